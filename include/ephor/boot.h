@@ -1,0 +1,67 @@
+/*
+ * How the hypervisor starts the loader.
+ *
+ * The loader is the boot module that begins with an ephor_loader_header. It gets zeroed RAM from
+ * guest-physical 0, with a copy of the module at EPHOR_LOADER_BASE, and starts on CPU 0 in flat
+ * 32-bit protected mode with EBX at an ephor_boot_info. Its TSC is the machine's. It has the
+ * machine's I/O ports, except those of the PIC, the PIT and the console's UART. It gets no
+ * interrupts, and any exception ends it. It must leave alone the FPU, vector and debug registers,
+ * FS, GS, TR, LDTR and every MSR but EFER: those keep the values of the guest that ran last.
+ */
+#pragma once
+
+#include <stdint.h>
+
+#define EPHOR_LOADER_MAGIC 0x52444c524f485045ULL /* "EPHORLDR" */
+#define EPHOR_LOADER_BASE  0x10000ULL
+
+/* Host-physical address A, where it is mapped at all, is at this plus A for the loader. */
+#define EPHOR_HOST_WINDOW 0x100000000ULL
+
+struct ephor_loader_header {
+    uint64_t magic;
+    uint32_t abi_version;
+    uint32_t entry;      /* guest-physical */
+    uint32_t file_size;  /* to notice a truncated module */
+    uint32_t memory_end; /* it needs RAM up to here; EPHOR_CALL_MEMORY_ADD gives it more */
+};
+
+enum ephor_screen_kind {
+    EPHOR_SCREEN_NONE,
+    EPHOR_SCREEN_TEXT,   /* VGA text: width and height count characters */
+    EPHOR_SCREEN_PIXELS, /* a linear framebuffer in direct colour */
+};
+
+struct ephor_screen {
+    uint64_t address; /* host-physical; pitch * height bytes */
+    uint32_t kind;
+    uint32_t width;
+    uint32_t height;
+    uint32_t pitch;
+    uint32_t bits_per_pixel;
+    uint32_t white; /* a pixel with every bit of red, green and blue set */
+};
+
+/* Every address below is guest-physical, unless it says otherwise. */
+struct ephor_module {
+    uint64_t address; /* read-only, and in the first 4 GiB of the host window */
+    uint64_t size;
+    uint64_t name; /* the text that the boot loader attached to it */
+};
+
+#define EPHOR_BOOT_POLL_CONSOLE 1U /* the UART has no interrupt: its events never come */
+#define EPHOR_BOOT_NO_SERIAL    2U /* there is no UART: console output is thrown away */
+
+struct ephor_boot_info {
+    uint64_t ram_end; /* of the loader's RAM, which includes this structure */
+    uint64_t tsc_hz;
+    uint64_t command_line;
+    uint64_t modules; /* an array of ephor_module, without the loader itself */
+    uint32_t module_count;
+    uint32_t cpu_count;
+    uint32_t address_bits; /* guest-physical addresses, the loader's too, have at most this many */
+    uint32_t flags;
+    uint64_t acpi_root; /* host-physical address of the XSDT or RSDT, or 0 */
+    struct ephor_screen screen;
+    char back_end[8]; /* "VT-x" or "AMD-V" */
+};

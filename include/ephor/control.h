@@ -1,0 +1,204 @@
+/*
+ * The control hypercalls, which only the loader may make.
+ *
+ * The loader has one main vCPU, which is scheduled on CPU 0 like a guest's but is not preempted
+ * while its interrupt flag is clear. It also has a service vCPU on each physical CPU, which runs
+ * only to answer a forwarded exit, on the guest's time, and is never preempted. If either holds
+ * a CPU in that way for EPHOR_LOADER_STALL_MS, the hypervisor ends the loader.
+ *
+ * A service vCPU may make only the calls marked [service], on the partition that it is serving.
+ * A call returns 0 unless it says otherwise, and changes nothing when it fails.
+ */
+#pragma once
+
+#include <stdint.h>
+
+#define EPHOR_MAX_CPUS        1024
+#define EPHOR_MAX_PARTITIONS  1024 /* ids are below this, and are reused */
+#define EPHOR_MAX_VCPUS       64
+#define EPHOR_MAX_WEIGHT      1000
+#define EPHOR_DEFAULT_WEIGHT  100
+#define EPHOR_MAX_COPY        0x10000 /* bytes that one call moves */
+#define EPHOR_LOADER_ID       0
+#define EPHOR_LOADER_STALL_MS 5000
+
+enum ephor_control_call {
+    /* (vcpus, EPHOR_PARTITION_ flags). Returns the id of a new partition without memory. */
+    EPHOR_CALL_PARTITION_CREATE = 0x1000,
+    /* (id, ephor_schedule *). At any time; E_BUSY if the CPUs cannot be had. */
+    EPHOR_CALL_PARTITION_SCHEDULE,
+    /*
+     * (id, ephor_vcpu_state *, nanoseconds since 1970). Starts a new partition's vCPU 0 and its
+     * clocks. The other vCPUs wait for a start-up IPI.
+     */
+    EPHOR_CALL_PARTITION_START,
+    /* (id) [service]. From a service vCPU it also posts a notice, to wake the main one. */
+    EPHOR_CALL_PARTITION_PAUSE,
+    /* (id). Only a paused partition. Its clocks have run on. */
+    EPHOR_CALL_PARTITION_RESUME,
+    /* (id). In any state. E_AGAIN until its vCPUs have left their CPUs: wait a little between. */
+    EPHOR_CALL_PARTITION_DESTROY,
+    /* (id, ephor_partition_status *) */
+    EPHOR_CALL_PARTITION_STATUS,
+    /* (id, vCPU index, ephor_vcpu_stats *). EPHOR_LOADER_ID gives the loader's main vCPU. */
+    EPHOR_CALL_VCPU_STATS,
+    /*
+     * (id, guest-physical address, size), in whole pages. Backs the start of the range with zeroed
+     * RAM and returns how many bytes of it, which may be 0: call again for the rest. Only for a
+     * new partition, or for EPHOR_LOADER_ID below EPHOR_HOST_WINDOW.
+     */
+    EPHOR_CALL_MEMORY_ADD,
+    /* (id, guest-physical address, buffer, size) [service] */
+    EPHOR_CALL_MEMORY_READ,
+    EPHOR_CALL_MEMORY_WRITE,
+    /* (id, line, level) [service]. Drives an interrupt line of the virtual PC. */
+    EPHOR_CALL_IRQ_SET,
+    /*
+     * (id, buffer, size). Takes what the guest wrote to its UART, and returns how much. Until then
+     * the UART holds it, and reports a busy transmitter once it is full. A notice comes when it
+     * stops being empty, so read until there is less than was asked for.
+     */
+    EPHOR_CALL_UART_READ,
+    /* (id, buffer, size). Offers input and returns how much fitted: offer the rest later. */
+    EPHOR_CALL_UART_WRITE,
+
+    /* (buffer, size). Queues bytes for the real UART and returns how many fitted. */
+    EPHOR_CALL_CONSOLE_WRITE = 0x1100,
+    /* (buffer, size). Takes bytes that the real UART received, and returns how many. */
+    EPHOR_CALL_CONSOLE_READ,
+    /* (). Returns how many bytes have not yet left the real UART. */
+    EPHOR_CALL_CONSOLE_PENDING,
+    /*
+     * (buffer, size). Takes the hypervisor's log, as lines that end in \n and have no prefix, and
+     * returns how much. The first ephor_machine_status.log_shown bytes were already written to
+     * the real UART; showing the rest is up to the loader.
+     */
+    EPHOR_CALL_LOG_READ,
+    /*
+     * (EPHOR_EVENT_ mask, TSC deadline or UINT64_MAX). Sleeps until an event of the mask is
+     * pending or the deadline has passed. Returns those events, and clears them.
+     */
+    EPHOR_CALL_WAIT,
+    /* (). Returns a partition with news (a crash, a pause, UART output), or EPHOR_LOADER_ID. */
+    EPHOR_CALL_NEXT_NOTICE,
+    /* (ephor_machine_status *) */
+    EPHOR_CALL_MACHINE_STATUS,
+    /*
+     * (host-physical address, size, EPHOR_MAP_ kind). Maps the pages that the range touches into
+     * the host window; they may be mapped already. Refuses the RAM that the hypervisor manages
+     * and the interrupt controllers.
+     */
+    EPHOR_CALL_HOST_MAP,
+    /* (ISA IRQ). From now on that edge-triggered line of the machine raises EPHOR_EVENT_IRQ. */
+    EPHOR_CALL_HOST_IRQ,
+    /* (0 or 1). Whether to clear predictors and buffers between partitions. At first 1. */
+    EPHOR_CALL_SET_MITIGATIONS,
+
+    /*
+     * (CPU, ephor_vcpu_state *, ephor_request *). Creates that CPU's service vCPU, which first
+     * runs when there is a request. The request must not cross a page boundary. Until then,
+     * forwarded reads on that CPU give all ones and writes are dropped.
+     */
+    EPHOR_CALL_SERVICE_CREATE = 0x1200,
+    /* () [service]. Ends the request. Returns when there is the next one. */
+    EPHOR_CALL_SERVICE_REPLY,
+};
+
+#define EPHOR_PARTITION_NO_PARAVIRT 1U /* hide the hypervisor's CPUID leaves and MSRs */
+
+#define EPHOR_EVENT_NOTICE      0x01U
+#define EPHOR_EVENT_CONSOLE_IN  0x02U
+#define EPHOR_EVENT_CONSOLE_OUT 0x04U /* the queue for the real UART has become empty */
+#define EPHOR_EVENT_LOG         0x08U
+#define EPHOR_EVENT_IRQ         0x10U
+
+enum ephor_map_kind {
+    EPHOR_MAP_TABLE,       /* read-only and cached */
+    EPHOR_MAP_DEVICE,      /* writable and uncached */
+    EPHOR_MAP_FRAMEBUFFER, /* writable; write-combining where the CPU allows */
+};
+
+struct ephor_cpuset {
+    uint64_t words[EPHOR_MAX_CPUS / 64];
+};
+
+/* A new partition has the default weight, no cap, and every CPU. */
+struct ephor_schedule {
+    /*
+     * CPUs that another partition has exclusively are left out, but one must remain. An exclusive
+     * partition cannot have CPU 0, nor take the last CPU that another partition may use.
+     */
+    struct ephor_cpuset cpus;
+    uint32_t weight; /* 1 to EPHOR_MAX_WEIGHT, shared by the partition's vCPUs that are awake */
+    uint32_t cap;    /* percent of one CPU for all its vCPUs together, or 0 for none */
+    uint32_t exclusive;
+    uint32_t reserved;
+};
+
+enum ephor_partition_state {
+    EPHOR_STATE_NEW,
+    EPHOR_STATE_RUNNING,
+    EPHOR_STATE_PAUSED,
+    EPHOR_STATE_CRASHED,
+    EPHOR_STATE_DYING,
+};
+
+struct ephor_partition_status {
+    uint32_t state;
+    uint32_t crashed_vcpu;
+    uint64_t crashed_rip;
+    char crash_reason[96];   /* in words, such as "triple fault" */
+    uint64_t memory;         /* bytes of guest RAM */
+    uint64_t overhead;       /* bytes that the hypervisor spends on it besides */
+    uint64_t output_dropped; /* bytes that the guest wrote to a full UART */
+};
+
+enum ephor_exit_kind {
+    EPHOR_EXIT_INTERRUPT,
+    EPHOR_EXIT_WINDOW,
+    EPHOR_EXIT_CPUID,
+    EPHOR_EXIT_MSR,
+    EPHOR_EXIT_PORT,
+    EPHOR_EXIT_MMIO,
+    EPHOR_EXIT_HALT,
+    EPHOR_EXIT_PAUSE,
+    EPHOR_EXIT_CONTROL_REGISTER,
+    EPHOR_EXIT_HYPERCALL,
+    EPHOR_EXIT_EXCEPTION,
+    EPHOR_EXIT_OTHER,
+    EPHOR_EXIT_KINDS,
+};
+
+/* Times are in TSC ticks since the partition started. */
+struct ephor_vcpu_stats {
+    uint64_t guest_time;
+    uint64_t hypervisor_time;
+    uint64_t loader_time;
+    uint64_t wait_time; /* ready to run, but without a CPU or over its cap */
+    uint64_t exits[EPHOR_EXIT_KINDS];
+    uint64_t forwarded; /* accesses that the loader served */
+    uint32_t cpu;
+    uint32_t awake;
+};
+
+struct ephor_machine_status {
+    uint64_t total_memory;
+    uint64_t free_memory;
+    uint64_t log_shown;
+};
+
+enum ephor_request_space {
+    EPHOR_SPACE_PORT,
+    EPHOR_SPACE_MEMORY,
+};
+
+/* A port or memory access that no device in the hypervisor claimed. */
+struct ephor_request {
+    uint64_t address;
+    uint64_t value; /* what is written; for a read, all ones until the loader answers */
+    uint32_t partition;
+    uint8_t vcpu;
+    uint8_t space;
+    uint8_t size; /* 1 to 8 bytes, at any alignment */
+    uint8_t write;
+};

@@ -1,0 +1,12 @@
+/* The part of the virtual PC that the hypervisor provides. The loader serves everything else. */
+#pragma once
+
+#define EPHOR_PC_IOAPIC      0xfec00000ULL /* ID 0, version 0x11 */
+#define EPHOR_PC_IOAPIC_PINS 24
+#define EPHOR_PC_LAPIC       0xfee00000ULL /* a vCPU's APIC ID is its index */
+
+/* Line N drives the I/O APIC's pin N and, below 16, the PIC's. Only IRQ 0 differs. */
+#define EPHOR_PC_PIT_PIN 2
+
+#define EPHOR_PC_UART     0x3f8
+#define EPHOR_PC_UART_IRQ 4

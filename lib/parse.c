@@ -1,0 +1,60 @@
+/* Numbers, and the words of a boot command line. */
+#include "lib/parse.h"
+
+#include "lib/string.h"
+
+#define NO_DIGIT 16
+
+static unsigned digit_value(char character)
+{
+    if (character >= '0' && character <= '9')
+        return (unsigned)(character - '0');
+    if (character >= 'a' && character <= 'f')
+        return (unsigned)(character - 'a' + 10);
+    if (character >= 'A' && character <= 'F')
+        return (unsigned)(character - 'A' + 10);
+    return NO_DIGIT;
+}
+
+bool parse_word(const char **text, const char *word)
+{
+    size_t length = strlen(word);
+
+    if (strncmp(*text, word, length) != 0)
+        return false;
+    *text += length;
+    return true;
+}
+
+bool parse_number(const char **text, uint64_t *value)
+{
+    const char *cursor = *text;
+    unsigned base = parse_word(&cursor, "0x") || parse_word(&cursor, "0X") ? 16 : 10;
+    uint64_t sum = 0;
+
+    if (digit_value(*cursor) >= base)
+        return false;
+    for (; digit_value(*cursor) < base; cursor++) {
+        if (__builtin_mul_overflow(sum, base, &sum) ||
+            __builtin_add_overflow(sum, digit_value(*cursor), &sum))
+            return false;
+    }
+    *text = cursor;
+    *value = sum;
+    return true;
+}
+
+const char *parse_option(const char *command_line, const char *name)
+{
+    const char *found = NULL;
+
+    for (const char *start = command_line; *start; start++) {
+        const char *cursor = start;
+
+        if (start != command_line && start[-1] != ' ')
+            continue;
+        if (parse_word(&cursor, name) && parse_word(&cursor, "="))
+            found = cursor;
+    }
+    return found;
+}

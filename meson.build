@@ -1,0 +1,46 @@
+project('ephor', 'c',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.0.0',
+  default_options: [
+    'c_std=gnu17', 'optimization=2', 'debug=true', 'warning_level=2', 'werror=true',
+    'b_staticpic=false',
+  ],
+)
+
+add_project_arguments(
+  '-Wconversion', '-Wno-sign-conversion', '-Wshadow', '-Wvla', '-Wundef', '-Wstrict-prototypes',
+  '-Wmissing-prototypes', '-Wimplicit-fallthrough', '-fno-strict-aliasing',
+  '-DEPHOR_VERSION="@0@"'.format(meson.project_version()),
+  language: 'c',
+)
+
+includes = include_directories('.', 'include')
+nasm = find_program('nasm')
+objcopy = find_program('objcopy')
+
+# For everything that runs without an operating system.
+bare_c_args = [
+  '-ffreestanding', '-fno-pic', '-fno-pie', '-fno-stack-protector', '-fcf-protection=none',
+  '-fno-asynchronous-unwind-tables', '-mno-red-zone', '-mgeneral-regs-only',
+  '--param=min-pagesize=0',
+]
+bare_link_args = [
+  '-nostdlib', '-static', '-no-pie', '-Wl,--build-id=none', '-Wl,-z,max-page-size=4096',
+  '-Wl,-z,noexecstack',
+]
+assemble = generator(nasm,
+  output: '@BASENAME@.asm.o',
+  depfile: '@BASENAME@.asm.d',
+  arguments: [
+    '-f', 'elf64', '-g', '-Werror', '-I', meson.project_source_root() + '/',
+    '-MD', '@DEPFILE@', '@EXTRA_ARGS@', '@INPUT@', '-o', '@OUTPUT@',
+  ],
+)
+
+subdir('lib')
+subdir('guest-loader')
+subdir('hypervisor')
+subdir('efi')
+subdir('tools')
+subdir('tests')

@@ -1,0 +1,28 @@
+# Host tests of the logic that needs no hardware. Each folder adds NAME: [sources] to unit_tests.
+unit_tests = {}
+
+subdir('lib')
+subdir('core')
+subdir('devices')
+subdir('emulate')
+subdir('drivers')
+subdir('config')
+subdir('loader')
+subdir('tools')
+
+cmocka = dependency('cmocka')
+sanitizers = ['-fsanitize=address,undefined', '-fno-sanitize-recover=all']
+
+foreach name, sources : unit_tests
+  program = executable('test_' + name, sources,
+    include_directories: includes,
+    c_args: sanitizers,
+    link_args: sanitizers,
+    link_with: lib_sanitized,
+    dependencies: cmocka,
+    override_options: ['optimization=1'],
+    build_by_default: false,
+  )
+  test(name, program, suite: 'unit', protocol: 'tap', env: ['CMOCKA_MESSAGE_OUTPUT=TAP'],
+    timeout: 120)
+endforeach
