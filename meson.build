@@ -39,6 +39,9 @@ assemble = generator(nasm,
 )
 
 subdir('lib')
+subdir('drivers')
+subdir('guest-loader/config')
+subdir('guest-loader/formats')
 subdir('guest-loader')
 subdir('hypervisor')
 subdir('efi')

@@ -1,4 +1,4 @@
-lib_sources = files('format.c', 'parse.c', 'ring.c')
+lib_sources = files('calendar.c', 'format.c', 'parse.c', 'ring.c')
 
 # Programs without a C library also need string.c.
 lib_bare_sources = lib_sources + files('string.c')

@@ -1,0 +1,121 @@
+/*
+ * ephor.conf. The loader, ephor.efi and `ephor check` all read it with this parser, which needs
+ * no C library and allocates nothing. docs/configuration.md describes the file.
+ */
+#pragma once
+
+#include "ephor/control.h"
+#include "lib/base.h"
+
+#define CONFIG_MAX_FILE_SIZE  (8 * MIB)
+#define CONFIG_MAX_PARTITIONS 1000
+#define CONFIG_MAX_NAME       31 /* the three lengths are in bytes, without the terminator */
+#define CONFIG_MAX_PATH       1023
+#define CONFIG_MAX_CMDLINE    4095
+#define CONFIG_MIN_MEMORY     MIB
+#define CONFIG_MAX_MEMORY     (1024 * GIB)
+#define CONFIG_DEFAULT_MEMORY (256 * MIB)
+
+enum config_on_idle {
+    CONFIG_IDLE_SHELL,
+    CONFIG_IDLE_POWEROFF,
+};
+
+enum config_on_crash {
+    CONFIG_CRASH_STOP,
+    CONFIG_CRASH_RESTART,
+    CONFIG_CRASH_PAUSE,
+};
+
+enum config_key {
+    CONFIG_KEY_KERNEL,
+    CONFIG_KEY_INITRD,
+    CONFIG_KEY_CMDLINE,
+    CONFIG_KEY_MEMORY,
+    CONFIG_KEY_VCPUS,
+    CONFIG_KEY_CPUS,
+    CONFIG_KEY_WEIGHT,
+    CONFIG_KEY_CAP,
+    CONFIG_KEY_EXCLUSIVE,
+    CONFIG_KEY_ON_CRASH,
+    CONFIG_KEY_AUTOSTART,
+    CONFIG_KEY_PARAVIRT,
+    CONFIG_PARTITION_KEYS,
+    CONFIG_KEY_ON_IDLE = CONFIG_PARTITION_KEYS,
+    CONFIG_KEY_CONSOLE,
+    CONFIG_KEY_MITIGATIONS,
+    CONFIG_KEYS,
+};
+
+/* It may be copied. Its three texts are borrowed from whoever set them. */
+struct config_partition {
+    char name[CONFIG_MAX_NAME + 1];
+    const char *kernel;             /* a path as written, without its quotes */
+    const char *initrd;             /* NULL if there is none */
+    const char *cmdline;            /* never NULL */
+    uint64_t memory;                /* bytes, in whole pages */
+    struct ephor_schedule schedule; /* without `cpus`, all EPHOR_MAX_CPUS are in the set */
+    uint32_t vcpus;
+    enum config_on_crash on_crash;
+    bool autostart;
+    bool paravirt;
+    bool broken;                               /* it has a mistake, already reported: skip it */
+    uint32_t line;                             /* of its heading */
+    uint32_t key_lines[CONFIG_PARTITION_KEYS]; /* 0 for a key that the file does not give */
+};
+
+struct config {
+    enum config_on_idle on_idle;
+    const char *console; /* the name of one of the partitions, or NULL for the shell */
+    bool mitigations;
+    struct config_partition *partitions; /* in the file's order; the names are valid and differ */
+    unsigned partition_count;
+    unsigned mistake_count;
+};
+
+/* What is wrong, in words: one line, without control characters. */
+struct config_error {
+    char text[256];
+};
+
+/* Hears of one mistake, to be shown as "FILE:LINE: MESSAGE". Lines count from 1. */
+typedef void config_report_fn(void *context, unsigned line, const char *message);
+
+/* How many bytes config_parse() needs for this file. */
+size_t config_memory_needed(const void *file, size_t size);
+
+/*
+ * Reads a file, reports every mistake, and keeps whatever is sound. The result points into
+ * `memory`, which has config_memory_needed() bytes and is aligned to 8, and not into `file`.
+ */
+void config_parse(struct config *config, const void *file, size_t size, void *memory,
+                  config_report_fn *report, void *context);
+
+/* One key at a time, for the shell. A call that fails changes nothing but `error` and `value`. */
+
+/* Checks the name, and gives every key its default. */
+MUST_CHECK bool config_partition_init(struct config_partition *partition, const char *name,
+                                      struct config_error *error);
+
+/* Finds a partition's key by its name, in any letter case. */
+MUST_CHECK bool config_key_find(const char *name, enum config_key *key, struct config_error *error);
+const char *config_key_name(enum config_key key);
+
+/* A path or command line is unquoted in place and borrowed: `value` must then stay. */
+MUST_CHECK bool config_partition_set(struct config_partition *partition, enum config_key key,
+                                     char *value, struct config_error *error);
+
+/* Whether its keys are complete and agree. If not, `*key` is the one to blame. */
+MUST_CHECK bool config_partition_check(const struct config_partition *partition,
+                                       enum config_key *key, struct config_error *error);
+
+/* Whether `partition` can run beside `other`, given the CPUs that either has exclusively. */
+MUST_CHECK bool config_partition_check_beside(const struct config_partition *partition,
+                                              const struct config_partition *other,
+                                              struct config_error *error);
+
+/* Whether `cpus` leaves any CPU out. */
+bool config_partition_is_pinned(const struct config_partition *partition);
+
+/* Whether two names, keys or keywords are the same but for their letter case. */
+bool config_same_word(const char *a, const char *b);

@@ -1,0 +1,43 @@
+/*
+ * The layout of a boot medium, which `ephor image` writes and GRUB and ephor.efi read.
+ *
+ *   /EFI/BOOT/BOOTX64.EFI   ephor.efi, where the firmware looks for it
+ *   /ephor/ephor.bin        the hypervisor
+ *   /ephor/loader.bin
+ *   /ephor/ephor.conf       the user's file, unchanged
+ *   /ephor/options.txt      the hypervisor's boot options, for ephor.efi; may be missing
+ *   /ephor/vmlinuz          an image whose path is a plain lower-case file name
+ *   /ephor/images/HASH      an image with any other path
+ *
+ * ephor.efi uses its own folder if ephor.bin is there, and /ephor otherwise. It looks for an
+ * image under medium_file_name(), then under its path as written.
+ */
+#pragma once
+
+#include "guest-loader/config/config.h"
+
+#define MEDIUM_FOLDER       "ephor"
+#define MEDIUM_EFI_PROGRAM  "EFI/BOOT/BOOTX64.EFI"
+#define MEDIUM_HYPERVISOR   "ephor.bin"
+#define MEDIUM_LOADER       "loader.bin"
+#define MEDIUM_CONFIG       "ephor.conf" /* also the name of its boot module */
+#define MEDIUM_OPTIONS      "options.txt"
+#define MEDIUM_IMAGE_FOLDER "images"
+
+#define MEDIUM_FILE_NAME_SIZE   64
+#define MEDIUM_MODULE_NAME_SIZE (3 * CONFIG_MAX_PATH + 1)
+
+/*
+ * Where the image that ephor.conf calls `path` lies, relative to MEDIUM_FOLDER. The name is safe
+ * on ISO 9660 with Rock Ridge, on FAT, and unquoted in a GRUB script.
+ */
+void medium_file_name(char name[MEDIUM_FILE_NAME_SIZE], const char *path);
+
+/* The name of that image's boot module: `path`, percent-encoded. Also safe unquoted in GRUB. */
+void medium_module_name(char name[MEDIUM_MODULE_NAME_SIZE], const char *path);
+
+/* Whether the boot module called `name` holds the image that ephor.conf calls `path`. */
+bool medium_module_matches(const char *name, const char *path);
+
+/* The path that a module's name stands for, cut off if it is too long. */
+void medium_module_path(char path[CONFIG_MAX_PATH + 1], const char *name);

@@ -1,0 +1,1 @@
+/* Its implementation follows. */

@@ -1,0 +1,86 @@
+/*
+ * Recognises a guest's kernel and plans where it goes, for the loader and for `ephor check`.
+ *
+ * A plan takes the partition to have RAM from 0 to KERNEL_LOW_RAM_END, and from 1 MiB to its size
+ * or KERNEL_RAM_LIMIT, whichever is less. It uses nothing else.
+ */
+#pragma once
+
+#include "ephor/vcpu_state.h"
+#include "lib/base.h"
+
+#define KERNEL_LOW_RAM_END 0x9f000ULL
+#define KERNEL_RAM_LIMIT   (2 * GIB)
+#define KERNEL_MAX_PIECES  3
+#define KERNEL_MAX_RANGES  128
+#define KERNEL_INFO_SIZE   (2 * PAGE_SIZE)
+
+enum kernel_format {
+    KERNEL_BZIMAGE,
+};
+
+struct kernel_request {
+    const void *image; /* the whole file, at any alignment */
+    uint64_t image_size;
+    const void *initrd;   /* not read, only passed on to a piece */
+    uint64_t initrd_size; /* 0 if there is none */
+    const char *cmdline;
+    uint64_t memory;
+};
+
+/* Bytes to copy into the partition. */
+struct kernel_piece {
+    const void *data;
+    uint64_t size;
+    uint64_t address; /* guest-physical, like the addresses below */
+};
+
+struct kernel_plan {
+    enum kernel_format format;
+    struct kernel_piece pieces[KERNEL_MAX_PIECES];
+    unsigned piece_count;
+    uint32_t info_address; /* where the bytes from kernel_prepare() go */
+    uint32_t entry;
+    uint32_t initrd_address;
+    uint32_t cmdline_address;
+};
+
+enum kernel_culprit {
+    KERNEL_BLAME_IMAGE,
+    KERNEL_BLAME_CMDLINE,
+    KERNEL_BLAME_MEMORY,
+};
+
+struct kernel_error {
+    enum kernel_culprit culprit;
+    char text[200]; /* a whole clause, such as "the kernel is truncated: ..." */
+};
+
+enum kernel_range_type {
+    KERNEL_RANGE_RAM = 1,
+    KERNEL_RANGE_RESERVED = 2,
+    KERNEL_RANGE_ACPI = 3,
+};
+
+/* An entry of the E820 memory map. */
+struct PACKED kernel_range {
+    uint64_t address;
+    uint64_t size;
+    uint32_t type;
+};
+
+/* What the kernel is told about its PC. */
+struct kernel_machine {
+    const struct kernel_range *ranges;
+    unsigned range_count; /* at most KERNEL_MAX_RANGES */
+    uint64_t rsdp_address;
+};
+
+/* The pieces point into what `request` points to. */
+MUST_CHECK bool kernel_plan(struct kernel_plan *plan, const struct kernel_request *request,
+                            struct kernel_error *error);
+
+/* Builds the boot information (for Linux, the zero page and a GDT) and the first vCPU's state. */
+void kernel_prepare(const struct kernel_plan *plan, const struct kernel_request *request,
+                    const struct kernel_machine *machine, uint8_t info[KERNEL_INFO_SIZE],
+                    struct ephor_vcpu_state *state);

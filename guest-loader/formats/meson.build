@@ -1,0 +1,1 @@
+formats_sources = files('bzimage.c', 'kernel.c')
