@@ -1,1 +1,248 @@
-/* Its implementation follows. */
+/* Reads ephor.conf line by line, and then checks the partitions against each other. */
+#include "guest-loader/config/config.h"
+
+#include "guest-loader/config/keys.h"
+#include "guest-loader/config/partition.h"
+#include "guest-loader/config/text.h"
+#include "lib/cpuset.h"
+#include "lib/string.h"
+
+enum section {
+    SECTION_NONE,
+    SECTION_SYSTEM,
+    SECTION_PARTITION,
+    SECTION_UNKNOWN, /* its heading was reported, and its lines are skipped */
+};
+
+struct parser {
+    struct config *config;
+    config_report_fn *report;
+    void *context;
+    struct config_error error;
+    unsigned line;
+    enum section section;
+    struct config_partition *partition;
+    struct config_partition discarded; /* takes the keys of one whose heading was refused */
+    uint32_t system_key_lines[CONFIG_KEYS];
+};
+
+static void report_error(struct parser *parser, unsigned line)
+{
+    parser->config->mistake_count++;
+    parser->report(parser->context, line, parser->error.text);
+}
+
+static void reject_partition(struct parser *parser, struct config_partition *partition,
+                             enum config_key key)
+{
+    partition->broken = true;
+    report_error(parser, partition->key_lines[key] ? partition->key_lines[key] : partition->line);
+}
+
+static struct config_partition *find_partition(const struct config *config, const char *name)
+{
+    for (unsigned i = 0; i < config->partition_count; i++) {
+        if (config_same_word(config->partitions[i].name, name))
+            return &config->partitions[i];
+    }
+    return NULL;
+}
+
+static void end_section(struct parser *parser)
+{
+    struct config_partition *partition = parser->partition;
+    enum config_key key;
+
+    /* After a mistake in one key, complaints about the whole would only mislead. */
+    if (partition && !partition->broken && !config_partition_check(partition, &key, &parser->error))
+        reject_partition(parser, partition, key);
+    parser->partition = NULL;
+    parser->section = SECTION_UNKNOWN;
+}
+
+static bool begin_partition(struct parser *parser, const char *name)
+{
+    struct config *config = parser->config;
+    const struct config_partition *namesake = find_partition(config, name);
+
+    parser->section = SECTION_PARTITION;
+    parser->partition = &parser->discarded;
+    partition_set_defaults(parser->partition);
+    if (namesake)
+        return text_fail(&parser->error, "there is already a partition %s, on line %u",
+                         namesake->name, namesake->line);
+    if (config->partition_count == CONFIG_MAX_PARTITIONS)
+        return text_fail(&parser->error, "there can be at most %u partitions",
+                         CONFIG_MAX_PARTITIONS);
+    if (!config_partition_init(&config->partitions[config->partition_count], name, &parser->error))
+        return false;
+    parser->partition = &config->partitions[config->partition_count++];
+    parser->partition->line = parser->line;
+    return true;
+}
+
+static bool parse_heading(struct parser *parser, char *line)
+{
+    char *close = strchr(line, ']');
+    const char *title;
+    const char *name;
+
+    end_section(parser);
+    if (!close)
+        return text_fail(&parser->error, "the heading has no closing ]");
+    if (close[1])
+        return text_fail(&parser->error, "a heading needs a line of its own, but \"%.40s\" follows",
+                         text_skip_blanks(close + 1));
+    *close = '\0';
+    title = text_trim(line + 1);
+    if (config_same_word(title, "system")) {
+        parser->section = SECTION_SYSTEM;
+        return true;
+    }
+    name = title;
+    if (text_take_word(&name, "partition") && (!*name || text_skip_blanks(name) != name))
+        return begin_partition(parser, text_skip_blanks(name));
+    return text_fail(&parser->error,
+                     "unknown section [%.40s]: expected [system] or [partition NAME]", title);
+}
+
+static bool claim_key(struct parser *parser, uint32_t *key_lines, enum config_key key)
+{
+    if (key_lines[key])
+        return text_fail(&parser->error, "%s was already set on line %u", config_key_name(key),
+                         key_lines[key]);
+    key_lines[key] = parser->line;
+    return true;
+}
+
+static bool parse_setting(struct parser *parser, char *line)
+{
+    struct config_error *error = &parser->error;
+    char *equals = strchr(line, '=');
+    enum config_key key;
+    const char *name;
+
+    if (!equals || equals == line)
+        return text_fail(error, "expected KEY = VALUE or a [heading], not \"%.40s\"", line);
+    *equals = '\0';
+    name = text_trim(line);
+    if (parser->section == SECTION_NONE)
+        return text_fail(error, "\"%.40s\" needs a heading above it: [system] or [partition NAME]",
+                         name);
+    if (parser->section == SECTION_SYSTEM)
+        return keys_find_system(name, &key, error) &&
+               claim_key(parser, parser->system_key_lines, key) &&
+               keys_set_system(parser->config, key, equals + 1, error);
+    return config_key_find(name, &key, error) &&
+           claim_key(parser, parser->partition->key_lines, key) &&
+           config_partition_set(parser->partition, key, equals + 1, error);
+}
+
+static bool parse_line(struct parser *parser, char *line)
+{
+    if (*line == '[')
+        return parse_heading(parser, line);
+    if (!*line || *line == '#' || *line == ';' || parser->section == SECTION_UNKNOWN)
+        return true;
+    return parse_setting(parser, line);
+}
+
+static void parse_lines(struct parser *parser, char *rest)
+{
+    for (char *line = text_next_line(&rest); line; line = text_next_line(&rest)) {
+        parser->line++;
+        line = text_trim(line);
+        if (parser->line == 1 && text_has_control(line)) {
+            text_fail(&parser->error, "this is not a text file in UTF-8 or UTF-16");
+            report_error(parser, parser->line);
+            return;
+        }
+        if (parse_line(parser, line))
+            continue;
+        report_error(parser, parser->line);
+        if (parser->partition)
+            parser->partition->broken = true;
+    }
+    end_section(parser);
+}
+
+static bool has_exclusive_cpus(const struct config_partition *partition)
+{
+    return !partition->broken && partition->schedule.exclusive;
+}
+
+/* Of two partitions that want a CPU to themselves, the first gets it. */
+static void check_cpus(struct parser *parser)
+{
+    struct config_partition *first = parser->config->partitions;
+    struct config_partition *end = first + parser->config->partition_count;
+    struct ephor_cpuset taken = {0};
+
+    for (struct config_partition *partition = first; partition < end; partition++) {
+        for (const struct config_partition *other = first; other < partition; other++) {
+            if (has_exclusive_cpus(partition) && has_exclusive_cpus(other) &&
+                !config_partition_check_beside(partition, other, &parser->error))
+                reject_partition(parser, partition, CONFIG_KEY_CPUS);
+        }
+        if (has_exclusive_cpus(partition)) {
+            cpuset_for_each (cpu, &partition->schedule.cpus)
+                cpuset_add(&taken, cpu);
+        }
+    }
+    for (struct config_partition *partition = first; partition < end; partition++) {
+        if (!partition->broken && !partition_check_shared(partition, &taken, &parser->error))
+            reject_partition(parser, partition, CONFIG_KEY_CPUS);
+    }
+}
+
+static void resolve_console(struct parser *parser)
+{
+    struct config *config = parser->config;
+    const struct config_partition *partition;
+
+    if (!config->console)
+        return;
+    partition = find_partition(config, config->console);
+    if (!partition) {
+        text_fail(&parser->error, "console must be shell or a partition's name, not \"%.40s\"",
+                  config->console);
+        report_error(parser, parser->system_key_lines[CONFIG_KEY_CONSOLE]);
+    }
+    config->console = partition && !partition->broken ? partition->name : NULL;
+}
+
+/* In every encoding, each heading has a byte that reads as an opening bracket. */
+static size_t partitions_size(const uint8_t *file, size_t size)
+{
+    size_t brackets = 0;
+
+    for (size_t i = 0; i < size; i++)
+        brackets += file[i] == '[';
+    return min_u64(brackets, CONFIG_MAX_PARTITIONS) * sizeof(struct config_partition);
+}
+
+size_t config_memory_needed(const void *file, size_t size)
+{
+    if (size > CONFIG_MAX_FILE_SIZE)
+        return 1;
+    return partitions_size(file, size) + text_decoded_size(file, size);
+}
+
+void config_parse(struct config *config, const void *file, size_t size, void *memory,
+                  config_report_fn *report, void *context)
+{
+    struct parser parser = {.config = config, .report = report, .context = context};
+    char *text;
+
+    *config = (struct config){.mitigations = true, .partitions = memory};
+    if (size > CONFIG_MAX_FILE_SIZE) {
+        text_fail(&parser.error, "the file is larger than %llu MiB", CONFIG_MAX_FILE_SIZE / MIB);
+        report_error(&parser, 1);
+        return;
+    }
+    text = (char *)memory + partitions_size(file, size);
+    text_decode(text, file, size);
+    parse_lines(&parser, text);
+    check_cpus(&parser);
+    resolve_console(&parser);
+}

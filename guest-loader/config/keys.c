@@ -1,1 +1,228 @@
-/* Its implementation follows. */
+/* The table of keys. A new key needs a name in config.h, a row here, and a function to set it. */
+#include "guest-loader/config/keys.h"
+
+#include "guest-loader/config/text.h"
+#include "guest-loader/config/values.h"
+
+struct key {
+    const char *name;
+    bool (*set_partition)(struct config_partition *partition, const struct setting *setting);
+    bool (*set_system)(struct config *config, const struct setting *setting);
+};
+
+static bool set_kernel(struct config_partition *partition, const struct setting *setting)
+{
+    return value_path(setting, &partition->kernel);
+}
+
+static bool set_initrd(struct config_partition *partition, const struct setting *setting)
+{
+    return value_path(setting, &partition->initrd);
+}
+
+static bool set_cmdline(struct config_partition *partition, const struct setting *setting)
+{
+    return value_cmdline(setting, &partition->cmdline);
+}
+
+static bool set_memory(struct config_partition *partition, const struct setting *setting)
+{
+    return value_memory(setting, &partition->memory);
+}
+
+static bool set_vcpus(struct config_partition *partition, const struct setting *setting)
+{
+    return value_count(setting, EPHOR_MAX_VCPUS, &partition->vcpus);
+}
+
+static bool set_cpus(struct config_partition *partition, const struct setting *setting)
+{
+    return value_cpus(setting, &partition->schedule.cpus);
+}
+
+static bool set_weight(struct config_partition *partition, const struct setting *setting)
+{
+    return value_count(setting, EPHOR_MAX_WEIGHT, &partition->schedule.weight);
+}
+
+static bool set_cap(struct config_partition *partition, const struct setting *setting)
+{
+    return value_cap(setting, &partition->schedule.cap);
+}
+
+static bool set_exclusive(struct config_partition *partition, const struct setting *setting)
+{
+    bool exclusive;
+
+    if (!value_switch(setting, "yes or no", &exclusive))
+        return false;
+    partition->schedule.exclusive = exclusive;
+    return true;
+}
+
+static bool set_on_crash(struct config_partition *partition, const struct setting *setting)
+{
+    static const char *const words[] = {"stop", "restart", "pause", NULL};
+    unsigned index;
+
+    if (!value_choice(setting, words, &index))
+        return false;
+    partition->on_crash = (enum config_on_crash)index;
+    return true;
+}
+
+static bool set_autostart(struct config_partition *partition, const struct setting *setting)
+{
+    return value_switch(setting, "yes or no", &partition->autostart);
+}
+
+/* For a key that is "auto" or off. */
+static bool set_automatic(const struct setting *setting, const char *expected, bool *on)
+{
+    if (config_same_word(setting->value, "auto"))
+        *on = true;
+    else if (config_same_word(setting->value, "none"))
+        *on = false;
+    else
+        return value_switch(setting, expected, on);
+    return true;
+}
+
+static bool set_paravirt(struct config_partition *partition, const struct setting *setting)
+{
+    return set_automatic(setting, "auto or none", &partition->paravirt);
+}
+
+static bool set_on_idle(struct config *config, const struct setting *setting)
+{
+    static const char *const words[] = {"shell", "poweroff", NULL};
+    unsigned index;
+
+    if (!value_choice(setting, words, &index))
+        return false;
+    config->on_idle = (enum config_on_idle)index;
+    return true;
+}
+
+/* The name is looked up once all partitions are known. */
+static bool set_console(struct config *config, const struct setting *setting)
+{
+    config->console = config_same_word(setting->value, "shell") ? NULL : setting->value;
+    return true;
+}
+
+static bool set_mitigations(struct config *config, const struct setting *setting)
+{
+    return set_automatic(setting, "auto or off", &config->mitigations);
+}
+
+static const struct key keys[CONFIG_KEYS] = {
+    [CONFIG_KEY_KERNEL] = {"kernel", .set_partition = set_kernel},
+    [CONFIG_KEY_INITRD] = {"initrd", .set_partition = set_initrd},
+    [CONFIG_KEY_CMDLINE] = {"cmdline", .set_partition = set_cmdline},
+    [CONFIG_KEY_MEMORY] = {"memory", .set_partition = set_memory},
+    [CONFIG_KEY_VCPUS] = {"vcpus", .set_partition = set_vcpus},
+    [CONFIG_KEY_CPUS] = {"cpus", .set_partition = set_cpus},
+    [CONFIG_KEY_WEIGHT] = {"weight", .set_partition = set_weight},
+    [CONFIG_KEY_CAP] = {"cap", .set_partition = set_cap},
+    [CONFIG_KEY_EXCLUSIVE] = {"exclusive", .set_partition = set_exclusive},
+    [CONFIG_KEY_ON_CRASH] = {"on-crash", .set_partition = set_on_crash},
+    [CONFIG_KEY_AUTOSTART] = {"autostart", .set_partition = set_autostart},
+    [CONFIG_KEY_PARAVIRT] = {"paravirt", .set_partition = set_paravirt},
+    [CONFIG_KEY_ON_IDLE] = {"on-idle", .set_system = set_on_idle},
+    [CONFIG_KEY_CONSOLE] = {"console", .set_system = set_console},
+    [CONFIG_KEY_MITIGATIONS] = {"mitigations", .set_system = set_mitigations},
+};
+
+static const char *const planned_keys[] = {
+    "module", "disk", "net", "pci", "ports", "irq", "firmware", "privileges", "debug",
+};
+
+/* What other hypervisors and boot loaders call the same thing. */
+static const struct {
+    const char *name;
+    enum config_key key;
+} foreign_keys[] = {
+    {"linux", CONFIG_KEY_KERNEL},   {"image", CONFIG_KEY_KERNEL},
+    {"ramdisk", CONFIG_KEY_INITRD}, {"initramfs", CONFIG_KEY_INITRD},
+    {"append", CONFIG_KEY_CMDLINE}, {"options", CONFIG_KEY_CMDLINE},
+    {"extra", CONFIG_KEY_CMDLINE},  {"args", CONFIG_KEY_CMDLINE},
+    {"ram", CONFIG_KEY_MEMORY},     {"mem", CONFIG_KEY_MEMORY},
+    {"smp", CONFIG_KEY_VCPUS},      {"cores", CONFIG_KEY_VCPUS},
+};
+
+static bool is_in_section(unsigned key, bool system)
+{
+    return (keys[key].set_system != NULL) == system;
+}
+
+static const char *nearest_key(const char *name, bool system)
+{
+    unsigned least = UINT32_MAX;
+    const char *nearest = "";
+
+    for (size_t i = 0; i < ARRAY_SIZE(foreign_keys); i++) {
+        if (!system && config_same_word(name, foreign_keys[i].name))
+            return keys[foreign_keys[i].key].name;
+    }
+    for (unsigned key = 0; key < CONFIG_KEYS; key++) {
+        unsigned distance = text_distance(name, keys[key].name);
+
+        if (is_in_section(key, system) && distance < least) {
+            least = distance;
+            nearest = keys[key].name;
+        }
+    }
+    return nearest;
+}
+
+static bool find_key(const char *name, bool system, enum config_key *found,
+                     struct config_error *error)
+{
+    for (unsigned key = 0; key < CONFIG_KEYS; key++) {
+        if (!config_same_word(name, keys[key].name))
+            continue;
+        if (!is_in_section(key, system))
+            return text_fail(error, "%s belongs in %s", keys[key].name,
+                             system ? "a [partition NAME] section" : "the [system] section");
+        *found = (enum config_key)key;
+        return true;
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(planned_keys); i++) {
+        if (config_same_word(name, planned_keys[i]))
+            return text_fail(error, "%s is not supported by this version", planned_keys[i]);
+    }
+    return text_fail(error, "unknown key \"%.40s\"; did you mean \"%s\"?", name,
+                     nearest_key(name, system));
+}
+
+bool config_key_find(const char *name, enum config_key *key, struct config_error *error)
+{
+    return find_key(name, false, key, error);
+}
+
+bool keys_find_system(const char *name, enum config_key *key, struct config_error *error)
+{
+    return find_key(name, true, key, error);
+}
+
+const char *config_key_name(enum config_key key)
+{
+    return keys[key].name;
+}
+
+bool config_partition_set(struct config_partition *partition, enum config_key key, char *value,
+                          struct config_error *error)
+{
+    struct setting setting = {keys[key].name, text_trim(value), error};
+
+    return keys[key].set_partition(partition, &setting);
+}
+
+bool keys_set_system(struct config *config, enum config_key key, char *value,
+                     struct config_error *error)
+{
+    struct setting setting = {keys[key].name, text_trim(value), error};
+
+    return keys[key].set_system(config, &setting);
+}

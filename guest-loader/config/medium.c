@@ -1,1 +1,127 @@
-/* Its implementation follows. */
+/* The names under which a guest's images lie on the boot medium and reach the loader. */
+#include "guest-loader/config/medium.h"
+
+#include "lib/format.h"
+#include "lib/string.h"
+
+#define FNV_OFFSET_BASIS 0xcbf29ce484222325ULL
+#define FNV_PRIME        0x100000001b3ULL
+
+static bool is_lower_or_digit(char character)
+{
+    return (character >= 'a' && character <= 'z') || (character >= '0' && character <= '9');
+}
+
+/* FAT keeps these names for devices, whatever extension follows. */
+static bool is_device_name(const char *name)
+{
+    static const char *const devices[] = {"con", "prn", "aux", "nul", "com", "lpt"};
+
+    for (size_t i = 0; i < ARRAY_SIZE(devices); i++) {
+        if (strncmp(name, devices[i], strlen(devices[i])) == 0) {
+            const char *rest = name + strlen(devices[i]);
+
+            rest += *rest >= '0' && *rest <= '9';
+            return !*rest || *rest == '.';
+        }
+    }
+    return false;
+}
+
+/* Whether every file system keeps this name as it is, and apart from all others on the medium. */
+static bool is_plain(const char *path)
+{
+    static const char *const taken[] = {
+        MEDIUM_HYPERVISOR,   MEDIUM_LOADER, MEDIUM_CONFIG, MEDIUM_OPTIONS,
+        MEDIUM_IMAGE_FOLDER, "ephor.efi",   "grub.cfg",
+    };
+    size_t length = strlen(path);
+
+    if (!is_lower_or_digit(*path) || length >= MEDIUM_FILE_NAME_SIZE || path[length - 1] == '.')
+        return false;
+    for (const char *at = path; *at; at++) {
+        if (!is_lower_or_digit(*at) && !strchr("-_.", *at))
+            return false;
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(taken); i++) {
+        if (strcmp(path, taken[i]) == 0)
+            return false;
+    }
+    return !is_device_name(path);
+}
+
+void medium_file_name(char name[MEDIUM_FILE_NAME_SIZE], const char *path)
+{
+    unsigned long long hash = FNV_OFFSET_BASIS;
+
+    if (is_plain(path)) {
+        format(name, MEDIUM_FILE_NAME_SIZE, "%s", path);
+        return;
+    }
+    for (; *path; path++)
+        hash = (hash ^ (uint8_t)*path) * FNV_PRIME;
+    format(name, MEDIUM_FILE_NAME_SIZE, MEDIUM_IMAGE_FOLDER "/%016llx", hash);
+}
+
+static bool is_unreserved(char character)
+{
+    return is_lower_or_digit(character) || (character >= 'A' && character <= 'Z') ||
+           strchr("-_./", character);
+}
+
+void medium_module_name(char name[MEDIUM_MODULE_NAME_SIZE], const char *path)
+{
+    /* The name must pass neither for an option of GRUB's nor for the configuration. */
+    bool disguise = *path == '-' || strcmp(path, MEDIUM_CONFIG) == 0;
+    size_t length = 0;
+
+    name[0] = '\0';
+    for (const char *at = path; *at; at++) {
+        size_t room = MEDIUM_MODULE_NAME_SIZE - length;
+
+        if (is_unreserved(*at) && !(disguise && at == path))
+            length += format(name + length, room, "%c", *at);
+        else
+            length += format(name + length, room, "%%%02X", (uint8_t)*at);
+    }
+}
+
+static int hex_value(char digit)
+{
+    if (digit >= '0' && digit <= '9')
+        return digit - '0';
+    if (digit >= 'A' && digit <= 'F')
+        return digit - 'A' + 10;
+    return digit >= 'a' && digit <= 'f' ? digit - 'a' + 10 : -1;
+}
+
+/* A % that starts no valid escape stands for itself, as it may in a hand-written GRUB entry. */
+static char take_character(const char **name)
+{
+    const char *at = (*name)++;
+
+    if (at[0] != '%' || hex_value(at[1]) < 0 || hex_value(at[2]) < 0)
+        return at[0];
+    *name += 2;
+    return (char)(hex_value(at[1]) * 16 + hex_value(at[2]));
+}
+
+bool medium_module_matches(const char *name, const char *path)
+{
+    if (strcmp(name, MEDIUM_CONFIG) == 0)
+        return false;
+    while (*name && *path) {
+        if (take_character(&name) != *path++)
+            return false;
+    }
+    return !*name && !*path;
+}
+
+void medium_module_path(char path[CONFIG_MAX_PATH + 1], const char *name)
+{
+    size_t length = 0;
+
+    while (*name && length < CONFIG_MAX_PATH)
+        path[length++] = take_character(&name);
+    path[length] = '\0';
+}

@@ -1,1 +1,1 @@
-config_sources = files('config.c', 'keys.c', 'medium.c', 'text.c', 'values.c')
+config_sources = files('config.c', 'keys.c', 'medium.c', 'partition.c', 'text.c', 'values.c')

@@ -1,1 +1,219 @@
-/* Its implementation follows. */
+/* The text of a configuration: encodings, lines, blanks, words and messages. */
+#include "guest-loader/config/text.h"
+
+#include "lib/format.h"
+#include "lib/string.h"
+
+#define NUL_STAND_IN    0x01
+#define DOS_END_OF_FILE 0x1a
+#define DELETE          0x7f
+#define HIGH_SURROGATE  0xd800
+#define LOW_SURROGATE   0xdc00
+#define SURROGATE_BITS  0x3ffU
+#define BYTE_ORDER_MARK "\xef\xbb\xbf"
+#define MAX_WORD        24
+
+enum encoding {
+    UTF8,
+    UTF16_LITTLE,
+    UTF16_BIG,
+};
+
+/* Then the no-break, narrow no-break, zero-width and ideographic spaces. */
+static const char *const blanks[] = {
+    " ", "\t", "\f", BYTE_ORDER_MARK, "\xc2\xa0", "\xe2\x80\xaf", "\xe2\x80\x8b", "\xe3\x80\x80",
+};
+
+/* Without a byte-order mark, the zero half of the first character gives UTF-16 away. */
+static enum encoding detect_encoding(const uint8_t *file, size_t size)
+{
+    if (size < 2)
+        return UTF8;
+    if ((file[0] == 0xff && file[1] == 0xfe) || (file[0] && !file[1]))
+        return UTF16_LITTLE;
+    if ((file[0] == 0xfe && file[1] == 0xff) || (!file[0] && file[1]))
+        return UTF16_BIG;
+    return UTF8;
+}
+
+size_t text_decoded_size(const uint8_t *file, size_t size)
+{
+    return (detect_encoding(file, size) == UTF8 ? size : size / 2 * 3) + 1;
+}
+
+static char *put_utf8(char *text, uint32_t code)
+{
+    static const uint8_t lead_bits[] = {0x00, 0xc0, 0xe0, 0xf0};
+    unsigned following = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
+
+    *text++ = (char)(lead_bits[following] | code >> (6 * following));
+    while (following--)
+        *text++ = (char)(0x80 | (code >> (6 * following) & 0x3f));
+    return text;
+}
+
+static uint32_t utf16_unit(const uint8_t *bytes, enum encoding encoding)
+{
+    return encoding == UTF16_BIG ? bytes[0] << 8 | bytes[1] : bytes[1] << 8 | bytes[0];
+}
+
+static size_t decode_utf16(char *text, const uint8_t *file, size_t size, enum encoding encoding)
+{
+    char *end = text;
+
+    for (size_t at = 0; at + 2 <= size; at += 2) {
+        uint32_t code = utf16_unit(file + at, encoding);
+        uint32_t next = at + 4 <= size ? utf16_unit(file + at + 2, encoding) : 0;
+
+        if ((code & ~SURROGATE_BITS) == HIGH_SURROGATE &&
+            (next & ~SURROGATE_BITS) == LOW_SURROGATE) {
+            code = 0x10000 + ((code & SURROGATE_BITS) << 10 | (next & SURROGATE_BITS));
+            at += 2;
+        }
+        end = put_utf8(end, code);
+    }
+    return (size_t)(end - text);
+}
+
+void text_decode(char *text, const uint8_t *file, size_t size)
+{
+    enum encoding encoding = detect_encoding(file, size);
+
+    if (encoding != UTF8)
+        size = decode_utf16(text, file, size, encoding);
+    else if (size)
+        memcpy(text, file, size);
+    while (size && (text[size - 1] == '\0' || text[size - 1] == DOS_END_OF_FILE))
+        size--;
+    for (size_t i = 0; i < size; i++) {
+        if (!text[i])
+            text[i] = NUL_STAND_IN;
+    }
+    text[size] = '\0';
+}
+
+char *text_next_line(char **rest)
+{
+    char *line = *rest;
+    char *end = line;
+    char *after_returns;
+
+    if (!*line)
+        return NULL;
+    while (*end && *end != '\n' && *end != '\r')
+        end++;
+    /* A file that was converted twice ends its lines in CR CR LF. */
+    after_returns = end;
+    while (*after_returns == '\r' && after_returns < end + 2)
+        after_returns++;
+    if (*after_returns == '\n')
+        *rest = after_returns + 1;
+    else
+        *rest = *end ? end + 1 : end;
+    *end = '\0';
+    return line;
+}
+
+static size_t blank_length(const char *text)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(blanks); i++) {
+        if (*text == *blanks[i] && strncmp(text, blanks[i], strlen(blanks[i])) == 0)
+            return strlen(blanks[i]);
+    }
+    return 0;
+}
+
+const char *text_skip_blanks(const char *text)
+{
+    while (blank_length(text))
+        text += blank_length(text);
+    return text;
+}
+
+char *text_trim(char *text)
+{
+    char *start = text + (text_skip_blanks(text) - text);
+    char *end = start;
+
+    for (const char *at = start; *at; at = text_skip_blanks(at + 1))
+        end = start + (at - start) + 1;
+    *end = '\0';
+    return start;
+}
+
+static bool is_control(char character)
+{
+    return (uint8_t)character < ' ' || character == DELETE;
+}
+
+bool text_has_control(const char *text)
+{
+    for (; *text; text++) {
+        if (is_control(*text) && *text != '\t')
+            return true;
+    }
+    return false;
+}
+
+static int lower(char character)
+{
+    return character >= 'A' && character <= 'Z' ? character - 'A' + 'a' : character;
+}
+
+bool text_take_word(const char **text, const char *word)
+{
+    size_t length = 0;
+
+    for (; word[length]; length++) {
+        if (lower((*text)[length]) != lower(word[length]))
+            return false;
+    }
+    *text += length;
+    return true;
+}
+
+bool config_same_word(const char *a, const char *b)
+{
+    return text_take_word(&a, b) && !*a;
+}
+
+unsigned text_distance(const char *typed, const char *known)
+{
+    size_t rows = min_u64(strlen(typed), MAX_WORD);
+    size_t columns = min_u64(strlen(known), MAX_WORD);
+    uint8_t cost[MAX_WORD + 1][MAX_WORD + 1];
+
+    for (size_t i = 0; i <= MAX_WORD; i++) {
+        cost[i][0] = (uint8_t)i;
+        cost[0][i] = (uint8_t)i;
+    }
+    for (size_t i = 1; i <= rows; i++) {
+        for (size_t j = 1; j <= columns; j++) {
+            uint64_t best = cost[i - 1][j - 1] + (lower(typed[i - 1]) != known[j - 1]);
+
+            best = min_u64(best, min_u64(cost[i - 1][j], cost[i][j - 1]) + 1);
+            if (i > 1 && j > 1 && lower(typed[i - 1]) == known[j - 2] &&
+                lower(typed[i - 2]) == known[j - 1])
+                best = min_u64(best, cost[i - 2][j - 2] + 1U);
+            cost[i][j] = (uint8_t)best;
+        }
+    }
+    return cost[rows][columns];
+}
+
+/* Messages go to terminals of any encoding, so they keep to printable ASCII. */
+bool text_fail(struct config_error *error, const char *pattern, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, pattern);
+    format_list(error->text, sizeof(error->text), pattern, arguments);
+    va_end(arguments);
+    for (char *at = error->text; *at; at++) {
+        if (*at == '\t')
+            *at = ' ';
+        else if (is_control(*at) || (uint8_t)*at > DELETE)
+            *at = '?';
+    }
+    return false;
+}

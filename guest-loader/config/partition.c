@@ -1,0 +1,131 @@
+/* A partition's name and defaults, and the rules that span several keys or partitions. */
+#include "guest-loader/config/partition.h"
+
+#include "guest-loader/config/text.h"
+#include "lib/cpuset.h"
+#include "lib/string.h"
+
+static bool is_alphanumeric(char character)
+{
+    return (character >= 'a' && character <= 'z') || (character >= 'A' && character <= 'Z') ||
+           (character >= '0' && character <= '9');
+}
+
+/* A name prefixes console lines and is a word in the shell, so it must pass for nothing else. */
+static bool check_name(const char *name, struct config_error *error)
+{
+    static const char *const reserved[] = {"ephor", "loader", "shell"};
+
+    if (!*name)
+        return text_fail(error, "the partition has no name");
+    for (const char *at = name; *at; at++) {
+        if (!is_alphanumeric(*at) && (at == name || !strchr("-_.", *at)))
+            return text_fail(error,
+                             "\"%.40s\" cannot name a partition: use ASCII letters and digits, "
+                             "and after the first also - _ and .",
+                             name);
+    }
+    if (strlen(name) > CONFIG_MAX_NAME)
+        return text_fail(error, "the name \"%.40s\" is longer than %u characters", name,
+                         CONFIG_MAX_NAME);
+    for (size_t i = 0; i < ARRAY_SIZE(reserved); i++) {
+        if (config_same_word(name, reserved[i]))
+            return text_fail(error, "the name \"%s\" is reserved", name);
+    }
+    return true;
+}
+
+void partition_set_defaults(struct config_partition *partition)
+{
+    *partition = (struct config_partition){
+        .cmdline = "",
+        .memory = CONFIG_DEFAULT_MEMORY,
+        .schedule.weight = EPHOR_DEFAULT_WEIGHT,
+        .vcpus = 1,
+        .on_crash = CONFIG_CRASH_STOP,
+        .autostart = true,
+        .paravirt = true,
+    };
+    memset(&partition->schedule.cpus, 0xff, sizeof(partition->schedule.cpus));
+}
+
+bool config_partition_init(struct config_partition *partition, const char *name,
+                           struct config_error *error)
+{
+    if (!check_name(name, error))
+        return false;
+    partition_set_defaults(partition);
+    memcpy(partition->name, name, strlen(name) + 1);
+    return true;
+}
+
+bool config_partition_is_pinned(const struct config_partition *partition)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(partition->schedule.cpus.words); i++) {
+        if (partition->schedule.cpus.words[i] != UINT64_MAX)
+            return true;
+    }
+    return false;
+}
+
+bool config_partition_check(const struct config_partition *partition, enum config_key *key,
+                            struct config_error *error)
+{
+    const struct ephor_schedule *schedule = &partition->schedule;
+
+    if (!partition->kernel) {
+        *key = CONFIG_KEY_KERNEL;
+        return text_fail(error, "partition %s has no kernel", partition->name);
+    }
+    if (schedule->exclusive && !config_partition_is_pinned(partition)) {
+        *key = CONFIG_KEY_EXCLUSIVE;
+        return text_fail(error, "exclusive needs cpus, to say which CPUs the partition gets");
+    }
+    if (schedule->exclusive && cpuset_has(&schedule->cpus, 0)) {
+        *key = CONFIG_KEY_CPUS;
+        return text_fail(error, "CPU 0 runs the loader and cannot be exclusive");
+    }
+    if (schedule->cap > 100 * partition->vcpus) {
+        *key = CONFIG_KEY_CAP;
+        return text_fail(error, "cap is %u%%, but with vcpus = %u the most is %u%%", schedule->cap,
+                         partition->vcpus, 100 * partition->vcpus);
+    }
+    return true;
+}
+
+static bool is_subset(const struct ephor_cpuset *part, const struct ephor_cpuset *whole)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(part->words); i++) {
+        if (part->words[i] & ~whole->words[i])
+            return false;
+    }
+    return true;
+}
+
+bool config_partition_check_beside(const struct config_partition *partition,
+                                   const struct config_partition *other, struct config_error *error)
+{
+    const struct ephor_schedule *mine = &partition->schedule;
+    const struct ephor_schedule *theirs = &other->schedule;
+
+    if (mine->exclusive && theirs->exclusive) {
+        cpuset_for_each (cpu, &mine->cpus) {
+            if (cpuset_has(&theirs->cpus, cpu))
+                return text_fail(error, "partition %s already has CPU %u exclusively", other->name,
+                                 cpu);
+        }
+    } else if (mine->exclusive && is_subset(&theirs->cpus, &mine->cpus)) {
+        return text_fail(error, "this would leave partition %s without a CPU", other->name);
+    } else if (theirs->exclusive && is_subset(&mine->cpus, &theirs->cpus)) {
+        return text_fail(error, "partition %s has all of these CPUs exclusively", other->name);
+    }
+    return true;
+}
+
+bool partition_check_shared(const struct config_partition *partition,
+                            const struct ephor_cpuset *exclusive, struct config_error *error)
+{
+    if (!partition->schedule.exclusive && is_subset(&partition->schedule.cpus, exclusive))
+        return text_fail(error, "other partitions have all of these CPUs exclusively");
+    return true;
+}

@@ -1,0 +1,11 @@
+/* What the parser needs to know of partitions, besides what config.h offers to all. */
+#pragma once
+
+#include "guest-loader/config/config.h"
+
+/* Leaves it without a name. */
+void partition_set_defaults(struct config_partition *partition);
+
+/* Whether a partition that shares its CPUs has one left when those in `exclusive` are taken. */
+bool partition_check_shared(const struct config_partition *partition,
+                            const struct ephor_cpuset *exclusive, struct config_error *error);

@@ -1,0 +1,29 @@
+/* The text of a configuration: encodings, lines, blanks, words and messages. */
+#pragma once
+
+#include "guest-loader/config/config.h"
+
+/* How many bytes text_decode() may write for this file. */
+size_t text_decoded_size(const uint8_t *file, size_t size);
+
+/* Converts a file to terminated UTF-8. A NUL inside it becomes another control character. */
+void text_decode(char *text, const uint8_t *file, size_t size);
+
+/* Cuts the next line out of `*rest`, whichever way it ends. NULL after the last. */
+char *text_next_line(char **rest);
+
+/* Blanks include the invisible characters that come with text pasted from a web page. */
+const char *text_skip_blanks(const char *text);
+char *text_trim(char *text);
+
+/* Whether there is a control character other than a tab. */
+bool text_has_control(const char *text);
+
+/* If `*text` starts with `word`, in any letter case, moves it past that. */
+bool text_take_word(const char **text, const char *word);
+
+/* How many insertions, deletions, changes and swaps of letters turn one word into the other. */
+unsigned text_distance(const char *typed, const char *known);
+
+/* Words an error, which may quote the user's text, and returns false. */
+bool text_fail(struct config_error *error, const char *pattern, ...) PRINTF(2, 3);
