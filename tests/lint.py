@@ -1,0 +1,87 @@
+"""`./dev lint`: runs each checker on the files that it understands, several at a time."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+BUILD = Path("build")
+
+# The options that decide what a source file means. The rest are for GCC's code generator.
+MEANINGFUL_OPTIONS = ("-I", "-D", "-isystem", "-std=", "-ffreestanding", "-fshort-wchar", "-m16",
+                      "-m32")
+
+
+def project_files() -> list[str]:
+    """Whatever git tracks or would add."""
+    listing = subprocess.check_output(
+        ["git", "-c", f"safe.directory={Path.cwd()}", "ls-files", "-z", "--cached", "--others",
+         "--exclude-standard"], text=True)
+    return [name for name in listing.split("\0") if os.path.isfile(name)]
+
+
+def is_shell_script(name: str) -> bool:
+    with open(name, "rb") as file:
+        first_line = file.readline().strip()
+    return name.endswith(".sh") or (first_line.startswith(b"#!") and first_line.endswith(b"sh"))
+
+
+def is_python_test(name: str) -> bool:
+    return Path(name).name.startswith("test_") or Path(name).name == "conftest.py"
+
+
+def write_tidy_database() -> set[Path]:
+    """Copies meson's compilation database, with each file once. Returns those files."""
+    entries = {}
+    for entry in json.loads((BUILD / "compile_commands.json").read_text()):
+        source = Path(entry["directory"], entry["file"]).resolve()
+        options = [word for word in shlex.split(entry["command"])
+                   if word.startswith(MEANINGFUL_OPTIONS)]
+        entries.setdefault(source, {"directory": entry["directory"], "file": str(source),
+                                    "arguments": ["clang", *options, "-c", str(source)]})
+    (BUILD / "tidy").mkdir(exist_ok=True)
+    (BUILD / "tidy/compile_commands.json").write_text(json.dumps(list(entries.values())))
+    return set(entries)
+
+
+def plan_checks(files: list[str]) -> list[list[str]]:
+    python = [name for name in files if name.endswith(".py")]
+    checkers = [
+        (["clang-format", "--dry-run", "--Werror"],
+         [name for name in files if name.endswith((".c", ".h"))]),
+        (["shellcheck"], [name for name in files if is_shell_script(name)]),
+        ([sys.executable, "-m", "flake8"], python),
+        ([sys.executable, "-m", "mypy"], [name for name in python if not is_python_test(name)]),
+    ]
+    checks = [command + names for command, names in checkers if names]
+    return checks + [["clang-tidy", "--quiet", "-p", str(BUILD / "tidy"), name]
+                     for name in files if name.endswith(".c")]
+
+
+def run_check(command: list[str]) -> bool:
+    result = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    if result.returncode != 0:
+        print(result.stdout, end="", flush=True)
+    return result.returncode == 0
+
+
+def main(arguments: list[str]) -> int:
+    files = arguments or project_files()
+    compiled = write_tidy_database()
+    unbuilt = [name for name in files
+               if name.endswith(".c") and Path(name).resolve() not in compiled]
+    for name in unbuilt:
+        print(f"{name}: no meson target compiles this file")
+
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        results = list(pool.map(run_check, plan_checks(files)))
+    failures = results.count(False) + len(unbuilt)
+    print(f"lint: {len(files)} files, {failures} checks failed")
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
