@@ -1,4 +1,15 @@
-screen_sources = files('screen.c')
+font_file = '/usr/share/consolefonts/spleen-8x16.psfu.gz'
+if not import('fs').exists(font_file)
+  error(font_file + ' is missing: install the package fonts-spleen')
+endif
+font_source = custom_target('font',
+  input: font_file,
+  output: 'font.c',
+  command: [find_program('font.sh'), '@INPUT@'],
+  capture: true,
+)
+
+screen_sources = [files('screen.c'), font_source]
 
 # The loader's drivers. It also needs screen_sources and acpi.c.
 keyboard_sources = files('keyboard.c')

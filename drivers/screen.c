@@ -1,1 +1,281 @@
-/* Its implementation follows. */
+/* A small terminal on VGA text or a linear framebuffer. */
+#include "drivers/screen.h"
+
+#include "drivers/font.h"
+#include "lib/string.h"
+#include "lib/x86.h"
+
+#define CELL_REVERSE 0x80U /* the rest of a cell is its ASCII character */
+#define CELL_BLANK   ' '
+#define TAB_WIDTH    8
+#define ESC          0x1b
+#define UTF8_LEAD    0xc0
+#define SGR_REVERSE  7
+#define SGR_POSITIVE 27
+#define MODE_CURSOR  25
+
+#define VGA_NORMAL        0x0700U
+#define VGA_REVERSE       0x7000U
+#define VGA_CRTC_PORT     0x3d4
+#define VGA_CURSOR_OFF    0x200a /* the cursor start register's index, and its disable bit above */
+#define COMFORTABLE_WIDTH 1280   /* the font grows once for every so many pixels */
+
+enum escape_state {
+    IN_TEXT,
+    IN_ESCAPE,
+    IN_SEQUENCE,
+    IN_STRING,
+};
+
+static unsigned bytes_per_pixel(const struct ephor_screen *mode)
+{
+    return (mode->bits_per_pixel + 7) / 8;
+}
+
+static void draw_pixel(volatile uint8_t *at, unsigned bytes, uint32_t colour)
+{
+    if (bytes == sizeof(colour)) {
+        *(volatile uint32_t *)at = colour;
+        return;
+    }
+    for (unsigned i = 0; i < bytes; i++)
+        at[i] = (uint8_t)(colour >> (8 * i));
+}
+
+static void draw_glyph(const struct screen *screen, unsigned row, unsigned column, uint8_t cell)
+{
+    const uint8_t *glyph = &font_rows[(size_t)((cell & ~CELL_REVERSE) - FONT_FIRST) * FONT_HEIGHT];
+    unsigned bytes = bytes_per_pixel(&screen->mode);
+    size_t width = (size_t)FONT_WIDTH * screen->scale;
+    size_t height = (size_t)FONT_HEIGHT * screen->scale;
+
+    for (size_t y = 0; y < height; y++) {
+        volatile uint8_t *line = screen->memory + (row * height + y) * screen->mode.pitch;
+        unsigned bits = glyph[y / screen->scale] ^ (cell & CELL_REVERSE ? UINT8_MAX : 0);
+
+        for (size_t x = 0; x < width; x++) {
+            bool lit = bits >> (FONT_WIDTH - 1 - x / screen->scale) & 1;
+
+            draw_pixel(line + (column * width + x) * bytes, bytes, lit ? screen->mode.white : 0);
+        }
+    }
+}
+
+static void draw_cell(const struct screen *screen, unsigned row, unsigned column, uint8_t cell)
+{
+    volatile uint16_t *line;
+
+    if (screen->mode.kind == EPHOR_SCREEN_PIXELS) {
+        draw_glyph(screen, row, column, cell);
+        return;
+    }
+    line = (volatile uint16_t *)(screen->memory + (size_t)row * screen->mode.pitch);
+    line[column] =
+        (uint16_t)((cell & ~CELL_REVERSE) | (cell & CELL_REVERSE ? VGA_REVERSE : VGA_NORMAL));
+}
+
+/* Draws what differs from what is shown, so a write that scrolls many lines draws once. */
+static void refresh(struct screen *screen)
+{
+    unsigned cursor_column = (unsigned)min_u64(screen->column, screen->columns - 1);
+
+    for (unsigned row = screen->first_changed; row <= screen->last_changed; row++) {
+        for (unsigned column = 0; column < screen->columns; column++) {
+            uint8_t cell = screen->cells[row][column];
+
+            if (row == screen->row && column == cursor_column && !screen->cursor_hidden)
+                cell ^= CELL_REVERSE;
+            if (cell != screen->shown[row][column])
+                draw_cell(screen, row, column, cell);
+            screen->shown[row][column] = cell;
+        }
+    }
+    screen->first_changed = screen->row;
+    screen->last_changed = screen->row;
+}
+
+static void mark_changed(struct screen *screen, unsigned row)
+{
+    screen->first_changed = (unsigned)min_u64(screen->first_changed, row);
+    screen->last_changed = (unsigned)max_u64(screen->last_changed, row);
+}
+
+static void erase_rows(struct screen *screen, unsigned first, unsigned end)
+{
+    for (unsigned row = first; row < end; row++) {
+        memset(screen->cells[row], CELL_BLANK, screen->columns);
+        mark_changed(screen, row);
+    }
+}
+
+/* Pixels are slow to draw, so a framebuffer scrolls by a quarter at a time. */
+static void new_line(struct screen *screen)
+{
+    unsigned step = screen->mode.kind == EPHOR_SCREEN_PIXELS ? (screen->rows + 3) / 4 : 1;
+
+    screen->column = 0;
+    if (++screen->row < screen->rows)
+        return;
+    screen->row -= step;
+    for (unsigned row = 0; row < screen->row; row++)
+        memcpy(screen->cells[row], screen->cells[row + step], screen->columns);
+    mark_changed(screen, 0);
+    erase_rows(screen, screen->row, screen->rows);
+}
+
+static void move_to(struct screen *screen, int64_t row, int64_t column)
+{
+    screen->row = row < 0 ? 0 : (unsigned)min_u64(row, screen->rows - 1);
+    screen->column = column < 0 ? 0 : (unsigned)min_u64(column, screen->columns - 1);
+}
+
+/* Part 0 is from the cursor on, part 1 is up to it, and any other is the whole. */
+static void erase(struct screen *screen, unsigned part, bool other_rows)
+{
+    size_t first = part == 0 ? screen->column : 0;
+    size_t end = part == 1 ? min_u64(screen->column + 1, screen->columns) : screen->columns;
+
+    memset(screen->cells[screen->row] + first, CELL_BLANK, end - first);
+    if (other_rows && part != 0)
+        erase_rows(screen, 0, screen->row);
+    if (other_rows && part != 1)
+        erase_rows(screen, screen->row + 1, screen->rows);
+}
+
+static void set_rendition(struct screen *screen)
+{
+    for (unsigned i = 0; i <= screen->parameter_index; i++) {
+        unsigned rendition = screen->parameters[i];
+
+        if (rendition == 0 || rendition == SGR_REVERSE || rendition == SGR_POSITIVE)
+            screen->reverse = rendition == SGR_REVERSE;
+    }
+}
+
+static void run_sequence(struct screen *screen, uint8_t final)
+{
+    unsigned first = screen->parameters[0];
+    int64_t count = first ? first : 1;
+
+    if (final == 'A' || final == 'B')
+        move_to(screen, screen->row + (final == 'A' ? -count : count), screen->column);
+    else if (final == 'C' || final == 'D')
+        move_to(screen, screen->row, screen->column + (final == 'D' ? -count : count));
+    else if (final == 'G')
+        move_to(screen, screen->row, count - 1);
+    else if (final == 'H')
+        move_to(screen, count - 1, (int64_t)screen->parameters[1] - 1);
+    else if (final == 'J' || final == 'K')
+        erase(screen, first, final == 'J');
+    else if (final == 'm')
+        set_rendition(screen);
+    else if ((final == 'h' || final == 'l') && first == MODE_CURSOR)
+        screen->cursor_hidden = final == 'l';
+}
+
+static void put_in_sequence(struct screen *screen, uint8_t byte)
+{
+    unsigned *parameter = &screen->parameters[screen->parameter_index];
+
+    if (byte >= '0' && byte <= '9') {
+        *parameter = (unsigned)min_u64(*parameter * 10 + byte - '0', UINT16_MAX);
+    } else if (byte == ';' && screen->parameter_index + 1 < ARRAY_SIZE(screen->parameters)) {
+        screen->parameter_index++;
+    } else if (byte >= '@') {
+        screen->escape_state = IN_TEXT;
+        run_sequence(screen, byte);
+    }
+}
+
+static void put_in_escape(struct screen *screen, uint8_t byte)
+{
+    memset(screen->parameters, 0, sizeof(screen->parameters));
+    screen->parameter_index = 0;
+    if (byte == '[')
+        screen->escape_state = IN_SEQUENCE;
+    else if (byte == ']')
+        screen->escape_state = IN_STRING;
+    else if (byte >= '0')
+        screen->escape_state = IN_TEXT;
+}
+
+static void put_in_text(struct screen *screen, uint8_t byte)
+{
+    if (byte >= UTF8_LEAD)
+        byte = '?';
+    if (byte > FONT_LAST)
+        return;
+    if (screen->column == screen->columns)
+        new_line(screen);
+    screen->cells[screen->row][screen->column++] = byte | (screen->reverse ? CELL_REVERSE : 0);
+}
+
+/* Any control character ends a sequence, so that a broken one cannot swallow the next line. */
+static void put_control(struct screen *screen, uint8_t byte)
+{
+    screen->escape_state = byte == ESC ? IN_ESCAPE : IN_TEXT;
+    if (byte == '\n')
+        new_line(screen);
+    else if (byte == '\r')
+        screen->column = 0;
+    else if (byte == '\b')
+        move_to(screen, screen->row, (int64_t)screen->column - 1);
+    else if (byte == '\t')
+        move_to(screen, screen->row, (int64_t)align_up(screen->column + 1, TAB_WIDTH));
+}
+
+void screen_write(struct screen *screen, const char *text, size_t size)
+{
+    if (!screen->memory)
+        return;
+    for (size_t i = 0; i < size; i++) {
+        uint8_t byte = (uint8_t)text[i];
+
+        if (byte < ' ')
+            put_control(screen, byte);
+        else if (screen->escape_state == IN_TEXT)
+            put_in_text(screen, byte);
+        else if (screen->escape_state == IN_ESCAPE)
+            put_in_escape(screen, byte);
+        else if (screen->escape_state == IN_SEQUENCE)
+            put_in_sequence(screen, byte);
+        mark_changed(screen, screen->row);
+    }
+    refresh(screen);
+}
+
+static bool is_usable(const struct ephor_screen *mode)
+{
+    if (mode->kind == EPHOR_SCREEN_TEXT)
+        return mode->width && mode->height && mode->pitch / sizeof(uint16_t) >= mode->width;
+    return mode->kind == EPHOR_SCREEN_PIXELS && mode->bits_per_pixel >= 15 &&
+           mode->bits_per_pixel <= 32 && mode->width >= FONT_WIDTH &&
+           mode->height >= FONT_HEIGHT * max_u64(mode->width / COMFORTABLE_WIDTH, 1) &&
+           mode->pitch / bytes_per_pixel(mode) >= mode->width;
+}
+
+bool screen_init(struct screen *screen, const struct ephor_screen *mode, void *memory)
+{
+    unsigned columns = mode->width;
+    unsigned rows = mode->height;
+
+    memset(screen, 0, sizeof(*screen));
+    if (!memory || !is_usable(mode))
+        return false;
+    screen->mode = *mode;
+    screen->memory = memory;
+    if (mode->kind == EPHOR_SCREEN_PIXELS) {
+        screen->scale = (unsigned)max_u64(mode->width / COMFORTABLE_WIDTH, 1);
+        columns /= FONT_WIDTH * screen->scale;
+        rows /= FONT_HEIGHT * screen->scale;
+        memset(memory, 0, (size_t)mode->pitch * mode->height);
+        memset(screen->shown, CELL_BLANK, sizeof(screen->shown));
+    } else {
+        outw(VGA_CRTC_PORT, VGA_CURSOR_OFF);
+    }
+    screen->columns = (unsigned)min_u64(columns, SCREEN_MAX_COLUMNS);
+    screen->rows = (unsigned)min_u64(rows, SCREEN_MAX_ROWS);
+    erase_rows(screen, 0, screen->rows);
+    refresh(screen);
+    return true;
+}

@@ -26,8 +26,11 @@ struct screen {
     bool cursor_hidden;
     uint8_t escape_state;
     unsigned parameter_index;
-    unsigned parameters[2];
-    uint8_t cells[SCREEN_MAX_ROWS][SCREEN_MAX_COLUMNS]; /* video memory is too slow to read */
+    unsigned parameters[4];
+    unsigned first_changed; /* the rows in which `cells` and `shown` may differ */
+    unsigned last_changed;
+    uint8_t cells[SCREEN_MAX_ROWS][SCREEN_MAX_COLUMNS];
+    uint8_t shown[SCREEN_MAX_ROWS][SCREEN_MAX_COLUMNS]; /* video memory is too slow to read */
 };
 
 /* Clears the screen, which is mapped at `memory`. False if there is none or it is unusable. */

@@ -1,0 +1,33 @@
+/* What the firmware's ACPI tables say about turning the machine off and resetting it. */
+#pragma once
+
+#include "drivers/acpi.h"
+
+enum power_space {
+    POWER_SPACE_MEMORY,
+    POWER_SPACE_PORT,
+    POWER_SPACE_PCI,
+};
+
+/* ACPI's generic address structure. A register that is absent has the address 0. */
+struct PACKED power_register {
+    uint8_t space;
+    uint8_t bit_width;
+    uint8_t bit_offset;
+    uint8_t access_size;
+    uint64_t address;
+};
+
+struct power_tables {
+    struct power_register control[2];    /* PM1a and PM1b */
+    struct power_register sleep_control; /* instead of those, on hardware-reduced machines */
+    struct power_register reset;
+    uint8_t reset_value;
+    uint16_t smi_command;
+    uint8_t acpi_enable;
+    bool has_soft_off;
+    uint8_t sleep_types[2]; /* of the soft-off state, S5, for each control register */
+};
+
+/* False if there is no FADT. */
+bool power_tables_read(struct power_tables *tables, acpi_map_fn *map, uint64_t root);
