@@ -1,0 +1,34 @@
+/* An interrupt on its way from a local APIC or the I/O APIC to the local APICs. */
+#pragma once
+
+#include "lib/apic_bits.h"
+
+#define APIC_BROADCAST     UINT32_MAX
+#define APIC_DELIVERY_MASK (7U << APIC_DELIVERY_SHIFT)
+#define APIC_VECTOR_MASK   0xffU
+
+/* Where a 32-bit xAPIC or I/O APIC register keeps an 8-bit ID or destination. */
+#define XAPIC_ID_SHIFT 24
+
+struct apic_message {
+    uint32_t destination; /* APIC_BROADCAST for all, however wide the sender's field is */
+    uint8_t vector;
+    uint8_t delivery;  /* enum apic_delivery */
+    uint8_t shorthand; /* enum apic_shorthand */
+    bool logical;
+    bool level; /* level-triggered */
+};
+
+/* The delivery mode of an ICR value, an LVT entry or a redirection entry. */
+static inline uint8_t apic_delivery_of(uint32_t entry)
+{
+    return (entry & APIC_DELIVERY_MASK) >> APIC_DELIVERY_SHIFT;
+}
+
+/* The 8-bit destination in the upper half of the xAPIC's ICR or of a redirection entry. */
+static inline uint32_t apic_destination_of(uint32_t high)
+{
+    uint32_t destination = high >> XAPIC_ID_SHIFT;
+
+    return destination == UINT8_MAX ? APIC_BROADCAST : destination;
+}

@@ -1,0 +1,128 @@
+/*
+ * A local APIC, in xAPIC and x2APIC mode. It belongs to its vCPU: other CPUs may call only
+ * lapic_is_destination() and lapic_accepts_*(), which need no lock.
+ * `now` is in nanoseconds since the partition started, and the timer's bus clock is 1 GHz.
+ */
+#pragma once
+
+#include "hypervisor/devices/apic_message.h"
+
+#define LAPIC_VECTOR_WORDS 4
+#define LAPIC_LVT_ENTRIES  (APIC_LVT_ERROR - APIC_LVT_TIMER + 1)
+
+/* A faster periodic timer interrupts only this often, though its count keeps the true rate. */
+#define LAPIC_MIN_PERIOD_NS 100000
+
+struct lapic_timer {
+    uint64_t zero_at;    /* when the count next runs out; NEVER if it is stopped */
+    uint64_t not_before; /* holds a periodic timer to LAPIC_MIN_PERIOD_NS */
+    uint32_t initial;
+    uint32_t divide;
+};
+
+struct lapic {
+    int pending; /* see lapic_pending() */
+    uint32_t id;
+    uint64_t base;         /* IA32_APIC_BASE; for anyone to read */
+    uint64_t tsc_deadline; /* in the guest's TSC, 0 when disarmed; for anyone to read */
+    uint64_t irr[LAPIC_VECTOR_WORDS];
+    uint64_t isr[LAPIC_VECTOR_WORDS];
+    uint64_t tmr[LAPIC_VECTOR_WORDS];
+    struct lapic_timer timer;
+    uint32_t lvt[LAPIC_LVT_ENTRIES];
+    uint32_t ldr;
+    uint32_t dfr;
+    uint32_t svr;
+    uint32_t icr;
+    uint32_t icr_high;
+    uint8_t tpr;
+    uint8_t esr;
+    uint8_t errors; /* since the ESR was last written */
+};
+
+/* What the caller of lapic_write() has to do. */
+enum lapic_action {
+    LAPIC_NOTHING,
+    LAPIC_SEND,          /* deliver the message */
+    LAPIC_LEVEL_EOI,     /* tell the I/O APIC the message's vector */
+    LAPIC_TIMER_CHANGED, /* look at lapic_timer_expiry() and tsc_deadline again */
+    LAPIC_FAULT,         /* raise #GP; in x2APIC mode only */
+};
+
+/* Power-on. ID 0 is the BSP, and starts as a BIOS leaves it: enabled, LINT0 ExtINT, LINT1 NMI. */
+void lapic_reset(struct lapic *lapic, uint32_t id);
+
+/* INIT: keeps the ID, the base and the mode, and stops the timer. */
+void lapic_init(struct lapic *lapic);
+
+/*
+ * Writes IA32_APIC_BASE. False means #GP: a reserved bit, an illegal change of mode, or any address
+ * but EPHOR_PC_LAPIC. Disabling the APIC acts like INIT on it.
+ */
+MUST_CHECK bool lapic_set_base(struct lapic *lapic, uint64_t value);
+
+static inline bool lapic_is_xapic(const struct lapic *lapic)
+{
+    return (lapic->base & (APIC_BASE_EN | APIC_BASE_EXTD)) == APIC_BASE_EN;
+}
+
+static inline bool lapic_is_x2apic(const struct lapic *lapic)
+{
+    return lapic->base & APIC_BASE_EXTD;
+}
+
+/* Whether an access to `reg` looks at `now`. If not, the caller need not read the clock. */
+static inline bool lapic_is_timed(unsigned reg)
+{
+    return reg == APIC_LVT_TIMER || reg == APIC_TIMER_INITIAL || reg == APIC_TIMER_CURRENT ||
+           reg == APIC_TIMER_DIVIDE;
+}
+
+/*
+ * Register access in the current mode. `reg` is an enum apic_register or any other number up to
+ * 0xff. A read that returns false raises #GP, which happens in x2APIC mode only.
+ */
+bool lapic_read(struct lapic *lapic, unsigned reg, uint64_t now, uint64_t *value);
+enum lapic_action lapic_write(struct lapic *lapic, unsigned reg, uint64_t value, uint64_t now,
+                              struct apic_message *message);
+
+/* The whole register, of which CR8 is bits 4 to 7. */
+static inline uint8_t lapic_get_tpr(const struct lapic *lapic)
+{
+    return lapic->tpr;
+}
+
+void lapic_set_tpr(struct lapic *lapic, uint8_t tpr);
+
+/* Whether the message's destination, not its shorthand, names this APIC, and it is enabled. */
+bool lapic_is_destination(const struct lapic *lapic, const struct apic_message *message);
+
+/* Whether it is enabled by both hardware and software. */
+bool lapic_accepts_fixed(const struct lapic *lapic);
+
+/* Whether the PIC reaches the CPU: the APIC is disabled, or LINT0 is an unmasked ExtINT. */
+bool lapic_accepts_extint(const struct lapic *lapic);
+
+/* Puts a fixed interrupt in the IRR. A vector below 16 is recorded as an error instead. */
+void lapic_accept(struct lapic *lapic, uint8_t vector, bool level);
+
+/* The vector that the CPU should take now, or -1. */
+static inline int lapic_pending(const struct lapic *lapic)
+{
+    return lapic->pending;
+}
+
+/* The CPU has taken a vector that was pending. */
+void lapic_acknowledge(struct lapic *lapic, uint8_t vector);
+
+/* Writes IA32_TSC_DEADLINE, which is ignored in the timer's other modes. */
+void lapic_set_tsc_deadline(struct lapic *lapic, uint64_t tsc);
+
+/* When a one-shot or periodic timer next interrupts. NEVER if it is stopped or masked. */
+uint64_t lapic_timer_expiry(const struct lapic *lapic);
+
+/*
+ * Accepts the timer's vector if it is due, in any mode. A periodic timer that is polled late keeps
+ * its phase and interrupts once.
+ */
+void lapic_timer_poll(struct lapic *lapic, uint64_t now, uint64_t guest_tsc);

@@ -1,0 +1,60 @@
+/*
+ * The PC's two cascaded 8259A interrupt controllers and their edge/level control registers.
+ * The caller serialises all calls but pic_output().
+ */
+#pragma once
+
+#include "lib/base.h"
+
+/* Each chip has a command port and, one above it, a data port. */
+#define PIC_MASTER_PORT 0x20
+#define PIC_SLAVE_PORT  0xa0
+#define PIC_ELCR_PORT   0x4d0 /* the master's; the slave's is one above */
+#define PIC_IRQS        16
+
+struct pic_chip {
+    uint8_t imr;
+    uint8_t irr;
+    uint8_t isr;
+    uint8_t elcr;
+    uint8_t lines;       /* the levels of the inputs */
+    uint8_t vector_base; /* ICW2 */
+    uint8_t icw4;
+    uint8_t awaited_icws; /* bit N: the data port still expects ICW N */
+    uint8_t first;        /* the input that has the highest priority */
+    bool rotate_on_auto_eoi;
+    bool special_mask;
+    bool read_isr;
+    bool poll;
+};
+
+struct pic {
+    struct pic_chip master;
+    struct pic_chip slave;
+    bool output;
+};
+
+/* As a BIOS leaves it: vectors from 0x08 and 0x70, all inputs masked. */
+void pic_reset(struct pic *pic);
+
+/* `port` is one of the six above. */
+uint8_t pic_read(struct pic *pic, uint16_t port);
+void pic_write(struct pic *pic, uint16_t port, uint8_t value);
+
+/*
+ * Drives an input; IRQ 2 and those from PIC_IRQS up do not exist. Unlike the real chip, this one
+ * remembers an edge after the line has dropped, so a device may send a pulse.
+ */
+void pic_set_line(struct pic *pic, unsigned irq, bool level);
+
+/* The INTR pin. Needs no lock. */
+static inline bool pic_output(const struct pic *pic)
+{
+    return __atomic_load_n(&pic->output, __ATOMIC_RELAXED);
+}
+
+/* The INTA cycle. Returns the vector: that of the spurious IRQ 7 if no request is left. */
+uint8_t pic_acknowledge(struct pic *pic);
+
+/* Whether a mask, on either chip, keeps `irq` from the CPU. */
+bool pic_is_masked(const struct pic *pic, unsigned irq);

@@ -1,0 +1,290 @@
+/* The 16550A UART, after National Semiconductor's PC16550D data sheet. */
+#include "hypervisor/devices/uart.h"
+
+#include "lib/string.h"
+
+enum uart_register {
+    UART_DATA,
+    UART_IER,
+    UART_IIR_FCR,
+    UART_LCR,
+    UART_MCR,
+    UART_LSR,
+    UART_MSR,
+    UART_SCRATCH,
+};
+
+#define IER_RECEIVE     0x01
+#define IER_THRE        0x02
+#define IER_LINE_STATUS 0x04
+#define IER_MODEM       0x08
+#define IER_WRITABLE    0x0f
+
+#define IIR_MODEM       0x00
+#define IIR_NONE        0x01
+#define IIR_THRE        0x02
+#define IIR_RECEIVE     0x04
+#define IIR_LINE_STATUS 0x06
+#define IIR_TIMEOUT     0x0c
+#define IIR_FIFOS       0xc0
+
+#define FCR_ENABLE        0x01
+#define FCR_RESET_RECEIVE 0x02
+#define FCR_TRIGGER_SHIFT 6
+
+#define LCR_DLAB 0x80
+
+#define MCR_DTR      0x01
+#define MCR_RTS      0x02
+#define MCR_OUT1     0x04
+#define MCR_OUT2     0x08
+#define MCR_LOOP     0x10
+#define MCR_WRITABLE 0x1f
+
+#define LSR_DR   0x01
+#define LSR_OE   0x02
+#define LSR_THRE 0x20
+#define LSR_TEMT 0x40
+
+#define MSR_CTS         0x10
+#define MSR_DSR         0x20
+#define MSR_RI          0x40
+#define MSR_DCD         0x80
+#define MSR_DELTA_SHIFT 4
+
+/* More reads of the LSR in a row than a driver makes while it probes or sends. */
+#define LISTENING_POLLS 8
+
+static bool uart_can_send(const struct uart *uart)
+{
+    return ring_free(&uart->output) >= UART_FIFO_SIZE;
+}
+
+static bool uart_listens(const struct uart *uart)
+{
+    if (uart->mcr & MCR_LOOP)
+        return false;
+    return (uart->ier & IER_RECEIVE) || (uart->mcr & MCR_RTS) || uart->input_shown ||
+           uart->polls == LISTENING_POLLS;
+}
+
+/* The number of bytes that the guest can read now. */
+static size_t uart_received(const struct uart *uart)
+{
+    return uart->looped_count + (uart_listens(uart) ? ring_used(&uart->input) : 0);
+}
+
+/* The upper half of the MSR. The other end of the wire is always there and ready. */
+static uint8_t uart_modem_lines(const struct uart *uart)
+{
+    if (!(uart->mcr & MCR_LOOP))
+        return MSR_CTS | MSR_DSR | MSR_DCD;
+    return (uart->mcr & MCR_RTS ? MSR_CTS : 0) | (uart->mcr & MCR_DTR ? MSR_DSR : 0) |
+           (uart->mcr & MCR_OUT1 ? MSR_RI : 0) | (uart->mcr & MCR_OUT2 ? MSR_DCD : 0);
+}
+
+/* The enabled cause of an interrupt that has the highest priority. */
+static uint8_t uart_cause(const struct uart *uart)
+{
+    static const uint8_t trigger_levels[] = {1, 4, 8, 14};
+
+    if ((uart->ier & IER_LINE_STATUS) && uart->overrun)
+        return IIR_LINE_STATUS;
+    if ((uart->ier & IER_RECEIVE) && uart_received(uart)) {
+        size_t trigger = trigger_levels[uart->fcr >> FCR_TRIGGER_SHIFT];
+
+        return uart_received(uart) >= trigger ? IIR_RECEIVE : IIR_TIMEOUT;
+    }
+    if ((uart->ier & IER_THRE) && uart->thre_interrupt)
+        return IIR_THRE;
+    if ((uart->ier & IER_MODEM) && uart->modem_deltas)
+        return IIR_MODEM;
+    return IIR_NONE;
+}
+
+static uint8_t uart_read_data(struct uart *uart)
+{
+    uint8_t byte = 0;
+
+    if (uart->looped_count) {
+        byte = uart->looped[0];
+        uart->looped_count--;
+        memmove(uart->looped, uart->looped + 1, uart->looped_count);
+    } else if (uart_listens(uart)) {
+        ring_get(&uart->input, &byte, 1);
+        uart->input_shown = false;
+    }
+    return byte;
+}
+
+static uint8_t uart_read_iir(struct uart *uart)
+{
+    uint8_t cause = uart_cause(uart);
+
+    if (cause == IIR_THRE)
+        uart->thre_interrupt = false;
+    return cause | (uart->fcr & FCR_ENABLE ? IIR_FIFOS : 0);
+}
+
+static uint8_t uart_read_lsr(struct uart *uart)
+{
+    uint8_t status = uart->overrun ? LSR_OE : 0;
+
+    uart->overrun = false;
+    /* Whoever polls a busy transmitter may be waiting for that alone. */
+    if (uart_can_send(uart)) {
+        status |= LSR_THRE | LSR_TEMT;
+        if (uart->polls < LISTENING_POLLS)
+            uart->polls++;
+    }
+    if (uart_received(uart)) {
+        status |= LSR_DR;
+        uart->input_shown |= !uart->looped_count;
+    }
+    return status;
+}
+
+static uint8_t uart_read_msr(struct uart *uart)
+{
+    uint8_t status = uart_modem_lines(uart) | uart->modem_deltas;
+
+    uart->modem_deltas = 0;
+    return status;
+}
+
+/* On an overrun a FIFO keeps its bytes, while the single holding register takes the new one. */
+static void uart_loop_back(struct uart *uart, uint8_t byte)
+{
+    bool fifo = uart->fcr & FCR_ENABLE;
+
+    if (uart->looped_count < (fifo ? UART_FIFO_SIZE : 1)) {
+        uart->looped[uart->looped_count++] = byte;
+        return;
+    }
+    uart->overrun = true;
+    if (!fifo)
+        uart->looped[0] = byte;
+}
+
+static void uart_write_data(struct uart *uart, uint8_t byte)
+{
+    if (uart->mcr & MCR_LOOP)
+        uart_loop_back(uart, byte);
+    else if (!ring_put(&uart->output, &byte, 1))
+        uart->dropped++;
+    uart->thre_interrupt = uart_can_send(uart);
+}
+
+static void uart_write_ier(struct uart *uart, uint8_t value)
+{
+    if (value & ~uart->ier & IER_THRE)
+        uart->thre_interrupt = uart_can_send(uart);
+    uart->ier = value & IER_WRITABLE;
+}
+
+static void uart_write_fcr(struct uart *uart, uint8_t value)
+{
+    /* The other bits count only together with the enable bit. */
+    uint8_t fcr = value & FCR_ENABLE ? value : 0;
+
+    if (((fcr ^ uart->fcr) & FCR_ENABLE) || (fcr & FCR_RESET_RECEIVE)) {
+        uart->looped_count = 0;
+        uart->input_shown = false;
+    }
+    uart->fcr = fcr;
+}
+
+static void uart_write_mcr(struct uart *uart, uint8_t value)
+{
+    uint8_t before = uart_modem_lines(uart);
+
+    uart->mcr = value & MCR_WRITABLE;
+
+    /* Of the ring indicator, only the trailing edge counts. */
+    uint8_t after = uart_modem_lines(uart);
+    uint8_t changed = (uint8_t)((before ^ after) & ~(after & MSR_RI));
+
+    uart->modem_deltas |= changed >> MSR_DELTA_SHIFT;
+}
+
+static bool uart_is_divisor(const struct uart *uart, unsigned reg)
+{
+    return reg <= UART_IER && (uart->lcr & LCR_DLAB);
+}
+
+void uart_reset(struct uart *uart)
+{
+    memset(uart, 0, sizeof(*uart));
+    uart->divisor[0] = 1; /* 115200 baud, for kernels that keep the rate they find */
+}
+
+uint8_t uart_read(struct uart *uart, unsigned reg)
+{
+    if (uart_is_divisor(uart, reg))
+        return uart->divisor[reg];
+    switch (reg) {
+    case UART_DATA:
+        return uart_read_data(uart);
+    case UART_IER:
+        return uart->ier;
+    case UART_IIR_FCR:
+        return uart_read_iir(uart);
+    case UART_LCR:
+        return uart->lcr;
+    case UART_MCR:
+        return uart->mcr;
+    case UART_LSR:
+        return uart_read_lsr(uart);
+    case UART_MSR:
+        return uart_read_msr(uart);
+    default:
+        return uart->scratch;
+    }
+}
+
+bool uart_write(struct uart *uart, unsigned reg, uint8_t value)
+{
+    bool was_empty = !ring_used(&uart->output);
+
+    uart->polls = 0;
+    if (uart_is_divisor(uart, reg))
+        uart->divisor[reg] = value;
+    else if (reg == UART_DATA)
+        uart_write_data(uart, value);
+    else if (reg == UART_IER)
+        uart_write_ier(uart, value);
+    else if (reg == UART_IIR_FCR)
+        uart_write_fcr(uart, value);
+    else if (reg == UART_LCR)
+        uart->lcr = value;
+    else if (reg == UART_MCR)
+        uart_write_mcr(uart, value);
+    else if (reg == UART_SCRATCH)
+        uart->scratch = value;
+    return was_empty && ring_used(&uart->output);
+}
+
+bool uart_interrupt(const struct uart *uart)
+{
+    return (uart->mcr & MCR_OUT2) && uart_cause(uart) != IIR_NONE;
+}
+
+bool uart_moves_byte(const struct uart *uart, unsigned reg)
+{
+    return reg == UART_DATA && !uart_is_divisor(uart, reg);
+}
+
+size_t uart_take_output(struct uart *uart, void *buffer, size_t size)
+{
+    bool was_busy = !uart_can_send(uart);
+    size_t count = ring_get(&uart->output, buffer, size);
+
+    if (was_busy && uart_can_send(uart))
+        uart->thre_interrupt = true;
+    return count;
+}
+
+size_t uart_give_input(struct uart *uart, const void *buffer, size_t size)
+{
+    return ring_put(&uart->input, buffer, size);
+}
