@@ -1,0 +1,101 @@
+/* The beginning and the end of every emulated instruction. */
+#include "hypervisor/emulate/emulation.h"
+
+#include "lib/string.h"
+#include "lib/x86_bits.h"
+
+void emulation_begin(struct emulation *emulation, struct vcpu *vcpu)
+{
+    emulation->vcpu = vcpu;
+    emulation->paging.cr0 = machine_get(vcpu, REGISTER_CR0);
+    emulation->paging.cr3 = machine_get(vcpu, REGISTER_CR3);
+    emulation->paging.cr4 = machine_get(vcpu, REGISTER_CR4);
+    emulation->paging.efer = machine_get(vcpu, REGISTER_EFER);
+    emulation->paging.rflags = machine_get(vcpu, REGISTER_RFLAGS);
+    emulation->paging.cpl = machine_cpl(vcpu);
+    emulation->cs = machine_segment(vcpu, EPHOR_CS);
+    emulation->rip = machine_get(vcpu, REGISTER_RIP);
+    emulation->fetched = 0;
+
+    if ((emulation->paging.efer & EFER_LMA) && (emulation->cs.attributes & EPHOR_SEGMENT_L))
+        emulation->code_size = 8;
+    else
+        emulation->code_size = emulation->cs.attributes & EPHOR_SEGMENT_DB ? 4 : 2;
+}
+
+enum emulate_result emulation_fetch(struct emulation *emulation)
+{
+    uint64_t linear = emulation->rip + emulation->fetched;
+    uint64_t count = sizeof(emulation->bytes) - emulation->fetched;
+    struct translation translation;
+
+    if (emulation->code_size != 8) {
+        if (linear > emulation->cs.limit)
+            return EMULATE_RETRY;
+        count = min_u64(count, emulation->cs.limit - linear + 1);
+        linear = (uint32_t)(emulation->cs.base + linear);
+    } else if (!is_canonical(linear)) {
+        return EMULATE_RETRY;
+    }
+    count = min_u64(count, PAGE_SIZE - linear % PAGE_SIZE);
+
+    enum emulate_result result =
+        walk_translate(emulation->vcpu, &emulation->paging, linear, ACCESS_FETCH, &translation);
+
+    if (result != EMULATE_DONE)
+        return result == EMULATE_FAULT ? EMULATE_RETRY : result;
+
+    const void *code = machine_ram(emulation->vcpu, translation.gpa, false);
+
+    if (!code)
+        return EMULATE_REFUSED;
+    /* With a constant size, the usual copy is two moves. */
+    if (likely(count == sizeof(emulation->bytes)))
+        __builtin_memcpy(emulation->bytes, code, sizeof(emulation->bytes));
+    else
+        memcpy(emulation->bytes + emulation->fetched, code, count);
+    emulation->fetched += (unsigned)count;
+    return EMULATE_DONE;
+}
+
+enum emulate_result emulation_decode(struct emulation *emulation, struct vcpu *vcpu)
+{
+    enum decode_result decoded = DECODE_TRUNCATED;
+
+    emulation_begin(emulation, vcpu);
+    /* The next page is touched only if the instruction goes on there. */
+    while (decoded == DECODE_TRUNCATED) {
+        enum emulate_result result = emulation_fetch(emulation);
+
+        if (result != EMULATE_DONE)
+            return result;
+        decoded = decode_instruction(emulation->bytes, emulation->fetched, emulation->code_size,
+                                     &emulation->instruction);
+    }
+    if (decoded == DECODE_UNKNOWN)
+        emulation->instruction.operation = OP_UNKNOWN;
+    return EMULATE_DONE;
+}
+
+void emulation_set_register(const struct emulation *emulation, unsigned reg, unsigned size,
+                            uint64_t value)
+{
+    value &= byte_mask(size);
+    if (size < 4)
+        value |= machine_get(emulation->vcpu, reg) & ~byte_mask(size);
+    machine_set(emulation->vcpu, reg, value);
+}
+
+enum emulate_result emulation_finish(const struct emulation *emulation)
+{
+    machine_set(emulation->vcpu, REGISTER_RIP,
+                emulation_wrap(emulation, emulation->rip + emulation->instruction.length));
+    return EMULATE_DONE;
+}
+
+enum emulate_result emulation_raise(const struct emulation *emulation, uint8_t vector,
+                                    uint32_t error_code)
+{
+    machine_raise(emulation->vcpu, vector, error_code);
+    return EMULATE_FAULT;
+}

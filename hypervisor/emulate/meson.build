@@ -1,0 +1,3 @@
+emulate_sources = files(
+  'control.c', 'decode.c', 'emulation.c', 'length.c', 'mmio.c', 'operand.c', 'string_ops.c', 'walk.c',
+)

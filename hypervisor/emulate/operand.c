@@ -1,0 +1,142 @@
+/* From an instruction's memory operand to RAM or a device (SDM volume 3, "Protection"). */
+#include "hypervisor/emulate/operand.h"
+
+#include "lib/string.h"
+#include "lib/x86_bits.h"
+
+#define TYPE_WRITABLE    0x2 /* for data */
+#define TYPE_READABLE    0x2 /* for code */
+#define TYPE_EXPAND_DOWN 0x4 /* for data */
+#define TYPE_CODE        0x8
+
+static bool segment_allows(const struct ephor_segment *segment, enum access access)
+{
+    if (!(segment->attributes & EPHOR_SEGMENT_P))
+        return false;
+    if (segment->attributes & TYPE_CODE)
+        return access == ACCESS_READ && (segment->attributes & TYPE_READABLE);
+    return access == ACCESS_READ || (segment->attributes & TYPE_WRITABLE);
+}
+
+static bool segment_contains(const struct ephor_segment *segment, uint64_t first, uint64_t last)
+{
+    if ((segment->attributes & (TYPE_CODE | TYPE_EXPAND_DOWN)) != TYPE_EXPAND_DOWN)
+        return last <= segment->limit;
+    return first > segment->limit &&
+           last <= (segment->attributes & EPHOR_SEGMENT_DB ? UINT32_MAX : UINT16_MAX);
+}
+
+/* Returns false if segmentation forbids the access. */
+static bool operand_linear(const struct emulation *emulation, enum ephor_segment_id id,
+                           uint64_t offset, enum access access, uint64_t *linear)
+{
+    unsigned last = emulation->instruction.size - 1U;
+
+    if (emulation->code_size == 8) {
+        *linear = id >= EPHOR_FS ? machine_segment(emulation->vcpu, id).base + offset : offset;
+        return is_canonical(*linear) && is_canonical(*linear + last);
+    }
+
+    /* Real and virtual-8086 mode check the limit, but not the type. */
+    struct ephor_segment segment = machine_segment(emulation->vcpu, id);
+    bool typed = (emulation->paging.cr0 & CR0_PE) && !(emulation->paging.rflags & RFLAGS_VM);
+
+    *linear = (uint32_t)(segment.base + offset);
+    return (!typed || segment_allows(&segment, access)) &&
+           segment_contains(&segment, offset, offset + last);
+}
+
+static bool paging_checks_alignment(const struct paging *paging)
+{
+    return paging->cpl == 3 && (paging->cr0 & CR0_AM) && (paging->rflags & RFLAGS_AC);
+}
+
+static enum emulate_result part_locate(const struct emulation *emulation, uint64_t linear,
+                                       enum access access, struct operand_part *part)
+{
+    struct translation translation;
+    enum emulate_result result =
+        walk_translate(emulation->vcpu, &emulation->paging, linear, access, &translation);
+
+    if (result == EMULATE_FAULT) {
+        machine_set(emulation->vcpu, REGISTER_CR2, linear);
+        return emulation_raise(emulation, VECTOR_PF, translation.error_code);
+    }
+    if (result == EMULATE_DONE) {
+        part->gpa = translation.gpa;
+        part->ram = machine_ram(emulation->vcpu, part->gpa, access == ACCESS_WRITE);
+    }
+    return result;
+}
+
+static uint64_t part_read(struct vcpu *vcpu, const struct operand_part *part)
+{
+    uint64_t value = 0;
+
+    if (!part->ram)
+        return machine_mmio_read(vcpu, part->gpa, part->size) & byte_mask(part->size);
+    memcpy(&value, part->ram, part->size);
+    return value;
+}
+
+static void part_write(struct vcpu *vcpu, const struct operand_part *part, uint64_t value)
+{
+    if (part->ram)
+        memcpy(part->ram, &value, part->size);
+    else
+        machine_mmio_write(vcpu, part->gpa, part->size, value & byte_mask(part->size));
+}
+
+uint64_t operand_offset(const struct emulation *emulation)
+{
+    const struct instruction *instruction = &emulation->instruction;
+    uint64_t offset = instruction->displacement;
+
+    if (instruction->base == ADDRESS_RIP)
+        offset += emulation->rip + instruction->length;
+    else if (instruction->base != ADDRESS_NONE)
+        offset += machine_get(emulation->vcpu, instruction->base);
+    if (instruction->index != ADDRESS_NONE)
+        offset += machine_get(emulation->vcpu, instruction->index) << instruction->scale_shift;
+    return offset;
+}
+
+enum emulate_result operand_locate(const struct emulation *emulation, enum ephor_segment_id segment,
+                                   uint64_t offset, enum access access, struct operand *operand)
+{
+    struct operand_part *first = &operand->parts[0];
+    struct operand_part *second = &operand->parts[1];
+    unsigned size = emulation->instruction.size;
+    uint64_t linear = 0;
+
+    offset &= byte_mask(emulation->instruction.address_size);
+    if (!operand_linear(emulation, segment, offset, access, &linear))
+        return emulation_raise(emulation, segment == EPHOR_SS ? VECTOR_SS : VECTOR_GP, 0);
+    if (paging_checks_alignment(&emulation->paging) && !is_aligned(linear, size))
+        return emulation_raise(emulation, VECTOR_AC, 0);
+
+    first->size = (unsigned)min_u64(size, PAGE_SIZE - linear % PAGE_SIZE);
+    second->size = size - first->size;
+
+    enum emulate_result result = part_locate(emulation, linear, access, first);
+
+    if (result != EMULATE_DONE || !second->size)
+        return result;
+    return part_locate(emulation, emulation_wrap(emulation, linear + first->size), access, second);
+}
+
+uint64_t operand_read(const struct emulation *emulation, const struct operand *operand)
+{
+    uint64_t value = part_read(emulation->vcpu, &operand->parts[0]);
+
+    if (operand->parts[1].size)
+        value |= part_read(emulation->vcpu, &operand->parts[1]) << 8 * operand->parts[0].size;
+    return value;
+}
+
+void operand_write(const struct emulation *emulation, const struct operand *operand, uint64_t value)
+{
+    part_write(emulation->vcpu, &operand->parts[0], value);
+    if (operand->parts[1].size)
+        part_write(emulation->vcpu, &operand->parts[1], value >> 8 * operand->parts[0].size);
+}
