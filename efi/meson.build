@@ -1,0 +1,36 @@
+# GNU-EFI links a program as a shared object that relocates itself; objcopy then makes it a PE file.
+gnu_efi_headers = include_directories('/usr/include/efi', '/usr/include/efi/x86_64',
+  is_system: true)
+gnu_efi_script = files('/usr/lib/elf_x86_64_efi.lds')
+
+efi_c_args = ['-fshort-wchar', '-fvisibility=hidden', '-DGNU_EFI_USE_MS_ABI']
+foreach argument : bare_c_args
+  if argument not in ['-fno-pic', '-fno-pie']
+    efi_c_args += argument
+  endif
+endforeach
+
+efi_object = shared_module('ephor',
+  'firmware.c', 'handover.c', 'main.c', 'multiboot.c', 'names.c', 'volume.c',
+  assemble.process('enter.asm'), config_sources, lib_bare_sources,
+  name_prefix: '',
+  objects: '/usr/lib/crt0-efi-x86_64.o',
+  include_directories: [includes, gnu_efi_headers],
+  implicit_include_directories: false,
+  c_args: efi_c_args,
+  link_args: [
+    '-nostdlib', '-Wl,-Bsymbolic', '-Wl,--no-undefined', '-Wl,--build-id=none',
+    '-Wl,-z,nocombreloc', '-Wl,-z,noexecstack', '-T', '/usr/lib/elf_x86_64_efi.lds', '-lgnuefi',
+  ],
+  link_depends: gnu_efi_script,
+)
+
+efi_image = custom_target('ephor.efi',
+  input: efi_object,
+  output: 'ephor.efi',
+  command: [
+    objcopy, '-j', '.text', '-j', '.data', '-j', '.dynamic', '-j', '.dynsym', '-j', '.rela*',
+    '-j', '.reloc', '--strip-all', '--target=efi-app-x86_64', '@INPUT@', '@OUTPUT@',
+  ],
+  build_by_default: true,
+)

@@ -1,0 +1,155 @@
+/* ephor.efi: does GRUB's job straight from the firmware, so that the hypervisor has one entry. */
+#include "efi/firmware.h"
+#include "efi/handover.h"
+#include "efi/multiboot.h"
+#include "efi/names.h"
+#include "efi/volume.h"
+#include "guest-loader/config/medium.h"
+#include "lib/string.h"
+
+#define MAX_MODULES  (2 + 2 * CONFIG_MAX_PARTITIONS)
+#define TAG_OVERHEAD 32 /* around a tag's text, with room to spare */
+
+struct module {
+    struct file file;
+    const char *name;
+    bool is_image; /* then `name` is its path, still to be encoded */
+};
+
+struct modules {
+    struct module list[MAX_MODULES];
+    size_t count;
+};
+
+/* GNU-EFI's start-up code calls this. */
+EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table);
+
+static void read_options(char options[NAMES_OPTIONS_SIZE], const EFI_LOADED_IMAGE *program)
+{
+    size_t size = program->LoadOptions ? program->LoadOptionsSize : 0;
+    struct file file;
+
+    if (!names_read_options(options, program->LoadOptions, size))
+        firmware_fail("the boot entry's options are too long");
+    if (!*options && volume_read(MEDIUM_OPTIONS, &file) &&
+        !names_read_options(options, file.data, file.size))
+        firmware_fail(MEDIUM_OPTIONS " is too long");
+}
+
+/* Returns its address. */
+static uint32_t load_hypervisor(struct multiboot_image *image)
+{
+    const char *complaint;
+    struct file file;
+    uint8_t *base;
+
+    if (!volume_read(MEDIUM_HYPERVISOR, &file))
+        firmware_fail("there is no " MEDIUM_HYPERVISOR " beside ephor.efi or in \\" MEDIUM_FOLDER);
+    complaint = multiboot_read_header(image, file.data, file.size);
+    if (complaint)
+        firmware_fail(MEDIUM_HYPERVISOR " %s", complaint);
+    base = firmware_allocate(image->memory_size, EfiLoaderCode);
+    memset(base, 0, image->memory_size);
+    memcpy(base, file.data + image->file_offset, image->load_size);
+    return (uint32_t)(uintptr_t)base;
+}
+
+/* Whoever needs a file that is missing says so later, where the user is sure to see it. */
+static const struct file *load_module(struct modules *modules, const char *name)
+{
+    struct module module = {.name = name};
+
+    if (!volume_read(name, &module.file))
+        return NULL;
+    modules->list[modules->count] = module;
+    return &modules->list[modules->count++].file;
+}
+
+static void load_image(struct modules *modules, const char *path)
+{
+    struct module module = {.name = path, .is_image = true};
+    char name[MEDIUM_FILE_NAME_SIZE];
+
+    for (size_t i = 0; i < modules->count; i++) {
+        if (modules->list[i].is_image && strcmp(modules->list[i].name, path) == 0)
+            return;
+    }
+    medium_file_name(name, path);
+    if (volume_read(name, &module.file) ||
+        (strcmp(name, path) != 0 && volume_read(path, &module.file)))
+        modules->list[modules->count++] = module;
+}
+
+/* The loader reads the file again, and reports its mistakes. */
+static void ignore_mistake(void *context, unsigned line, const char *message)
+{
+    (void)context;
+    (void)line;
+    (void)message;
+}
+
+/* Also those of a partition with a mistake: the shell's `create` can still use them. */
+static void load_images(struct modules *modules, const struct file *file)
+{
+    void *memory = firmware_allocate(config_memory_needed(file->data, file->size), EfiLoaderData);
+    struct config config;
+
+    config_parse(&config, file->data, file->size, memory, ignore_mistake, NULL);
+    for (unsigned i = 0; i < config.partition_count; i++) {
+        if (config.partitions[i].kernel)
+            load_image(modules, config.partitions[i].kernel);
+        if (config.partitions[i].initrd)
+            load_image(modules, config.partitions[i].initrd);
+    }
+}
+
+static void begin_info(struct multiboot_info *info, const char *options,
+                       const struct modules *modules)
+{
+    size_t capacity = handover_info_size() + NAMES_OPTIONS_SIZE + TAG_OVERHEAD;
+    char encoded[MEDIUM_MODULE_NAME_SIZE];
+
+    for (size_t i = 0; i < modules->count; i++)
+        capacity += 3 * strlen(modules->list[i].name) + TAG_OVERHEAD;
+    multiboot_begin(info, firmware_allocate(capacity, EfiLoaderData), capacity);
+    multiboot_add_command_line(info, options);
+    for (size_t i = 0; i < modules->count; i++) {
+        const struct module *module = &modules->list[i];
+
+        medium_module_name(encoded, module->name);
+        multiboot_add_module(info, (uint32_t)(uintptr_t)module->file.data,
+                             (uint32_t)module->file.size,
+                             module->is_image ? encoded : module->name);
+    }
+}
+
+EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
+{
+    char options[NAMES_OPTIONS_SIZE];
+    struct multiboot_image hypervisor;
+    const EFI_LOADED_IMAGE *program;
+    const struct file *config;
+    struct multiboot_info info;
+    struct modules *modules;
+    uint32_t base;
+
+    firmware_image = image;
+    firmware = system_table;
+    /* Large images on a slow stick can take longer than the five minutes that it allows. */
+    firmware->BootServices->SetWatchdogTimer(0, 0, 0, NULL);
+    program = firmware_protocol(image, (EFI_GUID)EFI_LOADED_IMAGE_PROTOCOL_GUID);
+    volume_open(program);
+    read_options(options, program);
+    base = load_hypervisor(&hypervisor);
+
+    modules = firmware_allocate(sizeof(*modules), EfiLoaderData);
+    modules->count = 0;
+    load_module(modules, MEDIUM_LOADER);
+    config = load_module(modules, MEDIUM_CONFIG);
+    if (config)
+        load_images(modules, config);
+
+    begin_info(&info, options, modules);
+    multiboot_add_load_address(&info, base);
+    handover_enter(&info, base + (uint32_t)hypervisor.entry_offset);
+}

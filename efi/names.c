@@ -1,0 +1,136 @@
+/* Text on its way between the firmware and Ephor. */
+#include "efi/names.h"
+
+#include "guest-loader/config/text.h"
+#include "lib/format.h"
+#include "lib/string.h"
+
+#define MAX_OPTIONS_TEXT 4096
+
+static size_t length_of(const uint16_t *path)
+{
+    size_t length = 0;
+
+    while (path[length])
+        length++;
+    return length;
+}
+
+void names_cut_last(uint16_t *path)
+{
+    size_t length = length_of(path);
+
+    while (length && path[length] != '\\')
+        length--;
+    path[length] = 0;
+}
+
+/* Firmware knows only the characters that fit one unit. Returns 0 for any other. */
+static uint16_t take_utf8(const char **text)
+{
+    unsigned code = (uint8_t) * (*text)++;
+    unsigned following = (code >= 0xc0) + (code >= 0xe0);
+
+    if (code < 0x80)
+        return (uint16_t)code;
+    if (!following || code >= 0xf0)
+        return 0;
+    for (code &= 0x3fU >> following; following; following--) {
+        if ((**text & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (*(*text)++ & 0x3f);
+    }
+    return (uint16_t)code;
+}
+
+static bool is_separator(char character)
+{
+    return character == '/' || character == '\\';
+}
+
+/* Takes one part of a path. Not every firmware understands . and .. itself. */
+static bool append_part(uint16_t *joined, const char **path)
+{
+    const char *start = *path;
+    size_t old_length = length_of(joined);
+    size_t length = old_length;
+    size_t part_length;
+
+    joined[length++] = '\\';
+    while (**path && !is_separator(**path)) {
+        if (length + 2 >= NAMES_PATH_SIZE)
+            return false;
+        joined[length] = take_utf8(path);
+        if (!joined[length++])
+            return false;
+    }
+    part_length = (size_t)(*path - start);
+    if (part_length > 2 || strncmp(start, "..", part_length) != 0) {
+        joined[length] = 0;
+        return true;
+    }
+    joined[old_length] = 0;
+    if (part_length == 2)
+        names_cut_last(joined);
+    return true;
+}
+
+bool names_join(uint16_t joined[NAMES_PATH_SIZE], const uint16_t *folder, const char *path)
+{
+    size_t length = is_separator(*path) ? 0 : length_of(folder);
+
+    if (length + 2 >= NAMES_PATH_SIZE)
+        return false;
+    memcpy(joined, folder, length * sizeof(*folder));
+    joined[length] = 0;
+    while (*path) {
+        if (is_separator(*path))
+            path++;
+        else if (!append_part(joined, &path))
+            return false;
+    }
+    return true;
+}
+
+static bool is_ascii(const char *text)
+{
+    while (*text > 0)
+        text++;
+    return !*text;
+}
+
+/* Cuts the next word out of `*rest`. */
+static char *next_word(char **rest)
+{
+    char *word = text_trim(*rest);
+    char *end = word;
+
+    while (*end && text_skip_blanks(end) == end)
+        end++;
+    *rest = end + (text_skip_blanks(end) - end);
+    *end = '\0';
+    return word;
+}
+
+bool names_read_options(char options[NAMES_OPTIONS_SIZE], const void *text, size_t size)
+{
+    char decoded[MAX_OPTIONS_TEXT];
+    char *rest = decoded;
+    size_t length = 0;
+
+    options[0] = '\0';
+    if (text_decoded_size(text, size) > sizeof(decoded))
+        return false;
+    text_decode(decoded, text, size);
+    for (char *line = text_next_line(&rest); line; line = text_next_line(&rest)) {
+        for (char *word = next_word(&line); *word && *word != '#'; word = next_word(&line)) {
+            if (!strchr(word, '=') || text_has_control(word) || !is_ascii(word))
+                continue;
+            if (length + strlen(word) + 2 > NAMES_OPTIONS_SIZE)
+                return false;
+            length += format(options + length, NAMES_OPTIONS_SIZE - length, "%s%s",
+                             length ? " " : "", word);
+        }
+    }
+    return true;
+}

@@ -1,0 +1,103 @@
+/* Files on the volume that ephor.efi came from. */
+#include "efi/volume.h"
+
+#include "efi/names.h"
+#include "guest-loader/config/medium.h"
+#include "lib/string.h"
+
+#define END_OF_FILE UINT64_MAX
+#define READ_SIZE   MIB /* some firmware fails on larger reads */
+
+static EFI_FILE_HANDLE root;
+static uint16_t folder[NAMES_PATH_SIZE];
+
+static EFI_FILE_HANDLE open_file(const char *path)
+{
+    uint16_t name[NAMES_PATH_SIZE];
+    EFI_FILE_HANDLE handle;
+
+    if (!names_join(name, folder, path) ||
+        EFI_ERROR(root->Open(root, &handle, name, EFI_FILE_MODE_READ, 0)))
+        return NULL;
+    return handle;
+}
+
+/* The program's path may be spread over several nodes, which need not be aligned. */
+static void find_own_folder(const EFI_DEVICE_PATH *node)
+{
+    size_t length = 0;
+
+    for (; node && !IsDevicePathEndType(node); node = NextDevicePathNode(node)) {
+        const uint8_t *units = (const uint8_t *)(node + 1);
+        const uint8_t *end = (const uint8_t *)NextDevicePathNode(node);
+        uint16_t unit = '\\';
+
+        if (DevicePathType(node) != MEDIA_DEVICE_PATH ||
+            DevicePathSubType(node) != MEDIA_FILEPATH_DP)
+            continue;
+        for (; unit && length + 1 < NAMES_PATH_SIZE; units += sizeof(unit)) {
+            if (unit != '\\' || !length || folder[length - 1] != '\\')
+                folder[length++] = unit;
+            if (units + sizeof(unit) > end)
+                break;
+            memcpy(&unit, units, sizeof(unit));
+        }
+    }
+    names_cut_last(folder);
+}
+
+void volume_open(const EFI_LOADED_IMAGE *program)
+{
+    static const uint16_t standard_folder[] = u"\\" MEDIUM_FOLDER;
+    EFI_FILE_IO_INTERFACE *file_system =
+        firmware_protocol(program->DeviceHandle, (EFI_GUID)EFI_SIMPLE_FILE_SYSTEM_PROTOCOL_GUID);
+    EFI_FILE_HANDLE hypervisor;
+
+    if (!file_system || EFI_ERROR(file_system->OpenVolume(file_system, &root)))
+        firmware_fail("ephor.efi was not started from a file system that the firmware can read");
+    find_own_folder(program->FilePath);
+    hypervisor = open_file(MEDIUM_HYPERVISOR);
+    if (hypervisor)
+        hypervisor->Close(hypervisor);
+    else
+        memcpy(folder, standard_folder, sizeof(standard_folder));
+}
+
+/* A folder has no end to seek to. */
+static bool measure(EFI_FILE_HANDLE handle, UINT64 *size)
+{
+    return !EFI_ERROR(handle->SetPosition(handle, END_OF_FILE)) &&
+           !EFI_ERROR(handle->GetPosition(handle, size)) &&
+           !EFI_ERROR(handle->SetPosition(handle, 0));
+}
+
+static bool read_all(EFI_FILE_HANDLE handle, const struct file *file)
+{
+    for (size_t done = 0; done < file->size;) {
+        UINTN size = min_u64(file->size - done, READ_SIZE);
+
+        if (EFI_ERROR(handle->Read(handle, &size, file->data + done)) || !size)
+            return false;
+        done += size;
+    }
+    return true;
+}
+
+bool volume_read(const char *path, struct file *file)
+{
+    EFI_FILE_HANDLE handle = open_file(path);
+    bool read = false;
+    UINT64 size;
+
+    if (!handle)
+        return false;
+    if (measure(handle, &size)) {
+        *file = (struct file){firmware_try_allocate(size, EfiLoaderData), size};
+        read = file->data && read_all(handle, file);
+        if (!read)
+            firmware_say("cannot read %s: %s", path,
+                         file->data ? "the medium failed" : "too little memory below 4 GiB");
+    }
+    handle->Close(handle);
+    return read;
+}

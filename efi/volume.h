@@ -1,0 +1,15 @@
+/* Files on the volume that ephor.efi came from. */
+#pragma once
+
+#include "efi/firmware.h"
+
+struct file {
+    uint8_t *data; /* page-aligned, below 4 GiB */
+    size_t size;
+};
+
+/* Opens it, and finds Ephor's folder as guest-loader/config/medium.h describes. Or fails. */
+void volume_open(const EFI_LOADED_IMAGE *program);
+
+/* Reads a file, given relative to that folder. Says why not, unless it is just missing. */
+MUST_CHECK bool volume_read(const char *path, struct file *file);
