@@ -1,0 +1,46 @@
+# Small kernels for the system tests. Each becomes NAME.bzimage; see runtime/runtime.h.
+test_guests = {
+  'tiny': files('tiny.c'),
+}
+
+# Splits C from NASM, which meson assembles through a generator.
+guest_objects = {}
+guest_runtime_sources = files(
+  'runtime/apic.c', 'runtime/check.c', 'runtime/firmware.c', 'runtime/memory.c',
+  'runtime/serial.c', 'runtime/smp.c', 'runtime/start.c', 'runtime/time.c', 'runtime/trap.c',
+  'runtime/entry.asm', 'runtime/trap_entry.asm',
+  '../../drivers/acpi.c', '../../drivers/power_tables.c',
+) + lib_bare_sources
+
+fs = import('fs')
+foreach name, inputs : test_guests + {'runtime': guest_runtime_sources}
+  sources = []
+  foreach input : inputs
+    sources += fs.name(input).endswith('.asm') ? assemble.process(input) : input
+  endforeach
+  guest_objects += {name: sources}
+endforeach
+
+guest_runtime = static_library('runtime', guest_objects['runtime'],
+  include_directories: includes,
+  implicit_include_directories: false,
+  c_args: bare_c_args,
+)
+guest_layout = meson.current_source_dir() / 'runtime/link.ld'
+
+foreach name : test_guests.keys()
+  elf = executable(name + '.elf', guest_objects[name],
+    include_directories: includes,
+    implicit_include_directories: false,
+    c_args: bare_c_args,
+    link_with: guest_runtime,
+    link_args: bare_link_args + ['-T', guest_layout, '-Wl,--no-warn-rwx-segments'],
+    link_depends: guest_layout,
+  )
+  custom_target(name + '.bzimage',
+    input: elf,
+    output: name + '.bzimage',
+    command: [objcopy, '-O', 'binary', '@INPUT@', '@OUTPUT@'],
+    build_by_default: true,
+  )
+endforeach
