@@ -47,3 +47,9 @@ subdir('hypervisor')
 subdir('efi')
 subdir('tools')
 subdir('tests')
+
+# Defined here because meson puts a program into the folder of its definition.
+executable('ephor', 'tools/main.c', tool_sources, lib_sources,
+  include_directories: includes,
+  c_args: '-D_GNU_SOURCE',
+)

@@ -16,7 +16,7 @@ sanitizers = ['-fsanitize=address,undefined', '-fno-sanitize-recover=all']
 foreach name, sources : unit_tests
   program = executable('test_' + name, sources,
     include_directories: includes,
-    c_args: sanitizers,
+    c_args: [sanitizers, '-D_GNU_SOURCE'],
     link_args: sanitizers,
     link_with: lib_sanitized,
     dependencies: cmocka,

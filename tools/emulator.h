@@ -1,0 +1,29 @@
+/*
+ * The virtual machines that `ephor run` can start. Each gets its medium and its serial lines as
+ * inherited descriptors, so no name needs quoting and nothing stays on disk while it runs.
+ */
+#pragma once
+
+#include "tools/options.h"
+#include "tools/process.h"
+
+#define EMULATOR_VERDICT_PORT "0x2e8" /* COM4 */
+
+#define OVMF_PATH    "/usr/share/ovmf/OVMF.fd"
+#define OVMF_PACKAGE "ovmf"
+
+struct serial_line {
+    int near; /* this command's end */
+    int far;  /* the emulator's; it stays open here, to tell whether it has read everything */
+};
+
+struct emulator {
+    struct process process;
+    struct serial_line console;
+    struct serial_line verdict;
+    bool overruns; /* its UART takes input even when it has no room for it */
+};
+
+/* Both fill in `emulator`, ready for process_start(). `options` leaves no size to a default. */
+void qemu_prepare(struct emulator *emulator, const struct options *options, int medium);
+void bochs_prepare(struct emulator *emulator, const struct options *options, int medium);

@@ -1,0 +1,159 @@
+/* Reads and writes whole files. */
+#include "tools/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "tools/pool.h"
+#include "tools/report.h"
+
+struct blob blob_of_text(const char *text)
+{
+    return (struct blob){text, strlen(text)};
+}
+
+bool blob_equals(struct blob a, struct blob b)
+{
+    return a.size == b.size && memcmp(a.data, b.data, a.size) == 0;
+}
+
+static const char *map_descriptor(int descriptor, struct blob *contents)
+{
+    struct stat status;
+    const void *data = "";
+
+    if (fstat(descriptor, &status) != 0)
+        return strerror(errno);
+    if (!S_ISREG(status.st_mode))
+        return S_ISDIR(status.st_mode) ? strerror(EISDIR) : "Not a regular file";
+    if (status.st_size > 0)
+        data = mmap(NULL, status.st_size, PROT_READ, MAP_PRIVATE, descriptor, 0);
+    if (data == MAP_FAILED)
+        return strerror(errno);
+    *contents = (struct blob){data, status.st_size};
+    return NULL;
+}
+
+const char *file_try_read(const char *path, struct blob *contents)
+{
+    /* Opening a named pipe would otherwise wait for a writer. */
+    int descriptor = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    const char *problem;
+
+    *contents = blob_of_text("");
+    if (descriptor < 0)
+        return strerror(errno);
+    problem = map_descriptor(descriptor, contents);
+    close(descriptor);
+    return problem;
+}
+
+struct blob file_read(const char *path)
+{
+    struct blob contents;
+    const char *problem = file_try_read(path, &contents);
+
+    if (problem)
+        report_fatal("cannot read %s: %s", path, problem);
+    return contents;
+}
+
+static bool write_all(int descriptor, struct blob contents)
+{
+    for (size_t done = 0; done < contents.size;) {
+        ssize_t count = write(descriptor, (const char *)contents.data + done, contents.size - done);
+
+        if (count < 0)
+            return false;
+        done += count;
+    }
+    return true;
+}
+
+void file_write(const char *path, struct blob contents)
+{
+    char resolved[PATH_MAX];
+    const char *target = realpath(path, resolved) ? resolved : path;
+    const char *draft = file_beside(target, pool_format(".ephor-%d.new", getpid()));
+    struct stat status;
+    int descriptor;
+
+    if (stat(target, &status) == 0 && !S_ISREG(status.st_mode))
+        report_fatal("cannot write %s: it exists and is not a regular file", path);
+    descriptor = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
+    if (descriptor < 0)
+        report_errno("write", path);
+    if (!write_all(descriptor, contents) || close(descriptor) != 0 || rename(draft, target) != 0) {
+        int cause = errno;
+
+        unlink(draft);
+        report_fatal("cannot write %s: %s", path, strerror(cause));
+    }
+}
+
+void file_make_parents(const char *path)
+{
+    for (const char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        const char *folder = pool_format("%.*s", (int)(slash - path), path);
+
+        if (mkdir(folder, ACCESSPERMS) != 0 && errno != EEXIST)
+            report_errno("create", folder);
+    }
+}
+
+int file_anonymous(struct blob contents)
+{
+    int descriptor = memfd_create("ephor", MFD_CLOEXEC);
+
+    if (descriptor < 0 || !write_all(descriptor, contents))
+        report_errno("create", "a file in memory");
+    return descriptor;
+}
+
+bool file_is_same(const char *a, const char *b)
+{
+    struct stat first;
+    struct stat second;
+
+    return stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
+           first.st_ino == second.st_ino;
+}
+
+const char *file_beside(const char *file, const char *path)
+{
+    const char *slash = strrchr(file, '/');
+
+    if (*path == '/' || !slash)
+        return path;
+    return pool_format("%.*s/%s", (int)(slash - file), file, path);
+}
+
+struct blob file_read_product(const char *path)
+{
+    char command[PATH_MAX];
+    const char *built;
+    const char *installed;
+
+    if (!realpath("/proc/self/exe", command))
+        report_errno("find", "this program's own folder");
+    built = file_beside(command, path);
+    installed = file_beside(command, pool_format("../lib/ephor/%s", basename(path)));
+    if (access(built, F_OK) == 0)
+        return file_read(built);
+    if (access(installed, F_OK) == 0)
+        return file_read(installed);
+    report_fatal("cannot find %s or %s: build Ephor with `./dev build`", built, installed);
+}
+
+void file_require(const char *path, const char *package)
+{
+    if (access(path, R_OK) != 0)
+        report_fatal("cannot find %s: install the package %s", path, package);
+}

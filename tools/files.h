@@ -1,0 +1,37 @@
+/* Whole files. Unless it says otherwise, a function that fails reports why and exits. */
+#pragma once
+
+#include "lib/base.h"
+
+struct blob {
+    const void *data;
+    size_t size;
+};
+
+struct blob blob_of_text(const char *text);
+bool blob_equals(struct blob a, struct blob b);
+
+/* Maps a regular file for good. Returns NULL, or the reason why it cannot. */
+MUST_CHECK const char *file_try_read(const char *path, struct blob *contents);
+struct blob file_read(const char *path);
+
+/* Replaces a regular file all at once, or leaves it as it was. Follows a symbolic link. */
+void file_write(const char *path, struct blob contents);
+
+/* Creates the folders that lead to `path`. */
+void file_make_parents(const char *path);
+
+/* A descriptor of a file that has no name, so that nothing can leave it behind. */
+int file_anonymous(struct blob contents);
+
+/* Whether both exist and are the same file. */
+bool file_is_same(const char *a, const char *b);
+
+/* `path` as seen from the folder that holds `file`. */
+const char *file_beside(const char *file, const char *path);
+
+/* One of Ephor's own images, such as "hypervisor/ephor.bin" in the build tree. */
+struct blob file_read_product(const char *path);
+
+/* Exits unless a file that Debian's `package` provides is there. */
+void file_require(const char *path, const char *package);

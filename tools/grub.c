@@ -1,0 +1,104 @@
+/* Builds GRUB and writes its script. */
+#include "tools/grub.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "guest-loader/config/medium.h"
+#include "tools/process.h"
+#include "tools/report.h"
+#include "tools/workspace.h"
+
+#define FOLDER "/" MEDIUM_FOLDER
+
+/*
+ * GRUB starts on the device that it was booted from. That is the ISO file system, unless UEFI
+ * has booted a disk: then it is the FAT partition already, and these commands find nothing.
+ */
+static const char first_commands[] = "loopback esp /" GRUB_FAT_IMAGE "\n"
+                                     "search.file " FOLDER "/" GRUB_SCRIPT " root esp $root\n"
+                                     "set prefix=($root)" FOLDER "\n";
+
+static const struct {
+    const char *format;
+    const char *folder;
+    const char *package;
+    const char *modules[4];
+} builds[] = {
+    [GRUB_BIOS] =
+        {
+            .format = "i386-pc-eltorito",
+            .folder = GRUB_PC_FOLDER,
+            .package = GRUB_PC_PACKAGE,
+            .modules = {"biosdisk"},
+        },
+    [GRUB_UEFI] =
+        {
+            .format = "x86_64-efi",
+            .folder = "/usr/lib/grub/x86_64-efi",
+            .package = "grub-efi-amd64-bin",
+            .modules = {"part_gpt", "part_msdos", "efi_gop"},
+        },
+};
+
+static const char *load_ephor(const struct setup *setup, const struct options *options)
+{
+    const char *script = pool_format(
+        "# Each image that " MEDIUM_CONFIG " names needs a line here: its file, then that name.\n"
+        "multiboot2 " FOLDER "/" MEDIUM_HYPERVISOR " %s\n"
+        "module2 --nounzip " FOLDER "/" MEDIUM_LOADER " " MEDIUM_LOADER "\n"
+        "module2 --nounzip " FOLDER "/" MEDIUM_CONFIG " " MEDIUM_CONFIG "\n",
+        words_for_shell(&options->boot_options));
+
+    for (unsigned i = 0; i < setup->image_count; i++) {
+        char module[MEDIUM_MODULE_NAME_SIZE];
+        char file[MEDIUM_FILE_NAME_SIZE];
+
+        medium_file_name(file, setup->images[i].name);
+        medium_module_name(module, setup->images[i].name);
+        script = pool_format("%smodule2 --nounzip " FOLDER "/%s %s\n", script, file, module);
+    }
+    return script;
+}
+
+static const char *load_bare_kernel(const struct config_partition *guest)
+{
+    char *rest = pool_format("%s", guest->cmdline);
+    struct words words = {0};
+
+    /* GRUB would put a backslash before each, and Linux would keep it. */
+    if (strpbrk(rest, "\"'\\"))
+        report_fatal("with --bare, --cmdline cannot contain quotes or backslashes");
+    for (const char *word = strsep(&rest, " "); word; word = strsep(&rest, " "))
+        words_add(&words, word);
+    return pool_format("linux " FOLDER "/%s %s\n%s", guest->kernel, words_for_shell(&words),
+                       guest->initrd ? pool_format("initrd " FOLDER "/%s\n", guest->initrd) : "");
+}
+
+const char *grub_script(const struct setup *setup, const struct options *options)
+{
+    const char *load =
+        options->bare ? load_bare_kernel(&setup->config.partitions[0]) : load_ephor(setup, options);
+
+    /* Nobody sees the screen of `ephor run`, so a failure must not wait at GRUB's prompt. */
+    return pool_format("%sboot\n%s", load, options->command == COMMAND_RUN ? "halt\n" : "");
+}
+
+struct blob grub_make(enum grub_build build, const struct options *options)
+{
+    struct words command = {0};
+
+    file_require(pool_format("%s/kernel.img", builds[build].folder), builds[build].package);
+    file_write(workspace_path("first.cfg"), blob_of_text(first_commands));
+    WORDS_ADD(&command, "grub-mkimage", "--format", builds[build].format, "--directory",
+              builds[build].folder, "--prefix", FOLDER, "--config", "first.cfg", "--output",
+              builds[build].format);
+    WORDS_ADD(&command, "iso9660", "loopback", "fat", "search_fs_file", "normal", "boot",
+              options->bare ? "linux" : "multiboot2");
+    if (options->command == COMMAND_RUN)
+        words_add(&command, "halt");
+    words_add_all(&command, builds[build].modules);
+    process_run("grub-common", &command);
+    return file_read(workspace_path(builds[build].format));
+}

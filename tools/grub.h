@@ -1,0 +1,23 @@
+/* GRUB, which starts Ephor under BIOS, and under UEFI on request. */
+#pragma once
+
+#include "tools/setup.h"
+
+#define GRUB_SCRIPT "grub.cfg" /* in MEDIUM_FOLDER */
+
+/* The file of the ISO file system that holds the FAT one, where GRUB finds its script. */
+#define GRUB_FAT_IMAGE "esp.img"
+
+#define GRUB_PC_FOLDER  "/usr/lib/grub/i386-pc"
+#define GRUB_PC_PACKAGE "grub-pc-bin"
+
+enum grub_build {
+    GRUB_BIOS,
+    GRUB_UEFI,
+};
+
+/* Loads and starts Ephor, or with --bare the kernel alone. */
+const char *grub_script(const struct setup *setup, const struct options *options);
+
+/* Builds a GRUB that runs the script, with all the modules that this takes. */
+struct blob grub_make(enum grub_build build, const struct options *options);

@@ -1,0 +1,65 @@
+/* What the command says about itself. */
+#include "tools/help.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "tools/report.h"
+
+static const char help[] =
+    "Usage: ephor check FILE\n"
+    "       ephor image FILE (-o OUT.iso | --dir FOLDER) [OPTION]...\n"
+    "       ephor run (FILE | --kernel KERNEL | --image IMAGE) [OPTION]...\n"
+    "\n"
+    "  check   validate a configuration and the images that it names\n"
+    "  image   make one image that boots from CD or USB stick, under BIOS and UEFI\n"
+    "  run     boot that image in a virtual machine, with its console here; Ctrl-\\ quits\n"
+    "\n"
+    "For image:\n"
+    "  -o, --output FILE         the image to write\n"
+    "  --dir FOLDER              write the files for an EFI system partition instead\n"
+    "\n"
+    "For image and run:\n"
+    "  --boot-option TEXT        add to the hypervisor's command line; may repeat\n"
+    "  --uefi-boot direct|grub   how UEFI starts Ephor (default: direct)\n"
+    "  --no-check                go on despite mistakes in the configuration\n"
+    "\n"
+    "For run:\n"
+    "  --kernel FILE             boot this one guest, with no configuration file\n"
+    "  --initrd FILE             its initial RAM disk\n"
+    "  --cmdline TEXT            its command line (default: console=ttyS0)\n"
+    "  --bare                    boot it without Ephor, to compare\n"
+    "  --image FILE              boot an existing image\n"
+    "  --machine kvm|qemu|bochs  default: nested KVM if there is one, else QEMU's emulation\n"
+    "  --cpu MODEL               the emulator's name for a CPU model\n"
+    "  --cpus N                  default: what the configuration needs\n"
+    "  --memory SIZE             such as 512M or 2G; default: what the configuration needs\n"
+    "  --firmware bios|uefi      default: bios\n"
+    "  --medium cd|disk          default: cd\n"
+    "  --emulator-option TEXT    one more QEMU argument or bochsrc line; may repeat\n"
+    "  --timeout SECONDS         give up after this long\n"
+    "  --dry-run                 print the emulator's command and stop\n"
+    "\n"
+    "  -h, --help                show this text\n"
+    "  --version                 show the version\n"
+    "\n"
+    "Exit status: 0 success, every partition powered off; 1 a partition crashed or failed to\n"
+    "start, or the hypervisor stopped; 2 wrong usage or configuration; 124 time-out; 130 quit\n"
+    "while a partition was running.\n";
+
+static NORETURN void show(const char *text)
+{
+    if (fputs(text, stdout) < 0 || fflush(stdout) != 0)
+        report_errno("write", "to standard output");
+    exit(STATUS_OK);
+}
+
+void help_show(void)
+{
+    show(help);
+}
+
+void help_show_version(void)
+{
+    show("ephor " EPHOR_VERSION "\n");
+}

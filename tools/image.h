@@ -1,0 +1,15 @@
+/*
+ * The boot medium. All that it holds (see guest-loader/config/medium.h) lies in one FAT file
+ * system, so that there is one ephor.conf to edit however the machine boots. To UEFI that is the
+ * system partition of a disk and the boot image of a CD; to GRUB, a file of the ISO around it.
+ */
+#pragma once
+
+#include "tools/setup.h"
+
+/* The contents of the FAT file system. Other files in `folder` stay. */
+void image_write_folder(const char *folder, const struct setup *setup,
+                        const struct options *options);
+
+/* Returns the path of the image, in the workspace. */
+const char *image_make(const struct setup *setup, const struct options *options);

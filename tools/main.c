@@ -1,0 +1,81 @@
+/* The `ephor` command: checks a configuration, makes a boot image of it, or runs that. */
+#include <fcntl.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "tools/image.h"
+#include "tools/run.h"
+#include "tools/signals.h"
+
+/* If one came closed, the next file to be opened would take its place. */
+static void fill_standard_descriptors(void)
+{
+    for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++) {
+        if (fcntl(descriptor, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
+            report_errno("open", "/dev/null");
+    }
+}
+
+static void print_summary(const struct setup *setup)
+{
+    unsigned partitions = setup->config.partition_count;
+    uint32_t cpus = setup_cpus_needed(setup);
+
+    printf("%s: ok: %u partition%s, for %u CPU%s and %lluM of memory\n", setup->path, partitions,
+           partitions == 1 ? "" : "s", cpus, cpus == 1 ? "" : "s",
+           setup_memory_needed(setup) / MIB);
+}
+
+static void refuse_to_overwrite(const char *output, const char *input)
+{
+    if (file_is_same(output, input))
+        report_fatal("cannot write %s: the image is made from that file", output);
+}
+
+static void write_image(const struct setup *setup, const struct options *options)
+{
+    if (options->folder) {
+        image_write_folder(options->folder, setup, options);
+        return;
+    }
+    refuse_to_overwrite(options->output, setup->path);
+    for (unsigned i = 0; i < setup->image_count; i++)
+        refuse_to_overwrite(options->output, setup->images[i].path);
+    file_write(options->output, file_read(image_make(setup, options)));
+}
+
+int main(int count, char **arguments)
+{
+    enum status status = STATUS_OK;
+    struct setup setup = {0};
+    struct options options;
+
+    fill_standard_descriptors();
+    signals_init();
+    options_parse(&options, count, arguments);
+    if (options.timeout > 0)
+        signals_set_timeout(options.timeout);
+
+    if (options.file)
+        setup_from_file(&setup, options.file);
+    else if (options.kernel)
+        setup_from_kernel(&setup, &options);
+    if (setup.mistake_count && !options.unchecked)
+        return STATUS_USAGE;
+
+    switch (options.command) {
+    case COMMAND_CHECK:
+        print_summary(&setup);
+        break;
+    case COMMAND_IMAGE:
+        write_image(&setup, &options);
+        break;
+    case COMMAND_RUN:
+        status = run_machine(&setup, &options);
+        break;
+    }
+    if (fflush(stdout) != 0)
+        report_errno("write", "to standard output");
+    signals_check();
+    return status;
+}

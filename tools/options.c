@@ -1,0 +1,280 @@
+/* Reads the command line. */
+#include "tools/options.h"
+
+#include <ctype.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "guest-loader/config/values.h"
+#include "tools/help.h"
+#include "tools/report.h"
+
+#define SEE_HELP            "; see `ephor --help`"
+#define MAX_TIMEOUT_SECONDS 1e9
+
+#define CHECK BIT(COMMAND_CHECK)
+#define IMAGE BIT(COMMAND_IMAGE)
+#define RUN   BIT(COMMAND_RUN)
+
+enum flag {
+    FLAG_HELP,
+    FLAG_VERSION,
+    FLAG_OUTPUT,
+    FLAG_DIR,
+    FLAG_BOOT_OPTION,
+    FLAG_UEFI_BOOT,
+    FLAG_NO_CHECK,
+    FLAG_KERNEL,
+    FLAG_INITRD,
+    FLAG_CMDLINE,
+    FLAG_BARE,
+    FLAG_IMAGE,
+    FLAG_MACHINE,
+    FLAG_CPU,
+    FLAG_CPUS,
+    FLAG_MEMORY,
+    FLAG_FIRMWARE,
+    FLAG_MEDIUM,
+    FLAG_EMULATOR_OPTION,
+    FLAG_TIMEOUT,
+    FLAG_DRY_RUN,
+    FLAGS,
+};
+
+static const struct {
+    const char *name;
+    int argument;
+    unsigned commands;
+} flags[FLAGS] = {
+    [FLAG_HELP] = {"--help", no_argument, CHECK | IMAGE | RUN},
+    [FLAG_VERSION] = {"--version", no_argument, CHECK | IMAGE | RUN},
+    [FLAG_OUTPUT] = {"--output", required_argument, IMAGE},
+    [FLAG_DIR] = {"--dir", required_argument, IMAGE},
+    [FLAG_BOOT_OPTION] = {"--boot-option", required_argument, IMAGE | RUN},
+    [FLAG_UEFI_BOOT] = {"--uefi-boot", required_argument, IMAGE | RUN},
+    [FLAG_NO_CHECK] = {"--no-check", no_argument, IMAGE | RUN},
+    [FLAG_KERNEL] = {"--kernel", required_argument, RUN},
+    [FLAG_INITRD] = {"--initrd", required_argument, RUN},
+    [FLAG_CMDLINE] = {"--cmdline", required_argument, RUN},
+    [FLAG_BARE] = {"--bare", no_argument, RUN},
+    [FLAG_IMAGE] = {"--image", required_argument, RUN},
+    [FLAG_MACHINE] = {"--machine", required_argument, RUN},
+    [FLAG_CPU] = {"--cpu", required_argument, RUN},
+    [FLAG_CPUS] = {"--cpus", required_argument, RUN},
+    [FLAG_MEMORY] = {"--memory", required_argument, RUN},
+    [FLAG_FIRMWARE] = {"--firmware", required_argument, RUN},
+    [FLAG_MEDIUM] = {"--medium", required_argument, RUN},
+    [FLAG_EMULATOR_OPTION] = {"--emulator-option", required_argument, RUN},
+    [FLAG_TIMEOUT] = {"--timeout", required_argument, RUN},
+    [FLAG_DRY_RUN] = {"--dry-run", no_argument, RUN},
+};
+
+static const char *const command_names[] = {"check", "image", "run", NULL};
+
+static unsigned take_choice(const struct setting *setting, const char *const *choices)
+{
+    unsigned index;
+
+    if (!value_choice(setting, choices, &index))
+        report_fatal("%s", setting->error->text);
+    return index;
+}
+
+static bool take_is_second(const struct setting *setting, const char *first, const char *second)
+{
+    return take_choice(setting, (const char *const[]){first, second, NULL}) == 1;
+}
+
+static const char *take_name(const struct setting *setting)
+{
+    if (!*setting->value)
+        report_fatal("%s is empty", setting->key);
+    return setting->value;
+}
+
+static double take_seconds(const struct setting *setting)
+{
+    char *end;
+    double seconds = strtod(setting->value, &end);
+
+    if (*end || !(seconds > 0 && seconds <= MAX_TIMEOUT_SECONDS))
+        report_fatal("%s must be a positive number of seconds, not \"%s\"", setting->key,
+                     setting->value);
+    return seconds;
+}
+
+static void take_boot_options(struct words *words, const char *text)
+{
+    char *rest = pool_format("%s", text);
+
+    for (; *text; text++) {
+        if (iscntrl((unsigned char)*text))
+            report_fatal("--boot-option contains a control character");
+    }
+    for (const char *word = strsep(&rest, " "); word; word = strsep(&rest, " ")) {
+        if (*word)
+            words_add(words, word);
+    }
+}
+
+static void take_flag(struct options *options, enum flag flag, char *value)
+{
+    static const char *const machines[] = {"kvm", "qemu", "bochs", NULL};
+    struct config_error error;
+    const struct setting setting = {.key = flags[flag].name, .value = value, .error = &error};
+
+    switch (flag) {
+    case FLAG_HELP:
+        help_show();
+    case FLAG_VERSION:
+        help_show_version();
+    case FLAG_OUTPUT:
+        options->output = take_name(&setting);
+        break;
+    case FLAG_DIR:
+        options->folder = take_name(&setting);
+        break;
+    case FLAG_BOOT_OPTION:
+        take_boot_options(&options->boot_options, value);
+        break;
+    case FLAG_UEFI_BOOT:
+        options->uefi_through_grub = take_is_second(&setting, "direct", "grub");
+        break;
+    case FLAG_NO_CHECK:
+        options->unchecked = true;
+        break;
+    case FLAG_KERNEL:
+        options->kernel = take_name(&setting);
+        break;
+    case FLAG_INITRD:
+        options->initrd = take_name(&setting);
+        break;
+    case FLAG_CMDLINE:
+        options->cmdline = value;
+        break;
+    case FLAG_BARE:
+        options->bare = true;
+        break;
+    case FLAG_IMAGE:
+        options->image = take_name(&setting);
+        break;
+    case FLAG_MACHINE:
+        options->machine = take_choice(&setting, machines);
+        break;
+    case FLAG_CPU:
+        options->cpu = take_name(&setting);
+        break;
+    case FLAG_CPUS:
+        if (!value_count(&setting, EPHOR_MAX_CPUS, &options->cpus))
+            report_fatal("%s", error.text);
+        break;
+    case FLAG_MEMORY:
+        if (!value_memory(&setting, &options->memory))
+            report_fatal("%s", error.text);
+        break;
+    case FLAG_FIRMWARE:
+        options->uefi = take_is_second(&setting, "bios", "uefi");
+        break;
+    case FLAG_MEDIUM:
+        options->from_disk = take_is_second(&setting, "cd", "disk");
+        break;
+    case FLAG_EMULATOR_OPTION:
+        words_add(&options->emulator_options, value);
+        break;
+    case FLAG_TIMEOUT:
+        options->timeout = take_seconds(&setting);
+        break;
+    case FLAG_DRY_RUN:
+        options->dry_run = true;
+        break;
+    case FLAGS:
+        break;
+    }
+}
+
+/* Returns the set of flags that were given, and leaves the other arguments from optind on. */
+static uint64_t take_flags(struct options *options, int count, char **arguments)
+{
+    struct option table[FLAGS + 1] = {0};
+    uint64_t given = 0;
+    int found;
+
+    for (int flag = 0; flag < FLAGS; flag++) {
+        table[flag].name = flags[flag].name + strlen("--");
+        table[flag].has_arg = flags[flag].argument;
+        table[flag].val = flag;
+    }
+    optind = 0;
+    while ((found = getopt_long(count, arguments, ":ho:", table, NULL)) >= 0) {
+        if (found == ':')
+            report_fatal("%s needs a value" SEE_HELP, arguments[optind - 1]);
+        if (found == '?' && isgraph(optopt))
+            report_fatal("unknown option -%c" SEE_HELP, optopt);
+        if (found == '?')
+            report_fatal("unknown option %s" SEE_HELP, arguments[optind - 1]);
+        if (found == 'h')
+            found = FLAG_HELP;
+        else if (found == 'o')
+            found = FLAG_OUTPUT;
+        take_flag(options, found, optarg);
+        given |= BIT(found);
+    }
+    return given;
+}
+
+static enum command find_command(const char *name)
+{
+    if (strcmp(name, "help") == 0)
+        help_show();
+    for (unsigned command = 0; command_names[command]; command++) {
+        if (strcmp(name, command_names[command]) == 0)
+            return command;
+    }
+    report_fatal("unknown command \"%s\": expected check, image or run" SEE_HELP, name);
+}
+
+static void refuse_flags(uint64_t wrong, const char *reason)
+{
+    if (wrong)
+        report_fatal("%s %s" SEE_HELP, flags[__builtin_ctzll(wrong)].name, reason);
+}
+
+static void check_combination(const struct options *options, uint64_t given)
+{
+    const char *command = command_names[options->command];
+    uint64_t for_ephor = BIT(FLAG_BOOT_OPTION) | BIT(FLAG_UEFI_BOOT) | BIT(FLAG_NO_CHECK);
+    uint64_t for_kernel = BIT(FLAG_INITRD) | BIT(FLAG_CMDLINE) | BIT(FLAG_BARE);
+
+    for (int flag = 0; flag < FLAGS; flag++) {
+        if (!(flags[flag].commands & BIT(options->command)))
+            refuse_flags(given & BIT(flag), pool_format("is no option of `ephor %s`", command));
+    }
+    if (!options->kernel)
+        refuse_flags(given & for_kernel, "needs --kernel");
+    if (options->image || options->bare)
+        refuse_flags(given & for_ephor, "has no effect with --image or --bare");
+    if (options->command != COMMAND_RUN && !options->file)
+        report_fatal("`ephor %s` needs a configuration file" SEE_HELP, command);
+    if (!!options->file + !!options->kernel + !!options->image != 1)
+        report_fatal("`ephor run` needs either a configuration file, --kernel or --image" SEE_HELP);
+    if (options->command == COMMAND_IMAGE && !options->output == !options->folder)
+        report_fatal("`ephor image` needs either -o FILE or --dir FOLDER" SEE_HELP);
+}
+
+void options_parse(struct options *options, int count, char **arguments)
+{
+    uint64_t given;
+
+    *options = (struct options){.machine = MACHINE_DEFAULT};
+    given = take_flags(options, count, arguments);
+    if (optind == count)
+        report_fatal("expected a command: check, image or run" SEE_HELP);
+    options->command = find_command(arguments[optind++]);
+    if (optind < count)
+        options->file = arguments[optind++];
+    if (optind < count)
+        report_fatal("unexpected argument \"%s\"" SEE_HELP, arguments[optind]);
+    check_combination(options, given);
+}

@@ -1,0 +1,49 @@
+/* The command line. docs/command.md describes it. */
+#pragma once
+
+#include "tools/pool.h"
+
+enum command {
+    COMMAND_CHECK,
+    COMMAND_IMAGE,
+    COMMAND_RUN,
+};
+
+enum machine_kind {
+    MACHINE_KVM,
+    MACHINE_QEMU,
+    MACHINE_BOCHS,
+    MACHINE_DEFAULT,
+};
+
+/* What was not given is zero, unless it says otherwise. */
+struct options {
+    enum command command;
+
+    /* What to boot: one of the first three. */
+    const char *file;
+    const char *image;
+    const char *kernel;
+    const char *initrd;
+    const char *cmdline;
+    bool bare;
+    bool unchecked;
+
+    const char *output;
+    const char *folder;
+    bool uefi_through_grub;
+    struct words boot_options; /* single words */
+
+    enum machine_kind machine; /* or MACHINE_DEFAULT */
+    const char *cpu;
+    uint32_t cpus;
+    uint64_t memory; /* bytes */
+    bool uefi;
+    bool from_disk;
+    struct words emulator_options;
+    double timeout; /* seconds */
+    bool dry_run;
+};
+
+/* Exits after --help, --version or a mistake. */
+void options_parse(struct options *options, int count, char **arguments);

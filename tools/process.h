@@ -1,0 +1,40 @@
+/* Other programs, one at a time. None gets the terminal, and none outlives the command. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "tools/pool.h"
+
+#define PROCESS_LOG_SIZE 2048
+
+struct process {
+    struct words command;
+    const char *package;  /* Debian's, to name if the program is missing */
+    const char *folder;   /* to run in, or NULL */
+    const char *terminal; /* for TERM, or NULL */
+    pid_t id;
+    int output;                 /* its standard output and error; -1 after their end */
+    char log[PROCESS_LOG_SIZE]; /* the last of what came from there */
+    size_t log_size;
+};
+
+/* Lets every later process inherit the descriptor. Returns a path by which they can open it. */
+const char *process_share(int descriptor);
+
+void process_start(struct process *process);
+
+/* Reads once from `output` into the log. */
+void process_read_log(struct process *process);
+void process_print_log(const struct process *process);
+
+/* Waits for its end. Returns whether that was a success. */
+bool process_wait(struct process *process);
+
+/* Kills the one that is running, if any. */
+void process_stop(void);
+
+/* How much processor time it has used, in milliseconds. */
+uint64_t process_cpu_time(const struct process *process);
+
+/* Runs a tool in the workspace. If it fails, shows its output and exits. */
+void process_run(const char *package, const struct words *command);

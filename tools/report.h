@@ -1,0 +1,21 @@
+/* The command's own messages and exit statuses. */
+#pragma once
+
+#include "lib/base.h"
+
+enum status {
+    STATUS_OK = 0,
+    STATUS_FAILED = 1, /* a partition or the hypervisor did */
+    STATUS_USAGE = 2,  /* nothing was booted: wrong usage, configuration or environment */
+    STATUS_TIMEOUT = 124,
+    STATUS_QUIT = 130,
+};
+
+/* Prints "ephor: MESSAGE" as a line of standard error. */
+PRINTF(1, 2) void report(const char *format, ...);
+
+/* The same, then exits with STATUS_USAGE. Whatever needs undoing has an atexit() handler. */
+NORETURN PRINTF(1, 2) void report_fatal(const char *format, ...);
+
+/* The same, for a call that has set errno: "ephor: cannot ACTION SUBJECT: REASON". */
+NORETURN void report_errno(const char *action, const char *subject);

@@ -1,0 +1,132 @@
+/* Chooses a virtual machine, boots it, and tells how that went. */
+#include "tools/run.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "tools/image.h"
+#include "tools/kvm.h"
+#include "tools/relay.h"
+#include "tools/workspace.h"
+
+#define VERDICT_OPTION "verdict=" EMULATOR_VERDICT_PORT
+
+/* What OVMF and GRUB keep to themselves while they load the images. */
+#define UEFI_MEMORY (96 * MIB)
+
+/* For the guests of an existing image, whose needs are unknown. */
+#define IMAGE_MEMORY (512 * MIB)
+
+static void choose_machine(struct options *options)
+{
+    const char *obstacle = kvm_obstacle("");
+
+    if (options->machine == MACHINE_KVM && obstacle)
+        report_fatal("cannot use KVM: %s", obstacle);
+    if (options->machine != MACHINE_DEFAULT)
+        return;
+    options->machine = obstacle ? MACHINE_QEMU : MACHINE_KVM;
+    if (obstacle)
+        report("using QEMU's emulation, since %s", obstacle);
+    else
+        report("using nested KVM");
+}
+
+static void choose_size(const struct setup *setup, struct options *options)
+{
+    if (!options->cpus)
+        options->cpus = setup_cpus_needed(setup);
+    if (options->memory)
+        return;
+    options->memory = setup_memory_needed(setup);
+    if (options->image)
+        options->memory += IMAGE_MEMORY + file_read(options->image).size;
+    if (options->uefi)
+        options->memory += UEFI_MEMORY;
+}
+
+static struct blob obtain_medium(const struct setup *setup, struct options *options)
+{
+    struct blob medium;
+
+    if (options->image)
+        return file_read(options->image);
+    if (options->dry_run)
+        return blob_of_text("");
+    words_add(&options->boot_options, VERDICT_OPTION);
+    medium = file_read(image_make(setup, options));
+    workspace_remove();
+    return medium;
+}
+
+static bool gives_verdicts(const struct options *options, struct blob medium)
+{
+    /* Boot options are plain text on the medium. */
+    if (options->image)
+        return memmem(medium.data, medium.size, VERDICT_OPTION, strlen(VERDICT_OPTION)) != NULL;
+    return !options->bare;
+}
+
+static enum status judge_emulator_end(struct process *emulator, const struct progress *progress)
+{
+    bool succeeded = process_wait(emulator);
+
+    if (progress_is_off(progress) || progress_status(progress) == STATUS_FAILED)
+        return progress_status(progress);
+    /* Bochs's own status is always a failure. */
+    if (!progress->expects_verdict && (succeeded || progress->has_output))
+        return STATUS_OK;
+
+    process_print_log(emulator);
+    if (progress->has_output || progress->verdict)
+        report("the machine stopped unexpectedly");
+    else if (succeeded)
+        report("the machine stopped before Ephor started: it may have too little memory");
+    else
+        report("%s stopped before Ephor started", emulator->command.items[0]);
+    return STATUS_FAILED;
+}
+
+static enum status watch(struct emulator *emulator, bool expects_verdict)
+{
+    struct progress progress = {.expects_verdict = expects_verdict, .overruns = emulator->overruns};
+    enum input_kind input = terminal_input_kind();
+    enum relay_end end;
+
+    process_start(&emulator->process);
+    if (input == INPUT_TERMINAL) {
+        report("press " TERMINAL_QUIT_KEY_NAME " to quit");
+        terminal_make_raw();
+    }
+    end = relay_run(emulator, input, &progress);
+    terminal_restore();
+
+    if (end == RELAY_EMULATOR_ENDED)
+        return judge_emulator_end(&emulator->process, &progress);
+    if (end == RELAY_QUIT)
+        fputc('\n', stderr);
+    else if (progress_is_off(&progress))
+        report("the machine could not switch itself off");
+    return progress_status(&progress);
+}
+
+enum status run_machine(const struct setup *setup, struct options *options)
+{
+    struct emulator emulator = {0};
+    struct blob medium;
+
+    choose_machine(options);
+    choose_size(setup, options);
+    medium = obtain_medium(setup, options);
+    /* A copy, which the machine is free to write to. */
+    if (options->machine == MACHINE_BOCHS)
+        bochs_prepare(&emulator, options, file_anonymous(medium));
+    else
+        qemu_prepare(&emulator, options, file_anonymous(medium));
+
+    if (options->dry_run) {
+        puts(words_for_shell(&emulator.process.command));
+        return STATUS_OK;
+    }
+    return watch(&emulator, gives_verdicts(options, medium));
+}

@@ -1,0 +1,32 @@
+/* A configuration together with the images that it names, checked as the loader will. */
+#pragma once
+
+#include "guest-loader/config/config.h"
+#include "tools/files.h"
+#include "tools/options.h"
+
+struct setup_image {
+    const char *name; /* as the configuration writes it */
+    const char *path; /* on this machine */
+    struct blob contents;
+};
+
+struct setup {
+    const char *path; /* NULL if the text was made up for --kernel */
+    struct blob text;
+    struct config config;
+    struct setup_image *images; /* each name once; only those that could be read */
+    unsigned image_count;
+    unsigned mistake_count;
+};
+
+/* Both report every mistake on standard error. */
+void setup_from_file(struct setup *setup, const char *path);
+void setup_from_kernel(struct setup *setup, const struct options *options);
+
+/* NULL if there is none of that name. */
+const struct setup_image *setup_find_image(const struct setup *setup, const char *name);
+
+/* What a machine needs to run all of its partitions at once. */
+uint32_t setup_cpus_needed(const struct setup *setup);
+uint64_t setup_memory_needed(const struct setup *setup);

@@ -1,0 +1,42 @@
+/* Borrows the terminal and gives it back. */
+#include "tools/terminal.h"
+
+#include <signal.h>
+#include <stdlib.h>
+#include <termios.h>
+#include <unistd.h>
+
+static struct termios original;
+static bool is_raw;
+
+enum input_kind terminal_input_kind(void)
+{
+    pid_t foreground;
+
+    if (!isatty(STDIN_FILENO))
+        return INPUT_STREAM;
+    /* Touching it from the background, as under timeout(1), would stop this process. */
+    foreground = tcgetpgrp(STDIN_FILENO);
+    return foreground > 0 && foreground != getpgrp() ? INPUT_NONE : INPUT_TERMINAL;
+}
+
+void terminal_make_raw(void)
+{
+    struct termios raw;
+
+    if (tcgetattr(STDIN_FILENO, &original) != 0)
+        return;
+    atexit(terminal_restore);
+    /* Suspended, it would leave the user's shell on a raw terminal. */
+    signal(SIGTSTP, SIG_IGN);
+    raw = original;
+    cfmakeraw(&raw);
+    is_raw = tcsetattr(STDIN_FILENO, TCSANOW, &raw) == 0;
+}
+
+void terminal_restore(void)
+{
+    if (is_raw)
+        tcsetattr(STDIN_FILENO, TCSANOW, &original);
+    is_raw = false;
+}

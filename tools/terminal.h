@@ -1,0 +1,19 @@
+/* The user's terminal, if standard input is one. */
+#pragma once
+
+#include <stdbool.h>
+
+#define TERMINAL_QUIT_KEY      '\x1c'
+#define TERMINAL_QUIT_KEY_NAME "Ctrl-\\"
+
+enum input_kind {
+    INPUT_NONE, /* a terminal that belongs to another job */
+    INPUT_STREAM,
+    INPUT_TERMINAL,
+};
+
+enum input_kind terminal_input_kind(void);
+
+/* Passes every key and every byte of output as it is, until terminal_restore() or the exit. */
+void terminal_make_raw(void);
+void terminal_restore(void);
