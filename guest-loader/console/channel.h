@@ -1,0 +1,50 @@
+/* The loader's end of one partition's UART. It outlives the partition's runs. Main vCPU only. */
+#pragma once
+
+#include "guest-loader/console/stream.h"
+#include "lib/ring.h"
+
+struct channel {
+    const char *name;
+    uint32_t id; /* of the partition while it is connected, else 0 */
+    unsigned vcpus;
+    bool hidden; /* its output cannot be shown now, so it is read without regard to the backlog */
+
+    bool readable;         /* the UART may hold output */
+    bool overrun_possible; /* it has been full since the last check for dropped bytes */
+    uint64_t next_overrun_check;
+    uint64_t overrun_reported;
+    uint64_t last_output;
+    uint64_t last_input;
+    uint64_t state_end; /* the position after the last state line */
+
+    /* The view's own. */
+    struct channel *next;
+    int64_t credit;      /* bytes that it may still show in this turn */
+    uint64_t examined;   /* up to here there is only an unfinished line */
+    uint64_t preview_at; /* when to show that line anyway, or NEVER */
+    size_t previewed;    /* how much of it has been shown */
+
+    struct ring input;
+    struct stream output;
+};
+
+void channel_connect(struct channel *channel, uint32_t id, unsigned vcpus);
+
+/* Reads the last output of a partition that has stopped running. False: try again later. */
+MUST_CHECK bool channel_disconnect(struct channel *channel);
+
+/* Moves output from the UART to the stream, and input the other way, as far as there is room. */
+void channel_poll(struct channel *channel);
+
+/* Adds "[loader] NAME: ..." after the output so far. */
+void channel_tell(struct channel *channel, const char *pattern, ...) PRINTF(2, 3);
+
+/* Whether every line from channel_tell() has been shown, or cannot be for now. */
+bool channel_has_told(const struct channel *channel);
+
+/* Queues a byte for the guest. False if it must wait; a guest that takes nothing loses it. */
+MUST_CHECK bool channel_type(struct channel *channel, char byte);
+
+/* Whether every vCPU sleeps, as when the guest waits at a prompt. */
+bool channel_is_asleep(const struct channel *channel);

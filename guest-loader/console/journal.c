@@ -1,0 +1,62 @@
+/* The messages of the hypervisor and the loader. */
+#include "guest-loader/console/journal.h"
+
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "lib/format.h"
+
+#define HYPERVISOR_PREFIX "[ephor] "
+
+struct stream journal_pending;
+struct stream journal_history;
+
+/* The hypervisor's line that is being collected, and how much of its log has been read. */
+static char log_line[STREAM_LINE_MAX] = HYPERVISOR_PREFIX;
+static size_t log_length = sizeof(HYPERVISOR_PREFIX) - 1;
+static uint64_t log_position;
+
+void journal_say(const char *pattern, ...)
+{
+    char line[STREAM_LINE_MAX];
+    size_t length = format(line, sizeof(line), JOURNAL_PREFIX);
+    va_list arguments;
+
+    va_start(arguments, pattern);
+    format_list(line + length, sizeof(line) - length, pattern, arguments);
+    va_end(arguments);
+    stream_note(&journal_history, line);
+    stream_note(&journal_pending, line);
+    clock_wake_now();
+}
+
+static void end_log_line(bool serial_has_it)
+{
+    log_line[log_length] = '\0';
+    stream_note(&journal_history, log_line);
+    if (serial_has_it) {
+        terminal_write_screen(log_line, log_length);
+        terminal_write_screen("\n", 1);
+    } else {
+        stream_note(&journal_pending, log_line);
+    }
+    log_length = sizeof(HYPERVISOR_PREFIX) - 1;
+}
+
+void journal_read_hypervisor(void)
+{
+    uint64_t shown = hypercall_machine_status().log_shown;
+    char bytes[512];
+    size_t count;
+
+    do {
+        count = hypercall_move(EPHOR_CALL_LOG_READ, bytes, sizeof(bytes));
+        for (size_t i = 0; i < count; i++) {
+            log_position++;
+            if (bytes[i] == '\n')
+                end_log_line(log_position <= shown);
+            else if (log_length < sizeof(log_line) - 1)
+                log_line[log_length++] = bytes[i];
+        }
+    } while (count == sizeof(bytes));
+}

@@ -1,0 +1,18 @@
+/* The messages of the hypervisor and the loader: those still to be shown, and the recent past. */
+#pragma once
+
+#include "guest-loader/console/stream.h"
+
+#define JOURNAL_PREFIX "[loader] "
+
+/* Lines, with their prefixes, for the shared view. The view moves its cursor. */
+extern struct stream journal_pending;
+
+/* Every message, also those about partitions, for the shell's `log`. */
+extern struct stream journal_history;
+
+/* One line from the loader that belongs to no partition. */
+void journal_say(const char *pattern, ...) PRINTF(1, 2);
+
+/* Takes what the hypervisor has logged. */
+void journal_read_hypervisor(void);

@@ -1,0 +1,43 @@
+/*
+ * The recent output of one source: a guest's bytes and, in order between them, the loader's notes.
+ * Notes are marked out of band, so no byte sequence can pass for one. Zeroed, a stream is empty.
+ */
+#pragma once
+
+#include "lib/base.h"
+
+#define STREAM_SIZE     8192U
+#define STREAM_LINE_MAX 1024U /* a longer line is split */
+
+/* Positions count from the stream's creation. The oldest bytes are overwritten. */
+struct stream {
+    uint64_t written;
+    uint64_t shown; /* the owner's cursor */
+    uint16_t cells[STREAM_SIZE];
+};
+
+struct stream_line {
+    size_t length; /* with the newline, if there is one */
+    bool note;
+    bool finished; /* nothing more will be added to it */
+    char bytes[STREAM_LINE_MAX];
+};
+
+void stream_write(struct stream *stream, const char *bytes, size_t size);
+
+/* Adds `text` and a newline. */
+void stream_note(struct stream *stream, const char *text);
+
+/* The first position worth showing again: if older bytes are gone, the start of a line. */
+uint64_t stream_oldest(const struct stream *stream);
+
+/* Moves `shown` past what has been overwritten, and returns how many bytes that was. */
+uint64_t stream_skip_lost(struct stream *stream);
+
+/* The line at `position`, which has not been overwritten. False at the end of the stream. */
+bool stream_read_line(const struct stream *stream, uint64_t position, struct stream_line *line);
+
+static inline uint64_t stream_backlog(const struct stream *stream)
+{
+    return stream->written - stream->shown;
+}

@@ -1,0 +1,216 @@
+/* The user's terminal. */
+#include "guest-loader/console/terminal.h"
+
+#include "drivers/keyboard.h"
+#include "drivers/screen.h"
+#include "guest-loader/console/ascii.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
+#include "lib/format.h"
+#include "lib/ring.h"
+
+/* Guests queue no more than this ahead of the shell: 45 ms at 115200 baud. */
+#define BUSY_BYTES 512
+
+/* How often to look at a UART that has no interrupt. Its FIFO fills in 1.4 ms. */
+#define POLL_MS 1
+
+/* A line that takes nothing for this long is dead, and its output is thrown away. */
+#define STALL_MS 30000
+
+#define PRINT_MAX 4608
+
+static struct screen screen;
+static struct keyboard keyboard;
+static struct ring input;
+static bool serial_has_input = true;
+static bool keyboard_has_input;
+static bool has_keyboard;
+static bool stalled;
+static bool mid_line;
+static bool has_prompt;
+static uint64_t last_output;
+
+static bool is_polled(void)
+{
+    return (machine->flags & (EPHOR_BOOT_POLL_CONSOLE | EPHOR_BOOT_NO_SERIAL)) ==
+           EPHOR_BOOT_POLL_CONSOLE;
+}
+
+static void init_screen(const struct ephor_screen *mode)
+{
+    void *memory;
+
+    if (mode->kind == EPHOR_SCREEN_NONE)
+        return;
+    memory =
+        memory_map_host(mode->address, (uint64_t)mode->pitch * mode->height, EPHOR_MAP_FRAMEBUFFER);
+    if (memory)
+        screen_init(&screen, mode, memory);
+}
+
+void terminal_init(void)
+{
+    init_screen(&machine->screen);
+    has_keyboard =
+        keyboard_init(&keyboard) && hypercall(EPHOR_CALL_HOST_IRQ, KEYBOARD_IRQ, 0, 0, 0) == 0;
+    keyboard_has_input = has_keyboard;
+}
+
+/* Input that finds no room stays where it is, and is fetched once there is some. */
+static void fetch_input(void)
+{
+    char bytes[256];
+
+    while (ring_free(&input) >= sizeof(bytes) && (serial_has_input || keyboard_has_input)) {
+        size_t count;
+
+        if (serial_has_input) {
+            count = hypercall_move(EPHOR_CALL_CONSOLE_READ, bytes, sizeof(bytes));
+            serial_has_input = count == sizeof(bytes);
+        } else {
+            count = keyboard_read(&keyboard, bytes, sizeof(bytes));
+            keyboard_has_input = count == sizeof(bytes);
+        }
+        ring_put(&input, bytes, count);
+    }
+}
+
+void terminal_poll(uint32_t events)
+{
+    if (is_polled())
+        clock_wake_at(clock_after_ms(POLL_MS));
+    serial_has_input |= is_polled() || events & EPHOR_EVENT_CONSOLE_IN;
+    keyboard_has_input |= has_keyboard && events & EPHOR_EVENT_IRQ;
+    fetch_input();
+}
+
+bool terminal_peek(char *byte)
+{
+    fetch_input();
+    if (ring_used(&input) == 0)
+        return false;
+    *byte = (char)input.bytes[input.read % RING_SIZE];
+    return true;
+}
+
+void terminal_take(void)
+{
+    char byte;
+
+    ring_get(&input, &byte, 1);
+}
+
+static uint64_t serial_backlog(void)
+{
+    return hypercall(EPHOR_CALL_CONSOLE_PENDING, 0, 0, 0, 0);
+}
+
+static void wait_for_serial(void)
+{
+    hypercall(EPHOR_CALL_WAIT, EPHOR_EVENT_CONSOLE_OUT, clock_after_ms(POLL_MS), 0, 0);
+    /* That may have used up an event which the main loop was counting on. */
+    clock_wake_now();
+}
+
+static void write_serial(const char *bytes, size_t size)
+{
+    uint64_t deadline = clock_after_ms(STALL_MS);
+
+    for (;;) {
+        size_t written = hypercall_move(EPHOR_CALL_CONSOLE_WRITE, bytes, size);
+
+        if (written > 0) {
+            stalled = false;
+            deadline = clock_after_ms(STALL_MS);
+        }
+        bytes += written;
+        size -= written;
+        stalled |= clock_now() >= deadline;
+        if (size == 0 || stalled)
+            return;
+        wait_for_serial();
+    }
+}
+
+void terminal_write_screen(const char *bytes, size_t size)
+{
+    screen_write(&screen, bytes, size);
+}
+
+void terminal_write(const char *bytes, size_t size)
+{
+    if (size == 0)
+        return;
+    if (!(machine->flags & EPHOR_BOOT_NO_SERIAL))
+        write_serial(bytes, size);
+    terminal_write_screen(bytes, size);
+    mid_line = bytes[size - 1] != '\n';
+    has_prompt &= mid_line;
+    last_output = clock_now();
+}
+
+void terminal_print(const char *pattern, ...)
+{
+    static char text[PRINT_MAX];
+    static char translated[2 * PRINT_MAX];
+    size_t length = 0;
+    va_list arguments;
+
+    va_start(arguments, pattern);
+    format_list(text, sizeof(text), pattern, arguments);
+    va_end(arguments);
+    for (const char *next = text; *next; next++) {
+        if (*next == '\n')
+            translated[length++] = '\r';
+        translated[length++] = *next;
+    }
+    terminal_write(translated, length);
+}
+
+void terminal_begin_line(void)
+{
+    /* Up and down again: a terminal reuses the row, and in a log file a new line starts. */
+    if (has_prompt)
+        terminal_print("\r" ANSI_ERASE_LINE ANSI_UP "\n");
+    else if (mid_line)
+        terminal_print("\n");
+}
+
+void terminal_mark_prompt(void)
+{
+    has_prompt = true;
+}
+
+bool terminal_has_prompt(void)
+{
+    return has_prompt;
+}
+
+uint64_t terminal_last_output(void)
+{
+    return last_output;
+}
+
+bool terminal_is_busy(void)
+{
+    return !stalled && serial_backlog() >= BUSY_BYTES;
+}
+
+void terminal_flush(void)
+{
+    uint64_t deadline = clock_after_ms(STALL_MS);
+
+    while (!stalled && serial_backlog() > 0 && clock_now() < deadline)
+        wait_for_serial();
+}
+
+bool terminal_is_drained(void)
+{
+    if (stalled || serial_backlog() == 0)
+        return true;
+    clock_wake_at(clock_after_ms(POLL_MS));
+    return false;
+}

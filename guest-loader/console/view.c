@@ -1,0 +1,290 @@
+/* Decides whose output the terminal shows. */
+#include "guest-loader/console/view.h"
+
+#include "guest-loader/config/config.h"
+#include "guest-loader/console/filter.h"
+#include "guest-loader/console/journal.h"
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/runtime/clock.h"
+#include "lib/format.h"
+
+/* Channels take turns by deficit round robin, so that long lines earn no larger share. */
+#define TURN_BYTES 256
+
+/* After this many bytes the main loop gets to look at the keyboard. */
+#define ROUND_BYTES 2048
+
+/* An unfinished line is shown after a short silence if its guest sleeps, else after a long one. */
+#define PREVIEW_ASLEEP_MS 200
+#define PREVIEW_AWAKE_MS  3000
+
+#define PREFIX_MAX (CONFIG_MAX_NAME + sizeof("[] "))
+
+/* A line as it goes to the terminal. */
+struct shown_line {
+    size_t length;
+    char bytes[PREFIX_MAX + (size_t)STREAM_LINE_MAX * FILTER_GROWTH + sizeof("\r\n")];
+};
+
+static struct channel *channels;
+static struct channel *turn; /* NULL stands for the first */
+static unsigned channel_count;
+static struct channel *attached;
+static struct channel *reserved;
+static bool shared = true;
+
+static void set_mode(bool share, struct channel *only)
+{
+    shared = share;
+    attached = only;
+    reserved = NULL;
+    for (struct channel *channel = channels; channel; channel = channel->next)
+        channel->hidden = !shared && channel != attached;
+    clock_wake_now();
+}
+
+void view_add(struct channel *channel, const char *name)
+{
+    struct channel **link = &channels;
+
+    while (*link)
+        link = &(*link)->next;
+    *link = channel;
+    channel->name = name;
+    channel->preview_at = NEVER;
+    channel_count++;
+}
+
+void view_remove(struct channel *channel)
+{
+    struct channel **link = &channels;
+
+    while (*link != channel)
+        link = &(*link)->next;
+    *link = channel->next;
+    if (turn == channel)
+        turn = channel->next;
+    channel_count--;
+}
+
+static void render(struct shown_line *shown, const struct stream_line *line, const char *name)
+{
+    shown->length = line->note ? 0 : format(shown->bytes, PREFIX_MAX, "[%s] ", name);
+    shown->length += filter_line(shown->bytes + shown->length, line->bytes, line->length);
+    shown->bytes[shown->length++] = '\r';
+    shown->bytes[shown->length++] = '\n';
+}
+
+static void show(const struct shown_line *shown)
+{
+    terminal_begin_line();
+    terminal_write(shown->bytes, shown->length);
+}
+
+static void show_line(const struct stream_line *line, const char *name)
+{
+    struct shown_line shown;
+
+    render(&shown, line, name);
+    show(&shown);
+}
+
+/* Returns whether something was lost. */
+static bool report_lost(struct stream *stream, const char *name)
+{
+    uint64_t lost = stream_skip_lost(stream);
+
+    if (lost > 0) {
+        terminal_begin_line();
+        terminal_print(JOURNAL_PREFIX "%s: %lu bytes of output dropped\n", name, lost);
+    }
+    return lost > 0;
+}
+
+/*
+ * Shows a channel's next line, and returns what that cost, or 0 if there is none. An unfinished
+ * line, shown only on request, is repeated whole when it has grown: so no line is ever in pieces.
+ */
+static size_t show_next(struct channel *channel, bool even_unfinished)
+{
+    struct stream_line line;
+    struct shown_line shown;
+
+    if (report_lost(&channel->output, channel->name))
+        channel->previewed = 0;
+    if (!stream_read_line(&channel->output, channel->output.shown, &line) ||
+        !(line.finished || even_unfinished))
+        return 0;
+    render(&shown, &line, channel->name);
+    if (shown.length != channel->previewed)
+        show(&shown);
+    channel->previewed = line.finished ? 0 : shown.length;
+    if (line.finished)
+        channel->output.shown += line.length;
+    clock_wake_now();
+    return shown.length;
+}
+
+static size_t preview(struct channel *channel)
+{
+    if (!clock_has_passed(channel->preview_at))
+        return 0;
+    if (clock_now() - channel->last_output < clock_from_ms(PREVIEW_AWAKE_MS) &&
+        !channel_is_asleep(channel)) {
+        channel->preview_at = clock_after_ms(PREVIEW_ASLEEP_MS);
+        clock_wake_at(channel->preview_at);
+        return 0;
+    }
+    channel->preview_at = NEVER;
+    return show_next(channel, true);
+}
+
+static bool has_work(const struct channel *channel)
+{
+    return channel != reserved &&
+           (channel->examined != channel->output.written || channel->preview_at != NEVER);
+}
+
+/* Returns how many bytes it showed. */
+static size_t take_turn(struct channel *channel)
+{
+    size_t total = 0;
+
+    if (channel->examined == channel->output.written)
+        return preview(channel);
+    for (channel->credit += TURN_BYTES; channel->credit > 0;) {
+        size_t cost = show_next(channel, false);
+
+        if (cost == 0) {
+            channel->credit = 0;
+            channel->examined = channel->output.written;
+            channel->preview_at = stream_backlog(&channel->output) == 0
+                                      ? NEVER
+                                      : channel->last_output + clock_from_ms(PREVIEW_ASLEEP_MS);
+        }
+        channel->credit -= (int64_t)cost;
+        total += cost;
+    }
+    clock_wake_now();
+    return total;
+}
+
+static void show_shared(void)
+{
+    size_t total = 0;
+
+    for (unsigned i = 0; i < channel_count && total < ROUND_BYTES; i++) {
+        struct channel *channel = turn ? turn : channels;
+
+        if (has_work(channel)) {
+            if (terminal_is_busy())
+                return;
+            total += take_turn(channel);
+        }
+        turn = channel->next;
+    }
+}
+
+static void show_raw(const struct stream_line *line)
+{
+    if (line->note)
+        show_line(line, NULL);
+    else
+        terminal_write(line->bytes, line->length);
+}
+
+static void show_attached(bool wait)
+{
+    struct stream *stream = &attached->output;
+    struct stream_line line;
+
+    report_lost(stream, attached->name);
+    while (stream_read_line(stream, stream->shown, &line) && (wait || !terminal_is_busy())) {
+        show_raw(&line);
+        stream->shown += line.length;
+        clock_wake_now();
+    }
+}
+
+void view_show_journal(void)
+{
+    struct stream_line line;
+
+    if (!shared)
+        return;
+    report_lost(&journal_pending, "log");
+    for (; stream_read_line(&journal_pending, journal_pending.shown, &line);
+         journal_pending.shown += line.length)
+        show_line(&line, NULL);
+}
+
+void view_poll(void)
+{
+    for (struct channel *channel = channels; channel; channel = channel->next)
+        channel_poll(channel);
+    view_show_journal();
+    if (shared)
+        show_shared();
+    else if (attached)
+        show_attached(false);
+}
+
+void view_reserve(struct channel *channel)
+{
+    reserved = channel;
+}
+
+/* Leaves out old notes, which would read as news. */
+static void replay(const struct stream *stream)
+{
+    struct stream_line line;
+
+    for (uint64_t position = stream_oldest(stream);
+         position < stream->shown && stream_read_line(stream, position, &line);
+         position += line.length) {
+        if (!line.note)
+            terminal_write(line.bytes, min_u64(line.length, stream->shown - position));
+    }
+}
+
+void view_attach(struct channel *channel)
+{
+    view_show_journal();
+    set_mode(false, channel);
+    channel->previewed = 0;
+    terminal_begin_line();
+    terminal_print(JOURNAL_PREFIX "%s: attached; Ctrl-] returns to the shell\n", channel->name);
+    replay(&channel->output);
+}
+
+void view_hide(void)
+{
+    set_mode(false, NULL);
+}
+
+void view_share(void)
+{
+    if (attached)
+        show_attached(true);
+    set_mode(true, NULL);
+}
+
+void view_print_history(const struct stream *stream, const char *name)
+{
+    struct stream_line line;
+
+    for (uint64_t position = stream_oldest(stream); stream_read_line(stream, position, &line);
+         position += line.length)
+        show_line(&line, name);
+}
+
+void view_flush(void)
+{
+    view_share();
+    for (struct channel *channel = channels; channel; channel = channel->next) {
+        while (show_next(channel, false) > 0)
+            continue;
+        show_next(channel, true);
+    }
+    view_show_journal();
+}

@@ -1,0 +1,80 @@
+/*
+ * The loader's main vCPU: start-up, then one loop that never blocks on any single guest.
+ *
+ * Each part has a poll function that does a bounded piece of work and tells the clock when it
+ * wants to run again. Between rounds the loader sleeps until that time or the next event.
+ */
+#include "guest-loader/console/journal.h"
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/console/view.h"
+#include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/partition/service.h"
+#include "guest-loader/partition/system.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/verdict.h"
+#include "guest-loader/shell/shell.h"
+
+/* How long notices gather after a batch, so that no guest can wake the loader for every byte. */
+#define NOTICE_BATCH_MS 2
+
+#define UNBATCHED_EVENTS                                                                           \
+    (EPHOR_EVENT_CONSOLE_IN | EPHOR_EVENT_CONSOLE_OUT | EPHOR_EVENT_LOG | EPHOR_EVENT_IRQ)
+
+NORETURN void loader_main(const struct ephor_boot_info *info);
+
+static uint64_t next_batch;
+
+static void take_notices(void)
+{
+    /* Bounded, because running guests may post them as fast as they are taken. */
+    for (unsigned taken = 0; taken <= partition_count(); taken++) {
+        int64_t id = hypercall(EPHOR_CALL_NEXT_NOTICE, 0, 0, 0, 0);
+
+        if (id <= EPHOR_LOADER_ID) {
+            next_batch = clock_after_ms(NOTICE_BATCH_MS);
+            return;
+        }
+        lifecycle_notice(partition_with_id((uint32_t)id));
+    }
+    next_batch = 0;
+}
+
+static void wait_for_work(void)
+{
+    uint64_t mask = UNBATCHED_EVENTS;
+    int64_t events;
+
+    if (clock_has_passed(next_batch))
+        mask |= EPHOR_EVENT_NOTICE;
+    if (next_batch == 0)
+        clock_wake_now();
+    events = hypercall(EPHOR_CALL_WAIT, mask, clock_take_wake_time(), 0, 0);
+    if (events & EPHOR_EVENT_NOTICE || next_batch == 0)
+        take_notices();
+    if (events & EPHOR_EVENT_LOG)
+        journal_read_hypervisor();
+    terminal_poll((uint32_t)events);
+}
+
+void loader_main(const struct ephor_boot_info *info)
+{
+    hypercall_init();
+    memory_init(info->ram_end);
+    machine_init(info);
+    clock_init(info->tsc_hz);
+    verdict_init(machine_command_line());
+    terminal_init();
+    journal_read_hypervisor();
+    service_init();
+    shell_init(system_configure());
+    for (;;) {
+        wait_for_work();
+        lifecycle_poll();
+        view_poll();
+        shell_poll();
+        system_poll(shell_takes_input());
+    }
+}

@@ -1,0 +1,88 @@
+/* Wires a partition's devices to the hypervisor. */
+#include "guest-loader/partition/board.h"
+
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+
+#define CALL_NOTICE_POST (EPHOR_CALL_UART_WRITE + 1)
+
+/* A service vCPU that spins for the lock is never preempted, so its holder must not be either. */
+static void lock_from_main(struct board *board)
+{
+    __asm__ volatile("cli" : : : "memory");
+    spin_lock(&board->lock);
+}
+
+static void unlock_from_main(struct board *board)
+{
+    spin_unlock(&board->lock);
+    __asm__ volatile("sti" : : : "memory");
+}
+
+static void update_outputs(struct board *board)
+{
+    struct pc_outputs outputs = pc_advance(&board->pc, clock_now());
+
+    for (uint32_t changed = outputs.lines ^ board->outputs.lines; changed; changed &= changed - 1) {
+        unsigned line = (unsigned)__builtin_ctz(changed);
+
+        hypercall(EPHOR_CALL_IRQ_SET, board->id, line, outputs.lines >> line & 1, 0);
+    }
+    board->outputs.lines = outputs.lines;
+    __atomic_store_n(&board->outputs.deadline, outputs.deadline, __ATOMIC_RELAXED);
+    __atomic_store_n(&board->outputs.power, outputs.power, __ATOMIC_RELAXED);
+}
+
+/* What a service vCPU cannot do, the main one must: stop the partition, or keep its time. */
+static NOINLINE void act_on_access(struct board *board)
+{
+    uint64_t old_deadline = board->outputs.deadline;
+
+    update_outputs(board);
+    if (board->outputs.power != PC_ON)
+        hypercall(EPHOR_CALL_PARTITION_PAUSE, board->id, 0, 0, 0);
+    else if (board->outputs.deadline < old_deadline)
+        hypercall(CALL_NOTICE_POST, board->id, 0, 0, 0);
+}
+
+void board_serve(struct board *board, struct ephor_request *request)
+{
+    spin_lock(&board->lock);
+    if (pc_access(&board->pc, request, clock_now()))
+        act_on_access(board);
+    spin_unlock(&board->lock);
+}
+
+void board_init(struct board *board)
+{
+    pc_init(&board->pc, clock_hz(), clock_now(), clock_wall_ns());
+}
+
+uint64_t board_power_on(struct board *board, uint32_t id)
+{
+    uint64_t now = clock_now();
+
+    board->id = id;
+    pc_power_on(&board->pc, now);
+    board->outputs = pc_advance(&board->pc, now);
+    return cmos_wall_ns(&board->pc.cmos, now);
+}
+
+enum pc_power board_poll(struct board *board)
+{
+    if (clock_has_passed(__atomic_load_n(&board->outputs.deadline, __ATOMIC_RELAXED))) {
+        lock_from_main(board);
+        update_outputs(board);
+        clock_wake_at(board->outputs.deadline);
+        unlock_from_main(board);
+    }
+    return __atomic_load_n(&board->outputs.power, __ATOMIC_RELAXED);
+}
+
+void board_press_power_button(struct board *board)
+{
+    lock_from_main(board);
+    pm_press_button(&board->pc.pm);
+    update_outputs(board);
+    unlock_from_main(board);
+}

@@ -1,0 +1,30 @@
+/*
+ * Wires a partition's devices to the hypervisor: their interrupts, timers and power switch.
+ * Service vCPUs and the main vCPU share a board under its lock.
+ */
+#pragma once
+
+#include "guest-loader/pc/pc.h"
+#include "lib/spinlock.h"
+
+struct board {
+    struct spinlock lock;
+    uint32_t id;
+    struct pc_outputs outputs; /* as last acted on */
+    struct pc pc;
+};
+
+/* For a service vCPU. */
+void board_serve(struct board *board, struct ephor_request *request);
+
+/* The rest is for the main vCPU. */
+
+void board_init(struct board *board);
+
+/* Before the partition starts. Returns the time on its clock, in nanoseconds since 1970. */
+uint64_t board_power_on(struct board *board, uint32_t id);
+
+/* Raises the interrupts that are due. Unless it returns PC_ON, the guest has been paused. */
+enum pc_power board_poll(struct board *board);
+
+void board_press_power_button(struct board *board);

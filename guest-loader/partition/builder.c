@@ -1,0 +1,222 @@
+/*
+ * Builds a partition: RAM first, then a list of pieces to copy into it, then the start. The
+ * pieces come from the kernel's format and from the firmware, and nothing here knows either.
+ */
+#include "guest-loader/partition/builder.h"
+
+#include "guest-loader/pc/firmware.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/units.h"
+#include "lib/cpuset.h"
+#include "lib/format.h"
+
+/* How long to build before the console gets its turn. */
+#define SLICE_MS 5
+
+#define MAX_PIECES (FIRMWARE_PIECES + KERNEL_MAX_PIECES + 1)
+
+/* Banks and pieces shrink from the front as the work goes on. */
+static struct {
+    struct firmware firmware;
+    uint8_t boot_information[KERNEL_INFO_SIZE];
+    struct ephor_vcpu_state state;
+    struct kernel_piece pieces[MAX_PIECES];
+    unsigned piece_count;
+} job;
+
+static PRINTF(2, 3) bool fail(struct config_error *error, const char *pattern, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, pattern);
+    format_list(error->text, sizeof(error->text), pattern, arguments);
+    va_end(arguments);
+    return false;
+}
+
+static bool succeeded(int64_t result, struct config_error *error)
+{
+    return result >= 0 || fail(error, "%s", hypercall_error_text(result));
+}
+
+static bool find_image(const char *role, const char *path, const void **data, uint64_t *size,
+                       struct config_error *error)
+{
+    const struct ephor_module *module = machine_find_module(path);
+
+    if (!module)
+        return fail(error, "the %s \"%.160s\" was not found among the boot modules", role, path);
+    *data = (const void *)module->address;
+    *size = module->size;
+    return true;
+}
+
+static bool plan_kernel(const struct config_partition *config, struct kernel_request *request,
+                        struct kernel_plan *plan, struct config_error *error)
+{
+    struct kernel_error problem;
+
+    *request = (struct kernel_request){.cmdline = config->cmdline, .memory = config->memory};
+    if (!find_image("kernel", config->kernel, &request->image, &request->image_size, error))
+        return false;
+    if (config->initrd &&
+        !find_image("initrd", config->initrd, &request->initrd, &request->initrd_size, error))
+        return false;
+    if (kernel_plan(plan, request, &problem))
+        return true;
+    if (problem.culprit == KERNEL_BLAME_IMAGE)
+        return fail(error, "%.48s: %s", config->kernel, problem.text);
+    return fail(error, "%s", problem.text);
+}
+
+static bool check_cpus(const struct config_partition *config, struct config_error *error)
+{
+    unsigned missing = cpuset_next(&config->schedule.cpus, machine->cpu_count);
+
+    if (missing == EPHOR_MAX_CPUS || !config_partition_is_pinned(config))
+        return true;
+    if (machine->cpu_count == 1)
+        return fail(error, "CPU %u does not exist: this machine has only CPU 0", missing);
+    return fail(error, "CPU %u does not exist: this machine has CPUs 0-%u", missing,
+                machine->cpu_count - 1);
+}
+
+bool builder_check(const struct config_partition *config, struct config_error *error)
+{
+    struct kernel_request request;
+    struct kernel_plan plan;
+
+    return check_cpus(config, error) && plan_kernel(config, &request, &plan, error);
+}
+
+bool builder_check_memory(const struct config_partition *config, struct config_error *error)
+{
+    uint64_t available = hypercall_machine_status().free_memory;
+
+    return config->memory < available ||
+           fail(error, "not enough memory on this machine: it needs %s, and %s is free",
+                units_size(config->memory).text, units_size(available).text);
+}
+
+bool builder_schedule(uint32_t id, const struct config_partition *config,
+                      struct config_error *error)
+{
+    struct ephor_schedule schedule = config->schedule;
+
+    if (!check_cpus(config, error))
+        return false;
+    schedule.cpus = (struct ephor_cpuset){0};
+    for (unsigned cpu = 0; cpu < machine->cpu_count; cpu++) {
+        if (cpuset_has(&config->schedule.cpus, cpu))
+            cpuset_add(&schedule.cpus, cpu);
+    }
+    return !id ||
+           succeeded(hypercall(EPHOR_CALL_PARTITION_SCHEDULE, id, (uintptr_t)&schedule, 0, 0),
+                     error);
+}
+
+static bool prepare_job(const struct config_partition *config, struct config_error *error)
+{
+    struct kernel_request request;
+    struct kernel_plan plan = {0};
+
+    if (!plan_kernel(config, &request, &plan, error))
+        return false;
+    firmware_build(&job.firmware, config->memory, config->vcpus);
+    kernel_prepare(&plan, &request, &job.firmware.machine, job.boot_information, &job.state);
+
+    job.piece_count = 0;
+    for (unsigned i = 0; i < FIRMWARE_PIECES; i++)
+        job.pieces[job.piece_count++] = job.firmware.pieces[i];
+    for (unsigned i = 0; i < plan.piece_count; i++)
+        job.pieces[job.piece_count++] = plan.pieces[i];
+    job.pieces[job.piece_count++] =
+        (struct kernel_piece){job.boot_information, KERNEL_INFO_SIZE, plan.info_address};
+    return true;
+}
+
+static bool check_address_bits(struct config_error *error)
+{
+    const struct firmware_bank *last = &job.firmware.banks[FIRMWARE_BANKS - 1];
+
+    return last->size == 0 || last->address + last->size <= BIT(machine->address_bits) ||
+           fail(error, "too much memory for this CPU's %u-bit addresses", machine->address_bits);
+}
+
+bool builder_begin(struct partition *partition, struct config_error *error)
+{
+    const struct config_partition *config = &partition->config;
+    int64_t id;
+
+    if (!check_cpus(config, error) || !prepare_job(config, error) ||
+        !builder_check_memory(config, error) || !check_address_bits(error))
+        return false;
+    id = hypercall(EPHOR_CALL_PARTITION_CREATE, config->vcpus,
+                   config->paravirt ? 0 : EPHOR_PARTITION_NO_PARAVIRT, 0, 0);
+    if (!succeeded(id, error))
+        return false;
+    partition_set_id(partition, (uint32_t)id);
+    return builder_schedule(partition->id, config, error);
+}
+
+static int64_t add_memory(uint32_t id, struct firmware_bank *bank)
+{
+    int64_t added = hypercall(EPHOR_CALL_MEMORY_ADD, id, bank->address, bank->size, 0);
+
+    if (added > 0) {
+        bank->address += added;
+        bank->size -= added;
+    }
+    return added;
+}
+
+static int64_t copy_piece(uint32_t id, struct kernel_piece *piece)
+{
+    uint64_t size = min_u64(piece->size, EPHOR_MAX_COPY);
+    int64_t result =
+        hypercall(EPHOR_CALL_MEMORY_WRITE, id, piece->address, (uintptr_t)piece->data, size);
+
+    piece->data = (const uint8_t *)piece->data + size;
+    piece->address += size;
+    piece->size -= size;
+    return result;
+}
+
+/* Makes the next hypercall of the job, and returns false if there is none left. */
+static bool step(uint32_t id, int64_t *result)
+{
+    for (unsigned i = 0; i < FIRMWARE_BANKS; i++) {
+        if (job.firmware.banks[i].size > 0) {
+            *result = add_memory(id, &job.firmware.banks[i]);
+            return true;
+        }
+    }
+    for (unsigned i = 0; i < job.piece_count; i++) {
+        if (job.pieces[i].size > 0) {
+            *result = copy_piece(id, &job.pieces[i]);
+            return true;
+        }
+    }
+    return false;
+}
+
+enum builder_result builder_continue(struct partition *partition, struct config_error *error)
+{
+    uint64_t slice_end = clock_after_ms(SLICE_MS);
+    uint64_t wall_ns;
+    int64_t result;
+
+    while (step(partition->id, &result)) {
+        if (!succeeded(result, error))
+            return BUILDER_FAILED;
+        if (clock_now() >= slice_end)
+            return BUILDER_BUSY;
+    }
+    wall_ns = board_power_on(&partition->board, partition->id);
+    partition->started = clock_now();
+    result =
+        hypercall(EPHOR_CALL_PARTITION_START, partition->id, (uintptr_t)&job.state, wall_ns, 0);
+    return succeeded(result, error) ? BUILDER_STARTED : BUILDER_FAILED;
+}

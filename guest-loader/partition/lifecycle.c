@@ -1,0 +1,232 @@
+/*
+ * The life of a partition:
+ *
+ *   stopped, crashed, failed, waiting -> starting -> running <-> paused
+ *
+ * From the last three it goes through "stopping", where its last output is read and its memory
+ * returned, to whichever state the reason for stopping chose.
+ */
+#include "guest-loader/partition/lifecycle.h"
+
+#include "guest-loader/partition/builder.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/verdict.h"
+#include "lib/format.h"
+
+/* The delay before a restart doubles with each crash, until a run has lasted STABLE_MS. */
+#define FIRST_BACK_OFF_MS 250
+#define LAST_BACK_OFF_MS  60000
+#define STABLE_MS         60000
+
+#define DESTROY_RETRY_MS 1
+
+/* The starting partition that has the builder. The others queue by how long they have waited. */
+static struct partition *building;
+
+static void enter(struct partition *partition, enum partition_state state)
+{
+    partition->state = state;
+    partition->since = clock_now();
+    clock_wake_now();
+}
+
+static void announce(struct partition *partition, enum partition_state state, const char *event)
+{
+    format(partition->event, sizeof(partition->event), "%s", event);
+    channel_tell(&partition->channel, "%s", event);
+    enter(partition, state);
+}
+
+static PRINTF(3, 4) void begin_stop(struct partition *partition, enum partition_state next_state,
+                                    const char *pattern, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, pattern);
+    format_list(partition->event, sizeof(partition->event), pattern, arguments);
+    va_end(arguments);
+    if (partition->state == PARTITION_RUNNING)
+        hypercall(EPHOR_CALL_PARTITION_PAUSE, partition->id, 0, 0, 0);
+    if (building == partition)
+        building = NULL;
+    partition->dead = false;
+    partition->next_state = next_state;
+    enter(partition, PARTITION_STOPPING);
+}
+
+static void back_off(struct partition *partition)
+{
+    if (!partition->back_off_ms || clock_now() - partition->started >= clock_from_ms(STABLE_MS))
+        partition->back_off_ms = FIRST_BACK_OFF_MS;
+    else
+        partition->back_off_ms = min_u64(2 * partition->back_off_ms, LAST_BACK_OFF_MS);
+    channel_tell(&partition->channel, "restarting in %lu ms", partition->back_off_ms);
+}
+
+static void continue_stop(struct partition *partition)
+{
+    if (!channel_disconnect(&partition->channel))
+        return;
+    partition->dead = partition->next_state == PARTITION_PAUSED;
+    if (partition->id && !partition->dead) {
+        if (hypercall(EPHOR_CALL_PARTITION_DESTROY, partition->id, 0, 0, 0) == EPHOR_E_AGAIN) {
+            clock_wake_at(clock_after_ms(DESTROY_RETRY_MS));
+            return;
+        }
+        partition_set_id(partition, 0);
+    }
+    channel_tell(&partition->channel, "%s", partition->event);
+    if (partition->next_state == PARTITION_WAITING)
+        back_off(partition);
+    enter(partition, partition->next_state);
+}
+
+static void check_for_crash(struct partition *partition)
+{
+    static const enum partition_state after_crash[] = {
+        [CONFIG_CRASH_STOP] = PARTITION_CRASHED,
+        [CONFIG_CRASH_RESTART] = PARTITION_WAITING,
+        [CONFIG_CRASH_PAUSE] = PARTITION_PAUSED,
+    };
+    struct ephor_partition_status status = hypercall_partition_status(partition->id);
+
+    if (status.state != EPHOR_STATE_CRASHED)
+        return;
+    partition->crash_count++;
+    verdict_fail();
+    begin_stop(partition, after_crash[partition->config.on_crash],
+               "crashed: %.*s (vCPU %u at 0x%lx)", (int)sizeof(status.crash_reason),
+               status.crash_reason, status.crashed_vcpu, status.crashed_rip);
+}
+
+static void watch(struct partition *partition)
+{
+    enum pc_power power = board_poll(&partition->board);
+
+    if (power == PC_OFF)
+        begin_stop(partition, PARTITION_STOPPED, "powered off");
+    else if (power == PC_RESET)
+        begin_stop(partition, PARTITION_STARTING, "rebooting");
+    else if (partition->noticed)
+        check_for_crash(partition);
+    partition->noticed = false;
+}
+
+static void fail_to_start(struct partition *partition, const struct config_error *error)
+{
+    verdict_fail();
+    begin_stop(partition, PARTITION_FAILED, "failed to start: %s", error->text);
+}
+
+static void build(struct partition *next)
+{
+    struct config_error error;
+    struct partition *partition = building ? building : next;
+
+    if (!partition)
+        return;
+    clock_wake_now();
+    if (!building && !builder_begin(partition, &error)) {
+        fail_to_start(partition, &error);
+        return;
+    }
+    building = partition;
+    switch (builder_continue(partition, &error)) {
+    case BUILDER_BUSY:
+        break;
+    case BUILDER_FAILED:
+        fail_to_start(partition, &error);
+        break;
+    case BUILDER_STARTED:
+        building = NULL;
+        partition->start_count++;
+        channel_connect(&partition->channel, partition->id, partition->config.vcpus);
+        announce(partition, PARTITION_RUNNING, "started");
+        break;
+    }
+}
+
+/* A guest that reboots without end waits for its own state lines to be shown. */
+static bool starts_before(const struct partition *partition, const struct partition *other)
+{
+    return partition->state == PARTITION_STARTING && channel_has_told(&partition->channel) &&
+           (!other || partition->since < other->since);
+}
+
+void lifecycle_poll(void)
+{
+    struct partition *next = NULL;
+
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (partition->state == PARTITION_RUNNING ||
+            (partition->state == PARTITION_PAUSED && !partition->dead))
+            watch(partition);
+        if (partition->state == PARTITION_STOPPING)
+            continue_stop(partition);
+        if (partition->state == PARTITION_WAITING &&
+            clock_has_passed(partition->since + clock_from_ms(partition->back_off_ms)))
+            enter(partition, PARTITION_STARTING);
+        if (starts_before(partition, next))
+            next = partition;
+    }
+    build(next);
+}
+
+void lifecycle_notice(struct partition *partition)
+{
+    if (partition) {
+        partition->noticed = true;
+        partition->channel.readable = true;
+    }
+}
+
+void lifecycle_start(struct partition *partition)
+{
+    partition->back_off_ms = 0;
+    enter(partition, PARTITION_STARTING);
+}
+
+/* If it is stopping already, its own reason is the one to announce. */
+static void stop_for(struct partition *partition, enum partition_state next_state,
+                     const char *event)
+{
+    partition->back_off_ms = 0;
+    if (partition->state == PARTITION_STOPPING)
+        partition->next_state = next_state;
+    else
+        begin_stop(partition, next_state, "%s", event);
+}
+
+void lifecycle_stop(struct partition *partition)
+{
+    stop_for(partition, PARTITION_STOPPED, "stopped");
+}
+
+void lifecycle_restart(struct partition *partition)
+{
+    stop_for(partition, PARTITION_STARTING, "restarting");
+}
+
+bool lifecycle_pause(struct partition *partition)
+{
+    if (hypercall(EPHOR_CALL_PARTITION_PAUSE, partition->id, 0, 0, 0) < 0)
+        return false;
+    announce(partition, PARTITION_PAUSED, "paused");
+    return true;
+}
+
+bool lifecycle_resume(struct partition *partition)
+{
+    if (board_poll(&partition->board) != PC_ON ||
+        hypercall(EPHOR_CALL_PARTITION_RESUME, partition->id, 0, 0, 0) < 0)
+        return false;
+    announce(partition, PARTITION_RUNNING, "resumed");
+    return true;
+}
+
+bool lifecycle_is_settled(const struct partition *partition)
+{
+    return partition->state != PARTITION_STARTING && partition->state != PARTITION_STOPPING &&
+           channel_has_told(&partition->channel);
+}

@@ -1,0 +1,26 @@
+/*
+ * Takes partitions from state to state, and announces each change. The requests only begin a
+ * change; lifecycle_poll() carries it out.
+ */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+
+void lifecycle_poll(void);
+
+/* The hypervisor has news of this partition, which may be NULL if that news is stale. */
+void lifecycle_notice(struct partition *partition);
+
+/* For a partition that has no id. */
+void lifecycle_start(struct partition *partition);
+
+/* In any state, and without asking the guest. */
+void lifecycle_stop(struct partition *partition);
+void lifecycle_restart(struct partition *partition);
+
+/* For a running partition, and for a paused one that is not dead. False if it has just ended. */
+MUST_CHECK bool lifecycle_pause(struct partition *partition);
+MUST_CHECK bool lifecycle_resume(struct partition *partition);
+
+/* Whether it is neither starting nor stopping, and its last state line has been shown. */
+bool lifecycle_is_settled(const struct partition *partition);

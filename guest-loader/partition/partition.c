@@ -1,0 +1,106 @@
+/* The partitions that the loader knows. All their memory is taken here, so starting takes none. */
+#include "guest-loader/partition/partition.h"
+
+#include "guest-loader/console/view.h"
+#include "guest-loader/runtime/memory.h"
+#include "lib/string.h"
+
+struct partition *partition_list;
+
+static struct partition *by_id[EPHOR_MAX_PARTITIONS];
+static unsigned count;
+
+static size_t text_size(const char *text)
+{
+    return text ? strlen(text) + 1 : 0;
+}
+
+/* Copies `*text` to `space` and points it there. Returns the space that is left. */
+static char *keep_text(char *space, const char **text)
+{
+    size_t size = text_size(*text);
+
+    if (*text)
+        *text = memcpy(space, *text, size);
+    return space + size;
+}
+
+struct partition *partition_define(const struct config_partition *config)
+{
+    size_t texts =
+        text_size(config->kernel) + text_size(config->initrd) + text_size(config->cmdline);
+    struct partition *partition = memory_allocate(sizeof(*partition) + texts);
+    struct partition **link = &partition_list;
+    char *space;
+
+    if (!partition)
+        return NULL;
+    partition->config = *config;
+    space = keep_text(partition->texts, &partition->config.kernel);
+    space = keep_text(space, &partition->config.initrd);
+    keep_text(space, &partition->config.cmdline);
+    board_init(&partition->board);
+    view_add(&partition->channel, partition->config.name);
+
+    while (*link)
+        link = &(*link)->next;
+    *link = partition;
+    count++;
+    return partition;
+}
+
+void partition_forget(struct partition *partition)
+{
+    struct partition **link = &partition_list;
+
+    while (*link != partition)
+        link = &(*link)->next;
+    *link = partition->next;
+    count--;
+    view_remove(&partition->channel);
+    memory_free(partition);
+}
+
+unsigned partition_count(void)
+{
+    return count;
+}
+
+struct partition *partition_named(const char *name)
+{
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (config_same_word(partition->config.name, name))
+            return partition;
+    }
+    return NULL;
+}
+
+struct partition *partition_with_id(uint32_t id)
+{
+    return by_id[id];
+}
+
+void partition_set_id(struct partition *partition, uint32_t id)
+{
+    by_id[partition->id] = NULL;
+    if (id)
+        by_id[id] = partition;
+    partition->id = id;
+}
+
+bool partition_is_active(const struct partition *partition)
+{
+    return partition->state >= PARTITION_WAITING && !partition->dead;
+}
+
+const char *partition_state_name(const struct partition *partition)
+{
+    static const char *const names[] = {
+        [PARTITION_STOPPED] = "stopped",   [PARTITION_CRASHED] = "crashed",
+        [PARTITION_FAILED] = "failed",     [PARTITION_WAITING] = "waiting",
+        [PARTITION_STARTING] = "starting", [PARTITION_RUNNING] = "running",
+        [PARTITION_PAUSED] = "paused",     [PARTITION_STOPPING] = "stopping",
+    };
+
+    return names[partition->state];
+}

@@ -1,0 +1,71 @@
+/* The partitions that the loader knows, running or not. Main vCPU only, unless it says so. */
+#pragma once
+
+#include "guest-loader/config/config.h"
+#include "guest-loader/console/channel.h"
+#include "guest-loader/partition/board.h"
+
+#define PARTITION_EVENT_SIZE 400
+
+enum partition_state {
+    PARTITION_STOPPED,
+    PARTITION_CRASHED, /* stopped, after a crash */
+    PARTITION_FAILED,  /* stopped, because it could not start */
+    PARTITION_WAITING, /* to restart after a crash */
+    PARTITION_STARTING,
+    PARTITION_RUNNING,
+    PARTITION_PAUSED,
+    PARTITION_STOPPING,
+};
+
+/* What a partition has used, in TSC ticks and summed over its vCPUs. */
+struct partition_usage {
+    uint64_t time; /* when this was measured */
+    uint64_t guest;
+    uint64_t hypervisor;
+    uint64_t loader;
+    uint64_t wait;
+    uint64_t exits;
+};
+
+struct partition {
+    struct board board; /* first, so that a forwarded exit finds it without arithmetic */
+    struct partition *next;
+    uint32_t id; /* the hypervisor's, or 0 while it has none */
+
+    enum partition_state state;
+    enum partition_state next_state; /* what follows PARTITION_STOPPING */
+    bool noticed;                    /* the hypervisor has news of it */
+    bool dead;                       /* paused by a crash, and kept for inspection */
+    uint64_t since;                  /* when it entered its state */
+    uint64_t started;
+    uint64_t back_off_ms;
+    unsigned start_count;
+    unsigned crash_count;
+    char event[PARTITION_EVENT_SIZE]; /* the last state line, or while stopping the next */
+
+    struct partition_usage top_sample;
+    struct config_partition config;
+    struct channel channel;
+    char texts[]; /* those of `config` */
+};
+
+extern struct partition *partition_list; /* in the order of their definition */
+
+/* A stopped partition with a copy of `config`, or NULL without memory. */
+struct partition *partition_define(const struct config_partition *config);
+
+/* Only one that has no id. */
+void partition_forget(struct partition *partition);
+
+unsigned partition_count(void);
+struct partition *partition_named(const char *name);
+
+/* Also for service vCPUs: an entry stays for as long as the partition's vCPUs can exit. */
+struct partition *partition_with_id(uint32_t id);
+void partition_set_id(struct partition *partition, uint32_t id);
+
+/* Whether it runs, is paused, or is on its way there or back. A dead one is not active. */
+bool partition_is_active(const struct partition *partition);
+
+const char *partition_state_name(const struct partition *partition);

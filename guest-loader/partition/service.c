@@ -1,0 +1,61 @@
+/* The service vCPUs. They share the main vCPU's page tables, and touch only boards. */
+#include "guest-loader/partition/service.h"
+
+#include "guest-loader/console/journal.h"
+#include "guest-loader/partition/partition.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/verdict.h"
+#include "lib/vcpu_state.h"
+#include "lib/x86.h"
+
+#define SERVICE_SIZE 2048
+
+struct service {
+    uint8_t stack[SERVICE_SIZE - 64];
+    struct ephor_request request ALIGNED(64);
+};
+
+_Static_assert(sizeof(struct service) == SERVICE_SIZE, "no request crosses a page boundary");
+
+static NORETURN __attribute__((flatten)) void serve(struct ephor_request *request)
+{
+    for (;;) {
+        board_serve(&partition_with_id(request->partition)->board, request);
+        hypercall(EPHOR_CALL_SERVICE_REPLY, 0, 0, 0, 0);
+    }
+}
+
+static int64_t create(unsigned cpu, struct service *service)
+{
+    struct ephor_vcpu_state state;
+
+    vcpu_state_protected_mode(&state, (uint32_t)(uintptr_t)serve);
+    state.segments[EPHOR_CS].attributes = EPHOR_SEGMENT_CODE64;
+    state.cr0 |= CR0_PG;
+    state.cr3 = read_cr3();
+    state.cr4 = CR4_PAE;
+    state.efer = EFER_LME | EFER_LMA;
+    state.gprs[EPHOR_RDI] = (uintptr_t)&service->request;
+    /* As after a call. */
+    state.gprs[EPHOR_RSP] = (uintptr_t)service->stack + sizeof(service->stack) - sizeof(void *);
+    return hypercall(EPHOR_CALL_SERVICE_CREATE, cpu, (uintptr_t)&state,
+                     (uintptr_t)&service->request, 0);
+}
+
+void service_init(void)
+{
+    struct service *services = memory_allocate_pages(machine->cpu_count * sizeof(*services));
+
+    for (unsigned cpu = 0; cpu < machine->cpu_count; cpu++) {
+        int64_t result = services ? create(cpu, &services[cpu]) : EPHOR_E_NO_MEMORY;
+
+        if (result < 0) {
+            journal_say("cannot serve guests from CPU %u on: %s", cpu,
+                        hypercall_error_text(result));
+            verdict_fail();
+            return;
+        }
+    }
+}

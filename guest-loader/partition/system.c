@@ -1,0 +1,137 @@
+/* The machine as a whole. */
+#include "guest-loader/partition/system.h"
+
+#include "guest-loader/config/medium.h"
+#include "guest-loader/console/journal.h"
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/console/view.h"
+#include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/verdict.h"
+
+static enum config_on_idle on_idle;
+
+static void report_mistake(void *context, unsigned line, const char *message)
+{
+    (void)context;
+    journal_say(MEDIUM_CONFIG ":%u: %s", line, message);
+    view_show_journal();
+    verdict_fail();
+}
+
+static void skip_partition(const char *name, const char *reason)
+{
+    journal_say("%s: failed to start: %s", name, reason);
+    view_show_journal();
+    verdict_fail();
+}
+
+static void add_partition(const struct config_partition *config)
+{
+    struct partition *partition;
+
+    if (config->broken) {
+        skip_partition(config->name, "its section of " MEDIUM_CONFIG " has a mistake");
+        return;
+    }
+    partition = partition_define(config);
+    if (!partition)
+        skip_partition(config->name, hypercall_error_text(EPHOR_E_NO_MEMORY));
+    else if (config->autostart)
+        lifecycle_start(partition);
+}
+
+static struct partition *apply(const struct config *config)
+{
+    on_idle = config->on_idle;
+    hypercall(EPHOR_CALL_SET_MITIGATIONS, config->mitigations, 0, 0, 0);
+    for (unsigned i = 0; i < config->partition_count; i++)
+        add_partition(&config->partitions[i]);
+    return config->console ? partition_named(config->console) : NULL;
+}
+
+struct partition *system_configure(void)
+{
+    const struct ephor_module *file = machine_find_module(MEDIUM_CONFIG);
+    struct partition *console;
+    struct config config;
+    void *memory;
+
+    if (!file) {
+        journal_say("no configuration: no boot module is named " MEDIUM_CONFIG);
+        verdict_fail();
+        return NULL;
+    }
+    memory = memory_allocate(config_memory_needed((const void *)file->address, file->size));
+    if (!memory) {
+        journal_say("cannot read " MEDIUM_CONFIG ": %s", hypercall_error_text(EPHOR_E_NO_MEMORY));
+        verdict_fail();
+        return NULL;
+    }
+    config_parse(&config, (const void *)file->address, file->size, memory, report_mistake, NULL);
+    console = apply(&config);
+    memory_free(memory);
+    return console;
+}
+
+/* Stops every partition, and lets the last word out. */
+static void shut_down(const char *farewell)
+{
+    bool stopping = true;
+
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (partition->id || partition_is_active(partition))
+            lifecycle_stop(partition);
+    }
+    while (stopping) {
+        lifecycle_poll();
+        view_flush();
+        stopping = false;
+        for (struct partition *partition = partition_list; partition; partition = partition->next)
+            stopping |= partition->state == PARTITION_STOPPING;
+    }
+    journal_read_hypervisor();
+    journal_say("%s", farewell);
+    view_show_journal();
+    terminal_flush();
+}
+
+void system_power_off(void)
+{
+    shut_down("powering off");
+    verdict_off();
+    journal_say("cannot power off: %s", machine_power_off());
+    on_idle = CONFIG_IDLE_SHELL;
+}
+
+void system_reboot(void)
+{
+    shut_down("rebooting");
+    journal_say("cannot reboot: %s", machine_reboot());
+    on_idle = CONFIG_IDLE_SHELL;
+}
+
+void system_poll(bool takes_input)
+{
+    bool any_dead = false;
+    bool all_told = true;
+
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (partition_is_active(partition)) {
+            if (takes_input)
+                verdict_running();
+            return;
+        }
+        any_dead |= partition->dead;
+        all_told &= channel_has_told(&partition->channel);
+    }
+    if (!takes_input || !all_told)
+        return;
+    /* Whoever asked to keep a crashed partition wants to look at it. */
+    if (on_idle == CONFIG_IDLE_POWEROFF && !any_dead)
+        system_power_off();
+    else if (terminal_is_drained())
+        verdict_idle();
+}

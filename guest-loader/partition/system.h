@@ -1,0 +1,14 @@
+/* The machine as a whole: ephor.conf at boot, what happens when all is idle, and the end. */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+
+/* Defines the partitions and asks for their start. Returns the one with the keyboard, or NULL. */
+struct partition *system_configure(void);
+
+/* Acts on `on-idle`, and reports the verdict once the console takes input. */
+void system_poll(bool takes_input);
+
+/* Each shows the last output of all partitions first, and returns only if it failed. */
+void system_power_off(void);
+void system_reboot(void);

@@ -1,0 +1,9 @@
+/* Builds the ACPI tables of a virtual PC. */
+#pragma once
+
+#include "lib/base.h"
+
+#define ACPI_TABLES_SIZE PAGE_SIZE
+
+/* Fills `page`, which the guest will find at `address`. The RSDP comes first. */
+void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address, unsigned vcpus);

@@ -1,0 +1,69 @@
+/* The memory map and the BIOS areas of a virtual PC. docs/virtual-pc.md has the picture. */
+#include "guest-loader/pc/firmware.h"
+
+#include "ephor/pc.h"
+#include "guest-loader/pc/reset.h"
+
+#define BIOS_DATA    0x400
+#define EBDA         KERNEL_LOW_RAM_END
+#define EBDA_END     0xa0000
+#define BIOS_ROM     0xe0000
+#define RESET_VECTOR 0xffff0
+
+/* Both ends of the hole are aligned for the largest nested pages. */
+#define HOLE_START (3 * GIB)
+#define HOLE_END   (4 * GIB)
+
+#define EQUIPMENT_FPU        0x0002
+#define EQUIPMENT_ONE_SERIAL 0x0200
+
+static const uint8_t ebda_kib = (EBDA_END - EBDA) / KIB;
+
+/* For kernels that reboot by a real-mode jump to the BIOS. */
+static const struct PACKED {
+    uint8_t mov_dx;
+    uint16_t port;
+    uint8_t mov_al;
+    uint8_t value;
+    uint8_t out_dx_al;
+    uint8_t hlt;
+} reset_code = {0xba, RESET_CONTROL_PORT, 0xb0, RESET_SYS_RST | RESET_RST_CPU, 0xee, 0xf4};
+
+static void add_range(struct firmware *firmware, uint64_t start, uint64_t end,
+                      enum kernel_range_type type)
+{
+    if (end > start) {
+        firmware->ranges[firmware->machine.range_count++] =
+            (struct kernel_range){.address = start, .size = end - start, .type = type};
+    }
+}
+
+static void lay_out_memory(struct firmware *firmware, uint64_t memory)
+{
+    uint64_t low = min_u64(memory, HOLE_START);
+
+    firmware->banks[0] = (struct firmware_bank){0, low};
+    firmware->banks[1] = (struct firmware_bank){HOLE_END, memory - low};
+    add_range(firmware, 0, EBDA, KERNEL_RANGE_RAM);
+    add_range(firmware, EBDA, EBDA_END, KERNEL_RANGE_RESERVED);
+    add_range(firmware, BIOS_ROM, MIB, KERNEL_RANGE_RESERVED);
+    add_range(firmware, MIB, low, KERNEL_RANGE_RAM);
+    add_range(firmware, HOLE_END, HOLE_END + memory - low, KERNEL_RANGE_RAM);
+}
+
+void firmware_build(struct firmware *firmware, uint64_t memory, unsigned vcpus)
+{
+    *firmware = (struct firmware){
+        .pieces[0] = {&firmware->bios_data, sizeof(firmware->bios_data), BIOS_DATA},
+        .pieces[1] = {&ebda_kib, sizeof(ebda_kib), EBDA},
+        .pieces[2] = {firmware->acpi_tables, sizeof(firmware->acpi_tables), BIOS_ROM},
+        .pieces[3] = {&reset_code, sizeof(reset_code), RESET_VECTOR},
+        .machine = {.ranges = firmware->ranges, .rsdp_address = BIOS_ROM},
+        .bios_data.serial_ports = {EPHOR_PC_UART},
+        .bios_data.ebda_segment = EBDA >> 4,
+        .bios_data.equipment = EQUIPMENT_FPU | EQUIPMENT_ONE_SERIAL,
+        .bios_data.low_ram_kib = EBDA / KIB,
+    };
+    lay_out_memory(firmware, memory);
+    acpi_tables_build(firmware->acpi_tables, BIOS_ROM, vcpus);
+}

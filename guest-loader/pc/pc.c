@@ -1,0 +1,117 @@
+/* Routes a guest's port accesses to the devices. As on ISA, a wide access is one for each byte. */
+#include "guest-loader/pc/pc.h"
+
+void pc_init(struct pc *pc, uint64_t hz, uint64_t now, uint64_t wall_ns)
+{
+    cmos_init(&pc->cmos, hz, now, wall_ns);
+    pc_power_on(pc, now);
+}
+
+void pc_power_on(struct pc *pc, uint64_t now)
+{
+    cmos_reset(&pc->cmos, now);
+    pm_init(&pc->pm, pc->cmos.hz, now);
+    pc->pci = (struct pci){0};
+    pc->reset = (struct reset){0};
+}
+
+static uint8_t read_port(struct pc *pc, unsigned port, uint64_t now)
+{
+    switch (port) {
+    case CMOS_DATA_PORT:
+        return cmos_read(&pc->cmos, now);
+    case PM_PORT ... PM_PORT + PM_PORTS - 1:
+        return pm_read(&pc->pm, port - PM_PORT, now);
+    case PCI_DATA_PORT ... PCI_DATA_PORT + PCI_DATA_PORTS - 1:
+        return pci_read(&pc->pci, port - PCI_DATA_PORT);
+    case RESET_KEYBOARD_PORT:
+    case RESET_FAST_PORT:
+    case RESET_CONTROL_PORT:
+        return reset_read(&pc->reset, port);
+    default:
+        return UINT8_MAX;
+    }
+}
+
+static bool write_port(struct pc *pc, unsigned port, uint8_t value, uint64_t now)
+{
+    switch (port) {
+    case CMOS_INDEX_PORT:
+        cmos_select(&pc->cmos, value);
+        return false;
+    case CMOS_DATA_PORT:
+        cmos_write(&pc->cmos, value, now);
+        return true;
+    case PM_PORT ... PM_PORT + PM_PORTS - 1:
+        pm_write(&pc->pm, port - PM_PORT, value, now);
+        return true;
+    case RESET_KEYBOARD_PORT:
+    case RESET_FAST_PORT:
+    case RESET_CONTROL_PORT:
+        reset_write(&pc->reset, port, value);
+        return true;
+    default:
+        return false;
+    }
+}
+
+/* The one read that lowers an interrupt line. */
+static bool acknowledges_cmos(const struct pc *pc, unsigned port)
+{
+    return port == CMOS_DATA_PORT && pc->cmos.index == CMOS_C;
+}
+
+static NOINLINE bool access_ports(struct pc *pc, struct ephor_request *request, uint64_t now)
+{
+    uint8_t *bytes = (uint8_t *)&request->value;
+    bool changed = false;
+
+    if (request->address == PCI_ADDRESS_PORT && request->size == sizeof(pc->pci.address)) {
+        if (request->write)
+            pci_select(&pc->pci, (uint32_t)request->value);
+        else
+            request->value = pc->pci.address;
+        return false;
+    }
+    for (unsigned i = 0; i < request->size; i++) {
+        unsigned port = (unsigned)request->address + i;
+
+        if (request->write) {
+            changed |= write_port(pc, port, bytes[i], now);
+        } else {
+            bytes[i] = read_port(pc, port, now);
+            changed |= acknowledges_cmos(pc, port);
+        }
+    }
+    return changed;
+}
+
+bool pc_access(struct pc *pc, struct ephor_request *request, uint64_t now)
+{
+    if (request->space != EPHOR_SPACE_PORT)
+        return false;
+    /* Guests poll the clock, so that read skips the general loop. */
+    if (request->address == CMOS_DATA_PORT && request->size == 1 && !request->write) {
+        request->value = cmos_read(&pc->cmos, now);
+        return acknowledges_cmos(pc, CMOS_DATA_PORT);
+    }
+    return access_ports(pc, request, now);
+}
+
+struct pc_outputs pc_advance(struct pc *pc, uint64_t now)
+{
+    struct pc_outputs outputs = {.power = PC_ON};
+
+    cmos_advance(&pc->cmos, now);
+    pm_advance(&pc->pm, now);
+    if (cmos_irq(&pc->cmos))
+        outputs.lines |= BIT(CMOS_IRQ);
+    if (pm_irq(&pc->pm))
+        outputs.lines |= BIT(PM_IRQ);
+    outputs.deadline = min_u64(cmos_deadline(&pc->cmos), pm_deadline(&pc->pm));
+    if (pc->pm.powered_off)
+        outputs.power = PC_OFF;
+    else if (pc->reset.requested)
+        outputs.power = PC_RESET;
+    return outputs;
+}

@@ -1,0 +1,48 @@
+/* ACPI's fixed hardware: PM1 events and control, and the PM timer (ACPI 6.5, section 4.8). */
+#pragma once
+
+#include "lib/base.h"
+
+#define PM_PORT     0x600
+#define PM_IRQ      9
+#define PM_TIMER_HZ 3579545
+
+/* Offsets from PM_PORT. */
+#define PM_STATUS  0
+#define PM_ENABLE  2
+#define PM_CONTROL 4
+#define PM_TIMER   8
+#define PM_PORTS   12
+
+/* In PM_STATUS and PM_ENABLE. */
+#define PM_TMR    0x0001U
+#define PM_GBL    0x0020U
+#define PM_PWRBTN 0x0100U
+#define PM_RTC    0x0400U
+
+/* In PM_CONTROL. dsdt.asl repeats the sleep type. */
+#define PM_SCI_EN      0x0001U
+#define PM_BM_RLD      0x0002U
+#define PM_SLP_TYP     0x1c00U
+#define PM_SLP_TYP_OFF 0x1400U
+#define PM_SLP_EN      0x2000U
+
+struct pm {
+    uint64_t hz; /* of the TSC, which all times are in */
+    uint64_t start;
+    uint64_t next_carry; /* when the timer's top bit next changes */
+    uint16_t status;
+    uint16_t enable;
+    uint16_t control;
+    bool powered_off;
+};
+
+void pm_init(struct pm *pm, uint64_t hz, uint64_t now);
+uint8_t pm_read(struct pm *pm, unsigned offset, uint64_t now);
+void pm_write(struct pm *pm, unsigned offset, uint8_t value, uint64_t now);
+void pm_press_button(struct pm *pm);
+void pm_advance(struct pm *pm, uint64_t now);
+
+/* The level of the SCI, and when it may next rise, or NEVER. */
+bool pm_irq(const struct pm *pm);
+uint64_t pm_deadline(const struct pm *pm);

@@ -1,0 +1,67 @@
+/* Calls into the hypervisor. */
+#include "guest-loader/runtime/hypercall.h"
+
+#include "lib/x86.h"
+
+bool hypercall_is_vmmcall;
+
+void hypercall_init(void)
+{
+    hypercall_is_vmmcall = cpuid(EPHOR_CPUID_INFO, 0).ebx == EPHOR_VMMCALL;
+}
+
+size_t hypercall_move(enum ephor_control_call call, const void *buffer, size_t size)
+{
+    int64_t moved = hypercall(call, (uintptr_t)buffer, min_u64(size, EPHOR_MAX_COPY), 0, 0);
+
+    return moved < 0 ? 0 : (size_t)moved;
+}
+
+size_t hypercall_move_for(enum ephor_control_call call, uint32_t id, const void *buffer,
+                          size_t size)
+{
+    int64_t moved = hypercall(call, id, (uintptr_t)buffer, min_u64(size, EPHOR_MAX_COPY), 0);
+
+    return moved < 0 ? 0 : (size_t)moved;
+}
+
+struct ephor_machine_status hypercall_machine_status(void)
+{
+    struct ephor_machine_status status = {0};
+
+    hypercall(EPHOR_CALL_MACHINE_STATUS, (uintptr_t)&status, 0, 0, 0);
+    return status;
+}
+
+struct ephor_partition_status hypercall_partition_status(uint32_t id)
+{
+    struct ephor_partition_status status = {0};
+
+    if (id != EPHOR_LOADER_ID)
+        hypercall(EPHOR_CALL_PARTITION_STATUS, id, (uintptr_t)&status, 0, 0);
+    return status;
+}
+
+struct ephor_vcpu_stats hypercall_vcpu_stats(uint32_t id, unsigned vcpu)
+{
+    struct ephor_vcpu_stats stats = {0};
+
+    hypercall(EPHOR_CALL_VCPU_STATS, id, vcpu, (uintptr_t)&stats, 0);
+    return stats;
+}
+
+const char *hypercall_error_text(int64_t error)
+{
+    switch (error) {
+    case EPHOR_E_NO_MEMORY:
+        return "not enough memory on this machine";
+    case EPHOR_E_LIMIT:
+        return "the hypervisor has as many partitions as it can hold";
+    case EPHOR_E_STATE:
+        return "the partition is not in a state for that";
+    case EPHOR_E_BUSY:
+        return "an exclusive partition would have to share a CPU";
+    default:
+        return "the hypervisor refused the request";
+    }
+}

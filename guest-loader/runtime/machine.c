@@ -1,0 +1,78 @@
+/* The real machine. */
+#include "guest-loader/runtime/machine.h"
+
+#include "drivers/power.h"
+#include "guest-loader/config/medium.h"
+#include "guest-loader/runtime/memory.h"
+
+const struct ephor_boot_info *machine;
+
+void machine_init(const struct ephor_boot_info *info)
+{
+    machine = info;
+}
+
+const char *machine_command_line(void)
+{
+    return machine->command_line ? (const char *)machine->command_line : "";
+}
+
+const struct ephor_module *machine_module(unsigned index)
+{
+    const struct ephor_module *modules = (const struct ephor_module *)machine->modules;
+
+    return index < machine->module_count ? &modules[index] : NULL;
+}
+
+bool machine_image_path(unsigned index, char path[CONFIG_MAX_PATH + 1])
+{
+    const char *name = (const char *)machine_module(index)->name;
+
+    medium_module_path(path, name);
+    return !medium_module_matches(name, MEDIUM_CONFIG);
+}
+
+const struct ephor_module *machine_find_module(const char *path)
+{
+    for (unsigned index = 0; index < machine->module_count; index++) {
+        const struct ephor_module *module = machine_module(index);
+
+        if (medium_module_matches((const char *)module->name, path))
+            return memory_reach(module->address, module->size) ? module : NULL;
+    }
+    return NULL;
+}
+
+static const void *map_table(uint64_t address, size_t size)
+{
+    return memory_map_host(address, size, EPHOR_MAP_TABLE);
+}
+
+static volatile void *map_register(uint64_t address, size_t size)
+{
+    return memory_map_host(address, size, EPHOR_MAP_DEVICE);
+}
+
+static struct power_access power_access(void)
+{
+    return (struct power_access){
+        .map_table = map_table,
+        .map_register = map_register,
+        .acpi_root = machine->acpi_root,
+        .tsc_hz = machine->tsc_hz,
+    };
+}
+
+const char *machine_power_off(void)
+{
+    struct power_access access = power_access();
+
+    return power_off(&access);
+}
+
+const char *machine_reboot(void)
+{
+    struct power_access access = power_access();
+
+    return power_reboot(&access);
+}

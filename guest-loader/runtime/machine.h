@@ -1,0 +1,23 @@
+/* The real machine: what the hypervisor said about it, its boot modules and its power switch. */
+#pragma once
+
+#include "ephor/boot.h"
+#include "guest-loader/config/config.h"
+
+extern const struct ephor_boot_info *machine;
+
+void machine_init(const struct ephor_boot_info *info);
+const char *machine_command_line(void);
+
+/* The boot module with this index, or NULL after the last. */
+const struct ephor_module *machine_module(unsigned index);
+
+/* The path in ephor.conf of the module with this index. False if it is the configuration itself. */
+bool machine_image_path(unsigned index, char path[CONFIG_MAX_PATH + 1]);
+
+/* The boot module that holds what ephor.conf calls `path`, ready to be read, or NULL. */
+const struct ephor_module *machine_find_module(const char *path);
+
+/* Each returns only if it failed, with the reason. */
+const char *machine_power_off(void);
+const char *machine_reboot(void);

@@ -1,0 +1,20 @@
+/* The loader's address space: its growing heap, and the window onto the machine. Main vCPU only. */
+#pragma once
+
+#include "ephor/control.h"
+#include "lib/base.h"
+
+void memory_init(uint64_t ram_end);
+
+/* Zeroed memory, or NULL. The heap grows as needed and never shrinks. */
+void *memory_allocate(size_t size);
+void memory_free(void *pointer);
+
+/* The same, aligned to a page, and for good. */
+void *memory_allocate_pages(size_t size);
+
+/* Makes a range that the hypervisor has put in the host window addressable. */
+MUST_CHECK bool memory_reach(uint64_t address, uint64_t size);
+
+/* Maps a host-physical range and returns where, or NULL. */
+void *memory_map_host(uint64_t address, uint64_t size, enum ephor_map_kind kind);

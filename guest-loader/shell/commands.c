@@ -1,0 +1,167 @@
+/* The table of commands, the checks that all of them share, and `help`. */
+#include "guest-loader/shell/commands.h"
+
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/shell/words.h"
+#include "lib/format.h"
+
+#define USAGE_WIDTH 26
+
+struct usage {
+    char text[64];
+};
+
+static void command_help(const struct call *call);
+
+static const struct command commands[] = {
+    {"help", TAKES_ANY_COMMAND, NULL, command_help, "show the commands"},
+    {"list", TAKES_ANY_PARTITION, "--json", command_list, "show the partitions"},
+    {"start", TAKES_PARTITION, NULL, command_start, "start a partition"},
+    {"stop", TAKES_PARTITION, "--force", command_stop,
+     "press its power button; --force pulls the plug"},
+    {"restart", TAKES_PARTITION, NULL, command_restart, "reset it, without asking the guest"},
+    {"pause", TAKES_PARTITION, NULL, command_pause, "take its CPUs away"},
+    {"resume", TAKES_PARTITION, NULL, command_resume, "give them back"},
+    {"console", TAKES_PARTITION, NULL, command_console, "attach to it; Ctrl-] returns"},
+    {"create", TAKES_NAME_AND_KEYS, NULL, command_create,
+     "add a partition, with the keys of ephor.conf"},
+    {"destroy", TAKES_PARTITION, NULL, command_destroy, "stop it at once and forget it"},
+    {"set", TAKES_PARTITION_AND_KEYS, NULL, command_set, "change its weight, cap or cpus"},
+    {"stats", TAKES_ANY_PARTITION, "--json", command_stats, "show time and exits for each vCPU"},
+    {"top", TAKES_NOTHING, NULL, command_top, "watch the use of the CPUs; q returns"},
+    {"log", TAKES_ANY_PARTITION, NULL, command_log, "show recent messages, or a guest's output"},
+    {"info", TAKES_ANY_PARTITION, "--json", command_info,
+     "show the machine and its images, or a partition"},
+    {"poweroff", TAKES_NOTHING, NULL, command_poweroff, "turn the machine off"},
+    {"reboot", TAKES_NOTHING, NULL, command_reboot, "reset the machine"},
+};
+
+static const struct {
+    const char *usage;
+    unsigned least;
+    unsigned most;
+    bool names_partition;
+} operands[] = {
+    [TAKES_NOTHING] = {"", 0, 0, false},
+    [TAKES_PARTITION] = {" NAME", 1, 1, true},
+    [TAKES_ANY_PARTITION] = {" [NAME]", 0, 1, true},
+    [TAKES_PARTITION_AND_KEYS] = {" NAME KEY=VALUE...", 2, WORDS_MAX, true},
+    [TAKES_NAME_AND_KEYS] = {" NAME KEY=VALUE...", 2, WORDS_MAX, false},
+    [TAKES_ANY_COMMAND] = {" [COMMAND]", 0, 1, false},
+};
+
+const struct command *command_at(unsigned index)
+{
+    return index < ARRAY_SIZE(commands) ? &commands[index] : NULL;
+}
+
+const struct command *command_named(const char *name)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+        if (config_same_word(commands[i].name, name))
+            return &commands[i];
+    }
+    return NULL;
+}
+
+bool command_fail(const char *pattern, ...)
+{
+    char text[512];
+    va_list arguments;
+
+    va_start(arguments, pattern);
+    format_list(text, sizeof(text), pattern, arguments);
+    va_end(arguments);
+    terminal_print("error: %s\n", text);
+    return false;
+}
+
+static const struct command *find_command(const char *name)
+{
+    const struct command *command = command_named(name);
+
+    if (!command)
+        command_fail("unknown command \"%.64s\"; \"help\" lists the commands", name);
+    return command;
+}
+
+static struct usage usage_of(const struct command *command)
+{
+    struct usage usage;
+    size_t length = format(usage.text, sizeof(usage.text), "%s%s", command->name,
+                           operands[command->operands].usage);
+
+    if (command->option)
+        format(usage.text + length, sizeof(usage.text) - length, " [%s]", command->option);
+    return usage;
+}
+
+static void print_keys(const struct command *command)
+{
+    terminal_print("keys:");
+    for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++) {
+        if (command->operands == TAKES_NAME_AND_KEYS || command_can_set(key))
+            terminal_print(" %s", config_key_name(key));
+    }
+    terminal_print("\n");
+}
+
+static void command_help(const struct call *call)
+{
+    const struct command *only = call->word_count ? find_command(call->words[0]) : NULL;
+
+    for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+        if (call->word_count == 0 || only == &commands[i])
+            terminal_print("%-*s %s\n", USAGE_WIDTH, usage_of(&commands[i]).text,
+                           commands[i].summary);
+    }
+    if (only && operands[only->operands].most == WORDS_MAX)
+        print_keys(only);
+}
+
+static bool check_words(const struct command *command, const struct call *call)
+{
+    for (unsigned i = 0; i < call->word_count; i++) {
+        if (call->words[i][0] == '-' && call->words[i][1] == '-')
+            return command_fail("unknown option \"%.64s\"; usage: %s", call->words[i],
+                                usage_of(command).text);
+    }
+    if (call->word_count < operands[command->operands].least)
+        return command_fail("missing argument; usage: %s", usage_of(command).text);
+    if (call->word_count > operands[command->operands].most)
+        return command_fail("too many arguments; usage: %s", usage_of(command).text);
+    return true;
+}
+
+static bool take_partition(struct call *call)
+{
+    call->partition = partition_named(call->words[0]);
+    if (!call->partition)
+        return command_fail("no partition is named \"%.64s\"", call->words[0]);
+    call->words++;
+    call->word_count--;
+    return true;
+}
+
+void command_run(char *line)
+{
+    struct words words;
+    const char *problem = words_split(&words, line);
+    const struct command *command;
+    struct call call = {.words = words.at + 1};
+
+    if (problem)
+        command_fail("%s", problem);
+    if (problem || words.count == 0)
+        return;
+    command = find_command(words.at[0]);
+    if (!command)
+        return;
+    call.option = command->option && words_take_option(&words, command->option);
+    call.word_count = words.count - 1;
+    if (!check_words(command, &call))
+        return;
+    if (operands[command->operands].names_partition && call.word_count && !take_partition(&call))
+        return;
+    command->run(&call);
+}

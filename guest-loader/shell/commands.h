@@ -1,0 +1,62 @@
+/* The shell's commands. Each checks everything first, so that a wrong one changes nothing. */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+
+/* A command line that has passed the checks of its table entry. */
+struct call {
+    struct partition *partition; /* the one that it names, or NULL */
+    bool option;                 /* the command's option was given */
+    char **words;                /* those after the command and the partition */
+    unsigned word_count;
+};
+
+enum command_operands {
+    TAKES_NOTHING,
+    TAKES_PARTITION,
+    TAKES_ANY_PARTITION, /* one or none */
+    TAKES_PARTITION_AND_KEYS,
+    TAKES_NAME_AND_KEYS,
+    TAKES_ANY_COMMAND,
+};
+
+struct command {
+    const char *name;
+    enum command_operands operands;
+    const char *option; /* or NULL */
+    void (*run)(const struct call *call);
+    const char *summary;
+};
+
+/* The command with this index or name, or NULL. */
+const struct command *command_at(unsigned index);
+const struct command *command_named(const char *name);
+
+/* Runs a line, which it takes apart in place. */
+void command_run(char *line);
+
+/* Prints "error: ..." and returns false. */
+bool command_fail(const char *pattern, ...) PRINTF(1, 2);
+
+/* control.c */
+void command_start(const struct call *call);
+void command_stop(const struct call *call);
+void command_restart(const struct call *call);
+void command_pause(const struct call *call);
+void command_resume(const struct call *call);
+void command_console(const struct call *call);
+void command_poweroff(const struct call *call);
+void command_reboot(const struct call *call);
+
+/* define.c */
+void command_create(const struct call *call);
+void command_destroy(const struct call *call);
+void command_set(const struct call *call);
+bool command_can_set(enum config_key key);
+
+/* list.c, stats.c, top.c and info.c */
+void command_list(const struct call *call);
+void command_stats(const struct call *call);
+void command_top(const struct call *call);
+void command_info(const struct call *call);
+void command_log(const struct call *call);

@@ -1,0 +1,96 @@
+/* The commands that start and stop partitions, and the machine. */
+#include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/partition/system.h"
+#include "guest-loader/shell/commands.h"
+#include "guest-loader/shell/shell.h"
+
+static void refuse(const char *verb, const struct partition *partition)
+{
+    command_fail("cannot %s %s: %s %s", verb, partition->config.name,
+                 partition->dead ? "it has" : "its state is",
+                 partition->dead ? "crashed" : partition_state_name(partition));
+}
+
+void command_start(const struct call *call)
+{
+    struct partition *partition = call->partition;
+
+    if (partition->state > PARTITION_WAITING) {
+        command_fail("%s is already %s", partition->config.name, partition_state_name(partition));
+        return;
+    }
+    lifecycle_start(partition);
+    shell_wait_for(partition, NULL);
+}
+
+void command_stop(const struct call *call)
+{
+    struct partition *partition = call->partition;
+
+    if (partition->state < PARTITION_WAITING) {
+        command_fail("%s is not running", partition->config.name);
+        return;
+    }
+    if (!call->option && partition->state == PARTITION_PAUSED && !partition->dead) {
+        command_fail("%s is paused: resume it first, or use --force", partition->config.name);
+        return;
+    }
+    if (!call->option && partition->state == PARTITION_RUNNING) {
+        board_press_power_button(&partition->board);
+        channel_tell(&partition->channel, "power button pressed");
+    } else {
+        lifecycle_stop(partition);
+    }
+    shell_wait_for(partition, NULL);
+}
+
+void command_restart(const struct call *call)
+{
+    if (call->partition->state <= PARTITION_WAITING)
+        lifecycle_start(call->partition);
+    else
+        lifecycle_restart(call->partition);
+    shell_wait_for(call->partition, NULL);
+}
+
+void command_pause(const struct call *call)
+{
+    if (call->partition->state != PARTITION_RUNNING)
+        refuse("pause", call->partition);
+    else if (!lifecycle_pause(call->partition))
+        command_fail("%s has just ended", call->partition->config.name);
+    else
+        shell_wait_for(call->partition, NULL);
+}
+
+void command_resume(const struct call *call)
+{
+    if (call->partition->state != PARTITION_PAUSED || call->partition->dead)
+        refuse("resume", call->partition);
+    else if (!lifecycle_resume(call->partition))
+        command_fail("%s has just ended", call->partition->config.name);
+    else
+        shell_wait_for(call->partition, NULL);
+}
+
+void command_console(const struct call *call)
+{
+    const char *name = call->partition->config.name;
+
+    if (partition_is_active(call->partition))
+        shell_attach(call->partition);
+    else
+        command_fail("%s is not running; \"log %s\" shows its last output", name, name);
+}
+
+void command_poweroff(const struct call *call)
+{
+    (void)call;
+    system_power_off();
+}
+
+void command_reboot(const struct call *call)
+{
+    (void)call;
+    system_reboot();
+}

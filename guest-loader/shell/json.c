@@ -1,0 +1,87 @@
+/* Writes JSON on one line. */
+#include "guest-loader/shell/json.h"
+
+#include "guest-loader/console/filter.h"
+#include "lib/format.h"
+#include "lib/string.h"
+
+static void put(struct json *json, const char *text)
+{
+    json->write(text, strlen(text));
+}
+
+/* Keys are the program's own, and need no escapes. */
+static void put_member(struct json *json, const char *key, const char *value)
+{
+    const char *comma = json->needs_comma ? "," : "";
+    char text[96];
+
+    if (key)
+        format(text, sizeof(text), "%s\"%s\":%s", comma, key, value);
+    else
+        format(text, sizeof(text), "%s%s", comma, value);
+    put(json, text);
+    json->needs_comma = true;
+}
+
+void json_open(struct json *json, const char *key, char bracket)
+{
+    put_member(json, key, (const char[]){bracket, '\0'});
+    json->needs_comma = false;
+    json->depth++;
+}
+
+void json_close(struct json *json, char bracket)
+{
+    json->write(&bracket, 1);
+    json->needs_comma = true;
+    if (--json->depth == 0)
+        put(json, "\r\n");
+}
+
+void json_number(struct json *json, const char *key, uint64_t value)
+{
+    char digits[24];
+
+    format(digits, sizeof(digits), "%lu", value);
+    put_member(json, key, digits);
+}
+
+void json_bool(struct json *json, const char *key, bool value)
+{
+    put_member(json, key, value ? "true" : "false");
+}
+
+/* How many bytes at the start of `text` can stand in a string as they are. */
+static size_t plain_length(const char *text, size_t size)
+{
+    size_t length = 0;
+
+    while (length < size && text[length] != '"' && text[length] != '\\') {
+        size_t character = filter_character_length(text + length, size - length);
+
+        if (character == 0)
+            break;
+        length += character;
+    }
+    return length;
+}
+
+void json_string(struct json *json, const char *key, const char *text)
+{
+    put_member(json, key, text ? "\"" : "null");
+    if (!text)
+        return;
+    for (const char *end = text + strlen(text); text < end;) {
+        size_t plain = plain_length(text, end - text);
+        char escape[sizeof("\\u0000")];
+
+        json->write(text, plain);
+        text += plain;
+        if (text < end) {
+            format(escape, sizeof(escape), "\\u%04x", (uint8_t)*text++);
+            put(json, escape);
+        }
+    }
+    put(json, "\"");
+}

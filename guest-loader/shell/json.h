@@ -1,0 +1,22 @@
+/*
+ * Writes JSON on one line. `key` is NULL for the outermost value and for the elements of an array.
+ */
+#pragma once
+
+#include "lib/base.h"
+
+struct json {
+    void (*write)(const char *bytes, size_t size);
+    unsigned depth;
+    bool needs_comma;
+};
+
+/* `bracket` is one of { [ and then one of } ]. Closing the outermost ends the line. */
+void json_open(struct json *json, const char *key, char bracket);
+void json_close(struct json *json, char bracket);
+
+void json_number(struct json *json, const char *key, uint64_t value);
+void json_bool(struct json *json, const char *key, bool value);
+
+/* NULL gives null. Bytes that are not harmless UTF-8 are escaped one by one. */
+void json_string(struct json *json, const char *key, const char *text);

@@ -1,0 +1,237 @@
+/* Owns the keyboard. */
+#include "guest-loader/shell/shell.h"
+
+#include "guest-loader/console/ascii.h"
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/console/view.h"
+#include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/shell/commands.h"
+#include "guest-loader/shell/complete.h"
+#include "guest-loader/shell/top.h"
+
+#define PROMPT     "ephor> "
+#define KEY_DETACH ASCII_CONTROL(']')
+#define KEY_CANCEL ASCII_CONTROL('C')
+
+/* After other output has pushed an empty prompt away, it returns once that has paused. */
+#define PROMPT_DELAY_MS 50
+
+enum mode {
+    MODE_BOOTING,
+    MODE_EDITING,
+    MODE_WAITING,
+    MODE_ATTACHED,
+    MODE_TOP,
+};
+
+static enum mode mode;
+static struct partition *subject; /* what the shell waits for, or is or will be attached to */
+static void (*after_wait)(struct partition *);
+static struct editor editor;
+static bool after_return; /* the last command ended with CR, so an LF may still belong to it */
+
+void shell_init(struct partition *console)
+{
+    editor.write = terminal_write;
+    if (console && console->state == PARTITION_STARTING) {
+        subject = console;
+        view_reserve(&console->channel);
+    }
+}
+
+static void show_prompt(void)
+{
+    if (terminal_has_prompt())
+        return;
+    view_show_journal();
+    terminal_begin_line();
+    terminal_print(PROMPT);
+    terminal_mark_prompt();
+    editor_draw(&editor);
+}
+
+static void return_to_prompt(void)
+{
+    mode = MODE_EDITING;
+    subject = NULL;
+    view_share();
+    show_prompt();
+}
+
+void shell_wait_for(struct partition *partition, void (*then)(struct partition *))
+{
+    mode = MODE_WAITING;
+    subject = partition;
+    after_wait = then;
+}
+
+void shell_attach(struct partition *partition)
+{
+    mode = MODE_ATTACHED;
+    subject = partition;
+    view_attach(&partition->channel);
+}
+
+void shell_run_top(void)
+{
+    mode = MODE_TOP;
+    view_hide();
+    top_begin();
+}
+
+static bool peek_key(char *key)
+{
+    if (!terminal_peek(key))
+        return false;
+    if (after_return) {
+        after_return = false;
+        if (*key == '\n') {
+            terminal_take();
+            return terminal_peek(key);
+        }
+    }
+    return true;
+}
+
+/* Other keys are left for whoever has the keyboard next. */
+static bool is_cancelled(void)
+{
+    char key;
+
+    if (!peek_key(&key) || key != KEY_CANCEL)
+        return false;
+    terminal_take();
+    return true;
+}
+
+static void run_line(void)
+{
+    terminal_print("\n");
+    if (editor.overflowed)
+        command_fail("the line is longer than %u bytes", EDITOR_LINE_MAX);
+    else
+        command_run(editor.line);
+    editor_clear(&editor);
+    if (mode == MODE_EDITING)
+        show_prompt();
+    clock_wake_now();
+}
+
+/* At most one command in a round, so that a pasted script leaves time for the partitions. */
+static void poll_editing(void)
+{
+    char key;
+
+    while (peek_key(&key)) {
+        terminal_take();
+        show_prompt();
+        switch (editor_key(&editor, key)) {
+        case EDITOR_ENTER:
+            after_return = key == '\r';
+            run_line();
+            return;
+        case EDITOR_CANCEL:
+            terminal_print("^C\n");
+            editor_clear(&editor);
+            break;
+        case EDITOR_TAB:
+            complete_word(&editor);
+            break;
+        case EDITOR_REDRAW:
+            terminal_print(ANSI_HOME ANSI_ERASE_SCREEN "\n");
+            break;
+        case EDITOR_NOTHING:
+            break;
+        }
+        show_prompt();
+    }
+    if (!terminal_has_prompt() &&
+        (editor.length > 0 ||
+         clock_has_passed(terminal_last_output() + clock_from_ms(PROMPT_DELAY_MS))))
+        show_prompt();
+}
+
+/* A partition that has started or failed once is not waited for again, whatever it does next. */
+static bool is_booting(const struct partition *partition)
+{
+    if (partition == subject)
+        return partition->state == PARTITION_STARTING && partition->start_count == 0;
+    if (partition->start_count > 0)
+        return partition->channel.output.shown == 0;
+    return !lifecycle_is_settled(partition);
+}
+
+static void poll_booting(void)
+{
+    bool booting = false;
+
+    for (struct partition *partition = partition_list; partition; partition = partition->next)
+        booting |= is_booting(partition);
+    if (booting && !is_cancelled())
+        return;
+    if (subject && !booting)
+        shell_attach(subject);
+    else
+        return_to_prompt();
+}
+
+/* Only a wait with nothing to follow it can be given up. */
+static void poll_waiting(void)
+{
+    if (!lifecycle_is_settled(subject) && (after_wait || !is_cancelled()))
+        return;
+    if (after_wait)
+        after_wait(subject);
+    return_to_prompt();
+}
+
+static void poll_attached(void)
+{
+    char key;
+
+    if (!partition_is_active(subject)) {
+        return_to_prompt();
+        return;
+    }
+    while (peek_key(&key)) {
+        if (key == KEY_DETACH) {
+            terminal_take();
+            return_to_prompt();
+            return;
+        }
+        if (!channel_type(&subject->channel, key))
+            return;
+        terminal_take();
+    }
+}
+
+static void poll_top(void)
+{
+    char key;
+
+    while (peek_key(&key)) {
+        terminal_take();
+        if (key == 'q' || key == 'Q' || key == KEY_CANCEL || key == KEY_DETACH) {
+            return_to_prompt();
+            return;
+        }
+    }
+    top_poll();
+}
+
+void shell_poll(void)
+{
+    static void (*const polls[])(void) = {
+        [MODE_BOOTING] = poll_booting, [MODE_EDITING] = poll_editing,
+        [MODE_WAITING] = poll_waiting, [MODE_ATTACHED] = poll_attached,
+        [MODE_TOP] = poll_top,
+    };
+
+    polls[mode]();
+}
+
+bool shell_takes_input(void)
+{
+    return mode != MODE_BOOTING && mode != MODE_WAITING;
+}

@@ -1,0 +1,19 @@
+/* Owns the keyboard, and gives it to the line editor, a command that waits, or a guest. */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+
+/* Waits for the partitions that start at boot, then attaches to `console` unless that is NULL. */
+void shell_init(struct partition *console);
+
+void shell_poll(void);
+
+/* False during that first wait, and while a command waits. */
+bool shell_takes_input(void);
+
+/* A command may end with one of these. The prompt returns when it is over. */
+
+/* Waits until the partition has settled, then calls `then` unless that is NULL. */
+void shell_wait_for(struct partition *partition, void (*then)(struct partition *));
+void shell_attach(struct partition *partition);
+void shell_run_top(void);
