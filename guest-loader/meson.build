@@ -1,7 +1,7 @@
 dsdt = custom_target('dsdt',
   input: 'pc/dsdt.asl',
   output: 'dsdt.hex',
-  command: [find_program('iasl'), '-vs', '-we', '-tc', '-p', '@OUTDIR@/dsdt', '@INPUT@'],
+  command: [find_program('iasl'), '-vs', '-vi', '-we', '-tc', '-p', '@OUTDIR@/dsdt', '@INPUT@'],
 )
 
 # These two lists need no hypervisor, so unit tests also build them for the host.
@@ -30,7 +30,7 @@ loader_elf = executable('loader.elf',
   implicit_include_directories: false,
   c_args: bare_c_args + ['-flto'],
   link_args: bare_c_args + bare_link_args + [
-    '-O2', '-flto', '-flto-partition=one', '-T', meson.current_source_dir() / 'loader.ld',
+    '-O2', '-flto', '-flto-partition=one', '-T', meson.current_source_dir() / 'loader.ld', '-lgcc',
   ],
   link_depends: 'loader.ld',
 )

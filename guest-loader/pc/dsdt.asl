@@ -7,7 +7,6 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
     {
         Name (_HID, EisaId ("PNP0A03"))
         Name (_UID, 0)
-        Name (_PRT, Package () {})
         Name (_CRS, ResourceTemplate ()
         {
             WordBusNumber (ResourceProducer, MinFixed, MaxFixed, PosDecode, 0, 0, 0, 0, 1)
