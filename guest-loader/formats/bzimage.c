@@ -89,6 +89,11 @@ static uint64_t setup_size(const struct setup_header *header)
     return ((header->setup_sects ? header->setup_sects : DEFAULT_SETUP_SECTS) + 1) * SECTOR_SIZE;
 }
 
+static bool is_power_of_two(uint32_t value)
+{
+    return value && !(value & (value - 1));
+}
+
 static bool bzimage_recognise(const uint8_t *image, uint64_t size)
 {
     return size >= MAGIC_OFFSET + 4 && memcmp(image + MAGIC_OFFSET, "HdrS", 4) == 0;
@@ -115,7 +120,7 @@ static bool check_header(const struct kernel_request *request, struct kernel_err
         return kernel_fail(error, KERNEL_BLAME_IMAGE,
                            "the kernel is truncated: it has %llu of %llu bytes", size, expected);
     if (header->pref_address >= KERNEL_RAM_LIMIT ||
-        (header->relocatable_kernel && __builtin_popcount(header->kernel_alignment) != 1))
+        (header->relocatable_kernel && !is_power_of_two(header->kernel_alignment)))
         return kernel_fail(error, KERNEL_BLAME_IMAGE,
                            "the kernel's header is damaged: its address or alignment is absurd");
     return true;
