@@ -92,13 +92,6 @@ bool names_join(uint16_t joined[NAMES_PATH_SIZE], const uint16_t *folder, const 
     return true;
 }
 
-static bool is_ascii(const char *text)
-{
-    while (*text > 0)
-        text++;
-    return !*text;
-}
-
 /* Cuts the next word out of `*rest`. */
 static char *next_word(char **rest)
 {
@@ -124,7 +117,7 @@ bool names_read_options(char options[NAMES_OPTIONS_SIZE], const void *text, size
     text_decode(decoded, text, size);
     for (char *line = text_next_line(&rest); line; line = text_next_line(&rest)) {
         for (char *word = next_word(&line); *word && *word != '#'; word = next_word(&line)) {
-            if (!strchr(word, '=') || text_has_control(word) || !is_ascii(word))
+            if (!strchr(word, '=') || text_has_control(word) || !text_is_ascii(word))
                 continue;
             if (length + strlen(word) + 2 > NAMES_OPTIONS_SIZE)
                 return false;

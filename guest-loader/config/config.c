@@ -163,6 +163,10 @@ static void parse_lines(struct parser *parser, char *rest)
         if (parser->partition)
             parser->partition->broken = true;
     }
+    if (parser->section == SECTION_NONE && !parser->config->mistake_count) {
+        text_fail(&parser->error, "the file is empty: it needs a [partition NAME] or [system]");
+        report_error(parser, 1);
+    }
     end_section(parser);
 }
 

@@ -8,6 +8,7 @@ struct key {
     const char *name;
     bool (*set_partition)(struct config_partition *partition, const struct setting *setting);
     bool (*set_system)(struct config *config, const struct setting *setting);
+    bool keeps_quotes; /* its function has its own rules for them */
 };
 
 static bool set_kernel(struct config_partition *partition, const struct setting *setting)
@@ -117,9 +118,9 @@ static bool set_mitigations(struct config *config, const struct setting *setting
 }
 
 static const struct key keys[CONFIG_KEYS] = {
-    [CONFIG_KEY_KERNEL] = {"kernel", .set_partition = set_kernel},
-    [CONFIG_KEY_INITRD] = {"initrd", .set_partition = set_initrd},
-    [CONFIG_KEY_CMDLINE] = {"cmdline", .set_partition = set_cmdline},
+    [CONFIG_KEY_KERNEL] = {"kernel", .set_partition = set_kernel, .keeps_quotes = true},
+    [CONFIG_KEY_INITRD] = {"initrd", .set_partition = set_initrd, .keeps_quotes = true},
+    [CONFIG_KEY_CMDLINE] = {"cmdline", .set_partition = set_cmdline, .keeps_quotes = true},
     [CONFIG_KEY_MEMORY] = {"memory", .set_partition = set_memory},
     [CONFIG_KEY_VCPUS] = {"vcpus", .set_partition = set_vcpus},
     [CONFIG_KEY_CPUS] = {"cpus", .set_partition = set_cpus},
@@ -211,10 +212,18 @@ const char *config_key_name(enum config_key key)
     return keys[key].name;
 }
 
+static struct setting make_setting(enum config_key key, char *value, struct config_error *error)
+{
+    value = text_trim(value);
+    if (!keys[key].keeps_quotes && text_is_quoted(value))
+        value = text_trim(text_unquote(value));
+    return (struct setting){keys[key].name, value, error};
+}
+
 bool config_partition_set(struct config_partition *partition, enum config_key key, char *value,
                           struct config_error *error)
 {
-    struct setting setting = {keys[key].name, text_trim(value), error};
+    struct setting setting = make_setting(key, value, error);
 
     return keys[key].set_partition(partition, &setting);
 }
@@ -222,7 +231,7 @@ bool config_partition_set(struct config_partition *partition, enum config_key ke
 bool keys_set_system(struct config *config, enum config_key key, char *value,
                      struct config_error *error)
 {
-    struct setting setting = {keys[key].name, text_trim(value), error};
+    struct setting setting = make_setting(key, value, error);
 
     return keys[key].set_system(config, &setting);
 }

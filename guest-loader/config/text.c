@@ -155,6 +155,42 @@ bool text_has_control(const char *text)
     return false;
 }
 
+bool text_is_ascii(const char *text)
+{
+    while (*text && (uint8_t)*text <= DELETE)
+        text++;
+    return !*text;
+}
+
+bool text_is_utf8(const char *text)
+{
+    while (*text) {
+        uint8_t lead = (uint8_t)*text++;
+        unsigned following = (lead >= 0xc0) + (lead >= 0xe0) + (lead >= 0xf0);
+
+        if (lead > DELETE && !following)
+            return false;
+        for (; following; following--) {
+            if ((*text++ & 0xc0) != 0x80)
+                return false;
+        }
+    }
+    return true;
+}
+
+bool text_is_quoted(const char *text)
+{
+    size_t length = strlen(text);
+
+    return length >= 2 && text[0] == '"' && text[length - 1] == '"';
+}
+
+char *text_unquote(char *text)
+{
+    text[strlen(text) - 1] = '\0';
+    return text + 1;
+}
+
 static int lower(char character)
 {
     return character >= 'A' && character <= 'Z' ? character - 'A' + 'a' : character;

@@ -19,6 +19,13 @@ char *text_trim(char *text);
 /* Whether there is a control character other than a tab. */
 bool text_has_control(const char *text);
 
+bool text_is_ascii(const char *text);
+bool text_is_utf8(const char *text);
+
+/* Whether it starts and ends with a double quote. Only then may those two be cut off. */
+bool text_is_quoted(const char *text);
+char *text_unquote(char *text);
+
 /* If `*text` starts with `word`, in any letter case, moves it past that. */
 bool text_take_word(const char **text, const char *word);
 

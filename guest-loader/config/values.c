@@ -8,7 +8,6 @@
 #include "lib/string.h"
 
 #define LEFT_CURLY_QUOTE "\xe2\x80\x9c"
-#define COMMENT_HINT     " (a comment needs a line of its own)"
 #define MAX_CAP          (100 * EPHOR_MAX_VCPUS)
 
 static bool has_trailing_comment(const char *text)
@@ -20,25 +19,19 @@ static bool has_trailing_comment(const char *text)
     return false;
 }
 
+static const char *hint_for(const char *value)
+{
+    if (has_trailing_comment(value))
+        return " (a comment needs a line of its own)";
+    return text_is_ascii(value) ? "" : " (each ? is a byte that is not ASCII)";
+}
+
 static bool refuse(const struct setting *setting, const char *expected)
 {
     if (!*setting->value)
         return text_fail(setting->error, "%s has no value: expected %s", setting->key, expected);
     return text_fail(setting->error, "%s must be %s, not \"%.40s\"%s", setting->key, expected,
-                     setting->value, has_trailing_comment(setting->value) ? COMMENT_HINT : "");
-}
-
-static bool is_quoted(const char *text)
-{
-    size_t length = strlen(text);
-
-    return length >= 2 && text[0] == '"' && text[length - 1] == '"';
-}
-
-static char *unquote(char *text)
-{
-    text[strlen(text) - 1] = '\0';
-    return text + 1;
+                     setting->value, hint_for(setting->value));
 }
 
 static bool keep_text(const struct setting *setting, const char *text, unsigned most,
@@ -49,6 +42,9 @@ static bool keep_text(const struct setting *setting, const char *text, unsigned 
                          strlen(text), most);
     if (text_has_control(text))
         return text_fail(setting->error, "%s contains a control character", setting->key);
+    if (!text_is_utf8(text))
+        return text_fail(setting->error, "%s is in a legacy encoding: save the file as UTF-8",
+                         setting->key);
     if (text_take_word(&text, LEFT_CURLY_QUOTE))
         return text_fail(setting->error, "%s is in curly quotes: use straight ones", setting->key);
     *kept = text;
@@ -61,8 +57,8 @@ bool value_path(const struct setting *setting, const char **path)
 
     if (!*text || strcmp(text, "\"\"") == 0)
         return text_fail(setting->error, "%s has no value: expected a path", setting->key);
-    if (is_quoted(text))
-        text = unquote(text);
+    if (text_is_quoted(text))
+        text = text_unquote(text);
     else if (has_trailing_comment(text))
         return refuse(setting, "a path");
     else if (*text == '"')
@@ -75,8 +71,8 @@ bool value_cmdline(const struct setting *setting, const char **cmdline)
 {
     char *text = setting->value;
 
-    if (is_quoted(text) && (text[1] == '"' || strchr(text + 1, '"')[1] == '\0'))
-        text = unquote(text);
+    if (text_is_quoted(text) && (text[1] == '"' || strchr(text + 1, '"')[1] == '\0'))
+        text = text_unquote(text);
     return keep_text(setting, text, CONFIG_MAX_CMDLINE, cmdline);
 }
 

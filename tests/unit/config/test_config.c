@@ -146,8 +146,8 @@ TEST(utf16_reads_the_same)
 TEST(values_have_several_spellings)
 {
     static const char *const sizes[] = {
-        "memory=512M", "memory=512 MB",  "memory=512MiB",
-        "memory=512m", "memory=524288K", "memory=0.5 GiB",
+        "memory=512M",    "memory=512 MB",  "memory=512MiB",     "memory=512m",
+        "memory=524288K", "memory=0.5 GiB", "memory = \"512M\"",
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(sizes); i++)
@@ -194,6 +194,8 @@ TEST(a_bad_line_names_its_cause_and_breaks_its_partition)
         {"initrd = \"i", "3: initrd does not end with its closing quote"},
         {"initrd = “i”", "3: initrd is in curly quotes"},
         {"cmdline = a\033", "3: cmdline contains a control character"},
+        {"initrd = caf\xe9", "3: initrd is in a legacy encoding"},
+        {"vcpus = ２", "3: vcpus must be a whole number from 1 to 64, not \"?\??\" (each ? is"},
         {"KERNEL = other", "3: kernel was already set on line 2"},
         {"memroy = 1M", "3: unknown key \"memroy\"; did you mean \"memory\"?"},
         {"on_crash = stop", "3: unknown key \"on_crash\"; did you mean \"on-crash\"?"},
@@ -236,6 +238,8 @@ TEST(a_mistake_elsewhere_leaves_a_partition_alone)
         assert_false(web->broken);
         assert_string_equal(web->kernel, "k");
     }
+    parse("# nothing\n");
+    assert_one_mistake("1: the file is empty");
     parse("kernel = k\n" WEB);
     assert_one_mistake("1: \"kernel\" needs a heading above it");
     parse_bytes("\177ELF\2\1\1\0\n\n\1", 11);
