@@ -22,7 +22,7 @@ struct apic_message {
 /* The delivery mode of an ICR value, an LVT entry or a redirection entry. */
 static inline uint8_t apic_delivery_of(uint32_t entry)
 {
-    return (entry & APIC_DELIVERY_MASK) >> APIC_DELIVERY_SHIFT;
+    return (uint8_t)((entry & APIC_DELIVERY_MASK) >> APIC_DELIVERY_SHIFT);
 }
 
 /* The 8-bit destination in the upper half of the xAPIC's ICR or of a redirection entry. */

@@ -268,7 +268,7 @@ static enum lapic_action lapic_send(struct lapic *lapic, uint32_t command,
             lapic_is_x2apic(lapic) ? lapic->icr_high : apic_destination_of(lapic->icr_high),
         .vector = (uint8_t)command,
         .delivery = apic_delivery_of(command),
-        .shorthand = (command & ICR_SHORTHAND) >> APIC_SHORTHAND_SHIFT,
+        .shorthand = (uint8_t)((command & ICR_SHORTHAND) >> APIC_SHORTHAND_SHIFT),
         .logical = command & APIC_LOGICAL,
     };
 

@@ -126,7 +126,8 @@ static bool channel_out(const struct pit_channel *channel, uint64_t now)
     case MODE_SQUARE_WAVE:
         return counted % run->count < run_high_ticks(run);
     default:
-        return counted != run->count;
+        /* A strobe lasts for one tick, even if the gate stops the count there. */
+        return counted != run->count || run->paused;
     }
 }
 

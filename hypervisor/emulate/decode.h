@@ -79,7 +79,7 @@ unsigned decode_prefix_count(const uint8_t *bytes, unsigned count, unsigned code
 /* Extends the low `size` bytes of `value` by their sign. */
 static inline uint64_t sign_extend(uint64_t value, unsigned size)
 {
-    unsigned unused = 64 - 8 * size;
+    unsigned unused = (64 - 8 * size) % 64;
 
     return (uint64_t)((int64_t)(value << unused) >> unused);
 }

@@ -1,5 +1,7 @@
 # Host tests of the logic that needs no hardware. Each folder adds NAME: [sources] to unit_tests.
 unit_tests = {}
+# NAME: [dependencies], for those that need more than cmocka.
+unit_dependencies = {}
 
 subdir('lib')
 subdir('core')
@@ -19,7 +21,7 @@ foreach name, sources : unit_tests
     c_args: [sanitizers, '-D_GNU_SOURCE'],
     link_args: sanitizers,
     link_with: lib_sanitized,
-    dependencies: cmocka,
+    dependencies: [cmocka, unit_dependencies.get(name, [])],
     override_options: ['optimization=1'],
     build_by_default: false,
   )

@@ -1,0 +1,306 @@
+/* What the emulated instructions do when nothing stands in their way. */
+#include <string.h>
+
+#include "hypervisor/emulate/string_ops.h"
+#include "tests/unit/emulate/fake_machine.h"
+#include "tests/unit/random.h"
+#include "tests/unit/unit.h"
+
+#define REG(name) cpu.registers[EPHOR_##name]
+#define RIP       cpu.registers[REGISTER_RIP]
+#define RFLAGS    cpu.registers[REGISTER_RFLAGS]
+#define CR0       cpu.registers[REGISTER_CR0]
+
+#define MEMORY   0x8899aabbccddeeffULL
+#define REGISTER 0x1122334455667788ULL
+#define FLAGS    (RFLAGS_CF | RFLAGS_PF | RFLAGS_AF | RFLAGS_ZF | RFLAGS_SF | RFLAGS_OF)
+
+/* Runs an instruction that must complete. */
+#define RUN(function, literal)                                                                     \
+    do {                                                                                           \
+        LOAD(literal);                                                                             \
+        assert_int_equal(function(&cpu), EMULATE_DONE);                                            \
+        assert_int_equal(RIP, CODE + sizeof(literal) - 1);                                         \
+    } while (0)
+
+TEST(moves_in_all_forms)
+{
+#define CASE(code, rax, memory, reads, writes)                                                     \
+    {                                                                                              \
+        code, sizeof(code) - 1, rax, memory, reads, writes                                         \
+    }
+    static const struct {
+        const char *code;
+        size_t length;
+        uint64_t rax, memory;
+        unsigned reads, writes;
+    } cases[] = {
+        CASE("\x8a\x03", 0x11223344556677ff, MEMORY, 1, 0),           /* mov al, [rbx] */
+        CASE("\x8a\x23", 0x112233445566ff88, MEMORY, 1, 0),           /* mov ah, [rbx] */
+        CASE("\x66\x8b\x03", 0x112233445566eeff, MEMORY, 1, 0),       /* mov ax, [rbx] */
+        CASE("\x8b\x44\x8b\xf8", 0xccddeeff, MEMORY, 1, 0),           /* mov eax, [rbx+rcx*4-8] */
+        CASE("\x48\x8b\x05\xf9\xaf\0\0", MEMORY, MEMORY, 1, 0),       /* mov rax, [rip+0xaff9] */
+        CASE("\xa1\0\0\1\0\0\0\0\0", 0xccddeeff, MEMORY, 1, 0),       /* mov eax, [DEVICE] */
+        CASE("\x0f\xb7\x03", 0xeeff, MEMORY, 1, 0),                   /* movzx eax, word [rbx] */
+        CASE("\x0f\xbe\x03", 0xffffffff, MEMORY, 1, 0),               /* movsx eax, byte [rbx] */
+        CASE("\x48\x63\x03", 0xffffffffccddeeff, MEMORY, 1, 0),       /* movsxd rax, [rbx] */
+        CASE("\x88\x23", REGISTER, 0x8899aabbccddee77, 0, 1),         /* mov [rbx], ah */
+        CASE("\x67\xa3\0\0\1\0", REGISTER, 0x8899aabb55667788, 0, 1), /* mov [DEVICE], eax */
+        CASE("\x48\xc7\x03\0\0\0\x80", REGISTER, 0xffffffff80000000, 0, 1), /* mov [rbx], -2G */
+        CASE("\x87\x03", 0xccddeeff, 0x8899aabb55667788, 1, 1),             /* xchg [rbx], eax */
+        CASE("\xf0\x83\x23\xf0", REGISTER, 0x8899aabbccddeef0, 1, 1), /* lock and [rbx], -16 */
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        fake_start(8);
+        REG(RAX) = REGISTER;
+        REG(RBX) = DEVICE;
+        REG(RCX) = 2;
+        poke(cpu.device, 8, MEMORY);
+        fake_load(CODE, cases[i].code, cases[i].length);
+        assert_int_equal(emulate_mmio(&cpu), EMULATE_DONE);
+        assert_int_equal(RIP, CODE + cases[i].length);
+        assert_int_equal(REG(RAX), cases[i].rax);
+        assert_int_equal(peek(cpu.device, 8), cases[i].memory);
+        assert_int_equal(cpu.reads, cases[i].reads);
+        assert_int_equal(cpu.writes, cases[i].writes);
+    }
+}
+
+/* Lets this CPU do `left` OPERATION `right`, by the operation's first opcode. Returns its flags. */
+static uint64_t host_calculate(uint8_t opcode, unsigned size, uint64_t *left, uint64_t right)
+{
+    uint64_t value = *left;
+    uint64_t flags = 0;
+
+#define HOST(number, mnemonic, bytes, modifier)                                                    \
+    if (opcode == (number) && size == (bytes))                                                     \
+    __asm__(mnemonic " %" modifier "2, %" modifier "0\n"                                           \
+                     "lea -128(%%rsp), %%rsp; pushf; pop %1; lea 128(%%rsp), %%rsp"                \
+            : "+r"(value), "=r"(flags)                                                             \
+            : "r"(right))
+#define HOST_SIZES(number, mnemonic)                                                               \
+    HOST(number, mnemonic, 1, "b");                                                                \
+    HOST(number, mnemonic, 2, "w");                                                                \
+    HOST(number, mnemonic, 4, "k");                                                                \
+    HOST(number, mnemonic, 8, "q")
+
+    HOST_SIZES(0x00, "add");
+    HOST_SIZES(0x08, "or");
+    HOST_SIZES(0x20, "and");
+    HOST_SIZES(0x28, "sub");
+    HOST_SIZES(0x30, "xor");
+    HOST_SIZES(0x38, "cmp");
+    HOST_SIZES(0x84, "test");
+    *left = value;
+    return flags;
+}
+
+static uint64_t random_operand(void)
+{
+    return random_below(2) ? random_u64() : BIT(8 * random_below(8) + 7) - random_below(2);
+}
+
+TEST(arithmetic_matches_this_cpu)
+{
+    static const uint8_t opcodes[] = {0x00, 0x28, 0x38, 0x08, 0x20, 0x30, 0x84};
+
+    fake_start(8);
+    REG(RBX) = DEVICE;
+    for (unsigned round = 0; round < 100000; round++) {
+        unsigned choice = random_below(sizeof(opcodes));
+        uint64_t defined = choice < 3 ? FLAGS : FLAGS & ~RFLAGS_AF;
+        unsigned size = 1U << random_below(4);
+        bool to_register = opcodes[choice] != 0x84 && random_below(2);
+        uint8_t code[] = {size == 2 ? 0x66 : 0x3e, size == 8 ? 0x48 : 0x40,
+                          (uint8_t)(opcodes[choice] + 2 * to_register + (size > 1)), 0x03};
+        uint64_t left = random_operand();
+        uint64_t right = random_below(8) ? random_operand() : left;
+
+        REG(RAX) = to_register ? left : right;
+        poke(cpu.device, 8, to_register ? right : left);
+        RFLAGS = RFLAGS_IF | (random_u64() & FLAGS);
+        fake_load(CODE, code, sizeof(code));
+        assert_int_equal(emulate_mmio(&cpu), EMULATE_DONE);
+
+        uint64_t flags = host_calculate(opcodes[choice], size, &left, right);
+
+        assert_int_equal(RFLAGS & (defined | RFLAGS_IF), (flags & defined) | RFLAGS_IF);
+        if (to_register)
+            assert_int_equal(REG(RAX), left);
+        else
+            assert_int_equal(peek(cpu.device, size), left & byte_mask(size));
+        assert_int_equal(cpu.writes, !to_register && opcodes[choice] < 0x38);
+    }
+}
+
+TEST(a_bit_number_in_a_register_reaches_beyond_the_operand)
+{
+    fake_start(8);
+    REG(RBX) = DEVICE + 8;
+    cpu.device[3] = 0x80;
+    cpu.device[8] = 0x02;
+    REG(RAX) = (uint32_t)-33;
+    RUN(emulate_mmio, "\x0f\xa3\x03"); /* bt [rbx], eax */
+    assert_true(RFLAGS & RFLAGS_CF);
+    REG(RAX) = 33;
+    RUN(emulate_mmio, "\x0f\xa3\x03");
+    assert_false(RFLAGS & RFLAGS_CF);
+    RUN(emulate_mmio, "\x0f\xba\x23\x21"); /* bt dword [rbx], 33 */
+    assert_true(RFLAGS & RFLAGS_CF);
+}
+
+TEST(each_part_of_a_split_operand_goes_its_own_way)
+{
+    fake_start(8);
+    *fake_pte(DEVICE + PAGE_SIZE) = DATA | PTE_OPEN;
+    REG(RAX) = REGISTER;
+    REG(RBX) = DEVICE - 3;
+    RUN(emulate_mmio, "\x48\x89\x03"); /* mov [rbx], rax */
+    assert_int_equal(peek(&ram[RAM_SIZE - 3], 3), 0x667788);
+    assert_int_equal(peek(cpu.device, 8), 0x1122334455);
+
+    REG(RBX) = DEVICE + PAGE_SIZE - 1;
+    cpu.device[PAGE_SIZE - 1] = 0x11;
+    poke(&ram[DATA], 4, 0x55443322);
+    RUN(emulate_mmio, "\x8b\x03"); /* mov eax, [rbx] */
+    assert_int_equal(REG(RAX), 0x44332211);
+    assert_int_equal(cpu.last_size, 1);
+}
+
+TEST(sixteen_bit_addresses_wrap_and_pick_their_segment)
+{
+    fake_start(2);
+    cpu.segments[EPHOR_SS].base = DEVICE;
+    REG(RBP) = 0x1234fff0;
+    REG(RSI) = 0x20;
+    REG(RAX) = REGISTER;
+    RUN(emulate_mmio, "\x89\x42\x02"); /* mov [bp+si+2], ax */
+    assert_int_equal(peek(&cpu.device[0x12], 4), 0x7788);
+}
+
+TEST(rep_goes_in_batches)
+{
+    fake_start(8);
+    for (unsigned i = 0; i < 400; i++)
+        ram[DATA + i] = random_byte();
+    REG(RSI) = DATA;
+    REG(RDI) = DEVICE;
+    REG(RCX) = 100;
+    LOAD("\xf3\xa5"); /* rep movsd */
+    assert_int_equal(emulate_mmio(&cpu), EMULATE_PARTIAL);
+    assert_int_equal(RIP, CODE);
+    assert_int_equal(REG(RCX), 100 - STRING_MAX_ITERATIONS);
+    RFLAGS |= RFLAGS_TF;
+    assert_int_equal(emulate_mmio(&cpu), EMULATE_PARTIAL);
+    assert_int_equal(REG(RCX), 100 - STRING_MAX_ITERATIONS - 1);
+    RFLAGS &= ~RFLAGS_TF;
+    RUN(emulate_mmio, "\xf3\xa5");
+    assert_int_equal(REG(RSI), DATA + 400);
+    assert_memory_equal(cpu.device, &ram[DATA], 404);
+    RUN(emulate_mmio, "\xf3\xa5");
+    assert_int_equal(cpu.writes, 0);
+}
+
+TEST(a_string_that_leaves_the_device_is_handed_back)
+{
+    fake_start(8);
+    RFLAGS |= RFLAGS_DF;
+    REG(RAX) = REGISTER;
+    REG(RDI) = DEVICE + 2;
+    REG(RCX) = 5;
+    LOAD("\xf3\x66\xab"); /* rep stosw */
+    assert_int_equal(emulate_mmio(&cpu), EMULATE_PARTIAL);
+    assert_int_equal(REG(RCX), 3);
+    assert_int_equal(REG(RDI), DEVICE - 2);
+    REG(RSI) = DEVICE;
+    RUN(emulate_mmio, "\xad"); /* lodsd */
+    assert_int_equal(REG(RAX), 0x77887788);
+    assert_int_equal(REG(RCX), 3);
+}
+
+TEST(string_io_uses_the_address_size_and_the_override)
+{
+    fake_start(2);
+    memcpy(cpu.device, "abcdef", 6);
+    cpu.segments[EPHOR_ES].base = DATA;
+    REG(RDI) = 0x55550000;
+    REG(RCX) = 0x77770003;
+    LOAD("\xf3\x6d"); /* rep insw */
+    assert_int_equal(emulate_string_io(&cpu, 2, true), EMULATE_DONE);
+    assert_memory_equal(&ram[DATA], "abcdef", 7);
+    assert_int_equal(REG(RDI), 0x55550006);
+    assert_int_equal(REG(RCX), 0x77770000);
+
+    cpu.port_bytes = 0;
+    RFLAGS |= RFLAGS_DF;
+    REG(RSI) = 2;
+    REG(RCX) = 3;
+    LOAD("\xf3\x26\x6e"); /* rep outsb from es */
+    assert_int_equal(emulate_string_io(&cpu, 1, false), EMULATE_DONE);
+    assert_memory_equal(cpu.port_output, "cba", 4);
+    assert_int_equal(REG(RSI), 0xffff);
+}
+
+TEST(control_registers)
+{
+    fake_start(8);
+    cpu.registers[EPHOR_R8 + 1] = 7;
+    RUN(emulate_control_register, "\x45\x0f\x22\xc1"); /* mov cr8, r9 */
+    assert_int_equal(cpu.cr8, 7);
+    RUN(emulate_control_register, "\x0f\x20\xe3"); /* mov rbx, cr4 */
+    assert_int_equal(REG(RBX), CR4_PAE);
+
+    fake_start(4);
+    REG(RAX) = BIT(40) | 9;
+    RUN(emulate_control_register, "\xf0\x0f\x22\xc0"); /* lock mov cr0, eax */
+    assert_int_equal(cpu.cr8, 9);
+    REG(RBX) = DATA;
+    poke(&ram[DATA], 4, 0xfffffffa);
+    RUN(emulate_control_register, "\x0f\x01\x33"); /* lmsw [ebx] */
+    assert_int_equal(CR0, CR0_ET | CR0_TS | CR0_MP | CR0_PE);
+    RUN(emulate_control_register, "\x0f\x06");     /* clts */
+    RUN(emulate_control_register, "\x0f\x01\x23"); /* smsw [ebx] */
+    assert_int_equal(peek(&ram[DATA], 4), 0xffff0000 | CR0_ET | CR0_MP | CR0_PE);
+    RUN(emulate_control_register, "\x0f\x01\xf1"); /* lmsw cx */
+    RUN(emulate_control_register, "\x0f\x01\xe0"); /* smsw eax */
+    assert_int_equal(REG(RAX), CR0_ET | CR0_PE);
+}
+
+TEST(the_length_counts_prefixes_wherever_the_instruction_lies)
+{
+    for (unsigned code_size = 2; code_size <= 8; code_size *= 2) {
+        for (unsigned prefixes = 0; prefixes <= 14; prefixes++) {
+            uint8_t code[16];
+
+            memset(code, 0x66, prefixes);
+            poke(&code[prefixes], 2, 0xa20f); /* cpuid */
+            fake_start(code_size);
+            for (uint64_t rip = DATA - 17; rip <= DATA; rip++) {
+                fake_load(rip, code, prefixes + 2);
+                assert_int_equal(emulate_length(&cpu, 0xa20f, 2), prefixes < 14 ? prefixes + 2 : 0);
+                assert_int_equal(emulate_length(&cpu, 0x320f, 2), 0);
+            }
+        }
+        LOAD("\x48\xf4"); /* REX, or DEC EAX, and HLT */
+        assert_int_equal(emulate_length(&cpu, 0xf4, 1), code_size == 8 ? 2 : 0);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(moves_in_all_forms),
+        cmocka_unit_test(arithmetic_matches_this_cpu),
+        cmocka_unit_test(a_bit_number_in_a_register_reaches_beyond_the_operand),
+        cmocka_unit_test(each_part_of_a_split_operand_goes_its_own_way),
+        cmocka_unit_test(sixteen_bit_addresses_wrap_and_pick_their_segment),
+        cmocka_unit_test(rep_goes_in_batches),
+        cmocka_unit_test(a_string_that_leaves_the_device_is_handed_back),
+        cmocka_unit_test(string_io_uses_the_address_size_and_the_override),
+        cmocka_unit_test(control_registers),
+        cmocka_unit_test(the_length_counts_prefixes_wherever_the_instruction_lies),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
