@@ -11,8 +11,11 @@ static const struct {
     uint32_t last;
 } harmful[] = {
     {0x0080, 0x009f}, /* the C1 controls */
-    {0x061c, 0x061c}, /* these four ranges break lines or reorder them */
-    {0x200e, 0x200f}, {0x2028, 0x202e}, {0x2066, 0x2069}, {0xd800, 0xdfff}, /* surrogates */
+    {0x061c, 0x061c}, /* the Arabic letter mark */
+    {0x200e, 0x200f}, /* direction marks */
+    {0x2028, 0x202e}, /* line separators and direction overrides */
+    {0x2066, 0x2069}, /* direction isolates */
+    {0xd800, 0xdfff}, /* surrogates */
 };
 
 static bool is_harmless(uint32_t code)

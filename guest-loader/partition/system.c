@@ -113,25 +113,40 @@ void system_reboot(void)
     on_idle = CONFIG_IDLE_SHELL;
 }
 
-void system_poll(bool takes_input)
+bool system_is_finished(void)
 {
-    bool any_dead = false;
+    if (on_idle != CONFIG_IDLE_POWEROFF)
+        return false;
+    /* Whoever asked to keep a crashed partition wants to look at it. */
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (partition_is_active(partition) || partition->dead)
+            return false;
+    }
+    return true;
+}
+
+static void report_verdict(void)
+{
     bool all_told = true;
 
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
         if (partition_is_active(partition)) {
-            if (takes_input)
-                verdict_running();
+            verdict_running();
             return;
         }
-        any_dead |= partition->dead;
         all_told &= channel_has_told(&partition->channel);
     }
-    if (!takes_input || !all_told)
-        return;
-    /* Whoever asked to keep a crashed partition wants to look at it. */
-    if (on_idle == CONFIG_IDLE_POWEROFF && !any_dead)
-        system_power_off();
-    else if (terminal_is_drained())
+    /* `ephor run` may end on this one, so the reason must have reached it. */
+    if (all_told && terminal_is_drained())
         verdict_idle();
+}
+
+void system_poll(bool takes_input)
+{
+    if (!takes_input)
+        return;
+    if (system_is_finished())
+        system_power_off();
+    else
+        report_verdict();
 }

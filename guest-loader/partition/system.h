@@ -6,6 +6,9 @@
 /* Defines the partitions and asks for their start. Returns the one with the keyboard, or NULL. */
 struct partition *system_configure(void);
 
+/* Whether `on-idle` is about to power the machine off. */
+bool system_is_finished(void);
+
 /* Acts on `on-idle`, and reports the verdict once the console takes input. */
 void system_poll(bool takes_input);
 

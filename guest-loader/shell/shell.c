@@ -5,6 +5,7 @@
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
 #include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/partition/system.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/complete.h"
@@ -56,7 +57,8 @@ static void return_to_prompt(void)
     mode = MODE_EDITING;
     subject = NULL;
     view_share();
-    show_prompt();
+    if (!system_is_finished())
+        show_prompt();
 }
 
 void shell_wait_for(struct partition *partition, void (*then)(struct partition *))

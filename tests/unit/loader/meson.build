@@ -1,0 +1,13 @@
+loader = meson.project_source_root() / 'guest-loader'
+
+unit_tests += {
+  'cmos': files('test_cmos.c', loader / 'pc/cmos.c'),
+  'pc': [files('test_pc.c'), pc_sources],
+  'firmware': [files('test_firmware.c', '../../../drivers/acpi.c'), firmware_sources],
+  'heap': files('test_heap.c', loader / 'runtime/heap.c'),
+  'stream': files('test_stream.c', loader / 'console/stream.c'),
+  'filter': files('test_filter.c', loader / 'console/filter.c'),
+  'editor': files('test_editor.c', loader / 'shell/editor.c'),
+  'shell_text': files('test_shell_text.c', loader / 'shell/words.c', loader / 'shell/json.c',
+    loader / 'console/filter.c', loader / 'units.c'),
+}

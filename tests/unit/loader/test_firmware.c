@@ -1,0 +1,142 @@
+/* The memory map, and the ACPI tables as a guest would find them. */
+#include "guest-loader/pc/firmware.h"
+
+#include "drivers/acpi.h"
+#include "ephor/control.h"
+#include "lib/string.h"
+#include "tests/unit/unit.h"
+
+static struct firmware firmware;
+static uint8_t low_memory[MIB];
+
+static void load(uint64_t memory, unsigned vcpus)
+{
+    firmware_build(&firmware, memory, vcpus);
+    for (unsigned i = 0; i < FIRMWARE_PIECES; i++) {
+        const struct kernel_piece *piece = &firmware.pieces[i];
+
+        assert_true(piece->address + piece->size <= sizeof(low_memory));
+        memcpy(low_memory + piece->address, piece->data, piece->size);
+    }
+}
+
+static const void *map(uint64_t address, size_t size)
+{
+    assert_true(address + size <= sizeof(low_memory));
+    return low_memory + address;
+}
+
+static uint64_t field(const void *table, size_t offset, size_t size)
+{
+    uint64_t value = 0;
+
+    memcpy(&value, (const uint8_t *)table + offset, size);
+    return value;
+}
+
+static const struct acpi_header *sound(const struct acpi_header *table)
+{
+    assert_non_null(table);
+    assert_int_equal(table ? acpi_sum(table, table->length) : 1, 0);
+    return table;
+}
+
+static const struct acpi_header *find(const char *signature)
+{
+    const void *rsdp = map(firmware.machine.rsdp_address, 36);
+    uint64_t xsdt = acpi_root(rsdp, 36);
+    uint64_t rsdt = acpi_root(rsdp, 20);
+
+    assert_int_equal(acpi_sum(rsdp, 36), 0);
+    assert_memory_equal(sound(acpi_table(map, xsdt)), "XSDT", 4);
+    assert_memory_equal(sound(acpi_table(map, rsdt)), "RSDT", 4);
+    assert_ptr_equal(acpi_find(map, xsdt, signature), acpi_find(map, rsdt, signature));
+    return sound(acpi_find(map, xsdt, signature));
+}
+
+static void assert_range(unsigned index, uint64_t start, uint64_t end, enum kernel_range_type type)
+{
+    assert_int_equal(firmware.machine.ranges[index].address, start);
+    assert_int_equal(firmware.machine.ranges[index].size, end - start);
+    assert_int_equal(firmware.machine.ranges[index].type, type);
+}
+
+TEST(leaves_a_hole_below_4_gib)
+{
+    load(5 * GIB, 1);
+    assert_int_equal(firmware.machine.range_count, 5);
+    assert_range(0, 0, 0x9f000, KERNEL_RANGE_RAM);
+    assert_range(2, 0xe0000, MIB, KERNEL_RANGE_RESERVED);
+    assert_range(3, MIB, 3 * GIB, KERNEL_RANGE_RAM);
+    assert_range(4, 4 * GIB, 6 * GIB, KERNEL_RANGE_RAM);
+    assert_int_equal(firmware.banks[0].size, 3 * GIB);
+    assert_int_equal(firmware.banks[1].address, 4 * GIB);
+    assert_int_equal(firmware.banks[1].size, 2 * GIB);
+}
+
+TEST(lists_no_empty_range)
+{
+    load(MIB, 1);
+    assert_int_equal(firmware.machine.range_count, 3);
+    load(3 * GIB, 1);
+    assert_int_equal(firmware.machine.range_count, 4);
+    assert_int_equal(firmware.banks[1].size, 0);
+}
+
+TEST(fills_the_bios_data_area)
+{
+    load(MIB, 1);
+    assert_int_equal(field(low_memory, 0x400, 2), 0x3f8);
+    assert_int_equal(field(low_memory, 0x40e, 2), 0x9f00);
+    assert_int_equal(field(low_memory, 0x413, 2), 636);
+}
+
+TEST(puts_the_fadt_fields_where_acpi_has_them)
+{
+    const struct acpi_header *fadt;
+
+    load(MIB, 1);
+    fadt = find("FACP");
+    assert_int_equal(field(fadt, 36, 4) % 64, 0);
+    assert_memory_equal(map(field(fadt, 36, 4), 64), "FACS", 4);
+    assert_memory_equal(sound(acpi_table(map, field(fadt, 40, 4))), "DSDT", 4);
+    assert_int_equal(field(fadt, 46, 2), 9);
+    assert_int_equal(field(fadt, 56, 4), 0x600);
+    assert_int_equal(field(fadt, 64, 4), 0x604);
+    assert_int_equal(field(fadt, 76, 4), 0x608);
+    assert_int_equal(field(fadt, 88, 4), 0x04000204);
+    assert_int_equal(field(fadt, 108, 1), 0x32);
+    assert_int_equal(field(fadt, 120, 8), 0xcf9);
+    assert_int_equal(field(fadt, 128, 1), 6);
+}
+
+TEST(lists_every_vcpu)
+{
+    for (unsigned vcpus = 1; vcpus <= EPHOR_MAX_VCPUS; vcpus++) {
+        const struct acpi_header *madt;
+        unsigned found = 0;
+        size_t at = 44;
+
+        load(MIB, vcpus);
+        madt = find("APIC");
+        for (; at < madt->length; at += field(madt, at + 1, 1)) {
+            if (field(madt, at, 1) == 0)
+                assert_int_equal(field(madt, at + 3, 1), found++);
+        }
+        assert_int_equal(at, madt->length);
+        assert_int_equal(found, vcpus);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(leaves_a_hole_below_4_gib),
+        cmocka_unit_test(lists_no_empty_range),
+        cmocka_unit_test(fills_the_bios_data_area),
+        cmocka_unit_test(puts_the_fadt_fields_where_acpi_has_them),
+        cmocka_unit_test(lists_every_vcpu),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
