@@ -30,7 +30,7 @@ loader_elf = executable('loader.elf',
   implicit_include_directories: false,
   c_args: bare_c_args + ['-flto'],
   link_args: bare_c_args + bare_link_args + [
-    '-O2', '-flto', '-flto-partition=one', '-T', meson.current_source_dir() / 'loader.ld', '-lgcc',
+    '-O2', '-flto', '-flto-partition=one', '-T', meson.current_source_dir() / 'loader.ld',
   ],
   link_depends: 'loader.ld',
 )

@@ -25,5 +25,7 @@ uint8_t pci_read(const struct pci *pci, unsigned offset)
 
     if ((pci->address & ~ADDRESS_REGISTER) != ADDRESS_ENABLE)
         return UINT8_MAX;
-    return index < ARRAY_SIZE(host_bridge) ? (uint8_t)(host_bridge[index] >> offset * 8) : 0;
+    if (index >= ARRAY_SIZE(host_bridge))
+        return 0;
+    return (uint8_t)(host_bridge[index] >> offset * 8);
 }
