@@ -120,7 +120,7 @@ static void write_serial(const char *bytes, size_t size)
     uint64_t deadline = clock_after_ms(STALL_MS);
 
     for (;;) {
-        size_t written = hypercall_move(EPHOR_CALL_CONSOLE_WRITE, bytes, size);
+        size_t written = hypercall_move(EPHOR_CALL_CONSOLE_WRITE, (char *)bytes, size);
 
         if (written > 0) {
             stalled = false;

@@ -10,15 +10,14 @@ void hypercall_init(void)
     hypercall_is_vmmcall = cpuid(EPHOR_CPUID_INFO, 0).ebx == EPHOR_VMMCALL;
 }
 
-size_t hypercall_move(enum ephor_control_call call, const void *buffer, size_t size)
+size_t hypercall_move(enum ephor_control_call call, void *buffer, size_t size)
 {
     int64_t moved = hypercall(call, (uintptr_t)buffer, min_u64(size, EPHOR_MAX_COPY), 0, 0);
 
     return moved < 0 ? 0 : (size_t)moved;
 }
 
-size_t hypercall_move_for(enum ephor_control_call call, uint32_t id, const void *buffer,
-                          size_t size)
+size_t hypercall_move_for(enum ephor_control_call call, uint32_t id, void *buffer, size_t size)
 {
     int64_t moved = hypercall(call, id, (uintptr_t)buffer, min_u64(size, EPHOR_MAX_COPY), 0);
 

@@ -29,9 +29,8 @@ static inline int64_t hypercall(enum ephor_control_call call, uint64_t first, ui
 }
 
 /* For the calls that take (buffer, size) or (id, buffer, size): how many bytes were moved. */
-size_t hypercall_move(enum ephor_control_call call, const void *buffer, size_t size);
-size_t hypercall_move_for(enum ephor_control_call call, uint32_t id, const void *buffer,
-                          size_t size);
+size_t hypercall_move(enum ephor_control_call call, void *buffer, size_t size);
+size_t hypercall_move_for(enum ephor_control_call call, uint32_t id, void *buffer, size_t size);
 
 /* Each gives zeros for what does not exist. */
 struct ephor_machine_status hypercall_machine_status(void);
