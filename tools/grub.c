@@ -12,13 +12,9 @@
 
 #define FOLDER "/" MEDIUM_FOLDER
 
-/*
- * GRUB starts on the device that it was booted from. That is the ISO file system, unless UEFI
- * has booted a disk: then it is the FAT partition already, and these commands find nothing.
- */
-static const char first_commands[] = "loopback esp /" GRUB_FAT_IMAGE "\n"
-                                     "search.file " FOLDER "/" GRUB_SCRIPT " root esp $root\n"
-                                     "set prefix=($root)" FOLDER "\n";
+const char grub_iso_script[] = "loopback esp /" GRUB_FAT_IMAGE "\n"
+                               "set root=esp\n"
+                               "source " FOLDER "/" GRUB_SCRIPT "\n";
 
 static const struct {
     const char *format;
@@ -90,11 +86,9 @@ struct blob grub_make(enum grub_build build, const struct options *options)
     struct words command = {0};
 
     file_require(pool_format("%s/kernel.img", builds[build].folder), builds[build].package);
-    file_write(workspace_path("first.cfg"), blob_of_text(first_commands));
     WORDS_ADD(&command, "grub-mkimage", "--format", builds[build].format, "--directory",
-              builds[build].folder, "--prefix", FOLDER, "--config", "first.cfg", "--output",
-              builds[build].format);
-    WORDS_ADD(&command, "iso9660", "loopback", "fat", "search_fs_file", "normal", "boot",
+              builds[build].folder, "--prefix", FOLDER, "--output", builds[build].format);
+    WORDS_ADD(&command, "iso9660", "loopback", "fat", "configfile", "normal", "boot",
               options->bare ? "linux" : "multiboot2");
     if (options->command == COMMAND_RUN)
         words_add(&command, "halt");

@@ -5,7 +5,7 @@
 
 #define GRUB_SCRIPT "grub.cfg" /* in MEDIUM_FOLDER */
 
-/* The file of the ISO file system that holds the FAT one, where GRUB finds its script. */
+/* The file of the ISO file system that holds the FAT one. */
 #define GRUB_FAT_IMAGE "esp.img"
 
 #define GRUB_PC_FOLDER  "/usr/lib/grub/i386-pc"
@@ -15,6 +15,12 @@ enum grub_build {
     GRUB_BIOS,
     GRUB_UEFI,
 };
+
+/*
+ * GRUB looks for its script on the device that it was booted from. Unless UEFI has booted a disk,
+ * that is the ISO file system, where this one leads on to the real one.
+ */
+extern const char grub_iso_script[];
 
 /* Loads and starts Ephor, or with --bare the kernel alone. */
 const char *grub_script(const struct setup *setup, const struct options *options);

@@ -1,9 +1,6 @@
 /* Assembles the boot medium. */
 #include "tools/image.h"
 
-#include <sys/stat.h>
-#include <unistd.h>
-
 #include "guest-loader/config/medium.h"
 #include "tools/grub.h"
 #include "tools/process.h"
@@ -137,6 +134,7 @@ const char *image_make(const struct setup *setup, const struct options *options)
 
     put_all(&fat, setup, options);
     put_file(&iso, "grub.img", grub_make(GRUB_BIOS, options));
+    put_file(&iso, MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_iso_script));
     make_fat(fat.size);
     make_iso("ephor.iso");
     return workspace_path("ephor.iso");

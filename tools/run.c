@@ -78,7 +78,7 @@ static enum status judge_emulator_end(struct process *emulator, const struct pro
         return STATUS_OK;
 
     process_print_log(emulator);
-    if (progress->has_output || progress->verdict)
+    if (progress->has_output || progress->verdict || !progress->expects_verdict)
         report("the machine stopped unexpectedly");
     else if (succeeded)
         report("the machine stopped before Ephor started: it may have too little memory");

@@ -149,17 +149,13 @@ static uint64_t guest_memory(const struct options *options, uint32_t vcpus)
     return options->memory - taken;
 }
 
-/* In ephor.conf, quotes around a text that has no others are taken off. */
 static const char *cmdline_for_config(const char *cmdline)
 {
-    const char *first = cmdline + strspn(cmdline, " ");
-    const char *second = *first == '"' ? strchr(first + 1, '"') : NULL;
-
     if (strpbrk(cmdline, "\r\n"))
         report_fatal("--cmdline must be a single line");
-    if (second && !second[1 + strspn(second + 1, " ")])
-        return pool_format("\"%s\"", first);
-    return cmdline;
+    /* The parser could take its first quote for the file's own. */
+    cmdline += strspn(cmdline, " \t");
+    return *cmdline == '"' ? pool_format("\"%s\"", cmdline) : cmdline;
 }
 
 void setup_from_kernel(struct setup *setup, const struct options *options)
@@ -199,9 +195,7 @@ uint32_t setup_cpus_needed(const struct setup *setup)
             shared = max_u64(shared, min_u64(partition->vcpus, MAX_CPUS_FOR_VCPUS));
             continue;
         }
-        for (unsigned cpu = 0; cpu < EPHOR_MAX_CPUS; cpu++) {
-            if (!cpuset_has(&partition->schedule.cpus, cpu))
-                continue;
+        cpuset_for_each (cpu, &partition->schedule.cpus) {
             needed = max_u64(needed, cpu + 1);
             exclusive += partition->schedule.exclusive ? 1 : 0;
         }
