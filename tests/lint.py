@@ -35,7 +35,7 @@ def is_python_test(name: str) -> bool:
 
 def write_tidy_database() -> set[Path]:
     """Copies meson's compilation database, with each file once. Returns those files."""
-    entries = {}
+    entries: dict[Path, object] = {}
     for entry in json.loads((BUILD / "compile_commands.json").read_text()):
         source = Path(entry["directory"], entry["file"]).resolve()
         options = [word for word in shlex.split(entry["command"])

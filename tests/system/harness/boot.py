@@ -23,8 +23,8 @@ FAST_LINUX = "quiet cryptomgr.notests initcall_blacklist=ftrace_check_for_weak_f
 def linux_config(name: str = "linux", cmdline: str = f"console=ttyS0 {FAST_LINUX}",
                  **keys: object) -> str:
     """A partition that boots LINUX_FILES. on_crash="stop" gives `on-crash = stop`."""
-    settings = {"kernel": "vmlinuz", "initrd": "initrd.cpio", "cmdline": cmdline,
-                "memory": "128M", **keys}
+    settings: dict[str, object] = {"kernel": "vmlinuz", "initrd": "initrd.cpio",
+                                   "cmdline": cmdline, "memory": "128M", **keys}
     lines = [f"{key.replace('_', '-')} = {value}\n" for key, value in settings.items()]
     return f"[partition {name}]\n" + "".join(lines)
 
