@@ -16,11 +16,10 @@ MEANINGFUL_OPTIONS = ("-I", "-D", "-isystem", "-std=", "-ffreestanding", "-fshor
 
 
 def project_files() -> list[str]:
-    """Whatever git tracks or would add."""
-    listing = subprocess.check_output(
-        ["git", "-c", f"safe.directory={Path.cwd()}", "ls-files", "-z", "--cached", "--others",
-         "--exclude-standard"], text=True)
-    return [name for name in listing.split("\0") if os.path.isfile(name)]
+    """All but build products and hidden files."""
+    tops = [path for path in Path().glob("[!.]*") if not path.name.startswith("build")]
+    paths = [path for top in [*tops, Path(".ci")] for path in [top, *top.rglob("*")]]
+    return sorted(str(path) for path in paths if path.is_file() and "__pycache__" not in path.parts)
 
 
 def is_shell_script(name: str) -> bool:
