@@ -15,3 +15,8 @@ screen_sources = [files('screen.c'), font_source]
 keyboard_sources = files('keyboard.c')
 power_sources = files('power.c', 'power_tables.c')
 rtc_sources = files('rtc.c')
+
+# What root mode drives itself.
+root_driver_sources = screen_sources + files(
+  'acpi.c', 'apic.c', 'counter.c', 'ioapic.c', 'legacy.c', 'madt.c', 'serial.c',
+)

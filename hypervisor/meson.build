@@ -1,0 +1,44 @@
+subdir('devices')
+subdir('emulate')
+
+core_sources = files(
+  'boot/main.c', 'boot/multiboot.c', 'boot/selftest.c',
+  'cpu/clock.c', 'cpu/cpu.c', 'cpu/interrupts.c', 'cpu/mitigations.c', 'cpu/smp.c', 'cpu/trap.c',
+  'hypercall/hypercall.c', 'hypercall/machine_calls.c', 'hypercall/partition_calls.c',
+  'log/backtrace.c', 'log/console.c', 'log/log.c', 'log/panic.c',
+  'memory/frames.c', 'memory/guest.c', 'memory/host.c', 'memory/pages.c', 'memory/pagetable.c',
+  'partition/loader.c', 'partition/loader_boot.c', 'partition/loader_service.c',
+  'partition/partition.c',
+  'pc/apic.c', 'pc/bus.c', 'pc/irq.c', 'pc/serial.c', 'pc/timers.c',
+  'sched/alarms.c', 'sched/policy.c', 'sched/runqueue.c', 'sched/sched.c',
+  'vcpu/context.c', 'vcpu/control_registers.c', 'vcpu/cpuid.c', 'vcpu/cpuid_table.c',
+  'vcpu/event.c', 'vcpu/exit.c', 'vcpu/machine.c', 'vcpu/msr.c', 'vcpu/mtrr.c', 'vcpu/pvclock.c',
+  'vcpu/run.c', 'vcpu/vcpu.c',
+)
+
+# Link-time optimization lets the exit path be short and still be written as small functions.
+# Frame pointers are for backtraces.
+root_c_args = bare_c_args + [
+  '-mcmodel=kernel', '-flto', '-fno-omit-frame-pointer', '-momit-leaf-frame-pointer',
+  '-Wstack-usage=2048',
+]
+
+hypervisor_elf = executable('ephor.elf',
+  core_sources, devices_sources, emulate_sources, vmx_sources, svm_sources, root_driver_sources,
+  lib_bare_sources,
+  assemble.process('boot/entry.asm', 'cpu/trap_entry.asm', vmx_entry, svm_entry),
+  include_directories: includes,
+  implicit_include_directories: false,
+  c_args: root_c_args,
+  link_args: bare_link_args + root_c_args + [
+    '-O2', '-flto-partition=one', '-T', meson.current_source_dir() / 'boot/link.ld',
+  ],
+  link_depends: 'boot/link.ld',
+)
+
+hypervisor_image = custom_target('ephor.bin',
+  input: hypervisor_elf,
+  output: 'ephor.bin',
+  command: [find_program('boot/make-image.sh'), '@INPUT@', '@OUTPUT@'],
+  build_by_default: true,
+)

@@ -61,6 +61,8 @@ enum ephor_control_call {
     EPHOR_CALL_UART_READ,
     /* (id, buffer, size). Offers input and returns how much fitted: offer the rest later. */
     EPHOR_CALL_UART_WRITE,
+    /* (id) [service]. Posts a notice, to wake the main vCPU. */
+    EPHOR_CALL_NOTICE_POST,
 
     /* (buffer, size). Queues bytes for the real UART and returns how many fitted. */
     EPHOR_CALL_CONSOLE_WRITE = 0x1100,

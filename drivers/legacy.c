@@ -1,0 +1,63 @@
+/* The real 8259 PICs and the 8254 PIT. */
+#include "drivers/legacy.h"
+
+#include "lib/x86.h"
+
+#define PIC_MASTER    0x20
+#define PIC_SLAVE     0xa0
+#define PIC_ICW1      0x11 /* start over; an ICW4 follows */
+#define PIC_ICW4      0x01 /* 8086 mode */
+#define PIC_VECTORS   0x20
+#define PIC_SLAVE_IRQ 2
+
+#define PIT_CHANNEL0     0x40
+#define PIT_CHANNEL2     0x42
+#define PIT_CONTROL      0x43
+#define PIT_0_ONE_SHOT   0x30 /* and it does not count until it is given a count */
+#define PIT_2_RATE       0xb4
+#define PIT_2_LATCH      0x80
+#define SYSTEM_CONTROL_B 0x61
+#define GATE_2           0x01
+#define NMI_DISABLES     0x0c
+
+static void mask_pic(uint16_t port, uint8_t first_vector, uint8_t cascade)
+{
+    uint16_t data = port + 1;
+
+    outb(port, PIC_ICW1);
+    outb(data, first_vector);
+    outb(data, cascade);
+    outb(data, PIC_ICW4);
+    outb(data, 0xff);
+}
+
+void legacy_silence(void)
+{
+    mask_pic(PIC_MASTER, PIC_VECTORS, 1 << PIC_SLAVE_IRQ);
+    mask_pic(PIC_SLAVE, PIC_VECTORS + 8, PIC_SLAVE_IRQ);
+    outb(PIT_CONTROL, PIT_0_ONE_SHOT);
+}
+
+void legacy_start_counter(void)
+{
+    outb(SYSTEM_CONTROL_B, (inb(SYSTEM_CONTROL_B) & NMI_DISABLES) | GATE_2);
+    outb(PIT_CONTROL, PIT_2_RATE);
+    outb(PIT_CHANNEL2, 0);
+    outb(PIT_CHANNEL2, 0);
+}
+
+uint32_t legacy_read_counter(void)
+{
+    uint32_t count;
+
+    outb(PIT_CONTROL, PIT_2_LATCH);
+    count = inb(PIT_CHANNEL2);
+    count |= (uint32_t)inb(PIT_CHANNEL2) << 8;
+    return (uint16_t)-count;
+}
+
+bool legacy_owns_port(uint16_t port)
+{
+    return (port & ~1) == PIC_MASTER || (port & ~1) == PIC_SLAVE ||
+           (port >= PIT_CHANNEL0 && port <= PIT_CONTROL);
+}

@@ -1,0 +1,76 @@
+/* Start-up, from the first line of C to the loader's first instruction. */
+#include "hypervisor/boot/multiboot.h"
+#include "hypervisor/boot/selftest.h"
+#include "hypervisor/cpu/clock.h"
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/cpu/smp.h"
+#include "hypervisor/cpu/trap.h"
+#include "hypervisor/log/console.h"
+#include "hypervisor/log/log.h"
+#include "hypervisor/log/panic.h"
+#include "hypervisor/memory/host.h"
+#include "hypervisor/memory/pages.h"
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/sched/sched.h"
+#include "hypervisor/vcpu/backend.h"
+#include "hypervisor/vcpu/cpuid.h"
+
+struct backend backend;
+
+NORETURN void boot_main(uint64_t information, uint64_t image);
+
+static void choose_backend(void)
+{
+    static const struct backend *const candidates[] = {&vmx_backend, &svm_backend};
+
+    for (size_t i = 0; i < ARRAY_SIZE(candidates); i++) {
+        const char *obstacle;
+
+        if (!candidates[i]->is_present())
+            continue;
+        backend = *candidates[i];
+        log_line("Ephor " EPHOR_VERSION " on %s", backend.name);
+        obstacle = backend.set_up();
+        if (obstacle)
+            refuse_to_start("%s", obstacle);
+        return;
+    }
+    refuse_to_start("the CPU has neither VT-x nor AMD-V, or the firmware setup hides them");
+}
+
+static void start_on_own_stack(void)
+{
+    const char *obstacle;
+
+    trap_start_cpu();
+    choose_backend();
+    interrupts_start();
+    clock_calibrate();
+    obstacle = cpu_start();
+    if (obstacle)
+        refuse_to_start("%s", obstacle);
+    smp_start();
+    cpuid_finish();
+    mitigations_detect();
+    log_line("CPUs: %u, memory: %lu MiB", cpu_count, pages_total_bytes() / (uint64_t)MIB);
+    selftest_run();
+    console_use_interrupt();
+    loader_start();
+    sched_loop();
+}
+
+void boot_main(uint64_t information, uint64_t image)
+{
+    struct cpu *cpu;
+
+    trap_start();
+    multiboot_start(information, host_locate_image(image));
+    console_start();
+    host_start_memory();
+    console_start_screen();
+    cpu = cpu_create();
+    cpus[cpu_count++] = cpu;
+    cpu_switch_stack(cpu, start_on_own_stack);
+}

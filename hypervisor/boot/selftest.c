@@ -1,0 +1,45 @@
+/* The boot option selftest=. */
+#include "hypervisor/boot/selftest.h"
+
+#include "hypervisor/boot/multiboot.h"
+#include "hypervisor/log/panic.h"
+#include "lib/parse.h"
+
+#define OPCODE_RET 0xc3
+
+static NOINLINE void selftest_write(uintptr_t address)
+{
+    *(volatile uint8_t *)address = OPCODE_RET;
+}
+
+static NOINLINE void selftest_overflow(void)
+{
+    __asm__ volatile("1: push %rax; jmp 1b");
+}
+
+static NOINLINE void selftest_run_data(void)
+{
+    static uint8_t code[1];
+
+    selftest_write((uintptr_t)code);
+    ((void (*)(void))code)();
+}
+
+NOINLINE void selftest_run(void)
+{
+    const char *name = parse_option(multiboot_command_line(), "selftest");
+
+    if (!name)
+        return;
+    if (parse_word(&name, "fault"))
+        selftest_write(0);
+    else if (parse_word(&name, "stack"))
+        selftest_overflow();
+    else if (parse_word(&name, "write-code"))
+        selftest_write((uintptr_t)selftest_overflow);
+    else if (parse_word(&name, "run-data"))
+        selftest_run_data();
+    else
+        refuse_to_start("selftest= takes fault, stack, write-code or run-data");
+    refuse_to_start("the self-test caused no fault");
+}

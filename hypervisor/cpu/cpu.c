@@ -1,0 +1,55 @@
+/* A physical CPU, and its stacks. */
+#include "hypervisor/cpu/cpu.h"
+
+#include "drivers/apic.h"
+#include "hypervisor/cpu/clock.h"
+#include "hypervisor/memory/host.h"
+#include "hypervisor/vcpu/backend.h"
+#include "hypervisor/vcpu/context.h"
+#include "hypervisor/vcpu/cpuid.h"
+
+#define FAULT_STACK_OFFSET (4 * KIB)
+#define FAULT_STACK_SIZE   (8 * KIB)
+#define STACK_SIZE         (16 * KIB)
+#define STACK_OFFSET       (CPU_STRUCT_OFFSET - STACK_SIZE)
+
+struct cpu *cpus[EPHOR_MAX_CPUS];
+unsigned cpu_count;
+
+struct cpu *cpu_create(void)
+{
+    /* Not cpu_count: a CPU that did not answer in time may still wake up in its area. */
+    static uintptr_t next_area = HOST_CPU_AREAS;
+    uintptr_t area = next_area;
+    struct cpu *cpu = (struct cpu *)(area + CPU_STRUCT_OFFSET);
+
+    next_area += CPU_AREA_SIZE;
+    host_populate(area + FAULT_STACK_OFFSET, FAULT_STACK_SIZE);
+    host_populate(area + STACK_OFFSET, CPU_AREA_SIZE - STACK_OFFSET);
+    cpu->index = cpu_count;
+    cpu->timer_deadline = NEVER;
+    sched_init(&cpu->sched);
+    return cpu;
+}
+
+void *cpu_fault_stack(struct cpu *cpu)
+{
+    return (uint8_t *)cpu - CPU_STRUCT_OFFSET + FAULT_STACK_OFFSET + FAULT_STACK_SIZE;
+}
+
+bool cpu_is_stack_guard(uintptr_t address)
+{
+    return address - HOST_CPU_AREAS < EPHOR_MAX_CPUS * CPU_AREA_SIZE && !host_is_mapped(address);
+}
+
+const char *cpu_start(void)
+{
+    struct cpu *cpu = this_cpu();
+
+    wrmsr(MSR_PAT, HOST_PAT);
+    cpu->apic_id = apic_id();
+    clock_start_cpu();
+    context_start_cpu();
+    cpuid_add_cpu();
+    return backend.start_cpu(cpu);
+}

@@ -1,0 +1,55 @@
+/* A physical CPU, and its stacks. */
+#pragma once
+
+#include "ephor/control.h"
+#include "hypervisor/cpu/trap.h"
+#include "hypervisor/sched/sched.h"
+#include "hypervisor/vcpu/asid.h"
+
+/*
+ * Each CPU has an aligned area of virtual memory. From the bottom: a gap, a stack for double
+ * faults, a gap, the stack, and its struct cpu. So the stack pointer tells a CPU who it is, and
+ * GS can keep the guest's value.
+ */
+#define CPU_AREA_SIZE     (64 * KIB)
+#define CPU_STRUCT_OFFSET (CPU_AREA_SIZE - PAGE_SIZE)
+
+/* Only this CPU writes it, except where a member says otherwise. */
+struct cpu {
+    struct scheduler sched;
+    struct vcpu *service;  /* the loader's vCPU for forwarded exits; set once, by the main one */
+    struct ephor_request *request; /* the page that it shares with that vCPU */
+    struct vcpu *resident; /* the guest vCPU whose FPU state and MSRs are in the hardware */
+    uint64_t last_partition; /* the serial number of the last guest that ran here */
+    uint64_t timer_deadline;
+    struct asid_pool asids;
+    struct vcpu *selected; /* these two are for the back end */
+    void *backend_pages;
+    uint32_t index;
+    uint32_t apic_id;
+    struct trap_tables tables;
+};
+
+_Static_assert(sizeof(struct cpu) <= PAGE_SIZE, "a struct cpu has one page");
+
+/* These do not change after start-up. */
+extern struct cpu *cpus[EPHOR_MAX_CPUS];
+extern unsigned cpu_count;
+
+static inline struct cpu *this_cpu(void)
+{
+    uintptr_t stack;
+
+    __asm__("mov %%rsp, %0" : "=r"(stack));
+    return (struct cpu *)(align_down(stack, CPU_AREA_SIZE) + CPU_STRUCT_OFFSET);
+}
+
+/* Makes the area of the next CPU. The result is also the top of its stack. */
+struct cpu *cpu_create(void);
+NORETURN void cpu_switch_stack(void *top, void (*function)(void));
+
+void *cpu_fault_stack(struct cpu *cpu);
+bool cpu_is_stack_guard(uintptr_t address);
+
+/* Makes the calling CPU ready to run guests, one CPU at a time. Returns why not, or NULL. */
+const char *cpu_start(void);

@@ -1,0 +1,106 @@
+/* The descriptor tables, and exceptions in root mode. */
+#include "hypervisor/cpu/trap.h"
+
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/log/panic.h"
+#include "lib/x86_bits.h"
+
+#define VECTORS   256
+#define STUB_SIZE 16
+
+#define DESCRIPTOR_CODE64 0x00af9b000000ffffULL
+#define DESCRIPTOR_DATA   0x00cf93000000ffffULL
+#define DESCRIPTOR_TSS    (0x89ULL << 40)
+#define GATE_INTERRUPT    0x8e
+
+struct gate {
+    uint16_t offset_low;
+    uint16_t selector;
+    uint8_t ist;
+    uint8_t type;
+    uint16_t offset_middle;
+    uint64_t offset_high;
+};
+
+extern const char trap_stubs[], trap_rdmsr[], trap_rdmsr_failed[];
+
+/* They differ only in the stack for double faults. */
+static struct gate plain_idt[VECTORS];
+static struct gate full_idt[VECTORS];
+
+void trap_use_fault_stack(bool use)
+{
+    struct table_pointer pointer = {sizeof(full_idt) - 1, (uintptr_t)(use ? full_idt : plain_idt)};
+
+    __asm__ volatile("lidt %0" : : "m"(pointer) : "memory");
+}
+
+uintptr_t trap_idt_address(void)
+{
+    return (uintptr_t)full_idt;
+}
+
+void trap_start(void)
+{
+    for (size_t vector = 0; vector < VECTORS; vector++) {
+        uintptr_t stub = (uintptr_t)&trap_stubs[vector * STUB_SIZE];
+
+        plain_idt[vector] = (struct gate){
+            .offset_low = (uint16_t)stub,
+            .selector = SELECTOR_CODE,
+            .type = GATE_INTERRUPT,
+            .offset_middle = (uint16_t)(stub >> 16),
+            .offset_high = stub >> 32,
+        };
+        full_idt[vector] = plain_idt[vector];
+    }
+    full_idt[VECTOR_DF].ist = 1;
+    trap_use_fault_stack(false);
+}
+
+void trap_start_cpu(void)
+{
+    struct trap_tables *tables = &this_cpu()->tables;
+    struct table_pointer pointer = {sizeof(tables->gdt) - 1, (uintptr_t)tables->gdt};
+    uint64_t tss = (uintptr_t)&tables->tss;
+
+    tables->tss.ist[0] = (uintptr_t)cpu_fault_stack(this_cpu());
+    tables->tss.io_map_base = sizeof(tables->tss);
+    /* CS and SS hold these already, from entry.asm's table. */
+    tables->gdt[SELECTOR_CODE / 8] = DESCRIPTOR_CODE64;
+    tables->gdt[SELECTOR_DATA / 8] = DESCRIPTOR_DATA;
+    tables->gdt[SELECTOR_TSS / 8] = DESCRIPTOR_TSS | (sizeof(tables->tss) - 1) |
+                                    (tss & 0xffffff) << 16 | (tss & 0xff000000) << 32;
+    tables->gdt[SELECTOR_TSS / 8 + 1] = tss >> 32;
+    __asm__ volatile("lgdt %0; ltr %w1" : : "m"(pointer), "r"(SELECTOR_TSS) : "memory");
+    trap_use_fault_stack(true);
+    write_cr0(CR0_PG | CR0_WP | CR0_NE | CR0_ET | CR0_MP | CR0_PE);
+    write_cr4(CR4_PAE | CR4_MCE | CR4_OSFXSR);
+}
+
+const char *trap_name(unsigned vector)
+{
+    static const char *const names[] = {
+        [VECTOR_DE] = "divide error",        [VECTOR_DB] = "debug exception",
+        [VECTOR_BP] = "breakpoint",          [VECTOR_UD] = "invalid opcode",
+        [VECTOR_NM] = "device not available", [VECTOR_DF] = "double fault",
+        [VECTOR_SS] = "stack fault",         [VECTOR_GP] = "general protection fault",
+        [VECTOR_PF] = "page fault",          [VECTOR_MC] = "machine check",
+    };
+
+    return vector < ARRAY_SIZE(names) && names[vector] ? names[vector] : "unexpected exception";
+}
+
+void trap_handle(struct trap_frame *frame)
+{
+    /* Any other NMI is of no use to us, and its handler could take no lock to report it. */
+    if (frame->vector == VECTOR_NMI)
+        panic_obey();
+    else if (frame->vector >= EXCEPTION_COUNT)
+        interrupts_handle((uint8_t)frame->vector);
+    else if (frame->vector == VECTOR_GP && frame->rip == (uintptr_t)trap_rdmsr)
+        frame->rip = (uintptr_t)trap_rdmsr_failed;
+    else
+        panic_in_trap(frame);
+}

@@ -1,0 +1,50 @@
+/* The descriptor tables, and exceptions in root mode. */
+#pragma once
+
+#include "lib/x86.h"
+
+#define SELECTOR_CODE 0x08
+#define SELECTOR_DATA 0x10
+#define SELECTOR_TSS  0x18
+
+struct PACKED tss {
+    uint32_t reserved0;
+    uint64_t rsp[3];
+    uint64_t reserved1;
+    uint64_t ist[7];
+    uint8_t reserved2[10];
+    uint16_t io_map_base;
+};
+
+/* One CPU's. */
+struct trap_tables {
+    uint64_t gdt[5];
+    struct tss tss;
+};
+
+/* As trap_entry.asm leaves it. */
+struct trap_frame {
+    uint64_t r15, r14, r13, r12, r11, r10, r9, r8;
+    uint64_t rdi, rsi, rbp, rbx, rdx, rcx, rax;
+    uint64_t vector, error_code;
+    uint64_t rip, cs, rflags, rsp, ss;
+};
+
+/* Once, first of all; then on each CPU, when it is on its own stack. */
+void trap_start(void);
+void trap_start_cpu(void);
+
+/*
+ * Whether a double fault moves to the stack that the TSS names. It must not while TR holds a
+ * guest's value.
+ */
+void trap_use_fault_stack(bool use);
+
+uintptr_t trap_idt_address(void);
+const char *trap_name(unsigned vector);
+
+/* Reads an MSR that may not exist. */
+MUST_CHECK bool trap_try_rdmsr(uint32_t msr, uint64_t *value);
+
+/* Called by trap_entry.asm. */
+void trap_handle(struct trap_frame *frame);

@@ -1,0 +1,61 @@
+; From the IDT to trap_handle(), with a struct trap_frame on the stack.
+
+extern trap_handle
+
+; The vectors for which the CPU pushes an error code: 8, 10 to 14, 17, 21, 29 and 30.
+%define ERROR_CODE_VECTORS 0x60227d00
+
+section .text
+
+align 16
+global trap_stubs
+trap_stubs:
+%assign vector 0
+%rep 256
+    align 16
+%if vector >= 32 || !((ERROR_CODE_VECTORS >> vector) & 1)
+    push 0
+%endif
+    push vector
+    jmp near trap_common
+%assign vector vector + 1
+%endrep
+
+%macro push_all 1-*
+%rep %0
+    push %1
+%rotate 1
+%endrep
+%endmacro
+
+%macro pop_all 1-*
+%rep %0
+%rotate -1
+    pop %1
+%endrep
+%endmacro
+
+%define REGISTERS rax, rcx, rdx, rbx, rbp, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15
+
+trap_common:
+    push_all REGISTERS
+    cld
+    mov rdi, rsp
+    call trap_handle
+    pop_all REGISTERS
+    add rsp, 16
+    iretq
+
+; bool trap_try_rdmsr(uint32_t msr, uint64_t *value)
+global trap_try_rdmsr, trap_rdmsr, trap_rdmsr_failed
+trap_try_rdmsr:
+    mov ecx, edi
+trap_rdmsr:
+    rdmsr
+    mov [rsi], eax
+    mov [rsi + 4], edx
+    mov eax, 1
+    ret
+trap_rdmsr_failed:
+    xor eax, eax
+    ret

@@ -1,0 +1,136 @@
+/* Who may make which hypercall, and access to the caller's memory. */
+#include "hypervisor/hypercall/hypercall.h"
+
+#include "ephor/hypercall.h"
+#include "hypervisor/cpu/cpu.h"
+
+enum call_flags {
+    ON_GUEST = 1 << 0,  /* its first argument is the id of a guest */
+    ON_LOADER = 1 << 1, /* or of the loader */
+    IN_SERVICE = 1 << 2,
+};
+
+static const struct handler {
+    enum ephor_control_call number;
+    enum call_flags flags;
+    int64_t (*run)(const struct call *call);
+} handlers[] = {
+    {EPHOR_CALL_IRQ_SET, ON_GUEST | IN_SERVICE, call_irq_set},
+    {EPHOR_CALL_MEMORY_READ, ON_GUEST | IN_SERVICE, call_memory_read},
+    {EPHOR_CALL_MEMORY_WRITE, ON_GUEST | IN_SERVICE, call_memory_write},
+    {EPHOR_CALL_NOTICE_POST, ON_GUEST | IN_SERVICE, call_notice_post},
+    {EPHOR_CALL_WAIT, 0, call_wait},
+    {EPHOR_CALL_NEXT_NOTICE, 0, call_next_notice},
+    {EPHOR_CALL_UART_READ, ON_GUEST, call_uart_read},
+    {EPHOR_CALL_UART_WRITE, ON_GUEST, call_uart_write},
+    {EPHOR_CALL_CONSOLE_WRITE, 0, call_console_write},
+    {EPHOR_CALL_CONSOLE_READ, 0, call_console_read},
+    {EPHOR_CALL_CONSOLE_PENDING, 0, call_console_pending},
+    {EPHOR_CALL_LOG_READ, 0, call_log_read},
+    {EPHOR_CALL_MEMORY_ADD, ON_GUEST | ON_LOADER, call_memory_add},
+    {EPHOR_CALL_PARTITION_STATUS, ON_GUEST | ON_LOADER, call_partition_status},
+    {EPHOR_CALL_VCPU_STATS, ON_GUEST | ON_LOADER, call_vcpu_stats},
+    {EPHOR_CALL_PARTITION_CREATE, 0, call_partition_create},
+    {EPHOR_CALL_PARTITION_SCHEDULE, ON_GUEST, call_partition_schedule},
+    {EPHOR_CALL_PARTITION_START, ON_GUEST, call_partition_start},
+    {EPHOR_CALL_PARTITION_PAUSE, ON_GUEST | IN_SERVICE, call_partition_pause},
+    {EPHOR_CALL_PARTITION_RESUME, ON_GUEST, call_partition_resume},
+    {EPHOR_CALL_PARTITION_DESTROY, ON_GUEST, call_partition_destroy},
+    {EPHOR_CALL_MACHINE_STATUS, 0, call_machine_status},
+    {EPHOR_CALL_HOST_MAP, 0, call_host_map},
+    {EPHOR_CALL_HOST_IRQ, 0, call_host_irq},
+    {EPHOR_CALL_SET_MITIGATIONS, 0, call_set_mitigations},
+    {EPHOR_CALL_SERVICE_CREATE, 0, call_service_create},
+};
+
+static const struct handler *find_handler(uint64_t number)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(handlers); i++) {
+        if (handlers[i].number == number)
+            return &handlers[i];
+    }
+    return NULL;
+}
+
+/* Returns 0 if the caller may make the call, and sets its target. */
+static int64_t authorize(struct call *call, enum call_flags flags)
+{
+    const struct cpu *cpu = call->caller->cpu;
+    uint64_t id = call->arguments[0];
+
+    if (!vcpu_is_loader(call->caller))
+        return EPHOR_E_DENIED;
+    if (call->caller == cpu->service) {
+        call->target = cpu->sched.current->partition;
+        return (flags & IN_SERVICE) && id == call->target->id ? 0 : EPHOR_E_DENIED;
+    }
+    if (!(flags & ON_GUEST))
+        return 0;
+    call->target = partition_find(id);
+    return call->target && (id != EPHOR_LOADER_ID || (flags & ON_LOADER)) ? 0 : EPHOR_E_INVALID;
+}
+
+static NOINLINE int64_t run_call(struct vcpu *vcpu)
+{
+    const uint64_t *gprs = vcpu->gprs;
+    const struct handler *handler = find_handler(gprs[EPHOR_RAX]);
+    struct call call = {
+        .caller = vcpu,
+        .arguments = {gprs[EPHOR_RDI], gprs[EPHOR_RSI], gprs[EPHOR_RDX], gprs[EPHOR_RCX]},
+    };
+    int64_t error;
+
+    if (!handler)
+        return gprs[EPHOR_RAX] == EPHOR_CALL_SERVICE_REPLY ? EPHOR_E_DENIED : EPHOR_E_UNKNOWN;
+    error = authorize(&call, handler->flags);
+    return error ? error : handler->run(&call);
+}
+
+bool hypercall_dispatch(struct vcpu *vcpu)
+{
+    uint64_t *rax = &vcpu->gprs[EPHOR_RAX];
+    int64_t result = 0;
+
+    /* The reply ends every forwarded exit, so it does not go through the table. */
+    if (vcpu == vcpu->cpu->service && *rax == EPHOR_CALL_SERVICE_REPLY)
+        vcpu->pending |= WORK_YIELD;
+    else if (*rax < EPHOR_CALL_PARTITION_CREATE)
+        result = EPHOR_E_UNKNOWN;
+    else
+        result = run_call(vcpu);
+    if (result == CALL_REPEAT)
+        return false;
+    *rax = (uint64_t)result;
+    return true;
+}
+
+bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size)
+{
+    return guest_memory_read(&call->caller->partition->memory, gpa, to, size);
+}
+
+int64_t call_return(const struct call *call, uint64_t gpa, const void *from, size_t size)
+{
+    bool written = guest_memory_write(&call->caller->partition->memory, gpa, from, size);
+
+    return written ? 0 : EPHOR_E_INVALID;
+}
+
+int64_t call_stream(const struct call *call, uint64_t gpa, uint64_t size, bool write,
+                    call_stream_fn *move)
+{
+    const struct guest_memory *memory = &call->caller->partition->memory;
+    uint64_t done = 0;
+
+    if (size > EPHOR_MAX_COPY || !guest_memory_covers(memory, gpa, size, write))
+        return EPHOR_E_INVALID;
+    while (done < size) {
+        size_t piece = guest_memory_first_piece(gpa + done, size - done);
+        size_t moved = move(call->target, guest_memory_find(memory, gpa + done, write), piece);
+
+        done += moved;
+        if (moved < piece)
+            break;
+    }
+    return (int64_t)done;
+}

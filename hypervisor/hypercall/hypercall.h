@@ -1,0 +1,58 @@
+/* Hypercalls (include/ephor/). */
+#pragma once
+
+#include "hypervisor/partition/partition.h"
+
+/* Carries out the call in a vCPU's registers. False if the vCPU is to make it again. */
+bool hypercall_dispatch(struct vcpu *vcpu);
+
+/* What the handlers get. They return the result, or CALL_REPEAT. */
+struct call {
+    struct vcpu *caller;
+    struct partition *target; /* for a call whose first argument is a partition's id */
+    uint64_t arguments[4];
+};
+
+#define CALL_REPEAT INT64_MIN
+
+/* Copies between the caller's memory and ours, all or nothing. */
+MUST_CHECK bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size);
+int64_t call_return(const struct call *call, uint64_t gpa, const void *from, size_t size);
+
+/*
+ * Passes the caller's buffer to `move` page by page, until it takes less than it is given. Returns
+ * how many bytes it took, or EPHOR_E_INVALID before it has seen any.
+ */
+typedef size_t call_stream_fn(struct partition *target, void *piece, size_t size);
+int64_t call_stream(const struct call *call, uint64_t gpa, uint64_t size, bool write,
+                    call_stream_fn *move);
+
+/* partition_calls.c */
+int64_t call_partition_create(const struct call *call);
+int64_t call_partition_schedule(const struct call *call);
+int64_t call_partition_start(const struct call *call);
+int64_t call_partition_pause(const struct call *call);
+int64_t call_partition_resume(const struct call *call);
+int64_t call_partition_destroy(const struct call *call);
+int64_t call_partition_status(const struct call *call);
+int64_t call_vcpu_stats(const struct call *call);
+int64_t call_memory_add(const struct call *call);
+int64_t call_memory_read(const struct call *call);
+int64_t call_memory_write(const struct call *call);
+int64_t call_irq_set(const struct call *call);
+int64_t call_uart_read(const struct call *call);
+int64_t call_uart_write(const struct call *call);
+int64_t call_notice_post(const struct call *call);
+
+/* machine_calls.c */
+int64_t call_console_write(const struct call *call);
+int64_t call_console_read(const struct call *call);
+int64_t call_console_pending(const struct call *call);
+int64_t call_log_read(const struct call *call);
+int64_t call_wait(const struct call *call);
+int64_t call_next_notice(const struct call *call);
+int64_t call_machine_status(const struct call *call);
+int64_t call_host_map(const struct call *call);
+int64_t call_host_irq(const struct call *call);
+int64_t call_set_mitigations(const struct call *call);
+int64_t call_service_create(const struct call *call);

@@ -1,0 +1,128 @@
+/* The control hypercalls that concern the real machine and the loader itself. */
+#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/hypercall/hypercall.h"
+#include "hypervisor/log/console.h"
+#include "hypervisor/log/log.h"
+#include "hypervisor/memory/host.h"
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/vcpu/backend.h"
+#include "hypervisor/vcpu/cpuid.h"
+
+/* Bounds the time that one call takes. */
+#define MAX_HOST_MAP GIB
+
+static size_t queue_output(struct partition *target, void *piece, size_t size)
+{
+    (void)target;
+    return console_queue(piece, size);
+}
+
+static size_t take_input(struct partition *target, void *piece, size_t size)
+{
+    (void)target;
+    return console_receive(piece, size);
+}
+
+static size_t take_log(struct partition *target, void *piece, size_t size)
+{
+    (void)target;
+    return log_read(piece, size);
+}
+
+int64_t call_console_write(const struct call *call)
+{
+    return call_stream(call, call->arguments[0], call->arguments[1], false, queue_output);
+}
+
+int64_t call_console_read(const struct call *call)
+{
+    return call_stream(call, call->arguments[0], call->arguments[1], true, take_input);
+}
+
+int64_t call_console_pending(const struct call *call)
+{
+    (void)call;
+    return (int64_t)console_pending();
+}
+
+int64_t call_log_read(const struct call *call)
+{
+    return call_stream(call, call->arguments[0], call->arguments[1], true, take_log);
+}
+
+int64_t call_wait(const struct call *call)
+{
+    uint32_t events;
+
+    if (!loader_wait(call->caller, (uint32_t)call->arguments[0], call->arguments[1], &events))
+        return CALL_REPEAT;
+    return events;
+}
+
+int64_t call_next_notice(const struct call *call)
+{
+    (void)call;
+    return loader_next_notice();
+}
+
+int64_t call_machine_status(const struct call *call)
+{
+    struct ephor_machine_status status = {
+        .total_memory = pages_total_bytes(),
+        .free_memory = pages_free_bytes(),
+        .log_shown = log_shown(),
+    };
+
+    return call_return(call, call->arguments[0], &status, sizeof(status));
+}
+
+int64_t call_host_map(const struct call *call)
+{
+    const uint64_t bits[] = {
+        [EPHOR_MAP_TABLE] = backend.nested.read_only,
+        [EPHOR_MAP_DEVICE] = backend.nested.device,
+        [EPHOR_MAP_FRAMEBUFFER] = backend.nested.framebuffer,
+    };
+    uint64_t limit = BIT(cpuid_offer.address_bits) - EPHOR_HOST_WINDOW;
+    uint64_t hpa = call->arguments[0];
+    uint64_t size = call->arguments[1];
+    uint64_t kind = call->arguments[2];
+    struct range range = {align_down(hpa, PAGE_SIZE), align_up(hpa + size, PAGE_SIZE)};
+
+    if (kind >= ARRAY_SIZE(bits) || size > MAX_HOST_MAP || hpa > limit || range.end > limit)
+        return EPHOR_E_INVALID;
+    if (host_owns(range) || interrupts_own(range.start, range.end))
+        return EPHOR_E_DENIED;
+    if (!pagetable_map(&call->caller->partition->memory.table, EPHOR_HOST_WINDOW + range.start,
+                       range.start, range.end - range.start, bits[kind]))
+        return EPHOR_E_NO_MEMORY;
+    return 0;
+}
+
+int64_t call_host_irq(const struct call *call)
+{
+    uint64_t irq = call->arguments[0];
+
+    if (irq > UINT8_MAX || !interrupts_route_isa((unsigned)irq, INTERRUPT_LOADER))
+        return EPHOR_E_INVALID;
+    return 0;
+}
+
+int64_t call_set_mitigations(const struct call *call)
+{
+    if (call->arguments[0] > 1)
+        return EPHOR_E_INVALID;
+    mitigations_enable(call->arguments[0]);
+    return 0;
+}
+
+int64_t call_service_create(const struct call *call)
+{
+    struct ephor_vcpu_state state;
+
+    if (!call_read(call, call->arguments[1], &state, sizeof(state)))
+        return EPHOR_E_INVALID;
+    return loader_create_service(call->caller->partition, call->arguments[0], &state,
+                                 call->arguments[2]);
+}

@@ -1,0 +1,202 @@
+/* The real UART and the screen. */
+#include "hypervisor/log/console.h"
+
+#include "drivers/screen.h"
+#include "drivers/serial.h"
+#include "hypervisor/boot/multiboot.h"
+#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/log/log.h"
+#include "hypervisor/memory/host.h"
+#include "hypervisor/partition/loader.h"
+#include "lib/parse.h"
+#include "lib/ring.h"
+#include "lib/spinlock.h"
+
+/* Short, so that the shell's answer does not wait long behind a guest's output. */
+#define QUEUE_LIMIT 1024
+
+static struct spinlock lock;
+static struct serial serial;
+static struct serial verdict_serial;
+static struct ring output;
+static struct ring input;
+static bool has_interrupt;
+
+static struct screen screen;
+static void *screen_memory;
+
+static bool parse_serial_option(struct serial *result, const char *name, const char *fallback)
+{
+    const char *text = parse_option(multiboot_command_line(), name);
+
+    if (text && serial_parse(result, text))
+        return true;
+    return serial_parse(result, fallback) && !text;
+}
+
+void console_start(void)
+{
+    bool serial_understood = parse_serial_option(&serial, "serial", "com1");
+    bool verdict_understood = parse_serial_option(&verdict_serial, "verdict", "off");
+
+    serial_start(&serial);
+    serial_start(&verdict_serial);
+    console_show("\r\n", 2); /* the firmware may have left a line unfinished */
+    if (!serial_understood)
+        log_line("serial= takes off, com1 to com4 or a port, then ,BAUD and ,IRQ: using com1");
+    if (!verdict_understood)
+        log_line("verdict= takes com1 to com4 or a port: ignored");
+}
+
+static void clear_screen(void)
+{
+    struct ephor_screen mode = multiboot_screen();
+
+    if (screen_memory)
+        screen_init(&screen, &mode, screen_memory);
+}
+
+void console_start_screen(void)
+{
+    struct ephor_screen mode = multiboot_screen();
+
+    if (mode.kind != EPHOR_SCREEN_NONE)
+        screen_memory =
+            host_map(mode.address, (uint64_t)mode.pitch * mode.height, HOST_FRAMEBUFFER);
+    clear_screen();
+}
+
+void console_use_interrupt(void)
+{
+    has_interrupt = serial.port && interrupts_route_isa(serial.irq, INTERRUPT_CONSOLE);
+    console_poll();
+}
+
+uint32_t console_flags(void)
+{
+    if (!serial.port)
+        return EPHOR_BOOT_NO_SERIAL;
+    return has_interrupt ? 0 : EPHOR_BOOT_POLL_CONSOLE;
+}
+
+bool console_owns_port(uint16_t port)
+{
+    return serial.port && port >= serial.port && port < serial.port + SERIAL_PORTS;
+}
+
+static bool pump_input(void)
+{
+    size_t before = ring_used(&input);
+    uint8_t byte;
+
+    while (ring_free(&input) && serial_receive(&serial, &byte))
+        ring_put(&input, &byte, 1);
+    return ring_used(&input) != before;
+}
+
+/* Returns whether the queue has just become empty. */
+static bool pump_output(void)
+{
+    unsigned room;
+    uint8_t byte;
+
+    if (!ring_used(&output))
+        return false;
+    while (ring_used(&output) && (room = serial_room(&serial))) {
+        while (room-- && ring_get(&output, &byte, 1))
+            serial_send(&serial, byte);
+    }
+    return !ring_used(&output);
+}
+
+void console_poll(void)
+{
+    uint32_t events = 0;
+
+    if (!serial.port)
+        return;
+    spin_lock(&lock);
+    /* The line is edge-triggered: lowering it first makes a cause that remains raise it anew. */
+    serial_set_interrupts(&serial, false, false);
+    if (pump_output())
+        events |= EPHOR_EVENT_CONSOLE_OUT;
+    if (pump_input())
+        events |= EPHOR_EVENT_CONSOLE_IN;
+    if (has_interrupt)
+        serial_set_interrupts(&serial, ring_free(&input), ring_used(&output));
+    spin_unlock(&lock);
+    if (events)
+        loader_post(events);
+}
+
+size_t console_queue(const void *data, size_t size)
+{
+    if (!serial.port)
+        return size;
+    spin_lock(&lock);
+    size = ring_put(&output, data, min_u64(size, QUEUE_LIMIT - ring_used(&output)));
+    spin_unlock(&lock);
+    console_poll();
+    return size;
+}
+
+size_t console_receive(void *data, size_t size)
+{
+    bool was_full;
+
+    if (!has_interrupt)
+        console_poll();
+    spin_lock(&lock);
+    was_full = !ring_free(&input);
+    size = ring_get(&input, data, size);
+    spin_unlock(&lock);
+    if (was_full)
+        console_poll();
+    return size;
+}
+
+size_t console_pending(void)
+{
+    size_t pending;
+
+    console_poll();
+    spin_lock(&lock);
+    pending = ring_used(&output) + (serial.port && !serial_is_drained(&serial));
+    spin_unlock(&lock);
+    return pending;
+}
+
+void console_break_lock(void)
+{
+    lock = (struct spinlock){0};
+}
+
+void console_reclaim(void)
+{
+    uint8_t byte;
+
+    spin_lock(&lock);
+    while (ring_get(&output, &byte, 1))
+        serial_send_waiting(&serial, byte);
+    clear_screen();
+    spin_unlock(&lock);
+    console_show("\r\n", 2);
+}
+
+void console_show(const char *text, size_t size)
+{
+    spin_lock(&lock);
+    for (size_t i = 0; serial.port && i < size; i++)
+        serial_send_waiting(&serial, (uint8_t)text[i]);
+    screen_write(&screen, text, size);
+    spin_unlock(&lock);
+}
+
+void console_verdict(enum ephor_verdict verdict)
+{
+    if (!verdict_serial.port)
+        return;
+    if (serial.port)
+        serial_drain(&serial);
+    serial_send_waiting(&verdict_serial, (uint8_t)verdict);
+}

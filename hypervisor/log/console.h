@@ -1,0 +1,38 @@
+/*
+ * The real UART and the screen. While the loader runs it decides what is shown, and feeds the UART
+ * through a queue. Before and after that, the hypervisor writes to both directly.
+ */
+#pragma once
+
+#include "ephor/verdict.h"
+#include "lib/base.h"
+
+/* Sets up the UARTs that the boot command line names. */
+void console_start(void);
+
+/* Needs the final page tables. */
+void console_start_screen(void);
+
+/* Needs the I/O APIC. */
+void console_use_interrupt(void);
+
+/* EPHOR_BOOT_ flags. */
+uint32_t console_flags(void);
+bool console_owns_port(uint16_t port);
+
+/* The queues, for any CPU. Both return how many bytes they moved. */
+size_t console_queue(const void *data, size_t size);
+size_t console_receive(void *data, size_t size);
+size_t console_pending(void);
+
+/* Moves bytes between the queues and the UART. */
+void console_poll(void);
+
+/* Takes the console back from the loader. */
+void console_reclaim(void);
+void console_break_lock(void);
+
+/* Shows text before it returns. Only while the loader does not have the console. */
+void console_show(const char *text, size_t size);
+
+void console_verdict(enum ephor_verdict verdict);

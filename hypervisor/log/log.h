@@ -1,0 +1,23 @@
+/* The hypervisor's messages. Any CPU may call these, unless it holds a run queue's lock. */
+#pragma once
+
+#include <stdarg.h>
+
+#include "lib/base.h"
+
+/* One line, without its prefix or newline. A guest must not be able to cause many. */
+void log_line(const char *pattern, ...) PRINTF(1, 2);
+void log_list(const char *lead, const char *pattern, va_list arguments) PRINTF(2, 0);
+
+/* From now on the loader shows the lines, so that they do not mix with its own. */
+void log_hand_over(void);
+
+/* The reverse; shows what the loader has not read. */
+void log_reclaim(void);
+
+/* For a panic, once the other CPUs have stopped. */
+void log_break_locks(void);
+
+/* For the loader: the text so far, and how much of its start was shown before the hand-over. */
+size_t log_read(void *buffer, size_t size);
+size_t log_shown(void);

@@ -1,0 +1,19 @@
+/* The ways in which the whole machine stops. No guest may be able to reach them. */
+#pragma once
+
+#include "lib/base.h"
+
+struct trap_frame;
+
+/* The machine or the boot medium will not do. */
+NORETURN void refuse_to_start(const char *pattern, ...) PRINTF(1, 2);
+
+/* A fault of the hypervisor or the hardware. Both print a backtrace. */
+NORETURN void panic(const char *pattern, ...) PRINTF(1, 2);
+NORETURN void panic_in_trap(const struct trap_frame *frame);
+
+/* Stops every CPU, when the reason has been logged. */
+NORETURN void panic_halt(void);
+
+/* For the NMI handler: does not return if another CPU is stopping the machine. */
+void panic_obey(void);

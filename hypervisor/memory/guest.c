@@ -1,0 +1,131 @@
+/* A partition's guest-physical address space. */
+#include "hypervisor/memory/guest.h"
+
+#include "ephor/hypercall.h"
+#include "lib/string.h"
+
+/* Root mode runs with interrupts off, so this bounds the delay that others see. */
+#define ZERO_STEP (256 * KIB)
+
+#define PAGE_SIZE_RATIO 512
+
+bool guest_memory_create(struct guest_memory *memory, const struct nested_format *format)
+{
+    *memory = (struct guest_memory){.ram_bits = format->ram | GUEST_IN_DIRECT_MAP | GUEST_OWNED};
+    return pagetable_create(&memory->table, format->table, format->largest_page);
+}
+
+static void drop_next_page(struct guest_memory *memory)
+{
+    pages_free(memory->next_page, memory->next_size);
+    memory->next_page = NULL;
+}
+
+void guest_memory_destroy(struct guest_memory *memory)
+{
+    drop_next_page(memory);
+    pagetable_destroy(&memory->table, GUEST_OWNED);
+}
+
+/* Sees to it that there is a next page: the largest to be had, up to `size`. */
+static bool choose_next_page(struct guest_memory *memory, uint64_t size)
+{
+    if (memory->next_size > size)
+        drop_next_page(memory);
+    for (; !memory->next_page && size >= PAGE_SIZE; size /= PAGE_SIZE_RATIO) {
+        memory->next_page = pages_alloc_dirty(size);
+        memory->next_size = size;
+        memory->next_zeroed = 0;
+    }
+    return memory->next_page;
+}
+
+/* Takes one step towards the page at `gpa`. Returns its size once it is mapped. */
+static int64_t add_page(struct guest_memory *memory, uint64_t gpa, uint64_t limit)
+{
+    uint64_t size = pagetable_vacancy(&memory->table, gpa);
+    uint64_t step;
+
+    if (!size)
+        return EPHOR_E_INVALID;
+    while (size > limit)
+        size /= PAGE_SIZE_RATIO;
+    if (!choose_next_page(memory, size))
+        return EPHOR_E_NO_MEMORY;
+
+    size = memory->next_size;
+    step = min_u64(size - memory->next_zeroed, ZERO_STEP);
+    memset(memory->next_page + memory->next_zeroed, 0, step);
+    memory->next_zeroed += step;
+    if (memory->next_zeroed < size)
+        return 0;
+
+    if (!pagetable_map(&memory->table, gpa, virt_to_phys(memory->next_page), size,
+                       memory->ram_bits)) {
+        drop_next_page(memory);
+        return EPHOR_E_NO_MEMORY;
+    }
+    memory->next_page = NULL;
+    memory->size += size;
+    return (int64_t)size;
+}
+
+int64_t guest_memory_add(struct guest_memory *memory, uint64_t gpa, uint64_t size)
+{
+    uint64_t done = 0;
+
+    while (done < min_u64(size, ZERO_STEP)) {
+        int64_t added = add_page(memory, gpa + done, size - done);
+
+        if (added <= 0)
+            return done ? (int64_t)done : added;
+        done += (uint64_t)added;
+    }
+    return (int64_t)done;
+}
+
+bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size, bool write)
+{
+    for (uint64_t done = 0; done < size; done += guest_memory_first_piece(gpa + done, size - done)) {
+        if (!guest_memory_find(memory, gpa + done, write))
+            return false;
+    }
+    return true;
+}
+
+bool guest_memory_read(const struct guest_memory *memory, uint64_t gpa, void *to, size_t size)
+{
+    if (!guest_memory_covers(memory, gpa, size, false))
+        return false;
+    for (size_t done = 0, piece; done < size; done += piece) {
+        piece = guest_memory_first_piece(gpa + done, size - done);
+        memcpy((uint8_t *)to + done, guest_memory_find(memory, gpa + done, false), piece);
+    }
+    return true;
+}
+
+bool guest_memory_write(const struct guest_memory *memory, uint64_t gpa, const void *from,
+                        size_t size)
+{
+    if (!guest_memory_covers(memory, gpa, size, true))
+        return false;
+    for (size_t done = 0, piece; done < size; done += piece) {
+        piece = guest_memory_first_piece(gpa + done, size - done);
+        memcpy(guest_memory_find(memory, gpa + done, true), (const uint8_t *)from + done, piece);
+    }
+    return true;
+}
+
+bool guest_memory_copy(const struct guest_memory *to, uint64_t to_gpa,
+                       const struct guest_memory *from, uint64_t from_gpa, size_t size)
+{
+    if (!guest_memory_covers(to, to_gpa, size, true) ||
+        !guest_memory_covers(from, from_gpa, size, false))
+        return false;
+    for (size_t done = 0, piece; done < size; done += piece) {
+        piece = guest_memory_first_piece(from_gpa + done, size - done);
+        guest_memory_write(to, to_gpa + done, guest_memory_find(from, from_gpa + done, false),
+                           piece);
+    }
+    return true;
+}

@@ -1,0 +1,70 @@
+/* A partition's guest-physical address space. Only the loader's main vCPU changes it. */
+#pragma once
+
+#include "hypervisor/memory/pagetable.h"
+
+/* Bits of a nested entry that the CPU ignores. */
+#define GUEST_IN_DIRECT_MAP BIT(11)
+#define GUEST_OWNED         BIT(52) /* freed with the partition */
+
+/* How a back end spells its nested entries. */
+struct nested_format {
+    uint64_t table;
+    uint64_t ram;
+    uint64_t read_only;
+    uint64_t device;
+    uint64_t framebuffer;
+    uint64_t largest_page;
+};
+
+struct guest_memory {
+    struct pagetable table;
+    uint64_t ram_bits;
+    uint64_t size; /* of its RAM */
+    /* A page that guest_memory_add() has begun to zero. */
+    uint8_t *next_page;
+    uint64_t next_size;
+    uint64_t next_zeroed;
+};
+
+MUST_CHECK bool guest_memory_create(struct guest_memory *memory,
+                                    const struct nested_format *format);
+
+/* No vCPU of the partition may run again. */
+void guest_memory_destroy(struct guest_memory *memory);
+
+/*
+ * Backs the start of a page-aligned range with zeroed RAM, in a bounded time. Returns how many
+ * bytes, which may be 0 while a large page is being zeroed, or an ephor_error.
+ */
+int64_t guest_memory_add(struct guest_memory *memory, uint64_t gpa, uint64_t size);
+
+/* Whether all of a range is RAM that may be accessed in this way. */
+bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size,
+                         bool write);
+
+/* These copy all or nothing. */
+MUST_CHECK bool guest_memory_read(const struct guest_memory *memory, uint64_t gpa, void *to,
+                                  size_t size);
+bool guest_memory_write(const struct guest_memory *memory, uint64_t gpa, const void *from,
+                        size_t size);
+MUST_CHECK bool guest_memory_copy(const struct guest_memory *to, uint64_t to_gpa,
+                                  const struct guest_memory *from, uint64_t from_gpa, size_t size);
+
+/* How much of `size` bytes at `gpa` lies in the first page. */
+static inline size_t guest_memory_first_piece(uint64_t gpa, size_t size)
+{
+    return min_u64(size, PAGE_SIZE - gpa % PAGE_SIZE);
+}
+
+/* RAM from `gpa` to the end of its 4 KiB page, or NULL. */
+static inline void *guest_memory_find(const struct guest_memory *memory, uint64_t gpa, bool write)
+{
+    uint64_t needed = GUEST_IN_DIRECT_MAP | (write ? PTE_RW : 0);
+    unsigned shift;
+    uint64_t entry = pagetable_walk(&memory->table, gpa, &shift);
+
+    if (gpa >= PAGETABLE_REACH || (entry & needed) != needed)
+        return NULL;
+    return phys_to_virt((entry & PTE_ADDRESS) + (gpa & (BIT(shift) - 1)));
+}

@@ -1,0 +1,40 @@
+/* The hypervisor's own address space. It changes only during start-up, on CPU 0. */
+#pragma once
+
+#include "hypervisor/boot/multiboot.h"
+#include "lib/x86_bits.h"
+
+#define HOST_WINDOWS   0xffffc00000000000ULL
+#define HOST_CPU_AREAS 0xffffd00000000000ULL
+
+/* The reset value, but with write-combining for an entry that has only PWT. */
+#define HOST_PAT 0x0007040600070106ULL
+
+#define HOST_READ_ONLY   (PTE_P | PTE_NX)
+#define HOST_WRITABLE    (HOST_READ_ONLY | PTE_RW)
+#define HOST_DEVICE      (HOST_WRITABLE | PTE_PCD | PTE_PWT)
+#define HOST_FRAMEBUFFER (HOST_WRITABLE | PTE_PWT)
+
+/* The page table's physical address, for CR3. */
+extern uint64_t host_root;
+
+/* Notes where the boot loader put the image, and returns its extent. */
+struct range host_locate_image(uint64_t hpa);
+
+/* The physical address of a static variable. */
+uint64_t host_image_address(const void *pointer);
+
+/* Gives the RAM above 1 MiB to the allocator, and moves to the final page tables. */
+void host_start_memory(void);
+
+/* Whether a physical range touches the image or the allocator's RAM. */
+bool host_owns(struct range range);
+
+/* These stop the machine when memory runs out. */
+void *host_map(uint64_t hpa, uint64_t size, uint64_t bits);
+void host_populate(uintptr_t address, uint64_t size);
+
+/* An acpi_map_fn. */
+const void *host_map_table(uint64_t hpa, size_t size);
+
+bool host_is_mapped(uintptr_t address);

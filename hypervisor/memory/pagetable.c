@@ -1,0 +1,102 @@
+/* Four-level page tables. */
+#include "hypervisor/memory/pagetable.h"
+
+#define ENTRIES   512
+#define ROOT_SPAN (512 * GIB) /* of one entry */
+
+static uint64_t *table_alloc(struct pagetable *table)
+{
+    uint64_t *entries = pages_alloc(PAGE_SIZE);
+
+    if (entries)
+        table->table_bytes += PAGE_SIZE;
+    return entries;
+}
+
+bool pagetable_create(struct pagetable *table, uint64_t table_bits, uint64_t largest_page)
+{
+    *table = (struct pagetable){.table_bits = table_bits, .largest_page = largest_page};
+    table->root = table_alloc(table);
+    return table->root;
+}
+
+uint64_t pagetable_vacancy(const struct pagetable *table, uint64_t address)
+{
+    unsigned shift;
+    uint64_t size;
+
+    if (pagetable_walk(table, address, &shift) & PTE_P)
+        return 0;
+    size = min_u64(BIT(shift), table->largest_page);
+    while (!is_aligned(address, size))
+        size /= ENTRIES;
+    return size;
+}
+
+/* The entry for a page of `size` at a vacant address, with the tables on the way to it. */
+static uint64_t *make_entry(struct pagetable *table, uint64_t address, uint64_t size)
+{
+    uint64_t *entries = table->root;
+
+    for (uint64_t span = ROOT_SPAN;; span /= ENTRIES) {
+        uint64_t *entry = &entries[address / span % ENTRIES];
+
+        if (span == size)
+            return entry;
+        if (!(*entry & PTE_P)) {
+            uint64_t *next = table_alloc(table);
+
+            if (!next)
+                return NULL;
+            __atomic_store_n(entry, virt_to_phys(next) | table->table_bits, __ATOMIC_RELEASE);
+        }
+        entries = phys_to_virt(*entry & PTE_ADDRESS);
+    }
+}
+
+bool pagetable_map(struct pagetable *table, uint64_t address, uint64_t hpa, uint64_t size,
+                   uint64_t leaf_bits)
+{
+    uint64_t page;
+
+    for (uint64_t done = 0; done < size; done += page) {
+        uint64_t *entry;
+
+        page = pagetable_vacancy(table, address + done);
+        if (!page) {
+            page = PAGE_SIZE;
+            continue;
+        }
+        while (page > PAGE_SIZE && (page > size - done || !is_aligned(hpa + done, page)))
+            page /= ENTRIES;
+        entry = make_entry(table, address + done, page);
+        if (!entry)
+            return false;
+        __atomic_store_n(entry, (hpa + done) | leaf_bits | (page > PAGE_SIZE ? PTE_PS : 0),
+                         __ATOMIC_RELEASE);
+    }
+    return true;
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): four levels deep */
+static void table_free(uint64_t *entries, uint64_t span, uint64_t owned_bit)
+{
+    for (size_t i = 0; i < ENTRIES; i++) {
+        void *target = phys_to_virt(entries[i] & PTE_ADDRESS);
+
+        if (!(entries[i] & PTE_P))
+            continue;
+        if (span > PAGE_SIZE && !(entries[i] & PTE_PS))
+            table_free(target, span / ENTRIES, owned_bit);
+        else if (entries[i] & owned_bit)
+            pages_free(target, span);
+    }
+    pages_free(entries, PAGE_SIZE);
+}
+
+void pagetable_destroy(struct pagetable *table, uint64_t owned_bit)
+{
+    if (table->root)
+        table_free(table->root, ROOT_SPAN, owned_bit);
+    table->root = NULL;
+}

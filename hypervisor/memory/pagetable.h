@@ -1,0 +1,53 @@
+/*
+ * Four-level page tables: the host's, EPT and NPT. All three keep "present", "writable" and "large
+ * page" in the same bits, so only the other bits are parameters. Mappings are added by one CPU at
+ * a time while any may look them up, and are never taken away from a table that is in use.
+ */
+#pragma once
+
+#include "hypervisor/memory/pages.h"
+#include "lib/x86_bits.h"
+
+#define PAGETABLE_REACH BIT(48)
+
+struct pagetable {
+    uint64_t *root;
+    uint64_t table_bits;   /* of an entry that points to another table */
+    uint64_t largest_page; /* 2 MiB or 1 GiB */
+    uint64_t table_bytes;
+};
+
+MUST_CHECK bool pagetable_create(struct pagetable *table, uint64_t table_bits,
+                                 uint64_t largest_page);
+
+/*
+ * Maps whole pages, the largest that fit. What is mapped already stays as it is. Fails when there
+ * is no memory for a table; the start of the range may then be mapped.
+ */
+MUST_CHECK bool pagetable_map(struct pagetable *table, uint64_t address, uint64_t hpa,
+                              uint64_t size, uint64_t leaf_bits);
+
+/* The size of the largest page that could be mapped at `address`; 0 if that is mapped already. */
+uint64_t pagetable_vacancy(const struct pagetable *table, uint64_t address);
+
+/* Frees the tables, and the pages whose entries have `owned_bit`. */
+void pagetable_destroy(struct pagetable *table, uint64_t owned_bit);
+
+/* The entry at which the walk for `address` ends, and the power of two that it covers. */
+static inline uint64_t pagetable_walk(const struct pagetable *table, uint64_t address,
+                                      unsigned *shift)
+{
+    const uint64_t *entries = table->root;
+
+#pragma GCC unroll 3
+    for (unsigned bits = 39; bits > 12; bits -= 9) {
+        uint64_t entry = __atomic_load_n(&entries[(address >> bits) % 512], __ATOMIC_RELAXED);
+
+        *shift = bits;
+        if ((entry & (PTE_P | PTE_PS)) != PTE_P)
+            return entry;
+        entries = phys_to_virt(entry & PTE_ADDRESS);
+    }
+    *shift = 12;
+    return __atomic_load_n(&entries[(address >> 12) % 512], __ATOMIC_RELAXED);
+}

@@ -1,0 +1,34 @@
+/* The hypervisor's dealings with the loader (include/ephor/control.h). */
+#pragma once
+
+#include "hypervisor/partition/partition.h"
+
+/* Builds and starts it, or refuses to go on. In loader_boot.c. */
+void loader_start(void);
+
+/* The I/O permission bitmap for a vCPU: three pages, in which a set bit makes a port exit. */
+uint64_t loader_port_bitmap(const struct vcpu *vcpu);
+
+/* These may be called on any CPU, with no run queue's lock held. */
+bool loader_is_alive(void);
+void loader_post(uint32_t events);
+void loader_notify(const struct partition *partition);
+
+/* For its main vCPU. A wait returns false if the vCPU is to sleep and then repeat the call. */
+bool loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline, uint32_t *events);
+uint32_t loader_next_notice(void);
+
+/* Ends the loader if a vCPU of it has held the CPU for too long since `since`. True if so. */
+bool loader_check_stall(struct vcpu *vcpu, uint64_t since);
+void loader_died(const struct crash *crash);
+
+/* The rest is in loader_service.c. */
+int64_t loader_create_service(struct partition *loader, uint64_t cpu,
+                              const struct ephor_vcpu_state *state, uint64_t request_gpa);
+
+/*
+ * Lets the loader carry out a guest's access, on this CPU and at once, and returns what it read.
+ * No lock may be held. Without a loader, the result is `value`.
+ */
+uint64_t loader_forward(struct vcpu *vcpu, enum ephor_request_space space, uint64_t address,
+                        unsigned size, bool write, uint64_t value);

@@ -1,0 +1,177 @@
+/* Builds the loader's partition (include/ephor/boot.h). */
+#include "drivers/legacy.h"
+#include "hypervisor/log/console.h"
+#include "hypervisor/log/log.h"
+#include "hypervisor/log/panic.h"
+#include "hypervisor/memory/host.h"
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/sched/policy.h"
+#include "hypervisor/vcpu/backend.h"
+#include "hypervisor/vcpu/cpuid.h"
+#include "lib/format.h"
+#include "lib/string.h"
+#include "lib/vcpu_state.h"
+
+/* AMD-V wants a third page, for accesses that run past the last port. */
+#define PORT_BITMAP_SIZE (3 * PAGE_SIZE)
+
+static uint8_t guest_ports[PORT_BITMAP_SIZE] ALIGNED(PAGE_SIZE);
+static uint8_t loader_ports[PORT_BITMAP_SIZE] ALIGNED(PAGE_SIZE);
+
+/* Lays out data after the loader's image. */
+struct builder {
+    struct guest_memory *memory;
+    uint64_t next;
+};
+
+uint64_t loader_port_bitmap(const struct vcpu *vcpu)
+{
+    return host_image_address(vcpu_is_loader(vcpu) ? loader_ports : guest_ports);
+}
+
+static void fill_port_bitmaps(void)
+{
+    memset(guest_ports, 0xff, sizeof(guest_ports));
+    for (unsigned port = 0; port <= UINT16_MAX; port++) {
+        if (legacy_owns_port((uint16_t)port) || console_owns_port((uint16_t)port))
+            loader_ports[port / 8] |= (uint8_t)BIT(port % 8);
+    }
+}
+
+static NORETURN void out_of_memory(void)
+{
+    refuse_to_start("the machine has too little memory for the loader");
+}
+
+static const struct ephor_loader_header *header_of(const struct boot_module *module)
+{
+    const struct ephor_loader_header *header = phys_to_virt(module->range.start);
+
+    if (module->range.end - module->range.start < sizeof(*header))
+        return NULL;
+    return header->magic == EPHOR_LOADER_MAGIC ? header : NULL;
+}
+
+static const struct ephor_loader_header *find_loader(void)
+{
+    const struct ephor_loader_header *header = NULL;
+    struct boot_module module;
+    const void *cursor = NULL;
+
+    while (!header && multiboot_next_module(&cursor, &module))
+        header = header_of(&module);
+    if (!header)
+        refuse_to_start("no loader: none of the boot modules is loader.bin");
+    if (header->abi_version != EPHOR_ABI_VERSION)
+        refuse_to_start("the loader is for interface version %u, not %u", header->abi_version,
+                        EPHOR_ABI_VERSION);
+    if (header->file_size > module.range.end - module.range.start)
+        refuse_to_start("the loader is truncated: it has %lu of its %u bytes",
+                        module.range.end - module.range.start, header->file_size);
+    return header;
+}
+
+static void grow_to(struct guest_memory *memory, uint64_t end)
+{
+    while (memory->size < end) {
+        if (guest_memory_add(memory, memory->size, align_up(end, PAGE_SIZE) - memory->size) < 0)
+            out_of_memory();
+    }
+}
+
+/* Returns the address of room for `size` bytes, and copies `data` there unless it is NULL. */
+static uint64_t append(struct builder *builder, const void *data, size_t size)
+{
+    uint64_t gpa = align_up(builder->next, 8);
+
+    builder->next = gpa + size;
+    grow_to(builder->memory, builder->next);
+    if (data)
+        guest_memory_write(builder->memory, gpa, data, size);
+    return gpa;
+}
+
+static uint64_t append_text(struct builder *builder, const char *text)
+{
+    return append(builder, text, strlen(text) + 1);
+}
+
+static struct ephor_module share_module(struct builder *builder, const struct boot_module *module)
+{
+    uint64_t start = align_down(module->range.start, PAGE_SIZE);
+
+    if (!pagetable_map(&builder->memory->table, EPHOR_HOST_WINDOW + start, start,
+                       align_up(module->range.end, PAGE_SIZE) - start,
+                       backend.nested.read_only | GUEST_IN_DIRECT_MAP))
+        out_of_memory();
+    return (struct ephor_module){
+        .address = EPHOR_HOST_WINDOW + module->range.start,
+        .size = module->range.end - module->range.start,
+        .name = append_text(builder, module->name),
+    };
+}
+
+static void share_modules(struct builder *builder, struct ephor_boot_info *info)
+{
+    struct boot_module module;
+    const void *cursor = NULL;
+    size_t count = 0;
+
+    while (multiboot_next_module(&cursor, &module))
+        count++;
+    info->modules = append(builder, NULL, count * sizeof(struct ephor_module));
+    for (cursor = NULL; multiboot_next_module(&cursor, &module);) {
+        struct ephor_module entry;
+
+        if (header_of(&module))
+            continue;
+        entry = share_module(builder, &module);
+        guest_memory_write(builder->memory, info->modules + info->module_count++ * sizeof(entry),
+                           &entry, sizeof(entry));
+    }
+}
+
+static uint64_t append_boot_info(struct builder *builder)
+{
+    uint64_t gpa = append(builder, NULL, sizeof(struct ephor_boot_info));
+    struct ephor_boot_info info = {
+        .tsc_hz = clock_hz,
+        .command_line = append_text(builder, multiboot_command_line()),
+        .cpu_count = cpu_count,
+        .address_bits = cpuid_offer.address_bits,
+        .flags = console_flags(),
+        .acpi_root = multiboot_acpi_root(),
+        .screen = multiboot_screen(),
+    };
+
+    format(info.back_end, sizeof(info.back_end), "%s", backend.name);
+    share_modules(builder, &info);
+    info.ram_end = builder->memory->size;
+    guest_memory_write(builder->memory, gpa, &info, sizeof(info));
+    return gpa;
+}
+
+void loader_start(void)
+{
+    const struct ephor_loader_header *header = find_loader();
+    struct builder builder = {.next = EPHOR_LOADER_BASE};
+    struct ephor_vcpu_state state;
+    struct partition *loader;
+
+    fill_port_bitmaps();
+    if (partition_create(1, true) != EPHOR_LOADER_ID)
+        out_of_memory();
+    loader = partition_find(EPHOR_LOADER_ID);
+    /* The shell must answer however busy the guests are. */
+    loader->schedule = (struct ephor_schedule){.weight = EPHOR_MAX_WEIGHT};
+    cpuset_add(&loader->schedule.cpus, 0);
+
+    builder.memory = &loader->memory;
+    grow_to(builder.memory, header->memory_end);
+    append(&builder, header, header->file_size);
+    builder.next = builder.memory->size;
+    vcpu_state_protected_mode(&state, header->entry);
+    state.gprs[EPHOR_RBX] = append_boot_info(&builder);
+    partition_start(loader, &state, 0);
+    log_hand_over();
+}

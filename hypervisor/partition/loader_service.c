@@ -1,0 +1,79 @@
+/*
+ * Forwarded exits. The CPU switches straight to its service vCPU and back, inside the guest's exit
+ * handler: no scheduler, and no saving of the registers that the loader leaves alone.
+ */
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/vcpu/run.h"
+
+int64_t loader_create_service(struct partition *loader, uint64_t cpu,
+                              const struct ephor_vcpu_state *state, uint64_t request_gpa)
+{
+    struct ephor_request *request = guest_memory_find(&loader->memory, request_gpa, true);
+    struct vcpu *service;
+
+    if (cpu >= cpu_count || !request || request_gpa % PAGE_SIZE > PAGE_SIZE - sizeof(*request) ||
+        !vcpu_state_is_sound(state))
+        return EPHOR_E_INVALID;
+    if (cpus[cpu]->service)
+        return EPHOR_E_STATE;
+    service = vcpu_create(loader, 1 + (unsigned)cpu);
+    if (!service)
+        return EPHOR_E_NO_MEMORY;
+    service->cpu = cpus[cpu];
+    service->start_state = *state;
+    cpus[cpu]->request = request;
+    atomic_set(&cpus[cpu]->service, service);
+    return 0;
+}
+
+/* Something other than the reply has come up. Arming the watchdog only now keeps it off the usual path. */
+static COLD void serve_on(struct vcpu *service, uint64_t began)
+{
+    do {
+        service->pending = 0;
+        if (!loader_is_alive() || loader_check_stall(service, began))
+            break;
+        clock_set_timer(service->cpu, began + EPHOR_LOADER_STALL_MS * clock_per_ms);
+        vcpu_enter(service);
+    } while (!(service->pending & WORK_YIELD));
+    vcpu_note(service->cpu->sched.current, WORK_LOOK);
+}
+
+static void serve(struct vcpu *service, uint64_t began)
+{
+    backend.select(service);
+    if (unlikely(service->activity != ACTIVITY_RUNNING))
+        vcpu_load_state(service, &service->start_state);
+    service->pending = 0;
+    vcpu_enter(service);
+    if (unlikely(!(service->pending & WORK_YIELD)))
+        serve_on(service, began);
+}
+
+uint64_t loader_forward(struct vcpu *vcpu, enum ephor_request_space space, uint64_t address,
+                        unsigned size, bool write, uint64_t value)
+{
+    struct cpu *cpu = vcpu->cpu;
+    struct vcpu *service = atomic_get(&cpu->service);
+    uint64_t began = rdtsc();
+
+    if (unlikely(!service || vcpu_is_loader(vcpu) || !loader_is_alive()))
+        return value & byte_mask(size);
+    *cpu->request = (struct ephor_request){
+        .address = address,
+        .value = value,
+        .partition = vcpu->partition->id,
+        .vcpu = (uint8_t)vcpu->index,
+        .space = (uint8_t)space,
+        .size = (uint8_t)size,
+        .write = write,
+    };
+    serve(service, began);
+    backend.select(vcpu);
+    /* The service vCPU may have used up the CPU's tags. */
+    if (unlikely(!asid_is_valid(&cpu->asids, &vcpu->asid)))
+        vcpu_note(vcpu, WORK_LOOK);
+    vcpu->stats.forwarded++;
+    vcpu->stats.loader_time += rdtsc() - began;
+    return cpu->request->value & byte_mask(size);
+}

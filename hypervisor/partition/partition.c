@@ -1,0 +1,177 @@
+/* The life of a partition. */
+#include "hypervisor/partition/partition.h"
+
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/sched/policy.h"
+#include "hypervisor/vcpu/backend.h"
+#include "lib/format.h"
+#include "lib/string.h"
+
+#define PARTITION_BYTES (4 * PAGE_SIZE)
+
+_Static_assert(sizeof(struct partition) <= PARTITION_BYTES, "a partition has outgrown its pages");
+
+static struct partition *table[EPHOR_MAX_PARTITIONS];
+
+struct partition *partition_find(uint64_t id)
+{
+    return id < EPHOR_MAX_PARTITIONS ? table[id] : NULL;
+}
+
+static void free_partition(struct partition *partition)
+{
+    for (unsigned i = 0; i < partition->vcpu_count; i++)
+        vcpu_destroy(partition->vcpus[i]);
+    guest_memory_destroy(&partition->memory);
+    pages_free(partition, PARTITION_BYTES);
+}
+
+static bool equip(struct partition *partition)
+{
+    partition->schedule.weight = EPHOR_DEFAULT_WEIGHT;
+    for (unsigned cpu = 0; cpu < cpu_count; cpu++)
+        cpuset_add(&partition->schedule.cpus, cpu);
+    pc_reset(&partition->pc);
+    for (unsigned i = 0; i < partition->vcpu_count; i++) {
+        partition->vcpus[i] = vcpu_create(partition, i);
+        if (!partition->vcpus[i])
+            return false;
+    }
+    return guest_memory_create(&partition->memory, &backend.nested);
+}
+
+int64_t partition_create(unsigned vcpu_count, bool paravirt)
+{
+    static uint64_t serial;
+    struct partition *partition;
+    uint32_t id = 0;
+
+    while (id < EPHOR_MAX_PARTITIONS && table[id])
+        id++;
+    if (id == EPHOR_MAX_PARTITIONS)
+        return EPHOR_E_LIMIT;
+    partition = pages_alloc(PARTITION_BYTES);
+    if (!partition)
+        return EPHOR_E_NO_MEMORY;
+    partition->id = id;
+    partition->serial = serial++;
+    partition->vcpu_count = vcpu_count;
+    partition->paravirt = paravirt;
+    if (!equip(partition)) {
+        free_partition(partition);
+        return EPHOR_E_NO_MEMORY;
+    }
+    table[id] = partition;
+    return id;
+}
+
+int64_t partition_start(struct partition *partition, const struct ephor_vcpu_state *state,
+                        uint64_t wall_clock)
+{
+    if (partition->state != EPHOR_STATE_NEW)
+        return EPHOR_E_STATE;
+    if (!vcpu_state_is_sound(state))
+        return EPHOR_E_INVALID;
+    partition->start_tsc = partition->id == EPHOR_LOADER_ID ? 0 : rdtsc();
+    partition->start_wall_clock = wall_clock;
+    partition->vcpus[0]->start_state = *state;
+    for (unsigned i = 0; i < partition->vcpu_count; i++)
+        sched_admit(partition->vcpus[i]);
+    partition->admitted = partition->vcpu_count;
+    atomic_set(&partition->state, EPHOR_STATE_RUNNING);
+    vcpu_request(partition->vcpus[0], WORK_START);
+    return 0;
+}
+
+void partition_request(struct partition *partition, enum vcpu_work work)
+{
+    for (unsigned i = 0; atomic_get(&partition->admitted) && i < partition->vcpu_count; i++)
+        vcpu_request(partition->vcpus[i], work);
+}
+
+/* Changes the state if it is one of `from`, which has a bit for each, and tells the vCPUs. */
+static bool change_state(struct partition *partition, uint64_t from, enum ephor_partition_state to,
+                         enum vcpu_work work)
+{
+    bool allowed;
+
+    spin_lock(&partition->lock);
+    allowed = from & BIT(partition->state);
+    if (allowed)
+        atomic_set(&partition->state, to);
+    spin_unlock(&partition->lock);
+    if (allowed)
+        partition_request(partition, work);
+    return allowed;
+}
+
+int64_t partition_pause(struct partition *partition)
+{
+    uint64_t from = BIT(EPHOR_STATE_RUNNING) | BIT(EPHOR_STATE_PAUSED);
+
+    return change_state(partition, from, EPHOR_STATE_PAUSED, WORK_LOOK) ? 0 : EPHOR_E_STATE;
+}
+
+int64_t partition_resume(struct partition *partition)
+{
+    uint64_t from = BIT(EPHOR_STATE_PAUSED);
+
+    return change_state(partition, from, EPHOR_STATE_RUNNING, WORK_RESUMED) ? 0 : EPHOR_E_STATE;
+}
+
+void partition_crash(struct vcpu *vcpu, const char *pattern, ...)
+{
+    struct partition *partition = vcpu->partition;
+    struct crash crash = {.vcpu = vcpu->index, .rip = backend.get(vcpu, REGISTER_RIP)};
+    va_list arguments;
+
+    va_start(arguments, pattern);
+    format_list(crash.reason, sizeof(crash.reason), pattern, arguments);
+    va_end(arguments);
+
+    spin_lock(&partition->lock);
+    if (!partition->crash.reason[0])
+        partition->crash = crash;
+    spin_unlock(&partition->lock);
+
+    vcpu_note(vcpu, WORK_LOOK);
+    if (!change_state(partition, BIT(EPHOR_STATE_RUNNING) | BIT(EPHOR_STATE_PAUSED),
+                      EPHOR_STATE_CRASHED, WORK_LOOK))
+        return;
+    if (vcpu_is_loader(vcpu))
+        loader_died(&crash);
+    else
+        loader_notify(partition);
+}
+
+void partition_vcpu_gone(struct partition *partition)
+{
+    atomic_add(&partition->admitted, -1);
+}
+
+int64_t partition_destroy(struct partition *partition)
+{
+    change_state(partition, ~BIT(EPHOR_STATE_DYING), EPHOR_STATE_DYING, WORK_LOOK);
+    if (atomic_get(&partition->admitted))
+        return EPHOR_E_AGAIN;
+    policy_release(partition);
+    table[partition->id] = NULL;
+    free_partition(partition);
+    return 0;
+}
+
+void partition_status(struct partition *partition, struct ephor_partition_status *status)
+{
+    *status = (struct ephor_partition_status){
+        .memory = partition->memory.size,
+        .overhead = PARTITION_BYTES + partition->memory.table.table_bytes +
+                    partition->vcpu_count * vcpu_overhead(),
+        .output_dropped = atomic_get(&partition->pc.uart.dropped),
+    };
+    spin_lock(&partition->lock);
+    status->state = partition->state;
+    status->crashed_vcpu = partition->crash.vcpu;
+    status->crashed_rip = partition->crash.rip;
+    memcpy(status->crash_reason, partition->crash.reason, sizeof(status->crash_reason));
+    spin_unlock(&partition->lock);
+}

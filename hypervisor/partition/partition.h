@@ -1,0 +1,84 @@
+/*
+ * A partition: memory, vCPUs and a virtual PC. Only the loader's main vCPU creates, finds and
+ * destroys them, so the table needs no lock. Every other user is one of the partition's own vCPUs,
+ * or serves one, and a partition is freed only when all of those have gone.
+ */
+#pragma once
+
+#include "hypervisor/cpu/clock.h"
+#include "hypervisor/memory/guest.h"
+#include "hypervisor/pc/pc.h"
+#include "hypervisor/sched/bucket.h"
+#include "hypervisor/vcpu/vcpu.h"
+
+struct crash {
+    uint32_t vcpu;
+    uint64_t rip;
+    char reason[sizeof(((struct ephor_partition_status *)0)->crash_reason)];
+};
+
+struct partition {
+    /* These do not change while it runs. */
+    uint32_t id;
+    uint32_t vcpu_count;
+    uint64_t serial; /* unlike the id, never used again */
+    bool paravirt;
+    uint64_t start_tsc;
+    uint64_t start_wall_clock; /* nanoseconds since 1970 */
+    struct vcpu *vcpus[EPHOR_MAX_VCPUS];
+    struct guest_memory memory;
+
+    /* Atomic: how many vCPUs want a CPU, and how many belong to one. */
+    uint32_t awake;
+    uint32_t admitted;
+
+    /* For writing these; `state` and `schedule` are read without it. */
+    struct spinlock lock;
+    enum ephor_partition_state state;
+    struct ephor_schedule schedule;
+    struct bucket bucket;
+    struct crash crash;
+
+    struct pc pc;
+};
+
+/* These return an ephor_error where they fail; the first returns the id. */
+int64_t partition_create(unsigned vcpu_count, bool paravirt);
+int64_t partition_start(struct partition *partition, const struct ephor_vcpu_state *state,
+                        uint64_t wall_clock);
+int64_t partition_pause(struct partition *partition);
+int64_t partition_resume(struct partition *partition);
+int64_t partition_destroy(struct partition *partition);
+
+struct partition *partition_find(uint64_t id);
+void partition_status(struct partition *partition, struct ephor_partition_status *status);
+
+/* Leaves work for each of its vCPUs, if it has been started. */
+void partition_request(struct partition *partition, enum vcpu_work work);
+
+/* Stops a partition for what a vCPU, which is selected on this CPU, has done. */
+void partition_crash(struct vcpu *vcpu, const char *pattern, ...) PRINTF(2, 3) COLD;
+
+/* The last thing that a CPU does with a vCPU of a dying partition. */
+void partition_vcpu_gone(struct partition *partition);
+
+static inline enum ephor_partition_state partition_state(const struct partition *partition)
+{
+    return atomic_get(&partition->state);
+}
+
+static inline uint64_t partition_nanoseconds(const struct partition *partition, uint64_t tsc)
+{
+    return clock_to(tsc - partition->start_tsc, NS_PER_SECOND);
+}
+
+static inline bool vcpu_is_loader(const struct vcpu *vcpu)
+{
+    return vcpu->partition->id == EPHOR_LOADER_ID;
+}
+
+/* The TSCs of a guest's vCPUs start together, at zero. */
+static inline uint64_t vcpu_tsc_offset(const struct vcpu *vcpu)
+{
+    return vcpu->tsc_adjust - vcpu->partition->start_tsc;
+}

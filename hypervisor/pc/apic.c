@@ -1,0 +1,56 @@
+/* A vCPU's access to its own local APIC. */
+#include "hypervisor/pc/apic.h"
+
+#include "hypervisor/pc/irq.h"
+
+static uint64_t time_for(const struct vcpu *vcpu, unsigned reg)
+{
+    return lapic_is_timed(reg) ? partition_nanoseconds(vcpu->partition, rdtsc()) : 0;
+}
+
+bool pc_apic_read(struct vcpu *vcpu, unsigned reg, uint64_t *value)
+{
+    bool legal = lapic_read(&vcpu->lapic, reg, time_for(vcpu, reg), value);
+
+    /* The read may have found the timer expired, or have raised the error interrupt. */
+    if (lapic_pending(&vcpu->lapic) >= 0)
+        vcpu_note(vcpu, WORK_LOOK);
+    return legal;
+}
+
+static void end_level_interrupt(struct partition *partition, uint8_t vector)
+{
+    spin_lock(&partition->pc.lock);
+    irq_send_pins(partition, ioapic_eoi(&partition->pc.ioapic, vector));
+    spin_unlock(&partition->pc.lock);
+}
+
+bool pc_apic_write(struct vcpu *vcpu, unsigned reg, uint64_t value)
+{
+    struct apic_message message;
+
+    switch (lapic_write(&vcpu->lapic, reg, value, time_for(vcpu, reg), &message)) {
+    case LAPIC_FAULT:
+        return false;
+    case LAPIC_SEND:
+        irq_send(vcpu->partition, vcpu, &message);
+        break;
+    case LAPIC_LEVEL_EOI:
+        end_level_interrupt(vcpu->partition, message.vector);
+        break;
+    case LAPIC_TIMER_CHANGED:
+        vcpu_note(vcpu, WORK_TIMERS);
+        break;
+    case LAPIC_NOTHING:
+        break;
+    }
+    if (irq_is_pending(vcpu))
+        vcpu_note(vcpu, WORK_LOOK);
+    return true;
+}
+
+void pc_apic_set_deadline(struct vcpu *vcpu, uint64_t guest_tsc)
+{
+    lapic_set_tsc_deadline(&vcpu->lapic, guest_tsc);
+    vcpu_note(vcpu, WORK_TIMERS);
+}

@@ -1,0 +1,161 @@
+/* Which device answers a port or an address. What none here claims goes to the loader. */
+#include "ephor/pc.h"
+#include "hypervisor/emulate/machine.h"
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/pc/apic.h"
+#include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/serial.h"
+#include "hypervisor/pc/timers.h"
+
+#define UART_PORTS        8
+#define APIC_STRIDE       16
+#define OPEN_BUS          0xff
+#define PORT_PIC_MASK_BIT 1
+
+enum port_device {
+    PORT_LOADER,
+    PORT_PIC,
+    PORT_PIT,
+    PORT_UART,
+    PORT_DELAY, /* kernels write to it only to pass time */
+};
+
+static enum port_device device_at(uint16_t port)
+{
+    static const uint8_t devices[] = {
+        [0x20 ... 0x21] = PORT_PIC,   [0xa0 ... 0xa1] = PORT_PIC,
+        [0x4d0 ... 0x4d1] = PORT_PIC, [0x40 ... 0x43] = PORT_PIT,
+        [0x61] = PORT_PIT,            [0x80] = PORT_DELAY,
+        [EPHOR_PC_UART... EPHOR_PC_UART + UART_PORTS - 1] = PORT_UART,
+    };
+
+    return port < sizeof(devices) ? devices[port] : PORT_LOADER;
+}
+
+/* Reading the request register or polling must see a tick that is due, even a masked one. */
+static NOINLINE uint8_t read_pic_status(struct partition *partition, uint16_t port)
+{
+    uint8_t value;
+
+    timers_catch_up_pit(partition, rdtsc());
+    value = pic_read(&partition->pc.pic, port);
+    irq_pic_changed(partition);
+    return value;
+}
+
+static uint8_t read_byte(struct partition *partition, uint16_t port)
+{
+    switch (device_at(port)) {
+    case PORT_PIC:
+        return port & PORT_PIC_MASK_BIT ? pic_read(&partition->pc.pic, port)
+                                        : read_pic_status(partition, port);
+    case PORT_PIT:
+        return timers_read_pit(partition, port);
+    case PORT_UART:
+        return pc_serial_read(partition, port - EPHOR_PC_UART);
+    default:
+        return OPEN_BUS;
+    }
+}
+
+static void write_byte(struct partition *partition, uint16_t port, uint8_t value)
+{
+    switch (device_at(port)) {
+    case PORT_PIC:
+        timers_catch_up_pit(partition, rdtsc());
+        pic_write(&partition->pc.pic, port, value);
+        irq_pic_changed(partition);
+        timers_plan_pit(partition);
+        break;
+    case PORT_PIT:
+        timers_write_pit(partition, port, value);
+        break;
+    case PORT_UART:
+        pc_serial_write(partition, port - EPHOR_PC_UART, value);
+        break;
+    default:
+        break;
+    }
+}
+
+/* These devices are 8 bits wide, so a wider access reaches one port after the other. */
+uint32_t machine_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
+{
+    struct partition *partition = vcpu->partition;
+    uint32_t value = 0;
+
+    if (device_at(port) == PORT_LOADER)
+        return (uint32_t)loader_forward(vcpu, EPHOR_SPACE_PORT, port, size, false, UINT64_MAX);
+    spin_lock(&partition->pc.lock);
+    for (unsigned i = 0; i < size; i++)
+        value |= (uint32_t)read_byte(partition, (uint16_t)(port + i)) << 8 * i;
+    spin_unlock(&partition->pc.lock);
+    return value;
+}
+
+void machine_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uint32_t value)
+{
+    struct partition *partition = vcpu->partition;
+
+    if (device_at(port) == PORT_LOADER) {
+        loader_forward(vcpu, EPHOR_SPACE_PORT, port, size, true, value);
+        return;
+    }
+    spin_lock(&partition->pc.lock);
+    for (unsigned i = 0; i < size; i++)
+        write_byte(partition, (uint16_t)(port + i), (uint8_t)(value >> 8 * i));
+    spin_unlock(&partition->pc.lock);
+}
+
+static bool is_lapic(const struct vcpu *vcpu, uint64_t gpa)
+{
+    return gpa - EPHOR_PC_LAPIC < PAGE_SIZE && lapic_is_xapic(&vcpu->lapic);
+}
+
+static bool is_ioapic(uint64_t gpa)
+{
+    return gpa - EPHOR_PC_IOAPIC < PAGE_SIZE;
+}
+
+/* Both APICs have a 32-bit register every 16 bytes. A narrower read gets its part of one. */
+uint64_t machine_mmio_read(struct vcpu *vcpu, uint64_t gpa, unsigned size)
+{
+    struct pc *pc = &vcpu->partition->pc;
+    unsigned offset = (unsigned)align_down(gpa % PAGE_SIZE, APIC_STRIDE);
+    unsigned skipped = gpa % APIC_STRIDE;
+    uint64_t value = 0;
+
+    if (is_lapic(vcpu, gpa)) {
+        pc_apic_read(vcpu, offset / APIC_STRIDE, &value);
+    } else if (is_ioapic(gpa)) {
+        spin_lock(&pc->lock);
+        value = ioapic_read(&pc->ioapic, offset);
+        spin_unlock(&pc->lock);
+    } else {
+        return loader_forward(vcpu, EPHOR_SPACE_MEMORY, gpa, size, false, UINT64_MAX);
+    }
+    return skipped < 4 ? (uint32_t)value >> 8 * skipped & byte_mask(size) : 0;
+}
+
+static void write_ioapic(struct partition *partition, unsigned offset, uint32_t value)
+{
+    spin_lock(&partition->pc.lock);
+    timers_catch_up_pit(partition, rdtsc());
+    irq_send_pins(partition, ioapic_write(&partition->pc.ioapic, offset, value));
+    timers_plan_pit(partition);
+    spin_unlock(&partition->pc.lock);
+}
+
+void machine_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t value)
+{
+    unsigned offset = gpa % PAGE_SIZE;
+
+    if (is_lapic(vcpu, gpa)) {
+        if (size >= 4 && is_aligned(offset, APIC_STRIDE))
+            pc_apic_write(vcpu, offset / APIC_STRIDE, (uint32_t)value);
+    } else if (is_ioapic(gpa)) {
+        write_ioapic(vcpu->partition, offset, (uint32_t)value);
+    } else {
+        loader_forward(vcpu, EPHOR_SPACE_MEMORY, gpa, size, true, value);
+    }
+}

@@ -1,0 +1,147 @@
+/* The wiring of a partition's interrupts. */
+#include "hypervisor/pc/irq.h"
+
+#include "ephor/pc.h"
+
+#define PIC_LINES 16
+
+static void post_vector(struct vcpu *vcpu, uint8_t vector, bool level)
+{
+    uint64_t *words = level ? vcpu->posted.level : vcpu->posted.edge;
+
+    atomic_or(&words[vector / 64], BIT(vector % 64));
+    vcpu_request(vcpu, WORK_POSTED);
+}
+
+static void post(struct vcpu *vcpu, const struct apic_message *message)
+{
+    switch (message->delivery) {
+    case APIC_FIXED:
+    case APIC_LOWEST_PRIORITY:
+        if (lapic_accepts_fixed(&vcpu->lapic))
+            post_vector(vcpu, message->vector, message->level);
+        break;
+    case APIC_NMI:
+        atomic_add(&vcpu->posted.nmis, 1);
+        vcpu_request(vcpu, WORK_NMI);
+        break;
+    case APIC_INIT:
+        /* When both are pending the INIT is taken first, so an earlier SIPI must go. */
+        atomic_clear(&vcpu->pending, WORK_SIPI);
+        vcpu_request(vcpu, WORK_INIT);
+        break;
+    case APIC_STARTUP:
+        atomic_set(&vcpu->posted.startup_vector, message->vector);
+        vcpu_request(vcpu, WORK_SIPI);
+        break;
+    default:
+        break; /* there is no system management mode */
+    }
+}
+
+static bool is_addressed(const struct vcpu *vcpu, const struct vcpu *sender,
+                         const struct apic_message *message)
+{
+    switch (message->shorthand) {
+    case APIC_TO_DESTINATION:
+        return lapic_is_destination(&vcpu->lapic, message);
+    case APIC_TO_SELF:
+        return vcpu == sender;
+    case APIC_TO_OTHERS:
+        return vcpu != sender;
+    default:
+        return true;
+    }
+}
+
+static bool is_better_target(const struct vcpu *vcpu, const struct vcpu *best)
+{
+    return lapic_accepts_fixed(&vcpu->lapic) &&
+           (!best || lapic_get_tpr(&vcpu->lapic) < lapic_get_tpr(&best->lapic));
+}
+
+void irq_send(struct partition *partition, const struct vcpu *sender,
+              const struct apic_message *message)
+{
+    struct vcpu *best = NULL;
+
+    /* The usual IPI names one vCPU whose APIC still has its first ID. */
+    if (!message->logical && message->shorthand == APIC_TO_DESTINATION &&
+        message->destination < partition->vcpu_count &&
+        is_addressed(partition->vcpus[message->destination], sender, message)) {
+        post(partition->vcpus[message->destination], message);
+        return;
+    }
+    for (unsigned i = 0; i < partition->vcpu_count; i++) {
+        struct vcpu *vcpu = partition->vcpus[i];
+
+        if (!is_addressed(vcpu, sender, message))
+            continue;
+        if (message->delivery != APIC_LOWEST_PRIORITY)
+            post(vcpu, message);
+        else if (is_better_target(vcpu, best))
+            best = vcpu;
+    }
+    if (best)
+        post(best, message);
+}
+
+void irq_send_pins(struct partition *partition, uint32_t pins)
+{
+    for (; pins; pins &= pins - 1) {
+        struct apic_message message =
+            ioapic_message(&partition->pc.ioapic, (unsigned)__builtin_ctz(pins));
+
+        irq_send(partition, NULL, &message);
+    }
+}
+
+void irq_pic_changed(struct partition *partition)
+{
+    if (irq_pic_calls(partition->vcpus[0]))
+        vcpu_request(partition->vcpus[0], WORK_LOOK);
+}
+
+void irq_set_line(struct partition *partition, unsigned line, bool level)
+{
+    struct pc *pc = &partition->pc;
+
+    if (line < PIC_LINES) {
+        pic_set_line(&pc->pic, line, level);
+        irq_pic_changed(partition);
+    }
+    irq_send_pins(partition, ioapic_set_line(&pc->ioapic, line ? line : EPHOR_PC_PIT_PIN, level));
+}
+
+static void accept_posted(struct vcpu *vcpu, uint64_t words[4], bool level)
+{
+    for (unsigned word = 0; word < 4; word++) {
+        uint64_t bits = atomic_get(&words[word]) ? atomic_swap(&words[word], 0) : 0;
+
+        for (; bits; bits &= bits - 1)
+            lapic_accept(&vcpu->lapic, (uint8_t)(word * 64 + __builtin_ctzll(bits)), level);
+    }
+}
+
+void irq_take_posted(struct vcpu *vcpu)
+{
+    accept_posted(vcpu, vcpu->posted.edge, false);
+    accept_posted(vcpu, vcpu->posted.level, true);
+}
+
+int irq_acknowledge(struct vcpu *vcpu)
+{
+    struct pc *pc = &vcpu->partition->pc;
+    int vector;
+
+    if (irq_pic_calls(vcpu)) {
+        spin_lock(&pc->lock);
+        vector = pic_acknowledge(&pc->pic);
+        spin_unlock(&pc->lock);
+        return vector;
+    }
+    vector = lapic_pending(&vcpu->lapic);
+    if (vector >= 0)
+        lapic_acknowledge(&vcpu->lapic, (uint8_t)vector);
+    return vector;
+}

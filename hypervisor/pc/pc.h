@@ -1,0 +1,30 @@
+/* The devices of the virtual PC that are too hot to forward, and that a partition's vCPUs share. */
+#pragma once
+
+#include "hypervisor/devices/ioapic.h"
+#include "hypervisor/devices/pic.h"
+#include "hypervisor/devices/pit.h"
+#include "hypervisor/devices/uart.h"
+#include "lib/spinlock.h"
+
+struct pc {
+    struct spinlock lock; /* of all below; a run queue's lock may be taken inside it */
+    struct pic pic;
+    struct ioapic ioapic;
+    struct pit pit;
+    uint64_t pit_seen;     /* in PIT ticks: channel 0's edges up to here have been raised */
+    uint64_t pit_due;      /* the TSC of its next edge */
+    uint64_t pit_deadline; /* when vCPU 0 is to wake for that; read without the lock */
+    bool uart_line;
+    struct uart uart;
+};
+
+static inline void pc_reset(struct pc *pc)
+{
+    pic_reset(&pc->pic);
+    ioapic_reset(&pc->ioapic);
+    pit_reset(&pc->pit);
+    uart_reset(&pc->uart);
+    pc->pit_due = NEVER;
+    pc->pit_deadline = NEVER;
+}

@@ -1,0 +1,19 @@
+/*
+ * Connects the virtual timers to the TSC. They run on no tick: each vCPU has one deadline, for its
+ * APIC timer and, on vCPU 0, the PIT.
+ */
+#pragma once
+
+#include "hypervisor/partition/partition.h"
+
+/* For the vCPU's own CPU: raises what is due, and sets the vCPU's deadline. */
+void timers_poll(struct vcpu *vcpu, uint64_t now);
+
+/* These need the PC's lock. The first raises IRQ 0 if it is due. */
+void timers_catch_up_pit(struct partition *partition, uint64_t now);
+
+/* After the mask of IRQ 0 may have changed. */
+void timers_plan_pit(struct partition *partition);
+
+uint8_t timers_read_pit(struct partition *partition, uint16_t port);
+void timers_write_pit(struct partition *partition, uint16_t port, uint8_t value);

@@ -1,0 +1,29 @@
+/*
+ * Deadlines in order: a pairing heap, so that adding one takes constant time and needs no memory.
+ * Zeroed, it is empty. Its owner locks it.
+ */
+#pragma once
+
+#include "lib/base.h"
+
+struct alarm {
+    uint64_t time;
+    struct alarm *child;
+    struct alarm *sibling;
+    struct alarm **holder; /* the pointer that leads to it; NULL while it is not set */
+};
+
+struct alarms {
+    struct alarm *first;
+};
+
+static inline uint64_t alarms_next(const struct alarms *alarms)
+{
+    return alarms->first ? alarms->first->time : NEVER;
+}
+
+/* The alarm must not be set. NEVER leaves it so. */
+void alarms_set(struct alarms *alarms, struct alarm *alarm, uint64_t time);
+
+/* Does nothing if it is not set. */
+void alarms_cancel(struct alarms *alarms, struct alarm *alarm);

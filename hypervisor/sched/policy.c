@@ -1,0 +1,184 @@
+/* Where a partition's vCPUs may run, and for how long. */
+#include "hypervisor/sched/policy.h"
+
+#include "ephor/hypercall.h"
+#include "hypervisor/cpu/clock.h"
+
+#define QUANTUM_US_PER_WEIGHT 40
+#define MIN_QUANTUM_US        40
+
+#define TOKEN_DRAW_MS   1
+#define BUCKET_DEPTH_MS 10
+
+static bool is_foreign(const struct partition *partition, unsigned cpu)
+{
+    uint32_t owner = cpus[cpu]->sched.owner;
+
+    return owner && owner != partition->id;
+}
+
+/* Whether a partition could use a CPU of `wanted`, if `taker` (may be NULL) owned just `taken`. */
+static bool has_cpu_left(const struct partition *partition, const struct ephor_cpuset *wanted,
+                         const struct partition *taker, const struct ephor_cpuset *taken)
+{
+    for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
+        bool given_up = taker && cpus[cpu]->sched.owner == taker->id;
+
+        if (cpuset_has(wanted, cpu) && (given_up || !is_foreign(partition, cpu)) &&
+            !(taken && cpuset_has(taken, cpu)))
+            return true;
+    }
+    return false;
+}
+
+static bool can_own(const struct partition *partition, const struct ephor_cpuset *wanted)
+{
+    cpuset_for_each (cpu, wanted) {
+        if (is_foreign(partition, cpu))
+            return false;
+    }
+    for (unsigned id = 0; id < EPHOR_MAX_PARTITIONS; id++) {
+        const struct partition *other = partition_find(id);
+
+        if (other && other != partition &&
+            !has_cpu_left(other, &other->schedule.cpus, partition, wanted))
+            return false;
+    }
+    return true;
+}
+
+static int64_t check(const struct partition *partition, const struct ephor_schedule *schedule)
+{
+    if (schedule->weight < 1 || schedule->weight > EPHOR_MAX_WEIGHT ||
+        schedule->cap > 100 * EPHOR_MAX_VCPUS || schedule->exclusive > 1 || schedule->reserved ||
+        cpuset_next(&schedule->cpus, 0) >= cpu_count ||
+        cpuset_next(&schedule->cpus, cpu_count) < EPHOR_MAX_CPUS)
+        return EPHOR_E_INVALID;
+    if (schedule->exclusive ? !can_own(partition, &schedule->cpus)
+                            : !has_cpu_left(partition, &schedule->cpus, NULL, NULL))
+        return EPHOR_E_BUSY;
+    return 0;
+}
+
+/* Sleeping vCPUs leave too, since their timers would disturb an exclusive CPU. */
+static void evict_misplaced(void)
+{
+    for (unsigned id = 0; id < EPHOR_MAX_PARTITIONS; id++) {
+        struct partition *partition = partition_find(id);
+
+        for (unsigned i = 0; partition && i < partition->vcpu_count; i++) {
+            struct cpu *cpu = atomic_get(&partition->vcpus[i]->cpu);
+
+            if (cpu && !policy_allows(partition, cpu))
+                vcpu_request(partition->vcpus[i], WORK_POLICY);
+        }
+    }
+}
+
+void policy_release(const struct partition *partition)
+{
+    for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
+        if (cpus[cpu]->sched.owner == partition->id)
+            atomic_set(&cpus[cpu]->sched.owner, 0);
+    }
+}
+
+int64_t policy_set(struct partition *partition, const struct ephor_schedule *schedule)
+{
+    int64_t error = check(partition, schedule);
+
+    if (error)
+        return error;
+    spin_lock(&partition->lock);
+    partition->schedule = *schedule;
+    partition->bucket = (struct bucket){0};
+    spin_unlock(&partition->lock);
+
+    for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
+        bool owns = schedule->exclusive && cpuset_has(&schedule->cpus, cpu);
+
+        if (!is_foreign(partition, cpu))
+            atomic_set(&cpus[cpu]->sched.owner, owns ? partition->id : 0);
+    }
+    if (schedule->exclusive)
+        evict_misplaced();
+    partition_request(partition, WORK_POLICY);
+    return 0;
+}
+
+struct cpu *policy_choose_cpu(const struct partition *partition, struct cpu *fallback)
+{
+    struct cpu *best = fallback;
+    uint32_t fewest = UINT32_MAX;
+
+    /* Downwards, so that a tie spares CPU 0, which has the loader and the console. */
+    for (unsigned i = cpu_count; i-- > 0;) {
+        uint32_t homed = atomic_get(&cpus[i]->sched.homed);
+
+        if (homed < fewest && policy_allows(partition, cpus[i])) {
+            fewest = homed;
+            best = cpus[i];
+        }
+    }
+    return best;
+}
+
+struct cpu *policy_lighter_cpu(const struct partition *partition, const struct cpu *busy)
+{
+    uint32_t limit = busy->sched.load - 1;
+    struct cpu *best = NULL;
+
+    for (unsigned i = 0; i < cpu_count && limit > 0; i++) {
+        uint32_t load = atomic_get(&cpus[i]->sched.load);
+
+        if (load < limit && policy_allows(partition, cpus[i])) {
+            limit = load;
+            best = cpus[i];
+        }
+    }
+    return best;
+}
+
+int64_t policy_quantum(const struct partition *partition)
+{
+    uint32_t whole = atomic_get(&partition->schedule.weight) * QUANTUM_US_PER_WEIGHT;
+
+    return (int64_t)clock_us(max_u64(whole / atomic_get(&partition->awake), MIN_QUANTUM_US));
+}
+
+bool policy_is_capped(const struct partition *partition)
+{
+    return atomic_get(&partition->schedule.cap) && partition_state(partition) != EPHOR_STATE_DYING;
+}
+
+uint64_t policy_draw_tokens(struct vcpu *vcpu, uint64_t now)
+{
+    struct partition *partition = vcpu->partition;
+    int64_t draw = (int64_t)(TOKEN_DRAW_MS * clock_per_ms);
+    uint64_t start = now;
+
+    if (!policy_is_capped(partition) || vcpu->sched.tokens > 0)
+        return now;
+    spin_lock(&partition->lock);
+    /* The draw also pays for what the last turn took beyond its tokens. */
+    if (partition->schedule.cap)
+        start = bucket_draw(&partition->bucket, now, (uint64_t)(draw - vcpu->sched.tokens),
+                            partition->schedule.cap, BUCKET_DEPTH_MS * clock_per_ms);
+    spin_unlock(&partition->lock);
+    vcpu->sched.tokens = draw;
+    return start;
+}
+
+uint64_t policy_turn_limit(const struct vcpu *vcpu, uint64_t now)
+{
+    return policy_is_capped(vcpu->partition) ? now + (uint64_t)vcpu->sched.tokens : NEVER;
+}
+
+void policy_spend_tokens(struct vcpu *vcpu, uint64_t began)
+{
+    /* Without tokens it ran uncapped, even if a cap has been set since. */
+    if (vcpu->sched.tokens > 0 && policy_is_capped(vcpu->partition))
+        vcpu->sched.tokens -= (int64_t)(rdtsc() - began);
+    else
+        vcpu->sched.tokens = 0;
+}

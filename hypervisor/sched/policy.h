@@ -1,0 +1,36 @@
+/* What a partition's ephor_schedule means: where its vCPUs may run, and for how long. */
+#pragma once
+
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/partition/partition.h"
+#include "lib/cpuset.h"
+
+/* For the loader's main vCPU. Returns 0 or an ephor_error. */
+int64_t policy_set(struct partition *partition, const struct ephor_schedule *schedule);
+
+/* Frees the CPUs that it has exclusively. */
+void policy_release(const struct partition *partition);
+
+static inline bool policy_allows(const struct partition *partition, const struct cpu *cpu)
+{
+    uint32_t owner = atomic_get(&cpu->sched.owner);
+
+    return cpuset_has(&partition->schedule.cpus, cpu->index) && (!owner || owner == partition->id);
+}
+
+/* The allowed CPU with the fewest vCPUs; `fallback` if a change is under way and there is none. */
+struct cpu *policy_choose_cpu(const struct partition *partition, struct cpu *fallback);
+
+/* An allowed CPU that would still be no busier than `busy` if it took a vCPU from it, or NULL. */
+struct cpu *policy_lighter_cpu(const struct partition *partition, const struct cpu *busy);
+
+/* What each of its vCPUs gets in a round of the run queue. */
+int64_t policy_quantum(const struct partition *partition);
+
+/* A dying partition is not capped, so that its vCPUs can leave at once. */
+bool policy_is_capped(const struct partition *partition);
+
+/* For a vCPU's own CPU: from when its cap lets it run, until when, and the payment afterwards. */
+uint64_t policy_draw_tokens(struct vcpu *vcpu, uint64_t now);
+uint64_t policy_turn_limit(const struct vcpu *vcpu, uint64_t now);
+void policy_spend_tokens(struct vcpu *vcpu, uint64_t began);

@@ -1,0 +1,45 @@
+/*
+ * Who runs next on one CPU: round robin, with a quantum for each round.
+ *
+ * A task that has credit left is in this round's list, and one that has none in the next round's.
+ * The round ends when its list is empty. So busy tasks share the CPU in the ratio of their quanta,
+ * one that wakes with credit can run at once, and no step depends on how many tasks there are.
+ * Its owner locks it.
+ */
+#pragma once
+
+#include "lib/list.h"
+
+struct task {
+    struct list link;
+    int64_t quantum; /* positive; its owner may change it at any time */
+    int64_t credit;
+    uint64_t round; /* in which it last got a quantum */
+};
+
+struct runqueue {
+    struct list rounds[2];
+    uint64_t round;
+    unsigned length;
+};
+
+void runqueue_init(struct runqueue *queue);
+
+enum runqueue_place {
+    RUNQUEUE_FIRST, /* it has just woken */
+    RUNQUEUE_LAST,
+    RUNQUEUE_NEXT_ROUND, /* it gives up its turn */
+    RUNQUEUE_MOVED,      /* last, and coming from another queue */
+};
+
+void runqueue_add(struct runqueue *queue, struct task *task, enum runqueue_place place);
+void runqueue_remove(struct runqueue *queue, struct task *task);
+
+/* Removes and returns the task to run, which has credit; or NULL. */
+struct task *runqueue_take(struct runqueue *queue);
+
+/* Steps through the waiting tasks, from the one that would run last; start with NULL. */
+struct task *runqueue_before(struct runqueue *queue, struct task *task);
+
+/* `alone`: nobody waited meanwhile, so the task owes nothing for what it took beyond its credit. */
+void runqueue_charge(struct task *task, int64_t time, bool alone);

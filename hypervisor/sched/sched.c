@@ -1,0 +1,284 @@
+/* The scheduler's loop, and the moves of a vCPU between ready, running and asleep. */
+#include "hypervisor/sched/sched.h"
+
+#include "hypervisor/cpu/clock.h"
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/partition/partition.h"
+#include "hypervisor/sched/policy.h"
+#include "hypervisor/vcpu/run.h"
+
+/* The longest that a vCPU runs while another waits. */
+#define SLICE_MS 4
+
+#define BALANCE_MS         2
+#define BALANCE_CANDIDATES 4
+
+void sched_init(struct scheduler *sched)
+{
+    runqueue_init(&sched->ready);
+    sched->decide_at = NEVER;
+}
+
+static struct vcpu *vcpu_of(struct task *task)
+{
+    return task ? container_of(task, struct vcpu, sched.task) : NULL;
+}
+
+/* Locks the CPU that a vCPU belongs to, which may change until then. */
+static struct cpu *lock_cpu_of(struct vcpu *vcpu)
+{
+    for (;;) {
+        struct cpu *cpu = atomic_get(&vcpu->cpu);
+
+        spin_lock(&cpu->sched.lock);
+        if (cpu == vcpu->cpu)
+            return cpu;
+        spin_unlock(&cpu->sched.lock);
+    }
+}
+
+static void account(struct sched_entry *entry, uint64_t now)
+{
+    /* Another CPU may have read the clock later, and still have come first. */
+    uint64_t time = now - min_u64(now, entry->since);
+
+    entry->since += time;
+    if (entry->state == SCHED_RUNNING)
+        entry->run_time += time;
+    else if (entry->state == SCHED_READY || entry->state == SCHED_THROTTLED)
+        entry->wait_time += time;
+}
+
+static bool is_awake(enum sched_state state)
+{
+    return state != SCHED_OFF && state != SCHED_ASLEEP;
+}
+
+static bool is_load(enum sched_state state)
+{
+    return state == SCHED_READY || state == SCHED_RUNNING;
+}
+
+static void set_state(struct vcpu *vcpu, enum sched_state state, uint64_t now)
+{
+    struct scheduler *sched = &vcpu->cpu->sched;
+    enum sched_state old = vcpu->sched.state;
+
+    account(&vcpu->sched, now);
+    vcpu->sched.state = state;
+    atomic_set(&sched->load, sched->load + is_load(state) - is_load(old));
+    if (is_awake(state) != is_awake(old))
+        atomic_add(&vcpu->partition->awake, is_awake(state) ? 1 : -1);
+}
+
+static void make_ready(struct vcpu *vcpu, enum runqueue_place place, uint64_t now)
+{
+    struct scheduler *sched = &vcpu->cpu->sched;
+
+    alarms_cancel(&sched->sleepers, &vcpu->sched.alarm);
+    set_state(vcpu, SCHED_READY, now);
+    vcpu->sched.task.quantum = policy_quantum(vcpu->partition);
+    runqueue_add(&sched->ready, &vcpu->sched.task, place);
+}
+
+static void put_to_sleep(struct vcpu *vcpu, enum sched_state state, uint64_t until, uint64_t now)
+{
+    set_state(vcpu, state, now);
+    alarms_set(&vcpu->cpu->sched.sleepers, &vcpu->sched.alarm, until);
+}
+
+/* Makes a CPU, whose lock is held, choose anew. Returns whether it must be interrupted for that. */
+static bool ask_to_decide(struct cpu *cpu)
+{
+    bool asked_before = cpu->sched.decide_at == 0;
+
+    atomic_set(&cpu->sched.decide_at, 0);
+    if (cpu != this_cpu())
+        return !asked_before;
+    if (cpu->sched.current)
+        vcpu_note(cpu->sched.current, WORK_LOOK);
+    return false;
+}
+
+void sched_admit(struct vcpu *vcpu)
+{
+    vcpu->cpu = policy_choose_cpu(vcpu->partition, cpus[0]);
+    vcpu->sched.state = SCHED_ASLEEP;
+    atomic_add(&vcpu->cpu->sched.homed, 1);
+}
+
+void sched_kick(struct vcpu *vcpu)
+{
+    struct cpu *cpu = lock_cpu_of(vcpu);
+    enum sched_state state = vcpu->sched.state;
+    bool interrupt = false;
+
+    if (state == SCHED_ASLEEP ||
+        (state == SCHED_THROTTLED && !policy_is_capped(vcpu->partition))) {
+        make_ready(vcpu, RUNQUEUE_FIRST, rdtsc());
+        interrupt = ask_to_decide(cpu);
+    } else if (state == SCHED_RUNNING) {
+        interrupt = cpu != this_cpu();
+    }
+    spin_unlock(&cpu->sched.lock);
+    if (interrupt)
+        interrupts_kick(cpu);
+}
+
+/* Passes a vCPU of this CPU, which is in no queue, to another. */
+static void move(struct cpu *from, struct vcpu *vcpu, struct cpu *to)
+{
+    bool interrupt;
+
+    vcpu_leave_cpu(vcpu);
+    spin_lock(&from->sched.lock);
+    set_state(vcpu, SCHED_OFF, rdtsc());
+    atomic_set(&vcpu->cpu, to);
+    spin_unlock(&from->sched.lock);
+    atomic_add(&from->sched.homed, -1);
+    atomic_add(&to->sched.homed, 1);
+
+    spin_lock(&to->sched.lock);
+    make_ready(vcpu, RUNQUEUE_MOVED, rdtsc());
+    interrupt = ask_to_decide(to);
+    spin_unlock(&to->sched.lock);
+    if (interrupt)
+        interrupts_kick(to);
+}
+
+/* A CPU on which vCPUs wait hands one to a CPU that has less to do. */
+static void balance(struct cpu *cpu, uint64_t now)
+{
+    struct scheduler *sched = &cpu->sched;
+    struct task *task = NULL;
+    struct cpu *target = NULL;
+
+    if (atomic_get(&sched->load) < 2 || now < sched->balance_at || cpu_count == 1)
+        return;
+    sched->balance_at = now + BALANCE_MS * clock_per_ms;
+    spin_lock(&sched->lock);
+    for (unsigned i = 0; i < BALANCE_CANDIDATES && !target; i++) {
+        task = runqueue_before(&sched->ready, task);
+        if (!task)
+            break;
+        target = policy_lighter_cpu(vcpu_of(task)->partition, cpu);
+    }
+    if (target)
+        runqueue_remove(&sched->ready, task);
+    spin_unlock(&sched->lock);
+    if (target)
+        move(cpu, vcpu_of(task), target);
+}
+
+static void wake_sleepers(struct scheduler *sched, uint64_t now)
+{
+    while (alarms_next(&sched->sleepers) <= now)
+        make_ready(container_of(sched->sleepers.first, struct vcpu, sched.alarm), RUNQUEUE_FIRST,
+                   now);
+}
+
+/* Chooses the next vCPU, or NULL, and until when the choice holds. */
+static struct vcpu *decide(struct scheduler *sched, uint64_t now)
+{
+    struct vcpu *vcpu;
+    uint64_t until;
+
+    spin_lock(&sched->lock);
+    wake_sleepers(sched, now);
+    vcpu = vcpu_of(runqueue_take(&sched->ready));
+    until = alarms_next(&sched->sleepers);
+    sched->contended = sched->ready.length > 0;
+    if (vcpu)
+        set_state(vcpu, SCHED_RUNNING, now);
+    if (vcpu && sched->contended)
+        until = min_u64(until, now + min_u64(vcpu->sched.task.credit, SLICE_MS * clock_per_ms));
+    sched->current = vcpu;
+    atomic_set(&sched->decide_at, until);
+    spin_unlock(&sched->lock);
+    return vcpu;
+}
+
+/* Takes the current vCPU off the CPU, and puts it where it now belongs. */
+static void deschedule(struct scheduler *sched, enum run_end end, uint64_t until, uint64_t began)
+{
+    struct vcpu *vcpu = sched->current;
+    uint64_t now = rdtsc();
+
+    spin_lock(&sched->lock);
+    sched->current = NULL;
+    runqueue_charge(&vcpu->sched.task, (int64_t)(now - began), !sched->contended);
+    /* Work that came while it was running did not wake it, so it must not sleep on that. */
+    if (end == RUN_SLEEP && !atomic_get(&vcpu->pending))
+        put_to_sleep(vcpu, SCHED_ASLEEP, until, now);
+    else if (end == RUN_THROTTLED)
+        put_to_sleep(vcpu, SCHED_THROTTLED, until, now);
+    else if (end == RUN_GONE || end == RUN_MISPLACED)
+        set_state(vcpu, SCHED_OFF, now);
+    else
+        make_ready(vcpu, end == RUN_YIELD ? RUNQUEUE_NEXT_ROUND : RUNQUEUE_LAST, now);
+    spin_unlock(&sched->lock);
+}
+
+static void give_turn(struct cpu *cpu, struct vcpu *vcpu, uint64_t began)
+{
+    uint64_t until = policy_draw_tokens(vcpu, began);
+    enum run_end end = RUN_THROTTLED;
+
+    if (until <= began) {
+        end = vcpu_run(vcpu, policy_turn_limit(vcpu, began), &until);
+        policy_spend_tokens(vcpu, began);
+    }
+    deschedule(&cpu->sched, end, until, began);
+    if (end == RUN_MISPLACED) {
+        move(cpu, vcpu, policy_choose_cpu(vcpu->partition, cpu));
+    } else if (end == RUN_GONE) {
+        vcpu_leave_cpu(vcpu);
+        atomic_add(&cpu->sched.homed, -1);
+        partition_vcpu_gone(vcpu->partition);
+    }
+}
+
+static void idle(struct cpu *cpu)
+{
+    uint64_t until = atomic_get(&cpu->sched.decide_at);
+
+    if (until == 0)
+        return;
+    clock_set_timer(cpu, until);
+    /* STI holds interrupts back for one more instruction, so none can slip in before the HLT. */
+    __asm__ volatile("sti; hlt; cli" : : : "memory");
+}
+
+void sched_loop(void)
+{
+    struct cpu *cpu = this_cpu();
+
+    for (;;) {
+        uint64_t now = rdtsc();
+        struct vcpu *vcpu = decide(&cpu->sched, now);
+
+        if (!vcpu) {
+            idle(cpu);
+            continue;
+        }
+        balance(cpu, now);
+        give_turn(cpu, vcpu, now);
+    }
+}
+
+void sched_stats(struct vcpu *vcpu, struct ephor_vcpu_stats *stats)
+{
+    struct cpu *cpu = lock_cpu_of(vcpu);
+    uint64_t root_time;
+
+    account(&vcpu->sched, rdtsc());
+    *stats = vcpu->stats;
+    root_time = min_u64(atomic_get(&vcpu->root_time), vcpu->sched.run_time);
+    stats->guest_time = vcpu->sched.run_time - root_time;
+    stats->hypervisor_time = root_time - min_u64(stats->loader_time, root_time);
+    stats->wait_time = vcpu->sched.wait_time;
+    stats->cpu = cpu->index;
+    stats->awake = is_awake(vcpu->sched.state);
+    spin_unlock(&cpu->sched.lock);
+}

@@ -1,0 +1,59 @@
+/*
+ * The scheduler. Every vCPU belongs to one CPU, and only that CPU runs it or passes it on. Each
+ * CPU has its own queue and lock, and holds no other lock while it holds that.
+ */
+#pragma once
+
+#include "ephor/control.h"
+#include "hypervisor/sched/alarms.h"
+#include "hypervisor/sched/runqueue.h"
+#include "lib/spinlock.h"
+
+struct cpu;
+struct vcpu;
+
+/* Per CPU. */
+struct scheduler {
+    struct spinlock lock;
+    struct runqueue ready;
+    struct alarms sleepers;
+    struct vcpu *current;
+    uint64_t decide_at;  /* when the current vCPU must give way; read without the lock */
+    uint64_t balance_at;
+    bool contended;      /* somebody waited when the current vCPU was chosen */
+    uint32_t load;       /* ready and running vCPUs; read without the lock */
+    uint32_t homed;      /* vCPUs in any state; atomic */
+    uint32_t owner;      /* the id of an exclusive partition, or 0; set by the loader */
+};
+
+enum sched_state {
+    SCHED_OFF, /* not yet started, or gone */
+    SCHED_READY,
+    SCHED_RUNNING,
+    SCHED_ASLEEP,
+    SCHED_THROTTLED, /* waiting for its partition's cap */
+};
+
+/* Per vCPU, under the lock of its CPU. */
+struct sched_entry {
+    struct task task;
+    struct alarm alarm;
+    enum sched_state state;
+    uint64_t since; /* when the time in this state was last accounted for */
+    uint64_t run_time;
+    uint64_t wait_time;
+    int64_t tokens; /* drawn from the partition's bucket, and not yet spent */
+};
+
+void sched_init(struct scheduler *sched);
+
+/* Runs vCPUs on the calling CPU, and halts it when there are none. */
+NORETURN void sched_loop(void);
+
+/* Gives a new vCPU a CPU, where it sleeps until it is kicked. */
+void sched_admit(struct vcpu *vcpu);
+
+/* Sees to it that a vCPU soon looks at its pending work, wherever it is. */
+void sched_kick(struct vcpu *vcpu);
+
+void sched_stats(struct vcpu *vcpu, struct ephor_vcpu_stats *stats);

@@ -1,0 +1,75 @@
+/*
+ * What the core asks of VT-x or AMD-V. A back end keeps a vCPU's registers, enters the guest, and
+ * turns each exit into a call of exit.h. It decides nothing.
+ */
+#pragma once
+
+#include "ephor/hypercall.h"
+#include "hypervisor/memory/guest.h"
+#include "hypervisor/vcpu/vcpu.h"
+
+struct cpu;
+
+struct backend {
+    const char *name;
+    enum ephor_call_instruction call_instruction;
+    bool (*is_present)(void);
+
+    /* Once, and then on each CPU. Both return what stands in the way, in words, or NULL. */
+    const char *(*set_up)(void);
+    const char *(*start_cpu)(struct cpu *cpu);
+
+    /* set_up() fills these in. */
+    struct nested_format nested;
+    bool hide_rdtscp; /* the back end cannot let guests use it */
+    bool hide_invpcid;
+
+    /* Makes a vCPU of this CPU the one that the calls below act on. Sets it up the first time. */
+    void (*select)(struct vcpu *vcpu);
+
+    /* Before a vCPU moves to another CPU or is freed. It need not be selected. */
+    void (*release)(struct vcpu *vcpu);
+
+    /*
+     * The registers that exits leave in the hardware, and that context.c does not handle. They are
+     * switched only between guests. The vCPU need not be selected.
+     */
+    void (*save)(struct vcpu *vcpu);
+    void (*restore)(struct vcpu *vcpu);
+
+    /* Enters the guest, and handles exits until work is pending. */
+    void (*run)(struct vcpu *vcpu);
+
+    /* RSP, and each vcpu_register but EFER, as the guest sees them. */
+    uint64_t (*get)(struct vcpu *vcpu, unsigned reg);
+    void (*set)(struct vcpu *vcpu, unsigned reg, uint64_t value);
+    void (*set_efer)(struct vcpu *vcpu, uint64_t efer);
+    struct ephor_segment (*get_segment)(struct vcpu *vcpu, enum ephor_segment_id id);
+    void (*set_segment)(struct vcpu *vcpu, enum ephor_segment_id id,
+                        const struct ephor_segment *segment);
+    unsigned (*get_cpl)(struct vcpu *vcpu);
+    void (*set_pdptes)(struct vcpu *vcpu, const uint64_t pdptes[4]);
+    void (*set_tsc_offset)(struct vcpu *vcpu, uint64_t offset);
+
+    /* Right before run(). */
+    void (*set_asid)(struct vcpu *vcpu, uint32_t tag, bool flush_all);
+
+    /* Ends an instruction that the core has carried out and moved RIP past. */
+    void (*end_shadow)(struct vcpu *vcpu);
+
+    /* The EVENTS_ that the guest cannot take now. */
+    unsigned (*blocked_events)(struct vcpu *vcpu);
+    void (*inject)(struct vcpu *vcpu, struct event event);
+
+    /* Asks for an exit when the guest can take one of these EVENTS_. False if it cannot promise. */
+    bool (*set_windows)(struct vcpu *vcpu, unsigned events);
+
+    /* For a reset: nothing is blocked, and nothing is on its way. */
+    void (*forget_events)(struct vcpu *vcpu);
+};
+
+extern const struct backend vmx_backend;
+extern const struct backend svm_backend;
+
+/* A copy of the one in use, chosen at boot. */
+extern struct backend backend;

@@ -1,0 +1,138 @@
+/* The guest registers that stay in the hardware across exits. */
+#include "hypervisor/vcpu/context.h"
+
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/features.h"
+#include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/memory/pages.h"
+#include "hypervisor/partition/partition.h"
+#include "hypervisor/vcpu/backend.h"
+#include "hypervisor/vcpu/cpuid.h"
+
+#define FCW_RESET   0x037f
+#define MXCSR_RESET 0x1f80
+
+/* The start of both kinds of area. An XSAVE header of zeros resets every other component. */
+struct legacy_area {
+    uint16_t fcw;
+    uint8_t other[22];
+    uint32_t mxcsr;
+};
+
+void context_start_cpu(void)
+{
+    if (cpuid(1, 0).ecx & CPUID_1_ECX_XSAVE)
+        write_cr4(read_cr4() | CR4_OSXSAVE);
+}
+
+uint64_t context_size(void)
+{
+    uint64_t size = PAGE_SIZE;
+
+    while (size < cpuid_offer.xsave_size)
+        size *= 2;
+    return size;
+}
+
+bool context_create(struct context *context)
+{
+    struct legacy_area *area = pages_alloc(context_size());
+
+    if (!area)
+        return false;
+    area->fcw = FCW_RESET;
+    area->mxcsr = MXCSR_RESET;
+    *context = (struct context){.fpu = area, .xcr0 = XCR0_X87};
+    return true;
+}
+
+void context_destroy(struct context *context)
+{
+    pages_free(context->fpu, context_size());
+}
+
+/* Components that the guest has turned off still hold values, so all of them are switched. */
+static void save_fpu(struct context *context)
+{
+    if (!cpuid_offer.xcr0) {
+        __asm__ volatile("fxsave64 (%0)" : : "r"(context->fpu) : "memory");
+        return;
+    }
+    context->xcr0 = xgetbv();
+    xsetbv(cpuid_offer.xcr0);
+    __asm__ volatile("xsave64 (%0)" : : "r"(context->fpu), "a"(-1), "d"(-1) : "memory");
+}
+
+static void restore_fpu(const struct context *context)
+{
+    /* AMD CPUs before Zen would keep the last guest's x87 instruction and data pointers. */
+    __asm__ volatile("fninit");
+    if (!cpuid_offer.xcr0) {
+        __asm__ volatile("fxrstor64 (%0)" : : "r"(context->fpu) : "memory");
+        return;
+    }
+    xsetbv(cpuid_offer.xcr0);
+    __asm__ volatile("xrstor64 (%0)" : : "r"(context->fpu), "a"(-1), "d"(-1) : "memory");
+    xsetbv(context->xcr0);
+}
+
+static void write_breakpoints(const uint64_t addresses[4])
+{
+    write_dr0(addresses[0]);
+    write_dr1(addresses[1]);
+    write_dr2(addresses[2]);
+    write_dr3(addresses[3]);
+}
+
+static void save(struct vcpu *vcpu)
+{
+    struct context *context = &vcpu->context;
+
+    backend.save(vcpu);
+    save_fpu(context);
+    context->breakpoints[0] = read_dr0();
+    context->breakpoints[1] = read_dr1();
+    context->breakpoints[2] = read_dr2();
+    context->breakpoints[3] = read_dr3();
+}
+
+static void restore(struct vcpu *vcpu)
+{
+    backend.restore(vcpu);
+    restore_fpu(&vcpu->context);
+    write_breakpoints(vcpu->context.breakpoints);
+    if (cpuid_offer.has_tsc_aux)
+        wrmsr(MSR_TSC_AUX, vcpu->context.tsc_aux);
+}
+
+void context_switch(struct cpu *cpu, struct vcpu *vcpu)
+{
+    if (cpu->resident)
+        save(cpu->resident);
+    cpu->resident = vcpu;
+    if (!vcpu)
+        return;
+    restore(vcpu);
+    if (cpu->last_partition != vcpu->partition->serial)
+        mitigations_between_partitions();
+    cpu->last_partition = vcpu->partition->serial;
+}
+
+bool context_set_xcr0(uint64_t xcr0)
+{
+    uint64_t avx512 = xcr0 & XCR0_AVX512;
+
+    if ((xcr0 & ~cpuid_offer.xcr0) || !(xcr0 & XCR0_X87) ||
+        ((xcr0 & XCR0_AVX) && !(xcr0 & XCR0_SSE)) ||
+        (avx512 && (avx512 != XCR0_AVX512 || !(xcr0 & XCR0_AVX))))
+        return false;
+    xsetbv(xcr0);
+    return true;
+}
+
+void context_clear_breakpoints(void)
+{
+    static const uint64_t none[4];
+
+    write_breakpoints(none);
+}

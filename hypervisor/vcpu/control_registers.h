@@ -1,0 +1,14 @@
+/* The rules for a guest's CR0, CR4 and EFER. For a vCPU that is selected on this CPU. */
+#pragma once
+
+#include "lib/base.h"
+
+struct vcpu;
+
+/* Whether a CPU could hold these three at once. */
+bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer);
+
+/* False for #GP, and then nothing has changed. */
+MUST_CHECK bool control_registers_write_cr0(struct vcpu *vcpu, uint64_t cr0);
+MUST_CHECK bool control_registers_write_cr4(struct vcpu *vcpu, uint64_t cr4);
+MUST_CHECK bool control_registers_write_efer(struct vcpu *vcpu, uint64_t efer);

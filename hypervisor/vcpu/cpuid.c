@@ -1,0 +1,138 @@
+/* Answers CPUID. A partition is one package, with a core for each vCPU. */
+#include "hypervisor/vcpu/cpuid.h"
+
+#include "hypervisor/cpu/clock.h"
+#include "hypervisor/cpu/features.h"
+#include "hypervisor/partition/partition.h"
+#include "hypervisor/vcpu/backend.h"
+#include "hypervisor/vcpu/cpuid_table.h"
+#include "hypervisor/vcpu/pvclock.h"
+#include "lib/string.h"
+
+#define KVM_CPUID_BASE      0x40000000U
+#define KVM_CPUID_FEATURES  0x40000001U
+#define KVM_CPUID_SIGNATURE "KVMKVMKVM\0\0"
+#define KVM_NOP_IO_DELAY    (1U << 1)
+
+#define TOPOLOGY_THREAD 0x100U
+#define TOPOLOGY_CORE   0x200U
+#define CACHE_TYPE      0x1fU
+#define CACHE_LEVEL_3   0x60U
+#define CACHE_LEVEL     0xe0U
+#define XSAVEC          2U
+
+/* How many low bits of an APIC ID number the cores. */
+static unsigned core_bits(const struct vcpu *vcpu)
+{
+    unsigned count = vcpu->partition->vcpu_count;
+
+    return count > 1 ? 32 - (unsigned)__builtin_clz(count - 1) : 0;
+}
+
+static struct cpuid features(struct vcpu *vcpu)
+{
+    struct cpuid answer = cpuid_table.basic[LEAF_FEATURES];
+
+    answer.ebx |= vcpu->index << 24 | 1U << core_bits(vcpu) << 16;
+    if (vcpu->partition->vcpu_count > 1)
+        answer.edx |= CPUID_1_EDX_HTT;
+    if (!(vcpu->lapic.base & APIC_BASE_EN))
+        answer.edx &= ~CPUID_1_EDX_APIC;
+    if (backend.get(vcpu, REGISTER_CR4) & CR4_OSXSAVE)
+        answer.ecx |= CPUID_1_ECX_OSXSAVE;
+    if (vcpu->partition->paravirt)
+        answer.ecx |= CPUID_1_ECX_HYPERVISOR;
+    return answer;
+}
+
+static struct cpuid cache(const struct vcpu *vcpu, uint32_t subleaf)
+{
+    uint32_t highest_id = (1U << core_bits(vcpu)) - 1;
+    struct cpuid answer = {0};
+
+    if (subleaf < CACHE_SUBLEAVES)
+        answer = cpuid_table.caches[subleaf];
+    if (answer.eax & CACHE_TYPE)
+        answer.eax |= highest_id << 26;
+    if ((answer.eax & CACHE_LEVEL) == CACHE_LEVEL_3)
+        answer.eax |= highest_id << 14;
+    return answer;
+}
+
+static struct cpuid topology(const struct vcpu *vcpu, uint32_t subleaf)
+{
+    if (subleaf == 0)
+        return (struct cpuid){0, 1, TOPOLOGY_THREAD, vcpu->index};
+    if (subleaf == 1)
+        return (struct cpuid){core_bits(vcpu), vcpu->partition->vcpu_count, TOPOLOGY_CORE | 1,
+                              vcpu->index};
+    return (struct cpuid){0, 0, subleaf & 0xff, vcpu->index};
+}
+
+static struct cpuid xsave(uint32_t subleaf)
+{
+    struct cpuid answer;
+
+    if (!cpuid_offer.xcr0 || subleaf >= XSAVE_SUBLEAVES)
+        return (struct cpuid){0};
+    answer = cpuid_table.xsave[subleaf];
+    if (subleaf == 0 || (subleaf == 1 && (answer.eax & XSAVEC)))
+        answer.ebx = cpuid_xsave_size(xgetbv(), subleaf == 1);
+    return answer;
+}
+
+static struct cpuid extended(const struct vcpu *vcpu, uint32_t number)
+{
+    struct cpuid answer = cpuid_table.extended[number];
+
+    if (number == XLEAF_SIZES)
+        answer.ecx = core_bits(vcpu) << 12 | (vcpu->partition->vcpu_count - 1);
+    return answer;
+}
+
+static struct cpuid signature(uint32_t highest_leaf, const char text[12])
+{
+    uint32_t words[3];
+
+    memcpy(words, text, sizeof(words));
+    return (struct cpuid){highest_leaf, words[0], words[1], words[2]};
+}
+
+static struct cpuid paravirtual(uint32_t leaf)
+{
+    switch (leaf) {
+    case KVM_CPUID_BASE:
+        return signature(KVM_CPUID_FEATURES, KVM_CPUID_SIGNATURE);
+    case KVM_CPUID_FEATURES:
+        return (struct cpuid){.eax = PVCLOCK_FEATURES | KVM_NOP_IO_DELAY};
+    case EPHOR_CPUID_BASE:
+        return signature(EPHOR_CPUID_INFO, EPHOR_CPUID_SIGNATURE);
+    case EPHOR_CPUID_INFO:
+        return (struct cpuid){EPHOR_ABI_VERSION, backend.call_instruction, (uint32_t)clock_per_ms, 0};
+    default:
+        return (struct cpuid){0};
+    }
+}
+
+struct cpuid cpuid_answer(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
+{
+    switch (leaf) {
+    case LEAF_FEATURES:
+        return features(vcpu);
+    case LEAF_CACHES:
+        return cache(vcpu, subleaf);
+    case LEAF_MORE_FEATURES:
+        return subleaf == 0 ? cpuid_table.basic[leaf] : (struct cpuid){0};
+    case LEAF_TOPOLOGY:
+        return topology(vcpu, subleaf);
+    case LEAF_XSAVE:
+        return xsave(subleaf);
+    default:
+        break;
+    }
+    if (leaf < BASIC_LEAVES)
+        return cpuid_table.basic[leaf];
+    if (leaf - CPUID_EXTENDED < EXTENDED_LEAVES)
+        return extended(vcpu, leaf - CPUID_EXTENDED);
+    return vcpu->partition->paravirt ? paravirtual(leaf) : (struct cpuid){0};
+}

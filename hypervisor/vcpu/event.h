@@ -1,0 +1,48 @@
+/* Exceptions and interrupts on their way into a guest. For the vCPU's own CPU. */
+#pragma once
+
+#include "lib/base.h"
+
+struct vcpu;
+
+/* VT-x and AMD-V lay out an event alike: vector, type, and these two bits. */
+#define EVENT_TYPE_SHIFT 8
+#define EVENT_HAS_ERROR  (1U << 11)
+#define EVENT_VALID      (1U << 31)
+
+enum event_type {
+    EVENT_INTERRUPT = 0,
+    EVENT_NMI = 2,
+    EVENT_EXCEPTION = 3,
+};
+
+struct event {
+    uint32_t info; /* 0: none */
+    uint32_t error_code;
+};
+
+static inline uint8_t event_vector(struct event event)
+{
+    return (uint8_t)event.info;
+}
+
+static inline unsigned event_type(struct event event)
+{
+    return event.info >> EVENT_TYPE_SHIFT & 7;
+}
+
+/* Kinds of event that a guest may be blocking, or that the core may be waiting to deliver. */
+#define EVENTS_INTERRUPT 1U
+#define EVENTS_NMI       2U
+
+/* Raises an exception. The error code is dropped where the CPU would push none. */
+void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code);
+
+/* Raises #DB, with these DR6 bits as its cause. */
+void event_raise_debug(struct vcpu *vcpu, uint64_t causes);
+
+/* Takes back an event whose delivery an exit cut short. */
+void event_requeue(struct vcpu *vcpu, struct event event);
+
+/* Injects the most urgent event that the guest can take, waking it if it is halted. */
+void event_deliver(struct vcpu *vcpu, uint64_t now);

@@ -1,0 +1,235 @@
+/* What an exit means, on either vendor. */
+#include "hypervisor/vcpu/exit.h"
+
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/emulate/emulate.h"
+#include "hypervisor/hypercall/hypercall.h"
+#include "hypervisor/log/panic.h"
+#include "hypervisor/partition/partition.h"
+#include "hypervisor/vcpu/backend.h"
+#include "hypervisor/vcpu/cpuid.h"
+
+static void count(struct vcpu *vcpu, enum ephor_exit_kind kind)
+{
+    vcpu->stats.exits[kind]++;
+}
+
+static bool fault_unless(struct vcpu *vcpu, bool legal)
+{
+    if (!legal)
+        event_raise(vcpu, VECTOR_GP, 0);
+    return legal;
+}
+
+static uint64_t edx_eax(const struct vcpu *vcpu)
+{
+    return vcpu->gprs[EPHOR_RDX] << 32 | (uint32_t)vcpu->gprs[EPHOR_RAX];
+}
+
+bool exit_cpuid(struct vcpu *vcpu)
+{
+    uint64_t *gprs = vcpu->gprs;
+    struct cpuid answer = cpuid_answer(vcpu, (uint32_t)gprs[EPHOR_RAX], (uint32_t)gprs[EPHOR_RCX]);
+
+    count(vcpu, EPHOR_EXIT_CPUID);
+    gprs[EPHOR_RAX] = answer.eax;
+    gprs[EPHOR_RBX] = answer.ebx;
+    gprs[EPHOR_RCX] = answer.ecx;
+    gprs[EPHOR_RDX] = answer.edx;
+    return true;
+}
+
+bool exit_read_msr(struct vcpu *vcpu)
+{
+    uint64_t value;
+
+    count(vcpu, EPHOR_EXIT_MSR);
+    if (!fault_unless(vcpu, msr_read(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX], &value)))
+        return false;
+    vcpu->gprs[EPHOR_RAX] = (uint32_t)value;
+    vcpu->gprs[EPHOR_RDX] = value >> 32;
+    return true;
+}
+
+bool exit_write_msr(struct vcpu *vcpu)
+{
+    count(vcpu, EPHOR_EXIT_MSR);
+    return fault_unless(vcpu, msr_write(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX], edx_eax(vcpu)));
+}
+
+bool exit_port(struct vcpu *vcpu, uint16_t port, unsigned size, bool input)
+{
+    uint64_t *rax = &vcpu->gprs[EPHOR_RAX];
+    uint64_t mask = byte_mask(size);
+
+    count(vcpu, EPHOR_EXIT_PORT);
+    if (input)
+        *rax = machine_port_read(vcpu, port, size) | (size == 4 ? 0 : *rax & ~mask);
+    else
+        machine_port_write(vcpu, port, size, (uint32_t)(*rax & mask));
+    return true;
+}
+
+bool exit_halt(struct vcpu *vcpu)
+{
+    count(vcpu, EPHOR_EXIT_HALT);
+    if (vcpu_is_loader(vcpu))
+        partition_crash(vcpu, "it halted");
+    vcpu->activity = ACTIVITY_HALTED;
+    vcpu_note(vcpu, WORK_LOOK);
+    return true;
+}
+
+bool exit_xsetbv(struct vcpu *vcpu)
+{
+    count(vcpu, EPHOR_EXIT_CONTROL_REGISTER);
+    return fault_unless(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX] == 0 && backend.get_cpl(vcpu) == 0 &&
+                                  context_set_xcr0(edx_eax(vcpu)));
+}
+
+bool exit_hypercall(struct vcpu *vcpu)
+{
+    count(vcpu, EPHOR_EXIT_HYPERCALL);
+    if (backend.get_cpl(vcpu) != 0 || !vcpu->partition->paravirt) {
+        event_raise(vcpu, VECTOR_UD, 0);
+        return false;
+    }
+    return hypercall_dispatch(vcpu);
+}
+
+/* RAM is always write-back and coherent for a guest, so there is nothing to do. */
+bool exit_cache_flush(struct vcpu *vcpu)
+{
+    count(vcpu, EPHOR_EXIT_OTHER);
+    return true;
+}
+
+bool exit_move_cr(struct vcpu *vcpu, unsigned number, unsigned gpr, bool write)
+{
+    uint64_t mask = byte_mask(vcpu_is_64_bit(vcpu) ? 8 : 4);
+
+    count(vcpu, EPHOR_EXIT_CONTROL_REGISTER);
+    if (write)
+        return machine_write_cr(vcpu, number, machine_get(vcpu, gpr) & mask);
+    machine_set(vcpu, gpr, machine_read_cr(vcpu, number) & mask);
+    return true;
+}
+
+void exit_step_flags(struct vcpu *vcpu, uint64_t rflags)
+{
+    backend.set(vcpu, REGISTER_RFLAGS, rflags & ~RFLAGS_RF);
+    if (rflags & RFLAGS_TF)
+        event_raise_debug(vcpu, DR6_BS);
+}
+
+/* Returns false if the emulator refused the instruction. */
+static bool conclude(struct vcpu *vcpu, enum emulate_result result)
+{
+    if (result == EMULATE_DONE || result == EMULATE_PARTIAL) {
+        uint64_t rflags = backend.get(vcpu, REGISTER_RFLAGS);
+
+        backend.end_shadow(vcpu);
+        if (rflags & (RFLAGS_TF | RFLAGS_RF))
+            exit_step_flags(vcpu, rflags);
+    }
+    /* The CPU may have used a translation that the guest's page tables no longer hold. */
+    if (result == EMULATE_RETRY)
+        vcpu_flush_tlb(vcpu);
+    return result != EMULATE_REFUSED;
+}
+
+void exit_undecoded_cr(struct vcpu *vcpu)
+{
+    count(vcpu, EPHOR_EXIT_CONTROL_REGISTER);
+    if (!conclude(vcpu, emulate_control_register(vcpu)))
+        partition_crash(vcpu, "cannot emulate its access to a control register");
+}
+
+void exit_string_port(struct vcpu *vcpu, unsigned size, bool input)
+{
+    count(vcpu, EPHOR_EXIT_PORT);
+    if (!conclude(vcpu, emulate_string_io(vcpu, size, input)))
+        partition_crash(vcpu, "cannot emulate its string I/O instruction");
+}
+
+void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, bool fetch, bool during_event)
+{
+    count(vcpu, EPHOR_EXIT_MMIO);
+    if (during_event)
+        partition_crash(vcpu, "its IDT, GDT or stack at 0x%lx is not in RAM", gpa);
+    else if (fetch)
+        partition_crash(vcpu, "it jumped to 0x%lx, which is not RAM", gpa);
+    else if (vcpu_is_loader(vcpu) || !conclude(vcpu, emulate_mmio(vcpu)))
+        partition_crash(vcpu, "cannot emulate its access to 0x%lx, which is not RAM", gpa);
+}
+
+void exit_interrupt(struct vcpu *vcpu)
+{
+    count(vcpu, EPHOR_EXIT_INTERRUPT);
+    vcpu_note(vcpu, WORK_LOOK);
+    /* A service vCPU runs inside the turn of the guest that it serves. */
+    if (vcpu->cpu->sched.current != vcpu)
+        vcpu_note(vcpu->cpu->sched.current, WORK_LOOK);
+}
+
+void exit_window(struct vcpu *vcpu)
+{
+    count(vcpu, EPHOR_EXIT_WINDOW);
+    vcpu_note(vcpu, WORK_LOOK);
+}
+
+/* It probably waits for a sibling, which helps only if the sibling waits for this CPU. */
+void exit_pause_loop(struct vcpu *vcpu)
+{
+    const struct partition *partition = vcpu->partition;
+
+    count(vcpu, EPHOR_EXIT_PAUSE);
+    for (unsigned i = 0; i < partition->vcpu_count; i++) {
+        const struct vcpu *sibling = partition->vcpus[i];
+
+        if (atomic_get(&sibling->cpu) == vcpu->cpu &&
+            atomic_get(&sibling->sched.state) == SCHED_READY)
+            vcpu_note(vcpu, WORK_YIELD);
+    }
+}
+
+/* An endless chain of #DB or #AC would hold the CPU for ever, without a pause for interrupts. */
+uint32_t exit_exception_bitmap(const struct vcpu *vcpu)
+{
+    if (vcpu_is_loader(vcpu))
+        return ~(uint32_t)BIT(VECTOR_NMI);
+    return BIT(VECTOR_DB) | BIT(VECTOR_AC) | BIT(VECTOR_MC);
+}
+
+void exit_exception(struct vcpu *vcpu, uint8_t vector, uint32_t error_code, uint64_t debug_causes)
+{
+    count(vcpu, EPHOR_EXIT_EXCEPTION);
+    if (vector == VECTOR_MC)
+        panic("machine check in partition %u", vcpu->partition->id);
+    if (vector == VECTOR_DB)
+        event_raise_debug(vcpu, debug_causes);
+    else
+        event_raise(vcpu, vector, error_code);
+}
+
+void exit_refused(struct vcpu *vcpu, uint8_t vector)
+{
+    count(vcpu, EPHOR_EXIT_OTHER);
+    event_raise(vcpu, vector, 0);
+}
+
+void exit_fatal(struct vcpu *vcpu, const char *reason)
+{
+    count(vcpu, EPHOR_EXIT_OTHER);
+    partition_crash(vcpu, "%s", reason);
+}
+
+void exit_unexpected(struct vcpu *vcpu, const char *what, uint64_t code)
+{
+    struct asid_pool *asids = &vcpu->cpu->asids;
+
+    count(vcpu, EPHOR_EXIT_OTHER);
+    /* A failed entry may have skipped the flush that new tags rely on. */
+    asid_pool_reset(asids, asids->highest);
+    partition_crash(vcpu, "%s 0x%lx", what, code);
+}

@@ -1,0 +1,81 @@
+/*
+ * What an exit means, on either vendor. A back end calls one of these for each exit. Those that
+ * return a bool say whether the instruction is complete, for the back end to step over it; if not,
+ * they have raised an exception or want it to run again.
+ */
+#pragma once
+
+#include "hypervisor/vcpu/vcpu.h"
+#include "lib/x86.h"
+
+/* First and last in the handling of every exit, to keep apart the guest's time and ours. */
+static inline void exit_begin(struct vcpu *vcpu)
+{
+    vcpu->exited_at = rdtsc();
+}
+
+static inline void exit_end(struct vcpu *vcpu)
+{
+    vcpu->root_time += rdtsc() - vcpu->exited_at;
+}
+
+/* Returns whether the guest can go straight back in. */
+static inline bool exit_may_resume(struct vcpu *vcpu)
+{
+    if (unlikely(atomic_get(&vcpu->pending)))
+        return false;
+    exit_end(vcpu);
+    return true;
+}
+
+bool exit_cpuid(struct vcpu *vcpu);
+bool exit_read_msr(struct vcpu *vcpu);
+bool exit_write_msr(struct vcpu *vcpu);
+bool exit_port(struct vcpu *vcpu, uint16_t port, unsigned size, bool input);
+bool exit_halt(struct vcpu *vcpu);
+bool exit_xsetbv(struct vcpu *vcpu);
+bool exit_hypercall(struct vcpu *vcpu);
+
+/* WBINVD or INVD, which would stall or corrupt the other partitions. */
+bool exit_cache_flush(struct vcpu *vcpu);
+
+/* MOV between a general register and CR0, CR4 or CR8. */
+bool exit_move_cr(struct vcpu *vcpu, unsigned number, unsigned gpr, bool write);
+
+/* These go through the emulator, and step over the instruction themselves. */
+void exit_undecoded_cr(struct vcpu *vcpu);
+void exit_string_port(struct vcpu *vcpu, unsigned size, bool input);
+void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, bool fetch, bool during_event);
+
+/* After a real interrupt has been handled. */
+void exit_interrupt(struct vcpu *vcpu);
+
+/* The guest can now take an event that it had blocked. */
+void exit_window(struct vcpu *vcpu);
+
+/* The guest has spun on PAUSE for a while. */
+void exit_pause_loop(struct vcpu *vcpu);
+
+/* An intercepted exception. `debug_causes` are the DR6 bits of a #DB. */
+void exit_exception(struct vcpu *vcpu, uint8_t vector, uint32_t error_code, uint64_t debug_causes);
+
+/* An instruction that CPUID does not offer: raises `vector`. */
+void exit_refused(struct vcpu *vcpu, uint8_t vector);
+
+/* An exit that ends the partition. */
+void exit_fatal(struct vcpu *vcpu, const char *reason);
+void exit_unexpected(struct vcpu *vcpu, const char *what, uint64_t code);
+
+/* The exceptions that must exit, as a bit for each vector. */
+uint32_t exit_exception_bitmap(const struct vcpu *vcpu);
+
+/* The rare part of stepping over an instruction: the guest has TF or RF set. */
+void exit_step_flags(struct vcpu *vcpu, uint64_t rflags);
+
+/* RIP after an instruction. */
+static inline uint64_t exit_next_rip(struct vcpu *vcpu, uint64_t rip, uint64_t length)
+{
+    if (unlikely((uint32_t)(rip + length) < length) && !vcpu_is_64_bit(vcpu))
+        return (uint32_t)(rip + length);
+    return rip + length;
+}

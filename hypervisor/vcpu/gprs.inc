@@ -1,0 +1,52 @@
+; Moves the general registers to and from a struct vcpu, for the entry code of both back ends.
+; Each lies at 8 times its number. RAX, RSP and RDI are left to the caller.
+
+GPR_RAX equ 0 * 8
+GPR_RDI equ 7 * 8
+
+%macro for_each_gpr 1
+    %1 rcx, 1
+    %1 rdx, 2
+    %1 rbx, 3
+    %1 rbp, 5
+    %1 rsi, 6
+    %1 r8, 8
+    %1 r9, 9
+    %1 r10, 10
+    %1 r11, 11
+    %1 r12, 12
+    %1 r13, 13
+    %1 r14, 14
+    %1 r15, 15
+%endmacro
+
+; Both with RDI at the struct vcpu.
+%macro load_gpr 2
+    mov %1, [rdi + %2 * 8]
+%endmacro
+
+%macro store_gpr 2
+    mov [rdi + %2 * 8], %1
+%endmacro
+
+; Opens a stack frame, with the registers that C expects to be kept.
+SAVED_SIZE equ 5 * 8
+
+%macro save_host_registers 0
+    push rbp
+    mov rbp, rsp
+    push rbx
+    push r12
+    push r13
+    push r14
+    push r15
+%endmacro
+
+%macro restore_host_registers 0
+    pop r15
+    pop r14
+    pop r13
+    pop r12
+    pop rbx
+    pop rbp
+%endmacro

@@ -1,0 +1,136 @@
+/*
+ * A vCPU's turn on a CPU: the long path between exit and entry. Most exits never come here, as the
+ * back end goes straight back in while no work is pending.
+ */
+#include "hypervisor/vcpu/run.h"
+
+#include "hypervisor/cpu/clock.h"
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/timers.h"
+#include "hypervisor/sched/policy.h"
+#include "hypervisor/vcpu/exit.h"
+
+/* How long the loader may go on when it is due to be preempted but holds a lock. */
+#define LOADER_GRACE_US 100
+
+#define WORK_SIGNALS (WORK_START | WORK_INIT | WORK_SIPI | WORK_NMI | WORK_RESUMED)
+
+static void take_signals(struct vcpu *vcpu, uint32_t work)
+{
+    if (work & WORK_START)
+        vcpu_load_state(vcpu, &vcpu->start_state);
+    if (work & WORK_INIT)
+        vcpu_init_signal(vcpu);
+    if (work & WORK_SIPI)
+        vcpu_startup_signal(vcpu, atomic_get(&vcpu->posted.startup_vector));
+    if (work & WORK_NMI)
+        vcpu->nmis = (uint8_t)min_u64((uint64_t)vcpu->nmis + atomic_swap(&vcpu->posted.nmis, 0), 2);
+    if (work & WORK_RESUMED)
+        pvclock_update(vcpu, true);
+}
+
+static void do_work(struct vcpu *vcpu, uint64_t now)
+{
+    uint32_t work = vcpu->work;
+
+    vcpu->work = 0;
+    if (work & WORK_SIGNALS)
+        take_signals(vcpu, work);
+    if (work & WORK_POSTED)
+        irq_take_posted(vcpu);
+    if (vcpu->activity == ACTIVITY_WAITING && ((work & WORK_WAKE) || now >= vcpu->deadline)) {
+        vcpu->activity = ACTIVITY_RUNNING;
+        vcpu->deadline = NEVER;
+    }
+    if ((work & (WORK_TIMERS | WORK_INIT)) || now >= vcpu->deadline)
+        timers_poll(vcpu, now);
+}
+
+/* Whether pending work ends the turn, and how. */
+static bool must_stop(struct vcpu *vcpu, enum run_end *end)
+{
+    enum ephor_partition_state state = partition_state(vcpu->partition);
+    uint32_t work = vcpu->work;
+
+    if (likely(state == EPHOR_STATE_RUNNING && !(work & (WORK_POLICY | WORK_YIELD))))
+        return false;
+    vcpu->work &= ~(WORK_POLICY | WORK_YIELD);
+    if (state == EPHOR_STATE_DYING)
+        *end = RUN_GONE;
+    else if ((work & WORK_POLICY) && !policy_allows(vcpu->partition, vcpu->cpu))
+        *end = RUN_MISPLACED;
+    else if (state != EPHOR_STATE_RUNNING)
+        *end = RUN_SLEEP;
+    else
+        *end = work & WORK_YIELD ? RUN_YIELD : RUN_PREEMPTED;
+    return true;
+}
+
+/* The loader's main vCPU shares locks with service vCPUs, which must never spin for it in vain. */
+static bool is_in_critical_section(struct vcpu *vcpu)
+{
+    return vcpu_is_loader(vcpu) && vcpu->activity == ACTIVITY_RUNNING &&
+           !(backend.get(vcpu, REGISTER_RFLAGS) & RFLAGS_IF);
+}
+
+static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
+{
+    struct cpu *cpu = vcpu->cpu;
+    uint64_t overdue_since = NEVER;
+    enum run_end end;
+
+    for (;;) {
+        uint64_t turn_end;
+        uint64_t now;
+
+        vcpu->work |= atomic_swap(&vcpu->pending, 0);
+        if (must_stop(vcpu, &end))
+            return end;
+        now = rdtsc();
+        do_work(vcpu, now);
+        turn_end = min_u64(limit, atomic_get(&cpu->sched.decide_at));
+        if (now >= turn_end) {
+            if (!is_in_critical_section(vcpu))
+                return RUN_PREEMPTED;
+            overdue_since = min_u64(overdue_since, now);
+            if (loader_check_stall(vcpu, overdue_since))
+                continue;
+            turn_end = now + clock_us(LOADER_GRACE_US);
+        }
+        if (vcpu->activity == ACTIVITY_RUNNING || vcpu->activity == ACTIVITY_HALTED)
+            event_deliver(vcpu, now);
+        if (vcpu->activity != ACTIVITY_RUNNING) {
+            *wake_at = vcpu->deadline;
+            return RUN_SLEEP;
+        }
+        clock_set_timer(cpu, min_u64(turn_end, vcpu->deadline));
+        exit_end(vcpu);
+        vcpu_enter(vcpu);
+    }
+}
+
+enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
+{
+    enum run_end end;
+
+    exit_begin(vcpu);
+    backend.select(vcpu);
+    if (vcpu->cpu->resident != vcpu && !vcpu_is_loader(vcpu))
+        context_switch(vcpu->cpu, vcpu);
+    pvclock_update_steal_time(vcpu);
+    *wake_at = NEVER;
+    end = run_turn(vcpu, limit, wake_at);
+    exit_end(vcpu);
+    return end;
+}
+
+void vcpu_leave_cpu(struct vcpu *vcpu)
+{
+    if (vcpu->cpu->resident == vcpu)
+        context_switch(vcpu->cpu, NULL);
+    backend.release(vcpu);
+    vcpu->asid = (struct asid){0};
+    /* The CPU that it goes to may have become exclusive by the time it is there. */
+    vcpu->work |= WORK_POLICY;
+}

@@ -1,0 +1,131 @@
+/* The making and resetting of a virtual CPU. */
+#include "hypervisor/vcpu/vcpu.h"
+
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/memory/pages.h"
+#include "hypervisor/partition/partition.h"
+#include "hypervisor/vcpu/backend.h"
+#include "hypervisor/vcpu/control_registers.h"
+#include "hypervisor/vcpu/cpuid.h"
+
+#define RESET_RIP      0xfff0
+#define RESET_CS       0xf000
+#define RESET_CS_BASE  0xffff0000
+#define REAL_MODE_SIZE 0xffff
+#define SEGMENT_LDT    0x0082U
+
+struct vcpu *vcpu_create(struct partition *partition, unsigned index)
+{
+    struct vcpu *vcpu = pages_alloc(PAGE_SIZE);
+
+    if (!vcpu)
+        return NULL;
+    vcpu->partition = partition;
+    vcpu->index = index;
+    vcpu->deadline = NEVER;
+    lapic_reset(&vcpu->lapic, index);
+    msr_reset(&vcpu->msrs);
+    vcpu->control = pages_alloc(PAGE_SIZE);
+    if (!vcpu->control || !context_create(&vcpu->context)) {
+        vcpu_destroy(vcpu);
+        return NULL;
+    }
+    return vcpu;
+}
+
+void vcpu_destroy(struct vcpu *vcpu)
+{
+    if (!vcpu)
+        return;
+    context_destroy(&vcpu->context);
+    pages_free(vcpu->control, PAGE_SIZE);
+    pages_free(vcpu, PAGE_SIZE);
+}
+
+uint64_t vcpu_overhead(void)
+{
+    return 2 * PAGE_SIZE + context_size();
+}
+
+/* The entry checks the rest, and its failure ends only the partition. */
+bool vcpu_state_is_sound(const struct ephor_vcpu_state *state)
+{
+    for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++) {
+        if (!is_canonical(state->segments[id].base))
+            return false;
+    }
+    return control_registers_are_sound(state->cr0, state->cr4, state->efer);
+}
+
+void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
+{
+    for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
+        machine_set(vcpu, reg, state->gprs[reg]);
+    for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++)
+        backend.set_segment(vcpu, id, &state->segments[id]);
+    machine_set(vcpu, REGISTER_RIP, state->rip);
+    machine_set(vcpu, REGISTER_RFLAGS, state->rflags);
+    machine_set(vcpu, REGISTER_CR0, state->cr0);
+    machine_set(vcpu, REGISTER_CR3, state->cr3);
+    machine_set(vcpu, REGISTER_CR4, state->cr4);
+    machine_set(vcpu, REGISTER_EFER, state->efer);
+    machine_set(vcpu, REGISTER_DR7, DR7_RESET);
+    backend.set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
+    backend.forget_events(vcpu);
+    vcpu->event.info = 0;
+    vcpu->nmis = 0;
+    vcpu->asid = (struct asid){0};
+    vcpu->activity = ACTIVITY_RUNNING;
+}
+
+/* Intel SDM volume 3, "Processor State After Reset", the column for INIT. */
+static void load_reset_state(struct vcpu *vcpu, uint16_t cs, uint32_t cs_base, uint16_t ip)
+{
+    struct ephor_vcpu_state state = {.rip = ip, .rflags = RFLAGS_FIXED, .cr0 = CR0_ET};
+
+    state.gprs[EPHOR_RDX] = cpuid_signature();
+    for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++) {
+        state.segments[id].limit = REAL_MODE_SIZE;
+        state.segments[id].attributes = EPHOR_SEGMENT_DATA16;
+    }
+    state.segments[EPHOR_CS] =
+        (struct ephor_segment){cs_base, REAL_MODE_SIZE, cs, EPHOR_SEGMENT_CODE16};
+    state.segments[EPHOR_LDTR].attributes = SEGMENT_LDT;
+    state.segments[EPHOR_TR].attributes = EPHOR_SEGMENT_TSS;
+    vcpu_load_state(vcpu, &state);
+    machine_set(vcpu, REGISTER_CR2, 0);
+    machine_set(vcpu, REGISTER_DR6, DR6_RESET);
+    context_clear_breakpoints();
+}
+
+void vcpu_init_signal(struct vcpu *vcpu)
+{
+    lapic_init(&vcpu->lapic);
+    load_reset_state(vcpu, RESET_CS, RESET_CS_BASE, RESET_RIP);
+    if (!(vcpu->lapic.base & APIC_BASE_BSP))
+        vcpu->activity = ACTIVITY_AWAITING_SIPI;
+}
+
+void vcpu_startup_signal(struct vcpu *vcpu, uint8_t vector)
+{
+    if (vcpu->activity == ACTIVITY_AWAITING_SIPI)
+        load_reset_state(vcpu, (uint16_t)(vector << 8), (uint32_t)vector << 12, 0);
+}
+
+void vcpu_flush_tlb(struct vcpu *vcpu)
+{
+    vcpu->asid = (struct asid){0};
+    vcpu_note(vcpu, WORK_LOOK);
+}
+
+bool vcpu_is_64_bit(struct vcpu *vcpu)
+{
+    return (vcpu->efer & EFER_LMA) &&
+           (backend.get_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L);
+}
+
+void vcpu_request(struct vcpu *vcpu, enum vcpu_work work)
+{
+    atomic_or(&vcpu->pending, work);
+    sched_kick(vcpu);
+}

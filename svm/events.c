@@ -1,0 +1,85 @@
+/*
+ * Event injection on AMD-V.
+ *
+ * The virtual interrupt request, V_IRQ, has two uses. With the VINTR intercept it asks for an exit
+ * when the guest can take an interrupt. Without, it delivers one: unlike EVENTINJ, which QEMU may
+ * deliver twice, and it stays in place if an exit comes first.
+ */
+#include "svm/svm.h"
+
+void svm_end_shadow(struct vcpu *vcpu)
+{
+    vmcb_of(vcpu)->interrupt_state = 0;
+}
+
+static bool is_delivering(const struct vmcb *vmcb)
+{
+    return (vmcb->virtual_interrupt & V_IRQ) && !(vmcb->intercepts & INTERCEPT(VINTR));
+}
+
+void svm_note_iret(struct vcpu *vcpu)
+{
+    vmcb_to_change(vcpu)->intercepts &= ~INTERCEPT(IRET);
+    to_svm(vcpu)->nmi_state = NMI_RETURNING;
+    to_svm(vcpu)->iret_rip = vmcb_of(vcpu)->rip;
+}
+
+unsigned svm_blocked_events(struct vcpu *vcpu)
+{
+    const struct vmcb *vmcb = vmcb_of(vcpu);
+    struct svm_vcpu *svm = to_svm(vcpu);
+
+    if (svm->nmi_state == NMI_RETURNING && vmcb->rip != svm->iret_rip)
+        svm->nmi_state = NMI_OPEN;
+    if (vmcb->interrupt_state & INTERRUPT_SHADOW)
+        return EVENTS_INTERRUPT | EVENTS_NMI;
+    return (svm->nmi_state != NMI_OPEN ? EVENTS_NMI : 0) |
+           (!(vmcb->rflags & RFLAGS_IF) || is_delivering(vmcb) ? EVENTS_INTERRUPT : 0);
+}
+
+void svm_inject(struct vcpu *vcpu, struct event event)
+{
+    struct vmcb *vmcb = vmcb_to_change(vcpu);
+
+    if (event_type(event) == EVENT_INTERRUPT) {
+        vmcb->intercepts &= ~INTERCEPT(VINTR);
+        vmcb->virtual_interrupt |= V_IRQ;
+        vmcb->virtual_vector = event_vector(event);
+        return;
+    }
+    if (event_type(event) == EVENT_NMI) {
+        to_svm(vcpu)->nmi_state = NMI_IN_HANDLER;
+        vmcb->intercepts |= INTERCEPT(IRET);
+    }
+    svm_end_shadow(vcpu);
+    vmcb->event = event.info;
+    vmcb->event_error_code = event.error_code;
+}
+
+bool svm_set_windows(struct vcpu *vcpu, unsigned events)
+{
+    struct vmcb *vmcb = vmcb_to_change(vcpu);
+    bool nmi_covered = !(events & EVENTS_NMI) || to_svm(vcpu)->nmi_state == NMI_IN_HANDLER;
+
+    if (is_delivering(vmcb))
+        return nmi_covered && !(events & EVENTS_INTERRUPT);
+    if (events & EVENTS_INTERRUPT) {
+        vmcb->intercepts |= INTERCEPT(VINTR);
+        vmcb->virtual_interrupt |= V_IRQ;
+    } else {
+        vmcb->intercepts &= ~INTERCEPT(VINTR);
+        vmcb->virtual_interrupt &= ~V_IRQ;
+    }
+    return nmi_covered;
+}
+
+void svm_forget_events(struct vcpu *vcpu)
+{
+    struct vmcb *vmcb = vmcb_to_change(vcpu);
+
+    vmcb->intercepts &= ~(INTERCEPT(VINTR) | INTERCEPT(IRET));
+    vmcb->virtual_interrupt &= ~V_IRQ;
+    vmcb->event = 0;
+    svm_end_shadow(vcpu);
+    to_svm(vcpu)->nmi_state = NMI_OPEN;
+}

@@ -1,0 +1,201 @@
+/* Turns AMD-V's exits into the core's. */
+#include "hypervisor/vcpu/exit.h"
+
+#include "hypervisor/emulate/emulate.h"
+#include "svm/svm.h"
+
+/* EXITINFO1. */
+#define IO_INPUT      BIT(0)
+#define IO_STRING     BIT(2)
+#define IO_SIZE_SHIFT 4
+#define IO_PORT_SHIFT 16
+#define NPF_FETCH     BIT(4)
+
+/* Opcodes, first byte lowest, and their sizes: the last two arguments of carry_out(). */
+#define CPUID   0xa20f, 2
+#define RDMSR   0x320f, 2
+#define WRMSR   0x300f, 2
+#define HLT     0xf4, 1
+#define VMMCALL 0xd9010f, 3
+#define XSETBV  0xd1010f, 3
+#define INVD    0x080f, 2
+#define WBINVD  0x090f, 2
+
+static void step_to(struct vcpu *vcpu, uint64_t rip)
+{
+    struct vmcb *vmcb = vmcb_of(vcpu);
+
+    vmcb->rip = rip;
+    svm_end_shadow(vcpu);
+    if (unlikely(vmcb->rflags & (RFLAGS_TF | RFLAGS_RF)))
+        exit_step_flags(vcpu, vmcb->rflags);
+}
+
+/* Without nRIP only the instruction itself tells its length, and that must be known first. */
+static NOINLINE bool fetch_next_rip(struct vcpu *vcpu, uint32_t opcode, unsigned size)
+{
+    struct vmcb *vmcb = vmcb_of(vcpu);
+    unsigned length = emulate_length(vcpu, opcode, size);
+
+    /* The guest has changed its code or its page tables: let it run what is there now. */
+    if (!length)
+        vcpu_flush_tlb(vcpu);
+    vmcb->next_rip = exit_next_rip(vcpu, vmcb->rip, length);
+    return length;
+}
+
+static inline void carry_out(struct vcpu *vcpu, bool (*handler)(struct vcpu *vcpu), uint32_t opcode,
+                             unsigned size)
+{
+    if (((svm_setup.features & SVM_NRIP) || fetch_next_rip(vcpu, opcode, size)) && handler(vcpu))
+        step_to(vcpu, vmcb_of(vcpu)->next_rip);
+}
+
+static void handle_io(struct vcpu *vcpu)
+{
+    const struct vmcb *vmcb = vmcb_of(vcpu);
+    uint64_t detail = vmcb->exit_info1;
+    unsigned size = detail >> IO_SIZE_SHIFT & 7;
+
+    if (unlikely(detail & IO_STRING))
+        exit_string_port(vcpu, size, detail & IO_INPUT);
+    else if (exit_port(vcpu, (uint16_t)(detail >> IO_PORT_SHIFT), size, detail & IO_INPUT))
+        step_to(vcpu, vmcb->exit_info2);
+}
+
+/* Only exits that no instruction causes can cut a delivery short. Returns whether this one did. */
+static bool requeue_event(struct vcpu *vcpu)
+{
+    const struct vmcb *vmcb = vmcb_of(vcpu);
+    struct event event = {vmcb->exit_event, vmcb->exit_error_code};
+
+    if (likely(!(event.info & EVENT_VALID)))
+        return false;
+    event_requeue(vcpu, event);
+    return true;
+}
+
+/* The real interrupt or NMI is still pending: let it in through the IDT. */
+static void handle_interrupt(struct vcpu *vcpu)
+{
+    requeue_event(vcpu);
+    __asm__ volatile("stgi; sti; nop; cli" : : : "memory");
+    exit_interrupt(vcpu);
+}
+
+static void handle_exception(struct vcpu *vcpu, uint8_t vector)
+{
+    const struct vmcb *vmcb = vmcb_of(vcpu);
+
+    requeue_event(vcpu);
+    exit_exception(vcpu, vector, (uint32_t)vmcb->exit_info1, vmcb->dr6 & DR6_BREAKPOINTS);
+}
+
+static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
+{
+    const struct vmcb *vmcb = vmcb_of(vcpu);
+
+    switch (code) {
+    case VMEXIT_INTR:
+    case VMEXIT_NMI:
+        handle_interrupt(vcpu);
+        break;
+    case VMEXIT_IRET:
+        svm_note_iret(vcpu);
+        exit_window(vcpu);
+        break;
+    case VMEXIT_VINTR:
+        exit_window(vcpu);
+        break;
+    case VMEXIT_NPF:
+        exit_nested_fault(vcpu, vmcb->exit_info2, vmcb->exit_info1 & NPF_FETCH,
+                          requeue_event(vcpu));
+        break;
+    case VMEXIT_CR0_READ ... VMEXIT_CR15_WRITE:
+        exit_undecoded_cr(vcpu);
+        break;
+    case VMEXIT_EXCP0 ... VMEXIT_EXCP31:
+        handle_exception(vcpu, (uint8_t)(code - VMEXIT_EXCP0));
+        break;
+    case VMEXIT_PAUSE:
+        exit_pause_loop(vcpu);
+        break;
+    case VMEXIT_XSETBV:
+        carry_out(vcpu, exit_xsetbv, XSETBV);
+        break;
+    case VMEXIT_INVD:
+        carry_out(vcpu, exit_cache_flush, INVD);
+        break;
+    case VMEXIT_WBINVD:
+        carry_out(vcpu, exit_cache_flush, WBINVD);
+        break;
+    case VMEXIT_VMRUN:
+    case VMEXIT_VMLOAD ... VMEXIT_SKINIT:
+    case VMEXIT_INVLPGA:
+    case VMEXIT_RSM:
+    case VMEXIT_MONITOR:
+    case VMEXIT_MWAIT:
+    case VMEXIT_RDPRU:
+        exit_refused(vcpu, VECTOR_UD);
+        break;
+    case VMEXIT_RDPMC:
+        exit_refused(vcpu, VECTOR_GP);
+        break;
+    case VMEXIT_SHUTDOWN:
+        exit_fatal(vcpu, "triple fault");
+        break;
+    case VMEXIT_INVALID:
+        exit_unexpected(vcpu, "VMRUN refused its state, with code", code);
+        break;
+    default:
+        exit_unexpected(vcpu, "unexpected AMD-V exit", code);
+    }
+}
+
+static void handle(struct vcpu *vcpu, const struct vmcb *vmcb)
+{
+    uint32_t code = (uint32_t)vmcb->exit_code;
+
+    switch (code) {
+    case VMEXIT_CPUID:
+        carry_out(vcpu, exit_cpuid, CPUID);
+        break;
+    case VMEXIT_IOIO:
+        handle_io(vcpu);
+        break;
+    case VMEXIT_MSR:
+        if (vmcb->exit_info1)
+            carry_out(vcpu, exit_write_msr, WRMSR);
+        else
+            carry_out(vcpu, exit_read_msr, RDMSR);
+        break;
+    case VMEXIT_HLT:
+        carry_out(vcpu, exit_halt, HLT);
+        break;
+    case VMEXIT_VMMCALL:
+        carry_out(vcpu, exit_hypercall, VMMCALL);
+        break;
+    default:
+        handle_other(vcpu, code);
+    }
+}
+
+bool svm_handle_exit(struct vcpu *vcpu)
+{
+    struct vmcb *vmcb = vmcb_of(vcpu);
+
+    exit_begin(vcpu);
+    vmcb->clean = svm_setup.all_clean;
+    vmcb->tlb_control = 0;
+    vmcb->event = 0;
+    vcpu->gprs[EPHOR_RAX] = vmcb->rax;
+    handle(vcpu, vmcb);
+    vmcb->rax = vcpu->gprs[EPHOR_RAX];
+    return exit_may_resume(vcpu);
+}
+
+void svm_run(struct vcpu *vcpu)
+{
+    vmcb_of(vcpu)->rax = vcpu->gprs[EPHOR_RAX];
+    svm_loop(vcpu, virt_to_phys(vcpu->control));
+}

@@ -1,0 +1,138 @@
+/* A guest's registers on AMD-V. */
+#include "hypervisor/cpu/cpu.h"
+#include "svm/svm.h"
+
+/* A guest must not turn off the caches; and without MCE, a machine check would be a shutdown. */
+#define CR0_FORCED_OFF (CR0_CD | CR0_NW)
+#define CR4_FORCED_ON  CR4_MCE
+
+#define SEGMENT_BUSY 2U
+
+static const uint16_t offsets[] = {
+    [EPHOR_RSP] = offsetof(struct vmcb, rsp),
+    [REGISTER_RIP] = offsetof(struct vmcb, rip),
+    [REGISTER_RFLAGS] = offsetof(struct vmcb, rflags),
+    [REGISTER_CR0] = offsetof(struct vmcb, cr0),
+    [REGISTER_CR2] = offsetof(struct vmcb, cr2),
+    [REGISTER_CR3] = offsetof(struct vmcb, cr3),
+    [REGISTER_CR4] = offsetof(struct vmcb, cr4),
+    [REGISTER_PAT] = offsetof(struct vmcb, pat),
+    [REGISTER_DR6] = offsetof(struct vmcb, dr6),
+    [REGISTER_DR7] = offsetof(struct vmcb, dr7),
+};
+
+static const uint8_t segment_indices[EPHOR_SEGMENT_COUNT] = {
+    EPHOR_ES, EPHOR_CS, EPHOR_SS, EPHOR_DS, EPHOR_FS, EPHOR_GS,
+    [EPHOR_LDTR] = VMCB_LDTR, [EPHOR_TR] = VMCB_TR, [EPHOR_GDTR] = VMCB_GDTR, [EPHOR_IDTR] = VMCB_IDTR,
+};
+
+void svm_save(struct vcpu *vcpu)
+{
+    vmsave(virt_to_phys(vcpu->control));
+    vmload(svm_host_state(vcpu->cpu));
+    trap_use_fault_stack(true);
+}
+
+void svm_restore(struct vcpu *vcpu)
+{
+    trap_use_fault_stack(false);
+    vmload(virt_to_phys(vcpu->control));
+}
+
+static uint64_t *field(const struct vcpu *vcpu, unsigned reg)
+{
+    return (uint64_t *)((uint8_t *)vcpu->control + offsets[reg]);
+}
+
+uint64_t svm_get(struct vcpu *vcpu, unsigned reg)
+{
+    uint64_t value = *field(vcpu, reg);
+
+    if (reg == REGISTER_CR0)
+        return value ^ to_svm(vcpu)->cr0_difference;
+    return reg == REGISTER_CR4 ? value ^ to_svm(vcpu)->cr4_difference : value;
+}
+
+/* AMD-V has no read shadows: reads exit instead, but only while there is something to hide. */
+static void hide_differences(struct vcpu *vcpu)
+{
+    const struct svm_vcpu *svm = to_svm(vcpu);
+
+    vmcb_to_change(vcpu)->cr_reads =
+        (svm->cr0_difference ? BIT(0) : 0) | (svm->cr4_difference ? BIT(4) : 0) | BIT(8);
+}
+
+void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
+{
+    uint64_t difference = 0;
+
+    if (reg == REGISTER_CR0)
+        difference = to_svm(vcpu)->cr0_difference = value & CR0_FORCED_OFF;
+    else if (reg == REGISTER_CR4)
+        difference = to_svm(vcpu)->cr4_difference = ~value & CR4_FORCED_ON;
+    *field(vcpu, reg) = value ^ difference;
+    if (reg > REGISTER_RFLAGS)
+        hide_differences(vcpu);
+}
+
+void svm_set_efer(struct vcpu *vcpu, uint64_t efer)
+{
+    vmcb_to_change(vcpu)->efer = efer | EFER_SVME;
+}
+
+/* Whether the VMCB's copy of a segment is out of date. */
+static bool is_in_hardware(const struct vcpu *vcpu, enum ephor_segment_id id)
+{
+    return id >= EPHOR_FS && id <= EPHOR_TR && vcpu->cpu->resident == vcpu;
+}
+
+struct ephor_segment svm_get_segment(struct vcpu *vcpu, enum ephor_segment_id id)
+{
+    struct vmcb_segment segment;
+
+    if (is_in_hardware(vcpu, id))
+        vmsave(virt_to_phys(vcpu->control));
+    segment = vmcb_of(vcpu)->segments[segment_indices[id]];
+    return (struct ephor_segment){
+        .base = segment.base,
+        .limit = segment.limit,
+        .selector = segment.selector,
+        .attributes = (uint16_t)((segment.attributes & 0xff) | (segment.attributes & 0xf00) << 4),
+    };
+}
+
+void svm_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
+                     const struct ephor_segment *segment)
+{
+    struct vmcb *vmcb = vmcb_to_change(vcpu);
+    unsigned attributes = (segment->attributes & 0xff) | (segment->attributes >> 4 & 0xf00);
+
+    /* The CPU does not look at TR's busy bit; QEMU does, and refuses ring-3 port I/O if set. */
+    if (id == EPHOR_TR)
+        attributes &= ~SEGMENT_BUSY;
+    if (id == EPHOR_SS)
+        vmcb->cpl = attributes >> EPHOR_SEGMENT_DPL_SHIFT & 3;
+    if (is_in_hardware(vcpu, id))
+        vmsave(virt_to_phys(vmcb));
+    vmcb->segments[segment_indices[id]] = (struct vmcb_segment){
+        segment->selector, (uint16_t)attributes, segment->limit, segment->base};
+    if (is_in_hardware(vcpu, id))
+        vmload(virt_to_phys(vmcb));
+}
+
+unsigned svm_get_cpl(struct vcpu *vcpu)
+{
+    return vmcb_of(vcpu)->cpl;
+}
+
+/* Under nested paging the CPU reads them from memory on each walk. */
+void svm_set_pdptes(struct vcpu *vcpu, const uint64_t pdptes[4])
+{
+    (void)vcpu;
+    (void)pdptes;
+}
+
+void svm_set_tsc_offset(struct vcpu *vcpu, uint64_t offset)
+{
+    vmcb_to_change(vcpu)->tsc_offset = offset;
+}

@@ -1,0 +1,90 @@
+/* What the files of the AMD-V back end share. See hypervisor/vcpu/backend.h for the contracts. */
+#pragma once
+
+#include "hypervisor/vcpu/backend.h"
+#include "svm/vmcb.h"
+
+/* AMD-V does not keep track of a guest's NMI handler, so the back end follows it to its IRET. */
+enum nmi_state {
+    NMI_OPEN,
+    NMI_IN_HANDLER,
+    NMI_RETURNING, /* the IRET has exited, but may not have run yet */
+};
+
+struct svm_vcpu {
+    struct vcpu core;
+    /* The bits in which the guest's CR0 and CR4 differ from the VMCB's. */
+    uint64_t cr0_difference;
+    uint64_t cr4_difference;
+    enum nmi_state nmi_state;
+    uint64_t iret_rip;
+};
+
+_Static_assert(sizeof(struct svm_vcpu) <= PAGE_SIZE, "a vCPU has one page");
+
+static inline struct svm_vcpu *to_svm(struct vcpu *vcpu)
+{
+    return container_of(vcpu, struct svm_vcpu, core);
+}
+
+static inline struct vmcb *vmcb_of(const struct vcpu *vcpu)
+{
+    return vcpu->control;
+}
+
+/* For changing anything that the CPU may have cached: all but RIP, RSP, RAX, RFLAGS and events. */
+static inline struct vmcb *vmcb_to_change(const struct vcpu *vcpu)
+{
+    vmcb_of(vcpu)->clean = 0;
+    return vmcb_of(vcpu);
+}
+
+/* What this machine offers. It does not change after svm_set_up(). */
+struct svm_setup {
+    uint32_t features;
+    uint32_t all_clean; /* 0 without clean bits */
+    uint64_t msrpm;
+};
+
+extern struct svm_setup svm_setup;
+
+/* setup.c */
+bool svm_is_present(void);
+const char *svm_set_up(void);
+const char *svm_start_cpu(struct cpu *cpu);
+
+/* Where a CPU keeps the host's own values of what VMLOAD loads. */
+uint64_t svm_host_state(const struct cpu *cpu);
+
+/* vmcb.c */
+void svm_select(struct vcpu *vcpu);
+void svm_release(struct vcpu *vcpu);
+void svm_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all);
+
+/* state.c */
+void svm_save(struct vcpu *vcpu);
+void svm_restore(struct vcpu *vcpu);
+uint64_t svm_get(struct vcpu *vcpu, unsigned reg);
+void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value);
+void svm_set_efer(struct vcpu *vcpu, uint64_t efer);
+struct ephor_segment svm_get_segment(struct vcpu *vcpu, enum ephor_segment_id id);
+void svm_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
+                     const struct ephor_segment *segment);
+unsigned svm_get_cpl(struct vcpu *vcpu);
+void svm_set_pdptes(struct vcpu *vcpu, const uint64_t pdptes[4]);
+void svm_set_tsc_offset(struct vcpu *vcpu, uint64_t offset);
+
+/* events.c */
+void svm_end_shadow(struct vcpu *vcpu);
+unsigned svm_blocked_events(struct vcpu *vcpu);
+void svm_inject(struct vcpu *vcpu, struct event event);
+bool svm_set_windows(struct vcpu *vcpu, unsigned events);
+void svm_forget_events(struct vcpu *vcpu);
+void svm_note_iret(struct vcpu *vcpu);
+
+/* exit.c */
+void svm_run(struct vcpu *vcpu);
+
+/* svm_loop.asm. The loop calls the handler until that returns false. */
+void svm_loop(struct vcpu *vcpu, uint64_t vmcb_hpa);
+bool svm_handle_exit(struct vcpu *vcpu);

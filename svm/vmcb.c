@@ -1,0 +1,56 @@
+/* Sets up a vCPU's VMCB. */
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/vcpu/exit.h"
+#include "svm/svm.h"
+
+#define INTERCEPTS                                                                                 \
+    (INTERCEPT(INTR) | INTERCEPT(NMI) | INTERCEPT(RDPMC) | INTERCEPT(CPUID) | INTERCEPT(RSM) |     \
+     INTERCEPT(INVD) | INTERCEPT(HLT) | INTERCEPT(INVLPGA) | INTERCEPT(IOIO) | INTERCEPT(MSR) |    \
+     INTERCEPT(SHUTDOWN) | INTERCEPT(VMRUN) | INTERCEPT(VMMCALL) | INTERCEPT(VMLOAD) |             \
+     INTERCEPT(VMSAVE) | INTERCEPT(STGI) | INTERCEPT(CLGI) | INTERCEPT(SKINIT) |                   \
+     INTERCEPT(WBINVD) | INTERCEPT(MONITOR) | INTERCEPT(MWAIT) | INTERCEPT(XSETBV) |               \
+     INTERCEPT(RDPRU))
+
+#define PAUSES_BEFORE_EXIT 3000
+
+static COLD void initialize(struct vcpu *vcpu)
+{
+    struct vmcb *vmcb = vmcb_of(vcpu);
+
+    vmcb->intercepts = INTERCEPTS;
+    /* Only a vCPU with siblings has anyone to make way for. */
+    if ((svm_setup.features & SVM_PAUSE_FILTER) && vcpu->partition->vcpu_count > 1) {
+        vmcb->intercepts |= INTERCEPT(PAUSE);
+        vmcb->pause_filter_count = PAUSES_BEFORE_EXIT;
+    }
+    vmcb->cr_reads = BIT(8);
+    vmcb->cr_writes = BIT(0) | BIT(4) | BIT(8);
+    vmcb->exception_intercepts = exit_exception_bitmap(vcpu);
+    vmcb->iopm = loader_port_bitmap(vcpu);
+    vmcb->msrpm = svm_setup.msrpm;
+    vmcb->virtual_interrupt = V_INTR_MASKING | V_IGN_TPR;
+    vmcb->nested_control = NESTED_PAGING;
+    vmcb->nested_cr3 = virt_to_phys(vcpu->partition->memory.table.root);
+    vmcb->pat = PAT_RESET;
+    vmcb->dr6 = DR6_RESET;
+}
+
+void svm_select(struct vcpu *vcpu)
+{
+    if (unlikely(!vmcb_of(vcpu)->intercepts))
+        initialize(vcpu);
+}
+
+/* The next CPU may hold an older copy of the VMCB in its cache. */
+void svm_release(struct vcpu *vcpu)
+{
+    vmcb_to_change(vcpu);
+}
+
+void svm_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all)
+{
+    struct vmcb *vmcb = vmcb_to_change(vcpu);
+
+    vmcb->asid = tag;
+    vmcb->tlb_control = flush_all ? TLB_FLUSH_ALL : 0;
+}

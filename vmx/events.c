@@ -1,0 +1,61 @@
+/* Event injection on VT-x. */
+#include "vmx/vmx.h"
+
+void vmx_end_shadow(struct vcpu *vcpu)
+{
+    uint64_t blocking = vmread(GUEST_INTERRUPTIBILITY);
+
+    (void)vcpu;
+    if (likely(!(blocking & BLOCKED_SHADOW)))
+        return;
+    vmwrite(GUEST_INTERRUPTIBILITY, blocking & ~BLOCKED_SHADOW);
+    /* A single step that the shadow held back merges with the one that the core now raises. */
+    vmwrite(GUEST_PENDING_DEBUG, vmread(GUEST_PENDING_DEBUG) & ~DR6_BS);
+}
+
+unsigned vmx_blocked_events(struct vcpu *vcpu)
+{
+    uint64_t blocking = vmread(GUEST_INTERRUPTIBILITY);
+
+    (void)vcpu;
+    if (blocking & BLOCKED_SHADOW)
+        return EVENTS_INTERRUPT | EVENTS_NMI;
+    return (blocking & BLOCKED_BY_NMI ? EVENTS_NMI : 0) |
+           (vmread(GUEST_RFLAGS) & RFLAGS_IF ? 0 : EVENTS_INTERRUPT);
+}
+
+void vmx_inject(struct vcpu *vcpu, struct event event)
+{
+    /* Delivery ends a shadow anyway, and the entry refuses some shadows under single-stepping. */
+    if (event_type(event) == EVENT_EXCEPTION)
+        vmx_end_shadow(vcpu);
+    /* An NMI that is injected again has already blocked NMIs, and the entry would refuse that. */
+    if (event_type(event) == EVENT_NMI)
+        vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) & ~BLOCKED_BY_NMI);
+    if (event.info & EVENT_HAS_ERROR)
+        vmwrite(ENTRY_ERROR_CODE, event.error_code);
+    vmwrite(ENTRY_EVENT, event.info);
+}
+
+bool vmx_set_windows(struct vcpu *vcpu, unsigned events)
+{
+    /* Some CPUs open the NMI window in the shadow of STI, and would then exit without end. */
+    bool stuck = (events & EVENTS_NMI) && (vmread(GUEST_INTERRUPTIBILITY) & BLOCKED_BY_STI);
+    uint32_t controls = vmx_setup.proc;
+
+    (void)vcpu;
+    if ((events & EVENTS_INTERRUPT) || stuck)
+        controls |= PROC_INTERRUPT_WINDOW;
+    if ((events & EVENTS_NMI) && !stuck)
+        controls |= PROC_NMI_WINDOW;
+    vmwrite(PROC_CONTROLS, controls);
+    return !stuck;
+}
+
+void vmx_forget_events(struct vcpu *vcpu)
+{
+    (void)vcpu;
+    vmwrite(ENTRY_EVENT, 0);
+    vmwrite(GUEST_INTERRUPTIBILITY, 0);
+    vmwrite(GUEST_PENDING_DEBUG, 0);
+}

@@ -1,0 +1,194 @@
+/* Turns VT-x's exits into the core's. */
+#include "hypervisor/vcpu/exit.h"
+
+#include "hypervisor/cpu/interrupts.h"
+#include "vmx/vmx.h"
+
+/* Exit qualifications. */
+#define IO_SIZE_MINUS_1   7U
+#define IO_INPUT          BIT(3)
+#define IO_STRING         BIT(4)
+#define IO_PORT_SHIFT     16
+#define CR_NUMBER         0xfU
+#define CR_READ           BIT(4)
+#define CR_CLTS_OR_LMSW   BIT(5)
+#define CR_GPR_SHIFT      8
+#define EPT_FAULT_FETCH   BIT(2)
+#define EPT_FAULT_IN_IRET BIT(12)
+#define DEBUG_CAUSES      (DR6_BREAKPOINTS | DR6_BD | DR6_BS)
+
+/* The type of the #DB that the instruction INT1 raises. */
+#define EVENT_PRIVILEGED_SOFTWARE 5
+
+static void step_over(struct vcpu *vcpu)
+{
+    uint64_t rflags = vmread(GUEST_RFLAGS);
+
+    vmwrite(GUEST_RIP, exit_next_rip(vcpu, vmread(GUEST_RIP), vmread(INSTRUCTION_LENGTH)));
+    vmx_end_shadow(vcpu);
+    if (unlikely(rflags & (RFLAGS_TF | RFLAGS_RF)))
+        exit_step_flags(vcpu, rflags);
+}
+
+/* Only exits that no instruction causes can cut a delivery short. Returns whether this one did. */
+static bool requeue_event(struct vcpu *vcpu)
+{
+    struct event event = {.info = (uint32_t)vmread(VECTORING_EVENT)};
+
+    if (likely(!(event.info & EVENT_VALID)))
+        return false;
+    event.error_code = (uint32_t)vmread(VECTORING_ERROR_CODE);
+    event_requeue(vcpu, event);
+    return true;
+}
+
+static bool handle_io(struct vcpu *vcpu)
+{
+    uint64_t detail = vmread(EXIT_QUALIFICATION);
+    unsigned size = (detail & IO_SIZE_MINUS_1) + 1;
+
+    if (likely(!(detail & IO_STRING)))
+        return exit_port(vcpu, (uint16_t)(detail >> IO_PORT_SHIFT), size, detail & IO_INPUT);
+    exit_string_port(vcpu, size, detail & IO_INPUT);
+    return false;
+}
+
+static bool handle_control_register(struct vcpu *vcpu)
+{
+    uint64_t detail = vmread(EXIT_QUALIFICATION);
+
+    if (!(detail & CR_CLTS_OR_LMSW))
+        return exit_move_cr(vcpu, detail & CR_NUMBER, (detail >> CR_GPR_SHIFT) % EPHOR_GPR_COUNT,
+                            !(detail & CR_READ));
+    exit_undecoded_cr(vcpu);
+    return false;
+}
+
+static void handle_interrupt(struct vcpu *vcpu)
+{
+    requeue_event(vcpu);
+    interrupts_handle((uint8_t)vmread(EXIT_EVENT));
+    exit_interrupt(vcpu);
+}
+
+static void handle_exception(struct vcpu *vcpu)
+{
+    struct event event = {(uint32_t)vmread(EXIT_EVENT), (uint32_t)vmread(EXIT_ERROR_CODE)};
+    uint64_t causes = vmread(EXIT_QUALIFICATION) & DEBUG_CAUSES;
+
+    requeue_event(vcpu);
+    if (event_type(event) == EVENT_NMI) {
+        /* The real NMI is ours. Its handler's IRET also lets the next one in. */
+        __asm__ volatile("int $2" : : : "memory");
+        exit_interrupt(vcpu);
+        return;
+    }
+    if (event_type(event) == EVENT_PRIVILEGED_SOFTWARE)
+        vmwrite(GUEST_RIP, exit_next_rip(vcpu, vmread(GUEST_RIP), vmread(INSTRUCTION_LENGTH)));
+    exit_exception(vcpu, event_vector(event), event.error_code, causes);
+}
+
+static void handle_ept_violation(struct vcpu *vcpu)
+{
+    uint64_t detail = vmread(EXIT_QUALIFICATION);
+    bool during_event = requeue_event(vcpu);
+
+    /* The IRET has unblocked NMIs, but it has not completed. */
+    if (!during_event && (detail & EPT_FAULT_IN_IRET))
+        vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) | BLOCKED_BY_NMI);
+    exit_nested_fault(vcpu, vmread(GUEST_PHYSICAL_ADDRESS), detail & EPT_FAULT_FETCH, during_event);
+}
+
+/* Exits after which there is no instruction to step over. */
+static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
+{
+    switch (reason) {
+    case REASON_INTERRUPT:
+        handle_interrupt(vcpu);
+        break;
+    case REASON_INTERRUPT_WINDOW:
+    case REASON_NMI_WINDOW:
+        exit_window(vcpu);
+        break;
+    case REASON_EPT_VIOLATION:
+        handle_ept_violation(vcpu);
+        break;
+    case REASON_EXCEPTION_OR_NMI:
+        handle_exception(vcpu);
+        break;
+    case REASON_PAUSE:
+        exit_pause_loop(vcpu);
+        break;
+    case REASON_VMCLEAR ... REASON_VMXON:
+    case REASON_INVEPT:
+    case REASON_INVVPID:
+    case REASON_GETSEC:
+    case REASON_MONITOR:
+    case REASON_MWAIT:
+        exit_refused(vcpu, VECTOR_UD);
+        break;
+    case REASON_RDPMC:
+        exit_refused(vcpu, VECTOR_GP);
+        break;
+    case REASON_TRIPLE_FAULT:
+        exit_fatal(vcpu, "triple fault");
+        break;
+    case REASON_TASK_SWITCH:
+        exit_fatal(vcpu, "hardware task switches are not supported on VT-x");
+        break;
+    default:
+        if (reason & REASON_ENTRY_FAILED)
+            exit_unexpected(vcpu, "VM entry failed with reason", (uint16_t)reason);
+        else
+            exit_unexpected(vcpu, "unexpected VT-x exit", reason);
+    }
+}
+
+/* Returns whether an instruction is complete. */
+static bool handle(struct vcpu *vcpu, uint32_t reason)
+{
+    switch (reason) {
+    case REASON_CPUID:
+        return exit_cpuid(vcpu);
+    case REASON_IO:
+        return handle_io(vcpu);
+    case REASON_RDMSR:
+        return exit_read_msr(vcpu);
+    case REASON_WRMSR:
+        return exit_write_msr(vcpu);
+    case REASON_HLT:
+        return exit_halt(vcpu);
+    case REASON_VMCALL:
+        return exit_hypercall(vcpu);
+    case REASON_CONTROL_REGISTER:
+        return handle_control_register(vcpu);
+    case REASON_XSETBV:
+        return exit_xsetbv(vcpu);
+    case REASON_INVD:
+    case REASON_WBINVD:
+        return exit_cache_flush(vcpu);
+    default:
+        handle_other(vcpu, reason);
+        return false;
+    }
+}
+
+bool vmx_handle_exit(struct vcpu *vcpu)
+{
+    exit_begin(vcpu);
+    if (handle(vcpu, (uint32_t)vmread(EXIT_REASON)))
+        step_over(vcpu);
+    return exit_may_resume(vcpu);
+}
+
+void vmx_run(struct vcpu *vcpu)
+{
+    struct vmx_vcpu *vmx = to_vmx(vcpu);
+
+    if (likely(vmx_loop(vcpu, vmx->launched))) {
+        vmx->launched = true;
+        return;
+    }
+    exit_begin(vcpu);
+    exit_unexpected(vcpu, "VM entry failed with instruction error", vmread(INSTRUCTION_ERROR));
+}

@@ -1,0 +1,137 @@
+/* Sets up a vCPU's VMCS, and moves it on and off a CPU. */
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/memory/host.h"
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/vcpu/exit.h"
+#include "vmx/vmx.h"
+
+/* In TSC ticks: PAUSEs this close together are one loop, which exits after this long. */
+#define PAUSE_GAP    128
+#define PAUSE_WINDOW 16384
+
+static uint64_t ept_pointer(const struct vcpu *vcpu)
+{
+    return virt_to_phys(vcpu->partition->memory.table.root) | EPTP_FLAGS;
+}
+
+/* The SDM does not promise that a zeroed VMCS reads as zeros. */
+static void clear_unused_fields(void)
+{
+    static const uint16_t fields[] = {
+        PAGE_FAULT_MASK,     PAGE_FAULT_MATCH,     CR3_TARGET_COUNT,   EXIT_MSR_STORE_COUNT,
+        EXIT_MSR_LOAD_COUNT, ENTRY_MSR_LOAD_COUNT, GUEST_DEBUGCTL,     GUEST_ACTIVITY,
+        GUEST_SYSENTER_CS,   GUEST_SYSENTER_ESP,   GUEST_SYSENTER_EIP, HOST_SYSENTER_CS,
+        HOST_SYSENTER_ESP,   HOST_SYSENTER_EIP,    HOST_FS_SELECTOR,   HOST_GS_SELECTOR,
+        HOST_FS_BASE,        HOST_GS_BASE,
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(fields); i++)
+        vmwrite(fields[i], 0);
+}
+
+static void write_controls(const struct vcpu *vcpu)
+{
+    uint32_t proc2 = vmx_setup.proc2;
+
+    /* Only a vCPU with siblings has anyone to make way for. */
+    if (vcpu->partition->vcpu_count == 1)
+        proc2 &= ~PROC2_PAUSE_LOOP;
+    if (proc2 & PROC2_PAUSE_LOOP) {
+        vmwrite(PLE_GAP, PAUSE_GAP);
+        vmwrite(PLE_WINDOW, PAUSE_WINDOW);
+    }
+    vmwrite(PIN_CONTROLS, vmx_setup.pin);
+    vmwrite(PROC_CONTROLS, vmx_setup.proc);
+    vmwrite(PROC2_CONTROLS, proc2);
+    vmwrite(EXIT_CONTROLS, vmx_setup.exit);
+    vmwrite(EXCEPTION_BITMAP, exit_exception_bitmap(vcpu));
+    vmwrite(IO_BITMAP_A, loader_port_bitmap(vcpu));
+    vmwrite(IO_BITMAP_B, loader_port_bitmap(vcpu) + PAGE_SIZE);
+    vmwrite(MSR_BITMAPS, vmx_setup.msr_bitmaps);
+    vmwrite(EPT_POINTER, ept_pointer(vcpu));
+    vmwrite(CR0_MASK, vmx_cr0_mask());
+    vmwrite(CR4_MASK, vmx_cr4_mask());
+    vmwrite(VMCS_LINK_POINTER, UINT64_MAX);
+    vmwrite(GUEST_PAT, PAT_RESET);
+}
+
+static void write_host_state(const struct cpu *cpu)
+{
+    vmwrite(HOST_CR0, read_cr0());
+    vmwrite(HOST_CR3, host_root);
+    vmwrite(HOST_CR4, read_cr4());
+    vmwrite(HOST_EFER, rdmsr(MSR_EFER));
+    vmwrite(HOST_PAT_FIELD, HOST_PAT);
+    vmwrite(HOST_CS_SELECTOR, SELECTOR_CODE);
+    vmwrite(HOST_SS_SELECTOR, SELECTOR_DATA);
+    vmwrite(HOST_DS_SELECTOR, SELECTOR_DATA);
+    vmwrite(HOST_ES_SELECTOR, SELECTOR_DATA);
+    vmwrite(HOST_TR_SELECTOR, SELECTOR_TSS);
+    vmwrite(HOST_TR_BASE, (uintptr_t)&cpu->tables.tss);
+    vmwrite(HOST_GDTR_BASE, (uintptr_t)cpu->tables.gdt);
+    vmwrite(HOST_IDTR_BASE, trap_idt_address());
+    vmwrite(HOST_RIP, (uintptr_t)vmx_exit_point);
+}
+
+static void initialize(struct vmx_vcpu *vmx)
+{
+    struct vcpu *vcpu = &vmx->core;
+
+    *(uint32_t *)vcpu->control = vmx_setup.revision;
+    vmclear(virt_to_phys(vcpu->control));
+    vmptrld(virt_to_phys(vcpu->control));
+    clear_unused_fields();
+    write_controls(vcpu);
+    vmx->dr6 = DR6_RESET;
+    vmx->initialized = true;
+}
+
+static COLD void arrive(struct vmx_vcpu *vmx)
+{
+    struct vcpu *vcpu = &vmx->core;
+
+    if (!vmx->initialized)
+        initialize(vmx);
+    vmptrld(virt_to_phys(vcpu->control));
+    write_host_state(vcpu->cpu);
+    /* Translations are tagged with the EPT root, whose page may have served a dead partition. */
+    invept(vmx_setup.ept_vpid & CAP_INVEPT_SINGLE ? INVALIDATE_SINGLE : INVALIDATE_ALL,
+           ept_pointer(vcpu));
+    vmx->on_cpu = true;
+}
+
+void vmx_select(struct vcpu *vcpu)
+{
+    struct cpu *cpu = vcpu->cpu;
+
+    if (cpu->selected == vcpu)
+        return;
+    cpu->selected = vcpu;
+    if (likely(to_vmx(vcpu)->on_cpu))
+        vmptrld(virt_to_phys(vcpu->control));
+    else
+        arrive(to_vmx(vcpu));
+}
+
+void vmx_release(struct vcpu *vcpu)
+{
+    struct vmx_vcpu *vmx = to_vmx(vcpu);
+
+    if (vmx->on_cpu)
+        vmclear(virt_to_phys(vcpu->control));
+    if (vcpu->cpu->selected == vcpu)
+        vcpu->cpu->selected = NULL;
+    vmx->on_cpu = false;
+    vmx->launched = false;
+}
+
+/* Without VPIDs, every entry and exit flushes. */
+void vmx_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all)
+{
+    (void)vcpu;
+    if (!(vmx_setup.proc2 & PROC2_VPID))
+        return;
+    vmwrite(VPID, tag);
+    if (flush_all)
+        invvpid_all();
+}

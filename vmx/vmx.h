@@ -1,0 +1,79 @@
+/* What the files of the VT-x back end share. See hypervisor/vcpu/backend.h for the contracts. */
+#pragma once
+
+#include "hypervisor/vcpu/backend.h"
+#include "vmx/vmcs.h"
+
+#define VMX_SWITCHED_MSRS 5
+
+struct vmx_vcpu {
+    struct vcpu core;
+    bool initialized;
+    bool on_cpu;   /* its VMCS has been loaded on its CPU, and holds that CPU's host state */
+    bool launched; /* since then */
+    /* The VMCS has no fields for these. */
+    uint64_t cr2;
+    uint64_t dr6;
+    uint64_t msrs[VMX_SWITCHED_MSRS];
+};
+
+_Static_assert(sizeof(struct vmx_vcpu) <= PAGE_SIZE, "a vCPU has one page");
+
+static inline struct vmx_vcpu *to_vmx(struct vcpu *vcpu)
+{
+    return container_of(vcpu, struct vmx_vcpu, core);
+}
+
+/* What this machine offers. It does not change after vmx_set_up(). */
+struct vmx_setup {
+    uint32_t revision;
+    uint32_t pin;
+    uint32_t proc;
+    uint32_t proc2;
+    uint32_t exit;
+    uint32_t entry;
+    uint64_t ept_vpid;
+    uint64_t msr_bitmaps;
+};
+
+extern struct vmx_setup vmx_setup;
+
+/* setup.c */
+bool vmx_is_present(void);
+const char *vmx_set_up(void);
+const char *vmx_start_cpu(struct cpu *cpu);
+
+/* vmcs.c */
+void vmx_select(struct vcpu *vcpu);
+void vmx_release(struct vcpu *vcpu);
+void vmx_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all);
+
+/* state.c */
+uint64_t vmx_cr0_mask(void);
+uint64_t vmx_cr4_mask(void);
+void vmx_save(struct vcpu *vcpu);
+void vmx_restore(struct vcpu *vcpu);
+uint64_t vmx_get(struct vcpu *vcpu, unsigned reg);
+void vmx_set(struct vcpu *vcpu, unsigned reg, uint64_t value);
+void vmx_set_efer(struct vcpu *vcpu, uint64_t efer);
+struct ephor_segment vmx_get_segment(struct vcpu *vcpu, enum ephor_segment_id id);
+void vmx_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
+                     const struct ephor_segment *segment);
+unsigned vmx_get_cpl(struct vcpu *vcpu);
+void vmx_set_pdptes(struct vcpu *vcpu, const uint64_t pdptes[4]);
+void vmx_set_tsc_offset(struct vcpu *vcpu, uint64_t offset);
+
+/* events.c */
+void vmx_end_shadow(struct vcpu *vcpu);
+unsigned vmx_blocked_events(struct vcpu *vcpu);
+void vmx_inject(struct vcpu *vcpu, struct event event);
+bool vmx_set_windows(struct vcpu *vcpu, unsigned events);
+void vmx_forget_events(struct vcpu *vcpu);
+
+/* exit.c */
+void vmx_run(struct vcpu *vcpu);
+
+/* vmx_loop.asm. The loop calls the handler until that returns false, or fails to enter. */
+bool vmx_loop(struct vcpu *vcpu, bool launched);
+extern const char vmx_exit_point[];
+bool vmx_handle_exit(struct vcpu *vcpu);
