@@ -4,8 +4,6 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 
-#define CALL_NOTICE_POST (EPHOR_CALL_UART_WRITE + 1)
-
 /* A service vCPU that spins for the lock is never preempted, so its holder must not be either. */
 static void lock_from_main(struct board *board)
 {
@@ -42,7 +40,7 @@ static NOINLINE void act_on_access(struct board *board)
     if (board->outputs.power != PC_ON)
         hypercall(EPHOR_CALL_PARTITION_PAUSE, board->id, 0, 0, 0);
     else if (board->outputs.deadline < old_deadline)
-        hypercall(CALL_NOTICE_POST, board->id, 0, 0, 0);
+        hypercall(EPHOR_CALL_NOTICE_POST, board->id, 0, 0, 0);
 }
 
 void board_serve(struct board *board, struct ephor_request *request)

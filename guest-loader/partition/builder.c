@@ -44,7 +44,7 @@ static bool succeeded(int64_t result, struct config_error *error)
 static bool find_image(const char *role, const char *path, const void **data, uint64_t *size,
                        struct config_error *error)
 {
-    const struct ephor_module *module = machine_find_module(path);
+    const struct ephor_module *module = machine_find_image(path);
 
     if (!module)
         return fail(error, "the %s \"%.160s\" was not found among the boot modules", role, path);

@@ -54,7 +54,7 @@ static struct partition *apply(const struct config *config)
 
 struct partition *system_configure(void)
 {
-    const struct ephor_module *file = machine_find_module(MEDIUM_CONFIG);
+    const struct ephor_module *file = machine_find_config();
     struct partition *console;
     struct config config;
     void *memory;

@@ -4,6 +4,7 @@
 #include "drivers/power.h"
 #include "guest-loader/config/medium.h"
 #include "guest-loader/runtime/memory.h"
+#include "lib/string.h"
 
 const struct ephor_boot_info *machine;
 
@@ -24,21 +25,36 @@ const struct ephor_module *machine_module(unsigned index)
     return index < machine->module_count ? &modules[index] : NULL;
 }
 
-bool machine_image_path(unsigned index, char path[CONFIG_MAX_PATH + 1])
+static bool is_config(const struct ephor_module *module)
 {
-    const char *name = (const char *)machine_module(index)->name;
-
-    medium_module_path(path, name);
-    return !medium_module_matches(name, MEDIUM_CONFIG);
+    return strcmp((const char *)module->name, MEDIUM_CONFIG) == 0;
 }
 
-const struct ephor_module *machine_find_module(const char *path)
+static const struct ephor_module *reach(const struct ephor_module *module)
+{
+    return memory_reach(module->address, module->size) ? module : NULL;
+}
+
+bool machine_image_path(unsigned index, char path[CONFIG_MAX_PATH + 1])
+{
+    medium_module_path(path, (const char *)machine_module(index)->name);
+    return !is_config(machine_module(index));
+}
+
+const struct ephor_module *machine_find_config(void)
 {
     for (unsigned index = 0; index < machine->module_count; index++) {
-        const struct ephor_module *module = machine_module(index);
+        if (is_config(machine_module(index)))
+            return reach(machine_module(index));
+    }
+    return NULL;
+}
 
-        if (medium_module_matches((const char *)module->name, path))
-            return memory_reach(module->address, module->size) ? module : NULL;
+const struct ephor_module *machine_find_image(const char *path)
+{
+    for (unsigned index = 0; index < machine->module_count; index++) {
+        if (medium_module_matches((const char *)machine_module(index)->name, path))
+            return reach(machine_module(index));
     }
     return NULL;
 }

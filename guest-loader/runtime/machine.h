@@ -15,8 +15,9 @@ const struct ephor_module *machine_module(unsigned index);
 /* The path in ephor.conf of the module with this index. False if it is the configuration itself. */
 bool machine_image_path(unsigned index, char path[CONFIG_MAX_PATH + 1]);
 
-/* The boot module that holds what ephor.conf calls `path`, ready to be read, or NULL. */
-const struct ephor_module *machine_find_module(const char *path);
+/* The boot module that holds ephor.conf, or what that calls `path`: ready to read, or NULL. */
+const struct ephor_module *machine_find_config(void);
+const struct ephor_module *machine_find_image(const char *path);
 
 /* Each returns only if it failed, with the reason. */
 const char *machine_power_off(void);
