@@ -1,10 +1,16 @@
 # Small kernels for the system tests. Each becomes NAME.bzimage; see runtime/runtime.h.
 test_guests = {
+  'bench': files('bench.c'),
+  'cpu': files(
+    'cpu/control.c', 'cpu/debug.c', 'cpu/features.c', 'cpu/interrupts.c', 'cpu/main.c',
+    'cpu/modes.c', 'cpu/modes_tour.asm', 'cpu/msr.c', 'cpu/paravirt.c', 'cpu/ports.c',
+  ),
+  'share': files('share.c'),
+  'smp': files('smp/crew.c', 'smp/ipi.c', 'smp/main.c', 'smp/startup.c', 'smp/startup_probe.asm'),
+  'state': files('state.c'),
   'tiny': files('tiny.c'),
 }
 
-# Splits C from NASM, which meson assembles through a generator.
-guest_objects = {}
 guest_runtime_sources = files(
   'runtime/apic.c', 'runtime/check.c', 'runtime/firmware.c', 'runtime/memory.c',
   'runtime/serial.c', 'runtime/smp.c', 'runtime/start.c', 'runtime/time.c', 'runtime/trap.c',
@@ -12,7 +18,9 @@ guest_runtime_sources = files(
   '../../drivers/acpi.c', '../../drivers/power_tables.c',
 ) + lib_bare_sources
 
+# NASM files go through a generator.
 fs = import('fs')
+guest_objects = {}
 foreach name, inputs : test_guests + {'runtime': guest_runtime_sources}
   sources = []
   foreach input : inputs

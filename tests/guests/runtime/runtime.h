@@ -11,6 +11,7 @@
 #include "lib/x86.h"
 #include "lib/x86_bits.h"
 #include "tests/guests/runtime/apic.h"
+#include "tests/guests/runtime/bits.h"
 #include "tests/guests/runtime/check.h"
 #include "tests/guests/runtime/firmware.h"
 #include "tests/guests/runtime/memory.h"

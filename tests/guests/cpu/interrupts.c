@@ -1,0 +1,219 @@
+/* When interrupts and NMIs arrive: not early, not late, and once. */
+#include "tests/guests/cpu/topics.h"
+
+#define VECTOR_LOW  0x41
+#define VECTOR_HIGH 0x81
+#define TO_SELF     (APIC_TO_SELF << APIC_SHORTHAND_SHIFT)
+#define SEND_NMI    (APIC_NMI << APIC_DELIVERY_SHIFT)
+#define GATE_SIZE   16
+#define GATE_TYPE   5
+#define GATE_P      0x80
+
+#define ROUNDS      300
+#define QUIET_LOOPS 200 /* without an exit, which would hide a repeated delivery */
+#define HALT_US     2000
+
+static volatile unsigned count;
+static volatile unsigned while_masked;
+static volatile uint64_t last_rip;
+static volatile uint64_t order; /* a byte for each vector */
+static volatile unsigned nmi_depth;
+static volatile unsigned nested_nmis;
+
+static void run_quietly(void)
+{
+    for (volatile unsigned i = 0; i < QUIET_LOOPS; i++)
+        continue;
+}
+
+static void note_interrupt(struct trap_frame *frame)
+{
+    count++;
+    while_masked += !(frame->rflags & RFLAGS_IF);
+    last_rip = frame->rip;
+    order = order << 8 | frame->vector;
+    run_quietly();
+    apic_eoi();
+}
+
+static void raise_interrupt(unsigned vector)
+{
+    count = 0;
+    order = 0;
+    apic_send(0, TO_SELF | vector);
+}
+
+/* With an interrupt pending, the code must take it at its label 1. */
+#define CHECK_ARRIVAL(code, name)                                                                  \
+    do {                                                                                           \
+        uint64_t label;                                                                            \
+        raise_interrupt(VECTOR_LOW);                                                               \
+        __asm__ volatile("lea 1f(%%rip), %0; xor %%eax, %%eax; " code "; nop; cli"                 \
+                         : "=r"(label)                                                             \
+                         :                                                                         \
+                         : "rax", "rbx", "rcx", "rdx", "memory");                                  \
+        check_equal(count == 1 ? last_rip : 0, label, "windows: " name);                           \
+    } while (0)
+
+static void check_windows(void)
+{
+    raise_interrupt(VECTOR_LOW);
+    cpuid(0, 0);
+    run_quietly();
+    check_equal(count, 0, "windows: nothing arrives while interrupts are off");
+    __asm__ volatile("sti; cli" : : : "memory");
+    check_equal(count, 0, "windows: nor between STI and CLI");
+    interrupts_poll();
+    check_equal(count, 1, "windows: the interrupt has waited");
+
+    CHECK_ARRIVAL("sti; nop; 1: nop", "one instruction after STI");
+    CHECK_ARRIVAL("pushf; orl $0x200, (%%rsp); popf; 1: nop", "right after POPF");
+    CHECK_ARRIVAL("sti; hlt; 1: nop", "STI and HLT lose no interrupt");
+    CHECK_ARRIVAL("sti; cpuid; 1: nop", "the shadow ends with an intercepted CPUID");
+    CHECK_ARRIVAL("sti; in $0x21, %%al; 1: nop", "the shadow ends with an intercepted IN");
+    CHECK_ARRIVAL("sti; in $0x71, %%al; 1: nop", "the shadow ends with a forwarded IN");
+}
+
+static void write_cr8(uint64_t priority)
+{
+    __asm__ volatile("mov %0, %%cr8" : : "r"(priority) : "memory");
+}
+
+static uint64_t read_cr8(void)
+{
+    uint64_t priority;
+
+    __asm__ volatile("mov %%cr8, %0" : "=r"(priority));
+    return priority;
+}
+
+static void check_priorities(void)
+{
+    raise_interrupt(VECTOR_LOW);
+    interrupts_enable();
+    interrupts_disable();
+    apic_send(0, TO_SELF | VECTOR_HIGH);
+    interrupts_enable();
+    run_quietly();
+    interrupts_disable();
+    check_equal(order, VECTOR_HIGH << 8 | VECTOR_LOW, "priority: the higher vector overtakes");
+
+    raise_interrupt(VECTOR_LOW);
+    write_cr8(VECTOR_LOW >> 4);
+    interrupts_enable();
+    run_quietly();
+    check_equal(count, 0, "priority: CR8 holds back an interrupt that was already pending");
+    check_equal(apic_read(APIC_TPR), VECTOR_LOW & 0xf0, "priority: the TPR follows CR8");
+    write_cr8(0);
+    run_quietly();
+    check_equal(count, 1, "priority: lowering CR8 lets it in");
+    interrupts_disable();
+
+    apic_write(APIC_TPR, 0x70);
+    check_equal(read_cr8(), 7, "priority: CR8 follows the TPR");
+    apic_write(APIC_TPR, 0);
+}
+
+/* The timer's expiry creeps across the code, with interrupts going on and off. */
+static unsigned count_timer_interrupts(void)
+{
+    count = 0;
+    apic_write(APIC_LVT_TIMER, APIC_TIMER_TSC_DEADLINE | VECTOR_LOW);
+    for (unsigned round = 0; round < ROUNDS; round++) {
+        uint64_t give_up = rdtsc() + time_ticks(PATIENCE_US / 100);
+
+        wrmsr(MSR_TSC_DEADLINE, rdtsc() + 7 * round);
+        while (count <= round && rdtsc() < give_up)
+            interrupts_poll();
+        if (count != round + 1)
+            break;
+        interrupts_enable();
+        run_quietly();
+        interrupts_disable();
+    }
+    apic_write(APIC_LVT_TIMER, APIC_MASKED);
+    return count;
+}
+
+static void check_exactly_once(enum apic_mode mode, const char *name)
+{
+    apic_enable(mode);
+    count = 0;
+    while_masked = 0;
+    interrupts_enable();
+    for (unsigned round = 0; round < ROUNDS; round++) {
+        apic_send(0, TO_SELF | VECTOR_LOW);
+        run_quietly();
+    }
+    interrupts_disable();
+    check_equal(count, ROUNDS, "once: each IPI, by %s", name);
+    check_equal(count_timer_interrupts(), ROUNDS, "once: each timer interrupt, by %s", name);
+    check_equal(while_masked, 0, "once: none with interrupts off, by %s", name);
+}
+
+static void check_halt(void)
+{
+    uint64_t deadline = rdtsc() + time_ticks(HALT_US);
+
+    count = 0;
+    apic_write(APIC_LVT_TIMER, APIC_TIMER_TSC_DEADLINE | VECTOR_LOW);
+    wrmsr(MSR_TSC_DEADLINE, deadline);
+    interrupts_wait();
+    check_within(rdtsc(), deadline, deadline + time_ticks(HALT_US / 2), "halt: ends on time");
+    check_equal(count, 1, "halt: ends with the interrupt");
+    apic_write(APIC_LVT_TIMER, APIC_MASKED);
+}
+
+/* The first one sends two more, of which the CPU can hold only one. */
+static void note_nmi(struct trap_frame *frame)
+{
+    (void)frame;
+    nested_nmis += nmi_depth++;
+    if (count++ == 0) {
+        apic_send(0, SEND_NMI);
+        apic_send(0, SEND_NMI);
+        cpuid(0, 0);
+        run_quietly();
+    }
+    nmi_depth--;
+}
+
+static void check_nmis(void)
+{
+    trap_set_handler(VECTOR_NMI, note_nmi);
+    count = 0;
+    apic_send(0, SEND_NMI);
+    run_quietly();
+    check_equal(count, 2, "nmi: one waits for IRET, with interrupts off and no further exit");
+    check_equal(nested_nmis, 0, "nmi: they do not nest");
+    apic_send(0, SEND_NMI);
+    run_quietly();
+    check_equal(count, 3, "nmi: they are unblocked afterwards");
+    trap_set_handler(VECTOR_NMI, NULL);
+}
+
+static void check_double_fault(void)
+{
+    struct table_pointer idt;
+    volatile uint8_t *type;
+
+    __asm__ volatile("sidt %0" : "=m"(idt));
+    type = (volatile uint8_t *)(idt.base + VECTOR_GP * GATE_SIZE + GATE_TYPE);
+    *type ^= GATE_P;
+    check_equal(FAULT_OF(rdmsr(MSR_UNKNOWN)), VECTOR_DF,
+                "exceptions: an injected #GP without a gate is a double fault");
+    *type ^= GATE_P;
+}
+
+void interrupts_check(void)
+{
+    trap_set_handler(VECTOR_LOW, note_interrupt);
+    trap_set_handler(VECTOR_HIGH, note_interrupt);
+    check_windows();
+    check_priorities();
+    check_exactly_once(X2APIC, "x2APIC");
+    check_exactly_once(XAPIC, "xAPIC");
+    check_halt();
+    check_nmis();
+    check_double_fault();
+}

@@ -1,0 +1,125 @@
+/* The hypervisor's CPUID leaves, KVM's clock, and hypercalls from an ordinary partition. */
+#include "ephor/control.h"
+#include "ephor/hypercall.h"
+#include "tests/guests/cpu/topics.h"
+#include "tests/guests/runtime/kvm.h"
+
+#define INTERVAL_US     20000
+#define YEAR_2020       1577836800U
+#define NOT_RAM         (3 * GIB + 512 * MIB)
+#define UNKNOWN_CALL    0x7777
+#define LEAF_STRIDE     0x100
+#define LAST_LEAF_BLOCK 0x40001000U
+
+static volatile struct kvm_time time;
+
+static bool has_kvm_signature(uint32_t number)
+{
+    struct cpuid leaf = cpuid(number, 0);
+    uint32_t signature[] = {leaf.ebx, leaf.ecx, leaf.edx};
+
+    return memcmp(signature, "KVMKVMKVM\0\0", sizeof(signature)) == 0;
+}
+
+static void check_leaves(void)
+{
+    const uint32_t features = KVM_FEATURE_CLOCKSOURCE | KVM_FEATURE_STEAL_TIME;
+
+    check(has_kvm_signature(KVM_CPUID_SIGNATURE), "paravirt: KVM's signature");
+    check_equal(cpuid(KVM_CPUID_FEATURES, 0).eax & features, features, "paravirt: KVM's features");
+    check(ephor_detected(), "paravirt: Ephor's signature");
+    check_equal(cpuid(EPHOR_CPUID_INFO, 0).eax, EPHOR_ABI_VERSION, "paravirt: Ephor's version");
+}
+
+/* The PM timer is the loader's, and the TSC's rate the hypervisor's own. */
+static void check_clock(void)
+{
+    const uint64_t interval_ns = INTERVAL_US * 1000ULL;
+    uint64_t start;
+    uint64_t elapsed;
+    uint32_t pm_ticks;
+
+    wrmsr(MSR_KVM_SYSTEM_TIME, (uintptr_t)&time | KVM_MSR_ENABLED);
+    check(time.tsc_to_system_mul && time.version % 2 == 0, "kvm-clock: is filled in");
+    check_equal(rdmsr(MSR_KVM_SYSTEM_TIME), (uintptr_t)&time | KVM_MSR_ENABLED,
+                "kvm-clock: its MSR reads back");
+    pm_ticks = pm_timer_read();
+    start = kvm_time_at(&time, rdtsc());
+    time_sleep(INTERVAL_US);
+    elapsed = kvm_time_at(&time, rdtsc()) - start;
+    pm_ticks = (pm_timer_read() - pm_ticks) & PM_TIMER_MASK;
+    check_within(elapsed, interval_ns, interval_ns * 11 / 10, "kvm-clock: agrees with the TSC");
+    check_within(pm_ticks * NS_PER_SECOND / PM_TIMER_HZ, elapsed, elapsed * 101 / 100,
+                 "kvm-clock: agrees with the PM timer");
+
+    wrmsr(MSR_KVM_SYSTEM_TIME, 0);
+    time.version = UINT32_MAX;
+    time_sleep(INTERVAL_US);
+    check_equal(time.version, UINT32_MAX, "kvm-clock: is left alone once it is off");
+}
+
+static void check_wall_clock(void)
+{
+    static volatile struct kvm_wall_clock wall;
+
+    wrmsr(MSR_KVM_WALL_CLOCK, (uintptr_t)&wall);
+    check(wall.seconds > YEAR_2020 && wall.nanoseconds < NS_PER_SECOND && wall.version % 2 == 0,
+          "kvm-clock: knows the date");
+}
+
+/* It may fault or be ignored. */
+static void check_clock_outside_ram(void)
+{
+    for (uint32_t msr = MSR_KVM_WALL_CLOCK; msr <= MSR_KVM_STEAL_TIME; msr++) {
+        FAULT_OF(wrmsr(msr, NOT_RAM | KVM_MSR_ENABLED));
+        time_sleep(1000);
+        FAULT_OF(wrmsr(msr, NOT_RAM));
+    }
+    check_equal(*(volatile uint32_t *)NOT_RAM, UINT32_MAX, "kvm-clock: needs RAM to write to");
+}
+
+static void check_calls_denied(uint64_t first, uint64_t last, const char *name)
+{
+    static uint8_t buffer[sizeof(struct ephor_partition_status)];
+    uint64_t call = first;
+
+    while (call <= last && hypercall(call, 1, (uintptr_t)buffer, 1) == EPHOR_E_DENIED)
+        call++;
+    check_equal(call, last + 1, "hypercalls: those on %s are denied", name);
+}
+
+static void call_unknown(void)
+{
+    hypercall(UNKNOWN_CALL, 0, 0, 0);
+}
+
+static void check_hypercalls(void)
+{
+    check_calls_denied(EPHOR_CALL_PARTITION_CREATE, EPHOR_CALL_UART_WRITE, "partitions");
+    check_calls_denied(EPHOR_CALL_CONSOLE_WRITE, EPHOR_CALL_SET_MITIGATIONS, "the machine");
+    check_calls_denied(EPHOR_CALL_SERVICE_CREATE, EPHOR_CALL_SERVICE_REPLY, "service vCPUs");
+    check_equal(hypercall(UNKNOWN_CALL, 0, 0, 0), EPHOR_E_UNKNOWN, "hypercalls: an unknown one");
+    check_equal(user_call(call_unknown), VECTOR_UD, "hypercalls: ring 3 has none");
+}
+
+void paravirt_check(void)
+{
+    check_leaves();
+    check_clock();
+    check_wall_clock();
+    check_clock_outside_ram();
+    check_hypercalls();
+}
+
+void paravirt_check_hidden(void)
+{
+    bool found = false;
+
+    for (uint32_t leaf = KVM_CPUID_SIGNATURE; leaf <= LAST_LEAF_BLOCK; leaf += LEAF_STRIDE)
+        found |= has_kvm_signature(leaf);
+    check(!found, "hidden: KVM's signature");
+    check(!ephor_detected(), "hidden: Ephor's signature");
+    check_equal(FAULT_OF(wrmsr(MSR_KVM_SYSTEM_TIME, (uintptr_t)&time | KVM_MSR_ENABLED)), VECTOR_GP,
+                "hidden: kvm-clock");
+    check_equal(FAULT_OF(rdmsr(MSR_KVM_STEAL_TIME)), VECTOR_GP, "hidden: steal time");
+}
