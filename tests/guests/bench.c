@@ -87,11 +87,20 @@ static void measure_switch(uint64_t partitions)
           (median(waits, TURNS) - (partitions - 1) * median(turns, TURNS)) / partitions);
 }
 
+/* For the other partitions. Emulators are faster with a loop that is long and reads no TSC. */
+static void spin(void)
+{
+    for (;;)
+        __asm__ volatile(".rept 100; nop; .endr");
+}
+
 void guest_main(void)
 {
     uint64_t partitions = option_number("partitions", 0);
 
-    if (partitions)
+    if (option_given("spin"))
+        spin();
+    else if (partitions)
         measure_switch(partitions);
     else
         measure_exits();

@@ -1,0 +1,59 @@
+"""Partitions with several vCPUs, as the guest tests/guests/smp finds them."""
+
+import pytest
+
+from guest_checks import read_checks
+from harness import QEMU
+from harness.partitions import await_end, await_line, boot_small, query, run_to_end, small_partition
+
+TOPICS = ["identity", "startup", "nmi", "turns", "tsc", "xapic", "x2apic"]
+
+
+def smp_partition(name, vcpus, **keys):
+    return small_partition(name, "smp", f"vcpus={vcpus}", vcpus=vcpus, **keys)
+
+
+def require_all(console, name):
+    checks = read_checks(console.log, name)
+    for topic in TOPICS:
+        checks.require(topic + ":")
+
+
+@pytest.fixture(scope="module")
+def console(machine):
+    with boot_small(
+        machine,
+        smp_partition("few", 4, autostart="no"),
+        smp_partition("crowded", 5, cpus=1, autostart="no"),
+        smp_partition("most", 64, autostart="no"),
+        cpus=2,
+    ) as console:
+        yield console
+
+
+@pytest.mark.parametrize("name", ["few", "crowded", "most"])
+def test_more_vcpus_than_cpus(console, name):
+    assert run_to_end(console, name) == "powered off"
+    require_all(console, name)
+
+
+@pytest.mark.slow
+def test_a_cpu_for_each_vcpu(machine):
+    with boot_small(machine, smp_partition("smp", 4), cpus=4) as console:
+        await_end(console, "smp")
+        require_all(console, "smp")
+
+
+@pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)
+def test_sparse_apic_ids(machine):
+    """Three cores take two bits, so the IDs are 0, 1, 2 and 4. Two more CPUs are absent."""
+    pinned = [small_partition(f"on{cpu}", "tiny", "sleep=1 hello idle", cpus=cpu)
+              for cpu in range(4)]
+    with boot_small(machine, *pinned, smp_partition("smp", 4, cpus="2-3"), cpus=4,
+                    emulator_options=["-smp", "4,sockets=2,cores=3,maxcpus=6"]) as console:
+        await_end(console, "smp")
+        require_all(console, "smp")
+        assert query(console, "info")["cpus"] == 4
+        for cpu in range(4):
+            await_line(console, rf"\[on{cpu}\] hello from tiny")
+            assert query(console, f"stats on{cpu}")["partitions"][0]["vcpus"][0]["cpu"] == cpu
