@@ -3,6 +3,7 @@
 
 #define REPORT_ADDRESS 0x3000
 #define PROBE_ADDRESS  GIB /* each paging mode maps a page of its own here */
+#define PAE_SHIFT 30
 #define LEGACY_SHIFT   22
 
 #define PAE_MARK    0x9ae9ae00
@@ -48,7 +49,7 @@ static const uint64_t *build_pae_tables(void)
     uint64_t *table = memory_allocate(PAGE_SIZE);
 
     root[0] = (uintptr_t)low | PTE_P;
-    root[PROBE_ADDRESS / GIB] = (uintptr_t)high | PTE_P;
+    root[PROBE_ADDRESS >> PAE_SHIFT] = (uintptr_t)high | PTE_P;
     low[0] = PTE_P | PTE_RW | PTE_PS;
     high[0] = (uintptr_t)table | PTE_P;
     table[0] = page_marked(PAE_MARK) | PTE_P;

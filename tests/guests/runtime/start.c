@@ -1,5 +1,6 @@
 /* Takes over from the boot loader, and runs guest_main(). */
 #include "ephor/hypercall.h"
+#include "lib/format.h"
 #include "lib/parse.h"
 #include "tests/guests/runtime/runtime.h"
 
@@ -61,7 +62,7 @@ void start_guest(const uint8_t *zero_page)
     const char *line =
         (const char *)(uintptr_t)(*(const uint32_t *)(zero_page + ZERO_PAGE_COMMAND_LINE));
 
-    memcpy(command_line, line, min_u64(strlen(line), sizeof(command_line) - 1));
+    format(command_line, sizeof(command_line), "%s", line);
     is_intel = cpuid(0, 0).ebx == VENDOR_INTEL;
     outb(PIC_MASTER_DATA, 0xff);
     outb(PIC_SLAVE_DATA, 0xff);

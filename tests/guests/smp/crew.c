@@ -24,7 +24,7 @@ void crew_serve(void)
     apic_enable(XAPIC);
     serving[self] = true;
     for (;;) {
-        while (!woken[self])
+        while (!woken[self] || !jobs[self])
             interrupts_wait();
         woken[self] = false;
         jobs[self]();

@@ -18,4 +18,4 @@ void crew_run_on(unsigned cpu, void (*job)(void));
 void crew_run(void (*job)(void));
 
 void startup_check(void);
-void ipi_check(enum apic_mode mode);
+void ipi_check(enum apic_mode wanted);

@@ -15,7 +15,8 @@ ENDED = r"(powered off|stopped|crashed: .*|failed to start: .*)\r"
 
 def small_partition(name: str, kernel: str, cmdline: str = "", **keys: object) -> str:
     """A section of ephor.conf. on_crash="stop" gives `on-crash = stop`."""
-    settings = {"kernel": kernel, "cmdline": f'"{cmdline}"', "memory": "2M", **keys}
+    settings: dict[str, object] = {"kernel": kernel, "cmdline": f'"{cmdline}"', "memory": "2M"}
+    settings.update(keys)
     lines = [f"{key.replace('_', '-')} = {value}\n" for key, value in settings.items()]
     return f"[partition {name}]\n" + "".join(lines)
 
@@ -24,7 +25,8 @@ def boot_small(machine: Machine, *sections: str, **options: Any) -> Console:
     """Boots with the kernels that the sections name, on one CPU unless `cpus` says otherwise."""
     config = "".join(sections)
     kernels = {name: guest(name) for name in re.findall(r"(?m)^kernel = (.*)", config)}
-    return boot(machine, config, kernels, **{"cpus": 1, **options})
+    options.setdefault("cpus", 1)
+    return boot(machine, config, kernels, **options)
 
 
 def await_line(console: Console, pattern: str, start: int = 0) -> "re.Match[str]":
