@@ -19,6 +19,7 @@
 #define EPHOR_MAX_WEIGHT      1000
 #define EPHOR_DEFAULT_WEIGHT  100
 #define EPHOR_MAX_COPY        0x10000 /* bytes that one call moves */
+#define EPHOR_MAX_SHARE       0x200000
 #define EPHOR_LOADER_ID       0
 #define EPHOR_LOADER_STALL_MS 5000
 
@@ -38,7 +39,7 @@ enum ephor_control_call {
     EPHOR_CALL_PARTITION_RESUME,
     /* (id). In any state. E_AGAIN until its vCPUs have left their CPUs: wait a little between. */
     EPHOR_CALL_PARTITION_DESTROY,
-    /* (id, ephor_partition_status *) */
+    /* (id, ephor_partition_status *). A service vCPU may make this and the next on any id. */
     EPHOR_CALL_PARTITION_STATUS,
     /* (id, vCPU index, ephor_vcpu_stats *). EPHOR_LOADER_ID gives the loader's main vCPU. */
     EPHOR_CALL_VCPU_STATS,
@@ -54,15 +55,28 @@ enum ephor_control_call {
     /* (id, line, level) [service]. Drives an interrupt line of the virtual PC. */
     EPHOR_CALL_IRQ_SET,
     /*
-     * (id, buffer, size). Takes what the guest wrote to its UART, and returns how much. Until then
-     * the UART holds it, and reports a busy transmitter once it is full. A notice comes when it
-     * stops being empty, so read until there is less than was asked for.
+     * (id, buffer, size). Takes what the guest wrote to its UART or console ring, and returns how
+     * much. Until then the UART holds it, and reports a busy transmitter once it is full. A notice
+     * comes when it stops being empty, so read until there is less than was asked for.
      */
     EPHOR_CALL_UART_READ,
     /* (id, buffer, size). Offers input and returns how much fitted: offer the rest later. */
     EPHOR_CALL_UART_WRITE,
     /* (id) [service]. Posts a notice, to wake the main vCPU. */
     EPHOR_CALL_NOTICE_POST,
+    /* (id, EPHOR_PRIVILEGE_ mask). Only for a new partition, which has the default ones. */
+    EPHOR_CALL_SET_PRIVILEGES,
+    /* (id, mask). The links that a new partition has, as a bit each, whether or not a peer runs. */
+    EPHOR_CALL_SET_LINKS,
+    /*
+     * (id, its link, the peer's id, the peer's link). Joins two links that lead nowhere yet. They
+     * part when either partition is destroyed.
+     */
+    EPHOR_CALL_LINK_JOIN,
+    /* (id, ephor_share *). Maps some of the loader's own RAM into a new partition. */
+    EPHOR_CALL_MEMORY_SHARE,
+    /* (id) [service]. Raises an event on the partition's store channel, if it has one. */
+    EPHOR_CALL_STORE_EVENT,
 
     /* (buffer, size). Queues bytes for the real UART and returns how many fitted. */
     EPHOR_CALL_CONSOLE_WRITE = 0x1100,
@@ -137,6 +151,14 @@ struct ephor_schedule {
     uint32_t reserved;
 };
 
+/* In whole pages, at most EPHOR_MAX_SHARE bytes, where the partition has nothing yet. */
+struct ephor_share {
+    uint64_t address;
+    uint64_t loader_address;
+    uint64_t size;
+    uint64_t writable;
+};
+
 enum ephor_partition_state {
     EPHOR_STATE_NEW,
     EPHOR_STATE_RUNNING,
@@ -192,6 +214,11 @@ struct ephor_machine_status {
 enum ephor_request_space {
     EPHOR_SPACE_PORT,
     EPHOR_SPACE_MEMORY,
+    /*
+     * A hypercall that the loader serves, and for which the guest has the privilege. `address` is
+     * its number, and `value` its argument and then its result.
+     */
+    EPHOR_SPACE_CALL,
 };
 
 /* A port or memory access that no device in the hypervisor claimed. */

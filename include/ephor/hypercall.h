@@ -3,7 +3,8 @@
  *
  * A hypercall is VMCALL on VT-x and VMMCALL on AMD-V, from ring 0; elsewhere it raises #UD. RAX
  * holds the number, and RDI, RSI, RDX and RCX the arguments. RAX returns the result, which is
- * negative for an error; no other register changes. Pointers are guest-physical addresses.
+ * negative for an error; no other register changes. Outside 64-bit mode, only the low halves count.
+ * Pointers are guest-physical addresses.
  */
 #pragma once
 
@@ -28,5 +29,6 @@ enum ephor_error {
     EPHOR_E_STATE = -5,     /* not in the partition's present state */
     EPHOR_E_AGAIN = -6,     /* under way: repeat the call with the same arguments */
     EPHOR_E_BUSY = -7,      /* it would share a CPU with an exclusive partition */
+    EPHOR_E_NOT_FOUND = -8,
     EPHOR_E_UNKNOWN = -1000 /* no such call; the value is the one that guests of KVM expect */
 };
