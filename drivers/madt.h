@@ -4,7 +4,7 @@
 #include "drivers/acpi.h"
 
 enum madt_kind {
-    MADT_CPU,      /* one that is enabled */
+    MADT_CPU, /* one that is enabled */
     MADT_IOAPIC,
     MADT_OVERRIDE, /* an ISA IRQ that is not wired in the usual way */
 };

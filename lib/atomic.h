@@ -1,8 +1,8 @@
 /* Short names for access to words that several CPUs share. */
 #pragma once
 
-#define atomic_get(pointer)         __atomic_load_n(pointer, __ATOMIC_ACQUIRE)
-#define atomic_set(pointer, value)  __atomic_store_n(pointer, value, __ATOMIC_RELEASE)
+#define atomic_get(pointer)        __atomic_load_n(pointer, __ATOMIC_ACQUIRE)
+#define atomic_set(pointer, value) __atomic_store_n(pointer, value, __ATOMIC_RELEASE)
 
 /* Each of these is a full barrier too, and yields the old value. */
 #define atomic_swap(pointer, value) __atomic_exchange_n(pointer, value, __ATOMIC_SEQ_CST)

@@ -75,7 +75,7 @@ static bool requeue_event(struct vcpu *vcpu)
     return true;
 }
 
-/* The real interrupt or NMI is still pending: let it in through the IDT. */
+/* The real interrupt is still pending: let it in, through the IDT or to the firmware. */
 static void handle_interrupt(struct vcpu *vcpu)
 {
     requeue_event(vcpu);
@@ -98,6 +98,7 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
     switch (code) {
     case VMEXIT_INTR:
     case VMEXIT_NMI:
+    case VMEXIT_SMI:
         handle_interrupt(vcpu);
         break;
     case VMEXIT_IRET:

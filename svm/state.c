@@ -9,21 +9,24 @@
 #define SEGMENT_BUSY 2U
 
 static const uint16_t offsets[] = {
-    [EPHOR_RSP] = offsetof(struct vmcb, rsp),
-    [REGISTER_RIP] = offsetof(struct vmcb, rip),
-    [REGISTER_RFLAGS] = offsetof(struct vmcb, rflags),
-    [REGISTER_CR0] = offsetof(struct vmcb, cr0),
-    [REGISTER_CR2] = offsetof(struct vmcb, cr2),
-    [REGISTER_CR3] = offsetof(struct vmcb, cr3),
-    [REGISTER_CR4] = offsetof(struct vmcb, cr4),
-    [REGISTER_PAT] = offsetof(struct vmcb, pat),
-    [REGISTER_DR6] = offsetof(struct vmcb, dr6),
-    [REGISTER_DR7] = offsetof(struct vmcb, dr7),
+    [EPHOR_RSP] = offsetof(struct vmcb, rsp),          [REGISTER_RIP] = offsetof(struct vmcb, rip),
+    [REGISTER_RFLAGS] = offsetof(struct vmcb, rflags), [REGISTER_CR0] = offsetof(struct vmcb, cr0),
+    [REGISTER_CR2] = offsetof(struct vmcb, cr2),       [REGISTER_CR3] = offsetof(struct vmcb, cr3),
+    [REGISTER_CR4] = offsetof(struct vmcb, cr4),       [REGISTER_PAT] = offsetof(struct vmcb, pat),
+    [REGISTER_DR6] = offsetof(struct vmcb, dr6),       [REGISTER_DR7] = offsetof(struct vmcb, dr7),
 };
 
 static const uint8_t segment_indices[EPHOR_SEGMENT_COUNT] = {
-    EPHOR_ES, EPHOR_CS, EPHOR_SS, EPHOR_DS, EPHOR_FS, EPHOR_GS,
-    [EPHOR_LDTR] = VMCB_LDTR, [EPHOR_TR] = VMCB_TR, [EPHOR_GDTR] = VMCB_GDTR, [EPHOR_IDTR] = VMCB_IDTR,
+    EPHOR_ES,
+    EPHOR_CS,
+    EPHOR_SS,
+    EPHOR_DS,
+    EPHOR_FS,
+    EPHOR_GS,
+    [EPHOR_LDTR] = VMCB_LDTR,
+    [EPHOR_TR] = VMCB_TR,
+    [EPHOR_GDTR] = VMCB_GDTR,
+    [EPHOR_IDTR] = VMCB_IDTR,
 };
 
 void svm_save(struct vcpu *vcpu)

@@ -30,6 +30,7 @@ enum svm_exit_code {
     VMEXIT_EXCP31 = 0x5f,
     VMEXIT_INTR = 0x60,
     VMEXIT_NMI = 0x61,
+    VMEXIT_SMI = 0x62,
     VMEXIT_VINTR = 0x64,
     VMEXIT_RDPMC = 0x6f,
     VMEXIT_CPUID = 0x72,

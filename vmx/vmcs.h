@@ -18,14 +18,14 @@
 #define BASIC_REVISION      0x7fffffffU
 #define BASIC_TRUE_CONTROLS BIT(55)
 
-#define CAP_EPT_4_LEVELS    BIT(6)
-#define CAP_EPT_WRITE_BACK  BIT(14)
-#define CAP_EPT_2M          BIT(16)
-#define CAP_EPT_1G          BIT(17)
-#define CAP_INVEPT          BIT(20)
-#define CAP_INVEPT_SINGLE   BIT(25)
-#define CAP_INVVPID         BIT(32)
-#define CAP_INVVPID_ALL     BIT(42)
+#define CAP_EPT_4_LEVELS   BIT(6)
+#define CAP_EPT_WRITE_BACK BIT(14)
+#define CAP_EPT_2M         BIT(16)
+#define CAP_EPT_1G         BIT(17)
+#define CAP_INVEPT         BIT(20)
+#define CAP_INVEPT_SINGLE  BIT(25)
+#define CAP_INVVPID        BIT(32)
+#define CAP_INVVPID_ALL    BIT(42)
 
 #define PIN_EXTERNAL_INTERRUPT (1U << 0)
 #define PIN_NMI                (1U << 3)

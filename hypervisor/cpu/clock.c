@@ -10,8 +10,8 @@
 #include "hypervisor/log/panic.h"
 #include "hypervisor/memory/host.h"
 
-#define SAMPLE_TRIES   32
-#define CALIBRATION_MS 30 /* the PIT's counter wraps after 55 */
+#define SAMPLE_TRIES    32
+#define CALIBRATION_MS  30 /* the PIT's counter wraps after 55 */
 #define APIC_MEASURE_MS 5
 
 uint64_t clock_hz;

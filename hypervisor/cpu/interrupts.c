@@ -35,7 +35,8 @@ static void read_overrides(void)
         isa_lines[irq].gsi = irq;
     for (size_t cursor = 0; madt_next(madt, &cursor, MADT_OVERRIDE, &entry);) {
         if (entry.id < ISA_IRQS)
-            isa_lines[entry.id] = (struct isa_line){.gsi = entry.gsi, .active_low = entry.active_low};
+            isa_lines[entry.id] =
+                (struct isa_line){.gsi = entry.gsi, .active_low = entry.active_low};
     }
 }
 

@@ -82,11 +82,11 @@ void trap_start_cpu(void)
 const char *trap_name(unsigned vector)
 {
     static const char *const names[] = {
-        [VECTOR_DE] = "divide error",        [VECTOR_DB] = "debug exception",
-        [VECTOR_BP] = "breakpoint",          [VECTOR_UD] = "invalid opcode",
+        [VECTOR_DE] = "divide error",         [VECTOR_DB] = "debug exception",
+        [VECTOR_BP] = "breakpoint",           [VECTOR_UD] = "invalid opcode",
         [VECTOR_NM] = "device not available", [VECTOR_DF] = "double fault",
-        [VECTOR_SS] = "stack fault",         [VECTOR_GP] = "general protection fault",
-        [VECTOR_PF] = "page fault",          [VECTOR_MC] = "machine check",
+        [VECTOR_SS] = "stack fault",          [VECTOR_GP] = "general protection fault",
+        [VECTOR_PF] = "page fault",           [VECTOR_MC] = "machine check",
     };
 
     return vector < ARRAY_SIZE(names) && names[vector] ? names[vector] : "unexpected exception";

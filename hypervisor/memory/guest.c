@@ -86,7 +86,8 @@ int64_t guest_memory_add(struct guest_memory *memory, uint64_t gpa, uint64_t siz
 
 bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size, bool write)
 {
-    for (uint64_t done = 0; done < size; done += guest_memory_first_piece(gpa + done, size - done)) {
+    for (uint64_t done = 0; done < size;
+         done += guest_memory_first_piece(gpa + done, size - done)) {
         if (!guest_memory_find(memory, gpa + done, write))
             return false;
     }

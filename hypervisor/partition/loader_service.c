@@ -26,7 +26,8 @@ int64_t loader_create_service(struct partition *loader, uint64_t cpu,
     return 0;
 }
 
-/* Something other than the reply has come up. Arming the watchdog only now keeps it off the usual path. */
+/* Something other than the reply has come up. Arming the watchdog only now keeps it off the usual
+ * path. */
 static COLD void serve_on(struct vcpu *service, uint64_t began)
 {
     do {

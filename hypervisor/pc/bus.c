@@ -23,9 +23,12 @@ enum port_device {
 static enum port_device device_at(uint16_t port)
 {
     static const uint8_t devices[] = {
-        [0x20 ... 0x21] = PORT_PIC,   [0xa0 ... 0xa1] = PORT_PIC,
-        [0x4d0 ... 0x4d1] = PORT_PIC, [0x40 ... 0x43] = PORT_PIT,
-        [0x61] = PORT_PIT,            [0x80] = PORT_DELAY,
+        [0x20 ... 0x21] = PORT_PIC,
+        [0xa0 ... 0xa1] = PORT_PIC,
+        [0x4d0 ... 0x4d1] = PORT_PIC,
+        [0x40 ... 0x43] = PORT_PIT,
+        [0x61] = PORT_PIT,
+        [0x80] = PORT_DELAY,
         [EPHOR_PC_UART... EPHOR_PC_UART + UART_PORTS - 1] = PORT_UART,
     };
 

@@ -114,8 +114,7 @@ void sched_kick(struct vcpu *vcpu)
     enum sched_state state = vcpu->sched.state;
     bool interrupt = false;
 
-    if (state == SCHED_ASLEEP ||
-        (state == SCHED_THROTTLED && !policy_is_capped(vcpu->partition))) {
+    if (state == SCHED_ASLEEP || (state == SCHED_THROTTLED && !policy_is_capped(vcpu->partition))) {
         make_ready(vcpu, RUNQUEUE_FIRST, rdtsc());
         interrupt = ask_to_decide(cpu);
     } else if (state == SCHED_RUNNING) {

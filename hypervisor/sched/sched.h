@@ -18,12 +18,12 @@ struct scheduler {
     struct runqueue ready;
     struct alarms sleepers;
     struct vcpu *current;
-    uint64_t decide_at;  /* when the current vCPU must give way; read without the lock */
+    uint64_t decide_at; /* when the current vCPU must give way; read without the lock */
     uint64_t balance_at;
-    bool contended;      /* somebody waited when the current vCPU was chosen */
-    uint32_t load;       /* ready and running vCPUs; read without the lock */
-    uint32_t homed;      /* vCPUs in any state; atomic */
-    uint32_t owner;      /* the id of an exclusive partition, or 0; set by the loader */
+    bool contended; /* somebody waited when the current vCPU was chosen */
+    uint32_t load;  /* ready and running vCPUs; read without the lock */
+    uint32_t homed; /* vCPUs in any state; atomic */
+    uint32_t owner; /* the id of an exclusive partition, or 0; set by the loader */
 };
 
 enum sched_state {

@@ -108,7 +108,8 @@ static struct cpuid paravirtual(uint32_t leaf)
     case EPHOR_CPUID_BASE:
         return signature(EPHOR_CPUID_INFO, EPHOR_CPUID_SIGNATURE);
     case EPHOR_CPUID_INFO:
-        return (struct cpuid){EPHOR_ABI_VERSION, backend.call_instruction, (uint32_t)clock_per_ms, 0};
+        return (struct cpuid){EPHOR_ABI_VERSION, backend.call_instruction, (uint32_t)clock_per_ms,
+                              0};
     default:
         return (struct cpuid){0};
     }

@@ -18,22 +18,22 @@ static const struct fixed_msr {
     bool ignores_writes;
     uint64_t value;
 } fixed_msrs[] = {
-    {0x17, false, 0},                       /* IA32_PLATFORM_ID */
-    {0x34, false, 0},                       /* MSR_SMI_COUNT */
-    {MSR_FEATURE_CONTROL, false, BIT(0)},   /* locked, with VMX off */
-    {0x8b, true, BIT(32) | BIT(24)},        /* the microcode revision, for Intel and for AMD */
-    {0xce, false, 0},                       /* MSR_PLATFORM_INFO */
-    {0x140, true, 0},                       /* MSR_MISC_FEATURES_ENABLES */
-    {0x179, false, 0},                      /* IA32_MCG_CAP: no banks */
-    {0x17a, true, 0},                       /* IA32_MCG_STATUS */
-    {0x19c, true, 0},                       /* IA32_THERM_STATUS */
-    {0x1d9, true, 0},                       /* IA32_DEBUGCTL */
-    {0xc0010010, true, 0},                  /* SYSCFG */
-    {0xc0010015, true, BIT(24)},            /* HWCR: the TSC counts at the P0 rate */
-    {0xc001001f, true, 0},                  /* NB_CFG */
-    {0xc0010055, true, 0},                  /* interrupt pending: no C1E */
-    {0xc0011020, true, 0},                  /* LS_CFG */
-    {0xc0011029, true, BIT(1)},             /* DE_CFG: LFENCE serializes */
+    {0x17, false, 0},                     /* IA32_PLATFORM_ID */
+    {0x34, false, 0},                     /* MSR_SMI_COUNT */
+    {MSR_FEATURE_CONTROL, false, BIT(0)}, /* locked, with VMX off */
+    {0x8b, true, BIT(32) | BIT(24)},      /* the microcode revision, for Intel and for AMD */
+    {0xce, false, 0},                     /* MSR_PLATFORM_INFO */
+    {0x140, true, 0},                     /* MSR_MISC_FEATURES_ENABLES */
+    {0x179, false, 0},                    /* IA32_MCG_CAP: no banks */
+    {0x17a, true, 0},                     /* IA32_MCG_STATUS */
+    {0x19c, true, 0},                     /* IA32_THERM_STATUS */
+    {0x1d9, true, 0},                     /* IA32_DEBUGCTL */
+    {0xc0010010, true, 0},                /* SYSCFG */
+    {0xc0010015, true, BIT(24)},          /* HWCR: the TSC counts at the P0 rate */
+    {0xc001001f, true, 0},                /* NB_CFG */
+    {0xc0010055, true, 0},                /* interrupt pending: no C1E */
+    {0xc0011020, true, 0},                /* LS_CFG */
+    {0xc0011029, true, BIT(1)},           /* DE_CFG: LFENCE serializes */
 };
 
 void msr_reset(struct msr_state *msrs)
