@@ -10,6 +10,7 @@
 
 #define OEM_ID       "EPHOR "
 #define RSDP_V1_SIZE 20
+#define ROOT_ENTRIES 3
 #define SPACE_PORT   1
 
 #define FADT_WBINVD        BIT(0)
@@ -140,17 +141,28 @@ struct PACKED madt {
     struct madt_local_apic cpus[EPHOR_MAX_VCPUS];
 };
 
+struct PACKED mcfg {
+    struct acpi_header header;
+    uint64_t reserved;
+    uint64_t address;
+    uint16_t segment;
+    uint8_t first_bus;
+    uint8_t last_bus;
+    uint32_t padding;
+};
+
 /* The FACS must be aligned to 64 bytes. */
 struct PACKED tables {
     struct rsdp rsdp;
     uint8_t padding[64 - sizeof(struct rsdp)];
     struct facs facs;
     struct acpi_header xsdt;
-    uint64_t xsdt_entries[2];
+    uint64_t xsdt_entries[ROOT_ENTRIES];
     struct acpi_header rsdt;
-    uint32_t rsdt_entries[2];
+    uint32_t rsdt_entries[ROOT_ENTRIES];
     struct fadt fadt;
     struct madt madt;
+    struct mcfg mcfg;
     uint8_t dsdt[sizeof(dsdt_aml_code)];
 };
 
@@ -224,6 +236,7 @@ static void build_roots(struct tables *tables, uint32_t address)
 {
     tables->rsdt_entries[0] = address + offsetof(struct tables, fadt);
     tables->rsdt_entries[1] = address + offsetof(struct tables, madt);
+    tables->rsdt_entries[2] = address + offsetof(struct tables, mcfg);
     for (size_t i = 0; i < ARRAY_SIZE(tables->rsdt_entries); i++)
         tables->xsdt_entries[i] = tables->rsdt_entries[i];
     seal(&tables->rsdt, "RSDT", 1, sizeof(tables->rsdt) + sizeof(tables->rsdt_entries));
@@ -249,5 +262,7 @@ void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address, unsigne
     memcpy(tables->dsdt, dsdt_aml_code, sizeof(tables->dsdt));
     build_fadt(&tables->fadt, address);
     build_madt(&tables->madt, vcpus);
+    tables->mcfg.address = PCI_ECAM;
+    seal(&tables->mcfg.header, "MCFG", 1, sizeof(tables->mcfg));
     build_roots(tables, address);
 }

@@ -3,6 +3,13 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
 {
     Name (_S5, Package () { 5, 5, 0, 0 })
 
+    /* Kernels trust the MCFG only if its range is reserved here. */
+    Device (\_SB.ECAM)
+    {
+        Name (_HID, EisaId ("PNP0C02"))
+        Name (_CRS, ResourceTemplate () { Memory32Fixed (ReadWrite, 0xe0000000, 0x100000) })
+    }
+
     Device (\_SB.PCI0)
     {
         Name (_HID, EisaId ("PNP0A03"))
@@ -16,7 +23,7 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
             WordIO (ResourceProducer, MinFixed, MaxFixed, PosDecode, EntireRange,
                     0, 0x0d00, 0xffff, 0, 0xf300)
             DWordMemory (ResourceProducer, PosDecode, MinFixed, MaxFixed, NonCacheable, ReadWrite,
-                         0, 0xc0000000, 0xfebfffff, 0, 0x3ec00000)
+                         0, 0xc0000000, 0xdfffffff, 0, 0x20000000)
         })
 
         Device (COM1)

@@ -2,6 +2,7 @@
 #include "guest-loader/pc/firmware.h"
 
 #include "ephor/pc.h"
+#include "guest-loader/pc/pci.h"
 #include "guest-loader/pc/reset.h"
 
 #define BIOS_DATA    0x400
@@ -48,6 +49,7 @@ static void lay_out_memory(struct firmware *firmware, uint64_t memory)
     add_range(firmware, EBDA, EBDA_END, KERNEL_RANGE_RESERVED);
     add_range(firmware, BIOS_ROM, MIB, KERNEL_RANGE_RESERVED);
     add_range(firmware, MIB, low, KERNEL_RANGE_RAM);
+    add_range(firmware, PCI_ECAM, PCI_ECAM + PCI_ECAM_SIZE, KERNEL_RANGE_RESERVED);
     add_range(firmware, HOLE_END, HOLE_END + memory - low, KERNEL_RANGE_RAM);
 }
 

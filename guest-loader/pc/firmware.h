@@ -6,7 +6,7 @@
 
 #define FIRMWARE_BANKS      2
 #define FIRMWARE_PIECES     4
-#define FIRMWARE_MAX_RANGES 5
+#define FIRMWARE_MAX_RANGES 6
 
 struct PACKED bios_data {
     uint16_t serial_ports[4];

@@ -1,4 +1,4 @@
-/* Routes a guest's port accesses to the devices. As on ISA, a wide access is one for each byte. */
+/* Routes a guest's accesses to the devices. As on ISA, a wide access is one for each byte. */
 #include "guest-loader/pc/pc.h"
 
 void pc_init(struct pc *pc, uint64_t hz, uint64_t now, uint64_t wall_ns)
@@ -86,10 +86,19 @@ static NOINLINE bool access_ports(struct pc *pc, struct ephor_request *request, 
     return changed;
 }
 
+static NOINLINE bool access_memory(struct ephor_request *request)
+{
+    uint8_t *bytes = (uint8_t *)&request->value;
+
+    for (unsigned i = 0; i < request->size && !request->write; i++)
+        bytes[i] = pci_read_ecam(request->address + i - PCI_ECAM);
+    return false;
+}
+
 bool pc_access(struct pc *pc, struct ephor_request *request, uint64_t now)
 {
     if (request->space != EPHOR_SPACE_PORT)
-        return false;
+        return access_memory(request);
     /* Guests poll the clock, so that read skips the general loop. */
     if (request->address == CMOS_DATA_PORT && request->size == 1 && !request->write) {
         request->value = cmos_read(&pc->cmos, now);

@@ -6,6 +6,9 @@
 #define ADDRESS_REGISTER 0x000000fcU
 #define ADDRESS_EXTENDED 0x0f000000U /* on AMD chipsets, the registers from 256 on */
 
+/* The bridge is no PCI Express device, so it has no registers beyond these. */
+#define FUNCTION_SIZE 256
+
 /* The start of the header of an Intel 82441FX, the bridge that PC software knows best. */
 static const uint32_t host_bridge[] = {
     0x12378086, /* device and vendor */
@@ -21,11 +24,14 @@ void pci_select(struct pci *pci, uint32_t address)
 
 uint8_t pci_read(const struct pci *pci, unsigned offset)
 {
-    unsigned index = (pci->address & ADDRESS_REGISTER) / sizeof(host_bridge[0]);
-
     if ((pci->address & ~ADDRESS_REGISTER) != ADDRESS_ENABLE)
         return UINT8_MAX;
-    if (index >= ARRAY_SIZE(host_bridge))
-        return 0;
-    return (uint8_t)(host_bridge[index] >> offset * 8);
+    return pci_read_ecam((pci->address & ADDRESS_REGISTER) + offset);
+}
+
+uint8_t pci_read_ecam(uint64_t offset)
+{
+    if (offset >= FUNCTION_SIZE)
+        return UINT8_MAX;
+    return offset < sizeof(host_bridge) ? ((const uint8_t *)host_bridge)[offset] : 0;
 }

@@ -1,4 +1,4 @@
-/* PCI configuration mechanism 1, for a bus that holds only its host bridge. */
+/* PCI configuration space, by ports and in memory, for one bus that holds only its host bridge. */
 #pragma once
 
 #include "lib/base.h"
@@ -6,6 +6,9 @@
 #define PCI_ADDRESS_PORT 0xcf8 /* only as a whole double word */
 #define PCI_DATA_PORT    0xcfc
 #define PCI_DATA_PORTS   4
+
+#define PCI_ECAM      0xe0000000ULL /* dsdt.asl repeats these two */
+#define PCI_ECAM_SIZE MIB
 
 struct pci {
     uint32_t address;
@@ -15,3 +18,6 @@ void pci_select(struct pci *pci, uint32_t address);
 
 /* The byte at PCI_DATA_PORT + `offset`. No register is writable. */
 uint8_t pci_read(const struct pci *pci, unsigned offset);
+
+/* The byte at PCI_ECAM + `offset`, for any offset. */
+uint8_t pci_read_ecam(uint64_t offset);

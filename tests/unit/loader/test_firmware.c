@@ -64,11 +64,12 @@ static void assert_range(unsigned index, uint64_t start, uint64_t end, enum kern
 TEST(leaves_a_hole_below_4_gib)
 {
     load(5 * GIB, 1);
-    assert_int_equal(firmware.machine.range_count, 5);
+    assert_int_equal(firmware.machine.range_count, 6);
     assert_range(0, 0, 0x9f000, KERNEL_RANGE_RAM);
     assert_range(2, 0xe0000, MIB, KERNEL_RANGE_RESERVED);
     assert_range(3, MIB, 3 * GIB, KERNEL_RANGE_RAM);
-    assert_range(4, 4 * GIB, 6 * GIB, KERNEL_RANGE_RAM);
+    assert_range(4, field(find("MCFG"), 44, 8), 0xe0100000, KERNEL_RANGE_RESERVED);
+    assert_range(5, 4 * GIB, 6 * GIB, KERNEL_RANGE_RAM);
     assert_int_equal(firmware.banks[0].size, 3 * GIB);
     assert_int_equal(firmware.banks[1].address, 4 * GIB);
     assert_int_equal(firmware.banks[1].size, 2 * GIB);
@@ -77,9 +78,9 @@ TEST(leaves_a_hole_below_4_gib)
 TEST(lists_no_empty_range)
 {
     load(MIB, 1);
-    assert_int_equal(firmware.machine.range_count, 3);
-    load(3 * GIB, 1);
     assert_int_equal(firmware.machine.range_count, 4);
+    load(3 * GIB, 1);
+    assert_int_equal(firmware.machine.range_count, 5);
     assert_int_equal(firmware.banks[1].size, 0);
 }
 

@@ -25,6 +25,15 @@ static uint64_t in(unsigned port, uint8_t size)
     return request.value & byte_mask(size);
 }
 
+static uint64_t load(uint64_t address)
+{
+    struct ephor_request request = {
+        .address = address, .space = EPHOR_SPACE_MEMORY, .size = 8, .value = UINT64_MAX};
+
+    changed = pc_access(&pc, &request, now);
+    return request.value;
+}
+
 static void out(unsigned port, uint8_t size, uint64_t value)
 {
     struct ephor_request request = {.address = port, .size = size, .value = value, .write = true};
@@ -46,14 +55,10 @@ static enum pc_power power_after(unsigned port, uint8_t size, uint64_t value)
 
 TEST(reads_ones_elsewhere)
 {
-    struct ephor_request memory = {
-        .address = CMOS_DATA_PORT, .space = EPHOR_SPACE_MEMORY, .size = 1, .value = UINT64_MAX};
-
     assert_int_equal(in(0x80, 1), 0xff);
     assert_int_equal(in(0xffff, 4), 0xffffffff);
     assert_int_equal(in(CMOS_INDEX_PORT, 4), 0xffff00ff);
-    assert_false(pc_access(&pc, &memory, now));
-    assert_int_equal(memory.value, UINT64_MAX);
+    assert_int_equal(load(CMOS_DATA_PORT), UINT64_MAX);
 }
 
 TEST(powers_off_only_for_s5)
@@ -129,6 +134,8 @@ TEST(has_only_a_host_bridge)
     assert_int_equal(in(0xcfc, 4), 0xffffffff);
     out(0xcf8, 4, 0);
     assert_int_equal(in(0xcfc, 4), 0xffffffff);
+    assert_int_equal(load(PCI_ECAM - 4), 0x12378086ffffffff);
+    assert_int_equal(load(PCI_ECAM + 0x8000), UINT64_MAX);
 }
 
 /* The main loop would spin on a deadline that stays in the past. */
