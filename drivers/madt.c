@@ -12,9 +12,8 @@ enum record_type {
     LOCAL_X2APIC = 9,
 };
 
-#define CPU_ENABLED   0x1
-#define POLARITY_LOW  0x3
-#define TRIGGER_LEVEL 0xc
+#define CPU_ENABLED  0x1
+#define POLARITY_LOW 0x3
 
 struct PACKED record {
     uint8_t type;
@@ -63,7 +62,6 @@ static bool translate(const struct record *record, struct madt_entry *entry)
             .id = record->override.irq,
             .gsi = record->override.gsi,
             .active_low = (record->override.flags & POLARITY_LOW) == POLARITY_LOW,
-            .level_triggered = (record->override.flags & TRIGGER_LEVEL) == TRIGGER_LEVEL,
         };
         return true;
     default:

@@ -15,7 +15,6 @@ struct madt_entry {
     uint32_t gsi;     /* an I/O APIC's first input, or the one that the ISA IRQ drives */
     uint32_t address; /* of an I/O APIC */
     bool active_low;
-    bool level_triggered;
 };
 
 /* Steps through the entries of one kind: start with `*cursor` 0. `madt` may be NULL. */

@@ -20,6 +20,7 @@ const struct backend svm_backend = {
     .get_cpl = svm_get_cpl,
     .set_pdptes = svm_set_pdptes,
     .set_tsc_offset = svm_set_tsc_offset,
+    .flush_nested = svm_flush_nested,
     .set_asid = svm_set_asid,
     .end_shadow = svm_end_shadow,
     .blocked_events = svm_blocked_events,

@@ -80,6 +80,12 @@ void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
 
 void svm_set_efer(struct vcpu *vcpu, uint64_t efer)
 {
+    /*
+     * LME matters only once paging is on, and that write to CR0 exits. With LME but without PAE,
+     * QEMU fails to restore the host's CR0.
+     */
+    if (!(efer & EFER_LMA))
+        efer &= ~EFER_LME;
     vmcb_to_change(vcpu)->efer = efer | EFER_SVME;
 }
 

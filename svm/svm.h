@@ -59,6 +59,7 @@ uint64_t svm_host_state(const struct cpu *cpu);
 /* vmcb.c */
 void svm_select(struct vcpu *vcpu);
 void svm_release(struct vcpu *vcpu);
+void svm_flush_nested(struct vcpu *vcpu);
 void svm_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all);
 
 /* state.c */

@@ -47,6 +47,12 @@ void svm_release(struct vcpu *vcpu)
     vmcb_to_change(vcpu);
 }
 
+/* Nested translations are tagged with the ASID, like all others. */
+void svm_flush_nested(struct vcpu *vcpu)
+{
+    vcpu->asid = (struct asid){0};
+}
+
 void svm_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all)
 {
     struct vmcb *vmcb = vmcb_to_change(vcpu);

@@ -20,6 +20,7 @@ const struct backend vmx_backend = {
     .get_cpl = vmx_get_cpl,
     .set_pdptes = vmx_set_pdptes,
     .set_tsc_offset = vmx_set_tsc_offset,
+    .flush_nested = vmx_flush_nested,
     .set_asid = vmx_set_asid,
     .end_shadow = vmx_end_shadow,
     .blocked_events = vmx_blocked_events,

@@ -86,6 +86,12 @@ static void initialize(struct vmx_vcpu *vmx)
     vmx->initialized = true;
 }
 
+void vmx_flush_nested(struct vcpu *vcpu)
+{
+    invept(vmx_setup.ept_vpid & CAP_INVEPT_SINGLE ? INVALIDATE_SINGLE : INVALIDATE_ALL,
+           ept_pointer(vcpu));
+}
+
 static COLD void arrive(struct vmx_vcpu *vmx)
 {
     struct vcpu *vcpu = &vmx->core;
@@ -95,8 +101,7 @@ static COLD void arrive(struct vmx_vcpu *vmx)
     vmptrld(virt_to_phys(vcpu->control));
     write_host_state(vcpu->cpu);
     /* Translations are tagged with the EPT root, whose page may have served a dead partition. */
-    invept(vmx_setup.ept_vpid & CAP_INVEPT_SINGLE ? INVALIDATE_SINGLE : INVALIDATE_ALL,
-           ept_pointer(vcpu));
+    vmx_flush_nested(vcpu);
     vmx->on_cpu = true;
 }
 

@@ -46,6 +46,7 @@ const char *vmx_start_cpu(struct cpu *cpu);
 /* vmcs.c */
 void vmx_select(struct vcpu *vcpu);
 void vmx_release(struct vcpu *vcpu);
+void vmx_flush_nested(struct vcpu *vcpu);
 void vmx_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all);
 
 /* state.c */

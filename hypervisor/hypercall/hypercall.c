@@ -8,6 +8,7 @@ enum call_flags {
     ON_GUEST = 1 << 0,  /* its first argument is the id of a guest */
     ON_LOADER = 1 << 1, /* or of the loader */
     IN_SERVICE = 1 << 2,
+    ONLY_LOOKS = 1 << 3, /* so a service vCPU may make it on any partition */
 };
 
 static const struct handler {
@@ -28,14 +29,19 @@ static const struct handler {
     {EPHOR_CALL_CONSOLE_PENDING, 0, call_console_pending},
     {EPHOR_CALL_LOG_READ, 0, call_log_read},
     {EPHOR_CALL_MEMORY_ADD, ON_GUEST | ON_LOADER, call_memory_add},
-    {EPHOR_CALL_PARTITION_STATUS, ON_GUEST | ON_LOADER, call_partition_status},
-    {EPHOR_CALL_VCPU_STATS, ON_GUEST | ON_LOADER, call_vcpu_stats},
+    {EPHOR_CALL_PARTITION_STATUS, ON_GUEST | ON_LOADER | ONLY_LOOKS, call_partition_status},
+    {EPHOR_CALL_VCPU_STATS, ON_GUEST | ON_LOADER | ONLY_LOOKS, call_vcpu_stats},
     {EPHOR_CALL_PARTITION_CREATE, 0, call_partition_create},
     {EPHOR_CALL_PARTITION_SCHEDULE, ON_GUEST, call_partition_schedule},
     {EPHOR_CALL_PARTITION_START, ON_GUEST, call_partition_start},
     {EPHOR_CALL_PARTITION_PAUSE, ON_GUEST | IN_SERVICE, call_partition_pause},
     {EPHOR_CALL_PARTITION_RESUME, ON_GUEST, call_partition_resume},
     {EPHOR_CALL_PARTITION_DESTROY, ON_GUEST, call_partition_destroy},
+    {EPHOR_CALL_SET_PRIVILEGES, ON_GUEST, call_set_privileges},
+    {EPHOR_CALL_SET_LINKS, ON_GUEST, call_set_links},
+    {EPHOR_CALL_LINK_JOIN, ON_GUEST, call_link_join},
+    {EPHOR_CALL_MEMORY_SHARE, ON_GUEST, call_memory_share},
+    {EPHOR_CALL_STORE_EVENT, ON_GUEST | IN_SERVICE, call_store_event},
     {EPHOR_CALL_MACHINE_STATUS, 0, call_machine_status},
     {EPHOR_CALL_HOST_MAP, 0, call_host_map},
     {EPHOR_CALL_HOST_IRQ, 0, call_host_irq},
@@ -60,7 +66,7 @@ static int64_t authorize(struct call *call, enum call_flags flags)
 
     if (!vcpu_is_loader(call->caller))
         return EPHOR_E_DENIED;
-    if (call->caller == cpu->service) {
+    if (call->caller == cpu->service && !(flags & ONLY_LOOKS)) {
         call->target = cpu->sched.current->partition;
         return (flags & IN_SERVICE) && id == call->target->id ? 0 : EPHOR_E_DENIED;
     }
@@ -70,20 +76,44 @@ static int64_t authorize(struct call *call, enum call_flags flags)
     return call->target && (id != EPHOR_LOADER_ID || (flags & ON_LOADER)) ? 0 : EPHOR_E_INVALID;
 }
 
+static int64_t run_if_authorized(struct call *call, const struct handler *handler)
+{
+    int64_t error = authorize(call, handler->flags);
+
+    return error ? error : handler->run(call);
+}
+
+static NOINLINE int64_t call_from_loader(struct call *call, uint64_t number)
+{
+    const struct handler *handler = find_handler(number);
+    int64_t result;
+
+    if (!handler)
+        return number == EPHOR_CALL_SERVICE_REPLY ? EPHOR_E_DENIED : EPHOR_E_UNKNOWN;
+    if (!(handler->flags & ONLY_LOOKS))
+        return run_if_authorized(call, handler);
+    spin_lock(&partition_table_lock);
+    result = run_if_authorized(call, handler);
+    spin_unlock(&partition_table_lock);
+    return result;
+}
+
 static NOINLINE int64_t run_call(struct vcpu *vcpu)
 {
     const uint64_t *gprs = vcpu->gprs;
-    const struct handler *handler = find_handler(gprs[EPHOR_RAX]);
+    uint64_t mask = vcpu_is_64_bit(vcpu) ? UINT64_MAX : UINT32_MAX;
+    uint64_t number = gprs[EPHOR_RAX] & mask;
     struct call call = {
         .caller = vcpu,
-        .arguments = {gprs[EPHOR_RDI], gprs[EPHOR_RSI], gprs[EPHOR_RDX], gprs[EPHOR_RCX]},
+        .arguments = {gprs[EPHOR_RDI] & mask, gprs[EPHOR_RSI] & mask, gprs[EPHOR_RDX] & mask,
+                      gprs[EPHOR_RCX] & mask},
     };
-    int64_t error;
 
-    if (!handler)
-        return gprs[EPHOR_RAX] == EPHOR_CALL_SERVICE_REPLY ? EPHOR_E_DENIED : EPHOR_E_UNKNOWN;
-    error = authorize(&call, handler->flags);
-    return error ? error : handler->run(&call);
+    if (number >= EPHOR_CALL_PARTITION_CREATE)
+        return call_from_loader(&call, number);
+    if (number < EPHOR_CALL_VERSION || vcpu_is_loader(vcpu))
+        return EPHOR_E_UNKNOWN;
+    return call_from_guest(&call, number);
 }
 
 bool hypercall_dispatch(struct vcpu *vcpu)
@@ -91,11 +121,9 @@ bool hypercall_dispatch(struct vcpu *vcpu)
     uint64_t *rax = &vcpu->gprs[EPHOR_RAX];
     int64_t result = 0;
 
-    /* The reply ends every forwarded exit, so it does not go through the table. */
+    /* The reply ends every forwarded exit, so it takes the shortest way. */
     if (vcpu == vcpu->cpu->service && *rax == EPHOR_CALL_SERVICE_REPLY)
         vcpu->pending |= WORK_YIELD;
-    else if (*rax < EPHOR_CALL_PARTITION_CREATE)
-        result = EPHOR_E_UNKNOWN;
     else
         result = run_call(vcpu);
     if (result == CALL_REPEAT)

@@ -6,6 +6,9 @@
 /* Carries out the call in a vCPU's registers. False if the vCPU is to make it again. */
 bool hypercall_dispatch(struct vcpu *vcpu);
 
+/* A write to EPHOR_MSR_HYPERCALL_PAGE. False for #GP. */
+MUST_CHECK bool hypercall_write_page(struct vcpu *vcpu, uint64_t gpa);
+
 /* What the handlers get. They return the result, or CALL_REPEAT. */
 struct call {
     struct vcpu *caller;
@@ -27,6 +30,9 @@ typedef size_t call_stream_fn(struct partition *target, void *piece, size_t size
 int64_t call_stream(const struct call *call, uint64_t gpa, uint64_t size, bool write,
                     call_stream_fn *move);
 
+/* guest_calls.c */
+int64_t call_from_guest(const struct call *call, uint64_t number);
+
 /* partition_calls.c */
 int64_t call_partition_create(const struct call *call);
 int64_t call_partition_schedule(const struct call *call);
@@ -43,6 +49,11 @@ int64_t call_irq_set(const struct call *call);
 int64_t call_uart_read(const struct call *call);
 int64_t call_uart_write(const struct call *call);
 int64_t call_notice_post(const struct call *call);
+int64_t call_set_privileges(const struct call *call);
+int64_t call_set_links(const struct call *call);
+int64_t call_link_join(const struct call *call);
+int64_t call_memory_share(const struct call *call);
+int64_t call_store_event(const struct call *call);
 
 /* machine_calls.c */
 int64_t call_console_write(const struct call *call);

@@ -3,10 +3,13 @@
 #include "ephor/hypercall.h"
 #include "ephor/pc.h"
 #include "hypervisor/hypercall/hypercall.h"
+#include "hypervisor/paravirt/channel.h"
+#include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/irq.h"
 #include "hypervisor/pc/serial.h"
 #include "hypervisor/sched/policy.h"
+#include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid.h"
 
 /* A new partition's vCPUs have no CPU to be woken on. */
@@ -82,24 +85,48 @@ int64_t call_vcpu_stats(const struct call *call)
     return call_return(call, call->arguments[2], &stats, sizeof(stats));
 }
 
-static bool overlaps_page(uint64_t gpa, uint64_t size, uint64_t page)
+/* Whether a range is whole pages at which a partition may have memory. */
+static bool is_place_for_memory(const struct partition *partition, uint64_t gpa, uint64_t size)
 {
-    return page - gpa < size;
+    uint64_t limit =
+        partition->id == EPHOR_LOADER_ID ? EPHOR_HOST_WINDOW : BIT(cpuid_offer.address_bits);
+
+    /* The grant window and both APICs lie between these two. */
+    return is_aligned(gpa | size, PAGE_SIZE) && gpa <= limit && size <= limit - gpa &&
+           (gpa + size <= EPHOR_GRANT_WINDOW || gpa > EPHOR_PC_LAPIC);
+}
+
+static bool is_new(const struct partition *partition)
+{
+    return partition_state(partition) == EPHOR_STATE_NEW;
 }
 
 int64_t call_memory_add(const struct call *call)
 {
-    bool for_loader = call->target->id == EPHOR_LOADER_ID;
-    uint64_t limit = for_loader ? EPHOR_HOST_WINDOW : BIT(cpuid_offer.address_bits);
     uint64_t gpa = call->arguments[1];
     uint64_t size = call->arguments[2];
 
-    if (!is_aligned(gpa | size, PAGE_SIZE) || gpa > limit || size > limit - gpa ||
-        overlaps_page(gpa, size, EPHOR_PC_LAPIC) || overlaps_page(gpa, size, EPHOR_PC_IOAPIC))
+    if (!is_place_for_memory(call->target, gpa, size))
         return EPHOR_E_INVALID;
-    if (!for_loader && partition_state(call->target) != EPHOR_STATE_NEW)
+    if (call->target->id != EPHOR_LOADER_ID && !is_new(call->target))
         return EPHOR_E_STATE;
     return guest_memory_add(&call->target->memory, gpa, size);
+}
+
+/* The loader's RAM is never freed, so there is nothing to take back. */
+int64_t call_memory_share(const struct call *call)
+{
+    struct ephor_share share;
+
+    if (!call_read(call, call->arguments[1], &share, sizeof(share)) ||
+        !is_place_for_memory(call->target, share.address, share.size) ||
+        !is_aligned(share.loader_address, PAGE_SIZE) || share.size > EPHOR_MAX_SHARE)
+        return EPHOR_E_INVALID;
+    if (!is_new(call->target))
+        return EPHOR_E_STATE;
+    return guest_memory_share(&call->target->memory, share.address,
+                              &call->caller->partition->memory, share.loader_address, share.size,
+                              share.writable ? backend.nested.ram : backend.nested.read_only);
 }
 
 static int64_t copy(const struct partition *to, uint64_t to_gpa, const struct partition *from,
@@ -157,5 +184,40 @@ int64_t call_uart_write(const struct call *call)
 int64_t call_notice_post(const struct call *call)
 {
     loader_notify(call->target);
+    return 0;
+}
+
+static int64_t set_mask(const struct call *call, uint32_t *mask, uint32_t allowed)
+{
+    if (call->arguments[1] & ~(uint64_t)allowed)
+        return EPHOR_E_INVALID;
+    if (!is_new(call->target))
+        return EPHOR_E_STATE;
+    *mask = (uint32_t)call->arguments[1];
+    return 0;
+}
+
+int64_t call_set_privileges(const struct call *call)
+{
+    return set_mask(call, &call->target->pv.privileges, EPHOR_PRIVILEGES_ALL);
+}
+
+int64_t call_set_links(const struct call *call)
+{
+    return set_mask(call, &call->target->pv.link_mask, UINT32_MAX);
+}
+
+int64_t call_link_join(const struct call *call)
+{
+    struct partition *peer = partition_find(call->arguments[2]);
+
+    if (!peer)
+        return EPHOR_E_INVALID;
+    return link_join(call->target, call->arguments[1], peer, call->arguments[3]);
+}
+
+int64_t call_store_event(const struct call *call)
+{
+    channel_raise(call->target, atomic_get(&call->target->pv.store_channel));
     return 0;
 }

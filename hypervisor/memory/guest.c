@@ -84,6 +84,23 @@ int64_t guest_memory_add(struct guest_memory *memory, uint64_t gpa, uint64_t siz
     return (int64_t)done;
 }
 
+int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
+                           const struct guest_memory *from, uint64_t from_gpa, uint64_t size,
+                           uint64_t bits)
+{
+    for (uint64_t done = 0; done < size; done += PAGE_SIZE) {
+        if (!guest_memory_find_own(from, from_gpa + done) ||
+            !pagetable_vacancy(&memory->table, gpa + done))
+            return EPHOR_E_INVALID;
+        if (!pagetable_entry(&memory->table, gpa + done))
+            return EPHOR_E_NO_MEMORY;
+    }
+    for (uint64_t done = 0; done < size; done += PAGE_SIZE)
+        *pagetable_entry(&memory->table, gpa + done) =
+            virt_to_phys(guest_memory_find_own(from, from_gpa + done)) | bits | GUEST_IN_DIRECT_MAP;
+    return 0;
+}
+
 bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size, bool write)
 {
     for (uint64_t done = 0; done < size;
@@ -94,27 +111,32 @@ bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64
     return true;
 }
 
-bool guest_memory_read(const struct guest_memory *memory, uint64_t gpa, void *to, size_t size)
+/* Checks each page again, as another vCPU may have unmapped a grant since the whole was checked. */
+static bool transfer(const struct guest_memory *memory, uint64_t gpa, uint8_t *bytes, size_t size,
+                     bool write)
 {
-    if (!guest_memory_covers(memory, gpa, size, false))
+    if (!guest_memory_covers(memory, gpa, size, write))
         return false;
     for (size_t done = 0, piece; done < size; done += piece) {
+        void *ram = guest_memory_find(memory, gpa + done, write);
+
+        if (!ram)
+            return false;
         piece = guest_memory_first_piece(gpa + done, size - done);
-        memcpy((uint8_t *)to + done, guest_memory_find(memory, gpa + done, false), piece);
+        memcpy(write ? ram : bytes + done, write ? bytes + done : ram, piece);
     }
     return true;
+}
+
+bool guest_memory_read(const struct guest_memory *memory, uint64_t gpa, void *to, size_t size)
+{
+    return transfer(memory, gpa, to, size, false);
 }
 
 bool guest_memory_write(const struct guest_memory *memory, uint64_t gpa, const void *from,
                         size_t size)
 {
-    if (!guest_memory_covers(memory, gpa, size, true))
-        return false;
-    for (size_t done = 0, piece; done < size; done += piece) {
-        piece = guest_memory_first_piece(gpa + done, size - done);
-        memcpy(guest_memory_find(memory, gpa + done, true), (const uint8_t *)from + done, piece);
-    }
-    return true;
+    return transfer(memory, gpa, (uint8_t *)from, size, true);
 }
 
 bool guest_memory_copy(const struct guest_memory *to, uint64_t to_gpa,
@@ -124,9 +146,11 @@ bool guest_memory_copy(const struct guest_memory *to, uint64_t to_gpa,
         !guest_memory_covers(from, from_gpa, size, false))
         return false;
     for (size_t done = 0, piece; done < size; done += piece) {
+        const void *ram = guest_memory_find(from, from_gpa + done, false);
+
         piece = guest_memory_first_piece(from_gpa + done, size - done);
-        guest_memory_write(to, to_gpa + done, guest_memory_find(from, from_gpa + done, false),
-                           piece);
+        if (!ram || !guest_memory_write(to, to_gpa + done, ram, piece))
+            return false;
     }
     return true;
 }

@@ -1,4 +1,7 @@
-/* A partition's guest-physical address space. Only the loader's main vCPU changes it. */
+/*
+ * A partition's guest-physical address space. The loader's main vCPU builds it; once the
+ * partition runs, only grants change it.
+ */
 #pragma once
 
 #include "hypervisor/memory/pagetable.h"
@@ -39,6 +42,11 @@ void guest_memory_destroy(struct guest_memory *memory);
  */
 int64_t guest_memory_add(struct guest_memory *memory, uint64_t gpa, uint64_t size);
 
+/* Maps RAM of `from`, which must outlive `memory`, with these bits. Returns 0 or an ephor_error. */
+int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
+                           const struct guest_memory *from, uint64_t from_gpa, uint64_t size,
+                           uint64_t bits);
+
 /* Whether all of a range is RAM that may be accessed in this way. */
 bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size,
                          bool write);
@@ -57,14 +65,26 @@ static inline size_t guest_memory_first_piece(uint64_t gpa, size_t size)
     return min_u64(size, PAGE_SIZE - gpa % PAGE_SIZE);
 }
 
-/* RAM from `gpa` to the end of its 4 KiB page, or NULL. */
-static inline void *guest_memory_find(const struct guest_memory *memory, uint64_t gpa, bool write)
+static inline void *guest_memory_find_with(const struct guest_memory *memory, uint64_t gpa,
+                                           uint64_t bits)
 {
-    uint64_t needed = GUEST_IN_DIRECT_MAP | (write ? PTE_RW : 0);
     unsigned shift;
     uint64_t entry = pagetable_walk(&memory->table, gpa, &shift);
 
-    if (gpa >= PAGETABLE_REACH || (entry & needed) != needed)
+    if (gpa >= PAGETABLE_REACH || (entry & bits) != bits)
         return NULL;
     return phys_to_virt((entry & PTE_ADDRESS) + (gpa & (BIT(shift) - 1)));
+}
+
+/* RAM from `gpa` to the end of its 4 KiB page, or NULL. It may be borrowed: keep it for one exit.
+ */
+static inline void *guest_memory_find(const struct guest_memory *memory, uint64_t gpa, bool write)
+{
+    return guest_memory_find_with(memory, gpa, GUEST_IN_DIRECT_MAP | (write ? PTE_RW : 0));
+}
+
+/* The same for its own RAM only, which lasts as long as the partition. */
+static inline void *guest_memory_find_own(const struct guest_memory *memory, uint64_t gpa)
+{
+    return guest_memory_find_with(memory, gpa, GUEST_OWNED);
 }

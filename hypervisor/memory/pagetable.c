@@ -54,6 +54,11 @@ static uint64_t *make_entry(struct pagetable *table, uint64_t address, uint64_t 
     }
 }
 
+uint64_t *pagetable_entry(struct pagetable *table, uint64_t address)
+{
+    return make_entry(table, address, PAGE_SIZE);
+}
+
 bool pagetable_map(struct pagetable *table, uint64_t address, uint64_t hpa, uint64_t size,
                    uint64_t leaf_bits)
 {

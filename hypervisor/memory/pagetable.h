@@ -1,7 +1,7 @@
 /*
  * Four-level page tables: the host's, EPT and NPT. All three keep "present", "writable" and "large
- * page" in the same bits, so only the other bits are parameters. Mappings are added by one CPU at
- * a time while any may look them up, and are never taken away from a table that is in use.
+ * page" in the same bits, so only the other bits are parameters. One CPU at a time changes
+ * a table, while any may look into it. No table within it is freed until the whole is.
  */
 #pragma once
 
@@ -29,6 +29,9 @@ MUST_CHECK bool pagetable_map(struct pagetable *table, uint64_t address, uint64_
 
 /* The size of the largest page that could be mapped at `address`; 0 if that is mapped already. */
 uint64_t pagetable_vacancy(const struct pagetable *table, uint64_t address);
+
+/* The entry for a 4 KiB page, outside any large page. NULL if there is no memory for its table. */
+uint64_t *pagetable_entry(struct pagetable *table, uint64_t address);
 
 /* Frees the tables, and the pages whose entries have `owned_bit`. */
 void pagetable_destroy(struct pagetable *table, uint64_t owned_bit);

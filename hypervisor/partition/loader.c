@@ -93,7 +93,7 @@ void loader_died(const struct crash *crash)
         struct partition *partition = partition_find(id);
 
         if (partition && partition_state(partition) == EPHOR_STATE_RUNNING) {
-            pc_serial_discard(partition);
+            pc_serial_announce(partition);
             running++;
         }
     }

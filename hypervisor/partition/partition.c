@@ -1,27 +1,31 @@
 /* The life of a partition. */
 #include "hypervisor/partition/partition.h"
 
+#include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
-#define PARTITION_BYTES (4 * PAGE_SIZE)
+#define PARTITION_BYTES (8 * PAGE_SIZE)
 
 _Static_assert(sizeof(struct partition) <= PARTITION_BYTES, "a partition has outgrown its pages");
+
+struct spinlock partition_table_lock;
 
 static struct partition *table[EPHOR_MAX_PARTITIONS];
 
 struct partition *partition_find(uint64_t id)
 {
-    return id < EPHOR_MAX_PARTITIONS ? table[id] : NULL;
+    return id < EPHOR_MAX_PARTITIONS ? atomic_get(&table[id]) : NULL;
 }
 
 static void free_partition(struct partition *partition)
 {
     for (unsigned i = 0; i < partition->vcpu_count; i++)
         vcpu_destroy(partition->vcpus[i]);
+    pages_free(partition->pv.scratch_page, PAGE_SIZE);
     guest_memory_destroy(&partition->memory);
     pages_free(partition, PARTITION_BYTES);
 }
@@ -32,6 +36,7 @@ static bool equip(struct partition *partition)
     for (unsigned cpu = 0; cpu < cpu_count; cpu++)
         cpuset_add(&partition->schedule.cpus, cpu);
     pc_reset(&partition->pc);
+    paravirt_reset(&partition->pv);
     for (unsigned i = 0; i < partition->vcpu_count; i++) {
         partition->vcpus[i] = vcpu_create(partition, i);
         if (!partition->vcpus[i])
@@ -61,7 +66,7 @@ int64_t partition_create(unsigned vcpu_count, bool paravirt)
         free_partition(partition);
         return EPHOR_E_NO_MEMORY;
     }
-    table[id] = partition;
+    atomic_set(&table[id], partition);
     return id;
 }
 
@@ -87,6 +92,27 @@ void partition_request(struct partition *partition, enum vcpu_work work)
 {
     for (unsigned i = 0; atomic_get(&partition->admitted) && i < partition->vcpu_count; i++)
         vcpu_request(partition->vcpus[i], work);
+}
+
+uint64_t partition_flush(struct partition *partition)
+{
+    uint64_t epoch = atomic_add(&partition->flush_epoch, 1) + 1;
+
+    partition_request(partition, WORK_FLUSH);
+    return epoch;
+}
+
+/* A vCPU that is not running now will see the request before it runs again. */
+bool partition_has_flushed(const struct partition *partition, uint64_t epoch)
+{
+    for (unsigned i = 0; i < partition->vcpu_count; i++) {
+        const struct vcpu *vcpu = partition->vcpus[i];
+
+        if (atomic_get(&vcpu->flush_epoch) < epoch &&
+            atomic_get(&vcpu->sched.state) == SCHED_RUNNING)
+            return false;
+    }
+    return true;
 }
 
 /* Changes the state if it is one of `from`, which has a bit for each, and tells the vCPUs. */
@@ -152,10 +178,12 @@ void partition_vcpu_gone(struct partition *partition)
 int64_t partition_destroy(struct partition *partition)
 {
     change_state(partition, ~BIT(EPHOR_STATE_DYING), EPHOR_STATE_DYING, WORK_LOOK);
-    if (atomic_get(&partition->admitted))
+    if (atomic_get(&partition->admitted) || !link_part(partition))
         return EPHOR_E_AGAIN;
     policy_release(partition);
+    spin_lock(&partition_table_lock);
     table[partition->id] = NULL;
+    spin_unlock(&partition_table_lock);
     free_partition(partition);
     return 0;
 }

@@ -7,6 +7,7 @@
 
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/memory/guest.h"
+#include "hypervisor/paravirt/state.h"
 #include "hypervisor/pc/pc.h"
 #include "hypervisor/sched/bucket.h"
 #include "hypervisor/vcpu/vcpu.h"
@@ -39,8 +40,14 @@ struct partition {
     struct bucket bucket;
     struct crash crash;
 
+    uint64_t flush_epoch; /* atomic: how often pages have been taken from it */
     struct pc pc;
+    struct paravirt pv;
 };
+
+/* Keeps partitions from being freed, for a service vCPU that looks at one that it is not serving.
+ */
+extern struct spinlock partition_table_lock;
 
 /* These return an ephor_error where they fail; the first returns the id. */
 int64_t partition_create(unsigned vcpu_count, bool paravirt);
@@ -55,6 +62,13 @@ void partition_status(struct partition *partition, struct ephor_partition_status
 
 /* Leaves work for each of its vCPUs, if it has been started. */
 void partition_request(struct partition *partition, enum vcpu_work work);
+
+/*
+ * After pages have been taken from it: asks its vCPUs to flush their TLBs, and returns an epoch.
+ * The pages are out of its reach once it has flushed that far.
+ */
+uint64_t partition_flush(struct partition *partition);
+bool partition_has_flushed(const struct partition *partition, uint64_t epoch);
 
 /* Stops a partition for what a vCPU, which is selected on this CPU, has done. */
 void partition_crash(struct vcpu *vcpu, const char *pattern, ...) PRINTF(2, 3) COLD;

@@ -134,6 +134,10 @@ int irq_acknowledge(struct vcpu *vcpu)
     struct pc *pc = &vcpu->partition->pc;
     int vector;
 
+    if (vcpu->upcall) {
+        vcpu->upcall = false;
+        return vcpu->partition->pv.vector;
+    }
     if (irq_pic_calls(vcpu)) {
         spin_lock(&pc->lock);
         vector = pic_acknowledge(&pc->pic);

@@ -24,7 +24,7 @@ static inline bool irq_pic_calls(const struct vcpu *vcpu)
 
 static inline bool irq_is_pending(const struct vcpu *vcpu)
 {
-    return irq_pic_calls(vcpu) || lapic_pending(&vcpu->lapic) >= 0;
+    return vcpu->upcall || irq_pic_calls(vcpu) || lapic_pending(&vcpu->lapic) >= 0;
 }
 
 /* Takes the next interrupt and returns its vector; -1 if it has been withdrawn. */

@@ -1,7 +1,8 @@
-/* A partition's UART, between the guest and the loader. */
+/* A partition's console, by UART or ring, between the guest and the loader. */
 #include "hypervisor/pc/serial.h"
 
 #include "ephor/pc.h"
+#include "hypervisor/paravirt/console_ring.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/irq.h"
 
@@ -26,12 +27,24 @@ static void update_line_after(struct partition *partition, unsigned reg)
     update_line(partition);
 }
 
-static void drop_output(struct uart *uart)
+static size_t take_output(struct partition *partition, uint8_t *buffer, size_t size)
 {
-    uint8_t bytes[64];
+    size_t taken = uart_take_output(&partition->pc.uart, buffer, size);
 
-    while (uart_take_output(uart, bytes, sizeof(bytes)))
-        continue;
+    return taken + console_ring_take_output(partition, buffer + taken, size - taken);
+}
+
+/* Without a loader nobody reads, and the guest must not wait for that. */
+static void announce(struct partition *partition)
+{
+    uint8_t bytes[RING_SIZE / 8];
+
+    if (loader_is_alive()) {
+        loader_notify(partition);
+        return;
+    }
+    for (size_t done = 0; done < RING_SIZE + EPHOR_CONSOLE_OUTPUT_SIZE; done += sizeof(bytes))
+        take_output(partition, bytes, sizeof(bytes));
 }
 
 uint8_t pc_serial_read(struct partition *partition, unsigned reg)
@@ -44,19 +57,15 @@ uint8_t pc_serial_read(struct partition *partition, unsigned reg)
 
 void pc_serial_write(struct partition *partition, unsigned reg, uint8_t value)
 {
-    if (uart_write(&partition->pc.uart, reg, value)) {
-        if (loader_is_alive())
-            loader_notify(partition);
-        else
-            drop_output(&partition->pc.uart);
-    }
+    if (uart_write(&partition->pc.uart, reg, value))
+        announce(partition);
     update_line_after(partition, reg);
 }
 
 size_t pc_serial_take_output(struct partition *partition, void *buffer, size_t size)
 {
     spin_lock(&partition->pc.lock);
-    size = uart_take_output(&partition->pc.uart, buffer, size);
+    size = take_output(partition, buffer, size);
     update_line(partition);
     spin_unlock(&partition->pc.lock);
     return size;
@@ -65,16 +74,19 @@ size_t pc_serial_take_output(struct partition *partition, void *buffer, size_t s
 size_t pc_serial_give_input(struct partition *partition, const void *buffer, size_t size)
 {
     spin_lock(&partition->pc.lock);
-    size = uart_give_input(&partition->pc.uart, buffer, size);
+    if (console_ring_is_open(partition))
+        size = console_ring_give_input(partition, buffer, size);
+    else
+        size = uart_give_input(&partition->pc.uart, buffer, size);
     update_line(partition);
     spin_unlock(&partition->pc.lock);
     return size;
 }
 
-void pc_serial_discard(struct partition *partition)
+void pc_serial_announce(struct partition *partition)
 {
     spin_lock(&partition->pc.lock);
-    drop_output(&partition->pc.uart);
+    announce(partition);
     update_line(partition);
     spin_unlock(&partition->pc.lock);
 }

@@ -1,4 +1,4 @@
-/* A partition's UART, between the guest and the loader. */
+/* A partition's console, by UART or ring, between the guest and the loader. */
 #pragma once
 
 #include "hypervisor/partition/partition.h"
@@ -11,5 +11,6 @@ void pc_serial_write(struct partition *partition, unsigned reg, uint8_t value);
 size_t pc_serial_take_output(struct partition *partition, void *buffer, size_t size);
 size_t pc_serial_give_input(struct partition *partition, const void *buffer, size_t size);
 
-/* When the loader has died: empties the UART, which from then on empties itself. */
-void pc_serial_discard(struct partition *partition);
+/* Tells the loader that there is output; throws that away if the loader has died. Takes the lock.
+ */
+void pc_serial_announce(struct partition *partition);

@@ -3,6 +3,7 @@
 
 #include "ephor/pc.h"
 #include "hypervisor/cpu/clock.h"
+#include "hypervisor/paravirt/channel.h"
 #include "hypervisor/pc/irq.h"
 
 /* Edges closer than this (100 us) merge, so that a guest gets to run between them. */
@@ -80,21 +81,39 @@ static uint64_t poll_pit(struct partition *partition, uint64_t now)
     return atomic_get(&pc->pit_deadline);
 }
 
-static uint64_t poll_apic(struct vcpu *vcpu, uint64_t now)
+/* The real TSC at which the guest's will have gone from `guest_now` to `guest_deadline`. */
+static uint64_t host_deadline(uint64_t now, uint64_t guest_now, uint64_t guest_deadline)
+{
+    return now + min_u64(guest_deadline - guest_now, NEVER - now);
+}
+
+static uint64_t poll_apic(struct vcpu *vcpu, uint64_t now, uint64_t guest_now)
 {
     const struct partition *partition = vcpu->partition;
-    uint64_t guest_tsc = now + vcpu_tsc_offset(vcpu);
     struct lapic *lapic = &vcpu->lapic;
 
-    lapic_timer_poll(lapic, partition_nanoseconds(partition, now), guest_tsc);
+    lapic_timer_poll(lapic, partition_nanoseconds(partition, now), guest_now);
     if (lapic->tsc_deadline)
-        return now + min_u64(lapic->tsc_deadline - guest_tsc, NEVER - now);
+        return host_deadline(now, guest_now, lapic->tsc_deadline);
     return clock_when(partition->start_tsc, lapic_timer_expiry(lapic), NS_PER_SECOND);
+}
+
+static uint64_t poll_channel(struct vcpu *vcpu, uint64_t now, uint64_t guest_now)
+{
+    if (vcpu->timer_deadline > guest_now)
+        return host_deadline(now, guest_now, vcpu->timer_deadline);
+    vcpu->timer_deadline = 0;
+    channel_raise(vcpu->partition, atomic_get(&vcpu->timer_channel));
+    return NEVER;
 }
 
 void timers_poll(struct vcpu *vcpu, uint64_t now)
 {
-    vcpu->deadline = poll_apic(vcpu, now);
+    uint64_t guest_now = now + vcpu_tsc_offset(vcpu);
+
+    vcpu->deadline = poll_apic(vcpu, now, guest_now);
+    if (vcpu->timer_deadline)
+        vcpu->deadline = min_u64(vcpu->deadline, poll_channel(vcpu, now, guest_now));
     if (vcpu->index == 0)
         vcpu->deadline = min_u64(vcpu->deadline, poll_pit(vcpu->partition, now));
 }

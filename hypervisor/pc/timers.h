@@ -1,6 +1,6 @@
 /*
  * Connects the virtual timers to the TSC. They run on no tick: each vCPU has one deadline, for its
- * APIC timer and, on vCPU 0, the PIT.
+ * APIC timer, its timer channel and, on vCPU 0, the PIT.
  */
 #pragma once
 

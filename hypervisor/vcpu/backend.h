@@ -51,6 +51,9 @@ struct backend {
     void (*set_pdptes)(struct vcpu *vcpu, const uint64_t pdptes[4]);
     void (*set_tsc_offset)(struct vcpu *vcpu, uint64_t offset);
 
+    /* Drops what the CPU remembers of the nested page tables, before the next run(). */
+    void (*flush_nested)(struct vcpu *vcpu);
+
     /* Right before run(). */
     void (*set_asid)(struct vcpu *vcpu, uint32_t tag, bool flush_all);
 

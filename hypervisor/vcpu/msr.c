@@ -1,6 +1,7 @@
 /* A guest's MSRs. */
 #include "hypervisor/vcpu/msr.h"
 
+#include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/pc/apic.h"
 #include "hypervisor/vcpu/backend.h"
@@ -157,6 +158,8 @@ bool msr_write(struct vcpu *vcpu, uint32_t msr, uint64_t value)
     case MSR_KVM_SYSTEM_TIME:
     case MSR_KVM_STEAL_TIME:
         return pvclock_write_msr(vcpu, msr, value);
+    case EPHOR_MSR_HYPERCALL_PAGE:
+        return hypercall_write_page(vcpu, value);
     case MSR_TSC:
         write_tsc(vcpu, value);
         return true;

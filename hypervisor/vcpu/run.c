@@ -14,7 +14,15 @@
 /* How long the loader may go on when it is due to be preempted but holds a lock. */
 #define LOADER_GRACE_US 100
 
-#define WORK_SIGNALS (WORK_START | WORK_INIT | WORK_SIPI | WORK_NMI | WORK_RESUMED)
+#define WORK_SIGNALS (WORK_START | WORK_INIT | WORK_SIPI | WORK_NMI | WORK_RESUMED | WORK_FLUSH)
+
+static void flush_nested(struct vcpu *vcpu)
+{
+    uint64_t epoch = atomic_get(&vcpu->partition->flush_epoch);
+
+    backend.flush_nested(vcpu);
+    atomic_set(&vcpu->flush_epoch, epoch);
+}
 
 static void take_signals(struct vcpu *vcpu, uint32_t work)
 {
@@ -28,6 +36,8 @@ static void take_signals(struct vcpu *vcpu, uint32_t work)
         vcpu->nmis = (uint8_t)min_u64((uint64_t)vcpu->nmis + atomic_swap(&vcpu->posted.nmis, 0), 2);
     if (work & WORK_RESUMED)
         pvclock_update(vcpu, true);
+    if (work & WORK_FLUSH)
+        flush_nested(vcpu);
 }
 
 static void do_work(struct vcpu *vcpu, uint64_t now)
@@ -39,6 +49,8 @@ static void do_work(struct vcpu *vcpu, uint64_t now)
         take_signals(vcpu, work);
     if (work & WORK_POSTED)
         irq_take_posted(vcpu);
+    if (work & WORK_UPCALL)
+        vcpu->upcall = true;
     if (vcpu->activity == ACTIVITY_WAITING && ((work & WORK_WAKE) || now >= vcpu->deadline)) {
         vcpu->activity = ACTIVITY_RUNNING;
         vcpu->deadline = NEVER;
@@ -98,6 +110,9 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
                 continue;
             turn_end = now + clock_us(LOADER_GRACE_US);
         }
+        /* A timer may have sent the vCPU an interrupt, and no kick will make it exit for that. */
+        if (atomic_get(&vcpu->pending))
+            continue;
         if (vcpu->activity == ACTIVITY_RUNNING || vcpu->activity == ACTIVITY_HALTED)
             event_deliver(vcpu, now);
         if (vcpu->activity != ACTIVITY_RUNNING) {

@@ -23,6 +23,7 @@ struct vcpu *vcpu_create(struct partition *partition, unsigned index)
     vcpu->partition = partition;
     vcpu->index = index;
     vcpu->deadline = NEVER;
+    vcpu->timer_channel = NO_CHANNEL;
     lapic_reset(&vcpu->lapic, index);
     msr_reset(&vcpu->msrs);
     vcpu->control = pages_alloc(PAGE_SIZE);
@@ -74,6 +75,7 @@ void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
     backend.forget_events(vcpu);
     vcpu->event.info = 0;
     vcpu->nmis = 0;
+    vcpu->upcall = false;
     vcpu->asid = (struct asid){0};
     vcpu->activity = ACTIVITY_RUNNING;
 }

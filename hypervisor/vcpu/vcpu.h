@@ -23,6 +23,8 @@ enum vcpu_work {
     WORK_WAKE = 1 << 8,
     WORK_RESUMED = 1 << 9,
     WORK_YIELD = 1 << 10,
+    WORK_FLUSH = 1 << 11,
+    WORK_UPCALL = 1 << 12,
 };
 
 enum vcpu_activity {
@@ -60,7 +62,11 @@ struct vcpu {
     uint8_t windows;   /* the EVENTS_ for which it is to exit as soon as it can take them */
     uint64_t deadline; /* of its next timer */
     uint64_t efer;
-    uint64_t tsc_adjust; /* what the guest has added to its TSC */
+    uint64_t tsc_adjust;     /* what the guest has added to its TSC */
+    uint64_t flush_epoch;    /* its partition's, when it last flushed; others read it */
+    uint64_t timer_deadline; /* the guest TSC at which `timer_channel` gets an event, or 0 */
+    uint8_t timer_channel;   /* atomic */
+    bool upcall;             /* an event channel wants to interrupt it */
     struct lapic lapic;
     struct posted_interrupts posted;
     struct msr_state msrs;

@@ -1,0 +1,101 @@
+/* The hypercalls that any guest may make. */
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/hypercall/hypercall.h"
+#include "hypervisor/paravirt/channel.h"
+#include "hypervisor/paravirt/grant.h"
+#include "hypervisor/paravirt/link.h"
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/vcpu/backend.h"
+
+bool hypercall_write_page(struct vcpu *vcpu, uint64_t gpa)
+{
+    /* VMCALL or VMMCALL, and RET. They are the same in every mode. */
+    static const uint8_t code[][4] = {
+        [EPHOR_VMCALL] = {0x0f, 0x01, 0xc1, 0xc3},
+        [EPHOR_VMMCALL] = {0x0f, 0x01, 0xd9, 0xc3},
+    };
+
+    return vcpu->partition->paravirt && is_aligned(gpa, PAGE_SIZE) &&
+           guest_memory_write(&vcpu->partition->memory, gpa, code[backend.call_instruction],
+                              sizeof(code[0]));
+}
+
+static int64_t set_timer(struct vcpu *vcpu, uint64_t guest_tsc)
+{
+    if (atomic_get(&vcpu->timer_channel) == NO_CHANNEL)
+        return EPHOR_E_STATE;
+    vcpu->timer_deadline = guest_tsc;
+    vcpu_note(vcpu, WORK_TIMERS);
+    return 0;
+}
+
+static int64_t forward(struct vcpu *vcpu, uint64_t number, uint64_t argument, uint32_t privilege)
+{
+    bool served = atomic_get(&vcpu->cpu->service);
+    uint64_t result;
+
+    if (!(atomic_get(&vcpu->partition->pv.privileges) & privilege))
+        return EPHOR_E_DENIED;
+    result = loader_forward(vcpu, EPHOR_SPACE_CALL, number, sizeof(argument), false, argument);
+    return served && loader_is_alive() ? (int64_t)result : EPHOR_E_STATE;
+}
+
+static int64_t run_with_links_lock(struct partition *partition, uint64_t number,
+                                   const uint64_t *arguments)
+{
+    int64_t result;
+
+    switch (number) {
+    case EPHOR_CALL_SHARED_INFO:
+        return channel_share_info(partition, arguments[0], arguments[1]);
+    case EPHOR_CALL_CHANNEL_OPEN:
+        return channel_open(partition, arguments[0], arguments[1], arguments[2], arguments[3]);
+    case EPHOR_CALL_CHANNEL_CLOSE:
+        return channel_close(partition, arguments[0]);
+    case EPHOR_CALL_CHANNEL_BIND:
+        return channel_bind(partition, arguments[0], arguments[1]);
+    case EPHOR_CALL_CHANNEL_STATUS:
+        return channel_status(partition, arguments[0]);
+    case EPHOR_CALL_GRANT_CREATE:
+        return grant_create(partition, arguments[0], arguments[1], arguments[2], arguments[3]);
+    case EPHOR_CALL_GRANT_MAP:
+        return grant_map(partition, arguments[0], arguments[1], arguments[2], arguments[3]);
+    case EPHOR_CALL_GRANT_UNMAP:
+        return grant_unmap(partition, arguments[0]);
+    case EPHOR_CALL_GRANT_REVOKE:
+        /* The guest waits by repeating the call, so that its CPU still takes interrupts. */
+        result = grant_revoke(partition, arguments[0]);
+        return result == EPHOR_E_AGAIN ? CALL_REPEAT : result;
+    default:
+        return EPHOR_E_UNKNOWN;
+    }
+}
+
+int64_t call_from_guest(const struct call *call, uint64_t number)
+{
+    struct partition *partition = call->caller->partition;
+    uint64_t argument = call->arguments[0];
+    int64_t result;
+
+    switch (number) {
+    case EPHOR_CALL_VERSION:
+        return EPHOR_ABI_VERSION;
+    case EPHOR_CALL_KEEP_PRIVILEGES:
+        return atomic_clear(&partition->pv.privileges, ~(uint32_t)argument) & (uint32_t)argument;
+    case EPHOR_CALL_CHANNEL_SEND:
+        return channel_send(partition, argument);
+    case EPHOR_CALL_CHANNEL_UNMASK:
+        return channel_unmask(partition, argument);
+    case EPHOR_CALL_TIMER_SET:
+        return set_timer(call->caller, argument);
+    case EPHOR_CALL_STORE:
+        return forward(call->caller, number, argument, EPHOR_PRIVILEGE_STORE);
+    case EPHOR_CALL_OBSERVE:
+        return forward(call->caller, number, argument, EPHOR_PRIVILEGE_OBSERVE);
+    default:
+        spin_lock(&links_lock);
+        result = run_with_links_lock(partition, number, call->arguments);
+        spin_unlock(&links_lock);
+        return result;
+    }
+}

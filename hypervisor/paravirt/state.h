@@ -1,0 +1,65 @@
+/* A partition's side of the paravirtual interface (include/ephor/paravirt.h). */
+#pragma once
+
+#include "ephor/paravirt.h"
+#include "lib/base.h"
+#include "lib/spinlock.h"
+
+#define NO_CHANNEL UINT8_MAX
+
+struct link {
+    struct partition *peer; /* NULL while there is none */
+    uint8_t back;           /* the peer's link to us */
+};
+
+struct channel {
+    struct spinlock lock; /* also held to change `kind` or `peer`, so a send needs only this */
+    uint8_t kind;         /* 0: free */
+    uint8_t vcpu;
+    uint8_t link;
+    uint8_t peer_channel;
+    uint16_t key;
+    uint32_t changes;
+    struct partition *peer; /* NULL unless it is connected */
+};
+
+struct grant {
+    uint64_t gpa;
+    uint64_t flush_epoch; /* the peer may reach the pages until it has flushed this far */
+    struct mapping *mapping;
+    uint16_t pages; /* 0: free */
+    uint8_t link;
+    bool writable;
+    bool revoked;
+};
+
+struct mapping {
+    uint32_t gpa;
+    uint32_t pages;      /* 0: free */
+    struct grant *grant; /* NULL once it has been revoked */
+};
+
+/* Under links_lock, except where a member says otherwise. */
+struct paravirt {
+    uint32_t privileges;              /* atomic */
+    uint32_t link_mask;               /* fixed once the partition runs */
+    struct ephor_shared_info *shared; /* set once, after `vector` */
+    uint8_t vector;
+    uint8_t store_channel;
+    uint8_t console_channel;
+    /* The guest can overwrite the shared counters, so these are the true ones. The PC's lock. */
+    uint32_t output_read;
+    uint32_t input_written;
+    void *scratch_page;
+    struct link links[EPHOR_MAX_LINKS];
+    struct channel channels[EPHOR_MAX_CHANNELS];
+    struct grant grants[EPHOR_MAX_GRANTS];
+    struct mapping mappings[EPHOR_MAX_GRANTS];
+};
+
+static inline void paravirt_reset(struct paravirt *paravirt)
+{
+    paravirt->privileges = EPHOR_PRIVILEGES_DEFAULT;
+    paravirt->store_channel = NO_CHANNEL;
+    paravirt->console_channel = NO_CHANNEL;
+}
