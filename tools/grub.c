@@ -43,6 +43,8 @@ static const char *load_ephor(const struct setup *setup, const struct options *o
     const char *script = pool_format(
         "# Each image that " MEDIUM_CONFIG " names needs a line here: its file, then that name.\n"
         "multiboot2 " FOLDER "/" MEDIUM_HYPERVISOR " %s\n"
+        "# Under BIOS the screen stays in text mode, which every PC has.\n"
+        "if [ $grub_platform = pc ]; then set gfxpayload=text; fi\n"
         "module2 --nounzip " FOLDER "/" MEDIUM_LOADER " " MEDIUM_LOADER "\n"
         "module2 --nounzip " FOLDER "/" MEDIUM_CONFIG " " MEDIUM_CONFIG "\n",
         words_for_shell(&options->boot_options));
@@ -88,7 +90,7 @@ struct blob grub_make(enum grub_build build, const struct options *options)
     file_require(pool_format("%s/kernel.img", builds[build].folder), builds[build].package);
     WORDS_ADD(&command, "grub-mkimage", "--format", builds[build].format, "--directory",
               builds[build].folder, "--prefix", FOLDER, "--output", builds[build].format);
-    WORDS_ADD(&command, "iso9660", "loopback", "fat", "configfile", "normal", "boot",
+    WORDS_ADD(&command, "iso9660", "loopback", "fat", "configfile", "test", "normal", "boot",
               options->bare ? "linux" : "multiboot2");
     if (options->command == COMMAND_RUN)
         words_add(&command, "halt");
