@@ -26,8 +26,6 @@ static inline unsigned cpuset_next(const struct ephor_cpuset *set, unsigned from
     return EPHOR_MAX_CPUS;
 }
 
-/* NOLINTBEGIN(bugprone-macro-parentheses): `cpu` is the name to declare */
 #define cpuset_for_each(cpu, set)                                                                  \
     for (unsigned cpu = cpuset_next(set, 0); (cpu) < EPHOR_MAX_CPUS;                               \
          (cpu) = cpuset_next(set, (cpu) + 1))
-/* NOLINTEND(bugprone-macro-parentheses) */

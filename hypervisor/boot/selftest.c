@@ -6,6 +6,7 @@
 #include "lib/parse.h"
 
 #define OPCODE_RET 0xc3
+#define UNMAPPED   0x1000
 
 static NOINLINE void selftest_write(uintptr_t address)
 {
@@ -32,7 +33,7 @@ NOINLINE void selftest_run(void)
     if (!name)
         return;
     if (parse_word(&name, "fault"))
-        selftest_write(0);
+        selftest_write(UNMAPPED);
     else if (parse_word(&name, "stack"))
         selftest_overflow();
     else if (parse_word(&name, "write-code"))
