@@ -11,6 +11,11 @@ from harness import (BOCHS_INTEL, BUILD, EPHOR, INITRD, LINUX_PROMPT, MODULES, Q
                      boot_bare, guest)
 from harness.boot import FAST_LINUX
 
+HOSTS = [
+    # QEMU ignores the XSETBV intercept, so KVM would reset its guest's XCR0 at every exit.
+    QEMU.with_cpu("max,xsave=off"),
+    pytest.param(BOCHS_INTEL, marks=pytest.mark.slow),
+]
 PROGRAMS = ["qemu-system-x86_64", "grub-mkimage", "mformat", "mcopy", "xorriso"]
 DATA = [
     "/usr/lib/grub/i386-pc/*",
@@ -63,8 +68,7 @@ def make_initrd(folder):
     return folder / "initrd"
 
 
-@pytest.mark.parametrize("machine", [QEMU, pytest.param(BOCHS_INTEL, marks=pytest.mark.slow)],
-                         ids=str, indirect=True)
+@pytest.mark.parametrize("machine", HOSTS, ids=str, indirect=True)
 def test_ephor_runs_under_nested_kvm(machine, tmp_path):
     module = {"AMD-V": "amd", "VT-x": "intel"}[machine.back_end]
     run = "PATH=/usr/bin /opt/bin/ephor run /ephor.conf </dev/null"
