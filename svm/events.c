@@ -2,9 +2,10 @@
  * Event injection on AMD-V.
  *
  * The virtual interrupt request, V_IRQ, has two uses. With the VINTR intercept it asks for an exit
- * when the guest can take an interrupt. Without, it delivers one: unlike EVENTINJ, which QEMU may
- * deliver twice, and it stays in place if an exit comes first.
+ * when the guest can take an interrupt. Without, it delivers one as EVENTINJ does, and stays in
+ * place if an exit comes first.
  */
+#include "svm/quirks.h"
 #include "svm/svm.h"
 
 void svm_end_shadow(struct vcpu *vcpu)
@@ -41,7 +42,7 @@ void svm_inject(struct vcpu *vcpu, struct event event)
 {
     struct vmcb *vmcb = vmcb_to_change(vcpu);
 
-    if (event_type(event) == EVENT_INTERRUPT) {
+    if (event_type(event) == EVENT_INTERRUPT && quirk_prefers_v_irq()) {
         vmcb->intercepts &= ~INTERCEPT(VINTR);
         vmcb->virtual_interrupt |= V_IRQ;
         vmcb->virtual_vector = event_vector(event);
@@ -51,6 +52,7 @@ void svm_inject(struct vcpu *vcpu, struct event event)
         to_svm(vcpu)->nmi_state = NMI_IN_HANDLER;
         vmcb->intercepts |= INTERCEPT(IRET);
     }
+    quirk_watch_double_fault(vmcb, event);
     svm_end_shadow(vcpu);
     vmcb->event = event.info;
     vmcb->event_error_code = event.error_code;

@@ -2,6 +2,7 @@
 #include "hypervisor/vcpu/exit.h"
 
 #include "hypervisor/emulate/emulate.h"
+#include "svm/quirks.h"
 #include "svm/svm.h"
 
 /* EXITINFO1. */
@@ -75,11 +76,11 @@ static bool requeue_event(struct vcpu *vcpu)
     return true;
 }
 
-/* The real interrupt is still pending: let it in, through the IDT or to the firmware. */
+/* The real interrupt is still pending. */
 static void handle_interrupt(struct vcpu *vcpu)
 {
     requeue_event(vcpu);
-    __asm__ volatile("stgi; sti; nop; cli" : : : "memory");
+    svm_take_interrupts();
     exit_interrupt(vcpu);
 }
 
@@ -88,7 +89,8 @@ static void handle_exception(struct vcpu *vcpu, uint8_t vector)
     const struct vmcb *vmcb = vmcb_of(vcpu);
 
     requeue_event(vcpu);
-    exit_exception(vcpu, vector, (uint32_t)vmcb->exit_info1, vmcb->dr6 & DR6_BREAKPOINTS);
+    if (!quirk_end_watch(vcpu, vector))
+        exit_exception(vcpu, vector, (uint32_t)vmcb->exit_info1, vmcb->dr6 & DR6_BREAKPOINTS);
 }
 
 static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
@@ -189,9 +191,11 @@ bool svm_handle_exit(struct vcpu *vcpu)
     vmcb->clean = svm_setup.all_clean;
     vmcb->tlb_control = 0;
     vmcb->event = 0;
+    quirk_keep_window(vcpu, vmcb);
     vcpu->gprs[EPHOR_RAX] = vmcb->rax;
     handle(vcpu, vmcb);
     vmcb->rax = vcpu->gprs[EPHOR_RAX];
+    quirk_poll_interrupts(vcpu, vmcb);
     return exit_may_resume(vcpu);
 }
 

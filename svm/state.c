@@ -1,5 +1,6 @@
 /* A guest's registers on AMD-V. */
 #include "hypervisor/cpu/cpu.h"
+#include "svm/quirks.h"
 #include "svm/svm.h"
 
 /* A guest must not turn off the caches; and without MCE, a machine check would be a shutdown. */
@@ -40,6 +41,7 @@ void svm_restore(struct vcpu *vcpu)
 {
     trap_use_fault_stack(false);
     vmload(virt_to_phys(vcpu->control));
+    quirk_load_cr2(vcpu);
 }
 
 static uint64_t *field(const struct vcpu *vcpu, unsigned reg)
@@ -74,6 +76,8 @@ void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
     else if (reg == REGISTER_CR4)
         difference = to_svm(vcpu)->cr4_difference = ~value & CR4_FORCED_ON;
     *field(vcpu, reg) = value ^ difference;
+    if (reg == REGISTER_CR2 && vcpu->cpu->resident == vcpu)
+        quirk_load_cr2(vcpu);
     if (reg > REGISTER_RFLAGS)
         hide_differences(vcpu);
 }

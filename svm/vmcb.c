@@ -25,7 +25,7 @@ static COLD void initialize(struct vcpu *vcpu)
     }
     vmcb->cr_reads = BIT(8);
     vmcb->cr_writes = BIT(0) | BIT(4) | BIT(8);
-    vmcb->exception_intercepts = exit_exception_bitmap(vcpu);
+    vmcb->exception_intercepts = exit_exception_bitmap(vcpu) | BIT(VECTOR_DF); /* see quirks.h */
     vmcb->iopm = loader_port_bitmap(vcpu);
     vmcb->msrpm = svm_setup.msrpm;
     vmcb->virtual_interrupt = V_INTR_MASKING | V_IGN_TPR;

@@ -92,6 +92,12 @@ const char *trap_name(unsigned vector)
     return vector < ARRAY_SIZE(names) && names[vector] ? names[vector] : "unexpected exception";
 }
 
+/* Bochs's AMD-V lets a guest's single step outlive the exit. Root mode itself never steps. */
+static bool is_stray_step(const struct trap_frame *frame)
+{
+    return frame->vector == VECTOR_DB;
+}
+
 void trap_handle(struct trap_frame *frame)
 {
     /* Any other NMI is of no use to us, and its handler could take no lock to report it. */
@@ -101,6 +107,6 @@ void trap_handle(struct trap_frame *frame)
         interrupts_handle((uint8_t)frame->vector);
     else if (frame->vector == VECTOR_GP && frame->rip == (uintptr_t)trap_rdmsr)
         frame->rip = (uintptr_t)trap_rdmsr_failed;
-    else
+    else if (!is_stray_step(frame))
         panic_in_trap(frame);
 }
