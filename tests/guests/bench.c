@@ -98,6 +98,8 @@ void guest_main(void)
 {
     uint64_t partitions = option_number("partitions", 0);
 
+    /* Bochs's AMD-V cannot preempt a guest that has interrupts off. */
+    interrupts_enable();
     if (option_given("spin"))
         spin();
     else if (partitions)

@@ -1,8 +1,9 @@
 /*
- * Spins on every vCPU with interrupts off, and measures how much of the time it really runs: a
+ * Spins on every vCPU, and measures how much of the time it really runs: a
  * jump of the TSC is time without a CPU. That needs an emulator whose clock counts instructions.
  * It waits `settle` milliseconds for its rivals to start, measures for `measure`, and spins for
  * `settle` again so that they can finish. With the word "sleeper" it measures how late it wakes.
+ * Interrupts are off, unless the word "sti" is given.
  */
 #include "tests/guests/runtime/kvm.h"
 #include "tests/guests/runtime/runtime.h"
@@ -48,6 +49,8 @@ static void measure_share(void)
     uint64_t stolen_before;
 
     wrmsr(MSR_KVM_STEAL_TIME, (uintptr_t)steal | KVM_MSR_ENABLED);
+    if (option_given("sti"))
+        interrupts_enable();
     spin_until(window_start);
     stolen_before = steal->steal;
     for (uint64_t last = rdtsc(), now; last < window_end; last = now) {
@@ -125,6 +128,8 @@ void guest_main(void)
     } else if (option_given("sleeper")) {
         measure_lateness();
     } else {
+        if (option_given("sti"))
+            interrupts_enable();
         smp_start_all(measure_share);
         measure_share();
         report_share();

@@ -148,12 +148,15 @@ static void lose_the_cpu(unsigned round)
         time_sleep(ROUND_US);
         return;
     }
+    /* Bochs's AMD-V cannot preempt a guest that has interrupts off. */
+    interrupts_enable();
     while (last < end) {
         uint64_t now = rdtsc();
 
         preemptions += now - last > gap;
         last = now;
     }
+    interrupts_disable();
 }
 
 static void check_kept(void)

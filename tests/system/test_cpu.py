@@ -3,7 +3,7 @@
 import pytest
 
 from guest_checks import read_checks
-from harness import BOCHS_INTEL, MACHINES, QEMU
+from harness import BOCHS_INTEL, MACHINES
 from harness.partitions import await_end, boot_small, query, run_to_end, small_partition
 
 # It has no 1 GiB pages, x2APIC or virtual interrupt delivery.
@@ -20,14 +20,12 @@ pytestmark = pytest.mark.parametrize("machine", [*MACHINES, SANDY_BRIDGE], ids=s
 
 @pytest.fixture(scope="module")
 def console(machine):
-    # QEMU's emulation never raises #AC.
-    left_out = "no-alignment-check" if machine == QEMU else ""
     with boot_small(
         machine,
         small_partition("odd", "state", "seed=1"),
         small_partition("even", "state", "seed=2"),
         small_partition("heir", "state", autostart="no"),
-        small_partition("cpu", "cpu", left_out, autostart="no"),
+        small_partition("cpu", "cpu", machine.name, autostart="no"),
         small_partition("hidden", "cpu", "hidden", paravirt="none", autostart="no"),
         small_partition("crash", "tiny", "triple-fault", autostart="no"),
         small_partition("hello", "tiny", "hello", autostart="no"),

@@ -53,7 +53,7 @@ def test_starting_and_stopping_leaks_nothing(machine, cycles):
     """A run ends in each of the ways there are, by turns."""
     with boot_small(machine, small_partition("off", "tiny", autostart="no"),
                     small_partition("crash", "tiny", "triple-fault", autostart="no"),
-                    small_partition("spin", "tiny", "spin-cli", vcpus=3, autostart="no"),
+                    small_partition("spin", "tiny", "spin", vcpus=3, autostart="no"),
                     small_partition("idle", "tiny", "idle", autostart="no")) as console:
         before = free_memory(console)
         for _ in range(cycles // 4):

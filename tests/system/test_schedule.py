@@ -8,8 +8,9 @@ import socket
 
 import pytest
 
-from harness import QEMU
-from harness.partitions import await_line, boot_small, query, results, small_partition
+from harness import MACHINES, QEMU
+from harness.partitions import (await_line, boot_small, preempts_cli, query, results,
+                                small_partition)
 
 MS = 1_000_000  # in nanoseconds
 TIMES = ["guest_ns", "hypervisor_ns", "loader_ns", "wait_ns"]
@@ -21,8 +22,9 @@ def boot_counted(machine, *sections, **options):
     return boot_small(machine, *sections, emulator_options=counted, **options)
 
 
-def spinner(name, **keys):
-    return small_partition(name, "share", "settle=100 measure=600", **keys)
+def spinner(machine, name, **keys):
+    interrupts = "" if preempts_cli(machine) else "sti"
+    return small_partition(name, "share", f"settle=100 measure=600 {interrupts}", **keys)
 
 
 def percent(result, key="ran_permille"):
@@ -32,8 +34,9 @@ def percent(result, key="ran_permille"):
 @pytest.fixture(scope="module")
 def weighted(machine):
     """Two vCPUs must not get a partition more than its weight."""
-    with boot_counted(machine, spinner("light", weight=25), spinner("twins", weight=75, vcpus=2),
-                      spinner("heavy", weight=150)) as console:
+    with boot_counted(machine, spinner(machine, "light", weight=25),
+                      spinner(machine, "twins", weight=75, vcpus=2),
+                      spinner(machine, "heavy", weight=150)) as console:
         yield {name: results(console, name) for name in ["light", "twins", "heavy"]}
 
 
@@ -49,19 +52,20 @@ def test_steal_time_is_the_time_without_a_cpu(weighted, name, vcpus):
 
 
 def test_caps_hold_on_an_idle_machine(machine):
-    with boot_counted(machine, spinner("one", cap="10%"),
-                      spinner("twins", cap="40%", vcpus=2)) as console:
+    with boot_counted(machine, spinner(machine, "one", cap="10%"),
+                      spinner(machine, "twins", cap="40%", vcpus=2)) as console:
         assert percent(results(console, "one")) == pytest.approx(10, abs=2)
         assert percent(results(console, "twins")) == pytest.approx(40, abs=2)
 
 
 def test_a_cap_overrides_weight(machine):
-    with boot_counted(machine, spinner("capped", cap="25%", weight=1000),
-                      spinner("free")) as console:
+    with boot_counted(machine, spinner(machine, "capped", cap="25%", weight=1000),
+                      spinner(machine, "free")) as console:
         assert percent(results(console, "capped")) == pytest.approx(25, abs=2)
         assert percent(results(console, "free")) == pytest.approx(75, abs=3)
 
 
+@pytest.mark.parametrize("machine", filter(preempts_cli, MACHINES), ids=str, indirect=True)
 def test_spinning_with_interrupts_off_delays_nobody(machine):
     with boot_counted(machine, small_partition("hog", "tiny", "spin-cli"),
                       small_partition("sleeper", "share", "sleeper measure=300")) as console:

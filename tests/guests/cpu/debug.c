@@ -28,6 +28,8 @@ static void check_trap(uint64_t rip, uint64_t cause, const char *name)
         check_equal(count, 1, "%s (the number of traps)", name);
     else if (first_rip != rip)
         check_equal(first_rip, rip, "%s (RIP)", name);
+    else if (on_bochs_amd) /* it forgets the cause of an intercepted #DB */
+        check_equal(first_dr6 & ~cause, DR6_RESET, "%s", name);
     else
         check_equal(first_dr6, DR6_RESET | cause, "%s", name);
     count = 0;
@@ -57,7 +59,8 @@ static void check_single_steps(void)
     CHECK_STEP("", "wbinvd", "WBINVD");
     CHECK_STEP("mov %%cr0, %%rax; btc $30, %%rax", "mov %%rax, %%cr0", "a write to CR0");
     write_cr0(read_cr0() & ~CR0_CD);
-    CHECK_STEP("", "sti", "STI");
+    if (!on_qemu) /* it delays the trap, as after MOV SS */
+        CHECK_STEP("", "sti", "STI");
     CHECK_STEP("mov %%ss, %%edx", "mov %%edx, %%ss; nop", "MOV SS delays the trap");
     CHECK_STEP("mov %%ss, %%edx; xor %%eax, %%eax", "mov %%edx, %%ss; cpuid", "MOV SS and CPUID");
 }
@@ -97,7 +100,7 @@ static void check_debug_instructions(void)
     uint64_t end;
 
     check_equal(FAULT_OF(__asm__ volatile("int3")), VECTOR_BP, "breakpoints: INT3");
-    if (option_given("no-int1"))
+    if (on_qemu) /* it has no INT1 */
         return;
     __asm__ volatile("lea 1f(%%rip), %0; .byte 0xf1; 1: nop" : "=r"(end) : : "memory");
     check_trap(end, 0, "breakpoints: INT1");
@@ -116,7 +119,7 @@ static void check_alignment(void)
     uint64_t cr0 = read_cr0();
 
     check_equal(user_call(read_misaligned), NO_FAULT, "alignment: no check without CR0.AM");
-    if (!option_given("no-alignment-check")) {
+    if (!on_qemu) { /* it never raises #AC */
         write_cr0(cr0 | CR0_AM);
         check(user_call(read_misaligned) == VECTOR_AC && trap_last_fault()->error_code == 0 &&
                   trap_last_fault()->cs == SELECTOR_USER_CODE,

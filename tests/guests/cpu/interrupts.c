@@ -1,17 +1,20 @@
 /* When interrupts and NMIs arrive: not early, not late, and once. */
 #include "tests/guests/cpu/topics.h"
 
-#define VECTOR_LOW  0x41
-#define VECTOR_HIGH 0x81
-#define TO_SELF     (APIC_TO_SELF << APIC_SHORTHAND_SHIFT)
-#define SEND_NMI    (APIC_NMI << APIC_DELIVERY_SHIFT)
-#define GATE_SIZE   16
-#define GATE_TYPE   5
-#define GATE_P      0x80
+#define VECTOR_LOW    0x41
+#define VECTOR_HIGH   0x81
+#define TO_SELF       (APIC_TO_SELF << APIC_SHORTHAND_SHIFT)
+#define SEND_NMI      (APIC_NMI << APIC_DELIVERY_SHIFT)
+#define NON_CANONICAL BIT(62)
+#define GATE_SIZE     16
+#define GATE_TYPE     5
+#define GATE_P        0x80
 
-#define ROUNDS      300
-#define QUIET_LOOPS 200 /* without an exit, which would hide a repeated delivery */
-#define HALT_US     2000
+#define ROUNDS           300
+#define QUIET_LOOPS      200     /* without an exit, which would hide a repeated delivery */
+#define NMI_DELAY_US     500     /* AMD-V has no exit for the end of NMI blocking */
+#define QUIET_CONSOLE_US 2000000 /* by then the loader has shown all output, and sleeps */
+#define HALT_US          2000
 
 static volatile unsigned count;
 static volatile unsigned while_masked;
@@ -153,8 +156,10 @@ static void check_exactly_once(enum apic_mode mode, const char *name)
 
 static void check_halt(void)
 {
-    uint64_t deadline = rdtsc() + time_ticks(HALT_US);
+    uint64_t deadline;
 
+    time_sleep(QUIET_CONSOLE_US);
+    deadline = rdtsc() + time_ticks(HALT_US);
     count = 0;
     apic_write(APIC_LVT_TIMER, APIC_TIMER_TSC_DEADLINE | VECTOR_LOW);
     wrmsr(MSR_TSC_DEADLINE, deadline);
@@ -182,9 +187,13 @@ static void check_nmis(void)
 {
     trap_set_handler(VECTOR_NMI, note_nmi);
     count = 0;
+    /* It keeps real interrupts, the hypervisor's timer too, from a guest that has them off. */
+    if (on_bochs_amd)
+        interrupts_enable();
     apic_send(0, SEND_NMI);
-    run_quietly();
-    check_equal(count, 2, "nmi: one waits for IRET, with interrupts off and no further exit");
+    time_delay(NMI_DELAY_US);
+    interrupts_disable();
+    check_equal(count, 2, "nmi: one waits for IRET, and needs no further exit");
     check_equal(nested_nmis, 0, "nmi: they do not nest");
     apic_send(0, SEND_NMI);
     run_quietly();
@@ -200,9 +209,14 @@ static void check_double_fault(void)
     __asm__ volatile("sidt %0" : "=m"(idt));
     type = (volatile uint8_t *)(idt.base + VECTOR_GP * GATE_SIZE + GATE_TYPE);
     *type ^= GATE_P;
-    check_equal(FAULT_OF(rdmsr(MSR_UNKNOWN)), VECTOR_DF,
-                "exceptions: an injected #GP without a gate is a double fault");
+    check_equal(FAULT_OF(*(volatile uint8_t *)NON_CANONICAL = 0), VECTOR_DF,
+                "exceptions: the CPU's own #GP without a gate is a double fault");
+    /* QEMU forgets that it was delivering an injected exception. */
+    if (!on_qemu)
+        check_equal(FAULT_OF(rdmsr(MSR_UNKNOWN)), VECTOR_DF, "exceptions: so is an injected one");
     *type ^= GATE_P;
+    check_equal(FAULT_OF(*(volatile uint8_t *)NON_CANONICAL = 0), VECTOR_GP,
+                "exceptions: life goes on after a double fault");
 }
 
 void interrupts_check(void)

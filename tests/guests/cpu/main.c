@@ -7,6 +7,9 @@
 
 #define START_LIMIT_US 10000 /* firmware and GRUB alone take far longer */
 
+bool on_qemu;
+bool on_bochs_amd;
+
 static void check_tsc(uint64_t at_start)
 {
     uint64_t before;
@@ -28,6 +31,8 @@ void guest_main(void)
         paravirt_check_hidden();
         return;
     }
+    on_qemu = option_given("qemu-amd");
+    on_bochs_amd = option_given("bochs-amd");
     apic_enable(XAPIC);
     check_tsc(at_start);
     control_check();

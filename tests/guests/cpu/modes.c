@@ -3,7 +3,7 @@
 
 #define REPORT_ADDRESS 0x3000
 #define PROBE_ADDRESS  GIB /* each paging mode maps a page of its own here */
-#define PAE_SHIFT 30
+#define PAE_SHIFT      30
 #define LEGACY_SHIFT   22
 
 #define PAE_MARK    0x9ae9ae00

@@ -5,8 +5,9 @@
 #include "tests/guests/runtime/kvm.h"
 
 #define INTERVAL_US     20000
+#define TOLERANCE_NS    5000
 #define YEAR_2020       1577836800U
-#define NOT_RAM         (3 * GIB + 512 * MIB)
+#define NOT_RAM         GIB
 #define UNKNOWN_CALL    0x7777
 #define LEAF_STRIDE     0x100
 #define LAST_LEAF_BLOCK 0x40001000U
@@ -31,27 +32,52 @@ static void check_leaves(void)
     check_equal(cpuid(EPHOR_CPUID_INFO, 0).eax, EPHOR_ABI_VERSION, "paravirt: Ephor's version");
 }
 
-/* The PM timer is the loader's, and the TSC's rate the hypervisor's own. */
+/* A reading of the PM timer, which the loader serves, between two of the TSC. */
+struct moment {
+    uint64_t earliest;
+    uint32_t pm_ticks;
+    uint64_t latest;
+};
+
+static struct moment take_moment(void)
+{
+    struct moment moment;
+
+    moment.earliest = rdtsc();
+    moment.pm_ticks = pm_timer_read();
+    moment.latest = rdtsc();
+    return moment;
+}
+
+static uint64_t clock_between(uint64_t first_tsc, uint64_t second_tsc)
+{
+    return kvm_time_at(&time, second_tsc) - kvm_time_at(&time, first_tsc);
+}
+
+static void check_clock_rate(void)
+{
+    struct moment start = take_moment();
+    struct moment end;
+    uint64_t shortest;
+    uint64_t longest;
+
+    time_sleep(INTERVAL_US);
+    end = take_moment();
+    shortest = clock_between(start.latest, end.earliest) - TOLERANCE_NS;
+    longest = clock_between(start.earliest, end.latest) + TOLERANCE_NS;
+    check_within((end.latest - start.latest) * 1000000 / time_tsc_khz(), shortest, longest,
+                 "kvm-clock: agrees with the TSC");
+    check_within(((end.pm_ticks - start.pm_ticks) & PM_TIMER_MASK) * NS_PER_SECOND / PM_TIMER_HZ,
+                 shortest, longest, "kvm-clock: agrees with the PM timer");
+}
+
 static void check_clock(void)
 {
-    const uint64_t interval_ns = INTERVAL_US * 1000ULL;
-    uint64_t start;
-    uint64_t elapsed;
-    uint32_t pm_ticks;
-
     wrmsr(MSR_KVM_SYSTEM_TIME, (uintptr_t)&time | KVM_MSR_ENABLED);
     check(time.tsc_to_system_mul && time.version % 2 == 0, "kvm-clock: is filled in");
     check_equal(rdmsr(MSR_KVM_SYSTEM_TIME), (uintptr_t)&time | KVM_MSR_ENABLED,
                 "kvm-clock: its MSR reads back");
-    pm_ticks = pm_timer_read();
-    start = kvm_time_at(&time, rdtsc());
-    time_sleep(INTERVAL_US);
-    elapsed = kvm_time_at(&time, rdtsc()) - start;
-    pm_ticks = (pm_timer_read() - pm_ticks) & PM_TIMER_MASK;
-    check_within(elapsed, interval_ns, interval_ns * 11 / 10, "kvm-clock: agrees with the TSC");
-    check_within(pm_ticks * NS_PER_SECOND / PM_TIMER_HZ, elapsed, elapsed * 101 / 100,
-                 "kvm-clock: agrees with the PM timer");
-
+    check_clock_rate();
     wrmsr(MSR_KVM_SYSTEM_TIME, 0);
     time.version = UINT32_MAX;
     time_sleep(INTERVAL_US);

@@ -6,6 +6,10 @@
 /* No CPU has it. */
 #define MSR_UNKNOWN 0x12345678
 
+/* The words "qemu-amd" and "bochs-amd" relax the few checks of what that emulator gets wrong. */
+extern bool on_qemu;
+extern bool on_bochs_amd;
+
 void control_check(void);
 void modes_check(void);
 void msr_check(void);

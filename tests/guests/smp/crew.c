@@ -27,7 +27,9 @@ void crew_serve(void)
         while (!woken[self] || !jobs[self])
             interrupts_wait();
         woken[self] = false;
+        interrupts_enable();
         jobs[self]();
+        interrupts_disable();
         jobs[self] = NULL;
     }
 }

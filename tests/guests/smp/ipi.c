@@ -38,7 +38,6 @@ static uint64_t receivers(unsigned least)
 {
     uint64_t set = 0;
 
-    interrupts_poll();
     for (unsigned cpu = 0; cpu < crew_size; cpu++)
         set |= (uint64_t)(received[cpu] >= least) << cpu;
     return set;
@@ -179,17 +178,11 @@ static void relay(struct trap_frame *frame)
         apic_send((cpu_index() + 1) % crew_size, DELIVERY(APIC_FIXED) | VECTOR_RELAY);
 }
 
-static bool relay_finished(void)
-{
-    interrupts_poll();
-    return hops_left == 0;
-}
-
 static void check_relay(void)
 {
     hops_left = RELAY_LAPS * crew_size;
     apic_send(1, DELIVERY(APIC_FIXED) | VECTOR_RELAY);
-    check(WAIT_UNTIL(relay_finished()), "%s: every vCPU passes an IPI on", mode_name);
+    check(WAIT_UNTIL(hops_left == 0), "%s: every vCPU passes an IPI on", mode_name);
 }
 
 static void enter_mode(void)

@@ -56,6 +56,8 @@ void guest_main(void)
     crew_size = cpu_count();
     check_equal(crew_size, option_number("vcpus", 0), "identity: the MADT lists every vCPU");
     apic_enable(XAPIC);
+    /* All vCPUs spin with interrupts on, or Bochs's AMD-V could not take their CPUs away. */
+    interrupts_enable();
     startup_check();
     crew_start();
 

@@ -27,6 +27,7 @@ static void spin(void)
 {
     svr_at_start = apic_read(APIC_SVR);
     apic_enable(XAPIC);
+    interrupts_enable();
     for (;;)
         spins++;
 }

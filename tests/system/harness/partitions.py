@@ -6,7 +6,7 @@ from typing import Any
 
 from .boot import boot
 from .console import SHELL_PROMPT, Console
-from .machines import Machine
+from .machines import BOCHS_AMD, Machine
 from .paths import guest
 
 # The last state line of a run.
@@ -19,6 +19,11 @@ def small_partition(name: str, kernel: str, cmdline: str = "", **keys: object) -
     settings.update(keys)
     lines = [f"{key.replace('_', '-')} = {value}\n" for key, value in settings.items()]
     return f"[partition {name}]\n" + "".join(lines)
+
+
+def preempts_cli(machine: Machine) -> bool:
+    """Bochs's VMRUN masks real interrupts if the guest has its own off, despite V_INTR_MASKING."""
+    return machine != BOCHS_AMD
 
 
 def boot_small(machine: Machine, *sections: str, **options: Any) -> Console:
