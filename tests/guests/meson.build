@@ -8,6 +8,10 @@ test_guests = {
   'share': files('share.c'),
   'smp': files('smp/crew.c', 'smp/ipi.c', 'smp/main.c', 'smp/startup.c', 'smp/startup_probe.asm'),
   'state': files('state.c'),
+  'devices': files(
+    'devices/apic.c', 'devices/irq.c', 'devices/main.c', 'devices/pit.c', 'devices/uart.c',
+  ),
+  'emulate': files('emulate/main.c', 'emulate/mmio.c', 'emulate/string_io.c'),
   'tiny': files('tiny.c'),
 }
 
