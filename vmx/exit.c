@@ -116,6 +116,9 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
     case REASON_EXCEPTION_OR_NMI:
         handle_exception(vcpu);
         break;
+    case REASON_PREEMPTION_TIMER:
+        vmx_quirk_poll(vcpu);
+        break;
     case REASON_PAUSE:
         exit_pause_loop(vcpu);
         break;
@@ -178,10 +181,11 @@ bool vmx_handle_exit(struct vcpu *vcpu)
     exit_begin(vcpu);
     if (handle(vcpu, (uint32_t)vmread(EXIT_REASON)))
         step_over(vcpu);
+    vmx_quirk_watch(vcpu);
     return exit_may_resume(vcpu);
 }
 
-void vmx_run(struct vcpu *vcpu)
+static void enter(struct vcpu *vcpu)
 {
     struct vmx_vcpu *vmx = to_vmx(vcpu);
 
@@ -191,4 +195,21 @@ void vmx_run(struct vcpu *vcpu)
     }
     exit_begin(vcpu);
     exit_unexpected(vcpu, "VM entry failed with instruction error", vmread(INSTRUCTION_ERROR));
+}
+
+void vmx_run(struct vcpu *vcpu)
+{
+    static bool probed;
+    uint64_t first_rip;
+
+    vmx_quirk_watch(vcpu);
+    if (likely(probed)) {
+        enter(vcpu);
+        return;
+    }
+    probed = true;
+    first_rip = vmread(GUEST_RIP);
+    vmx_quirk_begin_probe(vcpu);
+    enter(vcpu);
+    vmx_quirk_end_probe(first_rip);
 }

@@ -8,6 +8,7 @@
 #define MSR_VMX_PROCBASED     0x482
 #define MSR_VMX_EXIT          0x483
 #define MSR_VMX_ENTRY         0x484
+#define MSR_VMX_MISC          0x485
 #define MSR_VMX_PROCBASED2    0x48b
 #define MSR_VMX_EPT_VPID_CAP  0x48c
 #define MSR_VMX_TRUE_DISTANCE 0x00c /* from each of the first four controls to its TRUE twin */
@@ -17,6 +18,8 @@
 
 #define BASIC_REVISION      0x7fffffffU
 #define BASIC_TRUE_CONTROLS BIT(55)
+
+#define MISC_TIMER_SHIFT 0x1fU
 
 #define CAP_EPT_4_LEVELS   BIT(6)
 #define CAP_EPT_WRITE_BACK BIT(14)
@@ -30,6 +33,7 @@
 #define PIN_EXTERNAL_INTERRUPT (1U << 0)
 #define PIN_NMI                (1U << 3)
 #define PIN_VIRTUAL_NMIS       (1U << 5)
+#define PIN_PREEMPTION_TIMER   (1U << 6)
 
 #define PROC_INTERRUPT_WINDOW (1U << 2)
 #define PROC_TSC_OFFSETTING   (1U << 3)
@@ -58,6 +62,7 @@
 #define EXIT_ACK_INTERRUPT (1U << 15)
 #define EXIT_LOAD_PAT      (1U << 19)
 #define EXIT_LOAD_EFER     (1U << 21)
+#define EXIT_SAVE_TIMER    (1U << 22)
 
 #define ENTRY_LOAD_DEBUG (1U << 2)
 #define ENTRY_LONG_MODE  (1U << 9)
@@ -133,6 +138,7 @@ enum vmcs_field {
     GUEST_INTERRUPTIBILITY = 0x4824,
     GUEST_ACTIVITY = 0x4826,
     GUEST_SYSENTER_CS = 0x482a,
+    PREEMPTION_TIMER = 0x482e,
     HOST_SYSENTER_CS = 0x4c00,
     CR0_MASK = 0x6000,
     CR4_MASK = 0x6002,
@@ -188,6 +194,7 @@ enum vmx_exit_reason {
     REASON_PAUSE = 40,
     REASON_EPT_VIOLATION = 48,
     REASON_INVEPT = 50,
+    REASON_PREEMPTION_TIMER = 52,
     REASON_INVVPID = 53,
     REASON_WBINVD = 54,
     REASON_XSETBV = 55,

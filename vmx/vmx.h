@@ -11,6 +11,7 @@ struct vmx_vcpu {
     bool initialized;
     bool on_cpu;   /* its VMCS has been loaded on its CPU, and holds that CPU's host state */
     bool launched; /* since then */
+    bool polling;  /* see quirks.c */
     /* The VMCS has no fields for these. */
     uint64_t cr2;
     uint64_t dr6;
@@ -34,6 +35,7 @@ struct vmx_setup {
     uint32_t entry;
     uint64_t ept_vpid;
     uint64_t msr_bitmaps;
+    bool must_poll; /* set at the first entry, by quirks.c */
 };
 
 extern struct vmx_setup vmx_setup;
@@ -70,6 +72,19 @@ unsigned vmx_blocked_events(struct vcpu *vcpu);
 void vmx_inject(struct vcpu *vcpu, struct event event);
 bool vmx_set_windows(struct vcpu *vcpu, unsigned events);
 void vmx_forget_events(struct vcpu *vcpu);
+
+/* quirks.c. The probe goes around the very first entry, which has interrupts off. */
+void vmx_quirk_begin_probe(struct vcpu *vcpu);
+void vmx_quirk_end_probe(uint64_t first_rip);
+void vmx_quirk_set_polling(struct vcpu *vcpu, bool polling);
+void vmx_quirk_poll(struct vcpu *vcpu);
+
+/* Before each entry. */
+static inline void vmx_quirk_watch(struct vcpu *vcpu)
+{
+    if (vmx_setup.must_poll && to_vmx(vcpu)->polling == !!(vmread(GUEST_RFLAGS) & RFLAGS_IF))
+        vmx_quirk_set_polling(vcpu, !to_vmx(vcpu)->polling);
+}
 
 /* exit.c */
 void vmx_run(struct vcpu *vcpu);

@@ -1,0 +1,46 @@
+/*
+ * Bochs 2.7 masks real interrupts if a guest is entered with its own off, so that such a guest
+ * could keep the CPU for ever. Where a probe finds this fault, the preemption timer makes such a
+ * guest exit at intervals. Other CPUs pay one test for each exit.
+ */
+#include "drivers/apic.h"
+#include "hypervisor/cpu/clock.h"
+#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/log/log.h"
+#include "hypervisor/vcpu/exit.h"
+#include "vmx/vmx.h"
+
+#define POLL_US 250
+
+static uint32_t poll_interval; /* in the timer's ticks */
+
+void vmx_quirk_begin_probe(struct vcpu *vcpu)
+{
+    interrupts_kick(vcpu->cpu);
+    while (!(apic_read(APIC_IRR + INTERRUPT_KICK / 32) & BIT(INTERRUPT_KICK % 32)))
+        cpu_relax();
+    vcpu_note(vcpu, WORK_LOOK);
+}
+
+void vmx_quirk_end_probe(uint64_t first_rip)
+{
+    if (vmread(GUEST_RIP) == first_rip || !(rdmsr(MSR_VMX_PINBASED) >> 32 & PIN_PREEMPTION_TIMER))
+        return;
+    poll_interval = (uint32_t)(clock_us(POLL_US) >> (rdmsr(MSR_VMX_MISC) & MISC_TIMER_SHIFT));
+    vmx_setup.must_poll = true;
+    log_line("this VT-x lets a guest hold back real interrupts: polling for them");
+}
+
+void vmx_quirk_set_polling(struct vcpu *vcpu, bool polling)
+{
+    to_vmx(vcpu)->polling = polling;
+    vmwrite(PIN_CONTROLS, vmx_setup.pin | (polling ? PIN_PREEMPTION_TIMER : 0));
+    vmwrite(EXIT_CONTROLS, vmx_setup.exit | (polling ? EXIT_SAVE_TIMER : 0));
+}
+
+void vmx_quirk_poll(struct vcpu *vcpu)
+{
+    vmwrite(PREEMPTION_TIMER, poll_interval);
+    __asm__ volatile("sti; nop; cli" : : : "memory");
+    exit_interrupt(vcpu);
+}
