@@ -47,6 +47,7 @@ subdir('vmx')
 subdir('svm')
 subdir('hypervisor')
 subdir('efi')
+subdir('guests/lacon')
 subdir('tools')
 subdir('tests')
 

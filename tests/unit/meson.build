@@ -11,6 +11,7 @@ subdir('drivers')
 subdir('config')
 subdir('loader')
 subdir('tools')
+subdir('lacon')
 
 cmocka = dependency('cmocka')
 sanitizers = ['-fsanitize=address,undefined', '-fno-sanitize-recover=all']

@@ -1,0 +1,14 @@
+/* Time, in ticks of the TSC, and a one-shot timer: the hypervisor's, or else the APIC's. */
+#pragma once
+
+#include "lib/base.h"
+
+#define NS_PER_MS (NS_PER_SECOND / 1000)
+
+void clock_init(void);
+
+uint64_t clock_ticks(uint64_t nanoseconds);
+uint64_t clock_nanoseconds(uint64_t ticks);
+
+/* Has sched_tick() called once, in place of any earlier request. That may come early. */
+void clock_set_timer(uint64_t deadline);

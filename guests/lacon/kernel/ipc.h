@@ -1,0 +1,49 @@
+/*
+ * Calls and replies. A message waits in its sender's thread, so IPC allocates nothing. A task holds
+ * only connections that the guard permits, so a call need not ask it again.
+ */
+#pragma once
+
+#include "guests/lacon/kernel/task.h"
+
+struct endpoint {
+    struct context *context;
+    struct task *server; /* NULL once it has closed */
+    enum access access;  /* what a call to it counts as */
+    bool takes_handles;
+    uint64_t references;
+    int64_t last_ticket;
+    struct list receivers;
+    struct list callers;
+    struct list unanswered;
+    uint64_t signals; /* raised and not yet received */
+    /* Those that it listens to, and its place on the list in signal.c while there are any. */
+    uint64_t sources;
+    struct list listener;
+};
+
+/* Gives the task a connection, if the guard permits. Returns that, or an error. */
+int ipc_add_connection(struct task *task, struct endpoint *endpoint);
+void ipc_release(struct endpoint *endpoint);
+
+/* After a task has changed its context: closes the connections that the guard now refuses. */
+void ipc_review_connections(struct task *task);
+
+/* Makes an endpoint under a handle number that is free. Returns it, or NULL without memory. */
+struct endpoint *ipc_open_endpoint(struct task *task, int number, uint64_t flags);
+
+/* Everybody who waits on it gets E_GONE. */
+void ipc_close_endpoint(struct endpoint *endpoint);
+
+/* The task's own endpoint with this handle, or NULL. */
+struct endpoint *ipc_find_endpoint(struct task *task, uint64_t number);
+
+void ipc_signal(struct endpoint *endpoint, uint64_t signals);
+
+/* The system calls of the same names. */
+int64_t ipc_endpoint_create(struct task *task, uint64_t flags);
+int64_t ipc_connect(struct task *task, uint64_t context_id);
+int64_t ipc_call(struct thread *thread, uint64_t number, uint64_t buffer);
+int64_t ipc_receive(struct thread *thread, uint64_t number, uint64_t buffer);
+int64_t ipc_reply(struct thread *thread, uint64_t number, uint64_t buffer, int64_t ticket);
+int64_t ipc_reply_receive(struct thread *thread, uint64_t number, uint64_t buffer, int64_t ticket);

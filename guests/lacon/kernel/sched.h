@@ -1,0 +1,32 @@
+/* Round robin among threads, held back by their contexts' token buckets. */
+#pragma once
+
+#include "guests/lacon/kernel/task.h"
+
+/* The result of a system call whose real result comes with sched_wake(). */
+#define SCHED_BLOCKED INT64_MIN
+
+/* The thread that trapped into the kernel. NULL if there was none, or it has been destroyed. */
+extern struct thread *sched_current;
+
+void sched_add(struct thread *thread);
+void sched_remove(struct thread *thread);
+
+/* Puts the current thread at the end of a list, to wait. Returns SCHED_BLOCKED. */
+int64_t sched_block(struct thread *thread, struct list *queue);
+int64_t sched_sleep(struct thread *thread, uint64_t nanoseconds);
+
+/* Takes a thread off its list, and lets its system call return `result`. */
+void sched_wake(struct thread *thread, int64_t result);
+void sched_wake_all(struct list *queue, int64_t result);
+
+/* The current thread has blocked, and leaves the rest of its turn to one that it has just woken. */
+void sched_donate(struct thread *thread);
+
+/* Ends the current thread's turn. */
+void sched_preempt(void);
+
+void sched_tick(void);
+
+/* Chooses whom to run, switches to it, and returns its registers. */
+struct trap_frame *sched_resume(void);

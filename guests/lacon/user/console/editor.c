@@ -1,0 +1,116 @@
+/* The line editor: Backspace, Ctrl-U, Ctrl-C and Enter. Cursor keys are ignored. */
+#include "guests/lacon/user/console/editor.h"
+
+#include "guests/lacon/user/console/device.h"
+#include "lib/format.h"
+#include "lib/string.h"
+
+#define KEY_ERASE_LINE '\25' /* Ctrl-U */
+#define KEY_ESCAPE     '\33'
+#define KEY_DELETE     '\177'
+
+#define UTF8_KIND_MASK    0xc0
+#define UTF8_CONTINUATION 0x80
+
+static void echo(const char *text)
+{
+    device_write(text, strlen(text));
+}
+
+void editor_hide(void)
+{
+    echo("\r\33[K");
+}
+
+void editor_show(const struct editor *editor)
+{
+    echo(editor->prompt);
+    echo(editor->line);
+}
+
+static void clear(struct editor *editor)
+{
+    memset(editor->line, 0, sizeof(editor->line));
+    editor->length = 0;
+    editor->has_overflowed = false;
+}
+
+void editor_begin(struct editor *editor, const char *prompt)
+{
+    format(editor->prompt, sizeof(editor->prompt), "%s", prompt);
+    clear(editor);
+    editor_show(editor);
+}
+
+static void insert(struct editor *editor, char key)
+{
+    if (editor->length == sizeof(editor->line) - 1) {
+        editor->has_overflowed = true;
+        return;
+    }
+    editor->line[editor->length++] = key;
+    device_write(&key, 1);
+}
+
+static void erase_character(struct editor *editor)
+{
+    while (editor->length) {
+        char byte = editor->line[--editor->length];
+
+        editor->line[editor->length] = '\0';
+        if ((byte & UTF8_KIND_MASK) != UTF8_CONTINUATION) {
+            echo("\b \b");
+            break;
+        }
+    }
+    editor->has_overflowed = false;
+}
+
+/* Whether the key belongs to an escape sequence. A control key ends one, and counts. */
+static bool skip_escape(struct editor *editor, char key)
+{
+    enum editor_escape before = editor->escape;
+    bool opens = before == EDITOR_AFTER_ESCAPE && (key == '[' || key == 'O');
+    bool continues = before == EDITOR_IN_SEQUENCE && key >= ' ' && key < '@';
+
+    if (key == KEY_ESCAPE)
+        editor->escape = EDITOR_AFTER_ESCAPE;
+    else
+        editor->escape = opens || continues ? EDITOR_IN_SEQUENCE : EDITOR_PLAIN;
+    return opens || (before == EDITOR_IN_SEQUENCE && key >= ' ');
+}
+
+bool editor_feed(struct editor *editor, char key)
+{
+    bool ends_crlf = key == '\n' && editor->last_key == '\r';
+
+    editor->last_key = key;
+    if (ends_crlf || skip_escape(editor, key))
+        return false;
+    switch (key) {
+    case KEY_INTERRUPT:
+        clear(editor);
+        echo("^C\r\n");
+        return true;
+    case '\r':
+    case '\n':
+        echo("\r\n");
+        return true;
+    case KEY_ERASE_LINE:
+        clear(editor);
+        editor_hide();
+        editor_show(editor);
+        break;
+    case '\b':
+    case KEY_DELETE:
+        erase_character(editor);
+        break;
+    case '\t':
+        insert(editor, ' ');
+        break;
+    default:
+        if ((uint8_t)key >= ' ')
+            insert(editor, key);
+    }
+    return false;
+}

@@ -1,0 +1,31 @@
+/* Turns keys into a line, and echoes them. */
+#pragma once
+
+#include "guests/lacon/abi.h"
+
+#define KEY_INTERRUPT '\3' /* Ctrl-C */
+
+enum editor_escape {
+    EDITOR_PLAIN,
+    EDITOR_AFTER_ESCAPE,
+    EDITOR_IN_SEQUENCE,
+};
+
+struct editor {
+    char prompt[LACON_DATA_SIZE];
+    char line[LACON_DATA_SIZE];
+    size_t length;
+    bool has_overflowed; /* keys were lost, so the line is not what was typed */
+    enum editor_escape escape;
+    char last_key;
+};
+
+/* Starts an empty line, and shows the prompt. */
+void editor_begin(struct editor *editor, const char *prompt);
+
+/* Returns true when the line is complete. */
+bool editor_feed(struct editor *editor, char key);
+
+/* Takes the prompt and the line off the screen, and puts them back. */
+void editor_hide(void);
+void editor_show(const struct editor *editor);
