@@ -60,7 +60,8 @@ TEST(a_refusal_does_not_betray_what_is_out_of_sight)
 }
 
 #define CHECK(capabilities, ...)                                                                   \
-    context_check_settings(&tree[LEFT], capabilities, &(struct lacon_context_settings){__VA_ARGS__})
+    context_check_settings(&tree[LEFT], capabilities,                                              \
+                           &(struct lacon_context_settings){.name = __VA_ARGS__})
 
 TEST(settings_are_checked)
 {
