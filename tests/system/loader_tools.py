@@ -1,0 +1,50 @@
+"""What the tests of the loader's console, shell and lifecycle share."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from harness import Console, guest
+
+TINY = "kernel=tiny memory=2M"
+
+
+def tiny_files() -> dict[str, Path]:
+    return {"tiny": guest("tiny")}
+
+
+def tiny_config(name: str, actions: str, **keys: object) -> str:
+    """A partition that runs tests/guests/tiny.c."""
+    settings: dict[str, object] = {"kernel": "tiny", "memory": "2M", "cmdline": actions, **keys}
+    lines = [f"{key.replace('_', '-')} = {value}\n" for key, value in settings.items()]
+    return f"[partition {name}]\n" + "".join(lines)
+
+
+def create(console: Console, name: str, actions: str, keys: str = "") -> None:
+    answer = console.shell(f'create {name} {TINY} cmdline="{actions}" {keys}')
+    assert f"[loader] {name}: created" in answer, answer
+
+
+def ask(console: Console, command: str) -> Any:
+    """The answer of a command with --json."""
+    lines = console.shell(f"{command} --json").splitlines()
+    (answer,) = [line for line in lines if line.startswith("{")]
+    return json.loads(answer)
+
+
+def states(console: Console) -> dict[str, str]:
+    return {entry["name"]: entry["state"] for entry in ask(console, "list")["partitions"]}
+
+
+def wait_for(console: Console, pattern: str, count: int = 1) -> None:
+    """Until that many whole lines of the log match, whether they have been read or not."""
+    line = re.compile(f"^(?:{pattern})\n", re.MULTILINE)
+    while len(line.findall(console.log)) < count:
+        console.expect(r"(?s).*\n")
+
+
+def lines_of(console: Console, name: str) -> list[str]:
+    """A partition's lines and those about it, in order."""
+    prefixes = (f"[{name}] ", f"[loader] {name}: ")
+    return [line for line in console.log.split("\n") if line.startswith(prefixes)]

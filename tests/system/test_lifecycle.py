@@ -1,0 +1,136 @@
+"""Partitions starting, stopping and crashing, and those that cannot start."""
+
+import re
+
+import pytest
+
+from harness import QEMU, SHELL_PROMPT, boot, guest
+from loader_tools import ask, create, lines_of, states, tiny_config, tiny_files, wait_for
+
+
+@pytest.fixture(scope="module")
+def shell(machine):
+    config = tiny_config("spare", "idle", autostart="no")
+    with boot(machine, config, tiny_files(), memory="128M") as console:
+        console.expect_text(SHELL_PROMPT)
+        yield console
+
+
+def events(console, name):
+    return [line.removeprefix(f"[loader] {name}: ") for line in lines_of(console, name)]
+
+
+def free_memory(console):
+    return ask(console, "info")["free_memory"]
+
+
+def test_stop_presses_the_power_button(shell):
+    create(shell, "polite", "button")
+    wait_for(shell, r"\[polite\] button ready")
+    shell.shell("stop polite")
+    wait_for(shell, r"\[loader\] polite: powered off")
+    assert events(shell, "polite")[-3:] == [
+        "power button pressed", "[polite] button pressed", "powered off"]
+
+
+def test_only_force_stops_a_deaf_guest(shell):
+    free = free_memory(shell)
+    shell.shell("start spare")
+    shell.shell("stop spare")
+    assert states(shell)["spare"] == "running" and free_memory(shell) < free
+    assert shell.shell("restart spare") == "[loader] spare: restarting\n[loader] spare: started"
+    assert shell.shell("stop spare --force") == "[loader] spare: stopped"
+    assert free_memory(shell) == free
+
+
+def test_a_paused_guest_gets_no_time(shell):
+    def vcpu():
+        return ask(shell, "stats busy")["partitions"][0]["vcpus"][0]
+
+    create(shell, "busy", "hello spin-cli")
+    wait_for(shell, r"\[busy\] hello from tiny")
+    shell.shell("pause busy")
+    used = vcpu()["guest_ns"]
+    assert "paused" in shell.shell("stop busy")
+    assert vcpu()["guest_ns"] == used
+    shell.shell("resume busy")
+    while vcpu()["guest_ns"] == used:
+        pass
+    shell.shell("destroy busy")
+
+
+def test_a_reboot_restarts_that_guest(shell):
+    create(shell, "loop", "hello sleep=50 reboot")
+    wait_for(shell, r"\[loop\] hello from tiny", 2)
+    shell.shell("destroy loop")
+    assert events(shell, "loop")[1:6] == [
+        "started", "[loop] hello from tiny", "rebooting", "started", "[loop] hello from tiny"]
+
+
+def test_on_crash_stop(shell):
+    create(shell, "victim", "hello triple-fault")
+    wait_for(shell, r"\[loader\] victim: crashed: triple fault \(vCPU 0 at 0x\w+\)")
+    assert events(shell, "victim")[-2] == "[victim] hello from tiny"
+    victim = ask(shell, "info victim")
+    assert (victim["state"], victim["crashes"], victim["overhead"]) == ("crashed", 1, 0)
+
+
+def test_on_crash_restart_backs_off(shell):
+    create(shell, "phoenix", "triple-fault", "on-crash=restart")
+    wait_for(shell, r"\[loader\] phoenix: restarting in \d+ ms", 3)
+    shell.shell("stop phoenix --force")
+    assert re.findall(r"phoenix: restarting in (\d+)", shell.log)[:3] == ["250", "500", "1000"]
+    assert states(shell)["phoenix"] == "stopped"
+
+
+def test_on_crash_pause_keeps_the_body(shell):
+    create(shell, "body", "triple-fault", "on-crash=pause")
+    wait_for(shell, r"\[loader\] body: crashed: .*")
+    (body,) = ask(shell, "stats body")["partitions"]
+    assert (body["state"], body["memory"]) == ("paused", 2 << 20)
+    assert "crashed" in shell.shell("resume body")
+    shell.shell("stop body")
+    assert ask(shell, "stats body")["partitions"][0]["memory"] == 0
+
+
+def test_create_and_destroy_leak_nothing(shell):
+    free = free_memory(shell)
+    # More definitions than one step of the loader's heap holds.
+    for _ in range(60):
+        create(shell, "brief", "idle", "autostart=no")
+        shell.shell("destroy brief")
+    assert free_memory(shell) == free
+
+
+def test_bad_partitions_are_named_and_the_others_start(machine):
+    files = {**tiny_files(), "cut": guest("tiny").read_bytes()[:3000],
+             "text": "Not a kernel.\n" * 99}
+    causes = {
+        "typo": ({"wieght": 5}, "mistake"),
+        "missing": ({"kernel": "nowhere"}, '"nowhere" was not found'),
+        "no-initrd": ({"initrd": "nothing"}, 'initrd "nothing" was not found'),
+        "truncated": ({"kernel": "cut"}, "truncated"),
+        "foreign": ({"kernel": "text"}, "text: .*not"),
+        "cramped": ({"memory": "1M"}, "memory"),
+        "greedy": ({"memory": "4G"}, r"not enough memory on this machine: it needs 4G, and \d+M"),
+        "elsewhere": ({"cpus": "0-1"}, "CPU 1 does not exist"),
+    }
+    config = "[system]\non-idle = poweroff\n"
+    config += "".join(tiny_config(name, "hello", **keys) for name, (keys, _) in causes.items())
+    config += tiny_config("good", "hello")
+    with boot(machine, config, files, check=False, cpus=1, memory="128M") as console:
+        assert console.wait() == 1
+        assert re.search(r"\[loader\] ephor.conf:7: .*weight", console.log)
+        for name, (_, cause) in causes.items():
+            assert re.match(f"failed to start: .*{cause}", events(console, name)[0])
+        assert events(console, "good") == ["started", "[good] hello from tiny", "powered off"]
+
+
+@pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)
+def test_a_file_that_is_no_configuration_leaves_the_shell(machine):
+    with boot(machine, bytes(range(256)), check=False) as console:
+        console.expect(r"\[loader\] ephor.conf:\d+: ")
+        console.expect_text(SHELL_PROMPT)
+        assert states(console) == {}
+        console.send_line("poweroff")
+        assert console.wait() == 1
