@@ -90,7 +90,9 @@ static NOINLINE bool access_memory(struct ephor_request *request)
 {
     uint8_t *bytes = (uint8_t *)&request->value;
 
-    for (unsigned i = 0; i < request->size && !request->write; i++)
+    if (request->space != EPHOR_SPACE_MEMORY || request->write)
+        return false;
+    for (unsigned i = 0; i < request->size; i++)
         bytes[i] = pci_read_ecam(request->address + i - PCI_ECAM);
     return false;
 }

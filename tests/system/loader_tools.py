@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from harness import Console, guest
+from harness.partitions import small_partition
 
 TINY = "kernel=tiny memory=2M"
 
@@ -14,11 +15,9 @@ def tiny_files() -> dict[str, Path]:
     return {"tiny": guest("tiny")}
 
 
-def tiny_config(name: str, actions: str, **keys: object) -> str:
+def tiny_config(name: str, actions: str, kernel: str = "tiny", **keys: object) -> str:
     """A partition that runs tests/guests/tiny.c."""
-    settings: dict[str, object] = {"kernel": "tiny", "memory": "2M", "cmdline": actions, **keys}
-    lines = [f"{key.replace('_', '-')} = {value}\n" for key, value in settings.items()]
-    return f"[partition {name}]\n" + "".join(lines)
+    return small_partition(name, kernel, actions, **keys)
 
 
 def create(console: Console, name: str, actions: str, keys: str = "") -> None:

@@ -13,6 +13,9 @@ from loader_tools import ask, create, lines_of, states, tiny_config, tiny_files,
 
 LETTERS = "abcdefghijklmnopqrstuvwxyz"
 
+# The serial line has no flow control, so only this much is sure to arrive at once.
+UART_FIFO = 16
+
 
 @pytest.fixture(scope="module")
 def shell(machine):
@@ -61,8 +64,9 @@ def test_attaching_is_byte_for_byte(shell):
     shell.expect("^\x1b\\[1mold\r\r\necho ready\r\n")
     # Ctrl-D ends the guest, Ctrl-\ the run and Ctrl-] the attachment.
     data = "".join(chr(byte) for byte in range(256) if byte not in (0x04, 0x1c, 0x1d))
-    shell.send(data)
-    shell.expect("^" + re.escape(data))
+    for start in range(0, len(data), UART_FIFO):
+        shell.send(data[start:start + UART_FIFO])
+        shell.expect("^" + re.escape(data[start:start + UART_FIFO]))
     shell.detach()
     assert states(shell)["echo"] == "running"
     shell.shell("destroy echo")

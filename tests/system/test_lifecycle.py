@@ -47,7 +47,7 @@ def test_a_paused_guest_gets_no_time(shell):
     def vcpu():
         return ask(shell, "stats busy")["partitions"][0]["vcpus"][0]
 
-    create(shell, "busy", "hello spin-cli")
+    create(shell, "busy", "hello spin")
     wait_for(shell, r"\[busy\] hello from tiny")
     shell.shell("pause busy")
     used = vcpu()["guest_ns"]
