@@ -1,6 +1,5 @@
 """The shared view, attaching, and floods."""
 
-import itertools
 import os
 import re
 import signal
@@ -8,7 +7,7 @@ import time
 
 import pytest
 
-from harness import SHELL_PROMPT, boot
+from harness import QEMU, SHELL_PROMPT, boot
 from loader_tools import ask, create, lines_of, states, tiny_config, tiny_files, wait_for
 
 LETTERS = "abcdefghijklmnopqrstuvwxyz"
@@ -88,14 +87,15 @@ def test_output_waits_while_another_guest_is_attached(shell):
 
 
 def test_floods_starve_nobody(shell):
-    for name in "one", "two":
-        create(shell, name, "flood")
-    create(shell, "quiet", "hello")
+    # Little is typed during a flood, since every key then takes Bochs a long time.
+    for name, actions in ("one", "flood"), ("two", "flood"), ("quiet", "hello"):
+        create(shell, name, actions, "autostart=no")
+    shell.send("start one\rstart two\rstart quiet\r")
     wait_for(shell, r"\[quiet\] hello from tiny")
-    wait_for(shell, r"\[two\] flood 100 .*")
-    assert states(shell)["one"] == "running"
     for name in "one", "two":
-        shell.shell(f"stop {name} --force")
+        wait_for(shell, rf"\[{name}\] flood 30 .*")
+    shell.send("destroy one\rdestroy two\r")
+    wait_for(shell, r"\[loader\] two: destroyed")
     for name in "one", "two":
         # The last line may be cut short, and any may have been previewed.
         whole = [line for line in lines_of(shell, name) if line.endswith(LETTERS)]
@@ -103,15 +103,13 @@ def test_floods_starve_nobody(shell):
         assert whole == [f"[{name}] flood {number} {LETTERS}" for number in range(len(whole))]
 
 
-def test_dropped_output_is_reported(shell):
+def test_dropped_output_is_reported(shell, machine):
     create(shell, "blaster", "blast")
     # QEMU's serial line has no speed limit: it is slow only while `ephor run` does not read it.
-    for pause in itertools.count(1):
-        if ask(shell, "stats blaster")["partitions"][0]["output_dropped"] > 0:
-            break
+    while machine == QEMU and not ask(shell, "stats blaster")["partitions"][0]["output_dropped"]:
         os.kill(shell.pid, signal.SIGSTOP)
         try:
-            time.sleep(pause)
+            time.sleep(1)
         finally:
             os.kill(shell.pid, signal.SIGCONT)
     wait_for(shell, r"\[loader\] blaster: \d+ bytes of output dropped")

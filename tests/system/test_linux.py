@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
-from harness import (BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, SHELL_PROMPT, boot, boot_bare,
-                     linux_config)
+from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, SHELL_PROMPT, boot,
+                     boot_bare, linux_config)
 from harness.boot import FAST_LINUX
 from loader_tools import ask, states, tiny_config, tiny_files, wait_for
 
@@ -35,6 +35,10 @@ _start:
 """
 
 
+def slow(machine):
+    return pytest.param(machine, marks=pytest.mark.slow)
+
+
 def initrd_with_rdtsc(folder):
     (folder / "rdtsc.asm").write_text(RDTSC)
     script = "nasm -f elf64 rdtsc.asm && ld rdtsc.o -o rdtsc && echo rdtsc | cpio -o -H newc"
@@ -53,8 +57,9 @@ def attach(console, name):
 
 def warnings(console):
     """The kernel's messages at warning level and worse, without their numbers."""
-    found = re.findall(r"^<(\d+)>\[[ \d.]+\] (.*)", console.linux("dmesg -r"), re.MULTILINE)
-    assert len(found) > 100
+    log = console.linux(f"dmesg -r | grep -e '^<[0-{KERN_WARNING}]>' -e 'Linux version'")
+    found = re.findall(r"^<(\d)>\[[ \d.]+\] (.*)", log, re.MULTILINE)
+    assert found[0][1].startswith("Linux version")
     return {re.sub(r"\b(0x)?[0-9a-f]*\d[0-9a-f]*\b", "N", text) for level, text in found
             if int(level) <= KERN_WARNING and not HOST_LOAD.search(text)}
 
@@ -117,6 +122,8 @@ def test_rtc_is_set_and_rings(linux):
     assert interrupts(linux, "rtc0") > rung
 
 
+@pytest.mark.parametrize("machine", [QEMU, *map(slow, (BOCHS_INTEL, BOCHS_AMD))], ids=str,
+                         indirect=True, scope="module")
 def test_logs_no_new_warning(linux, machine):
     with boot_bare(machine, LINUX_FILES["vmlinuz"], LINUX_FILES["initrd.cpio"],
                    f"console=ttyS0 {FAST_LINUX}", memory="256M", timeout=600) as bare:
@@ -132,8 +139,7 @@ def test_powers_off_alone(linux):
     assert states(linux) == {"linux": "stopped"}
 
 
-@pytest.mark.parametrize("machine", [QEMU, pytest.param(BOCHS_INTEL, marks=pytest.mark.slow)],
-                         ids=str, indirect=True)
+@pytest.mark.parametrize("machine", [QEMU, slow(BOCHS_INTEL)], ids=str, indirect=True)
 def test_three_partitions_on_four_cpus(machine):
     config = (linux_config("web", vcpus=2, cpus="1-2") + linux_config("db", cpus="0-2") +
               tiny_config("control", "hello button", cpus=3, exclusive="yes"))
