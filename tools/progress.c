@@ -33,16 +33,16 @@ void progress_note_verdict(struct progress *progress, char byte, struct moment n
     }
 }
 
-void progress_note_output(struct progress *progress, struct moment now)
+void progress_note_output(struct progress *progress, size_t size, struct moment now)
 {
     progress->has_output = true;
-    progress->awaits_echo = false;
+    progress->unechoed -= min_u64(size, progress->unechoed);
     progress->last_event = now;
 }
 
-void progress_note_input(struct progress *progress, struct moment now)
+void progress_note_input(struct progress *progress, size_t size, struct moment now)
 {
-    progress->awaits_echo = true;
+    progress->unechoed = size;
     progress->last_event = now;
 }
 
@@ -58,8 +58,8 @@ size_t progress_input_room(const struct progress *progress, struct moment now)
         return 0;
     if (!progress->overruns)
         return UART_FIFO_SIZE;
-    /* Output shows that the UART is being served. Half a FIFO leaves room for a wrong guess. */
-    if (progress->awaits_echo && now.cpu - progress->last_event.cpu < ECHO_PATIENCE)
+    /* An echo shows that the UART is being served. Half a FIFO leaves room for a wrong guess. */
+    if (progress->unechoed && now.cpu - progress->last_event.cpu < ECHO_PATIENCE)
         return 0;
     return UART_FIFO_SIZE / 2;
 }

@@ -17,13 +17,13 @@ struct progress {
     bool overruns;
     char verdict; /* the latest, or 0 */
     bool has_output;
-    bool awaits_echo; /* no output has come since the last input */
+    size_t unechoed; /* bytes of the last input that no byte of output has followed yet */
     struct moment last_event;
 };
 
 void progress_note_verdict(struct progress *progress, char byte, struct moment now);
-void progress_note_output(struct progress *progress, struct moment now);
-void progress_note_input(struct progress *progress, struct moment now);
+void progress_note_output(struct progress *progress, size_t size, struct moment now);
+void progress_note_input(struct progress *progress, size_t size, struct moment now);
 
 /* How many bytes may follow, once the emulator has read all earlier ones. */
 size_t progress_input_room(const struct progress *progress, struct moment now);

@@ -119,6 +119,14 @@ static void write_user(struct relay *relay, short events)
     report_errno("write", "to standard output");
 }
 
+static void read_console(struct relay *relay)
+{
+    ssize_t count = queue_fill(&relay->output, relay->emulator->console.near);
+
+    if (count > 0)
+        progress_note_output(relay->progress, count, relay->now);
+}
+
 static void read_verdict(struct relay *relay)
 {
     char byte;
@@ -131,11 +139,13 @@ static void feed_console(struct relay *relay)
 {
     const struct serial_line *console = &relay->emulator->console;
     size_t room = progress_input_room(relay->progress, relay->now);
+    ssize_t count;
 
     if (!queue_size(&relay->input) || !room || is_readable(console->far))
         return;
-    if (queue_drain(&relay->input, console->near, room) > 0)
-        progress_note_input(relay->progress, relay->now);
+    count = queue_drain(&relay->input, console->near, room);
+    if (count > 0)
+        progress_note_input(relay->progress, count, relay->now);
 }
 
 /* Waits a short while for whatever can be done, and does it. */
@@ -159,8 +169,8 @@ static void step(struct relay *relay)
         read_user(relay);
     if (polls[TO_USER].revents)
         write_user(relay, polls[TO_USER].revents);
-    if (polls[FROM_CONSOLE].revents && queue_fill(&relay->output, emulator->console.near) > 0)
-        progress_note_output(relay->progress, relay->now);
+    if (polls[FROM_CONSOLE].revents)
+        read_console(relay);
     if (polls[FROM_VERDICT].revents)
         read_verdict(relay);
     if (polls[FROM_EMULATOR].revents)

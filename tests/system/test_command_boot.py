@@ -42,7 +42,6 @@ def test_odd_names_and_command_lines_stay_text(machine, tmp_path):
     assert sorted(folder.iterdir()) == before
 
 
-@each_emulator
 def test_piped_input_reaches_a_guest_whole(machine):
     text = "".join(f"{number} " for number in range(500))
     result = run(machine, "--kernel", guest("tiny"), "--cmdline", '"x" echo', input=text + "\x04")

@@ -21,7 +21,7 @@ TEST(input_waits_for_the_first_verdict_if_one_will_come)
 {
     struct progress progress = after_verdict('?');
 
-    progress_note_output(&progress, at(1, 1));
+    progress_note_output(&progress, 1, at(1, 1));
     assert_int_equal(progress_input_room(&progress, at(9000, 9000)), 0);
     progress_note_verdict(&progress, EPHOR_VERDICT_RUNNING, at(9000, 9000));
     assert_int_equal(progress_input_room(&progress, at(9000, 9000)), 16);
@@ -33,10 +33,12 @@ TEST(a_uart_that_overruns_gets_more_after_an_echo_or_after_running_a_while)
     struct progress progress = {.overruns = true};
 
     assert_int_equal(progress_input_room(&progress, at(0, 0)), 8);
-    progress_note_input(&progress, at(0, 0));
+    progress_note_input(&progress, 2, at(0, 0));
     assert_int_equal(progress_input_room(&progress, at(5000, 1)), 0);
     assert_int_equal(progress_input_room(&progress, at(5000, 100)), 8);
-    progress_note_output(&progress, at(1, 1));
+    progress_note_output(&progress, 1, at(1, 1));
+    assert_int_equal(progress_input_room(&progress, at(1, 1)), 0);
+    progress_note_output(&progress, 5, at(1, 1));
     assert_int_equal(progress_input_room(&progress, at(1, 1)), 8);
 }
 
@@ -55,7 +57,7 @@ TEST(an_idle_machine_is_over_once_input_has_ended_and_output_is_quiet)
     assert_false(progress_is_over(&progress, false, at(1000000, 0)));
     assert_false(progress_is_over(&progress, true, at(500, 0)));
     assert_true(progress_is_over(&progress, true, at(2000, 0)));
-    progress_note_output(&progress, at(1900, 0));
+    progress_note_output(&progress, 1, at(1900, 0));
     assert_false(progress_is_over(&progress, true, at(2000, 0)));
 }
 
