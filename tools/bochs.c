@@ -39,12 +39,13 @@ static void add_cpus(struct words *command, const struct options *options)
             report_fatal("Bochs has no CPU model \"%s\"; `bochs --help cpu` lists them", model);
     }
     /*
-     * Unknown MSRs fault, as on hardware, but bare Linux needs some that Bochs lacks. Its Ryzen
-     * never wakes from MWAIT.
+     * Unknown MSRs fault, as on hardware, but OVMF and bare Linux need some that Bochs lacks. Its
+     * Ryzen never wakes from MWAIT.
      */
     words_add(command, pool_format("cpu: model=%s, count=%u, ips=%u, reset_on_triple_fault=0, "
                                    "ignore_bad_msrs=%d, mwait_is_nop=1",
-                                   model, options->cpus, INSTRUCTIONS_PER_SECOND, options->bare));
+                                   model, options->cpus, INSTRUCTIONS_PER_SECOND,
+                                   options->bare || options->uefi));
 }
 
 static void add_firmware(struct words *command, bool uefi)

@@ -18,6 +18,9 @@
 
 void progress_note_verdict(struct progress *progress, char byte, struct moment now)
 {
+    /* A machine that cannot switch itself off returns to its shell. */
+    if (progress_is_off(progress))
+        return;
     switch (byte) {
     case EPHOR_VERDICT_RUNNING:
     case EPHOR_VERDICT_IDLE:

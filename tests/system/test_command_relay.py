@@ -87,7 +87,7 @@ def is_gone(pid):
     ("judge(b'ri'); hang()", 0, ""),
     ("judge(b'rI'); hang()", 1, ""),
     ("judge(b'H'); hang()", 1, ""),
-    ("judge(b'o'); hang()", 0, "could not switch itself off"),
+    ("judge(b'oI'); hang()", 0, "could not switch itself off"),
     ("judge(b'ri')", 1, "stopped unexpectedly"),
     ("sys.exit('no such CPU')", 1, "no such CPU\nephor: qemu-system-x86_64 stopped before"),
 ], ids=["off", "off-failed", "idle", "idle-failed", "halted", "stuck", "vanished", "refused"])
