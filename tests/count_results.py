@@ -1,26 +1,43 @@
-"""Adds up JUnit reports into the last line of `./dev test`."""
+"""Adds up meson's testlog.json and pytest's JUnit report into the last line of `./dev test`."""
 
+import json
+import re
 import sys
 from pathlib import Path
+from typing import Iterator
 from xml.etree import ElementTree
 
 
-def main(reports: list[str]) -> int:
-    passed = failed = 0
+def unit_outcomes(report: Path) -> Iterator[bool]:
+    for line in report.read_text().splitlines():
+        program = json.loads(line)
+        verdicts = re.findall(r"^(ok|not ok) \d+", program["stdout"] or "", re.MULTILINE)
+        yield from (verdict == "ok" for verdict in verdicts)
+        # A sanitizer or a time-out stops the program before it can blame a test.
+        if program["result"] != "OK" and "not ok" not in verdicts:
+            yield False
+
+
+def system_outcomes(report: Path) -> Iterator[bool]:
+    for case in ElementTree.parse(report).iter("testcase"):
+        details = {child.tag for child in case}
+        if "skipped" not in details:
+            yield not details & {"failure", "error"}
+
+
+def main(reports: list[Path]) -> int:
+    outcomes = []
     for report in reports:
-        if not Path(report).exists():
+        if not report.exists():
             print(f"{report} is missing: those tests did not run")
-            failed += 1
-            continue
-        for case in ElementTree.parse(report).iter("testcase"):
-            outcomes = {child.tag for child in case}
-            if outcomes & {"failure", "error"}:
-                failed += 1
-            elif "skipped" not in outcomes:
-                passed += 1
-    print(f"{passed} passed, {failed} failed")
-    return 1 if failed or not passed else 0
+            outcomes.append(False)
+        elif report.suffix == ".json":
+            outcomes += unit_outcomes(report)
+        else:
+            outcomes += system_outcomes(report)
+    print(f"{outcomes.count(True)} passed, {outcomes.count(False)} failed")
+    return 0 if outcomes and all(outcomes) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main([Path(name) for name in sys.argv[1:]]))
