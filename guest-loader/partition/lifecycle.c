@@ -187,12 +187,12 @@ void lifecycle_start(struct partition *partition)
     enter(partition, PARTITION_STARTING);
 }
 
-/* If it is stopping already, its own reason is the one to announce. */
+/* If it is stopping already, its own reason is the one to announce, unless that was a reboot. */
 static void stop_for(struct partition *partition, enum partition_state next_state,
                      const char *event)
 {
     partition->back_off_ms = 0;
-    if (partition->state == PARTITION_STOPPING)
+    if (partition->state == PARTITION_STOPPING && partition->next_state != PARTITION_STARTING)
         partition->next_state = next_state;
     else
         begin_stop(partition, next_state, "%s", event);
@@ -227,6 +227,5 @@ bool lifecycle_resume(struct partition *partition)
 
 bool lifecycle_is_settled(const struct partition *partition)
 {
-    return partition->state != PARTITION_STARTING && partition->state != PARTITION_STOPPING &&
-           channel_has_told(&partition->channel);
+    return partition->state != PARTITION_STARTING && partition->state != PARTITION_STOPPING;
 }

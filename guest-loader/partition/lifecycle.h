@@ -22,5 +22,5 @@ void lifecycle_restart(struct partition *partition);
 MUST_CHECK bool lifecycle_pause(struct partition *partition);
 MUST_CHECK bool lifecycle_resume(struct partition *partition);
 
-/* Whether it is neither starting nor stopping, and its last state line has been shown. */
+/* Whether it is neither starting nor stopping. */
 bool lifecycle_is_settled(const struct partition *partition);

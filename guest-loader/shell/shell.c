@@ -29,6 +29,7 @@ enum mode {
 static enum mode mode;
 static struct partition *subject; /* what the shell waits for, or is or will be attached to */
 static void (*after_wait)(struct partition *);
+static uint64_t awaited_line; /* the end of the state line that ends the wait, or NEVER */
 static struct editor editor;
 static bool after_return; /* the last command ended with CR, so an LF may still belong to it */
 
@@ -66,6 +67,7 @@ void shell_wait_for(struct partition *partition, void (*then)(struct partition *
     mode = MODE_WAITING;
     subject = partition;
     after_wait = then;
+    awaited_line = NEVER;
 }
 
 void shell_attach(struct partition *partition)
@@ -161,7 +163,7 @@ static bool is_booting(const struct partition *partition)
         return partition->state == PARTITION_STARTING && partition->start_count == 0;
     if (partition->start_count > 0)
         return partition->channel.output.shown == 0;
-    return !lifecycle_is_settled(partition);
+    return !lifecycle_is_settled(partition) || !channel_has_told(&partition->channel);
 }
 
 static void poll_booting(void)
@@ -181,7 +183,10 @@ static void poll_booting(void)
 /* Only a wait with nothing to follow it can be given up. */
 static void poll_waiting(void)
 {
-    if (!lifecycle_is_settled(subject) && (after_wait || !is_cancelled()))
+    /* Later lines do not count, or a guest that keeps rebooting could keep the shell waiting. */
+    if (awaited_line == NEVER && lifecycle_is_settled(subject))
+        awaited_line = subject->channel.state_end;
+    if (subject->channel.output.shown < awaited_line && (after_wait || !is_cancelled()))
         return;
     if (after_wait)
         after_wait(subject);

@@ -87,9 +87,9 @@ def test_output_waits_while_another_guest_is_attached(shell):
 
 
 def test_floods_starve_nobody(shell):
-    # Little is typed during a flood, since every key then takes Bochs a long time.
+    # Bochs is slow while a guest polls. With these caps the two still outrun 115200 baud.
     for name, actions in ("one", "flood"), ("two", "flood"), ("quiet", "hello"):
-        create(shell, name, actions, "autostart=no")
+        create(shell, name, actions, "autostart=no cap=10%")
     shell.send("start one\rstart two\rstart quiet\r")
     wait_for(shell, r"\[quiet\] hello from tiny")
     for name in "one", "two":

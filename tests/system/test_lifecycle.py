@@ -67,6 +67,13 @@ def test_a_reboot_restarts_that_guest(shell):
         "started", "[loop] hello from tiny", "rebooting", "started", "[loop] hello from tiny"]
 
 
+def test_a_guest_that_only_reboots_leaves_the_shell_working(shell):
+    create(shell, "dizzy", "reboot")
+    wait_for(shell, r"\[loader\] dizzy: rebooting", 3)
+    shell.shell("stop dizzy --force")
+    assert events(shell, "dizzy")[-1] == "stopped" and states(shell)["dizzy"] == "stopped"
+
+
 def test_on_crash_stop(shell):
     create(shell, "victim", "hello triple-fault")
     wait_for(shell, r"\[loader\] victim: crashed: triple fault \(vCPU 0 at 0x\w+\)")
@@ -100,6 +107,14 @@ def test_create_and_destroy_leak_nothing(shell):
         create(shell, "brief", "idle", "autostart=no")
         shell.shell("destroy brief")
     assert free_memory(shell) == free
+
+
+@pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)
+def test_the_console_goes_on_while_a_large_guest_is_built(machine):
+    config = tiny_config("talker", "flood", cap="5%") + tiny_config("large", "idle", memory="1G")
+    with boot(machine, config, tiny_files(), cpus=1) as console:
+        console.expect_text("[loader] large: started")
+        assert "[talker] flood 3 " in console.before
 
 
 def test_bad_partitions_are_named_and_the_others_start(machine):
