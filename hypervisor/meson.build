@@ -21,7 +21,7 @@ core_sources = files(
 # Frame pointers are for backtraces.
 root_c_args = bare_c_args + [
   '-mcmodel=kernel', '-flto', '-fno-omit-frame-pointer', '-momit-leaf-frame-pointer',
-  '-Wstack-usage=2048',
+  '-mindirect-branch=thunk', '-Wstack-usage=2048',
 ]
 
 hypervisor_elf = executable('ephor.elf',

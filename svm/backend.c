@@ -26,5 +26,6 @@ const struct backend svm_backend = {
     .blocked_events = svm_blocked_events,
     .inject = svm_inject,
     .set_windows = svm_set_windows,
+    .find_bad_field = svm_find_bad_field,
     .forget_events = svm_forget_events,
 };

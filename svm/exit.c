@@ -135,6 +135,8 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
     case VMEXIT_VMRUN:
     case VMEXIT_VMLOAD ... VMEXIT_SKINIT:
     case VMEXIT_INVLPGA:
+        exit_nesting(vcpu);
+        break;
     case VMEXIT_RSM:
     case VMEXIT_MONITOR:
     case VMEXIT_MWAIT:
@@ -148,10 +150,10 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
         exit_fatal(vcpu, "triple fault");
         break;
     case VMEXIT_INVALID:
-        exit_unexpected(vcpu, "VMRUN refused its state, with code", code);
+        exit_entry_failed(vcpu, code);
         break;
     default:
-        exit_unexpected(vcpu, "unexpected AMD-V exit", code);
+        exit_unexpected(vcpu, code);
     }
 }
 

@@ -83,6 +83,9 @@ bool svm_set_windows(struct vcpu *vcpu, unsigned events);
 void svm_forget_events(struct vcpu *vcpu);
 void svm_note_iret(struct vcpu *vcpu);
 
+/* check.c */
+bool svm_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
+
 /* exit.c */
 void svm_run(struct vcpu *vcpu);
 

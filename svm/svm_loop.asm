@@ -27,6 +27,7 @@ svm_loop:
     mov rdi, [rsp]
     mov [rdi + GPR_RDI], rax
     for_each_gpr store_gpr
+    fill_return_stack
     lea rbp, [rsp + 24 + SAVED_SIZE]
     call svm_handle_exit
     test al, al

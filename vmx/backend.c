@@ -26,5 +26,6 @@ const struct backend vmx_backend = {
     .blocked_events = vmx_blocked_events,
     .inject = vmx_inject,
     .set_windows = vmx_set_windows,
+    .find_bad_field = vmx_find_bad_field,
     .forget_events = vmx_forget_events,
 };

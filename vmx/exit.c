@@ -125,6 +125,8 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
     case REASON_VMCLEAR ... REASON_VMXON:
     case REASON_INVEPT:
     case REASON_INVVPID:
+        exit_nesting(vcpu);
+        break;
     case REASON_GETSEC:
     case REASON_MONITOR:
     case REASON_MWAIT:
@@ -132,6 +134,9 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
         break;
     case REASON_RDPMC:
         exit_refused(vcpu, VECTOR_GP);
+        break;
+    case REASON_ENTRY_FAILED | REASON_MACHINE_CHECK:
+        exit_exception(vcpu, VECTOR_MC, 0, 0);
         break;
     case REASON_TRIPLE_FAULT:
         exit_fatal(vcpu, "triple fault");
@@ -141,9 +146,9 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
         break;
     default:
         if (reason & REASON_ENTRY_FAILED)
-            exit_unexpected(vcpu, "VM entry failed with reason", (uint16_t)reason);
+            exit_entry_failed(vcpu, reason);
         else
-            exit_unexpected(vcpu, "unexpected VT-x exit", reason);
+            exit_unexpected(vcpu, reason);
     }
 }
 
@@ -194,7 +199,7 @@ static void enter(struct vcpu *vcpu)
         return;
     }
     exit_begin(vcpu);
-    exit_unexpected(vcpu, "VM entry failed with instruction error", vmread(INSTRUCTION_ERROR));
+    exit_entry_failed(vcpu, (uint32_t)vmread(INSTRUCTION_ERROR));
 }
 
 void vmx_run(struct vcpu *vcpu)

@@ -1,6 +1,7 @@
 /* Finds out what this machine's VT-x can do, and turns it on. */
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/features.h"
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/memory/host.h"
 #include "lib/string.h"
@@ -22,6 +23,11 @@
 #define MSR_BITMAP_HIGH  (1 * KIB)
 #define MSR_BITMAP_WRITE (2 * KIB)
 #define MSR_RANGE_SIZE   0x2000
+
+#define ARCH_CAP_RDCL_NO        BIT(0)
+#define ARCH_CAP_SKIP_L1DFL     BIT(3)
+#define ARCH_CAP_MDS_NO         BIT(5)
+#define ARCH_CAP_PSCHANGE_MC_NO BIT(6)
 
 struct vmx_setup vmx_setup;
 
@@ -83,6 +89,16 @@ static void allow_msr(uint32_t msr)
     msr_bitmaps[MSR_BITMAP_WRITE + byte] &= (uint8_t)~BIT(msr % 8);
 }
 
+/* A CPU has each of these unless it says that it has not. */
+static unsigned find_flaws(void)
+{
+    uint64_t immune = mitigations_arch_capabilities();
+
+    return (immune & (ARCH_CAP_RDCL_NO | ARCH_CAP_SKIP_L1DFL) ? 0 : FLAW_L1TF) |
+           (immune & ARCH_CAP_MDS_NO ? 0 : FLAW_MDS) |
+           (immune & ARCH_CAP_PSCHANGE_MC_NO ? 0 : FLAW_ITLB_MULTIHIT);
+}
+
 const char *vmx_set_up(void)
 {
     const uint64_t everything = EPT_READ | EPT_WRITE | EPT_EXECUTE;
@@ -101,8 +117,10 @@ const char *vmx_set_up(void)
         .read_only = EPT_READ | EPT_TYPE_WB | EPT_IGNORE_PAT,
         .device = EPT_READ | EPT_WRITE | EPT_TYPE_UC | EPT_IGNORE_PAT,
         .framebuffer = EPT_READ | EPT_WRITE | EPT_TYPE_WC | EPT_IGNORE_PAT,
+        .execute = EPT_EXECUTE,
         .largest_page = vmx_setup.ept_vpid & CAP_EPT_1G ? GIB : 2 * MIB,
     };
+    backend.flaws = find_flaws();
     backend.hide_rdtscp = !(vmx_setup.proc2 & PROC2_RDTSCP);
     backend.hide_invpcid = !(vmx_setup.proc2 & PROC2_INVPCID);
     log_line("EPT with %s pages%s%s", vmx_setup.ept_vpid & CAP_EPT_1G ? "1 GiB" : "2 MiB",

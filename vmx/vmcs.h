@@ -9,6 +9,8 @@
 #define MSR_VMX_EXIT          0x483
 #define MSR_VMX_ENTRY         0x484
 #define MSR_VMX_MISC          0x485
+#define MSR_VMX_CR0_FIXED0    0x486
+#define MSR_VMX_CR4_FIXED0    0x488
 #define MSR_VMX_PROCBASED2    0x48b
 #define MSR_VMX_EPT_VPID_CAP  0x48c
 #define MSR_VMX_TRUE_DISTANCE 0x00c /* from each of the first four controls to its TRUE twin */
@@ -192,6 +194,7 @@ enum vmx_exit_reason {
     REASON_MWAIT = 36,
     REASON_MONITOR = 39,
     REASON_PAUSE = 40,
+    REASON_MACHINE_CHECK = 41,
     REASON_EPT_VIOLATION = 48,
     REASON_INVEPT = 50,
     REASON_PREEMPTION_TIMER = 52,

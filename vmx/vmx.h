@@ -86,6 +86,9 @@ static inline void vmx_quirk_watch(struct vcpu *vcpu)
         vmx_quirk_set_polling(vcpu, !to_vmx(vcpu)->polling);
 }
 
+/* check.c */
+bool vmx_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
+
 /* exit.c */
 void vmx_run(struct vcpu *vcpu);
 

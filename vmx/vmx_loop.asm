@@ -34,6 +34,7 @@ vmx_exit_point:
     pop qword [rdi + GPR_RDI]
     mov [rdi + GPR_RAX], rax
     for_each_gpr store_gpr
+    fill_return_stack
     lea rbp, [rsp + 8 + SAVED_SIZE]
     call vmx_handle_exit
     test al, al

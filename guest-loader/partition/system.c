@@ -52,6 +52,14 @@ static struct partition *apply(const struct config *config)
     return config->console ? partition_named(config->console) : NULL;
 }
 
+/* The shell can still create partitions. */
+static struct partition *give_up(void)
+{
+    verdict_fail();
+    hypercall(EPHOR_CALL_SET_MITIGATIONS, true, 0, 0, 0);
+    return NULL;
+}
+
 struct partition *system_configure(void)
 {
     const struct ephor_module *file = machine_find_config();
@@ -61,14 +69,12 @@ struct partition *system_configure(void)
 
     if (!file) {
         journal_say("no configuration: no boot module is named " MEDIUM_CONFIG);
-        verdict_fail();
-        return NULL;
+        return give_up();
     }
     memory = memory_allocate(config_memory_needed((const void *)file->address, file->size));
     if (!memory) {
         journal_say("cannot read " MEDIUM_CONFIG ": %s", hypercall_error_text(EPHOR_E_NO_MEMORY));
-        verdict_fail();
-        return NULL;
+        return give_up();
     }
     config_parse(&config, (const void *)file->address, file->size, memory, report_mistake, NULL);
     console = apply(&config);

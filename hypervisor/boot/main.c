@@ -4,7 +4,6 @@
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
-#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/cpu/smp.h"
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/log/console.h"
@@ -53,7 +52,6 @@ static void start_on_own_stack(void)
         refuse_to_start("%s", obstacle);
     smp_start();
     cpuid_finish();
-    mitigations_detect();
     log_line("CPUs: %u, memory: %lu MiB", cpu_count, pages_total_bytes() / (uint64_t)MIB);
     selftest_run();
     console_use_interrupt();

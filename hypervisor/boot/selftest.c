@@ -4,6 +4,7 @@
 #include "hypervisor/boot/multiboot.h"
 #include "hypervisor/log/panic.h"
 #include "lib/parse.h"
+#include "lib/x86_bits.h"
 
 #define OPCODE_RET 0xc3
 #define UNMAPPED   0x1000
@@ -30,7 +31,7 @@ NOINLINE void selftest_run(void)
 {
     const char *name = parse_option(multiboot_command_line(), "selftest");
 
-    if (!name)
+    if (!name || parse_word(&name, "entry") || parse_word(&name, "loader"))
         return;
     if (parse_word(&name, "fault"))
         selftest_write(UNMAPPED);
@@ -41,6 +42,18 @@ NOINLINE void selftest_run(void)
     else if (parse_word(&name, "run-data"))
         selftest_run_data();
     else
-        refuse_to_start("selftest= takes fault, stack, write-code or run-data");
+        refuse_to_start("selftest= takes fault, stack, write-code, run-data, entry or loader");
     refuse_to_start("the self-test caused no fault");
+}
+
+void selftest_spoil(struct ephor_vcpu_state *state)
+{
+    const char *name = parse_option(multiboot_command_line(), "selftest");
+
+    if (!name || !parse_word(&name, "entry"))
+        return;
+    state->cr0 |= CR0_PG;
+    state->cr4 |= CR4_PAE;
+    state->efer |= EFER_LME | EFER_LMA;
+    state->segments[EPHOR_CS].attributes |= EPHOR_SEGMENT_L | EPHOR_SEGMENT_DB;
 }

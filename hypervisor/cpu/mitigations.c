@@ -1,47 +1,102 @@
-/* Clears what one guest leaves in a CPU's predictors and buffers. */
+/* Defences against speculative execution and CPU errata. Retpolines come from the compiler. */
 #include "hypervisor/cpu/mitigations.h"
 
+#include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/features.h"
-#include "hypervisor/cpu/trap.h"
 #include "hypervisor/log/log.h"
-#include "lib/atomic.h"
+#include "hypervisor/vcpu/backend.h"
 
-#define MSR_PRED_CMD  0x49
-#define MSR_FLUSH_CMD 0x10b
+#define MSR_SPEC_CTRL         0x48
+#define MSR_PRED_CMD          0x49
+#define MSR_ARCH_CAPABILITIES 0x10a
+#define MSR_FLUSH_CMD         0x10b
 
-static bool enabled = true;
-static bool has_ibpb;
-static bool has_l1d_flush;
-static bool has_verw;
+#define SPEC_CTRL_IBRS    BIT(0)
+#define SPEC_CTRL_STIBP   BIT(1)
+#define ARCH_CAP_IBRS_ALL BIT(1)
 
-void mitigations_detect(void)
+#define LEAF_TOPOLOGY 0xb
+
+struct mitigations mitigations;
+
+/* How many low bits of an APIC ID number the threads of a core. */
+static unsigned thread_bits;
+
+uint64_t mitigations_arch_capabilities(void)
 {
-    uint32_t leaf7 = features_leaf(7, 0).edx;
+    bool present = features_leaf(7, 0).edx & CPUID_7_EDX_ARCH_CAPABILITIES;
 
-    has_ibpb = (leaf7 & CPUID_7_EDX_IBPB) ||
-               (features_leaf(CPUID_EXTENDED + 8, 0).ebx & CPUID_X8_EBX_IBPB);
-    has_l1d_flush = leaf7 & CPUID_7_EDX_L1D_FLUSH;
-    has_verw = leaf7 & CPUID_7_EDX_MD_CLEAR;
-    log_line("mitigations between partitions:%s%s%s%s", has_ibpb ? " IBPB" : "",
-             has_l1d_flush ? " L1D-flush" : "", has_verw ? " VERW" : "",
-             has_ibpb || has_l1d_flush || has_verw ? "" : " the CPU offers none");
+    return present ? rdmsr(MSR_ARCH_CAPABILITIES) : 0;
 }
 
-void mitigations_enable(bool enable)
+/* Guests cannot reach IA32_SPEC_CTRL, so whatever is set here stays set. */
+static uint64_t choose_spec_ctrl(uint32_t leaf7, uint32_t leaf_x8)
 {
-    atomic_set(&enabled, enable);
+    if (mitigations_arch_capabilities() & ARCH_CAP_IBRS_ALL)
+        return SPEC_CTRL_IBRS;
+    if (thread_bits && ((leaf7 & CPUID_7_EDX_STIBP) || (leaf_x8 & CPUID_X8_EBX_STIBP)))
+        return SPEC_CTRL_STIBP;
+    return 0;
+}
+
+static void report(void)
+{
+    const struct mitigations *chosen = &mitigations;
+
+    log_line("mitigations: retpolines, RSB fill%s%s%s%s%s%s%s", chosen->ibpb ? ", IBPB" : "",
+             chosen->spec_ctrl & SPEC_CTRL_IBRS ? ", enhanced IBRS" : "",
+             chosen->spec_ctrl & SPEC_CTRL_STIBP ? ", STIBP" : "",
+             chosen->l1d_flush ? ", L1D flush" : "", chosen->verw ? ", VERW" : "",
+             chosen->small_code_pages ? ", code in small pages" : "",
+             chosen->whole_cores ? ", no shared cores" : "");
+    if (!chosen->ibpb || ((backend.flaws & FLAW_L1TF) && !chosen->l1d_flush) ||
+        ((backend.flaws & FLAW_MDS) && !chosen->verw))
+        log_line("the CPU lacks IBPB, an L1D flush or a VERW that it needs: update its microcode");
+}
+
+void mitigations_choose(bool enable)
+{
+    uint32_t leaf7 = features_leaf(7, 0).edx;
+    uint32_t leaf_x8 = features_leaf(CPUID_EXTENDED + 8, 0).ebx;
+
+    thread_bits = features_leaf(LEAF_TOPOLOGY, 0).eax & 0x1f;
+    if (!enable) {
+        mitigations = (struct mitigations){.chosen = true};
+        log_line("mitigations: off, but for retpolines");
+        return;
+    }
+    mitigations = (struct mitigations){
+        .fill_rsb = true,
+        .chosen = true,
+        .ibpb = (leaf7 & CPUID_7_EDX_IBPB) || (leaf_x8 & CPUID_X8_EBX_IBPB),
+        .l1d_flush = (backend.flaws & FLAW_L1TF) && (leaf7 & CPUID_7_EDX_L1D_FLUSH),
+        .verw = leaf7 & CPUID_7_EDX_MD_CLEAR,
+        .whole_cores = thread_bits && (backend.flaws & (FLAW_L1TF | FLAW_MDS)),
+        .small_code_pages = backend.flaws & FLAW_ITLB_MULTIHIT,
+        .spec_ctrl = choose_spec_ctrl(leaf7, leaf_x8),
+    };
+    report();
 }
 
 void mitigations_between_partitions(void)
 {
     static const uint16_t selector = SELECTOR_DATA;
 
-    if (!atomic_get(&enabled))
-        return;
-    if (has_ibpb)
+    if (mitigations.spec_ctrl)
+        wrmsr(MSR_SPEC_CTRL, mitigations.spec_ctrl);
+    if (mitigations.ibpb)
         wrmsr(MSR_PRED_CMD, 1);
-    if (has_l1d_flush)
+    if (mitigations.l1d_flush)
         wrmsr(MSR_FLUSH_CMD, 1);
-    if (has_verw)
+    if (mitigations.verw)
         __asm__ volatile("verw %0" : : "m"(selector) : "cc");
+}
+
+unsigned mitigations_first_thread(unsigned cpu)
+{
+    for (unsigned first = 0; mitigations.whole_cores && first < cpu; first++) {
+        if (cpus[first]->apic_id >> thread_bits == cpus[cpu]->apic_id >> thread_bits)
+            return first;
+    }
+    return cpu;
 }

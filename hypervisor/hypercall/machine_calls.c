@@ -6,6 +6,7 @@
 #include "hypervisor/log/log.h"
 #include "hypervisor/memory/host.h"
 #include "hypervisor/partition/loader.h"
+#include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid.h"
 
@@ -113,7 +114,10 @@ int64_t call_set_mitigations(const struct call *call)
 {
     if (call->arguments[0] > 1)
         return EPHOR_E_INVALID;
-    mitigations_enable(call->arguments[0]);
+    if (mitigations.chosen)
+        return EPHOR_E_STATE;
+    mitigations_choose(call->arguments[0]);
+    policy_reserve_threads();
     return 0;
 }
 

@@ -2,6 +2,7 @@
 #include "ephor/boot.h"
 #include "ephor/hypercall.h"
 #include "ephor/pc.h"
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/paravirt/channel.h"
 #include "hypervisor/paravirt/link.h"
@@ -25,6 +26,8 @@ int64_t call_partition_create(const struct call *call)
 
     if (vcpus < 1 || vcpus > EPHOR_MAX_VCPUS || (flags & ~(uint64_t)EPHOR_PARTITION_NO_PARAVIRT))
         return EPHOR_E_INVALID;
+    if (!mitigations.chosen)
+        return EPHOR_E_STATE;
     return partition_create((unsigned)vcpus, !(flags & EPHOR_PARTITION_NO_PARAVIRT));
 }
 

@@ -61,7 +61,7 @@ static int64_t add_page(struct guest_memory *memory, uint64_t gpa, uint64_t limi
         return 0;
 
     if (!pagetable_map(&memory->table, gpa, virt_to_phys(memory->next_page), size,
-                       memory->ram_bits)) {
+                       memory->ram_bits & ~(size > PAGE_SIZE ? memory->small_only_bits : 0))) {
         drop_next_page(memory);
         return EPHOR_E_NO_MEMORY;
     }
@@ -82,6 +82,12 @@ int64_t guest_memory_add(struct guest_memory *memory, uint64_t gpa, uint64_t siz
         done += (uint64_t)added;
     }
     return (int64_t)done;
+}
+
+bool guest_memory_allow_fetch(struct guest_memory *memory, uint64_t gpa)
+{
+    return memory->small_only_bits && guest_memory_find_own(memory, gpa) &&
+           pagetable_split(&memory->table, gpa, memory->small_only_bits);
 }
 
 int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,

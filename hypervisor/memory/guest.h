@@ -17,13 +17,15 @@ struct nested_format {
     uint64_t read_only;
     uint64_t device;
     uint64_t framebuffer;
+    uint64_t execute; /* a bit of `ram` that allows execution, if there is one */
     uint64_t largest_page;
 };
 
 struct guest_memory {
     struct pagetable table;
     uint64_t ram_bits;
-    uint64_t size; /* of its RAM */
+    uint64_t small_only_bits; /* those of `ram_bits` that large pages do not get */
+    uint64_t size;            /* of its RAM */
     /* A page that guest_memory_add() has begun to zero. */
     uint8_t *next_page;
     uint64_t next_size;
@@ -41,6 +43,13 @@ void guest_memory_destroy(struct guest_memory *memory);
  * bytes, which may be 0 while a large page is being zeroed, or an ephor_error.
  */
 int64_t guest_memory_add(struct guest_memory *memory, uint64_t gpa, uint64_t size);
+
+/*
+ * For a fetch from a large page that may not be executed: splits it until `gpa` is in a small one.
+ * False if `gpa` is not the partition's RAM, or memory has run out. The caller keeps others from
+ * changing the table.
+ */
+MUST_CHECK bool guest_memory_allow_fetch(struct guest_memory *memory, uint64_t gpa);
 
 /* Maps RAM of `from`, which must outlive `memory`, with these bits. Returns 0 or an ephor_error. */
 int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,

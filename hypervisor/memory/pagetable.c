@@ -33,7 +33,7 @@ uint64_t pagetable_vacancy(const struct pagetable *table, uint64_t address)
     return size;
 }
 
-/* The entry for a page of `size` at a vacant address, with the tables on the way to it. */
+/* The entry for a page of `size` outside any larger one, with the tables on the way to it. */
 static uint64_t *make_entry(struct pagetable *table, uint64_t address, uint64_t size)
 {
     uint64_t *entries = table->root;
@@ -81,6 +81,28 @@ bool pagetable_map(struct pagetable *table, uint64_t address, uint64_t hpa, uint
                          __ATOMIC_RELEASE);
     }
     return true;
+}
+
+bool pagetable_split(struct pagetable *table, uint64_t address, uint64_t small_bits)
+{
+    for (;;) {
+        unsigned shift;
+        uint64_t large = pagetable_walk(table, address, &shift);
+        uint64_t piece = BIT(shift) / ENTRIES;
+        uint64_t *entries;
+
+        if (BIT(shift) == PAGE_SIZE)
+            return true;
+        entries = table_alloc(table);
+        if (!entries)
+            return false;
+        if (piece == PAGE_SIZE)
+            large = (large & ~PTE_PS) | small_bits;
+        for (size_t i = 0; i < ENTRIES; i++)
+            entries[i] = large + i * piece;
+        __atomic_store_n(make_entry(table, address, BIT(shift)),
+                         virt_to_phys(entries) | table->table_bits, __ATOMIC_RELEASE);
+    }
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): four levels deep */

@@ -1,5 +1,6 @@
 /* Builds the loader's partition (include/ephor/boot.h). */
 #include "drivers/legacy.h"
+#include "hypervisor/boot/selftest.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/log/panic.h"
@@ -172,6 +173,7 @@ void loader_start(void)
     builder.next = builder.memory->size;
     vcpu_state_protected_mode(&state, header->entry);
     state.gprs[EPHOR_RBX] = append_boot_info(&builder);
+    selftest_spoil(&state);
     partition_start(loader, &state, 0);
     log_hand_over();
 }

@@ -1,6 +1,7 @@
 /* The life of a partition. */
 #include "hypervisor/partition/partition.h"
 
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
@@ -42,7 +43,11 @@ static bool equip(struct partition *partition)
         if (!partition->vcpus[i])
             return false;
     }
-    return guest_memory_create(&partition->memory, &backend.nested);
+    if (!guest_memory_create(&partition->memory, &backend.nested))
+        return false;
+    if (mitigations.small_code_pages)
+        partition->memory.small_only_bits = backend.nested.execute;
+    return true;
 }
 
 int64_t partition_create(unsigned vcpu_count, bool paravirt)
@@ -170,6 +175,12 @@ void partition_crash(struct vcpu *vcpu, const char *pattern, ...)
         loader_notify(partition);
 }
 
+void partition_note_nesting(struct partition *partition)
+{
+    if (atomic_add(&partition->nesting_attempts, 1) == 0)
+        loader_notify(partition);
+}
+
 void partition_vcpu_gone(struct partition *partition)
 {
     atomic_add(&partition->admitted, -1);
@@ -194,6 +205,7 @@ void partition_status(struct partition *partition, struct ephor_partition_status
         .memory = partition->memory.size,
         .overhead = PARTITION_BYTES + partition->memory.table.table_bytes +
                     partition->vcpu_count * vcpu_overhead(),
+        .nesting_attempts = atomic_get(&partition->nesting_attempts),
         .output_dropped = atomic_get(&partition->pc.uart.dropped),
     };
     spin_lock(&partition->lock);

@@ -40,7 +40,8 @@ struct partition {
     struct bucket bucket;
     struct crash crash;
 
-    uint64_t flush_epoch; /* atomic: how often pages have been taken from it */
+    uint64_t nesting_attempts; /* atomic */
+    uint64_t flush_epoch;      /* atomic: how often pages have been taken from it */
     struct pc pc;
     struct paravirt pv;
 };
@@ -72,6 +73,9 @@ bool partition_has_flushed(const struct partition *partition, uint64_t epoch);
 
 /* Stops a partition for what a vCPU, which is selected on this CPU, has done. */
 void partition_crash(struct vcpu *vcpu, const char *pattern, ...) PRINTF(2, 3) COLD;
+
+/* Counts an attempt to start a hypervisor, which has failed. */
+void partition_note_nesting(struct partition *partition);
 
 /* The last thing that a CPU does with a vCPU of a dying partition. */
 void partition_vcpu_gone(struct partition *partition);

@@ -3,12 +3,27 @@
 
 #include "ephor/hypercall.h"
 #include "hypervisor/cpu/clock.h"
+#include "hypervisor/cpu/mitigations.h"
 
 #define QUANTUM_US_PER_WEIGHT 40
 #define MIN_QUANTUM_US        40
 
 #define TOKEN_DRAW_MS   1
 #define BUCKET_DEPTH_MS 10
+
+/* The owner of a thread that nobody may use without having its whole core. */
+#define RESERVED EPHOR_MAX_PARTITIONS
+
+static uint32_t default_owner(unsigned cpu)
+{
+    return mitigations_first_thread(cpu) == cpu ? 0 : RESERVED;
+}
+
+void policy_reserve_threads(void)
+{
+    for (unsigned cpu = 0; cpu < cpu_count; cpu++)
+        atomic_set(&cpus[cpu]->sched.owner, default_owner(cpu));
+}
 
 static bool is_foreign(const struct partition *partition, unsigned cpu)
 {
@@ -17,15 +32,16 @@ static bool is_foreign(const struct partition *partition, unsigned cpu)
     return owner && owner != partition->id;
 }
 
-/* Whether a partition could use a CPU of `wanted`, if `taker` (may be NULL) owned just `taken`. */
-static bool has_cpu_left(const struct partition *partition, const struct ephor_cpuset *wanted,
+/* Whether a partition could use a CPU of `wanted`, if `taker` owned just `taken` (may be NULL). */
+static bool has_cpu_left(const struct ephor_cpuset *wanted, const struct partition *partition,
                          const struct partition *taker, const struct ephor_cpuset *taken)
 {
-    for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
-        bool given_up = taker && cpus[cpu]->sched.owner == taker->id;
+    cpuset_for_each (cpu, wanted) {
+        uint32_t owner = cpus[cpu]->sched.owner;
 
-        if (cpuset_has(wanted, cpu) && (given_up || !is_foreign(partition, cpu)) &&
-            !(taken && cpuset_has(taken, cpu)))
+        if (taken && cpuset_has(taken, cpu))
+            continue;
+        if (owner == taker->id ? !default_owner(cpu) : !is_foreign(partition, cpu))
             return true;
     }
     return false;
@@ -34,14 +50,15 @@ static bool has_cpu_left(const struct partition *partition, const struct ephor_c
 static bool can_own(const struct partition *partition, const struct ephor_cpuset *wanted)
 {
     cpuset_for_each (cpu, wanted) {
-        if (is_foreign(partition, cpu))
+        if (!cpuset_has(wanted, mitigations_first_thread(cpu)) ||
+            (is_foreign(partition, cpu) && cpus[cpu]->sched.owner != RESERVED))
             return false;
     }
     for (unsigned id = 0; id < EPHOR_MAX_PARTITIONS; id++) {
         const struct partition *other = partition_find(id);
 
         if (other && other != partition &&
-            !has_cpu_left(other, &other->schedule.cpus, partition, wanted))
+            !has_cpu_left(&other->schedule.cpus, other, partition, wanted))
             return false;
     }
     return true;
@@ -55,7 +72,7 @@ static int64_t check(const struct partition *partition, const struct ephor_sched
         cpuset_next(&schedule->cpus, cpu_count) < EPHOR_MAX_CPUS)
         return EPHOR_E_INVALID;
     if (schedule->exclusive ? !can_own(partition, &schedule->cpus)
-                            : !has_cpu_left(partition, &schedule->cpus, NULL, NULL))
+                            : !has_cpu_left(&schedule->cpus, partition, partition, NULL))
         return EPHOR_E_BUSY;
     return 0;
 }
@@ -79,7 +96,7 @@ void policy_release(const struct partition *partition)
 {
     for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
         if (cpus[cpu]->sched.owner == partition->id)
-            atomic_set(&cpus[cpu]->sched.owner, 0);
+            atomic_set(&cpus[cpu]->sched.owner, default_owner(cpu));
     }
 }
 
@@ -95,10 +112,12 @@ int64_t policy_set(struct partition *partition, const struct ephor_schedule *sch
     spin_unlock(&partition->lock);
 
     for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
-        bool owns = schedule->exclusive && cpuset_has(&schedule->cpus, cpu);
+        uint32_t *owner = &cpus[cpu]->sched.owner;
 
-        if (!is_foreign(partition, cpu))
-            atomic_set(&cpus[cpu]->sched.owner, owns ? partition->id : 0);
+        if (schedule->exclusive && cpuset_has(&schedule->cpus, cpu))
+            atomic_set(owner, partition->id);
+        else if (*owner == partition->id)
+            atomic_set(owner, default_owner(cpu));
     }
     if (schedule->exclusive)
         evict_misplaced();

@@ -8,6 +8,9 @@
 /* For the loader's main vCPU. Returns 0 or an ephor_error. */
 int64_t policy_set(struct partition *partition, const struct ephor_schedule *schedule);
 
+/* Keeps guests off the further threads of cores that must not be shared. */
+void policy_reserve_threads(void);
+
 /* Frees the CPUs that it has exclusively. */
 void policy_release(const struct partition *partition);
 

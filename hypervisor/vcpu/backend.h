@@ -21,6 +21,7 @@ struct backend {
 
     /* set_up() fills these in. */
     struct nested_format nested;
+    unsigned flaws;   /* FLAW_ bits */
     bool hide_rdtscp; /* the back end cannot let guests use it */
     bool hide_invpcid;
 
@@ -66,6 +67,9 @@ struct backend {
 
     /* Asks for an exit when the guest can take one of these EVENTS_. False if it cannot promise. */
     bool (*set_windows)(struct vcpu *vcpu, unsigned events);
+
+    /* After a failed entry: names the field that breaks the rules, if it can find one. */
+    bool (*find_bad_field)(struct vcpu *vcpu, char *name, size_t size);
 
     /* For a reset: nothing is blocked, and nothing is on its way. */
     void (*forget_events)(struct vcpu *vcpu);

@@ -3,11 +3,11 @@
 
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/features.h"
-#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/memory/pages.h"
-#include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid.h"
+
+#define MSR_XSS 0xda0
 
 #define FCW_RESET   0x037f
 #define MXCSR_RESET 0x1f80
@@ -23,6 +23,9 @@ void context_start_cpu(void)
 {
     if (cpuid(1, 0).ecx & CPUID_1_ECX_XSAVE)
         write_cr4(read_cr4() | CR4_OSXSAVE);
+    /* AMD-V cannot stop a guest from using XSAVES, so it must have nothing more to save. */
+    if (features_leaf(0xd, 1).eax & CPUID_D1_EAX_XSAVES)
+        wrmsr(MSR_XSS, 0);
 }
 
 uint64_t context_size(void)
@@ -110,12 +113,8 @@ void context_switch(struct cpu *cpu, struct vcpu *vcpu)
     if (cpu->resident)
         save(cpu->resident);
     cpu->resident = vcpu;
-    if (!vcpu)
-        return;
-    restore(vcpu);
-    if (cpu->last_partition != vcpu->partition->serial)
-        mitigations_between_partitions();
-    cpu->last_partition = vcpu->partition->serial;
+    if (vcpu)
+        restore(vcpu);
 }
 
 bool context_set_xcr0(uint64_t xcr0)

@@ -88,6 +88,8 @@ bool control_registers_write_cr4(struct vcpu *vcpu, uint64_t cr4)
     uint64_t cr0 = backend.get(vcpu, REGISTER_CR0);
     uint64_t changed = cr4 ^ backend.get(vcpu, REGISTER_CR4);
 
+    if (cr4 & CR4_VMXE)
+        partition_note_nesting(vcpu->partition);
     if (!control_registers_are_sound(cr0, cr4, vcpu->efer))
         return false;
     if ((changed & cr4 & CR4_PCIDE) && (backend.get(vcpu, REGISTER_CR3) & CR3_PCID))
@@ -103,6 +105,8 @@ bool control_registers_write_cr4(struct vcpu *vcpu, uint64_t cr4)
 
 bool control_registers_write_efer(struct vcpu *vcpu, uint64_t efer)
 {
+    if (efer & EFER_SVME)
+        partition_note_nesting(vcpu->partition);
     /* LMA is the CPU's to set. Soundness then forbids a change of LME while paging is on. */
     efer = (efer & ~EFER_LMA) | (vcpu->efer & EFER_LMA);
     if (!control_registers_are_sound(backend.get(vcpu, REGISTER_CR0),

@@ -5,7 +5,7 @@
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/log/panic.h"
-#include "hypervisor/partition/partition.h"
+#include "hypervisor/paravirt/link.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid.h"
 
@@ -132,6 +132,9 @@ static bool conclude(struct vcpu *vcpu, enum emulate_result result)
         if (rflags & (RFLAGS_TF | RFLAGS_RF))
             exit_step_flags(vcpu, rflags);
     }
+    /* As for a REP instruction that an interrupt has cut short: its breakpoint has been hit. */
+    if (result == EMULATE_PARTIAL)
+        backend.set(vcpu, REGISTER_RFLAGS, backend.get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
     /* The CPU may have used a translation that the guest's page tables no longer hold. */
     if (result == EMULATE_RETRY)
         vcpu_flush_tlb(vcpu);
@@ -152,13 +155,30 @@ void exit_string_port(struct vcpu *vcpu, unsigned size, bool input)
         partition_crash(vcpu, "cannot emulate its string I/O instruction");
 }
 
+static void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
+{
+    struct guest_memory *memory = &vcpu->partition->memory;
+    bool allowed;
+
+    /* Grants change the same tables. */
+    spin_lock(&links_lock);
+    allowed = guest_memory_allow_fetch(memory, gpa);
+    spin_unlock(&links_lock);
+    if (allowed)
+        vcpu_note(vcpu, WORK_FLUSH);
+    else if (guest_memory_find_own(memory, gpa))
+        partition_crash(vcpu, "the machine has no memory left to map its code at 0x%lx", gpa);
+    else
+        partition_crash(vcpu, "it jumped to 0x%lx, which is not RAM", gpa);
+}
+
 void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, bool fetch, bool during_event)
 {
     count(vcpu, EPHOR_EXIT_MMIO);
     if (during_event)
         partition_crash(vcpu, "its IDT, GDT or stack at 0x%lx is not in RAM", gpa);
     else if (fetch)
-        partition_crash(vcpu, "it jumped to 0x%lx, which is not RAM", gpa);
+        allow_fetch(vcpu, gpa);
     else if (vcpu_is_loader(vcpu) || !conclude(vcpu, emulate_mmio(vcpu)))
         partition_crash(vcpu, "cannot emulate its access to 0x%lx, which is not RAM", gpa);
 }
@@ -224,12 +244,28 @@ void exit_fatal(struct vcpu *vcpu, const char *reason)
     partition_crash(vcpu, "%s", reason);
 }
 
-void exit_unexpected(struct vcpu *vcpu, const char *what, uint64_t code)
+void exit_nesting(struct vcpu *vcpu)
+{
+    partition_note_nesting(vcpu->partition);
+    exit_refused(vcpu, VECTOR_UD);
+}
+
+void exit_unexpected(struct vcpu *vcpu, uint32_t code)
+{
+    count(vcpu, EPHOR_EXIT_OTHER);
+    partition_crash(vcpu, "unexpected %s exit 0x%x", backend.name, code);
+}
+
+void exit_entry_failed(struct vcpu *vcpu, uint32_t code)
 {
     struct asid_pool *asids = &vcpu->cpu->asids;
+    char field[48];
 
     count(vcpu, EPHOR_EXIT_OTHER);
-    /* A failed entry may have skipped the flush that new tags rely on. */
+    /* The entry may have skipped the flush that new tags rely on. */
     asid_pool_reset(asids, asids->highest);
-    partition_crash(vcpu, "%s 0x%lx", what, code);
+    if (backend.find_bad_field(vcpu, field, sizeof(field)))
+        partition_crash(vcpu, "the CPU refused to enter it: bad %s", field);
+    else
+        partition_crash(vcpu, "the CPU refused to enter it: %s error 0x%x", backend.name, code);
 }

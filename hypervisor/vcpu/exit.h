@@ -62,9 +62,13 @@ void exit_exception(struct vcpu *vcpu, uint8_t vector, uint32_t error_code, uint
 /* An instruction that CPUID does not offer: raises `vector`. */
 void exit_refused(struct vcpu *vcpu, uint8_t vector);
 
-/* An exit that ends the partition. */
+/* An instruction of VT-x or AMD-V itself. */
+void exit_nesting(struct vcpu *vcpu);
+
+/* These end the partition. */
 void exit_fatal(struct vcpu *vcpu, const char *reason);
-void exit_unexpected(struct vcpu *vcpu, const char *what, uint64_t code);
+void exit_unexpected(struct vcpu *vcpu, uint32_t code);
+void exit_entry_failed(struct vcpu *vcpu, uint32_t code);
 
 /* The exceptions that must exit, as a bit for each vector. */
 uint32_t exit_exception_bitmap(const struct vcpu *vcpu);

@@ -1,5 +1,5 @@
-; Moves the general registers to and from a struct vcpu, for the entry code of both back ends.
-; Each lies at 8 times its number. RAX, RSP and RDI are left to the caller.
+; What the entry code of both back ends shares. In a struct vcpu, each general register lies at 8
+; times its number. RAX, RSP and RDI are left to the caller.
 
 GPR_RAX equ 0 * 8
 GPR_RDI equ 7 * 8
@@ -49,4 +49,19 @@ SAVED_SIZE equ 5 * 8
     pop r12
     pop rbx
     pop rbp
+%endmacro
+
+; After an exit: overwrites the return addresses that the guest has left in the CPU's predictor.
+extern mitigations
+
+%macro fill_return_stack 0
+    cmp byte [rel mitigations], 0
+    je %%done
+%rep 32
+    call $ + 6
+    int3                                ; where a mispredicted return ends
+%endrep
+    add rsp, 32 * 8
+    lfence
+%%done:
 %endmacro

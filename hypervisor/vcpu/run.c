@@ -5,6 +5,7 @@
 #include "hypervisor/vcpu/run.h"
 
 #include "hypervisor/cpu/clock.h"
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/irq.h"
 #include "hypervisor/pc/timers.h"
@@ -47,12 +48,13 @@ static void do_work(struct vcpu *vcpu, uint64_t now)
     uint32_t work = vcpu->work;
 
     vcpu->work = 0;
-    if (work & WORK_SIGNALS)
-        take_signals(vcpu, work);
     if (work & WORK_POSTED)
         irq_take_posted(vcpu);
     if (work & WORK_UPCALL)
         vcpu->upcall = true;
+    /* After the interrupts, so that an INIT clears those that were sent before it. */
+    if (work & WORK_SIGNALS)
+        take_signals(vcpu, work);
     if (vcpu->activity == ACTIVITY_WAITING && ((work & WORK_WAKE) || now >= vcpu->deadline)) {
         vcpu->activity = ACTIVITY_RUNNING;
         vcpu->deadline = NEVER;
@@ -140,14 +142,27 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
     }
 }
 
+static void take_cpu(struct vcpu *vcpu)
+{
+    struct cpu *cpu = vcpu->cpu;
+    bool after_another = cpu->last_partition != vcpu->partition->serial;
+
+    backend.select(vcpu);
+    cpu->last_partition = vcpu->partition->serial;
+    if (vcpu_is_loader(vcpu))
+        return;
+    if (cpu->resident != vcpu)
+        context_switch(cpu, vcpu);
+    if (after_another)
+        mitigations_between_partitions();
+}
+
 enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
 {
     enum run_end end;
 
     exit_begin(vcpu);
-    backend.select(vcpu);
-    if (vcpu->cpu->resident != vcpu && !vcpu_is_loader(vcpu))
-        context_switch(vcpu->cpu, vcpu);
+    take_cpu(vcpu);
     pvclock_update_steal_time(vcpu);
     *wake_at = NEVER;
     end = run_turn(vcpu, limit, wake_at);

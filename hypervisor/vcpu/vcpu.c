@@ -55,6 +55,9 @@ bool vcpu_state_is_sound(const struct ephor_vcpu_state *state)
         if (!is_canonical(state->segments[id].base))
             return false;
     }
+    /* PAE paging outside long mode would need its PDPTEs. */
+    if ((state->cr0 & CR0_PG) && (state->cr4 & CR4_PAE) && !(state->efer & EFER_LMA))
+        return false;
     return control_registers_are_sound(state->cr0, state->cr4, state->efer);
 }
 

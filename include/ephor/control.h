@@ -107,7 +107,7 @@ enum ephor_control_call {
     EPHOR_CALL_HOST_MAP,
     /* (ISA IRQ). From now on that edge-triggered line of the machine raises EPHOR_EVENT_IRQ. */
     EPHOR_CALL_HOST_IRQ,
-    /* (0 or 1). Whether to clear predictors and buffers between partitions. At first 1. */
+    /* (0 or 1). Whether to defend against speculation. Once; no guest can be created before. */
     EPHOR_CALL_SET_MITIGATIONS,
 
     /*
@@ -142,7 +142,9 @@ struct ephor_cpuset {
 struct ephor_schedule {
     /*
      * CPUs that another partition has exclusively are left out, but one must remain. An exclusive
-     * partition cannot have CPU 0, nor take the last CPU that another partition may use.
+     * partition cannot have CPU 0, nor take the last CPU that another partition may use. Where
+     * cores must not be shared, their further threads are left out too, unless an exclusive
+     * partition has the first.
      */
     struct ephor_cpuset cpus;
     uint32_t weight; /* 1 to EPHOR_MAX_WEIGHT, shared by the partition's vCPUs that are awake */
@@ -171,10 +173,11 @@ struct ephor_partition_status {
     uint32_t state;
     uint32_t crashed_vcpu;
     uint64_t crashed_rip;
-    char crash_reason[96];   /* in words, such as "triple fault" */
-    uint64_t memory;         /* bytes of guest RAM */
-    uint64_t overhead;       /* bytes that the hypervisor spends on it besides */
-    uint64_t output_dropped; /* bytes that the guest wrote to a full UART */
+    char crash_reason[96];     /* in words, such as "triple fault" */
+    uint64_t memory;           /* bytes of guest RAM */
+    uint64_t overhead;         /* bytes that the hypervisor spends on it besides */
+    uint64_t nesting_attempts; /* to start a hypervisor of its own; the first posts a notice */
+    uint64_t output_dropped;   /* bytes that the guest wrote to a full UART */
 };
 
 enum ephor_exit_kind {

@@ -93,6 +93,27 @@ TEST(ram_is_zeroed_and_in_the_largest_pages_that_fit)
     destroy(&memory);
 }
 
+TEST(code_can_be_kept_out_of_large_pages)
+{
+    struct guest_memory memory = create();
+    unsigned shift;
+    void *before;
+
+    memory.small_only_bits = PTE_US;
+    memory.ram_bits |= PTE_US;
+    assert_int_equal(add(&memory, 0, 4 * MIB), 0);
+    before = guest_memory_find(&memory, MIB, true);
+    assert_true(guest_memory_allow_fetch(&memory, 5));
+    assert_false(guest_memory_allow_fetch(&memory, 4 * MIB));
+    assert_ptr_equal(guest_memory_find(&memory, MIB, true), before);
+    assert_int_equal(pagetable_walk(&memory.table, MIB, &shift) & (PTE_US | PTE_PS), PTE_US);
+    assert_int_equal(pagetable_walk(&memory.table, 2 * MIB, &shift) & (PTE_US | PTE_PS), PTE_PS);
+    for (uint64_t gpa = 0; gpa < 2 * MIB; gpa += PAGE_SIZE)
+        *pagetable_entry(&memory.table, gpa) &= ~GUEST_OWNED; /* malloc cannot take it in pieces */
+    pages_free(guest_memory_find(&memory, 0, true), 2 * MIB);
+    destroy(&memory);
+}
+
 TEST(small_pages_serve_when_there_are_no_large_ones)
 {
     struct guest_memory memory = create();
@@ -190,6 +211,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(ram_is_zeroed_and_in_the_largest_pages_that_fit),
+        cmocka_unit_test(code_can_be_kept_out_of_large_pages),
         cmocka_unit_test(small_pages_serve_when_there_are_no_large_ones),
         cmocka_unit_test(nothing_leaks_wherever_memory_runs_out),
         cmocka_unit_test(a_half_zeroed_page_is_not_mapped_and_not_lost),
