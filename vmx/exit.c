@@ -53,7 +53,7 @@ static bool handle_io(struct vcpu *vcpu)
     return false;
 }
 
-static bool handle_control_register(struct vcpu *vcpu)
+static NOINLINE bool handle_control_register(struct vcpu *vcpu)
 {
     uint64_t detail = vmread(EXIT_QUALIFICATION);
 

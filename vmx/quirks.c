@@ -31,7 +31,7 @@ void vmx_quirk_end_probe(uint64_t first_rip)
     log_line("this VT-x lets a guest hold back real interrupts: polling for them");
 }
 
-void vmx_quirk_set_polling(struct vcpu *vcpu, bool polling)
+COLD void vmx_quirk_set_polling(struct vcpu *vcpu, bool polling)
 {
     to_vmx(vcpu)->polling = polling;
     vmwrite(PIN_CONTROLS, vmx_setup.pin | (polling ? PIN_PREEMPTION_TIMER : 0));

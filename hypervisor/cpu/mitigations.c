@@ -16,6 +16,7 @@
 #define ARCH_CAP_IBRS_ALL BIT(1)
 
 #define LEAF_TOPOLOGY 0xb
+#define LEVEL_THREADS 1
 
 struct mitigations mitigations;
 
@@ -58,8 +59,10 @@ void mitigations_choose(bool enable)
 {
     uint32_t leaf7 = features_leaf(7, 0).edx;
     uint32_t leaf_x8 = features_leaf(CPUID_EXTENDED + 8, 0).ebx;
+    struct cpuid level = features_leaf(LEAF_TOPOLOGY, 0);
 
-    thread_bits = features_leaf(LEAF_TOPOLOGY, 0).eax & 0x1f;
+    if ((level.ecx >> 8 & 0xff) == LEVEL_THREADS && (uint16_t)level.ebx > 1)
+        thread_bits = level.eax & 0x1f;
     if (!enable) {
         mitigations = (struct mitigations){.chosen = true};
         log_line("mitigations: off, but for retpolines");

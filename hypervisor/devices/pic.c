@@ -192,6 +192,14 @@ void pic_reset(struct pic *pic)
     };
 }
 
+bool pic_peek(const struct pic *pic, uint16_t port, uint8_t *value)
+{
+    const struct pic_chip *chip = port < PIC_SLAVE_PORT ? &pic->master : &pic->slave;
+
+    *value = chip->imr;
+    return port < PIC_ELCR_PORT && (port & 1) && !chip->poll;
+}
+
 uint8_t pic_read(struct pic *pic, uint16_t port)
 {
     if (unlikely(port >= PIC_ELCR_PORT))

@@ -52,8 +52,8 @@ static void serve(struct vcpu *service, uint64_t began)
         serve_on(service, began);
 }
 
-uint64_t loader_forward(struct vcpu *vcpu, enum ephor_request_space space, uint64_t address,
-                        unsigned size, bool write, uint64_t value)
+NOINLINE uint64_t loader_forward(struct vcpu *vcpu, enum ephor_request_space space,
+                                 uint64_t address, unsigned size, bool write, uint64_t value)
 {
     struct cpu *cpu = vcpu->cpu;
     struct vcpu *service = atomic_get(&cpu->service);

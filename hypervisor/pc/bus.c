@@ -7,10 +7,9 @@
 #include "hypervisor/pc/serial.h"
 #include "hypervisor/pc/timers.h"
 
-#define UART_PORTS        8
-#define APIC_STRIDE       16
-#define OPEN_BUS          0xff
-#define PORT_PIC_MASK_BIT 1
+#define UART_PORTS  8
+#define APIC_STRIDE 16
+#define OPEN_BUS    0xff
 
 enum port_device {
     PORT_LOADER,
@@ -35,23 +34,17 @@ static enum port_device device_at(uint16_t port)
     return port < sizeof(devices) ? devices[port] : PORT_LOADER;
 }
 
-/* Reading the request register or polling must see a tick that is due, even a masked one. */
-static NOINLINE uint8_t read_pic_status(struct partition *partition, uint16_t port)
+static uint8_t read_byte(struct partition *partition, uint16_t port)
 {
     uint8_t value;
 
-    timers_catch_up_pit(partition, rdtsc());
-    value = pic_read(&partition->pc.pic, port);
-    irq_pic_changed(partition);
-    return value;
-}
-
-static uint8_t read_byte(struct partition *partition, uint16_t port)
-{
     switch (device_at(port)) {
     case PORT_PIC:
-        return port & PORT_PIC_MASK_BIT ? pic_read(&partition->pc.pic, port)
-                                        : read_pic_status(partition, port);
+        /* The request register and a poll must show a tick that is due, even a masked one. */
+        timers_catch_up_pit(partition, rdtsc());
+        value = pic_read(&partition->pc.pic, port);
+        irq_pic_changed(partition);
+        return value;
     case PORT_PIT:
         return timers_read_pit(partition, port);
     case PORT_UART:
@@ -82,13 +75,10 @@ static void write_byte(struct partition *partition, uint16_t port, uint8_t value
 }
 
 /* These devices are 8 bits wide, so a wider access reaches one port after the other. */
-uint32_t machine_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
+static NOINLINE uint32_t read_bytes(struct partition *partition, uint16_t port, unsigned size)
 {
-    struct partition *partition = vcpu->partition;
     uint32_t value = 0;
 
-    if (device_at(port) == PORT_LOADER)
-        return (uint32_t)loader_forward(vcpu, EPHOR_SPACE_PORT, port, size, false, UINT64_MAX);
     spin_lock(&partition->pc.lock);
     for (unsigned i = 0; i < size; i++)
         value |= (uint32_t)read_byte(partition, (uint16_t)(port + i)) << 8 * i;
@@ -96,7 +86,20 @@ uint32_t machine_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
     return value;
 }
 
-void machine_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uint32_t value)
+uint32_t machine_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
+{
+    enum port_device device = device_at(port);
+    uint8_t value;
+
+    if (device == PORT_LOADER)
+        return (uint32_t)loader_forward(vcpu, EPHOR_SPACE_PORT, port, size, false, UINT64_MAX);
+    /* Kernels read the mask in each interrupt through the PIC. That changes nothing. */
+    if (device == PORT_PIC && size == 1 && pic_peek(&vcpu->partition->pc.pic, port, &value))
+        return value;
+    return read_bytes(vcpu->partition, port, size);
+}
+
+NOINLINE void machine_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uint32_t value)
 {
     struct partition *partition = vcpu->partition;
 

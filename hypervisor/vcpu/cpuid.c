@@ -14,6 +14,11 @@
 #define KVM_CPUID_SIGNATURE "KVMKVMKVM\0\0"
 #define KVM_NOP_IO_DELAY    (1U << 1)
 
+/* The basic leaves that depend on the vCPU or the subleaf. */
+#define COMPUTED_LEAVES                                                                            \
+    (BIT(LEAF_FEATURES) | BIT(LEAF_CACHES) | BIT(LEAF_MORE_FEATURES) | BIT(LEAF_TOPOLOGY) |        \
+     BIT(LEAF_XSAVE))
+
 #define TOPOLOGY_THREAD 0x100U
 #define TOPOLOGY_CORE   0x200U
 #define CACHE_TYPE      0x1fU
@@ -115,7 +120,7 @@ static struct cpuid paravirtual(uint32_t leaf)
     }
 }
 
-struct cpuid cpuid_answer(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
+static NOINLINE struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
 {
     switch (leaf) {
     case LEAF_FEATURES:
@@ -131,9 +136,14 @@ struct cpuid cpuid_answer(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
     default:
         break;
     }
-    if (leaf < BASIC_LEAVES)
-        return cpuid_table.basic[leaf];
     if (leaf - CPUID_EXTENDED < EXTENDED_LEAVES)
         return extended(vcpu, leaf - CPUID_EXTENDED);
     return vcpu->partition->paravirt ? paravirtual(leaf) : (struct cpuid){0};
+}
+
+struct cpuid cpuid_answer(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
+{
+    if (leaf < BASIC_LEAVES && !(COMPUTED_LEAVES & BIT(leaf)))
+        return cpuid_table.basic[leaf];
+    return compute(vcpu, leaf, subleaf);
 }

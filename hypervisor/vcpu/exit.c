@@ -115,11 +115,16 @@ bool exit_move_cr(struct vcpu *vcpu, unsigned number, unsigned gpr, bool write)
     return true;
 }
 
-void exit_step_flags(struct vcpu *vcpu, uint64_t rflags)
+NOINLINE void exit_step_flags(struct vcpu *vcpu, uint64_t rflags)
 {
     backend.set(vcpu, REGISTER_RFLAGS, rflags & ~RFLAGS_RF);
     if (rflags & RFLAGS_TF)
         event_raise_debug(vcpu, DR6_BS);
+}
+
+uint64_t exit_wrap_rip(struct vcpu *vcpu, uint64_t rip)
+{
+    return vcpu_is_64_bit(vcpu) ? rip : (uint32_t)rip;
 }
 
 /* Returns false if the emulator refused the instruction. */
@@ -148,7 +153,7 @@ void exit_undecoded_cr(struct vcpu *vcpu)
         partition_crash(vcpu, "cannot emulate its access to a control register");
 }
 
-void exit_string_port(struct vcpu *vcpu, unsigned size, bool input)
+NOINLINE void exit_string_port(struct vcpu *vcpu, unsigned size, bool input)
 {
     count(vcpu, EPHOR_EXIT_PORT);
     if (!conclude(vcpu, emulate_string_io(vcpu, size, input)))

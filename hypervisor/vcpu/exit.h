@@ -76,10 +76,12 @@ uint32_t exit_exception_bitmap(const struct vcpu *vcpu);
 /* The rare part of stepping over an instruction: the guest has TF or RF set. */
 void exit_step_flags(struct vcpu *vcpu, uint64_t rflags);
 
+/* The rare part of exit_next_rip(). */
+uint64_t exit_wrap_rip(struct vcpu *vcpu, uint64_t rip) COLD;
+
 /* RIP after an instruction. */
 static inline uint64_t exit_next_rip(struct vcpu *vcpu, uint64_t rip, uint64_t length)
 {
-    if (unlikely((uint32_t)(rip + length) < length) && !vcpu_is_64_bit(vcpu))
-        return (uint32_t)(rip + length);
-    return rip + length;
+    rip += length;
+    return unlikely((uint32_t)rip < length) ? exit_wrap_rip(vcpu, rip) : rip;
 }
