@@ -76,11 +76,11 @@ static bool requeue_event(struct vcpu *vcpu)
     return true;
 }
 
-/* The real interrupt is still pending: let it in, through the IDT or to the firmware. */
+/* The real interrupt is still pending. */
 static void handle_interrupt(struct vcpu *vcpu)
 {
     requeue_event(vcpu);
-    __asm__ volatile("stgi; sti; nop; cli" : : : "memory");
+    svm_take_interrupts();
     exit_interrupt(vcpu);
 }
 
@@ -197,6 +197,7 @@ bool svm_handle_exit(struct vcpu *vcpu)
     vcpu->gprs[EPHOR_RAX] = vmcb->rax;
     handle(vcpu, vmcb);
     vmcb->rax = vcpu->gprs[EPHOR_RAX];
+    quirk_poll_interrupts(vcpu, vmcb);
     return exit_may_resume(vcpu);
 }
 

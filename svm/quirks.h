@@ -1,9 +1,11 @@
 /*
- * What Bochs 2.7's AMD-V needs beyond the manual. All of it is harmless on hardware. One fault has
- * no cure: DR6 does not give the cause of an intercepted #DB.
+ * What Bochs 2.7's AMD-V needs beyond the manual. All of it is harmless on hardware. Two faults
+ * have no cure: a guest that runs with interrupts off and takes no exits cannot be preempted, and
+ * DR6 does not give the cause of an intercepted #DB.
  */
 #pragma once
 
+#include "hypervisor/cpu/cpu.h"
 #include "hypervisor/partition/partition.h"
 #include "svm/svm.h"
 
@@ -27,6 +29,15 @@ static inline void quirk_keep_window(struct vcpu *vcpu, struct vmcb *vmcb)
 static inline bool quirk_prefers_v_irq(void)
 {
     return !(svm_setup.features & SVM_NRIP);
+}
+
+/* It masks real interrupts if the guest is entered with its own off, so let them in at times. */
+static inline void quirk_poll_interrupts(struct vcpu *vcpu, const struct vmcb *vmcb)
+{
+    if (likely(++to_svm(vcpu)->exits_since_poll != 0) || (vmcb->rflags & RFLAGS_IF))
+        return;
+    svm_take_interrupts();
+    vcpu_note(vcpu->cpu->sched.current, WORK_LOOK);
 }
 
 /* Its VMRUN does not load CR2. */

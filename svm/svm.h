@@ -18,9 +18,16 @@ struct svm_vcpu {
     uint64_t cr4_difference;
     enum nmi_state nmi_state;
     uint64_t iret_rip;
+    uint8_t exits_since_poll; /* wraps */
 };
 
 _Static_assert(sizeof(struct svm_vcpu) <= PAGE_SIZE, "a vCPU has one page");
+
+/* Lets pending real interrupts in after an exit, through the IDT or to the firmware. */
+static inline void svm_take_interrupts(void)
+{
+    __asm__ volatile("stgi; sti; nop; cli" : : : "memory");
+}
 
 static inline struct svm_vcpu *to_svm(struct vcpu *vcpu)
 {

@@ -46,7 +46,6 @@ static void serve(struct vcpu *service, uint64_t began)
     if (unlikely(service->activity != ACTIVITY_RUNNING))
         vcpu_load_state(service, &service->start_state);
     service->pending = 0;
-    service->exits_until_poll = INT32_MAX; /* the guest that it serves does the polling */
     vcpu_enter(service);
     if (unlikely(!(service->pending & WORK_YIELD)))
         serve_on(service, began);

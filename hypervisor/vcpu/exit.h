@@ -22,7 +22,7 @@ static inline void exit_end(struct vcpu *vcpu)
 /* Returns whether the guest can go straight back in. */
 static inline bool exit_may_resume(struct vcpu *vcpu)
 {
-    if (unlikely(atomic_get(&vcpu->pending) || --vcpu->exits_until_poll < 0))
+    if (unlikely(atomic_get(&vcpu->pending)))
         return false;
     exit_end(vcpu);
     return true;

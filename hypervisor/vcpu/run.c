@@ -15,8 +15,6 @@
 /* How long the loader may go on when it is due to be preempted but holds a lock. */
 #define LOADER_GRACE_US 100
 
-#define EXITS_PER_POLL 64
-
 #define WORK_SIGNALS (WORK_START | WORK_INIT | WORK_SIPI | WORK_NMI | WORK_RESUMED | WORK_FLUSH)
 
 static void flush_nested(struct vcpu *vcpu)
@@ -90,18 +88,6 @@ static bool is_in_critical_section(struct vcpu *vcpu)
            !(backend.get(vcpu, REGISTER_RFLAGS) & RFLAGS_IF);
 }
 
-/*
- * Bochs, on both vendors, masks real interrupts when it enters a guest that has its own off. One
- * that polls a device would never lose its CPU, so it comes by here now and then to let them in.
- */
-static void poll_interrupts(struct vcpu *vcpu)
-{
-    if (--vcpu->exits_until_poll >= 0)
-        return;
-    vcpu->exits_until_poll = EXITS_PER_POLL;
-    __asm__ volatile("sti; nop; cli" : : : "memory");
-}
-
 static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
 {
     struct cpu *cpu = vcpu->cpu;
@@ -138,7 +124,6 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
         clock_set_timer(cpu, min_u64(turn_end, vcpu->deadline));
         exit_end(vcpu);
         vcpu_enter(vcpu);
-        poll_interrupts(vcpu);
     }
 }
 

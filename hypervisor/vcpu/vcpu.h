@@ -75,8 +75,7 @@ struct vcpu {
 
     struct sched_entry sched;
     uint64_t exited_at;
-    int exits_until_poll; /* see poll_interrupts() in run.c */
-    uint64_t root_time;   /* with the loader's; the loader reads these two without a lock */
+    uint64_t root_time; /* with the loader's; the loader reads these two without a lock */
     struct ephor_vcpu_stats stats;
 };
 

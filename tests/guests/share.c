@@ -26,15 +26,12 @@ static volatile struct kvm_steal_time steal_times[MAX_CPUS];
 static uint64_t window_start;
 static uint64_t window_end;
 static uint64_t finish;
-static bool interruptible;
 
 /* Emulators are slow to read the TSC. */
 static uint64_t look_at_clock(void)
 {
     for (unsigned i = 0; i < LOOPS_A_LOOK; i++)
         __asm__ volatile("");
-    if (!interruptible)
-        interrupts_keep_off();
     return rdtsc();
 }
 
@@ -52,7 +49,7 @@ static void measure_share(void)
     uint64_t stolen_before;
 
     wrmsr(MSR_KVM_STEAL_TIME, (uintptr_t)steal | KVM_MSR_ENABLED);
-    if (interruptible)
+    if (option_given("sti"))
         interrupts_enable();
     spin_until(window_start);
     stolen_before = steal->steal;
@@ -125,14 +122,14 @@ void guest_main(void)
     window_start = rdtsc() + settle;
     window_end = window_start + time_ticks(option_number("measure", 500) * 1000);
     finish = window_end + settle;
-    interruptible = option_given("sti");
     apic_enable(XAPIC);
     if (option_given("exits")) {
         make_exits();
     } else if (option_given("sleeper")) {
         measure_lateness();
     } else {
-        interrupts_enable();
+        if (option_given("sti"))
+            interrupts_enable();
         smp_start_all(measure_share);
         measure_share();
         report_share();

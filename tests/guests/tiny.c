@@ -62,27 +62,22 @@ static void idle(const char *value)
         interrupts_wait();
 }
 
-static uint64_t deadline_after(const char *milliseconds)
+/* spin-cli[=MILLISECONDS]: computes without an exit, by default for ever, with interrupts off. */
+static void spin_cli(const char *value)
 {
-    uint64_t count = number_in(milliseconds, 0);
+    uint64_t milliseconds = number_in(value, 0);
+    uint64_t deadline = milliseconds ? rdtsc() + time_ticks(milliseconds * 1000) : NEVER;
 
-    return count ? rdtsc() + time_ticks(count * 1000) : NEVER;
+    while (rdtsc() < deadline)
+        __asm__ volatile(".rept 50; nop; .endr"); /* emulators are slow to read the TSC */
 }
 
-/* spin[=MILLISECONDS]: computes without an exit, by default for ever, with interrupts on. */
+/* spin[=MILLISECONDS]: the same with interrupts on. */
 static void spin(const char *value)
 {
     interrupts_enable();
-    for (uint64_t deadline = deadline_after(value); rdtsc() < deadline;)
-        __asm__ volatile(".rept 50; nop; .endr"); /* emulators are slow to read the TSC */
+    spin_cli(value);
     interrupts_disable();
-}
-
-/* spin-cli[=MILLISECONDS]: the same with interrupts off. */
-static void spin_cli(const char *value)
-{
-    for (uint64_t deadline = deadline_after(value); rdtsc() < deadline;)
-        interrupts_keep_off();
 }
 
 /* triple-fault */

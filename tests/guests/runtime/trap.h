@@ -80,15 +80,6 @@ static inline void interrupts_disable(void)
     __asm__ volatile("cli" : : : "memory");
 }
 
-/*
- * For each round of a loop that spins with interrupts off. Bochs wrongly masks real interrupts
- * when it enters such a guest; on VT-x, a CLI makes it think again.
- */
-static inline void interrupts_keep_off(void)
-{
-    interrupts_disable();
-}
-
 /* Halts until an interrupt has been handled. Leaves interrupts off. */
 static inline void interrupts_wait(void)
 {
