@@ -2,6 +2,7 @@
  * Counts instructions, on an emulator whose TSC does: those of one exit of each kind or, given
  * partitions=N, those of a switch between that many partitions of equal weight that all spin.
  */
+#include "ephor/paravirt.h"
 #include "ephor/pc.h"
 #include "tests/guests/runtime/runtime.h"
 
@@ -14,7 +15,6 @@
 #define PORT_RTC_INDEX 0x70
 #define PORT_RTC_DATA  0x71
 #define RTC_STATUS_B   0x0b
-#define UNKNOWN_CALL   0x7777
 
 static uint64_t samples[SAMPLES];
 
@@ -51,7 +51,7 @@ static void measure_exits(void)
     MEASURE("cpuid", cpuid(0, 0));
     MEASURE("pic", inb(PORT_PIC_MASK));
     MEASURE("rtc", inb(PORT_RTC_DATA));
-    MEASURE("hypercall", hypercall(UNKNOWN_CALL, 0, 0, 0));
+    MEASURE("hypercall", hypercall(EPHOR_CALL_VERSION, 0, 0, 0));
     MEASURE("xapic", (void)*version);
 }
 

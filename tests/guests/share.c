@@ -51,6 +51,8 @@ static void measure_share(void)
     wrmsr(MSR_KVM_STEAL_TIME, (uintptr_t)steal | KVM_MSR_ENABLED);
     if (option_given("sti"))
         interrupts_enable();
+    else
+        interrupts_disable();
     spin_until(window_start);
     stolen_before = steal->steal;
     for (uint64_t last = rdtsc(), now; last < window_end; last = now) {

@@ -22,7 +22,7 @@ def small_partition(name: str, kernel: str, cmdline: str = "", **keys: object) -
 
 
 def preempts_cli(machine: Machine) -> bool:
-    """Bochs's VMRUN masks real interrupts if the guest has its own off, despite V_INTR_MASKING."""
+    """Bochs's AMD-V cannot preempt a guest that spins with interrupts off (see svm/quirks.h)."""
     return machine != BOCHS_AMD
 
 
