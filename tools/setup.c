@@ -79,6 +79,7 @@ static void check_fit(struct setup *setup, const struct config_partition *partit
         [KERNEL_BLAME_IMAGE] = CONFIG_KEY_KERNEL,
         [KERNEL_BLAME_CMDLINE] = CONFIG_KEY_CMDLINE,
         [KERNEL_BLAME_MEMORY] = CONFIG_KEY_MEMORY,
+        [KERNEL_BLAME_MODULES] = CONFIG_KEY_KERNEL,
     };
     struct kernel_request request = {
         .image = kernel->contents.data,

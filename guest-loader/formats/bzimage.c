@@ -15,7 +15,7 @@
 /* The start of the partition's memory. */
 #define INFO_ADDRESS    0x7000
 #define GDT_ADDRESS     (INFO_ADDRESS + PAGE_SIZE)
-#define CMDLINE_ADDRESS (INFO_ADDRESS + KERNEL_INFO_SIZE)
+#define CMDLINE_ADDRESS (GDT_ADDRESS + PAGE_SIZE)
 #define LOWEST_KERNEL   0x10000
 
 struct PACKED setup_header {
@@ -94,9 +94,10 @@ static bool is_power_of_two(uint32_t value)
     return value && !(value & (value - 1));
 }
 
-static bool bzimage_recognise(const uint8_t *image, uint64_t size)
+static bool bzimage_recognise(const struct kernel_request *request)
 {
-    return size >= MAGIC_OFFSET + 4 && memcmp(image + MAGIC_OFFSET, "HdrS", 4) == 0;
+    return kernel_file_has(request, MAGIC_OFFSET, 4) &&
+           memcmp((const uint8_t *)request->image + MAGIC_OFFSET, "HdrS", 4) == 0;
 }
 
 static bool check_header(const struct kernel_request *request, struct kernel_error *error)
@@ -152,17 +153,11 @@ static bool place_initrd(struct kernel_plan *plan, const struct kernel_request *
     uint64_t needed = align_up(max_u64(kernel_end, MIB), PAGE_SIZE) + size;
     uint64_t limit = KERNEL_RAM_LIMIT;
     const char *subject = size ? "the kernel and initrd need" : "the kernel needs";
-    unsigned long long needed_mib = align_up(needed, MIB) / MIB;
 
     if (size)
         limit = min_u64(limit, header_of(request)->initrd_addr_max + 1ULL);
-    if (needed > limit)
-        return kernel_fail(error, KERNEL_BLAME_IMAGE, "%s %lluM, but must fit the first %lluM",
-                           subject, needed_mib, limit / MIB);
-    if (needed > request->memory)
-        return kernel_fail(error, KERNEL_BLAME_MEMORY,
-                           "too little memory: %s at least %lluM, and the partition has %lluM",
-                           subject, needed_mib, request->memory / MIB);
+    if (!kernel_check_fit(request, subject, needed, limit, error))
+        return false;
     if (size) {
         plan->initrd_address =
             (uint32_t)(align_down(min_u64(limit, request->memory), PAGE_SIZE) - size);
@@ -197,21 +192,25 @@ static bool bzimage_plan(struct kernel_plan *plan, const struct kernel_request *
 
     if (!check_header(request, error))
         return false;
+    if (request->module_count > 0)
+        return kernel_fail(error, KERNEL_BLAME_MODULES,
+                           "a bzImage takes no modules, only an initrd");
     code->data = (const uint8_t *)request->image + setup_size(header_of(request));
     code->size = request->image_size - setup_size(header_of(request));
     kernel_end = place_kernel(header_of(request), code);
     plan->entry = (uint32_t)code->address;
     plan->info_address = INFO_ADDRESS;
+    plan->info_size = CMDLINE_ADDRESS - INFO_ADDRESS;
     return place_cmdline(plan, request, error) && place_initrd(plan, request, kernel_end, error);
 }
 
 static void bzimage_prepare(const struct kernel_plan *plan, const struct kernel_request *request,
-                            const struct kernel_machine *machine, uint8_t *info,
+                            const struct kernel_machine *machine, struct info *info,
                             struct ephor_vcpu_state *state)
 {
     /* Flat code at selector 0x10, flat data at 0x18. */
     static const uint64_t gdt[] = {0, 0, 0x00cf9b000000ffff, 0x00cf93000000ffff};
-    struct boot_params *params = (struct boot_params *)info;
+    struct boot_params *params = info_take(info, GDT_ADDRESS - INFO_ADDRESS);
     size_t header_size = MAGIC_OFFSET + header_of(request)->jump_distance - HEADER_OFFSET;
 
     header_size = max_u64(header_size, sizeof(params->header));
@@ -228,7 +227,7 @@ static void bzimage_prepare(const struct kernel_plan *plan, const struct kernel_
     params->e820_entries = (uint8_t)machine->range_count;
     memcpy(params->e820_table, machine->ranges, machine->range_count * sizeof(*machine->ranges));
 
-    memcpy(info + (GDT_ADDRESS - INFO_ADDRESS), gdt, sizeof(gdt));
+    memcpy(info_take(info, sizeof(gdt)), gdt, sizeof(gdt));
     state->segments[EPHOR_GDTR].base = GDT_ADDRESS;
     state->segments[EPHOR_GDTR].limit = sizeof(gdt) - 1;
     state->gprs[EPHOR_RSI] = INFO_ADDRESS;

@@ -6,10 +6,7 @@
 #include "lib/string.h"
 #include "lib/vcpu_state.h"
 
-#define MULTIBOOT_MAGIC         0x1badb002U
-#define MULTIBOOT2_MAGIC        0xe85250d6U
-#define MULTIBOOT_SEARCH_LENGTH (32 * KIB)
-#define TEXT_SAMPLE_LENGTH      256
+#define TEXT_SAMPLE_LENGTH 256
 
 #define SIGNATURE(offset, bytes, description)                                                      \
     {                                                                                              \
@@ -18,6 +15,9 @@
 
 static const struct kernel_format_ops *const formats[] = {
     [KERNEL_BZIMAGE] = &bzimage_format,
+    [KERNEL_MULTIBOOT2] = &multiboot2_format,
+    [KERNEL_MULTIBOOT1] = &multiboot1_format,
+    [KERNEL_PVH] = &pvh_format,
 };
 
 static const struct {
@@ -26,7 +26,6 @@ static const struct {
     const char *bytes;
     const char *description;
 } signatures[] = {
-    SIGNATURE(0, "\177ELF", "an ELF file, such as vmlinux"),
     SIGNATURE(0, "\x1f\x8b", "gzip data, such as an initrd"),
     SIGNATURE(0, "\3757zXZ", "xz data, such as an initrd"),
     SIGNATURE(0, "\x28\xb5\x2f\xfd", "zstd data, such as an initrd"),
@@ -52,21 +51,19 @@ bool kernel_fail(struct kernel_error *error, enum kernel_culprit culprit, const 
     return false;
 }
 
-/* The header's first words sum to zero: three of them in version 1, four in version 2. */
-static bool has_multiboot_header(const uint8_t *image, uint64_t size)
+bool kernel_check_fit(const struct kernel_request *request, const char *subject, uint64_t end,
+                      uint64_t limit, struct kernel_error *error)
 {
-    uint32_t words[4];
+    unsigned long long needed_mib = align_up(end, MIB) / MIB;
 
-    for (uint64_t at = 0; at + sizeof(words) <= min_u64(size, MULTIBOOT_SEARCH_LENGTH); at += 4) {
-        uint32_t sum;
-
-        memcpy(words, image + at, sizeof(words));
-        sum = words[0] + words[1] + words[2];
-        if ((words[0] == MULTIBOOT_MAGIC && sum == 0) ||
-            (words[0] == MULTIBOOT2_MAGIC && sum + words[3] == 0))
-            return true;
-    }
-    return false;
+    if (end > limit)
+        return kernel_fail(error, KERNEL_BLAME_IMAGE, "%s %lluM, but must fit the first %lluM",
+                           subject, needed_mib, limit / MIB);
+    if (end > request->memory)
+        return kernel_fail(error, KERNEL_BLAME_MEMORY,
+                           "too little memory: %s at least %lluM, and the partition has %lluM",
+                           subject, needed_mib, request->memory / MIB);
+    return true;
 }
 
 static bool is_text(const uint8_t *image, uint64_t size)
@@ -80,8 +77,6 @@ static bool is_text(const uint8_t *image, uint64_t size)
 
 static const char *describe(const uint8_t *image, uint64_t size)
 {
-    if (has_multiboot_header(image, size))
-        return "a Multiboot kernel, which this version cannot start";
     for (size_t i = 0; i < ARRAY_SIZE(signatures); i++) {
         if (signatures[i].offset + signatures[i].length <= size &&
             memcmp(image + signatures[i].offset, signatures[i].bytes, signatures[i].length) == 0)
@@ -96,12 +91,13 @@ bool kernel_plan(struct kernel_plan *plan, const struct kernel_request *request,
     if (!request->image_size)
         return kernel_fail(error, KERNEL_BLAME_IMAGE, "the kernel is an empty file");
     for (size_t i = 0; i < ARRAY_SIZE(formats); i++) {
-        if (formats[i]->recognise(request->image, request->image_size)) {
+        if (formats[i]->recognise(request)) {
             *plan = (struct kernel_plan){.format = (enum kernel_format)i};
             return formats[i]->plan(plan, request, error);
         }
     }
-    return kernel_fail(error, KERNEL_BLAME_IMAGE, "the kernel is not a bzImage: it looks like %s",
+    return kernel_fail(error, KERNEL_BLAME_IMAGE,
+                       "the kernel is not a bzImage, Multiboot or PVH file: it looks like %s",
                        describe(request->image, request->image_size));
 }
 
@@ -109,7 +105,9 @@ void kernel_prepare(const struct kernel_plan *plan, const struct kernel_request 
                     const struct kernel_machine *machine, uint8_t info[KERNEL_INFO_SIZE],
                     struct ephor_vcpu_state *state)
 {
-    memset(info, 0, KERNEL_INFO_SIZE);
+    struct info writer = {.bytes = info, .address = plan->info_address};
+
+    memset(info, 0, plan->info_size);
     vcpu_state_protected_mode(state, plan->entry);
-    formats[plan->format]->prepare(plan, request, machine, info, state);
+    formats[plan->format]->prepare(plan, request, machine, &writer, state);
 }

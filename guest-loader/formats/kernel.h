@@ -2,21 +2,35 @@
  * Recognises a guest's kernel and plans where it goes, for the loader and for `ephor check`.
  *
  * A plan takes the partition to have RAM from 0 to KERNEL_LOW_RAM_END, and from 1 MiB to its size
- * or KERNEL_RAM_LIMIT, whichever is less. It uses nothing else.
+ * or KERNEL_RAM_LIMIT, whichever is less. It uses nothing else, and takes that RAM to be zeroed.
  */
 #pragma once
 
 #include "ephor/vcpu_state.h"
 #include "lib/base.h"
 
-#define KERNEL_LOW_RAM_END 0x9f000ULL
-#define KERNEL_RAM_LIMIT   (2 * GIB)
-#define KERNEL_MAX_PIECES  3
-#define KERNEL_MAX_RANGES  128
-#define KERNEL_INFO_SIZE   (2 * PAGE_SIZE)
+#define KERNEL_LOW_RAM_END   0x9f000ULL
+#define KERNEL_RAM_LIMIT     (2 * GIB)
+#define KERNEL_MAX_SEGMENTS  16
+#define KERNEL_MAX_MODULES   32
+#define KERNEL_MAX_PIECES    (KERNEL_MAX_SEGMENTS + 1 + KERNEL_MAX_MODULES) /* one is the initrd */
+#define KERNEL_MAX_RANGES    128
+#define KERNEL_INFO_SIZE     (8 * PAGE_SIZE)
+#define KERNEL_RSDP_SIZE     36
+#define KERNEL_OLD_RSDP_SIZE 20 /* its first part, which ACPI 1.0 knew */
 
+/* A file of several formats is taken for the first. */
 enum kernel_format {
     KERNEL_BZIMAGE,
+    KERNEL_MULTIBOOT2,
+    KERNEL_MULTIBOOT1,
+    KERNEL_PVH,
+};
+
+struct kernel_module {
+    const void *data; /* not read, only passed on to a piece */
+    uint64_t size;
+    const char *arguments;
 };
 
 struct kernel_request {
@@ -26,6 +40,8 @@ struct kernel_request {
     uint64_t initrd_size; /* 0 if there is none */
     const char *cmdline;
     uint64_t memory;
+    const struct kernel_module *modules;
+    unsigned module_count; /* at most KERNEL_MAX_MODULES */
 };
 
 /* Bytes to copy into the partition. */
@@ -40,15 +56,23 @@ struct kernel_plan {
     struct kernel_piece pieces[KERNEL_MAX_PIECES];
     unsigned piece_count;
     uint32_t info_address; /* where the bytes from kernel_prepare() go */
+    uint32_t info_size;    /* at most KERNEL_INFO_SIZE */
     uint32_t entry;
+
+    /* For a bzImage: */
     uint32_t initrd_address;
     uint32_t cmdline_address;
+
+    /* For the others: */
+    uint32_t load_address;
+    unsigned first_module; /* among the pieces */
 };
 
 enum kernel_culprit {
     KERNEL_BLAME_IMAGE,
     KERNEL_BLAME_CMDLINE,
     KERNEL_BLAME_MEMORY,
+    KERNEL_BLAME_MODULES,
 };
 
 struct kernel_error {
@@ -74,13 +98,14 @@ struct kernel_machine {
     const struct kernel_range *ranges;
     unsigned range_count; /* at most KERNEL_MAX_RANGES */
     uint64_t rsdp_address;
+    const void *rsdp; /* the KERNEL_RSDP_SIZE bytes that will be there */
 };
 
 /* The pieces point into what `request` points to. */
 MUST_CHECK bool kernel_plan(struct kernel_plan *plan, const struct kernel_request *request,
                             struct kernel_error *error);
 
-/* Builds the boot information (for Linux, the zero page and a GDT) and the first vCPU's state. */
+/* Builds the boot information (aligned to 8) and the first vCPU's state. */
 void kernel_prepare(const struct kernel_plan *plan, const struct kernel_request *request,
                     const struct kernel_machine *machine, uint8_t info[KERNEL_INFO_SIZE],
                     struct ephor_vcpu_state *state);

@@ -1,1 +1,4 @@
-formats_sources = files('bzimage.c', 'kernel.c')
+formats_sources = files(
+  'bzimage.c', 'elf.c', 'kernel.c', 'layout.c', 'multiboot1.c', 'multiboot2.c',
+  'multiboot_common.c', 'pvh.c',
+)

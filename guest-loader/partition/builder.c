@@ -20,7 +20,7 @@
 /* Banks and pieces shrink from the front as the work goes on. */
 static struct {
     struct firmware firmware;
-    uint8_t boot_information[KERNEL_INFO_SIZE];
+    uint8_t boot_information[KERNEL_INFO_SIZE] ALIGNED(8);
     struct ephor_vcpu_state state;
     struct kernel_piece pieces[MAX_PIECES];
     unsigned piece_count;
@@ -133,7 +133,7 @@ static bool prepare_job(const struct config_partition *config, struct config_err
     for (unsigned i = 0; i < plan.piece_count; i++)
         job.pieces[job.piece_count++] = plan.pieces[i];
     job.pieces[job.piece_count++] =
-        (struct kernel_piece){job.boot_information, KERNEL_INFO_SIZE, plan.info_address};
+        (struct kernel_piece){job.boot_information, plan.info_size, plan.info_address};
     return true;
 }
 

@@ -61,7 +61,8 @@ static void make_linux(void)
     put(CMDLINE_SIZE, 5);
     put(PREF_ADDRESS, 16 * MIB);
     put(INIT_SIZE, 40 * MIB);
-    request = (struct kernel_request){image, sizeof(image), "", MIB + 1, "quiet", 64 * MIB};
+    request =
+        (struct kernel_request){image, sizeof(image), "", MIB + 1, "quiet", 64 * MIB, NULL, 0};
 }
 
 static void assert_refused(enum kernel_culprit culprit, const char *words)
@@ -75,7 +76,7 @@ static void assert_refused(enum kernel_culprit culprit, const char *words)
 TEST(linux_learns_where_everything_is)
 {
     struct kernel_range ranges[] = {{0, 0x9f000, KERNEL_RANGE_RAM}, {MIB, MIB, KERNEL_RANGE_ACPI}};
-    struct kernel_machine machine = {ranges, 2, 0xe0000};
+    struct kernel_machine machine = {ranges, 2, 0xe0000, NULL};
     struct ephor_vcpu_state state;
     uint8_t info[KERNEL_INFO_SIZE];
 
@@ -184,7 +185,7 @@ TEST(every_truncation_is_refused_without_reading_on)
 TEST(foreign_files_are_described)
 {
     static const char cases[][2][20] = {
-        {"\177ELF", "an ELF file"},
+        {"\177ELF", "truncated"},
         {"\x1f\x8b\x08", "gzip"},
         {"070701", "cpio"},
         {"\x02\xb0\xad\x1b\0\0\0\0\xfe\x4f\x52\xe4", "Multiboot"},
