@@ -50,7 +50,8 @@ const struct acpi_header *acpi_table(acpi_map_fn *map, uint64_t address)
     return map(address, header->length);
 }
 
-const struct acpi_header *acpi_find(acpi_map_fn *map, uint64_t root, const char *signature)
+const struct acpi_header *acpi_find_next(acpi_map_fn *map, uint64_t root, const char *signature,
+                                         size_t *cursor)
 {
     const struct acpi_header *list = acpi_table(map, root);
     size_t entry_size;
@@ -58,14 +59,22 @@ const struct acpi_header *acpi_find(acpi_map_fn *map, uint64_t root, const char 
     if (!list)
         return NULL;
     entry_size = memcmp(list->signature, "XSDT", 4) == 0 ? 8 : 4;
-    for (size_t at = sizeof(*list); at + entry_size <= list->length; at += entry_size) {
+    while (sizeof(*list) + *cursor + entry_size <= list->length) {
         const struct acpi_header *table;
         uint64_t address = 0;
 
-        memcpy(&address, (const uint8_t *)list + at, entry_size);
+        memcpy(&address, (const uint8_t *)(list + 1) + *cursor, entry_size);
+        *cursor += entry_size;
         table = acpi_table(map, address);
         if (table && memcmp(table->signature, signature, 4) == 0)
             return table;
     }
     return NULL;
+}
+
+const struct acpi_header *acpi_find(acpi_map_fn *map, uint64_t root, const char *signature)
+{
+    size_t cursor = 0;
+
+    return acpi_find_next(map, root, signature, &cursor);
 }

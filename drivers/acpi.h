@@ -30,3 +30,7 @@ const struct acpi_header *acpi_table(acpi_map_fn *map, uint64_t address);
 /* The first table with this signature under the XSDT or RSDT at `root` (which may be 0), or NULL.
  */
 const struct acpi_header *acpi_find(acpi_map_fn *map, uint64_t root, const char *signature);
+
+/* Steps through all such tables: start with `*cursor` 0. */
+const struct acpi_header *acpi_find_next(acpi_map_fn *map, uint64_t root, const char *signature,
+                                         size_t *cursor);

@@ -104,18 +104,12 @@ static bool find_soft_off(const struct acpi_header *table, uint8_t types[2])
     return false;
 }
 
-static bool find_soft_off_in_ssdts(acpi_map_fn *map, const struct acpi_header *list,
-                                   uint8_t types[2])
+static bool find_soft_off_in_ssdts(acpi_map_fn *map, uint64_t root, uint8_t types[2])
 {
-    size_t entry_size = memcmp(list->signature, "XSDT", 4) == 0 ? 8 : 4;
+    const struct acpi_header *table;
 
-    for (size_t at = sizeof(*list); at + entry_size <= list->length; at += entry_size) {
-        const struct acpi_header *table;
-        uint64_t address = 0;
-
-        memcpy(&address, (const uint8_t *)list + at, entry_size);
-        table = acpi_table(map, address);
-        if (table && memcmp(table->signature, "SSDT", 4) == 0 && find_soft_off(table, types))
+    for (size_t cursor = 0; (table = acpi_find_next(map, root, "SSDT", &cursor));) {
+        if (find_soft_off(table, types))
             return true;
     }
     return false;
@@ -144,6 +138,6 @@ bool power_tables_read(struct power_tables *tables, acpi_map_fn *map, uint64_t r
     tables->acpi_enable = fadt.acpi_enable;
     tables->has_soft_off = find_soft_off(acpi_table(map, fadt.x_dsdt ? fadt.x_dsdt : fadt.dsdt),
                                          tables->sleep_types) ||
-                           find_soft_off_in_ssdts(map, acpi_table(map, root), tables->sleep_types);
+                           find_soft_off_in_ssdts(map, root, tables->sleep_types);
     return true;
 }

@@ -58,10 +58,42 @@ void svm_inject(struct vcpu *vcpu, struct event event)
     vmcb->event_error_code = event.error_code;
 }
 
+/* An NMI waits for the IRET at RIP, and should come right after it, before any interrupt. */
+static bool step_over_iret(struct vcpu *vcpu)
+{
+    struct svm_vcpu *svm = to_svm(vcpu);
+    struct vmcb *vmcb = vmcb_of(vcpu);
+
+    if (svm->nmi_state != NMI_RETURNING || vmcb->rip != svm->iret_rip || vmcb->event ||
+        is_delivering(vmcb) || (vmcb->rflags & RFLAGS_TF))
+        return false;
+    svm->stepping = true;
+    svm->dr6_before_step = vmcb->dr6;
+    vmcb->rflags |= RFLAGS_TF; /* which the IRET replaces */
+    return true;
+}
+
+bool svm_end_step(struct vcpu *vcpu, uint32_t exit_code)
+{
+    struct svm_vcpu *svm = to_svm(vcpu);
+    struct vmcb *vmcb = vmcb_to_change(vcpu);
+
+    svm->stepping = false;
+    if (exit_code != VMEXIT_EXCP0 + VECTOR_DB) {
+        if (vmcb->rip == svm->iret_rip)
+            vmcb->rflags &= ~RFLAGS_TF;
+        return false;
+    }
+    vmcb->dr6 = svm->dr6_before_step;
+    svm->nmi_state = NMI_OPEN;
+    return true;
+}
+
 bool svm_set_windows(struct vcpu *vcpu, unsigned events)
 {
     struct vmcb *vmcb = vmcb_to_change(vcpu);
-    bool nmi_covered = !(events & EVENTS_NMI) || to_svm(vcpu)->nmi_state == NMI_IN_HANDLER;
+    bool nmi_covered =
+        !(events & EVENTS_NMI) || to_svm(vcpu)->nmi_state == NMI_IN_HANDLER || step_over_iret(vcpu);
 
     if (is_delivering(vmcb))
         return nmi_covered && !(events & EVENTS_INTERRUPT);
@@ -84,4 +116,5 @@ void svm_forget_events(struct vcpu *vcpu)
     vmcb->event = 0;
     svm_end_shadow(vcpu);
     to_svm(vcpu)->nmi_state = NMI_OPEN;
+    to_svm(vcpu)->stepping = false;
 }

@@ -97,6 +97,10 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
 {
     const struct vmcb *vmcb = vmcb_of(vcpu);
 
+    if (to_svm(vcpu)->stepping && svm_end_step(vcpu, code)) {
+        exit_window(vcpu);
+        return;
+    }
     switch (code) {
     case VMEXIT_INTR:
     case VMEXIT_NMI:

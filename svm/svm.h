@@ -18,6 +18,8 @@ struct svm_vcpu {
     uint64_t cr4_difference;
     enum nmi_state nmi_state;
     uint64_t iret_rip;
+    bool stepping; /* over that IRET, with TF set by us */
+    uint64_t dr6_before_step;
     uint8_t exits_since_poll; /* wraps */
 };
 
@@ -89,6 +91,9 @@ void svm_inject(struct vcpu *vcpu, struct event event);
 bool svm_set_windows(struct vcpu *vcpu, unsigned events);
 void svm_forget_events(struct vcpu *vcpu);
 void svm_note_iret(struct vcpu *vcpu);
+
+/* At the first exit of a vCPU that is `stepping`. True if the step itself caused the exit. */
+bool svm_end_step(struct vcpu *vcpu, uint32_t exit_code);
 
 /* check.c */
 bool svm_find_bad_field(struct vcpu *vcpu, char *name, size_t size);

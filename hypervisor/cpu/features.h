@@ -17,6 +17,7 @@
 #define CPUID_1_EDX_HTT               (1U << 28)
 #define CPUID_6_EAX_ARAT              (1U << 2)
 #define CPUID_7_EBX_FSGSBASE          (1U << 0)
+#define CPUID_7_EBX_TSC_ADJUST        (1U << 1)
 #define CPUID_7_EBX_SMEP              (1U << 7)
 #define CPUID_7_EBX_INVPCID           (1U << 10)
 #define CPUID_7_EBX_SMAP              (1U << 20)

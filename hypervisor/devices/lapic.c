@@ -181,7 +181,7 @@ bool lapic_set_base(struct lapic *lapic, uint64_t value)
 {
     uint64_t mode = value & (APIC_BASE_EN | APIC_BASE_EXTD);
 
-    if ((value & ~(mode | APIC_BASE_BSP)) != EPHOR_PC_LAPIC || mode == APIC_BASE_EXTD)
+    if ((value % PAGE_SIZE & ~(mode | APIC_BASE_BSP)) || mode == APIC_BASE_EXTD)
         return false;
     /* x2APIC mode is entered only from xAPIC mode, and left only by disabling the APIC. */
     if ((mode & APIC_BASE_EXTD) && !(lapic->base & APIC_BASE_EN))
@@ -189,7 +189,7 @@ bool lapic_set_base(struct lapic *lapic, uint64_t value)
     if (mode == APIC_BASE_EN && lapic_is_x2apic(lapic))
         return false;
 
-    lapic->base = EPHOR_PC_LAPIC | mode | (lapic->base & APIC_BASE_BSP);
+    lapic->base = align_down(value, PAGE_SIZE) | mode | (lapic->base & APIC_BASE_BSP);
     if (!mode)
         lapic_init(lapic);
     return true;

@@ -56,8 +56,8 @@ void lapic_reset(struct lapic *lapic, uint32_t id);
 void lapic_init(struct lapic *lapic);
 
 /*
- * Writes IA32_APIC_BASE. False means #GP: a reserved bit, an illegal change of mode, or any address
- * but EPHOR_PC_LAPIC. Disabling the APIC acts like INIT on it.
+ * Writes IA32_APIC_BASE, whose address the caller has checked. False means #GP: a reserved bit or
+ * an illegal change of mode. Disabling the APIC acts like INIT on it.
  */
 MUST_CHECK bool lapic_set_base(struct lapic *lapic, uint64_t value);
 

@@ -115,7 +115,7 @@ NOINLINE void machine_port_write(struct vcpu *vcpu, uint16_t port, unsigned size
 
 static bool is_lapic(const struct vcpu *vcpu, uint64_t gpa)
 {
-    return gpa - EPHOR_PC_LAPIC < PAGE_SIZE && lapic_is_xapic(&vcpu->lapic);
+    return gpa / PAGE_SIZE == vcpu->lapic.base / PAGE_SIZE && lapic_is_xapic(&vcpu->lapic);
 }
 
 static bool is_ioapic(uint64_t gpa)

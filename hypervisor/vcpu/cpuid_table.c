@@ -172,7 +172,8 @@ void cpuid_finish(void)
     basic[0].eax = BASIC_LEAVES - 1;
     extended[0].eax = CPUID_EXTENDED + EXTENDED_LEAVES - 1;
     extended[XLEAF_SIZES].eax = LINEAR_ADDRESS_BITS << 8 | cpuid_offer.address_bits;
-    /* The virtual APIC has these, whatever the real one has. */
+    /* The virtual APIC and TSC have these, whatever the real ones have. */
+    basic[LEAF_MORE_FEATURES].ebx |= CPUID_7_EBX_TSC_ADJUST;
     basic[LEAF_FEATURES].ecx |= CPUID_1_ECX_X2APIC | CPUID_1_ECX_TSC_DEADLINE;
     basic[LEAF_POWER].eax = CPUID_6_EAX_ARAT;
 }

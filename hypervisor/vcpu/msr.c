@@ -88,6 +88,9 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
     case MSR_TSC:
         *value = rdtsc() + vcpu_tsc_offset(vcpu);
         return true;
+    case MSR_TSC_ADJUST:
+        *value = vcpu->tsc_adjust;
+        return true;
     case MSR_TSC_DEADLINE:
         *value = vcpu->lapic.tsc_deadline;
         return true;
@@ -108,9 +111,9 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
     }
 }
 
-static void write_tsc(struct vcpu *vcpu, uint64_t value)
+static void adjust_tsc(struct vcpu *vcpu, uint64_t adjustment)
 {
-    vcpu->tsc_adjust += value - (rdtsc() + vcpu_tsc_offset(vcpu));
+    vcpu->tsc_adjust = adjustment;
     backend.set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
     pvclock_update(vcpu, false);
     vcpu_note(vcpu, WORK_TIMERS);
@@ -153,7 +156,7 @@ bool msr_write(struct vcpu *vcpu, uint32_t msr, uint64_t value)
         return true;
     case MSR_APIC_BASE:
         vcpu_note(vcpu, WORK_TIMERS);
-        return lapic_set_base(&vcpu->lapic, value);
+        return !(value >> cpuid_offer.address_bits) && lapic_set_base(&vcpu->lapic, value);
     case MSR_KVM_WALL_CLOCK:
     case MSR_KVM_SYSTEM_TIME:
     case MSR_KVM_STEAL_TIME:
@@ -161,7 +164,10 @@ bool msr_write(struct vcpu *vcpu, uint32_t msr, uint64_t value)
     case EPHOR_MSR_HYPERCALL_PAGE:
         return hypercall_write_page(vcpu, value);
     case MSR_TSC:
-        write_tsc(vcpu, value);
+        adjust_tsc(vcpu, value - (rdtsc() - vcpu->partition->start_tsc));
+        return true;
+    case MSR_TSC_ADJUST:
+        adjust_tsc(vcpu, value);
         return true;
     case MSR_TSC_AUX:
         return write_tsc_aux(vcpu, value);

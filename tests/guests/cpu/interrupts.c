@@ -12,7 +12,6 @@
 
 #define ROUNDS           300
 #define QUIET_LOOPS      200     /* without an exit, which would hide a repeated delivery */
-#define NMI_DELAY_US     500     /* AMD-V has no exit for the end of NMI blocking */
 #define QUIET_CONSOLE_US 2000000 /* by then the loader has shown all output, and sleeps */
 #define HALT_US          2000
 
@@ -186,14 +185,12 @@ static void note_nmi(struct trap_frame *frame)
 static void check_nmis(void)
 {
     trap_set_handler(VECTOR_NMI, note_nmi);
+    write_dr6(DR6_RESET);
     count = 0;
-    /* It keeps real interrupts, the hypervisor's timer too, from a guest that has them off. */
-    if (on_bochs_amd)
-        interrupts_enable();
     apic_send(0, SEND_NMI);
-    time_delay(NMI_DELAY_US);
-    interrupts_disable();
-    check_equal(count, 2, "nmi: one waits for IRET, and needs no further exit");
+    check_equal(count, 2, "nmi: one waits for IRET, and comes right after it");
+    check(!(read_rflags() & RFLAGS_TF) && !(read_dr6() & DR6_BS),
+          "nmi: that leaves no trace of a step");
     check_equal(nested_nmis, 0, "nmi: they do not nest");
     apic_send(0, SEND_NMI);
     run_quietly();

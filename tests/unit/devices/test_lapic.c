@@ -32,7 +32,8 @@ TEST(only_the_bsp_starts_enabled)
 TEST(the_base_register_allows_only_legal_changes)
 {
     start(1, XAPIC);
-    assert_false(lapic_set_base(&lapic, XAPIC + PAGE_SIZE));
+    assert_true(lapic_set_base(&lapic, XAPIC + PAGE_SIZE));
+    assert_int_equal(align_down(lapic.base, PAGE_SIZE), align_down(XAPIC, PAGE_SIZE) + PAGE_SIZE);
     assert_false(lapic_set_base(&lapic, XAPIC | BIT(9)));
     assert_false(lapic_set_base(&lapic, DISABLED | APIC_BASE_EXTD));
     assert_true(lapic_set_base(&lapic, X2APIC));
