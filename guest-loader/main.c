@@ -7,6 +7,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
+#include "guest-loader/partition/home.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/service.h"
 #include "guest-loader/partition/system.h"
@@ -75,6 +76,7 @@ void loader_main(const struct ephor_boot_info *info)
         lifecycle_poll();
         view_poll();
         shell_poll();
+        home_poll();
         system_poll(shell_takes_input());
     }
 }

@@ -4,21 +4,23 @@ dsdt = custom_target('dsdt',
   command: [find_program('iasl'), '-vs', '-vi', '-we', '-tc', '-p', '@OUTDIR@/dsdt', '@INPUT@'],
 )
 
-# These two lists need no hypervisor, so unit tests also build them for the host.
+# These lists need no hypervisor, so unit tests also build them for the host.
 pc_sources = files('pc/cmos.c', 'pc/pc.c', 'pc/pci.c', 'pc/pm.c', 'pc/reset.c')
 firmware_sources = [files('pc/acpi_tables.c', 'pc/firmware.c'), dsdt]
+store_sources = files('store/home.c', 'store/request.c', 'store/tree.c')
 
 loader_sources = files(
   'main.c',
   'console/channel.c', 'console/filter.c', 'console/journal.c', 'console/stream.c',
   'console/terminal.c', 'console/view.c',
   'partition/board.c', 'partition/builder.c', 'partition/lifecycle.c', 'partition/partition.c',
+  'partition/home.c', 'partition/links.c', 'partition/observe.c', 'partition/regions.c',
   'partition/service.c', 'partition/system.c',
   'runtime/clock.c', 'runtime/heap.c', 'runtime/hypercall.c', 'runtime/machine.c',
   'runtime/memory.c', 'runtime/verdict.c',
   'shell/commands.c', 'shell/complete.c', 'shell/control.c', 'shell/define.c', 'shell/editor.c',
   'shell/info.c', 'shell/json.c', 'shell/list.c', 'shell/shell.c', 'shell/stats.c',
-  'shell/top.c', 'shell/words.c', 'units.c',
+  'shell/sharing.c', 'shell/top.c', 'shell/words.c', 'units.c',
   '../drivers/acpi.c',
 )
 
@@ -26,6 +28,7 @@ loader_sources = files(
 loader_elf = executable('loader.elf',
   assemble.process('entry.asm'), loader_sources, pc_sources, firmware_sources, config_sources,
   formats_sources, screen_sources, keyboard_sources, power_sources, rtc_sources, lib_bare_sources,
+  store_sources,
   include_directories: includes,
   implicit_include_directories: false,
   c_args: bare_c_args + ['-flto'],

@@ -217,6 +217,8 @@ uint64_t setup_memory_needed(const struct setup *setup)
             needed += partition->memory + partition->memory / table_share +
                       partition->vcpus * VCPU_MEMORY;
     }
+    for (unsigned i = 0; i < setup->config.regions.count; i++)
+        needed += setup->config.regions.at[i].size;
     for (unsigned i = 0; i < setup->image_count; i++)
         needed += setup->images[i].contents.size;
     return align_up(needed, MIB);

@@ -3,6 +3,7 @@
 
 #include "guest-loader/config/keys.h"
 #include "guest-loader/config/partition.h"
+#include "guest-loader/config/sharing.h"
 #include "guest-loader/config/text.h"
 #include "lib/cpuset.h"
 #include "lib/string.h"
@@ -11,6 +12,7 @@ enum section {
     SECTION_NONE,
     SECTION_SYSTEM,
     SECTION_PARTITION,
+    SECTION_REGION,
     SECTION_UNKNOWN, /* its heading was reported, and its lines are skipped */
 };
 
@@ -23,6 +25,7 @@ struct parser {
     enum section section;
     struct config_partition *partition;
     struct config_partition discarded; /* takes the keys of one whose heading was refused */
+    struct config_region *region;
     uint32_t system_key_lines[CONFIG_KEYS];
 };
 
@@ -39,13 +42,16 @@ static void reject_partition(struct parser *parser, struct config_partition *par
     report_error(parser, partition->key_lines[key] ? partition->key_lines[key] : partition->line);
 }
 
-static struct config_partition *find_partition(const struct config *config, const char *name)
+static void end_region(struct parser *parser)
 {
-    for (unsigned i = 0; i < config->partition_count; i++) {
-        if (config_same_word(config->partitions[i].name, name))
-            return &config->partitions[i];
+    struct config_region *region = parser->region;
+
+    if (region && !region->broken && !region->size) {
+        region->broken = true;
+        text_fail(&parser->error, "region %s has no size", region->name);
+        report_error(parser, region->line);
     }
-    return NULL;
+    parser->region = NULL;
 }
 
 static void end_section(struct parser *parser)
@@ -56,6 +62,7 @@ static void end_section(struct parser *parser)
     /* After a mistake in one key, complaints about the whole would only mislead. */
     if (partition && !partition->broken && !config_partition_check(partition, &key, &parser->error))
         reject_partition(parser, partition, key);
+    end_region(parser);
     parser->partition = NULL;
     parser->section = SECTION_UNKNOWN;
 }
@@ -63,7 +70,7 @@ static void end_section(struct parser *parser)
 static bool begin_partition(struct parser *parser, const char *name)
 {
     struct config *config = parser->config;
-    const struct config_partition *namesake = find_partition(config, name);
+    const struct config_partition *namesake = partition_find(config, name);
 
     parser->section = SECTION_PARTITION;
     parser->partition = &parser->discarded;
@@ -79,6 +86,23 @@ static bool begin_partition(struct parser *parser, const char *name)
     parser->partition = &config->partitions[config->partition_count++];
     parser->partition->line = parser->line;
     return true;
+}
+
+static bool begin_region(struct parser *parser, const char *name)
+{
+    parser->region =
+        sharing_begin_region(&parser->config->regions, name, parser->line, &parser->error);
+    if (parser->region)
+        parser->section = SECTION_REGION;
+    return parser->region;
+}
+
+/* The name in a title "KIND NAME", or NULL for a title of another kind. */
+static const char *name_in_title(const char *title, const char *kind)
+{
+    if (text_take_word(&title, kind) && (!*title || text_skip_blanks(title) != title))
+        return text_skip_blanks(title);
+    return NULL;
 }
 
 static bool parse_heading(struct parser *parser, char *line)
@@ -99,16 +123,20 @@ static bool parse_heading(struct parser *parser, char *line)
         parser->section = SECTION_SYSTEM;
         return true;
     }
-    name = title;
-    if (text_take_word(&name, "partition") && (!*name || text_skip_blanks(name) != name))
-        return begin_partition(parser, text_skip_blanks(name));
-    return text_fail(&parser->error,
-                     "unknown section [%.40s]: expected [system] or [partition NAME]", title);
+    name = name_in_title(title, "partition");
+    if (name)
+        return begin_partition(parser, name);
+    name = name_in_title(title, "region");
+    if (name)
+        return begin_region(parser, name);
+    return text_fail(
+        &parser->error,
+        "unknown section [%.40s]: expected [system], [partition NAME] or [region NAME]", title);
 }
 
 static bool claim_key(struct parser *parser, uint32_t *key_lines, enum config_key key)
 {
-    if (key_lines[key])
+    if (key_lines[key] && !config_key_repeats(key))
         return text_fail(&parser->error, "%s was already set on line %u", config_key_name(key),
                          key_lines[key]);
     key_lines[key] = parser->line;
@@ -133,9 +161,14 @@ static bool parse_setting(struct parser *parser, char *line)
         return keys_find_system(name, &key, error) &&
                claim_key(parser, parser->system_key_lines, key) &&
                keys_set_system(parser->config, key, equals + 1, error);
-    return config_key_find(name, &key, error) &&
-           claim_key(parser, parser->partition->key_lines, key) &&
-           config_partition_set(parser->partition, key, equals + 1, error);
+    if (parser->section == SECTION_REGION)
+        return sharing_set_region_key(parser->region, name, equals + 1, parser->line, error);
+    if (!config_key_find(name, &key, error) ||
+        !claim_key(parser, parser->partition->key_lines, key) ||
+        !config_partition_set(parser->partition, key, equals + 1, error))
+        return false;
+    sharing_note_line(parser->partition, key, parser->line);
+    return true;
 }
 
 static bool parse_line(struct parser *parser, char *line)
@@ -162,6 +195,8 @@ static void parse_lines(struct parser *parser, char *rest)
         report_error(parser, parser->line);
         if (parser->partition)
             parser->partition->broken = true;
+        if (parser->region)
+            parser->region->broken = true;
     }
     if (parser->section == SECTION_NONE && !parser->config->mistake_count) {
         text_fail(&parser->error, "the file is empty: it needs a [partition NAME] or [system]");
@@ -199,6 +234,22 @@ static void check_cpus(struct parser *parser)
     }
 }
 
+static void check_sharing(struct parser *parser)
+{
+    struct config *config = parser->config;
+    unsigned line;
+
+    for (unsigned i = 0; i < config->partition_count; i++) {
+        struct config_partition *partition = &config->partitions[i];
+
+        if (sharing_check_links(config, partition, &line, &parser->error) &&
+            config_partition_check_regions(partition, &config->regions, &line, &parser->error))
+            continue;
+        partition->broken = true;
+        report_error(parser, line);
+    }
+}
+
 static void resolve_console(struct parser *parser)
 {
     struct config *config = parser->config;
@@ -206,7 +257,7 @@ static void resolve_console(struct parser *parser)
 
     if (!config->console)
         return;
-    partition = find_partition(config, config->console);
+    partition = partition_find(config, config->console);
     if (!partition) {
         text_fail(&parser->error, "console must be shell or a partition's name, not \"%.40s\"",
                   config->console);
@@ -247,6 +298,7 @@ void config_parse(struct config *config, const void *file, size_t size, void *me
     text = (char *)memory + partitions_size(file, size);
     text_decode(text, file, size);
     parse_lines(&parser, text);
+    check_sharing(&parser);
     check_cpus(&parser);
     resolve_console(&parser);
 }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "ephor/control.h"
+#include "ephor/paravirt.h"
 #include "lib/base.h"
 
 #define CONFIG_MAX_FILE_SIZE  (8 * MIB)
@@ -15,6 +16,10 @@
 #define CONFIG_MIN_MEMORY     MIB
 #define CONFIG_MAX_MEMORY     (1024 * GIB)
 #define CONFIG_DEFAULT_MEMORY (256 * MIB)
+
+#define CONFIG_MAX_REGIONS     64
+#define CONFIG_MAX_REGION_USES 8           /* by one partition */
+#define CONFIG_MAX_REGION_SIZE (256 * MIB) /* of one, and of all that a partition uses */
 
 enum config_on_idle {
     CONFIG_IDLE_SHELL,
@@ -40,11 +45,34 @@ enum config_key {
     CONFIG_KEY_ON_CRASH,
     CONFIG_KEY_AUTOSTART,
     CONFIG_KEY_PARAVIRT,
+    CONFIG_KEY_PRIVILEGES,
+    CONFIG_KEY_LINK,
+    CONFIG_KEY_REGION,
     CONFIG_PARTITION_KEYS,
     CONFIG_KEY_ON_IDLE = CONFIG_PARTITION_KEYS,
     CONFIG_KEY_CONSOLE,
     CONFIG_KEY_MITIGATIONS,
     CONFIG_KEYS,
+};
+
+/* The name of a partition or region, as another's section gives it. */
+struct config_reference {
+    char name[CONFIG_MAX_NAME + 1];
+    uint32_t line;
+    bool readonly; /* only for a region */
+};
+
+struct config_region {
+    char name[CONFIG_MAX_NAME + 1];
+    uint64_t size; /* bytes, in whole pages */
+    bool broken;
+    uint32_t line;
+    uint32_t size_line;
+};
+
+struct config_regions {
+    struct config_region at[CONFIG_MAX_REGIONS];
+    unsigned count;
 };
 
 /* It may be copied. Its three texts are borrowed from whoever set them. */
@@ -57,6 +85,11 @@ struct config_partition {
     struct ephor_schedule schedule; /* without `cpus`, all EPHOR_MAX_CPUS are in the set */
     uint32_t vcpus;
     enum config_on_crash on_crash;
+    uint32_t privileges;                            /* EPHOR_PRIVILEGE_ bits */
+    struct config_reference links[EPHOR_MAX_LINKS]; /* without those that only the peer gives */
+    unsigned link_count;
+    struct config_reference regions[CONFIG_MAX_REGION_USES];
+    unsigned region_count;
     bool autostart;
     bool paravirt;
     bool broken;                               /* it has a mistake, already reported: skip it */
@@ -70,6 +103,7 @@ struct config {
     bool mitigations;
     struct config_partition *partitions; /* in the file's order; the names are valid and differ */
     unsigned partition_count;
+    struct config_regions regions;
     unsigned mistake_count;
 };
 
@@ -101,6 +135,9 @@ MUST_CHECK bool config_partition_init(struct config_partition *partition, const 
 MUST_CHECK bool config_key_find(const char *name, enum config_key *key, struct config_error *error);
 const char *config_key_name(enum config_key key);
 
+/* Whether a key may be given more than once, each time adding to a list. */
+bool config_key_repeats(enum config_key key);
+
 /* A path or command line is unquoted in place and borrowed: `value` must then stay. */
 MUST_CHECK bool config_partition_set(struct config_partition *partition, enum config_key key,
                                      char *value, struct config_error *error);
@@ -113,6 +150,22 @@ MUST_CHECK bool config_partition_check(const struct config_partition *partition,
 MUST_CHECK bool config_partition_check_beside(const struct config_partition *partition,
                                               const struct config_partition *other,
                                               struct config_error *error);
+
+/* Whether the regions that it names exist and fit it. If not, `*line` is the one to blame. */
+MUST_CHECK bool config_partition_check_regions(const struct config_partition *partition,
+                                               const struct config_regions *regions, unsigned *line,
+                                               struct config_error *error);
+
+/* NULL if there is none of that name. */
+const struct config_region *config_region_find(const struct config_regions *regions,
+                                               const char *name);
+
+/* Whether either has a `link` to the other. */
+bool config_partitions_are_linked(const struct config_partition *a,
+                                  const struct config_partition *b);
+
+/* The name of the privilege BIT(bit), or NULL past the last. */
+const char *config_privilege_name(unsigned bit);
 
 /* Whether `cpus` leaves any CPU out. */
 bool config_partition_is_pinned(const struct config_partition *partition);

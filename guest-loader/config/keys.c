@@ -1,6 +1,7 @@
 /* The table of keys. A new key needs a name in config.h, a row here, and a function to set it. */
 #include "guest-loader/config/keys.h"
 
+#include "guest-loader/config/sharing.h"
 #include "guest-loader/config/text.h"
 #include "guest-loader/config/values.h"
 
@@ -9,6 +10,7 @@ struct key {
     bool (*set_partition)(struct config_partition *partition, const struct setting *setting);
     bool (*set_system)(struct config *config, const struct setting *setting);
     bool keeps_quotes; /* its function has its own rules for them */
+    bool repeats;
 };
 
 static bool set_kernel(struct config_partition *partition, const struct setting *setting)
@@ -130,13 +132,16 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_ON_CRASH] = {"on-crash", .set_partition = set_on_crash},
     [CONFIG_KEY_AUTOSTART] = {"autostart", .set_partition = set_autostart},
     [CONFIG_KEY_PARAVIRT] = {"paravirt", .set_partition = set_paravirt},
+    [CONFIG_KEY_PRIVILEGES] = {"privileges", .set_partition = sharing_set_privileges},
+    [CONFIG_KEY_LINK] = {"link", .set_partition = sharing_add_link, .repeats = true},
+    [CONFIG_KEY_REGION] = {"region", .set_partition = sharing_add_region, .repeats = true},
     [CONFIG_KEY_ON_IDLE] = {"on-idle", .set_system = set_on_idle},
     [CONFIG_KEY_CONSOLE] = {"console", .set_system = set_console},
     [CONFIG_KEY_MITIGATIONS] = {"mitigations", .set_system = set_mitigations},
 };
 
 static const char *const planned_keys[] = {
-    "module", "disk", "net", "pci", "ports", "irq", "firmware", "privileges", "debug",
+    "module", "disk", "net", "pci", "ports", "irq", "firmware", "debug",
 };
 
 /* What other hypervisors and boot loaders call the same thing. */
@@ -210,6 +215,11 @@ bool keys_find_system(const char *name, enum config_key *key, struct config_erro
 const char *config_key_name(enum config_key key)
 {
     return keys[key].name;
+}
+
+bool config_key_repeats(enum config_key key)
+{
+    return keys[key].repeats;
 }
 
 static struct setting make_setting(enum config_key key, char *value, struct config_error *error)

@@ -1,1 +1,3 @@
-config_sources = files('config.c', 'keys.c', 'medium.c', 'partition.c', 'text.c', 'values.c')
+config_sources = files(
+  'config.c', 'keys.c', 'medium.c', 'partition.c', 'sharing.c', 'text.c', 'values.c',
+)

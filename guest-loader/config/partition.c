@@ -11,28 +11,44 @@ static bool is_alphanumeric(char character)
            (character >= '0' && character <= '9');
 }
 
+bool partition_check_spelling(const char *kind, const char *name, struct config_error *error)
+{
+    if (!*name)
+        return text_fail(error, "the %s has no name", kind);
+    for (const char *at = name; *at; at++) {
+        if (!is_alphanumeric(*at) && (at == name || !strchr("-_.", *at)))
+            return text_fail(error,
+                             "\"%.40s\" cannot name a %s: use ASCII letters and digits, "
+                             "and after the first also - _ and .",
+                             name, kind);
+    }
+    if (strlen(name) > CONFIG_MAX_NAME)
+        return text_fail(error, "the name \"%.40s\" is longer than %u characters", name,
+                         CONFIG_MAX_NAME);
+    return true;
+}
+
 /* A name prefixes console lines and is a word in the shell, so it must pass for nothing else. */
 static bool check_name(const char *name, struct config_error *error)
 {
     static const char *const reserved[] = {"ephor", "loader", "shell"};
 
-    if (!*name)
-        return text_fail(error, "the partition has no name");
-    for (const char *at = name; *at; at++) {
-        if (!is_alphanumeric(*at) && (at == name || !strchr("-_.", *at)))
-            return text_fail(error,
-                             "\"%.40s\" cannot name a partition: use ASCII letters and digits, "
-                             "and after the first also - _ and .",
-                             name);
-    }
-    if (strlen(name) > CONFIG_MAX_NAME)
-        return text_fail(error, "the name \"%.40s\" is longer than %u characters", name,
-                         CONFIG_MAX_NAME);
+    if (!partition_check_spelling("partition", name, error))
+        return false;
     for (size_t i = 0; i < ARRAY_SIZE(reserved); i++) {
         if (config_same_word(name, reserved[i]))
             return text_fail(error, "the name \"%s\" is reserved", name);
     }
     return true;
+}
+
+struct config_partition *partition_find(const struct config *config, const char *name)
+{
+    for (unsigned i = 0; i < config->partition_count; i++) {
+        if (config_same_word(config->partitions[i].name, name))
+            return &config->partitions[i];
+    }
+    return NULL;
 }
 
 void partition_set_defaults(struct config_partition *partition)
@@ -43,6 +59,7 @@ void partition_set_defaults(struct config_partition *partition)
         .schedule.weight = EPHOR_DEFAULT_WEIGHT,
         .vcpus = 1,
         .on_crash = CONFIG_CRASH_STOP,
+        .privileges = EPHOR_PRIVILEGES_DEFAULT,
         .autostart = true,
         .paravirt = true,
     };

@@ -3,6 +3,12 @@
 
 #include "guest-loader/config/config.h"
 
+/* Whether a name has only the characters that it may. `kind` says what it names. */
+bool partition_check_spelling(const char *kind, const char *name, struct config_error *error);
+
+/* NULL if there is none of that name. */
+struct config_partition *partition_find(const struct config *config, const char *name);
+
 /* Leaves it without a name. */
 void partition_set_defaults(struct config_partition *partition);
 

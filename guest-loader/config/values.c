@@ -26,7 +26,7 @@ static const char *hint_for(const char *value)
     return text_is_ascii(value) ? "" : " (each ? is a byte that is not ASCII)";
 }
 
-static bool refuse(const struct setting *setting, const char *expected)
+bool value_refuse(const struct setting *setting, const char *expected)
 {
     if (!*setting->value)
         return text_fail(setting->error, "%s has no value: expected %s", setting->key, expected);
@@ -60,7 +60,7 @@ bool value_path(const struct setting *setting, const char **path)
     if (text_is_quoted(text))
         text = text_unquote(text);
     else if (has_trailing_comment(text))
-        return refuse(setting, "a path");
+        return value_refuse(setting, "a path");
     else if (*text == '"')
         return text_fail(setting->error, "%s does not end with its closing quote", setting->key);
     return keep_text(setting, text, CONFIG_MAX_PATH, path);
@@ -103,7 +103,14 @@ static uint64_t take_fraction(const char **text)
     return millionths;
 }
 
-bool value_memory(const struct setting *setting, uint64_t *bytes)
+struct size_range {
+    uint64_t least;
+    uint64_t most;
+    const char *in_words;
+    const char *examples;
+};
+
+static bool value_size(const struct setting *setting, struct size_range range, uint64_t *bytes)
 {
     const char *text = setting->value;
     uint64_t millionths;
@@ -112,19 +119,35 @@ bool value_memory(const struct setting *setting, uint64_t *bytes)
     uint64_t size;
 
     if (!parse_number(&text, &whole))
-        return refuse(setting, "a size such as 256M or 2G");
+        return value_refuse(setting, range.examples);
     millionths = take_fraction(&text);
     if (!*text)
-        return text_fail(setting->error, "%s = %.40s has no unit: write a size such as 256M or 2G",
-                         setting->key, setting->value);
+        return text_fail(setting->error, "%s = %.40s has no unit: write %s", setting->key,
+                         setting->value, range.examples);
     unit = unit_size(text_skip_blanks(text));
     if (!unit)
-        return refuse(setting, "a size such as 256M or 2G");
+        return value_refuse(setting, range.examples);
     size = whole * unit + millionths * unit / 1000000;
-    if (whole > CONFIG_MAX_MEMORY / unit || size > CONFIG_MAX_MEMORY || size < CONFIG_MIN_MEMORY)
-        return refuse(setting, "from 1M to 1024G");
+    if (whole > range.most / unit || size > range.most || size < range.least)
+        return value_refuse(setting, range.in_words);
     *bytes = align_up(size, PAGE_SIZE);
     return true;
+}
+
+bool value_memory(const struct setting *setting, uint64_t *bytes)
+{
+    struct size_range range = {CONFIG_MIN_MEMORY, CONFIG_MAX_MEMORY, "from 1M to 1024G",
+                               "a size such as 256M or 2G"};
+
+    return value_size(setting, range, bytes);
+}
+
+bool value_region_size(const struct setting *setting, uint64_t *bytes)
+{
+    struct size_range range = {PAGE_SIZE, CONFIG_MAX_REGION_SIZE, "from 4K to 256M",
+                               "a size such as 64K or 2M"};
+
+    return value_size(setting, range, bytes);
 }
 
 bool value_count(const struct setting *setting, uint32_t most, uint32_t *count)
@@ -138,7 +161,7 @@ bool value_count(const struct setting *setting, uint32_t most, uint32_t *count)
         return true;
     }
     format(expected, sizeof(expected), "a whole number from 1 to %u", most);
-    return refuse(setting, expected);
+    return value_refuse(setting, expected);
 }
 
 bool value_cap(const struct setting *setting, uint32_t *percent)
@@ -155,7 +178,8 @@ bool value_cap(const struct setting *setting, uint32_t *percent)
         *percent = (uint32_t)number;
         return true;
     }
-    return refuse(setting, "none or a whole percentage of one CPU, from 1% to 100% for each vCPU");
+    return value_refuse(setting,
+                        "none or a whole percentage of one CPU, from 1% to 100% for each vCPU");
 }
 
 /* Takes "N" or "N-M", and the blanks after it. */
@@ -198,7 +222,7 @@ bool value_cpus(const struct setting *setting, struct ephor_cpuset *cpus)
         if (parse_word(&text, ","))
             text = text_skip_blanks(text);
     }
-    return refuse(setting, "all or a list such as 1-2,5 of CPUs from 0 to 1023");
+    return value_refuse(setting, "all or a list such as 1-2,5 of CPUs from 0 to 1023");
 }
 
 bool value_switch(const struct setting *setting, const char *expected, bool *on)
@@ -218,7 +242,7 @@ bool value_switch(const struct setting *setting, const char *expected, bool *on)
             }
         }
     }
-    return refuse(setting, expected);
+    return value_refuse(setting, expected);
 }
 
 bool value_choice(const struct setting *setting, const char *const *words, unsigned *index)
@@ -236,5 +260,5 @@ bool value_choice(const struct setting *setting, const char *const *words, unsig
         length += format(expected + length, sizeof(expected) - length, "%s%s", i ? separator : "",
                          words[i]);
     }
-    return refuse(setting, expected);
+    return value_refuse(setting, expected);
 }

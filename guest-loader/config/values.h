@@ -12,9 +12,13 @@ struct setting {
     struct config_error *error;
 };
 
+/* Words that the value is not what was `expected`, and returns false. */
+bool value_refuse(const struct setting *setting, const char *expected);
+
 bool value_path(const struct setting *setting, const char **path);
 bool value_cmdline(const struct setting *setting, const char **cmdline);
 bool value_memory(const struct setting *setting, uint64_t *bytes);
+bool value_region_size(const struct setting *setting, uint64_t *bytes);
 bool value_count(const struct setting *setting, uint32_t most, uint32_t *count);
 bool value_cap(const struct setting *setting, uint32_t *percent);
 bool value_cpus(const struct setting *setting, struct ephor_cpuset *cpus);

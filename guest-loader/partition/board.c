@@ -3,19 +3,7 @@
 
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
-
-/* A service vCPU that spins for the lock is never preempted, so its holder must not be either. */
-static void lock_from_main(struct board *board)
-{
-    __asm__ volatile("cli" : : : "memory");
-    spin_lock(&board->lock);
-}
-
-static void unlock_from_main(struct board *board)
-{
-    spin_unlock(&board->lock);
-    __asm__ volatile("sti" : : : "memory");
-}
+#include "guest-loader/runtime/lock.h"
 
 static void update_outputs(struct board *board)
 {
@@ -69,18 +57,18 @@ uint64_t board_power_on(struct board *board, uint32_t id)
 enum pc_power board_poll(struct board *board)
 {
     if (clock_has_passed(__atomic_load_n(&board->outputs.deadline, __ATOMIC_RELAXED))) {
-        lock_from_main(board);
+        lock_from_main(&board->lock);
         update_outputs(board);
         clock_wake_at(board->outputs.deadline);
-        unlock_from_main(board);
+        unlock_from_main(&board->lock);
     }
     return __atomic_load_n(&board->outputs.power, __ATOMIC_RELAXED);
 }
 
 void board_press_power_button(struct board *board)
 {
-    lock_from_main(board);
+    lock_from_main(&board->lock);
     pm_press_button(&board->pc.pm);
     update_outputs(board);
-    unlock_from_main(board);
+    unlock_from_main(&board->lock);
 }

@@ -4,6 +4,9 @@
  */
 #include "guest-loader/partition/builder.h"
 
+#include "guest-loader/partition/home.h"
+#include "guest-loader/partition/links.h"
+#include "guest-loader/partition/regions.h"
 #include "guest-loader/pc/firmware.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -88,7 +91,8 @@ bool builder_check(const struct config_partition *config, struct config_error *e
     struct kernel_request request;
     struct kernel_plan plan;
 
-    return check_cpus(config, error) && plan_kernel(config, &request, &plan, error);
+    return check_cpus(config, error) && regions_check(config, error) &&
+           plan_kernel(config, &request, &plan, error);
 }
 
 bool builder_check_memory(const struct config_partition *config, struct config_error *error)
@@ -150,15 +154,20 @@ bool builder_begin(struct partition *partition, struct config_error *error)
     const struct config_partition *config = &partition->config;
     int64_t id;
 
-    if (!check_cpus(config, error) || !prepare_job(config, error) ||
-        !builder_check_memory(config, error) || !check_address_bits(error))
+    if (!check_cpus(config, error) || !regions_check(config, error) ||
+        !prepare_job(config, error) || !builder_check_memory(config, error) ||
+        !check_address_bits(error))
         return false;
     id = hypercall(EPHOR_CALL_PARTITION_CREATE, config->vcpus,
                    config->paravirt ? 0 : EPHOR_PARTITION_NO_PARAVIRT, 0, 0);
     if (!succeeded(id, error))
         return false;
     partition_set_id(partition, (uint32_t)id);
-    return builder_schedule(partition->id, config, error);
+    hypercall(EPHOR_CALL_SET_PRIVILEGES, partition->id, config->privileges, 0, 0);
+    links_connect(partition);
+    home_open(partition);
+    return builder_schedule(partition->id, config, error) &&
+           succeeded(regions_attach(partition), error);
 }
 
 static int64_t add_memory(uint32_t id, struct firmware_bank *bank)

@@ -9,6 +9,7 @@
 #include "guest-loader/partition/lifecycle.h"
 
 #include "guest-loader/partition/builder.h"
+#include "guest-loader/partition/home.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/verdict.h"
@@ -70,6 +71,8 @@ static void continue_stop(struct partition *partition)
         return;
     partition->dead = partition->next_state == PARTITION_PAUSED;
     if (partition->id && !partition->dead) {
+        /* First, so that a peer which hears of the death finds nothing stale in the store. */
+        home_close(partition);
         if (hypercall(EPHOR_CALL_PARTITION_DESTROY, partition->id, 0, 0, 0) == EPHOR_E_AGAIN) {
             clock_wake_at(clock_after_ms(DESTROY_RETRY_MS));
             return;
@@ -82,7 +85,16 @@ static void continue_stop(struct partition *partition)
     enter(partition, partition->next_state);
 }
 
-static void check_for_crash(struct partition *partition)
+static void tell_of_nesting(struct partition *partition,
+                            const struct ephor_partition_status *status)
+{
+    if (!status->nesting_attempts || partition->nesting_told)
+        return;
+    partition->nesting_told = true;
+    channel_tell(&partition->channel, "tried to start a hypervisor of its own");
+}
+
+static void check_status(struct partition *partition)
 {
     static const enum partition_state after_crash[] = {
         [CONFIG_CRASH_STOP] = PARTITION_CRASHED,
@@ -91,6 +103,7 @@ static void check_for_crash(struct partition *partition)
     };
     struct ephor_partition_status status = hypercall_partition_status(partition->id);
 
+    tell_of_nesting(partition, &status);
     if (status.state != EPHOR_STATE_CRASHED)
         return;
     partition->crash_count++;
@@ -104,12 +117,18 @@ static void watch(struct partition *partition)
 {
     enum pc_power power = board_poll(&partition->board);
 
+    /* An attempt may be the last thing that it did. */
+    if (power != PC_ON) {
+        struct ephor_partition_status status = hypercall_partition_status(partition->id);
+
+        tell_of_nesting(partition, &status);
+    }
     if (power == PC_OFF)
         begin_stop(partition, PARTITION_STOPPED, "powered off");
     else if (power == PC_RESET)
         begin_stop(partition, PARTITION_STARTING, "rebooting");
     else if (partition->noticed)
-        check_for_crash(partition);
+        check_status(partition);
     partition->noticed = false;
 }
 
@@ -141,6 +160,7 @@ static void build(struct partition *next)
     case BUILDER_STARTED:
         building = NULL;
         partition->start_count++;
+        partition->nesting_told = false;
         channel_connect(&partition->channel, partition->id, partition->config.vcpus);
         announce(partition, PARTITION_RUNNING, "started");
         break;

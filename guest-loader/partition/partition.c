@@ -2,10 +2,14 @@
 #include "guest-loader/partition/partition.h"
 
 #include "guest-loader/console/view.h"
+#include "guest-loader/partition/home.h"
+#include "guest-loader/partition/links.h"
+#include "guest-loader/runtime/lock.h"
 #include "guest-loader/runtime/memory.h"
 #include "lib/string.h"
 
 struct partition *partition_list;
+struct spinlock partition_list_lock;
 
 static struct partition *by_id[EPHOR_MAX_PARTITIONS];
 static unsigned count;
@@ -40,11 +44,15 @@ struct partition *partition_define(const struct config_partition *config)
     space = keep_text(space, &partition->config.initrd);
     keep_text(space, &partition->config.cmdline);
     board_init(&partition->board);
+    home_init(partition);
+    links_add(partition);
     view_add(&partition->channel, partition->config.name);
 
     while (*link)
         link = &(*link)->next;
+    lock_from_main(&partition_list_lock);
     *link = partition;
+    unlock_from_main(&partition_list_lock);
     count++;
     return partition;
 }
@@ -55,8 +63,11 @@ void partition_forget(struct partition *partition)
 
     while (*link != partition)
         link = &(*link)->next;
+    lock_from_main(&partition_list_lock);
     *link = partition->next;
+    unlock_from_main(&partition_list_lock);
     count--;
+    links_remove(partition);
     view_remove(&partition->channel);
     memory_free(partition);
 }

@@ -4,6 +4,7 @@
 #include "guest-loader/config/config.h"
 #include "guest-loader/console/channel.h"
 #include "guest-loader/partition/board.h"
+#include "guest-loader/store/store.h"
 
 #define PARTITION_EVENT_SIZE 400
 
@@ -37,6 +38,8 @@ struct partition {
     enum partition_state next_state; /* what follows PARTITION_STOPPING */
     bool noticed;                    /* the hypervisor has news of it */
     bool dead;                       /* paused by a crash, and kept for inspection */
+    bool nesting_told;               /* since it started */
+    bool watch_fired;                /* atomic: it is owed an event from the store */
     uint64_t since;                  /* when it entered its state */
     uint64_t started;
     uint64_t back_off_ms;
@@ -47,10 +50,15 @@ struct partition {
     struct partition_usage top_sample;
     struct config_partition config;
     struct channel channel;
-    char texts[]; /* those of `config` */
+    struct store_home home;                                /* under the lock of home.c */
+    char link_names[EPHOR_MAX_LINKS][CONFIG_MAX_NAME + 1]; /* whom each number is kept for */
+    char texts[];                                          /* those of `config` */
 };
 
 extern struct partition *partition_list; /* in the order of their definition */
+
+/* Held to change the list, and by a service vCPU to walk it. */
+extern struct spinlock partition_list_lock;
 
 /* A stopped partition with a copy of `config`, or NULL without memory. */
 struct partition *partition_define(const struct config_partition *config);

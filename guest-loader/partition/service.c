@@ -1,8 +1,9 @@
-/* The service vCPUs. They share the main vCPU's page tables, and touch only boards. */
+/* The service vCPUs. They share the main vCPU's page tables, and allocate nothing. */
 #include "guest-loader/partition/service.h"
 
 #include "guest-loader/console/journal.h"
-#include "guest-loader/partition/partition.h"
+#include "guest-loader/partition/home.h"
+#include "guest-loader/partition/observe.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
@@ -10,7 +11,7 @@
 #include "lib/vcpu_state.h"
 #include "lib/x86.h"
 
-#define SERVICE_SIZE 2048
+#define SERVICE_SIZE 4096
 
 struct service {
     uint8_t stack[SERVICE_SIZE - 64];
@@ -19,10 +20,20 @@ struct service {
 
 _Static_assert(sizeof(struct service) == SERVICE_SIZE, "no request crosses a page boundary");
 
+static NOINLINE int64_t serve_call(const struct ephor_request *request)
+{
+    if (request->address == EPHOR_CALL_STORE)
+        return home_serve(partition_with_id(request->partition), request->value);
+    return observe_serve(request->partition, request->value);
+}
+
 static NORETURN __attribute__((flatten)) void serve(struct ephor_request *request)
 {
     for (;;) {
-        board_serve(&partition_with_id(request->partition)->board, request);
+        if (unlikely(request->space == EPHOR_SPACE_CALL))
+            request->value = (uint64_t)serve_call(request);
+        else
+            board_serve(&partition_with_id(request->partition)->board, request);
         hypercall(EPHOR_CALL_SERVICE_REPLY, 0, 0, 0, 0);
     }
 }

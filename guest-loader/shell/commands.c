@@ -32,6 +32,7 @@ static const struct command commands[] = {
     {"log", TAKES_ANY_PARTITION, NULL, command_log, "show recent messages, or a guest's output"},
     {"info", TAKES_ANY_PARTITION, "--json", command_info,
      "show the machine and its images, or a partition"},
+    {"store", TAKES_ANY_PARTITION, "--json", command_store, "show the key-value store"},
     {"poweroff", TAKES_NOTHING, NULL, command_poweroff, "turn the machine off"},
     {"reboot", TAKES_NOTHING, NULL, command_reboot, "reset the machine"},
 };

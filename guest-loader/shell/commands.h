@@ -54,9 +54,10 @@ void command_destroy(const struct call *call);
 void command_set(const struct call *call);
 bool command_can_set(enum config_key key);
 
-/* list.c, stats.c, top.c and info.c */
+/* list.c, stats.c, top.c, info.c and sharing.c */
 void command_list(const struct call *call);
 void command_stats(const struct call *call);
 void command_top(const struct call *call);
 void command_info(const struct call *call);
 void command_log(const struct call *call);
+void command_store(const struct call *call);

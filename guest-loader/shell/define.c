@@ -2,6 +2,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/partition/links.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "lib/string.h"
@@ -48,7 +49,7 @@ static bool apply_settings(struct config_partition *config, struct call rest)
         if (rest.partition && !command_can_set(key))
             return command_fail("%s cannot be set, only weight, cap and cpus",
                                 config_key_name(key));
-        if (given & BIT(key))
+        if ((given & BIT(key)) && !config_key_repeats(key))
             return command_fail("%s is given twice", config_key_name(key));
         given |= BIT(key);
         if (!config_partition_set(config, key, value, &error))
@@ -77,7 +78,7 @@ static bool read_definition(struct config_partition *config, const struct call *
         return command_fail("there can be at most %u partitions", CONFIG_MAX_PARTITIONS);
     if (!apply_settings(config, rest))
         return false;
-    if (!builder_check(config, &error) ||
+    if (!links_check(config, &error) || !builder_check(config, &error) ||
         (config->autostart && !builder_check_memory(config, &error)))
         return command_fail("%s", error.text);
     return true;

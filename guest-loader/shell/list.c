@@ -5,6 +5,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/shell/commands.h"
+#include "guest-loader/shell/sharing.h"
 #include "guest-loader/units.h"
 #include "lib/format.h"
 #include "lib/string.h"
@@ -62,6 +63,7 @@ void list_write_json(struct json *json, const struct partition *partition)
     json_number(json, "cap", config->schedule.cap);
     json_number(json, "starts", partition->start_count);
     json_number(json, "crashes", partition->crash_count);
+    sharing_write_json(json, partition);
     json_close(json, '}');
 }
 
@@ -87,6 +89,7 @@ void list_print_details(const struct partition *partition)
     terminal_print("cap:        %s\n", cap_of(config).text);
     terminal_print("on-crash:   %s\n", on_crash_names[config->on_crash]);
     terminal_print("autostart:  %s\n", config->autostart ? "yes" : "no");
+    sharing_print(partition);
 }
 
 static void print_table(const struct partition *only)

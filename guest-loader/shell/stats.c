@@ -74,6 +74,7 @@ static void write_partition(struct json *json, const struct partition *partition
     json_number(json, "memory", sample.status.memory);
     json_number(json, "overhead", sample.status.overhead);
     json_number(json, "output_dropped", sample.status.output_dropped);
+    json_number(json, "nesting_attempts", sample.status.nesting_attempts);
     json_open(json, "vcpus", '[');
     for (unsigned vcpu = 0; vcpu < sample.vcpu_count; vcpu++)
         write_vcpu(json, NULL, &sample.vcpus[vcpu]);
@@ -133,6 +134,8 @@ static void print_partition(const struct partition *partition)
                        units_size(sample.status.memory).text,
                        units_size(sample.status.overhead).text);
     terminal_print("\n");
+    if (sample.status.nesting_attempts)
+        terminal_print("  attempts to start a hypervisor: %lu\n", sample.status.nesting_attempts);
     for (unsigned vcpu = 0; vcpu < sample.vcpu_count; vcpu++)
         print_vcpu(vcpu, &sample.vcpus[vcpu]);
 }

@@ -190,24 +190,22 @@ int64_t call_notice_post(const struct call *call)
     return 0;
 }
 
-static int64_t set_mask(const struct call *call, uint32_t *mask, uint32_t allowed)
+int64_t call_set_privileges(const struct call *call)
 {
-    if (call->arguments[1] & ~(uint64_t)allowed)
+    if (call->arguments[1] & ~(uint64_t)EPHOR_PRIVILEGES_ALL)
         return EPHOR_E_INVALID;
     if (!is_new(call->target))
         return EPHOR_E_STATE;
-    *mask = (uint32_t)call->arguments[1];
+    call->target->pv.privileges = (uint32_t)call->arguments[1];
     return 0;
-}
-
-int64_t call_set_privileges(const struct call *call)
-{
-    return set_mask(call, &call->target->pv.privileges, EPHOR_PRIVILEGES_ALL);
 }
 
 int64_t call_set_links(const struct call *call)
 {
-    return set_mask(call, &call->target->pv.link_mask, UINT32_MAX);
+    if (call->arguments[1] >> EPHOR_MAX_LINKS)
+        return EPHOR_E_INVALID;
+    atomic_or(&call->target->pv.link_mask, (uint32_t)call->arguments[1]);
+    return 0;
 }
 
 int64_t call_link_join(const struct call *call)

@@ -13,7 +13,7 @@ extern struct spinlock links_lock;
 static inline bool link_is_usable(const struct partition *partition, uint64_t link,
                                   uint32_t privilege)
 {
-    return link < EPHOR_MAX_LINKS && (partition->pv.link_mask & BIT(link)) &&
+    return link < EPHOR_MAX_LINKS && (atomic_get(&partition->pv.link_mask) & BIT(link)) &&
            (atomic_get(&partition->pv.privileges) & privilege);
 }
 

@@ -42,7 +42,7 @@ struct mapping {
 /* Under links_lock, except where a member says otherwise. */
 struct paravirt {
     uint32_t privileges;              /* atomic */
-    uint32_t link_mask;               /* fixed once the partition runs */
+    uint32_t link_mask;               /* atomic; it only grows */
     struct ephor_shared_info *shared; /* set once, after `vector` */
     uint8_t vector;
     uint8_t store_channel;

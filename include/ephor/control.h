@@ -66,7 +66,7 @@ enum ephor_control_call {
     EPHOR_CALL_NOTICE_POST,
     /* (id, EPHOR_PRIVILEGE_ mask). Only for a new partition, which has the default ones. */
     EPHOR_CALL_SET_PRIVILEGES,
-    /* (id, mask). The links that a new partition has, as a bit each, whether or not a peer runs. */
+    /* (id, mask). Adds links, as a bit each, whether or not a peer runs. At any time. */
     EPHOR_CALL_SET_LINKS,
     /*
      * (id, its link, the peer's id, the peer's link). Joins two links that lead nowhere yet. They

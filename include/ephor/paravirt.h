@@ -21,6 +21,9 @@
 #define EPHOR_MAX_GRANTS      64  /* that a partition has made; and as many that it has mapped */
 #define EPHOR_MAX_GRANT_PAGES 256 /* in one grant */
 
+/* The regions of the configuration follow each other from here, in the order of their keys. */
+#define EPHOR_REGION_WINDOW 0xe8000000ULL
+
 /* Grants are mapped in here, where the guest has no RAM. */
 #define EPHOR_GRANT_WINDOW      0xfc000000ULL
 #define EPHOR_GRANT_WINDOW_SIZE 0x02000000ULL

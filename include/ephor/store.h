@@ -9,6 +9,8 @@
  *   links/PEER              the link that leads to PEER
  *   regions/REGION/address  and size, and writable (0 or 1), for a region of the configuration
  *
+ * No peer ever sees those. A request gives E_INVALID for a path that is not one, such as "/".
+ *
  * Only the owner may use a node, unless it has permitted a linked peer to use that node or one
  * above it. What a partition may not read does not exist for it: E_NOT_FOUND.
  */
@@ -19,7 +21,10 @@
 #define EPHOR_STORE_PATH_SIZE  128 /* with the zero at its end */
 #define EPHOR_STORE_VALUE_SIZE 512
 
-/* Quotas for each partition, E_LIMIT beyond. A node counts against the one that created it. */
+/*
+ * Quotas for each partition, E_LIMIT beyond. A node counts against the one that created it. It is
+ * removed, with all below it, when its creator stops or may no longer write it.
+ */
 #define EPHOR_STORE_MAX_NODES   64
 #define EPHOR_STORE_MAX_WATCHES 16
 
@@ -31,7 +36,8 @@ enum ephor_store_operation {
     EPHOR_STORE_PERMIT,   /* gives link number `argument` the ephor_store_access in `value[0]` */
     /*
      * Watch number `argument` fires when a readable node at or below the path is written, removed
-     * or permitted. The path need not exist. An empty path ends the watch.
+     * or permitted, and when one above it is removed or permitted. The path need not exist. An
+     * empty path ends the watch.
      */
     EPHOR_STORE_WATCH,
     EPHOR_STORE_FIRED, /* returns a bit for each watch that has fired, and clears them */

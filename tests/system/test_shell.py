@@ -8,7 +8,7 @@ from harness import QEMU, SHELL_PROMPT, boot
 from loader_tools import TINY, ask, create, states, tiny_config, tiny_files, wait_for
 
 COMMANDS = ("help list start stop restart pause resume console create destroy set stats top log "
-            "info poweroff reboot").split()
+            "info store poweroff reboot").split()
 CONFIG = (tiny_config("alpha", "hello idle", weight=50) +
           tiny_config("asleep", "idle", autostart="no"))
 
@@ -127,7 +127,7 @@ def test_editing_history_and_completion(shell):
     answer_to(shell, "\x1b[A\x17top\r", "help top")
     assert "alpha" in answer_to(shell, "li\tal\t--\t\r", "list alpha --json")
     shell.send("st\t")
-    shell.expect(r"start +stop +stats")
+    shell.expect(r"start +stop +stats +store")
     shell.send("\x15create new ke\t\t")
     shell.expect_text("create new kernel=tiny ")
     shell.send("\x03")

@@ -1,0 +1,20 @@
+/* Gives each partition its home in the store, which the main and the service vCPUs share. */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+
+/* For a service vCPU: answers EPHOR_CALL_STORE. */
+int64_t home_serve(struct partition *partition, uint64_t request_address);
+
+/* The rest is for the main vCPU. store.h says what each does. */
+
+void home_init(struct partition *partition);
+void home_open(struct partition *partition);
+void home_close(struct partition *partition);
+void home_link(struct partition *a, unsigned a_link, struct partition *b, unsigned b_link);
+void home_unlink_all(struct partition *partition);
+void home_publish(struct partition *partition, const char *path, uint64_t number);
+MUST_CHECK bool home_view(struct partition *partition, unsigned index, struct store_view *view);
+
+/* Sends an event to each partition whose watches have fired. */
+void home_poll(void);

@@ -1,0 +1,20 @@
+/*
+ * The links between partitions. Two are linked while both are defined and either names the other.
+ * Main vCPU only.
+ */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+
+/* Checks that a partition yet to be defined names only existing ones, and that all have room. */
+MUST_CHECK bool links_check(const struct config_partition *config, struct config_error *error);
+
+/* For a partition that has just been defined, and for one that is about to be forgotten. */
+void links_add(struct partition *partition);
+void links_remove(struct partition *partition);
+
+/* Gives a partition that has just got its id its links, and joins them to the peers that run. */
+void links_connect(struct partition *partition);
+
+/* The partition at the other end, or NULL. */
+struct partition *links_peer(const struct partition *partition, unsigned link);

@@ -1,0 +1,16 @@
+/*
+ * The regions of the configuration. They are the loader's own memory, so that they outlive the
+ * partitions that share them. Main vCPU only.
+ */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+
+/* Once. A region that does not fit the machine fails the partitions that use it. */
+void regions_create(const struct config_regions *declared);
+
+/* Checks that the regions which a partition names exist and fit it. */
+MUST_CHECK bool regions_check(const struct config_partition *config, struct config_error *error);
+
+/* Maps them into a new partition that has passed that check, and publishes them in its home. */
+MUST_CHECK int64_t regions_attach(struct partition *partition);
