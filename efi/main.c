@@ -7,7 +7,7 @@
 #include "guest-loader/config/medium.h"
 #include "lib/string.h"
 
-#define MAX_MODULES  (2 + 2 * CONFIG_MAX_PARTITIONS)
+#define MAX_MODULES  (2 + (2 + CONFIG_MAX_MODULES) * CONFIG_MAX_PARTITIONS)
 #define TAG_OVERHEAD 32 /* around a tag's text, with room to spare */
 
 struct module {
@@ -100,6 +100,8 @@ static void load_images(struct modules *modules, const struct file *file)
             load_image(modules, config.partitions[i].kernel);
         if (config.partitions[i].initrd)
             load_image(modules, config.partitions[i].initrd);
+        for (unsigned module = 0; module < config.partitions[i].module_count; module++)
+            load_image(modules, config.partitions[i].modules[module].path);
     }
 }
 

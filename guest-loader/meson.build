@@ -6,13 +6,14 @@ dsdt = custom_target('dsdt',
 
 # These lists need no hypervisor, so unit tests also build them for the host.
 pc_sources = files('pc/cmos.c', 'pc/pc.c', 'pc/pci.c', 'pc/pm.c', 'pc/reset.c')
-firmware_sources = [files('pc/acpi_tables.c', 'pc/firmware.c'), dsdt]
+firmware_sources = [files('pc/acpi_tables.c', 'pc/firmware.c', 'pc/mp_tables.c'), dsdt]
 store_sources = files('store/home.c', 'store/request.c', 'store/tree.c')
 
 loader_sources = files(
   'main.c',
   'console/channel.c', 'console/filter.c', 'console/journal.c', 'console/stream.c',
   'console/terminal.c', 'console/view.c',
+  'partition/images.c',
   'partition/board.c', 'partition/builder.c', 'partition/lifecycle.c', 'partition/partition.c',
   'partition/home.c', 'partition/links.c', 'partition/observe.c', 'partition/regions.c',
   'partition/service.c', 'partition/system.c',

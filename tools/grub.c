@@ -60,24 +60,49 @@ static const char *load_ephor(const struct setup *setup, const struct options *o
     return script;
 }
 
-static const char *load_bare_kernel(const struct config_partition *guest)
+static const char *bare_arguments(const char *flag, const char *text)
 {
-    char *rest = pool_format("%s", guest->cmdline);
+    char *rest = pool_format("%s", text);
     struct words words = {0};
 
-    /* GRUB would put a backslash before each, and Linux would keep it. */
+    /* GRUB would put a backslash before each, and the kernel would keep it. */
     if (strpbrk(rest, "\"'\\"))
-        report_fatal("with --bare, --cmdline cannot contain quotes or backslashes");
+        report_fatal("with --bare, %s cannot contain quotes or backslashes", flag);
     for (const char *word = strsep(&rest, " "); word; word = strsep(&rest, " "))
         words_add(&words, word);
-    return pool_format("linux " FOLDER "/%s %s\n%s", guest->kernel, words_for_shell(&words),
-                       guest->initrd ? pool_format("initrd " FOLDER "/%s\n", guest->initrd) : "");
+    return *text ? words_for_shell(&words) : "";
+}
+
+static const char *load_bare_kernel(const struct setup *setup)
+{
+    static const struct {
+        const char *kernel;
+        const char *module;
+    } commands[] = {
+        [KERNEL_BZIMAGE] = {"linux", "initrd"},
+        [KERNEL_MULTIBOOT2] = {"multiboot2", "module2 --nounzip"},
+        [KERNEL_MULTIBOOT1] = {"multiboot", "module --nounzip"},
+    };
+    const struct config_partition *guest = &setup->config.partitions[0];
+    const char *add_module;
+    const char *script;
+
+    if (setup->format == KERNEL_PVH)
+        report_fatal("--bare cannot start a PVH kernel, as GRUB cannot");
+    add_module = commands[setup->format].module;
+    script = pool_format("%s " FOLDER "/%s %s\n", commands[setup->format].kernel, guest->kernel,
+                         bare_arguments("--cmdline", guest->cmdline));
+    if (guest->initrd)
+        script = pool_format("%s%s " FOLDER "/%s\n", script, add_module, guest->initrd);
+    for (unsigned i = 0; i < guest->module_count; i++)
+        script = pool_format("%s%s " FOLDER "/%s %s\n", script, add_module, guest->modules[i].path,
+                             bare_arguments("--module", guest->modules[i].arguments));
+    return script;
 }
 
 const char *grub_script(const struct setup *setup, const struct options *options)
 {
-    const char *load =
-        options->bare ? load_bare_kernel(&setup->config.partitions[0]) : load_ephor(setup, options);
+    const char *load = options->bare ? load_bare_kernel(setup) : load_ephor(setup, options);
 
     /* Nobody sees the screen of `ephor run`, so a failure must not wait at GRUB's prompt. */
     return pool_format("%sboot\n%s", load, options->command == COMMAND_RUN ? "halt\n" : "");
@@ -91,7 +116,9 @@ struct blob grub_make(enum grub_build build, const struct options *options)
     WORDS_ADD(&command, "grub-mkimage", "--format", builds[build].format, "--directory",
               builds[build].folder, "--prefix", FOLDER, "--output", builds[build].format);
     WORDS_ADD(&command, "iso9660", "loopback", "fat", "configfile", "test", "normal", "boot",
-              options->bare ? "linux" : "multiboot2");
+              "multiboot2");
+    if (options->bare)
+        WORDS_ADD(&command, "linux", "multiboot", "gzio");
     if (options->command == COMMAND_RUN)
         words_add(&command, "halt");
     words_add_all(&command, builds[build].modules);

@@ -27,6 +27,7 @@ static const char help[] =
     "For run:\n"
     "  --kernel FILE             boot this one guest, with no configuration file\n"
     "  --initrd FILE             its initial RAM disk\n"
+    "  --module 'FILE ARGS'      a module for a Multiboot or PVH kernel; may repeat\n"
     "  --cmdline TEXT            its command line (default: console=ttyS0)\n"
     "  --bare                    boot it without Ephor, to compare\n"
     "  --image FILE              boot an existing image\n"

@@ -28,6 +28,7 @@ enum flag {
     FLAG_NO_CHECK,
     FLAG_KERNEL,
     FLAG_INITRD,
+    FLAG_MODULE,
     FLAG_CMDLINE,
     FLAG_BARE,
     FLAG_IMAGE,
@@ -57,6 +58,7 @@ static const struct {
     [FLAG_NO_CHECK] = {"--no-check", no_argument, IMAGE | RUN},
     [FLAG_KERNEL] = {"--kernel", required_argument, RUN},
     [FLAG_INITRD] = {"--initrd", required_argument, RUN},
+    [FLAG_MODULE] = {"--module", required_argument, RUN},
     [FLAG_CMDLINE] = {"--cmdline", required_argument, RUN},
     [FLAG_BARE] = {"--bare", no_argument, RUN},
     [FLAG_IMAGE] = {"--image", required_argument, RUN},
@@ -150,6 +152,9 @@ static void take_flag(struct options *options, enum flag flag, char *value)
         break;
     case FLAG_INITRD:
         options->initrd = take_name(&setting);
+        break;
+    case FLAG_MODULE:
+        words_add(&options->modules, take_name(&setting));
         break;
     case FLAG_CMDLINE:
         options->cmdline = value;
@@ -245,7 +250,7 @@ static void check_combination(const struct options *options, uint64_t given)
 {
     const char *command = command_names[options->command];
     uint64_t for_ephor = BIT(FLAG_BOOT_OPTION) | BIT(FLAG_UEFI_BOOT) | BIT(FLAG_NO_CHECK);
-    uint64_t for_kernel = BIT(FLAG_INITRD) | BIT(FLAG_CMDLINE) | BIT(FLAG_BARE);
+    uint64_t for_kernel = BIT(FLAG_INITRD) | BIT(FLAG_MODULE) | BIT(FLAG_CMDLINE) | BIT(FLAG_BARE);
 
     for (int flag = 0; flag < FLAGS; flag++) {
         if (!(flags[flag].commands & BIT(options->command)))

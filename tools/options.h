@@ -25,6 +25,7 @@ struct options {
     const char *image;
     const char *kernel;
     const char *initrd;
+    struct words modules; /* each as the key of that name takes it */
     const char *cmdline;
     bool bare;
     bool unchecked;

@@ -4,11 +4,12 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "guest-loader/formats/kernel.h"
+#include "guest-loader/config/values.h"
+#include "guest-loader/formats/gzip.h"
 #include "lib/cpuset.h"
 #include "tools/report.h"
 
-#define IMAGES_PER_PARTITION 2
+#define IMAGES_PER_PARTITION (2 + CONFIG_MAX_MODULES)
 #define MAX_IMAGE_SIZE       (2 * GIB) /* boot modules lie below 4 GiB, like the PC's devices */
 
 /* Beyond the guests' RAM and images: for firmware, hypervisor and loader, and for each vCPU. */
@@ -40,7 +41,7 @@ static void blame_key(struct setup *setup, const struct config_partition *partit
     report_mistake(setup, line ? line : partition->line, message);
 }
 
-const struct setup_image *setup_find_image(const struct setup *setup, const char *name)
+static struct setup_image *find_image(const struct setup *setup, const char *name)
 {
     for (unsigned i = 0; i < setup->image_count; i++) {
         if (strcmp(setup->images[i].name, name) == 0)
@@ -49,13 +50,16 @@ const struct setup_image *setup_find_image(const struct setup *setup, const char
     return NULL;
 }
 
-/* Returns NULL after a mistake. */
-static const struct setup_image *load_image(struct setup *setup,
-                                            const struct config_partition *partition,
-                                            enum config_key key, const char *path)
+const struct setup_image *setup_find_image(const struct setup *setup, const char *name)
 {
-    const char *name = key == CONFIG_KEY_KERNEL ? partition->kernel : partition->initrd;
-    const struct setup_image *known = setup_find_image(setup, name);
+    return find_image(setup, name);
+}
+
+/* Returns NULL after a mistake, which is reported for `line`. */
+static struct setup_image *load_image(struct setup *setup, const char *name, const char *path,
+                                      unsigned line)
+{
+    struct setup_image *known = find_image(setup, name);
     struct setup_image image = {.name = name, .path = path};
     const char *problem;
 
@@ -65,50 +69,85 @@ static const struct setup_image *load_image(struct setup *setup,
     if (!problem && image.contents.size > MAX_IMAGE_SIZE)
         problem = "Larger than 2 GiB";
     if (problem) {
-        blame_key(setup, partition, key, pool_format("cannot read %s: %s", path, problem));
+        report_mistake(setup, line, pool_format("cannot read %s: %s", path, problem));
         return NULL;
     }
     setup->images[setup->image_count] = image;
     return &setup->images[setup->image_count++];
 }
 
-static void check_fit(struct setup *setup, const struct config_partition *partition,
-                      const struct setup_image *kernel, const struct setup_image *initrd)
+static bool unpack(struct setup_image *kernel, struct kernel_error *error)
+{
+    enum gzip_result result = GZIP_BUSY;
+    struct gzip_file file;
+    struct gzip gzip;
+    void *output;
+
+    if (kernel->unpacked.data || !gzip_recognise(kernel->contents.data, kernel->contents.size))
+        return true;
+    if (!gzip_open(&file, kernel->contents.data, kernel->contents.size, error))
+        return false;
+    output = pool_allocate(file.size);
+    gzip_begin(&gzip, &file, output);
+    while (result == GZIP_BUSY)
+        result = gzip_step(&gzip, error);
+    if (result == GZIP_DONE)
+        kernel->unpacked = (struct blob){output, file.size};
+    return result == GZIP_DONE;
+}
+
+/* An image that could not be read counts as empty. */
+static struct blob contents_of(const struct setup *setup, const char *name)
+{
+    const struct setup_image *image = name ? find_image(setup, name) : NULL;
+
+    return image ? image->contents : (struct blob){0};
+}
+
+static bool plan_kernel(struct setup *setup, const struct config_partition *partition,
+                        const struct setup_image *kernel, struct kernel_error *error)
+{
+    struct blob image = kernel->unpacked.data ? kernel->unpacked : kernel->contents;
+    struct blob initrd = contents_of(setup, partition->initrd);
+    struct kernel_module modules[CONFIG_MAX_MODULES];
+    struct kernel_request request = {
+        .image = image.data,
+        .image_size = image.size,
+        .initrd = initrd.data,
+        .initrd_size = initrd.size,
+        .cmdline = partition->cmdline,
+        .memory = partition->memory,
+        .modules = modules,
+        .module_count = partition->module_count,
+    };
+    struct kernel_plan plan;
+
+    for (unsigned i = 0; i < partition->module_count; i++) {
+        const struct config_module *module = &partition->modules[i];
+        struct blob contents = contents_of(setup, module->path);
+
+        modules[i] = (struct kernel_module){contents.data, contents.size, module->arguments};
+    }
+    if (!kernel_plan(&plan, &request, error))
+        return false;
+    setup->format = plan.format;
+    return true;
+}
+
+static void check_kernel(struct setup *setup, const struct config_partition *partition)
 {
     static const enum config_key culprits[] = {
         [KERNEL_BLAME_IMAGE] = CONFIG_KEY_KERNEL,
         [KERNEL_BLAME_CMDLINE] = CONFIG_KEY_CMDLINE,
         [KERNEL_BLAME_MEMORY] = CONFIG_KEY_MEMORY,
-        [KERNEL_BLAME_MODULES] = CONFIG_KEY_KERNEL,
+        [KERNEL_BLAME_MODULES] = CONFIG_KEY_MODULE,
     };
-    struct kernel_request request = {
-        .image = kernel->contents.data,
-        .image_size = kernel->contents.size,
-        .initrd = initrd ? initrd->contents.data : NULL,
-        .initrd_size = initrd ? initrd->contents.size : 0,
-        .cmdline = partition->cmdline,
-        .memory = partition->memory,
-    };
+    struct setup_image *kernel = partition->broken ? NULL : find_image(setup, partition->kernel);
     struct kernel_error error;
-    struct kernel_plan plan;
 
-    if (!kernel_plan(&plan, &request, &error))
+    if (kernel && !(unpack(kernel, &error) && plan_kernel(setup, partition, kernel, &error)))
         blame_key(setup, partition, culprits[error.culprit],
                   pool_format("%s: %s", kernel->path, error.text));
-}
-
-static void load_partition(struct setup *setup, const struct config_partition *partition,
-                           const char *kernel_path, const char *initrd_path)
-{
-    const struct setup_image *kernel = NULL;
-    const struct setup_image *initrd = NULL;
-
-    if (kernel_path)
-        kernel = load_image(setup, partition, CONFIG_KEY_KERNEL, kernel_path);
-    if (initrd_path)
-        initrd = load_image(setup, partition, CONFIG_KEY_INITRD, initrd_path);
-    if (kernel && !partition->broken)
-        check_fit(setup, partition, kernel, initrd);
 }
 
 static void parse(struct setup *setup, const char *path, struct blob text)
@@ -121,23 +160,64 @@ static void parse(struct setup *setup, const char *path, struct blob text)
                                   setup->config.partition_count);
 }
 
+static void load_beside(struct setup *setup, const char *name, unsigned line)
+{
+    if (name)
+        load_image(setup, name, file_beside(setup->path, name), line);
+}
+
 void setup_from_file(struct setup *setup, const char *path)
 {
     parse(setup, path, file_read(path));
     for (unsigned i = 0; i < setup->config.partition_count; i++) {
         const struct config_partition *partition = &setup->config.partitions[i];
 
-        load_partition(setup, partition,
-                       partition->kernel ? file_beside(path, partition->kernel) : NULL,
-                       partition->initrd ? file_beside(path, partition->initrd) : NULL);
+        load_beside(setup, partition->kernel, partition->key_lines[CONFIG_KEY_KERNEL]);
+        load_beside(setup, partition->initrd, partition->key_lines[CONFIG_KEY_INITRD]);
+        for (unsigned module = 0; module < partition->module_count; module++)
+            load_beside(setup, partition->modules[module].path, partition->modules[module].line);
+        check_kernel(setup, partition);
     }
+}
+
+static struct config_module split_module(const char *value)
+{
+    struct config_error error;
+    struct config_module module;
+    struct setting setting = {"--module", pool_format("%s", value + strspn(value, " \t")), &error};
+
+    if (!value_module(&setting, &module))
+        report_fatal("%s", error.text);
+    return module;
+}
+
+/* The loader keeps a gzipped kernel both packed and unpacked. */
+static uint64_t kernel_footprint(struct blob kernel)
+{
+    struct kernel_error error;
+    struct gzip_file file;
+
+    if (gzip_recognise(kernel.data, kernel.size) &&
+        gzip_open(&file, kernel.data, kernel.size, &error))
+        return kernel.size + file.size;
+    return kernel.size;
+}
+
+static uint64_t modules_size(const struct options *options)
+{
+    uint64_t size = 0;
+
+    for (size_t i = 0; i < options->modules.count; i++)
+        size += file_read(split_module(options->modules.items[i]).path).size;
+    return size;
 }
 
 /* Of a machine of a given size, the one guest gets what is left. */
 static uint64_t guest_memory(const struct options *options, uint32_t vcpus)
 {
-    uint64_t kernel_size = file_read(options->kernel).size;
-    uint64_t initrd_size = options->initrd ? file_read(options->initrd).size : 0;
+    uint64_t kernel_size = kernel_footprint(file_read(options->kernel));
+    uint64_t initrd_size =
+        (options->initrd ? file_read(options->initrd).size : 0) + modules_size(options);
     uint64_t taken = SYSTEM_MEMORY + vcpus * VCPU_MEMORY + kernel_size + initrd_size;
 
     if (!options->memory)
@@ -159,6 +239,16 @@ static const char *cmdline_for_config(const char *cmdline)
     return *cmdline == '"' ? pool_format("\"%s\"", cmdline) : cmdline;
 }
 
+static const char *modules_for_config(const struct options *options)
+{
+    const char *text = "";
+
+    for (size_t i = 0; i < options->modules.count; i++)
+        text = pool_format("%smodule = module%zu %s\n", text, i,
+                           split_module(options->modules.items[i]).arguments);
+    return text;
+}
+
 void setup_from_kernel(struct setup *setup, const struct options *options)
 {
     uint32_t vcpus = (uint32_t)min_u64(max_u64(options->cpus, 1), EPHOR_MAX_VCPUS);
@@ -168,17 +258,25 @@ void setup_from_kernel(struct setup *setup, const struct options *options)
                     "on-idle = poweroff\n"
                     "[partition guest]\n"
                     "kernel = kernel\n"
-                    "%s"
+                    "%s%s"
                     "cmdline = %s\n"
                     "memory = %lluM\n"
                     "vcpus = %u\n",
-                    options->initrd ? "initrd = initrd\n" : "",
+                    options->initrd ? "initrd = initrd\n" : "", modules_for_config(options),
                     cmdline_for_config(options->cmdline ? options->cmdline : "console=ttyS0"),
                     guest_memory(options, vcpus) / MIB, vcpus);
+    const struct config_partition *guest;
 
     parse(setup, NULL, blob_of_text(text));
-    if (setup->config.partition_count > 0)
-        load_partition(setup, &setup->config.partitions[0], options->kernel, options->initrd);
+    if (setup->config.partition_count == 0)
+        return;
+    guest = &setup->config.partitions[0];
+    load_image(setup, guest->kernel, options->kernel, 0);
+    if (guest->initrd)
+        load_image(setup, guest->initrd, options->initrd, 0);
+    for (unsigned i = 0; i < guest->module_count; i++)
+        load_image(setup, guest->modules[i].path, split_module(options->modules.items[i]).path, 0);
+    check_kernel(setup, guest);
 }
 
 uint32_t setup_cpus_needed(const struct setup *setup)
@@ -220,6 +318,6 @@ uint64_t setup_memory_needed(const struct setup *setup)
     for (unsigned i = 0; i < setup->config.regions.count; i++)
         needed += setup->config.regions.at[i].size;
     for (unsigned i = 0; i < setup->image_count; i++)
-        needed += setup->images[i].contents.size;
+        needed += setup->images[i].contents.size + setup->images[i].unpacked.size;
     return align_up(needed, MIB);
 }

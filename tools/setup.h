@@ -2,6 +2,7 @@
 #pragma once
 
 #include "guest-loader/config/config.h"
+#include "guest-loader/formats/kernel.h"
 #include "tools/files.h"
 #include "tools/options.h"
 
@@ -9,6 +10,7 @@ struct setup_image {
     const char *name; /* as the configuration writes it */
     const char *path; /* on this machine */
     struct blob contents;
+    struct blob unpacked; /* of a gzipped kernel, once it has been checked */
 };
 
 struct setup {
@@ -18,6 +20,7 @@ struct setup {
     struct setup_image *images; /* each name once; only those that could be read */
     unsigned image_count;
     unsigned mistake_count;
+    enum kernel_format format; /* of the last kernel that was sound: with --kernel, the one */
 };
 
 /* Both report every mistake on standard error. */

@@ -13,6 +13,7 @@
 #define CONFIG_MAX_NAME       31 /* the three lengths are in bytes, without the terminator */
 #define CONFIG_MAX_PATH       1023
 #define CONFIG_MAX_CMDLINE    4095
+#define CONFIG_MAX_MODULES    32
 #define CONFIG_MIN_MEMORY     MIB
 #define CONFIG_MAX_MEMORY     (1024 * GIB)
 #define CONFIG_DEFAULT_MEMORY (256 * MIB)
@@ -35,6 +36,7 @@ enum config_on_crash {
 enum config_key {
     CONFIG_KEY_KERNEL,
     CONFIG_KEY_INITRD,
+    CONFIG_KEY_MODULE,
     CONFIG_KEY_CMDLINE,
     CONFIG_KEY_MEMORY,
     CONFIG_KEY_VCPUS,
@@ -75,7 +77,13 @@ struct config_regions {
     unsigned count;
 };
 
-/* It may be copied. Its three texts are borrowed from whoever set them. */
+struct config_module {
+    const char *path;      /* as written, without its quotes */
+    const char *arguments; /* never NULL */
+    uint32_t line;
+};
+
+/* It may be copied. Its texts are borrowed from whoever set them. */
 struct config_partition {
     char name[CONFIG_MAX_NAME + 1];
     const char *kernel;             /* a path as written, without its quotes */
@@ -83,6 +91,8 @@ struct config_partition {
     const char *cmdline;            /* never NULL */
     uint64_t memory;                /* bytes, in whole pages */
     struct ephor_schedule schedule; /* without `cpus`, all EPHOR_MAX_CPUS are in the set */
+    struct config_module modules[CONFIG_MAX_MODULES];
+    uint32_t module_count;
     uint32_t vcpus;
     enum config_on_crash on_crash;
     uint32_t privileges;                            /* EPHOR_PRIVILEGE_ bits */

@@ -23,6 +23,19 @@ static bool set_initrd(struct config_partition *partition, const struct setting 
     return value_path(setting, &partition->initrd);
 }
 
+static bool set_module(struct config_partition *partition, const struct setting *setting)
+{
+    struct config_module module = {.line = partition->key_lines[CONFIG_KEY_MODULE]};
+
+    if (partition->module_count == CONFIG_MAX_MODULES)
+        return text_fail(setting->error, "a partition can have at most %u modules",
+                         CONFIG_MAX_MODULES);
+    if (!value_module(setting, &module))
+        return false;
+    partition->modules[partition->module_count++] = module;
+    return true;
+}
+
 static bool set_cmdline(struct config_partition *partition, const struct setting *setting)
 {
     return value_cmdline(setting, &partition->cmdline);
@@ -122,6 +135,8 @@ static bool set_mitigations(struct config *config, const struct setting *setting
 static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_KERNEL] = {"kernel", .set_partition = set_kernel, .keeps_quotes = true},
     [CONFIG_KEY_INITRD] = {"initrd", .set_partition = set_initrd, .keeps_quotes = true},
+    [CONFIG_KEY_MODULE] = {"module", .set_partition = set_module, .keeps_quotes = true,
+                           .repeats = true},
     [CONFIG_KEY_CMDLINE] = {"cmdline", .set_partition = set_cmdline, .keeps_quotes = true},
     [CONFIG_KEY_MEMORY] = {"memory", .set_partition = set_memory},
     [CONFIG_KEY_VCPUS] = {"vcpus", .set_partition = set_vcpus},
@@ -141,7 +156,7 @@ static const struct key keys[CONFIG_KEYS] = {
 };
 
 static const char *const planned_keys[] = {
-    "module", "disk", "net", "pci", "ports", "irq", "firmware", "debug",
+    "disk", "net", "pci", "ports", "irq", "firmware", "debug",
 };
 
 /* What other hypervisors and boot loaders call the same thing. */

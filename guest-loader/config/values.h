@@ -17,6 +17,7 @@ bool value_refuse(const struct setting *setting, const char *expected);
 
 bool value_path(const struct setting *setting, const char **path);
 bool value_cmdline(const struct setting *setting, const char **cmdline);
+bool value_module(const struct setting *setting, struct config_module *module);
 bool value_memory(const struct setting *setting, uint64_t *bytes);
 bool value_region_size(const struct setting *setting, uint64_t *bytes);
 bool value_count(const struct setting *setting, uint32_t most, uint32_t *count);

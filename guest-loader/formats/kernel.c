@@ -26,7 +26,7 @@ static const struct {
     const char *bytes;
     const char *description;
 } signatures[] = {
-    SIGNATURE(0, "\x1f\x8b", "gzip data, such as an initrd"),
+    SIGNATURE(0, "\x1f\x8b", "gzip data within gzip data"),
     SIGNATURE(0, "\3757zXZ", "xz data, such as an initrd"),
     SIGNATURE(0, "\x28\xb5\x2f\xfd", "zstd data, such as an initrd"),
     SIGNATURE(0, "07070", "a cpio archive, such as an initrd"),

@@ -19,6 +19,11 @@
 #define KERNEL_RSDP_SIZE     36
 #define KERNEL_OLD_RSDP_SIZE 20 /* its first part, which ACPI 1.0 knew */
 
+/* The text screen that kernels are told of. It is plain RAM, which nothing displays. */
+#define KERNEL_TEXT_ADDRESS 0xb8000
+#define KERNEL_TEXT_COLUMNS 80
+#define KERNEL_TEXT_ROWS    25
+
 /* A file of several formats is taken for the first. */
 enum kernel_format {
     KERNEL_BZIMAGE,

@@ -4,13 +4,16 @@
 #include "guest-loader/formats/elf.h"
 #include "lib/string.h"
 
+#define TEXT_CELL_BITS   16
+#define FRAMEBUFFER_TEXT 2
+
 const struct multiboot_framebuffer multiboot_text_screen = {
-    .address = MULTIBOOT_TEXT_ADDRESS,
-    .pitch = MULTIBOOT_TEXT_COLUMNS * MULTIBOOT_TEXT_BITS / 8,
-    .width = MULTIBOOT_TEXT_COLUMNS,
-    .height = MULTIBOOT_TEXT_ROWS,
-    .bits = MULTIBOOT_TEXT_BITS,
-    .type = MULTIBOOT_TYPE_TEXT,
+    .address = KERNEL_TEXT_ADDRESS,
+    .pitch = KERNEL_TEXT_COLUMNS * TEXT_CELL_BITS / 8,
+    .width = KERNEL_TEXT_COLUMNS,
+    .height = KERNEL_TEXT_ROWS,
+    .bits = TEXT_CELL_BITS,
+    .type = FRAMEBUFFER_TEXT,
 };
 
 static uint32_t word_at(const struct kernel_request *request, uint64_t offset)

@@ -5,13 +5,6 @@
 
 #define MULTIBOOT_LOADER_NAME "Ephor " EPHOR_VERSION
 
-/* The text screen that kernels are told of. It is plain RAM, which nothing displays. */
-#define MULTIBOOT_TEXT_ADDRESS 0xb8000
-#define MULTIBOOT_TEXT_COLUMNS 80
-#define MULTIBOOT_TEXT_ROWS    25
-#define MULTIBOOT_TEXT_BITS    16
-#define MULTIBOOT_TYPE_TEXT    2
-
 struct PACKED multiboot_addresses {
     uint32_t header_addr;
     uint32_t load_addr;

@@ -5,6 +5,7 @@
 #include "guest-loader/partition/builder.h"
 
 #include "guest-loader/partition/home.h"
+#include "guest-loader/partition/images.h"
 #include "guest-loader/partition/links.h"
 #include "guest-loader/partition/regions.h"
 #include "guest-loader/pc/firmware.h"
@@ -22,6 +23,7 @@
 
 /* Banks and pieces shrink from the front as the work goes on. */
 static struct {
+    struct images images;
     struct firmware firmware;
     uint8_t boot_information[KERNEL_INFO_SIZE] ALIGNED(8);
     struct ephor_vcpu_state state;
@@ -44,36 +46,6 @@ static bool succeeded(int64_t result, struct config_error *error)
     return result >= 0 || fail(error, "%s", hypercall_error_text(result));
 }
 
-static bool find_image(const char *role, const char *path, const void **data, uint64_t *size,
-                       struct config_error *error)
-{
-    const struct ephor_module *module = machine_find_image(path);
-
-    if (!module)
-        return fail(error, "the %s \"%.160s\" was not found among the boot modules", role, path);
-    *data = (const void *)module->address;
-    *size = module->size;
-    return true;
-}
-
-static bool plan_kernel(const struct config_partition *config, struct kernel_request *request,
-                        struct kernel_plan *plan, struct config_error *error)
-{
-    struct kernel_error problem;
-
-    *request = (struct kernel_request){.cmdline = config->cmdline, .memory = config->memory};
-    if (!find_image("kernel", config->kernel, &request->image, &request->image_size, error))
-        return false;
-    if (config->initrd &&
-        !find_image("initrd", config->initrd, &request->initrd, &request->initrd_size, error))
-        return false;
-    if (kernel_plan(plan, request, &problem))
-        return true;
-    if (problem.culprit == KERNEL_BLAME_IMAGE)
-        return fail(error, "%.48s: %s", config->kernel, problem.text);
-    return fail(error, "%s", problem.text);
-}
-
 static bool check_cpus(const struct config_partition *config, struct config_error *error)
 {
     unsigned missing = cpuset_next(&config->schedule.cpus, machine->cpu_count);
@@ -88,11 +60,12 @@ static bool check_cpus(const struct config_partition *config, struct config_erro
 
 bool builder_check(const struct config_partition *config, struct config_error *error)
 {
-    struct kernel_request request;
     struct kernel_plan plan;
+    struct images images;
 
     return check_cpus(config, error) && regions_check(config, error) &&
-           plan_kernel(config, &request, &plan, error);
+           images_find(&images, config, error) &&
+           (images.packed || images_plan(&images, config, &plan, error));
 }
 
 bool builder_check_memory(const struct config_partition *config, struct config_error *error)
@@ -123,13 +96,12 @@ bool builder_schedule(uint32_t id, const struct config_partition *config,
 
 static bool prepare_job(const struct config_partition *config, struct config_error *error)
 {
-    struct kernel_request request;
     struct kernel_plan plan = {0};
 
-    if (!plan_kernel(config, &request, &plan, error))
+    if (!images_plan(&job.images, config, &plan, error))
         return false;
-    firmware_build(&job.firmware, config->memory, config->vcpus);
-    kernel_prepare(&plan, &request, &job.firmware.machine, job.boot_information, &job.state);
+    kernel_prepare(&plan, &job.images.request, &job.firmware.machine, job.boot_information,
+                   &job.state);
 
     job.piece_count = 0;
     for (unsigned i = 0; i < FIRMWARE_PIECES; i++)
@@ -154,9 +126,12 @@ bool builder_begin(struct partition *partition, struct config_error *error)
     const struct config_partition *config = &partition->config;
     int64_t id;
 
+    images_release();
+    firmware_build(&job.firmware, config->memory, config->vcpus);
     if (!check_cpus(config, error) || !regions_check(config, error) ||
-        !prepare_job(config, error) || !builder_check_memory(config, error) ||
-        !check_address_bits(error))
+        !images_find(&job.images, config, error) ||
+        (!job.images.packed && !prepare_job(config, error)) ||
+        !builder_check_memory(config, error) || !check_address_bits(error))
         return false;
     id = hypercall(EPHOR_CALL_PARTITION_CREATE, config->vcpus,
                    config->paravirt ? 0 : EPHOR_PARTITION_NO_PARAVIRT, 0, 0);
@@ -217,12 +192,20 @@ enum builder_result builder_continue(struct partition *partition, struct config_
     uint64_t wall_ns;
     int64_t result;
 
+    while (job.images.packed) {
+        if (!images_unpack(&job.images, &partition->config, error) ||
+            (!job.images.packed && !prepare_job(&partition->config, error)))
+            return BUILDER_FAILED;
+        if (clock_now() >= slice_end)
+            return BUILDER_BUSY;
+    }
     while (step(partition->id, &result)) {
         if (!succeeded(result, error))
             return BUILDER_FAILED;
         if (clock_now() >= slice_end)
             return BUILDER_BUSY;
     }
+    images_release();
     wall_ns = board_power_on(&partition->board, partition->id);
     partition->started = clock_now();
     result =

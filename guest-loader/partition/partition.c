@@ -29,11 +29,19 @@ static char *keep_text(char *space, const char **text)
     return space + size;
 }
 
+static size_t texts_size(const struct config_partition *config)
+{
+    size_t size =
+        text_size(config->kernel) + text_size(config->initrd) + text_size(config->cmdline);
+
+    for (unsigned i = 0; i < config->module_count; i++)
+        size += text_size(config->modules[i].path) + text_size(config->modules[i].arguments);
+    return size;
+}
+
 struct partition *partition_define(const struct config_partition *config)
 {
-    size_t texts =
-        text_size(config->kernel) + text_size(config->initrd) + text_size(config->cmdline);
-    struct partition *partition = memory_allocate(sizeof(*partition) + texts);
+    struct partition *partition = memory_allocate(sizeof(*partition) + texts_size(config));
     struct partition **link = &partition_list;
     char *space;
 
@@ -42,6 +50,10 @@ struct partition *partition_define(const struct config_partition *config)
     partition->config = *config;
     space = keep_text(partition->texts, &partition->config.kernel);
     space = keep_text(space, &partition->config.initrd);
+    for (unsigned i = 0; i < config->module_count; i++) {
+        space = keep_text(space, &partition->config.modules[i].path);
+        space = keep_text(space, &partition->config.modules[i].arguments);
+    }
     keep_text(space, &partition->config.cmdline);
     board_init(&partition->board);
     home_init(partition);

@@ -9,6 +9,7 @@
 #define EBDA         KERNEL_LOW_RAM_END
 #define EBDA_END     0xa0000
 #define BIOS_ROM     0xe0000
+#define MP_TABLES    0xf0000
 #define RESET_VECTOR 0xffff0
 
 /* Both ends of the hole are aligned for the largest nested pages. */
@@ -16,7 +17,11 @@
 #define HOLE_END   (4 * GIB)
 
 #define EQUIPMENT_FPU        0x0002
+#define EQUIPMENT_COLOR_TEXT 0x0020
 #define EQUIPMENT_ONE_SERIAL 0x0200
+
+#define VIDEO_MODE_TEXT 3
+#define COLOR_CRTC_PORT 0x3d4
 
 static const uint8_t ebda_kib = (EBDA_END - EBDA) / KIB;
 
@@ -60,14 +65,21 @@ void firmware_build(struct firmware *firmware, uint64_t memory, unsigned vcpus)
         .pieces[1] = {&ebda_kib, sizeof(ebda_kib), EBDA},
         .pieces[2] = {firmware->acpi_tables, sizeof(firmware->acpi_tables), BIOS_ROM},
         .pieces[3] = {&reset_code, sizeof(reset_code), RESET_VECTOR},
+        .pieces[4] = {firmware->mp_tables, sizeof(firmware->mp_tables), MP_TABLES},
         .machine = {.ranges = firmware->ranges,
                     .rsdp_address = BIOS_ROM,
                     .rsdp = firmware->acpi_tables},
         .bios_data.serial_ports = {EPHOR_PC_UART},
         .bios_data.ebda_segment = EBDA >> 4,
-        .bios_data.equipment = EQUIPMENT_FPU | EQUIPMENT_ONE_SERIAL,
+        .bios_data.equipment = EQUIPMENT_FPU | EQUIPMENT_COLOR_TEXT | EQUIPMENT_ONE_SERIAL,
         .bios_data.low_ram_kib = EBDA / KIB,
+        .bios_data.video_mode = VIDEO_MODE_TEXT,
+        .bios_data.columns = KERNEL_TEXT_COLUMNS,
+        .bios_data.video_page_size = PAGE_SIZE,
+        .bios_data.crtc_port = COLOR_CRTC_PORT,
+        .bios_data.last_row = KERNEL_TEXT_ROWS - 1,
     };
     lay_out_memory(firmware, memory);
     acpi_tables_build(firmware->acpi_tables, BIOS_ROM, vcpus);
+    mp_tables_build(firmware->mp_tables, MP_TABLES, vcpus);
 }

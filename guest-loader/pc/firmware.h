@@ -3,9 +3,10 @@
 
 #include "guest-loader/formats/kernel.h"
 #include "guest-loader/pc/acpi_tables.h"
+#include "guest-loader/pc/mp_tables.h"
 
 #define FIRMWARE_BANKS      2
-#define FIRMWARE_PIECES     4
+#define FIRMWARE_PIECES     5
 #define FIRMWARE_MAX_RANGES 6
 
 struct PACKED bios_data {
@@ -15,6 +16,14 @@ struct PACKED bios_data {
     uint16_t equipment;
     uint8_t unused;
     uint16_t low_ram_kib;
+    uint8_t keyboard_and_disks[0x34];
+    uint8_t video_mode;
+    uint16_t columns;
+    uint16_t video_page_size;
+    uint8_t cursors[0x15];
+    uint16_t crtc_port;
+    uint8_t timers_and_disks[0x1f];
+    uint8_t last_row;
 };
 
 struct firmware_bank {
@@ -31,6 +40,7 @@ struct firmware {
     struct kernel_range ranges[FIRMWARE_MAX_RANGES];
     struct bios_data bios_data;
     uint8_t acpi_tables[ACPI_TABLES_SIZE];
+    uint8_t mp_tables[MP_TABLES_SIZE];
 };
 
 /* `memory` is whole pages, and at least 1 MiB. */

@@ -51,6 +51,19 @@ void *memory_allocate(size_t size)
     return pointer ? memset(pointer, 0, size) : NULL;
 }
 
+void *memory_allocate_at_hand(size_t size)
+{
+    return heap_take(&heap, size);
+}
+
+bool memory_grow(void)
+{
+    uint64_t old_end = heap_end;
+
+    grow(HEAP_STEP);
+    return heap_end > old_end;
+}
+
 void memory_free(void *pointer)
 {
     heap_give_back(&heap, pointer);

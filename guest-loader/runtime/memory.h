@@ -10,7 +10,13 @@ void memory_init(uint64_t ram_end);
 void *memory_allocate(size_t size);
 void memory_free(void *pointer);
 
-/* The same, aligned to a page, and for good. */
+/* For large blocks, in bounded time: memory that the heap has already, not zeroed, or NULL. */
+void *memory_allocate_at_hand(size_t size);
+
+/* Adds a little to the heap, if the machine has any left. */
+MUST_CHECK bool memory_grow(void);
+
+/* Zeroed, aligned to a page, and for good. */
 void *memory_allocate_pages(size_t size);
 
 /* Makes a range that the hypervisor has put in the host window addressable. */

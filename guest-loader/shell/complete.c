@@ -53,7 +53,8 @@ static void offer_keys(struct completion *completion, bool creating)
     for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++) {
         const char *name = config_key_name(key);
         const char *typed = completion->word;
-        bool names_image = key == CONFIG_KEY_KERNEL || key == CONFIG_KEY_INITRD;
+        bool names_image =
+            key == CONFIG_KEY_KERNEL || key == CONFIG_KEY_INITRD || key == CONFIG_KEY_MODULE;
 
         if (!creating && !command_can_set(key))
             continue;

@@ -78,6 +78,12 @@ void list_print_details(const struct partition *partition)
     terminal_print("crashes:    %u\n", partition->crash_count);
     terminal_print("kernel:     %s\n", config->kernel);
     terminal_print("initrd:     %s\n", config->initrd ? config->initrd : "none");
+    for (unsigned i = 0; i < config->module_count; i++) {
+        const struct config_module *module = &config->modules[i];
+
+        terminal_print("module:     %s%s%s\n", module->path, *module->arguments ? " " : "",
+                       module->arguments);
+    }
     terminal_print("cmdline:    %s\n", config->cmdline);
     terminal_print("memory:     %s\n", units_size(config->memory).text);
     terminal_print("overhead:   %s\n",
