@@ -8,7 +8,7 @@ import time
 import pytest
 
 from harness import QEMU, SHELL_PROMPT, boot
-from loader_tools import ask, create, lines_of, states, tiny_config, tiny_files, wait_for
+from harness.tiny import ask, create, lines_of, states, tiny_config, tiny_files, wait_for
 
 LETTERS = "abcdefghijklmnopqrstuvwxyz"
 

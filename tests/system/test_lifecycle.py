@@ -5,7 +5,7 @@ import re
 import pytest
 
 from harness import QEMU, SHELL_PROMPT, boot, guest
-from loader_tools import ask, create, lines_of, states, tiny_config, tiny_files, wait_for
+from harness.tiny import ask, create, lines_of, states, tiny_config, tiny_files, wait_for
 
 
 @pytest.fixture(scope="module")

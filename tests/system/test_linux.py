@@ -8,7 +8,7 @@ import pytest
 from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, SHELL_PROMPT, boot,
                      boot_bare, linux_config)
 from harness.boot import FAST_LINUX
-from loader_tools import ask, states, tiny_config, tiny_files, wait_for
+from harness.tiny import ask, states, tiny_config, tiny_files, wait_for
 
 CLOCKS = "/sys/devices/system/clocksource/clocksource0"
 KERN_WARNING = 4

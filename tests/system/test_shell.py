@@ -5,7 +5,7 @@ import re
 import pytest
 
 from harness import QEMU, SHELL_PROMPT, boot
-from loader_tools import TINY, ask, create, states, tiny_config, tiny_files, wait_for
+from harness.tiny import TINY, ask, create, states, tiny_config, tiny_files, wait_for
 
 COMMANDS = ("help list start stop restart pause resume console create destroy set stats top log "
             "info store poweroff reboot").split()

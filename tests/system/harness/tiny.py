@@ -1,12 +1,13 @@
-"""What the tests of the loader's console, shell and lifecycle share."""
+"""Partitions that run tests/guests/tiny.c, made and watched through the shell."""
 
 import json
 import re
 from pathlib import Path
 from typing import Any
 
-from harness import Console, guest
-from harness.partitions import small_partition
+from .console import Console
+from .partitions import small_partition
+from .paths import guest
 
 TINY = "kernel=tiny memory=2M"
 
