@@ -5,7 +5,8 @@ dsdt = custom_target('dsdt',
 )
 
 # These lists need no hypervisor, so unit tests also build them for the host.
-pc_sources = files('pc/cmos.c', 'pc/pc.c', 'pc/pci.c', 'pc/pm.c', 'pc/reset.c')
+pc_sources = files('pc/cmos.c', 'pc/pc.c', 'pc/pci.c', 'pc/pm.c', 'pc/reset.c',
+  'pc/test_device.c')
 firmware_sources = [files('pc/acpi_tables.c', 'pc/firmware.c', 'pc/mp_tables.c'), dsdt]
 store_sources = files('store/home.c', 'store/request.c', 'store/tree.c')
 

@@ -45,6 +45,7 @@ enum config_key {
     CONFIG_KEY_CAP,
     CONFIG_KEY_EXCLUSIVE,
     CONFIG_KEY_ON_CRASH,
+    CONFIG_KEY_TEST_DEVICE,
     CONFIG_KEY_AUTOSTART,
     CONFIG_KEY_PARAVIRT,
     CONFIG_KEY_PRIVILEGES,
@@ -100,6 +101,7 @@ struct config_partition {
     unsigned link_count;
     struct config_reference regions[CONFIG_MAX_REGION_USES];
     unsigned region_count;
+    bool test_device;
     bool autostart;
     bool paravirt;
     bool broken;                               /* it has a mistake, already reported: skip it */

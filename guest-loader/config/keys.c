@@ -87,6 +87,11 @@ static bool set_on_crash(struct config_partition *partition, const struct settin
     return true;
 }
 
+static bool set_test_device(struct config_partition *partition, const struct setting *setting)
+{
+    return value_switch(setting, "yes or no", &partition->test_device);
+}
+
 static bool set_autostart(struct config_partition *partition, const struct setting *setting)
 {
     return value_switch(setting, "yes or no", &partition->autostart);
@@ -145,6 +150,7 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_CAP] = {"cap", .set_partition = set_cap},
     [CONFIG_KEY_EXCLUSIVE] = {"exclusive", .set_partition = set_exclusive},
     [CONFIG_KEY_ON_CRASH] = {"on-crash", .set_partition = set_on_crash},
+    [CONFIG_KEY_TEST_DEVICE] = {"test-device", .set_partition = set_test_device},
     [CONFIG_KEY_AUTOSTART] = {"autostart", .set_partition = set_autostart},
     [CONFIG_KEY_PARAVIRT] = {"paravirt", .set_partition = set_paravirt},
     [CONFIG_KEY_PRIVILEGES] = {"privileges", .set_partition = sharing_set_privileges},

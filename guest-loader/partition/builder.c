@@ -25,6 +25,7 @@
 static struct {
     struct images images;
     struct firmware firmware;
+    struct firmware_bank test_memory;
     uint8_t boot_information[KERNEL_INFO_SIZE] ALIGNED(8);
     struct ephor_vcpu_state state;
     struct kernel_piece pieces[MAX_PIECES];
@@ -102,6 +103,8 @@ static bool prepare_job(const struct config_partition *config, struct config_err
         return false;
     kernel_prepare(&plan, &job.images.request, &job.firmware.machine, job.boot_information,
                    &job.state);
+    job.test_memory = (struct firmware_bank){TEST_DEVICE_MEMORY,
+                                             config->test_device ? TEST_DEVICE_MEMORY_SIZE : 0};
 
     job.piece_count = 0;
     for (unsigned i = 0; i < FIRMWARE_PIECES; i++)
@@ -177,6 +180,10 @@ static bool step(uint32_t id, int64_t *result)
             return true;
         }
     }
+    if (job.test_memory.size > 0) {
+        *result = add_memory(id, &job.test_memory);
+        return true;
+    }
     for (unsigned i = 0; i < job.piece_count; i++) {
         if (job.pieces[i].size > 0) {
             *result = copy_piece(id, &job.pieces[i]);
@@ -206,6 +213,7 @@ enum builder_result builder_continue(struct partition *partition, struct config_
             return BUILDER_BUSY;
     }
     images_release();
+    partition->board.pc.test_device.present = partition->config.test_device;
     wall_ns = board_power_on(&partition->board, partition->id);
     partition->started = clock_now();
     result =

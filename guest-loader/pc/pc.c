@@ -13,6 +13,7 @@ void pc_power_on(struct pc *pc, uint64_t now)
     pm_init(&pc->pm, pc->cmos.hz, now);
     pc->pci = (struct pci){0};
     pc->reset = (struct reset){0};
+    pc->test_device = (struct test_device){.present = pc->test_device.present};
 }
 
 static uint8_t read_port(struct pc *pc, unsigned port, uint64_t now)
@@ -66,6 +67,8 @@ static NOINLINE bool access_ports(struct pc *pc, struct ephor_request *request, 
     uint8_t *bytes = (uint8_t *)&request->value;
     bool changed = false;
 
+    if (test_device_access(&pc->test_device, request))
+        return true;
     if (request->address == PCI_ADDRESS_PORT && request->size == sizeof(pc->pci.address)) {
         if (request->write)
             pci_select(&pc->pci, (uint32_t)request->value);
@@ -111,7 +114,7 @@ bool pc_access(struct pc *pc, struct ephor_request *request, uint64_t now)
 
 struct pc_outputs pc_advance(struct pc *pc, uint64_t now)
 {
-    struct pc_outputs outputs = {.power = PC_ON};
+    struct pc_outputs outputs = {.lines = pc->test_device.lines, .power = PC_ON};
 
     cmos_advance(&pc->cmos, now);
     pm_advance(&pc->pm, now);
@@ -120,7 +123,7 @@ struct pc_outputs pc_advance(struct pc *pc, uint64_t now)
     if (pm_irq(&pc->pm))
         outputs.lines |= BIT(PM_IRQ);
     outputs.deadline = min_u64(cmos_deadline(&pc->cmos), pm_deadline(&pc->pm));
-    if (pc->pm.powered_off)
+    if (pc->pm.powered_off || pc->test_device.exited)
         outputs.power = PC_OFF;
     else if (pc->reset.requested)
         outputs.power = PC_RESET;

@@ -6,12 +6,14 @@
 #include "guest-loader/pc/pci.h"
 #include "guest-loader/pc/pm.h"
 #include "guest-loader/pc/reset.h"
+#include "guest-loader/pc/test_device.h"
 
 struct pc {
     struct cmos cmos;
     struct pm pm;
     struct pci pci;
     struct reset reset;
+    struct test_device test_device; /* its owner sets `present` */
 };
 
 enum pc_power {

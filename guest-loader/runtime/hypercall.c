@@ -59,7 +59,8 @@ const char *hypercall_error_text(int64_t error)
     case EPHOR_E_STATE:
         return "the partition is not in a state for that";
     case EPHOR_E_BUSY:
-        return "an exclusive partition would have to share a CPU";
+        return "it would share a CPU with an exclusive partition, or a core against the "
+               "mitigations";
     default:
         return "the hypervisor refused the request";
     }

@@ -6,6 +6,8 @@
 #define CASCADE_INPUT  2
 #define SPURIOUS_INPUT 7
 
+#define BIOS_MASTER_MASK   0xfb
+#define BIOS_SLAVE_MASK    0xf7
 #define BIOS_MASTER_VECTOR 0x08
 #define BIOS_SLAVE_VECTOR  0x70
 
@@ -187,8 +189,8 @@ static COLD uint8_t chip_poll(struct pic *pic, struct pic_chip *chip)
 void pic_reset(struct pic *pic)
 {
     *pic = (struct pic){
-        .master = {.imr = UINT8_MAX, .vector_base = BIOS_MASTER_VECTOR},
-        .slave = {.imr = UINT8_MAX, .vector_base = BIOS_SLAVE_VECTOR},
+        .master = {.imr = BIOS_MASTER_MASK, .vector_base = BIOS_MASTER_VECTOR},
+        .slave = {.imr = BIOS_SLAVE_MASK, .vector_base = BIOS_SLAVE_VECTOR},
     };
 }
 

@@ -34,7 +34,10 @@ struct pic {
     bool output;
 };
 
-/* As a BIOS leaves it: vectors from 0x08 and 0x70, all inputs masked. */
+/*
+ * Vectors from 0x08 and 0x70, as a BIOS leaves them. All is masked but the cascade and IRQ 11,
+ * which only the test device drives: test kernels raise it without setting up the PIC.
+ */
 void pic_reset(struct pic *pic);
 
 /* `port` is one of the six above. */

@@ -10,6 +10,10 @@
 
 #define MSR_MISC_ENABLE 0x1a0
 
+/* Every AMD CPU has four counters, each with a control. These never count. */
+#define MSR_PERF_CTL0 0xc0010000
+#define AMD_PERF_MSRS 8
+
 /* Fast strings on; branch trace and PEBS unavailable. */
 #define MISC_ENABLE_RESET (BIT(0) | BIT(11) | BIT(12))
 
@@ -29,6 +33,7 @@ static const struct fixed_msr {
     {0x17a, true, 0},                     /* IA32_MCG_STATUS */
     {0x19c, true, 0},                     /* IA32_THERM_STATUS */
     {0x1d9, true, 0},                     /* IA32_DEBUGCTL */
+    {MSR_PERF_CTL0, true, 0},             /* and the seven after it */
     {0xc0010010, true, 0},                /* SYSCFG */
     {0xc0010015, true, BIT(24)},          /* HWCR: the TSC counts at the P0 rate */
     {0xc001001f, true, 0},                /* NB_CFG */
@@ -56,6 +61,8 @@ void msr_list_direct(void (*allow)(uint32_t msr))
 
 static const struct fixed_msr *find_fixed(uint32_t msr)
 {
+    if (msr - MSR_PERF_CTL0 < AMD_PERF_MSRS)
+        msr = MSR_PERF_CTL0;
     for (size_t i = 0; i < ARRAY_SIZE(fixed_msrs); i++) {
         if (fixed_msrs[i].msr == msr)
             return &fixed_msrs[i];

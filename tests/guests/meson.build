@@ -12,6 +12,7 @@ test_guests = {
     'devices/apic.c', 'devices/irq.c', 'devices/main.c', 'devices/pit.c', 'devices/uart.c',
   ),
   'emulate': files('emulate/main.c', 'emulate/mmio.c', 'emulate/string_io.c'),
+  'test_device': files('test_device.c'),
   'tiny': files('tiny.c'),
 }
 

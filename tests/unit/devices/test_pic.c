@@ -60,7 +60,9 @@ TEST(starts_as_a_bios_leaves_it)
     pulse(1);
     pulse(9);
     assert_false(pic_output(&pic));
-    assert_int_equal(pic_read(&pic, SLAVE + 1), 0xff);
+    assert_int_equal(pic_read(&pic, SLAVE + 1), 0xf7);
+    assert_false(pic_is_masked(&pic, 11));
+    pic_write(&pic, MASTER + 1, 0xff);
     pic_write(&pic, SLAVE + 1, 0);
     assert_true(pic_is_masked(&pic, 9));
     pic_write(&pic, MASTER + 1, 0);

@@ -1,0 +1,68 @@
+"""The speculation defences that CPUID selects, and the report of a failed entry."""
+
+import pytest
+
+from harness import BOCHS_INTEL, QEMU, boot
+from harness.partitions import boot_small, query, run_to_end, small_partition
+
+TWO_CORES_OF_TWO_THREADS = ["cpu: count=1:2:2"]
+
+
+@pytest.mark.parametrize("machine, field", [
+    (QEMU, "guest CS attributes"), (BOCHS_INTEL, "guest CS access rights"),
+], ids=lambda value: str(value).split()[0])
+def test_a_failed_entry_names_the_field(machine, field):
+    """Not on Bochs's AMD-V, whose failed VMRUN overwrites the VMCB with the host's state."""
+    with boot(machine, "[system]\n", boot_options=["selftest=entry"]) as console:
+        assert console.wait() == 1
+    assert f"the CPU refused to enter it: bad {field}\n" in console.log
+
+
+def fetch_faults(console):
+    """Of a guest that touches no device memory while it sleeps."""
+    console.expect_text("[a] hello from tiny")
+    return query(console, "stats a")["partitions"][0]["vcpus"][0]["exits"]["mmio"]
+
+
+def test_code_leaves_large_pages_only_with_mitigations():
+    faults = {}
+    for setting in ("auto", "off"):
+        with boot_small(BOCHS_INTEL, f"[system]\nmitigations = {setting}\n",
+                        small_partition("a", "tiny", "hello idle")) as console:
+            faults[setting] = fetch_faults(console)
+        assert ("code in small pages" in console.log) == (setting == "auto")
+    assert faults["auto"] == faults["off"] + 1
+
+
+def test_the_defences_are_listed_at_boot(machine):
+    with boot(machine, "[system]\n") as console:
+        listed = console.expect(r"\[ephor\] mitigations: (.*)\n").group(1).split(", ")
+    assert listed[:2] == ["retpolines", "RSB fill"]
+    assert ("code in small pages" in listed) == (machine.back_end == "VT-x")
+    assert "no shared cores" not in listed
+
+
+def test_partitions_share_no_core_of_an_affected_cpu():
+    def idler(name, **keys):
+        return small_partition(name, "tiny", "hello idle", autostart="no", **keys)
+
+    with boot_small(
+        BOCHS_INTEL,
+        *(idler(f"free{i}") for i in range(3)),
+        idler("second", cpus="1"),
+        idler("core", cpus="2-3", exclusive="yes", vcpus=2),
+        small_partition("last", "tiny", "hello", autostart="no"),
+        cpus=4, emulator_options=TWO_CORES_OF_TWO_THREADS,
+    ) as console:
+        def cpus_of(name):
+            return {vcpu["cpu"] for vcpu in query(console, f"stats {name}")["partitions"][0]["vcpus"]}
+
+        console.expect_text("no shared cores")
+        run_to_end(console, "last")
+        for i in range(3):
+            console.shell(f"start free{i}")
+        assert set.union(*(cpus_of(f"free{i}") for i in range(3))) == {0, 2}
+        console.shell("start second")
+        assert "second: failed to start" in console.log
+        console.shell("start core")
+        assert cpus_of("core") == {2, 3}
