@@ -36,7 +36,7 @@ def test_code_leaves_large_pages_only_with_mitigations():
 
 def test_the_defences_are_listed_at_boot(machine):
     with boot(machine, "[system]\n") as console:
-        listed = console.expect(r"\[ephor\] mitigations: (.*)\n").group(1).split(", ")
+        listed = console.expect(r"\[ephor\] mitigations: (.*)\r").group(1).split(", ")
     assert listed[:2] == ["retpolines", "RSB fill"]
     assert ("code in small pages" in listed) == (machine.back_end == "VT-x")
     assert "no shared cores" not in listed
