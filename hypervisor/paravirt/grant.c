@@ -168,11 +168,8 @@ bool grant_end_all(struct partition *partition)
     bool ended = true;
 
     for (size_t i = 0; i < EPHOR_MAX_GRANTS; i++) {
-        struct mapping *mapping = &partition->pv.mappings[i];
-
-        if (mapping->grant)
-            mapping->grant->mapping = NULL;
-        mapping->grant = NULL;
+        /* A lender may be freed before this partition, in which the loader can still copy. */
+        grant_unmap(partition, partition->pv.mappings[i].gpa);
         ended &= grant_revoke(partition, i) != EPHOR_E_AGAIN;
     }
     return ended;

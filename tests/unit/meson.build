@@ -2,6 +2,7 @@
 unit_tests = {}
 # NAME: [dependencies], for those that need more than cmocka.
 unit_dependencies = {}
+sanitizers = ['-fsanitize=address,undefined', '-fno-sanitize-recover=all']
 
 subdir('lib')
 subdir('core')
@@ -14,7 +15,6 @@ subdir('tools')
 subdir('lacon')
 
 cmocka = dependency('cmocka')
-sanitizers = ['-fsanitize=address,undefined', '-fno-sanitize-recover=all']
 
 foreach name, sources : unit_tests
   program = executable('test_' + name, sources,

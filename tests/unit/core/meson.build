@@ -12,3 +12,29 @@ unit_tests += {
   'runqueue': files('test_runqueue.c', core / 'sched/runqueue.c'),
   'serial': files('test_serial.c', '../../../drivers/serial.c'),
 }
+
+# The fake machine, and the parts of the hypervisor that run on it. tests/fuzz uses them too.
+core_fakes = files('fake_cpus.c', 'fake_machine.c', 'fake_pages.c')
+core_fake_args = ['-include', meson.current_source_dir() / 'fake_seams.h']
+core_on_fakes = []
+foreach part : [
+  'devices/ioapic', 'devices/lapic', 'devices/lapic_timer', 'devices/pic', 'devices/pit',
+  'devices/uart', 'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
+  'hypercall/partition_calls', 'memory/guest', 'memory/pagetable', 'paravirt/channel',
+  'paravirt/console_ring', 'paravirt/grant', 'paravirt/link', 'partition/loader',
+  'partition/loader_service', 'partition/partition', 'pc/irq', 'pc/serial', 'pc/timers',
+  'sched/policy', 'vcpu/run', 'vcpu/vcpu',
+]
+  core_on_fakes += files(core / part + '.c')
+endforeach
+
+fake_machine = declare_dependency(link_with: static_library('fake_machine',
+  core_fakes, core_on_fakes,
+  include_directories: includes,
+  c_args: [sanitizers, core_fake_args, '-Wno-unused-parameter'],
+  override_options: ['optimization=1'],
+  pic: true,
+  build_by_default: false,
+))
+unit_tests += {'grants': files('test_grants.c'), 'policy': files('test_policy.c')}
+unit_dependencies += {'grants': fake_machine, 'policy': fake_machine}

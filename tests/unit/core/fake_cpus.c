@@ -1,0 +1,220 @@
+/* The fake machine's CPUs: a scheduler that obeys the test, and a back end with only a TLB. */
+#include "tests/unit/core/fake_machine.h"
+
+#include "hypervisor/sched/policy.h"
+#include "hypervisor/vcpu/run.h"
+#include "tests/unit/require.h"
+
+#define HIGHEST_ASID 3
+#define EXECUTE      PTE_US /* where EPT has it */
+
+struct cpu *cpus[EPHOR_MAX_CPUS];
+unsigned cpu_count = FAKE_CPUS;
+void (*fake_service)(struct vcpu *service);
+
+static struct cpu *active;
+
+struct cpu *this_cpu(void)
+{
+    return active;
+}
+
+void fake_cpus_reset(void)
+{
+    static struct cpu all[FAKE_CPUS];
+
+    for (unsigned i = 0; i < FAKE_CPUS; i++) {
+        all[i] = (struct cpu){.index = i, .sched.decide_at = NEVER};
+        asid_pool_reset(&all[i].asids, HIGHEST_ASID);
+        cpus[i] = &all[i];
+    }
+    active = cpus[0];
+}
+
+static void move_in(struct vcpu *vcpu, struct cpu *cpu, enum sched_state state)
+{
+    vcpu->cpu = cpu;
+    vcpu->sched.state = state;
+    cpu->sched.homed++;
+}
+
+static void move_out(struct vcpu *vcpu)
+{
+    vcpu_leave_cpu(vcpu);
+    vcpu->sched.state = SCHED_OFF;
+    vcpu->cpu->sched.homed--;
+}
+
+void sched_admit(struct vcpu *vcpu)
+{
+    move_in(vcpu, policy_choose_cpu(vcpu->partition, cpus[0]), SCHED_ASLEEP);
+}
+
+/* One that is in guest mode stays there until fake_enter(), as if the interrupt were slow. */
+void sched_kick(struct vcpu *vcpu)
+{
+    REQUIRE(vcpu->cpu);
+    if (vcpu->sched.state == SCHED_ASLEEP)
+        vcpu->sched.state = SCHED_READY;
+}
+
+void sched_stats(struct vcpu *vcpu, struct ephor_vcpu_stats *stats)
+{
+    *stats = vcpu->stats;
+    stats->cpu = vcpu->cpu->index;
+}
+
+bool fake_is_in_guest(const struct vcpu *vcpu)
+{
+    return vcpu->sched.state == SCHED_RUNNING;
+}
+
+void fake_preempt(struct cpu *cpu)
+{
+    if (cpu->sched.current)
+        cpu->sched.current->sched.state = SCHED_READY;
+    cpu->sched.current = NULL;
+}
+
+static void give_turn(struct vcpu *vcpu)
+{
+    enum run_end end;
+    uint64_t wake_at;
+
+    active = vcpu->cpu;
+    fake_preempt(active);
+    active->sched.current = vcpu;
+    vcpu->sched.state = SCHED_RUNNING;
+    end = vcpu_run(vcpu, NEVER, &wake_at);
+    if (end == RUN_YIELD)
+        return;
+    fake_preempt(active);
+    if (end == RUN_SLEEP && !vcpu->pending) {
+        vcpu->sched.state = SCHED_ASLEEP;
+    } else if (end == RUN_MISPLACED) {
+        move_out(vcpu);
+        move_in(vcpu, policy_choose_cpu(vcpu->partition, active), SCHED_READY);
+        REQUIRE(vcpu->cpu != active);
+    } else if (end == RUN_GONE) {
+        move_out(vcpu);
+        partition_vcpu_gone(vcpu->partition);
+    }
+}
+
+bool fake_enter(struct vcpu *vcpu)
+{
+    if (vcpu->sched.state == SCHED_OFF)
+        return false;
+    /* Whatever it may be waiting for has come. */
+    if (vcpu->activity != ACTIVITY_RUNNING)
+        vcpu_request(vcpu, vcpu->index ? WORK_SIPI : WORK_WAKE);
+    do {
+        give_turn(vcpu);
+    } while (vcpu->sched.state == SCHED_READY);
+    return fake_is_in_guest(vcpu);
+}
+
+int64_t fake_call(struct vcpu *vcpu, uint64_t number, const uint64_t arguments[4])
+{
+    bool is_service = vcpu == vcpu->cpu->service;
+    int64_t result;
+
+    REQUIRE(is_service || fake_is_in_guest(vcpu));
+    active = vcpu->cpu;
+    vcpu->gprs[EPHOR_RAX] = number;
+    vcpu->gprs[EPHOR_RDI] = arguments[0];
+    vcpu->gprs[EPHOR_RSI] = arguments[1];
+    vcpu->gprs[EPHOR_RDX] = arguments[2];
+    vcpu->gprs[EPHOR_RCX] = arguments[3];
+    result = hypercall_dispatch(vcpu) ? (int64_t)vcpu->gprs[EPHOR_RAX] : CALL_REPEAT;
+    if (vcpu->pending && !is_service)
+        fake_enter(vcpu);
+    return result;
+}
+
+uint8_t *fake_touch(struct vcpu *vcpu, uint64_t gpa)
+{
+    const struct guest_memory *memory = &vcpu->partition->memory;
+    struct fake_tlb *tlb = fake_tlb(vcpu);
+    uint8_t *page;
+
+    REQUIRE(fake_is_in_guest(vcpu));
+    for (unsigned i = 0; i < tlb->count; i++) {
+        if (tlb->entries[i].gpa == gpa)
+            return tlb->entries[i].page;
+    }
+    page = guest_memory_find(memory, gpa, false);
+    if (page && tlb->count < FAKE_TLB_ENTRIES)
+        tlb->entries[tlb->count++] =
+            (struct fake_translation){gpa, page, guest_memory_find(memory, gpa, true) != NULL};
+    return page;
+}
+
+/* A guest yields at once, which give_turn() takes to mean that it is now in guest mode. */
+static void run(struct vcpu *vcpu)
+{
+    if (vcpu != vcpu->cpu->service) {
+        vcpu_note(vcpu, WORK_YIELD);
+        return;
+    }
+    if (fake_service)
+        fake_service(vcpu);
+    FAKE_CALL(vcpu, EPHOR_CALL_SERVICE_REPLY, 0);
+}
+
+static void flush(struct vcpu *vcpu)
+{
+    fake_tlb(vcpu)->count = 0;
+}
+
+static uint64_t get(struct vcpu *vcpu, unsigned reg)
+{
+    return reg == REGISTER_RFLAGS ? RFLAGS_IF : 0;
+}
+
+static struct ephor_segment get_segment(struct vcpu *vcpu, enum ephor_segment_id id)
+{
+    return (struct ephor_segment){.attributes = EPHOR_SEGMENT_L};
+}
+
+static void ignore(struct vcpu *vcpu)
+{
+}
+
+static void set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
+                        const struct ephor_segment *segment)
+{
+}
+
+static void set_tsc_offset(struct vcpu *vcpu, uint64_t offset)
+{
+}
+
+/* On VT-x a new tag does not end what the CPU remembers of the nested tables. */
+static void set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all)
+{
+    REQUIRE(tag >= 1 && tag <= HIGHEST_ASID);
+}
+
+struct backend backend = {
+    .nested =
+        {
+            .table = PTE_P | PTE_RW | EXECUTE,
+            .ram = PTE_P | PTE_RW | EXECUTE,
+            .read_only = PTE_P,
+            .device = PTE_P | PTE_RW | PTE_PCD,
+            .framebuffer = PTE_P | PTE_RW | PTE_PWT,
+            .execute = EXECUTE,
+            .largest_page = GIB,
+        },
+    .select = ignore,
+    .release = flush,
+    .run = run,
+    .get = get,
+    .get_segment = get_segment,
+    .set_segment = set_segment,
+    .set_tsc_offset = set_tsc_offset,
+    .flush_nested = flush,
+    .set_asid = set_asid,
+    .forget_events = ignore,
+};

@@ -1,0 +1,198 @@
+/* Starts and stops the fake machine, and stands in for the hardware that its tests do not need. */
+#include "tests/unit/core/fake_machine.h"
+
+#include <string.h>
+
+#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/log/console.h"
+#include "hypervisor/log/log.h"
+#include "hypervisor/log/panic.h"
+#include "hypervisor/memory/host.h"
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/pc/irq.h"
+#include "hypervisor/sched/policy.h"
+#include "hypervisor/vcpu/control_registers.h"
+#include "hypervisor/vcpu/cpuid.h"
+#include "tests/unit/require.h"
+
+#define ADDRESS_BITS 48
+#define ISA_IRQS     16
+
+uint64_t clock_hz = NS_PER_SECOND;
+uint64_t clock_per_ms = NS_PER_SECOND / 1000;
+struct cpuid_offer cpuid_offer = {.address_bits = ADDRESS_BITS};
+struct mitigations mitigations;
+
+static uint64_t tsc;
+
+uint64_t fake_tsc(void)
+{
+    return ++tsc;
+}
+
+void fake_pass_time(uint64_t ticks)
+{
+    tsc += ticks;
+}
+
+void fake_deadlock(void)
+{
+    REQUIRE(!"a CPU spins for ever");
+}
+
+struct vcpu *fake_loader(void)
+{
+    struct vcpu *vcpu = partition_find(EPHOR_LOADER_ID)->vcpus[0];
+
+    REQUIRE(fake_enter(vcpu));
+    return vcpu;
+}
+
+uint64_t fake_stage(const void *data, size_t size)
+{
+    REQUIRE(guest_memory_write(&partition_find(EPHOR_LOADER_ID)->memory, FAKE_STAGE, data, size));
+    return FAKE_STAGE;
+}
+
+void fake_start(bool defended)
+{
+    struct ephor_vcpu_state state = {.efer = EFER_LMA};
+    struct partition *loader;
+
+    tsc = 0;
+    mitigations = (struct mitigations){0};
+    fake_pages_reset();
+    fake_cpus_reset();
+    REQUIRE(partition_create(1, true) == EPHOR_LOADER_ID);
+    loader = partition_find(EPHOR_LOADER_ID);
+    loader->schedule.cpus = (struct ephor_cpuset){{BIT(0)}};
+    REQUIRE(guest_memory_add(&loader->memory, 0, FAKE_LOADER_RAM) == FAKE_LOADER_RAM);
+    REQUIRE(partition_start(loader, &state, 0) == 0);
+    REQUIRE(FAKE_CALL(fake_loader(), EPHOR_CALL_SET_MITIGATIONS, defended) == 0);
+    /* The last CPU is left without a service vCPU. */
+    for (unsigned cpu = 0; cpu < FAKE_CPUS - 1; cpu++)
+        REQUIRE(!loader_create_service(loader, cpu, &state, cpu * sizeof(struct ephor_request)));
+}
+
+/* Every vCPU gets a turn between two attempts, so the third at the latest must succeed. */
+static void destroy(struct partition *partition, unsigned id_limit)
+{
+    for (unsigned attempt = 1; partition_destroy(partition) != 0; attempt++) {
+        REQUIRE(attempt < 3);
+        for (unsigned id = 0; id < id_limit; id++) {
+            const struct partition *other = partition_find(id);
+
+            for (unsigned i = 0; other && i < other->vcpu_count; i++)
+                fake_enter(other->vcpus[i]);
+        }
+    }
+}
+
+void fake_stop(void)
+{
+    uint32_t events;
+
+    loader_wait(fake_loader(), UINT32_MAX, 0, &events);
+    for (unsigned id = EPHOR_MAX_PARTITIONS; id-- > 0;) {
+        if (partition_find(id))
+            destroy(partition_find(id), id + 1);
+    }
+    while (loader_next_notice() != EPHOR_LOADER_ID)
+        continue;
+    for (unsigned cpu = 0; cpu < FAKE_CPUS; cpu++) {
+        REQUIRE(!cpus[cpu]->sched.homed && !cpus[cpu]->resident);
+        vcpu_destroy(cpus[cpu]->service);
+    }
+    REQUIRE(pages_free_bytes() == pages_total_bytes());
+}
+
+void mitigations_choose(bool enable)
+{
+    mitigations =
+        (struct mitigations){.chosen = true, .whole_cores = enable, .small_code_pages = enable};
+}
+
+unsigned mitigations_first_thread(unsigned cpu)
+{
+    return mitigations.whole_cores ? cpu & ~1U : cpu;
+}
+
+bool host_owns(struct range range)
+{
+    return range.start < fake_memory_base() + pages_total_bytes() && range.end > fake_memory_base();
+}
+
+bool context_create(struct context *context)
+{
+    context->fpu = pages_alloc(context_size());
+    return context->fpu;
+}
+
+void context_destroy(struct context *context)
+{
+    pages_free(context->fpu, context_size());
+}
+
+uint64_t context_size(void)
+{
+    return PAGE_SIZE;
+}
+
+void context_switch(struct cpu *cpu, struct vcpu *vcpu)
+{
+    cpu->resident = vcpu;
+}
+
+void machine_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
+{
+    if (reg == REGISTER_EFER)
+        vcpu->efer = value;
+}
+
+void event_deliver(struct vcpu *vcpu, uint64_t now)
+{
+    irq_acknowledge(vcpu);
+}
+
+/* These three touch every byte, for ASan to see. */
+size_t console_queue(const void *data, size_t size)
+{
+    static uint8_t queue[PAGE_SIZE];
+
+    memcpy(queue, data, size);
+    return size;
+}
+
+size_t console_receive(void *data, size_t size)
+{
+    memset(data, 'c', size);
+    return size;
+}
+
+size_t log_read(void *buffer, size_t size)
+{
+    return console_receive(buffer, size) / 2;
+}
+
+void panic_halt(void)
+{
+    abort();
+}
+
+/* clang-format off */
+bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer) { return true; }
+bool interrupts_own(uint64_t start, uint64_t end) { return false; }
+bool interrupts_route_isa(unsigned irq, enum interrupt_vector vector) { return irq < ISA_IRQS; }
+size_t console_pending(void) { return 0; }
+size_t log_shown(void) { return 0; }
+uint32_t cpuid_signature(void) { return 0; }
+void clock_set_timer(struct cpu *cpu, uint64_t deadline) {}
+void context_clear_breakpoints(void) {}
+void log_line(const char *pattern, ...) {}
+void log_reclaim(void) {}
+void mitigations_between_partitions(void) {}
+void msr_reset(struct msr_state *msrs) {}
+void pvclock_update(struct vcpu *vcpu, bool was_paused) {}
+void pvclock_update_steal_time(struct vcpu *vcpu) {}
+/* clang-format on */
