@@ -4,8 +4,10 @@ foreach part : ['control', 'decode', 'emulation', 'length', 'mmio', 'operand', '
   emulator_on_fake += files(emulator / part + '.c')
 endforeach
 
+zydis_oracle = files('zydis_oracle.c')
+
 unit_tests += {
-  'decode': files('test_decode.c', emulator / 'decode.c'),
+  'decode': files('test_decode.c', emulator / 'decode.c') + zydis_oracle,
   'emulate': files('test_emulate.c') + emulator_on_fake,
   'emulate_checks': files('test_checks.c') + emulator_on_fake,
   'walk': files('test_walk.c', 'fake_machine.c', emulator / 'walk.c'),

@@ -1,0 +1,178 @@
+/* The configuration parser on any file: what it keeps is sound, however the file was saved. */
+#include "guest-loader/config/config.h"
+#include "guest-loader/config/medium.h"
+#include "lib/cpuset.h"
+#include "tests/fuzz/fuzz.h"
+
+#include <ctype.h>
+#include <string.h>
+
+struct reading {
+    struct config config;
+    void *memory;
+    size_t line_count;
+    unsigned reports;
+};
+
+static void hear(void *context, unsigned line, const char *message)
+{
+    struct reading *reading = context;
+
+    reading->reports++;
+    REQUIRE(line >= 1 && line <= reading->line_count && *message);
+    for (; *message; message++)
+        REQUIRE(isprint((uint8_t)*message));
+}
+
+/* Frees the file, to which the result must not point. */
+static struct reading read_file(uint8_t *file, size_t size)
+{
+    struct reading reading = {.memory = fuzz_copy(NULL, config_memory_needed(file, size))};
+
+    reading.line_count = 1;
+    for (size_t i = 0; i < size; i++)
+        reading.line_count += file[i] == '\n' || file[i] == '\r';
+    config_parse(&reading.config, file, size, reading.memory, hear, &reading);
+    free(file);
+    REQUIRE(reading.reports == reading.config.mistake_count);
+    return reading;
+}
+
+/* The loader must find the image under the name that `ephor image` gives it. */
+static void check_path(const char *path)
+{
+    static const char safe[] =
+        "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_./%";
+    static char name[MEDIUM_MODULE_NAME_SIZE];
+    static char decoded[CONFIG_MAX_PATH + 1];
+
+    REQUIRE(*path && strlen(path) <= CONFIG_MAX_PATH);
+    medium_module_name(name, path);
+    medium_module_path(decoded, name);
+    REQUIRE(!name[strspn(name, safe)] && medium_module_matches(name, path));
+    REQUIRE(strcmp(decoded, path) == 0);
+    medium_file_name(name, path);
+    REQUIRE(!name[strspn(name, safe)] && isalnum((uint8_t)*name));
+}
+
+static void check_partition(const struct config_partition *partition)
+{
+    const struct ephor_schedule *schedule = &partition->schedule;
+
+    check_path(partition->kernel);
+    if (partition->initrd)
+        check_path(partition->initrd);
+    REQUIRE(strlen(partition->cmdline) <= CONFIG_MAX_CMDLINE);
+    REQUIRE(partition->memory >= CONFIG_MIN_MEMORY && partition->memory <= CONFIG_MAX_MEMORY);
+    REQUIRE(is_aligned(partition->memory, PAGE_SIZE));
+    REQUIRE(partition->vcpus >= 1 && partition->vcpus <= EPHOR_MAX_VCPUS);
+    REQUIRE(schedule->weight >= 1 && schedule->weight <= EPHOR_MAX_WEIGHT);
+    REQUIRE(schedule->cap <= 100 * partition->vcpus);
+    REQUIRE(cpuset_next(&schedule->cpus, 0) < EPHOR_MAX_CPUS);
+    REQUIRE(!schedule->exclusive || !cpuset_has(&schedule->cpus, 0));
+}
+
+static void check_pair(const struct config_partition *a, const struct config_partition *b)
+{
+    REQUIRE(strcasecmp(a->name, b->name) != 0);
+    if (a->broken || b->broken || !a->schedule.exclusive || !b->schedule.exclusive)
+        return;
+    for (size_t i = 0; i < ARRAY_SIZE(a->schedule.cpus.words); i++)
+        REQUIRE(!(a->schedule.cpus.words[i] & b->schedule.cpus.words[i]));
+}
+
+static void check(const struct config *config)
+{
+    bool has_console = !config->console;
+
+    for (unsigned i = 0; i < config->partition_count; i++) {
+        const struct config_partition *partition = &config->partitions[i];
+
+        REQUIRE(isalnum((uint8_t)*partition->name));
+        REQUIRE(strnlen(partition->name, sizeof(partition->name)) <= CONFIG_MAX_NAME);
+        for (unsigned other = 0; other < i; other++)
+            check_pair(partition, &config->partitions[other]);
+        if (partition->broken) {
+            REQUIRE(config->mistake_count);
+            continue;
+        }
+        check_partition(partition);
+        has_console = has_console || strcmp(config->console, partition->name) == 0;
+    }
+    REQUIRE(has_console);
+}
+
+static void compare(const struct config *a, const struct config *b)
+{
+    REQUIRE(a->mistake_count == b->mistake_count && a->partition_count == b->partition_count);
+    REQUIRE(a->on_idle == b->on_idle && a->mitigations == b->mitigations);
+    for (unsigned i = 0; i < a->partition_count; i++) {
+        const struct config_partition *x = &a->partitions[i];
+        const struct config_partition *y = &b->partitions[i];
+
+        REQUIRE(strcmp(x->name, y->name) == 0 && x->line == y->line && x->broken == y->broken);
+        REQUIRE(x->memory == y->memory && x->vcpus == y->vcpus);
+        REQUIRE(strcmp(x->cmdline, y->cmdline) == 0);
+        REQUIRE(x->broken || strcmp(x->kernel, y->kernel) == 0);
+        REQUIRE(memcmp(&x->schedule, &y->schedule, sizeof(x->schedule)) == 0);
+    }
+}
+
+static bool is_plain_text(const uint8_t *data, size_t size)
+{
+    for (size_t i = 0; i < size; i++) {
+        if (!isprint(data[i]) && data[i] != '\n' && data[i] != '\t')
+            return false;
+    }
+    return true;
+}
+
+/* As Windows saves it: UTF-16, with a byte-order mark and CR LF. */
+static struct reading read_converted(const uint8_t *data, size_t size)
+{
+    uint16_t *units = fuzz_copy(NULL, (1 + 2 * size) * sizeof(*units));
+    size_t count = 0;
+
+    units[count++] = 0xfeff;
+    for (size_t i = 0; i < size; i++) {
+        if (data[i] == '\n')
+            units[count++] = '\r';
+        units[count++] = data[i];
+    }
+    return read_file((uint8_t *)units, count * sizeof(*units));
+}
+
+void fuzz_run(void)
+{
+    size_t size;
+    const uint8_t *data = fuzz_rest(&size);
+    struct reading reading = read_file(fuzz_copy(data, size), size);
+
+    check(&reading.config);
+    if (is_plain_text(data, size)) {
+        struct reading converted = read_converted(data, size);
+
+        compare(&reading.config, &converted.config);
+        free(converted.memory);
+    }
+    free(reading.memory);
+}
+
+void fuzz_make_seeds(void)
+{
+    static const char *const values[] = {
+        "1", "yes", "none", "\"a b\"", "1.5 GiB", "0,2-3", "50%", "pause",
+    };
+
+    fuzz_seed_file("examples/demo/ephor.conf");
+    fuzz_seed_file("examples/partitions/ephor.conf");
+    for (size_t i = 0; i < ARRAY_SIZE(values); i++) {
+        char text[4 * KIB] = "[partition a]\n";
+
+        for (unsigned key = 0; key < CONFIG_KEYS; key++)
+            snprintf(text + strlen(text), sizeof(text) - strlen(text), "%s%s = %s\n",
+                     key == CONFIG_PARTITION_KEYS ? "[system]\n" : "", config_key_name(key),
+                     values[i]);
+        fuzz_seed(text, strlen(text));
+    }
+}

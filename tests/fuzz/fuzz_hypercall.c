@@ -1,0 +1,353 @@
+/*
+ * The hypercall dispatcher. A loader and a few linked guests make any calls in any order, while
+ * vCPUs are slow to take their interrupts and memory runs out. isolation.h says what must hold.
+ */
+#include "tests/fuzz/fuzz.h"
+#include "tests/fuzz/isolation.h"
+
+#include "ephor/pc.h"
+#include "hypervisor/pc/serial.h"
+
+#define FIRST_GUESTS   3
+#define GUEST_RAM      (4 * PAGE_SIZE)
+#define LARGE_PAGE     (2 * MIB)
+#define UPCALL_VECTOR  0x40
+#define TIME_STEP_BITS 30
+#define WILD_ONE_IN    16
+#define MAX_STEPS      (MODEL_MAX_CALLS / 2) /* of which each lends at most once */
+
+/* What usually makes sense as an argument. */
+enum kind {
+    ZERO,
+    FLAG,
+    SMALL,
+    BYTE,
+    ID,
+    PAGE,
+    PLACE,
+    WINDOW,
+    PAGES,
+    BUFFER,
+    LENGTH,
+    HOST,
+    STAGED
+};
+
+struct form {
+    uint16_t number;
+    uint8_t kinds[4];
+};
+
+static const struct form guest_forms[] = {
+    {EPHOR_CALL_GRANT_CREATE, {FLAG, PAGE, SMALL, FLAG}},
+    {EPHOR_CALL_GRANT_MAP, {FLAG, SMALL, WINDOW, FLAG}},
+    {EPHOR_CALL_GRANT_UNMAP, {WINDOW}},
+    {EPHOR_CALL_GRANT_REVOKE, {SMALL}},
+    {EPHOR_CALL_VERSION, {ZERO}},
+    {EPHOR_CALL_KEEP_PRIVILEGES, {BYTE}},
+    {EPHOR_CALL_SHARED_INFO, {PLACE, BYTE}},
+    {EPHOR_CALL_CHANNEL_OPEN, {ID, FLAG, FLAG, FLAG}},
+    {EPHOR_CALL_CHANNEL_CLOSE, {SMALL}},
+    {EPHOR_CALL_CHANNEL_BIND, {SMALL, SMALL}},
+    {EPHOR_CALL_CHANNEL_SEND, {SMALL}},
+    {EPHOR_CALL_CHANNEL_UNMASK, {SMALL}},
+    {EPHOR_CALL_CHANNEL_STATUS, {SMALL}},
+    {EPHOR_CALL_TIMER_SET, {LENGTH}},
+    {EPHOR_CALL_STORE, {BUFFER}},
+    {EPHOR_CALL_OBSERVE, {BUFFER}},
+};
+
+static const struct form control_forms[] = {
+    {EPHOR_CALL_PARTITION_CREATE, {SMALL, FLAG}},
+    {EPHOR_CALL_PARTITION_SCHEDULE, {ID, STAGED}},
+    {EPHOR_CALL_PARTITION_START, {ID, STAGED}},
+    {EPHOR_CALL_PARTITION_PAUSE, {ID}},
+    {EPHOR_CALL_PARTITION_RESUME, {ID}},
+    {EPHOR_CALL_PARTITION_DESTROY, {ID}},
+    {EPHOR_CALL_PARTITION_STATUS, {ID, BUFFER}},
+    {EPHOR_CALL_VCPU_STATS, {ID, SMALL, BUFFER}},
+    {EPHOR_CALL_MEMORY_ADD, {ID, PLACE, PAGES}},
+    {EPHOR_CALL_MEMORY_READ, {ID, BUFFER, BUFFER, LENGTH}},
+    {EPHOR_CALL_MEMORY_WRITE, {ID, BUFFER, BUFFER, LENGTH}},
+    {EPHOR_CALL_IRQ_SET, {ID, BYTE, FLAG}},
+    {EPHOR_CALL_UART_READ, {ID, BUFFER, LENGTH}},
+    {EPHOR_CALL_UART_WRITE, {ID, BUFFER, LENGTH}},
+    {EPHOR_CALL_NOTICE_POST, {ID}},
+    {EPHOR_CALL_SET_PRIVILEGES, {ID, BYTE}},
+    {EPHOR_CALL_SET_LINKS, {ID, SMALL}},
+    {EPHOR_CALL_LINK_JOIN, {ID, FLAG, ID, FLAG}},
+    {EPHOR_CALL_MEMORY_SHARE, {ID, STAGED}},
+    {EPHOR_CALL_STORE_EVENT, {ID}},
+    {EPHOR_CALL_CONSOLE_WRITE, {BUFFER, LENGTH}},
+    {EPHOR_CALL_CONSOLE_READ, {BUFFER, LENGTH}},
+    {EPHOR_CALL_CONSOLE_PENDING, {ZERO}},
+    {EPHOR_CALL_LOG_READ, {BUFFER, LENGTH}},
+    {EPHOR_CALL_WAIT, {BYTE, LENGTH}},
+    {EPHOR_CALL_NEXT_NOTICE, {ZERO}},
+    {EPHOR_CALL_MACHINE_STATUS, {BUFFER}},
+    {EPHOR_CALL_HOST_MAP, {HOST, PAGES, SMALL}},
+    {EPHOR_CALL_HOST_IRQ, {BYTE}},
+    {EPHOR_CALL_SET_MITIGATIONS, {FLAG}},
+    {EPHOR_CALL_SERVICE_CREATE, {BYTE, STAGED, BUFFER}},
+    {EPHOR_CALL_SERVICE_REPLY, {ZERO}},
+};
+
+static const struct ephor_vcpu_state long_mode = {.efer = EFER_LMA};
+
+static uint64_t pick_place(void)
+{
+    static const uint64_t places[] = {
+        0,
+        GUEST_RAM,
+        LARGE_PAGE,
+        EPHOR_GRANT_WINDOW - PAGE_SIZE,
+        EPHOR_GRANT_WINDOW,
+        EPHOR_GRANT_WINDOW + EPHOR_GRANT_WINDOW_SIZE - PAGE_SIZE,
+        EPHOR_PC_LAPIC,
+        PAGETABLE_REACH - PAGE_SIZE,
+    };
+    unsigned choice = fuzz_byte();
+
+    return places[choice % ARRAY_SIZE(places)] + choice / ARRAY_SIZE(places) % 4 * PAGE_SIZE;
+}
+
+static uint64_t pick_usual(enum kind kind)
+{
+    switch (kind) {
+    case FLAG:
+        return fuzz_flag();
+    case SMALL:
+        return fuzz_below(4);
+    case BYTE:
+        return fuzz_magnitude(8);
+    case ID:
+        return fuzz_below(MODEL_PARTITIONS);
+    case PAGE:
+        return fuzz_below(4) ? fuzz_flag() * PAGE_SIZE : pick_place();
+    case PLACE:
+        return pick_place();
+    case WINDOW:
+        return fuzz_below(4) ? EPHOR_GRANT_WINDOW + fuzz_below(4) * 2 * PAGE_SIZE : pick_place();
+    case PAGES:
+        return fuzz_below(8) ? fuzz_below(4) * PAGE_SIZE : LARGE_PAGE;
+    case BUFFER:
+        return pick_place() + fuzz_magnitude(12);
+    case LENGTH:
+        return fuzz_magnitude(14);
+    case HOST:
+        return fake_memory_base() - LARGE_PAGE + fuzz_magnitude(12) * PAGE_SIZE;
+    case STAGED:
+        return FAKE_STAGE;
+    default:
+        return 0;
+    }
+}
+
+static uint64_t pick(enum kind kind)
+{
+    if (kind == ZERO || fuzz_below(WILD_ONE_IN) != WILD_ONE_IN - 1)
+        return pick_usual(kind);
+    return fuzz_flag() ? fuzz_magnitude(64) : ~fuzz_magnitude(64);
+}
+
+static void stage(uint64_t number)
+{
+    struct ephor_schedule schedule = {0};
+    struct ephor_share share;
+
+    if (number == EPHOR_CALL_PARTITION_SCHEDULE) {
+        schedule.cpus.words[0] = pick(BYTE);
+        schedule.weight = (uint32_t)pick(BYTE);
+        schedule.cap = (uint32_t)pick(BYTE);
+        schedule.exclusive = (uint32_t)pick(FLAG);
+        fake_stage(&schedule, sizeof(schedule));
+    } else if (number == EPHOR_CALL_MEMORY_SHARE) {
+        share.address = pick(PLACE);
+        share.loader_address = pick(PAGE);
+        share.size = pick(PAGES);
+        share.writable = pick(FLAG);
+        fake_stage(&share, sizeof(share));
+    } else if (number == EPHOR_CALL_PARTITION_START || number == EPHOR_CALL_SERVICE_CREATE) {
+        fake_stage(&long_mode, sizeof(long_mode));
+    }
+}
+
+static int64_t call(struct vcpu *caller, uint64_t number, const uint64_t registers[4])
+{
+    uint64_t mask = vcpu_is_64_bit(caller) ? UINT64_MAX : UINT32_MAX;
+    int64_t result = fake_call(caller, number, registers);
+    uint64_t arguments[4];
+
+    for (size_t i = 0; i < ARRAY_SIZE(arguments); i++)
+        arguments[i] = registers[i] & mask;
+    isolation_note(caller, number & mask, arguments, result);
+    return result;
+}
+
+#define MUST_CALL(caller, number, ...)                                                             \
+    REQUIRE(call(caller, number, (const uint64_t[4]){__VA_ARGS__}) >= 0)
+
+static bool model_is_full(void)
+{
+    for (unsigned id = 0; id < MODEL_PARTITIONS; id++) {
+        if (!model.partitions[id].exists)
+            return false;
+    }
+    return true;
+}
+
+static void call_in_form(struct vcpu *caller, const struct form *form)
+{
+    uint64_t number = form->number;
+    uint64_t registers[4];
+
+    if (fuzz_byte() == UINT8_MAX)
+        number ^= fuzz_magnitude(64);
+    for (size_t i = 0; i < ARRAY_SIZE(registers); i++)
+        registers[i] = pick(form->kinds[i]);
+    if ((number == EPHOR_CALL_PARTITION_CREATE && model_is_full()) ||
+        (number == EPHOR_CALL_SERVICE_REPLY && caller == caller->cpu->service))
+        return;
+    stage(number);
+    /* A large page is zeroed a piece at a time. */
+    while (call(caller, number, registers) == 0 && number == EPHOR_CALL_MEMORY_ADD &&
+           registers[2] && fuzz_below(16))
+        continue;
+}
+
+static void serve(struct vcpu *service)
+{
+    call_in_form(service, &FUZZ_PICK(control_forms));
+}
+
+/* Three guests in a ring: link 0 of each leads to link 1 of the next. */
+static void start_guests(void)
+{
+    for (uint64_t id = 1; id <= FIRST_GUESTS; id++) {
+        MUST_CALL(fake_loader(), EPHOR_CALL_PARTITION_CREATE, 2);
+        MUST_CALL(fake_loader(), EPHOR_CALL_MEMORY_ADD, id, 0, GUEST_RAM);
+        MUST_CALL(fake_loader(), EPHOR_CALL_SET_LINKS, id, BIT(0) | BIT(1));
+        MUST_CALL(fake_loader(), EPHOR_CALL_PARTITION_START, id,
+                  fake_stage(&long_mode, sizeof(long_mode)));
+    }
+    for (uint64_t id = 1; id <= FIRST_GUESTS; id++) {
+        struct vcpu *vcpu = partition_find(id)->vcpus[0];
+
+        MUST_CALL(fake_loader(), EPHOR_CALL_LINK_JOIN, id, 0, id % FIRST_GUESTS + 1, 1);
+        REQUIRE(fake_enter(vcpu));
+        if (fuzz_flag())
+            MUST_CALL(vcpu, EPHOR_CALL_SHARED_INFO, 0, UPCALL_VECTOR);
+        if (fuzz_flag())
+            MUST_CALL(vcpu, EPHOR_CALL_GRANT_CREATE, 0, PAGE_SIZE, 2, EPHOR_GRANT_WRITABLE);
+    }
+    for (uint64_t id = 1; id <= FIRST_GUESTS; id++) {
+        if (fuzz_flag())
+            call(partition_find(id)->vcpus[0], EPHOR_CALL_GRANT_MAP,
+                 (const uint64_t[4]){1, 0, EPHOR_GRANT_WINDOW, EPHOR_GRANT_WRITABLE});
+    }
+}
+
+/* The counters and bitmaps of the shared info page are the guest's to spoil. */
+static void scribble(struct partition *partition)
+{
+    uint32_t *words = (uint32_t *)partition->pv.shared;
+    unsigned index =
+        fuzz_below(offsetof(struct ephor_shared_info, console.output) / sizeof(*words));
+
+    if (words)
+        words[index] = (uint32_t)pick(LENGTH);
+}
+
+static void use_uart(struct partition *partition)
+{
+    unsigned reg = fuzz_below(UART_REGISTERS);
+
+    spin_lock(&partition->pc.lock);
+    pc_serial_write(partition, reg, fuzz_byte());
+    spin_unlock(&partition->pc.lock);
+}
+
+/* What a guest does besides hypercalls. */
+static void misbehave(struct vcpu *vcpu)
+{
+    switch (fuzz_below(8)) {
+    case 0:
+        partition_crash(vcpu, "triple fault");
+        fake_enter(vcpu);
+        break;
+    case 1:
+        (void)guest_memory_allow_fetch(&vcpu->partition->memory, pick(PLACE));
+        break;
+    case 2:
+        (void)hypercall_write_page(vcpu, pick(PLACE));
+        break;
+    case 3 ... 4:
+        use_uart(vcpu->partition);
+        break;
+    default:
+        scribble(vcpu->partition);
+    }
+}
+
+static void step_guest(void)
+{
+    struct partition *partition = partition_find(1 + fuzz_below(MODEL_PARTITIONS - 1));
+    struct vcpu *vcpu = partition ? partition->vcpus[fuzz_below(partition->vcpu_count)] : NULL;
+    unsigned action = fuzz_below(8);
+
+    if (!vcpu || ((action == 0 || !fake_is_in_guest(vcpu)) && !fake_enter(vcpu)))
+        return;
+    if (action == 1)
+        misbehave(vcpu);
+    else if (action == 2)
+        call_in_form(vcpu, &FUZZ_PICK(control_forms));
+    else if (action > 2)
+        call_in_form(vcpu, &guest_forms[fuzz_below(action == 3 ? 4 : ARRAY_SIZE(guest_forms))]);
+}
+
+/* Brings a destruction on, which takes several calls and a turn for each vCPU. */
+static void step_destroy(void)
+{
+    uint64_t id = fuzz_below(MODEL_PARTITIONS);
+    const struct partition *partition;
+
+    call(fake_loader(), EPHOR_CALL_PARTITION_DESTROY, (const uint64_t[4]){id});
+    partition = partition_find(id);
+    for (unsigned i = 0; partition && i < partition->vcpu_count; i++)
+        fake_enter(partition->vcpus[i]);
+}
+
+static void step(void)
+{
+    switch (fuzz_below(16)) {
+    case 0:
+        fake_pass_time(fuzz_magnitude(TIME_STEP_BITS));
+        fake_preempt(cpus[fuzz_below(FAKE_CPUS)]);
+        break;
+    case 1:
+        fake_fail_allocation(fuzz_below(16));
+        break;
+    case 2:
+        step_destroy();
+        break;
+    case 3 ... 7:
+        call_in_form(fake_loader(), &FUZZ_PICK(control_forms));
+        break;
+    default:
+        step_guest();
+    }
+}
+
+void fuzz_run(void)
+{
+    fake_start(fuzz_flag());
+    fake_service = serve;
+    isolation_reset();
+    start_guests();
+    isolation_check();
+    for (unsigned steps = 0; steps < MAX_STEPS && fuzz_has_more(); steps++) {
+        step();
+        isolation_check();
+    }
+    fake_stop();
+}

@@ -1,0 +1,95 @@
+/*
+ * PCI, and the loader's other devices through their bus, under any request: ports and ECAM show
+ * the same configuration space, and an access that changes the outputs says so.
+ */
+#include "guest-loader/pc/pc.h"
+#include "tests/fuzz/fuzz.h"
+
+#define TSC_HZ              2000000000
+#define TIME_STEP_BITS      42
+#define SKEW_BITS           16
+#define ADDRESS_ENABLE      BIT(31)
+#define HOST_BRIDGE_ID      0x12378086
+#define ECAM_FUNCTION_SHIFT 12
+
+static struct pc pc;
+static uint64_t now;
+
+static uint64_t request(enum ephor_request_space space, uint64_t address, unsigned size, bool write,
+                        uint64_t value)
+{
+    struct ephor_request request = {
+        .address = address,
+        .value = write ? value : UINT64_MAX,
+        .space = (uint8_t)space,
+        .size = (uint8_t)size,
+        .write = write,
+    };
+    struct pc_outputs before = pc_advance(&pc, now);
+    /* Another CPU may have read the clock earlier, and had the lock later. */
+    bool changed = pc_access(&pc, &request, now - min_u64(now, fuzz_magnitude(SKEW_BITS)));
+    struct pc_outputs after = pc_advance(&pc, now);
+
+    REQUIRE(changed || (after.lines == before.lines && after.power == before.power &&
+                        after.deadline == before.deadline));
+    REQUIRE(!(after.lines & ~(BIT(CMOS_IRQ) | BIT(PM_IRQ))) && after.deadline > now);
+    REQUIRE(write || (after.power == before.power && !(after.lines & ~before.lines)));
+    return request.value & byte_mask(size);
+}
+
+static void request_anything(void)
+{
+    static const uint16_t ports[] = {
+        CMOS_INDEX_PORT,     PM_PORT,         PM_PORT + PM_TIMER, PCI_ADDRESS_PORT, PCI_DATA_PORT,
+        RESET_KEYBOARD_PORT, RESET_FAST_PORT, UINT16_MAX,
+    };
+    unsigned size = 1 + fuzz_below(sizeof(uint64_t));
+    bool write = fuzz_flag();
+    uint64_t value = write ? fuzz_bytes(size) : 0;
+    uint64_t base = FUZZ_PICK(ports);
+
+    if (fuzz_below(4))
+        request(EPHOR_SPACE_PORT, (uint16_t)(base - 4 + fuzz_below(12)), size, write, value);
+    else
+        request(EPHOR_SPACE_MEMORY, PCI_ECAM - 8 + fuzz_magnitude(64), size, write, value);
+}
+
+static void compare_mechanisms(void)
+{
+    uint64_t function = fuzz_magnitude(16);
+    uint64_t reg = fuzz_byte();
+    uint64_t address = ADDRESS_ENABLE | function << 8 | reg;
+    uint64_t ecam = PCI_ECAM + (function << ECAM_FUNCTION_SHIFT) + align_down(reg, 4);
+    uint64_t value;
+
+    request(EPHOR_SPACE_PORT, PCI_ADDRESS_PORT, 4, true, address);
+    REQUIRE(request(EPHOR_SPACE_PORT, PCI_ADDRESS_PORT, 4, false, 0) == align_down(address, 4));
+    value = request(EPHOR_SPACE_PORT, PCI_DATA_PORT, 4, false, 0);
+    REQUIRE(value == request(EPHOR_SPACE_MEMORY, ecam, 4, false, 0));
+    if (function)
+        REQUIRE(value == UINT32_MAX);
+    else if (reg < 4)
+        REQUIRE(value == HOST_BRIDGE_ID);
+}
+
+void fuzz_run(void)
+{
+    now = fuzz_magnitude(TIME_STEP_BITS);
+    pc_init(&pc, TSC_HZ, now, 0);
+    while (fuzz_has_more()) {
+        switch (fuzz_below(16)) {
+        case 0:
+            pc_power_on(&pc, now);
+            REQUIRE(pc_advance(&pc, now).power == PC_ON && !pc_advance(&pc, now).lines);
+            break;
+        case 1 ... 2:
+            now += fuzz_magnitude(TIME_STEP_BITS);
+            break;
+        case 3 ... 4:
+            compare_mechanisms();
+            break;
+        default:
+            request_anything();
+        }
+    }
+}

@@ -1,0 +1,69 @@
+/*
+ * Who may reach what, worked out from nothing but the hypercalls and their results, by the rules in
+ * include/ephor/. The hypervisor's nested tables and the vCPUs' TLBs are held against it.
+ */
+#pragma once
+
+#include "tests/unit/core/fake_machine.h"
+
+#define MODEL_PARTITIONS 6
+#define MODEL_MAX_CALLS  200 /* in one run */
+
+struct model_grant {
+    uint64_t gpa;
+    uint64_t pages; /* 0: free */
+    unsigned link;
+    bool writable;
+    bool revoking;
+};
+
+/* Pages of another partition: a grant that is mapped, or some of the loader's RAM. */
+struct model_loan {
+    uint64_t gpa;
+    uint64_t size;                  /* 0: ended */
+    struct model_partition *lender; /* NULL once the grant has been revoked */
+    uint64_t lender_gpa;
+    const struct model_grant *grant;
+    bool writable;
+};
+
+struct model_partition {
+    bool exists;
+    bool dying;
+    uint64_t ram_size;
+    uint64_t privileges;
+    uint64_t link_mask;
+    struct model_link {
+        struct model_partition *peer;
+        unsigned back;
+    } links[EPHOR_MAX_LINKS];
+    struct model_grant grants[EPHOR_MAX_GRANTS];
+    struct model_loan loans[MODEL_MAX_CALLS];
+    unsigned loan_count;
+};
+
+struct model_frame {
+    struct model_partition *owner; /* NULL: free, or the hypervisor's */
+    uint64_t gpa;
+    bool is_scratch;
+};
+
+struct model {
+    struct model_partition partitions[MODEL_PARTITIONS];
+    struct model_frame frames[FAKE_FRAMES];
+};
+
+extern struct model model;
+
+/* Right after fake_start(). */
+void isolation_reset(void);
+
+/* Takes note of a call, and requires that one that succeeded was allowed. */
+void isolation_note(const struct vcpu *caller, uint64_t number, const uint64_t arguments[4],
+                    int64_t result);
+
+/* In isolation_check.c. A page that goes to a guest must be in use, nobody's, and zeroed. */
+void isolation_claim(struct model_partition *owner, const void *page, uint64_t gpa);
+
+/* Also makes each vCPU in guest mode touch what it has borrowed, for the next check to find. */
+void isolation_check(void);

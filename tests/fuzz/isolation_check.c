@@ -1,0 +1,172 @@
+/* Holds what each partition can really reach against the model. */
+#include "tests/fuzz/isolation.h"
+
+#include <string.h>
+
+#include "ephor/boot.h"
+#include "hypervisor/sched/policy.h"
+#include "tests/unit/require.h"
+
+#define ENTRIES   512
+#define ROOT_SPAN (512 * GIB)
+#define SKIP      64 /* entries that are passed over together if all are empty */
+
+static const uint8_t zeros[PAGE_SIZE];
+
+static struct model_frame *frame_at(uint64_t hpa)
+{
+    uint64_t frame = (hpa - fake_memory_base()) / PAGE_SIZE;
+
+    REQUIRE(fake_frame_is_used(frame));
+    return &model.frames[frame];
+}
+
+void isolation_claim(struct model_partition *owner, const void *page, uint64_t gpa)
+{
+    struct model_frame *frame = frame_at(virt_to_phys(page));
+
+    REQUIRE(!frame->owner && memcmp(page, zeros, PAGE_SIZE) == 0);
+    *frame = (struct model_frame){.owner = owner, .gpa = gpa};
+}
+
+static void check_loan(struct model_partition *borrower, const struct model_loan *loan,
+                       uint64_t gpa, uint64_t hpa, bool writable)
+{
+    struct model_frame *frame = frame_at(hpa);
+
+    if (loan->lender && frame->owner == loan->lender) {
+        REQUIRE(!frame->is_scratch && frame->gpa == loan->lender_gpa + (gpa - loan->gpa));
+        REQUIRE(writable == loan->writable);
+        return;
+    }
+    REQUIRE(loan->grant && (!loan->lender || loan->lender->dying || loan->grant->revoking));
+    if (!frame->owner) {
+        isolation_claim(borrower, phys_to_virt(hpa), 0);
+        frame->is_scratch = true;
+    }
+    REQUIRE(frame->owner == borrower && frame->is_scratch);
+}
+
+static void check_page(struct model_partition *partition, uint64_t gpa, uint64_t hpa, bool writable)
+{
+    const struct model_frame *frame = frame_at(hpa);
+
+    for (unsigned i = 0; i < partition->loan_count; i++) {
+        if (gpa - partition->loans[i].gpa < partition->loans[i].size) {
+            check_loan(partition, &partition->loans[i], gpa, hpa, writable);
+            return;
+        }
+    }
+    REQUIRE(frame->owner == partition && !frame->is_scratch && frame->gpa == gpa && writable);
+}
+
+/* Returns how many bytes of the machine's RAM the entry maps. */
+static uint64_t check_leaf(struct model_partition *partition, uint64_t entry, uint64_t gpa,
+                           uint64_t size)
+{
+    uint64_t hpa = entry & PTE_ADDRESS;
+
+    REQUIRE(is_aligned(hpa, size));
+    if (partition == &model.partitions[EPHOR_LOADER_ID] && gpa >= EPHOR_HOST_WINDOW) {
+        REQUIRE(hpa == gpa - EPHOR_HOST_WINDOW && !(entry & (GUEST_OWNED | GUEST_IN_DIRECT_MAP)));
+        REQUIRE(hpa + size <= fake_memory_base() ||
+                hpa >= fake_memory_base() + pages_total_bytes());
+        return 0;
+    }
+    for (uint64_t offset = 0; offset < size; offset += PAGE_SIZE)
+        check_page(partition, gpa + offset, hpa + offset, entry & PTE_RW);
+    return size;
+}
+
+static uint64_t check_table(struct model_partition *partition, const uint64_t *entries,
+                            uint64_t gpa, uint64_t span)
+{
+    uint64_t mapped = 0;
+
+    REQUIRE(!frame_at(virt_to_phys(entries))->owner);
+    for (uint64_t i = 0; i < ENTRIES; i++) {
+        if (i % SKIP == 0 && memcmp(&entries[i], zeros, SKIP * sizeof(*entries)) == 0)
+            i += SKIP - 1;
+        if (!entries[i])
+            continue;
+        if (span == PAGE_SIZE || (entries[i] & PTE_PS))
+            mapped += check_leaf(partition, entries[i], gpa + i * span, span);
+        else
+            mapped += check_table(partition, phys_to_virt(entries[i] & PTE_ADDRESS), gpa + i * span,
+                                  span / ENTRIES);
+    }
+    return mapped;
+}
+
+static void check_memory(struct model_partition *partition, const struct guest_memory *memory)
+{
+    uint64_t mapped = check_table(partition, memory->table.root, 0, ROOT_SPAN);
+    uint64_t expected = partition->ram_size;
+
+    for (unsigned i = 0; i < partition->loan_count; i++)
+        expected += partition->loans[i].size;
+    REQUIRE(memory->size == partition->ram_size && (mapped == expected || partition->dying));
+}
+
+static bool is_granted(const struct model_frame *frame, const struct model_partition *borrower,
+                       bool writable)
+{
+    for (unsigned i = 0; frame->owner && !frame->is_scratch && i < EPHOR_MAX_GRANTS; i++) {
+        const struct model_grant *grant = &frame->owner->grants[i];
+
+        if (frame->gpa - grant->gpa < grant->pages * PAGE_SIZE &&
+            frame->owner->links[grant->link].peer == borrower && (grant->writable || !writable))
+            return true;
+    }
+    return false;
+}
+
+static void check_vcpu(const struct model_partition *partition, struct vcpu *vcpu)
+{
+    const struct fake_tlb *tlb = fake_tlb(vcpu);
+
+    if (!fake_is_in_guest(vcpu))
+        return;
+    REQUIRE(vcpu->pending || policy_allows(vcpu->partition, vcpu->cpu));
+    for (unsigned i = 0; i < tlb->count; i++) {
+        const struct model_frame *frame = frame_at(virt_to_phys(tlb->entries[i].page));
+
+        REQUIRE(frame->owner == partition ||
+                is_granted(frame, partition, tlb->entries[i].writable));
+    }
+    for (unsigned i = 0; i < partition->loan_count; i++) {
+        if (partition->loans[i].grant)
+            fake_touch(vcpu, partition->loans[i].gpa);
+    }
+}
+
+static void check_channels(const struct model_partition *partition, const struct partition *real)
+{
+    for (unsigned number = 0; number < EPHOR_MAX_CHANNELS; number++) {
+        const struct channel *channel = &real->pv.channels[number];
+        const struct channel *other;
+
+        if (!channel->peer)
+            continue;
+        other = &channel->peer->pv.channels[channel->peer_channel];
+        REQUIRE(channel->kind == EPHOR_CHANNEL_PEER && channel->changes % 2);
+        REQUIRE(partition->links[channel->link].peer == &model.partitions[channel->peer->id]);
+        REQUIRE(other->peer == real && other->peer_channel == number && other->key == channel->key);
+    }
+}
+
+void isolation_check(void)
+{
+    for (unsigned id = 0; id < MODEL_PARTITIONS; id++) {
+        struct model_partition *partition = &model.partitions[id];
+        struct partition *real = partition_find(id);
+
+        REQUIRE(partition->exists == (real != NULL));
+        if (!real)
+            continue;
+        check_memory(partition, &real->memory);
+        check_channels(partition, real);
+        for (unsigned i = 0; i < real->vcpu_count; i++)
+            check_vcpu(partition, real->vcpus[i]);
+    }
+}

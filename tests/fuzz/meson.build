@@ -1,0 +1,105 @@
+# libFuzzer targets (docs/fuzzing.md). Meson has one C compiler for a project, so clang is called by
+# hand; and through env, so that only those who run the tests need to have it.
+fs = import('fs')
+root = meson.project_source_root()
+devices = root / 'hypervisor/devices'
+
+# For each fuzz_NAME.c: its `runs` in ./dev test, the `code` under test, and what else it needs.
+fuzz_targets = {
+  'acpi': {
+    'runs': 5000,
+    'code': files('../../drivers/acpi.c', '../../drivers/madt.c', '../../drivers/power_tables.c'),
+    'helpers': files(root / 'guest-loader/pc/acpi_tables.c'),
+  },
+  'config': {'runs': 2000, 'code': config_sources},
+  'decode': {
+    'runs': 30000,
+    'code': files(root / 'hypervisor/emulate/decode.c'),
+    'helpers': zydis_oracle,
+    'libraries': ['-lZydis'],
+  },
+  'gzip': {
+    'runs': 3000,
+    'code': formats_sources,
+    'libraries': ['-lz'],
+  },
+  'hypercall': {
+    'runs': 1000,
+    'code': core_on_fakes,
+    'helpers': core_fakes + files('isolation.c', 'isolation_check.c'),
+    'c_args': core_fake_args,
+  },
+  'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
+  'kernel': {'runs': 10000, 'code': formats_sources},
+  'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},
+  'pci': {'runs': 2000, 'code': pc_sources},
+  'pic': {'runs': 3000, 'code': files(devices / 'pic.c')},
+  'pit': {'runs': 2000, 'code': files(devices / 'pit.c')},
+  'pm': {'runs': 2000, 'code': files(root / 'guest-loader/pc/pm.c')},
+  'rtc': {'runs': 2000, 'code': files(root / 'guest-loader/pc/cmos.c')},
+  'store': {'runs': 1000, 'code': store_sources},
+  'uart': {'runs': 2000, 'code': files(devices / 'uart.c')},
+}
+
+# Without PIE, clang 14's ASan also starts under kernels that randomise 32 bits of an address.
+clang = [
+  find_program('env'), 'clang', '-std=gnu17', '-O1', '-gline-tables-only', '-fno-pie',
+  '-fno-strict-aliasing', '-D_GNU_SOURCE', '-I' + root, '-I' + root / 'include',
+  '-I' + meson.project_build_root(), sanitizers,
+  '-DEPHOR_VERSION="@0@"'.format(meson.project_version()),
+]
+fuzz_runner = find_program('run')
+fuzz_objects = {}
+fuzz_programs = []
+fuzz_sources = []
+
+foreach name, target : fuzz_targets
+  measured = target['code'] + lib_sources
+  sources = files('fuzz.c', 'fuzz_' + name + '.c') + target.get('helpers', [])
+  fuzz_sources += sources
+  objects = []
+
+  # Only the code under test guides the fuzzer, and counts as coverage.
+  foreach source : measured + sources
+    object = fs.name(fs.parent(source)) + '-' + fs.stem(source) + '.o'
+    if object not in fuzz_objects
+      fuzz_objects += {object: custom_target(object,
+        input: source,
+        output: object,
+        depfile: object + '.d',
+        depends: dsdt,
+        command: [
+          clang, source in measured ? '-fsanitize=fuzzer-no-link' : [], target.get('c_args', []),
+          '-MD', '-MF', '@DEPFILE@', '-c', '@INPUT@', '-o', '@OUTPUT@',
+        ],
+      )}
+    endif
+    objects += fuzz_objects[object]
+  endforeach
+
+  program = custom_target('fuzz_' + name,
+    input: objects,
+    output: 'fuzz_' + name,
+    command: [
+      clang, '-no-pie', '-fsanitize=fuzzer', '@INPUT@', target.get('libraries', []), '-o', '@OUTPUT@',
+    ],
+  )
+  fuzz_programs += program
+  test('fuzz_' + name, fuzz_runner,
+    args: [program.full_path(), 'test', target['runs'].to_string()],
+    depends: program,
+    workdir: root,
+    suite: 'fuzz',
+    protocol: 'tap',
+    timeout: 300,
+  )
+endforeach
+
+alias_target('fuzzers', fuzz_programs)
+
+# Nothing builds this. It puts the targets into the compilation database, for clang-tidy.
+static_library('fuzz_targets', fuzz_sources,
+  include_directories: includes,
+  c_args: '-D_GNU_SOURCE',
+  build_by_default: false,
+)
