@@ -116,6 +116,8 @@ static bool check_end(const struct gzip *gzip, struct kernel_error *error)
 
     if (stream->status == INFLATE_DAMAGED)
         return fail(error, "its data is damaged");
+    if (stream->status == INFLATE_TOO_MANY_BLOCKS)
+        return fail(error, "it has an absurd number of blocks");
     if (stream->status == INFLATE_TRUNCATED)
         return fail(error, "it is truncated");
     if (stream->status == INFLATE_OVERFLOW || stream->written != stream->capacity ||

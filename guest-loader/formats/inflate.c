@@ -201,6 +201,8 @@ static void begin_block(struct inflate *stream)
 {
     unsigned type;
 
+    if (++stream->block_count > INFLATE_MAX_BLOCKS)
+        stop(stream, INFLATE_TOO_MANY_BLOCKS);
     stream->last_block = take(stream, 1);
     type = take(stream, 2);
     stream->place = type == BLOCK_STORED ? INFLATE_IN_STORED : INFLATE_IN_CODED;

@@ -10,11 +10,15 @@
 /* A step writes at most this much, and one more match. */
 #define INFLATE_STEP_SIZE (16 * KIB)
 
+/* Empty blocks take time and fill no output. Real files have one block in every few KiB. */
+#define INFLATE_MAX_BLOCKS 250000
+
 enum inflate_status {
     INFLATE_BUSY,
     INFLATE_DONE,
     INFLATE_TRUNCATED,
     INFLATE_OVERFLOW, /* the output does not fit */
+    INFLATE_TOO_MANY_BLOCKS,
     INFLATE_DAMAGED,
 };
 
@@ -42,6 +46,7 @@ struct inflate {
         INFLATE_IN_STORED,
         INFLATE_IN_CODED
     } place;
+    uint32_t block_count;
     bool last_block;
     uint32_t stored_left;
     struct inflate_code literals;

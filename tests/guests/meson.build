@@ -57,3 +57,5 @@ foreach name : test_guests.keys()
     build_by_default: true,
   )
 endforeach
+
+subdir('formats')

@@ -171,6 +171,27 @@ TEST(a_command_line_keeps_the_quotes_that_are_the_kernels)
     assert_string_equal(sound("cmdline =")->cmdline, "");
 }
 
+TEST(modules_keep_their_order_and_their_arguments)
+{
+    const struct config_partition *web =
+        sound("module = tasks.img\tfirst  second\nMODULE = \"a b\" \"c\" #d\n\nmodule = e\n");
+    const struct config_module expected[] = {
+        {"tasks.img", "first  second", 3}, {"a b", "\"c\" #d", 4}, {"e", "", 6}};
+    char lines[1024] = "";
+    size_t length = 0;
+
+    assert_int_equal(web->module_count, ARRAY_SIZE(expected));
+    for (size_t i = 0; i < ARRAY_SIZE(expected); i++) {
+        assert_string_equal(web->modules[i].path, expected[i].path);
+        assert_string_equal(web->modules[i].arguments, expected[i].arguments);
+        assert_int_equal(web->modules[i].line, expected[i].line);
+    }
+    for (unsigned i = 0; i <= CONFIG_MAX_MODULES; i++)
+        length += format(lines + length, sizeof(lines) - length, "module = m\n");
+    parse_web(lines);
+    assert_one_mistake("35: a partition can have at most 32 modules");
+}
+
 TEST(a_bad_line_names_its_cause_and_breaks_its_partition)
 {
     static const char *const cases[][2] = {
@@ -202,6 +223,10 @@ TEST(a_bad_line_names_its_cause_and_breaks_its_partition)
         {"append = quiet", "3: unknown key \"append\"; did you mean \"cmdline\"?"},
         {"disk = root.img", "3: disk is not supported by this version"},
         {"on-idle = shell", "3: on-idle belongs in the [system] section"},
+        {"module =", "3: module has no value"},
+        {"module = \"\" a", "3: module has no value"},
+        {"module = \"a b", "3: module has no closing quote"},
+        {"module = \"a\"b", "3: module needs a blank after"},
         {"memory: 1M", "3: expected KEY = VALUE"},
         {"exclusive = yes", "3: exclusive needs cpus"},
         {"exclusive = yes\ncpus = 0-1", "4: CPU 0 runs the loader"},
@@ -331,6 +356,7 @@ int main(void)
         cmocka_unit_test(utf16_reads_the_same),
         cmocka_unit_test(values_have_several_spellings),
         cmocka_unit_test(a_command_line_keeps_the_quotes_that_are_the_kernels),
+        cmocka_unit_test(modules_keep_their_order_and_their_arguments),
         cmocka_unit_test(a_bad_line_names_its_cause_and_breaks_its_partition),
         cmocka_unit_test(a_mistake_elsewhere_leaves_a_partition_alone),
         cmocka_unit_test(exclusive_cpus_have_one_owner),

@@ -90,6 +90,10 @@ TEST(fills_the_bios_data_area)
     assert_int_equal(field(low_memory, 0x400, 2), 0x3f8);
     assert_int_equal(field(low_memory, 0x40e, 2), 0x9f00);
     assert_int_equal(field(low_memory, 0x413, 2), 636);
+    assert_int_equal(field(low_memory, 0x449, 1), 3);
+    assert_int_equal(field(low_memory, 0x44a, 2), 80);
+    assert_int_equal(field(low_memory, 0x463, 2), 0x3d4);
+    assert_int_equal(field(low_memory, 0x484, 1), 24);
 }
 
 TEST(puts_the_fadt_fields_where_acpi_has_them)
@@ -129,6 +133,23 @@ TEST(lists_every_vcpu)
     }
 }
 
+TEST(lists_every_vcpu_in_the_mp_table)
+{
+    for (unsigned vcpus = 1; vcpus <= EPHOR_MAX_VCPUS; vcpus++) {
+        const uint8_t *table;
+
+        load(MIB, vcpus);
+        assert_memory_equal(map(0xf0000, 16), "_MP_", 4);
+        assert_int_equal(acpi_sum(map(0xf0000, 16), 16), 0);
+        table = map(field(low_memory, 0xf0004, 4), 44);
+        assert_memory_equal(table, "PCMP", 4);
+        assert_int_equal(acpi_sum(table, field(table, 4, 2)), 0);
+        for (size_t vcpu = 0; vcpu < vcpus; vcpu++)
+            assert_int_equal(field(table, 44 + 20 * vcpu, 2), vcpu << 8);
+        assert_int_equal(table[44 + 20 * vcpus], 1);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -137,6 +158,7 @@ int main(void)
         cmocka_unit_test(fills_the_bios_data_area),
         cmocka_unit_test(puts_the_fadt_fields_where_acpi_has_them),
         cmocka_unit_test(lists_every_vcpu),
+        cmocka_unit_test(lists_every_vcpu_in_the_mp_table),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

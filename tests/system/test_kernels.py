@@ -1,0 +1,104 @@
+"""Other people's kernels, as Debian ships them. docs/guests.md has the list."""
+
+import gzip
+import lzma
+import re
+import struct
+import subprocess
+
+import pytest
+
+from harness import BOCHS_INTEL, BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, VMLINUZ, boot, linux_config
+from harness.boot import FAST_LINUX
+
+GUESTS = BUILD / "guests"
+LINUX = {"cloud": VMLINUZ, "generic": GUESTS / "vmlinuz-generic"}
+ATTACHED = "[system]\nconsole = guest\n"
+LONG_TIMEOUT = 1800
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def vmlinux(bzimage):
+    """The ELF file within a bzImage, whose last four bytes are its size."""
+    image = bzimage.read_bytes()
+    offset, length = struct.unpack_from("<II", image, 0x248)
+    payload = image[(image[0x1f1] + 1) * 512 + offset:][:length - 4]
+    if payload.startswith(b"\xfd7zXZ"):
+        return lzma.decompress(payload)
+    return subprocess.run(["lz4", "-d"], input=payload, capture_output=True, check=True).stdout
+
+
+def boot_guest(machine, kernel, keys):
+    config = f"{ATTACHED}[partition guest]\nkernel = kernel\n{keys}"
+    return boot(machine, config, {"kernel": kernel}, cpus=1, timeout=LONG_TIMEOUT)
+
+
+def watch_memtest(console, goal):
+    """It redraws its screen every two seconds, with the count of errors below the rest."""
+    console.expect_text("Memtest86+ v")
+    console.expect(goal)
+    console.expect(r"Errors: \d+ ")
+    assert set(re.findall(r"Errors: (\d+)", console.log)) == {"0"}
+
+
+MEMTEST = "memory = 6M\ncmdline = console=ttyS0 nobench nopause\n"
+
+
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
+def test_memtest_finds_no_error(machine):
+    with boot_guest(machine, GUESTS / "memtest86+.bin", MEMTEST) as console:
+        watch_memtest(console, r"#([3-9]|10) +\[")
+
+
+@pytest.mark.parametrize("machine", [slow(QEMU), slow(BOCHS_INTEL)], ids=str, indirect=True)
+def test_memtest_completes_a_pass(machine):
+    with boot_guest(machine, GUESTS / "memtest86+.bin", MEMTEST) as console:
+        watch_memtest(console, r"Pass: +1 ")
+
+
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
+def test_gnu_mach_starts(machine):
+    keys = "memory = 64M\ncmdline = console=com0\n"
+    with boot_guest(machine, GUESTS / "gnumach.gz", keys) as console:
+        console.expect_text("GNU Mach 1.8")
+        console.expect(r"0+100000:0+4000000, available")
+        console.expect_text("No bootstrap code loaded")
+
+
+# test_linux.py boots the cloud kernel's bzImage on every machine.
+@pytest.mark.parametrize("machine, flavour, form", [
+    (QEMU, "cloud", "pvh.gz"),
+    slow(QEMU, "generic", "bzimage"),
+    slow(QEMU, "generic", "pvh"),
+    slow(BOCHS_INTEL, "cloud", "pvh"),
+    slow(BOCHS_INTEL, "generic", "bzimage"),
+    slow(BOCHS_INTEL, "generic", "pvh"),
+], ids=str, indirect=["machine"])
+def test_linux_boots(machine, flavour, form):
+    kernel = LINUX[flavour] if form == "bzimage" else vmlinux(LINUX[flavour])
+    if form.endswith(".gz"):
+        kernel = gzip.compress(kernel, compresslevel=1)
+    config = ATTACHED + linux_config("guest", memory="192M")
+    with boot(machine, config, {**LINUX_FILES, "vmlinuz": kernel}, timeout=LONG_TIMEOUT) as console:
+        console.expect(LINUX_PROMPT)
+        assert ("cloud" in console.linux("uname -r")) == (flavour == "cloud")
+        assert console.linux("cat /proc/cmdline") == f"console=ttyS0 {FAST_LINUX}"
+        # Linux notes its PVH entry as the loader type 0xb0.
+        loader = console.linux("cat /proc/sys/kernel/bootloader_type")
+        assert int(loader) == (0xff if form == "bzimage" else 0xb0)
+        console.send_line("poweroff -f")
+        console.expect_text("guest: powered off")
+
+
+@pytest.mark.parametrize("machine", [slow(QEMU)], ids=str, indirect=True)
+def test_linux_finds_its_cpus_in_the_mp_table(machine):
+    config = ATTACHED + linux_config("guest", f"console=ttyS0 acpi=off {FAST_LINUX}", vcpus=2,
+                                     memory="192M")
+    with boot(machine, config, {**LINUX_FILES, "vmlinuz": LINUX["generic"]}) as console:
+        console.expect(LINUX_PROMPT)
+        assert "EPHOR" in console.linux("dmesg | grep MPTABLE")
+        assert console.linux("nproc") == "2"
+        assert "IO-APIC" in console.linux("grep ttyS0 /proc/interrupts")
