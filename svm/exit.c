@@ -76,12 +76,31 @@ static bool requeue_event(struct vcpu *vcpu)
     return true;
 }
 
+/*
+ * QEMU exits between STI and HLT, and its VMRUN then forgets the shadow: the guest would take its
+ * interrupt first, and sleep on afterwards. So such a HLT is carried out now.
+ */
+static void finish_shadowed_halt(struct vcpu *vcpu)
+{
+    const struct vmcb *vmcb = vmcb_of(vcpu);
+    unsigned length;
+
+    if (likely(!(vmcb->interrupt_state & INTERRUPT_SHADOW)) || vmcb->cpl != 0)
+        return;
+    length = emulate_length(vcpu, HLT);
+    if (length && exit_halt(vcpu))
+        step_to(vcpu, exit_next_rip(vcpu, vmcb->rip, length));
+}
+
 /* The real interrupt is still pending. */
 static void handle_interrupt(struct vcpu *vcpu)
 {
-    requeue_event(vcpu);
+    bool during_event = requeue_event(vcpu);
+
     svm_take_interrupts();
     exit_interrupt(vcpu);
+    if (!during_event)
+        finish_shadowed_halt(vcpu);
 }
 
 static void handle_exception(struct vcpu *vcpu, uint8_t vector)

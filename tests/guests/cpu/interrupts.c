@@ -6,19 +6,22 @@
 #define TO_SELF       (APIC_TO_SELF << APIC_SHORTHAND_SHIFT)
 #define SEND_NMI      (APIC_NMI << APIC_DELIVERY_SHIFT)
 #define NON_CANONICAL BIT(62)
+#define OPCODE_HLT    0xf4
 #define GATE_SIZE     16
 #define GATE_TYPE     5
 #define GATE_P        0x80
 
-#define ROUNDS           300
-#define QUIET_LOOPS      200     /* without an exit, which would hide a repeated delivery */
-#define QUIET_CONSOLE_US 2000000 /* by then the loader has shown all output, and sleeps */
-#define HALT_US          2000
+#define RACE_INSTRUCTIONS 4000 /* more than setting the timer and running quietly take */
+#define ROUNDS            300
+#define QUIET_LOOPS       200     /* without an exit, which would hide a repeated delivery */
+#define QUIET_CONSOLE_US  2000000 /* by then the loader has shown all output, and sleeps */
+#define HALT_US           2000
 
 static volatile unsigned count;
 static volatile unsigned while_masked;
 static volatile uint64_t last_rip;
 static volatile uint64_t order; /* a byte for each vector */
+static volatile unsigned lost_wake_ups;
 static volatile unsigned nmi_depth;
 static volatile unsigned nested_nmis;
 
@@ -153,6 +156,30 @@ static void check_exactly_once(enum apic_mode mode, const char *name)
     check_equal(while_masked, 0, "once: none with interrupts off, by %s", name);
 }
 
+static void note_wake_up(struct trap_frame *frame)
+{
+    if (*(const uint8_t *)frame->rip == OPCODE_HLT) {
+        lost_wake_ups++;
+        frame->rip++;
+    }
+    apic_eoi();
+}
+
+/* The real timer's interrupt creeps across STI and HLT, and at some point exits between them. */
+static void check_halt_race(void)
+{
+    trap_set_handler(VECTOR_LOW, note_wake_up);
+    apic_write(APIC_LVT_TIMER, APIC_TIMER_TSC_DEADLINE | VECTOR_LOW);
+    for (unsigned delay = 0; delay < RACE_INSTRUCTIONS; delay++) {
+        wrmsr(MSR_TSC_DEADLINE, rdtsc() + delay);
+        run_quietly();
+        interrupts_wait();
+    }
+    check_equal(lost_wake_ups, 0, "halt: no interrupt slips in between STI and HLT");
+    apic_write(APIC_LVT_TIMER, APIC_MASKED);
+    trap_set_handler(VECTOR_LOW, note_interrupt);
+}
+
 static void check_halt(void)
 {
     uint64_t deadline;
@@ -225,6 +252,7 @@ void interrupts_check(void)
     check_exactly_once(X2APIC, "x2APIC");
     check_exactly_once(XAPIC, "xAPIC");
     check_halt();
+    check_halt_race();
     check_nmis();
     check_double_fault();
 }
