@@ -34,7 +34,7 @@ void qemu_prepare(struct emulator *emulator, const struct options *options, int 
 
     emulator->process.package = "qemu-system-x86";
     WORDS_ADD(command, "qemu-system-x86_64", "-nodefaults", "-no-user-config", "-display", "none",
-              "-vga", "std", "-machine", "q35", "-accel", with_kvm ? "kvm" : "tcg");
+              "-vga", "std", "-machine", "q35", "-accel", with_kvm ? "kvm" : EMULATION);
     WORDS_ADD(command, "-cpu", options->cpu ? options->cpu : default_cpu, "-smp",
               pool_format("%u", options->cpus), "-m",
               pool_format("%lluM", align_up(options->memory, MIB) / MIB));
