@@ -5,6 +5,9 @@
 #include "tools/files.h"
 #include "tools/report.h"
 
+/* With a thread for each CPU, an XRSTOR on any of them can corrupt CPU 0's AMD-V state. */
+#define EMULATION "tcg,thread=single"
+
 static struct serial_line add_uart(struct words *command, const char *name, const char *place)
 {
     int ends[2];
