@@ -83,8 +83,11 @@ static void handle_exception(struct vcpu *vcpu)
         exit_interrupt(vcpu);
         return;
     }
-    if (event_type(event) == EVENT_PRIVILEGED_SOFTWARE)
+    /* INT1 traps, and leaves DR6 as it is. */
+    if (event_type(event) == EVENT_PRIVILEGED_SOFTWARE) {
         vmwrite(GUEST_RIP, exit_next_rip(vcpu, vmread(GUEST_RIP), vmread(INSTRUCTION_LENGTH)));
+        causes = read_dr6() & DR6_BREAKPOINTS;
+    }
     exit_exception(vcpu, event_vector(event), event.error_code, causes);
 }
 

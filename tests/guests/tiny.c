@@ -80,6 +80,15 @@ static void spin(const char *value)
     interrupts_disable();
 }
 
+/* pause: spins on PAUSE for ever, as if for a lock. */
+static void pause(const char *value)
+{
+    (void)value;
+    interrupts_enable();
+    for (;;)
+        cpu_relax();
+}
+
 /* triple-fault */
 static void crash(const char *value)
 {
@@ -222,13 +231,11 @@ static void check_zero(const char *value)
 }
 
 static const struct action actions[] = {
-    {"hello", say_hello},    {"say", say},
-    {"bytes", send_bytes},   {"sleep", sleep},
-    {"idle", idle},          {"spin", spin},
-    {"spin-cli", spin_cli},  {"triple-fault", crash},
-    {"reboot", reboot},      {"flood", flood},
-    {"blast", blast},        {"key", wait_for_key},
-    {"echo", echo},          {"button", wait_for_button},
+    {"hello", say_hello},    {"say", say},         {"bytes", send_bytes},
+    {"sleep", sleep},        {"idle", idle},       {"spin", spin},
+    {"spin-cli", spin_cli},  {"pause", pause},     {"triple-fault", crash},
+    {"reboot", reboot},      {"flood", flood},     {"blast", blast},
+    {"key", wait_for_key},   {"echo", echo},       {"button", wait_for_button},
     {"dirty", dirty_memory}, {"zero", check_zero},
 };
 

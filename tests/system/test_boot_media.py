@@ -120,6 +120,18 @@ def test_the_documented_grub_entries_boot(tmp_path, entry, firmware):
     assert_ran(console.log, ["a"])
 
 
+def test_the_firmware_may_hand_over_in_x2apic_mode(tmp_path):
+    """Only Bochs's Intel CPU has an x2APIC. The second CPU still wakes in xAPIC mode."""
+    folder = make_folder(tmp_path, POWER_OFF + partition("a", "k") + "cpus = 1\n",
+                         {"k": guest("tiny")})
+    script = ("wrmsr 0x1b 0xfee00d00\nrdmsr -v base 0x1b\n"
+              'if [ "$base" != fee00d00 ]; then halt; fi\n'
+              "set gfxpayload=text\nsource /ephor/grub.cfg\n")
+    with boot_image(BOCHS_INTEL, make_grub_cd(folder, script), cpus=2) as console:
+        assert console.wait() == 0
+    assert_ran(console.log, ["a"])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("firmware", ["bios", "uefi"])
 def test_a_thousand_partitions_each_have_an_image_of_their_own(firmware):

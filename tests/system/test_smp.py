@@ -3,7 +3,7 @@
 import pytest
 
 from guest_checks import read_checks
-from harness import QEMU
+from harness import BOCHS_AMD, BOCHS_INTEL, QEMU
 from harness.partitions import await_end, await_line, boot_small, query, run_to_end, small_partition
 
 TOPICS = ["identity", "startup", "nmi", "turns", "tsc", "xapic", "x2apic"]
@@ -57,3 +57,22 @@ def test_sparse_apic_ids(machine):
         for cpu in range(4):
             await_line(console, rf"\[on{cpu}\] hello from tiny")
             assert query(console, f"stats on{cpu}")["partitions"][0]["vcpus"][0]["cpu"] == cpu
+
+
+@pytest.mark.parametrize("machine", [BOCHS_INTEL, BOCHS_AMD], ids=str, indirect=True)
+def test_only_a_vcpu_with_siblings_takes_pause_loop_exits(machine):
+    """QEMU has no pause filter."""
+    with boot_small(machine, small_partition("alone", "tiny", "pause"),
+                    small_partition("pair", "tiny", "pause", vcpus=2),
+                    small_partition("timer", "tiny", "sleep=100")) as console:
+        await_end(console, "timer")
+        alone, pair, _ = query(console, "stats")["partitions"]
+    assert alone["vcpus"][0]["exits"]["pause"] == 0
+    assert pair["vcpus"][0]["exits"]["pause"] > 0
+
+
+@pytest.mark.slow
+def test_the_most_cpus_that_qemu_has_without_an_x2apic():
+    with boot_small(QEMU, small_partition("last", "tiny", "hello", cpus=254), cpus=255) as console:
+        assert await_end(console, "last") == "powered off"
+        assert query(console, "info")["cpus"] == 255

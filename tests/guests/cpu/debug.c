@@ -104,6 +104,12 @@ static void check_debug_instructions(void)
         return;
     __asm__ volatile("lea 1f(%%rip), %0; .byte 0xf1; 1: nop" : "=r"(end) : : "memory");
     check_trap(end, 0, "breakpoints: INT1");
+    __asm__ volatile("lea 1f(%%rip), %0; mov %%ss, %%edx; pushf; orl $0x100, (%%rsp); popf; "
+                     "mov %%edx, %%ss; .byte 0xf1; 1: nop"
+                     : "=&r"(end)
+                     :
+                     : "rdx", "memory");
+    check_trap(end, 0, "breakpoints: INT1 is no single step, even after MOV SS");
 }
 
 static void read_misaligned(void)
