@@ -11,8 +11,8 @@ int64_t loader_create_service(struct partition *loader, uint64_t cpu,
     struct ephor_request *request = guest_memory_find(&loader->memory, request_gpa, true);
     struct vcpu *service;
 
-    if (cpu >= cpu_count || !request || request_gpa % PAGE_SIZE > PAGE_SIZE - sizeof(*request) ||
-        !vcpu_state_is_sound(state))
+    if (cpu >= cpu_count || !request || !is_aligned(request_gpa, _Alignof(struct ephor_request)) ||
+        request_gpa % PAGE_SIZE > PAGE_SIZE - sizeof(*request) || !vcpu_state_is_sound(state))
         return EPHOR_E_INVALID;
     if (cpus[cpu]->service)
         return EPHOR_E_STATE;

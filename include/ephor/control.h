@@ -112,7 +112,7 @@ enum ephor_control_call {
 
     /*
      * (CPU, ephor_vcpu_state *, ephor_request *). Creates that CPU's service vCPU, which first
-     * runs when there is a request. The request must not cross a page boundary. Until then,
+     * runs when there is a request. The request must be aligned, and within one page. Until then,
      * forwarded reads on that CPU give all ones and writes are dropped.
      */
     EPHOR_CALL_SERVICE_CREATE = 0x1200,

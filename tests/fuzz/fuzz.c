@@ -7,8 +7,8 @@
 #include "tests/unit/random.h"
 
 #define SEEDS_OPTION     "--seeds="
-#define RANDOM_SEEDS     32
-#define RANDOM_SEED_STEP 16
+#define RANDOM_SEEDS     256
+#define RANDOM_SEED_STEP 4
 #define MAX_SEED_FILE    (64 * KIB)
 
 int LLVMFuzzerInitialize(const int *count, char ***arguments);

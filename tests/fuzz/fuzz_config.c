@@ -158,21 +158,26 @@ void fuzz_run(void)
     free(reading.memory);
 }
 
+/* The examples, and each key with each kind of value. */
 void fuzz_make_seeds(void)
 {
     static const char *const values[] = {
-        "1", "yes", "none", "\"a b\"", "1.5 GiB", "0,2-3", "50%", "pause",
+        "2",    "yes",   "none", "\"b c\"",    "1.5 GiB", "0,2-3",
+        "150%", "pause", "b",    "r readonly", "store",
     };
 
     fuzz_seed_file("examples/demo/ephor.conf");
     fuzz_seed_file("examples/partitions/ephor.conf");
-    for (size_t i = 0; i < ARRAY_SIZE(values); i++) {
-        char text[4 * KIB] = "[partition a]\n";
+    for (unsigned key = 0; key < CONFIG_KEYS; key++) {
+        for (size_t i = 0; i < ARRAY_SIZE(values); i++) {
+            char text[KIB];
 
-        for (unsigned key = 0; key < CONFIG_KEYS; key++)
-            snprintf(text + strlen(text), sizeof(text) - strlen(text), "%s%s = %s\n",
-                     key == CONFIG_PARTITION_KEYS ? "[system]\n" : "", config_key_name(key),
+            snprintf(text, sizeof(text),
+                     "[region r]\nsize = 4K\n[partition b]\nkernel = k\ncpus = 2\nexclusive = on\n"
+                     "[partition a]\nkernel = k\n%s%s = %s\n",
+                     key < CONFIG_PARTITION_KEYS ? "" : "[system]\n", config_key_name(key),
                      values[i]);
-        fuzz_seed(text, strlen(text));
+            fuzz_seed(text, strlen(text));
+        }
     }
 }

@@ -71,6 +71,8 @@ static void compare_stream(const uint8_t *data, size_t size)
     REQUIRE(output || !sound);
     REQUIRE(!output || (length == zlib.total_out && memcmp(output, expected, length) == 0));
     free(output);
+    file[sizeof(header) + size] ^= 1; /* in the CRC */
+    REQUIRE(!sound || !unpack(file, sizeof(header) + size + sizeof(trailer), &length));
     free(file);
 }
 

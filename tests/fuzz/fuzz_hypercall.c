@@ -20,8 +20,10 @@
 enum kind {
     ZERO,
     FLAG,
+    FEW,
     SMALL,
     BYTE,
+    KIND,
     ID,
     PAGE,
     PLACE,
@@ -38,15 +40,17 @@ struct form {
     uint8_t kinds[4];
 };
 
+#define GRANT_FORMS 4 /* the first of these */
+
 static const struct form guest_forms[] = {
-    {EPHOR_CALL_GRANT_CREATE, {FLAG, PAGE, SMALL, FLAG}},
-    {EPHOR_CALL_GRANT_MAP, {FLAG, SMALL, WINDOW, FLAG}},
+    {EPHOR_CALL_GRANT_CREATE, {FLAG, PAGE, FEW, FLAG}},
+    {EPHOR_CALL_GRANT_MAP, {FLAG, FEW, WINDOW, FLAG}},
     {EPHOR_CALL_GRANT_UNMAP, {WINDOW}},
-    {EPHOR_CALL_GRANT_REVOKE, {SMALL}},
+    {EPHOR_CALL_GRANT_REVOKE, {FEW}},
     {EPHOR_CALL_VERSION, {ZERO}},
     {EPHOR_CALL_KEEP_PRIVILEGES, {BYTE}},
     {EPHOR_CALL_SHARED_INFO, {PLACE, BYTE}},
-    {EPHOR_CALL_CHANNEL_OPEN, {ID, FLAG, FLAG, FLAG}},
+    {EPHOR_CALL_CHANNEL_OPEN, {KIND, FLAG, FLAG, FLAG}},
     {EPHOR_CALL_CHANNEL_CLOSE, {SMALL}},
     {EPHOR_CALL_CHANNEL_BIND, {SMALL, SMALL}},
     {EPHOR_CALL_CHANNEL_SEND, {SMALL}},
@@ -111,19 +115,35 @@ static uint64_t pick_place(void)
     return places[choice % ARRAY_SIZE(places)] + choice / ARRAY_SIZE(places) % 4 * PAGE_SIZE;
 }
 
+static uint64_t pick_id(void)
+{
+    return fuzz_below(4) ? 1 + fuzz_below(FIRST_GUESTS) : fuzz_below(MODEL_PARTITIONS);
+}
+
+static uint64_t pick_usual_page(void)
+{
+    static const uint64_t pages[] = {0, PAGE_SIZE, GUEST_RAM - PAGE_SIZE, EPHOR_GRANT_WINDOW};
+
+    return fuzz_below(4) ? FUZZ_PICK(pages) : pick_place();
+}
+
 static uint64_t pick_usual(enum kind kind)
 {
     switch (kind) {
     case FLAG:
         return fuzz_flag();
+    case FEW:
+        return fuzz_below(3);
+    case KIND:
+        return fuzz_below(EPHOR_CHANNEL_STORE + 2);
     case SMALL:
         return fuzz_below(4);
     case BYTE:
         return fuzz_magnitude(8);
     case ID:
-        return fuzz_below(MODEL_PARTITIONS);
+        return pick_id();
     case PAGE:
-        return fuzz_below(4) ? fuzz_flag() * PAGE_SIZE : pick_place();
+        return pick_usual_page();
     case PLACE:
         return pick_place();
     case WINDOW:
@@ -131,7 +151,7 @@ static uint64_t pick_usual(enum kind kind)
     case PAGES:
         return fuzz_below(8) ? fuzz_below(4) * PAGE_SIZE : LARGE_PAGE;
     case BUFFER:
-        return pick_place() + fuzz_magnitude(12);
+        return pick_usual_page() + fuzz_magnitude(12);
     case LENGTH:
         return fuzz_magnitude(14);
     case HOST:
@@ -220,30 +240,43 @@ static void serve(struct vcpu *service)
     call_in_form(service, &FUZZ_PICK(control_forms));
 }
 
-/* Three guests in a ring: link 0 of each leads to link 1 of the next. */
+/* It has some RAM, a page of the loader's after that, and two links. */
+static void build_guest(uint64_t id)
+{
+    struct ephor_share share = {GUEST_RAM, FAKE_LOADER_RAM - PAGE_SIZE, PAGE_SIZE, fuzz_flag()};
+
+    MUST_CALL(fake_loader(), EPHOR_CALL_PARTITION_CREATE, 2);
+    MUST_CALL(fake_loader(), EPHOR_CALL_MEMORY_ADD, id, 0, GUEST_RAM);
+    MUST_CALL(fake_loader(), EPHOR_CALL_MEMORY_SHARE, id, fake_stage(&share, sizeof(share)));
+    MUST_CALL(fake_loader(), EPHOR_CALL_SET_LINKS, id, BIT(0) | BIT(1));
+    MUST_CALL(fake_loader(), EPHOR_CALL_PARTITION_START, id,
+              fake_stage(&long_mode, sizeof(long_mode)));
+}
+
+static void open_channels(struct vcpu *vcpu)
+{
+    MUST_CALL(vcpu, EPHOR_CALL_SHARED_INFO, 0, UPCALL_VECTOR);
+    MUST_CALL(vcpu, EPHOR_CALL_CHANNEL_OPEN, EPHOR_CHANNEL_PEER, 0, fuzz_flag(), 0);
+    MUST_CALL(vcpu, EPHOR_CALL_CHANNEL_OPEN, 1 + fuzz_below(EPHOR_CHANNEL_STORE), 0, 0, 1);
+}
+
+/* Guests in a ring, most of which lend to the next: link 0 of each leads to link 1 of that. */
 static void start_guests(void)
 {
-    for (uint64_t id = 1; id <= FIRST_GUESTS; id++) {
-        MUST_CALL(fake_loader(), EPHOR_CALL_PARTITION_CREATE, 2);
-        MUST_CALL(fake_loader(), EPHOR_CALL_MEMORY_ADD, id, 0, GUEST_RAM);
-        MUST_CALL(fake_loader(), EPHOR_CALL_SET_LINKS, id, BIT(0) | BIT(1));
-        MUST_CALL(fake_loader(), EPHOR_CALL_PARTITION_START, id,
-                  fake_stage(&long_mode, sizeof(long_mode)));
-    }
+    for (uint64_t id = 1; id <= FIRST_GUESTS; id++)
+        build_guest(id);
     for (uint64_t id = 1; id <= FIRST_GUESTS; id++) {
         struct vcpu *vcpu = partition_find(id)->vcpus[0];
 
         MUST_CALL(fake_loader(), EPHOR_CALL_LINK_JOIN, id, 0, id % FIRST_GUESTS + 1, 1);
         REQUIRE(fake_enter(vcpu));
-        if (fuzz_flag())
-            MUST_CALL(vcpu, EPHOR_CALL_SHARED_INFO, 0, UPCALL_VECTOR);
-        if (fuzz_flag())
-            MUST_CALL(vcpu, EPHOR_CALL_GRANT_CREATE, 0, PAGE_SIZE, 2, EPHOR_GRANT_WRITABLE);
+        if (fuzz_below(4))
+            open_channels(vcpu);
+        MUST_CALL(vcpu, EPHOR_CALL_GRANT_CREATE, 0, PAGE_SIZE, 2, fuzz_flag());
     }
     for (uint64_t id = 1; id <= FIRST_GUESTS; id++) {
-        if (fuzz_flag())
-            call(partition_find(id)->vcpus[0], EPHOR_CALL_GRANT_MAP,
-                 (const uint64_t[4]){1, 0, EPHOR_GRANT_WINDOW, EPHOR_GRANT_WRITABLE});
+        if (fuzz_below(4))
+            MUST_CALL(partition_find(id)->vcpus[0], EPHOR_CALL_GRANT_MAP, 1, 0, EPHOR_GRANT_WINDOW);
     }
 }
 
@@ -291,7 +324,7 @@ static void misbehave(struct vcpu *vcpu)
 
 static void step_guest(void)
 {
-    struct partition *partition = partition_find(1 + fuzz_below(MODEL_PARTITIONS - 1));
+    struct partition *partition = partition_find(max_u64(pick_id(), 1));
     struct vcpu *vcpu = partition ? partition->vcpus[fuzz_below(partition->vcpu_count)] : NULL;
     unsigned action = fuzz_below(8);
 
@@ -302,13 +335,14 @@ static void step_guest(void)
     else if (action == 2)
         call_in_form(vcpu, &FUZZ_PICK(control_forms));
     else if (action > 2)
-        call_in_form(vcpu, &guest_forms[fuzz_below(action == 3 ? 4 : ARRAY_SIZE(guest_forms))]);
+        call_in_form(vcpu,
+                     &guest_forms[fuzz_below(action < 5 ? GRANT_FORMS : ARRAY_SIZE(guest_forms))]);
 }
 
 /* Brings a destruction on, which takes several calls and a turn for each vCPU. */
 static void step_destroy(void)
 {
-    uint64_t id = fuzz_below(MODEL_PARTITIONS);
+    uint64_t id = pick_id();
     const struct partition *partition;
 
     call(fake_loader(), EPHOR_CALL_PARTITION_DESTROY, (const uint64_t[4]){id});
@@ -319,7 +353,7 @@ static void step_destroy(void)
 
 static void step(void)
 {
-    switch (fuzz_below(16)) {
+    switch (fuzz_below(32)) {
     case 0:
         fake_pass_time(fuzz_magnitude(TIME_STEP_BITS));
         fake_preempt(cpus[fuzz_below(FAKE_CPUS)]);
@@ -330,7 +364,7 @@ static void step(void)
     case 2:
         step_destroy();
         break;
-    case 3 ... 7:
+    case 3 ... 11:
         call_in_form(fake_loader(), &FUZZ_PICK(control_forms));
         break;
     default:

@@ -183,7 +183,7 @@ static void seed_bzimage(void)
              .e_phentsize = sizeof(file.segments[0]),                                              \
              .e_phnum = ARRAY_SIZE(file.segments)},                                                \
             {{PT_LOAD, .p_paddr = MIB, .p_filesz = sizeof(file), .p_memsz = PAGE_SIZE},            \
-             {PT_LOAD, .p_paddr = 2 * MIB, .p_memsz = PAGE_SIZE},                                  \
+             {PT_LOAD, .p_paddr = MIB + PAGE_SIZE, .p_filesz = 1, .p_memsz = PAGE_SIZE},           \
              {PT_NOTE, .p_offset = offsetof(typeof(file), notes), .p_filesz = sizeof(body)}},      \
             {0},                                                                                   \
         };                                                                                         \

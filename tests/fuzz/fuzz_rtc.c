@@ -14,6 +14,14 @@ static struct cmos cmos;
 static uint64_t now;
 static uint8_t memory[CMOS_SIZE];
 
+static bool irq_at(uint64_t time)
+{
+    struct cmos copy = cmos;
+
+    cmos_advance(&copy, time);
+    return cmos_irq(&copy);
+}
+
 static uint8_t select_register(void)
 {
     uint8_t index = fuzz_flag() ? (uint8_t)fuzz_below(CMOS_D + 1) : fuzz_byte();
@@ -22,14 +30,13 @@ static uint8_t select_register(void)
     return index % CMOS_SIZE;
 }
 
-static void read_register(void)
+static void read_selected(uint8_t index)
 {
-    uint8_t index = select_register();
     bool irq = cmos_irq(&cmos);
     uint8_t value = cmos_read(&cmos, now);
 
     if (index == CMOS_C)
-        REQUIRE(!!(value & CMOS_C_IRQF) == irq && !cmos_irq(&cmos));
+        REQUIRE(!!(value & CMOS_C_IRQF) == irq && !irq_at(now));
     else if (index == CMOS_D)
         REQUIRE(value == CMOS_D_VRT);
     else if (index > CMOS_D && index != CMOS_CENTURY)
@@ -58,14 +65,6 @@ static void pass_time(uint64_t ticks)
     REQUIRE(!runs || !before || !after || after - expected <= 1);
 }
 
-static bool irq_at(uint64_t time)
-{
-    struct cmos copy = cmos;
-
-    cmos_advance(&copy, time);
-    return cmos_irq(&copy);
-}
-
 static void check_deadline(void)
 {
     uint64_t deadline = cmos_deadline(&cmos);
@@ -92,8 +91,13 @@ void fuzz_run(void)
         case 1 ... 3:
             pass_time(fuzz_magnitude(TIME_STEP_BITS));
             break;
-        case 4 ... 7:
-            read_register();
+        case 4:
+            pass_time(min_u64(cmos_deadline(&cmos) - now, BIT(TIME_STEP_BITS)));
+            cmos_select(&cmos, CMOS_C);
+            read_selected(CMOS_C);
+            break;
+        case 5 ... 7:
+            read_selected(select_register());
             break;
         default:
             write_register();

@@ -109,7 +109,8 @@ static void pick_path(char path[EPHOR_STORE_PATH_SIZE])
 
     for (unsigned i = 0; i < depth; i++)
         length += snprintf(path + length, EPHOR_STORE_PATH_SIZE - length, "%s%s",
-                           i || choice % 2 ? "/" : "", FUZZ_PICK(names));
+                           i || choice % 2 ? "/" : "",
+                           names[fuzz_below(i ? ARRAY_SIZE(names) : HOMES + 1)]);
     /* Many short names, up to a path that has no end. */
     if (choice >= UINT8_MAX - 16) {
         for (size_t end = min_u64(fuzz_byte(), EPHOR_STORE_PATH_SIZE); length < end; length++)
@@ -222,6 +223,7 @@ void fuzz_run(void)
     }
     link_homes(0, 1);
     link_homes(1, 2);
+    link_homes(2, 0);
     while (fuzz_has_more()) {
         unsigned home = fuzz_below(HOMES);
 
@@ -232,7 +234,7 @@ void fuzz_run(void)
         case 1:
             link_homes(home, fuzz_below(HOMES));
             break;
-        case 2 ... 4:
+        case 2 ... 7:
             permit_all(&homes[home]);
             break;
         default:

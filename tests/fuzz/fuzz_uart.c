@@ -23,7 +23,6 @@ struct stream {
 static struct uart uart;
 static struct stream output;
 static struct stream input;
-static unsigned promised_room;
 static uint8_t buffer[BIT(BURST_BITS)];
 
 static uint8_t byte_at(unsigned position)
@@ -40,8 +39,6 @@ static void send(void)
 
     REQUIRE(uart_write(&uart, REG_DATA, byte_at(output.put)) == (leaves && was_empty));
     REQUIRE(uart.dropped == dropped + (leaves && !fits));
-    REQUIRE(fits || !promised_room);
-    promised_room -= promised_room > 0;
     output.put += leaves && fits;
 }
 
@@ -62,8 +59,8 @@ static uint8_t read_register(unsigned reg)
         REQUIRE(input.got < input.put && value == byte_at(input.got++));
     if (reg == REG_IIR)
         REQUIRE(interrupt == ((uart.mcr & MCR_OUT2) && !(value & IIR_NONE)));
-    if (reg == REG_LSR && (value & LSR_THRE))
-        promised_room = UART_FIFO_SIZE;
+    if (reg == REG_LSR)
+        REQUIRE(!!(value & LSR_THRE) == (output.put - output.got <= RING_SIZE - UART_FIFO_SIZE));
     return value;
 }
 
@@ -103,7 +100,6 @@ void fuzz_run(void)
 {
     uart_reset(&uart);
     output = input = (struct stream){0};
-    promised_room = 0;
     /* Only at the start, as it is slow. */
     if (fuzz_below(16) == 0)
         nearly_fill(fuzz_below(2 * UART_FIFO_SIZE));

@@ -7,7 +7,7 @@ devices = root / 'hypervisor/devices'
 # For each fuzz_NAME.c: its `runs` in ./dev test, the `code` under test, and what else it needs.
 fuzz_targets = {
   'acpi': {
-    'runs': 5000,
+    'runs': 20000,
     'code': files('../../drivers/acpi.c', '../../drivers/madt.c', '../../drivers/power_tables.c'),
     'helpers': files(root / 'guest-loader/pc/acpi_tables.c'),
   },
@@ -24,20 +24,20 @@ fuzz_targets = {
     'libraries': ['-lz'],
   },
   'hypercall': {
-    'runs': 1000,
+    'runs': 2000,
     'code': core_on_fakes,
     'helpers': core_fakes + files('isolation.c', 'isolation_check.c'),
     'c_args': core_fake_args,
   },
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
-  'kernel': {'runs': 10000, 'code': formats_sources},
+  'kernel': {'runs': 30000, 'code': formats_sources},
   'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},
   'pci': {'runs': 2000, 'code': pc_sources},
   'pic': {'runs': 3000, 'code': files(devices / 'pic.c')},
   'pit': {'runs': 2000, 'code': files(devices / 'pit.c')},
   'pm': {'runs': 2000, 'code': files(root / 'guest-loader/pc/pm.c')},
   'rtc': {'runs': 2000, 'code': files(root / 'guest-loader/pc/cmos.c')},
-  'store': {'runs': 1000, 'code': store_sources},
+  'store': {'runs': 2000, 'code': store_sources},
   'uart': {'runs': 2000, 'code': files(devices / 'uart.c')},
 }
 

@@ -36,5 +36,7 @@ fake_machine = declare_dependency(link_with: static_library('fake_machine',
   pic: true,
   build_by_default: false,
 ))
-unit_tests += {'grants': files('test_grants.c'), 'policy': files('test_policy.c')}
-unit_dependencies += {'grants': fake_machine, 'policy': fake_machine}
+foreach name : ['control_calls', 'grants', 'policy']
+  unit_tests += {name: files('test_' + name + '.c')}
+  unit_dependencies += {name: fake_machine}
+endforeach
