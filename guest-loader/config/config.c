@@ -25,6 +25,7 @@ struct parser {
     enum section section;
     struct config_partition *partition;
     struct config_partition discarded; /* takes the keys of one whose heading was refused */
+    bool is_full;                      /* a partition past the limit has been reported */
     struct config_region *region;
     uint32_t system_key_lines[CONFIG_KEYS];
 };
@@ -70,16 +71,22 @@ static void end_section(struct parser *parser)
 static bool begin_partition(struct parser *parser, const char *name)
 {
     struct config *config = parser->config;
-    const struct config_partition *namesake = partition_find(config, name);
+    const struct config_partition *namesake;
 
+    /* A file may have room for half a million more. They are refused together, and not read. */
+    if (parser->is_full)
+        return true;
+    namesake = partition_find(config, name);
     parser->section = SECTION_PARTITION;
     parser->partition = &parser->discarded;
     partition_set_defaults(parser->partition);
     if (namesake)
         return text_fail(&parser->error, "there is already a partition %s, on line %u",
                          namesake->name, namesake->line);
-    if (config->partition_count == CONFIG_MAX_PARTITIONS)
-        return text_fail(&parser->error, "there can be at most %u partitions",
+    parser->is_full = config->partition_count == CONFIG_MAX_PARTITIONS;
+    if (parser->is_full)
+        return text_fail(&parser->error,
+                         "there can be at most %u partitions: this and all further are skipped",
                          CONFIG_MAX_PARTITIONS);
     if (!config_partition_init(&config->partitions[config->partition_count], name, &parser->error))
         return false;

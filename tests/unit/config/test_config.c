@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <uchar.h>
 
 #include "lib/cpuset.h"
@@ -304,6 +305,33 @@ TEST(the_limits_are_exact)
     assert_one_mistake("3: cmdline is 4096 bytes long; the limit is 4095");
 }
 
+TEST(a_file_past_the_limit_is_not_even_read)
+{
+    size_t size = CONFIG_MAX_FILE_SIZE + 1;
+    void *unreadable = mmap(NULL, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    uint64_t little;
+
+    assert_true(unreadable != MAP_FAILED);
+    assert_true(config_memory_needed(unreadable, size) <= sizeof(little));
+    mistakes[0] = '\0';
+    config_parse(&config, unreadable, size, &little, collect, mistakes);
+    assert_one_mistake("1: the file is larger than 8 MiB");
+    munmap(unreadable, size);
+}
+
+TEST(partitions_past_the_limit_are_one_mistake)
+{
+    static char text[MIB];
+    size_t length = 0;
+
+    for (unsigned i = 0; i < 10 * CONFIG_MAX_PARTITIONS; i++)
+        length += format(text + length, sizeof(text) - length, "[partition p%u]\nkernel = k\n", i);
+    format(text + length, sizeof(text) - length, "[system]\nconsole = p7\n");
+    parse(text);
+    assert_one_mistake("2001: there can be at most 1000 partitions: this and all further");
+    assert_string_equal(config.console, "p7");
+}
+
 TEST(one_key_at_a_time_changes_nothing_when_it_fails)
 {
     struct config_partition partition;
@@ -361,6 +389,8 @@ int main(void)
         cmocka_unit_test(a_mistake_elsewhere_leaves_a_partition_alone),
         cmocka_unit_test(exclusive_cpus_have_one_owner),
         cmocka_unit_test(the_limits_are_exact),
+        cmocka_unit_test(a_file_past_the_limit_is_not_even_read),
+        cmocka_unit_test(partitions_past_the_limit_are_one_mistake),
         cmocka_unit_test(one_key_at_a_time_changes_nothing_when_it_fails),
         cmocka_unit_test(any_damage_is_survived),
     };
