@@ -70,9 +70,11 @@ static void continue_stop(struct partition *partition)
     if (!channel_disconnect(&partition->channel))
         return;
     partition->dead = partition->next_state == PARTITION_PAUSED;
-    if (partition->id && !partition->dead) {
-        /* First, so that a peer which hears of the death finds nothing stale in the store. */
-        home_close(partition);
+    /* First, so that a peer which hears of the death finds nothing stale in the store. */
+    home_close(partition);
+    if (partition->dead) {
+        hypercall(EPHOR_CALL_CLOSE_CHANNELS, partition->id, 0, 0, 0);
+    } else if (partition->id) {
         if (hypercall(EPHOR_CALL_PARTITION_DESTROY, partition->id, 0, 0, 0) == EPHOR_E_AGAIN) {
             clock_wake_at(clock_after_ms(DESTROY_RETRY_MS));
             return;

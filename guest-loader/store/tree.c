@@ -172,7 +172,7 @@ static void fire_watches(struct store_home *watcher, const char *path, bool also
 
         if (*watch &&
             (tree_path_below(path, watch) || (also_below && tree_path_below(watch, path))))
-            fired |= BIT(i);
+            fired |= (uint32_t)BIT(i);
     }
     watcher->fired |= fired;
     if (fired)

@@ -42,6 +42,7 @@ static const struct handler {
     {EPHOR_CALL_LINK_JOIN, ON_GUEST, call_link_join},
     {EPHOR_CALL_MEMORY_SHARE, ON_GUEST, call_memory_share},
     {EPHOR_CALL_STORE_EVENT, ON_GUEST | IN_SERVICE, call_store_event},
+    {EPHOR_CALL_CLOSE_CHANNELS, ON_GUEST, call_close_channels},
     {EPHOR_CALL_MACHINE_STATUS, 0, call_machine_status},
     {EPHOR_CALL_HOST_MAP, 0, call_host_map},
     {EPHOR_CALL_HOST_IRQ, 0, call_host_irq},

@@ -54,6 +54,7 @@ int64_t call_set_links(const struct call *call);
 int64_t call_link_join(const struct call *call);
 int64_t call_memory_share(const struct call *call);
 int64_t call_store_event(const struct call *call);
+int64_t call_close_channels(const struct call *call);
 
 /* machine_calls.c */
 int64_t call_console_write(const struct call *call);

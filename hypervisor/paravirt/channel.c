@@ -146,6 +146,8 @@ int64_t channel_open(struct partition *partition, uint64_t kind, uint64_t vcpu, 
     channel->changes = 0;
     /* What an earlier channel of this number left pending would swallow the first event. */
     atomic_clear(&partition->pv.shared->pending[number / 64], BIT(number % 64));
+    if (kind == EPHOR_CHANNEL_TIMER)
+        atomic_set(&partition->vcpus[vcpu]->timer_deadline, 0);
     atomic_set(&channel->kind, (uint8_t)kind);
     slot = slot_for(partition, kind, vcpu);
     if (slot)

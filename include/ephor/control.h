@@ -77,6 +77,8 @@ enum ephor_control_call {
     EPHOR_CALL_MEMORY_SHARE,
     /* (id) [service]. Raises an event on the partition's store channel, if it has one. */
     EPHOR_CALL_STORE_EVENT,
+    /* (id). Tells the peers of a crashed partition that is not going to be destroyed yet. */
+    EPHOR_CALL_CLOSE_CHANNELS,
 
     /* (buffer, size). Queues bytes for the real UART and returns how many fitted. */
     EPHOR_CALL_CONSOLE_WRITE = 0x1100,

@@ -98,7 +98,7 @@ enum ephor_channel_kind {
      * the other is closed or dies; it then waits to be connected again.
      */
     EPHOR_CHANNEL_PEER,
-    /* One for each vCPU. */
+    /* One for each vCPU. It opens without a deadline. */
     EPHOR_CHANNEL_TIMER,
     /*
      * One. Send after adding output. An event means that there is input, or room after the output
