@@ -48,6 +48,7 @@ subdir('svm')
 subdir('hypervisor')
 subdir('efi')
 subdir('guests/lacon')
+subdir('examples/hello')
 subdir('tools')
 subdir('tests')
 
