@@ -5,6 +5,11 @@ test_guests = {
     'cpu/control.c', 'cpu/debug.c', 'cpu/features.c', 'cpu/interrupts.c', 'cpu/main.c',
     'cpu/modes.c', 'cpu/modes_tour.asm', 'cpu/msr.c', 'cpu/paravirt.c', 'cpu/ports.c',
   ),
+  'paravirt': files(
+    'paravirt/actors.c', 'paravirt/arguments.c', 'paravirt/calls.c', 'paravirt/channels.c',
+    'paravirt/console.c', 'paravirt/deaths.c', 'paravirt/discovery.c', 'paravirt/grants.c',
+    'paravirt/main.c', 'paravirt/privileges.c', 'paravirt/store.c',
+  ),
   'share': files('share.c'),
   'smp': files('smp/crew.c', 'smp/ipi.c', 'smp/main.c', 'smp/startup.c', 'smp/startup_probe.asm'),
   'state': files('state.c'),

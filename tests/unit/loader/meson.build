@@ -4,6 +4,7 @@ unit_tests += {
   'cmos': files('test_cmos.c', loader / 'pc/cmos.c'),
   'pc': [files('test_pc.c'), pc_sources],
   'firmware': [files('test_firmware.c', '../../../drivers/acpi.c'), firmware_sources],
+  'store': [files('test_store.c'), store_sources],
   'heap': files('test_heap.c', loader / 'runtime/heap.c'),
   'stream': files('test_stream.c', loader / 'console/stream.c'),
   'filter': files('test_filter.c', loader / 'console/filter.c'),
