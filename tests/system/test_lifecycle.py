@@ -101,6 +101,9 @@ def test_on_crash_pause_keeps_the_body(shell):
 
 
 def test_create_and_destroy_leak_nothing(shell):
+    # The loader's heap may have to grow for the first, and it never shrinks.
+    create(shell, "brief", "idle", "autostart=no")
+    shell.shell("destroy brief")
     free = free_memory(shell)
     # More definitions than one step of the loader's heap holds.
     for _ in range(60):
