@@ -39,15 +39,22 @@ struct context *contexts_init(void)
     return &root;
 }
 
-int contexts_find(struct context **context, const struct task *caller, uint64_t id,
+static int search(struct context **context, const struct task *caller, uint64_t id,
                   enum access access)
 {
     list_for_each (link, &contexts) {
         *context = context_of(link);
-        if ((*context)->id == (id ? id : caller->context->id))
+        if ((*context)->id == id)
             return guard_check(caller->context, *context, access);
     }
     return LACON_E_NOT_FOUND;
+}
+
+int contexts_find(struct context **context, const struct task *caller, uint64_t id,
+                  enum access access)
+{
+    *context = caller->context;
+    return id ? search(context, caller, id, access) : 0;
 }
 
 struct task *contexts_prune(struct context *context)
@@ -55,6 +62,7 @@ struct task *contexts_prune(struct context *context)
     while (context->parent && !context->used[RESOURCE_TASKS]) {
         struct context *parent = context->parent;
 
+        sched_forget(context);
         list_remove(&context->link);
         page_free(parent, context);
         context = parent;

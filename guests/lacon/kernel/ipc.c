@@ -79,10 +79,8 @@ void ipc_review_connections(struct task *task)
 
 int ipc_add_connection(struct task *task, struct endpoint *endpoint)
 {
-    int number = handle_find_free(task);
+    int number = may_call(task, endpoint) ? handle_find_free(task) : LACON_E_DENIED;
 
-    if (!may_call(task, endpoint))
-        return LACON_E_DENIED;
     if (number < 0)
         return number;
     endpoint->references++;

@@ -10,5 +10,11 @@ void machine_init(void);
 
 MUST_CHECK bool machine_find_counter(struct counter *counter);
 
+/* The IRQ of ACPI's power button as a bit, or 0 if the firmware looks after the button itself. */
+uint64_t machine_button_irqs(void);
+
+/* Powers off if the button was pressed. If not, the line is shared, and is given up. */
+void machine_handle_button(void);
+
 /* Returns only if it failed, and has then said why. */
 void machine_power_off(void);

@@ -39,11 +39,14 @@ void sched_remove(struct thread *thread)
 {
     if (!thread->is_running)
         list_remove(&thread->queue);
-    if (thread == sched_current) {
-        /* Its context may end with it. */
-        bill(rdtsc());
+    if (thread == sched_current)
         sched_current = NULL;
-    }
+}
+
+void sched_forget(const struct context *context)
+{
+    if (billed == context)
+        billed = context->parent;
 }
 
 int64_t sched_block(struct thread *thread, struct list *queue)

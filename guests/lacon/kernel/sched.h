@@ -12,6 +12,9 @@ extern struct thread *sched_current;
 void sched_add(struct thread *thread);
 void sched_remove(struct thread *thread);
 
+/* Before a context is freed. The one above pays for the time that it took to end. */
+void sched_forget(const struct context *context);
+
 /* Puts the current thread at the end of a list, to wait. Returns SCHED_BLOCKED. */
 int64_t sched_block(struct thread *thread, struct list *queue);
 int64_t sched_sleep(struct thread *thread, uint64_t nanoseconds);

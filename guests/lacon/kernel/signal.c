@@ -4,6 +4,7 @@
 
 #include "drivers/apic.h"
 #include "drivers/legacy.h"
+#include "guests/lacon/kernel/machine.h"
 #include "guests/lacon/kernel/paravirt.h"
 #include "guests/lacon/kernel/ports.h"
 #include "lib/x86.h"
@@ -23,22 +24,23 @@ static struct endpoint *listener_of(struct list *link)
     return container_of(link, struct endpoint, listener);
 }
 
+static void update_masks(void)
+{
+    uint64_t wanted = BIT(PIC_CASCADE) | machine_button_irqs();
+
+    list_for_each (link, &listeners)
+        wanted |= listener_of(link)->sources;
+    outb(PIC_MASTER + PIC_MASK, (uint8_t)~wanted);
+    outb(PIC_SLAVE + PIC_MASK, (uint8_t) ~(wanted >> PIC_LINES));
+}
+
 void signal_init(void)
 {
     legacy_silence();
     apic_choose_mode(rdmsr(MSR_APIC_BASE) & APIC_BASE_EXTD ? NULL : (void *)apic_address());
     apic_start();
     apic_write(APIC_LVT_LINT0, APIC_EXTINT << APIC_DELIVERY_SHIFT);
-}
-
-static void update_masks(void)
-{
-    uint64_t wanted = BIT(PIC_CASCADE);
-
-    list_for_each (link, &listeners)
-        wanted |= listener_of(link)->sources;
-    outb(PIC_MASTER + PIC_MASK, (uint8_t)~wanted);
-    outb(PIC_SLAVE + PIC_MASK, (uint8_t) ~(wanted >> PIC_LINES));
+    update_masks();
 }
 
 void signal_start(struct endpoint *endpoint, unsigned source)
@@ -76,6 +78,10 @@ void signal_handle_irq(unsigned irq)
     if (irq >= PIC_LINES)
         outb(PIC_SLAVE, (uint8_t)(PIC_SPECIFIC_EOI | irq % PIC_LINES));
     outb(PIC_MASTER, (uint8_t)(PIC_SPECIFIC_EOI | (irq < PIC_LINES ? irq : PIC_CASCADE)));
+    if (BIT(irq) & machine_button_irqs()) {
+        machine_handle_button();
+        update_masks();
+    }
     signal_raise(irq);
 }
 

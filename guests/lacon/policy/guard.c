@@ -25,3 +25,8 @@ bool guard_permits_across(const struct context *actor, const struct context *tar
     }
     return false;
 }
+
+int guard_refusal(const struct context *actor, const struct context *target)
+{
+    return guard_permits(actor, target, ACCESS_SEE) ? LACON_E_DENIED : LACON_E_NOT_FOUND;
+}

@@ -23,14 +23,15 @@ COLD bool guard_permits_across(const struct context *actor, const struct context
 static inline bool guard_permits(const struct context *actor, const struct context *target,
                                  enum access access)
 {
-    return !LACON_GUARDED || actor == target || guard_permits_across(actor, target, access);
+    return !LACON_GUARDED || likely(actor == target) || guard_permits_across(actor, target, access);
 }
 
-/* The predicate as a result: 0, or an error that does not betray what is out of sight. */
+/* The error for a refusal. It does not betray what is out of sight. */
+COLD int guard_refusal(const struct context *actor, const struct context *target);
+
+/* The predicate as the result of a system call. */
 static inline int guard_check(const struct context *actor, const struct context *target,
                               enum access access)
 {
-    if (guard_permits(actor, target, access))
-        return 0;
-    return guard_permits(actor, target, ACCESS_SEE) ? LACON_E_DENIED : LACON_E_NOT_FOUND;
+    return guard_permits(actor, target, access) ? 0 : guard_refusal(actor, target);
 }

@@ -5,11 +5,8 @@
 
 #define SAMPLES 9
 
-/* A gap of this many turns of a loop that only reads the TSC is an interruption. */
-#define GAP_TURNS 30
-
 #define LINE     "The console's cost is that of this line, with its 64 bytes....\n"
-#define PAUSE_NS (10 * NS_PER_MS)
+#define PAUSE_NS (9 * NS_PER_MS) /* two thirds of it outlast a turn */
 
 enum figure {
     ROUND_TRIP,
@@ -97,19 +94,29 @@ static uint64_t time_line(void)
     return rdtsc() - start;
 }
 
-/* What a busy thread loses to a tick: the interrupt, the scheduler, and setting the next. */
+/* The kernel's clock would disturb time_tick(), which therefore needs to know this. */
+static uint64_t ticks_in_a_pause(void)
+{
+    uint64_t start = rdtsc();
+
+    SYS(SLEEP, PAUSE_NS);
+    return rdtsc() - start;
+}
+
+/* The longest that a busy thread is held up: by a timer interrupt, and the setting of the next. */
 static uint64_t time_tick(void)
 {
-    uint64_t quickest = UINT32_MAX;
+    uint64_t duration = ticks_in_a_pause() * 2 / 3;
+    uint64_t start = rdtsc();
+    uint64_t longest = 0;
 
-    for (uint64_t last = rdtsc();;) {
+    for (uint64_t last = start; last - start < duration;) {
         uint64_t gap = rdtsc() - last;
 
-        if (gap > GAP_TURNS * max_u64(quickest, 1))
-            return gap;
-        quickest = min_u64(quickest, gap);
+        longest = max_u64(longest, gap);
         last += gap;
     }
+    return longest;
 }
 
 int task_main(char *arguments)
@@ -124,7 +131,6 @@ int task_main(char *arguments)
     if (error)
         return print_error("bench", "cannot start the client", error);
     console = median(time_line);
-    SYS(SLEEP, PAUSE_NS);
     print("result ipc=%lu first_call=%lu ipc_across=%lu console=%lu timer=%lu\n",
           report.arguments[ROUND_TRIP], report.arguments[FIRST_CALL],
           report.arguments[ROUND_TRIP_ACROSS], console, median(time_tick));

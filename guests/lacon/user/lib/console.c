@@ -4,7 +4,10 @@
 #include "guests/lacon/user/lib/text.h"
 #include "lib/format.h"
 
-#define BACKGROUND_RETRY_NS (20 * NS_PER_MS)
+/* A task may run before its parent has handed it the keyboard. So it asks again, ever more rarely.
+ */
+#define FIRST_PAUSE_NS   NS_PER_MS
+#define LONGEST_PAUSE_NS NS_PER_SECOND
 
 static int call(struct lacon_message *message)
 {
@@ -51,7 +54,7 @@ int print_usage(const char *usage)
 
 int console_read_line(char line[LACON_DATA_SIZE], const char *prompt)
 {
-    for (;;) {
+    for (uint64_t pause = FIRST_PAUSE_NS;; pause = min_u64(2 * pause, LONGEST_PAUSE_NS)) {
         struct lacon_message message = {.code = CONSOLE_READ};
         int error;
 
@@ -61,18 +64,19 @@ int console_read_line(char line[LACON_DATA_SIZE], const char *prompt)
             format(line, LACON_DATA_SIZE, "%s", error ? "" : text_get(&message));
             return error;
         }
-        SYS(SLEEP, BACKGROUND_RETRY_NS);
+        SYS(SLEEP, pause);
     }
 }
 
 int console_finish(int64_t child)
 {
-    struct lacon_message message = {.code = CONSOLE_HAND_OVER, .arguments = {task_id_of(child)}};
+    for (uint64_t pause = FIRST_PAUSE_NS; pause < LONGEST_PAUSE_NS; pause *= 2) {
+        struct lacon_message message = {.code = CONSOLE_HAND_OVER,
+                                        .arguments = {task_id_of(child)}};
 
-    /* If we are not in the foreground yet, we may be about to be. */
-    while (call(&message) == LACON_E_DENIED && SYS(WAIT, child, false) == LACON_E_BUSY) {
-        SYS(SLEEP, BACKGROUND_RETRY_NS);
-        message.code = CONSOLE_HAND_OVER;
+        if (call(&message) != LACON_E_DENIED)
+            break;
+        SYS(SLEEP, pause);
     }
     return task_finish(child);
 }

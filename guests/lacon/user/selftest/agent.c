@@ -17,7 +17,7 @@ void agent_main(void)
         result = SYS(CALL, LACON_HANDLE_INHERITED, &message);
         if (result == LACON_E_GONE)
             task_exit(EXIT_FAILED);
-        if (result == 0)
+        if (result == 0 && message.code)
             result = ((action_fn *)message.code)(words[0], words[1], words[2], words[3]);
     }
 }

@@ -122,16 +122,27 @@ static ACTION(act_measure_share)
     return (int64_t)(running * 100 / max_u64(last - start, 1));
 }
 
-/* Whether one agent, or two together, get the limited share. */
+/*
+ * Whether one agent, or two together, get the limited share. That it is not more, they must see for
+ * themselves. That it is not less, the kernel says: they cannot tell its pauses from a
+ * hypervisor's.
+ */
 static bool gets_share(struct agent *one, struct agent *two)
 {
     for (unsigned attempt = 0; attempt < ATTEMPTS; attempt++) {
-        int64_t percent;
+        struct lacon_context_info before = inspect(one->context);
+        struct lacon_context_info after;
+        uint64_t billed;
+        int64_t seen;
 
         if (two)
             agent_order(two, act_measure_share, WINDOW_NS, 0, 0, 0);
-        percent = DO(one, act_measure_share, WINDOW_NS) + (two ? agent_result(two) : 0);
-        if (percent >= CPU_PERCENT - CPU_TOLERANCE && percent <= CPU_PERCENT + CPU_TOLERANCE)
+        seen = DO(one, act_measure_share, WINDOW_NS) + (two ? agent_result(two) : 0);
+        after = inspect(one->context);
+        billed =
+            (after.cpu_time - before.cpu_time) * 100 / max_u64(after.uptime - before.uptime, 1);
+        if (billed >= CPU_PERCENT - CPU_TOLERANCE && seen > 0 &&
+            seen <= CPU_PERCENT + CPU_TOLERANCE)
             return true;
     }
     return false;
