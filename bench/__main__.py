@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tests.system.harness import BUILD, MACHINES
 
+from .lacon import format_lacon, measure_lacon
 from .measure import Figures, measure
 from .peers import KVM, KVM_NOTE
 from .table import format_table
@@ -29,6 +30,7 @@ def parse_arguments() -> argparse.Namespace:
 def run(arguments: argparse.Namespace) -> None:
     settings = [arguments.mitigations] if arguments.mitigations else MITIGATIONS
     ephor: dict[str, dict[str, Figures]] = {}
+    lacon: dict[str, dict[str, Figures]] = {}
 
     print(f"Unit: {UNIT}, with mitigations {' and '.join(settings)}.\n{KVM_NOTE}", flush=True)
     for machine in MACHINES:
@@ -37,8 +39,10 @@ def run(arguments: argparse.Namespace) -> None:
         ephor[machine.name] = {setting: measure(machine, setting) for setting in settings}
         title = f"{machine.name} ({machine.back_end})"
         print("\n" + format_table(title, ephor[machine.name], KVM[machine.name]), flush=True)
+        lacon[machine.name] = measure_lacon(machine)
+        print("\n" + format_lacon(machine.name, lacon[machine.name]), flush=True)
 
-    report = {"unit": UNIT, "ephor": ephor, "kvm": KVM, "kvm_note": KVM_NOTE}
+    report = {"unit": UNIT, "ephor": ephor, "kvm": KVM, "kvm_note": KVM_NOTE, "lacon": lacon}
     arguments.json.write_text(json.dumps(report, indent=2) + "\n")
     print(f"\nSaved as {arguments.json}")
 

@@ -26,8 +26,12 @@ def format_table(title: str, ephor: dict[str, Figures], kvm: dict[str, Figures])
         rows[0] += [f"Ephor, {mitigations}", f"KVM, {mitigations}", "ratio"]
         for row, key in zip(rows[1:], ROWS):
             row += row_cells(key, figures, kvm[mitigations])
+    return format_rows(rows)
 
+
+def format_rows(rows: list[list[str]]) -> str:
+    """The first row has the headings, and the first column the labels."""
     first, *widths = [max(map(len, column)) for column in zip(*rows)]
-    rows.insert(1, ["-" * first, *("-" * (width - 1) + ":" for width in widths)])
+    rows = [rows[0], ["-" * first, *("-" * (width - 1) + ":" for width in widths)], *rows[1:]]
     lines = [[label.ljust(first), *map(str.rjust, cells, widths)] for label, *cells in rows]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
