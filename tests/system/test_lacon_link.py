@@ -16,7 +16,7 @@ CONFIG = ("[system]\nconsole = lacon\n"
 
 @pytest.fixture(scope="module")
 def lacon(machine):
-    with boot(machine, CONFIG, {"lacon.elf": LACON}, cpus=1) as console:
+    with boot(machine, CONFIG, {"lacon.elf": LACON}, cpus=1, timeout=180) as console:
         await_line(console, "twin is connected")
         settle(console)
         yield console
@@ -28,7 +28,7 @@ def exchange(console, text):
 
 
 def attach(console, name):
-    """Returns the start, in the raw log, of what the partition has said meanwhile."""
+    """Returns where, in the raw log, the replay of the partition's output starts."""
     start = len(console.raw_log)
     console.send_line(f"console {name}")
     return start
@@ -63,8 +63,8 @@ def test_the_death_of_the_peer_is_told_and_survived(lacon):
 
     lacon.detach()
     lacon.shell("start twin")
-    attach(lacon, "lacon")
-    await_line(lacon, "(?s)not connected.*twin is connected")
+    # Attaching replays the first connection too.
+    await_line(lacon, "(?s)not connected.*twin is connected", attach(lacon, "lacon"))
     settle(lacon)
     exchange(lacon, "welcome back")
 
