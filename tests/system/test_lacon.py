@@ -155,12 +155,6 @@ def test_init_restarts_the_console_and_the_naming_service(lacon):
     assert column(lacon, "ps", "NAME") == ["init", "naming", "console", "shell"]
 
 
-@only_qemu
-@pytest.mark.parametrize("topic", GUARDED_TOPICS)
-def test_the_selftest_fails_without_the_guard(unguarded, topic):
-    assert f"FAIL {topic}: " in run(unguarded, f"selftest {topic}")
-
-
 @pytest.fixture(scope="module")
 def unguarded(machine):
     with boot_lacon(machine, BARE, LACON_UNGUARDED) as console:
@@ -168,7 +162,16 @@ def unguarded(machine):
 
 
 @only_qemu
-def test_the_benchmark_measures_everything(lacon):
-    figures = run_bench(lacon)
+def test_the_guard_costs_a_round_trip_at_most_one_percent(lacon, unguarded):
+    """Both count instructions, so the host's load does not matter."""
+    figures, baseline = run_bench(lacon), run_bench(unguarded)
     assert set(figures) == {"ipc", "first_call", "ipc_across", "console", "timer"}
     assert all(figures.values())
+    assert figures["ipc"] <= baseline["ipc"] * 1.01
+    assert figures["ipc_across"] <= baseline["ipc_across"] * 1.01
+
+
+@only_qemu
+@pytest.mark.parametrize("topic", GUARDED_TOPICS)
+def test_the_selftest_fails_without_the_guard(unguarded, topic):
+    assert f"FAIL {topic}: " in run(unguarded, f"selftest {topic}")
