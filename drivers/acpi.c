@@ -3,20 +3,7 @@
 
 #include "lib/string.h"
 
-#define RSDP_V1_SIZE   20
 #define MAX_TABLE_SIZE (16 * MIB)
-
-struct PACKED rsdp {
-    char signature[8];
-    uint8_t checksum;
-    char oem_id[6];
-    uint8_t revision;
-    uint32_t rsdt;
-    uint32_t length;
-    uint64_t xsdt;
-    uint8_t extended_checksum;
-    uint8_t reserved[3];
-};
 
 uint8_t acpi_sum(const void *data, size_t size)
 {
@@ -30,10 +17,10 @@ uint8_t acpi_sum(const void *data, size_t size)
 
 uint64_t acpi_root(const void *rsdp, size_t size)
 {
-    const struct rsdp *pointer = rsdp;
+    const struct acpi_rsdp *pointer = rsdp;
 
-    if (size < RSDP_V1_SIZE || memcmp(pointer->signature, "RSD PTR ", 8) != 0 ||
-        acpi_sum(pointer, RSDP_V1_SIZE) != 0)
+    if (size < ACPI_RSDP_V1_SIZE || memcmp(pointer->signature, "RSD PTR ", 8) != 0 ||
+        acpi_sum(pointer, ACPI_RSDP_V1_SIZE) != 0)
         return 0;
     if (pointer->revision >= 2 && size >= sizeof(*pointer) && pointer->xsdt)
         return pointer->xsdt;

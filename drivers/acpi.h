@@ -3,6 +3,20 @@
 
 #include "lib/base.h"
 
+#define ACPI_RSDP_V1_SIZE 20
+
+struct PACKED acpi_rsdp {
+    char signature[8];
+    uint8_t checksum;
+    char oem_id[6];
+    uint8_t revision;
+    uint32_t rsdt;
+    uint32_t length;
+    uint64_t xsdt;
+    uint8_t extended_checksum;
+    uint8_t reserved[3];
+};
+
 struct PACKED acpi_header {
     char signature[4];
     uint32_t length;

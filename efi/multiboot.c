@@ -1,39 +1,9 @@
 /* The boot loader's half of Multiboot2 (version 2.0, sections 3.1 and 3.6). */
 #include "efi/multiboot.h"
 
+#include "drivers/acpi.h"
+#include "lib/multiboot2.h"
 #include "lib/string.h"
-
-#define HEADER_MAGIC     0xe85250d6U
-#define SEARCH_LENGTH    (32 * KIB)
-#define TAG_ALIGNMENT    8
-#define FRAMEBUFFER_RGB  1
-#define RSDP_REVISION_AT 15
-#define RSDP_OLD_SIZE    20
-#define RSDP_NEW_SIZE    36
-
-enum header_tag_type {
-    HEADER_ADDRESS = 2,
-    HEADER_ENTRY = 3,
-    HEADER_RELOCATABLE = 10,
-};
-
-enum info_tag_type {
-    INFO_END = 0,
-    INFO_COMMAND_LINE = 1,
-    INFO_MODULE = 3,
-    INFO_MEMORY_MAP = 6,
-    INFO_FRAMEBUFFER = 8,
-    INFO_OLD_RSDP = 14,
-    INFO_NEW_RSDP = 15,
-    INFO_LOAD_ADDRESS = 21,
-};
-
-struct PACKED header {
-    uint32_t magic;
-    uint32_t architecture;
-    uint32_t length;
-    uint32_t checksum;
-};
 
 struct PACKED header_tag {
     uint16_t type;
@@ -54,47 +24,22 @@ struct PACKED entry_tag {
     uint32_t entry_addr;
 };
 
-struct info_tag {
-    uint32_t type;
-    uint32_t size;
-};
-
-struct memory_entry {
-    uint64_t address;
-    uint64_t size;
-    uint32_t type;
-    uint32_t reserved;
-};
-
-struct PACKED framebuffer_body {
-    uint64_t address;
-    uint32_t pitch;
-    uint32_t width;
-    uint32_t height;
-    uint8_t bits_per_pixel;
-    uint8_t type;
-    uint16_t reserved;
-    struct {
-        uint8_t position;
-        uint8_t size;
-    } colours[3];
-};
-
-static const struct header *find_header(const uint8_t *file, size_t size)
+static const struct mb2_header *find_header(const uint8_t *file, size_t size)
 {
-    size_t end = min_u64(size, SEARCH_LENGTH);
+    size_t end = min_u64(size, MB2_SEARCH_LENGTH);
 
-    for (size_t at = 0; at + sizeof(struct header) <= end; at += TAG_ALIGNMENT) {
-        const struct header *header = (const struct header *)(file + at);
+    for (size_t at = 0; at + sizeof(struct mb2_header) <= end; at += MB2_TAG_ALIGNMENT) {
+        const struct mb2_header *header = (const struct mb2_header *)(file + at);
 
-        if (header->magic == HEADER_MAGIC && header->length <= size - at &&
+        if (header->magic == MB2_HEADER_MAGIC && header->length <= size - at &&
             header->magic + header->architecture + header->length + header->checksum == 0)
             return header;
     }
     return NULL;
 }
 
-static const void *find_tag(const struct header *header, enum header_tag_type type, size_t size)
+static const void *find_tag(const struct mb2_header *header, enum mb2_header_tag_type type,
+                            size_t size)
 {
     for (size_t at = sizeof(*header); at + size <= header->length;) {
         const struct header_tag *tag = (const struct header_tag *)((const uint8_t *)header + at);
@@ -103,23 +48,23 @@ static const void *find_tag(const struct header *header, enum header_tag_type ty
             break;
         if (tag->type == type && tag->size >= size)
             return tag;
-        at += align_up(tag->size, TAG_ALIGNMENT);
+        at += align_up(tag->size, MB2_TAG_ALIGNMENT);
     }
     return NULL;
 }
 
 const char *multiboot_read_header(struct multiboot_image *image, const uint8_t *file, size_t size)
 {
-    const struct header *header = find_header(file, size);
+    const struct mb2_header *header = find_header(file, size);
     const struct address_tag *layout;
     const struct entry_tag *entry;
     size_t header_offset;
 
     if (!header)
         return "has no Multiboot2 header";
-    layout = find_tag(header, HEADER_ADDRESS, sizeof(*layout));
-    entry = find_tag(header, HEADER_ENTRY, sizeof(*entry));
-    if (!layout || !entry || !find_tag(header, HEADER_RELOCATABLE, sizeof(struct header_tag)))
+    layout = find_tag(header, MB2_HEADER_ADDRESSES, sizeof(*layout));
+    entry = find_tag(header, MB2_HEADER_ENTRY, sizeof(*entry));
+    if (!layout || !entry || !find_tag(header, MB2_HEADER_RELOCATABLE, sizeof(struct header_tag)))
         return "is not a flat, relocatable image";
     header_offset = (size_t)((const uint8_t *)header - file);
     if (layout->header_addr - layout->load_addr > header_offset)
@@ -146,13 +91,13 @@ static void extend_tag(struct multiboot_info *info, size_t offset, const void *d
         return;
     memcpy(info->bytes + info->size, data, size);
     info->size += size;
-    ((struct info_tag *)(info->bytes + offset))->size = (uint32_t)(info->size - offset);
+    ((struct mb2_tag *)(info->bytes + offset))->size = (uint32_t)(info->size - offset);
 }
 
-static size_t begin_tag(struct multiboot_info *info, enum info_tag_type type)
+static size_t begin_tag(struct multiboot_info *info, enum mb2_tag_type type)
 {
-    struct info_tag tag = {.type = type};
-    size_t offset = align_up(info->size, TAG_ALIGNMENT);
+    struct mb2_tag tag = {.type = type};
+    size_t offset = align_up(info->size, MB2_TAG_ALIGNMENT);
 
     info->size = offset;
     extend_tag(info, offset, &tag, sizeof(tag));
@@ -162,25 +107,26 @@ static size_t begin_tag(struct multiboot_info *info, enum info_tag_type type)
 void multiboot_begin(struct multiboot_info *info, void *bytes, size_t capacity)
 {
     /* The total size and a reserved word come first. */
-    *info = (struct multiboot_info){.bytes = bytes, .capacity = capacity, .size = TAG_ALIGNMENT};
+    *info =
+        (struct multiboot_info){.bytes = bytes, .capacity = capacity, .size = MB2_TAG_ALIGNMENT};
     memset(bytes, 0, capacity);
 }
 
 void multiboot_add_command_line(struct multiboot_info *info, const char *text)
 {
-    extend_tag(info, begin_tag(info, INFO_COMMAND_LINE), text, strlen(text) + 1);
+    extend_tag(info, begin_tag(info, MB2_COMMAND_LINE), text, strlen(text) + 1);
 }
 
 void multiboot_add_load_address(struct multiboot_info *info, uint32_t address)
 {
-    extend_tag(info, begin_tag(info, INFO_LOAD_ADDRESS), &address, sizeof(address));
+    extend_tag(info, begin_tag(info, MB2_LOAD_ADDRESS), &address, sizeof(address));
 }
 
 void multiboot_add_module(struct multiboot_info *info, uint32_t address, uint32_t size,
                           const char *name)
 {
     uint32_t bounds[] = {address, address + size};
-    size_t tag = begin_tag(info, INFO_MODULE);
+    size_t tag = begin_tag(info, MB2_MODULE);
 
     extend_tag(info, tag, bounds, sizeof(bounds));
     extend_tag(info, tag, name, strlen(name) + 1);
@@ -189,13 +135,13 @@ void multiboot_add_module(struct multiboot_info *info, uint32_t address, uint32_
 void multiboot_add_framebuffer(struct multiboot_info *info,
                                const struct multiboot_framebuffer *framebuffer)
 {
-    struct framebuffer_body body = {
+    struct mb2_framebuffer body = {
         .address = framebuffer->address,
         .pitch = framebuffer->pitch,
         .width = framebuffer->width,
         .height = framebuffer->height,
         .bits_per_pixel = framebuffer->bits_per_pixel,
-        .type = FRAMEBUFFER_RGB,
+        .type = MB2_FRAMEBUFFER_RGB,
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(body.colours); i++) {
@@ -206,29 +152,29 @@ void multiboot_add_framebuffer(struct multiboot_info *info,
         body.colours[i].position = (uint8_t)__builtin_ctz(mask);
         body.colours[i].size = (uint8_t)(32 - __builtin_clz(mask) - __builtin_ctz(mask));
     }
-    extend_tag(info, begin_tag(info, INFO_FRAMEBUFFER), &body, sizeof(body));
+    extend_tag(info, begin_tag(info, MB2_FRAMEBUFFER), &body, sizeof(body));
 }
 
 void multiboot_add_rsdp(struct multiboot_info *info, const uint8_t *rsdp)
 {
-    if (rsdp[RSDP_REVISION_AT] >= 2)
-        extend_tag(info, begin_tag(info, INFO_NEW_RSDP), rsdp, RSDP_NEW_SIZE);
+    if (rsdp[offsetof(struct acpi_rsdp, revision)] >= 2)
+        extend_tag(info, begin_tag(info, MB2_NEW_RSDP), rsdp, sizeof(struct acpi_rsdp));
     else
-        extend_tag(info, begin_tag(info, INFO_OLD_RSDP), rsdp, RSDP_OLD_SIZE);
+        extend_tag(info, begin_tag(info, MB2_OLD_RSDP), rsdp, ACPI_RSDP_V1_SIZE);
 }
 
 void multiboot_add_memory(struct multiboot_info *info, uint64_t address, uint64_t size,
                           enum multiboot_memory_type type)
 {
-    struct memory_entry entry = {.address = address, .size = size, .type = type};
+    struct mb2_memory_entry entry = {.address = address, .size = size, .type = type};
 
     if (!info->memory_map) {
         uint32_t entry_size_and_version[] = {sizeof(entry), 0};
 
-        info->memory_map = begin_tag(info, INFO_MEMORY_MAP);
+        info->memory_map = begin_tag(info, MB2_MEMORY_MAP);
         extend_tag(info, info->memory_map, entry_size_and_version, sizeof(entry_size_and_version));
     } else if (!info->overflowed) {
-        struct memory_entry *last = (struct memory_entry *)(info->bytes + info->size) - 1;
+        struct mb2_memory_entry *last = (struct mb2_memory_entry *)(info->bytes + info->size) - 1;
 
         if (last->type == type && last->address + last->size == address) {
             last->size += size;
@@ -240,6 +186,6 @@ void multiboot_add_memory(struct multiboot_info *info, uint64_t address, uint64_
 
 void multiboot_end(struct multiboot_info *info)
 {
-    begin_tag(info, INFO_END);
+    begin_tag(info, MB2_END);
     *(uint32_t *)info->bytes = (uint32_t)info->size;
 }

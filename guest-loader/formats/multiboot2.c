@@ -1,43 +1,12 @@
 /* Multiboot 2 (specification 2.0), entered as from a BIOS. */
+#include "lib/multiboot2.h"
+
 #include "guest-loader/formats/multiboot_common.h"
 
-#define HEADER_MAGIC      0xe85250d6
 #define LOADER_MAGIC      0x36d76289
-#define SEARCH_LENGTH     (32 * KIB)
 #define ARCHITECTURE_I386 0
-#define TAG_ALIGNMENT     8
 #define TAG_OPTIONAL      1
 #define FROM_FILE_START   UINT32_MAX /* as a load_addr */
-
-enum header_tag_type {
-    HEADER_END,
-    HEADER_REQUESTS,
-    HEADER_ADDRESSES,
-    HEADER_ENTRY,
-    HEADER_RELOCATABLE = 10, /* those before it ask for what is done anyway, or concern EFI */
-    HEADER_TAG_TYPES,
-};
-
-enum info_tag_type {
-    INFO_END = 0,
-    INFO_CMDLINE = 1,
-    INFO_LOADER_NAME = 2,
-    INFO_MODULE = 3,
-    INFO_MEMORY = 4,
-    INFO_MEMORY_MAP = 6,
-    INFO_FRAMEBUFFER = 8,
-    INFO_OLD_RSDP = 14,
-    INFO_NEW_RSDP = 15,
-    INFO_LOAD_ADDRESS = 21,
-    INFO_TAG_TYPES,
-};
-
-struct PACKED header {
-    uint32_t magic;
-    uint32_t architecture;
-    uint32_t length;
-    uint32_t checksum;
-};
 
 struct PACKED relocation {
     uint32_t min_addr;
@@ -59,17 +28,6 @@ struct PACKED header_tag {
 
 #define TAG_HEAD_SIZE offsetof(struct header_tag, addresses)
 
-struct info_tag {
-    uint32_t type;
-    uint32_t size;
-};
-
-struct info_module {
-    uint32_t start;
-    uint32_t end;
-    char string[];
-};
-
 struct info_memory_map {
     uint32_t entry_size;
     uint32_t entry_version;
@@ -77,10 +35,10 @@ struct info_memory_map {
 };
 
 static const struct multiboot_signature signature = {
-    .magic = HEADER_MAGIC,
+    .magic = MB2_HEADER_MAGIC,
     .words = 4,
-    .alignment = TAG_ALIGNMENT,
-    .search_length = SEARCH_LENGTH,
+    .alignment = MB2_TAG_ALIGNMENT,
+    .search_length = MB2_SEARCH_LENGTH,
 };
 
 static bool multiboot2_recognise(const struct kernel_request *request)
@@ -97,7 +55,7 @@ static bool check_requests(const struct header_tag *tag, struct kernel_error *er
         uint32_t type;
 
         memcpy(&type, (const uint8_t *)tag + at, sizeof(type));
-        if (type >= INFO_TAG_TYPES)
+        if (type >= MB2_TAG_TYPES)
             return kernel_fail(error, KERNEL_BLAME_IMAGE,
                                "the kernel requires unknown Multiboot 2 information: type %u",
                                type);
@@ -107,12 +65,12 @@ static bool check_requests(const struct header_tag *tag, struct kernel_error *er
 
 static bool check_tag(const struct header_tag *tag, uint64_t room, struct kernel_error *error)
 {
-    static const uint8_t body_sizes[HEADER_TAG_TYPES] = {
-        [HEADER_ADDRESSES] = sizeof(tag->addresses),
-        [HEADER_ENTRY] = sizeof(tag->entry_addr),
-        [HEADER_RELOCATABLE] = sizeof(tag->relocation),
+    static const uint8_t body_sizes[MB2_HEADER_TAG_TYPES] = {
+        [MB2_HEADER_ADDRESSES] = sizeof(tag->addresses),
+        [MB2_HEADER_ENTRY] = sizeof(tag->entry_addr),
+        [MB2_HEADER_RELOCATABLE] = sizeof(tag->relocation),
     };
-    bool known = tag->type < HEADER_TAG_TYPES;
+    bool known = tag->type < MB2_HEADER_TAG_TYPES;
 
     if (tag->size > room || tag->size < TAG_HEAD_SIZE + (known ? body_sizes[tag->type] : 0))
         return kernel_damaged(error, "its Multiboot 2 tag %u has an absurd size", tag->type);
@@ -121,47 +79,47 @@ static bool check_tag(const struct header_tag *tag, uint64_t room, struct kernel
     if (!known)
         return kernel_fail(error, KERNEL_BLAME_IMAGE,
                            "the kernel requires an unknown Multiboot 2 feature: tag %u", tag->type);
-    return tag->type != HEADER_REQUESTS || check_requests(tag, error);
+    return tag->type != MB2_HEADER_REQUESTS || check_requests(tag, error);
 }
 
 /* Finds the last tag of each known type. */
-static bool read_tags(const struct header_tag *tags[HEADER_TAG_TYPES],
+static bool read_tags(const struct header_tag *tags[MB2_HEADER_TAG_TYPES],
                       const struct kernel_request *request, uint64_t offset,
                       struct kernel_error *error)
 {
     const uint8_t *bytes = (const uint8_t *)request->image + offset;
-    const struct header *header = (const struct header *)bytes;
+    const struct mb2_header *header = (const struct mb2_header *)bytes;
 
     if (header->architecture != ARCHITECTURE_I386)
         return kernel_fail(error, KERNEL_BLAME_IMAGE, "the kernel is Multiboot 2, but not for x86");
-    if (offset + header->length > SEARCH_LENGTH)
+    if (offset + header->length > MB2_SEARCH_LENGTH)
         return kernel_damaged(error, "its Multiboot 2 header ends beyond the first 32K");
     if (!kernel_file_has(request, offset, header->length))
         return kernel_fail(error, KERNEL_BLAME_IMAGE, "the kernel is truncated within its header");
     for (uint64_t at = sizeof(*header); at + TAG_HEAD_SIZE <= header->length;) {
         const struct header_tag *tag = (const struct header_tag *)(bytes + at);
 
-        if (tag->type == HEADER_END)
+        if (tag->type == MB2_HEADER_END)
             break;
         if (!check_tag(tag, header->length - at, error))
             return false;
-        if (tag->type < HEADER_TAG_TYPES)
+        if (tag->type < MB2_HEADER_TAG_TYPES)
             tags[tag->type] = tag;
-        at += align_up(tag->size, TAG_ALIGNMENT);
+        at += align_up(tag->size, MB2_TAG_ALIGNMENT);
     }
     return true;
 }
 
 static bool load(struct layout *layout, const struct kernel_request *request, uint64_t offset,
-                 const struct header_tag *tags[HEADER_TAG_TYPES], struct kernel_error *error)
+                 const struct header_tag *tags[MB2_HEADER_TAG_TYPES], struct kernel_error *error)
 {
     struct multiboot_addresses addresses;
 
-    if (!tags[HEADER_ADDRESSES])
+    if (!tags[MB2_HEADER_ADDRESSES])
         return multiboot_load(layout, request, offset, NULL, error);
-    if (!tags[HEADER_ENTRY])
+    if (!tags[MB2_HEADER_ENTRY])
         return kernel_damaged(error, "its Multiboot 2 header has addresses, but no entry point");
-    addresses = tags[HEADER_ADDRESSES]->addresses;
+    addresses = tags[MB2_HEADER_ADDRESSES]->addresses;
     if (addresses.load_addr == FROM_FILE_START)
         addresses.load_addr = addresses.header_addr - (uint32_t)offset;
     return multiboot_load(layout, request, offset, &addresses, error);
@@ -189,31 +147,31 @@ static bool relocate(struct layout *layout, const struct relocation *wish,
 static bool multiboot2_plan(struct kernel_plan *plan, const struct kernel_request *request,
                             struct kernel_error *error)
 {
-    const struct header_tag *tags[HEADER_TAG_TYPES] = {0};
+    const struct header_tag *tags[MB2_HEADER_TAG_TYPES] = {0};
     struct layout layout = {0};
     uint64_t offset;
 
     if (!multiboot_find_header(request, &signature, &offset) ||
         !read_tags(tags, request, offset, error) || !load(&layout, request, offset, tags, error))
         return false;
-    if (tags[HEADER_ENTRY])
-        layout.entry = tags[HEADER_ENTRY]->entry_addr;
-    if (tags[HEADER_RELOCATABLE] && layout.segment_count > 0 &&
-        !relocate(&layout, &tags[HEADER_RELOCATABLE]->relocation, error))
+    if (tags[MB2_HEADER_ENTRY])
+        layout.entry = tags[MB2_HEADER_ENTRY]->entry_addr;
+    if (tags[MB2_HEADER_RELOCATABLE] && layout.segment_count > 0 &&
+        !relocate(&layout, &tags[MB2_HEADER_RELOCATABLE]->relocation, error))
         return false;
     return layout_finish(&layout, plan, request, error);
 }
 
 /* Returns the tag's body. */
-static void *add_tag(struct info *info, enum info_tag_type type, size_t size)
+static void *add_tag(struct info *info, enum mb2_tag_type type, size_t size)
 {
-    struct info_tag *tag = info_take(info, sizeof(*tag) + size);
+    struct mb2_tag *tag = info_take(info, sizeof(*tag) + size);
 
-    *tag = (struct info_tag){type, (uint32_t)(sizeof(*tag) + size)};
+    *tag = (struct mb2_tag){type, (uint32_t)(sizeof(*tag) + size)};
     return tag + 1;
 }
 
-static void add_copy(struct info *info, enum info_tag_type type, const void *body, size_t size)
+static void add_copy(struct info *info, enum mb2_tag_type type, const void *body, size_t size)
 {
     memcpy(add_tag(info, type, size), body, size);
 }
@@ -221,7 +179,7 @@ static void add_copy(struct info *info, enum info_tag_type type, const void *bod
 static void add_module(struct info *info, const struct kernel_piece *piece, const char *arguments)
 {
     size_t size = strlen(arguments) + 1;
-    struct info_module *module = add_tag(info, INFO_MODULE, sizeof(*module) + size);
+    struct mb2_module *module = add_tag(info, MB2_MODULE, sizeof(*module) + size);
 
     module->start = (uint32_t)piece->address;
     module->end = (uint32_t)(piece->address + piece->size);
@@ -232,15 +190,15 @@ static void add_machine(struct info *info, const struct kernel_machine *machine)
 {
     struct multiboot_memory memory = multiboot_measure_memory(machine);
     struct info_memory_map *map =
-        add_tag(info, INFO_MEMORY_MAP, sizeof(*map) + machine->range_count * sizeof(*map->entries));
+        add_tag(info, MB2_MEMORY_MAP, sizeof(*map) + machine->range_count * sizeof(*map->entries));
 
     map->entry_size = sizeof(*map->entries);
     for (unsigned i = 0; i < machine->range_count; i++)
         map->entries[i].range = machine->ranges[i];
-    add_copy(info, INFO_MEMORY, &memory, sizeof(memory));
-    add_copy(info, INFO_FRAMEBUFFER, &multiboot_text_screen, sizeof(multiboot_text_screen));
-    add_copy(info, INFO_OLD_RSDP, machine->rsdp, KERNEL_OLD_RSDP_SIZE);
-    add_copy(info, INFO_NEW_RSDP, machine->rsdp, KERNEL_RSDP_SIZE);
+    add_copy(info, MB2_MEMORY, &memory, sizeof(memory));
+    add_copy(info, MB2_FRAMEBUFFER, &multiboot_text_screen, sizeof(multiboot_text_screen));
+    add_copy(info, MB2_OLD_RSDP, machine->rsdp, KERNEL_OLD_RSDP_SIZE);
+    add_copy(info, MB2_NEW_RSDP, machine->rsdp, KERNEL_RSDP_SIZE);
 }
 
 static void multiboot2_prepare(const struct kernel_plan *plan, const struct kernel_request *request,
@@ -249,14 +207,14 @@ static void multiboot2_prepare(const struct kernel_plan *plan, const struct kern
 {
     uint32_t *total_size = info_take(info, 2 * sizeof(*total_size));
 
-    add_copy(info, INFO_LOAD_ADDRESS, &plan->load_address, sizeof(plan->load_address));
-    add_copy(info, INFO_CMDLINE, request->cmdline, strlen(request->cmdline) + 1);
-    add_copy(info, INFO_LOADER_NAME, MULTIBOOT_LOADER_NAME, sizeof(MULTIBOOT_LOADER_NAME));
+    add_copy(info, MB2_LOAD_ADDRESS, &plan->load_address, sizeof(plan->load_address));
+    add_copy(info, MB2_COMMAND_LINE, request->cmdline, strlen(request->cmdline) + 1);
+    add_copy(info, MB2_LOADER_NAME, MULTIBOOT_LOADER_NAME, sizeof(MULTIBOOT_LOADER_NAME));
     for (unsigned i = 0; i < layout_module_count(request); i++)
         add_module(info, &plan->pieces[plan->first_module + i],
                    layout_module(request, i).arguments);
     add_machine(info, machine);
-    add_tag(info, INFO_END, 0);
+    add_tag(info, MB2_END, 0);
     *total_size = info->used;
     state->gprs[EPHOR_RAX] = LOADER_MAGIC;
     state->gprs[EPHOR_RBX] = info->address;

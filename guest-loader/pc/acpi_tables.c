@@ -9,7 +9,6 @@
 #include "guest-loader/dsdt.hex" /* dsdt_aml_code, which iasl makes from dsdt.asl */
 
 #define OEM_ID       "EPHOR "
-#define RSDP_V1_SIZE 20
 #define ROOT_ENTRIES 3
 #define SPACE_PORT   1
 
@@ -35,18 +34,6 @@ enum madt_type {
     MADT_IO_APIC = 1,
     MADT_OVERRIDE = 2,
     MADT_LOCAL_NMI = 4,
-};
-
-struct PACKED rsdp {
-    char signature[8];
-    uint8_t checksum;
-    char oem_id[6];
-    uint8_t revision;
-    uint32_t rsdt;
-    uint32_t length;
-    uint64_t xsdt;
-    uint8_t extended_checksum;
-    uint8_t reserved[3];
 };
 
 struct PACKED facs {
@@ -153,8 +140,8 @@ struct PACKED mcfg {
 
 /* The FACS must be aligned to 64 bytes. */
 struct PACKED tables {
-    struct rsdp rsdp;
-    uint8_t padding[64 - sizeof(struct rsdp)];
+    struct acpi_rsdp rsdp;
+    uint8_t padding[64 - sizeof(struct acpi_rsdp)];
     struct facs facs;
     struct acpi_header xsdt;
     uint64_t xsdt_entries[ROOT_ENTRIES];
@@ -242,7 +229,7 @@ static void build_roots(struct tables *tables, uint32_t address)
     seal(&tables->rsdt, "RSDT", 1, sizeof(tables->rsdt) + sizeof(tables->rsdt_entries));
     seal(&tables->xsdt, "XSDT", 1, sizeof(tables->xsdt) + sizeof(tables->xsdt_entries));
 
-    tables->rsdp = (struct rsdp){
+    tables->rsdp = (struct acpi_rsdp){
         .signature = "RSD PTR ",
         .oem_id = OEM_ID,
         .revision = 2,
@@ -250,7 +237,7 @@ static void build_roots(struct tables *tables, uint32_t address)
         .length = sizeof(tables->rsdp),
         .xsdt = address + offsetof(struct tables, xsdt),
     };
-    tables->rsdp.checksum = (uint8_t)-acpi_sum(&tables->rsdp, RSDP_V1_SIZE);
+    tables->rsdp.checksum = (uint8_t)-acpi_sum(&tables->rsdp, ACPI_RSDP_V1_SIZE);
     tables->rsdp.extended_checksum = (uint8_t)-acpi_sum(&tables->rsdp, sizeof(tables->rsdp));
 }
 
