@@ -1,5 +1,6 @@
 """The emulated PCs that the tests run on."""
 
+import os
 from dataclasses import dataclass, replace
 
 
@@ -19,6 +20,7 @@ class Machine:
 
 
 QEMU = Machine("qemu-amd", "qemu", "max", "AMD-V")
-BOCHS_INTEL = Machine("bochs-intel", "bochs", "corei7_haswell_4770", "VT-x")
+BOCHS_INTEL = Machine("bochs-intel", "bochs",
+                      os.environ.get("EPHOR_TEST_INTEL_CPU", "corei7_haswell_4770"), "VT-x")
 BOCHS_AMD = Machine("bochs-amd", "bochs", "ryzen", "AMD-V")
 MACHINES = [QEMU, BOCHS_INTEL, BOCHS_AMD]
