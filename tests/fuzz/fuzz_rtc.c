@@ -8,6 +8,7 @@
 #define SLOWEST_TSC_HZ 1000000
 #define TSC_HZ_BITS    33
 #define TIME_STEP_BITS 46
+#define LAST_CENTURY   99
 #define WALL_BITS      63
 
 static struct cmos cmos;
@@ -51,6 +52,14 @@ static void write_register(void)
     cmos_write(&cmos, memory[index], now);
 }
 
+/* The calendar does not go past the year 9999. */
+static bool is_in_last_century(void)
+{
+    uint8_t century = cmos.registers[CMOS_CENTURY];
+
+    return (cmos.registers[CMOS_B] & CMOS_B_BINARY ? century : bcd_decode(century)) == LAST_CENTURY;
+}
+
 static void pass_time(uint64_t ticks)
 {
     bool runs = cmos.next_second != NEVER && !(cmos.registers[CMOS_B] & CMOS_B_SET);
@@ -62,7 +71,7 @@ static void pass_time(uint64_t ticks)
     cmos_advance(&cmos, now);
     after = cmos_wall_ns(&cmos, now);
     /* Rounding may add a nanosecond. */
-    REQUIRE(!runs || !before || !after || after - expected <= 1);
+    REQUIRE(!runs || !before || !after || after - expected <= 1 || is_in_last_century());
 }
 
 static void check_deadline(void)
