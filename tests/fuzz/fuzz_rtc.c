@@ -1,6 +1,7 @@
 /* The RTC under any traffic: it keeps time and memory, and interrupts just when it said it would.
  */
 #include "guest-loader/pc/cmos.h"
+#include "lib/calendar.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <string.h>
