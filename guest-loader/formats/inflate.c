@@ -89,15 +89,15 @@ static void build_code(struct inflate *stream, struct inflate_code *code, const 
 
     memset(code, 0, sizeof(*code));
     for (uint16_t length = 1; length <= INFLATE_MAX_CODE_BITS; length++, next_bits *= 2) {
-        for (uint16_t symbol = 0; symbol < count; symbol++) {
+        for (unsigned symbol = 0; symbol < count; symbol++) {
             if (lengths[symbol] != length)
                 continue;
             if (next_bits >= BIT(length))
                 stop(stream, INFLATE_DAMAGED);
             if (length <= INFLATE_QUICK_BITS)
-                add_quick(code, next_bits, (struct inflate_match){symbol, length});
+                add_quick(code, next_bits, (struct inflate_match){(uint16_t)symbol, length});
             code->counts[length]++;
-            code->symbols[used++] = symbol;
+            code->symbols[used++] = (uint16_t)symbol;
             next_bits++;
         }
     }

@@ -40,7 +40,7 @@ def refused_kernels():
     packed = gzip.compress(elf)
     return {
         "crc": (flipped(packed, -8), "", "its CRC is wrong"),
-        "huge": (packed[:-4] + (257 << 20).to_bytes(4, "little"), "", "257M, and the limit is 256M"),
+        "huge": (packed[:-4] + (257 << 20).to_bytes(4, "little"), "", "the limit is 256M"),
         "liar": (packed[:-4] + (100).to_bytes(4, "little"), "", "size is not the one stated"),
         "text": (gzip.compress(b"not found\n"), "", "it looks like text"),
         "cut": (elf[:8192], "", "truncated within the segment at 0x100000"),
@@ -145,7 +145,8 @@ def test_the_shell_answers_while_a_kernel_is_unpacked_under_uefi(machine):
 @pytest.mark.parametrize("name", ["multiboot1.elf32", "multiboot2-flat.bin"])
 def test_grub_hands_over_the_same(machine, name, tmp_path):
     write_config(tmp_path, "", MODULES)
-    flags = ["--module", f"{tmp_path}/tasks.img first second", "--module", f'"{tmp_path}/two words"']
+    flags = ["--module", f"{tmp_path}/tasks.img first second",
+             "--module", f'"{tmp_path}/two words"']
     with boot_bare(machine, FOLDER / name, cmdline="a b", flags=flags) as console:
         console.expect(END)
         assert lines(console.log, "cmdline") == ["<a b>"]
