@@ -15,6 +15,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/selftest.h"
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/shell/shell.h"
 
@@ -67,6 +68,7 @@ void loader_main(const struct ephor_boot_info *info)
     machine_init(info);
     clock_init(info->tsc_hz);
     verdict_init(machine_command_line());
+    selftest_init(machine_command_line());
     terminal_init();
     journal_read_hypervisor();
     service_init();

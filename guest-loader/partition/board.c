@@ -4,6 +4,7 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/lock.h"
+#include "guest-loader/runtime/selftest.h"
 
 static void update_outputs(struct board *board)
 {
@@ -25,6 +26,8 @@ static NOINLINE void act_on_access(struct board *board)
     uint64_t old_deadline = board->outputs.deadline;
 
     update_outputs(board);
+    if (board->outputs.power == PC_OFF)
+        selftest_strike(SELFTEST_SERVICE);
     if (board->outputs.power != PC_ON)
         hypercall(EPHOR_CALL_PARTITION_PAUSE, board->id, 0, 0, 0);
     else if (board->outputs.deadline < old_deadline)

@@ -8,10 +8,12 @@
  */
 #include "guest-loader/partition/lifecycle.h"
 
+#include "guest-loader/console/journal.h"
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/selftest.h"
 #include "guest-loader/runtime/verdict.h"
 #include "lib/format.h"
 
@@ -19,6 +21,10 @@
 #define FIRST_BACK_OFF_MS 250
 #define LAST_BACK_OFF_MS  60000
 #define STABLE_MS         60000
+
+/* After a burst of this many, a partition may reboot only once in each interval. */
+#define REBOOT_BURST       5
+#define REBOOT_INTERVAL_MS 1000
 
 #define DESTROY_RETRY_MS 1
 
@@ -93,7 +99,8 @@ static void tell_of_nesting(struct partition *partition,
     if (!status->nesting_attempts || partition->nesting_told)
         return;
     partition->nesting_told = true;
-    channel_tell(&partition->channel, "tried to start a hypervisor of its own");
+    /* Not through its channel, where it could cut a line of the guest's in two. */
+    journal_say("%s: tried to start a hypervisor of its own", partition->config.name);
 }
 
 static void check_status(struct partition *partition)
@@ -115,6 +122,18 @@ static void check_status(struct partition *partition)
                status.crash_reason, status.crashed_vcpu, status.crashed_rip);
 }
 
+/* Each reboot costs lines on the console, and the loader's time on CPU 0. */
+static void reboot_in_turn(struct partition *partition)
+{
+    uint64_t interval = clock_from_ms(REBOOT_INTERVAL_MS);
+    uint64_t saved_up = min_u64(clock_now(), (REBOOT_BURST - 1) * interval);
+
+    if (!clock_has_passed(partition->next_reboot))
+        return;
+    partition->next_reboot = max_u64(partition->next_reboot, clock_now() - saved_up) + interval;
+    begin_stop(partition, PARTITION_STARTING, "rebooting");
+}
+
 static void watch(struct partition *partition)
 {
     enum pc_power power = board_poll(&partition->board);
@@ -126,9 +145,11 @@ static void watch(struct partition *partition)
         tell_of_nesting(partition, &status);
     }
     if (power == PC_OFF)
+        selftest_strike(SELFTEST_MAIN);
+    if (power == PC_OFF)
         begin_stop(partition, PARTITION_STOPPED, "powered off");
     else if (power == PC_RESET)
-        begin_stop(partition, PARTITION_STARTING, "rebooting");
+        reboot_in_turn(partition);
     else if (partition->noticed)
         check_status(partition);
     partition->noticed = false;

@@ -43,6 +43,7 @@ struct partition {
     uint64_t since;                  /* when it entered its state */
     uint64_t started;
     uint64_t back_off_ms;
+    uint64_t next_reboot; /* the earliest time for one */
     unsigned start_count;
     unsigned crash_count;
     char event[PARTITION_EVENT_SIZE]; /* the last state line, or while stopping the next */

@@ -11,6 +11,14 @@ static uint32_t pending_events;
 static uint32_t awaited_events;
 static uint64_t notices[EPHOR_MAX_PARTITIONS / 64];
 
+static struct loader_watch main_watch; /* the main vCPU's own */
+
+/* The time for which it had to wait for its CPU does not count against it. */
+static uint64_t time_run(const struct vcpu *vcpu, uint64_t now)
+{
+    return now - vcpu->sched.wait_time;
+}
+
 bool loader_is_alive(void)
 {
     return partition_state(partition_find(EPHOR_LOADER_ID)) == EPHOR_STATE_RUNNING;
@@ -32,6 +40,7 @@ void loader_notify(const struct partition *partition)
 
 bool loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline, uint32_t *events)
 {
+    main_watch = (struct loader_watch){.last_step = time_run(vcpu, rdtsc())};
     /* In this order, either we see an event or its poster sees that we wait. */
     atomic_set(&awaited_events, mask);
     *events = atomic_clear(&pending_events, mask) & mask;
@@ -65,12 +74,19 @@ uint32_t loader_next_notice(void)
     return EPHOR_LOADER_ID;
 }
 
-bool loader_check_stall(struct vcpu *vcpu, uint64_t since)
+void loader_check_stall(struct vcpu *vcpu, struct loader_watch *watch, uint64_t time)
 {
-    if (rdtsc() - since < EPHOR_LOADER_STALL_MS * clock_per_ms)
-        return false;
-    partition_crash(vcpu, "it held a CPU for %u ms", EPHOR_LOADER_STALL_MS);
-    return true;
+    if (time < watch->last_step + LOADER_WATCH_MS * clock_per_ms)
+        return;
+    watch->last_step = time;
+    if (++watch->steps >= EPHOR_LOADER_STALL_MS / LOADER_WATCH_MS)
+        partition_crash(vcpu, "it hung for %u ms", EPHOR_LOADER_STALL_MS);
+}
+
+uint64_t loader_watch_main(struct vcpu *vcpu, uint64_t now)
+{
+    loader_check_stall(vcpu, &main_watch, time_run(vcpu, now));
+    return now + LOADER_WATCH_MS * clock_per_ms;
 }
 
 /* Its main vCPU may be in the middle of a last hypercall, which could free a partition. */
@@ -82,13 +98,11 @@ static void await_main_vcpu(void)
         cpu_relax();
 }
 
-void loader_died(const struct crash *crash)
+/* Returns how many partitions still run, and stops the machine if none does. */
+static unsigned go_on_alone(void)
 {
     unsigned running = 0;
 
-    await_main_vcpu();
-    log_reclaim();
-    log_line("the loader has crashed at 0x%lx: %s", crash->rip, crash->reason);
     for (unsigned id = 0; id < EPHOR_MAX_PARTITIONS; id++) {
         struct partition *partition = partition_find(id);
 
@@ -99,5 +113,23 @@ void loader_died(const struct crash *crash)
     }
     if (!running)
         panic_halt();
-    log_line("running partitions go on without a console or the loader's devices: %u", running);
+    return running;
+}
+
+void loader_report_crash(const struct partition *partition)
+{
+    const struct crash *crash = &partition->crash;
+
+    if (loader_is_alive()) {
+        loader_notify(partition);
+        return;
+    }
+    await_main_vcpu();
+    log_reclaim();
+    if (partition->id == EPHOR_LOADER_ID)
+        log_line("the loader has crashed at 0x%lx: %s", crash->rip, crash->reason);
+    else
+        log_line("partition %u has crashed at 0x%lx: %s", partition->id, crash->rip, crash->reason);
+    log_line("running partitions go on without a console or the loader's devices: %u",
+             go_on_alone());
 }

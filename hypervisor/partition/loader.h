@@ -18,9 +18,25 @@ void loader_notify(const struct partition *partition);
 bool loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline, uint32_t *events);
 uint32_t loader_next_notice(void);
 
-/* Ends the loader if a vCPU of it has held the CPU for too long since `since`. True if so. */
-bool loader_check_stall(struct vcpu *vcpu, uint64_t since);
-void loader_died(const struct crash *crash);
+/*
+ * How long a vCPU of the loader has been at one piece of work. It is counted in steps, so that a
+ * pause of the whole machine, as under an emulator or in an SMI, is not taken for a hang.
+ */
+#define LOADER_WATCH_MS 1000
+
+struct loader_watch {
+    uint64_t last_step;
+    unsigned steps;
+};
+
+/* Ends the loader if that has become too long by `time`. */
+void loader_check_stall(struct vcpu *vcpu, struct loader_watch *watch, uint64_t time);
+
+/* The same for its main vCPU, before each entry. Returns when to look again. */
+uint64_t loader_watch_main(struct vcpu *vcpu, uint64_t now);
+
+/* Tells the loader of a crash, or the user if the loader is dead. */
+void loader_report_crash(const struct partition *partition);
 
 /* The rest is in loader_service.c. */
 int64_t loader_create_service(struct partition *loader, uint64_t cpu,

@@ -26,15 +26,26 @@ int64_t loader_create_service(struct partition *loader, uint64_t cpu,
     return 0;
 }
 
-/* Something other than the reply has come up. Arming the watchdog only now keeps it off the usual
- * path. */
+/* An earlier timer does as well. This one stays set, so a run of forwarded exits pays only once. */
+static void arm_watchdog(struct cpu *cpu, uint64_t now)
+{
+    uint64_t deadline = now + LOADER_WATCH_MS * clock_per_ms;
+
+    if (unlikely(cpu->timer_deadline > deadline))
+        clock_set_timer(cpu, deadline);
+}
+
+/* Something other than the reply has come up. */
 static COLD void serve_on(struct vcpu *service, uint64_t began)
 {
+    struct loader_watch watch = {.last_step = began};
+
     do {
         service->pending = 0;
-        if (!loader_is_alive() || loader_check_stall(service, began))
+        loader_check_stall(service, &watch, rdtsc());
+        if (!loader_is_alive())
             break;
-        clock_set_timer(service->cpu, began + EPHOR_LOADER_STALL_MS * clock_per_ms);
+        arm_watchdog(service->cpu, rdtsc());
         vcpu_enter(service);
     } while (!(service->pending & WORK_YIELD));
     vcpu_note(service->cpu->sched.current, WORK_LOOK);
@@ -46,6 +57,7 @@ static void serve(struct vcpu *service, uint64_t began)
     if (unlikely(service->activity != ACTIVITY_RUNNING))
         vcpu_load_state(service, &service->start_state);
     service->pending = 0;
+    arm_watchdog(service->cpu, began);
     vcpu_enter(service);
     if (unlikely(!(service->pending & WORK_YIELD)))
         serve_on(service, began);

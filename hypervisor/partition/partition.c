@@ -166,13 +166,9 @@ void partition_crash(struct vcpu *vcpu, const char *pattern, ...)
     spin_unlock(&partition->lock);
 
     vcpu_note(vcpu, WORK_LOOK);
-    if (!change_state(partition, BIT(EPHOR_STATE_RUNNING) | BIT(EPHOR_STATE_PAUSED),
-                      EPHOR_STATE_CRASHED, WORK_LOOK))
-        return;
-    if (vcpu_is_loader(vcpu))
-        loader_died(&crash);
-    else
-        loader_notify(partition);
+    if (change_state(partition, BIT(EPHOR_STATE_RUNNING) | BIT(EPHOR_STATE_PAUSED),
+                     EPHOR_STATE_CRASHED, WORK_LOOK))
+        loader_report_crash(partition);
 }
 
 void partition_note_nesting(struct partition *partition)

@@ -231,6 +231,8 @@ void exit_exception(struct vcpu *vcpu, uint8_t vector, uint32_t error_code, uint
     count(vcpu, EPHOR_EXIT_EXCEPTION);
     if (vector == VECTOR_MC)
         panic("machine check in partition %u", vcpu->partition->id);
+    /* In a chain of exceptions no instruction ends, so no real interrupt causes an exit. */
+    vcpu_note(vcpu, WORK_POLL);
     if (vector == VECTOR_DB)
         event_raise_debug(vcpu, debug_causes);
     else

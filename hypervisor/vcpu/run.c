@@ -15,7 +15,8 @@
 /* How long the loader may go on when it is due to be preempted but holds a lock. */
 #define LOADER_GRACE_US 100
 
-#define WORK_SIGNALS (WORK_START | WORK_INIT | WORK_SIPI | WORK_NMI | WORK_RESUMED | WORK_FLUSH)
+#define WORK_SIGNALS                                                                               \
+    (WORK_START | WORK_INIT | WORK_SIPI | WORK_NMI | WORK_RESUMED | WORK_FLUSH | WORK_POLL)
 
 static void flush_nested(struct vcpu *vcpu)
 {
@@ -39,6 +40,8 @@ static void take_signals(struct vcpu *vcpu, uint32_t work)
         pvclock_update(vcpu, true);
     if (work & WORK_FLUSH)
         flush_nested(vcpu);
+    if (work & WORK_POLL)
+        __asm__ volatile("sti; nop; cli" : : : "memory");
 }
 
 static void do_work(struct vcpu *vcpu, uint64_t now)
@@ -91,7 +94,6 @@ static bool is_in_critical_section(struct vcpu *vcpu)
 static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
 {
     struct cpu *cpu = vcpu->cpu;
-    uint64_t overdue_since = NEVER;
     enum run_end end;
 
     for (;;) {
@@ -107,11 +109,10 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
         if (now >= turn_end) {
             if (!is_in_critical_section(vcpu))
                 return RUN_PREEMPTED;
-            overdue_since = min_u64(overdue_since, now);
-            if (loader_check_stall(vcpu, overdue_since))
-                continue;
             turn_end = now + clock_us(LOADER_GRACE_US);
         }
+        if (vcpu_is_loader(vcpu))
+            turn_end = min_u64(turn_end, loader_watch_main(vcpu, now));
         /* A timer may have sent the vCPU an interrupt, and no kick will make it exit for that. */
         if (atomic_get(&vcpu->pending))
             continue;

@@ -25,6 +25,7 @@ enum vcpu_work {
     WORK_YIELD = 1 << 10,
     WORK_FLUSH = 1 << 11,
     WORK_UPCALL = 1 << 12,
+    WORK_POLL = 1 << 13, /* let real interrupts in */
 };
 
 enum vcpu_activity {

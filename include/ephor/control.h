@@ -3,8 +3,8 @@
  *
  * The loader has one main vCPU, which is scheduled on CPU 0 like a guest's but is not preempted
  * while its interrupt flag is clear. It also has a service vCPU on each physical CPU, which runs
- * only to answer a forwarded exit, on the guest's time, and is never preempted. If either holds
- * a CPU in that way for EPHOR_LOADER_STALL_MS, the hypervisor ends the loader.
+ * only to answer a forwarded exit, on the guest's time, and is never preempted. If the first runs
+ * for EPHOR_LOADER_STALL_MS without a WAIT, or the second without a reply, the loader is ended.
  *
  * A service vCPU may make only the calls marked [service], on the partition that it is serving.
  * A call returns 0 unless it says otherwise, and changes nothing when it fails.

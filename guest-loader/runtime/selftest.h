@@ -1,0 +1,15 @@
+/*
+ * The boot option selftest=loader[-service][-hang], which shows what happens when the loader dies.
+ * It strikes when a guest powers off, so that others can be running by then.
+ */
+#pragma once
+
+enum selftest_place {
+    SELFTEST_MAIN,
+    SELFTEST_SERVICE,
+};
+
+void selftest_init(const char *command_line);
+
+/* Faults or hangs if the option names this kind of vCPU. */
+void selftest_strike(enum selftest_place place);
