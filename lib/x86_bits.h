@@ -60,6 +60,7 @@
 #define DR6_BD          BIT(13)
 #define DR6_BS          BIT(14)
 #define DR6_RESET       0xffff0ff0ULL
+#define DR7_ENABLES     0xffULL
 #define DR7_GD          BIT(13)
 #define DR7_RESET       0x400ULL
 

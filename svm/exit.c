@@ -22,6 +22,11 @@
 #define INVD    0x080f, 2
 #define WBINVD  0x090f, 2
 
+/* The instructions of AMD-V share two bytes, and differ in the third. */
+#define GROUP_7       0x010fU
+#define MODRM_VMRUN   0xd8
+#define MODRM_INVLPGA 0xdf
+
 static void step_to(struct vcpu *vcpu, uint64_t rip)
 {
     struct vmcb *vmcb = vmcb_of(vcpu);
@@ -103,12 +108,28 @@ static void handle_interrupt(struct vcpu *vcpu)
         finish_shadowed_halt(vcpu);
 }
 
+/*
+ * EFER.SVME is really on, so in ring 3 or with a bad address these raise #GP before their
+ * intercept is looked at, where a CPU without AMD-V raises #UD.
+ */
+static bool is_svm_instruction(struct vcpu *vcpu)
+{
+    if (!emulate_length(vcpu, GROUP_7, 2))
+        return false;
+    for (uint32_t modrm = MODRM_VMRUN; modrm <= MODRM_INVLPGA; modrm++) {
+        if (emulate_length(vcpu, modrm << 16 | GROUP_7, 3))
+            return true;
+    }
+    return false;
+}
+
 static void handle_exception(struct vcpu *vcpu, uint8_t vector)
 {
     const struct vmcb *vmcb = vmcb_of(vcpu);
 
-    requeue_event(vcpu);
-    if (!quirk_end_watch(vcpu, vector))
+    if (!requeue_event(vcpu) && vector == VECTOR_GP && is_svm_instruction(vcpu))
+        exit_nesting(vcpu);
+    else if (!quirk_end_watch(vcpu, vector))
         exit_exception(vcpu, vector, (uint32_t)vmcb->exit_info1, vmcb->dr6 & DR6_BREAKPOINTS);
 }
 
@@ -139,6 +160,9 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
         break;
     case VMEXIT_CR0_READ ... VMEXIT_CR15_WRITE:
         exit_undecoded_cr(vcpu);
+        break;
+    case VMEXIT_DR0_WRITE ... VMEXIT_DR7_WRITE:
+        svm_breakpoints_allow_write(vcpu);
         break;
     case VMEXIT_EXCP0 ... VMEXIT_EXCP31:
         handle_exception(vcpu, (uint8_t)(code - VMEXIT_EXCP0));
@@ -216,6 +240,8 @@ bool svm_handle_exit(struct vcpu *vcpu)
     vmcb->clean = svm_setup.all_clean;
     vmcb->tlb_control = 0;
     vmcb->event = 0;
+    if (svm_breakpoints_need_help(vmcb))
+        svm_breakpoints_remove(vcpu);
     quirk_keep_window(vcpu, vmcb);
     vcpu->gprs[EPHOR_RAX] = vmcb->rax;
     handle(vcpu, vmcb);
@@ -227,5 +253,7 @@ bool svm_handle_exit(struct vcpu *vcpu)
 void svm_run(struct vcpu *vcpu)
 {
     vmcb_of(vcpu)->rax = vcpu->gprs[EPHOR_RAX];
+    if (svm_breakpoints_need_help(vmcb_of(vcpu)))
+        svm_breakpoints_insert(vcpu);
     svm_loop(vcpu, virt_to_phys(vcpu->control));
 }

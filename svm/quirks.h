@@ -9,8 +9,22 @@
 #include "hypervisor/partition/partition.h"
 #include "svm/svm.h"
 
-#define QUIRK_FATAL_AFTER_DF                                                                       \
-    (BIT(VECTOR_TS) | BIT(VECTOR_NP) | BIT(VECTOR_SS) | BIT(VECTOR_GP) | BIT(VECTOR_PF))
+/*
+ * After a fault in an INT instruction its EXITINTINFO names some earlier exception, and the two
+ * would merge into a #DF. So #GP, which exit.c wants to see, does not exit there. Only the oldest
+ * real CPUs also have nRIP without decode assists.
+ */
+static inline uint32_t quirk_gp_intercept(void)
+{
+    return (svm_setup.features & (SVM_NRIP | SVM_DECODE_ASSISTS)) == SVM_NRIP ? 0 : BIT(VECTOR_GP);
+}
+
+/* The faults that are fatal after a #DF, and do not exit anyway. */
+static inline uint32_t quirk_third_faults(void)
+{
+    return (BIT(VECTOR_TS) | BIT(VECTOR_NP) | BIT(VECTOR_SS) | BIT(VECTOR_GP) | BIT(VECTOR_PF)) &
+           ~quirk_gp_intercept();
+}
 
 /* It clears V_IRQ at each exit, and overlooks a window that is already open at entry. */
 static inline void quirk_keep_window(struct vcpu *vcpu, struct vmcb *vmcb)
@@ -53,7 +67,7 @@ static inline void quirk_load_cr2(const struct vcpu *vcpu)
 static inline void quirk_watch_double_fault(struct vmcb *vmcb, struct event event)
 {
     if (event_type(event) == EVENT_EXCEPTION && event_vector(event) == VECTOR_DF)
-        vmcb->exception_intercepts |= QUIRK_FATAL_AFTER_DF;
+        vmcb->exception_intercepts |= quirk_third_faults();
 }
 
 /* Whether the guest has survived its #DF, and should just meet this later fault again. */
@@ -62,8 +76,8 @@ static inline bool quirk_end_watch(struct vcpu *vcpu, uint8_t vector)
     bool in_double_fault = vcpu->event.info && event_type(vcpu->event) == EVENT_EXCEPTION &&
                            event_vector(vcpu->event) == VECTOR_DF;
 
-    if (vcpu_is_loader(vcpu) || in_double_fault || !(QUIRK_FATAL_AFTER_DF & BIT(vector)))
+    if (vcpu_is_loader(vcpu) || in_double_fault || !(quirk_third_faults() & BIT(vector)))
         return false;
-    vmcb_to_change(vcpu)->exception_intercepts &= ~(uint32_t)QUIRK_FATAL_AFTER_DF;
+    vmcb_to_change(vcpu)->exception_intercepts &= ~quirk_third_faults();
     return true;
 }

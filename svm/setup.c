@@ -49,6 +49,8 @@ const char *svm_set_up(void)
         .framebuffer = HOST_FRAMEBUFFER | PTE_US,
         .largest_page = features_largest_page(),
     };
+    /* QEMU marks them as accessed. AMD-V reads them on each walk, and hardware checks them then. */
+    backend.pdpte_ignored = PTE_A;
     log_line("NPT with %s pages%s%s%s", features_largest_page() == GIB ? "1 GiB" : "2 MiB",
              features & SVM_NRIP ? ", nRIP" : "", features & SVM_CLEAN_BITS ? ", clean bits" : "",
              features & SVM_PAUSE_FILTER ? ", pause-loop exits" : "");
@@ -83,5 +85,6 @@ const char *svm_start_cpu(struct cpu *cpu)
     wrmsr(MSR_EFER, rdmsr(MSR_EFER) | EFER_SVME);
     wrmsr(MSR_VM_HSAVE_PA, virt_to_phys(cpu->backend_pages));
     vmsave(svm_host_state(cpu));
+    svm_breakpoints_start_cpu();
     return NULL;
 }

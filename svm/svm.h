@@ -53,6 +53,7 @@ struct svm_setup {
     uint32_t features;
     uint32_t all_clean; /* 0 without clean bits */
     uint64_t msrpm;
+    uint64_t sticky_breakpoints; /* DR7_ENABLES on QEMU, else 0 */
 };
 
 extern struct svm_setup svm_setup;
@@ -94,6 +95,17 @@ void svm_note_iret(struct vcpu *vcpu);
 
 /* At the first exit of a vCPU that is `stepping`. True if the step itself caused the exit. */
 bool svm_end_step(struct vcpu *vcpu, uint32_t exit_code);
+
+/* breakpoints.c. Insert before each entry of a guest that needs it, and remove after each exit. */
+void svm_breakpoints_start_cpu(void);
+void svm_breakpoints_insert(struct vcpu *vcpu);
+void svm_breakpoints_remove(struct vcpu *vcpu);
+void svm_breakpoints_allow_write(struct vcpu *vcpu);
+
+static inline bool svm_breakpoints_need_help(const struct vmcb *vmcb)
+{
+    return unlikely(vmcb->dr7 & svm_setup.sticky_breakpoints);
+}
 
 /* check.c */
 bool svm_find_bad_field(struct vcpu *vcpu, char *name, size_t size);

@@ -8,11 +8,12 @@
 #define VM_CR_LOCK      BIT(3)
 #define VM_CR_SVMDIS    BIT(4)
 
-#define CPUID_SVM        0x8000000aU
-#define SVM_NPT          (1U << 0)
-#define SVM_NRIP         (1U << 3)
-#define SVM_CLEAN_BITS   (1U << 5)
-#define SVM_PAUSE_FILTER (1U << 10)
+#define CPUID_SVM          0x8000000aU
+#define SVM_NPT            (1U << 0)
+#define SVM_NRIP           (1U << 3)
+#define SVM_CLEAN_BITS     (1U << 5)
+#define SVM_DECODE_ASSISTS (1U << 7)
+#define SVM_PAUSE_FILTER   (1U << 10)
 
 #define V_IRQ          (1U << 8)
 #define V_IGN_TPR      (1U << 20)
@@ -26,6 +27,8 @@
 enum svm_exit_code {
     VMEXIT_CR0_READ = 0x00,
     VMEXIT_CR15_WRITE = 0x1f,
+    VMEXIT_DR0_WRITE = 0x30,
+    VMEXIT_DR7_WRITE = 0x37,
     VMEXIT_EXCP0 = 0x40,
     VMEXIT_EXCP31 = 0x5f,
     VMEXIT_INTR = 0x60,
@@ -82,7 +85,8 @@ enum vmcb_segment_index {
 struct PACKED ALIGNED(4096) vmcb {
     uint16_t cr_reads;
     uint16_t cr_writes;
-    uint32_t dr_intercepts;
+    uint16_t dr_reads;
+    uint16_t dr_writes;
     uint32_t exception_intercepts;
     uint64_t intercepts;
     uint8_t reserved0[0x2a];

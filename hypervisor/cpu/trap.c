@@ -92,7 +92,7 @@ const char *trap_name(unsigned vector)
     return vector < ARRAY_SIZE(names) && names[vector] ? names[vector] : "unexpected exception";
 }
 
-/* Bochs's AMD-V lets a guest's single step outlive the exit. Root mode itself never steps. */
+/* Bochs lets a guest's single step outlive the exit, and QEMU its breakpoints. We have neither. */
 static bool is_stray_step(const struct trap_frame *frame)
 {
     return frame->vector == VECTOR_DB;
@@ -107,6 +107,8 @@ void trap_handle(struct trap_frame *frame)
         interrupts_handle((uint8_t)frame->vector);
     else if (frame->vector == VECTOR_GP && frame->rip == (uintptr_t)trap_rdmsr)
         frame->rip = (uintptr_t)trap_rdmsr_failed;
-    else if (!is_stray_step(frame))
+    else if (is_stray_step(frame))
+        frame->rflags |= RFLAGS_RF;
+    else
         panic_in_trap(frame);
 }

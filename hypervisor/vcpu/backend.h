@@ -24,6 +24,7 @@ struct backend {
     unsigned flaws;   /* FLAW_ bits */
     bool hide_rdtscp; /* the back end cannot let guests use it */
     bool hide_invpcid;
+    uint64_t pdpte_ignored; /* reserved bits of PAE's top entries that the CPU itself may set */
 
     /* Makes a vCPU of this CPU the one that the calls below act on. Sets it up the first time. */
     void (*select)(struct vcpu *vcpu);

@@ -34,7 +34,7 @@ bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer)
 /* In PAE paging outside long mode, the CPU keeps the top four entries in registers. */
 static bool load_pdptes(struct vcpu *vcpu, uint64_t cr0, uint64_t cr4, uint64_t efer)
 {
-    uint64_t reserved = PDPTE_RESERVED | -BIT(cpuid_offer.address_bits);
+    uint64_t reserved = (PDPTE_RESERVED & ~backend.pdpte_ignored) | -BIT(cpuid_offer.address_bits);
     uint64_t pdptes[4];
 
     if (!(cr0 & CR0_PG) || !(cr4 & CR4_PAE) || (efer & EFER_LMA))

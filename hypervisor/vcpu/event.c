@@ -26,7 +26,7 @@ static bool escalates(struct event first, uint8_t second)
 {
     uint8_t vector = event_vector(first);
 
-    if (!first.info || event_type(first) != EVENT_EXCEPTION)
+    if (!first.info || event_type(first) != EVENT_EXCEPTION || vector >= EXCEPTION_COUNT)
         return false;
     if (vector == VECTOR_PF || vector == VECTOR_DF)
         return (CONTRIBUTORY | BIT(VECTOR_PF)) & BIT(second);
