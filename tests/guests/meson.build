@@ -12,12 +12,20 @@ test_guests = {
   ),
   'share': files('share.c'),
   'smp': files('smp/crew.c', 'smp/ipi.c', 'smp/main.c', 'smp/startup.c', 'smp/startup_probe.asm'),
-  'state': files('state.c'),
+  'state': files('state/main.c', 'state/registers.c'),
+  'victim': files('state/victim.c', 'state/hold.asm', 'state/registers.c'),
+  'rogue': files(
+    'rogue/calls.c', 'rogue/illegal.c', 'rogue/legacy.asm', 'rogue/loops.c', 'rogue/main.c',
+    'rogue/storms.c', 'rogue/sweeps.c', 'state/registers.c',
+  ),
   'devices': files(
     'devices/apic.c', 'devices/irq.c', 'devices/main.c', 'devices/pit.c', 'devices/uart.c',
   ),
   'emulate': files('emulate/main.c', 'emulate/mmio.c', 'emulate/string_io.c'),
   'test_device': files('test_device.c'),
+  'equivalence': files(
+    'equivalence/main.c', 'equivalence/probes.asm', 'equivalence/tables.c', 'equivalence/trip.asm',
+  ),
   'tiny': files('tiny.c'),
 }
 

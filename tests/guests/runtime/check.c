@@ -57,6 +57,11 @@ bool check_within(uint64_t actual, uint64_t low, uint64_t high, const char *name
     return passed;
 }
 
+unsigned check_failures(void)
+{
+    return failures;
+}
+
 void check_summary(void)
 {
     if (passes || failures)

@@ -19,11 +19,18 @@ SELECTOR_CODE32 equ 0x18
 
 extern bss_start, kernel_end, kernel_paragraphs, kernel_size, kernel_start
 extern smp_enter, smp_stacks, start_guest
-global entry, gdt, smp_trampoline, smp_trampoline_end
+global entry, entry_leftovers, gdt, smp_trampoline, smp_trampoline_end
 
 %macro field 2+
     times %1 - ($ - $$) db 0
     %2
+%endmacro
+
+%macro note_leftovers 1-*
+%rep %0
+    or [entry_leftovers], %1
+    %rotate 1
+%endrep
 %endmacro
 
 section .header progbits alloc noexec nowrite align=1
@@ -46,6 +53,7 @@ section .entry progbits alloc exec nowrite align=16
 bits 32
 ; ESI holds the address of the zero page.
 entry:
+    note_leftovers eax, ebx, ecx, edx, edi, ebp
     cld
     mov edi, bss_start
     mov ecx, kernel_end
@@ -87,6 +95,7 @@ enter_long_mode:
     jmp SELECTOR_CODE:.long
 bits 64
 .long:
+    note_leftovers r8, r9, r10, r11, r12, r13, r14, r15
     mov eax, SELECTOR_DATA
     mov ds, eax
     mov es, eax
@@ -136,6 +145,8 @@ gdt:
     times 8 dq 0                        ; spare
     times 2 * MAX_CPUS dq 0             ; a TSS for each CPU
 gdt_end:
+
+entry_leftovers: dq 0
 
 section .bss align=4096
 pml4:        resb PAGE_SIZE

@@ -24,6 +24,9 @@ void guest_main(void);
 
 extern char command_line[];
 
+/* The bits that were set at the start in any general register without a meaning. */
+extern uint64_t entry_leftovers;
+
 /* Whether the command line has this word. */
 bool option_given(const char *word);
 

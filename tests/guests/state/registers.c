@@ -1,18 +1,10 @@
-/*
- * Checks that registers start clean, fills them with values that depend on seed=N, and checks
- * that they keep them while another partition does the same on the same CPU. An odd seed also
- * enables AVX, so that XCR0 differs between the two. With seed=0 it only checks the start.
- */
-#include "tests/guests/runtime/runtime.h"
+/* The registers that stay in the hardware across exits. */
+#include "tests/guests/state/registers.h"
 
-#define ROUNDS         12
-#define ROUND_US       5000
-#define PREEMPTED_US   500
 #define ADDRESS_BITS   0x00007fffffffffffULL
 #define PAT_GOOD_BITS  0x0303030303030300ULL /* with PAT_BASE, the types 4 to 7 */
 #define PAT_BASE       0x0404040404040406ULL
 #define DR7_CONDITIONS 0x11110000ULL /* no breakpoint is enabled */
-#define PORT_RTC_DATA  0x71
 
 #define FCW_RESET      0x037f
 #define FCW_ROUNDING   10
@@ -71,7 +63,10 @@ static const struct tracked registers[] = {
 
 static uint64_t seed;
 static uint64_t xcr0;
-static unsigned preemptions;
+static struct xsave_area loaded;
+static unsigned changes[ARRAY_SIZE(registers)];
+static unsigned vector_changes;
+static unsigned xcr0_changes;
 
 /* Every bit differs between an odd and an even seed. */
 static uint64_t pattern(unsigned round, size_t slot)
@@ -105,11 +100,13 @@ static bool vectors_equal(const struct xsave_area *a, const struct xsave_area *b
            memcmp(a->ymm_high, b->ymm_high, sizeof(a->ymm_high)) == 0;
 }
 
-static void check_clean_start(void)
+void registers_check_clean(void)
 {
     static struct xsave_area clean = {.mxcsr = MXCSR_RESET};
     static struct xsave_area found;
 
+    write_cr4(read_cr4() | CR4_OSFXSR | CR4_OSXSAVE);
+    check_equal(entry_leftovers, 0, "clean: the general registers");
     for (size_t i = 0; i < ARRAY_SIZE(registers); i++)
         check_equal(read_register(&registers[i]), registers[i].at_reset, "clean: %s",
                     registers[i].name);
@@ -136,68 +133,40 @@ static void fill_vectors(struct xsave_area *area, unsigned round)
     __asm__ volatile("xrstor64 %0" : : "m"(*area), "a"(UINT32_MAX), "d"(0));
 }
 
-/* In each way there is: to the loader, by sleeping, and by force. */
-static void lose_the_cpu(unsigned round)
+void registers_init(uint64_t new_seed)
 {
-    uint64_t last = rdtsc();
-    uint64_t end = last + time_ticks(ROUND_US);
-    uint64_t gap = time_ticks(PREEMPTED_US);
-
-    inb(PORT_RTC_DATA);
-    if (round % 4 == 0) {
-        time_sleep(ROUND_US);
-        return;
-    }
-    /* Bochs's AMD-V cannot preempt a guest that has interrupts off. */
-    interrupts_enable();
-    while (last < end) {
-        uint64_t now = rdtsc();
-
-        preemptions += now - last > gap;
-        last = now;
-    }
-    interrupts_disable();
+    seed = new_seed;
+    xcr0 = XCR0_X87 | XCR0_SSE | (seed % 2 ? XCR0_AVX : 0);
+    write_cr4(read_cr4() | CR4_OSFXSR | CR4_OSXSAVE);
+    xsetbv(xcr0);
 }
 
-static void check_kept(void)
+void registers_fill(unsigned round)
 {
-    static struct xsave_area loaded;
-    static struct xsave_area found;
-    unsigned changes[ARRAY_SIZE(registers)] = {0};
-    unsigned vector_changes = 0;
-    unsigned xcr0_changes = 0;
-
-    for (unsigned round = 0; round < ROUNDS; round++) {
-        for (size_t i = 0; i < ARRAY_SIZE(registers); i++) {
-            if (registers[i].msr)
-                wrmsr(registers[i].msr, value_for(round, i));
-            else
-                registers[i].write(value_for(round, i));
-        }
-        fill_vectors(&loaded, round);
-        lose_the_cpu(round);
-        for (size_t i = 0; i < ARRAY_SIZE(registers); i++)
-            changes[i] += read_register(&registers[i]) != value_for(round, i);
-        xcr0_changes += xgetbv() != xcr0;
-        save_vectors(&found);
-        vector_changes += !vectors_equal(&found, &loaded);
+    for (size_t i = 0; i < ARRAY_SIZE(registers); i++) {
+        if (registers[i].msr)
+            wrmsr(registers[i].msr, value_for(round, i));
+        else
+            registers[i].write(value_for(round, i));
     }
+    fill_vectors(&loaded, round);
+}
+
+void registers_compare(unsigned round)
+{
+    static struct xsave_area found;
+
+    for (size_t i = 0; i < ARRAY_SIZE(registers); i++)
+        changes[i] += read_register(&registers[i]) != value_for(round, i);
+    xcr0_changes += xgetbv() != xcr0;
+    save_vectors(&found);
+    vector_changes += !vectors_equal(&found, &loaded);
+}
+
+void registers_check_kept(void)
+{
     for (size_t i = 0; i < ARRAY_SIZE(registers); i++)
         check_equal(changes[i], 0, "kept: %s", registers[i].name);
     check_equal(xcr0_changes, 0, "kept: XCR0");
     check_equal(vector_changes, 0, "kept: x87, SSE and AVX");
-    check_within(preemptions, 2, UINT32_MAX, "kept: another partition did take the CPU");
-}
-
-void guest_main(void)
-{
-    seed = option_number("seed", 0);
-    write_cr4(read_cr4() | CR4_OSFXSR | CR4_OSXSAVE);
-    apic_enable(XAPIC);
-    check_clean_start();
-    if (!seed)
-        return;
-    xcr0 = XCR0_X87 | XCR0_SSE | (seed % 2 ? XCR0_AVX : 0);
-    xsetbv(xcr0);
-    check_kept();
 }
