@@ -52,7 +52,7 @@ void svm_inject(struct vcpu *vcpu, struct event event)
         to_svm(vcpu)->nmi_state = NMI_IN_HANDLER;
         vmcb->intercepts |= INTERCEPT(IRET);
     }
-    quirk_watch_double_fault(vmcb, event);
+    vmcb->exception_intercepts |= quirk_faults_after(event);
     svm_end_shadow(vcpu);
     vmcb->event = event.info;
     vmcb->event_error_code = event.error_code;

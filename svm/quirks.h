@@ -7,6 +7,7 @@
 
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/partition/partition.h"
+#include "hypervisor/vcpu/exit.h"
 #include "svm/svm.h"
 
 /*
@@ -17,13 +18,6 @@
 static inline uint32_t quirk_gp_intercept(void)
 {
     return (svm_setup.features & (SVM_NRIP | SVM_DECODE_ASSISTS)) == SVM_NRIP ? 0 : BIT(VECTOR_GP);
-}
-
-/* The faults that are fatal after a #DF, and do not exit anyway. */
-static inline uint32_t quirk_third_faults(void)
-{
-    return (BIT(VECTOR_TS) | BIT(VECTOR_NP) | BIT(VECTOR_SS) | BIT(VECTOR_GP) | BIT(VECTOR_PF)) &
-           ~quirk_gp_intercept();
 }
 
 /* It clears V_IRQ at each exit, and overlooks a window that is already open at entry. */
@@ -61,23 +55,33 @@ static inline void quirk_load_cr2(const struct vcpu *vcpu)
 }
 
 /*
- * It quits at a triple fault before it looks at the SHUTDOWN intercept. So #DF is intercepted,
- * and from its injection on, the faults that would be the third.
+ * The faults to intercept from the injection of an event on. Bochs quits at a triple fault before
+ * it looks at the SHUTDOWN intercept, so #DF exits, and then what would be the third. QEMU does not
+ * merge a second fault with an injected #GP.
  */
-static inline void quirk_watch_double_fault(struct vmcb *vmcb, struct event event)
+static inline uint32_t quirk_faults_after(struct event event)
 {
-    if (event_type(event) == EVENT_EXCEPTION && event_vector(event) == VECTOR_DF)
-        vmcb->exception_intercepts |= quirk_third_faults();
+    const uint32_t of_segments = BIT(VECTOR_TS) | BIT(VECTOR_NP) | BIT(VECTOR_SS);
+
+    if (!event.info || event_type(event) != EVENT_EXCEPTION)
+        return 0;
+    if (event_vector(event) == VECTOR_DF)
+        return of_segments | BIT(VECTOR_GP) | BIT(VECTOR_PF);
+    return event_vector(event) == VECTOR_GP && quirk_gp_intercept() ? of_segments : 0;
 }
 
-/* Whether the guest has survived its #DF, and should just meet this later fault again. */
+/* The exceptions that exit at all times. */
+static inline uint32_t quirk_exception_intercepts(const struct vcpu *vcpu)
+{
+    return exit_exception_bitmap(vcpu) | quirk_gp_intercept() | BIT(VECTOR_DF);
+}
+
+/* Whether that delivery has succeeded, so that the guest should just meet this later fault again.
+ */
 static inline bool quirk_end_watch(struct vcpu *vcpu, uint8_t vector)
 {
-    bool in_double_fault = vcpu->event.info && event_type(vcpu->event) == EVENT_EXCEPTION &&
-                           event_vector(vcpu->event) == VECTOR_DF;
-
-    if (vcpu_is_loader(vcpu) || in_double_fault || !(quirk_third_faults() & BIT(vector)))
+    if ((quirk_exception_intercepts(vcpu) | quirk_faults_after(vcpu->event)) & BIT(vector))
         return false;
-    vmcb_to_change(vcpu)->exception_intercepts &= ~quirk_third_faults();
+    vmcb_to_change(vcpu)->exception_intercepts = quirk_exception_intercepts(vcpu);
     return true;
 }

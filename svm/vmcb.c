@@ -1,6 +1,5 @@
 /* Sets up a vCPU's VMCB. */
 #include "hypervisor/partition/loader.h"
-#include "hypervisor/vcpu/exit.h"
 #include "svm/quirks.h"
 #include "svm/svm.h"
 
@@ -26,8 +25,7 @@ static COLD void initialize(struct vcpu *vcpu)
     }
     vmcb->cr_reads = BIT(8);
     vmcb->cr_writes = BIT(0) | BIT(4) | BIT(8);
-    vmcb->exception_intercepts = exit_exception_bitmap(vcpu);
-    vmcb->exception_intercepts |= quirk_gp_intercept() | BIT(VECTOR_DF); /* see quirks.h */
+    vmcb->exception_intercepts = quirk_exception_intercepts(vcpu);
     vmcb->iopm = loader_port_bitmap(vcpu);
     vmcb->msrpm = svm_setup.msrpm;
     vmcb->virtual_interrupt = V_INTR_MASKING | V_IGN_TPR;

@@ -235,9 +235,7 @@ static void check_double_fault(void)
     *type ^= GATE_P;
     check_equal(FAULT_OF(*(volatile uint8_t *)NON_CANONICAL = 0), VECTOR_DF,
                 "exceptions: the CPU's own #GP without a gate is a double fault");
-    /* QEMU forgets that it was delivering an injected exception. */
-    if (!on_qemu)
-        check_equal(FAULT_OF(rdmsr(MSR_UNKNOWN)), VECTOR_DF, "exceptions: so is an injected one");
+    check_equal(FAULT_OF(rdmsr(MSR_UNKNOWN)), VECTOR_DF, "exceptions: so is an injected one");
     *type ^= GATE_P;
     check_equal(FAULT_OF(*(volatile uint8_t *)NON_CANONICAL = 0), VECTOR_GP,
                 "exceptions: life goes on after a double fault");
