@@ -249,6 +249,11 @@ static void build_guest(uint64_t id)
     MUST_CALL(fake_loader(), EPHOR_CALL_PARTITION_CREATE, 2);
     MUST_CALL(fake_loader(), EPHOR_CALL_MEMORY_ADD, id, 0, GUEST_RAM);
     MUST_CALL(fake_loader(), EPHOR_CALL_MEMORY_SHARE, id, fake_stage(&share, sizeof(share)));
+    /* Seldom, as it is slow. */
+    if (id == 1 && fuzz_below(32) == 1) {
+        while (model.partitions[id].ram_size < LARGE_PAGE)
+            MUST_CALL(fake_loader(), EPHOR_CALL_MEMORY_ADD, id, LARGE_PAGE, LARGE_PAGE);
+    }
     MUST_CALL(fake_loader(), EPHOR_CALL_SET_LINKS, id, BIT(0) | BIT(1));
     MUST_CALL(fake_loader(), EPHOR_CALL_PARTITION_START, id,
               fake_stage(&long_mode, sizeof(long_mode)));
@@ -301,7 +306,25 @@ static void use_uart(struct partition *partition)
     spin_unlock(&partition->pc.lock);
 }
 
-/* What a guest does besides hypercalls. */
+static unsigned count_successes(struct vcpu *vcpu, uint64_t number, const uint64_t registers[4])
+{
+    unsigned count = 0;
+
+    while (fake_is_in_guest(vcpu) && call(vcpu, number, registers) >= 0)
+        count++;
+    return count;
+}
+
+static void use_up_tables(struct vcpu *vcpu)
+{
+    uint64_t channel[4] = {EPHOR_CHANNEL_LOCAL};
+    uint64_t grant[4] = {fuzz_flag(), 0, 1};
+
+    REQUIRE(count_successes(vcpu, EPHOR_CALL_CHANNEL_OPEN, channel) <= EPHOR_MAX_CHANNELS);
+    REQUIRE(count_successes(vcpu, EPHOR_CALL_GRANT_CREATE, grant) <= EPHOR_MAX_GRANTS);
+}
+
+/* What a guest does besides single hypercalls. */
 static void misbehave(struct vcpu *vcpu)
 {
     switch (fuzz_below(8)) {
@@ -315,7 +338,10 @@ static void misbehave(struct vcpu *vcpu)
     case 2:
         (void)hypercall_write_page(vcpu, pick(PLACE));
         break;
-    case 3 ... 4:
+    case 3:
+        use_up_tables(vcpu);
+        break;
+    case 4:
         use_uart(vcpu->partition);
         break;
     default:
