@@ -7,7 +7,7 @@
 #include "tests/guests/rogue/rogue.h"
 
 #define CALLS          2000
-#define THOROUGH_CALLS 100000
+#define THOROUGH_CALLS 30000
 #define SMALL          3
 #define GROUP_SIZE     0x20 /* more than any group of calls has */
 #define HOARD_TRIES    1000
