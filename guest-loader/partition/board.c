@@ -25,9 +25,9 @@ static NOINLINE void act_on_access(struct board *board)
 {
     uint64_t old_deadline = board->outputs.deadline;
 
-    update_outputs(board);
-    if (board->outputs.power == PC_OFF)
+    if (board->pc.pm.powered_off)
         selftest_strike(SELFTEST_SERVICE);
+    update_outputs(board);
     if (board->outputs.power != PC_ON)
         hypercall(EPHOR_CALL_PARTITION_PAUSE, board->id, 0, 0, 0);
     else if (board->outputs.deadline < old_deadline)

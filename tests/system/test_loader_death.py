@@ -24,7 +24,7 @@ def test_guests_outlive_the_loader(machine, kind):
     # The trigger is alone on its CPU and has no timer, so only a watchdog ends a hang there.
     with boot_small(machine, small_partition("one", "victim", cpus=0),
                     small_partition("two", "victim", cpus=0),
-                    small_partition("trigger", "tiny", cpus=1, autostart="no"),
+                    small_partition("trigger", "tiny", "sleep=100", cpus=1, autostart="no"),
                     cpus=2, boot_options=[f"selftest={kind}"]) as console:
         await_line(console, r"\[one\] round 1")
         await_line(console, r"\[two\] round 1")
