@@ -129,7 +129,8 @@ static bool transfer(const struct guest_memory *memory, uint64_t gpa, uint8_t *b
         if (!ram)
             return false;
         piece = guest_memory_first_piece(gpa + done, size - done);
-        memcpy(write ? ram : bytes + done, write ? bytes + done : ram, piece);
+        /* In a copy between partitions, both sides may be the same shared page. */
+        memmove(write ? ram : bytes + done, write ? bytes + done : ram, piece);
     }
     return true;
 }

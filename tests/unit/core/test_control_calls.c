@@ -58,12 +58,28 @@ TEST(a_partition_that_runs_out_of_memory_leaves_nothing)
     assert_true(allocations > 2 && partition_find(1));
 }
 
+TEST(a_copy_within_a_shared_page_may_overlap)
+{
+    struct ephor_share share = {.loader_address = FAKE_STAGE, .size = PAGE_SIZE, .writable = true};
+    struct vcpu *loader = fake_loader();
+    char text[] = "abcdef";
+
+    assert_int_equal(FAKE_CALL(loader, EPHOR_CALL_PARTITION_CREATE, 1), 1);
+    assert_int_equal(
+        FAKE_CALL(loader, EPHOR_CALL_MEMORY_SHARE, 1, fake_stage(&share, sizeof(share))), 0);
+    assert_int_equal(
+        FAKE_CALL(loader, EPHOR_CALL_MEMORY_WRITE, 1, 1, fake_stage(text, sizeof(text)), 4), 0);
+    assert_true(guest_memory_read(&partition_find(1)->memory, 0, text, sizeof(text)));
+    assert_string_equal(text, "aabcdf");
+}
+
 #define STARTED(test) cmocka_unit_test_setup_teardown(test, start, stop)
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         STARTED(a_request_must_be_aligned_and_within_a_page),
+        STARTED(a_copy_within_a_shared_page_may_overlap),
         STARTED(a_partition_with_too_many_vcpus_takes_no_memory),
         STARTED(a_partition_that_runs_out_of_memory_leaves_nothing),
     };
