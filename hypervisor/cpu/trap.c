@@ -23,7 +23,7 @@ struct gate {
     uint64_t offset_high;
 };
 
-extern const char trap_stubs[], trap_rdmsr[], trap_rdmsr_failed[];
+extern const char trap_stubs[], trap_hlt[], trap_rdmsr[], trap_rdmsr_failed[];
 
 /* They differ only in the stack for double faults. */
 static struct gate plain_idt[VECTORS];
@@ -98,13 +98,24 @@ static bool is_stray_step(const struct trap_frame *frame)
     return frame->vector == VECTOR_DB;
 }
 
+static void handle_interrupt(struct trap_frame *frame)
+{
+    /*
+     * STI should hold interrupts back until the HLT has begun. An NMI ends that grace, and so does
+     * KVM inside QEMU, and the CPU would then sleep on the work that this interrupt brings.
+     */
+    if (frame->rip == (uintptr_t)trap_hlt)
+        frame->rip++;
+    interrupts_handle((uint8_t)frame->vector);
+}
+
 void trap_handle(struct trap_frame *frame)
 {
     /* Any other NMI is of no use to us, and its handler could take no lock to report it. */
     if (frame->vector == VECTOR_NMI)
         panic_obey();
     else if (frame->vector >= EXCEPTION_COUNT)
-        interrupts_handle((uint8_t)frame->vector);
+        handle_interrupt(frame);
     else if (frame->vector == VECTOR_GP && frame->rip == (uintptr_t)trap_rdmsr)
         frame->rip = (uintptr_t)trap_rdmsr_failed;
     else if (is_stray_step(frame))

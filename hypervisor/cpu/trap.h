@@ -43,6 +43,9 @@ void trap_use_fault_stack(bool use);
 uintptr_t trap_idt_address(void);
 const char *trap_name(unsigned vector);
 
+/* Sleeps until an interrupt has been handled, even one that is already pending. */
+void trap_halt(void);
+
 /* Reads an MSR that may not exist. */
 MUST_CHECK bool trap_try_rdmsr(uint32_t msr, uint64_t *value);
 

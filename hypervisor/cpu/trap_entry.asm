@@ -59,3 +59,12 @@ trap_rdmsr:
 trap_rdmsr_failed:
     xor eax, eax
     ret
+
+; void trap_halt(void)
+global trap_halt, trap_hlt
+trap_halt:
+    sti
+trap_hlt:
+    hlt
+    cli
+    ret

@@ -245,8 +245,7 @@ static void idle(struct cpu *cpu)
     if (until == 0)
         return;
     clock_set_timer(cpu, until);
-    /* STI holds interrupts back for one more instruction, so none can slip in before the HLT. */
-    __asm__ volatile("sti; hlt; cli" : : : "memory");
+    trap_halt();
 }
 
 void sched_loop(void)

@@ -55,7 +55,8 @@ def test_partitions_share_no_core_of_an_affected_cpu():
         cpus=4, emulator_options=TWO_CORES_OF_TWO_THREADS,
     ) as console:
         def cpus_of(name):
-            return {vcpu["cpu"] for vcpu in query(console, f"stats {name}")["partitions"][0]["vcpus"]}
+            (partition,) = query(console, f"stats {name}")["partitions"]
+            return {vcpu["cpu"] for vcpu in partition["vcpus"]}
 
         console.expect_text("no shared cores")
         run_to_end(console, "last")
