@@ -65,6 +65,11 @@ uint32_t apic_id(void)
     return xapic ? apic_read(APIC_ID) >> XAPIC_ID_SHIFT : apic_read(APIC_ID);
 }
 
+bool apic_is_pending(uint8_t vector)
+{
+    return apic_read(APIC_IRR + vector / 32) & BIT(vector % 32);
+}
+
 bool apic_can_reach(uint32_t id)
 {
     return id < (xapic ? XAPIC_BROADCAST : UINT32_MAX);

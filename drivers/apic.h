@@ -18,6 +18,7 @@ uint32_t apic_read(enum apic_register reg);
 void apic_write(enum apic_register reg, uint32_t value);
 
 uint32_t apic_id(void);
+bool apic_is_pending(uint8_t vector);
 
 /* Whether the chosen mode can address this ID. */
 bool apic_can_reach(uint32_t id);

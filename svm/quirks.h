@@ -20,6 +20,9 @@ static inline uint32_t quirk_gp_intercept(void)
     return (svm_setup.features & (SVM_NRIP | SVM_DECODE_ASSISTS)) == SVM_NRIP ? 0 : BIT(VECTOR_GP);
 }
 
+/* Few enough that the UART's FIFO cannot overflow meanwhile. */
+#define QUIRK_EXITS_PER_POLL 32
+
 /* It clears V_IRQ at each exit, and overlooks a window that is already open at entry. */
 static inline void quirk_keep_window(struct vcpu *vcpu, struct vmcb *vmcb)
 {
@@ -42,7 +45,8 @@ static inline bool quirk_prefers_v_irq(void)
 /* It masks real interrupts if the guest is entered with its own off, so let them in at times. */
 static inline void quirk_poll_interrupts(struct vcpu *vcpu, const struct vmcb *vmcb)
 {
-    if (likely(++to_svm(vcpu)->exits_since_poll != 0) || (vmcb->rflags & RFLAGS_IF))
+    if (likely(++to_svm(vcpu)->exits_since_poll % QUIRK_EXITS_PER_POLL != 0) ||
+        (vmcb->rflags & RFLAGS_IF))
         return;
     svm_take_interrupts();
     vcpu_note(vcpu->cpu->sched.current, WORK_LOOK);

@@ -189,7 +189,7 @@ bool vmx_handle_exit(struct vcpu *vcpu)
     exit_begin(vcpu);
     if (handle(vcpu, (uint32_t)vmread(EXIT_REASON)))
         step_over(vcpu);
-    vmx_quirk_watch(vcpu);
+    vmx_quirk_after_exit(vcpu);
     return exit_may_resume(vcpu);
 }
 

@@ -1,7 +1,7 @@
 /*
  * Bochs 2.7 masks real interrupts if a guest is entered with its own off, so that such a guest
- * could keep the CPU for ever. Where a probe finds this fault, the preemption timer makes such a
- * guest exit at intervals. Other CPUs pay one test for each exit.
+ * could keep the CPU for ever. Where a probe finds this fault, root mode lets them in at
+ * intervals, and the preemption timer makes sure of an exit. Other CPUs pay one test for each exit.
  */
 #include "drivers/apic.h"
 #include "hypervisor/cpu/clock.h"
@@ -17,7 +17,7 @@ static uint32_t poll_interval; /* in the timer's ticks */
 void vmx_quirk_begin_probe(struct vcpu *vcpu)
 {
     interrupts_kick(vcpu->cpu);
-    while (!(apic_read(APIC_IRR + INTERRUPT_KICK / 32) & BIT(INTERRUPT_KICK % 32)))
+    while (!apic_is_pending(INTERRUPT_KICK))
         cpu_relax();
     vcpu_note(vcpu, WORK_LOOK);
 }
@@ -33,14 +33,14 @@ void vmx_quirk_end_probe(uint64_t first_rip)
 
 COLD void vmx_quirk_set_polling(struct vcpu *vcpu, bool polling)
 {
-    to_vmx(vcpu)->polling = polling;
+    to_vmx(vcpu)->poll_at = polling ? vcpu->exited_at + clock_us(POLL_US) : 0;
     vmwrite(PIN_CONTROLS, vmx_setup.pin | (polling ? PIN_PREEMPTION_TIMER : 0));
-    vmwrite(EXIT_CONTROLS, vmx_setup.exit | (polling ? EXIT_SAVE_TIMER : 0));
+    vmwrite(PREEMPTION_TIMER, poll_interval);
 }
 
-void vmx_quirk_poll(struct vcpu *vcpu)
+COLD void vmx_quirk_poll(struct vcpu *vcpu)
 {
-    vmwrite(PREEMPTION_TIMER, poll_interval);
+    to_vmx(vcpu)->poll_at = vcpu->exited_at + clock_us(POLL_US);
     __asm__ volatile("sti; nop; cli" : : : "memory");
     exit_interrupt(vcpu);
 }

@@ -64,7 +64,6 @@
 #define EXIT_ACK_INTERRUPT (1U << 15)
 #define EXIT_LOAD_PAT      (1U << 19)
 #define EXIT_LOAD_EFER     (1U << 21)
-#define EXIT_SAVE_TIMER    (1U << 22)
 
 #define ENTRY_LOAD_DEBUG (1U << 2)
 #define ENTRY_LONG_MODE  (1U << 9)

@@ -9,9 +9,9 @@
 struct vmx_vcpu {
     struct vcpu core;
     bool initialized;
-    bool on_cpu;   /* its VMCS has been loaded on its CPU, and holds that CPU's host state */
-    bool launched; /* since then */
-    bool polling;  /* see quirks.c */
+    bool on_cpu;      /* its VMCS has been loaded on its CPU, and holds that CPU's host state */
+    bool launched;    /* since then */
+    uint64_t poll_at; /* see quirks.c; 0 while it need not poll */
     /* The VMCS has no fields for these. */
     uint64_t cr2;
     uint64_t dr6;
@@ -82,8 +82,20 @@ void vmx_quirk_poll(struct vcpu *vcpu);
 /* Before each entry. */
 static inline void vmx_quirk_watch(struct vcpu *vcpu)
 {
-    if (vmx_setup.must_poll && to_vmx(vcpu)->polling == !!(vmread(GUEST_RFLAGS) & RFLAGS_IF))
-        vmx_quirk_set_polling(vcpu, !to_vmx(vcpu)->polling);
+    bool polling = to_vmx(vcpu)->poll_at;
+
+    if (vmx_setup.must_poll && polling == !!(vmread(GUEST_RFLAGS) & RFLAGS_IF))
+        vmx_quirk_set_polling(vcpu, !polling);
+}
+
+/* After each exit, which starts the preemption timer anew. */
+static inline void vmx_quirk_after_exit(struct vcpu *vcpu)
+{
+    if (!vmx_setup.must_poll)
+        return;
+    if (unlikely(to_vmx(vcpu)->poll_at - 1 < vcpu->exited_at))
+        vmx_quirk_poll(vcpu);
+    vmx_quirk_watch(vcpu);
 }
 
 /* check.c */

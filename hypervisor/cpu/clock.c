@@ -10,9 +10,10 @@
 #include "hypervisor/log/panic.h"
 #include "hypervisor/memory/host.h"
 
-#define SAMPLE_TRIES    32
-#define CALIBRATION_MS  30 /* the PIT's counter wraps after 55 */
-#define APIC_MEASURE_MS 5
+#define SAMPLE_TRIES      32
+#define CALIBRATION_MS    30 /* the PIT's counter wraps after 55 */
+#define TRIAL_DEADLINE_MS 200
+#define APIC_MEASURE_MS   5
 
 uint64_t clock_hz;
 uint64_t clock_per_ms;
@@ -75,6 +76,23 @@ static uint64_t measure_apic_timer(void)
     return multiply_divide(first.count - last.count, clock_hz, last.tsc - first.tsc);
 }
 
+/* On Bochs after a reset, deadlines are not on the TSC's scale and come at once. */
+static bool deadline_timer_works(void)
+{
+    uint64_t began = rdtsc();
+    bool early;
+
+    if (!(cpuid(1, 0).ecx & CPUID_1_ECX_TSC_DEADLINE))
+        return false;
+    clock_start_cpu();
+    wrmsr(MSR_TSC_DEADLINE, began + TRIAL_DEADLINE_MS * clock_per_ms);
+    while (rdtsc() - began < clock_per_ms)
+        continue;
+    early = apic_is_pending(INTERRUPT_TIMER);
+    apic_write(APIC_LVT_TIMER, APIC_MASKED);
+    return !early;
+}
+
 static void *map_device(uint64_t hpa)
 {
     return host_map(hpa, KIB, HOST_DEVICE);
@@ -89,7 +107,7 @@ void clock_calibrate(void)
         refuse_to_start("no PM timer, HPET or PIT to measure time against");
     clock_hz = measure_tsc(&counter);
     clock_per_ms = clock_hz / 1000;
-    if (!(cpuid(1, 0).ecx & CPUID_1_ECX_TSC_DEADLINE))
+    if (!deadline_timer_works())
         apic_timer_hz = max_u64(measure_apic_timer(), 1);
     log_line("TSC: %lu.%03lu MHz by the %s", clock_per_ms / 1000, clock_per_ms % 1000,
              counter.name);

@@ -87,7 +87,7 @@ def test_ephor_runs_under_nested_kvm(machine, tmp_path):
 
         host.linux(f"rmmod kvm_{module} && insmod /lib/kvm-{module}.ko nested=1")
         assert "using nested KVM" in host.linux(f"{run} --dry-run")
-        output = host.linux(f"{run} --machine kvm")
+        output = host.linux(f"{run} --machine kvm --timeout 300")
         assert re.search(rf"\[ephor\] Ephor \S+ on {machine.back_end}", output)
         assert "[one] 0 words lost" in output
         for name in ["one", "two"]:
