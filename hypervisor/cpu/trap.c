@@ -14,20 +14,11 @@
 #define DESCRIPTOR_TSS    (0x89ULL << 40)
 #define GATE_INTERRUPT    0x8e
 
-struct gate {
-    uint16_t offset_low;
-    uint16_t selector;
-    uint8_t ist;
-    uint8_t type;
-    uint16_t offset_middle;
-    uint64_t offset_high;
-};
-
 extern const char trap_stubs[], trap_hlt[], trap_rdmsr[], trap_rdmsr_failed[];
 
 /* They differ only in the stack for double faults. */
-static struct gate plain_idt[VECTORS];
-static struct gate full_idt[VECTORS];
+static struct idt_gate plain_idt[VECTORS];
+static struct idt_gate full_idt[VECTORS];
 
 void trap_use_fault_stack(bool use)
 {
@@ -46,7 +37,7 @@ void trap_start(void)
     for (size_t vector = 0; vector < VECTORS; vector++) {
         uintptr_t stub = (uintptr_t)&trap_stubs[vector * STUB_SIZE];
 
-        plain_idt[vector] = (struct gate){
+        plain_idt[vector] = (struct idt_gate){
             .offset_low = (uint16_t)stub,
             .selector = SELECTOR_CODE,
             .type = GATE_INTERRUPT,

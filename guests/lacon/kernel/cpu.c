@@ -29,15 +29,6 @@ enum interrupt_stack {
     IST_NMI,
 };
 
-struct PACKED gate {
-    uint16_t offset_low;
-    uint16_t selector;
-    uint8_t ist;
-    uint8_t type;
-    uint16_t offset_middle;
-    uint64_t offset_high;
-};
-
 static struct PACKED tss {
     uint32_t reserved;
     uint64_t rsp[3];
@@ -53,7 +44,7 @@ static uint64_t gdt[TSS_SELECTOR / 8 + 2] = {
     [CPU_USER_DATA / 8] = DESCRIPTOR_USER_DATA,
 };
 
-static struct gate idt[TRAP_VECTOR_COUNT];
+static struct idt_gate idt[TRAP_VECTOR_COUNT];
 static struct trap_frame stacks[IST_NMI + 1];
 
 static void load_gdt(void)
@@ -79,7 +70,7 @@ static void load_idt(void)
     for (unsigned vector = 0; vector < TRAP_VECTOR_COUNT; vector++) {
         uintptr_t stub = (uintptr_t)trap_stubs[vector];
 
-        idt[vector] = (struct gate){
+        idt[vector] = (struct idt_gate){
             .offset_low = (uint16_t)stub,
             .selector = CPU_KERNEL_CODE,
             .ist = vector < EXCEPTION_COUNT ? IST_EXCEPTION : IST_NONE,

@@ -9,15 +9,6 @@
 #define TSS_ENTRY_SIZE     16
 #define JUMP_BUFFER_WORDS  5
 
-struct gate {
-    uint16_t offset_low;
-    uint16_t selector;
-    uint8_t ist;
-    uint8_t type;
-    uint16_t offset_middle;
-    uint64_t offset_high;
-};
-
 struct PACKED tss {
     uint32_t reserved;
     uint64_t rsp0;
@@ -37,7 +28,7 @@ struct cpu_traps {
 extern const char trap_stubs[];
 void trap_enter_user(void (*function)(void), void *stack_top);
 
-static struct gate idt[VECTOR_COUNT];
+static struct idt_gate idt[VECTOR_COUNT];
 static trap_handler *volatile handlers[VECTOR_COUNT];
 static struct cpu_traps cpus[MAX_CPUS];
 
@@ -46,7 +37,7 @@ void trap_init(void)
     for (unsigned vector = 0; vector < VECTOR_COUNT; vector++) {
         uint64_t stub = (uintptr_t)trap_stubs + vector * STUB_SIZE;
 
-        idt[vector] = (struct gate){
+        idt[vector] = (struct idt_gate){
             .offset_low = (uint16_t)stub,
             .offset_middle = (uint16_t)(stub >> 16),
             .selector = SELECTOR_CODE,
