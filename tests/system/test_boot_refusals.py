@@ -31,6 +31,14 @@ def cut_in_half(path):
     path.write_bytes(path.read_bytes()[:path.stat().st_size // 2])
 
 
+def test_vt_x_that_is_locked_off_is_named(tmp_path):
+    """GRUB plays the firmware, under UEFI as Bochs's BIOS locks it on. No emulator has VM_CR."""
+    folder = make_folder(tmp_path, NO_GUESTS, {}, [VERDICT])
+    image = make_grub_cd(folder, "wrmsr 0x3a 1\nsource /ephor/grub.cfg\n")
+    with boot_image(BOCHS_INTEL, image, firmware="uefi") as console:
+        console.expect_text("[ephor] cannot start: VT-x is turned off and locked: enable it in the")
+
+
 def boot_through_grub(scratch, damage):
     """Without a file, GRUB skips its line of the script and carries on."""
     folder = make_folder(scratch, NO_GUESTS, {}, [VERDICT])
