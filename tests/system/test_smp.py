@@ -59,9 +59,10 @@ def test_sparse_apic_ids(machine):
             assert query(console, f"stats on{cpu}")["partitions"][0]["vcpus"][0]["cpu"] == cpu
 
 
-@pytest.mark.parametrize("machine", [BOCHS_INTEL, BOCHS_AMD], ids=str, indirect=True)
+@pytest.mark.parametrize("machine", [BOCHS_INTEL.with_cpu("corei7_haswell_4770"), BOCHS_AMD],
+                         ids=str, indirect=True)
 def test_only_a_vcpu_with_siblings_takes_pause_loop_exits(machine):
-    """QEMU has no pause filter."""
+    """QEMU and Bochs's Sandy Bridge have none."""
     with boot_small(machine, small_partition("alone", "tiny", "pause"),
                     small_partition("pair", "tiny", "pause", vcpus=2),
                     small_partition("timer", "tiny", "sleep=100")) as console:
