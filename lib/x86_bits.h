@@ -68,7 +68,6 @@
 #define XCR0_SSE    BIT(1)
 #define XCR0_AVX    BIT(2)
 #define XCR0_AVX512 (BIT(5) | BIT(6) | BIT(7))
-#define XCR0_PKRU   BIT(9)
 
 #define PTE_P       BIT(0)
 #define PTE_RW      BIT(1)

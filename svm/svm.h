@@ -1,6 +1,7 @@
 /* What the files of the AMD-V back end share. See hypervisor/vcpu/backend.h for the contracts. */
 #pragma once
 
+#include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/vcpu/backend.h"
 #include "svm/vmcb.h"
 
@@ -28,7 +29,8 @@ _Static_assert(sizeof(struct svm_vcpu) <= PAGE_SIZE, "a vCPU has one page");
 /* Lets pending real interrupts in after an exit, through the IDT or to the firmware. */
 static inline void svm_take_interrupts(void)
 {
-    __asm__ volatile("stgi; sti; nop; cli" : : : "memory");
+    __asm__ volatile("stgi" : : : "memory");
+    interrupts_let_in();
 }
 
 static inline struct svm_vcpu *to_svm(struct vcpu *vcpu)

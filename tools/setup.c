@@ -50,11 +50,6 @@ static struct setup_image *find_image(const struct setup *setup, const char *nam
     return NULL;
 }
 
-const struct setup_image *setup_find_image(const struct setup *setup, const char *name)
-{
-    return find_image(setup, name);
-}
-
 /* Returns NULL after a mistake, which is reported for `line`. */
 static struct setup_image *load_image(struct setup *setup, const char *name, const char *path,
                                       unsigned line)

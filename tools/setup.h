@@ -27,9 +27,6 @@ struct setup {
 void setup_from_file(struct setup *setup, const char *path);
 void setup_from_kernel(struct setup *setup, const struct options *options);
 
-/* NULL if there is none of that name. */
-const struct setup_image *setup_find_image(const struct setup *setup, const char *name);
-
 /* What a machine needs to run all of its partitions at once. */
 uint32_t setup_cpus_needed(const struct setup *setup);
 uint64_t setup_memory_needed(const struct setup *setup);

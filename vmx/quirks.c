@@ -41,6 +41,6 @@ COLD void vmx_quirk_set_polling(struct vcpu *vcpu, bool polling)
 COLD void vmx_quirk_poll(struct vcpu *vcpu)
 {
     to_vmx(vcpu)->poll_at = vcpu->exited_at + clock_us(POLL_US);
-    __asm__ volatile("sti; nop; cli" : : : "memory");
+    interrupts_let_in();
     exit_interrupt(vcpu);
 }

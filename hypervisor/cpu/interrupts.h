@@ -27,4 +27,10 @@ bool interrupts_own(uint64_t start, uint64_t end);
 /* Makes another CPU leave its guest or its idle loop. */
 void interrupts_kick(const struct cpu *cpu);
 
+/* Takes those that are pending, through the IDT. No lock may be held. */
+static inline void interrupts_let_in(void)
+{
+    __asm__ volatile("sti; nop; cli" : : : "memory");
+}
+
 void interrupts_handle(uint8_t vector);

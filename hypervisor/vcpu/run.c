@@ -5,6 +5,7 @@
 #include "hypervisor/vcpu/run.h"
 
 #include "hypervisor/cpu/clock.h"
+#include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/irq.h"
@@ -41,7 +42,7 @@ static void take_signals(struct vcpu *vcpu, uint32_t work)
     if (work & WORK_FLUSH)
         flush_nested(vcpu);
     if (work & WORK_POLL)
-        __asm__ volatile("sti; nop; cli" : : : "memory");
+        interrupts_let_in();
 }
 
 static void do_work(struct vcpu *vcpu, uint64_t now)

@@ -48,17 +48,7 @@ PROTECTED_FAULTS equ REAL_FAULTS + 8
     mov [REPORT + %1 * STAGE_SIZE + STAGE_PROBE], eax
 %endmacro
 
-%macro set 2
-    mov eax, %2
-    mov %1, eax
-%endmacro
-
-%macro set_efer 1
-    mov ecx, MSR_EFER
-    mov eax, %1
-    xor edx, edx
-    wrmsr
-%endmacro
+%include "tests/guests/runtime/modes.inc"
 
 %macro set_data_segments 1
     set ds, %1

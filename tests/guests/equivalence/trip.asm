@@ -4,17 +4,7 @@
 
 global trip_run, trip_stubs16, trip_stubs32, trip_stubs64, trip_real_code, trip_real_code_end
 
-%macro set 2
-    mov eax, %2
-    mov %1, eax
-%endmacro
-
-%macro set_efer 1
-    mov ecx, MSR_EFER
-    mov eax, %1
-    xor edx, edx
-    wrmsr
-%endmacro
+%include "tests/guests/runtime/modes.inc"
 
 %macro set_data_segments 1
     set ds, %1
