@@ -19,7 +19,10 @@
 #define EPHOR_MAX_WEIGHT      1000
 #define EPHOR_DEFAULT_WEIGHT  100
 #define EPHOR_MAX_COPY        0x10000 /* bytes that one call moves */
+#define EPHOR_MAX_COPIES      64
 #define EPHOR_MAX_SHARE       0x200000
+#define EPHOR_MAX_BALLOON     0x40000
+#define EPHOR_MAX_DMA         0x200000
 #define EPHOR_LOADER_ID       0
 #define EPHOR_LOADER_STALL_MS 5000
 
@@ -79,6 +82,34 @@ enum ephor_control_call {
     EPHOR_CALL_STORE_EVENT,
     /* (id). Tells the peers of a crashed partition that is not going to be destroyed yet. */
     EPHOR_CALL_CLOSE_CHANNELS,
+    /*
+     * (id, ephor_copy *, count) [service]. Makes up to EPHOR_MAX_COPIES copies, of EPHOR_MAX_COPY
+     * bytes together, in their order. Returns how many it made: it stops before one that is not
+     * all RAM or is past the limit. The guest sees an aligned copy of 2 or 4 bytes as one access,
+     * and a read from it comes after the writes before it, as if there were a fence.
+     */
+    EPHOR_CALL_MEMORY_COPY,
+    /* (id, address, data) [service]. Sends a message-signalled interrupt, or drops a bad one. */
+    EPHOR_CALL_MSI_SEND,
+    /*
+     * (id, vCPU index). Has that vCPU make an EPHOR_SPACE_WORK request on its own time, even if it
+     * is halted. Several posts may give one request. A service vCPU may make this on any id.
+     */
+    EPHOR_CALL_WORK_POST,
+    /*
+     * (id, guest-physical address, size) [service], in whole pages, at most EPHOR_MAX_BALLOON
+     * bytes. Takes RAM from a running partition, which sees a scratch page in its place. It skips
+     * pages that are not the partition's own RAM, or are granted to a peer. Returns how many bytes
+     * it took, which are free once MEMORY_SETTLE has succeeded. E_AGAIN: settle first.
+     */
+    EPHOR_CALL_MEMORY_RELEASE,
+    /* (id) [service]. Frees what was released. E_AGAIN while one of its CPUs may still reach it. */
+    EPHOR_CALL_MEMORY_SETTLE,
+    /*
+     * (id, guest-physical address, size) [service], as above. Backs the released pages of the range
+     * with zeroed RAM, and returns how many bytes. With E_NO_MEMORY, some may be backed.
+     */
+    EPHOR_CALL_MEMORY_RESTORE,
 
     /* (buffer, size). Queues bytes for the real UART and returns how many fitted. */
     EPHOR_CALL_CONSOLE_WRITE = 0x1100,
@@ -111,6 +142,17 @@ enum ephor_control_call {
     EPHOR_CALL_HOST_IRQ,
     /* (0 or 1). Whether to defend against speculation. Once; no guest can be created before. */
     EPHOR_CALL_SET_MITIGATIONS,
+    /*
+     * (size: a power of two, from a page to EPHOR_MAX_DMA). Gives the loader zeroed memory for its
+     * devices, for good: contiguous, aligned to its size, as low as there is any, and mapped in the
+     * host window. Returns its host-physical address, which is also the one that devices use.
+     */
+    EPHOR_CALL_DMA_ALLOCATE,
+    /*
+     * (PCI requester ID, ephor_msi *). Makes a real device the loader's own, before that turns its
+     * bus mastering on, and gives a message with which it raises EPHOR_EVENT_DEVICE.
+     */
+    EPHOR_CALL_DEVICE_CLAIM,
 
     /*
      * (CPU, ephor_vcpu_state *, ephor_request *). Creates that CPU's service vCPU, which first
@@ -129,6 +171,7 @@ enum ephor_control_call {
 #define EPHOR_EVENT_CONSOLE_OUT 0x04U /* the queue for the real UART has become empty */
 #define EPHOR_EVENT_LOG         0x08U
 #define EPHOR_EVENT_IRQ         0x10U
+#define EPHOR_EVENT_DEVICE      0x20U
 
 enum ephor_map_kind {
     EPHOR_MAP_TABLE,       /* read-only and cached */
@@ -161,6 +204,19 @@ struct ephor_share {
     uint64_t loader_address;
     uint64_t size;
     uint64_t writable;
+};
+
+struct ephor_copy {
+    uint64_t address;
+    uint64_t loader_address;
+    uint32_t size;
+    uint32_t to_guest;
+};
+
+struct ephor_msi {
+    uint64_t address;
+    uint32_t data;
+    uint32_t reserved;
 };
 
 enum ephor_partition_state {
@@ -224,6 +280,7 @@ enum ephor_request_space {
      * its number, and `value` its argument and then its result.
      */
     EPHOR_SPACE_CALL,
+    EPHOR_SPACE_WORK, /* no access: what EPHOR_CALL_WORK_POST asked for */
 };
 
 /* A port or memory access that no device in the hypervisor claimed. */
