@@ -2,10 +2,7 @@
 #pragma once
 
 #include "lib/base.h"
-
-#define PCI_ADDRESS_PORT 0xcf8 /* only as a whole double word */
-#define PCI_DATA_PORT    0xcfc
-#define PCI_DATA_PORTS   4
+#include "lib/pci_bits.h"
 
 #define PCI_ECAM      0xe0000000ULL /* dsdt.asl repeats these two */
 #define PCI_ECAM_SIZE MIB

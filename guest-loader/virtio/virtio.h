@@ -1,0 +1,83 @@
+/*
+ * A virtio 1.x device on the PCI bus. A type of device puts `struct virtio` into its own struct,
+ * and serves its queues with queue.h. All of it is under the lock of the partition's board.
+ */
+#pragma once
+
+#include "guest-loader/pci/msix.h"
+#include "guest-loader/virtio/queue.h"
+
+#define VIRTIO_MAX_QUEUES  2
+#define VIRTIO_CONFIG_SIZE 64
+
+struct virtio_type {
+    enum virtio_id id;
+    uint32_t class_code;
+    uint16_t queue_count;
+    uint16_t queue_size; /* the largest: a power of two, up to VIRTQ_MAX_SIZE */
+
+    /*
+     * Does a bounded piece of whatever there is to do, in any queue, and returns whether there is
+     * more to do at once. It runs only while the device is live: after a doorbell, when the device
+     * becomes live, and whenever work is posted to the partition. With nothing to do, it is cheap.
+     */
+    bool (*serve)(struct virtio *virtio);
+
+    /* Optional. The driver has reset the device: forget every chain. */
+    void (*reset)(struct virtio *virtio);
+
+    /* Optional. The driver writes 1 to 8 bytes within `config`; the type stores what may change. */
+    void (*config_write)(struct virtio *virtio, unsigned offset, unsigned size, uint64_t value);
+};
+
+/* Plain data. */
+struct virtio_state {
+    uint64_t offered;  /* features */
+    uint64_t accepted; /* of those, by the driver. Final once the device is live. */
+    uint32_t offered_select;
+    uint32_t accepted_select;
+    uint16_t queue_select;
+    uint16_t config_vector;
+    uint8_t status;
+    uint8_t isr;
+    uint8_t config_generation;
+    bool accepted_too_much; /* of the features beyond the first 64 */
+    uint32_t faults;        /* how often the driver has broken it */
+    struct virtq queues[VIRTIO_MAX_QUEUES];
+    uint8_t config[VIRTIO_CONFIG_SIZE] ALIGNED(8); /* the type's; a reset leaves it */
+    struct virtio_pci_cfg_cap window;              /* onto the BARs, from configuration space */
+    struct msix msix;
+};
+
+struct virtio {
+    struct pci_function function;
+    const struct virtio_type *type;
+    const char *fault; /* the reason for the last one, or NULL */
+    struct virtio_state state;
+    struct virtq_scratch scratch;
+};
+
+/*
+ * Makes a zeroed device ready for pci_bus_plug(). It offers VERSION_1 and EVENT_IDX besides
+ * `features`, and its configuration begins with the `config_size` bytes of `config`.
+ */
+void virtio_init(struct virtio *virtio, const struct virtio_type *type, uint64_t features,
+                 const void *config, size_t config_size);
+
+static inline bool virtio_has(const struct virtio *virtio, uint64_t feature)
+{
+    return virtio->state.accepted & feature;
+}
+
+/* Whether it may use its queues: the driver is ready, bus mastering is on, nothing is broken. */
+static inline bool virtio_is_live(const struct virtio *virtio)
+{
+    return (virtio->state.status & (VIRTIO_DRIVER_OK | VIRTIO_NEEDS_RESET)) == VIRTIO_DRIVER_OK &&
+           virtio->function.header.command & PCI_COMMAND_MASTER;
+}
+
+/* Stops the device until the driver resets it, and tells the driver. `reason` is a literal. */
+void virtio_break(struct virtio *virtio, const char *reason);
+
+/* Tells the driver that the type has changed `config`. Only on a service vCPU. */
+void virtio_config_changed(struct virtio *virtio);

@@ -1,0 +1,87 @@
+/* PCI configuration space, with the names of the PCI Local Bus Specification 3.0, chapter 6. */
+#pragma once
+
+#define PCI_ADDRESS_PORT   0xcf8 /* only as a whole double word */
+#define PCI_ADDRESS_ENABLE 0x80000000U
+#define PCI_DATA_PORT      0xcfc
+#define PCI_DATA_PORTS     4
+
+#define PCI_SLOTS                32
+#define PCI_FUNCTIONS            8
+#define PCI_BARS                 6
+#define PCI_HEADER_SIZE          0x40
+#define PCI_CONFIG_SIZE          0x100
+#define PCI_EXTENDED_CONFIG_SIZE 0x1000
+
+#define PCI_VENDOR_ID           0x00
+#define PCI_DEVICE_ID           0x02
+#define PCI_COMMAND             0x04
+#define PCI_STATUS              0x06
+#define PCI_REVISION_ID         0x08 /* the class code is the rest of its double word */
+#define PCI_CACHE_LINE_SIZE     0x0c
+#define PCI_HEADER_TYPE         0x0e
+#define PCI_BAR0                0x10
+#define PCI_SUBSYSTEM_VENDOR_ID 0x2c
+#define PCI_SUBSYSTEM_ID        0x2e
+#define PCI_EXPANSION_ROM       0x30
+#define PCI_CAPABILITIES        0x34
+#define PCI_INTERRUPT_LINE      0x3c
+#define PCI_INTERRUPT_PIN       0x3d
+
+#define PCI_COMMAND_IO           0x0001U
+#define PCI_COMMAND_MEMORY       0x0002U
+#define PCI_COMMAND_MASTER       0x0004U
+#define PCI_COMMAND_INTX_DISABLE 0x0400U
+
+#define PCI_STATUS_INTERRUPT    0x0008U
+#define PCI_STATUS_CAPABILITIES 0x0010U
+
+#define PCI_HEADER_LAYOUT        0x7fU
+#define PCI_HEADER_BRIDGE        0x01U
+#define PCI_HEADER_MULTIFUNCTION 0x80U
+
+#define PCI_BAR_IO           0x1U
+#define PCI_BAR_64           0x4U
+#define PCI_BAR_PREFETCHABLE 0x8U
+#define PCI_BAR_IO_FLAGS     0x3U
+#define PCI_BAR_MEMORY_FLAGS 0xfU
+
+#define PCI_PIN_INTA 1
+
+/* Class, subclass and programming interface. */
+#define PCI_CLASS_SCSI        0x010000U
+#define PCI_CLASS_AHCI        0x010601U
+#define PCI_CLASS_NVME        0x010802U
+#define PCI_CLASS_ETHERNET    0x020000U
+#define PCI_CLASS_HOST_BRIDGE 0x060000U
+#define PCI_CLASS_ISA_BRIDGE  0x060100U
+#define PCI_CLASS_OTHER       0xff0000U
+
+/* A capability begins with its ID and the offset of the next one. */
+#define PCI_CAPABILITY_NEXT    1
+#define PCI_CAPABILITY_POWER   0x01
+#define PCI_CAPABILITY_MSI     0x05
+#define PCI_CAPABILITY_VENDOR  0x09
+#define PCI_CAPABILITY_EXPRESS 0x10
+#define PCI_CAPABILITY_MSIX    0x11
+
+/* In the MSI-X capability. The last two hold an offset into a BAR, and that BAR's number. */
+#define PCI_MSIX_CONTROL 2
+#define PCI_MSIX_TABLE   4
+#define PCI_MSIX_PBA     8
+#define PCI_MSIX_BIR     0x7U
+
+#define PCI_MSIX_TABLE_SIZE    0x07ffU /* less one */
+#define PCI_MSIX_FUNCTION_MASK 0x4000U
+#define PCI_MSIX_ENABLE        0x8000U
+
+/* The double words of an entry in the MSI-X table. */
+enum pci_msix_word {
+    PCI_MSIX_ADDRESS_LOW,
+    PCI_MSIX_ADDRESS_HIGH,
+    PCI_MSIX_DATA,
+    PCI_MSIX_VECTOR_CONTROL,
+    PCI_MSIX_WORDS,
+};
+
+#define PCI_MSIX_MASKED 0x1U

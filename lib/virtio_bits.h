@@ -1,0 +1,176 @@
+/* The layouts of the Virtio 1.2 specification, with its names, for devices and for drivers. */
+#pragma once
+
+#include "lib/base.h"
+
+enum virtio_id {
+    VIRTIO_ID_NET = 1,
+    VIRTIO_ID_BLOCK = 2,
+    VIRTIO_ID_ENTROPY = 4,
+    VIRTIO_ID_BALLOON = 5,
+};
+
+/* 2.1: device status */
+#define VIRTIO_ACKNOWLEDGE 0x01U
+#define VIRTIO_DRIVER      0x02U
+#define VIRTIO_DRIVER_OK   0x04U
+#define VIRTIO_FEATURES_OK 0x08U
+#define VIRTIO_NEEDS_RESET 0x40U
+#define VIRTIO_FAILED      0x80U
+
+/* 6: features of all devices, as masks */
+#define VIRTIO_F_EVENT_IDX       BIT(29)
+#define VIRTIO_F_VERSION_1       BIT(32)
+#define VIRTIO_F_ACCESS_PLATFORM BIT(33)
+
+/* 2.7: split queues */
+#define VIRTQ_DESC_F_NEXT          1U
+#define VIRTQ_DESC_F_WRITE         2U
+#define VIRTQ_DESC_F_INDIRECT      4U
+#define VIRTQ_AVAIL_F_NO_INTERRUPT 1U
+#define VIRTQ_USED_F_NO_NOTIFY     1U
+
+#define VIRTQ_DESC_ALIGNMENT  16
+#define VIRTQ_AVAIL_ALIGNMENT 2
+#define VIRTQ_USED_ALIGNMENT  4
+
+struct virtq_desc {
+    uint64_t addr;
+    uint32_t len;
+    uint16_t flags;
+    uint16_t next;
+};
+
+struct virtq_avail {
+    uint16_t flags;
+    uint16_t idx;
+    uint16_t ring[]; /* and after it, used_event */
+};
+
+struct virtq_used_elem {
+    uint32_t id;
+    uint32_t len;
+};
+
+struct virtq_used {
+    uint16_t flags;
+    uint16_t idx;
+    struct virtq_used_elem ring[]; /* and after it, avail_event */
+};
+
+/* Whether an index that went from `before` to `after` has passed `event`. */
+static inline bool virtq_passed_event(uint16_t event, uint16_t before, uint16_t after)
+{
+    return (uint16_t)(event - before) < (uint16_t)(after - before);
+}
+
+/* 4.1: the PCI transport */
+#define VIRTIO_PCI_VENDOR             0x1af4
+#define VIRTIO_PCI_DEVICE_BASE        0x1040 /* plus an enum virtio_id */
+#define VIRTIO_PCI_TRANSITIONAL_BLOCK 0x1001
+#define VIRTIO_MSI_NO_VECTOR          0xffff
+#define VIRTIO_ISR_QUEUE              0x1U
+#define VIRTIO_ISR_CONFIG             0x2U
+
+enum virtio_pci_cap_type {
+    VIRTIO_PCI_CAP_COMMON_CFG = 1,
+    VIRTIO_PCI_CAP_NOTIFY_CFG,
+    VIRTIO_PCI_CAP_ISR_CFG,
+    VIRTIO_PCI_CAP_DEVICE_CFG,
+    VIRTIO_PCI_CAP_PCI_CFG,
+};
+
+struct virtio_pci_cap {
+    uint8_t cap_vndr;
+    uint8_t cap_next;
+    uint8_t cap_len;
+    uint8_t cfg_type;
+    uint8_t bar;
+    uint8_t id;
+    uint8_t padding[2];
+    uint32_t offset;
+    uint32_t length;
+};
+
+struct virtio_pci_notify_cap {
+    struct virtio_pci_cap cap;
+    uint32_t notify_off_multiplier;
+};
+
+struct virtio_pci_cfg_cap {
+    struct virtio_pci_cap cap;
+    uint32_t pci_cfg_data;
+};
+
+struct virtio_pci_common_cfg {
+    uint32_t device_feature_select;
+    uint32_t device_feature;
+    uint32_t driver_feature_select;
+    uint32_t driver_feature;
+    uint16_t config_msix_vector;
+    uint16_t num_queues;
+    uint8_t device_status;
+    uint8_t config_generation;
+    uint16_t queue_select;
+    uint16_t queue_size;
+    uint16_t queue_msix_vector;
+    uint16_t queue_enable;
+    uint16_t queue_notify_off;
+    uint32_t queue_desc[2]; /* the low half, then the high one */
+    uint32_t queue_driver[2];
+    uint32_t queue_device[2];
+};
+
+_Static_assert(sizeof(struct virtio_pci_common_cfg) == 0x38, "as in the specification");
+
+/* 5.2: the block device */
+#define VIRTIO_BLK_F_SIZE_MAX BIT(1)
+#define VIRTIO_BLK_F_SEG_MAX  BIT(2)
+#define VIRTIO_BLK_F_RO       BIT(5)
+#define VIRTIO_BLK_F_BLK_SIZE BIT(6)
+#define VIRTIO_BLK_F_FLUSH    BIT(9)
+
+#define VIRTIO_BLK_SECTOR  512 /* the unit of `capacity` and `sector`, whatever blk_size is */
+#define VIRTIO_BLK_ID_SIZE 20
+
+enum virtio_blk_type {
+    VIRTIO_BLK_T_IN = 0,
+    VIRTIO_BLK_T_OUT = 1,
+    VIRTIO_BLK_T_FLUSH = 4,
+    VIRTIO_BLK_T_GET_ID = 8,
+};
+
+enum virtio_blk_status {
+    VIRTIO_BLK_S_OK,
+    VIRTIO_BLK_S_IOERR,
+    VIRTIO_BLK_S_UNSUPP,
+};
+
+struct virtio_blk_config {
+    uint64_t capacity;
+    uint32_t size_max;
+    uint32_t seg_max;
+    uint32_t geometry;
+    uint32_t blk_size;
+};
+
+/* The data follows, and then one byte of status. */
+struct virtio_blk_req {
+    uint32_t type;
+    uint32_t reserved;
+    uint64_t sector;
+};
+
+/* 5.5: the memory balloon, which counts in pages of 4 KiB */
+#define VIRTIO_BALLOON_F_MUST_TELL_HOST BIT(0)
+
+enum virtio_balloon_queue {
+    VIRTIO_BALLOON_INFLATEQ,
+    VIRTIO_BALLOON_DEFLATEQ,
+    VIRTIO_BALLOON_QUEUES,
+};
+
+struct virtio_balloon_config {
+    uint32_t num_pages;
+    uint32_t actual;
+};
