@@ -137,7 +137,8 @@ static void check_kernel(struct setup *setup, const struct config_partition *par
         [KERNEL_BLAME_MEMORY] = CONFIG_KEY_MEMORY,
         [KERNEL_BLAME_MODULES] = CONFIG_KEY_MODULE,
     };
-    struct setup_image *kernel = partition->broken ? NULL : find_image(setup, partition->kernel);
+    struct setup_image *kernel =
+        partition->broken || partition->seabios ? NULL : find_image(setup, partition->kernel);
     struct kernel_error error;
 
     if (kernel && !(unpack(kernel, &error) && plan_kernel(setup, partition, kernel, &error)))

@@ -170,12 +170,9 @@ static bool parse_setting(struct parser *parser, char *line)
                keys_set_system(parser->config, key, equals + 1, error);
     if (parser->section == SECTION_REGION)
         return sharing_set_region_key(parser->region, name, equals + 1, parser->line, error);
-    if (!config_key_find(name, &key, error) ||
-        !claim_key(parser, parser->partition->key_lines, key) ||
-        !config_partition_set(parser->partition, key, equals + 1, error))
-        return false;
-    sharing_note_line(parser->partition, key, parser->line);
-    return true;
+    return config_key_find(name, &key, error) &&
+           claim_key(parser, parser->partition->key_lines, key) &&
+           config_partition_set(parser->partition, key, equals + 1, error);
 }
 
 static bool parse_line(struct parser *parser, char *line)
@@ -257,6 +254,32 @@ static void check_sharing(struct parser *parser)
     }
 }
 
+/* Of two partitions that want a device, the first gets it. */
+static bool has_own_devices(struct parser *parser, const struct config_partition *partition,
+                            unsigned *line)
+{
+    for (const struct config_partition *other = parser->config->partitions; other < partition;
+         other++) {
+        if (!other->broken && !partition_check_devices(partition, other, line, &parser->error))
+            return false;
+    }
+    return config_partition_check_system(partition, parser->config, line, &parser->error);
+}
+
+static void check_devices(struct parser *parser)
+{
+    unsigned line;
+
+    for (unsigned i = 0; i < parser->config->partition_count; i++) {
+        struct config_partition *partition = &parser->config->partitions[i];
+
+        if (partition->broken || has_own_devices(parser, partition, &line))
+            continue;
+        partition->broken = true;
+        report_error(parser, line);
+    }
+}
+
 static void resolve_console(struct parser *parser)
 {
     struct config *config = parser->config;
@@ -306,6 +329,8 @@ void config_parse(struct config *config, const void *file, size_t size, void *me
     text_decode(text, file, size);
     parse_lines(&parser, text);
     check_sharing(&parser);
+    check_devices(&parser);
     check_cpus(&parser);
+    config->snapshots.line = parser.system_key_lines[CONFIG_KEY_SNAPSHOTS];
     resolve_console(&parser);
 }

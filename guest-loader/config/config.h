@@ -22,6 +22,19 @@
 #define CONFIG_MAX_REGION_USES 8           /* by one partition */
 #define CONFIG_MAX_REGION_SIZE (256 * MIB) /* of one, and of all that a partition uses */
 
+#define CONFIG_MAX_DISKS 8 /* these five for one partition */
+#define CONFIG_MAX_NETS  8
+#define CONFIG_MAX_PCI   8
+#define CONFIG_MAX_PORTS 8 /* ranges */
+#define CONFIG_MAX_IRQS  8
+#define CONFIG_LAST_IRQ  23
+#define CONFIG_MAX_LABEL 36 /* UTF-16 units, as in a GPT entry */
+#define CONFIG_GUID_SIZE 16
+#define CONFIG_MAC_SIZE  6
+
+/* The path of the image that `firmware = seabios` stands for. */
+#define CONFIG_SEABIOS_PATH "seabios.bin"
+
 enum config_on_idle {
     CONFIG_IDLE_SHELL,
     CONFIG_IDLE_POWEROFF,
@@ -31,6 +44,31 @@ enum config_on_crash {
     CONFIG_CRASH_STOP,
     CONFIG_CRASH_RESTART,
     CONFIG_CRASH_PAUSE,
+};
+
+enum config_disk_kind {
+    CONFIG_DISK_FILE,
+    CONFIG_DISK_PARTLABEL,
+    CONFIG_DISK_PARTUUID,
+};
+
+enum config_disk_mode {
+    CONFIG_DISK_PERSISTENT,
+    CONFIG_DISK_READONLY,
+    CONFIG_DISK_VOLATILE,
+};
+
+enum config_presence {
+    CONFIG_PRESENT_AUTO, /* if the partition has a disk or a network card */
+    CONFIG_PRESENT_YES,
+    CONFIG_PRESENT_NO,
+};
+
+enum config_cpu_features {
+    CONFIG_FEATURES_HOST,
+    CONFIG_FEATURES_X86_64,
+    CONFIG_FEATURES_X86_64_V2,
+    CONFIG_FEATURES_X86_64_V3,
 };
 
 enum config_key {
@@ -51,10 +89,22 @@ enum config_key {
     CONFIG_KEY_PRIVILEGES,
     CONFIG_KEY_LINK,
     CONFIG_KEY_REGION,
+    CONFIG_KEY_DISK,
+    CONFIG_KEY_NET,
+    CONFIG_KEY_ENTROPY,
+    CONFIG_KEY_BALLOON,
+    CONFIG_KEY_FIRMWARE,
+    CONFIG_KEY_PCI,
+    CONFIG_KEY_PORTS,
+    CONFIG_KEY_IRQ,
+    CONFIG_KEY_DEBUG,
+    CONFIG_KEY_CPU_FEATURES,
     CONFIG_PARTITION_KEYS,
     CONFIG_KEY_ON_IDLE = CONFIG_PARTITION_KEYS,
     CONFIG_KEY_CONSOLE,
     CONFIG_KEY_MITIGATIONS,
+    CONFIG_KEY_SNAPSHOTS,
+    CONFIG_KEY_GDB,
     CONFIG_KEYS,
 };
 
@@ -84,10 +134,44 @@ struct config_module {
     uint32_t line;
 };
 
+struct config_disk {
+    const char *name; /* the path, label or GUID as written, without prefix and quotes; UTF-8 */
+    enum config_disk_kind kind;
+    enum config_disk_mode mode;
+    uint8_t guid[CONFIG_GUID_SIZE]; /* for a PARTUUID, in the byte order of a GPT entry */
+    uint32_t line;
+};
+
+struct config_net {
+    char name[CONFIG_MAX_NAME + 1]; /* of the switch; compare with config_same_word() */
+    uint8_t mac[CONFIG_MAC_SIZE];   /* as given, or else config_default_mac() */
+    bool mac_given;
+    bool bridge; /* it may send from any address */
+    uint32_t line;
+};
+
+struct config_pci {
+    uint8_t bus;
+    uint8_t device;
+    uint8_t function;
+    uint32_t line;
+};
+
+struct config_ports {
+    uint16_t first;
+    uint16_t last;
+    uint32_t line;
+};
+
+struct config_irq {
+    uint32_t number;
+    uint32_t line;
+};
+
 /* It may be copied. Its texts are borrowed from whoever set them. */
 struct config_partition {
     char name[CONFIG_MAX_NAME + 1];
-    const char *kernel;             /* a path as written, without its quotes */
+    const char *kernel;             /* a path as written, without its quotes; NULL with firmware */
     const char *initrd;             /* NULL if there is none */
     const char *cmdline;            /* never NULL */
     uint64_t memory;                /* bytes, in whole pages */
@@ -101,6 +185,21 @@ struct config_partition {
     unsigned link_count;
     struct config_reference regions[CONFIG_MAX_REGION_USES];
     unsigned region_count;
+    struct config_disk disks[CONFIG_MAX_DISKS];
+    unsigned disk_count;
+    struct config_net nets[CONFIG_MAX_NETS];
+    unsigned net_count;
+    enum config_presence entropy; /* ask config_partition_has() */
+    enum config_presence balloon;
+    struct config_pci pci[CONFIG_MAX_PCI];
+    unsigned pci_count;
+    struct config_ports ports[CONFIG_MAX_PORTS];
+    unsigned ports_count;
+    struct config_irq irqs[CONFIG_MAX_IRQS];
+    unsigned irq_count;
+    enum config_cpu_features cpu_features;
+    bool seabios;    /* it starts from the reset vector, and has no kernel */
+    bool debug_wait; /* it is held at its first instruction */
     bool test_device;
     bool autostart;
     bool paravirt;
@@ -113,6 +212,8 @@ struct config {
     enum config_on_idle on_idle;
     const char *console; /* the name of one of the partitions, or NULL for the shell */
     bool mitigations;
+    struct config_disk snapshots; /* persistent; its name is NULL if there is none */
+    uint16_t gdb_port;            /* the first port of gdb's own UART, or 0 for the console */
     struct config_partition *partitions; /* in the file's order; the names are valid and differ */
     unsigned partition_count;
     struct config_regions regions;
@@ -150,7 +251,7 @@ const char *config_key_name(enum config_key key);
 /* Whether a key may be given more than once, each time adding to a list. */
 bool config_key_repeats(enum config_key key);
 
-/* A path or command line is unquoted in place and borrowed: `value` must then stay. */
+/* A path, disk or command line is unquoted in place and borrowed: `value` must then stay. */
 MUST_CHECK bool config_partition_set(struct config_partition *partition, enum config_key key,
                                      char *value, struct config_error *error);
 
@@ -158,10 +259,20 @@ MUST_CHECK bool config_partition_set(struct config_partition *partition, enum co
 MUST_CHECK bool config_partition_check(const struct config_partition *partition,
                                        enum config_key *key, struct config_error *error);
 
-/* Whether `partition` can run beside `other`, given the CPUs that either has exclusively. */
+/* Whether `partition` can run beside `other`, given the CPUs and devices that either has. */
 MUST_CHECK bool config_partition_check_beside(const struct config_partition *partition,
                                               const struct config_partition *other,
                                               struct config_error *error);
+
+/* Whether it leaves alone what [system] sets aside. If not, `*line` is the one to blame. */
+MUST_CHECK bool config_partition_check_system(const struct config_partition *partition,
+                                              const struct config *config, unsigned *line,
+                                              struct config_error *error);
+
+/* Whether `disk` can be the same disk as `other`, which the partition `owner` has. */
+MUST_CHECK bool config_disk_check_shared(const struct config_disk *disk,
+                                         const struct config_disk *other, const char *owner,
+                                         struct config_error *error);
 
 /* Whether the regions that it names exist and fit it. If not, `*line` is the one to blame. */
 MUST_CHECK bool config_partition_check_regions(const struct config_partition *partition,
@@ -178,6 +289,27 @@ bool config_partitions_are_linked(const struct config_partition *a,
 
 /* The name of the privilege BIT(bit), or NULL past the last. */
 const char *config_privilege_name(unsigned bit);
+
+/* The path of the image that it starts from: its kernel or its firmware. NULL if it has neither. */
+const char *config_partition_program(const struct config_partition *partition);
+
+/* Whether it gets a device, given its `entropy` or its `balloon`. */
+bool config_partition_has(const struct config_partition *partition, enum config_presence device);
+
+/* What the file writes before a disk's name ("PARTLABEL=", or nothing), and after it. */
+const char *config_disk_prefix(enum config_disk_kind kind);
+const char *config_disk_mode_name(enum config_disk_mode mode);
+
+const char *config_cpu_features_name(enum config_cpu_features features);
+
+/* A locally administered address for a partition's card, which depends on nothing else. */
+void config_default_mac(uint8_t mac[CONFIG_MAC_SIZE], const char *partition, unsigned index);
+
+struct config_mac_text {
+    char text[3 * CONFIG_MAC_SIZE];
+};
+
+struct config_mac_text config_mac_text(const uint8_t mac[CONFIG_MAC_SIZE]);
 
 /* Whether `cpus` leaves any CPU out. */
 bool config_partition_is_pinned(const struct config_partition *partition);

@@ -1,6 +1,8 @@
 /* The table of keys. A new key needs a name in config.h, a row here, and a function to set it. */
 #include "guest-loader/config/keys.h"
 
+#include "guest-loader/config/devices.h"
+#include "guest-loader/config/hardware.h"
 #include "guest-loader/config/sharing.h"
 #include "guest-loader/config/text.h"
 #include "guest-loader/config/values.h"
@@ -114,6 +116,43 @@ static bool set_paravirt(struct config_partition *partition, const struct settin
     return set_automatic(setting, "auto or none", &partition->paravirt);
 }
 
+static bool set_firmware(struct config_partition *partition, const struct setting *setting)
+{
+    if (!config_same_word(setting->value, "seabios"))
+        return value_refuse(setting, "seabios");
+    partition->seabios = true;
+    return true;
+}
+
+static bool set_debug(struct config_partition *partition, const struct setting *setting)
+{
+    bool wait = true;
+
+    if (!config_same_word(setting->value, "wait")) {
+        if (!value_switch(setting, "no or wait", &wait) || wait)
+            return value_refuse(setting, "no or wait");
+    }
+    partition->debug_wait = wait;
+    return true;
+}
+
+static const char *const cpu_features_names[] = {"host", "x86-64", "x86-64-v2", "x86-64-v3", NULL};
+
+const char *config_cpu_features_name(enum config_cpu_features features)
+{
+    return cpu_features_names[features];
+}
+
+static bool set_cpu_features(struct config_partition *partition, const struct setting *setting)
+{
+    unsigned index;
+
+    if (!value_choice(setting, cpu_features_names, &index))
+        return false;
+    partition->cpu_features = (enum config_cpu_features)index;
+    return true;
+}
+
 static bool set_on_idle(struct config *config, const struct setting *setting)
 {
     static const char *const words[] = {"shell", "poweroff", NULL};
@@ -156,13 +195,23 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_PRIVILEGES] = {"privileges", .set_partition = sharing_set_privileges},
     [CONFIG_KEY_LINK] = {"link", .set_partition = sharing_add_link, .repeats = true},
     [CONFIG_KEY_REGION] = {"region", .set_partition = sharing_add_region, .repeats = true},
+    [CONFIG_KEY_DISK] = {"disk", .set_partition = devices_add_disk, .keeps_quotes = true,
+                         .repeats = true},
+    [CONFIG_KEY_NET] = {"net", .set_partition = devices_add_net, .repeats = true},
+    [CONFIG_KEY_ENTROPY] = {"entropy", .set_partition = devices_set_entropy},
+    [CONFIG_KEY_BALLOON] = {"balloon", .set_partition = devices_set_balloon},
+    [CONFIG_KEY_FIRMWARE] = {"firmware", .set_partition = set_firmware},
+    [CONFIG_KEY_PCI] = {"pci", .set_partition = hardware_add_pci, .repeats = true},
+    [CONFIG_KEY_PORTS] = {"ports", .set_partition = hardware_add_ports, .repeats = true},
+    [CONFIG_KEY_IRQ] = {"irq", .set_partition = hardware_add_irq, .repeats = true},
+    [CONFIG_KEY_DEBUG] = {"debug", .set_partition = set_debug},
+    [CONFIG_KEY_CPU_FEATURES] = {"cpu-features", .set_partition = set_cpu_features},
     [CONFIG_KEY_ON_IDLE] = {"on-idle", .set_system = set_on_idle},
     [CONFIG_KEY_CONSOLE] = {"console", .set_system = set_console},
     [CONFIG_KEY_MITIGATIONS] = {"mitigations", .set_system = set_mitigations},
-};
-
-static const char *const planned_keys[] = {
-    "disk", "net", "pci", "ports", "irq", "firmware", "debug",
+    [CONFIG_KEY_SNAPSHOTS] = {"snapshots", .set_system = devices_set_snapshots,
+                              .keeps_quotes = true},
+    [CONFIG_KEY_GDB] = {"gdb", .set_system = hardware_set_gdb},
 };
 
 /* What other hypervisors and boot loaders call the same thing. */
@@ -176,6 +225,10 @@ static const struct {
     {"extra", CONFIG_KEY_CMDLINE},  {"args", CONFIG_KEY_CMDLINE},
     {"ram", CONFIG_KEY_MEMORY},     {"mem", CONFIG_KEY_MEMORY},
     {"smp", CONFIG_KEY_VCPUS},      {"cores", CONFIG_KEY_VCPUS},
+    {"drive", CONFIG_KEY_DISK},     {"hda", CONFIG_KEY_DISK},
+    {"cdrom", CONFIG_KEY_DISK},     {"network", CONFIG_KEY_NET},
+    {"vif", CONFIG_KEY_NET},        {"nic", CONFIG_KEY_NET},
+    {"bios", CONFIG_KEY_FIRMWARE},  {"rng", CONFIG_KEY_ENTROPY},
 };
 
 static bool is_in_section(unsigned key, bool system)
@@ -214,10 +267,6 @@ static bool find_key(const char *name, bool system, enum config_key *found,
                              system ? "a [partition NAME] section" : "the [system] section");
         *found = (enum config_key)key;
         return true;
-    }
-    for (size_t i = 0; i < ARRAY_SIZE(planned_keys); i++) {
-        if (config_same_word(name, planned_keys[i]))
-            return text_fail(error, "%s is not supported by this version", planned_keys[i]);
     }
     return text_fail(error, "unknown key \"%.40s\"; did you mean \"%s\"?", name,
                      nearest_key(name, system));

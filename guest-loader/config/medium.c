@@ -1,11 +1,11 @@
 /* The names under which a guest's images lie on the boot medium and reach the loader. */
 #include "guest-loader/config/medium.h"
 
+#include "guest-loader/config/text.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
-#define FNV_OFFSET_BASIS 0xcbf29ce484222325ULL
-#define FNV_PRIME        0x100000001b3ULL
+#define TAG_HASH_SHIFT 8 /* leaves the 14 digits that a tag has room for */
 
 static bool is_lower_or_digit(char character)
 {
@@ -52,15 +52,19 @@ static bool is_plain(const char *path)
 
 void medium_file_name(char name[MEDIUM_FILE_NAME_SIZE], const char *path)
 {
-    unsigned long long hash = FNV_OFFSET_BASIS;
-
-    if (is_plain(path)) {
+    if (is_plain(path))
         format(name, MEDIUM_FILE_NAME_SIZE, "%s", path);
-        return;
-    }
-    for (; *path; path++)
-        hash = (hash ^ (uint8_t)*path) * FNV_PRIME;
-    format(name, MEDIUM_FILE_NAME_SIZE, MEDIUM_IMAGE_FOLDER "/%016llx", hash);
+    else
+        format(name, MEDIUM_FILE_NAME_SIZE, MEDIUM_IMAGE_FOLDER "/%016llx",
+               (unsigned long long)text_hash(path));
+}
+
+void medium_disk_tag(char tag[MEDIUM_TAG_SIZE], const char *path)
+{
+    uint64_t hash = text_hash(path);
+
+    format(tag, MEDIUM_TAG_SIZE, "EPHOR-%014llX",
+           (unsigned long long)((hash ^ hash << TAG_HASH_SHIFT) >> TAG_HASH_SHIFT));
 }
 
 static bool is_unreserved(char character)
@@ -86,24 +90,17 @@ void medium_module_name(char name[MEDIUM_MODULE_NAME_SIZE], const char *path)
     }
 }
 
-static int hex_value(char digit)
-{
-    if (digit >= '0' && digit <= '9')
-        return digit - '0';
-    if (digit >= 'A' && digit <= 'F')
-        return digit - 'A' + 10;
-    return digit >= 'a' && digit <= 'f' ? digit - 'a' + 10 : -1;
-}
-
 /* A % that starts no valid escape stands for itself, as it may in a hand-written GRUB entry. */
 static char take_character(const char **name)
 {
     const char *at = (*name)++;
+    const char *end = *name;
+    uint32_t code;
 
-    if (at[0] != '%' || hex_value(at[1]) < 0 || hex_value(at[2]) < 0)
-        return at[0];
-    *name += 2;
-    return (char)(hex_value(at[1]) * 16 + hex_value(at[2]));
+    if (*at != '%' || !text_take_hex(&end, 2, &code) || end != *name + 2)
+        return *at;
+    *name = end;
+    return (char)code;
 }
 
 bool medium_module_matches(const char *name, const char *path)

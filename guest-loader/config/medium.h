@@ -24,6 +24,7 @@
 #define MEDIUM_OPTIONS      "options.txt"
 #define MEDIUM_IMAGE_FOLDER "images"
 
+#define MEDIUM_TAG_SIZE         21 /* a drive's serial number has 20 characters */
 #define MEDIUM_FILE_NAME_SIZE   64
 #define MEDIUM_MODULE_NAME_SIZE (3 * CONFIG_MAX_PATH + 1)
 
@@ -32,6 +33,12 @@
  * on ISO 9660 with Rock Ridge, on FAT, and unquoted in a GRUB script.
  */
 void medium_file_name(char name[MEDIUM_FILE_NAME_SIZE], const char *path);
+
+/*
+ * How the loader knows the disk file that ephor.conf calls `path`: this is the serial number or the
+ * model of a drive that is the file, or the label of a GPT partition that holds a copy of it.
+ */
+void medium_disk_tag(char tag[MEDIUM_TAG_SIZE], const char *path);
 
 /* The name of that image's boot module: `path`, percent-encoded. Also safe unquoted in GRUB. */
 void medium_module_name(char name[MEDIUM_MODULE_NAME_SIZE], const char *path);

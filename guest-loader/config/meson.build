@@ -1,3 +1,4 @@
 config_sources = files(
-  'config.c', 'keys.c', 'medium.c', 'partition.c', 'sharing.c', 'text.c', 'values.c',
+  'config.c', 'devices.c', 'hardware.c', 'keys.c', 'medium.c', 'partition.c', 'sharing.c', 'text.c',
+  'values.c',
 )

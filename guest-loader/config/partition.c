@@ -1,6 +1,8 @@
 /* A partition's name and defaults, and the rules that span several keys or partitions. */
 #include "guest-loader/config/partition.h"
 
+#include "guest-loader/config/devices.h"
+#include "guest-loader/config/hardware.h"
 #include "guest-loader/config/text.h"
 #include "lib/cpuset.h"
 #include "lib/string.h"
@@ -26,6 +28,16 @@ bool partition_check_spelling(const char *kind, const char *name, struct config_
         return text_fail(error, "the name \"%.40s\" is longer than %u characters", name,
                          CONFIG_MAX_NAME);
     return true;
+}
+
+bool partition_take_name(const char **text, char name[CONFIG_MAX_NAME + 1])
+{
+    struct config_error ignored;
+    size_t length = 0;
+
+    while (**text && text_skip_blanks(*text) == *text && length < CONFIG_MAX_NAME)
+        name[length++] = *(*text)++;
+    return text_end_word(text) && partition_check_spelling("partition", name, &ignored);
 }
 
 /* A name prefixes console lines and is a word in the shell, so it must pass for nothing else. */
@@ -85,12 +97,39 @@ bool config_partition_is_pinned(const struct config_partition *partition)
     return false;
 }
 
+const char *config_partition_program(const struct config_partition *partition)
+{
+    return partition->seabios ? CONFIG_SEABIOS_PATH : partition->kernel;
+}
+
+static bool check_firmware(const struct config_partition *partition, enum config_key *key,
+                           struct config_error *error)
+{
+    const bool given[] = {
+        [CONFIG_KEY_KERNEL] = partition->kernel,
+        [CONFIG_KEY_INITRD] = partition->initrd,
+        [CONFIG_KEY_MODULE] = partition->module_count,
+        [CONFIG_KEY_CMDLINE] = *partition->cmdline,
+    };
+
+    for (*key = 0; *key < ARRAY_SIZE(given); (*key)++) {
+        if (given[*key])
+            return text_fail(error, "%s does not go with firmware, which boots from a disk",
+                             config_key_name(*key));
+    }
+    *key = CONFIG_KEY_FIRMWARE;
+    return partition->disk_count > 0 || partition->pci_count > 0 ||
+           text_fail(error, "firmware needs a disk to boot from");
+}
+
 bool config_partition_check(const struct config_partition *partition, enum config_key *key,
                             struct config_error *error)
 {
     const struct ephor_schedule *schedule = &partition->schedule;
 
-    if (!partition->kernel) {
+    if (partition->seabios && !check_firmware(partition, key, error))
+        return false;
+    if (!config_partition_program(partition)) {
         *key = CONFIG_KEY_KERNEL;
         return text_fail(error, "partition %s has no kernel", partition->name);
     }
@@ -119,11 +158,28 @@ static bool is_subset(const struct ephor_cpuset *part, const struct ephor_cpuset
     return true;
 }
 
+bool partition_check_devices(const struct config_partition *partition,
+                             const struct config_partition *other, unsigned *line,
+                             struct config_error *error)
+{
+    return devices_check_beside(partition, other, line, error) &&
+           hardware_check_beside(partition, other, line, error);
+}
+
+bool config_partition_check_system(const struct config_partition *partition,
+                                   const struct config *config, unsigned *line,
+                                   struct config_error *error)
+{
+    return devices_check_system(partition, config, line, error) &&
+           hardware_check_system(partition, config, line, error);
+}
+
 bool config_partition_check_beside(const struct config_partition *partition,
                                    const struct config_partition *other, struct config_error *error)
 {
     const struct ephor_schedule *mine = &partition->schedule;
     const struct ephor_schedule *theirs = &other->schedule;
+    unsigned line;
 
     if (mine->exclusive && theirs->exclusive) {
         cpuset_for_each (cpu, &mine->cpus) {
@@ -136,7 +192,7 @@ bool config_partition_check_beside(const struct config_partition *partition,
     } else if (theirs->exclusive && is_subset(&mine->cpus, &theirs->cpus)) {
         return text_fail(error, "partition %s has all of these CPUs exclusively", other->name);
     }
-    return true;
+    return partition_check_devices(partition, other, &line, error);
 }
 
 bool partition_check_shared(const struct config_partition *partition,

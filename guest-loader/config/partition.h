@@ -6,6 +6,14 @@
 /* Whether a name has only the characters that it may. `kind` says what it names. */
 bool partition_check_spelling(const char *kind, const char *name, struct config_error *error);
 
+/* Takes such a name from the front of the text, and the blanks after it. `name` is all zeros. */
+bool partition_take_name(const char **text, char name[CONFIG_MAX_NAME + 1]);
+
+/* Whether the devices of the two can be had at once. If not, `*line` is the one to blame. */
+bool partition_check_devices(const struct config_partition *partition,
+                             const struct config_partition *other, unsigned *line,
+                             struct config_error *error);
+
 /* NULL if there is none of that name. */
 struct config_partition *partition_find(const struct config *config, const char *name);
 

@@ -59,27 +59,12 @@ static bool is_named(const struct config_reference *references, unsigned count, 
     return false;
 }
 
-/* Takes a name from the front of the text, and the blanks after it. */
-static bool take_name(const char **text, struct config_reference *reference)
-{
-    struct config_error ignored;
-    size_t length = 0;
-
-    *reference = (struct config_reference){0};
-    while (**text && text_skip_blanks(*text) == *text && length < CONFIG_MAX_NAME)
-        reference->name[length++] = *(*text)++;
-    if (**text && text_skip_blanks(*text) == *text)
-        return false;
-    *text = text_skip_blanks(*text);
-    return partition_check_spelling("partition", reference->name, &ignored);
-}
-
 bool sharing_add_link(struct config_partition *partition, const struct setting *setting)
 {
     const char *text = setting->value;
-    struct config_reference link;
+    struct config_reference link = {.line = partition->key_lines[CONFIG_KEY_LINK]};
 
-    if (!take_name(&text, &link) || *text)
+    if (!partition_take_name(&text, link.name) || *text)
         return value_refuse(setting, "the name of one other partition");
     if (config_same_word(link.name, partition->name))
         return text_fail(setting->error, "%s cannot have a link to itself", partition->name);
@@ -94,9 +79,9 @@ bool sharing_add_link(struct config_partition *partition, const struct setting *
 bool sharing_add_region(struct config_partition *partition, const struct setting *setting)
 {
     const char *text = setting->value;
-    struct config_reference use;
+    struct config_reference use = {.line = partition->key_lines[CONFIG_KEY_REGION]};
 
-    if (!take_name(&text, &use) ||
+    if (!partition_take_name(&text, use.name) ||
         (*text && !config_same_word(text, "readonly") && !config_same_word(text, "read-only")))
         return value_refuse(setting, "NAME or NAME readonly");
     if (is_named(partition->regions, partition->region_count, use.name))
@@ -107,14 +92,6 @@ bool sharing_add_region(struct config_partition *partition, const struct setting
     use.readonly = *text != '\0';
     partition->regions[partition->region_count++] = use;
     return true;
-}
-
-void sharing_note_line(struct config_partition *partition, enum config_key key, unsigned line)
-{
-    if (key == CONFIG_KEY_LINK)
-        partition->links[partition->link_count - 1].line = line;
-    if (key == CONFIG_KEY_REGION)
-        partition->regions[partition->region_count - 1].line = line;
 }
 
 const struct config_region *config_region_find(const struct config_regions *regions,

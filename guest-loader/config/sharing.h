@@ -8,9 +8,6 @@ bool sharing_add_link(struct config_partition *partition, const struct setting *
 bool sharing_add_region(struct config_partition *partition, const struct setting *setting);
 bool sharing_set_privileges(struct config_partition *partition, const struct setting *setting);
 
-/* Notes the line of the link or region that has just been added. Other keys are ignored. */
-void sharing_note_line(struct config_partition *partition, enum config_key key, unsigned line);
-
 /* Adds a region without a size, or returns NULL. */
 struct config_region *sharing_begin_region(struct config_regions *regions, const char *name,
                                            unsigned line, struct config_error *error);

@@ -13,6 +13,9 @@
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define MAX_WORD        24
 
+#define FNV_OFFSET_BASIS 0xcbf29ce484222325ULL
+#define FNV_PRIME        0x100000001b3ULL
+
 enum encoding {
     UTF8,
     UTF16_LITTLE,
@@ -211,6 +214,43 @@ bool text_take_word(const char **text, const char *word)
 bool config_same_word(const char *a, const char *b)
 {
     return text_take_word(&a, b) && !*a;
+}
+
+bool text_end_word(const char **text)
+{
+    if (**text && !blank_length(*text))
+        return false;
+    *text = text_skip_blanks(*text);
+    return true;
+}
+
+bool text_take_hex(const char **text, unsigned most, uint32_t *value)
+{
+    static const char digits[] = "0123456789abcdef";
+    unsigned count = 0;
+
+    *value = 0;
+    for (; count < most && **text && strchr(digits, lower(**text)); count++)
+        *value = *value << 4 | (uint32_t)(strchr(digits, lower(*(*text)++)) - digits);
+    return count > 0;
+}
+
+size_t text_utf16_length(const char *text)
+{
+    size_t length = 0;
+
+    for (; *text; text++)
+        length += ((*text & 0xc0) != 0x80) + ((uint8_t)*text >= 0xf0);
+    return length;
+}
+
+uint64_t text_hash(const char *text)
+{
+    uint64_t hash = FNV_OFFSET_BASIS;
+
+    for (; *text; text++)
+        hash = (hash ^ (uint8_t)*text) * FNV_PRIME;
+    return hash;
 }
 
 unsigned text_distance(const char *typed, const char *known)

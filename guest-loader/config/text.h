@@ -29,6 +29,18 @@ char *text_unquote(char *text);
 /* If `*text` starts with `word`, in any letter case, moves it past that. */
 bool text_take_word(const char **text, const char *word);
 
+/* If a word ends at `*text`, moves it past the blanks that follow. */
+bool text_end_word(const char **text);
+
+/* Takes hexadecimal digits, at least one and at most `most`, which is at most 8. */
+bool text_take_hex(const char **text, unsigned most, uint32_t *value);
+
+/* How many units a valid UTF-8 text has in UTF-16. */
+size_t text_utf16_length(const char *text);
+
+/* FNV-1a. Names on boot media and MAC addresses come from it, so it must never change. */
+uint64_t text_hash(const char *text);
+
 /* How many insertions, deletions, changes and swaps of letters turn one word into the other. */
 unsigned text_distance(const char *typed, const char *known);
 

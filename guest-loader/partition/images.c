@@ -31,7 +31,8 @@ static bool refuse(const struct config_partition *config, const struct kernel_er
                    struct config_error *error)
 {
     if (problem->culprit == KERNEL_BLAME_IMAGE)
-        format(error->text, sizeof(error->text), "%.48s: %s", config->kernel, problem->text);
+        format(error->text, sizeof(error->text), "%.48s: %s", config_partition_program(config),
+               problem->text);
     else
         format(error->text, sizeof(error->text), "%s", problem->text);
     return false;
@@ -49,7 +50,8 @@ bool images_find(struct images *images, const struct config_partition *config,
         .modules = images->modules,
         .module_count = config->module_count,
     };
-    if (!find_image("kernel", config->kernel, &request->image, &request->image_size, error))
+    if (!find_image(config->seabios ? "firmware" : "kernel", config_partition_program(config),
+                    &request->image, &request->image_size, error))
         return false;
     if (config->initrd &&
         !find_image("initrd", config->initrd, &request->initrd, &request->initrd_size, error))

@@ -36,6 +36,8 @@ static size_t texts_size(const struct config_partition *config)
 
     for (unsigned i = 0; i < config->module_count; i++)
         size += text_size(config->modules[i].path) + text_size(config->modules[i].arguments);
+    for (unsigned i = 0; i < config->disk_count; i++)
+        size += text_size(config->disks[i].name);
     return size;
 }
 
@@ -54,6 +56,8 @@ struct partition *partition_define(const struct config_partition *config)
         space = keep_text(space, &partition->config.modules[i].path);
         space = keep_text(space, &partition->config.modules[i].arguments);
     }
+    for (unsigned i = 0; i < config->disk_count; i++)
+        space = keep_text(space, &partition->config.disks[i].name);
     keep_text(space, &partition->config.cmdline);
     board_init(&partition->board);
     home_init(partition);

@@ -53,7 +53,7 @@ void list_write_json(struct json *json, const struct partition *partition)
     json_string(json, "name", config->name);
     json_string(json, "state", partition_state_name(partition));
     json_string(json, "event", partition->event);
-    json_string(json, "kernel", config->kernel);
+    json_string(json, "kernel", config_partition_program(config));
     json_number(json, "memory", config->memory);
     json_number(json, "overhead", hypercall_partition_status(partition->id).overhead);
     json_number(json, "vcpus", config->vcpus);
@@ -76,7 +76,7 @@ void list_print_details(const struct partition *partition)
     terminal_print("last event: %s\n", partition->event[0] ? partition->event : "none");
     terminal_print("starts:     %u\n", partition->start_count);
     terminal_print("crashes:    %u\n", partition->crash_count);
-    terminal_print("kernel:     %s\n", config->kernel);
+    terminal_print("kernel:     %s\n", config_partition_program(config));
     terminal_print("initrd:     %s\n", config->initrd ? config->initrd : "none");
     for (unsigned i = 0; i < config->module_count; i++) {
         const struct config_module *module = &config->modules[i];

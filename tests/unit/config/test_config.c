@@ -222,7 +222,6 @@ TEST(a_bad_line_names_its_cause_and_breaks_its_partition)
         {"memroy = 1M", "3: unknown key \"memroy\"; did you mean \"memory\"?"},
         {"on_crash = stop", "3: unknown key \"on_crash\"; did you mean \"on-crash\"?"},
         {"append = quiet", "3: unknown key \"append\"; did you mean \"cmdline\"?"},
-        {"disk = root.img", "3: disk is not supported by this version"},
         {"on-idle = shell", "3: on-idle belongs in the [system] section"},
         {"module =", "3: module has no value"},
         {"module = \"\" a", "3: module has no value"},

@@ -1,0 +1,330 @@
+/* The keys that give a partition virtual devices, and the checks that nobody gets in the way. */
+#include "guest-loader/config/devices.h"
+
+#include "guest-loader/config/partition.h"
+#include "guest-loader/config/text.h"
+#include "lib/format.h"
+#include "lib/string.h"
+
+#define MAC_MULTICAST 0x01 /* in the first byte */
+#define MAC_LOCAL     0x02
+
+static const char *const disk_prefixes[] = {
+    [CONFIG_DISK_FILE] = "",
+    [CONFIG_DISK_PARTLABEL] = "PARTLABEL=",
+    [CONFIG_DISK_PARTUUID] = "PARTUUID=",
+};
+
+static const char *const mode_names[] = {
+    [CONFIG_DISK_PERSISTENT] = "persistent",
+    [CONFIG_DISK_READONLY] = "readonly",
+    [CONFIG_DISK_VOLATILE] = "volatile",
+};
+
+const char *config_disk_prefix(enum config_disk_kind kind)
+{
+    return disk_prefixes[kind];
+}
+
+const char *config_disk_mode_name(enum config_disk_mode mode)
+{
+    return mode_names[mode];
+}
+
+static enum config_disk_kind take_prefix(const char **text)
+{
+    if (text_take_word(text, disk_prefixes[CONFIG_DISK_PARTLABEL]))
+        return CONFIG_DISK_PARTLABEL;
+    if (text_take_word(text, disk_prefixes[CONFIG_DISK_PARTUUID]))
+        return CONFIG_DISK_PARTUUID;
+    return CONFIG_DISK_FILE;
+}
+
+/* Takes two hexadecimal digits. */
+static bool take_byte(const char **text, uint8_t *byte)
+{
+    const char *start = *text;
+    uint32_t value;
+
+    if (!text_take_hex(text, 2, &value) || *text != start + 2)
+        return false;
+    *byte = (uint8_t)value;
+    return true;
+}
+
+static bool read_guid(const char *text, uint8_t guid[CONFIG_GUID_SIZE])
+{
+    /* The first three groups are little-endian on the disk. */
+    static const uint8_t places[] = {3, 2, 1, 0, 5, 4, 7, 6, 8, 9, 10, 11, 12, 13, 14, 15};
+    const uint64_t group_starts = BIT(4) | BIT(6) | BIT(8) | BIT(10);
+
+    for (unsigned i = 0; i < CONFIG_GUID_SIZE; i++) {
+        if ((group_starts & BIT(i)) && !text_take_word(&text, "-"))
+            return false;
+        if (!take_byte(&text, &guid[places[i]]))
+            return false;
+    }
+    return !*text;
+}
+
+static bool check_disk_name(const struct setting *setting, struct config_disk *disk)
+{
+    if (!*disk->name)
+        return text_fail(setting->error, "%s has nothing after %s", setting->key,
+                         disk_prefixes[disk->kind]);
+    if (disk->kind == CONFIG_DISK_PARTLABEL && text_utf16_length(disk->name) > CONFIG_MAX_LABEL)
+        return text_fail(setting->error, "the label \"%.40s\" is longer than GPT's %u characters",
+                         disk->name, CONFIG_MAX_LABEL);
+    if (disk->kind == CONFIG_DISK_PARTUUID && !read_guid(disk->name, disk->guid))
+        return text_fail(setting->error,
+                         "PARTUUID must be a GPT partition's GUID, of 8-4-4-4-12 hexadecimal "
+                         "digits, not \"%.40s\"",
+                         disk->name);
+    return true;
+}
+
+/* Quotes may hold the whole name, or what follows its prefix. `*rest` is what comes after. */
+static bool read_disk_name(const struct setting *setting, struct config_disk *disk,
+                           const char **rest)
+{
+    const char *after_prefix = setting->value;
+    struct setting name = *setting;
+    struct config_module words;
+
+    disk->kind = take_prefix(&after_prefix);
+    name.value += after_prefix - setting->value;
+    if (!value_module(&name, &words))
+        return false;
+    disk->name = words.path;
+    if (disk->kind == CONFIG_DISK_FILE)
+        disk->kind = take_prefix(&disk->name);
+    *rest = words.arguments;
+    return check_disk_name(setting, disk);
+}
+
+static bool read_mode(const struct setting *setting, const char *text, enum config_disk_mode *mode)
+{
+    if (config_same_word(text, "read-only"))
+        text = mode_names[CONFIG_DISK_READONLY];
+    for (unsigned i = 0; i < ARRAY_SIZE(mode_names); i++) {
+        if (!*text || config_same_word(text, mode_names[i])) {
+            *mode = (enum config_disk_mode)i;
+            return true;
+        }
+    }
+    return text_fail(setting->error,
+                     "a disk's mode must be persistent, readonly or volatile, not \"%.40s\" (%s)",
+                     text,
+                     strchr(text, '#') ? "a comment needs a line of its own"
+                                       : "a name with blanks needs double quotes");
+}
+
+static bool is_same_disk(const struct config_disk *a, const struct config_disk *b)
+{
+    if (a->kind != b->kind)
+        return false;
+    if (a->kind == CONFIG_DISK_PARTUUID)
+        return memcmp(a->guid, b->guid, sizeof(a->guid)) == 0;
+    return strcmp(a->name, b->name) == 0;
+}
+
+bool config_disk_check_shared(const struct config_disk *disk, const struct config_disk *other,
+                              const char *owner, struct config_error *error)
+{
+    if (disk->mode != CONFIG_DISK_PERSISTENT && other->mode != CONFIG_DISK_PERSISTENT)
+        return true;
+    return text_fail(error,
+                     "partition %s already %s the disk %s%.80s: to share it, all must have it "
+                     "readonly or volatile",
+                     owner, other->mode == CONFIG_DISK_PERSISTENT ? "writes to" : "reads",
+                     disk_prefixes[other->kind], other->name);
+}
+
+static bool check_disk(const struct config_disk *disk, const struct config_partition *owner,
+                       struct config_error *error)
+{
+    for (unsigned i = 0; i < owner->disk_count; i++) {
+        if (is_same_disk(disk, &owner->disks[i]) &&
+            !config_disk_check_shared(disk, &owner->disks[i], owner->name, error))
+            return false;
+    }
+    return true;
+}
+
+bool devices_add_disk(struct config_partition *partition, const struct setting *setting)
+{
+    struct config_disk disk = {.line = partition->key_lines[CONFIG_KEY_DISK]};
+    const char *mode;
+
+    if (partition->disk_count == CONFIG_MAX_DISKS)
+        return text_fail(setting->error, "a partition can have at most %u disks", CONFIG_MAX_DISKS);
+    if (!read_disk_name(setting, &disk, &mode) || !read_mode(setting, mode, &disk.mode) ||
+        !check_disk(&disk, partition, setting->error))
+        return false;
+    partition->disks[partition->disk_count++] = disk;
+    return true;
+}
+
+bool devices_set_snapshots(struct config *config, const struct setting *setting)
+{
+    struct config_disk disk = {.mode = CONFIG_DISK_PERSISTENT};
+    const char *rest;
+
+    if (!read_disk_name(setting, &disk, &rest))
+        return false;
+    if (*rest)
+        return text_fail(setting->error,
+                         "snapshots takes a disk's name alone, in double quotes if it has blanks, "
+                         "but \"%.40s\" follows",
+                         rest);
+    config->snapshots = disk;
+    return true;
+}
+
+struct config_mac_text config_mac_text(const uint8_t mac[CONFIG_MAC_SIZE])
+{
+    struct config_mac_text result;
+
+    format(result.text, sizeof(result.text), "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1],
+           mac[2], mac[3], mac[4], mac[5]);
+    return result;
+}
+
+void config_default_mac(uint8_t mac[CONFIG_MAC_SIZE], const char *partition, unsigned index)
+{
+    uint64_t hash = text_hash(partition);
+
+    mac[0] = MAC_LOCAL;
+    for (unsigned i = 1; i < CONFIG_MAC_SIZE - 1; i++)
+        mac[i] = (uint8_t)(hash >> (8 * i));
+    mac[CONFIG_MAC_SIZE - 1] = (uint8_t)index;
+}
+
+static bool take_mac(const char **text, uint8_t mac[CONFIG_MAC_SIZE])
+{
+    for (unsigned i = 0; i < CONFIG_MAC_SIZE; i++) {
+        if (i > 0 && !text_take_word(text, ":") && !text_take_word(text, "-"))
+            return false;
+        if (!take_byte(text, &mac[i]))
+            return false;
+    }
+    return true;
+}
+
+static bool take_net_option(const char **text, struct config_net *net)
+{
+    if (!net->bridge && text_take_word(text, "bridge"))
+        net->bridge = true;
+    else if (!net->mac_given && text_take_word(text, "mac=") && take_mac(text, net->mac))
+        net->mac_given = true;
+    else
+        return false;
+    return text_end_word(text);
+}
+
+static bool check_address(const struct config_net *net, struct config_error *error)
+{
+    static const uint8_t nobody[CONFIG_MAC_SIZE];
+
+    if (net->mac[0] & MAC_MULTICAST)
+        return text_fail(error, "%s is a multicast address: the first byte must be even",
+                         config_mac_text(net->mac).text);
+    return memcmp(net->mac, nobody, sizeof(nobody)) != 0 ||
+           text_fail(error, "a MAC address cannot be all zeros");
+}
+
+static bool check_net(const struct config_net *net, const struct config_partition *owner,
+                      struct config_error *error)
+{
+    for (unsigned i = 0; i < owner->net_count; i++) {
+        const struct config_net *other = &owner->nets[i];
+
+        if (memcmp(net->mac, other->mac, sizeof(net->mac)) == 0 &&
+            config_same_word(net->name, other->name))
+            return text_fail(error, "partition %s already has the address %s on the switch %s",
+                             owner->name, config_mac_text(net->mac).text, net->name);
+    }
+    return true;
+}
+
+bool devices_add_net(struct config_partition *partition, const struct setting *setting)
+{
+    struct config_net net = {.line = partition->key_lines[CONFIG_KEY_NET]};
+    const char *text = setting->value;
+    bool sound = partition_take_name(&text, net.name);
+
+    if (partition->net_count == CONFIG_MAX_NETS)
+        return text_fail(setting->error, "a partition can have at most %u network cards",
+                         CONFIG_MAX_NETS);
+    config_default_mac(net.mac, partition->name, partition->net_count);
+    while (sound && *text)
+        sound = take_net_option(&text, &net);
+    if (!sound)
+        return value_refuse(setting, "SWITCH [mac=02:00:00:00:00:01] [bridge]");
+    if (!check_address(&net, setting->error) || !check_net(&net, partition, setting->error))
+        return false;
+    partition->nets[partition->net_count++] = net;
+    return true;
+}
+
+static bool set_presence(const struct setting *setting, enum config_presence *presence)
+{
+    bool present;
+
+    if (config_same_word(setting->value, "auto")) {
+        *presence = CONFIG_PRESENT_AUTO;
+        return true;
+    }
+    if (!value_switch(setting, "auto, yes or no", &present))
+        return false;
+    *presence = present ? CONFIG_PRESENT_YES : CONFIG_PRESENT_NO;
+    return true;
+}
+
+bool devices_set_entropy(struct config_partition *partition, const struct setting *setting)
+{
+    return set_presence(setting, &partition->entropy);
+}
+
+bool devices_set_balloon(struct config_partition *partition, const struct setting *setting)
+{
+    return set_presence(setting, &partition->balloon);
+}
+
+bool config_partition_has(const struct config_partition *partition, enum config_presence device)
+{
+    if (device == CONFIG_PRESENT_AUTO)
+        return partition->disk_count > 0 || partition->net_count > 0;
+    return device == CONFIG_PRESENT_YES;
+}
+
+bool devices_check_beside(const struct config_partition *partition,
+                          const struct config_partition *other, unsigned *line,
+                          struct config_error *error)
+{
+    for (unsigned i = 0; i < partition->disk_count; i++) {
+        *line = partition->disks[i].line;
+        if (!check_disk(&partition->disks[i], other, error))
+            return false;
+    }
+    for (unsigned i = 0; i < partition->net_count; i++) {
+        *line = partition->nets[i].line;
+        if (!check_net(&partition->nets[i], other, error))
+            return false;
+    }
+    return true;
+}
+
+bool devices_check_system(const struct config_partition *partition, const struct config *config,
+                          unsigned *line, struct config_error *error)
+{
+    for (unsigned i = 0; config->snapshots.name && i < partition->disk_count; i++) {
+        const struct config_disk *disk = &partition->disks[i];
+
+        *line = disk->line;
+        if (is_same_disk(disk, &config->snapshots))
+            return text_fail(error, "the disk %s%.80s is set aside for snapshots",
+                             disk_prefixes[disk->kind], disk->name);
+    }
+    return true;
+}
