@@ -4,8 +4,10 @@ subdir('emulate')
 core_sources = files(
   'boot/main.c', 'boot/multiboot.c', 'boot/selftest.c',
   'cpu/clock.c', 'cpu/cpu.c', 'cpu/interrupts.c', 'cpu/mitigations.c', 'cpu/smp.c', 'cpu/trap.c',
+  'hypercall/device_calls.c',
   'hypercall/guest_calls.c', 'hypercall/hypercall.c', 'hypercall/machine_calls.c', 'hypercall/partition_calls.c',
   'log/backtrace.c', 'log/console.c', 'log/log.c', 'log/panic.c',
+  'memory/balloon.c',
   'memory/frames.c', 'memory/guest.c', 'memory/host.c', 'memory/pages.c', 'memory/pagetable.c',
   'paravirt/channel.c', 'paravirt/console_ring.c', 'paravirt/grant.c', 'paravirt/link.c',
   'partition/loader.c', 'partition/loader_boot.c', 'partition/loader_service.c',

@@ -63,6 +63,13 @@ enum apic_shorthand {
 #define APIC_MASKED          (1U << 16)
 #define APIC_SHORTHAND_SHIFT 18
 
+/* A write to this window is an interrupt message, with a vector and a mode as in the ICR. */
+#define MSI_ADDRESS           0xfee00000ULL
+#define MSI_WINDOW_SIZE       MIB
+#define MSI_LOGICAL           BIT(2)
+#define MSI_REDIRECTABLE      BIT(3)
+#define MSI_DESTINATION_SHIFT 12
+
 #define APIC_SVR_ENABLE         (1U << 8)
 #define APIC_TIMER_PERIODIC     (1U << 17)
 #define APIC_TIMER_TSC_DEADLINE (1U << 18)

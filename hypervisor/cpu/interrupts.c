@@ -13,10 +13,6 @@
 
 #define ISA_IRQS 16
 
-/* Writes anywhere in here are interrupt messages. */
-#define MESSAGE_WINDOW      0xfee00000ULL
-#define MESSAGE_WINDOW_SIZE MIB
-
 struct isa_line {
     volatile void *ioapic; /* NULL if it has no input, or has been routed */
     uint32_t gsi;
@@ -90,7 +86,7 @@ bool interrupts_own(uint64_t start, uint64_t end)
             return true;
     }
     return (apic_address() >= start && apic_address() < end) ||
-           (start < MESSAGE_WINDOW + MESSAGE_WINDOW_SIZE && end > MESSAGE_WINDOW);
+           (start < MSI_ADDRESS + MSI_WINDOW_SIZE && end > MSI_ADDRESS);
 }
 
 void interrupts_kick(const struct cpu *cpu)
@@ -110,4 +106,6 @@ void interrupts_handle(uint8_t vector)
         console_poll();
     else if (vector == INTERRUPT_LOADER)
         loader_post(EPHOR_EVENT_IRQ);
+    else if (vector == INTERRUPT_DEVICE)
+        loader_post(EPHOR_EVENT_DEVICE);
 }

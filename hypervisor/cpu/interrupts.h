@@ -11,6 +11,7 @@ struct cpu;
 enum interrupt_vector {
     INTERRUPT_LOADER = 0x40, /* a device that the loader drives */
     INTERRUPT_CONSOLE = 0x41,
+    INTERRUPT_DEVICE = 0x42, /* a message from a device that the loader has claimed */
     INTERRUPT_TIMER = 0xf0,
     INTERRUPT_KICK = 0xf1,
 };

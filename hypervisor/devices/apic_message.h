@@ -32,3 +32,20 @@ static inline uint32_t apic_destination_of(uint32_t high)
 
     return destination == UINT8_MAX ? APIC_BROADCAST : destination;
 }
+
+/* False if the write is no interrupt, or one that no device may send. */
+static inline bool apic_message_from_msi(struct apic_message *message, uint64_t address,
+                                         uint32_t data)
+{
+    *message = (struct apic_message){
+        .destination =
+            apic_destination_of((uint32_t)(address >> MSI_DESTINATION_SHIFT) << XAPIC_ID_SHIFT),
+        .vector = (uint8_t)data,
+        .delivery = apic_delivery_of(data),
+        .logical = address & MSI_LOGICAL,
+    };
+    if (message->delivery == APIC_FIXED && (address & MSI_REDIRECTABLE))
+        message->delivery = APIC_LOWEST_PRIORITY;
+    return address - MSI_ADDRESS < MSI_WINDOW_SIZE &&
+           (message->delivery <= APIC_LOWEST_PRIORITY || message->delivery == APIC_NMI);
+}

@@ -3,12 +3,13 @@
 
 #include "ephor/hypercall.h"
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/paravirt/link.h"
 
 enum call_flags {
     ON_GUEST = 1 << 0,  /* its first argument is the id of a guest */
     ON_LOADER = 1 << 1, /* or of the loader */
     IN_SERVICE = 1 << 2,
-    ONLY_LOOKS = 1 << 3, /* so a service vCPU may make it on any partition */
+    ON_ANY = 1 << 3, /* a service vCPU may make it on a partition that it is not serving */
 };
 
 static const struct handler {
@@ -16,6 +17,10 @@ static const struct handler {
     enum call_flags flags;
     int64_t (*run)(const struct call *call);
 } handlers[] = {
+    /* The most frequent come first. */
+    {EPHOR_CALL_MEMORY_COPY, ON_GUEST | IN_SERVICE, call_memory_copy},
+    {EPHOR_CALL_MSI_SEND, ON_GUEST | IN_SERVICE, call_msi_send},
+    {EPHOR_CALL_WORK_POST, ON_GUEST | ON_ANY, call_work_post},
     {EPHOR_CALL_IRQ_SET, ON_GUEST | IN_SERVICE, call_irq_set},
     {EPHOR_CALL_MEMORY_READ, ON_GUEST | IN_SERVICE, call_memory_read},
     {EPHOR_CALL_MEMORY_WRITE, ON_GUEST | IN_SERVICE, call_memory_write},
@@ -29,8 +34,8 @@ static const struct handler {
     {EPHOR_CALL_CONSOLE_PENDING, 0, call_console_pending},
     {EPHOR_CALL_LOG_READ, 0, call_log_read},
     {EPHOR_CALL_MEMORY_ADD, ON_GUEST | ON_LOADER, call_memory_add},
-    {EPHOR_CALL_PARTITION_STATUS, ON_GUEST | ON_LOADER | ONLY_LOOKS, call_partition_status},
-    {EPHOR_CALL_VCPU_STATS, ON_GUEST | ON_LOADER | ONLY_LOOKS, call_vcpu_stats},
+    {EPHOR_CALL_PARTITION_STATUS, ON_GUEST | ON_LOADER | ON_ANY, call_partition_status},
+    {EPHOR_CALL_VCPU_STATS, ON_GUEST | ON_LOADER | ON_ANY, call_vcpu_stats},
     {EPHOR_CALL_PARTITION_CREATE, 0, call_partition_create},
     {EPHOR_CALL_PARTITION_SCHEDULE, ON_GUEST, call_partition_schedule},
     {EPHOR_CALL_PARTITION_START, ON_GUEST, call_partition_start},
@@ -43,10 +48,15 @@ static const struct handler {
     {EPHOR_CALL_MEMORY_SHARE, ON_GUEST, call_memory_share},
     {EPHOR_CALL_STORE_EVENT, ON_GUEST | IN_SERVICE, call_store_event},
     {EPHOR_CALL_CLOSE_CHANNELS, ON_GUEST, call_close_channels},
+    {EPHOR_CALL_MEMORY_RELEASE, ON_GUEST | IN_SERVICE, call_memory_release},
+    {EPHOR_CALL_MEMORY_SETTLE, ON_GUEST | IN_SERVICE, call_memory_settle},
+    {EPHOR_CALL_MEMORY_RESTORE, ON_GUEST | IN_SERVICE, call_memory_restore},
     {EPHOR_CALL_MACHINE_STATUS, 0, call_machine_status},
     {EPHOR_CALL_HOST_MAP, 0, call_host_map},
     {EPHOR_CALL_HOST_IRQ, 0, call_host_irq},
     {EPHOR_CALL_SET_MITIGATIONS, 0, call_set_mitigations},
+    {EPHOR_CALL_DMA_ALLOCATE, 0, call_dma_allocate},
+    {EPHOR_CALL_DEVICE_CLAIM, 0, call_device_claim},
     {EPHOR_CALL_SERVICE_CREATE, 0, call_service_create},
 };
 
@@ -67,7 +77,7 @@ static int64_t authorize(struct call *call, enum call_flags flags)
 
     if (!vcpu_is_loader(call->caller))
         return EPHOR_E_DENIED;
-    if (call->caller == cpu->service && !(flags & ONLY_LOOKS)) {
+    if (call->caller == cpu->service && !(flags & ON_ANY)) {
         call->target = cpu->sched.current->partition;
         return (flags & IN_SERVICE) && id == call->target->id ? 0 : EPHOR_E_DENIED;
     }
@@ -91,7 +101,7 @@ static NOINLINE int64_t call_from_loader(struct call *call, uint64_t number)
 
     if (!handler)
         return number == EPHOR_CALL_SERVICE_REPLY ? EPHOR_E_DENIED : EPHOR_E_UNKNOWN;
-    if (!(handler->flags & ONLY_LOOKS))
+    if (!(handler->flags & ON_ANY))
         return run_if_authorized(call, handler);
     spin_lock(&partition_table_lock);
     result = run_if_authorized(call, handler);
@@ -131,6 +141,19 @@ bool hypercall_dispatch(struct vcpu *vcpu)
         return false;
     *rax = (uint64_t)result;
     return true;
+}
+
+/* A service vCPU needs no lock: the vCPU that it serves cannot flush meanwhile. */
+void call_hold_memory(const struct call *call)
+{
+    if (call->caller != call->caller->cpu->service)
+        spin_lock(&links_lock);
+}
+
+void call_let_go_memory(const struct call *call)
+{
+    if (call->caller != call->caller->cpu->service)
+        spin_unlock(&links_lock);
 }
 
 bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size)

@@ -18,6 +18,10 @@ struct call {
 
 #define CALL_REPEAT INT64_MIN
 
+/* Around an access to the target's RAM, so that its balloon cannot free a page meanwhile. */
+void call_hold_memory(const struct call *call);
+void call_let_go_memory(const struct call *call);
+
 /* Copies between the caller's memory and ours, all or nothing. */
 MUST_CHECK bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size);
 int64_t call_return(const struct call *call, uint64_t gpa, const void *from, size_t size);
@@ -56,6 +60,14 @@ int64_t call_memory_share(const struct call *call);
 int64_t call_store_event(const struct call *call);
 int64_t call_close_channels(const struct call *call);
 
+/* device_calls.c */
+int64_t call_memory_copy(const struct call *call);
+int64_t call_msi_send(const struct call *call);
+int64_t call_work_post(const struct call *call);
+int64_t call_memory_release(const struct call *call);
+int64_t call_memory_settle(const struct call *call);
+int64_t call_memory_restore(const struct call *call);
+
 /* machine_calls.c */
 int64_t call_console_write(const struct call *call);
 int64_t call_console_read(const struct call *call);
@@ -67,4 +79,6 @@ int64_t call_machine_status(const struct call *call);
 int64_t call_host_map(const struct call *call);
 int64_t call_host_irq(const struct call *call);
 int64_t call_set_mitigations(const struct call *call);
+int64_t call_dma_allocate(const struct call *call);
+int64_t call_device_claim(const struct call *call);
 int64_t call_service_create(const struct call *call);

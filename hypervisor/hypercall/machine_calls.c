@@ -121,6 +121,39 @@ int64_t call_set_mitigations(const struct call *call)
     return 0;
 }
 
+int64_t call_dma_allocate(const struct call *call)
+{
+    struct guest_memory *memory = &call->caller->partition->memory;
+    uint64_t size = call->arguments[0];
+    uint64_t hpa;
+    void *pages;
+
+    if (size < PAGE_SIZE || size > EPHOR_MAX_DMA || (size & (size - 1)))
+        return EPHOR_E_INVALID;
+    pages = pages_alloc(size);
+    hpa = virt_to_phys(pages);
+    /* All of it lies under one table, so it is mapped whole or not at all. */
+    if (!pages ||
+        !pagetable_map(&memory->table, EPHOR_HOST_WINDOW + hpa, hpa, size, memory->ram_bits)) {
+        pages_free(pages, size);
+        return EPHOR_E_NO_MEMORY;
+    }
+    memory->size += size;
+    return (int64_t)hpa;
+}
+
+int64_t call_device_claim(const struct call *call)
+{
+    struct ephor_msi msi = {
+        .address = MSI_ADDRESS | (uint64_t)cpus[0]->apic_id << MSI_DESTINATION_SHIFT,
+        .data = INTERRUPT_DEVICE,
+    };
+
+    if (call->arguments[0] > UINT16_MAX || cpus[0]->apic_id >= UINT8_MAX)
+        return EPHOR_E_INVALID;
+    return call_return(call, call->arguments[1], &msi, sizeof(msi));
+}
+
 int64_t call_service_create(const struct call *call)
 {
     struct ephor_vcpu_state state;

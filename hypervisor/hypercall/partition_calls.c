@@ -13,12 +13,6 @@
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid.h"
 
-/* A new partition's vCPUs have no CPU to be woken on. */
-static bool has_started(const struct partition *partition)
-{
-    return partition->start_tsc != 0;
-}
-
 int64_t call_partition_create(const struct call *call)
 {
     uint64_t vcpus = call->arguments[0];
@@ -132,27 +126,30 @@ int64_t call_memory_share(const struct call *call)
                               share.writable ? backend.nested.ram : backend.nested.read_only);
 }
 
-static int64_t copy(const struct partition *to, uint64_t to_gpa, const struct partition *from,
-                    uint64_t from_gpa, uint64_t size)
+static int64_t copy(const struct call *call, const struct partition *to, uint64_t to_gpa,
+                    const struct partition *from, uint64_t from_gpa)
 {
-    if (size > EPHOR_MAX_COPY ||
-        !guest_memory_copy(&to->memory, to_gpa, &from->memory, from_gpa, size))
+    uint64_t size = call->arguments[3];
+    bool copied;
+
+    if (size > EPHOR_MAX_COPY)
         return EPHOR_E_INVALID;
-    return 0;
+    call_hold_memory(call);
+    copied = guest_memory_copy(&to->memory, to_gpa, &from->memory, from_gpa, size);
+    call_let_go_memory(call);
+    return copied ? 0 : EPHOR_E_INVALID;
 }
 
 int64_t call_memory_read(const struct call *call)
 {
-    const uint64_t *arguments = call->arguments;
-
-    return copy(call->caller->partition, arguments[2], call->target, arguments[1], arguments[3]);
+    return copy(call, call->caller->partition, call->arguments[2], call->target,
+                call->arguments[1]);
 }
 
 int64_t call_memory_write(const struct call *call)
 {
-    const uint64_t *arguments = call->arguments;
-
-    return copy(call->target, arguments[1], call->caller->partition, arguments[2], arguments[3]);
+    return copy(call, call->target, call->arguments[1], call->caller->partition,
+                call->arguments[2]);
 }
 
 int64_t call_irq_set(const struct call *call)
@@ -161,7 +158,7 @@ int64_t call_irq_set(const struct call *call)
 
     if (call->arguments[1] >= EPHOR_PC_IOAPIC_PINS || call->arguments[2] > 1)
         return EPHOR_E_INVALID;
-    if (!has_started(partition))
+    if (!partition_has_started(partition))
         return EPHOR_E_STATE;
     spin_lock(&partition->pc.lock);
     irq_set_line(partition, (unsigned)call->arguments[1], call->arguments[2]);

@@ -117,11 +117,27 @@ bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64
     return true;
 }
 
+/* In a copy between partitions, both sides may be the same shared page. */
+static void move(void *to, const void *from, size_t size)
+{
+    if (size == sizeof(uint16_t))
+        __builtin_memmove(to, from, sizeof(uint16_t));
+    else if (size == sizeof(uint32_t))
+        __builtin_memmove(to, from, sizeof(uint32_t));
+    else
+        memmove(to, from, size);
+}
+
+static bool is_in_one_page(uint64_t gpa, size_t size)
+{
+    return guest_memory_first_piece(gpa, size) == size;
+}
+
 /* Checks each page again, as another vCPU may have unmapped a grant since the whole was checked. */
 static bool transfer(const struct guest_memory *memory, uint64_t gpa, uint8_t *bytes, size_t size,
                      bool write)
 {
-    if (!guest_memory_covers(memory, gpa, size, write))
+    if (!is_in_one_page(gpa, size) && !guest_memory_covers(memory, gpa, size, write))
         return false;
     for (size_t done = 0, piece; done < size; done += piece) {
         void *ram = guest_memory_find(memory, gpa + done, write);
@@ -129,8 +145,7 @@ static bool transfer(const struct guest_memory *memory, uint64_t gpa, uint8_t *b
         if (!ram)
             return false;
         piece = guest_memory_first_piece(gpa + done, size - done);
-        /* In a copy between partitions, both sides may be the same shared page. */
-        memmove(write ? ram : bytes + done, write ? bytes + done : ram, piece);
+        move(write ? ram : bytes + done, write ? bytes + done : ram, piece);
     }
     return true;
 }
@@ -149,8 +164,8 @@ bool guest_memory_write(const struct guest_memory *memory, uint64_t gpa, const v
 bool guest_memory_copy(const struct guest_memory *to, uint64_t to_gpa,
                        const struct guest_memory *from, uint64_t from_gpa, size_t size)
 {
-    if (!guest_memory_covers(to, to_gpa, size, true) ||
-        !guest_memory_covers(from, from_gpa, size, false))
+    if (!is_in_one_page(from_gpa, size) && (!guest_memory_covers(to, to_gpa, size, true) ||
+                                            !guest_memory_covers(from, from_gpa, size, false)))
         return false;
     for (size_t done = 0, piece; done < size; done += piece) {
         const void *ram = guest_memory_find(from, from_gpa + done, false);

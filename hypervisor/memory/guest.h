@@ -1,6 +1,6 @@
 /*
  * A partition's guest-physical address space. The loader's main vCPU builds it; once the
- * partition runs, only grants change it.
+ * partition runs, only grants and its balloon change it.
  */
 #pragma once
 
@@ -9,6 +9,7 @@
 /* Bits of a nested entry that the CPU ignores. */
 #define GUEST_IN_DIRECT_MAP BIT(11)
 #define GUEST_OWNED         BIT(52) /* freed with the partition */
+#define GUEST_RELEASED      BIT(53) /* to the balloon */
 
 /* How a back end spells its nested entries. */
 struct nested_format {
@@ -60,7 +61,7 @@ int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
 bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size,
                          bool write);
 
-/* These copy all or nothing. */
+/* These copy all or nothing, and 2 or 4 aligned bytes in one access. */
 MUST_CHECK bool guest_memory_read(const struct guest_memory *memory, uint64_t gpa, void *to,
                                   size_t size);
 bool guest_memory_write(const struct guest_memory *memory, uint64_t gpa, const void *from,
@@ -92,7 +93,7 @@ static inline void *guest_memory_find(const struct guest_memory *memory, uint64_
     return guest_memory_find_with(memory, gpa, GUEST_IN_DIRECT_MAP | (write ? PTE_RW : 0));
 }
 
-/* The same for its own RAM only, which lasts as long as the partition. */
+/* The same for its own RAM only, which lasts until the balloon takes it. */
 static inline void *guest_memory_find_own(const struct guest_memory *memory, uint64_t gpa)
 {
     return guest_memory_find_with(memory, gpa, GUEST_OWNED);

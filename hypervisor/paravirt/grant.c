@@ -37,6 +37,22 @@ int64_t grant_create(struct partition *partition, uint64_t link, uint64_t gpa, u
     return EPHOR_E_LIMIT;
 }
 
+bool grant_covers(const struct partition *partition, uint64_t gpa)
+{
+    for (size_t i = 0; i < EPHOR_MAX_GRANTS; i++) {
+        if (gpa - partition->pv.grants[i].gpa < partition->pv.grants[i].pages * PAGE_SIZE)
+            return true;
+    }
+    return false;
+}
+
+bool grant_prepare_scratch(struct partition *partition)
+{
+    if (!partition->pv.scratch_page)
+        partition->pv.scratch_page = pages_alloc(PAGE_SIZE);
+    return partition->pv.scratch_page;
+}
+
 static struct mapping *find_mapping(struct partition *partition, uint64_t gpa)
 {
     for (size_t i = 0; i < EPHOR_MAX_GRANTS; i++) {
@@ -58,9 +74,7 @@ static int64_t prepare_window(struct partition *partition, uint64_t gpa, uint64_
         if (!entry || *entry)
             return entry ? EPHOR_E_INVALID : EPHOR_E_NO_MEMORY;
     }
-    if (!partition->pv.scratch_page)
-        partition->pv.scratch_page = pages_alloc(PAGE_SIZE);
-    return partition->pv.scratch_page ? 0 : EPHOR_E_NO_MEMORY;
+    return grant_prepare_scratch(partition) ? 0 : EPHOR_E_NO_MEMORY;
 }
 
 static void set_page(struct partition *partition, const struct mapping *mapping, uint64_t page,

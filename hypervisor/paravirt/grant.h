@@ -10,6 +10,12 @@ int64_t grant_map(struct partition *partition, uint64_t link, uint64_t number, u
                   uint64_t flags);
 int64_t grant_unmap(struct partition *partition, uint64_t gpa);
 
+/* Whether the partition lends the page at `gpa`. */
+bool grant_covers(const struct partition *partition, uint64_t gpa);
+
+/* Sees to it that it has the page that stands in for those taken from it. */
+MUST_CHECK bool grant_prepare_scratch(struct partition *partition);
+
 /* EPHOR_E_AGAIN while a CPU may still have the pages in its TLB. */
 int64_t grant_revoke(struct partition *partition, uint64_t number);
 

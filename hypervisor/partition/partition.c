@@ -87,7 +87,7 @@ int64_t partition_start(struct partition *partition, const struct ephor_vcpu_sta
     partition->vcpus[0]->start_state = *state;
     for (unsigned i = 0; i < partition->vcpu_count; i++)
         sched_admit(partition->vcpus[i]);
-    partition->admitted = partition->vcpu_count;
+    atomic_set(&partition->admitted, partition->vcpu_count);
     atomic_set(&partition->state, EPHOR_STATE_RUNNING);
     vcpu_request(partition->vcpus[0], WORK_START);
     return 0;
@@ -95,7 +95,7 @@ int64_t partition_start(struct partition *partition, const struct ephor_vcpu_sta
 
 void partition_request(struct partition *partition, enum vcpu_work work)
 {
-    for (unsigned i = 0; atomic_get(&partition->admitted) && i < partition->vcpu_count; i++)
+    for (unsigned i = 0; partition_has_started(partition) && i < partition->vcpu_count; i++)
         vcpu_request(partition->vcpus[i], work);
 }
 
@@ -188,6 +188,7 @@ int64_t partition_destroy(struct partition *partition)
     if (atomic_get(&partition->admitted) || !link_part(partition))
         return EPHOR_E_AGAIN;
     policy_release(partition);
+    balloon_settle(partition);
     spin_lock(&partition_table_lock);
     table[partition->id] = NULL;
     spin_unlock(&partition_table_lock);

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "hypervisor/cpu/clock.h"
+#include "hypervisor/memory/balloon.h"
 #include "hypervisor/memory/guest.h"
 #include "hypervisor/paravirt/state.h"
 #include "hypervisor/pc/pc.h"
@@ -42,6 +43,7 @@ struct partition {
 
     uint64_t nesting_attempts; /* atomic */
     uint64_t flush_epoch;      /* atomic: how often pages have been taken from it */
+    struct balloon balloon;
     struct pc pc;
     struct paravirt pv;
 };
@@ -83,6 +85,12 @@ void partition_vcpu_gone(struct partition *partition);
 static inline enum ephor_partition_state partition_state(const struct partition *partition)
 {
     return atomic_get(&partition->state);
+}
+
+/* A new partition's vCPUs have no CPU to be woken on. */
+static inline bool partition_has_started(const struct partition *partition)
+{
+    return atomic_get(&partition->admitted) != 0;
 }
 
 static inline uint64_t partition_nanoseconds(const struct partition *partition, uint64_t tsc)

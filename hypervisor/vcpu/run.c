@@ -45,6 +45,13 @@ static void take_signals(struct vcpu *vcpu, uint32_t work)
         interrupts_let_in();
 }
 
+/* The loader takes its time, so the turn's end and the timers need another look. */
+static NOINLINE void serve_devices(struct vcpu *vcpu)
+{
+    loader_forward(vcpu, EPHOR_SPACE_WORK, 0, sizeof(uint64_t), false, 0);
+    vcpu_note(vcpu, WORK_LOOK);
+}
+
 static void do_work(struct vcpu *vcpu, uint64_t now)
 {
     uint32_t work = vcpu->work;
@@ -63,6 +70,8 @@ static void do_work(struct vcpu *vcpu, uint64_t now)
     }
     if ((work & (WORK_TIMERS | WORK_INIT)) || now >= vcpu->deadline)
         timers_poll(vcpu, now);
+    if (work & WORK_SERVICE)
+        serve_devices(vcpu);
 }
 
 /* Whether pending work ends the turn, and how. */

@@ -25,7 +25,8 @@ enum vcpu_work {
     WORK_YIELD = 1 << 10,
     WORK_FLUSH = 1 << 11,
     WORK_UPCALL = 1 << 12,
-    WORK_POLL = 1 << 13, /* let real interrupts in */
+    WORK_POLL = 1 << 13,    /* let real interrupts in */
+    WORK_SERVICE = 1 << 14, /* the loader has work to do for its devices */
 };
 
 enum vcpu_activity {

@@ -22,7 +22,7 @@
 #define EPHOR_MAX_COPIES      64
 #define EPHOR_MAX_SHARE       0x200000
 #define EPHOR_MAX_BALLOON     0x40000
-#define EPHOR_MAX_DMA         0x200000
+#define EPHOR_MAX_DMA         0x20000
 #define EPHOR_LOADER_ID       0
 #define EPHOR_LOADER_STALL_MS 5000
 
@@ -103,11 +103,12 @@ enum ephor_control_call {
      * it took, which are free once MEMORY_SETTLE has succeeded. E_AGAIN: settle first.
      */
     EPHOR_CALL_MEMORY_RELEASE,
-    /* (id) [service]. Frees what was released. E_AGAIN while one of its CPUs may still reach it. */
+    /* (id) [service]. Frees what was released. E_AGAIN until its vCPUs have flushed their TLBs. */
     EPHOR_CALL_MEMORY_SETTLE,
     /*
      * (id, guest-physical address, size) [service], as above. Backs the released pages of the range
-     * with zeroed RAM, and returns how many bytes. With E_NO_MEMORY, some may be backed.
+     * with zeroed RAM, and returns how many bytes. With E_NO_MEMORY, some may be backed. The
+     * guest may use them once MEMORY_SETTLE has succeeded.
      */
     EPHOR_CALL_MEMORY_RESTORE,
 

@@ -83,6 +83,13 @@ static const struct form control_forms[] = {
     {EPHOR_CALL_MEMORY_SHARE, {ID, STAGED}},
     {EPHOR_CALL_STORE_EVENT, {ID}},
     {EPHOR_CALL_CLOSE_CHANNELS, {ID}},
+    {EPHOR_CALL_MEMORY_COPY, {ID, STAGED, FEW}},
+    {EPHOR_CALL_MSI_SEND, {ID, PLACE, LENGTH}},
+    {EPHOR_CALL_WORK_POST, {ID, FEW}},
+    {EPHOR_CALL_MEMORY_RELEASE, {ID, PAGE, PAGES}},
+    {EPHOR_CALL_MEMORY_SETTLE, {ID}},
+    {EPHOR_CALL_MEMORY_RESTORE, {ID, PAGE, PAGES}},
+    {EPHOR_CALL_DMA_ALLOCATE, {PAGES}},
     {EPHOR_CALL_CONSOLE_WRITE, {BUFFER, LENGTH}},
     {EPHOR_CALL_CONSOLE_READ, {BUFFER, LENGTH}},
     {EPHOR_CALL_CONSOLE_PENDING, {ZERO}},
@@ -171,6 +178,19 @@ static uint64_t pick(enum kind kind)
     return fuzz_flag() ? fuzz_magnitude(64) : ~fuzz_magnitude(64);
 }
 
+static void stage_copies(void)
+{
+    struct ephor_copy copies[2];
+
+    for (size_t i = 0; i < ARRAY_SIZE(copies); i++) {
+        copies[i].address = pick(BUFFER);
+        copies[i].loader_address = pick(BUFFER);
+        copies[i].size = (uint32_t)pick(LENGTH);
+        copies[i].to_guest = fuzz_flag();
+    }
+    fake_stage(copies, sizeof(copies));
+}
+
 static void stage(uint64_t number)
 {
     struct ephor_schedule schedule = {0};
@@ -188,6 +208,8 @@ static void stage(uint64_t number)
         share.size = pick(PAGES);
         share.writable = pick(FLAG);
         fake_stage(&share, sizeof(share));
+    } else if (number == EPHOR_CALL_MEMORY_COPY) {
+        stage_copies();
     } else if (number == EPHOR_CALL_PARTITION_START || number == EPHOR_CALL_SERVICE_CREATE) {
         fake_stage(&long_mode, sizeof(long_mode));
     }

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "ephor/boot.h"
 #include "tests/unit/require.h"
 
 struct model model;
@@ -95,6 +96,46 @@ static void share(const struct vcpu *caller, struct model_partition *borrower, u
                                            share.loader_address, NULL, share.writable != 0});
 }
 
+static void release(uint64_t id, uint64_t gpa, uint64_t size, uint64_t result)
+{
+    struct model_partition *partition = partition_of(id);
+    uint64_t taken = 0;
+
+    for (struct model_frame *frame = model.frames; frame < model.frames + FAKE_FRAMES; frame++) {
+        if (frame->owner != partition || frame->is_scratch || frame->is_released ||
+            frame->gpa - gpa >= size ||
+            guest_memory_find_own(&partition_find(id)->memory, frame->gpa))
+            continue;
+        frame->is_released = true;
+        taken += PAGE_SIZE;
+    }
+    REQUIRE(taken == result);
+    partition->ram_size -= taken;
+    partition->balloon_size += taken;
+}
+
+static void settle(const struct model_partition *partition)
+{
+    for (unsigned frame = 0; frame < FAKE_FRAMES; frame++) {
+        if (model.frames[frame].owner != partition || !model.frames[frame].is_released)
+            continue;
+        REQUIRE(!fake_frame_is_used(frame));
+        model.frames[frame] = (struct model_frame){0};
+    }
+}
+
+static void restore(uint64_t id, uint64_t gpa, uint64_t size)
+{
+    for (uint64_t at = gpa; at < gpa + size; at += PAGE_SIZE) {
+        const void *page = guest_memory_find_own(&partition_find(id)->memory, at);
+
+        if (!page || model.frames[(virt_to_phys(page) - fake_memory_base()) / PAGE_SIZE].owner)
+            continue;
+        add_ram(id, at, PAGE_SIZE);
+        partition_of(id)->balloon_size -= PAGE_SIZE;
+    }
+}
+
 static void note_control_call(const struct vcpu *caller, uint64_t number, const uint64_t *arguments,
                               int64_t result)
 {
@@ -112,6 +153,18 @@ static void note_control_call(const struct vcpu *caller, uint64_t number, const 
         break;
     case EPHOR_CALL_MEMORY_SHARE:
         share(caller, partition_of(arguments[0]), arguments[1]);
+        break;
+    case EPHOR_CALL_MEMORY_RELEASE:
+        release(arguments[0], arguments[1], arguments[2], (uint64_t)result);
+        break;
+    case EPHOR_CALL_MEMORY_SETTLE:
+        settle(partition_of(arguments[0]));
+        break;
+    case EPHOR_CALL_MEMORY_RESTORE:
+        restore(arguments[0], arguments[1], arguments[2]);
+        break;
+    case EPHOR_CALL_DMA_ALLOCATE:
+        add_ram(EPHOR_LOADER_ID, EPHOR_HOST_WINDOW + (uint64_t)result, arguments[0]);
         break;
     case EPHOR_CALL_SET_PRIVILEGES:
         partition_of(arguments[0])->privileges = arguments[1];
@@ -210,10 +263,11 @@ static void note_guest_call(struct model_partition *guest, uint64_t number,
     }
 }
 
-/* A service vCPU may look at any partition, and change only the one that it serves. */
+/* A service vCPU may look at or wake any partition, and change only the one that it serves. */
 static void check_service_call(const struct vcpu *service, uint64_t number, uint64_t id)
 {
-    if (number == EPHOR_CALL_PARTITION_STATUS || number == EPHOR_CALL_VCPU_STATS)
+    if (number == EPHOR_CALL_PARTITION_STATUS || number == EPHOR_CALL_VCPU_STATS ||
+        number == EPHOR_CALL_WORK_POST)
         return;
     REQUIRE(id == service->cpu->sched.current->partition->id);
     REQUIRE(number != EPHOR_CALL_PARTITION_DESTROY && number != EPHOR_CALL_PARTITION_CREATE &&
@@ -229,6 +283,8 @@ void isolation_note(const struct vcpu *caller, uint64_t number, const uint64_t a
         partition_of(arguments[0])->dying = true;
     if (number == EPHOR_CALL_GRANT_REVOKE && result == CALL_REPEAT)
         grant_of(partition, arguments[0])->revoking = true;
+    if (number == EPHOR_CALL_MEMORY_RESTORE && result == EPHOR_E_NO_MEMORY)
+        restore(arguments[0], arguments[1], arguments[2]);
     if (result < 0)
         return;
     REQUIRE(vcpu_is_loader(caller) == (number >= EPHOR_CALL_PARTITION_CREATE));

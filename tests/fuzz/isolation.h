@@ -31,6 +31,7 @@ struct model_partition {
     bool exists;
     bool dying;
     uint64_t ram_size;
+    uint64_t balloon_size;
     uint64_t privileges;
     uint64_t link_mask;
     struct model_link {
@@ -46,6 +47,7 @@ struct model_frame {
     struct model_partition *owner; /* NULL: free, or the hypervisor's */
     uint64_t gpa;
     bool is_scratch;
+    bool is_released; /* to the balloon, but not yet free */
 };
 
 struct model {
@@ -65,5 +67,5 @@ void isolation_note(const struct vcpu *caller, uint64_t number, const uint64_t a
 /* In isolation_check.c. A page that goes to a guest must be in use, nobody's, and zeroed. */
 void isolation_claim(struct model_partition *owner, const void *page, uint64_t gpa);
 
-/* Also makes each vCPU in guest mode touch what it has borrowed, for the next check to find. */
+/* Also makes each vCPU in guest mode touch its first page and its loans, for the next check. */
 void isolation_check(void);

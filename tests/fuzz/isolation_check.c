@@ -29,6 +29,17 @@ void isolation_claim(struct model_partition *owner, const void *page, uint64_t g
     *frame = (struct model_frame){.owner = owner, .gpa = gpa};
 }
 
+static void check_scratch(struct model_partition *partition, uint64_t hpa)
+{
+    struct model_frame *frame = frame_at(hpa);
+
+    if (!frame->owner) {
+        isolation_claim(partition, phys_to_virt(hpa), 0);
+        frame->is_scratch = true;
+    }
+    REQUIRE(frame->owner == partition && frame->is_scratch);
+}
+
 static void check_loan(struct model_partition *borrower, const struct model_loan *loan,
                        uint64_t gpa, uint64_t hpa, bool writable)
 {
@@ -36,15 +47,11 @@ static void check_loan(struct model_partition *borrower, const struct model_loan
 
     if (loan->lender && frame->owner == loan->lender) {
         REQUIRE(!frame->is_scratch && frame->gpa == loan->lender_gpa + (gpa - loan->gpa));
-        REQUIRE(writable == loan->writable);
+        REQUIRE(writable == loan->writable && !frame->is_released);
         return;
     }
     REQUIRE(loan->grant && (!loan->lender || loan->lender->dying || loan->grant->revoking));
-    if (!frame->owner) {
-        isolation_claim(borrower, phys_to_virt(hpa), 0);
-        frame->is_scratch = true;
-    }
-    REQUIRE(frame->owner == borrower && frame->is_scratch);
+    check_scratch(borrower, hpa);
 }
 
 static void check_page(struct model_partition *partition, uint64_t gpa, uint64_t hpa, bool writable)
@@ -58,6 +65,7 @@ static void check_page(struct model_partition *partition, uint64_t gpa, uint64_t
         }
     }
     REQUIRE(frame->owner == partition && !frame->is_scratch && frame->gpa == gpa && writable);
+    REQUIRE(!frame->is_released);
 }
 
 /* Returns how many bytes of the machine's RAM the entry maps. */
@@ -67,8 +75,13 @@ static uint64_t check_leaf(struct model_partition *partition, uint64_t entry, ui
     uint64_t hpa = entry & PTE_ADDRESS;
 
     REQUIRE(is_aligned(hpa, size));
-    if (partition == &model.partitions[EPHOR_LOADER_ID] && gpa >= EPHOR_HOST_WINDOW) {
-        REQUIRE(hpa == gpa - EPHOR_HOST_WINDOW && !(entry & (GUEST_OWNED | GUEST_IN_DIRECT_MAP)));
+    if (entry & GUEST_RELEASED) {
+        check_scratch(partition, hpa);
+        return size;
+    }
+    if (partition == &model.partitions[EPHOR_LOADER_ID] && gpa >= EPHOR_HOST_WINDOW &&
+        !(entry & GUEST_OWNED)) {
+        REQUIRE(hpa == gpa - EPHOR_HOST_WINDOW && !(entry & GUEST_IN_DIRECT_MAP));
         REQUIRE(hpa + size <= fake_memory_base() ||
                 hpa >= fake_memory_base() + pages_total_bytes());
         return 0;
@@ -101,7 +114,7 @@ static uint64_t check_table(struct model_partition *partition, const uint64_t *e
 static void check_memory(struct model_partition *partition, const struct guest_memory *memory)
 {
     uint64_t mapped = check_table(partition, memory->table.root, 0, ROOT_SPAN);
-    uint64_t expected = partition->ram_size;
+    uint64_t expected = partition->ram_size + partition->balloon_size;
 
     for (unsigned i = 0; i < partition->loan_count; i++)
         expected += partition->loans[i].size;
@@ -138,6 +151,7 @@ static void check_vcpu(const struct model_partition *partition, struct vcpu *vcp
         if (partition->loans[i].grant)
             fake_touch(vcpu, partition->loans[i].gpa);
     }
+    fake_touch(vcpu, 0);
 }
 
 static void check_channels(const struct model_partition *partition, const struct partition *real)

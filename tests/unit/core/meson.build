@@ -19,6 +19,7 @@ core_fake_args = ['-include', meson.current_source_dir() / 'fake_seams.h']
 core_on_fakes = []
 foreach part : [
   'devices/ioapic', 'devices/lapic', 'devices/lapic_timer', 'devices/pic', 'devices/pit',
+  'hypercall/device_calls', 'memory/balloon',
   'devices/uart', 'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
   'hypercall/partition_calls', 'memory/guest', 'memory/pagetable', 'paravirt/channel',
   'paravirt/console_ring', 'paravirt/grant', 'paravirt/link', 'partition/loader',

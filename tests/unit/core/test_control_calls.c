@@ -3,6 +3,9 @@
 
 #include "tests/unit/unit.h"
 
+#define GUEST_RAM     (4 * PAGE_SIZE)
+#define UPCALL_VECTOR 0x40
+
 static int start(void **state)
 {
     (void)state;
@@ -73,6 +76,65 @@ TEST(a_copy_within_a_shared_page_may_overlap)
     assert_string_equal(text, "aabcdf");
 }
 
+static struct vcpu *start_guest(void)
+{
+    struct ephor_vcpu_state state = {0};
+
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_CREATE, 1), 1);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_ADD, 1, 0, GUEST_RAM), GUEST_RAM);
+    assert_int_equal(
+        FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_START, 1, fake_stage(&state, sizeof(state))),
+        0);
+    assert_true(fake_enter(partition_find(1)->vcpus[0]));
+    return partition_find(1)->vcpus[0];
+}
+
+TEST(a_list_of_copies_stops_before_one_that_leaves_ram)
+{
+    struct vcpu *guest = start_guest();
+    const struct ephor_copy copies[] = {
+        {.address = 0, .loader_address = FAKE_STAGE + sizeof(copies[0]), .size = 8, .to_guest = 1},
+        {.address = GUEST_RAM - 1, .loader_address = FAKE_STAGE, .size = 2, .to_guest = 1},
+        {.address = 8, .loader_address = FAKE_STAGE + sizeof(copies[0]), .size = 8, .to_guest = 1},
+    };
+    const uint64_t *words = (const uint64_t *)fake_touch(guest, 0);
+
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_COPY, 1,
+                               fake_stage(copies, sizeof(copies)), ARRAY_SIZE(copies)),
+                     1);
+    assert_int_equal(words[0], GUEST_RAM - 1);
+    assert_int_equal(words[1], 0);
+}
+
+TEST(a_released_page_is_free_only_once_the_guest_has_flushed)
+{
+    struct vcpu *guest = start_guest();
+    uint64_t free_bytes;
+
+    *fake_touch(guest, 0) = 1;
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_RELEASE, 1, 0, 2 * GUEST_RAM),
+                     GUEST_RAM);
+    free_bytes = pages_free_bytes();
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, 1), EPHOR_E_AGAIN);
+    assert_int_equal(pages_free_bytes(), free_bytes);
+    assert_true(fake_enter(guest));
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, 1), 0);
+    assert_int_equal(pages_free_bytes(), free_bytes + GUEST_RAM);
+
+    *fake_touch(guest, 0) = 2;
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_RESTORE, 1, 0, 2 * GUEST_RAM),
+                     GUEST_RAM);
+    assert_true(fake_enter(guest));
+    assert_int_equal(*fake_touch(guest, 0), 0);
+}
+
+TEST(the_balloon_leaves_the_shared_info_page)
+{
+    assert_int_equal(FAKE_CALL(start_guest(), EPHOR_CALL_SHARED_INFO, 0, UPCALL_VECTOR), 0);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_RELEASE, 1, 0, GUEST_RAM),
+                     GUEST_RAM - PAGE_SIZE);
+}
+
 #define STARTED(test) cmocka_unit_test_setup_teardown(test, start, stop)
 
 int main(void)
@@ -82,6 +144,9 @@ int main(void)
         STARTED(a_copy_within_a_shared_page_may_overlap),
         STARTED(a_partition_with_too_many_vcpus_takes_no_memory),
         STARTED(a_partition_that_runs_out_of_memory_leaves_nothing),
+        STARTED(a_list_of_copies_stops_before_one_that_leaves_ram),
+        STARTED(a_released_page_is_free_only_once_the_guest_has_flushed),
+        STARTED(the_balloon_leaves_the_shared_info_page),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

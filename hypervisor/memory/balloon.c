@@ -1,0 +1,98 @@
+/* RAM that a running partition gives back and takes again. */
+#include "hypervisor/memory/balloon.h"
+
+#include "ephor/hypercall.h"
+#include "hypervisor/paravirt/grant.h"
+#include "hypervisor/paravirt/link.h"
+
+/* A peer, or the hypervisor itself, holds on to such a page. */
+static bool is_pinned(const struct partition *partition, uint64_t gpa, const void *page)
+{
+    return page == atomic_get(&partition->pv.shared) || grant_covers(partition, gpa);
+}
+
+/* Returns whether it took the page. */
+static bool release_page(struct partition *partition, uint64_t gpa)
+{
+    struct guest_memory *memory = &partition->memory;
+    void *page = guest_memory_find_own(memory, gpa);
+
+    if (!page || is_pinned(partition, gpa, page) ||
+        !pagetable_split(&memory->table, gpa, memory->small_only_bits))
+        return false;
+    atomic_set(pagetable_entry(&memory->table, gpa), virt_to_phys(partition->pv.scratch_page) |
+                                                         (memory->ram_bits & ~GUEST_OWNED) |
+                                                         GUEST_RELEASED);
+    memory->size -= PAGE_SIZE;
+    partition->balloon.released[partition->balloon.count++] = page;
+    return true;
+}
+
+static int64_t release(struct partition *partition, uint64_t gpa, uint64_t size)
+{
+    struct balloon *balloon = &partition->balloon;
+    int64_t taken = 0;
+
+    if (balloon->count + size / PAGE_SIZE > ARRAY_SIZE(balloon->released))
+        return EPHOR_E_AGAIN;
+    if (!grant_prepare_scratch(partition))
+        return EPHOR_E_NO_MEMORY;
+    for (uint64_t done = 0; done < size; done += PAGE_SIZE)
+        taken += release_page(partition, gpa + done) ? PAGE_SIZE : 0;
+    balloon->flush_epoch = partition_flush(partition);
+    return taken;
+}
+
+static int64_t restore(struct partition *partition, uint64_t gpa, uint64_t size)
+{
+    struct guest_memory *memory = &partition->memory;
+    int64_t restored = 0;
+
+    for (uint64_t at = gpa; at < gpa + size; at += PAGE_SIZE) {
+        void *page;
+
+        if (!guest_memory_find_with(memory, at, GUEST_RELEASED))
+            continue;
+        page = pages_alloc(PAGE_SIZE);
+        if (!page)
+            return EPHOR_E_NO_MEMORY;
+        atomic_set(pagetable_entry(&memory->table, at), virt_to_phys(page) | memory->ram_bits);
+        memory->size += PAGE_SIZE;
+        restored += PAGE_SIZE;
+    }
+    return restored;
+}
+
+int64_t balloon_release(struct partition *partition, uint64_t gpa, uint64_t size)
+{
+    int64_t result;
+
+    spin_lock(&links_lock);
+    result = release(partition, gpa, size);
+    spin_unlock(&links_lock);
+    return result;
+}
+
+int64_t balloon_settle(struct partition *partition)
+{
+    struct balloon *balloon = &partition->balloon;
+    bool settled;
+
+    spin_lock(&links_lock);
+    settled = partition_has_flushed(partition, balloon->flush_epoch);
+    while (settled && balloon->count)
+        pages_free(balloon->released[--balloon->count], PAGE_SIZE);
+    spin_unlock(&links_lock);
+    return settled ? 0 : EPHOR_E_AGAIN;
+}
+
+int64_t balloon_restore(struct partition *partition, uint64_t gpa, uint64_t size)
+{
+    int64_t result;
+
+    spin_lock(&links_lock);
+    result = restore(partition, gpa, size);
+    partition->balloon.flush_epoch = partition_flush(partition);
+    spin_unlock(&links_lock);
+    return result;
+}

@@ -1,0 +1,22 @@
+/*
+ * RAM that a running partition gives back and takes again. A page that it has released leads to
+ * its scratch page, so that an access to it is harmless and needs no exit.
+ */
+#pragma once
+
+#include "ephor/control.h"
+#include "lib/base.h"
+
+struct partition;
+
+/* Under links_lock, like all that changes the tables of a running partition. */
+struct balloon {
+    uint64_t flush_epoch; /* CPUs may reach the released pages until they have flushed this far */
+    unsigned count;
+    void *released[EPHOR_MAX_BALLOON / PAGE_SIZE];
+};
+
+/* As the hypercalls of these names, for a range of whole pages. They take the lock. */
+int64_t balloon_release(struct partition *partition, uint64_t gpa, uint64_t size);
+int64_t balloon_settle(struct partition *partition);
+int64_t balloon_restore(struct partition *partition, uint64_t gpa, uint64_t size);
