@@ -6,7 +6,7 @@ from tests.system.harness import Machine
 from tests.system.harness.lacon import (BARE, FULL, LACON, LACON_UNGUARDED, MODES, PARAVIRT,
                                         boot_lacon, run_bench)
 
-from .measure import Figures
+from .rows import Figures
 from .table import format_rows
 
 UNGUARDED = "bare, without the guard"

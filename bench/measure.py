@@ -1,41 +1,59 @@
-"""Runs tests/guests/bench.c under Ephor, on an emulator that counts instructions."""
+"""Runs the chosen suites on one host. A peer's figures are kept until its packages change."""
 
-from tests.system.harness import Console, Machine
-from tests.system.harness.partitions import (await_line, boot_small, results, run_to_end,
-                                             small_partition)
+import json
 
-# Instructions, by the name of what was measured.
-Figures = dict[str, int]
+from tests.system.harness import Machine
 
-PARTITION_COUNTS = [2, 256]
+from .ephor import EPHOR_SUITES, boot_ephor
+from .guests import FOLDER, TOPICS, Host, measure_topics
+from .linux import measure_linux
+from .packages import versions
+from .peers import PEERS
+from .rows import Figures
 
-# Weights that give a turn of 20,000 to 40,000 instructions at each emulator's clock rate.
-TURN_WEIGHTS = {"qemu": 1, "bochs": 10}
-
-
-def boot_counting(machine: Machine, mitigations: str, *sections: str) -> Console:
-    return boot_small(machine, f"[system]\nmitigations = {mitigations}\n", *sections,
-                      count_instructions=True, timeout=900)
+SHARED_SUITES = [*TOPICS, "linux"]
 
 
-def measure_exits(machine: Machine, mitigations: str) -> Figures:
-    with boot_counting(machine, mitigations, small_partition("bench", "bench")) as console:
-        return results(console, "bench")
+def measure_shared(host: Host, machine: Machine, mitigations: str, suites: list[str]) -> Figures:
+    topics = [suite for suite in suites if suite in TOPICS]
+    figures = measure_topics(host, machine, mitigations, topics) if topics else {}
+    if "linux" in suites:
+        figures.update(measure_linux(host, machine, mitigations))
+    return figures
 
 
-def measure_switch(machine: Machine, mitigations: str, count: int) -> int:
-    """The measuring partition starts last, when the others spin and the console is quiet."""
-    weight = TURN_WEIGHTS[machine.emulator]
-    rivals = [small_partition(f"p{number}", "bench", "spin", weight=weight)
-              for number in range(1, count)]
-    meter = small_partition("bench", "bench", f"partitions={count}", weight=weight, autostart="no")
-    with boot_counting(machine, mitigations, *rivals, meter) as console:
-        await_line(console, f"p{count - 1}: started")
-        run_to_end(console, "bench")
-        return results(console, "bench")["switch"]
+def measure_ephor(machine: Machine, mitigations: str, suites: list[str]) -> Figures:
+    figures = measure_shared(boot_ephor, machine, mitigations, suites)
+    for suite in suites:
+        if suite in EPHOR_SUITES:
+            figures.update(EPHOR_SUITES[suite](machine, mitigations))
+    return figures
 
 
-def measure(machine: Machine, mitigations: str) -> Figures:
-    switches = {f"switch_{count}": measure_switch(machine, mitigations, count)
-                for count in PARTITION_COUNTS}
-    return {**measure_exits(machine, mitigations), **switches}
+def peer_suites(peer: str, machine: Machine) -> list[str]:
+    return [] if peer == "xen" and machine.emulator != "qemu" else SHARED_SUITES
+
+
+def forget_peer(peer: str, machine: Machine) -> None:
+    for path in FOLDER.glob(f"{peer}.{machine.name}.*.json"):
+        path.unlink()
+
+
+def measure_peer(peer: str, machine: Machine, mitigations: str, suites: list[str]) -> Figures:
+    """Also returns the figures of other suites, if it has them from earlier."""
+    setting = "none" if peer == "bare" else mitigations
+    path = FOLDER / f"{peer}.{machine.name}.{setting}.json"
+    setup = {**versions(peer), "cpu": machine.cpu}
+    kept = json.loads(path.read_text()) if path.exists() else {}
+    if kept.get("setup") != setup:
+        kept = {"setup": setup, "suites": [], "figures": {}}
+
+    missing = [suite for suite in peer_suites(peer, machine)
+               if suite in suites and suite not in kept["suites"]]
+    if missing:
+        print(f"Measuring {peer} on {machine.name}: {', '.join(missing)}", flush=True)
+        kept["figures"].update(measure_shared(PEERS[peer], machine, mitigations, missing))
+        kept["suites"] += missing
+        FOLDER.mkdir(exist_ok=True)
+        path.write_text(json.dumps(kept, indent=2) + "\n")
+    return dict(kept["figures"])

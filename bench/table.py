@@ -1,32 +1,56 @@
-"""Lays out the figures of one machine as a Markdown table."""
+"""Lays out figures as Markdown tables."""
 
-from .measure import Figures
+from typing import Optional
 
-ROWS = {
-    "cpuid": "CPUID",
-    "pic": "port read in the hypervisor (PIC)",
-    "rtc": "port read served outside it (RTC)",
-    "hypercall": "null hypercall",
-    "xapic": "xAPIC register read",
-    "switch_2": "switch, among 2 partitions",
-    "switch_256": "switch, among 256 partitions",
-}
+from .rows import COMPARED, EPHOR_ONLY, Figures, Row
+
+# By host, then by machine, then by the setting of mitigations.
+Results = dict[str, dict[str, dict[str, Figures]]]
+
+HYPERVISORS = {"ephor": "Ephor", "kvm": "KVM", "xen": "Xen"}
 
 
-def row_cells(key: str, ephor: Figures, kvm: Figures) -> list[str]:
-    if key not in kvm:
-        return [str(ephor[key]), "", ""]
-    return [str(ephor[key]), str(kvm[key]), f"{kvm[key] / ephor[key]:.1f}"]
+def figures_of(results: Results, host: str, machine: str, setting: str) -> Figures:
+    return results.get(host, {}).get(machine, {}).get(setting, {})
 
 
-def format_table(title: str, ephor: dict[str, Figures], kvm: dict[str, Figures]) -> str:
-    """Both hypervisors' figures are keyed by the setting of `mitigations`."""
-    rows = [[title], *([label] for label in ROWS.values())]
-    for mitigations, figures in ephor.items():
-        rows[0] += [f"Ephor, {mitigations}", f"KVM, {mitigations}", "ratio"]
-        for row, key in zip(rows[1:], ROWS):
-            row += row_cells(key, figures, kvm[mitigations])
-    return format_rows(rows)
+def cell(row: Row, figures: Figures) -> str:
+    return row.pattern.format(figures[row.key]) if row.key in figures else ""
+
+
+def ratio(results: Results, machine: str, setting: str, key: str) -> Optional[float]:
+    """The best peer's figure over Ephor's."""
+    ours, *others = [figures_of(results, host, machine, setting) for host in HYPERVISORS]
+    theirs = [figures[key] for figures in others if key in figures]
+    return min(theirs) / ours[key] if theirs and ours.get(key) else None
+
+
+def format_compared(title: str, results: Results, machine: str) -> str:
+    settings = list(results["ephor"][machine])
+    rows = [row for row in COMPARED if row.key in results["ephor"][machine][settings[0]]]
+    bare = figures_of(results, "bare", machine, settings[0])
+    columns = [[title, *(row.label for row in rows)], ["bare", *(cell(row, bare) for row in rows)]]
+    for setting in settings:
+        for host, name in HYPERVISORS.items():
+            figures = figures_of(results, host, machine, setting)
+            columns.append([f"{name}, {setting}", *(cell(row, figures) for row in rows)])
+        ratios = [ratio(results, machine, setting, row.key) for row in rows]
+        columns.append(["ratio", *("" if each is None else f"{each:.1f}" for each in ratios)])
+    return format_columns(columns)
+
+
+def format_alone(results: Results) -> str:
+    runs = {f"{machine}, {setting}": figures for machine, settings in results["ephor"].items()
+            for setting, figures in settings.items()}
+    rows = [row for row in EPHOR_ONLY if any(row.key in figures for figures in runs.values())]
+    columns = [[name, *(cell(row, figures) for row in rows)] for name, figures in runs.items()]
+    return format_columns([["Ephor alone", *(row.label for row in rows)], *columns])
+
+
+def format_columns(columns: list[list[str]]) -> str:
+    """Leaves out those that have only a heading, and gives nothing if all are like that."""
+    filled = [column for column in columns if any(column[1:])]
+    return format_rows([list(row) for row in zip(*filled)]) if filled else ""
 
 
 def format_rows(rows: list[list[str]]) -> str:

@@ -1,6 +1,8 @@
 # Small kernels for the system tests. Each becomes NAME.bzimage; see runtime/runtime.h.
 test_guests = {
-  'bench': files('bench.c'),
+  'bench': files(
+    'bench/exits.c', 'bench/interrupts.c', 'bench/main.c', 'bench/neighbours.c', 'bench/switch.c',
+  ),
   'cpu': files(
     'cpu/control.c', 'cpu/debug.c', 'cpu/features.c', 'cpu/interrupts.c', 'cpu/main.c',
     'cpu/modes.c', 'cpu/modes_tour.asm', 'cpu/msr.c', 'cpu/paravirt.c', 'cpu/ports.c',
@@ -71,4 +73,5 @@ foreach name : test_guests.keys()
   )
 endforeach
 
+subdir('bench')
 subdir('formats')

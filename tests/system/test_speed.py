@@ -15,7 +15,8 @@ EXIT_LIMIT = 250
 def figures(machine, tmp_path_factory):
     output = tmp_path_factory.mktemp("bench") / "bench.json"
     run = subprocess.run([sys.executable, "-m", "bench", "--machine", machine.name,
-                          "--mitigations", "auto", "--json", output],
+                          "--mitigations", "auto", "--peer", "none", "--row", "exits",
+                          "--row", "switch", "--json", output],
                          cwd=ROOT, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     figures = json.loads(output.read_text())["ephor"][machine.name]["auto"]

@@ -1,0 +1,110 @@
+"""
+Counts the instructions that are dear on silicon, in each kind of exit. Bochs's debugger traces
+one of each, so the hypervisor is the one that users run.
+"""
+
+import os
+import re
+import shlex
+import shutil
+from collections import Counter
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest.mock import patch
+
+from tests.system.harness import BUILD, Machine
+
+from .ephor import boot_ephor
+from .guests import FOLDER, read_figures, small_guest
+from .images import run
+from .rows import COMPARED, Figures
+from .table import format_rows
+
+TOPICS = ["exits", "apic", "ipi"]
+MAX_TRACES = 32
+
+OPERATIONS = {
+    "entries": r"vmrun|vmlaunch|vmresume",
+    "VMREAD": r"vmread",
+    "VMWRITE": r"vmwrite",
+    "VMPTRLD": r"vmptrld",
+    "VMLOAD": r"vmload",
+    "VMSAVE": r"vmsave",
+    "MSR writes": r"wrmsr",
+    "TLB flushes": r"invept|invvpid|invlpg|invpcid|mov cr[34],",
+}
+
+HYPERVISOR = BUILD / "hypervisor/ephor.elf"
+
+# An address, and the instruction there.
+Trace = list[tuple[int, str]]
+TRACED = re.compile(r"(?m)^\(0\)\.\[\d+\] \[\w+\] \w+:(\w+) \(.*?\): (.*?) *;")
+STOP = re.compile(r"Magic breakpoint")
+
+
+def write_wrapper(folder: Path) -> None:
+    """A `bochs` that gives the real one our debugger's script in place of `ephor run`'s."""
+    (folder / "script").write_text("c\ntrace on\nc\ntrace off\n" * MAX_TRACES + "q\n")
+    bochs, script = shutil.which("bochs"), shlex.quote(str(folder / "script"))
+    (folder / "bochs").write_text(f"""#!/bin/sh
+while [ "$1" != -rc ]; do shift; done
+shift 2
+exec {bochs} -f /dev/null -rc {script} "$@"
+""")
+    (folder / "bochs").chmod(0o755)
+
+
+def trace_exits(machine: Machine, mitigations: str) -> dict[str, Trace]:
+    with TemporaryDirectory(prefix="ephor-bench-") as name:
+        write_wrapper(Path(name))
+        log = Path(name) / "trace"
+        options = {"emulator_options": ["magic_break: enabled=1", f"debugger_log: {log}"]}
+        with patch.dict(os.environ, PATH=f"{name}:{os.environ['PATH']}"):
+            console = boot_ephor(machine, mitigations, small_guest([*TOPICS, "traced"]), options)
+        with console:
+            read_figures(console)
+        keys = re.findall(r"tracing (\w+)", console.log)
+        pieces = STOP.split(log.read_text())[1::2]
+    assert len(pieces) == len(keys), "Bochs's debugger missed a trace"
+    return {key: [(int(address, 16), text) for address, text in TRACED.findall(piece)]
+            for key, piece in zip(keys, pieces)}
+
+
+def save_profile(path: Path, trace: Trace) -> None:
+    """How many instructions each function of the hypervisor ran, and then all of them."""
+    lines = run("addr2line", "--functions", "--basenames", "--exe", HYPERVISOR,
+                *(f"{address:x}" for address, _ in trace)).splitlines()
+    functions = [name.replace("??", "(guest or loader)") for name in lines[::2]]
+    summary = [f"{count:6} {name}" for name, count in Counter(functions).most_common()]
+    listing = [f"{address:16x} {text:50} {name} {place}"
+               for (address, text), name, place in zip(trace, functions, lines[1::2])]
+    path.write_text("\n".join([*summary, "", *listing, ""]))
+
+
+def count_operations(trace: Trace) -> Figures:
+    """Only root mode's, which runs in the upper half."""
+    texts = [text for address, text in trace if address >> 63]
+    return {name: sum(bool(re.match(pattern, text)) for text in texts)
+            for name, pattern in OPERATIONS.items()}
+
+
+def measure_operations(machine: Machine, mitigations: str) -> dict[str, Figures]:
+    if machine.emulator != "bochs":
+        return {}
+    traces = trace_exits(machine, mitigations)
+    folder = FOLDER / f"profile.{machine.name}.{mitigations}"
+    folder.mkdir(parents=True, exist_ok=True)
+    for key, trace in traces.items():
+        save_profile(folder / f"{key}.txt", trace)
+    return {key: count_operations(trace) for key, trace in traces.items()}
+
+
+def format_operations(title: str, counts: dict[str, dict[str, Figures]]) -> str:
+    """`counts` is by the setting of mitigations. Where those differ, a cell has both."""
+    def cell(key: str, name: str) -> str:
+        return " / ".join(dict.fromkeys(str(each[key][name]) for each in counts.values()))
+
+    rows = [row for row in COMPARED if all(row.key in each for each in counts.values())]
+    return format_rows([[title, *OPERATIONS],
+                        *([row.label, *(cell(row.key, name) for name in OPERATIONS)]
+                          for row in rows)])

@@ -1,0 +1,61 @@
+"""What is measured. The rows of one suite come from one run."""
+
+from dataclasses import dataclass
+
+# By the key of a row.
+Figures = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Row:
+    key: str
+    suite: str
+    label: str
+    pattern: str = "{:.0f}"
+
+
+# Beside the peers.
+COMPARED = [
+    Row("cpuid", "exits", "CPUID"),
+    Row("pic", "exits", "port read in the hypervisor"),
+    Row("rtc", "exits", "port read served outside it"),
+    Row("hypercall", "exits", "null hypercall"),
+    Row("xapic", "exits", "xAPIC register read"),
+    Row("timer_write", "apic", "x2APIC timer write"),
+    Row("eoi", "apic", "x2APIC EOI"),
+    Row("ipi", "ipi", "IPI between vCPUs, there and back"),
+    Row("timer_latency", "latency", "timer to handler, median"),
+    Row("timer_latency_max", "latency", "timer to handler, maximum"),
+    Row("timer_taken", "latency", "taken from the guest for it"),
+    Row("loop_overhead", "linux", "Linux compute loop, overhead", "{:.3f}%"),
+    Row("sleep_late", "linux", "Linux 1 ms sleep, median lateness", "{:.1f} µs"),
+    Row("boot", "linux", "power-on to /init, 1e9 instructions", "{:.2f}"),
+    Row("boot_exits", "linux", "exits until then"),
+    Row("tick_exits", "linux", "exits for each timer tick", "{:.1f}"),
+    Row("mixed", "linux", "mixed workload, 1e6 instructions"),
+    Row("boot_seconds", "linux", "emulator's time to /init", "{:.1f} s"),
+    Row("mixed_seconds", "linux", "emulator's time for the workload", "{:.2f} s"),
+]
+
+EPHOR_ONLY = [
+    Row("switch_2", "switch", "switch, among 2 partitions"),
+    Row("switch_256", "switch", "switch, among 256 partitions"),
+    Row("channel_2", "channel", "event there and back, among 2"),
+    Row("channel_256", "channel", "event there and back, among 256"),
+    Row("memory", "channel", "memory for a partition, besides its RAM", "{:.0f} KiB"),
+    Row("start", "start", "starting a partition of 2 MiB"),
+    Row("exclusive_latency", "exclusive", "timer on an exclusive CPU, median"),
+    Row("exclusive_latency_max", "exclusive", "timer on an exclusive CPU, maximum"),
+    Row("exclusive_exits", "exclusive", "exits while computing there"),
+]
+
+ROWS = COMPARED + EPHOR_ONLY
+
+# The last two have tables of their own.
+SUITES = [*dict.fromkeys(row.suite for row in ROWS), "operations", "lacon"]
+
+
+def suites_named(names: list[str]) -> list[str]:
+    """Each name is that of a suite, or the key of one of its rows."""
+    wanted = set(names) | {row.suite for row in ROWS if row.key in names}
+    return [suite for suite in SUITES if suite in wanted]
