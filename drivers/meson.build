@@ -13,6 +13,7 @@ screen_sources = [files('screen.c'), font_source]
 
 # The loader's drivers. It also needs screen_sources and acpi.c.
 keyboard_sources = files('keyboard.c')
+host_pci_sources = files('pci.c', 'pci_function.c')
 power_sources = files('power.c', 'power_tables.c')
 rtc_sources = files('rtc.c')
 

@@ -21,6 +21,7 @@
 #define PCI_CACHE_LINE_SIZE     0x0c
 #define PCI_HEADER_TYPE         0x0e
 #define PCI_BAR0                0x10
+#define PCI_SECONDARY_BUS       0x19 /* of a bridge */
 #define PCI_SUBSYSTEM_VENDOR_ID 0x2c
 #define PCI_SUBSYSTEM_ID        0x2e
 #define PCI_EXPANSION_ROM       0x30
@@ -50,6 +51,7 @@
 
 /* Class, subclass and programming interface. */
 #define PCI_CLASS_SCSI        0x010000U
+#define PCI_CLASS_IDE         0x010100U
 #define PCI_CLASS_AHCI        0x010601U
 #define PCI_CLASS_NVME        0x010802U
 #define PCI_CLASS_ETHERNET    0x020000U
@@ -64,6 +66,19 @@
 #define PCI_CAPABILITY_VENDOR  0x09
 #define PCI_CAPABILITY_EXPRESS 0x10
 #define PCI_CAPABILITY_MSIX    0x11
+
+/* In the power management capability. State 0 is D0. */
+#define PCI_POWER_CONTROL 4
+#define PCI_POWER_STATE   0x3U
+
+/* In the MSI capability. The data and the mask bits follow the address, a double word each. */
+#define PCI_MSI_CONTROL 2
+#define PCI_MSI_ADDRESS 4
+
+#define PCI_MSI_ENABLE          0x0001U
+#define PCI_MSI_VECTORS_ENABLED 0x0070U
+#define PCI_MSI_64              0x0080U
+#define PCI_MSI_MASKABLE        0x0100U
 
 /* In the MSI-X capability. The last two hold an offset into a BAR, and that BAR's number. */
 #define PCI_MSIX_CONTROL 2

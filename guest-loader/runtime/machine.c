@@ -59,7 +59,7 @@ const struct ephor_module *machine_find_image(const char *path)
     return NULL;
 }
 
-static const void *map_table(uint64_t address, size_t size)
+const void *machine_map_table(uint64_t address, size_t size)
 {
     return memory_map_host(address, size, EPHOR_MAP_TABLE);
 }
@@ -72,7 +72,7 @@ static volatile void *map_register(uint64_t address, size_t size)
 static struct power_access power_access(void)
 {
     return (struct power_access){
-        .map_table = map_table,
+        .map_table = machine_map_table,
         .map_register = map_register,
         .acpi_root = machine->acpi_root,
         .tsc_hz = machine->tsc_hz,

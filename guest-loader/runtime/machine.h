@@ -19,6 +19,9 @@ bool machine_image_path(unsigned index, char path[CONFIG_MAX_PATH + 1]);
 const struct ephor_module *machine_find_config(void);
 const struct ephor_module *machine_find_image(const char *path);
 
+/* An acpi_map_fn. */
+const void *machine_map_table(uint64_t address, size_t size);
+
 /* Each returns only if it failed, with the reason. */
 const char *machine_power_off(void);
 const char *machine_reboot(void);

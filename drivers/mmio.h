@@ -1,0 +1,33 @@
+/*
+ * A device's registers. The compiler moves no other access across one of these, and x86 keeps the
+ * order, so what was put into memory is there when a register tells the device of it.
+ */
+#pragma once
+
+#include "lib/base.h"
+
+static inline void mmio_barrier(void)
+{
+    __asm__ volatile("" : : : "memory");
+}
+
+static inline uint32_t mmio_read(const volatile uint8_t *base, size_t offset)
+{
+    uint32_t value = *(const volatile uint32_t *)(base + offset);
+
+    mmio_barrier();
+    return value;
+}
+
+static inline void mmio_write(volatile uint8_t *base, size_t offset, uint32_t value)
+{
+    mmio_barrier();
+    *(volatile uint32_t *)(base + offset) = value;
+}
+
+/* In two halves, since not every bus carries 64 bits at once. */
+static inline void mmio_write_wide(volatile uint8_t *base, size_t offset, uint64_t value)
+{
+    mmio_write(base, offset, (uint32_t)value);
+    mmio_write(base, offset + sizeof(uint32_t), (uint32_t)(value >> 32));
+}

@@ -1,0 +1,91 @@
+/* What the drivers of PCI devices need, as the loader provides it. */
+#include "drivers/platform.h"
+
+#include "guest-loader/console/journal.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/task.h"
+#include "lib/format.h"
+#include "lib/x86_bits.h"
+
+#define LINE_SIZE 256
+
+void *platform_allocate(size_t size)
+{
+    return memory_allocate(size);
+}
+
+struct dma platform_allocate_dma(size_t size)
+{
+    int64_t address = hypercall(EPHOR_CALL_DMA_ALLOCATE, size, 0, 0, 0);
+
+    if (address < 0 || !memory_reach(EPHOR_HOST_WINDOW + address, size))
+        return (struct dma){0};
+    return (struct dma){(void *)(EPHOR_HOST_WINDOW + address), address};
+}
+
+volatile void *platform_map(uint64_t address, uint64_t size)
+{
+    return memory_map_host(address, size, EPHOR_MAP_DEVICE);
+}
+
+const struct acpi_header *platform_acpi_table(const char *signature)
+{
+    return acpi_find(machine_map_table, machine->acpi_root, signature);
+}
+
+bool platform_claim(uint16_t segment, uint16_t requester, uint64_t *address, uint32_t *data)
+{
+    struct ephor_msi msi = {0};
+    int64_t result = hypercall(EPHOR_CALL_DEVICE_CLAIM, (uint64_t)segment << 16 | requester,
+                               (uintptr_t)&msi, 0, 0);
+
+    *address = msi.address;
+    *data = msi.data;
+    return result >= 0;
+}
+
+void platform_listen(unsigned isa_irq)
+{
+    hypercall(EPHOR_CALL_HOST_IRQ, isa_irq, 0, 0, 0);
+}
+
+void platform_pause(void)
+{
+    task_sleep(1);
+}
+
+void platform_say(const char *pattern, ...)
+{
+    char line[LINE_SIZE];
+    va_list arguments;
+
+    va_start(arguments, pattern);
+    format_list(line, sizeof(line), pattern, arguments);
+    va_end(arguments);
+    journal_say("%s", line);
+}
+
+uint64_t platform_now_ms(void)
+{
+    return clock_now() / clock_from_ms(1);
+}
+
+/* As lock_from_main() does, but it leaves the interrupt flag as it found it. */
+uint64_t platform_lock(struct spinlock *lock)
+{
+    uint64_t flags;
+
+    __asm__ volatile("pushfq; popq %0; cli" : "=r"(flags) : : "memory");
+    spin_lock(lock);
+    return flags;
+}
+
+void platform_unlock(struct spinlock *lock, uint64_t saved)
+{
+    spin_unlock(lock);
+    if (saved & RFLAGS_IF)
+        __asm__ volatile("sti" : : : "memory");
+}

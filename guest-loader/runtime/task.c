@@ -1,0 +1,61 @@
+/* Tasks: functions of the main vCPU that can sleep. */
+#include "guest-loader/runtime/task.h"
+
+#include "guest-loader/runtime/clock.h"
+
+#define SAVED_REGISTERS 6 /* that task_switch() keeps on a stack */
+
+/* Leaves this stack, to be found at `*from`, and goes on where the one at `to` was left. */
+void task_switch(void **from, void *to);
+
+static struct task *tasks;
+static struct task *current;
+static void *main_stack_pointer;
+
+static void run_current(void)
+{
+    current->function(current->argument);
+    current->function = NULL;
+    clock_wake_now();
+    task_switch(&current->stack_pointer, main_stack_pointer);
+}
+
+void task_start(struct task *task, void (*function)(void *argument), void *argument)
+{
+    /* One word stays above it, which aligns the stack as a call would. */
+    uint64_t *return_address = &task->stack[ARRAY_SIZE(task->stack) - 2];
+    struct task **link = &tasks;
+
+    *return_address = (uintptr_t)run_current;
+    task->stack_pointer = return_address - SAVED_REGISTERS;
+    task->function = function;
+    task->argument = argument;
+    task->wake_time = 0;
+    task->next = NULL;
+    while (*link)
+        link = &(*link)->next;
+    *link = task;
+    clock_wake_now();
+}
+
+void task_sleep(uint64_t milliseconds)
+{
+    current->wake_time = clock_after_ms(milliseconds);
+    clock_wake_at(current->wake_time);
+    task_switch(&current->stack_pointer, main_stack_pointer);
+}
+
+void task_poll(void)
+{
+    struct task **link = &tasks;
+
+    while (*link) {
+        current = *link;
+        if (clock_has_passed(current->wake_time))
+            task_switch(&main_stack_pointer, current->stack_pointer);
+        if (task_is_running(current))
+            link = &current->next;
+        else
+            *link = current->next;
+    }
+}
