@@ -50,10 +50,18 @@ subdir('efi')
 subdir('guests/lacon')
 subdir('examples/hello')
 subdir('tools')
-subdir('tests')
+subdir('packaging')
+if get_option('tests')
+  subdir('tests')
+endif
 
 # Defined here because meson puts a program into the folder of its definition.
 executable('ephor', 'tools/main.c', tool_sources, lib_sources,
   include_directories: includes,
-  c_args: '-D_GNU_SOURCE',
+  c_args: [
+    '-D_GNU_SOURCE', '-ffile-prefix-map=@0@=.'.format(meson.project_build_root()),
+    get_option('command_c_args').split(),
+  ],
+  link_args: get_option('command_link_args').split(),
+  install: true,
 )

@@ -1,4 +1,4 @@
-executable('hello.elf', assemble.process('start.asm'), 'hello.c', lib_bare_sources,
+hello_kernel = executable('hello.elf', assemble.process('start.asm'), 'hello.c', lib_bare_sources,
   include_directories: includes,
   c_args: bare_c_args,
   link_args: bare_link_args + [

@@ -73,8 +73,9 @@ lacon_kernel_sources = files(
 lacon_layout = meson.current_source_dir() / 'kernel/link.ld'
 
 # The second has no guard. It is what the benchmark compares with, and must fail the self-test.
+lacon_kernels = {}
 foreach name, guarded : {'lacon': 'true', 'lacon-unguarded': 'false'}
-  executable(name + '.elf', lacon_kernel_sources, lacon_built_in,
+  kernel = executable(name + '.elf', lacon_kernel_sources, lacon_built_in,
     assemble.process('kernel/entry.asm', 'kernel/trap_entry.asm'),
     include_directories: includes,
     implicit_include_directories: false,
@@ -82,4 +83,5 @@ foreach name, guarded : {'lacon': 'true', 'lacon-unguarded': 'false'}
     link_args: bare_link_args + ['-T', lacon_layout, '-Wl,--no-warn-rwx-segments'],
     link_depends: lacon_layout,
   )
+  lacon_kernels += {name: kernel}
 endforeach
