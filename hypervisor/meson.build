@@ -6,6 +6,7 @@ core_sources = files(
   'cpu/clock.c', 'cpu/cpu.c', 'cpu/interrupts.c', 'cpu/mitigations.c', 'cpu/smp.c', 'cpu/trap.c',
   'hypercall/device_calls.c',
   'hypercall/guest_calls.c', 'hypercall/hypercall.c', 'hypercall/machine_calls.c', 'hypercall/partition_calls.c',
+  'hypercall/state_calls.c', 'pc/image.c', 'vcpu/image.c',
   'log/backtrace.c', 'log/console.c', 'log/log.c', 'log/panic.c',
   'memory/balloon.c',
   'memory/frames.c', 'memory/guest.c', 'memory/host.c', 'memory/pages.c', 'memory/pagetable.c',

@@ -28,4 +28,6 @@ const struct backend svm_backend = {
     .set_windows = svm_set_windows,
     .find_bad_field = svm_find_bad_field,
     .forget_events = svm_forget_events,
+    .save_image = svm_save_image,
+    .load_image = svm_load_image,
 };

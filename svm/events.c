@@ -13,7 +13,7 @@ void svm_end_shadow(struct vcpu *vcpu)
     vmcb_of(vcpu)->interrupt_state = 0;
 }
 
-static bool is_delivering(const struct vmcb *vmcb)
+bool svm_is_delivering(const struct vmcb *vmcb)
 {
     return (vmcb->virtual_interrupt & V_IRQ) && !(vmcb->intercepts & INTERCEPT(VINTR));
 }
@@ -35,7 +35,7 @@ unsigned svm_blocked_events(struct vcpu *vcpu)
     if (vmcb->interrupt_state & INTERRUPT_SHADOW)
         return EVENTS_INTERRUPT | EVENTS_NMI;
     return (svm->nmi_state != NMI_OPEN ? EVENTS_NMI : 0) |
-           (!(vmcb->rflags & RFLAGS_IF) || is_delivering(vmcb) ? EVENTS_INTERRUPT : 0);
+           (!(vmcb->rflags & RFLAGS_IF) || svm_is_delivering(vmcb) ? EVENTS_INTERRUPT : 0);
 }
 
 void svm_inject(struct vcpu *vcpu, struct event event)
@@ -65,7 +65,7 @@ static bool step_over_iret(struct vcpu *vcpu)
     struct vmcb *vmcb = vmcb_of(vcpu);
 
     if (svm->nmi_state != NMI_RETURNING || vmcb->rip != svm->iret_rip || vmcb->event ||
-        is_delivering(vmcb) || (vmcb->rflags & RFLAGS_TF))
+        svm_is_delivering(vmcb) || (vmcb->rflags & RFLAGS_TF))
         return false;
     svm->stepping = true;
     svm->dr6_before_step = vmcb->dr6;
@@ -95,7 +95,7 @@ bool svm_set_windows(struct vcpu *vcpu, unsigned events)
     bool nmi_covered =
         !(events & EVENTS_NMI) || to_svm(vcpu)->nmi_state == NMI_IN_HANDLER || step_over_iret(vcpu);
 
-    if (is_delivering(vmcb))
+    if (svm_is_delivering(vmcb))
         return nmi_covered && !(events & EVENTS_INTERRUPT);
     if (events & EVENTS_INTERRUPT) {
         vmcb->intercepts |= INTERCEPT(VINTR);

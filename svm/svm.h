@@ -94,6 +94,7 @@ void svm_inject(struct vcpu *vcpu, struct event event);
 bool svm_set_windows(struct vcpu *vcpu, unsigned events);
 void svm_forget_events(struct vcpu *vcpu);
 void svm_note_iret(struct vcpu *vcpu);
+bool svm_is_delivering(const struct vmcb *vmcb);
 
 /* At the first exit of a vCPU that is `stepping`. True if the step itself caused the exit. */
 bool svm_end_step(struct vcpu *vcpu, uint32_t exit_code);
@@ -108,6 +109,10 @@ static inline bool svm_breakpoints_need_help(const struct vmcb *vmcb)
 {
     return unlikely(vmcb->dr7 & svm_setup.sticky_breakpoints);
 }
+
+/* image.c */
+void svm_save_image(struct vcpu *vcpu, struct ephor_vcpu_image *image);
+void svm_load_image(struct vcpu *vcpu, const struct ephor_vcpu_image *image);
 
 /* check.c */
 bool svm_find_bad_field(struct vcpu *vcpu, char *name, size_t size);

@@ -28,4 +28,6 @@ const struct backend vmx_backend = {
     .set_windows = vmx_set_windows,
     .find_bad_field = vmx_find_bad_field,
     .forget_events = vmx_forget_events,
+    .save_image = vmx_save_image,
+    .load_image = vmx_load_image,
 };

@@ -98,6 +98,10 @@ static inline void vmx_quirk_after_exit(struct vcpu *vcpu)
     vmx_quirk_watch(vcpu);
 }
 
+/* image.c */
+void vmx_save_image(struct vcpu *vcpu, struct ephor_vcpu_image *image);
+void vmx_load_image(struct vcpu *vcpu, const struct ephor_vcpu_image *image);
+
 /* check.c */
 bool vmx_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
 

@@ -21,12 +21,18 @@ static inline uint64_t clock_to(uint64_t ticks, uint64_t hz)
     return multiply_divide(ticks, hz, clock_hz);
 }
 
-/* The TSC by which a clock of `hz` that started at `start` shows `count`. NEVER stays NEVER. */
+/*
+ * The TSC by which a clock of `hz` that started at `start` shows `count`. NEVER stays NEVER. A
+ * clock that comes from another machine may have a negative start.
+ */
 static inline uint64_t clock_when(uint64_t start, uint64_t count, uint64_t hz)
 {
     uint64_t ticks = count == NEVER ? NEVER : multiply_divide(count, clock_hz, hz);
+    int64_t when;
 
-    return ticks >= NEVER - start ? NEVER : start + ticks + 1;
+    if (__builtin_add_overflow((int64_t)start, ticks, &when) || ticks == NEVER)
+        return NEVER;
+    return when < 0 ? 0 : (uint64_t)when + 1;
 }
 
 static inline uint64_t clock_us(uint64_t microseconds)

@@ -82,7 +82,7 @@ static void chip_follow_levels(struct pic_chip *chip)
     chip->irr = (uint8_t)((chip->irr & ~chip->elcr) | (chip->lines & chip->elcr));
 }
 
-static void pic_update(struct pic *pic)
+void pic_update(struct pic *pic)
 {
     chip_follow_levels(&pic->master);
     chip_follow_levels(&pic->slave);

@@ -50,6 +50,9 @@ void pic_write(struct pic *pic, uint16_t port, uint8_t value);
  */
 void pic_set_line(struct pic *pic, unsigned irq, bool level);
 
+/* After the fields of its chips have been written directly. */
+void pic_update(struct pic *pic);
+
 /* The INTR pin. Needs no lock. */
 static inline bool pic_output(const struct pic *pic)
 {

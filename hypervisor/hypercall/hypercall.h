@@ -41,6 +41,7 @@ int64_t call_from_guest(const struct call *call, uint64_t number);
 int64_t call_partition_create(const struct call *call);
 int64_t call_partition_schedule(const struct call *call);
 int64_t call_partition_start(const struct call *call);
+int64_t call_partition_prepare(const struct call *call);
 int64_t call_partition_pause(const struct call *call);
 int64_t call_partition_resume(const struct call *call);
 int64_t call_partition_destroy(const struct call *call);
@@ -67,6 +68,17 @@ int64_t call_work_post(const struct call *call);
 int64_t call_memory_release(const struct call *call);
 int64_t call_memory_settle(const struct call *call);
 int64_t call_memory_restore(const struct call *call);
+
+/* state_calls.c */
+int64_t call_vcpu_get(const struct call *call);
+int64_t call_vcpu_set(const struct call *call);
+int64_t call_pc_get(const struct call *call);
+int64_t call_pc_set(const struct call *call);
+int64_t call_clock_get(const struct call *call);
+int64_t call_clock_set(const struct call *call);
+int64_t call_cpuid_get(const struct call *call);
+int64_t call_cpuid_set(const struct call *call);
+int64_t call_memory_scan(const struct call *call);
 
 /* machine_calls.c */
 int64_t call_console_write(const struct call *call);

@@ -7,7 +7,8 @@
 
 _Static_assert(sizeof(struct ephor_shared_info) <= PAGE_SIZE, "the shared info is one page");
 
-int64_t channel_share_info(struct partition *partition, uint64_t gpa, uint64_t vector)
+/* Unless it is `fresh`, the page keeps what it holds. */
+static int64_t share_info(struct partition *partition, uint64_t gpa, uint64_t vector, bool fresh)
 {
     struct ephor_shared_info *shared = guest_memory_find_own(&partition->memory, gpa);
 
@@ -15,15 +16,22 @@ int64_t channel_share_info(struct partition *partition, uint64_t gpa, uint64_t v
         return EPHOR_E_INVALID;
     if (partition->pv.shared)
         return EPHOR_E_STATE;
-    *shared = (struct ephor_shared_info){
-        .abi_version = EPHOR_ABI_VERSION,
-        .vcpu_count = partition->vcpu_count,
-        .tsc_hz = clock_hz,
-        .wall_clock = partition->start_wall_clock,
-    };
+    if (fresh)
+        *shared = (struct ephor_shared_info){
+            .abi_version = EPHOR_ABI_VERSION,
+            .vcpu_count = partition->vcpu_count,
+            .tsc_hz = clock_hz,
+            .wall_clock = partition->start_wall_clock,
+        };
+    partition->pv.shared_gpa = gpa;
     partition->pv.vector = (uint8_t)vector;
     atomic_set(&partition->pv.shared, shared);
     return 0;
+}
+
+int64_t channel_share_info(struct partition *partition, uint64_t gpa, uint64_t vector)
+{
+    return share_info(partition, gpa, vector, true);
 }
 
 static void interrupt(struct partition *partition, unsigned number)
@@ -125,13 +133,22 @@ static int64_t check_open(struct partition *partition, uint64_t kind, uint64_t v
     return find_key(partition, link, key) == NO_CHANNEL ? 0 : EPHOR_E_STATE;
 }
 
+static void install(struct partition *partition, unsigned number, uint64_t kind, uint64_t vcpu)
+{
+    uint8_t *slot = slot_for(partition, kind, vcpu);
+
+    partition->pv.channels[number].vcpu = (uint8_t)vcpu;
+    atomic_set(&partition->pv.channels[number].kind, (uint8_t)kind);
+    if (slot)
+        atomic_set(slot, (uint8_t)number);
+}
+
 int64_t channel_open(struct partition *partition, uint64_t kind, uint64_t vcpu, uint64_t link,
                      uint64_t key)
 {
     int64_t error = check_open(partition, kind, vcpu, link, key);
     struct channel *channel;
     unsigned number = 0;
-    uint8_t *slot;
 
     if (error)
         return error;
@@ -140,7 +157,6 @@ int64_t channel_open(struct partition *partition, uint64_t kind, uint64_t vcpu, 
     if (number == EPHOR_MAX_CHANNELS)
         return EPHOR_E_LIMIT;
     channel = &partition->pv.channels[number];
-    channel->vcpu = (uint8_t)vcpu;
     channel->link = kind == EPHOR_CHANNEL_PEER ? (uint8_t)link : 0;
     channel->key = (uint16_t)key;
     channel->changes = 0;
@@ -148,10 +164,7 @@ int64_t channel_open(struct partition *partition, uint64_t kind, uint64_t vcpu, 
     atomic_clear(&partition->pv.shared->pending[number / 64], BIT(number % 64));
     if (kind == EPHOR_CHANNEL_TIMER)
         atomic_set(&partition->vcpus[vcpu]->timer_deadline, 0);
-    atomic_set(&channel->kind, (uint8_t)kind);
-    slot = slot_for(partition, kind, vcpu);
-    if (slot)
-        atomic_set(slot, (uint8_t)number);
+    install(partition, number, kind, vcpu);
     connect(partition, number);
     return number;
 }
@@ -237,5 +250,38 @@ int64_t channel_unmask(struct partition *partition, uint64_t number)
     atomic_clear(&partition->pv.shared->masked[number / 64], bit);
     if (atomic_get(&partition->pv.shared->pending[number / 64]) & bit)
         interrupt(partition, (unsigned)number);
+    return 0;
+}
+
+void channel_save(const struct partition *partition, struct ephor_paravirt *image)
+{
+    const struct paravirt *pv = &partition->pv;
+
+    image->shared_info = pv->shared_gpa;
+    image->vector = pv->vector;
+    image->privileges = pv->privileges;
+    image->output_read = pv->output_read;
+    image->input_written = pv->input_written;
+    for (unsigned i = 0; i < EPHOR_MAX_CHANNELS; i++)
+        image->channels[i] = (struct ephor_channel){pv->channels[i].kind, pv->channels[i].vcpu};
+}
+
+int64_t channel_load(struct partition *partition, const struct ephor_paravirt *image)
+{
+    if (image->vector && share_info(partition, image->shared_info, image->vector, false))
+        return EPHOR_E_INVALID;
+    partition->pv.privileges &= image->privileges;
+    partition->pv.output_read = image->output_read;
+    partition->pv.input_written = image->input_written;
+    for (unsigned number = 0; number < EPHOR_MAX_CHANNELS; number++) {
+        const struct ephor_channel *channel = &image->channels[number];
+
+        if (!channel->kind)
+            continue;
+        if (channel->kind == EPHOR_CHANNEL_PEER || find(partition, number) ||
+            check_open(partition, channel->kind, channel->vcpu, 0, 0))
+            return EPHOR_E_INVALID;
+        install(partition, number, channel->kind, channel->vcpu);
+    }
     return 0;
 }

@@ -16,6 +16,10 @@ int64_t channel_status(struct partition *partition, uint64_t number);
 void channel_connect_all(struct partition *partition);
 void channel_close_all(struct partition *partition);
 
+/* Into a new partition. */
+int64_t channel_load(struct partition *partition, const struct ephor_paravirt *image);
+
 /* These do not. */
+void channel_save(const struct partition *partition, struct ephor_paravirt *image);
 int64_t channel_send(struct partition *partition, uint64_t number);
 int64_t channel_unmask(struct partition *partition, uint64_t number);

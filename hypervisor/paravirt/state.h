@@ -44,6 +44,7 @@ struct paravirt {
     uint32_t privileges;              /* atomic */
     uint32_t link_mask;               /* atomic; it only grows */
     struct ephor_shared_info *shared; /* set once, after `vector` */
+    uint64_t shared_gpa;
     uint8_t vector;
     uint8_t store_channel;
     uint8_t console_channel;

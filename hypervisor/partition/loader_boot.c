@@ -174,6 +174,6 @@ void loader_start(void)
     vcpu_state_protected_mode(&state, header->entry);
     state.gprs[EPHOR_RBX] = append_boot_info(&builder);
     selftest_spoil(&state);
-    partition_start(loader, &state, 0);
+    partition_start(loader, &state, 0, false);
     log_hand_over();
 }

@@ -36,6 +36,7 @@ static bool equip(struct partition *partition)
     partition->schedule.weight = EPHOR_DEFAULT_WEIGHT;
     for (unsigned cpu = 0; cpu < cpu_count; cpu++)
         cpuset_add(&partition->schedule.cpus, cpu);
+    partition->cpuid = cpuid_table;
     pc_reset(&partition->pc);
     paravirt_reset(&partition->pv);
     for (unsigned i = 0; i < partition->vcpu_count; i++) {
@@ -75,20 +76,28 @@ int64_t partition_create(unsigned vcpu_count, bool paravirt)
     return id;
 }
 
+void partition_set_clock(struct partition *partition, uint64_t now, const struct ephor_clock *clock)
+{
+    partition->start_tsc = now - multiply_divide(clock->nanoseconds, clock_hz, NS_PER_SECOND);
+    partition->start_wall_clock = clock->wall_clock - clock->nanoseconds;
+    partition->tsc_offset = clock->tsc - now;
+    partition->epoch = *clock;
+}
+
 int64_t partition_start(struct partition *partition, const struct ephor_vcpu_state *state,
-                        uint64_t wall_clock)
+                        uint64_t wall_clock, bool paused)
 {
     if (partition->state != EPHOR_STATE_NEW)
         return EPHOR_E_STATE;
     if (!vcpu_state_is_sound(state))
         return EPHOR_E_INVALID;
-    partition->start_tsc = partition->id == EPHOR_LOADER_ID ? 0 : rdtsc();
-    partition->start_wall_clock = wall_clock;
+    partition_set_clock(partition, partition->id == EPHOR_LOADER_ID ? 0 : rdtsc(),
+                        &(struct ephor_clock){.wall_clock = wall_clock});
     partition->vcpus[0]->start_state = *state;
     for (unsigned i = 0; i < partition->vcpu_count; i++)
         sched_admit(partition->vcpus[i]);
     atomic_set(&partition->admitted, partition->vcpu_count);
-    atomic_set(&partition->state, EPHOR_STATE_RUNNING);
+    atomic_set(&partition->state, paused ? EPHOR_STATE_PAUSED : EPHOR_STATE_RUNNING);
     vcpu_request(partition->vcpus[0], WORK_START);
     return 0;
 }
@@ -147,6 +156,8 @@ int64_t partition_resume(struct partition *partition)
 {
     uint64_t from = BIT(EPHOR_STATE_PAUSED);
 
+    /* An image that the loader has not come back for is about to be out of date. */
+    partition->transfer.request = 0;
     return change_state(partition, from, EPHOR_STATE_RUNNING, WORK_RESUMED) ? 0 : EPHOR_E_STATE;
 }
 

@@ -11,6 +11,8 @@
 #include "hypervisor/paravirt/state.h"
 #include "hypervisor/pc/pc.h"
 #include "hypervisor/sched/bucket.h"
+#include "hypervisor/vcpu/cpuid_table.h"
+#include "hypervisor/vcpu/image.h"
 #include "hypervisor/vcpu/vcpu.h"
 
 struct crash {
@@ -25,10 +27,13 @@ struct partition {
     uint32_t vcpu_count;
     uint64_t serial; /* unlike the id, never used again */
     bool paravirt;
-    uint64_t start_tsc;
+    uint64_t start_tsc; /* when its time was zero; negative if that was before the machine's */
     uint64_t start_wall_clock; /* nanoseconds since 1970 */
+    uint64_t tsc_offset;
+    struct ephor_clock epoch; /* what its clocks were last set to */
     struct vcpu *vcpus[EPHOR_MAX_VCPUS];
     struct guest_memory memory;
+    struct cpuid_table cpuid;
 
     /* Atomic: how many vCPUs want a CPU, and how many belong to one. */
     uint32_t awake;
@@ -46,6 +51,7 @@ struct partition {
     struct balloon balloon;
     struct pc pc;
     struct paravirt pv;
+    struct image_transfer transfer;
 };
 
 /* Keeps partitions from being freed, for a service vCPU that looks at one that it is not serving.
@@ -55,13 +61,17 @@ extern struct spinlock partition_table_lock;
 /* These return an ephor_error where they fail; the first returns the id. */
 int64_t partition_create(unsigned vcpu_count, bool paravirt);
 int64_t partition_start(struct partition *partition, const struct ephor_vcpu_state *state,
-                        uint64_t wall_clock);
+                        uint64_t wall_clock, bool paused);
 int64_t partition_pause(struct partition *partition);
 int64_t partition_resume(struct partition *partition);
 int64_t partition_destroy(struct partition *partition);
 
 struct partition *partition_find(uint64_t id);
 void partition_status(struct partition *partition, struct ephor_partition_status *status);
+
+/* Makes its clocks show these values at the TSC `now`. Its vCPUs follow when it is resumed. */
+void partition_set_clock(struct partition *partition, uint64_t now,
+                         const struct ephor_clock *clock);
 
 /* Leaves work for each of its vCPUs, if it has been started. */
 void partition_request(struct partition *partition, enum vcpu_work work);
@@ -106,5 +116,5 @@ static inline bool vcpu_is_loader(const struct vcpu *vcpu)
 /* The TSCs of a guest's vCPUs start together, at zero. */
 static inline uint64_t vcpu_tsc_offset(const struct vcpu *vcpu)
 {
-    return vcpu->tsc_adjust - vcpu->partition->start_tsc;
+    return vcpu->tsc_adjust + vcpu->partition->tsc_offset;
 }

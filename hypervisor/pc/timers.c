@@ -39,6 +39,12 @@ void timers_plan_pit(struct partition *partition)
         vcpu_request(partition->vcpus[0], WORK_TIMERS);
 }
 
+void timers_replan_pit(struct partition *partition)
+{
+    find_next_edge(partition, partition->pc.pit_seen);
+    timers_plan_pit(partition);
+}
+
 void timers_catch_up_pit(struct partition *partition, uint64_t now)
 {
     struct pc *pc = &partition->pc;
@@ -65,8 +71,7 @@ void timers_write_pit(struct partition *partition, uint16_t port, uint8_t value)
     timers_catch_up_pit(partition, now);
     pc->pit_seen = pit_time(partition, now);
     pit_write(&pc->pit, port, value, pc->pit_seen);
-    find_next_edge(partition, pc->pit_seen);
-    timers_plan_pit(partition);
+    timers_replan_pit(partition);
 }
 
 static uint64_t poll_pit(struct partition *partition, uint64_t now)

@@ -14,6 +14,7 @@ void timers_catch_up_pit(struct partition *partition, uint64_t now);
 
 /* After the mask of IRQ 0 may have changed. */
 void timers_plan_pit(struct partition *partition);
+void timers_replan_pit(struct partition *partition); /* after it or the clock has been set */
 
 uint8_t timers_read_pit(struct partition *partition, uint16_t port);
 void timers_write_pit(struct partition *partition, uint16_t port, uint8_t value);

@@ -74,6 +74,13 @@ struct backend {
 
     /* For a reset: nothing is blocked, and nothing is on its way. */
     void (*forget_events)(struct vcpu *vcpu);
+
+    /*
+     * The system MSRs, the PDPTEs and what blocks events, after the core has done the rest of the
+     * image. The vCPU is selected, but not resident.
+     */
+    void (*save_image)(struct vcpu *vcpu, struct ephor_vcpu_image *image);
+    void (*load_image)(struct vcpu *vcpu, const struct ephor_vcpu_image *image);
 };
 
 extern const struct backend vmx_backend;

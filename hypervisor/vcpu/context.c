@@ -6,21 +6,28 @@
 #include "hypervisor/memory/pages.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid.h"
+#include "lib/string.h"
 
 #define MSR_XSS 0xda0
 
 #define FCW_RESET   0x037f
 #define MXCSR_RESET 0x1f80
 
-/* The start of both kinds of area. An XSAVE header of zeros resets every other component. */
-struct legacy_area {
-    uint16_t fcw;
-    uint8_t other[22];
-    uint32_t mxcsr;
-};
+/* What a CPU that reports no mask allows. */
+#define MXCSR_DEFAULT_MASK 0xffbfU
+
+static uint32_t mxcsr_mask;
 
 void context_start_cpu(void)
 {
+    struct ALIGNED(16) {
+        uint8_t bytes[offsetof(struct ephor_xsave, xstate_bv)];
+    } area;
+
+    __asm__ volatile("fxsave64 %0" : "=m"(area));
+    memcpy(&mxcsr_mask, &area.bytes[offsetof(struct ephor_xsave, mxcsr_mask)], sizeof(mxcsr_mask));
+    if (!mxcsr_mask)
+        mxcsr_mask = MXCSR_DEFAULT_MASK;
     if (cpuid(1, 0).ecx & CPUID_1_ECX_XSAVE)
         write_cr4(read_cr4() | CR4_OSXSAVE);
     /* AMD-V cannot stop a guest from using XSAVES, so it must have nothing more to save. */
@@ -39,7 +46,8 @@ uint64_t context_size(void)
 
 bool context_create(struct context *context)
 {
-    struct legacy_area *area = pages_alloc(context_size());
+    /* An XSAVE header of zeros resets every other component. */
+    struct ephor_xsave *area = pages_alloc(context_size());
 
     if (!area)
         return false;
@@ -117,13 +125,41 @@ void context_switch(struct cpu *cpu, struct vcpu *vcpu)
         restore(vcpu);
 }
 
-bool context_set_xcr0(uint64_t xcr0)
+static bool is_legal_xcr0(uint64_t xcr0)
 {
     uint64_t avx512 = xcr0 & XCR0_AVX512;
 
-    if ((xcr0 & ~cpuid_offer.xcr0) || !(xcr0 & XCR0_X87) ||
-        ((xcr0 & XCR0_AVX) && !(xcr0 & XCR0_SSE)) ||
-        (avx512 && (avx512 != XCR0_AVX512 || !(xcr0 & XCR0_AVX))))
+    return !(xcr0 & ~cpuid_offer.xcr0) && (xcr0 & XCR0_X87) &&
+           (!(xcr0 & XCR0_AVX) || (xcr0 & XCR0_SSE)) &&
+           (!avx512 || (avx512 == XCR0_AVX512 && (xcr0 & XCR0_AVX)));
+}
+
+bool context_image_is_sound(const struct ephor_vcpu_image *image)
+{
+    return (image->xcr0 == XCR0_X87 || is_legal_xcr0(image->xcr0)) &&
+           !(image->xsave.mxcsr & ~mxcsr_mask) &&
+           !(image->xsave.xstate_bv & ~(cpuid_offer.xcr0 | XCR0_X87 | XCR0_SSE));
+}
+
+void context_save_image(const struct context *context, struct ephor_vcpu_image *image)
+{
+    image->xsave = *context->fpu;
+    image->xsave.xstate_bv |= XCR0_X87 | XCR0_SSE;
+    image->xcr0 = context->xcr0;
+    memcpy(image->breakpoints, context->breakpoints, sizeof(image->breakpoints));
+}
+
+void context_load_image(struct context *context, const struct ephor_vcpu_image *image)
+{
+    *context->fpu = image->xsave;
+    memset(context->fpu->header, 0, sizeof(context->fpu->header));
+    context->xcr0 = image->xcr0;
+    memcpy(context->breakpoints, image->breakpoints, sizeof(image->breakpoints));
+}
+
+bool context_set_xcr0(uint64_t xcr0)
+{
+    if (!is_legal_xcr0(xcr0))
         return false;
     xsetbv(xcr0);
     return true;

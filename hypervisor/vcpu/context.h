@@ -4,13 +4,14 @@
  */
 #pragma once
 
+#include "ephor/state.h"
 #include "lib/base.h"
 
 struct cpu;
 struct vcpu;
 
 struct context {
-    void *fpu; /* an XSAVE or FXSAVE area */
+    struct ephor_xsave *fpu; /* FXSAVE uses only its start */
     uint64_t xcr0;
     uint64_t tsc_aux;
     uint64_t breakpoints[4];
@@ -24,6 +25,13 @@ uint64_t context_size(void);
 
 /* Makes a guest's vCPU the resident one of its CPU, which is the calling one. NULL: none. */
 void context_switch(struct cpu *cpu, struct vcpu *vcpu);
+
+/* Whether the CPU can load these registers of an image without a fault. */
+bool context_image_is_sound(const struct ephor_vcpu_image *image);
+
+/* For a vCPU that is not resident. */
+void context_save_image(const struct context *context, struct ephor_vcpu_image *image);
+void context_load_image(struct context *context, const struct ephor_vcpu_image *image);
 
 /* These act on the resident vCPU. */
 MUST_CHECK bool context_set_xcr0(uint64_t xcr0);

@@ -15,7 +15,6 @@
 #define CR4_PAGING (CR4_PSE | CR4_PAE | CR4_PGE | CR4_PCIDE | CR4_SMEP | CR4_SMAP)
 
 #define CR3_PCID       0xfffULL
-#define CR3_PDPT       0xffffffe0ULL
 #define PDPTE_RESERVED 0x1e6ULL
 
 bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer)

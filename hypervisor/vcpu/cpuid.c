@@ -36,7 +36,7 @@ static unsigned core_bits(const struct vcpu *vcpu)
 
 static struct cpuid features(struct vcpu *vcpu)
 {
-    struct cpuid answer = cpuid_table.basic[LEAF_FEATURES];
+    struct cpuid answer = vcpu->partition->cpuid.basic[LEAF_FEATURES];
 
     answer.ebx |= vcpu->index << 24 | 1U << core_bits(vcpu) << 16;
     if (vcpu->partition->vcpu_count > 1)
@@ -56,7 +56,7 @@ static struct cpuid cache(const struct vcpu *vcpu, uint32_t subleaf)
     struct cpuid answer = {0};
 
     if (subleaf < CACHE_SUBLEAVES)
-        answer = cpuid_table.caches[subleaf];
+        answer = vcpu->partition->cpuid.caches[subleaf];
     if (answer.eax & CACHE_TYPE)
         answer.eax |= highest_id << 26;
     if ((answer.eax & CACHE_LEVEL) == CACHE_LEVEL_3)
@@ -74,13 +74,13 @@ static struct cpuid topology(const struct vcpu *vcpu, uint32_t subleaf)
     return (struct cpuid){0, 0, subleaf & 0xff, vcpu->index};
 }
 
-static struct cpuid xsave(uint32_t subleaf)
+static struct cpuid xsave(const struct vcpu *vcpu, uint32_t subleaf)
 {
     struct cpuid answer;
 
-    if (!cpuid_offer.xcr0 || subleaf >= XSAVE_SUBLEAVES)
+    if (!cpuid_offer.xcr0 || !vcpu->partition->cpuid.xsave[0].eax || subleaf >= XSAVE_SUBLEAVES)
         return (struct cpuid){0};
-    answer = cpuid_table.xsave[subleaf];
+    answer = vcpu->partition->cpuid.xsave[subleaf];
     if (subleaf == 0 || (subleaf == 1 && (answer.eax & XSAVEC)))
         answer.ebx = cpuid_xsave_size(xgetbv(), subleaf == 1);
     return answer;
@@ -88,7 +88,7 @@ static struct cpuid xsave(uint32_t subleaf)
 
 static struct cpuid extended(const struct vcpu *vcpu, uint32_t number)
 {
-    struct cpuid answer = cpuid_table.extended[number];
+    struct cpuid answer = vcpu->partition->cpuid.extended[number];
 
     if (number == XLEAF_SIZES)
         answer.ecx = core_bits(vcpu) << 12 | (vcpu->partition->vcpu_count - 1);
@@ -128,11 +128,11 @@ static NOINLINE struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t 
     case LEAF_CACHES:
         return cache(vcpu, subleaf);
     case LEAF_MORE_FEATURES:
-        return subleaf == 0 ? cpuid_table.basic[leaf] : (struct cpuid){0};
+        return subleaf == 0 ? vcpu->partition->cpuid.basic[leaf] : (struct cpuid){0};
     case LEAF_TOPOLOGY:
         return topology(vcpu, subleaf);
     case LEAF_XSAVE:
-        return xsave(subleaf);
+        return xsave(vcpu, subleaf);
     default:
         break;
     }
@@ -144,6 +144,6 @@ static NOINLINE struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t 
 struct cpuid cpuid_answer(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
 {
     if (leaf < BASIC_LEAVES && !(COMPUTED_LEAVES & BIT(leaf)))
-        return cpuid_table.basic[leaf];
+        return vcpu->partition->cpuid.basic[leaf];
     return compute(vcpu, leaf, subleaf);
 }

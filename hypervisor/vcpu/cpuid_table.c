@@ -1,4 +1,4 @@
-/* Builds the part of CPUID that is the same for every guest. */
+/* Builds the CPUID table that the machine offers its guests. */
 #include "hypervisor/vcpu/cpuid_table.h"
 
 #include "hypervisor/cpu/features.h"

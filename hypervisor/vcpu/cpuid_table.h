@@ -1,4 +1,4 @@
-/* The part of CPUID that is the same for every guest; between cpuid_table.c and cpuid.c. */
+/* The part of CPUID that is the same for all of a partition's vCPUs. */
 #pragma once
 
 #include "hypervisor/vcpu/cpuid.h"
@@ -31,6 +31,7 @@ struct cpuid_table {
     struct cpuid xsave[XSAVE_SUBLEAVES];
 };
 
+/* All that the machine offers. Each partition has a copy, which the loader may change. */
 extern struct cpuid_table cpuid_table;
 
 /* The size of an XSAVE area for these components, in the standard or the compacted layout. */

@@ -171,7 +171,7 @@ bool msr_write(struct vcpu *vcpu, uint32_t msr, uint64_t value)
     case EPHOR_MSR_HYPERCALL_PAGE:
         return hypercall_write_page(vcpu, value);
     case MSR_TSC:
-        adjust_tsc(vcpu, value - (rdtsc() - vcpu->partition->start_tsc));
+        adjust_tsc(vcpu, value - (rdtsc() + vcpu->partition->tsc_offset));
         return true;
     case MSR_TSC_ADJUST:
         adjust_tsc(vcpu, value);

@@ -61,12 +61,13 @@ static void choose_scale(struct system_time *record)
     record->multiplier = (uint32_t)multiply_divide(nanoseconds, BIT(32), ticks);
 }
 
-/* The clock is a fixed function of the TSC, from the partition's start, so it needs no upkeep. */
+/* The clock is a fixed function of the TSC, from when it was last set, so it needs no upkeep. */
 void pvclock_update(struct vcpu *vcpu, bool was_paused)
 {
     uint64_t msr = vcpu->msrs.pvclock.system_time;
     struct system_time record = {
-        .tsc = vcpu->tsc_adjust,
+        .tsc = vcpu->partition->epoch.tsc + vcpu->tsc_adjust,
+        .nanoseconds = vcpu->partition->epoch.nanoseconds,
         .flags = (uint8_t)(FLAG_TSC_STABLE | (was_paused ? FLAG_GUEST_STOPPED : 0)),
     };
 

@@ -37,8 +37,10 @@ static void take_signals(struct vcpu *vcpu, uint32_t work)
         vcpu_startup_signal(vcpu, atomic_get(&vcpu->posted.startup_vector));
     if (work & WORK_NMI)
         vcpu->nmis = (uint8_t)min_u64((uint64_t)vcpu->nmis + atomic_swap(&vcpu->posted.nmis, 0), 2);
-    if (work & WORK_RESUMED)
+    if (work & WORK_RESUMED) {
+        backend.set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
         pvclock_update(vcpu, true);
+    }
     if (work & WORK_FLUSH)
         flush_nested(vcpu);
     if (work & WORK_POLL)
@@ -68,10 +70,22 @@ static void do_work(struct vcpu *vcpu, uint64_t now)
         vcpu->activity = ACTIVITY_RUNNING;
         vcpu->deadline = NEVER;
     }
-    if ((work & (WORK_TIMERS | WORK_INIT)) || now >= vcpu->deadline)
+    if ((work & (WORK_TIMERS | WORK_INIT | WORK_RESUMED)) || now >= vcpu->deadline)
         timers_poll(vcpu, now);
     if (work & WORK_SERVICE)
         serve_devices(vcpu);
+}
+
+/* What has been sent to the vCPU becomes part of its state first. Its timers stand still. */
+static COLD void transfer_image(struct vcpu *vcpu)
+{
+    uint32_t work = vcpu->work;
+
+    vcpu->work = (work & ~(WORK_IMAGE | WORK_SIGNALS | WORK_UPCALL)) | WORK_TIMERS;
+    vcpu->upcall |= !!(work & WORK_UPCALL);
+    irq_take_posted(vcpu);
+    take_signals(vcpu, work);
+    image_transfer(vcpu);
 }
 
 /* Whether pending work ends the turn, and how. */
@@ -80,8 +94,10 @@ static bool must_stop(struct vcpu *vcpu, enum run_end *end)
     enum ephor_partition_state state = partition_state(vcpu->partition);
     uint32_t work = vcpu->work;
 
-    if (likely(state == EPHOR_STATE_RUNNING && !(work & (WORK_POLICY | WORK_YIELD))))
+    if (likely(state == EPHOR_STATE_RUNNING && !(work & (WORK_POLICY | WORK_YIELD | WORK_IMAGE))))
         return false;
+    if (work & WORK_IMAGE)
+        transfer_image(vcpu);
     vcpu->work &= ~(WORK_POLICY | WORK_YIELD);
     if (state == EPHOR_STATE_DYING)
         *end = RUN_GONE;

@@ -49,16 +49,20 @@ uint64_t vcpu_overhead(void)
 }
 
 /* The entry checks the rest, and its failure ends only the partition. */
-bool vcpu_state_is_sound(const struct ephor_vcpu_state *state)
+bool vcpu_registers_are_sound(const struct ephor_vcpu_state *state)
 {
     for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++) {
         if (!is_canonical(state->segments[id].base))
             return false;
     }
-    /* PAE paging outside long mode would need its PDPTEs. */
+    return control_registers_are_sound(state->cr0, state->cr4, state->efer);
+}
+
+bool vcpu_state_is_sound(const struct ephor_vcpu_state *state)
+{
     if ((state->cr0 & CR0_PG) && (state->cr4 & CR4_PAE) && !(state->efer & EFER_LMA))
         return false;
-    return control_registers_are_sound(state->cr0, state->cr4, state->efer);
+    return vcpu_registers_are_sound(state);
 }
 
 void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)

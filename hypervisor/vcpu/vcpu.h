@@ -27,6 +27,7 @@ enum vcpu_work {
     WORK_UPCALL = 1 << 12,
     WORK_POLL = 1 << 13,    /* let real interrupts in */
     WORK_SERVICE = 1 << 14, /* the loader has work to do for its devices */
+    WORK_IMAGE = 1 << 15,   /* its partition's transfer is for it */
 };
 
 enum vcpu_activity {
@@ -87,6 +88,9 @@ void vcpu_destroy(struct vcpu *vcpu);
 uint64_t vcpu_overhead(void);
 
 /* Whether the CPU would accept these registers, as far as is needed to load them safely. */
+bool vcpu_registers_are_sound(const struct ephor_vcpu_state *state);
+
+/* The same for a start, which has no PDPTEs to go with them. */
 bool vcpu_state_is_sound(const struct ephor_vcpu_state *state);
 
 /* For a vCPU that is selected on this CPU. */

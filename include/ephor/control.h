@@ -23,6 +23,7 @@
 #define EPHOR_MAX_SHARE       0x200000
 #define EPHOR_MAX_BALLOON     0x40000
 #define EPHOR_MAX_DMA         0x20000
+#define EPHOR_SCAN_PAGES      16
 #define EPHOR_LOADER_ID       0
 #define EPHOR_LOADER_STALL_MS 5000
 
@@ -111,6 +112,32 @@ enum ephor_control_call {
      * guest may use them once MEMORY_SETTLE has succeeded.
      */
     EPHOR_CALL_MEMORY_RESTORE,
+    /* As PARTITION_START, but the partition is paused before its first instruction. */
+    EPHOR_CALL_PARTITION_PREPARE,
+    /*
+     * (id, vCPU index, ephor_vcpu_image *), for a paused or crashed partition. E_AGAIN until the
+     * vCPU has stopped, and has done it on its own CPU. Until all have been read once, one may
+     * still send another an interrupt. A VCPU_SET that refuses a listed MSR has set the rest.
+     */
+    EPHOR_CALL_VCPU_GET,
+    EPHOR_CALL_VCPU_SET,
+    /* (id, ephor_pc_image *). The second is for a new partition, and may fail half done. */
+    EPHOR_CALL_PC_GET,
+    EPHOR_CALL_PC_SET,
+    /*
+     * (id, ephor_clock *). The second is for a paused partition, whose clocks run on from the
+     * given values. Resume it at once, and it has not seen the pause.
+     */
+    EPHOR_CALL_CLOCK_GET,
+    EPHOR_CALL_CLOCK_SET,
+    /* (id, ephor_cpuid *). A new partition has all that the machine offers, and can be set. */
+    EPHOR_CALL_CPUID_GET,
+    EPHOR_CALL_CPUID_SET,
+    /*
+     * (id, guest-physical address of a page). Returns a bit for each of EPHOR_SCAN_PAGES pages
+     * from there that is the partition's own RAM, and not all zeros.
+     */
+    EPHOR_CALL_MEMORY_SCAN,
 
     /* (buffer, size). Queues bytes for the real UART and returns how many fitted. */
     EPHOR_CALL_CONSOLE_WRITE = 0x1100,

@@ -21,6 +21,7 @@
 
 uint64_t clock_hz = NS_PER_SECOND;
 uint64_t clock_per_ms = NS_PER_SECOND / 1000;
+struct cpuid_table cpuid_table;
 struct cpuid_offer cpuid_offer = {.address_bits = ADDRESS_BITS};
 struct mitigations mitigations;
 
@@ -68,7 +69,7 @@ void fake_start(bool defended)
     loader = partition_find(EPHOR_LOADER_ID);
     loader->schedule.cpus = (struct ephor_cpuset){{BIT(0)}};
     REQUIRE(guest_memory_add(&loader->memory, 0, FAKE_LOADER_RAM) == FAKE_LOADER_RAM);
-    REQUIRE(partition_start(loader, &state, 0) == 0);
+    REQUIRE(partition_start(loader, &state, 0, false) == 0);
     REQUIRE(FAKE_CALL(fake_loader(), EPHOR_CALL_SET_MITIGATIONS, defended) == 0);
     /* The last CPU is left without a service vCPU. */
     for (unsigned cpu = 0; cpu < FAKE_CPUS - 1; cpu++)
@@ -189,6 +190,7 @@ size_t log_shown(void) { return 0; }
 uint32_t cpuid_signature(void) { return 0; }
 void clock_set_timer(struct cpu *cpu, uint64_t deadline) {}
 void context_clear_breakpoints(void) {}
+void image_transfer(struct vcpu *vcpu) { vcpu->partition->transfer.busy = false; }
 void log_line(const char *pattern, ...) {}
 void log_reclaim(void) {}
 void mitigations_between_partitions(void) {}

@@ -20,6 +20,7 @@ core_on_fakes = []
 foreach part : [
   'devices/ioapic', 'devices/lapic', 'devices/lapic_timer', 'devices/pic', 'devices/pit',
   'hypercall/device_calls', 'memory/balloon',
+  'devices/lapic_image', 'hypercall/state_calls', 'pc/image',
   'devices/uart', 'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
   'hypercall/partition_calls', 'memory/guest', 'memory/pagetable', 'paravirt/channel',
   'paravirt/console_ring', 'paravirt/grant', 'paravirt/link', 'partition/loader',

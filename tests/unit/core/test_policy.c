@@ -33,7 +33,7 @@ static void create(void)
     int64_t id = partition_create(VCPUS, true);
 
     assert_in_range(id, 1, IDS - 1);
-    assert_int_equal(partition_start(partition_find(id), &state, 0), 0);
+    assert_int_equal(partition_start(partition_find(id), &state, 0, false), 0);
     wishes[id] = (struct wish){ALL_CPUS, false};
 }
 

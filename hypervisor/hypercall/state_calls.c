@@ -1,0 +1,148 @@
+/* The control hypercalls that read and write a partition's state (ephor/state.h). */
+#include "ephor/hypercall.h"
+#include "hypervisor/hypercall/hypercall.h"
+#include "hypervisor/paravirt/channel.h"
+#include "hypervisor/paravirt/link.h"
+#include "hypervisor/pc/image.h"
+#include "hypervisor/pc/timers.h"
+
+_Static_assert(sizeof(struct cpuid_table) == sizeof(struct ephor_cpuid), "they are the same");
+
+static bool is_in(const struct call *call, uint64_t states)
+{
+    return states & BIT(partition_state(call->target));
+}
+
+#define STOPPED (BIT(EPHOR_STATE_PAUSED) | BIT(EPHOR_STATE_CRASHED))
+
+static int64_t transfer_vcpu(const struct call *call, bool load)
+{
+    struct image_transfer *transfer = &call->target->transfer;
+    uint64_t index = call->arguments[1];
+    uint64_t gpa = call->arguments[2];
+    uint64_t request = 1 + 2 * index + load;
+
+    if (index >= call->target->vcpu_count)
+        return EPHOR_E_INVALID;
+    if (!is_in(call, STOPPED))
+        return EPHOR_E_STATE;
+    if (atomic_get(&transfer->busy))
+        return EPHOR_E_AGAIN;
+    if (atomic_swap(&transfer->request, 0) == request)
+        return load ? transfer->result
+                    : call_return(call, gpa, &transfer->image, sizeof(transfer->image));
+    if (!call_read(call, gpa, &transfer->image, sizeof(transfer->image)))
+        return EPHOR_E_INVALID;
+    transfer->request = request;
+    transfer->load = load;
+    atomic_set(&transfer->busy, true);
+    vcpu_request(call->target->vcpus[index], WORK_IMAGE);
+    return EPHOR_E_AGAIN;
+}
+
+int64_t call_vcpu_get(const struct call *call)
+{
+    return transfer_vcpu(call, false);
+}
+
+int64_t call_vcpu_set(const struct call *call)
+{
+    return transfer_vcpu(call, true);
+}
+
+int64_t call_pc_get(const struct call *call)
+{
+    struct partition *partition = call->target;
+    struct ephor_pc_image image = {0};
+
+    spin_lock(&partition->pc.lock);
+    pc_image_move(&partition->pc, &image, false);
+    channel_save(partition, &image.paravirt);
+    spin_unlock(&partition->pc.lock);
+    return call_return(call, call->arguments[1], &image, sizeof(image));
+}
+
+int64_t call_pc_set(const struct call *call)
+{
+    struct partition *partition = call->target;
+    struct ephor_pc_image image;
+    int64_t result;
+
+    if (!call_read(call, call->arguments[1], &image, sizeof(image)))
+        return EPHOR_E_INVALID;
+    if (!is_in(call, BIT(EPHOR_STATE_NEW)))
+        return EPHOR_E_STATE;
+    pc_image_move(&partition->pc, &image, true);
+    spin_lock(&links_lock);
+    result = channel_load(partition, &image.paravirt);
+    spin_unlock(&links_lock);
+    return result;
+}
+
+int64_t call_clock_get(const struct call *call)
+{
+    const struct partition *partition = call->target;
+    uint64_t now = rdtsc();
+    struct ephor_clock clock = {
+        .nanoseconds = partition_nanoseconds(partition, now),
+        .tsc = now + partition->tsc_offset,
+    };
+
+    clock.wall_clock = partition->start_wall_clock + clock.nanoseconds;
+    return call_return(call, call->arguments[1], &clock, sizeof(clock));
+}
+
+int64_t call_clock_set(const struct call *call)
+{
+    struct partition *partition = call->target;
+    struct ephor_clock clock;
+
+    if (!call_read(call, call->arguments[1], &clock, sizeof(clock)) ||
+        clock.nanoseconds > EPHOR_MAX_UPTIME)
+        return EPHOR_E_INVALID;
+    if (!is_in(call, BIT(EPHOR_STATE_PAUSED)))
+        return EPHOR_E_STATE;
+    spin_lock(&partition->pc.lock);
+    partition_set_clock(partition, rdtsc(), &clock);
+    timers_replan_pit(partition);
+    spin_unlock(&partition->pc.lock);
+    return 0;
+}
+
+int64_t call_cpuid_get(const struct call *call)
+{
+    return call_return(call, call->arguments[1], &call->target->cpuid, sizeof(struct ephor_cpuid));
+}
+
+/* It is only what the guest is told: what a guest may do follows from the machine's own table. */
+int64_t call_cpuid_set(const struct call *call)
+{
+    if (!is_in(call, BIT(EPHOR_STATE_NEW)))
+        return EPHOR_E_STATE;
+    if (!call_read(call, call->arguments[1], &call->target->cpuid, sizeof(struct ephor_cpuid)))
+        return EPHOR_E_INVALID;
+    return 0;
+}
+
+static bool is_blank(const uint64_t *page)
+{
+    for (size_t i = 0; page && i < PAGE_SIZE / sizeof(*page); i += 4) {
+        if (page[i] | page[i + 1] | page[i + 2] | page[i + 3])
+            return false;
+    }
+    return true;
+}
+
+int64_t call_memory_scan(const struct call *call)
+{
+    uint64_t gpa = call->arguments[1];
+    uint64_t used = 0;
+
+    if (!is_aligned(gpa, PAGE_SIZE))
+        return EPHOR_E_INVALID;
+    call_hold_memory(call);
+    for (unsigned i = 0; i < EPHOR_SCAN_PAGES; i++, gpa += PAGE_SIZE)
+        used |= is_blank(guest_memory_find_own(&call->target->memory, gpa)) ? 0 : BIT(i);
+    call_let_go_memory(call);
+    return (int64_t)used;
+}

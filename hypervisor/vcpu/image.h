@@ -1,0 +1,19 @@
+/* A vCPU's whole state, as an ephor_vcpu_image. Only its own CPU can reach all of that. */
+#pragma once
+
+#include "ephor/state.h"
+#include "lib/base.h"
+
+struct vcpu;
+
+/* How a partition's vCPUs and the loader's main vCPU hand an image over. */
+struct image_transfer {
+    uint64_t request; /* the loader's name for what it has asked for, or 0 */
+    bool busy;        /* atomic; while it is set, the rest belongs to the vCPU */
+    bool load;
+    int64_t result;
+    struct ephor_vcpu_image image;
+};
+
+/* Does what its partition's transfer asks of a vCPU that is selected and resident on this CPU. */
+void image_transfer(struct vcpu *vcpu);
