@@ -7,6 +7,7 @@
 #include "tools/emulator.h"
 #include "tools/files.h"
 #include "tools/report.h"
+#include "tools/workspace.h"
 
 #define BIOS_PATH     "/usr/share/bochs/BIOS-bochs-latest"
 #define VGA_BIOS_PATH "/usr/share/bochs/VGABIOS-lgpl-latest"
@@ -61,19 +62,51 @@ static void add_firmware(struct words *command, bool uefi)
     }
 }
 
-static void add_medium(struct words *command, bool is_disk, int medium)
+/* Bochs has no read-only disks, but can divert the writes to a journal, which it unlinks at once.
+ */
+static const char *disk_settings(const struct drive *drive)
 {
-    const char *path = process_share(medium);
+    const char *settings = pool_format("type=disk, path=%s", process_share(drive->descriptor));
+    int folder;
 
+    if (drive->access == DRIVE_WRITE)
+        return pool_format("%s, mode=flat", settings);
+    folder = open(workspace_parent(), O_PATH | O_CLOEXEC);
+    if (folder < 0)
+        report_errno("open", workspace_parent());
+    return pool_format("%s, mode=volatile, journal=%s/ephor-journal", settings,
+                       process_share(folder));
+}
+
+static void add_medium(struct words *command, bool is_disk, const struct drive *medium)
+{
     if (is_disk)
-        WORDS_ADD(command, pool_format("ata0-master: type=disk, path=%s, mode=flat", path),
-                  "boot: disk");
+        WORDS_ADD(command, pool_format("ata0-master: %s", disk_settings(medium)), "boot: disk");
     else
-        WORDS_ADD(command, pool_format("ata0-master: type=cdrom, path=%s, status=inserted", path),
+        WORDS_ADD(command,
+                  pool_format("ata0-master: type=cdrom, path=%s, status=inserted",
+                              process_share(medium->descriptor)),
                   "boot: cdrom");
 }
 
-void bochs_prepare(struct emulator *emulator, const struct options *options, int medium)
+static void add_drives(struct words *command, const struct options *options,
+                       const struct drives *drives)
+{
+    static const char *const places[] = {"ata1-master", "ata0-slave", "ata1-slave"};
+
+    if (drives->disk_count > ARRAY_SIZE(places))
+        report_fatal("Bochs has room for %zu disk files, not %u: put them into an image with "
+                     "`ephor image`, and run that",
+                     ARRAY_SIZE(places), drives->disk_count);
+    add_medium(command, options->from_disk, &drives->medium);
+    for (unsigned i = 0; i < drives->disk_count; i++)
+        words_add(command, pool_format("%s: %s, model=%s, sect_size=%u", places[i],
+                                       disk_settings(&drives->disks[i]), drives->disks[i].tag,
+                                       options->sector_size));
+}
+
+void bochs_prepare(struct emulator *emulator, const struct options *options,
+                   const struct drives *drives)
 {
     struct words *command = &emulator->process.command;
     uint64_t megabytes = align_up(options->memory, MIB) / MIB;
@@ -91,7 +124,7 @@ void bochs_prepare(struct emulator *emulator, const struct options *options, int
                                    min_u64(megabytes, MAX_HOST_MEGABYTES)));
     add_cpus(command, options);
     add_firmware(command, options->uefi);
-    add_medium(command, options->from_disk, medium);
+    add_drives(command, options, drives);
     emulator->console = add_uart(command, "com1");
     emulator->verdict = add_uart(command, "com4");
     words_add_all(command, options->emulator_options.items);

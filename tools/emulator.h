@@ -1,5 +1,5 @@
 /*
- * The virtual machines that `ephor run` can start. Each gets its medium and its serial lines as
+ * The virtual machines that `ephor run` can start. Each gets its drives and its serial lines as
  * inherited descriptors, so no name needs quoting and nothing stays on disk while it runs.
  */
 #pragma once
@@ -17,6 +17,24 @@ struct serial_line {
     int far;  /* the emulator's; it stays open here, to tell whether it has read everything */
 };
 
+enum drive_access {
+    DRIVE_READ,
+    DRIVE_WRITE,
+    DRIVE_SCRATCH, /* the machine can write, but the file stays as it is */
+};
+
+struct drive {
+    int descriptor;
+    enum drive_access access;
+    const char *tag; /* by which the loader knows a disk */
+};
+
+struct drives {
+    struct drive medium;
+    struct drive *disks;
+    unsigned disk_count;
+};
+
 struct emulator {
     struct process process;
     struct serial_line console;
@@ -25,5 +43,7 @@ struct emulator {
 };
 
 /* Both fill in `emulator`, ready for process_start(). `options` leaves no size to a default. */
-void qemu_prepare(struct emulator *emulator, const struct options *options, int medium);
-void bochs_prepare(struct emulator *emulator, const struct options *options, int medium);
+void qemu_prepare(struct emulator *emulator, const struct options *options,
+                  const struct drives *drives);
+void bochs_prepare(struct emulator *emulator, const struct options *options,
+                   const struct drives *drives);

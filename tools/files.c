@@ -14,6 +14,8 @@
 #include "tools/pool.h"
 #include "tools/report.h"
 
+static const char *draft_name; /* of the one that is being written */
+
 struct blob blob_of_text(const char *text)
 {
     return (struct blob){text, strlen(text)};
@@ -24,33 +26,49 @@ bool blob_equals(struct blob a, struct blob b)
     return a.size == b.size && memcmp(a.data, b.data, a.size) == 0;
 }
 
-static const char *map_descriptor(int descriptor, struct blob *contents)
+static const char *measure(int descriptor, uint64_t *size)
 {
     struct stat status;
-    const void *data = "";
 
     if (fstat(descriptor, &status) != 0)
         return strerror(errno);
     if (!S_ISREG(status.st_mode))
         return S_ISDIR(status.st_mode) ? strerror(EISDIR) : "Not a regular file";
-    if (status.st_size > 0)
-        data = mmap(NULL, status.st_size, PROT_READ, MAP_PRIVATE, descriptor, 0);
-    if (data == MAP_FAILED)
-        return strerror(errno);
-    *contents = (struct blob){data, status.st_size};
+    *size = status.st_size;
     return NULL;
+}
+
+const char *file_try_open(const char *path, int *descriptor, uint64_t *size)
+{
+    const char *problem;
+
+    /* Opening a named pipe would otherwise wait for a writer. */
+    *descriptor = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    *size = 0;
+    if (*descriptor < 0)
+        return strerror(errno);
+    problem = measure(*descriptor, size);
+    if (problem)
+        close(*descriptor);
+    return problem;
 }
 
 const char *file_try_read(const char *path, struct blob *contents)
 {
-    /* Opening a named pipe would otherwise wait for a writer. */
-    int descriptor = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
-    const char *problem;
+    int descriptor;
+    uint64_t size;
+    const char *problem = file_try_open(path, &descriptor, &size);
+    const void *data = "";
 
     *contents = blob_of_text("");
-    if (descriptor < 0)
-        return strerror(errno);
-    problem = map_descriptor(descriptor, contents);
+    if (problem)
+        return problem;
+    if (size > 0)
+        data = mmap(NULL, size, PROT_READ, MAP_PRIVATE, descriptor, 0);
+    if (data == MAP_FAILED)
+        problem = strerror(errno);
+    else
+        *contents = (struct blob){data, size};
     close(descriptor);
     return problem;
 }
@@ -77,25 +95,57 @@ static bool write_all(int descriptor, struct blob contents)
     return true;
 }
 
+static void remove_draft(void)
+{
+    if (draft_name)
+        unlink(draft_name);
+}
+
+struct draft draft_begin(const char *path)
+{
+    static bool has_handler;
+    char resolved[PATH_MAX];
+    struct draft draft = {path, pool_format("%s", realpath(path, resolved) ? resolved : path), -1};
+    const char *name = file_beside(draft.target, pool_format(".ephor-%d.new", getpid()));
+    struct stat status;
+
+    if (stat(draft.target, &status) == 0 && !S_ISREG(status.st_mode))
+        report_fatal("cannot write %s: it exists and is not a regular file", path);
+    draft.descriptor = open(name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
+    if (draft.descriptor < 0)
+        report_errno("write", path);
+    draft_name = name;
+    if (!has_handler)
+        atexit(remove_draft);
+    has_handler = true;
+    return draft;
+}
+
+void draft_write(const struct draft *draft, struct blob contents)
+{
+    if (!write_all(draft->descriptor, contents))
+        report_errno("write", draft->path);
+}
+
+void draft_resize(const struct draft *draft, uint64_t size)
+{
+    if (ftruncate(draft->descriptor, (off_t)size) != 0)
+        report_errno("write", draft->path);
+}
+
+void draft_commit(const struct draft *draft)
+{
+    if (close(draft->descriptor) != 0 || rename(draft_name, draft->target) != 0)
+        report_errno("write", draft->path);
+    draft_name = NULL;
+}
+
 void file_write(const char *path, struct blob contents)
 {
-    char resolved[PATH_MAX];
-    const char *target = realpath(path, resolved) ? resolved : path;
-    const char *draft = file_beside(target, pool_format(".ephor-%d.new", getpid()));
-    struct stat status;
-    int descriptor;
+    struct draft draft = draft_begin(path);
 
-    if (stat(target, &status) == 0 && !S_ISREG(status.st_mode))
-        report_fatal("cannot write %s: it exists and is not a regular file", path);
-    descriptor = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
-    if (descriptor < 0)
-        report_errno("write", path);
-    if (!write_all(descriptor, contents) || close(descriptor) != 0 || rename(draft, target) != 0) {
-        int cause = errno;
-
-        unlink(draft);
-        report_fatal("cannot write %s: %s", path, strerror(cause));
-    }
+    draft_write(&draft, contents);
+    draft_commit(&draft);
 }
 
 void file_make_parents(const char *path)
@@ -112,7 +162,7 @@ int file_anonymous(struct blob contents)
 {
     int descriptor = memfd_create("ephor", MFD_CLOEXEC);
 
-    if (descriptor < 0 || !write_all(descriptor, contents))
+    if (descriptor < 0 || !write_all(descriptor, contents) || lseek(descriptor, 0, SEEK_SET) != 0)
         report_errno("create", "a file in memory");
     return descriptor;
 }

@@ -6,13 +6,16 @@
 #include <string.h>
 
 #include "guest-loader/config/medium.h"
+#include "tools/disks.h"
+#include "tools/payload.h"
 #include "tools/process.h"
 #include "tools/report.h"
 #include "tools/workspace.h"
 
 #define FOLDER "/" MEDIUM_FOLDER
 
-const char grub_iso_script[] = "loopback esp /" GRUB_FAT_IMAGE "\n"
+const char grub_iso_script[] = "set medium=$root\n"
+                               "loopback esp /" GRUB_FAT_IMAGE "\n"
                                "set root=esp\n"
                                "source " FOLDER "/" GRUB_SCRIPT "\n";
 
@@ -38,6 +41,58 @@ static const struct {
         },
 };
 
+static const char *load_module(const char *file, const char *name)
+{
+    char module[MEDIUM_MODULE_NAME_SIZE];
+
+    medium_module_name(module, name);
+    return pool_format("module2 --nounzip %s %s", file, module);
+}
+
+static const char *load_file(const char *name)
+{
+    char file[MEDIUM_FILE_NAME_SIZE];
+
+    medium_file_name(file, name);
+    return load_module(pool_format(FOLDER "/%s", file), name);
+}
+
+static bool has_disk_partitions(const struct setup *setup, const struct options *options)
+{
+    return options->output && setup->disk_count > 0;
+}
+
+/* A BIOS numbers its CD drive well after the disks, and shows a USB stick as one of those. */
+static const char *load_disk_partitions(const struct setup *setup, enum medium_loading loading)
+{
+    static const char *const settings[] = {
+        [MEDIUM_LOAD_AUTO] = "auto",
+        [MEDIUM_LOAD_ALWAYS] = "yes",
+        [MEDIUM_LOAD_NEVER] = "no",
+    };
+    const char *script =
+        pool_format("# Whether to read the disks into memory: yes on a USB stick, for which Ephor "
+                    "has no driver.\n"
+                    "set load_disks=%s\n"
+                    "if [ -z \"$medium\" ]; then regexp --set medium '^([^,]*)' $root; fi\n"
+                    "if [ $load_disks = auto ]; then\n"
+                    "  if ! regexp '^hd1?[0-9]$' $medium; then set load_disks=yes; fi\n"
+                    "fi\n",
+                    settings[loading]);
+
+    for (unsigned i = 0; i < setup->disk_count; i++) {
+        const struct setup_disk *disk = &setup->disks[i];
+        const char *sectors = pool_format("($medium,gpt%u)0+%lu", payload_partition_number(i),
+                                          disk->size / DISKS_SECTOR_SIZE);
+
+        if (payload_can_load(disk))
+            script = pool_format("%sif [ $load_disks %s ]; then %s; fi\n", script,
+                                 disk->size <= MEDIUM_SMALL_DISK_SIZE ? "!= no" : "= yes",
+                                 load_module(sectors, disk->use->name));
+    }
+    return script;
+}
+
 static const char *load_ephor(const struct setup *setup, const struct options *options)
 {
     const char *script = pool_format(
@@ -49,14 +104,12 @@ static const char *load_ephor(const struct setup *setup, const struct options *o
         "module2 --nounzip " FOLDER "/" MEDIUM_CONFIG " " MEDIUM_CONFIG "\n",
         words_for_shell(&options->boot_options));
 
-    for (unsigned i = 0; i < setup->image_count; i++) {
-        char module[MEDIUM_MODULE_NAME_SIZE];
-        char file[MEDIUM_FILE_NAME_SIZE];
-
-        medium_file_name(file, setup->images[i].name);
-        medium_module_name(module, setup->images[i].name);
-        script = pool_format("%smodule2 --nounzip " FOLDER "/%s %s\n", script, file, module);
-    }
+    for (unsigned i = 0; i < setup->image_count; i++)
+        script = pool_format("%s%s\n", script, load_file(setup->images[i].name));
+    for (unsigned i = 0; options->folder && i < setup->disk_count; i++)
+        script = pool_format("%s%s\n", script, load_file(setup->disks[i].use->name));
+    if (has_disk_partitions(setup, options))
+        return pool_format("%s%s", script, load_disk_partitions(setup, payload_loading(options)));
     return script;
 }
 
@@ -108,7 +161,8 @@ const char *grub_script(const struct setup *setup, const struct options *options
     return pool_format("%sboot\n%s", load, options->command == COMMAND_RUN ? "halt\n" : "");
 }
 
-struct blob grub_make(enum grub_build build, const struct options *options)
+struct blob grub_make(enum grub_build build, const struct setup *setup,
+                      const struct options *options)
 {
     struct words command = {0};
 
@@ -121,6 +175,8 @@ struct blob grub_make(enum grub_build build, const struct options *options)
         WORDS_ADD(&command, "linux", "multiboot", "gzio");
     if (options->command == COMMAND_RUN)
         words_add(&command, "halt");
+    if (has_disk_partitions(setup, options))
+        WORDS_ADD(&command, "part_gpt", "regexp");
     words_add_all(&command, builds[build].modules);
     process_run("grub-common", &command);
     return file_read(workspace_path(builds[build].format));

@@ -26,4 +26,5 @@ extern const char grub_iso_script[];
 const char *grub_script(const struct setup *setup, const struct options *options);
 
 /* Builds a GRUB that runs the script, with all the modules that this takes. */
-struct blob grub_make(enum grub_build build, const struct options *options);
+struct blob grub_make(enum grub_build build, const struct setup *setup,
+                      const struct options *options);

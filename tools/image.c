@@ -1,8 +1,11 @@
 /* Assembles the boot medium. */
 #include "tools/image.h"
 
+#include <string.h>
+
 #include "guest-loader/config/medium.h"
 #include "tools/grub.h"
+#include "tools/payload.h"
 #include "tools/process.h"
 #include "tools/report.h"
 #include "tools/signals.h"
@@ -16,6 +19,11 @@
 #define FAT16_MAX_SIZE  (512 * MIB)
 #define FAT_SPARE_SIZE  (4 * MIB) /* for its tables, and for the user's edits */
 #define FAT_TABLE_SHARE 128
+
+#define ISO_BLOCK_SIZE         (2 * KIB)
+#define ISO_PRIMARY_DESCRIPTOR (16 * ISO_BLOCK_SIZE)
+#define ISO_PRIMARY_MAGIC      "\1CD001"
+#define ISO_VOLUME_SPACE_SIZE  80 /* its offset in the descriptor */
 
 struct tree {
     const char *folder;
@@ -44,24 +52,22 @@ static bool has_foreign_boot_program(const char *folder)
            !blob_equals(program, ours);
 }
 
-static void put_boot_program(struct tree *tree, const struct options *options)
+static void put_boot_program(struct tree *tree, const struct setup *setup,
+                             const struct options *options)
 {
     if (has_foreign_boot_program(tree->folder))
         report("kept the existing %s/" MEDIUM_EFI_PROGRAM "; add a boot entry for \\" MEDIUM_FOLDER
                "\\" EFI_PROGRAM,
                tree->folder);
     else if (options->uefi_through_grub || options->bare)
-        put_file(tree, MEDIUM_EFI_PROGRAM, grub_make(GRUB_UEFI, options));
+        put_file(tree, MEDIUM_EFI_PROGRAM, grub_make(GRUB_UEFI, setup, options));
     else
         put_file(tree, MEDIUM_EFI_PROGRAM, file_read_product("efi/" EFI_PROGRAM));
 }
 
 static void put_ephor(struct tree *tree, const struct setup *setup, const struct options *options)
 {
-    const char *line = "";
-
-    for (size_t i = 0; i < options->boot_options.count; i++)
-        line = pool_format("%s%s%s", line, i ? " " : "", options->boot_options.items[i]);
+    const char *line = words_joined(&options->boot_options);
 
     put_file(tree, MEDIUM_FOLDER "/" MEDIUM_HYPERVISOR,
              file_read_product("hypervisor/" MEDIUM_HYPERVISOR));
@@ -74,7 +80,7 @@ static void put_ephor(struct tree *tree, const struct setup *setup, const struct
 
 static void put_all(struct tree *tree, const struct setup *setup, const struct options *options)
 {
-    put_boot_program(tree, options);
+    put_boot_program(tree, setup, options);
     for (unsigned i = 0; i < setup->image_count; i++) {
         char name[MEDIUM_FILE_NAME_SIZE];
 
@@ -89,6 +95,7 @@ static void put_all(struct tree *tree, const struct setup *setup, const struct o
 void image_write_folder(const char *folder, const struct setup *setup,
                         const struct options *options)
 {
+    payload_write_folder(folder, setup);
     put_all(&(struct tree){.folder = folder}, setup, options);
 }
 
@@ -133,9 +140,33 @@ const char *image_make(const struct setup *setup, const struct options *options)
     struct tree iso = {.folder = workspace_path("iso")};
 
     put_all(&fat, setup, options);
-    put_file(&iso, "grub.img", grub_make(GRUB_BIOS, options));
+    put_file(&iso, "grub.img", grub_make(GRUB_BIOS, setup, options));
     put_file(&iso, MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_iso_script));
     make_fat(fat.size);
     make_iso("ephor.iso");
     return workspace_path("ephor.iso");
+}
+
+void image_write(const char *path, const struct setup *setup, const struct options *options)
+{
+    struct blob iso = file_read(image_make(setup, options));
+    struct draft image = draft_begin(path);
+
+    draft_write(&image, iso);
+    if (setup->disk_count > 0)
+        payload_append(&image, iso.size, setup);
+    draft_commit(&image);
+    payload_explain(setup, options);
+}
+
+struct blob image_without_disks(struct blob image)
+{
+    const char *descriptor = (const char *)image.data + ISO_PRIMARY_DESCRIPTOR;
+    uint32_t blocks;
+
+    if (image.size < ISO_PRIMARY_DESCRIPTOR + ISO_BLOCK_SIZE ||
+        memcmp(descriptor, ISO_PRIMARY_MAGIC, strlen(ISO_PRIMARY_MAGIC)) != 0)
+        return image;
+    memcpy(&blocks, descriptor + ISO_VOLUME_SPACE_SIZE, sizeof(blocks));
+    return (struct blob){image.data, min_u64(image.size, blocks * ISO_BLOCK_SIZE)};
 }

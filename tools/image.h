@@ -11,5 +11,11 @@
 void image_write_folder(const char *folder, const struct setup *setup,
                         const struct options *options);
 
-/* Returns the path of the image, in the workspace. */
+/* The whole image, with the disks. */
+void image_write(const char *path, const struct setup *setup, const struct options *options);
+
+/* The image without them. Returns its path, in the workspace. */
 const char *image_make(const struct setup *setup, const struct options *options);
+
+/* The part of an existing image that comes before its disks. */
+struct blob image_without_disks(struct blob image);

@@ -26,22 +26,20 @@ static void print_summary(const struct setup *setup)
            setup_memory_needed(setup) / MIB);
 }
 
-static void refuse_to_overwrite(const char *output, const char *input)
-{
-    if (file_is_same(output, input))
-        report_fatal("cannot write %s: the image is made from that file", output);
-}
-
 static void write_image(const struct setup *setup, const struct options *options)
 {
+    bool is_input;
+
     if (options->folder) {
         image_write_folder(options->folder, setup, options);
         return;
     }
-    refuse_to_overwrite(options->output, setup->path);
-    for (unsigned i = 0; i < setup->image_count; i++)
-        refuse_to_overwrite(options->output, setup->images[i].path);
-    file_write(options->output, file_read(image_make(setup, options)));
+    is_input = setup_reads_file(setup, options->output);
+    for (unsigned i = 0; i < setup->disk_count; i++)
+        is_input |= file_is_same(options->output, setup->disks[i].path);
+    if (is_input)
+        report_fatal("cannot write %s: the image is made from that file", options->output);
+    image_write(options->output, setup, options);
 }
 
 int main(int count, char **arguments)

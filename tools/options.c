@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "guest-loader/config/values.h"
+#include "tools/disks.h"
 #include "tools/help.h"
 #include "tools/report.h"
 
@@ -38,6 +39,9 @@ enum flag {
     FLAG_MEMORY,
     FLAG_FIRMWARE,
     FLAG_MEDIUM,
+    FLAG_KEEP_WRITES,
+    FLAG_DISK_BUS,
+    FLAG_SECTOR_SIZE,
     FLAG_EMULATOR_OPTION,
     FLAG_TIMEOUT,
     FLAG_DRY_RUN,
@@ -68,6 +72,9 @@ static const struct {
     [FLAG_MEMORY] = {"--memory", required_argument, RUN},
     [FLAG_FIRMWARE] = {"--firmware", required_argument, RUN},
     [FLAG_MEDIUM] = {"--medium", required_argument, RUN},
+    [FLAG_KEEP_WRITES] = {"--keep-writes", no_argument, RUN},
+    [FLAG_DISK_BUS] = {"--disk-bus", required_argument, RUN},
+    [FLAG_SECTOR_SIZE] = {"--sector-size", required_argument, RUN},
     [FLAG_EMULATOR_OPTION] = {"--emulator-option", required_argument, RUN},
     [FLAG_TIMEOUT] = {"--timeout", required_argument, RUN},
     [FLAG_DRY_RUN] = {"--dry-run", no_argument, RUN},
@@ -124,6 +131,7 @@ static void take_boot_options(struct words *words, const char *text)
 static void take_flag(struct options *options, enum flag flag, char *value)
 {
     static const char *const machines[] = {"kvm", "qemu", "bochs", NULL};
+    static const char *const buses[] = {"virtio", "nvme", "ahci", NULL};
     struct config_error error;
     const struct setting setting = {.key = flags[flag].name, .value = value, .error = &error};
 
@@ -184,6 +192,16 @@ static void take_flag(struct options *options, enum flag flag, char *value)
         break;
     case FLAG_MEDIUM:
         options->from_disk = take_is_second(&setting, "cd", "disk");
+        break;
+    case FLAG_KEEP_WRITES:
+        options->keep_writes = true;
+        break;
+    case FLAG_DISK_BUS:
+        options->disk_bus = take_choice(&setting, buses);
+        break;
+    case FLAG_SECTOR_SIZE:
+        options->sector_size =
+            take_is_second(&setting, "512", "4096") ? 4 * KIB : DISKS_SECTOR_SIZE;
         break;
     case FLAG_EMULATOR_OPTION:
         words_add(&options->emulator_options, value);
@@ -246,6 +264,19 @@ static void refuse_flags(uint64_t wrong, const char *reason)
         report_fatal("%s %s" SEE_HELP, flags[__builtin_ctzll(wrong)].name, reason);
 }
 
+static void check_drives(const struct options *options, uint64_t given)
+{
+    if (!options->image || !options->from_disk)
+        refuse_flags(given & BIT(FLAG_KEEP_WRITES), "needs --image and --medium disk");
+    if (!options->file)
+        refuse_flags(given & (BIT(FLAG_DISK_BUS) | BIT(FLAG_SECTOR_SIZE)),
+                     "is for the disks of a configuration file");
+    if (options->machine == MACHINE_BOCHS)
+        refuse_flags(given & BIT(FLAG_DISK_BUS), "is not for Bochs, which has only IDE");
+    if (options->disk_bus == DISK_BUS_AHCI && options->sector_size != DISKS_SECTOR_SIZE)
+        report_fatal("QEMU's SATA disks have only 512-byte sectors" SEE_HELP);
+}
+
 static void check_combination(const struct options *options, uint64_t given)
 {
     const char *command = command_names[options->command];
@@ -272,7 +303,7 @@ void options_parse(struct options *options, int count, char **arguments)
 {
     uint64_t given;
 
-    *options = (struct options){.machine = MACHINE_DEFAULT};
+    *options = (struct options){.machine = MACHINE_DEFAULT, .sector_size = DISKS_SECTOR_SIZE};
     given = take_flags(options, count, arguments);
     if (optind == count)
         report_fatal("expected a command: check, image or run" SEE_HELP);
@@ -282,4 +313,5 @@ void options_parse(struct options *options, int count, char **arguments)
     if (optind < count)
         report_fatal("unexpected argument \"%s\"" SEE_HELP, arguments[optind]);
     check_combination(options, given);
+    check_drives(options, given);
 }

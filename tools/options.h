@@ -16,6 +16,12 @@ enum machine_kind {
     MACHINE_DEFAULT,
 };
 
+enum disk_bus {
+    DISK_BUS_VIRTIO,
+    DISK_BUS_NVME,
+    DISK_BUS_AHCI,
+};
+
 /* What was not given is zero, unless it says otherwise. */
 struct options {
     enum command command;
@@ -41,6 +47,9 @@ struct options {
     uint64_t memory; /* bytes */
     bool uefi;
     bool from_disk;
+    bool keep_writes; /* to `image` */
+    enum disk_bus disk_bus;
+    uint32_t sector_size; /* never zero */
     struct words emulator_options;
     double timeout; /* seconds */
     bool dry_run;

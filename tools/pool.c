@@ -66,6 +66,15 @@ void words_add_all(struct words *words, const char *const *more)
         words_add(words, *more);
 }
 
+const char *words_joined(const struct words *words)
+{
+    const char *line = "";
+
+    for (size_t i = 0; i < words->count; i++)
+        line = pool_format("%s%s%s", line, i ? " " : "", words->items[i]);
+    return line;
+}
+
 const char *words_for_shell(const struct words *words)
 {
     const char *line = "";

@@ -13,11 +13,15 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "tools/files.h"
 #include "tools/report.h"
 #include "tools/signals.h"
 #include "tools/workspace.h"
 
 #define NS_PER_MILLISECOND 1000000
+
+/* Debian leaves it out of a user's PATH, but sfdisk is there. */
+#define ADMIN_FOLDER "/usr/sbin"
 
 static pid_t running;
 
@@ -31,7 +35,7 @@ const char *process_share(int descriptor)
 static const char *find_program(const char *program, const char *package)
 {
     const char *search_path = getenv("PATH");
-    char *folders = pool_format("%s", search_path ? search_path : "/usr/bin:/bin");
+    char *folders = pool_format("%s:" ADMIN_FOLDER, search_path ? search_path : "/usr/bin:/bin");
     char resolved[PATH_MAX];
 
     for (char *folder = strsep(&folders, ":"); folder; folder = strsep(&folders, ":")) {
@@ -46,7 +50,7 @@ static const char *find_program(const char *program, const char *package)
     report_fatal("cannot find the program %s: install the package %s", program, package);
 }
 
-static NORETURN void become(const struct process *process, const char *path, int output,
+static NORETURN void become(const struct process *process, const char *path, int input, int output,
                             pid_t parent)
 {
     /* The kernel then cleans up even after SIGKILL. */
@@ -54,7 +58,7 @@ static NORETURN void become(const struct process *process, const char *path, int
     if (getppid() != parent)
         _exit(EXIT_FAILURE);
     setsid();
-    dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
+    dup2(input, STDIN_FILENO);
     dup2(output, STDOUT_FILENO);
     dup2(output, STDERR_FILENO);
     if (process->terminal)
@@ -69,6 +73,8 @@ void process_start(struct process *process)
 {
     const char *path = find_program(process->command.items[0], process->package);
     pid_t parent = getpid();
+    int input = process->input ? file_anonymous(blob_of_text(process->input))
+                               : open("/dev/null", O_RDONLY | O_CLOEXEC);
     int ends[2];
 
     signals_check();
@@ -78,7 +84,8 @@ void process_start(struct process *process)
     if (process->id < 0)
         report_errno("start", path);
     if (process->id == 0)
-        become(process, path, ends[1], parent);
+        become(process, path, input, ends[1], parent);
+    close(input);
     close(ends[1]);
     process->output = ends[0];
     running = process->id;
@@ -152,13 +159,18 @@ uint64_t process_cpu_time(const struct process *process)
     return (time.tv_sec * NS_PER_SECOND + time.tv_nsec) / NS_PER_MILLISECOND;
 }
 
+void process_finish(struct process *process)
+{
+    process_start(process);
+    if (!process_wait(process)) {
+        process_print_log(process);
+        report_fatal("%s failed", process->command.items[0]);
+    }
+}
+
 void process_run(const char *package, const struct words *command)
 {
     struct process tool = {.command = *command, .package = package, .folder = workspace_folder()};
 
-    process_start(&tool);
-    if (!process_wait(&tool)) {
-        process_print_log(&tool);
-        report_fatal("%s failed", command->items[0]);
-    }
+    process_finish(&tool);
 }

@@ -12,6 +12,7 @@ struct process {
     const char *package;  /* Debian's, to name if the program is missing */
     const char *folder;   /* to run in, or NULL */
     const char *terminal; /* for TERM, or NULL */
+    const char *input;    /* the text on its standard input, or NULL */
     pid_t id;
     int output;                 /* its standard output and error; -1 after their end */
     char log[PROCESS_LOG_SIZE]; /* the last of what came from there */
@@ -36,5 +37,8 @@ void process_stop(void);
 /* How much processor time it has used, in milliseconds. */
 uint64_t process_cpu_time(const struct process *process);
 
-/* Runs a tool in the workspace. If it fails, shows its output and exits. */
+/* Starts it and waits for it. If it fails, shows its output and exits. */
+void process_finish(struct process *process);
+
+/* The same for a tool in the workspace. */
 void process_run(const char *package, const struct words *command);

@@ -8,6 +8,11 @@
 /* With a thread for each CPU, an XRSTOR on any of them can corrupt CPU 0's AMD-V state. */
 #define EMULATION "tcg,thread=single"
 
+/* The lower PCI slots are left to the user's devices. */
+#define FIRST_DISK_SLOT 0x10
+#define DISK_SLOTS      15
+#define MAX_DISKS       (8 * DISK_SLOTS)
+
 static struct serial_line add_uart(struct words *command, const char *name, const char *place)
 {
     int ends[2];
@@ -20,16 +25,62 @@ static struct serial_line add_uart(struct words *command, const char *name, cons
     return (struct serial_line){.near = ends[0], .far = ends[1]};
 }
 
-static void add_medium(struct words *command, bool is_disk, int medium)
+/* This command holds the lock. An error must reach the machine, not pause it. */
+static void add_file(struct words *command, const char *id, const struct drive *drive)
 {
+    static const char *const access[] = {
+        [DRIVE_READ] = "readonly=on",
+        [DRIVE_WRITE] = "cache=writeback",
+        [DRIVE_SCRATCH] = "snapshot=on",
+    };
+
     WORDS_ADD(command, "-drive",
-              pool_format("file=%s,format=raw,if=none,id=medium,media=%s", process_share(medium),
-                          is_disk ? "disk" : "cdrom"));
+              pool_format("file=%s,format=raw,if=none,id=%s,%s,file.locking=off,werror=report",
+                          process_share(drive->descriptor), id, access[drive->access]));
+}
+
+static void add_medium(struct words *command, bool is_disk, const struct drive *medium)
+{
+    add_file(command, "medium", medium);
     WORDS_ADD(command, "-device",
               pool_format("%s,drive=medium,bootindex=0", is_disk ? "ide-hd" : "ide-cd"));
 }
 
-void qemu_prepare(struct emulator *emulator, const struct options *options, int medium)
+/* Each has a controller of its own. */
+static void add_disk(struct words *command, const struct options *options, unsigned index,
+                     struct drive disk)
+{
+    const char *id = pool_format("disk%u", index);
+    const char *place = pool_format("addr=%x.%x,multifunction=on",
+                                    FIRST_DISK_SLOT + index % DISK_SLOTS, index / DISK_SLOTS);
+    const char *device = options->disk_bus == DISK_BUS_NVME ? "nvme" : "virtio-blk-pci";
+
+    if (options->disk_bus == DISK_BUS_AHCI) {
+        WORDS_ADD(command, "-device", pool_format("ahci,id=%s-ahci,%s", id, place));
+        device = "ide-hd";
+        place = pool_format("bus=%s-ahci.0", id);
+        /* ATA has no read-only disks. */
+        if (disk.access == DRIVE_READ)
+            disk.access = DRIVE_SCRATCH;
+    }
+    add_file(command, id, &disk);
+    WORDS_ADD(command, "-device",
+              pool_format("%s,drive=%s,serial=%s,logical_block_size=%u,physical_block_size=%u,%s",
+                          device, id, disk.tag, options->sector_size, options->sector_size, place));
+}
+
+static void add_drives(struct words *command, const struct options *options,
+                       const struct drives *drives)
+{
+    if (drives->disk_count > MAX_DISKS)
+        report_fatal("QEMU has room for %u disk files, not %u", MAX_DISKS, drives->disk_count);
+    add_medium(command, options->from_disk, &drives->medium);
+    for (unsigned i = 0; i < drives->disk_count; i++)
+        add_disk(command, options, i, drives->disks[i]);
+}
+
+void qemu_prepare(struct emulator *emulator, const struct options *options,
+                  const struct drives *drives)
 {
     struct words *command = &emulator->process.command;
     bool with_kvm = options->machine == MACHINE_KVM;
@@ -47,7 +98,7 @@ void qemu_prepare(struct emulator *emulator, const struct options *options, int 
     }
     if (options->bare)
         words_add(command, "-no-reboot");
-    add_medium(command, options->from_disk, medium);
+    add_drives(command, options, drives);
     emulator->console = add_uart(command, "console", "index=0");
     emulator->verdict = add_uart(command, "verdict", "index=3");
     words_add_all(command, options->emulator_options.items);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "tools/disks.h"
 #include "tools/image.h"
 #include "tools/kvm.h"
 #include "tools/relay.h"
@@ -16,6 +17,9 @@
 
 /* For the guests of an existing image, whose needs are unknown. */
 #define IMAGE_MEMORY (512 * MIB)
+
+/* No more of an image can be read into memory below 4 GiB. */
+#define MAX_MODULES_SIZE (3 * GIB)
 
 static void choose_machine(struct options *options)
 {
@@ -40,31 +44,59 @@ static void choose_size(const struct setup *setup, struct options *options)
         return;
     options->memory = setup_memory_needed(setup);
     if (options->image)
-        options->memory += IMAGE_MEMORY + file_read(options->image).size;
+        options->memory += IMAGE_MEMORY + min_u64(file_read(options->image).size, MAX_MODULES_SIZE);
     if (options->uefi)
         options->memory += UEFI_MEMORY;
 }
 
-static struct blob obtain_medium(const struct setup *setup, struct options *options)
+static struct drive open_medium(const struct setup *setup, struct options *options)
 {
-    struct blob medium;
+    enum drive_access access = options->from_disk ? DRIVE_SCRATCH : DRIVE_READ;
+    struct blob medium = blob_of_text("");
 
     if (options->image)
-        return file_read(options->image);
-    if (options->dry_run)
-        return blob_of_text("");
-    words_add(&options->boot_options, VERDICT_OPTION);
-    medium = file_read(image_make(setup, options));
-    workspace_remove();
-    return medium;
+        return (struct drive){.descriptor = disks_open(options->image, options->keep_writes),
+                              .access = options->keep_writes ? DRIVE_WRITE : access};
+    if (!options->dry_run) {
+        words_add(&options->boot_options, VERDICT_OPTION);
+        medium = file_read(image_make(setup, options));
+        workspace_remove();
+    }
+    return (struct drive){.descriptor = file_anonymous(medium),
+                          .access = options->from_disk ? DRIVE_WRITE : DRIVE_READ};
 }
 
-static bool gives_verdicts(const struct options *options, struct blob medium)
+static struct drive open_disk(const struct setup_disk *disk, uint32_t sector_size)
 {
+    const char *problem = disks_size_problem(disk->path, disk->size, sector_size);
+    bool writing = disk->use->mode == CONFIG_DISK_PERSISTENT;
+
+    if (problem)
+        report_fatal("%s", problem);
+    return (struct drive){disks_open(disk->path, writing), writing ? DRIVE_WRITE : DRIVE_READ,
+                          disk->tag};
+}
+
+static struct drives open_drives(const struct setup *setup, struct options *options)
+{
+    struct drives drives = {.disk_count = setup->disk_count};
+
+    drives.disks = pool_allocate(sizeof(*drives.disks) * setup->disk_count);
+    for (unsigned i = 0; i < setup->disk_count; i++)
+        drives.disks[i] = open_disk(&setup->disks[i], options->sector_size);
+    drives.medium = open_medium(setup, options);
+    return drives;
+}
+
+static bool gives_verdicts(const struct options *options)
+{
+    struct blob boot_files;
+
+    if (!options->image)
+        return !options->bare;
     /* Boot options are plain text on the medium. */
-    if (options->image)
-        return memmem(medium.data, medium.size, VERDICT_OPTION, strlen(VERDICT_OPTION)) != NULL;
-    return !options->bare;
+    boot_files = image_without_disks(file_read(options->image));
+    return memmem(boot_files.data, boot_files.size, VERDICT_OPTION, strlen(VERDICT_OPTION)) != NULL;
 }
 
 static enum status judge_emulator_end(struct process *emulator, const struct progress *progress)
@@ -113,20 +145,19 @@ static enum status watch(struct emulator *emulator, bool expects_verdict)
 enum status run_machine(const struct setup *setup, struct options *options)
 {
     struct emulator emulator = {0};
-    struct blob medium;
+    struct drives drives;
 
     choose_machine(options);
     choose_size(setup, options);
-    medium = obtain_medium(setup, options);
-    /* A copy, which the machine is free to write to. */
+    drives = open_drives(setup, options);
     if (options->machine == MACHINE_BOCHS)
-        bochs_prepare(&emulator, options, file_anonymous(medium));
+        bochs_prepare(&emulator, options, &drives);
     else
-        qemu_prepare(&emulator, options, file_anonymous(medium));
+        qemu_prepare(&emulator, options, &drives);
 
     if (options->dry_run) {
         puts(words_for_shell(&emulator.process.command));
         return STATUS_OK;
     }
-    return watch(&emulator, gives_verdicts(options, medium));
+    return watch(&emulator, gives_verdicts(options));
 }

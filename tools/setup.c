@@ -3,14 +3,18 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "guest-loader/config/values.h"
 #include "guest-loader/formats/gzip.h"
 #include "lib/cpuset.h"
+#include "tools/disks.h"
 #include "tools/report.h"
 
 #define IMAGES_PER_PARTITION (2 + CONFIG_MAX_MODULES)
-#define MAX_IMAGE_SIZE       (2 * GIB) /* boot modules lie below 4 GiB, like the PC's devices */
+
+#define SEABIOS_PATH    "/usr/share/seabios/bios-256k.bin"
+#define SEABIOS_PACKAGE "seabios"
 
 /* Beyond the guests' RAM and images: for firmware, hypervisor and loader, and for each vCPU. */
 #define SYSTEM_MEMORY (96 * MIB)
@@ -22,10 +26,8 @@
 /* Room for an initial RAM disk to be unpacked, in multiples of its size. */
 #define INITRD_GROWTH 4
 
-static void report_mistake(void *context, unsigned line, const char *message)
+void setup_blame(struct setup *setup, unsigned line, const char *message)
 {
-    struct setup *setup = context;
-
     if (setup->path)
         fprintf(stderr, "%s:%u: %s\n", setup->path, line, message);
     else
@@ -33,12 +35,17 @@ static void report_mistake(void *context, unsigned line, const char *message)
     setup->mistake_count++;
 }
 
+static void report_mistake(void *context, unsigned line, const char *message)
+{
+    setup_blame(context, line, message);
+}
+
 static void blame_key(struct setup *setup, const struct config_partition *partition,
                       enum config_key key, const char *message)
 {
     unsigned line = partition->key_lines[key];
 
-    report_mistake(setup, line ? line : partition->line, message);
+    setup_blame(setup, line ? line : partition->line, message);
 }
 
 static struct setup_image *find_image(const struct setup *setup, const char *name)
@@ -61,10 +68,10 @@ static struct setup_image *load_image(struct setup *setup, const char *name, con
     if (known)
         return known;
     problem = file_try_read(path, &image.contents);
-    if (!problem && image.contents.size > MAX_IMAGE_SIZE)
+    if (!problem && image.contents.size > MEDIUM_MAX_MODULE_SIZE)
         problem = "Larger than 2 GiB";
     if (problem) {
-        report_mistake(setup, line, pool_format("cannot read %s: %s", path, problem));
+        setup_blame(setup, line, pool_format("cannot read %s: %s", path, problem));
         return NULL;
     }
     setup->images[setup->image_count] = image;
@@ -162,6 +169,20 @@ static void load_beside(struct setup *setup, const char *name, unsigned line)
         load_image(setup, name, file_beside(setup->path, name), line);
 }
 
+/* A file of that name beside the configuration takes the place of Debian's. */
+static void load_seabios(struct setup *setup, unsigned line)
+{
+    const char *own = file_beside(setup->path, CONFIG_SEABIOS_PATH);
+
+    if (access(own, F_OK) == 0)
+        load_image(setup, CONFIG_SEABIOS_PATH, own, line);
+    else if (access(SEABIOS_PATH, F_OK) == 0)
+        load_image(setup, CONFIG_SEABIOS_PATH, SEABIOS_PATH, line);
+    else
+        setup_blame(setup, line,
+                    "cannot find " SEABIOS_PATH ": install the package " SEABIOS_PACKAGE);
+}
+
 void setup_from_file(struct setup *setup, const char *path)
 {
     parse(setup, path, file_read(path));
@@ -172,8 +193,20 @@ void setup_from_file(struct setup *setup, const char *path)
         load_beside(setup, partition->initrd, partition->key_lines[CONFIG_KEY_INITRD]);
         for (unsigned module = 0; module < partition->module_count; module++)
             load_beside(setup, partition->modules[module].path, partition->modules[module].line);
+        if (partition->seabios)
+            load_seabios(setup, partition->key_lines[CONFIG_KEY_FIRMWARE]);
         check_kernel(setup, partition);
     }
+    disks_find(setup);
+}
+
+bool setup_reads_file(const struct setup *setup, const char *path)
+{
+    for (unsigned i = 0; i < setup->image_count; i++) {
+        if (file_is_same(path, setup->images[i].path))
+            return true;
+    }
+    return file_is_same(path, setup->path);
 }
 
 static struct config_module split_module(const char *value)
@@ -309,7 +342,7 @@ uint64_t setup_memory_needed(const struct setup *setup)
 
         if (!partition->broken)
             needed += partition->memory + partition->memory / table_share +
-                      partition->vcpus * VCPU_MEMORY;
+                      partition->vcpus * VCPU_MEMORY + disks_memory_needed(setup, partition);
     }
     for (unsigned i = 0; i < setup->config.regions.count; i++)
         needed += setup->config.regions.at[i].size;

@@ -1,7 +1,7 @@
 /* A configuration together with the images that it names, checked as the loader will. */
 #pragma once
 
-#include "guest-loader/config/config.h"
+#include "guest-loader/config/medium.h"
 #include "guest-loader/formats/kernel.h"
 #include "tools/files.h"
 #include "tools/options.h"
@@ -13,12 +13,22 @@ struct setup_image {
     struct blob unpacked; /* of a gzipped kernel, once it has been checked */
 };
 
+struct setup_disk {
+    const struct config_disk *use; /* its first; if that one does not write, none does */
+    const char *owner;             /* the partition of that use, or NULL for the snapshots */
+    const char *path;              /* on this machine */
+    uint64_t size;
+    char tag[MEDIUM_TAG_SIZE];
+};
+
 struct setup {
     const char *path; /* NULL if the text was made up for --kernel */
     struct blob text;
     struct config config;
     struct setup_image *images; /* each name once; only those that could be read */
     unsigned image_count;
+    struct setup_disk *disks; /* the files; each name once, and only the sound ones */
+    unsigned disk_count;
     unsigned mistake_count;
     enum kernel_format format; /* of the last kernel that was sound: with --kernel, the one */
 };
@@ -26,6 +36,12 @@ struct setup {
 /* Both report every mistake on standard error. */
 void setup_from_file(struct setup *setup, const char *path);
 void setup_from_kernel(struct setup *setup, const struct options *options);
+
+/* Reports a mistake on a line of the configuration. */
+void setup_blame(struct setup *setup, unsigned line, const char *message);
+
+/* Whether `path` is the configuration or one of its images. */
+bool setup_reads_file(const struct setup *setup, const char *path);
 
 /* What a machine needs to run all of its partitions at once. */
 uint32_t setup_cpus_needed(const struct setup *setup);

@@ -12,15 +12,20 @@
 
 static char *folder;
 
-const char *workspace_folder(void)
+const char *workspace_parent(void)
 {
     const char *parent = getenv("TMPDIR");
+
+    return parent && *parent ? parent : P_tmpdir;
+}
+
+const char *workspace_folder(void)
+{
+    const char *parent = workspace_parent();
     char *name;
 
     if (folder)
         return folder;
-    if (!parent || !*parent)
-        parent = P_tmpdir;
     name = pool_format("%s/ephor-XXXXXX", parent);
     if (!mkdtemp(name))
         report_errno("create a temporary folder in", parent);

@@ -3,9 +3,31 @@
 
 #include "guest-loader/config/text.h"
 #include "lib/format.h"
+#include "lib/parse.h"
 #include "lib/string.h"
 
 #define TAG_HASH_SHIFT 8 /* leaves the 14 digits that a tag has room for */
+
+bool medium_read_loading(const char *options, enum medium_loading *loading)
+{
+    static const char *const words[] = {
+        [MEDIUM_LOAD_AUTO] = "auto",
+        [MEDIUM_LOAD_ALWAYS] = "yes",
+        [MEDIUM_LOAD_NEVER] = "no",
+    };
+    const char *value = parse_option(options, MEDIUM_LOADING_OPTION);
+
+    *loading = MEDIUM_LOAD_AUTO;
+    for (unsigned i = 0; value && i < ARRAY_SIZE(words); i++) {
+        const char *rest = value;
+
+        if (text_take_word(&rest, words[i]) && text_end_word(&rest)) {
+            *loading = (enum medium_loading)i;
+            return true;
+        }
+    }
+    return !value;
+}
 
 static bool is_lower_or_digit(char character)
 {

@@ -11,6 +11,10 @@
  *
  * ephor.efi uses its own folder if ephor.bin is there, and /ephor otherwise. It looks for an
  * image under medium_file_name(), then under its path as written.
+ *
+ * A disk file lies outside that file system, in a GPT partition labelled with medium_disk_tag().
+ * Where the loader will have no driver for the medium, the partition is also read into a boot
+ * module that is named like an image's. So is a disk file that lies among the images.
  */
 #pragma once
 
@@ -24,9 +28,23 @@
 #define MEDIUM_OPTIONS      "options.txt"
 #define MEDIUM_IMAGE_FOLDER "images"
 
+#define MEDIUM_MAX_MODULE_SIZE (2 * GIB)  /* modules lie below 4 GiB, like the PC's devices */
+#define MEDIUM_SMALL_DISK_SIZE (64 * MIB) /* GRUB loads these when it cannot tell whether to */
+#define MEDIUM_LOADING_OPTION  "load-disks"
+
 #define MEDIUM_TAG_SIZE         21 /* a drive's serial number has 20 characters */
 #define MEDIUM_FILE_NAME_SIZE   64
 #define MEDIUM_MODULE_NAME_SIZE (3 * CONFIG_MAX_PATH + 1)
+
+/* Whether the medium's disks are read into boot modules. */
+enum medium_loading {
+    MEDIUM_LOAD_AUTO, /* if the loader has no driver for it */
+    MEDIUM_LOAD_ALWAYS,
+    MEDIUM_LOAD_NEVER,
+};
+
+/* Finds it among the boot options. If it has an unknown value, it is automatic and this fails. */
+bool medium_read_loading(const char *options, enum medium_loading *loading);
 
 /*
  * Where the image that ephor.conf calls `path` lies, relative to MEDIUM_FOLDER. The name is safe

@@ -1,0 +1,75 @@
+/* Recognises the files that hold a disk without being a raw image of it. */
+#include "tools/containers.h"
+
+#include <string.h>
+#include <unistd.h>
+
+#include "tools/pool.h"
+
+#define MAX_MAGIC_SIZE 32
+#define MAGIC(text)    text, sizeof(text) - 1
+
+struct container {
+    const char *name;
+    const char *qemu_format; /* or NULL for a compressed file */
+    const char *unpacker;
+    int offset; /* of the magic; negative from the end */
+    const char *magic;
+    size_t magic_size;
+};
+
+static const struct container containers[] = {
+    {"a qcow image", "qcow", NULL, 0, MAGIC("QFI\xfb\0\0\0\1")},
+    {"a qcow2 image", "qcow2", NULL, 0, MAGIC("QFI\xfb")},
+    {"a QED image", "qed", NULL, 0, MAGIC("QED\0")},
+    {"a VMDK image", "vmdk", NULL, 0, MAGIC("KDMV")},
+    {"a VMDK image", "vmdk", NULL, 0, MAGIC("COWD")},
+    {"a VMDK descriptor", "vmdk", NULL, 0, MAGIC("# Disk DescriptorFile")},
+    {"a VDI image", "vdi", NULL, 64, MAGIC("\x7f\x10\xda\xbe")},
+    {"a VHDX image", "vhdx", NULL, 0, MAGIC("vhdxfile")},
+    {"a VHD image", "vpc", NULL, 0, MAGIC("conectix")},
+    {"a VHD image", "vpc", NULL, -512, MAGIC("conectix")},
+    {"a Parallels image", "parallels", NULL, 0, MAGIC("WithoutFreeSpace")},
+    {"a Parallels image", "parallels", NULL, 0, MAGIC("WithouFreSpacExt")},
+    {"a Bochs image", "bochs", NULL, 0, MAGIC("Bochs Virtual HD Image")},
+    {"a DMG image", "dmg", NULL, -512, MAGIC("koly\0\0\0\4")},
+    {"compressed with gzip", NULL, "gzip -dc", 0, MAGIC("\x1f\x8b\x08")},
+    {"compressed with bzip2", NULL, "bzip2 -dc", 4, MAGIC("1AY&SY")},
+    {"compressed with xz", NULL, "xz -dc", 0, MAGIC("\3757zXZ\0")},
+    {"compressed with zstd", NULL, "zstd -dc", 0, MAGIC("\x28\xb5\x2f\xfd")},
+    {"compressed with lz4", NULL, "lz4 -dc", 0, MAGIC("\x04\x22\x4d\x18")},
+    {"a zip archive", NULL, "funzip", 0, MAGIC("PK\3\4")},
+};
+
+static bool matches(const struct container *container, int descriptor, uint64_t size)
+{
+    off_t offset = container->offset + (container->offset < 0 ? (off_t)size : 0);
+    char found[MAX_MAGIC_SIZE];
+
+    return pread(descriptor, found, container->magic_size, offset) ==
+               (ssize_t)container->magic_size &&
+           memcmp(found, container->magic, container->magic_size) == 0;
+}
+
+static const char *conversion(const struct container *container, const char *path)
+{
+    /* qemu-img would take a leading dash for an option, and a colon for a protocol's. */
+    bool is_awkward = *path == '-' || (*path != '/' && strchr(path, ':'));
+    const char *from = pool_format("%s%s", is_awkward ? "./" : "", path);
+    const char *to = word_quoted(pool_format("%s.raw", from));
+
+    if (container->unpacker)
+        return pool_format("%s <%s >%s", container->unpacker, word_quoted(from), to);
+    return pool_format("qemu-img convert -f %s -O raw %s %s", container->qemu_format,
+                       word_quoted(from), to);
+}
+
+const char *container_problem(const char *path, int descriptor, uint64_t size)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(containers); i++) {
+        if (matches(&containers[i], descriptor, size))
+            return pool_format("%s is %s, but a disk must be raw: convert it with `%s`", path,
+                               containers[i].name, conversion(&containers[i], path));
+    }
+    return NULL;
+}

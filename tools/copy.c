@@ -1,0 +1,74 @@
+/* Copies large files in pieces, leaving holes where they have zeros, and shows progress. */
+#include "tools/copy.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "tools/disks.h"
+#include "tools/report.h"
+#include "tools/signals.h"
+
+#define PIECE_SIZE     (64 * KIB)
+#define LONG_COPY_SIZE (128 * MIB)
+#define LOG_STEP       10 /* percent between two lines, where they cannot overwrite each other */
+
+struct meter {
+    const char *path;
+    uint64_t size;
+    bool on_terminal;
+    uint64_t shown; /* percent */
+};
+
+static void meter_show(struct meter *meter, uint64_t done)
+{
+    uint64_t step = meter->on_terminal ? 1 : LOG_STEP;
+    uint64_t percent = done * 100 / meter->size;
+
+    if (meter->size < LONG_COPY_SIZE || percent / step == meter->shown / step)
+        return;
+    meter->shown = percent;
+    fprintf(stderr, "ephor: copying %s: %lu%% of %llu MiB%c", meter->path, percent,
+            meter->size / MIB, meter->on_terminal && done < meter->size ? '\r' : '\n');
+}
+
+/* Where the next data begins. A file system that cannot tell has no holes. */
+static uint64_t skip_hole(int descriptor, uint64_t offset, uint64_t size)
+{
+    off_t data = lseek(descriptor, (off_t)offset, SEEK_DATA);
+
+    if (data < 0)
+        return errno == ENXIO ? size : offset;
+    return min_u64(data, size);
+}
+
+static void put_piece(const struct draft *to, uint64_t offset, const char *piece, size_t size)
+{
+    if (!piece[0] && memcmp(piece, piece + 1, size - 1) == 0)
+        return;
+    if (lseek(to->descriptor, (off_t)offset, SEEK_SET) < 0)
+        report_errno("write", to->path);
+    draft_write(to, (struct blob){piece, size});
+}
+
+void copy_sparse(const struct draft *to, uint64_t offset, const char *from, uint64_t size)
+{
+    static char piece[PIECE_SIZE];
+    struct meter meter = {.path = from, .size = size, .on_terminal = isatty(STDERR_FILENO)};
+    int descriptor = disks_open(from, false);
+
+    for (uint64_t at = skip_hole(descriptor, 0, size); at < size;) {
+        ssize_t count = pread(descriptor, piece, min_u64(size - at, PIECE_SIZE), (off_t)at);
+
+        signals_check();
+        if (count < 0)
+            report_errno("read", from);
+        if (count == 0)
+            report_fatal("%s shrank while it was being copied", from);
+        put_piece(to, offset + at, piece, count);
+        at = skip_hole(descriptor, at + count, size);
+        meter_show(&meter, at);
+    }
+    close(descriptor);
+}

@@ -1,0 +1,141 @@
+/* Finds and checks the files that a configuration names as disks. */
+#include "tools/disks.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "tools/containers.h"
+#include "tools/report.h"
+
+/* The loader's buffers for each disk, and its share of those for the controller. */
+#define DISK_MEMORY (2 * MIB)
+
+const char *disks_size_problem(const char *path, uint64_t size, uint32_t sector_size)
+{
+    if (size == 0)
+        return pool_format("%s is empty: give it a size, as with `truncate --size=1G -- %s`", path,
+                           word_quoted(path));
+    if (size % sector_size != 0)
+        return pool_format("%s has %lu bytes, which is no whole number of %u-byte sectors: pad it "
+                           "with `truncate --size=%%%u -- %s`",
+                           path, size, sector_size, sector_size, word_quoted(path));
+    return NULL;
+}
+
+/* Fills in its size. Returns what is wrong with the file, or NULL. */
+static const char *inspect(struct setup_disk *disk)
+{
+    const char *problem;
+    int descriptor;
+
+    problem = file_try_open(disk->path, &descriptor, &disk->size);
+    if (problem)
+        return pool_format("cannot read %s: %s", disk->path, problem);
+    problem = container_problem(disk->path, descriptor, disk->size);
+    close(descriptor);
+    return problem ? problem : disks_size_problem(disk->path, disk->size, DISKS_SECTOR_SIZE);
+}
+
+static bool is_written(const struct setup_disk *disk)
+{
+    return disk->use->mode == CONFIG_DISK_PERSISTENT;
+}
+
+/* The parser has compared the names. Only here can two names turn out to be one file. */
+static const char *find_conflict(const struct setup *setup, const struct setup_disk *disk)
+{
+    struct config_error error;
+
+    for (const struct setup_disk *other = setup->disks; other < disk; other++) {
+        if (!file_is_same(disk->path, other->path))
+            continue;
+        if (!other->owner)
+            return pool_format("%s is the same file as %s, which is set aside for snapshots",
+                               disk->use->name, other->use->name);
+        if (!config_disk_check_shared(disk->use, other->use, other->owner, &error))
+            return pool_format("%s is the same file as %s; %s", disk->use->name, other->use->name,
+                               error.text);
+    }
+    if (is_written(disk) && setup_reads_file(setup, disk->path))
+        return pool_format("%s is also the configuration or one of its images, so it must be "
+                           "readonly or volatile",
+                           disk->path);
+    return NULL;
+}
+
+static const struct setup_disk *find_named(const struct setup *setup, const char *name)
+{
+    for (unsigned i = 0; i < setup->disk_count; i++) {
+        if (strcmp(setup->disks[i].use->name, name) == 0)
+            return &setup->disks[i];
+    }
+    return NULL;
+}
+
+static void add(struct setup *setup, const struct config_disk *use, const char *owner)
+{
+    struct setup_disk *disk = &setup->disks[setup->disk_count];
+    const char *problem;
+
+    if (use->kind != CONFIG_DISK_FILE || find_named(setup, use->name))
+        return;
+    *disk = (struct setup_disk){.use = use, .owner = owner};
+    disk->path = file_beside(setup->path, use->name);
+    medium_disk_tag(disk->tag, use->name);
+    problem = inspect(disk);
+    if (!problem)
+        problem = find_conflict(setup, disk);
+    if (problem)
+        setup_blame(setup, use->line, problem);
+    else
+        setup->disk_count++;
+}
+
+void disks_find(struct setup *setup)
+{
+    const struct config *config = &setup->config;
+
+    setup->disks =
+        pool_allocate(sizeof(*setup->disks) * (CONFIG_MAX_DISKS * config->partition_count + 1));
+    if (config->snapshots.name)
+        add(setup, &config->snapshots, NULL);
+    for (unsigned i = 0; i < config->partition_count; i++) {
+        const struct config_partition *partition = &config->partitions[i];
+
+        for (unsigned disk = 0; disk < partition->disk_count; disk++)
+            add(setup, &partition->disks[disk], partition->name);
+    }
+}
+
+int disks_open(const char *path, bool writing)
+{
+    /* QEMU takes this kind of lock too, so it and this command keep out of each other's way. */
+    struct flock lock = {.l_type = writing ? F_WRLCK : F_RDLCK, .l_whence = SEEK_SET};
+    int descriptor = open(path, (writing ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_CLOEXEC);
+
+    if (descriptor < 0)
+        report_errno(writing ? "write" : "read", path);
+    if (fcntl(descriptor, F_OFD_SETLK, &lock) == 0)
+        return descriptor;
+    if (errno == EAGAIN || errno == EACCES)
+        report_fatal("%s is in use by another machine or program", path);
+    report_errno("lock", path);
+}
+
+uint64_t disks_memory_needed(const struct setup *setup, const struct config_partition *partition)
+{
+    uint64_t overlays = 0;
+
+    for (unsigned i = 0; i < partition->disk_count; i++) {
+        const struct config_disk *use = &partition->disks[i];
+        const struct setup_disk *file =
+            use->kind == CONFIG_DISK_FILE ? find_named(setup, use->name) : NULL;
+
+        if (use->mode == CONFIG_DISK_VOLATILE)
+            overlays += file ? file->size : partition->memory;
+    }
+    return partition->disk_count * DISK_MEMORY + min_u64(overlays, partition->memory);
+}

@@ -1,0 +1,21 @@
+/* The files that a configuration names as disks. They are never read into memory. */
+#pragma once
+
+#include "tools/setup.h"
+
+#define DISKS_SECTOR_SIZE 512
+
+/* Lists them in `setup`, and reports what is wrong with each as a mistake. */
+void disks_find(struct setup *setup);
+
+/*
+ * Opens a file, and locks it until the command and its emulator have ended: a writer excludes
+ * everybody else. Exits if it is in use.
+ */
+int disks_open(const char *path, bool writing);
+
+/* Why a file of this size cannot be a disk with such sectors, or NULL. */
+const char *disks_size_problem(const char *path, uint64_t size, uint32_t sector_size);
+
+/* The memory that the loader may take for a partition's disks. */
+uint64_t disks_memory_needed(const struct setup *setup, const struct config_partition *partition);
