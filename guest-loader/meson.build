@@ -20,7 +20,7 @@ loader_sources = files(
   'partition/service.c', 'partition/system.c',
   'runtime/clock.c', 'runtime/heap.c', 'runtime/hypercall.c', 'runtime/machine.c',
   'runtime/memory.c', 'runtime/selftest.c', 'runtime/verdict.c',
-  'runtime/platform.c', 'runtime/task.c',
+  'runtime/platform.c', 'runtime/state.c', 'runtime/task.c',
   'shell/commands.c', 'shell/complete.c', 'shell/control.c', 'shell/define.c', 'shell/editor.c',
   'shell/info.c', 'shell/json.c', 'shell/list.c', 'shell/shell.c', 'shell/stats.c',
   'shell/sharing.c', 'shell/top.c', 'shell/words.c', 'units.c',
