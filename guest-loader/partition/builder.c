@@ -116,11 +116,16 @@ static bool prepare_job(const struct config_partition *config, struct config_err
     return true;
 }
 
-static bool check_address_bits(struct config_error *error)
+static uint64_t ram_end(void)
 {
     const struct firmware_bank *last = &job.firmware.banks[FIRMWARE_BANKS - 1];
 
-    return last->size == 0 || last->address + last->size <= BIT(machine->address_bits) ||
+    return last->address + last->size;
+}
+
+static bool check_address_bits(struct config_error *error)
+{
+    return ram_end() <= BIT(machine->address_bits) ||
            fail(error, "too much memory for this CPU's %u-bit addresses", machine->address_bits);
 }
 
@@ -145,7 +150,8 @@ bool builder_begin(struct partition *partition, struct config_error *error)
     links_connect(partition);
     home_open(partition);
     return builder_schedule(partition->id, config, error) &&
-           succeeded(regions_attach(partition), error);
+           succeeded(regions_attach(partition), error) &&
+           peripherals_attach(partition, ram_end(), error);
 }
 
 static int64_t add_memory(uint32_t id, struct firmware_bank *bank)

@@ -86,6 +86,7 @@ static void continue_stop(struct partition *partition)
             return;
         }
         partition_set_id(partition, 0);
+        peripherals_detach(partition);
     }
     channel_tell(&partition->channel, "%s", partition->event);
     if (partition->next_state == PARTITION_WAITING)
@@ -138,6 +139,7 @@ static void watch(struct partition *partition)
 {
     enum pc_power power = board_poll(&partition->board);
 
+    peripherals_poll(partition);
     /* An attempt may be the last thing that it did. */
     if (power != PC_ON) {
         struct ephor_partition_status status = hypercall_partition_status(partition->id);

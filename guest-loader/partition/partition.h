@@ -4,6 +4,7 @@
 #include "guest-loader/config/config.h"
 #include "guest-loader/console/channel.h"
 #include "guest-loader/partition/board.h"
+#include "guest-loader/partition/peripherals.h"
 #include "guest-loader/store/store.h"
 
 #define PARTITION_EVENT_SIZE 400
@@ -51,6 +52,7 @@ struct partition {
     struct partition_usage top_sample;
     struct config_partition config;
     struct channel channel;
+    struct peripherals peripherals;
     struct store_home home;                                /* under the lock of home.c */
     char link_names[EPHOR_MAX_LINKS][CONFIG_MAX_NAME + 1]; /* whom each number is kept for */
     char texts[];                                          /* those of `config` */

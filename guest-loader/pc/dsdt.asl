@@ -10,11 +10,32 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
         Name (_CRS, ResourceTemplate () { Memory32Fixed (ReadWrite, 0xe0000000, 0x100000) })
     }
 
+    /* The lines of INTx cannot be changed. Only a link can say that they are active high. */
+    Device (\_SB.LNKA)
+    {
+        Name (_HID, EisaId ("PNP0C0F"))
+        Name (_UID, 1)
+        Name (_PRS, ResourceTemplate () { Interrupt (, Level, ActiveHigh, Shared) { 10 } })
+        Method (_CRS) { Return (_PRS) }
+        Method (_SRS, 1) { }
+        Method (_DIS) { }
+    }
+
+    Device (\_SB.LNKB)
+    {
+        Name (_HID, EisaId ("PNP0C0F"))
+        Name (_UID, 2)
+        Name (_PRS, ResourceTemplate () { Interrupt (, Level, ActiveHigh, Shared) { 11 } })
+        Method (_CRS) { Return (_PRS) }
+        Method (_SRS, 1) { }
+        Method (_DIS) { }
+    }
+
     Device (\_SB.PCI0)
     {
         Name (_HID, EisaId ("PNP0A03"))
         Name (_UID, 0)
-        Name (_CRS, ResourceTemplate ()
+        Name (LOW, ResourceTemplate ()
         {
             WordBusNumber (ResourceProducer, MinFixed, MaxFixed, PosDecode, 0, 0, 0, 0, 1)
             IO (Decode16, 0x0cf8, 0x0cf8, 1, 8)
@@ -24,6 +45,53 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
                     0, 0x0d00, 0xffff, 0, 0xf300)
             DWordMemory (ResourceProducer, PosDecode, MinFixed, MaxFixed, NonCacheable, ReadWrite,
                          0, 0xc0000000, 0xdfffffff, 0, 0x20000000)
+            /* Where SeaBIOS moves the BARs. */
+            DWordMemory (ResourceProducer, PosDecode, MinFixed, MaxFixed, NonCacheable, ReadWrite,
+                         0, 0xfe000000, 0xfebfffff, 0, 0x00c00000)
+        })
+
+        /* The host bridge has the start and the size of the window above 4 GiB, in GiB. */
+        OperationRegion (HOST, SystemMemory, 0xe00000e0, 8)
+        Field (HOST, DWordAcc, NoLock, Preserve) { HBAS, 32, HLEN, 32 }
+
+        Method (_CRS, 0, Serialized)
+        {
+            If (HLEN == 0)
+            {
+                Return (LOW)
+            }
+            Name (HIGH, ResourceTemplate ()
+            {
+                QWordMemory (ResourceProducer, PosDecode, MinFixed, MaxFixed, NonCacheable,
+                             ReadWrite, 0, 0, 0, 0, 1, , , WIND)
+            })
+            CreateQWordField (HIGH, WIND._MIN, WMIN)
+            CreateQWordField (HIGH, WIND._MAX, WMAX)
+            CreateQWordField (HIGH, WIND._LEN, WLEN)
+            WMIN = HBAS << 30
+            WLEN = HLEN << 30
+            WMAX = WMIN + WLEN - 1
+            Return (ConcatenateResTemplate (LOW, HIGH))
+        }
+
+        /* INTA of each slot: see pci_slot_irq(). */
+        Name (_PRT, Package ()
+        {
+            Package () { 0x02ffff, 0, LNKA, 0 }, Package () { 0x03ffff, 0, LNKB, 0 },
+            Package () { 0x04ffff, 0, LNKB, 0 }, Package () { 0x05ffff, 0, LNKA, 0 },
+            Package () { 0x06ffff, 0, LNKA, 0 }, Package () { 0x07ffff, 0, LNKB, 0 },
+            Package () { 0x08ffff, 0, LNKB, 0 }, Package () { 0x09ffff, 0, LNKA, 0 },
+            Package () { 0x0affff, 0, LNKA, 0 }, Package () { 0x0bffff, 0, LNKB, 0 },
+            Package () { 0x0cffff, 0, LNKB, 0 }, Package () { 0x0dffff, 0, LNKA, 0 },
+            Package () { 0x0effff, 0, LNKA, 0 }, Package () { 0x0fffff, 0, LNKB, 0 },
+            Package () { 0x10ffff, 0, LNKB, 0 }, Package () { 0x11ffff, 0, LNKA, 0 },
+            Package () { 0x12ffff, 0, LNKA, 0 }, Package () { 0x13ffff, 0, LNKB, 0 },
+            Package () { 0x14ffff, 0, LNKB, 0 }, Package () { 0x15ffff, 0, LNKA, 0 },
+            Package () { 0x16ffff, 0, LNKA, 0 }, Package () { 0x17ffff, 0, LNKB, 0 },
+            Package () { 0x18ffff, 0, LNKB, 0 }, Package () { 0x19ffff, 0, LNKA, 0 },
+            Package () { 0x1affff, 0, LNKA, 0 }, Package () { 0x1bffff, 0, LNKB, 0 },
+            Package () { 0x1cffff, 0, LNKB, 0 }, Package () { 0x1dffff, 0, LNKA, 0 },
+            Package () { 0x1effff, 0, LNKA, 0 }, Package () { 0x1fffff, 0, LNKB, 0 },
         })
 
         Device (COM1)

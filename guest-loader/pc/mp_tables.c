@@ -5,6 +5,7 @@
 #include "ephor/control.h"
 #include "ephor/pc.h"
 #include "guest-loader/pc/pm.h"
+#include "guest-loader/pci/bus.h"
 #include "lib/string.h"
 
 #define REVISION        4
@@ -23,6 +24,9 @@
 
 #define ISA_IRQS    16
 #define CASCADE_IRQ 2
+
+/* A PCI interrupt is named by its slot and, in the two bits below, its pin. INTA is 0. */
+#define PCI_SLOT_SHIFT 2
 
 enum entry_type {
     PROCESSOR,
@@ -131,6 +135,22 @@ static void add_board(struct table *table)
     add(table, &io_apic, sizeof(io_apic));
 }
 
+static void add_pci_interrupts(struct table *table)
+{
+    for (unsigned slot = PCI_FIRST_FREE_SLOT; slot < PCI_SLOTS; slot++) {
+        struct interrupt entry = {
+            .type = IO_INTERRUPT,
+            .kind = VECTORED,
+            .flags = LEVEL_HIGH_TRUE,
+            .bus = PCI_BUS,
+            .irq = (uint8_t)(slot << PCI_SLOT_SHIFT),
+            .pin = pci_slot_irq(slot),
+        };
+
+        add(table, &entry, sizeof(entry));
+    }
+}
+
 static void add_interrupts(struct table *table)
 {
     static const struct interrupt local[] = {
@@ -138,11 +158,12 @@ static void add_interrupts(struct table *table)
         {LOCAL_INTERRUPT, NMI, .bus = ISA_BUS, .apic_id = ALL_LAPICS, .pin = 1},
     };
 
+    add_pci_interrupts(table);
     for (uint8_t irq = 0; irq < ISA_IRQS; irq++) {
         struct interrupt entry = {
             .type = IO_INTERRUPT,
             .kind = VECTORED,
-            .flags = irq == PM_IRQ ? LEVEL_HIGH_TRUE : 0,
+            .flags = irq == PM_IRQ || irq == PCI_IRQ_A || irq == PCI_IRQ_B ? LEVEL_HIGH_TRUE : 0,
             .bus = ISA_BUS,
             .irq = irq,
             .pin = irq == 0 ? EPHOR_PC_PIT_PIN : irq,

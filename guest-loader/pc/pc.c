@@ -23,8 +23,6 @@ static uint8_t read_port(struct pc *pc, unsigned port, uint64_t now)
         return cmos_read(&pc->cmos, now);
     case PM_PORT ... PM_PORT + PM_PORTS - 1:
         return pm_read(&pc->pm, port - PM_PORT, now);
-    case PCI_DATA_PORT ... PCI_DATA_PORT + PCI_DATA_PORTS - 1:
-        return pci_read(&pc->pci, port - PCI_DATA_PORT);
     case RESET_KEYBOARD_PORT:
     case RESET_FAST_PORT:
     case RESET_CONTROL_PORT:
@@ -69,13 +67,6 @@ static NOINLINE bool access_ports(struct pc *pc, struct ephor_request *request, 
 
     if (test_device_access(&pc->test_device, request))
         return true;
-    if (request->address == PCI_ADDRESS_PORT && request->size == sizeof(pc->pci.address)) {
-        if (request->write)
-            pci_select(&pc->pci, (uint32_t)request->value);
-        else
-            request->value = pc->pci.address;
-        return false;
-    }
     for (unsigned i = 0; i < request->size; i++) {
         unsigned port = (unsigned)request->address + i;
 
@@ -89,27 +80,26 @@ static NOINLINE bool access_ports(struct pc *pc, struct ephor_request *request, 
     return changed;
 }
 
-static NOINLINE bool access_memory(struct ephor_request *request)
+static NOINLINE bool access_any(struct pc *pc, struct ephor_request *request, uint64_t now)
 {
-    uint8_t *bytes = (uint8_t *)&request->value;
-
-    if (request->space != EPHOR_SPACE_MEMORY || request->write)
-        return false;
-    for (unsigned i = 0; i < request->size; i++)
-        bytes[i] = pci_read_ecam(request->address + i - PCI_ECAM);
-    return false;
+    if (request->space == EPHOR_SPACE_WORK) {
+        pc->bus.vcpu = request->vcpu;
+        pci_bus_work(&pc->bus);
+    } else if (!pci_access(&pc->pci, &pc->bus, request)) {
+        return request->space == EPHOR_SPACE_PORT && access_ports(pc, request, now);
+    }
+    return pc->bus.lines_changed;
 }
 
 bool pc_access(struct pc *pc, struct ephor_request *request, uint64_t now)
 {
-    if (request->space != EPHOR_SPACE_PORT)
-        return access_memory(request);
     /* Guests poll the clock, so that read skips the general loop. */
-    if (request->address == CMOS_DATA_PORT && request->size == 1 && !request->write) {
+    if (request->space == EPHOR_SPACE_PORT && request->address == CMOS_DATA_PORT &&
+        request->size == 1 && !request->write) {
         request->value = cmos_read(&pc->cmos, now);
         return acknowledges_cmos(pc, CMOS_DATA_PORT);
     }
-    return access_ports(pc, request, now);
+    return access_any(pc, request, now);
 }
 
 struct pc_outputs pc_advance(struct pc *pc, uint64_t now)
@@ -118,6 +108,7 @@ struct pc_outputs pc_advance(struct pc *pc, uint64_t now)
 
     cmos_advance(&pc->cmos, now);
     pm_advance(&pc->pm, now);
+    outputs.lines |= pci_bus_lines(&pc->bus);
     if (cmos_irq(&pc->cmos))
         outputs.lines |= BIT(CMOS_IRQ);
     if (pm_irq(&pc->pm))

@@ -14,6 +14,7 @@ struct pc {
     struct pci pci;
     struct reset reset;
     struct test_device test_device; /* its owner sets `present` */
+    struct pci_bus bus; /* not plain data, and its owner fills it before pc_power_on() */
 };
 
 enum pc_power {

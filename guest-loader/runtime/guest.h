@@ -13,6 +13,7 @@ MUST_CHECK bool guest_copy(uint32_t id, const struct ephor_copy *copies, unsigne
 
 void guest_send_msi(uint32_t id, uint64_t address, uint32_t data);
 void guest_post_work(uint32_t id, unsigned vcpu);
+void guest_post_notice(uint32_t id);
 
 int64_t guest_release_memory(uint32_t id, uint64_t address, uint64_t size);
 int64_t guest_settle_memory(uint32_t id);

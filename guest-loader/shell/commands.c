@@ -27,6 +27,8 @@ static const struct command commands[] = {
      "add a partition, with the keys of ephor.conf"},
     {"destroy", TAKES_PARTITION, NULL, command_destroy, "stop it at once and forget it"},
     {"set", TAKES_PARTITION_AND_KEYS, NULL, command_set, "change its weight, cap or cpus"},
+    {"balloon", TAKES_PARTITION_AND_SIZE, NULL, command_balloon,
+     "ask it to keep only so much of its memory"},
     {"stats", TAKES_ANY_PARTITION, "--json", command_stats, "show time and exits for each vCPU"},
     {"top", TAKES_NOTHING, NULL, command_top, "watch the use of the CPUs; q returns"},
     {"log", TAKES_ANY_PARTITION, NULL, command_log, "show recent messages, or a guest's output"},
@@ -47,6 +49,7 @@ static const struct {
     [TAKES_PARTITION] = {" NAME", 1, 1, true},
     [TAKES_ANY_PARTITION] = {" [NAME]", 0, 1, true},
     [TAKES_PARTITION_AND_KEYS] = {" NAME KEY=VALUE...", 2, WORDS_MAX, true},
+    [TAKES_PARTITION_AND_SIZE] = {" NAME SIZE", 2, 2, true},
     [TAKES_NAME_AND_KEYS] = {" NAME KEY=VALUE...", 2, WORDS_MAX, false},
     [TAKES_ANY_COMMAND] = {" [COMMAND]", 0, 1, false},
 };

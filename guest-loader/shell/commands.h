@@ -16,6 +16,7 @@ enum command_operands {
     TAKES_PARTITION,
     TAKES_ANY_PARTITION, /* one or none */
     TAKES_PARTITION_AND_KEYS,
+    TAKES_PARTITION_AND_SIZE,
     TAKES_NAME_AND_KEYS,
     TAKES_ANY_COMMAND,
 };
@@ -47,6 +48,9 @@ void command_resume(const struct call *call);
 void command_console(const struct call *call);
 void command_poweroff(const struct call *call);
 void command_reboot(const struct call *call);
+
+/* balloon.c */
+void command_balloon(const struct call *call);
 
 /* define.c */
 void command_create(const struct call *call);

@@ -4,6 +4,7 @@
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
+#include "guest-loader/shell/balloon.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/sharing.h"
 #include "guest-loader/units.h"
@@ -55,6 +56,7 @@ void list_write_json(struct json *json, const struct partition *partition)
     json_string(json, "event", partition->event);
     json_string(json, "kernel", config_partition_program(config));
     json_number(json, "memory", config->memory);
+    balloon_write_json(json, partition);
     json_number(json, "overhead", hypercall_partition_status(partition->id).overhead);
     json_number(json, "vcpus", config->vcpus);
     json_string(json, "cpus", cpus_of(config).text);
@@ -86,6 +88,7 @@ void list_print_details(const struct partition *partition)
     }
     terminal_print("cmdline:    %s\n", config->cmdline);
     terminal_print("memory:     %s\n", units_size(config->memory).text);
+    balloon_print(partition);
     terminal_print("overhead:   %s\n",
                    units_size(hypercall_partition_status(partition->id).overhead).text);
     terminal_print("vcpus:      %u\n", config->vcpus);

@@ -15,6 +15,7 @@ struct virtio_type {
     uint32_t class_code;
     uint16_t queue_count;
     uint16_t queue_size; /* the largest: a power of two, up to VIRTQ_MAX_SIZE */
+    uint64_t required;   /* features without which it refuses FEATURES_OK */
 
     /*
      * Does a bounded piece of whatever there is to do, in any queue, and returns whether there is
@@ -25,6 +26,12 @@ struct virtio_type {
 
     /* Optional. The driver has reset the device: forget every chain. */
     void (*reset)(struct virtio *virtio);
+
+    /*
+     * Optional. Called after reset(), and then whenever work is posted, until it returns true. Only
+     * then does the driver see that the reset is complete, and serve() run again.
+     */
+    bool (*finish_reset)(struct virtio *virtio);
 
     /* Optional. The driver writes 1 to 8 bytes within `config`; the type stores what may change. */
     void (*config_write)(struct virtio *virtio, unsigned offset, unsigned size, uint64_t value);
@@ -41,8 +48,8 @@ struct virtio_state {
     uint8_t status;
     uint8_t isr;
     uint8_t config_generation;
+    bool resetting;
     bool accepted_too_much; /* of the features beyond the first 64 */
-    uint32_t faults;        /* how often the driver has broken it */
     struct virtq queues[VIRTIO_MAX_QUEUES];
     uint8_t config[VIRTIO_CONFIG_SIZE] ALIGNED(8); /* the type's; a reset leaves it */
     struct virtio_pci_cfg_cap window;              /* onto the BARs, from configuration space */
@@ -52,7 +59,7 @@ struct virtio_state {
 struct virtio {
     struct pci_function function;
     const struct virtio_type *type;
-    const char *fault; /* the reason for the last one, or NULL */
+    const char *fault; /* why it broke for the first time, or NULL */
     struct virtio_state state;
     struct virtq_scratch scratch;
 };
@@ -63,6 +70,9 @@ struct virtio {
  */
 void virtio_init(struct virtio *virtio, const struct virtio_type *type, uint64_t features,
                  const void *config, size_t config_size);
+
+/* The device that a function is, or NULL if it is of another kind. */
+struct virtio *virtio_of(struct pci_function *function);
 
 static inline bool virtio_has(const struct virtio *virtio, uint64_t feature)
 {
@@ -81,3 +91,6 @@ void virtio_break(struct virtio *virtio, const char *reason);
 
 /* Tells the driver that the type has changed `config`. Only on a service vCPU. */
 void virtio_config_changed(struct virtio *virtio);
+
+/* Has serve() or finish_reset() called again soon, on the time of the vCPU being served. */
+void virtio_post_work(const struct virtio *virtio);

@@ -66,9 +66,9 @@ static void compare_mechanisms(void)
     REQUIRE(request(EPHOR_SPACE_PORT, PCI_ADDRESS_PORT, 4, false, 0) == align_down(address, 4));
     value = request(EPHOR_SPACE_PORT, PCI_DATA_PORT, 4, false, 0);
     REQUIRE(value == request(EPHOR_SPACE_MEMORY, ecam, 4, false, 0));
-    if (function)
+    if (function % PCI_FUNCTIONS || function >= PCI_FIRST_FREE_SLOT * PCI_FUNCTIONS)
         REQUIRE(value == UINT32_MAX);
-    else if (reg < 4)
+    else if (function == 0 && reg < 4)
         REQUIRE(value == HOST_BRIDGE_ID);
 }
 

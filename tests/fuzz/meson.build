@@ -32,7 +32,7 @@ fuzz_targets = {
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
   'kernel': {'runs': 30000, 'code': formats_sources},
   'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},
-  'pci': {'runs': 2000, 'code': pc_sources},
+  'pci': {'runs': 2000, 'code': pc_sources, 'helpers': fake_guest},
   'pic': {'runs': 3000, 'code': files(devices / 'pic.c')},
   'pit': {'runs': 2000, 'code': files(devices / 'pit.c')},
   'pm': {'runs': 2000, 'code': files(root / 'guest-loader/pc/pm.c')},

@@ -84,7 +84,7 @@ def test_sees_its_configuration(linux, machine):
     assert linux.linux("cat /proc/cmdline") == f"console=ttyS0 {FAST_LINUX}"
     assert linux.linux("nproc") == "1"
     assert "0x0000000000100000-0x0000000007ffffff] usable" in linux.linux("dmesg | grep e820")
-    assert linux.linux("cat /sys/bus/pci/devices/*/class") == "0x060000"
+    assert linux.linux("cat /sys/bus/pci/devices/*/class").split() == ["0x060000", "0x060100"]
 
 
 def test_has_clocks_and_timers(linux):

@@ -2,7 +2,7 @@ loader = meson.project_source_root() / 'guest-loader'
 
 unit_tests += {
   'cmos': files('test_cmos.c', loader / 'pc/cmos.c'),
-  'pc': [files('test_pc.c'), pc_sources],
+  'pc': [files('test_pc.c'), pc_sources, fake_guest],
   'firmware': [files('test_firmware.c', '../../../drivers/acpi.c'), firmware_sources],
   'store': [files('test_store.c'), store_sources],
   'heap': files('test_heap.c', loader / 'runtime/heap.c'),

@@ -121,7 +121,7 @@ TEST(reports_the_read_that_lowers_the_clock_interrupt)
     assert_int_equal(outputs().lines, 0);
 }
 
-TEST(has_only_a_host_bridge)
+TEST(has_only_its_two_bridges)
 {
     out(0xcf8, 4, 0x80000000);
     assert_int_equal(in(0xcf8, 4), 0x80000000);
@@ -131,11 +131,13 @@ TEST(has_only_a_host_bridge)
     out(0xcf8, 4, 0x800000fc);
     assert_int_equal(in(0xcfe, 4), 0xffff0000);
     out(0xcf8, 4, 0x80000800);
+    assert_int_equal(in(0xcfc, 4), 0x70008086);
+    out(0xcf8, 4, 0x80001000);
     assert_int_equal(in(0xcfc, 4), 0xffffffff);
     out(0xcf8, 4, 0);
     assert_int_equal(in(0xcfc, 4), 0xffffffff);
     assert_int_equal(load(PCI_ECAM - 4), 0x12378086ffffffff);
-    assert_int_equal(load(PCI_ECAM + 0x8000), UINT64_MAX);
+    assert_int_equal(load(PCI_ECAM + 0x10000), UINT64_MAX);
 }
 
 /* The main loop would spin on a deadline that stays in the past. */
@@ -169,7 +171,7 @@ int main(void)
         cmocka_unit_test_setup(holds_the_sci_until_the_button_is_acknowledged, power_on),
         cmocka_unit_test_setup(runs_the_pm_timer, power_on),
         cmocka_unit_test_setup(reports_the_read_that_lowers_the_clock_interrupt, power_on),
-        cmocka_unit_test_setup(has_only_a_host_bridge, power_on),
+        cmocka_unit_test_setup(has_only_its_two_bridges, power_on),
         cmocka_unit_test_setup(always_plans_ahead_under_random_accesses, power_on),
     };
 

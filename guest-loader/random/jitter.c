@@ -1,0 +1,38 @@
+/*
+ * Entropy from timing. A duration counts only if it differs from each of those just before it, as
+ * does its step from the last one. So a constant, a short cycle and a ramp count for nothing.
+ */
+#include "guest-loader/random/jitter.h"
+
+/* Each that counts is taken for an eighth of a bit. */
+#define NEEDED  (256 * 8)
+#define TRIES   (16 * NEEDED)
+#define HISTORY 4
+
+static bool is_new(const uint64_t last[HISTORY], uint64_t duration)
+{
+    for (unsigned i = 0; i < HISTORY; i++) {
+        if (duration == last[i])
+            return false;
+    }
+    return duration - last[0] != last[0] - last[1];
+}
+
+bool jitter_collect(struct generator *generator, uint64_t (*measure)(void))
+{
+    uint64_t last[HISTORY] = {0};
+    unsigned counted = 0;
+
+    for (unsigned tries = 0; tries < TRIES && counted < NEEDED; tries++) {
+        uint64_t duration = measure();
+
+        if (is_new(last, duration)) {
+            generator_mix(generator, duration, tries);
+            counted++;
+        }
+        for (unsigned i = HISTORY - 1; i > 0; i--)
+            last[i] = last[i - 1];
+        last[0] = duration;
+    }
+    return counted == NEEDED;
+}

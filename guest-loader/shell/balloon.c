@@ -1,0 +1,67 @@
+/* `balloon`, and what `info` says about it. */
+#include "guest-loader/shell/balloon.h"
+
+#include "guest-loader/config/values.h"
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/shell/commands.h"
+#include "guest-loader/units.h"
+
+/* By the hypervisor's count, not the guest's word. */
+static uint64_t memory_kept(const struct partition *partition)
+{
+    return min_u64(hypercall_partition_status(partition->id).memory, partition->config.memory);
+}
+
+void balloon_print(const struct partition *partition)
+{
+    if (partition->peripherals.balloon)
+        terminal_print("balloon:    has %s, asked to keep %s\n",
+                       units_size(memory_kept(partition)).text,
+                       units_size(peripherals_balloon_target(partition)).text);
+}
+
+void balloon_write_json(struct json *json, const struct partition *partition)
+{
+    if (!partition->peripherals.balloon)
+        return;
+    json_open(json, "balloon", '{');
+    json_number(json, "memory", memory_kept(partition));
+    json_number(json, "target", peripherals_balloon_target(partition));
+    json_close(json, '}');
+}
+
+static bool check_size(const struct partition *partition, uint64_t memory)
+{
+    const struct config_partition *config = &partition->config;
+    uint64_t kept = memory_kept(partition);
+    uint64_t available = hypercall_machine_status().free_memory;
+
+    if (memory > config->memory)
+        return command_fail("%s cannot grow beyond its memory of %s", config->name,
+                            units_size(config->memory).text);
+    if (memory > kept + available)
+        return command_fail("not enough memory on this machine: %s needs %s more, and %s is free",
+                            config->name, units_size(memory - kept).text,
+                            units_size(available).text);
+    return true;
+}
+
+void command_balloon(const struct call *call)
+{
+    struct partition *partition = call->partition;
+    const struct config_partition *config = &partition->config;
+    struct config_error error;
+    uint64_t memory;
+
+    if (!value_memory(&(struct setting){"SIZE", call->words[0], &error}, &memory))
+        command_fail("%s", error.text);
+    else if (!config_partition_has(config, config->balloon))
+        command_fail("%s has no balloon; \"balloon = yes\" gives it one", config->name);
+    else if (config->pci_count)
+        command_fail("%s keeps all its memory, since a real device may use it", config->name);
+    else if (partition->state != PARTITION_RUNNING)
+        command_fail("%s is not running", config->name);
+    else if (check_size(partition, memory))
+        peripherals_set_balloon(partition, memory);
+}

@@ -1,0 +1,25 @@
+/* The virtio memory balloon, through which a guest gives pages back to the machine. */
+#pragma once
+
+#include "guest-loader/virtio/virtio.h"
+
+/* Plain data. */
+struct balloon_state {
+    uint32_t wanted; /* pages. The owner sets it, and posts work to have the driver told. */
+    bool starved;    /* the machine lacks a page that the guest needs back: post work to retry */
+    bool unsettled;  /* CPUs may still see pages as they were before the last step */
+    bool has_chain;
+    enum virtio_balloon_queue queue; /* of the chain */
+    uint32_t done;                   /* of its page numbers */
+    uint64_t first_page;             /* every page in the balloon is from this one */
+    uint64_t end_page;               /* to just below this one */
+    struct virtq_chain chain;
+};
+
+struct balloon {
+    struct virtio virtio;
+    struct balloon_state state;
+};
+
+/* For a zeroed device. */
+void balloon_init(struct balloon *balloon);

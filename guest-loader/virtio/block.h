@@ -1,0 +1,33 @@
+/* The virtio block device, over a disk of disk/disk.h. */
+#pragma once
+
+#include "guest-loader/disk/disk.h"
+#include "guest-loader/virtio/virtio.h"
+
+/* Each request under way has the disk's transfer of the same index. */
+struct block_request {
+    uint64_t offset; /* of its data on the disk */
+    uint32_t size;
+    uint32_t done;  /* of that size */
+    uint32_t piece; /* what the transfer moves */
+    enum disk_operation operation;
+    struct virtq_chain chain;
+};
+
+/* Plain data. */
+struct block_state {
+    uint32_t active;  /* a bit for each request */
+    uint32_t waiting; /* a bit for each transfer that has not been seen to end */
+    struct block_request requests[DISK_TRANSFERS];
+};
+
+struct block {
+    struct virtio virtio;
+    struct disk *disk;
+    struct disk_geometry geometry;
+    char serial[VIRTIO_BLK_ID_SIZE];
+    struct block_state state;
+};
+
+/* For a zeroed device. `number` tells the partition's disks apart in their serial numbers. */
+void block_init(struct block *block, struct disk *disk, unsigned number);

@@ -1,0 +1,256 @@
+/* The device's side of a split queue (Virtio 1.2, section 2.7). */
+#include "guest-loader/virtio/queue.h"
+
+#include "guest-loader/runtime/guest.h"
+#include "guest-loader/virtio/virtio.h"
+
+/* Most chains are this short, and lie in a row. For any other, the whole table is read. */
+#define FIRST_DESCRIPTORS 4
+
+enum direction {
+    FROM_GUEST,
+    TO_GUEST,
+};
+
+static bool is_broken(const struct virtio *virtio)
+{
+    return virtio->state.status & VIRTIO_NEEDS_RESET;
+}
+
+static bool refuse(struct virtio *virtio, const char *reason)
+{
+    virtio_break(virtio, reason);
+    return false;
+}
+
+bool virtq_flush(struct virtio *virtio)
+{
+    struct virtq_scratch *scratch = &virtio->scratch;
+    unsigned count = scratch->copy_count;
+
+    scratch->copy_count = 0;
+    scratch->copy_bytes = 0;
+    if (is_broken(virtio))
+        return false;
+    return count == 0 || guest_copy(virtio->function.bus->id, scratch->copies, count) ||
+           refuse(virtio, "a queue or a buffer is not in RAM");
+}
+
+/* Returns the index that the next copy will have, which is of up to EPHOR_MAX_COPY bytes. */
+static unsigned make_room(struct virtio *virtio, uint32_t size)
+{
+    struct virtq_scratch *scratch = &virtio->scratch;
+
+    if (scratch->copy_count == EPHOR_MAX_COPIES || scratch->copy_bytes + size > EPHOR_MAX_COPY)
+        virtq_flush(virtio);
+    return scratch->copy_count;
+}
+
+static inline void list_copy(struct virtio *virtio, enum direction direction, uint64_t address,
+                             const void *data, uint32_t size)
+{
+    struct virtq_scratch *scratch = &virtio->scratch;
+
+    scratch->copies[make_room(virtio, size)] =
+        (struct ephor_copy){address, (uintptr_t)data, size, direction == TO_GUEST};
+    scratch->copy_count++;
+    scratch->copy_bytes += size;
+}
+
+static uint64_t available_entry(const struct virtq *queue, unsigned slot)
+{
+    return queue->available + offsetof(struct virtq_avail, ring) + slot * sizeof(uint16_t);
+}
+
+static uint64_t used_entry(const struct virtq *queue, unsigned slot)
+{
+    return queue->used + offsetof(struct virtq_used, ring) + slot * sizeof(struct virtq_used_elem);
+}
+
+static bool needs_heads(const struct virtq *queue)
+{
+    return queue->enabled && !queue->idle && queue->next_head == queue->head_count;
+}
+
+/*
+ * Makes the listed copies, and in the same call looks for new chains. The order matters: a chain
+ * that the driver adds after its index was read finds avail_event already asking for a doorbell.
+ */
+static bool fetch_heads(struct virtio *virtio, struct virtq *queue)
+{
+    unsigned slot = queue->next_available & (queue->size - 1U);
+    unsigned ahead = (unsigned)min_u64(VIRTQ_READ_AHEAD, queue->size - slot);
+    uint16_t index = 0;
+    uint16_t waiting;
+
+    if (virtio_has(virtio, VIRTIO_F_EVENT_IDX))
+        list_copy(virtio, TO_GUEST, used_entry(queue, queue->size), &queue->next_available,
+                  sizeof(uint16_t));
+    list_copy(virtio, FROM_GUEST, queue->available + offsetof(struct virtq_avail, idx), &index,
+              sizeof(index));
+    list_copy(virtio, FROM_GUEST, available_entry(queue, slot), queue->heads,
+              ahead * (uint32_t)sizeof(uint16_t));
+    if (!virtq_flush(virtio))
+        return false;
+    waiting = (uint16_t)(index - queue->next_available);
+    if (waiting > queue->size)
+        return refuse(virtio, "a queue has more chains than entries");
+    queue->next_head = 0;
+    queue->head_count = (uint8_t)min_u64(waiting, ahead);
+    queue->idle = waiting == 0;
+    return true;
+}
+
+static bool fetch_descriptors(struct virtio *virtio, const struct virtq *queue, unsigned first,
+                              unsigned end)
+{
+    list_copy(virtio, FROM_GUEST, queue->descriptors + first * sizeof(struct virtq_desc),
+              &virtio->scratch.descriptors[first],
+              (end - first) * (uint32_t)sizeof(struct virtq_desc));
+    return virtq_flush(virtio);
+}
+
+static bool add_buffer(struct virtio *virtio, struct virtq_chain *chain,
+                       const struct virtq_desc *descriptor)
+{
+    if (descriptor->flags & VIRTQ_DESC_F_INDIRECT)
+        return refuse(virtio, "a descriptor is indirect");
+    if (descriptor->len > UINT32_MAX - chain->readable - chain->writable)
+        return refuse(virtio, "a chain has 4 GiB or more");
+    if (descriptor->len > UINT64_MAX - descriptor->addr)
+        return refuse(virtio, "a queue or a buffer is not in RAM");
+    if (descriptor->flags & VIRTQ_DESC_F_WRITE) {
+        chain->writable += descriptor->len;
+    } else if (chain->readable_count == chain->count) {
+        chain->readable += descriptor->len;
+        chain->readable_count++;
+    } else {
+        return refuse(virtio, "a readable buffer follows a writable one");
+    }
+    chain->buffers[chain->count++] = (struct virtq_buffer){descriptor->addr, descriptor->len};
+    return true;
+}
+
+static bool read_chain(struct virtio *virtio, const struct virtq *queue, struct virtq_chain *chain)
+{
+    unsigned index = chain->head;
+    unsigned first = 0; /* the descriptors that have been fetched */
+    unsigned end = 0;
+
+    for (;;) {
+        const struct virtq_desc *descriptor;
+
+        if (index >= queue->size)
+            return refuse(virtio, "a descriptor is outside its table");
+        if (chain->count == queue->size)
+            return refuse(virtio, "a chain is a loop");
+        if (index < first || index >= end) {
+            first = end ? 0 : index;
+            end = end ? queue->size : (unsigned)min_u64(index + FIRST_DESCRIPTORS, queue->size);
+            if (!fetch_descriptors(virtio, queue, first, end))
+                return false;
+        }
+        descriptor = &virtio->scratch.descriptors[index];
+        if (!add_buffer(virtio, chain, descriptor))
+            return false;
+        if (!(descriptor->flags & VIRTQ_DESC_F_NEXT))
+            return true;
+        index = descriptor->next;
+    }
+}
+
+bool virtq_pop(struct virtio *virtio, unsigned queue, struct virtq_chain *chain)
+{
+    struct virtq *ring = &virtio->state.queues[queue];
+
+    if ((needs_heads(ring) && !fetch_heads(virtio, ring)) || ring->next_head == ring->head_count)
+        return false;
+    ring->next_available++;
+    chain->head = ring->heads[ring->next_head++];
+    chain->readable_count = 0;
+    chain->count = 0;
+    chain->readable = 0;
+    chain->writable = 0;
+    return read_chain(virtio, ring, chain);
+}
+
+void virtq_unpop(struct virtio *virtio, unsigned queue, unsigned count)
+{
+    struct virtq *ring = &virtio->state.queues[queue];
+
+    if (count == 0)
+        return;
+    ring->next_available = (uint16_t)(ring->next_available - count);
+    ring->next_head = ring->head_count;
+    ring->idle = false;
+}
+
+/* The range lies within the buffers from `buffer` on. */
+static void list_range(struct virtio *virtio, enum direction direction,
+                       const struct virtq_buffer *buffer, uint32_t offset, const uint8_t *data,
+                       uint32_t size)
+{
+    while (size > 0) {
+        uint32_t piece;
+
+        for (; offset >= buffer->size; buffer++)
+            offset -= buffer->size;
+        piece = (uint32_t)min_u64(min_u64(size, EPHOR_MAX_COPY), buffer->size - offset);
+        list_copy(virtio, direction, buffer->address + offset, data, piece);
+        offset += piece;
+        data += piece;
+        size -= piece;
+    }
+}
+
+static bool has_room(struct virtio *virtio, uint32_t bytes, uint32_t offset, uint32_t size)
+{
+    return (uint64_t)offset + size <= bytes || refuse(virtio, "a chain is too short");
+}
+
+bool virtq_read(struct virtio *virtio, const struct virtq_chain *chain, uint32_t offset, void *data,
+                uint32_t size)
+{
+    if (has_room(virtio, chain->readable, offset, size))
+        list_range(virtio, FROM_GUEST, chain->buffers, offset, data, size);
+    return virtq_flush(virtio);
+}
+
+void virtq_write(struct virtio *virtio, const struct virtq_chain *chain, uint32_t offset,
+                 const void *data, uint32_t size)
+{
+    if (has_room(virtio, chain->writable, offset, size))
+        list_range(virtio, TO_GUEST, chain->buffers + chain->readable_count, offset, data, size);
+}
+
+void virtq_push(struct virtio *virtio, unsigned queue, uint16_t head, uint32_t written)
+{
+    struct virtq *ring = &virtio->state.queues[queue];
+    struct virtq_used_elem *used = &virtio->scratch.used[make_room(virtio, sizeof(*used))];
+
+    *used = (struct virtq_used_elem){head, written};
+    list_copy(virtio, TO_GUEST, used_entry(ring, ring->next_used++ & (ring->size - 1U)), used,
+              sizeof(*used));
+}
+
+/* The driver's wish is read after the index is written, or an interrupt could be lost. */
+void virtq_publish(struct virtio *virtio, unsigned queue)
+{
+    struct virtq *ring = &virtio->state.queues[queue];
+    bool by_event = virtio_has(virtio, VIRTIO_F_EVENT_IDX);
+    uint16_t wish = 0;
+
+    if (ring->published == ring->next_used) {
+        virtq_flush(virtio);
+        return;
+    }
+    list_copy(virtio, TO_GUEST, ring->used + offsetof(struct virtq_used, idx), &ring->next_used,
+              sizeof(uint16_t));
+    list_copy(virtio, FROM_GUEST, by_event ? available_entry(ring, ring->size) : ring->available,
+              &wish, sizeof(wish));
+    if (!(needs_heads(ring) ? fetch_heads(virtio, ring) : virtq_flush(virtio)))
+        return;
+    ring->owes_interrupt |= by_event ? virtq_passed_event(wish, ring->published, ring->next_used)
+                                     : !(wish & VIRTQ_AVAIL_F_NO_INTERRUPT);
+    ring->published = ring->next_used;
+}
