@@ -7,7 +7,7 @@
 #include "guest-loader/pci/msix.h"
 #include "guest-loader/virtio/queue.h"
 
-#define VIRTIO_MAX_QUEUES  2
+#define VIRTIO_MAX_QUEUES  3
 #define VIRTIO_CONFIG_SIZE 64
 
 struct virtio_type {
