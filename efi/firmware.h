@@ -5,6 +5,8 @@
 
 #include "lib/base.h"
 
+#define FIRMWARE_READ_SIZE MIB /* some firmware fails on larger reads */
+
 extern EFI_HANDLE firmware_image;
 extern EFI_SYSTEM_TABLE *firmware;
 

@@ -1,4 +1,5 @@
 /* ephor.efi: does GRUB's job straight from the firmware, so that the hypervisor has one entry. */
+#include "efi/disks.h"
 #include "efi/firmware.h"
 #include "efi/handover.h"
 #include "efi/multiboot.h"
@@ -7,7 +8,7 @@
 #include "guest-loader/config/medium.h"
 #include "lib/string.h"
 
-#define MAX_MODULES  (2 + (2 + CONFIG_MAX_MODULES) * CONFIG_MAX_PARTITIONS)
+#define MAX_MODULES  (2 + (2 + CONFIG_MAX_MODULES + CONFIG_MAX_DISKS) * CONFIG_MAX_PARTITIONS)
 #define TAG_OVERHEAD 32 /* around a tag's text, with room to spare */
 
 struct module {
@@ -65,7 +66,7 @@ static const struct file *load_module(struct modules *modules, const char *name)
     return &modules->list[modules->count++].file;
 }
 
-static void load_image(struct modules *modules, const char *path)
+static void load_image(struct modules *modules, const char *path, bool is_disk)
 {
     struct module module = {.name = path, .is_image = true};
     char name[MEDIUM_FILE_NAME_SIZE];
@@ -75,7 +76,7 @@ static void load_image(struct modules *modules, const char *path)
             return;
     }
     medium_file_name(name, path);
-    if (volume_read(name, &module.file) ||
+    if ((is_disk && disks_read(path, &module.file)) || volume_read(name, &module.file) ||
         (strcmp(name, path) != 0 && volume_read(path, &module.file)))
         modules->list[modules->count++] = module;
 }
@@ -88,6 +89,24 @@ static void ignore_mistake(void *context, unsigned line, const char *message)
     (void)message;
 }
 
+static void load_programs(struct modules *modules, const struct config_partition *partition)
+{
+    if (config_partition_program(partition))
+        load_image(modules, config_partition_program(partition), false);
+    if (partition->initrd)
+        load_image(modules, partition->initrd, false);
+    for (unsigned i = 0; i < partition->module_count; i++)
+        load_image(modules, partition->modules[i].path, false);
+}
+
+static void load_disks(struct modules *modules, const struct config_partition *partition)
+{
+    for (unsigned i = 0; i < partition->disk_count; i++) {
+        if (partition->disks[i].kind == CONFIG_DISK_FILE)
+            load_image(modules, partition->disks[i].name, true);
+    }
+}
+
 /* Also those of a partition with a mistake: the shell's `create` can still use them. */
 static void load_images(struct modules *modules, const struct file *file)
 {
@@ -95,14 +114,11 @@ static void load_images(struct modules *modules, const struct file *file)
     struct config config;
 
     config_parse(&config, file->data, file->size, memory, ignore_mistake, NULL);
-    for (unsigned i = 0; i < config.partition_count; i++) {
-        if (config.partitions[i].kernel)
-            load_image(modules, config.partitions[i].kernel);
-        if (config.partitions[i].initrd)
-            load_image(modules, config.partitions[i].initrd);
-        for (unsigned module = 0; module < config.partitions[i].module_count; module++)
-            load_image(modules, config.partitions[i].modules[module].path);
-    }
+    for (unsigned i = 0; i < config.partition_count; i++)
+        load_programs(modules, &config.partitions[i]);
+    /* Last, since they may not all fit. */
+    for (unsigned i = 0; i < config.partition_count; i++)
+        load_disks(modules, &config.partitions[i]);
 }
 
 static void begin_info(struct multiboot_info *info, const char *options,
@@ -142,6 +158,7 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
     program = firmware_protocol(image, (EFI_GUID)EFI_LOADED_IMAGE_PROTOCOL_GUID);
     volume_open(program);
     read_options(options, program);
+    disks_open(program, options);
     base = load_hypervisor(&hypervisor);
 
     modules = firmware_allocate(sizeof(*modules), EfiLoaderData);

@@ -11,7 +11,7 @@ foreach argument : bare_c_args
 endforeach
 
 efi_object = shared_module('ephor',
-  'firmware.c', 'handover.c', 'main.c', 'multiboot.c', 'names.c', 'volume.c',
+  'disks.c', 'firmware.c', 'handover.c', 'main.c', 'multiboot.c', 'names.c', 'volume.c',
   assemble.process('enter.asm'), config_sources, lib_bare_sources,
   name_prefix: '',
   objects: '/usr/lib/crt0-efi-x86_64.o',

@@ -6,7 +6,6 @@
 #include "lib/string.h"
 
 #define END_OF_FILE UINT64_MAX
-#define READ_SIZE   MIB /* some firmware fails on larger reads */
 
 static EFI_FILE_HANDLE root;
 static uint16_t folder[NAMES_PATH_SIZE];
@@ -74,13 +73,19 @@ static bool measure(EFI_FILE_HANDLE handle, UINT64 *size)
 static bool read_all(EFI_FILE_HANDLE handle, const struct file *file)
 {
     for (size_t done = 0; done < file->size;) {
-        UINTN size = min_u64(file->size - done, READ_SIZE);
+        UINTN size = min_u64(file->size - done, FIRMWARE_READ_SIZE);
 
         if (EFI_ERROR(handle->Read(handle, &size, file->data + done)) || !size)
             return false;
         done += size;
     }
     return true;
+}
+
+void volume_tell_failure(const char *path, const struct file *file)
+{
+    firmware_say("cannot read %s: %s", path,
+                 file->data ? "the medium failed" : "too little memory below 4 GiB");
 }
 
 bool volume_read(const char *path, struct file *file)
@@ -95,8 +100,7 @@ bool volume_read(const char *path, struct file *file)
         *file = (struct file){firmware_try_allocate(size, EfiLoaderData), size};
         read = file->data && read_all(handle, file);
         if (!read)
-            firmware_say("cannot read %s: %s", path,
-                         file->data ? "the medium failed" : "too little memory below 4 GiB");
+            volume_tell_failure(path, file);
     }
     handle->Close(handle);
     return read;

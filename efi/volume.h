@@ -13,3 +13,6 @@ void volume_open(const EFI_LOADED_IMAGE *program);
 
 /* Reads a file, given relative to that folder. Says why not, unless it is just missing. */
 MUST_CHECK bool volume_read(const char *path, struct file *file);
+
+/* Says why a file could not be read: its `data` is NULL if there was no room for it. */
+void volume_tell_failure(const char *path, const struct file *file);
