@@ -1,12 +1,12 @@
 /* Bochs, the only emulator of VT-x. Its configuration goes on its command line. */
 #include <ctype.h>
 #include <fcntl.h>
-#include <pty.h>
-#include <termios.h>
 
 #include "tools/emulator.h"
 #include "tools/files.h"
+#include "tools/repeat.h"
 #include "tools/report.h"
+#include "tools/terminal.h"
 #include "tools/workspace.h"
 
 #define BIOS_PATH     "/usr/share/bochs/BIOS-bochs-latest"
@@ -20,12 +20,8 @@
 static struct serial_line add_uart(struct words *command, const char *name)
 {
     struct serial_line line;
-    struct termios settings = {.c_cflag = CREAD};
 
-    cfmakeraw(&settings);
-    if (openpty(&line.near, &line.far, NULL, &settings, NULL) != 0)
-        report_errno("create", "a pseudo-terminal");
-    fcntl(line.near, F_SETFD, FD_CLOEXEC);
+    terminal_open_pair(&line.near, &line.far);
     words_add(command,
               pool_format("%s: enabled=1, mode=term, dev=%s", name, process_share(line.far)));
     return line;
@@ -116,7 +112,7 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
     emulator->overruns = true;
     emulator->process.package = "bochs bochs-term";
     /* With a better terminal it would draw the screen, and block since nobody reads that. */
-    emulator->process.terminal = "dumb";
+    words_add(&emulator->process.environment, "TERM=dumb");
     WORDS_ADD(command, "bochs", "-f", "/dev/null", "-rc", process_share(debugger_script),
               "display_library: term", "speaker: enabled=0", "sound: driver=dummy",
               "panic: action=fatal", "info: action=ignore", "clock: sync=none, time0=utc");
@@ -127,5 +123,9 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
     add_drives(command, options, drives);
     emulator->console = add_uart(command, "com1");
     emulator->verdict = add_uart(command, "com4");
+    if (options->gdb)
+        emulator->gdb = add_uart(command, "com2");
+    if (options->deterministic)
+        repeat_prepare_bochs(&emulator->process);
     words_add_all(command, options->emulator_options.items);
 }

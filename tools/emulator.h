@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "tools/gdb_port.h"
 #include "tools/options.h"
 #include "tools/process.h"
 
@@ -39,6 +40,8 @@ struct emulator {
     struct process process;
     struct serial_line console;
     struct serial_line verdict;
+    struct serial_line gdb; /* these two only with --gdb */
+    struct gdb_port gdb_port;
     bool overruns; /* its UART takes input even when it has no room for it */
 };
 

@@ -6,6 +6,7 @@
 #include "tools/image.h"
 #include "tools/run.h"
 #include "tools/signals.h"
+#include "tools/trace.h"
 
 /* If one came closed, the next file to be opened would take its place. */
 static void fill_standard_descriptors(void)
@@ -54,7 +55,7 @@ int main(int count, char **arguments)
     if (options.timeout > 0)
         signals_set_timeout(options.timeout);
 
-    if (options.file)
+    if (options.file && options.command != COMMAND_TRACE)
         setup_from_file(&setup, options.file);
     else if (options.kernel)
         setup_from_kernel(&setup, &options);
@@ -70,6 +71,9 @@ int main(int count, char **arguments)
         break;
     case COMMAND_RUN:
         status = run_machine(&setup, &options);
+        break;
+    case COMMAND_TRACE:
+        trace_convert(options.file, options.output);
         break;
     }
     if (fflush(stdout) != 0)

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "guest-loader/config/values.h"
+#include "lib/parse.h"
 #include "tools/disks.h"
 #include "tools/help.h"
 #include "tools/report.h"
@@ -18,6 +19,7 @@
 #define CHECK BIT(COMMAND_CHECK)
 #define IMAGE BIT(COMMAND_IMAGE)
 #define RUN   BIT(COMMAND_RUN)
+#define TRACE BIT(COMMAND_TRACE)
 
 enum flag {
     FLAG_HELP,
@@ -43,6 +45,8 @@ enum flag {
     FLAG_DISK_BUS,
     FLAG_SECTOR_SIZE,
     FLAG_EMULATOR_OPTION,
+    FLAG_GDB,
+    FLAG_DETERMINISTIC,
     FLAG_TIMEOUT,
     FLAG_DRY_RUN,
     FLAGS,
@@ -55,7 +59,7 @@ static const struct {
 } flags[FLAGS] = {
     [FLAG_HELP] = {"--help", no_argument, CHECK | IMAGE | RUN},
     [FLAG_VERSION] = {"--version", no_argument, CHECK | IMAGE | RUN},
-    [FLAG_OUTPUT] = {"--output", required_argument, IMAGE},
+    [FLAG_OUTPUT] = {"--output", required_argument, IMAGE | TRACE},
     [FLAG_DIR] = {"--dir", required_argument, IMAGE},
     [FLAG_BOOT_OPTION] = {"--boot-option", required_argument, IMAGE | RUN},
     [FLAG_UEFI_BOOT] = {"--uefi-boot", required_argument, IMAGE | RUN},
@@ -76,11 +80,13 @@ static const struct {
     [FLAG_DISK_BUS] = {"--disk-bus", required_argument, RUN},
     [FLAG_SECTOR_SIZE] = {"--sector-size", required_argument, RUN},
     [FLAG_EMULATOR_OPTION] = {"--emulator-option", required_argument, RUN},
+    [FLAG_GDB] = {"--gdb", required_argument, RUN},
+    [FLAG_DETERMINISTIC] = {"--deterministic", no_argument, RUN},
     [FLAG_TIMEOUT] = {"--timeout", required_argument, RUN},
     [FLAG_DRY_RUN] = {"--dry-run", no_argument, RUN},
 };
 
-static const char *const command_names[] = {"check", "image", "run", NULL};
+static const char *const command_names[] = {"check", "image", "run", "trace", NULL};
 
 static unsigned take_choice(const struct setting *setting, const char *const *choices)
 {
@@ -112,6 +118,16 @@ static double take_seconds(const struct setting *setting)
         report_fatal("%s must be a positive number of seconds, not \"%s\"", setting->key,
                      setting->value);
     return seconds;
+}
+
+static uint16_t take_port(const struct setting *setting)
+{
+    const char *text = setting->value;
+    uint64_t port;
+
+    if (!parse_number(&text, &port) || *text || port > UINT16_MAX)
+        report_fatal("%s must be a port from 0 to 65535, not \"%s\"", setting->key, setting->value);
+    return (uint16_t)port;
 }
 
 static void take_boot_options(struct words *words, const char *text)
@@ -206,6 +222,13 @@ static void take_flag(struct options *options, enum flag flag, char *value)
     case FLAG_EMULATOR_OPTION:
         words_add(&options->emulator_options, value);
         break;
+    case FLAG_GDB:
+        options->gdb = true;
+        options->gdb_port = take_port(&setting);
+        break;
+    case FLAG_DETERMINISTIC:
+        options->deterministic = true;
+        break;
     case FLAG_TIMEOUT:
         options->timeout = take_seconds(&setting);
         break;
@@ -255,7 +278,7 @@ static enum command find_command(const char *name)
         if (strcmp(name, command_names[command]) == 0)
             return command;
     }
-    report_fatal("unknown command \"%s\": expected check, image or run" SEE_HELP, name);
+    report_fatal("unknown command \"%s\": expected check, image, run or trace" SEE_HELP, name);
 }
 
 static void refuse_flags(uint64_t wrong, const char *reason)
@@ -291,6 +314,8 @@ static void check_combination(const struct options *options, uint64_t given)
         refuse_flags(given & for_kernel, "needs --kernel");
     if (options->image || options->bare)
         refuse_flags(given & for_ephor, "has no effect with --image or --bare");
+    if (options->command == COMMAND_TRACE && !options->file)
+        report_fatal("`ephor trace` needs a log of the console, or -" SEE_HELP);
     if (options->command != COMMAND_RUN && !options->file)
         report_fatal("`ephor %s` needs a configuration file" SEE_HELP, command);
     if (!!options->file + !!options->kernel + !!options->image != 1)
@@ -306,7 +331,7 @@ void options_parse(struct options *options, int count, char **arguments)
     *options = (struct options){.machine = MACHINE_DEFAULT, .sector_size = DISKS_SECTOR_SIZE};
     given = take_flags(options, count, arguments);
     if (optind == count)
-        report_fatal("expected a command: check, image or run" SEE_HELP);
+        report_fatal("expected a command: check, image, run or trace" SEE_HELP);
     options->command = find_command(arguments[optind++]);
     if (optind < count)
         options->file = arguments[optind++];

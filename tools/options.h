@@ -7,6 +7,7 @@ enum command {
     COMMAND_CHECK,
     COMMAND_IMAGE,
     COMMAND_RUN,
+    COMMAND_TRACE,
 };
 
 enum machine_kind {
@@ -53,6 +54,9 @@ struct options {
     struct words emulator_options;
     double timeout; /* seconds */
     bool dry_run;
+    bool deterministic;
+    bool gdb;
+    uint16_t gdb_port;
 };
 
 /* Exits after --help, --version or a mistake. */

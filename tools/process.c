@@ -61,8 +61,8 @@ static NORETURN void become(const struct process *process, const char *path, int
     dup2(input, STDIN_FILENO);
     dup2(output, STDOUT_FILENO);
     dup2(output, STDERR_FILENO);
-    if (process->terminal)
-        setenv("TERM", process->terminal, true);
+    for (size_t i = 0; i < process->environment.count; i++)
+        putenv((char *)process->environment.items[i]);
     if (!process->folder || chdir(process->folder) == 0)
         execv(path, (char *const *)process->command.items);
     perror(path);

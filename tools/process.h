@@ -9,10 +9,10 @@
 
 struct process {
     struct words command;
-    const char *package;  /* Debian's, to name if the program is missing */
-    const char *folder;   /* to run in, or NULL */
-    const char *terminal; /* for TERM, or NULL */
-    const char *input;    /* the text on its standard input, or NULL */
+    const char *package;      /* Debian's, to name if the program is missing */
+    const char *folder;       /* to run in, or NULL */
+    struct words environment; /* as NAME=VALUE, on top of this command's own */
+    const char *input;        /* the text on its standard input, or NULL */
     pid_t id;
     int output;                 /* its standard output and error; -1 after their end */
     char log[PROCESS_LOG_SIZE]; /* the last of what came from there */

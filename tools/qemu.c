@@ -3,7 +3,9 @@
 
 #include "tools/emulator.h"
 #include "tools/files.h"
+#include "tools/repeat.h"
 #include "tools/report.h"
+#include "tools/terminal.h"
 
 /* With a thread for each CPU, an XRSTOR on any of them can corrupt CPU 0's AMD-V state. */
 #define EMULATION "tcg,thread=single"
@@ -23,6 +25,17 @@ static struct serial_line add_uart(struct words *command, const char *name, cons
     WORDS_ADD(command, "-chardev", pool_format("socket,id=%s,fd=%d", name, ends[1]), "-device",
               pool_format("isa-serial,chardev=%s,%s", name, place));
     return (struct serial_line){.near = ends[0], .far = ends[1]};
+}
+
+/* A socket is full after a few hundred single bytes, and the machine would notice the wait. */
+static struct serial_line add_roomy_console(struct words *command)
+{
+    struct serial_line line;
+
+    terminal_open_pair(&line.near, &line.far);
+    WORDS_ADD(command, "-chardev", pool_format("pipe,id=console,path=%s", process_share(line.far)),
+              "-device", "isa-serial,chardev=console,index=0");
+    return line;
 }
 
 /* This command holds the lock. An error must reach the machine, not pause it. */
@@ -98,8 +111,15 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
     }
     if (options->bare)
         words_add(command, "-no-reboot");
-    add_drives(command, options, drives);
-    emulator->console = add_uart(command, "console", "index=0");
+    if (options->deterministic) {
+        repeat_add_to_qemu(command, &drives->medium);
+        emulator->console = add_roomy_console(command);
+    } else {
+        add_drives(command, options, drives);
+        emulator->console = add_uart(command, "console", "index=0");
+    }
+    if (options->gdb)
+        emulator->gdb = add_uart(command, "gdb", "index=1");
     emulator->verdict = add_uart(command, "verdict", "index=3");
     words_add_all(command, options->emulator_options.items);
 }

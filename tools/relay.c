@@ -23,7 +23,8 @@ enum source {
     FROM_CONSOLE,
     FROM_VERDICT,
     FROM_EMULATOR,
-    SOURCES,
+    FOR_GDB,
+    SOURCES = FOR_GDB + GDB_PORT_POLLS,
 };
 
 struct queue {
@@ -162,6 +163,9 @@ static void step(struct relay *relay)
     };
     bool feeding = queue_size(&relay->input) && relay->progress->has_output;
 
+    if (relay->progress->verdict || !relay->progress->expects_verdict)
+        gdb_port_listen(&emulator->gdb_port);
+    gdb_port_ask(&emulator->gdb_port, emulator->gdb.near, &polls[FOR_GDB]);
     poll(polls, SOURCES, feeding ? FEED_INTERVAL : IDLE_INTERVAL);
     signals_check();
     relay->now = read_clocks(emulator);
@@ -175,6 +179,7 @@ static void step(struct relay *relay)
         read_verdict(relay);
     if (polls[FROM_EMULATOR].revents)
         process_read_log(&emulator->process);
+    gdb_port_serve(&emulator->gdb_port, emulator->gdb.near, &polls[FOR_GDB]);
     feed_console(relay);
 }
 
@@ -205,7 +210,8 @@ enum relay_end relay_run(struct emulator *emulator, enum input_kind input,
             continue;
         if (emulator->process.output < 0)
             return RELAY_EMULATOR_ENDED;
-        input_is_over = relay.input_kind == INPUT_NONE && !queue_size(&relay.input);
+        input_is_over = relay.input_kind == INPUT_NONE && !queue_size(&relay.input) &&
+                        !gdb_port_is_connected(&emulator->gdb_port);
         if (progress_is_over(progress, input_is_over, relay.now))
             return RELAY_OVER;
     }

@@ -6,12 +6,18 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <termios.h>
+#include <unistd.h>
 
 static void report_line(const char *format, va_list arguments)
 {
+    struct termios settings;
+
     fputs("ephor: ", stderr);
     vfprintf(stderr, format, arguments);
-    fputc('\n', stderr);
+    /* A raw terminal does not return to the left by itself. */
+    fputs(tcgetattr(STDERR_FILENO, &settings) == 0 && !(settings.c_oflag & OPOST) ? "\r\n" : "\n",
+          stderr);
 }
 
 void report(const char *format, ...)

@@ -3,11 +3,13 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "tools/disks.h"
 #include "tools/image.h"
 #include "tools/kvm.h"
 #include "tools/relay.h"
+#include "tools/repeat.h"
 #include "tools/workspace.h"
 
 #define VERDICT_OPTION "verdict=" EMULATOR_VERDICT_PORT
@@ -36,7 +38,8 @@ static void choose_machine(struct options *options)
         report("using nested KVM");
 }
 
-static void choose_size(const struct setup *setup, struct options *options)
+static void choose_size(const struct setup *setup, struct options *options,
+                        const struct drive *medium)
 {
     if (!options->cpus)
         options->cpus = setup_cpus_needed(setup);
@@ -47,6 +50,9 @@ static void choose_size(const struct setup *setup, struct options *options)
         options->memory += IMAGE_MEMORY + min_u64(file_read(options->image).size, MAX_MODULES_SIZE);
     if (options->uefi)
         options->memory += UEFI_MEMORY;
+    if (options->deterministic && options->machine == MACHINE_QEMU)
+        options->memory +=
+            align_up((uint64_t)lseek(medium->descriptor, 0, SEEK_END), MIB) + REPEAT_QEMU_MEMORY;
 }
 
 static struct drive open_medium(const struct setup *setup, struct options *options)
@@ -59,6 +65,8 @@ static struct drive open_medium(const struct setup *setup, struct options *optio
                               .access = options->keep_writes ? DRIVE_WRITE : access};
     if (!options->dry_run) {
         words_add(&options->boot_options, VERDICT_OPTION);
+        if (options->gdb)
+            words_add(&options->boot_options, GDB_PORT_OPTION);
         medium = file_read(image_make(setup, options));
         workspace_remove();
     }
@@ -147,9 +155,13 @@ enum status run_machine(const struct setup *setup, struct options *options)
     struct emulator emulator = {0};
     struct drives drives;
 
+    if (options->deterministic)
+        repeat_choose_machine(options, setup->disk_count > 0);
     choose_machine(options);
-    choose_size(setup, options);
+    if (options->gdb && !options->dry_run)
+        gdb_port_bind(&emulator.gdb_port, options->gdb_port);
     drives = open_drives(setup, options);
+    choose_size(setup, options, &drives.medium);
     if (options->machine == MACHINE_BOCHS)
         bochs_prepare(&emulator, options, &drives);
     else

@@ -281,19 +281,19 @@ static const char *modules_for_config(const struct options *options)
 void setup_from_kernel(struct setup *setup, const struct options *options)
 {
     uint32_t vcpus = (uint32_t)min_u64(max_u64(options->cpus, 1), EPHOR_MAX_VCPUS);
-    const char *text =
-        pool_format("[system]\n"
-                    "console = guest\n"
-                    "on-idle = poweroff\n"
-                    "[partition guest]\n"
-                    "kernel = kernel\n"
-                    "%s%s"
-                    "cmdline = %s\n"
-                    "memory = %lluM\n"
-                    "vcpus = %u\n",
-                    options->initrd ? "initrd = initrd\n" : "", modules_for_config(options),
-                    cmdline_for_config(options->cmdline ? options->cmdline : "console=ttyS0"),
-                    guest_memory(options, vcpus) / MIB, vcpus);
+    const char *text = pool_format(
+        "[system]\n"
+        "console = guest\n"
+        "on-idle = poweroff\n"
+        "[partition guest]\n"
+        "kernel = kernel\n"
+        "%s%s"
+        "cmdline = %s\n"
+        "memory = %lluM\n"
+        "vcpus = %u\n%s",
+        options->initrd ? "initrd = initrd\n" : "", modules_for_config(options),
+        cmdline_for_config(options->cmdline ? options->cmdline : "console=ttyS0"),
+        guest_memory(options, vcpus) / MIB, vcpus, options->gdb ? "debug = wait\n" : "");
     const struct config_partition *guest;
 
     parse(setup, NULL, blob_of_text(text));

@@ -1,10 +1,14 @@
 /* Borrows the terminal and gives it back. */
 #include "tools/terminal.h"
 
+#include <fcntl.h>
+#include <pty.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <termios.h>
 #include <unistd.h>
+
+#include "tools/report.h"
 
 static struct termios original;
 static bool is_raw;
@@ -39,4 +43,14 @@ void terminal_restore(void)
     if (is_raw)
         tcsetattr(STDIN_FILENO, TCSANOW, &original);
     is_raw = false;
+}
+
+void terminal_open_pair(int *near, int *far)
+{
+    struct termios settings = {.c_cflag = CREAD};
+
+    cfmakeraw(&settings);
+    if (openpty(near, far, NULL, &settings, NULL) != 0)
+        report_errno("create", "a pseudo-terminal");
+    fcntl(*near, F_SETFD, FD_CLOEXEC);
 }

@@ -17,3 +17,6 @@ enum input_kind terminal_input_kind(void);
 /* Passes every key and every byte of output as it is, until terminal_restore() or the exit. */
 void terminal_make_raw(void);
 void terminal_restore(void);
+
+/* A new, raw pseudo-terminal. Only `far` can be passed on to another program. */
+void terminal_open_pair(int *near, int *far);

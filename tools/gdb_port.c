@@ -1,0 +1,110 @@
+/* Passes bytes between gdb and its stub. Whoever connects has the guests, so only this host may. */
+#include "tools/gdb_port.h"
+
+#include <arpa/inet.h>
+#include <netinet/tcp.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "tools/pool.h"
+#include "tools/report.h"
+
+/* A line that is ready takes this much without blocking. */
+#define PIECE_SIZE 256
+
+enum side {
+    FROM_GDB,
+    FROM_STUB,
+};
+
+static void turn_on(int descriptor, int level, int option)
+{
+    const int on = 1;
+
+    setsockopt(descriptor, level, option, &on, sizeof(on));
+}
+
+void gdb_port_bind(struct gdb_port *port, uint16_t number)
+{
+    struct sockaddr_in address = {
+        .sin_family = AF_INET,
+        .sin_port = htons(number),
+        .sin_addr.s_addr = htonl(INADDR_LOOPBACK),
+    };
+
+    *port = (struct gdb_port){
+        .bound = true,
+        .listener = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0),
+        .client = -1,
+    };
+    if (port->listener < 0)
+        report_errno("create", "a socket for gdb");
+    turn_on(port->listener, SOL_SOCKET, SO_REUSEADDR);
+    if (bind(port->listener, (struct sockaddr *)&address, sizeof(address)) != 0)
+        report_errno("listen for gdb on", pool_format("127.0.0.1:%u", number));
+}
+
+void gdb_port_listen(struct gdb_port *port)
+{
+    struct sockaddr_in address = {0};
+    socklen_t size = sizeof(address);
+
+    if (!port->bound || port->listening)
+        return;
+    port->listening = true;
+    if (getsockname(port->listener, (struct sockaddr *)&address, &size) != 0 ||
+        listen(port->listener, 1) != 0)
+        report_errno("listen", "for gdb");
+    report("in gdb: target remote 127.0.0.1:%u", ntohs(address.sin_port));
+}
+
+static bool takes_more(int line)
+{
+    struct pollfd request = {.fd = line, .events = POLLOUT};
+
+    return poll(&request, 1, 0) > 0;
+}
+
+void gdb_port_ask(const struct gdb_port *port, int line, struct pollfd polls[GDB_PORT_POLLS])
+{
+    int from_gdb = port->client >= 0 ? port->client : port->listener;
+
+    polls[FROM_GDB] =
+        (struct pollfd){port->listening && takes_more(line) ? from_gdb : -1, POLLIN, 0};
+    polls[FROM_STUB] = (struct pollfd){port->listening ? line : -1, POLLIN, 0};
+}
+
+static void hear_gdb(struct gdb_port *port, int line)
+{
+    char bytes[PIECE_SIZE];
+    ssize_t count;
+
+    if (port->client < 0) {
+        port->client = accept4(port->listener, NULL, NULL, SOCK_CLOEXEC);
+        turn_on(port->client, IPPROTO_TCP, TCP_NODELAY);
+        return;
+    }
+    count = read(port->client, bytes, sizeof(bytes));
+    if (count <= 0 || write(line, bytes, count) < 0) {
+        close(port->client);
+        port->client = -1;
+    }
+}
+
+/* What nobody takes is dropped, as on a cable. */
+static void hear_stub(const struct gdb_port *port, int line)
+{
+    char bytes[PIECE_SIZE];
+    ssize_t count = read(line, bytes, sizeof(bytes));
+
+    if (count > 0 && port->client >= 0)
+        send(port->client, bytes, count, MSG_NOSIGNAL | MSG_DONTWAIT);
+}
+
+void gdb_port_serve(struct gdb_port *port, int line, const struct pollfd polls[GDB_PORT_POLLS])
+{
+    if (polls[FROM_GDB].revents)
+        hear_gdb(port, line);
+    if (polls[FROM_STUB].revents)
+        hear_stub(port, line);
+}

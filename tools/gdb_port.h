@@ -1,0 +1,32 @@
+/* `ephor run --gdb`: a TCP port on the loopback address, joined to the machine's second UART. */
+#pragma once
+
+#include <poll.h>
+
+#include "lib/base.h"
+
+#define GDB_PORT_OPTION "gdb=com2"
+#define GDB_PORT_POLLS  2
+
+/* Zeroed, it is not in use. */
+struct gdb_port {
+    bool bound;
+    bool listening;
+    int listener;
+    int client; /* one at a time, or -1 */
+};
+
+/* Takes the port, or a free one for 0, so that a mistake shows before anything boots. */
+void gdb_port_bind(struct gdb_port *port, uint16_t number);
+
+/* Once the machine reads its UART. Until then gdb is refused, and tries again by itself. */
+void gdb_port_listen(struct gdb_port *port);
+
+static inline bool gdb_port_is_connected(const struct gdb_port *port)
+{
+    return port->listening && port->client >= 0;
+}
+
+/* Before and after a poll(). */
+void gdb_port_ask(const struct gdb_port *port, int line, struct pollfd polls[GDB_PORT_POLLS]);
+void gdb_port_serve(struct gdb_port *port, int line, const struct pollfd polls[GDB_PORT_POLLS]);
