@@ -53,8 +53,8 @@ static bool translate(const struct record *record, struct madt_entry *entry)
         *entry = (struct madt_entry){MADT_CPU, .id = record->x2apic.id};
         return (record->x2apic.flags & CPU_ENABLED) && entry->id != UINT32_MAX;
     case IO_APIC:
-        *entry = (struct madt_entry){MADT_IOAPIC, .gsi = record->ioapic.gsi,
-                                     .address = record->ioapic.address};
+        *entry = (struct madt_entry){MADT_IOAPIC, .id = (uint8_t)record->ioapic.id,
+                                     .gsi = record->ioapic.gsi, .address = record->ioapic.address};
         return entry->address != 0;
     case SOURCE_OVERRIDE:
         *entry = (struct madt_entry){

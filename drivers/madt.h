@@ -11,7 +11,7 @@ enum madt_kind {
 
 struct madt_entry {
     enum madt_kind kind;
-    uint32_t id;      /* the APIC ID of a CPU, or the ISA IRQ */
+    uint32_t id;      /* the APIC ID of a CPU or I/O APIC, or the ISA IRQ */
     uint32_t gsi;     /* an I/O APIC's first input, or the one that the ISA IRQ drives */
     uint32_t address; /* of an I/O APIC */
     bool active_low;

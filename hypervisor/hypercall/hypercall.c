@@ -68,6 +68,21 @@ static const struct handler {
     {EPHOR_CALL_DMA_ALLOCATE, 0, call_dma_allocate},
     {EPHOR_CALL_DEVICE_CLAIM, 0, call_device_claim},
     {EPHOR_CALL_SERVICE_CREATE, 0, call_service_create},
+    {EPHOR_CALL_IOMMU_PREPARE, 0, call_iommu_prepare},
+    {EPHOR_CALL_IOMMU_ENABLE, 0, call_iommu_enable},
+    {EPHOR_CALL_IOMMU_FAULT, 0, call_iommu_fault},
+    {EPHOR_CALL_DOMAIN_RESERVE, 0, call_domain_reserve},
+    {EPHOR_CALL_DOMAIN_FILL, ON_GUEST, call_domain_fill},
+    {EPHOR_CALL_DEVICE_ATTACH, 0, call_device_attach},
+    {EPHOR_CALL_PORTS_GIVE, ON_GUEST, call_ports_give},
+    {EPHOR_CALL_IRQ_GIVE, ON_GUEST, call_irq_give},
+    {EPHOR_CALL_MESSAGE_OPEN, ON_GUEST, call_message_open},
+    {EPHOR_CALL_MESSAGE_SET, ON_GUEST | IN_SERVICE, call_message_set},
+    {EPHOR_CALL_INTX_SET, ON_GUEST | IN_SERVICE, call_intx_set},
+    {EPHOR_CALL_INTX_PROBE, 0, call_intx_probe},
+    {EPHOR_CALL_STORM_END, 0, call_storm_end},
+    {EPHOR_CALL_BAR_MAP, ON_GUEST | IN_SERVICE, call_bar_map},
+    {EPHOR_CALL_BAR_UNMAP, ON_GUEST | IN_SERVICE, call_bar_unmap},
 };
 
 static const struct handler *find_handler(uint64_t number)

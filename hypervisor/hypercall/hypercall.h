@@ -34,6 +34,30 @@ typedef size_t call_stream_fn(struct partition *target, void *piece, size_t size
 int64_t call_stream(const struct call *call, uint64_t gpa, uint64_t size, bool write,
                     call_stream_fn *move);
 
+/* Whether a range is whole pages at which a partition may have memory. */
+bool call_is_place_for_memory(const struct partition *partition, uint64_t gpa, uint64_t size);
+
+/* Whether it is whole pages of the machine that the hypervisor does not keep to itself. */
+bool call_may_reach(uint64_t hpa, uint64_t size);
+
+/* assign_calls.c */
+int64_t call_device_claim(const struct call *call);
+int64_t call_iommu_prepare(const struct call *call);
+int64_t call_iommu_enable(const struct call *call);
+int64_t call_iommu_fault(const struct call *call);
+int64_t call_domain_reserve(const struct call *call);
+int64_t call_domain_fill(const struct call *call);
+int64_t call_device_attach(const struct call *call);
+int64_t call_ports_give(const struct call *call);
+int64_t call_irq_give(const struct call *call);
+int64_t call_message_open(const struct call *call);
+int64_t call_message_set(const struct call *call);
+int64_t call_intx_set(const struct call *call);
+int64_t call_intx_probe(const struct call *call);
+int64_t call_storm_end(const struct call *call);
+int64_t call_bar_map(const struct call *call);
+int64_t call_bar_unmap(const struct call *call);
+
 /* guest_calls.c */
 int64_t call_from_guest(const struct call *call, uint64_t number);
 
@@ -92,5 +116,4 @@ int64_t call_host_map(const struct call *call);
 int64_t call_host_irq(const struct call *call);
 int64_t call_set_mitigations(const struct call *call);
 int64_t call_dma_allocate(const struct call *call);
-int64_t call_device_claim(const struct call *call);
 int64_t call_service_create(const struct call *call);

@@ -1,6 +1,7 @@
 /* The control hypercalls that concern the real machine and the loader itself. */
-#include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/device/domain.h"
+#include "hypervisor/device/route.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
@@ -93,7 +94,7 @@ int64_t call_host_map(const struct call *call)
 
     if (kind >= ARRAY_SIZE(bits) || size > MAX_HOST_MAP || hpa > limit || range.end > limit)
         return EPHOR_E_INVALID;
-    if (host_owns(range) || interrupts_own(range.start, range.end))
+    if (!call_may_reach(range.start, range.end - range.start))
         return EPHOR_E_DENIED;
     if (!pagetable_map(&call->caller->partition->memory.table, EPHOR_HOST_WINDOW + range.start,
                        range.start, range.end - range.start, bits[kind]))
@@ -103,11 +104,7 @@ int64_t call_host_map(const struct call *call)
 
 int64_t call_host_irq(const struct call *call)
 {
-    uint64_t irq = call->arguments[0];
-
-    if (irq > UINT8_MAX || !interrupts_route_isa((unsigned)irq, INTERRUPT_LOADER))
-        return EPHOR_E_INVALID;
-    return 0;
+    return route_open_isa(ROUTE_LOADER_IRQ, NULL, call->arguments[0]) < 0 ? EPHOR_E_INVALID : 0;
 }
 
 int64_t call_set_mitigations(const struct call *call)
@@ -139,19 +136,9 @@ int64_t call_dma_allocate(const struct call *call)
         return EPHOR_E_NO_MEMORY;
     }
     memory->size += size;
+    if (domain_exists(EPHOR_DOMAIN_LOADER) && domain_add_range(EPHOR_DOMAIN_LOADER, hpa, size) < 0)
+        return EPHOR_E_NO_MEMORY;
     return (int64_t)hpa;
-}
-
-int64_t call_device_claim(const struct call *call)
-{
-    struct ephor_msi msi = {
-        .address = MSI_ADDRESS | (uint64_t)cpus[0]->apic_id << MSI_DESTINATION_SHIFT,
-        .data = INTERRUPT_DEVICE,
-    };
-
-    if (call->arguments[0] > UINT16_MAX || cpus[0]->apic_id >= UINT8_MAX)
-        return EPHOR_E_INVALID;
-    return call_return(call, call->arguments[1], &msi, sizeof(msi));
 }
 
 int64_t call_service_create(const struct call *call)

@@ -3,11 +3,11 @@
 #include "ephor/hypercall.h"
 #include "ephor/pc.h"
 #include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/device/intx.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/paravirt/channel.h"
 #include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
-#include "hypervisor/pc/irq.h"
 #include "hypervisor/pc/serial.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
@@ -92,8 +92,7 @@ int64_t call_vcpu_stats(const struct call *call)
     return call_return(call, call->arguments[2], &stats, sizeof(stats));
 }
 
-/* Whether a range is whole pages at which a partition may have memory. */
-static bool is_place_for_memory(const struct partition *partition, uint64_t gpa, uint64_t size)
+bool call_is_place_for_memory(const struct partition *partition, uint64_t gpa, uint64_t size)
 {
     uint64_t limit =
         partition->id == EPHOR_LOADER_ID ? EPHOR_HOST_WINDOW : BIT(cpuid_offer.address_bits);
@@ -113,7 +112,7 @@ int64_t call_memory_add(const struct call *call)
     uint64_t gpa = call->arguments[1];
     uint64_t size = call->arguments[2];
 
-    if (!is_place_for_memory(call->target, gpa, size))
+    if (!call_is_place_for_memory(call->target, gpa, size))
         return EPHOR_E_INVALID;
     if (call->target->id != EPHOR_LOADER_ID && !is_new(call->target))
         return EPHOR_E_STATE;
@@ -126,7 +125,7 @@ int64_t call_memory_share(const struct call *call)
     struct ephor_share share;
 
     if (!call_read(call, call->arguments[1], &share, sizeof(share)) ||
-        !is_place_for_memory(call->target, share.address, share.size) ||
+        !call_is_place_for_memory(call->target, share.address, share.size) ||
         !is_aligned(share.loader_address, PAGE_SIZE) || share.size > EPHOR_MAX_SHARE)
         return EPHOR_E_INVALID;
     if (!is_new(call->target))
@@ -170,9 +169,7 @@ int64_t call_irq_set(const struct call *call)
         return EPHOR_E_INVALID;
     if (!partition_has_started(partition))
         return EPHOR_E_STATE;
-    spin_lock(&partition->pc.lock);
-    irq_set_line(partition, (unsigned)call->arguments[1], call->arguments[2]);
-    spin_unlock(&partition->pc.lock);
+    intx_set_loader_line(partition, (unsigned)call->arguments[1], call->arguments[2]);
     return 0;
 }
 

@@ -4,7 +4,7 @@
 #include "drivers/screen.h"
 #include "drivers/serial.h"
 #include "hypervisor/boot/multiboot.h"
-#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/device/route.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/memory/host.h"
 #include "hypervisor/partition/loader.h"
@@ -68,7 +68,7 @@ void console_start_screen(void)
 
 void console_use_interrupt(void)
 {
-    has_interrupt = serial.port && interrupts_route_isa(serial.irq, INTERRUPT_CONSOLE);
+    has_interrupt = serial.port && route_open_isa(ROUTE_CONSOLE, NULL, serial.irq) >= 0;
     console_poll();
 }
 

@@ -5,10 +5,11 @@
 #include "hypervisor/paravirt/grant.h"
 #include "hypervisor/paravirt/link.h"
 
-/* A peer, or the hypervisor itself, holds on to such a page. */
+/* A real device, a peer or the hypervisor itself holds on to such a page. */
 static bool is_pinned(const struct partition *partition, uint64_t gpa, const void *page)
 {
-    return page == atomic_get(&partition->pv.shared) || grant_covers(partition, gpa);
+    return partition->assignment.domain || page == atomic_get(&partition->pv.shared) ||
+           grant_covers(partition, gpa);
 }
 
 /* Returns whether it took the page. */

@@ -83,6 +83,15 @@ bool pagetable_map(struct pagetable *table, uint64_t address, uint64_t hpa, uint
     return true;
 }
 
+uint64_t pagetable_clear(struct pagetable *table, uint64_t address)
+{
+    unsigned shift;
+
+    pagetable_walk(table, address, &shift);
+    __atomic_store_n(make_entry(table, address, BIT(shift)), 0, __ATOMIC_RELEASE);
+    return BIT(shift);
+}
+
 bool pagetable_split(struct pagetable *table, uint64_t address, uint64_t small_bits)
 {
     for (;;) {

@@ -33,6 +33,9 @@ uint64_t pagetable_vacancy(const struct pagetable *table, uint64_t address);
 /* The entry for a 4 KiB page, outside any large page. NULL if there is no memory for its table. */
 uint64_t *pagetable_entry(struct pagetable *table, uint64_t address);
 
+/* Unmaps the page that begins at `address`, and returns the size of that page or gap. */
+uint64_t pagetable_clear(struct pagetable *table, uint64_t address);
+
 /* Splits the pages around a mapped address down to 4 KiB, and gives the smallest `small_bits`. */
 MUST_CHECK bool pagetable_split(struct pagetable *table, uint64_t address, uint64_t small_bits);
 

@@ -8,6 +8,7 @@ void loader_start(void);
 
 /* The I/O permission bitmap for a vCPU: three pages, in which a set bit makes a port exit. */
 uint64_t loader_port_bitmap(const struct vcpu *vcpu);
+bool loader_has_port(uint16_t port);
 
 /* These may be called on any CPU, with no run queue's lock held. */
 bool loader_is_alive(void);

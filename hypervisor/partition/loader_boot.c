@@ -27,14 +27,21 @@ struct builder {
 
 uint64_t loader_port_bitmap(const struct vcpu *vcpu)
 {
+    if (vcpu->partition->assignment.ports)
+        return virt_to_phys(vcpu->partition->assignment.ports);
     return host_image_address(vcpu_is_loader(vcpu) ? loader_ports : guest_ports);
+}
+
+bool loader_has_port(uint16_t port)
+{
+    return !legacy_owns_port(port) && !console_owns_port(port);
 }
 
 static void fill_port_bitmaps(void)
 {
     memset(guest_ports, 0xff, sizeof(guest_ports));
     for (unsigned port = 0; port <= UINT16_MAX; port++) {
-        if (legacy_owns_port((uint16_t)port) || console_owns_port((uint16_t)port))
+        if (!loader_has_port((uint16_t)port))
             loader_ports[port / 8] |= (uint8_t)BIT(port % 8);
     }
 }

@@ -196,7 +196,7 @@ void partition_vcpu_gone(struct partition *partition)
 int64_t partition_destroy(struct partition *partition)
 {
     change_state(partition, ~BIT(EPHOR_STATE_DYING), EPHOR_STATE_DYING, WORK_LOOK);
-    if (atomic_get(&partition->admitted) || !link_part(partition))
+    if (atomic_get(&partition->admitted) || !link_part(partition) || !assignment_end(partition))
         return EPHOR_E_AGAIN;
     policy_release(partition);
     balloon_settle(partition);

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "hypervisor/cpu/clock.h"
+#include "hypervisor/device/assignment.h"
 #include "hypervisor/memory/balloon.h"
 #include "hypervisor/memory/guest.h"
 #include "hypervisor/paravirt/state.h"
@@ -51,6 +52,7 @@ struct partition {
     struct balloon balloon;
     struct pc pc;
     struct paravirt pv;
+    struct assignment assignment;
     struct image_transfer transfer;
 };
 

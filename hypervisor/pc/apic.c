@@ -1,6 +1,7 @@
 /* A vCPU's access to its own local APIC. */
 #include "hypervisor/pc/apic.h"
 
+#include "hypervisor/device/intx.h"
 #include "hypervisor/pc/irq.h"
 
 static uint64_t time_for(const struct vcpu *vcpu, unsigned reg)
@@ -20,6 +21,7 @@ bool pc_apic_read(struct vcpu *vcpu, unsigned reg, uint64_t *value)
 
 static void end_level_interrupt(struct partition *partition, uint8_t vector)
 {
+    intx_resample(partition);
     spin_lock(&partition->pc.lock);
     irq_send_pins(partition, ioapic_eoi(&partition->pc.ioapic, vector));
     spin_unlock(&partition->pc.lock);

@@ -1,5 +1,6 @@
 /* Which device answers a port or an address. What none here claims goes to the loader. */
 #include "ephor/pc.h"
+#include "hypervisor/device/intx.h"
 #include "hypervisor/emulate/machine.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/apic.h"
@@ -107,6 +108,7 @@ NOINLINE void machine_port_write(struct vcpu *vcpu, uint16_t port, unsigned size
         loader_forward(vcpu, EPHOR_SPACE_PORT, port, size, true, value);
         return;
     }
+    intx_resample(partition);
     spin_lock(&partition->pc.lock);
     for (unsigned i = 0; i < size; i++)
         write_byte(partition, (uint16_t)(port + i), (uint8_t)(value >> 8 * i));
@@ -145,6 +147,7 @@ uint64_t machine_mmio_read(struct vcpu *vcpu, uint64_t gpa, unsigned size)
 
 static void write_ioapic(struct partition *partition, unsigned offset, uint32_t value)
 {
+    intx_resample(partition);
     spin_lock(&partition->pc.lock);
     timers_catch_up_pit(partition, rdtsc());
     irq_send_pins(partition, ioapic_write(&partition->pc.ioapic, offset, value));

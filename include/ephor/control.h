@@ -162,8 +162,8 @@ enum ephor_control_call {
     EPHOR_CALL_MACHINE_STATUS,
     /*
      * (host-physical address, size, EPHOR_MAP_ kind). Maps the pages that the range touches into
-     * the host window; they may be mapped already. Refuses the RAM that the hypervisor manages
-     * and the interrupt controllers.
+     * the host window; they may be mapped already. Refuses the RAM that the hypervisor manages,
+     * the interrupt controllers and the IOMMUs.
      */
     EPHOR_CALL_HOST_MAP,
     /* (ISA IRQ). From now on that edge-triggered line of the machine raises EPHOR_EVENT_IRQ. */
@@ -190,6 +190,61 @@ enum ephor_control_call {
     EPHOR_CALL_SERVICE_CREATE = 0x1200,
     /* () [service]. Ends the request. Returns when there is the next one. */
     EPHOR_CALL_SERVICE_REPLY,
+
+    /*
+     * (ephor_iommus *). Once, and before DMA_ALLOCATE. Makes tables in which no device reaches
+     * anything. E_NOT_FOUND if the IOMMUs lack something. The structures are in iommu.h.
+     */
+    EPHOR_CALL_IOMMU_PREPARE = 0x1300,
+    /* (). Puts those tables in force, and remaps interrupts. Before DEVICE_CLAIM. */
+    EPHOR_CALL_IOMMU_ENABLE,
+    /* (ephor_fault *). Takes one from the IOMMUs' records, or gives E_NOT_FOUND. */
+    EPHOR_CALL_IOMMU_FAULT,
+    /*
+     * (domain, host-physical address, size), in whole pages. Lets the domain reach a range of the
+     * firmware's, at that address. E_BUSY if it has RAM there. The start of it may stay mapped.
+     */
+    EPHOR_CALL_DOMAIN_RESERVE,
+    /*
+     * (id, an unused domain). Lets it reach all the RAM of a new partition, which the balloon then
+     * leaves alone. E_AGAIN until it is done. The domain is freed with the partition, whose
+     * DESTROY gives E_AGAIN as long as a device is in it.
+     */
+    EPHOR_CALL_DOMAIN_FILL,
+    /* (requester, domain). When it returns, the device no longer reaches what it did before. */
+    EPHOR_CALL_DEVICE_ATTACH,
+    /* (id, first port, last port). Lets a new partition use some of the loader's without exits. */
+    EPHOR_CALL_PORTS_GIVE,
+    /* (id, ISA IRQ). Wires an edge-triggered line to the same of a new partition, or E_BUSY. */
+    EPHOR_CALL_IRQ_GIVE,
+    /*
+     * (id, requester, ephor_msi *). Gives a message that only this device can send, and returns
+     * its handle. Only for a new partition. E_LIMIT if the machine's vectors are used up.
+     */
+    EPHOR_CALL_MESSAGE_OPEN,
+    /* (id, handle, address, data) [service]. What the guest has set that message to be. */
+    EPHOR_CALL_MESSAGE_SET,
+    /*
+     * (id, requester, GSI, line) [service]. Wires a function's INTx, which arrives at this pin, to
+     * a line of the partition, or with EPHOR_NO_LINE to none. While it is wired, the upper byte of
+     * its command register is the hypervisor's. Its INTx is left disabled.
+     */
+    EPHOR_CALL_INTX_SET,
+    /* (GSI). Returns whether that pin is asserted as by INTx, or E_NOT_FOUND. */
+    EPHOR_CALL_INTX_PROBE,
+    /*
+     * (). Lets an interrupt go on that was held back with EPHOR_EVENT_STORM. Returns whose it is,
+     * EPHOR_LOADER_ID for an INTx pin, or E_NOT_FOUND if there is none left.
+     */
+    EPHOR_CALL_STORM_END,
+    /*
+     * (id, guest-physical address, size, host-physical address) [service], in whole pages. Maps a
+     * device's memory, uncached, into a partition that has a domain. Returns how much of it: it
+     * stops where something else is mapped, or when the partition's BARs have cost too much.
+     */
+    EPHOR_CALL_BAR_MAP,
+    /* (id, guest-physical address, size) [service]. Takes out what that has mapped. */
+    EPHOR_CALL_BAR_UNMAP,
 };
 
 #define EPHOR_PARTITION_NO_PARAVIRT 1U /* hide the hypervisor's CPUID leaves and MSRs */
@@ -200,6 +255,7 @@ enum ephor_control_call {
 #define EPHOR_EVENT_LOG         0x08U
 #define EPHOR_EVENT_IRQ         0x10U
 #define EPHOR_EVENT_DEVICE      0x20U
+#define EPHOR_EVENT_STORM       0x40U /* a guest's device interrupts too often: see STORM_END */
 
 enum ephor_map_kind {
     EPHOR_MAP_TABLE,       /* read-only and cached */

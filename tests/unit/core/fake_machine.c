@@ -17,7 +17,6 @@
 #include "tests/unit/require.h"
 
 #define ADDRESS_BITS 48
-#define ISA_IRQS     16
 
 uint64_t clock_hz = NS_PER_SECOND;
 uint64_t clock_per_ms = NS_PER_SECOND / 1000;
@@ -184,7 +183,6 @@ void panic_halt(void)
 /* clang-format off */
 bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer) { return true; }
 bool interrupts_own(uint64_t start, uint64_t end) { return false; }
-bool interrupts_route_isa(unsigned irq, enum interrupt_vector vector) { return irq < ISA_IRQS; }
 size_t console_pending(void) { return 0; }
 size_t log_shown(void) { return 0; }
 uint32_t cpuid_signature(void) { return 0; }

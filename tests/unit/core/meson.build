@@ -14,11 +14,12 @@ unit_tests += {
 }
 
 # The fake machine, and the parts of the hypervisor that run on it. tests/fuzz uses them too.
-core_fakes = files('fake_cpus.c', 'fake_machine.c', 'fake_pages.c')
+core_fakes = files('fake_cpus.c', 'fake_devices.c', 'fake_machine.c', 'fake_pages.c')
 core_fake_args = ['-include', meson.current_source_dir() / 'fake_seams.h']
 core_on_fakes = []
 foreach part : [
   'devices/ioapic', 'devices/lapic', 'devices/lapic_timer', 'devices/pic', 'devices/pit',
+  'device/assignment', 'device/domain', 'device/intx', 'device/route', 'hypercall/assign_calls',
   'hypercall/device_calls', 'memory/balloon',
   'devices/lapic_image', 'hypercall/state_calls', 'pc/image',
   'devices/uart', 'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
@@ -29,6 +30,7 @@ foreach part : [
 ]
   core_on_fakes += files(core / part + '.c')
 endforeach
+core_on_fakes += files('../../../drivers/iommu.c')
 
 fake_machine = declare_dependency(link_with: static_library('fake_machine',
   core_fakes, core_on_fakes,

@@ -1,0 +1,248 @@
+/* Intel's IOMMU in legacy mode (Virtualization Technology for Directed I/O, chapters 6, 9, 11). */
+#include "drivers/iommu.h"
+#include "drivers/mmio.h"
+#include "ephor/hypercall.h"
+#include "lib/apic_bits.h"
+
+#define CAP    0x08
+#define ECAP   0x10
+#define GCMD   0x18
+#define GSTS   0x1c
+#define RTADDR 0x20
+#define FSTS   0x34
+#define FECTL  0x38
+#define PMEN   0x64
+#define IQT    0x88
+#define IQA    0x90
+#define IRTA   0xb8
+
+#define CAP_ND(cap)  (16U << 2 * ((cap)&0x7))
+#define CAP_PMR      (BIT(5) | BIT(6))
+#define CAP_3_LEVELS BIT(9)
+#define CAP_4_LEVELS BIT(10)
+#define CAP_FRO(cap) (((cap) >> 24 & 0x3ff) * 16)
+#define CAP_2M       BIT(34)
+#define CAP_1G       BIT(35)
+#define CAP_NFR(cap) (((cap) >> 40 & 0xff) + 1)
+#define ECAP_C       BIT(0)
+#define ECAP_QI      BIT(1)
+#define ECAP_IR      BIT(3)
+#define ECAP_EIM     BIT(4)
+
+#define GCMD_TE       (1U << 31)
+#define GCMD_SRTP     (1U << 30)
+#define GCMD_QIE      (1U << 26)
+#define GCMD_IRE      (1U << 25)
+#define GCMD_SIRTP    (1U << 24)
+#define GCMD_SWITCHES (GCMD_TE | GCMD_QIE | GCMD_IRE) /* not CFI: no message bypasses the table */
+
+#define FSTS_PFO         1U
+#define FSTS_ERRORS      0x71U
+#define FECTL_IM         (1U << 31)
+#define IRTA_EIME        BIT(11)
+#define IRTA_256_ENTRIES 7
+
+#define PRESENT             BIT(0)
+#define READ_WRITE          (BIT(0) | BIT(1))
+#define CONTEXT_DID_SHIFT   8
+#define IRTE_FPD            BIT(1)
+#define IRTE_VECTOR_SHIFT   16
+#define IRTE_X2APIC_SHIFT   32
+#define IRTE_XAPIC_SHIFT    40
+#define IRTE_VERIFY_SID     BIT(18)
+#define MESSAGE_REMAPPABLE  BIT(4)
+#define MESSAGE_INDEX_SHIFT 5
+
+#define INVALIDATE_CONTEXTS 0x11 /* all of them */
+#define INVALIDATE_IOTLB    0xd2 /* all of it, after draining reads and writes */
+#define INVALIDATE_IRTES    0x04
+#define INVALIDATE_IRTE     0x14
+#define WAIT_AND_WRITE      0x25
+#define OPERAND_SHIFT       32
+
+#define FAULT_VALID           BIT(63)
+#define FAULT_REASON_SHIFT    32
+#define FAULT_FIRST_INTERRUPT 0x20 /* the reasons from here on are those of interrupt remapping */
+
+static int64_t prepare(struct iommu *iommu)
+{
+    uint64_t cap = UINT64_MAX;
+    uint64_t ecap = UINT64_MAX;
+
+    for (unsigned i = 0; i < iommu->unit_count; i++) {
+        const struct iommu_unit *unit = &iommu->units[i];
+        uint64_t own = *iommu_register(unit, CAP);
+
+        if (CAP_FRO(own) + CAP_NFR(own) * sizeof(struct iommu_entry) > unit->place.size)
+            return EPHOR_E_NOT_FOUND;
+        iommu->domains = (unsigned)min_u64(iommu->domains, CAP_ND(own));
+        cap &= own;
+        ecap &= *iommu_register(unit, ECAP);
+    }
+    if (!(ecap & ECAP_QI) || !(ecap & ECAP_IR) || !(cap & (CAP_3_LEVELS | CAP_4_LEVELS)))
+        return EPHOR_E_NOT_FOUND;
+    iommu->levels = cap & CAP_4_LEVELS ? 4 : 3;
+    if (!(cap & CAP_1G))
+        iommu->largest_page = cap & CAP_2M ? 2 * MIB : PAGE_SIZE;
+    iommu->coherent = ecap & ECAP_C;
+    iommu->wide_destinations = iommu->x2apic && (ecap & ECAP_EIM);
+    iommu->devices = iommu_new_table(iommu);
+    iommu->interrupts = iommu_new_table(iommu);
+    return iommu->devices && iommu->interrupts ? 0 : EPHOR_E_NO_MEMORY;
+}
+
+/* One write may change only one thing. */
+static void command(const struct iommu *iommu, const struct iommu_unit *unit, uint32_t bit, bool on)
+{
+    uint32_t others = mmio_read(unit->registers, GSTS) & GCMD_SWITCHES & ~bit;
+
+    mmio_write(unit->registers, GCMD, others | (on ? bit : 0));
+    iommu_await(iommu, unit->registers + GSTS, bit, on ? bit : 0);
+}
+
+static void enable(struct iommu *iommu, struct iommu_unit *unit)
+{
+    /* Firmware that guards the boot against DMA leaves these on. */
+    command(iommu, unit, GCMD_TE, false);
+    command(iommu, unit, GCMD_IRE, false);
+    command(iommu, unit, GCMD_QIE, false);
+    mmio_write(unit->registers, FECTL, FECTL_IM);
+    mmio_write(unit->registers, FSTS, FSTS_ERRORS);
+
+    *iommu_register(unit, IQT) = 0;
+    *iommu_register(unit, IQA) = iommu_address(iommu, unit->commands);
+    command(iommu, unit, GCMD_QIE, true);
+    *iommu_register(unit, RTADDR) = iommu_address(iommu, iommu->devices);
+    command(iommu, unit, GCMD_SRTP, true);
+    *iommu_register(unit, IRTA) = iommu_address(iommu, iommu->interrupts) | IRTA_256_ENTRIES |
+                                  (iommu->wide_destinations ? IRTA_EIME : 0);
+    command(iommu, unit, GCMD_SIRTP, true);
+    iommu_run(iommu, unit, (struct iommu_entry){.low = INVALIDATE_CONTEXTS});
+    iommu_run(iommu, unit, (struct iommu_entry){.low = INVALIDATE_IOTLB});
+    iommu_run(iommu, unit, (struct iommu_entry){.low = INVALIDATE_IRTES});
+    command(iommu, unit, GCMD_IRE, true);
+    command(iommu, unit, GCMD_TE, true);
+    /* It may also have fenced memory off from all devices, whatever the tables say. */
+    if (*iommu_register(unit, CAP) & CAP_PMR)
+        mmio_write(unit->registers, PMEN, 0);
+}
+
+static struct iommu_entry *root_of(const struct iommu *iommu, uint16_t requester)
+{
+    return (struct iommu_entry *)iommu->devices + requester / IOMMU_ENTRIES;
+}
+
+/* NULL if its bus has no table yet. */
+static struct iommu_entry *context_of(const struct iommu *iommu, uint16_t requester)
+{
+    struct iommu_entry *contexts = iommu_follow(iommu, root_of(iommu, requester)->low);
+
+    return contexts ? &contexts[requester % IOMMU_ENTRIES] : NULL;
+}
+
+static unsigned detach(struct iommu *iommu, uint16_t requester)
+{
+    struct iommu_entry *context = context_of(iommu, requester);
+
+    if (!context || !(context->low & PRESENT))
+        return EPHOR_DOMAIN_NONE;
+    iommu_store(iommu, &context->low, 0);
+    return (uint16_t)(context->high >> CONTEXT_DID_SHIFT);
+}
+
+static bool attach(struct iommu *iommu, uint16_t requester, unsigned domain, uint64_t table)
+{
+    struct iommu_entry *context;
+
+    if (!context_of(iommu, requester)) {
+        void *contexts = iommu_new_table(iommu);
+
+        if (!contexts)
+            return false;
+        iommu_store(iommu, &root_of(iommu, requester)->low,
+                    iommu_address(iommu, contexts) | PRESENT);
+    }
+    context = context_of(iommu, requester);
+    iommu_store(iommu, &context->high, domain << CONTEXT_DID_SHIFT | (iommu->levels - 2));
+    iommu_store(iommu, &context->low, table | PRESENT);
+    return true;
+}
+
+/* There is one table for all, whose entries name their senders. */
+static bool admit(struct iommu *iommu, uint16_t requester, uint8_t flags)
+{
+    (void)iommu;
+    (void)requester;
+    (void)flags;
+    return true;
+}
+
+/* An entry changes its sender only while it is closed, so its halves need not change at once. */
+static struct ephor_msi remap(struct iommu *iommu, uint16_t requester, uint8_t vector,
+                              uint8_t apic_id, bool open)
+{
+    struct iommu_entry *entry = &iommu->interrupts[vector];
+    unsigned shift = iommu->wide_destinations ? IRTE_X2APIC_SHIFT : IRTE_XAPIC_SHIFT;
+    uint64_t target = (uint64_t)apic_id << shift | (uint64_t)vector << IRTE_VECTOR_SHIFT;
+
+    iommu_store(iommu, &entry->high, requester | IRTE_VERIFY_SID);
+    iommu_store(iommu, &entry->low, open ? target | PRESENT : IRTE_FPD);
+    return (struct ephor_msi){
+        .address = MSI_ADDRESS | (uint64_t)vector << MESSAGE_INDEX_SHIFT | MESSAGE_REMAPPABLE,
+        .data = vector,
+    };
+}
+
+/* Devices and domains change rarely, so it does no harm to drop those of all. */
+static struct iommu_entry invalidation(enum iommu_cache cache, uint16_t key, uint8_t vector)
+{
+    (void)key;
+    if (cache == IOMMU_INTERRUPT)
+        return (struct iommu_entry){.low = INVALIDATE_IRTE | (uint64_t)vector << OPERAND_SHIFT};
+    return (struct iommu_entry){.low =
+                                    cache == IOMMU_DEVICE ? INVALIDATE_CONTEXTS : INVALIDATE_IOTLB};
+}
+
+static struct iommu_entry completion(uint64_t address)
+{
+    return (struct iommu_entry){WAIT_AND_WRITE | BIT(OPERAND_SHIFT), address};
+}
+
+static bool take_fault(struct iommu_unit *unit, struct ephor_fault *fault)
+{
+    uint64_t cap = *iommu_register(unit, CAP);
+
+    for (unsigned i = 0; i < CAP_NFR(cap); i++) {
+        volatile uint64_t *record =
+            iommu_register(unit, CAP_FRO(cap) + i * sizeof(struct iommu_entry));
+        uint64_t details = record[1];
+
+        if (!(details & FAULT_VALID))
+            continue;
+        *fault = (struct ephor_fault){
+            .address = align_down(record[0], PAGE_SIZE),
+            .requester = (uint16_t)details,
+            .interrupt = (uint8_t)(details >> FAULT_REASON_SHIFT) >= FAULT_FIRST_INTERRUPT,
+            .reason = (uint8_t)(details >> FAULT_REASON_SHIFT),
+        };
+        record[1] = FAULT_VALID;
+        return true;
+    }
+    /* After an overflow it records nothing more. */
+    mmio_write(unit->registers, FSTS, FSTS_PFO);
+    return false;
+}
+
+const struct iommu_driver vtd_driver = {
+    .prepare = prepare,
+    .enable = enable,
+    .access_bits = READ_WRITE,
+    .detach = detach,
+    .attach = attach,
+    .admit = admit,
+    .remap = remap,
+    .invalidation = invalidation,
+    .completion = completion,
+    .tail_register = IQT,
+    .take_fault = take_fault,
+};

@@ -1,0 +1,27 @@
+/*
+ * INTx of assigned functions. Several may share a pin, and none may keep it from another. So one
+ * that interrupts has its INTx disabled at once, and holds its guest's line high instead, until
+ * the guest has served it. That bit of its command register is ours, and not the loader's.
+ */
+#pragma once
+
+#include "hypervisor/partition/partition.h"
+
+/* EPHOR_CALL_INTX_SET */
+int64_t intx_set(struct partition *partition, uint64_t requester, uint64_t gsi, uint64_t line);
+void intx_close_all(struct partition *partition);
+
+/* A pin has interrupted. Returns the CPU of a guest that it was for, or NULL. */
+const struct cpu *intx_deliver(uint32_t gsi);
+
+/* Drives a line for the loader's devices, which may share it with real ones. */
+void intx_set_loader_line(struct partition *partition, unsigned line, bool level);
+
+void intx_look_again(struct partition *partition);
+
+/* Before a guest ends or unmasks an interrupt, and without the PC's lock. */
+static inline void intx_resample(struct partition *partition)
+{
+    if (unlikely(atomic_get(&partition->assignment.real_lines)))
+        intx_look_again(partition);
+}

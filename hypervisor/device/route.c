@@ -1,0 +1,305 @@
+/* What each real vector of a device means. */
+#include "hypervisor/device/route.h"
+
+#include "ephor/hypercall.h"
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/device/intx.h"
+#include "hypervisor/device/remap.h"
+#include "hypervisor/log/console.h"
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/pc/irq.h"
+
+/*
+ * More in a millisecond are a storm. The first is for a route that takes its own partition's time
+ * or an idle CPU's. The second is for all that a partition takes from others, and for a shared pin.
+ */
+#define OWN_PER_MS     250
+#define FOREIGN_PER_MS 40
+
+#define ROUTES (INTERRUPT_TIMER - INTERRUPT_FIRST_ROUTE)
+
+static struct route {
+    struct spinlock lock;
+    enum route_kind kind;
+    struct partition *partition;
+    struct vcpu *vcpu; /* the only one that its message can be for, or NULL */
+    struct budget budget;
+    struct apic_message message;
+    bool has_message;
+    bool held_back;
+    uint8_t line;
+    const struct cpu *cpu;
+    struct source source;
+} ALIGNED(64) routes[ROUTES];
+
+/* Held to find or to open a route. */
+static struct spinlock table_lock;
+
+static uint8_t vector_of(const struct route *route)
+{
+    return (uint8_t)(INTERRUPT_FIRST_ROUTE + (route - routes));
+}
+
+static struct ephor_msi aim(const struct route *route)
+{
+    bool open = route->kind != ROUTE_FREE && !route->held_back;
+
+    return source_aim(&route->source, vector_of(route), open ? route->cpu : NULL);
+}
+
+static struct route *find_by_pin(const struct source *source)
+{
+    for (struct route *route = routes; source->ioapic && route < routes + ROUTES; route++) {
+        if (route->kind != ROUTE_FREE && route->source.ioapic && route->source.gsi == source->gsi)
+            return route;
+    }
+    return NULL;
+}
+
+static int64_t fill_free(const struct route *plan, struct ephor_msi *message)
+{
+    struct route *route = routes;
+
+    while (route < routes + ROUTES && route->kind != ROUTE_FREE)
+        route++;
+    if (route == routes + ROUTES || !source_can_reach(cpus[0]))
+        return EPHOR_E_LIMIT;
+    spin_lock(&route->lock);
+    route->kind = plan->kind;
+    route->partition = plan->partition;
+    route->line = plan->line;
+    route->source = plan->source;
+    route->cpu = cpus[0];
+    *message = aim(route);
+    spin_unlock(&route->lock);
+    return vector_of(route);
+}
+
+static int64_t open_route(const struct route *plan, struct ephor_msi *message)
+{
+    const struct route *rival;
+    int64_t result;
+
+    spin_lock(&table_lock);
+    rival = find_by_pin(&plan->source);
+    if (!rival)
+        result = fill_free(plan, message);
+    else
+        result = rival->kind == ROUTE_INTX ? vector_of(rival) : EPHOR_E_BUSY;
+    spin_unlock(&table_lock);
+    return result;
+}
+
+int64_t route_open_isa(enum route_kind kind, struct partition *partition, uint64_t irq)
+{
+    struct route plan = {.kind = kind, .partition = partition, .line = (uint8_t)irq};
+
+    if (!source_of_isa(&plan.source, irq))
+        return EPHOR_E_INVALID;
+    return open_route(&plan, &(struct ephor_msi){0});
+}
+
+int64_t route_open_device(enum route_kind kind, struct partition *partition, uint16_t requester,
+                          struct ephor_msi *message)
+{
+    struct route plan = {.kind = kind, .partition = partition, .source.requester = requester};
+
+    return remap_admit(requester) ? open_route(&plan, message) : EPHOR_E_NO_MEMORY;
+}
+
+int64_t route_open_intx(uint64_t gsi)
+{
+    struct route plan = {.kind = ROUTE_INTX};
+
+    if (!source_of_intx(&plan.source, gsi))
+        return EPHOR_E_NOT_FOUND;
+    return open_route(&plan, &(struct ephor_msi){0});
+}
+
+/* A route that has the pin loses nothing meanwhile, as its level stays. */
+int64_t route_probe_intx(uint64_t gsi)
+{
+    struct source source;
+    struct route *route;
+    bool asserted;
+
+    if (!source_of_intx(&source, gsi))
+        return EPHOR_E_NOT_FOUND;
+    spin_lock(&table_lock);
+    route = find_by_pin(&source);
+    asserted = source_probe(&source);
+    if (route) {
+        spin_lock(&route->lock);
+        aim(route);
+        source_end(&source, vector_of(route));
+        spin_unlock(&route->lock);
+    }
+    spin_unlock(&table_lock);
+    return asserted;
+}
+
+/* The first vCPU that a message is for, or else vCPU 0, to which the PIC is wired. */
+static struct vcpu *addressee(const struct partition *partition, struct apic_message message)
+{
+    for (unsigned i = 0; i < partition->vcpu_count; i++) {
+        if (lapic_is_destination(&partition->vcpus[i]->lapic, &message))
+            return partition->vcpus[i];
+    }
+    return partition->vcpus[0];
+}
+
+static void follow(struct route *route, const struct cpu *cpu)
+{
+    if (cpu && cpu != route->cpu && source_can_reach(cpu)) {
+        route->cpu = cpu;
+        aim(route);
+    }
+}
+
+int64_t route_set_message(struct partition *partition, uint64_t vector, uint64_t address,
+                          uint32_t data)
+{
+    uint64_t index = vector - INTERRUPT_FIRST_ROUTE;
+    struct route *route = index < ROUTES ? &routes[index] : NULL;
+    const struct apic_message *message;
+    struct vcpu *vcpu;
+
+    if (!route || route->kind != ROUTE_MESSAGE || route->partition != partition)
+        return EPHOR_E_INVALID;
+    spin_lock(&route->lock);
+    message = &route->message;
+    route->has_message = apic_message_from_msi(&route->message, address, data);
+    vcpu = addressee(partition, *message);
+    route->vcpu = route->has_message && !message->logical && message->destination == vcpu->index &&
+                          message->delivery != APIC_NMI
+                      ? vcpu
+                      : NULL;
+    follow(route, atomic_get(&vcpu->cpu));
+    spin_unlock(&route->lock);
+    return 0;
+}
+
+void route_close_all(const struct partition *partition)
+{
+    spin_lock(&table_lock);
+    for (struct route *route = routes; route < routes + ROUTES; route++) {
+        if (route->partition != partition)
+            continue;
+        spin_lock(&route->lock);
+        route->kind = ROUTE_FREE;
+        route->partition = NULL;
+        route->vcpu = NULL;
+        route->has_message = false;
+        route->held_back = false;
+        aim(route);
+        spin_unlock(&route->lock);
+    }
+    spin_unlock(&table_lock);
+}
+
+void route_aim_all(void)
+{
+    for (const struct route *route = routes; route < routes + ROUTES; route++) {
+        if (route->kind != ROUTE_FREE)
+            aim(route);
+    }
+}
+
+/* Each returns the CPU on which it would best have arrived, or NULL. */
+static const struct cpu *deliver_message(const struct route *route)
+{
+    if (!route->has_message)
+        return NULL;
+    irq_send(route->partition, NULL, &route->message);
+    return atomic_get(&addressee(route->partition, route->message)->cpu);
+}
+
+static const struct cpu *deliver_edge(const struct route *route)
+{
+    struct partition *partition = route->partition;
+    struct apic_message message;
+
+    spin_lock(&partition->pc.lock);
+    irq_set_line(partition, route->line, true);
+    irq_set_line(partition, route->line, false);
+    message = ioapic_message(&partition->pc.ioapic, route->line);
+    spin_unlock(&partition->pc.lock);
+    return atomic_get(&addressee(partition, message)->cpu);
+}
+
+static void deliver(struct route *route)
+{
+    if (route->partition && !partition_has_started(route->partition))
+        return;
+    switch (route->kind) {
+    case ROUTE_CONSOLE:
+        console_poll();
+        break;
+    case ROUTE_LOADER_IRQ:
+        loader_post(EPHOR_EVENT_IRQ);
+        break;
+    case ROUTE_LOADER_DEVICE:
+        loader_post(EPHOR_EVENT_DEVICE);
+        break;
+    case ROUTE_MESSAGE:
+        follow(route, deliver_message(route));
+        break;
+    case ROUTE_EDGE:
+        follow(route, deliver_edge(route));
+        break;
+    case ROUTE_INTX:
+        follow(route, intx_deliver(route->source.gsi));
+        source_end(&route->source, vector_of(route));
+        break;
+    case ROUTE_FREE:
+        break;
+    }
+}
+
+static bool is_within_budget(struct route *route)
+{
+    const struct vcpu *current = this_cpu()->sched.current;
+
+    if (!route->partition)
+        return route->kind != ROUTE_INTX || budget_spend(&route->budget, FOREIGN_PER_MS);
+    if (!current || current->partition == route->partition)
+        return budget_spend(&route->budget, OWN_PER_MS);
+    return budget_spend(&route->partition->assignment.foreign, FOREIGN_PER_MS);
+}
+
+/* The loader keeps the time until the source may go on. */
+static NOINLINE void deliver_or_hold_back(struct route *route)
+{
+    if (!route->held_back && !is_within_budget(route)) {
+        route->held_back = true;
+        aim(route);
+        loader_post(EPHOR_EVENT_STORM);
+    }
+    deliver(route);
+}
+
+void route_handle(uint8_t vector)
+{
+    struct route *route = &routes[vector - INTERRUPT_FIRST_ROUTE];
+
+    spin_lock(&route->lock);
+    deliver_or_hold_back(route);
+    spin_unlock(&route->lock);
+}
+
+/* What came meanwhile is lost, so one interrupt stands in for it. */
+int64_t route_end_storm(void)
+{
+    for (struct route *route = routes; route < routes + ROUTES; route++) {
+        if (!atomic_get(&route->held_back))
+            continue;
+        spin_lock(&route->lock);
+        route->held_back = false;
+        aim(route);
+        deliver(route);
+        spin_unlock(&route->lock);
+        return route->partition ? route->partition->id : EPHOR_LOADER_ID;
+    }
+    return EPHOR_E_NOT_FOUND;
+}

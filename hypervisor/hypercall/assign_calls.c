@@ -1,0 +1,181 @@
+/* The control hypercalls that hand real devices to the loader and to guests. */
+#include "ephor/hypercall.h"
+#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/device/domain.h"
+#include "hypervisor/device/intx.h"
+#include "hypervisor/device/remap.h"
+#include "hypervisor/device/route.h"
+#include "hypervisor/hypercall/hypercall.h"
+#include "hypervisor/memory/host.h"
+#include "hypervisor/vcpu/cpuid.h"
+
+/* Bounds the time that one call takes. */
+#define MAX_RESERVE GIB
+
+bool call_may_reach(uint64_t hpa, uint64_t size)
+{
+    uint64_t limit = BIT(cpuid_offer.address_bits);
+
+    return is_aligned(hpa | size, PAGE_SIZE) && hpa <= limit && size <= limit - hpa &&
+           !host_owns((struct range){hpa, hpa + size}) && !interrupts_own(hpa, hpa + size) &&
+           !remap_owns(hpa, hpa + size);
+}
+
+int64_t call_iommu_prepare(const struct call *call)
+{
+    struct ephor_iommus iommus;
+
+    if (!call_read(call, call->arguments[0], &iommus, sizeof(iommus)))
+        return EPHOR_E_INVALID;
+    return remap_prepare(&iommus);
+}
+
+int64_t call_iommu_enable(const struct call *call)
+{
+    (void)call;
+    if (!machine_iommu.driver || machine_iommu.enabled)
+        return EPHOR_E_STATE;
+    remap_enable();
+    route_aim_all();
+    return 0;
+}
+
+int64_t call_iommu_fault(const struct call *call)
+{
+    struct ephor_fault fault;
+
+    if (!remap_take_fault(&fault))
+        return EPHOR_E_NOT_FOUND;
+    return call_return(call, call->arguments[0], &fault, sizeof(fault));
+}
+
+int64_t call_domain_reserve(const struct call *call)
+{
+    uint64_t hpa = call->arguments[1];
+    uint64_t size = call->arguments[2];
+
+    if (!domain_exists(call->arguments[0]) || size > MAX_RESERVE)
+        return EPHOR_E_INVALID;
+    if (!call_may_reach(hpa, size))
+        return EPHOR_E_DENIED;
+    return domain_add_range((unsigned)call->arguments[0], hpa, size);
+}
+
+static bool is_new(const struct call *call)
+{
+    return partition_state(call->target) == EPHOR_STATE_NEW;
+}
+
+int64_t call_domain_fill(const struct call *call)
+{
+    uint64_t domain = call->arguments[1];
+
+    if (!domain_exists(domain) || domain == EPHOR_DOMAIN_LOADER)
+        return EPHOR_E_INVALID;
+    return is_new(call) ? assignment_fill_domain(call->target, (unsigned)domain) : EPHOR_E_STATE;
+}
+
+int64_t call_device_attach(const struct call *call)
+{
+    uint64_t requester = call->arguments[0];
+    uint64_t domain = call->arguments[1];
+
+    if (!machine_iommu.driver || requester > UINT16_MAX || domain >= machine_iommu.domains)
+        return EPHOR_E_INVALID;
+    return domain_attach((unsigned)domain, (uint16_t)requester);
+}
+
+static int64_t open_message(const struct call *call, enum route_kind kind,
+                            const uint64_t *arguments)
+{
+    struct ephor_msi message;
+    int64_t vector;
+
+    if (arguments[0] > UINT16_MAX ||
+        !guest_memory_covers(&call->caller->partition->memory, arguments[1], sizeof(message), true))
+        return EPHOR_E_INVALID;
+    vector = route_open_device(kind, call->target, (uint16_t)arguments[0], &message);
+    if (vector >= 0)
+        call_return(call, arguments[1], &message, sizeof(message));
+    return vector;
+}
+
+int64_t call_device_claim(const struct call *call)
+{
+    int64_t result = open_message(call, ROUTE_LOADER_DEVICE, call->arguments);
+
+    if (result < 0 || !machine_iommu.enabled)
+        return result < 0 ? result : 0;
+    return domain_attach(EPHOR_DOMAIN_LOADER, (uint16_t)call->arguments[0]);
+}
+
+int64_t call_ports_give(const struct call *call)
+{
+    uint64_t first = call->arguments[1];
+    uint64_t last = call->arguments[2];
+
+    if (first > last || last > UINT16_MAX)
+        return EPHOR_E_INVALID;
+    if (!is_new(call))
+        return EPHOR_E_STATE;
+    return assignment_give_ports(call->target, (uint16_t)first, (uint16_t)last);
+}
+
+int64_t call_irq_give(const struct call *call)
+{
+    return is_new(call) ? route_open_isa(ROUTE_EDGE, call->target, call->arguments[1])
+                        : EPHOR_E_STATE;
+}
+
+int64_t call_message_open(const struct call *call)
+{
+    if (!machine_iommu.enabled || !is_new(call))
+        return EPHOR_E_STATE;
+    return open_message(call, ROUTE_MESSAGE, call->arguments + 1);
+}
+
+int64_t call_message_set(const struct call *call)
+{
+    return route_set_message(call->target, call->arguments[1], call->arguments[2],
+                             (uint32_t)call->arguments[3]);
+}
+
+int64_t call_intx_set(const struct call *call)
+{
+    return intx_set(call->target, call->arguments[1], call->arguments[2], call->arguments[3]);
+}
+
+int64_t call_intx_probe(const struct call *call)
+{
+    return machine_iommu.enabled ? route_probe_intx(call->arguments[0]) : EPHOR_E_STATE;
+}
+
+int64_t call_storm_end(const struct call *call)
+{
+    (void)call;
+    return route_end_storm();
+}
+
+int64_t call_bar_map(const struct call *call)
+{
+    uint64_t gpa = call->arguments[1];
+    uint64_t size = call->arguments[2];
+    uint64_t hpa = call->arguments[3];
+
+    if (!call->target->assignment.domain || !call_is_place_for_memory(call->target, gpa, size))
+        return EPHOR_E_INVALID;
+    if (!call_may_reach(hpa, size))
+        return EPHOR_E_DENIED;
+    return (int64_t)assignment_map(call->target, gpa, hpa, size);
+}
+
+int64_t call_bar_unmap(const struct call *call)
+{
+    uint64_t gpa = call->arguments[1];
+    uint64_t size = call->arguments[2];
+
+    if (!call->target->assignment.domain || !call_is_place_for_memory(call->target, gpa, size))
+        return EPHOR_E_INVALID;
+    assignment_unmap(call->target, gpa, size);
+    return 0;
+}

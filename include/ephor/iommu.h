@@ -1,0 +1,54 @@
+/*
+ * What the loader tells the hypervisor of the machine's IOMMUs, and what it hears back. The calls
+ * are in control.h. A requester is bus << 8 | device << 3 | function, on PCI segment 0.
+ */
+#pragma once
+
+#include <stdint.h>
+
+#define EPHOR_MAX_IOMMUS  32
+#define EPHOR_MAX_IOAPICS 32
+
+/* A domain is what its devices can reach. The loader chooses the numbers of all but two. */
+#define EPHOR_MAX_DOMAINS   64
+#define EPHOR_DOMAIN_NONE   0 /* nothing: every device begins here */
+#define EPHOR_DOMAIN_LOADER 1 /* what EPHOR_CALL_DMA_ALLOCATE gives */
+
+#define EPHOR_NO_LINE 0xff
+
+enum ephor_iommu_kind {
+    EPHOR_IOMMU_INTEL,
+    EPHOR_IOMMU_AMD,
+};
+
+struct ephor_iommu {
+    uint64_t address; /* of its registers */
+    uint32_t size;
+    uint32_t flags; /* AMD-Vi: those of its IVHD */
+};
+
+/* Under which name an I/O APIC sends its messages. */
+struct ephor_ioapic_name {
+    uint16_t requester;
+    uint8_t id;
+    uint8_t flags; /* AMD-Vi: its DTE setting */
+};
+
+struct ephor_iommus {
+    uint32_t kind;
+    uint32_t unit_count;
+    uint32_t ioapic_count;
+    uint32_t bus_count; /* from bus 0 to the last that has a device */
+    uint64_t ecam;      /* the configuration space of those buses */
+    struct ephor_iommu units[EPHOR_MAX_IOMMUS];
+    struct ephor_ioapic_name ioapics[EPHOR_MAX_IOAPICS];
+};
+
+/* An access or an interrupt that an IOMMU has blocked. */
+struct ephor_fault {
+    uint64_t address;
+    uint16_t requester;
+    uint8_t interrupt;
+    uint8_t reason; /* VT-d's fault reason, or AMD-Vi's event code */
+    uint32_t reserved;
+};
