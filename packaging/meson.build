@@ -37,6 +37,7 @@ install_data('completion.bash',
   rename: 'ephor',
   install_dir: data_dir / 'bash-completion/completions',
 )
+install_data('45_ephor', install_dir: data_dir / 'ephor', install_mode: 'rwxr-xr-x')
 
 install_data('../README.md', '../CONTRIBUTING.md', install_dir: doc_dir)
 install_subdir('../docs', install_dir: doc_dir)

@@ -14,6 +14,9 @@
 
 #define FOLDER "/" MEDIUM_FOLDER
 
+/* A menu entry sets the variable if the files are not at the root of their file system. */
+#define FILES "\"$ephor_folder\"" FOLDER
+
 const char grub_iso_script[] = "set medium=$root\n"
                                "loopback esp /" GRUB_FAT_IMAGE "\n"
                                "set root=esp\n"
@@ -54,7 +57,7 @@ static const char *load_file(const char *name)
     char file[MEDIUM_FILE_NAME_SIZE];
 
     medium_file_name(file, name);
-    return load_module(pool_format(FOLDER "/%s", file), name);
+    return load_module(pool_format(FILES "/%s", file), name);
 }
 
 static bool has_disk_partitions(const struct setup *setup, const struct options *options)
@@ -97,11 +100,11 @@ static const char *load_ephor(const struct setup *setup, const struct options *o
 {
     const char *script = pool_format(
         "# Each image that " MEDIUM_CONFIG " names needs a line here: its file, then that name.\n"
-        "multiboot2 " FOLDER "/" MEDIUM_HYPERVISOR " %s\n"
+        "multiboot2 " FILES "/" MEDIUM_HYPERVISOR " %s\n"
         "# Under BIOS the screen stays in text mode, which every PC has.\n"
         "if [ $grub_platform = pc ]; then set gfxpayload=text; fi\n"
-        "module2 --nounzip " FOLDER "/" MEDIUM_LOADER " " MEDIUM_LOADER "\n"
-        "module2 --nounzip " FOLDER "/" MEDIUM_CONFIG " " MEDIUM_CONFIG "\n",
+        "module2 --nounzip " FILES "/" MEDIUM_LOADER " " MEDIUM_LOADER "\n"
+        "module2 --nounzip " FILES "/" MEDIUM_CONFIG " " MEDIUM_CONFIG "\n",
         words_for_shell(&options->boot_options));
 
     for (unsigned i = 0; i < setup->image_count; i++)

@@ -2,12 +2,14 @@
 
 import os
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 
-from harness import BUILD, ROOT, ephor
+from boot_support import VERDICT, make_grub_cd
+from harness import BUILD, QEMU, ROOT, boot_image, ephor, guest, write_config
 
 VERSION = ephor("--version").stdout.split()[1]
 
@@ -124,3 +126,34 @@ def test_completion_offers_a_command_exactly_the_options_that_it_takes(prefix, t
     for command in ["check", "image", "run"]:
         taken = {option for option, commands in table if command.upper() in commands}
         assert complete(prefix, tmp_path, f"{command} --") == taken
+
+
+def menu_entry(prefix, folder, disk):
+    """As grub-mkconfig runs the script, on a PC where `folder` lies on the image `disk`."""
+    probe = disk.with_name("probe")
+    probe.write_text(f'#!/bin/sh\n[ "$1" = --target=device ] && exec echo {disk}\n'
+                     'exec /usr/sbin/grub-probe "$@"\n')
+    probe.chmod(0o755)
+    return output_of(prefix / "share/ephor/45_ephor",
+                     env={**os.environ, "EPHOR_FOLDER": str(folder), "grub_probe": str(probe),
+                          "pkgdatadir": "/usr/share/grub"})
+
+
+def test_the_menu_entry_boots_from_a_folder_of_a_linux_file_system(prefix, tmp_path):
+    folder = tmp_path / "it's boot/ephor"
+    disk = tmp_path / "disk.img"
+    assert menu_entry(prefix, folder, disk) == ""
+
+    config = write_config(tmp_path, "[system]\non-idle = poweroff\n[partition a]\nkernel = tiny\n"
+                          "cmdline = hello\nmemory = 2M\n", {"tiny": guest("tiny")})
+    output_of(prefix / "bin/ephor", "image", config, "--dir", folder, VERDICT)
+    path = output_of("grub-mkrelpath", folder).strip("/\n")
+    shutil.copytree(folder, tmp_path / "tree" / path)
+    output_of("/sbin/mke2fs", "-t", "ext4", "-d", tmp_path / "tree", disk, "16M")
+
+    (tmp_path / "cd").mkdir()
+    grub = make_grub_cd(tmp_path / "cd", "set timeout=0\n" + menu_entry(prefix, folder, disk))
+    drive = ["-drive", f"file={disk},format=raw,if=virtio"]
+    with boot_image(QEMU, grub, emulator_options=drive) as console:
+        assert console.wait() == 0
+    assert "[a] hello from tiny" in console.log
