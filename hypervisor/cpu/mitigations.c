@@ -60,9 +60,9 @@ void mitigations_choose(bool enable)
     uint32_t leaf7 = features_leaf(7, 0).edx;
     uint32_t leaf_x8 = features_leaf(CPUID_EXTENDED + 8, 0).ebx;
     struct cpuid level = features_leaf(LEAF_TOPOLOGY, 0);
+    bool has_threads = (level.ecx >> 8 & 0xff) == LEVEL_THREADS && (uint16_t)level.ebx > 1;
 
-    if ((level.ecx >> 8 & 0xff) == LEVEL_THREADS && (uint16_t)level.ebx > 1)
-        thread_bits = level.eax & 0x1f;
+    thread_bits = has_threads ? level.eax & 0x1f : 0;
     if (!enable) {
         mitigations = (struct mitigations){.chosen = true};
         log_line("mitigations: off, but for retpolines");

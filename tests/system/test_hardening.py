@@ -42,6 +42,17 @@ def test_the_defences_are_listed_at_boot(machine):
     assert "no shared cores" not in listed
 
 
+def test_partitions_take_turns_on_a_cpu_that_has_the_defences():
+    """Bochs faults on a wrong write to their MSRs. tests/unit has the CPUs that it lacks."""
+    partitions = [small_partition(name, "tiny", "spin=20 hello") for name in "ab"]
+    with boot_small(BOCHS_INTEL.with_cpu("tigerlake"), "[system]\non-idle = poweroff\n",
+                    *partitions) as console:
+        assert console.wait() == 0
+    assert "RSB fill, IBPB, enhanced IBRS, VERW" in console.log
+    assert "update its microcode" not in console.log
+    assert console.log.count("hello from tiny") == 2
+
+
 def test_partitions_share_no_core_of_an_affected_cpu():
     def idler(name, **keys):
         return small_partition(name, "tiny", "hello idle", autostart="no", **keys)
