@@ -38,21 +38,33 @@ unsigned svm_blocked_events(struct vcpu *vcpu)
            (!(vmcb->rflags & RFLAGS_IF) || svm_is_delivering(vmcb) ? EVENTS_INTERRUPT : 0);
 }
 
+static void inject_interrupt(struct vcpu *vcpu, struct event event)
+{
+    struct vmcb *vmcb = vmcb_of(vcpu);
+
+    if (!quirk_prefers_v_irq()) {
+        svm_end_shadow(vcpu);
+        vmcb->event = event.info;
+        return;
+    }
+    vmcb_to_change(vcpu)->intercepts &= ~INTERCEPT(VINTR);
+    vmcb->virtual_interrupt |= V_IRQ;
+    vmcb->virtual_vector = event_vector(event);
+}
+
 void svm_inject(struct vcpu *vcpu, struct event event)
 {
-    struct vmcb *vmcb = vmcb_to_change(vcpu);
+    struct vmcb *vmcb = vmcb_of(vcpu);
 
-    if (event_type(event) == EVENT_INTERRUPT && quirk_prefers_v_irq()) {
-        vmcb->intercepts &= ~INTERCEPT(VINTR);
-        vmcb->virtual_interrupt |= V_IRQ;
-        vmcb->virtual_vector = event_vector(event);
+    if (event_type(event) == EVENT_INTERRUPT) {
+        inject_interrupt(vcpu, event);
         return;
     }
     if (event_type(event) == EVENT_NMI) {
         to_svm(vcpu)->nmi_state = NMI_IN_HANDLER;
         vmcb->intercepts |= INTERCEPT(IRET);
     }
-    vmcb->exception_intercepts |= quirk_faults_after(event);
+    vmcb_to_change(vcpu)->exception_intercepts |= quirk_faults_after(event);
     svm_end_shadow(vcpu);
     vmcb->event = event.info;
     vmcb->event_error_code = event.error_code;

@@ -38,7 +38,7 @@ static void step_to(struct vcpu *vcpu, uint64_t rip)
 }
 
 /* Without nRIP only the instruction itself tells its length, and that must be known first. */
-static NOINLINE bool fetch_next_rip(struct vcpu *vcpu, uint32_t opcode, unsigned size)
+static NOINLINE FLATTEN bool fetch_next_rip(struct vcpu *vcpu, uint32_t opcode, unsigned size)
 {
     struct vmcb *vmcb = vmcb_of(vcpu);
     unsigned length = emulate_length(vcpu, opcode, size);
@@ -50,8 +50,9 @@ static NOINLINE bool fetch_next_rip(struct vcpu *vcpu, uint32_t opcode, unsigned
     return length;
 }
 
-static inline void carry_out(struct vcpu *vcpu, bool (*handler)(struct vcpu *vcpu), uint32_t opcode,
-                             unsigned size)
+/* Always inlined, so that the handler is not called through a pointer. */
+static inline __attribute__((always_inline)) void
+carry_out(struct vcpu *vcpu, bool (*handler)(struct vcpu *vcpu), uint32_t opcode, unsigned size)
 {
     if (((svm_setup.features & SVM_NRIP) || fetch_next_rip(vcpu, opcode, size)) && handler(vcpu))
         step_to(vcpu, vmcb_of(vcpu)->next_rip);
@@ -147,6 +148,12 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
     case VMEXIT_SMI:
         handle_interrupt(vcpu);
         break;
+    case VMEXIT_MSR:
+        carry_out(vcpu, exit_read_msr, RDMSR);
+        break;
+    case VMEXIT_HLT:
+        carry_out(vcpu, exit_halt, HLT);
+        break;
     case VMEXIT_IRET:
         svm_note_iret(vcpu);
         exit_window(vcpu);
@@ -204,35 +211,26 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
     }
 }
 
+/* A chain of tests is shorter than the search that a switch becomes without indirect jumps. */
 static void handle(struct vcpu *vcpu, const struct vmcb *vmcb)
 {
     uint32_t code = (uint32_t)vmcb->exit_code;
 
-    switch (code) {
-    case VMEXIT_CPUID:
-        carry_out(vcpu, exit_cpuid, CPUID);
-        break;
-    case VMEXIT_IOIO:
+    if (code == VMEXIT_IOIO)
         handle_io(vcpu);
-        break;
-    case VMEXIT_MSR:
-        if (vmcb->exit_info1)
-            carry_out(vcpu, exit_write_msr, WRMSR);
-        else
-            carry_out(vcpu, exit_read_msr, RDMSR);
-        break;
-    case VMEXIT_HLT:
-        carry_out(vcpu, exit_halt, HLT);
-        break;
-    case VMEXIT_VMMCALL:
+    else if (code == VMEXIT_CPUID)
+        carry_out(vcpu, exit_cpuid, CPUID);
+    else if (code == VMEXIT_MSR && vmcb->exit_info1)
+        carry_out(vcpu, exit_write_msr, WRMSR);
+    else if (code == VMEXIT_VMMCALL)
         carry_out(vcpu, exit_hypercall, VMMCALL);
-        break;
-    default:
+    else if (code == VMEXIT_INTR && !to_svm(vcpu)->stepping)
+        handle_interrupt(vcpu);
+    else
         handle_other(vcpu, code);
-    }
 }
 
-bool svm_handle_exit(struct vcpu *vcpu)
+static void take_exit(struct vcpu *vcpu)
 {
     struct vmcb *vmcb = vmcb_of(vcpu);
 
@@ -245,15 +243,17 @@ bool svm_handle_exit(struct vcpu *vcpu)
     quirk_keep_window(vcpu, vmcb);
     vcpu->gprs[EPHOR_RAX] = vmcb->rax;
     handle(vcpu, vmcb);
-    vmcb->rax = vcpu->gprs[EPHOR_RAX];
     quirk_poll_interrupts(vcpu, vmcb);
-    return exit_may_resume(vcpu);
 }
 
-void svm_run(struct vcpu *vcpu)
+NOINLINE FLATTEN void svm_run(struct vcpu *vcpu)
 {
-    vmcb_of(vcpu)->rax = vcpu->gprs[EPHOR_RAX];
     if (svm_breakpoints_need_help(vmcb_of(vcpu)))
         svm_breakpoints_insert(vcpu);
-    svm_loop(vcpu, virt_to_phys(vcpu->control));
+    do {
+        vmcb_of(vcpu)->rax = vcpu->gprs[EPHOR_RAX];
+        svm_enter(vcpu);
+        take_exit(vcpu);
+    } while (exit_may_resume(vcpu));
+    __asm__ volatile("stgi" : : : "memory");
 }

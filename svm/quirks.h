@@ -30,7 +30,7 @@ static inline void quirk_keep_window(struct vcpu *vcpu, struct vmcb *vmcb)
         return;
     vmcb->virtual_interrupt |= V_IRQ;
     if (vmcb->rflags & RFLAGS_IF)
-        vcpu_note(vcpu, WORK_LOOK);
+        vcpu_note(vcpu, WORK_DELIVER);
 }
 
 /*
@@ -45,8 +45,10 @@ static inline bool quirk_prefers_v_irq(void)
 /* It masks real interrupts if the guest is entered with its own off, so let them in at times. */
 static inline void quirk_poll_interrupts(struct vcpu *vcpu, const struct vmcb *vmcb)
 {
-    if (likely(++to_svm(vcpu)->exits_since_poll % QUIRK_EXITS_PER_POLL != 0) ||
-        (vmcb->rflags & RFLAGS_IF))
+    if (likely(--to_svm(vcpu)->exits_until_poll))
+        return;
+    to_svm(vcpu)->exits_until_poll = QUIRK_EXITS_PER_POLL;
+    if (vmcb->rflags & RFLAGS_IF)
         return;
     svm_take_interrupts();
     vcpu_note(vcpu->cpu->sched.current, WORK_LOOK);

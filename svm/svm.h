@@ -21,7 +21,7 @@ struct svm_vcpu {
     uint64_t iret_rip;
     bool stepping; /* over that IRET, with TF set by us */
     uint64_t dr6_before_step;
-    uint8_t exits_since_poll; /* wraps */
+    uint8_t exits_until_poll;
 };
 
 _Static_assert(sizeof(struct svm_vcpu) <= PAGE_SIZE, "a vCPU has one page");
@@ -120,6 +120,8 @@ bool svm_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
 /* exit.c */
 void svm_run(struct vcpu *vcpu);
 
-/* svm_loop.asm. The loop calls the handler until that returns false. */
-void svm_loop(struct vcpu *vcpu, uint64_t vmcb_hpa);
-bool svm_handle_exit(struct vcpu *vcpu);
+/* Runs the guest up to its next exit, and returns with GIF clear. In svm_switch.asm. */
+static inline void svm_enter(struct vcpu *vcpu)
+{
+    __asm__ volatile("call svm_world_switch" : : "D"(vcpu) : "rax", VCPU_ENTRY_CLOBBERS);
+}

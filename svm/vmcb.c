@@ -17,6 +17,7 @@ static COLD void initialize(struct vcpu *vcpu)
 {
     struct vmcb *vmcb = vmcb_of(vcpu);
 
+    vcpu->host_word = virt_to_phys(vmcb);
     vmcb->intercepts = INTERCEPTS;
     /* Only a vCPU with siblings has anyone to make way for. */
     if ((svm_setup.features & SVM_PAUSE_FILTER) && vcpu->partition->vcpu_count > 1) {

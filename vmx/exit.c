@@ -28,6 +28,7 @@ static void step_over(struct vcpu *vcpu)
     vmx_end_shadow(vcpu);
     if (unlikely(rflags & (RFLAGS_TF | RFLAGS_RF)))
         exit_step_flags(vcpu, rflags);
+    vmx_quirk_watch(vcpu, rflags);
 }
 
 /* Only exits that no instruction causes can cut a delivery short. Returns whether this one did. */
@@ -106,9 +107,6 @@ static void handle_ept_violation(struct vcpu *vcpu)
 static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
 {
     switch (reason) {
-    case REASON_INTERRUPT:
-        handle_interrupt(vcpu);
-        break;
     case REASON_INTERRUPT_WINDOW:
     case REASON_NMI_WINDOW:
         exit_window(vcpu);
@@ -147,6 +145,9 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
     case REASON_TASK_SWITCH:
         exit_fatal(vcpu, "hardware task switches are not supported on VT-x");
         break;
+    case REASON_REFUSED:
+        exit_entry_failed(vcpu, (uint32_t)vmread(INSTRUCTION_ERROR));
+        break;
     default:
         if (reason & REASON_ENTRY_FAILED)
             exit_entry_failed(vcpu, reason);
@@ -155,22 +156,14 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
     }
 }
 
-/* Returns whether an instruction is complete. */
-static bool handle(struct vcpu *vcpu, uint32_t reason)
+/* These two return whether an instruction is complete. */
+static bool handle_less_frequent(struct vcpu *vcpu, uint32_t reason)
 {
     switch (reason) {
-    case REASON_CPUID:
-        return exit_cpuid(vcpu);
-    case REASON_IO:
-        return handle_io(vcpu);
     case REASON_RDMSR:
         return exit_read_msr(vcpu);
-    case REASON_WRMSR:
-        return exit_write_msr(vcpu);
     case REASON_HLT:
         return exit_halt(vcpu);
-    case REASON_VMCALL:
-        return exit_hypercall(vcpu);
     case REASON_CONTROL_REGISTER:
         return handle_control_register(vcpu);
     case REASON_XSETBV:
@@ -184,40 +177,55 @@ static bool handle(struct vcpu *vcpu, uint32_t reason)
     }
 }
 
-bool vmx_handle_exit(struct vcpu *vcpu)
+/* A chain of tests is shorter than the search that a switch becomes without indirect jumps. */
+static bool handle(struct vcpu *vcpu, uint32_t reason)
 {
-    exit_begin(vcpu);
-    if (handle(vcpu, (uint32_t)vmread(EXIT_REASON)))
-        step_over(vcpu);
-    vmx_quirk_after_exit(vcpu);
-    return exit_may_resume(vcpu);
+    if (reason == REASON_CPUID)
+        return exit_cpuid(vcpu);
+    if (reason == REASON_IO)
+        return handle_io(vcpu);
+    if (reason == REASON_WRMSR)
+        return exit_write_msr(vcpu);
+    if (reason == REASON_VMCALL)
+        return exit_hypercall(vcpu);
+    if (reason != REASON_INTERRUPT)
+        return handle_less_frequent(vcpu, reason);
+    handle_interrupt(vcpu);
+    return false;
 }
 
-static void enter(struct vcpu *vcpu)
+static NOINLINE FLATTEN void run_until_work(struct vcpu *vcpu)
 {
-    struct vmx_vcpu *vmx = to_vmx(vcpu);
+    vmx_quirk_read_and_watch(vcpu);
+    do {
+        uint32_t reason = vmx_enter(vcpu);
 
-    if (likely(vmx_loop(vcpu, vmx->launched))) {
-        vmx->launched = true;
-        return;
-    }
-    exit_begin(vcpu);
-    exit_entry_failed(vcpu, (uint32_t)vmread(INSTRUCTION_ERROR));
+        exit_begin(vcpu);
+        vmx_quirk_after_exit(vcpu);
+        if (handle(vcpu, reason))
+            step_over(vcpu);
+        else
+            vmx_quirk_read_and_watch(vcpu);
+    } while (exit_may_resume(vcpu));
+}
+
+static COLD void run_first(struct vcpu *vcpu)
+{
+    uint64_t first_rip = vmread(GUEST_RIP);
+
+    vmx_quirk_begin_probe(vcpu);
+    run_until_work(vcpu);
+    vmx_quirk_end_probe(first_rip);
 }
 
 void vmx_run(struct vcpu *vcpu)
 {
     static bool probed;
-    uint64_t first_rip;
 
-    vmx_quirk_watch(vcpu);
     if (likely(probed)) {
-        enter(vcpu);
+        run_until_work(vcpu);
         return;
     }
     probed = true;
-    first_rip = vmread(GUEST_RIP);
-    vmx_quirk_begin_probe(vcpu);
-    enter(vcpu);
-    vmx_quirk_end_probe(first_rip);
+    run_first(vcpu);
 }

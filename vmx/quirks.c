@@ -1,7 +1,8 @@
 /*
  * Bochs 2.7 masks real interrupts if a guest is entered with its own off, so that such a guest
  * could keep the CPU for ever. Where a probe finds this fault, root mode lets them in at
- * intervals, and the preemption timer makes sure of an exit. Other CPUs pay one test for each exit.
+ * intervals, and the preemption timer makes sure of an exit. Other CPUs pay two tests for each
+ * exit.
  */
 #include "drivers/apic.h"
 #include "hypervisor/cpu/clock.h"
@@ -12,6 +13,7 @@
 
 #define POLL_US 250
 
+static uint64_t poll_ticks;
 static uint32_t poll_interval; /* in the timer's ticks */
 
 void vmx_quirk_begin_probe(struct vcpu *vcpu)
@@ -26,21 +28,25 @@ void vmx_quirk_end_probe(uint64_t first_rip)
 {
     if (vmread(GUEST_RIP) == first_rip || !(rdmsr(MSR_VMX_PINBASED) >> 32 & PIN_PREEMPTION_TIMER))
         return;
-    poll_interval = (uint32_t)(clock_us(POLL_US) >> (rdmsr(MSR_VMX_MISC) & MISC_TIMER_SHIFT));
-    vmx_setup.must_poll = true;
+    poll_ticks = clock_us(POLL_US);
+    poll_interval = (uint32_t)(poll_ticks >> (rdmsr(MSR_VMX_MISC) & MISC_TIMER_SHIFT));
+    vmx_setup.watched_flags = RFLAGS_IF;
     log_line("this VT-x lets a guest hold back real interrupts: polling for them");
 }
 
-COLD void vmx_quirk_set_polling(struct vcpu *vcpu, bool polling)
+COLD void vmx_quirk_set_polling(struct vcpu *vcpu, uint64_t rflags)
 {
-    to_vmx(vcpu)->poll_at = polling ? vcpu->exited_at + clock_us(POLL_US) : 0;
+    bool polling = !(rflags & RFLAGS_IF);
+
+    to_vmx(vcpu)->seen_flags = rflags & RFLAGS_IF;
+    to_vmx(vcpu)->poll_at = polling ? vcpu->exited_at + poll_ticks : NEVER;
     vmwrite(PIN_CONTROLS, vmx_setup.pin | (polling ? PIN_PREEMPTION_TIMER : 0));
     vmwrite(PREEMPTION_TIMER, poll_interval);
 }
 
 COLD void vmx_quirk_poll(struct vcpu *vcpu)
 {
-    to_vmx(vcpu)->poll_at = vcpu->exited_at + clock_us(POLL_US);
+    to_vmx(vcpu)->poll_at = vcpu->exited_at + poll_ticks;
     interrupts_let_in();
     exit_interrupt(vcpu);
 }

@@ -83,6 +83,8 @@ static void initialize(struct vmx_vcpu *vmx)
     clear_unused_fields();
     write_controls(vcpu);
     vmx->dr6 = DR6_RESET;
+    vmx->poll_at = NEVER;
+    vmx->seen_flags = RFLAGS_IF;
     vmx->initialized = true;
 }
 
@@ -127,7 +129,7 @@ void vmx_release(struct vcpu *vcpu)
     if (vcpu->cpu->selected == vcpu)
         vcpu->cpu->selected = NULL;
     vmx->on_cpu = false;
-    vmx->launched = false;
+    vcpu->host_word = 0;
 }
 
 /* Without VPIDs, every entry and exit flushes. */

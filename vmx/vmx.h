@@ -9,9 +9,10 @@
 struct vmx_vcpu {
     struct vcpu core;
     bool initialized;
-    bool on_cpu;      /* its VMCS has been loaded on its CPU, and holds that CPU's host state */
-    bool launched;    /* since then */
-    uint64_t poll_at; /* see quirks.c; 0 while it need not poll */
+    bool on_cpu; /* its VMCS has been loaded on its CPU, and holds that CPU's host state */
+    /* For quirks.c: when to poll next or NEVER, and RFLAGS.IF as it last saw it. */
+    uint64_t poll_at;
+    uint32_t seen_flags;
     /* The VMCS has no fields for these. */
     uint64_t cr2;
     uint64_t dr6;
@@ -35,7 +36,7 @@ struct vmx_setup {
     uint32_t entry;
     uint64_t ept_vpid;
     uint64_t msr_bitmaps;
-    bool must_poll; /* set at the first entry, by quirks.c */
+    uint32_t watched_flags; /* RFLAGS_IF if quirks.c has found that it must poll, else 0 */
 };
 
 extern struct vmx_setup vmx_setup;
@@ -76,26 +77,28 @@ void vmx_forget_events(struct vcpu *vcpu);
 /* quirks.c. The probe goes around the very first entry, which has interrupts off. */
 void vmx_quirk_begin_probe(struct vcpu *vcpu);
 void vmx_quirk_end_probe(uint64_t first_rip);
-void vmx_quirk_set_polling(struct vcpu *vcpu, bool polling);
+void vmx_quirk_set_polling(struct vcpu *vcpu, uint64_t rflags);
 void vmx_quirk_poll(struct vcpu *vcpu);
 
 /* Before each entry. */
-static inline void vmx_quirk_watch(struct vcpu *vcpu)
+static inline void vmx_quirk_watch(struct vcpu *vcpu, uint64_t rflags)
 {
-    bool polling = to_vmx(vcpu)->poll_at;
+    if (unlikely((rflags ^ to_vmx(vcpu)->seen_flags) & vmx_setup.watched_flags))
+        vmx_quirk_set_polling(vcpu, rflags);
+}
 
-    if (vmx_setup.must_poll && polling == !!(vmread(GUEST_RFLAGS) & RFLAGS_IF))
-        vmx_quirk_set_polling(vcpu, !polling);
+/* The same for a caller that has not read RFLAGS. */
+static inline void vmx_quirk_read_and_watch(struct vcpu *vcpu)
+{
+    if (vmx_setup.watched_flags)
+        vmx_quirk_watch(vcpu, vmread(GUEST_RFLAGS));
 }
 
 /* After each exit, which starts the preemption timer anew. */
 static inline void vmx_quirk_after_exit(struct vcpu *vcpu)
 {
-    if (!vmx_setup.must_poll)
-        return;
-    if (unlikely(to_vmx(vcpu)->poll_at - 1 < vcpu->exited_at))
+    if (unlikely(vcpu->exited_at >= to_vmx(vcpu)->poll_at))
         vmx_quirk_poll(vcpu);
-    vmx_quirk_watch(vcpu);
 }
 
 /* image.c */
@@ -108,7 +111,14 @@ bool vmx_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
 /* exit.c */
 void vmx_run(struct vcpu *vcpu);
 
-/* vmx_loop.asm. The loop calls the handler until that returns false, or fails to enter. */
-bool vmx_loop(struct vcpu *vcpu, bool launched);
+/* vmx_switch.asm */
 extern const char vmx_exit_point[];
-bool vmx_handle_exit(struct vcpu *vcpu);
+
+/* Runs the guest up to its next exit. Returns the reason, or REASON_REFUSED. */
+static inline uint32_t vmx_enter(struct vcpu *vcpu)
+{
+    uint32_t reason;
+
+    __asm__ volatile("call vmx_world_switch" : "=a"(reason) : "D"(vcpu) : VCPU_ENTRY_CLOBBERS);
+    return reason;
+}

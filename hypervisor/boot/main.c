@@ -17,6 +17,7 @@
 #include "hypervisor/vcpu/cpuid.h"
 
 struct backend backend;
+bool backend_is_vmx;
 
 NORETURN void boot_main(uint64_t information, uint64_t image);
 
@@ -30,6 +31,7 @@ static void choose_backend(void)
         if (!candidates[i]->is_present())
             continue;
         backend = *candidates[i];
+        backend_is_vmx = candidates[i] == &vmx_backend;
         log_line("Ephor " EPHOR_VERSION " on %s", backend.name);
         obstacle = backend.set_up();
         if (obstacle)

@@ -29,7 +29,8 @@ static int64_t set_timer(struct vcpu *vcpu, uint64_t guest_tsc)
     return 0;
 }
 
-static int64_t forward(struct vcpu *vcpu, uint64_t number, uint64_t argument, uint32_t privilege)
+static NOINLINE int64_t forward(struct vcpu *vcpu, uint64_t number, uint64_t argument,
+                                uint32_t privilege)
 {
     bool served = atomic_get(&vcpu->cpu->service);
     uint64_t result;
@@ -40,8 +41,8 @@ static int64_t forward(struct vcpu *vcpu, uint64_t number, uint64_t argument, ui
     return served && loader_is_alive() ? (int64_t)result : EPHOR_E_STATE;
 }
 
-static int64_t run_with_links_lock(struct partition *partition, uint64_t number,
-                                   const uint64_t *arguments)
+static NOINLINE int64_t run_with_links_lock(struct partition *partition, uint64_t number,
+                                            const uint64_t *arguments)
 {
     int64_t result;
 

@@ -134,7 +134,7 @@ static NOINLINE int64_t call_from_loader(struct call *call, uint64_t number)
     return result;
 }
 
-static NOINLINE int64_t run_call(struct vcpu *vcpu)
+static int64_t run_call(struct vcpu *vcpu)
 {
     const uint64_t *gprs = vcpu->gprs;
     uint64_t mask = vcpu_is_64_bit(vcpu) ? UINT64_MAX : UINT32_MAX;

@@ -75,15 +75,25 @@ static inline size_t guest_memory_first_piece(uint64_t gpa, size_t size)
     return min_u64(size, PAGE_SIZE - gpa % PAGE_SIZE);
 }
 
+/* `bits` include a GUEST_ one, which only leaves have. The loop unrolls to constant shifts. */
 static inline void *guest_memory_find_with(const struct guest_memory *memory, uint64_t gpa,
                                            uint64_t bits)
 {
-    unsigned shift;
-    uint64_t entry = pagetable_walk(&memory->table, gpa, &shift);
+    const uint64_t *entries = memory->table.root;
 
-    if (gpa >= PAGETABLE_REACH || (entry & bits) != bits)
+    if (gpa >= PAGETABLE_REACH)
         return NULL;
-    return phys_to_virt((entry & PTE_ADDRESS) + (gpa & (BIT(shift) - 1)));
+#pragma GCC unroll 4
+    for (unsigned shift = 39; shift >= 12; shift -= 9) {
+        uint64_t entry = __atomic_load_n(&entries[(gpa >> shift) % 512], __ATOMIC_RELAXED);
+
+        entries = phys_to_virt(entry & PTE_ADDRESS);
+        if (shift != 39 && (entry & bits) == bits)
+            return (uint8_t *)entries + gpa % BIT(shift);
+        if ((entry & (PTE_P | PTE_PS)) != PTE_P)
+            break;
+    }
+    return NULL;
 }
 
 /* RAM from `gpa` to the end of its 4 KiB page, or NULL. It may be borrowed: keep it for one exit.

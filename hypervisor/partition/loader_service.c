@@ -53,7 +53,7 @@ static COLD void serve_on(struct vcpu *service, uint64_t began)
 
 static void serve(struct vcpu *service, uint64_t began)
 {
-    backend.select(service);
+    backend_select(service);
     if (unlikely(service->activity != ACTIVITY_RUNNING))
         vcpu_load_state(service, &service->start_state);
     service->pending = 0;
@@ -63,8 +63,9 @@ static void serve(struct vcpu *service, uint64_t began)
         serve_on(service, began);
 }
 
-NOINLINE uint64_t loader_forward(struct vcpu *vcpu, enum ephor_request_space space,
-                                 uint64_t address, unsigned size, bool write, uint64_t value)
+NOINLINE FLATTEN uint64_t loader_forward(struct vcpu *vcpu, enum ephor_request_space space,
+                                         uint64_t address, unsigned size, bool write,
+                                         uint64_t value)
 {
     struct cpu *cpu = vcpu->cpu;
     struct vcpu *service = atomic_get(&cpu->service);
@@ -82,7 +83,7 @@ NOINLINE uint64_t loader_forward(struct vcpu *vcpu, enum ephor_request_space spa
         .write = write,
     };
     serve(service, began);
-    backend.select(vcpu);
+    backend_select(vcpu);
     /* The service vCPU may have used up the CPU's tags. */
     if (unlikely(!asid_is_valid(&cpu->asids, &vcpu->asid)))
         vcpu_note(vcpu, WORK_LOOK);

@@ -3,6 +3,7 @@
 
 #include "hypervisor/device/intx.h"
 #include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/timers.h"
 
 static uint64_t time_for(const struct vcpu *vcpu, unsigned reg)
 {
@@ -15,11 +16,11 @@ bool pc_apic_read(struct vcpu *vcpu, unsigned reg, uint64_t *value)
 
     /* The read may have found the timer expired, or have raised the error interrupt. */
     if (lapic_pending(&vcpu->lapic) >= 0)
-        vcpu_note(vcpu, WORK_LOOK);
+        vcpu_note(vcpu, WORK_DELIVER);
     return legal;
 }
 
-static void end_level_interrupt(struct partition *partition, uint8_t vector)
+static NOINLINE void end_level_interrupt(struct partition *partition, uint8_t vector)
 {
     intx_resample(partition);
     spin_lock(&partition->pc.lock);
@@ -41,18 +42,18 @@ bool pc_apic_write(struct vcpu *vcpu, unsigned reg, uint64_t value)
         end_level_interrupt(vcpu->partition, message.vector);
         break;
     case LAPIC_TIMER_CHANGED:
-        vcpu_note(vcpu, WORK_TIMERS);
+        timers_plan_apic(vcpu);
         break;
     case LAPIC_NOTHING:
         break;
     }
     if (irq_is_pending(vcpu))
-        vcpu_note(vcpu, WORK_LOOK);
+        vcpu_note(vcpu, WORK_DELIVER);
     return true;
 }
 
 void pc_apic_set_deadline(struct vcpu *vcpu, uint64_t guest_tsc)
 {
     lapic_set_tsc_deadline(&vcpu->lapic, guest_tsc);
-    vcpu_note(vcpu, WORK_TIMERS);
+    timers_plan_apic(vcpu);
 }

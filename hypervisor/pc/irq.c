@@ -60,8 +60,8 @@ static bool is_better_target(const struct vcpu *vcpu, const struct vcpu *best)
            (!best || lapic_get_tpr(&vcpu->lapic) < lapic_get_tpr(&best->lapic));
 }
 
-void irq_send(struct partition *partition, const struct vcpu *sender,
-              const struct apic_message *message)
+NOINLINE void irq_send(struct partition *partition, const struct vcpu *sender,
+                       const struct apic_message *message)
 {
     struct vcpu *best = NULL;
 
@@ -86,7 +86,7 @@ void irq_send(struct partition *partition, const struct vcpu *sender,
         post(best, message);
 }
 
-void irq_send_pins(struct partition *partition, uint32_t pins)
+NOINLINE void irq_send_pins(struct partition *partition, uint32_t pins)
 {
     for (; pins; pins &= pins - 1) {
         struct apic_message message =
@@ -99,7 +99,7 @@ void irq_send_pins(struct partition *partition, uint32_t pins)
 void irq_pic_changed(struct partition *partition)
 {
     if (irq_pic_calls(partition->vcpus[0]))
-        vcpu_request(partition->vcpus[0], WORK_LOOK);
+        vcpu_request(partition->vcpus[0], WORK_DELIVER);
 }
 
 void irq_set_line(struct partition *partition, unsigned line, bool level)
@@ -115,6 +115,7 @@ void irq_set_line(struct partition *partition, unsigned line, bool level)
 
 static void accept_posted(struct vcpu *vcpu, uint64_t words[4], bool level)
 {
+#pragma GCC unroll 4
     for (unsigned word = 0; word < 4; word++) {
         uint64_t bits = atomic_get(&words[word]) ? atomic_swap(&words[word], 0) : 0;
 
@@ -123,7 +124,7 @@ static void accept_posted(struct vcpu *vcpu, uint64_t words[4], bool level)
     }
 }
 
-void irq_take_posted(struct vcpu *vcpu)
+NOINLINE void irq_take_posted(struct vcpu *vcpu)
 {
     accept_posted(vcpu, vcpu->posted.edge, false);
     accept_posted(vcpu, vcpu->posted.level, true);

@@ -45,7 +45,7 @@ void timers_replan_pit(struct partition *partition)
     timers_plan_pit(partition);
 }
 
-void timers_catch_up_pit(struct partition *partition, uint64_t now)
+NOINLINE void timers_catch_up_pit(struct partition *partition, uint64_t now)
 {
     struct pc *pc = &partition->pc;
 
@@ -92,18 +92,18 @@ static uint64_t host_deadline(uint64_t now, uint64_t guest_now, uint64_t guest_d
     return now + min_u64(guest_deadline - guest_now, NEVER - now);
 }
 
-static uint64_t poll_apic(struct vcpu *vcpu, uint64_t now, uint64_t guest_now)
+static uint64_t apic_deadline(const struct vcpu *vcpu, uint64_t now)
 {
-    const struct partition *partition = vcpu->partition;
-    struct lapic *lapic = &vcpu->lapic;
+    const struct lapic *lapic = &vcpu->lapic;
+    uint64_t guest_now = now + vcpu_tsc_offset(vcpu);
 
-    lapic_timer_poll(lapic, partition_nanoseconds(partition, now), guest_now);
     if (lapic->tsc_deadline)
-        return host_deadline(now, guest_now, lapic->tsc_deadline);
-    return clock_when(partition->start_tsc, lapic_timer_expiry(lapic), NS_PER_SECOND);
+        return lapic->tsc_deadline > guest_now ? host_deadline(now, guest_now, lapic->tsc_deadline)
+                                               : now;
+    return clock_when(vcpu->partition->start_tsc, lapic_timer_expiry(lapic), NS_PER_SECOND);
 }
 
-static uint64_t poll_channel(struct vcpu *vcpu, uint64_t now, uint64_t guest_now)
+static NOINLINE uint64_t poll_channel(struct vcpu *vcpu, uint64_t now, uint64_t guest_now)
 {
     if (vcpu->timer_deadline > guest_now)
         return host_deadline(now, guest_now, vcpu->timer_deadline);
@@ -115,10 +115,29 @@ static uint64_t poll_channel(struct vcpu *vcpu, uint64_t now, uint64_t guest_now
 void timers_poll(struct vcpu *vcpu, uint64_t now)
 {
     uint64_t guest_now = now + vcpu_tsc_offset(vcpu);
+    uint64_t other = NEVER;
 
-    vcpu->deadline = poll_apic(vcpu, now, guest_now);
+    lapic_timer_poll(&vcpu->lapic, partition_nanoseconds(vcpu->partition, now), guest_now);
     if (vcpu->timer_deadline)
-        vcpu->deadline = min_u64(vcpu->deadline, poll_channel(vcpu, now, guest_now));
+        other = poll_channel(vcpu, now, guest_now);
     if (vcpu->index == 0)
-        vcpu->deadline = min_u64(vcpu->deadline, poll_pit(vcpu->partition, now));
+        other = min_u64(other, poll_pit(vcpu->partition, now));
+    vcpu->other_deadline = other;
+    vcpu->deadline = min_u64(other, apic_deadline(vcpu, now));
+}
+
+void timers_plan_apic(struct vcpu *vcpu)
+{
+    vcpu->deadline = min_u64(vcpu->other_deadline, apic_deadline(vcpu, vcpu->exited_at));
+    if (unlikely(vcpu->deadline <= vcpu->exited_at))
+        vcpu_note(vcpu, WORK_TIMERS);
+    else
+        clock_set_timer(vcpu->cpu, timers_next(vcpu));
+}
+
+void timers_look_by(struct vcpu *vcpu, uint64_t time)
+{
+    vcpu->other_deadline = min_u64(vcpu->other_deadline, time);
+    vcpu->deadline = min_u64(vcpu->deadline, time);
+    clock_set_timer(vcpu->cpu, timers_next(vcpu));
 }

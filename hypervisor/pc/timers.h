@@ -6,8 +6,22 @@
 
 #include "hypervisor/partition/partition.h"
 
-/* For the vCPU's own CPU: raises what is due, and sets the vCPU's deadline. */
+/* These four are for the vCPU whose turn it is on this CPU. */
+
+/* When the CPU's timer is to fire. */
+static inline uint64_t timers_next(const struct vcpu *vcpu)
+{
+    return min_u64(vcpu->turn_end, vcpu->deadline);
+}
+
+/* Raises what is due, and sets the vCPU's deadline. */
 void timers_poll(struct vcpu *vcpu, uint64_t now);
+
+/* After a write to its APIC's timer: sets the deadline and the CPU's timer. */
+void timers_plan_apic(struct vcpu *vcpu);
+
+/* Sees to it that the vCPU takes the long path by then. */
+void timers_look_by(struct vcpu *vcpu, uint64_t time);
 
 /* These need the PC's lock. The first raises IRQ 0 if it is due. */
 void timers_catch_up_pit(struct partition *partition, uint64_t now);

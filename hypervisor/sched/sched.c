@@ -108,7 +108,7 @@ void sched_admit(struct vcpu *vcpu)
     atomic_add(&vcpu->cpu->sched.homed, 1);
 }
 
-void sched_kick(struct vcpu *vcpu)
+NOINLINE void sched_kick(struct vcpu *vcpu)
 {
     struct cpu *cpu = lock_cpu_of(vcpu);
     enum sched_state state = vcpu->sched.state;

@@ -88,3 +88,30 @@ extern const struct backend svm_backend;
 
 /* A copy of the one in use, chosen at boot. */
 extern struct backend backend;
+
+/*
+ * A call through a pointer costs a retpoline and cannot be inlined. So the operations that exits
+ * need are also called by their names, which are those of the members with a back end's prefix.
+ */
+extern bool backend_is_vmx;
+
+#if __STDC_HOSTED__
+#define BACKEND_CALL(name, ...) backend.name(__VA_ARGS__)
+#else
+#define BACKEND_CALL(name, ...)                                                                    \
+    ({                                                                                             \
+        extern typeof(*backend.name) vmx_##name, svm_##name;                                       \
+        backend_is_vmx ? vmx_##name(__VA_ARGS__) : svm_##name(__VA_ARGS__);                        \
+    })
+#endif
+
+#define backend_select(...)         BACKEND_CALL(select, __VA_ARGS__)
+#define backend_run(...)            BACKEND_CALL(run, __VA_ARGS__)
+#define backend_get(...)            BACKEND_CALL(get, __VA_ARGS__)
+#define backend_set(...)            BACKEND_CALL(set, __VA_ARGS__)
+#define backend_get_segment(...)    BACKEND_CALL(get_segment, __VA_ARGS__)
+#define backend_get_cpl(...)        BACKEND_CALL(get_cpl, __VA_ARGS__)
+#define backend_end_shadow(...)     BACKEND_CALL(end_shadow, __VA_ARGS__)
+#define backend_blocked_events(...) BACKEND_CALL(blocked_events, __VA_ARGS__)
+#define backend_inject(...)         BACKEND_CALL(inject, __VA_ARGS__)
+#define backend_set_windows(...)    BACKEND_CALL(set_windows, __VA_ARGS__)

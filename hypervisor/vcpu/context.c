@@ -116,7 +116,7 @@ static void restore(struct vcpu *vcpu)
         wrmsr(MSR_TSC_AUX, vcpu->context.tsc_aux);
 }
 
-void context_switch(struct cpu *cpu, struct vcpu *vcpu)
+NOINLINE void context_switch(struct cpu *cpu, struct vcpu *vcpu)
 {
     if (cpu->resident)
         save(cpu->resident);

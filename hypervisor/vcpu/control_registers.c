@@ -38,7 +38,7 @@ static bool load_pdptes(struct vcpu *vcpu, uint64_t cr0, uint64_t cr4, uint64_t 
 
     if (!(cr0 & CR0_PG) || !(cr4 & CR4_PAE) || (efer & EFER_LMA))
         return true;
-    if (!guest_memory_read(&vcpu->partition->memory, backend.get(vcpu, REGISTER_CR3) & CR3_PDPT,
+    if (!guest_memory_read(&vcpu->partition->memory, backend_get(vcpu, REGISTER_CR3) & CR3_PDPT,
                            pdptes, sizeof(pdptes)))
         return false;
     for (size_t i = 0; i < ARRAY_SIZE(pdptes); i++) {
@@ -54,14 +54,14 @@ static bool may_switch_long_mode(struct vcpu *vcpu, uint64_t efer)
     const unsigned tss_32_bit = 0x8;
 
     /* Neither way from 64-bit code, and not in with a 16-bit TSS. */
-    if (backend.get_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L)
+    if (backend_get_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L)
         return false;
-    return !(efer & EFER_LMA) || (backend.get_segment(vcpu, EPHOR_TR).attributes & tss_32_bit);
+    return !(efer & EFER_LMA) || (backend_get_segment(vcpu, EPHOR_TR).attributes & tss_32_bit);
 }
 
 bool control_registers_write_cr0(struct vcpu *vcpu, uint64_t cr0)
 {
-    uint64_t cr4 = backend.get(vcpu, REGISTER_CR4);
+    uint64_t cr4 = backend_get(vcpu, REGISTER_CR4);
     uint64_t efer = vcpu->efer & ~EFER_LMA;
 
     /* Reserved bits in the low half are ignored; those in the high half fault. */
@@ -72,33 +72,33 @@ bool control_registers_write_cr0(struct vcpu *vcpu, uint64_t cr0)
         return false;
     if (efer != vcpu->efer && !may_switch_long_mode(vcpu, efer))
         return false;
-    if ((cr0 ^ backend.get(vcpu, REGISTER_CR0)) & CR0_PAGING) {
+    if ((cr0 ^ backend_get(vcpu, REGISTER_CR0)) & CR0_PAGING) {
         if (!load_pdptes(vcpu, cr0, cr4, efer))
             return false;
         vcpu_flush_tlb(vcpu);
     }
-    backend.set(vcpu, REGISTER_CR0, cr0);
+    backend_set(vcpu, REGISTER_CR0, cr0);
     machine_set(vcpu, REGISTER_EFER, efer);
     return true;
 }
 
 bool control_registers_write_cr4(struct vcpu *vcpu, uint64_t cr4)
 {
-    uint64_t cr0 = backend.get(vcpu, REGISTER_CR0);
-    uint64_t changed = cr4 ^ backend.get(vcpu, REGISTER_CR4);
+    uint64_t cr0 = backend_get(vcpu, REGISTER_CR0);
+    uint64_t changed = cr4 ^ backend_get(vcpu, REGISTER_CR4);
 
     if (cr4 & CR4_VMXE)
         partition_note_nesting(vcpu->partition);
     if (!control_registers_are_sound(cr0, cr4, vcpu->efer))
         return false;
-    if ((changed & cr4 & CR4_PCIDE) && (backend.get(vcpu, REGISTER_CR3) & CR3_PCID))
+    if ((changed & cr4 & CR4_PCIDE) && (backend_get(vcpu, REGISTER_CR3) & CR3_PCID))
         return false;
     if (changed & CR4_PAGING) {
         if (!load_pdptes(vcpu, cr0, cr4, vcpu->efer))
             return false;
         vcpu_flush_tlb(vcpu);
     }
-    backend.set(vcpu, REGISTER_CR4, cr4);
+    backend_set(vcpu, REGISTER_CR4, cr4);
     return true;
 }
 
@@ -108,8 +108,8 @@ bool control_registers_write_efer(struct vcpu *vcpu, uint64_t efer)
         partition_note_nesting(vcpu->partition);
     /* LMA is the CPU's to set. Soundness then forbids a change of LME while paging is on. */
     efer = (efer & ~EFER_LMA) | (vcpu->efer & EFER_LMA);
-    if (!control_registers_are_sound(backend.get(vcpu, REGISTER_CR0),
-                                     backend.get(vcpu, REGISTER_CR4), efer))
+    if (!control_registers_are_sound(backend_get(vcpu, REGISTER_CR0),
+                                     backend_get(vcpu, REGISTER_CR4), efer))
         return false;
     if ((efer ^ vcpu->efer) & EFER_NXE)
         vcpu_flush_tlb(vcpu);

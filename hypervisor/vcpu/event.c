@@ -5,6 +5,7 @@
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/timers.h"
 #include "hypervisor/vcpu/backend.h"
 
 /* When the CPU cannot say that a guest has become ready for an event, look again after this. */
@@ -33,7 +34,7 @@ static bool escalates(struct event first, uint8_t second)
     return (CONTRIBUTORY & BIT(vector)) && (CONTRIBUTORY & BIT(second));
 }
 
-void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code)
+NOINLINE void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code)
 {
     if (vcpu_is_loader(vcpu)) {
         partition_crash(vcpu, "%s", trap_name(vector));
@@ -48,24 +49,24 @@ void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code)
         error_code = 0;
     }
     vcpu->event = make_event(EVENT_EXCEPTION, vector);
-    if ((WITH_ERROR_CODE & BIT(vector)) && (backend.get(vcpu, REGISTER_CR0) & CR0_PE)) {
+    if ((WITH_ERROR_CODE & BIT(vector)) && (backend_get(vcpu, REGISTER_CR0) & CR0_PE)) {
         vcpu->event.info |= EVENT_HAS_ERROR;
         vcpu->event.error_code = error_code;
     }
     /* A fault pushes RF, so that the restarted instruction does not hit its breakpoint again. */
     if (vector != VECTOR_DB && vector != VECTOR_DF)
-        backend.set(vcpu, REGISTER_RFLAGS, backend.get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
+        backend_set(vcpu, REGISTER_RFLAGS, backend_get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
     vcpu_note(vcpu, WORK_LOOK);
 }
 
 void event_raise_debug(struct vcpu *vcpu, uint64_t causes)
 {
-    backend.set(vcpu, REGISTER_DR6, (backend.get(vcpu, REGISTER_DR6) & ~DR6_BREAKPOINTS) | causes);
-    backend.set(vcpu, REGISTER_DR7, backend.get(vcpu, REGISTER_DR7) & ~DR7_GD);
+    backend_set(vcpu, REGISTER_DR6, (backend_get(vcpu, REGISTER_DR6) & ~DR6_BREAKPOINTS) | causes);
+    backend_set(vcpu, REGISTER_DR7, backend_get(vcpu, REGISTER_DR7) & ~DR7_GD);
     event_raise(vcpu, VECTOR_DB, 0);
 }
 
-void event_requeue(struct vcpu *vcpu, struct event event)
+NOINLINE void event_requeue(struct vcpu *vcpu, struct event event)
 {
     unsigned type = event_type(event);
     uint8_t vector = event_vector(event);
@@ -87,7 +88,7 @@ static unsigned waiting_events(const struct vcpu *vcpu)
 
 static void choose_event(struct vcpu *vcpu, unsigned waiting)
 {
-    unsigned open = waiting & ~backend.blocked_events(vcpu);
+    unsigned open = waiting & ~backend_blocked_events(vcpu);
 
     if (open & EVENTS_NMI) {
         vcpu->event = make_event(EVENT_NMI, VECTOR_NMI);
@@ -103,14 +104,12 @@ static void choose_event(struct vcpu *vcpu, unsigned waiting)
         vcpu->nmis = 1;
 }
 
-void event_deliver(struct vcpu *vcpu, uint64_t now)
+static NOINLINE void deliver_in_general(struct vcpu *vcpu, unsigned waiting)
 {
-    unsigned waiting = waiting_events(vcpu);
-
     if (waiting && !vcpu->event.info)
         choose_event(vcpu, waiting);
     if (vcpu->event.info) {
-        backend.inject(vcpu, vcpu->event);
+        backend_inject(vcpu, vcpu->event);
         vcpu->event.info = 0;
         vcpu->activity = ACTIVITY_RUNNING;
         waiting = waiting_events(vcpu);
@@ -118,6 +117,36 @@ void event_deliver(struct vcpu *vcpu, uint64_t now)
     if (vcpu->activity != ACTIVITY_RUNNING || (!waiting && !vcpu->windows))
         return;
     vcpu->windows = (uint8_t)waiting;
-    if (!backend.set_windows(vcpu, waiting))
-        vcpu->deadline = min_u64(vcpu->deadline, now + clock_us(RETRY_US));
+    if (!backend_set_windows(vcpu, waiting))
+        timers_look_by(vcpu, rdtsc() + clock_us(RETRY_US));
+}
+
+/* Nearly always, the local APIC is the only one that may have something. */
+void event_deliver(struct vcpu *vcpu)
+{
+    int vector = lapic_pending(&vcpu->lapic);
+
+    if (unlikely(vcpu->event.info | vcpu->nmis | vcpu->windows | vcpu->upcall) ||
+        unlikely(irq_pic_calls(vcpu))) {
+        deliver_in_general(vcpu, waiting_events(vcpu));
+    } else if (vector >= 0 && (backend_blocked_events(vcpu) & EVENTS_INTERRUPT)) {
+        deliver_in_general(vcpu, EVENTS_INTERRUPT);
+    } else if (vector >= 0) {
+        lapic_acknowledge(&vcpu->lapic, (uint8_t)vector);
+        backend_inject(vcpu, make_event(EVENT_INTERRUPT, (uint8_t)vector));
+        vcpu->activity = ACTIVITY_RUNNING;
+    }
+}
+
+bool event_deliver_at_once(struct vcpu *vcpu)
+{
+    uint32_t work = atomic_get(&vcpu->pending);
+
+    if (work & ~(uint32_t)(WORK_DELIVER | WORK_POSTED))
+        return false;
+    atomic_clear(&vcpu->pending, work);
+    if (work & WORK_POSTED)
+        irq_take_posted(vcpu);
+    event_deliver(vcpu);
+    return true;
 }

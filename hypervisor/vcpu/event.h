@@ -45,4 +45,7 @@ void event_raise_debug(struct vcpu *vcpu, uint64_t causes);
 void event_requeue(struct vcpu *vcpu, struct event event);
 
 /* Injects the most urgent event that the guest can take, waking it if it is halted. */
-void event_deliver(struct vcpu *vcpu, uint64_t now);
+void event_deliver(struct vcpu *vcpu);
+
+/* Does the pending work and returns true, if that is only to deliver interrupts. */
+bool event_deliver_at_once(struct vcpu *vcpu);

@@ -6,12 +6,14 @@
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/log/panic.h"
 #include "hypervisor/paravirt/link.h"
+#include "hypervisor/pc/timers.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid.h"
 
 static void count(struct vcpu *vcpu, enum ephor_exit_kind kind)
 {
     vcpu->stats.exits[kind]++;
+    vcpu->last_exits = vcpu->last_exits << 4 | (kind + 1);
 }
 
 static bool fault_unless(struct vcpu *vcpu, bool legal)
@@ -39,7 +41,7 @@ bool exit_cpuid(struct vcpu *vcpu)
     return true;
 }
 
-bool exit_read_msr(struct vcpu *vcpu)
+NOINLINE bool exit_read_msr(struct vcpu *vcpu)
 {
     uint64_t value;
 
@@ -60,13 +62,16 @@ bool exit_write_msr(struct vcpu *vcpu)
 bool exit_port(struct vcpu *vcpu, uint16_t port, unsigned size, bool input)
 {
     uint64_t *rax = &vcpu->gprs[EPHOR_RAX];
-    uint64_t mask = byte_mask(size);
 
     count(vcpu, EPHOR_EXIT_PORT);
-    if (input)
-        *rax = machine_port_read(vcpu, port, size) | (size == 4 ? 0 : *rax & ~mask);
+    if (!input)
+        machine_port_write(vcpu, port, size, (uint32_t)(*rax & byte_mask(size)));
+    else if (likely(size == sizeof(uint8_t)))
+        *(uint8_t *)rax = (uint8_t)machine_port_read(vcpu, port, sizeof(uint8_t));
+    else if (size == sizeof(uint16_t))
+        *(uint16_t *)rax = (uint16_t)machine_port_read(vcpu, port, size);
     else
-        machine_port_write(vcpu, port, size, (uint32_t)(*rax & mask));
+        *rax = machine_port_read(vcpu, port, size);
     return true;
 }
 
@@ -80,17 +85,17 @@ bool exit_halt(struct vcpu *vcpu)
     return true;
 }
 
-bool exit_xsetbv(struct vcpu *vcpu)
+NOINLINE bool exit_xsetbv(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_CONTROL_REGISTER);
-    return fault_unless(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX] == 0 && backend.get_cpl(vcpu) == 0 &&
+    return fault_unless(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX] == 0 && backend_get_cpl(vcpu) == 0 &&
                                   context_set_xcr0(edx_eax(vcpu)));
 }
 
 bool exit_hypercall(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_HYPERCALL);
-    if (backend.get_cpl(vcpu) != 0 || !vcpu->partition->paravirt) {
+    if (backend_get_cpl(vcpu) != 0 || !vcpu->partition->paravirt) {
         event_raise(vcpu, VECTOR_UD, 0);
         return false;
     }
@@ -117,7 +122,7 @@ bool exit_move_cr(struct vcpu *vcpu, unsigned number, unsigned gpr, bool write)
 
 NOINLINE void exit_step_flags(struct vcpu *vcpu, uint64_t rflags)
 {
-    backend.set(vcpu, REGISTER_RFLAGS, rflags & ~RFLAGS_RF);
+    backend_set(vcpu, REGISTER_RFLAGS, rflags & ~RFLAGS_RF);
     if (rflags & RFLAGS_TF)
         event_raise_debug(vcpu, DR6_BS);
 }
@@ -131,15 +136,15 @@ uint64_t exit_wrap_rip(struct vcpu *vcpu, uint64_t rip)
 static bool conclude(struct vcpu *vcpu, enum emulate_result result)
 {
     if (result == EMULATE_DONE || result == EMULATE_PARTIAL) {
-        uint64_t rflags = backend.get(vcpu, REGISTER_RFLAGS);
+        uint64_t rflags = backend_get(vcpu, REGISTER_RFLAGS);
 
-        backend.end_shadow(vcpu);
+        backend_end_shadow(vcpu);
         if (rflags & (RFLAGS_TF | RFLAGS_RF))
             exit_step_flags(vcpu, rflags);
     }
     /* As for a REP instruction that an interrupt has cut short: its breakpoint has been hit. */
     if (result == EMULATE_PARTIAL)
-        backend.set(vcpu, REGISTER_RFLAGS, backend.get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
+        backend_set(vcpu, REGISTER_RFLAGS, backend_get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
     /* The CPU may have used a translation that the guest's page tables no longer hold. */
     if (result == EMULATE_RETRY)
         vcpu_flush_tlb(vcpu);
@@ -177,7 +182,7 @@ static void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
         partition_crash(vcpu, "it jumped to 0x%lx, which is not RAM", gpa);
 }
 
-void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, bool fetch, bool during_event)
+NOINLINE void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, bool fetch, bool during_event)
 {
     count(vcpu, EPHOR_EXIT_MMIO);
     if (during_event)
@@ -188,19 +193,31 @@ void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, bool fetch, bool during_
         partition_crash(vcpu, "cannot emulate its access to 0x%lx, which is not RAM", gpa);
 }
 
+/* Whether an interrupt was the CPU's timer, or a call for the scheduler. */
+static bool plan_has_changed(const struct vcpu *vcpu)
+{
+    const struct cpu *cpu = vcpu->cpu;
+
+    return cpu->timer_deadline != timers_next(vcpu) ||
+           atomic_get(&cpu->sched.decide_at) < vcpu->turn_end;
+}
+
 void exit_interrupt(struct vcpu *vcpu)
 {
+    struct vcpu *current = vcpu->cpu->sched.current;
+
     count(vcpu, EPHOR_EXIT_INTERRUPT);
-    vcpu_note(vcpu, WORK_LOOK);
     /* A service vCPU runs inside the turn of the guest that it serves. */
-    if (vcpu->cpu->sched.current != vcpu)
-        vcpu_note(vcpu->cpu->sched.current, WORK_LOOK);
+    if (unlikely(vcpu != current))
+        vcpu_note(vcpu, WORK_LOOK);
+    if (plan_has_changed(current))
+        vcpu_note(current, WORK_LOOK);
 }
 
 void exit_window(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_WINDOW);
-    vcpu_note(vcpu, WORK_LOOK);
+    vcpu_note(vcpu, WORK_DELIVER);
 }
 
 /* It probably waits for a sibling, which helps only if the sibling waits for this CPU. */

@@ -19,10 +19,10 @@ static inline void exit_end(struct vcpu *vcpu)
     vcpu->root_time += rdtsc() - vcpu->exited_at;
 }
 
-/* Returns whether the guest can go straight back in. */
+/* Returns whether the guest can go straight back in, and if so delivers its interrupts. */
 static inline bool exit_may_resume(struct vcpu *vcpu)
 {
-    if (unlikely(atomic_get(&vcpu->pending)))
+    if (unlikely(atomic_get(&vcpu->pending)) && !event_deliver_at_once(vcpu))
         return false;
     exit_end(vcpu);
     return true;

@@ -4,6 +4,8 @@
 GPR_RAX equ 0 * 8
 GPR_RDI equ 7 * 8
 
+VCPU_HOST_WORD equ 16 * 8
+
 %macro for_each_gpr 1
     %1 rcx, 1
     %1 rdx, 2
@@ -27,28 +29,6 @@ GPR_RDI equ 7 * 8
 
 %macro store_gpr 2
     mov [rdi + %2 * 8], %1
-%endmacro
-
-; Opens a stack frame, with the registers that C expects to be kept.
-SAVED_SIZE equ 5 * 8
-
-%macro save_host_registers 0
-    push rbp
-    mov rbp, rsp
-    push rbx
-    push r12
-    push r13
-    push r14
-    push r15
-%endmacro
-
-%macro restore_host_registers 0
-    pop r15
-    pop r14
-    pop r13
-    pop r12
-    pop rbx
-    pop rbp
 %endmacro
 
 ; After an exit: overwrites the return addresses that the guest has left in the CPU's predictor.

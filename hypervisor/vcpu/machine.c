@@ -13,7 +13,7 @@ uint64_t machine_get(struct vcpu *vcpu, unsigned reg)
 {
     if (reg < EPHOR_GPR_COUNT && reg != EPHOR_RSP)
         return vcpu->gprs[reg];
-    return reg == REGISTER_EFER ? vcpu->efer : backend.get(vcpu, reg);
+    return reg == REGISTER_EFER ? vcpu->efer : backend_get(vcpu, reg);
 }
 
 void machine_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
@@ -24,18 +24,18 @@ void machine_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
         vcpu->efer = value;
         backend.set_efer(vcpu, value);
     } else {
-        backend.set(vcpu, reg, value);
+        backend_set(vcpu, reg, value);
     }
 }
 
 struct ephor_segment machine_segment(struct vcpu *vcpu, enum ephor_segment_id id)
 {
-    return backend.get_segment(vcpu, id);
+    return backend_get_segment(vcpu, id);
 }
 
 unsigned machine_cpl(struct vcpu *vcpu)
 {
-    return backend.get_cpl(vcpu);
+    return backend_get_cpl(vcpu);
 }
 
 unsigned machine_address_bits(void)
@@ -52,7 +52,7 @@ uint64_t machine_read_cr(struct vcpu *vcpu, unsigned number)
 {
     if (number == 8)
         return lapic_get_tpr(&vcpu->lapic) >> CR8_SHIFT;
-    return backend.get(vcpu, number == 0 ? REGISTER_CR0 : REGISTER_CR4);
+    return backend_get(vcpu, number == 0 ? REGISTER_CR0 : REGISTER_CR4);
 }
 
 static bool write_cr8(struct vcpu *vcpu, uint64_t value)
@@ -60,7 +60,7 @@ static bool write_cr8(struct vcpu *vcpu, uint64_t value)
     if (value > CR8_HIGHEST)
         return false;
     lapic_set_tpr(&vcpu->lapic, (uint8_t)(value << CR8_SHIFT));
-    vcpu_note(vcpu, WORK_LOOK);
+    vcpu_note(vcpu, WORK_DELIVER);
     return true;
 }
 

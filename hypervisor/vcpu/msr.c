@@ -108,7 +108,7 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
         *value = vcpu->efer;
         return true;
     case MSR_PAT:
-        *value = backend.get(vcpu, REGISTER_PAT);
+        *value = backend_get(vcpu, REGISTER_PAT);
         return true;
     case MSR_MISC_ENABLE:
         *value = vcpu->msrs.misc_enable;
@@ -139,7 +139,7 @@ static bool write_pat(struct vcpu *vcpu, uint64_t value)
 {
     if (!mtrr_is_valid_pat(value))
         return false;
-    backend.set(vcpu, REGISTER_PAT, value);
+    backend_set(vcpu, REGISTER_PAT, value);
     vcpu_flush_tlb(vcpu);
     return true;
 }
@@ -153,14 +153,16 @@ static bool write_other(struct vcpu *vcpu, uint32_t msr, uint64_t value)
     return mtrr_write(&vcpu->msrs.mtrrs, msr, value, cpuid_offer.address_bits);
 }
 
-bool msr_write(struct vcpu *vcpu, uint32_t msr, uint64_t value)
+static bool write_x2apic(struct vcpu *vcpu, unsigned reg, uint64_t value)
+{
+    return lapic_is_x2apic(&vcpu->lapic) && pc_apic_write(vcpu, reg, value);
+}
+
+static NOINLINE bool write_rare(struct vcpu *vcpu, uint32_t msr, uint64_t value)
 {
     switch (msr) {
     case MSR_X2APIC_FIRST ... MSR_X2APIC_LAST:
-        return lapic_is_x2apic(&vcpu->lapic) && pc_apic_write(vcpu, msr - MSR_X2APIC_FIRST, value);
-    case MSR_TSC_DEADLINE:
-        pc_apic_set_deadline(vcpu, value);
-        return true;
+        return write_x2apic(vcpu, msr - MSR_X2APIC_FIRST, value);
     case MSR_APIC_BASE:
         vcpu_note(vcpu, WORK_TIMERS);
         return !(value >> cpuid_offer.address_bits) && lapic_set_base(&vcpu->lapic, value);
@@ -188,4 +190,19 @@ bool msr_write(struct vcpu *vcpu, uint32_t msr, uint64_t value)
     default:
         return write_other(vcpu, msr, value);
     }
+}
+
+/* Kernels write these for each interrupt. With a constant register, the APIC's checks fold away. */
+bool msr_write(struct vcpu *vcpu, uint32_t msr, uint64_t value)
+{
+    if (msr == MSR_X2APIC_FIRST + APIC_EOI)
+        return write_x2apic(vcpu, APIC_EOI, value);
+    if (msr == MSR_X2APIC_FIRST + APIC_ICR)
+        return write_x2apic(vcpu, APIC_ICR, value);
+    if (msr == MSR_X2APIC_FIRST + APIC_TIMER_INITIAL)
+        return write_x2apic(vcpu, APIC_TIMER_INITIAL, value);
+    if (msr != MSR_TSC_DEADLINE)
+        return write_rare(vcpu, msr, value);
+    pc_apic_set_deadline(vcpu, value);
+    return true;
 }

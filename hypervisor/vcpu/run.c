@@ -16,6 +16,14 @@
 /* How long the loader may go on when it is due to be preempted but holds a lock. */
 #define LOADER_GRACE_US 100
 
+/* After this much work for its devices at a stretch, a guest that is not halted gets a break. */
+#define SERVICE_STRETCH_US 1000
+#define SERVICE_BREAK_US   250
+
+/* A halted vCPU wakes this much before its timer, since the way back into it takes about as long.
+ */
+#define WAKE_LEAD_US 1
+
 #define WORK_SIGNALS                                                                               \
     (WORK_START | WORK_INIT | WORK_SIPI | WORK_NMI | WORK_RESUMED | WORK_FLUSH | WORK_POLL)
 
@@ -27,7 +35,7 @@ static void flush_nested(struct vcpu *vcpu)
     atomic_set(&vcpu->flush_epoch, epoch);
 }
 
-static void take_signals(struct vcpu *vcpu, uint32_t work)
+static NOINLINE void take_signals(struct vcpu *vcpu, uint32_t work)
 {
     if (work & WORK_START)
         vcpu_load_state(vcpu, &vcpu->start_state);
@@ -47,10 +55,22 @@ static void take_signals(struct vcpu *vcpu, uint32_t work)
         interrupts_let_in();
 }
 
-/* The loader takes its time, so the turn's end and the timers need another look. */
-static NOINLINE void serve_devices(struct vcpu *vcpu)
+static NOINLINE void serve_devices(struct vcpu *vcpu, uint64_t now)
 {
+    if (now < vcpu->serve_at && vcpu->activity == ACTIVITY_RUNNING) {
+        vcpu->work |= WORK_SERVICE;
+        timers_look_by(vcpu, vcpu->serve_at);
+        return;
+    }
     loader_forward(vcpu, EPHOR_SPACE_WORK, 0, sizeof(uint64_t), false, 0);
+    vcpu->served_for += rdtsc() - now;
+    if (!(atomic_get(&vcpu->pending) & WORK_SERVICE)) {
+        vcpu->served_for = 0;
+    } else if (vcpu->served_for >= clock_us(SERVICE_STRETCH_US)) {
+        vcpu->served_for = 0;
+        vcpu->serve_at = rdtsc() + clock_us(SERVICE_BREAK_US);
+    }
+    /* That took time, so the turn's end and the timers need another look. */
     vcpu_note(vcpu, WORK_LOOK);
 }
 
@@ -73,7 +93,7 @@ static void do_work(struct vcpu *vcpu, uint64_t now)
     if ((work & (WORK_TIMERS | WORK_INIT | WORK_RESUMED)) || now >= vcpu->deadline)
         timers_poll(vcpu, now);
     if (work & WORK_SERVICE)
-        serve_devices(vcpu);
+        serve_devices(vcpu, now);
 }
 
 /* What has been sent to the vCPU becomes part of its state first. Its timers stand still. */
@@ -114,16 +134,35 @@ static bool must_stop(struct vcpu *vcpu, enum run_end *end)
 static bool is_in_critical_section(struct vcpu *vcpu)
 {
     return vcpu_is_loader(vcpu) && vcpu->activity == ACTIVITY_RUNNING &&
-           !(backend.get(vcpu, REGISTER_RFLAGS) & RFLAGS_IF);
+           !(backend_get(vcpu, REGISTER_RFLAGS) & RFLAGS_IF);
+}
+
+/* Sets the end of the turn. False if that has come. */
+static bool plan_turn(struct vcpu *vcpu, uint64_t limit, uint64_t now)
+{
+    uint64_t end = min_u64(limit, atomic_get(&vcpu->cpu->sched.decide_at));
+
+    if (now >= end) {
+        if (!is_in_critical_section(vcpu))
+            return false;
+        end = now + clock_us(LOADER_GRACE_US);
+    }
+    vcpu->turn_end = vcpu_is_loader(vcpu) ? min_u64(end, loader_watch_main(vcpu, now)) : end;
+    return true;
+}
+
+static uint64_t wake_time(const struct vcpu *vcpu)
+{
+    if (vcpu->activity != ACTIVITY_HALTED || vcpu->deadline == NEVER)
+        return vcpu->deadline;
+    return vcpu->deadline - clock_us(WAKE_LEAD_US);
 }
 
 static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
 {
-    struct cpu *cpu = vcpu->cpu;
     enum run_end end;
 
     for (;;) {
-        uint64_t turn_end;
         uint64_t now;
 
         vcpu->work |= atomic_swap(&vcpu->pending, 0);
@@ -131,26 +170,21 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
             return end;
         now = rdtsc();
         do_work(vcpu, now);
-        turn_end = min_u64(limit, atomic_get(&cpu->sched.decide_at));
-        if (now >= turn_end) {
-            if (!is_in_critical_section(vcpu))
-                return RUN_PREEMPTED;
-            turn_end = now + clock_us(LOADER_GRACE_US);
-        }
-        if (vcpu_is_loader(vcpu))
-            turn_end = min_u64(turn_end, loader_watch_main(vcpu, now));
+        if (!plan_turn(vcpu, limit, now))
+            return RUN_PREEMPTED;
         /* A timer may have sent the vCPU an interrupt, and no kick will make it exit for that. */
         if (atomic_get(&vcpu->pending))
             continue;
         if (vcpu->activity == ACTIVITY_RUNNING || vcpu->activity == ACTIVITY_HALTED)
-            event_deliver(vcpu, now);
-        if (vcpu->activity != ACTIVITY_RUNNING) {
-            *wake_at = vcpu->deadline;
+            event_deliver(vcpu);
+        if (vcpu->activity == ACTIVITY_RUNNING) {
+            clock_set_timer(vcpu->cpu, timers_next(vcpu));
+            exit_end(vcpu);
+            vcpu_enter(vcpu);
+        } else if (now < wake_time(vcpu)) {
+            *wake_at = wake_time(vcpu);
             return RUN_SLEEP;
         }
-        clock_set_timer(cpu, min_u64(turn_end, vcpu->deadline));
-        exit_end(vcpu);
-        vcpu_enter(vcpu);
     }
 }
 
@@ -159,7 +193,7 @@ static void take_cpu(struct vcpu *vcpu)
     struct cpu *cpu = vcpu->cpu;
     bool after_another = cpu->last_partition != vcpu->partition->serial;
 
-    backend.select(vcpu);
+    backend_select(vcpu);
     cpu->last_partition = vcpu->partition->serial;
     if (vcpu_is_loader(vcpu))
         return;
@@ -169,7 +203,7 @@ static void take_cpu(struct vcpu *vcpu)
         mitigations_between_partitions();
 }
 
-enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
+FLATTEN enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
 {
     enum run_end end;
 

@@ -32,5 +32,5 @@ static inline void vcpu_enter(struct vcpu *vcpu)
 
         backend.set_asid(vcpu, vcpu->asid.tag, flush_all);
     }
-    backend.run(vcpu);
+    backend_run(vcpu);
 }

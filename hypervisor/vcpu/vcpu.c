@@ -23,6 +23,7 @@ struct vcpu *vcpu_create(struct partition *partition, unsigned index)
     vcpu->partition = partition;
     vcpu->index = index;
     vcpu->deadline = NEVER;
+    vcpu->other_deadline = NEVER;
     vcpu->timer_channel = NO_CHANNEL;
     lapic_reset(&vcpu->lapic, index);
     msr_reset(&vcpu->msrs);
@@ -130,11 +131,13 @@ void vcpu_flush_tlb(struct vcpu *vcpu)
 bool vcpu_is_64_bit(struct vcpu *vcpu)
 {
     return (vcpu->efer & EFER_LMA) &&
-           (backend.get_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L);
+           (backend_get_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L);
 }
 
 void vcpu_request(struct vcpu *vcpu, enum vcpu_work work)
 {
     atomic_or(&vcpu->pending, work);
-    sched_kick(vcpu);
+    /* The vCPU whose turn it is here will look before it runs again or sleeps. */
+    if (this_cpu()->sched.current != vcpu)
+        sched_kick(vcpu);
 }

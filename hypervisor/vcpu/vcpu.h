@@ -28,6 +28,7 @@ enum vcpu_work {
     WORK_POLL = 1 << 13,    /* let real interrupts in */
     WORK_SERVICE = 1 << 14, /* the loader has work to do for its devices */
     WORK_IMAGE = 1 << 15,   /* its partition's transfer is for it */
+    WORK_DELIVER = 1 << 16, /* only at its interrupts */
 };
 
 enum vcpu_activity {
@@ -51,6 +52,7 @@ struct posted_interrupts {
  */
 struct vcpu {
     uint64_t gprs[EPHOR_GPR_COUNT]; /* first, for the entry code; RSP is in `control` */
+    uint64_t host_word;             /* next, for whatever else the entry code needs */
     uint32_t pending;               /* vcpu_work; atomic, and the only word the short path tests */
     uint32_t work;                  /* taken from `pending`, and not yet done */
     uint32_t index;
@@ -62,8 +64,10 @@ struct vcpu {
     enum vcpu_activity activity;
     struct event event; /* to inject at the next entry */
     uint8_t nmis;
-    uint8_t windows;   /* the EVENTS_ for which it is to exit as soon as it can take them */
-    uint64_t deadline; /* of its next timer */
+    uint8_t windows;         /* the EVENTS_ for which it is to exit as soon as it can take them */
+    uint64_t deadline;       /* of its next timer */
+    uint64_t other_deadline; /* the same, without its APIC's timer */
+    uint64_t turn_end;
     uint64_t efer;
     uint64_t tsc_adjust;     /* what the guest has added to its TSC */
     uint64_t flush_epoch;    /* its partition's, when it last flushed; others read it */
@@ -78,9 +82,16 @@ struct vcpu {
 
     struct sched_entry sched;
     uint64_t exited_at;
-    uint64_t root_time; /* with the loader's; the loader reads these two without a lock */
+    uint64_t last_exits; /* four bits each: the ephor_exit_kind plus 1, and the latest lowest */
+    uint64_t served_for; /* how long the loader has worked for it without a break */
+    uint64_t serve_at;   /* the end of such a break */
+    uint64_t root_time;  /* with the loader's; the loader reads these two without a lock */
     struct ephor_vcpu_stats stats;
 };
+
+/* What the entry code leaves in no usable state, for an asm statement that has RAX and RDI. */
+#define VCPU_ENTRY_CLOBBERS                                                                        \
+    "rbx", "rcx", "rdx", "rsi", "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "cc", "memory"
 
 /* A vCPU that waits for a start-up IPI and has no CPU yet, or NULL. */
 MUST_CHECK struct vcpu *vcpu_create(struct partition *partition, unsigned index);

@@ -150,7 +150,7 @@ void machine_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
         vcpu->efer = value;
 }
 
-void event_deliver(struct vcpu *vcpu, uint64_t now)
+void event_deliver(struct vcpu *vcpu)
 {
     irq_acknowledge(vcpu);
 }
