@@ -3,6 +3,8 @@
 fs = import('fs')
 root = meson.project_source_root()
 devices = root / 'hypervisor/devices'
+virtio_core = pc_sources + virtio_sources
+hostile_driver = fake_guest + files('hostile_driver.c')
 
 # For each fuzz_NAME.c: its `runs` in ./dev test, the `code` under test, and what else it needs.
 fuzz_targets = {
@@ -11,12 +13,28 @@ fuzz_targets = {
     'code': files('../../drivers/acpi.c', '../../drivers/madt.c', '../../drivers/power_tables.c'),
     'helpers': files(root / 'guest-loader/pc/acpi_tables.c'),
   },
+  'balloon': {
+    'runs': 1000,
+    'code': virtio_core + files(virtio_devices / 'balloon.c'),
+    'helpers': hostile_driver,
+  },
+  'block': {
+    'runs': 1000,
+    'code': virtio_core + files(virtio_devices / 'block.c'),
+    'helpers': hostile_driver + files('../unit/virtio/fake_disk.c'),
+  },
+  'bus': {'runs': 500, 'code': pc_sources, 'helpers': fake_guest},
   'config': {'runs': 2000, 'code': config_sources},
   'decode': {
     'runs': 30000,
     'code': files(root / 'hypervisor/emulate/decode.c'),
     'helpers': zydis_oracle,
     'libraries': ['-lZydis'],
+  },
+  'entropy': {
+    'runs': 500,
+    'code': virtio_core + files(virtio_devices / 'entropy.c'),
+    'helpers': hostile_driver + files(root / 'guest-loader/random/generator.c'),
   },
   'gzip': {
     'runs': 3000,

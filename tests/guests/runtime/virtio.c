@@ -111,6 +111,13 @@ void driver_start(struct driver *driver)
     add_status(driver, VIRTIO_DRIVER_OK);
 }
 
+void driver_open(struct driver *driver, uint64_t wanted, struct driver_queue *queue, unsigned size)
+{
+    driver_negotiate(driver, wanted);
+    driver_add_queue(driver, queue, 0, size);
+    driver_start(driver);
+}
+
 uint16_t driver_chain(struct driver_queue *queue, const struct driver_buffer *buffers,
                       unsigned count)
 {

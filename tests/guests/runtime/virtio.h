@@ -2,9 +2,7 @@
  * A small driver for virtio 1.x over PCI, which finds everything through the capabilities.
  *
  *     driver_find(&disk, VIRTIO_ID_BLOCK, 0);
- *     driver_negotiate(&disk, VIRTIO_BLK_F_FLUSH);
- *     driver_add_queue(&disk, &queue, 0, 16);
- *     driver_start(&disk);
+ *     driver_open(&disk, VIRTIO_BLK_F_FLUSH, &queue, 16);
  *     status = driver_block_request(&queue, VIRTIO_BLK_T_IN, sector, buffer, size);
  *
  * Queue n uses MSI-X entry n + 1, and configuration changes entry 0, once pci_route_msix() has
@@ -81,6 +79,9 @@ bool driver_negotiate(struct driver *driver, uint64_t wanted);
 void driver_add_queue(struct driver *driver, struct driver_queue *queue, unsigned number,
                       unsigned size);
 void driver_start(struct driver *driver);
+
+/* Those three in one, for a device with one queue. */
+void driver_open(struct driver *driver, uint64_t wanted, struct driver_queue *queue, unsigned size);
 
 /* Makes a chain of free descriptors and returns its head. The device does not see it yet. */
 uint16_t driver_chain(struct driver_queue *queue, const struct driver_buffer *buffers,

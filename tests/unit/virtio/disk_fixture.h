@@ -1,0 +1,55 @@
+/* A partition with one block device, whose driver has started it. */
+#pragma once
+
+#include "guest-loader/virtio/block.h"
+#include "lib/string.h"
+#include "tests/unit/unit.h"
+#include "tests/unit/virtio/fake_disk.h"
+#include "tests/unit/virtio/fake_guest.h"
+
+#define QUEUE_SIZE DRIVER_MAX_QUEUE
+#define LIVE       (VIRTIO_ACKNOWLEDGE | VIRTIO_DRIVER | VIRTIO_FEATURES_OK | VIRTIO_DRIVER_OK)
+
+static struct disk disk;
+static struct block block;
+static struct driver driver;
+static struct driver_queue *queue;
+static uint8_t *data; /* FAKE_DISK_SIZE bytes of the guest's */
+
+/* With the disk as it is. */
+static inline void start_partition(void)
+{
+    fake_guest_init();
+    memset(&block, 0, sizeof(block));
+    block_init(&block, &disk, 3);
+    fake_guest_plug(&block.virtio.function);
+    queue = memory_allocate(sizeof(*queue));
+    data = memory_allocate(FAKE_DISK_SIZE);
+    assert_true(driver_find(&driver, VIRTIO_ID_BLOCK, 0));
+    driver_open(&driver, VIRTIO_BLK_F_FLUSH | VIRTIO_F_EVENT_IDX, queue, QUEUE_SIZE);
+}
+
+static inline int set_up(void **state)
+{
+    (void)state;
+    fake_disk_init(&disk);
+    for (size_t i = 0; i < FAKE_DISK_SIZE; i++)
+        disk.bytes[i] = (uint8_t)(1 + i % 251);
+    start_partition();
+    return 0;
+}
+
+static inline uint8_t request(uint32_t type, uint64_t sector, uint32_t size)
+{
+    return driver_block_request(queue, type, sector, data, size);
+}
+
+static inline void submit_read(void)
+{
+    driver_block_submit(queue, VIRTIO_BLK_T_IN, 0, data, PAGE_SIZE);
+}
+
+static inline uint8_t status(void)
+{
+    return (uint8_t)COMMON_READ(&driver, device_status);
+}

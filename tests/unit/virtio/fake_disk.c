@@ -1,0 +1,70 @@
+/* A disk in memory. */
+#include "tests/unit/virtio/fake_disk.h"
+
+#include "lib/string.h"
+#include "tests/unit/require.h"
+#include "tests/unit/virtio/fake_guest.h"
+
+void fake_disk_init(struct disk *disk)
+{
+    memset(disk, 0, sizeof(*disk));
+    disk->geometry = (struct disk_geometry){.size = FAKE_DISK_SIZE, .sector_size = 512};
+    for (unsigned i = 0; i < DISK_TRANSFERS; i++)
+        disk->transfers[i].result = DISK_DONE;
+}
+
+static void carry_out(struct disk *disk, unsigned index)
+{
+    struct fake_transfer *transfer = &disk->transfers[index];
+
+    transfer->result = disk->failing ? DISK_FAILED : DISK_DONE;
+    if (disk->failing)
+        return;
+    if (transfer->operation == DISK_READ)
+        memcpy(disk->buffers[index], disk->bytes + transfer->offset, transfer->size);
+    else
+        disk->dirty = transfer->operation == DISK_WRITE;
+    if (transfer->operation == DISK_WRITE)
+        memcpy(disk->bytes + transfer->offset, disk->buffers[index], transfer->size);
+}
+
+bool fake_disk_finish(struct disk *disk, unsigned transfer)
+{
+    if (disk->transfers[transfer].result != DISK_BUSY)
+        return false;
+    carry_out(disk, transfer);
+    fake_guest.work_posted = true;
+    return true;
+}
+
+struct disk_geometry disk_geometry(const struct disk *disk)
+{
+    return disk->geometry;
+}
+
+uint8_t *disk_buffer(struct disk *disk, unsigned transfer)
+{
+    REQUIRE(disk_result(disk, transfer) != DISK_BUSY);
+    return disk->buffers[transfer];
+}
+
+enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_operation operation,
+                            uint64_t offset, uint32_t size, unsigned vcpu)
+{
+    REQUIRE(disk_result(disk, transfer) != DISK_BUSY && vcpu == 0);
+    REQUIRE(size <= DISK_TRANSFER_SIZE && (size == 0) == (operation == DISK_FLUSH));
+    REQUIRE(offset <= disk->geometry.size && size <= disk->geometry.size - offset);
+    REQUIRE(is_aligned(offset | size, disk->geometry.sector_size));
+    REQUIRE(operation != DISK_WRITE || !disk->geometry.readonly);
+    disk->started++;
+    disk->transfers[transfer] = (struct fake_transfer){operation, DISK_BUSY, offset, size};
+    if (!disk->slow)
+        carry_out(disk, transfer);
+    return disk_result(disk, transfer);
+}
+
+enum disk_result disk_result(struct disk *disk, unsigned transfer)
+{
+    REQUIRE(transfer < DISK_TRANSFERS);
+    return disk->transfers[transfer].result;
+}

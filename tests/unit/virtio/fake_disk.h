@@ -1,0 +1,30 @@
+/* guest-loader/disk/disk.h in memory. It aborts if a device breaks that header's rules. */
+#pragma once
+
+#include "guest-loader/disk/disk.h"
+
+#define FAKE_DISK_SIZE (512 * KIB)
+
+struct fake_transfer {
+    enum disk_operation operation;
+    enum disk_result result;
+    uint64_t offset;
+    uint32_t size;
+};
+
+struct disk {
+    struct disk_geometry geometry;
+    bool slow;    /* transfers stay busy until fake_disk_finish() */
+    bool failing; /* those that end now fail */
+    bool dirty;   /* something was written since the last flush */
+    unsigned started;
+    struct fake_transfer transfers[DISK_TRANSFERS];
+    uint8_t buffers[DISK_TRANSFERS][DISK_TRANSFER_SIZE];
+    uint8_t bytes[FAKE_DISK_SIZE];
+};
+
+/* Zeroed and writable, with sectors of 512 bytes. */
+void fake_disk_init(struct disk *disk);
+
+/* Ends a transfer, if it is busy, and posts work. Returns whether it was. */
+bool fake_disk_finish(struct disk *disk, unsigned transfer);
