@@ -4,6 +4,7 @@ dsdt = custom_target('dsdt',
   command: [find_program('iasl'), '-vs', '-vi', '-we', '-tc', '-p', '@OUTDIR@/dsdt', '@INPUT@'],
 )
 
+subdir('net')
 subdir('virtio')
 
 # These lists need no hypervisor, so unit tests also build them for the host.
@@ -16,6 +17,7 @@ loader_sources = files(
   'main.c',
   'console/channel.c', 'console/filter.c', 'console/journal.c', 'console/stream.c',
   'console/terminal.c', 'console/view.c',
+  'net/networks.c', 'shell/nets.c',
   'partition/images.c', 'partition/peripherals.c', 'runtime/guest.c', 'shell/balloon.c',
   'partition/board.c', 'partition/builder.c', 'partition/lifecycle.c', 'partition/partition.c',
   'partition/home.c', 'partition/links.c', 'partition/observe.c', 'partition/regions.c',
@@ -34,7 +36,7 @@ loader_elf = executable('loader.elf',
   assemble.process('entry.asm'), loader_sources, pc_sources, firmware_sources, config_sources,
   formats_sources, screen_sources, keyboard_sources, power_sources, rtc_sources, lib_bare_sources,
   assemble.process('runtime/task_switch.asm'), host_pci_sources,
-  store_sources, virtio_sources, virtio_device_sources,
+  store_sources, virtio_sources, virtio_device_sources, net_sources,
   include_directories: includes,
   implicit_include_directories: false,
   c_args: bare_c_args + ['-flto'],

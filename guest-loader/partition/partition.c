@@ -2,6 +2,7 @@
 #include "guest-loader/partition/partition.h"
 
 #include "guest-loader/console/view.h"
+#include "guest-loader/net/networks.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/links.h"
 #include "guest-loader/runtime/lock.h"
@@ -49,6 +50,10 @@ struct partition *partition_define(const struct config_partition *config)
 
     if (!partition)
         return NULL;
+    if (!networks_join(partition->ports, config)) {
+        memory_free(partition);
+        return NULL;
+    }
     partition->config = *config;
     space = keep_text(partition->texts, &partition->config.kernel);
     space = keep_text(space, &partition->config.initrd);
@@ -84,6 +89,7 @@ void partition_forget(struct partition *partition)
     unlock_from_main(&partition_list_lock);
     count--;
     links_remove(partition);
+    networks_leave(partition->ports, partition->config.net_count);
     view_remove(&partition->channel);
     memory_free(partition);
 }

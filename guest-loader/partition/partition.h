@@ -3,6 +3,7 @@
 
 #include "guest-loader/config/config.h"
 #include "guest-loader/console/channel.h"
+#include "guest-loader/net/switch.h"
 #include "guest-loader/partition/board.h"
 #include "guest-loader/partition/peripherals.h"
 #include "guest-loader/store/store.h"
@@ -53,6 +54,7 @@ struct partition {
     struct config_partition config;
     struct channel channel;
     struct peripherals peripherals;
+    struct port ports[CONFIG_MAX_NETS];                    /* each under the lock of its switch */
     struct store_home home;                                /* under the lock of home.c */
     char link_names[EPHOR_MAX_LINKS][CONFIG_MAX_NAME + 1]; /* whom each number is kept for */
     char texts[];                                          /* those of `config` */

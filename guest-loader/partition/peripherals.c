@@ -2,6 +2,7 @@
 #include "guest-loader/partition/peripherals.h"
 
 #include "guest-loader/console/journal.h"
+#include "guest-loader/net/networks.h"
 #include "guest-loader/partition/partition.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/guest.h"
@@ -11,6 +12,7 @@
 #include "guest-loader/virtio/balloon.h"
 #include "guest-loader/virtio/block.h"
 #include "guest-loader/virtio/entropy.h"
+#include "guest-loader/virtio/net.h"
 #include "lib/format.h"
 
 #define BALLOON_RETRY_MS 100
@@ -34,6 +36,21 @@ static bool plug(struct partition *partition, struct virtio *virtio, struct conf
 {
     return pci_bus_plug(&partition->board.pc.bus, &virtio->function) ||
            fail(error, "too many devices for its PCI bus");
+}
+
+static bool attach_nets(struct partition *partition, struct config_error *error)
+{
+    for (unsigned i = 0; i < partition->config.net_count; i++) {
+        struct net *net = allocate(sizeof(*net), error);
+
+        partition->peripherals.nets[i] = net;
+        if (!net)
+            return false;
+        net_init(net, &partition->ports[i]);
+        if (!plug(partition, &net->virtio, error))
+            return false;
+    }
+    return true;
 }
 
 /* A guest trusts what this device gives, so none is better than one that can be predicted. */
@@ -82,7 +99,8 @@ bool peripherals_attach(struct partition *partition, uint64_t ram_end, struct co
 
     pci_bus_init(&partition->board.pc.bus, partition->id, high_start,
                  max_u64(high_start, BIT(machine->address_bits)));
-    return attach_entropy(partition, error) && attach_balloon(partition, error);
+    return attach_nets(partition, error) && attach_entropy(partition, error) &&
+           attach_balloon(partition, error);
 }
 
 static void discard(void *device)
@@ -98,6 +116,10 @@ void peripherals_detach(struct partition *partition)
     partition->board.pc.bus = (struct pci_bus){0};
     for (unsigned i = 0; i < CONFIG_MAX_DISKS; i++)
         discard(peripherals->blocks[i]);
+    for (unsigned i = 0; i < partition->config.net_count; i++) {
+        networks_stop(&partition->ports[i]);
+        discard(peripherals->nets[i]);
+    }
     discard(peripherals->entropy);
     discard(peripherals->balloon);
     *peripherals = (struct peripherals){0};

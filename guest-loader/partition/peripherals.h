@@ -8,6 +8,7 @@ struct partition;
 /* Zeroed, there are none. */
 struct peripherals {
     struct block *blocks[CONFIG_MAX_DISKS];
+    struct net *nets[CONFIG_MAX_NETS];
     struct entropy *entropy;
     struct balloon *balloon;
     uint32_t faults_told; /* a bit for each slot */

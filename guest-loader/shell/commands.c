@@ -35,6 +35,7 @@ static const struct command commands[] = {
     {"info", TAKES_ANY_PARTITION, "--json", command_info,
      "show the machine and its images, or a partition"},
     {"store", TAKES_ANY_PARTITION, "--json", command_store, "show the key-value store"},
+    {"nets", TAKES_ANY_PARTITION, "--json", command_nets, "show the switches and their ports"},
     {"poweroff", TAKES_NOTHING, NULL, command_poweroff, "turn the machine off"},
     {"reboot", TAKES_NOTHING, NULL, command_reboot, "reset the machine"},
 };

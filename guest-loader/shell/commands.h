@@ -49,6 +49,9 @@ void command_console(const struct call *call);
 void command_poweroff(const struct call *call);
 void command_reboot(const struct call *call);
 
+/* nets.c */
+void command_nets(const struct call *call);
+
 /* balloon.c */
 void command_balloon(const struct call *call);
 

@@ -12,6 +12,7 @@ test_guests = {
     'paravirt/console.c', 'paravirt/deaths.c', 'paravirt/discovery.c', 'paravirt/grants.c',
     'paravirt/main.c', 'paravirt/privileges.c', 'paravirt/store.c',
   ),
+  'net': files('net.c'),
   'share': files('share.c'),
   'smp': files('smp/crew.c', 'smp/ipi.c', 'smp/main.c', 'smp/startup.c', 'smp/startup_probe.asm'),
   'state': files('state/main.c', 'state/registers.c'),
@@ -34,7 +35,7 @@ test_guests = {
 guest_runtime_sources = files(
   'runtime/apic.c', 'runtime/check.c', 'runtime/firmware.c', 'runtime/memory.c',
   'runtime/serial.c', 'runtime/smp.c', 'runtime/start.c', 'runtime/time.c', 'runtime/trap.c',
-  'runtime/io.c', 'runtime/pci.c', 'runtime/virtio.c',
+  'runtime/card.c', 'runtime/io.c', 'runtime/pci.c', 'runtime/virtio.c',
   'runtime/entry.asm', 'runtime/trap_entry.asm',
   '../../drivers/acpi.c', '../../drivers/power_tables.c',
 ) + lib_bare_sources

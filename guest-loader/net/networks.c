@@ -1,0 +1,76 @@
+/* Makes switches as partitions name them, and frees them with their last port. */
+#include "guest-loader/net/networks.h"
+
+#include "guest-loader/net/address.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/lock.h"
+#include "guest-loader/runtime/memory.h"
+#include "lib/format.h"
+
+#define AGEING_MS 300000 /* as IEEE 802.1D recommends */
+
+struct network *network_list;
+
+/* Where the network of that name is, or would be added. */
+static struct network **place_of(const char *name)
+{
+    struct network **link = &network_list;
+
+    while (*link && !config_same_word((*link)->name, name))
+        link = &(*link)->next;
+    return link;
+}
+
+static struct net_switch *find_or_create(const char *name)
+{
+    struct network **link = place_of(name);
+
+    if (!*link) {
+        *link = memory_allocate(sizeof(**link));
+        if (!*link)
+            return NULL;
+        format((*link)->name, sizeof((*link)->name), "%s", name);
+        (*link)->hardware.lifetime = clock_from_ms(AGEING_MS);
+    }
+    return &(*link)->hardware;
+}
+
+bool networks_join(struct port *ports, const struct config_partition *config)
+{
+    for (unsigned i = 0; i < config->net_count; i++) {
+        struct net_switch *hardware = find_or_create(config->nets[i].name);
+
+        if (!hardware) {
+            networks_leave(ports, i);
+            return false;
+        }
+        ports[i].address = address_of(config->nets[i].mac);
+        ports[i].bridge = config->nets[i].bridge;
+        lock_from_main(&hardware->lock);
+        switch_plug(hardware, &ports[i]);
+        unlock_from_main(&hardware->lock);
+    }
+    return true;
+}
+
+void networks_leave(struct port *ports, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++) {
+        struct network *network = container_of(ports[i].network, struct network, hardware);
+
+        lock_from_main(&network->hardware.lock);
+        switch_unplug(&ports[i]);
+        unlock_from_main(&network->hardware.lock);
+        if (!network->hardware.ports) {
+            *place_of(network->name) = network->next;
+            memory_free(network);
+        }
+    }
+}
+
+void networks_stop(struct port *port)
+{
+    lock_from_main(&port->network->lock);
+    switch_port_down(port);
+    unlock_from_main(&port->network->lock);
+}

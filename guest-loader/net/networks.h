@@ -1,0 +1,25 @@
+/*
+ * The switches that the configuration names. A partition has its ports from its definition until it
+ * is forgotten, so its addresses stay its own while it is stopped. Main vCPU only.
+ */
+#pragma once
+
+#include "guest-loader/config/config.h"
+#include "guest-loader/net/switch.h"
+
+/* It exists while it has a port. */
+struct network {
+    struct network *next;
+    char name[CONFIG_MAX_NAME + 1];
+    struct net_switch hardware;
+};
+
+extern struct network *network_list; /* in the order in which they came */
+
+/* Plugs in a zeroed port for each `net` of the partition; or, without memory, none. */
+MUST_CHECK bool networks_join(struct port *ports, const struct config_partition *config);
+
+void networks_leave(struct port *ports, unsigned count);
+
+/* For a partition that has stopped, before its network card is freed. */
+void networks_stop(struct port *port);

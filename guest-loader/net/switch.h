@@ -1,0 +1,83 @@
+/*
+ * An Ethernet switch. A sender copies its frame into the inbox of each receiver, and never waits.
+ *
+ * A port owns its address for as long as it is plugged in: nobody else can send from it or get its
+ * frames. Only a bridging port may use further addresses, so only there is anything to learn, and
+ * frames for an unknown address go to no other kind of port.
+ *
+ * Every function needs the switch's lock, which comes after a board's.
+ */
+#pragma once
+
+#include "guest-loader/net/inbox.h"
+#include "guest-loader/net/stations.h"
+#include "lib/spinlock.h"
+
+#define SWITCH_OWNER_BITS  6
+#define SWITCH_FLOOD_PORTS 8 /* that one call looks at */
+
+enum port_drop {
+    /* Of the frames that it sent. */
+    PORT_BAD_SIZE,
+    PORT_BAD_SOURCE,
+    /* Of those for it. */
+    PORT_DOWN,
+    PORT_FULL,
+    PORT_SMALL_BUFFER,
+    PORT_DROPS,
+};
+
+struct port_traffic {
+    uint64_t frames;
+    uint64_t bytes;
+};
+
+struct port_counters {
+    struct port_traffic sent;
+    struct port_traffic received; /* into its inbox */
+    uint64_t dropped[PORT_DROPS];
+};
+
+struct port {
+    uint64_t address;
+    bool bridge;
+
+    struct net_switch *network;
+    struct port *next;
+    struct port *same_hash;
+    struct port *flood_from; /* the next to get the frame that this port is flooding, or NULL */
+
+    struct inbox *inbox; /* NULL while the port is down */
+    uint32_t id;         /* of its partition, while it is up */
+    bool asleep;         /* the next frame for it posts work to the partition */
+    struct port_counters counters;
+};
+
+/* Zeroed, it has no ports. */
+struct net_switch {
+    struct spinlock lock;
+    uint64_t lifetime; /* of a learnt address, in the unit of `now` */
+    struct port *ports;
+    struct port *owners[1 << SWITCH_OWNER_BITS]; /* by the hash of their address */
+    struct stations stations;
+};
+
+/* The port is zeroed but for `bridge` and an address that no other has. It starts down. */
+void switch_plug(struct net_switch *network, struct port *port);
+void switch_unplug(struct port *port);
+
+/* With an empty inbox. */
+void switch_port_up(struct port *port, struct inbox *inbox, uint32_t id);
+
+/* Empties its inbox and lets go of it. The port may be down already. */
+void switch_port_down(struct port *port);
+
+/*
+ * Sends a frame from a port that is up. Its size may be anything; if that is too large, its bytes
+ * are not looked at. While `flood_from` is set afterwards, keep the frame for switch_flood().
+ */
+void switch_send(struct port *port, struct net_frame *frame, uint64_t now);
+void switch_flood(struct port *port, const struct net_frame *frame);
+
+/* Removes `done` frames from the inbox, and returns how many wait. With none, the port sleeps. */
+unsigned switch_receive(struct port *port, unsigned done);

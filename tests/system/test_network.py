@@ -1,0 +1,117 @@
+"""Partitions on virtual switches: tests/guests/net.c, and TCP between two stock kernels."""
+
+import pytest
+
+from guest_checks import read_checks
+from harness import BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, boot, linux_config
+from harness.partitions import (await_end, await_line, boot_small, query, run_to_end,
+                                small_partition)
+
+INBOX_SHARE = 64
+GUEST_BUFFERS = 32
+UNHEARD = 200
+TWIN = "02:00:00:00:00:02"
+
+NEIGHBOURS = {"echo": "0e", "deaf": "0d", "flood": "0f"}
+SECTIONS = [
+    *(small_partition(name, "net", name, net=f"lan mac=02:00:00:00:00:{end}")
+      for name, end in NEIGHBOURS.items()),
+    small_partition("stopped", "net", net="lan mac=02:00:00:00:00:0a", autostart="no"),
+    small_partition("tester", "net", memory="4M", autostart="no"),
+    f"net = lan\nnet = LAN mac={TWIN}\nnet = lan bridge\nnet = other mac={TWIN}\n",
+]
+
+
+def ports_of(console, partition=""):
+    return {(switch["name"], port["partition"], port["card"]): port
+            for switch in query(console, f"nets {partition}".strip())["switches"]
+            for port in switch["ports"]}
+
+
+@pytest.fixture(scope="module")
+def lan(machine):
+    """After one run of the tester, with the flood paused. The tests build on each other."""
+    with boot_small(machine, *SECTIONS, cpus=2) as console:
+        for name in NEIGHBOURS:
+            await_line(console, rf"\[{name}\] ready")
+        run_to_end(console, "tester")
+        console.send_line("pause flood")
+        await_line(console, "flood: paused")
+        yield console, read_checks(console.log, "tester"), ports_of(console)
+
+
+@pytest.mark.parametrize("topic", ["switch", "source", "isolation", "neighbours"])
+def test_guest_checks(lan, topic):
+    lan[1].require(topic)
+
+
+def test_drops_are_counted_where_they_belong(lan):
+    ports = lan[2]
+    assert ports["lan", "tester", 0]["dropped"]["bad_source"] == 1
+    assert ports["lan", "tester", 2]["dropped"]["bad_source"] == 2
+    assert ports["lan", "flood", 0]["sent"] >= INBOX_SHARE
+
+    deaf = ports["lan", "deaf", 0]
+    assert deaf["waiting"] == INBOX_SHARE
+    assert deaf["received"] == GUEST_BUFFERS + INBOX_SHARE
+    assert deaf["received"] + deaf["dropped"]["full"] == UNHEARD + 2  # and two broadcasts
+
+
+def test_switches_are_apart(lan):
+    other = lan[2]["other", "tester", 3]
+    assert (other["mac"], other["sent"], other["received"]) == (TWIN, 1, 0)
+    assert lan[2]["lan", "tester", 1]["mac"] == TWIN
+
+
+def test_nets_as_text(lan):
+    console, _, ports = lan
+    assert [key for key, port in ports.items() if port["up"]] == [
+        ("lan", name, 0) for name in NEIGHBOURS]
+    assert console.shell("nets deaf").splitlines() == [
+        "lan:",
+        "  02:00:00:00:00:0d  deaf, card 0: up, sent 0, received 96, waiting 64",
+        "    dropped 106: full",
+    ]
+
+
+def test_ports_outlast_a_restart_and_go_with_their_partition(lan):
+    console, _, before = lan
+    start = len(console.raw_log)
+    console.send_line("resume flood")
+    console.send_line("restart echo")
+    await_line(console, r"\[echo\] ready", start)
+    console.send_line("destroy deaf")
+    assert run_to_end(console, "tester") == "powered off"
+    assert "FAIL" not in console.log
+    console.send_line("stop flood --force")
+    await_end(console, "flood", start)
+
+    after = ports_of(console)
+    assert set(before) - set(after) == {("lan", "deaf", 0)}
+    assert all(port["mac"] == before[key]["mac"] for key, port in after.items())
+    assert after["lan", "echo", 0]["sent"] == 2 * before["lan", "echo", 0]["sent"]
+    console.send_line("destroy tester")
+    assert [switch["name"] for switch in query(console, "nets")["switches"]] == ["lan"]
+
+
+@pytest.mark.parametrize("pc", [QEMU, *(pytest.param(each, marks=pytest.mark.slow)
+                                        for each in (BOCHS_INTEL, BOCHS_AMD))], ids=str)
+def test_tcp_between_two_linux_partitions(pc):
+    config = ("[system]\nconsole = server\n" + linux_config("server", net="lan")
+              + linux_config("client", net=f"lan mac={TWIN}"))
+    with boot(pc, config, LINUX_FILES, cpus=1, timeout=1800) as console:
+        console.expect(LINUX_PROMPT)
+        console.linux("ip addr add 10.0.0.1/24 dev eth0 && ip link set eth0 up")
+        digest = console.linux("httpd -h /bin && md5sum </bin/busybox")
+        console.detach()
+
+        console.send_line("console client")
+        console.expect(LINUX_PROMPT)
+        assert console.linux("cat /sys/class/net/eth0/address") == TWIN
+        console.linux("ip addr add 10.0.0.2/24 dev eth0 && ip link set eth0 up")
+        assert console.linux("wget -q -O - http://10.0.0.1/busybox | md5sum") == digest
+        console.detach()
+
+        client = ports_of(console, "client")["lan", "client", 0]
+        assert client["received_bytes"] > 10**6 and client["dropped"]["bad_size"] == 0
+        assert "needs a reset" not in console.log

@@ -1,0 +1,23 @@
+/* A partition on the host whose network cards are all on one switch. The last is a bridge. */
+#pragma once
+
+#include "guest-loader/virtio/net.h"
+#include "tests/guests/runtime/card.h"
+#include "tests/unit/virtio/fake_guest.h"
+
+#define LAN_CARDS    3
+#define LAN_BRIDGE   (LAN_CARDS - 1)
+#define LAN_LIFETIME BIT(60)
+
+struct fake_lan {
+    struct net_switch network;
+    struct port ports[LAN_CARDS];
+    struct net devices[LAN_CARDS];
+    struct card cards[LAN_CARDS];
+    struct packet *packet; /* in the guest's RAM, with a page of room */
+};
+
+extern struct fake_lan lan;
+
+/* A new one, whose drivers have started. */
+void fake_lan_init(void);
