@@ -38,6 +38,14 @@ static void finish_transfers(void)
     disk.failing = false;
 }
 
+static void reset_under_way(void)
+{
+    COMMON_WRITE(&hostile.driver, device_status, 0);
+    for (unsigned i = 0; i < DISK_TRANSFERS; i++)
+        REQUIRE(disk_result(&disk, i) != DISK_BUSY || block.virtio.state.resetting ||
+                block.virtio.state.status);
+}
+
 void fuzz_run(void)
 {
     fake_disk_init(&disk);
@@ -49,6 +57,7 @@ void fuzz_run(void)
     while (fuzz_has_more()) {
         switch (fuzz_below(16)) {
         case 0:
+            reset_under_way();
             finish_transfers();
             hostile_restart(&hostile, DRIVER_MAX_QUEUE);
             break;

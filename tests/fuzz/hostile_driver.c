@@ -11,15 +11,21 @@ static struct virtio *device;
 static struct pci_header first_header;
 static struct virtio neighbour;
 static struct driver_queue *meddled;
+static unsigned last_head;
 
 static const struct virtio_type neighbour_type = {.id = VIRTIO_ID_ENTROPY};
 
 /* Changes a descriptor, or the available ring, perhaps between two of the device's copies. */
 static void meddle(void)
 {
-    struct virtq_desc *descriptor = &meddled->descriptors[fuzz_magnitude(8)];
+    unsigned index = (last_head + fuzz_magnitude(4)) % DRIVER_MAX_QUEUE;
+    struct virtq_desc *descriptor = &meddled->descriptors[index];
 
     switch (fuzz_below(8)) {
+    case 0:
+        descriptor->flags |= VIRTQ_DESC_F_NEXT;
+        descriptor->next = (uint16_t)(index - fuzz_below(2));
+        break;
     case 1:
         descriptor->addr = fuzz_magnitude(64);
         break;
@@ -65,6 +71,7 @@ void hostile_restart(struct hostile_driver *hostile, unsigned size)
 void hostile_begin(struct hostile_driver *hostile, struct virtio *virtio)
 {
     device = virtio;
+    last_head = 0;
     fake_guest_init();
     fake_guest_plug(&virtio->function);
     first_header = virtio->function.header;
@@ -90,6 +97,10 @@ void hostile_submit(struct hostile_driver *hostile, unsigned queue,
     for (unsigned i = head; i < head + count; i++)
         ring->descriptors[i].next = (uint16_t)(i + 1);
     driver_offer(ring, driver_chain(ring, buffers, count));
+    last_head = head;
+    meddled = ring;
+    if (fuzz_below(8) == 7)
+        meddle();
     if (fuzz_below(4) < 3)
         io_write(hostile->driver.doorbells, 0, 2, queue);
 }

@@ -30,6 +30,10 @@ test_guests = {
     'equivalence/main.c', 'equivalence/probes.asm', 'equivalence/tables.c', 'equivalence/trip.asm',
   ),
   'tiny': files('tiny.c'),
+  'virtio': files(
+    'virtio/attacks.c', 'virtio/balloon.c', 'virtio/block.c', 'virtio/flood.c',
+    'virtio/interrupts.c', 'virtio/main.c',
+  ),
 }
 
 guest_runtime_sources = files(
