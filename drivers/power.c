@@ -1,8 +1,8 @@
 /* Turns the real machine off (ACPI 6.5, section 16.1.7), or resets it. */
 #include "drivers/power.h"
 
-#include "drivers/i8042.h"
 #include "drivers/power_tables.h"
+#include "drivers/reset.h"
 #include "lib/x86.h"
 
 #define PM1_SCI_EN          0x0001U
@@ -15,11 +15,6 @@
 #define PCI_ADDRESS_PORT 0xcf8
 #define PCI_DATA_PORT    0xcfc
 #define PCI_ENABLE       0x80000000U
-#define RESET_PORT       0xcf9
-#define RESET_SYSTEM     0x02U
-#define RESET_NOW        0x04U
-#define CONTROL_A_PORT   0x92
-#define CONTROL_A_RESET  0x01U
 
 #define ENABLE_WAIT_MS 1000
 #define OFF_WAIT_MS    1500
@@ -143,14 +138,5 @@ const char *power_reboot(const struct power_access *access)
         write_byte(access, &tables.reset, tables.reset_value);
         wait_ms(access, RESET_WAIT_MS);
     }
-    /* The chipset acts on the rising edge of RESET_NOW. */
-    outb(RESET_PORT, RESET_SYSTEM);
-    outb(RESET_PORT, RESET_SYSTEM | RESET_NOW);
-    wait_ms(access, RESET_WAIT_MS);
-    /* These two come last, as they may send only an INIT, which VMX and SVM hold back. */
-    outb(I8042_COMMAND, I8042_PULSE_RESET);
-    wait_ms(access, RESET_WAIT_MS);
-    outb(CONTROL_A_PORT, inb(CONTROL_A_PORT) | CONTROL_A_RESET);
-    wait_ms(access, RESET_WAIT_MS);
-    return "the machine ignored every way to reset it";
+    return reset_by_ports(access->tsc_hz);
 }

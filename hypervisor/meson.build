@@ -9,6 +9,7 @@ core_sources = files(
   'hypercall/assign_calls.c', 'hypercall/device_calls.c',
   'hypercall/guest_calls.c', 'hypercall/hypercall.c', 'hypercall/machine_calls.c', 'hypercall/partition_calls.c',
   'hypercall/state_calls.c', 'pc/image.c', 'vcpu/image.c',
+  'debug/debug.c', 'debug/monitor.c', 'debug/trace.c', 'hypercall/debug_calls.c',
   'log/backtrace.c', 'log/console.c', 'log/log.c', 'log/panic.c',
   'memory/balloon.c',
   'memory/frames.c', 'memory/guest.c', 'memory/host.c', 'memory/pages.c', 'memory/pagetable.c',

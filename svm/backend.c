@@ -30,4 +30,7 @@ const struct backend svm_backend = {
     .forget_events = svm_forget_events,
     .save_image = svm_save_image,
     .load_image = svm_load_image,
+    .update_exceptions = svm_update_exceptions,
+    .describe_exit = svm_describe_exit,
+    .read_field = svm_read_field,
 };

@@ -5,11 +5,14 @@
  *
  * To remove a breakpoint, QEMU takes its kind from DR7, and corrupts itself if that is wrong.
  */
+#include "hypervisor/vcpu/exit.h"
 #include "lib/x86.h"
 #include "svm/svm.h"
 
 #define CPUID_HYPERVISOR 0x40000000U
 #define SIGNATURE_TCG    0x54474354U /* "TCGT" */
+
+#define ALL_DRS 0xff
 
 /* Four disabled port breakpoints: the kind whose removal does nothing. */
 #define DR7_IDLE (0x22220000ULL | DR7_RESET)
@@ -22,6 +25,12 @@ void svm_breakpoints_start_cpu(void)
         write_dr7(DR7_IDLE);
 }
 
+/* QEMU also ignores DR7.GD, on which the debugger relies, so intercepts stand in for that. */
+static bool is_guarded(const struct vcpu *vcpu)
+{
+    return vcpu->debug.wanted.flags & EPHOR_DEBUG_REGISTERS;
+}
+
 COLD void svm_breakpoints_insert(struct vcpu *vcpu)
 {
     struct vmcb *vmcb = vmcb_to_change(vcpu);
@@ -29,7 +38,8 @@ COLD void svm_breakpoints_insert(struct vcpu *vcpu)
     if (!(vmcb->dr7 & DR7_RESET))
         return;
     /* The next exit puts this value back into DR7, so the kinds must not change until then. */
-    vmcb->dr_writes = BIT(5) | BIT(7);
+    vmcb->dr_reads = is_guarded(vcpu) ? ALL_DRS : 0;
+    vmcb->dr_writes = vmcb->dr_reads | BIT(5) | BIT(7);
     write_dr7(vmcb->dr7 & ~DR7_GD);
 }
 
@@ -39,13 +49,18 @@ COLD void svm_breakpoints_remove(struct vcpu *vcpu)
 
     write_dr7(vmcb->dr7 & ~(DR7_ENABLES | DR7_GD));
     write_dr7(DR7_IDLE);
+    vmcb->dr_reads = 0;
     vmcb->dr_writes = 0;
     vmcb->dr7 |= DR7_RESET;
     vcpu_note(vcpu, WORK_LOOK);
 }
 
-/* Without its fixed bit the old value is unlike any new one, and QEMU inserts them all anew. */
-void svm_breakpoints_allow_write(struct vcpu *vcpu)
+void svm_breakpoints_handle_access(struct vcpu *vcpu)
 {
+    if (is_guarded(vcpu)) {
+        exit_exception(vcpu, VECTOR_DB, 0, DR6_BD);
+        return;
+    }
+    /* Without its fixed bit the old value is unlike any new one, and QEMU inserts them all anew. */
     vmcb_to_change(vcpu)->dr7 &= ~DR7_RESET;
 }

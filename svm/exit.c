@@ -168,11 +168,14 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
     case VMEXIT_CR0_READ ... VMEXIT_CR15_WRITE:
         exit_undecoded_cr(vcpu);
         break;
-    case VMEXIT_DR0_WRITE ... VMEXIT_DR7_WRITE:
-        svm_breakpoints_allow_write(vcpu);
+    case VMEXIT_DR0_READ ... VMEXIT_DR7_WRITE:
+        svm_breakpoints_handle_access(vcpu);
         break;
     case VMEXIT_EXCP0 ... VMEXIT_EXCP31:
         handle_exception(vcpu, (uint8_t)(code - VMEXIT_EXCP0));
+        break;
+    case VMEXIT_SWINT: /* only under a debugger, see debug.c */
+        exit_exception(vcpu, VECTOR_BP, 0, 0);
         break;
     case VMEXIT_PAUSE:
         exit_pause_loop(vcpu);

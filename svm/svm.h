@@ -103,7 +103,7 @@ bool svm_end_step(struct vcpu *vcpu, uint32_t exit_code);
 void svm_breakpoints_start_cpu(void);
 void svm_breakpoints_insert(struct vcpu *vcpu);
 void svm_breakpoints_remove(struct vcpu *vcpu);
-void svm_breakpoints_allow_write(struct vcpu *vcpu);
+void svm_breakpoints_handle_access(struct vcpu *vcpu);
 
 static inline bool svm_breakpoints_need_help(const struct vmcb *vmcb)
 {
@@ -113,6 +113,11 @@ static inline bool svm_breakpoints_need_help(const struct vmcb *vmcb)
 /* image.c */
 void svm_save_image(struct vcpu *vcpu, struct ephor_vcpu_image *image);
 void svm_load_image(struct vcpu *vcpu, const struct ephor_vcpu_image *image);
+
+/* debug.c */
+void svm_update_exceptions(struct vcpu *vcpu);
+uint16_t svm_describe_exit(struct vcpu *vcpu, uint64_t *detail);
+uint64_t svm_read_field(struct vcpu *vcpu, uint64_t field);
 
 /* check.c */
 bool svm_find_bad_field(struct vcpu *vcpu, char *name, size_t size);

@@ -27,7 +27,7 @@
 enum svm_exit_code {
     VMEXIT_CR0_READ = 0x00,
     VMEXIT_CR15_WRITE = 0x1f,
-    VMEXIT_DR0_WRITE = 0x30,
+    VMEXIT_DR0_READ = 0x20,
     VMEXIT_DR7_WRITE = 0x37,
     VMEXIT_EXCP0 = 0x40,
     VMEXIT_EXCP31 = 0x5f,
@@ -39,6 +39,7 @@ enum svm_exit_code {
     VMEXIT_CPUID = 0x72,
     VMEXIT_RSM = 0x73,
     VMEXIT_IRET = 0x74,
+    VMEXIT_SWINT = 0x75,
     VMEXIT_INVD = 0x76,
     VMEXIT_PAUSE = 0x77,
     VMEXIT_HLT = 0x78,

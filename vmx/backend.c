@@ -30,4 +30,7 @@ const struct backend vmx_backend = {
     .forget_events = vmx_forget_events,
     .save_image = vmx_save_image,
     .load_image = vmx_load_image,
+    .update_exceptions = vmx_update_exceptions,
+    .describe_exit = vmx_describe_exit,
+    .read_field = vmx_read_field,
 };

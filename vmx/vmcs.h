@@ -190,6 +190,7 @@ enum vmx_exit_reason {
     REASON_IO = 30,
     REASON_RDMSR = 31,
     REASON_WRMSR = 32,
+    REASON_INVALID_STATE = 33,
     REASON_MWAIT = 36,
     REASON_MONITOR = 39,
     REASON_PAUSE = 40,

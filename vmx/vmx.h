@@ -105,6 +105,11 @@ static inline void vmx_quirk_after_exit(struct vcpu *vcpu)
 void vmx_save_image(struct vcpu *vcpu, struct ephor_vcpu_image *image);
 void vmx_load_image(struct vcpu *vcpu, const struct ephor_vcpu_image *image);
 
+/* debug.c */
+void vmx_update_exceptions(struct vcpu *vcpu);
+uint16_t vmx_describe_exit(struct vcpu *vcpu, uint64_t *detail);
+uint64_t vmx_read_field(struct vcpu *vcpu, uint64_t field);
+
 /* check.c */
 bool vmx_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
 

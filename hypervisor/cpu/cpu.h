@@ -27,6 +27,7 @@ struct cpu {
     void *backend_pages;
     uint32_t index;
     uint32_t apic_id;
+    struct trace_ring *trace; /* set once, by the loader's main vCPU */
     struct trap_tables tables;
 };
 

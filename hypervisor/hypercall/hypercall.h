@@ -96,6 +96,7 @@ int64_t call_memory_restore(const struct call *call);
 /* state_calls.c */
 int64_t call_vcpu_get(const struct call *call);
 int64_t call_vcpu_set(const struct call *call);
+int64_t call_vcpu_fields(const struct call *call);
 int64_t call_pc_get(const struct call *call);
 int64_t call_pc_set(const struct call *call);
 int64_t call_clock_get(const struct call *call);
@@ -103,6 +104,12 @@ int64_t call_clock_set(const struct call *call);
 int64_t call_cpuid_get(const struct call *call);
 int64_t call_cpuid_set(const struct call *call);
 int64_t call_memory_scan(const struct call *call);
+
+/* debug_calls.c */
+int64_t call_debug_set(const struct call *call);
+int64_t call_debug_status(const struct call *call);
+int64_t call_trace_set(const struct call *call);
+int64_t call_trace_read(const struct call *call);
 
 /* machine_calls.c */
 int64_t call_console_write(const struct call *call);

@@ -15,12 +15,13 @@ static bool is_in(const struct call *call, uint64_t states)
 
 #define STOPPED (BIT(EPHOR_STATE_PAUSED) | BIT(EPHOR_STATE_CRASHED))
 
-static int64_t transfer_vcpu(const struct call *call, bool load)
+static int64_t transfer_vcpu(const struct call *call, enum transfer_kind kind)
 {
     struct image_transfer *transfer = &call->target->transfer;
     uint64_t index = call->arguments[1];
     uint64_t gpa = call->arguments[2];
-    uint64_t request = 1 + 2 * index + load;
+    uint64_t request = 1 + TRANSFER_KINDS * index + kind;
+    size_t size = kind == TRANSFER_FIELDS ? sizeof(transfer->fields) : sizeof(transfer->image);
 
     if (index >= call->target->vcpu_count)
         return EPHOR_E_INVALID;
@@ -29,12 +30,12 @@ static int64_t transfer_vcpu(const struct call *call, bool load)
     if (atomic_get(&transfer->busy))
         return EPHOR_E_AGAIN;
     if (atomic_swap(&transfer->request, 0) == request)
-        return load ? transfer->result
-                    : call_return(call, gpa, &transfer->image, sizeof(transfer->image));
-    if (!call_read(call, gpa, &transfer->image, sizeof(transfer->image)))
+        return kind == TRANSFER_LOAD ? transfer->result
+                                     : call_return(call, gpa, &transfer->image, size);
+    if (!call_read(call, gpa, &transfer->image, size))
         return EPHOR_E_INVALID;
     transfer->request = request;
-    transfer->load = load;
+    transfer->kind = kind;
     atomic_set(&transfer->busy, true);
     vcpu_request(call->target->vcpus[index], WORK_IMAGE);
     return EPHOR_E_AGAIN;
@@ -42,12 +43,17 @@ static int64_t transfer_vcpu(const struct call *call, bool load)
 
 int64_t call_vcpu_get(const struct call *call)
 {
-    return transfer_vcpu(call, false);
+    return transfer_vcpu(call, TRANSFER_SAVE);
 }
 
 int64_t call_vcpu_set(const struct call *call)
 {
-    return transfer_vcpu(call, true);
+    return transfer_vcpu(call, TRANSFER_LOAD);
+}
+
+int64_t call_vcpu_fields(const struct call *call)
+{
+    return transfer_vcpu(call, TRANSFER_FIELDS);
 }
 
 int64_t call_pc_get(const struct call *call)

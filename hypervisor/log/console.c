@@ -4,6 +4,7 @@
 #include "drivers/screen.h"
 #include "drivers/serial.h"
 #include "hypervisor/boot/multiboot.h"
+#include "hypervisor/debug/monitor.h"
 #include "hypervisor/device/route.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/memory/host.h"
@@ -21,6 +22,7 @@ static struct serial verdict_serial;
 static struct ring output;
 static struct ring input;
 static bool has_interrupt;
+static bool reclaimed;
 
 static struct screen screen;
 static void *screen_memory;
@@ -84,13 +86,26 @@ bool console_owns_port(uint16_t port)
     return serial.port && port >= serial.port && port < serial.port + SERIAL_PORTS;
 }
 
+/* Input waits in the UART until there is room, unless no loader is left to make any. */
+static bool takes_input(void)
+{
+    return ring_free(&input) || reclaimed;
+}
+
+static bool has_output(void)
+{
+    return ring_used(&output) && !monitor_is_open();
+}
+
 static bool pump_input(void)
 {
     size_t before = ring_used(&input);
     uint8_t byte;
 
-    while (ring_free(&input) && serial_receive(&serial, &byte))
-        ring_put(&input, &byte, 1);
+    while (takes_input() && serial_receive(&serial, &byte)) {
+        if (!monitor_take(&serial, byte))
+            ring_put(&input, &byte, 1);
+    }
     return ring_used(&input) != before;
 }
 
@@ -100,7 +115,7 @@ static bool pump_output(void)
     unsigned room;
     uint8_t byte;
 
-    if (!ring_used(&output))
+    if (!has_output())
         return false;
     while (ring_used(&output) && (room = serial_room(&serial))) {
         while (room-- && ring_get(&output, &byte, 1))
@@ -118,12 +133,12 @@ void console_poll(void)
     spin_lock(&lock);
     /* The line is edge-triggered: lowering it first makes a cause that remains raise it anew. */
     serial_set_interrupts(&serial, false, false);
-    if (pump_output())
-        events |= EPHOR_EVENT_CONSOLE_OUT;
     if (pump_input())
         events |= EPHOR_EVENT_CONSOLE_IN;
+    if (pump_output())
+        events |= EPHOR_EVENT_CONSOLE_OUT;
     if (has_interrupt)
-        serial_set_interrupts(&serial, ring_free(&input), ring_used(&output));
+        serial_set_interrupts(&serial, takes_input(), has_output());
     spin_unlock(&lock);
     if (events)
         loader_post(events);
@@ -179,6 +194,9 @@ void console_reclaim(void)
     while (ring_get(&output, &byte, 1))
         serial_send_waiting(&serial, byte);
     clear_screen();
+    reclaimed = true;
+    if (has_interrupt)
+        serial_set_interrupts(&serial, true, false);
     spin_unlock(&lock);
     console_show("\r\n", 2);
 }

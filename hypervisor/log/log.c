@@ -98,3 +98,11 @@ size_t log_shown(void)
 {
     return shown;
 }
+
+void log_replay(void (*put)(char character))
+{
+    uint32_t end = unread.written;
+
+    for (uint32_t position = end - (uint32_t)min_u64(end, RING_SIZE); position != end; position++)
+        put((char)unread.bytes[position % RING_SIZE]);
+}

@@ -21,3 +21,6 @@ void log_break_locks(void);
 /* For the loader: the text so far, and how much of its start was shown before the hand-over. */
 size_t log_read(void *buffer, size_t size);
 size_t log_shown(void);
+
+/* For the monitor: the latest text, whether it has been read or not. It takes no lock. */
+void log_replay(void (*put)(char character));

@@ -29,6 +29,14 @@ uint64_t host_image_address(const void *pointer)
     return image.start + ((uintptr_t)pointer - (uintptr_t)image_start);
 }
 
+uint64_t host_read_word(uint64_t hpa)
+{
+    hpa = align_down(hpa, sizeof(uint64_t));
+    if (hpa >= image.start && hpa < image.end)
+        return *(const uint64_t *)(image_start + (hpa - image.start));
+    return *(const uint64_t *)phys_to_virt(hpa);
+}
+
 static NORETURN void out_of_memory(void)
 {
     refuse_to_start("the machine has too little memory");

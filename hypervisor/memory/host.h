@@ -24,6 +24,9 @@ struct range host_locate_image(uint64_t hpa);
 /* The physical address of a static variable. */
 uint64_t host_image_address(const void *pointer);
 
+/* The aligned word that holds a byte of the image or of the allocator's RAM. */
+uint64_t host_read_word(uint64_t hpa);
+
 /* Gives the RAM above 1 MiB to the allocator, and moves to the final page tables. */
 void host_start_memory(void);
 

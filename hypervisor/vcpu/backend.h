@@ -81,6 +81,15 @@ struct backend {
      */
     void (*save_image)(struct vcpu *vcpu, struct ephor_vcpu_image *image);
     void (*load_image)(struct vcpu *vcpu, const struct ephor_vcpu_image *image);
+
+    /* After exit_exception_bitmap() has changed. */
+    void (*update_exceptions)(struct vcpu *vcpu);
+
+    /* The code and the detail of the last exit, for an ephor_trace_record. */
+    uint16_t (*describe_exit)(struct vcpu *vcpu, uint64_t *detail);
+
+    /* Any field (ephor/debug.h) but those of the ports. */
+    uint64_t (*read_field)(struct vcpu *vcpu, uint64_t field);
 };
 
 extern const struct backend vmx_backend;

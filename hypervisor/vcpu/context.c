@@ -87,7 +87,15 @@ static void restore_fpu(const struct context *context)
     xsetbv(context->xcr0);
 }
 
-static void write_breakpoints(const uint64_t addresses[4])
+void context_read_breakpoints(uint64_t addresses[4])
+{
+    addresses[0] = read_dr0();
+    addresses[1] = read_dr1();
+    addresses[2] = read_dr2();
+    addresses[3] = read_dr3();
+}
+
+void context_write_breakpoints(const uint64_t addresses[4])
 {
     write_dr0(addresses[0]);
     write_dr1(addresses[1]);
@@ -101,17 +109,14 @@ static void save(struct vcpu *vcpu)
 
     backend.save(vcpu);
     save_fpu(context);
-    context->breakpoints[0] = read_dr0();
-    context->breakpoints[1] = read_dr1();
-    context->breakpoints[2] = read_dr2();
-    context->breakpoints[3] = read_dr3();
+    context_read_breakpoints(context->breakpoints);
 }
 
 static void restore(struct vcpu *vcpu)
 {
     backend.restore(vcpu);
     restore_fpu(&vcpu->context);
-    write_breakpoints(vcpu->context.breakpoints);
+    context_write_breakpoints(vcpu->context.breakpoints);
     if (cpuid_offer.has_tsc_aux)
         wrmsr(MSR_TSC_AUX, vcpu->context.tsc_aux);
 }
@@ -169,5 +174,5 @@ void context_clear_breakpoints(void)
 {
     static const uint64_t none[4];
 
-    write_breakpoints(none);
+    context_write_breakpoints(none);
 }

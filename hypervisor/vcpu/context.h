@@ -36,3 +36,5 @@ void context_load_image(struct context *context, const struct ephor_vcpu_image *
 /* These act on the resident vCPU. */
 MUST_CHECK bool context_set_xcr0(uint64_t xcr0);
 void context_clear_breakpoints(void);
+void context_read_breakpoints(uint64_t addresses[4]);
+void context_write_breakpoints(const uint64_t addresses[4]);

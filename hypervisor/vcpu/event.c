@@ -59,8 +59,10 @@ NOINLINE void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code
     vcpu_note(vcpu, WORK_LOOK);
 }
 
-void event_raise_debug(struct vcpu *vcpu, uint64_t causes)
+NOINLINE void event_raise_debug(struct vcpu *vcpu, uint64_t causes)
 {
+    if (vcpu->debug.armed && debug_takes_trap(vcpu, &causes))
+        return;
     backend_set(vcpu, REGISTER_DR6, (backend_get(vcpu, REGISTER_DR6) & ~DR6_BREAKPOINTS) | causes);
     backend_set(vcpu, REGISTER_DR7, backend_get(vcpu, REGISTER_DR7) & ~DR7_GD);
     event_raise(vcpu, VECTOR_DB, 0);
@@ -136,6 +138,11 @@ void event_deliver(struct vcpu *vcpu)
         backend_inject(vcpu, make_event(EVENT_INTERRUPT, (uint8_t)vector));
         vcpu->activity = ACTIVITY_RUNNING;
     }
+}
+
+void event_deliver_raised(struct vcpu *vcpu)
+{
+    deliver_in_general(vcpu, 0);
 }
 
 bool event_deliver_at_once(struct vcpu *vcpu)

@@ -49,3 +49,6 @@ void event_deliver(struct vcpu *vcpu);
 
 /* Does the pending work and returns true, if that is only to deliver interrupts. */
 bool event_deliver_at_once(struct vcpu *vcpu);
+
+/* As event_deliver(), but interrupts and NMIs that it has not yet taken must wait. */
+void event_deliver_raised(struct vcpu *vcpu);

@@ -240,7 +240,7 @@ uint32_t exit_exception_bitmap(const struct vcpu *vcpu)
 {
     if (vcpu_is_loader(vcpu))
         return ~(uint32_t)BIT(VECTOR_NMI);
-    return BIT(VECTOR_DB) | BIT(VECTOR_AC) | BIT(VECTOR_MC);
+    return BIT(VECTOR_DB) | BIT(VECTOR_AC) | BIT(VECTOR_MC) | vcpu->debug.intercepts;
 }
 
 void exit_exception(struct vcpu *vcpu, uint8_t vector, uint32_t error_code, uint64_t debug_causes)
@@ -252,7 +252,7 @@ void exit_exception(struct vcpu *vcpu, uint8_t vector, uint32_t error_code, uint
     vcpu_note(vcpu, WORK_POLL);
     if (vector == VECTOR_DB)
         event_raise_debug(vcpu, debug_causes);
-    else
+    else if (!debug_takes_fault(vcpu, vector))
         event_raise(vcpu, vector, error_code);
 }
 

@@ -97,7 +97,9 @@ void image_transfer(struct vcpu *vcpu)
     struct image_transfer *transfer = &vcpu->partition->transfer;
 
     transfer->result = 0;
-    if (!transfer->load)
+    if (transfer->kind == TRANSFER_FIELDS)
+        debug_read_fields(vcpu, transfer->fields);
+    else if (transfer->kind == TRANSFER_SAVE)
         save(vcpu, &transfer->image);
     else if (!load(vcpu, &transfer->image))
         transfer->result = EPHOR_E_INVALID;

@@ -1,18 +1,29 @@
 /* A vCPU's whole state, as an ephor_vcpu_image. Only its own CPU can reach all of that. */
 #pragma once
 
+#include "ephor/debug.h"
 #include "ephor/state.h"
 #include "lib/base.h"
 
 struct vcpu;
 
+enum transfer_kind {
+    TRANSFER_SAVE,
+    TRANSFER_LOAD,
+    TRANSFER_FIELDS,
+    TRANSFER_KINDS,
+};
+
 /* How a partition's vCPUs and the loader's main vCPU hand an image over. */
 struct image_transfer {
     uint64_t request; /* the loader's name for what it has asked for, or 0 */
     bool busy;        /* atomic; while it is set, the rest belongs to the vCPU */
-    bool load;
+    enum transfer_kind kind;
     int64_t result;
-    struct ephor_vcpu_image image;
+    union {
+        struct ephor_vcpu_image image;
+        uint64_t fields[EPHOR_MAX_FIELDS];
+    };
 };
 
 /* Does what its partition's transfer asks of a vCPU that is selected and resident on this CPU. */

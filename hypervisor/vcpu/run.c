@@ -164,6 +164,7 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
 
     for (;;) {
         uint64_t now;
+        bool watched;
 
         vcpu->work |= atomic_swap(&vcpu->pending, 0);
         if (must_stop(vcpu, &end))
@@ -175,12 +176,18 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
         /* A timer may have sent the vCPU an interrupt, and no kick will make it exit for that. */
         if (atomic_get(&vcpu->pending))
             continue;
-        if (vcpu->activity == ACTIVITY_RUNNING || vcpu->activity == ACTIVITY_HALTED)
+        watched = debug_is_watching(&vcpu->debug);
+        if (watched && !debug_prepare(vcpu))
+            return RUN_SLEEP;
+        if (!watched && vcpu_takes_events(vcpu))
             event_deliver(vcpu);
         if (vcpu->activity == ACTIVITY_RUNNING) {
             clock_set_timer(vcpu->cpu, timers_next(vcpu));
             exit_end(vcpu);
-            vcpu_enter(vcpu);
+            if (watched)
+                debug_enter(vcpu);
+            else
+                vcpu_enter(vcpu);
         } else if (now < wake_time(vcpu)) {
             *wake_at = wake_time(vcpu);
             return RUN_SLEEP;

@@ -1,6 +1,7 @@
 /* A virtual CPU. */
 #pragma once
 
+#include "hypervisor/debug/debug.h"
 #include "hypervisor/devices/lapic.h"
 #include "hypervisor/emulate/machine.h"
 #include "hypervisor/sched/sched.h"
@@ -79,6 +80,7 @@ struct vcpu {
     struct msr_state msrs;
     struct context context;
     struct ephor_vcpu_state start_state;
+    struct vcpu_debug debug;
 
     struct sched_entry sched;
     uint64_t exited_at;
@@ -110,6 +112,11 @@ void vcpu_init_signal(struct vcpu *vcpu);
 void vcpu_startup_signal(struct vcpu *vcpu, uint8_t vector);
 void vcpu_flush_tlb(struct vcpu *vcpu);
 bool vcpu_is_64_bit(struct vcpu *vcpu);
+
+static inline bool vcpu_takes_events(const struct vcpu *vcpu)
+{
+    return vcpu->activity == ACTIVITY_RUNNING || vcpu->activity == ACTIVITY_HALTED;
+}
 
 /* Leaves work for a vCPU that is running on this CPU. */
 static inline void vcpu_note(struct vcpu *vcpu, enum vcpu_work work)

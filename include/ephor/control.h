@@ -245,6 +245,20 @@ enum ephor_control_call {
     EPHOR_CALL_BAR_MAP,
     /* (id, guest-physical address, size) [service]. Takes out what that has mapped. */
     EPHOR_CALL_BAR_UNMAP,
+
+    /*
+     * (id, vCPU index, ephor_debug *), for a partition that does not run. E_AGAIN while the vCPU is
+     * on its CPU. It forgets its last stop. At the next it pauses its partition and posts a notice.
+     */
+    EPHOR_CALL_DEBUG_SET = 0x1400,
+    /* (id, vCPU index, ephor_debug_status *), on the same terms. */
+    EPHOR_CALL_DEBUG_STATUS,
+    /* (id, vCPU index, EPHOR_MAX_FIELDS words), as VCPU_GET. Replaces each field by its value. */
+    EPHOR_CALL_VCPU_FIELDS,
+    /* (id, a bit for each ephor_exit_kind, a 16-bit tag). Records those exits. At any time. */
+    EPHOR_CALL_TRACE_SET,
+    /* (CPU, ephor_trace_record *). Takes that CPU's oldest record, or gives E_NOT_FOUND. */
+    EPHOR_CALL_TRACE_READ,
 };
 
 #define EPHOR_PARTITION_NO_PARAVIRT 1U /* hide the hypervisor's CPUID leaves and MSRs */

@@ -14,6 +14,7 @@
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/cpuid.h"
+#include "hypervisor/vcpu/run.h"
 #include "tests/unit/require.h"
 
 #define ADDRESS_BITS 48
@@ -183,11 +184,14 @@ void panic_halt(void)
 /* clang-format off */
 bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer) { return true; }
 bool interrupts_own(uint64_t start, uint64_t end) { return false; }
+bool debug_prepare(struct vcpu *vcpu) { return true; }
 size_t console_pending(void) { return 0; }
 size_t log_shown(void) { return 0; }
+uint64_t machine_get(struct vcpu *vcpu, unsigned reg) { return 0; }
 uint32_t cpuid_signature(void) { return 0; }
 void clock_set_timer(struct cpu *cpu, uint64_t deadline) {}
 void context_clear_breakpoints(void) {}
+void debug_enter(struct vcpu *vcpu) { vcpu_enter(vcpu); }
 void image_transfer(struct vcpu *vcpu) { vcpu->partition->transfer.busy = false; }
 void log_line(const char *pattern, ...) {}
 void log_reclaim(void) {}

@@ -21,6 +21,7 @@ foreach part : [
   'devices/ioapic', 'devices/lapic', 'devices/lapic_timer', 'devices/pic', 'devices/pit',
   'device/assignment', 'device/domain', 'device/intx', 'device/route', 'hypercall/assign_calls',
   'hypercall/device_calls', 'memory/balloon',
+  'debug/trace', 'hypercall/debug_calls',
   'devices/lapic_image', 'hypercall/state_calls', 'pc/image',
   'devices/uart', 'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
   'hypercall/partition_calls', 'memory/guest', 'memory/pagetable', 'paravirt/channel',

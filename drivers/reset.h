@@ -1,0 +1,35 @@
+/* Resets the real machine by the ports that PCs have had since before ACPI. */
+#pragma once
+
+#include "drivers/i8042.h"
+#include "lib/x86.h"
+
+#define RESET_PORT      0xcf9
+#define RESET_SYSTEM    0x02U
+#define RESET_NOW       0x04U
+#define CONTROL_A_PORT  0x92
+#define CONTROL_A_RESET 0x01U
+
+/* Gives the last attempt half a second to act. */
+static inline void reset_wait(uint64_t tsc_hz)
+{
+    uint64_t start = rdtsc();
+
+    while (rdtsc() - start < tsc_hz / 2)
+        cpu_relax();
+}
+
+/* Returns only if it failed, with the reason. */
+static inline const char *reset_by_ports(uint64_t tsc_hz)
+{
+    /* The chipset acts on the rising edge of RESET_NOW. */
+    outb(RESET_PORT, RESET_SYSTEM);
+    outb(RESET_PORT, RESET_SYSTEM | RESET_NOW);
+    reset_wait(tsc_hz);
+    /* These two come last, as they may send only an INIT, which VMX and SVM hold back. */
+    outb(I8042_COMMAND, I8042_PULSE_RESET);
+    reset_wait(tsc_hz);
+    outb(CONTROL_A_PORT, inb(CONTROL_A_PORT) | CONTROL_A_RESET);
+    reset_wait(tsc_hz);
+    return "the machine ignored every way to reset it";
+}

@@ -1,0 +1,157 @@
+/* Breakpoints and single steps. */
+#include "hypervisor/debug/debug.h"
+
+#include "hypervisor/debug/trace.h"
+#include "hypervisor/memory/host.h"
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/vcpu/run.h"
+
+/* A step must see any exception before the guest does, or its TF would go onto the stack. */
+#define STEP_INTERCEPTS (~(uint32_t)(BIT(VECTOR_DB) | BIT(VECTOR_NMI) | BIT(VECTOR_MC)))
+
+#define PORT_BITMAP_BYTES (0x10000 / 8)
+
+static bool wants(const struct vcpu *vcpu, uint32_t flags)
+{
+    return vcpu->debug.wanted.flags & flags;
+}
+
+static void stop(struct vcpu *vcpu, enum ephor_stop_kind kind, uint64_t detail)
+{
+    vcpu->debug.status.stop = kind;
+    vcpu->debug.status.detail = (uint32_t)detail;
+    partition_pause(vcpu->partition);
+    loader_notify(vcpu->partition);
+}
+
+NOINLINE bool debug_prepare(struct vcpu *vcpu)
+{
+    uint32_t intercepts = wants(vcpu, EPHOR_DEBUG_INT3) ? BIT(VECTOR_BP) : 0;
+
+    if (wants(vcpu, EPHOR_DEBUG_STEP))
+        intercepts = STEP_INTERCEPTS;
+    if (intercepts != vcpu->debug.intercepts) {
+        vcpu->debug.intercepts = intercepts;
+        backend.update_exceptions(vcpu);
+    }
+    if (wants(vcpu, EPHOR_DEBUG_HOLD))
+        return false;
+    if (vcpu_takes_events(vcpu) && wants(vcpu, EPHOR_DEBUG_QUIET)) {
+        vcpu->activity = ACTIVITY_RUNNING;
+        event_deliver_raised(vcpu);
+    } else if (vcpu_takes_events(vcpu)) {
+        event_deliver(vcpu);
+    }
+    return true;
+}
+
+static void set_tf(struct vcpu *vcpu, uint64_t tf)
+{
+    machine_set(vcpu, REGISTER_RFLAGS, (machine_get(vcpu, REGISTER_RFLAGS) & ~RFLAGS_TF) | tf);
+}
+
+static void arm(struct vcpu *vcpu)
+{
+    struct vcpu_debug *debug = &vcpu->debug;
+
+    debug->armed = true;
+    debug->tf = machine_get(vcpu, REGISTER_RFLAGS) & RFLAGS_TF;
+    debug->dr6 = machine_get(vcpu, REGISTER_DR6);
+    debug->dr7 = machine_get(vcpu, REGISTER_DR7);
+    if (wants(vcpu, EPHOR_DEBUG_REGISTERS)) {
+        context_read_breakpoints(debug->breakpoints);
+        context_write_breakpoints(debug->wanted.breakpoints);
+        machine_set(vcpu, REGISTER_DR6, DR6_RESET);
+        machine_set(vcpu, REGISTER_DR7, debug->wanted.dr7 | DR7_RESET | DR7_GD);
+    }
+    if (wants(vcpu, EPHOR_DEBUG_STEP)) {
+        /* No interrupt comes anyway, and VT-x refuses TF in a shadow without a pending step. */
+        backend_end_shadow(vcpu);
+        set_tf(vcpu, RFLAGS_TF);
+    }
+}
+
+static void disarm(struct vcpu *vcpu, bool has_stepped)
+{
+    struct vcpu_debug *debug = &vcpu->debug;
+
+    debug->armed = false;
+    if (wants(vcpu, EPHOR_DEBUG_REGISTERS)) {
+        context_write_breakpoints(debug->breakpoints);
+        machine_set(vcpu, REGISTER_DR6, debug->dr6);
+        machine_set(vcpu, REGISTER_DR7, debug->dr7);
+    } else if (has_stepped) {
+        /* On AMD-V the step has left its mark. The instruction may have written the rest. */
+        machine_set(vcpu, REGISTER_DR6, machine_get(vcpu, REGISTER_DR6) & (debug->dr6 | ~DR6_BS));
+    }
+    if (wants(vcpu, EPHOR_DEBUG_STEP) && !(has_stepped && wants(vcpu, EPHOR_DEBUG_LOADS_TF)))
+        set_tf(vcpu, debug->tf);
+}
+
+COLD bool debug_takes_fault(struct vcpu *vcpu, uint8_t vector)
+{
+    if (!(vcpu->debug.intercepts & BIT(vector)))
+        return false;
+    stop(vcpu, EPHOR_STOP_EXCEPTION, vector);
+    return true;
+}
+
+/* Bochs's AMD-V names no cause at all, and then only TF tells of a step. */
+static bool guest_has_stepped(struct vcpu *vcpu, uint64_t causes)
+{
+    if (wants(vcpu, EPHOR_DEBUG_STEP))
+        return vcpu->debug.tf;
+    return causes ? causes & DR6_BS : machine_get(vcpu, REGISTER_RFLAGS) & RFLAGS_TF;
+}
+
+COLD bool debug_takes_trap(struct vcpu *vcpu, uint64_t *causes)
+{
+    uint64_t breakpoints = *causes & DR6_BREAKPOINTS;
+    uint64_t ours = 0;
+
+    if (!wants(vcpu, EPHOR_DEBUG_REGISTERS | EPHOR_DEBUG_STEP))
+        return false;
+    if (wants(vcpu, EPHOR_DEBUG_REGISTERS)) {
+        ours = *causes | (machine_get(vcpu, REGISTER_DR6) & (DR6_BS | DR6_BD));
+        breakpoints = 0;
+    }
+    *causes = guest_has_stepped(vcpu, ours) ? DR6_BS : 0;
+    if (vcpu->debug.dr7 & DR7_ENABLES)
+        *causes |= breakpoints;
+    if (wants(vcpu, EPHOR_DEBUG_STEP) || (ours & ~DR6_BS) || !*causes)
+        stop(vcpu, EPHOR_STOP_TRAP, ours);
+    disarm(vcpu, true);
+    return !*causes;
+}
+
+/* After an exit that was no #DB. */
+static void conclude(struct vcpu *vcpu)
+{
+    if (wants(vcpu, EPHOR_DEBUG_STEP) && vcpu->event.info)
+        stop(vcpu, EPHOR_STOP_EXCEPTION, event_vector(vcpu->event));
+    disarm(vcpu, false);
+}
+
+NOINLINE void debug_enter(struct vcpu *vcpu)
+{
+    struct trace_counts before = trace_count(vcpu);
+
+    if (vcpu->debug.wanted.flags)
+        arm(vcpu);
+    /* With work pending, the back end returns after one exit. */
+    vcpu_note(vcpu, WORK_LOOK);
+    vcpu_enter(vcpu);
+    trace_record(vcpu, &before);
+    if (vcpu->debug.armed)
+        conclude(vcpu);
+}
+
+void debug_read_fields(struct vcpu *vcpu, uint64_t fields[EPHOR_MAX_FIELDS])
+{
+    for (uint64_t *field = fields; field < fields + EPHOR_MAX_FIELDS; field++) {
+        if (*field - EPHOR_FIELD_PORTS < PORT_BITMAP_BYTES)
+            *field = host_read_word(loader_port_bitmap(vcpu) + *field - EPHOR_FIELD_PORTS);
+        else
+            *field = backend.read_field(vcpu, *field);
+    }
+}

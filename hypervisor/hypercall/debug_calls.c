@@ -1,0 +1,73 @@
+/* The control hypercalls for debugging and tracing (ephor/debug.h). */
+#include "ephor/hypercall.h"
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/debug/trace.h"
+#include "hypervisor/hypercall/hypercall.h"
+
+/* Finds the vCPU that a call names, once nothing but the loader touches what it has for debugging.
+ */
+static int64_t find_stopped(const struct call *call, struct vcpu **vcpu)
+{
+    if (call->arguments[1] >= call->target->vcpu_count)
+        return EPHOR_E_INVALID;
+    if (partition_state(call->target) == EPHOR_STATE_RUNNING)
+        return EPHOR_E_STATE;
+    *vcpu = call->target->vcpus[call->arguments[1]];
+    return atomic_get(&(*vcpu)->sched.state) == SCHED_RUNNING ? EPHOR_E_AGAIN : 0;
+}
+
+int64_t call_debug_set(const struct call *call)
+{
+    struct ephor_debug wanted;
+    struct vcpu *vcpu;
+    int64_t error = find_stopped(call, &vcpu);
+
+    if (error)
+        return error;
+    if (!call_read(call, call->arguments[2], &wanted, sizeof(wanted)) ||
+        (wanted.flags & ~EPHOR_DEBUG_FLAGS))
+        return EPHOR_E_INVALID;
+    vcpu->debug.wanted = wanted;
+    vcpu->debug.status.stop = EPHOR_STOP_NONE;
+    return 0;
+}
+
+int64_t call_debug_status(const struct call *call)
+{
+    struct vcpu *vcpu;
+    int64_t error = find_stopped(call, &vcpu);
+
+    if (error)
+        return error;
+    vcpu->debug.status.last_exits = vcpu->last_exits;
+    return call_return(call, call->arguments[2], &vcpu->debug.status, sizeof(vcpu->debug.status));
+}
+
+int64_t call_trace_set(const struct call *call)
+{
+    struct partition *partition = call->target;
+
+    if (call->arguments[1] >> EPHOR_EXIT_KINDS || call->arguments[2] > UINT16_MAX)
+        return EPHOR_E_INVALID;
+    if (call->arguments[1] && !trace_make_rings())
+        return EPHOR_E_NO_MEMORY;
+    for (unsigned i = 0; i < partition->vcpu_count; i++) {
+        partition->vcpus[i]->debug.trace_tag = (uint16_t)call->arguments[2];
+        atomic_set(&partition->vcpus[i]->debug.traced, (uint32_t)call->arguments[1]);
+    }
+    partition_request(partition, WORK_LOOK);
+    return 0;
+}
+
+int64_t call_trace_read(const struct call *call)
+{
+    struct ephor_trace_record record = {0};
+
+    /* The buffer is tried first, so that a bad one loses no record. */
+    if (call->arguments[0] >= cpu_count ||
+        call_return(call, call->arguments[1], &record, sizeof(record)))
+        return EPHOR_E_INVALID;
+    if (!trace_take((unsigned)call->arguments[0], &record))
+        return EPHOR_E_NOT_FOUND;
+    return call_return(call, call->arguments[1], &record, sizeof(record));
+}

@@ -1,0 +1,62 @@
+/* What the loader's calls for debugging and tracing (ephor/control.h) pass. */
+#pragma once
+
+#include <stdint.h>
+
+#define EPHOR_DEBUG_HOLD  0x01U /* it does not run, though its partition does */
+#define EPHOR_DEBUG_INT3  0x02U /* it stops before INT3, and perhaps before any INT */
+#define EPHOR_DEBUG_QUIET 0x04U /* it leaves HLT, and interrupts and NMIs wait */
+/* It has the debugger's breakpoints in place of its own, and stops before it uses a DR. */
+#define EPHOR_DEBUG_REGISTERS 0x08U
+/* It runs with TF, and stops after one instruction or before an exception. Needs QUIET. */
+#define EPHOR_DEBUG_STEP        0x10U
+#define EPHOR_DEBUG_LOADS_TF    0x20U /* that instruction loads TF, so the result is the guest's */
+#define EPHOR_DEBUG_FLAGS       0x3fU
+#define EPHOR_DEBUG_BREAKPOINTS 4
+
+/* None of it shows in a vCPU's state. */
+struct ephor_debug {
+    uint64_t breakpoints[EPHOR_DEBUG_BREAKPOINTS]; /* DR0 to DR3 */
+    uint32_t dr7;
+    uint32_t flags;
+};
+
+enum ephor_stop_kind {
+    EPHOR_STOP_NONE,
+    EPHOR_STOP_TRAP,      /* a #DB; the detail has its bits of DR6, if the CPU told them */
+    EPHOR_STOP_EXCEPTION, /* the detail is its vector; it comes again when the vCPU goes on */
+};
+
+#define EPHOR_LAST_EXITS     16
+#define EPHOR_LAST_EXIT_BITS 4
+
+struct ephor_debug_status {
+    uint32_t stop; /* an ephor_stop_kind: what it paused its partition for */
+    uint32_t detail;
+    uint64_t last_exits; /* for each its ephor_exit_kind plus 1, the latest lowest */
+};
+
+#define EPHOR_MAX_FIELDS 512
+
+/*
+ * A field is a VMCS encoding, or the offset of 8 aligned bytes in the VMCB; or one of these plus
+ * the offset of 8 aligned bytes in that bitmap. What does not exist reads as all ones.
+ */
+#define EPHOR_FIELD_PORTS 0x10000U
+#define EPHOR_FIELD_MSRS  0x20000U
+
+#define EPHOR_TRACE_RECORDS 1024 /* for each CPU */
+
+/* One exit. Times are in ticks of the machine's TSC. */
+struct ephor_trace_record {
+    uint64_t time;
+    uint64_t rip;      /* where the guest goes on: after the instruction, if that is complete */
+    uint64_t detail;   /* a nested fault's address, or the CPU's word; an MSR goes below it */
+    uint32_t cost;     /* until it had been handled, by the hypervisor and the loader */
+    uint32_t sequence; /* counts its CPU's records, so that a gap shows those that were lost */
+    uint16_t code;     /* VT-x's basic exit reason, or AMD-V's exit code */
+    uint16_t tag;
+    uint8_t vcpu;
+    uint8_t kind; /* an ephor_exit_kind */
+    uint16_t reserved;
+};
