@@ -139,6 +139,7 @@ struct config_disk {
     enum config_disk_kind kind;
     enum config_disk_mode mode;
     uint8_t guid[CONFIG_GUID_SIZE]; /* for a PARTUUID, in the byte order of a GPT entry */
+    bool cdrom;                     /* the guest sees a CD-ROM drive; the mode is then readonly */
     uint32_t line;
 };
 

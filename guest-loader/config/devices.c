@@ -102,18 +102,20 @@ static bool read_disk_name(const struct setting *setting, struct config_disk *di
     return check_disk_name(setting, disk);
 }
 
-static bool read_mode(const struct setting *setting, const char *text, enum config_disk_mode *mode)
+static bool read_mode(const struct setting *setting, const char *text, struct config_disk *disk)
 {
-    if (config_same_word(text, "read-only"))
+    disk->cdrom = config_same_word(text, "cdrom") || config_same_word(text, "cd-rom");
+    if (disk->cdrom || config_same_word(text, "read-only"))
         text = mode_names[CONFIG_DISK_READONLY];
     for (unsigned i = 0; i < ARRAY_SIZE(mode_names); i++) {
         if (!*text || config_same_word(text, mode_names[i])) {
-            *mode = (enum config_disk_mode)i;
+            disk->mode = (enum config_disk_mode)i;
             return true;
         }
     }
     return text_fail(setting->error,
-                     "a disk's mode must be persistent, readonly or volatile, not \"%.40s\" (%s)",
+                     "a disk's mode must be persistent, readonly, volatile or cdrom, "
+                     "not \"%.40s\" (%s)",
                      text,
                      strchr(text, '#') ? "a comment needs a line of its own"
                                        : "a name with blanks needs double quotes");
@@ -158,7 +160,7 @@ bool devices_add_disk(struct config_partition *partition, const struct setting *
 
     if (partition->disk_count == CONFIG_MAX_DISKS)
         return text_fail(setting->error, "a partition can have at most %u disks", CONFIG_MAX_DISKS);
-    if (!read_disk_name(setting, &disk, &mode) || !read_mode(setting, mode, &disk.mode) ||
+    if (!read_disk_name(setting, &disk, &mode) || !read_mode(setting, mode, &disk) ||
         !check_disk(&disk, partition, setting->error))
         return false;
     partition->disks[partition->disk_count++] = disk;

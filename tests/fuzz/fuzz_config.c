@@ -55,11 +55,35 @@ static void check_path(const char *path)
     REQUIRE(!name[strspn(name, safe)] && isalnum((uint8_t)*name));
 }
 
+static void check_devices(const struct config_partition *partition)
+{
+    for (unsigned i = 0; i < partition->disk_count; i++) {
+        check_path(partition->disks[i].name);
+        REQUIRE(!partition->disks[i].cdrom || partition->disks[i].mode == CONFIG_DISK_READONLY);
+    }
+    for (unsigned i = 0; i < partition->net_count; i++)
+        REQUIRE(isalnum((uint8_t)*partition->nets[i].name) && partition->nets[i].mac[0] % 2 == 0);
+    for (unsigned i = 0; i < partition->ports_count; i++)
+        REQUIRE(partition->ports[i].first <= partition->ports[i].last);
+    REQUIRE(!partition->seabios || !partition->kernel);
+}
+
+static void check_writers(const struct config_partition *a, const struct config_partition *b)
+{
+    for (const struct config_disk *x = a->disks; x < a->disks + a->disk_count; x++) {
+        for (const struct config_disk *y = b->disks; y < b->disks + b->disk_count; y++) {
+            if (x->kind == y->kind && strcmp(x->name, y->name) == 0)
+                REQUIRE(x->mode != CONFIG_DISK_PERSISTENT && y->mode != CONFIG_DISK_PERSISTENT);
+        }
+    }
+}
+
 static void check_partition(const struct config_partition *partition)
 {
     const struct ephor_schedule *schedule = &partition->schedule;
 
-    check_path(partition->kernel);
+    check_path(config_partition_program(partition));
+    check_devices(partition);
     if (partition->initrd)
         check_path(partition->initrd);
     REQUIRE(strlen(partition->cmdline) <= CONFIG_MAX_CMDLINE);
@@ -75,7 +99,10 @@ static void check_partition(const struct config_partition *partition)
 static void check_pair(const struct config_partition *a, const struct config_partition *b)
 {
     REQUIRE(strcasecmp(a->name, b->name) != 0);
-    if (a->broken || b->broken || !a->schedule.exclusive || !b->schedule.exclusive)
+    if (a->broken || b->broken)
+        return;
+    check_writers(a, b);
+    if (!a->schedule.exclusive || !b->schedule.exclusive)
         return;
     for (size_t i = 0; i < ARRAY_SIZE(a->schedule.cpus.words); i++)
         REQUIRE(!(a->schedule.cpus.words[i] & b->schedule.cpus.words[i]));
@@ -113,7 +140,8 @@ static void compare(const struct config *a, const struct config *b)
         REQUIRE(strcmp(x->name, y->name) == 0 && x->line == y->line && x->broken == y->broken);
         REQUIRE(x->memory == y->memory && x->vcpus == y->vcpus);
         REQUIRE(strcmp(x->cmdline, y->cmdline) == 0);
-        REQUIRE(x->broken || strcmp(x->kernel, y->kernel) == 0);
+        REQUIRE(x->broken || strcmp(config_partition_program(x), config_partition_program(y)) == 0);
+        REQUIRE(x->disk_count == y->disk_count && x->net_count == y->net_count);
         REQUIRE(memcmp(&x->schedule, &y->schedule, sizeof(x->schedule)) == 0);
     }
 }
@@ -162,21 +190,41 @@ void fuzz_run(void)
 void fuzz_make_seeds(void)
 {
     static const char *const values[] = {
-        "2",    "yes",   "none", "\"b c\"",    "1.5 GiB", "0,2-3",
-        "150%", "pause", "b",    "r readonly", "store",
+        "2",
+        "yes",
+        "none",
+        "\"b c\"",
+        "1.5 GiB",
+        "0,2-3",
+        "150%",
+        "pause",
+        "b",
+        "r readonly",
+        "store",
+        "d",
+        "PARTLABEL=\"a b\" volatile",
+        "PARTUUID=00112233-4455-6677-8899-aabbccddeeff cdrom",
+        "lan mac=02:00:00:00:00:01 bridge",
+        "0000:00:03.0",
+        "0x2f8-0x2ff",
+        "com2",
+        "wait",
+        "x86-64-v2",
     };
 
+    fuzz_seed_file("examples/debian/ephor.conf");
     fuzz_seed_file("examples/demo/ephor.conf");
     fuzz_seed_file("examples/partitions/ephor.conf");
     for (unsigned key = 0; key < CONFIG_KEYS; key++) {
         for (size_t i = 0; i < ARRAY_SIZE(values); i++) {
             char text[KIB];
 
-            snprintf(text, sizeof(text),
-                     "[region r]\nsize = 4K\n[partition b]\nkernel = k\ncpus = 2\nexclusive = on\n"
-                     "[partition a]\nkernel = k\n%s%s = %s\n",
-                     key < CONFIG_PARTITION_KEYS ? "" : "[system]\n", config_key_name(key),
-                     values[i]);
+            snprintf(
+                text, sizeof(text),
+                "[region r]\nsize = 4K\n[partition b]\nkernel = k\ncpus = 2\nexclusive = on\n"
+                "disk = d\nnet = lan mac=02:00:00:00:00:02\npci = 00:03.1\nports = 0x2ff\nirq = 3\n"
+                "[partition a]\nkernel = k\n%s%s = %s\n",
+                key < CONFIG_PARTITION_KEYS ? "" : "[system]\n", config_key_name(key), values[i]);
             fuzz_seed(text, strlen(text));
         }
     }

@@ -90,6 +90,27 @@ TEST(hand_written_module_names_match)
     assert_false(medium_module_matches("ephor.conf", "ephor.conf"));
 }
 
+/* Media that were written earlier carry these. */
+TEST(tags_never_change)
+{
+    char tag[MEDIUM_TAG_SIZE];
+
+    medium_disk_tag(tag, "r.img");
+    assert_string_equal(tag, "EPHOR-3677BF003762A9");
+}
+
+TEST(loading_is_a_boot_option)
+{
+    enum medium_loading loading;
+
+    assert_true(medium_read_loading("serial=com2", &loading));
+    assert_int_equal(loading, MEDIUM_LOAD_AUTO);
+    assert_true(medium_read_loading("load-disks=no load-disks=Yes serial=off", &loading));
+    assert_int_equal(loading, MEDIUM_LOAD_ALWAYS);
+    assert_false(medium_read_loading("load-disks=none", &loading));
+    assert_int_equal(loading, MEDIUM_LOAD_AUTO);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -98,6 +119,8 @@ int main(void)
         cmocka_unit_test(module_names_are_percent_encoded),
         cmocka_unit_test(the_longest_path_comes_back),
         cmocka_unit_test(hand_written_module_names_match),
+        cmocka_unit_test(tags_never_change),
+        cmocka_unit_test(loading_is_a_boot_option),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
