@@ -8,7 +8,7 @@ subdir('net')
 subdir('virtio')
 
 # These lists need no hypervisor, so unit tests also build them for the host.
-pc_sources = files('pc/cmos.c', 'pc/pc.c', 'pc/pci.c', 'pc/pm.c', 'pc/reset.c',
+pc_sources = files('pc/cmos.c', 'pc/fw_cfg.c', 'pc/pc.c', 'pc/pci.c', 'pc/pm.c', 'pc/reset.c',
   'pc/test_device.c') + pci_bus_sources
 firmware_sources = [files('pc/acpi_tables.c', 'pc/firmware.c', 'pc/mp_tables.c'), dsdt]
 store_sources = files('store/home.c', 'store/request.c', 'store/tree.c')
@@ -17,6 +17,7 @@ loader_sources = files(
   'main.c',
   'console/channel.c', 'console/filter.c', 'console/journal.c', 'console/stream.c',
   'console/terminal.c', 'console/view.c',
+  'pc/seabios.c',
   'net/networks.c', 'shell/nets.c',
   'partition/images.c', 'partition/peripherals.c', 'runtime/guest.c', 'shell/balloon.c',
   'partition/board.c', 'partition/builder.c', 'partition/lifecycle.c', 'partition/partition.c',

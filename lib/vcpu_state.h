@@ -1,8 +1,30 @@
-/* The state in which boot protocols start a kernel. */
+/* The states in which a CPU starts: after a reset, and as boot protocols start a kernel. */
 #pragma once
 
 #include "ephor/vcpu_state.h"
 #include "lib/x86_bits.h"
+
+#define RESET_RIP     0xfff0
+#define RESET_CS      0xf000
+#define RESET_CS_BASE 0xffff0000
+
+#define REAL_MODE_LIMIT 0xffff
+#define SEGMENT_LDT     0x0082U
+
+/* Intel SDM volume 3, "Processor State After Reset", the column for INIT. RDX is left at 0. */
+static inline void vcpu_state_real_mode(struct ephor_vcpu_state *state, uint16_t cs,
+                                        uint32_t cs_base, uint16_t ip)
+{
+    *state = (struct ephor_vcpu_state){.rip = ip, .rflags = RFLAGS_FIXED, .cr0 = CR0_ET};
+    for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++) {
+        state->segments[id].limit = REAL_MODE_LIMIT;
+        state->segments[id].attributes = EPHOR_SEGMENT_DATA16;
+    }
+    state->segments[EPHOR_CS] =
+        (struct ephor_segment){cs_base, REAL_MODE_LIMIT, cs, EPHOR_SEGMENT_CODE16};
+    state->segments[EPHOR_LDTR].attributes = SEGMENT_LDT;
+    state->segments[EPHOR_TR].attributes = EPHOR_SEGMENT_TSS;
+}
 
 /* Flat 32-bit protected mode at `entry`: no paging, interrupts off, CS 0x10, the others 0x18. */
 static inline void vcpu_state_protected_mode(struct ephor_vcpu_state *state, uint32_t entry)

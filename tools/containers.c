@@ -1,4 +1,4 @@
-/* Recognises the files that hold a disk without being a raw image of it. */
+/* Recognises the kinds of file that hold a disk. */
 #include "tools/containers.h"
 
 #include <string.h>
@@ -8,6 +8,11 @@
 
 #define MAX_MAGIC_SIZE 32
 #define MAGIC(text)    text, sizeof(text) - 1
+
+#define BOOT_SIGNATURE_OFFSET  510
+#define ISO_BLOCK_SIZE         (2 * KIB)
+#define ISO_PRIMARY_DESCRIPTOR (16 * ISO_BLOCK_SIZE)
+#define ISO_VOLUME_SPACE_SIZE  80 /* its offset in the descriptor */
 
 struct container {
     const char *name;
@@ -41,14 +46,18 @@ static const struct container containers[] = {
     {"a zip archive", NULL, "funzip", 0, MAGIC("PK\3\4")},
 };
 
-static bool matches(const struct container *container, int descriptor, uint64_t size)
+static bool has_magic(int descriptor, off_t offset, const char *magic, size_t size)
 {
-    off_t offset = container->offset + (container->offset < 0 ? (off_t)size : 0);
     char found[MAX_MAGIC_SIZE];
 
-    return pread(descriptor, found, container->magic_size, offset) ==
-               (ssize_t)container->magic_size &&
-           memcmp(found, container->magic, container->magic_size) == 0;
+    return pread(descriptor, found, size, offset) == (ssize_t)size &&
+           memcmp(found, magic, size) == 0;
+}
+
+static bool matches(const struct container *container, int descriptor, uint64_t size)
+{
+    return has_magic(descriptor, container->offset + (container->offset < 0 ? (off_t)size : 0),
+                     container->magic, container->magic_size);
 }
 
 static const char *conversion(const struct container *container, const char *path)
@@ -72,4 +81,20 @@ const char *container_problem(const char *path, int descriptor, uint64_t size)
                                containers[i].name, conversion(&containers[i], path));
     }
     return NULL;
+}
+
+uint64_t container_iso_size(int descriptor)
+{
+    uint32_t blocks;
+
+    if (!has_magic(descriptor, ISO_PRIMARY_DESCRIPTOR, MAGIC("\1CD001")) ||
+        pread(descriptor, &blocks, sizeof(blocks),
+              ISO_PRIMARY_DESCRIPTOR + ISO_VOLUME_SPACE_SIZE) != sizeof(blocks))
+        return 0;
+    return blocks * ISO_BLOCK_SIZE;
+}
+
+bool container_has_boot_sector(int descriptor)
+{
+    return has_magic(descriptor, BOOT_SIGNATURE_OFFSET, MAGIC("\x55\xaa"));
 }

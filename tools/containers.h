@@ -1,7 +1,12 @@
-/* Recognises the files that hold a disk without being a raw image of it. */
+/* Recognises the kinds of file that hold a disk. */
 #pragma once
 
 #include "lib/base.h"
 
 /* NULL for a raw image. Otherwise says what the file is, and which command makes it raw. */
 const char *container_problem(const char *path, int descriptor, uint64_t size);
+
+/* The size of the ISO 9660 file system with which a file begins, or 0. */
+uint64_t container_iso_size(int descriptor);
+
+bool container_has_boot_sector(int descriptor);

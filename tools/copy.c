@@ -67,8 +67,9 @@ void copy_sparse(const struct draft *to, uint64_t offset, const char *from, uint
         if (count == 0)
             report_fatal("%s shrank while it was being copied", from);
         put_piece(to, offset + at, piece, count);
+        meter_show(&meter, at + count);
         at = skip_hole(descriptor, at + count, size);
-        meter_show(&meter, at);
     }
+    meter_show(&meter, size);
     close(descriptor);
 }

@@ -25,7 +25,7 @@ const char *disks_size_problem(const char *path, uint64_t size, uint32_t sector_
     return NULL;
 }
 
-/* Fills in its size. Returns what is wrong with the file, or NULL. */
+/* Fills in what it finds. Returns what is wrong with the file, or NULL. */
 static const char *inspect(struct setup_disk *disk)
 {
     const char *problem;
@@ -35,6 +35,8 @@ static const char *inspect(struct setup_disk *disk)
     if (problem)
         return pool_format("cannot read %s: %s", disk->path, problem);
     problem = container_problem(disk->path, descriptor, disk->size);
+    disk->boots_only_as_cd =
+        container_iso_size(descriptor) && !container_has_boot_sector(descriptor);
     close(descriptor);
     return problem ? problem : disks_size_problem(disk->path, disk->size, DISKS_SECTOR_SIZE);
 }
@@ -66,10 +68,10 @@ static const char *find_conflict(const struct setup *setup, const struct setup_d
     return NULL;
 }
 
-static const struct setup_disk *find_named(const struct setup *setup, const char *name)
+static const struct setup_disk *find_file(const struct setup *setup, const struct config_disk *use)
 {
-    for (unsigned i = 0; i < setup->disk_count; i++) {
-        if (strcmp(setup->disks[i].use->name, name) == 0)
+    for (unsigned i = 0; use->kind == CONFIG_DISK_FILE && i < setup->disk_count; i++) {
+        if (strcmp(setup->disks[i].use->name, use->name) == 0)
             return &setup->disks[i];
     }
     return NULL;
@@ -80,7 +82,7 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
     struct setup_disk *disk = &setup->disks[setup->disk_count];
     const char *problem;
 
-    if (use->kind != CONFIG_DISK_FILE || find_named(setup, use->name))
+    if (use->kind != CONFIG_DISK_FILE || find_file(setup, use))
         return;
     *disk = (struct setup_disk){.use = use, .owner = owner};
     disk->path = file_beside(setup->path, use->name);
@@ -92,6 +94,16 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
         setup_blame(setup, use->line, problem);
     else
         setup->disk_count++;
+}
+
+static void check_boot_disk(struct setup *setup, const struct config_disk *use)
+{
+    const struct setup_disk *file = find_file(setup, use);
+
+    if (file && file->boots_only_as_cd && !use->cdrom)
+        setup_blame(setup, use->line,
+                    pool_format("%s is an ISO image that boots only from a CD: make its mode cdrom",
+                                use->name));
 }
 
 void disks_find(struct setup *setup)
@@ -107,6 +119,8 @@ void disks_find(struct setup *setup)
 
         for (unsigned disk = 0; disk < partition->disk_count; disk++)
             add(setup, &partition->disks[disk], partition->name);
+        if (partition->seabios && partition->disk_count > 0)
+            check_boot_disk(setup, &partition->disks[0]);
     }
 }
 
@@ -131,8 +145,7 @@ uint64_t disks_memory_needed(const struct setup *setup, const struct config_part
 
     for (unsigned i = 0; i < partition->disk_count; i++) {
         const struct config_disk *use = &partition->disks[i];
-        const struct setup_disk *file =
-            use->kind == CONFIG_DISK_FILE ? find_named(setup, use->name) : NULL;
+        const struct setup_disk *file = find_file(setup, use);
 
         if (use->mode == CONFIG_DISK_VOLATILE)
             overlays += file ? file->size : partition->memory;

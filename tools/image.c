@@ -1,8 +1,6 @@
 /* Assembles the boot medium. */
 #include "tools/image.h"
 
-#include <string.h>
-
 #include "guest-loader/config/medium.h"
 #include "tools/grub.h"
 #include "tools/payload.h"
@@ -19,11 +17,6 @@
 #define FAT16_MAX_SIZE  (512 * MIB)
 #define FAT_SPARE_SIZE  (4 * MIB) /* for its tables, and for the user's edits */
 #define FAT_TABLE_SHARE 128
-
-#define ISO_BLOCK_SIZE         (2 * KIB)
-#define ISO_PRIMARY_DESCRIPTOR (16 * ISO_BLOCK_SIZE)
-#define ISO_PRIMARY_MAGIC      "\1CD001"
-#define ISO_VOLUME_SPACE_SIZE  80 /* its offset in the descriptor */
 
 struct tree {
     const char *folder;
@@ -157,16 +150,4 @@ void image_write(const char *path, const struct setup *setup, const struct optio
         payload_append(&image, iso.size, setup);
     draft_commit(&image);
     payload_explain(setup, options);
-}
-
-struct blob image_without_disks(struct blob image)
-{
-    const char *descriptor = (const char *)image.data + ISO_PRIMARY_DESCRIPTOR;
-    uint32_t blocks;
-
-    if (image.size < ISO_PRIMARY_DESCRIPTOR + ISO_BLOCK_SIZE ||
-        memcmp(descriptor, ISO_PRIMARY_MAGIC, strlen(ISO_PRIMARY_MAGIC)) != 0)
-        return image;
-    memcpy(&blocks, descriptor + ISO_VOLUME_SPACE_SIZE, sizeof(blocks));
-    return (struct blob){image.data, min_u64(image.size, blocks * ISO_BLOCK_SIZE)};
 }

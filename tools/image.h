@@ -16,6 +16,3 @@ void image_write(const char *path, const struct setup *setup, const struct optio
 
 /* The image without them. Returns its path, in the workspace. */
 const char *image_make(const struct setup *setup, const struct options *options);
-
-/* The part of an existing image that comes before its disks. */
-struct blob image_without_disks(struct blob image);

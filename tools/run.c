@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "tools/containers.h"
 #include "tools/disks.h"
 #include "tools/image.h"
 #include "tools/kvm.h"
@@ -96,14 +97,17 @@ static struct drives open_drives(const struct setup *setup, struct options *opti
     return drives;
 }
 
-static bool gives_verdicts(const struct options *options)
+static bool gives_verdicts(const struct options *options, const struct drive *medium)
 {
+    uint64_t iso_size = container_iso_size(medium->descriptor);
     struct blob boot_files;
 
     if (!options->image)
         return !options->bare;
-    /* Boot options are plain text on the medium. */
-    boot_files = image_without_disks(file_read(options->image));
+    /* Boot options are plain text on the medium. Only disks lie behind its ISO. */
+    boot_files = file_read(options->image);
+    if (iso_size)
+        boot_files.size = min_u64(boot_files.size, iso_size);
     return memmem(boot_files.data, boot_files.size, VERDICT_OPTION, strlen(VERDICT_OPTION)) != NULL;
 }
 
@@ -171,5 +175,5 @@ enum status run_machine(const struct setup *setup, struct options *options)
         puts(words_for_shell(&emulator.process.command));
         return STATUS_OK;
     }
-    return watch(&emulator, gives_verdicts(options));
+    return watch(&emulator, gives_verdicts(options, &drives.medium));
 }

@@ -7,6 +7,7 @@
 
 #include "guest-loader/config/values.h"
 #include "guest-loader/formats/gzip.h"
+#include "guest-loader/formats/rom.h"
 #include "lib/cpuset.h"
 #include "tools/disks.h"
 #include "tools/report.h"
@@ -130,6 +131,8 @@ static bool plan_kernel(struct setup *setup, const struct config_partition *part
 
         modules[i] = (struct kernel_module){contents.data, contents.size, module->arguments};
     }
+    if (partition->seabios)
+        return rom_plan(&plan, &request, error);
     if (!kernel_plan(&plan, &request, error))
         return false;
     setup->format = plan.format;
@@ -138,14 +141,14 @@ static bool plan_kernel(struct setup *setup, const struct config_partition *part
 
 static void check_kernel(struct setup *setup, const struct config_partition *partition)
 {
-    static const enum config_key culprits[] = {
-        [KERNEL_BLAME_IMAGE] = CONFIG_KEY_KERNEL,
+    const enum config_key culprits[] = {
+        [KERNEL_BLAME_IMAGE] = partition->seabios ? CONFIG_KEY_FIRMWARE : CONFIG_KEY_KERNEL,
         [KERNEL_BLAME_CMDLINE] = CONFIG_KEY_CMDLINE,
         [KERNEL_BLAME_MEMORY] = CONFIG_KEY_MEMORY,
         [KERNEL_BLAME_MODULES] = CONFIG_KEY_MODULE,
     };
     struct setup_image *kernel =
-        partition->broken || partition->seabios ? NULL : find_image(setup, partition->kernel);
+        partition->broken ? NULL : find_image(setup, config_partition_program(partition));
     struct kernel_error error;
 
     if (kernel && !(unpack(kernel, &error) && plan_kernel(setup, partition, kernel, &error)))

@@ -18,6 +18,7 @@ struct setup_disk {
     const char *owner;             /* the partition of that use, or NULL for the snapshots */
     const char *path;              /* on this machine */
     uint64_t size;
+    bool boots_only_as_cd;
     char tag[MEDIUM_TAG_SIZE];
 };
 

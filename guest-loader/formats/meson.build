@@ -1,4 +1,4 @@
 formats_sources = files(
   'bzimage.c', 'elf.c', 'gzip.c', 'inflate.c', 'kernel.c', 'layout.c', 'multiboot1.c',
-  'multiboot2.c', 'multiboot_common.c', 'pvh.c',
+  'multiboot2.c', 'multiboot_common.c', 'pvh.c', 'rom.c',
 )

@@ -4,11 +4,12 @@
  */
 #include "guest-loader/partition/builder.h"
 
+#include "guest-loader/formats/rom.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/images.h"
 #include "guest-loader/partition/links.h"
 #include "guest-loader/partition/regions.h"
-#include "guest-loader/pc/firmware.h"
+#include "guest-loader/pc/seabios.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -101,8 +102,11 @@ static bool prepare_job(const struct config_partition *config, struct config_err
 
     if (!images_plan(&job.images, config, &plan, error))
         return false;
-    kernel_prepare(&plan, &job.images.request, &job.firmware.machine, job.boot_information,
-                   &job.state);
+    if (config->seabios)
+        rom_prepare(&job.state);
+    else
+        kernel_prepare(&plan, &job.images.request, &job.firmware.machine, job.boot_information,
+                       &job.state);
     job.test_memory = (struct firmware_bank){TEST_DEVICE_MEMORY,
                                              config->test_device ? TEST_DEVICE_MEMORY_SIZE : 0};
 
@@ -118,7 +122,7 @@ static bool prepare_job(const struct config_partition *config, struct config_err
 
 static uint64_t ram_end(void)
 {
-    const struct firmware_bank *last = &job.firmware.banks[FIRMWARE_BANKS - 1];
+    const struct firmware_bank *last = &job.firmware.banks[FIRMWARE_HIGH_BANK];
 
     return last->address + last->size;
 }
@@ -129,13 +133,23 @@ static bool check_address_bits(struct config_error *error)
            fail(error, "too much memory for this CPU's %u-bit addresses", machine->address_bits);
 }
 
+static void build_firmware(const struct config_partition *config, struct fw_cfg *fw_cfg)
+{
+    if (!config->seabios) {
+        firmware_build(&job.firmware, config->memory, config->vcpus);
+        return;
+    }
+    firmware_build_for_bios(&job.firmware, config->memory, config->vcpus);
+    seabios_describe(fw_cfg, &job.firmware, config);
+}
+
 bool builder_begin(struct partition *partition, struct config_error *error)
 {
     const struct config_partition *config = &partition->config;
     int64_t id;
 
     images_release();
-    firmware_build(&job.firmware, config->memory, config->vcpus);
+    build_firmware(config, &partition->board.pc.fw_cfg);
     if (!check_cpus(config, error) || !regions_check(config, error) ||
         !images_find(&job.images, config, error) ||
         (!job.images.packed && !prepare_job(config, error)) ||

@@ -1,6 +1,7 @@
 /* A partition's images. A gzipped kernel is unpacked into the heap anew for each start. */
 #include "guest-loader/partition/images.h"
 
+#include "guest-loader/formats/rom.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
@@ -113,6 +114,8 @@ bool images_plan(const struct images *images, const struct config_partition *con
                  struct kernel_plan *plan, struct config_error *error)
 {
     struct kernel_error problem;
+    bool sound = config->seabios ? rom_plan(plan, &images->request, &problem)
+                                 : kernel_plan(plan, &images->request, &problem);
 
-    return kernel_plan(plan, &images->request, &problem) || refuse(config, &problem, error);
+    return sound || refuse(config, &problem, error);
 }

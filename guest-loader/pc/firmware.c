@@ -2,6 +2,7 @@
 #include "guest-loader/pc/firmware.h"
 
 #include "ephor/pc.h"
+#include "guest-loader/formats/rom.h"
 #include "guest-loader/pc/pci.h"
 #include "guest-loader/pc/reset.h"
 
@@ -11,6 +12,9 @@
 #define BIOS_ROM     0xe0000
 #define MP_TABLES    0xf0000
 #define RESET_VECTOR 0xffff0
+
+/* With a real BIOS, the ACPI tables lie just before its ROM. */
+#define ROM_TABLES (ROM_END - ROM_MAX_SIZE - ACPI_TABLES_SIZE)
 
 /* Both ends of the hole are aligned for the largest nested pages. */
 #define HOLE_START (3 * GIB)
@@ -44,16 +48,14 @@ static void add_range(struct firmware *firmware, uint64_t start, uint64_t end,
     }
 }
 
-static void lay_out_memory(struct firmware *firmware, uint64_t memory)
+/* Adds the ranges from `start` on. */
+static void lay_out_memory(struct firmware *firmware, uint64_t start, uint64_t memory)
 {
     uint64_t low = min_u64(memory, HOLE_START);
 
-    firmware->banks[0] = (struct firmware_bank){0, low};
-    firmware->banks[1] = (struct firmware_bank){HOLE_END, memory - low};
-    add_range(firmware, 0, EBDA, KERNEL_RANGE_RAM);
-    add_range(firmware, EBDA, EBDA_END, KERNEL_RANGE_RESERVED);
-    add_range(firmware, BIOS_ROM, MIB, KERNEL_RANGE_RESERVED);
-    add_range(firmware, MIB, low, KERNEL_RANGE_RAM);
+    firmware->banks[FIRMWARE_LOW_BANK] = (struct firmware_bank){0, low};
+    firmware->banks[FIRMWARE_HIGH_BANK] = (struct firmware_bank){HOLE_END, memory - low};
+    add_range(firmware, start, low, KERNEL_RANGE_RAM);
     add_range(firmware, PCI_ECAM, PCI_ECAM + PCI_ECAM_SIZE, KERNEL_RANGE_RESERVED);
     add_range(firmware, HOLE_END, HOLE_END + memory - low, KERNEL_RANGE_RAM);
 }
@@ -79,7 +81,24 @@ void firmware_build(struct firmware *firmware, uint64_t memory, unsigned vcpus)
         .bios_data.crtc_port = COLOR_CRTC_PORT,
         .bios_data.last_row = KERNEL_TEXT_ROWS - 1,
     };
-    lay_out_memory(firmware, memory);
+    add_range(firmware, 0, EBDA, KERNEL_RANGE_RAM);
+    add_range(firmware, EBDA, EBDA_END, KERNEL_RANGE_RESERVED);
+    add_range(firmware, BIOS_ROM, MIB, KERNEL_RANGE_RESERVED);
+    lay_out_memory(firmware, MIB, memory);
     acpi_tables_build(firmware->acpi_tables, BIOS_ROM, vcpus);
     mp_tables_build(firmware->mp_tables, MP_TABLES, vcpus);
+}
+
+void firmware_build_for_bios(struct firmware *firmware, uint64_t memory, unsigned vcpus)
+{
+    *firmware = (struct firmware){
+        .banks[FIRMWARE_ROM_BANK] = {ROM_TABLES, ROM_END - ROM_TABLES},
+        .pieces[0] = {firmware->acpi_tables, sizeof(firmware->acpi_tables), ROM_TABLES},
+        .machine = {.ranges = firmware->ranges,
+                    .rsdp_address = ROM_TABLES,
+                    .rsdp = firmware->acpi_tables},
+    };
+    lay_out_memory(firmware, 0, memory);
+    add_range(firmware, ROM_TABLES, ROM_END, KERNEL_RANGE_RESERVED);
+    acpi_tables_build(firmware->acpi_tables, ROM_TABLES, vcpus);
 }

@@ -5,9 +5,15 @@
 #include "guest-loader/pc/acpi_tables.h"
 #include "guest-loader/pc/mp_tables.h"
 
-#define FIRMWARE_BANKS      2
 #define FIRMWARE_PIECES     5
 #define FIRMWARE_MAX_RANGES 6
+
+enum {
+    FIRMWARE_LOW_BANK,
+    FIRMWARE_HIGH_BANK, /* above the hole */
+    FIRMWARE_ROM_BANK,
+    FIRMWARE_BANKS,
+};
 
 struct PACKED bios_data {
     uint16_t serial_ports[4];
@@ -33,7 +39,7 @@ struct firmware_bank {
 
 /* It points into itself. */
 struct firmware {
-    struct firmware_bank banks[FIRMWARE_BANKS]; /* to back with RAM: below and above the hole */
+    struct firmware_bank banks[FIRMWARE_BANKS]; /* to back with RAM */
     struct kernel_piece pieces[FIRMWARE_PIECES];
     struct kernel_machine machine;
 
@@ -45,3 +51,6 @@ struct firmware {
 
 /* `memory` is whole pages, and at least 1 MiB. */
 void firmware_build(struct firmware *firmware, uint64_t memory, unsigned vcpus);
+
+/* The same for a PC that runs a real BIOS, which needs only its ROM and the ACPI tables. */
+void firmware_build_for_bios(struct firmware *firmware, uint64_t memory, unsigned vcpus);

@@ -67,6 +67,8 @@ static NOINLINE bool access_ports(struct pc *pc, struct ephor_request *request, 
 
     if (test_device_access(&pc->test_device, request))
         return true;
+    if (fw_cfg_access(&pc->fw_cfg, request))
+        return false;
     for (unsigned i = 0; i < request->size; i++) {
         unsigned port = (unsigned)request->address + i;
 

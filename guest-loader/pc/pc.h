@@ -3,6 +3,7 @@
 
 #include "ephor/control.h"
 #include "guest-loader/pc/cmos.h"
+#include "guest-loader/pc/fw_cfg.h"
 #include "guest-loader/pc/pci.h"
 #include "guest-loader/pc/pm.h"
 #include "guest-loader/pc/reset.h"
@@ -14,6 +15,7 @@ struct pc {
     struct pci pci;
     struct reset reset;
     struct test_device test_device; /* its owner sets `present` */
+    struct fw_cfg fw_cfg;           /* its owner fills it, for a PC with a BIOS */
     struct pci_bus bus; /* not plain data, and its owner fills it before pc_power_on() */
 };
 

@@ -7,12 +7,7 @@
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/cpuid.h"
-
-#define RESET_RIP      0xfff0
-#define RESET_CS       0xf000
-#define RESET_CS_BASE  0xffff0000
-#define REAL_MODE_SIZE 0xffff
-#define SEGMENT_LDT    0x0082U
+#include "lib/vcpu_state.h"
 
 struct vcpu *vcpu_create(struct partition *partition, unsigned index)
 {
@@ -88,20 +83,12 @@ void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
     vcpu->activity = ACTIVITY_RUNNING;
 }
 
-/* Intel SDM volume 3, "Processor State After Reset", the column for INIT. */
 static void load_reset_state(struct vcpu *vcpu, uint16_t cs, uint32_t cs_base, uint16_t ip)
 {
-    struct ephor_vcpu_state state = {.rip = ip, .rflags = RFLAGS_FIXED, .cr0 = CR0_ET};
+    struct ephor_vcpu_state state;
 
+    vcpu_state_real_mode(&state, cs, cs_base, ip);
     state.gprs[EPHOR_RDX] = cpuid_signature();
-    for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++) {
-        state.segments[id].limit = REAL_MODE_SIZE;
-        state.segments[id].attributes = EPHOR_SEGMENT_DATA16;
-    }
-    state.segments[EPHOR_CS] =
-        (struct ephor_segment){cs_base, REAL_MODE_SIZE, cs, EPHOR_SEGMENT_CODE16};
-    state.segments[EPHOR_LDTR].attributes = SEGMENT_LDT;
-    state.segments[EPHOR_TR].attributes = EPHOR_SEGMENT_TSS;
     vcpu_load_state(vcpu, &state);
     machine_set(vcpu, REGISTER_CR2, 0);
     machine_set(vcpu, REGISTER_DR6, DR6_RESET);

@@ -70,10 +70,14 @@ def test_wrong_usage(config, arguments, message):
     assert message in result.stderr
 
 
-def test_every_example_passes_check():
-    configurations = sorted(ROOT.glob("examples/**/*.conf"))
+def test_every_example_passes_check(tmp_path):
+    configurations = sorted(ROOT.glob("examples/*/ephor.conf"))
     assert len(configurations) >= 2
     for path in configurations:
+        if path.parent.name == "debian":
+            # Its disk takes minutes to make; test_installed.py boots the real one.
+            text = path.read_text().replace("../../build/guests/debian.img", "disk")
+            path = write_config(tmp_path, text.replace("../../", f"{ROOT}/"), {"disk": bytes(512)})
         result = ephor("check", path)
         assert (result.returncode, result.stderr) == (0, "")
         assert result.stdout.startswith(f"{path}: ok")

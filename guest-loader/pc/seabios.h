@@ -1,0 +1,10 @@
+/* What SeaBIOS is told about its PC. */
+#pragma once
+
+#include "guest-loader/config/config.h"
+#include "guest-loader/pc/firmware.h"
+#include "guest-loader/pc/fw_cfg.h"
+
+/* `firmware` was built for a BIOS. The partition's disks must get the first free PCI slots. */
+void seabios_describe(struct fw_cfg *fw_cfg, const struct firmware *firmware,
+                      const struct config_partition *config);
