@@ -25,6 +25,18 @@ const char *disks_size_problem(const char *path, uint64_t size, uint32_t sector_
     return NULL;
 }
 
+static const char *hint_for(const char *path)
+{
+    static const char *const modes[] = {" persistent", " readonly", " volatile", " cdrom"};
+    const char *last_word = strrchr(path, ' ');
+
+    for (size_t i = 0; last_word && i < ARRAY_SIZE(modes); i++) {
+        if (config_same_word(last_word, modes[i]))
+            return " (a mode goes after the closing quote)";
+    }
+    return "";
+}
+
 /* Fills in what it finds. Returns what is wrong with the file, or NULL. */
 static const char *inspect(struct setup_disk *disk)
 {
@@ -33,7 +45,7 @@ static const char *inspect(struct setup_disk *disk)
 
     problem = file_try_open(disk->path, &descriptor, &disk->size);
     if (problem)
-        return pool_format("cannot read %s: %s", disk->path, problem);
+        return pool_format("cannot read %s: %s%s", disk->path, problem, hint_for(disk->path));
     problem = container_problem(disk->path, descriptor, disk->size);
     disk->boots_only_as_cd =
         container_iso_size(descriptor) && !container_has_boot_sector(descriptor);

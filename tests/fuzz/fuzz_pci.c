@@ -40,8 +40,8 @@ static uint64_t request(enum ephor_request_space space, uint64_t address, unsign
 static void request_anything(void)
 {
     static const uint16_t ports[] = {
-        CMOS_INDEX_PORT,     PM_PORT,         PM_PORT + PM_TIMER, PCI_ADDRESS_PORT, PCI_DATA_PORT,
-        RESET_KEYBOARD_PORT, RESET_FAST_PORT, UINT16_MAX,
+        CMOS_INDEX_PORT,     PM_PORT,         PM_PORT + PM_TIMER,   PCI_ADDRESS_PORT, PCI_DATA_PORT,
+        RESET_KEYBOARD_PORT, RESET_FAST_PORT, FW_CFG_SELECTOR_PORT, UINT16_MAX,
     };
     unsigned size = 1 + fuzz_below(sizeof(uint64_t));
     bool write = fuzz_flag();
@@ -76,6 +76,7 @@ void fuzz_run(void)
 {
     now = fuzz_magnitude(TIME_STEP_BITS);
     pc_init(&pc, TSC_HZ, now, 0);
+    fw_cfg_init(&pc.fw_cfg, NULL, 0);
     while (fuzz_has_more()) {
         switch (fuzz_below(16)) {
         case 0:

@@ -24,6 +24,11 @@ fuzz_targets = {
     'helpers': hostile_driver + files('../unit/virtio/fake_disk.c'),
   },
   'bus': {'runs': 500, 'code': pc_sources, 'helpers': fake_guest},
+  'cdrom': {
+    'runs': 1000,
+    'code': virtio_core + files(virtio_devices / 'cdrom.c', virtio_devices / 'mmc.c'),
+    'helpers': hostile_driver + files('../unit/virtio/fake_disk.c'),
+  },
   'config': {'runs': 2000, 'code': config_sources},
   'decode': {
     'runs': 30000,

@@ -66,8 +66,9 @@ def test_the_advice_for_a_partial_sector_works(tmp_path):
 
 def test_a_disk_must_be_a_file(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    assert mistake(configure(tmp_path, "nowhere", "pipe")).splitlines() == [
-        "ephor.conf:4: cannot read nowhere: No such file or directory",
+    assert mistake(configure(tmp_path, '"d.img volatile"', "pipe")).splitlines() == [
+        "ephor.conf:4: cannot read d.img volatile: No such file or directory "
+        "(a mode goes after the closing quote)",
         "ephor.conf:8: cannot read pipe: Not a regular file"]
 
 

@@ -4,6 +4,10 @@ unit_tests += {
   'cmos': files('test_cmos.c', loader / 'pc/cmos.c'),
   'pc': [files('test_pc.c'), pc_sources, fake_guest],
   'firmware': [files('test_firmware.c', '../../../drivers/acpi.c'), firmware_sources],
+  'seabios': [
+    files('test_seabios.c', '../../../drivers/acpi.c', loader / 'pc/fw_cfg.c'),
+    files(loader / 'pc/seabios.c'), firmware_sources,
+  ],
   'store': [files('test_store.c'), store_sources],
   'heap': files('test_heap.c', loader / 'runtime/heap.c'),
   'stream': files('test_stream.c', loader / 'console/stream.c'),

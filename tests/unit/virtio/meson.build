@@ -9,6 +9,9 @@ unit_tests += {
   'pci_bus': [files('test_bus.c'), fake_guest, pc_sources],
   'virtio_transport': [files('test_transport.c', '../../guests/virtio/attacks.c'), on_fake_disk],
   'virtio_block': [files('test_block.c'), on_fake_disk],
+  'virtio_cdrom': [
+    files('test_cdrom.c', virtio_devices / 'cdrom.c', virtio_devices / 'mmc.c'), on_fake_disk,
+  ],
   'virtio_balloon': [files('test_balloon.c', virtio_devices / 'balloon.c'), on_fake_guest],
   'virtio_entropy': [
     files('test_entropy.c', virtio_devices / 'entropy.c'), random_sources, on_fake_guest,
