@@ -7,6 +7,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
+#include "guest-loader/debug/session.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/service.h"
@@ -76,6 +77,7 @@ void loader_main(const struct ephor_boot_info *info)
     for (;;) {
         wait_for_work();
         lifecycle_poll();
+        session_poll();
         view_poll();
         shell_poll();
         home_poll();

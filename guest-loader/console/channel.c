@@ -5,6 +5,7 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "lib/format.h"
+#include "lib/string.h"
 
 /* With this much still to show, output is left in the UART, and that slows the guest down. */
 #define BACKLOG_MAX (2ULL * STREAM_LINE_MAX)
@@ -42,6 +43,17 @@ void channel_tell(struct channel *channel, const char *pattern, ...)
     va_end(arguments);
     add_note(channel, text);
     channel->state_end = channel->output.written;
+}
+
+void channel_tell_details(struct channel *channel, const char *text)
+{
+    char line[STREAM_LINE_MAX];
+
+    for (const char *end; (end = strchr(text, '\n')); text = end + 1) {
+        format(line, sizeof(line), JOURNAL_PREFIX "%s| %.*s", channel->name, (int)(end - text),
+               text);
+        stream_note(&channel->output, line);
+    }
 }
 
 bool channel_has_told(const struct channel *channel)

@@ -40,6 +40,9 @@ void channel_poll(struct channel *channel);
 /* Adds "[loader] NAME: ..." after the output so far. */
 void channel_tell(struct channel *channel, const char *pattern, ...) PRINTF(2, 3);
 
+/* Adds each line of `text` as "[loader] NAME| ...". The journal does not keep them. */
+void channel_tell_details(struct channel *channel, const char *text);
+
 /* Whether every line from channel_tell() has been shown, or cannot be for now. */
 bool channel_has_told(const struct channel *channel);
 

@@ -115,10 +115,11 @@ static void wait_for_serial(void)
     clock_wake_now();
 }
 
-static void write_serial(const char *bytes, size_t size)
+void terminal_write_serial(const char *bytes, size_t size)
 {
     uint64_t deadline = clock_after_ms(STALL_MS);
 
+    mid_line |= size > 0;
     for (;;) {
         size_t written = hypercall_move(EPHOR_CALL_CONSOLE_WRITE, (char *)bytes, size);
 
@@ -145,7 +146,7 @@ void terminal_write(const char *bytes, size_t size)
     if (size == 0)
         return;
     if (!(machine->flags & EPHOR_BOOT_NO_SERIAL))
-        write_serial(bytes, size);
+        terminal_write_serial(bytes, size);
     terminal_write_screen(bytes, size);
     mid_line = bytes[size - 1] != '\n';
     has_prompt &= mid_line;

@@ -18,6 +18,9 @@ void terminal_write(const char *bytes, size_t size);
 /* The same for formatted text, in which \n stands for CR LF. */
 void terminal_print(const char *pattern, ...) PRINTF(1, 2);
 
+/* For what is meant for a program at the other end, and not for the screen. */
+void terminal_write_serial(const char *bytes, size_t size);
+
 /* For what the serial line has shown already. */
 void terminal_write_screen(const char *bytes, size_t size);
 

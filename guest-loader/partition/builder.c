@@ -4,6 +4,7 @@
  */
 #include "guest-loader/partition/builder.h"
 
+#include "guest-loader/debug/trace.h"
 #include "guest-loader/formats/rom.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/images.h"
@@ -161,6 +162,7 @@ bool builder_begin(struct partition *partition, struct config_error *error)
         return false;
     partition_set_id(partition, (uint32_t)id);
     hypercall(EPHOR_CALL_SET_PRIVILEGES, partition->id, config->privileges, 0, 0);
+    trace_continue(partition);
     links_connect(partition);
     home_open(partition);
     return builder_schedule(partition->id, config, error) &&
@@ -236,7 +238,8 @@ enum builder_result builder_continue(struct partition *partition, struct config_
     partition->board.pc.test_device.present = partition->config.test_device;
     wall_ns = board_power_on(&partition->board, partition->id);
     partition->started = clock_now();
-    result =
-        hypercall(EPHOR_CALL_PARTITION_START, partition->id, (uintptr_t)&job.state, wall_ns, 0);
+    result = hypercall(partition->config.debug_wait ? EPHOR_CALL_PARTITION_PREPARE
+                                                    : EPHOR_CALL_PARTITION_START,
+                       partition->id, (uintptr_t)&job.state, wall_ns, 0);
     return succeeded(result, error) ? BUILDER_STARTED : BUILDER_FAILED;
 }

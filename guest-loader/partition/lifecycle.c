@@ -9,6 +9,7 @@
 #include "guest-loader/partition/lifecycle.h"
 
 #include "guest-loader/console/journal.h"
+#include "guest-loader/debug/crash.h"
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/runtime/clock.h"
@@ -88,6 +89,7 @@ static void continue_stop(struct partition *partition)
         partition_set_id(partition, 0);
         peripherals_detach(partition);
     }
+    crash_show(partition);
     channel_tell(&partition->channel, "%s", partition->event);
     if (partition->next_state == PARTITION_WAITING)
         back_off(partition);
@@ -118,7 +120,11 @@ static void check_status(struct partition *partition)
         return;
     partition->crash_count++;
     verdict_fail();
-    begin_stop(partition, after_crash[partition->config.on_crash],
+    /* Of a series of crashes and restarts, only the first is worth the console's time. */
+    crash_report(partition, &status, partition->back_off_ms == 0);
+    begin_stop(partition,
+               partition->debug.attached ? PARTITION_PAUSED
+                                         : after_crash[partition->config.on_crash],
                "crashed: %.*s (vCPU %u at 0x%lx)", (int)sizeof(status.crash_reason),
                status.crash_reason, status.crashed_vcpu, status.crashed_rip);
 }
@@ -188,6 +194,8 @@ static void build(struct partition *next)
         partition->nesting_told = false;
         channel_connect(&partition->channel, partition->id, partition->config.vcpus);
         announce(partition, PARTITION_RUNNING, "started");
+        if (partition->config.debug_wait)
+            announce(partition, PARTITION_PAUSED, "paused at its first instruction, for gdb");
         break;
     }
 }

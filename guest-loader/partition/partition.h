@@ -3,6 +3,7 @@
 
 #include "guest-loader/config/config.h"
 #include "guest-loader/console/channel.h"
+#include "guest-loader/debug/state.h"
 #include "guest-loader/net/switch.h"
 #include "guest-loader/partition/board.h"
 #include "guest-loader/partition/peripherals.h"
@@ -53,6 +54,7 @@ struct partition {
     struct partition_usage top_sample;
     struct config_partition config;
     struct channel channel;
+    struct debug_state debug;
     struct peripherals peripherals;
     struct port ports[CONFIG_MAX_NETS];                    /* each under the lock of its switch */
     struct store_home home;                                /* under the lock of home.c */

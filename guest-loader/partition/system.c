@@ -5,6 +5,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
+#include "guest-loader/debug/session.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/regions.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -48,6 +49,7 @@ static struct partition *apply(const struct config *config)
 {
     on_idle = config->on_idle;
     hypercall(EPHOR_CALL_SET_MITIGATIONS, config->mitigations, 0, 0, 0);
+    session_init(config->gdb_port);
     regions_create(&config->regions);
     for (unsigned i = 0; i < config->partition_count; i++)
         add_partition(&config->partitions[i]);

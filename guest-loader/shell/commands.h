@@ -17,6 +17,10 @@ enum command_operands {
     TAKES_ANY_PARTITION, /* one or none */
     TAKES_PARTITION_AND_KEYS,
     TAKES_PARTITION_AND_SIZE,
+    TAKES_VCPU,
+    TAKES_ADDRESS,
+    TAKES_RANGE,
+    TAKES_TRACE_WORDS,
     TAKES_NAME_AND_KEYS,
     TAKES_ANY_COMMAND,
 };
@@ -54,6 +58,18 @@ void command_nets(const struct call *call);
 
 /* balloon.c */
 void command_balloon(const struct call *call);
+
+/* debug.c and inspect.c */
+void command_crash(const struct call *call);
+void command_trace(const struct call *call);
+void command_gdb(const struct call *call);
+void command_regs(const struct call *call);
+void command_x(const struct call *call);
+void command_walk(const struct call *call);
+void command_control_block(const struct call *call);
+void command_interrupts(const struct call *call);
+void command_timers(const struct call *call);
+void command_nmi(const struct call *call);
 
 /* define.c */
 void command_create(const struct call *call);

@@ -67,6 +67,8 @@ void command_resume(const struct call *call)
 {
     if (call->partition->state != PARTITION_PAUSED || call->partition->dead)
         refuse("resume", call->partition);
+    else if (call->partition->debug.attached)
+        command_fail("cannot resume %s: gdb has stopped it", call->partition->config.name);
     else if (!lifecycle_resume(call->partition))
         command_fail("%s has just ended", call->partition->config.name);
     else

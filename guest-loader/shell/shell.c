@@ -24,12 +24,15 @@ enum mode {
     MODE_WAITING,
     MODE_ATTACHED,
     MODE_TOP,
+    MODE_JOB,
 };
 
 static enum mode mode;
 static struct partition *subject; /* what the shell waits for, or is or will be attached to */
 static void (*after_wait)(struct partition *);
 static uint64_t awaited_line; /* the end of the state line that ends the wait, or NEVER */
+static bool (*continue_job)(void);
+static bool job_is_cancellable;
 static struct editor editor;
 static bool after_return; /* the last command ended with CR, so an LF may still belong to it */
 
@@ -82,6 +85,14 @@ void shell_run_top(void)
     mode = MODE_TOP;
     view_hide();
     top_begin();
+}
+
+void shell_run_job(bool (*job)(void), bool cancellable)
+{
+    mode = MODE_JOB;
+    continue_job = job;
+    job_is_cancellable = cancellable;
+    view_hide();
 }
 
 static bool peek_key(char *key)
@@ -227,12 +238,18 @@ static void poll_top(void)
     top_poll();
 }
 
+static void poll_job(void)
+{
+    if ((job_is_cancellable && is_cancelled()) || !continue_job())
+        return_to_prompt();
+}
+
 void shell_poll(void)
 {
     static void (*const polls[])(void) = {
         [MODE_BOOTING] = poll_booting, [MODE_EDITING] = poll_editing,
         [MODE_WAITING] = poll_waiting, [MODE_ATTACHED] = poll_attached,
-        [MODE_TOP] = poll_top,
+        [MODE_TOP] = poll_top,         [MODE_JOB] = poll_job,
     };
 
     polls[mode]();

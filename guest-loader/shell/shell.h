@@ -17,3 +17,9 @@ bool shell_takes_input(void);
 void shell_wait_for(struct partition *partition, void (*then)(struct partition *));
 void shell_attach(struct partition *partition);
 void shell_run_top(void);
+
+/*
+ * Gives the terminal to `job`, and calls it in each round until it returns false. All other output
+ * waits. Unless it is `cancellable` by Ctrl-C, the job reads the keys itself.
+ */
+void shell_run_job(bool (*job)(void), bool cancellable);

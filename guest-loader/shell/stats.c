@@ -1,5 +1,6 @@
 /* `stats`: where each vCPU's time has gone since its partition started, and why it exited. */
 #include "guest-loader/console/terminal.h"
+#include "guest-loader/debug/exits.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
@@ -15,21 +16,6 @@ struct sample {
     struct ephor_partition_status status;
     unsigned vcpu_count;
     struct ephor_vcpu_stats vcpus[EPHOR_MAX_VCPUS];
-};
-
-static const char *const exit_names[EPHOR_EXIT_KINDS] = {
-    [EPHOR_EXIT_INTERRUPT] = "interrupt",
-    [EPHOR_EXIT_WINDOW] = "window",
-    [EPHOR_EXIT_CPUID] = "cpuid",
-    [EPHOR_EXIT_MSR] = "msr",
-    [EPHOR_EXIT_PORT] = "port",
-    [EPHOR_EXIT_MMIO] = "mmio",
-    [EPHOR_EXIT_HALT] = "halt",
-    [EPHOR_EXIT_PAUSE] = "pause",
-    [EPHOR_EXIT_CONTROL_REGISTER] = "control_register",
-    [EPHOR_EXIT_HYPERCALL] = "hypercall",
-    [EPHOR_EXIT_EXCEPTION] = "exception",
-    [EPHOR_EXIT_OTHER] = "other",
 };
 
 static void take_sample(struct sample *sample, const struct partition *partition)
@@ -56,7 +42,7 @@ static void write_vcpu(struct json *json, const char *key, const struct ephor_vc
     json_number(json, "forwarded", stats->forwarded);
     json_open(json, "exits", '{');
     for (unsigned kind = 0; kind < EPHOR_EXIT_KINDS; kind++)
-        json_number(json, exit_names[kind], stats->exits[kind]);
+        json_number(json, exits_kind_names[kind], stats->exits[kind]);
     json_close(json, '}');
     json_close(json, '}');
 }
@@ -118,7 +104,7 @@ static void print_vcpu(unsigned index, const struct ephor_vcpu_stats *stats)
     terminal_print("    exits:");
     for (unsigned kind = 0; kind < EPHOR_EXIT_KINDS; kind++) {
         if (stats->exits[kind])
-            terminal_print(" %s %lu,", exit_names[kind], stats->exits[kind]);
+            terminal_print(" %s %lu,", exits_kind_names[kind], stats->exits[kind]);
     }
     terminal_print(" forwarded %lu\n", stats->forwarded);
 }

@@ -29,6 +29,7 @@ fuzz_targets = {
     'code': virtio_core + files(virtio_devices / 'cdrom.c', virtio_devices / 'mmc.c'),
     'helpers': hostile_driver + files('../unit/virtio/fake_disk.c'),
   },
+  'body': {'runs': 3000, 'code': inspection_sources, 'helpers': fake_body},
   'config': {'runs': 2000, 'code': config_sources},
   'decode': {
     'runs': 30000,
@@ -41,6 +42,7 @@ fuzz_targets = {
     'code': virtio_core + files(virtio_devices / 'entropy.c'),
     'helpers': hostile_driver + files(root / 'guest-loader/random/generator.c'),
   },
+  'gdb': {'runs': 5000, 'code': gdb_sources, 'helpers': fake_target},
   'gzip': {
     'runs': 3000,
     'code': formats_sources,

@@ -25,6 +25,7 @@ test_guests = {
     'devices/apic.c', 'devices/irq.c', 'devices/main.c', 'devices/pit.c', 'devices/uart.c',
   ),
   'emulate': files('emulate/main.c', 'emulate/mmio.c', 'emulate/string_io.c'),
+  'debuggee': files('debuggee.c'),
   'test_device': files('test_device.c'),
   'equivalence': files(
     'equivalence/main.c', 'equivalence/probes.asm', 'equivalence/tables.c', 'equivalence/trip.asm',

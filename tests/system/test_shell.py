@@ -8,7 +8,8 @@ from harness import QEMU, SHELL_PROMPT, boot
 from harness.tiny import TINY, ask, create, states, tiny_config, tiny_files, wait_for
 
 COMMANDS = ("help list start stop restart pause resume console create destroy set balloon stats "
-            "top log info store nets poweroff reboot").split()
+            "top log info store nets "
+            "crash regs x walk vmcs vmcb interrupts timers nmi trace gdb poweroff reboot").split()
 CONFIG = (tiny_config("alpha", "hello idle", weight=50) +
           tiny_config("asleep", "idle", autostart="no"))
 

@@ -14,6 +14,7 @@ subdir('formats')
 subdir('virtio')
 subdir('net')
 subdir('loader')
+subdir('debug')
 subdir('tools')
 subdir('lacon')
 

@@ -2,6 +2,8 @@
 
 import io
 import re
+import select
+import socket
 import tty
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -117,6 +119,20 @@ class Console:
         """From a guest to Ephor's shell."""
         self.send(DETACH_KEY)
         self.expect_text(SHELL_PROMPT)
+
+    def relay(self, peer: socket.socket) -> None:
+        """Passes bytes both ways until the peer hangs up. They reach the log, but not expect()."""
+        while True:
+            ready = select.select([peer, self._child], [], [])[0]
+            try:
+                if peer not in ready:
+                    peer.sendall(self._child.read_nonblocking(4096).encode("latin-1"))
+                elif data := peer.recv(4096):
+                    self.send(data.decode("latin-1"))
+                else:
+                    return
+            except ConnectionError:
+                return
 
     def wait(self) -> int:
         """Reads to the end of the run. Returns the exit status, or minus the fatal signal."""

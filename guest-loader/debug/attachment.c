@@ -1,0 +1,135 @@
+/* The debugger's hold on a partition. It goes by name, as the shell may destroy it at any time. */
+#include "guest-loader/debug/attachment.h"
+
+#include "ephor/state.h"
+#include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "lib/format.h"
+
+static char chosen[CONFIG_MAX_NAME + 1];
+static char name[CONFIG_MAX_NAME + 1]; /* empty without an attachment */
+static unsigned run;                   /* its start count, or 0 while it is still starting */
+
+/* Else every step would find a timer due, and a watchdog would bark after each breakpoint. */
+static bool has_stood_still;
+static struct ephor_clock clock;
+
+void attachment_choose(const struct partition *partition)
+{
+    format(chosen, sizeof(chosen), "%s", partition->config.name);
+}
+
+static struct partition *find_default(void)
+{
+    struct partition *first = NULL;
+
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (!partition_is_active(partition) && !partition->dead)
+            continue;
+        if (partition->config.debug_wait)
+            return partition;
+        first = first ? first : partition;
+    }
+    return first;
+}
+
+struct partition *attachment_partition(void)
+{
+    struct partition *partition = partition_named(name);
+
+    if (!partition || !partition->debug.attached || partition->start_count != run)
+        return NULL;
+    return partition->id && partition->state != PARTITION_STARTING ? partition : NULL;
+}
+
+void attachment_end(bool stop_partition)
+{
+    struct partition *partition = partition_named(name);
+
+    if (partition && partition->debug.attached)
+        channel_tell(&partition->channel, "gdb detached");
+    if (stop_partition && attachment_partition())
+        lifecycle_stop(partition);
+    if (partition)
+        partition->debug.attached = false;
+    name[0] = '\0';
+    has_stood_still = false;
+}
+
+void attachment_begin(void)
+{
+    struct partition *partition = partition_named(chosen);
+
+    if (attachment_partition())
+        return;
+    attachment_end(false);
+    partition = partition ? partition : find_default();
+    format(name, sizeof(name), "%s", partition ? partition->config.name : "");
+    run = 0;
+}
+
+static enum attachment_state state_of(struct partition *partition)
+{
+    uint32_t state = hypercall_partition_status(partition->id).state;
+
+    if (partition->dead)
+        return ATTACHMENT_CRASHED;
+    if (state == EPHOR_STATE_CRASHED || board_poll(&partition->board) != PC_ON)
+        return ATTACHMENT_CHANGING;
+    if (partition->state == PARTITION_PAUSED)
+        return ATTACHMENT_HELD;
+    if (partition->state != PARTITION_RUNNING)
+        return ATTACHMENT_CHANGING;
+    return state == EPHOR_STATE_PAUSED ? ATTACHMENT_PAUSED : ATTACHMENT_RUNNING;
+}
+
+enum attachment_state attachment_poll(void)
+{
+    struct partition *partition = partition_named(name);
+
+    if (partition && run == 0) {
+        if (!lifecycle_is_settled(partition) || partition->state == PARTITION_WAITING)
+            return ATTACHMENT_CHANGING;
+        run = partition->start_count;
+        partition->debug.attached = partition->id != 0;
+        if (partition->debug.attached)
+            channel_tell(&partition->channel, "gdb attached");
+    }
+    if (attachment_partition())
+        return state_of(partition);
+    attachment_end(false);
+    return ATTACHMENT_GONE;
+}
+
+static void change_state(struct partition *partition, enum partition_state state)
+{
+    partition->state = state;
+    partition->since = clock_now();
+}
+
+void attachment_hold(void)
+{
+    struct partition *partition = attachment_partition();
+
+    change_state(partition, PARTITION_PAUSED);
+    if (!has_stood_still)
+        has_stood_still =
+            hypercall(EPHOR_CALL_CLOCK_GET, partition->id, (uintptr_t)&clock, 0, 0) == 0;
+}
+
+void attachment_resume(void)
+{
+    struct partition *partition = attachment_partition();
+
+    clock_wake_now();
+    if (!partition ||
+        (partition->state != PARTITION_PAUSED && partition->state != PARTITION_RUNNING))
+        return;
+    if (has_stood_still)
+        hypercall(EPHOR_CALL_CLOCK_SET, partition->id, (uintptr_t)&clock, 0, 0);
+    has_stood_still = false;
+    if (board_poll(&partition->board) == PC_ON &&
+        hypercall(EPHOR_CALL_PARTITION_RESUME, partition->id, 0, 0, 0) == 0)
+        change_state(partition, PARTITION_RUNNING);
+}

@@ -1,0 +1,30 @@
+/* Which partition the debugger has, and how that fits in with the partition's life. */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+
+enum attachment_state {
+    ATTACHMENT_CHANGING, /* it is starting, or about to end or crash: ask again later */
+    ATTACHMENT_RUNNING,
+    ATTACHMENT_PAUSED, /* by the hypervisor alone, as at a breakpoint */
+    ATTACHMENT_HELD,   /* in the state "paused" */
+    ATTACHMENT_CRASHED,
+    ATTACHMENT_GONE, /* the attachment has then ended */
+};
+
+/* For the next gdb. Without a choice it gets the first with `debug = wait`, or else the first. */
+void attachment_choose(const struct partition *partition);
+
+/* Keeps the partition that it has, if any. */
+void attachment_begin(void);
+void attachment_end(bool stop_partition);
+
+/* NULL before it has started, and once that run is over. */
+struct partition *attachment_partition(void);
+
+enum attachment_state attachment_poll(void);
+
+/* Between "running" and "paused", without a line on the console for each step. Its clocks stop too.
+ */
+void attachment_hold(void);
+void attachment_resume(void);

@@ -1,0 +1,32 @@
+/* The stub's side of gdb's remote protocol, in all-stop mode. vCPU N is thread N + 1. */
+#pragma once
+
+#include "guest-loader/debug/packet.h"
+#include "guest-loader/debug/target.h"
+
+enum gdb_state {
+    GDB_DETACHED,
+    GDB_ATTACHING, /* in this and the next, gdb waits to hear of a stop */
+    GDB_RUNNING,
+    GDB_STOPPED,
+};
+
+/* Starts out zeroed, but for `write`. */
+struct gdb {
+    void (*write)(const char *bytes, size_t size);
+    enum gdb_state state;
+    bool finished;    /* gdb has detached, or has been told of the end; the owner may clear it */
+    unsigned vcpu;    /* whose registers and address space gdb means */
+    unsigned stepper; /* which the packet `s` steps */
+    struct packet_reader reader;
+    struct packet reply; /* the last one, in case gdb asks for it again */
+};
+
+/* Takes a byte from gdb, and answers. Returns false if the byte was no part of the protocol. */
+bool gdb_receive(struct gdb *gdb, char byte);
+
+/* Tells gdb when the target has stopped. */
+void gdb_poll(struct gdb *gdb);
+
+/* Has gdb print some text. Only in GDB_RUNNING. */
+void gdb_print(struct gdb *gdb, const char *text, size_t size);

@@ -1,0 +1,17 @@
+/* Gets at the state of a partition's vCPUs, and waits for that. Main vCPU only. */
+#pragma once
+
+#include "ephor/state.h"
+#include "guest-loader/partition/partition.h"
+
+/* Stops a partition that runs, without a word, and lets it go on. Others stay as they are. */
+void inspect_begin(struct partition *partition);
+void inspect_end(struct partition *partition);
+
+/* The rest is for one that does not run. They fail if the vCPU does not answer in time. */
+MUST_CHECK bool inspect_read(uint32_t id, unsigned vcpu, struct ephor_vcpu_image *image);
+MUST_CHECK bool inspect_write(uint32_t id, unsigned vcpu, const struct ephor_vcpu_image *image);
+
+/* Replaces each field (ephor/debug.h) by its value. */
+MUST_CHECK bool inspect_fields(uint32_t id, unsigned vcpu, uint64_t fields[EPHOR_MAX_FIELDS]);
+MUST_CHECK bool inspect_status(uint32_t id, unsigned vcpu, struct ephor_debug_status *status);

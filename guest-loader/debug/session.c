@@ -1,0 +1,128 @@
+/* Carries gdb's packets. */
+#include "guest-loader/debug/session.h"
+
+#include "drivers/serial.h"
+#include "guest-loader/console/ascii.h"
+#include "guest-loader/console/filter.h"
+#include "guest-loader/console/journal.h"
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/debug/attachment.h"
+#include "guest-loader/debug/gdb.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "lib/format.h"
+#include "lib/parse.h"
+
+#define KEY_LEAVE ASCII_CONTROL(']')
+
+/* How often to look at a UART that has no interrupt. Its FIFO fills in 1.4 ms. */
+#define POLL_MS 1
+
+/* Bounds a round, whatever comes in. */
+#define ROUND_BYTES (2 * PACKET_MAX)
+
+static struct gdb gdb = {.write = terminal_write_serial};
+static struct serial uart;
+static struct ring output;
+static bool has_interrupt;
+
+/* What does not fit is lost like on a bad line, and gdb asks again. */
+static void queue_output(const char *bytes, size_t size)
+{
+    ring_put(&output, bytes, size);
+}
+
+void session_init(uint16_t port)
+{
+    const char *option = parse_option(machine_command_line(), "gdb");
+    char text[sizeof("0xffff")];
+
+    format(text, sizeof(text), "0x%x", port);
+    if (!serial_parse(&uart, option ? option : text)) {
+        journal_say("gdb= takes off, com1 to com4 or a port, then ,BAUD and ,IRQ: ignored");
+        return;
+    }
+    port = uart.port;
+    if (port && !serial_start(&uart))
+        journal_say("gdb must use the console: there is no other UART at 0x%x", port);
+    if (!uart.port)
+        return;
+    has_interrupt = hypercall(EPHOR_CALL_HOST_IRQ, uart.irq, 0, 0, 0) == 0;
+    gdb.write = queue_output;
+}
+
+uint16_t session_port(void)
+{
+    return uart.port;
+}
+
+static void send_output(void)
+{
+    uint8_t byte;
+
+    for (unsigned room; ring_used(&output) && (room = serial_room(&uart));) {
+        while (room-- && ring_get(&output, &byte, 1))
+            serial_send(&uart, byte);
+    }
+}
+
+void session_poll(void)
+{
+    uint8_t byte;
+
+    if (!uart.port)
+        return;
+    /* The line is edge-triggered: lowering it first makes a cause that remains raise it anew. */
+    serial_set_interrupts(&uart, false, false);
+    for (unsigned taken = 0; taken < ROUND_BYTES && serial_receive(&uart, &byte); taken++)
+        gdb_receive(&gdb, (char)byte);
+    gdb_poll(&gdb);
+    send_output();
+    if (has_interrupt)
+        serial_set_interrupts(&uart, true, ring_used(&output));
+    else
+        clock_wake_at(clock_after_ms(POLL_MS));
+}
+
+/* With one cable, gdb's window is the only place for the guest's output. */
+static void pass_output(void)
+{
+    static char text[STREAM_LINE_MAX * FILTER_GROWTH + 1];
+    struct partition *partition = attachment_partition();
+    struct stream *stream = partition ? &partition->channel.output : NULL;
+    struct stream_line line;
+    size_t length;
+
+    if (!stream || gdb.state != GDB_RUNNING || terminal_is_busy())
+        return;
+    stream_skip_lost(stream);
+    while (!terminal_is_busy() && stream_read_line(stream, stream->shown, &line) && line.finished) {
+        length = filter_line(text, line.bytes, line.length);
+        text[length++] = '\n';
+        gdb_print(&gdb, text, length);
+        stream->shown += line.length;
+    }
+}
+
+bool session_poll_console(void)
+{
+    char byte;
+
+    for (unsigned taken = 0; taken < ROUND_BYTES && terminal_peek(&byte); taken++) {
+        bool is_ours;
+
+        terminal_take();
+        clock_wake_now();
+        is_ours = gdb_receive(&gdb, byte);
+        /* gdb's last byte acknowledges the farewell, and must not reach the shell. */
+        if ((!is_ours && byte == KEY_LEAVE) || (gdb.finished && byte == '+')) {
+            target_detach();
+            gdb = (struct gdb){.write = gdb.write};
+            return false;
+        }
+    }
+    pass_output();
+    gdb_poll(&gdb);
+    return true;
+}

@@ -1,0 +1,15 @@
+/* The line between gdb and its stub: a UART of its own, or the console's. */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+
+/* `port` is that of the key `gdb`, or 0. The boot option gdb= overrides it. */
+void session_init(uint16_t port);
+
+/* gdb's own UART, or 0. */
+uint16_t session_port(void);
+void session_poll(void);
+
+/* A job for the shell, which has the console's line until gdb leaves. Returns whether it goes on.
+ */
+bool session_poll_console(void);

@@ -1,0 +1,91 @@
+/* The loader's end of the trace. */
+#include "guest-loader/debug/trace.h"
+
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/debug/exits.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+
+#define LINES_PER_ROUND 8
+
+static uint32_t next_sequence[EPHOR_MAX_CPUS];
+
+static struct {
+    unsigned cpu;
+    uint64_t until; /* tracing may go on meanwhile, and faster than the line */
+    uint64_t shown;
+    uint64_t lost;
+} showing;
+
+static bool apply(const struct partition *partition, uint32_t kinds)
+{
+    return hypercall(EPHOR_CALL_TRACE_SET, partition->id, kinds, partition->debug.trace_tag, 0) ==
+           0;
+}
+
+bool trace_set(struct partition *partition, uint32_t kinds)
+{
+    /* Unlike an id, a tag still names the partition when its run is over. */
+    static uint16_t last_tag;
+
+    while (!partition->debug.trace_tag)
+        partition->debug.trace_tag = ++last_tag;
+    if (partition->id && !apply(partition, kinds))
+        return false;
+    partition->debug.traced = kinds;
+    return true;
+}
+
+void trace_continue(const struct partition *partition)
+{
+    if (partition->debug.traced)
+        apply(partition, partition->debug.traced);
+}
+
+static const char *name_of(uint16_t tag)
+{
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (partition->debug.trace_tag == tag)
+            return partition->config.name;
+    }
+    return "destroyed";
+}
+
+static void show(const struct ephor_trace_record *record)
+{
+    showing.shown++;
+    showing.lost += record->sequence - next_sequence[showing.cpu];
+    next_sequence[showing.cpu] = record->sequence + 1;
+    terminal_print("exit cpu=%u ns=%lu cost=%lu %s/%u rip=0x%lx %s: %s\n", showing.cpu,
+                   clock_to_ns(record->time), clock_to_ns(record->cost), name_of(record->tag),
+                   record->vcpu, record->rip, exits_kind_names[record->kind],
+                   exits_describe(record).text);
+}
+
+void trace_begin_showing(void)
+{
+    showing = (typeof(showing)){.until = clock_now()};
+}
+
+bool trace_show_more(void)
+{
+    struct ephor_trace_record record;
+
+    for (unsigned line = 0; line < LINES_PER_ROUND && showing.cpu < machine->cpu_count; line++) {
+        bool found;
+
+        if (terminal_is_busy())
+            return true;
+        found = hypercall(EPHOR_CALL_TRACE_READ, showing.cpu, (uintptr_t)&record, 0, 0) == 0;
+        if (found)
+            show(&record);
+        if (!found || record.time > showing.until)
+            showing.cpu++;
+    }
+    clock_wake_now();
+    if (showing.cpu < machine->cpu_count)
+        return true;
+    terminal_print("%lu exits shown, %lu overwritten\n", showing.shown, showing.lost);
+    return false;
+}

@@ -1,0 +1,14 @@
+/* Turns the hypervisor's trace on and off, and prints it in the form that `ephor trace` reads. */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+
+/* `kinds` has a bit for each ephor_exit_kind. False if the rings find no memory. */
+MUST_CHECK bool trace_set(struct partition *partition, uint32_t kinds);
+
+/* For a partition that has just got its id. */
+void trace_continue(const struct partition *partition);
+
+/* Takes the records out of the rings as it prints them. The second is a job for the shell. */
+void trace_begin_showing(void);
+bool trace_show_more(void);

@@ -1,0 +1,112 @@
+/* `crash`, `trace` and `gdb`. */
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/debug/attachment.h"
+#include "guest-loader/debug/exits.h"
+#include "guest-loader/debug/session.h"
+#include "guest-loader/debug/trace.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/shell/commands.h"
+#include "guest-loader/shell/shell.h"
+
+#define ALL_KINDS ((uint32_t)BIT(EPHOR_EXIT_KINDS) - 1)
+
+void command_crash(const struct call *call)
+{
+    if (call->partition->debug.report[0])
+        terminal_print("%s", call->partition->debug.report);
+    else
+        command_fail("%s has not crashed", call->partition->config.name);
+}
+
+static void print_kinds(const char *title, uint32_t kinds)
+{
+    terminal_print("%s:", title);
+    for (unsigned kind = 0; kind < EPHOR_EXIT_KINDS; kind++) {
+        if (kinds & BIT(kind))
+            terminal_print(" %s", exits_kind_names[kind]);
+    }
+    terminal_print("\n");
+}
+
+static void list_traced(void)
+{
+    bool found = false;
+
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (partition->debug.traced)
+            print_kinds(partition->config.name, partition->debug.traced);
+        found |= partition->debug.traced != 0;
+    }
+    if (!found)
+        terminal_print("nothing is traced\n");
+}
+
+static bool take_kinds(char *const *words, unsigned count, uint32_t *kinds)
+{
+    *kinds = count ? 0 : ALL_KINDS;
+    for (unsigned i = 0; i < count; i++) {
+        unsigned kind = 0;
+
+        while (kind < EPHOR_EXIT_KINDS && !config_same_word(words[i], exits_kind_names[kind]))
+            kind++;
+        if (kind == EPHOR_EXIT_KINDS) {
+            command_fail("\"%.64s\" is neither a partition nor a reason", words[i]);
+            print_kinds("reasons", ALL_KINDS);
+            return false;
+        }
+        *kinds |= 1U << kind;
+    }
+    return true;
+}
+
+/* The words are those after "on" or "off". */
+static void switch_trace(char *const *words, unsigned count, bool on)
+{
+    const struct partition *only = count ? partition_named(words[0]) : NULL;
+    uint32_t kinds;
+
+    if (!take_kinds(words + !!only, count - !!only, &kinds))
+        return;
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if ((!only || partition == only) &&
+            !trace_set(partition, on ? kinds : partition->debug.traced & ~kinds)) {
+            command_fail("cannot trace: %s", hypercall_error_text(EPHOR_E_NO_MEMORY));
+            return;
+        }
+    }
+    list_traced();
+}
+
+void command_trace(const struct call *call)
+{
+    const char *verb = call->word_count ? call->words[0] : NULL;
+
+    if (!verb) {
+        list_traced();
+    } else if (config_same_word(verb, "on") || config_same_word(verb, "off")) {
+        switch_trace(call->words + 1, call->word_count - 1, config_same_word(verb, "on"));
+    } else if (config_same_word(verb, "show") && call->word_count == 1) {
+        trace_begin_showing();
+        shell_run_job(trace_show_more, true);
+    } else {
+        command_fail("usage: trace [on|off [NAME] [REASON...] | show]");
+    }
+}
+
+void command_gdb(const struct call *call)
+{
+    const char *name = call->partition->config.name;
+
+    if (!partition_is_active(call->partition) && !call->partition->dead) {
+        command_fail("%s is not running", name);
+        return;
+    }
+    attachment_choose(call->partition);
+    if (session_port()) {
+        terminal_print("the next gdb on the UART at 0x%x gets %s\n", session_port(), name);
+        return;
+    }
+    terminal_print("this line is now gdb's, for %s; detaching or Ctrl-] returns to the shell\n",
+                   name);
+    shell_run_job(session_poll_console, false);
+}

@@ -1,0 +1,85 @@
+"""The real gdb, connected to a machine's stub."""
+
+import re
+import socket
+from contextlib import contextmanager
+from pathlib import Path
+from threading import Thread
+from typing import Iterator, Optional
+
+import pexpect
+
+from .boot import DEFAULT_TIMEOUT
+from .console import Console, plain
+from .partitions import await_line
+
+PROMPT = "(gdb) "
+GDB_FLAGS = ["--gdb", "0"]
+
+# A stub on a busy host answers late, and gdb would send its packet twice.
+SETTINGS = ["confirm off", "pagination off", "width 0", "editing off", "style enabled off",
+            f"remotetimeout {DEFAULT_TIMEOUT}"]
+
+
+class Gdb:
+    """Use it in a `with` statement. `greeting` is what gdb said on connecting."""
+
+    def __init__(self, port: int, symbols: Optional[Path] = None) -> None:
+        arguments = ["-nx", "-q", *(f"--eval-command=set {setting}" for setting in SETTINGS)]
+        self._child = pexpect.spawn("gdb", arguments + ([str(symbols)] if symbols else []),
+                                    encoding="latin-1", timeout=DEFAULT_TIMEOUT, echo=False)
+        self._child.delaybeforesend = None
+        self.answer()
+        self.greeting = self.run(f"target remote 127.0.0.1:{port}")
+
+    def __enter__(self) -> "Gdb":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._child.close(force=True)
+
+    def send(self, command: str) -> None:
+        print(PROMPT + command)
+        self._child.sendline(command)
+
+    def answer(self) -> str:
+        self._child.expect_exact(PROMPT)
+        text = plain(self._child.before).strip()
+        print(text)
+        return text
+
+    def run(self, command: str) -> str:
+        self.send(command)
+        return self.answer()
+
+    def expect_text(self, text: str) -> None:
+        self._child.expect_exact(text)
+
+    def interrupt(self) -> str:
+        self._child.sendintr()
+        return self.answer()
+
+    def value(self, expression: str) -> int:
+        text = self.run(f"output/x (unsigned long) ({expression})")
+        assert re.fullmatch(r"0x\w+", text), text
+        return int(text, 16)
+
+
+def uart_port(console: Console) -> int:
+    """For a machine that was booted with GDB_FLAGS."""
+    return int(await_line(console, r"target remote 127\.0\.0\.1:(\d+)\r")[1])
+
+
+@contextmanager
+def console_port(console: Console) -> Iterator[int]:
+    """A port that leads to the console's own line, for one connection."""
+    def serve() -> None:
+        with server.accept()[0] as peer:
+            peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+            console.relay(peer)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        thread = Thread(target=serve, daemon=True)
+        thread.start()
+        yield server.getsockname()[1]
+        thread.join(DEFAULT_TIMEOUT)

@@ -1,0 +1,210 @@
+"""The real gdb against the stub: on a UART of its own, and on the console's line."""
+
+import re
+
+import pytest
+
+from harness import BOCHS_AMD, BUILD, LINUX_FILES, LINUX_PROMPT, boot, guest, linux_config
+from harness.gdb import GDB_FLAGS, Gdb, console_port, uart_port
+from harness.lacon import LACON, LACON_PROMPT, lacon_partition
+from harness.partitions import await_end, await_line, await_shell, boot_small, small_partition
+from harness.tiny import states
+
+DEBUGGEE = BUILD / "tests/guests/debuggee.elf"
+
+
+@pytest.fixture(scope="module")
+def console(machine):
+    """The tests that share it each have a partition of their own."""
+    config = (small_partition("d", "debuggee", "gdb", vcpus=2, debug="wait")
+              + small_partition("other", "tiny", "hello", autostart="no")
+              + small_partition("doomed", "debuggee", "inspect", autostart="no")
+              + lacon_partition("lacon", debug="wait"))
+    files = {"debuggee": guest("debuggee"), "tiny": guest("tiny"), "lacon.elf": LACON}
+    with boot(machine, config, files, cpus=2, flags=GDB_FLAGS) as console:
+        await_line(console, r"lacon: paused at its first instruction")
+        await_shell(console)
+        yield console
+
+
+def attach(console, name, symbols):
+    assert "the next gdb" in console.shell(f"gdb {name}")
+    return Gdb(uart_port(console), symbols)
+
+
+def stop_at(gdb, text):
+    answer = gdb.run("continue")
+    assert text in answer, answer
+    return answer
+
+
+def check_threads_and_state(gdb, console):
+    assert gdb.value("$cr0") & 0x80000001 == 1, "held before the kernel turns paging on"
+    gdb.run("break checkpoint")
+    assert "Thread 1" in stop_at(gdb, "=1) at")
+    assert "Thread 2" in stop_at(gdb, "=2) at")
+    assert "smp_enter" in gdb.run("backtrace")
+    assert len(re.findall(r"Thread \d \(running\)", gdb.run("info threads"))) == 2
+    assert "a landmark in the guest's memory" in gdb.run("x/s landmark")
+    assert "Cannot access memory" in gdb.run("x/x 0x40000000")
+    assert gdb.value("$mxcsr") == 0x1f80 and gdb.value("$ftag") == 0xffff
+    gdb.run("set $xmm3.v2_int64[1] = 0x1234")
+    gdb.run("set $r10 = 0x1122334455667788")
+    gdb.run("maintenance flush register-cache")
+    assert gdb.value("$xmm3.v2_int64[1]") == 0x1234
+    assert "r10 1122334455667788" in console.shell("regs d 1")
+
+    assert states(console)["d"] == "paused"
+    assert "gdb has stopped it" in console.shell("resume d")
+    console.send_line("start other")
+    assert await_end(console, "other") == "powered off"
+
+
+def check_steps(gdb):
+    """An exception or INT leads to its handler. The interrupt that waits does not."""
+    gdb.run("tbreak obstacle_course")
+    stop_at(gdb, "obstacle_course")
+    for _ in range(20):
+        if gdb.value("$pc") != gdb.value("&at_int"):
+            assert re.search("asm|obstacle_course|at_int", gdb.run("stepi"))
+            assert "TF" not in gdb.run("output $eflags")
+    assert gdb.value("$pc") == gdb.value("&at_int") and gdb.value("ticks") == 0
+    for place, vector in [("int", 0x41), ("int3", 3), ("fault", 14), ("ud2", 6), ("rdmsr", 13)]:
+        if gdb.value("$pc") != gdb.value(f"&at_{place}"):
+            gdb.run(f"advance *&at_{place}")
+        gdb.run("stepi")
+        assert gdb.value("$pc") == gdb.value("&trap_stubs") + 16 * vector, place
+    gdb.run("advance *&at_syscall")
+    gdb.run("stepi")
+    assert gdb.value("$pc") == gdb.value("&in_syscall")
+
+
+def check_debug_registers(gdb):
+    gdb.run("hbreak count_up")
+    stop_at(gdb, "count_up")
+    gdb.run("delete")
+    gdb.run("watch counter")
+    stop_at(gdb, "Old value = 0\nNew value = 1")
+    stop_at(gdb, "Old value = 1\nNew value = 2")
+    gdb.run("delete")
+    gdb.run("rwatch counter")
+    stop_at(gdb, "Value = 2")
+    gdb.run("delete")
+    gdb.run("break checkpoint")
+    stop_at(gdb, "=3) at")
+    gdb.run("watch finished")
+    stop_at(gdb, "=4) at")
+    gdb.run("delete")
+
+
+def test_small_guest(console):
+    with attach(console, "d", DEBUGGEE) as gdb:
+        check_threads_and_state(gdb, console)
+        check_steps(gdb)
+        check_debug_registers(gdb)
+        gdb.send("continue")
+        await_line(console, r"\[d\] waiting")
+        assert "SIGINT" in gdb.interrupt()
+        assert "halted" in gdb.run("info threads")
+        gdb.run("set var counter = 77")
+        gdb.run("set var finished = 1")
+        gdb.run("thread 1")
+        gdb.run("stepi")
+        assert "detached" in gdb.run("detach")
+    assert await_end(console, "d") == "powered off"
+    kept = "DR0 kept, DR7 0xd0401"
+    assert re.findall(r"\[d\] (.*)", console.log) == [
+        "course: 4 handled, 1 INT3, TF unseen",
+        f"beside breakpoints: 1 INT3, 2 traps, {kept}",
+        f"beside a watchpoint: 1 INT3, 1 traps, {kept}",
+        "waiting",
+        f"alone: 1 INT3, 2 traps, {kept}",
+        "counter 77",
+    ]
+
+
+def test_lacon(console):
+    with attach(console, "lacon", LACON) as gdb:
+        gdb.run("break task_create")
+        stop_at(gdb, "Breakpoint 1, task_create")
+        frames = re.findall(r"(?m)^#\d+ +(?:0x\w+ in )?(\w+)", gdb.run("backtrace"))
+        assert frames[0] == "task_create" and "kernel_main" in frames[1:], frames
+        assert "Run till exit" in gdb.run("finish")
+        gdb.run("delete")
+        gdb.send("continue")
+        await_line(console, rf"\[lacon\] {LACON_PROMPT}")
+        gdb.interrupt()
+        assert "killed" in gdb.run("kill")
+    assert await_end(console, "lacon") == "stopped"
+
+
+def test_failed_entry_stops_in_gdb_and_is_reported(console, machine):
+    console.send_line("start doomed")
+    await_line(console, r"\[doomed\] landmark")
+    with attach(console, "doomed", DEBUGGEE) as gdb:
+        # Bochs's AMD-V checks nothing that gdb can spoil, so there the crash is a triple fault.
+        gdb.run("set $rsp = 0x40001000" if machine == BOCHS_AMD else "set $cr3 = $cr3 | 1UL << 62")
+        stop_at(gdb, "SIGSEGV")
+        assert gdb.value("$r15") == 0x1122334455667788
+        stop_at(gdb, "exited")
+    assert await_end(console, "doomed").startswith(
+        "crashed: triple fault" if machine == BOCHS_AMD else "crashed: the CPU refused to enter it")
+    assert re.search(r"doomed\| r12 .* r15 1122334455667788", console.log)
+    if machine.back_end == "VT-x":  # for QEMU, see docs/debugging.md
+        assert re.search(r"doomed\| cr2 \w+ cr3 4000", console.log)
+
+
+def test_on_the_console_line(machine):
+    """A neighbour writes all the while, and looks like gdb's packets."""
+    with boot_small(machine, small_partition("d", "debuggee", "gdb", vcpus=2, debug="wait"),
+                    small_partition("noise", "tiny", "sleep=20 say=$T05#b9 flood", cap="2%"),
+                    cpus=2) as console:
+        await_line(console, r"\[noise\] flood 1 ")
+        console.send_line("gdb d")
+        console.expect(r"this line is now gdb's.*\n")
+        start = len(console.raw_log)
+        with console_port(console) as port, Gdb(port, DEBUGGEE) as gdb:
+            gdb.run("break count_up")
+            assert "course: 4 handled" in stop_at(gdb, "count_up") + stop_at(gdb, "count_up")
+            gdb.run("set var finished = 1")
+            assert re.fullmatch(r"(\+|\$[^$#]*#\w\w)*", console.raw_log[start:])
+            gdb.run("detach")
+        assert await_end(console, "d", start) == "powered off"
+        await_line(console, r"\[noise\] flood", start)
+
+
+@pytest.mark.slow
+def test_linux(machine):
+    config = "[system]\nconsole = linux\n" + linux_config(vcpus=2)
+    with boot(machine, config, LINUX_FILES, cpus=2, flags=GDB_FLAGS, timeout=1200) as console:
+        console.expect_text(LINUX_PROMPT)
+        table = console.linux("grep -w -e __x64_sys_newuname -e linux_banner -e jiffies_64 "
+                              "-e entry_SYSCALL_64 -e __x64_sys_sync /proc/kallsyms")
+        symbols = {name: int(address, 16) for address, _, name in map(str.split,
+                                                                      table.splitlines())}
+        with Gdb(uart_port(console)) as gdb:
+            assert len(re.findall(r"Thread \d", gdb.run("info threads"))) == 2
+            assert "Linux version" in gdb.run(f"x/s {symbols['linux_banner']}")
+            for kind, function, command in [("break", "__x64_sys_newuname", "uname"),
+                                            ("hbreak", "__x64_sys_sync", "sync")]:
+                gdb.run(f"{kind} *{symbols[function]}")
+                gdb.send("continue")
+                console.send_line(command)
+                assert "Breakpoint" in gdb.answer()
+                assert gdb.value("$pc") == symbols[function]
+                gdb.run("delete")
+            # Out of the kernel, through SYSRET, and in again by the next SYSCALL.
+            gdb.run(f"watch *(long *) {symbols['jiffies_64']}")
+            stop_at(gdb, "New value")
+            gdb.run("delete")
+            gdb.run("stepi 300")
+            gdb.run(f"break *{symbols['entry_SYSCALL_64']} if 0")
+            gdb.send("continue")
+            # Turning a trace event on patches the kernel's code through its own INT3.
+            console.linux("mount -t tracefs none /sys/kernel/tracing && "
+                          "echo 'p:probe __x64_sys_newuname' >/sys/kernel/tracing/kprobe_events; "
+                          "uname", status=None)
+            gdb.interrupt()
+            gdb.run("detach")
+        assert console.linux("echo alive; dmesg | grep -c -e BUG -e WARNING -e stall",
+                             status=1) == "alive\n0"
