@@ -11,6 +11,8 @@ font_source = custom_target('font',
 
 screen_sources = [files('screen.c'), font_source]
 
+subdir('disk')
+
 # The loader's drivers. It also needs screen_sources and acpi.c.
 keyboard_sources = files('keyboard.c')
 host_pci_sources = files('pci.c', 'pci_function.c')

@@ -8,6 +8,8 @@
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
 #include "guest-loader/debug/session.h"
+#include "guest-loader/disk/disks.h"
+#include "guest-loader/disk/ports.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/service.h"
@@ -17,6 +19,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/selftest.h"
+#include "guest-loader/runtime/task.h"
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/shell/shell.h"
 
@@ -47,19 +50,19 @@ static void take_notices(void)
 
 static void wait_for_work(void)
 {
-    uint64_t mask = UNBATCHED_EVENTS;
-    int64_t events;
+    uint32_t mask = UNBATCHED_EVENTS;
+    uint32_t events;
 
     if (clock_has_passed(next_batch))
         mask |= EPHOR_EVENT_NOTICE;
     if (next_batch == 0)
         clock_wake_now();
-    events = hypercall(EPHOR_CALL_WAIT, mask, clock_take_wake_time(), 0, 0);
+    events = ports_wait(mask, clock_take_wake_time());
     if (events & EPHOR_EVENT_NOTICE || next_batch == 0)
         take_notices();
     if (events & EPHOR_EVENT_LOG)
         journal_read_hypervisor();
-    terminal_poll((uint32_t)events);
+    terminal_poll(events);
 }
 
 void loader_main(const struct ephor_boot_info *info)
@@ -76,6 +79,8 @@ void loader_main(const struct ephor_boot_info *info)
     shell_init(system_configure());
     for (;;) {
         wait_for_work();
+        task_poll();
+        disks_poll();
         lifecycle_poll();
         session_poll();
         view_poll();

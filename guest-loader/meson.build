@@ -6,6 +6,7 @@ dsdt = custom_target('dsdt',
 
 subdir('net')
 subdir('debug')
+subdir('disk')
 subdir('virtio')
 
 # These lists need no hypervisor, so unit tests also build them for the host.
@@ -37,7 +38,7 @@ loader_sources = files(
 loader_elf = executable('loader.elf',
   assemble.process('entry.asm'), loader_sources, pc_sources, firmware_sources, config_sources,
   formats_sources, screen_sources, keyboard_sources, power_sources, rtc_sources, lib_bare_sources,
-  assemble.process('runtime/task_switch.asm'), host_pci_sources,
+  assemble.process('runtime/task_switch.asm'), host_pci_sources, disk_sources,
   debug_sources, store_sources, virtio_sources, virtio_device_sources, net_sources,
   include_directories: includes,
   implicit_include_directories: false,

@@ -1,6 +1,7 @@
 /* The gzip wrapping: a header, a DEFLATE stream, and the CRC and size of what that holds. */
 #include "guest-loader/formats/gzip.h"
 
+#include "guest-loader/formats/crc32.h"
 #include "guest-loader/formats/format.h"
 
 #define MAGIC          "\x1f\x8b"
@@ -10,7 +11,6 @@
 #define FNAME          BIT(3)
 #define FCOMMENT       BIT(4)
 #define FRESERVED      0xe0
-#define CRC_POLYNOMIAL 0xedb88320
 
 #define MAX_HEADER_SIZE (128 * KIB)
 
@@ -92,22 +92,6 @@ void gzip_begin(struct gzip *gzip, const struct gzip_file *file, void *output)
     inflate_begin(&gzip->inflate, file->stream, file->stream_size, output, file->size);
     gzip->expected_crc = file->crc;
     gzip->crc = 0;
-    for (uint32_t byte = 0; byte <= UINT8_MAX; byte++) {
-        uint32_t remainder = byte;
-
-        for (unsigned bit = 0; bit < 8; bit++)
-            remainder = remainder >> 1 ^ (remainder & 1 ? CRC_POLYNOMIAL : 0);
-        gzip->crc_table[byte] = remainder;
-    }
-}
-
-static void add_to_crc(struct gzip *gzip, const uint8_t *bytes, uint64_t size)
-{
-    uint32_t remainder = ~gzip->crc;
-
-    for (uint64_t i = 0; i < size; i++)
-        remainder = remainder >> 8 ^ gzip->crc_table[(uint8_t)remainder ^ bytes[i]];
-    gzip->crc = ~remainder;
 }
 
 static bool check_end(const struct gzip *gzip, struct kernel_error *error)
@@ -133,7 +117,7 @@ enum gzip_result gzip_step(struct gzip *gzip, struct kernel_error *error)
     uint64_t before = stream->written;
 
     inflate_step(stream);
-    add_to_crc(gzip, stream->output + before, stream->written - before);
+    gzip->crc = crc32_add(gzip->crc, stream->output + before, stream->written - before);
     if (stream->status == INFLATE_BUSY)
         return GZIP_BUSY;
     return check_end(gzip, error) ? GZIP_DONE : GZIP_FAILED;

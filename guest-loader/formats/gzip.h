@@ -23,7 +23,6 @@ struct gzip {
     struct inflate inflate;
     uint32_t expected_crc;
     uint32_t crc;
-    uint32_t crc_table[UINT8_MAX + 1];
 };
 
 bool gzip_recognise(const void *data, uint64_t size);

@@ -1,4 +1,5 @@
 formats_sources = files(
+  'crc32.c',
   'bzimage.c', 'elf.c', 'gzip.c', 'inflate.c', 'kernel.c', 'layout.c', 'multiboot1.c',
   'multiboot2.c', 'multiboot_common.c', 'pvh.c', 'rom.c',
 )

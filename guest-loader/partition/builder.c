@@ -167,6 +167,7 @@ bool builder_begin(struct partition *partition, struct config_error *error)
     home_open(partition);
     return builder_schedule(partition->id, config, error) &&
            succeeded(regions_attach(partition), error) &&
+           disks_open(&partition->disks, config, partition->id, error) &&
            peripherals_attach(partition, ram_end(), error);
 }
 

@@ -90,6 +90,8 @@ static void continue_stop(struct partition *partition)
         peripherals_detach(partition);
     }
     crash_show(partition);
+    if (!partition->dead && !disks_close(&partition->disks))
+        return;
     channel_tell(&partition->channel, "%s", partition->event);
     if (partition->next_state == PARTITION_WAITING)
         back_off(partition);
@@ -204,7 +206,7 @@ static void build(struct partition *next)
 static bool starts_before(const struct partition *partition, const struct partition *other)
 {
     return partition->state == PARTITION_STARTING && channel_has_told(&partition->channel) &&
-           (!other || partition->since < other->since);
+           disks_can_open(&partition->config) && (!other || partition->since < other->since);
 }
 
 void lifecycle_poll(void)

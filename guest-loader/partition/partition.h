@@ -4,6 +4,7 @@
 #include "guest-loader/config/config.h"
 #include "guest-loader/console/channel.h"
 #include "guest-loader/debug/state.h"
+#include "guest-loader/disk/disks.h"
 #include "guest-loader/net/switch.h"
 #include "guest-loader/partition/board.h"
 #include "guest-loader/partition/peripherals.h"
@@ -54,6 +55,7 @@ struct partition {
     struct partition_usage top_sample;
     struct config_partition config;
     struct channel channel;
+    struct disks disks;
     struct debug_state debug;
     struct peripherals peripherals;
     struct port ports[CONFIG_MAX_NETS];                    /* each under the lock of its switch */

@@ -53,6 +53,21 @@ static bool attach_nets(struct partition *partition, struct config_error *error)
     return true;
 }
 
+static bool attach_blocks(struct partition *partition, struct config_error *error)
+{
+    for (unsigned i = 0; i < partition->disks.count; i++) {
+        struct block *block = allocate(sizeof(*block), error);
+
+        partition->peripherals.blocks[i] = block;
+        if (!block)
+            return false;
+        block_init(block, partition->disks.at[i], i);
+        if (!plug(partition, &block->virtio, error))
+            return false;
+    }
+    return true;
+}
+
 /* A guest trusts what this device gives, so none is better than one that can be predicted. */
 static bool attach_entropy(struct partition *partition, struct config_error *error)
 {
@@ -99,8 +114,8 @@ bool peripherals_attach(struct partition *partition, uint64_t ram_end, struct co
 
     pci_bus_init(&partition->board.pc.bus, partition->id, high_start,
                  max_u64(high_start, BIT(machine->address_bits)));
-    return attach_nets(partition, error) && attach_entropy(partition, error) &&
-           attach_balloon(partition, error);
+    return attach_blocks(partition, error) && attach_nets(partition, error) &&
+           attach_entropy(partition, error) && attach_balloon(partition, error);
 }
 
 static void discard(void *device)

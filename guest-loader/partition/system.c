@@ -6,6 +6,8 @@
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
 #include "guest-loader/debug/session.h"
+#include "guest-loader/disk/catalog.h"
+#include "guest-loader/disk/ports.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/regions.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -98,10 +100,13 @@ static void shut_down(const char *farewell)
     while (stopping) {
         lifecycle_poll();
         view_flush();
-        stopping = false;
+        stopping = catalog_is_searching();
         for (struct partition *partition = partition_list; partition; partition = partition->next)
             stopping |= partition->state == PARTITION_STOPPING;
+        if (stopping)
+            ports_pause();
     }
+    ports_shut_down();
     journal_read_hypervisor();
     journal_say("%s", farewell);
     view_show_journal();

@@ -103,6 +103,26 @@ bool memory_reach(uint64_t address, uint64_t size)
     return true;
 }
 
+void *memory_allocate_beyond_heap(size_t size)
+{
+    static uint64_t next = HEAP_LIMIT;
+    static uint64_t end = HEAP_LIMIT;
+    uint64_t start = next;
+
+    if (size > EPHOR_HOST_WINDOW - start || !memory_reach(start, size))
+        return NULL;
+    while (end < start + size) {
+        int64_t added =
+            hypercall(EPHOR_CALL_MEMORY_ADD, EPHOR_LOADER_ID, end, start + size - end, 0);
+
+        if (added < 0)
+            return NULL;
+        end += added;
+    }
+    next += size;
+    return (void *)start;
+}
+
 void *memory_map_host(uint64_t address, uint64_t size, enum ephor_map_kind kind)
 {
     if (hypercall(EPHOR_CALL_HOST_MAP, address, size, kind, 0) < 0 ||

@@ -19,6 +19,9 @@ MUST_CHECK bool memory_grow(void);
 /* Zeroed, aligned to a page, and for good. */
 void *memory_allocate_pages(size_t size);
 
+/* Whole pages for good, or NULL. They have 3 GiB of addresses apart from the heap's one. */
+void *memory_allocate_beyond_heap(size_t size);
+
 /* Makes a range that the hypervisor has put in the host window addressable. */
 MUST_CHECK bool memory_reach(uint64_t address, uint64_t size);
 

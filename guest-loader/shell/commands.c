@@ -47,6 +47,8 @@ static const struct command commands[] = {
     {"nmi", TAKES_VCPU, NULL, command_nmi, "send it an NMI"},
     {"trace", TAKES_TRACE_WORDS, NULL, command_trace, "record exits, or show them"},
     {"gdb", TAKES_PARTITION, NULL, command_gdb, "give it to gdb"},
+    {"disks", TAKES_NOTHING, "--json", command_disks,
+     "show the drives, their partitions and users"},
     {"poweroff", TAKES_NOTHING, NULL, command_poweroff, "turn the machine off"},
     {"reboot", TAKES_NOTHING, NULL, command_reboot, "reset the machine"},
 };

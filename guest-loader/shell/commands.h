@@ -84,3 +84,6 @@ void command_top(const struct call *call);
 void command_info(const struct call *call);
 void command_log(const struct call *call);
 void command_store(const struct call *call);
+
+/* disks.c */
+void command_disks(const struct call *call);

@@ -22,6 +22,7 @@ enum mode {
     MODE_BOOTING,
     MODE_EDITING,
     MODE_WAITING,
+    MODE_WAITING_UNTIL,
     MODE_ATTACHED,
     MODE_TOP,
     MODE_JOB,
@@ -33,6 +34,8 @@ static void (*after_wait)(struct partition *);
 static uint64_t awaited_line; /* the end of the state line that ends the wait, or NEVER */
 static bool (*continue_job)(void);
 static bool job_is_cancellable;
+static bool (*is_ready)(void);
+static void (*when_ready)(void);
 static struct editor editor;
 static bool after_return; /* the last command ended with CR, so an LF may still belong to it */
 
@@ -71,6 +74,14 @@ void shell_wait_for(struct partition *partition, void (*then)(struct partition *
     subject = partition;
     after_wait = then;
     awaited_line = NEVER;
+}
+
+void shell_wait_until(bool (*ready)(void), void (*then)(void))
+{
+    mode = MODE_WAITING_UNTIL;
+    is_ready = ready;
+    when_ready = then;
+    clock_wake_now();
 }
 
 void shell_attach(struct partition *partition)
@@ -204,6 +215,15 @@ static void poll_waiting(void)
     return_to_prompt();
 }
 
+static void poll_waiting_until(void)
+{
+    if (is_ready())
+        when_ready();
+    else if (!is_cancelled())
+        return;
+    return_to_prompt();
+}
+
 static void poll_attached(void)
 {
     char key;
@@ -249,7 +269,8 @@ void shell_poll(void)
     static void (*const polls[])(void) = {
         [MODE_BOOTING] = poll_booting, [MODE_EDITING] = poll_editing,
         [MODE_WAITING] = poll_waiting, [MODE_ATTACHED] = poll_attached,
-        [MODE_TOP] = poll_top,         [MODE_JOB] = poll_job,
+        [MODE_TOP] = poll_top,         [MODE_WAITING_UNTIL] = poll_waiting_until,
+        [MODE_JOB] = poll_job,
     };
 
     polls[mode]();
@@ -257,5 +278,5 @@ void shell_poll(void)
 
 bool shell_takes_input(void)
 {
-    return mode != MODE_BOOTING && mode != MODE_WAITING;
+    return mode != MODE_BOOTING && mode != MODE_WAITING && mode != MODE_WAITING_UNTIL;
 }

@@ -15,6 +15,9 @@ bool shell_takes_input(void);
 
 /* Waits until the partition has settled, then calls `then` unless that is NULL. */
 void shell_wait_for(struct partition *partition, void (*then)(struct partition *));
+
+/* Calls `then` once `ready` says so, which it asks in each round, unless Ctrl-C comes first. */
+void shell_wait_until(bool (*ready)(void), void (*then)(void));
 void shell_attach(struct partition *partition);
 void shell_run_top(void);
 

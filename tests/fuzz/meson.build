@@ -43,6 +43,7 @@ fuzz_targets = {
     'helpers': hostile_driver + files(root / 'guest-loader/random/generator.c'),
   },
   'gdb': {'runs': 5000, 'code': gdb_sources, 'helpers': fake_target},
+  'gpt': {'runs': 5000, 'code': gpt_code, 'helpers': gpt_image},
   'gzip': {
     'runs': 3000,
     'code': formats_sources,

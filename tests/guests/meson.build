@@ -13,6 +13,7 @@ test_guests = {
     'paravirt/main.c', 'paravirt/privileges.c', 'paravirt/store.c',
   ),
   'net': files('net.c'),
+  'disk': files('disk.c'),
   'share': files('share.c'),
   'smp': files('smp/crew.c', 'smp/ipi.c', 'smp/main.c', 'smp/startup.c', 'smp/startup_probe.asm'),
   'state': files('state/main.c', 'state/registers.c'),

@@ -1,0 +1,124 @@
+/* What the drivers of disk controllers have in common, and what they offer. */
+#pragma once
+
+#include "drivers/pci.h"
+#include "drivers/platform.h"
+
+#define DRIVE_MAX_SLOTS    32
+#define DRIVE_MAX_TRANSFER (64 * KIB)
+#define DRIVE_TEXT_SIZE    41
+
+#define DRIVE_SMALL_SECTOR 512
+#define DRIVE_LARGE_SECTOR 4096
+
+/* How long a command may take. A drive needs longer to write its whole cache. */
+#define DRIVE_TIMEOUT_MS       30000
+#define DRIVE_FLUSH_TIMEOUT_MS 60000
+
+/*
+ * What takes commands and is reset as a whole: an NVMe controller, a virtio device, a port of an
+ * AHCI controller or an IDE channel. Each driver keeps one at the start of its own structure.
+ */
+struct drive_port {
+    const struct drive_driver *driver;
+    struct host_pci *function;
+    unsigned slots;        /* how many commands it takes at once */
+    uint32_t max_transfer; /* in whole pages, at most DRIVE_MAX_TRANSFER */
+    bool narrow;           /* it reaches only the first 4 GiB */
+};
+
+struct drive {
+    struct drive_port *port;
+    uint32_t unit; /* its namespace, the number of its port, or its place on the IDE channels */
+    uint32_t sector_size;
+    uint64_t sectors;
+    bool readonly;
+    bool caches; /* what is written lasts only after a flush */
+    bool lba48;  /* for ATA */
+    char serial[DRIVE_TEXT_SIZE];
+    char model[DRIVE_TEXT_SIZE];
+};
+
+enum drive_operation {
+    DRIVE_READ,
+    DRIVE_WRITE,
+    DRIVE_FLUSH,
+    /* Only drivers give these, to themselves. */
+    DRIVE_IDENTIFY,
+    DRIVE_STAND_BY,
+};
+
+/* Its data starts at a page, and does not cross a multiple of DRIVE_MAX_TRANSFER. */
+struct drive_command {
+    const struct drive *drive;
+    enum drive_operation operation;
+    uint32_t size; /* in bytes, like the offset */
+    uint64_t offset;
+    uint64_t address;
+};
+
+/* A bit for each slot. */
+struct drive_news {
+    uint32_t ended;
+    uint32_t failed; /* some of those that ended */
+    bool stuck;      /* the port must be stopped and started, and its commands may yet do DMA */
+};
+
+/* Hears of a drive that is ready for commands, and copies what it needs. */
+typedef void drive_found_fn(const struct drive *drive);
+
+/* Only one of these runs at a time for a port. */
+struct drive_driver {
+    const char *name;
+    bool (*matches)(const struct host_pci *function);
+
+    /* These two are for any vCPU, and never wait. */
+    void (*submit)(struct drive_port *port, unsigned slot, const struct drive_command *command);
+    struct drive_news (*collect)(struct drive_port *port);
+
+    /* The rest are for a task. This one returns NULL, or why the controller is of no use. */
+    const char *(*probe)(struct host_pci *function, drive_found_fn *found);
+    /* Abandons all commands. True only if none of them can reach memory any more. */
+    bool (*stop)(struct drive_port *port);
+    /* Makes a stopped port ready again, for the drives that it had. */
+    bool (*start)(struct drive_port *port);
+    /* Readies an idle port's drives for the loss of power. It must be stopped before further use.
+     */
+    bool (*shut_down)(struct drive_port *port);
+};
+
+extern const struct drive_driver ahci_driver;
+extern const struct drive_driver ide_driver;
+extern const struct drive_driver nvme_driver;
+extern const struct drive_driver virtio_blk_driver;
+
+/* The rest is for drivers. */
+
+#define DRIVE_NO_MEMORY    "there is no memory that it can reach"
+#define DRIVE_NO_REGISTERS "the firmware gave its registers no address"
+#define DRIVE_NO_RESET     "it does not reset"
+#define DRIVE_NO_ANSWER    "it does not answer"
+#define DRIVE_NO_CLAIM     "the hypervisor does not let it do DMA"
+
+/* Makes a function the loader's, wakes it, and has it decode PCI_COMMAND_MEMORY or _IO. */
+void drive_take(struct host_pci *function, uint16_t space);
+
+/* Lets it do DMA and send its message, if it has one. `signal` may be NULL. */
+MUST_CHECK bool drive_connect(const struct host_pci *function, enum host_pci_signal *signal);
+
+/* Whether a port can do DMA there. */
+bool drive_can_reach(const struct drive_port *port, struct dma memory, size_t size);
+
+/* Pauses and returns true, unless platform_now_ms() has come to the deadline. */
+bool drive_pause_until(uint64_t deadline);
+void drive_sleep(uint64_t milliseconds);
+
+/* Waits until a register has `value` in the bits of `mask`. */
+bool drive_wait(const volatile uint8_t *base, size_t offset, uint32_t mask, uint32_t value,
+                uint64_t milliseconds);
+
+/* Runs a command in slot 0 of an idle port. After a failure the port must be stopped. */
+MUST_CHECK bool drive_run(const struct drive_command *command);
+
+/* Copies a serial number or model without its padding, and with ? for what is not ASCII. */
+void drive_copy_text(char text[DRIVE_TEXT_SIZE], const uint8_t *bytes, size_t size);

@@ -1,0 +1,1 @@
+drive_sources = files('ahci.c', 'ata.c', 'drive.c', 'ide.c', 'nvme.c', 'virtio_blk.c')

@@ -1,0 +1,165 @@
+/* Finds the machine's drives and reads their partition tables, once, in a task. */
+#include "guest-loader/disk/catalog.h"
+
+#include "guest-loader/config/medium.h"
+#include "guest-loader/console/journal.h"
+#include "guest-loader/disk/ports.h"
+#include "guest-loader/partition/partition.h"
+#include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/task.h"
+#include "lib/atomic.h"
+#include "lib/format.h"
+#include "lib/pci_bits.h"
+#include "lib/string.h"
+
+#define TAG_PREFIX "EPHOR-"
+
+_Static_assert(GPT_MAX_ARRAY <= DRIVE_MAX_TRANSFER, "one request reads an array");
+
+static const struct drive_driver *const drivers[] = {
+    &nvme_driver,
+    &ahci_driver,
+    &virtio_blk_driver,
+    &ide_driver,
+};
+
+static struct task search;
+static bool begun;
+static struct catalog_drive *drives;
+static struct catalog_drive **drives_end = &drives;
+static struct dma buffer;
+
+static bool is_tag(const char *text)
+{
+    return strncmp(text, TAG_PREFIX, strlen(TAG_PREFIX)) == 0;
+}
+
+static void add_drive(const struct drive *drive)
+{
+    struct catalog_drive found = {
+        .drive = *drive,
+        .tagged = is_tag(drive->serial) || is_tag(drive->model),
+    };
+
+    format(found.name, sizeof(found.name), "%s %s/%u", drive->port->driver->name,
+           drive->port->function->name, drive->unit);
+    if (drive->sector_size != DRIVE_SMALL_SECTOR && drive->sector_size != DRIVE_LARGE_SECTOR) {
+        journal_say("%s is left out: its sectors have %u bytes", found.name, drive->sector_size);
+        return;
+    }
+    found.drive.sectors = min_u64(drive->sectors, INT64_MAX / drive->sector_size);
+    found.queue = ports_queue(drive->port);
+    *drives_end = found.queue ? memory_allocate(sizeof(found)) : NULL;
+    if (!*drives_end) {
+        journal_say("%s is left out: there is no memory", found.name);
+        return;
+    }
+    **drives_end = found;
+    drives_end = &(*drives_end)->next;
+}
+
+static const void *read_sectors(void *context, uint64_t sector, uint32_t size)
+{
+    const struct catalog_drive *known = context;
+    struct queue_user user;
+    struct queue_request request = {
+        .command = {&known->drive, DRIVE_READ, size, sector * known->drive.sector_size,
+                    buffer.address},
+        .user = &user,
+    };
+
+    if (!drive_can_reach(known->drive.port, buffer, size))
+        return NULL;
+    queue_user_init(&user);
+    queue_submit(known->queue, &request);
+    while (atomic_get(&request.result) == DISK_BUSY)
+        platform_pause();
+    return request.result == DISK_DONE ? buffer.data : NULL;
+}
+
+static void read_table(struct catalog_drive *known)
+{
+    struct gpt_drive source = {known->drive.sectors, known->drive.sector_size, read_sectors, known};
+    struct catalog_partition **end = &known->partitions;
+    struct catalog_partition partition = {0};
+    struct gpt gpt;
+
+    if (!buffer.data)
+        buffer = platform_allocate_dma(GPT_MAX_ARRAY);
+    known->table = gpt_read(&gpt, &source);
+    if (known->table == GPT_BACKUP)
+        journal_say("%s: its partition table is damaged; using the backup", known->name);
+    if (known->table == GPT_DAMAGED)
+        journal_say("%s: its partition table is damaged or cannot be read", known->name);
+    for (uint32_t index = 0; index < gpt.count; index++) {
+        if (!gpt_partition(&gpt, index, &partition.entry))
+            continue;
+        *end = memory_allocate(sizeof(partition));
+        if (!*end)
+            return;
+        **end = partition;
+        end = &(*end)->next;
+    }
+}
+
+static bool names_function(const struct config_partition *config, const struct host_pci *function)
+{
+    for (unsigned i = 0; function->segment == 0 && i < config->pci_count; i++) {
+        const struct config_pci *pci = &config->pci[i];
+
+        if ((pci->bus * PCI_SLOTS + pci->device) * PCI_FUNCTIONS + pci->function ==
+            function->requester)
+            return true;
+    }
+    return false;
+}
+
+static bool is_free(const struct host_pci *function)
+{
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (names_function(&partition->config, function))
+            return false;
+    }
+    return function->owner == HOST_PCI_FREE;
+}
+
+static void probe(struct host_pci *function, const struct drive_driver *driver)
+{
+    const char *problem = driver->probe(function, add_drive);
+
+    if (problem)
+        journal_say("%s %s cannot be used: %s", driver->name, function->name, problem);
+}
+
+static void find_drives(void *argument)
+{
+    (void)argument;
+    for (struct host_pci *function = host_pci_list(); function; function = function->next) {
+        for (size_t i = 0; i < ARRAY_SIZE(drivers); i++) {
+            if (drivers[i]->matches(function) && is_free(function))
+                probe(function, drivers[i]);
+        }
+    }
+    for (struct catalog_drive *known = drives; known; known = known->next) {
+        if (!known->tagged)
+            read_table(known);
+    }
+}
+
+bool catalog_is_complete(void)
+{
+    if (!begun)
+        task_start(&search, find_drives, NULL);
+    begun = true;
+    return !catalog_is_searching();
+}
+
+bool catalog_is_searching(void)
+{
+    return task_is_running(&search);
+}
+
+const struct catalog_drive *catalog_drives(void)
+{
+    return drives;
+}

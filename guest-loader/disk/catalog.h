@@ -1,0 +1,29 @@
+/* The machine's drives and their partitions, as they were when it looked. Main vCPU only. */
+#pragma once
+
+#include "guest-loader/disk/gpt.h"
+#include "guest-loader/disk/queue.h"
+
+struct catalog_partition {
+    struct catalog_partition *next;
+    struct gpt_partition entry;
+};
+
+struct catalog_drive {
+    struct catalog_drive *next;
+    struct drive drive;
+    struct queue *queue;
+    char name[40]; /* "nvme 00:04.0/1" */
+    bool tagged;   /* it is some guest's disk file, so nothing on it is believed */
+    enum gpt_state table;
+    struct catalog_partition *partitions;
+};
+
+/*
+ * Whether the search for drives is over. The first call begins it, and takes every disk controller
+ * that no partition is to have. The main loop runs a round when it ends.
+ */
+bool catalog_is_complete(void);
+
+bool catalog_is_searching(void);
+const struct catalog_drive *catalog_drives(void);

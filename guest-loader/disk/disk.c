@@ -1,0 +1,215 @@
+/* The transfers of a disk. Every one passes the check here that keeps it inside the disk. */
+#include "guest-loader/disk/disk_state.h"
+#include "lib/atomic.h"
+#include "lib/string.h"
+
+_Static_assert(DISK_TRANSFER_SIZE <= DRIVE_MAX_TRANSFER, "a transfer is one request");
+
+bool disk_any_hungry;
+
+struct disk_geometry disk_geometry(const struct disk *disk)
+{
+    return disk->geometry;
+}
+
+uint8_t *disk_buffer(struct disk *disk, unsigned transfer)
+{
+    return disk->transfers[transfer].buffer.data;
+}
+
+static void tell_user(struct queue_request *request)
+{
+    const struct disk_transfer *transfer = container_of(request, struct disk_transfer, request);
+
+    disk_wake_user(transfer->disk->id, transfer->vcpu);
+}
+
+void disk_init_transfers(struct disk *disk)
+{
+    for (unsigned i = 0; i < DISK_TRANSFERS; i++) {
+        struct disk_transfer *transfer = &disk->transfers[i];
+
+        *transfer = (struct disk_transfer){
+            .request = {.user = disk->user, .ended = tell_user, .result = DISK_DONE},
+            .disk = disk,
+            .buffer = transfer->buffer,
+        };
+    }
+}
+
+static void finish(struct disk_transfer *transfer, enum disk_result result)
+{
+    transfer->request.result = result;
+}
+
+static void send_to_drive(struct disk_transfer *transfer, enum drive_operation operation)
+{
+    const struct disk *disk = transfer->disk;
+    bool has_data = operation != DRIVE_FLUSH;
+
+    transfer->request.command = (struct drive_command){
+        .drive = &disk->extent.drive->drive,
+        .operation = operation,
+        .size = has_data ? transfer->size : 0,
+        .offset = has_data ? disk->extent.offset + transfer->offset : 0,
+        .address = transfer->buffer.address,
+    };
+    if (queue_submit(disk->extent.drive->queue, &transfer->request))
+        disk_wake_main(disk->id);
+}
+
+/* Zeros fill its last sector. */
+static void read_module(struct disk_transfer *transfer)
+{
+    const struct disk *disk = transfer->disk;
+    uint8_t *data = transfer->buffer.data;
+    size_t size = min_u64(transfer->size, disk->module_size - transfer->offset);
+
+    memcpy(data, disk->module + transfer->offset, size);
+    memset(data + size, 0, transfer->size - size);
+    finish(transfer, DISK_DONE);
+}
+
+static bool patch(struct disk_transfer *transfer)
+{
+    return overlay_read(&transfer->disk->overlay, transfer->offset, transfer->buffer.data,
+                        transfer->size);
+}
+
+static void start_read(struct disk_transfer *transfer)
+{
+    const struct disk *disk = transfer->disk;
+
+    if (disk->mode == CONFIG_DISK_VOLATILE) {
+        if (patch(transfer)) {
+            finish(transfer, DISK_DONE);
+            return;
+        }
+        transfer->sequel = DISK_SEQUEL_PATCH;
+    }
+    if (disk->extent.drive)
+        send_to_drive(transfer, DRIVE_READ);
+    else
+        read_module(transfer);
+}
+
+static void ask_for_memory(struct disk *disk)
+{
+    if (atomic_swap(&disk->hungry, true))
+        return;
+    atomic_set(&disk_any_hungry, true);
+    disk_wake_main(disk->id);
+}
+
+/* Taking the spare chunk asks for the next, so that writes seldom have to wait. */
+static void store(struct disk_transfer *transfer)
+{
+    struct disk *disk = transfer->disk;
+    enum disk_result result = DISK_DONE;
+    bool wants_more = false;
+
+    while (
+        !overlay_write(&disk->overlay, transfer->offset, transfer->buffer.data, transfer->size)) {
+        bool refused = atomic_get(&disk->refused);
+        uint8_t *chunk = (uint8_t *)atomic_swap(&disk->spare, NULL);
+
+        wants_more = true;
+        if (!chunk) {
+            result = refused ? DISK_FAILED : DISK_BUSY;
+            break;
+        }
+        overlay_give(&disk->overlay, chunk + PAGE_SIZE, DISK_CHUNK_SIZE - PAGE_SIZE);
+    }
+    atomic_set(&transfer->sequel, result == DISK_BUSY ? DISK_SEQUEL_STORE : DISK_SEQUEL_NONE);
+    finish(transfer, result);
+    if (wants_more)
+        ask_for_memory(disk);
+}
+
+void disk_feed(struct disk *disk, struct disk_chunk *chunk)
+{
+    if (chunk)
+        atomic_set(&disk->spare, chunk);
+    for (unsigned i = 0; i < DISK_TRANSFERS; i++) {
+        if (atomic_get(&disk->transfers[i].sequel) == DISK_SEQUEL_STORE)
+            disk_wake_user(disk->id, disk->transfers[i].vcpu);
+    }
+}
+
+static void start_write(struct disk_transfer *transfer)
+{
+    struct disk *disk = transfer->disk;
+
+    if (disk->mode == CONFIG_DISK_VOLATILE) {
+        store(transfer);
+    } else if (disk->mode == CONFIG_DISK_PERSISTENT) {
+        disk->written = true;
+        send_to_drive(transfer, DRIVE_WRITE);
+    } else {
+        finish(transfer, DISK_FAILED);
+    }
+}
+
+static void start_flush(struct disk_transfer *transfer)
+{
+    const struct disk *disk = transfer->disk;
+
+    if (disk->mode == CONFIG_DISK_PERSISTENT && disk->extent.drive->drive.caches)
+        send_to_drive(transfer, DRIVE_FLUSH);
+    else
+        finish(transfer, DISK_DONE);
+}
+
+static bool is_inside(const struct disk_geometry *geometry, uint64_t offset, uint32_t size)
+{
+    return size <= DISK_TRANSFER_SIZE && is_aligned(offset | size, geometry->sector_size) &&
+           offset <= geometry->size && size <= geometry->size - offset;
+}
+
+enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_operation operation,
+                            uint64_t offset, uint32_t size, unsigned vcpu)
+{
+    struct disk_transfer *state = &disk->transfers[transfer];
+
+    state->offset = offset;
+    state->size = size;
+    state->vcpu = vcpu;
+    state->sequel = DISK_SEQUEL_NONE;
+    if (operation == DISK_FLUSH)
+        start_flush(state);
+    else if (!is_inside(&disk->geometry, offset, size))
+        finish(state, DISK_FAILED);
+    else if (size == 0)
+        finish(state, DISK_DONE);
+    else if (operation == DISK_READ)
+        start_read(state);
+    else
+        start_write(state);
+    return state->sequel == DISK_SEQUEL_STORE ? DISK_BUSY : disk_result(disk, transfer);
+}
+
+enum disk_result disk_result(struct disk *disk, unsigned transfer)
+{
+    struct disk_transfer *state = &disk->transfers[transfer];
+    enum disk_result result;
+
+    if (state->sequel == DISK_SEQUEL_STORE)
+        store(state);
+    result = atomic_get(&state->request.result);
+    if (result == DISK_DONE && state->sequel == DISK_SEQUEL_PATCH) {
+        patch(state);
+        state->sequel = DISK_SEQUEL_NONE;
+    }
+    return result;
+}
+
+bool disk_is_busy(const struct disk *disk)
+{
+    for (unsigned i = 0; i < DISK_TRANSFERS; i++) {
+        const struct disk_transfer *transfer = &disk->transfers[i];
+
+        if (transfer->request.result == DISK_BUSY && transfer->sequel != DISK_SEQUEL_STORE)
+            return true;
+    }
+    return false;
+}

@@ -1,0 +1,243 @@
+/* Opens and closes disks, and sees to it that a writer has its blocks to itself. */
+#include "guest-loader/disk/disks.h"
+
+#include "guest-loader/console/journal.h"
+#include "guest-loader/disk/reserve.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/verdict.h"
+#include "lib/string.h"
+
+static struct disk *open_disks;
+static struct disk *closed_disks; /* kept for their buffers, which are the loader's for good */
+
+void disk_wake_main(uint32_t id)
+{
+    if (id != EPHOR_LOADER_ID)
+        hypercall(EPHOR_CALL_NOTICE_POST, id, 0, 0, 0);
+}
+
+void disk_wake_user(uint32_t id, unsigned vcpu)
+{
+    if (id == EPHOR_LOADER_ID)
+        clock_wake_now();
+    else
+        hypercall(EPHOR_CALL_WORK_POST, id, vcpu, 0, 0);
+}
+
+static bool use_module(struct disk *disk, struct config_error *error)
+{
+    const struct config_disk *config = disk->config;
+    const struct ephor_module *module;
+
+    if (config->kind != CONFIG_DISK_FILE)
+        return extent_refuse(error, config, "no drive has such a partition; `disks` lists them");
+    module = machine_find_image(config->name);
+    if (!module)
+        return extent_refuse(error, config, "it is on no drive, and is not a boot module");
+    disk->module = (const uint8_t *)module->address;
+    disk->module_size = module->size;
+    disk->geometry.sector_size = DRIVE_SMALL_SECTOR;
+    disk->geometry.size = align_up(module->size, DRIVE_SMALL_SECTOR);
+    if (disk->mode == CONFIG_DISK_PERSISTENT)
+        disk->mode = CONFIG_DISK_VOLATILE;
+    return true;
+}
+
+/* Sound extents are the same or apart, so nothing needs to be said of overlaps. */
+static bool use_extent(struct disk *disk, struct config_error *error)
+{
+    const struct extent *extent = &disk->extent;
+    bool writes = disk->mode == CONFIG_DISK_PERSISTENT;
+
+    if (writes && extent->drive->drive.readonly)
+        return extent_refuse(error, disk->config, "%s is write-protected; add readonly or volatile",
+                             extent->drive->name);
+    for (const struct disk *other = open_disks; other; other = other->next) {
+        if (other->extent.drive == extent->drive && other->extent.partition == extent->partition &&
+            (writes || other->mode == CONFIG_DISK_PERSISTENT))
+            return extent_refuse(error, disk->config,
+                                 "%s has it too (%s), and a writer must be alone", other->owner,
+                                 config_disk_mode_name(other->mode));
+    }
+    disk->geometry.sector_size = extent->drive->drive.sector_size;
+    disk->geometry.size = extent->size;
+    return true;
+}
+
+static bool find_blocks(struct disk *disk, struct config_error *error)
+{
+    if (!extent_find(&disk->extent, catalog_drives(), disk->config, error) ||
+        !(disk->extent.drive ? use_extent(disk, error) : use_module(disk, error)))
+        return false;
+    disk->geometry.readonly = disk->mode == CONFIG_DISK_READONLY;
+    return disk->geometry.size > 0 || extent_refuse(error, disk->config, "it is empty");
+}
+
+static bool find_buffers(struct disk *disk)
+{
+    const struct catalog_drive *known = disk->extent.drive;
+
+    for (unsigned i = 0; i < DISK_TRANSFERS; i++) {
+        struct dma *buffer = &disk->transfers[i].buffer;
+
+        if (buffer->data)
+            memset(buffer->data, 0, DISK_TRANSFER_SIZE);
+        else
+            *buffer = platform_allocate_dma(DISK_TRANSFER_SIZE);
+        if (!buffer->data ||
+            (known && !drive_can_reach(known->drive.port, *buffer, DISK_TRANSFER_SIZE)))
+            return false;
+    }
+    return true;
+}
+
+/* A partition's disks on one port share a place in its line. */
+static bool find_user(struct disk *disk)
+{
+    if (!disk->extent.drive)
+        return true;
+    for (const struct disk *other = open_disks; other; other = other->next) {
+        if (other->id == disk->id && other->user &&
+            other->extent.drive->queue == disk->extent.drive->queue) {
+            disk->user = other->user;
+            return true;
+        }
+    }
+    disk->user = memory_allocate(sizeof(*disk->user));
+    if (disk->user)
+        queue_user_init(disk->user);
+    return disk->user != NULL;
+}
+
+/* Empty but for the buffers that it may have. It is on neither list. */
+static struct disk *take_blank(void)
+{
+    struct disk *disk = closed_disks;
+
+    if (!disk)
+        return memory_allocate(sizeof(*disk));
+    closed_disks = disk->next;
+    memset(&disk->geometry, 0, sizeof(*disk) - offsetof(struct disk, geometry));
+    return disk;
+}
+
+static void put_on(struct disk **list, struct disk *disk)
+{
+    while (*list)
+        list = &(*list)->next;
+    *list = disk;
+    disk->next = NULL;
+}
+
+static bool refuse_for_memory(const struct config_disk *config, struct config_error *error)
+{
+    return extent_refuse(error, config, "not enough memory that its drive can reach");
+}
+
+struct disk *disk_open(const struct config_disk *config, const char *owner, uint32_t id,
+                       struct config_error *error)
+{
+    struct disk *disk = take_blank();
+
+    if (!disk) {
+        refuse_for_memory(config, error);
+        return NULL;
+    }
+    disk->config = config;
+    disk->mode = config->mode;
+    disk->owner = owner;
+    disk->id = id;
+    if (!find_blocks(disk, error) ||
+        !((find_buffers(disk) && find_user(disk)) || refuse_for_memory(config, error))) {
+        put_on(&closed_disks, disk);
+        return NULL;
+    }
+    overlay_init(&disk->overlay, disk->geometry.size);
+    disk_init_transfers(disk);
+    put_on(&open_disks, disk);
+    return disk;
+}
+
+static void release(struct disk *disk)
+{
+    bool user_is_shared = false;
+
+    for (struct disk **link = &open_disks; *link;) {
+        if (*link == disk) {
+            *link = disk->next;
+        } else {
+            user_is_shared |= (*link)->user == disk->user;
+            link = &(*link)->next;
+        }
+    }
+    if (disk->user && !user_is_shared)
+        memory_free(disk->user);
+    reserve_reclaim(disk);
+    put_on(&closed_disks, disk);
+}
+
+bool disk_close(struct disk *disk)
+{
+    disk->id = EPHOR_LOADER_ID;
+    if (disk_is_busy(disk))
+        return false;
+    if (disk->written && !disk->last_flush) {
+        disk->last_flush = true;
+        if (disk_start(disk, 0, DISK_FLUSH, 0, 0, 0) == DISK_BUSY)
+            return false;
+    }
+    if (disk->last_flush && disk_result(disk, 0) == DISK_FAILED) {
+        journal_say("%s: the last flush of the disk %s%s has failed: writes may be lost",
+                    disk->owner, config_disk_prefix(disk->config->kind), disk->config->name);
+        verdict_fail();
+    }
+    release(disk);
+    return true;
+}
+
+bool disks_can_open(const struct config_partition *config)
+{
+    return config->disk_count == 0 || catalog_is_complete();
+}
+
+bool disks_open(struct disks *disks, const struct config_partition *config, uint32_t id,
+                struct config_error *error)
+{
+    for (unsigned i = 0; i < config->disk_count; i++) {
+        struct disk *disk = disk_open(&config->disks[i], config->name, id, error);
+
+        if (!disk)
+            return false;
+        disks->at[disks->count++] = disk;
+        disk->overlay_limit = config->memory;
+        if (disk->mode != disk->config->mode)
+            journal_say("%s: the disk %s is volatile: it is on no drive, only a boot module",
+                        config->name, disk->config->name);
+    }
+    return true;
+}
+
+bool disks_close(struct disks *disks)
+{
+    unsigned left = 0;
+
+    for (unsigned i = 0; i < disks->count; i++) {
+        if (!disk_close(disks->at[i]))
+            disks->at[left++] = disks->at[i];
+    }
+    disks->count = left;
+    return left == 0;
+}
+
+const struct disk *disks_all(void)
+{
+    return open_disks;
+}
+
+void disks_poll(void)
+{
+    reserve_feed(open_disks);
+}

@@ -1,0 +1,7 @@
+# These need no hypervisor, so tests also build them for the host.
+gpt_sources = files('gpt.c')
+disk_logic_sources = files('disk.c', 'extent.c', 'overlay.c', 'queue.c')
+
+disk_sources = gpt_sources + disk_logic_sources + drive_sources + files(
+  'catalog.c', 'disks.c', 'ports.c', 'reserve.c', '../shell/disks.c',
+)

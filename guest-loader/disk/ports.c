@@ -1,0 +1,157 @@
+/* Looks after the ports of the real disk controllers: interrupts, polling, resets and messages. */
+#include "guest-loader/disk/ports.h"
+
+#include "guest-loader/console/journal.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/task.h"
+
+#define WATCH_MS     20
+#define POLLS_PER_MS 5
+#define PAUSE_MS     1
+#define COMPLAINT_MS 10000 /* the least time between two lines about a port's errors */
+
+struct port {
+    struct task task; /* while this runs, it has the hardware to itself */
+    struct queue queue;
+    struct port *next;
+    uint64_t errors_told;
+    uint64_t next_complaint;
+};
+
+static struct port *ports;
+static uint64_t watch_interval;
+static uint64_t poll_interval;
+
+struct queue *ports_queue(struct drive_port *hardware)
+{
+    struct port *port = ports;
+
+    while (port && port->queue.port != hardware)
+        port = port->next;
+    if (port)
+        return &port->queue;
+    port = memory_allocate(sizeof(*port));
+    if (!port)
+        return NULL;
+    queue_init(&port->queue, hardware);
+    port->next = ports;
+    ports = port;
+    watch_interval = clock_from_ms(WATCH_MS);
+    poll_interval = clock_from_ms(1) / POLLS_PER_MS;
+    return &port->queue;
+}
+
+static void tell(const struct port *port, const char *what)
+{
+    const struct queue *queue = &port->queue;
+
+    journal_say("%s %s: %s (errors %lu, time-outs %lu, resets %lu)", queue->port->driver->name,
+                queue->port->function->name, what, queue->errors, queue->timeouts, queue->resets);
+    clock_wake_now();
+}
+
+static void tell_of_errors(struct port *port)
+{
+    if (port->errors_told == port->queue.errors || clock_now() < port->next_complaint)
+        return;
+    port->errors_told = port->queue.errors;
+    port->next_complaint = clock_after_ms(COMPLAINT_MS);
+    tell(port, "a request has failed");
+}
+
+static void reset(void *argument)
+{
+    struct port *port = argument;
+
+    if (!queue_reset(&port->queue)) {
+        for (struct port *other = ports; other; other = other->next) {
+            if (other->queue.port->function == port->queue.port->function)
+                queue_abandon(&other->queue);
+        }
+        tell(port, "the controller does not reset, and is given up");
+    } else if (port->queue.state == QUEUE_DEAD) {
+        tell(port, "a drive has not come back from a reset, and is given up");
+    } else {
+        tell_of_errors(port);
+    }
+}
+
+/* Starts the resets that are due, and returns when to look at the queues at the latest. */
+static uint64_t plan(void)
+{
+    uint64_t interval = NEVER;
+
+    for (struct port *port = ports; port; port = port->next) {
+        enum queue_need need = queue_need(&port->queue);
+
+        if (need == QUEUE_NEEDS_WATCHING)
+            interval = min_u64(interval, watch_interval);
+        else if (need == QUEUE_NEEDS_POLLING)
+            interval = poll_interval;
+        else if (need == QUEUE_NEEDS_RESET && !task_is_running(&port->task))
+            task_start(&port->task, reset, port);
+    }
+    return interval == NEVER ? NEVER : clock_now() + interval;
+}
+
+static void serve(bool interrupted)
+{
+    for (struct port *port = ports; port; port = port->next) {
+        if (queue_need(&port->queue) != QUEUE_NEEDS_NOTHING) {
+            queue_serve(&port->queue, interrupted);
+            tell_of_errors(port);
+        }
+    }
+}
+
+uint32_t ports_wait(uint32_t mask, uint64_t deadline)
+{
+    uint32_t events;
+
+    do {
+        uint64_t next_look = plan();
+
+        deadline = min_u64(deadline, clock_take_wake_time());
+        events = (uint32_t)hypercall(EPHOR_CALL_WAIT, mask | EPHOR_EVENT_DEVICE,
+                                     min_u64(deadline, next_look), 0, 0);
+        serve(events & (EPHOR_EVENT_DEVICE | EPHOR_EVENT_IRQ));
+    } while (!(events & mask) && clock_now() < deadline);
+    return events;
+}
+
+void ports_pause(void)
+{
+    /* Those who asked for a round get one when the main loop is back. */
+    clock_take_wake_time();
+    ports_wait(0, clock_after_ms(PAUSE_MS));
+    task_poll();
+    clock_wake_now();
+}
+
+static void shut_down(void *argument)
+{
+    struct port *port = argument;
+
+    if (!queue_shut_down(&port->queue) && port->queue.state != QUEUE_DEAD)
+        tell(port, "a drive did not confirm that it is ready to lose power");
+}
+
+static void wait_for_tasks(void)
+{
+    for (const struct port *port = ports; port; port = port->next) {
+        while (task_is_running(&port->task))
+            ports_pause();
+    }
+}
+
+void ports_shut_down(void)
+{
+    wait_for_tasks();
+    for (struct port *port = ports; port; port = port->next) {
+        if (!task_is_running(&port->task))
+            task_start(&port->task, shut_down, port);
+    }
+    wait_for_tasks();
+}

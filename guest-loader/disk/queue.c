@@ -1,0 +1,267 @@
+/* The requests for one port of a disk controller: turns, time-outs and recovery. */
+#include "guest-loader/disk/queue.h"
+
+#include "lib/atomic.h"
+#include "lib/pci_bits.h"
+
+/* An idle queue stays watched this long, so that a busy one need not keep waking the main vCPU. */
+#define LINGER_MS 100
+
+#define UNHEARD_LIMIT  2 /* once can be chance: the main vCPU may look just before the interrupt */
+#define START_ATTEMPTS 3
+#define MAX_RESETS     3 /* that a request survives, when others are to blame */
+
+void queue_init(struct queue *queue, struct drive_port *port)
+{
+    *queue = (struct queue){.port = port};
+    list_init(&queue->turns);
+}
+
+void queue_user_init(struct queue_user *user)
+{
+    list_init(&user->waiting);
+}
+
+static void end(struct queue *queue, struct queue_request *request, enum disk_result result)
+{
+    void (*ended)(struct queue_request *) = request->ended;
+
+    queue->errors += result == DISK_FAILED;
+    atomic_set(&request->result, result);
+    if (ended)
+        ended(request);
+}
+
+static void add_waiting(struct queue *queue, struct queue_request *request, bool first)
+{
+    struct queue_user *user = request->user;
+
+    if (list_is_empty(&user->waiting))
+        list_insert_after(queue->turns.previous, &user->turn);
+    list_insert_after(first ? &user->waiting : user->waiting.previous, &request->link);
+}
+
+/* The oldest request of the user whose turn it is, who then goes to the back. */
+static struct queue_request *take_waiting(struct queue *queue)
+{
+    struct queue_user *user = container_of(queue->turns.next, struct queue_user, turn);
+    struct queue_request *request = container_of(user->waiting.next, struct queue_request, link);
+
+    list_remove(&request->link);
+    list_remove(&user->turn);
+    if (!list_is_empty(&user->waiting))
+        list_insert_after(queue->turns.previous, &user->turn);
+    return request;
+}
+
+static uint32_t next_piece(const struct queue *queue, const struct queue_request *request)
+{
+    return (uint32_t)min_u64(request->command.size, queue->port->max_transfer);
+}
+
+static unsigned first_slot(uint32_t slots)
+{
+    return (unsigned)__builtin_ctz(slots);
+}
+
+static void start_waiting(struct queue *queue)
+{
+    uint32_t all = (uint32_t)(BIT(queue->port->slots) - 1);
+
+    while (queue->state == QUEUE_READY && queue->busy != all && !list_is_empty(&queue->turns)) {
+        unsigned slot = first_slot(~queue->busy);
+        struct queue_request *request = take_waiting(queue);
+        struct drive_command command = request->command;
+
+        command.size = next_piece(queue, request);
+        queue->slots[slot] = request;
+        queue->busy |= 1U << slot;
+        queue->last_start = platform_now_ms();
+        request->deadline =
+            queue->last_start +
+            (command.operation == DRIVE_FLUSH ? DRIVE_FLUSH_TIMEOUT_MS : DRIVE_TIMEOUT_MS);
+        queue->port->driver->submit(queue->port, slot, &command);
+    }
+}
+
+static struct queue_request *free_slot(struct queue *queue, unsigned slot)
+{
+    queue->busy &= ~(1U << slot);
+    return queue->slots[slot];
+}
+
+bool queue_submit(struct queue *queue, struct queue_request *request)
+{
+    uint64_t saved = platform_lock(&queue->lock);
+    bool wake = false;
+
+    request->resets = 0;
+    request->condemned = false;
+    request->result = queue->state == QUEUE_DEAD ? DISK_FAILED : DISK_BUSY;
+    if (queue->state == QUEUE_SHUT_DOWN)
+        queue->state = QUEUE_STUCK;
+    if (queue->state != QUEUE_DEAD) {
+        wake = !queue->watched;
+        atomic_set(&queue->watched, true);
+        add_waiting(queue, request, false);
+        start_waiting(queue);
+    }
+    platform_unlock(&queue->lock, saved);
+    return wake;
+}
+
+bool queue_is_polled(const struct queue *queue)
+{
+    return queue->unheard >= UNHEARD_LIMIT;
+}
+
+enum queue_need queue_need(const struct queue *queue)
+{
+    if (!atomic_get(&queue->watched))
+        return QUEUE_NEEDS_NOTHING;
+    if (queue->state == QUEUE_STUCK)
+        return QUEUE_NEEDS_RESET;
+    return queue_is_polled(queue) ? QUEUE_NEEDS_POLLING : QUEUE_NEEDS_WATCHING;
+}
+
+static void end_piece(struct queue *queue, struct queue_request *request)
+{
+    uint32_t size = next_piece(queue, request);
+
+    request->command.size -= size;
+    request->command.offset += size;
+    request->command.address += size;
+    if (request->command.size > 0)
+        add_waiting(queue, request, true);
+    else
+        end(queue, request, DISK_DONE);
+}
+
+static void take_news(struct queue *queue, struct drive_news news)
+{
+    /* A port that ends what it was never given cannot be believed in the rest. */
+    if (news.ended & ~queue->busy)
+        news = (struct drive_news){.stuck = true};
+    for (; news.ended; news.ended &= news.ended - 1) {
+        unsigned slot = first_slot(news.ended);
+
+        if (!(news.failed & BIT(slot)))
+            end_piece(queue, free_slot(queue, slot));
+        else if (!news.stuck)
+            end(queue, free_slot(queue, slot), DISK_FAILED);
+        else
+            queue->slots[slot]->condemned = true;
+    }
+    if (news.stuck)
+        queue->state = QUEUE_STUCK;
+}
+
+static void find_time_outs(struct queue *queue, uint64_t now)
+{
+    for (uint32_t slots = queue->busy; slots; slots &= slots - 1) {
+        struct queue_request *request = queue->slots[first_slot(slots)];
+
+        if (now >= request->deadline) {
+            request->condemned = true;
+            queue->timeouts++;
+            queue->state = QUEUE_STUCK;
+        }
+    }
+}
+
+void queue_serve(struct queue *queue, bool interrupted)
+{
+    uint64_t saved = platform_lock(&queue->lock);
+
+    if (queue->state == QUEUE_READY) {
+        uint64_t now = platform_now_ms();
+        struct drive_news news = queue->port->driver->collect(queue->port);
+
+        if (news.ended)
+            queue->unheard = interrupted ? 0 : (unsigned)min_u64(queue->unheard + 1, UNHEARD_LIMIT);
+        take_news(queue, news);
+        find_time_outs(queue, now);
+        start_waiting(queue);
+        if (queue->state == QUEUE_READY && !queue->busy && now > queue->last_start + LINGER_MS)
+            queue->watched = false;
+    }
+    platform_unlock(&queue->lock, saved);
+}
+
+/* For a port that has stopped: what was in its slots fails, or waits for another try. */
+static void empty_slots(struct queue *queue)
+{
+    uint64_t saved = platform_lock(&queue->lock);
+
+    while (queue->busy) {
+        struct queue_request *request = free_slot(queue, first_slot(queue->busy));
+
+        if (request->condemned || ++request->resets > MAX_RESETS)
+            end(queue, request, DISK_FAILED);
+        else
+            add_waiting(queue, request, true);
+    }
+    platform_unlock(&queue->lock, saved);
+}
+
+void queue_abandon(struct queue *queue)
+{
+    uint64_t saved = platform_lock(&queue->lock);
+
+    queue->state = QUEUE_DEAD;
+    queue->watched = false;
+    while (queue->busy)
+        end(queue, free_slot(queue, first_slot(queue->busy)), DISK_FAILED);
+    while (!list_is_empty(&queue->turns))
+        end(queue, take_waiting(queue), DISK_FAILED);
+    platform_unlock(&queue->lock, saved);
+}
+
+/* Ends a time in which the queue was stuck, unless it was abandoned meanwhile. */
+static void go_on(struct queue *queue, enum queue_state state)
+{
+    uint64_t saved = platform_lock(&queue->lock);
+
+    if (queue->state == QUEUE_STUCK && (state == QUEUE_READY || !queue->watched))
+        queue->state = state;
+    start_waiting(queue);
+    platform_unlock(&queue->lock, saved);
+}
+
+bool queue_reset(struct queue *queue)
+{
+    struct drive_port *port = queue->port;
+    bool stopped = port->driver->stop(port);
+
+    queue->resets++;
+    for (unsigned attempt = 0; stopped && attempt < START_ATTEMPTS; attempt++) {
+        empty_slots(queue);
+        if (port->driver->start(port)) {
+            go_on(queue, QUEUE_READY);
+            return true;
+        }
+        stopped = port->driver->stop(port);
+    }
+    if (!stopped)
+        host_pci_disable(port->function, PCI_COMMAND_MASTER);
+    queue_abandon(queue);
+    return stopped;
+}
+
+bool queue_shut_down(struct queue *queue)
+{
+    uint64_t saved = platform_lock(&queue->lock);
+    bool idle = queue->state == QUEUE_READY && !queue->busy;
+    bool done;
+
+    if (idle) {
+        queue->state = QUEUE_STUCK;
+        queue->watched = false;
+    }
+    platform_unlock(&queue->lock, saved);
+    if (!idle)
+        return queue->state == QUEUE_SHUT_DOWN;
+    done = queue->port->driver->shut_down(queue->port);
+    go_on(queue, QUEUE_SHUT_DOWN);
+    return done;
+}

@@ -1,0 +1,84 @@
+/*
+ * The requests for one port of a disk controller. Its users take turns, and every request ends:
+ * after a time-out only once the port has been stopped, so that no DMA outlives its request.
+ */
+#pragma once
+
+#include "drivers/disk/drive.h"
+#include "guest-loader/disk/disk.h"
+#include "lib/list.h"
+
+/* A partition's place in the line, however many disks it has there. */
+struct queue_user {
+    struct list turn; /* linked while it has requests waiting */
+    struct list waiting;
+};
+
+/* The caller fills in the first three. All is the queue's while `result` is DISK_BUSY. */
+struct queue_request {
+    struct drive_command command; /* then what is left of it */
+    struct queue_user *user;
+    void (*ended)(struct queue_request *request); /* or NULL; on the main vCPU, under the lock */
+    enum disk_result result;                      /* atomic */
+    struct list link;
+    uint64_t deadline;
+    unsigned resets; /* that it has been through */
+    bool condemned;  /* it fails at the next one */
+};
+
+enum queue_state {
+    QUEUE_READY,
+    QUEUE_STUCK,     /* until queue_reset() */
+    QUEUE_SHUT_DOWN, /* until there is a request */
+    QUEUE_DEAD,
+};
+
+/* What the main vCPU owes a queue. */
+enum queue_need {
+    QUEUE_NEEDS_NOTHING,
+    QUEUE_NEEDS_WATCHING, /* queue_serve() at each interrupt, and now and then */
+    QUEUE_NEEDS_POLLING,  /* and often, since its interrupts do not come */
+    QUEUE_NEEDS_RESET,
+};
+
+struct queue {
+    struct drive_port *port;
+    struct spinlock lock; /* over the rest, and the port while it is ready */
+    enum queue_state state;
+    struct list turns;
+    struct queue_request *slots[DRIVE_MAX_SLOTS];
+    uint32_t busy; /* a bit for each of those */
+    bool watched;
+    uint64_t last_start;
+    unsigned unheard; /* how often in a row commands had ended without an interrupt */
+    uint64_t errors;  /* requests that failed, for whatever reason */
+    uint64_t timeouts;
+    uint64_t resets;
+};
+
+void queue_init(struct queue *queue, struct drive_port *port);
+void queue_user_init(struct queue_user *user);
+
+/*
+ * For any vCPU. A dead queue fails the request at once, without `ended`. Returns true if the main
+ * vCPU must be woken, to see what the queue needs.
+ */
+bool queue_submit(struct queue *queue, struct queue_request *request);
+
+/* The rest is for the main vCPU. */
+
+bool queue_is_polled(const struct queue *queue);
+enum queue_need queue_need(const struct queue *queue);
+
+/* Ends what the port has finished, starts what waits, and looks for time-outs. */
+void queue_serve(struct queue *queue, bool interrupted);
+
+/*
+ * For a task. False if the port would not stop, so that its whole PCI function has been cut off
+ * from memory: all other queues of that must then be abandoned.
+ */
+MUST_CHECK bool queue_reset(struct queue *queue);
+void queue_abandon(struct queue *queue);
+
+/* For a task. Readies the drives of an idle queue for the loss of power, or returns false. */
+MUST_CHECK bool queue_shut_down(struct queue *queue);

@@ -1,0 +1,164 @@
+"""Nothing is lost: power cuts under writes, errors of drives, and drives that do not answer."""
+
+import os
+import random
+import re
+import signal
+import struct
+import time
+from pathlib import Path
+
+import pytest
+
+from disk_support import (BASE, KIB, MIB, Script, boot_disks, controller, drive_options,
+                          make_disk, make_gpt_disk, stamped)
+from harness import BOCHS_AMD, BOCHS_INTEL, QEMU
+from harness.partitions import await_line, query
+
+BUSES = ["nvme", "ahci", "virtio", "ide"]
+ROUND_SIZE = 128 * KIB  # two transfers at once
+ROUNDS = MIB // ROUND_SIZE  # that fill the disk
+LOG_FLUSH = 1
+
+
+def each_bus(folder, describe):
+    """QEMU's options for a drive on each bus. Its one partition has the bus as its label."""
+    options = []
+    for bus in BUSES:
+        path = make_gpt_disk(folder / bus, [(bus, None)])
+        options += drive_options(bus, describe(path), *controller(bus, bus))
+    return options
+
+
+def logged(path):
+    """QEMU's blklogwrites records the writes and flushes that reach the drive, in their order."""
+    log = path.with_suffix(".log")
+    log.write_bytes(b"")
+    path.with_suffix(".before").write_bytes(path.read_bytes())
+    return (f"driver=blklogwrites,file.driver=file,file.filename={path},"
+            f"log.driver=file,log.filename={log},log-super-update-interval=1000000")
+
+
+def after_power_cut(path):
+    """The drive without the writes that no flush has followed, as if its cache were lost."""
+    log = path.with_suffix(".log").read_bytes().ljust(512, b"\0")
+    cache = bytearray(path.with_suffix(".before").read_bytes())
+    lasting, at = bytes(cache), 512
+    for _ in range(struct.unpack_from("<Q", log, 16)[0]):
+        sector, count, flags = struct.unpack_from("<3Q", log, at)
+        cache[sector * 512:(sector + count) * 512] = log[at + 512:at + 512 + count * 512]
+        at += 512 + count * 512
+        if flags & LOG_FLUSH:
+            lasting = bytes(cache)
+    return lasting
+
+
+def kill_emulator(console):
+    children = Path(f"/proc/{console.pid}/task/{console.pid}/children").read_text().split()
+    assert len(children) == 1
+    os.kill(int(children[0]), signal.SIGKILL)
+    console.wait()
+
+
+def check_rounds(console, name, disk):
+    """Each place holds its last round that the guest saw flushed, or a later one of that place."""
+    last = int(re.findall(rf"\[{name}\] flushed (\d+)\r", console.raw_log)[-1])
+    for flushed in range(max(1, last - ROUNDS + 1), last + 1):
+        start = flushed % ROUNDS * ROUND_SIZE
+        for at in range(start, start + ROUND_SIZE, 512):
+            stamp = struct.unpack_from("<H", disk, at + 6)[0]
+            assert stamp != BASE and stamp >= flushed, f"{name}: round {flushed} is lost at {at}"
+            assert stamp % ROUNDS == flushed % ROUNDS
+            assert disk[at:at + 512] == stamped(at, 512, stamp)
+
+
+def cut_power(console, names):
+    rounds = random.randint(1, 2 * ROUNDS)
+    delay = random.uniform(0, 0.05)
+    print(f"the power goes {delay} s after round {rounds}")
+    for name in names:
+        await_line(console, rf"\[{name}\] flushed {rounds}\r")
+    time.sleep(delay)
+    kill_emulator(console)
+
+
+def moments(count):
+    """One for CI, and the rest for --slow."""
+    return [0] + [pytest.param(moment, marks=pytest.mark.slow) for moment in range(1, count)]
+
+
+@pytest.mark.parametrize("moment", moments(20))
+def test_power_cut_on_qemu(tmp_path, moment):
+    config = "".join(Script().add("churn", 0, ROUND_SIZE).section(bus, f"PARTLABEL={bus}")
+                     for bus in BUSES)
+    with boot_disks(QEMU, config, emulator_options=each_bus(tmp_path, logged),
+                    cpus=1 + moment % 2) as console:
+        cut_power(console, BUSES)
+        for bus in BUSES:
+            check_rounds(console, bus, (tmp_path / bus).read_bytes()[MIB:])
+            check_rounds(console, bus, after_power_cut(tmp_path / bus)[MIB:])
+
+
+@pytest.mark.parametrize("moment", moments(10))
+@pytest.mark.parametrize("machine", [BOCHS_INTEL, BOCHS_AMD], ids=str)
+def test_power_cut_on_bochs(machine, tmp_path, moment):
+    """Bochs's drive has no cache, so this shows only that writes are not ended early."""
+    path = make_disk(tmp_path / "a.img")
+    config = Script().add("churn", 0, ROUND_SIZE).section("a", "a.img")
+    with boot_disks(machine, config, {"a.img": path}) as console:
+        cut_power(console, ["a"])
+        check_rounds(console, "a", path.read_bytes())
+
+
+def test_a_stop_flushes(tmp_path):
+    script = Script().add("write", 0, 0, 4 * KIB, 1).wait()
+    config = "".join(script.section(bus, f"PARTLABEL={bus}") for bus in BUSES)
+    with boot_disks(QEMU, config, emulator_options=each_bus(tmp_path, logged)) as console:
+        for bus in BUSES:
+            await_line(console, rf"\[{bus}\] waiting")
+        query(console, "disks")
+        for bus in BUSES:
+            assert after_power_cut(tmp_path / bus)[MIB:MIB + 4 * KIB] == stamped(0, 4 * KIB, BASE)
+            console.send_line(f"stop {bus} --force")
+            await_line(console, f"{bus}: stopped")
+            assert after_power_cut(tmp_path / bus)[MIB:MIB + 4 * KIB] == stamped(0, 4 * KIB, 1)
+
+
+def faulty(path):
+    """Byte 64K of the partition cannot be read, byte 256K not written, and one flush fails."""
+    rules = [f"event=read_aio iotype=read sector={(MIB + 64 * KIB) // 512}",
+             f"event=write_aio iotype=write sector={(MIB + 256 * KIB) // 512}",
+             "event=flush_to_disk iotype=flush once=on state=1"]
+    settings = [f"file.inject-error.{number}.{setting}"
+                for number, rule in enumerate(rules) for setting in rule.split()]
+    settings += [f"file.set-state.0.{setting}" for setting in ("event=flush_to_disk", "new_state=2")]
+    return f"driver=raw,file.driver=blkdebug,file.image.filename={path}," + ",".join(settings)
+
+
+def test_errors_reach_the_guest(tmp_path):
+    script = Script().add("read", 0, 0, 128 * KIB, BASE, gives="error")
+    script.add("read", 0, 0, 64 * KIB, BASE).add("write", 0, 128 * KIB, 132 * KIB, 1, gives="error")
+    script.add("write", 0, 0, 8 * KIB, 2).add("flush", 0, gives="error")
+    script.add("write", 0, 0, 8 * KIB, 3).add("flush", 0).add("read", 0, 0, 8 * KIB, 3)
+    config = "".join(script.section(bus, f"PARTLABEL={bus}") for bus in BUSES)
+    with boot_disks(QEMU, config, emulator_options=each_bus(tmp_path, faulty)) as console:
+        for bus in BUSES:
+            script.check(console, bus)
+            await_line(console, rf"\[loader\] {bus} \S+: a request has failed")
+        assert [(drive["errors"], drive["timeouts"], drive["dead"])
+                for drive in query(console, "disks")["drives"]] == [(3, 0, False)] * len(BUSES)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bus", BUSES)
+def test_a_time_out_is_an_error_and_the_drive_recovers(tmp_path, bus):
+    """At 100 bytes a second, the second write has to wait 41 seconds for the first."""
+    path = make_gpt_disk(tmp_path / "slow", [("slow", None)])
+    script = Script().add("write", 0, 0, 4 * KIB, 1).add("write", 0, 8 * KIB, 512, 2, gives="error")
+    script.add("read", 0, 0, 4 * KIB, 1).add("flush", 0)
+    options = drive_options("slow", f"format=raw,file={path},throttling.bps-write=100",
+                            *controller(bus, "slow"))
+    with boot_disks(QEMU, script.section("a", "PARTLABEL=slow"), emulator_options=options) as console:
+        script.check(console, "a")
+        [drive] = query(console, "disks")["drives"]
+        assert (drive["timeouts"], drive["resets"], drive["dead"]) == (1, 1, False)

@@ -1,0 +1,13 @@
+fake_platform = files('fake_platform.c')
+gpt_image = files('gpt_image.c')
+gpt_code = gpt_sources + files('../../../guest-loader/formats/crc32.c')
+
+# The tests of drivers include their sources after fake_registers.h.
+unit_tests += {
+  'ahci': files('test_ahci.c', '../../../drivers/disk/ata.c') + fake_platform,
+  'disk': files('test_disk.c', 'fake_port.c') + fake_platform + disk_logic_sources + config_sources,
+  'disk_queue': files('test_queue.c', 'fake_port.c', '../../../guest-loader/disk/queue.c') +
+    fake_platform,
+  'gpt': files('test_gpt.c') + gpt_image + gpt_code,
+  'nvme': files('test_nvme.c') + fake_platform,
+}
