@@ -53,6 +53,7 @@ static bool attach(struct gdb *gdb, const char *text)
     (void)text;
     gdb->state = GDB_ATTACHING;
     gdb->finished = false;
+    gdb->crashed = false;
     target_attach();
     return true;
 }
@@ -423,6 +424,7 @@ static void report_stop(struct gdb *gdb, struct target_stop stop)
     };
 
     gdb->state = GDB_STOPPED;
+    gdb->crashed = stop.reason == TARGET_CRASHED;
     gdb->vcpu = stop.vcpu;
     gdb->stepper = stop.vcpu;
     packet_begin(&gdb->reply);
@@ -442,7 +444,7 @@ void gdb_poll(struct gdb *gdb)
     stop = target_poll();
     if (stop.reason == TARGET_ENDED) {
         finish(gdb);
-        send_text(gdb, "W00");
+        send_text(gdb, gdb->crashed ? "X0b" : "W00");
     } else if (stop.reason != TARGET_RUNNING) {
         report_stop(gdb, stop);
     }

@@ -16,6 +16,7 @@ struct gdb {
     void (*write)(const char *bytes, size_t size);
     enum gdb_state state;
     bool finished;    /* gdb has detached, or has been told of the end; the owner may clear it */
+    bool crashed;     /* that was the last stop */
     unsigned vcpu;    /* whose registers and address space gdb means */
     unsigned stepper; /* which the packet `s` steps */
     struct packet_reader reader;

@@ -110,13 +110,14 @@ bool session_poll_console(void)
     char byte;
 
     for (unsigned taken = 0; taken < ROUND_BYTES && terminal_peek(&byte); taken++) {
-        bool is_ours;
+        bool is_key;
 
         terminal_take();
         clock_wake_now();
-        is_ours = gdb_receive(&gdb, byte);
+        /* Before gdb has come, a $ was only the user's slip. */
+        is_key = !gdb_receive(&gdb, byte) || gdb.state == GDB_DETACHED;
         /* gdb's last byte acknowledges the farewell, and must not reach the shell. */
-        if ((!is_ours && byte == KEY_LEAVE) || (gdb.finished && byte == '+')) {
+        if ((is_key && byte == KEY_LEAVE) || (gdb.finished && byte == '+')) {
             target_detach();
             gdb = (struct gdb){.write = gdb.write};
             return false;

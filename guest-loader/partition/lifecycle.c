@@ -194,6 +194,7 @@ static void build(struct partition *next)
         building = NULL;
         partition->start_count++;
         partition->nesting_told = false;
+        partition->debug.attached = false;
         channel_connect(&partition->channel, partition->id, partition->config.vcpus);
         announce(partition, PARTITION_RUNNING, "started");
         if (partition->config.debug_wait)

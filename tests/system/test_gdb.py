@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from harness import BOCHS_AMD, BUILD, LINUX_FILES, LINUX_PROMPT, boot, guest, linux_config
+from harness import (BOCHS_AMD, BUILD, LINUX_FILES, LINUX_PROMPT, SHELL_PROMPT, boot, guest,
+                     linux_config)
 from harness.gdb import GDB_FLAGS, Gdb, console_port, uart_port
 from harness.lacon import LACON, LACON_PROMPT, lacon_partition
 from harness.partitions import await_end, await_line, await_shell, boot_small, small_partition
@@ -146,12 +147,22 @@ def test_failed_entry_stops_in_gdb_and_is_reported(console, machine):
         gdb.run("set $rsp = 0x40001000" if machine == BOCHS_AMD else "set $cr3 = $cr3 | 1UL << 62")
         stop_at(gdb, "SIGSEGV")
         assert gdb.value("$r15") == 0x1122334455667788
-        stop_at(gdb, "exited")
+        stop_at(gdb, "terminated with signal SIGSEGV")
     assert await_end(console, "doomed").startswith(
         "crashed: triple fault" if machine == BOCHS_AMD else "crashed: the CPU refused to enter it")
     assert re.search(r"doomed\| r12 .* r15 1122334455667788", console.log)
     if machine.back_end == "VT-x":  # for QEMU, see docs/debugging.md
         assert re.search(r"doomed\| cr2 \w+ cr3 4000", console.log)
+
+
+def test_a_restart_takes_the_guest_from_gdb(console):
+    console.shell("restart doomed")
+    with attach(console, "doomed", DEBUGGEE) as gdb:
+        console.shell("restart doomed")
+        console.shell("pause doomed")
+        assert "doomed: resumed" in console.shell("resume doomed")
+        stop_at(gdb, "exited")
+    console.shell("stop doomed --force")
 
 
 def test_on_the_console_line(machine):
@@ -160,6 +171,9 @@ def test_on_the_console_line(machine):
                     small_partition("noise", "tiny", "sleep=20 say=$T05#b9 flood", cap="2%"),
                     cpus=2) as console:
         await_line(console, r"\[noise\] flood 1 ")
+        console.send("gdb d\r$slip\x1d")
+        console.expect(r"this line is now gdb's.*\n")
+        console.expect_text(SHELL_PROMPT)
         console.send_line("gdb d")
         console.expect(r"this line is now gdb's.*\n")
         start = len(console.raw_log)
@@ -173,38 +187,53 @@ def test_on_the_console_line(machine):
         await_line(console, r"\[noise\] flood", start)
 
 
+def stop_linux_at(gdb, console, kind, address, command):
+    gdb.run(f"{kind} *{address}")
+    gdb.send("continue")
+    console.send_line(command)
+    assert "Breakpoint" in gdb.answer() and gdb.value("$pc") == address
+    gdb.run("delete")
+
+
+def check_kprobe(console):
+    """Linux patches its code through an INT3, and this kind of probe is one."""
+    profile = console.linux("mount -t tracefs none /sys/kernel/tracing; cd /sys/kernel/tracing; "
+                            "echo 0 >/proc/sys/debug/kprobes-optimization; "
+                            "echo 'p:probe __x64_sys_newuname+5' >kprobe_events; "
+                            "echo 1 >events/kprobes/enable; uname; uname; cat kprobe_profile")
+    assert int(re.search(r"probe +(\d+)", profile)[1]) >= 2
+
+
 @pytest.mark.slow
 def test_linux(machine):
+    """The kernel has no symbols for gdb, so the addresses come from itself."""
     config = "[system]\nconsole = linux\n" + linux_config(vcpus=2)
-    with boot(machine, config, LINUX_FILES, cpus=2, flags=GDB_FLAGS, timeout=1200) as console:
+    with boot(machine, config, LINUX_FILES, cpus=2, flags=GDB_FLAGS, timeout=1800) as console:
         console.expect_text(LINUX_PROMPT)
         table = console.linux("grep -w -e __x64_sys_newuname -e linux_banner -e jiffies_64 "
-                              "-e entry_SYSCALL_64 -e __x64_sys_sync /proc/kallsyms")
-        symbols = {name: int(address, 16) for address, _, name in map(str.split,
-                                                                      table.splitlines())}
+                              "-e entry_SYSRETQ_unsafe_stack -e __x64_sys_sync /proc/kallsyms")
+        symbols = {name: int(at, 16) for at, _, name in map(str.split, table.splitlines())}
         with Gdb(uart_port(console)) as gdb:
             assert len(re.findall(r"Thread \d", gdb.run("info threads"))) == 2
             assert "Linux version" in gdb.run(f"x/s {symbols['linux_banner']}")
-            for kind, function, command in [("break", "__x64_sys_newuname", "uname"),
-                                            ("hbreak", "__x64_sys_sync", "sync")]:
-                gdb.run(f"{kind} *{symbols[function]}")
-                gdb.send("continue")
-                console.send_line(command)
-                assert "Breakpoint" in gdb.answer()
-                assert gdb.value("$pc") == symbols[function]
-                gdb.run("delete")
-            # Out of the kernel, through SYSRET, and in again by the next SYSCALL.
+            stop_linux_at(gdb, console, "hbreak", symbols["__x64_sys_sync"], "sync")
             gdb.run(f"watch *(long *) {symbols['jiffies_64']}")
             stop_at(gdb, "New value")
             gdb.run("delete")
-            gdb.run("stepi 300")
-            gdb.run(f"break *{symbols['entry_SYSCALL_64']} if 0")
+            stop_linux_at(gdb, console, "break", symbols["__x64_sys_newuname"], "uname")
+            gdb.run("stepi 50")
+
+            stop_linux_at(gdb, console, "break", symbols["entry_SYSRETQ_unsafe_stack"], "")
+            while "sysret" not in gdb.run("x/i $pc"):
+                gdb.run("stepi")
+            target = gdb.value("$rcx")
+            gdb.run("stepi")
+            assert gdb.value("$pc") == target and gdb.value("$cs") == 0x33
+            gdb.run("stepi 50")
+
+            gdb.run(f"break *{symbols['__x64_sys_sync']}")
             gdb.send("continue")
-            # Turning a trace event on patches the kernel's code through its own INT3.
-            console.linux("mount -t tracefs none /sys/kernel/tracing && "
-                          "echo 'p:probe __x64_sys_newuname' >/sys/kernel/tracing/kprobe_events; "
-                          "uname", status=None)
-            gdb.interrupt()
+            check_kprobe(console)
+            assert "SIGINT" in gdb.interrupt()
             gdb.run("detach")
-        assert console.linux("echo alive; dmesg | grep -c -e BUG -e WARNING -e stall",
-                             status=1) == "alive\n0"
+        assert console.linux("sync; dmesg | grep -c -e BUG -e WARNING: -e stall", status=1) == "0"
