@@ -16,7 +16,7 @@ core_sources = files(
   'paravirt/channel.c', 'paravirt/console_ring.c', 'paravirt/grant.c', 'paravirt/link.c',
   'partition/loader.c', 'partition/loader_boot.c', 'partition/loader_service.c',
   'partition/partition.c',
-  'pc/apic.c', 'pc/bus.c', 'pc/irq.c', 'pc/serial.c', 'pc/timers.c',
+  'pc/apic.c', 'pc/bus.c', 'pc/irq.c', 'pc/lazy_eoi.c', 'pc/serial.c', 'pc/timers.c',
   'sched/alarms.c', 'sched/policy.c', 'sched/runqueue.c', 'sched/sched.c',
   'vcpu/context.c', 'vcpu/control_registers.c', 'vcpu/cpuid.c', 'vcpu/cpuid_table.c',
   'vcpu/event.c', 'vcpu/exit.c', 'vcpu/machine.c', 'vcpu/msr.c', 'vcpu/mtrr.c', 'vcpu/pvclock.c',

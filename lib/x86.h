@@ -39,6 +39,14 @@ static inline uint64_t rdtsc(void)
     return __builtin_ia32_rdtsc();
 }
 
+static inline uint32_t rdtsc_low(void)
+{
+    uint32_t low;
+
+    __asm__ volatile("rdtsc" : "=a"(low) : : "rdx");
+    return low;
+}
+
 static inline uint64_t rdmsr(uint32_t msr)
 {
     uint32_t low;

@@ -2,6 +2,7 @@
 #include "hypervisor/vcpu/exit.h"
 
 #include "hypervisor/emulate/emulate.h"
+#include "hypervisor/pc/timers.h"
 #include "svm/quirks.h"
 #include "svm/svm.h"
 
@@ -10,7 +11,9 @@
 #define IO_STRING     BIT(2)
 #define IO_SIZE_SHIFT 4
 #define IO_PORT_SHIFT 16
+#define NPF_WRITE     BIT(1)
 #define NPF_FETCH     BIT(4)
+#define NPF_FINAL     BIT(32)
 
 /* Opcodes, first byte lowest, and their sizes: the last two arguments of carry_out(). */
 #define CPUID   0xa20f, 2
@@ -99,7 +102,7 @@ static void finish_shadowed_halt(struct vcpu *vcpu)
 }
 
 /* The real interrupt is still pending. */
-static void handle_interrupt(struct vcpu *vcpu)
+static NOINLINE FLATTEN void handle_interrupt(struct vcpu *vcpu)
 {
     bool during_event = requeue_event(vcpu);
 
@@ -134,10 +137,18 @@ static void handle_exception(struct vcpu *vcpu, uint8_t vector)
         exit_exception(vcpu, vector, (uint32_t)vmcb->exit_info1, vmcb->dr6 & DR6_BREAKPOINTS);
 }
 
+static void handle_nested_fault(struct vcpu *vcpu)
+{
+    uint64_t detail = vmcb_of(vcpu)->exit_info1;
+
+    exit_nested_fault(
+        vcpu, vmcb_of(vcpu)->exit_info2,
+        (detail & NPF_WRITE ? NESTED_WRITE : 0) | (detail & NPF_FETCH ? NESTED_FETCH : 0) |
+            (detail & NPF_FINAL ? NESTED_FINAL : 0) | (requeue_event(vcpu) ? NESTED_IN_EVENT : 0));
+}
+
 static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
 {
-    const struct vmcb *vmcb = vmcb_of(vcpu);
-
     if (to_svm(vcpu)->stepping && svm_end_step(vcpu, code)) {
         exit_window(vcpu);
         return;
@@ -162,8 +173,7 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
         exit_window(vcpu);
         break;
     case VMEXIT_NPF:
-        exit_nested_fault(vcpu, vmcb->exit_info2, vmcb->exit_info1 & NPF_FETCH,
-                          requeue_event(vcpu));
+        handle_nested_fault(vcpu);
         break;
     case VMEXIT_CR0_READ ... VMEXIT_CR15_WRITE:
         exit_undecoded_cr(vcpu);
@@ -219,7 +229,7 @@ static void handle(struct vcpu *vcpu, const struct vmcb *vmcb)
 {
     uint32_t code = (uint32_t)vmcb->exit_code;
 
-    if (code == VMEXIT_IOIO)
+    if (likely(code == VMEXIT_IOIO))
         handle_io(vcpu);
     else if (code == VMEXIT_CPUID)
         carry_out(vcpu, exit_cpuid, CPUID);
@@ -229,6 +239,8 @@ static void handle(struct vcpu *vcpu, const struct vmcb *vmcb)
         carry_out(vcpu, exit_hypercall, VMMCALL);
     else if (code == VMEXIT_INTR && !to_svm(vcpu)->stepping)
         handle_interrupt(vcpu);
+    else if (code == VMEXIT_NPF && !to_svm(vcpu)->stepping)
+        handle_nested_fault(vcpu);
     else
         handle_other(vcpu, code);
 }
@@ -253,9 +265,10 @@ NOINLINE FLATTEN void svm_run(struct vcpu *vcpu)
 {
     if (svm_breakpoints_need_help(vmcb_of(vcpu)))
         svm_breakpoints_insert(vcpu);
+    timers_hold(vcpu);
     do {
         vmcb_of(vcpu)->rax = vcpu->gprs[EPHOR_RAX];
-        svm_enter(vcpu);
+        svm_enter(&vcpu);
         take_exit(vcpu);
     } while (exit_may_resume(vcpu));
     __asm__ volatile("stgi" : : : "memory");

@@ -126,7 +126,7 @@ bool svm_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
 void svm_run(struct vcpu *vcpu);
 
 /* Runs the guest up to its next exit, and returns with GIF clear. In svm_switch.asm. */
-static inline void svm_enter(struct vcpu *vcpu)
+static inline void svm_enter(struct vcpu **vcpu)
 {
-    __asm__ volatile("call svm_world_switch" : : "D"(vcpu) : "rax", VCPU_ENTRY_CLOBBERS);
+    __asm__ volatile("call svm_world_switch" : "+D"(*vcpu) : : "rax", VCPU_ENTRY_CLOBBERS);
 }

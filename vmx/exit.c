@@ -2,6 +2,7 @@
 #include "hypervisor/vcpu/exit.h"
 
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/pc/timers.h"
 #include "vmx/vmx.h"
 
 /* Exit qualifications. */
@@ -13,7 +14,9 @@
 #define CR_READ           BIT(4)
 #define CR_CLTS_OR_LMSW   BIT(5)
 #define CR_GPR_SHIFT      8
+#define EPT_FAULT_WRITE   BIT(1)
 #define EPT_FAULT_FETCH   BIT(2)
+#define EPT_FAULT_FINAL   BIT(8)
 #define EPT_FAULT_IN_IRET BIT(12)
 #define DEBUG_CAUSES      (DR6_BREAKPOINTS | DR6_BD | DR6_BS)
 
@@ -65,7 +68,7 @@ static NOINLINE bool handle_control_register(struct vcpu *vcpu)
     return false;
 }
 
-static void handle_interrupt(struct vcpu *vcpu)
+static NOINLINE FLATTEN void handle_interrupt(struct vcpu *vcpu)
 {
     requeue_event(vcpu);
     interrupts_handle((uint8_t)vmread(EXIT_EVENT));
@@ -100,7 +103,11 @@ static void handle_ept_violation(struct vcpu *vcpu)
     /* The IRET has unblocked NMIs, but it has not completed. */
     if (!during_event && (detail & EPT_FAULT_IN_IRET))
         vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) | BLOCKED_BY_NMI);
-    exit_nested_fault(vcpu, vmread(GUEST_PHYSICAL_ADDRESS), detail & EPT_FAULT_FETCH, during_event);
+    exit_nested_fault(vcpu, vmread(GUEST_PHYSICAL_ADDRESS),
+                      (detail & EPT_FAULT_WRITE ? NESTED_WRITE : 0) |
+                          (detail & EPT_FAULT_FETCH ? NESTED_FETCH : 0) |
+                          (detail & EPT_FAULT_FINAL ? NESTED_FINAL : 0) |
+                          (during_event ? NESTED_IN_EVENT : 0));
 }
 
 /* Exits after which there is no instruction to step over. */
@@ -110,9 +117,6 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
     case REASON_INTERRUPT_WINDOW:
     case REASON_NMI_WINDOW:
         exit_window(vcpu);
-        break;
-    case REASON_EPT_VIOLATION:
-        handle_ept_violation(vcpu);
         break;
     case REASON_EXCEPTION_OR_NMI:
         handle_exception(vcpu);
@@ -180,7 +184,7 @@ static bool handle_less_frequent(struct vcpu *vcpu, uint32_t reason)
 /* A chain of tests is shorter than the search that a switch becomes without indirect jumps. */
 static bool handle(struct vcpu *vcpu, uint32_t reason)
 {
-    if (reason == REASON_CPUID)
+    if (likely(reason == REASON_CPUID))
         return exit_cpuid(vcpu);
     if (reason == REASON_IO)
         return handle_io(vcpu);
@@ -188,17 +192,21 @@ static bool handle(struct vcpu *vcpu, uint32_t reason)
         return exit_write_msr(vcpu);
     if (reason == REASON_VMCALL)
         return exit_hypercall(vcpu);
-    if (reason != REASON_INTERRUPT)
+    if (reason == REASON_INTERRUPT)
+        handle_interrupt(vcpu);
+    else if (reason == REASON_EPT_VIOLATION)
+        handle_ept_violation(vcpu);
+    else
         return handle_less_frequent(vcpu, reason);
-    handle_interrupt(vcpu);
     return false;
 }
 
 static NOINLINE FLATTEN void run_until_work(struct vcpu *vcpu)
 {
     vmx_quirk_read_and_watch(vcpu);
+    timers_hold(vcpu);
     do {
-        uint32_t reason = vmx_enter(vcpu);
+        uint32_t reason = vmx_enter(&vcpu);
 
         exit_begin(vcpu);
         vmx_quirk_after_exit(vcpu);

@@ -120,10 +120,10 @@ void vmx_run(struct vcpu *vcpu);
 extern const char vmx_exit_point[];
 
 /* Runs the guest up to its next exit. Returns the reason, or REASON_REFUSED. */
-static inline uint32_t vmx_enter(struct vcpu *vcpu)
+static inline uint32_t vmx_enter(struct vcpu **vcpu)
 {
     uint32_t reason;
 
-    __asm__ volatile("call vmx_world_switch" : "=a"(reason) : "D"(vcpu) : VCPU_ENTRY_CLOBBERS);
+    __asm__ volatile("call vmx_world_switch" : "=a"(reason), "+D"(*vcpu) : : VCPU_ENTRY_CLOBBERS);
     return reason;
 }

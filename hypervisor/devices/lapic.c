@@ -249,14 +249,23 @@ bool lapic_read(struct lapic *lapic, unsigned reg, uint64_t now, uint64_t *value
     return true;
 }
 
-static enum lapic_action lapic_eoi(struct lapic *lapic, struct apic_message *message)
+static bool lapic_is_level(const struct lapic *lapic, unsigned vector)
+{
+    return lapic->tmr[vector / 64] & BIT(vector % 64);
+}
+
+bool lapic_eoi_can_wait(const struct lapic *lapic)
+{
+    return !vectors_highest(lapic->irr) && !lapic_is_level(lapic, vectors_highest(lapic->isr));
+}
+
+uint8_t lapic_end_of_interrupt(struct lapic *lapic)
 {
     uint8_t vector = (uint8_t)vectors_highest(lapic->isr);
 
     vectors_put(lapic->isr, vector, false);
     lapic_update(lapic);
-    message->vector = vector;
-    return lapic->tmr[vector / 64] & BIT(vector % 64) ? LAPIC_LEVEL_EOI : LAPIC_NOTHING;
+    return vector;
 }
 
 /* Turns the low half of an interrupt command into a message. IPIs are all edge-triggered. */
@@ -306,7 +315,8 @@ static enum lapic_action lapic_set_register(struct lapic *lapic, unsigned reg, u
         lapic_set_tpr(lapic, (uint8_t)value);
         return LAPIC_NOTHING;
     case APIC_EOI:
-        return lapic_eoi(lapic, message);
+        message->vector = lapic_end_of_interrupt(lapic);
+        return lapic_is_level(lapic, message->vector) ? LAPIC_LEVEL_EOI : LAPIC_NOTHING;
     case APIC_LDR:
         lapic->ldr = value;
         return LAPIC_NOTHING;

@@ -115,6 +115,12 @@ static inline int lapic_pending(const struct lapic *lapic)
 /* The CPU has taken a vector that was pending. */
 void lapic_acknowledge(struct lapic *lapic, uint8_t vector);
 
+/* Whether neither a request nor the I/O APIC waits for the next EOI. */
+bool lapic_eoi_can_wait(const struct lapic *lapic);
+
+/* Takes the highest vector out of service, and returns it. */
+uint8_t lapic_end_of_interrupt(struct lapic *lapic);
+
 /* Writes IA32_TSC_DEADLINE, which is ignored in the timer's other modes. */
 void lapic_set_tsc_deadline(struct lapic *lapic, uint64_t tsc);
 

@@ -154,8 +154,13 @@ static uint64_t decoder_signed(struct decoder *decoder, unsigned size)
 {
     uint64_t value = 0;
 
-    for (unsigned i = 0; i < size; i++)
-        value |= (uint64_t)decoder_byte(decoder) << 8 * i;
+    if (likely(decoder->position + sizeof(value) <= decoder->count)) {
+        __builtin_memcpy(&value, decoder->bytes + decoder->position, sizeof(value));
+        decoder->position += size;
+    } else {
+        for (unsigned i = 0; i < size; i++)
+            value |= (uint64_t)decoder_byte(decoder) << 8 * i;
+    }
     return sign_extend(value, size);
 }
 

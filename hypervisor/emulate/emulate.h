@@ -18,6 +18,12 @@ enum emulate_result {
 /* An instruction that touched guest-physical memory that is not RAM. */
 enum emulate_result emulate_mmio(struct vcpu *vcpu);
 
+/*
+ * The same in fewer steps, where the CPU has told the operand's guest-physical address. Returns
+ * false, having done nothing, unless it is a simple MOV.
+ */
+bool emulate_move(struct vcpu *vcpu, uint64_t gpa, bool write);
+
 /* INS or OUTS, for which the CPU has checked the permission to use `size` ports at DX. */
 enum emulate_result emulate_string_io(struct vcpu *vcpu, unsigned size, bool input);
 

@@ -58,6 +58,16 @@ enum emulate_result emulation_fetch(struct emulation *emulation)
     return EMULATE_DONE;
 }
 
+const void *emulation_peek(struct vcpu *vcpu, unsigned size)
+{
+    uint64_t rip = machine_get(vcpu, REGISTER_RIP);
+
+    if (rip % PAGE_SIZE > PAGE_SIZE - size || !(machine_get(vcpu, REGISTER_EFER) & EFER_LMA) ||
+        !(machine_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L))
+        return NULL;
+    return walk_peek(vcpu, machine_get(vcpu, REGISTER_CR3), rip);
+}
+
 enum emulate_result emulation_decode(struct emulation *emulation, struct vcpu *vcpu)
 {
     enum decode_result decoded = DECODE_TRUNCATED;

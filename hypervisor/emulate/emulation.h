@@ -28,6 +28,9 @@ void emulation_begin(struct emulation *emulation, struct vcpu *vcpu);
  */
 enum emulate_result emulation_fetch(struct emulation *emulation);
 
+/* The usual case: the `size` bytes at RIP, if the mode is 64-bit and they are in one page. */
+const void *emulation_peek(struct vcpu *vcpu, unsigned size);
+
 /* Begins, fetches and decodes. An unknown instruction succeeds, as OP_UNKNOWN. */
 enum emulate_result emulation_decode(struct emulation *emulation, struct vcpu *vcpu);
 

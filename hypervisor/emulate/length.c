@@ -1,20 +1,12 @@
 /* Finds the length of an intercepted instruction, for CPUs that do not report it. */
 #include "hypervisor/emulate/emulation.h"
 #include "lib/string.h"
-#include "lib/x86_bits.h"
 
 /* The usual case: 64-bit mode, no prefix, and not at the end of a page. */
 static bool length_is_plain(struct vcpu *vcpu, uint32_t opcode, unsigned size)
 {
-    uint64_t rip = machine_get(vcpu, REGISTER_RIP);
     uint32_t bytes = 0;
-
-    if (rip % PAGE_SIZE > PAGE_SIZE - sizeof(bytes) ||
-        !(machine_get(vcpu, REGISTER_EFER) & EFER_LMA) ||
-        !(machine_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L))
-        return false;
-
-    const void *code = walk_peek(vcpu, machine_get(vcpu, REGISTER_CR3), rip);
+    const void *code = emulation_peek(vcpu, sizeof(bytes));
 
     if (!code)
         return false;

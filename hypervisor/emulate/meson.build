@@ -1,3 +1,4 @@
 emulate_sources = files(
-  'control.c', 'decode.c', 'emulation.c', 'length.c', 'mmio.c', 'operand.c', 'string_ops.c', 'walk.c',
+  'control.c', 'decode.c', 'emulation.c', 'length.c', 'mmio.c', 'move.c',
+  'operand.c', 'string_ops.c', 'walk.c',
 )

@@ -141,7 +141,7 @@ static uint64_t mmio_offset(const struct emulation *emulation)
     return offset;
 }
 
-enum emulate_result emulate_mmio(struct vcpu *vcpu)
+NOINLINE enum emulate_result emulate_mmio(struct vcpu *vcpu)
 {
     struct emulation emulation;
     const struct instruction *instruction = &emulation.instruction;

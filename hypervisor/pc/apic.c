@@ -3,6 +3,7 @@
 
 #include "hypervisor/device/intx.h"
 #include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/lazy_eoi.h"
 #include "hypervisor/pc/timers.h"
 
 static uint64_t time_for(const struct vcpu *vcpu, unsigned reg)
@@ -12,8 +13,10 @@ static uint64_t time_for(const struct vcpu *vcpu, unsigned reg)
 
 bool pc_apic_read(struct vcpu *vcpu, unsigned reg, uint64_t *value)
 {
-    bool legal = lapic_read(&vcpu->lapic, reg, time_for(vcpu, reg), value);
+    bool legal;
 
+    lazy_eoi_settle(vcpu);
+    legal = lapic_read(&vcpu->lapic, reg, time_for(vcpu, reg), value);
     /* The read may have found the timer expired, or have raised the error interrupt. */
     if (lapic_pending(&vcpu->lapic) >= 0)
         vcpu_note(vcpu, WORK_DELIVER);
@@ -32,6 +35,7 @@ bool pc_apic_write(struct vcpu *vcpu, unsigned reg, uint64_t value)
 {
     struct apic_message message;
 
+    lazy_eoi_settle(vcpu);
     switch (lapic_write(&vcpu->lapic, reg, value, time_for(vcpu, reg), &message)) {
     case LAPIC_FAULT:
         return false;

@@ -145,7 +145,7 @@ uint64_t machine_mmio_read(struct vcpu *vcpu, uint64_t gpa, unsigned size)
     return skipped < 4 ? (uint32_t)value >> 8 * skipped & byte_mask(size) : 0;
 }
 
-static void write_ioapic(struct partition *partition, unsigned offset, uint32_t value)
+static NOINLINE void write_ioapic(struct partition *partition, unsigned offset, uint32_t value)
 {
     intx_resample(partition);
     spin_lock(&partition->pc.lock);

@@ -2,6 +2,7 @@
 #include "hypervisor/pc/irq.h"
 
 #include "ephor/pc.h"
+#include "hypervisor/pc/lazy_eoi.h"
 
 #define PIC_LINES 16
 
@@ -146,7 +147,9 @@ int irq_acknowledge(struct vcpu *vcpu)
         return vector;
     }
     vector = lapic_pending(&vcpu->lapic);
-    if (vector >= 0)
+    if (vector >= 0) {
         lapic_acknowledge(&vcpu->lapic, (uint8_t)vector);
+        lazy_eoi_offer(vcpu);
+    }
     return vector;
 }

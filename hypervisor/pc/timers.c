@@ -9,6 +9,14 @@
 /* Edges closer than this (100 us) merge, so that a guest gets to run between them. */
 #define PIT_MIN_TICKS (PIT_HZ / 10000)
 
+/* In TSC ticks. With these steps, the lead settles where four timers in five are on time. */
+#define LEAD_STEP_UP   128
+#define LEAD_STEP_DOWN 32
+#define MAX_LEAD_US    20
+
+/* No entry is shorter, in ticks: it begins by loading as many registers. */
+#define ENTRY_TICKS 16
+
 static uint64_t pit_time(const struct partition *partition, uint64_t now)
 {
     /* Another CPU may have read the clock later, and still have had the lock first. */
@@ -112,23 +120,54 @@ static NOINLINE uint64_t poll_channel(struct vcpu *vcpu, uint64_t now, uint64_t 
     return NEVER;
 }
 
+static void set_deadline(struct vcpu *vcpu, uint64_t now)
+{
+    uint64_t due = apic_deadline(vcpu, now);
+
+    vcpu->deadline = min_u64(vcpu->other_deadline, due == NEVER ? NEVER : due - vcpu->timer_lead);
+}
+
+static void poll_apic(struct vcpu *vcpu, uint64_t now)
+{
+    uint64_t due = max_u64(apic_deadline(vcpu, now), now);
+
+    if (due - now > vcpu->timer_lead)
+        return;
+    lapic_timer_poll(&vcpu->lapic, partition_nanoseconds(vcpu->partition, due),
+                     due + vcpu_tsc_offset(vcpu));
+    vcpu->hold_until = due;
+}
+
 void timers_poll(struct vcpu *vcpu, uint64_t now)
 {
-    uint64_t guest_now = now + vcpu_tsc_offset(vcpu);
     uint64_t other = NEVER;
 
-    lapic_timer_poll(&vcpu->lapic, partition_nanoseconds(vcpu->partition, now), guest_now);
+    poll_apic(vcpu, now);
     if (vcpu->timer_deadline)
-        other = poll_channel(vcpu, now, guest_now);
+        other = poll_channel(vcpu, now, now + vcpu_tsc_offset(vcpu));
     if (vcpu->index == 0)
         other = min_u64(other, poll_pit(vcpu->partition, now));
     vcpu->other_deadline = other;
-    vcpu->deadline = min_u64(other, apic_deadline(vcpu, now));
+    set_deadline(vcpu, now);
+}
+
+void timers_hold_and_learn(struct vcpu *vcpu)
+{
+    uint64_t until = vcpu->hold_until - ENTRY_TICKS;
+    uint64_t now = rdtsc();
+
+    vcpu->hold_until = 0;
+    if (now < until)
+        vcpu->timer_lead -= min_u64(min_u64((until - now) / 4, LEAD_STEP_DOWN), vcpu->timer_lead);
+    else if (vcpu->timer_lead < clock_us(MAX_LEAD_US))
+        vcpu->timer_lead += min_u64(now - until, LEAD_STEP_UP);
+    while (rdtsc() < until)
+        continue;
 }
 
 void timers_plan_apic(struct vcpu *vcpu)
 {
-    vcpu->deadline = min_u64(vcpu->other_deadline, apic_deadline(vcpu, vcpu->exited_at));
+    set_deadline(vcpu, vcpu->exited_at);
     if (unlikely(vcpu->deadline <= vcpu->exited_at))
         vcpu_note(vcpu, WORK_TIMERS);
     else

@@ -6,7 +6,7 @@
 
 #include "hypervisor/partition/partition.h"
 
-/* These four are for the vCPU whose turn it is on this CPU. */
+/* These are for the vCPU whose turn it is on this CPU. */
 
 /* When the CPU's timer is to fire. */
 static inline uint64_t timers_next(const struct vcpu *vcpu)
@@ -22,6 +22,18 @@ void timers_plan_apic(struct vcpu *vcpu);
 
 /* Sees to it that the vCPU takes the long path by then. */
 void timers_look_by(struct vcpu *vcpu, uint64_t time);
+
+void timers_hold_and_learn(struct vcpu *vcpu);
+
+/*
+ * The last thing before an entry. The APIC's timer is raised early, by as long as the way to here
+ * usually takes, so that its interrupt is on time. This waits for what is left.
+ */
+static inline void timers_hold(struct vcpu *vcpu)
+{
+    if (unlikely(vcpu->hold_until))
+        timers_hold_and_learn(vcpu);
+}
 
 /* These need the PC's lock. The first raises IRQ 0 if it is due. */
 void timers_catch_up_pit(struct partition *partition, uint64_t now);

@@ -4,6 +4,7 @@
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/features.h"
 #include "hypervisor/partition/partition.h"
+#include "hypervisor/pc/lazy_eoi.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid_table.h"
 #include "hypervisor/vcpu/pvclock.h"
@@ -109,7 +110,7 @@ static struct cpuid paravirtual(uint32_t leaf)
     case KVM_CPUID_BASE:
         return signature(KVM_CPUID_FEATURES, KVM_CPUID_SIGNATURE);
     case KVM_CPUID_FEATURES:
-        return (struct cpuid){.eax = PVCLOCK_FEATURES | KVM_NOP_IO_DELAY};
+        return (struct cpuid){.eax = PVCLOCK_FEATURES | LAZY_EOI_FEATURE | KVM_NOP_IO_DELAY};
     case EPHOR_CPUID_BASE:
         return signature(EPHOR_CPUID_INFO, EPHOR_CPUID_SIGNATURE);
     case EPHOR_CPUID_INFO:
@@ -143,7 +144,7 @@ static NOINLINE struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t 
 
 struct cpuid cpuid_answer(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
 {
-    if (leaf < BASIC_LEAVES && !(COMPUTED_LEAVES & BIT(leaf)))
+    if (likely(leaf < BASIC_LEAVES && !(COMPUTED_LEAVES & BIT(leaf))))
         return vcpu->partition->cpuid.basic[leaf];
     return compute(vcpu, leaf, subleaf);
 }

@@ -5,6 +5,7 @@
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/lazy_eoi.h"
 #include "hypervisor/pc/timers.h"
 #include "hypervisor/vcpu/backend.h"
 
@@ -126,8 +127,10 @@ static NOINLINE void deliver_in_general(struct vcpu *vcpu, unsigned waiting)
 /* Nearly always, the local APIC is the only one that may have something. */
 void event_deliver(struct vcpu *vcpu)
 {
-    int vector = lapic_pending(&vcpu->lapic);
+    int vector;
 
+    lazy_eoi_settle(vcpu);
+    vector = lapic_pending(&vcpu->lapic);
     if (unlikely(vcpu->event.info | vcpu->nmis | vcpu->windows | vcpu->upcall) ||
         unlikely(irq_pic_calls(vcpu))) {
         deliver_in_general(vcpu, waiting_events(vcpu));
@@ -135,6 +138,7 @@ void event_deliver(struct vcpu *vcpu)
         deliver_in_general(vcpu, EVENTS_INTERRUPT);
     } else if (vector >= 0) {
         lapic_acknowledge(&vcpu->lapic, (uint8_t)vector);
+        lazy_eoi_offer(vcpu);
         backend_inject(vcpu, make_event(EVENT_INTERRUPT, (uint8_t)vector));
         vcpu->activity = ACTIVITY_RUNNING;
     }
@@ -145,7 +149,7 @@ void event_deliver_raised(struct vcpu *vcpu)
     deliver_in_general(vcpu, 0);
 }
 
-bool event_deliver_at_once(struct vcpu *vcpu)
+NOINLINE FLATTEN bool event_deliver_at_once(struct vcpu *vcpu)
 {
     uint32_t work = atomic_get(&vcpu->pending);
 

@@ -53,7 +53,7 @@ NOINLINE bool exit_read_msr(struct vcpu *vcpu)
     return true;
 }
 
-bool exit_write_msr(struct vcpu *vcpu)
+NOINLINE FLATTEN bool exit_write_msr(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_MSR);
     return fault_unless(vcpu, msr_write(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX], edx_eax(vcpu)));
@@ -92,7 +92,7 @@ NOINLINE bool exit_xsetbv(struct vcpu *vcpu)
                                   context_set_xcr0(edx_eax(vcpu)));
 }
 
-bool exit_hypercall(struct vcpu *vcpu)
+NOINLINE FLATTEN bool exit_hypercall(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_HYPERCALL);
     if (backend_get_cpl(vcpu) != 0 || !vcpu->partition->paravirt) {
@@ -165,7 +165,7 @@ NOINLINE void exit_string_port(struct vcpu *vcpu, unsigned size, bool input)
         partition_crash(vcpu, "cannot emulate its string I/O instruction");
 }
 
-static void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
+static COLD void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
 {
     struct guest_memory *memory = &vcpu->partition->memory;
     bool allowed;
@@ -182,14 +182,21 @@ static void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
         partition_crash(vcpu, "it jumped to 0x%lx, which is not RAM", gpa);
 }
 
-NOINLINE void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, bool fetch, bool during_event)
+static enum emulate_result emulate_access(struct vcpu *vcpu, uint64_t gpa, unsigned causes)
+{
+    if ((causes & NESTED_FINAL) && emulate_move(vcpu, gpa, causes & NESTED_WRITE))
+        return EMULATE_DONE;
+    return emulate_mmio(vcpu);
+}
+
+NOINLINE FLATTEN void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, unsigned causes)
 {
     count(vcpu, EPHOR_EXIT_MMIO);
-    if (during_event)
+    if (causes & NESTED_IN_EVENT)
         partition_crash(vcpu, "its IDT, GDT or stack at 0x%lx is not in RAM", gpa);
-    else if (fetch)
+    else if (causes & NESTED_FETCH)
         allow_fetch(vcpu, gpa);
-    else if (vcpu_is_loader(vcpu) || !conclude(vcpu, emulate_mmio(vcpu)))
+    else if (vcpu_is_loader(vcpu) || !conclude(vcpu, emulate_access(vcpu, gpa, causes)))
         partition_crash(vcpu, "cannot emulate its access to 0x%lx, which is not RAM", gpa);
 }
 

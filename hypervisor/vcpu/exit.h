@@ -14,9 +14,10 @@ static inline void exit_begin(struct vcpu *vcpu)
     vcpu->exited_at = rdtsc();
 }
 
+/* No exit takes a second, so the low half of the TSC will do. */
 static inline void exit_end(struct vcpu *vcpu)
 {
-    vcpu->root_time += rdtsc() - vcpu->exited_at;
+    vcpu->root_time += (uint32_t)(rdtsc_low() - vcpu->exited_at);
 }
 
 /* Returns whether the guest can go straight back in, and if so delivers its interrupts. */
@@ -42,10 +43,18 @@ bool exit_cache_flush(struct vcpu *vcpu);
 /* MOV between a general register and CR0, CR4 or CR8. */
 bool exit_move_cr(struct vcpu *vcpu, unsigned number, unsigned gpr, bool write);
 
+/* What is known of a nested page fault. */
+enum nested_cause {
+    NESTED_WRITE = 1 << 0,
+    NESTED_FETCH = 1 << 1,
+    NESTED_FINAL = 1 << 2, /* it was not at one of the guest's page tables */
+    NESTED_IN_EVENT = 1 << 3,
+};
+
 /* These go through the emulator, and step over the instruction themselves. */
 void exit_undecoded_cr(struct vcpu *vcpu);
 void exit_string_port(struct vcpu *vcpu, unsigned size, bool input);
-void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, bool fetch, bool during_event);
+void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, unsigned causes);
 
 /* After a real interrupt has been handled. */
 void exit_interrupt(struct vcpu *vcpu);

@@ -4,6 +4,7 @@
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/pc/apic.h"
+#include "hypervisor/pc/lazy_eoi.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/cpuid.h"
@@ -89,6 +90,9 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
     case MSR_KVM_SYSTEM_TIME:
     case MSR_KVM_STEAL_TIME:
         return pvclock_read_msr(vcpu, msr, value);
+    case MSR_KVM_EOI:
+        *value = vcpu->msrs.eoi;
+        return vcpu->partition->paravirt;
     case MSR_TSC_AUX:
         *value = vcpu->context.tsc_aux;
         return cpuid_offer.has_tsc_aux;
@@ -170,6 +174,8 @@ static NOINLINE bool write_rare(struct vcpu *vcpu, uint32_t msr, uint64_t value)
     case MSR_KVM_SYSTEM_TIME:
     case MSR_KVM_STEAL_TIME:
         return pvclock_write_msr(vcpu, msr, value);
+    case MSR_KVM_EOI:
+        return lazy_eoi_write_msr(vcpu, value);
     case EPHOR_MSR_HYPERCALL_PAGE:
         return hypercall_write_page(vcpu, value);
     case MSR_TSC:

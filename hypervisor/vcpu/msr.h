@@ -6,6 +6,7 @@
 
 struct msr_state {
     uint64_t misc_enable;
+    uint64_t eoi;
     struct mtrrs mtrrs;
     struct pvclock pvclock;
 };

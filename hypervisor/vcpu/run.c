@@ -9,6 +9,7 @@
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/lazy_eoi.h"
 #include "hypervisor/pc/timers.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/exit.h"
@@ -19,10 +20,6 @@
 /* After this much work for its devices at a stretch, a guest that is not halted gets a break. */
 #define SERVICE_STRETCH_US 1000
 #define SERVICE_BREAK_US   250
-
-/* A halted vCPU wakes this much before its timer, since the way back into it takes about as long.
- */
-#define WAKE_LEAD_US 1
 
 #define WORK_SIGNALS                                                                               \
     (WORK_START | WORK_INIT | WORK_SIPI | WORK_NMI | WORK_RESUMED | WORK_FLUSH | WORK_POLL)
@@ -151,13 +148,6 @@ static bool plan_turn(struct vcpu *vcpu, uint64_t limit, uint64_t now)
     return true;
 }
 
-static uint64_t wake_time(const struct vcpu *vcpu)
-{
-    if (vcpu->activity != ACTIVITY_HALTED || vcpu->deadline == NEVER)
-        return vcpu->deadline;
-    return vcpu->deadline - clock_us(WAKE_LEAD_US);
-}
-
 static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
 {
     enum run_end end;
@@ -181,17 +171,16 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
             return RUN_SLEEP;
         if (!watched && vcpu_takes_events(vcpu))
             event_deliver(vcpu);
-        if (vcpu->activity == ACTIVITY_RUNNING) {
-            clock_set_timer(vcpu->cpu, timers_next(vcpu));
-            exit_end(vcpu);
-            if (watched)
-                debug_enter(vcpu);
-            else
-                vcpu_enter(vcpu);
-        } else if (now < wake_time(vcpu)) {
-            *wake_at = wake_time(vcpu);
+        if (vcpu->activity != ACTIVITY_RUNNING) {
+            *wake_at = vcpu->deadline;
             return RUN_SLEEP;
         }
+        clock_set_timer(vcpu->cpu, timers_next(vcpu));
+        exit_end(vcpu);
+        if (watched)
+            debug_enter(vcpu);
+        else
+            vcpu_enter(vcpu);
     }
 }
 
@@ -219,6 +208,7 @@ FLATTEN enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_
     pvclock_update_steal_time(vcpu);
     *wake_at = NEVER;
     end = run_turn(vcpu, limit, wake_at);
+    lazy_eoi_settle(vcpu);
     exit_end(vcpu);
     return end;
 }

@@ -69,6 +69,9 @@ struct vcpu {
     uint64_t deadline;       /* of its next timer */
     uint64_t other_deadline; /* the same, without its APIC's timer */
     uint64_t turn_end;
+    uint64_t timer_lead; /* how early its APIC's timer is raised */
+    uint64_t hold_until; /* the true time of one that has been, or 0 */
+    bool eoi_offered;    /* see lazy_eoi.h */
     uint64_t efer;
     uint64_t tsc_adjust;     /* what the guest has added to its TSC */
     uint64_t flush_epoch;    /* its partition's, when it last flushed; others read it */
@@ -91,7 +94,10 @@ struct vcpu {
     struct ephor_vcpu_stats stats;
 };
 
-/* What the entry code leaves in no usable state, for an asm statement that has RAX and RDI. */
+/*
+ * What the entry code overwrites, besides RAX. Its callers declare the vCPU in RDI as changed too,
+ * which makes the compiler keep that in a register and not on the stack.
+ */
 #define VCPU_ENTRY_CLOBBERS                                                                        \
     "rbx", "rcx", "rdx", "rsi", "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "cc", "memory"
 

@@ -6,6 +6,7 @@ test_guests = {
   'cpu': files(
     'cpu/control.c', 'cpu/debug.c', 'cpu/features.c', 'cpu/interrupts.c', 'cpu/main.c',
     'cpu/modes.c', 'cpu/modes_tour.asm', 'cpu/msr.c', 'cpu/paravirt.c', 'cpu/ports.c',
+    'cpu/shortcuts.c',
   ),
   'paravirt': files(
     'paravirt/actors.c', 'paravirt/arguments.c', 'paravirt/calls.c', 'paravirt/channels.c',

@@ -12,7 +12,7 @@ SANDY_BRIDGE = BOCHS_INTEL.with_cpu("corei7_sandy_bridge_2600k")
 TOPICS = [
     "tsc", "cr0", "cr4", "efer", "modes", "msr", "ports", "cpuid", "xsave", "hidden instructions",
     "windows", "priority", "once", "halt", "nmi", "exceptions", "single step", "breakpoints",
-    "alignment", "paravirt", "kvm-clock", "hypercalls",
+    "alignment", "paravirt", "kvm-clock", "hypercalls", "shortcuts",
 ]
 
 pytestmark = pytest.mark.parametrize("machine", [*MACHINES, SANDY_BRIDGE], ids=str, indirect=True)

@@ -72,6 +72,7 @@ void guest_main(void)
     ports_check();
     features_check();
     interrupts_check();
+    shortcuts_check();
     debug_check();
     paravirt_check();
 }

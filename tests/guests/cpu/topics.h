@@ -16,6 +16,7 @@ void msr_check(void);
 void ports_check(void);
 void features_check(void);
 void interrupts_check(void);
+void shortcuts_check(void);
 void debug_check(void);
 void paravirt_check(void);
 

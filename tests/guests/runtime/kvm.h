@@ -7,10 +7,12 @@
 #define KVM_CPUID_FEATURES      0x40000001U
 #define KVM_FEATURE_CLOCKSOURCE BIT(3)
 #define KVM_FEATURE_STEAL_TIME  BIT(5)
+#define KVM_FEATURE_PV_EOI      BIT(6)
 
 #define MSR_KVM_WALL_CLOCK  0x4b564d00
 #define MSR_KVM_SYSTEM_TIME 0x4b564d01
 #define MSR_KVM_STEAL_TIME  0x4b564d03
+#define MSR_KVM_PV_EOI      0x4b564d04
 #define KVM_MSR_ENABLED     1
 
 struct kvm_wall_clock {

@@ -26,7 +26,7 @@ foreach part : [
   'devices/uart', 'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
   'hypercall/partition_calls', 'memory/guest', 'memory/pagetable', 'paravirt/channel',
   'paravirt/console_ring', 'paravirt/grant', 'paravirt/link', 'partition/loader',
-  'partition/loader_service', 'partition/partition', 'pc/irq', 'pc/serial', 'pc/timers',
+  'partition/loader_service', 'partition/partition', 'pc/irq', 'pc/lazy_eoi', 'pc/serial', 'pc/timers',
   'sched/policy', 'vcpu/run', 'vcpu/vcpu',
 ]
   core_on_fakes += files(core / part + '.c')

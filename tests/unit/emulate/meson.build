@@ -1,6 +1,6 @@
 emulator = meson.project_source_root() / 'hypervisor/emulate'
 emulator_on_fake = files('fake_machine.c')
-foreach part : ['control', 'decode', 'emulation', 'length', 'mmio', 'operand', 'string_ops', 'walk']
+foreach part : ['control', 'decode', 'emulation', 'length', 'mmio', 'move', 'operand', 'string_ops', 'walk']
   emulator_on_fake += files(emulator / part + '.c')
 endforeach
 

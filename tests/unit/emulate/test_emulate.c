@@ -51,20 +51,43 @@ TEST(moves_in_all_forms)
         CASE("\xf0\x83\x23\xf0", REGISTER, 0x8899aabbccddeef0, 1, 1), /* lock and [rbx], -16 */
     };
 
-    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+    unsigned short_ways = 0;
+
+    /* Each twice: first in general, then the short way if that takes it. */
+    for (size_t run = 0; run < 2 * ARRAY_SIZE(cases); run++) {
+        size_t i = run / 2;
+
         fake_start(8);
         REG(RAX) = REGISTER;
         REG(RBX) = DEVICE;
         REG(RCX) = 2;
         poke(cpu.device, 8, MEMORY);
         fake_load(CODE, cases[i].code, cases[i].length);
-        assert_int_equal(emulate_mmio(&cpu), EMULATE_DONE);
+        if (run % 2 && emulate_move(&cpu, DEVICE, cases[i].writes))
+            short_ways++;
+        else
+            assert_int_equal(emulate_mmio(&cpu), EMULATE_DONE);
         assert_int_equal(RIP, CODE + cases[i].length);
         assert_int_equal(REG(RAX), cases[i].rax);
         assert_int_equal(peek(cpu.device, 8), cases[i].memory);
         assert_int_equal(cpu.reads, cases[i].reads);
         assert_int_equal(cpu.writes, cases[i].writes);
     }
+    assert_int_equal(short_ways, 8);
+}
+
+TEST(the_short_way_takes_only_the_access_that_exited)
+{
+    fake_start(8);
+    LOAD("\x89\x03"); /* mov [rbx], eax */
+    REG(RBX) = DEVICE;
+    assert_false(emulate_move(&cpu, DEVICE, false));
+    REG(RBX) = DEVICE - 2;
+    assert_false(emulate_move(&cpu, DEVICE, true));
+    REG(RBX) = DEVICE + PAGE_SIZE - 2;
+    assert_false(emulate_move(&cpu, DEVICE + PAGE_SIZE - 2, true));
+    assert_int_equal(cpu.reads + cpu.writes, 0);
+    assert_int_equal(RIP, CODE);
 }
 
 /* Lets this CPU do `left` OPERATION `right`, by the operation's first opcode. Returns its flags. */
@@ -291,6 +314,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(moves_in_all_forms),
+        cmocka_unit_test(the_short_way_takes_only_the_access_that_exited),
         cmocka_unit_test(arithmetic_matches_this_cpu),
         cmocka_unit_test(a_bit_number_in_a_register_reaches_beyond_the_operand),
         cmocka_unit_test(each_part_of_a_split_operand_goes_its_own_way),
