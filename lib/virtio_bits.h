@@ -127,6 +127,7 @@ _Static_assert(sizeof(struct virtio_pci_common_cfg) == 0x38, "as in the specific
 /* 5.2: the block device */
 #define VIRTIO_BLK_F_SIZE_MAX BIT(1)
 #define VIRTIO_BLK_F_SEG_MAX  BIT(2)
+#define VIRTIO_BLK_F_GEOMETRY BIT(4)
 #define VIRTIO_BLK_F_RO       BIT(5)
 #define VIRTIO_BLK_F_BLK_SIZE BIT(6)
 #define VIRTIO_BLK_F_FLUSH    BIT(9)
@@ -147,11 +148,17 @@ enum virtio_blk_status {
     VIRTIO_BLK_S_UNSUPP,
 };
 
+struct virtio_blk_geometry {
+    uint16_t cylinders;
+    uint8_t heads;
+    uint8_t sectors;
+};
+
 struct virtio_blk_config {
     uint64_t capacity;
     uint32_t size_max;
     uint32_t seg_max;
-    uint32_t geometry;
+    struct virtio_blk_geometry geometry;
     uint32_t blk_size;
 };
 

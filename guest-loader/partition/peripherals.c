@@ -11,6 +11,7 @@
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/virtio/balloon.h"
 #include "guest-loader/virtio/block.h"
+#include "guest-loader/virtio/cdrom.h"
 #include "guest-loader/virtio/entropy.h"
 #include "guest-loader/virtio/net.h"
 #include "lib/format.h"
@@ -53,16 +54,34 @@ static bool attach_nets(struct partition *partition, struct config_error *error)
     return true;
 }
 
-static bool attach_blocks(struct partition *partition, struct config_error *error)
+static bool attach_block(struct partition *partition, unsigned index, struct config_error *error)
+{
+    struct block *block = allocate(sizeof(*block), error);
+
+    partition->peripherals.blocks[index] = block;
+    if (!block)
+        return false;
+    block_init(block, partition->disks.at[index], index);
+    if (partition->config.seabios && index == 0 && block->geometry.sector_size != VIRTIO_BLK_SECTOR)
+        return fail(error, "SeaBIOS cannot boot from a disk with 4096-byte sectors");
+    return plug(partition, &block->virtio, error);
+}
+
+static bool attach_cdrom(struct partition *partition, unsigned index, struct config_error *error)
+{
+    struct cdrom *cdrom = allocate(sizeof(*cdrom), error);
+
+    partition->peripherals.cdroms[index] = cdrom;
+    if (!cdrom)
+        return false;
+    cdrom_init(cdrom, partition->disks.at[index]);
+    return plug(partition, &cdrom->virtio, error);
+}
+
+static bool attach_disks(struct partition *partition, struct config_error *error)
 {
     for (unsigned i = 0; i < partition->disks.count; i++) {
-        struct block *block = allocate(sizeof(*block), error);
-
-        partition->peripherals.blocks[i] = block;
-        if (!block)
-            return false;
-        block_init(block, partition->disks.at[i], i);
-        if (!plug(partition, &block->virtio, error))
+        if (!(partition->config.disks[i].cdrom ? attach_cdrom : attach_block)(partition, i, error))
             return false;
     }
     return true;
@@ -114,7 +133,7 @@ bool peripherals_attach(struct partition *partition, uint64_t ram_end, struct co
 
     pci_bus_init(&partition->board.pc.bus, partition->id, high_start,
                  max_u64(high_start, BIT(machine->address_bits)));
-    return attach_blocks(partition, error) && attach_nets(partition, error) &&
+    return attach_disks(partition, error) && attach_nets(partition, error) &&
            attach_entropy(partition, error) && attach_balloon(partition, error);
 }
 
@@ -129,8 +148,10 @@ void peripherals_detach(struct partition *partition)
     struct peripherals *peripherals = &partition->peripherals;
 
     partition->board.pc.bus = (struct pci_bus){0};
-    for (unsigned i = 0; i < CONFIG_MAX_DISKS; i++)
+    for (unsigned i = 0; i < CONFIG_MAX_DISKS; i++) {
         discard(peripherals->blocks[i]);
+        discard(peripherals->cdroms[i]);
+    }
     for (unsigned i = 0; i < partition->config.net_count; i++) {
         networks_stop(&partition->ports[i]);
         discard(peripherals->nets[i]);

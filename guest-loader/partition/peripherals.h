@@ -9,6 +9,7 @@ struct partition;
 struct peripherals {
     struct block *blocks[CONFIG_MAX_DISKS];
     struct net *nets[CONFIG_MAX_NETS];
+    struct cdrom *cdroms[CONFIG_MAX_DISKS]; /* each disk is the one or the other */
     struct entropy *entropy;
     struct balloon *balloon;
     uint32_t faults_told; /* a bit for each slot */

@@ -18,6 +18,9 @@
 #define BUDGET    ((int64_t)DISK_TRANSFER_SIZE)
 #define STEP_COST ((int64_t)(4 * KIB))
 
+#define BIOS_TRACK    63ULL /* sectors */
+#define BIOS_CYLINDER (16 * BIOS_TRACK)
+
 static struct block *owner(struct virtio *virtio)
 {
     return container_of(virtio, struct block, virtio);
@@ -209,12 +212,23 @@ static const struct virtio_type type = {
     .finish_reset = finish_reset,
 };
 
+/* A BIOS makes up a geometry itself, but cannot boot from less than one of its cylinders. */
+static struct virtio_blk_geometry geometry_of_tiny_disk(uint64_t sectors)
+{
+    uint8_t track = (uint8_t)min_u64(sectors, BIOS_TRACK);
+
+    if (sectors == 0 || sectors >= BIOS_CYLINDER)
+        return (struct virtio_blk_geometry){0};
+    return (struct virtio_blk_geometry){(uint16_t)(sectors / track), 1, track};
+}
+
 void block_init(struct block *block, struct disk *disk, unsigned number)
 {
     struct disk_geometry geometry = disk_geometry(disk);
     struct virtio_blk_config config = {
         .capacity = geometry.size / VIRTIO_BLK_SECTOR,
         .seg_max = MAX_SEGMENTS,
+        .geometry = geometry_of_tiny_disk(geometry.size / VIRTIO_BLK_SECTOR),
         .blk_size = geometry.sector_size,
     };
 
@@ -223,6 +237,7 @@ void block_init(struct block *block, struct disk *disk, unsigned number)
     format(block->serial, sizeof(block->serial), "ephor-disk%u", number);
     virtio_init(&block->virtio, &type,
                 VIRTIO_BLK_F_SEG_MAX | VIRTIO_BLK_F_BLK_SIZE | VIRTIO_BLK_F_FLUSH |
+                    (config.geometry.heads ? VIRTIO_BLK_F_GEOMETRY : 0) |
                     (geometry.readonly ? VIRTIO_BLK_F_RO : 0),
                 &config, sizeof(config));
 }
