@@ -4,22 +4,30 @@
 #define TIMER_TOP_BIT BIT(31)
 #define ALL_EVENTS    (PM_TMR | PM_GBL | PM_PWRBTN | PM_RTC)
 
-static uint64_t timer_count(const struct pm *pm, uint64_t now)
+uint64_t pm_count(const struct pm *pm, uint64_t now)
 {
     /* Another CPU's TSC may be a little behind the one that `start` came from. */
-    return multiply_divide(max_u64(now, pm->start) - pm->start, PM_TIMER_HZ, pm->hz);
+    return pm->start_count +
+           multiply_divide(max_u64(now, pm->start) - pm->start, PM_TIMER_HZ, pm->hz);
 }
 
 static void plan_carry(struct pm *pm, uint64_t now)
 {
-    uint64_t count = align_up(timer_count(pm, now) + 1, TIMER_TOP_BIT);
+    uint64_t count = align_up(pm_count(pm, now) + 1, TIMER_TOP_BIT);
 
-    pm->next_carry = pm->start + multiply_divide(count, pm->hz, PM_TIMER_HZ) + 1;
+    pm->next_carry = pm->start + multiply_divide(count - pm->start_count, pm->hz, PM_TIMER_HZ) + 1;
 }
 
 void pm_init(struct pm *pm, uint64_t hz, uint64_t now)
 {
     *pm = (struct pm){.hz = hz, .start = now};
+    plan_carry(pm, now);
+}
+
+void pm_set_count(struct pm *pm, uint64_t count, uint64_t now)
+{
+    pm->start = now;
+    pm->start_count = count;
     plan_carry(pm, now);
 }
 
@@ -36,7 +44,7 @@ uint8_t pm_read(struct pm *pm, unsigned offset, uint64_t now)
     unsigned shift = offset % 2 * 8;
 
     if (offset >= PM_TIMER)
-        return (uint8_t)(timer_count(pm, now) >> (offset - PM_TIMER) * 8);
+        return (uint8_t)(pm_count(pm, now) >> (offset - PM_TIMER) * 8);
     pm_advance(pm, now);
     switch (align_down(offset, 2)) {
     case PM_STATUS:

@@ -30,7 +30,8 @@
 struct pm {
     uint64_t hz; /* of the TSC, which all times are in */
     uint64_t start;
-    uint64_t next_carry; /* when the timer's top bit next changes */
+    uint64_t start_count; /* the timer's, then */
+    uint64_t next_carry;  /* when the timer's top bit next changes */
     uint16_t status;
     uint16_t enable;
     uint16_t control;
@@ -40,6 +41,11 @@ struct pm {
 void pm_init(struct pm *pm, uint64_t hz, uint64_t now);
 uint8_t pm_read(struct pm *pm, unsigned offset, uint64_t now);
 void pm_write(struct pm *pm, unsigned offset, uint8_t value, uint64_t now);
+
+/* The timer, of which the guest sees the low 32 bits. */
+uint64_t pm_count(const struct pm *pm, uint64_t now);
+void pm_set_count(struct pm *pm, uint64_t count, uint64_t now);
+
 void pm_press_button(struct pm *pm);
 void pm_advance(struct pm *pm, uint64_t now);
 

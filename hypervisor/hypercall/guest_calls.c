@@ -5,7 +5,6 @@
 #include "hypervisor/paravirt/grant.h"
 #include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
-#include "hypervisor/vcpu/backend.h"
 
 bool hypercall_write_page(struct vcpu *vcpu, uint64_t gpa)
 {
@@ -16,8 +15,8 @@ bool hypercall_write_page(struct vcpu *vcpu, uint64_t gpa)
     };
 
     return vcpu->partition->paravirt && is_aligned(gpa, PAGE_SIZE) &&
-           guest_memory_write(&vcpu->partition->memory, gpa, code[backend.call_instruction],
-                              sizeof(code[0]));
+           guest_memory_write(&vcpu->partition->memory, gpa,
+                              code[vcpu->partition->call_instruction], sizeof(code[0]));
 }
 
 static int64_t set_timer(struct vcpu *vcpu, uint64_t guest_tsc)

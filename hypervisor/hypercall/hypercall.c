@@ -58,7 +58,7 @@ static const struct handler {
     {EPHOR_CALL_PC_SET, ON_GUEST, call_pc_set},
     {EPHOR_CALL_CLOCK_GET, ON_GUEST, call_clock_get},
     {EPHOR_CALL_CLOCK_SET, ON_GUEST, call_clock_set},
-    {EPHOR_CALL_CPUID_GET, ON_GUEST, call_cpuid_get},
+    {EPHOR_CALL_CPUID_GET, ON_GUEST | ON_LOADER, call_cpuid_get},
     {EPHOR_CALL_CPUID_SET, ON_GUEST, call_cpuid_set},
     {EPHOR_CALL_MEMORY_SCAN, ON_GUEST, call_memory_scan},
     {EPHOR_CALL_DEBUG_SET, ON_GUEST, call_debug_set},

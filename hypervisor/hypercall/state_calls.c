@@ -117,7 +117,10 @@ int64_t call_clock_set(const struct call *call)
 
 int64_t call_cpuid_get(const struct call *call)
 {
-    return call_return(call, call->arguments[1], &call->target->cpuid, sizeof(struct ephor_cpuid));
+    int64_t error =
+        call_return(call, call->arguments[1], &call->target->cpuid, sizeof(struct ephor_cpuid));
+
+    return error ? error : (int64_t)call->target->call_instruction;
 }
 
 /* It is only what the guest is told: what a guest may do follows from the machine's own table. */
@@ -125,14 +128,16 @@ int64_t call_cpuid_set(const struct call *call)
 {
     if (!is_in(call, BIT(EPHOR_STATE_NEW)))
         return EPHOR_E_STATE;
-    if (!call_read(call, call->arguments[1], &call->target->cpuid, sizeof(struct ephor_cpuid)))
+    if (call->arguments[2] > EPHOR_VMMCALL ||
+        !call_read(call, call->arguments[1], &call->target->cpuid, sizeof(struct ephor_cpuid)))
         return EPHOR_E_INVALID;
+    call->target->call_instruction = (enum ephor_call_instruction)call->arguments[2];
     return 0;
 }
 
 static bool is_blank(const uint64_t *page)
 {
-    for (size_t i = 0; page && i < PAGE_SIZE / sizeof(*page); i += 4) {
+    for (size_t i = 0; i < PAGE_SIZE / sizeof(*page); i += 4) {
         if (page[i] | page[i + 1] | page[i + 2] | page[i + 3])
             return false;
     }
@@ -141,14 +146,21 @@ static bool is_blank(const uint64_t *page)
 
 int64_t call_memory_scan(const struct call *call)
 {
+    const struct guest_memory *memory = &call->target->memory;
     uint64_t gpa = call->arguments[1];
-    uint64_t used = 0;
+    uint64_t found = 0;
 
     if (!is_aligned(gpa, PAGE_SIZE))
         return EPHOR_E_INVALID;
     call_hold_memory(call);
-    for (unsigned i = 0; i < EPHOR_SCAN_PAGES; i++, gpa += PAGE_SIZE)
-        used |= is_blank(guest_memory_find_own(&call->target->memory, gpa)) ? 0 : BIT(i);
+    for (unsigned i = 0; i < EPHOR_SCAN_PAGES; i++, gpa += PAGE_SIZE) {
+        const void *page = guest_memory_find_own(memory, gpa);
+
+        if (page && !is_blank(page))
+            found |= BIT(i);
+        else if (!page && guest_memory_find_with(memory, gpa, GUEST_RELEASED))
+            found |= BIT(EPHOR_SCAN_PAGES + i);
+    }
     call_let_go_memory(call);
-    return (int64_t)used;
+    return (int64_t)found;
 }

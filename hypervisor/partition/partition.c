@@ -37,6 +37,7 @@ static bool equip(struct partition *partition)
     for (unsigned cpu = 0; cpu < cpu_count; cpu++)
         cpuset_add(&partition->schedule.cpus, cpu);
     partition->cpuid = cpuid_table;
+    partition->call_instruction = backend.call_instruction;
     pc_reset(&partition->pc);
     paravirt_reset(&partition->pv);
     for (unsigned i = 0; i < partition->vcpu_count; i++) {

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "ephor/hypercall.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/device/assignment.h"
 #include "hypervisor/memory/balloon.h"
@@ -35,6 +36,7 @@ struct partition {
     struct vcpu *vcpus[EPHOR_MAX_VCPUS];
     struct guest_memory memory;
     struct cpuid_table cpuid;
+    enum ephor_call_instruction call_instruction; /* of the vendor on which it first started */
 
     /* Atomic: how many vCPUs want a CPU, and how many belong to one. */
     uint32_t awake;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ephor/state.h"
-#include "hypervisor/partition/partition.h"
+#include "hypervisor/pc/pc.h"
 
 /*
  * Copies between the PIC, I/O APIC, PIT and UART and the image, in either direction. Any image can

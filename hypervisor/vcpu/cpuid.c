@@ -104,7 +104,7 @@ static struct cpuid signature(uint32_t highest_leaf, const char text[12])
     return (struct cpuid){highest_leaf, words[0], words[1], words[2]};
 }
 
-static struct cpuid paravirtual(uint32_t leaf)
+static struct cpuid paravirtual(const struct vcpu *vcpu, uint32_t leaf)
 {
     switch (leaf) {
     case KVM_CPUID_BASE:
@@ -114,8 +114,8 @@ static struct cpuid paravirtual(uint32_t leaf)
     case EPHOR_CPUID_BASE:
         return signature(EPHOR_CPUID_INFO, EPHOR_CPUID_SIGNATURE);
     case EPHOR_CPUID_INFO:
-        return (struct cpuid){EPHOR_ABI_VERSION, backend.call_instruction, (uint32_t)clock_per_ms,
-                              0};
+        return (struct cpuid){EPHOR_ABI_VERSION, vcpu->partition->call_instruction,
+                              (uint32_t)clock_per_ms, 0};
     default:
         return (struct cpuid){0};
     }
@@ -139,7 +139,7 @@ static NOINLINE struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t 
     }
     if (leaf - CPUID_EXTENDED < EXTENDED_LEAVES)
         return extended(vcpu, leaf - CPUID_EXTENDED);
-    return vcpu->partition->paravirt ? paravirtual(leaf) : (struct cpuid){0};
+    return vcpu->partition->paravirt ? paravirtual(vcpu, leaf) : (struct cpuid){0};
 }
 
 struct cpuid cpuid_answer(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)

@@ -242,12 +242,34 @@ void exit_pause_loop(struct vcpu *vcpu)
     }
 }
 
+/* A guest that has come from the other vendor keeps its hypercall instruction, which is #UD here.
+ */
+static bool is_foreign(const struct vcpu *vcpu)
+{
+    return vcpu->partition->call_instruction != backend.call_instruction;
+}
+
+/* Returns whether the instruction was that one. */
+static COLD bool call_as_foreigner(struct vcpu *vcpu)
+{
+    static const uint32_t opcodes[] = {[EPHOR_VMCALL] = 0xc1010f, [EPHOR_VMMCALL] = 0xd9010f};
+    unsigned length = emulate_length(vcpu, opcodes[vcpu->partition->call_instruction], 3);
+
+    if (length && exit_hypercall(vcpu)) {
+        backend_set(vcpu, REGISTER_RIP,
+                    exit_next_rip(vcpu, backend_get(vcpu, REGISTER_RIP), length));
+        conclude(vcpu, EMULATE_DONE);
+    }
+    return length;
+}
+
 /* An endless chain of #DB or #AC would hold the CPU for ever, without a pause for interrupts. */
 uint32_t exit_exception_bitmap(const struct vcpu *vcpu)
 {
     if (vcpu_is_loader(vcpu))
         return ~(uint32_t)BIT(VECTOR_NMI);
-    return BIT(VECTOR_DB) | BIT(VECTOR_AC) | BIT(VECTOR_MC) | vcpu->debug.intercepts;
+    return BIT(VECTOR_DB) | BIT(VECTOR_AC) | BIT(VECTOR_MC) | vcpu->debug.intercepts |
+           (is_foreign(vcpu) ? BIT(VECTOR_UD) : 0);
 }
 
 void exit_exception(struct vcpu *vcpu, uint8_t vector, uint32_t error_code, uint64_t debug_causes)
@@ -257,6 +279,8 @@ void exit_exception(struct vcpu *vcpu, uint8_t vector, uint32_t error_code, uint
         panic("machine check in partition %u", vcpu->partition->id);
     /* In a chain of exceptions no instruction ends, so no real interrupt causes an exit. */
     vcpu_note(vcpu, WORK_POLL);
+    if (vector == VECTOR_UD && is_foreign(vcpu) && call_as_foreigner(vcpu))
+        return;
     if (vector == VECTOR_DB)
         event_raise_debug(vcpu, debug_causes);
     else if (!debug_takes_fault(vcpu, vector))

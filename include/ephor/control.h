@@ -130,12 +130,17 @@ enum ephor_control_call {
      */
     EPHOR_CALL_CLOCK_GET,
     EPHOR_CALL_CLOCK_SET,
-    /* (id, ephor_cpuid *). A new partition has all that the machine offers, and can be set. */
+    /*
+     * (id, ephor_cpuid *). A new partition, like EPHOR_LOADER_ID, has all that the machine offers.
+     * The first returns an ephor_call_instruction. The second is for a new partition, and takes one
+     * as well: the guest is told to use that, and it then works on either vendor.
+     */
     EPHOR_CALL_CPUID_GET,
     EPHOR_CALL_CPUID_SET,
     /*
      * (id, guest-physical address of a page). Returns a bit for each of EPHOR_SCAN_PAGES pages
-     * from there that is the partition's own RAM, and not all zeros.
+     * from there that is the partition's own RAM, and not all zeros; and above those, a bit for
+     * each that has been released.
      */
     EPHOR_CALL_MEMORY_SCAN,
 
