@@ -93,6 +93,16 @@ static const struct form control_forms[] = {
     {EPHOR_CALL_DEBUG_SET, {ID, SMALL, BUFFER}},
     {EPHOR_CALL_DEBUG_STATUS, {ID, SMALL, BUFFER}},
     {EPHOR_CALL_TRACE_READ, {BYTE, BUFFER}},
+    {EPHOR_CALL_PARTITION_PREPARE, {ID, STAGED}},
+    {EPHOR_CALL_VCPU_GET, {ID, FEW, BUFFER}},
+    {EPHOR_CALL_VCPU_SET, {ID, FEW, BUFFER}},
+    {EPHOR_CALL_PC_GET, {ID, BUFFER}},
+    {EPHOR_CALL_PC_SET, {ID, STAGED}},
+    {EPHOR_CALL_CLOCK_GET, {ID, BUFFER}},
+    {EPHOR_CALL_CLOCK_SET, {ID, STAGED}},
+    {EPHOR_CALL_CPUID_GET, {ID, BUFFER}},
+    {EPHOR_CALL_CPUID_SET, {ID, BUFFER, FLAG}},
+    {EPHOR_CALL_MEMORY_SCAN, {ID, PAGE}},
     {EPHOR_CALL_CONSOLE_WRITE, {BUFFER, LENGTH}},
     {EPHOR_CALL_CONSOLE_READ, {BUFFER, LENGTH}},
     {EPHOR_CALL_CONSOLE_PENDING, {ZERO}},
@@ -194,6 +204,18 @@ static void stage_copies(void)
     fake_stage(copies, sizeof(copies));
 }
 
+static void stage_pc(void)
+{
+    struct ephor_pc_image image = {.paravirt.privileges = EPHOR_PRIVILEGES_ALL};
+
+    image.paravirt.shared_info = pick(PLACE);
+    image.paravirt.vector = (uint32_t)pick(BYTE);
+    for (unsigned i = 0; i < 2; i++)
+        image.paravirt.channels[i] =
+            (struct ephor_channel){(uint8_t)pick(KIND), (uint8_t)pick(FEW)};
+    fake_stage(&image, sizeof(image));
+}
+
 static void stage(uint64_t number)
 {
     struct ephor_schedule schedule = {0};
@@ -213,7 +235,13 @@ static void stage(uint64_t number)
         fake_stage(&share, sizeof(share));
     } else if (number == EPHOR_CALL_MEMORY_COPY) {
         stage_copies();
-    } else if (number == EPHOR_CALL_PARTITION_START || number == EPHOR_CALL_SERVICE_CREATE) {
+    } else if (number == EPHOR_CALL_PC_SET) {
+        stage_pc();
+    } else if (number == EPHOR_CALL_CLOCK_SET) {
+        fake_stage(&(struct ephor_clock){.nanoseconds = fuzz_magnitude(64)},
+                   sizeof(struct ephor_clock));
+    } else if (number == EPHOR_CALL_PARTITION_PREPARE || number == EPHOR_CALL_PARTITION_START ||
+               number == EPHOR_CALL_SERVICE_CREATE) {
         fake_stage(&long_mode, sizeof(long_mode));
     }
 }
