@@ -4,6 +4,7 @@ import statistics
 from typing import Any, Callable
 
 from tests.system.harness import Console, Machine, boot
+from tests.system.harness.devices import IOMMUS, devices
 from tests.system.harness.partitions import (await_line, boot_small, query, results, run_to_end,
                                              small_partition)
 
@@ -114,9 +115,22 @@ def measure_exclusive(machine: Machine, mitigations: str) -> Figures:
             "exclusive_latency_max": latency["timer_latency_max"]}
 
 
+def measure_device(machine: Machine, mitigations: str) -> Figures:
+    """On an exclusive CPU. Only QEMU has an IOMMU."""
+    figures: Figures = {}
+    section = small_partition("bench", "bench", "device", cpus=1, exclusive="yes", pci="00:04.0")
+    for iommu in IOMMUS if machine.emulator == "qemu" else []:
+        with boot_small(machine, system(mitigations), section, cpus=2, count_instructions=True,
+                        flags=["--iommu", iommu], emulator_options=devices("edu,addr=4"),
+                        timeout=TIMEOUT) as console:
+            figures[f"device_latency_{iommu}"] = results(console, "bench")["device_latency"]
+    return figures
+
+
 EPHOR_SUITES: dict[str, Callable[[Machine, str], Figures]] = {
     "switch": measure_switch,
     "channel": measure_channel,
     "start": measure_start,
     "exclusive": measure_exclusive,
+    "device": measure_device,
 }

@@ -47,6 +47,8 @@ EPHOR_ONLY = [
     Row("exclusive_latency", "exclusive", "timer on an exclusive CPU, median"),
     Row("exclusive_latency_max", "exclusive", "timer on an exclusive CPU, maximum"),
     Row("exclusive_exits", "exclusive", "exits while computing there"),
+    Row("device_latency_intel", "device", "device interrupt to handler, VT-d"),
+    Row("device_latency_amd", "device", "device interrupt to handler, AMD-Vi"),
 ]
 
 ROWS = COMPARED + EPHOR_ONLY

@@ -11,7 +11,7 @@
 void iommu_publish(const struct iommu *iommu, const volatile void *data, size_t size)
 {
     for (size_t done = 0; !iommu->coherent && done < size; done += CACHE_LINE)
-        __asm__ volatile("clflush (%0)" : : "r"((uintptr_t)data + done) : "memory");
+        clflush((uintptr_t)data + done);
     __asm__ volatile("mfence" : : : "memory");
 }
 

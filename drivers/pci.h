@@ -64,6 +64,10 @@ void host_pci_disable(const struct host_pci *function, uint16_t command);
 #define HOST_PCI_WAKE_MS 10
 bool host_pci_wake(const struct host_pci *function);
 
+/* Turns on one vector of the MSI capability at `msi`. */
+void host_pci_enable_msi(const struct host_pci *function, unsigned msi, uint64_t address,
+                         uint32_t data);
+
 enum host_pci_signal {
     HOST_PCI_NO_MESSAGE,
     HOST_PCI_MSI,

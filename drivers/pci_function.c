@@ -147,7 +147,8 @@ static bool use_msix(const struct host_pci *function, unsigned msix, uint64_t ad
     return true;
 }
 
-static void use_msi(const struct host_pci *function, unsigned msi, uint64_t address, uint32_t data)
+void host_pci_enable_msi(const struct host_pci *function, unsigned msi, uint64_t address,
+                         uint32_t data)
 {
     uint32_t control = host_pci_read(function, msi + PCI_MSI_CONTROL, 2);
     unsigned offset = msi + PCI_MSI_ADDRESS;
@@ -178,6 +179,6 @@ enum host_pci_signal host_pci_signal(const struct host_pci *function, uint64_t a
         return HOST_PCI_NO_MESSAGE;
     if (msix)
         change_word(function, msix + PCI_MSIX_CONTROL, PCI_MSIX_ENABLE, 0);
-    use_msi(function, msi, address, data);
+    host_pci_enable_msi(function, msi, address, data);
     return HOST_PCI_MSI;
 }

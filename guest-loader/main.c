@@ -4,6 +4,8 @@
  * Each part has a poll function that does a bounded piece of work and tells the clock when it
  * wants to run again. Between rounds the loader sleeps until that time or the next event.
  */
+#include "guest-loader/assign/domains.h"
+#include "guest-loader/assign/reports.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
@@ -27,7 +29,8 @@
 #define NOTICE_BATCH_MS 2
 
 #define UNBATCHED_EVENTS                                                                           \
-    (EPHOR_EVENT_CONSOLE_IN | EPHOR_EVENT_CONSOLE_OUT | EPHOR_EVENT_LOG | EPHOR_EVENT_IRQ)
+    (EPHOR_EVENT_CONSOLE_IN | EPHOR_EVENT_CONSOLE_OUT | EPHOR_EVENT_LOG | EPHOR_EVENT_IRQ |        \
+     EPHOR_EVENT_STORM)
 
 NORETURN void loader_main(const struct ephor_boot_info *info);
 
@@ -63,6 +66,7 @@ static void wait_for_work(void)
     if (events & EPHOR_EVENT_LOG)
         journal_read_hypervisor();
     terminal_poll(events);
+    reports_poll(events);
 }
 
 void loader_main(const struct ephor_boot_info *info)
@@ -75,6 +79,7 @@ void loader_main(const struct ephor_boot_info *info)
     selftest_init(machine_command_line());
     terminal_init();
     journal_read_hypervisor();
+    domains_start();
     service_init();
     shell_init(system_configure());
     for (;;) {

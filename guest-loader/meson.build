@@ -7,6 +7,7 @@ dsdt = custom_target('dsdt',
 subdir('net')
 subdir('debug')
 subdir('disk')
+subdir('assign')
 subdir('virtio')
 
 # These lists need no hypervisor, so unit tests also build them for the host.
@@ -30,7 +31,7 @@ loader_sources = files(
   'runtime/platform.c', 'runtime/state.c', 'runtime/task.c',
   'shell/commands.c', 'shell/complete.c', 'shell/control.c', 'shell/define.c', 'shell/editor.c',
   'shell/info.c', 'shell/json.c', 'shell/list.c', 'shell/shell.c', 'shell/stats.c',
-  'shell/sharing.c', 'shell/top.c', 'shell/words.c', 'units.c',
+  'shell/sharing.c', 'shell/pci.c', 'shell/top.c', 'shell/words.c', 'units.c',
   '../drivers/acpi.c',
 )
 
@@ -38,7 +39,7 @@ loader_sources = files(
 loader_elf = executable('loader.elf',
   assemble.process('entry.asm'), loader_sources, pc_sources, firmware_sources, config_sources,
   formats_sources, screen_sources, keyboard_sources, power_sources, rtc_sources, lib_bare_sources,
-  assemble.process('runtime/task_switch.asm'), host_pci_sources, disk_sources,
+  assemble.process('runtime/task_switch.asm'), host_pci_sources, assign_sources, disk_sources,
   debug_sources, store_sources, virtio_sources, virtio_device_sources, net_sources,
   include_directories: includes,
   implicit_include_directories: false,

@@ -21,7 +21,8 @@
 #define PCI_CACHE_LINE_SIZE     0x0c
 #define PCI_HEADER_TYPE         0x0e
 #define PCI_BAR0                0x10
-#define PCI_SECONDARY_BUS       0x19 /* of a bridge */
+#define PCI_PRIMARY_BUS         0x18 /* of a bridge */
+#define PCI_SECONDARY_BUS       0x19
 #define PCI_SUBSYSTEM_VENDOR_ID 0x2c
 #define PCI_SUBSYSTEM_ID        0x2e
 #define PCI_EXPANSION_ROM       0x30
@@ -70,6 +71,14 @@
 /* In the power management capability. State 0 is D0. */
 #define PCI_POWER_CONTROL 4
 #define PCI_POWER_STATE   0x3U
+
+/* In the PCI Express capability: its type and version, the device's abilities and its control. */
+#define PCI_EXPRESS_TYPE    2
+#define PCI_EXPRESS_DEVICE  4
+#define PCI_EXPRESS_CONTROL 8
+
+#define PCI_EXPRESS_HAS_FLR 0x10000000U
+#define PCI_EXPRESS_FLR     0x8000U
 
 /* In the MSI capability. The data and the mask bits follow the address, a double word each. */
 #define PCI_MSI_CONTROL 2

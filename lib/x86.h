@@ -78,6 +78,11 @@ static inline void xsetbv(uint64_t xcr0)
     __asm__ volatile("xsetbv" : : "c"(0), "a"((uint32_t)xcr0), "d"((uint32_t)(xcr0 >> 32)));
 }
 
+static inline void clflush(uintptr_t address)
+{
+    __asm__ volatile("clflush (%0)" : : "r"(address) : "memory");
+}
+
 static inline void cpu_relax(void)
 {
     __builtin_ia32_pause();

@@ -38,6 +38,7 @@ static const char help[] =
     "  --cpus N                  default: what the configuration needs\n"
     "  --memory SIZE             such as 512M or 2G; default: what the configuration needs\n"
     "  --firmware bios|uefi      default: bios\n"
+    "  --iommu intel|amd         give the machine that IOMMU, which the key pci needs\n"
     "  --medium cd|disk          default: cd\n"
     "  --keep-writes             with --image and --medium disk: let the machine change the image\n"
     "  --disk-bus virtio|nvme|ahci\n"

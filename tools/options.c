@@ -40,6 +40,7 @@ enum flag {
     FLAG_CPUS,
     FLAG_MEMORY,
     FLAG_FIRMWARE,
+    FLAG_IOMMU,
     FLAG_MEDIUM,
     FLAG_KEEP_WRITES,
     FLAG_DISK_BUS,
@@ -75,6 +76,7 @@ static const struct {
     [FLAG_CPUS] = {"--cpus", required_argument, RUN},
     [FLAG_MEMORY] = {"--memory", required_argument, RUN},
     [FLAG_FIRMWARE] = {"--firmware", required_argument, RUN},
+    [FLAG_IOMMU] = {"--iommu", required_argument, RUN},
     [FLAG_MEDIUM] = {"--medium", required_argument, RUN},
     [FLAG_KEEP_WRITES] = {"--keep-writes", no_argument, RUN},
     [FLAG_DISK_BUS] = {"--disk-bus", required_argument, RUN},
@@ -206,6 +208,9 @@ static void take_flag(struct options *options, enum flag flag, char *value)
     case FLAG_FIRMWARE:
         options->uefi = take_is_second(&setting, "bios", "uefi");
         break;
+    case FLAG_IOMMU:
+        options->iommu = take_is_second(&setting, "intel", "amd") ? IOMMU_AMD : IOMMU_INTEL;
+        break;
     case FLAG_MEDIUM:
         options->from_disk = take_is_second(&setting, "cd", "disk");
         break;
@@ -310,6 +315,8 @@ static void check_combination(const struct options *options, uint64_t given)
         if (!(flags[flag].commands & BIT(options->command)))
             refuse_flags(given & BIT(flag), pool_format("is no option of `ephor %s`", command));
     }
+    if (options->machine == MACHINE_BOCHS)
+        refuse_flags(given & BIT(FLAG_IOMMU), "is not for Bochs, which has no IOMMU");
     if (!options->kernel)
         refuse_flags(given & for_kernel, "needs --kernel");
     if (options->image || options->bare)

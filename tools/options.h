@@ -17,6 +17,12 @@ enum machine_kind {
     MACHINE_DEFAULT,
 };
 
+enum iommu_kind {
+    IOMMU_NONE,
+    IOMMU_INTEL,
+    IOMMU_AMD,
+};
+
 enum disk_bus {
     DISK_BUS_VIRTIO,
     DISK_BUS_NVME,
@@ -47,6 +53,7 @@ struct options {
     uint32_t cpus;
     uint64_t memory; /* bytes */
     bool uefi;
+    enum iommu_kind iommu;
     bool from_disk;
     bool keep_writes; /* to `image` */
     enum disk_bus disk_bus;

@@ -66,7 +66,10 @@ static void add_disk(struct words *command, const struct options *options, unsig
     const char *id = pool_format("disk%u", index);
     const char *place = pool_format("addr=%x.%x,multifunction=on",
                                     FIRST_DISK_SLOT + index % DISK_SLOTS, index / DISK_SLOTS);
-    const char *device = options->disk_bus == DISK_BUS_NVME ? "nvme" : "virtio-blk-pci";
+    /* QEMU's virtio devices go past an IOMMU unless they are told not to. */
+    const char *virtio =
+        options->iommu ? "virtio-blk-pci,disable-legacy=on,iommu_platform=on" : "virtio-blk-pci";
+    const char *device = options->disk_bus == DISK_BUS_NVME ? "nvme" : virtio;
 
     if (options->disk_bus == DISK_BUS_AHCI) {
         WORDS_ADD(command, "-device", pool_format("ahci,id=%s-ahci,%s", id, place));
@@ -92,6 +95,15 @@ static void add_drives(struct words *command, const struct options *options,
         add_disk(command, options, i, drives->disks[i]);
 }
 
+/* KVM's own I/O APIC would send its interrupts past it. */
+static void add_iommu(struct words *command, const struct options *options)
+{
+    if (options->machine == MACHINE_KVM)
+        WORDS_ADD(command, "-machine", "kernel-irqchip=split");
+    WORDS_ADD(command, "-device",
+              options->iommu == IOMMU_AMD ? "amd-iommu,intremap=on" : "intel-iommu,intremap=on");
+}
+
 void qemu_prepare(struct emulator *emulator, const struct options *options,
                   const struct drives *drives)
 {
@@ -105,6 +117,8 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
     WORDS_ADD(command, "-cpu", options->cpu ? options->cpu : default_cpu, "-smp",
               pool_format("%u", options->cpus), "-m",
               pool_format("%lluM", align_up(options->memory, MIB) / MIB));
+    if (options->iommu)
+        add_iommu(command, options);
     if (options->uefi) {
         file_require(OVMF_PATH, OVMF_PACKAGE);
         WORDS_ADD(command, "-bios", OVMF_PATH);

@@ -18,6 +18,9 @@
 /* What OVMF and GRUB keep to themselves while they load the images. */
 #define UEFI_MEMORY (96 * MIB)
 
+/* AMD's table of devices takes 2 MiB, in one aligned piece. */
+#define IOMMU_MEMORY (4 * MIB)
+
 /* For the guests of an existing image, whose needs are unknown. */
 #define IMAGE_MEMORY (512 * MIB)
 
@@ -51,6 +54,8 @@ static void choose_size(const struct setup *setup, struct options *options,
         options->memory += IMAGE_MEMORY + min_u64(file_read(options->image).size, MAX_MODULES_SIZE);
     if (options->uefi)
         options->memory += UEFI_MEMORY;
+    if (options->iommu)
+        options->memory += IOMMU_MEMORY;
     if (options->deterministic && options->machine == MACHINE_QEMU)
         options->memory +=
             align_up((uint64_t)lseek(medium->descriptor, 0, SEEK_END), MIB) + REPEAT_QEMU_MEMORY;

@@ -66,8 +66,8 @@ bool builder_check(const struct config_partition *config, struct config_error *e
     struct kernel_plan plan;
     struct images images;
 
-    return check_cpus(config, error) && regions_check(config, error) &&
-           images_find(&images, config, error) &&
+    return check_cpus(config, error) && assign_check(config, error) &&
+           regions_check(config, error) && images_find(&images, config, error) &&
            (images.packed || images_plan(&images, config, &plan, error));
 }
 
@@ -168,7 +168,7 @@ bool builder_begin(struct partition *partition, struct config_error *error)
     return builder_schedule(partition->id, config, error) &&
            succeeded(regions_attach(partition), error) &&
            disks_open(&partition->disks, config, partition->id, error) &&
-           peripherals_attach(partition, ram_end(), error);
+           peripherals_attach(partition, ram_end(), error) && assign_open(partition, error);
 }
 
 static int64_t add_memory(uint32_t id, struct firmware_bank *bank)
@@ -219,6 +219,7 @@ static bool step(uint32_t id, int64_t *result)
 enum builder_result builder_continue(struct partition *partition, struct config_error *error)
 {
     uint64_t slice_end = clock_after_ms(SLICE_MS);
+    enum assign_result assigning;
     uint64_t wall_ns;
     int64_t result;
 
@@ -235,6 +236,9 @@ enum builder_result builder_continue(struct partition *partition, struct config_
         if (clock_now() >= slice_end)
             return BUILDER_BUSY;
     }
+    assigning = assign_continue(partition, error);
+    if (assigning != ASSIGN_DONE)
+        return assigning == ASSIGN_BUSY ? BUILDER_BUSY : BUILDER_FAILED;
     images_release();
     partition->board.pc.test_device.present = partition->config.test_device;
     wall_ns = board_power_on(&partition->board, partition->id);

@@ -79,6 +79,7 @@ static void continue_stop(struct partition *partition)
     partition->dead = partition->next_state == PARTITION_PAUSED;
     /* First, so that a peer which hears of the death finds nothing stale in the store. */
     home_close(partition);
+    assign_stop(partition);
     if (partition->dead) {
         hypercall(EPHOR_CALL_CLOSE_CHANNELS, partition->id, 0, 0, 0);
     } else if (partition->id) {
@@ -88,6 +89,7 @@ static void continue_stop(struct partition *partition)
         }
         partition_set_id(partition, 0);
         peripherals_detach(partition);
+        assign_close(partition);
     }
     crash_show(partition);
     if (!partition->dead && !disks_close(&partition->disks))
@@ -148,6 +150,7 @@ static void watch(struct partition *partition)
     enum pc_power power = board_poll(&partition->board);
 
     peripherals_poll(partition);
+    assign_poll(partition);
     /* An attempt may be the last thing that it did. */
     if (power != PC_ON) {
         struct ephor_partition_status status = hypercall_partition_status(partition->id);

@@ -1,6 +1,7 @@
 /* The partitions that the loader knows, running or not. Main vCPU only, unless it says so. */
 #pragma once
 
+#include "guest-loader/assign/assign.h"
 #include "guest-loader/config/config.h"
 #include "guest-loader/console/channel.h"
 #include "guest-loader/debug/state.h"
@@ -58,6 +59,7 @@ struct partition {
     struct disks disks;
     struct debug_state debug;
     struct peripherals peripherals;
+    struct assigned assigned;
     struct port ports[CONFIG_MAX_NETS];                    /* each under the lock of its switch */
     struct store_home home;                                /* under the lock of home.c */
     char link_names[EPHOR_MAX_LINKS][CONFIG_MAX_NAME + 1]; /* whom each number is kept for */

@@ -1,6 +1,7 @@
 /* What the drivers of PCI devices need, as the loader provides it. */
 #include "drivers/platform.h"
 
+#include "guest-loader/assign/domains.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -39,8 +40,7 @@ const struct acpi_header *platform_acpi_table(const char *signature)
 bool platform_claim(uint16_t segment, uint16_t requester, uint64_t *address, uint32_t *data)
 {
     struct ephor_msi msi = {0};
-    int64_t result = hypercall(EPHOR_CALL_DEVICE_CLAIM, (uint64_t)segment << 16 | requester,
-                               (uintptr_t)&msi, 0, 0);
+    int64_t result = domains_claim(segment, requester, &msi);
 
     *address = msi.address;
     *data = msi.data;

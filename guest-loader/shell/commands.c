@@ -49,6 +49,8 @@ static const struct command commands[] = {
     {"gdb", TAKES_PARTITION, NULL, command_gdb, "give it to gdb"},
     {"disks", TAKES_NOTHING, "--json", command_disks,
      "show the drives, their partitions and users"},
+    {"pci", TAKES_NOTHING, "--json", command_pci,
+     "show the machine's PCI functions and their owners"},
     {"poweroff", TAKES_NOTHING, NULL, command_poweroff, "turn the machine off"},
     {"reboot", TAKES_NOTHING, NULL, command_reboot, "reset the machine"},
 };

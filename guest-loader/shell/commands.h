@@ -85,5 +85,8 @@ void command_info(const struct call *call);
 void command_log(const struct call *call);
 void command_store(const struct call *call);
 
+/* pci.c */
+void command_pci(const struct call *call);
+
 /* disks.c */
 void command_disks(const struct call *call);

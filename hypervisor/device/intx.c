@@ -29,11 +29,11 @@ static bool is_interrupting(const struct intx *intx)
 /* The read sees to it that the write has arrived. */
 static void disable(const struct intx *intx, bool disabled)
 {
-    const uint8_t bit = PCI_COMMAND_INTX_DISABLE >> 8;
-    volatile uint8_t *upper_byte = &intx->config[PCI_COMMAND + 1];
+    volatile uint16_t *command = (volatile uint16_t *)&intx->config[PCI_COMMAND];
 
-    *upper_byte = disabled ? *upper_byte | bit : *upper_byte & ~bit;
-    (void)*upper_byte;
+    *command = disabled ? *command | PCI_COMMAND_INTX_DISABLE
+                        : *command & (uint16_t)~PCI_COMMAND_INTX_DISABLE;
+    (void)*command;
 }
 
 static void drive(struct partition *partition, uint32_t *lines, unsigned line, bool level)

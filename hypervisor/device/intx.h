@@ -1,7 +1,7 @@
 /*
  * INTx of assigned functions. Several may share a pin, and none may keep it from another. So one
  * that interrupts has its INTx disabled at once, and holds its guest's line high instead, until
- * the guest has served it. That bit of its command register is ours, and not the loader's.
+ * the guest has served it. Meanwhile the loader leaves its command register alone.
  */
 #pragma once
 

@@ -279,12 +279,21 @@ static NOINLINE void deliver_or_hold_back(struct route *route)
     deliver(route);
 }
 
+/* The short way is for a message whose vCPU has this CPU. */
 void route_handle(uint8_t vector)
 {
     struct route *route = &routes[vector - INTERRUPT_FIRST_ROUTE];
+    struct vcpu *vcpu;
 
     spin_lock(&route->lock);
-    deliver_or_hold_back(route);
+    vcpu = route->vcpu;
+    if (likely(vcpu && vcpu == this_cpu()->sched.current && route->budget.left > 0 &&
+               lapic_accepts_fixed(&vcpu->lapic))) {
+        route->budget.left--;
+        irq_accept_here(vcpu, route->message.vector);
+    } else {
+        deliver_or_hold_back(route);
+    }
     spin_unlock(&route->lock);
 }
 

@@ -55,6 +55,7 @@ fuzz_targets = {
     'helpers': core_fakes + files('isolation.c', 'isolation_check.c'),
     'c_args': core_fake_args,
   },
+  'iommu_tables': {'runs': 20000, 'code': iommu_table_sources},
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
   'kernel': {'runs': 30000, 'code': formats_sources},
   'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},

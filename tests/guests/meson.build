@@ -1,6 +1,11 @@
 # Small kernels for the system tests. Each becomes NAME.bzimage; see runtime/runtime.h.
 test_guests = {
+  'assigned': files(
+    'assigned/edu.c', 'assigned/main.c', 'assigned/orders.c', 'assigned/others.c',
+    'assigned/uart.c',
+  ),
   'bench': files(
+    'bench/device.c',
     'bench/exits.c', 'bench/interrupts.c', 'bench/main.c', 'bench/neighbours.c', 'bench/switch.c',
   ),
   'cpu': files(

@@ -81,6 +81,7 @@ void measure_ipi(void);
 void measure_switch(void);
 void measure_channel(void);
 void measure_start(void);
+void measure_device(void); /* and an edu device */
 
 void role_spin(void);
 void role_idle(void);

@@ -15,6 +15,7 @@ static const struct {
     {"switch", measure_switch},
     {"channel", measure_channel},
     {"start", measure_start},
+    {"device", measure_device},
     {"spin", role_spin},
     {"idle", role_idle},
     {"echo", role_echo},

@@ -1,0 +1,221 @@
+/* Starts the IOMMUs, and moves functions between their domains. */
+#include "guest-loader/assign/domains.h"
+
+#include "drivers/platform.h"
+#include "guest-loader/assign/tables.h"
+#include "guest-loader/console/journal.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "lib/parse.h"
+
+#define MAX_RESERVED 64 /* a bit each */
+
+static struct table_reader reader;
+static struct table_note reserved[MAX_RESERVED];
+static unsigned reserved_count;
+
+static const char *obstacle = "this machine has no IOMMU, or the firmware setup hides it";
+static uint64_t used_domains = BIT(EPHOR_DOMAIN_NONE) | BIT(EPHOR_DOMAIN_LOADER);
+
+static uint32_t read_buses(uint16_t requester)
+{
+    const struct real_function *real = inventory_find(requester);
+
+    if (!real || real->kind == REAL_ENDPOINT)
+        return UINT32_MAX;
+    return host_pci_read(real->pci, PCI_PRIMARY_BUS, sizeof(uint32_t));
+}
+
+/* The bits of all ranges so far that overlap this one. */
+static uint64_t overlaps(const struct table_note *note)
+{
+    uint64_t bits = 0;
+
+    for (unsigned i = 0; i < reserved_count; i++) {
+        if (reserved[i].address < note->address + note->size &&
+            note->address < reserved[i].address + reserved[i].size)
+            bits |= BIT(i);
+    }
+    return bits;
+}
+
+static void take_note(const struct table_note *note)
+{
+    const struct inventory *all = inventory();
+
+    if (note->kind == NOTE_RESERVED && reserved_count == MAX_RESERVED)
+        journal_say("IOMMU: too many reserved ranges: 0x%lx is left out", note->address);
+    else if (note->kind == NOTE_RESERVED)
+        reserved[reserved_count++] = *note;
+    for (struct real_function *real = all->functions; real < all->functions + all->count; real++) {
+        if (real->requester < note->first || real->requester > note->last)
+            continue;
+        if (note->kind == NOTE_COVERED)
+            real->covered = true;
+        else if (note->kind == NOTE_ALIAS)
+            real->alias = note->alias;
+        else
+            real->reserved |= overlaps(note);
+    }
+}
+
+unsigned domains_take(void)
+{
+    unsigned domain = ~used_domains ? (unsigned)__builtin_ctzll(~used_domains) : EPHOR_DOMAIN_NONE;
+
+    used_domains |= BIT(domain);
+    return domain;
+}
+
+void domains_give_back(unsigned domain)
+{
+    if (domain != EPHOR_DOMAIN_NONE)
+        used_domains &= ~BIT(domain);
+}
+
+static bool is_named_by(const struct real_function *real, const struct table_note *range)
+{
+    return real->requester >= range->first && real->requester <= range->last;
+}
+
+/* Under each name that its requests may arrive with. */
+static int64_t attach(const struct real_function *real, unsigned domain)
+{
+    int64_t error = hypercall(EPHOR_CALL_DEVICE_ATTACH, real->requester, domain, 0, 0);
+
+    if (!error && real->alias != real->requester)
+        error = hypercall(EPHOR_CALL_DEVICE_ATTACH, real->alias, domain, 0, 0);
+    return error;
+}
+
+int64_t domains_enter(const struct real_function *real, unsigned domain)
+{
+    int64_t error = 0;
+
+    for (const struct table_note *range = reserved; range < reserved + reserved_count; range++) {
+        if (!error && is_named_by(real, range))
+            error = hypercall(EPHOR_CALL_DOMAIN_RESERVE, domain, range->address, range->size, 0);
+    }
+    return error ? error : attach(real, domain);
+}
+
+void domains_leave(const struct real_function *real)
+{
+    if (attach(real, real->home_domain) < 0)
+        attach(real, EPHOR_DOMAIN_NONE);
+}
+
+/* Those of one group share theirs. */
+static unsigned choose_home(const struct real_function *real)
+{
+    for (const struct real_function *other = inventory()->functions; other < real; other++) {
+        if (other->group == real->group && other->home_domain)
+            return other->home_domain;
+    }
+    return domains_take();
+}
+
+/* Its requests may go to the firmware's memory from the first moment on. */
+static void keep_firmware_going(void)
+{
+    const struct inventory *all = inventory();
+
+    for (struct real_function *real = all->functions; real < all->functions + all->count; real++) {
+        if (!real->reserved)
+            continue;
+        real->home_domain = choose_home(real);
+        if (domains_enter(real, real->home_domain) < 0)
+            journal_say("IOMMU: %s cannot reach the memory that is reserved for it",
+                        real->pci->name);
+    }
+    /* The firmware may also use a device that it hides. */
+    for (const struct table_note *range = reserved; range < reserved + reserved_count; range++) {
+        struct real_function hidden = {.requester = range->first, .alias = range->first};
+
+        if (range->first == range->last && !inventory_find(range->first) &&
+            domains_enter(&hidden, domains_take()) < 0)
+            journal_say("IOMMU: the memory at 0x%lx cannot be reserved", range->address);
+    }
+}
+
+static const char *prepare(void)
+{
+    const struct inventory *all = inventory();
+    const struct host_pci *first = all->count ? all->functions[0].pci : NULL;
+
+    if (!first || !first->window)
+        return "the firmware does not say where PCI's configuration space is";
+    reader.iommus.ecam =
+        (uintptr_t)first->window - EPHOR_HOST_WINDOW - first->requester * PAGE_SIZE;
+    reader.iommus.bus_count = (all->functions[all->count - 1].requester >> 8) + 1U;
+    switch (hypercall(EPHOR_CALL_IOMMU_PREPARE, (uintptr_t)&reader.iommus, 0, 0, 0)) {
+    case 0:
+        return NULL;
+    case EPHOR_E_NO_MEMORY:
+        return "the machine has too little memory for its IOMMU's tables";
+    case EPHOR_E_NOT_FOUND:
+        return "the machine's IOMMU lacks interrupt remapping or queued invalidation";
+    default:
+        return "the firmware's table of IOMMUs leaves out an I/O APIC, or names RAM as registers";
+    }
+}
+
+static const char *start(const struct acpi_header *dmar, const struct acpi_header *ivrs)
+{
+    const char *option = parse_option(machine_command_line(), "iommu");
+    const struct inventory *all;
+    const char *reason;
+
+    if (option && parse_word(&option, "off"))
+        return "the boot option iommu=off is given";
+    reader = (struct table_reader){.read_buses = read_buses, .note = take_note};
+    reason = dmar ? dmar_read(&reader, dmar) : ivrs_read(&reader, ivrs);
+    if (!reason)
+        reason = prepare();
+    if (reason)
+        return reason;
+    all = inventory();
+    for (unsigned i = 0; i < all->count; i++)
+        all->functions[i].has_acs = inventory_enable_acs(all->functions[i].pci);
+    groups_find(all);
+    keep_firmware_going();
+    hypercall(EPHOR_CALL_IOMMU_ENABLE, 0, 0, 0, 0);
+    return NULL;
+}
+
+void domains_start(void)
+{
+    const struct acpi_header *dmar = platform_acpi_table("DMAR");
+    const struct acpi_header *ivrs = platform_acpi_table("IVRS");
+
+    if (!dmar && !ivrs)
+        return;
+    obstacle = start(dmar, ivrs);
+    if (obstacle)
+        journal_say("IOMMU: not in use, since %s", obstacle);
+    else
+        journal_say("IOMMU: %s remaps DMA and interrupts", domains_kind());
+}
+
+const char *domains_obstacle(void)
+{
+    return obstacle;
+}
+
+const char *domains_kind(void)
+{
+    if (obstacle)
+        return NULL;
+    return reader.iommus.kind == EPHOR_IOMMU_INTEL ? "VT-d" : "AMD-Vi";
+}
+
+int64_t domains_claim(uint16_t segment, uint16_t requester, struct ephor_msi *message)
+{
+    const struct real_function *real = obstacle || segment ? NULL : inventory_find(requester);
+    int64_t error = real ? domains_enter(real, EPHOR_DOMAIN_LOADER) : 0;
+
+    if (error)
+        return error;
+    return hypercall(EPHOR_CALL_DEVICE_CLAIM, real ? real->alias : requester, (uintptr_t)message, 0,
+                     0);
+}

@@ -1,0 +1,84 @@
+/*
+ * INTx of an assigned function. Only AML says at which pin of an I/O APIC it arrives. So the loader
+ * waits for the function's first interrupt, and looks for the pin that follows its INTx Disable
+ * bit. From then on the hypervisor delivers them.
+ */
+#include "ephor/iommu.h"
+#include "guest-loader/assign/function.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/lock.h"
+
+#define FIRST_GSI 16
+#define LAST_GSI  1023
+#define ROUNDS    4 /* a pin that another device drives does not keep step that long */
+#define POLL_MS   10
+#define RETRY_MS  200
+
+void intx_wire(struct assigned_function *assigned, bool wired)
+{
+    const struct real_function *real = assigned->real;
+
+    if (real->gsi && wired != assigned->intx_wired &&
+        hypercall(EPHOR_CALL_INTX_SET, assigned_id(assigned), real->requester, real->gsi,
+                  wired ? pci_slot_irq(assigned->function.slot) : EPHOR_NO_LINE) == 0)
+        assigned->intx_wired = wired;
+}
+
+void intx_update(struct assigned_function *assigned)
+{
+    const struct pci_header *header = &assigned->function.header;
+    bool wanted = header->interrupt_pin && !messages_are_enabled(assigned) &&
+                  !(header->command & PCI_COMMAND_INTX_DISABLE);
+
+    if (!assigned->real->gsi && wanted && !assigned->intx_wanted)
+        hypercall(EPHOR_CALL_NOTICE_POST, assigned_id(assigned), 0, 0, 0);
+    __atomic_store_n(&assigned->intx_wanted, wanted, __ATOMIC_RELAXED);
+    intx_wire(assigned, wanted);
+}
+
+static int64_t probe(unsigned gsi)
+{
+    return hypercall(EPHOR_CALL_INTX_PROBE, gsi, 0, 0, 0);
+}
+
+static bool follows(const struct assigned_function *assigned, unsigned gsi)
+{
+    for (unsigned round = 0; round < ROUNDS; round++) {
+        bool when_enabled;
+
+        function_write_command(assigned, assigned->master);
+        when_enabled = probe(gsi) == 1;
+        function_write_command(assigned, assigned->master | PCI_COMMAND_INTX_DISABLE);
+        if (!when_enabled || probe(gsi) == 1)
+            return false;
+    }
+    return true;
+}
+
+static void try_pin(struct assigned_function *assigned, unsigned gsi, struct spinlock *lock)
+{
+    if (probe(gsi) != 0)
+        return;
+    lock_from_main(lock);
+    if (follows(assigned, gsi)) {
+        assigned->real->gsi = gsi;
+        intx_update(assigned);
+    }
+    unlock_from_main(lock);
+}
+
+void intx_search(struct assigned_function *assigned, struct spinlock *lock)
+{
+    const struct real_function *real = assigned->real;
+    bool interrupting;
+
+    if (real->gsi || !__atomic_load_n(&assigned->intx_wanted, __ATOMIC_RELAXED) ||
+        !clock_has_passed(assigned->next_search))
+        return;
+    interrupting = host_pci_read(real->pci, PCI_STATUS, 2) & PCI_STATUS_INTERRUPT;
+    for (unsigned gsi = FIRST_GSI; interrupting && !real->gsi && gsi <= LAST_GSI; gsi++)
+        try_pin(assigned, gsi, lock);
+    assigned->next_search = clock_after_ms(interrupting ? RETRY_MS : POLL_MS);
+    clock_wake_at(assigned->next_search);
+}

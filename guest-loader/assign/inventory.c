@@ -1,0 +1,110 @@
+/* The machine's PCI functions, and how they are joined. */
+#include "guest-loader/assign/inventory.h"
+
+#include "guest-loader/runtime/memory.h"
+
+#define ACS_ID         0x000d
+#define ACS_CAPABILITY 4
+#define ACS_CONTROL    6
+/* Validate sources, block "translated" requests, and send all else upstream. */
+#define ACS_ISOLATION 0x1fU
+
+enum express_type {
+    EXPRESS_ROOT_PORT = 4,
+    EXPRESS_UPSTREAM_PORT,
+    EXPRESS_DOWNSTREAM_PORT,
+    EXPRESS_TO_PCI,
+};
+
+static struct inventory all;
+
+static enum real_kind kind_of(const struct host_pci *pci)
+{
+    unsigned express = host_pci_capability(pci, PCI_CAPABILITY_EXPRESS, 0);
+
+    if (!pci->header_type)
+        return REAL_ENDPOINT;
+    switch (express ? host_pci_read(pci, express + PCI_EXPRESS_TYPE, 1) >> 4 : 0) {
+    case EXPRESS_ROOT_PORT:
+        return REAL_ROOT_PORT;
+    case EXPRESS_UPSTREAM_PORT:
+        return REAL_UPSTREAM_PORT;
+    case EXPRESS_DOWNSTREAM_PORT:
+        return REAL_DOWNSTREAM_PORT;
+    case EXPRESS_TO_PCI:
+        return REAL_EXPRESS_TO_PCI;
+    default:
+        return REAL_OTHER_BRIDGE;
+    }
+}
+
+/* A service that a function does not list is for a way that it does not have. */
+bool inventory_enable_acs(const struct host_pci *pci)
+{
+    unsigned acs = host_pci_extended_capability(pci, ACS_ID);
+    uint32_t services;
+
+    if (!acs)
+        return false;
+    services = host_pci_read(pci, acs + ACS_CAPABILITY, 2) & ACS_ISOLATION;
+    host_pci_write(pci, acs + ACS_CONTROL, 2, services);
+    return host_pci_read(pci, acs + ACS_CONTROL, 2) == services;
+}
+
+static struct real_function *find(uint16_t requester)
+{
+    for (struct real_function *real = all.functions; real < all.functions + all.count; real++) {
+        if (real->requester == requester)
+            return real;
+    }
+    return NULL;
+}
+
+/* The conventional bridge that is nearest to the IOMMU has the last word. */
+static uint16_t alias_of(const struct real_function *real)
+{
+    uint16_t alias = real->requester;
+
+    for (const struct real_function *bridge = real->bridge; bridge; bridge = bridge->bridge) {
+        if (bridge->kind == REAL_EXPRESS_TO_PCI)
+            alias = (uint16_t)(bridge->secondary_bus << 8);
+        else if (bridge->kind == REAL_OTHER_BRIDGE)
+            alias = bridge->requester;
+    }
+    return alias;
+}
+
+/* A bridge comes before what lies below it. */
+static void add(struct host_pci *pci)
+{
+    struct real_function *real = &all.functions[all.count++];
+
+    real->pci = pci;
+    real->requester = pci->requester;
+    real->bridge = pci->bridge ? find(pci->bridge->requester) : NULL;
+    real->kind = kind_of(pci);
+    if (pci->header_type)
+        real->secondary_bus = (uint8_t)host_pci_read(pci, PCI_SECONDARY_BUS, 1);
+    real->alias = alias_of(real);
+}
+
+const struct inventory *inventory(void)
+{
+    unsigned count = 0;
+
+    if (all.functions)
+        return &all;
+    for (struct host_pci *pci = host_pci_list(); pci && !pci->segment; pci = pci->next)
+        count++;
+    all.functions = count ? memory_allocate(count * sizeof(*all.functions)) : NULL;
+    for (struct host_pci *pci = host_pci_list(); all.functions && all.count < count;
+         pci = pci->next)
+        add(pci);
+    return &all;
+}
+
+struct real_function *inventory_find(uint16_t requester)
+{
+    inventory();
+    return find(requester);
+}

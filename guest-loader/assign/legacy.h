@@ -1,0 +1,14 @@
+/* `ports` and `irq`: what may be handed over, and who has the rest. */
+#pragma once
+
+#include "guest-loader/config/config.h"
+
+MUST_CHECK bool legacy_check(const struct config_partition *config, struct config_error *error);
+
+/* Gives them to the hypervisor's new partition `id`. */
+MUST_CHECK bool legacy_give(uint32_t id, const struct config_partition *config,
+                            struct config_error *error);
+
+/* Whether the function may decode the ports of the console. */
+struct host_pci;
+bool legacy_has_console(const struct host_pci *pci);

@@ -1,0 +1,149 @@
+/* Resets of a PCI function (PCI Express Base Specification, section 6.6). */
+#include "guest-loader/assign/reset.h"
+
+#include "guest-loader/runtime/clock.h"
+
+#define CAPABILITY_ADVANCED 0x13
+#define ADVANCED_FEATURES   3
+#define ADVANCED_CONTROL    4
+#define ADVANCED_HAS_FLR    0x2U
+#define ADVANCED_FLR        0x1U
+
+#define BRIDGE_CONTROL   0x3e
+#define BRIDGE_BUS_RESET 0x40U
+
+#define POWER_NO_SOFT_RESET 0x8U
+
+#define EXPRESS_LINK_CONTROL  0x10
+#define EXPRESS_CONTROL_2     0x28
+#define EXPRESS_VERSION       0xfU
+#define EXPRESS_NO_SNOOP      0x0800U
+#define EXPRESS_ERROR_REPORTS 0x000fU
+
+#define HOLD_MS     10
+#define SETTLE_MS   100
+#define PATIENCE_MS 2000
+
+static void set_bits(const struct host_pci *pci, unsigned offset, uint16_t bits, bool on)
+{
+    host_pci_write(pci, offset, 2, (host_pci_read(pci, offset, 2) & ~bits) | (on ? bits : 0));
+}
+
+static void settle(struct function_reset *reset)
+{
+    reset->phase = RESET_SETTLING;
+    reset->until = clock_after_ms(SETTLE_MS);
+    reset->give_up = clock_after_ms(PATIENCE_MS);
+}
+
+static void hold(struct function_reset *reset, const struct host_pci *holder, unsigned offset,
+                 uint16_t bits)
+{
+    *reset =
+        (struct function_reset){RESET_HOLDING, clock_after_ms(HOLD_MS), 0, holder, offset, bits};
+    set_bits(holder, offset, bits, true);
+}
+
+static bool begin_function_level(const struct host_pci *pci)
+{
+    unsigned express = host_pci_capability(pci, PCI_CAPABILITY_EXPRESS, 0);
+    unsigned advanced = host_pci_capability(pci, CAPABILITY_ADVANCED, 0);
+
+    if (express && (host_pci_read(pci, express + PCI_EXPRESS_DEVICE, 4) & PCI_EXPRESS_HAS_FLR))
+        set_bits(pci, express + PCI_EXPRESS_CONTROL, PCI_EXPRESS_FLR, true);
+    else if (advanced && (host_pci_read(pci, advanced + ADVANCED_FEATURES, 1) & ADVANCED_HAS_FLR))
+        host_pci_write(pci, advanced + ADVANCED_CONTROL, 1, ADVANCED_FLR);
+    else
+        return false;
+    return true;
+}
+
+static bool is_alone_on_its_bus(const struct real_function *real)
+{
+    const struct inventory *all = inventory();
+
+    for (unsigned i = 0; i < all->count; i++) {
+        if (all->functions[i].bridge == real->bridge && &all->functions[i] != real)
+            return false;
+    }
+    return real->bridge;
+}
+
+bool reset_begin(struct function_reset *reset, const struct real_function *real)
+{
+    const struct host_pci *pci = real->pci;
+    unsigned power = host_pci_capability(pci, PCI_CAPABILITY_POWER, 0);
+
+    if (begin_function_level(pci)) {
+        settle(reset);
+    } else if (is_alone_on_its_bus(real)) {
+        hold(reset, real->bridge->pci, BRIDGE_CONTROL, BRIDGE_BUS_RESET);
+    } else if (power && !(host_pci_read(pci, power + PCI_POWER_CONTROL, 2) & POWER_NO_SOFT_RESET)) {
+        hold(reset, pci, power + PCI_POWER_CONTROL, PCI_POWER_STATE);
+    } else {
+        *reset = (struct function_reset){.phase = RESET_SETTLING};
+        return false;
+    }
+    return true;
+}
+
+void reset_abandon(struct function_reset *reset)
+{
+    if (reset->phase == RESET_HOLDING) {
+        set_bits(reset->holder, reset->offset, reset->bits, false);
+        settle(reset);
+    }
+}
+
+static void restore_word(const struct real_function *real, unsigned offset, uint16_t without)
+{
+    if (offset < PCI_CONFIG_SIZE)
+        host_pci_write(real->pci, offset, 2,
+                       (uint16_t)real->firmware_config[offset / sizeof(uint32_t)] & ~without);
+}
+
+/*
+ * A guest cannot flush the caches, so the device must snoop them. And an error that a guest can
+ * provoke must not reach firmware that would stop the machine for it.
+ */
+static void restore_express(const struct real_function *real, unsigned express)
+{
+    restore_word(real, express + PCI_EXPRESS_CONTROL,
+                 PCI_EXPRESS_FLR | EXPRESS_NO_SNOOP | EXPRESS_ERROR_REPORTS);
+    restore_word(real, express + EXPRESS_LINK_CONTROL, 0);
+    if ((host_pci_read(real->pci, express + PCI_EXPRESS_TYPE, 1) & EXPRESS_VERSION) > 1)
+        restore_word(real, express + EXPRESS_CONTROL_2, 0);
+}
+
+static void restore(const struct real_function *real)
+{
+    const struct host_pci *pci = real->pci;
+    unsigned express = host_pci_capability(pci, PCI_CAPABILITY_EXPRESS, 0);
+
+    host_pci_write(pci, PCI_COMMAND, 2, PCI_COMMAND_INTX_DISABLE);
+    restore_word(real, PCI_CACHE_LINE_SIZE, 0);
+    for (unsigned offset = PCI_BAR0; offset < PCI_BAR0 + PCI_BARS * sizeof(uint32_t);
+         offset += sizeof(uint32_t))
+        host_pci_write(pci, offset, 4, real->firmware_config[offset / sizeof(uint32_t)]);
+    if (express)
+        restore_express(real, express);
+    inventory_enable_acs(pci);
+    host_pci_enable(pci, PCI_COMMAND_IO | PCI_COMMAND_MEMORY);
+    if (pci->bridge)
+        host_pci_enable(pci->bridge, PCI_COMMAND_MASTER);
+}
+
+enum reset_phase reset_continue(struct function_reset *reset, const struct real_function *real)
+{
+    if (reset->phase >= RESET_DONE || clock_now() < reset->until)
+        return reset->phase;
+    if (reset->phase == RESET_HOLDING) {
+        reset_abandon(reset);
+    } else if (host_pci_read(real->pci, PCI_VENDOR_ID, 2) == real->pci->vendor) {
+        restore(real);
+        reset->phase = RESET_DONE;
+    } else if (clock_now() >= reset->give_up) {
+        reset->phase = RESET_FAILED;
+    }
+    return reset->phase;
+}

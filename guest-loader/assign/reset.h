@@ -1,0 +1,29 @@
+/* Resets a real function in the best way that it has, without ever waiting. Main vCPU only. */
+#pragma once
+
+#include "guest-loader/assign/inventory.h"
+
+enum reset_phase {
+    RESET_HOLDING, /* some bits are set, and are to be cleared at `until` */
+    RESET_SETTLING,
+    RESET_DONE,
+    RESET_FAILED, /* the function has not come back */
+};
+
+struct function_reset {
+    enum reset_phase phase;
+    uint64_t until;
+    uint64_t give_up;
+    const struct host_pci *holder;
+    unsigned offset;
+    uint16_t bits;
+};
+
+/* Returns false if it has no way, and is then done at once. */
+bool reset_begin(struct function_reset *reset, const struct real_function *real);
+
+/* Once it is done, the function is set up as the firmware had it, but is no bus master. */
+enum reset_phase reset_continue(struct function_reset *reset, const struct real_function *real);
+
+/* For one that will not be continued. */
+void reset_abandon(struct function_reset *reset);

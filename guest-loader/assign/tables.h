@@ -1,0 +1,65 @@
+/*
+ * ACPI's description of the IOMMUs: the DMAR for Intel's, the IVRS for AMD's. These parsers touch
+ * no hardware, and take any bytes.
+ */
+#pragma once
+
+#include "drivers/acpi.h"
+#include "ephor/iommu.h"
+
+enum table_note_kind {
+    NOTE_COVERED,  /* they lie behind an IOMMU */
+    NOTE_ALIAS,    /* it sees them as `alias` */
+    NOTE_RESERVED, /* the firmware has them reach a range of memory */
+};
+
+/* Something about the requesters from `first` to `last`. */
+struct table_note {
+    enum table_note_kind kind;
+    uint16_t first;
+    uint16_t last;
+    uint16_t alias;
+    uint64_t address; /* whole pages, at least one */
+    uint64_t size;
+};
+
+struct table_reader {
+    /* The double word with a bridge's bus numbers, or all ones if there is no such bridge. */
+    uint32_t (*read_buses)(uint16_t requester);
+    void (*note)(const struct table_note *note);
+    struct ephor_iommus iommus; /* zeroed at first; gets its kind, units and I/O APICs */
+};
+
+/* Each returns why the IOMMUs cannot be used, in words, or NULL. */
+const char *dmar_read(struct table_reader *reader, const struct acpi_header *dmar);
+const char *ivrs_read(struct table_reader *reader, const struct acpi_header *ivrs);
+
+/* The rest is for those two. */
+
+#define TABLE_MALFORMED "the firmware's table of IOMMUs is malformed"
+
+/* In both tables, blocks with their length in the second word follow a header of this size. */
+#define TABLE_FIRST_BLOCK 48
+
+struct table_bytes {
+    const uint8_t *at;
+    size_t size;
+};
+
+/* A little-endian number; 0 if it does not lie within the bytes. */
+uint64_t table_number(struct table_bytes bytes, size_t offset, size_t size);
+
+/* What follows the first `count` bytes. */
+struct table_bytes table_skip(struct table_bytes bytes, size_t count);
+
+/* Moves the first `size` bytes of `rest` to `part`, unless that is none or too many. */
+MUST_CHECK bool table_take(struct table_bytes *rest, size_t size, struct table_bytes *part);
+MUST_CHECK bool table_take_block(struct table_bytes *rest, struct table_bytes *block);
+struct table_bytes table_blocks(const struct acpi_header *table);
+
+/* These return an obstacle, or NULL. */
+const char *table_add_unit(struct table_reader *reader, uint16_t segment, struct ephor_iommu unit);
+const char *table_add_ioapic(struct table_reader *reader, struct ephor_ioapic_name ioapic);
+
+/* A note for the pages from one byte to another. Its size is 0 if that makes no sense. */
+struct table_note table_reserved(uint64_t first_byte, uint64_t last_byte);

@@ -1,0 +1,77 @@
+"""Legacy devices in guests, and what is refused on a machine without an IOMMU."""
+
+import re
+
+import pytest
+
+from guest_checks import read_checks
+from harness.partitions import await_line, await_shell, boot_small, query, small_partition
+
+COM2 = {"qemu": ["-chardev", "null,id=com2", "-device", "isa-serial,chardev=com2,index=1"],
+        "bochs": ["com2: enabled=1, mode=null"]}
+ACCESSES = 100000
+
+
+@pytest.fixture(scope="module")
+def console(machine):
+    sections = [small_partition("owner", "assigned", "uart idle", ports="0x2f8-0x2ff", irq=3),
+                small_partition("stranger", "assigned", "stranger idle"),
+                small_partition("hopeful", "assigned", pci="00:03.0")]
+    with boot_small(machine, *sections, emulator_options=COM2[machine.emulator]) as console:
+        for name in ("owner", "stranger"):
+            await_line(console, rf"\[{name}\] (idle|guest panic)|{name}: (failed|crashed)")
+        await_shell(console)
+        yield console
+
+
+def test_the_owner_reaches_its_ports_without_exits(console):
+    read_checks(console.log, "owner").require("ports:")
+    assert query(console, "stats owner")["partitions"][0]["vcpus"][0]["exits"]["port"] < ACCESSES / 20
+
+
+def test_its_interrupt_comes(console):
+    read_checks(console.log, "owner").require("irq:")
+
+
+def test_a_stranger_does_not_reach_them(console):
+    read_checks(console.log, "stranger").require("ports:")
+
+
+def test_pci_is_refused_without_an_iommu(console):
+    await_line(console, "hopeful: failed to start: pci 00:03.0: this machine has no IOMMU")
+    answer = query(console, "pci")
+    assert answer["iommu"] is None
+    assert answer["functions"] and all(each["group"] is None for each in answer["functions"])
+
+
+@pytest.mark.parametrize("key, owner", [
+    ("ports=0x3f8-0x3ff", "the hypervisor's console"),
+    ("ports=0x10-0x20", "the hypervisor's PIC"),
+    ("ports=0x43", "the hypervisor's PIT"),
+    ("ports=0x64", "the keyboard controller"),
+    ("ports=0xcfc", "PCI configuration"),
+    ("ports=0xcf9", "the machine's reset"),
+    ("ports=0x92", "the machine's reset"),
+    ("ports=0xb2", "the machine's power management"),
+    ("ports=0xc000-0xc0ff", "the PCI function 00:"),
+    ("ports=0x2fa", "owner"),
+    ("irq=3", "owner"),
+    ("irq=4", "the hypervisor's console"),
+    ("irq=1", "the console's keyboard"),
+    ("irq=16", "no ISA line"),
+])
+def test_what_others_have_is_refused_by_name(console, key, owner):
+    answer = console.shell(f"create greedy kernel=assigned memory=2M {key}")
+    assert re.search(f"error: .*{re.escape(owner)}", answer), answer
+
+
+def test_the_power_switch_is_refused_where_acpi_puts_it(machine, console):
+    port = {"qemu": "0x604", "bochs": "0xb004"}[machine.emulator]
+    answer = console.shell(f"create greedy kernel=assigned memory=2M ports={port}")
+    assert "the machine's power management" in answer
+
+
+def test_the_device_works_again_after_a_restart(console):
+    start = len(console.raw_log)
+    console.send_line("restart owner")
+    assert await_line(console, r"\[owner\] checks: \d+ passed, (\d+) failed", start)[1] == "0"

@@ -1,0 +1,26 @@
+/*
+ * An IOMMU of either vendor that is as strict as its specification allows, where QEMU's forgive.
+ * It keeps what it has once looked up until a command drops it, and Intel's sees only those lines
+ * of memory that have been flushed from the cache. It works while the driver waits for it.
+ */
+#pragma once
+
+#include "hypervisor/device/remap.h"
+
+#define FAKE_BLOCKED UINT64_MAX
+
+struct fake_iommu_model {
+    enum ephor_iommu_kind kind;
+    uint64_t capabilities; /* Intel's CAP */
+};
+
+/* Prepares and enables machine_iommu. */
+void fake_iommu_start(const struct fake_iommu_model *model);
+
+/* Where a device's access goes, or FAKE_BLOCKED. */
+uint64_t fake_iommu_translate(uint16_t requester, uint64_t address);
+
+/* The APIC ID and vector that a message gets, as ID << 8 | vector; or FAKE_BLOCKED. */
+uint64_t fake_iommu_remap(uint16_t requester, struct ephor_msi message);
+
+size_t fake_pages_in_use(void);
