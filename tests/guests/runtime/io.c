@@ -37,7 +37,8 @@ uint64_t io_address_of(const volatile void *pointer)
     return (uintptr_t)pointer;
 }
 
+/* An exit lets Bochs's AMD-V preempt a guest whose interrupts are off, as a disk may need. */
 void io_relax(void)
 {
-    cpu_relax();
+    cpuid(0, 0);
 }
