@@ -1,0 +1,79 @@
+"""Partitions that start in SeaBIOS, and boot from a disk or a disc."""
+
+import pytest
+
+from bootable import boot_sector_disk, grub_disk, grub_iso
+from harness import boot_image, guest, make_image
+from harness.partitions import await_end, await_line, await_shell, run_to_end
+
+CONFIG = """
+[partition sector]
+firmware = seabios
+disk = sector.img
+disk = grub.img readonly
+memory = 8M
+vcpus = 2
+autostart = no
+
+[partition grub]
+firmware = seabios
+disk = grub.img readonly
+memory = 16M
+autostart = no
+
+[partition disc]
+firmware = seabios
+disk = blank.img
+disk = disc.iso cdrom
+memory = 16M
+autostart = no
+
+[partition hybrid]
+firmware = seabios
+disk = hybrid.iso volatile
+memory = 16M
+autostart = no
+"""
+# SeaBIOS holds back the last character until a timer tick, which may not come.
+SCRIPT = "echo GRUB is on $root ...\nlinux /tiny hello\nboot\n"
+
+
+@pytest.fixture(scope="module")
+def disks(machine, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("disks")
+    tiny = {"tiny": guest("tiny")}
+    return {
+        "sector.img": boot_sector_disk(folder / "sector.img"),
+        "grub.img": grub_disk(folder / "grub.img", tiny, SCRIPT),
+        "disc.iso": grub_iso(folder / "disc.iso", tiny, SCRIPT),
+        "hybrid.iso": grub_iso(folder / "hybrid.iso", tiny, SCRIPT, hybrid=True),
+        "blank.img": bytes(4096),
+    }
+
+
+@pytest.fixture(scope="module")
+def console(machine, disks, tmp_path_factory):
+    """From an image, since Bochs has too few drives for these files."""
+    image = make_image(tmp_path_factory.mktemp("image"), CONFIG, disks)
+    with boot_image(machine, image, medium="disk", cpus=1) as console:
+        await_shell(console)
+        yield console
+
+
+def test_a_boot_sector_writes_reboots_and_reads_a_key(console):
+    console.shell("start sector")
+    await_line(console, r"\[sector\] .*SeaBIOS \(version ")
+    await_line(console, r"\[sector\] boot 1 with 8 MiB")
+    await_line(console, r"\[sector\] boot 2 with 8 MiB")
+    console.send_line("console sector")
+    console.expect("boot 2")
+    console.send("x")
+    console.expect("key x")
+    assert await_end(console, "sector") == "powered off"
+
+
+@pytest.mark.parametrize("name, root", [("grub", "hd0,msdos1"), ("disc", "hd96"), ("hybrid", "hd0")])
+def test_grub_boots_a_kernel(console, name, root):
+    assert run_to_end(console, name) == "powered off"
+    assert f"GRUB is on {root} ." in console.log
+    assert f"[{name}] hello from tiny" in console.log
