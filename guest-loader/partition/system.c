@@ -14,8 +14,10 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/verdict.h"
+#include "lib/string.h"
 
 static enum config_on_idle on_idle;
+static struct config set_aside; /* only the line for gdb and the disk for snapshots */
 
 static void report_mistake(void *context, unsigned line, const char *message)
 {
@@ -47,9 +49,28 @@ static void add_partition(const struct config_partition *config)
         lifecycle_start(partition);
 }
 
+static void keep_set_aside(const struct config *config)
+{
+    static char name[CONFIG_MAX_PATH + 1];
+
+    set_aside.gdb_port = config->gdb_port;
+    set_aside.snapshots = config->snapshots;
+    if (config->snapshots.name)
+        set_aside.snapshots.name =
+            memcpy(name, config->snapshots.name, strlen(config->snapshots.name) + 1);
+}
+
+bool system_admits(const struct config_partition *config, struct config_error *error)
+{
+    unsigned line;
+
+    return config_partition_check_system(config, &set_aside, &line, error);
+}
+
 static struct partition *apply(const struct config *config)
 {
     on_idle = config->on_idle;
+    keep_set_aside(config);
     hypercall(EPHOR_CALL_SET_MITIGATIONS, config->mitigations, 0, 0, 0);
     session_init(config->gdb_port);
     regions_create(&config->regions);

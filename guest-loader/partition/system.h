@@ -6,6 +6,9 @@
 /* Defines the partitions and asks for their start. Returns the one with the keyboard, or NULL. */
 struct partition *system_configure(void);
 
+/* Whether a new partition leaves alone what [system] has set aside. */
+MUST_CHECK bool system_admits(const struct config_partition *config, struct config_error *error);
+
 /* Whether `on-idle` is about to power the machine off. */
 bool system_is_finished(void);
 

@@ -3,6 +3,7 @@
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/links.h"
+#include "guest-loader/partition/system.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "lib/string.h"
@@ -78,7 +79,8 @@ static bool read_definition(struct config_partition *config, const struct call *
         return command_fail("there can be at most %u partitions", CONFIG_MAX_PARTITIONS);
     if (!apply_settings(config, rest))
         return false;
-    if (!links_check(config, &error) || !builder_check(config, &error) ||
+    if (!system_admits(config, &error) || !links_check(config, &error) ||
+        !builder_check(config, &error) ||
         (config->autostart && !builder_check_memory(config, &error)))
         return command_fail("%s", error.text);
     return true;

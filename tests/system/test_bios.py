@@ -7,6 +7,9 @@ from harness import boot_image, guest, make_image
 from harness.partitions import await_end, await_line, await_shell, run_to_end
 
 CONFIG = """
+[system]
+snapshots = spare.img
+
 [partition sector]
 firmware = seabios
 disk = sector.img
@@ -48,6 +51,7 @@ def disks(machine, tmp_path_factory):
         "disc.iso": grub_iso(folder / "disc.iso", tiny, SCRIPT),
         "hybrid.iso": grub_iso(folder / "hybrid.iso", tiny, SCRIPT, hybrid=True),
         "blank.img": bytes(4096),
+        "spare.img": bytes(4096),
     }
 
 
@@ -77,3 +81,13 @@ def test_grub_boots_a_kernel(console, name, root):
     assert run_to_end(console, name) == "powered off"
     assert f"GRUB is on {root} ." in console.log
     assert f"[{name}] hello from tiny" in console.log
+
+
+def test_the_shell_creates_one(console):
+    answer = console.shell("create made firmware=seabios disk=spare.img")
+    assert "the disk spare.img is set aside for snapshots" in answer
+    console.shell('create made firmware=seabios memory=16M disk="grub.img volatile" net=lan '
+                  'entropy=no cpu-features=x86-64 autostart=no')
+    console.shell("help")  # overwrites the line that the texts came from
+    assert run_to_end(console, "made") == "powered off"
+    assert "[made] hello from tiny" in console.log
