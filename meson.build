@@ -29,12 +29,12 @@ bare_link_args = [
   '-nostdlib', '-static', '-no-pie', '-Wl,--build-id=none', '-Wl,-z,max-page-size=4096',
   '-Wl,-z,noexecstack',
 ]
-assemble = generator(nasm,
+assemble = generator(find_program('lib/assemble.sh'),
   output: '@BASENAME@.asm.o',
   depfile: '@BASENAME@.asm.d',
   arguments: [
-    '-f', 'elf64', '-g', '-Werror', '-I', meson.project_source_root() + '/',
-    '-MD', '@DEPFILE@', '@EXTRA_ARGS@', '@INPUT@', '-o', '@OUTPUT@',
+    meson.project_source_root(), '@INPUT@', '@OUTPUT@', '@DEPFILE@',
+    nasm.full_path(), '-f', 'elf64', '-g', '-Werror', '@EXTRA_ARGS@',
   ],
 )
 
