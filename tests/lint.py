@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -14,6 +15,25 @@ BUILD = Path("build")
 MEANINGFUL_OPTIONS = ("-I", "-D", "-isystem", "-std=", "-ffreestanding", "-fshort-wchar", "-m16",
                       "-m32")
 
+# What each folder may include besides itself and include/ephor: docs/architecture.md's layers.
+PARSERS = ("guest-loader/config/", "guest-loader/formats/")
+LAYERS = {
+    "include/": (),
+    "lib/": (),
+    "drivers/": ("lib/",),
+    "hypervisor/": ("lib/", "drivers/"),
+    "vmx/": ("lib/", "hypervisor/"),
+    "svm/": ("lib/", "hypervisor/"),
+    "guest-loader/debug/": ("lib/", "drivers/", "guest-loader/", "vmx/vmcs.h", "svm/vmcb.h"),
+    "guest-loader/": ("lib/", "drivers/"),
+    "guests/lacon/": ("lib/", "drivers/"),
+    "efi/": ("lib/", "drivers/", *PARSERS),
+    "tools/": ("lib/", *PARSERS),
+    "examples/": ("lib/",),
+}
+MAY_INCLUDE_ALL = ("tests/", "bench/")
+INCLUDE = re.compile(r'\s*[#%]\s*include\s*["<](.*?)[">]')
+
 
 def project_files() -> list[str]:
     """All but build products and hidden files."""
@@ -25,11 +45,27 @@ def project_files() -> list[str]:
 def is_shell_script(name: str) -> bool:
     with open(name, "rb") as file:
         first_line = file.readline().strip()
-    return name.endswith(".sh") or (first_line.startswith(b"#!") and first_line.endswith(b"sh"))
+    has_shebang = first_line.startswith(b"#!") and first_line.endswith(b"sh")
+    return has_shebang or name.endswith((".sh", ".bash"))
 
 
 def is_python_test(name: str) -> bool:
     return Path(name).name.startswith("test_") or Path(name).name == "conftest.py"
+
+
+def layering_mistakes(name: str, text: str) -> list[str]:
+    if name.startswith(MAY_INCLUDE_ALL):
+        return []
+    layer = next((folder for folder in LAYERS if name.startswith(folder)), None)
+    if layer is None:
+        return [f"{name}: its folder is not among the LAYERS of tests/lint.py"]
+    mistakes = []
+    for number, line in enumerate(text.splitlines(), 1):
+        included = match[1] if (match := INCLUDE.match(line)) else ""
+        is_ours = included.startswith((*LAYERS, *MAY_INCLUDE_ALL))
+        if ".." in included or (is_ours and not included.startswith((layer, *LAYERS[layer]))):
+            mistakes.append(f"{name}:{number}: {layer} may not include {included}")
+    return mistakes
 
 
 def write_tidy_database() -> set[Path]:
@@ -70,14 +106,17 @@ def run_check(command: list[str]) -> bool:
 def main(arguments: list[str]) -> int:
     files = arguments or project_files()
     compiled = write_tidy_database()
-    unbuilt = [name for name in files
-               if name.endswith(".c") and Path(name).resolve() not in compiled]
-    for name in unbuilt:
-        print(f"{name}: no meson target compiles this file")
+    mistakes = [f"{name}: no meson target compiles this file" for name in files
+                if name.endswith(".c") and Path(name).resolve() not in compiled]
+    for name in files:
+        if name.endswith((".c", ".h", ".asm", ".inc")):
+            mistakes += layering_mistakes(os.path.relpath(name), Path(name).read_text())
+    for mistake in mistakes:
+        print(mistake)
 
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         results = list(pool.map(run_check, plan_checks(files)))
-    failures = results.count(False) + len(unbuilt)
+    failures = results.count(False) + len(mistakes)
     print(f"lint: {len(files)} files, {failures} checks failed")
     return 1 if failures else 0
 

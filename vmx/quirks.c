@@ -4,7 +4,6 @@
  * intervals, and the preemption timer makes sure of an exit. Other CPUs pay two tests for each
  * exit.
  */
-#include "drivers/apic.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/log/log.h"
@@ -18,9 +17,7 @@ static uint32_t poll_interval; /* in the timer's ticks */
 
 void vmx_quirk_begin_probe(struct vcpu *vcpu)
 {
-    interrupts_kick(vcpu->cpu);
-    while (!apic_is_pending(INTERRUPT_KICK))
-        cpu_relax();
+    interrupts_kick_self();
     vcpu_note(vcpu, WORK_LOOK);
 }
 

@@ -1,0 +1,18 @@
+"""The lint's check of what each folder includes."""
+
+import pytest
+
+from tests.lint import layering_mistakes
+
+
+@pytest.mark.parametrize("name, line, allowed", [
+    ("vmx/exit.c", '#include "hypervisor/vcpu/exit.h"', True),
+    ("tools/run.c", "#include <stdio.h>", True),
+    ("hypervisor/vcpu/run.c", '#include "vmx/vmx.h"', False),
+    ("svm/loop.asm", '%include "vmx/loop.inc"', False),
+    ("lib/ring.c", '#include "lib/../drivers/apic.h"', False),
+    ("tools/run.c", "# include <guest-loader/shell/shell.h>", False),
+    ("elsewhere/new.c", "", False),
+])
+def test_the_lint_knows_the_layers(name, line, allowed):
+    assert (layering_mistakes(name, line) == []) == allowed
