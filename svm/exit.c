@@ -131,10 +131,15 @@ static void handle_exception(struct vcpu *vcpu, uint8_t vector)
 {
     const struct vmcb *vmcb = vmcb_of(vcpu);
 
-    if (!requeue_event(vcpu) && vector == VECTOR_GP && is_svm_instruction(vcpu))
+    if (!requeue_event(vcpu) && vector == VECTOR_GP && is_svm_instruction(vcpu)) {
         exit_nesting(vcpu);
-    else if (!quirk_end_watch(vcpu, vector))
-        exit_exception(vcpu, vector, (uint32_t)vmcb->exit_info1, vmcb->dr6 & DR6_BREAKPOINTS);
+        return;
+    }
+    quirk_end_watch(vcpu, vector);
+    /* The intercept comes before the CPU writes CR2. */
+    if (vector == VECTOR_PF && !vcpu_is_loader(vcpu))
+        svm_set(vcpu, REGISTER_CR2, vmcb->exit_info2);
+    exit_exception(vcpu, vector, (uint32_t)vmcb->exit_info1, vmcb->dr6 & DR6_BREAKPOINTS);
 }
 
 static void handle_nested_fault(struct vcpu *vcpu)

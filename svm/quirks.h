@@ -82,12 +82,12 @@ static inline uint32_t quirk_exception_intercepts(const struct vcpu *vcpu)
     return exit_exception_bitmap(vcpu) | quirk_gp_intercept() | BIT(VECTOR_DF);
 }
 
-/* Whether that delivery has succeeded, so that the guest should just meet this later fault again.
+/*
+ * Such a fault outside a delivery shows that the delivery has succeeded. It is still passed on: one
+ * that comes after a task switch would not come again.
  */
-static inline bool quirk_end_watch(struct vcpu *vcpu, uint8_t vector)
+static inline void quirk_end_watch(struct vcpu *vcpu, uint8_t vector)
 {
-    if ((quirk_exception_intercepts(vcpu) | quirk_faults_after(vcpu->event)) & BIT(vector))
-        return false;
-    vmcb_to_change(vcpu)->exception_intercepts = quirk_exception_intercepts(vcpu);
-    return true;
+    if (!((quirk_exception_intercepts(vcpu) | quirk_faults_after(vcpu->event)) & BIT(vector)))
+        vmcb_to_change(vcpu)->exception_intercepts = quirk_exception_intercepts(vcpu);
 }

@@ -106,6 +106,9 @@ struct ephor_segment svm_get_segment(struct vcpu *vcpu, enum ephor_segment_id id
     if (is_in_hardware(vcpu, id))
         vmsave(virt_to_phys(vcpu->control));
     segment = vmcb_of(vcpu)->segments[segment_indices[id]];
+    /* These two are never null, and the CPU need not keep their P bit. */
+    if (id == EPHOR_CS || id == EPHOR_TR)
+        segment.attributes |= EPHOR_SEGMENT_P;
     return (struct ephor_segment){
         .base = segment.base,
         .limit = segment.limit,

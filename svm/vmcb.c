@@ -9,7 +9,7 @@
      INTERCEPT(SHUTDOWN) | INTERCEPT(VMRUN) | INTERCEPT(VMMCALL) | INTERCEPT(VMLOAD) |             \
      INTERCEPT(VMSAVE) | INTERCEPT(STGI) | INTERCEPT(CLGI) | INTERCEPT(SKINIT) |                   \
      INTERCEPT(WBINVD) | INTERCEPT(MONITOR) | INTERCEPT(MWAIT) | INTERCEPT(XSETBV) |               \
-     INTERCEPT(RDPRU) | INTERCEPT(SMI))
+     INTERCEPT(RDPRU))
 
 #define PAUSES_BEFORE_EXIT 3000
 
@@ -19,6 +19,10 @@ static COLD void initialize(struct vcpu *vcpu)
 
     vcpu->host_word = virt_to_phys(vmcb);
     vmcb->intercepts = INTERCEPTS;
+    /* Firmware may trap a real port. Intercepted, that SMI would be lost (APM, "Response to SMI").
+     */
+    if (!vcpu_is_loader(vcpu) && !vcpu->partition->assignment.ports)
+        vmcb->intercepts |= INTERCEPT(SMI);
     /* Only a vCPU with siblings has anyone to make way for. */
     if ((svm_setup.features & SVM_PAUSE_FILTER) && vcpu->partition->vcpu_count > 1) {
         vmcb->intercepts |= INTERCEPT(PAUSE);
