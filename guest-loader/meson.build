@@ -8,6 +8,7 @@ subdir('net')
 subdir('debug')
 subdir('disk')
 subdir('assign')
+subdir('taskswitch')
 subdir('virtio')
 
 # These lists need no hypervisor, so unit tests also build them for the host.
@@ -39,6 +40,7 @@ loader_sources = files(
 loader_elf = executable('loader.elf',
   assemble.process('entry.asm'), loader_sources, pc_sources, firmware_sources, config_sources,
   formats_sources, screen_sources, keyboard_sources, power_sources, rtc_sources, lib_bare_sources,
+  taskswitch_sources,
   assemble.process('runtime/task_switch.asm'), host_pci_sources, assign_sources, disk_sources,
   debug_sources, store_sources, virtio_sources, virtio_device_sources, net_sources,
   include_directories: includes,

@@ -20,7 +20,7 @@ core_sources = files(
   'sched/alarms.c', 'sched/policy.c', 'sched/runqueue.c', 'sched/sched.c',
   'vcpu/context.c', 'vcpu/control_registers.c', 'vcpu/cpuid.c', 'vcpu/cpuid_table.c',
   'vcpu/event.c', 'vcpu/exit.c', 'vcpu/machine.c', 'vcpu/msr.c', 'vcpu/mtrr.c', 'vcpu/pvclock.c',
-  'vcpu/run.c', 'vcpu/vcpu.c',
+  'vcpu/run.c', 'vcpu/task.c', 'hypercall/task_calls.c', 'vcpu/vcpu.c',
 )
 
 # Link-time optimization lets the exit path be short and still be written as small functions.

@@ -18,6 +18,7 @@
 #define EPT_FAULT_FETCH   BIT(2)
 #define EPT_FAULT_FINAL   BIT(8)
 #define EPT_FAULT_IN_IRET BIT(12)
+#define TASK_CAUSE_SHIFT  30
 #define DEBUG_CAUSES      (DR6_BREAKPOINTS | DR6_BD | DR6_BS)
 
 /* The type of the #DB that the instruction INT1 raises. */
@@ -110,6 +111,19 @@ static void handle_ept_violation(struct vcpu *vcpu)
                           (during_event ? NESTED_IN_EVENT : 0));
 }
 
+static void handle_task_switch(struct vcpu *vcpu)
+{
+    uint32_t detail = (uint32_t)vmread(EXIT_QUALIFICATION);
+    enum ephor_task_cause cause = detail >> TASK_CAUSE_SHIFT;
+
+    if (cause == EPHOR_TASK_IRET)
+        vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) & ~BLOCKED_BY_NMI);
+    /* This leaves no event where the gate was met by INT, INT3 or INTO. */
+    requeue_event(vcpu);
+    exit_task_switch(vcpu, cause, (uint16_t)detail,
+                     vcpu->event.info ? 0 : (unsigned)vmread(INSTRUCTION_LENGTH));
+}
+
 /* Exits after which there is no instruction to step over. */
 static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
 {
@@ -147,7 +161,7 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
         exit_fatal(vcpu, "triple fault");
         break;
     case REASON_TASK_SWITCH:
-        exit_fatal(vcpu, "hardware task switches are not supported on VT-x");
+        handle_task_switch(vcpu);
         break;
     case REASON_REFUSED:
         exit_entry_failed(vcpu, (uint32_t)vmread(INSTRUCTION_ERROR));

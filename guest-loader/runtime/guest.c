@@ -8,6 +8,11 @@ bool guest_copy(uint32_t id, const struct ephor_copy *copies, unsigned count)
     return hypercall(EPHOR_CALL_MEMORY_COPY, id, (uintptr_t)copies, count, 0) == count;
 }
 
+int64_t guest_translate(uint32_t id, uint32_t linear, unsigned access)
+{
+    return hypercall(EPHOR_CALL_TASK_TRANSLATE, id, linear, access, 0);
+}
+
 void guest_send_msi(uint32_t id, uint64_t address, uint32_t data)
 {
     hypercall(EPHOR_CALL_MSI_SEND, id, address, data, 0);

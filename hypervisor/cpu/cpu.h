@@ -18,9 +18,10 @@
 struct cpu {
     struct scheduler sched;
     struct vcpu *service; /* the loader's vCPU for forwarded exits; set once, by the main one */
-    struct ephor_request *request; /* the page that it shares with that vCPU */
-    struct vcpu *resident;         /* the guest vCPU whose FPU state and MSRs are in the hardware */
-    uint64_t last_partition;       /* the serial number of the last one to have a turn here */
+    struct ephor_request *request;         /* the page that it shares with that vCPU */
+    struct ephor_task_switch *task_switch; /* in the loader's memory too, or NULL */
+    struct vcpu *resident;   /* the guest vCPU whose FPU state and MSRs are in the hardware */
+    uint64_t last_partition; /* the serial number of the last one to have a turn here */
     uint64_t timer_deadline;
     struct asid_pool asids;
     struct vcpu *selected; /* these two are for the back end */

@@ -73,6 +73,8 @@ static const struct handler {
     {EPHOR_CALL_DMA_ALLOCATE, 0, call_dma_allocate},
     {EPHOR_CALL_DEVICE_CLAIM, 0, call_device_claim},
     {EPHOR_CALL_SERVICE_CREATE, 0, call_service_create},
+    {EPHOR_CALL_TASK_AREA, 0, call_task_area},
+    {EPHOR_CALL_TASK_TRANSLATE, ON_GUEST | IN_SERVICE, call_task_translate},
     {EPHOR_CALL_IOMMU_PREPARE, 0, call_iommu_prepare},
     {EPHOR_CALL_IOMMU_ENABLE, 0, call_iommu_enable},
     {EPHOR_CALL_IOMMU_FAULT, 0, call_iommu_fault},

@@ -111,6 +111,10 @@ int64_t call_debug_status(const struct call *call);
 int64_t call_trace_set(const struct call *call);
 int64_t call_trace_read(const struct call *call);
 
+/* task_calls.c */
+int64_t call_task_area(const struct call *call);
+int64_t call_task_translate(const struct call *call);
+
 /* machine_calls.c */
 int64_t call_console_write(const struct call *call);
 int64_t call_console_read(const struct call *call);

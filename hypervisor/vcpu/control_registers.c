@@ -49,6 +49,13 @@ static bool load_pdptes(struct vcpu *vcpu, uint64_t cr0, uint64_t cr4, uint64_t 
     return true;
 }
 
+bool control_registers_reload_cr3(struct vcpu *vcpu)
+{
+    vcpu_flush_tlb(vcpu);
+    return load_pdptes(vcpu, backend_get(vcpu, REGISTER_CR0), backend_get(vcpu, REGISTER_CR4),
+                       vcpu->efer);
+}
+
 static bool may_switch_long_mode(struct vcpu *vcpu, uint64_t efer)
 {
     const unsigned tss_32_bit = 0x8;

@@ -14,3 +14,6 @@ bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer);
 MUST_CHECK bool control_registers_write_cr0(struct vcpu *vcpu, uint64_t cr0);
 MUST_CHECK bool control_registers_write_cr4(struct vcpu *vcpu, uint64_t cr4);
 MUST_CHECK bool control_registers_write_efer(struct vcpu *vcpu, uint64_t efer);
+
+/* What follows a load of CR3: the TLB is flushed and the PDPTEs are read. False for #GP. */
+MUST_CHECK bool control_registers_reload_cr3(struct vcpu *vcpu);

@@ -9,6 +9,7 @@
 #include "hypervisor/pc/timers.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid.h"
+#include "hypervisor/vcpu/task.h"
 
 static void count(struct vcpu *vcpu, enum ephor_exit_kind kind)
 {
@@ -297,6 +298,13 @@ void exit_fatal(struct vcpu *vcpu, const char *reason)
 {
     count(vcpu, EPHOR_EXIT_OTHER);
     partition_crash(vcpu, "%s", reason);
+}
+
+void exit_task_switch(struct vcpu *vcpu, enum ephor_task_cause cause, uint16_t selector,
+                      unsigned length)
+{
+    count(vcpu, EPHOR_EXIT_OTHER);
+    task_switch(vcpu, cause, selector, length);
 }
 
 void exit_nesting(struct vcpu *vcpu)

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "ephor/task.h"
 #include "hypervisor/vcpu/vcpu.h"
 #include "lib/x86.h"
 
@@ -94,3 +95,10 @@ static inline uint64_t exit_next_rip(struct vcpu *vcpu, uint64_t rip, uint64_t l
     rip += length;
     return unlikely((uint32_t)rip < length) ? exit_wrap_rip(vcpu, rip) : rip;
 }
+
+/*
+ * The CPU has checked the gate and the new TSS's descriptor, and leaves the rest to software.
+ * `length` is the instruction's, or 0 for an exception or interrupt, which has been requeued.
+ */
+void exit_task_switch(struct vcpu *vcpu, enum ephor_task_cause cause, uint16_t selector,
+                      unsigned length);

@@ -12,26 +12,12 @@ _Static_assert((int)ACTIVITY_AWAITING_SIPI == EPHOR_AWAITING_SIPI &&
                    (int)ACTIVITY_RUNNING == EPHOR_ACTIVE && (int)ACTIVITY_HALTED == EPHOR_HALTED,
                "an image holds a vcpu_activity");
 
-static void save_registers(struct vcpu *vcpu, struct ephor_vcpu_state *state)
-{
-    for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
-        state->gprs[reg] = machine_get(vcpu, reg);
-    for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++)
-        state->segments[id] = machine_segment(vcpu, id);
-    state->rip = machine_get(vcpu, REGISTER_RIP);
-    state->rflags = machine_get(vcpu, REGISTER_RFLAGS);
-    state->cr0 = machine_get(vcpu, REGISTER_CR0);
-    state->cr3 = machine_get(vcpu, REGISTER_CR3);
-    state->cr4 = machine_get(vcpu, REGISTER_CR4);
-    state->efer = machine_get(vcpu, REGISTER_EFER);
-}
-
 static void save(struct vcpu *vcpu, struct ephor_vcpu_image *image)
 {
     /* One that has never been started has no registers yet. */
     if (vcpu->activity == ACTIVITY_AWAITING_SIPI)
         vcpu_init_signal(vcpu);
-    save_registers(vcpu, &image->registers);
+    vcpu_read_registers(vcpu, &image->registers);
     image->cr2 = machine_get(vcpu, REGISTER_CR2);
     image->dr6 = machine_get(vcpu, REGISTER_DR6);
     image->dr7 = machine_get(vcpu, REGISTER_DR7);

@@ -61,7 +61,21 @@ bool vcpu_state_is_sound(const struct ephor_vcpu_state *state)
     return vcpu_registers_are_sound(state);
 }
 
-void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
+void vcpu_read_registers(struct vcpu *vcpu, struct ephor_vcpu_state *state)
+{
+    for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
+        state->gprs[reg] = machine_get(vcpu, reg);
+    for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++)
+        state->segments[id] = machine_segment(vcpu, id);
+    state->rip = machine_get(vcpu, REGISTER_RIP);
+    state->rflags = machine_get(vcpu, REGISTER_RFLAGS);
+    state->cr0 = machine_get(vcpu, REGISTER_CR0);
+    state->cr3 = machine_get(vcpu, REGISTER_CR3);
+    state->cr4 = machine_get(vcpu, REGISTER_CR4);
+    state->efer = machine_get(vcpu, REGISTER_EFER);
+}
+
+void vcpu_write_registers(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
 {
     for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
         machine_set(vcpu, reg, state->gprs[reg]);
@@ -73,6 +87,11 @@ void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
     machine_set(vcpu, REGISTER_CR3, state->cr3);
     machine_set(vcpu, REGISTER_CR4, state->cr4);
     machine_set(vcpu, REGISTER_EFER, state->efer);
+}
+
+void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
+{
+    vcpu_write_registers(vcpu, state);
     machine_set(vcpu, REGISTER_DR7, DR7_RESET);
     backend.set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
     backend.forget_events(vcpu);

@@ -195,6 +195,14 @@ enum ephor_control_call {
     EPHOR_CALL_SERVICE_CREATE = 0x1200,
     /* () [service]. Ends the request. Returns when there is the next one. */
     EPHOR_CALL_SERVICE_REPLY,
+    /* (CPU, ephor_task_switch *). Where that CPU describes its EPHOR_SPACE_TASK requests. */
+    EPHOR_CALL_TASK_AREA,
+    /*
+     * (id, 32-bit linear address, EPHOR_ACCESS_ bits) [service]. Walks and marks the page tables
+     * that the area's state names. Returns a guest-physical address, or EPHOR_TASK_PAGE_FAULT.
+     * E_AGAIN: the tables changed meanwhile.
+     */
+    EPHOR_CALL_TASK_TRANSLATE,
 
     /*
      * (ephor_iommus *). Once, and before DMA_ALLOCATE. Makes tables in which no device reaches
@@ -384,6 +392,7 @@ enum ephor_request_space {
      */
     EPHOR_SPACE_CALL,
     EPHOR_SPACE_WORK, /* no access: what EPHOR_CALL_WORK_POST asked for */
+    EPHOR_SPACE_TASK, /* no access: a hardware task switch; see ephor/task.h */
 };
 
 /* A port or memory access that no device in the hypervisor claimed. */

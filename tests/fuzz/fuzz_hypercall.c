@@ -115,6 +115,8 @@ static const struct form control_forms[] = {
     {EPHOR_CALL_SET_MITIGATIONS, {FLAG}},
     {EPHOR_CALL_SERVICE_CREATE, {BYTE, STAGED, BUFFER}},
     {EPHOR_CALL_SERVICE_REPLY, {ZERO}},
+    {EPHOR_CALL_TASK_AREA, {BYTE, BUFFER}},
+    {EPHOR_CALL_TASK_TRANSLATE, {ID, BUFFER, BYTE}},
 };
 
 static const struct ephor_vcpu_state long_mode = {.efer = EFER_LMA};

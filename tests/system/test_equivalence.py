@@ -60,6 +60,7 @@ def test_the_probes_see_the_modes_that_they_claim(virtual):
     assert virtual["sldt", "real"].startswith("vector=6")
     assert virtual["pushf", "v86"].startswith("vector=d")
     assert virtual["pushf", "v86iopl"].startswith("done a=3002")
+    assert virtual["task-iret", "pae3"].startswith("done a=2 d=e98b0070")
     assert virtual["page-fault", "pae3"].startswith("vector=e error=6")
 
 

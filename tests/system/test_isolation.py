@@ -66,7 +66,7 @@ def address_of(binary, function):
 
 
 def breakpoint_targets(machine):
-    handler = "vmx_handle_exit" if machine == BOCHS_INTEL else "svm_handle_exit"
+    handler = "vmx_exit_point" if machine == BOCHS_INTEL else "svm_world_switch"
     return (f"hypervisor={address_of('hypervisor/ephor.elf', handler)} "
             f"loader={address_of('guest-loader/loader.elf', 'lifecycle_poll')} "
             f"service={address_of('guest-loader/loader.elf', 'pc_advance')} "
@@ -158,8 +158,6 @@ def test_a_misbehaving_guest_hurts_nobody(console, machine, name):
     if name == "spin" and not preempts_cli(machine):
         pytest.skip("Bochs's AMD-V cannot interrupt a guest that has interrupts off")
     ending = MISBEHAVIOURS[name]
-    if (machine, name) == (BOCHS_INTEL, "tasks"):
-        ending = "crashed: hardware task switches are not supported"
     free = free_memory(console)
 
     if name in WITH_ACCOMPLICE:

@@ -123,7 +123,7 @@ static void check_hypercalls(void)
 {
     check_calls_denied(EPHOR_CALL_PARTITION_CREATE, EPHOR_CALL_UART_WRITE, "partitions");
     check_calls_denied(EPHOR_CALL_CONSOLE_WRITE, EPHOR_CALL_SET_MITIGATIONS, "the machine");
-    check_calls_denied(EPHOR_CALL_SERVICE_CREATE, EPHOR_CALL_SERVICE_REPLY, "service vCPUs");
+    check_calls_denied(EPHOR_CALL_SERVICE_CREATE, EPHOR_CALL_TASK_TRANSLATE, "service vCPUs");
     check_equal(hypercall(UNKNOWN_CALL, 0, 0, 0), EPHOR_E_UNKNOWN, "hypercalls: an unknown one");
     check_equal(user_call(call_unknown), VECTOR_UD, "hypercalls: ring 3 has none");
 }

@@ -38,6 +38,7 @@ global probes, probes_end
     %include "tests/guests/equivalence/sensitive.inc"
     %include "tests/guests/equivalence/control.inc"
     %include "tests/guests/equivalence/debug.inc"
+    %include "tests/guests/equivalence/tasks.inc"
 %endmacro
 
 section .rodata.table align=4

@@ -181,7 +181,15 @@ void panic_halt(void)
     abort();
 }
 
+void *machine_ram(struct vcpu *vcpu, uint64_t gpa, bool write)
+{
+    return guest_memory_find(&vcpu->partition->memory, gpa, write);
+}
+
 /* clang-format off */
+bool machine_has_huge_pages(void) { return true; }
+struct ephor_segment machine_segment(struct vcpu *vcpu, enum ephor_segment_id id) { abort(); }
+unsigned machine_address_bits(void) { return 40; }
 bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer) { return true; }
 bool interrupts_own(uint64_t start, uint64_t end) { return false; }
 bool debug_prepare(struct vcpu *vcpu) { return true; }

@@ -8,10 +8,14 @@ unit_tests += {
     'test_guest_memory.c', core / 'memory/guest.c', core / 'memory/pagetable.c',
   ),
   'madt': files('test_madt.c', '../../../drivers/madt.c'),
+  'mitigations': files('test_mitigations.c', core / 'cpu/mitigations.c'),
   'mtrr': files('test_mtrr.c', core / 'vcpu/mtrr.c'),
   'runqueue': files('test_runqueue.c', core / 'sched/runqueue.c'),
   'serial': files('test_serial.c', '../../../drivers/serial.c'),
 }
+unit_dependencies += {'mitigations': declare_dependency(
+  compile_args: ['-include', meson.current_source_dir() / 'fake_msrs.h'],
+)}
 
 # The fake machine, and the parts of the hypervisor that run on it. tests/fuzz uses them too.
 core_fakes = files('fake_cpus.c', 'fake_devices.c', 'fake_machine.c', 'fake_pages.c')
@@ -24,7 +28,8 @@ foreach part : [
   'debug/trace', 'hypercall/debug_calls',
   'devices/lapic_image', 'hypercall/state_calls', 'pc/image',
   'devices/uart', 'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
-  'hypercall/partition_calls', 'memory/guest', 'memory/pagetable', 'paravirt/channel',
+  'hypercall/partition_calls', 'hypercall/task_calls', 'emulate/walk',
+  'memory/guest', 'memory/pagetable', 'paravirt/channel',
   'paravirt/console_ring', 'paravirt/grant', 'paravirt/link', 'partition/loader',
   'partition/loader_service', 'partition/partition', 'pc/irq', 'pc/lazy_eoi', 'pc/serial', 'pc/timers',
   'sched/policy', 'vcpu/run', 'vcpu/vcpu',

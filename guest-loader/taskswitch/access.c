@@ -1,0 +1,113 @@
+/* A task switch's accesses to linear memory. */
+#include "guest-loader/taskswitch/access.h"
+
+#include "guest-loader/runtime/guest.h"
+#include "lib/x86_bits.h"
+
+#define ERROR_EXTERNAL 1U
+
+/* Another vCPU may change a page table's entry while it is being marked. */
+#define TRANSLATION_TRIES 8
+
+#define DESCRIPTOR_TYPE_BYTE 5
+#define DESCRIPTOR_FLAGS     0xf0U
+
+bool switch_fault(const struct task_switch *task, uint8_t vector, uint16_t selector)
+{
+    struct ephor_task_switch *request = task->request;
+
+    if (!request->fault) {
+        request->fault = vector;
+        request->fault_code = (selector & ~SELECTOR_RPL) | (request->external ? ERROR_EXTERNAL : 0);
+    }
+    return false;
+}
+
+static bool translate(const struct task_switch *task, uint32_t linear, unsigned access,
+                      uint64_t *gpa)
+{
+    struct ephor_task_switch *request = task->request;
+    int64_t result = EPHOR_E_AGAIN;
+
+    for (unsigned tries = 0; result == EPHOR_E_AGAIN && tries < TRANSLATION_TRIES; tries++)
+        result = guest_translate(task->partition, linear, access);
+    if (result >= EPHOR_TASK_PAGE_FAULT && !request->fault) {
+        request->fault = VECTOR_PF;
+        request->fault_code = (uint32_t)result;
+        request->fault_address = linear;
+    }
+    *gpa = (uint64_t)result;
+    return result >= 0 && result < EPHOR_TASK_PAGE_FAULT;
+}
+
+static unsigned part_count(const struct span *span)
+{
+    return span->parts[1].size ? 2 : 1;
+}
+
+bool switch_read(const struct task_switch *task, uint64_t linear, void *buffer, uint32_t size,
+                 unsigned access, struct span *span)
+{
+    uint32_t first = (uint32_t)min_u64(size, PAGE_SIZE - linear % PAGE_SIZE);
+
+    span->parts[0] = (struct ephor_copy){.loader_address = (uintptr_t)buffer, .size = first};
+    span->parts[1] =
+        (struct ephor_copy){.loader_address = (uintptr_t)buffer + first, .size = size - first};
+    for (unsigned i = 0; i < part_count(span); i++, linear += first) {
+        if (!translate(task, (uint32_t)linear, access, &span->parts[i].address))
+            return false;
+    }
+    return guest_copy(task->partition, span->parts, part_count(span));
+}
+
+void switch_write(const struct task_switch *task, struct span *span)
+{
+    for (unsigned i = 0; i < part_count(span); i++) {
+        span->parts[i].to_guest = true;
+        if (!guest_copy(task->partition, &span->parts[i], 1))
+            return;
+    }
+}
+
+bool switch_read_descriptor(const struct task_switch *task, uint16_t selector, unsigned access,
+                            struct descriptor *descriptor)
+{
+    bool local = selector & SELECTOR_LOCAL;
+    const struct ephor_segment *table =
+        &task->request->state.segments[local ? EPHOR_LDTR : EPHOR_GDTR];
+    uint32_t offset = selector & SELECTOR_INDEX;
+    uint8_t *bytes = descriptor->bytes;
+
+    if ((local && !(table->attributes & EPHOR_SEGMENT_P)) ||
+        offset + sizeof(descriptor->bytes) - 1 > table->limit)
+        return switch_fault(task, VECTOR_TS, selector);
+    /* The second read leaves a span of the one byte that may be written. */
+    return switch_read(task, table->base + offset, bytes, sizeof(descriptor->bytes), 0,
+                       &descriptor->span) &&
+           (!access || switch_read(task, table->base + offset + DESCRIPTOR_TYPE_BYTE,
+                                   bytes + DESCRIPTOR_TYPE_BYTE, 1, access, &descriptor->span));
+}
+
+struct ephor_segment switch_segment_of(const struct descriptor *descriptor, uint16_t selector)
+{
+    const uint8_t *bytes = descriptor->bytes;
+    struct ephor_segment segment = {
+        .base = bytes[2] | bytes[3] << 8 | bytes[4] << 16 | (uint32_t)bytes[7] << 24,
+        .limit = bytes[0] | bytes[1] << 8 | (bytes[6] & ~DESCRIPTOR_FLAGS) << 16,
+        .selector = selector,
+        .attributes = (uint16_t)(bytes[DESCRIPTOR_TYPE_BYTE] | (bytes[6] & DESCRIPTOR_FLAGS) << 8),
+    };
+
+    if (segment.attributes & EPHOR_SEGMENT_G)
+        segment.limit = (uint32_t)((segment.limit + 1) * PAGE_SIZE - 1);
+    return segment;
+}
+
+void switch_write_type(const struct task_switch *task, struct descriptor *descriptor, uint8_t set,
+                       uint8_t clear)
+{
+    uint8_t *type = &descriptor->bytes[DESCRIPTOR_TYPE_BYTE];
+
+    *type = (*type | set) & ~clear;
+    switch_write(task, &descriptor->span);
+}

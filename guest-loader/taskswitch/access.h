@@ -1,0 +1,50 @@
+/* How a task switch reaches the guest's memory, and notes its faults. */
+#pragma once
+
+#include "ephor/control.h"
+#include "guest-loader/taskswitch/switch.h"
+
+#define SELECTOR_RPL   3U
+#define SELECTOR_LOCAL 4U
+#define SELECTOR_INDEX 0xfff8U
+
+struct task_switch {
+    uint32_t partition;
+    struct ephor_task_switch *request;
+};
+
+/* Up to a page of linear memory that has been translated, and the buffer that goes with it. */
+struct span {
+    struct ephor_copy parts[2];
+};
+
+/* A descriptor as it is in its table. */
+struct descriptor {
+    uint8_t bytes[8];
+    struct span span;
+};
+
+/* Notes the exception, unless there has been one. Returns false. */
+bool switch_fault(const struct task_switch *task, uint8_t vector, uint16_t selector);
+
+/*
+ * Translates with the request's registers as they are now, and reads. `access` has EPHOR_ACCESS_
+ * bits. After a failure there is a page fault in the request, or none if the memory is not RAM.
+ */
+MUST_CHECK bool switch_read(const struct task_switch *task, uint64_t linear, void *buffer,
+                            uint32_t size, unsigned access, struct span *span);
+
+/* Writes the buffer back. As on a PC, a write to ROM is dropped. */
+void switch_write(const struct task_switch *task, struct span *span);
+
+/* From the GDT or the LDT. One beyond its table's limit raises #TS. */
+MUST_CHECK bool switch_read_descriptor(const struct task_switch *task, uint16_t selector,
+                                       unsigned access, struct descriptor *descriptor);
+struct ephor_segment switch_segment_of(const struct descriptor *descriptor, uint16_t selector);
+
+/* Changes the type of a descriptor that was read for writing, and no other byte of it. */
+void switch_write_type(const struct task_switch *task, struct descriptor *descriptor, uint8_t set,
+                       uint8_t clear);
+
+/* segments.c. Gives the LDTR and the six segments, which have their selectors, descriptors. */
+void switch_load_segments(const struct task_switch *task);

@@ -1,0 +1,1 @@
+taskswitch_sources = files('access.c', 'segments.c', 'switch.c')
