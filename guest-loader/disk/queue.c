@@ -110,18 +110,13 @@ bool queue_submit(struct queue *queue, struct queue_request *request)
     return wake;
 }
 
-bool queue_is_polled(const struct queue *queue)
-{
-    return queue->unheard >= UNHEARD_LIMIT;
-}
-
 enum queue_need queue_need(const struct queue *queue)
 {
     if (!atomic_get(&queue->watched))
         return QUEUE_NEEDS_NOTHING;
     if (queue->state == QUEUE_STUCK)
         return QUEUE_NEEDS_RESET;
-    return queue_is_polled(queue) ? QUEUE_NEEDS_POLLING : QUEUE_NEEDS_WATCHING;
+    return queue->unheard >= UNHEARD_LIMIT ? QUEUE_NEEDS_POLLING : QUEUE_NEEDS_WATCHING;
 }
 
 static void end_piece(struct queue *queue, struct queue_request *request)
@@ -177,8 +172,10 @@ void queue_serve(struct queue *queue, bool interrupted)
         uint64_t now = platform_now_ms();
         struct drive_news news = queue->port->driver->collect(queue->port);
 
-        if (news.ended)
+        if (news.ended) {
+            queue->interrupts += interrupted;
             queue->unheard = interrupted ? 0 : (unsigned)min_u64(queue->unheard + 1, UNHEARD_LIMIT);
+        }
         take_news(queue, news);
         find_time_outs(queue, now);
         start_waiting(queue);

@@ -50,8 +50,9 @@ struct queue {
     uint32_t busy; /* a bit for each of those */
     bool watched;
     uint64_t last_start;
-    unsigned unheard; /* how often in a row commands had ended without an interrupt */
-    uint64_t errors;  /* requests that failed, for whatever reason */
+    unsigned unheard;    /* how often in a row commands had ended without an interrupt */
+    uint64_t errors;     /* requests that failed, for whatever reason */
+    uint64_t interrupts; /* that came with ended commands */
     uint64_t timeouts;
     uint64_t resets;
 };
@@ -67,7 +68,6 @@ bool queue_submit(struct queue *queue, struct queue_request *request);
 
 /* The rest is for the main vCPU. */
 
-bool queue_is_polled(const struct queue *queue);
 enum queue_need queue_need(const struct queue *queue);
 
 /* Ends what the port has finished, starts what waits, and looks for time-outs. */

@@ -96,7 +96,7 @@ static void write_drive(struct json *json, const struct catalog_drive *known)
     json_number(json, "sector_size", known->drive.sector_size);
     json_bool(json, "readonly", known->drive.readonly);
     json_bool(json, "dead", known->queue->state == QUEUE_DEAD);
-    json_bool(json, "polled", queue_is_polled(known->queue));
+    json_number(json, "interrupts", known->queue->interrupts);
     json_number(json, "errors", known->queue->errors);
     json_number(json, "timeouts", known->queue->timeouts);
     json_number(json, "resets", known->queue->resets);

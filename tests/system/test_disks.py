@@ -14,6 +14,12 @@ from harness.partitions import await_end, await_line, await_shell, query, run_to
 GUID = "0F1E2D3C-4B5A-4978-8796-A5B4C3D2E1F0"
 
 
+def create(console, name, *keys):
+    """Defines a partition, and returns what its start comes to."""
+    answer = console.shell(f"create {name} kernel=disk memory=4M " + " ".join(keys))
+    return re.search(rf"{name}: (started|failed to start: .*)", answer)[1]
+
+
 def test_files_in_each_mode(machine, tmp_path):
     """One persistent file, and one that a reader and two volatile users share."""
     own, base = make_disk(tmp_path / "own.img"), make_disk(tmp_path / "base.img")
@@ -38,13 +44,16 @@ def test_files_in_each_mode(machine, tmp_path):
         state = query(console, "disks")
         assert state["volatile_memory"] == taken > 0 and state["disks"] == []
         assert [(drive["table"], drive["errors"]) for drive in state["drives"]] == [("tagged", 0)] * 2
+        assert all(drive["interrupts"] for drive in state["drives"])
         console.send_line("poweroff")
         assert console.wait() == 0
     same(own, writer.applied(0, original))
     same(base, original)
 
 
-def test_partitions_on_every_controller(tmp_path):
+@pytest.mark.parametrize("firmware, memory", [
+    ("bios", None), pytest.param("uefi", "5G", marks=pytest.mark.slow)])
+def test_partitions_on_every_controller(tmp_path, firmware, memory):
     """A guest has the middle partition of each drive. The others and the tables must not change."""
     large = ",logical_block_size=4096,physical_block_size=4096"
     drives = {  # name: sector size, devices
@@ -67,7 +76,8 @@ def test_partitions_on_every_controller(tmp_path):
     config = "".join(script.section(name, disk)
                      for (name, script), disk in zip(scripts.items(), names))
 
-    with boot_disks(QEMU, config, emulator_options=options, cpus=2) as console:
+    with boot_disks(QEMU, config, emulator_options=options, cpus=2, firmware=firmware,
+                    memory=memory) as console:
         for name, script in scripts.items():
             script.check(console, name)
         found = {drive["partitions"][1]["label"].split()[1]: drive
@@ -86,6 +96,18 @@ def test_partitions_on_every_controller(tmp_path):
         same(tmp_path / name, script.applied(0, before[name], 2 * MIB))
 
 
+@pytest.mark.parametrize("bus, more", [("nvme", ""), ("ahci", ""), ("virtio", ",vectors=0")])
+def test_interrupts_or_polling(tmp_path, bus, more):
+    """Alone, since one controller's interrupt has the loader look at all."""
+    script = Script().add("read", 0, 0, MIB, BASE)
+    path = make_gpt_disk(tmp_path / bus, [("a", None)])
+    options = drive_options(bus, f"format=raw,file={path}", *controller(bus, bus, more))
+    with boot_disks(QEMU, script.section("a", "PARTLABEL=a"), emulator_options=options) as console:
+        script.check(console, "a")
+        [drive] = query(console, "disks")["drives"]
+        assert (drive["interrupts"] > 1) == (more == "")
+
+
 def stretch_partition(path, number, last_sector):
     """Changes the primary table as no partitioning tool would."""
     data = bytearray(path.read_bytes())
@@ -94,12 +116,6 @@ def stretch_partition(path, number, last_sector):
     struct.pack_into("<I", data, 512 + 16, 0)
     struct.pack_into("<I", data, 512 + 16, zlib.crc32(data[512:512 + 92]))
     path.write_bytes(data)
-
-
-def create(console, name, *keys):
-    """Defines a partition, and returns what its start comes to."""
-    answer = console.shell(f"create {name} kernel=disk memory=4M " + " ".join(keys))
-    return re.search(rf"{name}: (started|failed to start: .*)", answer)[1]
 
 
 @pytest.fixture(scope="module")
