@@ -51,9 +51,11 @@ def test_files_in_each_mode(machine, tmp_path):
     same(base, original)
 
 
-@pytest.mark.parametrize("firmware, memory", [
-    ("bios", None), pytest.param("uefi", "5G", marks=pytest.mark.slow)])
-def test_partitions_on_every_controller(tmp_path, firmware, memory):
+@pytest.mark.parametrize("firmware, memory, iommu", [
+    ("bios", None, None),
+    pytest.param("uefi", "5G", "intel", marks=pytest.mark.slow),
+    pytest.param("bios", "5G", "amd", marks=pytest.mark.slow)])
+def test_partitions_on_every_controller(tmp_path, firmware, memory, iommu):
     """A guest has the middle partition of each drive. The others and the tables must not change."""
     large = ",logical_block_size=4096,physical_block_size=4096"
     drives = {  # name: sector size, devices
@@ -66,7 +68,8 @@ def test_partitions_on_every_controller(tmp_path, firmware, memory):
         "ahci5": (512, ["ide-hd,bus=ahci-hba.5,drive=ahci5"]),
         "ide": (512, controller("ide", "ide")),
     }
-    options, before = [], {}
+    options = ["-device", f"{iommu}-iommu,intremap=on"] if iommu else []
+    before = {}
     for index, (name, (sector, devices)) in enumerate(drives.items()):
         table = [("before", None), (f"on {name} é", GUID if index == 0 else None), ("after", None)]
         before[name] = make_gpt_disk(tmp_path / name, table, sector).read_bytes()
