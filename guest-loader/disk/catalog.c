@@ -14,6 +14,7 @@
 
 #define TAG_PREFIX "EPHOR-"
 
+// NOLINTNEXTLINE(misc-redundant-expression)
 _Static_assert(GPT_MAX_ARRAY <= DRIVE_MAX_TRANSFER, "one request reads an array");
 
 static const struct drive_driver *const drivers[] = {

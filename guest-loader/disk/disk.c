@@ -3,6 +3,7 @@
 #include "lib/atomic.h"
 #include "lib/string.h"
 
+// NOLINTNEXTLINE(misc-redundant-expression)
 _Static_assert(DISK_TRANSFER_SIZE <= DRIVE_MAX_TRANSFER, "a transfer is one request");
 
 bool disk_any_hungry;

@@ -4,7 +4,7 @@
 #include "guest-loader/disk/queue.h"
 
 /* The queue of a port, which is looked after from the first call on. NULL without memory. */
-struct queue *ports_queue(struct drive_port *port);
+struct queue *ports_queue(struct drive_port *hardware);
 
 /*
  * EPHOR_CALL_WAIT for the main loop. It serves the controllers meanwhile, and their interrupts do

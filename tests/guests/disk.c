@@ -134,7 +134,7 @@ static void run(const char *word, int length)
         print("%.*s %s\n", length, word, read_range(disk, at[OFFSET], at[SIZE], at[STAMP]));
     } else if (parse_word(&rest, "flush")) {
         print("%.*s %s\n", length, word, request(disk, VIRTIO_BLK_T_FLUSH, 0, 0) ? "ok" : "error");
-    } else if (parse_word(&rest, "churn")) {
+    } else if (parse_word(&rest, "churn") && at[DISK + 1] > 0) {
         churn(disk, at[DISK + 1]);
     } else if (parse_word(&rest, "wait")) {
         print("waiting\n");

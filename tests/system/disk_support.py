@@ -3,8 +3,11 @@
 import re
 import subprocess
 from array import array
+from pathlib import Path
+from typing import Any, Optional, Sequence
 
-from harness import boot, guest
+from harness import Console, Machine, boot, guest
+from harness.boot import Files
 from harness.partitions import await_end
 
 KIB = 1024
@@ -12,18 +15,19 @@ MIB = 1024 * KIB
 BASE = 0x7FFF  # the stamp of what nobody has written
 
 
-def stamped(offset, size, stamp):
+def stamped(offset: int, size: int, stamp: int) -> bytes:
     first = stamp << 48 | offset // 8
     return array("Q", range(first, first + size // 8)).tobytes()
 
 
-def make_disk(path, size=MIB):
+def make_disk(path: Path, size: int = MIB) -> Path:
     path.write_bytes(stamped(0, size, BASE))
     return path
 
 
-def make_gpt_disk(path, partitions, sector=512):
-    """Partition n, given as (label, GUID or None), is MiB n of the drive. fdisk writes the table."""
+def make_gpt_disk(path: Path, partitions: Sequence[tuple[str, Optional[str]]],
+                  sector: int = 512) -> Path:
+    """Partition n, given as its label and GUID, is MiB n of the drive. fdisk writes the table."""
     path.write_bytes(bytes(MIB) + stamped(0, MIB, BASE) * len(partitions) + bytes(MIB))
     script = path.with_suffix(".sfdisk")
     script.write_text("label: gpt\n" + "".join(
@@ -38,20 +42,20 @@ def make_gpt_disk(path, partitions, sector=512):
 class Script:
     """The words for a guest, what it should answer, and what its disks should then hold."""
 
-    def __init__(self):
-        self.steps = []
-        self.writes = []
+    def __init__(self) -> None:
+        self.steps: list[tuple[str, Optional[str]]] = []
+        self.writes: list[tuple[int, ...]] = []
 
-    def add(self, *parts, gives="ok"):
-        self.steps.append((":".join(map(str, parts)), gives))
-        if parts[0] == "write" and gives == "ok":
-            self.writes.append(parts[1:])
+    def add(self, verb: str, *numbers: int, gives: Optional[str] = "ok") -> "Script":
+        self.steps.append((":".join(map(str, [verb, *numbers])), gives))
+        if verb == "write" and gives == "ok":
+            self.writes.append(numbers)
         return self
 
-    def wait(self):
+    def wait(self) -> "Script":
         return self.add("wait", gives=None)
 
-    def exercise(self, disk, sector=512, stamp=1):
+    def exercise(self, disk: int, sector: int = 512, stamp: int = 1) -> "Script":
         """For a disk of 1 MiB: every size that a driver treats apart, and both ends."""
         ranges = [(0, sector), (16 * KIB - sector, 8 * KIB), (32 * KIB, 12 * KIB),
                   (64 * KIB + sector, 200 * KIB), (MIB - sector, sector)]
@@ -65,20 +69,22 @@ class Script:
         return self.add("read", disk, sector, 8 * KIB, BASE)
 
     @property
-    def words(self):
+    def words(self) -> str:
         return " ".join(word for word, _ in self.steps)
 
-    def section(self, name, *disks, memory="4M", more=""):
+    def section(self, name: str, *disks: str, memory: str = "4M", more: str = "") -> str:
         return (f"[partition {name}]\nkernel = disk\nmemory = {memory}\ncmdline = {self.words}\n"
-                "entropy = no\nballoon = no\n" + "".join(f"disk = {disk}\n" for disk in disks) + more)
+                f"entropy = no\nballoon = no\n{more}"
+                + "".join(f"disk = {disk}\n" for disk in disks))
 
-    def check(self, console, name, start=0):
+    def check(self, console: Console, name: str, start: int = 0) -> None:
         """Waits for the guest to power off, and compares its answers."""
         assert await_end(console, name, start) == "powered off"
         answers = re.findall(rf"\[{name}\] (\w+:\S+) (\S+)", console.raw_log[start:])
-        assert answers == [step for step in self.steps if step[1]]
+        expected = [step for step in self.steps if step[1]]
+        assert answers == expected, f"{name}: {answers}, not {expected}"
 
-    def applied(self, disk, before, start=0):
+    def applied(self, disk: int, before: bytes, start: int = 0) -> bytes:
         """What a drive should hold, on which that disk begins at `start`."""
         data = bytearray(before)
         for number, offset, size, stamp in self.writes:
@@ -87,12 +93,13 @@ class Script:
         return bytes(data)
 
 
-def boot_disks(machine, config, files=None, **options):
+def boot_disks(machine: Machine, config: str, files: Optional[Files] = None,
+               **options: Any) -> Console:
     options.setdefault("cpus", 1)
     return boot(machine, config, {"disk": guest("disk"), **(files or {})}, **options)
 
 
-def drive_options(name, file, *devices):
+def drive_options(name: str, file: str, *devices: str) -> list[str]:
     """For QEMU: a block node or raw file as the drive `name`, and the devices that carry it."""
     options = ["-drive", f"if=none,id={name},werror=report,rerror=report,{file}"]
     for device in devices:
@@ -100,7 +107,7 @@ def drive_options(name, file, *devices):
     return options
 
 
-def controller(bus, name, more=""):
+def controller(bus: str, name: str, more: str = "") -> list[str]:
     """The devices for drive_options(), on a controller of their own."""
     if bus == "ahci":
         return [f"ahci,id={name}-hba", f"ide-hd,bus={name}-hba.2,drive={name}{more}"]
@@ -110,9 +117,10 @@ def controller(bus, name, more=""):
     return [f"{device},drive={name},serial={name}{more}"]
 
 
-def same(path, expected):
+def same(path: Path, expected: bytes) -> None:
     """Compares without the megabytes that pytest would print."""
     actual = path.read_bytes()
     assert len(actual) == len(expected)
-    wrong = [at for at in range(0, len(actual), 512) if actual[at:at + 512] != expected[at:at + 512]]
+    wrong = [at for at in range(0, len(actual), 512)
+             if actual[at:at + 512] != expected[at:at + 512]]
     assert not wrong, f"{len(wrong)} sectors of {path.name} differ, the first at byte {wrong[0]}"

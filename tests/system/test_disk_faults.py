@@ -131,7 +131,7 @@ def faulty(path):
              "event=flush_to_disk iotype=flush once=on state=1"]
     settings = [f"file.inject-error.{number}.{setting}"
                 for number, rule in enumerate(rules) for setting in rule.split()]
-    settings += [f"file.set-state.0.{setting}" for setting in ("event=flush_to_disk", "new_state=2")]
+    settings += ["file.set-state.0.event=flush_to_disk", "file.set-state.0.new_state=2"]
     return f"driver=raw,file.driver=blkdebug,file.image.filename={path}," + ",".join(settings)
 
 
@@ -158,7 +158,8 @@ def test_a_time_out_is_an_error_and_the_drive_recovers(tmp_path, bus):
     script.add("read", 0, 0, 4 * KIB, 1).add("flush", 0)
     options = drive_options("slow", f"format=raw,file={path},throttling.bps-write=100",
                             *controller(bus, "slow"))
-    with boot_disks(QEMU, script.section("a", "PARTLABEL=slow"), emulator_options=options) as console:
+    config = script.section("a", "PARTLABEL=slow")
+    with boot_disks(QEMU, config, emulator_options=options) as console:
         script.check(console, "a")
         [drive] = query(console, "disks")["drives"]
         assert (drive["timeouts"], drive["resets"], drive["dead"]) == (1, 1, False)

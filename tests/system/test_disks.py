@@ -43,7 +43,8 @@ def test_files_in_each_mode(machine, tmp_path):
         first.check(console, "first", start)
         state = query(console, "disks")
         assert state["volatile_memory"] == taken > 0 and state["disks"] == []
-        assert [(drive["table"], drive["errors"]) for drive in state["drives"]] == [("tagged", 0)] * 2
+        assert [(drive["table"], drive["errors"])
+                for drive in state["drives"]] == [("tagged", 0)] * 2
         assert all(drive["interrupts"] for drive in state["drives"])
         console.send_line("poweroff")
         assert console.wait() == 0
@@ -63,13 +64,13 @@ def test_partitions_on_every_controller(tmp_path, firmware, memory, iommu):
                        "nvme,id=two,bus=root,serial=two,mdts=2", "nvme-ns,bus=two,drive=nvme"]),
         "nvme4k": (4096, ["nvme-ns,bus=two,nsid=7,drive=nvme4k" + large]),
         "virtio": (512, controller("virtio", "virtio", ",vectors=0,queue-size=4")),
-        "virtio4k": (4096, controller("virtio", "virtio4k", large)),
+        "virtio4k": (4096, controller("virtio", "virtio4k", large + ",disable-legacy=on,"
+                                      "iommu_platform=on")),
         "ahci": (512, controller("ahci", "ahci")),
         "ahci5": (512, ["ide-hd,bus=ahci-hba.5,drive=ahci5"]),
         "ide": (512, controller("ide", "ide")),
     }
-    options = ["-device", f"{iommu}-iommu,intremap=on"] if iommu else []
-    before = {}
+    options, before = [], {}
     for index, (name, (sector, devices)) in enumerate(drives.items()):
         table = [("before", None), (f"on {name} é", GUID if index == 0 else None), ("after", None)]
         before[name] = make_gpt_disk(tmp_path / name, table, sector).read_bytes()
@@ -80,7 +81,7 @@ def test_partitions_on_every_controller(tmp_path, firmware, memory, iommu):
                      for (name, script), disk in zip(scripts.items(), names))
 
     with boot_disks(QEMU, config, emulator_options=options, cpus=2, firmware=firmware,
-                    memory=memory) as console:
+                    memory=memory, flags=["--iommu", iommu] if iommu else []) as console:
         for name, script in scripts.items():
             script.check(console, name)
         found = {drive["partitions"][1]["label"].split()[1]: drive
