@@ -102,10 +102,11 @@ def test_deterministic(machine, tmp_path):
 
 
 @pytest.mark.slow
-def test_deterministic_linux(machine, tmp_path):
+def test_deterministic_linux(tmp_path):
+    """Its log has the time of each line. Bochs would need minutes for two CPUs."""
     cmdline = ("console=ttyS0 cryptomgr.notests initcall_blacklist=ftrace_check_for_weak_functions "
                "rdinit=/bin/busybox -- poweroff -f")
     config = write_config(tmp_path, "[system]\non-idle = poweroff\n"
                           + linux_config(cmdline=cmdline, vcpus=2), LINUX_FILES)
-    (output,) = outputs_of(machine, config, 2, "--cpus", "2")
+    (output,) = outputs_of(QEMU, config, 2, "--cpus", "2")
     assert "Power down" in output

@@ -105,8 +105,12 @@ def test_control_block(console, machine):
     assert text.startswith("VMCS of vCPU 0" if intel else "VMCB of vCPU 0")
     assert re.search(r"exception bitmap +\w+ DB .*AC MC\n", text)
     assert re.search(r"TSC offset +ffff", text), "its TSC started later than the machine's"
-    assert re.search(r"CR4 mask .* VMXE" if intel else r"CR writes that exit 0111 CR0 CR4 CR8", text)
-    assert re.search(r"CR4 read shadow .* PAE(?!.*VMXE)" if intel else r"guest EFER .* SVME", text)
+    if intel:
+        assert re.search(r"CR4 mask .* VMXE", text) and re.search(r"guest CR4 .* VMXE", text)
+        assert re.search(r"CR4 read shadow (?!.*VMXE)", text)
+    else:
+        assert "CR writes that exit 0111 CR0 CR4 CR8" in text
+        assert re.search(r"guest EFER .* SVME", text)
     for verb in "read", "written":
         assert re.search(rf"MSRs {verb} without an exit: 0x174-0x176 .*0xc0000100-0xc0000102", text)
     assert text.endswith("ports without an exit: none")

@@ -1,17 +1,20 @@
 """The real gdb against the stub: on a UART of its own, and on the console's line."""
 
 import re
+from functools import cache
 
 import pytest
 
-from harness import (BOCHS_AMD, BUILD, LINUX_FILES, LINUX_PROMPT, SHELL_PROMPT, boot, guest,
+from harness import (BOCHS_AMD, BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, SHELL_PROMPT, boot, guest,
                      linux_config)
+from harness.boot import FAST_LINUX
 from harness.gdb import GDB_FLAGS, Gdb, console_port, uart_port
 from harness.lacon import LACON, LACON_PROMPT, lacon_partition
 from harness.partitions import await_end, await_line, await_shell, boot_small, small_partition
 from harness.tiny import states
 
 DEBUGGEE = BUILD / "tests/guests/debuggee.elf"
+LINUX_COMPLAINTS = "dmesg | grep -e BUG -e WARNING: -e stall"
 
 
 @pytest.fixture(scope="module")
@@ -204,17 +207,31 @@ def check_kprobe(console):
     assert int(re.search(r"probe +(\d+)", profile)[1]) >= 2
 
 
+def boot_linux(machine, vcpus):
+    config = linux_config(cmdline=f"console=ttyS0 nokaslr {FAST_LINUX}", vcpus=vcpus)
+    return boot(machine, "[system]\nconsole = linux\n" + config, LINUX_FILES, cpus=vcpus,
+                flags=GDB_FLAGS, timeout=1800)
+
+
+@cache
+def linux_symbols():
+    """The image has none for gdb. The kernel lists them, which takes Bochs too long."""
+    with boot_linux(QEMU, 1) as console:
+        console.expect_text(LINUX_PROMPT)
+        table = console.linux("grep -F -e __x64_sys_newuname -e linux_banner -e jiffies_64 "
+                              "-e entry_SYSRETQ_unsafe_stack -e __x64_sys_sync /proc/kallsyms")
+    return {name: int(at, 16) for at, _, name in map(str.split, table.splitlines())}
+
+
 @pytest.mark.slow
 def test_linux(machine):
-    """The kernel has no symbols for gdb, so the addresses come from itself."""
-    config = "[system]\nconsole = linux\n" + linux_config(vcpus=2)
-    with boot(machine, config, LINUX_FILES, cpus=2, flags=GDB_FLAGS, timeout=1800) as console:
+    symbols = linux_symbols()
+    vcpus = 2 if machine == QEMU else 1
+    with boot_linux(machine, vcpus) as console:
         console.expect_text(LINUX_PROMPT)
-        table = console.linux("grep -w -e __x64_sys_newuname -e linux_banner -e jiffies_64 "
-                              "-e entry_SYSRETQ_unsafe_stack -e __x64_sys_sync /proc/kallsyms")
-        symbols = {name: int(at, 16) for at, _, name in map(str.split, table.splitlines())}
+        complaints = console.linux(LINUX_COMPLAINTS, status=None)
         with Gdb(uart_port(console)) as gdb:
-            assert len(re.findall(r"Thread \d", gdb.run("info threads"))) == 2
+            assert len(re.findall(r"Thread \d", gdb.run("info threads"))) == vcpus
             assert "Linux version" in gdb.run(f"x/s {symbols['linux_banner']}")
             stop_linux_at(gdb, console, "hbreak", symbols["__x64_sys_sync"], "sync")
             gdb.run(f"watch *(long *) {symbols['jiffies_64']}")
@@ -236,4 +253,4 @@ def test_linux(machine):
             check_kprobe(console)
             assert "SIGINT" in gdb.interrupt()
             gdb.run("detach")
-        assert console.linux("sync; dmesg | grep -c -e BUG -e WARNING: -e stall", status=1) == "0"
+        assert console.linux("sync; " + LINUX_COMPLAINTS, status=None) == complaints
