@@ -24,9 +24,9 @@ struct meter {
 static void meter_show(struct meter *meter, uint64_t done)
 {
     uint64_t step = meter->on_terminal ? 1 : LOG_STEP;
-    uint64_t percent = done * 100 / meter->size;
+    uint64_t percent = meter->size < LONG_COPY_SIZE ? 0 : done * 100 / meter->size;
 
-    if (meter->size < LONG_COPY_SIZE || percent / step == meter->shown / step)
+    if (percent / step == meter->shown / step)
         return;
     meter->shown = percent;
     fprintf(stderr, "ephor: copying %s: %lu%% of %llu MiB%c", meter->path, percent,

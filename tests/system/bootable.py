@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Mapping
 
-from harness import ROOT
+from tests.system.harness import ROOT
 
 GRUB = Path("/usr/lib/grub/i386-pc")
 MIB = 1 << 20
@@ -27,8 +27,8 @@ def make_tree(folder: Path, files: Mapping[str, Path], script: str) -> None:
 
 def make_grub(kind: str, prefix: str, *modules: str) -> bytes:
     with NamedTemporaryFile() as image:
-        subprocess.run(["grub-mkimage", "--format", kind, "--prefix", prefix, "--output", image.name,
-                        "biosdisk", "normal", "echo", "linux", *modules], check=True)
+        subprocess.run(["grub-mkimage", "--format", kind, "--prefix", prefix, "--output",
+                        image.name, "biosdisk", "normal", "echo", "linux", *modules], check=True)
         return image.read()
 
 

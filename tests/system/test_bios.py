@@ -76,7 +76,9 @@ def test_a_boot_sector_writes_reboots_and_reads_a_key(console):
     assert await_end(console, "sector") == "powered off"
 
 
-@pytest.mark.parametrize("name, root", [("grub", "hd0,msdos1"), ("disc", "hd96"), ("hybrid", "hd0")])
+@pytest.mark.parametrize("name, root", [
+    ("grub", "hd0,msdos1"), ("disc", "hd96"), ("hybrid", "hd0"),
+])
 def test_grub_boots_a_kernel(console, name, root):
     assert run_to_end(console, name) == "powered off"
     assert f"GRUB is on {root} ." in console.log

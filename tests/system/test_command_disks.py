@@ -91,7 +91,8 @@ def test_a_writer_gets_neither_a_kernel_nor_the_snapshots(tmp_path):
 
 
 @pytest.mark.parametrize("lock, mode, status", [
-    (fcntl.LOCK_EX, "readonly", 2), (fcntl.LOCK_SH, "persistent", 2), (fcntl.LOCK_SH, "volatile", 0),
+    (fcntl.LOCK_EX, "readonly", 2), (fcntl.LOCK_SH, "persistent", 2),
+    (fcntl.LOCK_SH, "volatile", 0),
 ])
 def test_a_file_in_use_is_refused(tmp_path, lock, mode, status):
     config = configure(tmp_path, f"d.img {mode}")
@@ -124,7 +125,7 @@ def test_an_image_holds_large_disks_sparsely(tmp_path):
                    preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1 << 30,) * 2))
     assert result.returncode == 0, result.stderr
     assert re.findall(r"large.img: (\d+)% of 5120 MiB", result.stderr) == ["50", "100"]
-    assert re.search(r"large.img is partition 5 .* it is missing, as it is too large", result.stderr)
+    assert re.search(r"large.img is partition 5 .* missing, as it is too large", result.stderr)
     assert image.stat().st_blocks * 512 < 16 * MIB
 
     small, large = partitions(image)[3:]
