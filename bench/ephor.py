@@ -1,14 +1,17 @@
 """Ephor as the host, and the suites that only it runs."""
 
 import statistics
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Callable
 
-from tests.system.harness import Console, Machine, boot
+from tests.system.harness import Console, Machine, make_image
+from tests.system.harness.boot import Files
 from tests.system.harness.devices import IOMMUS, devices
 from tests.system.harness.partitions import (await_line, boot_small, query, results, run_to_end,
                                              small_partition)
 
-from .guests import TIMEOUT, Guest
+from .guests import DISK, SMALL_KERNEL, TIMEOUT, Guest, boot_disc
 from .rows import Figures
 
 PARTITION_COUNTS = [2, 256]
@@ -17,11 +20,23 @@ STARTED_PARTITIONS = 8
 # Weights that give a turn of 20,000 to 40,000 instructions at each emulator's clock rate.
 TURN_WEIGHTS = {"qemu": 1, "bochs": 10}
 
-HAMMERS = ["console", "calls"]
+# The machine's memory: for Ephor and the images, and for each partition of the small guest.
+EPHOR_MEGABYTES = 96
+SMALL_MEGABYTES = 3
+
+HAMMERS: dict[str, dict[str, str]] = {"console": {}, "calls": {}, "disk": {"disk": "disk volatile"}}
 
 
 def system(mitigations: str) -> str:
     return f"[system]\nmitigations = {mitigations}\n"
+
+
+def boot_config(machine: Machine, config: str, files: Files, megabytes: int,
+                **options: Any) -> Console:
+    """From a CD, whose disk is held in RAM. `ephor run` would make a drive of it."""
+    folder = TemporaryDirectory(prefix="ephor-bench-")
+    image = make_image(Path(folder.name), config, {**files, "disk": DISK})
+    return boot_disc(machine, folder, image, megabytes + EPHOR_MEGABYTES, options)
 
 
 def boot_ephor(machine: Machine, mitigations: str, guest: Guest,
@@ -32,13 +47,16 @@ def boot_ephor(machine: Machine, mitigations: str, guest: Guest,
     if guest.initrd:
         files["initrd"] = guest.initrd
         section += "initrd = initrd\n"
-    return boot(machine, system(mitigations) + section, files, cpus=1, count_instructions=True,
-                timeout=TIMEOUT, **options)
+    if guest.has("disk"):
+        section += "disk = disk volatile\n"
+    if guest.has("network"):
+        section += "net = lan\nnet = lan\n"
+    return boot_config(machine, system(mitigations) + section, files, guest.megabytes, **options)
 
 
 def boot_counting(machine: Machine, mitigations: str, *sections: str, cpus: int = 1) -> Console:
-    return boot_small(machine, system(mitigations), *sections, cpus=cpus, count_instructions=True,
-                      timeout=TIMEOUT)
+    return boot_config(machine, system(mitigations) + "".join(sections), {"bench": SMALL_KERNEL},
+                       SMALL_MEGABYTES * len(sections), cpus=cpus)
 
 
 def crowd(count: int, role: str, **keys: object) -> list[str]:
@@ -100,9 +118,10 @@ def measure_exclusive(machine: Machine, mitigations: str) -> Figures:
         return {}
     alone = {"cpus": 1, "exclusive": "yes", "autostart": "no"}
     sections = [small_partition("bench", "bench", "latency", **alone),
-                *(small_partition(name, "bench", f"hammer-{name}") for name in HAMMERS)]
+                *(small_partition(name, "bench", f"hammer-{name}", **keys)
+                  for name, keys in HAMMERS.items())]
     with boot_counting(machine, mitigations, *sections, cpus=2) as console:
-        latency = run_last(console, HAMMERS[-1])
+        latency = run_last(console, "disk")
 
     spinner = small_partition("bench", "bench", "spin", cpus=1, exclusive="yes")
     with boot_counting(machine, mitigations, spinner, cpus=2) as console:

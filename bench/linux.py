@@ -53,4 +53,4 @@ def measure_linux(host: Host, machine: Machine, mitigations: str) -> Figures:
         options = {"emulator_options": probe.options}
         with host(machine, mitigations, linux_guest(Path(name)), options) as console:
             readings = pool.submit(follow_marks, probe)
-            return derive_figures(read_figures(console), readings.result())
+            return derive_figures(dict(read_figures(console)), readings.result())

@@ -2,10 +2,10 @@
 
 import json
 
-from tests.system.harness import Machine
+from tests.system.harness import BOCHS_AMD, Machine
 
 from .ephor import EPHOR_SUITES, boot_ephor
-from .guests import FOLDER, TOPICS, Host, measure_topics
+from .guests import FOLDER, IO_TOPICS, TOPICS, Host, measure_topics
 from .linux import measure_linux
 from .packages import versions
 from .peers import PEERS
@@ -31,7 +31,12 @@ def measure_ephor(machine: Machine, mitigations: str, suites: list[str]) -> Figu
 
 
 def peer_suites(peer: str, machine: Machine) -> list[str]:
-    return [] if peer == "xen" and machine.emulator != "qemu" else SHARED_SUITES
+    if peer == "kvm":
+        # There it cannot preempt SeaBIOS, which waits for a second vCPU with interrupts off.
+        return [suite for suite in SHARED_SUITES if machine != BOCHS_AMD or suite != "ipi"]
+    if peer == "xen" and machine.emulator != "qemu":
+        return []
+    return [suite for suite in SHARED_SUITES if suite not in IO_TOPICS]
 
 
 def forget_peer(peer: str, machine: Machine) -> None:

@@ -20,7 +20,7 @@ from .images import run
 from .rows import COMPARED, Figures
 from .table import format_rows
 
-TOPICS = ["exits", "apic", "ipi"]
+TOPICS = ["exits", "apic", "ipi", "disk", "network"]
 MAX_TRACES = 32
 
 OPERATIONS = {
@@ -34,7 +34,8 @@ OPERATIONS = {
     "TLB flushes": r"invept|invvpid|invlpg|invpcid|mov cr[34],",
 }
 
-HYPERVISOR = BUILD / "hypervisor/ephor.elf"
+PROGRAMS = {"guest": BUILD / "tests/guests/bench.elf", "loader": BUILD / "guest-loader/loader.elf",
+            "root": BUILD / "hypervisor/ephor.elf"}
 
 # An address, and the instruction there.
 Trace = list[tuple[int, str]]
@@ -70,14 +71,25 @@ def trace_exits(machine: Machine, mitigations: str) -> dict[str, Trace]:
             for key, piece in zip(keys, pieces)}
 
 
+def locate(addresses: set[int]) -> dict[int, tuple[str, str]]:
+    """The function and the source line at each address. The programs do not overlap."""
+    places = {}
+    for program, path in PROGRAMS.items():
+        lines = run("addr2line", "--functions", "--basenames", "--exe", path,
+                    *map(hex, addresses)).splitlines()
+        places.update({address: (f"{program}: {function}", line)
+                       for address, function, line in zip(addresses, lines[::2], lines[1::2])
+                       if function != "??"})
+    return places
+
+
 def save_profile(path: Path, trace: Trace) -> None:
-    """How many instructions each function of the hypervisor ran, and then all of them."""
-    lines = run("addr2line", "--functions", "--basenames", "--exe", HYPERVISOR,
-                *(f"{address:x}" for address, _ in trace)).splitlines()
-    functions = [name.replace("??", "(guest or loader)") for name in lines[::2]]
-    summary = [f"{count:6} {name}" for name, count in Counter(functions).most_common()]
-    listing = [f"{address:16x} {text:50} {name} {place}"
-               for (address, text), name, place in zip(trace, functions, lines[1::2])]
+    """How many instructions each function ran, and then all of them."""
+    places = locate({address for address, _ in trace})
+    steps = [(address, text, *places.get(address, ("?", ""))) for address, text in trace]
+    totals = Counter(function for _, _, function, _ in steps)
+    summary = [f"{count:6} {function}" for function, count in totals.most_common()]
+    listing = ["{:16x} {:50} {} {}".format(*step) for step in steps]
     path.write_text("\n".join([*summary, "", *listing, ""]))
 
 

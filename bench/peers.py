@@ -7,10 +7,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from tests.system.harness import MODULES, VMLINUZ, Console, Machine
-from tests.system.harness.boot import start
+from tests.system.harness import BOCHS_AMD, MODULES, VMLINUZ, Console, Machine
 
-from .guests import TIMEOUT, Guest, Host
+from .guests import DISK, Guest, Host, boot_disc
 from .images import add_file, make_disc, make_initrd, run
 from .packages import unpack_xen
 
@@ -28,16 +27,6 @@ XEN_VERSION_CALL = 17
 HOST_MEGABYTES = 384
 DOM0_MEGABYTES = 512
 XEN_MEGABYTES = 128
-
-
-def boot_disc(machine: Machine, folder: "TemporaryDirectory[str]", disc: Path, megabytes: int,
-              options: dict[str, Any]) -> Console:
-    """Through GRUB from a CD, as Ephor boots."""
-    if machine.emulator == "bochs":
-        # Linux needs some MSRs that Bochs lacks.
-        options = {**options, "emulator_options": ["cpu: ignore_bad_msrs=1"]}
-    return start(machine, ["--image", str(disc)], folder, cpus=1, memory=f"{megabytes}M",
-                 count_instructions=True, timeout=TIMEOUT, **options)
 
 
 def linux_disc(image: Path, guest: Guest, words: str) -> Path:
@@ -96,11 +85,34 @@ class Root:
 GRUB_DISK = ["-drive", "file=/guest/disk,format=raw,if=none,id=grub", "-device", "ahci,id=ahci",
              "-device", "ide-hd,drive=grub,bus=ahci.0,bootindex=0"]
 
+# Neither setting is the faster for every row, so the guest gets a set of devices with each.
+IOEVENTFD = ["on", "off"]
+IO_ROUNDS = 4
+
+# The emulators count each round of a REP MOVS, so have Linux copy eight bytes a round, like Ephor.
+WORD_COPIES = "clearcpuid=erms,fsrm"
+
+
+def virtio_arguments(guest: Guest, number: int, ioeventfd: str) -> list[str]:
+    """A file in RAM, and two cards on one of QEMU's own hubs, which spares them Linux's stack."""
+    words = []
+    modern = f"disable-legacy=on,ioeventfd={ioeventfd}"
+    if guest.has("disk"):
+        words += ["-drive", f"file=/guest/data,format=raw,readonly=on,aio=io_uring,if=none,"
+                  f"id=disk{number}", "-device", f"virtio-blk-pci,drive=disk{number},{modern}"]
+    for card in [f"from{number}", f"to{number}"] if guest.has("network") else []:
+        words += ["-netdev", f"hubport,id={card},hubid={number}",
+                  "-device", f"virtio-net-pci,netdev={card},romfile=,{modern}"]
+    return words
+
 
 def qemu_arguments(guest: Guest) -> list[str]:
     linux = ["-kernel", "/guest/kernel", "-initrd", "/guest/initrd", "-append", guest.cmdline]
-    return ["-smp", str(guest.vcpus), "-m", str(guest.megabytes),
-            *(linux if guest.is_linux else GRUB_DISK)]
+    words = ["-smp", str(guest.vcpus), "-m", str(guest.megabytes),
+             *(linux if guest.is_linux else GRUB_DISK)]
+    for number, ioeventfd in enumerate(IOEVENTFD):
+        words += virtio_arguments(guest, number, ioeventfd)
+    return words
 
 
 def boot_kvm(machine: Machine, mitigations: str, guest: Guest, options: dict[str, Any]) -> Console:
@@ -110,12 +122,20 @@ def boot_kvm(machine: Machine, mitigations: str, guest: Guest, options: dict[str
     root.add_program(QEMU)
     for firmware in QEMU_FIRMWARE:
         root.add_in_place(Path(firmware))
-    root.add_guest(guest, f"{OUTSIDE} call={KVM_HC_VAPIC_POLL_IRQ}")
+    root.add_guest(guest, f"{OUTSIDE} call={KVM_HC_VAPIC_POLL_IRQ} sets={len(IOEVENTFD)} "
+                          f"rounds={IO_ROUNDS} best")
+    (root.path / "guest/data").write_bytes(DISK)
     (root.path / "arguments").write_text(f"set -- {shlex.join(qemu_arguments(guest))}\n")
 
     host = Guest(VMLINUZ, "console=ttyS0,115200 quiet", HOST_MEGABYTES + guest.megabytes,
                  initrd=make_initrd(root.path))
-    disc = linux_disc(Path(folder.name) / "kvm.iso", host, f"mitigations={mitigations}")
+    words = f"mitigations={mitigations} {'' if guest.is_linux else WORD_COPIES}"
+    if machine == BOCHS_AMD:
+        words += " noxsave"  # with XSAVE, QEMU dies on this CPU model
+    disc = linux_disc(Path(folder.name) / "kvm.iso", host, words)
+    if machine.emulator == "bochs":
+        # Linux needs some MSRs that Bochs lacks.
+        options = {**options, "emulator_options": ["cpu: ignore_bad_msrs=1"]}
     return boot_disc(machine, folder, disc, host.megabytes, options)
 
 

@@ -5,8 +5,8 @@ test_guests = {
     'assigned/uart.c',
   ),
   'bench': files(
-    'bench/device.c',
-    'bench/exits.c', 'bench/interrupts.c', 'bench/main.c', 'bench/neighbours.c', 'bench/switch.c',
+    'bench/device.c', 'bench/exits.c', 'bench/interrupts.c', 'bench/io.c', 'bench/main.c',
+    'bench/neighbours.c', 'bench/switch.c',
   ),
   'cpu': files(
     'cpu/control.c', 'cpu/debug.c', 'cpu/features.c', 'cpu/interrupts.c', 'cpu/main.c',

@@ -52,16 +52,17 @@ static inline void debugger_stop(void)
         samples[sample] = clock() - start;                                                         \
     }
 
-/* Reports the median cost of `operation`, without `before`. A macro, so that no call is counted. */
-#define MEASURE_AFTER(name, count, before, operation)                                              \
+/* Reports what `operation` costs, without `before`. A macro, so that no call is counted. */
+#define MEASURE_AS(statistic, name, count, before, operation)                                      \
     do {                                                                                           \
         if (fenced)                                                                                \
             SAMPLE(count, fenced_tsc, before, operation)                                           \
         else                                                                                       \
             SAMPLE(count, rdtsc, before, operation)                                                \
-        report(name, median(samples, count));                                                      \
+        report(name, statistic(samples, count));                                                   \
         if (traced) {                                                                              \
             trace_prepare(name);                                                                   \
+            SAMPLE(1, rdtsc, before, operation)                                                    \
             before;                                                                                \
             debugger_stop();                                                                       \
             operation;                                                                             \
@@ -69,13 +70,15 @@ static inline void debugger_stop(void)
         }                                                                                          \
     } while (0)
 
-#define MEASURE(name, operation) MEASURE_AFTER(name, SAMPLES, (void)0, operation)
+#define MEASURE(name, operation) MEASURE_AS(median, name, SAMPLES, (void)0, operation)
 
 /* The topics. Each starts with interrupts off and the APIC enabled. */
 void measure_exits(void);
 void measure_apic(void);
 void measure_latency(void);
 void measure_ipi(void);
+void measure_disk(void);
+void measure_network(void);
 
 /* These need Ephor, and other partitions that play the roles below. */
 void measure_switch(void);
@@ -88,3 +91,4 @@ void role_idle(void);
 void role_echo(void);
 void role_hammer_console(void);
 void role_hammer_calls(void);
+void role_hammer_disk(void);

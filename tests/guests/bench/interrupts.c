@@ -58,12 +58,12 @@ void measure_apic(void)
         return;
     settle();
     trap_set_handler(VECTOR_SELF, note_time);
-    MEASURE_AFTER("eoi", SAMPLES, interrupt_self(), send_eoi());
+    MEASURE_AS(median, "eoi", SAMPLES, interrupt_self(), send_eoi());
 
     /* As in a tick: no deadline is set, and the next one is. */
-    MEASURE_AFTER("timer_write", SAMPLES,
-                  (wrmsr(MSR_TSC_DEADLINE, 0), deadline = rdtsc() + FAR_AWAY),
-                  wrmsr(MSR_TSC_DEADLINE, deadline));
+    MEASURE_AS(median, "timer_write", SAMPLES,
+               (wrmsr(MSR_TSC_DEADLINE, 0), deadline = rdtsc() + FAR_AWAY),
+               wrmsr(MSR_TSC_DEADLINE, deadline));
     wrmsr(MSR_TSC_DEADLINE, 0);
 }
 
@@ -143,5 +143,5 @@ void measure_ipi(void)
     smp_start(1, answer_wakes);
     await_wake(0);
     settle();
-    MEASURE_AFTER("ipi", IPI_SAMPLES, (void)0, (wake(1), await_wake(0)));
+    MEASURE_AS(median, "ipi", IPI_SAMPLES, (void)0, (wake(1), await_wake(0)));
 }

@@ -171,6 +171,7 @@ int main(void)
     printf("result loop=%ld loop_own=%lld ticks=%ld sleep_late_ns=%ld\nmeasured\n",
            median(loops, LOOP_SAMPLES), LOOP_INSTRUCTIONS, computing_ns / tick.tv_nsec,
            median(sleeps, SLEEP_SAMPLES));
-    tcdrain(STDOUT_FILENO);
+    /* Xen drops what its console has not passed on yet. */
+    sleep(SETTLE_SECONDS);
     return reboot(RB_POWER_OFF);
 }

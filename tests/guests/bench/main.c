@@ -1,7 +1,7 @@
 /* Runs the topics that the command line names, and prints their figures. */
 #include "tests/guests/bench/bench.h"
 
-#define MAX_FIGURES 64
+#define MAX_FIGURES 128
 #define SETTLE_US   200000
 
 static const struct {
@@ -12,6 +12,8 @@ static const struct {
     {"apic", measure_apic},
     {"latency", measure_latency},
     {"ipi", measure_ipi},
+    {"disk", measure_disk},
+    {"network", measure_network},
     {"switch", measure_switch},
     {"channel", measure_channel},
     {"start", measure_start},
@@ -21,6 +23,7 @@ static const struct {
     {"echo", role_echo},
     {"hammer-console", role_hammer_console},
     {"hammer-calls", role_hammer_calls},
+    {"hammer-disk", role_hammer_disk},
 };
 
 static struct {
@@ -75,6 +78,7 @@ void guest_main(void)
     traced = option_given("traced");
     apic_enable(XAPIC);
     for (size_t i = 0; i < ARRAY_SIZE(topics); i++) {
+        interrupts_disable();
         if (option_given(topics[i].word))
             topics[i].run();
     }
