@@ -57,8 +57,17 @@ static NOINLINE FLATTEN bool fetch_next_rip(struct vcpu *vcpu, uint32_t opcode, 
 static inline __attribute__((always_inline)) void
 carry_out(struct vcpu *vcpu, bool (*handler)(struct vcpu *vcpu), uint32_t opcode, unsigned size)
 {
-    if (((svm_setup.features & SVM_NRIP) || fetch_next_rip(vcpu, opcode, size)) && handler(vcpu))
-        step_to(vcpu, vmcb_of(vcpu)->next_rip);
+    struct vmcb *vmcb = vmcb_of(vcpu);
+
+    if (!(svm_setup.features & SVM_NRIP)) {
+        /* The loader is our own code, and gives its instructions no prefixes. */
+        if (vcpu_is_loader(vcpu))
+            vmcb->next_rip = vmcb->rip + size;
+        else if (!fetch_next_rip(vcpu, opcode, size))
+            return;
+    }
+    if (handler(vcpu))
+        step_to(vcpu, vmcb->next_rip);
 }
 
 static void handle_io(struct vcpu *vcpu)

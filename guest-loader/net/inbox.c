@@ -12,7 +12,7 @@ bool inbox_add(struct inbox *inbox, const struct net_frame *frame)
     memcpy(&inbox->frames[(inbox->first + inbox->count) % INBOX_FRAMES], frame,
            offsetof(struct net_frame, bytes) + frame->size);
     inbox->held[frame->sender]++;
-    inbox->count++;
+    __atomic_store_n(&inbox->count, inbox->count + 1, __ATOMIC_RELEASE);
     return true;
 }
 

@@ -13,13 +13,14 @@
 
 struct net_frame {
     uint32_t size;
-    uint32_t sender; /* the id of its partition */
-    uint8_t bytes[ETHERNET_MAX_FRAME] ALIGNED(8);
+    uint32_t sender;              /* the id of its partition */
+    struct virtio_net_hdr header; /* carried along, so that the receiver needs only one copy */
+    uint8_t bytes[ETHERNET_MAX_FRAME];
 };
 
 struct inbox {
     unsigned first;
-    unsigned count;
+    unsigned count;                     /* the receiver may read it without the lock */
     uint8_t held[EPHOR_MAX_PARTITIONS]; /* by each sender */
     struct net_frame frames[INBOX_FRAMES];
 };

@@ -54,7 +54,6 @@ void switch_port_up(struct port *port, struct inbox *inbox, uint32_t id)
 {
     port->inbox = inbox;
     port->id = id;
-    port->asleep = true;
 }
 
 void switch_port_down(struct port *port)
@@ -82,9 +81,8 @@ static void deliver(struct port *port, const struct net_frame *frame)
         return;
     }
     count(&port->counters.received, frame);
-    if (port->asleep)
+    if (port->inbox->count == 1)
         guest_post_work(port->id, RECEIVING_VCPU);
-    port->asleep = false;
 }
 
 static const struct ethernet_header *header_of(const struct net_frame *frame)
@@ -145,11 +143,4 @@ void switch_send(struct port *port, struct net_frame *frame, uint64_t now)
         count(&port->counters.sent, frame);
         forward(port, frame, now);
     }
-}
-
-unsigned switch_receive(struct port *port, unsigned done)
-{
-    inbox_remove(port->inbox, done);
-    port->asleep = port->inbox->count == 0;
-    return port->inbox->count;
 }

@@ -1,5 +1,6 @@
 /*
  * An Ethernet switch. A sender copies its frame into the inbox of each receiver, and never waits.
+ * A frame that finds the inbox empty posts work to the receiver, which then empties it.
  *
  * A port owns its address for as long as it is plugged in: nobody else can send from it or get its
  * frames. Only a bridging port may use further addresses, so only there is anything to learn, and
@@ -49,7 +50,6 @@ struct port {
 
     struct inbox *inbox; /* NULL while the port is down */
     uint32_t id;         /* of its partition, while it is up */
-    bool asleep;         /* the next frame for it posts work to the partition */
     struct port_counters counters;
 };
 
@@ -78,6 +78,3 @@ void switch_port_down(struct port *port);
  */
 void switch_send(struct port *port, struct net_frame *frame, uint64_t now);
 void switch_flood(struct port *port, const struct net_frame *frame);
-
-/* Removes `done` frames from the inbox, and returns how many wait. With none, the port sleeps. */
-unsigned switch_receive(struct port *port, unsigned done);

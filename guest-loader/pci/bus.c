@@ -93,6 +93,7 @@ static void serve(struct pci_function *function, unsigned bar, struct ephor_requ
 bool pci_bus_access(struct pci_bus *bus, struct ephor_request *request)
 {
     for (unsigned i = 0; i < bus->count; i++) {
+#pragma GCC unroll 6
         for (unsigned bar = 0; bar < PCI_BARS; bar++) {
             if (claims(&bus->functions[i]->header, bar, request)) {
                 serve(bus->functions[i], bar, request);

@@ -59,10 +59,12 @@ bool device_work(struct virtio *virtio)
     if (state->resetting || !virtio_is_live(virtio))
         return false;
     more = virtio->type->serve(virtio);
-    for (struct virtq *queue = state->queues; queue < state->queues + VIRTIO_MAX_QUEUES; queue++) {
-        if (queue->owes_interrupt)
-            interrupt(virtio, VIRTIO_ISR_QUEUE, queue->vector);
-        queue->owes_interrupt = false;
+#pragma GCC unroll 4
+    for (unsigned i = 0; i < VIRTIO_MAX_QUEUES; i++) {
+        if (state->queues[i].owes_interrupt) {
+            state->queues[i].owes_interrupt = false;
+            interrupt(virtio, VIRTIO_ISR_QUEUE, state->queues[i].vector);
+        }
     }
     return more && virtio_is_live(virtio);
 }

@@ -52,18 +52,17 @@ static bool transmit(struct net *net)
 {
     unsigned steps = 0;
 
-    while (steps < BUDGET && transmit_step(net))
-        steps++;
-    if (steps > 0)
-        virtq_publish(&net->virtio, VIRTIO_NET_TRANSMITQ);
+    /* Publishing also sees whether the queue is idle, in the same hypercall. */
+    while (steps < BUDGET && transmit_step(net)) {
+        if (++steps == BUDGET || !virtq_has_heads(&net->virtio.state.queues[VIRTIO_NET_TRANSMITQ]))
+            virtq_publish(&net->virtio, VIRTIO_NET_TRANSMITQ);
+    }
     return steps == BUDGET;
 }
 
 /* Returns false if the driver has no buffer. One that is too small is kept for the next frame. */
 static bool give_frame(struct net *net, const struct net_frame *frame)
 {
-    static const struct virtio_net_hdr header = {.num_buffers = 1};
-
     if (!virtq_pop(&net->virtio, VIRTIO_NET_RECEIVEQ, &net->chain))
         return false;
     if (net->chain.writable < HEADER_SIZE + frame->size) {
@@ -71,20 +70,21 @@ static bool give_frame(struct net *net, const struct net_frame *frame)
         __atomic_add_fetch(&net->port->counters.dropped[PORT_SMALL_BUFFER], 1, __ATOMIC_RELAXED);
         return true;
     }
-    virtq_write(&net->virtio, &net->chain, 0, &header, HEADER_SIZE);
-    virtq_write(&net->virtio, &net->chain, HEADER_SIZE, frame->bytes, frame->size);
+    virtq_write(&net->virtio, &net->chain, 0, &frame->header, HEADER_SIZE + frame->size);
     virtq_push(&net->virtio, VIRTIO_NET_RECEIVEQ, net->chain.head, HEADER_SIZE + frame->size);
     return true;
 }
 
-static unsigned count_waiting(struct port *port, unsigned done)
+/* Returns whether there are more. */
+static bool remove_frames(struct net *net, unsigned count)
 {
-    unsigned waiting;
+    bool more;
 
-    spin_lock(&port->network->lock);
-    waiting = switch_receive(port, done);
-    spin_unlock(&port->network->lock);
-    return waiting;
+    spin_lock(&net->port->network->lock);
+    inbox_remove(&net->inbox, count);
+    more = net->inbox.count > 0;
+    spin_unlock(&net->port->network->lock);
+    return more;
 }
 
 /*
@@ -93,7 +93,8 @@ static unsigned count_waiting(struct port *port, unsigned done)
  */
 static bool receive(struct net *net)
 {
-    unsigned batch = (unsigned)min_u64(count_waiting(net->port, 0), BUDGET);
+    unsigned batch =
+        (unsigned)min_u64(__atomic_load_n(&net->inbox.count, __ATOMIC_ACQUIRE), BUDGET);
     unsigned done = 0;
 
     while (done < batch && give_frame(net, inbox_at(&net->inbox, done)))
@@ -101,10 +102,10 @@ static bool receive(struct net *net)
     if (done == 0)
         return false;
     virtq_publish(&net->virtio, VIRTIO_NET_RECEIVEQ);
-    return count_waiting(net->port, done) > 0 && done == batch;
+    return remove_frames(net, done) && done == batch;
 }
 
-static bool serve(struct virtio *virtio)
+static FLATTEN bool serve(struct virtio *virtio)
 {
     struct net *net = owner(virtio);
     struct port *port = net->port;
@@ -143,6 +144,7 @@ void net_init(struct net *net, struct port *port)
 
     memcpy(config.mac, &port->address, sizeof(config.mac));
     net->port = port;
+    net->outgoing.header.num_buffers = 1;
     virtio_init(&net->virtio, &type, VIRTIO_NET_F_MAC | VIRTIO_NET_F_STATUS | VIRTIO_NET_F_MTU,
                 &config, sizeof(config));
 }

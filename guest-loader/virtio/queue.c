@@ -4,8 +4,8 @@
 #include "guest-loader/runtime/guest.h"
 #include "guest-loader/virtio/virtio.h"
 
-/* Most chains are this short, and lie in a row. For any other, the whole table is read. */
-#define FIRST_DESCRIPTORS 4
+/* Most chains are short, and lie in a row. For any other, the whole table is read. */
+#define DESCRIPTORS_AHEAD (1 + VIRTQ_READ_AHEAD)
 
 enum direction {
     FROM_GUEST,
@@ -69,27 +69,59 @@ static uint64_t used_entry(const struct virtq *queue, unsigned slot)
 
 static bool needs_heads(const struct virtq *queue)
 {
-    return queue->enabled && !queue->idle && queue->next_head == queue->head_count;
+    return queue->enabled && !queue->idle && !virtq_has_heads(queue);
+}
+
+static void list_descriptors(struct virtio *virtio, unsigned number, unsigned first, unsigned count)
+{
+    const struct virtq *queue = &virtio->state.queues[number];
+    struct virtq_table *table = &virtio->tables[number];
+
+    table->first = first;
+    table->end = (unsigned)min_u64(first + count, queue->size);
+    list_copy(virtio, FROM_GUEST, queue->descriptors + first * sizeof(struct virtq_desc),
+              &table->descriptors[first],
+              (table->end - first) * (uint32_t)sizeof(struct virtq_desc));
+}
+
+static void list_index(struct virtio *virtio, const struct virtq *queue, uint16_t *index)
+{
+    list_copy(virtio, FROM_GUEST, queue->available + offsetof(struct virtq_avail, idx), index,
+              sizeof(*index));
 }
 
 /*
- * Makes the listed copies, and in the same call looks for new chains. The order matters: a chain
- * that the driver adds after its index was read finds avail_event already asking for a doorbell.
+ * Makes the listed copies, and in the same call sees whether the queue is idle. The order matters:
+ * a chain that the driver adds after its index was read finds avail_event asking for a doorbell.
  */
-static bool fetch_heads(struct virtio *virtio, struct virtq *queue)
+static bool ask_for_doorbell(struct virtio *virtio, struct virtq *queue)
 {
+    uint16_t index = 0;
+
+    if (virtio_has(virtio, VIRTIO_F_EVENT_IDX))
+        list_copy(virtio, TO_GUEST, used_entry(queue, queue->size), &queue->next_available,
+                  sizeof(uint16_t));
+    list_index(virtio, queue, &index);
+    if (!virtq_flush(virtio))
+        return false;
+    queue->idle = index == queue->next_available;
+    return true;
+}
+
+/* Also reads the descriptors where the last chain began, since drivers use those or the next. */
+static bool fetch_heads(struct virtio *virtio, unsigned number)
+{
+    struct virtq *queue = &virtio->state.queues[number];
     unsigned slot = queue->next_available & (queue->size - 1U);
     unsigned ahead = (unsigned)min_u64(VIRTQ_READ_AHEAD, queue->size - slot);
     uint16_t index = 0;
     uint16_t waiting;
 
-    if (virtio_has(virtio, VIRTIO_F_EVENT_IDX))
-        list_copy(virtio, TO_GUEST, used_entry(queue, queue->size), &queue->next_available,
-                  sizeof(uint16_t));
-    list_copy(virtio, FROM_GUEST, queue->available + offsetof(struct virtq_avail, idx), &index,
-              sizeof(index));
+    list_index(virtio, queue, &index);
     list_copy(virtio, FROM_GUEST, available_entry(queue, slot), queue->heads,
               ahead * (uint32_t)sizeof(uint16_t));
+    list_descriptors(virtio, number, virtio->tables[number].last_head & (queue->size - 1U),
+                     DESCRIPTORS_AHEAD);
     if (!virtq_flush(virtio))
         return false;
     waiting = (uint16_t)(index - queue->next_available);
@@ -97,17 +129,18 @@ static bool fetch_heads(struct virtio *virtio, struct virtq *queue)
         return refuse(virtio, "a queue has more chains than entries");
     queue->next_head = 0;
     queue->head_count = (uint8_t)min_u64(waiting, ahead);
-    queue->idle = waiting == 0;
     return true;
 }
 
-static bool fetch_descriptors(struct virtio *virtio, const struct virtq *queue, unsigned first,
-                              unsigned end)
+/* Finds chains, or leaves the queue idle. */
+static bool look_for_heads(struct virtio *virtio, unsigned number)
 {
-    list_copy(virtio, FROM_GUEST, queue->descriptors + first * sizeof(struct virtq_desc),
-              &virtio->scratch.descriptors[first],
-              (end - first) * (uint32_t)sizeof(struct virtq_desc));
-    return virtq_flush(virtio);
+    struct virtq *queue = &virtio->state.queues[number];
+
+    if (!fetch_heads(virtio, number))
+        return false;
+    return virtq_has_heads(queue) || (ask_for_doorbell(virtio, queue) && !queue->idle &&
+                                      fetch_heads(virtio, number) && virtq_has_heads(queue));
 }
 
 static bool add_buffer(struct virtio *virtio, struct virtq_chain *chain,
@@ -131,12 +164,14 @@ static bool add_buffer(struct virtio *virtio, struct virtq_chain *chain,
     return true;
 }
 
-static bool read_chain(struct virtio *virtio, const struct virtq *queue, struct virtq_chain *chain)
+static bool read_chain(struct virtio *virtio, unsigned number, struct virtq_chain *chain)
 {
+    const struct virtq *queue = &virtio->state.queues[number];
+    struct virtq_table *table = &virtio->tables[number];
     unsigned index = chain->head;
-    unsigned first = 0; /* the descriptors that have been fetched */
-    unsigned end = 0;
+    bool missed = false;
 
+    table->last_head = index;
     for (;;) {
         const struct virtq_desc *descriptor;
 
@@ -144,13 +179,14 @@ static bool read_chain(struct virtio *virtio, const struct virtq *queue, struct 
             return refuse(virtio, "a descriptor is outside its table");
         if (chain->count == queue->size)
             return refuse(virtio, "a chain is a loop");
-        if (index < first || index >= end) {
-            first = end ? 0 : index;
-            end = end ? queue->size : (unsigned)min_u64(index + FIRST_DESCRIPTORS, queue->size);
-            if (!fetch_descriptors(virtio, queue, first, end))
+        if (index < table->first || index >= table->end) {
+            list_descriptors(virtio, number, missed ? 0 : index,
+                             missed ? queue->size : DESCRIPTORS_AHEAD);
+            missed = true;
+            if (!virtq_flush(virtio))
                 return false;
         }
-        descriptor = &virtio->scratch.descriptors[index];
+        descriptor = &table->descriptors[index];
         if (!add_buffer(virtio, chain, descriptor))
             return false;
         if (!(descriptor->flags & VIRTQ_DESC_F_NEXT))
@@ -163,7 +199,7 @@ bool virtq_pop(struct virtio *virtio, unsigned queue, struct virtq_chain *chain)
 {
     struct virtq *ring = &virtio->state.queues[queue];
 
-    if ((needs_heads(ring) && !fetch_heads(virtio, ring)) || ring->next_head == ring->head_count)
+    if (!virtq_has_heads(ring) && !(needs_heads(ring) && look_for_heads(virtio, queue)))
         return false;
     ring->next_available++;
     chain->head = ring->heads[ring->next_head++];
@@ -171,7 +207,7 @@ bool virtq_pop(struct virtio *virtio, unsigned queue, struct virtq_chain *chain)
     chain->count = 0;
     chain->readable = 0;
     chain->writable = 0;
-    return read_chain(virtio, ring, chain);
+    return read_chain(virtio, queue, chain);
 }
 
 void virtq_unpop(struct virtio *virtio, unsigned queue, unsigned count)
@@ -248,7 +284,7 @@ void virtq_publish(struct virtio *virtio, unsigned queue)
               sizeof(uint16_t));
     list_copy(virtio, FROM_GUEST, by_event ? available_entry(ring, ring->size) : ring->available,
               &wish, sizeof(wish));
-    if (!(needs_heads(ring) ? fetch_heads(virtio, ring) : virtq_flush(virtio)))
+    if (!(needs_heads(ring) ? ask_for_doorbell(virtio, ring) : virtq_flush(virtio)))
         return;
     ring->owes_interrupt |= by_event ? virtq_passed_event(wish, ring->published, ring->next_used)
                                      : !(wish & VIRTQ_AVAIL_F_NO_INTERRUPT);

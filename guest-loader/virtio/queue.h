@@ -51,13 +51,20 @@ struct virtq_chain {
     struct virtq_buffer buffers[VIRTQ_MAX_SIZE];
 };
 
-/* Holds nothing between two requests. */
+/* A copy of part of a descriptor table. It was made after the queue's `heads` were read. */
+struct virtq_table {
+    unsigned first;
+    unsigned end;
+    unsigned last_head;
+    struct virtq_desc descriptors[VIRTQ_MAX_SIZE];
+};
+
+/* Holds nothing that a snapshot needs. */
 struct virtq_scratch {
     unsigned copy_count;
     unsigned copy_bytes;
     struct ephor_copy copies[EPHOR_MAX_COPIES];
     struct virtq_used_elem used[EPHOR_MAX_COPIES];
-    struct virtq_desc descriptors[VIRTQ_MAX_SIZE];
 };
 
 /*
@@ -65,6 +72,12 @@ struct virtq_scratch {
  * then it costs no hypercall. Before that the driver may not ring: come back by yourself.
  */
 MUST_CHECK bool virtq_pop(struct virtio *virtio, unsigned queue, struct virtq_chain *chain);
+
+/* Whether virtq_pop() may have a chain without a hypercall to look for one. */
+static inline bool virtq_has_heads(const struct virtq *queue)
+{
+    return queue->next_head != queue->head_count;
+}
 
 /* Gives back the last `count` chains that were taken, unused. */
 void virtq_unpop(struct virtio *virtio, unsigned queue, unsigned count);

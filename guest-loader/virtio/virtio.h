@@ -62,6 +62,7 @@ struct virtio {
     const char *fault; /* why it broke for the first time, or NULL */
     struct virtio_state state;
     struct virtq_scratch scratch;
+    struct virtq_table tables[VIRTIO_MAX_QUEUES];
 };
 
 /*

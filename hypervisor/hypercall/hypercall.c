@@ -159,16 +159,32 @@ static int64_t run_call(struct vcpu *vcpu)
     return call_from_guest(&call, number);
 }
 
+/* A service vCPU is always in 64-bit mode. For the first entry, the table's work folds away. */
+static int64_t run_service_call(struct vcpu *service)
+{
+    const uint64_t *gprs = service->gprs;
+    struct call call = {
+        .caller = service,
+        .arguments = {gprs[EPHOR_RDI], gprs[EPHOR_RSI], gprs[EPHOR_RDX], gprs[EPHOR_RCX]},
+    };
+
+    if (gprs[EPHOR_RAX] == handlers[0].number)
+        return run_if_authorized(&call, &handlers[0]);
+    return call_from_loader(&call, gprs[EPHOR_RAX]);
+}
+
 bool hypercall_dispatch(struct vcpu *vcpu)
 {
     uint64_t *rax = &vcpu->gprs[EPHOR_RAX];
     int64_t result = 0;
 
     /* The reply ends every forwarded exit, so it takes the shortest way. */
-    if (vcpu == vcpu->cpu->service && *rax == EPHOR_CALL_SERVICE_REPLY)
+    if (vcpu != vcpu->cpu->service)
+        result = run_call(vcpu);
+    else if (*rax == EPHOR_CALL_SERVICE_REPLY)
         vcpu->pending |= WORK_YIELD;
     else
-        result = run_call(vcpu);
+        result = run_service_call(vcpu);
     if (result == CALL_REPEAT)
         return false;
     *rax = (uint64_t)result;

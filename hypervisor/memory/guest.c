@@ -117,17 +117,6 @@ bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64
     return true;
 }
 
-/* In a copy between partitions, both sides may be the same shared page. */
-static void move(void *to, const void *from, size_t size)
-{
-    if (size == sizeof(uint16_t))
-        __builtin_memmove(to, from, sizeof(uint16_t));
-    else if (size == sizeof(uint32_t))
-        __builtin_memmove(to, from, sizeof(uint32_t));
-    else
-        memmove(to, from, size);
-}
-
 static bool is_in_one_page(uint64_t gpa, size_t size)
 {
     return guest_memory_first_piece(gpa, size) == size;
@@ -145,7 +134,7 @@ static bool transfer(const struct guest_memory *memory, uint64_t gpa, uint8_t *b
         if (!ram)
             return false;
         piece = guest_memory_first_piece(gpa + done, size - done);
-        move(write ? ram : bytes + done, write ? bytes + done : ram, piece);
+        guest_memory_move(write ? ram : bytes + done, write ? bytes + done : ram, piece);
     }
     return true;
 }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "hypervisor/memory/pagetable.h"
+#include "lib/string.h"
 
 /* Bits of a nested entry that the CPU ignores. */
 #define GUEST_IN_DIRECT_MAP BIT(11)
@@ -68,6 +69,17 @@ bool guest_memory_write(const struct guest_memory *memory, uint64_t gpa, const v
                         size_t size);
 MUST_CHECK bool guest_memory_copy(const struct guest_memory *to, uint64_t to_gpa,
                                   const struct guest_memory *from, uint64_t from_gpa, size_t size);
+
+/* In a copy between partitions, both sides may be the same shared page. */
+static inline void guest_memory_move(void *to, const void *from, size_t size)
+{
+    if (size == sizeof(uint16_t))
+        __builtin_memmove(to, from, sizeof(uint16_t));
+    else if (size == sizeof(uint32_t))
+        __builtin_memmove(to, from, sizeof(uint32_t));
+    else
+        memmove(to, from, size);
+}
 
 /* How much of `size` bytes at `gpa` lies in the first page. */
 static inline size_t guest_memory_first_piece(uint64_t gpa, size_t size)

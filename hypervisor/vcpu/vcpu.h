@@ -4,6 +4,7 @@
 #include "hypervisor/debug/debug.h"
 #include "hypervisor/devices/lapic.h"
 #include "hypervisor/emulate/machine.h"
+#include "hypervisor/memory/recent.h"
 #include "hypervisor/sched/sched.h"
 #include "hypervisor/vcpu/asid.h"
 #include "hypervisor/vcpu/context.h"
@@ -92,6 +93,7 @@ struct vcpu {
     uint64_t serve_at;   /* the end of such a break */
     uint64_t root_time;  /* with the loader's; the loader reads these two without a lock */
     struct ephor_vcpu_stats stats;
+    struct recent_pages recent; /* of the copies that are made by it, or on its time */
 };
 
 /*

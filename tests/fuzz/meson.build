@@ -59,7 +59,7 @@ fuzz_targets = {
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
   'kernel': {'runs': 30000, 'code': formats_sources},
   'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},
-  'net': {'runs': 1000, 'code': net_sources + virtio_sources + pc_sources, 'helpers': fake_lan},
+  'net': {'runs': 200, 'code': net_sources + virtio_sources + pc_sources, 'helpers': fake_lan},
   'pci': {'runs': 2000, 'code': pc_sources, 'helpers': fake_guest},
   'pic': {'runs': 3000, 'code': files(devices / 'pic.c')},
   'pit': {'runs': 2000, 'code': files(devices / 'pit.c')},

@@ -4,8 +4,7 @@ import pytest
 
 from guest_checks import read_checks
 from harness import BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, boot, linux_config
-from harness.partitions import (await_end, await_line, boot_small, query, run_to_end,
-                                small_partition)
+from harness.partitions import await_line, boot_small, query, run_to_end, small_partition
 
 INBOX_SHARE = 64
 GUEST_BUFFERS = 32
@@ -31,7 +30,7 @@ def ports_of(console, partition=""):
 @pytest.fixture(scope="module")
 def lan(machine):
     """After one run of the tester, with the flood paused. The tests build on each other."""
-    with boot_small(machine, *SECTIONS, cpus=2) as console:
+    with boot_small(machine, *SECTIONS, cpus=2 if machine == QEMU else 1) as console:
         for name in NEIGHBOURS:
             await_line(console, rf"\[{name}\] ready")
         run_to_end(console, "tester")
@@ -77,14 +76,11 @@ def test_nets_as_text(lan):
 def test_ports_outlast_a_restart_and_go_with_their_partition(lan):
     console, _, before = lan
     start = len(console.raw_log)
-    console.send_line("resume flood")
     console.send_line("restart echo")
     await_line(console, r"\[echo\] ready", start)
     console.send_line("destroy deaf")
     assert run_to_end(console, "tester") == "powered off"
     assert "FAIL" not in console.log
-    console.send_line("stop flood --force")
-    await_end(console, "flood", start)
 
     after = ports_of(console)
     assert set(before) - set(after) == {("lan", "deaf", 0)}

@@ -1,6 +1,7 @@
 /* The limits of the control hypercalls, on the fake machine. */
 #include "tests/unit/core/fake_machine.h"
 
+#include "hypervisor/cpu/cpu.h"
 #include "tests/unit/unit.h"
 
 #define GUEST_RAM     (4 * PAGE_SIZE)
@@ -128,6 +129,51 @@ TEST(a_released_page_is_free_only_once_the_guest_has_flushed)
     assert_int_equal(*fake_touch(guest, 0), 0);
 }
 
+static struct ephor_copy service_copy;
+static int64_t service_copied;
+
+static void make_service_copy(struct vcpu *service)
+{
+    service_copied = FAKE_CALL(service, EPHOR_CALL_MEMORY_COPY, 1,
+                               fake_stage(&service_copy, sizeof(service_copy)), 1);
+}
+
+/* Has the guest's service vCPU write the entry's own first field, and returns whether it did. */
+static bool write_in_service(struct vcpu *guest, uint64_t address)
+{
+    service_copy = (struct ephor_copy){address, FAKE_STAGE, sizeof(address), true};
+    service_copied = -1;
+    fake_service = make_service_copy;
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_WORK_POST, 1, 0), 0);
+    assert_true(fake_enter(guest));
+    fake_service = NULL;
+    assert_in_range(service_copied, 0, 1);
+    return service_copied;
+}
+
+TEST(a_service_vcpu_remembers_a_page_only_as_far_and_as_long_as_it_is_there)
+{
+    struct ephor_vcpu_state state = {0};
+    struct vcpu *guest = start_guest();
+    uint64_t last = GUEST_RAM - sizeof(uint64_t);
+
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_SERVICE_CREATE, guest->cpu->index,
+                               fake_stage(&state, sizeof(state)), 0),
+                     0);
+    assert_true(write_in_service(guest, last));
+    assert_false(write_in_service(guest, last + 1));
+    assert_false(write_in_service(guest, last + RECENT_PAGES * PAGE_SIZE));
+
+    /* ASan would see a write to the freed page. */
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_RELEASE, 1, 0, GUEST_RAM),
+                     GUEST_RAM);
+    assert_true(fake_enter(guest));
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, 1), 0);
+    assert_true(write_in_service(guest, last));
+    assert_int_equal(((uint64_t *)fake_touch(guest, GUEST_RAM - PAGE_SIZE))[last % PAGE_SIZE / 8],
+                     last);
+}
+
 TEST(the_balloon_leaves_the_shared_info_page)
 {
     assert_int_equal(FAKE_CALL(start_guest(), EPHOR_CALL_SHARED_INFO, 0, UPCALL_VECTOR), 0);
@@ -146,6 +192,7 @@ int main(void)
         STARTED(a_partition_that_runs_out_of_memory_leaves_nothing),
         STARTED(a_list_of_copies_stops_before_one_that_leaves_ram),
         STARTED(a_released_page_is_free_only_once_the_guest_has_flushed),
+        STARTED(a_service_vcpu_remembers_a_page_only_as_far_and_as_long_as_it_is_there),
         STARTED(the_balloon_leaves_the_shared_info_page),
     };
 

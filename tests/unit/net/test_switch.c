@@ -73,7 +73,7 @@ static uint64_t collect(void)
     for (unsigned i = 0; i < PORTS; i++) {
         if (inboxes[i].count) {
             receivers |= BIT(i);
-            switch_receive(&ports[i], inboxes[i].count);
+            inbox_remove(&inboxes[i], inboxes[i].count);
         }
     }
     return receivers;
@@ -194,17 +194,17 @@ TEST(a_slow_receiver_hears_a_quiet_sender)
             send_to(quiet, 0, 1);
             assert_int_equal(inboxes[0].held[quiet], 1);
         }
-        switch_receive(&ports[0], 4);
+        inbox_remove(&inboxes[0], 4);
     }
 }
 
-TEST(only_a_sleeping_port_is_woken)
+TEST(only_an_empty_inbox_posts_work)
 {
     send_to(1, 0, 3);
-    assert_int_equal(switch_receive(&ports[0], 2), 1);
+    inbox_remove(&inboxes[0], 2);
     send_to(1, 0, 1);
     assert_int_equal(posts[0], 1);
-    assert_int_equal(switch_receive(&ports[0], 2), 0);
+    inbox_remove(&inboxes[0], 2);
     send_to(1, 0, 1);
     assert_int_equal(posts[0], 2);
 }
@@ -222,7 +222,7 @@ int main(void)
         cmocka_unit_test_setup(those_that_flood_leave_room, set_up),
         cmocka_unit_test_setup(the_cards_of_a_partition_have_one_share, set_up),
         cmocka_unit_test_setup(a_slow_receiver_hears_a_quiet_sender, set_up),
-        cmocka_unit_test_setup(only_a_sleeping_port_is_woken, set_up),
+        cmocka_unit_test_setup(only_an_empty_inbox_posts_work, set_up),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
