@@ -68,11 +68,6 @@ static bool has_disk_partitions(const struct setup *setup, const struct options 
 /* A BIOS numbers its CD drive well after the disks, and shows a USB stick as one of those. */
 static const char *load_disk_partitions(const struct setup *setup, enum medium_loading loading)
 {
-    static const char *const settings[] = {
-        [MEDIUM_LOAD_AUTO] = "auto",
-        [MEDIUM_LOAD_ALWAYS] = "yes",
-        [MEDIUM_LOAD_NEVER] = "no",
-    };
     const char *script =
         pool_format("# Whether to read the disks into memory: yes on a USB stick, for which Ephor "
                     "has no driver.\n"
@@ -81,7 +76,7 @@ static const char *load_disk_partitions(const struct setup *setup, enum medium_l
                     "if [ $load_disks = auto ]; then\n"
                     "  if ! regexp '^hd1?[0-9]$' $medium; then set load_disks=yes; fi\n"
                     "fi\n",
-                    settings[loading]);
+                    medium_loading_name(loading));
 
     for (unsigned i = 0; i < setup->disk_count; i++) {
         const struct setup_disk *disk = &setup->disks[i];

@@ -8,20 +8,26 @@
 
 #define TAG_HASH_SHIFT 8 /* leaves the 14 digits that a tag has room for */
 
+static const char *const loading_names[] = {
+    [MEDIUM_LOAD_AUTO] = "auto",
+    [MEDIUM_LOAD_ALWAYS] = "yes",
+    [MEDIUM_LOAD_NEVER] = "no",
+};
+
+const char *medium_loading_name(enum medium_loading loading)
+{
+    return loading_names[loading];
+}
+
 bool medium_read_loading(const char *options, enum medium_loading *loading)
 {
-    static const char *const words[] = {
-        [MEDIUM_LOAD_AUTO] = "auto",
-        [MEDIUM_LOAD_ALWAYS] = "yes",
-        [MEDIUM_LOAD_NEVER] = "no",
-    };
     const char *value = parse_option(options, MEDIUM_LOADING_OPTION);
 
     *loading = MEDIUM_LOAD_AUTO;
-    for (unsigned i = 0; value && i < ARRAY_SIZE(words); i++) {
+    for (unsigned i = 0; value && i < ARRAY_SIZE(loading_names); i++) {
         const char *rest = value;
 
-        if (text_take_word(&rest, words[i]) && text_end_word(&rest)) {
+        if (text_take_word(&rest, loading_names[i]) && text_end_word(&rest)) {
             *loading = (enum medium_loading)i;
             return true;
         }

@@ -43,6 +43,8 @@ enum medium_loading {
     MEDIUM_LOAD_NEVER,
 };
 
+const char *medium_loading_name(enum medium_loading loading);
+
 /* Finds it among the boot options. If it has an unknown value, it is automatic and this fails. */
 bool medium_read_loading(const char *options, enum medium_loading *loading);
 
