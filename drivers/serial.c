@@ -126,6 +126,17 @@ void serial_send(const struct serial *serial, uint8_t byte)
     set(serial, DATA, byte);
 }
 
+void serial_send_queued(const struct serial *serial, struct ring *queue)
+{
+    unsigned room;
+    uint8_t byte;
+
+    while (ring_used(queue) && (room = serial_room(serial))) {
+        while (room-- && ring_get(queue, &byte, 1))
+            serial_send(serial, byte);
+    }
+}
+
 void serial_send_waiting(const struct serial *serial, uint8_t byte)
 {
     wait_for(serial, LSR_THRE);

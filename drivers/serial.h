@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/base.h"
+#include "lib/ring.h"
 
 #define SERIAL_PORTS  8
 #define SERIAL_NO_IRQ UINT8_MAX
@@ -25,6 +26,9 @@ bool serial_start(struct serial *serial);
 /* How many bytes serial_send() can take now. */
 unsigned serial_room(const struct serial *serial);
 void serial_send(const struct serial *serial, uint8_t byte);
+
+/* Sends as much as there is room for. */
+void serial_send_queued(const struct serial *serial, struct ring *queue);
 
 /* Waits for room, but not for ever. */
 void serial_send_waiting(const struct serial *serial, uint8_t byte);

@@ -96,7 +96,8 @@ enum attachment_state attachment_poll(void)
         if (partition->debug.attached)
             channel_tell(&partition->channel, "gdb attached");
     }
-    if (attachment_partition())
+    partition = attachment_partition();
+    if (partition)
         return state_of(partition);
     attachment_end(false);
     return ATTACHMENT_GONE;

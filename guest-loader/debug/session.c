@@ -57,16 +57,6 @@ uint16_t session_port(void)
     return uart.port;
 }
 
-static void send_output(void)
-{
-    uint8_t byte;
-
-    for (unsigned room; ring_used(&output) && (room = serial_room(&uart));) {
-        while (room-- && ring_get(&output, &byte, 1))
-            serial_send(&uart, byte);
-    }
-}
-
 void session_poll(void)
 {
     uint8_t byte;
@@ -78,7 +68,7 @@ void session_poll(void)
     for (unsigned taken = 0; taken < ROUND_BYTES && serial_receive(&uart, &byte); taken++)
         gdb_receive(&gdb, (char)byte);
     gdb_poll(&gdb);
-    send_output();
+    serial_send_queued(&uart, &output);
     if (has_interrupt)
         serial_set_interrupts(&uart, true, ring_used(&output));
     else

@@ -70,7 +70,7 @@ void trace_begin_showing(void)
 
 bool trace_show_more(void)
 {
-    struct ephor_trace_record record;
+    struct ephor_trace_record record = {0};
 
     for (unsigned line = 0; line < LINES_PER_ROUND && showing.cpu < machine->cpu_count; line++) {
         bool found;

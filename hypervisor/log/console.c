@@ -112,15 +112,9 @@ static bool pump_input(void)
 /* Returns whether the queue has just become empty. */
 static bool pump_output(void)
 {
-    unsigned room;
-    uint8_t byte;
-
     if (!has_output())
         return false;
-    while (ring_used(&output) && (room = serial_room(&serial))) {
-        while (room-- && ring_get(&output, &byte, 1))
-            serial_send(&serial, byte);
-    }
+    serial_send_queued(&serial, &output);
     return !ring_used(&output);
 }
 

@@ -96,7 +96,8 @@ def test_deterministic(machine, tmp_path):
     """Two guests on two CPUs print their clocks and random numbers."""
     config = write_config(tmp_path, "[system]\non-idle = poweroff\n"
                           + small_partition("a", "debuggee", "noise")
-                          + small_partition("b", "debuggee", "noise"), {"debuggee": guest("debuggee")})
+                          + small_partition("b", "debuggee", "noise"),
+                          {"debuggee": guest("debuggee")})
     (output,) = outputs_of(machine, config, 2, "--cpus", "2")
     assert output.count("TSC ") == 40
 
