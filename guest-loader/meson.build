@@ -9,6 +9,7 @@ subdir('debug')
 subdir('disk')
 subdir('assign')
 subdir('taskswitch')
+subdir('snapshot')
 subdir('virtio')
 
 # These lists need no hypervisor, so unit tests also build them for the host.
@@ -42,7 +43,7 @@ loader_elf = executable('loader.elf',
   formats_sources, screen_sources, keyboard_sources, power_sources, rtc_sources, lib_bare_sources,
   taskswitch_sources,
   assemble.process('runtime/task_switch.asm'), host_pci_sources, assign_sources, disk_sources,
-  debug_sources, store_sources, virtio_sources, virtio_device_sources, net_sources,
+  debug_sources, snapshot_sources, store_sources, virtio_sources, virtio_device_sources, net_sources,
   include_directories: includes,
   implicit_include_directories: false,
   c_args: bare_c_args + ['-flto'],

@@ -241,6 +241,9 @@ void config_parse(struct config *config, const void *file, size_t size, void *me
 
 /* One key at a time, for the shell. A call that fails changes nothing but `error` and `value`. */
 
+/* Whether a partition may be called so. */
+MUST_CHECK bool config_check_name(const char *name, struct config_error *error);
+
 /* Checks the name, and gives every key its default. */
 MUST_CHECK bool config_partition_init(struct config_partition *partition, const char *name,
                                       struct config_error *error);

@@ -41,7 +41,7 @@ bool partition_take_name(const char **text, char name[CONFIG_MAX_NAME + 1])
 }
 
 /* A name prefixes console lines and is a word in the shell, so it must pass for nothing else. */
-static bool check_name(const char *name, struct config_error *error)
+bool config_check_name(const char *name, struct config_error *error)
 {
     static const char *const reserved[] = {"ephor", "loader", "shell"};
 
@@ -81,7 +81,7 @@ void partition_set_defaults(struct config_partition *partition)
 bool config_partition_init(struct config_partition *partition, const char *name,
                            struct config_error *error)
 {
-    if (!check_name(name, error))
+    if (!config_check_name(name, error))
         return false;
     partition_set_defaults(partition);
     memcpy(partition->name, name, strlen(name) + 1);

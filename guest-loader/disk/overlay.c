@@ -83,6 +83,15 @@ bool overlay_write(struct overlay *overlay, uint64_t offset, const uint8_t *data
     return true;
 }
 
+bool overlay_touches(struct overlay *overlay, uint64_t offset, size_t size)
+{
+    for (uint64_t at = align_down(offset, PAGE_SIZE); at < offset + size; at += PAGE_SIZE) {
+        if (find_leaf(overlay, at, false))
+            return true;
+    }
+    return false;
+}
+
 /* The same as overlay_read(), within one page. */
 static bool read_page(uintptr_t leaf, uint64_t offset, uint8_t *data, size_t size)
 {

@@ -24,5 +24,8 @@ void overlay_give(struct overlay *overlay, void *pages, size_t size);
 MUST_CHECK bool overlay_write(struct overlay *overlay, uint64_t offset, const uint8_t *data,
                               size_t size);
 
+/* Whether it may have any sector of the range. */
+bool overlay_touches(struct overlay *overlay, uint64_t offset, size_t size);
+
 /* Copies the sectors that it has over `data`, and leaves the rest. Returns whether it had all. */
 bool overlay_read(struct overlay *overlay, uint64_t offset, uint8_t *data, size_t size);

@@ -14,6 +14,7 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
+#include "guest-loader/snapshot/features.h"
 #include "guest-loader/units.h"
 #include "lib/cpuset.h"
 #include "lib/format.h"
@@ -108,8 +109,6 @@ static bool prepare_job(const struct config_partition *config, struct config_err
     else
         kernel_prepare(&plan, &job.images.request, &job.firmware.machine, job.boot_information,
                        &job.state);
-    job.test_memory = (struct firmware_bank){TEST_DEVICE_MEMORY,
-                                             config->test_device ? TEST_DEVICE_MEMORY_SIZE : 0};
 
     job.piece_count = 0;
     for (unsigned i = 0; i < FIRMWARE_PIECES; i++)
@@ -144,6 +143,42 @@ static void build_firmware(const struct config_partition *config, struct fw_cfg 
     seabios_describe(fw_cfg, &job.firmware, config);
 }
 
+/* A snapshot brings all that is to be in its RAM. */
+static bool find_contents(const struct partition *partition, struct config_error *error)
+{
+    job.images.packed = false;
+    job.piece_count = 0;
+    return partition->restore || (images_find(&job.images, &partition->config, error) &&
+                                  (job.images.packed || prepare_job(&partition->config, error)));
+}
+
+static void note_ram(struct partition *partition)
+{
+    job.test_memory = (struct firmware_bank){
+        TEST_DEVICE_MEMORY, partition->config.test_device ? TEST_DEVICE_MEMORY_SIZE : 0};
+    for (unsigned i = 0; i < FIRMWARE_BANKS; i++)
+        partition->ram[i] = job.firmware.banks[i];
+    partition->ram[FIRMWARE_BANKS] = job.test_memory;
+}
+
+static bool limit_features(const struct partition *partition, struct config_error *error)
+{
+    enum config_cpu_features baseline = partition->config.cpu_features;
+    struct config_error problem;
+    struct ephor_cpuid cpuid;
+    int64_t instruction;
+
+    if (baseline == CONFIG_FEATURES_HOST || partition->restore)
+        return true;
+    instruction = hypercall(EPHOR_CALL_CPUID_GET, partition->id, (uintptr_t)&cpuid, 0, 0);
+    if (!features_limit(&cpuid, baseline, ram_end(), &problem))
+        return fail(error, "cpu-features = %s: %s", config_cpu_features_name(baseline),
+                    problem.text);
+    return succeeded(
+        hypercall(EPHOR_CALL_CPUID_SET, partition->id, (uintptr_t)&cpuid, (uint64_t)instruction, 0),
+        error);
+}
+
 bool builder_begin(struct partition *partition, struct config_error *error)
 {
     const struct config_partition *config = &partition->config;
@@ -152,9 +187,8 @@ bool builder_begin(struct partition *partition, struct config_error *error)
     images_release();
     build_firmware(config, &partition->board.pc.fw_cfg);
     if (!check_cpus(config, error) || !regions_check(config, error) ||
-        !images_find(&job.images, config, error) ||
-        (!job.images.packed && !prepare_job(config, error)) ||
-        !builder_check_memory(config, error) || !check_address_bits(error))
+        !find_contents(partition, error) || !builder_check_memory(config, error) ||
+        !check_address_bits(error))
         return false;
     id = hypercall(EPHOR_CALL_PARTITION_CREATE, config->vcpus,
                    config->paravirt ? 0 : EPHOR_PARTITION_NO_PARAVIRT, 0, 0);
@@ -163,9 +197,10 @@ bool builder_begin(struct partition *partition, struct config_error *error)
     partition_set_id(partition, (uint32_t)id);
     hypercall(EPHOR_CALL_SET_PRIVILEGES, partition->id, config->privileges, 0, 0);
     trace_continue(partition);
+    note_ram(partition);
     links_connect(partition);
     home_open(partition);
-    return builder_schedule(partition->id, config, error) &&
+    return limit_features(partition, error) && builder_schedule(partition->id, config, error) &&
            succeeded(regions_attach(partition), error) &&
            disks_open(&partition->disks, config, partition->id, error) &&
            peripherals_attach(partition, ram_end(), error) && assign_open(partition, error);
@@ -241,6 +276,8 @@ enum builder_result builder_continue(struct partition *partition, struct config_
         return assigning == ASSIGN_BUSY ? BUILDER_BUSY : BUILDER_FAILED;
     images_release();
     partition->board.pc.test_device.present = partition->config.test_device;
+    if (partition->restore)
+        return BUILDER_EMPTY;
     wall_ns = board_power_on(&partition->board, partition->id);
     partition->started = clock_now();
     result = hypercall(partition->config.debug_wait ? EPHOR_CALL_PARTITION_PREPARE

@@ -6,6 +6,7 @@
 enum builder_result {
     BUILDER_BUSY,
     BUILDER_STARTED,
+    BUILDER_EMPTY, /* for a snapshot: it has its RAM and devices, and has not started */
     BUILDER_FAILED,
 };
 

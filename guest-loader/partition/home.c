@@ -101,3 +101,13 @@ bool home_view(struct partition *partition, unsigned index, struct store_view *v
     unlock_from_main(&lock);
     return exists;
 }
+
+int64_t home_request(struct partition *partition, struct ephor_store_request *request)
+{
+    int64_t result;
+
+    lock_from_main(&lock);
+    result = store_serve(&partition->home, request);
+    unlock_from_main(&lock);
+    return result;
+}

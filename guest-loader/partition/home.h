@@ -16,5 +16,8 @@ void home_unlink_all(struct partition *partition);
 void home_publish(struct partition *partition, const char *path, uint64_t number);
 MUST_CHECK bool home_view(struct partition *partition, unsigned index, struct store_view *view);
 
+/* Makes a request in the partition's name. */
+int64_t home_request(struct partition *partition, struct ephor_store_request *request);
+
 /* Sends an event to each partition whose watches have fired. */
 void home_poll(void);

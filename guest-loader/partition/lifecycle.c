@@ -59,6 +59,7 @@ static PRINTF(3, 4) void begin_stop(struct partition *partition, enum partition_
     if (building == partition)
         building = NULL;
     partition->dead = false;
+    partition->restore = PARTITION_NOT_RESTORING;
     partition->next_state = next_state;
     enter(partition, PARTITION_STOPPING);
 }
@@ -174,6 +175,15 @@ static void fail_to_start(struct partition *partition, const struct config_error
     begin_stop(partition, PARTITION_FAILED, "failed to start: %s", error->text);
 }
 
+static void begin_run(struct partition *partition, const char *event)
+{
+    partition->start_count++;
+    partition->nesting_told = false;
+    partition->debug.attached = false;
+    channel_connect(&partition->channel, partition->id, partition->config.vcpus);
+    announce(partition, PARTITION_RUNNING, event);
+}
+
 static void build(struct partition *next)
 {
     struct config_error error;
@@ -193,13 +203,13 @@ static void build(struct partition *next)
     case BUILDER_FAILED:
         fail_to_start(partition, &error);
         break;
+    case BUILDER_EMPTY:
+        building = NULL;
+        partition->restore = PARTITION_FILLING;
+        break;
     case BUILDER_STARTED:
         building = NULL;
-        partition->start_count++;
-        partition->nesting_told = false;
-        partition->debug.attached = false;
-        channel_connect(&partition->channel, partition->id, partition->config.vcpus);
-        announce(partition, PARTITION_RUNNING, "started");
+        begin_run(partition, "started");
         if (partition->config.debug_wait)
             announce(partition, PARTITION_PAUSED, "paused at its first instruction, for gdb");
         break;
@@ -209,8 +219,9 @@ static void build(struct partition *next)
 /* A guest that reboots without end waits for its own state lines to be shown. */
 static bool starts_before(const struct partition *partition, const struct partition *other)
 {
-    return partition->state == PARTITION_STARTING && channel_has_told(&partition->channel) &&
-           disks_can_open(&partition->config) && (!other || partition->since < other->since);
+    return partition->state == PARTITION_STARTING && partition->restore != PARTITION_FILLING &&
+           channel_has_told(&partition->channel) && disks_can_open(&partition->config) &&
+           (!other || partition->since < other->since);
 }
 
 void lifecycle_poll(void)
@@ -265,6 +276,29 @@ void lifecycle_stop(struct partition *partition)
 void lifecycle_restart(struct partition *partition)
 {
     stop_for(partition, PARTITION_STARTING, "restarting");
+}
+
+void lifecycle_begin_restore(struct partition *partition)
+{
+    if (partition->id || partition->state == PARTITION_STOPPING)
+        stop_for(partition, PARTITION_STARTING, "stopped for a restore");
+    else
+        lifecycle_start(partition);
+    partition->restore = PARTITION_EMPTYING;
+}
+
+void lifecycle_end_restore(struct partition *partition, const char *problem)
+{
+    struct config_error error;
+
+    partition->restore = PARTITION_NOT_RESTORING;
+    if (problem) {
+        format(error.text, sizeof(error.text), "%s", problem);
+        fail_to_start(partition, &error);
+        return;
+    }
+    partition->started = clock_now();
+    begin_run(partition, "restored");
 }
 
 bool lifecycle_pause(struct partition *partition)

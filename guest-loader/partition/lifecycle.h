@@ -18,6 +18,13 @@ void lifecycle_start(struct partition *partition);
 void lifecycle_stop(struct partition *partition);
 void lifecycle_restart(struct partition *partition);
 
+/*
+ * In any state: stops it, and builds it empty. Its `restore` then becomes PARTITION_FILLING, unless
+ * it fails to start. The end is for one that is filled and paused, or has this `problem`.
+ */
+void lifecycle_begin_restore(struct partition *partition);
+void lifecycle_end_restore(struct partition *partition, const char *problem);
+
 /* For a running partition, and for a paused one that is not dead. False if it has just ended. */
 MUST_CHECK bool lifecycle_pause(struct partition *partition);
 MUST_CHECK bool lifecycle_resume(struct partition *partition);

@@ -9,6 +9,7 @@
 #include "guest-loader/net/switch.h"
 #include "guest-loader/partition/board.h"
 #include "guest-loader/partition/peripherals.h"
+#include "guest-loader/pc/firmware.h"
 #include "guest-loader/store/store.h"
 
 #define PARTITION_EVENT_SIZE 400
@@ -22,6 +23,13 @@ enum partition_state {
     PARTITION_RUNNING,
     PARTITION_PAUSED,
     PARTITION_STOPPING,
+};
+
+/* How far the restore of a snapshot into a partition has come. */
+enum partition_restore {
+    PARTITION_NOT_RESTORING,
+    PARTITION_EMPTYING, /* it is being stopped, and built without a kernel */
+    PARTITION_FILLING,  /* it is "starting", and waits for its contents */
 };
 
 /* What a partition has used, in TSC ticks and summed over its vCPUs. */
@@ -41,11 +49,12 @@ struct partition {
 
     enum partition_state state;
     enum partition_state next_state; /* what follows PARTITION_STOPPING */
-    bool noticed;                    /* the hypervisor has news of it */
-    bool dead;                       /* paused by a crash, and kept for inspection */
-    bool nesting_told;               /* since it started */
-    bool watch_fired;                /* atomic: it is owed an event from the store */
-    uint64_t since;                  /* when it entered its state */
+    enum partition_restore restore;
+    bool noticed;      /* the hypervisor has news of it */
+    bool dead;         /* paused by a crash, and kept for inspection */
+    bool nesting_told; /* since it started */
+    bool watch_fired;  /* atomic: it is owed an event from the store */
+    uint64_t since;    /* when it entered its state */
     uint64_t started;
     uint64_t back_off_ms;
     uint64_t next_reboot; /* the earliest time for one */
@@ -55,6 +64,7 @@ struct partition {
 
     struct partition_usage top_sample;
     struct config_partition config;
+    struct firmware_bank ram[FIRMWARE_BANKS + 1]; /* and the test device's, while it has an id */
     struct channel channel;
     struct disks disks;
     struct debug_state debug;

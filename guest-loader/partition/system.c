@@ -14,6 +14,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/verdict.h"
+#include "guest-loader/snapshot/snapshots.h"
 #include "lib/string.h"
 
 static enum config_on_idle on_idle;
@@ -73,6 +74,7 @@ static struct partition *apply(const struct config *config)
     keep_set_aside(config);
     hypercall(EPHOR_CALL_SET_MITIGATIONS, config->mitigations, 0, 0, 0);
     session_init(config->gdb_port);
+    snapshots_configure(&config->snapshots);
     regions_create(&config->regions);
     for (unsigned i = 0; i < config->partition_count; i++)
         add_partition(&config->partitions[i]);

@@ -21,6 +21,9 @@ enum command_operands {
     TAKES_ADDRESS,
     TAKES_RANGE,
     TAKES_TRACE_WORDS,
+    TAKES_PARTITION_AND_SNAPSHOT,
+    TAKES_PARTITION_AND_COPY,
+    TAKES_SNAPSHOT,
     TAKES_NAME_AND_KEYS,
     TAKES_ANY_COMMAND,
 };
@@ -76,6 +79,17 @@ void command_create(const struct call *call);
 void command_destroy(const struct call *call);
 void command_set(const struct call *call);
 bool command_can_set(enum config_key key);
+
+/* Checks a new partition against the others, and defines it. NULL after an error message. */
+struct partition *command_define(const struct config_partition *config);
+
+/* snapshots.c */
+void command_save(const struct call *call);
+void command_suspend(const struct call *call);
+void command_restore(const struct call *call);
+void command_clone(const struct call *call);
+void command_snapshots(const struct call *call);
+void command_forget(const struct call *call);
 
 /* list.c, stats.c, top.c, info.c and sharing.c */
 void command_list(const struct call *call);

@@ -36,6 +36,20 @@ static bool take_setting(struct call *rest, enum config_key *key, char **value)
     return true;
 }
 
+/* `itself` is the partition that `config` is a copy of, or NULL. */
+static bool fits_beside_others(const struct config_partition *config,
+                               const struct partition *itself)
+{
+    struct config_error error;
+
+    for (struct partition *other = partition_list; other; other = other->next) {
+        if (other != itself && other->id &&
+            !config_partition_check_beside(config, &other->config, &error))
+            return command_fail("%s", error.text);
+    }
+    return true;
+}
+
 /* `rest.partition` is the partition that `config` is a copy of, or NULL for a new one. */
 static bool apply_settings(struct config_partition *config, struct call rest)
 {
@@ -58,11 +72,15 @@ static bool apply_settings(struct config_partition *config, struct call rest)
     }
     if (!config_partition_check(config, &key, &error))
         return command_fail("%s", error.text);
-    for (struct partition *other = partition_list; other; other = other->next) {
-        if (other != rest.partition && other->id &&
-            !config_partition_check_beside(config, &other->config, &error))
-            return command_fail("%s", error.text);
-    }
+    return fits_beside_others(config, rest.partition);
+}
+
+static bool has_room_for(const struct config_partition *config)
+{
+    if (partition_named(config->name))
+        return command_fail("a partition named \"%s\" already exists", config->name);
+    if (partition_count() >= CONFIG_MAX_PARTITIONS)
+        return command_fail("there can be at most %u partitions", CONFIG_MAX_PARTITIONS);
     return true;
 }
 
@@ -73,17 +91,25 @@ static bool read_definition(struct config_partition *config, const struct call *
 
     if (!config_partition_init(config, call->words[0], &error))
         return command_fail("%s", error.text);
-    if (partition_named(config->name))
-        return command_fail("a partition named \"%s\" already exists", config->name);
-    if (partition_count() >= CONFIG_MAX_PARTITIONS)
-        return command_fail("there can be at most %u partitions", CONFIG_MAX_PARTITIONS);
-    if (!apply_settings(config, rest))
+    if (!has_room_for(config) || !apply_settings(config, rest))
         return false;
     if (!system_admits(config, &error) || !links_check(config, &error) ||
         !builder_check(config, &error) ||
         (config->autostart && !builder_check_memory(config, &error)))
         return command_fail("%s", error.text);
     return true;
+}
+
+struct partition *command_define(const struct config_partition *config)
+{
+    struct partition *partition;
+
+    if (!has_room_for(config) || !fits_beside_others(config, NULL))
+        return NULL;
+    partition = partition_define(config);
+    if (!partition)
+        command_fail("not enough memory on this machine");
+    return partition;
 }
 
 void command_create(const struct call *call)
@@ -93,11 +119,9 @@ void command_create(const struct call *call)
 
     if (!read_definition(&config, call))
         return;
-    partition = partition_define(&config);
-    if (!partition) {
-        command_fail("not enough memory on this machine");
+    partition = command_define(&config);
+    if (!partition)
         return;
-    }
     channel_tell(&partition->channel, "created");
     if (config.autostart)
         lifecycle_start(partition);

@@ -36,6 +36,7 @@ static bool (*continue_job)(void);
 static bool job_is_cancellable;
 static bool (*is_ready)(void);
 static void (*when_ready)(void);
+static void (*when_cancelled)(void);
 static struct editor editor;
 static bool after_return; /* the last command ended with CR, so an LF may still belong to it */
 
@@ -78,9 +79,15 @@ void shell_wait_for(struct partition *partition, void (*then)(struct partition *
 
 void shell_wait_until(bool (*ready)(void), void (*then)(void))
 {
+    shell_wait_out(ready, then, NULL);
+}
+
+void shell_wait_out(bool (*ready)(void), void (*then)(void), void (*cancel)(void))
+{
     mode = MODE_WAITING_UNTIL;
     is_ready = ready;
     when_ready = then;
+    when_cancelled = cancel;
     clock_wake_now();
 }
 
@@ -217,11 +224,13 @@ static void poll_waiting(void)
 
 static void poll_waiting_until(void)
 {
-    if (is_ready())
+    if (is_ready()) {
         when_ready();
-    else if (!is_cancelled())
-        return;
-    return_to_prompt();
+        if (mode == MODE_WAITING_UNTIL)
+            return_to_prompt();
+    } else if (is_cancelled()) {
+        (when_cancelled ? when_cancelled : return_to_prompt)();
+    }
 }
 
 static void poll_attached(void)

@@ -18,6 +18,10 @@ void shell_wait_for(struct partition *partition, void (*then)(struct partition *
 
 /* Calls `then` once `ready` says so, which it asks in each round, unless Ctrl-C comes first. */
 void shell_wait_until(bool (*ready)(void), void (*then)(void));
+
+/* The same for work that must end first: Ctrl-C only calls `cancel`. `then` may wait anew. */
+void shell_wait_out(bool (*ready)(void), void (*then)(void), void (*cancel)(void));
+
 void shell_attach(struct partition *partition);
 void shell_run_top(void);
 

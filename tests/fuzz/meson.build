@@ -56,6 +56,10 @@ fuzz_targets = {
     'c_args': core_fake_args,
   },
   'iommu_tables': {'runs': 20000, 'code': iommu_table_sources},
+  'image': {
+    'runs': 1000,
+    'code': devices_sources + files(root / 'hypervisor/pc/image.c'),
+  },
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
   'kernel': {'runs': 30000, 'code': formats_sources},
   'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},
@@ -65,6 +69,11 @@ fuzz_targets = {
   'pit': {'runs': 2000, 'code': files(devices / 'pit.c')},
   'pm': {'runs': 2000, 'code': files(root / 'guest-loader/pc/pm.c')},
   'rtc': {'runs': 2000, 'code': files(root / 'guest-loader/pc/cmos.c')},
+  'snapshot': {
+    'runs': 300,
+    'code': snapshot_format_sources + snapshot_cpu_sources + board_code,
+    'helpers': fake_board + config_sources,
+  },
   'store': {'runs': 2000, 'code': store_sources},
   'uart': {'runs': 2000, 'code': files(devices / 'uart.c')},
 }

@@ -37,6 +37,10 @@ test_guests = {
   'equivalence': files(
     'equivalence/main.c', 'equivalence/probes.asm', 'equivalence/tables.c', 'equivalence/trip.asm',
   ),
+  'traveller': files(
+    'traveller/clocks.c', 'traveller/cpus.c', 'traveller/main.c', 'traveller/services.c',
+    'state/registers.c',
+  ),
   'tiny': files('tiny.c'),
   'virtio': files(
     'virtio/attacks.c', 'virtio/balloon.c', 'virtio/block.c', 'virtio/flood.c',

@@ -1,0 +1,225 @@
+/* The commands for snapshots. Each checks its words, and then waits for a job. */
+#include "guest-loader/snapshot/snapshots.h"
+
+#include "guest-loader/config/partition.h"
+#include "guest-loader/console/journal.h"
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/console/view.h"
+#include "guest-loader/shell/commands.h"
+#include "guest-loader/shell/json.h"
+#include "guest-loader/shell/shell.h"
+#include "guest-loader/snapshot/job.h"
+#include "guest-loader/units.h"
+#include "lib/calendar.h"
+#include "lib/format.h"
+
+#define NAME_WIDTH 16
+
+/* What the job is to do. */
+static struct {
+    const char *verb;
+    struct partition *partition;
+    struct partition *copy;
+    char snapshot[SNAPSHOT_NAME_SIZE];
+    bool option;
+} order;
+
+static bool is_done(void)
+{
+    return !job_is_running();
+}
+
+static void conclude(void)
+{
+    struct partition *subject = order.copy ? order.copy : order.partition;
+
+    view_show_journal();
+    if (*job_error()) {
+        terminal_begin_line();
+        command_fail("cannot %s %s: %s", order.verb,
+                     order.partition ? order.partition->config.name : order.snapshot, job_error());
+    }
+    /* A copy that was refused leaves nothing behind. */
+    if (order.copy && *job_error() && order.copy->state == PARTITION_STOPPED)
+        partition_forget(order.copy);
+    else if (subject)
+        shell_wait_for(subject, NULL);
+}
+
+/* `snapshot` is NULL if it names none. */
+static bool take_order(const char *verb, const struct call *call, const char *snapshot)
+{
+    struct config_error error;
+
+    if (snapshot && !partition_check_spelling("snapshot", snapshot, &error))
+        return command_fail("%s", error.text);
+    if (call->partition && !snapshots_suit(call->partition, &error))
+        return command_fail("cannot %s %s: %s", verb, call->partition->config.name, error.text);
+    order.verb = verb;
+    order.partition = call->partition;
+    order.copy = NULL;
+    order.option = call->option;
+    format(order.snapshot, sizeof(order.snapshot), "%s", snapshot ? snapshot : "");
+    return true;
+}
+
+static void run(void (*work)(void))
+{
+    job_start(work);
+    shell_wait_out(is_done, conclude, job_cancel);
+}
+
+/* Without a name of its own, a snapshot has its partition's. */
+static void run_on_partition(const char *verb, const struct call *call, void (*work)(void))
+{
+    if (take_order(verb, call, call->word_count ? call->words[0] : call->partition->config.name))
+        run(work);
+}
+
+static void save(void)
+{
+    snapshots_save(order.partition, order.snapshot,
+                   order.option ? SNAPSHOT_IN_MEMORY : SNAPSHOT_ANYWHERE, false);
+}
+
+void command_save(const struct call *call)
+{
+    run_on_partition("save", call, save);
+}
+
+static void suspend(void)
+{
+    snapshots_save(order.partition, order.snapshot,
+                   order.option ? SNAPSHOT_IN_MEMORY : SNAPSHOT_ANYWHERE, true);
+}
+
+void command_suspend(const struct call *call)
+{
+    run_on_partition("suspend", call, suspend);
+}
+
+static void restore(void)
+{
+    snapshots_restore(order.partition, order.snapshot);
+}
+
+void command_restore(const struct call *call)
+{
+    run_on_partition("restore", call, restore);
+}
+
+static void clone(void)
+{
+    const struct config_partition *config = &order.copy->config;
+
+    if (!(*order.snapshot ? snapshots_restore(order.copy, order.snapshot)
+                          : snapshots_copy(order.partition, order.copy)))
+        return;
+    for (unsigned i = 0; i < config->net_count; i++)
+        channel_tell(&order.copy->channel,
+                     "its card on %s has the address %s, which its driver must read again",
+                     config->nets[i].name, config_mac_text(config->nets[i].mac).text);
+}
+
+static bool describe_copy(struct config_partition *config, const char *name)
+{
+    struct config_error error;
+
+    if (!config_check_name(name, &error))
+        return command_fail("%s", error.text);
+    format(config->name, sizeof(config->name), "%s", name);
+    for (unsigned i = 0; i < config->net_count; i++) {
+        config_default_mac(config->nets[i].mac, config->name, i);
+        config->nets[i].mac_given = false;
+    }
+    for (unsigned i = 0; i < config->disk_count; i++) {
+        if (config->disks[i].mode == CONFIG_DISK_PERSISTENT)
+            return command_fail("a copy cannot share the persistent disk %s%s; make it volatile",
+                                config_disk_prefix(config->disks[i].kind), config->disks[i].name);
+    }
+    return true;
+}
+
+void command_clone(const struct call *call)
+{
+    struct config_partition config = call->partition->config;
+
+    if (!take_order("clone", call, call->word_count > 1 ? call->words[1] : NULL) ||
+        !describe_copy(&config, call->words[0]))
+        return;
+    order.copy = command_define(&config);
+    if (order.copy)
+        run(clone);
+}
+
+static void forget(void)
+{
+    if (snapshots_forget(order.snapshot))
+        journal_say("snapshot %s: forgotten", order.snapshot);
+}
+
+void command_forget(const struct call *call)
+{
+    if (take_order("forget", call, call->words[0]))
+        run(forget);
+}
+
+static void print_entry(const struct snapshot_entry *entry, bool on_disk)
+{
+    struct calendar_time time = calendar_from_seconds(entry->time / NS_PER_SECOND);
+
+    terminal_print("%-*s  %-6s  %6s  %6s  %u-%02u-%02u %02u:%02u:%02u\n", NAME_WIDTH, entry->name,
+                   on_disk ? "disk" : "memory", units_size(entry->chunks * SNAPSHOT_CHUNK).text,
+                   units_size(entry->memory).text, time.year, time.month, time.day, time.hour,
+                   time.minute, time.second);
+}
+
+static void print_table(const struct snapshot_listing *listing)
+{
+    terminal_print("%-*s  PLACE     SIZE  MEMORY  SAVED (UTC)\n", NAME_WIDTH, "NAME");
+    snapshots_each(listing, print_entry);
+    if (listing->directory)
+        terminal_print("%s is free on the disk\n", units_size(listing->disk_free).text);
+}
+
+static struct json json;
+
+static void write_entry(const struct snapshot_entry *entry, bool on_disk)
+{
+    json_open(&json, NULL, '{');
+    json_string(&json, "name", entry->name);
+    json_string(&json, "place", on_disk ? "disk" : "memory");
+    json_number(&json, "size", entry->chunks * SNAPSHOT_CHUNK);
+    json_number(&json, "memory", entry->memory);
+    json_number(&json, "time", entry->time / NS_PER_SECOND);
+    json_close(&json, '}');
+}
+
+static void write_json(const struct snapshot_listing *listing)
+{
+    json = (struct json){.write = terminal_write};
+    json_open(&json, NULL, '{');
+    json_open(&json, "snapshots", '[');
+    snapshots_each(listing, write_entry);
+    json_close(&json, ']');
+    json_number(&json, "disk_free", listing->disk_free);
+    json_close(&json, '}');
+}
+
+static void show(const struct snapshot_listing *listing)
+{
+    terminal_begin_line();
+    (order.option ? write_json : print_table)(listing);
+}
+
+static void list(void)
+{
+    snapshots_list(show);
+}
+
+void command_snapshots(const struct call *call)
+{
+    take_order("list", call, NULL);
+    format(order.snapshot, sizeof(order.snapshot), "all snapshots");
+    run(list);
+}

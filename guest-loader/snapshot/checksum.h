@@ -1,0 +1,7 @@
+/* The checksum of snapshots, which is XXH64. It keeps up with a disk without vector registers. */
+#pragma once
+
+#include "lib/base.h"
+
+/* `data` is aligned to 8, and `size` is a multiple of 32 and not 0. */
+uint64_t checksum(const void *data, size_t size, uint64_t seed);

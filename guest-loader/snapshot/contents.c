@@ -1,0 +1,160 @@
+/* Writes and reads the records of a snapshot. What is read may hold anything. */
+#include "guest-loader/snapshot/contents.h"
+
+#include "ephor/hypercall.h"
+#include "guest-loader/snapshot/job.h"
+#include "lib/string.h"
+
+#define ONE(type, member)                                                                          \
+    {                                                                                              \
+        RECORD_##type, offsetof(struct contents, member), sizeof(((struct contents *)0)->member),  \
+            1, 0                                                                                   \
+    }
+#define MANY(type, array, count)                                                                   \
+    {                                                                                              \
+        RECORD_##type, offsetof(struct contents, array), sizeof(((struct contents *)0)->array[0]), \
+            ARRAY_SIZE(((struct contents *)0)->array), offsetof(struct contents, count)            \
+    }
+
+/* The records that are a member of struct contents, or an element of one. */
+static const struct part {
+    enum record_type type;
+    size_t offset;
+    size_t size;
+    size_t most;
+    size_t count_offset; /* 0 if there is always one */
+} parts[] = {
+    ONE(CPUID, cpuid),
+    ONE(CLOCKS, clocks),
+    ONE(PC, pc),
+    ONE(BOARD, board),
+    MANY(VCPU, vcpus, head.shape.vcpus),
+    MANY(DISK, disks, head.shape.disks),
+    MANY(VIRTIO, devices, device_count),
+    MANY(STORE, store, store_count),
+};
+
+static uint32_t count_of(const struct contents *contents, const struct part *part)
+{
+    return part->count_offset ? *(const uint32_t *)((const char *)contents + part->count_offset)
+                              : 1;
+}
+
+bool contents_write_head(struct records *records, const struct contents *contents)
+{
+    return records_put(records, RECORD_HEAD, 0, &contents->head, sizeof(contents->head));
+}
+
+bool contents_write_rest(struct records *records, const struct contents *contents)
+{
+    for (const struct part *part = parts; part < parts + ARRAY_SIZE(parts); part++) {
+        const char *first = (const char *)contents + part->offset;
+
+        for (uint32_t i = 0; i < count_of(contents, part); i++) {
+            if (!records_put(records, part->type, i, first + i * part->size, part->size))
+                return false;
+        }
+    }
+    return true;
+}
+
+static bool malformed(const struct records *records)
+{
+    return job_fail("the snapshot is damaged: a record of type %u is malformed",
+                    records->record.type);
+}
+
+static bool read_head(struct records *records, struct snapshot_head *head)
+{
+    if (!records_read(records))
+        return false;
+    memcpy(head, records->body, sizeof(*head));
+    if (records->record.type != RECORD_HEAD ||
+        records->record.size < offsetof(struct snapshot_head, machine_vendor) ||
+        head->magic != SNAPSHOT_MAGIC)
+        return job_fail("the snapshot is damaged: it does not begin as one");
+    if (head->version != SNAPSHOT_VERSION)
+        return job_fail("the snapshot has format %u, and this Ephor knows only format %u",
+                        head->version, SNAPSHOT_VERSION);
+    return (records->record.size == sizeof(*head) && head->guest_vendor <= EPHOR_VMMCALL &&
+            head->shape.vcpus >= 1 && head->shape.vcpus <= EPHOR_MAX_VCPUS &&
+            head->shape.disks <= SNAPSHOT_MAX_DISKS) ||
+           malformed(records);
+}
+
+static bool are_pages(const struct records *records)
+{
+    const struct snapshot_pages *pages = (const void *)records->body;
+    size_t size = sizeof(*pages);
+
+    for (unsigned stored = pages->stored; stored; stored &= stored - 1)
+        size += PAGE_SIZE;
+    return records->record.size == size &&
+           is_aligned(records->record.key, SNAPSHOT_GROUP_PAGES * PAGE_SIZE);
+}
+
+static bool are_blocks(const struct records *records, const struct contents *contents)
+{
+    const struct snapshot_blocks *blocks = (const void *)records->body;
+
+    return records->record.size > sizeof(*blocks) && blocks->disk < contents->head.shape.disks &&
+           is_aligned(records->record.key, SNAPSHOT_CHUNK);
+}
+
+/* The first record for each element comes in order, so `seen` only has to count them. */
+static bool read_part(const struct records *records, struct contents *contents,
+                      uint32_t seen[ARRAY_SIZE(parts)])
+{
+    const struct record *record = &records->record;
+
+    for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
+        const struct part *part = &parts[i];
+
+        if (part->type != record->type)
+            continue;
+        if (record->size != part->size || record->key >= part->most || record->key > seen[i])
+            return malformed(records);
+        memcpy((char *)contents + part->offset + record->key * part->size, records->body,
+               part->size);
+        seen[i] += record->key == seen[i];
+        contents->device_count = part->type == RECORD_VIRTIO ? seen[i] : contents->device_count;
+        contents->store_count = part->type == RECORD_STORE ? seen[i] : contents->store_count;
+        return true;
+    }
+    return (record->type & RECORD_OPTIONAL) ||
+           job_fail("the snapshot has a record of type %u, which this Ephor does not know",
+                    record->type);
+}
+
+static bool is_complete(const struct contents *contents, const uint32_t seen[ARRAY_SIZE(parts)])
+{
+    for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
+        if (seen[i] != count_of(contents, &parts[i]))
+            return job_fail("the snapshot is damaged: it has %u records of type %u", seen[i],
+                            parts[i].type);
+    }
+    return (contents->clocks.tsc_hz && contents->clocks.partition.nanoseconds <= EPHOR_MAX_UPTIME &&
+            contents->clocks.pm_timer <= EPHOR_MAX_UPTIME) ||
+           job_fail("the snapshot is damaged: its clocks are impossible");
+}
+
+bool contents_read(struct records *records, struct contents *contents,
+                   bool (*take)(const struct records *records))
+{
+    uint32_t seen[ARRAY_SIZE(parts)] = {0};
+    bool good = read_head(records, &contents->head);
+
+    contents->device_count = 0;
+    contents->store_count = 0;
+    while (good && records_read(records)) {
+        if (records->record.type == RECORD_END)
+            return is_complete(contents, seen);
+        if (records->record.type == RECORD_PAGES)
+            good = are_pages(records) ? take(records) : malformed(records);
+        else if (records->record.type == RECORD_BLOCKS)
+            good = are_blocks(records, contents) ? take(records) : malformed(records);
+        else
+            good = read_part(records, contents, seen);
+    }
+    return false;
+}

@@ -1,0 +1,35 @@
+/* What a snapshot holds, and how that is spread over its records. For a job. */
+#pragma once
+
+#include "ephor/control.h"
+#include "guest-loader/snapshot/records.h"
+
+#define SNAPSHOT_MAX_DISKS   8
+#define SNAPSHOT_MAX_DEVICES 30
+#define SNAPSHOT_MAX_STORE   (EPHOR_STORE_MAX_NODES + EPHOR_STORE_MAX_WATCHES)
+
+/* All but pages and blocks, which are too many to hold. */
+struct contents {
+    struct snapshot_head head;
+    struct ephor_cpuid cpuid;
+    struct snapshot_clocks clocks;
+    struct ephor_pc_image pc;
+    struct snapshot_board board;
+    struct ephor_vcpu_image vcpus[EPHOR_MAX_VCPUS];
+    struct snapshot_disk disks[SNAPSHOT_MAX_DISKS];
+    struct snapshot_virtio devices[SNAPSHOT_MAX_DEVICES];
+    struct ephor_store_request store[SNAPSHOT_MAX_STORE];
+    uint32_t device_count;
+    uint32_t store_count;
+};
+
+/* The head comes first, then any pages and blocks, and then the rest. */
+MUST_CHECK bool contents_write_head(struct records *records, const struct contents *contents);
+MUST_CHECK bool contents_write_rest(struct records *records, const struct contents *contents);
+
+/*
+ * Reads a snapshot to its end, and checks that it is whole and well formed. It passes each record
+ * of pages or blocks to `take`, whose size then agrees with its body; that may fail the job.
+ */
+MUST_CHECK bool contents_read(struct records *records, struct contents *contents,
+                              bool (*take)(const struct records *records));

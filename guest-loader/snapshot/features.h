@@ -1,0 +1,20 @@
+/* What CPUID promises a guest: the baselines of `cpu-features`, and whether a machine has it all.
+ */
+#pragma once
+
+#include "ephor/state.h"
+#include "guest-loader/config/config.h"
+
+/*
+ * Cuts a machine's table down to a baseline, for a partition whose RAM ends at `ram_end`. Fails if
+ * the machine does not reach it.
+ */
+MUST_CHECK bool features_limit(struct ephor_cpuid *cpuid, enum config_cpu_features baseline,
+                               uint64_t ram_end, struct config_error *error);
+
+/* Whether a machine that offers `offered` keeps every promise of `promised`. */
+MUST_CHECK bool features_check(const struct ephor_cpuid *promised,
+                               const struct ephor_cpuid *offered, struct config_error *error);
+
+/* Whether the guest was told that its TSC's rate never changes. */
+bool features_promise_tsc_rate(const struct ephor_cpuid *cpuid);

@@ -1,0 +1,232 @@
+/*
+ * The layout of a snapshot, which docs/snapshots.md describes. Numbers are little-endian, and
+ * reserved fields are zero. Nothing here is the layout of a device model: those are copied field by
+ * field, so that they can change while old snapshots stay readable.
+ */
+#pragma once
+
+#include "ephor/state.h"
+#include "ephor/store.h"
+#include "lib/base.h"
+
+#define SNAPSHOT_VERSION   1
+#define SNAPSHOT_MAGIC     0x706e53726f687045ULL /* "EphorSnp" */
+#define SNAPSHOT_NAME_SIZE 32
+
+/* A snapshot is a stream of records, which is stored in chunks without regard to their ends. */
+#define SNAPSHOT_CHUNK (64 * KIB)
+
+/* A record's body is padded with zeros to a multiple of this. */
+#define RECORD_ALIGNMENT 32
+
+struct record {
+    uint32_t type;
+    uint32_t size; /* of the body, without its padding */
+    uint64_t key;
+    uint64_t reserved;
+    /* XXH64 of the record with zero here, seeded with that of the one before, or 0. */
+    uint64_t checksum;
+};
+
+/* A later record replaces what an earlier one said about the same thing. */
+enum record_type {
+    RECORD_HEAD = 1, /* snapshot_head; the first, and only once */
+    RECORD_END,      /* no body; the last */
+    RECORD_CPUID,    /* ephor_cpuid */
+    RECORD_CLOCKS,   /* snapshot_clocks */
+    RECORD_VCPU,     /* ephor_vcpu_image; the key is its index */
+    RECORD_PC,       /* ephor_pc_image */
+    RECORD_BOARD,    /* snapshot_board */
+    RECORD_VIRTIO,   /* snapshot_virtio; the key counts the functions on the bus */
+    RECORD_STORE,    /* ephor_store_request; the key counts them */
+    RECORD_DISK,     /* snapshot_disk; the key is its index */
+    RECORD_PAGES,    /* snapshot_pages and pages; the key is the group's guest-physical address */
+    RECORD_BLOCKS,   /* snapshot_blocks and bytes; the key is their offset on a volatile disk */
+};
+
+/* A reader skips a type that it does not know if it has this bit, and refuses it otherwise. */
+#define RECORD_OPTIONAL (1U << 31)
+
+#define SNAPSHOT_PARAVIRT    0x01U
+#define SNAPSHOT_TEST_DEVICE 0x02U
+#define SNAPSHOT_FIRMWARE    0x04U
+#define SNAPSHOT_ENTROPY     0x08U
+#define SNAPSHOT_BALLOON     0x10U
+
+/* What a partition must be like to take a snapshot up. */
+struct snapshot_shape {
+    uint64_t memory;
+    uint32_t vcpus;
+    uint32_t flags;
+    uint32_t disks;
+    uint32_t nets;
+};
+
+struct snapshot_head {
+    uint64_t magic;
+    uint32_t version;
+    /* Each is an ephor_call_instruction. */
+    uint16_t machine_vendor; /* that saved it */
+    uint16_t guest_vendor;   /* on which it first started */
+    struct snapshot_shape shape;
+};
+
+struct snapshot_clocks {
+    struct ephor_clock partition;
+    uint64_t tsc_hz;
+    uint64_t machine_wall; /* by the machine's clock, in nanoseconds since 1970 */
+    uint64_t rtc_wall;     /* by the guest's RTC; 0 while that is being set, or shows no time */
+    uint64_t pm_timer;     /* its count, without wrapping */
+};
+
+#define SNAPSHOT_CMOS_SIZE 128
+
+/* The devices of the loader that every partition has. */
+struct snapshot_board {
+    uint8_t cmos[SNAPSHOT_CMOS_SIZE];
+    uint8_t cmos_index;
+    uint8_t reset_control;
+    uint16_t pm_status;
+    uint16_t pm_enable;
+    uint16_t pm_control;
+    uint32_t pci_address;
+    uint32_t lines; /* a bit for each interrupt line that they hold high */
+    uint32_t test_scratch;
+    uint32_t test_lines;
+    uint32_t fired_watches; /* of the store */
+    uint32_t fw_cfg_offset;
+    uint16_t fw_cfg_selector;
+    uint8_t reserved[30];
+};
+
+#define SNAPSHOT_BARS    6
+#define SNAPSHOT_QUEUES  3
+#define SNAPSHOT_VECTORS (SNAPSHOT_QUEUES + 1)
+#define SNAPSHOT_RETRIES 8
+
+struct snapshot_queue {
+    uint64_t descriptors;
+    uint64_t available;
+    uint64_t used;
+    uint16_t size;
+    uint16_t vector;
+    uint16_t next_available;
+    uint16_t next_used;
+    /* The heads of chains that were taken and not completed, which the device takes again. */
+    uint16_t retries[SNAPSHOT_RETRIES];
+    uint8_t retry_count;
+    uint8_t enabled;
+    uint8_t reserved[6];
+};
+
+struct snapshot_balloon {
+    uint64_t first_page; /* every page in the balloon is from this one */
+    uint64_t end_page;   /* to just below this one */
+    uint32_t wanted;
+    uint32_t num_pages;
+    uint32_t actual;
+    uint32_t reserved;
+};
+
+struct snapshot_virtio {
+    uint32_t id; /* the type of device */
+    uint16_t command;
+    uint8_t cache_line_size;
+    uint8_t interrupt_line;
+    uint64_t bars[SNAPSHOT_BARS];
+
+    uint64_t accepted; /* features */
+    uint32_t offered_select;
+    uint32_t accepted_select;
+    uint16_t queue_select;
+    uint16_t config_vector;
+    uint8_t status;
+    uint8_t isr;
+    uint8_t config_generation;
+    uint8_t resetting;
+    uint8_t accepted_too_much;
+    uint8_t window_bar; /* these four are VIRTIO_PCI_CAP_PCI_CFG */
+    uint16_t msix_control;
+    uint32_t window_offset;
+    uint32_t window_length;
+    uint32_t window_data;
+
+    uint64_t msix_pending;
+    uint32_t msix_table[SNAPSHOT_VECTORS][4];
+    struct snapshot_queue queues[SNAPSHOT_QUEUES];
+    struct snapshot_balloon balloon; /* zero for other types */
+};
+
+enum snapshot_disk_mode {
+    SNAPSHOT_PERSISTENT,
+    SNAPSHOT_READONLY,
+    SNAPSHOT_VOLATILE,
+    SNAPSHOT_CDROM,
+};
+
+struct snapshot_disk {
+    uint64_t size;
+    /* XXH64 of each chunk in turn, seeded with that of the one before. Without volatile writes. */
+    uint64_t digest;
+    uint32_t sector_size;
+    uint32_t mode;
+};
+
+#define SNAPSHOT_GROUP_PAGES 16
+
+/* A bit for each page of an aligned group. A page that no record names is all zeros. */
+struct snapshot_pages {
+    uint16_t stored;   /* these follow, in their order */
+    uint16_t zeroed;   /* these have become zeros since an earlier record */
+    uint16_t released; /* these are in the balloon */
+    uint8_t reserved[26];
+};
+
+/* One chunk of the disk follows, of which only the last can be short. */
+struct snapshot_blocks {
+    uint32_t disk;
+    uint8_t reserved[28];
+};
+
+#define RECORD_MAX_SIZE (RECORD_ALIGNMENT + SNAPSHOT_CHUNK)
+
+/*
+ * The disk for snapshots starts with two chunks that each hold the directory. The rest is clusters,
+ * and a snapshot's chunks fill those that it owns in ascending order.
+ */
+#define DIRECTORY_MAGIC    0x726944726f687045ULL /* "EphorDir" */
+#define DIRECTORY_COPIES   2
+#define DIRECTORY_ENTRIES  64
+#define DIRECTORY_CLUSTERS 32768
+
+/* What is known of a snapshot without reading it. */
+struct snapshot_entry {
+    char name[SNAPSHOT_NAME_SIZE]; /* empty if the entry is free */
+    uint64_t chunks;
+    uint64_t checksum; /* of its last record */
+    uint64_t time;     /* nanoseconds since 1970 */
+    uint64_t memory;
+};
+
+struct snapshot_directory {
+    uint64_t magic;
+    uint32_t version;
+    uint32_t cluster_count;
+    uint64_t cluster_chunks;
+    uint64_t generation; /* the copy with the higher one holds */
+    uint64_t checksum;   /* XXH64 of all this with zero here, seeded with 0 */
+    uint64_t reserved[3];
+    struct snapshot_entry entries[DIRECTORY_ENTRIES];
+    uint8_t owners[DIRECTORY_CLUSTERS]; /* 1 more than the index of an entry, or 0 */
+};
+
+_Static_assert(sizeof(struct record) == RECORD_ALIGNMENT, "the format is fixed");
+_Static_assert(sizeof(struct snapshot_head) == 40, "the format is fixed");
+_Static_assert(sizeof(struct snapshot_clocks) == 56, "the format is fixed");
+_Static_assert(sizeof(struct snapshot_board) == 192, "the format is fixed");
+_Static_assert(sizeof(struct snapshot_virtio) == 368, "the format is fixed");
+_Static_assert(sizeof(struct ephor_store_request) == 656, "the format is fixed");
+_Static_assert(sizeof(struct snapshot_disk) == 24, "the format is fixed");
+_Static_assert(sizeof(struct snapshot_pages) == RECORD_ALIGNMENT, "the format is fixed");
+_Static_assert(sizeof(struct snapshot_blocks) == RECORD_ALIGNMENT, "the format is fixed");
+_Static_assert(sizeof(struct snapshot_directory) == 36928, "the format is fixed");

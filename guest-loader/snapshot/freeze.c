@@ -1,0 +1,89 @@
+/* Holds a partition still, clocks and all. */
+#include "guest-loader/snapshot/freeze.h"
+
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/state.h"
+#include "guest-loader/snapshot/board_image.h"
+#include "guest-loader/snapshot/job.h"
+
+/* A vCPU that has handed over its state has left the guest, and the loader's devices. */
+static bool await_vcpus(const struct partition *partition)
+{
+    static struct ephor_vcpu_image unused;
+
+    for (unsigned vcpu = 0; vcpu < partition->config.vcpus; vcpu++) {
+        if (state_get_vcpu(partition->id, vcpu, &unused) < 0)
+            return job_fail("its vCPU %u does not stop", vcpu);
+    }
+    return true;
+}
+
+static void read_clocks(struct partition *partition, struct snapshot_clocks *clocks)
+{
+    hypercall(EPHOR_CALL_CLOCK_GET, partition->id, (uintptr_t)&clocks->partition, 0, 0);
+    clocks->pm_timer = pm_count(&partition->board.pc.pm, clock_now());
+    clocks->tsc_hz = clock_hz();
+    clocks->machine_wall = clock_wall_ns();
+}
+
+/* The main loop's rounds meanwhile take its last output, and bring it what was on its way. */
+static bool settle(struct partition *partition)
+{
+    partition->channel.readable = true;
+    do {
+        job_sleep();
+        if (!job_pace())
+            return false;
+    } while (!board_image_settle(&partition->board.pc) || partition->channel.readable);
+    return true;
+}
+
+bool freeze_begin(struct partition *partition, struct snapshot_clocks *clocks)
+{
+    bool stopped;
+
+    if (hypercall(EPHOR_CALL_PARTITION_PAUSE, partition->id, 0, 0, 0) < 0)
+        return job_fail("it has just ended");
+    stopped = await_vcpus(partition);
+    if (hypercall_partition_status(partition->id).state != EPHOR_STATE_PAUSED ||
+        board_poll(&partition->board) != PC_ON)
+        return job_fail("it has just ended");
+    read_clocks(partition, clocks);
+    if (stopped && settle(partition))
+        return true;
+    freeze_end(partition, clocks);
+    return false;
+}
+
+uint64_t freeze_elapsed(const struct snapshot_clocks *clocks)
+{
+    return max_u64(clock_wall_ns(), clocks->machine_wall) - clocks->machine_wall;
+}
+
+/* The shared info page tells the TSC's rate, and the time of day at which it was 0. */
+static void update_shared_info(uint32_t id, const struct ephor_clock *clock)
+{
+    uint64_t values[] = {clock_hz(), clock->wall_clock - clock_to_ns(clock->tsc)};
+    struct ephor_pc_image pc;
+
+    if (hypercall(EPHOR_CALL_PC_GET, id, (uintptr_t)&pc, 0, 0) == 0 && pc.paravirt.vector)
+        hypercall(EPHOR_CALL_MEMORY_WRITE, id,
+                  pc.paravirt.shared_info + offsetof(struct ephor_shared_info, tsc_hz),
+                  (uintptr_t)values, sizeof(values));
+}
+
+void freeze_end(struct partition *partition, const struct snapshot_clocks *clocks)
+{
+    struct ephor_clock clock = clocks->partition;
+
+    clock.wall_clock += freeze_elapsed(clocks);
+    update_shared_info(partition->id, &clock);
+    hypercall(EPHOR_CALL_WORK_POST, partition->id, 0, 0, 0);
+    pm_set_count(&partition->board.pc.pm, clocks->pm_timer, clock_now());
+    partition->board.outputs.deadline = 0; /* so that its timers are planned anew */
+    hypercall(EPHOR_CALL_CLOCK_SET, partition->id, (uintptr_t)&clock, 0, 0);
+    if (partition->state != PARTITION_PAUSED)
+        hypercall(EPHOR_CALL_PARTITION_RESUME, partition->id, 0, 0, 0);
+    clock_wake_now();
+}

@@ -1,0 +1,31 @@
+/*
+ * The one long piece of work on snapshots that the shell waits for. It is a task, so it reads as
+ * straight code and still lets the main loop go on. Tests on the host have their own job.c.
+ */
+#pragma once
+
+#include "lib/base.h"
+
+/* While none is running. */
+void job_start(void (*work)(void));
+bool job_is_running(void);
+
+/* Asks it to end at its next job_pace(). */
+void job_cancel(void);
+
+/* Why it has failed, or "". */
+const char *job_error(void);
+
+/* The rest is for the job itself. */
+
+/* Keeps the first reason, and returns false. */
+bool job_fail(const char *pattern, ...) PRINTF(1, 2);
+
+/* Between two small steps: gives the main loop its turn if that is due. False once cancelled. */
+MUST_CHECK bool job_pace(void);
+
+/* While it waits for something that is sure to come. */
+void job_sleep(void);
+
+/* Shows "NAME: DOING: N%" if it has shown nothing for a while. */
+void job_progress(const char *name, const char *doing, uint64_t done, uint64_t total);

@@ -1,0 +1,76 @@
+/* The differences between machines in what a vCPU's state may be. */
+#include "guest-loader/snapshot/portable.h"
+
+#include "lib/x86_bits.h"
+
+#define TYPE_ACCESSED 1U
+#define TYPE_BUSY     2U
+#define V86_SEGMENT   0xf3U
+
+static const struct {
+    uint32_t first;
+    uint32_t count;
+} saved_msrs[] = {
+    {0x3b, 1},                                          /* IA32_TSC_ADJUST */
+    {0x1a0, 1},                                         /* IA32_MISC_ENABLE */
+    {0x200, 16},                                        /* the variable MTRRs */
+    {0x250, 1},                                         /* the fixed ones */
+    {0x258, 2},      {0x268, 8},       {0x2ff, 1},      /* IA32_MTRR_DEF_TYPE */
+    {MSR_PAT, 1},    {MSR_TSC_AUX, 1}, {0x4b564d01, 1}, /* kvm-clock */
+    {0x4b564d03, 2},                                    /* steal time, and the lazy EOI */
+};
+
+void portable_list_msrs(struct ephor_vcpu_image *image)
+{
+    struct ephor_msr *msr = image->msrs;
+
+    for (size_t i = 0; i < ARRAY_SIZE(saved_msrs); i++) {
+        for (uint32_t n = 0; n < saved_msrs[i].count; n++)
+            *msr++ = (struct ephor_msr){.number = saved_msrs[i].first + n};
+    }
+}
+
+void portable_trim(struct ephor_vcpu_image *image, const struct ephor_cpuid *cpuid)
+{
+    image->xsave.xstate_bv &= cpuid->xsave[0].eax | image->xcr0 | XCR0_X87 | XCR0_SSE;
+    for (struct ephor_msr *msr = image->msrs; msr < image->msrs + EPHOR_LISTED_MSRS; msr++) {
+        if (msr->number == MSR_TSC_AUX && msr->value == 0)
+            msr->number = 0;
+    }
+}
+
+/* Intel SDM volume 3, "Checks on Guest Segment Registers". */
+static void fit_segment(struct ephor_segment *segment, enum ephor_segment_id id, bool v86)
+{
+    unsigned attributes = segment->attributes;
+
+    if (id == EPHOR_TR)
+        attributes |= EPHOR_SEGMENT_P | TYPE_BUSY;
+    else if (id != EPHOR_LDTR)
+        attributes |= TYPE_ACCESSED;
+    if (id == EPHOR_CS)
+        attributes |= EPHOR_SEGMENT_P;
+    /* The limit is in bytes, so the bit only has to agree with it. */
+    if (segment->limit >= MIB)
+        attributes |= EPHOR_SEGMENT_G;
+    else if (segment->limit % PAGE_SIZE != PAGE_SIZE - 1)
+        attributes &= ~EPHOR_SEGMENT_G;
+    if (id < EPHOR_FS)
+        segment->base = (uint32_t)segment->base;
+    segment->attributes = (uint16_t)(v86 && id < EPHOR_LDTR ? V86_SEGMENT : attributes);
+}
+
+void portable_fit_vmx(struct ephor_vcpu_image *image)
+{
+    struct ephor_vcpu_state *state = &image->registers;
+
+    for (enum ephor_segment_id id = 0; id < EPHOR_GDTR; id++)
+        fit_segment(&state->segments[id], id, state->rflags & RFLAGS_VM);
+    state->rflags |= RFLAGS_FIXED;
+    /*
+     * AMD's CPUs keep only 32 bits of SYSENTER's target, as they lack the instruction in long mode.
+     * Here any program could enter ring 0 at what is left.
+     */
+    if ((state->efer & EFER_LMA) && image->system_msrs[EPHOR_SYSENTER_EIP] <= UINT32_MAX)
+        image->system_msrs[EPHOR_SYSENTER_CS] = 0;
+}

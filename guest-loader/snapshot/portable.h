@@ -1,0 +1,14 @@
+/* Makes the image of a vCPU fit a machine other than the one that it comes from. */
+#pragma once
+
+#include "ephor/state.h"
+#include "lib/base.h"
+
+/* Lists the MSRs that a snapshot holds, for VCPU_GET. */
+void portable_list_msrs(struct ephor_vcpu_image *image);
+
+/* Drops what the old machine had, but the guest was not offered in `cpuid` and did not use. */
+void portable_trim(struct ephor_vcpu_image *image, const struct ephor_cpuid *cpuid);
+
+/* For an image from AMD-V: mends what only VT-x checks, and makes no difference to the guest. */
+void portable_fit_vmx(struct ephor_vcpu_image *image);

@@ -1,0 +1,13 @@
+/* Replaces whatever a partition is doing by a snapshot. For a job, which it may fail. */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+#include "guest-loader/snapshot/contents.h"
+
+/*
+ * All that can be is checked first, and a snapshot
+ * that is refused then leaves the partition as it was. `contents` and `records` are room to work.
+ */
+MUST_CHECK bool restore_partition(struct partition *partition, struct contents *contents,
+                                  struct records *records, struct chunks *chunks,
+                                  const struct snapshot_entry *entry);

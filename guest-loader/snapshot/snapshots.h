@@ -1,0 +1,41 @@
+/*
+ * The snapshots by name, in memory and on the disk that is set aside. Where both have one of a
+ * name, that in memory is the newer, and is meant.
+ */
+#pragma once
+
+#include "guest-loader/partition/partition.h"
+#include "guest-loader/snapshot/format.h"
+
+/* Once, with [system]'s `snapshots`. It keeps a copy. */
+void snapshots_configure(const struct config_disk *disk);
+
+/* Whether a snapshot can hold all of a partition, as it is now. */
+MUST_CHECK bool snapshots_suit(const struct partition *partition, struct config_error *error);
+
+/* The rest is the work of a job, which fails if they return false. Partitions suit. */
+
+enum snapshot_place {
+    SNAPSHOT_ANYWHERE, /* on the disk if there is one */
+    SNAPSHOT_IN_MEMORY,
+};
+
+/* With `stop`, the partition does not run another instruction unless the save fails. */
+bool snapshots_save(struct partition *partition, const char *name, enum snapshot_place place,
+                    bool stop);
+bool snapshots_restore(struct partition *partition, const char *name);
+
+/* Restores `copy` from a snapshot of `original` that lasts no longer than that. */
+bool snapshots_copy(struct partition *original, struct partition *copy);
+
+bool snapshots_forget(const char *name);
+
+struct snapshot_listing {
+    const struct snapshot_directory *directory; /* NULL without a disk that can be read */
+    uint64_t disk_free;
+};
+
+/* Calls `show` once, even if it then fails because of the disk. */
+void snapshots_list(void (*show)(const struct snapshot_listing *listing));
+void snapshots_each(const struct snapshot_listing *listing,
+                    void (*visit)(const struct snapshot_entry *entry, bool on_disk));

@@ -1,0 +1,243 @@
+/*
+ * A virtio device in a snapshot. A request that is under way is saved only as the head of its
+ * chain, and is served again from its start: the driver has not been told of any part of it.
+ */
+#include "guest-loader/snapshot/virtio_image.h"
+
+#include "guest-loader/virtio/balloon.h"
+#include "guest-loader/virtio/block.h"
+#include "guest-loader/virtio/cdrom.h"
+#include "guest-loader/virtio/device.h"
+#include "guest-loader/virtio/scsi_bits.h"
+#include "lib/string.h"
+
+#define PAGE_NUMBERS BIT(32) /* that a balloon's driver can name */
+
+_Static_assert(VIRTIO_MAX_QUEUES <= SNAPSHOT_QUEUES && PCI_BARS == SNAPSHOT_BARS &&
+                   VIRTQ_READ_AHEAD == SNAPSHOT_RETRIES && DISK_TRANSFERS <= SNAPSHOT_RETRIES,
+               "a snapshot has room for every device");
+
+static struct block *block_of(struct virtio *virtio)
+{
+    return virtio->type->id == VIRTIO_ID_BLOCK ? container_of(virtio, struct block, virtio) : NULL;
+}
+
+static struct cdrom *cdrom_of(struct virtio *virtio)
+{
+    return virtio->type->id == VIRTIO_ID_SCSI ? container_of(virtio, struct cdrom, virtio) : NULL;
+}
+
+static struct balloon *balloon_of(struct virtio *virtio)
+{
+    return virtio->type->id == VIRTIO_ID_BALLOON ? container_of(virtio, struct balloon, virtio)
+                                                 : NULL;
+}
+
+bool virtio_image_settle(struct virtio *virtio)
+{
+    struct block *block = block_of(virtio);
+    struct cdrom *cdrom = cdrom_of(virtio);
+
+    if (cdrom && cdrom->state.waiting) {
+        cdrom->state.waiting = disk_result(cdrom->disk, 0) == DISK_BUSY;
+        return !cdrom->state.waiting;
+    }
+    for (unsigned i = 0; block && i < DISK_TRANSFERS; i++) {
+        if (block->state.waiting & 1U << i && disk_result(block->disk, i) != DISK_BUSY)
+            block->state.waiting &= ~(1U << i);
+    }
+    return !block || !block->state.waiting;
+}
+
+static void add_retry(struct snapshot_queue *queue, uint16_t head)
+{
+    queue->retries[queue->retry_count++] = head;
+}
+
+static void save_requests(struct virtio *virtio, struct snapshot_virtio *image)
+{
+    const struct balloon *balloon = balloon_of(virtio);
+    const struct block *block = block_of(virtio);
+    const struct cdrom *cdrom = cdrom_of(virtio);
+
+    for (unsigned i = 0; block && i < DISK_TRANSFERS; i++) {
+        if (block->state.active & 1U << i)
+            add_retry(&image->queues[0], block->state.requests[i].chain.head);
+    }
+    if (cdrom && cdrom->state.active)
+        add_retry(&image->queues[VIRTIO_SCSI_REQUESTQ], cdrom->state.chain.head);
+    if (balloon && balloon->state.has_chain)
+        add_retry(&image->queues[balloon->state.queue], balloon->state.chain.head);
+}
+
+static void save_queue(const struct virtq *queue, struct snapshot_queue *image)
+{
+    unsigned ahead = queue->head_count - queue->next_head;
+
+    image->descriptors = queue->descriptors;
+    image->available = queue->available;
+    image->used = queue->used;
+    image->size = queue->size;
+    image->vector = queue->vector;
+    image->enabled = queue->enabled;
+    image->next_used = queue->next_used;
+    image->next_available = queue->next_available;
+    /* The heads that were read ahead may be an earlier snapshot's retries, and those always fit. */
+    if (image->retry_count + ahead > SNAPSHOT_RETRIES)
+        return;
+    for (unsigned i = queue->next_head; i < queue->head_count; i++)
+        add_retry(image, queue->heads[i]);
+    image->next_available = (uint16_t)(image->next_available + ahead);
+}
+
+static void save_balloon(const struct balloon *balloon, struct snapshot_balloon *image)
+{
+    const struct virtio_balloon_config *config = (const void *)balloon->virtio.state.config;
+
+    *image = (struct snapshot_balloon){
+        .first_page = balloon->state.first_page,
+        .end_page = balloon->state.end_page,
+        .wanted = balloon->state.wanted,
+        .num_pages = config->num_pages,
+        .actual = config->actual,
+    };
+}
+
+void virtio_image_save(struct virtio *virtio, struct snapshot_virtio *image)
+{
+    const struct pci_header *header = &virtio->function.header;
+    const struct virtio_state *state = &virtio->state;
+
+    *image = (struct snapshot_virtio){
+        .id = virtio->type->id,
+        .command = header->command,
+        .cache_line_size = header->cache_line_size,
+        .interrupt_line = header->interrupt_line,
+        .accepted = state->accepted,
+        .offered_select = state->offered_select,
+        .accepted_select = state->accepted_select,
+        .queue_select = state->queue_select,
+        .config_vector = state->config_vector,
+        .status = state->status,
+        .isr = state->isr,
+        .config_generation = state->config_generation,
+        .resetting = state->resetting,
+        .accepted_too_much = state->accepted_too_much,
+        .window_bar = state->window.cap.bar,
+        .window_offset = state->window.cap.offset,
+        .window_length = state->window.cap.length,
+        .window_data = state->window.pci_cfg_data,
+        .msix_control = state->msix.control,
+        .msix_pending = state->msix.pending,
+    };
+    for (unsigned i = 0; i < PCI_BARS; i++)
+        image->bars[i] = header->bars[i].address;
+    memcpy(image->msix_table, state->msix.table, sizeof(image->msix_table));
+    save_requests(virtio, image);
+    for (unsigned i = 0; i < virtio->type->queue_count; i++)
+        save_queue(&state->queues[i], &image->queues[i]);
+    if (balloon_of(virtio))
+        save_balloon(balloon_of(virtio), &image->balloon);
+}
+
+/* Through configuration space, whose rules then apply. The device is not live yet. */
+static void load_header(struct pci_function *function, const struct snapshot_virtio *image)
+{
+    struct pci_bus *bus = function->bus;
+
+    for (unsigned i = 0; i < PCI_BARS; i++)
+        pci_bus_config_write(bus, function->slot, PCI_BAR0 + 4 * i, 4, (uint32_t)image->bars[i]);
+    pci_bus_config_write(bus, function->slot, PCI_COMMAND, 2, image->command);
+    pci_bus_config_write(bus, function->slot, PCI_CACHE_LINE_SIZE, 1, image->cache_line_size);
+    pci_bus_config_write(bus, function->slot, PCI_INTERRUPT_LINE, 1, image->interrupt_line);
+}
+
+static void load_msix(struct msix *msix, const struct snapshot_virtio *image)
+{
+    for (unsigned vector = 0; vector < msix_vectors(msix); vector++) {
+        for (unsigned word = 0; word < PCI_MSIX_WORDS; word++)
+            msix_write_table(msix, (vector * PCI_MSIX_WORDS + word) * sizeof(uint32_t),
+                             sizeof(uint32_t), image->msix_table[vector][word]);
+    }
+    msix_write_control(msix, image->msix_control);
+    msix->pending = image->msix_pending & (BIT(msix_vectors(msix)) - 1);
+}
+
+/* The retries wait where the heads that were read ahead do, as if they had never been taken. */
+static bool load_queue(struct virtq *queue, const struct snapshot_queue *image, uint16_t largest)
+{
+    *queue = (struct virtq){
+        .descriptors = image->descriptors,
+        .available = image->available,
+        .used = image->used,
+        .size = image->size,
+        .vector = image->vector,
+        .next_available = (uint16_t)(image->next_available - image->retry_count),
+        .next_used = image->next_used,
+        .published = image->next_used,
+    };
+    if (!image->enabled)
+        return image->retry_count == 0;
+    if (image->size == 0 || image->size > largest || !is_aligned(image->size, image->size) ||
+        image->retry_count > SNAPSHOT_RETRIES)
+        return false;
+    memcpy(queue->heads, image->retries, sizeof(queue->heads));
+    queue->head_count = image->retry_count;
+    queue->enabled = true;
+    return true;
+}
+
+static bool load_balloon(struct balloon *balloon, const struct snapshot_balloon *image)
+{
+    struct virtio_balloon_config *config = (void *)balloon->virtio.state.config;
+
+    if (image->first_page > image->end_page || image->end_page > PAGE_NUMBERS)
+        return false;
+    balloon->state.first_page = image->first_page;
+    balloon->state.end_page = image->end_page;
+    balloon->state.wanted = image->wanted;
+    config->num_pages = image->num_pages;
+    config->actual = image->actual;
+    return true;
+}
+
+static void load_registers(struct virtio *virtio, const struct snapshot_virtio *image)
+{
+    struct virtio_state *state = &virtio->state;
+
+    state->accepted = image->accepted;
+    state->offered_select = image->offered_select;
+    state->accepted_select = image->accepted_select;
+    state->queue_select = image->queue_select;
+    state->config_vector = image->config_vector;
+    state->status = image->status;
+    state->isr = image->isr;
+    state->config_generation = image->config_generation;
+    state->resetting = image->resetting && virtio->type->finish_reset;
+    state->accepted_too_much = image->accepted_too_much;
+    state->window.cap.bar = image->window_bar;
+    state->window.cap.offset = image->window_offset;
+    state->window.cap.length = image->window_length;
+    state->window.pci_cfg_data = image->window_data;
+}
+
+const char *virtio_image_load(struct virtio *virtio, const struct snapshot_virtio *image)
+{
+    struct virtio_state *state = &virtio->state;
+
+    if (image->id != virtio->type->id)
+        return "is of another type";
+    if ((image->status & VIRTIO_FEATURES_OK) && (image->accepted & ~state->offered))
+        return "lacks a feature that its driver uses";
+    load_header(&virtio->function, image);
+    for (unsigned i = 0; i < virtio->type->queue_count; i++) {
+        if (!load_queue(&state->queues[i], &image->queues[i], virtio->type->queue_size))
+            return "cannot have such a queue";
+    }
+    if (balloon_of(virtio) && !load_balloon(balloon_of(virtio), &image->balloon))
+        return "cannot have such pages";
+    load_msix(&state->msix, image);
+    load_registers(virtio, image);
+    device_update_intx(virtio);
+    return NULL;
+}

@@ -1,0 +1,169 @@
+/*
+ * The reader of snapshots. The input spoils a good snapshot, under checksums that are right, and
+ * then the disk. Whatever is accepted goes into real devices, which then have to work on it.
+ */
+#include <string.h>
+
+#include "guest-loader/snapshot/checksum.h"
+#include "guest-loader/snapshot/features.h"
+#include "guest-loader/snapshot/portable.h"
+#include "tests/fuzz/fuzz.h"
+#include "tests/unit/snapshot/fake_board.h"
+
+#define WORK_REQUESTS 8
+#define MOST_EDITS    8
+
+static struct shelf shelf;
+static struct records records;
+static struct contents written;
+static struct contents found;
+
+static void spoil(void *data, size_t size)
+{
+    unsigned count = fuzz_below(MOST_EDITS);
+
+    for (unsigned i = 0; i < count; i++)
+        ((uint8_t *)data)[fuzz_bytes(2) % size] = fuzz_byte();
+}
+
+static void make_contents(void)
+{
+    uint8_t *sector;
+    struct driver_queue *queue;
+    struct driver driver;
+
+    fake_board_init(&driver, &queue);
+    sector = memory_allocate(VIRTIO_BLK_SECTOR);
+    driver_block_submit(queue, VIRTIO_BLK_T_IN, 0, sector, VIRTIO_BLK_SECTOR);
+    REQUIRE(board_image_settle(&fake_guest.pc));
+    memset(&written, 0, sizeof(written));
+    written.head = (struct snapshot_head){SNAPSHOT_MAGIC, SNAPSHOT_VERSION, .shape = {.vcpus = 1}};
+    written.head.shape.disks = 1;
+    written.clocks.tsc_hz = FAKE_BOARD_HZ;
+    board_image_save(&fake_guest.pc, &written, 0);
+    spoil(written.devices, written.device_count * sizeof(written.devices[0]));
+    spoil(&written.board, sizeof(written.board));
+    spoil(&written.clocks, sizeof(written.clocks));
+    spoil(&written.cpuid, sizeof(written.cpuid));
+    spoil(&written.vcpus[0].registers, sizeof(written.vcpus[0].registers));
+}
+
+static bool write_any_record(void)
+{
+    static const size_t sizes[] = {
+        0,
+        sizeof(struct snapshot_pages),
+        sizeof(struct snapshot_pages) + PAGE_SIZE,
+        sizeof(struct snapshot_disk),
+        sizeof(struct snapshot_virtio),
+        sizeof(struct ephor_store_request),
+        sizeof(struct ephor_vcpu_image),
+        RECORD_MAX_SIZE,
+    };
+    uint32_t type = fuzz_below(RECORD_BLOCKS + 2) | (fuzz_below(16) ? 0 : RECORD_OPTIONAL);
+    size_t size = fuzz_below(8) ? FUZZ_PICK(sizes) : fuzz_bytes(2);
+
+    memset(records.body, 0, sizeof(records.body));
+    spoil(records.body, sizeof(uint32_t));
+    return records_write(&records, type, fuzz_magnitude(8) << fuzz_below(2) * 16, size);
+}
+
+static bool write_snapshot(void)
+{
+    struct snapshot_entry entry = {.name = "a"};
+    struct snapshot_head head = written.head;
+    bool good = shelf_open(&shelf, &fake_disk);
+
+    if (fuzz_below(8) == 1)
+        spoil(&head, sizeof(head));
+    records_begin_writing(&records, shelf_begin(&shelf, entry.name));
+    good = good && records_put(&records, RECORD_HEAD, 0, &head, sizeof(head)) &&
+           contents_write_rest(&records, &written);
+    for (unsigned left = fuzz_below(4); good && left > 0; left--)
+        good = write_any_record();
+    good = good && records_end(&records, &entry) && shelf_commit(&shelf, &entry);
+    spool_settle(&shelf.spool);
+    return good;
+}
+
+static void spoil_disk(void)
+{
+    struct snapshot_directory *directory = (void *)(fake_disk.bytes + SNAPSHOT_CHUNK);
+    unsigned how = fuzz_below(8);
+
+    if (how == 1)
+        spoil(fake_disk.bytes + fuzz_below(DIRECTORY_COPIES + 1) * SNAPSHOT_CHUNK, SNAPSHOT_CHUNK);
+    if (how == 2) {
+        spoil(directory, offsetof(struct snapshot_directory, entries[2]));
+        spoil(directory->owners, FAKE_DISK_CHUNKS);
+        directory->checksum = 0;
+        directory->checksum = checksum(directory, sizeof(*directory), 0);
+    }
+}
+
+static bool take(const struct records *from)
+{
+    const struct snapshot_pages *pages = (const void *)from->body;
+    const struct snapshot_blocks *blocks = (const void *)from->body;
+
+    if (from->record.type == RECORD_PAGES)
+        REQUIRE(from->record.size ==
+                sizeof(*pages) + __builtin_popcount(pages->stored) * PAGE_SIZE);
+    else
+        REQUIRE(blocks->disk < found.head.shape.disks && from->record.size > sizeof(*blocks));
+    return true;
+}
+
+static bool read_snapshot(void)
+{
+    const struct snapshot_entry *entry = NULL;
+    bool good = false;
+
+    if (shelf_open(&shelf, &fake_disk)) {
+        REQUIRE(shelf_free_bytes(&shelf) < FAKE_DISK_SIZE);
+        entry = shelf_find(&shelf, "a");
+    }
+    if (entry) {
+        records_begin_reading(&records, shelf_choose(&shelf, entry), entry);
+        good = contents_read(&records, &found, take);
+        REQUIRE(good == !*job_error());
+    }
+    spool_settle(&shelf.spool);
+    return good;
+}
+
+static void use_contents(void)
+{
+    struct ephor_cpuid nothing = {0};
+    struct config_error error;
+
+    REQUIRE(found.head.shape.vcpus <= EPHOR_MAX_VCPUS && found.store_count <= SNAPSHOT_MAX_STORE);
+    REQUIRE(features_check(&found.cpuid, &found.cpuid, &error));
+    if (!features_check(&found.cpuid, &nothing, &error))
+        REQUIRE(strlen(error.text) > 0);
+    portable_trim(&found.vcpus[0], &found.cpuid);
+    portable_fit_vmx(&found.vcpus[0]);
+
+    fake_board_replace();
+    if (!board_image_load(&fake_guest.pc, &found, 0, fuzz_magnitude(64)))
+        return;
+    pm_set_count(&fake_guest.pc.pm, found.clocks.pm_timer, 0);
+    REQUIRE(pc_advance(&fake_guest.pc, 1).deadline > 1);
+    fake_guest.lines = pc_advance(&fake_guest.pc, 1).lines;
+    for (unsigned i = 0; i < WORK_REQUESTS; i++)
+        fake_board_work();
+    while (!board_image_settle(&fake_guest.pc))
+        continue;
+    board_image_save(&fake_guest.pc, &found, 1);
+}
+
+void fuzz_run(void)
+{
+    fake_disk_reset();
+    make_contents();
+    if (!write_snapshot())
+        return;
+    spoil_disk();
+    if (read_snapshot())
+        use_contents();
+}

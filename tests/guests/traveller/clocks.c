@@ -1,0 +1,111 @@
+/* Watches every clock for a step backwards, and keeps two timers ticking. */
+#include "lib/calendar.h"
+#include "tests/guests/runtime/kvm.h"
+#include "tests/guests/traveller/traveller.h"
+
+#define TICK_NS      4000000
+#define PIT_COUNTER  0x40
+#define PIT_CONTROL  0x43
+#define PIT_RATE     0x34  /* channel 0, both bytes, mode 2 */
+#define PIT_TICKS    11932 /* 10 ms */
+#define PM_TIMER     0x608
+#define PM_TIMER_KHZ 3580
+#define CMOS_INDEX   0x70
+#define CMOS_DATA    0x71
+#define CMOS_SCRATCH 0x40
+#define CMOS_MARK    0x5a
+#define NS_PER_MS    1000000
+
+static volatile struct kvm_time kvm;
+static volatile struct kvm_wall_clock wall;
+static volatile uint64_t apic_ticks;
+static volatile uint64_t pit_ticks;
+
+static uint64_t last_ns;
+static uint64_t last_tsc;
+static uint32_t last_pm;
+static uint64_t longest_step;
+static uint64_t pm_ticks;
+static uint64_t first_ns;
+
+static void count_tick(struct trap_frame *frame)
+{
+    *(frame->vector == VECTOR_PIT ? &pit_ticks : &apic_ticks) += 1;
+    apic_eoi();
+}
+
+static uint64_t kvm_now(void)
+{
+    uint32_t version;
+    uint64_t now;
+
+    do {
+        version = kvm.version;
+        now = kvm_time_at(&kvm, rdtsc());
+    } while (version % 2 || version != kvm.version);
+    return now;
+}
+
+static uint8_t read_cmos(uint8_t index)
+{
+    outb(CMOS_INDEX, index);
+    return inb(CMOS_DATA);
+}
+
+/* Of the day. */
+static unsigned rtc_seconds(void)
+{
+    unsigned seconds;
+    unsigned total;
+
+    do {
+        seconds = bcd_decode(read_cmos(0));
+        total = (bcd_decode(read_cmos(4)) * 60 + bcd_decode(read_cmos(2))) * 60 + seconds;
+    } while (seconds != bcd_decode(read_cmos(0)));
+    return total;
+}
+
+void clocks_start(void)
+{
+    wrmsr(MSR_KVM_SYSTEM_TIME, (uintptr_t)&kvm | KVM_MSR_ENABLED);
+    outb(CMOS_INDEX, CMOS_SCRATCH);
+    outb(CMOS_DATA, CMOS_MARK);
+    trap_set_handler(VECTOR_APIC_TIMER, count_tick);
+    trap_set_handler(VECTOR_PIT, count_tick);
+    ioapic_route_irq(0, VECTOR_PIT);
+    outb(PIT_CONTROL, PIT_RATE);
+    outb(PIT_COUNTER, PIT_TICKS & UINT8_MAX);
+    outb(PIT_COUNTER, PIT_TICKS >> 8);
+    apic_write(APIC_TIMER_DIVIDE, APIC_DIVIDE_BY_1);
+    apic_write(APIC_LVT_TIMER, VECTOR_APIC_TIMER | APIC_TIMER_PERIODIC);
+    apic_write(APIC_TIMER_INITIAL, TICK_NS);
+    first_ns = last_ns = kvm_now();
+    last_pm = inl(PM_TIMER);
+}
+
+void clocks_step(void)
+{
+    uint64_t now = kvm_now();
+    uint64_t tsc = rdtsc();
+    uint32_t pm = inl(PM_TIMER);
+
+    insist(now >= last_ns, "kvm-clock went back");
+    insist(tsc >= last_tsc, "the TSC went back");
+    insist((int32_t)(pm - last_pm) >= 0, "the PM timer went back");
+    longest_step = max_u64(longest_step, now - last_ns);
+    pm_ticks += pm - last_pm;
+    last_ns = now;
+    last_tsc = tsc;
+    last_pm = pm;
+}
+
+/* Times are in milliseconds. `boot` is the time of day at which kvm-clock would have been 0. */
+void clocks_report(void)
+{
+    insist(read_cmos(CMOS_SCRATCH) == CMOS_MARK, "CMOS memory");
+    wrmsr(MSR_KVM_WALL_CLOCK, (uintptr_t)&wall);
+    print(" uptime=%lu longest=%lu first=%lu pm=%lu boot=%lu rtc=%u apic=%lu pit=%lu",
+          last_ns / NS_PER_MS, longest_step / NS_PER_MS, first_ns / NS_PER_MS,
+          pm_ticks / PM_TIMER_KHZ, wall.seconds * 1000UL + wall.nanoseconds / NS_PER_MS,
+          rtc_seconds(), apic_ticks, pit_ticks);
+}

@@ -1,0 +1,17 @@
+/* The fake guest's PC with a block device and a balloon, which can be made anew around its RAM. */
+#pragma once
+
+#include "guest-loader/snapshot/board_image.h"
+#include "tests/unit/snapshot/fake_shelf.h"
+#include "tests/unit/virtio/fake_guest.h"
+
+#define FAKE_BOARD_HZ 1000000000
+
+/* A new guest, whose driver has started the block device. */
+void fake_board_init(struct driver *driver, struct driver_queue **queue);
+
+/* New devices, as at a restore. RAM stays. */
+void fake_board_replace(void);
+
+/* One request for work, whether or not it was posted. */
+void fake_board_work(void);

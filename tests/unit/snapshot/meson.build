@@ -1,0 +1,12 @@
+fake_shelf = files('fake_shelf.c')
+# With these, a partition's devices can be saved and restored on the host.
+fake_board = files('fake_board.c') + fake_shelf + fake_guest
+board_code = snapshot_device_sources + pc_sources + virtio_sources + files(
+  virtio_devices / 'balloon.c', virtio_devices / 'block.c',
+)
+
+unit_tests += {
+  'snapshot_board': [files('test_board.c'), fake_board, board_code],
+  'snapshot_cpu': [files('test_cpu.c'), snapshot_cpu_sources],
+  'snapshot_shelf': [files('test_shelf.c'), fake_shelf, snapshot_format_sources, config_sources],
+}

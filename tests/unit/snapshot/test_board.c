@@ -1,0 +1,134 @@
+/* The loader's devices across a save and a restore. */
+#include <string.h>
+
+#include "tests/unit/snapshot/fake_board.h"
+#include "tests/unit/unit.h"
+
+#define REQUESTS 19 /* more than are under way and read ahead together */
+#define HOUR     (3600 * NS_PER_SECOND)
+
+struct read {
+    struct virtio_blk_req header;
+    uint8_t data[VIRTIO_BLK_SECTOR];
+    uint8_t status;
+};
+
+static struct contents contents;
+static struct driver driver;
+static struct driver_queue *queue;
+
+static void travel(uint64_t elapsed)
+{
+    assert_true(board_image_settle(&fake_guest.pc));
+    board_image_save(&fake_guest.pc, &contents, 0);
+    fake_board_replace();
+    assert_true(board_image_load(&fake_guest.pc, &contents, 0, elapsed));
+}
+
+static struct read *submit_reads(void)
+{
+    struct read *reads = memory_allocate(REQUESTS * sizeof(*reads));
+
+    for (unsigned i = 0; i < REQUESTS; i++) {
+        struct driver_buffer buffers[] = {
+            {&reads[i].header, sizeof(reads[i].header), false},
+            {reads[i].data, sizeof(reads[i].data), true},
+            {&reads[i].status, 1, true},
+        };
+
+        fake_disk.bytes[i * VIRTIO_BLK_SECTOR] = (uint8_t)(i + 1);
+        reads[i].header = (struct virtio_blk_req){.type = VIRTIO_BLK_T_IN, .sector = i};
+        driver_offer(queue, driver_chain(queue, buffers, ARRAY_SIZE(buffers)));
+    }
+    driver_ring(queue);
+    return reads;
+}
+
+/* The first bits of `travels` say before which requests for work it is saved, and how often. */
+static void complete_despite(unsigned travels)
+{
+    struct virtq_used_elem used;
+    unsigned completed = 0;
+    struct read *reads;
+
+    fake_disk_reset();
+    fake_board_init(&driver, &queue);
+    reads = submit_reads();
+    for (unsigned step = 0; step < 4 * REQUESTS; step++, travels /= 3) {
+        for (unsigned i = 0; i < travels % 3; i++)
+            travel(0);
+        fake_board_work();
+    }
+    while (driver_take(queue, &used))
+        completed++;
+    assert_int_equal(completed, REQUESTS);
+    for (unsigned i = 0; i < REQUESTS; i++)
+        assert_int_equal(reads[i].data[0], i + 1);
+}
+
+TEST(requests_under_way_are_completed_once)
+{
+    for (unsigned travels = 0; travels < 3 * 3 * 3 * 3; travels++)
+        complete_despite(travels);
+}
+
+static void write_cmos(uint8_t index, uint8_t value)
+{
+    cmos_select(&fake_guest.pc.cmos, index);
+    cmos_write(&fake_guest.pc.cmos, value, 0);
+}
+
+TEST(the_rtc_runs_on_in_the_guests_format)
+{
+    const uint8_t *registers = fake_guest.pc.cmos.registers;
+
+    fake_disk_reset();
+    fake_board_init(&driver, &queue);
+    write_cmos(CMOS_B, CMOS_B_BINARY);
+    write_cmos(CMOS_HOURS, 11);
+    write_cmos(CMOS_MINUTES_ALARM, 42);
+    travel(12 * HOUR);
+    assert_int_equal(registers[CMOS_HOURS], CMOS_HOURS_PM | 11);
+    assert_int_equal(registers[CMOS_MINUTES_ALARM], 42);
+
+    write_cmos(CMOS_B, CMOS_B_BINARY | CMOS_B_SET);
+    write_cmos(CMOS_HOURS, 3);
+    travel(HOUR);
+    assert_int_equal(registers[CMOS_HOURS], 3);
+}
+
+TEST(the_pm_timer_goes_on_from_its_count)
+{
+    struct pm pm;
+
+    pm_init(&pm, FAKE_BOARD_HZ, 0);
+    pm_set_count(&pm, 5 * BIT(31) - PM_TIMER_HZ, 10);
+    assert_int_equal(pm_count(&pm, 10), 5 * BIT(31) - PM_TIMER_HZ);
+    pm_advance(&pm, FAKE_BOARD_HZ);
+    assert_false(pm.status & PM_TMR);
+    pm_advance(&pm, FAKE_BOARD_HZ + 11);
+    assert_true(pm.status & PM_TMR);
+}
+
+TEST(a_feature_that_is_gone_is_refused)
+{
+    fake_disk_reset();
+    fake_board_init(&driver, &queue);
+    board_image_save(&fake_guest.pc, &contents, 0);
+    contents.devices[0].accepted |= VIRTIO_BLK_F_RO;
+    fake_board_replace();
+    assert_false(board_image_load(&fake_guest.pc, &contents, 0, 0));
+    assert_string_equal(job_error(), "virtio device 00:02.0 lacks a feature that its driver uses");
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(requests_under_way_are_completed_once),
+        cmocka_unit_test(the_rtc_runs_on_in_the_guests_format),
+        cmocka_unit_test(the_pm_timer_goes_on_from_its_count),
+        cmocka_unit_test(a_feature_that_is_gone_is_refused),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
