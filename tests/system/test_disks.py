@@ -59,9 +59,12 @@ def test_files_in_each_mode(machine, tmp_path):
 def test_partitions_on_every_controller(tmp_path, firmware, memory, iommu):
     """A guest has the middle partition of each drive. The others and the tables must not change."""
     large = ",logical_block_size=4096,physical_block_size=4096"
+    # QEMU's AMD-Vi confuses the devices behind a bridge with those of bus 0.
+    bus, address = ("pcie.0", "00:09.0") if iommu == "amd" else ("root", "01:00.0")
     drives = {  # name: sector size, devices
         "nvme": (512, ["pcie-root-port,id=root,chassis=1",
-                       "nvme,id=two,bus=root,serial=two,mdts=2", "nvme-ns,bus=two,drive=nvme"]),
+                       f"nvme,id=two,bus={bus},addr={address[3:]},serial=two,mdts=2",
+                       "nvme-ns,bus=two,drive=nvme"]),
         "nvme4k": (4096, ["nvme-ns,bus=two,nsid=7,drive=nvme4k" + large]),
         "virtio": (512, controller("virtio", "virtio", ",vectors=0,queue-size=4")),
         "virtio4k": (4096, controller("virtio", "virtio4k", large + ",disable-legacy=on,"
@@ -91,7 +94,7 @@ def test_partitions_on_every_controller(tmp_path, firmware, memory, iommu):
         assert found["nvme"]["partitions"][1] | {"label": ""} == {
             "number": 2, "label": "", "uuid": GUID.lower(), "offset": 2 * MIB, "size": MIB,
             "fault": None}
-        assert found["nvme4k"]["name"] == "nvme 01:00.0/7"
+        assert found["nvme4k"]["name"] == f"nvme {address}/7"
         assert not any(drive["errors"] or drive["resets"] for drive in found.values())
         console.send_line("poweroff")
         assert console.wait() == 0
