@@ -8,7 +8,7 @@
  *     churn:DISK:SIZE               without end: writes stamp n to the next SIZE bytes, and flushes
  *     wait                          prints "waiting", and does so without end
  *
- * tests/system/disk_support.py has the other half.
+ * tests/system/harness/disks.py has the other half.
  */
 #include "lib/parse.h"
 #include "tests/guests/runtime/runtime.h"

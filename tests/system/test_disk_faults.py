@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from disk_support import (BASE, KIB, MIB, Script, boot_disks, controller, drive_options,
-                          make_disk, make_gpt_disk, stamped)
 from harness import BOCHS_AMD, BOCHS_INTEL, QEMU
+from harness.disks import (BASE, KIB, MIB, Script, boot_disks, controller, drive_options,
+                           make_disk, make_gpt_disk, stamped)
 from harness.partitions import await_line, query
 
 BUSES = ["nvme", "ahci", "virtio", "ide"]

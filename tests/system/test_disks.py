@@ -6,9 +6,9 @@ import zlib
 
 import pytest
 
-from disk_support import (BASE, KIB, MIB, Script, boot_disks, controller, drive_options,
-                          make_disk, make_gpt_disk, same)
 from harness import BOCHS_INTEL, QEMU, boot_image, guest, make_image
+from harness.disks import (BASE, KIB, MIB, Script, boot_disks, controller, drive_options,
+                           make_disk, make_gpt_disk, same)
 from harness.partitions import await_end, await_line, await_shell, query, run_to_end
 
 GUID = "0F1E2D3C-4B5A-4978-8796-A5B4C3D2E1F0"

@@ -6,9 +6,11 @@ from array import array
 from pathlib import Path
 from typing import Any, Optional, Sequence
 
-from harness import Console, Machine, boot, guest
-from harness.boot import Files
-from harness.partitions import await_end
+from .boot import Files, boot
+from .console import Console
+from .machines import Machine
+from .partitions import await_end
+from .paths import guest
 
 KIB = 1024
 MIB = 1024 * KIB
