@@ -87,6 +87,13 @@ def manual_terms(path):
     return " ".join(re.findall(r"^ {7}(\S.*)\n {8,}\S", result.stdout, re.MULTILINE)).split()
 
 
+def test_the_manual_defines_every_key(prefix):
+    table = (ROOT / "guest-loader/config/keys.c").read_text()
+    keys = set(re.findall(r'\[CONFIG_KEY_\w+\] = \{"(.*?)", \.set_(?:partition|system)', table))
+    assert len(keys) > 20
+    assert keys <= set(manual_terms(prefix / "share/man/man5/ephor.conf.5"))
+
+
 def test_the_manual_defines_the_commands(prefix):
     terms = manual_terms(prefix / "share/man/man1/ephor.1")
     assert {"check", "image", "run", "--machine", "124"} <= set(terms)
