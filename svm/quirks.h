@@ -20,6 +20,12 @@ static inline uint32_t quirk_gp_intercept(void)
     return (svm_setup.features & (SVM_NRIP | SVM_DECODE_ASSISTS)) == SVM_NRIP ? 0 : BIT(VECTOR_GP);
 }
 
+/* It cannot run an SMI's handler inside a guest. Only old real CPUs also lack decode assists. */
+static inline bool quirk_must_intercept_smi(void)
+{
+    return !(svm_setup.features & SVM_DECODE_ASSISTS);
+}
+
 /* Few enough that the UART's FIFO cannot overflow meanwhile. */
 #define QUIRK_EXITS_PER_POLL 32
 

@@ -19,9 +19,8 @@ static COLD void initialize(struct vcpu *vcpu)
 
     vcpu->host_word = virt_to_phys(vmcb);
     vmcb->intercepts = INTERCEPTS;
-    /* Firmware may trap a real port. Intercepted, that SMI would be lost (APM, "Response to SMI").
-     */
-    if (!vcpu_is_loader(vcpu) && !vcpu->partition->assignment.ports)
+    /* Firmware may trap a real port, and an intercept would lose that SMI. */
+    if (quirk_must_intercept_smi() || (!vcpu_is_loader(vcpu) && !vcpu->partition->assignment.ports))
         vmcb->intercepts |= INTERCEPT(SMI);
     /* Only a vCPU with siblings has anyone to make way for. */
     if ((svm_setup.features & SVM_PAUSE_FILTER) && vcpu->partition->vcpu_count > 1) {
