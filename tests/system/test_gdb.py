@@ -5,8 +5,8 @@ from functools import cache
 
 import pytest
 
-from harness import (BOCHS_AMD, BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, SHELL_PROMPT, boot, guest,
-                     linux_config)
+from harness import (BOCHS_AMD, BOCHS_INTEL, BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, SHELL_PROMPT,
+                     boot, boot_image, guest, linux_config, make_image)
 from harness.boot import FAST_LINUX
 from harness.gdb import GDB_FLAGS, Gdb, console_port, uart_port
 from harness.lacon import LACON, LACON_PROMPT, lacon_partition
@@ -168,6 +168,9 @@ def test_a_restart_takes_the_guest_from_gdb(console):
     console.shell("stop doomed --force")
 
 
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL,
+                                     pytest.param(BOCHS_AMD, marks=pytest.mark.slow)],
+                         ids=str, indirect=True)
 def test_on_the_console_line(machine):
     """A neighbour writes all the while, and looks like gdb's packets."""
     with boot_small(machine, small_partition("d", "debuggee", "gdb", vcpus=2, debug="wait"),
@@ -188,6 +191,16 @@ def test_on_the_console_line(machine):
             gdb.run("detach")
         assert await_end(console, "d", start) == "powered off"
         await_line(console, r"\[noise\] flood", start)
+
+
+@pytest.mark.slow
+def test_the_key_names_the_uart_and_the_waiting_partition_is_chosen(tmp_path):
+    config = ("[system]\ngdb = com2\n" + small_partition("first", "tiny", "idle")
+              + small_partition("held", "tiny", "hello", debug="wait"))
+    image = make_image(tmp_path, config, {"tiny": guest("tiny")}, ["--boot-option=verdict=0x2e8"])
+    with boot_image(QEMU, image, flags=GDB_FLAGS) as console, Gdb(uart_port(console)) as gdb:
+        stop_at(gdb, "exited normally")
+        assert await_end(console, "held") == "powered off"
 
 
 def stop_linux_at(gdb, console, kind, address, command):
