@@ -65,7 +65,7 @@ uint64_t freeze_elapsed(const struct snapshot_clocks *clocks)
 static void update_shared_info(uint32_t id, const struct ephor_clock *clock)
 {
     uint64_t values[] = {clock_hz(), clock->wall_clock - clock_to_ns(clock->tsc)};
-    struct ephor_pc_image pc;
+    struct ephor_pc_image pc = {0};
 
     if (hypercall(EPHOR_CALL_PC_GET, id, (uintptr_t)&pc, 0, 0) == 0 && pc.paravirt.vector)
         hypercall(EPHOR_CALL_MEMORY_WRITE, id,

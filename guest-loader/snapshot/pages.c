@@ -67,9 +67,11 @@ bool pages_save(const struct partition *partition, struct records *records)
         total += partition->ram[i].size;
     for (size_t i = 0; i < ARRAY_SIZE(partition->ram); i++) {
         const struct firmware_bank *bank = &partition->ram[i];
+        uint64_t start = align_down(bank->address, GROUP_SIZE);
 
-        for (uint64_t at = 0; at < bank->size; at += GROUP_SIZE) {
-            if (!save_group(partition->id, records, bank->address + at))
+        for (uint64_t at = 0; bank->size && start + at < bank->address + bank->size;
+             at += GROUP_SIZE) {
+            if (!save_group(partition->id, records, start + at))
                 return false;
             job_progress(partition->config.name, "saving", done + at, total);
         }
