@@ -115,8 +115,8 @@ static NOINLINE FLATTEN void handle_interrupt(struct vcpu *vcpu)
 {
     bool during_event = requeue_event(vcpu);
 
-    svm_take_interrupts();
-    exit_interrupt(vcpu);
+    __asm__ volatile("stgi" : : : "memory");
+    exit_vector(vcpu, trap_acknowledge());
     if (!during_event)
         finish_shadowed_halt(vcpu);
 }

@@ -72,8 +72,7 @@ static NOINLINE bool handle_control_register(struct vcpu *vcpu)
 static NOINLINE FLATTEN void handle_interrupt(struct vcpu *vcpu)
 {
     requeue_event(vcpu);
-    interrupts_handle((uint8_t)vmread(EXIT_EVENT));
-    exit_interrupt(vcpu);
+    exit_vector(vcpu, (uint8_t)vmread(EXIT_EVENT));
 }
 
 static void handle_exception(struct vcpu *vcpu)

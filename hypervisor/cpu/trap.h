@@ -46,6 +46,9 @@ const char *trap_name(unsigned vector);
 /* Sleeps until an interrupt has been handled, even one that is already pending. */
 void trap_halt(void);
 
+/* Takes one pending interrupt without handling it, and returns its vector or the spurious one. */
+uint8_t trap_acknowledge(void);
+
 /* Reads an MSR that may not exist. */
 MUST_CHECK bool trap_try_rdmsr(uint32_t msr, uint64_t *value);
 

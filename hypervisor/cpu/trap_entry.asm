@@ -5,6 +5,14 @@ extern trap_handle
 ; The vectors for which the CPU pushes an error code: 8, 10 to 14, 17, 21, 29 and 30.
 %define ERROR_CODE_VECTORS 0x60227d00
 
+%define EXCEPTION_COUNT 32
+%define SPURIOUS_VECTOR 0xff
+%define RFLAGS_IF       0x200
+
+; From the vector that a stub has pushed.
+%define FRAME_RIP    16
+%define FRAME_RFLAGS 32
+
 section .text
 
 align 16
@@ -38,12 +46,37 @@ trap_stubs:
 %define REGISTERS rax, rcx, rdx, rbx, rbp, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15
 
 trap_common:
+    cmp qword [rsp + FRAME_RIP], window_end
+    je in_window
+    cmp qword [rsp + FRAME_RIP], window_start
+    je in_window
+with_frame:
     push_all REGISTERS
     cld
     mov rdi, rsp
     call trap_handle
     pop_all REGISTERS
     add rsp, 16
+    iretq
+
+; uint8_t trap_acknowledge(void)
+global trap_acknowledge
+trap_acknowledge:
+    mov eax, SPURIOUS_VECTOR
+    sti
+window_start:
+    nop
+window_end:
+    cli
+    ret
+
+; Goes back there with the vector, and with interrupts off so that it stays the only one.
+in_window:
+    cmp qword [rsp], EXCEPTION_COUNT
+    jb with_frame
+    and qword [rsp + FRAME_RFLAGS], ~RFLAGS_IF
+    mov eax, [rsp]
+    add rsp, FRAME_RIP
     iretq
 
 ; bool trap_try_rdmsr(uint32_t msr, uint64_t *value)

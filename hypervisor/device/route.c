@@ -23,7 +23,7 @@ static struct route {
     struct spinlock lock;
     enum route_kind kind;
     struct partition *partition;
-    struct vcpu *vcpu; /* the only one that its message can be for, or NULL */
+    uintptr_t target; /* atomic: the only vCPU that its message is for, plus the vector; or 0 */
     struct budget budget;
     struct apic_message message;
     bool has_message;
@@ -164,6 +164,7 @@ int64_t route_set_message(struct partition *partition, uint64_t vector, uint64_t
     struct route *route = index < ROUTES ? &routes[index] : NULL;
     const struct apic_message *message;
     struct vcpu *vcpu;
+    bool plain;
 
     if (!route || route->kind != ROUTE_MESSAGE || route->partition != partition)
         return EPHOR_E_INVALID;
@@ -171,10 +172,9 @@ int64_t route_set_message(struct partition *partition, uint64_t vector, uint64_t
     message = &route->message;
     route->has_message = apic_message_from_msi(&route->message, address, data);
     vcpu = addressee(partition, *message);
-    route->vcpu = route->has_message && !message->logical && message->destination == vcpu->index &&
-                          message->delivery != APIC_NMI
-                      ? vcpu
-                      : NULL;
+    plain = route->has_message && !message->logical && message->destination == vcpu->index &&
+            message->delivery != APIC_NMI;
+    atomic_set(&route->target, plain ? (uintptr_t)vcpu + message->vector : 0);
     follow(route, atomic_get(&vcpu->cpu));
     spin_unlock(&route->lock);
     return 0;
@@ -189,7 +189,7 @@ void route_close_all(const struct partition *partition)
         spin_lock(&route->lock);
         route->kind = ROUTE_FREE;
         route->partition = NULL;
-        route->vcpu = NULL;
+        atomic_set(&route->target, 0);
         route->has_message = false;
         route->held_back = false;
         aim(route);
@@ -268,33 +268,37 @@ static bool is_within_budget(struct route *route)
     return budget_spend(&route->partition->assignment.foreign, FOREIGN_PER_MS);
 }
 
-/* The loader keeps the time until the source may go on. */
-static NOINLINE void deliver_or_hold_back(struct route *route)
+/* The loader keeps the time until a source that is held back may go on. */
+NOINLINE void route_handle(uint8_t vector)
 {
+    struct route *route = &routes[vector - INTERRUPT_FIRST_ROUTE];
+
+    spin_lock(&route->lock);
     if (!route->held_back && !is_within_budget(route)) {
         route->held_back = true;
         aim(route);
         loader_post(EPHOR_EVENT_STORM);
     }
     deliver(route);
+    spin_unlock(&route->lock);
 }
 
-/* The short way is for a message whose vCPU has this CPU. */
-void route_handle(uint8_t vector)
+/* It needs no lock, since a partition is not freed while one of its vCPUs has a CPU. */
+bool route_hand_over(uint8_t vector, struct vcpu *vcpu)
 {
-    struct route *route = &routes[vector - INTERRUPT_FIRST_ROUTE];
-    struct vcpu *vcpu;
+    struct route *route;
+    uintptr_t guest_vector;
 
-    spin_lock(&route->lock);
-    vcpu = route->vcpu;
-    if (likely(vcpu && vcpu == this_cpu()->sched.current && route->budget.left > 0 &&
-               lapic_accepts_fixed(&vcpu->lapic))) {
-        route->budget.left--;
-        irq_accept_here(vcpu, route->message.vector);
-    } else {
-        deliver_or_hold_back(route);
-    }
-    spin_unlock(&route->lock);
+    if (vector < INTERRUPT_FIRST_ROUTE)
+        return false;
+    route = &routes[vector - INTERRUPT_FIRST_ROUTE];
+    guest_vector = atomic_get(&route->target) - (uintptr_t)vcpu;
+    if (guest_vector > UINT8_MAX || route->budget.left <= 0)
+        return false;
+    route->budget.left--;
+    vcpu->arrived = (uint8_t)guest_vector;
+    vcpu_note(vcpu, WORK_ARRIVED);
+    return true;
 }
 
 /* What came meanwhile is lost, so one interrupt stands in for it. */

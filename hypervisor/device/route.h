@@ -9,6 +9,7 @@
 #include "hypervisor/device/source.h"
 
 struct partition;
+struct vcpu;
 
 enum route_kind {
     ROUTE_FREE,
@@ -47,3 +48,6 @@ void route_aim_all(void);
 int64_t route_end_storm(void);
 
 void route_handle(uint8_t vector);
+
+/* The short way, for a vector below INTERRUPT_TIMER that is for the vCPU that it made exit. */
+MUST_CHECK bool route_hand_over(uint8_t vector, struct vcpu *vcpu);

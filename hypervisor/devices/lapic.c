@@ -433,3 +433,16 @@ void lapic_acknowledge(struct lapic *lapic, uint8_t vector)
     vectors_put(lapic->isr, vector, true);
     lapic_update(lapic);
 }
+
+/* What waits in the IRR then lies below the TPR, and the TPR below this vector. */
+bool lapic_pass_through(struct lapic *lapic, uint8_t vector)
+{
+    const uint64_t *isr = lapic->isr;
+
+    if (lapic->pending >= 0 || (isr[0] | isr[1] | isr[2] | isr[3]) ||
+        (vector & PRIORITY_CLASS) <= lapic->tpr || !lapic_accepts_fixed(lapic))
+        return false;
+    vectors_put(lapic->isr, vector, true);
+    vectors_put(lapic->tmr, vector, false);
+    return true;
+}

@@ -121,6 +121,9 @@ bool lapic_eoi_can_wait(const struct lapic *lapic);
 /* Takes the highest vector out of service, and returns it. */
 uint8_t lapic_end_of_interrupt(struct lapic *lapic);
 
+/* Accepts and acknowledges an edge in one step, if the APIC has nothing else to do. */
+MUST_CHECK bool lapic_pass_through(struct lapic *lapic, uint8_t vector);
+
 /* Writes IA32_TSC_DEADLINE, which is ignored in the timer's other modes. */
 void lapic_set_tsc_deadline(struct lapic *lapic, uint64_t tsc);
 

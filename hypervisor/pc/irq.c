@@ -131,6 +131,12 @@ NOINLINE void irq_take_posted(struct vcpu *vcpu)
     accept_posted(vcpu, vcpu->posted.level, true);
 }
 
+NOINLINE void irq_take_arrived(struct vcpu *vcpu)
+{
+    if (lapic_accepts_fixed(&vcpu->lapic))
+        lapic_accept(&vcpu->lapic, vcpu->arrived, false);
+}
+
 int irq_acknowledge(struct vcpu *vcpu)
 {
     struct pc *pc = &vcpu->partition->pc;

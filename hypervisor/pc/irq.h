@@ -14,13 +14,7 @@ void irq_send(struct partition *partition, const struct vcpu *sender,
 
 /* The rest is for the vCPU's own CPU. */
 void irq_take_posted(struct vcpu *vcpu);
-
-/* An edge for the vCPU whose turn it is here. If that has just exited, it takes the short path. */
-static inline void irq_accept_here(struct vcpu *vcpu, uint8_t vector)
-{
-    lapic_accept(&vcpu->lapic, vector, false);
-    vcpu_note(vcpu, WORK_DELIVER);
-}
+void irq_take_arrived(struct vcpu *vcpu);
 
 /* The PIC's output is wired to vCPU 0. */
 static inline bool irq_pic_calls(const struct vcpu *vcpu)

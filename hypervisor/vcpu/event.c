@@ -125,23 +125,47 @@ static NOINLINE void deliver_in_general(struct vcpu *vcpu, unsigned waiting)
 }
 
 /* Nearly always, the local APIC is the only one that may have something. */
+static bool has_other_events(const struct vcpu *vcpu)
+{
+    return unlikely(vcpu->event.info | vcpu->nmis | vcpu->windows | vcpu->upcall) ||
+           unlikely(irq_pic_calls(vcpu));
+}
+
+static void inject_from_apic(struct vcpu *vcpu, uint8_t vector)
+{
+    lazy_eoi_offer(vcpu);
+    backend_inject(vcpu, make_event(EVENT_INTERRUPT, vector));
+    vcpu->activity = ACTIVITY_RUNNING;
+}
+
 void event_deliver(struct vcpu *vcpu)
 {
     int vector;
 
     lazy_eoi_settle(vcpu);
     vector = lapic_pending(&vcpu->lapic);
-    if (unlikely(vcpu->event.info | vcpu->nmis | vcpu->windows | vcpu->upcall) ||
-        unlikely(irq_pic_calls(vcpu))) {
+    if (has_other_events(vcpu)) {
         deliver_in_general(vcpu, waiting_events(vcpu));
     } else if (vector >= 0 && (backend_blocked_events(vcpu) & EVENTS_INTERRUPT)) {
         deliver_in_general(vcpu, EVENTS_INTERRUPT);
     } else if (vector >= 0) {
         lapic_acknowledge(&vcpu->lapic, (uint8_t)vector);
-        lazy_eoi_offer(vcpu);
-        backend_inject(vcpu, make_event(EVENT_INTERRUPT, (uint8_t)vector));
-        vcpu->activity = ACTIVITY_RUNNING;
+        inject_from_apic(vcpu, (uint8_t)vector);
     }
+}
+
+/* A real device's interrupt that finds the guest ready never waits in the IRR. */
+static bool deliver_arrived(struct vcpu *vcpu)
+{
+    uint8_t vector = vcpu->arrived;
+
+    lazy_eoi_settle(vcpu);
+    if (has_other_events(vcpu) || (backend_blocked_events(vcpu) & EVENTS_INTERRUPT) ||
+        !lapic_pass_through(&vcpu->lapic, vector))
+        return false;
+    atomic_clear(&vcpu->pending, WORK_ARRIVED);
+    inject_from_apic(vcpu, vector);
+    return true;
 }
 
 void event_deliver_raised(struct vcpu *vcpu)
@@ -154,7 +178,7 @@ NOINLINE FLATTEN bool event_deliver_at_once(struct vcpu *vcpu)
     uint32_t work = atomic_get(&vcpu->pending);
 
     if (work & ~(uint32_t)(WORK_DELIVER | WORK_POSTED))
-        return false;
+        return work == WORK_ARRIVED && deliver_arrived(vcpu);
     atomic_clear(&vcpu->pending, work);
     if (work & WORK_POSTED)
         irq_take_posted(vcpu);

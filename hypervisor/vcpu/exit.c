@@ -1,7 +1,10 @@
 /* What an exit means, on either vendor. */
 #include "hypervisor/vcpu/exit.h"
 
+#include "drivers/apic.h"
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/device/route.h"
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/log/panic.h"
@@ -220,6 +223,18 @@ void exit_interrupt(struct vcpu *vcpu)
         vcpu_note(vcpu, WORK_LOOK);
     if (plan_has_changed(current))
         vcpu_note(current, WORK_LOOK);
+}
+
+/* A message from the guest's own device changes no plan. */
+void exit_vector(struct vcpu *vcpu, uint8_t vector)
+{
+    if (vector < INTERRUPT_TIMER && route_hand_over(vector, vcpu)) {
+        count(vcpu, EPHOR_EXIT_INTERRUPT);
+        apic_write(APIC_EOI, 0);
+        return;
+    }
+    interrupts_handle(vector);
+    exit_interrupt(vcpu);
 }
 
 void exit_window(struct vcpu *vcpu)

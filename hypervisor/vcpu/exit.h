@@ -60,6 +60,9 @@ void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, unsigned causes);
 /* After a real interrupt has been handled. */
 void exit_interrupt(struct vcpu *vcpu);
 
+/* The same for one that has only been acknowledged. */
+void exit_vector(struct vcpu *vcpu, uint8_t vector);
+
 /* The guest can now take an event that it had blocked. */
 void exit_window(struct vcpu *vcpu);
 

@@ -76,6 +76,8 @@ static void do_work(struct vcpu *vcpu, uint64_t now)
     uint32_t work = vcpu->work;
 
     vcpu->work = 0;
+    if (work & WORK_ARRIVED)
+        irq_take_arrived(vcpu);
     if (work & WORK_POSTED)
         irq_take_posted(vcpu);
     if (work & WORK_UPCALL)

@@ -31,6 +31,7 @@ enum vcpu_work {
     WORK_SERVICE = 1 << 14, /* the loader has work to do for its devices */
     WORK_IMAGE = 1 << 15,   /* its partition's transfer is for it */
     WORK_DELIVER = 1 << 16, /* only at its interrupts */
+    WORK_ARRIVED = 1 << 17, /* the exit was for the interrupt `arrived` */
 };
 
 enum vcpu_activity {
@@ -78,6 +79,7 @@ struct vcpu {
     uint64_t flush_epoch;    /* its partition's, when it last flushed; others read it */
     uint64_t timer_deadline; /* the guest TSC at which `timer_channel` gets an event, or 0 */
     uint8_t timer_channel;   /* atomic */
+    uint8_t arrived;         /* a vector that its APIC is still to accept */
     bool upcall;             /* an event channel wants to interrupt it */
     struct lapic lapic;
     struct posted_interrupts posted;
