@@ -8,6 +8,7 @@
 #include "guest-loader/config/text.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/partition/partition.h"
+#include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
@@ -127,6 +128,8 @@ static const char *learn(struct real_function *real)
 {
     const char *reason;
 
+    if (host_pci_read(real->pci, PCI_VENDOR_ID, 2) != real->pci->vendor)
+        return "it does not answer";
     if (real->known)
         return NULL;
     host_pci_write(real->pci, PCI_COMMAND, 2, PCI_COMMAND_INTX_DISABLE);
@@ -195,8 +198,11 @@ static enum assign_result attach(struct assigned *all, struct config_error *erro
     all->attached = true;
     for (unsigned i = 0; i < all->count; i++) {
         struct assigned_function *assigned = all->functions[i];
-        int64_t result = domains_enter(assigned->real, all->domain);
+        int64_t result;
 
+        if (assigned->reset.phase == RESET_FAILED)
+            return fail(error, assigned, "it does not answer after its reset");
+        result = domains_enter(assigned->real, all->domain);
         if (result == EPHOR_E_BUSY)
             return fail(error, assigned,
                         "the firmware reserves memory for it where the partition has RAM");
@@ -207,22 +213,24 @@ static enum assign_result attach(struct assigned *all, struct config_error *erro
     return ASSIGN_DONE;
 }
 
+/* Returns whether one of them is still under way. */
+static bool continue_resets(const struct assigned *all)
+{
+    bool busy = false;
+
+    for (unsigned i = 0; i < all->count; i++)
+        busy |= reset_continue(&all->functions[i]->reset, all->functions[i]->real) < RESET_DONE;
+    return busy;
+}
+
 enum assign_result assign_continue(struct partition *partition, struct config_error *error)
 {
     struct assigned *all = &partition->assigned;
-    bool busy = false;
+    bool busy = continue_resets(all);
     int64_t result;
 
     if (!all->count || all->attached)
         return ASSIGN_DONE;
-    for (unsigned i = 0; i < all->count; i++) {
-        struct assigned_function *assigned = all->functions[i];
-        enum reset_phase phase = reset_continue(&assigned->reset, assigned->real);
-
-        if (phase == RESET_FAILED)
-            return fail(error, assigned, "it does not answer after its reset");
-        busy |= phase != RESET_DONE;
-    }
     result = hypercall(EPHOR_CALL_DOMAIN_FILL, partition->id, all->domain, 0, 0);
     if (result < 0 && result != EPHOR_E_AGAIN)
         return fail(error, all->functions[0],
@@ -237,18 +245,23 @@ void assign_poll(struct partition *partition)
         intx_search(partition->assigned.functions[i], &partition->board.lock);
 }
 
-void assign_stop(struct partition *partition)
+bool assign_stop(struct partition *partition)
 {
     struct assigned *all = &partition->assigned;
 
+    if (continue_resets(all)) {
+        clock_wake_at(clock_after_ms(1));
+        return false;
+    }
     if (!all->attached)
-        return;
+        return true;
     all->attached = false;
     for (unsigned i = 0; i < all->count; i++) {
         function_silence(all->functions[i]);
         domains_leave(all->functions[i]->real);
     }
     reports_take_faults();
+    return true;
 }
 
 void assign_close(struct partition *partition)
@@ -261,7 +274,6 @@ void assign_close(struct partition *partition)
         /* A vCPU may have made a last access after the stop. */
         if (assigned->reset.phase == RESET_DONE && assigned->real->known)
             function_silence(assigned);
-        reset_abandon(&assigned->reset);
         assigned->real->pci->owner = HOST_PCI_FREE;
         memory_free(assigned);
     }

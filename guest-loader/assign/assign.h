@@ -33,8 +33,10 @@ enum assign_result assign_continue(struct partition *partition, struct config_er
 /* While it runs. */
 void assign_poll(struct partition *partition);
 
-/* In any state. The first takes its RAM out of the devices' reach; the second follows DESTROY. */
-void assign_stop(struct partition *partition);
+/* In any state: takes its RAM out of the devices' reach. False until their resets are over. */
+MUST_CHECK bool assign_stop(struct partition *partition);
+
+/* Once the hypervisor has destroyed it. */
 void assign_close(struct partition *partition);
 
 /* "loader", the partition whose configuration names the function, or NULL. */

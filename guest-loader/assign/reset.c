@@ -81,18 +81,12 @@ bool reset_begin(struct function_reset *reset, const struct real_function *real)
     } else if (power && !(host_pci_read(pci, power + PCI_POWER_CONTROL, 2) & POWER_NO_SOFT_RESET)) {
         hold(reset, pci, power + PCI_POWER_CONTROL, PCI_POWER_STATE);
     } else {
-        *reset = (struct function_reset){.phase = RESET_SETTLING};
+        settle(reset);
+        if (!host_pci_wake(pci))
+            reset->until = 0;
         return false;
     }
     return true;
-}
-
-void reset_abandon(struct function_reset *reset)
-{
-    if (reset->phase == RESET_HOLDING) {
-        set_bits(reset->holder, reset->offset, reset->bits, false);
-        settle(reset);
-    }
 }
 
 static void restore_word(const struct real_function *real, unsigned offset, uint16_t without)
@@ -138,7 +132,8 @@ enum reset_phase reset_continue(struct function_reset *reset, const struct real_
     if (reset->phase >= RESET_DONE || clock_now() < reset->until)
         return reset->phase;
     if (reset->phase == RESET_HOLDING) {
-        reset_abandon(reset);
+        set_bits(reset->holder, reset->offset, reset->bits, false);
+        settle(reset);
     } else if (host_pci_read(real->pci, PCI_VENDOR_ID, 2) == real->pci->vendor) {
         restore(real);
         reset->phase = RESET_DONE;

@@ -19,11 +19,8 @@ struct function_reset {
     uint16_t bits;
 };
 
-/* Returns false if it has no way, and is then done at once. */
+/* Returns false if it has no way. It must be continued to its end even so. */
 bool reset_begin(struct function_reset *reset, const struct real_function *real);
 
 /* Once it is done, the function is set up as the firmware had it, but is no bus master. */
 enum reset_phase reset_continue(struct function_reset *reset, const struct real_function *real);
-
-/* For one that will not be continued. */
-void reset_abandon(struct function_reset *reset);

@@ -80,7 +80,8 @@ static void continue_stop(struct partition *partition)
     partition->dead = partition->next_state == PARTITION_PAUSED;
     /* First, so that a peer which hears of the death finds nothing stale in the store. */
     home_close(partition);
-    assign_stop(partition);
+    if (!assign_stop(partition))
+        return;
     if (partition->dead) {
         hypercall(EPHOR_CALL_CLOSE_CHANNELS, partition->id, 0, 0, 0);
     } else if (partition->id) {

@@ -209,7 +209,7 @@ void route_aim_all(void)
 /* Each returns the CPU on which it would best have arrived, or NULL. */
 static const struct cpu *deliver_message(const struct route *route)
 {
-    if (!route->has_message)
+    if (!route->has_message || !partition_has_started(route->partition))
         return NULL;
     irq_send(route->partition, NULL, &route->message);
     return atomic_get(&addressee(route->partition, route->message)->cpu);
@@ -220,6 +220,8 @@ static const struct cpu *deliver_edge(const struct route *route)
     struct partition *partition = route->partition;
     struct apic_message message;
 
+    if (!partition_has_started(partition))
+        return NULL;
     spin_lock(&partition->pc.lock);
     irq_set_line(partition, route->line, true);
     irq_set_line(partition, route->line, false);
@@ -230,8 +232,6 @@ static const struct cpu *deliver_edge(const struct route *route)
 
 static void deliver(struct route *route)
 {
-    if (route->partition && !partition_has_started(route->partition))
-        return;
     switch (route->kind) {
     case ROUTE_CONSOLE:
         console_poll();
@@ -261,7 +261,7 @@ static bool is_within_budget(struct route *route)
 {
     const struct vcpu *current = this_cpu()->sched.current;
 
-    if (!route->partition)
+    if (route->kind != ROUTE_MESSAGE && route->kind != ROUTE_EDGE)
         return route->kind != ROUTE_INTX || budget_spend(&route->budget, FOREIGN_PER_MS);
     if (!current || current->partition == route->partition)
         return budget_spend(&route->budget, OWN_PER_MS);

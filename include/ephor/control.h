@@ -239,8 +239,8 @@ enum ephor_control_call {
     EPHOR_CALL_MESSAGE_SET,
     /*
      * (id, requester, GSI, line) [service]. Wires a function's INTx, which arrives at this pin, to
-     * a line of the partition, or with EPHOR_NO_LINE to none. While it is wired, the upper byte of
-     * its command register is the hypervisor's. Its INTx is left disabled.
+     * a line of the partition, or with EPHOR_NO_LINE to none. While it is wired, its command
+     * register is the hypervisor's. Its INTx is left disabled.
      */
     EPHOR_CALL_INTX_SET,
     /* (GSI). Returns whether that pin is asserted as by INTx, or E_NOT_FOUND. */

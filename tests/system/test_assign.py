@@ -1,16 +1,20 @@
 """Real PCI functions in small guests, behind each of QEMU's IOMMUs."""
 
+import json
 import re
+import subprocess
+import sys
 from dataclasses import dataclass
 
 import pytest
 
+from disk_support import Script, boot_disks, make_disk, same
 from guest_checks import read_checks
-from harness import QEMU, SHELL_PROMPT, Console, ephor
+from harness import QEMU, ROOT, SHELL_PROMPT, Console, ephor
 from harness.console import plain
 from harness.devices import IOMMUS, Monitor, devices, pci_keys
-from harness.partitions import (await_line, await_shell, boot_small, query, run_to_end,
-                                small_partition)
+from harness.partitions import (await_end, await_line, await_shell, boot_small, query,
+                                run_to_end, small_partition)
 
 MEMORY = 64 << 20
 GUEST_MEMORY = 2 << 20
@@ -49,7 +53,7 @@ class Run:
 
 
 def boot_with(iommu, *sections, **options):
-    return boot_small(QEMU, *sections, timeout=60, flags=["--iommu", iommu], **options)
+    return boot_small(QEMU, *sections, flags=["--iommu", iommu], **options)
 
 
 @pytest.fixture(scope="module", params=IOMMUS)
@@ -191,6 +195,11 @@ def test_a_function_is_reset_before_each_use(run):
         start = len(run.console.raw_log)
         assert run_to_end(run.console, "twice") == "powered off"
         read_checks(plain(run.console.raw_log[start:]), "twice").require("reset:")
+    start = len(run.console.raw_log)
+    run.console.send_line("start twice\rstop twice --force")
+    await_end(run.console, "twice", start)
+    assert run_to_end(run.console, "twice") == "powered off", "after a reset that was cut short"
+    assert "FAIL" not in run.console.raw_log[start:]
     assert "driver: pci 00:04.0 has no way to be reset" in run.console.log
     assert "twice: pci" not in run.console.log
 
@@ -202,6 +211,41 @@ def test_a_storm_is_held_back(iommu):
         await_line(console, "wild: (powered off|crashed|failed)")
         read_checks(console.log, "wild").require("storm:")
         assert console.log.count("[loader] wild: interrupt storm") == 1
+
+
+@pytest.mark.parametrize("iommu, bus", [
+    ("intel", "virtio"), ("amd", "nvme"),
+    *(pytest.param(*each, marks=pytest.mark.slow) for each in
+      [("intel", "nvme"), ("intel", "ahci"), ("amd", "virtio"), ("amd", "ahci")])])
+def test_the_loaders_disks_work_behind_the_iommu(iommu, bus, tmp_path):
+    disk = make_disk(tmp_path / "own.img")
+    original = disk.read_bytes()
+    script = Script().exercise(0)
+    with boot_disks(QEMU, script.section("writer", "own.img"), {"own.img": disk},
+                    flags=["--iommu", iommu, "--disk-bus", bus]) as console:
+        script.check(console, "writer")
+        owners = {each["address"]: each["owner"] for each in query(console, "pci")["functions"]}
+        assert owners["00:10.0"] == "loader"
+        assert "the loader drives it" in console.shell("create thief kernel=disk pci=00:10.0")
+        console.send_line("poweroff")
+        assert console.wait() == 0
+        assert "IOMMU: blocked" not in console.log
+    same(disk, script.applied(0, original))
+
+
+def test_the_iommu_can_be_left_off():
+    with boot_with("intel", small_partition("hopeful", "assigned", pci="00:03.0"),
+                   boot_options=["iommu=off"]) as console:
+        console.expect("hopeful: failed to start: pci 00:03.0: the boot option iommu=off")
+
+
+@pytest.mark.slow
+def test_an_interrupt_reaches_its_handler_in_300_instructions(tmp_path):
+    output = tmp_path / "bench.json"
+    subprocess.run([sys.executable, "-m", "bench", "--machine", QEMU.name, "--mitigations", "auto",
+                    "--peer", "none", "--row", "device", "--json", output], cwd=ROOT, check=True)
+    figures = json.loads(output.read_text())["ephor"][QEMU.name]["auto"]
+    assert all(100 < figures[f"device_latency_{iommu}"] <= 300 for iommu in IOMMUS)
 
 
 def test_bochs_has_no_iommu_to_offer():

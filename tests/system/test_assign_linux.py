@@ -94,8 +94,9 @@ def generic_files(tmp_path_factory):
     for number, path in enumerate(with_needs(wanted, [])):
         names.append(f"drivers/{number:02}-{path.name}")
         (folder / names[-1]).write_bytes(path.read_bytes())
-    drivers = subprocess.run(["cpio", "--create", "--format=newc", "--quiet"], cwd=folder, check=True,
-                             input="\n".join(names).encode(), capture_output=True).stdout
+    drivers = subprocess.run(["cpio", "--create", "--format=newc", "--quiet"], cwd=folder,
+                             input="\n".join(names).encode(), capture_output=True,
+                             check=True).stdout
     return {"generic": BUILD / "guests/vmlinuz-generic",
             "generic.cpio": (folder / "base").read_bytes() + drivers}
 
@@ -112,7 +113,8 @@ def start_gateway(console, disk, text):
     console.linux("brctl addbr br0 && brctl addif br0 eth0 && brctl addif br0 eth1 && "
                   "ip address add 10.0.3.15/24 dev eth2 && "
                   "for each in eth0 eth1 eth2 br0; do ip link set $each up; done")
-    console.linux("until [ $(cat /sys/class/net/eth[12]/carrier | grep -c 1) = 2 ]; do sleep 1; done")
+    console.linux("until [ $(cat /sys/class/net/eth[12]/carrier | grep -c 1) = 2 ]; "
+                  "do sleep 1; done")
     ping(console, "10.0.3.2")
     assert interrupts(console, "IO-APIC", "eth2") > 0
     console.detach()

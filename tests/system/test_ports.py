@@ -26,7 +26,8 @@ def console(machine):
 
 def test_the_owner_reaches_its_ports_without_exits(console):
     read_checks(console.log, "owner").require("ports:")
-    assert query(console, "stats owner")["partitions"][0]["vcpus"][0]["exits"]["port"] < ACCESSES / 20
+    exits = query(console, "stats owner")["partitions"][0]["vcpus"][0]["exits"]
+    assert exits["port"] < ACCESSES / 20
 
 
 def test_its_interrupt_comes(console):
