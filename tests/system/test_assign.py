@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import pytest
 
-from disk_support import Script, boot_disks, make_disk, same
 from guest_checks import read_checks
 from harness import QEMU, ROOT, SHELL_PROMPT, Console, ephor
 from harness.console import plain
 from harness.devices import IOMMUS, Monitor, devices, pci_keys
+from harness.disks import Script, boot_disks, make_disk, same
 from harness.partitions import (await_end, await_line, await_shell, boot_small, query,
                                 run_to_end, small_partition)
 
