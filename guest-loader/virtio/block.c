@@ -168,6 +168,8 @@ static bool serve(struct virtio *virtio)
     struct block_state *state = &block->state;
     int64_t budget = BUDGET;
 
+    if (!state->active && virtio->state.queues[QUEUE].idle)
+        return false;
     for (uint32_t left = state->active; left; left &= left - 1) {
         budget -= advance(block, (unsigned)__builtin_ctz(left));
         if (budget <= 0 || !virtio_is_live(virtio))

@@ -50,11 +50,12 @@ static bool transmit_step(struct net *net)
 
 static bool transmit(struct net *net)
 {
+    const struct virtq *queue = &net->virtio.state.queues[VIRTIO_NET_TRANSMITQ];
     unsigned steps = 0;
 
     /* Publishing also sees whether the queue is idle, in the same hypercall. */
     while (steps < BUDGET && transmit_step(net)) {
-        if (++steps == BUDGET || !virtq_has_heads(&net->virtio.state.queues[VIRTIO_NET_TRANSMITQ]))
+        if (++steps == BUDGET || !virtq_has_heads(queue))
             virtq_publish(&net->virtio, VIRTIO_NET_TRANSMITQ);
     }
     return steps == BUDGET;

@@ -159,7 +159,7 @@ static int64_t run_call(struct vcpu *vcpu)
     return call_from_guest(&call, number);
 }
 
-/* A service vCPU is always in 64-bit mode. For the first entry, the table's work folds away. */
+/* A service vCPU is always in 64-bit mode. For its first entries, the table's work folds away. */
 static int64_t run_service_call(struct vcpu *service)
 {
     const uint64_t *gprs = service->gprs;
@@ -170,6 +170,8 @@ static int64_t run_service_call(struct vcpu *service)
 
     if (gprs[EPHOR_RAX] == handlers[0].number)
         return run_if_authorized(&call, &handlers[0]);
+    if (gprs[EPHOR_RAX] == handlers[1].number)
+        return run_if_authorized(&call, &handlers[1]);
     return call_from_loader(&call, gprs[EPHOR_RAX]);
 }
 
