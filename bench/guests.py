@@ -53,8 +53,9 @@ Host = Callable[[Machine, str, Guest, dict[str, Any]], Console]
 def boot_disc(machine: Machine, folder: "TemporaryDirectory[str]", disc: Path, megabytes: int,
               options: dict[str, Any]) -> Console:
     """Every host boots so: through GRUB, from a CD. The folder goes when the run ends."""
+    options = {"cpus": 1, **options}
     return start(machine, ["--image", str(disc)], folder, memory=f"{megabytes}M",
-                 count_instructions=True, timeout=TIMEOUT, **{"cpus": 1, **options})
+                 count_instructions=True, timeout=TIMEOUT, **options)
 
 
 def small_guest(topics: list[str]) -> Guest:

@@ -24,7 +24,7 @@ DEVICE_ROWS = {
 
 def measure_one(machine: Machine, mode: str, kernel: Path) -> Figures:
     with boot_lacon(machine, mode, kernel, count_instructions=True) as console:
-        return run_bench(console)
+        return dict(run_bench(console))
 
 
 def measure_lacon(machine: Machine) -> dict[str, Figures]:

@@ -101,8 +101,6 @@ def count_operations(trace: Trace) -> Figures:
 
 
 def measure_operations(machine: Machine, mitigations: str) -> dict[str, Figures]:
-    if machine.emulator != "bochs":
-        return {}
     traces = trace_exits(machine, mitigations)
     folder = FOLDER / f"profile.{machine.name}.{mitigations}"
     folder.mkdir(parents=True, exist_ok=True)

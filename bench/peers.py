@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from tests.system.harness import BOCHS_AMD, MODULES, VMLINUZ, Console, Machine
+from tests.system.harness import MODULES, VMLINUZ, Console, Machine
 
 from .guests import DISK, Guest, Host, boot_disc
 from .images import add_file, make_disc, make_initrd, run
@@ -130,8 +130,6 @@ def boot_kvm(machine: Machine, mitigations: str, guest: Guest, options: dict[str
     host = Guest(VMLINUZ, "console=ttyS0,115200 quiet", HOST_MEGABYTES + guest.megabytes,
                  initrd=make_initrd(root.path))
     words = f"mitigations={mitigations} {'' if guest.is_linux else WORD_COPIES}"
-    if machine == BOCHS_AMD:
-        words += " noxsave"  # with XSAVE, QEMU dies on this CPU model
     disc = linux_disc(Path(folder.name) / "kvm.iso", host, words)
     if machine.emulator == "bochs":
         # Linux needs some MSRs that Bochs lacks.

@@ -27,7 +27,8 @@ def ratio(results: Results, machine: str, setting: str, key: str) -> Optional[fl
 
 def format_compared(title: str, results: Results, machine: str) -> str:
     settings = list(results["ephor"][machine])
-    rows = [row for row in COMPARED if row.key in results["ephor"][machine][settings[0]]]
+    rows = [row for row in COMPARED
+            if any(row.key in figures for figures in results["ephor"][machine].values())]
     bare = figures_of(results, "bare", machine, settings[0])
     columns = [[title, *(row.label for row in rows)], ["bare", *(cell(row, bare) for row in rows)]]
     for setting in settings:

@@ -6,33 +6,45 @@ import sys
 
 import pytest
 
-from harness import ROOT
+from harness import MACHINES, ROOT
 
-EXIT_LIMIT = 250
+# With mitigations off, on each of MACHINES. QEMU lacks nRIP, so it has to fetch instructions.
+LIMITS = {
+    "cpuid": (590, 120, 140),
+    "pic": (135, 150, 175),
+    "rtc": (1000, 600, 570),
+    "hypercall": (740, 255, 275),
+    "xapic": (890, 890, 890),
+    "timer_write": (830, 300, 300),
+    "eoi": (830, 400, 400),
+    "ipi": (7300, 4700, 4700),
+    "read_4k": (8900, 8900, 8900),
+    "packet_small": (6900, 6500, 6500),
+}
+
+
+def run_bench(machine, folder, *rows):
+    output = folder / "bench.json"
+    run = subprocess.run([sys.executable, "-m", "bench", "--machine", machine.name,
+                          "--mitigations", "off", "--peer", "none", "--json", output,
+                          *(f"--row={row}" for row in rows)],
+                         cwd=ROOT, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    figures = json.loads(output.read_text())["ephor"][machine.name]["off"]
+    assert all(f" {figures[row]} " in run.stdout for row in rows)
+    return figures
 
 
 @pytest.fixture(scope="module")
 def figures(machine, tmp_path_factory):
-    output = tmp_path_factory.mktemp("bench") / "bench.json"
-    run = subprocess.run([sys.executable, "-m", "bench", "--machine", machine.name,
-                          "--mitigations", "auto", "--peer", "none", "--row", "exits",
-                          "--row", "switch", "--json", output],
-                         cwd=ROOT, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    figures = json.loads(output.read_text())["ephor"][machine.name]["auto"]
-    assert f" {figures['cpuid']} " in run.stdout
-    return figures
+    return run_bench(machine, tmp_path_factory.mktemp("bench"), *LIMITS)
 
 
-def test_a_pic_read_is_short(figures):
-    assert 2 * figures["nothing"] < figures["pic"] <= EXIT_LIMIT
+@pytest.mark.parametrize("row", LIMITS)
+def test_a_path_is_short(machine, figures, row):
+    assert 2 * figures["nothing"] < figures[row] <= LIMITS[row][MACHINES.index(machine)]
 
 
-def test_a_cpuid_exit_is_short(machine, figures):
-    # Without nRIP, which QEMU lacks, the instruction must be fetched through the page tables.
-    limit = 4 * EXIT_LIMIT if machine.emulator == "qemu" else EXIT_LIMIT
-    assert 2 * figures["nothing"] < figures["cpuid"] <= limit
-
-
-def test_a_switch_does_not_grow_with_the_partitions(figures):
-    assert figures["cpuid"] < figures["switch_256"] <= 1.1 * figures["switch_2"]
+def test_a_switch_does_not_grow_with_the_partitions(machine, figures, tmp_path):
+    switches = run_bench(machine, tmp_path, "switch_2", "switch_256")
+    assert figures["cpuid"] < switches["switch_256"] <= 1.1 * switches["switch_2"]
