@@ -1,5 +1,7 @@
 """Partitions that start in SeaBIOS, and boot from a disk or a disc."""
 
+import re
+
 import pytest
 
 from bootable import boot_sector_disk, grub_disk, grub_iso
@@ -64,6 +66,11 @@ def console(machine, disks, tmp_path_factory):
         yield console
 
 
+def said_hello(console, name):
+    """It may follow on GRUB's last line."""
+    return re.search(rf"\[{name}\] .*hello from tiny", console.log)
+
+
 def test_a_boot_sector_writes_reboots_and_reads_a_key(console):
     console.shell("start sector")
     await_line(console, r"\[sector\] .*SeaBIOS \(version ")
@@ -81,8 +88,8 @@ def test_a_boot_sector_writes_reboots_and_reads_a_key(console):
 ])
 def test_grub_boots_a_kernel(console, name, root):
     assert run_to_end(console, name) == "powered off"
-    assert f"GRUB is on {root} ." in console.log
-    assert f"[{name}] hello from tiny" in console.log
+    assert f"[{name}] GRUB is on {root} ." in console.log
+    assert said_hello(console, name)
 
 
 def test_the_shell_creates_one(console):
@@ -92,4 +99,4 @@ def test_the_shell_creates_one(console):
                   'entropy=no cpu-features=x86-64 autostart=no')
     console.shell("help")  # overwrites the line that the texts came from
     assert run_to_end(console, "made") == "powered off"
-    assert "[made] hello from tiny" in console.log
+    assert said_hello(console, "made")
