@@ -4,8 +4,8 @@ subdir('emulate')
 core_sources = files(
   'boot/main.c', 'boot/multiboot.c', 'boot/selftest.c',
   'cpu/clock.c', 'cpu/cpu.c', 'cpu/interrupts.c', 'cpu/mitigations.c', 'cpu/smp.c', 'cpu/trap.c',
-  'device/assignment.c', 'device/domain.c', 'device/intx.c', 'device/remap.c', 'device/route.c',
-  'device/source.c',
+  'assign/assignment.c', 'assign/domain.c', 'assign/intx.c', 'assign/remap.c', 'assign/route.c',
+  'assign/source.c',
   'hypercall/assign_calls.c', 'hypercall/device_calls.c',
   'hypercall/guest_calls.c', 'hypercall/hypercall.c', 'hypercall/machine_calls.c', 'hypercall/partition_calls.c',
   'hypercall/state_calls.c', 'pc/image.c', 'vcpu/image.c',

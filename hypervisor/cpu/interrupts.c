@@ -3,9 +3,9 @@
 
 #include "drivers/apic.h"
 #include "drivers/legacy.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/features.h"
-#include "hypervisor/device/route.h"
 #include "hypervisor/memory/host.h"
 
 void interrupts_start(void)

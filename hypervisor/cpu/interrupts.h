@@ -10,7 +10,7 @@ struct cpu;
 
 enum interrupt_vector {
     INTERRUPT_PROBE = 0x30,       /* from a pin that is only being looked at */
-    INTERRUPT_FIRST_ROUTE = 0x31, /* those of devices: see hypervisor/device/route.h */
+    INTERRUPT_FIRST_ROUTE = 0x31, /* those of devices: see hypervisor/assign/route.h */
     INTERRUPT_TIMER = 0xf0,
     INTERRUPT_KICK = 0xf1,
 };

@@ -1,7 +1,7 @@
 /* The control hypercalls that concern the real machine and the loader itself. */
+#include "hypervisor/assign/domain.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/mitigations.h"
-#include "hypervisor/device/domain.h"
-#include "hypervisor/device/route.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"

@@ -3,9 +3,9 @@
 
 #include "drivers/screen.h"
 #include "drivers/serial.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/boot/multiboot.h"
 #include "hypervisor/debug/monitor.h"
-#include "hypervisor/device/route.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/memory/host.h"
 #include "hypervisor/partition/loader.h"

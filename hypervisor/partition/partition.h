@@ -6,8 +6,8 @@
 #pragma once
 
 #include "ephor/hypercall.h"
+#include "hypervisor/assign/assignment.h"
 #include "hypervisor/cpu/clock.h"
-#include "hypervisor/device/assignment.h"
 #include "hypervisor/memory/balloon.h"
 #include "hypervisor/memory/guest.h"
 #include "hypervisor/paravirt/state.h"

@@ -1,7 +1,7 @@
 /* A vCPU's access to its own local APIC. */
 #include "hypervisor/pc/apic.h"
 
-#include "hypervisor/device/intx.h"
+#include "hypervisor/assign/intx.h"
 #include "hypervisor/pc/irq.h"
 #include "hypervisor/pc/lazy_eoi.h"
 #include "hypervisor/pc/timers.h"

@@ -1,6 +1,6 @@
 /* Which device answers a port or an address. What none here claims goes to the loader. */
 #include "ephor/pc.h"
-#include "hypervisor/device/intx.h"
+#include "hypervisor/assign/intx.h"
 #include "hypervisor/emulate/machine.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/apic.h"

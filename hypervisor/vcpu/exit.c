@@ -2,9 +2,9 @@
 #include "hypervisor/vcpu/exit.h"
 
 #include "drivers/apic.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
-#include "hypervisor/device/route.h"
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/log/panic.h"

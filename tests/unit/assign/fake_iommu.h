@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "hypervisor/device/remap.h"
+#include "hypervisor/assign/remap.h"
 
 #define FAKE_BLOCKED UINT64_MAX
 

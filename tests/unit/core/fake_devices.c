@@ -1,7 +1,7 @@
 /* The fake machine's real devices: it has ISA lines and ports, but no IOMMU. */
 #include "ephor/hypercall.h"
-#include "hypervisor/device/remap.h"
-#include "hypervisor/device/source.h"
+#include "hypervisor/assign/remap.h"
+#include "hypervisor/assign/source.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/partition/loader.h"
 

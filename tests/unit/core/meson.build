@@ -23,7 +23,7 @@ core_fake_args = ['-include', meson.current_source_dir() / 'fake_seams.h']
 core_on_fakes = []
 foreach part : [
   'devices/ioapic', 'devices/lapic', 'devices/lapic_timer', 'devices/pic', 'devices/pit',
-  'device/assignment', 'device/domain', 'device/intx', 'device/route', 'hypercall/assign_calls',
+  'assign/assignment', 'assign/domain', 'assign/intx', 'assign/route', 'hypercall/assign_calls',
   'hypercall/device_calls', 'memory/balloon',
   'debug/trace', 'hypercall/debug_calls',
   'devices/lapic_image', 'hypercall/state_calls', 'pc/image',

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "hypervisor/device/source.h"
+#include "hypervisor/assign/source.h"
 
 struct partition;
 struct vcpu;

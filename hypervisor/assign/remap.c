@@ -1,10 +1,10 @@
 /* The IOMMUs as a whole. */
-#include "hypervisor/device/remap.h"
+#include "hypervisor/assign/remap.h"
 
 #include "ephor/hypercall.h"
+#include "hypervisor/assign/source.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/features.h"
-#include "hypervisor/device/source.h"
 #include "hypervisor/log/panic.h"
 #include "hypervisor/memory/host.h"
 #include "hypervisor/memory/pages.h"

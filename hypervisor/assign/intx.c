@@ -1,9 +1,9 @@
 /* INTx of assigned functions. */
-#include "hypervisor/device/intx.h"
+#include "hypervisor/assign/intx.h"
 
 #include "ephor/hypercall.h"
-#include "hypervisor/device/remap.h"
-#include "hypervisor/device/route.h"
+#include "hypervisor/assign/remap.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/pc/irq.h"
 #include "lib/pci_bits.h"
 

@@ -1,11 +1,11 @@
 /* What each real vector of a device means. */
-#include "hypervisor/device/route.h"
+#include "hypervisor/assign/route.h"
 
 #include "ephor/hypercall.h"
+#include "hypervisor/assign/intx.h"
+#include "hypervisor/assign/remap.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
-#include "hypervisor/device/intx.h"
-#include "hypervisor/device/remap.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/irq.h"

@@ -1,9 +1,9 @@
 /* What a partition has of the real machine. */
-#include "hypervisor/device/assignment.h"
+#include "hypervisor/assign/assignment.h"
 
-#include "hypervisor/device/domain.h"
-#include "hypervisor/device/intx.h"
-#include "hypervisor/device/route.h"
+#include "hypervisor/assign/domain.h"
+#include "hypervisor/assign/intx.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/vcpu/backend.h"

@@ -1,8 +1,8 @@
 /* The memory that a set of devices can reach. */
-#include "hypervisor/device/domain.h"
+#include "hypervisor/assign/domain.h"
 
 #include "ephor/hypercall.h"
-#include "hypervisor/device/remap.h"
+#include "hypervisor/assign/remap.h"
 
 #define ENTRIES    512
 #define LEVEL_BITS 9

@@ -1,12 +1,12 @@
 /* Where real interrupts come from. */
-#include "hypervisor/device/source.h"
+#include "hypervisor/assign/source.h"
 
 #include "drivers/ioapic.h"
 #include "drivers/madt.h"
+#include "hypervisor/assign/remap.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
-#include "hypervisor/device/remap.h"
 #include "hypervisor/memory/host.h"
 
 #define ISA_IRQS 16

@@ -1,7 +1,7 @@
 /* What a partition has of the real machine. */
 #pragma once
 
-#include "hypervisor/device/budget.h"
+#include "hypervisor/assign/budget.h"
 
 struct partition;
 
