@@ -4,7 +4,7 @@
 #include "guest-loader/snapshot/job.h"
 #include "lib/string.h"
 
-_Static_assert(DISK_TRANSFER_SIZE / SNAPSHOT_CHUNK >= 1, "a chunk is one transfer");
+_Static_assert(sizeof(uint8_t[SNAPSHOT_CHUNK]) <= DISK_TRANSFER_SIZE, "a chunk is one transfer");
 
 void spool_init(struct spool *spool, struct disk *disk)
 {
