@@ -152,7 +152,7 @@ int64_t channel_open(struct partition *partition, uint64_t kind, uint64_t vcpu, 
 
     if (error)
         return error;
-    while (find(partition, number))
+    while (number < EPHOR_MAX_CHANNELS && partition->pv.channels[number].kind)
         number++;
     if (number == EPHOR_MAX_CHANNELS)
         return EPHOR_E_LIMIT;
