@@ -31,9 +31,11 @@ def bar(x: float, y: float, width: float, host: str, label: str) -> list[str]:
 
 
 def draw_group(results: Results, machine: str, row: Row, x: int, y: int) -> list[str]:
-    """The longest bar of each group has the full width."""
+    """The longest bar of each group has the full width. One alone would say nothing."""
     runs = {host: figures for host in HYPERVISORS
             if row.key in (figures := figures_of(results, host, machine, SETTING))}
+    if len(runs) < 2:
+        return []
     shapes = []
     for index, (host, figures) in enumerate(runs.items()):
         share = figures[row.key] / max(each[row.key] for each in runs.values())

@@ -26,7 +26,7 @@ COMPARED = [
     Row("ipi", "ipi", "IPI between vCPUs, there and back"),
     Row("timer_latency", "latency", "timer to handler, median"),
     Row("timer_latency_max", "latency", "timer to handler, maximum"),
-    Row("timer_taken", "latency", "taken from the guest for it"),
+    Row("timer_taken", "latency", "timer, taken from the guest"),
     Row("read_4k", "disk", "disk read of 4 KiB"),
     Row("read_byte", "disk", "disk read, each further byte", "{:.2f}"),
     Row("read_batch", "disk", "16 disk reads of 4 KiB at once"),

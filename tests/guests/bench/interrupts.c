@@ -19,6 +19,19 @@
 static volatile uint64_t handled_at;
 static volatile unsigned wakes[2];
 
+static void send_eoi(void)
+{
+    wrmsr(X2APIC_MSR(APIC_EOI), 0);
+}
+
+/* On a machine that counts time, even a deadline that is far away can pass before the next write.
+ */
+static void ignore_timer(struct trap_frame *frame)
+{
+    (void)frame;
+    send_eoi();
+}
+
 static bool x2apic_enable(void)
 {
     uint32_t needed = CPUID_1_ECX_X2APIC | CPUID_1_ECX_DEADLINE;
@@ -26,13 +39,9 @@ static bool x2apic_enable(void)
     if ((cpuid(1, 0).ecx & needed) != needed)
         return false;
     apic_enable(X2APIC);
+    trap_set_handler(VECTOR_TIMER, ignore_timer);
     apic_write(APIC_LVT_TIMER, APIC_TIMER_TSC_DEADLINE | VECTOR_TIMER);
     return true;
-}
-
-static void send_eoi(void)
-{
-    wrmsr(X2APIC_MSR(APIC_EOI), 0);
 }
 
 static void note_time(struct trap_frame *frame)
@@ -70,7 +79,7 @@ void measure_apic(void)
 /* Spins until the timer's handler has run. Returns the last time before it at which we ran. */
 static uint64_t await_timer(uint64_t deadline)
 {
-    uint64_t last = 0;
+    uint64_t last = rdtsc();
 
     handled_at = 0;
     wrmsr(MSR_TSC_DEADLINE, deadline);
