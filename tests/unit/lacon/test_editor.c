@@ -17,6 +17,7 @@ static const char *type(const char *keys)
 {
     screen[0] = '\0';
     editor_begin(&editor, "> ");
+    editor_show(&editor);
     for (; *keys; keys++)
         assert_int_equal(editor_feed(&editor, *keys), !keys[1]);
     return editor.line;

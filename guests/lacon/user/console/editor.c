@@ -39,7 +39,6 @@ void editor_begin(struct editor *editor, const char *prompt)
 {
     format(editor->prompt, sizeof(editor->prompt), "%s", prompt);
     clear(editor);
-    editor_show(editor);
 }
 
 static void insert(struct editor *editor, char key)

@@ -20,7 +20,7 @@ struct editor {
     char last_key;
 };
 
-/* Starts an empty line, and shows the prompt. */
+/* Starts an empty line, which is not shown yet. */
 void editor_begin(struct editor *editor, const char *prompt);
 
 /* Returns true when the line is complete. */

@@ -23,6 +23,7 @@ static struct ring typed_ahead;
 static struct editor editor;
 static int64_t reader;       /* the ticket of the call that waits for a line, or 0 */
 static bool is_prompt_shown; /* it gives way to what others write */
+static bool is_continued;    /* the last write was a piece of a longer one */
 
 static void reply(int64_t ticket, int error, const char *text)
 {
@@ -45,6 +46,7 @@ static void write_text(const char *text, size_t size)
     if (reader && is_prompt_shown)
         editor_hide();
     device_write(bytes, count);
+    is_continued = size == LACON_DATA_SIZE - 1 && text[size - 1] != '\n';
     is_prompt_shown = reader && size && text[size - 1] == '\n';
     if (is_prompt_shown)
         editor_show(&editor);
@@ -91,8 +93,10 @@ static void serve(struct lacon_message *message, int64_t ticket)
     } else if (message->code == CONSOLE_READ && take_foreground(message->task)) {
         chain[chain_length - 1].has_read = true;
         reader = ticket;
-        is_prompt_shown = true;
         editor_begin(&editor, text_get(message));
+        is_prompt_shown = !is_continued;
+        if (is_prompt_shown)
+            editor_show(&editor);
     } else {
         reply(ticket, LACON_E_DENIED, "");
     }
