@@ -408,6 +408,12 @@ bool gdb_receive(struct gdb *gdb, char byte)
     return true;
 }
 
+void gdb_abandon_packet(struct gdb *gdb)
+{
+    gdb->reader.place = PACKET_BETWEEN;
+    gdb->write("-", 1);
+}
+
 static void report_stop(struct gdb *gdb, struct target_stop stop)
 {
     static const struct {

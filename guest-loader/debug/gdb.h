@@ -26,6 +26,9 @@ struct gdb {
 /* Takes a byte from gdb, and answers. Returns false if the byte was no part of the protocol. */
 bool gdb_receive(struct gdb *gdb, char byte);
 
+/* Gives up a packet whose end the line has lost, and asks gdb to repeat it. */
+void gdb_abandon_packet(struct gdb *gdb);
+
 /* Tells gdb when the target has stopped. */
 void gdb_poll(struct gdb *gdb);
 

@@ -19,6 +19,9 @@
 /* How often to look at a UART that has no interrupt. Its FIFO fills in 1.4 ms. */
 #define POLL_MS 1
 
+/* A UART overruns while the loader is busy. A packet that stalls this long has lost its end. */
+#define STALL_MS 500
+
 /* Bounds a round, whatever comes in. */
 #define ROUND_BYTES (2 * PACKET_MAX)
 
@@ -26,6 +29,7 @@ static struct gdb gdb = {.write = terminal_write_serial};
 static struct serial uart;
 static struct ring output;
 static bool has_interrupt;
+static uint64_t stalled_at;
 
 /* What does not fit is lost like on a bad line, and gdb asks again. */
 static void queue_output(const char *bytes, size_t size)
@@ -57,16 +61,25 @@ uint16_t session_port(void)
     return uart.port;
 }
 
-void session_poll(void)
+static void receive_from_uart(void)
 {
     uint8_t byte;
 
+    for (unsigned taken = 0; taken < ROUND_BYTES && serial_receive(&uart, &byte); taken++) {
+        gdb_receive(&gdb, (char)byte);
+        stalled_at = clock_after_ms(STALL_MS);
+    }
+    if (gdb.reader.place != PACKET_BETWEEN && clock_has_passed(stalled_at))
+        gdb_abandon_packet(&gdb);
+}
+
+void session_poll(void)
+{
     if (!uart.port)
         return;
     /* The line is edge-triggered: lowering it first makes a cause that remains raise it anew. */
     serial_set_interrupts(&uart, false, false);
-    for (unsigned taken = 0; taken < ROUND_BYTES && serial_receive(&uart, &byte); taken++)
-        gdb_receive(&gdb, (char)byte);
+    receive_from_uart();
     gdb_poll(&gdb);
     serial_send_queued(&uart, &output);
     if (has_interrupt)

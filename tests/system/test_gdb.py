@@ -1,6 +1,7 @@
 """The real gdb against the stub: on a UART of its own, and on the console's line."""
 
 import re
+import socket
 from functools import cache
 
 import pytest
@@ -156,6 +157,12 @@ def test_failed_entry_stops_in_gdb_and_is_reported(console, machine):
     assert re.search(r"doomed\| r12 .* r15 1122334455667788", console.log)
     if machine.back_end == "VT-x":  # for QEMU, see docs/debugging.md
         assert re.search(r"doomed\| cr2 \w+ cr3 4000", console.log)
+
+
+def test_a_packet_that_loses_its_end_is_asked_for_again(console):
+    with socket.create_connection(("127.0.0.1", uart_port(console)), timeout=120) as line:
+        line.sendall(b"$qSupp")
+        assert line.recv(1) == b"-"
 
 
 def test_a_restart_takes_the_guest_from_gdb(console):
