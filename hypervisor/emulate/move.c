@@ -19,16 +19,17 @@ static bool move_matches(const struct emulation *emulation, uint64_t gpa, bool w
 
 static bool move_decode(struct emulation *emulation, struct vcpu *vcpu)
 {
-    const void *code = emulation_peek(vcpu, sizeof(emulation->bytes));
+    uint8_t bytes[INSTRUCTION_MAX_LENGTH + 1];
+    const void *code = emulation_peek(vcpu, sizeof(bytes));
 
     if (!code)
         return false;
     emulation->vcpu = vcpu;
     emulation->rip = machine_get(vcpu, REGISTER_RIP);
     emulation->code_size = sizeof(uint64_t);
-    __builtin_memcpy(emulation->bytes, code, sizeof(emulation->bytes));
-    return decode_instruction(emulation->bytes, sizeof(emulation->bytes), sizeof(uint64_t),
-                              &emulation->instruction) == DECODE_OK;
+    __builtin_memcpy(bytes, code, sizeof(bytes));
+    return decode_instruction(bytes, sizeof(bytes), sizeof(uint64_t), &emulation->instruction) ==
+           DECODE_OK;
 }
 
 bool emulate_move(struct vcpu *vcpu, uint64_t gpa, bool write)

@@ -8,11 +8,11 @@
 #include "tests/guests/runtime/kvm.h"
 #include "tests/guests/runtime/runtime.h"
 
-#define JUMP_US       20
-#define LOOPS_A_LOOK  30
-#define NAP_US        3000
-#define PORT_PIC_MASK 0x21
-#define PORT_RTC_DATA 0x71
+#define JUMP_US           20
+#define LOOPS_A_LOOK      30
+#define NAP_US            3000
+#define PORT_PIC_REQUESTS 0x20 /* a read of the mask is too short to outweigh the world switch */
+#define PORT_RTC_DATA     0x71
 
 struct tally {
     uint64_t ran;
@@ -107,7 +107,7 @@ static void measure_lateness(void)
 static void make_exits(void)
 {
     for (uint64_t left = option_number("pic", 0); left; left--)
-        inb(PORT_PIC_MASK);
+        inb(PORT_PIC_REQUESTS);
     for (uint64_t left = option_number("rtc", 0); left; left--)
         inb(PORT_RTC_DATA);
     for (uint64_t left = option_number("cpuid", 0); left; left--)

@@ -9,8 +9,8 @@ from harness.tiny import TINY, ask, create, states, tiny_config, tiny_files, wai
 
 COMMANDS = ("help list start stop restart pause resume console create destroy set balloon "
             "save suspend restore clone snapshots forget stats "
-            "top log info store nets "
-            "crash regs x walk vmcs vmcb interrupts timers nmi trace gdb disks pci poweroff reboot").split()
+            "top log info store nets crash regs x walk vmcs vmcb interrupts timers nmi trace gdb "
+            "disks pci poweroff reboot").split()
 CONFIG = (tiny_config("alpha", "hello idle", weight=50) +
           tiny_config("asleep", "idle", autostart="no"))
 
