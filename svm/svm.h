@@ -3,7 +3,8 @@
 
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/vcpu/backend.h"
-#include "svm/vmcb.h"
+#include "lib/vmcb_bits.h"
+#include "svm/instructions.h"
 
 /* AMD-V does not keep track of a guest's NMI handler, so the back end follows it to its IRET. */
 enum nmi_state {

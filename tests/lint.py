@@ -24,7 +24,6 @@ LAYERS = {
     "hypervisor/": ("lib/", "drivers/"),
     "vmx/": ("lib/", "hypervisor/"),
     "svm/": ("lib/", "hypervisor/"),
-    "guest-loader/debug/": ("lib/", "drivers/", "guest-loader/", "vmx/vmcs.h", "svm/vmcb.h"),
     "guest-loader/": ("lib/", "drivers/"),
     "guests/lacon/": ("lib/", "drivers/"),
     "efi/": ("lib/", "drivers/", *PARSERS),

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "hypervisor/vcpu/backend.h"
-#include "vmx/vmcs.h"
+#include "lib/vmcs_bits.h"
+#include "vmx/instructions.h"
 
 #define VMX_SWITCHED_MSRS 5
 

@@ -1,8 +1,8 @@
 /* The fields of the VMCS (Intel SDM volume 3, appendix B) and the VMCB (AMD APM volume 2, B). */
 #include "guest-loader/debug/control_block.h"
 #include "guest-loader/debug/describe.h"
-#include "svm/vmcb.h"
-#include "vmx/vmcs.h"
+#include "lib/vmcb_bits.h"
+#include "lib/vmcs_bits.h"
 
 #define PIN_NAMES "interrupt - - NMI - virtual-NMIs preemption-timer posted-interrupts"
 #define PROC_NAMES                                                                                 \

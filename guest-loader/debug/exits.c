@@ -3,8 +3,8 @@
 
 #include "guest-loader/runtime/hypercall.h"
 #include "lib/format.h"
-#include "svm/vmcb.h"
-#include "vmx/vmcs.h"
+#include "lib/vmcb_bits.h"
+#include "lib/vmcs_bits.h"
 
 /* In the detail of a port's exit. */
 #define PORT_SHIFT  16

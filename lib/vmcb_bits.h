@@ -149,12 +149,3 @@ _Static_assert(offsetof(struct vmcb, rax) == 0x5f8, "VMCB layout");
 _Static_assert(offsetof(struct vmcb, pat) == 0x668, "VMCB layout");
 
 /* FS, GS, TR, LDTR and the system-call MSRs, which VMRUN and exits leave alone. */
-static inline void vmload(uint64_t hpa)
-{
-    __asm__ volatile("vmload %%rax" : : "a"(hpa) : "memory");
-}
-
-static inline void vmsave(uint64_t hpa)
-{
-    __asm__ volatile("vmsave %%rax" : : "a"(hpa) : "memory");
-}
