@@ -31,6 +31,7 @@ void gdb_port_bind(struct gdb_port *port, uint16_t number)
         .sin_port = htons(number),
         .sin_addr.s_addr = htonl(INADDR_LOOPBACK),
     };
+    socklen_t size = sizeof(address);
 
     *port = (struct gdb_port){
         .bound = true,
@@ -40,22 +41,20 @@ void gdb_port_bind(struct gdb_port *port, uint16_t number)
     if (port->listener < 0)
         report_errno("create", "a socket for gdb");
     turn_on(port->listener, SOL_SOCKET, SO_REUSEADDR);
-    if (bind(port->listener, (struct sockaddr *)&address, sizeof(address)) != 0)
+    if (bind(port->listener, (struct sockaddr *)&address, size) != 0 ||
+        getsockname(port->listener, (struct sockaddr *)&address, &size) != 0)
         report_errno("listen for gdb on", pool_format("127.0.0.1:%u", number));
+    /* Now, since later the message would land in the middle of one of the machine's lines. */
+    report("in gdb: target remote 127.0.0.1:%u", ntohs(address.sin_port));
 }
 
 void gdb_port_listen(struct gdb_port *port)
 {
-    struct sockaddr_in address = {0};
-    socklen_t size = sizeof(address);
-
     if (!port->bound || port->listening)
         return;
     port->listening = true;
-    if (getsockname(port->listener, (struct sockaddr *)&address, &size) != 0 ||
-        listen(port->listener, 1) != 0)
+    if (listen(port->listener, 1) != 0)
         report_errno("listen", "for gdb");
-    report("in gdb: target remote 127.0.0.1:%u", ntohs(address.sin_port));
 }
 
 static bool takes_more(int line)

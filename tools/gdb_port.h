@@ -16,7 +16,7 @@ struct gdb_port {
     int client; /* one at a time, or -1 */
 };
 
-/* Takes the port, or a free one for 0, so that a mistake shows before anything boots. */
+/* Takes and names the port, or a free one for 0, so that a mistake shows before anything boots. */
 void gdb_port_bind(struct gdb_port *port, uint16_t number);
 
 /* Once the machine reads its UART. Until then gdb is refused, and tries again by itself. */

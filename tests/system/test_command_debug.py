@@ -2,7 +2,6 @@
 
 import json
 import socket
-from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
@@ -10,7 +9,7 @@ import pytest
 from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, QEMU, ephor, guest, linux_config,
                      write_config)
 from harness.boot import start
-from harness.gdb import GDB_FLAGS, Gdb, uart_port
+from harness.gdb import GDB_FLAGS, Gdb, listeners, uart_port
 from harness.partitions import small_partition
 
 LOG = ("[ephor] Ephor\r\nephor> trace show\r\n"
@@ -73,13 +72,12 @@ def test_gdb_holds_a_lone_kernel_and_listens_on_loopback_only():
     arguments = ["--kernel", str(guest("tiny")), "--cmdline", "hello"]
     with start(QEMU, arguments, TemporaryDirectory(), flags=GDB_FLAGS) as console:
         port = uart_port(console)
-        sockets = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
-        assert [local for _, local, _, state, *_ in sockets
-                if state == "0A" and local.endswith(f":{port:04X}")] == [f"0100007F:{port:04X}"]
+        assert listeners(port) == [f"0100007F:{port:04X}"]
         with Gdb(port) as gdb:
             assert gdb.value("$pc") == 0x100000
             assert "exited normally" in gdb.run("continue")
         assert console.wait() == 0 and "hello from tiny" in console.log
+        assert console.log.startswith(f"ephor: in gdb: target remote 127.0.0.1:{port}\n")
 
 
 def outputs_of(machine, config, runs, *flags):

@@ -2,6 +2,7 @@
 
 import re
 import socket
+import time
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Thread
@@ -65,9 +66,21 @@ class Gdb:
         return int(text, 16)
 
 
+def listeners(port: int) -> list[str]:
+    """The addresses that listen on it, as /proc/net/tcp spells them."""
+    sockets = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
+    return [local for _, local, _, state, *_ in sockets
+            if state == "0A" and local.endswith(f":{port:04X}")]
+
+
 def uart_port(console: Console) -> int:
-    """For a machine that was booted with GDB_FLAGS."""
-    return int(await_line(console, r"target remote 127\.0\.0\.1:(\d+)\r")[1])
+    """For a machine that was booted with GDB_FLAGS. Returns once the port takes connections."""
+    port = int(await_line(console, r"target remote 127\.0\.0\.1:(\d+)\r")[1])
+    deadline = time.monotonic() + DEFAULT_TIMEOUT
+    while not listeners(port):
+        assert time.monotonic() < deadline, f"nothing listens on port {port}"
+        time.sleep(0.05)
+    return port
 
 
 @contextmanager
