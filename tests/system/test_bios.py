@@ -71,6 +71,12 @@ def said_hello(console, name):
     return re.search(rf"\[{name}\] .*hello from tiny", console.log)
 
 
+def text_from(console, name):
+    """In one piece, and without the cursor's moves that SeaBIOS adds wherever its timer ticks."""
+    text = "".join(re.findall(rf"\[{name}\] (.*)", console.log))
+    return re.sub(r"\^[HM]|\^\[\[[\d;]*[A-Z]", "", text)
+
+
 def test_a_boot_sector_writes_reboots_and_reads_a_key(console):
     console.shell("start sector")
     await_line(console, r"\[sector\] .*SeaBIOS \(version ")
@@ -88,7 +94,7 @@ def test_a_boot_sector_writes_reboots_and_reads_a_key(console):
 ])
 def test_grub_boots_a_kernel(console, name, root):
     assert run_to_end(console, name) == "powered off"
-    assert f"[{name}] GRUB is on {root} ." in console.log
+    assert f"GRUB is on {root} ." in text_from(console, name)
     assert said_hello(console, name)
 
 
