@@ -9,8 +9,9 @@ from harness.partitions import await_end, await_line, boot_small, query, run_to_
 TOPICS = ["identity", "startup", "nmi", "turns", "tsc", "xapic", "x2apic"]
 
 
-def smp_partition(name, vcpus, **keys):
-    return small_partition(name, "smp", f"vcpus={vcpus}", vcpus=vcpus, **keys)
+def smp_partition(machine, name, vcpus, **keys):
+    options = f"vcpus={vcpus} extra-iret={int(machine == BOCHS_INTEL)}"
+    return small_partition(name, "smp", options, vcpus=vcpus, **keys)
 
 
 def require_all(console, name):
@@ -23,9 +24,9 @@ def require_all(console, name):
 def console(machine):
     with boot_small(
         machine,
-        smp_partition("few", 4, autostart="no"),
-        smp_partition("crowded", 5, cpus=1, autostart="no"),
-        smp_partition("most", 64, autostart="no"),
+        smp_partition(machine, "few", 4, autostart="no"),
+        smp_partition(machine, "crowded", 5, cpus=1, autostart="no"),
+        smp_partition(machine, "most", 64, autostart="no"),
         cpus=2,
     ) as console:
         yield console
@@ -39,7 +40,7 @@ def test_more_vcpus_than_cpus(console, name):
 
 @pytest.mark.slow
 def test_a_cpu_for_each_vcpu(machine):
-    with boot_small(machine, smp_partition("smp", 4), cpus=4) as console:
+    with boot_small(machine, smp_partition(machine, "smp", 4), cpus=4) as console:
         await_end(console, "smp")
         require_all(console, "smp")
 
@@ -49,7 +50,7 @@ def test_sparse_apic_ids(machine):
     """Three cores take two bits, so the IDs are 0, 1, 2 and 4. Two more CPUs are absent."""
     pinned = [small_partition(f"on{cpu}", "tiny", "sleep=1 hello idle", cpus=cpu)
               for cpu in range(4)]
-    with boot_small(machine, *pinned, smp_partition("smp", 4, cpus="2-3"), cpus=4,
+    with boot_small(machine, *pinned, smp_partition(machine, "smp", 4, cpus="2-3"), cpus=4,
                     emulator_options=["-smp", "4,sockets=2,cores=3,maxcpus=6"]) as console:
         await_end(console, "smp")
         require_all(console, "smp")

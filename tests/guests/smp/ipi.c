@@ -3,6 +3,7 @@
 
 #define VECTOR_TEST  0x50
 #define VECTOR_RELAY 0x60
+#define VECTOR_IRET  0x70
 #define RELAY_LAPS   4
 
 #define DFR_FLAT     0xffffffffU
@@ -43,8 +44,16 @@ static uint64_t receivers(unsigned least)
     return set;
 }
 
-static void do_nothing(void)
+static void do_nothing(struct trap_frame *frame)
 {
+    (void)frame;
+}
+
+/* Bochs's VT-x lets one vCPU's NMI handler hold back another's NMI until that one runs an IRET. */
+static void settle(void)
+{
+    if (option_number("extra-iret", 0))
+        __asm__ volatile("int %0" : : "i"(VECTOR_IRET) : "memory");
 }
 
 /* Lets stray IPIs arrive too. Returns who got any, and starts the count anew. */
@@ -52,7 +61,7 @@ static uint64_t take_receivers(bool *repeated)
 {
     uint64_t set;
 
-    crew_run(do_nothing);
+    crew_run(settle);
     set = receivers(1);
     *repeated = receivers(2) != 0;
     for (unsigned cpu = 0; cpu < crew_size; cpu++)
@@ -198,6 +207,7 @@ void ipi_check(enum apic_mode wanted)
     trap_set_handler(VECTOR_TEST, note_interrupt);
     trap_set_handler(VECTOR_NMI, note_nmi);
     trap_set_handler(VECTOR_RELAY, relay);
+    trap_set_handler(VECTOR_IRET, do_nothing);
     crew_run(enter_mode);
     check_physical();
     if (mode == XAPIC)
