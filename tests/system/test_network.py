@@ -44,15 +44,17 @@ def test_guest_checks(lan, topic):
     lan[1].require(topic)
 
 
-def test_drops_are_counted_where_they_belong(lan):
+def test_drops_are_counted_where_they_belong(lan, machine):
     ports = lan[2]
     assert ports["lan", "tester", 0]["dropped"]["bad_source"] == 1
     assert ports["lan", "tester", 2]["dropped"]["bad_source"] == 2
     assert ports["lan", "flood", 0]["sent"] >= INBOX_SHARE
 
     deaf = ports["lan", "deaf", 0]
-    assert deaf["waiting"] == INBOX_SHARE
-    assert deaf["received"] == GUEST_BUFFERS + INBOX_SHARE
+    # With two CPUs, the guest's buffers may take frames from the inbox after the last was sent.
+    least = INBOX_SHARE - GUEST_BUFFERS if machine == QEMU else INBOX_SHARE
+    assert least <= deaf["waiting"] <= INBOX_SHARE
+    assert deaf["received"] == GUEST_BUFFERS + deaf["waiting"]
     assert deaf["received"] + deaf["dropped"]["full"] == UNHEARD + 2  # and two broadcasts
 
 
@@ -66,10 +68,12 @@ def test_nets_as_text(lan):
     console, _, ports = lan
     assert [key for key, port in ports.items() if port["up"]] == [
         ("lan", name, 0) for name in NEIGHBOURS]
+    deaf = ports["lan", "deaf", 0]
     assert console.shell("nets deaf").splitlines() == [
         "lan:",
-        "  02:00:00:00:00:0d  deaf, card 0: up, sent 0, received 96, waiting 64",
-        "    dropped 106: full",
+        "  02:00:00:00:00:0d  deaf, card 0: up, sent 0, "
+        f"received {deaf['received']}, waiting {deaf['waiting']}",
+        f"    dropped {deaf['dropped']['full']}: full",
     ]
 
 
