@@ -40,9 +40,10 @@
 #define SETTING_SYS_MGT   0x30ULL
 #define SETTING_PASS      0xc7ULL
 
-#define PRESENT    BIT(0)
-#define NEXT_LEVEL BIT(9)
-#define READ_WRITE (BIT(61) | BIT(62))
+#define PRESENT        BIT(0)
+#define NEXT_LEVEL     BIT(9)
+#define FORCE_COHERENT BIT(60)
+#define READ_WRITE     (BIT(61) | BIT(62))
 
 #define IRTE_REMAP_EN          0x1U
 #define IRTE_SUP_IOPF          0x2U
@@ -82,6 +83,7 @@ static int64_t prepare(struct iommu *iommu)
         if (!iommu->units[i].events)
             return EPHOR_E_NO_MEMORY;
     }
+    iommu->force_snoop = FORCE_COHERENT;
     iommu->devices = iommu->allocate(DEVICE_TABLE_SIZE);
     if (!iommu->devices)
         return EPHOR_E_NO_MEMORY;

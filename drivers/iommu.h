@@ -42,6 +42,7 @@ struct iommu {
     uint64_t largest_page;
     bool coherent;          /* it sees tables in the CPUs' caches */
     bool wide_destinations; /* VT-d's extended interrupt mode */
+    uint64_t force_snoop;   /* the bit of a page's entry that overrides a device's No Snoop, or 0 */
 
     bool enabled;
     void *devices;

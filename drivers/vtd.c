@@ -28,6 +28,7 @@
 #define ECAP_QI      BIT(1)
 #define ECAP_IR      BIT(3)
 #define ECAP_EIM     BIT(4)
+#define ECAP_SC      BIT(7)
 
 #define GCMD_TE       (1U << 31)
 #define GCMD_SRTP     (1U << 30)
@@ -44,6 +45,7 @@
 
 #define PRESENT             BIT(0)
 #define READ_WRITE          (BIT(0) | BIT(1))
+#define SNOOP               BIT(11)
 #define CONTEXT_DID_SHIFT   8
 #define IRTE_FPD            BIT(1)
 #define IRTE_VECTOR_SHIFT   16
@@ -85,6 +87,7 @@ static int64_t prepare(struct iommu *iommu)
     if (!(cap & CAP_1G))
         iommu->largest_page = cap & CAP_2M ? 2 * MIB : PAGE_SIZE;
     iommu->coherent = ecap & ECAP_C;
+    iommu->force_snoop = ecap & ECAP_SC ? SNOOP : 0;
     iommu->wide_destinations = iommu->x2apic && (ecap & ECAP_EIM);
     iommu->devices = iommu_new_table(iommu);
     iommu->interrupts = iommu_new_table(iommu);

@@ -59,10 +59,12 @@ static uint64_t *make_entry(struct domain *domain, uint64_t address, unsigned go
     return NULL;
 }
 
+/* A device that read past the caches could find what a page held before it was zeroed. */
 static int64_t add_page(struct domain *domain, uint64_t address, uint64_t hpa, uint64_t size)
 {
     unsigned level = 1 + (unsigned)__builtin_ctzll(size / PAGE_SIZE) / LEVEL_BITS;
-    uint64_t value = hpa | iommu->driver->access_bits | (level > 1 ? PTE_PS : 0);
+    uint64_t value =
+        hpa | iommu->driver->access_bits | iommu->force_snoop | (level > 1 ? PTE_PS : 0);
     uint64_t *entry;
 
     if (address >= span_of(iommu->levels + 1))

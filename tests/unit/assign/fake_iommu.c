@@ -139,6 +139,7 @@ void fake_iommu_start(const struct fake_iommu_model *model)
     if (is_intel) {
         registers[0x08 / 8] = model->capabilities;
         registers[0x10 / 8] = 0x1a; /* queues, remapping, x2APIC; not coherent */
+        registers[0x10 / 8] |= model->snoop_control ? 0x80 : 0;
     }
     machine_iommu = (struct iommu){
         .driver = is_intel ? &vtd_driver : &amdvi_driver,
@@ -175,6 +176,12 @@ static void look_up_amd(uint16_t requester)
     device_cache.domain = (uint16_t)fetch(registers[0], 4ULL * requester + 1);
 }
 
+/* The bit is reserved in entries that lead to tables, and without VT-d's snoop control. */
+static bool forces_snoop(uint64_t entry)
+{
+    return entry & (is_intel ? BIT(11) : BIT(60));
+}
+
 static uint64_t walk(uint64_t entry, unsigned level, uint64_t address)
 {
     if (address >> (12 + 9 * level))
@@ -187,8 +194,10 @@ static uint64_t walk(uint64_t entry, unsigned level, uint64_t address)
             return FAKE_BLOCKED;
         if (is_intel ? level == 1 || (entry & 0x80) : !(entry >> 9 & 7)) {
             REQUIRE(!is_intel || level == 1 || (registers[0x08 / 8] & BIT(32 + level)));
+            REQUIRE(forces_snoop(entry) == (!is_intel || (registers[0x10 / 8] & 0x80)));
             return (entry & ADDRESS) + address % BIT(shift);
         }
+        REQUIRE(!forces_snoop(entry));
         REQUIRE(is_intel || (entry >> 9 & 7) == level - 1);
     }
 }

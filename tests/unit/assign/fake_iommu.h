@@ -12,6 +12,7 @@
 struct fake_iommu_model {
     enum ephor_iommu_kind kind;
     uint64_t capabilities; /* Intel's CAP */
+    bool snoop_control;
 };
 
 /* Prepares and enables machine_iommu. */

@@ -15,12 +15,16 @@
 #define FAULT_RECORD 0x220
 
 /* 256 domains, and one fault record. */
-#define INTEL(levels, large)                                                                       \
+#define INTEL(levels, large, snoop_control)                                                        \
     {                                                                                              \
-        EPHOR_IOMMU_INTEL, 2 | BIT(6 + (levels)) | 0x22 << 24 | (large)*BIT(34)                    \
+        EPHOR_IOMMU_INTEL, 2 | BIT(6 + (levels)) | 0x22 << 24 | (large)*BIT(34), snoop_control     \
     }
 
-static struct fake_iommu_model models[] = {INTEL(3, 0), INTEL(4, 1), {.kind = EPHOR_IOMMU_AMD}};
+static struct fake_iommu_model models[] = {
+    INTEL(3, 0, false),
+    INTEL(4, 1, true),
+    {.kind = EPHOR_IOMMU_AMD},
+};
 static struct guest_memory memory;
 
 static void add_ram(uint64_t gpa, uint64_t size)
