@@ -5,11 +5,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Callable
 
-from tests.system.harness import Console, Machine, make_image
-from tests.system.harness.boot import Files
+from tests.system.harness import (Console, Files, Machine, await_line, boot_small, make_image,
+                                  query, results, run_to_end, small_partition, stats_of)
 from tests.system.harness.devices import IOMMUS, devices
-from tests.system.harness.partitions import (await_line, boot_small, query, results, run_to_end,
-                                             small_partition)
 
 from .guests import DISK, SMALL_KERNEL, TIMEOUT, Guest, boot_disc
 from .rows import Figures
@@ -108,7 +106,7 @@ def measure_start(machine: Machine, mitigations: str) -> Figures:
 
 def count_exits(console: Console, name: str) -> tuple[int, int]:
     """A partition's exits so far, and the nanoseconds that it has run."""
-    vcpu = query(console, f"stats {name}")["partitions"][0]["vcpus"][0]
+    vcpu = stats_of(console, name)["vcpus"][0]
     return sum(vcpu["exits"].values()), vcpu["guest_ns"]
 
 

@@ -6,8 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Callable, Optional
 
-from tests.system.harness import BUILD, Console, Machine, guest
-from tests.system.harness.boot import start
+from tests.system.harness import BUILD, Console, Machine, guest, start
 
 from .rows import Figures
 

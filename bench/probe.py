@@ -1,12 +1,12 @@
 """Stops QEMU at a breakpoint and reads its counters, whichever hypervisor runs inside it."""
 
-import json
 import os
 import socket
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+from tests.system.harness.qmp import Qmp
 
 from .guests import TIMEOUT
 
@@ -42,15 +42,15 @@ class Probe:
                         "-d", "in_asm", "-dfilter", "0+1", "-D", f"{folder}/log"]
 
     def attach(self) -> None:
-        self._qmp = connect(self._folder / "qmp").makefile("rw")
+        monitor = connect(self._folder / "qmp").makefile("rw")
         self._gdb = connect(self._folder / "gdb").makefile("rwb")
-        self._ask("qmp_capabilities")
+        self._qmp = Qmp(monitor, monitor)
 
     def run_to(self, address: int) -> Reading:
         self._command(f"Z1,{address:x},1")
         stop = self._command("c")
         assert stop.startswith("T05"), "the machine stopped before the guest's next mark"
-        reading = Reading(self._ask("query-replay")["icount"],
+        reading = Reading(self._qmp.run("query-replay")["icount"],
                           (self._folder / "log").read_bytes().count(b"vmexit("), self._seconds())
         self._command(f"z1,{address:x},1")
         self._command("s")
@@ -60,18 +60,9 @@ class Probe:
         self._command("D")
 
     def _seconds(self) -> float:
-        thread = self._ask("query-cpus-fast")[0]["thread-id"]
+        thread = self._qmp.run("query-cpus-fast")[0]["thread-id"]
         fields = Path(f"/proc/{thread}/stat").read_text().rpartition(")")[2].split()
         return (int(fields[STAT_UTIME]) + int(fields[STAT_STIME])) / os.sysconf("SC_CLK_TCK")
-
-    def _ask(self, command: str) -> Any:
-        print(json.dumps({"execute": command}), file=self._qmp, flush=True)
-        for line in self._qmp:
-            message = json.loads(line)
-            assert "error" not in message, f"QEMU refused {command}: {line}"
-            if "return" in message:
-                return message["return"]
-        raise AssertionError("QEMU has ended")
 
     def _command(self, text: str) -> str:
         """One exchange of GDB's remote protocol."""

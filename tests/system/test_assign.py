@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 import pytest
 
-from guest_checks import read_checks
-from harness import QEMU, ROOT, SHELL_PROMPT, Console, ephor
-from harness.console import plain
-from harness.devices import IOMMUS, Monitor, devices, pci_keys
+from harness import (QEMU, ROOT, SHELL_PROMPT, Console, await_end, await_line, await_shell,
+                     boot_small, ephor, free_memory, plain, query, read_checks, run_to_end,
+                     small_partition)
+from harness.devices import IOMMUS, devices, pci_keys
 from harness.disks import Script, boot_disks, make_disk, same
-from harness.partitions import (await_end, await_line, await_shell, boot_small, query,
-                                run_to_end, small_partition)
+from harness.qmp import Monitor
 
 MEMORY = 64 << 20
 GUEST_MEMORY = 2 << 20
@@ -178,7 +177,7 @@ def test_a_forged_interrupt_is_dropped(run):
 
 
 def test_a_function_works_again_after_a_crash(run):
-    free = query(run.console, "info")["free_memory"]
+    free = free_memory(run.console)
     start = len(run.console.raw_log)
     run.console.send_line("console driver")
     run.console.send_line("c 0")
@@ -187,7 +186,7 @@ def test_a_function_works_again_after_a_crash(run):
     for topic in ("fresh:", "dma:", "intx:", "msi:"):
         read_checks(plain(end[1]), "driver").require(topic)
     assert run.order("i 1") == ["0", "1"]
-    assert query(run.console, "info")["free_memory"] == free
+    assert free_memory(run.console) == free
 
 
 def test_a_function_is_reset_before_each_use(run):

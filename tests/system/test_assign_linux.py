@@ -5,9 +5,8 @@ import subprocess
 
 import pytest
 
-from harness import BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, ROOT, boot, linux_config
+from harness import BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, ROOT, await_line, boot, linux_partition
 from harness.devices import IOMMUS, devices, pci_keys
-from harness.partitions import await_line
 
 GENERIC_MODULES = BUILD / "guests/modules-generic"
 OUTSIDE = "10.0.2.2"
@@ -53,7 +52,7 @@ def use_disk(console, disk, text):
 
 @pytest.mark.parametrize("iommu", ["intel", pytest.param("amd", marks=pytest.mark.slow)])
 def test_linux_drives_an_nvme_disk(iommu, disk):
-    config = "[system]\nconsole = linux\n" + linux_config() + pci_keys("00:04.0")
+    config = "[system]\nconsole = linux\n" + linux_partition() + pci_keys("00:04.0")
     with boot(QEMU, config, LINUX_FILES, flags=["--iommu", iommu],
               emulator_options=nvme(disk)) as console:
         console.expect_text(LINUX_PROMPT)
@@ -62,7 +61,7 @@ def test_linux_drives_an_nvme_disk(iommu, disk):
 
 @pytest.mark.slow
 def test_linux_finds_a_bar_above_4_gib():
-    config = "[system]\nconsole = linux\n" + linux_config() + pci_keys("00:04.0")
+    config = "[system]\nconsole = linux\n" + linux_partition() + pci_keys("00:04.0")
     large = ["-object", "memory-backend-ram,id=large,size=2G,reserve=off",
              *devices("ivshmem-plain,addr=4,memdev=large")]
     with boot(QEMU, config, LINUX_FILES, flags=["--iommu", "amd"],
@@ -123,9 +122,9 @@ def start_gateway(console, disk, text):
 @pytest.mark.slow
 @pytest.mark.parametrize("iommu", IOMMUS)
 def test_a_partition_bridges_a_card_for_the_others(iommu, disk, generic_files):
-    config = (linux_config("gateway", kernel="generic", initrd="generic.cpio", memory="256M",
-                           vcpus=2, net="lan bridge", on_crash="restart") +
-              pci_keys("00:04.0", "00:05.0", "00:06.0") + linux_config("client", net="lan"))
+    config = (linux_partition("gateway", kernel="generic", initrd="generic.cpio", memory="256M",
+                              vcpus=2, net="lan bridge", on_crash="restart") +
+              pci_keys("00:04.0", "00:05.0", "00:06.0") + linux_partition("client", net="lan"))
     cards = ["-netdev", "user,id=a,restrict=on", "-netdev", "user,id=b,restrict=on,net=10.0.3.0/24",
              *devices("e1000e,addr=5,netdev=a,romfile=", "e1000,addr=6,netdev=b,romfile=")]
     with boot(QEMU, config, {**LINUX_FILES, **generic_files}, flags=["--iommu", iommu], cpus=2,

@@ -4,9 +4,8 @@ import re
 
 import pytest
 
-from bootable import boot_sector_disk, grub_disk, grub_iso
-from harness import boot_image, guest, make_image
-from harness.partitions import await_end, await_line, await_shell, run_to_end
+from harness import await_end, await_line, await_shell, boot_image, guest, make_image, run_to_end
+from harness.media import boot_sector_disk, grub_disk, grub_iso
 
 CONFIG = """
 [system]

@@ -2,10 +2,8 @@
 
 import pytest
 
-from boot_support import VERDICT
-from bootable import MIB, boot_sector_disk
-from harness import QEMU, boot_image, make_image
-from harness.partitions import await_end, await_line, query
+from harness import MIB, QEMU, VERDICT, await_end, await_line, boot_image, make_image, query
+from harness.media import boot_sector_disk
 
 ODD_NAME = "it's a, $disk;.img"
 CONFIG = f"""

@@ -4,8 +4,9 @@ import re
 
 import pytest
 
-from boot_support import OVMF, Desktop, make_folder, make_grub_cd
 from harness import BOCHS_AMD, BOCHS_INTEL, QEMU, SHELL_PROMPT, boot, guest, make_image
+from harness.desktop import OVMF, Desktop
+from harness.media import make_folder, make_grub_cd
 
 CONFIG = "[partition parrot]\nkernel = tiny\ncmdline = echo\nmemory = 2M\n"
 PROMPT = SHELL_PROMPT.rstrip()

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from boot_support import VERDICT, make_disk, make_folder, make_grub_cd
-from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, ROOT, boot,
-                     boot_image, guest, linux_config, make_image)
+from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, ROOT, VERDICT, boot,
+                     boot_image, guest, linux_partition, make_image)
+from harness.media import make_efi_disk, make_folder, make_grub_cd
 
 POWER_OFF = "[system]\non-idle = poweroff\n"
 MENU_ENTRIES = re.findall(r"^menuentry .*?^}\n", (ROOT / "docs/booting.md").read_text(),
@@ -64,7 +64,7 @@ def test_one_image_boots_everywhere_with_any_path(images, machine, firmware, way
 
 
 def test_linux_runs_after_uefi_on_a_machine_with_high_memory():
-    config = "[system]\nconsole = linux\non-idle = poweroff\n" + linux_config()
+    config = "[system]\nconsole = linux\non-idle = poweroff\n" + linux_partition()
     with boot(QEMU, config, LINUX_FILES, firmware="uefi", cpus=2, memory="5G") as console:
         memory = int(console.expect(r"CPUs: 2, memory: (\d+) MiB")[1])
         assert 5000 < memory < 5120, "the firmware's own memory is free again"
@@ -88,7 +88,7 @@ def test_an_efi_partition_can_be_edited(tmp_path):
     as_notepad_saves_it = text.replace("\n", "\r\n").encode("utf-16")
     (folder / "ephor/ephor.conf").write_bytes(as_notepad_saves_it)
 
-    with boot_image(QEMU, make_disk(folder), firmware="uefi", medium="disk") as console:
+    with boot_image(QEMU, make_efi_disk(folder), firmware="uefi", medium="disk") as console:
         assert console.wait() == 1
     assert_ran(console.log, kernels)
     assert re.search("missing: failed to start: .*nothing", console.log)
@@ -103,7 +103,7 @@ def test_ephor_efi_takes_its_own_folder_and_its_arguments(tmp_path):
     (folder / "EFI/BOOT/BOOTX64.EFI").unlink()
     (folder / "ephor").rename(folder / "EFI/moved")
     (folder / "startup.nsh").write_text("fs0:\\EFI\\moved\\ephor.efi verdict=0x2e8\r\n")
-    with boot_image(QEMU, make_disk(folder), firmware="uefi", medium="disk") as console:
+    with boot_image(QEMU, make_efi_disk(folder), firmware="uefi", medium="disk") as console:
         console.expect("to skip")
         console.send(" ")
         assert console.wait() == 0

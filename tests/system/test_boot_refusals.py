@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from boot_support import VERDICT, make_disk, make_folder, make_grub_cd
-from harness import BOCHS_INTEL, QEMU, SHELL_PROMPT, boot, boot_image
+from harness import BOCHS_INTEL, QEMU, SHELL_PROMPT, VERDICT, boot, boot_image
+from harness.media import make_efi_disk, make_folder, make_grub_cd
 
 NO_GUESTS = "[system]\n"
 
@@ -71,7 +71,7 @@ def test_without_a_configuration_there_is_still_a_shell(tmp_path):
 def test_ephor_efi_names_a_bad_hypervisor(tmp_path, damage, cause):
     folder = make_folder(tmp_path, NO_GUESTS, {})
     damage(folder / "ephor/ephor.bin")
-    with boot_image(QEMU, make_disk(folder), firmware="uefi", medium="disk") as console:
+    with boot_image(QEMU, make_efi_disk(folder), firmware="uefi", medium="disk") as console:
         console.expect_text(f"[ephor] cannot start: {cause}")
 
 

@@ -6,11 +6,9 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
-from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, QEMU, ephor, guest, linux_config,
-                     write_config)
-from harness.boot import start
+from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, QEMU, ephor, guest, linux_partition,
+                     small_partition, start, write_config)
 from harness.gdb import GDB_FLAGS, Gdb, listeners, uart_port
-from harness.partitions import small_partition
 
 LOG = ("[ephor] Ephor\r\nephor> trace show\r\n"
        "exit cpu=0 ns=1500 cost=250 web/1 rip=0xffffffff81000000 port: out 0x3f8\r\n"
@@ -106,6 +104,6 @@ def test_deterministic_linux(tmp_path):
     cmdline = ("console=ttyS0 cryptomgr.notests initcall_blacklist=ftrace_check_for_weak_functions "
                "rdinit=/bin/busybox -- poweroff -f")
     config = write_config(tmp_path, "[system]\non-idle = poweroff\n"
-                          + linux_config(cmdline=cmdline, vcpus=2), LINUX_FILES)
+                          + linux_partition(cmdline=cmdline, vcpus=2), LINUX_FILES)
     (output,) = outputs_of(QEMU, config, 2, "--cpus", "2")
     assert "Power down" in output

@@ -12,9 +12,8 @@ import subprocess
 
 import pytest
 
-from harness import ephor, guest, write_config
+from harness import MIB, ephor, guest, write_config
 
-MIB = 1 << 20
 SECTOR = bytes(range(256)) * 2
 
 

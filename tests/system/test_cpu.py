@@ -2,9 +2,8 @@
 
 import pytest
 
-from guest_checks import read_checks
-from harness import BOCHS_INTEL, MACHINES
-from harness.partitions import await_end, boot_small, query, run_to_end, small_partition
+from harness import (BOCHS_INTEL, MACHINES, await_end, boot_small, query, read_checks, run_to_end,
+                     small_partition)
 
 # It has no 1 GiB pages, x2APIC or virtual interrupt delivery.
 SANDY_BRIDGE = BOCHS_INTEL.with_cpu("corei7_sandy_bridge_2600k")

@@ -6,9 +6,7 @@ import time
 
 import pytest
 
-from harness import ephor
-from harness.partitions import await_line, await_shell, boot_small, run_to_end, small_partition
-from harness.tiny import wait_for
+from harness import await_line, await_shell, boot_small, ephor, run_to_end, small_partition
 
 ESCAPE_KEY = "\x1e"
 MONITOR_PROMPT = "monitor> "
@@ -72,7 +70,7 @@ def test_report_shows_the_instruction_that_cannot_be_emulated(console):
 
 def test_a_loop_of_crashes_gets_one_report(console):
     console.send_line("start loop")
-    wait_for(console, r"\[loader\] loop: crashed: .*", 2)
+    await_line(console, r"\[loader\] loop: crashed: .*\r", count=2)
     console.shell("stop loop")
     assert report_of(console, "loop").count("cause: ") == 1
     assert "the IDT's limit is 0x0" in report_of(console, "loop")

@@ -4,8 +4,7 @@ import string
 
 import pytest
 
-from guest_checks import END, read_checks
-from harness import boot, guest
+from harness import END, boot, guest, read_checks
 
 CONFIG = """
 [system]

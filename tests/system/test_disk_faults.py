@@ -10,10 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from harness import BOCHS_AMD, BOCHS_INTEL, QEMU
-from harness.disks import (BASE, KIB, MIB, Script, boot_disks, controller, drive_options,
-                           make_disk, make_gpt_disk, stamped)
-from harness.partitions import await_line, query
+from harness import BOCHS_AMD, BOCHS_INTEL, KIB, MIB, QEMU, await_line, query
+from harness.disks import (BASE, Script, boot_disks, controller, drive_options, make_disk,
+                           make_gpt_disk, stamped)
 
 BUSES = ["nvme", "ahci", "virtio", "ide"]
 ROUND_SIZE = 128 * KIB  # two transfers at once

@@ -6,10 +6,10 @@ import zlib
 
 import pytest
 
-from harness import BOCHS_INTEL, QEMU, boot_image, guest, make_image
-from harness.disks import (BASE, KIB, MIB, Script, boot_disks, controller, drive_options,
-                           make_disk, make_gpt_disk, same)
-from harness.partitions import await_end, await_line, await_shell, query, run_to_end
+from harness import (BOCHS_INTEL, KIB, MIB, QEMU, await_end, await_line, await_shell, boot_image,
+                     guest, make_image, query, run_to_end)
+from harness.disks import (BASE, Script, boot_disks, controller, drive_options, make_disk,
+                           make_gpt_disk, same)
 
 GUID = "0F1E2D3C-4B5A-4978-8796-A5B4C3D2E1F0"
 

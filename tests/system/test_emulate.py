@@ -4,8 +4,7 @@ import re
 
 import pytest
 
-from guest_checks import read_checks
-from harness import boot, guest
+from harness import boot, guest, read_checks
 
 # The word for the guest's command line, and what the reason for its crash must mention.
 CRASHES = {

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from harness import BOCHS_AMD, BOCHS_INTEL, MACHINES, QEMU, ROOT, boot_bare, guest
-from harness.partitions import boot_small, small_partition
+from harness import (BOCHS_AMD, BOCHS_INTEL, MACHINES, QEMU, ROOT, boot_bare, boot_small, guest,
+                     small_partition)
 
 MODES = {"real", "prot16", "v86", "v86iopl", "prot", "paged", "pae", "pae3", "compat", "long",
          "long3"}

@@ -6,9 +6,8 @@ import re
 
 import pytest
 
-from guest_checks import END, read_checks
-from harness import BUILD, QEMU, boot, boot_bare, ephor, guest, write_config
-from harness.partitions import await_end, await_line, await_shell, query
+from harness import (BUILD, END, QEMU, await_end, await_line, await_shell, boot, boot_bare, ephor,
+                     guest, query, read_checks, write_config)
 
 FOLDER = BUILD / "tests/guests/formats"
 PLAIN = ["multiboot1.elf32", "multiboot1.elf64", "multiboot1-flat.bin", "multiboot2.elf32",

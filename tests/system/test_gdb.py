@@ -6,13 +6,11 @@ from functools import cache
 
 import pytest
 
-from harness import (BOCHS_AMD, BOCHS_INTEL, BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, SHELL_PROMPT,
-                     boot, boot_image, guest, linux_config, make_image)
-from harness.boot import FAST_LINUX
+from harness import (BOCHS_AMD, BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, QEMU,
+                     SHELL_PROMPT, VERDICT, await_end, await_line, await_shell, boot, boot_image,
+                     boot_small, guest, linux_partition, make_image, small_partition, states)
 from harness.gdb import GDB_FLAGS, Gdb, console_port, uart_port
 from harness.lacon import LACON, LACON_PROMPT, lacon_partition
-from harness.partitions import await_end, await_line, await_shell, boot_small, small_partition
-from harness.tiny import states
 
 DEBUGGEE = BUILD / "tests/guests/debuggee.elf"
 LINUX_COMPLAINTS = "dmesg | grep -e BUG -e WARNING: -e stall"
@@ -204,7 +202,7 @@ def test_on_the_console_line(machine):
 def test_the_key_names_the_uart_and_the_waiting_partition_is_chosen(tmp_path):
     config = ("[system]\ngdb = com2\n" + small_partition("first", "tiny", "idle")
               + small_partition("held", "tiny", "hello", debug="wait"))
-    image = make_image(tmp_path, config, {"tiny": guest("tiny")}, ["--boot-option=verdict=0x2e8"])
+    image = make_image(tmp_path, config, {"tiny": guest("tiny")}, [VERDICT])
     with boot_image(QEMU, image, flags=GDB_FLAGS) as console, Gdb(uart_port(console)) as gdb:
         stop_at(gdb, "exited normally")
         assert await_end(console, "held") == "powered off"
@@ -228,7 +226,7 @@ def check_kprobe(console):
 
 
 def boot_linux(machine, vcpus):
-    config = linux_config(cmdline=f"console=ttyS0 nokaslr {FAST_LINUX}", vcpus=vcpus)
+    config = linux_partition(cmdline=f"console=ttyS0 nokaslr {FAST_LINUX}", vcpus=vcpus)
     return boot(machine, "[system]\nconsole = linux\n" + config, LINUX_FILES, cpus=vcpus,
                 flags=GDB_FLAGS, timeout=1800)
 

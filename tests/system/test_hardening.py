@@ -2,8 +2,7 @@
 
 import pytest
 
-from harness import BOCHS_INTEL, QEMU, boot
-from harness.partitions import boot_small, query, run_to_end, small_partition
+from harness import BOCHS_INTEL, QEMU, boot, boot_small, run_to_end, small_partition, stats_of
 
 TWO_CORES_OF_TWO_THREADS = ["cpu: count=1:2:2"]
 
@@ -21,7 +20,7 @@ def test_a_failed_entry_names_the_field(machine, field):
 def fetch_faults(console):
     """Of a guest that touches no device memory while it sleeps."""
     console.expect_text("[a] hello from tiny")
-    return query(console, "stats a")["partitions"][0]["vcpus"][0]["exits"]["mmio"]
+    return stats_of(console, "a")["vcpus"][0]["exits"]["mmio"]
 
 
 def test_code_leaves_large_pages_only_with_mitigations():
@@ -66,7 +65,7 @@ def test_partitions_share_no_core_of_an_affected_cpu():
         cpus=4, emulator_options=TWO_CORES_OF_TWO_THREADS,
     ) as console:
         def cpus_of(name):
-            (partition,) = query(console, f"stats {name}")["partitions"]
+            partition = stats_of(console, name)
             return {vcpu["cpu"] for vcpu in partition["vcpus"]}
 
         console.expect_text("no shared cores")

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from boot_support import VERDICT, make_grub_cd
-from harness import BUILD, QEMU, ROOT, boot_image, ephor, guest, write_config
+from harness import BUILD, QEMU, ROOT, VERDICT, boot_image, ephor, guest, write_config
+from harness.media import make_grub_cd
 
 VERSION = ephor("--version").stdout.split()[1]
 

@@ -7,12 +7,10 @@ import subprocess
 
 import pytest
 
-from boot_support import VERDICT
-from bootable import grub_disk, grub_iso
-from harness import (BUILD, LINUX_FILES, LINUX_PROMPT, MODULES, QEMU, ROOT, boot, boot_image,
-                     linux_config, make_image)
-from harness.boot import FAST_LINUX
-from harness.partitions import await_end, await_line, await_shell
+from harness import (BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, MODULES, QEMU, ROOT, VERDICT,
+                     await_end, await_line, await_shell, boot, boot_image, linux_partition,
+                     make_image)
+from harness.media import grub_disk, grub_iso
 
 pytestmark = pytest.mark.slow
 
@@ -57,7 +55,7 @@ def test_debian(tmp_path):
 
 def test_a_small_system_in_an_image(machine, tmp_path):
     disk = grub_disk(tmp_path / "small.img", LINUX_FILES, SCRIPT, size_mib=32)
-    image = make_image(tmp_path, SERVER + linux_config("client", net="lan", autostart="no"),
+    image = make_image(tmp_path, SERVER + linux_partition("client", net="lan", autostart="no"),
                        {**LINUX_FILES, "disk": disk}, [VERDICT])
     options = {"medium": "disk", "flags": ["--keep-writes"], "cpus": 1, "timeout": TIMEOUT}
     mount = "mkdir /disk && mount -t ext4 /dev/vda1 /disk"

@@ -5,10 +5,9 @@ import subprocess
 
 import pytest
 
-from guest_checks import read_checks
-from harness import BOCHS_AMD, BOCHS_INTEL, QEMU, ROOT
-from harness.partitions import (await_end, await_line, boot_small, preempts_cli, query, results,
-                                run_to_end, small_partition)
+from harness import (BOCHS_AMD, BOCHS_INTEL, QEMU, ROOT, await_end, await_line, boot_small,
+                     free_memory, preempts_cli, query, read_checks, results, run_to_end,
+                     small_partition, stats_of)
 
 VICTIMS = ["near", "far"]
 HARM = r"\[loader\] (near|far): (crashed|powered off).*|\[ephor\] (panic|the loader has crashed).*"
@@ -102,10 +101,6 @@ def let_victims_work(console):
             console.expect(r"(?s).*\n")
 
 
-def free_memory(console):
-    return query(console, "info")["free_memory"]
-
-
 @pytest.fixture(scope="module")
 def console(machine, settings):
     # With a small weight, a victim loses its CPU in the middle of each round.
@@ -119,10 +114,6 @@ def console(machine, settings):
             c.shell(f"start {name}")
         let_victims_work(c)
         yield c
-
-
-def stats_of(console, name):
-    return query(console, f"stats {name}")["partitions"][0]
 
 
 def count_exits(console, name, kind):

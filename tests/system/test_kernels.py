@@ -8,8 +8,8 @@ import subprocess
 
 import pytest
 
-from harness import BOCHS_INTEL, BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, VMLINUZ, boot, linux_config
-from harness.boot import FAST_LINUX
+from harness import (BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, QEMU, VMLINUZ, boot,
+                     linux_partition)
 
 GUESTS = BUILD / "guests"
 LINUX = {"cloud": VMLINUZ, "generic": GUESTS / "vmlinuz-generic"}
@@ -81,7 +81,7 @@ def test_linux_boots(machine, flavour, form):
     kernel = LINUX[flavour] if form == "bzimage" else vmlinux(LINUX[flavour])
     if form.endswith(".gz"):
         kernel = gzip.compress(kernel, compresslevel=1)
-    config = ATTACHED + linux_config("guest", memory="192M")
+    config = ATTACHED + linux_partition("guest", memory="192M")
     with boot(machine, config, {**LINUX_FILES, "vmlinuz": kernel}, timeout=LONG_TIMEOUT) as console:
         console.expect(LINUX_PROMPT)
         assert ("cloud" in console.linux("uname -r")) == (flavour == "cloud")
@@ -95,8 +95,8 @@ def test_linux_boots(machine, flavour, form):
 
 @pytest.mark.parametrize("machine", [slow(QEMU)], ids=str, indirect=True)
 def test_linux_finds_its_cpus_in_the_mp_table(machine):
-    config = ATTACHED + linux_config("guest", f"console=ttyS0 acpi=off {FAST_LINUX}", vcpus=2,
-                                     memory="192M")
+    config = ATTACHED + linux_partition("guest", f"console=ttyS0 acpi=off {FAST_LINUX}", vcpus=2,
+                                        memory="192M")
     with boot(machine, config, {**LINUX_FILES, "vmlinuz": LINUX["generic"]}) as console:
         console.expect(LINUX_PROMPT)
         assert "EPHOR" in console.linux("dmesg | grep MPTABLE")

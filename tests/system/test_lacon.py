@@ -4,8 +4,7 @@ import re
 
 import pytest
 
-from guest_checks import read_checks
-from harness import QEMU
+from harness import QEMU, read_checks
 from harness.lacon import (BARE, FULL, LACON_PROMPT, LACON_UNGUARDED, MODES, PARAVIRT, boot_lacon,
                            run, run_bench, table, type_line)
 

@@ -4,10 +4,8 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
-from harness import BOCHS_INTEL, LINUX_PROMPT, QEMU, ROOT
-from harness.boot import start
+from harness import BOCHS_INTEL, LINUX_PROMPT, QEMU, ROOT, await_line, start
 from harness.lacon import run, table
-from harness.partitions import await_line
 
 
 @pytest.mark.parametrize("machine", [QEMU, pytest.param(BOCHS_INTEL, marks=pytest.mark.slow)],

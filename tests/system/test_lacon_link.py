@@ -4,9 +4,8 @@ import re
 
 import pytest
 
-from harness import boot
+from harness import await_line, boot
 from harness.lacon import LACON, lacon_partition, run, table
-from harness.partitions import await_line
 
 CONFIG = ("[system]\nconsole = lacon\n"
           + lacon_partition("lacon", link="twin", cmdline="run=uptime; link twin &")

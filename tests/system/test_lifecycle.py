@@ -4,14 +4,14 @@ import re
 
 import pytest
 
-from harness import QEMU, SHELL_PROMPT, boot, guest
-from harness.tiny import ask, create, lines_of, states, tiny_config, tiny_files, wait_for
+from harness import (QEMU, SHELL_PROMPT, await_line, boot, boot_small, create_tiny, free_memory,
+                     guest, lines_of, query, small_partition, states, stats_of)
 
 
 @pytest.fixture(scope="module")
 def shell(machine):
-    config = tiny_config("spare", "idle", autostart="no")
-    with boot(machine, config, tiny_files(), memory="128M") as console:
+    config = small_partition("spare", "tiny", "idle", autostart="no")
+    with boot_small(machine, config, memory="128M") as console:
         console.expect_text(SHELL_PROMPT)
         yield console
 
@@ -20,15 +20,11 @@ def events(console, name):
     return [line.removeprefix(f"[loader] {name}: ") for line in lines_of(console, name)]
 
 
-def free_memory(console):
-    return ask(console, "info")["free_memory"]
-
-
 def test_stop_presses_the_power_button(shell):
-    create(shell, "polite", "button")
-    wait_for(shell, r"\[polite\] button ready")
+    create_tiny(shell, "polite", "button")
+    await_line(shell, r"\[polite\] button ready")
     shell.shell("stop polite")
-    wait_for(shell, r"\[loader\] polite: powered off")
+    await_line(shell, r"\[loader\] polite: powered off")
     assert events(shell, "polite")[-3:] == [
         "power button pressed", "[polite] button pressed", "powered off"]
 
@@ -45,10 +41,10 @@ def test_only_force_stops_a_deaf_guest(shell):
 
 def test_a_paused_guest_gets_no_time(shell):
     def vcpu():
-        return ask(shell, "stats busy")["partitions"][0]["vcpus"][0]
+        return stats_of(shell, "busy")["vcpus"][0]
 
-    create(shell, "busy", "hello spin")
-    wait_for(shell, r"\[busy\] hello from tiny")
+    create_tiny(shell, "busy", "hello spin")
+    await_line(shell, r"\[busy\] hello from tiny")
     shell.shell("pause busy")
     used = vcpu()["guest_ns"]
     assert "paused" in shell.shell("stop busy")
@@ -60,68 +56,68 @@ def test_a_paused_guest_gets_no_time(shell):
 
 
 def test_a_reboot_restarts_that_guest(shell):
-    create(shell, "loop", "hello sleep=50 reboot")
-    wait_for(shell, r"\[loop\] hello from tiny", 2)
+    create_tiny(shell, "loop", "hello sleep=50 reboot")
+    await_line(shell, r"\[loop\] hello from tiny", count=2)
     shell.shell("destroy loop")
     assert events(shell, "loop")[1:6] == [
         "started", "[loop] hello from tiny", "rebooting", "started", "[loop] hello from tiny"]
 
 
 def test_a_guest_that_only_reboots_leaves_the_shell_working(shell):
-    create(shell, "dizzy", "reboot")
-    wait_for(shell, r"\[loader\] dizzy: rebooting", 3)
+    create_tiny(shell, "dizzy", "reboot")
+    await_line(shell, r"\[loader\] dizzy: rebooting", count=3)
     shell.shell("stop dizzy --force")
     assert events(shell, "dizzy")[-1] == "stopped" and states(shell)["dizzy"] == "stopped"
 
 
 def test_on_crash_stop(shell):
-    create(shell, "victim", "hello triple-fault")
-    wait_for(shell, r"\[loader\] victim: crashed: triple fault \(vCPU 0 at 0x\w+\)")
+    create_tiny(shell, "victim", "hello triple-fault")
+    await_line(shell, r"\[loader\] victim: crashed: triple fault \(vCPU 0 at 0x\w+\)")
     assert events(shell, "victim")[-2] == "[victim] hello from tiny"
-    victim = ask(shell, "info victim")
+    victim = query(shell, "info victim")
     assert (victim["state"], victim["crashes"], victim["overhead"]) == ("crashed", 1, 0)
 
 
 def test_on_crash_restart_backs_off(shell):
-    create(shell, "phoenix", "triple-fault", "on-crash=restart")
-    wait_for(shell, r"\[loader\] phoenix: restarting in \d+ ms", 3)
+    create_tiny(shell, "phoenix", "triple-fault", "on-crash=restart")
+    await_line(shell, r"\[loader\] phoenix: restarting in \d+ ms", count=3)
     shell.shell("stop phoenix --force")
     assert re.findall(r"phoenix: restarting in (\d+)", shell.log)[:3] == ["250", "500", "1000"]
     assert states(shell)["phoenix"] == "stopped"
 
 
 def test_on_crash_pause_keeps_the_body(shell):
-    create(shell, "body", "triple-fault", "on-crash=pause")
-    wait_for(shell, r"\[loader\] body: crashed: .*")
-    (body,) = ask(shell, "stats body")["partitions"]
+    create_tiny(shell, "body", "triple-fault", "on-crash=pause")
+    await_line(shell, r"\[loader\] body: crashed: .*\r")
+    body = stats_of(shell, "body")
     assert (body["state"], body["memory"]) == ("paused", 2 << 20)
     assert "crashed" in shell.shell("resume body")
     shell.shell("stop body")
-    assert ask(shell, "stats body")["partitions"][0]["memory"] == 0
+    assert stats_of(shell, "body")["memory"] == 0
 
 
 def test_create_and_destroy_leak_nothing(shell):
     # The loader's heap may have to grow for the first, and it never shrinks.
-    create(shell, "brief", "idle", "autostart=no")
+    create_tiny(shell, "brief", "idle", "autostart=no")
     shell.shell("destroy brief")
     free = free_memory(shell)
     # More definitions than one step of the loader's heap holds.
     for _ in range(60):
-        create(shell, "brief", "idle", "autostart=no")
+        create_tiny(shell, "brief", "idle", "autostart=no")
         shell.shell("destroy brief")
     assert free_memory(shell) == free
 
 
 @pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)
 def test_the_console_goes_on_while_a_large_guest_is_built(machine):
-    config = tiny_config("talker", "flood", cap="5%") + tiny_config("large", "idle", memory="1G")
-    with boot(machine, config, tiny_files(), cpus=1) as console:
+    with boot_small(machine, small_partition("talker", "tiny", "flood", cap="5%"),
+                    small_partition("large", "tiny", "idle", memory="1G")) as console:
         console.expect_text("[loader] large: started")
         assert "[talker] flood 3 " in console.before
 
 
 def test_bad_partitions_are_named_and_the_others_start(machine):
-    files = {**tiny_files(), "cut": guest("tiny").read_bytes()[:3000],
+    files = {"tiny": guest("tiny"), "cut": guest("tiny").read_bytes()[:3000],
              "text": "Not a kernel.\n" * 99}
     causes = {
         "typo": ({"wieght": 5}, "mistake"),
@@ -134,8 +130,9 @@ def test_bad_partitions_are_named_and_the_others_start(machine):
         "elsewhere": ({"cpus": "0-1"}, "CPU 1 does not exist"),
     }
     config = "[system]\non-idle = poweroff\n"
-    config += "".join(tiny_config(name, "hello", **keys) for name, (keys, _) in causes.items())
-    config += tiny_config("good", "hello")
+    for name, (keys, _) in causes.items():
+        config += small_partition(name, **{"kernel": "tiny", "cmdline": "hello", **keys})
+    config += small_partition("good", "tiny", "hello")
     with boot(machine, config, files, check=False, cpus=1, memory="128M") as console:
         assert console.wait() == 1
         assert re.search(r"\[loader\] ephor.conf:7: .*weight", console.log)

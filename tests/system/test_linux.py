@@ -5,10 +5,9 @@ import subprocess
 
 import pytest
 
-from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, SHELL_PROMPT, boot,
-                     boot_bare, linux_config)
-from harness.boot import FAST_LINUX
-from harness.tiny import ask, states, tiny_config, tiny_files, wait_for
+from harness import (BOCHS_AMD, BOCHS_INTEL, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, QEMU,
+                     SHELL_PROMPT, await_line, boot, boot_bare, guest, linux_partition, query,
+                     small_partition, states)
 
 CLOCKS = "/sys/devices/system/clocksource/clocksource0"
 KERN_WARNING = 4
@@ -71,7 +70,7 @@ def interrupts(console, name):
 
 @pytest.fixture(scope="module")
 def linux(machine, tmp_path_factory):
-    config = "[system]\nconsole = linux\n" + linux_config()
+    config = "[system]\nconsole = linux\n" + linux_partition()
     files = {**LINUX_FILES, "initrd.cpio": initrd_with_rdtsc(tmp_path_factory.mktemp("initrd"))}
     with boot(machine, config, files, timeout=1200) as console:
         console.expect(LINUX_PROMPT)
@@ -99,8 +98,8 @@ def test_has_clocks_and_timers(linux):
 def test_tsc_counts_from_the_start_of_the_partition(linux):
     ticks = int(linux.linux("/rdtsc | od -An -tu8"))
     linux.detach()
-    uptime_ns = ask(linux, "stats")["partitions"][0]["uptime_ns"]
-    hz = ask(linux, "info")["tsc_hz"]
+    uptime_ns = query(linux, "stats")["partitions"][0]["uptime_ns"]
+    hz = query(linux, "info")["tsc_hz"]
     attach(linux, "linux")
     assert 0 < ticks * 10**9 // hz <= uptime_ns
 
@@ -141,18 +140,19 @@ def test_powers_off_alone(linux):
 
 @pytest.mark.parametrize("machine", [QEMU, slow(BOCHS_INTEL)], ids=str, indirect=True)
 def test_three_partitions_on_four_cpus(machine):
-    config = (linux_config("web", vcpus=2, cpus="1-2") + linux_config("db", cpus="0-2") +
-              tiny_config("control", "hello button", cpus=3, exclusive="yes"))
-    with boot(machine, config, {**LINUX_FILES, **tiny_files()}, cpus=4, timeout=3000) as console:
-        wait_for(console, r"\[control\] button ready")
+    config = (linux_partition("web", vcpus=2, cpus="1-2") + linux_partition("db", cpus="0-2") +
+              small_partition("control", "tiny", "hello button", cpus=3, exclusive="yes"))
+    files = {**LINUX_FILES, "tiny": guest("tiny")}
+    with boot(machine, config, files, cpus=4, timeout=3000) as console:
+        await_line(console, r"\[control\] button ready")
         for name, vcpus in ("web", "2"), ("db", "1"):
-            wait_for(console, rf"\[{name}\] {LINUX_PROMPT}")
+            await_line(console, rf"\[{name}\] {LINUX_PROMPT}")
             attach(console, name)
             assert console.linux("nproc") == vcpus
             console.detach()
 
         places = {entry["name"]: [vcpu["cpu"] for vcpu in entry["vcpus"]]
-                  for entry in ask(console, "stats")["partitions"]}
+                  for entry in query(console, "stats")["partitions"]}
         assert places["control"] == [3] and set(places["web"]) <= {1, 2} and places["db"] != [3]
         console.send_line("top")
         console.expect(r"running: 3 of 3")
@@ -161,9 +161,9 @@ def test_three_partitions_on_four_cpus(machine):
         console.expect_text(SHELL_PROMPT)
 
         console.shell("stop web")
-        wait_for(console, r"\[loader\] web: powered off")
+        await_line(console, r"\[loader\] web: powered off")
         console.shell("stop control")
-        wait_for(console, r"\[loader\] control: powered off")
+        await_line(console, r"\[loader\] control: powered off")
         console.shell("start control")
 
         attach(console, "db")

@@ -2,8 +2,7 @@
 
 import pytest
 
-from harness import MACHINES, QEMU
-from harness.partitions import await_line, await_shell, boot_small, small_partition
+from harness import MACHINES, QEMU, await_line, await_shell, boot_small, small_partition
 
 # Where tests/guests/state/victim.c jumps after it has worked on alone, and found nothing amiss.
 VERDICT = "it jumped to 0xd0000000,"

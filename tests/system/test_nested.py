@@ -7,9 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from harness import (BOCHS_INTEL, BUILD, EPHOR, INITRD, LINUX_PROMPT, MODULES, QEMU, VMLINUZ,
-                     boot_bare, guest)
-from harness.boot import FAST_LINUX
+from harness import (BOCHS_INTEL, BUILD, EPHOR, FAST_LINUX, INITRD, LINUX_PROMPT, MODULES, QEMU,
+                     VMLINUZ, boot_bare, guest)
 
 HOSTS = [
     # QEMU ignores the XSETBV intercept, so KVM would reset its guest's XCR0 at every exit.

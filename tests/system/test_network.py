@@ -2,9 +2,8 @@
 
 import pytest
 
-from guest_checks import read_checks
-from harness import BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, boot, linux_config
-from harness.partitions import await_line, boot_small, query, run_to_end, small_partition
+from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, await_line, boot,
+                     boot_small, linux_partition, query, read_checks, run_to_end, small_partition)
 
 INBOX_SHARE = 64
 GUEST_BUFFERS = 32
@@ -97,8 +96,8 @@ def test_ports_outlast_a_restart_and_go_with_their_partition(lan):
 @pytest.mark.parametrize("pc", [QEMU, *(pytest.param(each, marks=pytest.mark.slow)
                                         for each in (BOCHS_INTEL, BOCHS_AMD))], ids=str)
 def test_tcp_between_two_linux_partitions(pc):
-    config = ("[system]\nconsole = server\n" + linux_config("server", net="lan")
-              + linux_config("client", net=f"lan mac={TWIN}"))
+    config = ("[system]\nconsole = server\n" + linux_partition("server", net="lan")
+              + linux_partition("client", net=f"lan mac={TWIN}"))
     with boot(pc, config, LINUX_FILES, cpus=1, timeout=1800) as console:
         console.expect(LINUX_PROMPT)
         console.linux("ip addr add 10.0.0.1/24 dev eth0 && ip link set eth0 up")

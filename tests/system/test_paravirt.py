@@ -5,12 +5,9 @@ import string
 
 import pytest
 
-from guest_checks import SUMMARY, read_checks
-from harness import QEMU, SHELL_PROMPT, boot
-from harness.partitions import (await_end, await_line, await_shell, boot_small, query, run_to_end,
-                                small_partition)
-from harness.paths import BUILD, ROOT
-from harness.tiny import TINY, tiny_config
+from harness import (BUILD, QEMU, ROOT, SHELL_PROMPT, SUMMARY, TINY_KEYS, await_end, await_line,
+                     await_shell, boot, boot_small, free_memory, query, read_checks, run_to_end,
+                     small_partition, stats_of)
 
 TOPICS = ["discovery", "page", "ring 3", "info", "time", "region", "local", "mask", "vcpus",
           "timer", "peer", "grant", "revoke", "store", "watch", "quota", "alone", "link",
@@ -56,13 +53,13 @@ def command(console, line, answer):
 @pytest.fixture(scope="module")
 def play(console):
     """Runs main and its puppets to the end. Gives the free memory before and after."""
-    before = query(console, "info")["free_memory"]
+    before = free_memory(console)
     for name in PUPPETS:
         command(console, f"start {name}", f"{name}: started")
     run_to_end(console, "main")
     for name in PUPPETS:
         command(console, f"stop {name} --force", f"{name}: stopped|error: ")
-    return before, query(console, "info")["free_memory"]
+    return before, free_memory(console)
 
 
 @pytest.mark.parametrize("topic", TOPICS)
@@ -105,7 +102,7 @@ def test_nesting_is_told_once_for_each_start(machine, console):
     told = "[loader] nest: tried to start a hypervisor of its own"
     for starts in 1, 2:
         command(console, "restart nest", SUMMARY)
-        attempts = query(console, "stats nest")["partitions"][0]["nesting_attempts"]
+        attempts = stats_of(console, "nest")["nesting_attempts"]
         # An AMD CPU may refuse CR4.VMXE itself, as a reserved bit.
         assert attempts == 3 or (attempts == 2 and machine.back_end == "AMD-V")
         command(console, "stats nest", f"attempts to start a hypervisor: {attempts}")
@@ -128,8 +125,8 @@ def test_the_example(machine):
 @pytest.fixture(scope="module")
 def shell():
     """The shell's part is the same on every machine."""
-    sections = [tiny_config("a", "idle", link="B", region="r readonly"),
-                tiny_config("b", "idle", privileges="Store, observe"),
+    sections = [small_partition("a", "tiny", "idle", link="B", region="r readonly"),
+                small_partition("b", "tiny", "idle", privileges="Store, observe"),
                 small_partition("first", "paravirt", "greet"),
                 "[region r]\nsize = 4K\n"]
     with boot_small(QEMU, *sections) as console:
@@ -156,18 +153,18 @@ def test_the_shell_shows_what_is_shared(shell):
 
 
 def test_a_running_guest_never_has_a_number_reused(shell):
-    shell.shell(f"create c {TINY} cmdline=idle link=a link=b region=r")
+    shell.shell(f"create c {TINY_KEYS} cmdline=idle link=a link=b region=r")
     assert links(shell, "c") == {"a": 0, "b": 1}
     assert published_links(shell, "a") == links(shell, "a") == {"b": 0, "c": 1}
     shell.shell("destroy c")
-    shell.shell(f"create d {TINY} cmdline=idle link=a")
+    shell.shell(f"create d {TINY_KEYS} cmdline=idle link=a")
     assert published_links(shell, "a") == {"b": 0, "d": 2}
-    shell.shell(f"create c {TINY} cmdline=idle")
+    shell.shell(f"create c {TINY_KEYS} cmdline=idle")
     assert links(shell, "c") == {}
     shell.shell("restart a")
     shell.shell("destroy b")
     assert published_links(shell, "a") == {"d": 2}
-    shell.shell(f"create b {TINY} cmdline=idle")
+    shell.shell(f"create b {TINY_KEYS} cmdline=idle")
     assert published_links(shell, "a") == {"b": 0, "d": 2}
 
 
@@ -187,5 +184,5 @@ def test_a_created_partition_meets_one_that_runs(shell):
     ("privileges=root", "privileges must be none or a list of"),
 ])
 def test_create_refuses(shell, keys, error):
-    assert f"error: {error}" in shell.shell(f"create wrong {TINY} {keys}")
+    assert f"error: {error}" in shell.shell(f"create wrong {TINY_KEYS} {keys}")
     assert "wrong" not in [entry["name"] for entry in query(shell, "list")["partitions"]]

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from guest_checks import read_checks
-from harness.partitions import await_line, await_shell, boot_small, query, small_partition
+from harness import (await_line, await_shell, boot_small, query, read_checks, small_partition,
+                     stats_of)
 
 COM2 = {"qemu": ["-chardev", "null,id=com2", "-device", "isa-serial,chardev=com2,index=1"],
         "bochs": ["com2: enabled=1, mode=null"]}
@@ -26,7 +26,7 @@ def console(machine):
 
 def test_the_owner_reaches_its_ports_without_exits(console):
     read_checks(console.log, "owner").require("ports:")
-    exits = query(console, "stats owner")["partitions"][0]["vcpus"][0]["exits"]
+    exits = stats_of(console, "owner")["vcpus"][0]["exits"]
     assert exits["port"] < ACCESSES / 20
 
 

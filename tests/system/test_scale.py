@@ -4,14 +4,8 @@ import re
 
 import pytest
 
-from harness import BOCHS_AMD, BOCHS_INTEL, QEMU
-from harness.partitions import await_line, boot_small, query, run_to_end, small_partition
-
-KIB, MIB, GIB = 2**10, 2**20, 2**30
-
-
-def free_memory(console):
-    return query(console, "info")["free_memory"]
+from harness import (BOCHS_AMD, BOCHS_INTEL, GIB, KIB, MIB, QEMU, await_line, boot_small,
+                     free_memory, query, run_to_end, small_partition)
 
 
 def test_256_partitions_at_once(machine):

@@ -3,23 +3,18 @@ Who gets the CPUs. Shares are measured by the guests themselves (tests/guests/sh
 time, so the host's load cannot change them.
 """
 
-import json
-import socket
-
 import pytest
 
-from harness import MACHINES, QEMU
-from harness.partitions import (await_line, boot_small, preempts_cli, query, results,
-                                small_partition)
+from harness import (MACHINES, QEMU, await_line, boot_small, preempts_cli, query, results,
+                     slow_clock, small_partition, stats_of)
+from harness.qmp import Monitor
 
 MS = 1_000_000  # in nanoseconds
 TIMES = ["guest_ns", "hypervisor_ns", "loader_ns", "wait_ns"]
 
 
 def boot_counted(machine, *sections, **options):
-    """QEMU's clock then takes 8 ns for an instruction, so that an emulated second is soon over."""
-    counted = ["-icount", "shift=3,sleep=off"] if machine.emulator == "qemu" else []
-    return boot_small(machine, *sections, emulator_options=counted, **options)
+    return boot_small(machine, *sections, emulator_options=slow_clock(machine, shift=3), **options)
 
 
 def spinner(machine, name, **keys):
@@ -72,10 +67,6 @@ def test_spinning_with_interrupts_off_delays_nobody(machine):
         assert results(console, "sleeper")["latest_us"] < 1000
         console.shell("stop hog --force")
         await_line(console, r"hog: stopped")
-
-
-def stats_of(console, name):
-    return query(console, f"stats {name}")["partitions"][0]
 
 
 def vcpu_of(console, name):
@@ -188,26 +179,15 @@ def test_load_is_balanced_within_cpus(machine):
 
 
 def instructions_executed(monitor):
-    monitor.write('{"execute": "query-replay"}\n')
-    monitor.flush()
-    while "icount" not in (answer := json.loads(monitor.readline()).get("return", {})):
-        pass
-    return answer["icount"]
+    return monitor.run("query-replay")["icount"]
 
 
 @pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)
 def test_an_idle_machine_halts(machine, tmp_path):
     """Only QEMU tells how many instructions it has run. Here each takes a nanosecond."""
-    path = tmp_path / "qmp"
+    monitor = Monitor(tmp_path)
     with boot_small(machine, small_partition("nap", "tiny", "sleep=2000", autostart="no"),
-                    count_instructions=True,
-                    emulator_options=["-qmp", f"unix:{path},server=on,wait=off"]) as console, \
-            socket.socket(socket.AF_UNIX) as connection:
-        query(console, "info")
-        connection.settimeout(60)
-        connection.connect(str(path))
-        monitor = connection.makefile("rw")
-        monitor.write('{"execute": "qmp_capabilities"}\n')
+                    count_instructions=True, emulator_options=monitor.options) as console:
         start, executed = query(console, "info")["time_ns"], instructions_executed(monitor)
         console.shell("start nap")
         await_line(console, "nap: powered off")

@@ -4,22 +4,22 @@ import re
 
 import pytest
 
-from harness import QEMU, SHELL_PROMPT, boot
-from harness.tiny import TINY, ask, create, states, tiny_config, tiny_files, wait_for
+from harness import (QEMU, SHELL_PROMPT, TINY_KEYS, await_line, boot_small, create_tiny,
+                     free_memory, query, small_partition, states, stats_of)
 
 COMMANDS = ("help list start stop restart pause resume console create destroy set balloon "
             "save suspend restore clone snapshots forget stats "
             "top log info store nets crash regs x walk vmcs vmcb interrupts timers nmi trace gdb "
             "disks pci poweroff reboot").split()
-CONFIG = (tiny_config("alpha", "hello idle", weight=50) +
-          tiny_config("asleep", "idle", autostart="no"))
+CONFIG = (small_partition("alpha", "tiny", "hello idle", weight=50) +
+          small_partition("asleep", "tiny", "idle", autostart="no"))
 
 
 @pytest.fixture(scope="module")
 def shell(machine):
-    with boot(machine, CONFIG, tiny_files(), cpus=2, memory="128M") as console:
+    with boot_small(machine, CONFIG, cpus=2, memory="128M") as console:
         console.expect_text(SHELL_PROMPT)
-        wait_for(console, r"\[alpha\] hello from tiny")
+        await_line(console, r"\[alpha\] hello from tiny")
         yield console
 
 
@@ -43,13 +43,13 @@ def test_list(shell):
         "NAME STATE MEMORY VCPUS WEIGHT CAP CPUS".split(),
         "alpha running 2M 1 50 none 0-1".split(),
         "asleep stopped 2M 1 100 none 0-1".split()]
-    alpha, asleep = ask(shell, "list")["partitions"]
+    alpha, asleep = query(shell, "list")["partitions"]
     assert (alpha["memory"], alpha["starts"], alpha["event"]) == (2 << 20, 1, "started")
     assert alpha["overhead"] > 0 and asleep["overhead"] == 0
 
 
 def test_info_and_log(shell, machine):
-    info = ask(shell, "info")
+    info = query(shell, "info")
     assert (info["back_end"], info["cpus"]) == (machine.back_end, 2)
     assert 0 < info["free_memory"] < info["total_memory"] <= 128 << 20
     assert [image["path"] for image in info["images"]] == ["tiny"]
@@ -60,7 +60,7 @@ def test_info_and_log(shell, machine):
 
 
 def test_stats(shell):
-    alpha, asleep = ask(shell, "stats")["partitions"]
+    alpha, asleep = query(shell, "stats")["partitions"]
     (vcpu,) = alpha["vcpus"]
     assert vcpu["exits"]["port"] >= len("hello from tiny")
     assert 0 < vcpu["guest_ns"] < alpha["uptime_ns"]
@@ -69,7 +69,7 @@ def test_stats(shell):
 
 
 def test_top_is_live(shell):
-    create(shell, "busy", "spin")
+    create_tiny(shell, "busy", "spin")
     shell.send_line("top")
     for _ in range(2):
         assert float(shell.expect(r"\nbusy +running +([\d.]+) ")[1]) > 0
@@ -79,18 +79,18 @@ def test_top_is_live(shell):
 
 
 def test_set_moves_a_running_partition(shell):
-    create(shell, "mover", "spin", "cpus=0")
+    create_tiny(shell, "mover", "spin", "cpus=0")
     assert shell.shell("set mover cpus=1 weight = 7 cap 30%") == ""
-    mover = ask(shell, "info mover")
+    mover = query(shell, "info mover")
     assert (mover["cpus"], mover["weight"], mover["cap"]) == ("1", 7, 30)
-    while ask(shell, "stats mover")["partitions"][0]["vcpus"][0]["cpu"] != 1:
+    while stats_of(shell, "mover")["vcpus"][0]["cpu"] != 1:
         pass
     assert "[loader] mover: destroyed" in shell.shell("destroy mover")
     assert "mover" not in states(shell)
 
 
 def test_wrong_commands_change_nothing(shell):
-    before = ask(shell, "list"), ask(shell, "info")["free_memory"]
+    before = query(shell, "list"), free_memory(shell)
     for line, complaint in {
         "lsit": 'unknown command "lsit"',
         "start": "usage: start NAME",
@@ -109,19 +109,19 @@ def test_wrong_commands_change_nothing(shell):
         "set alpha weight": "needs a value",
         "set alpha memory=4M": "cannot be set",
         "set alpha wieght=4": "weight",
-        f"create alpha {TINY}": "already exists",
-        f"create loader {TINY}": "loader",
+        f"create alpha {TINY_KEYS}": "already exists",
+        f"create loader {TINY_KEYS}": "loader",
         "create new memory=2M": "kernel",
         "create new kernel=nothing": '"nothing" was not found',
         "create new kernel=tiny memory=256": "unit",
         "create new kernel=tiny memory=1G": "not enough memory",
-        f'create new {TINY} cmdline="open': "quote",
+        f'create new {TINY_KEYS} cmdline="open': "quote",
     }.items():
         answer = shell.shell(line)
         assert answer.startswith("error: ") and complaint in answer and "\n" not in answer, line
     shell.send_line("destroy alpha" + " " * 1020 + "x")
     shell.expect("error: the line is longer")
-    assert (ask(shell, "list"), ask(shell, "info")["free_memory"]) == before
+    assert (query(shell, "list"), free_memory(shell)) == before
 
 
 def test_editing_history_and_completion(shell):
@@ -151,7 +151,7 @@ def test_poweroff_ends_the_machine(shell):
 
 @pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)
 def test_reboot_resets_the_machine(machine):
-    with boot(machine, CONFIG, tiny_files()) as console:
+    with boot_small(machine, CONFIG) as console:
         console.expect_text(SHELL_PROMPT)
         console.send_line("reboot")
         console.expect_text("[loader] rebooting")

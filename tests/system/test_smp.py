@@ -2,9 +2,8 @@
 
 import pytest
 
-from guest_checks import read_checks
-from harness import BOCHS_AMD, BOCHS_INTEL, QEMU
-from harness.partitions import await_end, await_line, boot_small, query, run_to_end, small_partition
+from harness import (BOCHS_AMD, BOCHS_INTEL, QEMU, await_end, await_line, boot_small, query,
+                     read_checks, run_to_end, small_partition, stats_of)
 
 TOPICS = ["identity", "startup", "nmi", "turns", "tsc", "xapic", "x2apic"]
 
@@ -57,7 +56,7 @@ def test_sparse_apic_ids(machine):
         assert query(console, "info")["cpus"] == 4
         for cpu in range(4):
             await_line(console, rf"\[on{cpu}\] hello from tiny")
-            assert query(console, f"stats on{cpu}")["partitions"][0]["vcpus"][0]["cpu"] == cpu
+            assert stats_of(console, f"on{cpu}")["vcpus"][0]["cpu"] == cpu
 
 
 @pytest.mark.parametrize("machine", [BOCHS_INTEL.with_cpu("corei7_haswell_4770"), BOCHS_AMD],

@@ -11,13 +11,11 @@ from pathlib import Path
 
 import pytest
 
-from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, boot, guest,
-                     linux_config)
+from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, MIB, QEMU, await_line,
+                     await_shell, boot, free_memory, guest, linux_partition, query, small_partition)
 from harness.lacon import LACON, LACON_PROMPT, lacon_partition, run
-from harness.partitions import await_line, await_shell, query, small_partition
-from snapshot_file import make_disk, read_only_snapshot
+from harness.snapshot_file import make_snapshot_disk, read_only_snapshot
 
-MIB = 1 << 20
 CHUNK = 64 * 1024
 FIXTURES = Path(__file__).parent / "fixtures"
 SYSTEM = "[system]\nsnapshots = shelf.img\n"
@@ -114,7 +112,7 @@ def test_in_memory(machine):
         assert snapshots(console)["t", "memory"]["size"] < MIB // 2  # no zero pages
         late = report_after(console, saved, ABSENCE_MS)
         succeed(console, "save t late", "saved as late")
-        held = query(console, "info")["free_memory"]
+        held = free_memory(console)
 
         # Its monotonic clocks are back where they were; the time of day is not.
         succeed(console, "restore t", "t: restored")
@@ -125,7 +123,7 @@ def test_in_memory(machine):
         if machine.emulator == "bochs":  # whose time does not depend on the host's load
             assert back["longest"] < 100
             assert abs(back["uptime"] - back["first"] - back["pm"]) < 30
-        assert query(console, "info")["free_memory"] == held  # the balloon's pages too
+        assert free_memory(console) == held  # the balloon's pages too
 
         succeed(console, "clone t twin", "twin: restored")
         assert assert_goes_on(console, "twin")["steps"] > back["steps"]
@@ -142,10 +140,10 @@ def test_in_memory(machine):
         refuse(console, "save small", "its state is stopped")
         refuse(console, "restore small t", "it has 2M of memory, and the snapshot 4M")
 
-        held = query(console, "info")["free_memory"]
+        held = free_memory(console)
         size = snapshots(console)["late", "memory"]["size"]
         succeed(console, "forget late", "forgotten")
-        assert query(console, "info")["free_memory"] >= held + size
+        assert free_memory(console) >= held + size
         assert list(snapshots(console)) == [("t", "memory")]
         finish(console)
 
@@ -250,7 +248,8 @@ def test_no_snapshot_harms_the_machine(machine, tmp_path):
         bad.append(spoilt(lean, kind, choice.sample(range(0, sizes[kind], 8), 4),
                           choice.getrandbits(choice.choice([4, 32, 64]))))
     shelf = tmp_path / "shelf.img"
-    shelf.write_bytes(make_disk({"good": good, **{f"bad{n}": one for n, one in enumerate(bad)}}))
+    snapshots = {"good": good, **{f"bad{n}": one for n, one in enumerate(bad)}}
+    shelf.write_bytes(make_snapshot_disk(snapshots))
     config = SYSTEM + traveller(disk="base.img volatile", autostart="no")
     with start(machine, config, shelf, blank(tmp_path / "base.img", MIB), timeout=1500) as console:
         for number in range(len(bad)):
@@ -354,8 +353,8 @@ def test_linux_moves_in_the_middle_of_a_computation(tmp_path):
     shelf = blank(tmp_path / "shelf.img", 256 * MIB)
     base = blank(tmp_path / "base.img", 4 * MIB)
     files = {**LINUX_FILES, "shelf.img": shelf, "base.img": base}
-    config = SYSTEM + linux_config(autostart="no", vcpus=2, disk="base.img volatile", net="lan",
-                                   **BASELINE)
+    config = SYSTEM + linux_partition(autostart="no", vcpus=2, disk="base.img volatile", net="lan",
+                                      **BASELINE)
     rounds = 200
     loop = (f"x=1; i=0; while [ $i -lt {rounds} ]; do x=$(echo $x | sha256sum | cut -c1-64); "
             "i=$((i+1)); echo $x >/dev/vda; "

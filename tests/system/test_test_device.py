@@ -1,7 +1,6 @@
 """The opt-in device for test kernels."""
 
-from guest_checks import read_checks
-from harness.partitions import await_end, boot_small, small_partition
+from harness import await_end, boot_small, read_checks, small_partition
 
 
 def test_only_a_partition_that_asks_has_it(machine):

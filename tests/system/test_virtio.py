@@ -6,14 +6,10 @@ import re
 
 import pytest
 
-from guest_checks import read_checks
-from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, boot, guest,
-                     linux_config)
-from harness.boot import FAST_LINUX
-from harness.partitions import (await_end, await_line, await_shell, query, results, run_to_end,
-                                small_partition)
+from harness import (BOCHS_AMD, BOCHS_INTEL, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, MIB, QEMU,
+                     await_end, await_line, await_shell, boot, free_memory, guest, linux_partition,
+                     query, read_checks, results, run_to_end, slow_clock, small_partition, stats_of)
 
-MIB = 1 << 20
 PAGES_IN_MIB = 256
 DISK = random.Random(1).randbytes(2 * MIB)
 
@@ -75,10 +71,6 @@ def test_a_partition_without_disk_or_network_has_no_devices(console):
     assert "[plain] guest panic: there is no virtio device" in console.log
 
 
-def free_memory(console):
-    return query(console, "info")["free_memory"]
-
-
 def tell(console, command, pattern):
     start = len(console.raw_log)
     console.send_line(command)
@@ -123,14 +115,8 @@ def test_the_balloon_command_refuses(console, command, error):
     tell(console, command, f"error: {error}")
 
 
-def boot_counted(machine, config, files):
-    """As in test_schedule.py, the host's load cannot change the shares."""
-    counted = ["-icount", "shift=3,sleep=off"] if machine.emulator == "qemu" else []
-    return boot(machine, config, files, cpus=1, emulator_options=counted)
-
-
 def times(console, name):
-    (stats,) = query(console, f"stats {name}")["partitions"]
+    stats = stats_of(console, name)
     (vcpu,) = stats["vcpus"]
     return stats["uptime_ns"], vcpu["guest_ns"], vcpu["hypervisor_ns"] + vcpu["loader_ns"]
 
@@ -143,7 +129,8 @@ def test_busy_queues_keep_to_weight_and_cap(machine, tmp_path):
                             autostart="no")
     config = (driver("disk", "flood-disk", disk="disk.img volatile") + rival +
               driver("dice", "flood-entropy", entropy="yes", cap="20%", weight=1000))
-    with boot_counted(machine, config, files_with_disk(tmp_path)) as console:
+    with boot(machine, config, files_with_disk(tmp_path), cpus=1,
+              emulator_options=slow_clock(machine, shift=3)) as console:
         for name in ["disk", "dice"]:
             await_line(console, rf"\[{name}\] flooding")
         before = times(console, "dice")
@@ -194,7 +181,7 @@ def slow(*values):
 ], ids=str, indirect=["machine"])
 def test_linux_drives_them_all(machine, options, vcpus, kind, tmp_path):
     files = {**LINUX_FILES, **files_with_disk(tmp_path)}
-    config = "[system]\nconsole = linux\n" + driver("spare", autostart="no") + linux_config(
+    config = "[system]\nconsole = linux\n" + driver("spare", autostart="no") + linux_partition(
         cmdline=f"console=ttyS0 {FAST_LINUX} {options}", disk="disk.img", vcpus=vcpus)
     with boot(machine, config, files, timeout=1200) as console:
         console.expect(LINUX_PROMPT)

@@ -1,6 +1,6 @@
 /*
  * Named checks, for the first CPU. Each prints "ok NAME" or "FAIL NAME: DETAIL". The name is a
- * printf pattern. tests/system/guest_checks.py reads the lines.
+ * printf pattern. tests/system/harness/checks.py reads the lines.
  */
 #pragma once
 

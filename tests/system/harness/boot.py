@@ -1,45 +1,21 @@
 """The ways to start a machine. Each returns its Console at once."""
 
+import re
 import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Mapping, Optional, Sequence, Union
+from typing import Any, Optional, Sequence
 
+from .config import Contents, Files, write_config
 from .console import EMULATOR_LOG, Console
 from .machines import Machine
-from .paths import EPHOR
-
-# A Path stands for that file's contents.
-Contents = Union[Path, bytes, str]
-Files = Mapping[str, Contents]
+from .paths import EPHOR, guest
 
 # Generous, since it only has to end a run that hangs, on a host that may be busy.
 DEFAULT_TIMEOUT = 300
 
-# These skip self-tests that take half of an emulated boot.
-FAST_LINUX = "quiet cryptomgr.notests initcall_blacklist=ftrace_check_for_weak_functions"
-
-
-def linux_config(name: str = "linux", cmdline: str = f"console=ttyS0 {FAST_LINUX}",
-                 **keys: object) -> str:
-    """A partition that boots LINUX_FILES. on_crash="stop" gives `on-crash = stop`."""
-    settings: dict[str, object] = {"kernel": "vmlinuz", "initrd": "initrd.cpio",
-                                   "cmdline": cmdline, "memory": "128M", **keys}
-    lines = [f"{key.replace('_', '-')} = {value}\n" for key, value in settings.items()]
-    return f"[partition {name}]\n" + "".join(lines)
-
-
-def write_config(folder: Path, config: Contents, files: Optional[Files] = None) -> Path:
-    """Puts ephor.conf and the files that it names into `folder`, and returns its path."""
-    for name, contents in {**(files or {}), "ephor.conf": config}.items():
-        path = folder / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.unlink(missing_ok=True)
-        if isinstance(contents, Path):
-            path.symlink_to(contents.resolve(strict=True))
-        else:
-            path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
-    return folder / "ephor.conf"
+# A flag of `ephor image`, for an image whose run shall end with a meaningful exit status.
+VERDICT = "--boot-option=verdict=0x2e8"
 
 
 def ephor(*arguments: object, **options: Any) -> "subprocess.CompletedProcess[str]":
@@ -53,7 +29,7 @@ def ephor(*arguments: object, **options: Any) -> "subprocess.CompletedProcess[st
 
 def make_image(folder: Path, config: Contents, files: Optional[Files] = None,
                flags: Sequence[str] = ()) -> Path:
-    """Runs `ephor image`. Add "verdict=0x2e8" as a boot option to get an exit status later."""
+    """Runs `ephor image`, and returns that image."""
     image = folder / "ephor.iso"
     result = ephor("image", write_config(folder, config, files), "-o", image, *flags)
     assert result.returncode == 0, result.stderr
@@ -91,6 +67,14 @@ def boot(machine: Machine, config: Contents, files: Optional[Files] = None, *,
     folder = TemporaryDirectory(prefix="ephor-test-")
     arguments = [str(write_config(Path(folder.name), config, files))]
     return start(machine, arguments if check else ["--no-check", *arguments], folder, **options)
+
+
+def boot_small(machine: Machine, *sections: str, **options: Any) -> Console:
+    """Boots with the kernels of tests/guests that the sections name. One CPU is the default."""
+    config = "".join(sections)
+    kernels = {name: guest(name) for name in re.findall(r"(?m)^kernel = (.*)", config)}
+    options.setdefault("cpus", 1)
+    return boot(machine, config, kernels, **options)
 
 
 def boot_image(machine: Machine, image: Path, *, medium: str = "cd", **options: Any) -> Console:

@@ -6,14 +6,14 @@ from array import array
 from pathlib import Path
 from typing import Any, Optional, Sequence
 
-from .boot import Files, boot
+from .boot import boot
+from .config import Files
 from .console import Console
 from .machines import Machine
 from .partitions import await_end
 from .paths import guest
+from .sizes import KIB, MIB
 
-KIB = 1024
-MIB = 1024 * KIB
 BASE = 0x7FFF  # the stamp of what nobody has written
 
 

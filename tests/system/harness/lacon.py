@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from .boot import boot, boot_bare
+from .config import partition_section
 from .console import Console
-from .machines import Machine
+from .machines import Machine, slow_clock
 from .paths import BUILD
 
 LACON = BUILD / "guests/lacon/lacon.elf"
@@ -15,25 +16,20 @@ LACON_PROMPT = r"lacon(:[\w.-]+)?> "
 
 BARE, FULL, PARAVIRT = MODES = ["bare", "fully-virtualized", "paravirtualized"]
 
-# An instruction takes 16 ns, about as on Bochs, so that waiting for time to pass takes few of them.
-QEMU_SLOW_CLOCK = ["-icount", "shift=4,sleep=off"]
-
 # When a task writes while the shell waits, the console erases the prompt, and shows it again.
 ERASED_PROMPT = re.compile(r"[^\n]*\r\x1b\[K")
 
 
 def lacon_partition(name: str, **keys: object) -> str:
     """A section of ephor.conf, for the kernel "lacon.elf"."""
-    settings: dict[str, object] = {"kernel": "lacon.elf", "memory": "4M", **keys}
-    lines = [f"{key.replace('_', '-')} = {value}\n" for key, value in settings.items()]
-    return f"[partition {name}]\n" + "".join(lines)
+    return partition_section(name, {"kernel": "lacon.elf", "memory": "4M", **keys})
 
 
 def boot_lacon(machine: Machine, mode: str, kernel: Path = LACON, **options: Any) -> Console:
     """Returns at the first prompt. Time is counted in instructions, whatever the host's load."""
     options["cpus"] = 1
-    if machine.emulator == "qemu" and not options.get("count_instructions"):
-        options["emulator_options"] = QEMU_SLOW_CLOCK
+    if not options.get("count_instructions"):
+        options["emulator_options"] = slow_clock(machine, shift=4)  # about as slow as Bochs
     if mode == BARE:
         console = boot_bare(machine, kernel, cmdline="", memory="32M", **options)
     else:

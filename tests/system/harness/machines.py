@@ -24,3 +24,16 @@ BOCHS_INTEL = Machine("bochs-intel", "bochs",
                       os.environ.get("EPHOR_TEST_INTEL_CPU", "corei7_haswell_4770"), "VT-x")
 BOCHS_AMD = Machine("bochs-amd", "bochs", "ryzen", "AMD-V")
 MACHINES = [QEMU, BOCHS_INTEL, BOCHS_AMD]
+
+
+def preempts_cli(machine: Machine) -> bool:
+    """Bochs's AMD-V cannot preempt a guest that spins with interrupts off (see svm/quirks.h)."""
+    return machine != BOCHS_AMD
+
+
+def slow_clock(machine: Machine, shift: int) -> list[str]:
+    """
+    Emulator options with which an instruction takes 2**shift ns on QEMU, whatever the host's load,
+    so that an emulated second is soon over. Bochs always counts instructions.
+    """
+    return ["-icount", f"shift={shift},sleep=off"] if machine.emulator == "qemu" else []

@@ -1,44 +1,26 @@
-"""Partitions that run the small kernels of tests/guests, and what the shell says about them."""
+"""Follows and steers the partitions of a booted machine, through its log and its shell."""
 
 import json
 import re
 from typing import Any
 
-from .boot import boot
 from .console import SHELL_PROMPT, Console
-from .machines import BOCHS_AMD, Machine
-from .paths import guest
 
 # The last state line of a run.
 ENDED = r"(powered off|stopped|crashed: .*|failed to start: .*)\r"
 
-
-def small_partition(name: str, kernel: str, cmdline: str = "", **keys: object) -> str:
-    """A section of ephor.conf. on_crash="stop" gives `on-crash = stop`."""
-    settings: dict[str, object] = {"kernel": kernel, "cmdline": f'"{cmdline}"', "memory": "2M"}
-    settings.update(keys)
-    lines = [f"{key.replace('_', '-')} = {value}\n" for key, value in settings.items()]
-    return f"[partition {name}]\n" + "".join(lines)
+# For the shell's `create`, on a machine whose configuration names the kernel "tiny".
+TINY_KEYS = "kernel=tiny memory=2M"
 
 
-def preempts_cli(machine: Machine) -> bool:
-    """Bochs's AMD-V cannot preempt a guest that spins with interrupts off (see svm/quirks.h)."""
-    return machine != BOCHS_AMD
-
-
-def boot_small(machine: Machine, *sections: str, **options: Any) -> Console:
-    """Boots with the kernels that the sections name, on one CPU unless `cpus` says otherwise."""
-    config = "".join(sections)
-    kernels = {name: guest(name) for name in re.findall(r"(?m)^kernel = (.*)", config)}
-    options.setdefault("cpus", 1)
-    return boot(machine, config, kernels, **options)
-
-
-def await_line(console: Console, pattern: str, start: int = 0) -> "re.Match[str]":
-    """Like expect(), for a line that may already have gone by since `start` in the raw log."""
-    while not (match := re.search(pattern, console.raw_log[start:])):
+def await_line(console: Console, pattern: str, start: int = 0, count: int = 1) -> "re.Match[str]":
+    """
+    Like expect(), for a line that may already have gone by since `start` in the raw log. Waits for
+    `count` of them, and returns the last of those.
+    """
+    while len(matches := list(re.finditer(pattern, console.raw_log[start:]))) < count:
         console.expect(r"(?s).*\n")
-    return match
+    return matches[count - 1]
 
 
 def await_end(console: Console, name: str, start: int = 0) -> str:
@@ -49,6 +31,26 @@ def await_end(console: Console, name: str, start: int = 0) -> str:
 def await_shell(console: Console) -> None:
     if SHELL_PROMPT not in console.raw_log:
         console.expect_text(SHELL_PROMPT)
+
+
+def lines_of(console: Console, name: str) -> list[str]:
+    """A partition's lines and those about it, in order."""
+    prefixes = (f"[{name}] ", f"[loader] {name}: ")
+    return [line for line in console.log.split("\n") if line.startswith(prefixes)]
+
+
+def results(console: Console, name: str) -> dict[str, int]:
+    """Waits for a guest to power off. Returns the KEY=NUMBER pairs of its "result" lines."""
+    end = await_end(console, name)
+    assert end == "powered off", f"{name}: {end}"
+    lines = " ".join(re.findall(rf"\[{name}\] result (.*)", console.log))
+    return {key: int(value) for key, value in re.findall(r"(\w+)=(\d+)", lines)}
+
+
+def create_tiny(console: Console, name: str, actions: str, keys: str = "") -> None:
+    """tests/guests/tiny.c lists the actions."""
+    answer = console.shell(f'create {name} {TINY_KEYS} cmdline="{actions}" {keys}')
+    assert f"[loader] {name}: created" in answer, answer
 
 
 def run_to_end(console: Console, name: str) -> str:
@@ -67,9 +69,14 @@ def query(console: Console, command: str) -> Any:
     return json.loads('{"' + console.expect(r"(.*\})\r")[1])
 
 
-def results(console: Console, name: str) -> dict[str, int]:
-    """Waits for a guest to power off. Returns the KEY=NUMBER pairs of its "result" lines."""
-    end = await_end(console, name)
-    assert end == "powered off", f"{name}: {end}"
-    lines = " ".join(re.findall(rf"\[{name}\] result (.*)", console.log))
-    return {key: int(value) for key, value in re.findall(r"(\w+)=(\d+)", lines)}
+def states(console: Console) -> dict[str, str]:
+    return {entry["name"]: entry["state"] for entry in query(console, "list")["partitions"]}
+
+
+def stats_of(console: Console, name: str) -> Any:
+    (stats,) = query(console, f"stats {name}")["partitions"]
+    return stats
+
+
+def free_memory(console: Console) -> int:
+    return int(query(console, "info")["free_memory"])

@@ -1,15 +1,56 @@
-"""Disks and discs that a BIOS can boot."""
+"""Boot media other than the image of `ephor image -o`: for the machine, and for guests' BIOS."""
 
 import shutil
+import struct
 import subprocess
 from pathlib import Path
 from tempfile import NamedTemporaryFile
-from typing import Mapping
+from typing import Mapping, Sequence
 
-from tests.system.harness import ROOT
+from .boot import ephor
+from .config import Files, write_config
+from .paths import ROOT
+from .sizes import MIB
 
 GRUB = Path("/usr/lib/grub/i386-pc")
-MIB = 1 << 20
+
+SECTOR = 512
+PARTITION_TABLE = 446
+EFI_SYSTEM_PARTITION = 0xef
+
+
+def make_folder(scratch: Path, config: str, files: Files, flags: Sequence[str] = ()) -> Path:
+    """Runs `ephor image --dir`, and returns that folder."""
+    folder = scratch / "esp"
+    result = ephor("image", write_config(scratch, config, files), "--dir", folder, *flags)
+    assert result.returncode == 0, result.stderr
+    return folder
+
+
+def make_efi_disk(folder: Path) -> Path:
+    """A disk with one EFI system partition, which holds what `folder` does."""
+    disk = folder.with_name("disk.img")
+    sectors = 16 * MIB // SECTOR
+    with disk.open("wb") as file:
+        file.seek(PARTITION_TABLE)
+        file.write(struct.pack("<4xB3xII48x", EFI_SYSTEM_PARTITION, MIB // SECTOR, sectors))
+        file.write(b"\x55\xaa")
+        file.truncate(MIB + sectors * SECTOR)
+    volume = ["-i", f"{disk}@@{MIB}"]
+    subprocess.run(["mformat", *volume, "-h", "64", "-s", "32", "-T", str(sectors), "::"],
+                   check=True)
+    subprocess.run(["mcopy", *volume, "-s", *folder.iterdir(), "::"], check=True)
+    return disk
+
+
+def make_grub_cd(folder: Path, script: str) -> Path:
+    """A CD with the distribution's GRUB, which runs `script` and knows nothing of Ephor."""
+    image = folder.with_name("grub.iso")
+    (folder / "boot/grub").mkdir(parents=True)
+    (folder / "boot/grub/grub.cfg").write_text(script)
+    subprocess.run(["grub-mkrescue", "--fonts=", "--locales=", "--themes=", "-o", image, folder],
+                   check=True, capture_output=True)
+    return image
 
 
 def boot_sector_disk(path: Path) -> Path:

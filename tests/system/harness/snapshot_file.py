@@ -53,7 +53,7 @@ def read_only_snapshot(disk: bytes) -> list[Record]:
     return records
 
 
-def make_disk(snapshots: Mapping[str, Iterable[Record]]) -> bytes:
+def make_snapshot_disk(snapshots: Mapping[str, Iterable[Record]]) -> bytes:
     entries, owners, clusters = b"", b"", b""
     for number, (name, records) in enumerate(snapshots.items(), 1):
         stream, previous = b"", 0
