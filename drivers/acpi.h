@@ -41,8 +41,7 @@ uint64_t acpi_root(const void *rsdp, size_t size);
 /* Maps the whole table at `address`. NULL if its length makes no sense. */
 const struct acpi_header *acpi_table(acpi_map_fn *map, uint64_t address);
 
-/* The first table with this signature under the XSDT or RSDT at `root` (which may be 0), or NULL.
- */
+/* The first table with this signature under the XSDT or RSDT at `root` (or 0); else NULL. */
 const struct acpi_header *acpi_find(acpi_map_fn *map, uint64_t root, const char *signature);
 
 /* Steps through all such tables: start with `*cursor` 0. */

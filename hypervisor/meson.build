@@ -18,8 +18,8 @@ core_sources = files(
   'partition/partition.c',
   'pc/apic.c', 'pc/bus.c', 'pc/image.c', 'pc/irq.c', 'pc/lazy_eoi.c', 'pc/serial.c', 'pc/timers.c',
   'sched/alarms.c', 'sched/policy.c', 'sched/runqueue.c', 'sched/sched.c',
-  'vcpu/context.c', 'vcpu/control_registers.c', 'vcpu/cpuid.c', 'vcpu/cpuid_table.c',
-  'vcpu/event.c', 'vcpu/exit.c', 'vcpu/image.c', 'vcpu/machine.c', 'vcpu/msr.c', 'vcpu/mtrr.c',
+  'vcpu/access.c', 'vcpu/context.c', 'vcpu/control_registers.c', 'vcpu/cpuid.c', 'vcpu/cpuid_table.c',
+  'vcpu/event.c', 'vcpu/exit.c', 'vcpu/image.c', 'vcpu/msr.c', 'vcpu/mtrr.c',
   'vcpu/pvclock.c', 'vcpu/run.c', 'vcpu/task.c', 'vcpu/vcpu.c',
 )
 

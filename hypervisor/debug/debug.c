@@ -47,7 +47,7 @@ NOINLINE bool debug_prepare(struct vcpu *vcpu)
 
 static void set_tf(struct vcpu *vcpu, uint64_t tf)
 {
-    machine_set(vcpu, REGISTER_RFLAGS, (machine_get(vcpu, REGISTER_RFLAGS) & ~RFLAGS_TF) | tf);
+    vcpu_set(vcpu, REGISTER_RFLAGS, (vcpu_get(vcpu, REGISTER_RFLAGS) & ~RFLAGS_TF) | tf);
 }
 
 static void arm(struct vcpu *vcpu)
@@ -55,14 +55,14 @@ static void arm(struct vcpu *vcpu)
     struct vcpu_debug *debug = &vcpu->debug;
 
     debug->armed = true;
-    debug->tf = machine_get(vcpu, REGISTER_RFLAGS) & RFLAGS_TF;
-    debug->dr6 = machine_get(vcpu, REGISTER_DR6);
-    debug->dr7 = machine_get(vcpu, REGISTER_DR7);
+    debug->tf = vcpu_get(vcpu, REGISTER_RFLAGS) & RFLAGS_TF;
+    debug->dr6 = vcpu_get(vcpu, REGISTER_DR6);
+    debug->dr7 = vcpu_get(vcpu, REGISTER_DR7);
     if (wants(vcpu, EPHOR_DEBUG_REGISTERS)) {
         context_read_breakpoints(debug->breakpoints);
         context_write_breakpoints(debug->wanted.breakpoints);
-        machine_set(vcpu, REGISTER_DR6, DR6_RESET);
-        machine_set(vcpu, REGISTER_DR7, debug->wanted.dr7 | DR7_RESET | DR7_GD);
+        vcpu_set(vcpu, REGISTER_DR6, DR6_RESET);
+        vcpu_set(vcpu, REGISTER_DR7, debug->wanted.dr7 | DR7_RESET | DR7_GD);
     }
     if (wants(vcpu, EPHOR_DEBUG_STEP)) {
         /* No interrupt comes anyway, and VT-x refuses TF in a shadow without a pending step. */
@@ -78,11 +78,11 @@ static void disarm(struct vcpu *vcpu, bool has_stepped)
     debug->armed = false;
     if (wants(vcpu, EPHOR_DEBUG_REGISTERS)) {
         context_write_breakpoints(debug->breakpoints);
-        machine_set(vcpu, REGISTER_DR6, debug->dr6);
-        machine_set(vcpu, REGISTER_DR7, debug->dr7);
+        vcpu_set(vcpu, REGISTER_DR6, debug->dr6);
+        vcpu_set(vcpu, REGISTER_DR7, debug->dr7);
     } else if (has_stepped) {
         /* On AMD-V the step has left its mark. The instruction may have written the rest. */
-        machine_set(vcpu, REGISTER_DR6, machine_get(vcpu, REGISTER_DR6) & (debug->dr6 | ~DR6_BS));
+        vcpu_set(vcpu, REGISTER_DR6, vcpu_get(vcpu, REGISTER_DR6) & (debug->dr6 | ~DR6_BS));
     }
     if (wants(vcpu, EPHOR_DEBUG_STEP) && !(has_stepped && wants(vcpu, EPHOR_DEBUG_LOADS_TF)))
         set_tf(vcpu, debug->tf);
@@ -101,7 +101,7 @@ static bool guest_has_stepped(struct vcpu *vcpu, uint64_t causes)
 {
     if (wants(vcpu, EPHOR_DEBUG_STEP))
         return vcpu->debug.tf;
-    return causes ? causes & DR6_BS : machine_get(vcpu, REGISTER_RFLAGS) & RFLAGS_TF;
+    return causes ? causes & DR6_BS : vcpu_get(vcpu, REGISTER_RFLAGS) & RFLAGS_TF;
 }
 
 COLD bool debug_takes_trap(struct vcpu *vcpu, uint64_t *causes)
@@ -112,7 +112,7 @@ COLD bool debug_takes_trap(struct vcpu *vcpu, uint64_t *causes)
     if (!wants(vcpu, EPHOR_DEBUG_REGISTERS | EPHOR_DEBUG_STEP))
         return false;
     if (wants(vcpu, EPHOR_DEBUG_REGISTERS)) {
-        ours = *causes | (machine_get(vcpu, REGISTER_DR6) & (DR6_BS | DR6_BD));
+        ours = *causes | (vcpu_get(vcpu, REGISTER_DR6) & (DR6_BS | DR6_BD));
         breakpoints = 0;
     }
     *causes = guest_has_stepped(vcpu, ours) ? DR6_BS : 0;

@@ -1,5 +1,4 @@
-/* A few commands on the serial line that need nothing of the loader. See escape.h for the way in.
- */
+/* A few commands on the serial line that need nothing of the loader. escape.h has the way in. */
 #pragma once
 
 #include "drivers/serial.h"

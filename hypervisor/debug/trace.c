@@ -64,7 +64,7 @@ void trace_record(struct vcpu *vcpu, const struct trace_counts *before)
     if (!(atomic_get(&vcpu->debug.traced) & BIT(record.kind)))
         return;
     record.tag = vcpu->debug.trace_tag;
-    record.rip = machine_get(vcpu, REGISTER_RIP);
+    record.rip = vcpu_get(vcpu, REGISTER_RIP);
     record.code = backend.describe_exit(vcpu, &record.detail);
     if (record.kind == EPHOR_EXIT_MSR)
         record.detail = record.detail << 32 | (uint32_t)vcpu->gprs[EPHOR_RCX];

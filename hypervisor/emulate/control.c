@@ -1,5 +1,6 @@
 /* The instructions that read and write control registers. */
 #include "hypervisor/emulate/operand.h"
+#include "hypervisor/vcpu/control_registers.h"
 #include "lib/x86_bits.h"
 
 /* The "machine status word" that LMSW loads. */
@@ -8,7 +9,7 @@
 static enum emulate_result control_write(const struct emulation *emulation, unsigned number,
                                          uint64_t value)
 {
-    if (!machine_write_cr(emulation->vcpu, number, value))
+    if (!control_registers_write(emulation->vcpu, number, value))
         return EMULATE_FAULT;
     return emulation_finish(emulation);
 }
@@ -16,7 +17,7 @@ static enum emulate_result control_write(const struct emulation *emulation, unsi
 static enum emulate_result control_read(const struct emulation *emulation, unsigned number)
 {
     emulation_set_register(emulation, emulation->instruction.rm, emulation->instruction.size,
-                           machine_read_cr(emulation->vcpu, number));
+                           control_registers_read(emulation->vcpu, number));
     return emulation_finish(emulation);
 }
 
@@ -24,13 +25,13 @@ static uint64_t control_source_register(const struct emulation *emulation)
 {
     const struct instruction *instruction = &emulation->instruction;
 
-    return machine_get(emulation->vcpu, instruction->rm) & byte_mask(instruction->size);
+    return vcpu_get(emulation->vcpu, instruction->rm) & byte_mask(instruction->size);
 }
 
 /* LMSW can set PE, but not clear it. */
 static enum emulate_result control_load_msw(const struct emulation *emulation, uint64_t msw)
 {
-    uint64_t kept = machine_read_cr(emulation->vcpu, 0) & (~CR0_MSW | CR0_PE);
+    uint64_t kept = control_registers_read(emulation->vcpu, 0) & (~CR0_MSW | CR0_PE);
 
     return control_write(emulation, 0, kept | (msw & CR0_MSW));
 }
@@ -48,7 +49,7 @@ static enum emulate_result control_move_msw(const struct emulation *emulation)
         return result;
     if (load)
         return control_load_msw(emulation, operand_read(emulation, &operand));
-    operand_write(emulation, &operand, machine_read_cr(emulation->vcpu, 0));
+    operand_write(emulation, &operand, control_registers_read(emulation->vcpu, 0));
     return emulation_finish(emulation);
 }
 
@@ -86,7 +87,7 @@ enum emulate_result emulate_control_register(struct vcpu *vcpu)
     case OP_MOV_TO_CR:
         return control_write(&emulation, instruction->reg, control_source_register(&emulation));
     case OP_CLTS:
-        return control_write(&emulation, 0, machine_read_cr(vcpu, 0) & ~CR0_TS);
+        return control_write(&emulation, 0, control_registers_read(vcpu, 0) & ~CR0_TS);
     case OP_LMSW:
         return control_load_msw(&emulation, control_source_register(&emulation));
     default:

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "hypervisor/emulate/machine.h"
+#include "hypervisor/vcpu/access.h"
 
 enum emulate_result {
     EMULATE_DONE,    /* RIP is past the instruction */

@@ -1,20 +1,21 @@
 /* The beginning and the end of every emulated instruction. */
 #include "hypervisor/emulate/emulation.h"
 
+#include "hypervisor/vcpu/event.h"
 #include "lib/string.h"
 #include "lib/x86_bits.h"
 
 void emulation_begin(struct emulation *emulation, struct vcpu *vcpu)
 {
     emulation->vcpu = vcpu;
-    emulation->paging.cr0 = machine_get(vcpu, REGISTER_CR0);
-    emulation->paging.cr3 = machine_get(vcpu, REGISTER_CR3);
-    emulation->paging.cr4 = machine_get(vcpu, REGISTER_CR4);
-    emulation->paging.efer = machine_get(vcpu, REGISTER_EFER);
-    emulation->paging.rflags = machine_get(vcpu, REGISTER_RFLAGS);
-    emulation->paging.cpl = machine_cpl(vcpu);
-    emulation->cs = machine_segment(vcpu, EPHOR_CS);
-    emulation->rip = machine_get(vcpu, REGISTER_RIP);
+    emulation->paging.cr0 = vcpu_get(vcpu, REGISTER_CR0);
+    emulation->paging.cr3 = vcpu_get(vcpu, REGISTER_CR3);
+    emulation->paging.cr4 = vcpu_get(vcpu, REGISTER_CR4);
+    emulation->paging.efer = vcpu_get(vcpu, REGISTER_EFER);
+    emulation->paging.rflags = vcpu_get(vcpu, REGISTER_RFLAGS);
+    emulation->paging.cpl = vcpu_cpl(vcpu);
+    emulation->cs = vcpu_segment(vcpu, EPHOR_CS);
+    emulation->rip = vcpu_get(vcpu, REGISTER_RIP);
     emulation->fetched = 0;
 
     if ((emulation->paging.efer & EFER_LMA) && (emulation->cs.attributes & EPHOR_SEGMENT_L))
@@ -45,7 +46,7 @@ enum emulate_result emulation_fetch(struct emulation *emulation)
     if (result != EMULATE_DONE)
         return result == EMULATE_FAULT ? EMULATE_RETRY : result;
 
-    const void *code = machine_ram(emulation->vcpu, translation.gpa, false);
+    const void *code = vcpu_ram(emulation->vcpu, translation.gpa, false);
 
     if (!code)
         return EMULATE_REFUSED;
@@ -60,12 +61,12 @@ enum emulate_result emulation_fetch(struct emulation *emulation)
 
 const void *emulation_peek(struct vcpu *vcpu, unsigned size)
 {
-    uint64_t rip = machine_get(vcpu, REGISTER_RIP);
+    uint64_t rip = vcpu_get(vcpu, REGISTER_RIP);
 
-    if (rip % PAGE_SIZE > PAGE_SIZE - size || !(machine_get(vcpu, REGISTER_EFER) & EFER_LMA) ||
-        !(machine_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L))
+    if (rip % PAGE_SIZE > PAGE_SIZE - size || !(vcpu_get(vcpu, REGISTER_EFER) & EFER_LMA) ||
+        !(vcpu_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L))
         return NULL;
-    return walk_peek(vcpu, machine_get(vcpu, REGISTER_CR3), rip);
+    return walk_peek(vcpu, vcpu_get(vcpu, REGISTER_CR3), rip);
 }
 
 enum emulate_result emulation_decode(struct emulation *emulation, struct vcpu *vcpu)
@@ -92,20 +93,20 @@ void emulation_set_register(const struct emulation *emulation, unsigned reg, uns
 {
     value &= byte_mask(size);
     if (size < 4)
-        value |= machine_get(emulation->vcpu, reg) & ~byte_mask(size);
-    machine_set(emulation->vcpu, reg, value);
+        value |= vcpu_get(emulation->vcpu, reg) & ~byte_mask(size);
+    vcpu_set(emulation->vcpu, reg, value);
 }
 
 enum emulate_result emulation_finish(const struct emulation *emulation)
 {
-    machine_set(emulation->vcpu, REGISTER_RIP,
-                emulation_wrap(emulation, emulation->rip + emulation->instruction.length));
+    vcpu_set(emulation->vcpu, REGISTER_RIP,
+             emulation_wrap(emulation, emulation->rip + emulation->instruction.length));
     return EMULATE_DONE;
 }
 
 enum emulate_result emulation_raise(const struct emulation *emulation, uint8_t vector,
                                     uint32_t error_code)
 {
-    machine_raise(emulation->vcpu, vector, error_code);
+    event_raise(emulation->vcpu, vector, error_code);
     return EMULATE_FAULT;
 }

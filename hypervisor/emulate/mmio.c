@@ -11,7 +11,7 @@ static uint64_t mmio_other_operand(const struct emulation *emulation)
 {
     const struct instruction *instruction = &emulation->instruction;
     uint64_t value = instruction->has_immediate ? instruction->immediate
-                                                : machine_get(emulation->vcpu, instruction->reg);
+                                                : vcpu_get(emulation->vcpu, instruction->reg);
 
     return (instruction->high_byte ? value >> 8 : value) & byte_mask(instruction->register_size);
 }
@@ -21,9 +21,9 @@ static void mmio_set_register(const struct emulation *emulation, uint64_t value)
     const struct instruction *instruction = &emulation->instruction;
 
     if (instruction->high_byte) {
-        uint64_t rest = machine_get(emulation->vcpu, instruction->reg) & ~HIGH_BYTE;
+        uint64_t rest = vcpu_get(emulation->vcpu, instruction->reg) & ~HIGH_BYTE;
 
-        machine_set(emulation->vcpu, instruction->reg, rest | (value << 8 & HIGH_BYTE));
+        vcpu_set(emulation->vcpu, instruction->reg, rest | (value << 8 & HIGH_BYTE));
     } else {
         emulation_set_register(emulation, instruction->reg, instruction->register_size, value);
     }
@@ -31,7 +31,7 @@ static void mmio_set_register(const struct emulation *emulation, uint64_t value)
 
 static void mmio_set_flags(const struct emulation *emulation, uint64_t affected, uint64_t flags)
 {
-    machine_set(emulation->vcpu, REGISTER_RFLAGS, (emulation->paging.rflags & ~affected) | flags);
+    vcpu_set(emulation->vcpu, REGISTER_RFLAGS, (emulation->paging.rflags & ~affected) | flags);
 }
 
 /* Computes `left` OPERATION `right`, and sets the flags. */

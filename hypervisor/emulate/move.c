@@ -3,10 +3,10 @@
  * the guest's rights and found the guest-physical address, so only the instruction is fetched.
  */
 #include "hypervisor/emulate/operand.h"
+#include "hypervisor/pc/bus.h"
 #include "lib/x86_bits.h"
 
-/* Whether the whole operand is the access that exited. The guest may have changed its code since.
- */
+/* Whether the whole operand is the access that exited: the guest may have changed its code. */
 static bool move_matches(const struct emulation *emulation, uint64_t gpa, bool write)
 {
     const struct instruction *instruction = &emulation->instruction;
@@ -25,7 +25,7 @@ static bool move_decode(struct emulation *emulation, struct vcpu *vcpu)
     if (!code)
         return false;
     emulation->vcpu = vcpu;
-    emulation->rip = machine_get(vcpu, REGISTER_RIP);
+    emulation->rip = vcpu_get(vcpu, REGISTER_RIP);
     emulation->code_size = sizeof(uint64_t);
     __builtin_memcpy(bytes, code, sizeof(bytes));
     return decode_instruction(bytes, sizeof(bytes), sizeof(uint64_t), &emulation->instruction) ==
@@ -41,11 +41,11 @@ bool emulate_move(struct vcpu *vcpu, uint64_t gpa, bool write)
     if (!move_decode(&emulation, vcpu) || !move_matches(&emulation, gpa, write))
         return false;
     if (write) {
-        value = instruction->has_immediate ? instruction->immediate
-                                           : machine_get(vcpu, instruction->reg);
-        machine_mmio_write(vcpu, gpa, instruction->size, value & byte_mask(instruction->size));
+        value =
+            instruction->has_immediate ? instruction->immediate : vcpu_get(vcpu, instruction->reg);
+        pc_mmio_write(vcpu, gpa, instruction->size, value & byte_mask(instruction->size));
     } else {
-        value = machine_mmio_read(vcpu, gpa, instruction->size) & byte_mask(instruction->size);
+        value = pc_mmio_read(vcpu, gpa, instruction->size) & byte_mask(instruction->size);
         emulation_set_register(&emulation, instruction->reg, instruction->register_size, value);
     }
     emulation_finish(&emulation);

@@ -1,6 +1,7 @@
 /* From an instruction's memory operand to RAM or a device (SDM volume 3, "Protection"). */
 #include "hypervisor/emulate/operand.h"
 
+#include "hypervisor/pc/bus.h"
 #include "lib/string.h"
 #include "lib/x86_bits.h"
 
@@ -33,12 +34,12 @@ static bool operand_linear(const struct emulation *emulation, enum ephor_segment
     unsigned last = emulation->instruction.size - 1U;
 
     if (emulation->code_size == 8) {
-        *linear = id >= EPHOR_FS ? machine_segment(emulation->vcpu, id).base + offset : offset;
+        *linear = id >= EPHOR_FS ? vcpu_segment(emulation->vcpu, id).base + offset : offset;
         return is_canonical(*linear) && is_canonical(*linear + last);
     }
 
     /* Real and virtual-8086 mode check the limit, but not the type. */
-    struct ephor_segment segment = machine_segment(emulation->vcpu, id);
+    struct ephor_segment segment = vcpu_segment(emulation->vcpu, id);
     bool typed = (emulation->paging.cr0 & CR0_PE) && !(emulation->paging.rflags & RFLAGS_VM);
 
     *linear = (uint32_t)(segment.base + offset);
@@ -59,12 +60,12 @@ static enum emulate_result part_locate(const struct emulation *emulation, uint64
         walk_translate(emulation->vcpu, &emulation->paging, linear, access, &translation);
 
     if (result == EMULATE_FAULT) {
-        machine_set(emulation->vcpu, REGISTER_CR2, linear);
+        vcpu_set(emulation->vcpu, REGISTER_CR2, linear);
         return emulation_raise(emulation, VECTOR_PF, translation.error_code);
     }
     if (result == EMULATE_DONE) {
         part->gpa = translation.gpa;
-        part->ram = machine_ram(emulation->vcpu, part->gpa, access == ACCESS_WRITE);
+        part->ram = vcpu_ram(emulation->vcpu, part->gpa, access == ACCESS_WRITE);
     }
     return result;
 }
@@ -74,7 +75,7 @@ static uint64_t part_read(struct vcpu *vcpu, const struct operand_part *part)
     uint64_t value = 0;
 
     if (!part->ram)
-        return machine_mmio_read(vcpu, part->gpa, part->size) & byte_mask(part->size);
+        return pc_mmio_read(vcpu, part->gpa, part->size) & byte_mask(part->size);
     memcpy(&value, part->ram, part->size);
     return value;
 }
@@ -84,7 +85,7 @@ static void part_write(struct vcpu *vcpu, const struct operand_part *part, uint6
     if (part->ram)
         memcpy(part->ram, &value, part->size);
     else
-        machine_mmio_write(vcpu, part->gpa, part->size, value & byte_mask(part->size));
+        pc_mmio_write(vcpu, part->gpa, part->size, value & byte_mask(part->size));
 }
 
 uint64_t operand_offset(const struct emulation *emulation)
@@ -95,9 +96,9 @@ uint64_t operand_offset(const struct emulation *emulation)
     if (instruction->base == ADDRESS_RIP)
         offset += emulation->rip + instruction->length;
     else if (instruction->base != ADDRESS_NONE)
-        offset += machine_get(emulation->vcpu, instruction->base);
+        offset += vcpu_get(emulation->vcpu, instruction->base);
     if (instruction->index != ADDRESS_NONE)
-        offset += machine_get(emulation->vcpu, instruction->index) << instruction->scale_shift;
+        offset += vcpu_get(emulation->vcpu, instruction->index) << instruction->scale_shift;
     return offset;
 }
 

@@ -2,6 +2,7 @@
 #include "hypervisor/emulate/string_ops.h"
 
 #include "hypervisor/emulate/operand.h"
+#include "hypervisor/pc/bus.h"
 #include "lib/x86_bits.h"
 
 static bool operation_uses_rsi(enum operation operation)
@@ -16,13 +17,13 @@ static bool operation_uses_rdi(enum operation operation)
 
 static uint16_t string_port(const struct emulation *emulation)
 {
-    return (uint16_t)machine_get(emulation->vcpu, EPHOR_RDX);
+    return (uint16_t)vcpu_get(emulation->vcpu, EPHOR_RDX);
 }
 
 static void string_advance(const struct emulation *emulation, unsigned reg)
 {
     uint64_t size = emulation->instruction.size;
-    uint64_t offset = machine_get(emulation->vcpu, reg);
+    uint64_t offset = vcpu_get(emulation->vcpu, reg);
 
     emulation_set_register(emulation, reg, emulation->instruction.address_size,
                            emulation->paging.rflags & RFLAGS_DF ? offset - size : offset + size);
@@ -33,9 +34,9 @@ static uint64_t string_take(const struct emulation *emulation, const struct oper
     const struct instruction *instruction = &emulation->instruction;
 
     if (instruction->operation == OP_INS)
-        return machine_port_read(emulation->vcpu, string_port(emulation), instruction->size);
+        return pc_port_read(emulation->vcpu, string_port(emulation), instruction->size);
     if (instruction->operation == OP_STOS)
-        return machine_get(emulation->vcpu, EPHOR_RAX);
+        return vcpu_get(emulation->vcpu, EPHOR_RAX);
     string_advance(emulation, EPHOR_RSI);
     return operand_read(emulation, source);
 }
@@ -46,8 +47,7 @@ static void string_put(const struct emulation *emulation, const struct operand *
     const struct instruction *instruction = &emulation->instruction;
 
     if (instruction->operation == OP_OUTS) {
-        machine_port_write(emulation->vcpu, string_port(emulation), instruction->size,
-                           (uint32_t)value);
+        pc_port_write(emulation->vcpu, string_port(emulation), instruction->size, (uint32_t)value);
     } else if (instruction->operation == OP_LODS) {
         emulation_set_register(emulation, EPHOR_RAX, instruction->size, value);
     } else {
@@ -67,16 +67,15 @@ static enum emulate_result string_step(const struct emulation *emulation)
     if (operation_uses_rsi(operation)) {
         enum emulate_result result =
             operand_locate(emulation, emulation->instruction.segment,
-                           machine_get(emulation->vcpu, EPHOR_RSI), ACCESS_READ, &source);
+                           vcpu_get(emulation->vcpu, EPHOR_RSI), ACCESS_READ, &source);
 
         if (result != EMULATE_DONE)
             return result;
         device |= operand_touches_device(&source);
     }
     if (operation_uses_rdi(operation)) {
-        enum emulate_result result =
-            operand_locate(emulation, EPHOR_ES, machine_get(emulation->vcpu, EPHOR_RDI),
-                           ACCESS_WRITE, &destination);
+        enum emulate_result result = operand_locate(
+            emulation, EPHOR_ES, vcpu_get(emulation->vcpu, EPHOR_RDI), ACCESS_WRITE, &destination);
 
         if (result != EMULATE_DONE)
             return result;
@@ -96,7 +95,7 @@ enum emulate_result string_execute(const struct emulation *emulation)
     uint64_t count = 1;
 
     if (instruction->repeat)
-        count = machine_get(emulation->vcpu, EPHOR_RCX) & byte_mask(instruction->address_size);
+        count = vcpu_get(emulation->vcpu, EPHOR_RCX) & byte_mask(instruction->address_size);
 
     for (unsigned done = 0; done < count; done++) {
         if (done == limit)

@@ -1,6 +1,7 @@
 /* The guest page walk (SDM volume 3, "Paging"). */
 #include "hypervisor/emulate/walk.h"
 
+#include "hypervisor/vcpu/cpuid.h"
 #include "lib/x86_bits.h"
 
 #define MAX_LEVELS 4
@@ -57,7 +58,7 @@ static enum emulate_result walk_reserved(struct walk *walk)
 /* Reads a present entry. */
 static inline enum emulate_result walk_read(const struct walk *walk, uint64_t gpa, uint64_t *entry)
 {
-    const void *ram = machine_ram(walk->vcpu, gpa, false);
+    const void *ram = vcpu_ram(walk->vcpu, gpa, false);
 
     if (!ram)
         return EMULATE_REFUSED;
@@ -97,7 +98,7 @@ static enum emulate_result walk_32(struct walk *walk, const struct paging *pagin
         if (shift == PD_32_SHIFT && (entry & PTE_PS) && (paging->cr4 & CR4_PSE)) {
             walk->gpa = page_address(entry, walk->linear, shift);
             walk->gpa |= (entry & PSE36_BITS) << PSE36_SHIFT;
-            if ((entry & PSE36_RESERVED) || walk->gpa >> machine_address_bits())
+            if ((entry & PSE36_RESERVED) || walk->gpa >> cpuid_offer.address_bits)
                 return walk_reserved(walk);
             return EMULATE_DONE;
         }
@@ -109,7 +110,7 @@ static enum emulate_result walk_32(struct walk *walk, const struct paging *pagin
 
 static bool large_page_is_valid(uint64_t entry, unsigned shift)
 {
-    if (shift == PML4_SHIFT || (shift == PDPT_SHIFT && !machine_has_huge_pages()))
+    if (shift == PML4_SHIFT || (shift == PDPT_SHIFT && !cpuid_offer.has_huge_pages))
         return false;
     return is_aligned(entry & PTE_ADDRESS & ~LARGE_PAGE_PAT, BIT(shift));
 }
@@ -142,7 +143,7 @@ static enum emulate_result walk_tables(struct walk *walk, const struct paging *p
     if (!(paging->cr4 & CR4_PAE))
         return walk_32(walk, paging);
 
-    uint64_t too_high = (UINT64_MAX << machine_address_bits()) & ~PTE_NX;
+    uint64_t too_high = (UINT64_MAX << cpuid_offer.address_bits) & ~PTE_NX;
     uint64_t no_nx = paging->efer & EFER_NXE ? 0 : PTE_NX;
 
     walk->entry_size = sizeof(uint64_t);
@@ -181,7 +182,7 @@ static bool walk_allows(const struct walk *walk, const struct paging *paging, en
 /* Sets bits in an entry, unless that has changed since it was read. */
 static COLD bool walk_mark_entry(const struct walk *walk, unsigned level, uint64_t bits)
 {
-    void *ram = machine_ram(walk->vcpu, walk->entry_gpas[level], true);
+    void *ram = vcpu_ram(walk->vcpu, walk->entry_gpas[level], true);
     uint64_t entry = walk->entries[level];
 
     /* A table in ROM ignores the write. */
@@ -244,7 +245,7 @@ const void *walk_peek(struct vcpu *vcpu, uint64_t cr3, uint64_t linear)
 #pragma GCC unroll 4
     for (unsigned shift = PML4_SHIFT; shift >= PT_SHIFT; shift -= INDEX_BITS) {
         uint64_t offset = table_index(linear, shift, INDEX_BITS) * sizeof(entry);
-        const uint64_t *ram = machine_ram(vcpu, (entry & PTE_ADDRESS) + offset, false);
+        const uint64_t *ram = vcpu_ram(vcpu, (entry & PTE_ADDRESS) + offset, false);
 
         if (!ram)
             return NULL;
@@ -252,7 +253,7 @@ const void *walk_peek(struct vcpu *vcpu, uint64_t cr3, uint64_t linear)
         if (!(entry & PTE_P))
             return NULL;
         if (shift == PT_SHIFT || (entry & PTE_PS))
-            return machine_ram(vcpu, page_address(entry, linear, shift), false);
+            return vcpu_ram(vcpu, page_address(entry, linear, shift), false);
     }
     return NULL;
 }

@@ -4,8 +4,7 @@
 #include "hypervisor/debug/trace.h"
 #include "hypervisor/hypercall/hypercall.h"
 
-/* Finds the vCPU that a call names, once nothing but the loader touches what it has for debugging.
- */
+/* Finds the vCPU that a call names, once only the loader touches its debug state. */
 static int64_t find_stopped(const struct call *call, struct vcpu **vcpu)
 {
     if (call->arguments[1] >= call->target->vcpu_count)

@@ -108,8 +108,7 @@ static inline void *guest_memory_find_with(const struct guest_memory *memory, ui
     return NULL;
 }
 
-/* RAM from `gpa` to the end of its 4 KiB page, or NULL. It may be borrowed: keep it for one exit.
- */
+/* RAM from `gpa` to the end of its page, or NULL. It may be borrowed: keep it for one exit. */
 static inline void *guest_memory_find(const struct guest_memory *memory, uint64_t gpa, bool write)
 {
     return guest_memory_find_with(memory, gpa, GUEST_IN_DIRECT_MAP | (write ? PTE_RW : 0));

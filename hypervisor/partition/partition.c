@@ -165,7 +165,7 @@ int64_t partition_resume(struct partition *partition)
 void partition_crash(struct vcpu *vcpu, const char *pattern, ...)
 {
     struct partition *partition = vcpu->partition;
-    struct crash crash = {.vcpu = vcpu->index, .rip = backend_get(vcpu, REGISTER_RIP)};
+    struct crash crash = {.vcpu = vcpu->index, .rip = vcpu_get(vcpu, REGISTER_RIP)};
     va_list arguments;
 
     va_start(arguments, pattern);

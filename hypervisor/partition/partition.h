@@ -58,8 +58,7 @@ struct partition {
     struct image_transfer transfer;
 };
 
-/* Keeps partitions from being freed, for a service vCPU that looks at one that it is not serving.
- */
+/* Keeps partitions from being freed while a service vCPU looks at one that it is not serving. */
 extern struct spinlock partition_table_lock;
 
 /* These return an ephor_error where they fail; the first returns the id. */

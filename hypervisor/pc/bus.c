@@ -1,7 +1,8 @@
 /* Which device answers a port or an address. What none here claims goes to the loader. */
+#include "hypervisor/pc/bus.h"
+
 #include "ephor/pc.h"
 #include "hypervisor/assign/intx.h"
-#include "hypervisor/emulate/machine.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/apic.h"
 #include "hypervisor/pc/irq.h"
@@ -87,7 +88,7 @@ static NOINLINE uint32_t read_bytes(struct partition *partition, uint16_t port, 
     return value;
 }
 
-uint32_t machine_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
+uint32_t pc_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
 {
     enum port_device device = device_at(port);
     uint8_t value;
@@ -100,7 +101,7 @@ uint32_t machine_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
     return read_bytes(vcpu->partition, port, size);
 }
 
-NOINLINE void machine_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uint32_t value)
+NOINLINE void pc_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uint32_t value)
 {
     struct partition *partition = vcpu->partition;
 
@@ -126,7 +127,7 @@ static bool is_ioapic(uint64_t gpa)
 }
 
 /* Both APICs have a 32-bit register every 16 bytes. A narrower read gets its part of one. */
-uint64_t machine_mmio_read(struct vcpu *vcpu, uint64_t gpa, unsigned size)
+uint64_t pc_mmio_read(struct vcpu *vcpu, uint64_t gpa, unsigned size)
 {
     struct pc *pc = &vcpu->partition->pc;
     unsigned offset = (unsigned)align_down(gpa % PAGE_SIZE, APIC_STRIDE);
@@ -155,7 +156,7 @@ static NOINLINE void write_ioapic(struct partition *partition, unsigned offset, 
     spin_unlock(&partition->pc.lock);
 }
 
-void machine_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t value)
+void pc_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t value)
 {
     unsigned offset = gpa % PAGE_SIZE;
 

@@ -11,6 +11,5 @@ void pc_serial_write(struct partition *partition, unsigned reg, uint8_t value);
 size_t pc_serial_take_output(struct partition *partition, void *buffer, size_t size);
 size_t pc_serial_give_input(struct partition *partition, const void *buffer, size_t size);
 
-/* Tells the loader that there is output; throws that away if the loader has died. Takes the lock.
- */
+/* Tells the loader that there is output, or drops it if the loader has died. Takes the lock. */
 void pc_serial_announce(struct partition *partition);

@@ -1,4 +1,4 @@
-/* The rules for a guest's CR0, CR4 and EFER (Intel SDM volume 2, "MOV to Control Registers"). */
+/* The rules for a guest's control registers (Intel SDM volume 2, "MOV to Control Registers"). */
 #include "hypervisor/vcpu/control_registers.h"
 
 #include "hypervisor/partition/partition.h"
@@ -13,6 +13,9 @@
 /* A change of these drops the TLB, and in PAE paging reads the PDPTEs again. */
 #define CR0_PAGING (CR0_PG | CR0_WP | CR0_CD | CR0_NW)
 #define CR4_PAGING (CR4_PSE | CR4_PAE | CR4_PGE | CR4_PCIDE | CR4_SMEP | CR4_SMAP)
+
+#define CR8_SHIFT   4 /* CR8 is the upper half of the TPR */
+#define CR8_HIGHEST 15
 
 #define CR3_PCID       0xfffULL
 #define PDPTE_RESERVED 0x1e6ULL
@@ -38,7 +41,7 @@ static bool load_pdptes(struct vcpu *vcpu, uint64_t cr0, uint64_t cr4, uint64_t 
 
     if (!(cr0 & CR0_PG) || !(cr4 & CR4_PAE) || (efer & EFER_LMA))
         return true;
-    if (!guest_memory_read(&vcpu->partition->memory, backend_get(vcpu, REGISTER_CR3) & CR3_PDPT,
+    if (!guest_memory_read(&vcpu->partition->memory, vcpu_get(vcpu, REGISTER_CR3) & CR3_PDPT,
                            pdptes, sizeof(pdptes)))
         return false;
     for (size_t i = 0; i < ARRAY_SIZE(pdptes); i++) {
@@ -52,7 +55,7 @@ static bool load_pdptes(struct vcpu *vcpu, uint64_t cr0, uint64_t cr4, uint64_t 
 bool control_registers_reload_cr3(struct vcpu *vcpu)
 {
     vcpu_flush_tlb(vcpu);
-    return load_pdptes(vcpu, backend_get(vcpu, REGISTER_CR0), backend_get(vcpu, REGISTER_CR4),
+    return load_pdptes(vcpu, vcpu_get(vcpu, REGISTER_CR0), vcpu_get(vcpu, REGISTER_CR4),
                        vcpu->efer);
 }
 
@@ -61,14 +64,14 @@ static bool may_switch_long_mode(struct vcpu *vcpu, uint64_t efer)
     const unsigned tss_32_bit = 0x8;
 
     /* Neither way from 64-bit code, and not in with a 16-bit TSS. */
-    if (backend_get_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L)
+    if (vcpu_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L)
         return false;
-    return !(efer & EFER_LMA) || (backend_get_segment(vcpu, EPHOR_TR).attributes & tss_32_bit);
+    return !(efer & EFER_LMA) || (vcpu_segment(vcpu, EPHOR_TR).attributes & tss_32_bit);
 }
 
-bool control_registers_write_cr0(struct vcpu *vcpu, uint64_t cr0)
+static bool load_cr0(struct vcpu *vcpu, uint64_t cr0)
 {
-    uint64_t cr4 = backend_get(vcpu, REGISTER_CR4);
+    uint64_t cr4 = vcpu_get(vcpu, REGISTER_CR4);
     uint64_t efer = vcpu->efer & ~EFER_LMA;
 
     /* Reserved bits in the low half are ignored; those in the high half fault. */
@@ -79,34 +82,65 @@ bool control_registers_write_cr0(struct vcpu *vcpu, uint64_t cr0)
         return false;
     if (efer != vcpu->efer && !may_switch_long_mode(vcpu, efer))
         return false;
-    if ((cr0 ^ backend_get(vcpu, REGISTER_CR0)) & CR0_PAGING) {
+    if ((cr0 ^ vcpu_get(vcpu, REGISTER_CR0)) & CR0_PAGING) {
         if (!load_pdptes(vcpu, cr0, cr4, efer))
             return false;
         vcpu_flush_tlb(vcpu);
     }
-    backend_set(vcpu, REGISTER_CR0, cr0);
-    machine_set(vcpu, REGISTER_EFER, efer);
+    vcpu_set(vcpu, REGISTER_CR0, cr0);
+    vcpu_set(vcpu, REGISTER_EFER, efer);
     return true;
 }
 
-bool control_registers_write_cr4(struct vcpu *vcpu, uint64_t cr4)
+static bool load_cr4(struct vcpu *vcpu, uint64_t cr4)
 {
-    uint64_t cr0 = backend_get(vcpu, REGISTER_CR0);
-    uint64_t changed = cr4 ^ backend_get(vcpu, REGISTER_CR4);
+    uint64_t cr0 = vcpu_get(vcpu, REGISTER_CR0);
+    uint64_t changed = cr4 ^ vcpu_get(vcpu, REGISTER_CR4);
 
     if (cr4 & CR4_VMXE)
         partition_note_nesting(vcpu->partition);
     if (!control_registers_are_sound(cr0, cr4, vcpu->efer))
         return false;
-    if ((changed & cr4 & CR4_PCIDE) && (backend_get(vcpu, REGISTER_CR3) & CR3_PCID))
+    if ((changed & cr4 & CR4_PCIDE) && (vcpu_get(vcpu, REGISTER_CR3) & CR3_PCID))
         return false;
     if (changed & CR4_PAGING) {
         if (!load_pdptes(vcpu, cr0, cr4, vcpu->efer))
             return false;
         vcpu_flush_tlb(vcpu);
     }
-    backend_set(vcpu, REGISTER_CR4, cr4);
+    vcpu_set(vcpu, REGISTER_CR4, cr4);
     return true;
+}
+
+uint64_t control_registers_read(struct vcpu *vcpu, unsigned number)
+{
+    if (number == 8)
+        return lapic_get_tpr(&vcpu->lapic) >> CR8_SHIFT;
+    return vcpu_get(vcpu, number == 0 ? REGISTER_CR0 : REGISTER_CR4);
+}
+
+static bool load_cr8(struct vcpu *vcpu, uint64_t value)
+{
+    if (value > CR8_HIGHEST)
+        return false;
+    lapic_set_tpr(&vcpu->lapic, (uint8_t)(value << CR8_SHIFT));
+    vcpu_note(vcpu, WORK_DELIVER);
+    return true;
+}
+
+bool control_registers_write(struct vcpu *vcpu, unsigned number, uint64_t value)
+{
+    bool legal;
+
+    if (number == 0)
+        legal = load_cr0(vcpu, value);
+    else if (number == 4)
+        legal = load_cr4(vcpu, value);
+    else
+        legal = load_cr8(vcpu, value);
+    if (!legal)
+        event_raise(vcpu, VECTOR_GP, 0);
+    return legal;
 }
 
 bool control_registers_write_efer(struct vcpu *vcpu, uint64_t efer)
@@ -115,11 +149,11 @@ bool control_registers_write_efer(struct vcpu *vcpu, uint64_t efer)
         partition_note_nesting(vcpu->partition);
     /* LMA is the CPU's to set. Soundness then forbids a change of LME while paging is on. */
     efer = (efer & ~EFER_LMA) | (vcpu->efer & EFER_LMA);
-    if (!control_registers_are_sound(backend_get(vcpu, REGISTER_CR0),
-                                     backend_get(vcpu, REGISTER_CR4), efer))
+    if (!control_registers_are_sound(vcpu_get(vcpu, REGISTER_CR0), vcpu_get(vcpu, REGISTER_CR4),
+                                     efer))
         return false;
     if ((efer ^ vcpu->efer) & EFER_NXE)
         vcpu_flush_tlb(vcpu);
-    machine_set(vcpu, REGISTER_EFER, efer);
+    vcpu_set(vcpu, REGISTER_EFER, efer);
     return true;
 }

@@ -44,7 +44,7 @@ static struct cpuid features(struct vcpu *vcpu)
         answer.edx |= CPUID_1_EDX_HTT;
     if (!(vcpu->lapic.base & APIC_BASE_EN))
         answer.edx &= ~CPUID_1_EDX_APIC;
-    if (backend_get(vcpu, REGISTER_CR4) & CR4_OSXSAVE)
+    if (vcpu_get(vcpu, REGISTER_CR4) & CR4_OSXSAVE)
         answer.ecx |= CPUID_1_ECX_OSXSAVE;
     if (vcpu->partition->paravirt)
         answer.ecx |= CPUID_1_ECX_HYPERVISOR;

@@ -50,13 +50,13 @@ NOINLINE void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code
         error_code = 0;
     }
     vcpu->event = make_event(EVENT_EXCEPTION, vector);
-    if ((WITH_ERROR_CODE & BIT(vector)) && (backend_get(vcpu, REGISTER_CR0) & CR0_PE)) {
+    if ((WITH_ERROR_CODE & BIT(vector)) && (vcpu_get(vcpu, REGISTER_CR0) & CR0_PE)) {
         vcpu->event.info |= EVENT_HAS_ERROR;
         vcpu->event.error_code = error_code;
     }
     /* A fault pushes RF, so that the restarted instruction does not hit its breakpoint again. */
     if (vector != VECTOR_DB && vector != VECTOR_DF)
-        backend_set(vcpu, REGISTER_RFLAGS, backend_get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
+        vcpu_set(vcpu, REGISTER_RFLAGS, vcpu_get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
     vcpu_note(vcpu, WORK_LOOK);
 }
 
@@ -64,8 +64,8 @@ NOINLINE void event_raise_debug(struct vcpu *vcpu, uint64_t causes)
 {
     if (vcpu->debug.armed && debug_takes_trap(vcpu, &causes))
         return;
-    backend_set(vcpu, REGISTER_DR6, (backend_get(vcpu, REGISTER_DR6) & ~DR6_BREAKPOINTS) | causes);
-    backend_set(vcpu, REGISTER_DR7, backend_get(vcpu, REGISTER_DR7) & ~DR7_GD);
+    vcpu_set(vcpu, REGISTER_DR6, (vcpu_get(vcpu, REGISTER_DR6) & ~DR6_BREAKPOINTS) | causes);
+    vcpu_set(vcpu, REGISTER_DR7, vcpu_get(vcpu, REGISTER_DR7) & ~DR7_GD);
     event_raise(vcpu, VECTOR_DB, 0);
 }
 

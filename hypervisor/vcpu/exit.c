@@ -9,8 +9,10 @@
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/log/panic.h"
 #include "hypervisor/paravirt/link.h"
+#include "hypervisor/pc/bus.h"
 #include "hypervisor/pc/timers.h"
 #include "hypervisor/vcpu/backend.h"
+#include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/cpuid.h"
 #include "hypervisor/vcpu/task.h"
 
@@ -69,13 +71,13 @@ bool exit_port(struct vcpu *vcpu, uint16_t port, unsigned size, bool input)
 
     count(vcpu, EPHOR_EXIT_PORT);
     if (!input)
-        machine_port_write(vcpu, port, size, (uint32_t)(*rax & byte_mask(size)));
+        pc_port_write(vcpu, port, size, (uint32_t)(*rax & byte_mask(size)));
     else if (likely(size == sizeof(uint8_t)))
-        *(uint8_t *)rax = (uint8_t)machine_port_read(vcpu, port, sizeof(uint8_t));
+        *(uint8_t *)rax = (uint8_t)pc_port_read(vcpu, port, sizeof(uint8_t));
     else if (size == sizeof(uint16_t))
-        *(uint16_t *)rax = (uint16_t)machine_port_read(vcpu, port, size);
+        *(uint16_t *)rax = (uint16_t)pc_port_read(vcpu, port, size);
     else
-        *rax = machine_port_read(vcpu, port, size);
+        *rax = pc_port_read(vcpu, port, size);
     return true;
 }
 
@@ -92,14 +94,14 @@ bool exit_halt(struct vcpu *vcpu)
 NOINLINE bool exit_xsetbv(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_CONTROL_REGISTER);
-    return fault_unless(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX] == 0 && backend_get_cpl(vcpu) == 0 &&
+    return fault_unless(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX] == 0 && vcpu_cpl(vcpu) == 0 &&
                                   context_set_xcr0(edx_eax(vcpu)));
 }
 
 NOINLINE FLATTEN bool exit_hypercall(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_HYPERCALL);
-    if (backend_get_cpl(vcpu) != 0 || !vcpu->partition->paravirt) {
+    if (vcpu_cpl(vcpu) != 0 || !vcpu->partition->paravirt) {
         event_raise(vcpu, VECTOR_UD, 0);
         return false;
     }
@@ -119,14 +121,14 @@ bool exit_move_cr(struct vcpu *vcpu, unsigned number, unsigned gpr, bool write)
 
     count(vcpu, EPHOR_EXIT_CONTROL_REGISTER);
     if (write)
-        return machine_write_cr(vcpu, number, machine_get(vcpu, gpr) & mask);
-    machine_set(vcpu, gpr, machine_read_cr(vcpu, number) & mask);
+        return control_registers_write(vcpu, number, vcpu_get(vcpu, gpr) & mask);
+    vcpu_set(vcpu, gpr, control_registers_read(vcpu, number) & mask);
     return true;
 }
 
 NOINLINE void exit_step_flags(struct vcpu *vcpu, uint64_t rflags)
 {
-    backend_set(vcpu, REGISTER_RFLAGS, rflags & ~RFLAGS_RF);
+    vcpu_set(vcpu, REGISTER_RFLAGS, rflags & ~RFLAGS_RF);
     if (rflags & RFLAGS_TF)
         event_raise_debug(vcpu, DR6_BS);
 }
@@ -140,7 +142,7 @@ uint64_t exit_wrap_rip(struct vcpu *vcpu, uint64_t rip)
 static bool conclude(struct vcpu *vcpu, enum emulate_result result)
 {
     if (result == EMULATE_DONE || result == EMULATE_PARTIAL) {
-        uint64_t rflags = backend_get(vcpu, REGISTER_RFLAGS);
+        uint64_t rflags = vcpu_get(vcpu, REGISTER_RFLAGS);
 
         backend_end_shadow(vcpu);
         if (rflags & (RFLAGS_TF | RFLAGS_RF))
@@ -148,7 +150,7 @@ static bool conclude(struct vcpu *vcpu, enum emulate_result result)
     }
     /* As for a REP instruction that an interrupt has cut short: its breakpoint has been hit. */
     if (result == EMULATE_PARTIAL)
-        backend_set(vcpu, REGISTER_RFLAGS, backend_get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
+        vcpu_set(vcpu, REGISTER_RFLAGS, vcpu_get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
     /* The CPU may have used a translation that the guest's page tables no longer hold. */
     if (result == EMULATE_RETRY)
         vcpu_flush_tlb(vcpu);
@@ -258,8 +260,7 @@ void exit_pause_loop(struct vcpu *vcpu)
     }
 }
 
-/* A guest that has come from the other vendor keeps its hypercall instruction, which is #UD here.
- */
+/* A guest that has come from the other vendor keeps its hypercall instruction: a #UD here. */
 static bool is_foreign(const struct vcpu *vcpu)
 {
     return vcpu->partition->call_instruction != backend.call_instruction;
@@ -272,8 +273,7 @@ static COLD bool call_as_foreigner(struct vcpu *vcpu)
     unsigned length = emulate_length(vcpu, opcodes[vcpu->partition->call_instruction], 3);
 
     if (length && exit_hypercall(vcpu)) {
-        backend_set(vcpu, REGISTER_RIP,
-                    exit_next_rip(vcpu, backend_get(vcpu, REGISTER_RIP), length));
+        vcpu_set(vcpu, REGISTER_RIP, exit_next_rip(vcpu, vcpu_get(vcpu, REGISTER_RIP), length));
         conclude(vcpu, EMULATE_DONE);
     }
     return length;

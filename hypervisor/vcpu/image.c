@@ -18,9 +18,9 @@ static void save(struct vcpu *vcpu, struct ephor_vcpu_image *image)
     if (vcpu->activity == ACTIVITY_AWAITING_SIPI)
         vcpu_init_signal(vcpu);
     vcpu_read_registers(vcpu, &image->registers);
-    image->cr2 = machine_get(vcpu, REGISTER_CR2);
-    image->dr6 = machine_get(vcpu, REGISTER_DR6);
-    image->dr7 = machine_get(vcpu, REGISTER_DR7);
+    image->cr2 = vcpu_get(vcpu, REGISTER_CR2);
+    image->dr6 = vcpu_get(vcpu, REGISTER_DR6);
+    image->dr7 = vcpu_get(vcpu, REGISTER_DR7);
     image->event = vcpu->event.info;
     image->error_code = vcpu->event.error_code;
     image->activity = (uint8_t)vcpu->activity;
@@ -56,9 +56,9 @@ static bool load(struct vcpu *vcpu, const struct ephor_vcpu_image *image)
     if (!is_sound(image) || !lapic_load(&vcpu->lapic, &image->apic))
         return false;
     vcpu_load_state(vcpu, &image->registers);
-    machine_set(vcpu, REGISTER_CR2, image->cr2);
-    machine_set(vcpu, REGISTER_DR6, image->dr6);
-    machine_set(vcpu, REGISTER_DR7, image->dr7);
+    vcpu_set(vcpu, REGISTER_CR2, image->cr2);
+    vcpu_set(vcpu, REGISTER_DR6, image->dr6);
+    vcpu_set(vcpu, REGISTER_DR7, image->dr7);
     if (image->event & EVENT_VALID)
         event_requeue(vcpu, (struct event){image->event, image->error_code});
     vcpu->activity = image->activity;

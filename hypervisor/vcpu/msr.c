@@ -112,7 +112,7 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
         *value = vcpu->efer;
         return true;
     case MSR_PAT:
-        *value = backend_get(vcpu, REGISTER_PAT);
+        *value = vcpu_get(vcpu, REGISTER_PAT);
         return true;
     case MSR_MISC_ENABLE:
         *value = vcpu->msrs.misc_enable;
@@ -143,7 +143,7 @@ static bool write_pat(struct vcpu *vcpu, uint64_t value)
 {
     if (!mtrr_is_valid_pat(value))
         return false;
-    backend_set(vcpu, REGISTER_PAT, value);
+    vcpu_set(vcpu, REGISTER_PAT, value);
     vcpu_flush_tlb(vcpu);
     return true;
 }

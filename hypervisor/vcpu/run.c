@@ -134,7 +134,7 @@ static bool must_stop(struct vcpu *vcpu, enum run_end *end)
 static bool is_in_critical_section(struct vcpu *vcpu)
 {
     return vcpu_is_loader(vcpu) && vcpu->activity == ACTIVITY_RUNNING &&
-           !(backend_get(vcpu, REGISTER_RFLAGS) & RFLAGS_IF);
+           !(vcpu_get(vcpu, REGISTER_RFLAGS) & RFLAGS_IF);
 }
 
 /* Sets the end of the turn. False if that has come. */

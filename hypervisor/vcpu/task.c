@@ -11,13 +11,12 @@
 
 static void enter_task(struct vcpu *vcpu, const struct ephor_task_switch *task)
 {
-    bool stepped =
-        task->cause != EPHOR_TASK_GATE && (machine_get(vcpu, REGISTER_RFLAGS) & RFLAGS_TF);
+    bool stepped = task->cause != EPHOR_TASK_GATE && (vcpu_get(vcpu, REGISTER_RFLAGS) & RFLAGS_TF);
     uint64_t traps = (task->trap ? DR6_BT : 0) | (stepped ? DR6_BS : 0);
 
     vcpu_write_registers(vcpu, &task->state);
     backend_end_shadow(vcpu);
-    machine_set(vcpu, REGISTER_DR7, machine_get(vcpu, REGISTER_DR7) & ~DR7_LOCAL_ENABLES);
+    vcpu_set(vcpu, REGISTER_DR7, vcpu_get(vcpu, REGISTER_DR7) & ~DR7_LOCAL_ENABLES);
     if (!control_registers_reload_cr3(vcpu)) {
         event_raise(vcpu, VECTOR_GP, 0);
     } else if (!task->fault) {
@@ -51,7 +50,7 @@ COLD void task_switch(struct vcpu *vcpu, enum ephor_task_cause cause, uint16_t s
     else if (!task.fault)
         partition_crash(vcpu, "cannot switch to its task 0x%x", selector);
     if (task.fault == VECTOR_PF)
-        machine_set(vcpu, REGISTER_CR2, task.fault_address);
+        vcpu_set(vcpu, REGISTER_CR2, task.fault_address);
     if (task.fault)
         event_raise(vcpu, task.fault % EXCEPTION_COUNT, task.fault_code);
 }

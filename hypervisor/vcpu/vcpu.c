@@ -64,35 +64,35 @@ bool vcpu_state_is_sound(const struct ephor_vcpu_state *state)
 void vcpu_read_registers(struct vcpu *vcpu, struct ephor_vcpu_state *state)
 {
     for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
-        state->gprs[reg] = machine_get(vcpu, reg);
+        state->gprs[reg] = vcpu_get(vcpu, reg);
     for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++)
-        state->segments[id] = machine_segment(vcpu, id);
-    state->rip = machine_get(vcpu, REGISTER_RIP);
-    state->rflags = machine_get(vcpu, REGISTER_RFLAGS);
-    state->cr0 = machine_get(vcpu, REGISTER_CR0);
-    state->cr3 = machine_get(vcpu, REGISTER_CR3);
-    state->cr4 = machine_get(vcpu, REGISTER_CR4);
-    state->efer = machine_get(vcpu, REGISTER_EFER);
+        state->segments[id] = vcpu_segment(vcpu, id);
+    state->rip = vcpu_get(vcpu, REGISTER_RIP);
+    state->rflags = vcpu_get(vcpu, REGISTER_RFLAGS);
+    state->cr0 = vcpu_get(vcpu, REGISTER_CR0);
+    state->cr3 = vcpu_get(vcpu, REGISTER_CR3);
+    state->cr4 = vcpu_get(vcpu, REGISTER_CR4);
+    state->efer = vcpu_get(vcpu, REGISTER_EFER);
 }
 
 void vcpu_write_registers(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
 {
     for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
-        machine_set(vcpu, reg, state->gprs[reg]);
+        vcpu_set(vcpu, reg, state->gprs[reg]);
     for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++)
         backend.set_segment(vcpu, id, &state->segments[id]);
-    machine_set(vcpu, REGISTER_RIP, state->rip);
-    machine_set(vcpu, REGISTER_RFLAGS, state->rflags);
-    machine_set(vcpu, REGISTER_CR0, state->cr0);
-    machine_set(vcpu, REGISTER_CR3, state->cr3);
-    machine_set(vcpu, REGISTER_CR4, state->cr4);
-    machine_set(vcpu, REGISTER_EFER, state->efer);
+    vcpu_set(vcpu, REGISTER_RIP, state->rip);
+    vcpu_set(vcpu, REGISTER_RFLAGS, state->rflags);
+    vcpu_set(vcpu, REGISTER_CR0, state->cr0);
+    vcpu_set(vcpu, REGISTER_CR3, state->cr3);
+    vcpu_set(vcpu, REGISTER_CR4, state->cr4);
+    vcpu_set(vcpu, REGISTER_EFER, state->efer);
 }
 
 void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
 {
     vcpu_write_registers(vcpu, state);
-    machine_set(vcpu, REGISTER_DR7, DR7_RESET);
+    vcpu_set(vcpu, REGISTER_DR7, DR7_RESET);
     backend.set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
     backend.forget_events(vcpu);
     vcpu->event.info = 0;
@@ -109,8 +109,8 @@ static void load_reset_state(struct vcpu *vcpu, uint16_t cs, uint32_t cs_base, u
     vcpu_state_real_mode(&state, cs, cs_base, ip);
     state.gprs[EPHOR_RDX] = cpuid_signature();
     vcpu_load_state(vcpu, &state);
-    machine_set(vcpu, REGISTER_CR2, 0);
-    machine_set(vcpu, REGISTER_DR6, DR6_RESET);
+    vcpu_set(vcpu, REGISTER_CR2, 0);
+    vcpu_set(vcpu, REGISTER_DR6, DR6_RESET);
     context_clear_breakpoints();
 }
 
@@ -136,8 +136,7 @@ void vcpu_flush_tlb(struct vcpu *vcpu)
 
 bool vcpu_is_64_bit(struct vcpu *vcpu)
 {
-    return (vcpu->efer & EFER_LMA) &&
-           (backend_get_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L);
+    return (vcpu->efer & EFER_LMA) && (vcpu_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L);
 }
 
 void vcpu_request(struct vcpu *vcpu, enum vcpu_work work)

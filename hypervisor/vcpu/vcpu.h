@@ -3,9 +3,9 @@
 
 #include "hypervisor/debug/debug.h"
 #include "hypervisor/devices/lapic.h"
-#include "hypervisor/emulate/machine.h"
 #include "hypervisor/memory/recent.h"
 #include "hypervisor/sched/sched.h"
+#include "hypervisor/vcpu/access.h"
 #include "hypervisor/vcpu/asid.h"
 #include "hypervisor/vcpu/context.h"
 #include "hypervisor/vcpu/event.h"

@@ -186,7 +186,11 @@ static void set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
 {
 }
 
-static void set_tsc_offset(struct vcpu *vcpu, uint64_t offset)
+static void set(struct vcpu *vcpu, unsigned reg, uint64_t value)
+{
+}
+
+static void ignore_value(struct vcpu *vcpu, uint64_t value)
 {
 }
 
@@ -211,9 +215,11 @@ struct backend backend = {
     .release = flush,
     .run = run,
     .get = get,
+    .set = set,
+    .set_efer = ignore_value,
     .get_segment = get_segment,
     .set_segment = set_segment,
-    .set_tsc_offset = set_tsc_offset,
+    .set_tsc_offset = ignore_value,
     .flush_nested = flush,
     .set_asid = set_asid,
     .forget_events = ignore,

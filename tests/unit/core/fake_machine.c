@@ -22,7 +22,7 @@
 uint64_t clock_hz = NS_PER_SECOND;
 uint64_t clock_per_ms = NS_PER_SECOND / 1000;
 struct cpuid_table cpuid_table;
-struct cpuid_offer cpuid_offer = {.address_bits = ADDRESS_BITS};
+struct cpuid_offer cpuid_offer = {.address_bits = ADDRESS_BITS, .has_huge_pages = true};
 struct mitigations mitigations;
 
 static uint64_t tsc;
@@ -145,12 +145,6 @@ void context_switch(struct cpu *cpu, struct vcpu *vcpu)
     cpu->resident = vcpu;
 }
 
-void machine_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
-{
-    if (reg == REGISTER_EFER)
-        vcpu->efer = value;
-}
-
 void event_deliver(struct vcpu *vcpu)
 {
     irq_acknowledge(vcpu);
@@ -181,21 +175,12 @@ void panic_halt(void)
     abort();
 }
 
-void *machine_ram(struct vcpu *vcpu, uint64_t gpa, bool write)
-{
-    return guest_memory_find(&vcpu->partition->memory, gpa, write);
-}
-
 /* clang-format off */
-bool machine_has_huge_pages(void) { return true; }
-struct ephor_segment machine_segment(struct vcpu *vcpu, enum ephor_segment_id id) { abort(); }
-unsigned machine_address_bits(void) { return 40; }
 bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer) { return true; }
 bool interrupts_own(uint64_t start, uint64_t end) { return false; }
 bool debug_prepare(struct vcpu *vcpu) { return true; }
 size_t console_pending(void) { return 0; }
 size_t log_shown(void) { return 0; }
-uint64_t machine_get(struct vcpu *vcpu, unsigned reg) { return 0; }
 uint32_t cpuid_signature(void) { return 0; }
 void clock_set_timer(struct cpu *cpu, uint64_t deadline) {}
 void context_clear_breakpoints(void) {}

@@ -32,7 +32,7 @@ foreach part : [
   'memory/guest', 'memory/pagetable', 'paravirt/channel',
   'paravirt/console_ring', 'paravirt/grant', 'paravirt/link', 'partition/loader',
   'partition/loader_service', 'partition/partition', 'pc/irq', 'pc/lazy_eoi', 'pc/serial', 'pc/timers',
-  'sched/policy', 'vcpu/run', 'vcpu/vcpu',
+  'sched/policy', 'vcpu/access', 'vcpu/run', 'vcpu/vcpu',
 ]
   core_on_fakes += files(core / part + '.c')
 endforeach

@@ -1,13 +1,16 @@
-/* machine.h for the host. It also checks that the emulator keeps to that contract. */
+/* What the emulator calls, for the host. It also checks that the contracts are kept. */
 #include "tests/unit/emulate/fake_machine.h"
 
 #include <string.h>
 
+#include "hypervisor/pc/bus.h"
+#include "hypervisor/vcpu/control_registers.h"
+#include "hypervisor/vcpu/event.h"
 #include "tests/unit/unit.h"
 
 struct vcpu cpu;
 ALIGNED(PAGE_SIZE) uint8_t ram[RAM_SIZE];
-bool has_huge_pages;
+struct cpuid_offer cpuid_offer = {.address_bits = ADDRESS_BITS};
 
 uint64_t peek(const uint8_t *bytes, unsigned size)
 {
@@ -45,7 +48,7 @@ void fake_start(unsigned code_size)
     bool real = code_size == 2;
 
     memset(ram, 0, sizeof(ram));
-    has_huge_pages = true;
+    cpuid_offer.has_huge_pages = true;
     cpu = (struct vcpu){.exception = NO_EXCEPTION};
     cpu.registers[REGISTER_RFLAGS] = RFLAGS_FIXED;
     cpu.registers[REGISTER_CR0] = real ? CR0_ET : CR0_ET | CR0_PE;
@@ -69,34 +72,24 @@ void fake_load(uint64_t address, const void *code, size_t size)
     cpu.writes = 0;
 }
 
-uint64_t machine_get(struct vcpu *vcpu, unsigned reg)
+uint64_t vcpu_get(struct vcpu *vcpu, unsigned reg)
 {
     return vcpu->registers[reg];
 }
 
-void machine_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
+void vcpu_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
 {
     vcpu->registers[reg] = value;
 }
 
-struct ephor_segment machine_segment(struct vcpu *vcpu, enum ephor_segment_id id)
+struct ephor_segment vcpu_segment(struct vcpu *vcpu, enum ephor_segment_id id)
 {
     return vcpu->segments[id];
 }
 
-unsigned machine_cpl(struct vcpu *vcpu)
+unsigned vcpu_cpl(struct vcpu *vcpu)
 {
     return vcpu->cpl;
-}
-
-unsigned machine_address_bits(void)
-{
-    return ADDRESS_BITS;
-}
-
-bool machine_has_huge_pages(void)
-{
-    return has_huge_pages;
 }
 
 static uint64_t *control_register(struct vcpu *vcpu, unsigned number)
@@ -105,21 +98,21 @@ static uint64_t *control_register(struct vcpu *vcpu, unsigned number)
     return number == 8 ? &vcpu->cr8 : &vcpu->registers[number ? REGISTER_CR4 : REGISTER_CR0];
 }
 
-uint64_t machine_read_cr(struct vcpu *vcpu, unsigned number)
+uint64_t control_registers_read(struct vcpu *vcpu, unsigned number)
 {
     return *control_register(vcpu, number);
 }
 
-bool machine_write_cr(struct vcpu *vcpu, unsigned number, uint64_t value)
+bool control_registers_write(struct vcpu *vcpu, unsigned number, uint64_t value)
 {
     if (vcpu->refuse_cr_writes)
-        machine_raise(vcpu, VECTOR_GP, 0);
+        event_raise(vcpu, VECTOR_GP, 0);
     else
         *control_register(vcpu, number) = value;
     return !vcpu->refuse_cr_writes;
 }
 
-void *machine_ram(struct vcpu *vcpu, uint64_t gpa, bool write)
+void *vcpu_ram(struct vcpu *vcpu, uint64_t gpa, bool write)
 {
     if (write && vcpu->before_ram_write)
         vcpu->before_ram_write();
@@ -134,13 +127,13 @@ static uint8_t *device_bytes(struct vcpu *vcpu, uint64_t gpa, unsigned size)
     return &vcpu->device[gpa % PAGE_SIZE];
 }
 
-uint64_t machine_mmio_read(struct vcpu *vcpu, uint64_t gpa, unsigned size)
+uint64_t pc_mmio_read(struct vcpu *vcpu, uint64_t gpa, unsigned size)
 {
     vcpu->reads++;
     return peek(device_bytes(vcpu, gpa, size), size);
 }
 
-void machine_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t value)
+void pc_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t value)
 {
     vcpu->writes++;
     poke(device_bytes(vcpu, gpa, size), size, value);
@@ -154,19 +147,19 @@ static unsigned port_advance(struct vcpu *vcpu, uint16_t port, unsigned size)
     return vcpu->port_bytes - size;
 }
 
-uint32_t machine_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
+uint32_t pc_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
 {
     vcpu->reads++;
     return (uint32_t)peek(&vcpu->device[port_advance(vcpu, port, size)], size);
 }
 
-void machine_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uint32_t value)
+void pc_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uint32_t value)
 {
     vcpu->writes++;
     poke(&vcpu->port_output[port_advance(vcpu, port, size)], size, value);
 }
 
-void machine_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code)
+void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code)
 {
     assert_int_equal(vcpu->exception, NO_EXCEPTION);
     vcpu->exception = vector;

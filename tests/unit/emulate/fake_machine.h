@@ -2,6 +2,7 @@
 #pragma once
 
 #include "hypervisor/emulate/emulate.h"
+#include "hypervisor/vcpu/cpuid.h"
 #include "lib/x86_bits.h"
 
 #define RAM_SIZE     0x10000
@@ -42,7 +43,6 @@ struct vcpu {
 
 extern struct vcpu cpu;
 extern uint8_t ram[RAM_SIZE];
-extern bool has_huge_pages;
 
 /* Ring 0 with flat segments: real mode, unpaged 32-bit mode or 64-bit mode, by code size. */
 void fake_start(unsigned code_size);

@@ -55,7 +55,7 @@ TEST(four_levels_with_every_page_size)
     assert_int_equal(translate(0x3ee123, ACCESS_READ), 0x8007ee123);
     assert_int_equal(translate(0xffffff80b2345678, ACCESS_READ), 0x472345678);
     assert_int_equal(translate(0x400000, ACCESS_WRITE), FAULT(PF_WR));
-    has_huge_pages = false;
+    cpuid_offer.has_huge_pages = false;
     assert_int_equal(translate(0x80000000, ACCESS_READ), RESERVED);
     paging.cr0 = CR0_PE;
     assert_int_equal(translate(0x7123, ACCESS_WRITE), 0x7123);

@@ -1,0 +1,17 @@
+/*
+ * A guest's accesses to ports, and to addresses that are not RAM. They cannot fail: what no device
+ * of the hypervisor claims goes to the loader. For the vCPU's own CPU, with no lock held.
+ */
+#pragma once
+
+#include "lib/base.h"
+
+struct vcpu;
+
+/* 1, 2 or 4 ports. */
+uint32_t pc_port_read(struct vcpu *vcpu, uint16_t port, unsigned size);
+void pc_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uint32_t value);
+
+/* 1 to 8 bytes within one page. */
+uint64_t pc_mmio_read(struct vcpu *vcpu, uint64_t gpa, unsigned size);
+void pc_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t value);

@@ -1,0 +1,39 @@
+/* A vCPU's registers and RAM. The struct holds most general registers, the back end the rest. */
+#include "hypervisor/vcpu/access.h"
+
+#include "hypervisor/partition/partition.h"
+#include "hypervisor/vcpu/backend.h"
+
+uint64_t vcpu_get(struct vcpu *vcpu, unsigned reg)
+{
+    if (reg < EPHOR_GPR_COUNT && reg != EPHOR_RSP)
+        return vcpu->gprs[reg];
+    return reg == REGISTER_EFER ? vcpu->efer : backend_get(vcpu, reg);
+}
+
+void vcpu_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
+{
+    if (reg < EPHOR_GPR_COUNT && reg != EPHOR_RSP) {
+        vcpu->gprs[reg] = value;
+    } else if (reg == REGISTER_EFER) {
+        vcpu->efer = value;
+        backend.set_efer(vcpu, value);
+    } else {
+        backend_set(vcpu, reg, value);
+    }
+}
+
+struct ephor_segment vcpu_segment(struct vcpu *vcpu, enum ephor_segment_id id)
+{
+    return backend_get_segment(vcpu, id);
+}
+
+unsigned vcpu_cpl(struct vcpu *vcpu)
+{
+    return backend_get_cpl(vcpu);
+}
+
+void *vcpu_ram(struct vcpu *vcpu, uint64_t gpa, bool write)
+{
+    return guest_memory_find(&vcpu->partition->memory, gpa, write);
+}

@@ -1,0 +1,34 @@
+/*
+ * A vCPU's registers and RAM, as its guest sees them. For a vCPU that is selected on this CPU. The
+ * struct is opaque here, so that unit tests can run the emulator on one of their own.
+ */
+#pragma once
+
+#include "ephor/vcpu_state.h"
+#include "lib/base.h"
+
+struct vcpu;
+
+/* Numbers below EPHOR_GPR_COUNT are the general registers. */
+enum vcpu_register {
+    REGISTER_RIP = EPHOR_GPR_COUNT,
+    REGISTER_RFLAGS,
+    REGISTER_CR0,
+    REGISTER_CR2,
+    REGISTER_CR3,
+    REGISTER_CR4,
+    REGISTER_EFER,
+    REGISTER_PAT,
+    REGISTER_DR6,
+    REGISTER_DR7,
+};
+
+/* A register as the guest sees it. Setting one checks nothing. */
+uint64_t vcpu_get(struct vcpu *vcpu, unsigned reg);
+void vcpu_set(struct vcpu *vcpu, unsigned reg, uint64_t value);
+
+struct ephor_segment vcpu_segment(struct vcpu *vcpu, enum ephor_segment_id id);
+unsigned vcpu_cpl(struct vcpu *vcpu);
+
+/* The guest's RAM from `gpa` to the end of its 4 KiB page, or NULL where there is none. */
+void *vcpu_ram(struct vcpu *vcpu, uint64_t gpa, bool write);
