@@ -3,7 +3,7 @@ subdir('emulate')
 
 core_sources = files(
   'boot/main.c', 'boot/multiboot.c', 'boot/selftest.c',
-  'assign/assignment.c', 'assign/domain.c', 'assign/intx.c', 'assign/remap.c', 'assign/route.c',
+  'assign/assignment.c', 'assign/domain.c', 'assign/intx.c', 'assign/ports.c', 'assign/remap.c', 'assign/route.c',
   'assign/source.c',
   'cpu/clock.c', 'cpu/cpu.c', 'cpu/interrupts.c', 'cpu/mitigations.c', 'cpu/smp.c', 'cpu/trap.c',
   'debug/debug.c', 'debug/monitor.c', 'debug/trace.c',
@@ -14,9 +14,10 @@ core_sources = files(
   'memory/balloon.c', 'memory/frames.c', 'memory/guest.c', 'memory/host.c', 'memory/pages.c',
   'memory/pagetable.c',
   'paravirt/channel.c', 'paravirt/console_ring.c', 'paravirt/grant.c', 'paravirt/link.c',
-  'partition/loader.c', 'partition/loader_boot.c', 'partition/loader_service.c',
-  'partition/partition.c',
-  'pc/apic.c', 'pc/bus.c', 'pc/image.c', 'pc/irq.c', 'pc/lazy_eoi.c', 'pc/serial.c', 'pc/timers.c',
+  'partition/loader_boot.c', 'partition/loader_events.c', 'partition/loader_failure.c',
+  'partition/loader_service.c', 'partition/partition.c',
+  'pc/apic.c', 'pc/bus.c', 'pc/image.c', 'pc/irq.c', 'pc/lazy_eoi.c', 'pc/pit.c',
+  'pc/serial.c', 'pc/timers.c',
   'sched/alarms.c', 'sched/policy.c', 'sched/runqueue.c', 'sched/sched.c',
   'vcpu/access.c', 'vcpu/context.c', 'vcpu/control_registers.c', 'vcpu/cpuid.c', 'vcpu/cpuid_table.c',
   'vcpu/event.c', 'vcpu/exit.c', 'vcpu/image.c', 'vcpu/msr.c', 'vcpu/mtrr.c',

@@ -1,5 +1,5 @@
 /* Sets up a vCPU's VMCB. */
-#include "hypervisor/partition/loader.h"
+#include "hypervisor/assign/ports.h"
 #include "svm/quirks.h"
 #include "svm/svm.h"
 
@@ -30,7 +30,7 @@ static COLD void initialize(struct vcpu *vcpu)
     vmcb->cr_reads = BIT(8);
     vmcb->cr_writes = BIT(0) | BIT(4) | BIT(8);
     vmcb->exception_intercepts = quirk_exception_intercepts(vcpu);
-    vmcb->iopm = loader_port_bitmap(vcpu);
+    vmcb->iopm = ports_bitmap(vcpu->partition);
     vmcb->msrpm = svm_setup.msrpm;
     vmcb->virtual_interrupt = V_INTR_MASKING | V_IGN_TPR;
     vmcb->nested_control = NESTED_PAGING;

@@ -1,7 +1,7 @@
 /* Sets up a vCPU's VMCS, and moves it on and off a CPU. */
+#include "hypervisor/assign/ports.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/memory/host.h"
-#include "hypervisor/partition/loader.h"
 #include "hypervisor/vcpu/exit.h"
 #include "vmx/vmx.h"
 
@@ -45,8 +45,8 @@ static void write_controls(const struct vcpu *vcpu)
     vmwrite(PROC2_CONTROLS, proc2);
     vmwrite(EXIT_CONTROLS, vmx_setup.exit);
     vmwrite(EXCEPTION_BITMAP, exit_exception_bitmap(vcpu));
-    vmwrite(IO_BITMAP_A, loader_port_bitmap(vcpu));
-    vmwrite(IO_BITMAP_B, loader_port_bitmap(vcpu) + PAGE_SIZE);
+    vmwrite(IO_BITMAP_A, ports_bitmap(vcpu->partition));
+    vmwrite(IO_BITMAP_B, ports_bitmap(vcpu->partition) + PAGE_SIZE);
     vmwrite(MSR_BITMAPS, vmx_setup.msr_bitmaps);
     vmwrite(EPT_POINTER, ept_pointer(vcpu));
     vmwrite(CR0_MASK, vmx_cr0_mask());

@@ -3,38 +3,15 @@
 
 #include "hypervisor/assign/domain.h"
 #include "hypervisor/assign/intx.h"
+#include "hypervisor/assign/ports.h"
 #include "hypervisor/assign/route.h"
 #include "hypervisor/paravirt/link.h"
-#include "hypervisor/partition/loader.h"
 #include "hypervisor/vcpu/backend.h"
-#include "lib/string.h"
-
-/* The power of two that holds a bitmap. */
-#define PORTS_BYTES (4 * PAGE_SIZE)
 
 /* Tables are not freed while it runs, and a guest may move its BARs as often as it likes. */
 #define MAX_BAR_TABLE_BYTES (256 * KIB)
 
 #define PAGE_SIZE_RATIO 512
-
-int64_t assignment_give_ports(struct partition *partition, uint16_t first, uint16_t last)
-{
-    struct assignment *assignment = &partition->assignment;
-
-    for (unsigned port = first; port <= last; port++) {
-        if (!loader_has_port((uint16_t)port))
-            return EPHOR_E_DENIED;
-    }
-    if (!assignment->ports) {
-        assignment->ports = pages_alloc_dirty(PORTS_BYTES);
-        if (!assignment->ports)
-            return EPHOR_E_NO_MEMORY;
-        memset(assignment->ports, UINT8_MAX, PORTS_BYTES);
-    }
-    for (unsigned port = first; port <= last; port++)
-        assignment->ports[port / 8] &= (uint8_t)~BIT(port % 8);
-    return 0;
-}
 
 int64_t assignment_fill_domain(struct partition *partition, unsigned domain)
 {
@@ -88,7 +65,7 @@ bool assignment_end(struct partition *partition)
         return false;
     route_close_all(partition);
     intx_close_all(partition);
-    pages_free(assignment->ports, PORTS_BYTES);
+    ports_take_back(partition);
     *assignment = (struct assignment){0};
     return true;
 }

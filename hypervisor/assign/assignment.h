@@ -20,8 +20,7 @@ struct assignment {
     uint32_t loader_lines;
 };
 
-/* For a new partition. Each returns 0 or an ephor_error. */
-int64_t assignment_give_ports(struct partition *partition, uint16_t first, uint16_t last);
+/* For a new partition. Returns 0 or an ephor_error. */
 int64_t assignment_fill_domain(struct partition *partition, unsigned domain);
 
 /* Whole pages of a device's memory. The first maps as far as it can, and returns how far. */

@@ -2,6 +2,7 @@
 #include "ephor/hypercall.h"
 #include "hypervisor/assign/domain.h"
 #include "hypervisor/assign/intx.h"
+#include "hypervisor/assign/ports.h"
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/interrupts.h"
@@ -118,7 +119,7 @@ int64_t call_ports_give(const struct call *call)
         return EPHOR_E_INVALID;
     if (!is_new(call))
         return EPHOR_E_STATE;
-    return assignment_give_ports(call->target, (uint16_t)first, (uint16_t)last);
+    return ports_give(call->target, (uint16_t)first, (uint16_t)last);
 }
 
 int64_t call_irq_give(const struct call *call)

@@ -4,7 +4,7 @@
 #include "hypervisor/paravirt/channel.h"
 #include "hypervisor/paravirt/link.h"
 #include "hypervisor/pc/image.h"
-#include "hypervisor/pc/timers.h"
+#include "hypervisor/pc/pit.h"
 
 _Static_assert(sizeof(struct cpuid_table) == sizeof(struct ephor_cpuid), "they are the same");
 
@@ -110,7 +110,7 @@ int64_t call_clock_set(const struct call *call)
         return EPHOR_E_STATE;
     spin_lock(&partition->pc.lock);
     partition_set_clock(partition, rdtsc(), &clock);
-    timers_replan_pit(partition);
+    pc_pit_replan(partition);
     spin_unlock(&partition->pc.lock);
     return 0;
 }

@@ -3,21 +3,24 @@
 
 #include "hypervisor/partition/partition.h"
 
-/* Builds and starts it, or refuses to go on. In loader_boot.c. */
+/* loader_boot.c */
+
+/* Builds and starts it, or refuses to go on. */
 void loader_start(void);
 
-/* The I/O permission bitmap for a vCPU: three pages, in which a set bit makes a port exit. */
-uint64_t loader_port_bitmap(const struct vcpu *vcpu);
-bool loader_has_port(uint16_t port);
+/* loader_events.c */
 
 /* These may be called on any CPU, with no run queue's lock held. */
-bool loader_is_alive(void);
 void loader_post(uint32_t events);
 void loader_notify(const struct partition *partition);
 
 /* For its main vCPU. A wait returns false if the vCPU is to sleep and then repeat the call. */
 bool loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline, uint32_t *events);
 uint32_t loader_next_notice(void);
+
+/* loader_failure.c */
+
+bool loader_is_alive(void);
 
 /*
  * How long a vCPU of the loader has been at one piece of work. It is counted in steps, so that a
@@ -36,10 +39,14 @@ void loader_check_stall(struct vcpu *vcpu, struct loader_watch *watch, uint64_t 
 /* The same for its main vCPU, before each entry. Returns when to look again. */
 uint64_t loader_watch_main(struct vcpu *vcpu, uint64_t now);
 
+/* Its main vCPU has come back to wait, so the count starts anew. */
+void loader_note_progress(const struct vcpu *vcpu);
+
 /* Tells the loader of a crash, or the user if the loader is dead. */
 void loader_report_crash(const struct partition *partition);
 
-/* The rest is in loader_service.c. */
+/* loader_service.c */
+
 int64_t loader_create_service(struct partition *loader, uint64_t cpu,
                               const struct ephor_vcpu_state *state, uint64_t request_gpa);
 

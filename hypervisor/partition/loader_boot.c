@@ -1,5 +1,5 @@
 /* Builds the loader's partition (include/ephor/boot.h). */
-#include "drivers/legacy.h"
+#include "hypervisor/assign/ports.h"
 #include "hypervisor/boot/selftest.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
@@ -13,38 +13,11 @@
 #include "lib/string.h"
 #include "lib/vcpu_state.h"
 
-/* AMD-V wants a third page, for accesses that run past the last port. */
-#define PORT_BITMAP_SIZE (3 * PAGE_SIZE)
-
-static uint8_t guest_ports[PORT_BITMAP_SIZE] ALIGNED(PAGE_SIZE);
-static uint8_t loader_ports[PORT_BITMAP_SIZE] ALIGNED(PAGE_SIZE);
-
 /* Lays out data after the loader's image. */
 struct builder {
     struct guest_memory *memory;
     uint64_t next;
 };
-
-uint64_t loader_port_bitmap(const struct vcpu *vcpu)
-{
-    if (vcpu->partition->assignment.ports)
-        return virt_to_phys(vcpu->partition->assignment.ports);
-    return host_image_address(vcpu_is_loader(vcpu) ? loader_ports : guest_ports);
-}
-
-bool loader_has_port(uint16_t port)
-{
-    return !legacy_owns_port(port) && !console_owns_port(port);
-}
-
-static void fill_port_bitmaps(void)
-{
-    memset(guest_ports, 0xff, sizeof(guest_ports));
-    for (unsigned port = 0; port <= UINT16_MAX; port++) {
-        if (!loader_has_port((uint16_t)port))
-            loader_ports[port / 8] |= (uint8_t)BIT(port % 8);
-    }
-}
 
 static NORETURN void out_of_memory(void)
 {
@@ -166,7 +139,7 @@ void loader_start(void)
     struct ephor_vcpu_state state;
     struct partition *loader;
 
-    fill_port_bitmaps();
+    ports_start();
     if (partition_create(1, true) != EPHOR_LOADER_ID)
         out_of_memory();
     loader = partition_find(EPHOR_LOADER_ID);

@@ -6,8 +6,8 @@
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/apic.h"
 #include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/pit.h"
 #include "hypervisor/pc/serial.h"
-#include "hypervisor/pc/timers.h"
 
 #define UART_PORTS  8
 #define APIC_STRIDE 16
@@ -43,12 +43,12 @@ static uint8_t read_byte(struct partition *partition, uint16_t port)
     switch (device_at(port)) {
     case PORT_PIC:
         /* The request register and a poll must show a tick that is due, even a masked one. */
-        timers_catch_up_pit(partition, rdtsc());
+        pc_pit_catch_up(partition, rdtsc());
         value = pic_read(&partition->pc.pic, port);
         irq_pic_changed(partition);
         return value;
     case PORT_PIT:
-        return timers_read_pit(partition, port);
+        return pc_pit_read(partition, port);
     case PORT_UART:
         return pc_serial_read(partition, port - EPHOR_PC_UART);
     default:
@@ -60,13 +60,13 @@ static void write_byte(struct partition *partition, uint16_t port, uint8_t value
 {
     switch (device_at(port)) {
     case PORT_PIC:
-        timers_catch_up_pit(partition, rdtsc());
+        pc_pit_catch_up(partition, rdtsc());
         pic_write(&partition->pc.pic, port, value);
         irq_pic_changed(partition);
-        timers_plan_pit(partition);
+        pc_pit_plan(partition);
         break;
     case PORT_PIT:
-        timers_write_pit(partition, port, value);
+        pc_pit_write(partition, port, value);
         break;
     case PORT_UART:
         pc_serial_write(partition, port - EPHOR_PC_UART, value);
@@ -150,9 +150,9 @@ static NOINLINE void write_ioapic(struct partition *partition, unsigned offset, 
 {
     intx_resample(partition);
     spin_lock(&partition->pc.lock);
-    timers_catch_up_pit(partition, rdtsc());
+    pc_pit_catch_up(partition, rdtsc());
     irq_send_pins(partition, ioapic_write(&partition->pc.ioapic, offset, value));
-    timers_plan_pit(partition);
+    pc_pit_plan(partition);
     spin_unlock(&partition->pc.lock);
 }
 

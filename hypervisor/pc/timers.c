@@ -1,13 +1,9 @@
-/* Connects the virtual timers to the TSC. */
+/* Connects a vCPU's timers to the TSC. */
 #include "hypervisor/pc/timers.h"
 
-#include "ephor/pc.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/paravirt/channel.h"
-#include "hypervisor/pc/irq.h"
-
-/* Edges closer than this (100 us) merge, so that a guest gets to run between them. */
-#define PIT_MIN_TICKS (PIT_HZ / 10000)
+#include "hypervisor/pc/pit.h"
 
 /* In TSC ticks. With these steps, the lead settles where four timers in five are on time. */
 #define LEAD_STEP_UP   128
@@ -16,83 +12,6 @@
 
 /* No entry is shorter, in ticks: it begins by loading as many registers. */
 #define ENTRY_TICKS 16
-
-static uint64_t pit_time(const struct partition *partition, uint64_t now)
-{
-    /* Another CPU may have read the clock later, and still have had the lock first. */
-    return max_u64(clock_to(now - partition->start_tsc, PIT_HZ), partition->pc.pit_seen);
-}
-
-static void find_next_edge(struct partition *partition, uint64_t after)
-{
-    struct pc *pc = &partition->pc;
-
-    pc->pit_due = clock_when(partition->start_tsc, pit_next_edge(&pc->pit, after), PIT_HZ);
-}
-
-static uint64_t pit_deadline(const struct pc *pc)
-{
-    bool masked = pic_is_masked(&pc->pic, 0) && ioapic_is_masked(&pc->ioapic, EPHOR_PC_PIT_PIN);
-
-    return masked ? NEVER : pc->pit_due;
-}
-
-void timers_plan_pit(struct partition *partition)
-{
-    struct pc *pc = &partition->pc;
-    uint64_t before = pc->pit_deadline;
-
-    atomic_set(&pc->pit_deadline, pit_deadline(pc));
-    if (pc->pit_deadline < before)
-        vcpu_request(partition->vcpus[0], WORK_TIMERS);
-}
-
-void timers_replan_pit(struct partition *partition)
-{
-    find_next_edge(partition, partition->pc.pit_seen);
-    timers_plan_pit(partition);
-}
-
-NOINLINE void timers_catch_up_pit(struct partition *partition, uint64_t now)
-{
-    struct pc *pc = &partition->pc;
-
-    if (now < pc->pit_due)
-        return;
-    pc->pit_seen = pit_time(partition, now);
-    find_next_edge(partition, pc->pit_seen + PIT_MIN_TICKS);
-    irq_set_line(partition, 0, true);
-    irq_set_line(partition, 0, false);
-    timers_plan_pit(partition);
-}
-
-uint8_t timers_read_pit(struct partition *partition, uint16_t port)
-{
-    return pit_read(&partition->pc.pit, port, pit_time(partition, rdtsc()));
-}
-
-void timers_write_pit(struct partition *partition, uint16_t port, uint8_t value)
-{
-    struct pc *pc = &partition->pc;
-    uint64_t now = rdtsc();
-
-    timers_catch_up_pit(partition, now);
-    pc->pit_seen = pit_time(partition, now);
-    pit_write(&pc->pit, port, value, pc->pit_seen);
-    timers_replan_pit(partition);
-}
-
-static uint64_t poll_pit(struct partition *partition, uint64_t now)
-{
-    struct pc *pc = &partition->pc;
-
-    if (now >= atomic_get(&pc->pit_deadline)) {
-        spin_lock(&pc->lock);
-        timers_catch_up_pit(partition, now);
-        spin_unlock(&pc->lock);
-    }
-    return atomic_get(&pc->pit_deadline);
-}
 
 /* The real TSC at which the guest's will have gone from `guest_now` to `guest_deadline`. */
 static uint64_t host_deadline(uint64_t now, uint64_t guest_now, uint64_t guest_deadline)
@@ -146,7 +65,7 @@ void timers_poll(struct vcpu *vcpu, uint64_t now)
     if (vcpu->timer_deadline)
         other = poll_channel(vcpu, now, now + vcpu_tsc_offset(vcpu));
     if (vcpu->index == 0)
-        other = min_u64(other, poll_pit(vcpu->partition, now));
+        other = min_u64(other, pc_pit_poll(vcpu->partition, now));
     vcpu->other_deadline = other;
     set_deadline(vcpu, now);
 }

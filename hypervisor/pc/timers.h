@@ -1,12 +1,10 @@
 /*
- * Connects the virtual timers to the TSC. They run on no tick: each vCPU has one deadline, for its
- * APIC timer, its timer channel and, on vCPU 0, the PIT.
+ * Connects a vCPU's timers to the TSC. They run on no tick: it has one deadline, for its APIC
+ * timer, its timer channel and, on vCPU 0, the PIT. For the vCPU whose turn it is on this CPU.
  */
 #pragma once
 
 #include "hypervisor/partition/partition.h"
-
-/* These are for the vCPU whose turn it is on this CPU. */
 
 /* When the CPU's timer is to fire. */
 static inline uint64_t timers_next(const struct vcpu *vcpu)
@@ -34,13 +32,3 @@ static inline void timers_hold(struct vcpu *vcpu)
     if (unlikely(vcpu->hold_until))
         timers_hold_and_learn(vcpu);
 }
-
-/* These need the PC's lock. The first raises IRQ 0 if it is due. */
-void timers_catch_up_pit(struct partition *partition, uint64_t now);
-
-/* After the mask of IRQ 0 may have changed. */
-void timers_plan_pit(struct partition *partition);
-void timers_replan_pit(struct partition *partition); /* after it or the clock has been set */
-
-uint8_t timers_read_pit(struct partition *partition, uint16_t port);
-void timers_write_pit(struct partition *partition, uint16_t port, uint8_t value);

@@ -1,9 +1,11 @@
 /* The fake machine's real devices: it has ISA lines and ports, but no IOMMU. */
+#include "drivers/legacy.h"
 #include "ephor/hypercall.h"
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/assign/source.h"
 #include "hypervisor/log/console.h"
-#include "hypervisor/partition/loader.h"
+#include "hypervisor/memory/host.h"
+#include "lib/apic_bits.h"
 
 #define ISA_IRQS 16
 
@@ -24,7 +26,8 @@ struct ephor_msi source_aim(const struct source *source, uint8_t vector, const s
 }
 
 /* clang-format off */
-bool loader_has_port(uint16_t port) { return port > UINT8_MAX; }
+bool console_owns_port(uint16_t port) { return false; }
+bool legacy_owns_port(uint16_t port) { return port <= UINT8_MAX; }
 bool remap_admit(uint16_t requester) { return true; }
 bool remap_owns(uint64_t start, uint64_t end) { return false; }
 bool remap_take_fault(struct ephor_fault *fault) { return false; }
@@ -32,6 +35,7 @@ bool source_can_reach(const struct cpu *cpu) { return true; }
 bool source_of_intx(struct source *source, uint64_t gsi) { return false; }
 bool source_probe(const struct source *source) { return false; }
 int64_t remap_prepare(const struct ephor_iommus *iommus) { return EPHOR_E_NOT_FOUND; }
+uint64_t host_image_address(const void *pointer) { return (uintptr_t)pointer; }
 void console_poll(void) {}
 void remap_enable(void) {}
 void source_end(const struct source *source, uint8_t vector) {}

@@ -23,16 +23,16 @@ core_fake_args = ['-include', meson.current_source_dir() / 'fake_seams.h']
 core_on_fakes = []
 foreach part : [
   'devices/ioapic', 'devices/lapic', 'devices/lapic_timer', 'devices/pic', 'devices/pit',
-  'assign/assignment', 'assign/domain', 'assign/intx', 'assign/route', 'hypercall/assign_calls',
+  'assign/assignment', 'assign/domain', 'assign/intx', 'assign/ports', 'assign/route', 'hypercall/assign_calls',
   'hypercall/device_calls', 'memory/balloon',
   'debug/trace', 'hypercall/debug_calls',
   'devices/lapic_image', 'hypercall/state_calls', 'pc/image',
   'devices/uart', 'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
   'hypercall/partition_calls', 'hypercall/task_calls', 'emulate/walk',
   'memory/guest', 'memory/pagetable', 'paravirt/channel',
-  'paravirt/console_ring', 'paravirt/grant', 'paravirt/link', 'partition/loader',
-  'partition/loader_service', 'partition/partition', 'pc/irq', 'pc/lazy_eoi', 'pc/serial', 'pc/timers',
-  'sched/policy', 'vcpu/access', 'vcpu/run', 'vcpu/vcpu',
+  'paravirt/console_ring', 'paravirt/grant', 'paravirt/link', 'partition/loader_events', 'partition/loader_failure',
+  'partition/loader_service', 'partition/partition', 'pc/irq', 'pc/lazy_eoi', 'pc/pit',
+  'pc/serial', 'pc/timers', 'sched/policy', 'vcpu/access', 'vcpu/run', 'vcpu/vcpu',
 ]
   core_on_fakes += files(core / part + '.c')
 endforeach

@@ -1,15 +1,9 @@
-/* Events for the loader's main vCPU, and what happens when the loader dies. */
-#include "hypervisor/partition/loader.h"
-
+/* Notices when the loader hangs, and carries on when it has died. */
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/log/panic.h"
+#include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/serial.h"
-
-/* All atomic. */
-static uint32_t pending_events;
-static uint32_t awaited_events;
-static uint64_t notices[EPHOR_MAX_PARTITIONS / 64];
 
 static struct loader_watch main_watch; /* the main vCPU's own */
 
@@ -24,56 +18,6 @@ bool loader_is_alive(void)
     return partition_state(partition_find(EPHOR_LOADER_ID)) == EPHOR_STATE_RUNNING;
 }
 
-void loader_post(uint32_t events)
-{
-    uint32_t fresh = events & ~atomic_or(&pending_events, events);
-
-    if (fresh & atomic_get(&awaited_events))
-        vcpu_request(partition_find(EPHOR_LOADER_ID)->vcpus[0], WORK_WAKE);
-}
-
-void loader_notify(const struct partition *partition)
-{
-    atomic_or(&notices[partition->id / 64], BIT(partition->id % 64));
-    loader_post(EPHOR_EVENT_NOTICE);
-}
-
-bool loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline, uint32_t *events)
-{
-    main_watch = (struct loader_watch){.last_step = time_run(vcpu, rdtsc())};
-    /* In this order, either we see an event or its poster sees that we wait. */
-    atomic_set(&awaited_events, mask);
-    *events = atomic_clear(&pending_events, mask) & mask;
-    if (*events || rdtsc() >= deadline) {
-        atomic_set(&awaited_events, 0);
-        return true;
-    }
-    vcpu->activity = ACTIVITY_WAITING;
-    vcpu->deadline = deadline;
-    vcpu_note(vcpu, WORK_LOOK);
-    return false;
-}
-
-/* Goes round, so that a partition with constant news hides no other. */
-uint32_t loader_next_notice(void)
-{
-    static uint32_t last;
-    uint32_t id = last + 1;
-
-    for (size_t i = 0; i <= ARRAY_SIZE(notices); i++, id = (id | 63) + 1) {
-        uint64_t rest;
-
-        id %= EPHOR_MAX_PARTITIONS;
-        rest = atomic_get(&notices[id / 64]) >> id % 64;
-        if (!rest)
-            continue;
-        last = id + (uint32_t)__builtin_ctzll(rest);
-        atomic_clear(&notices[last / 64], BIT(last % 64));
-        return last;
-    }
-    return EPHOR_LOADER_ID;
-}
-
 void loader_check_stall(struct vcpu *vcpu, struct loader_watch *watch, uint64_t time)
 {
     if (time < watch->last_step + LOADER_WATCH_MS * clock_per_ms)
@@ -81,6 +25,11 @@ void loader_check_stall(struct vcpu *vcpu, struct loader_watch *watch, uint64_t 
     watch->last_step = time;
     if (++watch->steps >= EPHOR_LOADER_STALL_MS / LOADER_WATCH_MS)
         partition_crash(vcpu, "it hung for %u ms", EPHOR_LOADER_STALL_MS);
+}
+
+void loader_note_progress(const struct vcpu *vcpu)
+{
+    main_watch = (struct loader_watch){.last_step = time_run(vcpu, rdtsc())};
 }
 
 uint64_t loader_watch_main(struct vcpu *vcpu, uint64_t now)

@@ -1,0 +1,60 @@
+/* The I/O permission bitmaps. */
+#include "hypervisor/assign/ports.h"
+
+#include "drivers/legacy.h"
+#include "hypervisor/log/console.h"
+#include "hypervisor/memory/host.h"
+#include "lib/string.h"
+
+/* AMD-V wants a third page, for accesses that run past the last port. */
+#define BITMAP_SIZE     (3 * PAGE_SIZE)
+#define ALLOCATION_SIZE (4 * PAGE_SIZE)
+
+static uint8_t guest_bitmap[BITMAP_SIZE] ALIGNED(PAGE_SIZE);
+static uint8_t loader_bitmap[BITMAP_SIZE] ALIGNED(PAGE_SIZE);
+
+static bool is_ours(unsigned port)
+{
+    return legacy_owns_port((uint16_t)port) || console_owns_port((uint16_t)port);
+}
+
+void ports_start(void)
+{
+    memset(guest_bitmap, UINT8_MAX, BITMAP_SIZE);
+    for (unsigned port = 0; port <= UINT16_MAX; port++) {
+        if (is_ours(port))
+            loader_bitmap[port / 8] |= (uint8_t)BIT(port % 8);
+    }
+}
+
+uint64_t ports_bitmap(const struct partition *partition)
+{
+    if (partition->assignment.ports)
+        return virt_to_phys(partition->assignment.ports);
+    return host_image_address(partition->id == EPHOR_LOADER_ID ? loader_bitmap : guest_bitmap);
+}
+
+int64_t ports_give(struct partition *partition, uint16_t first, uint16_t last)
+{
+    struct assignment *assignment = &partition->assignment;
+
+    for (unsigned port = first; port <= last; port++) {
+        if (is_ours(port))
+            return EPHOR_E_DENIED;
+    }
+    if (!assignment->ports) {
+        assignment->ports = pages_alloc_dirty(ALLOCATION_SIZE);
+        if (!assignment->ports)
+            return EPHOR_E_NO_MEMORY;
+        memset(assignment->ports, UINT8_MAX, BITMAP_SIZE);
+    }
+    for (unsigned port = first; port <= last; port++)
+        assignment->ports[port / 8] &= (uint8_t)~BIT(port % 8);
+    return 0;
+}
+
+void ports_take_back(struct partition *partition)
+{
+    pages_free(partition->assignment.ports, ALLOCATION_SIZE);
+    partition->assignment.ports = NULL;
+}

@@ -1,0 +1,19 @@
+/*
+ * Who reaches which of the machine's I/O ports without an exit. The loader has all but those that
+ * the hypervisor drives, and a guest has none but those that the loader gives it.
+ */
+#pragma once
+
+#include "hypervisor/partition/partition.h"
+
+/* Once the console has its UART, and before the loader starts. */
+void ports_start(void);
+
+/* The address of a partition's I/O permission bitmap, in which a set bit makes a port exit. */
+uint64_t ports_bitmap(const struct partition *partition);
+
+/* For a new partition. Returns 0 or an ephor_error. */
+int64_t ports_give(struct partition *partition, uint16_t first, uint16_t last);
+
+/* Once none of its vCPUs runs. */
+void ports_take_back(struct partition *partition);
