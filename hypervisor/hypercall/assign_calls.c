@@ -1,26 +1,13 @@
 /* The control hypercalls that hand real devices to the loader and to guests. */
-#include "ephor/hypercall.h"
 #include "hypervisor/assign/domain.h"
 #include "hypervisor/assign/intx.h"
 #include "hypervisor/assign/ports.h"
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/assign/route.h"
-#include "hypervisor/cpu/interrupts.h"
-#include "hypervisor/hypercall/hypercall.h"
-#include "hypervisor/memory/host.h"
-#include "hypervisor/vcpu/cpuid.h"
+#include "hypervisor/hypercall/call.h"
 
 /* Bounds the time that one call takes. */
 #define MAX_RESERVE GIB
-
-bool call_may_reach(uint64_t hpa, uint64_t size)
-{
-    uint64_t limit = BIT(cpuid_offer.address_bits);
-
-    return is_aligned(hpa | size, PAGE_SIZE) && hpa <= limit && size <= limit - hpa &&
-           !host_owns((struct range){hpa, hpa + size}) && !interrupts_own(hpa, hpa + size) &&
-           !remap_owns(hpa, hpa + size);
-}
 
 int64_t call_iommu_prepare(const struct call *call)
 {
@@ -62,18 +49,15 @@ int64_t call_domain_reserve(const struct call *call)
     return domain_add_range((unsigned)call->arguments[0], hpa, size);
 }
 
-static bool is_new(const struct call *call)
-{
-    return partition_state(call->target) == EPHOR_STATE_NEW;
-}
-
 int64_t call_domain_fill(const struct call *call)
 {
     uint64_t domain = call->arguments[1];
 
     if (!domain_exists(domain) || domain == EPHOR_DOMAIN_LOADER)
         return EPHOR_E_INVALID;
-    return is_new(call) ? assignment_fill_domain(call->target, (unsigned)domain) : EPHOR_E_STATE;
+    return call_target_is(call, EPHOR_STATE_NEW)
+               ? assignment_fill_domain(call->target, (unsigned)domain)
+               : EPHOR_E_STATE;
 }
 
 int64_t call_device_attach(const struct call *call)
@@ -117,20 +101,21 @@ int64_t call_ports_give(const struct call *call)
 
     if (first > last || last > UINT16_MAX)
         return EPHOR_E_INVALID;
-    if (!is_new(call))
+    if (!call_target_is(call, EPHOR_STATE_NEW))
         return EPHOR_E_STATE;
     return ports_give(call->target, (uint16_t)first, (uint16_t)last);
 }
 
 int64_t call_irq_give(const struct call *call)
 {
-    return is_new(call) ? route_open_isa(ROUTE_EDGE, call->target, call->arguments[1])
-                        : EPHOR_E_STATE;
+    return call_target_is(call, EPHOR_STATE_NEW)
+               ? route_open_isa(ROUTE_EDGE, call->target, call->arguments[1])
+               : EPHOR_E_STATE;
 }
 
 int64_t call_message_open(const struct call *call)
 {
-    if (!machine_iommu.enabled || !is_new(call))
+    if (!machine_iommu.enabled || !call_target_is(call, EPHOR_STATE_NEW))
         return EPHOR_E_STATE;
     return open_message(call, ROUTE_MESSAGE, call->arguments + 1);
 }

@@ -1,15 +1,14 @@
 /* The control hypercalls for debugging and tracing (ephor/debug.h). */
-#include "ephor/hypercall.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/debug/trace.h"
-#include "hypervisor/hypercall/hypercall.h"
+#include "hypervisor/hypercall/call.h"
 
 /* Finds the vCPU that a call names, once only the loader touches its debug state. */
 static int64_t find_stopped(const struct call *call, struct vcpu **vcpu)
 {
     if (call->arguments[1] >= call->target->vcpu_count)
         return EPHOR_E_INVALID;
-    if (partition_state(call->target) == EPHOR_STATE_RUNNING)
+    if (call_target_is(call, EPHOR_STATE_RUNNING))
         return EPHOR_E_STATE;
     *vcpu = call->target->vcpus[call->arguments[1]];
     return atomic_get(&(*vcpu)->sched.state) == SCHED_RUNNING ? EPHOR_E_AGAIN : 0;

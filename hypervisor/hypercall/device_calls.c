@@ -1,8 +1,8 @@
 /* The control hypercalls with which the loader's virtual devices reach their partition. */
-#include "ephor/hypercall.h"
+#include "ephor/pc.h"
+#include "hypervisor/assign/intx.h"
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/hypercall/hypercall.h"
-#include "hypervisor/paravirt/link.h"
+#include "hypervisor/hypercall/call.h"
 #include "hypervisor/pc/irq.h"
 
 /* Any entry of a list of copies. `room` is how many bytes the call may still move. */
@@ -74,6 +74,18 @@ NOINLINE FLATTEN int64_t call_memory_copy(const struct call *call)
     return (int64_t)done;
 }
 
+int64_t call_irq_set(const struct call *call)
+{
+    struct partition *partition = call->target;
+
+    if (call->arguments[1] >= EPHOR_PC_IOAPIC_PINS || call->arguments[2] > 1)
+        return EPHOR_E_INVALID;
+    if (!partition_has_started(partition))
+        return EPHOR_E_STATE;
+    intx_set_loader_line(partition, (unsigned)call->arguments[1], call->arguments[2]);
+    return 0;
+}
+
 int64_t call_msi_send(const struct call *call)
 {
     struct apic_message message;
@@ -93,28 +105,4 @@ int64_t call_work_post(const struct call *call)
         return EPHOR_E_STATE;
     vcpu_request(call->target->vcpus[call->arguments[1]], WORK_SERVICE);
     return 0;
-}
-
-static bool is_balloon_range(uint64_t gpa, uint64_t size)
-{
-    return is_aligned(gpa | size, PAGE_SIZE) && gpa < PAGETABLE_REACH && size <= EPHOR_MAX_BALLOON;
-}
-
-int64_t call_memory_release(const struct call *call)
-{
-    if (!is_balloon_range(call->arguments[1], call->arguments[2]))
-        return EPHOR_E_INVALID;
-    return balloon_release(call->target, call->arguments[1], call->arguments[2]);
-}
-
-int64_t call_memory_settle(const struct call *call)
-{
-    return balloon_settle(call->target);
-}
-
-int64_t call_memory_restore(const struct call *call)
-{
-    if (!is_balloon_range(call->arguments[1], call->arguments[2]))
-        return EPHOR_E_INVALID;
-    return balloon_restore(call->target, call->arguments[1], call->arguments[2]);
 }

@@ -1,5 +1,6 @@
 /* The hypercalls that any guest may make. */
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/hypercall/call.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/paravirt/channel.h"
 #include "hypervisor/paravirt/grant.h"

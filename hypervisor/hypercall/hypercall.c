@@ -1,9 +1,9 @@
-/* Who may make which hypercall, and access to the caller's memory. */
+/* Who may make which hypercall. */
 #include "hypervisor/hypercall/hypercall.h"
 
 #include "ephor/hypercall.h"
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/paravirt/link.h"
+#include "hypervisor/hypercall/call.h"
 
 enum call_flags {
     ON_GUEST = 1 << 0,  /* its first argument is the id of a guest */
@@ -191,48 +191,4 @@ bool hypercall_dispatch(struct vcpu *vcpu)
         return false;
     *rax = (uint64_t)result;
     return true;
-}
-
-/* A service vCPU needs no lock: the vCPU that it serves cannot flush meanwhile. */
-void call_hold_memory(const struct call *call)
-{
-    if (call->caller != call->caller->cpu->service)
-        spin_lock(&links_lock);
-}
-
-void call_let_go_memory(const struct call *call)
-{
-    if (call->caller != call->caller->cpu->service)
-        spin_unlock(&links_lock);
-}
-
-bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size)
-{
-    return guest_memory_read(&call->caller->partition->memory, gpa, to, size);
-}
-
-int64_t call_return(const struct call *call, uint64_t gpa, const void *from, size_t size)
-{
-    bool written = guest_memory_write(&call->caller->partition->memory, gpa, from, size);
-
-    return written ? 0 : EPHOR_E_INVALID;
-}
-
-int64_t call_stream(const struct call *call, uint64_t gpa, uint64_t size, bool write,
-                    call_stream_fn *move)
-{
-    const struct guest_memory *memory = &call->caller->partition->memory;
-    uint64_t done = 0;
-
-    if (size > EPHOR_MAX_COPY || !guest_memory_covers(memory, gpa, size, write))
-        return EPHOR_E_INVALID;
-    while (done < size) {
-        size_t piece = guest_memory_first_piece(gpa + done, size - done);
-        size_t moved = move(call->target, guest_memory_find(memory, gpa + done, write), piece);
-
-        done += moved;
-        if (moved < piece)
-            break;
-    }
-    return (int64_t)done;
 }

@@ -2,8 +2,7 @@
 #include "hypervisor/assign/domain.h"
 #include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/mitigations.h"
-#include "hypervisor/hypercall/hypercall.h"
-#include "hypervisor/log/console.h"
+#include "hypervisor/hypercall/call.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/memory/host.h"
 #include "hypervisor/partition/loader.h"
@@ -13,45 +12,6 @@
 
 /* Bounds the time that one call takes. */
 #define MAX_HOST_MAP GIB
-
-static size_t queue_output(struct partition *target, void *piece, size_t size)
-{
-    (void)target;
-    return console_queue(piece, size);
-}
-
-static size_t take_input(struct partition *target, void *piece, size_t size)
-{
-    (void)target;
-    return console_receive(piece, size);
-}
-
-static size_t take_log(struct partition *target, void *piece, size_t size)
-{
-    (void)target;
-    return log_read(piece, size);
-}
-
-int64_t call_console_write(const struct call *call)
-{
-    return call_stream(call, call->arguments[0], call->arguments[1], false, queue_output);
-}
-
-int64_t call_console_read(const struct call *call)
-{
-    return call_stream(call, call->arguments[0], call->arguments[1], true, take_input);
-}
-
-int64_t call_console_pending(const struct call *call)
-{
-    (void)call;
-    return (int64_t)console_pending();
-}
-
-int64_t call_log_read(const struct call *call)
-{
-    return call_stream(call, call->arguments[0], call->arguments[1], true, take_log);
-}
 
 int64_t call_wait(const struct call *call)
 {

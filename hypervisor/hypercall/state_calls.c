@@ -1,19 +1,11 @@
 /* The control hypercalls that read and write a partition's state (ephor/state.h). */
-#include "ephor/hypercall.h"
-#include "hypervisor/hypercall/hypercall.h"
+#include "hypervisor/hypercall/call.h"
 #include "hypervisor/paravirt/channel.h"
 #include "hypervisor/paravirt/link.h"
 #include "hypervisor/pc/image.h"
 #include "hypervisor/pc/pit.h"
 
 _Static_assert(sizeof(struct cpuid_table) == sizeof(struct ephor_cpuid), "they are the same");
-
-static bool is_in(const struct call *call, uint64_t states)
-{
-    return states & BIT(partition_state(call->target));
-}
-
-#define STOPPED (BIT(EPHOR_STATE_PAUSED) | BIT(EPHOR_STATE_CRASHED))
 
 static int64_t transfer_vcpu(const struct call *call, enum transfer_kind kind)
 {
@@ -25,7 +17,7 @@ static int64_t transfer_vcpu(const struct call *call, enum transfer_kind kind)
 
     if (index >= call->target->vcpu_count)
         return EPHOR_E_INVALID;
-    if (!is_in(call, STOPPED))
+    if (!call_target_is(call, EPHOR_STATE_PAUSED) && !call_target_is(call, EPHOR_STATE_CRASHED))
         return EPHOR_E_STATE;
     if (atomic_get(&transfer->busy))
         return EPHOR_E_AGAIN;
@@ -76,7 +68,7 @@ int64_t call_pc_set(const struct call *call)
 
     if (!call_read(call, call->arguments[1], &image, sizeof(image)))
         return EPHOR_E_INVALID;
-    if (!is_in(call, BIT(EPHOR_STATE_NEW)))
+    if (!call_target_is(call, EPHOR_STATE_NEW))
         return EPHOR_E_STATE;
     pc_image_move(&partition->pc, &image, true);
     spin_lock(&links_lock);
@@ -106,7 +98,7 @@ int64_t call_clock_set(const struct call *call)
     if (!call_read(call, call->arguments[1], &clock, sizeof(clock)) ||
         clock.nanoseconds > EPHOR_MAX_UPTIME)
         return EPHOR_E_INVALID;
-    if (!is_in(call, BIT(EPHOR_STATE_PAUSED)))
+    if (!call_target_is(call, EPHOR_STATE_PAUSED))
         return EPHOR_E_STATE;
     spin_lock(&partition->pc.lock);
     partition_set_clock(partition, rdtsc(), &clock);
@@ -126,41 +118,11 @@ int64_t call_cpuid_get(const struct call *call)
 /* It is only what the guest is told: what a guest may do follows from the machine's own table. */
 int64_t call_cpuid_set(const struct call *call)
 {
-    if (!is_in(call, BIT(EPHOR_STATE_NEW)))
+    if (!call_target_is(call, EPHOR_STATE_NEW))
         return EPHOR_E_STATE;
     if (call->arguments[2] > EPHOR_VMMCALL ||
         !call_read(call, call->arguments[1], &call->target->cpuid, sizeof(struct ephor_cpuid)))
         return EPHOR_E_INVALID;
     call->target->call_instruction = (enum ephor_call_instruction)call->arguments[2];
     return 0;
-}
-
-static bool is_blank(const uint64_t *page)
-{
-    for (size_t i = 0; i < PAGE_SIZE / sizeof(*page); i += 4) {
-        if (page[i] | page[i + 1] | page[i + 2] | page[i + 3])
-            return false;
-    }
-    return true;
-}
-
-int64_t call_memory_scan(const struct call *call)
-{
-    const struct guest_memory *memory = &call->target->memory;
-    uint64_t gpa = call->arguments[1];
-    uint64_t found = 0;
-
-    if (!is_aligned(gpa, PAGE_SIZE))
-        return EPHOR_E_INVALID;
-    call_hold_memory(call);
-    for (unsigned i = 0; i < EPHOR_SCAN_PAGES; i++, gpa += PAGE_SIZE) {
-        const void *page = guest_memory_find_own(memory, gpa);
-
-        if (page && !is_blank(page))
-            found |= BIT(i);
-        else if (!page && guest_memory_find_with(memory, gpa, GUEST_RELEASED))
-            found |= BIT(EPHOR_SCAN_PAGES + i);
-    }
-    call_let_go_memory(call);
-    return (int64_t)found;
 }

@@ -1,9 +1,8 @@
 /* The control hypercalls with which the loader carries out hardware task switches. */
-#include "ephor/hypercall.h"
 #include "ephor/task.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/emulate/walk.h"
-#include "hypervisor/hypercall/hypercall.h"
+#include "hypervisor/hypercall/call.h"
 
 int64_t call_task_area(const struct call *call)
 {

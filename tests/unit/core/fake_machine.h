@@ -7,6 +7,7 @@
 
 #include "tests/unit/core/fake_seams.h"
 
+#include "hypervisor/hypercall/call.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/vcpu/backend.h"
 

@@ -22,16 +22,16 @@ core_fakes = files('fake_cpus.c', 'fake_devices.c', 'fake_machine.c', 'fake_page
 core_fake_args = ['-include', meson.current_source_dir() / 'fake_seams.h']
 core_on_fakes = []
 foreach part : [
-  'devices/ioapic', 'devices/lapic', 'devices/lapic_timer', 'devices/pic', 'devices/pit',
-  'assign/assignment', 'assign/domain', 'assign/intx', 'assign/ports', 'assign/route', 'hypercall/assign_calls',
-  'hypercall/device_calls', 'memory/balloon',
-  'debug/trace', 'hypercall/debug_calls',
-  'devices/lapic_image', 'hypercall/state_calls', 'pc/image',
-  'devices/uart', 'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
-  'hypercall/partition_calls', 'hypercall/task_calls', 'emulate/walk',
-  'memory/guest', 'memory/pagetable', 'paravirt/channel',
-  'paravirt/console_ring', 'paravirt/grant', 'paravirt/link', 'partition/loader_events', 'partition/loader_failure',
-  'partition/loader_service', 'partition/partition', 'pc/irq', 'pc/lazy_eoi', 'pc/pit',
+  'assign/assignment', 'assign/domain', 'assign/intx', 'assign/ports', 'assign/route',
+  'debug/trace', 'devices/ioapic', 'devices/lapic', 'devices/lapic_image', 'devices/lapic_timer',
+  'devices/pic', 'devices/pit', 'devices/uart', 'emulate/walk', 'hypercall/assign_calls',
+  'hypercall/call', 'hypercall/console_calls', 'hypercall/debug_calls', 'hypercall/device_calls',
+  'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
+  'hypercall/memory_calls', 'hypercall/paravirt_calls', 'hypercall/partition_calls',
+  'hypercall/state_calls', 'hypercall/task_calls', 'memory/balloon', 'memory/guest',
+  'memory/pagetable', 'paravirt/channel', 'paravirt/console_ring', 'paravirt/grant',
+  'paravirt/link', 'partition/loader_events', 'partition/loader_failure',
+  'partition/loader_service', 'partition/partition', 'pc/image', 'pc/irq', 'pc/lazy_eoi', 'pc/pit',
   'pc/serial', 'pc/timers', 'sched/policy', 'vcpu/access', 'vcpu/run', 'vcpu/vcpu',
 ]
   core_on_fakes += files(core / part + '.c')

@@ -1,0 +1,74 @@
+/* What the handlers of hypercalls share: access to the caller's memory, and checks of ranges. */
+#include "hypervisor/hypercall/call.h"
+
+#include "ephor/boot.h"
+#include "ephor/pc.h"
+#include "hypervisor/assign/remap.h"
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/memory/host.h"
+#include "hypervisor/paravirt/link.h"
+#include "hypervisor/vcpu/cpuid.h"
+
+/* A service vCPU needs no lock: the vCPU that it serves cannot flush meanwhile. */
+void call_hold_memory(const struct call *call)
+{
+    if (call->caller != call->caller->cpu->service)
+        spin_lock(&links_lock);
+}
+
+void call_let_go_memory(const struct call *call)
+{
+    if (call->caller != call->caller->cpu->service)
+        spin_unlock(&links_lock);
+}
+
+bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size)
+{
+    return guest_memory_read(&call->caller->partition->memory, gpa, to, size);
+}
+
+int64_t call_return(const struct call *call, uint64_t gpa, const void *from, size_t size)
+{
+    bool written = guest_memory_write(&call->caller->partition->memory, gpa, from, size);
+
+    return written ? 0 : EPHOR_E_INVALID;
+}
+
+int64_t call_stream(const struct call *call, uint64_t gpa, uint64_t size, bool write,
+                    call_stream_fn *move)
+{
+    const struct guest_memory *memory = &call->caller->partition->memory;
+    uint64_t done = 0;
+
+    if (size > EPHOR_MAX_COPY || !guest_memory_covers(memory, gpa, size, write))
+        return EPHOR_E_INVALID;
+    while (done < size) {
+        size_t piece = guest_memory_first_piece(gpa + done, size - done);
+        size_t moved = move(call->target, guest_memory_find(memory, gpa + done, write), piece);
+
+        done += moved;
+        if (moved < piece)
+            break;
+    }
+    return (int64_t)done;
+}
+
+bool call_is_place_for_memory(const struct partition *partition, uint64_t gpa, uint64_t size)
+{
+    uint64_t limit =
+        partition->id == EPHOR_LOADER_ID ? EPHOR_HOST_WINDOW : BIT(cpuid_offer.address_bits);
+
+    /* The grant window and both APICs lie between these two. */
+    return is_aligned(gpa | size, PAGE_SIZE) && gpa <= limit && size <= limit - gpa &&
+           (gpa + size <= EPHOR_GRANT_WINDOW || gpa > EPHOR_PC_LAPIC);
+}
+
+bool call_may_reach(uint64_t hpa, uint64_t size)
+{
+    uint64_t limit = BIT(cpuid_offer.address_bits);
+
+    return is_aligned(hpa | size, PAGE_SIZE) && hpa <= limit && size <= limit - hpa &&
+           !host_owns((struct range){hpa, hpa + size}) && !interrupts_own(hpa, hpa + size) &&
+           !remap_owns(hpa, hpa + size);
+}

@@ -1,0 +1,136 @@
+/* The handlers of hypercalls, and what they share. Their contracts are in include/ephor/. */
+#pragma once
+
+#include "ephor/hypercall.h"
+#include "hypervisor/partition/partition.h"
+
+/* What the handlers get. They return the result, or CALL_REPEAT. */
+struct call {
+    struct vcpu *caller;
+    struct partition *target; /* for a call whose first argument is a partition's id */
+    uint64_t arguments[4];
+};
+
+#define CALL_REPEAT INT64_MIN
+
+static inline bool call_target_is(const struct call *call, enum ephor_partition_state state)
+{
+    return partition_state(call->target) == state;
+}
+
+/* Around an access to the target's RAM, so that its balloon cannot free a page meanwhile. */
+void call_hold_memory(const struct call *call);
+void call_let_go_memory(const struct call *call);
+
+/* Copies between the caller's memory and ours, all or nothing. */
+MUST_CHECK bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size);
+int64_t call_return(const struct call *call, uint64_t gpa, const void *from, size_t size);
+
+/*
+ * Passes the caller's buffer to `move` page by page, until it takes less than it is given. Returns
+ * how many bytes it took, or EPHOR_E_INVALID before it has seen any.
+ */
+typedef size_t call_stream_fn(struct partition *target, void *piece, size_t size);
+int64_t call_stream(const struct call *call, uint64_t gpa, uint64_t size, bool write,
+                    call_stream_fn *move);
+
+/* Whether a range is whole pages at which a partition may have memory. */
+bool call_is_place_for_memory(const struct partition *partition, uint64_t gpa, uint64_t size);
+
+/* Whether it is whole pages of the machine that the hypervisor does not keep to itself. */
+bool call_may_reach(uint64_t hpa, uint64_t size);
+
+/* assign_calls.c */
+int64_t call_iommu_prepare(const struct call *call);
+int64_t call_iommu_enable(const struct call *call);
+int64_t call_iommu_fault(const struct call *call);
+int64_t call_domain_reserve(const struct call *call);
+int64_t call_domain_fill(const struct call *call);
+int64_t call_device_attach(const struct call *call);
+int64_t call_device_claim(const struct call *call);
+int64_t call_ports_give(const struct call *call);
+int64_t call_irq_give(const struct call *call);
+int64_t call_message_open(const struct call *call);
+int64_t call_message_set(const struct call *call);
+int64_t call_intx_set(const struct call *call);
+int64_t call_intx_probe(const struct call *call);
+int64_t call_storm_end(const struct call *call);
+int64_t call_bar_map(const struct call *call);
+int64_t call_bar_unmap(const struct call *call);
+
+/* console_calls.c */
+int64_t call_console_write(const struct call *call);
+int64_t call_console_read(const struct call *call);
+int64_t call_console_pending(const struct call *call);
+int64_t call_log_read(const struct call *call);
+int64_t call_uart_read(const struct call *call);
+int64_t call_uart_write(const struct call *call);
+
+/* debug_calls.c */
+int64_t call_debug_set(const struct call *call);
+int64_t call_debug_status(const struct call *call);
+int64_t call_trace_set(const struct call *call);
+int64_t call_trace_read(const struct call *call);
+
+/* device_calls.c */
+int64_t call_memory_copy(const struct call *call);
+int64_t call_irq_set(const struct call *call);
+int64_t call_msi_send(const struct call *call);
+int64_t call_work_post(const struct call *call);
+
+/* guest_calls.c */
+int64_t call_from_guest(const struct call *call, uint64_t number);
+
+/* machine_calls.c */
+int64_t call_wait(const struct call *call);
+int64_t call_next_notice(const struct call *call);
+int64_t call_machine_status(const struct call *call);
+int64_t call_host_map(const struct call *call);
+int64_t call_host_irq(const struct call *call);
+int64_t call_set_mitigations(const struct call *call);
+int64_t call_dma_allocate(const struct call *call);
+int64_t call_service_create(const struct call *call);
+
+/* memory_calls.c */
+int64_t call_memory_add(const struct call *call);
+int64_t call_memory_share(const struct call *call);
+int64_t call_memory_read(const struct call *call);
+int64_t call_memory_write(const struct call *call);
+int64_t call_memory_release(const struct call *call);
+int64_t call_memory_settle(const struct call *call);
+int64_t call_memory_restore(const struct call *call);
+int64_t call_memory_scan(const struct call *call);
+
+/* paravirt_calls.c */
+int64_t call_set_privileges(const struct call *call);
+int64_t call_set_links(const struct call *call);
+int64_t call_link_join(const struct call *call);
+int64_t call_close_channels(const struct call *call);
+int64_t call_store_event(const struct call *call);
+
+/* partition_calls.c */
+int64_t call_partition_create(const struct call *call);
+int64_t call_partition_schedule(const struct call *call);
+int64_t call_partition_start(const struct call *call);
+int64_t call_partition_prepare(const struct call *call);
+int64_t call_partition_pause(const struct call *call);
+int64_t call_partition_resume(const struct call *call);
+int64_t call_partition_destroy(const struct call *call);
+int64_t call_partition_status(const struct call *call);
+int64_t call_vcpu_stats(const struct call *call);
+int64_t call_notice_post(const struct call *call);
+
+/* state_calls.c */
+int64_t call_vcpu_get(const struct call *call);
+int64_t call_vcpu_set(const struct call *call);
+int64_t call_vcpu_fields(const struct call *call);
+int64_t call_pc_get(const struct call *call);
+int64_t call_pc_set(const struct call *call);
+int64_t call_clock_get(const struct call *call);
+int64_t call_clock_set(const struct call *call);
+int64_t call_cpuid_get(const struct call *call);
+int64_t call_cpuid_set(const struct call *call);
+
+/* task_calls.c */
+int64_t call_task_area(const struct call *call);
+int64_t call_task_translate(const struct call *call);

@@ -1,0 +1,47 @@
+/* The control hypercalls that set a guest's privileges and links, and signal on its channels. */
+#include "hypervisor/hypercall/call.h"
+#include "hypervisor/paravirt/channel.h"
+#include "hypervisor/paravirt/link.h"
+
+int64_t call_set_privileges(const struct call *call)
+{
+    if (call->arguments[1] & ~(uint64_t)EPHOR_PRIVILEGES_ALL)
+        return EPHOR_E_INVALID;
+    if (!call_target_is(call, EPHOR_STATE_NEW))
+        return EPHOR_E_STATE;
+    call->target->pv.privileges = (uint32_t)call->arguments[1];
+    return 0;
+}
+
+int64_t call_set_links(const struct call *call)
+{
+    if (call->arguments[1] >> EPHOR_MAX_LINKS)
+        return EPHOR_E_INVALID;
+    atomic_or(&call->target->pv.link_mask, (uint32_t)call->arguments[1]);
+    return 0;
+}
+
+int64_t call_link_join(const struct call *call)
+{
+    struct partition *peer = partition_find(call->arguments[2]);
+
+    if (!peer)
+        return EPHOR_E_INVALID;
+    return link_join(call->target, call->arguments[1], peer, call->arguments[3]);
+}
+
+int64_t call_close_channels(const struct call *call)
+{
+    if (!call_target_is(call, EPHOR_STATE_CRASHED))
+        return EPHOR_E_STATE;
+    spin_lock(&links_lock);
+    channel_close_all(call->target);
+    spin_unlock(&links_lock);
+    return 0;
+}
+
+int64_t call_store_event(const struct call *call)
+{
+    channel_raise(call->target, atomic_get(&call->target->pv.store_channel));
+    return 0;
+}
