@@ -13,7 +13,8 @@ screen_sources = [files('screen.c'), font_source]
 
 subdir('disk')
 
-# The loader's drivers. It also needs screen_sources and acpi.c.
+# The loader's drivers. It also needs acpi.c.
+terminal_sources = screen_sources + files('ansi.c')
 keyboard_sources = files('keyboard.c')
 host_pci_sources = files('pci.c', 'pci_function.c')
 power_sources = files('power.c', 'power_tables.c')

@@ -1,4 +1,4 @@
-/* A small terminal on VGA text or a linear framebuffer. */
+/* Lines of text on VGA text or a linear framebuffer. */
 #include "drivers/screen.h"
 
 #include "drivers/font.h"
@@ -7,25 +7,13 @@
 
 #define CELL_REVERSE 0x80U /* the rest of a cell is its ASCII character */
 #define CELL_BLANK   ' '
-#define TAB_WIDTH    8
-#define ESC          0x1b
 #define UTF8_LEAD    0xc0
-#define SGR_REVERSE  7
-#define SGR_POSITIVE 27
-#define MODE_CURSOR  25
 
 #define VGA_NORMAL        0x0700U
 #define VGA_REVERSE       0x7000U
 #define VGA_CRTC_PORT     0x3d4
 #define VGA_CURSOR_OFF    0x200a /* the cursor start register's index, and its disable bit above */
 #define COMFORTABLE_WIDTH 1280   /* the font grows once for every so many pixels */
-
-enum escape_state {
-    IN_TEXT,
-    IN_ESCAPE,
-    IN_SEQUENCE,
-    IN_STRING,
-};
 
 static unsigned bytes_per_pixel(const struct ephor_screen *mode)
 {
@@ -74,11 +62,17 @@ static void draw_cell(const struct screen *screen, unsigned row, unsigned column
         (uint16_t)((cell & ~CELL_REVERSE) | (cell & CELL_REVERSE ? VGA_REVERSE : VGA_NORMAL));
 }
 
-/* Draws what differs from what is shown, so a write that scrolls many lines draws once. */
-static void refresh(struct screen *screen)
+static void mark_changed(struct screen *screen, unsigned row)
+{
+    screen->first_changed = (unsigned)min_u64(screen->first_changed, row);
+    screen->last_changed = (unsigned)max_u64(screen->last_changed, row);
+}
+
+void screen_refresh(struct screen *screen)
 {
     unsigned cursor_column = (unsigned)min_u64(screen->column, screen->columns - 1);
 
+    mark_changed(screen, screen->row);
     for (unsigned row = screen->first_changed; row <= screen->last_changed; row++) {
         for (unsigned column = 0; column < screen->columns; column++) {
             uint8_t cell = screen->cells[row][column];
@@ -94,18 +88,16 @@ static void refresh(struct screen *screen)
     screen->last_changed = screen->row;
 }
 
-static void mark_changed(struct screen *screen, unsigned row)
+void screen_erase(struct screen *screen, unsigned row, unsigned first_column, unsigned end_column)
 {
-    screen->first_changed = (unsigned)min_u64(screen->first_changed, row);
-    screen->last_changed = (unsigned)max_u64(screen->last_changed, row);
+    memset(screen->cells[row] + first_column, CELL_BLANK, end_column - first_column);
+    mark_changed(screen, row);
 }
 
-static void erase_rows(struct screen *screen, unsigned first, unsigned end)
+void screen_erase_rows(struct screen *screen, unsigned first, unsigned end)
 {
-    for (unsigned row = first; row < end; row++) {
-        memset(screen->cells[row], CELL_BLANK, screen->columns);
-        mark_changed(screen, row);
-    }
+    for (unsigned row = first; row < end; row++)
+        screen_erase(screen, row, 0, screen->columns);
 }
 
 /* Pixels are slow to draw, so a framebuffer scrolls by a quarter at a time. */
@@ -120,128 +112,36 @@ static void new_line(struct screen *screen)
     for (unsigned row = 0; row < screen->row; row++)
         memcpy(screen->cells[row], screen->cells[row + step], screen->columns);
     mark_changed(screen, 0);
-    erase_rows(screen, screen->row, screen->rows);
+    screen_erase_rows(screen, screen->row, screen->rows);
 }
 
-static void move_to(struct screen *screen, int64_t row, int64_t column)
+static void put_character(struct screen *screen, uint8_t character)
 {
-    screen->row = row < 0 ? 0 : (unsigned)min_u64(row, screen->rows - 1);
-    screen->column = column < 0 ? 0 : (unsigned)min_u64(column, screen->columns - 1);
-}
-
-/* Part 0 is from the cursor on, part 1 is up to it, and any other is the whole. */
-static void erase(struct screen *screen, unsigned part, bool other_rows)
-{
-    size_t first = part == 0 ? screen->column : 0;
-    size_t end = part == 1 ? min_u64(screen->column + 1, screen->columns) : screen->columns;
-
-    memset(screen->cells[screen->row] + first, CELL_BLANK, end - first);
-    if (other_rows && part != 0)
-        erase_rows(screen, 0, screen->row);
-    if (other_rows && part != 1)
-        erase_rows(screen, screen->row + 1, screen->rows);
-}
-
-static void set_rendition(struct screen *screen)
-{
-    for (unsigned i = 0; i <= screen->parameter_index; i++) {
-        unsigned rendition = screen->parameters[i];
-
-        if (rendition == 0 || rendition == SGR_REVERSE || rendition == SGR_POSITIVE)
-            screen->reverse = rendition == SGR_REVERSE;
-    }
-}
-
-static void run_sequence(struct screen *screen, uint8_t final)
-{
-    unsigned first = screen->parameters[0];
-    int64_t count = first ? first : 1;
-
-    if (final == 'A' || final == 'B')
-        move_to(screen, screen->row + (final == 'A' ? -count : count), screen->column);
-    else if (final == 'C' || final == 'D')
-        move_to(screen, screen->row, screen->column + (final == 'D' ? -count : count));
-    else if (final == 'G')
-        move_to(screen, screen->row, count - 1);
-    else if (final == 'H')
-        move_to(screen, count - 1, (int64_t)screen->parameters[1] - 1);
-    else if (final == 'J' || final == 'K')
-        erase(screen, first, final == 'J');
-    else if (final == 'm')
-        set_rendition(screen);
-    else if ((final == 'h' || final == 'l') && first == MODE_CURSOR)
-        screen->cursor_hidden = final == 'l';
-}
-
-static void put_in_sequence(struct screen *screen, uint8_t byte)
-{
-    unsigned *parameter = &screen->parameters[screen->parameter_index];
-
-    if (byte >= '0' && byte <= '9') {
-        *parameter = (unsigned)min_u64(*parameter * 10 + byte - '0', UINT16_MAX);
-    } else if (byte == ';' && screen->parameter_index + 1 < ARRAY_SIZE(screen->parameters)) {
-        screen->parameter_index++;
-    } else if (byte >= '@') {
-        screen->escape_state = IN_TEXT;
-        run_sequence(screen, byte);
-    }
-}
-
-static void put_in_escape(struct screen *screen, uint8_t byte)
-{
-    memset(screen->parameters, 0, sizeof(screen->parameters));
-    screen->parameter_index = 0;
-    if (byte == '[')
-        screen->escape_state = IN_SEQUENCE;
-    else if (byte == ']')
-        screen->escape_state = IN_STRING;
-    else if (byte >= '0')
-        screen->escape_state = IN_TEXT;
-}
-
-static void put_in_text(struct screen *screen, uint8_t byte)
-{
-    if (byte >= UTF8_LEAD)
-        byte = '?';
-    if (byte > FONT_LAST)
-        return;
     if (screen->column == screen->columns)
         new_line(screen);
-    screen->cells[screen->row][screen->column++] = byte | (screen->reverse ? CELL_REVERSE : 0);
+    screen->cells[screen->row][screen->column++] = character | (screen->reverse ? CELL_REVERSE : 0);
+    mark_changed(screen, screen->row);
 }
 
-/* Any control character ends a sequence, so that a broken one cannot swallow the next line. */
-static void put_control(struct screen *screen, uint8_t byte)
+void screen_put(struct screen *screen, uint8_t byte)
 {
-    screen->escape_state = byte == ESC ? IN_ESCAPE : IN_TEXT;
     if (byte == '\n')
         new_line(screen);
     else if (byte == '\r')
         screen->column = 0;
-    else if (byte == '\b')
-        move_to(screen, screen->row, (int64_t)screen->column - 1);
-    else if (byte == '\t')
-        move_to(screen, screen->row, (int64_t)align_up(screen->column + 1, TAB_WIDTH));
+    else if (byte >= UTF8_LEAD)
+        put_character(screen, '?');
+    else if (byte >= FONT_FIRST && byte <= FONT_LAST)
+        put_character(screen, byte);
 }
 
 void screen_write(struct screen *screen, const char *text, size_t size)
 {
     if (!screen->memory)
         return;
-    for (size_t i = 0; i < size; i++) {
-        uint8_t byte = (uint8_t)text[i];
-
-        if (byte < ' ')
-            put_control(screen, byte);
-        else if (screen->escape_state == IN_TEXT)
-            put_in_text(screen, byte);
-        else if (screen->escape_state == IN_ESCAPE)
-            put_in_escape(screen, byte);
-        else if (screen->escape_state == IN_SEQUENCE)
-            put_in_sequence(screen, byte);
-        mark_changed(screen, screen->row);
-    }
-    refresh(screen);
+    for (size_t i = 0; i < size; i++)
+        screen_put(screen, (uint8_t)text[i]);
+    screen_refresh(screen);
 }
 
 static bool is_usable(const struct ephor_screen *mode)
@@ -275,7 +175,7 @@ bool screen_init(struct screen *screen, const struct ephor_screen *mode, void *m
     }
     screen->columns = (unsigned)min_u64(columns, SCREEN_MAX_COLUMNS);
     screen->rows = (unsigned)min_u64(rows, SCREEN_MAX_ROWS);
-    erase_rows(screen, 0, screen->rows);
-    refresh(screen);
+    screen_erase_rows(screen, 0, screen->rows);
+    screen_refresh(screen);
     return true;
 }

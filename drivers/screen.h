@@ -1,9 +1,7 @@
 /*
- * A small terminal on VGA text or a linear framebuffer. Its owner locks it.
- *
- * It shows ASCII, and one ? for any other UTF-8 character. It knows CR, LF (which also returns
- * the carriage), BS, tab, and after ESC [ the cursor moves A B C D G H, the erasures J and K,
- * reverse video (7m) and ?25h and ?25l. Other sequences and control characters are swallowed.
+ * Lines of text on VGA text or a linear framebuffer. Its owner locks it. It shows ASCII, and one ?
+ * for any other UTF-8 character. Of the control characters it knows CR, and LF, which also returns
+ * the carriage. ansi.h makes a terminal of it.
  */
 #pragma once
 
@@ -13,20 +11,21 @@
 #define SCREEN_MAX_COLUMNS 256
 #define SCREEN_MAX_ROWS    96
 
-/* Large: keep it off the stack. Others may read `columns` and `rows`; the rest is private. */
+/* Large: keep it off the stack. */
 struct screen {
     unsigned columns;
     unsigned rows;
-    struct ephor_screen mode;
-    volatile uint8_t *memory;
-    unsigned scale;
+    volatile uint8_t *memory; /* NULL if there is no screen */
+
+    /* The cursor, which others may move within the screen. */
     unsigned column; /* equals `columns` after the last one was written */
     unsigned row;
     bool reverse;
     bool cursor_hidden;
-    uint8_t escape_state;
-    unsigned parameter_index;
-    unsigned parameters[4];
+
+    /* The rest is private. */
+    struct ephor_screen mode;
+    unsigned scale;
     unsigned first_changed; /* the rows in which `cells` and `shown` may differ */
     unsigned last_changed;
     uint8_t cells[SCREEN_MAX_ROWS][SCREEN_MAX_COLUMNS];
@@ -38,3 +37,9 @@ bool screen_init(struct screen *screen, const struct ephor_screen *mode, void *m
 
 /* Does nothing on a zeroed screen, or one that screen_init() refused. */
 void screen_write(struct screen *screen, const char *text, size_t size);
+
+/* The parts of that, for a screen that exists. Nothing is drawn until the refresh. */
+void screen_put(struct screen *screen, uint8_t byte);
+void screen_erase(struct screen *screen, unsigned row, unsigned first_column, unsigned end_column);
+void screen_erase_rows(struct screen *screen, unsigned first, unsigned end);
+void screen_refresh(struct screen *screen);

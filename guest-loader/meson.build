@@ -40,7 +40,7 @@ loader_sources = files(
 # Link-time optimization turns the path of a forwarded exit into one function.
 loader_elf = executable('loader.elf',
   assemble.process('entry.asm'), loader_sources, pc_sources, firmware_sources, config_sources,
-  formats_sources, screen_sources, keyboard_sources, power_sources, rtc_sources, lib_bare_sources,
+  formats_sources, terminal_sources, keyboard_sources, power_sources, rtc_sources, lib_bare_sources,
   taskswitch_sources,
   assemble.process('runtime/task_stack.asm'), host_pci_sources, assign_sources, disk_sources,
   debug_sources, snapshot_sources, store_sources, virtio_sources, virtio_device_sources, net_sources,

@@ -1,7 +1,10 @@
-lib_sources = files('calendar.c', 'format.c', 'parse.c', 'ring.c')
+# Root mode links only the first list.
+lib_core_sources = files('format.c', 'parse.c', 'ring.c')
+lib_sources = lib_core_sources + files('calendar.c')
 
 # Programs without a C library also need string.c.
-lib_bare_sources = lib_sources + files('string.c')
+lib_string_source = files('string.c')
+lib_bare_sources = lib_sources + lib_string_source
 
 lib_sanitized = static_library('sanitized', lib_sources,
   include_directories: includes,

@@ -1,8 +1,8 @@
 /* The user's terminal. */
 #include "guest-loader/console/terminal.h"
 
+#include "drivers/ansi.h"
 #include "drivers/keyboard.h"
-#include "drivers/screen.h"
 #include "guest-loader/console/ascii.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -22,7 +22,7 @@
 
 #define PRINT_MAX 4608
 
-static struct screen screen;
+static struct ansi display;
 static struct keyboard keyboard;
 static struct ring input;
 static bool serial_has_input = true;
@@ -48,7 +48,7 @@ static void init_screen(const struct ephor_screen *mode)
     memory =
         memory_map_host(mode->address, (uint64_t)mode->pitch * mode->height, EPHOR_MAP_FRAMEBUFFER);
     if (memory)
-        screen_init(&screen, mode, memory);
+        screen_init(&display.screen, mode, memory);
 }
 
 void terminal_init(void)
@@ -138,7 +138,7 @@ void terminal_write_serial(const char *bytes, size_t size)
 
 void terminal_write_screen(const char *bytes, size_t size)
 {
-    screen_write(&screen, bytes, size);
+    ansi_write(&display, bytes, size);
 }
 
 void terminal_write(const char *bytes, size_t size)

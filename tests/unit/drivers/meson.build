@@ -1,6 +1,6 @@
 # Each test includes its driver's source after ports.h, which stands in for the hardware.
 unit_tests += {
-  'screen': [files('test_screen.c'), font_source],
+  'screen': [files('test_screen.c', '../../../drivers/ansi.c'), font_source],
   'keyboard': files('test_keyboard.c'),
   'power': files('test_power.c', '../../../drivers/acpi.c', '../../../drivers/power_tables.c'),
   'real_clock': files('test_real_clock.c'),

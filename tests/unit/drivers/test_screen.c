@@ -4,12 +4,13 @@
 #include "tests/unit/drivers/ports.h"
 #include "tests/unit/unit.h"
 
+#include "drivers/ansi.h"
 #include "drivers/screen.c" // NOLINT(bugprone-suspicious-include)
 
 #define COLUMNS 10
 #define ROWS    3
 
-static struct screen terminal;
+static struct ansi terminal;
 static uint16_t text_memory[ROWS][COLUMNS];
 
 void port_write(uint16_t port, uint32_t value)
@@ -22,7 +23,7 @@ void port_write(uint16_t port, uint32_t value)
 static void type(const char *text)
 {
     for (; *text; text++)
-        screen_write(&terminal, text, 1);
+        ansi_write(&terminal, text, 1);
 }
 
 static void start_text(void)
@@ -30,7 +31,7 @@ static void start_text(void)
     struct ephor_screen mode = {0xb8000, EPHOR_SCREEN_TEXT, COLUMNS, ROWS, 2 * COLUMNS, 16, 0};
 
     memset(text_memory, 'x', sizeof(text_memory));
-    assert_true(screen_init(&terminal, &mode, text_memory));
+    assert_true(screen_init(&terminal.screen, &mode, text_memory));
 }
 
 /* In `expected`, a bar ends each row. */
@@ -74,6 +75,17 @@ TEST(sequences_move_and_erase)
     assert_shows("\033[1;2;3;4;5;6ma\033]0;title\ab\033(Bc\033[?7ld\033[\ne", "abcd|e||");
 }
 
+TEST(plain_text_knows_no_sequences)
+{
+    const char text[] = "a\033[H\r\nb";
+
+    start_text();
+    screen_write(&terminal.screen, text, strlen(text));
+    assert_int_equal(text_memory[0][0], 0x0700 | 'a');
+    assert_int_equal(text_memory[0][2], 0x0700 | 'H');
+    assert_int_equal(text_memory[1][0], 0x0700 | 'b');
+}
+
 TEST(the_cursor_and_reverse_video_are_inverted)
 {
     start_text();
@@ -97,7 +109,7 @@ static void assert_draws_glyph(unsigned bits, uint32_t white, unsigned width, un
     const uint8_t *glyph = &font_rows[(size_t)('F' - ' ') * FONT_HEIGHT];
     unsigned lit_count = 0;
 
-    assert_true(screen_init(&terminal, &mode, memory));
+    assert_true(screen_init(&terminal.screen, &mode, memory));
     type("\033[?25l##\n\n\n\n\n\n\033[HF");
     for (size_t y = 0; y < mode.height; y++) {
         for (size_t x = 0; x < width; x++) {
@@ -133,7 +145,7 @@ TEST(an_unusable_screen_is_left_alone)
     uint8_t memory = 1;
 
     for (size_t i = 0; i < ARRAY_SIZE(modes); i++) {
-        assert_false(screen_init(&terminal, &modes[i], &memory));
+        assert_false(screen_init(&terminal.screen, &modes[i], &memory));
         type("x");
         assert_int_equal(memory, 1);
     }
@@ -144,6 +156,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(text_wraps_and_scrolls),
         cmocka_unit_test(sequences_move_and_erase),
+        cmocka_unit_test(plain_text_knows_no_sequences),
         cmocka_unit_test(the_cursor_and_reverse_video_are_inverted),
         cmocka_unit_test(every_depth_draws_the_font),
         cmocka_unit_test(an_unusable_screen_is_left_alone),
