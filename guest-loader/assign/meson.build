@@ -1,7 +1,9 @@
 # These need no hypervisor, so unit tests and fuzzers also build them for the host.
 iommu_table_sources = files('dmar.c', 'ivrs.c', 'tables.c')
 
-assign_sources = iommu_table_sources + files(
-  'assign.c', 'bars.c', 'domains.c', 'function.c', 'groups.c', 'intx.c', 'inventory.c', 'legacy.c',
-  'messages.c', 'reports.c', 'reset.c',
+# What a guest's accesses reach.
+assigned_function_sources = files('bars.c', 'function.c', 'intx.c', 'messages.c')
+
+assign_sources = iommu_table_sources + assigned_function_sources + files(
+  'assign.c', 'domains.c', 'groups.c', 'inventory.c', 'legacy.c', 'reports.c', 'reset.c',
 )

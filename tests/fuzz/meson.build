@@ -13,6 +13,12 @@ fuzz_targets = {
     'code': files('../../drivers/acpi.c', '../../drivers/madt.c', '../../drivers/power_tables.c'),
     'helpers': files(root / 'guest-loader/pc/acpi_tables.c'),
   },
+  'assign': {
+    'runs': 5000,
+    'code': assigned_function_sources + pci_bus_sources + files(root / 'drivers/pci_function.c'),
+    'helpers': files('real_function.c'),
+    'c_args': ['-include', meson.current_source_dir() / 'assign_seams.h'],
+  },
   'balloon': {
     'runs': 1000,
     'code': virtio_core + files(virtio_devices / 'balloon.c'),
@@ -98,7 +104,9 @@ foreach name, target : fuzz_targets
 
   # Only the code under test guides the fuzzer, and counts as coverage.
   foreach source : measured + sources
+    # Targets share their objects, unless they compile them in a way of their own.
     object = fs.name(fs.parent(source)) + '-' + fs.stem(source) + '.o'
+    object = 'c_args' in target ? name + '-' + object : object
     if object not in fuzz_objects
       fuzz_objects += {object: custom_target(object,
         input: source,
