@@ -1,52 +1,12 @@
 /* ELF executables, by the System V ABI. A 32-bit header is widened, so the rest knows one kind. */
 #include "guest-loader/formats/elf.h"
 
+#include "lib/elf_bits.h"
 #include "lib/string.h"
-
-#define ELFMAG      "\177ELF"
-#define ELFCLASS32  1
-#define ELFCLASS64  2
-#define ELFDATA2LSB 1
-#define ET_EXEC     2
-#define ET_DYN      3
-#define EM_386      3
-#define EM_X86_64   62
-#define PT_LOAD     1
-#define PT_NOTE     4
 
 /* Far above what kernels have. They bound the time that a file can take. */
 #define MAX_PROGRAM_HEADERS 64
 #define MAX_NOTES           256
-
-struct PACKED file_header {
-    char magic[4];
-    uint8_t class;
-    uint8_t byte_order;
-    uint8_t rest_of_ident[10];
-    uint16_t type;
-    uint16_t machine;
-    uint32_t version;
-    union PACKED {
-        struct PACKED {
-            uint32_t entry, phoff, shoff, flags;
-            uint16_t ehsize, phentsize, phnum;
-        } narrow;
-        struct PACKED {
-            uint64_t entry, phoff, shoff;
-            uint32_t flags;
-            uint16_t ehsize, phentsize, phnum;
-        } wide;
-    };
-};
-
-struct PACKED program_header32 {
-    uint32_t type, offset, vaddr, paddr, filesz, memsz, flags, align;
-};
-
-struct PACKED program_header {
-    uint32_t type, flags;
-    uint64_t offset, vaddr, paddr, filesz, memsz, align;
-};
 
 struct PACKED note {
     uint32_t namesz, descsz, type;
@@ -65,21 +25,22 @@ struct elf {
 
 bool elf_recognise(const struct kernel_request *request)
 {
-    return kernel_file_has(request, 0, strlen(ELFMAG)) &&
-           memcmp(request->image, ELFMAG, strlen(ELFMAG)) == 0;
+    return kernel_file_has(request, 0, strlen(ELF_MAGIC)) &&
+           memcmp(request->image, ELF_MAGIC, strlen(ELF_MAGIC)) == 0;
 }
 
 static bool check_kind(const struct kernel_request *request, struct kernel_error *error)
 {
-    const struct file_header *header = request->image;
+    const struct elf_header *header = request->image;
 
     if (!kernel_file_has(request, 0, sizeof(*header)))
         return kernel_fail(error, KERNEL_BLAME_IMAGE, "the kernel is truncated within its header");
-    if ((header->class != ELFCLASS32 && header->class != ELFCLASS64) ||
-        header->byte_order != ELFDATA2LSB ||
-        (header->machine != EM_386 && header->machine != EM_X86_64))
+    if ((header->identity[ELF_EI_CLASS] != ELF_CLASS32 &&
+         header->identity[ELF_EI_CLASS] != ELF_CLASS64) ||
+        header->identity[ELF_EI_DATA] != ELF_DATA2LSB ||
+        (header->machine != ELF_EM_386 && header->machine != ELF_EM_X86_64))
         return kernel_fail(error, KERNEL_BLAME_IMAGE, "the kernel is an ELF file, but not for x86");
-    if (header->type != ET_EXEC && header->type != ET_DYN)
+    if (header->type != ELF_ET_EXEC && header->type != ELF_ET_DYN)
         return kernel_fail(error, KERNEL_BLAME_IMAGE,
                            "the kernel is an ELF file, but not a linked executable");
     return true;
@@ -88,18 +49,19 @@ static bool check_kind(const struct kernel_request *request, struct kernel_error
 static bool open_file(struct elf *elf, const struct kernel_request *request,
                       struct kernel_error *error)
 {
-    const struct file_header *header = request->image;
+    const struct elf_header *wide = request->image;
+    const struct elf_header32 *narrow = request->image;
 
     if (!check_kind(request, error))
         return false;
     elf->bytes = request->image;
-    elf->wide = header->class == ELFCLASS64;
-    elf->entry = elf->wide ? header->wide.entry : header->narrow.entry;
-    elf->table = elf->wide ? header->wide.phoff : header->narrow.phoff;
-    elf->stride = elf->wide ? header->wide.phentsize : header->narrow.phentsize;
-    elf->count = elf->wide ? header->wide.phnum : header->narrow.phnum;
+    elf->wide = wide->identity[ELF_EI_CLASS] == ELF_CLASS64;
+    elf->entry = elf->wide ? wide->entry : narrow->entry;
+    elf->table = elf->wide ? wide->segments_offset : narrow->segments_offset;
+    elf->stride = elf->wide ? wide->segment_size : narrow->segment_size;
+    elf->count = elf->wide ? wide->segment_count : narrow->segment_count;
     if (elf->count > MAX_PROGRAM_HEADERS ||
-        elf->stride < (elf->wide ? sizeof(struct program_header) : sizeof(struct program_header32)))
+        elf->stride < (elf->wide ? sizeof(struct elf_segment) : sizeof(struct elf_segment32)))
         return kernel_damaged(error, "the size or number of its program headers is absurd");
     if (!kernel_file_has(request, elf->table, elf->count * elf->stride))
         return kernel_fail(error, KERNEL_BLAME_IMAGE,
@@ -107,21 +69,21 @@ static bool open_file(struct elf *elf, const struct kernel_request *request,
     return true;
 }
 
-static struct program_header program_header_at(const struct elf *elf, unsigned index)
+static struct elf_segment program_header_at(const struct elf *elf, unsigned index)
 {
     const void *bytes = elf->bytes + elf->table + index * elf->stride;
-    const struct program_header32 *narrow = bytes;
+    const struct elf_segment32 *narrow = bytes;
 
     if (elf->wide)
-        return *(const struct program_header *)bytes;
-    return (struct program_header){
+        return *(const struct elf_segment *)bytes;
+    return (struct elf_segment){
         .type = narrow->type,
         .offset = narrow->offset,
-        .vaddr = narrow->vaddr,
-        .paddr = narrow->paddr,
-        .filesz = narrow->filesz,
-        .memsz = narrow->memsz,
-        .align = narrow->align,
+        .address = narrow->address,
+        .physical_address = narrow->physical_address,
+        .file_size = narrow->file_size,
+        .memory_size = narrow->memory_size,
+        .alignment = narrow->alignment,
     };
 }
 
@@ -145,32 +107,34 @@ bool elf_load(struct layout *layout, const struct kernel_request *request,
     if (!open_file(&elf, request, error))
         return false;
     for (unsigned i = 0; i < elf.count; i++) {
-        struct program_header header = program_header_at(&elf, i);
+        struct elf_segment header = program_header_at(&elf, i);
         struct layout_segment segment = {
-            .file_size = header.filesz,
-            .memory_size = header.memsz,
-            .address = header.paddr,
-            .virtual_address = header.vaddr,
+            .file_size = header.file_size,
+            .memory_size = header.memory_size,
+            .address = header.physical_address,
+            .virtual_address = header.address,
         };
 
-        if (header.type == PT_LOAD && !layout_add(layout, request, header.offset, segment, error))
+        if (header.type == ELF_PT_LOAD &&
+            !layout_add(layout, request, header.offset, segment, error))
             return false;
     }
     layout->entry = physical_entry(layout, elf.entry);
     return true;
 }
 
-static bool search_notes(const uint8_t *notes, const struct program_header *header,
-                         const char *owner, uint32_t type, uint64_t *value)
+static bool search_notes(const uint8_t *notes, const struct elf_segment *header, const char *owner,
+                         uint32_t type, uint64_t *value)
 {
-    uint64_t alignment = header->align == sizeof(uint64_t) ? sizeof(uint64_t) : sizeof(uint32_t);
+    uint64_t alignment =
+        header->alignment == sizeof(uint64_t) ? sizeof(uint64_t) : sizeof(uint32_t);
     uint64_t at = 0;
 
-    for (unsigned i = 0; i < MAX_NOTES && at + sizeof(struct note) <= header->filesz; i++) {
+    for (unsigned i = 0; i < MAX_NOTES && at + sizeof(struct note) <= header->file_size; i++) {
         const struct note *note = (const struct note *)(notes + at);
         uint64_t description = align_up(at + sizeof(*note) + note->namesz, alignment);
 
-        if (description + note->descsz > header->filesz)
+        if (description + note->descsz > header->file_size)
             return false;
         if (note->type == type && note->namesz == strlen(owner) + 1 &&
             memcmp(note->name, owner, note->namesz) == 0 &&
@@ -193,9 +157,10 @@ bool elf_find_note(const struct kernel_request *request, const char *owner, uint
     if (!open_file(&elf, request, &ignored))
         return false;
     for (unsigned i = 0; i < elf.count; i++) {
-        struct program_header header = program_header_at(&elf, i);
+        struct elf_segment header = program_header_at(&elf, i);
 
-        if (header.type == PT_NOTE && kernel_file_has(request, header.offset, header.filesz) &&
+        if (header.type == ELF_PT_NOTE &&
+            kernel_file_has(request, header.offset, header.file_size) &&
             search_notes(elf.bytes + header.offset, &header, owner, type, value))
             return true;
     }
