@@ -2,6 +2,7 @@
 #include "efi/handover.h"
 
 #include "efi/firmware.h"
+#include "lib/multiboot2_header.h"
 #include "lib/string.h"
 
 #define EXIT_ATTEMPTS    8
@@ -23,7 +24,7 @@ struct memory_map {
 };
 
 static bool describe_mode(const EFI_GRAPHICS_OUTPUT_PROTOCOL_MODE *mode,
-                          struct multiboot_framebuffer *framebuffer)
+                          struct multiboot_screen *framebuffer)
 {
     const EFI_GRAPHICS_OUTPUT_MODE_INFORMATION *info = mode->Info;
     EFI_PIXEL_BITMASK masks = {0xff0000, 0x00ff00, 0x0000ff, 0xff000000};
@@ -38,7 +39,7 @@ static bool describe_mode(const EFI_GRAPHICS_OUTPUT_PROTOCOL_MODE *mode,
         masks = info->PixelInformation;
     all = masks.RedMask | masks.GreenMask | masks.BlueMask | masks.ReservedMask;
     bits = (unsigned)align_up(32 - __builtin_clz(all | 1), 8);
-    *framebuffer = (struct multiboot_framebuffer){
+    *framebuffer = (struct multiboot_screen){
         .address = mode->FrameBufferBase,
         .pitch = info->PixelsPerScanLine * bits / 8,
         .width = info->HorizontalResolution,
@@ -53,7 +54,7 @@ static bool describe_mode(const EFI_GRAPHICS_OUTPUT_PROTOCOL_MODE *mode,
 static void add_framebuffer(struct multiboot_info *info)
 {
     EFI_GUID guid = EFI_GRAPHICS_OUTPUT_PROTOCOL_GUID;
-    struct multiboot_framebuffer framebuffer;
+    struct multiboot_screen framebuffer;
     EFI_HANDLE *handles;
     UINTN count;
 
@@ -173,6 +174,6 @@ void handover_enter(struct multiboot_info *info, uint32_t entry)
         firmware_fail("the firmware does not give up the machine (ExitBootServices)");
     add_memory_map(info, &map);
     multiboot_end(info);
-    ((enter_fn *)code)(entry, (uint32_t)(uintptr_t)info->bytes, MULTIBOOT_BOOT_MAGIC);
+    ((enter_fn *)code)(entry, (uint32_t)(uintptr_t)info->bytes, MB2_BOOT_MAGIC);
     __builtin_unreachable();
 }

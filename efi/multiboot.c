@@ -3,26 +3,8 @@
 
 #include "drivers/acpi.h"
 #include "lib/multiboot2.h"
+#include "lib/multiboot2_header.h"
 #include "lib/string.h"
-
-struct PACKED header_tag {
-    uint16_t type;
-    uint16_t flags;
-    uint32_t size;
-};
-
-struct PACKED address_tag {
-    struct header_tag tag;
-    uint32_t header_addr;
-    uint32_t load_addr;
-    uint32_t load_end_addr;
-    uint32_t bss_end_addr;
-};
-
-struct PACKED entry_tag {
-    struct header_tag tag;
-    uint32_t entry_addr;
-};
 
 static const struct mb2_header *find_header(const uint8_t *file, size_t size)
 {
@@ -38,13 +20,15 @@ static const struct mb2_header *find_header(const uint8_t *file, size_t size)
     return NULL;
 }
 
-static const void *find_tag(const struct mb2_header *header, enum mb2_header_tag_type type,
-                            size_t size)
+static const struct mb2_header_tag *find_tag(const struct mb2_header *header,
+                                             enum mb2_header_tag_type type, size_t body_size)
 {
-    for (size_t at = sizeof(*header); at + size <= header->length;) {
-        const struct header_tag *tag = (const struct header_tag *)((const uint8_t *)header + at);
+    size_t size = MB2_TAG_HEAD_SIZE + body_size;
 
-        if (tag->size < sizeof(*tag))
+    for (size_t at = sizeof(*header); at + size <= header->length;) {
+        const struct mb2_header_tag *tag = (const void *)((const uint8_t *)header + at);
+
+        if (tag->size < MB2_TAG_HEAD_SIZE)
             break;
         if (tag->type == type && tag->size >= size)
             return tag;
@@ -56,16 +40,18 @@ static const void *find_tag(const struct mb2_header *header, enum mb2_header_tag
 const char *multiboot_read_header(struct multiboot_image *image, const uint8_t *file, size_t size)
 {
     const struct mb2_header *header = find_header(file, size);
-    const struct address_tag *layout;
-    const struct entry_tag *entry;
+    const struct mb2_header_tag *addresses;
+    const struct mb2_header_tag *entry;
+    const struct multiboot_addresses *layout;
     size_t header_offset;
 
     if (!header)
         return "has no Multiboot2 header";
-    layout = find_tag(header, MB2_HEADER_ADDRESSES, sizeof(*layout));
-    entry = find_tag(header, MB2_HEADER_ENTRY, sizeof(*entry));
-    if (!layout || !entry || !find_tag(header, MB2_HEADER_RELOCATABLE, sizeof(struct header_tag)))
+    addresses = find_tag(header, MB2_HEADER_ADDRESSES, sizeof(*layout));
+    entry = find_tag(header, MB2_HEADER_ENTRY, sizeof(entry->entry_addr));
+    if (!addresses || !entry || !find_tag(header, MB2_HEADER_RELOCATABLE, 0))
         return "is not a flat, relocatable image";
+    layout = &addresses->addresses;
     header_offset = (size_t)((const uint8_t *)header - file);
     if (layout->header_addr - layout->load_addr > header_offset)
         return "has a damaged header";
@@ -133,7 +119,7 @@ void multiboot_add_module(struct multiboot_info *info, uint32_t address, uint32_
 }
 
 void multiboot_add_framebuffer(struct multiboot_info *info,
-                               const struct multiboot_framebuffer *framebuffer)
+                               const struct multiboot_screen *framebuffer)
 {
     struct mb2_framebuffer body = {
         .address = framebuffer->address,

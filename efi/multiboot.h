@@ -3,8 +3,6 @@
 
 #include "lib/base.h"
 
-#define MULTIBOOT_BOOT_MAGIC 0x36d76289U
-
 enum multiboot_memory_type {
     MULTIBOOT_AVAILABLE = 1,
     MULTIBOOT_RESERVED,
@@ -21,7 +19,7 @@ struct multiboot_image {
     size_t entry_offset;
 };
 
-struct multiboot_framebuffer {
+struct multiboot_screen {
     uint64_t address;
     uint32_t pitch;
     uint32_t width;
@@ -48,7 +46,7 @@ void multiboot_add_load_address(struct multiboot_info *info, uint32_t address);
 void multiboot_add_module(struct multiboot_info *info, uint32_t address, uint32_t size,
                           const char *name);
 void multiboot_add_framebuffer(struct multiboot_info *info,
-                               const struct multiboot_framebuffer *framebuffer);
+                               const struct multiboot_screen *framebuffer);
 void multiboot_add_rsdp(struct multiboot_info *info, const uint8_t *rsdp);
 
 /* Joins a range to the one before it where it can. Only multiboot_end() may follow these. */

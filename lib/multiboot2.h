@@ -1,24 +1,13 @@
-/* Multiboot2 (specification 2.0), for those who write its information and those who read it. */
+/* Multiboot2's information (specification 2.0), for those who write it and those who read it. */
 #pragma once
 
 #include "lib/base.h"
 
-#define MB2_HEADER_MAGIC  0xe85250d6U
-#define MB2_SEARCH_LENGTH (32 * KIB)
 #define MB2_TAG_ALIGNMENT 8
 
 #define MB2_MEMORY_AVAILABLE 1
 #define MB2_FRAMEBUFFER_RGB  1
 #define MB2_FRAMEBUFFER_TEXT 2
-
-enum mb2_header_tag_type {
-    MB2_HEADER_END,
-    MB2_HEADER_REQUESTS,
-    MB2_HEADER_ADDRESSES,
-    MB2_HEADER_ENTRY,
-    MB2_HEADER_RELOCATABLE = 10, /* those before it ask for what is done anyway, or concern EFI */
-    MB2_HEADER_TAG_TYPES,
-};
 
 enum mb2_tag_type {
     MB2_END = 0,
@@ -34,15 +23,7 @@ enum mb2_tag_type {
     MB2_TAG_TYPES,
 };
 
-/* In the kernel's file. */
-struct PACKED mb2_header {
-    uint32_t magic;
-    uint32_t architecture;
-    uint32_t length;
-    uint32_t checksum;
-};
-
-/* In the information. Each of the bodies below follows one. */
+/* Each of the bodies below follows one. */
 struct mb2_tag {
     uint32_t type;
     uint32_t size;

@@ -2,31 +2,7 @@
 #include "lib/multiboot2.h"
 
 #include "guest-loader/formats/multiboot_common.h"
-
-#define LOADER_MAGIC      0x36d76289
-#define ARCHITECTURE_I386 0
-#define TAG_OPTIONAL      1
-#define FROM_FILE_START   UINT32_MAX /* as a load_addr */
-
-struct PACKED relocation {
-    uint32_t min_addr;
-    uint32_t max_addr;
-    uint32_t align;
-    uint32_t preference;
-};
-
-struct PACKED header_tag {
-    uint16_t type;
-    uint16_t flags;
-    uint32_t size;
-    union PACKED {
-        struct multiboot_addresses addresses;
-        struct relocation relocation;
-        uint32_t entry_addr;
-    };
-};
-
-#define TAG_HEAD_SIZE offsetof(struct header_tag, addresses)
+#include "lib/multiboot2_header.h"
 
 struct info_memory_map {
     uint32_t entry_size;
@@ -49,9 +25,10 @@ static bool multiboot2_recognise(const struct kernel_request *request)
 }
 
 /* A request must be understood. It need not be met, as a PC may lack what it asks about. */
-static bool check_requests(const struct header_tag *tag, struct kernel_error *error)
+static bool check_requests(const struct mb2_header_tag *tag, struct kernel_error *error)
 {
-    for (size_t at = TAG_HEAD_SIZE; at + sizeof(uint32_t) <= tag->size; at += sizeof(uint32_t)) {
+    for (size_t at = MB2_TAG_HEAD_SIZE; at + sizeof(uint32_t) <= tag->size;
+         at += sizeof(uint32_t)) {
         uint32_t type;
 
         memcpy(&type, (const uint8_t *)tag + at, sizeof(type));
@@ -63,7 +40,7 @@ static bool check_requests(const struct header_tag *tag, struct kernel_error *er
     return true;
 }
 
-static bool check_tag(const struct header_tag *tag, uint64_t room, struct kernel_error *error)
+static bool check_tag(const struct mb2_header_tag *tag, uint64_t room, struct kernel_error *error)
 {
     static const uint8_t body_sizes[MB2_HEADER_TAG_TYPES] = {
         [MB2_HEADER_ADDRESSES] = sizeof(tag->addresses),
@@ -72,9 +49,9 @@ static bool check_tag(const struct header_tag *tag, uint64_t room, struct kernel
     };
     bool known = tag->type < MB2_HEADER_TAG_TYPES;
 
-    if (tag->size > room || tag->size < TAG_HEAD_SIZE + (known ? body_sizes[tag->type] : 0))
+    if (tag->size > room || tag->size < MB2_TAG_HEAD_SIZE + (known ? body_sizes[tag->type] : 0))
         return kernel_damaged(error, "its Multiboot 2 tag %u has an absurd size", tag->type);
-    if (tag->flags & TAG_OPTIONAL)
+    if (tag->flags & MB2_TAG_OPTIONAL)
         return true;
     if (!known)
         return kernel_fail(error, KERNEL_BLAME_IMAGE,
@@ -83,21 +60,21 @@ static bool check_tag(const struct header_tag *tag, uint64_t room, struct kernel
 }
 
 /* Finds the last tag of each known type. */
-static bool read_tags(const struct header_tag *tags[MB2_HEADER_TAG_TYPES],
+static bool read_tags(const struct mb2_header_tag *tags[MB2_HEADER_TAG_TYPES],
                       const struct kernel_request *request, uint64_t offset,
                       struct kernel_error *error)
 {
     const uint8_t *bytes = (const uint8_t *)request->image + offset;
     const struct mb2_header *header = (const struct mb2_header *)bytes;
 
-    if (header->architecture != ARCHITECTURE_I386)
+    if (header->architecture != MB2_ARCHITECTURE_I386)
         return kernel_fail(error, KERNEL_BLAME_IMAGE, "the kernel is Multiboot 2, but not for x86");
     if (offset + header->length > MB2_SEARCH_LENGTH)
         return kernel_damaged(error, "its Multiboot 2 header ends beyond the first 32K");
     if (!kernel_file_has(request, offset, header->length))
         return kernel_fail(error, KERNEL_BLAME_IMAGE, "the kernel is truncated within its header");
-    for (uint64_t at = sizeof(*header); at + TAG_HEAD_SIZE <= header->length;) {
-        const struct header_tag *tag = (const struct header_tag *)(bytes + at);
+    for (uint64_t at = sizeof(*header); at + MB2_TAG_HEAD_SIZE <= header->length;) {
+        const struct mb2_header_tag *tag = (const struct mb2_header_tag *)(bytes + at);
 
         if (tag->type == MB2_HEADER_END)
             break;
@@ -111,7 +88,8 @@ static bool read_tags(const struct header_tag *tags[MB2_HEADER_TAG_TYPES],
 }
 
 static bool load(struct layout *layout, const struct kernel_request *request, uint64_t offset,
-                 const struct header_tag *tags[MB2_HEADER_TAG_TYPES], struct kernel_error *error)
+                 const struct mb2_header_tag *tags[MB2_HEADER_TAG_TYPES],
+                 struct kernel_error *error)
 {
     struct multiboot_addresses addresses;
 
@@ -120,13 +98,13 @@ static bool load(struct layout *layout, const struct kernel_request *request, ui
     if (!tags[MB2_HEADER_ENTRY])
         return kernel_damaged(error, "its Multiboot 2 header has addresses, but no entry point");
     addresses = tags[MB2_HEADER_ADDRESSES]->addresses;
-    if (addresses.load_addr == FROM_FILE_START)
+    if (addresses.load_addr == MB2_FROM_FILE_START)
         addresses.load_addr = addresses.header_addr - (uint32_t)offset;
     return multiboot_load(layout, request, offset, &addresses, error);
 }
 
 /* Moves the kernel to the lowest address from 1 MiB on that it accepts. */
-static bool relocate(struct layout *layout, const struct relocation *wish,
+static bool relocate(struct layout *layout, const struct mb2_relocation *wish,
                      struct kernel_error *error)
 {
     uint64_t alignment = max_u64(wish->align, PAGE_SIZE);
@@ -147,7 +125,7 @@ static bool relocate(struct layout *layout, const struct relocation *wish,
 static bool multiboot2_plan(struct kernel_plan *plan, const struct kernel_request *request,
                             struct kernel_error *error)
 {
-    const struct header_tag *tags[MB2_HEADER_TAG_TYPES] = {0};
+    const struct mb2_header_tag *tags[MB2_HEADER_TAG_TYPES] = {0};
     struct layout layout = {0};
     uint64_t offset;
 
@@ -216,7 +194,7 @@ static void multiboot2_prepare(const struct kernel_plan *plan, const struct kern
     add_machine(info, machine);
     add_tag(info, MB2_END, 0);
     *total_size = info->used;
-    state->gprs[EPHOR_RAX] = LOADER_MAGIC;
+    state->gprs[EPHOR_RAX] = MB2_BOOT_MAGIC;
     state->gprs[EPHOR_RBX] = info->address;
 }
 

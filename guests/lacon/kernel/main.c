@@ -9,56 +9,34 @@
 #include "guests/lacon/kernel/signal.h"
 #include "guests/lacon/kernel/spawn.h"
 #include "lib/format.h"
+#include "lib/multiboot1.h"
 #include "lib/parse.h"
 #include "lib/string.h"
 
-#define MULTIBOOT_HAS_SIZES   BIT(0)
-#define MULTIBOOT_HAS_CMDLINE BIT(2)
-#define MULTIBOOT_HAS_MAP     BIT(6)
-#define MULTIBOOT_RAM         1
+NORETURN void kernel_main(const struct mb1_info *info);
 
-struct multiboot_info {
-    uint32_t flags;
-    uint32_t lower_kib;
-    uint32_t upper_kib;
-    uint32_t boot_device;
-    uint32_t cmdline;
-    uint32_t modules_and_symbols[6];
-    uint32_t map_size;
-    uint32_t map;
-};
-
-struct PACKED multiboot_range {
-    uint32_t entry_size; /* without this field */
-    uint64_t address;
-    uint64_t size;
-    uint32_t type;
-};
-
-NORETURN void kernel_main(const struct multiboot_info *info);
-
-static void find_memory(const struct multiboot_info *info)
+static void find_memory(const struct mb1_info *info)
 {
-    if (!(info->flags & MULTIBOOT_HAS_MAP)) {
-        if (info->flags & MULTIBOOT_HAS_SIZES)
-            pages_add(MIB, MIB + info->upper_kib * KIB);
+    if (!(info->flags & MB1_INFO_MEMORY_MAP)) {
+        if (info->flags & MB1_INFO_MEMORY)
+            pages_add(MIB, MIB + info->memory.upper_kib * KIB);
         return;
     }
-    for (uintptr_t at = 0; at + sizeof(struct multiboot_range) <= info->map_size;) {
-        const struct multiboot_range *range = (const void *)(info->map + at);
+    for (uintptr_t at = 0; at + sizeof(struct mb1_map_entry) <= info->mmap_length;) {
+        const struct mb1_map_entry *range = (const void *)(info->mmap_addr + at);
 
-        if (range->type == MULTIBOOT_RAM)
-            pages_add(range->address, range->address + range->size);
-        at += sizeof(range->entry_size) + range->entry_size;
+        if (range->type == MB1_MEMORY_AVAILABLE)
+            pages_add(range->base_addr, range->base_addr + range->length);
+        at += sizeof(range->size) + range->size;
     }
 }
 
 /* Everything after run= on the command line is for init. */
-static void make_first_command(char command[LACON_COMMAND_SIZE], const struct multiboot_info *info)
+static void make_first_command(char command[LACON_COMMAND_SIZE], const struct mb1_info *info)
 {
     const char *script = NULL;
 
-    if (info->flags & MULTIBOOT_HAS_CMDLINE)
+    if (info->flags & MB1_INFO_CMDLINE)
         script = parse_option((const char *)(uintptr_t)info->cmdline, "run");
     if (script && strlen(script) >= LACON_DATA_SIZE) {
         log_line("Lacon ignores run=, which is longer than %u bytes", LACON_DATA_SIZE - 1);
@@ -67,7 +45,7 @@ static void make_first_command(char command[LACON_COMMAND_SIZE], const struct mu
     format(command, LACON_COMMAND_SIZE, "init %s", script ? script : "");
 }
 
-void kernel_main(const struct multiboot_info *info)
+void kernel_main(const struct mb1_info *info)
 {
     char command[LACON_COMMAND_SIZE];
 

@@ -80,7 +80,7 @@ TEST(the_header_gives_the_layout)
 
 static void write_info(struct multiboot_info *info, void *bytes, size_t capacity)
 {
-    struct multiboot_framebuffer screen = {BIT(32), 1600, 800, 600, 16, {0xf800, 0x7e0, 0x1f}};
+    struct multiboot_screen screen = {BIT(32), 1600, 800, 600, 16, {0xf800, 0x7e0, 0x1f}};
 
     multiboot_begin(info, bytes, capacity);
     multiboot_add_module(info, 0x2000, 5, "k");
