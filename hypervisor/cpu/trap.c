@@ -9,11 +9,6 @@
 #define VECTORS   256
 #define STUB_SIZE 16
 
-#define DESCRIPTOR_CODE64 0x00af9b000000ffffULL
-#define DESCRIPTOR_DATA   0x00cf93000000ffffULL
-#define DESCRIPTOR_TSS    (0x89ULL << 40)
-#define GATE_INTERRUPT    0x8e
-
 extern const char trap_stubs[], trap_hlt[], trap_rdmsr[], trap_rdmsr_failed[];
 
 /* They differ only in the stack for double faults. */
@@ -35,15 +30,7 @@ uintptr_t trap_idt_address(void)
 void trap_start(void)
 {
     for (size_t vector = 0; vector < VECTORS; vector++) {
-        uintptr_t stub = (uintptr_t)&trap_stubs[vector * STUB_SIZE];
-
-        plain_idt[vector] = (struct idt_gate){
-            .offset_low = (uint16_t)stub,
-            .selector = SELECTOR_CODE,
-            .type = GATE_INTERRUPT,
-            .offset_middle = (uint16_t)(stub >> 16),
-            .offset_high = stub >> 32,
-        };
+        plain_idt[vector] = descriptor_gate(SELECTOR_CODE, &trap_stubs[vector * STUB_SIZE]);
         full_idt[vector] = plain_idt[vector];
     }
     full_idt[VECTOR_DF].ist = 1;
@@ -54,16 +41,13 @@ void trap_start_cpu(void)
 {
     struct trap_tables *tables = &this_cpu()->tables;
     struct table_pointer pointer = {sizeof(tables->gdt) - 1, (uintptr_t)tables->gdt};
-    uint64_t tss = (uintptr_t)&tables->tss;
 
     tables->tss.ist[0] = (uintptr_t)cpu_fault_stack(this_cpu());
     tables->tss.io_map_base = sizeof(tables->tss);
     /* CS and SS hold these already, from entry.asm's table. */
     tables->gdt[SELECTOR_CODE / 8] = DESCRIPTOR_CODE64;
     tables->gdt[SELECTOR_DATA / 8] = DESCRIPTOR_DATA;
-    tables->gdt[SELECTOR_TSS / 8] = DESCRIPTOR_TSS | (sizeof(tables->tss) - 1) |
-                                    (tss & 0xffffff) << 16 | (tss & 0xff000000) << 32;
-    tables->gdt[SELECTOR_TSS / 8 + 1] = tss >> 32;
+    descriptor_set_tss(&tables->gdt[SELECTOR_TSS / 8], &tables->tss, sizeof(tables->tss));
     __asm__ volatile("lgdt %0; ltr %w1" : : "m"(pointer), "r"(SELECTOR_TSS) : "memory");
     trap_use_fault_stack(true);
     write_cr0(CR0_PG | CR0_WP | CR0_NE | CR0_ET | CR0_MP | CR0_PE);

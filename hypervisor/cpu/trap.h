@@ -1,20 +1,11 @@
 /* The descriptor tables, and exceptions in root mode. */
 #pragma once
 
-#include "lib/x86.h"
+#include "lib/descriptors.h"
 
 #define SELECTOR_CODE 0x08
 #define SELECTOR_DATA 0x10
 #define SELECTOR_TSS  0x18
-
-struct PACKED tss {
-    uint32_t reserved0;
-    uint64_t rsp[3];
-    uint64_t reserved1;
-    uint64_t ist[7];
-    uint8_t reserved2[10];
-    uint16_t io_map_base;
-};
 
 /* One CPU's. */
 struct trap_tables {

@@ -2,18 +2,11 @@
 #include "guests/lacon/kernel/cpu.h"
 
 #include "guests/lacon/abi.h"
+#include "lib/descriptors.h"
 #include "lib/string.h"
-#include "lib/x86.h"
 #include "lib/x86_bits.h"
 
 #define TSS_SELECTOR 0x20
-
-#define DESCRIPTOR_KERNEL_CODE 0x00209b0000000000ULL
-#define DESCRIPTOR_USER_CODE   0x0020fb0000000000ULL
-#define DESCRIPTOR_USER_DATA   0x0000f30000000000ULL
-#define DESCRIPTOR_TSS         0x0000890000000000ULL
-#define GATE_INTERRUPT         0x8e
-#define GATE_FROM_RING_3       0x60
 
 #define CPUID_FEATURES 7
 #define CPUID_EBX_SMEP BIT(7)
@@ -22,6 +15,7 @@
 #define FPU_CONTROL_RESET 0x037f
 #define MXCSR_RESET       0x1f80
 
+/* As a gate numbers them, which is from 1. */
 enum interrupt_stack {
     IST_NONE,
     IST_EXCEPTION,
@@ -29,19 +23,15 @@ enum interrupt_stack {
     IST_NMI,
 };
 
-static struct PACKED tss {
-    uint32_t reserved;
-    uint64_t rsp[3];
-    uint64_t ist[8]; /* the first is reserved */
-    uint8_t more_reserved[10];
-    uint16_t port_map_offset;
+static struct PACKED task_state {
+    struct tss tss;
     uint8_t closed_ports[CPU_PORT_LIMIT / 8 + 1]; /* the CPU reads one byte further */
-} tss ALIGNED(256);
+} task_state ALIGNED(256);
 
 static uint64_t gdt[TSS_SELECTOR / 8 + 2] = {
-    [CPU_KERNEL_CODE / 8] = DESCRIPTOR_KERNEL_CODE,
-    [CPU_USER_CODE / 8] = DESCRIPTOR_USER_CODE,
-    [CPU_USER_DATA / 8] = DESCRIPTOR_USER_DATA,
+    [CPU_KERNEL_CODE / 8] = DESCRIPTOR_CODE64,
+    [CPU_USER_CODE / 8] = DESCRIPTOR_CODE64 | DESCRIPTOR_RING_3,
+    [CPU_USER_DATA / 8] = DESCRIPTOR_DATA | DESCRIPTOR_RING_3,
 };
 
 static struct idt_gate idt[TRAP_VECTOR_COUNT];
@@ -52,11 +42,10 @@ static void load_gdt(void)
     struct table_pointer pointer = {sizeof(gdt) - 1, (uintptr_t)gdt};
 
     for (unsigned stack = IST_EXCEPTION; stack <= IST_NMI; stack++)
-        tss.ist[stack] = (uintptr_t)(&stacks[stack] + 1);
-    tss.port_map_offset = offsetof(struct tss, closed_ports);
+        task_state.tss.ist[stack - 1] = (uintptr_t)(&stacks[stack] + 1);
+    task_state.tss.io_map_base = offsetof(struct task_state, closed_ports);
     cpu_close_ports();
-    /* The kernel lies below 16 MiB, so the upper fields of the base stay 0. */
-    gdt[TSS_SELECTOR / 8] = DESCRIPTOR_TSS | (uintptr_t)&tss << 16 | (sizeof(tss) - 1);
+    descriptor_set_tss(&gdt[TSS_SELECTOR / 8], &task_state, sizeof(task_state));
     __asm__ volatile("lgdt %0; ltr %w1; lldt %w2"
                      :
                      : "m"(pointer), "r"(TSS_SELECTOR), "r"(0)
@@ -68,19 +57,12 @@ static void load_idt(void)
     struct table_pointer pointer = {sizeof(idt) - 1, (uintptr_t)idt};
 
     for (unsigned vector = 0; vector < TRAP_VECTOR_COUNT; vector++) {
-        uintptr_t stub = (uintptr_t)trap_stubs[vector];
-
-        idt[vector] = (struct idt_gate){
-            .offset_low = (uint16_t)stub,
-            .selector = CPU_KERNEL_CODE,
-            .ist = vector < EXCEPTION_COUNT ? IST_EXCEPTION : IST_NONE,
-            .type = GATE_INTERRUPT,
-            .offset_middle = (uint16_t)(stub >> 16),
-        };
+        idt[vector] = descriptor_gate(CPU_KERNEL_CODE, trap_stubs[vector]);
+        idt[vector].ist = vector < EXCEPTION_COUNT ? IST_EXCEPTION : IST_NONE;
     }
     idt[VECTOR_DB].ist = IST_DEBUG;
     idt[VECTOR_NMI].ist = IST_NMI;
-    idt[LACON_CALL_VECTOR].type |= GATE_FROM_RING_3;
+    idt[LACON_CALL_VECTOR].type |= GATE_RING_3;
     __asm__ volatile("lidt %0" : : "m"(pointer) : "memory");
 }
 
@@ -109,17 +91,17 @@ void cpu_fpu_init(struct cpu_fpu *fpu)
 
 void cpu_enter_thread(struct trap_frame *frame, const struct cpu_fpu *fpu)
 {
-    tss.rsp[0] = (uintptr_t)(frame + 1);
+    task_state.tss.rsp[0] = (uintptr_t)(frame + 1);
     __asm__ volatile("fxrstor64 %0" : : "m"(*fpu));
     __asm__ volatile("mov %0, %%ds; mov %0, %%es; mov %0, %%fs; mov %0, %%gs" : : "r"(0));
 }
 
 void cpu_open_port(uint16_t port)
 {
-    tss.closed_ports[port / 8] &= (uint8_t)~BIT(port % 8);
+    task_state.closed_ports[port / 8] &= (uint8_t)~BIT(port % 8);
 }
 
 void cpu_close_ports(void)
 {
-    memset(tss.closed_ports, UINT8_MAX, sizeof(tss.closed_ports));
+    memset(task_state.closed_ports, UINT8_MAX, sizeof(task_state.closed_ports));
 }

@@ -1,20 +1,11 @@
 /* The IDT, each CPU's TSS, and the recovery from expected faults. */
+#include "lib/descriptors.h"
 #include "tests/guests/runtime/runtime.h"
 
 #define STUB_SIZE          16
 #define VECTOR_USER_RETURN 31 /* reserved, so no CPU raises it */
-#define GATE_INTERRUPT     0x8e
-#define GATE_RING_3        0x60
-#define DESCRIPTOR_TSS     0x89ULL
 #define TSS_ENTRY_SIZE     16
 #define JUMP_BUFFER_WORDS  5
-
-struct PACKED tss {
-    uint32_t reserved;
-    uint64_t rsp0;
-    uint8_t unused[90];
-    uint16_t io_map;
-};
 
 struct cpu_traps {
     struct tss tss;
@@ -34,16 +25,8 @@ static struct cpu_traps cpus[MAX_CPUS];
 
 void trap_init(void)
 {
-    for (unsigned vector = 0; vector < VECTOR_COUNT; vector++) {
-        uint64_t stub = (uintptr_t)trap_stubs + vector * STUB_SIZE;
-
-        idt[vector] = (struct idt_gate){
-            .offset_low = (uint16_t)stub,
-            .offset_middle = (uint16_t)(stub >> 16),
-            .selector = SELECTOR_CODE,
-            .type = GATE_INTERRUPT,
-        };
-    }
+    for (unsigned vector = 0; vector < VECTOR_COUNT; vector++)
+        idt[vector] = descriptor_gate(SELECTOR_CODE, &trap_stubs[vector * STUB_SIZE]);
     idt[VECTOR_USER_RETURN].type |= GATE_RING_3;
 }
 
@@ -51,10 +34,9 @@ void trap_init_cpu(unsigned cpu)
 {
     struct table_pointer pointer = {sizeof(idt) - 1, (uintptr_t)idt};
     uint16_t selector = (uint16_t)(SELECTOR_FIRST_TSS + cpu * TSS_ENTRY_SIZE);
-    uint64_t base = (uintptr_t)&cpus[cpu].tss; /* below 16 MiB */
 
-    cpus[cpu].tss.io_map = sizeof(struct tss);
-    gdt[selector / sizeof(*gdt)] = DESCRIPTOR_TSS << 40 | base << 16 | (sizeof(struct tss) - 1);
+    cpus[cpu].tss.io_map_base = sizeof(struct tss);
+    descriptor_set_tss(&gdt[selector / sizeof(*gdt)], &cpus[cpu].tss, sizeof(struct tss));
     __asm__ volatile("ltr %0; lidt %1" : : "r"(selector), "m"(pointer) : "memory");
 }
 
@@ -127,7 +109,7 @@ int user_call(void (*function)(void))
 
     if (!cpu->user_stacks)
         cpu->user_stacks = memory_allocate(2 * PAGE_SIZE);
-    cpu->tss.rsp0 = (uintptr_t)cpu->user_stacks + 2 * PAGE_SIZE;
+    cpu->tss.rsp[0] = (uintptr_t)cpu->user_stacks + 2 * PAGE_SIZE;
     return FAULT_OF(trap_enter_user(function, cpu->user_stacks + PAGE_SIZE));
 }
 
