@@ -2,7 +2,7 @@
 #include "hypervisor/cpu/clock.h"
 
 #include "drivers/apic.h"
-#include "drivers/counter.h"
+#include "drivers/calibrate.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/features.h"
 #include "hypervisor/cpu/interrupts.h"
@@ -10,71 +10,14 @@
 #include "hypervisor/log/panic.h"
 #include "hypervisor/memory/host.h"
 
-#define SAMPLE_TRIES      32
-#define CALIBRATION_MS    30 /* the PIT's counter wraps after 55 */
+#define CALIBRATION_MS    30
 #define TRIAL_DEADLINE_MS 200
-#define APIC_MEASURE_MS   5
 
 uint64_t clock_hz;
 uint64_t clock_per_ms;
 
 /* 0 when the timer takes TSC deadlines. */
 static uint64_t apic_timer_hz;
-
-struct sample {
-    uint64_t tsc;
-    uint32_t count;
-};
-
-/* An SMI may fall between the two clocks' readings, so keep the closest pair of many. */
-static struct sample take_sample(uint32_t (*read)(void))
-{
-    struct sample best = {0};
-    uint64_t tightest = UINT64_MAX;
-
-    for (unsigned i = 0; i < SAMPLE_TRIES; i++) {
-        uint64_t before = rdtsc();
-        uint32_t count = read();
-        uint64_t spread = rdtsc() - before;
-
-        if (spread < tightest) {
-            tightest = spread;
-            best = (struct sample){before + spread / 2, count};
-        }
-    }
-    return best;
-}
-
-static uint64_t measure_tsc(const struct counter *counter)
-{
-    struct sample first = take_sample(counter->read);
-    struct sample last;
-
-    while (((counter->read() - first.count) & counter->mask) < counter->hz * CALIBRATION_MS / 1000)
-        continue;
-    last = take_sample(counter->read);
-    return multiply_divide(last.tsc - first.tsc, counter->hz,
-                           (last.count - first.count) & counter->mask);
-}
-
-static uint32_t read_apic_timer(void)
-{
-    return apic_read(APIC_TIMER_CURRENT);
-}
-
-static uint64_t measure_apic_timer(void)
-{
-    struct sample first;
-    struct sample last;
-
-    apic_write(APIC_TIMER_INITIAL, UINT32_MAX);
-    first = take_sample(read_apic_timer);
-    while (rdtsc() - first.tsc < APIC_MEASURE_MS * clock_per_ms)
-        continue;
-    last = take_sample(read_apic_timer);
-    apic_write(APIC_TIMER_INITIAL, 0);
-    return multiply_divide(first.count - last.count, clock_hz, last.tsc - first.tsc);
-}
 
 /* On Bochs after a reset, deadlines are not on the TSC's scale and come at once. */
 static bool deadline_timer_works(void)
@@ -105,10 +48,10 @@ void clock_calibrate(void)
 
     if (!counter_find(&counter, multiboot_acpi_root(), host_map_table, map_device))
         refuse_to_start("no PM timer, HPET or PIT to measure time against");
-    clock_hz = measure_tsc(&counter);
+    clock_hz = calibrate_tsc(&counter, CALIBRATION_MS);
     clock_per_ms = clock_hz / 1000;
     if (!deadline_timer_works())
-        apic_timer_hz = max_u64(measure_apic_timer(), 1);
+        apic_timer_hz = max_u64(calibrate_apic_timer(clock_hz), 1);
     log_line("TSC: %lu.%03lu MHz by the %s", clock_per_ms / 1000, clock_per_ms % 1000,
              counter.name);
 }

@@ -2,62 +2,17 @@
 #include "guests/lacon/kernel/clock.h"
 
 #include "drivers/apic.h"
+#include "drivers/calibrate.h"
 #include "guests/lacon/kernel/log.h"
 #include "guests/lacon/kernel/machine.h"
 #include "guests/lacon/kernel/paravirt.h"
 #include "guests/lacon/kernel/trap.h"
 #include "lib/x86.h"
 
-#define MEASUREMENTS_PER_SECOND 100
-#define READING_TRIES           8
+#define CALIBRATION_MS 10
 
 static uint64_t tsc_hz;
 static uint64_t apic_hz;
-
-/* Three clocks at one moment. */
-struct reading {
-    uint64_t tsc;
-    uint32_t counter;
-    uint32_t apic;
-};
-
-/* An SMI or a hypervisor may come between the clocks, so keep the quickest of several tries. */
-static struct reading read_clocks(const struct counter *counter)
-{
-    struct reading best = {0};
-    uint64_t quickest = UINT64_MAX;
-
-    for (unsigned i = 0; i < READING_TRIES; i++) {
-        struct reading reading = {.tsc = rdtsc()};
-        uint64_t duration;
-
-        reading.counter = counter->read();
-        reading.apic = apic_read(APIC_TIMER_CURRENT);
-        duration = rdtsc() - reading.tsc;
-        if (duration < quickest) {
-            quickest = duration;
-            best = reading;
-        }
-    }
-    return best;
-}
-
-static void measure_rates(const struct counter *counter)
-{
-    struct reading first;
-    struct reading last;
-    uint32_t counted;
-
-    apic_write(APIC_TIMER_INITIAL, UINT32_MAX);
-    first = read_clocks(counter);
-    do {
-        last = read_clocks(counter);
-        counted = (last.counter - first.counter) & counter->mask;
-    } while (counted < counter->hz / MEASUREMENTS_PER_SECOND);
-    apic_write(APIC_TIMER_INITIAL, 0);
-    tsc_hz = multiply_divide(last.tsc - first.tsc, counter->hz, counted);
-    apic_hz = multiply_divide(first.apic - last.apic, counter->hz, counted);
-}
 
 void clock_init(void)
 {
@@ -69,7 +24,8 @@ void clock_init(void)
     }
     if (!machine_find_counter(&counter))
         panic("no PM timer, HPET or PIT to measure time against");
-    measure_rates(&counter);
+    tsc_hz = calibrate_tsc(&counter, CALIBRATION_MS);
+    apic_hz = calibrate_apic_timer(tsc_hz);
     apic_write(APIC_LVT_TIMER, TRAP_TIMER);
 }
 

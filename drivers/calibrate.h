@@ -1,0 +1,10 @@
+/* Measures the rates of the TSC and of the local APIC's timer, in Hz. */
+#pragma once
+
+#include "drivers/counter.h"
+
+/* Spins for that long, which must be less than the 55 ms after which the PIT's counter wraps. */
+uint64_t calibrate_tsc(const struct counter *counter, unsigned milliseconds);
+
+/* Spins for a few milliseconds. The timer must be masked, and is left stopped. */
+uint64_t calibrate_apic_timer(uint64_t tsc_hz);
