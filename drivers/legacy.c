@@ -1,14 +1,10 @@
 /* The real 8259 PICs and the 8254 PIT. */
 #include "drivers/legacy.h"
 
+#include "lib/pic_bits.h"
 #include "lib/x86.h"
 
-#define PIC_MASTER    0x20
-#define PIC_SLAVE     0xa0
-#define PIC_ICW1      0x11 /* start over; an ICW4 follows */
-#define PIC_ICW4      0x01 /* 8086 mode */
-#define PIC_VECTORS   0x20
-#define PIC_SLAVE_IRQ 2
+#define PIC_VECTORS 0x20
 
 #define PIT_CHANNEL0     0x40
 #define PIT_CHANNEL2     0x42
@@ -22,7 +18,7 @@
 
 static void mask_pic(uint16_t port, uint8_t first_vector, uint8_t cascade)
 {
-    uint16_t data = port + 1;
+    uint16_t data = port + PIC_DATA;
 
     outb(port, PIC_ICW1);
     outb(data, first_vector);
@@ -34,7 +30,7 @@ static void mask_pic(uint16_t port, uint8_t first_vector, uint8_t cascade)
 void legacy_silence(void)
 {
     mask_pic(PIC_MASTER, PIC_VECTORS, 1 << PIC_SLAVE_IRQ);
-    mask_pic(PIC_SLAVE, PIC_VECTORS + 8, PIC_SLAVE_IRQ);
+    mask_pic(PIC_SLAVE, PIC_VECTORS + PIC_LINES, PIC_SLAVE_IRQ);
     outb(PIT_CONTROL, PIT_0_ONE_SHOT);
 }
 

@@ -1,5 +1,4 @@
-/* Interrupts for drivers in ring 3. They come through the 8259s, unmasked while somebody listens.
- */
+/* Interrupts for drivers in ring 3. A line of the 8259s is open while somebody listens to it. */
 #include "guests/lacon/kernel/signal.h"
 
 #include "drivers/apic.h"
@@ -7,15 +6,10 @@
 #include "guests/lacon/kernel/machine.h"
 #include "guests/lacon/kernel/paravirt.h"
 #include "guests/lacon/kernel/ports.h"
+#include "lib/pic_bits.h"
 #include "lib/x86.h"
 
-#define PIC_MASTER       0x20
-#define PIC_SLAVE        0xa0
-#define PIC_MASK         1 /* the offset of that register */
-#define PIC_LINES        8
-#define PIC_CASCADE      2
-#define PIC_SPECIFIC_EOI 0x60
-#define ALL_IRQS         (BIT(TRAP_IRQ_COUNT) - 1)
+#define ALL_IRQS (BIT(TRAP_IRQ_COUNT) - 1)
 
 static struct list listeners = LIST_OF(listeners);
 
@@ -26,12 +20,12 @@ static struct endpoint *listener_of(struct list *link)
 
 static void update_masks(void)
 {
-    uint64_t wanted = BIT(PIC_CASCADE) | machine_button_irqs();
+    uint64_t wanted = BIT(PIC_SLAVE_IRQ) | machine_button_irqs();
 
     list_for_each (link, &listeners)
         wanted |= listener_of(link)->sources;
-    outb(PIC_MASTER + PIC_MASK, (uint8_t)~wanted);
-    outb(PIC_SLAVE + PIC_MASK, (uint8_t) ~(wanted >> PIC_LINES));
+    outb(PIC_MASTER + PIC_DATA, (uint8_t)~wanted);
+    outb(PIC_SLAVE + PIC_DATA, (uint8_t) ~(wanted >> PIC_LINES));
 }
 
 void signal_init(void)
@@ -77,7 +71,7 @@ void signal_handle_irq(unsigned irq)
     /* A specific EOI does no harm after a spurious interrupt. */
     if (irq >= PIC_LINES)
         outb(PIC_SLAVE, (uint8_t)(PIC_SPECIFIC_EOI | irq % PIC_LINES));
-    outb(PIC_MASTER, (uint8_t)(PIC_SPECIFIC_EOI | (irq < PIC_LINES ? irq : PIC_CASCADE)));
+    outb(PIC_MASTER, (uint8_t)(PIC_SPECIFIC_EOI | (irq < PIC_LINES ? irq : PIC_SLAVE_IRQ)));
     if (BIT(irq) & machine_button_irqs()) {
         machine_handle_button();
         update_masks();

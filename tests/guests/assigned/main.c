@@ -1,15 +1,6 @@
 /* Does what the command line names, with interrupts on. */
 #include "tests/guests/assigned/assigned.h"
 
-#define PIC_MASTER 0x20
-#define PIC_SLAVE  0xa0
-#define PIC_ELCR   0x4d0
-#define PIC_ICW1   0x11
-#define PIC_ICW4   0x01
-#define PIC_EOI    0x20
-#define PIC_LINES  8
-#define SLAVE_LINE 2
-
 /* The tests find it in the machine's memory by this text, which is nowhere else. */
 static char secret[PAGE_SIZE] ALIGNED(PAGE_SIZE);
 
@@ -65,10 +56,10 @@ void count_vector(unsigned vector, void (*serve)(void))
 static void pic_start(uint16_t port, uint8_t vector, uint8_t cascade, uint8_t open)
 {
     outb(port, PIC_ICW1);
-    outb(port + 1, vector);
-    outb(port + 1, cascade);
-    outb(port + 1, PIC_ICW4);
-    outb(port + 1, (uint8_t)~open);
+    outb(port + PIC_DATA, vector);
+    outb(port + PIC_DATA, cascade);
+    outb(port + PIC_DATA, PIC_ICW4);
+    outb(port + PIC_DATA, (uint8_t)~open);
 }
 
 void pic_open(unsigned irq, bool level)
@@ -77,8 +68,8 @@ void pic_open(unsigned irq, bool level)
 
     interrupts_disable();
     outw(PIC_ELCR, level ? lines : 0);
-    pic_start(PIC_SLAVE, VECTOR_PIC + PIC_LINES, SLAVE_LINE, (uint8_t)(lines >> PIC_LINES));
-    pic_start(PIC_MASTER, VECTOR_PIC, BIT(SLAVE_LINE), (uint8_t)(lines | BIT(SLAVE_LINE)));
+    pic_start(PIC_SLAVE, VECTOR_PIC + PIC_LINES, PIC_SLAVE_IRQ, (uint8_t)(lines >> PIC_LINES));
+    pic_start(PIC_MASTER, VECTOR_PIC, BIT(PIC_SLAVE_IRQ), (uint8_t)(lines | BIT(PIC_SLAVE_IRQ)));
     interrupts_enable();
 }
 

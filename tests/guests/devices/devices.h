@@ -6,7 +6,6 @@
 
 #include "tests/guests/runtime/runtime.h"
 
-#define PIC_MASTER      0x20
 #define PIC_VECTOR(irq) (0x20U + (irq))
 
 /* For each vector: how often it has come, and the TSC when it last did. */

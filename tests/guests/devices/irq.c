@@ -1,11 +1,6 @@
 /* Counting interrupts, and waiting for them. */
 #include "tests/guests/devices/devices.h"
 
-#define PIC_ICW1    0x11
-#define PIC_CASCADE 0x04
-#define PIC_8086    0x01
-#define PIC_EOI     0x20
-
 volatile unsigned irq_counts[VECTOR_COUNT];
 volatile uint64_t irq_times[VECTOR_COUNT];
 
@@ -53,10 +48,10 @@ unsigned irq_count_after(unsigned vector, uint64_t microseconds)
 void irq_use_pic(uint8_t irqs)
 {
     outb(PIC_MASTER, PIC_ICW1);
-    outb(PIC_MASTER + 1, PIC_VECTOR(0));
-    outb(PIC_MASTER + 1, PIC_CASCADE);
-    outb(PIC_MASTER + 1, PIC_8086);
-    outb(PIC_MASTER + 1, (uint8_t)~irqs);
+    outb(PIC_MASTER + PIC_DATA, PIC_VECTOR(0));
+    outb(PIC_MASTER + PIC_DATA, BIT(PIC_SLAVE_IRQ));
+    outb(PIC_MASTER + PIC_DATA, PIC_ICW4);
+    outb(PIC_MASTER + PIC_DATA, (uint8_t)~irqs);
 }
 
 unsigned irq_ioapic_entry(unsigned irq)

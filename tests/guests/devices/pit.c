@@ -15,10 +15,9 @@
 #define REFRESH     0x10
 #define SPEAKER_OUT 0x20
 
-#define PIC_READ_IRR 0x0a
-#define PIC_POLL     0x0c
-#define PIC_POLLED   0x80
-#define ISA_VECTOR   0x50
+#define PIC_POLL   0x0c
+#define PIC_POLLED 0x80
+#define ISA_VECTOR 0x50
 
 #define COUNT     2400
 #define PERIOD_US 2000 /* a little less than COUNT takes */
@@ -158,7 +157,7 @@ static void test_masked_request(void)
     check(WAIT_UNTIL(inb(PIC_MASTER) & BIT(0)), "pic: a masked tick shows in the IRR");
     check_equal(irq_count_after(PIC_VECTOR(0), PERIOD_US), 0, "pic: the mask holds it");
     apic_write(APIC_LVT_LINT0, APIC_MASKED);
-    outb(PIC_MASTER + 1, (uint8_t)~BIT(0));
+    outb(PIC_MASTER + PIC_DATA, (uint8_t)~BIT(0));
     check_equal(irq_count_after(PIC_VECTOR(0), PERIOD_US), 0, "pic: so does the mask of LINT0");
     apic_write(APIC_LVT_LINT0, APIC_EXTINT << APIC_DELIVERY_SHIFT);
     check(irq_spin_for(PIC_VECTOR(0), 1), "pic: it arrives when both are open");

@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include "lib/pic_bits.h"
 #include "lib/string.h"
 #include "lib/x86.h"
 #include "lib/x86_bits.h"

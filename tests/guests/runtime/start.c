@@ -10,9 +10,7 @@
 #define ZERO_PAGE_E820         0x2d0
 #define COMMAND_LINE_SIZE      2048 /* the header's cmdline_size, and a terminator */
 
-#define PIC_MASTER_DATA 0x21
-#define PIC_SLAVE_DATA  0xa1
-#define VENDOR_INTEL    0x756e6547 /* "Genu" */
+#define VENDOR_INTEL 0x756e6547 /* "Genu" */
 
 char command_line[COMMAND_LINE_SIZE];
 
@@ -64,8 +62,8 @@ void start_guest(const uint8_t *zero_page)
 
     format(command_line, sizeof(command_line), "%s", line);
     is_intel = cpuid(0, 0).ebx == VENDOR_INTEL;
-    outb(PIC_MASTER_DATA, 0xff);
-    outb(PIC_SLAVE_DATA, 0xff);
+    outb(PIC_MASTER + PIC_DATA, 0xff);
+    outb(PIC_SLAVE + PIC_DATA, 0xff);
     serial_init();
     trap_init();
     trap_init_cpu(0);

@@ -4,15 +4,6 @@
 #define VECTOR_INTX 0x50
 #define VECTOR_MSIX 0x51
 
-#define IOAPIC_REDIRECTION 0x10
-#define REDIRECTION_LEVEL  0x08000
-#define REDIRECTION_MASKED 0x10000
-
-#define PIC_SLAVE         0xa0
-#define PIC_SLAVE_ELCR    0x4d1
-#define PIC_SLAVE_IRQ     8
-#define PIC_READ_REQUESTS 0x0a
-
 static struct driver entropy;
 static struct driver_queue queue;
 static volatile unsigned taken;
@@ -49,25 +40,25 @@ static unsigned count_interrupts(void)
 
 static bool pic_sees(unsigned irq)
 {
-    outb(PIC_SLAVE, PIC_READ_REQUESTS);
-    return inb(PIC_SLAVE) & BIT(irq - PIC_SLAVE_IRQ);
+    outb(PIC_SLAVE, PIC_READ_IRR);
+    return inb(PIC_SLAVE) & BIT(irq - PIC_LINES);
 }
 
 static void check_intx(void)
 {
     unsigned irq = pci_read(entropy.slot, PCI_INTERRUPT_LINE, 1);
 
-    outb(PIC_SLAVE_ELCR, (uint8_t)BIT(irq - PIC_SLAVE_IRQ));
+    outb(PIC_ELCR + 1, (uint8_t)BIT(irq - PIC_LINES));
     cause_interrupt();
     check(pic_sees(irq), "interrupts: INTx reaches the PIC");
     io_read(entropy.isr, 0, 1);
     check(!pic_sees(irq), "interrupts: reading the ISR lowers it");
 
     trap_set_handler(VECTOR_INTX, on_intx);
-    ioapic_write(IOAPIC_REDIRECTION + 2 * irq, VECTOR_INTX | REDIRECTION_LEVEL);
+    ioapic_write(IOAPIC_REDTBL + 2 * irq, VECTOR_INTX | APIC_LEVEL_TRIGGERED);
     cause_interrupt();
     check_equal(count_interrupts(), 2, "interrupts: INTx is a level on the I/O APIC");
-    ioapic_write(IOAPIC_REDIRECTION + 2 * irq, REDIRECTION_MASKED);
+    ioapic_write(IOAPIC_REDTBL + 2 * irq, APIC_MASKED);
 }
 
 static void check_msix(void)

@@ -1,6 +1,7 @@
 /* I/O ports and interrupts, with the real-time clock as the device. */
 #include "guests/lacon/user/selftest/selftest.h"
 
+#include "lib/pic_bits.h"
 #include "lib/x86.h"
 #include "lib/x86_bits.h"
 
@@ -15,7 +16,6 @@
 #define RTC_B_PIE    0x40
 #define RTC_D_VALID  0x80
 
-#define PIC_PORT   0x20
 #define RESET_PORT 0xcf9
 #define TIMER_IRQ  0
 #define IRQ_COUNT  3
@@ -66,7 +66,8 @@ void test_ports(void)
     check_equal(FATE(mate, act_in, RTC_DATA + 1), PROTECTION_FAULT, "but not the next port");
     check_equal(AS(other, PORTS_ENABLE, 0, RTC_INDEX), LACON_E_BUSY, "a sibling cannot share it");
     check_equal(AS(driver, CONTEXT_CREATE, &blue), LACON_E_BUSY, "it cannot be carried along");
-    check_equal(AS(driver, PORTS_ENABLE, 0, PIC_PORT), LACON_E_NO_DEVICE, "the PIC is off limits");
+    check_equal(AS(driver, PORTS_ENABLE, 0, PIC_MASTER), LACON_E_NO_DEVICE,
+                "the PIC is off limits");
     check_equal(AS(driver, PORTS_ENABLE, 0, RESET_PORT), LACON_E_NO_DEVICE, "and so is a reset");
     SYS(KILL, driver->id);
     check_equal(AS(other, PORTS_ENABLE, 0, RTC_INDEX), 0, "a device is free once its driver dies");
