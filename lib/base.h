@@ -28,6 +28,7 @@
 #define PAGE_SIZE (4 * KIB)
 
 #define NS_PER_SECOND 1000000000ULL
+#define NS_PER_MS     1000000UL
 
 /* A deadline that does not come. */
 #define NEVER UINT64_MAX

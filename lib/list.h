@@ -8,6 +8,16 @@ struct list {
     struct list *previous;
 };
 
+/* An empty list, as an initializer. */
+#define LIST_OF(head)                                                                              \
+    {                                                                                              \
+        &(head), &(head)                                                                           \
+    }
+
+/* The body must not remove `each`. */
+#define list_for_each(each, head)                                                                  \
+    for (struct list *each = (head)->next; each != (head); each = each->next)
+
 static inline void list_init(struct list *head)
 {
     head->next = head;
@@ -25,6 +35,11 @@ static inline void list_insert_after(struct list *place, struct list *link)
     link->previous = place;
     place->next->previous = link;
     place->next = link;
+}
+
+static inline void list_append(struct list *head, struct list *link)
+{
+    list_insert_after(head->previous, link);
 }
 
 static inline void list_remove(struct list *link)

@@ -80,7 +80,9 @@
 #define PTE_NX      BIT(63)
 #define PTE_ADDRESS 0x000ffffffffff000ULL
 
-#define PAT_RESET 0x0007040600070406ULL
+#define PAT_RESET   0x0007040600070406ULL
+#define FCW_RESET   0x037f
+#define MXCSR_RESET 0x1f80
 
 #define MSR_TSC             0x10
 #define MSR_APIC_BASE       0x1b

@@ -18,8 +18,6 @@
 #include "tools/signals.h"
 #include "tools/workspace.h"
 
-#define NS_PER_MILLISECOND 1000000
-
 /* Debian leaves it out of a user's PATH, but sfdisk is there. */
 #define ADMIN_FOLDER "/usr/sbin"
 
@@ -156,7 +154,7 @@ uint64_t process_cpu_time(const struct process *process)
     /* Where the system does not say, take it to have been running all along. */
     if (clock_getcpuclockid(process->id, &clock) != 0 || clock_gettime(clock, &time) != 0)
         clock_gettime(CLOCK_MONOTONIC, &time);
-    return (time.tv_sec * NS_PER_SECOND + time.tv_nsec) / NS_PER_MILLISECOND;
+    return (time.tv_sec * NS_PER_SECOND + time.tv_nsec) / NS_PER_MS;
 }
 
 void process_finish(struct process *process)

@@ -13,9 +13,8 @@
 /* Bochs drops what is not read at once, so a slow reader needs much room. */
 #define QUEUE_SIZE (16 * MIB)
 
-#define NS_PER_MILLISECOND 1000000
-#define FEED_INTERVAL      1 /* milliseconds, while input waits */
-#define IDLE_INTERVAL      100
+#define FEED_INTERVAL 1 /* milliseconds, while input waits */
+#define IDLE_INTERVAL 100
 
 enum source {
     FROM_USER,
@@ -92,7 +91,7 @@ static struct moment read_clocks(const struct emulator *emulator)
 
     clock_gettime(CLOCK_MONOTONIC, &time);
     return (struct moment){
-        .wall = (time.tv_sec * NS_PER_SECOND + time.tv_nsec) / NS_PER_MILLISECOND,
+        .wall = (time.tv_sec * NS_PER_SECOND + time.tv_nsec) / NS_PER_MS,
         .cpu = process_cpu_time(&emulator->process),
     };
 }

@@ -2,6 +2,7 @@
 #include "drivers/disk/drive.h"
 
 #include "drivers/mmio.h"
+#include "lib/ascii.h"
 #include "lib/pci_bits.h"
 
 void drive_take(struct host_pci *function, uint16_t space)
@@ -90,7 +91,7 @@ void drive_copy_text(char text[DRIVE_TEXT_SIZE], const uint8_t *bytes, size_t si
 
     for (size_t i = 0; i < size && bytes[i]; i++) {
         if (length > 0 || bytes[i] != ' ')
-            text[length++] = (char)(bytes[i] >= ' ' && bytes[i] <= '~' ? bytes[i] : '?');
+            text[length++] = (char)(ascii_is_printable(bytes[i]) ? bytes[i] : '?');
     }
     while (length > 0 && text[length - 1] == ' ')
         length--;

@@ -1,7 +1,7 @@
 /* Makes a line of untrusted bytes safe for a terminal. */
 #include "guest-loader/console/filter.h"
 
-#include "guest-loader/console/ascii.h"
+#include "lib/ascii.h"
 #include "lib/string.h"
 
 #define LAST_CODE_POINT 0x10ffff

@@ -3,11 +3,11 @@
 
 #include "drivers/ansi.h"
 #include "drivers/keyboard.h"
-#include "guest-loader/console/ascii.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
+#include "lib/ascii.h"
 #include "lib/format.h"
 #include "lib/ring.h"
 

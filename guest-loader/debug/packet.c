@@ -1,7 +1,7 @@
 /* The frames of gdb's remote protocol. */
 #include "guest-loader/debug/packet.h"
 
-#include "guest-loader/console/ascii.h"
+#include "lib/ascii.h"
 #include "lib/format.h"
 
 #define NOT_A_DIGIT (-1)

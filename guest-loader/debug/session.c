@@ -2,7 +2,6 @@
 #include "guest-loader/debug/session.h"
 
 #include "drivers/serial.h"
-#include "guest-loader/console/ascii.h"
 #include "guest-loader/console/filter.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
@@ -11,6 +10,7 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
+#include "lib/ascii.h"
 #include "lib/format.h"
 #include "lib/parse.h"
 

@@ -1,7 +1,7 @@
 /* A line editor with history. It takes every UTF-8 character to be one column wide. */
 #include "guest-loader/shell/editor.h"
 
-#include "guest-loader/console/ascii.h"
+#include "lib/ascii.h"
 #include "lib/string.h"
 
 enum escape_state {

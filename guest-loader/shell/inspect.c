@@ -1,7 +1,6 @@
 /* The commands that look into a guest. One that runs is stopped for as long as they take. */
 #include "guest-loader/debug/inspect.h"
 
-#include "guest-loader/console/ascii.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/debug/control_block.h"
 #include "guest-loader/debug/controllers.h"
@@ -9,6 +8,7 @@
 #include "guest-loader/debug/packet.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
+#include "lib/ascii.h"
 #include "lib/parse.h"
 
 #define DEFAULT_BYTES  64

@@ -1,7 +1,6 @@
 /* Owns the keyboard. */
 #include "guest-loader/shell/shell.h"
 
-#include "guest-loader/console/ascii.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
 #include "guest-loader/partition/lifecycle.h"
@@ -10,6 +9,7 @@
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/complete.h"
 #include "guest-loader/shell/top.h"
+#include "lib/ascii.h"
 
 #define PROMPT     "ephor> "
 #define KEY_DETACH ASCII_CONTROL(']')

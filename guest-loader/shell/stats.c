@@ -7,8 +7,6 @@
 #include "guest-loader/shell/list.h"
 #include "guest-loader/units.h"
 
-#define NS_PER_MS 1000000
-
 /* All of a partition's figures are taken at once, because printing them takes a while. */
 struct sample {
     uint64_t time_ns;

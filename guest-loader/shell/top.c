@@ -1,7 +1,6 @@
 /* `top`. Shares are of one CPU, over the time since the last frame. */
 #include "guest-loader/shell/top.h"
 
-#include "guest-loader/console/ascii.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -10,6 +9,7 @@
 #include "guest-loader/shell/list.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/units.h"
+#include "lib/ascii.h"
 
 #define FIRST_FRAME_MS 250
 #define FRAME_MS       1000

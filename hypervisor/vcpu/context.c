@@ -10,9 +10,6 @@
 
 #define MSR_XSS 0xda0
 
-#define FCW_RESET   0x037f
-#define MXCSR_RESET 0x1f80
-
 /* What a CPU that reports no mask allows. */
 #define MXCSR_DEFAULT_MASK 0xffbfU
 

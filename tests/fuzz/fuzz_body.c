@@ -4,10 +4,10 @@
  */
 #include <string.h>
 
-#include "guest-loader/console/ascii.h"
 #include "guest-loader/debug/describe.h"
 #include "guest-loader/debug/diagnose.h"
 #include "guest-loader/debug/step.h"
+#include "lib/ascii.h"
 #include "lib/x86_bits.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/debug/fake_body.h"

@@ -4,7 +4,7 @@
  */
 #include <string.h>
 
-#include "guest-loader/console/ascii.h"
+#include "lib/ascii.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/debug/fake_target.h"
 

@@ -3,8 +3,6 @@
 
 #include "lib/base.h"
 
-#define NS_PER_MS (NS_PER_SECOND / 1000)
-
 void clock_init(void);
 
 uint64_t clock_ticks(uint64_t nanoseconds);

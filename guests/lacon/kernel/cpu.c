@@ -12,9 +12,6 @@
 #define CPUID_EBX_SMEP BIT(7)
 #define CPUID_EBX_SMAP BIT(20)
 
-#define FPU_CONTROL_RESET 0x037f
-#define MXCSR_RESET       0x1f80
-
 /* As a gate numbers them, which is from 1. */
 enum interrupt_stack {
     IST_NONE,
@@ -86,7 +83,7 @@ void cpu_init(void)
 
 void cpu_fpu_init(struct cpu_fpu *fpu)
 {
-    *fpu = (struct cpu_fpu){.control = FPU_CONTROL_RESET, .mxcsr = MXCSR_RESET};
+    *fpu = (struct cpu_fpu){.control = FCW_RESET, .mxcsr = MXCSR_RESET};
 }
 
 void cpu_enter_thread(struct trap_frame *frame, const struct cpu_fpu *fpu)

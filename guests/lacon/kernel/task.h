@@ -6,21 +6,6 @@
 #include "guests/lacon/kernel/space.h"
 #include "guests/lacon/policy/guard.h"
 
-/* An empty list, as an initializer. */
-#define LIST_OF(head)                                                                              \
-    {                                                                                              \
-        &(head), &(head)                                                                           \
-    }
-
-/* The body must not remove `each`. */
-#define list_for_each(each, head)                                                                  \
-    for (struct list *each = (head)->next; each != (head); each = each->next)
-
-static inline void list_append(struct list *head, struct list *link)
-{
-    list_insert_after(head->previous, link);
-}
-
 struct task {
     uint64_t id;
     struct context *context;

@@ -6,9 +6,7 @@
 #define PAT_BASE       0x0404040404040406ULL
 #define DR7_CONDITIONS 0x11110000ULL /* no breakpoint is enabled */
 
-#define FCW_RESET      0x037f
 #define FCW_ROUNDING   10
-#define MXCSR_RESET    0x1f80
 #define MXCSR_ROUNDING 13
 
 struct ALIGNED(64) xsave_area {

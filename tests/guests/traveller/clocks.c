@@ -14,7 +14,6 @@
 #define CMOS_DATA    0x71
 #define CMOS_SCRATCH 0x40
 #define CMOS_MARK    0x5a
-#define NS_PER_MS    1000000
 
 static volatile struct kvm_time kvm;
 static volatile struct kvm_wall_clock wall;

@@ -1,7 +1,7 @@
 /* The line editor, and what its echo does to a terminal. */
 #include "guest-loader/shell/editor.h"
 
-#include "guest-loader/console/ascii.h"
+#include "lib/ascii.h"
 #include "lib/format.h"
 #include "lib/string.h"
 #include "tests/unit/unit.h"

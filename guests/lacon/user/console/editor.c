@@ -5,13 +5,6 @@
 #include "lib/format.h"
 #include "lib/string.h"
 
-#define KEY_ERASE_LINE '\25' /* Ctrl-U */
-#define KEY_ESCAPE     '\33'
-#define KEY_DELETE     '\177'
-
-#define UTF8_KIND_MASK    0xc0
-#define UTF8_CONTINUATION 0x80
-
 static void echo(const char *text)
 {
     device_write(text, strlen(text));
@@ -19,7 +12,7 @@ static void echo(const char *text)
 
 void editor_hide(void)
 {
-    echo("\r\33[K");
+    echo("\r" ANSI_ERASE_LINE);
 }
 
 void editor_show(const struct editor *editor)
@@ -57,7 +50,7 @@ static void erase_character(struct editor *editor)
         char byte = editor->line[--editor->length];
 
         editor->line[editor->length] = '\0';
-        if ((byte & UTF8_KIND_MASK) != UTF8_CONTINUATION) {
+        if (!utf8_is_continuation(byte)) {
             echo("\b \b");
             break;
         }
@@ -72,7 +65,7 @@ static bool skip_escape(struct editor *editor, char key)
     bool opens = before == EDITOR_AFTER_ESCAPE && (key == '[' || key == 'O');
     bool continues = before == EDITOR_IN_SEQUENCE && key >= ' ' && key < '@';
 
-    if (key == KEY_ESCAPE)
+    if (key == ASCII_ESCAPE)
         editor->escape = EDITOR_AFTER_ESCAPE;
     else
         editor->escape = opens || continues ? EDITOR_IN_SEQUENCE : EDITOR_PLAIN;
@@ -95,13 +88,13 @@ bool editor_feed(struct editor *editor, char key)
     case '\n':
         echo("\r\n");
         return true;
-    case KEY_ERASE_LINE:
+    case ASCII_CONTROL('U'):
         clear(editor);
         editor_hide();
         editor_show(editor);
         break;
     case '\b':
-    case KEY_DELETE:
+    case ASCII_DELETE:
         erase_character(editor);
         break;
     case '\t':

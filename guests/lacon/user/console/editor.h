@@ -2,8 +2,9 @@
 #pragma once
 
 #include "guests/lacon/abi.h"
+#include "lib/ascii.h"
 
-#define KEY_INTERRUPT '\3' /* Ctrl-C */
+#define KEY_INTERRUPT ASCII_CONTROL('C')
 
 enum editor_escape {
     EDITOR_PLAIN,

@@ -3,8 +3,6 @@
 
 #include "guests/lacon/abi.h"
 
-#define NS_PER_MS (NS_PER_SECOND / 1000)
-
 enum exit_status {
     EXIT_OK,
     EXIT_FAILED,

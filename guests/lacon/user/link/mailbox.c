@@ -1,9 +1,8 @@
 /* Messages between two partitions. */
 #include "guests/lacon/user/link/mailbox.h"
 
+#include "lib/ascii.h"
 #include "lib/atomic.h"
-
-#define ASCII_DELETE 0x7f
 
 void mailbox_pair(struct mailbox *own, const struct mailbox *peer)
 {
