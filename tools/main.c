@@ -6,6 +6,7 @@
 #include "tools/image.h"
 #include "tools/run.h"
 #include "tools/signals.h"
+#include "tools/sizing.h"
 #include "tools/trace.h"
 
 /* If one came closed, the next file to be opened would take its place. */
@@ -20,11 +21,10 @@ static void fill_standard_descriptors(void)
 static void print_summary(const struct setup *setup)
 {
     unsigned partitions = setup->config.partition_count;
-    uint32_t cpus = setup_cpus_needed(setup);
+    uint32_t cpus = sizing_cpus(setup);
 
     printf("%s: ok: %u partition%s, for %u CPU%s and %lluM of memory\n", setup->path, partitions,
-           partitions == 1 ? "" : "s", cpus, cpus == 1 ? "" : "s",
-           setup_memory_needed(setup) / MIB);
+           partitions == 1 ? "" : "s", cpus, cpus == 1 ? "" : "s", sizing_memory(setup) / MIB);
 }
 
 static void write_image(const struct setup *setup, const struct options *options)

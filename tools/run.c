@@ -3,7 +3,6 @@
 
 #include <stdio.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "tools/containers.h"
 #include "tools/disks.h"
@@ -11,21 +10,10 @@
 #include "tools/kvm.h"
 #include "tools/relay.h"
 #include "tools/repeat.h"
+#include "tools/sizing.h"
 #include "tools/workspace.h"
 
 #define VERDICT_OPTION "verdict=" EMULATOR_VERDICT_PORT
-
-/* What OVMF and GRUB keep to themselves while they load the images. */
-#define UEFI_MEMORY (96 * MIB)
-
-/* AMD's table of devices takes 2 MiB, in one aligned piece. */
-#define IOMMU_MEMORY (4 * MIB)
-
-/* For the guests of an existing image, whose needs are unknown. */
-#define IMAGE_MEMORY (512 * MIB)
-
-/* No more of an image can be read into memory below 4 GiB. */
-#define MAX_MODULES_SIZE (3 * GIB)
 
 static void choose_machine(struct options *options)
 {
@@ -40,25 +28,6 @@ static void choose_machine(struct options *options)
         report("using QEMU's emulation, since %s", obstacle);
     else
         report("using nested KVM");
-}
-
-static void choose_size(const struct setup *setup, struct options *options,
-                        const struct drive *medium)
-{
-    if (!options->cpus)
-        options->cpus = setup_cpus_needed(setup);
-    if (options->memory)
-        return;
-    options->memory = setup_memory_needed(setup);
-    if (options->image)
-        options->memory += IMAGE_MEMORY + min_u64(file_read(options->image).size, MAX_MODULES_SIZE);
-    if (options->uefi)
-        options->memory += UEFI_MEMORY;
-    if (options->iommu)
-        options->memory += IOMMU_MEMORY;
-    if (options->deterministic && options->machine == MACHINE_QEMU)
-        options->memory +=
-            align_up((uint64_t)lseek(medium->descriptor, 0, SEEK_END), MIB) + REPEAT_QEMU_MEMORY;
 }
 
 static struct drive open_medium(const struct setup *setup, struct options *options)
@@ -104,13 +73,14 @@ static struct drives open_drives(const struct setup *setup, struct options *opti
 
 static bool gives_verdicts(const struct options *options, const struct drive *medium)
 {
-    uint64_t iso_size = container_iso_size(medium->descriptor);
     struct blob boot_files;
+    uint64_t iso_size;
 
     if (!options->image)
         return !options->bare;
     /* Boot options are plain text on the medium. Only disks lie behind its ISO. */
     boot_files = file_read(options->image);
+    iso_size = container_iso_size(medium->descriptor);
     if (iso_size)
         boot_files.size = min_u64(boot_files.size, iso_size);
     return memmem(boot_files.data, boot_files.size, VERDICT_OPTION, strlen(VERDICT_OPTION)) != NULL;
@@ -170,7 +140,7 @@ enum status run_machine(const struct setup *setup, struct options *options)
     if (options->gdb && !options->dry_run)
         gdb_port_bind(&emulator.gdb_port, options->gdb_port);
     drives = open_drives(setup, options);
-    choose_size(setup, options, &drives.medium);
+    sizing_fill_defaults(options, setup, drives.medium.descriptor);
     if (options->machine == MACHINE_BOCHS)
         bochs_prepare(&emulator, options, &drives);
     else

@@ -1,31 +1,20 @@
-/* Reads and checks a configuration and its images, and sizes a machine for them. */
+/* Reads and checks a configuration and its images. */
 #include "tools/setup.h"
 
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "guest-loader/config/values.h"
 #include "guest-loader/formats/gzip.h"
 #include "guest-loader/formats/rom.h"
-#include "lib/cpuset.h"
 #include "tools/disks.h"
+#include "tools/one_guest.h"
 #include "tools/report.h"
 
 #define IMAGES_PER_PARTITION (2 + CONFIG_MAX_MODULES)
 
 #define SEABIOS_PATH    "/usr/share/seabios/bios-256k.bin"
 #define SEABIOS_PACKAGE "seabios"
-
-/* Beyond the guests' RAM and images: for firmware, hypervisor and loader, and for each vCPU. */
-#define SYSTEM_MEMORY (96 * MIB)
-#define VCPU_MEMORY   MIB
-
-/* More vCPUs than this share CPUs, which an emulator runs faster than more CPUs. */
-#define MAX_CPUS_FOR_VCPUS 4
-
-/* Room for an initial RAM disk to be unpacked, in multiples of its size. */
-#define INITRD_GROWTH 4
 
 void setup_blame(struct setup *setup, unsigned line, const char *message)
 {
@@ -212,94 +201,11 @@ bool setup_reads_file(const struct setup *setup, const char *path)
     return file_is_same(path, setup->path);
 }
 
-static struct config_module split_module(const char *value)
-{
-    struct config_error error;
-    struct config_module module;
-    struct setting setting = {"--module", pool_format("%s", value + strspn(value, " \t")), &error};
-
-    if (!value_module(&setting, &module))
-        report_fatal("%s", error.text);
-    return module;
-}
-
-/* The loader keeps a gzipped kernel both packed and unpacked. */
-static uint64_t kernel_footprint(struct blob kernel)
-{
-    struct kernel_error error;
-    struct gzip_file file;
-
-    if (gzip_recognise(kernel.data, kernel.size) &&
-        gzip_open(&file, kernel.data, kernel.size, &error))
-        return kernel.size + file.size;
-    return kernel.size;
-}
-
-static uint64_t modules_size(const struct options *options)
-{
-    uint64_t size = 0;
-
-    for (size_t i = 0; i < options->modules.count; i++)
-        size += file_read(split_module(options->modules.items[i]).path).size;
-    return size;
-}
-
-/* Of a machine of a given size, the one guest gets what is left. */
-static uint64_t guest_memory(const struct options *options, uint32_t vcpus)
-{
-    uint64_t kernel_size = kernel_footprint(file_read(options->kernel));
-    uint64_t initrd_size =
-        (options->initrd ? file_read(options->initrd).size : 0) + modules_size(options);
-    uint64_t taken = SYSTEM_MEMORY + vcpus * VCPU_MEMORY + kernel_size + initrd_size;
-
-    if (!options->memory)
-        return CONFIG_DEFAULT_MEMORY + INITRD_GROWTH * initrd_size;
-    if (options->bare)
-        return options->memory;
-    if (options->memory < taken + CONFIG_MIN_MEMORY)
-        report_fatal("--memory leaves nothing for the guest: Ephor and the images take %lluM",
-                     align_up(taken, MIB) / MIB);
-    return options->memory - taken;
-}
-
-static const char *cmdline_for_config(const char *cmdline)
-{
-    if (strpbrk(cmdline, "\r\n"))
-        report_fatal("--cmdline must be a single line");
-    /* The parser could take its first quote for the file's own. */
-    cmdline += strspn(cmdline, " \t");
-    return *cmdline == '"' ? pool_format("\"%s\"", cmdline) : cmdline;
-}
-
-static const char *modules_for_config(const struct options *options)
-{
-    const char *text = "";
-
-    for (size_t i = 0; i < options->modules.count; i++)
-        text = pool_format("%smodule = module%zu %s\n", text, i,
-                           split_module(options->modules.items[i]).arguments);
-    return text;
-}
-
 void setup_from_kernel(struct setup *setup, const struct options *options)
 {
-    uint32_t vcpus = (uint32_t)min_u64(max_u64(options->cpus, 1), EPHOR_MAX_VCPUS);
-    const char *text = pool_format(
-        "[system]\n"
-        "console = guest\n"
-        "on-idle = poweroff\n"
-        "[partition guest]\n"
-        "kernel = kernel\n"
-        "%s%s"
-        "cmdline = %s\n"
-        "memory = %lluM\n"
-        "vcpus = %u\n%s",
-        options->initrd ? "initrd = initrd\n" : "", modules_for_config(options),
-        cmdline_for_config(options->cmdline ? options->cmdline : "console=ttyS0"),
-        guest_memory(options, vcpus) / MIB, vcpus, options->gdb ? "debug = wait\n" : "");
     const struct config_partition *guest;
 
-    parse(setup, NULL, blob_of_text(text));
+    parse(setup, NULL, blob_of_text(one_guest_config(options)));
     if (setup->config.partition_count == 0)
         return;
     guest = &setup->config.partitions[0];
@@ -307,49 +213,6 @@ void setup_from_kernel(struct setup *setup, const struct options *options)
     if (guest->initrd)
         load_image(setup, guest->initrd, options->initrd, 0);
     for (unsigned i = 0; i < guest->module_count; i++)
-        load_image(setup, guest->modules[i].path, split_module(options->modules.items[i]).path, 0);
+        load_image(setup, guest->modules[i].path, one_guest_module_path(options, i), 0);
     check_kernel(setup, guest);
-}
-
-uint32_t setup_cpus_needed(const struct setup *setup)
-{
-    uint64_t needed = 1;
-    uint64_t exclusive = 0;
-    uint64_t shared = 1;
-
-    for (unsigned i = 0; i < setup->config.partition_count; i++) {
-        const struct config_partition *partition = &setup->config.partitions[i];
-
-        if (partition->broken)
-            continue;
-        if (!config_partition_is_pinned(partition)) {
-            shared = max_u64(shared, min_u64(partition->vcpus, MAX_CPUS_FOR_VCPUS));
-            continue;
-        }
-        cpuset_for_each (cpu, &partition->schedule.cpus) {
-            needed = max_u64(needed, cpu + 1);
-            exclusive += partition->schedule.exclusive ? 1 : 0;
-        }
-    }
-    return (uint32_t)max_u64(needed, exclusive + shared);
-}
-
-uint64_t setup_memory_needed(const struct setup *setup)
-{
-    /* Nested page tables take at most this fraction of the memory that they map. */
-    const uint64_t table_share = PAGE_SIZE / sizeof(uint64_t);
-    uint64_t needed = SYSTEM_MEMORY;
-
-    for (unsigned i = 0; i < setup->config.partition_count; i++) {
-        const struct config_partition *partition = &setup->config.partitions[i];
-
-        if (!partition->broken)
-            needed += partition->memory + partition->memory / table_share +
-                      partition->vcpus * VCPU_MEMORY + disks_memory_needed(setup, partition);
-    }
-    for (unsigned i = 0; i < setup->config.regions.count; i++)
-        needed += setup->config.regions.at[i].size;
-    for (unsigned i = 0; i < setup->image_count; i++)
-        needed += setup->images[i].contents.size + setup->images[i].unpacked.size;
-    return align_up(needed, MIB);
 }

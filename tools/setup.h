@@ -43,7 +43,3 @@ void setup_blame(struct setup *setup, unsigned line, const char *message);
 
 /* Whether `path` is the configuration or one of its images. */
 bool setup_reads_file(const struct setup *setup, const char *path);
-
-/* What a machine needs to run all of its partitions at once. */
-uint32_t setup_cpus_needed(const struct setup *setup);
-uint64_t setup_memory_needed(const struct setup *setup);

@@ -1,0 +1,105 @@
+/* Writes the configuration that --kernel and its flags stand for. */
+#include "tools/one_guest.h"
+
+#include <string.h>
+
+#include "guest-loader/config/values.h"
+#include "guest-loader/formats/gzip.h"
+#include "tools/report.h"
+#include "tools/sizing.h"
+
+/* Room for an initial RAM disk to be unpacked, in multiples of its size. */
+#define INITRD_GROWTH 4
+
+static struct config_module split_module(const char *value)
+{
+    struct config_error error;
+    struct config_module module;
+    struct setting setting = {"--module", pool_format("%s", value + strspn(value, " \t")), &error};
+
+    if (!value_module(&setting, &module))
+        report_fatal("%s", error.text);
+    return module;
+}
+
+const char *one_guest_module_path(const struct options *options, size_t index)
+{
+    return split_module(options->modules.items[index]).path;
+}
+
+/* The loader keeps a gzipped kernel both packed and unpacked. */
+static uint64_t kernel_footprint(struct blob kernel)
+{
+    struct kernel_error error;
+    struct gzip_file file;
+
+    if (gzip_recognise(kernel.data, kernel.size) &&
+        gzip_open(&file, kernel.data, kernel.size, &error))
+        return kernel.size + file.size;
+    return kernel.size;
+}
+
+static uint64_t modules_size(const struct options *options)
+{
+    uint64_t size = 0;
+
+    for (size_t i = 0; i < options->modules.count; i++)
+        size += file_read(one_guest_module_path(options, i)).size;
+    return size;
+}
+
+/* Of a machine of a given size, the one guest gets what is left. */
+static uint64_t guest_memory(const struct options *options, uint32_t vcpus)
+{
+    uint64_t kernel_size = kernel_footprint(file_read(options->kernel));
+    uint64_t initrd_size =
+        (options->initrd ? file_read(options->initrd).size : 0) + modules_size(options);
+    uint64_t taken = SIZING_SYSTEM_MEMORY + vcpus * SIZING_VCPU_MEMORY + kernel_size + initrd_size;
+
+    if (!options->memory)
+        return CONFIG_DEFAULT_MEMORY + INITRD_GROWTH * initrd_size;
+    if (options->bare)
+        return options->memory;
+    if (options->memory < taken + CONFIG_MIN_MEMORY)
+        report_fatal("--memory leaves nothing for the guest: Ephor and the images take %lluM",
+                     align_up(taken, MIB) / MIB);
+    return options->memory - taken;
+}
+
+static const char *cmdline_for_config(const char *cmdline)
+{
+    if (strpbrk(cmdline, "\r\n"))
+        report_fatal("--cmdline must be a single line");
+    /* The parser could take its first quote for the file's own. */
+    cmdline += strspn(cmdline, " \t");
+    return *cmdline == '"' ? pool_format("\"%s\"", cmdline) : cmdline;
+}
+
+static const char *modules_for_config(const struct options *options)
+{
+    const char *text = "";
+
+    for (size_t i = 0; i < options->modules.count; i++)
+        text = pool_format("%smodule = module%zu %s\n", text, i,
+                           split_module(options->modules.items[i]).arguments);
+    return text;
+}
+
+const char *one_guest_config(const struct options *options)
+{
+    uint32_t vcpus = (uint32_t)min_u64(max_u64(options->cpus, 1), EPHOR_MAX_VCPUS);
+
+    return pool_format("[system]\n"
+                       "console = guest\n"
+                       "on-idle = poweroff\n"
+                       "[partition guest]\n"
+                       "kernel = kernel\n"
+                       "%s%s"
+                       "cmdline = %s\n"
+                       "memory = %lluM\n"
+                       "vcpus = %u\n%s",
+                       options->initrd ? "initrd = initrd\n" : "", modules_for_config(options),
+                       cmdline_for_config(options->cmdline ? options->cmdline : "console=ttyS0"),
+                       guest_memory(options, vcpus) / MIB, vcpus,
+                       options->gdb ? "debug = wait\n" : "");
+}
