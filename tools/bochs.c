@@ -2,9 +2,9 @@
 #include <ctype.h>
 #include <fcntl.h>
 
+#include "tools/deterministic.h"
 #include "tools/emulator.h"
 #include "tools/files.h"
-#include "tools/repeat.h"
 #include "tools/report.h"
 #include "tools/terminal.h"
 #include "tools/workspace.h"
@@ -58,8 +58,7 @@ static void add_firmware(struct words *command, bool uefi)
     }
 }
 
-/* Bochs has no read-only disks, but can divert the writes to a journal, which it unlinks at once.
- */
+/* Bochs has no read-only disks. It can divert the writes to a journal, which it unlinks. */
 static const char *disk_settings(const struct drive *drive)
 {
     const char *settings = pool_format("type=disk, path=%s", process_share(drive->descriptor));
@@ -126,6 +125,6 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
     if (options->gdb)
         emulator->gdb = add_uart(command, "com2");
     if (options->deterministic)
-        repeat_prepare_bochs(&emulator->process);
+        deterministic_prepare_bochs(&emulator->process);
     words_add_all(command, options->emulator_options.items);
 }

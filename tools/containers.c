@@ -4,7 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "tools/pool.h"
+#include "tools/words.h"
 
 #define MAX_MAGIC_SIZE 32
 #define MAGIC(text)    text, sizeof(text) - 1

@@ -39,8 +39,8 @@ struct drives {
 struct emulator {
     struct process process;
     struct serial_line console;
-    struct serial_line verdict;
-    struct serial_line gdb; /* these two only with --gdb */
+    struct serial_line verdict; /* how the run is going: see ephor/verdict.h */
+    struct serial_line gdb;     /* these two only with --gdb */
     struct gdb_port gdb_port;
     bool overruns; /* its UART takes input even when it has no room for it */
 };

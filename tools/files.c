@@ -1,10 +1,9 @@
-/* Reads and writes whole files. */
+/* Reads, finds and compares files. */
 #include "tools/files.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -13,8 +12,6 @@
 
 #include "tools/pool.h"
 #include "tools/report.h"
-
-static const char *draft_name; /* of the one that is being written */
 
 struct blob blob_of_text(const char *text)
 {
@@ -83,7 +80,7 @@ struct blob file_read(const char *path)
     return contents;
 }
 
-static bool write_all(int descriptor, struct blob contents)
+bool file_write_all(int descriptor, struct blob contents)
 {
     for (size_t done = 0; done < contents.size;) {
         ssize_t count = write(descriptor, (const char *)contents.data + done, contents.size - done);
@@ -93,59 +90,6 @@ static bool write_all(int descriptor, struct blob contents)
         done += count;
     }
     return true;
-}
-
-static void remove_draft(void)
-{
-    if (draft_name)
-        unlink(draft_name);
-}
-
-struct draft draft_begin(const char *path)
-{
-    static bool has_handler;
-    char resolved[PATH_MAX];
-    struct draft draft = {path, pool_format("%s", realpath(path, resolved) ? resolved : path), -1};
-    const char *name = file_beside(draft.target, pool_format(".ephor-%d.new", getpid()));
-    struct stat status;
-
-    if (stat(draft.target, &status) == 0 && !S_ISREG(status.st_mode))
-        report_fatal("cannot write %s: it exists and is not a regular file", path);
-    draft.descriptor = open(name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
-    if (draft.descriptor < 0)
-        report_errno("write", path);
-    draft_name = name;
-    if (!has_handler)
-        atexit(remove_draft);
-    has_handler = true;
-    return draft;
-}
-
-void draft_write(const struct draft *draft, struct blob contents)
-{
-    if (!write_all(draft->descriptor, contents))
-        report_errno("write", draft->path);
-}
-
-void draft_resize(const struct draft *draft, uint64_t size)
-{
-    if (ftruncate(draft->descriptor, (off_t)size) != 0)
-        report_errno("write", draft->path);
-}
-
-void draft_commit(const struct draft *draft)
-{
-    if (close(draft->descriptor) != 0 || rename(draft_name, draft->target) != 0)
-        report_errno("write", draft->path);
-    draft_name = NULL;
-}
-
-void file_write(const char *path, struct blob contents)
-{
-    struct draft draft = draft_begin(path);
-
-    draft_write(&draft, contents);
-    draft_commit(&draft);
 }
 
 void file_make_parents(const char *path)
@@ -162,7 +106,8 @@ int file_anonymous(struct blob contents)
 {
     int descriptor = memfd_create("ephor", MFD_CLOEXEC);
 
-    if (descriptor < 0 || !write_all(descriptor, contents) || lseek(descriptor, 0, SEEK_SET) != 0)
+    if (descriptor < 0 || !file_write_all(descriptor, contents) ||
+        lseek(descriptor, 0, SEEK_SET) != 0)
         report_errno("create", "a file in memory");
     return descriptor;
 }

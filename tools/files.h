@@ -8,13 +8,6 @@ struct blob {
     size_t size;
 };
 
-/* A file that is being written, and that takes the place of `path` only when it is whole. */
-struct draft {
-    const char *path;
-    const char *target; /* where its symbolic links lead */
-    int descriptor;
-};
-
 struct blob blob_of_text(const char *text);
 bool blob_equals(struct blob a, struct blob b);
 
@@ -25,14 +18,8 @@ MUST_CHECK const char *file_try_open(const char *path, int *descriptor, uint64_t
 MUST_CHECK const char *file_try_read(const char *path, struct blob *contents);
 struct blob file_read(const char *path);
 
-/* One at a time. A draft that is not committed is removed when the command exits. */
-struct draft draft_begin(const char *path);
-void draft_write(const struct draft *draft, struct blob contents);
-void draft_resize(const struct draft *draft, uint64_t size);
-void draft_commit(const struct draft *draft);
-
-/* Replaces a regular file all at once, or leaves it as it was. Follows a symbolic link. */
-void file_write(const char *path, struct blob contents);
+/* Returns false, with errno set, if the descriptor does not take it all. */
+MUST_CHECK bool file_write_all(int descriptor, struct blob contents);
 
 /* Creates the folders that lead to `path`. */
 void file_make_parents(const char *path);

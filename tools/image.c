@@ -29,7 +29,7 @@ static void put_file(struct tree *tree, const char *name, struct blob contents)
 
     signals_check();
     file_make_parents(path);
-    file_write(path, contents);
+    draft_save(path, contents);
     tree->size += align_up(contents.size, FAT_MAX_CLUSTER);
 }
 

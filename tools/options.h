@@ -1,7 +1,7 @@
 /* The command line. docs/command.md describes it. */
 #pragma once
 
-#include "tools/pool.h"
+#include "tools/words.h"
 
 enum command {
     COMMAND_CHECK,

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "tools/draft.h"
 #include "tools/setup.h"
 
 /* The number of the partition that holds setup->disks[index]. */

@@ -67,6 +67,18 @@ static NORETURN void become(const struct process *process, const char *path, int
     _exit(EXIT_FAILURE);
 }
 
+static void kill_running(void)
+{
+    if (!running)
+        return;
+    /* Itself, in case it has no process group yet, and then any children of its own. */
+    kill(running, SIGKILL);
+    kill(-running, SIGKILL);
+    while (waitpid(running, NULL, 0) < 0 && errno == EINTR)
+        continue;
+    running = 0;
+}
+
 void process_start(struct process *process)
 {
     const char *path = find_program(process->command.items[0], process->package);
@@ -88,7 +100,7 @@ void process_start(struct process *process)
     process->output = ends[0];
     running = process->id;
     /* Anew each time, so that it stops before whatever it uses is removed. */
-    atexit(process_stop);
+    atexit(kill_running);
 }
 
 void process_read_log(struct process *process)
@@ -132,18 +144,6 @@ bool process_wait(struct process *process)
         signals_check();
     running = 0;
     return WIFEXITED(status) && WEXITSTATUS(status) == 0;
-}
-
-void process_stop(void)
-{
-    if (!running)
-        return;
-    /* Itself, in case it has no process group yet, and then any children of its own. */
-    kill(running, SIGKILL);
-    kill(-running, SIGKILL);
-    while (waitpid(running, NULL, 0) < 0 && errno == EINTR)
-        continue;
-    running = 0;
 }
 
 uint64_t process_cpu_time(const struct process *process)

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "tools/pool.h"
+#include "tools/words.h"
 
 #define PROCESS_LOG_SIZE 2048
 
@@ -30,9 +30,6 @@ void process_print_log(const struct process *process);
 
 /* Waits for its end. Returns whether that was a success. */
 bool process_wait(struct process *process);
-
-/* Kills the one that is running, if any. */
-void process_stop(void);
 
 /* How much processor time it has used, in milliseconds. */
 uint64_t process_cpu_time(const struct process *process);

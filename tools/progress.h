@@ -13,9 +13,9 @@ struct moment {
 };
 
 struct progress {
-    bool expects_verdict;
-    bool overruns;
-    char verdict; /* the latest, or 0 */
+    bool expects_verdict; /* the machine will tell how it is doing: see ephor/verdict.h */
+    bool overruns;        /* as in struct emulator */
+    char verdict;         /* the latest, or 0 */
     bool has_output;
     size_t unechoed; /* bytes of the last input that no byte of output has followed yet */
     struct moment last_event;

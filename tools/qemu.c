@@ -1,9 +1,9 @@
 /* QEMU, with KVM or with its own emulation. */
 #include <sys/socket.h>
 
+#include "tools/deterministic.h"
 #include "tools/emulator.h"
 #include "tools/files.h"
-#include "tools/repeat.h"
 #include "tools/report.h"
 #include "tools/terminal.h"
 
@@ -38,7 +38,7 @@ static struct serial_line add_roomy_console(struct words *command)
     return line;
 }
 
-/* This command holds the lock. An error must reach the machine, not pause it. */
+/* disks_open() has locked the file. A failed write must reach the machine, not pause it. */
 static void add_file(struct words *command, const char *id, const struct drive *drive)
 {
     static const char *const access[] = {
@@ -126,7 +126,7 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
     if (options->bare)
         words_add(command, "-no-reboot");
     if (options->deterministic) {
-        repeat_add_to_qemu(command, &drives->medium);
+        deterministic_add_to_qemu(command, &drives->medium);
         emulator->console = add_roomy_console(command);
     } else {
         add_drives(command, options, drives);

@@ -73,7 +73,7 @@ static ssize_t queue_drain(struct queue *queue, int descriptor, size_t most)
     return count;
 }
 
-static bool is_passing_error(void)
+static bool is_transient_error(void)
 {
     return errno == EINTR || errno == EAGAIN;
 }
@@ -101,7 +101,7 @@ static void read_user(struct relay *relay)
     const char *fresh = relay->input.bytes + relay->input.end;
     ssize_t count = queue_fill(&relay->input, STDIN_FILENO);
 
-    if (count == 0 || (count < 0 && !is_passing_error()))
+    if (count == 0 || (count < 0 && !is_transient_error()))
         relay->input_kind = INPUT_NONE;
     else if (count > 0 && relay->input_kind == INPUT_TERMINAL)
         relay->quit = memchr(fresh, TERMINAL_QUIT_KEY, count) != NULL;
@@ -112,7 +112,7 @@ static void write_user(struct relay *relay, short events)
     if (events & (POLLERR | POLLHUP))
         signals_end_by_broken_pipe();
     /* A pipe that is ready takes this much without blocking. */
-    if (queue_drain(&relay->output, STDOUT_FILENO, PIPE_BUF) >= 0 || is_passing_error())
+    if (queue_drain(&relay->output, STDOUT_FILENO, PIPE_BUF) >= 0 || is_transient_error())
         return;
     if (errno == EPIPE)
         signals_end_by_broken_pipe();

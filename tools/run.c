@@ -5,11 +5,11 @@
 #include <string.h>
 
 #include "tools/containers.h"
+#include "tools/deterministic.h"
 #include "tools/disks.h"
 #include "tools/image.h"
 #include "tools/kvm.h"
 #include "tools/relay.h"
-#include "tools/repeat.h"
 #include "tools/sizing.h"
 #include "tools/workspace.h"
 
@@ -135,7 +135,7 @@ enum status run_machine(const struct setup *setup, struct options *options)
     struct drives drives;
 
     if (options->deterministic)
-        repeat_choose_machine(options, setup->disk_count > 0);
+        deterministic_choose_machine(options, setup->disk_count > 0);
     choose_machine(options);
     if (options->gdb && !options->dry_run)
         gdb_port_bind(&emulator.gdb_port, options->gdb_port);

@@ -14,7 +14,7 @@ struct setup_image {
 };
 
 struct setup_disk {
-    const struct config_disk *use; /* its first; if that one does not write, none does */
+    const struct config_disk *use; /* the first in the file; only that one may write */
     const char *owner;             /* the partition of that use, or NULL for the snapshots */
     const char *path;              /* on this machine */
     uint64_t size;

@@ -4,8 +4,8 @@
 #include <unistd.h>
 
 #include "lib/cpuset.h"
+#include "tools/deterministic.h"
 #include "tools/disks.h"
-#include "tools/repeat.h"
 
 /* More vCPUs than this share CPUs, which an emulator runs faster than more CPUs. */
 #define MAX_CPUS_FOR_VCPUS 4
@@ -79,5 +79,6 @@ void sizing_fill_defaults(struct options *options, const struct setup *setup, in
     if (options->iommu)
         options->memory += IOMMU_MEMORY;
     if (options->deterministic && options->machine == MACHINE_QEMU)
-        options->memory += align_up((uint64_t)lseek(medium, 0, SEEK_END), MIB) + REPEAT_QEMU_MEMORY;
+        options->memory +=
+            align_up((uint64_t)lseek(medium, 0, SEEK_END), MIB) + DETERMINISTIC_QEMU_MEMORY;
 }

@@ -9,7 +9,7 @@
 #include "ephor/control.h"
 #include "lib/cpuset.h"
 #include "lib/parse.h"
-#include "tools/files.h"
+#include "tools/draft.h"
 #include "tools/report.h"
 
 #define MARK      "exit cpu="
@@ -142,7 +142,7 @@ void trace_convert(const char *capture, const char *output)
     if (!conversion.exits)
         report_fatal("%s has no exits: capture what the shell's `trace show` prints", name);
     if (output)
-        file_write(output, (struct blob){json, size});
+        draft_save(output, (struct blob){json, size});
     else if (fwrite(json, 1, size, stdout) != size)
         report_errno("write", "to standard output");
     free(json);

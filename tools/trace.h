@@ -1,5 +1,4 @@
-/* `ephor trace`: from the shell's `trace show` to Chrome's trace-event JSON, which Perfetto opens.
- */
+/* `ephor trace`: turns the shell's `trace show` into Chrome's trace events, for Perfetto. */
 #pragma once
 
 /* `capture` is a log of the console, or - for standard input. Without `output`, it prints. */

@@ -3,14 +3,14 @@
 
 #include <string.h>
 
-#include "tools/files.h"
+#include "tools/draft.h"
 #include "tools/kvm.h"
 #include "tools/workspace.h"
 
 static void put(const char *name, const char *text)
 {
     file_make_parents(workspace_path(name));
-    file_write(workspace_path(name), blob_of_text(text));
+    draft_save(workspace_path(name), blob_of_text(text));
 }
 
 static void assert_obstacle(const char *part)

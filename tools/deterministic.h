@@ -7,16 +7,16 @@
 #include "tools/emulator.h"
 
 /* When the machine's clock starts: 2024-01-01 00:00:00 UTC. */
-#define REPEAT_SECONDS "1704067200"
-#define REPEAT_DATE    "2024-01-01"
+#define DETERMINISTIC_SECONDS "1704067200"
+#define DETERMINISTIC_DATE    "2024-01-01"
 
 /* Picks an emulator that can repeat this run, or exits with the reason. */
-void repeat_choose_machine(struct options *options, bool has_disks);
+void deterministic_choose_machine(struct options *options, bool has_disks);
 
 /* Boots the medium from memory, in place of all drives. */
-void repeat_add_to_qemu(struct words *command, const struct drive *medium);
+void deterministic_add_to_qemu(struct words *command, const struct drive *medium);
 
 /* What the machine needs for that, besides the medium's size. */
-#define REPEAT_QEMU_MEMORY (4 * MIB)
+#define DETERMINISTIC_QEMU_MEMORY (4 * MIB)
 
-void repeat_prepare_bochs(struct process *bochs);
+void deterministic_prepare_bochs(struct process *bochs);

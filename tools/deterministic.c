@@ -1,5 +1,5 @@
 /* What it takes to make each emulator repeat itself. */
-#include "tools/repeat.h"
+#include "tools/deterministic.h"
 
 #include <stdlib.h>
 
@@ -9,7 +9,7 @@
 #define MEMDISK_PATH  "/usr/lib/syslinux/memdisk"
 #define FAKETIME_PATH "/usr/lib/x86_64-linux-gnu/faketime/libfaketime.so.1"
 
-void repeat_choose_machine(struct options *options, bool has_disks)
+void deterministic_choose_machine(struct options *options, bool has_disks)
 {
     /* QEMU's drives answer when the host gets round to it. */
     bool needs_drives = has_disks || options->uefi || options->from_disk;
@@ -23,24 +23,24 @@ void repeat_choose_machine(struct options *options, bool has_disks)
         report("using %s, to be deterministic", needs_drives ? "Bochs" : "QEMU's emulation");
     }
     /* For the tools that make the medium, whose dates GRUB reads. */
-    setenv("SOURCE_DATE_EPOCH", REPEAT_SECONDS, true);
+    setenv("SOURCE_DATE_EPOCH", DETERMINISTIC_SECONDS, true);
 }
 
 /* Each instruction takes 4 ns, and a halted machine skips to its next timer. */
-void repeat_add_to_qemu(struct words *command, const struct drive *medium)
+void deterministic_add_to_qemu(struct words *command, const struct drive *medium)
 {
     file_require(MEMDISK_PATH, "syslinux-common");
-    WORDS_ADD(command, "-icount", "shift=2,sleep=off", "-rtc", "base=" REPEAT_DATE ",clock=vm",
-              "-seed", "1");
+    WORDS_ADD(command, "-icount", "shift=2,sleep=off", "-rtc",
+              "base=" DETERMINISTIC_DATE ",clock=vm", "-seed", "1");
     WORDS_ADD(command, "-kernel", MEMDISK_PATH, "-append", "iso raw", "-initrd",
               process_share(medium->descriptor));
 }
 
 /* It counts instructions anyway, but seeds RDRAND from the host's clock. */
-void repeat_prepare_bochs(struct process *bochs)
+void deterministic_prepare_bochs(struct process *bochs)
 {
     file_require(FAKETIME_PATH, "libfaketime");
-    WORDS_ADD(&bochs->environment, "LD_PRELOAD=" FAKETIME_PATH, "FAKETIME=" REPEAT_DATE " 00:00:00",
-              "DONT_FAKE_MONOTONIC=1", "TZ=UTC");
-    words_add(&bochs->command, "clock: sync=none, time0=" REPEAT_SECONDS);
+    WORDS_ADD(&bochs->environment, "LD_PRELOAD=" FAKETIME_PATH,
+              "FAKETIME=" DETERMINISTIC_DATE " 00:00:00", "DONT_FAKE_MONOTONIC=1", "TZ=UTC");
+    words_add(&bochs->command, "clock: sync=none, time0=" DETERMINISTIC_SECONDS);
 }

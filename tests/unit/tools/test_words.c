@@ -1,7 +1,7 @@
 /* Lists of words, and their quoting. */
 #include "tests/unit/unit.h"
 
-#include "tools/pool.h"
+#include "tools/words.h"
 
 TEST(a_list_grows_and_always_ends_with_null)
 {

@@ -1,0 +1,64 @@
+/* Lists of words, and their quoting. */
+#include "tools/words.h"
+
+#include <string.h>
+
+#define HARMLESS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_.,/=:+"
+
+void words_add(struct words *words, const char *word)
+{
+    if (words->count + 1 >= words->capacity) {
+        const char **items;
+
+        words->capacity = 2 * (words->capacity + 1);
+        items = pool_allocate(words->capacity * sizeof(*items));
+        for (size_t i = 0; i < words->count; i++)
+            items[i] = words->items[i];
+        words->items = items;
+    }
+    words->items[words->count++] = word;
+}
+
+void words_add_all(struct words *words, const char *const *more)
+{
+    for (; more && *more; more++)
+        words_add(words, *more);
+}
+
+const char *words_joined(const struct words *words)
+{
+    const char *line = "";
+
+    for (size_t i = 0; i < words->count; i++)
+        line = pool_format("%s%s%s", line, i ? " " : "", words->items[i]);
+    return line;
+}
+
+const char *words_for_shell(const struct words *words)
+{
+    const char *line = "";
+
+    for (size_t i = 0; i < words->count; i++)
+        line = pool_format("%s%s%s", line, i ? " " : "", word_quoted(words->items[i]));
+    return line;
+}
+
+const char *word_quoted(const char *word)
+{
+    static const char escaped_quote[] = "'\\''";
+    char *quoted;
+    char *end;
+
+    if (*word && !word[strspn(word, HARMLESS)])
+        return word;
+    quoted = pool_allocate(strlen(word) * strlen(escaped_quote) + sizeof("''"));
+    end = stpcpy(quoted, "'");
+    for (; *word; word++) {
+        if (*word == '\'')
+            end = stpcpy(end, escaped_quote);
+        else
+            *end++ = *word;
+    }
+    *end = '\'';
+    return quoted;
+}
