@@ -3,8 +3,7 @@
 
 #include "efi/volume.h"
 
-/* Finds the whole medium, and decides whether its disks are to be read. `options` are the boot's.
- */
+/* Finds the whole medium, and decides by the boot options whether its disks are to be read. */
 void disks_open(const EFI_LOADED_IMAGE *program, const char *options);
 
 /* Reads the disk file that ephor.conf calls `path`, if it is there and is to be read. */

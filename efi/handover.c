@@ -152,7 +152,6 @@ static bool exit_boot_services(struct memory_map *map)
     return false;
 }
 
-/* Multiboot's entries are little more than half the size of the firmware's descriptors. */
 size_t handover_info_size(void)
 {
     return memory_map_capacity() + OTHER_TAGS_SIZE;
@@ -168,6 +167,7 @@ void handover_enter(struct multiboot_info *info, uint32_t entry)
     map.descriptors = firmware_allocate(map.capacity, EfiLoaderData);
     add_framebuffer(info);
     add_rsdp(info);
+    /* An entry of Multiboot's takes less than two thirds of one of the firmware's descriptors. */
     if (info->overflowed || info->capacity - info->size < map.capacity / 3 * 2)
         firmware_fail("the firmware's memory map keeps growing");
     if (!exit_boot_services(&map))

@@ -3,13 +3,16 @@
 #include "efi/firmware.h"
 #include "efi/handover.h"
 #include "efi/multiboot.h"
-#include "efi/names.h"
+#include "efi/options.h"
 #include "efi/volume.h"
 #include "guest-loader/config/medium.h"
 #include "lib/string.h"
 
 #define MAX_MODULES  (2 + (2 + CONFIG_MAX_MODULES + CONFIG_MAX_DISKS) * CONFIG_MAX_PARTITIONS)
 #define TAG_OVERHEAD 32 /* around a tag's text, with room to spare */
+
+/* medium_module_name() turns a byte into at most this many. */
+#define ENCODED_GROWTH 3
 
 struct module {
     struct file file;
@@ -25,15 +28,15 @@ struct modules {
 /* GNU-EFI's start-up code calls this. */
 EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table);
 
-static void read_options(char options[NAMES_OPTIONS_SIZE], const EFI_LOADED_IMAGE *program)
+static void read_options(char options[OPTIONS_SIZE], const EFI_LOADED_IMAGE *program)
 {
     size_t size = program->LoadOptions ? program->LoadOptionsSize : 0;
     struct file file;
 
-    if (!names_read_options(options, program->LoadOptions, size))
+    if (!options_collect(options, program->LoadOptions, size))
         firmware_fail("the boot entry's options are too long");
     if (!*options && volume_read(MEDIUM_OPTIONS, &file) &&
-        !names_read_options(options, file.data, file.size))
+        !options_collect(options, file.data, file.size))
         firmware_fail(MEDIUM_OPTIONS " is too long");
 }
 
@@ -124,11 +127,11 @@ static void load_images(struct modules *modules, const struct file *file)
 static void begin_info(struct multiboot_info *info, const char *options,
                        const struct modules *modules)
 {
-    size_t capacity = handover_info_size() + NAMES_OPTIONS_SIZE + TAG_OVERHEAD;
+    size_t capacity = handover_info_size() + OPTIONS_SIZE + TAG_OVERHEAD;
     char encoded[MEDIUM_MODULE_NAME_SIZE];
 
     for (size_t i = 0; i < modules->count; i++)
-        capacity += 3 * strlen(modules->list[i].name) + TAG_OVERHEAD;
+        capacity += ENCODED_GROWTH * strlen(modules->list[i].name) + TAG_OVERHEAD;
     multiboot_begin(info, firmware_allocate(capacity, EfiLoaderData), capacity);
     multiboot_add_command_line(info, options);
     for (size_t i = 0; i < modules->count; i++) {
@@ -143,7 +146,7 @@ static void begin_info(struct multiboot_info *info, const char *options,
 
 EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
 {
-    char options[NAMES_OPTIONS_SIZE];
+    char options[OPTIONS_SIZE];
     struct multiboot_image hypervisor;
     const EFI_LOADED_IMAGE *program;
     const struct file *config;

@@ -1,21 +1,21 @@
 /* Files on the volume that ephor.efi came from. */
 #include "efi/volume.h"
 
-#include "efi/names.h"
+#include "efi/path.h"
 #include "guest-loader/config/medium.h"
 #include "lib/string.h"
 
 #define END_OF_FILE UINT64_MAX
 
 static EFI_FILE_HANDLE root;
-static uint16_t folder[NAMES_PATH_SIZE];
+static uint16_t folder[PATH_SIZE];
 
 static EFI_FILE_HANDLE open_file(const char *path)
 {
-    uint16_t name[NAMES_PATH_SIZE];
+    uint16_t name[PATH_SIZE];
     EFI_FILE_HANDLE handle;
 
-    if (!names_join(name, folder, path) ||
+    if (!path_join(name, folder, path) ||
         EFI_ERROR(root->Open(root, &handle, name, EFI_FILE_MODE_READ, 0)))
         return NULL;
     return handle;
@@ -34,7 +34,7 @@ static void find_own_folder(const EFI_DEVICE_PATH *node)
         if (DevicePathType(node) != MEDIA_DEVICE_PATH ||
             DevicePathSubType(node) != MEDIA_FILEPATH_DP)
             continue;
-        for (; unit && length + 1 < NAMES_PATH_SIZE; units += sizeof(unit)) {
+        for (; unit && length + 1 < PATH_SIZE; units += sizeof(unit)) {
             if (unit != '\\' || !length || folder[length - 1] != '\\')
                 folder[length++] = unit;
             if (units + sizeof(unit) > end)
@@ -42,7 +42,7 @@ static void find_own_folder(const EFI_DEVICE_PATH *node)
             memcpy(&unit, units, sizeof(unit));
         }
     }
-    names_cut_last(folder);
+    path_cut_last(folder);
 }
 
 void volume_open(const EFI_LOADED_IMAGE *program)

@@ -4,5 +4,6 @@ unit_tests += {
   'device_keys': files('test_devices.c') + config_sources,
   'medium': files('test_medium.c') + config_sources,
   'kernel': files('test_kernel.c') + formats_sources,
-  'efi': files('test_efi.c', '../../../efi/multiboot.c', '../../../efi/names.c') + config_sources,
+  'efi': files('test_efi.c', '../../../efi/multiboot.c', '../../../efi/options.c',
+    '../../../efi/path.c') + config_sources,
 }

@@ -3,15 +3,16 @@
 #include <uchar.h>
 
 #include "efi/multiboot.h"
-#include "efi/names.h"
+#include "efi/options.h"
+#include "efi/path.h"
 #include "tests/unit/unit.h"
 
 static void assert_joins(const char *path, const char16_t *expected)
 {
-    uint16_t joined[NAMES_PATH_SIZE];
+    uint16_t joined[PATH_SIZE];
     size_t i = 0;
 
-    assert_true(names_join(joined, u"\\EFI\\ephor", path));
+    assert_true(path_join(joined, u"\\EFI\\ephor", path));
     do
         assert_int_equal(joined[i], expected[i]);
     while (expected[i++]);
@@ -19,18 +20,18 @@ static void assert_joins(const char *path, const char16_t *expected)
 
 TEST(paths_become_the_firmwares)
 {
-    uint16_t joined[NAMES_PATH_SIZE];
-    char long_path[NAMES_PATH_SIZE] = "";
+    uint16_t joined[PATH_SIZE];
+    char long_path[PATH_SIZE] = "";
 
     assert_joins("vmlinuz", u"\\EFI\\ephor\\vmlinuz");
     assert_joins("./a//b é€", u"\\EFI\\ephor\\a\\b é€");
     assert_joins("../debian\\..k", u"\\EFI\\debian\\..k");
     assert_joins("../../../k", u"\\k");
     assert_joins("/boot/k", u"\\boot\\k");
-    assert_false(names_join(joined, u"", "😀"));
-    assert_false(names_join(joined, u"", "caf\xe9"));
+    assert_false(path_join(joined, u"", "😀"));
+    assert_false(path_join(joined, u"", "caf\xe9"));
     memset(long_path, 'a', sizeof(long_path) - 1);
-    assert_false(names_join(joined, u"", long_path));
+    assert_false(path_join(joined, u"", long_path));
 }
 
 TEST(options_come_from_the_shell_a_boot_entry_or_a_file)
@@ -38,18 +39,18 @@ TEST(options_come_from_the_shell_a_boot_entry_or_a_file)
     static const char16_t shell[] = u"FS0:\\ephor\\ephor.efi serial=com2,9600  a=b";
     static const char file[] = "\xef\xbb\xbf# not a=b\r\nserial=off\tc=d # e=f\r\n\r\ng=h";
     static const uint8_t binary[] = {0x4e, 0xac, 0x08, '=', 0x11, 0x9f, 0x59, 0x4d};
-    char options[NAMES_OPTIONS_SIZE];
-    char endless[NAMES_OPTIONS_SIZE];
+    char options[OPTIONS_SIZE];
+    char endless[OPTIONS_SIZE];
 
-    assert_true(names_read_options(options, shell, sizeof(shell)));
+    assert_true(options_collect(options, shell, sizeof(shell)));
     assert_string_equal(options, "serial=com2,9600 a=b");
-    assert_true(names_read_options(options, file, strlen(file)));
+    assert_true(options_collect(options, file, strlen(file)));
     assert_string_equal(options, "serial=off c=d g=h");
-    assert_true(names_read_options(options, binary, sizeof(binary)));
+    assert_true(options_collect(options, binary, sizeof(binary)));
     assert_string_equal(options, "");
-    assert_true(names_read_options(options, NULL, 0));
+    assert_true(options_collect(options, NULL, 0));
     memset(endless, '=', sizeof(endless));
-    assert_false(names_read_options(options, endless, sizeof(endless)));
+    assert_false(options_collect(options, endless, sizeof(endless)));
 }
 
 TEST(the_header_gives_the_layout)

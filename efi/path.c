@@ -1,11 +1,7 @@
-/* Text on its way between the firmware and Ephor. */
-#include "efi/names.h"
+/* Paths as the firmware wants them: in UTF-16, with backslashes. */
+#include "efi/path.h"
 
-#include "guest-loader/config/text.h"
-#include "lib/format.h"
 #include "lib/string.h"
-
-#define MAX_OPTIONS_TEXT 4096
 
 static size_t length_of(const uint16_t *path)
 {
@@ -16,7 +12,7 @@ static size_t length_of(const uint16_t *path)
     return length;
 }
 
-void names_cut_last(uint16_t *path)
+void path_cut_last(uint16_t *path)
 {
     size_t length = length_of(path);
 
@@ -58,7 +54,7 @@ static bool append_part(uint16_t *joined, const char **path)
 
     joined[length++] = '\\';
     while (**path && !is_separator(**path)) {
-        if (length + 2 >= NAMES_PATH_SIZE)
+        if (length + 2 >= PATH_SIZE)
             return false;
         joined[length] = take_utf8(path);
         if (!joined[length++])
@@ -71,15 +67,15 @@ static bool append_part(uint16_t *joined, const char **path)
     }
     joined[old_length] = 0;
     if (part_length == 2)
-        names_cut_last(joined);
+        path_cut_last(joined);
     return true;
 }
 
-bool names_join(uint16_t joined[NAMES_PATH_SIZE], const uint16_t *folder, const char *path)
+bool path_join(uint16_t joined[PATH_SIZE], const uint16_t *folder, const char *path)
 {
     size_t length = is_separator(*path) ? 0 : length_of(folder);
 
-    if (length + 2 >= NAMES_PATH_SIZE)
+    if (length + 2 >= PATH_SIZE)
         return false;
     memcpy(joined, folder, length * sizeof(*folder));
     joined[length] = 0;
@@ -88,42 +84,6 @@ bool names_join(uint16_t joined[NAMES_PATH_SIZE], const uint16_t *folder, const 
             path++;
         else if (!append_part(joined, &path))
             return false;
-    }
-    return true;
-}
-
-/* Cuts the next word out of `*rest`. */
-static char *next_word(char **rest)
-{
-    char *word = text_trim(*rest);
-    char *end = word;
-
-    while (*end && text_skip_blanks(end) == end)
-        end++;
-    *rest = end + (text_skip_blanks(end) - end);
-    *end = '\0';
-    return word;
-}
-
-bool names_read_options(char options[NAMES_OPTIONS_SIZE], const void *text, size_t size)
-{
-    char decoded[MAX_OPTIONS_TEXT];
-    char *rest = decoded;
-    size_t length = 0;
-
-    options[0] = '\0';
-    if (text_decoded_size(text, size) > sizeof(decoded))
-        return false;
-    text_decode(decoded, text, size);
-    for (char *line = text_next_line(&rest); line; line = text_next_line(&rest)) {
-        for (char *word = next_word(&line); *word && *word != '#'; word = next_word(&line)) {
-            if (!strchr(word, '=') || text_has_control(word) || !text_is_ascii(word))
-                continue;
-            if (length + strlen(word) + 2 > NAMES_OPTIONS_SIZE)
-                return false;
-            length += format(options + length, NAMES_OPTIONS_SIZE - length, "%s%s",
-                             length ? " " : "", word);
-        }
     }
     return true;
 }

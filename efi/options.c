@@ -1,0 +1,44 @@
+/* Picks the boot options out of whatever text the firmware or a file gives. */
+#include "efi/options.h"
+
+#include "guest-loader/config/text.h"
+#include "lib/format.h"
+#include "lib/string.h"
+
+#define MAX_OPTIONS_TEXT 4096
+
+/* Cuts the next word out of `*rest`. */
+static char *next_word(char **rest)
+{
+    char *word = text_trim(*rest);
+    char *end = word;
+
+    while (*end && text_skip_blanks(end) == end)
+        end++;
+    *rest = end + (text_skip_blanks(end) - end);
+    *end = '\0';
+    return word;
+}
+
+bool options_collect(char options[OPTIONS_SIZE], const void *text, size_t size)
+{
+    char decoded[MAX_OPTIONS_TEXT];
+    char *rest = decoded;
+    size_t length = 0;
+
+    options[0] = '\0';
+    if (text_decoded_size(text, size) > sizeof(decoded))
+        return false;
+    text_decode(decoded, text, size);
+    for (char *line = text_next_line(&rest); line; line = text_next_line(&rest)) {
+        for (char *word = next_word(&line); *word && *word != '#'; word = next_word(&line)) {
+            if (!strchr(word, '=') || text_has_control(word) || !text_is_ascii(word))
+                continue;
+            if (length + strlen(word) + 2 > OPTIONS_SIZE)
+                return false;
+            length +=
+                format(options + length, OPTIONS_SIZE - length, "%s%s", length ? " " : "", word);
+        }
+    }
+    return true;
+}
