@@ -40,7 +40,7 @@ static struct sata_port *sata_of(struct drive_port *port)
     return container_of(port, struct sata_port, port);
 }
 
-static void change(volatile uint8_t *registers, size_t offset, uint32_t clear, uint32_t set)
+static void change_bits(volatile uint8_t *registers, size_t offset, uint32_t clear, uint32_t set)
 {
     mmio_write(registers, offset, (mmio_read(registers, offset) & ~clear) | set);
 }
@@ -67,7 +67,7 @@ static void submit(struct drive_port *port, unsigned slot, const struct drive_co
         .flags = sizeof(*fis) / sizeof(uint32_t) |
                  (command->operation == DRIVE_WRITE ? AHCI_HEADER_WRITE : 0),
         .prdtl = command->size ? 1 : 0,
-        .ctba = sata->dma.address + offsetof(struct memory, table),
+        .ctba = drive_address_of(sata->dma, &memory->table),
     };
     sata->busy = true;
     /* A write must not go to a drive that was plugged in since the last command. */
@@ -99,15 +99,16 @@ static struct drive_news collect(struct drive_port *port)
 
 static bool stop_engine(const struct sata_port *sata, uint32_t enable, uint32_t running)
 {
-    change(sata->registers, AHCI_PxCMD, enable, 0);
+    change_bits(sata->registers, AHCI_PxCMD, enable, 0);
     return drive_wait(sata->registers, AHCI_PxCMD, running, 0, ENGINE_MS);
 }
 
 static void reset_link(const struct sata_port *sata)
 {
-    change(sata->registers, AHCI_PxSCTL, AHCI_DET, AHCI_SCTL_DET_RESET | AHCI_SCTL_IPM_NO_SLEEP);
+    change_bits(sata->registers, AHCI_PxSCTL, AHCI_DET,
+                AHCI_SCTL_DET_RESET | AHCI_SCTL_IPM_NO_SLEEP);
     drive_sleep(COMRESET_MS);
-    change(sata->registers, AHCI_PxSCTL, AHCI_DET, 0);
+    change_bits(sata->registers, AHCI_PxSCTL, AHCI_DET, 0);
 }
 
 static bool stop(struct drive_port *port)
@@ -125,12 +126,13 @@ static bool stop(struct drive_port *port)
 /* Resets the drive, which then drops the command that it had, and says if there is one. */
 static bool wake_link(struct sata_port *sata, bool expected)
 {
+    const struct memory *memory = sata->dma.data;
     volatile uint8_t *registers = sata->registers;
 
-    mmio_write_wide(registers, AHCI_PxCLB, sata->dma.address + offsetof(struct memory, list));
-    mmio_write_wide(registers, AHCI_PxFB, sata->dma.address + offsetof(struct memory, received));
-    change(registers, AHCI_PxCMD, AHCI_CMD_ALPE,
-           AHCI_CMD_FRE | AHCI_CMD_SUD | AHCI_CMD_POD | AHCI_CMD_ICC_ACTIVE);
+    mmio_write_wide(registers, AHCI_PxCLB, drive_address_of(sata->dma, memory->list));
+    mmio_write_wide(registers, AHCI_PxFB, drive_address_of(sata->dma, memory->received));
+    change_bits(registers, AHCI_PxCMD, AHCI_CMD_ALPE,
+                AHCI_CMD_FRE | AHCI_CMD_SUD | AHCI_CMD_POD | AHCI_CMD_ICC_ACTIVE);
     reset_link(sata);
     return drive_wait(registers, AHCI_PxSSTS, AHCI_SSTS_DET_PRESENT, AHCI_SSTS_DET_PRESENT,
                       expected ? LINK_MS : PRESENCE_MS);
@@ -159,7 +161,7 @@ static const uint16_t *identify(struct sata_port *sata)
         .drive = &sata->drive,
         .operation = DRIVE_IDENTIFY,
         .size = sizeof(memory->identity),
-        .address = sata->dma.address + offsetof(struct memory, identity),
+        .address = drive_address_of(sata->dma, memory->identity),
     };
 
     sata->upset = false;
@@ -168,7 +170,7 @@ static const uint16_t *identify(struct sata_port *sata)
     mmio_write(sata->controller, AHCI_IS, 1U << sata->drive.unit);
     /* Not for PCS, which cannot be acknowledged, and would interrupt without end. */
     mmio_write(sata->registers, AHCI_PxIE, AHCI_IS_DHRS | (FATAL_INTERRUPTS & ~AHCI_IS_PCS));
-    change(sata->registers, AHCI_PxCMD, 0, AHCI_CMD_ST);
+    change_bits(sata->registers, AHCI_PxCMD, 0, AHCI_CMD_ST);
     return drive_run(&command) ? memory->identity : NULL;
 }
 
@@ -217,7 +219,7 @@ static void take_from_firmware(volatile uint8_t *controller)
     if (mmio_read(controller, AHCI_VS) < AHCI_VS_1_2 ||
         !(mmio_read(controller, AHCI_CAP2) & AHCI_CAP2_BOH))
         return;
-    change(controller, AHCI_BOHC, 0, AHCI_BOHC_OOS);
+    change_bits(controller, AHCI_BOHC, 0, AHCI_BOHC_OOS);
     if (!drive_wait(controller, AHCI_BOHC, AHCI_BOHC_BOS, 0, HAND_OFF_MS) &&
         (mmio_read(controller, AHCI_BOHC) & AHCI_BOHC_BB))
         drive_wait(controller, AHCI_BOHC, AHCI_BOHC_BOS | AHCI_BOHC_BB, 0, BUSY_HAND_OFF_MS);
@@ -230,13 +232,8 @@ static struct sata_port *make_port(struct host_pci *function, volatile uint8_t *
 
     if (!sata)
         return NULL;
-    sata->port = (struct drive_port){
-        .driver = &ahci_driver,
-        .function = function,
-        .slots = 1,
-        .max_transfer = DRIVE_MAX_TRANSFER,
-        .narrow = !(mmio_read(controller, AHCI_CAP) & AHCI_CAP_S64A),
-    };
+    sata->port = drive_new_port(&ahci_driver, function);
+    sata->port.narrow = !(mmio_read(controller, AHCI_CAP) & AHCI_CAP_S64A);
     sata->drive = (struct drive){.port = &sata->port, .unit = number};
     sata->controller = controller;
     sata->registers = controller + AHCI_PORT_BASE + number * AHCI_PORT_SIZE;
@@ -255,7 +252,7 @@ static const char *probe(struct host_pci *function, drive_found_fn *found)
     if (!controller)
         return DRIVE_NO_REGISTERS;
     take_from_firmware(controller);
-    change(controller, AHCI_GHC, AHCI_GHC_IE, AHCI_GHC_AE);
+    change_bits(controller, AHCI_GHC, AHCI_GHC_IE, AHCI_GHC_AE);
 
     /* All of them first: the firmware has left them writing to memory that is now somebody's. */
     for (unsigned i = 0; i < AHCI_PORTS && AHCI_PORT_BASE + i * AHCI_PORT_SIZE < size; i++) {
@@ -268,7 +265,7 @@ static const char *probe(struct host_pci *function, drive_found_fn *found)
     if (!drive_connect(function, NULL))
         return DRIVE_NO_CLAIM;
     mmio_write(controller, AHCI_IS, UINT32_MAX);
-    change(controller, AHCI_GHC, 0, AHCI_GHC_IE);
+    change_bits(controller, AHCI_GHC, 0, AHCI_GHC_IE);
 
     /* One by one, so that their motors do not all start together. */
     for (unsigned i = 0; i < AHCI_PORTS; i++) {

@@ -36,6 +36,16 @@ bool drive_connect(const struct host_pci *function, enum host_pci_signal *signal
     return true;
 }
 
+struct drive_port drive_new_port(const struct drive_driver *driver, struct host_pci *function)
+{
+    return (struct drive_port){
+        .driver = driver,
+        .function = function,
+        .slots = 1,
+        .max_transfer = DRIVE_MAX_TRANSFER,
+    };
+}
+
 bool drive_can_reach(const struct drive_port *port, struct dma memory, size_t size)
 {
     return memory.data && (!port->narrow || memory.address + size <= 4 * GIB);

@@ -82,8 +82,7 @@ struct drive_driver {
     bool (*stop)(struct drive_port *port);
     /* Makes a stopped port ready again, for the drives that it had. */
     bool (*start)(struct drive_port *port);
-    /* Readies an idle port's drives for the loss of power. It must be stopped before further use.
-     */
+    /* Readies an idle port's drives for the loss of power. Further use needs stop() first. */
     bool (*shut_down)(struct drive_port *port);
 };
 
@@ -105,6 +104,15 @@ void drive_take(struct host_pci *function, uint16_t space);
 
 /* Lets it do DMA and send its message, if it has one. `signal` may be NULL. */
 MUST_CHECK bool drive_connect(const struct host_pci *function, enum host_pci_signal *signal);
+
+/* A port with one slot and no limits of its own, for the driver to adjust. */
+struct drive_port drive_new_port(const struct drive_driver *driver, struct host_pci *function);
+
+/* Where the device finds a part of `memory`. */
+static inline uint64_t drive_address_of(struct dma memory, const void *part)
+{
+    return memory.address + ((uintptr_t)part - (uintptr_t)memory.data);
+}
 
 /* Whether a port can do DMA there. */
 bool drive_can_reach(const struct drive_port *port, struct dma memory, size_t size);

@@ -292,13 +292,8 @@ static const char *probe(struct host_pci *function, drive_found_fn *found)
 
         if (!channel)
             return DRIVE_NO_MEMORY;
-        channel->port = (struct drive_port){
-            .driver = &ide_driver,
-            .function = function,
-            .slots = 1,
-            .max_transfer = DRIVE_MAX_TRANSFER,
-            .narrow = true,
-        };
+        channel->port = drive_new_port(&ide_driver, function);
+        channel->port.narrow = true;
         channel->bus_master = (uint16_t)(bus_master + number * BUS_MASTER_SIZE);
         channel->table = platform_allocate_dma(PAGE_SIZE);
         if (!drive_can_reach(&channel->port, channel->table, PAGE_SIZE))

@@ -60,11 +60,6 @@ static struct controller *controller_of(struct drive_port *port)
     return container_of(port, struct controller, port);
 }
 
-static uint64_t address_of(const struct controller *controller, const void *part)
-{
-    return controller->dma.address + ((uintptr_t)part - (uintptr_t)controller->memory);
-}
-
 static size_t doorbell(const struct controller *controller, unsigned index)
 {
     return NVME_DOORBELLS + (index * sizeof(uint32_t) << NVME_CAP_DSTRD(controller->capabilities));
@@ -116,7 +111,7 @@ static uint64_t further_pages(struct controller *controller, unsigned slot,
         return command->address + PAGE_SIZE;
     for (uint64_t page = 1; page * PAGE_SIZE < command->size; page++)
         list[page - 1] = command->address + page * PAGE_SIZE;
-    return address_of(controller, list);
+    return drive_address_of(controller->dma, list);
 }
 
 static void submit(struct drive_port *port, unsigned slot, const struct drive_command *command)
@@ -197,13 +192,13 @@ static bool create_io_queues(struct controller *controller)
     struct nvme_command one_pair = {.opcode = NVME_SET_FEATURES, .cdw10 = NVME_FEATURE_QUEUES};
     struct nvme_command completions = {
         .opcode = NVME_CREATE_CQ,
-        .prp1 = address_of(controller, queue->rings->completions),
+        .prp1 = drive_address_of(controller->dma, queue->rings->completions),
         .cdw10 = size_and_id,
         .cdw11 = NVME_QUEUE_IEN | NVME_QUEUE_PC,
     };
     struct nvme_command commands = {
         .opcode = NVME_CREATE_SQ,
-        .prp1 = address_of(controller, queue->rings->commands),
+        .prp1 = drive_address_of(controller->dma, queue->rings->commands),
         .cdw10 = size_and_id,
         .cdw11 = IO_QUEUE << 16 | NVME_QUEUE_PC,
     };
@@ -223,8 +218,8 @@ static bool start(struct drive_port *port)
     /* A ring always keeps one entry empty. */
     clear_queue(controller, IO_QUEUE, port->slots + 1);
     mmio_write(registers, NVME_AQA, (QUEUE_SIZE - 1) << 16 | (QUEUE_SIZE - 1));
-    mmio_write_wide(registers, NVME_ASQ, address_of(controller, admin->commands));
-    mmio_write_wide(registers, NVME_ACQ, address_of(controller, admin->completions));
+    mmio_write_wide(registers, NVME_ASQ, drive_address_of(controller->dma, admin->commands));
+    mmio_write_wide(registers, NVME_ACQ, drive_address_of(controller->dma, admin->completions));
     mmio_write(registers, NVME_CC, NVME_CC_IOSQES | NVME_CC_IOCQES);
     mmio_write(registers, NVME_CC, NVME_CC_IOSQES | NVME_CC_IOCQES | NVME_CC_EN);
     return wait_for_ready(controller, NVME_CSTS_RDY) && create_io_queues(controller);
@@ -247,7 +242,7 @@ static bool identify(struct controller *controller, enum nvme_cns what, uint32_t
     return administer(controller, (struct nvme_command){
                                       .opcode = NVME_IDENTIFY,
                                       .nsid = nsid,
-                                      .prp1 = address_of(controller, page),
+                                      .prp1 = drive_address_of(controller->dma, page),
                                       .cdw10 = what,
                                   });
 }
@@ -321,11 +316,7 @@ static const char *probe(struct host_pci *function, drive_found_fn *found)
 
     if (!controller)
         return DRIVE_NO_MEMORY;
-    controller->port = (struct drive_port){
-        .driver = &nvme_driver,
-        .function = function,
-        .max_transfer = DRIVE_MAX_TRANSFER,
-    };
+    controller->port = drive_new_port(&nvme_driver, function);
     drive_take(function, PCI_COMMAND_MEMORY);
     problem = map_registers(controller);
     if (problem)

@@ -57,11 +57,6 @@ static struct device *device_of(struct drive_port *port)
     return container_of(port, struct device, port);
 }
 
-static uint64_t address_of(const struct device *device, const void *part)
-{
-    return device->dma.address + ((uintptr_t)part - (uintptr_t)device->memory);
-}
-
 static void submit(struct drive_port *port, unsigned slot, const struct drive_command *command)
 {
     static const uint32_t types[] = {
@@ -83,12 +78,12 @@ static void submit(struct drive_port *port, unsigned slot, const struct drive_co
     };
     memory->statuses[slot] = VIRTIO_BLK_S_IOERR;
     chain[PART_HEADER] = (struct virtq_desc){
-        address_of(device, &memory->headers[slot]), sizeof(struct virtio_blk_req),
+        drive_address_of(device->dma, &memory->headers[slot]), sizeof(struct virtio_blk_req),
         VIRTQ_DESC_F_NEXT, (uint16_t)(head + (command->size ? PART_DATA : PART_STATUS))};
     chain[PART_DATA] = (struct virtq_desc){command->address, command->size,
                                            direction | VIRTQ_DESC_F_NEXT, head + PART_STATUS};
-    chain[PART_STATUS] =
-        (struct virtq_desc){address_of(device, &memory->statuses[slot]), 1, VIRTQ_DESC_F_WRITE, 0};
+    chain[PART_STATUS] = (struct virtq_desc){drive_address_of(device->dma, &memory->statuses[slot]),
+                                             1, VIRTQ_DESC_F_WRITE, 0};
     device->available->ring[index % device->queue_size] = head;
     atomic_set(&device->available->idx, (uint16_t)(index + 1));
     mmio_barrier();
@@ -172,9 +167,9 @@ static bool start(struct drive_port *port)
 
     common->queue_size = device->queue_size;
     common->queue_msix_vector = device->signal == HOST_PCI_MSIX ? 0 : VIRTIO_MSI_NO_VECTOR;
-    set_address(common->queue_desc, address_of(device, device->memory->descriptors));
-    set_address(common->queue_driver, address_of(device, device->available));
-    set_address(common->queue_device, address_of(device, device->used));
+    set_address(common->queue_desc, drive_address_of(device->dma, device->memory->descriptors));
+    set_address(common->queue_driver, drive_address_of(device->dma, device->available));
+    set_address(common->queue_device, drive_address_of(device->dma, device->used));
     common->queue_enable = 1;
     common->device_status |= VIRTIO_DRIVER_OK;
     return true;
@@ -232,7 +227,7 @@ static const char *identify(struct device *device, struct drive *drive)
         .drive = drive,
         .operation = DRIVE_IDENTIFY,
         .size = VIRTIO_BLK_ID_SIZE,
-        .address = address_of(device, device->memory->serial),
+        .address = drive_address_of(device->dma, device->memory->serial),
     };
 
     if (size_max && size_max < PAGE_SIZE)
@@ -280,11 +275,7 @@ static const char *probe(struct host_pci *function, drive_found_fn *found)
 
     if (!device)
         return DRIVE_NO_MEMORY;
-    device->port = (struct drive_port){
-        .driver = &virtio_blk_driver,
-        .function = function,
-        .max_transfer = DRIVE_MAX_TRANSFER,
-    };
+    device->port = drive_new_port(&virtio_blk_driver, function);
     drive.port = &device->port;
     drive_take(function, PCI_COMMAND_MEMORY);
     problem = bring_up(device);
