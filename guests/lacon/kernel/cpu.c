@@ -64,7 +64,7 @@ static void load_idt(void)
 }
 
 /* The kernel never goes through a task's addresses: space.c translates them first. */
-static void shun_user_pages(void)
+static void enable_smep_and_smap(void)
 {
     uint32_t features = cpuid(0, 0).eax >= CPUID_FEATURES ? cpuid(CPUID_FEATURES, 0).ebx : 0;
 
@@ -76,7 +76,7 @@ void cpu_init(void)
 {
     load_gdt();
     load_idt();
-    shun_user_pages();
+    enable_smep_and_smap();
     /* Whatever the firmware left here, SYSENTER now faults. */
     wrmsr(MSR_SYSENTER_CS, 0);
 }

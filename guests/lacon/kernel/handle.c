@@ -72,7 +72,7 @@ int64_t handle_describe(struct task *task, uint64_t number, uint64_t buffer)
     return space_write(&task->space, buffer, &info, sizeof(info)) ? 0 : LACON_E_FAULT;
 }
 
-static void let_go(struct task *child)
+static void disown(struct task *child)
 {
     if (child) {
         child->parent = NULL;
@@ -98,7 +98,7 @@ int64_t handle_close(struct task *task, uint64_t number)
         region_release(handle->region);
         break;
     case LACON_CHILD:
-        let_go(handle->child);
+        disown(handle->child);
         break;
     case LACON_LINK:
         link_close(handle->link);

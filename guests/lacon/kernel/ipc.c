@@ -193,8 +193,8 @@ void ipc_signal(struct endpoint *endpoint, uint64_t signals)
 }
 
 /* Blocks on one of the endpoint's lists. The turn goes to whom that wakes, or else to `heir`. */
-static int64_t meet(struct endpoint *endpoint, struct thread *thread, struct list *queue,
-                    struct thread *heir)
+static int64_t block_and_deliver(struct endpoint *endpoint, struct thread *thread,
+                                 struct list *queue, struct thread *heir)
 {
     struct thread *woken;
 
@@ -223,7 +223,7 @@ int64_t ipc_call(struct thread *thread, uint64_t number, uint64_t buffer)
     thread->message.task = task->id;
     thread->message.capabilities = task->capabilities;
     thread->buffer = buffer;
-    return meet(endpoint, thread, &endpoint->callers, NULL);
+    return block_and_deliver(endpoint, thread, &endpoint->callers, NULL);
 }
 
 int64_t ipc_receive(struct thread *thread, uint64_t number, uint64_t buffer)
@@ -233,7 +233,7 @@ int64_t ipc_receive(struct thread *thread, uint64_t number, uint64_t buffer)
     if (!endpoint)
         return LACON_E_INVALID;
     thread->buffer = buffer;
-    return meet(endpoint, thread, &endpoint->receivers, NULL);
+    return block_and_deliver(endpoint, thread, &endpoint->receivers, NULL);
 }
 
 static struct thread *find_caller(struct endpoint *endpoint, int64_t ticket)
@@ -283,5 +283,5 @@ int64_t ipc_reply_receive(struct thread *thread, uint64_t number, uint64_t buffe
     if (caller)
         answer(thread, caller, buffer);
     thread->buffer = buffer;
-    return meet(endpoint, thread, &endpoint->receivers, caller);
+    return block_and_deliver(endpoint, thread, &endpoint->receivers, caller);
 }

@@ -17,7 +17,7 @@ struct endpoint {
     struct list callers;
     struct list unanswered;
     uint64_t signals; /* raised and not yet received */
-    /* Those that it listens to, and its place on the list in signal.c while there are any. */
+    /* The signals that it listens to, and while there are any its place on signal.c's list. */
     uint64_t sources;
     struct list listener;
 };

@@ -34,7 +34,8 @@ static struct endpoint *listeners[EPHOR_MAX_LINKS];
 
 static struct ephor_store_request request;
 
-static int translate(int64_t result)
+/* Lacon's error for the result of a hypercall, or 0. */
+static int error_from_ephor(int64_t result)
 {
     switch (result) {
     case EPHOR_E_DENIED:
@@ -56,7 +57,7 @@ static int store(enum ephor_store_operation operation, uint64_t argument)
 {
     request.operation = operation;
     request.argument = (uint32_t)argument;
-    return translate(paravirt_call(EPHOR_CALL_STORE, (uintptr_t)&request, 0, 0, 0));
+    return error_from_ephor(paravirt_call(EPHOR_CALL_STORE, (uintptr_t)&request, 0, 0, 0));
 }
 
 /* Leaves the value in `request`, as text. */
@@ -132,7 +133,7 @@ static int attach(struct link *link)
     int error = find_peer_grant(link, &grant);
 
     if (!error)
-        error = translate(paravirt_call(EPHOR_CALL_GRANT_MAP, link->number, grant, page, 0));
+        error = error_from_ephor(paravirt_call(EPHOR_CALL_GRANT_MAP, link->number, grant, page, 0));
     if (error)
         return error;
     link->has_peer_page = true;
@@ -177,12 +178,12 @@ static int offer(struct link *link)
         return LACON_E_NO_MEMORY;
     link->page[0] = paravirt_info.wall_clock + clock_nanoseconds(rdtsc());
     link->grant = paravirt_call(EPHOR_CALL_GRANT_CREATE, link->number, (uintptr_t)link->page, 1, 0);
-    error = link->grant < 0 ? translate(link->grant) : publish(link);
+    error = link->grant < 0 ? error_from_ephor(link->grant) : publish(link);
     if (error)
         return error;
     link->channel =
         paravirt_open_channel(EPHOR_CHANNEL_PEER, link->number, CHANNEL_KEY, signal_of(link));
-    return translate(link->channel);
+    return error_from_ephor(link->channel);
 }
 
 /* Fills in the peer's name and number. */
@@ -252,7 +253,7 @@ int64_t link_update(struct task *task, uint64_t number)
     if (status == link->status)
         return status;
     detach(link);
-    error = status % 2 == 1 ? attach(link) : translate(status);
+    error = status % 2 == 1 ? attach(link) : error_from_ephor(status);
     if (error)
         return error;
     link->status = status;
@@ -265,6 +266,6 @@ int64_t link_notify(struct task *task, uint64_t number)
 
     if (!handle)
         return LACON_E_INVALID;
-    return translate(
+    return error_from_ephor(
         paravirt_call(EPHOR_CALL_CHANNEL_SEND, (uint64_t)handle->link->channel, 0, 0, 0));
 }

@@ -1,4 +1,4 @@
-/* The kernel's own few words. */
+/* The kernel's own messages. */
 #include "guests/lacon/kernel/log.h"
 
 #include "drivers/serial.h"

@@ -1,4 +1,4 @@
-/* The kernel's own few words, on COM1. Everything else is printed by the console task. */
+/* The kernel's own messages, on COM1. Everything else is printed by the console task. */
 #pragma once
 
 #include "lib/base.h"

@@ -7,7 +7,7 @@
 
 extern struct ephor_shared_info paravirt_info;
 
-/* Turns it on, if Ephor offers it. The rest needs it to be on. */
+/* Turns it on, if Ephor offers it. The rest needs it to be on, unless it says otherwise. */
 void paravirt_init(void);
 bool paravirt_is_on(void);
 
@@ -19,6 +19,6 @@ int64_t paravirt_open_channel(enum ephor_channel_kind kind, uint64_t link, uint6
 
 void paravirt_handle_events(void);
 
-/* The system calls LACON_RING_WRITE and LACON_RING_READ, which need no such check. */
+/* The system calls LACON_RING_WRITE and LACON_RING_READ, which are denied while it is off. */
 int64_t paravirt_ring_write(struct task *task, uint64_t number, uint64_t buffer, uint64_t size);
 int64_t paravirt_ring_read(struct task *task, uint64_t number, uint64_t buffer, uint64_t size);

@@ -19,7 +19,7 @@ static struct context *billed; /* for the time from billed_since on; NULL when i
 static uint64_t billed_since;
 static uint64_t turn_end;
 static uint64_t timer_deadline = NEVER;
-static bool must_plan; /* a deadline may have changed, though the context has not */
+static bool must_plan; /* the timer may need setting even if the context stays the same */
 
 static struct trap_frame idle_frame;
 

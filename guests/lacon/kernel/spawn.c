@@ -48,7 +48,7 @@ static bool find_program(struct recipe *recipe)
 }
 
 /* Fills in the rest, from the command and perhaps a source. */
-static int complete(struct recipe *recipe)
+static int complete_recipe(struct recipe *recipe)
 {
     const char *command = recipe->command;
     char head[ELF_HEAD_SIZE];
@@ -106,7 +106,7 @@ static int load(struct task *task, const struct recipe *recipe)
 
 static int build(struct task **task, struct context *context, struct recipe *recipe)
 {
-    int error = complete(recipe);
+    int error = complete_recipe(recipe);
 
     if (!error)
         error = task_create(task, context);

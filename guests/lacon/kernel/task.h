@@ -13,7 +13,7 @@ struct task {
     uint32_t devices;      /* whose ports it may use; see ports.c */
     uint32_t thread_count;
     struct space space;
-    struct task *parent;   /* while that holds the next */
+    struct task *parent;   /* until that closes `record` */
     struct handle *record; /* the parent's handle, which will take the status */
     struct list threads;
     struct list waiters; /* threads that wait for its end */

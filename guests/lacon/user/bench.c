@@ -94,7 +94,7 @@ static uint64_t time_line(void)
     return rdtsc() - start;
 }
 
-/* The kernel's clock would disturb time_tick(), which therefore needs to know this. */
+/* time_tick() must make no system call while it measures, so it counts its time in TSC ticks. */
 static uint64_t ticks_in_a_pause(void)
 {
     uint64_t start = rdtsc();

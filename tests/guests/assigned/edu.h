@@ -9,7 +9,6 @@
 #define EDU_DEVICE 0x11e8
 
 #define EDU_ID              0x00
-#define EDU_INVERT          0x04
 #define EDU_RAISE           0x60
 #define EDU_ACKNOWLEDGE     0x64
 #define EDU_DMA_SOURCE      0x80

@@ -1,5 +1,4 @@
-/* Finding and reaching a PCI function on bus 0. Unit tests run this and virtio.c on the host too.
- */
+/* Finds and reaches a PCI function on bus 0. Unit tests also run this and virtio.c. */
 #pragma once
 
 #include "lib/base.h"

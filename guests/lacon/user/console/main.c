@@ -71,7 +71,8 @@ static int hand_over(uint64_t parent, uint64_t child)
 {
     struct lacon_task_info info = {0};
 
-    /* Or else Ctrl-C would let a task kill another that it cannot even see. */
+    /* It must be the sender's child, or Ctrl-C would let a task kill another that it cannot even
+     * see. */
     if (SYS(TASK_INFO, child, &info) < 0 || info.parent != parent)
         return LACON_E_NOT_FOUND;
     if (!take_foreground(parent))
@@ -134,7 +135,7 @@ static void take_input(void)
     }
 }
 
-/* It starts with a connection to init, which waits there to be sent ours. */
+/* It inherits a connection to init, over which it first sends init a connection to itself. */
 int task_main(char *arguments)
 {
     struct lacon_message message = {0};

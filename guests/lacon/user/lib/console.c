@@ -4,8 +4,7 @@
 #include "guests/lacon/user/lib/text.h"
 #include "lib/format.h"
 
-/* A task may run before its parent has handed it the keyboard. So it asks again, ever more rarely.
- */
+/* A task may run before its parent has handed it the keyboard, so it asks again after pauses. */
 #define FIRST_PAUSE_NS   NS_PER_MS
 #define LONGEST_PAUSE_NS NS_PER_SECOND
 

@@ -16,8 +16,10 @@ const char *text_of_capabilities(char text[TEXT_CAPABILITIES_SIZE], uint32_t cap
 
 const char *text_of_error(int64_t error);
 
-/* Finds a context in sight by its ID or its name. Returns the ID, or E_NOT_FOUND, or E_BUSY if the
- * name is ambiguous. */
+/*
+ * Finds a context in sight by its ID or its name. Returns the ID, or E_NOT_FOUND, or E_BUSY if the
+ * name is ambiguous.
+ */
 int64_t text_to_context(const char *word);
 
 /* Makes a message carry text, as far as it fits; and returns the text that one carries. */

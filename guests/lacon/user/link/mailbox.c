@@ -32,7 +32,7 @@ void mailbox_put(struct mailbox *own, const struct letter *letter)
     atomic_set(&own->sent, own->sent + 1);
 }
 
-static void disarm(char text[LACON_DATA_SIZE])
+static void make_printable(char text[LACON_DATA_SIZE])
 {
     text[LACON_DATA_SIZE - 1] = '\0';
     for (; *text; text++) {
@@ -53,6 +53,6 @@ bool mailbox_take(struct mailbox *own, const struct mailbox *peer, struct letter
     if (!mailbox_is_paired(own, peer))
         return false;
     atomic_set(&own->taken, own->taken + 1);
-    disarm(letter->text);
+    make_printable(letter->text);
     return true;
 }

@@ -62,7 +62,7 @@ struct agent *agent_start(uint64_t context, uint32_t capabilities)
     return agent;
 }
 
-struct agent *agent_found(uint64_t parent, const struct lacon_context_settings *settings)
+struct agent *agent_in_new_context(uint64_t parent, const struct lacon_context_settings *settings)
 {
     struct agent *agent = agent_start(parent, LACON_CAPS_ALL);
     int64_t context = DO(agent, act_create_context, settings);

@@ -109,7 +109,7 @@ void test_ipc(void)
 {
     static const struct lacon_message oversized = {.size = LACON_DATA_SIZE + 1};
     static const struct lacon_message empty;
-    struct agent *server = agent_found(0, &home);
+    struct agent *server = agent_in_new_context(0, &home);
     struct agent *client = agent_start(server->context, 0);
     struct agent *doomed = agent_start(server->context, 0);
     int64_t endpoint = DO(server, act_open_service, "box");

@@ -49,9 +49,9 @@ static ACTION(act_in)
 
 void test_ports(void)
 {
-    struct agent *driver = agent_found(0, &red);
+    struct agent *driver = agent_in_new_context(0, &red);
     struct agent *mate = agent_start(driver->context, 0);
-    struct agent *other = agent_found(0, &blue);
+    struct agent *other = agent_in_new_context(0, &blue);
     struct agent *stranger = agent_start(other->context, 0);
 
     check_equal(AS(mate, PORTS_ENABLE, 0, RTC_INDEX), LACON_E_DENIED, "they take the capability");
@@ -99,9 +99,9 @@ static ACTION(act_count_interrupts)
 void test_interrupts(void)
 {
     static char byte;
-    struct agent *driver = agent_found(0, &red);
+    struct agent *driver = agent_in_new_context(0, &red);
     struct agent *mate = agent_start(driver->context, 0);
-    struct agent *other = agent_found(0, &blue);
+    struct agent *other = agent_in_new_context(0, &blue);
     int64_t drivers = AS(driver, ENDPOINT_CREATE, 0);
     int64_t mates = AS(mate, ENDPOINT_CREATE, 0);
     int64_t others = AS(other, ENDPOINT_CREATE, 0);

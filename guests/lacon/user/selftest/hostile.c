@@ -63,7 +63,7 @@ void test_faults(void)
         {act_fake_timer, NULL, VECTOR_GP, "a forged interrupt"},
         {act_step_in, NULL, VECTOR_DB, "single-stepping into the kernel"},
     };
-    struct agent *witness = agent_found(0, &cell);
+    struct agent *witness = agent_in_new_context(0, &cell);
 
     for (size_t i = 0; i < ARRAY_SIZE(faults); i++) {
         check_equal(FATE(agent_start(witness->context, 0), faults[i].action, faults[i].argument),
@@ -94,7 +94,7 @@ static bool all_refuse(struct agent *agent, uint64_t pointer)
 
 void test_pointers(void)
 {
-    struct agent *server = agent_found(0, &cell);
+    struct agent *server = agent_in_new_context(0, &cell);
     struct agent *client = agent_start(server->context, LACON_CAPS_ALL);
     int64_t endpoint = DO(server, act_open_service, "box");
 
@@ -199,6 +199,6 @@ static ACTION(act_make_noise)
 
 void test_noise(void)
 {
-    check(DO(agent_found(0, &cell), act_make_noise) > NOISE_CALLS / 20,
+    check(DO(agent_in_new_context(0, &cell), act_make_noise) > NOISE_CALLS / 20,
           "the kernel survives random calls, of which some succeed");
 }

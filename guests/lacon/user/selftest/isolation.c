@@ -26,9 +26,9 @@ static ACTION(act_parents)
 void test_sight(void)
 {
     static struct lacon_context_info info;
-    struct agent *one = agent_found(0, &red);
+    struct agent *one = agent_in_new_context(0, &red);
     struct agent *mate = agent_start(one->context, 0);
-    struct agent *other = agent_found(0, &blue);
+    struct agent *other = agent_in_new_context(0, &blue);
 
     check_equal(DO(one, act_count, LACON_TASK_NEXT), 3, "a task lists its own context's tasks");
     check_equal(DO(one, act_count, LACON_CONTEXT_NEXT), 1, "and no context but its own");
@@ -45,10 +45,10 @@ void test_sight(void)
 
 void test_killing(void)
 {
-    struct agent *one = agent_found(0, &red);
+    struct agent *one = agent_in_new_context(0, &red);
     struct agent *mate = agent_start(one->context, 0);
-    struct agent *other = agent_found(0, &blue);
-    struct agent *inner = agent_found(other->context, &red);
+    struct agent *other = agent_in_new_context(0, &blue);
+    struct agent *inner = agent_in_new_context(other->context, &red);
     struct agent *above = agent_start(0, 0);
 
     check_equal(AS(mate, KILL, one->id), LACON_E_DENIED, "it takes the capability");
@@ -80,9 +80,9 @@ static void test_carried_connections(uint64_t context)
 
 void test_naming(void)
 {
-    struct agent *one = agent_found(0, &red);
+    struct agent *one = agent_in_new_context(0, &red);
     struct agent *mate = agent_start(one->context, 0);
-    struct agent *other = agent_found(0, &blue);
+    struct agent *other = agent_in_new_context(0, &blue);
     int64_t endpoint = DO(one, act_open_service, "box");
 
     agent_order(one, act_answer, endpoint, SECRET, 0, 0);
@@ -131,7 +131,7 @@ static int64_t share_downwards(struct agent *agent)
 
 void test_sharing(void)
 {
-    struct agent *owner = agent_found(0, &red);
+    struct agent *owner = agent_in_new_context(0, &red);
     struct agent *writer = agent_start(owner->context, 0);
     struct agent *reader = agent_start(owner->context, 0);
     struct agent *third = agent_start(owner->context, 0);
@@ -165,9 +165,9 @@ void test_sharing(void)
 
 void test_granting(void)
 {
-    struct agent *one = agent_found(0, &red);
+    struct agent *one = agent_in_new_context(0, &red);
     struct agent *mate = agent_start(one->context, 0);
-    struct agent *other = agent_found(0, &blue);
+    struct agent *other = agent_in_new_context(0, &blue);
     struct agent *above = agent_start(0, 0);
 
     check_equal(AS(one, GRANT, mate->id, LACON_CAP_KILL), 0, "a task grants within its context");

@@ -61,9 +61,9 @@ void test_memory_limit(void)
 {
     SETTINGS(small, .ceiling = USUAL_CAPABILITIES, .max_pages = MAX_PAGES);
     SETTINGS(tiny, .max_pages = 1);
-    struct agent *one = agent_found(0, &small);
-    struct agent *inner = agent_found(one->context, &unlimited);
-    struct agent *other = agent_found(0, &small);
+    struct agent *one = agent_in_new_context(0, &small);
+    struct agent *inner = agent_in_new_context(one->context, &unlimited);
+    struct agent *other = agent_in_new_context(0, &small);
     int64_t region = AS(one, REGION_CREATE, 1);
 
     check_equal(DO(inner, act_exhaust), LACON_E_NO_MEMORY, "a context below gets no more");
@@ -92,8 +92,8 @@ static ACTION(act_use_up_handles)
 void test_task_limit(void)
 {
     SETTINGS(few, .ceiling = USUAL_CAPABILITIES, .max_tasks = MAX_TASKS);
-    struct agent *one = agent_found(0, &few);
-    struct agent *inner = agent_found(one->context, &unlimited);
+    struct agent *one = agent_in_new_context(0, &few);
+    struct agent *inner = agent_in_new_context(one->context, &unlimited);
     struct agent *last = agent_start(one->context, 0);
 
     check_equal(inspect(one->context).tasks, MAX_TASKS, "a context fills up");
@@ -151,14 +151,14 @@ static bool gets_share(struct agent *one, struct agent *two)
 void test_time(void)
 {
     SETTINGS(slow, .ceiling = USUAL_CAPABILITIES, .cpu_percent = CPU_PERCENT);
-    struct agent *one = agent_found(0, &slow);
+    struct agent *one = agent_in_new_context(0, &slow);
     struct agent *inner;
     int64_t before;
     int64_t age;
 
     check(gets_share(one, NULL), "a context gets its share of an idle CPU, and no more");
     before = SYS(UPTIME);
-    inner = agent_found(one->context, &unlimited);
+    inner = agent_in_new_context(one->context, &unlimited);
     age = AS(inner, UPTIME);
     check(age > 0 && age <= SYS(UPTIME) - before, "its uptime starts with it");
     check(AS(one, UPTIME) >= age + (int64_t)WINDOW_NS, "and an older one's is longer");

@@ -9,7 +9,7 @@ SETTINGS(spectator, .flags = LACON_CONTEXT_SPECTATOR);
 
 void test_ceiling(void)
 {
-    struct agent *one = agent_found(0, &modest);
+    struct agent *one = agent_in_new_context(0, &modest);
     int64_t child = DO(one, act_spawn, "spin", 0, LACON_CAPS_ALL);
     struct agent *weak = agent_start(one->context, 0);
 
@@ -45,9 +45,9 @@ void test_flags(void)
     SETTINGS(locked, .flags = LACON_CONTEXT_LOCKED, .ceiling = USUAL_CAPABILITIES);
     SETTINGS(closed, .flags = LACON_CONTEXT_PRIVATE, .ceiling = USUAL_CAPABILITIES);
     struct agent *above = agent_start(0, LACON_CAPS_ALL);
-    struct agent *in_open = agent_found(0, &usual);
-    struct agent *in_locked = agent_found(0, &locked);
-    struct agent *in_private = agent_found(0, &closed);
+    struct agent *in_open = agent_in_new_context(0, &usual);
+    struct agent *in_locked = agent_in_new_context(0, &locked);
+    struct agent *in_private = agent_in_new_context(0, &closed);
     uint64_t root = task_self().context;
 
     check_equal(AS(in_locked, CONTEXT_CREATE, &modest), LACON_E_DENIED,
@@ -78,8 +78,8 @@ static ACTION(act_sees_context)
 void test_spectator(void)
 {
     SETTINGS(armed, .flags = LACON_CONTEXT_SPECTATOR, .ceiling = LACON_CAP_KILL);
-    struct agent *watcher = agent_found(0, &spectator);
-    struct agent *other = agent_found(0, &usual);
+    struct agent *watcher = agent_in_new_context(0, &spectator);
+    struct agent *other = agent_in_new_context(0, &usual);
 
     check_equal(DO(watcher, act_capabilities, other->id), USUAL_CAPABILITIES,
                 "it sees a sibling's tasks");

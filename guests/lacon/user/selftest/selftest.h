@@ -51,7 +51,7 @@ NORETURN void agent_main(void);
 struct agent *agent_start(uint64_t context, uint32_t capabilities);
 
 /* Starts one that creates a context below `parent`, with a naming service if there is room. */
-struct agent *agent_found(uint64_t parent, const struct lacon_context_settings *settings);
+struct agent *agent_in_new_context(uint64_t parent, const struct lacon_context_settings *settings);
 
 /* The two halves of agent_run(). */
 void agent_order(struct agent *agent, action_fn *action, uint64_t a, uint64_t b, uint64_t c,
