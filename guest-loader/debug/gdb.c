@@ -336,6 +336,7 @@ static const struct command {
 static void send_reply(struct gdb *gdb)
 {
     packet_end(&gdb->reply);
+    gdb->unacknowledged++;
     gdb->write(gdb->reply.bytes, gdb->reply.length);
 }
 
@@ -384,6 +385,7 @@ bool gdb_receive(struct gdb *gdb, char byte)
     switch (packet_read(&gdb->reader, byte)) {
     case PACKET_COMPLETE:
         gdb->write("+", 1);
+        gdb->unacknowledged = 0;
         answer(gdb);
         break;
     case PACKET_TOO_LONG:
@@ -392,6 +394,10 @@ bool gdb_receive(struct gdb *gdb, char byte)
         break;
     case PACKET_DAMAGED:
         gdb->write("-", 1);
+        break;
+    case PACKET_RECEIVED:
+        if (gdb->unacknowledged > 0)
+            gdb->unacknowledged--;
         break;
     case PACKET_RESEND:
         gdb->write(gdb->reply.bytes, gdb->reply.length);

@@ -20,7 +20,8 @@ struct gdb {
     unsigned vcpu;    /* whose registers and address space gdb means */
     unsigned stepper; /* which the packet `s` steps */
     struct packet_reader reader;
-    struct packet reply; /* the last one, in case gdb asks for it again */
+    struct packet reply;     /* the last one, in case gdb asks for it again */
+    unsigned unacknowledged; /* packets sent since gdb's last, that it has yet to confirm */
 };
 
 /* Takes a byte from gdb, and answers. Returns false if the byte was no part of the protocol. */

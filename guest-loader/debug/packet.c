@@ -38,7 +38,7 @@ bool packet_parse_hex(const char **text, void *data, size_t size)
 static enum packet_event read_between(char byte)
 {
     if (byte == '+')
-        return PACKET_NOTHING;
+        return PACKET_RECEIVED;
     if (byte == '-')
         return PACKET_RESEND;
     return byte == ASCII_CONTROL('C') ? PACKET_INTERRUPT : PACKET_STRAY;

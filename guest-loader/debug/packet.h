@@ -10,6 +10,7 @@ enum packet_event {
     PACKET_COMPLETE,
     PACKET_DAMAGED,   /* by the line, so it should be sent again */
     PACKET_TOO_LONG,  /* it arrived whole, but its text is lost */
+    PACKET_RECEIVED,  /* gdb got a whole one */
     PACKET_RESEND,    /* gdb got a damaged one */
     PACKET_INTERRUPT, /* Ctrl-C */
     PACKET_STRAY,     /* any other byte between packets */

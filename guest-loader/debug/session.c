@@ -119,8 +119,8 @@ bool session_poll_console(void)
         clock_wake_now();
         /* Before gdb has come, a $ was only the user's slip. */
         is_key = !gdb_receive(&gdb, byte) || gdb.state == GDB_DETACHED;
-        /* gdb's last byte acknowledges the farewell, and must not reach the shell. */
-        if ((is_key && byte == KEY_LEAVE) || (gdb.finished && byte == '+')) {
+        /* gdb acknowledges the farewell and the output before it, which the shell must not see. */
+        if ((is_key && byte == KEY_LEAVE) || (gdb.finished && !gdb.unacknowledged)) {
             target_detach();
             gdb = (struct gdb){.write = gdb.write};
             return false;

@@ -20,7 +20,8 @@ static void listen_to_stub(const char *bytes, size_t size)
         enum packet_event event = packet_read(&listener, bytes[i]);
 
         REQUIRE(ascii_is_printable((uint8_t)bytes[i]) && bytes[i] != '}' && bytes[i] != '*');
-        REQUIRE(event == PACKET_NOTHING || event == PACKET_COMPLETE || event == PACKET_RESEND);
+        REQUIRE(event == PACKET_NOTHING || event == PACKET_COMPLETE || event == PACKET_RECEIVED ||
+                event == PACKET_RESEND);
     }
     REQUIRE(listener.place == PACKET_BETWEEN);
 }

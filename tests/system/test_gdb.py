@@ -198,6 +198,20 @@ def test_on_the_console_line(machine):
         await_line(console, r"\[noise\] flood", start)
 
 
+def test_no_acknowledgement_reaches_the_shell_when_the_guest_ends():
+    """Its last line and its end are both sent before gdb has acknowledged either."""
+    with boot_small(QEMU, small_partition("d", "tiny", "hello", debug="wait")) as console:
+        await_line(console, "d: paused at its first instruction")
+        console.send_line("gdb d")
+        console.expect(r"this line is now gdb's.*\n")
+        console.send("$?#3f")
+        console.expect(r"\$T.*#\w\w")
+        console.send("+$c#63")
+        packets = console.expect(r"(\$O\w+#\w\w)+\$W00#b7")[0].count("$")
+        console.send("+" * packets + "help list\r")
+        assert console.expect("error: .*|show the partitions")[0] == "show the partitions"
+
+
 @pytest.mark.slow
 def test_the_key_names_the_uart_and_the_waiting_partition_is_chosen(tmp_path):
     config = ("[system]\ngdb = com2\n" + small_partition("first", "tiny", "idle")
