@@ -17,7 +17,7 @@ static struct config_module split_module(const char *value)
     struct config_module module;
     struct setting setting = {"--module", pool_format("%s", value + strspn(value, " \t")), &error};
 
-    if (!value_module(&setting, &module))
+    if (!value_path_and_rest(&setting, &module.path, &module.arguments))
         report_fatal("%s", error.text);
     return module;
 }

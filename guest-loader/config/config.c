@@ -233,7 +233,7 @@ static void check_cpus(struct parser *parser)
         }
     }
     for (struct config_partition *partition = first; partition < end; partition++) {
-        if (!partition->broken && !partition_check_shared(partition, &taken, &parser->error))
+        if (!partition->broken && !partition_check_cpu_left(partition, &taken, &parser->error))
             reject_partition(parser, partition, CONFIG_KEY_CPUS);
     }
 }

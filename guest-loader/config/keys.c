@@ -1,9 +1,10 @@
 /* The table of keys. A new key needs a name in config.h, a row here, and a function to set it. */
 #include "guest-loader/config/keys.h"
 
-#include "guest-loader/config/devices.h"
 #include "guest-loader/config/hardware.h"
+#include "guest-loader/config/network.h"
 #include "guest-loader/config/sharing.h"
+#include "guest-loader/config/storage.h"
 #include "guest-loader/config/text.h"
 #include "guest-loader/config/values.h"
 
@@ -32,7 +33,7 @@ static bool set_module(struct config_partition *partition, const struct setting 
     if (partition->module_count == CONFIG_MAX_MODULES)
         return text_fail(setting->error, "a partition can have at most %u modules",
                          CONFIG_MAX_MODULES);
-    if (!value_module(setting, &module))
+    if (!value_path_and_rest(setting, &module.path, &module.arguments))
         return false;
     partition->modules[partition->module_count++] = module;
     return true;
@@ -116,6 +117,30 @@ static bool set_paravirt(struct config_partition *partition, const struct settin
     return set_automatic(setting, "auto or none", &partition->paravirt);
 }
 
+static bool set_presence(const struct setting *setting, enum config_presence *presence)
+{
+    bool present;
+
+    if (config_same_word(setting->value, "auto")) {
+        *presence = CONFIG_PRESENT_AUTO;
+        return true;
+    }
+    if (!value_switch(setting, "auto, yes or no", &present))
+        return false;
+    *presence = present ? CONFIG_PRESENT_YES : CONFIG_PRESENT_NO;
+    return true;
+}
+
+static bool set_entropy(struct config_partition *partition, const struct setting *setting)
+{
+    return set_presence(setting, &partition->entropy);
+}
+
+static bool set_balloon(struct config_partition *partition, const struct setting *setting)
+{
+    return set_presence(setting, &partition->balloon);
+}
+
 static bool set_firmware(struct config_partition *partition, const struct setting *setting)
 {
     if (!config_same_word(setting->value, "seabios"))
@@ -195,11 +220,11 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_PRIVILEGES] = {"privileges", .set_partition = sharing_set_privileges},
     [CONFIG_KEY_LINK] = {"link", .set_partition = sharing_add_link, .repeats = true},
     [CONFIG_KEY_REGION] = {"region", .set_partition = sharing_add_region, .repeats = true},
-    [CONFIG_KEY_DISK] = {"disk", .set_partition = devices_add_disk, .keeps_quotes = true,
+    [CONFIG_KEY_DISK] = {"disk", .set_partition = storage_add_disk, .keeps_quotes = true,
                          .repeats = true},
-    [CONFIG_KEY_NET] = {"net", .set_partition = devices_add_net, .repeats = true},
-    [CONFIG_KEY_ENTROPY] = {"entropy", .set_partition = devices_set_entropy},
-    [CONFIG_KEY_BALLOON] = {"balloon", .set_partition = devices_set_balloon},
+    [CONFIG_KEY_NET] = {"net", .set_partition = network_add_card, .repeats = true},
+    [CONFIG_KEY_ENTROPY] = {"entropy", .set_partition = set_entropy},
+    [CONFIG_KEY_BALLOON] = {"balloon", .set_partition = set_balloon},
     [CONFIG_KEY_FIRMWARE] = {"firmware", .set_partition = set_firmware},
     [CONFIG_KEY_PCI] = {"pci", .set_partition = hardware_add_pci, .repeats = true},
     [CONFIG_KEY_PORTS] = {"ports", .set_partition = hardware_add_ports, .repeats = true},
@@ -209,7 +234,7 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_ON_IDLE] = {"on-idle", .set_system = set_on_idle},
     [CONFIG_KEY_CONSOLE] = {"console", .set_system = set_console},
     [CONFIG_KEY_MITIGATIONS] = {"mitigations", .set_system = set_mitigations},
-    [CONFIG_KEY_SNAPSHOTS] = {"snapshots", .set_system = devices_set_snapshots,
+    [CONFIG_KEY_SNAPSHOTS] = {"snapshots", .set_system = storage_set_snapshots,
                               .keeps_quotes = true},
     [CONFIG_KEY_GDB] = {"gdb", .set_system = hardware_set_gdb},
 };

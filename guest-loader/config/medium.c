@@ -121,14 +121,12 @@ void medium_module_name(char name[MEDIUM_MODULE_NAME_SIZE], const char *path)
 /* A % that starts no valid escape stands for itself, as it may in a hand-written GRUB entry. */
 static char take_character(const char **name)
 {
-    const char *at = (*name)++;
-    const char *end = *name;
-    uint32_t code;
+    char first = *(*name)++;
+    uint8_t escaped;
 
-    if (*at != '%' || !text_take_hex(&end, 2, &code) || end != *name + 2)
-        return *at;
-    *name = end;
-    return (char)code;
+    if (first == '%' && text_take_byte(name, &escaped))
+        return (char)escaped;
+    return first;
 }
 
 bool medium_module_matches(const char *name, const char *path)

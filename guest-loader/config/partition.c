@@ -1,58 +1,12 @@
-/* A partition's name and defaults, and the rules that span several keys or partitions. */
+/* A partition's defaults, and the rules that span several keys or partitions. */
 #include "guest-loader/config/partition.h"
 
-#include "guest-loader/config/devices.h"
 #include "guest-loader/config/hardware.h"
+#include "guest-loader/config/network.h"
+#include "guest-loader/config/storage.h"
 #include "guest-loader/config/text.h"
 #include "lib/cpuset.h"
 #include "lib/string.h"
-
-static bool is_alphanumeric(char character)
-{
-    return (character >= 'a' && character <= 'z') || (character >= 'A' && character <= 'Z') ||
-           (character >= '0' && character <= '9');
-}
-
-bool partition_check_spelling(const char *kind, const char *name, struct config_error *error)
-{
-    if (!*name)
-        return text_fail(error, "the %s has no name", kind);
-    for (const char *at = name; *at; at++) {
-        if (!is_alphanumeric(*at) && (at == name || !strchr("-_.", *at)))
-            return text_fail(error,
-                             "\"%.40s\" cannot name a %s: use ASCII letters and digits, "
-                             "and after the first also - _ and .",
-                             name, kind);
-    }
-    if (strlen(name) > CONFIG_MAX_NAME)
-        return text_fail(error, "the name \"%.40s\" is longer than %u characters", name,
-                         CONFIG_MAX_NAME);
-    return true;
-}
-
-bool partition_take_name(const char **text, char name[CONFIG_MAX_NAME + 1])
-{
-    struct config_error ignored;
-    size_t length = 0;
-
-    while (**text && text_skip_blanks(*text) == *text && length < CONFIG_MAX_NAME)
-        name[length++] = *(*text)++;
-    return text_end_word(text) && partition_check_spelling("partition", name, &ignored);
-}
-
-/* A name prefixes console lines and is a word in the shell, so it must pass for nothing else. */
-bool config_check_name(const char *name, struct config_error *error)
-{
-    static const char *const reserved[] = {"ephor", "loader", "shell"};
-
-    if (!partition_check_spelling("partition", name, error))
-        return false;
-    for (size_t i = 0; i < ARRAY_SIZE(reserved); i++) {
-        if (config_same_word(name, reserved[i]))
-            return text_fail(error, "the name \"%s\" is reserved", name);
-    }
-    return true;
-}
 
 struct config_partition *partition_find(const struct config *config, const char *name)
 {
@@ -100,6 +54,13 @@ bool config_partition_is_pinned(const struct config_partition *partition)
 const char *config_partition_program(const struct config_partition *partition)
 {
     return partition->seabios ? CONFIG_SEABIOS_PATH : partition->kernel;
+}
+
+bool config_partition_has(const struct config_partition *partition, enum config_presence device)
+{
+    if (device == CONFIG_PRESENT_AUTO)
+        return partition->disk_count > 0 || partition->net_count > 0;
+    return device == CONFIG_PRESENT_YES;
 }
 
 static bool check_firmware(const struct config_partition *partition, enum config_key *key,
@@ -162,7 +123,8 @@ bool partition_check_devices(const struct config_partition *partition,
                              const struct config_partition *other, unsigned *line,
                              struct config_error *error)
 {
-    return devices_check_beside(partition, other, line, error) &&
+    return storage_check_beside(partition, other, line, error) &&
+           network_check_beside(partition, other, line, error) &&
            hardware_check_beside(partition, other, line, error);
 }
 
@@ -170,7 +132,7 @@ bool config_partition_check_system(const struct config_partition *partition,
                                    const struct config *config, unsigned *line,
                                    struct config_error *error)
 {
-    return devices_check_system(partition, config, line, error) &&
+    return storage_check_system(partition, config, line, error) &&
            hardware_check_system(partition, config, line, error);
 }
 
@@ -195,8 +157,8 @@ bool config_partition_check_beside(const struct config_partition *partition,
     return partition_check_devices(partition, other, &line, error);
 }
 
-bool partition_check_shared(const struct config_partition *partition,
-                            const struct ephor_cpuset *exclusive, struct config_error *error)
+bool partition_check_cpu_left(const struct config_partition *partition,
+                              const struct ephor_cpuset *exclusive, struct config_error *error)
 {
     if (!partition->schedule.exclusive && is_subset(&partition->schedule.cpus, exclusive))
         return text_fail(error, "other partitions have all of these CPUs exclusively");

@@ -3,12 +3,6 @@
 
 #include "guest-loader/config/config.h"
 
-/* Whether a name has only the characters that it may. `kind` says what it names. */
-bool partition_check_spelling(const char *kind, const char *name, struct config_error *error);
-
-/* Takes such a name from the front of the text, and the blanks after it. `name` is all zeros. */
-bool partition_take_name(const char **text, char name[CONFIG_MAX_NAME + 1]);
-
 /* Whether the devices of the two can be had at once. If not, `*line` is the one to blame. */
 bool partition_check_devices(const struct config_partition *partition,
                              const struct config_partition *other, unsigned *line,
@@ -21,5 +15,5 @@ struct config_partition *partition_find(const struct config *config, const char 
 void partition_set_defaults(struct config_partition *partition);
 
 /* Whether a partition that shares its CPUs has one left when those in `exclusive` are taken. */
-bool partition_check_shared(const struct config_partition *partition,
-                            const struct ephor_cpuset *exclusive, struct config_error *error);
+bool partition_check_cpu_left(const struct config_partition *partition,
+                              const struct ephor_cpuset *exclusive, struct config_error *error);

@@ -1,6 +1,7 @@
 /* The keys by which partitions share, and the checks of what they name. */
 #include "guest-loader/config/sharing.h"
 
+#include "guest-loader/config/name.h"
 #include "guest-loader/config/partition.h"
 #include "guest-loader/config/text.h"
 #include "lib/string.h"
@@ -64,7 +65,7 @@ bool sharing_add_link(struct config_partition *partition, const struct setting *
     const char *text = setting->value;
     struct config_reference link = {.line = partition->key_lines[CONFIG_KEY_LINK]};
 
-    if (!partition_take_name(&text, link.name) || *text)
+    if (!name_take(&text, link.name) || *text)
         return value_refuse(setting, "the name of one other partition");
     if (config_same_word(link.name, partition->name))
         return text_fail(setting->error, "%s cannot have a link to itself", partition->name);
@@ -81,7 +82,7 @@ bool sharing_add_region(struct config_partition *partition, const struct setting
     const char *text = setting->value;
     struct config_reference use = {.line = partition->key_lines[CONFIG_KEY_REGION]};
 
-    if (!partition_take_name(&text, use.name) ||
+    if (!name_take(&text, use.name) ||
         (*text && !config_same_word(text, "readonly") && !config_same_word(text, "read-only")))
         return value_refuse(setting, "NAME or NAME readonly");
     if (is_named(partition->regions, partition->region_count, use.name))
@@ -110,7 +111,7 @@ struct config_region *sharing_begin_region(struct config_regions *regions, const
     const struct config_region *namesake = config_region_find(regions, name);
     struct config_region *region = &regions->at[regions->count];
 
-    if (!partition_check_spelling("region", name, error))
+    if (!name_check_spelling("region", name, error))
         return NULL;
     if (namesake) {
         text_fail(error, "there is already a region %s, on line %u", namesake->name,

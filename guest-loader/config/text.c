@@ -235,6 +235,18 @@ bool text_take_hex(const char **text, unsigned most, uint32_t *value)
     return count > 0;
 }
 
+bool text_take_byte(const char **text, uint8_t *byte)
+{
+    const char *end = *text;
+    uint32_t value;
+
+    if (!text_take_hex(&end, 2, &value) || end != *text + 2)
+        return false;
+    *text = end;
+    *byte = (uint8_t)value;
+    return true;
+}
+
 size_t text_utf16_length(const char *text)
 {
     size_t length = 0;

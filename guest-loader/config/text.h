@@ -35,6 +35,9 @@ bool text_end_word(const char **text);
 /* Takes hexadecimal digits, at least one and at most `most`, which is at most 8. */
 bool text_take_hex(const char **text, unsigned most, uint32_t *value);
 
+/* Takes exactly two of them, or else nothing. */
+bool text_take_byte(const char **text, uint8_t *byte);
+
 /* How many units a valid UTF-8 text has in UTF-16. */
 size_t text_utf16_length(const char *text);
 

@@ -76,28 +76,27 @@ bool value_cmdline(const struct setting *setting, const char **cmdline)
     return keep_text(setting, text, CONFIG_MAX_CMDLINE, cmdline);
 }
 
-/* A path, in quotes if it has blanks, and then arguments, which stay as they are. */
-bool value_module(const struct setting *setting, struct config_module *module)
+bool value_path_and_rest(const struct setting *setting, const char **path, const char **rest)
 {
     bool quoted = *setting->value == '"';
-    char *path = setting->value + (quoted ? 1 : 0);
-    char *end = path;
-    const char *rest;
+    char *start = setting->value + (quoted ? 1 : 0);
+    char *end = start;
+    const char *after;
 
     while (*end && (quoted ? *end != '"' : text_skip_blanks(end) == end))
         end++;
     if (quoted && !*end)
         return text_fail(setting->error, "%s has no closing quote after its path", setting->key);
-    if (end == path)
+    if (end == start)
         return text_fail(setting->error, "%s has no value: expected a path", setting->key);
-    rest = quoted ? end + 1 : end;
-    if (*rest && text_skip_blanks(rest) == rest)
+    after = quoted ? end + 1 : end;
+    if (*after && text_skip_blanks(after) == after)
         return text_fail(setting->error, "%s needs a blank after its path's closing quote",
                          setting->key);
-    rest = text_skip_blanks(rest);
+    after = text_skip_blanks(after);
     *end = '\0';
-    return keep_text(setting, path, CONFIG_MAX_PATH, &module->path) &&
-           keep_text(setting, rest, CONFIG_MAX_CMDLINE, &module->arguments);
+    return keep_text(setting, start, CONFIG_MAX_PATH, path) &&
+           keep_text(setting, after, CONFIG_MAX_CMDLINE, rest);
 }
 
 /* Returns 0 if the text is no unit. K, KB and KiB all mean 1024. */

@@ -17,12 +17,14 @@ bool value_refuse(const struct setting *setting, const char *expected);
 
 bool value_path(const struct setting *setting, const char **path);
 bool value_cmdline(const struct setting *setting, const char **cmdline);
-bool value_module(const struct setting *setting, struct config_module *module);
 bool value_memory(const struct setting *setting, uint64_t *bytes);
 bool value_region_size(const struct setting *setting, uint64_t *bytes);
 bool value_count(const struct setting *setting, uint32_t most, uint32_t *count);
 bool value_cap(const struct setting *setting, uint32_t *percent);
 bool value_cpus(const struct setting *setting, struct ephor_cpuset *cpus);
+
+/* A path, in quotes if it has blanks. What follows it stays as it is. */
+bool value_path_and_rest(const struct setting *setting, const char **path, const char **rest);
 
 /* Yes or no, in any of their spellings. `expected` names the two that suit this key. */
 bool value_switch(const struct setting *setting, const char *expected, bool *on);

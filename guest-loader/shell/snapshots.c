@@ -1,7 +1,7 @@
 /* The commands for snapshots. Each checks its words, and then waits for a job. */
 #include "guest-loader/snapshot/snapshots.h"
 
-#include "guest-loader/config/partition.h"
+#include "guest-loader/config/name.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
@@ -51,7 +51,7 @@ static bool take_order(const char *verb, const struct call *call, const char *sn
 {
     struct config_error error;
 
-    if (snapshot && !partition_check_spelling("snapshot", snapshot, &error))
+    if (snapshot && !name_check_spelling("snapshot", snapshot, &error))
         return command_fail("%s", error.text);
     if (call->partition && !snapshots_suit(call->partition, &error))
         return command_fail("cannot %s %s: %s", verb, call->partition->config.name, error.text);

@@ -1,13 +1,8 @@
-/* The keys that give a partition virtual devices, and the checks that nobody gets in the way. */
-#include "guest-loader/config/devices.h"
+/* The keys that name disks, and the checks that a writer has its disk to itself. */
+#include "guest-loader/config/storage.h"
 
-#include "guest-loader/config/partition.h"
 #include "guest-loader/config/text.h"
-#include "lib/format.h"
 #include "lib/string.h"
-
-#define MAC_MULTICAST 0x01 /* in the first byte */
-#define MAC_LOCAL     0x02
 
 static const char *const disk_prefixes[] = {
     [CONFIG_DISK_FILE] = "",
@@ -40,18 +35,6 @@ static enum config_disk_kind take_prefix(const char **text)
     return CONFIG_DISK_FILE;
 }
 
-/* Takes two hexadecimal digits. */
-static bool take_byte(const char **text, uint8_t *byte)
-{
-    const char *start = *text;
-    uint32_t value;
-
-    if (!text_take_hex(text, 2, &value) || *text != start + 2)
-        return false;
-    *byte = (uint8_t)value;
-    return true;
-}
-
 static bool read_guid(const char *text, uint8_t guid[CONFIG_GUID_SIZE])
 {
     /* The first three groups are little-endian on the disk. */
@@ -61,7 +44,7 @@ static bool read_guid(const char *text, uint8_t guid[CONFIG_GUID_SIZE])
     for (unsigned i = 0; i < CONFIG_GUID_SIZE; i++) {
         if ((group_starts & BIT(i)) && !text_take_word(&text, "-"))
             return false;
-        if (!take_byte(&text, &guid[places[i]]))
+        if (!text_take_byte(&text, &guid[places[i]]))
             return false;
     }
     return !*text;
@@ -89,16 +72,13 @@ static bool read_disk_name(const struct setting *setting, struct config_disk *di
 {
     const char *after_prefix = setting->value;
     struct setting name = *setting;
-    struct config_module words;
 
     disk->kind = take_prefix(&after_prefix);
     name.value += after_prefix - setting->value;
-    if (!value_module(&name, &words))
+    if (!value_path_and_rest(&name, &disk->name, rest))
         return false;
-    disk->name = words.path;
     if (disk->kind == CONFIG_DISK_FILE)
         disk->kind = take_prefix(&disk->name);
-    *rest = words.arguments;
     return check_disk_name(setting, disk);
 }
 
@@ -153,7 +133,7 @@ static bool check_disk(const struct config_disk *disk, const struct config_parti
     return true;
 }
 
-bool devices_add_disk(struct config_partition *partition, const struct setting *setting)
+bool storage_add_disk(struct config_partition *partition, const struct setting *setting)
 {
     struct config_disk disk = {.line = partition->key_lines[CONFIG_KEY_DISK]};
     const char *mode;
@@ -167,7 +147,7 @@ bool devices_add_disk(struct config_partition *partition, const struct setting *
     return true;
 }
 
-bool devices_set_snapshots(struct config *config, const struct setting *setting)
+bool storage_set_snapshots(struct config *config, const struct setting *setting)
 {
     struct config_disk disk = {.mode = CONFIG_DISK_PERSISTENT};
     const char *rest;
@@ -183,124 +163,7 @@ bool devices_set_snapshots(struct config *config, const struct setting *setting)
     return true;
 }
 
-struct config_mac_text config_mac_text(const uint8_t mac[CONFIG_MAC_SIZE])
-{
-    struct config_mac_text result;
-
-    format(result.text, sizeof(result.text), "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1],
-           mac[2], mac[3], mac[4], mac[5]);
-    return result;
-}
-
-void config_default_mac(uint8_t mac[CONFIG_MAC_SIZE], const char *partition, unsigned index)
-{
-    uint64_t hash = text_hash(partition);
-
-    mac[0] = MAC_LOCAL;
-    for (unsigned i = 1; i < CONFIG_MAC_SIZE - 1; i++)
-        mac[i] = (uint8_t)(hash >> (8 * i));
-    mac[CONFIG_MAC_SIZE - 1] = (uint8_t)index;
-}
-
-static bool take_mac(const char **text, uint8_t mac[CONFIG_MAC_SIZE])
-{
-    for (unsigned i = 0; i < CONFIG_MAC_SIZE; i++) {
-        if (i > 0 && !text_take_word(text, ":") && !text_take_word(text, "-"))
-            return false;
-        if (!take_byte(text, &mac[i]))
-            return false;
-    }
-    return true;
-}
-
-static bool take_net_option(const char **text, struct config_net *net)
-{
-    if (!net->bridge && text_take_word(text, "bridge"))
-        net->bridge = true;
-    else if (!net->mac_given && text_take_word(text, "mac=") && take_mac(text, net->mac))
-        net->mac_given = true;
-    else
-        return false;
-    return text_end_word(text);
-}
-
-static bool check_address(const struct config_net *net, struct config_error *error)
-{
-    static const uint8_t nobody[CONFIG_MAC_SIZE];
-
-    if (net->mac[0] & MAC_MULTICAST)
-        return text_fail(error, "%s is a multicast address: the first byte must be even",
-                         config_mac_text(net->mac).text);
-    return memcmp(net->mac, nobody, sizeof(nobody)) != 0 ||
-           text_fail(error, "a MAC address cannot be all zeros");
-}
-
-static bool check_net(const struct config_net *net, const struct config_partition *owner,
-                      struct config_error *error)
-{
-    for (unsigned i = 0; i < owner->net_count; i++) {
-        const struct config_net *other = &owner->nets[i];
-
-        if (memcmp(net->mac, other->mac, sizeof(net->mac)) == 0 &&
-            config_same_word(net->name, other->name))
-            return text_fail(error, "partition %s already has the address %s on the switch %s",
-                             owner->name, config_mac_text(net->mac).text, net->name);
-    }
-    return true;
-}
-
-bool devices_add_net(struct config_partition *partition, const struct setting *setting)
-{
-    struct config_net net = {.line = partition->key_lines[CONFIG_KEY_NET]};
-    const char *text = setting->value;
-    bool sound = partition_take_name(&text, net.name);
-
-    if (partition->net_count == CONFIG_MAX_NETS)
-        return text_fail(setting->error, "a partition can have at most %u network cards",
-                         CONFIG_MAX_NETS);
-    config_default_mac(net.mac, partition->name, partition->net_count);
-    while (sound && *text)
-        sound = take_net_option(&text, &net);
-    if (!sound)
-        return value_refuse(setting, "SWITCH [mac=02:00:00:00:00:01] [bridge]");
-    if (!check_address(&net, setting->error) || !check_net(&net, partition, setting->error))
-        return false;
-    partition->nets[partition->net_count++] = net;
-    return true;
-}
-
-static bool set_presence(const struct setting *setting, enum config_presence *presence)
-{
-    bool present;
-
-    if (config_same_word(setting->value, "auto")) {
-        *presence = CONFIG_PRESENT_AUTO;
-        return true;
-    }
-    if (!value_switch(setting, "auto, yes or no", &present))
-        return false;
-    *presence = present ? CONFIG_PRESENT_YES : CONFIG_PRESENT_NO;
-    return true;
-}
-
-bool devices_set_entropy(struct config_partition *partition, const struct setting *setting)
-{
-    return set_presence(setting, &partition->entropy);
-}
-
-bool devices_set_balloon(struct config_partition *partition, const struct setting *setting)
-{
-    return set_presence(setting, &partition->balloon);
-}
-
-bool config_partition_has(const struct config_partition *partition, enum config_presence device)
-{
-    if (device == CONFIG_PRESENT_AUTO)
-        return partition->disk_count > 0 || partition->net_count > 0;
-    return device == CONFIG_PRESENT_YES;
-}
-
-bool devices_check_beside(const struct config_partition *partition,
+bool storage_check_beside(const struct config_partition *partition,
                           const struct config_partition *other, unsigned *line,
                           struct config_error *error)
 {
@@ -309,15 +172,10 @@ bool devices_check_beside(const struct config_partition *partition,
         if (!check_disk(&partition->disks[i], other, error))
             return false;
     }
-    for (unsigned i = 0; i < partition->net_count; i++) {
-        *line = partition->nets[i].line;
-        if (!check_net(&partition->nets[i], other, error))
-            return false;
-    }
     return true;
 }
 
-bool devices_check_system(const struct config_partition *partition, const struct config *config,
+bool storage_check_system(const struct config_partition *partition, const struct config *config,
                           unsigned *line, struct config_error *error)
 {
     for (unsigned i = 0; config->snapshots.name && i < partition->disk_count; i++) {
