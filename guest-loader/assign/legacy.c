@@ -1,4 +1,4 @@
-/* `ports` and `irq`. The configuration's parser has seen to it that no two partitions share one. */
+/* `ports` and `irq`. No two partitions that are defined name the same one. */
 #include "guest-loader/assign/legacy.h"
 
 #include "drivers/pci.h"
@@ -6,10 +6,10 @@
 #include "drivers/serial.h"
 #include "ephor/pc.h"
 #include "guest-loader/config/text.h"
+#include "guest-loader/debug/session.h"
 #include "guest-loader/pc/pm.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
-#include "lib/format.h"
 #include "lib/parse.h"
 #include "lib/pci_bits.h"
 
@@ -142,6 +142,7 @@ static const char *owner_of(const struct config_ports *ports, const struct power
     const struct owned_ports found[] = {
         console_ports(),
         uart_ports(serial_of("verdict", "off"), "the UART that reports to `ephor run`"),
+        uart_ports((struct serial){.port = session_port()}, "gdb's UART"),
         acpi_ports(power->reset, 1, "the machine's reset"),
         acpi_ports(power->control[0], ACPI_BLOCK_SIZE, management),
         acpi_ports(power->control[1], ACPI_BLOCK_SIZE, management),

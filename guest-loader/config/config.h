@@ -268,6 +268,11 @@ MUST_CHECK bool config_partition_check_beside(const struct config_partition *par
                                               const struct config_partition *other,
                                               struct config_error *error);
 
+/* The part of that check which holds while `other` is stopped: real devices and MAC addresses. */
+MUST_CHECK bool config_partition_check_claims(const struct config_partition *partition,
+                                              const struct config_partition *other,
+                                              struct config_error *error);
+
 /* Whether it leaves alone what [system] sets aside. If not, `*line` is the one to blame. */
 MUST_CHECK bool config_partition_check_system(const struct config_partition *partition,
                                               const struct config *config, unsigned *line,

@@ -128,6 +128,15 @@ bool partition_check_devices(const struct config_partition *partition,
            hardware_check_beside(partition, other, line, error);
 }
 
+bool config_partition_check_claims(const struct config_partition *partition,
+                                   const struct config_partition *other, struct config_error *error)
+{
+    unsigned line;
+
+    return network_check_beside(partition, other, &line, error) &&
+           hardware_check_beside(partition, other, &line, error);
+}
+
 bool config_partition_check_system(const struct config_partition *partition,
                                    const struct config *config, unsigned *line,
                                    struct config_error *error)

@@ -1,7 +1,7 @@
 /* The line between gdb and its stub: a UART of its own, or the console's. */
 #pragma once
 
-#include "guest-loader/partition/partition.h"
+#include "lib/base.h"
 
 /* `port` is that of the key `gdb`, or 0. The boot option gdb= overrides it. */
 void session_init(uint16_t port);

@@ -43,8 +43,11 @@ static bool fits_beside_others(const struct config_partition *config,
     struct config_error error;
 
     for (struct partition *other = partition_list; other; other = other->next) {
-        if (other != itself && other->id &&
-            !config_partition_check_beside(config, &other->config, &error))
+        if (other == itself)
+            continue;
+        /* CPUs and disks are checked again at each start, so a stopped partition holds none. */
+        if (other->id ? !config_partition_check_beside(config, &other->config, &error)
+                      : !config_partition_check_claims(config, &other->config, &error))
             return command_fail("%s", error.text);
     }
     return true;

@@ -6,6 +6,7 @@ import pytest
 
 from harness import (await_line, await_shell, boot_small, query, read_checks, small_partition,
                      stats_of)
+from harness.gdb import GDB_FLAGS
 
 COM2 = {"qemu": ["-chardev", "null,id=com2", "-device", "isa-serial,chardev=com2,index=1"],
         "bochs": ["com2: enabled=1, mode=null"]}
@@ -76,3 +77,26 @@ def test_the_device_works_again_after_a_restart(console):
     start = len(console.raw_log)
     console.send_line("restart owner")
     assert await_line(console, r"\[owner\] checks: \d+ passed, (\d+) failed", start)[1] == "0"
+
+
+def test_a_stopped_partition_keeps_its_devices_and_addresses(machine):
+    claims = {"ports": "0x2f8-0x2ff", "irq": "3", "pci": "00:03.0",
+              "net": "lan mac=02:00:00:00:00:07"}
+    with boot_small(machine, small_partition("sleeper", "tiny", autostart="no", **claims),
+                    emulator_options=COM2[machine.emulator]) as console:
+        await_shell(console)
+        answers = [console.shell(f'create rival-{key} kernel=tiny memory=2M autostart=no '
+                                 f'{key}="{value}"') for key, value in claims.items()]
+        assert all("error: partition sleeper already has" in each for each in answers), answers
+
+        console.shell("destroy sleeper")
+        assert "heir: created" in console.shell(
+            "create heir kernel=tiny memory=2M autostart=no ports=0x2f8-0x2ff irq=3")
+
+
+def test_the_uart_that_a_boot_option_gives_to_gdb_is_refused(machine):
+    with boot_small(machine, small_partition("idle", "tiny", autostart="no"),
+                    flags=GDB_FLAGS) as console:
+        await_shell(console)
+        answer = console.shell("create spy kernel=tiny memory=2M autostart=no ports=0x2fc")
+        assert "error: ports 0x2fc-0x2fc reach gdb's UART" in answer
