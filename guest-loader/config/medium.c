@@ -2,6 +2,7 @@
 #include "guest-loader/config/medium.h"
 
 #include "guest-loader/config/text.h"
+#include "lib/ascii_class.h"
 #include "lib/format.h"
 #include "lib/parse.h"
 #include "lib/string.h"
@@ -37,7 +38,7 @@ bool medium_read_loading(const char *options, enum medium_loading *loading)
 
 static bool is_lower_or_digit(char character)
 {
-    return (character >= 'a' && character <= 'z') || (character >= '0' && character <= '9');
+    return ascii_is_lower(character) || ascii_is_digit(character);
 }
 
 /* FAT keeps these names for devices, whatever extension follows. */
@@ -49,7 +50,7 @@ static bool is_device_name(const char *name)
         if (strncmp(name, devices[i], strlen(devices[i])) == 0) {
             const char *rest = name + strlen(devices[i]);
 
-            rest += *rest >= '0' && *rest <= '9';
+            rest += ascii_is_digit(*rest);
             return !*rest || *rest == '.';
         }
     }
@@ -97,8 +98,7 @@ void medium_disk_tag(char tag[MEDIUM_TAG_SIZE], const char *path)
 
 static bool is_unreserved(char character)
 {
-    return is_lower_or_digit(character) || (character >= 'A' && character <= 'Z') ||
-           strchr("-_./", character);
+    return ascii_is_alphanumeric(character) || strchr("-_./", character);
 }
 
 void medium_module_name(char name[MEDIUM_MODULE_NAME_SIZE], const char *path)

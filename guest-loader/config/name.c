@@ -2,20 +2,15 @@
 #include "guest-loader/config/name.h"
 
 #include "guest-loader/config/text.h"
+#include "lib/ascii_class.h"
 #include "lib/string.h"
-
-static bool is_alphanumeric(char character)
-{
-    return (character >= 'a' && character <= 'z') || (character >= 'A' && character <= 'Z') ||
-           (character >= '0' && character <= '9');
-}
 
 bool name_check_spelling(const char *kind, const char *name, struct config_error *error)
 {
     if (!*name)
         return text_fail(error, "the %s has no name", kind);
     for (const char *at = name; *at; at++) {
-        if (!is_alphanumeric(*at) && (at == name || !strchr("-_.", *at)))
+        if (!ascii_is_alphanumeric(*at) && (at == name || !strchr("-_.", *at)))
             return text_fail(error,
                              "\"%.40s\" cannot name a %s: use ASCII letters and digits, "
                              "and after the first also - _ and .",

@@ -1,15 +1,14 @@
 /* The text of a configuration: encodings, lines, blanks, words and messages. */
 #include "guest-loader/config/text.h"
 
+#include "lib/ascii.h"
+#include "lib/ascii_class.h"
 #include "lib/format.h"
 #include "lib/string.h"
+#include "lib/unicode.h"
 
 #define NUL_STAND_IN    0x01
 #define DOS_END_OF_FILE 0x1a
-#define DELETE          0x7f
-#define HIGH_SURROGATE  0xd800
-#define LOW_SURROGATE   0xdc00
-#define SURROGATE_BITS  0x3ffU
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define MAX_WORD        24
 
@@ -22,7 +21,7 @@ enum encoding {
     UTF16_BIG,
 };
 
-/* Then the no-break, narrow no-break, zero-width and ideographic spaces. */
+/* The last four are the no-break, narrow no-break, zero-width and ideographic spaces. */
 static const char *const blanks[] = {
     " ", "\t", "\f", BYTE_ORDER_MARK, "\xc2\xa0", "\xe2\x80\xaf", "\xe2\x80\x8b", "\xe3\x80\x80",
 };
@@ -44,17 +43,6 @@ size_t text_decoded_size(const uint8_t *file, size_t size)
     return (detect_encoding(file, size) == UTF8 ? size : size / 2 * 3) + 1;
 }
 
-static char *put_utf8(char *text, uint32_t code)
-{
-    static const uint8_t lead_bits[] = {0x00, 0xc0, 0xe0, 0xf0};
-    unsigned following = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
-
-    *text++ = (char)(lead_bits[following] | code >> (6 * following));
-    while (following--)
-        *text++ = (char)(0x80 | (code >> (6 * following) & 0x3f));
-    return text;
-}
-
 static uint32_t utf16_unit(const uint8_t *bytes, enum encoding encoding)
 {
     return encoding == UTF16_BIG ? bytes[0] << 8 | bytes[1] : bytes[1] << 8 | bytes[0];
@@ -68,12 +56,11 @@ static size_t decode_utf16(char *text, const uint8_t *file, size_t size, enum en
         uint32_t code = utf16_unit(file + at, encoding);
         uint32_t next = at + 4 <= size ? utf16_unit(file + at + 2, encoding) : 0;
 
-        if ((code & ~SURROGATE_BITS) == HIGH_SURROGATE &&
-            (next & ~SURROGATE_BITS) == LOW_SURROGATE) {
-            code = 0x10000 + ((code & SURROGATE_BITS) << 10 | (next & SURROGATE_BITS));
+        if (utf16_is_high_surrogate(code) && utf16_is_low_surrogate(next)) {
+            code = utf16_join(code, next);
             at += 2;
         }
-        end = put_utf8(end, code);
+        end = utf8_put(end, code);
     }
     return (size_t)(end - text);
 }
@@ -146,7 +133,7 @@ char *text_trim(char *text)
 
 static bool is_control(char character)
 {
-    return (uint8_t)character < ' ' || character == DELETE;
+    return (uint8_t)character < ' ' || character == ASCII_DELETE;
 }
 
 bool text_has_control(const char *text)
@@ -160,7 +147,7 @@ bool text_has_control(const char *text)
 
 bool text_is_ascii(const char *text)
 {
-    while (*text && (uint8_t)*text <= DELETE)
+    while (*text && (uint8_t)*text <= ASCII_DELETE)
         text++;
     return !*text;
 }
@@ -171,10 +158,10 @@ bool text_is_utf8(const char *text)
         uint8_t lead = (uint8_t)*text++;
         unsigned following = (lead >= 0xc0) + (lead >= 0xe0) + (lead >= 0xf0);
 
-        if (lead > DELETE && !following)
+        if (lead > ASCII_DELETE && !following)
             return false;
         for (; following; following--) {
-            if ((*text++ & 0xc0) != 0x80)
+            if (!utf8_is_continuation(*text++))
                 return false;
         }
     }
@@ -194,17 +181,12 @@ char *text_unquote(char *text)
     return text + 1;
 }
 
-static int lower(char character)
-{
-    return character >= 'A' && character <= 'Z' ? character - 'A' + 'a' : character;
-}
-
 bool text_take_word(const char **text, const char *word)
 {
     size_t length = 0;
 
     for (; word[length]; length++) {
-        if (lower((*text)[length]) != lower(word[length]))
+        if (ascii_to_lower((*text)[length]) != ascii_to_lower(word[length]))
             return false;
     }
     *text += length;
@@ -226,12 +208,11 @@ bool text_end_word(const char **text)
 
 bool text_take_hex(const char **text, unsigned most, uint32_t *value)
 {
-    static const char digits[] = "0123456789abcdef";
     unsigned count = 0;
 
     *value = 0;
-    for (; count < most && **text && strchr(digits, lower(**text)); count++)
-        *value = *value << 4 | (uint32_t)(strchr(digits, lower(*(*text)++)) - digits);
+    for (; count < most && ascii_digit_value(**text) != ASCII_NO_DIGIT; count++)
+        *value = *value << 4 | ascii_digit_value(*(*text)++);
     return count > 0;
 }
 
@@ -252,7 +233,7 @@ size_t text_utf16_length(const char *text)
     size_t length = 0;
 
     for (; *text; text++)
-        length += ((*text & 0xc0) != 0x80) + ((uint8_t)*text >= 0xf0);
+        length += !utf8_is_continuation(*text) + ((uint8_t)*text >= 0xf0);
     return length;
 }
 
@@ -277,11 +258,11 @@ unsigned text_distance(const char *typed, const char *known)
     }
     for (size_t i = 1; i <= rows; i++) {
         for (size_t j = 1; j <= columns; j++) {
-            uint64_t best = cost[i - 1][j - 1] + (lower(typed[i - 1]) != known[j - 1]);
+            uint64_t best = cost[i - 1][j - 1] + (ascii_to_lower(typed[i - 1]) != known[j - 1]);
 
             best = min_u64(best, min_u64(cost[i - 1][j], cost[i][j - 1]) + 1);
-            if (i > 1 && j > 1 && lower(typed[i - 1]) == known[j - 2] &&
-                lower(typed[i - 2]) == known[j - 1])
+            if (i > 1 && j > 1 && ascii_to_lower(typed[i - 1]) == known[j - 2] &&
+                ascii_to_lower(typed[i - 2]) == known[j - 1])
                 best = min_u64(best, cost[i - 2][j - 2] + 1U);
             cost[i][j] = (uint8_t)best;
         }
@@ -300,7 +281,7 @@ bool text_fail(struct config_error *error, const char *pattern, ...)
     for (char *at = error->text; *at; at++) {
         if (*at == '\t')
             *at = ' ';
-        else if (is_control(*at) || (uint8_t)*at > DELETE)
+        else if (is_control(*at) || (uint8_t)*at > ASCII_DELETE)
             *at = '?';
     }
     return false;

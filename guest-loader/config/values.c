@@ -2,6 +2,7 @@
 #include "guest-loader/config/values.h"
 
 #include "guest-loader/config/text.h"
+#include "lib/ascii_class.h"
 #include "lib/cpuset.h"
 #include "lib/format.h"
 #include "lib/parse.h"
@@ -121,7 +122,7 @@ static uint64_t take_fraction(const char **text)
 
     if (!parse_word(text, "."))
         return 0;
-    for (uint64_t weight = 100000; **text >= '0' && **text <= '9'; weight /= 10)
+    for (uint64_t weight = 100000; ascii_is_digit(**text); weight /= 10)
         millionths += (uint64_t)(*(*text)++ - '0') * weight;
     return millionths;
 }

@@ -2,35 +2,27 @@
 #include "guest-loader/debug/packet.h"
 
 #include "lib/ascii.h"
+#include "lib/ascii_class.h"
 #include "lib/format.h"
 
-#define NOT_A_DIGIT (-1)
-#define MAX_DIGITS  16
-
-static int digit_value(char digit)
-{
-    if (digit >= '0' && digit <= '9')
-        return digit - '0';
-    if (digit >= 'a' && digit <= 'f')
-        return digit - 'a' + 10;
-    return digit >= 'A' && digit <= 'F' ? digit - 'A' + 10 : NOT_A_DIGIT;
-}
+#define MAX_DIGITS 16
 
 bool packet_parse_number(const char **text, uint64_t *value)
 {
     unsigned digits = 0;
 
-    for (*value = 0; digit_value(**text) != NOT_A_DIGIT; ++*text, digits++)
-        *value = *value << 4 | (uint64_t)digit_value(**text);
+    for (*value = 0; ascii_digit_value(**text) != ASCII_NO_DIGIT; ++*text, digits++)
+        *value = *value << 4 | ascii_digit_value(**text);
     return digits > 0 && digits <= MAX_DIGITS;
 }
 
 bool packet_parse_hex(const char **text, void *data, size_t size)
 {
     for (uint8_t *byte = data; size > 0; size--, *text += 2) {
-        if (digit_value((*text)[0]) == NOT_A_DIGIT || digit_value((*text)[1]) == NOT_A_DIGIT)
+        if (ascii_digit_value((*text)[0]) == ASCII_NO_DIGIT ||
+            ascii_digit_value((*text)[1]) == ASCII_NO_DIGIT)
             return false;
-        *byte++ = (uint8_t)(digit_value((*text)[0]) << 4 | digit_value((*text)[1]));
+        *byte++ = (uint8_t)(ascii_digit_value((*text)[0]) << 4 | ascii_digit_value((*text)[1]));
     }
     return true;
 }

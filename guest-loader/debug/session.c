@@ -4,6 +4,7 @@
 #include "drivers/serial.h"
 #include "guest-loader/console/filter.h"
 #include "guest-loader/console/journal.h"
+#include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/debug/attachment.h"
 #include "guest-loader/debug/gdb.h"
@@ -13,8 +14,6 @@
 #include "lib/ascii.h"
 #include "lib/format.h"
 #include "lib/parse.h"
-
-#define KEY_LEAVE ASCII_CONTROL(']')
 
 /* How often to look at a UART that has no interrupt. Its FIFO fills in 1.4 ms. */
 #define POLL_MS 1
@@ -120,7 +119,7 @@ bool session_poll_console(void)
         /* Before gdb has come, a $ was only the user's slip. */
         is_key = !gdb_receive(&gdb, byte) || gdb.state == GDB_DETACHED;
         /* gdb acknowledges the farewell and the output before it, which the shell must not see. */
-        if ((is_key && byte == KEY_LEAVE) || (gdb.finished && !gdb.unacknowledged)) {
+        if ((is_key && byte == KEY_DETACH) || (gdb.finished && !gdb.unacknowledged)) {
             target_detach();
             gdb = (struct gdb){.write = gdb.write};
             return false;

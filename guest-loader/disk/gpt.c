@@ -4,16 +4,14 @@
 #include "guest-loader/formats/crc32.h"
 #include "lib/format.h"
 #include "lib/string.h"
+#include "lib/unicode.h"
 
 #define PRIMARY_SECTOR 1
 #define MBR_SIGNATURE  0xaa55
 #define MBR_PROTECTIVE 0xee
 #define MBR_ENTRIES    4
 
-#define HIGH_SURROGATE 0xd800U
-#define LOW_SURROGATE  0xdc00U
-#define SURROGATE_BITS 10
-#define REPLACEMENT    0xfffdU
+#define REPLACEMENT 0xfffdU
 
 struct PACKED mbr {
     uint8_t code[446];
@@ -162,34 +160,17 @@ static const char *find_fault(const struct gpt *gpt, const struct gpt_entry *ent
     return NULL;
 }
 
-static bool is_surrogate(uint32_t unit, uint32_t kind)
-{
-    return unit >> SURROGATE_BITS == kind >> SURROGATE_BITS;
-}
-
 static uint32_t take_character(const struct gpt_entry *entry, unsigned *at)
 {
     uint32_t unit = entry->name[(*at)++];
 
-    if (is_surrogate(unit, HIGH_SURROGATE) && *at < GPT_NAME_UNITS &&
-        is_surrogate(entry->name[*at], LOW_SURROGATE))
-        return 0x10000 + ((unit - HIGH_SURROGATE) << SURROGATE_BITS) +
-               (entry->name[(*at)++] - LOW_SURROGATE);
-    if (unit < ' ' || (unit >= 0x7f && unit < 0xa0) || is_surrogate(unit, HIGH_SURROGATE) ||
-        is_surrogate(unit, LOW_SURROGATE))
+    if (utf16_is_high_surrogate(unit) && *at < GPT_NAME_UNITS &&
+        utf16_is_low_surrogate(entry->name[*at]))
+        return utf16_join(unit, entry->name[(*at)++]);
+    if (unit < ' ' || (unit >= 0x7f && unit < 0xa0) || utf16_is_high_surrogate(unit) ||
+        utf16_is_low_surrogate(unit))
         return REPLACEMENT;
     return unit;
-}
-
-static char *put_utf8(char *text, uint32_t character)
-{
-    static const uint8_t leads[] = {0x00, 0xc0, 0xe0, 0xf0};
-    unsigned more = (character >= 0x80) + (character >= 0x800) + (character >= 0x10000);
-
-    *text++ = (char)(leads[more] | character >> 6 * more);
-    while (more-- > 0)
-        *text++ = (char)(0x80 | (character >> 6 * more & 0x3f));
-    return text;
 }
 
 bool gpt_partition(const struct gpt *gpt, uint32_t index, struct gpt_partition *partition)
@@ -207,7 +188,7 @@ bool gpt_partition(const struct gpt *gpt, uint32_t index, struct gpt_partition *
     };
     memcpy(partition->guid, entry->guid, sizeof(entry->guid));
     for (unsigned at = 0; at < GPT_NAME_UNITS && entry->name[at];)
-        label = put_utf8(label, take_character(entry, &at));
+        label = utf8_put(label, take_character(entry, &at));
     return true;
 }
 

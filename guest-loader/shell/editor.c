@@ -1,6 +1,7 @@
 /* A line editor with history. It takes every UTF-8 character to be one column wide. */
 #include "guest-loader/shell/editor.h"
 
+#include "guest-loader/console/keys.h"
 #include "lib/ascii.h"
 #include "lib/string.h"
 
@@ -15,7 +16,6 @@ enum key {
     KEY_NONE = 0,
     KEY_HOME = ASCII_CONTROL('A'),
     KEY_LEFT = ASCII_CONTROL('B'),
-    KEY_CANCEL = ASCII_CONTROL('C'),
     KEY_DELETE = ASCII_CONTROL('D'),
     KEY_END = ASCII_CONTROL('E'),
     KEY_RIGHT = ASCII_CONTROL('F'),

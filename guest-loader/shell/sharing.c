@@ -5,6 +5,7 @@
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/links.h"
 #include "guest-loader/shell/commands.h"
+#include "lib/ascii.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
@@ -82,7 +83,7 @@ static void escape(struct value_text *value, const struct store_view *view)
         uint8_t byte = view->value[i];
         size_t room = sizeof(value->text) - length;
 
-        if (byte >= ' ' && byte <= '~' && byte != '"' && byte != '\\')
+        if (ascii_is_printable(byte) && byte != '"' && byte != '\\')
             length += format(value->text + length, room, "%c", byte);
         else
             length += format(value->text + length, room, "\\x%02x", byte);

@@ -1,6 +1,7 @@
 /* Owns the keyboard. */
 #include "guest-loader/shell/shell.h"
 
+#include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
 #include "guest-loader/partition/lifecycle.h"
@@ -11,9 +12,7 @@
 #include "guest-loader/shell/top.h"
 #include "lib/ascii.h"
 
-#define PROMPT     "ephor> "
-#define KEY_DETACH ASCII_CONTROL(']')
-#define KEY_CANCEL ASCII_CONTROL('C')
+#define PROMPT "ephor> "
 
 /* After other output has pushed an empty prompt away, it returns once that has paused. */
 #define PROMPT_DELAY_MS 50

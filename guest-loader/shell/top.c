@@ -1,6 +1,7 @@
 /* `top`. Shares are of one CPU, over the time since the last frame. */
 #include "guest-loader/shell/top.h"
 
+#include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"

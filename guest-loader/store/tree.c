@@ -1,13 +1,13 @@
 /* The store's paths and nodes. Nothing recurses, as a service vCPU's stack is small. */
 #include "guest-loader/store/tree.h"
 
+#include "lib/ascii_class.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
 static bool is_name_character(char character)
 {
-    return (character >= 'a' && character <= 'z') || (character >= 'A' && character <= 'Z') ||
-           (character >= '0' && character <= '9') || character == '-' || character == '_' ||
+    return ascii_is_alphanumeric(character) || character == '-' || character == '_' ||
            character == '.';
 }
 

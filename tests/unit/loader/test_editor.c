@@ -4,6 +4,7 @@
 #include "lib/ascii.h"
 #include "lib/format.h"
 #include "lib/string.h"
+#include "lib/unicode.h"
 #include "tests/unit/unit.h"
 
 #define UP    "\033[A"
