@@ -22,7 +22,7 @@ static uint16_t requester_of(const struct config_pci *address)
     return (uint16_t)(address->bus << 8 | address->device * PCI_FUNCTIONS | address->function);
 }
 
-static bool names(const struct config_partition *config, const struct host_pci *pci)
+static bool names_function(const struct config_partition *config, const struct host_pci *pci)
 {
     for (unsigned i = 0; !pci->segment && i < config->pci_count; i++) {
         if (requester_of(&config->pci[i]) == pci->requester)
@@ -36,7 +36,7 @@ const char *assign_owner_name(const struct host_pci *pci)
     if (pci->owner == HOST_PCI_LOADER)
         return "loader";
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (names(&partition->config, pci))
+        if (names_function(&partition->config, pci))
             return partition->config.name;
     }
     return NULL;
@@ -90,7 +90,7 @@ static bool check_group(const struct config_partition *config, const struct real
         const char *owner = assign_owner_name(other->pci);
 
         if (other->group != real->group || other->kind != REAL_ENDPOINT ||
-            names(config, other->pci))
+            names_function(config, other->pci))
             continue;
         return text_fail(error,
                          "pci %s cannot be isolated from %s%s%s: group %u goes whole or not at all",

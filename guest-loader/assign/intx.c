@@ -6,8 +6,10 @@
 #include "ephor/iommu.h"
 #include "guest-loader/assign/function.h"
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/guest.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/lock.h"
+#include "lib/atomic.h"
 
 #define FIRST_GSI 16
 #define LAST_GSI  1023
@@ -32,8 +34,8 @@ void intx_update(struct assigned_function *assigned)
                   !(header->command & PCI_COMMAND_INTX_DISABLE);
 
     if (!assigned->real->gsi && wanted && !assigned->intx_wanted)
-        hypercall(EPHOR_CALL_NOTICE_POST, assigned_id(assigned), 0, 0, 0);
-    __atomic_store_n(&assigned->intx_wanted, wanted, __ATOMIC_RELAXED);
+        guest_post_notice(assigned_id(assigned));
+    atomic_set(&assigned->intx_wanted, wanted);
     intx_wire(assigned, wanted);
 }
 
@@ -73,7 +75,7 @@ void intx_search(struct assigned_function *assigned, struct spinlock *lock)
     const struct real_function *real = assigned->real;
     bool interrupting;
 
-    if (real->gsi || !__atomic_load_n(&assigned->intx_wanted, __ATOMIC_RELAXED) ||
+    if (real->gsi || !atomic_get(&assigned->intx_wanted) ||
         !clock_has_passed(assigned->next_search))
         return;
     interrupting = host_pci_read(real->pci, PCI_STATUS, 2) & PCI_STATUS_INTERRUPT;

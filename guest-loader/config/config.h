@@ -7,6 +7,8 @@
 #include "ephor/control.h"
 #include "ephor/paravirt.h"
 #include "lib/base.h"
+#include "lib/gpt_bits.h"
+#include "lib/virtio_net_bits.h"
 
 #define CONFIG_MAX_FILE_SIZE  (8 * MIB)
 #define CONFIG_MAX_PARTITIONS 1000
@@ -28,9 +30,6 @@
 #define CONFIG_MAX_PORTS 8 /* ranges */
 #define CONFIG_MAX_IRQS  8
 #define CONFIG_LAST_IRQ  23
-#define CONFIG_MAX_LABEL 36 /* UTF-16 units, as in a GPT entry */
-#define CONFIG_GUID_SIZE 16
-#define CONFIG_MAC_SIZE  6
 
 /* The path of the image that `firmware = seabios` stands for. */
 #define CONFIG_SEABIOS_PATH "seabios.bin"
@@ -138,14 +137,14 @@ struct config_disk {
     const char *name; /* the path, label or GUID as written, without prefix and quotes; UTF-8 */
     enum config_disk_kind kind;
     enum config_disk_mode mode;
-    uint8_t guid[CONFIG_GUID_SIZE]; /* for a PARTUUID, in the byte order of a GPT entry */
-    bool cdrom;                     /* the guest sees a CD-ROM drive; the mode is then readonly */
+    uint8_t guid[GPT_GUID_SIZE]; /* for a PARTUUID, in the byte order of a GPT entry */
+    bool cdrom;                  /* the guest sees a CD-ROM drive; the mode is then readonly */
     uint32_t line;
 };
 
 struct config_net {
-    char name[CONFIG_MAX_NAME + 1]; /* of the switch; compare with config_same_word() */
-    uint8_t mac[CONFIG_MAC_SIZE];   /* as given, or else config_default_mac() */
+    char name[CONFIG_MAX_NAME + 1];     /* of the switch; compare with config_same_word() */
+    uint8_t mac[ETHERNET_ADDRESS_SIZE]; /* as given, or else config_default_mac() */
     bool mac_given;
     bool bridge; /* it may send from any address */
     uint32_t line;
@@ -309,16 +308,17 @@ bool config_partition_has(const struct config_partition *partition, enum config_
 const char *config_disk_prefix(enum config_disk_kind kind);
 const char *config_disk_mode_name(enum config_disk_mode mode);
 
+const char *config_on_crash_name(enum config_on_crash on_crash);
 const char *config_cpu_features_name(enum config_cpu_features features);
 
 /* A locally administered address for a partition's card, which depends on nothing else. */
-void config_default_mac(uint8_t mac[CONFIG_MAC_SIZE], const char *partition, unsigned index);
+void config_default_mac(uint8_t mac[ETHERNET_ADDRESS_SIZE], const char *partition, unsigned index);
 
 struct config_mac_text {
-    char text[3 * CONFIG_MAC_SIZE];
+    char text[3 * ETHERNET_ADDRESS_SIZE];
 };
 
-struct config_mac_text config_mac_text(const uint8_t mac[CONFIG_MAC_SIZE]);
+struct config_mac_text config_mac_text(const uint8_t mac[ETHERNET_ADDRESS_SIZE]);
 
 /* Whether `cpus` leaves any CPU out. */
 bool config_partition_is_pinned(const struct config_partition *partition);

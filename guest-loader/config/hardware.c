@@ -3,10 +3,9 @@
 
 #include "guest-loader/config/text.h"
 #include "lib/parse.h"
+#include "lib/pci_bits.h"
 
-#define PCI_DEVICES   32
-#define PCI_FUNCTIONS 8
-#define UART_PORTS    8
+#define UART_PORTS 8
 
 /* As lspci writes it: BUS:DEVICE.FUNCTION, with or without a SEGMENT: in front. */
 static bool read_pci_address(const char *text, uint32_t *segment, struct config_pci *pci)
@@ -28,7 +27,7 @@ static bool read_pci_address(const char *text, uint32_t *segment, struct config_
     pci->bus = (uint8_t)bus;
     pci->device = (uint8_t)device;
     pci->function = (uint8_t)function;
-    return !*text && device < PCI_DEVICES && function < PCI_FUNCTIONS;
+    return !*text && device < PCI_SLOTS && function < PCI_FUNCTIONS;
 }
 
 static bool check_pci(const struct config_pci *pci, const struct config_partition *owner,

@@ -79,12 +79,18 @@ static bool set_exclusive(struct config_partition *partition, const struct setti
     return true;
 }
 
+static const char *const on_crash_names[] = {"stop", "restart", "pause", NULL};
+
+const char *config_on_crash_name(enum config_on_crash on_crash)
+{
+    return on_crash_names[on_crash];
+}
+
 static bool set_on_crash(struct config_partition *partition, const struct setting *setting)
 {
-    static const char *const words[] = {"stop", "restart", "pause", NULL};
     unsigned index;
 
-    if (!value_choice(setting, words, &index))
+    if (!value_choice(setting, on_crash_names, &index))
         return false;
     partition->on_crash = (enum config_on_crash)index;
     return true;

@@ -92,7 +92,7 @@ void medium_disk_tag(char tag[MEDIUM_TAG_SIZE], const char *path)
 {
     uint64_t hash = text_hash(path);
 
-    format(tag, MEDIUM_TAG_SIZE, "EPHOR-%014llX",
+    format(tag, MEDIUM_TAG_SIZE, MEDIUM_TAG_PREFIX "%014llX",
            (unsigned long long)((hash ^ hash << TAG_HASH_SHIFT) >> TAG_HASH_SHIFT));
 }
 

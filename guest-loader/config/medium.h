@@ -32,6 +32,7 @@
 #define MEDIUM_SMALL_DISK_SIZE (64 * MIB) /* GRUB loads these when it cannot tell whether to */
 #define MEDIUM_LOADING_OPTION  "load-disks"
 
+#define MEDIUM_TAG_PREFIX       "EPHOR-"
 #define MEDIUM_TAG_SIZE         21 /* a drive's serial number has 20 characters */
 #define MEDIUM_FILE_NAME_SIZE   64
 #define MEDIUM_MODULE_NAME_SIZE (3 * CONFIG_MAX_PATH + 1)

@@ -9,7 +9,7 @@
 #define MAC_MULTICAST 0x01 /* in the first byte */
 #define MAC_LOCAL     0x02
 
-struct config_mac_text config_mac_text(const uint8_t mac[CONFIG_MAC_SIZE])
+struct config_mac_text config_mac_text(const uint8_t mac[ETHERNET_ADDRESS_SIZE])
 {
     struct config_mac_text result;
 
@@ -18,19 +18,19 @@ struct config_mac_text config_mac_text(const uint8_t mac[CONFIG_MAC_SIZE])
     return result;
 }
 
-void config_default_mac(uint8_t mac[CONFIG_MAC_SIZE], const char *partition, unsigned index)
+void config_default_mac(uint8_t mac[ETHERNET_ADDRESS_SIZE], const char *partition, unsigned index)
 {
     uint64_t hash = text_hash(partition);
 
     mac[0] = MAC_LOCAL;
-    for (unsigned i = 1; i < CONFIG_MAC_SIZE - 1; i++)
+    for (unsigned i = 1; i < ETHERNET_ADDRESS_SIZE - 1; i++)
         mac[i] = (uint8_t)(hash >> (8 * i));
-    mac[CONFIG_MAC_SIZE - 1] = (uint8_t)index;
+    mac[ETHERNET_ADDRESS_SIZE - 1] = (uint8_t)index;
 }
 
-static bool take_mac(const char **text, uint8_t mac[CONFIG_MAC_SIZE])
+static bool take_mac(const char **text, uint8_t mac[ETHERNET_ADDRESS_SIZE])
 {
-    for (unsigned i = 0; i < CONFIG_MAC_SIZE; i++) {
+    for (unsigned i = 0; i < ETHERNET_ADDRESS_SIZE; i++) {
         if (i > 0 && !text_take_word(text, ":") && !text_take_word(text, "-"))
             return false;
         if (!text_take_byte(text, &mac[i]))
@@ -52,7 +52,7 @@ static bool take_net_option(const char **text, struct config_net *net)
 
 static bool check_address(const struct config_net *net, struct config_error *error)
 {
-    static const uint8_t nobody[CONFIG_MAC_SIZE];
+    static const uint8_t nobody[ETHERNET_ADDRESS_SIZE];
 
     if (net->mac[0] & MAC_MULTICAST)
         return text_fail(error, "%s is a multicast address: the first byte must be even",

@@ -35,13 +35,13 @@ static enum config_disk_kind take_prefix(const char **text)
     return CONFIG_DISK_FILE;
 }
 
-static bool read_guid(const char *text, uint8_t guid[CONFIG_GUID_SIZE])
+static bool read_guid(const char *text, uint8_t guid[GPT_GUID_SIZE])
 {
     /* The first three groups are little-endian on the disk. */
     static const uint8_t places[] = {3, 2, 1, 0, 5, 4, 7, 6, 8, 9, 10, 11, 12, 13, 14, 15};
     const uint64_t group_starts = BIT(4) | BIT(6) | BIT(8) | BIT(10);
 
-    for (unsigned i = 0; i < CONFIG_GUID_SIZE; i++) {
+    for (unsigned i = 0; i < GPT_GUID_SIZE; i++) {
         if ((group_starts & BIT(i)) && !text_take_word(&text, "-"))
             return false;
         if (!text_take_byte(&text, &guid[places[i]]))
@@ -55,9 +55,9 @@ static bool check_disk_name(const struct setting *setting, struct config_disk *d
     if (!*disk->name)
         return text_fail(setting->error, "%s has nothing after %s", setting->key,
                          disk_prefixes[disk->kind]);
-    if (disk->kind == CONFIG_DISK_PARTLABEL && text_utf16_length(disk->name) > CONFIG_MAX_LABEL)
+    if (disk->kind == CONFIG_DISK_PARTLABEL && text_utf16_length(disk->name) > GPT_NAME_UNITS)
         return text_fail(setting->error, "the label \"%.40s\" is longer than GPT's %u characters",
-                         disk->name, CONFIG_MAX_LABEL);
+                         disk->name, GPT_NAME_UNITS);
     if (disk->kind == CONFIG_DISK_PARTUUID && !read_guid(disk->name, disk->guid))
         return text_fail(setting->error,
                          "PARTUUID must be a GPT partition's GUID, of 8-4-4-4-12 hexadecimal "

@@ -3,7 +3,7 @@
 
 #include "guest-loader/debug/describe.h"
 #include "guest-loader/debug/inspect.h"
-#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
 
 #define PORTS     0x10000U
 #define HIGH_MSRS 0xc0000000U
@@ -86,7 +86,7 @@ static void list_msrs(print_fn *print, const char *verb, const struct msr_layout
 bool control_block_describe(print_fn *print, uint32_t id, unsigned vcpu)
 {
     const struct control_block *block =
-        hypercall_is_vmmcall ? &control_block_vmcb : &control_block_vmcs;
+        machine_is_amd() ? &control_block_vmcb : &control_block_vmcs;
 
     if (!describe_fields(print, id, vcpu, block) ||
         !read_bitmap(id, vcpu, EPHOR_FIELD_MSRS, PAGE_SIZE / WORD_SIZE))

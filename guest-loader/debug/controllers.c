@@ -9,7 +9,6 @@
 #define DESTINATION_SHIFT  24
 #define PIT_HZ             1193182
 #define PIT_MODE(control)  ((control) >> 1 & 7)
-#define RTC_CRYSTAL_HZ     32768U
 #define NS_PER_MICROSECOND 1000
 
 static void describe_route(print_fn *print, uint32_t entry)
@@ -100,12 +99,9 @@ static void describe_pit(print_fn *print, unsigned index, const struct ephor_pit
 
 static void describe_rtc(print_fn *print, const struct cmos *cmos)
 {
-    unsigned rate = cmos->registers[CMOS_A] & CMOS_A_RATE;
     unsigned enabled = cmos->registers[CMOS_B] & CMOS_INTERRUPTS;
 
-    /* Rates 1 and 2 repeat 8 and 9. */
-    print("RTC: %u Hz, interrupts:",
-          rate ? RTC_CRYSTAL_HZ >> (rate <= 2 ? rate + 6 : rate - 1) : 0);
+    print("RTC: %u Hz, interrupts:", cmos_periodic_hz(cmos));
     describe_bits(print, enabled, "- - - - update alarm periodic");
     print("%s\n", enabled ? "" : " none");
 }

@@ -1,7 +1,7 @@
 /* The names of exits (Intel SDM volume 3, appendix C; AMD APM volume 2, appendix C). */
 #include "guest-loader/debug/exits.h"
 
-#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
 #include "lib/format.h"
 #include "lib/vmcb_bits.h"
 #include "lib/vmcs_bits.h"
@@ -99,20 +99,16 @@ static PRINTF(1, 2) struct exit_text text_of(const char *pattern, ...)
     return result;
 }
 
-static bool is_amd(void)
-{
-    return hypercall_is_vmmcall;
-}
-
 static struct exit_text name_of(unsigned code)
 {
-    for (const struct exit_name *entry = is_amd() ? amd_names : intel_names; entry->name; entry++) {
+    for (const struct exit_name *entry = machine_is_amd() ? amd_names : intel_names; entry->name;
+         entry++) {
         if (entry->code == code)
             return text_of("%s", entry->name);
     }
-    if (is_amd() && code <= VMEXIT_CR15_WRITE)
+    if (machine_is_amd() && code <= VMEXIT_CR15_WRITE)
         return text_of("CR%u %s", code % AMD_CRS, code < AMD_CRS ? "read" : "write");
-    if (is_amd() && code >= VMEXIT_EXCP0 && code <= VMEXIT_EXCP31)
+    if (machine_is_amd() && code >= VMEXIT_EXCP0 && code <= VMEXIT_EXCP31)
         return text_of("exception %u", code - VMEXIT_EXCP0);
     return text_of("exit 0x%x", code);
 }
@@ -122,15 +118,17 @@ struct exit_text exits_describe(const struct ephor_trace_record *record)
     uint64_t detail = record->detail;
 
     if (record->kind == EPHOR_EXIT_PORT)
-        return text_of("%s 0x%x", detail & (is_amd() ? AMD_INPUT : INTEL_INPUT) ? "in" : "out",
+        return text_of("%s 0x%x",
+                       detail & (machine_is_amd() ? AMD_INPUT : INTEL_INPUT) ? "in" : "out",
                        (uint16_t)(detail >> PORT_SHIFT));
     if (record->kind == EPHOR_EXIT_MSR)
         return text_of("%s 0x%x",
-                       (is_amd() ? detail >> 32 : record->code == REASON_WRMSR) ? "WRMSR" : "RDMSR",
+                       (machine_is_amd() ? detail >> 32 : record->code == REASON_WRMSR) ? "WRMSR"
+                                                                                        : "RDMSR",
                        (uint32_t)detail);
     if (record->kind == EPHOR_EXIT_MMIO)
         return text_of("access 0x%lx", detail);
-    if (record->kind == EPHOR_EXIT_EXCEPTION && !is_amd())
+    if (record->kind == EPHOR_EXIT_EXCEPTION && !machine_is_amd())
         return text_of("exception %u", (uint8_t)detail);
     return name_of(record->code);
 }

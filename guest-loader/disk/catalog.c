@@ -1,18 +1,15 @@
 /* Finds the machine's drives and reads their partition tables, once, in a task. */
 #include "guest-loader/disk/catalog.h"
 
+#include "guest-loader/assign/assign.h"
 #include "guest-loader/config/medium.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/disk/ports.h"
-#include "guest-loader/partition/partition.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/task.h"
 #include "lib/atomic.h"
 #include "lib/format.h"
-#include "lib/pci_bits.h"
 #include "lib/string.h"
-
-#define TAG_PREFIX "EPHOR-"
 
 // NOLINTNEXTLINE(misc-redundant-expression)
 _Static_assert(GPT_MAX_ARRAY <= DRIVE_MAX_TRANSFER, "one request reads an array");
@@ -32,7 +29,7 @@ static struct dma buffer;
 
 static bool is_tag(const char *text)
 {
-    return strncmp(text, TAG_PREFIX, strlen(TAG_PREFIX)) == 0;
+    return strncmp(text, MEDIUM_TAG_PREFIX, strlen(MEDIUM_TAG_PREFIX)) == 0;
 }
 
 static void add_drive(const struct drive *drive)
@@ -103,25 +100,9 @@ static void read_table(struct catalog_drive *known)
     }
 }
 
-static bool names_function(const struct config_partition *config, const struct host_pci *function)
-{
-    for (unsigned i = 0; function->segment == 0 && i < config->pci_count; i++) {
-        const struct config_pci *pci = &config->pci[i];
-
-        if ((pci->bus * PCI_SLOTS + pci->device) * PCI_FUNCTIONS + pci->function ==
-            function->requester)
-            return true;
-    }
-    return false;
-}
-
 static bool is_free(const struct host_pci *function)
 {
-    for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (names_function(&partition->config, function))
-            return false;
-    }
-    return function->owner == HOST_PCI_FREE;
+    return function->owner == HOST_PCI_FREE && !assign_owner_name(function);
 }
 
 static void probe(struct host_pci *function, const struct drive_driver *driver)

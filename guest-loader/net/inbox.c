@@ -1,6 +1,7 @@
 /* The frames that wait for one receiver. */
 #include "guest-loader/net/inbox.h"
 
+#include "lib/atomic.h"
 #include "lib/string.h"
 
 _Static_assert(INBOX_FRAMES / 2 <= UINT8_MAX, "a sender's share fits its counter");
@@ -12,7 +13,7 @@ bool inbox_add(struct inbox *inbox, const struct net_frame *frame)
     memcpy(&inbox->frames[(inbox->first + inbox->count) % INBOX_FRAMES], frame,
            offsetof(struct net_frame, bytes) + frame->size);
     inbox->held[frame->sender]++;
-    __atomic_store_n(&inbox->count, inbox->count + 1, __ATOMIC_RELEASE);
+    atomic_set(&inbox->count, inbox->count + 1);
     return true;
 }
 

@@ -2,9 +2,11 @@
 #include "guest-loader/partition/board.h"
 
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/guest.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/lock.h"
 #include "guest-loader/runtime/selftest.h"
+#include "lib/atomic.h"
 
 static void update_outputs(struct board *board)
 {
@@ -16,8 +18,8 @@ static void update_outputs(struct board *board)
         hypercall(EPHOR_CALL_IRQ_SET, board->id, line, outputs.lines >> line & 1, 0);
     }
     board->outputs.lines = outputs.lines;
-    __atomic_store_n(&board->outputs.deadline, outputs.deadline, __ATOMIC_RELAXED);
-    __atomic_store_n(&board->outputs.power, outputs.power, __ATOMIC_RELAXED);
+    atomic_set(&board->outputs.deadline, outputs.deadline);
+    atomic_set(&board->outputs.power, outputs.power);
 }
 
 /* What a service vCPU cannot do, the main one must: stop the partition, or keep its time. */
@@ -31,7 +33,7 @@ static NOINLINE void act_on_access(struct board *board)
     if (board->outputs.power != PC_ON)
         hypercall(EPHOR_CALL_PARTITION_PAUSE, board->id, 0, 0, 0);
     else if (board->outputs.deadline < old_deadline)
-        hypercall(EPHOR_CALL_NOTICE_POST, board->id, 0, 0, 0);
+        guest_post_notice(board->id);
 }
 
 void board_serve(struct board *board, struct ephor_request *request)
@@ -59,13 +61,13 @@ uint64_t board_power_on(struct board *board, uint32_t id)
 
 enum pc_power board_poll(struct board *board)
 {
-    if (clock_has_passed(__atomic_load_n(&board->outputs.deadline, __ATOMIC_RELAXED))) {
+    if (clock_has_passed(atomic_get(&board->outputs.deadline))) {
         lock_from_main(&board->lock);
         update_outputs(board);
         clock_wake_at(board->outputs.deadline);
         unlock_from_main(&board->lock);
     }
-    return __atomic_load_n(&board->outputs.power, __ATOMIC_RELAXED);
+    return atomic_get(&board->outputs.power);
 }
 
 void board_press_power_button(struct board *board)

@@ -4,6 +4,7 @@
  */
 #include "guest-loader/partition/builder.h"
 
+#include "guest-loader/config/text.h"
 #include "guest-loader/debug/trace.h"
 #include "guest-loader/formats/rom.h"
 #include "guest-loader/partition/home.h"
@@ -17,7 +18,6 @@
 #include "guest-loader/snapshot/features.h"
 #include "guest-loader/units.h"
 #include "lib/cpuset.h"
-#include "lib/format.h"
 
 /* How long to build before the console gets its turn. */
 #define SLICE_MS 5
@@ -35,19 +35,9 @@ static struct {
     unsigned piece_count;
 } job;
 
-static PRINTF(2, 3) bool fail(struct config_error *error, const char *pattern, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, pattern);
-    format_list(error->text, sizeof(error->text), pattern, arguments);
-    va_end(arguments);
-    return false;
-}
-
 static bool succeeded(int64_t result, struct config_error *error)
 {
-    return result >= 0 || fail(error, "%s", hypercall_error_text(result));
+    return result >= 0 || text_fail(error, "%s", hypercall_error_text(result));
 }
 
 static bool check_cpus(const struct config_partition *config, struct config_error *error)
@@ -57,9 +47,9 @@ static bool check_cpus(const struct config_partition *config, struct config_erro
     if (missing == EPHOR_MAX_CPUS || !config_partition_is_pinned(config))
         return true;
     if (machine->cpu_count == 1)
-        return fail(error, "CPU %u does not exist: this machine has only CPU 0", missing);
-    return fail(error, "CPU %u does not exist: this machine has CPUs 0-%u", missing,
-                machine->cpu_count - 1);
+        return text_fail(error, "CPU %u does not exist: this machine has only CPU 0", missing);
+    return text_fail(error, "CPU %u does not exist: this machine has CPUs 0-%u", missing,
+                     machine->cpu_count - 1);
 }
 
 bool builder_check(const struct config_partition *config, struct config_error *error)
@@ -77,8 +67,8 @@ bool builder_check_memory(const struct config_partition *config, struct config_e
     uint64_t available = hypercall_machine_status().free_memory;
 
     return config->memory < available ||
-           fail(error, "not enough memory on this machine: it needs %s, and %s is free",
-                units_size(config->memory).text, units_size(available).text);
+           text_fail(error, "not enough memory on this machine: it needs %s, and %s is free",
+                     units_size(config->memory).text, units_size(available).text);
 }
 
 bool builder_schedule(uint32_t id, const struct config_partition *config,
@@ -130,7 +120,8 @@ static uint64_t ram_end(void)
 static bool check_address_bits(struct config_error *error)
 {
     return ram_end() <= BIT(machine->address_bits) ||
-           fail(error, "too much memory for this CPU's %u-bit addresses", machine->address_bits);
+           text_fail(error, "too much memory for this CPU's %u-bit addresses",
+                     machine->address_bits);
 }
 
 static void build_firmware(const struct config_partition *config, struct fw_cfg *fw_cfg)
@@ -172,8 +163,8 @@ static bool limit_features(const struct partition *partition, struct config_erro
         return true;
     instruction = hypercall(EPHOR_CALL_CPUID_GET, partition->id, (uintptr_t)&cpuid, 0, 0);
     if (!features_limit(&cpuid, baseline, ram_end(), &problem))
-        return fail(error, "cpu-features = %s: %s", config_cpu_features_name(baseline),
-                    problem.text);
+        return text_fail(error, "cpu-features = %s: %s", config_cpu_features_name(baseline),
+                         problem.text);
     return succeeded(
         hypercall(EPHOR_CALL_CPUID_SET, partition->id, (uintptr_t)&cpuid, (uint64_t)instruction, 0),
         error);

@@ -105,8 +105,7 @@ bool images_unpack(struct images *images, const struct config_partition *config,
 
 void images_release(void)
 {
-    if (unpacked)
-        memory_free(unpacked);
+    memory_free(unpacked);
     unpacked = NULL;
 }
 

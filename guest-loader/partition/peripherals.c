@@ -1,6 +1,7 @@
 /* Makes the devices that a partition's configuration asks for, and plugs them into its bus. */
 #include "guest-loader/partition/peripherals.h"
 
+#include "guest-loader/config/text.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/net/networks.h"
 #include "guest-loader/partition/partition.h"
@@ -14,29 +15,23 @@
 #include "guest-loader/virtio/cdrom.h"
 #include "guest-loader/virtio/entropy.h"
 #include "guest-loader/virtio/net.h"
-#include "lib/format.h"
+#include "lib/atomic.h"
 
 #define BALLOON_RETRY_MS 100
-
-static bool fail(struct config_error *error, const char *text)
-{
-    format(error->text, sizeof(error->text), "%s", text);
-    return false;
-}
 
 static void *allocate(size_t size, struct config_error *error)
 {
     void *device = memory_allocate(size);
 
     if (!device)
-        fail(error, "not enough memory for its devices");
+        text_fail(error, "not enough memory for its devices");
     return device;
 }
 
 static bool plug(struct partition *partition, struct virtio *virtio, struct config_error *error)
 {
     return pci_bus_plug(&partition->board.pc.bus, &virtio->function) ||
-           fail(error, "too many devices for its PCI bus");
+           text_fail(error, "too many devices for its PCI bus");
 }
 
 static bool attach_nets(struct partition *partition, struct config_error *error)
@@ -63,7 +58,7 @@ static bool attach_block(struct partition *partition, unsigned index, struct con
         return false;
     block_init(block, partition->disks.at[index], index);
     if (partition->config.seabios && index == 0 && block->geometry.sector_size != VIRTIO_BLK_SECTOR)
-        return fail(error, "SeaBIOS cannot boot from a disk with 4096-byte sectors");
+        return text_fail(error, "SeaBIOS cannot boot from a disk with 4096-byte sectors");
     return plug(partition, &block->virtio, error);
 }
 
@@ -104,10 +99,8 @@ static bool attach_entropy(struct partition *partition, struct config_error *err
         return plug(partition, &entropy->virtio, error);
     }
     memory_free(entropy);
-    if (config->entropy == CONFIG_PRESENT_YES) {
-        format(error->text, sizeof(error->text), "entropy: %s", reason);
-        return false;
-    }
+    if (config->entropy == CONFIG_PRESENT_YES)
+        return text_fail(error, "entropy: %s", reason);
     if (partition->start_count == 0)
         journal_say("%s: no entropy device: %s", config->name, reason);
     return true;
@@ -137,27 +130,21 @@ bool peripherals_attach(struct partition *partition, uint64_t ram_end, struct co
            attach_entropy(partition, error) && attach_balloon(partition, error);
 }
 
-static void discard(void *device)
-{
-    if (device)
-        memory_free(device);
-}
-
 void peripherals_detach(struct partition *partition)
 {
     struct peripherals *peripherals = &partition->peripherals;
 
     partition->board.pc.bus = (struct pci_bus){0};
     for (unsigned i = 0; i < CONFIG_MAX_DISKS; i++) {
-        discard(peripherals->blocks[i]);
-        discard(peripherals->cdroms[i]);
+        memory_free(peripherals->blocks[i]);
+        memory_free(peripherals->cdroms[i]);
     }
     for (unsigned i = 0; i < partition->config.net_count; i++) {
         networks_stop(&partition->ports[i]);
-        discard(peripherals->nets[i]);
+        memory_free(peripherals->nets[i]);
     }
-    discard(peripherals->entropy);
-    discard(peripherals->balloon);
+    memory_free(peripherals->entropy);
+    memory_free(peripherals->balloon);
     *peripherals = (struct peripherals){0};
 }
 
@@ -168,7 +155,7 @@ static void tell_of_faults(struct partition *partition)
 
     for (unsigned i = 0; i < bus->count; i++) {
         const struct virtio *virtio = virtio_of(bus->functions[i]);
-        const char *fault = virtio ? __atomic_load_n(&virtio->fault, __ATOMIC_RELAXED) : NULL;
+        const char *fault = virtio ? atomic_get(&virtio->fault) : NULL;
         unsigned slot = bus->functions[i]->slot;
 
         if (!fault || partition->peripherals.faults_told & 1U << slot)
@@ -184,8 +171,7 @@ void peripherals_poll(struct partition *partition)
     struct peripherals *peripherals = &partition->peripherals;
 
     tell_of_faults(partition);
-    if (peripherals->balloon &&
-        __atomic_load_n(&peripherals->balloon->state.starved, __ATOMIC_RELAXED) &&
+    if (peripherals->balloon && atomic_get(&peripherals->balloon->state.starved) &&
         clock_has_passed(peripherals->next_retry)) {
         guest_post_work(partition->id, 0);
         peripherals->next_retry = clock_after_ms(BALLOON_RETRY_MS);

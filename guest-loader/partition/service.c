@@ -37,8 +37,7 @@ static NOINLINE void serve_task_switch(uint32_t id, struct ephor_task_switch *ta
     spin_unlock(&board->lock);
 }
 
-static NORETURN __attribute__((flatten)) void serve(struct ephor_request *request,
-                                                    struct ephor_task_switch *task)
+static NORETURN FLATTEN void serve(struct ephor_request *request, struct ephor_task_switch *task)
 {
     for (;;) {
         if (unlikely(request->space == EPHOR_SPACE_CALL))

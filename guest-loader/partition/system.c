@@ -74,7 +74,8 @@ static struct partition *apply(const struct config *config)
     keep_set_aside(config);
     hypercall(EPHOR_CALL_SET_MITIGATIONS, config->mitigations, 0, 0, 0);
     session_init(config->gdb_port);
-    snapshots_configure(&config->snapshots);
+    if (set_aside.snapshots.name)
+        snapshots_configure(&set_aside.snapshots);
     regions_create(&config->regions);
     for (unsigned i = 0; i < config->partition_count; i++)
         add_partition(&config->partitions[i]);

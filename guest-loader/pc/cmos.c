@@ -104,17 +104,22 @@ static COLD void count_seconds(struct cmos *cmos, uint64_t now)
     store_time(cmos, seconds + elapsed);
 }
 
+unsigned cmos_periodic_hz(const struct cmos *cmos)
+{
+    unsigned rate = cmos->registers[CMOS_A] & CMOS_A_RATE;
+
+    /* With this crystal, rates 1 and 2 repeat rates 8 and 9. */
+    return rate ? CRYSTAL_HZ >> ((rate <= 2 ? rate + 7 : rate) - 1) : 0;
+}
+
 /* The first periodic interrupt that register C does not have yet, or NEVER. */
 static uint64_t next_periodic(const struct cmos *cmos)
 {
-    unsigned rate = cmos->registers[CMOS_A] & CMOS_A_RATE;
-    uint64_t frequency;
+    uint64_t frequency = cmos_periodic_hz(cmos);
     uint64_t count;
 
-    if (rate == 0 || cmos->next_second == NEVER)
+    if (frequency == 0 || cmos->next_second == NEVER)
         return NEVER;
-    /* With this crystal, rates 1 and 2 repeat rates 8 and 9. */
-    frequency = CRYSTAL_HZ >> ((rate <= 2 ? rate + 7 : rate) - 1);
     count = multiply_divide(cmos->periodic_until - cmos->divider_start, frequency, cmos->hz);
     return cmos->divider_start + multiply_divide(count + 1, cmos->hz, frequency) + 1;
 }

@@ -63,12 +63,15 @@ void cmos_select(struct cmos *cmos, uint8_t index);
 uint8_t cmos_read(struct cmos *cmos, uint64_t now);
 void cmos_write(struct cmos *cmos, uint8_t value, uint64_t now);
 
-/* Brings the time and the interrupt flags up to date. The three below assume that. */
+/* Brings the time and the interrupt flags up to date. Those below assume that. */
 void cmos_advance(struct cmos *cmos, uint64_t now);
 
 /* The level of the interrupt line, and when it may next rise, or NEVER. */
 bool cmos_irq(const struct cmos *cmos);
 uint64_t cmos_deadline(const struct cmos *cmos);
+
+/* The rate that register A gives the periodic interrupt, or 0. */
+unsigned cmos_periodic_hz(const struct cmos *cmos);
 
 /* What the clock shows, in nanoseconds since 1970; 0 if that is no valid time. */
 uint64_t cmos_wall_ns(const struct cmos *cmos, uint64_t now);

@@ -3,6 +3,7 @@
 
 #include "drivers/power.h"
 #include "guest-loader/config/medium.h"
+#include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
 #include "lib/string.h"
 
@@ -16,6 +17,11 @@ void machine_init(const struct ephor_boot_info *info)
 const char *machine_command_line(void)
 {
     return machine->command_line ? (const char *)machine->command_line : "";
+}
+
+bool machine_is_amd(void)
+{
+    return hypercall_is_vmmcall;
 }
 
 const struct ephor_module *machine_module(unsigned index)

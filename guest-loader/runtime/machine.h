@@ -9,6 +9,9 @@ extern const struct ephor_boot_info *machine;
 void machine_init(const struct ephor_boot_info *info);
 const char *machine_command_line(void);
 
+/* Whether the hypervisor runs on AMD-V, and not on VT-x. */
+bool machine_is_amd(void);
+
 /* The boot module with this index, or NULL after the last. */
 const struct ephor_module *machine_module(unsigned index);
 

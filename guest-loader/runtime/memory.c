@@ -66,7 +66,8 @@ bool memory_grow(void)
 
 void memory_free(void *pointer)
 {
-    heap_give_back(&heap, pointer);
+    if (pointer)
+        heap_give_back(&heap, pointer);
 }
 
 void *memory_allocate_pages(size_t size)

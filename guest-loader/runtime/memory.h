@@ -8,6 +8,8 @@ void memory_init(uint64_t ram_end);
 
 /* Zeroed memory, or NULL. The heap grows as needed and never shrinks. */
 void *memory_allocate(size_t size);
+
+/* Takes NULL too. */
 void memory_free(void *pointer);
 
 /* For large blocks, in bounded time: memory that the heap has already, not zeroed, or NULL. */

@@ -15,12 +15,6 @@ struct cap_text {
     char text[16];
 };
 
-static const char *const on_crash_names[] = {
-    [CONFIG_CRASH_STOP] = "stop",
-    [CONFIG_CRASH_RESTART] = "restart",
-    [CONFIG_CRASH_PAUSE] = "pause",
-};
-
 static struct cap_text cap_of(const struct config_partition *config)
 {
     struct cap_text cap = {"none"};
@@ -96,7 +90,7 @@ void list_print_details(const struct partition *partition)
     terminal_print("exclusive:  %s\n", config->schedule.exclusive ? "yes" : "no");
     terminal_print("weight:     %u\n", config->schedule.weight);
     terminal_print("cap:        %s\n", cap_of(config).text);
-    terminal_print("on-crash:   %s\n", on_crash_names[config->on_crash]);
+    terminal_print("on-crash:   %s\n", config_on_crash_name(config->on_crash));
     terminal_print("autostart:  %s\n", config->autostart ? "yes" : "no");
     sharing_print(partition);
 }

@@ -5,7 +5,6 @@
 #include "guest-loader/runtime/lock.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/json.h"
-#include "lib/format.h"
 
 #define LEARNT_SHOWN 8 /* in the text; JSON has all */
 
@@ -19,23 +18,14 @@ struct view {
     uint64_t learnt[STATION_COUNT];
 };
 
-struct address_text {
-    char text[sizeof("00:00:00:00:00:00")];
-};
-
 static const char *const drop_names[PORT_DROPS] = {
     [PORT_BAD_SIZE] = "bad_size", [PORT_BAD_SOURCE] = "bad_source",     [PORT_DOWN] = "down",
     [PORT_FULL] = "full",         [PORT_SMALL_BUFFER] = "small_buffer",
 };
 
-static struct address_text address_text(uint64_t address)
+static struct config_mac_text address_text(uint64_t address)
 {
-    const uint8_t *bytes = (const uint8_t *)&address;
-    struct address_text result;
-
-    format(result.text, sizeof(result.text), "%02x:%02x:%02x:%02x:%02x:%02x", bytes[0], bytes[1],
-           bytes[2], bytes[3], bytes[4], bytes[5]);
-    return result;
+    return config_mac_text((const uint8_t *)&address);
 }
 
 static void take_view(struct view *view, const struct partition *partition, unsigned card)

@@ -2,6 +2,7 @@
 #include "guest-loader/snapshot/freeze.h"
 
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/guest.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/state.h"
 #include "guest-loader/snapshot/board_image.h"
@@ -79,7 +80,7 @@ void freeze_end(struct partition *partition, const struct snapshot_clocks *clock
 
     clock.wall_clock += freeze_elapsed(clocks);
     update_shared_info(partition->id, &clock);
-    hypercall(EPHOR_CALL_WORK_POST, partition->id, 0, 0, 0);
+    guest_post_work(partition->id, 0);
     pm_set_count(&partition->board.pc.pm, clocks->pm_timer, clock_now());
     partition->board.outputs.deadline = 0; /* so that its timers are planned anew */
     hypercall(EPHOR_CALL_CLOCK_SET, partition->id, (uintptr_t)&clock, 0, 0);

@@ -62,8 +62,7 @@ struct holder *holder_create(void)
         *holder = (struct holder){.chunks = {read_chunk, write_chunk}, .id = (uint32_t)id};
         return holder;
     }
-    if (holder)
-        memory_free(holder);
+    memory_free(holder);
     succeeded(id);
     return NULL;
 }

@@ -5,6 +5,7 @@
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/state.h"
 #include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/features.h"
@@ -126,7 +127,7 @@ static bool load_vcpus(struct contents *contents)
         struct ephor_vcpu_image *image = &contents->vcpus[vcpu];
 
         portable_trim(image, &contents->cpuid);
-        if (contents->head.machine_vendor == EPHOR_VMMCALL && !hypercall_is_vmmcall)
+        if (contents->head.machine_vendor == EPHOR_VMMCALL && !machine_is_amd())
             portable_fit_vmx(image);
         if (state_set_vcpu(target->id, vcpu, image) < 0)
             return job_fail("this machine's CPU cannot hold the state of its vCPU %u", vcpu);

@@ -3,6 +3,7 @@
 
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/state.h"
 #include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/freeze.h"
@@ -53,7 +54,7 @@ bool save_partition(struct partition *partition, struct contents *contents, stru
 {
     contents->head.magic = SNAPSHOT_MAGIC;
     contents->head.version = SNAPSHOT_VERSION;
-    contents->head.machine_vendor = hypercall_is_vmmcall ? EPHOR_VMMCALL : EPHOR_VMCALL;
+    contents->head.machine_vendor = machine_is_amd() ? EPHOR_VMMCALL : EPHOR_VMCALL;
     contents->head.shape = save_shape(&partition->config);
     entry->time = contents->clocks.machine_wall;
     entry->memory = partition->config.memory;

@@ -1,6 +1,7 @@
 /* Finds the place of a snapshot, and holds what one piece of work on it needs. */
 #include "guest-loader/snapshot/snapshots.h"
 
+#include "guest-loader/config/text.h"
 #include "guest-loader/disk/disk_state.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/links.h"
@@ -15,7 +16,6 @@
 #include "guest-loader/snapshot/volumes.h"
 #include "guest-loader/units.h"
 #include "lib/format.h"
-#include "lib/string.h"
 
 _Static_assert(CONFIG_MAX_NAME < SNAPSHOT_NAME_SIZE, "a snapshot can have its partition's name");
 
@@ -28,16 +28,11 @@ struct desk {
     struct holder *holder; /* one that is not in the list */
 };
 
-static struct config_disk set_aside;
-static char set_aside_name[CONFIG_MAX_PATH + 1];
+static const struct config_disk *set_aside; /* or NULL */
 
 void snapshots_configure(const struct config_disk *disk)
 {
-    if (!disk->name)
-        return;
-    format(set_aside_name, sizeof(set_aside_name), "%s", disk->name);
-    set_aside = *disk;
-    set_aside.name = set_aside_name;
+    set_aside = disk;
 }
 
 /* What is shared with others is not the partition's to take back in time. */
@@ -45,24 +40,21 @@ bool snapshots_suit(const struct partition *partition, struct config_error *erro
 {
     const struct config_partition *config = &partition->config;
     const struct partition *peer = NULL;
-    char *text = error->text;
 
     for (unsigned link = 0; !peer && link < EPHOR_MAX_LINKS; link++)
         peer = links_peer(partition, link);
     if (config->pci_count || config->ports_count || config->irq_count)
-        format(text, sizeof(error->text), "it has a real device, whose state no snapshot can hold");
-    else if (partition->id && partition->debug.attached)
-        format(text, sizeof(error->text), "gdb is attached to it; detach first");
-    else if (config->region_count)
-        format(text, sizeof(error->text), "it shares the region %s, which no snapshot can hold",
-               config->regions[0].name);
-    else if (peer)
-        format(text, sizeof(error->text),
-               "it has a link to %s, whose channels and grants no snapshot can hold",
-               peer->config.name);
-    else
-        return true;
-    return false;
+        return text_fail(error, "it has a real device, whose state no snapshot can hold");
+    if (partition->id && partition->debug.attached)
+        return text_fail(error, "gdb is attached to it; detach first");
+    if (config->region_count)
+        return text_fail(error, "it shares the region %s, which no snapshot can hold",
+                         config->regions[0].name);
+    if (peer)
+        return text_fail(error,
+                         "it has a link to %s, whose channels and grants no snapshot can hold",
+                         peer->config.name);
+    return true;
 }
 
 static struct desk *take_desk(void)
@@ -89,7 +81,7 @@ static bool clear_desk(struct desk *desk, bool result)
 
 static bool open_shelf(struct desk *desk)
 {
-    desk->disk = volume_open(&set_aside, "[system]");
+    desk->disk = volume_open(set_aside, "[system]");
     return desk->disk && shelf_open(&desk->shelf, desk->disk);
 }
 
@@ -104,7 +96,7 @@ static struct snapshot_entry *find_on_disk(struct desk *desk, const char *name)
 {
     struct snapshot_entry *entry = NULL;
 
-    if (set_aside.name && open_shelf(desk))
+    if (set_aside && open_shelf(desk))
         entry = shelf_find(&desk->shelf, name);
     if (!entry)
         job_fail("no snapshot is named \"%s\"", name);
@@ -152,7 +144,7 @@ static bool write_to_disk(struct desk *desk, struct partition *partition,
 bool snapshots_save(struct partition *partition, const char *name, enum snapshot_place place,
                     bool stop)
 {
-    bool to_disk = place == SNAPSHOT_ANYWHERE && set_aside.name;
+    bool to_disk = place == SNAPSHOT_ANYWHERE && set_aside;
     struct snapshot_entry entry = {0};
     struct desk *desk = take_desk();
 
@@ -220,7 +212,7 @@ bool snapshots_forget(const char *name)
 
 void snapshots_list(void (*show)(const struct snapshot_listing *listing))
 {
-    struct desk *desk = set_aside.name ? take_desk() : NULL;
+    struct desk *desk = set_aside ? take_desk() : NULL;
     struct snapshot_listing listing = {0};
 
     if (desk && open_shelf(desk))

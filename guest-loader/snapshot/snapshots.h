@@ -7,7 +7,7 @@
 #include "guest-loader/partition/partition.h"
 #include "guest-loader/snapshot/format.h"
 
-/* Once, with [system]'s `snapshots`. It keeps a copy. */
+/* Once, if [system] has `snapshots`. `disk` stays for good. */
 void snapshots_configure(const struct config_disk *disk);
 
 /* Whether a snapshot can hold all of a partition, as it is now. */

@@ -35,18 +35,10 @@ static struct balloon *balloon_of(struct virtio *virtio)
 
 bool virtio_image_settle(struct virtio *virtio)
 {
-    struct block *block = block_of(virtio);
-    struct cdrom *cdrom = cdrom_of(virtio);
+    bool has_disk = block_of(virtio) || cdrom_of(virtio);
 
-    if (cdrom && cdrom->state.waiting) {
-        cdrom->state.waiting = disk_result(cdrom->disk, 0) == DISK_BUSY;
-        return !cdrom->state.waiting;
-    }
-    for (unsigned i = 0; block && i < DISK_TRANSFERS; i++) {
-        if (block->state.waiting & 1U << i && disk_result(block->disk, i) != DISK_BUSY)
-            block->state.waiting &= ~(1U << i);
-    }
-    return !block || !block->state.waiting;
+    /* For these two, finishing a reset is nothing but seeing their transfers end. */
+    return !has_disk || virtio->type->finish_reset(virtio);
 }
 
 static void add_retry(struct snapshot_queue *queue, uint16_t head)
@@ -178,8 +170,7 @@ static bool load_queue(struct virtq *queue, const struct snapshot_queue *image, 
     };
     if (!image->enabled)
         return image->retry_count == 0;
-    if (image->size == 0 || image->size > largest || !is_aligned(image->size, image->size) ||
-        image->retry_count > SNAPSHOT_RETRIES)
+    if (!virtq_size_is_valid(image->size, largest) || image->retry_count > SNAPSHOT_RETRIES)
         return false;
     memcpy(queue->heads, image->retries, sizeof(queue->heads));
     queue->head_count = image->retry_count;

@@ -7,6 +7,7 @@
 #include "guest-loader/virtio/balloon.h"
 
 #include "guest-loader/runtime/guest.h"
+#include "lib/atomic.h"
 #include "lib/string.h"
 
 /* The most that one step moves. Each run of neighbouring pages is a hypercall. */
@@ -57,7 +58,7 @@ static bool restore(struct virtio *virtio, struct run run)
 
     if (starved && !state->starved)
         guest_post_notice(id);
-    __atomic_store_n(&state->starved, starved, __ATOMIC_RELAXED);
+    atomic_set(&state->starved, starved);
     return !starved;
 }
 
@@ -137,7 +138,7 @@ static void reset(struct virtio *virtio)
 {
     ((struct virtio_balloon_config *)virtio->state.config)->actual = 0;
     state_of(virtio)->has_chain = false;
-    __atomic_store_n(&state_of(virtio)->starved, false, __ATOMIC_RELAXED);
+    atomic_set(&state_of(virtio)->starved, false);
 }
 
 /* A new driver knows nothing of what an old one gave away, so the guest gets all of it back. */

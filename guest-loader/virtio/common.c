@@ -63,8 +63,7 @@ static uint16_t map_vector(const struct virtio_state *state, uint64_t vector)
 
 static void enable_queue(struct virtio *virtio, struct virtq *queue)
 {
-    if (queue->size == 0 || queue->size > virtio->type->queue_size ||
-        !is_aligned(queue->size, queue->size))
+    if (!virtq_size_is_valid(queue->size, virtio->type->queue_size))
         virtio_break(virtio, "a queue has an impossible size");
     else if (!is_aligned(queue->descriptors, VIRTQ_DESC_ALIGNMENT) ||
              !is_aligned(queue->available, VIRTQ_AVAIL_ALIGNMENT) ||

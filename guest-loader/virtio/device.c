@@ -2,6 +2,7 @@
 #include "guest-loader/virtio/device.h"
 
 #include "guest-loader/runtime/guest.h"
+#include "lib/atomic.h"
 
 #define STATUS_WRITABLE                                                                            \
     (VIRTIO_ACKNOWLEDGE | VIRTIO_DRIVER | VIRTIO_DRIVER_OK | VIRTIO_FEATURES_OK | VIRTIO_FAILED)
@@ -39,7 +40,7 @@ COLD void virtio_break(struct virtio *virtio, const char *reason)
     virtio->state.status |= VIRTIO_NEEDS_RESET;
     virtio_config_changed(virtio);
     if (!virtio->fault) {
-        __atomic_store_n(&virtio->fault, reason, __ATOMIC_RELAXED);
+        atomic_set(&virtio->fault, reason);
         guest_post_notice(virtio->function.bus->id);
     }
 }

@@ -4,6 +4,7 @@
  */
 #include "guest-loader/virtio/net.h"
 
+#include "lib/atomic.h"
 #include "lib/string.h"
 #include "lib/x86.h"
 
@@ -35,7 +36,7 @@ static bool transmit_step(struct net *net)
 {
     struct port *port = net->port;
     /* Another CPU can end a flood, but not begin one. */
-    bool flooding = __atomic_load_n(&port->flood_from, __ATOMIC_RELAXED);
+    bool flooding = atomic_get(&port->flood_from);
 
     if (!flooding && !take_frame(net))
         return false;
@@ -68,7 +69,7 @@ static bool give_frame(struct net *net, const struct net_frame *frame)
         return false;
     if (net->chain.writable < HEADER_SIZE + frame->size) {
         virtq_unpop(&net->virtio, VIRTIO_NET_RECEIVEQ, 1);
-        __atomic_add_fetch(&net->port->counters.dropped[PORT_SMALL_BUFFER], 1, __ATOMIC_RELAXED);
+        atomic_add(&net->port->counters.dropped[PORT_SMALL_BUFFER], 1);
         return true;
     }
     virtq_write(&net->virtio, &net->chain, 0, &frame->header, HEADER_SIZE + frame->size);
@@ -94,8 +95,7 @@ static bool remove_frames(struct net *net, unsigned count)
  */
 static bool receive(struct net *net)
 {
-    unsigned batch =
-        (unsigned)min_u64(__atomic_load_n(&net->inbox.count, __ATOMIC_ACQUIRE), BUDGET);
+    unsigned batch = (unsigned)min_u64(atomic_get(&net->inbox.count), BUDGET);
     unsigned done = 0;
 
     while (done < batch && give_frame(net, inbox_at(&net->inbox, done)))

@@ -67,6 +67,12 @@ struct virtq_scratch {
     struct virtq_used_elem used[EPHOR_MAX_COPIES];
 };
 
+/* A split queue's size is a power of two. */
+static inline bool virtq_size_is_valid(uint16_t size, uint16_t largest)
+{
+    return size <= largest && size != 0 && (size & (size - 1)) == 0;
+}
+
 /*
  * Takes the next chain. Once it has returned false, the driver rings for the next one, and until
  * then it costs no hypercall. Before that the driver may not ring: come back by yourself.

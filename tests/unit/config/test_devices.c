@@ -34,7 +34,7 @@ TEST(a_guid_is_stored_as_on_the_disk)
     assert_disk(A "disk = PARTUUID=" GUID, CONFIG_DISK_PARTUUID, GUID, CONFIG_DISK_PERSISTENT);
     assert_memory_equal(config.partitions->disks->guid,
                         "\x33\x22\x11\x00\x55\x44\x77\x66\x88\x99\xaa\xbb\xcc\xdd\xee\xff",
-                        CONFIG_GUID_SIZE);
+                        GPT_GUID_SIZE);
 }
 
 TEST(readers_share_a_disk)
@@ -60,7 +60,7 @@ TEST(a_card_has_options)
     assert_string_equal(nets[0].name, "x");
     assert_true(nets[0].bridge && !nets[1].bridge);
     assert_string_equal(config_mac_text(nets[0].mac).text, "52:54:00:ab:00:01");
-    assert_memory_equal(nets[0].mac, nets[1].mac, CONFIG_MAC_SIZE);
+    assert_memory_equal(nets[0].mac, nets[1].mac, ETHERNET_ADDRESS_SIZE);
 }
 
 TEST(entropy_and_balloon_come_with_other_devices)
