@@ -27,7 +27,7 @@ loader_sources = files(
   'partition/images.c', 'partition/peripherals.c', 'runtime/guest.c', 'shell/balloon.c',
   'partition/board.c', 'partition/builder.c', 'partition/lifecycle.c', 'partition/partition.c',
   'partition/home.c', 'partition/links.c', 'partition/observe.c', 'partition/regions.c',
-  'partition/service.c', 'partition/system.c',
+  'partition/schedule.c', 'partition/service.c', 'partition/system.c', 'partition/usage.c',
   'runtime/clock.c', 'runtime/heap.c', 'runtime/hypercall.c', 'runtime/machine.c',
   'runtime/memory.c', 'runtime/selftest.c', 'runtime/verdict.c',
   'runtime/platform.c', 'runtime/state.c', 'runtime/task.c',

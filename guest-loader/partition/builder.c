@@ -7,24 +7,24 @@
 #include "guest-loader/config/text.h"
 #include "guest-loader/debug/trace.h"
 #include "guest-loader/formats/rom.h"
+#include "guest-loader/partition/features.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/images.h"
 #include "guest-loader/partition/links.h"
 #include "guest-loader/partition/regions.h"
+#include "guest-loader/partition/schedule.h"
 #include "guest-loader/pc/seabios.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
-#include "guest-loader/snapshot/features.h"
 #include "guest-loader/units.h"
-#include "lib/cpuset.h"
 
 /* How long to build before the console gets its turn. */
 #define SLICE_MS 5
 
 #define MAX_PIECES (FIRMWARE_PIECES + KERNEL_MAX_PIECES + 1)
 
-/* Banks and pieces shrink from the front as the work goes on. */
+/* What is left to do for the partition being built. Banks and pieces shrink from the front. */
 static struct {
     struct images images;
     struct firmware firmware;
@@ -40,24 +40,12 @@ static bool succeeded(int64_t result, struct config_error *error)
     return result >= 0 || text_fail(error, "%s", hypercall_error_text(result));
 }
 
-static bool check_cpus(const struct config_partition *config, struct config_error *error)
-{
-    unsigned missing = cpuset_next(&config->schedule.cpus, machine->cpu_count);
-
-    if (missing == EPHOR_MAX_CPUS || !config_partition_is_pinned(config))
-        return true;
-    if (machine->cpu_count == 1)
-        return text_fail(error, "CPU %u does not exist: this machine has only CPU 0", missing);
-    return text_fail(error, "CPU %u does not exist: this machine has CPUs 0-%u", missing,
-                     machine->cpu_count - 1);
-}
-
 bool builder_check(const struct config_partition *config, struct config_error *error)
 {
     struct kernel_plan plan;
     struct images images;
 
-    return check_cpus(config, error) && assign_check(config, error) &&
+    return schedule_check(config, error) && assign_check(config, error) &&
            regions_check(config, error) && images_find(&images, config, error) &&
            (images.packed || images_plan(&images, config, &plan, error));
 }
@@ -71,24 +59,7 @@ bool builder_check_memory(const struct config_partition *config, struct config_e
                      units_size(config->memory).text, units_size(available).text);
 }
 
-bool builder_schedule(uint32_t id, const struct config_partition *config,
-                      struct config_error *error)
-{
-    struct ephor_schedule schedule = config->schedule;
-
-    if (!check_cpus(config, error))
-        return false;
-    schedule.cpus = (struct ephor_cpuset){0};
-    for (unsigned cpu = 0; cpu < machine->cpu_count; cpu++) {
-        if (cpuset_has(&config->schedule.cpus, cpu))
-            cpuset_add(&schedule.cpus, cpu);
-    }
-    return !id ||
-           succeeded(hypercall(EPHOR_CALL_PARTITION_SCHEDULE, id, (uintptr_t)&schedule, 0, 0),
-                     error);
-}
-
-static bool prepare_job(const struct config_partition *config, struct config_error *error)
+static bool plan_pieces(const struct config_partition *config, struct config_error *error)
 {
     struct kernel_plan plan = {0};
 
@@ -140,7 +111,7 @@ static bool find_contents(const struct partition *partition, struct config_error
     job.images.packed = false;
     job.piece_count = 0;
     return partition->restore || (images_find(&job.images, &partition->config, error) &&
-                                  (job.images.packed || prepare_job(&partition->config, error)));
+                                  (job.images.packed || plan_pieces(&partition->config, error)));
 }
 
 static void note_ram(struct partition *partition)
@@ -177,7 +148,7 @@ bool builder_begin(struct partition *partition, struct config_error *error)
 
     images_release();
     build_firmware(config, &partition->board.pc.fw_cfg);
-    if (!check_cpus(config, error) || !regions_check(config, error) ||
+    if (!schedule_check(config, error) || !regions_check(config, error) ||
         !find_contents(partition, error) || !builder_check_memory(config, error) ||
         !check_address_bits(error))
         return false;
@@ -191,7 +162,7 @@ bool builder_begin(struct partition *partition, struct config_error *error)
     note_ram(partition);
     links_connect(partition);
     home_open(partition);
-    return limit_features(partition, error) && builder_schedule(partition->id, config, error) &&
+    return limit_features(partition, error) && schedule_apply(partition->id, config, error) &&
            succeeded(regions_attach(partition), error) &&
            disks_open(&partition->disks, config, partition->id, error) &&
            peripherals_attach(partition, ram_end(), error) && assign_open(partition, error);
@@ -220,8 +191,8 @@ static int64_t copy_piece(uint32_t id, struct kernel_piece *piece)
     return result;
 }
 
-/* Makes the next hypercall of the job, and returns false if there is none left. */
-static bool step(uint32_t id, int64_t *result)
+/* Adds some RAM, or once that is complete copies a piece. False if nothing is left to do. */
+static bool place_next(uint32_t id, int64_t *result)
 {
     for (unsigned i = 0; i < FIRMWARE_BANKS; i++) {
         if (job.firmware.banks[i].size > 0) {
@@ -242,21 +213,30 @@ static bool step(uint32_t id, int64_t *result)
     return false;
 }
 
+static bool start(struct partition *partition, struct config_error *error)
+{
+    enum ephor_control_call call =
+        partition->config.debug_wait ? EPHOR_CALL_PARTITION_PREPARE : EPHOR_CALL_PARTITION_START;
+    uint64_t wall_ns = board_power_on(&partition->board, partition->id);
+
+    partition->started = clock_now();
+    return succeeded(hypercall(call, partition->id, (uintptr_t)&job.state, wall_ns, 0), error);
+}
+
 enum builder_result builder_continue(struct partition *partition, struct config_error *error)
 {
     uint64_t slice_end = clock_after_ms(SLICE_MS);
     enum assign_result assigning;
-    uint64_t wall_ns;
     int64_t result;
 
     while (job.images.packed) {
         if (!images_unpack(&job.images, &partition->config, error) ||
-            (!job.images.packed && !prepare_job(&partition->config, error)))
+            (!job.images.packed && !plan_pieces(&partition->config, error)))
             return BUILDER_FAILED;
         if (clock_now() >= slice_end)
             return BUILDER_BUSY;
     }
-    while (step(partition->id, &result)) {
+    while (place_next(partition->id, &result)) {
         if (!succeeded(result, error))
             return BUILDER_FAILED;
         if (clock_now() >= slice_end)
@@ -269,10 +249,5 @@ enum builder_result builder_continue(struct partition *partition, struct config_
     partition->board.pc.test_device.present = partition->config.test_device;
     if (partition->restore)
         return BUILDER_EMPTY;
-    wall_ns = board_power_on(&partition->board, partition->id);
-    partition->started = clock_now();
-    result = hypercall(partition->config.debug_wait ? EPHOR_CALL_PARTITION_PREPARE
-                                                    : EPHOR_CALL_PARTITION_START,
-                       partition->id, (uintptr_t)&job.state, wall_ns, 0);
-    return succeeded(result, error) ? BUILDER_STARTED : BUILDER_FAILED;
+    return start(partition, error) ? BUILDER_STARTED : BUILDER_FAILED;
 }

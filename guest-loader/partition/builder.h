@@ -17,10 +17,6 @@ MUST_CHECK bool builder_check(const struct config_partition *config, struct conf
 MUST_CHECK bool builder_check_memory(const struct config_partition *config,
                                      struct config_error *error);
 
-/* Checks the CPUs, and gives the schedule to the hypervisor's partition `id`, unless that is 0. */
-MUST_CHECK bool builder_schedule(uint32_t id, const struct config_partition *config,
-                                 struct config_error *error);
-
 /* After a failure of either, a partition that has got an id is for the caller to destroy. */
 MUST_CHECK bool builder_begin(struct partition *partition, struct config_error *error);
 enum builder_result builder_continue(struct partition *partition, struct config_error *error);

@@ -153,27 +153,27 @@ static void watch(struct partition *partition)
 
     peripherals_poll(partition);
     assign_poll(partition);
-    /* An attempt may be the last thing that it did. */
+    /* An attempt at nesting may be the last thing that it did, so that no notice will tell. */
     if (power != PC_ON) {
         struct ephor_partition_status status = hypercall_partition_status(partition->id);
 
         tell_of_nesting(partition, &status);
     }
-    if (power == PC_OFF)
+    if (power == PC_OFF) {
         selftest_strike(SELFTEST_MAIN);
-    if (power == PC_OFF)
         begin_stop(partition, PARTITION_STOPPED, "powered off");
-    else if (power == PC_RESET)
+    } else if (power == PC_RESET) {
         reboot_in_turn(partition);
-    else if (partition->noticed)
+    } else if (partition->noticed) {
         check_status(partition);
+    }
     partition->noticed = false;
 }
 
-static void fail_to_start(struct partition *partition, const struct config_error *error)
+static void fail_to_start(struct partition *partition, const char *reason)
 {
     verdict_fail();
-    begin_stop(partition, PARTITION_FAILED, "failed to start: %s", error->text);
+    begin_stop(partition, PARTITION_FAILED, "failed to start: %s", reason);
 }
 
 static void begin_run(struct partition *partition, const char *event)
@@ -194,7 +194,7 @@ static void build(struct partition *next)
         return;
     clock_wake_now();
     if (!building && !builder_begin(partition, &error)) {
-        fail_to_start(partition, &error);
+        fail_to_start(partition, error.text);
         return;
     }
     building = partition;
@@ -202,7 +202,7 @@ static void build(struct partition *next)
     case BUILDER_BUSY:
         break;
     case BUILDER_FAILED:
-        fail_to_start(partition, &error);
+        fail_to_start(partition, error.text);
         break;
     case BUILDER_EMPTY:
         building = NULL;
@@ -290,12 +290,9 @@ void lifecycle_begin_restore(struct partition *partition)
 
 void lifecycle_end_restore(struct partition *partition, const char *problem)
 {
-    struct config_error error;
-
     partition->restore = PARTITION_NOT_RESTORING;
     if (problem) {
-        format(error.text, sizeof(error.text), "%s", problem);
-        fail_to_start(partition, &error);
+        fail_to_start(partition, problem);
         return;
     }
     partition->started = clock_now();

@@ -1,4 +1,4 @@
-/* The partitions that the loader knows. All their memory is taken here, so starting takes none. */
+/* The partitions that the loader knows. Each is one allocation, with the texts of its keys. */
 #include "guest-loader/partition/partition.h"
 
 #include "guest-loader/console/view.h"
@@ -121,9 +121,20 @@ void partition_set_id(struct partition *partition, uint32_t id)
     partition->id = id;
 }
 
+bool partition_is_at_rest(const struct partition *partition)
+{
+    return partition->state == PARTITION_STOPPED || partition->state == PARTITION_CRASHED ||
+           partition->state == PARTITION_FAILED;
+}
+
+bool partition_is_down(const struct partition *partition)
+{
+    return partition_is_at_rest(partition) || partition->state == PARTITION_WAITING;
+}
+
 bool partition_is_active(const struct partition *partition)
 {
-    return partition->state >= PARTITION_WAITING && !partition->dead;
+    return !partition_is_at_rest(partition) && !partition->dead;
 }
 
 const char *partition_state_name(const struct partition *partition)

@@ -9,6 +9,7 @@
 #include "guest-loader/net/switch.h"
 #include "guest-loader/partition/board.h"
 #include "guest-loader/partition/peripherals.h"
+#include "guest-loader/partition/usage.h"
 #include "guest-loader/pc/firmware.h"
 #include "guest-loader/store/store.h"
 
@@ -30,16 +31,6 @@ enum partition_restore {
     PARTITION_NOT_RESTORING,
     PARTITION_EMPTYING, /* it is being stopped, and built without a kernel */
     PARTITION_FILLING,  /* it is "starting", and waits for its contents */
-};
-
-/* What a partition has used, in TSC ticks and summed over its vCPUs. */
-struct partition_usage {
-    uint64_t time; /* when this was measured */
-    uint64_t guest;
-    uint64_t hypervisor;
-    uint64_t loader;
-    uint64_t wait;
-    uint64_t exits;
 };
 
 struct partition {
@@ -93,6 +84,12 @@ struct partition *partition_named(const char *name);
 /* Also for service vCPUs: an entry stays for as long as the partition's vCPUs can exit. */
 struct partition *partition_with_id(uint32_t id);
 void partition_set_id(struct partition *partition, uint32_t id);
+
+/* Whether it is stopped, crashed or failed, and stays so until somebody starts it. */
+bool partition_is_at_rest(const struct partition *partition);
+
+/* Whether it is at rest, or waits for its restart: it is not being built, and has no id. */
+bool partition_is_down(const struct partition *partition);
 
 /* Whether it runs, is paused, or is on its way there or back. A dead one is not active. */
 bool partition_is_active(const struct partition *partition);

@@ -15,7 +15,7 @@ void command_start(const struct call *call)
 {
     struct partition *partition = call->partition;
 
-    if (partition->state > PARTITION_WAITING) {
+    if (!partition_is_down(partition)) {
         command_fail("%s is already %s", partition->config.name, partition_state_name(partition));
         return;
     }
@@ -27,7 +27,7 @@ void command_stop(const struct call *call)
 {
     struct partition *partition = call->partition;
 
-    if (partition->state < PARTITION_WAITING) {
+    if (partition_is_at_rest(partition)) {
         command_fail("%s is not running", partition->config.name);
         return;
     }
@@ -46,7 +46,7 @@ void command_stop(const struct call *call)
 
 void command_restart(const struct call *call)
 {
-    if (call->partition->state <= PARTITION_WAITING)
+    if (partition_is_down(call->partition))
         lifecycle_start(call->partition);
     else
         lifecycle_restart(call->partition);

@@ -3,6 +3,7 @@
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/links.h"
+#include "guest-loader/partition/schedule.h"
 #include "guest-loader/partition/system.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
@@ -139,7 +140,7 @@ static void forget(struct partition *partition)
 
 void command_destroy(const struct call *call)
 {
-    if (call->partition->state >= PARTITION_WAITING)
+    if (!partition_is_at_rest(call->partition))
         lifecycle_stop(call->partition);
     shell_wait_for(call->partition, forget);
 }
@@ -152,7 +153,8 @@ void command_set(const struct call *call)
 
     if (!apply_settings(&config, *call))
         return;
-    if (builder_schedule(partition->id, &config, &error))
+    if (schedule_check(&config, &error) &&
+        (!partition->id || schedule_apply(partition->id, &config, &error)))
         partition->config = config;
     else
         command_fail("%s", error.text);

@@ -31,23 +31,6 @@ struct frame {
 static struct partition_usage loader_sample;
 static uint64_t next_frame;
 
-static struct partition_usage measure(uint32_t id, unsigned vcpus)
-{
-    struct partition_usage usage = {.time = clock_now()};
-
-    for (unsigned vcpu = 0; vcpu < vcpus; vcpu++) {
-        struct ephor_vcpu_stats stats = hypercall_vcpu_stats(id, vcpu);
-
-        usage.guest += stats.guest_time;
-        usage.hypervisor += stats.hypervisor_time;
-        usage.loader += stats.loader_time;
-        usage.wait += stats.wait_time;
-        for (unsigned kind = 0; kind < EPHOR_EXIT_KINDS; kind++)
-            usage.exits += stats.exits[kind];
-    }
-    return usage;
-}
-
 static uint64_t growth(uint64_t before, uint64_t now)
 {
     return now > before ? now - before : 0;
@@ -58,7 +41,7 @@ static struct partition_usage resample(struct partition_usage *sample, uint32_t 
 {
     struct partition_usage before = *sample;
 
-    *sample = measure(id, vcpus);
+    *sample = usage_measure(id, vcpus);
     return (struct partition_usage){
         .time = max_u64(growth(before.time, sample->time), 1),
         .guest = growth(before.guest, sample->guest),

@@ -1,7 +1,7 @@
 /* Baselines of CPU features, the check of a snapshot's against a machine's, and portable vCPUs. */
 #include <string.h>
 
-#include "guest-loader/snapshot/features.h"
+#include "guest-loader/partition/features.h"
 #include "guest-loader/snapshot/portable.h"
 #include "lib/x86_bits.h"
 #include "tests/unit/unit.h"

@@ -1,5 +1,5 @@
 /* CPU features by name, and the levels of the x86-64 psABI. */
-#include "guest-loader/snapshot/features.h"
+#include "guest-loader/partition/features.h"
 
 #include "lib/format.h"
 #include "lib/string.h"

@@ -1,0 +1,34 @@
+/* Fits a partition's schedule to the machine's CPUs. The hypervisor does the scheduling. */
+#include "guest-loader/partition/schedule.h"
+
+#include "guest-loader/config/text.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "lib/cpuset.h"
+
+bool schedule_check(const struct config_partition *config, struct config_error *error)
+{
+    unsigned missing = cpuset_next(&config->schedule.cpus, machine->cpu_count);
+
+    if (missing == EPHOR_MAX_CPUS || !config_partition_is_pinned(config))
+        return true;
+    if (machine->cpu_count == 1)
+        return text_fail(error, "CPU %u does not exist: this machine has only CPU 0", missing);
+    return text_fail(error, "CPU %u does not exist: this machine has CPUs 0-%u", missing,
+                     machine->cpu_count - 1);
+}
+
+bool schedule_apply(uint32_t id, const struct config_partition *config, struct config_error *error)
+{
+    struct ephor_schedule schedule = config->schedule;
+    int64_t result;
+
+    /* Without the key `cpus`, the set also has all the CPUs that this machine lacks. */
+    schedule.cpus = (struct ephor_cpuset){0};
+    for (unsigned cpu = 0; cpu < machine->cpu_count; cpu++) {
+        if (cpuset_has(&config->schedule.cpus, cpu))
+            cpuset_add(&schedule.cpus, cpu);
+    }
+    result = hypercall(EPHOR_CALL_PARTITION_SCHEDULE, id, (uintptr_t)&schedule, 0, 0);
+    return result >= 0 || text_fail(error, "%s", hypercall_error_text(result));
+}

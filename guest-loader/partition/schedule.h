@@ -1,0 +1,11 @@
+/* A partition's `cpus`, `exclusive`, `weight` and `cap`, on their way to the hypervisor. */
+#pragma once
+
+#include "guest-loader/config/config.h"
+
+/* Checks that the machine has the CPUs that it names. */
+MUST_CHECK bool schedule_check(const struct config_partition *config, struct config_error *error);
+
+/* Gives a schedule that has passed that check to the hypervisor's partition `id`. */
+MUST_CHECK bool schedule_apply(uint32_t id, const struct config_partition *config,
+                               struct config_error *error);
