@@ -33,7 +33,7 @@ loader_sources = files(
   'runtime/platform.c', 'runtime/state.c', 'runtime/task.c',
   'shell/commands.c', 'shell/complete.c', 'shell/control.c', 'shell/define.c', 'shell/editor.c',
   'shell/info.c', 'shell/json.c', 'shell/list.c', 'shell/shell.c', 'shell/stats.c',
-  'shell/sharing.c', 'shell/pci.c', 'shell/top.c', 'shell/words.c', 'units.c',
+  'shell/sharing.c', 'shell/store.c', 'shell/pci.c', 'shell/top.c', 'shell/words.c', 'units.c',
   '../drivers/acpi.c',
 )
 

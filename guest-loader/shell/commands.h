@@ -91,7 +91,7 @@ void command_clone(const struct call *call);
 void command_snapshots(const struct call *call);
 void command_forget(const struct call *call);
 
-/* list.c, stats.c, top.c, info.c and sharing.c */
+/* list.c, stats.c, top.c, info.c and store.c */
 void command_list(const struct call *call);
 void command_stats(const struct call *call);
 void command_top(const struct call *call);

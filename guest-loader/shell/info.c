@@ -1,5 +1,4 @@
 /* `info` and `log`. */
-#include "guest-loader/config/medium.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"

@@ -9,7 +9,6 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/complete.h"
-#include "guest-loader/shell/top.h"
 #include "lib/ascii.h"
 
 #define PROMPT "ephor> "
@@ -18,13 +17,12 @@
 #define PROMPT_DELAY_MS 50
 
 enum mode {
-    MODE_BOOTING,
+    MODE_BOOTING, /* until the partitions of ephor.conf have started */
     MODE_EDITING,
-    MODE_WAITING,
-    MODE_WAITING_UNTIL,
+    MODE_WAITING,       /* for `subject` to settle */
+    MODE_WAITING_UNTIL, /* is_ready() says so */
     MODE_ATTACHED,
-    MODE_TOP,
-    MODE_JOB,
+    MODE_JOB, /* continue_job() has the terminal */
 };
 
 static enum mode mode;
@@ -97,13 +95,6 @@ void shell_attach(struct partition *partition)
     view_attach(&partition->channel);
 }
 
-void shell_run_top(void)
-{
-    mode = MODE_TOP;
-    view_hide();
-    top_begin();
-}
-
 void shell_run_job(bool (*job)(void), bool cancellable)
 {
     mode = MODE_JOB;
@@ -123,6 +114,14 @@ static bool peek_key(char *key)
             return terminal_peek(key);
         }
     }
+    return true;
+}
+
+bool shell_take_key(char *key)
+{
+    if (!peek_key(key))
+        return false;
+    terminal_take();
     return true;
 }
 
@@ -155,8 +154,7 @@ static void poll_editing(void)
 {
     char key;
 
-    while (peek_key(&key)) {
-        terminal_take();
+    while (shell_take_key(&key)) {
         show_prompt();
         switch (editor_key(&editor, key)) {
         case EDITOR_ENTER:
@@ -252,20 +250,6 @@ static void poll_attached(void)
     }
 }
 
-static void poll_top(void)
-{
-    char key;
-
-    while (peek_key(&key)) {
-        terminal_take();
-        if (key == 'q' || key == 'Q' || key == KEY_CANCEL || key == KEY_DETACH) {
-            return_to_prompt();
-            return;
-        }
-    }
-    top_poll();
-}
-
 static void poll_job(void)
 {
     if ((job_is_cancellable && is_cancelled()) || !continue_job())
@@ -275,10 +259,9 @@ static void poll_job(void)
 void shell_poll(void)
 {
     static void (*const polls[])(void) = {
-        [MODE_BOOTING] = poll_booting, [MODE_EDITING] = poll_editing,
-        [MODE_WAITING] = poll_waiting, [MODE_ATTACHED] = poll_attached,
-        [MODE_TOP] = poll_top,         [MODE_WAITING_UNTIL] = poll_waiting_until,
-        [MODE_JOB] = poll_job,
+        [MODE_BOOTING] = poll_booting,   [MODE_EDITING] = poll_editing,
+        [MODE_WAITING] = poll_waiting,   [MODE_WAITING_UNTIL] = poll_waiting_until,
+        [MODE_ATTACHED] = poll_attached, [MODE_JOB] = poll_job,
     };
 
     polls[mode]();

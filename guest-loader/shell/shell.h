@@ -23,10 +23,12 @@ void shell_wait_until(bool (*ready)(void), void (*then)(void));
 void shell_wait_out(bool (*ready)(void), void (*then)(void), void (*cancel)(void));
 
 void shell_attach(struct partition *partition);
-void shell_run_top(void);
 
 /*
  * Gives the terminal to `job`, and calls it in each round until it returns false. All other output
  * waits. Unless it is `cancellable` by Ctrl-C, the job reads the keys itself.
  */
 void shell_run_job(bool (*job)(void), bool cancellable);
+
+/* For such a job: takes the next key, if one has been typed. */
+bool shell_take_key(char *key);

@@ -4,7 +4,7 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
-#include "guest-loader/shell/list.h"
+#include "guest-loader/shell/json.h"
 #include "guest-loader/units.h"
 
 /* All of a partition's figures are taken at once, because printing them takes a while. */

@@ -1,6 +1,4 @@
 /* `top`. Shares are of one CPU, over the time since the last frame. */
-#include "guest-loader/shell/top.h"
-
 #include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/clock.h"
@@ -128,28 +126,31 @@ static void draw(const struct frame *frame)
     terminal_print(ANSI_ERASE_SCREEN);
 }
 
-void top_begin(void)
-{
-    struct frame unused;
-
-    collect(&unused);
-    next_frame = clock_after_ms(FIRST_FRAME_MS);
-}
-
-void top_poll(void)
+/* The shell's job. Returns whether it goes on. */
+static bool keep_drawing(void)
 {
     struct frame frame;
+    char key;
 
+    while (shell_take_key(&key)) {
+        if (key == 'q' || key == 'Q' || key == KEY_CANCEL || key == KEY_DETACH)
+            return false;
+    }
     if (!clock_has_passed(next_frame) || terminal_is_busy())
-        return;
+        return true;
     next_frame = clock_after_ms(FRAME_MS);
     clock_wake_at(next_frame);
     collect(&frame);
     draw(&frame);
+    return true;
 }
 
 void command_top(const struct call *call)
 {
+    struct frame baseline;
+
     (void)call;
-    shell_run_top();
+    collect(&baseline);
+    next_frame = clock_after_ms(FIRST_FRAME_MS);
+    shell_run_job(keep_drawing, false);
 }
