@@ -11,7 +11,7 @@
 #include "guest-loader/console/view.h"
 #include "guest-loader/debug/session.h"
 #include "guest-loader/disk/disks.h"
-#include "guest-loader/disk/ports.h"
+#include "guest-loader/disk/drives.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/service.h"
@@ -60,7 +60,7 @@ static void wait_for_work(void)
         mask |= EPHOR_EVENT_NOTICE;
     if (next_batch == 0)
         clock_wake_now();
-    events = ports_wait(mask, clock_take_wake_time());
+    events = drives_wait(mask, clock_take_wake_time());
     if (events & EPHOR_EVENT_NOTICE || next_batch == 0)
         take_notices();
     if (events & EPHOR_EVENT_LOG)

@@ -162,7 +162,7 @@ static const char *open_function(struct partition *partition, struct real_functi
     if (result < 0)
         return result == EPHOR_E_LIMIT ? "the machine's interrupt vectors are used up"
                                        : hypercall_error_text(result);
-    if (!reset_begin(&assigned->reset, real) && partition->start_count == 0)
+    if (!function_reset_begin(&assigned->reset, real) && partition->start_count == 0)
         journal_say("%s: pci %s has no way to be reset, and keeps its state",
                     partition->config.name, real->pci->name);
     return NULL;
@@ -219,7 +219,8 @@ static bool continue_resets(const struct assigned *all)
     bool busy = false;
 
     for (unsigned i = 0; i < all->count; i++)
-        busy |= reset_continue(&all->functions[i]->reset, all->functions[i]->real) < RESET_DONE;
+        busy |= function_reset_continue(&all->functions[i]->reset, all->functions[i]->real) <
+                RESET_DONE;
     return busy;
 }
 

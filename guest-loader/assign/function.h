@@ -5,8 +5,8 @@
  */
 #pragma once
 
+#include "guest-loader/assign/function_reset.h"
 #include "guest-loader/assign/inventory.h"
-#include "guest-loader/assign/reset.h"
 #include "guest-loader/pci/msix.h"
 #include "lib/spinlock.h"
 

@@ -5,5 +5,5 @@ iommu_table_sources = files('dmar.c', 'ivrs.c', 'tables.c')
 assigned_function_sources = files('bars.c', 'function.c', 'intx.c', 'messages.c')
 
 assign_sources = iommu_table_sources + assigned_function_sources + files(
-  'assign.c', 'domains.c', 'groups.c', 'inventory.c', 'legacy.c', 'reports.c', 'reset.c',
+  'assign.c', 'domains.c', 'function_reset.c', 'groups.c', 'inventory.c', 'legacy.c', 'reports.c',
 )

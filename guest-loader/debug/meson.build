@@ -4,6 +4,5 @@ inspection_sources = files('breakpoints.c', 'describe.c', 'diagnose.c', 'gate.c'
 
 debug_sources = gdb_sources + inspection_sources + files(
   'attachment.c', 'control_block.c', 'control_fields.c', 'controllers.c', 'crash.c', 'exits.c',
-  'inspect.c', 'session.c', 'target.c', 'trace.c', '../shell/debug.c', '../shell/inspect.c',
-  '../../drivers/serial.c',
+  'inspect.c', 'session.c', 'target.c', 'trace.c',
 )

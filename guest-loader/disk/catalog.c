@@ -4,7 +4,7 @@
 #include "guest-loader/assign/assign.h"
 #include "guest-loader/config/medium.h"
 #include "guest-loader/console/journal.h"
-#include "guest-loader/disk/ports.h"
+#include "guest-loader/disk/drives.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/task.h"
 #include "lib/atomic.h"
@@ -46,7 +46,7 @@ static void add_drive(const struct drive *drive)
         return;
     }
     found.drive.sectors = min_u64(drive->sectors, INT64_MAX / drive->sector_size);
-    found.queue = ports_queue(drive->port);
+    found.queue = drives_queue(drive->port);
     *drives_end = found.queue ? memory_allocate(sizeof(found)) : NULL;
     if (!*drives_end) {
         journal_say("%s is left out: there is no memory", found.name);

@@ -2,6 +2,6 @@
 gpt_sources = files('gpt.c')
 disk_logic_sources = files('disk.c', 'extent.c', 'overlay.c', 'queue.c')
 
-disk_sources = gpt_sources + disk_logic_sources + drive_sources + files(
-  'catalog.c', 'disks.c', 'ports.c', 'reserve.c', '../shell/disks.c',
+disk_sources = gpt_sources + disk_logic_sources + files(
+  'catalog.c', 'disks.c', 'drives.c', 'reserve.c',
 )

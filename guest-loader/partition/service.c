@@ -8,7 +8,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/verdict.h"
-#include "guest-loader/taskswitch/switch.h"
+#include "guest-loader/taskswitch/taskswitch.h"
 #include "lib/vcpu_state.h"
 #include "lib/x86.h"
 
@@ -33,7 +33,7 @@ static NOINLINE void serve_task_switch(uint32_t id, struct ephor_task_switch *ta
     struct board *board = &partition_with_id(id)->board;
 
     spin_lock(&board->lock);
-    switch_serve(id, task);
+    taskswitch_serve(id, task);
     spin_unlock(&board->lock);
 }
 

@@ -7,7 +7,7 @@
 #include "guest-loader/console/view.h"
 #include "guest-loader/debug/session.h"
 #include "guest-loader/disk/catalog.h"
-#include "guest-loader/disk/ports.h"
+#include "guest-loader/disk/drives.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/regions.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -128,9 +128,9 @@ static void shut_down(const char *farewell)
         for (struct partition *partition = partition_list; partition; partition = partition->next)
             stopping |= partition->state == PARTITION_STOPPING;
         if (stopping)
-            ports_pause();
+            drives_pause();
     }
-    ports_shut_down();
+    drives_shut_down();
     journal_read_hypervisor();
     journal_say("%s", farewell);
     view_show_journal();

@@ -3,10 +3,10 @@
 
 #include "guest-loader/runtime/clock.h"
 
-#define SAVED_REGISTERS 6 /* that task_switch() keeps on a stack */
+#define SAVED_REGISTERS 6 /* that task_change_stack() keeps on a stack */
 
 /* Leaves this stack, to be found at `*from`, and goes on where the one at `to` was left. */
-void task_switch(void **from, void *to);
+void task_change_stack(void **from, void *to);
 
 static struct task *tasks;
 static struct task *current;
@@ -17,7 +17,7 @@ static void run_current(void)
     current->function(current->argument);
     current->function = NULL;
     clock_wake_now();
-    task_switch(&current->stack_pointer, main_stack_pointer);
+    task_change_stack(&current->stack_pointer, main_stack_pointer);
 }
 
 void task_start(struct task *task, void (*function)(void *argument), void *argument)
@@ -42,7 +42,7 @@ void task_sleep(uint64_t milliseconds)
 {
     current->wake_time = clock_after_ms(milliseconds);
     clock_wake_at(current->wake_time);
-    task_switch(&current->stack_pointer, main_stack_pointer);
+    task_change_stack(&current->stack_pointer, main_stack_pointer);
 }
 
 void task_poll(void)
@@ -52,7 +52,7 @@ void task_poll(void)
     while (*link) {
         current = *link;
         if (clock_has_passed(current->wake_time))
-            task_switch(&main_stack_pointer, current->stack_pointer);
+            task_change_stack(&main_stack_pointer, current->stack_pointer);
         if (task_is_running(current))
             link = &current->next;
         else

@@ -1,10 +1,10 @@
-; void task_switch(void **from, void *to): changes stacks, and keeps what a C function must keep.
+; void task_change_stack(void **from, void *to): keeps what a C function must keep.
 
-global task_switch
+global task_change_stack
 
 section .text
 bits 64
-task_switch:
+task_change_stack:
     push rbx
     push rbp
     push r12

@@ -1,9 +1,9 @@
 # These need no hypervisor, only job.h and a disk, so tests also build them for the host.
 snapshot_format_sources = files('checksum.c', 'contents.c', 'records.c', 'shelf.c', 'spool.c')
 snapshot_device_sources = files('board_image.c', 'virtio_image.c')
-snapshot_cpu_sources = files('../partition/features.c', 'portable.c')
+portable_sources = files('portable.c')
 
-snapshot_sources = snapshot_format_sources + snapshot_device_sources + snapshot_cpu_sources + files(
+snapshot_sources = snapshot_format_sources + snapshot_device_sources + portable_sources + files(
   'freeze.c', 'holder.c', 'job.c', 'pages.c', 'restore.c', 'save.c', 'snapshots.c', 'store_image.c',
-  'volumes.c', '../shell/snapshots.c',
+  'volumes.c',
 )

@@ -19,8 +19,8 @@
 
 _Static_assert(CONFIG_MAX_NAME < SNAPSHOT_NAME_SIZE, "a snapshot can have its partition's name");
 
-/* Half a megabyte, which a machine that takes no snapshots should not pay for. */
-struct desk {
+/* What a job needs. It has half a megabyte, so it is allocated only while one runs. */
+struct workspace {
     struct contents contents;
     struct records records;
     struct shelf shelf;
@@ -57,47 +57,47 @@ bool snapshots_suit(const struct partition *partition, struct config_error *erro
     return true;
 }
 
-static struct desk *take_desk(void)
+static struct workspace *workspace_create(void)
 {
-    struct desk *desk = memory_allocate(sizeof(*desk));
+    struct workspace *work = memory_allocate(sizeof(*work));
 
-    if (!desk)
+    if (!work)
         job_fail("%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
-    return desk;
+    return work;
 }
 
-/* Passes `result` on. */
-static bool clear_desk(struct desk *desk, bool result)
+/* Returns `result`, or false if there is no workspace. */
+static bool workspace_free(struct workspace *work, bool result)
 {
-    if (!desk)
+    if (!work)
         return false;
-    if (desk->disk)
-        spool_settle(&desk->shelf.spool);
-    volume_close(desk->disk);
-    holder_destroy(desk->holder);
-    memory_free(desk);
+    if (work->disk)
+        spool_settle(&work->shelf.spool);
+    volume_close(work->disk);
+    holder_destroy(work->holder);
+    memory_free(work);
     return result;
 }
 
-static bool open_shelf(struct desk *desk)
+static bool open_shelf(struct workspace *work)
 {
-    desk->disk = volume_open(set_aside, "[system]");
-    return desk->disk && shelf_open(&desk->shelf, desk->disk);
+    work->disk = volume_open(set_aside, "[system]");
+    return work->disk && shelf_open(&work->shelf, work->disk);
 }
 
-static bool is_writable(const struct desk *desk)
+static bool is_writable(const struct workspace *work)
 {
-    return desk->disk->mode == CONFIG_DISK_PERSISTENT ||
+    return work->disk->mode == CONFIG_DISK_PERSISTENT ||
            job_fail("the disk for snapshots is on no drive, but only a boot module");
 }
 
 /* The entry on the disk, or NULL with the job failed. */
-static struct snapshot_entry *find_on_disk(struct desk *desk, const char *name)
+static struct snapshot_entry *find_on_disk(struct workspace *work, const char *name)
 {
     struct snapshot_entry *entry = NULL;
 
-    if (set_aside && open_shelf(desk))
-        entry = shelf_find(&desk->shelf, name);
+    if (set_aside && open_shelf(work))
+        entry = shelf_find(&work->shelf, name);
     if (!entry)
         job_fail("no snapshot is named \"%s\"", name);
     return entry;
@@ -112,33 +112,33 @@ static bool is_alive(const struct partition *partition)
 }
 
 /* Leaves the partition frozen if it succeeds. */
-static bool write_snapshot(struct desk *desk, struct partition *partition, struct chunks *chunks,
-                           struct snapshot_entry *entry)
+static bool write_snapshot(struct workspace *work, struct partition *partition,
+                           struct chunks *chunks, struct snapshot_entry *entry)
 {
-    struct contents *contents = &desk->contents;
+    struct contents *contents = &work->contents;
 
     if (!chunks || !is_alive(partition) || !freeze_begin(partition, &contents->clocks))
         return false;
-    records_begin_writing(&desk->records, chunks);
-    if (save_partition(partition, contents, &desk->records, entry) &&
-        (!desk->disk || shelf_commit(&desk->shelf, entry)))
+    records_begin_writing(&work->records, chunks);
+    if (save_partition(partition, contents, &work->records, entry) &&
+        (!work->disk || shelf_commit(&work->shelf, entry)))
         return true;
     freeze_end(partition, &contents->clocks);
     return false;
 }
 
-static bool write_to_memory(struct desk *desk, struct partition *partition,
+static bool write_to_memory(struct workspace *work, struct partition *partition,
                             struct snapshot_entry *entry)
 {
-    desk->holder = holder_create();
-    return desk->holder && write_snapshot(desk, partition, &desk->holder->chunks, entry);
+    work->holder = holder_create();
+    return work->holder && write_snapshot(work, partition, &work->holder->chunks, entry);
 }
 
-static bool write_to_disk(struct desk *desk, struct partition *partition,
+static bool write_to_disk(struct workspace *work, struct partition *partition,
                           struct snapshot_entry *entry)
 {
-    return open_shelf(desk) && is_writable(desk) &&
-           write_snapshot(desk, partition, shelf_begin(&desk->shelf, entry->name), entry);
+    return open_shelf(work) && is_writable(work) &&
+           write_snapshot(work, partition, shelf_begin(&work->shelf, entry->name), entry);
 }
 
 bool snapshots_save(struct partition *partition, const char *name, enum snapshot_place place,
@@ -146,79 +146,79 @@ bool snapshots_save(struct partition *partition, const char *name, enum snapshot
 {
     bool to_disk = place == SNAPSHOT_ANYWHERE && set_aside;
     struct snapshot_entry entry = {0};
-    struct desk *desk = take_desk();
+    struct workspace *work = workspace_create();
 
     format(entry.name, sizeof(entry.name), "%s", name);
-    if (!desk || !(to_disk ? write_to_disk : write_to_memory)(desk, partition, &entry))
-        return clear_desk(desk, false);
+    if (!work || !(to_disk ? write_to_disk : write_to_memory)(work, partition, &entry))
+        return workspace_free(work, false);
     channel_tell(&partition->channel, "saved as %s %s: %s", name, to_disk ? "on disk" : "in memory",
                  units_size(entry.chunks * SNAPSHOT_CHUNK).text);
     if (stop)
         lifecycle_stop(partition);
     else
-        freeze_end(partition, &desk->contents.clocks);
+        freeze_end(partition, &work->contents.clocks);
     if (to_disk) {
         holder_destroy(holder_find(name));
     } else {
-        desk->holder->entry = entry;
-        holder_keep(desk->holder);
-        desk->holder = NULL;
+        work->holder->entry = entry;
+        holder_keep(work->holder);
+        work->holder = NULL;
     }
-    return clear_desk(desk, true);
+    return workspace_free(work, true);
 }
 
-static bool restore_by_name(struct desk *desk, struct partition *partition, const char *name)
+static bool restore_by_name(struct workspace *work, struct partition *partition, const char *name)
 {
     struct holder *holder = holder_find(name);
-    const struct snapshot_entry *entry = holder ? &holder->entry : find_on_disk(desk, name);
+    const struct snapshot_entry *entry = holder ? &holder->entry : find_on_disk(work, name);
 
     return entry &&
-           restore_partition(partition, &desk->contents, &desk->records,
-                             holder ? &holder->chunks : shelf_choose(&desk->shelf, entry), entry);
+           restore_partition(partition, &work->contents, &work->records,
+                             holder ? &holder->chunks : shelf_choose(&work->shelf, entry), entry);
 }
 
 bool snapshots_restore(struct partition *partition, const char *name)
 {
-    struct desk *desk = take_desk();
+    struct workspace *work = workspace_create();
 
-    return clear_desk(desk, desk && restore_by_name(desk, partition, name));
+    return workspace_free(work, work && restore_by_name(work, partition, name));
 }
 
 bool snapshots_copy(struct partition *original, struct partition *copy)
 {
     struct snapshot_entry entry = {0};
-    struct desk *desk = take_desk();
+    struct workspace *work = workspace_create();
 
-    if (!desk || !write_to_memory(desk, original, &entry))
-        return clear_desk(desk, false);
-    freeze_end(original, &desk->contents.clocks);
-    return clear_desk(desk, restore_partition(copy, &desk->contents, &desk->records,
-                                              &desk->holder->chunks, &entry));
+    if (!work || !write_to_memory(work, original, &entry))
+        return workspace_free(work, false);
+    freeze_end(original, &work->contents.clocks);
+    return workspace_free(work, restore_partition(copy, &work->contents, &work->records,
+                                                  &work->holder->chunks, &entry));
 }
 
 bool snapshots_forget(const char *name)
 {
     struct snapshot_entry *entry;
-    struct desk *desk;
+    struct workspace *work;
 
     if (holder_find(name)) {
         holder_destroy(holder_find(name));
         return true;
     }
-    desk = take_desk();
-    entry = desk ? find_on_disk(desk, name) : NULL;
-    return clear_desk(desk, entry && is_writable(desk) && shelf_remove(&desk->shelf, entry));
+    work = workspace_create();
+    entry = work ? find_on_disk(work, name) : NULL;
+    return workspace_free(work, entry && is_writable(work) && shelf_remove(&work->shelf, entry));
 }
 
 void snapshots_list(void (*show)(const struct snapshot_listing *listing))
 {
-    struct desk *desk = set_aside ? take_desk() : NULL;
+    struct workspace *work = set_aside ? workspace_create() : NULL;
     struct snapshot_listing listing = {0};
 
-    if (desk && open_shelf(desk))
-        listing = (struct snapshot_listing){&desk->shelf.directory, shelf_free_bytes(&desk->shelf)};
+    if (work && open_shelf(work))
+        listing = (struct snapshot_listing){&work->shelf.directory, shelf_free_bytes(&work->shelf)};
     show(&listing);
-    clear_desk(desk, true);
+    workspace_free(work, true);
 }
 
 void snapshots_each(const struct snapshot_listing *listing,

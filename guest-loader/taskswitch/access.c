@@ -12,7 +12,7 @@
 #define DESCRIPTOR_TYPE_BYTE 5
 #define DESCRIPTOR_FLAGS     0xf0U
 
-bool switch_fault(const struct task_switch *task, uint8_t vector, uint16_t selector)
+bool access_fault(const struct task_switch *task, uint8_t vector, uint16_t selector)
 {
     struct ephor_task_switch *request = task->request;
 
@@ -45,7 +45,7 @@ static unsigned part_count(const struct span *span)
     return span->parts[1].size ? 2 : 1;
 }
 
-bool switch_read(const struct task_switch *task, uint64_t linear, void *buffer, uint32_t size,
+bool access_read(const struct task_switch *task, uint64_t linear, void *buffer, uint32_t size,
                  unsigned access, struct span *span)
 {
     uint32_t first = (uint32_t)min_u64(size, PAGE_SIZE - linear % PAGE_SIZE);
@@ -60,7 +60,7 @@ bool switch_read(const struct task_switch *task, uint64_t linear, void *buffer, 
     return guest_copy(task->partition, span->parts, part_count(span));
 }
 
-void switch_write(const struct task_switch *task, struct span *span)
+void access_write(const struct task_switch *task, struct span *span)
 {
     for (unsigned i = 0; i < part_count(span); i++) {
         span->parts[i].to_guest = true;
@@ -69,7 +69,7 @@ void switch_write(const struct task_switch *task, struct span *span)
     }
 }
 
-bool switch_read_descriptor(const struct task_switch *task, uint16_t selector, unsigned access,
+bool access_read_descriptor(const struct task_switch *task, uint16_t selector, unsigned access,
                             struct descriptor *descriptor)
 {
     bool local = selector & SELECTOR_LOCAL;
@@ -80,15 +80,15 @@ bool switch_read_descriptor(const struct task_switch *task, uint16_t selector, u
 
     if ((local && !(table->attributes & EPHOR_SEGMENT_P)) ||
         offset + sizeof(descriptor->bytes) - 1 > table->limit)
-        return switch_fault(task, VECTOR_TS, selector);
+        return access_fault(task, VECTOR_TS, selector);
     /* The second read leaves a span of the one byte that may be written. */
-    return switch_read(task, table->base + offset, bytes, sizeof(descriptor->bytes), 0,
+    return access_read(task, table->base + offset, bytes, sizeof(descriptor->bytes), 0,
                        &descriptor->span) &&
-           (!access || switch_read(task, table->base + offset + DESCRIPTOR_TYPE_BYTE,
+           (!access || access_read(task, table->base + offset + DESCRIPTOR_TYPE_BYTE,
                                    bytes + DESCRIPTOR_TYPE_BYTE, 1, access, &descriptor->span));
 }
 
-struct ephor_segment switch_segment_of(const struct descriptor *descriptor, uint16_t selector)
+struct ephor_segment access_segment_of(const struct descriptor *descriptor, uint16_t selector)
 {
     const uint8_t *bytes = descriptor->bytes;
     struct ephor_segment segment = {
@@ -103,11 +103,11 @@ struct ephor_segment switch_segment_of(const struct descriptor *descriptor, uint
     return segment;
 }
 
-void switch_write_type(const struct task_switch *task, struct descriptor *descriptor, uint8_t set,
+void access_write_type(const struct task_switch *task, struct descriptor *descriptor, uint8_t set,
                        uint8_t clear)
 {
     uint8_t *type = &descriptor->bytes[DESCRIPTOR_TYPE_BYTE];
 
     *type = (*type | set) & ~clear;
-    switch_write(task, &descriptor->span);
+    access_write(task, &descriptor->span);
 }

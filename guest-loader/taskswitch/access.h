@@ -2,7 +2,8 @@
 #pragma once
 
 #include "ephor/control.h"
-#include "guest-loader/taskswitch/switch.h"
+#include "ephor/task.h"
+#include "lib/base.h"
 
 #define SELECTOR_RPL   3U
 #define SELECTOR_LOCAL 4U
@@ -25,26 +26,26 @@ struct descriptor {
 };
 
 /* Notes the exception, unless there has been one. Returns false. */
-bool switch_fault(const struct task_switch *task, uint8_t vector, uint16_t selector);
+bool access_fault(const struct task_switch *task, uint8_t vector, uint16_t selector);
 
 /*
  * Translates with the request's registers as they are now, and reads. `access` has EPHOR_ACCESS_
  * bits. After a failure there is a page fault in the request, or none if the memory is not RAM.
  */
-MUST_CHECK bool switch_read(const struct task_switch *task, uint64_t linear, void *buffer,
+MUST_CHECK bool access_read(const struct task_switch *task, uint64_t linear, void *buffer,
                             uint32_t size, unsigned access, struct span *span);
 
 /* Writes the buffer back. As on a PC, a write to ROM is dropped. */
-void switch_write(const struct task_switch *task, struct span *span);
+void access_write(const struct task_switch *task, struct span *span);
 
 /* From the GDT or the LDT. One beyond its table's limit raises #TS. */
-MUST_CHECK bool switch_read_descriptor(const struct task_switch *task, uint16_t selector,
+MUST_CHECK bool access_read_descriptor(const struct task_switch *task, uint16_t selector,
                                        unsigned access, struct descriptor *descriptor);
-struct ephor_segment switch_segment_of(const struct descriptor *descriptor, uint16_t selector);
+struct ephor_segment access_segment_of(const struct descriptor *descriptor, uint16_t selector);
 
 /* Changes the type of a descriptor that was read for writing, and no other byte of it. */
-void switch_write_type(const struct task_switch *task, struct descriptor *descriptor, uint8_t set,
+void access_write_type(const struct task_switch *task, struct descriptor *descriptor, uint8_t set,
                        uint8_t clear);
 
 /* segments.c. Gives the LDTR and the six segments, which have their selectors, descriptors. */
-void switch_load_segments(const struct task_switch *task);
+void segments_load(const struct task_switch *task);

@@ -1,1 +1,1 @@
-taskswitch_sources = files('access.c', 'segments.c', 'switch.c')
+taskswitch_sources = files('access.c', 'segments.c', 'taskswitch.c')

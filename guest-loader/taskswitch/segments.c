@@ -39,8 +39,8 @@ static void mark_accessed(const struct task_switch *task, struct ephor_segment *
     struct descriptor descriptor;
 
     if (!(segment->attributes & TYPE_ACCESSED) &&
-        switch_read_descriptor(task, segment->selector, EPHOR_ACCESS_WRITE, &descriptor))
-        switch_write_type(task, &descriptor, TYPE_ACCESSED, 0);
+        access_read_descriptor(task, segment->selector, EPHOR_ACCESS_WRITE, &descriptor))
+        access_write_type(task, &descriptor, TYPE_ACCESSED, 0);
     segment->attributes |= TYPE_ACCESSED;
 }
 
@@ -64,21 +64,21 @@ static bool load(const struct task_switch *task, enum ephor_segment_id id, unsig
 
     *segment = placeholder(id, selector, cpl);
     if (selector <= SELECTOR_RPL)
-        return (id != EPHOR_CS && id != EPHOR_SS) || switch_fault(task, VECTOR_TS, selector);
-    if (!switch_read_descriptor(task, selector, 0, &descriptor))
-        return switch_fault(task, VECTOR_TS, selector);
-    found = switch_segment_of(&descriptor, selector);
+        return (id != EPHOR_CS && id != EPHOR_SS) || access_fault(task, VECTOR_TS, selector);
+    if (!access_read_descriptor(task, selector, 0, &descriptor))
+        return access_fault(task, VECTOR_TS, selector);
+    found = access_segment_of(&descriptor, selector);
     if (!suits(id, &found, cpl))
-        return switch_fault(task, VECTOR_TS, selector);
+        return access_fault(task, VECTOR_TS, selector);
     if (!(found.attributes & EPHOR_SEGMENT_P))
-        return switch_fault(task, id == EPHOR_SS ? VECTOR_SS : VECTOR_NP, selector);
+        return access_fault(task, id == EPHOR_SS ? VECTOR_SS : VECTOR_NP, selector);
     if (id != EPHOR_LDTR)
         mark_accessed(task, &found);
     *segment = found;
     return true;
 }
 
-void switch_load_segments(const struct task_switch *task)
+void segments_load(const struct task_switch *task)
 {
     static const uint8_t order[] = {EPHOR_SS, EPHOR_CS, EPHOR_DS, EPHOR_ES, EPHOR_FS, EPHOR_GS};
     struct ephor_vcpu_state *state = &task->request->state;

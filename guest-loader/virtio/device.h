@@ -19,5 +19,5 @@ void device_start(struct virtio *virtio);
 void device_update_intx(struct virtio *virtio);
 
 /* The common configuration structure. The access lies within it. */
-uint64_t common_read(const struct virtio *virtio, unsigned offset, unsigned size);
-void common_write(struct virtio *virtio, unsigned offset, unsigned size, uint64_t value);
+uint64_t common_config_read(const struct virtio *virtio, unsigned offset, unsigned size);
+void common_config_write(struct virtio *virtio, unsigned offset, unsigned size, uint64_t value);

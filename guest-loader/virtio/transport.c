@@ -92,7 +92,7 @@ static uint64_t bar_read(struct pci_function *function, unsigned bar, uint64_t o
     if (offset == ISR)
         value = take_isr(virtio);
     else if (is_within(offset, size, COMMON, sizeof(struct virtio_pci_common_cfg)))
-        value = common_read(virtio, (unsigned)offset - COMMON, size);
+        value = common_config_read(virtio, (unsigned)offset - COMMON, size);
     else if (is_within(offset, size, CONFIG, VIRTIO_CONFIG_SIZE))
         memcpy(&value, &virtio->state.config[offset - CONFIG], size);
     else if (offset >= MSIX_PENDING)
@@ -114,7 +114,7 @@ static NOINLINE void write_register(struct virtio *virtio, unsigned offset, unsi
                                     uint64_t value)
 {
     if (is_within(offset, size, COMMON, sizeof(struct virtio_pci_common_cfg))) {
-        common_write(virtio, offset - COMMON, size, value);
+        common_config_write(virtio, offset - COMMON, size, value);
     } else if (is_within(offset, size, CONFIG, VIRTIO_CONFIG_SIZE) && virtio->type->config_write) {
         virtio->type->config_write(virtio, offset - CONFIG, size, value);
     } else if (offset >= MSIX_TABLE) {

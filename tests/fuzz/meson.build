@@ -77,7 +77,7 @@ fuzz_targets = {
   'rtc': {'runs': 2000, 'code': files(root / 'guest-loader/pc/cmos.c')},
   'snapshot': {
     'runs': 300,
-    'code': snapshot_format_sources + snapshot_cpu_sources + board_code,
+    'code': snapshot_format_sources + features_sources + portable_sources + board_code,
     'helpers': fake_board + config_sources,
   },
   'store': {'runs': 2000, 'code': store_sources},

@@ -7,6 +7,6 @@ board_code = snapshot_device_sources + pc_sources + virtio_sources + files(
 
 unit_tests += {
   'snapshot_board': [files('test_board.c'), fake_board, board_code],
-  'snapshot_cpu': [files('test_cpu.c'), snapshot_cpu_sources],
+  'snapshot_cpu': [files('test_cpu.c'), features_sources, portable_sources],
   'snapshot_shelf': [files('test_shelf.c'), fake_shelf, snapshot_format_sources, config_sources],
 }

@@ -1,4 +1,6 @@
 /* Saves one task into its TSS and loads another. Nothing is written until nothing can fault. */
+#include "guest-loader/taskswitch/taskswitch.h"
+
 #include "guest-loader/taskswitch/access.h"
 #include "lib/string.h"
 #include "lib/x86_bits.h"
@@ -66,7 +68,7 @@ static void tss_put(struct tss *tss, int word, uint64_t value, size_t size)
 static bool tss_read(const struct task_switch *task, struct tss *tss, uint32_t start, uint32_t end,
                      unsigned access)
 {
-    return switch_read(task, tss->segment.base + start, tss->bytes + start, end - start, access,
+    return access_read(task, tss->segment.base + start, tss->bytes + start, end - start, access,
                        &tss->span);
 }
 
@@ -83,15 +85,15 @@ static bool open_new(const struct task_switch *task, struct tss *tss)
     unsigned type = TYPE_TSS | (returns ? TYPE_BUSY : 0) | EPHOR_SEGMENT_P;
     unsigned type_bits = (EPHOR_SEGMENT_TYPE & ~TYPE_32_BIT) | EPHOR_SEGMENT_S | EPHOR_SEGMENT_P;
 
-    if (!switch_read_descriptor(task, request->selector, returns ? 0 : EPHOR_ACCESS_WRITE,
+    if (!access_read_descriptor(task, request->selector, returns ? 0 : EPHOR_ACCESS_WRITE,
                                 &tss->descriptor))
         return false;
-    tss_describe(tss, switch_segment_of(&tss->descriptor, request->selector));
+    tss_describe(tss, access_segment_of(&tss->descriptor, request->selector));
     /* The CPU has checked this, but another vCPU may have taken the task since. */
     if ((tss->segment.attributes & type_bits) != type)
-        return switch_fault(task, returns ? VECTOR_TS : VECTOR_GP, request->selector);
+        return access_fault(task, returns ? VECTOR_TS : VECTOR_GP, request->selector);
     if (tss->segment.limit < tss->format->size - 1U)
-        return switch_fault(task, VECTOR_TS, request->selector);
+        return access_fault(task, VECTOR_TS, request->selector);
     return tss_read(task, tss, 0, tss->format->size, 0) &&
            (!nests(request) || tss_read(task, tss, 0, sizeof(uint16_t), EPHOR_ACCESS_WRITE));
 }
@@ -103,9 +105,9 @@ static bool open_old(const struct task_switch *task, struct tss *tss)
     tss_describe(tss, task->request->state.segments[EPHOR_TR]);
     end = tss_offset(tss, WORD_SEGMENTS + tss->format->segment_count);
     if (tss->segment.limit < end - 1)
-        return switch_fault(task, VECTOR_TS, tss->segment.selector);
+        return access_fault(task, VECTOR_TS, tss->segment.selector);
     if (!nests(task->request) &&
-        !switch_read_descriptor(task, tss->segment.selector, EPHOR_ACCESS_WRITE, &tss->descriptor))
+        !access_read_descriptor(task, tss->segment.selector, EPHOR_ACCESS_WRITE, &tss->descriptor))
         return false;
     return tss_read(task, tss, tss_offset(tss, WORD_IP), end, EPHOR_ACCESS_WRITE);
 }
@@ -122,9 +124,9 @@ static void leave(const struct task_switch *task, struct tss *tss)
         tss_put(tss, WORD_GPRS + i, state->gprs[i], width);
     for (int i = 0; i < tss->format->segment_count; i++)
         tss_put(tss, WORD_SEGMENTS + i, state->segments[i].selector, sizeof(uint16_t));
-    switch_write(task, &tss->span);
+    access_write(task, &tss->span);
     if (!nests(task->request))
-        switch_write_type(task, &tss->descriptor, 0, TYPE_BUSY);
+        access_write_type(task, &tss->descriptor, 0, TYPE_BUSY);
 }
 
 static void load_registers(struct ephor_task_switch *request, const struct tss *tss)
@@ -155,16 +157,16 @@ static void enter(const struct task_switch *task, struct tss *tss)
 
     if (nests(request)) {
         memcpy(tss->bytes, &request->state.segments[EPHOR_TR].selector, sizeof(uint16_t));
-        switch_write(task, &tss->span);
+        access_write(task, &tss->span);
     }
     /* Afresh, since the old task may have the same TSS. */
     if (!tss_read(task, tss, 0, tss->format->size, 0))
         return;
     if (request->cause != EPHOR_TASK_IRET)
-        switch_write_type(task, &tss->descriptor, TYPE_BUSY, 0);
+        access_write_type(task, &tss->descriptor, TYPE_BUSY, 0);
     load_registers(request, tss);
     request->switched = true;
-    switch_load_segments(task);
+    segments_load(task);
 }
 
 static void push_error_code(const struct task_switch *task, uint32_t size)
@@ -181,17 +183,17 @@ static void push_error_code(const struct task_switch *task, uint32_t size)
     uint32_t word;
     struct span span;
 
-    if (!fits || !switch_read(task, stack->base + offset, &word, size,
+    if (!fits || !access_read(task, stack->base + offset, &word, size,
                               EPHOR_ACCESS_WRITE | (is_user ? EPHOR_ACCESS_USER : 0), &span)) {
-        switch_fault(task, VECTOR_SS, 0);
+        access_fault(task, VECTOR_SS, 0);
         return;
     }
     word = request->error_code;
-    switch_write(task, &span);
+    access_write(task, &span);
     *pointer = (*pointer & ~mask) | offset;
 }
 
-void switch_serve(uint32_t partition, struct ephor_task_switch *request)
+void taskswitch_serve(uint32_t partition, struct ephor_task_switch *request)
 {
     const struct task_switch task = {partition, request};
     struct tss old;
@@ -206,5 +208,5 @@ void switch_serve(uint32_t partition, struct ephor_task_switch *request)
     if (request->has_error_code)
         push_error_code(&task, new.format->width);
     if (request->state.rip > request->state.segments[EPHOR_CS].limit)
-        switch_fault(&task, VECTOR_GP, 0);
+        access_fault(&task, VECTOR_GP, 0);
 }

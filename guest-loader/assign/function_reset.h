@@ -20,7 +20,8 @@ struct function_reset {
 };
 
 /* Returns false if it has no way. It must be continued to its end even so. */
-bool reset_begin(struct function_reset *reset, const struct real_function *real);
+bool function_reset_begin(struct function_reset *reset, const struct real_function *real);
 
 /* Once it is done, the function is set up as the firmware had it, but is no bus master. */
-enum reset_phase reset_continue(struct function_reset *reset, const struct real_function *real);
+enum reset_phase function_reset_continue(struct function_reset *reset,
+                                         const struct real_function *real);

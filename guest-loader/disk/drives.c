@@ -1,5 +1,5 @@
 /* Looks after the ports of the real disk controllers: interrupts, polling, resets and messages. */
-#include "guest-loader/disk/ports.h"
+#include "guest-loader/disk/drives.h"
 
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/clock.h"
@@ -12,21 +12,21 @@
 #define PAUSE_MS     1
 #define COMPLAINT_MS 10000 /* the least time between two lines about a port's errors */
 
-struct port {
+struct watched_port {
     struct task task; /* while this runs, it has the hardware to itself */
     struct queue queue;
-    struct port *next;
+    struct watched_port *next;
     uint64_t errors_told;
     uint64_t next_complaint;
 };
 
-static struct port *ports;
+static struct watched_port *ports;
 static uint64_t watch_interval;
 static uint64_t poll_interval;
 
-struct queue *ports_queue(struct drive_port *hardware)
+struct queue *drives_queue(struct drive_port *hardware)
 {
-    struct port *port = ports;
+    struct watched_port *port = ports;
 
     while (port && port->queue.port != hardware)
         port = port->next;
@@ -43,7 +43,7 @@ struct queue *ports_queue(struct drive_port *hardware)
     return &port->queue;
 }
 
-static void tell(const struct port *port, const char *what)
+static void tell(const struct watched_port *port, const char *what)
 {
     const struct queue *queue = &port->queue;
 
@@ -52,7 +52,7 @@ static void tell(const struct port *port, const char *what)
     clock_wake_now();
 }
 
-static void tell_of_errors(struct port *port)
+static void tell_of_errors(struct watched_port *port)
 {
     if (port->errors_told == port->queue.errors || clock_now() < port->next_complaint)
         return;
@@ -63,10 +63,10 @@ static void tell_of_errors(struct port *port)
 
 static void reset(void *argument)
 {
-    struct port *port = argument;
+    struct watched_port *port = argument;
 
     if (!queue_reset(&port->queue)) {
-        for (struct port *other = ports; other; other = other->next) {
+        for (struct watched_port *other = ports; other; other = other->next) {
             if (other->queue.port->function == port->queue.port->function)
                 queue_abandon(&other->queue);
         }
@@ -83,7 +83,7 @@ static uint64_t plan(void)
 {
     uint64_t interval = NEVER;
 
-    for (struct port *port = ports; port; port = port->next) {
+    for (struct watched_port *port = ports; port; port = port->next) {
         enum queue_need need = queue_need(&port->queue);
 
         if (need == QUEUE_NEEDS_WATCHING)
@@ -98,7 +98,7 @@ static uint64_t plan(void)
 
 static void serve(bool interrupted)
 {
-    for (struct port *port = ports; port; port = port->next) {
+    for (struct watched_port *port = ports; port; port = port->next) {
         if (queue_need(&port->queue) != QUEUE_NEEDS_NOTHING) {
             queue_serve(&port->queue, interrupted);
             tell_of_errors(port);
@@ -106,7 +106,7 @@ static void serve(bool interrupted)
     }
 }
 
-uint32_t ports_wait(uint32_t mask, uint64_t deadline)
+uint32_t drives_wait(uint32_t mask, uint64_t deadline)
 {
     uint32_t events;
 
@@ -121,18 +121,18 @@ uint32_t ports_wait(uint32_t mask, uint64_t deadline)
     return events;
 }
 
-void ports_pause(void)
+void drives_pause(void)
 {
     /* Those who asked for a round get one when the main loop is back. */
     clock_take_wake_time();
-    ports_wait(0, clock_after_ms(PAUSE_MS));
+    drives_wait(0, clock_after_ms(PAUSE_MS));
     task_poll();
     clock_wake_now();
 }
 
 static void shut_down(void *argument)
 {
-    struct port *port = argument;
+    struct watched_port *port = argument;
 
     if (!queue_shut_down(&port->queue) && port->queue.state != QUEUE_DEAD)
         tell(port, "a drive did not confirm that it is ready to lose power");
@@ -140,16 +140,16 @@ static void shut_down(void *argument)
 
 static void wait_for_tasks(void)
 {
-    for (const struct port *port = ports; port; port = port->next) {
+    for (const struct watched_port *port = ports; port; port = port->next) {
         while (task_is_running(&port->task))
-            ports_pause();
+            drives_pause();
     }
 }
 
-void ports_shut_down(void)
+void drives_shut_down(void)
 {
     wait_for_tasks();
-    for (struct port *port = ports; port; port = port->next) {
+    for (struct watched_port *port = ports; port; port = port->next) {
         if (!task_is_running(&port->task))
             task_start(&port->task, shut_down, port);
     }

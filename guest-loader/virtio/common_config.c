@@ -15,7 +15,7 @@ static uint32_t feature_word(uint64_t features, uint32_t select)
     return select < 2 ? (uint32_t)(features >> 32 * select) : 0;
 }
 
-uint64_t common_read(const struct virtio *virtio, unsigned offset, unsigned size)
+uint64_t common_config_read(const struct virtio *virtio, unsigned offset, unsigned size)
 {
     static const struct virtq absent = {.vector = VIRTIO_MSI_NO_VECTOR};
     const struct virtio_state *state = &virtio->state;
@@ -98,7 +98,7 @@ static void write_queue(struct virtio *virtio, struct virtq *queue, unsigned off
         write_address(queue, offset - (unsigned)QUEUE_ADDRESSES, size, value);
 }
 
-void common_write(struct virtio *virtio, unsigned offset, unsigned size, uint64_t value)
+void common_config_write(struct virtio *virtio, unsigned offset, unsigned size, uint64_t value)
 {
     struct virtio_state *state = &virtio->state;
 

@@ -5,4 +5,4 @@
 #include "lib/base.h"
 
 /* Answers the request. The caller keeps the partition's other vCPUs from switching meanwhile. */
-void switch_serve(uint32_t partition, struct ephor_task_switch *request);
+void taskswitch_serve(uint32_t partition, struct ephor_task_switch *request);

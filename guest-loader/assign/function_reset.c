@@ -1,5 +1,5 @@
 /* Resets of a PCI function (PCI Express Base Specification, section 6.6). */
-#include "guest-loader/assign/reset.h"
+#include "guest-loader/assign/function_reset.h"
 
 #include "guest-loader/runtime/clock.h"
 
@@ -69,7 +69,7 @@ static bool is_alone_on_its_bus(const struct real_function *real)
     return real->bridge;
 }
 
-bool reset_begin(struct function_reset *reset, const struct real_function *real)
+bool function_reset_begin(struct function_reset *reset, const struct real_function *real)
 {
     const struct host_pci *pci = real->pci;
     unsigned power = host_pci_capability(pci, PCI_CAPABILITY_POWER, 0);
@@ -127,7 +127,8 @@ static void restore(const struct real_function *real)
         host_pci_enable(pci->bridge, PCI_COMMAND_MASTER);
 }
 
-enum reset_phase reset_continue(struct function_reset *reset, const struct real_function *real)
+enum reset_phase function_reset_continue(struct function_reset *reset,
+                                         const struct real_function *real)
 {
     if (reset->phase >= RESET_DONE || clock_now() < reset->until)
         return reset->phase;

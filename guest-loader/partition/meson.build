@@ -1,0 +1,7 @@
+# This needs no hypervisor, so tests also build it for the host.
+features_sources = files('features.c')
+
+partition_sources = features_sources + files(
+  'board.c', 'builder.c', 'home.c', 'images.c', 'lifecycle.c', 'links.c', 'observe.c',
+  'partition.c', 'peripherals.c', 'regions.c', 'schedule.c', 'service.c', 'system.c', 'usage.c',
+)
