@@ -34,8 +34,9 @@
 
 NORETURN void loader_main(const struct ephor_boot_info *info);
 
-static uint64_t next_batch;
+static uint64_t next_batch; /* when to listen for notices again; 0 while some are left to take */
 
+/* A notice says only that a partition has news: output, a crash, or a device that needs help. */
 static void take_notices(void)
 {
     /* Bounded, because running guests may post them as fast as they are taken. */

@@ -1,6 +1,7 @@
 /* Hands a partition its real devices, and takes them back. */
 #include "guest-loader/assign/assign.h"
 
+#include "ephor/iommu.h"
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/assign/function.h"
 #include "guest-loader/assign/legacy.h"

@@ -2,6 +2,7 @@
 #include "guest-loader/assign/domains.h"
 
 #include "drivers/platform.h"
+#include "ephor/iommu.h"
 #include "guest-loader/assign/tables.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -105,7 +106,7 @@ void domains_leave(const struct real_function *real)
         attach(real, EPHOR_DOMAIN_NONE);
 }
 
-/* Those of one group share theirs. */
+/* The functions of one group share a home domain. */
 static unsigned choose_home(const struct real_function *real)
 {
     for (const struct real_function *other = inventory()->functions; other < real; other++) {
@@ -115,7 +116,7 @@ static unsigned choose_home(const struct real_function *real)
     return domains_take();
 }
 
-/* Its requests may go to the firmware's memory from the first moment on. */
+/* The firmware may still drive a function, so that reaches its reserved memory from the start. */
 static void keep_firmware_going(void)
 {
     const struct inventory *all = inventory();

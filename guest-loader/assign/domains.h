@@ -2,7 +2,6 @@
 #pragma once
 
 #include "ephor/control.h"
-#include "ephor/iommu.h"
 #include "guest-loader/assign/inventory.h"
 
 /* Before any driver or guest. From then on a function reaches only what the firmware reserved. */

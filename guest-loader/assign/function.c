@@ -38,7 +38,7 @@ static void config_write(struct pci_function *function, unsigned offset, unsigne
     }
 }
 
-/* It always decodes: on some machines an access that nobody answers is a fatal error. */
+/* The function always decodes: on some machines an unanswered access is a fatal error. */
 void function_write_command(const struct assigned_function *assigned, uint16_t bits)
 {
     host_pci_write(assigned->real->pci, PCI_COMMAND, 2, PCI_COMMAND_IO | PCI_COMMAND_MEMORY | bits);

@@ -38,7 +38,7 @@ static enum real_kind kind_of(const struct host_pci *pci)
     }
 }
 
-/* A service that a function does not list is for a way that it does not have. */
+/* A function lists a service for each peer-to-peer path that it has, so those are enough. */
 bool inventory_enable_acs(const struct host_pci *pci)
 {
     unsigned acs = host_pci_extended_capability(pci, ACS_ID);

@@ -1,6 +1,7 @@
 /* `ports` and `irq`: what may be handed over, and who has the rest. */
 #pragma once
 
+#include "drivers/pci.h"
 #include "guest-loader/config/config.h"
 
 MUST_CHECK bool legacy_check(const struct config_partition *config, struct config_error *error);
@@ -10,5 +11,4 @@ MUST_CHECK bool legacy_give(uint32_t id, const struct config_partition *config,
                             struct config_error *error);
 
 /* Whether the function may decode the ports of the console. */
-struct host_pci;
 bool legacy_has_console(const struct host_pci *pci);

@@ -1,6 +1,7 @@
 /* Faults are polled for, so that no device can interrupt the machine with them. */
 #include "guest-loader/assign/reports.h"
 
+#include "ephor/iommu.h"
 #include "guest-loader/assign/assign.h"
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/console/journal.h"

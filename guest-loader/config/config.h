@@ -24,7 +24,8 @@
 #define CONFIG_MAX_REGION_USES 8           /* by one partition */
 #define CONFIG_MAX_REGION_SIZE (256 * MIB) /* of one, and of all that a partition uses */
 
-#define CONFIG_MAX_DISKS 8 /* these five for one partition */
+/* For one partition. */
+#define CONFIG_MAX_DISKS 8
 #define CONFIG_MAX_NETS  8
 #define CONFIG_MAX_PCI   8
 #define CONFIG_MAX_PORTS 8 /* ranges */
@@ -189,7 +190,7 @@ struct config_partition {
     unsigned disk_count;
     struct config_net nets[CONFIG_MAX_NETS];
     unsigned net_count;
-    enum config_presence entropy; /* ask config_partition_has() */
+    enum config_presence entropy; /* config_partition_has() resolves these two */
     enum config_presence balloon;
     struct config_pci pci[CONFIG_MAX_PCI];
     unsigned pci_count;
@@ -220,7 +221,7 @@ struct config {
     unsigned mistake_count;
 };
 
-/* What is wrong, in words: one line, without control characters. */
+/* What is wrong with a definition, or keeps a partition from starting: one line of text. */
 struct config_error {
     char text[256];
 };

@@ -47,5 +47,5 @@ uint64_t text_hash(const char *text);
 /* How many insertions, deletions, changes and swaps of letters turn one word into the other. */
 unsigned text_distance(const char *typed, const char *known);
 
-/* Words an error, which may quote the user's text, and returns false. */
+/* Writes an error's text, which may quote the user's text, and returns false. */
 bool text_fail(struct config_error *error, const char *pattern, ...) PRINTF(2, 3);

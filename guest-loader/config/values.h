@@ -1,6 +1,6 @@
 /*
  * The kinds of value that keys take. Each function gets a trimmed text, and either stores its
- * meaning or words what is wrong with it and stores nothing.
+ * meaning or says what is wrong with it and stores nothing.
  */
 #pragma once
 
@@ -12,7 +12,7 @@ struct setting {
     struct config_error *error;
 };
 
-/* Words that the value is not what was `expected`, and returns false. */
+/* Says that the value is not what was `expected`, and returns false. */
 bool value_refuse(const struct setting *setting, const char *expected);
 
 bool value_path(const struct setting *setting, const char **path);

@@ -20,6 +20,7 @@ void view_attach(struct channel *channel);
 /* Shows nothing, so that the shell can have the whole screen. */
 void view_hide(void);
 
+/* Returns to the shared view. */
 void view_share(void);
 
 /* Shows the journal's new lines at once, if the view is shared. */

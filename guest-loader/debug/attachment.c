@@ -11,8 +11,11 @@ static char chosen[CONFIG_MAX_NAME + 1];
 static char name[CONFIG_MAX_NAME + 1]; /* empty without an attachment */
 static unsigned run;                   /* its start count, or 0 while it is still starting */
 
-/* Else every step would find a timer due, and a watchdog would bark after each breakpoint. */
-static bool has_stood_still;
+/*
+ * The guest's clock as it was when gdb stopped it, to be set again on resuming. Without that, every
+ * step would find a timer due, and a watchdog would bark after each breakpoint.
+ */
+static bool clock_is_saved;
 static struct ephor_clock clock;
 
 void attachment_choose(const struct partition *partition)
@@ -54,7 +57,7 @@ void attachment_end(bool stop_partition)
     if (partition)
         partition->debug.attached = false;
     name[0] = '\0';
-    has_stood_still = false;
+    clock_is_saved = false;
 }
 
 void attachment_begin(void)
@@ -114,8 +117,8 @@ void attachment_hold(void)
     struct partition *partition = attachment_partition();
 
     change_state(partition, PARTITION_PAUSED);
-    if (!has_stood_still)
-        has_stood_still =
+    if (!clock_is_saved)
+        clock_is_saved =
             hypercall(EPHOR_CALL_CLOCK_GET, partition->id, (uintptr_t)&clock, 0, 0) == 0;
 }
 
@@ -127,9 +130,9 @@ void attachment_resume(void)
     if (!partition ||
         (partition->state != PARTITION_PAUSED && partition->state != PARTITION_RUNNING))
         return;
-    if (has_stood_still)
+    if (clock_is_saved)
         hypercall(EPHOR_CALL_CLOCK_SET, partition->id, (uintptr_t)&clock, 0, 0);
-    has_stood_still = false;
+    clock_is_saved = false;
     if (board_poll(&partition->board) == PC_ON &&
         hypercall(EPHOR_CALL_PARTITION_RESUME, partition->id, 0, 0, 0) == 0)
         change_state(partition, PARTITION_RUNNING);

@@ -24,7 +24,6 @@ struct partition *attachment_partition(void);
 
 enum attachment_state attachment_poll(void);
 
-/* Between "running" and "paused", without a line on the console for each step. Its clocks stop too.
- */
+/* Pause it and its clocks, and let it run again, without a line on the console for each step. */
 void attachment_hold(void);
 void attachment_resume(void);

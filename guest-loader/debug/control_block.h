@@ -1,7 +1,7 @@
 /* A stopped vCPU's VMCS or VMCB, field by field, and what its bitmaps let through. */
 #pragma once
 
-#include "guest-loader/debug/state.h"
+#include "guest-loader/debug/print.h"
 
 /* False if the vCPU does not answer. */
 MUST_CHECK bool control_block_describe(print_fn *print, uint32_t id, unsigned vcpu);

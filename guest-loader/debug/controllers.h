@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ephor/state.h"
-#include "guest-loader/debug/state.h"
+#include "guest-loader/debug/print.h"
 #include "guest-loader/pc/cmos.h"
 
 /* The PICs and the I/O APIC; and a vCPU's local APIC. */

@@ -1,4 +1,4 @@
-/* The report on a crash, taken while the body is still there. */
+/* The report on a crash, taken before the partition is destroyed. */
 #pragma once
 
 #include "guest-loader/partition/partition.h"

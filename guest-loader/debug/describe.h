@@ -3,7 +3,7 @@
 
 #include "ephor/state.h"
 #include "guest-loader/debug/paging.h"
-#include "guest-loader/debug/state.h"
+#include "guest-loader/debug/print.h"
 
 /* Its mode, and the general and control registers. */
 void describe_registers(print_fn *print, unsigned vcpu, const struct ephor_vcpu_image *image);

@@ -2,6 +2,7 @@
 #include "guest-loader/debug/gate.h"
 
 #include "lib/format.h"
+#include "lib/segment_bits.h"
 #include "lib/x86.h"
 #include "lib/x86_bits.h"
 
@@ -13,9 +14,6 @@
 #define GATE_WIDE      0x08 /* 32 bits, or 64 in long mode */
 #define GATE_TRAP      0x01
 #define GATE_INTERRUPT 0x06
-
-#define SELECTOR_IN_LDT 4U
-#define SELECTOR_INDEX  0xfff8U
 
 /* Present, not a system segment, and code. */
 #define DESCRIPTOR_CODE (BIT(47) | BIT(44) | BIT(43))
@@ -60,7 +58,7 @@ static bool add_segment(struct space space, uint16_t selector, struct gate *gate
 {
     uint64_t descriptor = 0;
 
-    if (!read_entry(space, selector & SELECTOR_IN_LDT ? EPHOR_LDTR : EPHOR_GDTR,
+    if (!read_entry(space, selector & SELECTOR_TI ? EPHOR_LDTR : EPHOR_GDTR,
                     selector & SELECTOR_INDEX, &descriptor, sizeof(descriptor), gate))
         return false;
     if ((descriptor & DESCRIPTOR_CODE) != DESCRIPTOR_CODE)

@@ -1,5 +1,4 @@
-/* Where a stopped guest's IDT sends a vector (Intel SDM volume 3, "Interrupt and Exception
- * Handling"). */
+/* Where a stopped guest's IDT sends a vector (Intel SDM volume 3, "IDT Descriptors"). */
 #pragma once
 
 #include "guest-loader/debug/paging.h"

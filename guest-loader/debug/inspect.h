@@ -1,6 +1,7 @@
 /* Gets at the state of a partition's vCPUs, and waits for that. Main vCPU only. */
 #pragma once
 
+#include "ephor/debug.h"
 #include "ephor/state.h"
 #include "guest-loader/partition/partition.h"
 

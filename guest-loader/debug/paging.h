@@ -1,5 +1,4 @@
-/* A stopped guest's memory, through its own page tables. Looking checks no rights and marks
- * nothing. */
+/* A stopped guest's memory, through its own page tables. It checks no rights, marks no bits. */
 #pragma once
 
 #include "ephor/vcpu_state.h"

@@ -10,6 +10,5 @@ void session_init(uint16_t port);
 uint16_t session_port(void);
 void session_poll(void);
 
-/* A job for the shell, which has the console's line until gdb leaves. Returns whether it goes on.
- */
+/* The shell's job that lends gdb the console's line. Returns whether it goes on. */
 bool session_poll_console(void);

@@ -1,7 +1,6 @@
 /* What the loader keeps with each partition for debugging it. */
 #pragma once
 
-#include "ephor/debug.h"
 #include "lib/base.h"
 
 #define DEBUG_REPORT_SIZE 2048
@@ -13,6 +12,3 @@ struct debug_state {
     bool report_is_due;
     char report[DEBUG_REPORT_SIZE]; /* the lines on its last crash, or none */
 };
-
-/* Where a description goes, in lines that end with \n. */
-typedef void print_fn(const char *pattern, ...) PRINTF(1, 2);

@@ -226,7 +226,7 @@ static struct target_stop collect_stop(void)
     return best;
 }
 
-/* gdb gets one look at the body. To go on from there is to end. */
+/* gdb may look at a crashed partition once. Continuing from there ends the session. */
 static struct target_stop tell_of_crash(void)
 {
     if (target.crash_told) {

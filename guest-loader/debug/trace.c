@@ -1,6 +1,7 @@
 /* The loader's end of the trace. */
 #include "guest-loader/debug/trace.h"
 
+#include "ephor/debug.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/debug/exits.h"
 #include "guest-loader/runtime/clock.h"

@@ -7,7 +7,7 @@
 /* An overlay grows by this much at a time. */
 #define DISK_CHUNK_SIZE (512 * KIB)
 
-/* The first of its pages. */
+/* A chunk's first page holds only this. */
 struct disk_chunk {
     struct disk_chunk *next;
 };
@@ -30,9 +30,9 @@ struct disk_transfer {
 };
 
 struct disk {
-    struct disk_transfer transfers[DISK_TRANSFERS];
+    struct disk_transfer transfers[DISK_TRANSFERS]; /* first: only these outlast a close */
     struct disk_geometry geometry;
-    enum config_disk_mode mode; /* which need not be the one that was asked for */
+    enum config_disk_mode mode; /* a boot module is volatile where persistent was asked for */
     uint32_t id;                /* of its partition; EPHOR_LOADER_ID once it is closing */
     struct extent extent;
     struct queue_user *user;
@@ -42,8 +42,8 @@ struct disk {
 
     /* A volatile disk asks the main vCPU for memory through these three, which are atomic. */
     struct disk_chunk *spare;
-    bool hungry;
-    bool refused; /* the last time */
+    bool hungry;  /* it wants another chunk */
+    bool refused; /* it got none the last time */
     struct overlay overlay;
 
     /* The main vCPU's own. */
@@ -69,7 +69,9 @@ void disk_feed(struct disk *disk, struct disk_chunk *chunk);
 /* Whether a drive still works on one of its transfers. */
 bool disk_is_busy(const struct disk *disk);
 
-/* The rest is what the loader provides. Any vCPU wakes the main one, for the partition `id`. */
+/* The rest is in disks.c, and tests have their own. */
+
+/* Any vCPU wakes the main one, for the partition `id`. */
 void disk_wake_main(uint32_t id);
 
 /* The main vCPU tells a partition's vCPU, or for EPHOR_LOADER_ID its own loop, of news. */

@@ -46,7 +46,7 @@ static bool use_module(struct disk *disk, struct config_error *error)
     return true;
 }
 
-/* Sound extents are the same or apart, so nothing needs to be said of overlaps. */
+/* Partitions that overlap are refused earlier, so two extents are either the same or apart. */
 static bool use_extent(struct disk *disk, struct config_error *error)
 {
     const struct extent *extent = &disk->extent;
@@ -112,7 +112,7 @@ static bool find_user(struct disk *disk)
     return disk->user != NULL;
 }
 
-/* Empty but for the buffers that it may have. It is on neither list. */
+/* A closed disk keeps its transfers, for their buffers. All that follows those is zeroed. */
 static struct disk *take_blank(void)
 {
     struct disk *disk = closed_disks;

@@ -66,7 +66,7 @@ static bool read_header(const struct gpt_drive *drive, uint64_t sector, struct g
     return true;
 }
 
-static uint64_t less(uint64_t value, uint64_t amount)
+static uint64_t minus_or_zero(uint64_t value, uint64_t amount)
 {
     return value - min_u64(value, amount);
 }
@@ -78,8 +78,8 @@ static void find_usable(struct gpt *gpt, const struct gpt_header *header, uint64
     bool primary = header->my_lba == PRIMARY_SECTOR;
     uint64_t primary_array = primary ? header->entries_lba : PRIMARY_SECTOR + 1;
     uint64_t backup_array =
-        primary ? less(header->alternate_lba, array_sectors) : header->entries_lba;
-    uint64_t last_place = less(drive_sectors - 1, array_sectors);
+        primary ? minus_or_zero(header->alternate_lba, array_sectors) : header->entries_lba;
+    uint64_t last_place = minus_or_zero(drive_sectors - 1, array_sectors);
 
     gpt->first_usable = max_u64(header->first_usable_lba, primary_array + array_sectors);
     gpt->usable_end = min_u64(backup_array, last_place);
@@ -97,7 +97,7 @@ static bool read_entries(struct gpt *gpt, const struct gpt_drive *drive,
     if (size == 0 || size > GPT_MAX_ARRAY ||
         !is_aligned(header->entry_size, sizeof(struct gpt_entry)) ||
         header->entries_lba <= PRIMARY_SECTOR ||
-        header->entries_lba > less(drive->sectors, sectors))
+        header->entries_lba > minus_or_zero(drive->sectors, sectors))
         return false;
     entries =
         drive->read(drive->context, header->entries_lba, (uint32_t)sectors * drive->sector_size);
@@ -183,7 +183,7 @@ bool gpt_partition(const struct gpt *gpt, uint32_t index, struct gpt_partition *
     *partition = (struct gpt_partition){
         .number = index + 1,
         .first_sector = entry->first_lba,
-        .sectors = less(entry->last_lba + 1, entry->first_lba),
+        .sectors = minus_or_zero(entry->last_lba + 1, entry->first_lba),
         .fault = find_fault(gpt, entry),
     };
     memcpy(partition->guid, entry->guid, sizeof(entry->guid));

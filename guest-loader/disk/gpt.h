@@ -8,8 +8,7 @@
 struct gpt_drive {
     uint64_t sectors;
     uint32_t sector_size; /* a power of two, from 512 to GPT_MAX_ARRAY */
-    /* Whole sectors of the drive, up to GPT_MAX_ARRAY bytes, until the next call. NULL: an error.
-     */
+    /* Whole sectors, up to GPT_MAX_ARRAY bytes, valid until the next call. NULL: an error. */
     const void *(*read)(void *context, uint64_t sector, uint32_t size);
     void *context;
 };

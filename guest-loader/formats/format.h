@@ -32,7 +32,7 @@ static inline bool kernel_file_has(const struct kernel_request *request, uint64_
     return offset <= request->image_size && size <= request->image_size - offset;
 }
 
-/* Words an error, and returns false. */
+/* Fills in the error, and returns false. */
 bool kernel_fail(struct kernel_error *error, enum kernel_culprit culprit, const char *pattern, ...)
     PRINTF(3, 4);
 

@@ -1,6 +1,6 @@
 /*
- * Wires a partition's devices to the hypervisor: their interrupts, timers and power switch.
- * Service vCPUs and the main vCPU share a board under its lock.
+ * A board is a partition's virtual PC (pc/pc.h), wired to the hypervisor: its interrupts, timers
+ * and power switch. Service vCPUs and the main vCPU share it under its lock.
  */
 #pragma once
 

@@ -29,8 +29,8 @@ enum word {
 
 static const struct {
     uint16_t offset;
-    uint32_t
-        harmless; /* hints, and AMD's copies of leaf 1: a guest runs on where they are missing */
+    /* Bits that a guest can lose unharmed: hints, and AMD's copies of leaf 1. */
+    uint32_t harmless;
 } words[WORDS] = {
     [L1_ECX] = {offsetof(struct ephor_cpuid, basic[1].ecx), 0},
     [L1_EDX] = {offsetof(struct ephor_cpuid, basic[1].edx), 0},

@@ -1,5 +1,4 @@
-/* What CPUID promises a guest: the baselines of `cpu-features`, and whether a machine has it all.
- */
+/* What CPUID promises a guest: the baselines of `cpu-features`, and whether a CPU has it all. */
 #pragma once
 
 #include "ephor/state.h"

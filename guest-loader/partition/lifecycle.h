@@ -20,9 +20,11 @@ void lifecycle_restart(struct partition *partition);
 
 /*
  * In any state: stops it, and builds it empty. Its `restore` then becomes PARTITION_FILLING, unless
- * it fails to start. The end is for one that is filled and paused, or has this `problem`.
+ * it fails to start.
  */
 void lifecycle_begin_restore(struct partition *partition);
+
+/* For one that has been filled and is paused; or with a `problem`, for one that could not be. */
 void lifecycle_end_restore(struct partition *partition, const char *problem);
 
 /* For a running partition, and for a paused one that is not dead. False if it has just ended. */

@@ -29,15 +29,15 @@ static bool is_taken(const struct partition *partition, unsigned link)
 /* The number that a peer of this name has or had, or else a free one, or else NO_LINK. */
 static unsigned number_for(const struct partition *partition, const char *name)
 {
-    unsigned link;
-
-    for (link = 0; link < EPHOR_MAX_LINKS; link++) {
+    for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++) {
         if (config_same_word(partition->link_names[link], name))
             return link;
     }
-    for (link = 0; link < EPHOR_MAX_LINKS && is_taken(partition, link);)
-        link++;
-    return link;
+    for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++) {
+        if (!is_taken(partition, link))
+            return link;
+    }
+    return NO_LINK;
 }
 
 bool links_check(const struct config_partition *config, struct config_error *error)

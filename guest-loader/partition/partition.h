@@ -41,13 +41,13 @@ struct partition {
     enum partition_state state;
     enum partition_state next_state; /* what follows PARTITION_STOPPING */
     enum partition_restore restore;
-    bool noticed;      /* the hypervisor has news of it */
-    bool dead;         /* paused by a crash, and kept for inspection */
-    bool nesting_told; /* since it started */
-    bool watch_fired;  /* atomic: it is owed an event from the store */
-    uint64_t since;    /* when it entered its state */
-    uint64_t started;
-    uint64_t back_off_ms;
+    bool noticed;         /* the hypervisor has news of it */
+    bool dead;            /* paused by a crash, and kept for inspection */
+    bool nesting_told;    /* the log has this run's attempt to start a hypervisor */
+    bool watch_fired;     /* atomic: it is owed an event from the store */
+    uint64_t since;       /* when it entered its state */
+    uint64_t started;     /* when its last run began */
+    uint64_t back_off_ms; /* the delay after its last crash; 0 after a start by hand */
     uint64_t next_reboot; /* the earliest time for one */
     unsigned start_count;
     unsigned crash_count;

@@ -10,6 +10,5 @@ struct pci {
     uint32_t address; /* at PCI_ADDRESS_PORT */
 };
 
-/* Serves a port or memory access to configuration space or a BAR, and returns whether it was one.
- */
+/* Serves an access to configuration space or a BAR, and returns whether it was one. */
 bool pci_access(struct pci *pci, struct pci_bus *bus, struct ephor_request *request);

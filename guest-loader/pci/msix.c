@@ -60,7 +60,8 @@ uint64_t msix_read_pending(const struct msix *msix, uint64_t offset, unsigned si
     return msix->pending >> offset * 8 & byte_mask(size);
 }
 
-bool msix_is_open(const struct msix *msix, unsigned vector)
+/* Whether MSI-X is enabled and nothing masks this vector. */
+static bool is_open(const struct msix *msix, unsigned vector)
 {
     return (msix->control & CONTROL_WRITABLE) == PCI_MSIX_ENABLE &&
            !msix->table[vector][PCI_MSIX_VECTOR_CONTROL];
@@ -83,7 +84,7 @@ void msix_signal(struct msix *msix, const struct pci_function *function, unsigne
     if (vector >= msix_vectors(msix))
         return;
     /* A message is a write to memory, which only a bus master can make. */
-    if (!msix_is_open(msix, vector) || !(function->header.command & PCI_COMMAND_MASTER)) {
+    if (!is_open(msix, vector) || !(function->header.command & PCI_COMMAND_MASTER)) {
         msix->pending |= BIT(vector);
         return;
     }

@@ -31,8 +31,7 @@ uint64_t msix_read_table(const struct msix *msix, uint64_t offset, unsigned size
 void msix_write_table(struct msix *msix, uint64_t offset, unsigned size, uint64_t value);
 uint64_t msix_read_pending(const struct msix *msix, uint64_t offset, unsigned size);
 
-/* Whether MSI-X is enabled and nothing masks this vector, which is one of the table's. */
-bool msix_is_open(const struct msix *msix, unsigned vector);
+/* For a vector that is one of the table's. */
 struct ephor_msi msix_message(const struct msix *msix, unsigned vector);
 
 /* Sends a vector's message, or leaves it pending. A vector outside the table does nothing. */

@@ -1,5 +1,4 @@
-/* Calls into the hypervisor. The loader's addresses are guest-physical, so pointers pass as such.
- */
+/* Calls into the hypervisor. The loader's pointers are guest-physical, and pass as they are. */
 #pragma once
 
 #include "ephor/control.h"

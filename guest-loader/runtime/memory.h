@@ -21,7 +21,7 @@ MUST_CHECK bool memory_grow(void);
 /* Zeroed, aligned to a page, and for good. */
 void *memory_allocate_pages(size_t size);
 
-/* Whole pages for good, or NULL. They have 3 GiB of addresses apart from the heap's one. */
+/* Whole pages for good, or NULL. They lie above the heap's 1 GiB, and can add up to 3 GiB. */
 void *memory_allocate_beyond_heap(size_t size);
 
 /* Makes a range that the hypervisor has put in the host window addressable. */

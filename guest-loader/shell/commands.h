@@ -11,6 +11,7 @@ struct call {
     unsigned word_count;
 };
 
+/* What a command takes. The table `operands` in commands.c spells each out. */
 enum command_operands {
     TAKES_NOTHING,
     TAKES_PARTITION,

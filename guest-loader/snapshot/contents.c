@@ -117,8 +117,10 @@ static bool read_part(const struct records *records, struct contents *contents,
         memcpy((char *)contents + part->offset + record->key * part->size, records->body,
                part->size);
         seen[i] += record->key == seen[i];
-        contents->device_count = part->type == RECORD_VIRTIO ? seen[i] : contents->device_count;
-        contents->store_count = part->type == RECORD_STORE ? seen[i] : contents->store_count;
+        if (part->type == RECORD_VIRTIO)
+            contents->device_count = seen[i];
+        if (part->type == RECORD_STORE)
+            contents->store_count = seen[i];
         return true;
     }
     return (record->type & RECORD_OPTIONAL) ||

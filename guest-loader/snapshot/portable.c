@@ -1,23 +1,29 @@
 /* The differences between machines in what a vCPU's state may be. */
 #include "guest-loader/snapshot/portable.h"
 
+#include "lib/segment_bits.h"
 #include "lib/x86_bits.h"
 
-#define TYPE_ACCESSED 1U
-#define TYPE_BUSY     2U
-#define V86_SEGMENT   0xf3U
+#define MSR_MISC_ENABLE       0x1a0
+#define MSR_MTRR_PHYSBASE0    0x200
+#define MSR_MTRR_FIX64K_00000 0x250
+#define MSR_MTRR_FIX16K_80000 0x258
+#define MSR_MTRR_FIX4K_C0000  0x268
+#define MSR_MTRR_DEF_TYPE     0x2ff
+#define MSR_KVM_SYSTEM_TIME   0x4b564d01
+#define MSR_KVM_STEAL_TIME    0x4b564d03
+#define MSR_KVM_PV_EOI        0x4b564d04
 
 static const struct {
     uint32_t first;
     uint32_t count;
 } saved_msrs[] = {
-    {0x3b, 1},                                          /* IA32_TSC_ADJUST */
-    {0x1a0, 1},                                         /* IA32_MISC_ENABLE */
-    {0x200, 16},                                        /* the variable MTRRs */
-    {0x250, 1},                                         /* the fixed ones */
-    {0x258, 2},      {0x268, 8},       {0x2ff, 1},      /* IA32_MTRR_DEF_TYPE */
-    {MSR_PAT, 1},    {MSR_TSC_AUX, 1}, {0x4b564d01, 1}, /* kvm-clock */
-    {0x4b564d03, 2},                                    /* steal time, and the lazy EOI */
+    {MSR_TSC_ADJUST, 1},        {MSR_MISC_ENABLE, 1},
+    {MSR_MTRR_PHYSBASE0, 16},   {MSR_MTRR_FIX64K_00000, 1},
+    {MSR_MTRR_FIX16K_80000, 2}, {MSR_MTRR_FIX4K_C0000, 8},
+    {MSR_MTRR_DEF_TYPE, 1},     {MSR_PAT, 1},
+    {MSR_TSC_AUX, 1},           {MSR_KVM_SYSTEM_TIME, 1},
+    {MSR_KVM_STEAL_TIME, 1},    {MSR_KVM_PV_EOI, 1},
 };
 
 void portable_list_msrs(struct ephor_vcpu_image *image)
@@ -45,9 +51,9 @@ static void fit_segment(struct ephor_segment *segment, enum ephor_segment_id id,
     unsigned attributes = segment->attributes;
 
     if (id == EPHOR_TR)
-        attributes |= EPHOR_SEGMENT_P | TYPE_BUSY;
+        attributes |= EPHOR_SEGMENT_P | SEGMENT_TSS_BUSY;
     else if (id != EPHOR_LDTR)
-        attributes |= TYPE_ACCESSED;
+        attributes |= SEGMENT_ACCESSED;
     if (id == EPHOR_CS)
         attributes |= EPHOR_SEGMENT_P;
     /* The limit is in bytes, so the bit only has to agree with it. */
@@ -57,7 +63,7 @@ static void fit_segment(struct ephor_segment *segment, enum ephor_segment_id id,
         attributes &= ~EPHOR_SEGMENT_G;
     if (id < EPHOR_FS)
         segment->base = (uint32_t)segment->base;
-    segment->attributes = (uint16_t)(v86 && id < EPHOR_LDTR ? V86_SEGMENT : attributes);
+    segment->attributes = (uint16_t)(v86 && id < EPHOR_LDTR ? SEGMENT_V86_ATTRIBUTES : attributes);
 }
 
 void portable_fit_vmx(struct ephor_vcpu_image *image)

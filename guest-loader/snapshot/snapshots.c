@@ -35,7 +35,7 @@ void snapshots_configure(const struct config_disk *disk)
     set_aside = disk;
 }
 
-/* What is shared with others is not the partition's to take back in time. */
+/* A restore cannot turn back what the partition shares with others. */
 bool snapshots_suit(const struct partition *partition, struct config_error *error)
 {
     const struct config_partition *config = &partition->config;

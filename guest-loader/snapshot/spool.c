@@ -4,7 +4,8 @@
 #include "guest-loader/snapshot/job.h"
 #include "lib/string.h"
 
-_Static_assert(sizeof(uint8_t[SNAPSHOT_CHUNK]) <= DISK_TRANSFER_SIZE, "a chunk is one transfer");
+// NOLINTNEXTLINE(misc-redundant-expression)
+_Static_assert(SNAPSHOT_CHUNK <= DISK_TRANSFER_SIZE, "a chunk is one transfer");
 
 void spool_init(struct spool *spool, struct disk *disk)
 {

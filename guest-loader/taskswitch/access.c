@@ -2,6 +2,7 @@
 #include "guest-loader/taskswitch/access.h"
 
 #include "guest-loader/runtime/guest.h"
+#include "lib/segment_bits.h"
 #include "lib/x86_bits.h"
 
 #define ERROR_EXTERNAL 1U
@@ -72,7 +73,7 @@ void access_write(const struct task_switch *task, struct span *span)
 bool access_read_descriptor(const struct task_switch *task, uint16_t selector, unsigned access,
                             struct descriptor *descriptor)
 {
-    bool local = selector & SELECTOR_LOCAL;
+    bool local = selector & SELECTOR_TI;
     const struct ephor_segment *table =
         &task->request->state.segments[local ? EPHOR_LDTR : EPHOR_GDTR];
     uint32_t offset = selector & SELECTOR_INDEX;

@@ -5,10 +5,6 @@
 #include "ephor/task.h"
 #include "lib/base.h"
 
-#define SELECTOR_RPL   3U
-#define SELECTOR_LOCAL 4U
-#define SELECTOR_INDEX 0xfff8U
-
 struct task_switch {
     uint32_t partition;
     struct ephor_task_switch *request;

@@ -4,44 +4,36 @@
  * then; here all that are valid are loaded, so that a handler has the best chance to run.
  */
 #include "guest-loader/taskswitch/access.h"
+#include "lib/segment_bits.h"
 #include "lib/x86_bits.h"
-
-#define TYPE_ACCESSED   0x1U
-#define TYPE_OPEN       0x2U /* data that is writable, or code that is readable */
-#define TYPE_CONFORMING 0x4U
-#define TYPE_CODE       0x8U
-#define TYPE_LDT        0x2U
-
-#define VIRTUAL_8086_ATTRIBUTES 0xf3U
-#define VIRTUAL_8086_LIMIT      0xffffU
 
 static bool suits(enum ephor_segment_id id, const struct ephor_segment *segment, unsigned cpl)
 {
     unsigned type = segment->attributes & (EPHOR_SEGMENT_S | EPHOR_SEGMENT_TYPE);
     unsigned dpl = segment->attributes >> EPHOR_SEGMENT_DPL_SHIFT & SELECTOR_RPL;
     unsigned rpl = segment->selector & SELECTOR_RPL;
-    bool code = type & TYPE_CODE;
-    bool conforming = code && (type & TYPE_CONFORMING);
+    bool code = type & SEGMENT_CODE;
+    bool conforming = code && (type & SEGMENT_CONFORMING);
 
     if (id == EPHOR_LDTR)
-        return type == TYPE_LDT && (segment->attributes & EPHOR_SEGMENT_P);
+        return type == SEGMENT_LDT && (segment->attributes & EPHOR_SEGMENT_P);
     if (!(type & EPHOR_SEGMENT_S))
         return false;
     if (id == EPHOR_CS)
         return code && (conforming ? dpl <= cpl : dpl == cpl);
     if (id == EPHOR_SS)
-        return !code && (type & TYPE_OPEN) && dpl == cpl && rpl == cpl;
-    return (!code || (type & TYPE_OPEN)) && (conforming || (dpl >= cpl && dpl >= rpl));
+        return !code && (type & SEGMENT_WRITABLE) && dpl == cpl && rpl == cpl;
+    return (!code || (type & SEGMENT_READABLE)) && (conforming || (dpl >= cpl && dpl >= rpl));
 }
 
 static void mark_accessed(const struct task_switch *task, struct ephor_segment *segment)
 {
     struct descriptor descriptor;
 
-    if (!(segment->attributes & TYPE_ACCESSED) &&
+    if (!(segment->attributes & SEGMENT_ACCESSED) &&
         access_read_descriptor(task, segment->selector, EPHOR_ACCESS_WRITE, &descriptor))
-        access_write_type(task, &descriptor, TYPE_ACCESSED, 0);
-    segment->attributes |= TYPE_ACCESSED;
+        access_write_type(task, &descriptor, SEGMENT_ACCESSED, 0);
+    segment->attributes |= SEGMENT_ACCESSED;
 }
 
 /* What a segment holds when nothing could be loaded: no use to the guest, but fit for an entry. */
@@ -90,7 +82,7 @@ void segments_load(const struct task_switch *task)
 
         if (state->rflags & RFLAGS_VM)
             state->segments[order[i]] = (struct ephor_segment){
-                (uint32_t)selector << 4, VIRTUAL_8086_LIMIT, selector, VIRTUAL_8086_ATTRIBUTES};
+                (uint32_t)selector << 4, SEGMENT_V86_LIMIT, selector, SEGMENT_V86_ATTRIBUTES};
         else
             load(task, order[i], cpl);
     }

@@ -2,13 +2,9 @@
 #include "guest-loader/taskswitch/taskswitch.h"
 
 #include "guest-loader/taskswitch/access.h"
+#include "lib/segment_bits.h"
 #include "lib/string.h"
 #include "lib/x86_bits.h"
-
-#define TYPE_TSS         0x1U
-#define TYPE_BUSY        0x2U
-#define TYPE_32_BIT      0x8U
-#define TYPE_EXPAND_DOWN 0x4U
 
 #define RFLAGS_NT       BIT(14)
 #define RFLAGS_LOADABLE 0x3f7fd5U
@@ -44,7 +40,7 @@ struct tss {
 static void tss_describe(struct tss *tss, struct ephor_segment segment)
 {
     tss->segment = segment;
-    tss->format = &formats[!!(segment.attributes & TYPE_32_BIT)];
+    tss->format = &formats[!!(segment.attributes & SEGMENT_TSS_32_BIT)];
 }
 
 static uint32_t tss_offset(const struct tss *tss, int word)
@@ -82,8 +78,9 @@ static bool open_new(const struct task_switch *task, struct tss *tss)
 {
     const struct ephor_task_switch *request = task->request;
     bool returns = request->cause == EPHOR_TASK_IRET;
-    unsigned type = TYPE_TSS | (returns ? TYPE_BUSY : 0) | EPHOR_SEGMENT_P;
-    unsigned type_bits = (EPHOR_SEGMENT_TYPE & ~TYPE_32_BIT) | EPHOR_SEGMENT_S | EPHOR_SEGMENT_P;
+    unsigned type = SEGMENT_TSS | (returns ? SEGMENT_TSS_BUSY : 0) | EPHOR_SEGMENT_P;
+    unsigned type_bits =
+        (EPHOR_SEGMENT_TYPE & ~SEGMENT_TSS_32_BIT) | EPHOR_SEGMENT_S | EPHOR_SEGMENT_P;
 
     if (!access_read_descriptor(task, request->selector, returns ? 0 : EPHOR_ACCESS_WRITE,
                                 &tss->descriptor))
@@ -126,14 +123,14 @@ static void leave(const struct task_switch *task, struct tss *tss)
         tss_put(tss, WORD_SEGMENTS + i, state->segments[i].selector, sizeof(uint16_t));
     access_write(task, &tss->span);
     if (!nests(task->request))
-        access_write_type(task, &tss->descriptor, 0, TYPE_BUSY);
+        access_write_type(task, &tss->descriptor, 0, SEGMENT_TSS_BUSY);
 }
 
 static void load_registers(struct ephor_task_switch *request, const struct tss *tss)
 {
     struct ephor_vcpu_state *state = &request->state;
     int count = tss->format->segment_count;
-    bool is_wide = tss->segment.attributes & TYPE_32_BIT;
+    bool is_wide = tss->segment.attributes & SEGMENT_TSS_32_BIT;
 
     state->rip = tss_get(tss, WORD_IP);
     state->rflags = (tss_get(tss, WORD_FLAGS) & RFLAGS_LOADABLE) | RFLAGS_FIXED |
@@ -144,7 +141,7 @@ static void load_registers(struct ephor_task_switch *request, const struct tss *
         state->segments[i].selector = i < count ? (uint16_t)tss_get(tss, WORD_SEGMENTS + i) : 0;
     state->segments[EPHOR_LDTR].selector = (uint16_t)tss_get(tss, WORD_SEGMENTS + count);
     state->segments[EPHOR_TR] = tss->segment;
-    state->segments[EPHOR_TR].attributes |= TYPE_BUSY;
+    state->segments[EPHOR_TR].attributes |= SEGMENT_TSS_BUSY;
     state->cr0 |= CR0_TS;
     if (is_wide && (state->cr0 & CR0_PG))
         state->cr3 = tss_get(tss, WORD_CR3);
@@ -163,7 +160,7 @@ static void enter(const struct task_switch *task, struct tss *tss)
     if (!tss_read(task, tss, 0, tss->format->size, 0))
         return;
     if (request->cause != EPHOR_TASK_IRET)
-        access_write_type(task, &tss->descriptor, TYPE_BUSY, 0);
+        access_write_type(task, &tss->descriptor, SEGMENT_TSS_BUSY, 0);
     load_registers(request, tss);
     request->switched = true;
     segments_load(task);
@@ -178,8 +175,8 @@ static void push_error_code(const struct task_switch *task, uint32_t size)
     uint64_t offset = (*pointer - size) & mask;
     uint64_t last = offset + size - 1;
     bool is_user = (stack->attributes >> EPHOR_SEGMENT_DPL_SHIFT & SELECTOR_RPL) == SELECTOR_RPL;
-    bool fits = stack->attributes & TYPE_EXPAND_DOWN ? offset > stack->limit && last <= mask
-                                                     : last <= stack->limit;
+    bool fits = stack->attributes & SEGMENT_EXPAND_DOWN ? offset > stack->limit && last <= mask
+                                                        : last <= stack->limit;
     uint32_t word;
     struct span span;
 

@@ -92,9 +92,9 @@ static int64_t advance(struct block *block, unsigned index)
     return started && result == DISK_BUSY ? 0 : STEP_COST + state->requests[index].piece;
 }
 
-/* Returns whether the data is whole sectors that the disk has. */
-static bool aim(const struct block *block, struct block_request *request, uint64_t sector,
-                uint32_t size)
+/* Returns whether it is whole sectors that the disk has. */
+static bool set_range(const struct block *block, struct block_request *request, uint64_t sector,
+                      uint32_t size)
 {
     const struct disk_geometry *geometry = &block->geometry;
 
@@ -109,7 +109,7 @@ static void begin_transfer(struct block *block, unsigned index, uint64_t sector,
 {
     struct block_request *request = &block->state.requests[index];
 
-    if (!aim(block, request, sector, size) ||
+    if (!set_range(block, request, sector, size) ||
         (request->operation == DISK_WRITE && block->geometry.readonly))
         complete(block, index, VIRTIO_BLK_S_IOERR);
     else if (size == 0)

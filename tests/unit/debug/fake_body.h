@@ -1,6 +1,7 @@
 /* A stopped guest's RAM on the host, and a place for what is printed about it. */
 #pragma once
 
+#include "guest-loader/debug/print.h"
 #include "guest-loader/debug/state.h"
 
 #define FAKE_RAM_SIZE (64 * KIB) /* from address 0 */
