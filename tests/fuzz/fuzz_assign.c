@@ -80,9 +80,14 @@ int64_t hypercall(enum ephor_control_call call, uint64_t id, uint64_t second, ui
         device.intx_wired = fourth != EPHOR_NO_LINE;
         return 0;
     default:
-        REQUIRE(call == EPHOR_CALL_NOTICE_POST);
+        REQUIRE(!"a call that a guest's access should not lead to");
         return 0;
     }
+}
+
+void guest_post_notice(uint32_t id)
+{
+    REQUIRE(id == bus.id);
 }
 
 static uint32_t guest_reads(unsigned offset, unsigned size)
