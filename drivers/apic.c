@@ -4,7 +4,6 @@
 #include "lib/x86.h"
 #include "lib/x86_bits.h"
 
-#define XAPIC_ID_SHIFT  24
 #define XAPIC_BROADCAST 0xff
 #define WORDS_APART     4
 #define VECTORS         256

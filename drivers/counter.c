@@ -91,6 +91,6 @@ bool counter_find(struct counter *counter, uint64_t acpi_root, acpi_map_fn *map,
     if (open_hpet(counter, acpi_find(map, acpi_root, "HPET"), map_device) && moves(counter))
         return true;
     legacy_start_counter();
-    *counter = (struct counter){"PIT", legacy_read_counter, UINT16_MAX, LEGACY_PIT_HZ};
+    *counter = (struct counter){"PIT", legacy_read_counter, UINT16_MAX, PIT_HZ};
     return moves(counter);
 }

@@ -2,7 +2,6 @@
 #include "drivers/ioapic.h"
 
 #define EOI_REGISTER  0x40
-#define REMOTE_IRR    (1U << 14)
 #define ADDRESS_SHIFT 12 /* bits 19 to 4 of a message's address are the top of an entry */
 
 static volatile uint32_t *select_register(volatile void *registers, uint32_t reg)
@@ -26,7 +25,7 @@ void ioapic_route(volatile void *registers, unsigned pin, uint32_t entry, uint64
 
 bool ioapic_has_sent(volatile void *registers, unsigned pin)
 {
-    return *select_register(registers, IOAPIC_REDTBL + 2 * pin) & REMOTE_IRR;
+    return *select_register(registers, IOAPIC_REDTBL + 2 * pin) & APIC_REMOTE_IRR;
 }
 
 void ioapic_end(volatile void *registers, uint8_t vector)

@@ -2,8 +2,7 @@
 #pragma once
 
 #include "lib/base.h"
-
-#define LEGACY_PIT_HZ 1193182
+#include "lib/pit_bits.h"
 
 /* Masks the PICs, moves their spurious interrupts off the exception vectors, and stops IRQ 0. */
 void legacy_silence(void);

@@ -3,6 +3,7 @@
 
 #include "drivers/power_tables.h"
 #include "drivers/reset.h"
+#include "lib/pci_bits.h"
 #include "lib/x86.h"
 
 #define PM1_SCI_EN          0x0001U
@@ -12,20 +13,13 @@
 #define SLEEP_SLP_EN        0x20U
 #define SLP_TYP_MASK        7U
 
-#define PCI_ADDRESS_PORT 0xcf8
-#define PCI_DATA_PORT    0xcfc
-#define PCI_ENABLE       0x80000000U
-
 #define ENABLE_WAIT_MS 1000
 #define OFF_WAIT_MS    1500
 #define RESET_WAIT_MS  500
 
 static void wait_ms(const struct power_access *access, unsigned milliseconds)
 {
-    uint64_t start = rdtsc();
-
-    while (rdtsc() - start < access->tsc_hz / 1000 * milliseconds)
-        cpu_relax();
+    spin_for(access->tsc_hz / 1000 * milliseconds);
 }
 
 static volatile void *map(const struct power_access *access, const struct power_register *target,
@@ -62,7 +56,7 @@ static void write_pci_byte(uint64_t address, uint8_t value)
     uint32_t device = address >> 32 & 0x1f;
     uint32_t function = address >> 16 & 0x7;
 
-    outl(PCI_ADDRESS_PORT, PCI_ENABLE | device << 11 | function << 8 | (address & 0xfc));
+    outl(PCI_ADDRESS_PORT, PCI_ADDRESS_ENABLE | device << 11 | function << 8 | (address & 0xfc));
     outb(PCI_DATA_PORT + (address & 3), value);
 }
 

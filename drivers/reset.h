@@ -10,26 +10,17 @@
 #define CONTROL_A_PORT  0x92
 #define CONTROL_A_RESET 0x01U
 
-/* Gives the last attempt half a second to act. */
-static inline void reset_wait(uint64_t tsc_hz)
-{
-    uint64_t start = rdtsc();
-
-    while (rdtsc() - start < tsc_hz / 2)
-        cpu_relax();
-}
-
-/* Returns only if it failed, with the reason. */
+/* Gives each way half a second to act. Returns only if all failed, with the reason. */
 static inline const char *reset_by_ports(uint64_t tsc_hz)
 {
     /* The chipset acts on the rising edge of RESET_NOW. */
     outb(RESET_PORT, RESET_SYSTEM);
     outb(RESET_PORT, RESET_SYSTEM | RESET_NOW);
-    reset_wait(tsc_hz);
+    spin_for(tsc_hz / 2);
     /* These two come last, as they may send only an INIT, which VMX and SVM hold back. */
     outb(I8042_COMMAND, I8042_PULSE_RESET);
-    reset_wait(tsc_hz);
+    spin_for(tsc_hz / 2);
     outb(CONTROL_A_PORT, inb(CONTROL_A_PORT) | CONTROL_A_RESET);
-    reset_wait(tsc_hz);
+    spin_for(tsc_hz / 2);
     return "the machine ignored every way to reset it";
 }

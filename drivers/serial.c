@@ -2,34 +2,10 @@
 #include "drivers/serial.h"
 
 #include "lib/parse.h"
+#include "lib/pic_bits.h"
 #include "lib/x86.h"
 
-enum uart_register {
-    DATA = 0,
-    IER = 1,
-    FCR = 2,
-    IIR = 2,
-    LCR = 3,
-    MCR = 4,
-    LSR = 5,
-    DIVISOR_LOW = 0,
-    DIVISOR_HIGH = 1,
-};
-
-#define IER_RECEIVED     0x01
-#define IER_THRE         0x02
-#define FCR_ENABLE_CLEAR 0x07
-#define IIR_FIFOS        0xc0
-#define LCR_8N1          0x03
-#define LCR_DLAB         0x80
-#define MCR_DTR_RTS_OUT2 0x0b
-#define LSR_DR           0x01
-#define LSR_THRE         0x20
-#define LSR_TEMT         0x40
-
-#define TOP_BAUD  115200
-#define FIFO_SIZE 16
-#define ISA_IRQS  16
+#define TOP_BAUD 115200
 
 /* A port read takes about a microsecond, so this outlasts a full FIFO at 300 baud. */
 #define PATIENCE 1000000
@@ -48,7 +24,7 @@ static bool parse_port(const char **text, uint64_t *port)
         return true;
     }
     if (!parse_word(text, "com") && !parse_word(text, "COM"))
-        return parse_number(text, port) && *port <= UINT16_MAX - SERIAL_PORTS;
+        return parse_number(text, port) && *port <= UINT16_MAX - UART_PORTS;
     if (!parse_number(text, &number) || number < 1 || number > ARRAY_SIZE(com_ports))
         return false;
     *port = com_ports[number - 1].port;
@@ -89,7 +65,7 @@ static void set(const struct serial *serial, enum uart_register reg, uint8_t val
 
 static void wait_for(const struct serial *serial, uint8_t status)
 {
-    for (unsigned i = 0; i < PATIENCE && !(get(serial, LSR) & status); i++)
+    for (unsigned i = 0; i < PATIENCE && !(get(serial, UART_LSR) & status); i++)
         cpu_relax();
 }
 
@@ -101,29 +77,29 @@ bool serial_start(struct serial *serial)
         return false;
     divisor = TOP_BAUD / serial->baud;
     serial_drain(serial); /* the boot loader's last words */
-    set(serial, LCR, LCR_DLAB);
-    set(serial, DIVISOR_LOW, (uint8_t)divisor);
-    set(serial, DIVISOR_HIGH, (uint8_t)(divisor >> 8));
-    set(serial, LCR, LCR_8N1);
-    set(serial, IER, 0);
-    set(serial, FCR, FCR_ENABLE_CLEAR);
-    set(serial, MCR, MCR_DTR_RTS_OUT2);
-    if (get(serial, LCR) != LCR_8N1) {
+    set(serial, UART_LCR, LCR_DLAB);
+    set(serial, UART_DIVISOR_LOW, (uint8_t)divisor);
+    set(serial, UART_DIVISOR_HIGH, (uint8_t)(divisor >> 8));
+    set(serial, UART_LCR, LCR_8N1);
+    set(serial, UART_IER, 0);
+    set(serial, UART_IIR_FCR, FCR_ENABLE | FCR_RESET_RECEIVE | FCR_RESET_SEND);
+    set(serial, UART_MCR, MCR_DTR | MCR_RTS | MCR_OUT2);
+    if (get(serial, UART_LCR) != LCR_8N1) {
         serial->port = 0;
         return false;
     }
-    serial->fifo_size = (get(serial, IIR) & IIR_FIFOS) == IIR_FIFOS ? FIFO_SIZE : 1;
+    serial->fifo_size = (get(serial, UART_IIR_FCR) & IIR_FIFOS) == IIR_FIFOS ? UART_FIFO_SIZE : 1;
     return true;
 }
 
 unsigned serial_room(const struct serial *serial)
 {
-    return get(serial, LSR) & LSR_THRE ? serial->fifo_size : 0;
+    return get(serial, UART_LSR) & LSR_THRE ? serial->fifo_size : 0;
 }
 
 void serial_send(const struct serial *serial, uint8_t byte)
 {
-    set(serial, DATA, byte);
+    set(serial, UART_DATA, byte);
 }
 
 void serial_send_queued(const struct serial *serial, struct ring *queue)
@@ -145,7 +121,7 @@ void serial_send_waiting(const struct serial *serial, uint8_t byte)
 
 bool serial_is_drained(const struct serial *serial)
 {
-    return get(serial, LSR) & LSR_TEMT;
+    return get(serial, UART_LSR) & LSR_TEMT;
 }
 
 void serial_drain(const struct serial *serial)
@@ -155,13 +131,13 @@ void serial_drain(const struct serial *serial)
 
 bool serial_receive(const struct serial *serial, uint8_t *byte)
 {
-    if (!(get(serial, LSR) & LSR_DR))
+    if (!(get(serial, UART_LSR) & LSR_DR))
         return false;
-    *byte = get(serial, DATA);
+    *byte = get(serial, UART_DATA);
     return true;
 }
 
 void serial_set_interrupts(const struct serial *serial, bool on_input, bool on_room)
 {
-    set(serial, IER, (uint8_t)((on_input ? IER_RECEIVED : 0) | (on_room ? IER_THRE : 0)));
+    set(serial, UART_IER, (uint8_t)((on_input ? IER_RECEIVE : 0) | (on_room ? IER_THRE : 0)));
 }

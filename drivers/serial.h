@@ -3,8 +3,8 @@
 
 #include "lib/base.h"
 #include "lib/ring.h"
+#include "lib/uart_bits.h"
 
-#define SERIAL_PORTS  8
 #define SERIAL_NO_IRQ UINT8_MAX
 
 struct serial {

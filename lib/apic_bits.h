@@ -59,9 +59,13 @@ enum apic_shorthand {
 #define APIC_SEND_PENDING    (1U << 12)
 #define APIC_ACTIVE_LOW      (1U << 13)
 #define APIC_ASSERT          (1U << 14)
+#define APIC_REMOTE_IRR      (1U << 14) /* the same bit, outside the ICR */
 #define APIC_LEVEL_TRIGGERED (1U << 15)
 #define APIC_MASKED          (1U << 16)
 #define APIC_SHORTHAND_SHIFT 18
+
+/* Where a 32-bit xAPIC or I/O APIC register keeps an 8-bit ID or destination. */
+#define XAPIC_ID_SHIFT 24
 
 /* A write to this window is an interrupt message, with a vector and a mode as in the ICR. */
 #define MSI_ADDRESS           0xfee00000ULL

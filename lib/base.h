@@ -59,6 +59,11 @@ static inline bool is_aligned(uint64_t value, uint64_t alignment)
     return (value & (alignment - 1)) == 0;
 }
 
+static inline bool is_power_of_two(uint64_t value)
+{
+    return value && !(value & (value - 1));
+}
+
 /* All ones in the low `bytes` bytes, for 1 to 8. */
 static inline uint64_t byte_mask(unsigned bytes)
 {

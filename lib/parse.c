@@ -1,20 +1,8 @@
 /* Numbers, and the words of a boot command line. */
 #include "lib/parse.h"
 
+#include "lib/ascii_class.h"
 #include "lib/string.h"
-
-#define NO_DIGIT 16
-
-static unsigned digit_value(char character)
-{
-    if (character >= '0' && character <= '9')
-        return (unsigned)(character - '0');
-    if (character >= 'a' && character <= 'f')
-        return (unsigned)(character - 'a' + 10);
-    if (character >= 'A' && character <= 'F')
-        return (unsigned)(character - 'A' + 10);
-    return NO_DIGIT;
-}
 
 bool parse_word(const char **text, const char *word)
 {
@@ -32,11 +20,11 @@ bool parse_number(const char **text, uint64_t *value)
     unsigned base = parse_word(&cursor, "0x") || parse_word(&cursor, "0X") ? 16 : 10;
     uint64_t sum = 0;
 
-    if (digit_value(*cursor) >= base)
+    if (ascii_digit_value(*cursor) >= base)
         return false;
-    for (; digit_value(*cursor) < base; cursor++) {
+    for (; ascii_digit_value(*cursor) < base; cursor++) {
         if (__builtin_mul_overflow(sum, base, &sum) ||
-            __builtin_add_overflow(sum, digit_value(*cursor), &sum))
+            __builtin_add_overflow(sum, ascii_digit_value(*cursor), &sum))
             return false;
     }
     *text = cursor;

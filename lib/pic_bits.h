@@ -1,4 +1,4 @@
-/* The ports and commands of a PC's two 8259 interrupt controllers, for those who drive them. */
+/* The ports and commands of a PC's two 8259 interrupt controllers, for drivers and model. */
 #pragma once
 
 #define PIC_MASTER 0x20
@@ -7,6 +7,7 @@
 #define PIC_ELCR   0x4d0 /* a bit for each line that is level-triggered, in two ports */
 
 #define PIC_LINES     8 /* of each */
+#define ISA_IRQS      (2 * PIC_LINES)
 #define PIC_SLAVE_IRQ 2 /* the master's line that the slave drives */
 
 #define PIC_ICW1         0x11 /* start over; an ICW4 follows */

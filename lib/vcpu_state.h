@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ephor/vcpu_state.h"
+#include "lib/segment_bits.h"
 #include "lib/x86_bits.h"
 
 #define RESET_RIP     0xfff0
@@ -9,7 +10,6 @@
 #define RESET_CS_BASE 0xffff0000
 
 #define REAL_MODE_LIMIT 0xffff
-#define SEGMENT_LDT     0x0082U
 
 /* Intel SDM volume 3, "Processor State After Reset", the column for INIT. RDX is left at 0. */
 static inline void vcpu_state_real_mode(struct ephor_vcpu_state *state, uint16_t cs,
@@ -22,7 +22,7 @@ static inline void vcpu_state_real_mode(struct ephor_vcpu_state *state, uint16_t
     }
     state->segments[EPHOR_CS] =
         (struct ephor_segment){cs_base, REAL_MODE_LIMIT, cs, EPHOR_SEGMENT_CODE16};
-    state->segments[EPHOR_LDTR].attributes = SEGMENT_LDT;
+    state->segments[EPHOR_LDTR].attributes = EPHOR_SEGMENT_P | SEGMENT_LDT;
     state->segments[EPHOR_TR].attributes = EPHOR_SEGMENT_TSS;
 }
 

@@ -88,6 +88,12 @@ static inline void cpu_relax(void)
     __builtin_ia32_pause();
 }
 
+static inline void spin_for(uint64_t tsc_ticks)
+{
+    for (uint64_t start = rdtsc(); rdtsc() - start < tsc_ticks;)
+        cpu_relax();
+}
+
 /* Defines inb() and outb(), and so on for w and l. */
 #define DEFINE_PORT_ACCESS(suffix, type)                                                           \
     static inline type in##suffix(uint16_t port)                                                   \

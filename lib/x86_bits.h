@@ -52,6 +52,7 @@
 #define RFLAGS_IF    BIT(9)
 #define RFLAGS_DF    BIT(10)
 #define RFLAGS_OF    BIT(11)
+#define RFLAGS_NT    BIT(14)
 #define RFLAGS_RF    BIT(16)
 #define RFLAGS_VM    BIT(17)
 #define RFLAGS_AC    BIT(18)
@@ -80,6 +81,16 @@
 #define PTE_NX      BIT(63)
 #define PTE_ADDRESS 0x000ffffffffff000ULL
 
+#define PTES_PER_TABLE 512
+
+/* Where CR3 has the address of the top table, outside long mode. */
+#define CR3_32_ADDRESS  0xfffff000ULL
+#define CR3_PAE_ADDRESS 0xffffffe0ULL
+
+/* A 4 MiB page keeps bits 32 to 39 of its address in bits 13 to 20 of its entry. */
+#define PSE36_BITS  0x1fe000ULL
+#define PSE36_SHIFT 19
+
 #define PAT_RESET   0x0007040600070406ULL
 #define FCW_RESET   0x037f
 #define MXCSR_RESET 0x1f80
@@ -91,6 +102,7 @@
 #define MSR_SYSENTER_CS     0x174
 #define MSR_SYSENTER_ESP    0x175
 #define MSR_SYSENTER_EIP    0x176
+#define MSR_MISC_ENABLE     0x1a0
 #define MSR_PAT             0x277
 #define MSR_TSC_DEADLINE    0x6e0
 #define MSR_X2APIC_FIRST    0x800
@@ -104,6 +116,20 @@
 #define MSR_GS_BASE         0xc0000101
 #define MSR_KERNEL_GS_BASE  0xc0000102
 #define MSR_TSC_AUX         0xc0000103
+
+#define MSR_MTRRCAP           0xfe
+#define MSR_MTRR_PHYSBASE0    0x200
+#define MSR_MTRR_FIX64K_00000 0x250
+#define MSR_MTRR_FIX16K_80000 0x258
+#define MSR_MTRR_FIX16K_A0000 0x259
+#define MSR_MTRR_FIX4K_C0000  0x268
+#define MSR_MTRR_FIX4K_F8000  0x26f
+#define MSR_MTRR_DEF_TYPE     0x2ff
+
+/* Instructions, with their first byte lowest. */
+#define OPCODE_RET     0xc3U
+#define OPCODE_VMCALL  0xc1010fU
+#define OPCODE_VMMCALL 0xd9010fU
 
 enum exception_vector {
     VECTOR_DE = 0,

@@ -1,6 +1,5 @@
 /* The part of a vCPU's image that only the AMD-V back end can reach. */
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/vcpu/control_registers.h"
 #include "lib/string.h"
 #include "svm/svm.h"
 
@@ -30,7 +29,7 @@ void svm_save_image(struct vcpu *vcpu, struct ephor_vcpu_image *image)
     memcpy(image->system_msrs, vmcb->system_call_msrs, sizeof(image->system_msrs));
     *ss = (uint16_t)((*ss & ~SEGMENT_DPL) | (unsigned)vmcb->cpl << EPHOR_SEGMENT_DPL_SHIFT);
     /* This CPU keeps no copy of the PDPTEs. */
-    if (!guest_memory_read(&vcpu->partition->memory, vmcb->cr3 & CR3_PDPT, image->pdptes,
+    if (!guest_memory_read(&vcpu->partition->memory, vmcb->cr3 & CR3_PAE_ADDRESS, image->pdptes,
                            sizeof(image->pdptes)))
         memset(image->pdptes, 0, sizeof(image->pdptes));
     for (size_t i = 0; i < ARRAY_SIZE(image->pdptes); i++)

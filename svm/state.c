@@ -1,13 +1,8 @@
 /* A guest's registers on AMD-V. */
 #include "hypervisor/cpu/cpu.h"
+#include "lib/segment_bits.h"
 #include "svm/quirks.h"
 #include "svm/svm.h"
-
-/* A guest must not turn off the caches; and without MCE, a machine check would be a shutdown. */
-#define CR0_FORCED_OFF (CR0_CD | CR0_NW)
-#define CR4_FORCED_ON  CR4_MCE
-
-#define SEGMENT_BUSY 2U
 
 static const uint16_t offsets[] = {
     [EPHOR_RSP] = offsetof(struct vmcb, rsp),          [REGISTER_RIP] = offsetof(struct vmcb, rip),
@@ -125,7 +120,7 @@ void svm_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
 
     /* The CPU does not look at TR's busy bit; QEMU does, and refuses ring-3 port I/O if set. */
     if (id == EPHOR_TR)
-        attributes &= ~SEGMENT_BUSY;
+        attributes &= ~SEGMENT_TSS_BUSY;
     if (id == EPHOR_SS)
         vmcb->cpl = attributes >> EPHOR_SEGMENT_DPL_SHIFT & 3;
     if (is_in_hardware(vcpu, id))

@@ -4,35 +4,30 @@
  */
 #include "hypervisor/vcpu/cpuid.h"
 #include "lib/format.h"
+#include "lib/segment_bits.h"
 #include "vmx/vmx.h"
 
-#define TYPE_ACCESSED    1U
-#define TYPE_READABLE    2U
-#define TYPE_CODE        8U
-#define TYPE_LDT         2U
-#define TYPE_DATA        3U
-#define TYPE_BUSY_TSS16  3U
-#define TYPE_BUSY_TSS    11U
-#define SELECTOR_TI      4U
-#define V86_ATTRIBUTES   0xf3U
+#define TYPE_DATA        (SEGMENT_WRITABLE | SEGMENT_ACCESSED)
+#define TYPE_BUSY_TSS16  (SEGMENT_TSS | SEGMENT_TSS_BUSY)
+#define TYPE_BUSY_TSS    (TYPE_BUSY_TSS16 | SEGMENT_TSS_32_BIT)
 #define RFLAGS_RESERVED  (-BIT(22) | BIT(15) | BIT(5) | BIT(3))
 #define CR0_UNRESTRICTED (CR0_PE | CR0_PG)
 
 static bool has_right_type(enum ephor_segment_id id, unsigned type, bool long_mode)
 {
-    bool accessed_code = (type & TYPE_CODE) && (type & TYPE_ACCESSED);
+    bool accessed_code = (type & SEGMENT_CODE) && (type & SEGMENT_ACCESSED);
 
     switch (id) {
     case EPHOR_CS:
         return accessed_code || type == TYPE_DATA;
     case EPHOR_SS:
-        return (type & (TYPE_CODE | TYPE_DATA)) == TYPE_DATA;
+        return (type & (SEGMENT_CODE | TYPE_DATA)) == TYPE_DATA;
     case EPHOR_LDTR:
-        return type == TYPE_LDT;
+        return type == SEGMENT_LDT;
     case EPHOR_TR:
         return type == TYPE_BUSY_TSS || (type == TYPE_BUSY_TSS16 && !long_mode);
     default:
-        return (type & TYPE_ACCESSED) && (!accessed_code || (type & TYPE_READABLE));
+        return (type & SEGMENT_ACCESSED) && (!accessed_code || (type & SEGMENT_READABLE));
     }
 }
 
@@ -47,7 +42,7 @@ static const char *check_segment(struct vcpu *vcpu, enum ephor_segment_id id)
     if (id >= EPHOR_GDTR)
         return segment.limit > UINT16_MAX ? "limit" : NULL;
     if (!system && (vmread(GUEST_RFLAGS) & RFLAGS_VM))
-        return attributes != V86_ATTRIBUTES || segment.base != segment.selector * 16ULL
+        return attributes != SEGMENT_V86_ATTRIBUTES || segment.base != segment.selector * 16ULL
                    ? "state for virtual-8086 mode"
                    : NULL;
     if (!(attributes & EPHOR_SEGMENT_P))

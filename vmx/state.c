@@ -4,15 +4,12 @@
 
 /*
  * The guest changes these without an exit. For every other bit it reads the shadow, and exits when
- * it writes something else. So it can believe that NE is clear, which VT-x forbids, or that it has
- * turned off the caches, which would slow every partition.
+ * it writes something else. So it can believe that NE is clear, which VT-x forbids.
  */
 #define CR0_GUEST_OWNED (CR0_PE | CR0_MP | CR0_EM | CR0_TS | CR0_WP | CR0_AM)
 #define CR0_FORCED_ON   CR0_NE
-#define CR0_FORCED_OFF  (CR0_CD | CR0_NW)
 
-/* Without MCE, a machine check would shut the machine down. */
-#define CR4_FORCED_ON (CR4_VMXE | CR4_MCE)
+#define CR4_VMX_FORCED_ON (CR4_FORCED_ON | CR4_VMXE)
 
 #define SEGMENT_ATTRIBUTES 0xf0ffU
 
@@ -32,7 +29,7 @@ uint64_t vmx_cr0_mask(void)
 
 uint64_t vmx_cr4_mask(void)
 {
-    return ~cpuid_offer.cr4 | CR4_FORCED_ON;
+    return ~cpuid_offer.cr4 | CR4_VMX_FORCED_ON;
 }
 
 void vmx_save(struct vcpu *vcpu)
@@ -87,7 +84,7 @@ void vmx_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
         break;
     case REGISTER_CR4:
         vmwrite(CR4_SHADOW, value);
-        vmwrite(GUEST_CR4, value | CR4_FORCED_ON);
+        vmwrite(GUEST_CR4, value | CR4_VMX_FORCED_ON);
         break;
     case REGISTER_CR2:
         write_cr2(value);

@@ -8,14 +8,12 @@
 #include "guest-loader/runtime/memory.h"
 #include "lib/x86.h"
 
-#define MAX_HOST_MAP GIB
-
 static volatile uint8_t *map_window(const struct host_pci_bar *bar)
 {
     uint8_t *window = NULL;
 
     for (uint64_t left = bar->size; left;) {
-        uint64_t piece = min_u64(left, MAX_HOST_MAP);
+        uint64_t piece = min_u64(left, EPHOR_MAX_HOST_MAP);
 
         left -= piece;
         window = memory_map_host(bar->address + left, piece, EPHOR_MAP_DEVICE);
@@ -103,7 +101,7 @@ void bars_update(struct assigned_function *assigned)
 /* No other access can lie partly in the table. */
 static bool is_natural(uint64_t offset, unsigned size)
 {
-    return !(size & (size - 1)) && is_aligned(offset, size);
+    return is_power_of_two(size) && is_aligned(offset, size);
 }
 
 static bool is_in_table(const struct assigned_function *assigned, unsigned bar, uint64_t offset)

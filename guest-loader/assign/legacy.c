@@ -12,8 +12,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "lib/parse.h"
 #include "lib/pci_bits.h"
-
-#define ISA_IRQS 16
+#include "lib/pic_bits.h"
 
 /* The chipset has more for power and reset around the registers that ACPI names. */
 #define ACPI_BLOCK_SIZE 0x100
@@ -49,7 +48,7 @@ static const struct owned_ports fixed_ports[] = {
     {0x510, 0x51b, "an emulator's firmware interface, which does DMA"},
     {0xc00, 0xcf7, "the chipset, with its power management"},
     {0x8900, 0x8900, "an emulator's power switch"},
-    {EPHOR_PC_UART, EPHOR_PC_UART + SERIAL_PORTS - 1, "the virtual PC's UART"},
+    {EPHOR_PC_UART, EPHOR_PC_UART + UART_PORTS - 1, "the virtual PC's UART"},
     {PM_PORT, PM_PORT + PM_PORTS - 1, "the virtual PC's power management"},
 };
 
@@ -77,7 +76,7 @@ static struct serial serial_of(const char *option, const char *fallback)
 
 static struct owned_ports uart_ports(struct serial serial, const char *owner)
 {
-    return (struct owned_ports){serial.port, serial.port + SERIAL_PORTS - 1,
+    return (struct owned_ports){serial.port, serial.port + UART_PORTS - 1,
                                 serial.port ? owner : NULL};
 }
 

@@ -4,8 +4,7 @@
 #include "guest-loader/config/text.h"
 #include "lib/parse.h"
 #include "lib/pci_bits.h"
-
-#define UART_PORTS 8
+#include "lib/uart_bits.h"
 
 /* As lspci writes it: BUS:DEVICE.FUNCTION, with or without a SEGMENT: in front. */
 static bool read_pci_address(const char *text, uint32_t *segment, struct config_pci *pci)

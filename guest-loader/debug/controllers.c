@@ -3,11 +3,11 @@
 
 #include "guest-loader/debug/describe.h"
 #include "lib/apic_bits.h"
+#include "lib/pit_bits.h"
 
 #define VECTORS            256
 #define IOAPIC_REMOTE_IRR  (1U << 14)
 #define DESTINATION_SHIFT  24
-#define PIT_HZ             1193182
 #define PIT_MODE(control)  ((control) >> 1 & 7)
 #define NS_PER_MICROSECOND 1000
 

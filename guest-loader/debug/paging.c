@@ -6,10 +6,6 @@
 
 #define PAGE_BITS 12
 
-/* A 4 MiB page has bits 32 to 39 of its address in bits 13 to 20 of its entry. */
-#define PSE36_BITS  0x1fe000ULL
-#define PSE36_SHIFT 19
-
 struct mode {
     const char *name;
     unsigned levels;
@@ -19,8 +15,8 @@ struct mode {
 };
 
 static const struct mode no_paging = {"no paging", 0, 0, 0, 0};
-static const struct mode legacy = {"32-bit paging", 2, 10, 4, 0xfffff000};
-static const struct mode pae = {"PAE paging", 3, 9, 8, 0xffffffe0};
+static const struct mode legacy = {"32-bit paging", 2, 10, 4, CR3_32_ADDRESS};
+static const struct mode pae = {"PAE paging", 3, 9, 8, CR3_PAE_ADDRESS};
 static const struct mode four_levels = {"4-level paging", 4, 9, 8, PTE_ADDRESS};
 
 static const struct mode *mode_of(const struct ephor_vcpu_state *registers)

@@ -89,11 +89,6 @@ static uint64_t setup_size(const struct setup_header *header)
     return ((header->setup_sects ? header->setup_sects : DEFAULT_SETUP_SECTS) + 1) * SECTOR_SIZE;
 }
 
-static bool is_power_of_two(uint32_t value)
-{
-    return value && !(value & (value - 1));
-}
-
 static bool bzimage_recognise(const struct kernel_request *request)
 {
     return kernel_file_has(request, MAGIC_OFFSET, 4) &&

@@ -6,6 +6,7 @@
 #include "ephor/pc.h"
 #include "guest-loader/pc/pm.h"
 #include "guest-loader/pci/bus.h"
+#include "lib/pic_bits.h"
 #include "lib/string.h"
 
 #define REVISION        4
@@ -22,7 +23,6 @@
 #define PCI_BUS 0
 #define ISA_BUS 1
 
-#define ISA_IRQS    16
 #define CASCADE_IRQ 2
 
 /* A PCI interrupt is named by its slot and, in the two bits below, its pin. INTA is 0. */

@@ -4,16 +4,9 @@
 #include "ephor/verdict.h"
 #include "guest-loader/runtime/clock.h"
 #include "lib/parse.h"
+#include "lib/uart_bits.h"
 
-#define UART_DATA         0
-#define UART_DIVISOR_LOW  0
-#define UART_DIVISOR_HIGH 1
-#define UART_LCR          3
-#define UART_LSR          5
-#define LCR_8N1           0x03
-#define LCR_DLAB          0x80
-#define LSR_TEMT          0x40
-#define SEND_LIMIT_MS     1000
+#define SEND_LIMIT_MS 1000
 
 static uint16_t port;
 static bool failed;

@@ -1,18 +1,9 @@
 /* The differences between machines in what a vCPU's state may be. */
 #include "guest-loader/snapshot/portable.h"
 
+#include "lib/kvm_bits.h"
 #include "lib/segment_bits.h"
 #include "lib/x86_bits.h"
-
-#define MSR_MISC_ENABLE       0x1a0
-#define MSR_MTRR_PHYSBASE0    0x200
-#define MSR_MTRR_FIX64K_00000 0x250
-#define MSR_MTRR_FIX16K_80000 0x258
-#define MSR_MTRR_FIX4K_C0000  0x268
-#define MSR_MTRR_DEF_TYPE     0x2ff
-#define MSR_KVM_SYSTEM_TIME   0x4b564d01
-#define MSR_KVM_STEAL_TIME    0x4b564d03
-#define MSR_KVM_PV_EOI        0x4b564d04
 
 static const struct {
     uint32_t first;
@@ -23,7 +14,7 @@ static const struct {
     {MSR_MTRR_FIX16K_80000, 2}, {MSR_MTRR_FIX4K_C0000, 8},
     {MSR_MTRR_DEF_TYPE, 1},     {MSR_PAT, 1},
     {MSR_TSC_AUX, 1},           {MSR_KVM_SYSTEM_TIME, 1},
-    {MSR_KVM_STEAL_TIME, 1},    {MSR_KVM_PV_EOI, 1},
+    {MSR_KVM_STEAL_TIME, 1},    {MSR_KVM_EOI, 1},
 };
 
 void portable_list_msrs(struct ephor_vcpu_image *image)

@@ -6,7 +6,6 @@
 #include "lib/string.h"
 #include "lib/x86_bits.h"
 
-#define RFLAGS_NT       BIT(14)
 #define RFLAGS_LOADABLE 0x3f7fd5U
 
 #define LEGACY_GPRS 8

@@ -70,7 +70,7 @@ struct virtq_scratch {
 /* A split queue's size is a power of two. */
 static inline bool virtq_size_is_valid(uint16_t size, uint16_t largest)
 {
-    return size <= largest && size != 0 && (size & (size - 1)) == 0;
+    return size <= largest && is_power_of_two(size);
 }
 
 /*

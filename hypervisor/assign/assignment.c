@@ -11,8 +11,6 @@
 /* Tables are not freed while it runs, and a guest may move its BARs as often as it likes. */
 #define MAX_BAR_TABLE_BYTES (256 * KIB)
 
-#define PAGE_SIZE_RATIO 512
-
 int64_t assignment_fill_domain(struct partition *partition, unsigned domain)
 {
     struct assignment *assignment = &partition->assignment;
@@ -35,7 +33,7 @@ uint64_t assignment_map(struct partition *partition, uint64_t gpa, uint64_t hpa,
         uint64_t before = table->table_bytes;
 
         while (page > PAGE_SIZE && (page > size - done || !is_aligned(hpa + done, page)))
-            page /= PAGE_SIZE_RATIO;
+            page /= PTES_PER_TABLE;
         if (!page || !pagetable_map(table, gpa + done, hpa + done, page, backend.nested.device))
             break;
         *spent += table->table_bytes - before;

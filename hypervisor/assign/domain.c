@@ -4,7 +4,6 @@
 #include "ephor/hypercall.h"
 #include "hypervisor/assign/remap.h"
 
-#define ENTRIES    512
 #define LEVEL_BITS 9
 #define TOP_LEVEL  4
 
@@ -46,7 +45,7 @@ static uint64_t *make_entry(struct domain *domain, uint64_t address, unsigned go
         domain->table.root = iommu_new_table(iommu);
     entries = domain->table.root;
     for (unsigned level = TOP_LEVEL; entries; level--) {
-        uint64_t *entry = &entries[address / span_of(level) % ENTRIES];
+        uint64_t *entry = &entries[address / span_of(level) % PTES_PER_TABLE];
 
         if (level == goal || (*entry & PTE_PS))
             return entry;

@@ -8,8 +8,8 @@
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/memory/host.h"
+#include "lib/pic_bits.h"
 
-#define ISA_IRQS 16
 #define PROBE_US 20
 
 struct source_ioapic {
@@ -128,8 +128,7 @@ bool source_probe(const struct source *source)
     bool asserted;
 
     source_aim(source, INTERRUPT_PROBE, cpus[0]);
-    for (uint64_t end = rdtsc() + clock_us(PROBE_US); rdtsc() < end;)
-        cpu_relax();
+    spin_for(clock_us(PROBE_US));
     spin_lock(&lock);
     asserted = ioapic_has_sent(source->ioapic->registers, pin_of(source));
     spin_unlock(&lock);

@@ -6,8 +6,7 @@
 #include "lib/parse.h"
 #include "lib/x86_bits.h"
 
-#define OPCODE_RET 0xc3
-#define UNMAPPED   0x1000
+#define UNMAPPED 0x1000
 
 static NOINLINE void selftest_write(uintptr_t address)
 {

@@ -34,12 +34,6 @@ static enum step step;
 static uint64_t told_time;
 static const char *obstacle;
 
-static void delay(uint64_t ticks)
-{
-    for (uint64_t end = rdtsc() + ticks; rdtsc() < end;)
-        cpu_relax();
-}
-
 /* Firmware may leave the TSCs apart. Sets this one only if it is surely wrong. */
 static void match_tsc(void)
 {
@@ -102,7 +96,7 @@ static void start_cpu(uint32_t id, uint8_t page)
     smp_start_stack = cpu;
     step = STEP_CALLED;
     apic_send(id, APIC_STARTUP, page);
-    delay(clock_us(STARTUP_DELAY_US));
+    spin_for(clock_us(STARTUP_DELAY_US));
     if (atomic_get(&step) == STEP_CALLED)
         apic_send(id, APIC_STARTUP, page);
     if (!await_cpu()) {
@@ -167,7 +161,7 @@ void smp_start(void)
         log_line("no free memory below 640 KiB to start the other CPUs from: using one");
         return;
     }
-    delay(INIT_DELAY_MS * clock_per_ms);
+    spin_for(INIT_DELAY_MS * clock_per_ms);
     for (size_t cursor = 0; madt_next(madt, &cursor, MADT_CPU, &entry);) {
         if (is_new(entry.id) && cpu_count < EPHOR_MAX_CPUS)
             start_cpu(entry.id, page);
@@ -182,5 +176,5 @@ void smp_stop_others(void)
         if (cpus[i]->apic_id != apic_id())
             apic_send(cpus[i]->apic_id, APIC_NMI, 0);
     }
-    delay(STOP_DELAY_MS * clock_per_ms);
+    spin_for(STOP_DELAY_MS * clock_per_ms);
 }

@@ -7,9 +7,6 @@
 #define APIC_DELIVERY_MASK (7U << APIC_DELIVERY_SHIFT)
 #define APIC_VECTOR_MASK   0xffU
 
-/* Where a 32-bit xAPIC or I/O APIC register keeps an 8-bit ID or destination. */
-#define XAPIC_ID_SHIFT 24
-
 struct apic_message {
     uint32_t destination; /* APIC_BROADCAST for all, however wide the sender's field is */
     uint8_t vector;

@@ -7,7 +7,6 @@
 #define VERSION_82093AA         0x11U
 #define VERSION_MAX_ENTRY_SHIFT 16
 
-#define ENTRY_REMOTE_IRR    (1U << 14)
 #define ENTRY_HIGH_WRITABLE 0xff000000U
 #define ENTRY_LOW_WRITABLE                                                                         \
     (APIC_VECTOR_MASK | APIC_DELIVERY_MASK | APIC_LOGICAL | APIC_ACTIVE_LOW |                      \
@@ -25,10 +24,10 @@ static uint32_t ioapic_sample(struct ioapic *ioapic, unsigned pin)
 {
     struct ioapic_entry *entry = &ioapic->entries[pin];
 
-    if (!entry_is_level(entry) || (entry->low & (APIC_MASKED | ENTRY_REMOTE_IRR)) ||
+    if (!entry_is_level(entry) || (entry->low & (APIC_MASKED | APIC_REMOTE_IRR)) ||
         !(ioapic->lines & BIT(pin)))
         return 0;
-    entry->low |= ENTRY_REMOTE_IRR;
+    entry->low |= APIC_REMOTE_IRR;
     return 1U << pin;
 }
 
@@ -66,10 +65,10 @@ static uint32_t ioapic_write_window(struct ioapic *ioapic, uint32_t value)
         entry->high = value & ENTRY_HIGH_WRITABLE;
         return 0;
     }
-    entry->low = (value & ENTRY_LOW_WRITABLE) | (entry->low & ENTRY_REMOTE_IRR);
+    entry->low = (value & ENTRY_LOW_WRITABLE) | (entry->low & APIC_REMOTE_IRR);
     /* This version has no EOI register, so kernels clear Remote IRR by switching to edge. */
     if (!entry_is_level(entry))
-        entry->low &= ~ENTRY_REMOTE_IRR;
+        entry->low &= ~APIC_REMOTE_IRR;
     return ioapic_sample(ioapic, pin);
 }
 
@@ -114,7 +113,7 @@ uint32_t ioapic_eoi(struct ioapic *ioapic, uint8_t vector)
 
     for (unsigned pin = 0; pin < EPHOR_PC_IOAPIC_PINS; pin++) {
         if ((ioapic->entries[pin].low & APIC_VECTOR_MASK) == vector) {
-            ioapic->entries[pin].low &= ~ENTRY_REMOTE_IRR;
+            ioapic->entries[pin].low &= ~APIC_REMOTE_IRR;
             pins |= ioapic_sample(ioapic, pin);
         }
     }

@@ -1,9 +1,7 @@
 /* The 8259A interrupt controllers, after Intel's data sheet and, for the ELCR, the PIIX4's. */
 #include "hypervisor/devices/pic.h"
 
-#define INPUTS         8
-#define NO_INPUT       INPUTS
-#define CASCADE_INPUT  2
+#define NO_INPUT       PIC_LINES
 #define SPURIOUS_INPUT 7
 
 #define BIOS_MASTER_MASK   0xfb
@@ -50,9 +48,9 @@ static unsigned chip_highest(const struct pic_chip *chip, unsigned inputs)
     if (!inputs)
         return NO_INPUT;
 
-    unsigned rotated = (inputs | inputs << INPUTS) >> chip->first;
+    unsigned rotated = (inputs | inputs << PIC_LINES) >> chip->first;
 
-    return (chip->first + (unsigned)__builtin_ctz(rotated)) % INPUTS;
+    return (chip->first + (unsigned)__builtin_ctz(rotated)) % PIC_LINES;
 }
 
 /* In special mask mode a masked input neither holds others back nor takes a non-specific EOI. */
@@ -69,7 +67,7 @@ static unsigned chip_request(const struct pic *pic, const struct pic_chip *chip)
 
     /* In special fully nested mode the slave may interrupt its own handlers. */
     if (chip == &pic->master && (chip->icw4 & ICW4_SFNM))
-        blocking &= ~(requests & (1U << CASCADE_INPUT));
+        blocking &= ~(requests & (1U << PIC_SLAVE_IRQ));
 
     unsigned input = chip_highest(chip, requests | blocking);
 
@@ -87,13 +85,13 @@ void pic_update(struct pic *pic)
     chip_follow_levels(&pic->master);
     chip_follow_levels(&pic->slave);
     pic->master.irr =
-        with_bit(pic->master.irr, CASCADE_INPUT, chip_request(pic, &pic->slave) != NO_INPUT);
+        with_bit(pic->master.irr, PIC_SLAVE_IRQ, chip_request(pic, &pic->slave) != NO_INPUT);
     __atomic_store_n(&pic->output, chip_request(pic, &pic->master) != NO_INPUT, __ATOMIC_RELAXED);
 }
 
 static void chip_make_lowest(struct pic_chip *chip, unsigned input)
 {
-    chip->first = (input + 1) % INPUTS;
+    chip->first = (input + 1) % PIC_LINES;
 }
 
 /* Puts the chip's request in service. Returns its input, or NO_INPUT. */
@@ -196,18 +194,18 @@ void pic_reset(struct pic *pic)
 
 bool pic_peek(const struct pic *pic, uint16_t port, uint8_t *value)
 {
-    const struct pic_chip *chip = port < PIC_SLAVE_PORT ? &pic->master : &pic->slave;
+    const struct pic_chip *chip = port < PIC_SLAVE ? &pic->master : &pic->slave;
 
     *value = chip->imr;
-    return port < PIC_ELCR_PORT && (port & 1) && !chip->poll;
+    return port < PIC_ELCR && (port & 1) && !chip->poll;
 }
 
 uint8_t pic_read(struct pic *pic, uint16_t port)
 {
-    if (unlikely(port >= PIC_ELCR_PORT))
-        return port == PIC_ELCR_PORT ? pic->master.elcr : pic->slave.elcr;
+    if (unlikely(port >= PIC_ELCR))
+        return port == PIC_ELCR ? pic->master.elcr : pic->slave.elcr;
 
-    struct pic_chip *chip = port < PIC_SLAVE_PORT ? &pic->master : &pic->slave;
+    struct pic_chip *chip = port < PIC_SLAVE ? &pic->master : &pic->slave;
 
     if (chip->poll)
         return chip_poll(pic, chip);
@@ -218,11 +216,11 @@ uint8_t pic_read(struct pic *pic, uint16_t port)
 
 void pic_write(struct pic *pic, uint16_t port, uint8_t value)
 {
-    struct pic_chip *chip = port < PIC_SLAVE_PORT ? &pic->master : &pic->slave;
+    struct pic_chip *chip = port < PIC_SLAVE ? &pic->master : &pic->slave;
 
-    if (port == PIC_ELCR_PORT)
+    if (port == PIC_ELCR)
         pic->master.elcr = value & MASTER_ELCR_WRITABLE;
-    else if (port == PIC_ELCR_PORT + 1)
+    else if (port == PIC_ELCR + 1)
         pic->slave.elcr = value & SLAVE_ELCR_WRITABLE;
     else if (port & 1)
         chip_write_data(chip, value);
@@ -233,10 +231,10 @@ void pic_write(struct pic *pic, uint16_t port, uint8_t value)
 
 void pic_set_line(struct pic *pic, unsigned irq, bool level)
 {
-    struct pic_chip *chip = irq < INPUTS ? &pic->master : &pic->slave;
-    unsigned input = irq % INPUTS;
+    struct pic_chip *chip = irq < PIC_LINES ? &pic->master : &pic->slave;
+    unsigned input = irq % PIC_LINES;
 
-    if (irq >= PIC_IRQS || irq == CASCADE_INPUT)
+    if (irq >= ISA_IRQS || irq == PIC_SLAVE_IRQ)
         return;
     if (level && !(chip->lines & BIT(input)))
         chip->irr = with_bit(chip->irr, input, true);
@@ -249,7 +247,7 @@ uint8_t pic_acknowledge(struct pic *pic)
     struct pic_chip *chip = &pic->master;
     unsigned input = chip_acknowledge(pic, chip);
 
-    if (input == CASCADE_INPUT) {
+    if (input == PIC_SLAVE_IRQ) {
         chip = &pic->slave;
         input = chip_acknowledge(pic, chip);
     }
@@ -259,8 +257,8 @@ uint8_t pic_acknowledge(struct pic *pic)
 
 bool pic_is_masked(const struct pic *pic, unsigned irq)
 {
-    if (irq < INPUTS)
+    if (irq < PIC_LINES)
         return pic->master.imr & BIT(irq);
-    return irq >= PIC_IRQS || (pic->master.imr & BIT(CASCADE_INPUT)) ||
-           (pic->slave.imr & BIT(irq - INPUTS));
+    return irq >= ISA_IRQS || (pic->master.imr & BIT(PIC_SLAVE_IRQ)) ||
+           (pic->slave.imr & BIT(irq - PIC_LINES));
 }

@@ -5,12 +5,7 @@
 #pragma once
 
 #include "lib/base.h"
-
-/* Each chip has a command port and, one above it, a data port. */
-#define PIC_MASTER_PORT 0x20
-#define PIC_SLAVE_PORT  0xa0
-#define PIC_ELCR_PORT   0x4d0 /* the master's; the slave's is one above */
-#define PIC_IRQS        16
+#include "lib/pic_bits.h"
 
 struct pic_chip {
     uint8_t imr;
@@ -40,12 +35,12 @@ struct pic {
  */
 void pic_reset(struct pic *pic);
 
-/* `port` is one of the six above. */
+/* `port` is one of the six in lib/pic_bits.h. */
 uint8_t pic_read(struct pic *pic, uint16_t port);
 void pic_write(struct pic *pic, uint16_t port, uint8_t value);
 
 /*
- * Drives an input; IRQ 2 and those from PIC_IRQS up do not exist. Unlike the real chip, this one
+ * Drives an input; IRQ 2 and those from ISA_IRQS up do not exist. Unlike the real chip, this one
  * remembers an edge after the line has dropped, so a device may send a pulse.
  */
 void pic_set_line(struct pic *pic, unsigned irq, bool level);

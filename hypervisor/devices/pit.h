@@ -6,12 +6,7 @@
 #pragma once
 
 #include "lib/base.h"
-
-#define PIT_HZ           1193182
-#define PIT_CHANNELS     3
-#define PIT_COUNTER_PORT 0x40 /* plus the channel */
-#define PIT_CONTROL_PORT 0x43
-#define PIT_NMI_SC_PORT  0x61
+#include "lib/pit_bits.h"
 
 /* What the counting element does from one load to the next. */
 struct pit_run {

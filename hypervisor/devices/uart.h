@@ -9,9 +9,7 @@
 #pragma once
 
 #include "lib/ring.h"
-
-#define UART_REGISTERS 8
-#define UART_FIFO_SIZE 16U
+#include "lib/uart_bits.h"
 
 struct uart {
     uint64_t dropped; /* bytes written while the output was full; for anyone to read */
@@ -36,7 +34,7 @@ struct uart {
 void uart_reset(struct uart *uart);
 
 /*
- * `reg` is below UART_REGISTERS. The transmitter reads as busy while the output has no room for a
+ * `reg` is below UART_PORTS. The transmitter reads as busy while the output has no room for a
  * FIFO's worth. A write returns true if the output has just stopped being empty.
  */
 uint8_t uart_read(struct uart *uart, unsigned reg);

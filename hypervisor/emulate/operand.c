@@ -2,26 +2,22 @@
 #include "hypervisor/emulate/operand.h"
 
 #include "hypervisor/pc/bus.h"
+#include "lib/segment_bits.h"
 #include "lib/string.h"
 #include "lib/x86_bits.h"
-
-#define TYPE_WRITABLE    0x2 /* for data */
-#define TYPE_READABLE    0x2 /* for code */
-#define TYPE_EXPAND_DOWN 0x4 /* for data */
-#define TYPE_CODE        0x8
 
 static bool segment_allows(const struct ephor_segment *segment, enum access access)
 {
     if (!(segment->attributes & EPHOR_SEGMENT_P))
         return false;
-    if (segment->attributes & TYPE_CODE)
-        return access == ACCESS_READ && (segment->attributes & TYPE_READABLE);
-    return access == ACCESS_READ || (segment->attributes & TYPE_WRITABLE);
+    if (segment->attributes & SEGMENT_CODE)
+        return access == ACCESS_READ && (segment->attributes & SEGMENT_READABLE);
+    return access == ACCESS_READ || (segment->attributes & SEGMENT_WRITABLE);
 }
 
 static bool segment_contains(const struct ephor_segment *segment, uint64_t first, uint64_t last)
 {
-    if ((segment->attributes & (TYPE_CODE | TYPE_EXPAND_DOWN)) != TYPE_EXPAND_DOWN)
+    if ((segment->attributes & (SEGMENT_CODE | SEGMENT_EXPAND_DOWN)) != SEGMENT_EXPAND_DOWN)
         return last <= segment->limit;
     return first > segment->limit &&
            last <= (segment->attributes & EPHOR_SEGMENT_DB ? UINT32_MAX : UINT16_MAX);

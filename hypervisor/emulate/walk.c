@@ -16,15 +16,9 @@
 #define INDEX_BITS    9
 #define INDEX_BITS_32 10
 
-#define CR3_PAE_ADDRESS    0xffffffe0ULL
-#define CR3_32_ADDRESS     0xfffff000ULL
 #define PAE_PDPTE_RESERVED (PTE_NX | 0x1c6) /* not bit 5, which some CPUs set as they walk */
 #define LARGE_PAGE_PAT     BIT(12)
-
-/* A 4 MiB page keeps bits 32 to 39 of its address in bits 13 to 20. */
-#define PSE36_BITS     0x1fe000ULL
-#define PSE36_SHIFT    19
-#define PSE36_RESERVED BIT(21)
+#define PSE36_RESERVED     BIT(21)
 
 struct walk {
     struct vcpu *vcpu;

@@ -9,15 +9,12 @@
 
 bool hypercall_write_page(struct vcpu *vcpu, uint64_t gpa)
 {
-    /* VMCALL or VMMCALL, and RET. They are the same in every mode. */
-    static const uint8_t code[][4] = {
-        [EPHOR_VMCALL] = {0x0f, 0x01, 0xc1, 0xc3},
-        [EPHOR_VMMCALL] = {0x0f, 0x01, 0xd9, 0xc3},
-    };
+    /* It is the same in every mode. */
+    uint32_t code = hypercall_opcode(vcpu->partition->call_instruction) | OPCODE_RET
+                                                                              << 8 * HYPERCALL_SIZE;
 
     return vcpu->partition->paravirt && is_aligned(gpa, PAGE_SIZE) &&
-           guest_memory_write(&vcpu->partition->memory, gpa,
-                              code[vcpu->partition->call_instruction], sizeof(code[0]));
+           guest_memory_write(&vcpu->partition->memory, gpa, &code, sizeof(code));
 }
 
 static int64_t set_timer(struct vcpu *vcpu, uint64_t guest_tsc)

@@ -10,9 +10,6 @@
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid.h"
 
-/* Bounds the time that one call takes. */
-#define MAX_HOST_MAP GIB
-
 int64_t call_wait(const struct call *call)
 {
     uint32_t events;
@@ -52,7 +49,7 @@ int64_t call_host_map(const struct call *call)
     uint64_t kind = call->arguments[2];
     struct range range = {align_down(hpa, PAGE_SIZE), align_up(hpa + size, PAGE_SIZE)};
 
-    if (kind >= ARRAY_SIZE(bits) || size > MAX_HOST_MAP || hpa > limit || range.end > limit)
+    if (kind >= ARRAY_SIZE(bits) || size > EPHOR_MAX_HOST_MAP || hpa > limit || range.end > limit)
         return EPHOR_E_INVALID;
     if (!call_may_reach(range.start, range.end - range.start))
         return EPHOR_E_DENIED;
@@ -85,7 +82,7 @@ int64_t call_dma_allocate(const struct call *call)
     uint64_t hpa;
     void *pages;
 
-    if (size < PAGE_SIZE || size > EPHOR_MAX_DMA || (size & (size - 1)))
+    if (size < PAGE_SIZE || size > EPHOR_MAX_DMA || !is_power_of_two(size))
         return EPHOR_E_INVALID;
     pages = pages_alloc(size);
     hpa = virt_to_phys(pages);

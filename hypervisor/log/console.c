@@ -83,7 +83,7 @@ uint32_t console_flags(void)
 
 bool console_owns_port(uint16_t port)
 {
-    return serial.port && port >= serial.port && port < serial.port + SERIAL_PORTS;
+    return serial.port && port >= serial.port && port < serial.port + UART_PORTS;
 }
 
 /* Input waits in the UART until there is room, unless no loader is left to make any. */

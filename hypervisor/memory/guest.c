@@ -7,8 +7,6 @@
 /* Root mode runs with interrupts off, so this bounds the delay that others see. */
 #define ZERO_STEP (256 * KIB)
 
-#define PAGE_SIZE_RATIO 512
-
 bool guest_memory_create(struct guest_memory *memory, const struct nested_format *format)
 {
     *memory = (struct guest_memory){.ram_bits = format->ram | GUEST_IN_DIRECT_MAP | GUEST_OWNED};
@@ -32,7 +30,7 @@ static bool choose_next_page(struct guest_memory *memory, uint64_t size)
 {
     if (memory->next_size > size)
         drop_next_page(memory);
-    for (; !memory->next_page && size >= PAGE_SIZE; size /= PAGE_SIZE_RATIO) {
+    for (; !memory->next_page && size >= PAGE_SIZE; size /= PTES_PER_TABLE) {
         memory->next_page = pages_alloc_dirty(size);
         memory->next_size = size;
         memory->next_zeroed = 0;
@@ -49,7 +47,7 @@ static int64_t add_page(struct guest_memory *memory, uint64_t gpa, uint64_t limi
     if (!size)
         return EPHOR_E_INVALID;
     while (size > limit)
-        size /= PAGE_SIZE_RATIO;
+        size /= PTES_PER_TABLE;
     if (!choose_next_page(memory, size))
         return EPHOR_E_NO_MEMORY;
 

@@ -97,7 +97,8 @@ static inline void *guest_memory_find_with(const struct guest_memory *memory, ui
         return NULL;
 #pragma GCC unroll 4
     for (unsigned shift = 39; shift >= 12; shift -= 9) {
-        uint64_t entry = __atomic_load_n(&entries[(gpa >> shift) % 512], __ATOMIC_RELAXED);
+        uint64_t entry =
+            __atomic_load_n(&entries[(gpa >> shift) % PTES_PER_TABLE], __ATOMIC_RELAXED);
 
         entries = phys_to_virt(entry & PTE_ADDRESS);
         if (shift != 39 && (entry & bits) == bits)

@@ -1,7 +1,6 @@
 /* Four-level page tables. */
 #include "hypervisor/memory/pagetable.h"
 
-#define ENTRIES   512
 #define ROOT_SPAN (512 * GIB) /* of one entry */
 
 static uint64_t *table_alloc(struct pagetable *table)
@@ -29,7 +28,7 @@ uint64_t pagetable_vacancy(const struct pagetable *table, uint64_t address)
         return 0;
     size = min_u64(BIT(shift), table->largest_page);
     while (!is_aligned(address, size))
-        size /= ENTRIES;
+        size /= PTES_PER_TABLE;
     return size;
 }
 
@@ -38,8 +37,8 @@ static uint64_t *make_entry(struct pagetable *table, uint64_t address, uint64_t 
 {
     uint64_t *entries = table->root;
 
-    for (uint64_t span = ROOT_SPAN;; span /= ENTRIES) {
-        uint64_t *entry = &entries[address / span % ENTRIES];
+    for (uint64_t span = ROOT_SPAN;; span /= PTES_PER_TABLE) {
+        uint64_t *entry = &entries[address / span % PTES_PER_TABLE];
 
         if (span == size)
             return entry;
@@ -73,7 +72,7 @@ bool pagetable_map(struct pagetable *table, uint64_t address, uint64_t hpa, uint
             continue;
         }
         while (page > PAGE_SIZE && (page > size - done || !is_aligned(hpa + done, page)))
-            page /= ENTRIES;
+            page /= PTES_PER_TABLE;
         entry = make_entry(table, address + done, page);
         if (!entry)
             return false;
@@ -97,7 +96,7 @@ bool pagetable_split(struct pagetable *table, uint64_t address, uint64_t small_b
     for (;;) {
         unsigned shift;
         uint64_t large = pagetable_walk(table, address, &shift);
-        uint64_t piece = BIT(shift) / ENTRIES;
+        uint64_t piece = BIT(shift) / PTES_PER_TABLE;
         uint64_t *entries;
 
         if (BIT(shift) == PAGE_SIZE)
@@ -107,7 +106,7 @@ bool pagetable_split(struct pagetable *table, uint64_t address, uint64_t small_b
             return false;
         if (piece == PAGE_SIZE)
             large = (large & ~PTE_PS) | small_bits;
-        for (size_t i = 0; i < ENTRIES; i++)
+        for (size_t i = 0; i < PTES_PER_TABLE; i++)
             entries[i] = large + i * piece;
         __atomic_store_n(make_entry(table, address, BIT(shift)),
                          virt_to_phys(entries) | table->table_bits, __ATOMIC_RELEASE);
@@ -117,13 +116,13 @@ bool pagetable_split(struct pagetable *table, uint64_t address, uint64_t small_b
 /* NOLINTNEXTLINE(misc-no-recursion): four levels deep */
 static void table_free(uint64_t *entries, uint64_t span, uint64_t owned_bit)
 {
-    for (size_t i = 0; i < ENTRIES; i++) {
+    for (size_t i = 0; i < PTES_PER_TABLE; i++) {
         void *target = phys_to_virt(entries[i] & PTE_ADDRESS);
 
         if (!(entries[i] & PTE_P))
             continue;
         if (span > PAGE_SIZE && !(entries[i] & PTE_PS))
-            table_free(target, span / ENTRIES, owned_bit);
+            table_free(target, span / PTES_PER_TABLE, owned_bit);
         else if (entries[i] & owned_bit)
             pages_free(target, span);
     }

@@ -9,9 +9,9 @@
 #include "hypervisor/pc/pit.h"
 #include "hypervisor/pc/serial.h"
 
-#define UART_PORTS  8
-#define APIC_STRIDE 16
-#define OPEN_BUS    0xff
+#define APIC_STRIDE    16
+#define OPEN_BUS       0xff
+#define POST_CODE_PORT 0x80
 
 enum port_device {
     PORT_LOADER,
@@ -24,12 +24,12 @@ enum port_device {
 static enum port_device device_at(uint16_t port)
 {
     static const uint8_t devices[] = {
-        [0x20 ... 0x21] = PORT_PIC,
-        [0xa0 ... 0xa1] = PORT_PIC,
-        [0x4d0 ... 0x4d1] = PORT_PIC,
-        [0x40 ... 0x43] = PORT_PIT,
-        [0x61] = PORT_PIT,
-        [0x80] = PORT_DELAY,
+        [PIC_MASTER... PIC_MASTER + PIC_DATA] = PORT_PIC,
+        [PIC_SLAVE... PIC_SLAVE + PIC_DATA] = PORT_PIC,
+        [PIC_ELCR... PIC_ELCR + 1] = PORT_PIC,
+        [PIT_COUNTER_PORT... PIT_CONTROL_PORT] = PORT_PIT,
+        [PIT_NMI_SC_PORT] = PORT_PIT,
+        [POST_CODE_PORT] = PORT_DELAY,
         [EPHOR_PC_UART... EPHOR_PC_UART + UART_PORTS - 1] = PORT_UART,
     };
 

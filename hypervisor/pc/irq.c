@@ -4,8 +4,6 @@
 #include "ephor/pc.h"
 #include "hypervisor/pc/lazy_eoi.h"
 
-#define PIC_LINES 16
-
 static void post_vector(struct vcpu *vcpu, uint8_t vector, bool level)
 {
     uint64_t *words = level ? vcpu->posted.level : vcpu->posted.edge;
@@ -107,7 +105,7 @@ void irq_set_line(struct partition *partition, unsigned line, bool level)
 {
     struct pc *pc = &partition->pc;
 
-    if (line < PIC_LINES) {
+    if (line < ISA_IRQS) {
         pic_set_line(&pc->pic, line, level);
         irq_pic_changed(partition);
     }

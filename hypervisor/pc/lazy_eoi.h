@@ -6,7 +6,6 @@
 
 #include "hypervisor/vcpu/vcpu.h"
 
-#define MSR_KVM_EOI      0x4b564d04
 #define LAZY_EOI_FEATURE (1U << 6) /* in KVM's CPUID leaf */
 
 /* False for #GP. */

@@ -10,6 +10,13 @@
 
 struct cpu;
 
+/*
+ * What a back end keeps in force whatever the guest writes, and hides from it. Caches that are off
+ * would slow every partition, and without MCE a machine check would shut the machine down.
+ */
+#define CR0_FORCED_OFF (CR0_CD | CR0_NW)
+#define CR4_FORCED_ON  CR4_MCE
+
 struct backend {
     const char *name;
     enum ephor_call_instruction call_instruction;

@@ -4,6 +4,7 @@
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid.h"
+#include "lib/segment_bits.h"
 
 #define CR0_DEFINED                                                                                \
     (CR0_PE | CR0_MP | CR0_EM | CR0_TS | CR0_ET | CR0_NE | CR0_WP | CR0_AM | CR0_NW | CR0_CD |     \
@@ -41,7 +42,7 @@ static bool load_pdptes(struct vcpu *vcpu, uint64_t cr0, uint64_t cr4, uint64_t 
 
     if (!(cr0 & CR0_PG) || !(cr4 & CR4_PAE) || (efer & EFER_LMA))
         return true;
-    if (!guest_memory_read(&vcpu->partition->memory, vcpu_get(vcpu, REGISTER_CR3) & CR3_PDPT,
+    if (!guest_memory_read(&vcpu->partition->memory, vcpu_get(vcpu, REGISTER_CR3) & CR3_PAE_ADDRESS,
                            pdptes, sizeof(pdptes)))
         return false;
     for (size_t i = 0; i < ARRAY_SIZE(pdptes); i++) {
@@ -61,12 +62,10 @@ bool control_registers_reload_cr3(struct vcpu *vcpu)
 
 static bool may_switch_long_mode(struct vcpu *vcpu, uint64_t efer)
 {
-    const unsigned tss_32_bit = 0x8;
-
     /* Neither way from 64-bit code, and not in with a 16-bit TSS. */
     if (vcpu_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L)
         return false;
-    return !(efer & EFER_LMA) || (vcpu_segment(vcpu, EPHOR_TR).attributes & tss_32_bit);
+    return !(efer & EFER_LMA) || (vcpu_segment(vcpu, EPHOR_TR).attributes & SEGMENT_TSS_32_BIT);
 }
 
 static bool load_cr0(struct vcpu *vcpu, uint64_t cr0)

@@ -3,8 +3,6 @@
 
 #include "lib/base.h"
 
-#define CR3_PDPT 0xffffffe0ULL
-
 struct vcpu;
 
 /* Whether a CPU could hold these three at once. */

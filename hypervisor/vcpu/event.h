@@ -35,6 +35,9 @@ static inline unsigned event_type(struct event event)
 #define EVENTS_INTERRUPT 1U
 #define EVENTS_NMI       2U
 
+/* One to take now, and one to take after it. */
+#define NMIS_REMEMBERED 2
+
 /* Raises an exception. The error code is dropped where the CPU would push none. */
 void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code);
 

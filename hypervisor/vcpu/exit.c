@@ -269,8 +269,8 @@ static bool is_foreign(const struct vcpu *vcpu)
 /* Returns whether the instruction was that one. */
 static COLD bool call_as_foreigner(struct vcpu *vcpu)
 {
-    static const uint32_t opcodes[] = {[EPHOR_VMCALL] = 0xc1010f, [EPHOR_VMMCALL] = 0xd9010f};
-    unsigned length = emulate_length(vcpu, opcodes[vcpu->partition->call_instruction], 3);
+    uint32_t opcode = hypercall_opcode(vcpu->partition->call_instruction);
+    unsigned length = emulate_length(vcpu, opcode, HYPERCALL_SIZE);
 
     if (length && exit_hypercall(vcpu)) {
         vcpu_set(vcpu, REGISTER_RIP, exit_next_rip(vcpu, vcpu_get(vcpu, REGISTER_RIP), length));

@@ -6,8 +6,6 @@
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 
-#define NMIS_REMEMBERED 2
-
 _Static_assert((int)ACTIVITY_AWAITING_SIPI == EPHOR_AWAITING_SIPI &&
                    (int)ACTIVITY_RUNNING == EPHOR_ACTIVE && (int)ACTIVITY_HALTED == EPHOR_HALTED,
                "an image holds a vcpu_activity");

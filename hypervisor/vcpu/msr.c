@@ -8,8 +8,7 @@
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/cpuid.h"
-
-#define MSR_MISC_ENABLE 0x1a0
+#include "lib/kvm_bits.h"
 
 /* Every AMD CPU has four counters, each with a control. These never count. */
 #define MSR_PERF_CTL0 0xc0010000

@@ -1,14 +1,7 @@
 /* A guest's MTRRs (Intel SDM volume 3, "Memory Type Range Registers"). */
 #include "hypervisor/vcpu/mtrr.h"
 
-#define MSR_MTRRCAP       0xfe
-#define MSR_PHYSBASE0     0x200
-#define MSR_FIX64K_00000  0x250
-#define MSR_FIX16K_80000  0x258
-#define MSR_FIX16K_A0000  0x259
-#define MSR_FIX4K_C0000   0x268
-#define MSR_FIX4K_F8000   0x26f
-#define MSR_MTRR_DEF_TYPE 0x2ff
+#include "lib/x86_bits.h"
 
 #define CAP_FIX        BIT(8)
 #define CAP_WC         BIT(10)
@@ -44,14 +37,14 @@ bool mtrr_is_valid_pat(uint64_t value)
 static uint64_t *find(struct mtrrs *mtrrs, uint32_t msr)
 {
     switch (msr) {
-    case MSR_PHYSBASE0 ... MSR_PHYSBASE0 + 2 * MTRR_VARIABLE_RANGES - 1:
-        return &mtrrs->variable[msr - MSR_PHYSBASE0];
-    case MSR_FIX64K_00000:
+    case MSR_MTRR_PHYSBASE0 ... MSR_MTRR_PHYSBASE0 + 2 * MTRR_VARIABLE_RANGES - 1:
+        return &mtrrs->variable[msr - MSR_MTRR_PHYSBASE0];
+    case MSR_MTRR_FIX64K_00000:
         return &mtrrs->fixed[0];
-    case MSR_FIX16K_80000 ... MSR_FIX16K_A0000:
-        return &mtrrs->fixed[1 + msr - MSR_FIX16K_80000];
-    case MSR_FIX4K_C0000 ... MSR_FIX4K_F8000:
-        return &mtrrs->fixed[3 + msr - MSR_FIX4K_C0000];
+    case MSR_MTRR_FIX16K_80000 ... MSR_MTRR_FIX16K_A0000:
+        return &mtrrs->fixed[1 + msr - MSR_MTRR_FIX16K_80000];
+    case MSR_MTRR_FIX4K_C0000 ... MSR_MTRR_FIX4K_F8000:
+        return &mtrrs->fixed[3 + msr - MSR_MTRR_FIX4K_C0000];
     case MSR_MTRR_DEF_TYPE:
         return &mtrrs->default_type;
     default:
@@ -74,7 +67,7 @@ static bool is_valid(uint32_t msr, uint64_t value, unsigned address_bits)
 
     if (msr == MSR_MTRR_DEF_TYPE)
         return has_type && !(value & ~(DEF_TYPE_E | DEF_TYPE_FE | TYPE_FIELD));
-    if (msr >= MSR_FIX64K_00000)
+    if (msr >= MSR_MTRR_FIX64K_00000)
         return are_types(value, MTRR_TYPES);
     if (msr % 2 == 0)
         return has_type && !(value & ~(address | TYPE_FIELD));

@@ -3,6 +3,7 @@
 
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/partition/partition.h"
+#include "lib/kvm_bits.h"
 
 #define ENABLED            1ULL
 #define FLAG_TSC_STABLE    1U

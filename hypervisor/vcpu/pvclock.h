@@ -3,10 +3,6 @@
 
 #include "lib/base.h"
 
-#define MSR_KVM_WALL_CLOCK  0x4b564d00
-#define MSR_KVM_SYSTEM_TIME 0x4b564d01
-#define MSR_KVM_STEAL_TIME  0x4b564d03
-
 /* In KVM's CPUID leaf: the clock at those MSRs, steal time, and one clock for all vCPUs. */
 #define PVCLOCK_FEATURES (1U << 3 | 1U << 5 | 1U << 24)
 

@@ -41,7 +41,8 @@ static NOINLINE void take_signals(struct vcpu *vcpu, uint32_t work)
     if (work & WORK_SIPI)
         vcpu_startup_signal(vcpu, atomic_get(&vcpu->posted.startup_vector));
     if (work & WORK_NMI)
-        vcpu->nmis = (uint8_t)min_u64((uint64_t)vcpu->nmis + atomic_swap(&vcpu->posted.nmis, 0), 2);
+        vcpu->nmis = (uint8_t)min_u64((uint64_t)vcpu->nmis + atomic_swap(&vcpu->posted.nmis, 0),
+                                      NMIS_REMEMBERED);
     if (work & WORK_RESUMED) {
         backend.set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
         pvclock_update(vcpu, true);

@@ -23,6 +23,7 @@
 #define EPHOR_MAX_SHARE       0x200000
 #define EPHOR_MAX_BALLOON     0x40000
 #define EPHOR_MAX_DMA         0x20000
+#define EPHOR_MAX_HOST_MAP    0x40000000
 #define EPHOR_SCAN_PAGES      16
 #define EPHOR_LOADER_ID       0
 #define EPHOR_LOADER_STALL_MS 5000
@@ -166,9 +167,9 @@ enum ephor_control_call {
     /* (ephor_machine_status *) */
     EPHOR_CALL_MACHINE_STATUS,
     /*
-     * (host-physical address, size, EPHOR_MAP_ kind). Maps the pages that the range touches into
-     * the host window; they may be mapped already. Refuses the RAM that the hypervisor manages,
-     * the interrupt controllers and the IOMMUs.
+     * (host-physical address, size up to EPHOR_MAX_HOST_MAP, EPHOR_MAP_ kind). Maps the pages that
+     * the range touches into the host window; they may be mapped already. Refuses the RAM that the
+     * hypervisor manages, the interrupt controllers and the IOMMUs.
      */
     EPHOR_CALL_HOST_MAP,
     /* (ISA IRQ). From now on that edge-triggered line of the machine raises EPHOR_EVENT_IRQ. */

@@ -354,7 +354,7 @@ static void scribble(struct partition *partition)
 
 static void use_uart(struct partition *partition)
 {
-    unsigned reg = fuzz_below(UART_REGISTERS);
+    unsigned reg = fuzz_below(UART_PORTS);
 
     spin_lock(&partition->pc.lock);
     pc_serial_write(partition, reg, fuzz_byte());

@@ -57,7 +57,7 @@ static void copy(struct machine *to, struct machine *from, bool spoilt)
 
 static uint64_t access_pic(struct pic *pic, struct access access)
 {
-    static const uint16_t ports[] = {PIC_MASTER_PORT, PIC_SLAVE_PORT, PIC_ELCR_PORT};
+    static const uint16_t ports[] = {PIC_MASTER, PIC_SLAVE, PIC_ELCR};
     uint16_t port = (uint16_t)(ports[access.place / 2 % ARRAY_SIZE(ports)] + access.place % 2);
 
     if (access.write)
@@ -89,9 +89,9 @@ static uint64_t access_uart(struct uart *uart, struct access access)
     uint8_t sent;
 
     if (access.write)
-        uart_write(uart, access.place % UART_REGISTERS, (uint8_t)access.value);
+        uart_write(uart, access.place % UART_PORTS, (uint8_t)access.value);
     uart_take_output(uart, &sent, 1);
-    return uart_read(uart, access.place % UART_REGISTERS) | uart_interrupt(uart) << 8;
+    return uart_read(uart, access.place % UART_PORTS) | uart_interrupt(uart) << 8;
 }
 
 /* The TMR is left out: its bits for vectors that are neither waiting nor in service are not kept.

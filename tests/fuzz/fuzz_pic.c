@@ -12,8 +12,7 @@
 #define BOTH(pic, member) ((unsigned)((pic).master.member | (pic).slave.member << INPUTS))
 
 static const uint16_t ports[] = {
-    PIC_MASTER_PORT,    PIC_MASTER_PORT + 1, PIC_SLAVE_PORT,
-    PIC_SLAVE_PORT + 1, PIC_ELCR_PORT,       PIC_ELCR_PORT + 1,
+    PIC_MASTER, PIC_MASTER + 1, PIC_SLAVE, PIC_SLAVE + 1, PIC_ELCR, PIC_ELCR + 1,
 };
 
 static struct pic pic;
@@ -73,7 +72,7 @@ static void write_port(uint16_t port)
 static void set_line(unsigned irq)
 {
     bool level = fuzz_flag();
-    bool rises = level && irq < PIC_IRQS && irq != CASCADE && !(BOTH(pic, lines) & BIT(irq));
+    bool rises = level && irq < ISA_IRQS && irq != CASCADE && !(BOTH(pic, lines) & BIT(irq));
 
     pic_set_line(&pic, irq, level);
     REQUIRE(!rises || (BOTH(pic, irr) & BIT(irq)));
@@ -99,7 +98,7 @@ void fuzz_run(void)
             read_port(FUZZ_PICK(ports));
             break;
         case 2:
-            set_line(fuzz_below(PIC_IRQS + 2));
+            set_line(fuzz_below(ISA_IRQS + 2));
             break;
         default:
             write_port(FUZZ_PICK(ports));

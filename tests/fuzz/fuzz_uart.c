@@ -115,10 +115,10 @@ void fuzz_run(void)
             poll_and_receive();
             break;
         case 3 ... 4:
-            read_register(fuzz_below(UART_REGISTERS));
+            read_register(fuzz_below(UART_PORTS));
             break;
         default:
-            write_register(fuzz_below(UART_REGISTERS));
+            write_register(fuzz_below(UART_PORTS));
         }
         REQUIRE(ring_used(&uart.input) == input.put - input.got);
         REQUIRE(uart.looped_count <= UART_FIFO_SIZE);

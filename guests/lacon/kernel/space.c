@@ -6,12 +6,11 @@
 #include "lib/string.h"
 #include "lib/x86.h"
 
-#define ENTRIES     512
-#define TABLE_SPAN  (ENTRIES * PAGE_SIZE)
-#define USER_SLOT   (LACON_IMAGE_START / (ENTRIES * GIB))
+#define TABLE_SPAN  (PTES_PER_TABLE * PAGE_SIZE)
+#define USER_SLOT   (LACON_IMAGE_START / (PTES_PER_TABLE * GIB))
 #define TABLE_FLAGS (PTE_P | PTE_RW | PTE_US)
 
-extern uint64_t kernel_root[ENTRIES];
+extern uint64_t kernel_root[PTES_PER_TABLE];
 
 static const uint64_t *active_root;
 
@@ -63,7 +62,7 @@ bool space_create(struct task *task)
 
 static void release_table(struct task *task, uint64_t *table)
 {
-    for (unsigned i = 0; i < ENTRIES; i++) {
+    for (unsigned i = 0; i < PTES_PER_TABLE; i++) {
         if (table[i] & SPACE_OWNED)
             release(task, target_of(table[i]));
     }
@@ -85,7 +84,7 @@ void space_destroy(struct task *task)
     if (space->root == active_root)
         load_root(kernel_root);
     if (space->directory) {
-        for (unsigned i = 0; i < ENTRIES; i++) {
+        for (unsigned i = 0; i < PTES_PER_TABLE; i++) {
             if (space->directory[i])
                 release_table(task, target_of(space->directory[i]));
         }
@@ -109,16 +108,16 @@ static uint64_t *find_entry(const struct space *space, uint64_t address)
 
     if (address < LACON_IMAGE_START || address >= LACON_USER_END)
         return NULL;
-    table = target_of(space->directory[address / TABLE_SPAN % ENTRIES]);
-    return table ? &table[address / PAGE_SIZE % ENTRIES] : NULL;
+    table = target_of(space->directory[address / TABLE_SPAN % PTES_PER_TABLE]);
+    return table ? &table[address / PAGE_SIZE % PTES_PER_TABLE] : NULL;
 }
 
 bool space_map(struct task *task, uint64_t address, void *page, uint64_t flags)
 {
-    uint64_t *table = descend(task, &task->space.directory[address / TABLE_SPAN % ENTRIES]);
+    uint64_t *table = descend(task, &task->space.directory[address / TABLE_SPAN % PTES_PER_TABLE]);
 
     if (table)
-        table[address / PAGE_SIZE % ENTRIES] = (uintptr_t)page | PTE_P | PTE_US | flags;
+        table[address / PAGE_SIZE % PTES_PER_TABLE] = (uintptr_t)page | PTE_P | PTE_US | flags;
     return table != NULL;
 }
 

@@ -4,7 +4,6 @@
 #define RANDOM_TRIES   50
 #define THOROUGH_TRIES 2000
 #define OPCODE_INT     0xcd
-#define OPCODE_RET     0xc3
 #define VENDOR_INTEL   0x756e6547 /* "Genu" */
 #define RING_3_RETURN  31
 

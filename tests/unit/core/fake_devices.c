@@ -6,8 +6,7 @@
 #include "hypervisor/log/console.h"
 #include "hypervisor/memory/host.h"
 #include "lib/apic_bits.h"
-
-#define ISA_IRQS 16
+#include "lib/pic_bits.h"
 
 struct iommu machine_iommu;
 struct spinlock machine_iommu_lock;

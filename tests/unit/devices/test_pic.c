@@ -3,8 +3,8 @@
 #include "tests/unit/random.h"
 #include "tests/unit/unit.h"
 
-#define MASTER        PIC_MASTER_PORT
-#define SLAVE         PIC_SLAVE_PORT
+#define MASTER        PIC_MASTER
+#define SLAVE         PIC_SLAVE
 #define VECTOR(irq)   (0x20 + (irq))
 #define ICW4_NORMAL   0x01
 #define ICW4_AUTO_EOI 0x03
@@ -99,10 +99,10 @@ TEST(an_edge_interrupts_once_and_a_level_until_it_drops)
     pic_set_line(&pic, 5, true);
     assert_int_equal(take(), -1);
 
-    pic_write(&pic, PIC_ELCR_PORT, 0xff);
-    pic_write(&pic, PIC_ELCR_PORT + 1, 0xff);
-    assert_int_equal(pic_read(&pic, PIC_ELCR_PORT), 0xf8);
-    assert_int_equal(pic_read(&pic, PIC_ELCR_PORT + 1), 0xde);
+    pic_write(&pic, PIC_ELCR, 0xff);
+    pic_write(&pic, PIC_ELCR + 1, 0xff);
+    assert_int_equal(pic_read(&pic, PIC_ELCR), 0xf8);
+    assert_int_equal(pic_read(&pic, PIC_ELCR + 1), 0xde);
     assert_int_equal(take(), 5);
     assert_int_equal(take(), 5);
     pic_set_line(&pic, 5, false);
@@ -197,8 +197,8 @@ TEST(after_any_traffic_it_asks_only_for_unmasked_requests_and_can_be_set_up_agai
                 pic_acknowledge(&pic);
             }
         }
-        pic_write(&pic, PIC_ELCR_PORT, 0);
-        pic_write(&pic, PIC_ELCR_PORT + 1, 0);
+        pic_write(&pic, PIC_ELCR, 0);
+        pic_write(&pic, PIC_ELCR + 1, 0);
         program(MASTER, VECTOR(0), ICW4_NORMAL);
         program(SLAVE, VECTOR(8), ICW4_NORMAL);
         pic_set_line(&pic, 14, false);

@@ -1,0 +1,7 @@
+/* The MSRs of KVM that Ephor answers (Linux, Documentation/virt/kvm/x86/msr.rst). */
+#pragma once
+
+#define MSR_KVM_WALL_CLOCK  0x4b564d00
+#define MSR_KVM_SYSTEM_TIME 0x4b564d01
+#define MSR_KVM_STEAL_TIME  0x4b564d03
+#define MSR_KVM_EOI         0x4b564d04
