@@ -14,6 +14,7 @@ import pytest
 from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, MIB, QEMU, await_line,
                      await_shell, boot, free_memory, guest, linux_partition, query, small_partition)
 from harness.lacon import LACON, LACON_PROMPT, lacon_partition, run
+from harness.machines import with_entropy
 from harness.snapshot_file import make_snapshot_disk, read_only_snapshot
 
 CHUNK = 64 * 1024
@@ -214,7 +215,7 @@ def test_a_snapshot_of_each_format_opens(machine, fixture, tmp_path):
     shelf.write_bytes(lzma.decompress((FIXTURES / fixture).read_bytes()))
     base = blank(tmp_path / "base.img", MIB)
     config = SYSTEM + traveller(disk="base.img volatile", autostart="no")
-    with start(machine, config, shelf, base) as console:
+    with start(with_entropy(machine), config, shelf, base) as console:
         succeed(console, "restore t", "t: restored")
         assert assert_goes_on(console)["writes"] > 16
         finish(console)

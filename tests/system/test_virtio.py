@@ -9,6 +9,7 @@ import pytest
 from harness import (BOCHS_AMD, BOCHS_INTEL, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, MIB, QEMU,
                      await_end, await_line, await_shell, boot, free_memory, guest, linux_partition,
                      query, read_checks, results, run_to_end, slow_clock, small_partition, stats_of)
+from harness.machines import with_entropy
 
 PAGES_IN_MIB = 256
 DISK = random.Random(1).randbytes(2 * MIB)
@@ -32,7 +33,7 @@ def board(machine, tmp_path_factory):
               driver("plain", autostart="no") +
               driver("donor", "balloon", memory="24M", balloon="yes", autostart="no") +
               driver("fickle", "balloon reset", memory="4M", balloon="yes", autostart="no"))
-    with boot(machine, config, files, cpus=1) as console:
+    with boot(with_entropy(machine), config, files, cpus=1) as console:
         assert await_end(console, "checks") == "powered off"
         assert await_end(console, "dice") == "powered off"
         await_shell(console)
@@ -129,7 +130,7 @@ def test_busy_queues_keep_to_weight_and_cap(machine, tmp_path):
                             autostart="no")
     config = (driver("disk", "flood-disk", disk="disk.img volatile") + rival +
               driver("dice", "flood-entropy", entropy="yes", cap="20%", weight=1000))
-    with boot(machine, config, files_with_disk(tmp_path), cpus=1,
+    with boot(with_entropy(machine), config, files_with_disk(tmp_path), cpus=1,
               emulator_options=slow_clock(machine, shift=3)) as console:
         for name in ["disk", "dice"]:
             await_line(console, rf"\[{name}\] flooding")

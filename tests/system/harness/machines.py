@@ -26,6 +26,11 @@ BOCHS_AMD = Machine("bochs-amd", "bochs", "ryzen", "AMD-V")
 MACHINES = [QEMU, BOCHS_INTEL, BOCHS_AMD]
 
 
+def with_entropy(machine: Machine) -> Machine:
+    """Bochs has no jitter, so on a model without RDRAND Ephor offers no entropy device."""
+    return machine.with_cpu("corei7_ivy_bridge_3770k") if "sandy_bridge" in machine.cpu else machine
+
+
 def preempts_cli(machine: Machine) -> bool:
     """Bochs's AMD-V cannot preempt a guest that spins with interrupts off (see svm/quirks.h)."""
     return machine != BOCHS_AMD
