@@ -91,6 +91,9 @@ clang = [
   '-I' + meson.project_build_root(), sanitizers,
   '-DEPHOR_VERSION="@0@"'.format(meson.project_version()),
 ]
+if get_option('b_coverage')
+  clang += ['-fprofile-instr-generate', '-fcoverage-mapping']
+endif
 fuzz_runner = find_program('run')
 fuzz_objects = {}
 fuzz_programs = []
