@@ -32,8 +32,8 @@ static const char *check(struct vcpu *vcpu)
     if (long_mode && (svm_get_segment(vcpu, EPHOR_CS).attributes & l_and_db) == l_and_db)
         return "guest CS attributes";
     if (!(vmcb->intercepts & INTERCEPT(VMRUN)))
-        return "the intercepts";
-    return vmcb->asid ? NULL : "the ASID";
+        return "intercepts";
+    return vmcb->asid ? NULL : "ASID";
 }
 
 bool svm_find_bad_field(struct vcpu *vcpu, char *name, size_t size)
