@@ -1,10 +1,10 @@
 /* Control characters and escape sequences on the screen (ECMA-48). */
 #include "drivers/ansi.h"
 
+#include "lib/ascii.h"
 #include "lib/string.h"
 
 #define TAB_WIDTH    8
-#define ESC          0x1b
 #define SGR_REVERSE  7
 #define SGR_POSITIVE 27
 #define MODE_CURSOR  25
@@ -91,7 +91,7 @@ static void put_control(struct ansi *ansi, uint8_t byte)
 {
     struct screen *screen = &ansi->screen;
 
-    ansi->state = byte == ESC ? ANSI_ESCAPE : ANSI_TEXT;
+    ansi->state = byte == ASCII_ESCAPE ? ANSI_ESCAPE : ANSI_TEXT;
     if (byte == '\b')
         move_to(screen, screen->row, (int64_t)screen->column - 1);
     else if (byte == '\t')

@@ -6,7 +6,6 @@
 
 #define XAPIC_BROADCAST 0xff
 #define WORDS_APART     4
-#define VECTORS         256
 
 static volatile uint32_t *xapic;
 
@@ -36,7 +35,7 @@ void apic_write(enum apic_register reg, uint32_t value)
 /* An interrupt that the firmware left in service would block those of lower priority. */
 static void end_stale_interrupts(void)
 {
-    for (unsigned word = VECTORS / 32; word-- > 0;) {
+    for (unsigned word = VECTOR_COUNT / 32; word-- > 0;) {
         for (uint32_t left = apic_read(APIC_ISR + word); left; left &= left - 1)
             apic_write(APIC_EOI, 0);
     }

@@ -55,8 +55,7 @@ uint64_t calibrate_apic_timer(uint64_t tsc_hz)
 
     apic_write(APIC_TIMER_INITIAL, UINT32_MAX);
     first = take_sample(read_apic_timer);
-    while (rdtsc() - first.tsc < tsc_hz * APIC_MEASURE_MS / 1000)
-        continue;
+    spin_for(tsc_hz * APIC_MEASURE_MS / 1000);
     last = take_sample(read_apic_timer);
     apic_write(APIC_TIMER_INITIAL, 0);
     return multiply_divide(first.count - last.count, tsc_hz, last.tsc - first.tsc);

@@ -74,6 +74,10 @@ enum apic_shorthand {
 #define MSI_REDIRECTABLE      BIT(3)
 #define MSI_DESTINATION_SHIFT 12
 
+/* The low byte of each version register, in the models that guests get. */
+#define APIC_VERSION_INTEGRATED 0x14U
+#define IOAPIC_VERSION_82093AA  0x11U
+
 #define APIC_SVR_ENABLE         (1U << 8)
 #define APIC_TIMER_PERIODIC     (1U << 17)
 #define APIC_TIMER_TSC_DEADLINE (1U << 18)

@@ -29,6 +29,7 @@
 
 #define NS_PER_SECOND 1000000000ULL
 #define NS_PER_MS     1000000UL
+#define NS_PER_US     1000U
 
 /* A deadline that does not come. */
 #define NEVER UINT64_MAX

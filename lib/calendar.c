@@ -1,12 +1,10 @@
 /* The Gregorian calendar from 1970 on, in UTC. */
 #include "lib/calendar.h"
 
-#define FIRST_YEAR       1970
-#define LAST_YEAR        9999
-#define FIRST_WEEKDAY    4 /* 1970 began on a Thursday */
-#define FEBRUARY         2
-#define SECONDS_PER_HOUR 3600
-#define SECONDS_PER_DAY  86400
+#define FIRST_YEAR    1970
+#define LAST_YEAR     9999
+#define FIRST_WEEKDAY 4 /* 1970 began on a Thursday */
+#define FEBRUARY      2
 
 static unsigned leap_years_before(unsigned year)
 {

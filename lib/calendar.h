@@ -3,6 +3,9 @@
 
 #include "lib/base.h"
 
+#define SECONDS_PER_HOUR 3600
+#define SECONDS_PER_DAY  86400
+
 struct calendar_time {
     unsigned year;  /* in full, such as 2024 */
     unsigned month; /* 1 to 12 */

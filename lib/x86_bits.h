@@ -148,6 +148,7 @@ enum exception_vector {
     VECTOR_AC = 17,
     VECTOR_MC = 18,
     EXCEPTION_COUNT = 32,
+    VECTOR_COUNT = 256,
 };
 
 /* With 48-bit linear addresses. */

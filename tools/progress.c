@@ -2,8 +2,7 @@
 #include "tools/progress.h"
 
 #include "ephor/verdict.h"
-
-#define UART_FIFO_SIZE 16
+#include "lib/uart_bits.h"
 
 /* Times in milliseconds. */
 #define ECHO_PATIENCE      30   /* input that has no echo has been taken by now */

@@ -15,7 +15,6 @@
 #define MARK      "exit cpu="
 #define LINE_SIZE 1024
 #define TEXT_SIZE 64
-#define NS_PER_US 1000
 
 /* None of these needs quoting in JSON. */
 #define WORD_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-."

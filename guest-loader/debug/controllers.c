@@ -4,12 +4,9 @@
 #include "guest-loader/debug/describe.h"
 #include "lib/apic_bits.h"
 #include "lib/pit_bits.h"
+#include "lib/x86_bits.h"
 
-#define VECTORS            256
-#define IOAPIC_REMOTE_IRR  (1U << 14)
-#define DESTINATION_SHIFT  24
-#define PIT_MODE(control)  ((control) >> 1 & 7)
-#define NS_PER_MICROSECOND 1000
+#define PIT_MODE(control) ((control) >> 1 & 7)
 
 static void describe_route(print_fn *print, uint32_t entry)
 {
@@ -31,8 +28,8 @@ static void describe_ioapic(print_fn *print, const struct ephor_ioapic *ioapic)
         print("  pin %2u: ", pin);
         describe_route(print, low);
         print(", to %s 0x%x%s\n", low & APIC_LOGICAL ? "logical" : "APIC",
-              ioapic->entries[pin][1] >> DESTINATION_SHIFT,
-              low & IOAPIC_REMOTE_IRR ? ", awaits its EOI" : "");
+              ioapic->entries[pin][1] >> XAPIC_ID_SHIFT,
+              low & APIC_REMOTE_IRR ? ", awaits its EOI" : "");
     }
 }
 
@@ -50,7 +47,7 @@ static void list_vectors(print_fn *print, const char *title, const uint32_t *bit
     bool found = false;
 
     print("  %s:", title);
-    for (unsigned vector = 0; vector < VECTORS; vector++) {
+    for (unsigned vector = 0; vector < VECTOR_COUNT; vector++) {
         if (bits[vector / 32] & BIT(vector % 32)) {
             print(" 0x%02x", vector);
             found = true;
@@ -91,7 +88,7 @@ static void describe_pit(print_fn *print, unsigned index, const struct ephor_pit
     print("PIT channel %u: ", index);
     if (channel->count)
         print("mode %u, count %u (%llu us), gate %s\n", PIT_MODE(channel->control), channel->count,
-              channel->count * (NS_PER_SECOND / NS_PER_MICROSECOND) / PIT_HZ,
+              channel->count * (NS_PER_SECOND / NS_PER_US) / PIT_HZ,
               channel->gate ? "high" : "low");
     else
         print("no count\n");
@@ -132,8 +129,7 @@ void controllers_describe_vcpu_timers(print_fn *print, unsigned vcpu,
               apic->registers[APIC_TIMER_INITIAL],
               1U << ((divide & 3) + (divide >> 1 & 4) + 1) % 8);
     if (apic->timer_zero != EPHOR_NEVER)
-        print(", due in %ld us",
-              (int64_t)(apic->timer_zero - clock->nanoseconds) / NS_PER_MICROSECOND);
+        print(", due in %ld us", (int64_t)(apic->timer_zero - clock->nanoseconds) / NS_PER_US);
     print("\n");
     if (image->channel_deadline)
         print("event channel timer of vCPU %u: at TSC %lu\n", vcpu, image->channel_deadline);

@@ -6,11 +6,9 @@
 
 #include "lib/calendar.h"
 
-#define CRYSTAL_HZ       32768
-#define DEFAULT_RATE     6    /* 1024 Hz */
-#define UIP_PER_SECOND   4096 /* UIP rises 244 microseconds before an update */
-#define SECONDS_PER_HOUR 3600
-#define SECONDS_PER_DAY  86400
+#define CRYSTAL_HZ     32768
+#define DEFAULT_RATE   6    /* 1024 Hz */
+#define UIP_PER_SECOND 4096 /* UIP rises 244 microseconds before an update */
 
 static unsigned decode(const struct cmos *cmos, enum cmos_register index)
 {

@@ -6,12 +6,11 @@
 #include "ephor/pc.h"
 #include "guest-loader/pc/pm.h"
 #include "guest-loader/pci/bus.h"
+#include "lib/apic_bits.h"
 #include "lib/pic_bits.h"
 #include "lib/string.h"
 
 #define REVISION        4
-#define LAPIC_VERSION   0x14
-#define IOAPIC_VERSION  0x11
 #define ENABLED         0x01
 #define BOOTSTRAP       0x02
 #define CPU_FAMILY_6    0x600
@@ -22,8 +21,6 @@
 /* A PCI bus must have its own number. */
 #define PCI_BUS 0
 #define ISA_BUS 1
-
-#define CASCADE_IRQ 2
 
 /* A PCI interrupt is named by its slot and, in the two bits below, its pin. INTA is 0. */
 #define PCI_SLOT_SHIFT 2
@@ -115,7 +112,7 @@ static void add_processors(struct table *table, unsigned vcpus)
         struct processor entry = {
             .type = PROCESSOR,
             .apic_id = (uint8_t)vcpu,
-            .apic_version = LAPIC_VERSION,
+            .apic_version = APIC_VERSION_INTEGRATED,
             .flags = vcpu == 0 ? ENABLED | BOOTSTRAP : ENABLED,
             .signature = CPU_FAMILY_6,
             .features = CPU_FPU_APIC,
@@ -128,7 +125,8 @@ static void add_processors(struct table *table, unsigned vcpus)
 static void add_board(struct table *table)
 {
     static const struct bus buses[] = {{BUS, PCI_BUS, "PCI   "}, {BUS, ISA_BUS, "ISA   "}};
-    static const struct io_apic io_apic = {IO_APIC, 0, IOAPIC_VERSION, ENABLED, EPHOR_PC_IOAPIC};
+    static const struct io_apic io_apic = {IO_APIC, 0, IOAPIC_VERSION_82093AA, ENABLED,
+                                           EPHOR_PC_IOAPIC};
 
     for (size_t i = 0; i < ARRAY_SIZE(buses); i++)
         add(table, &buses[i], sizeof(buses[i]));
@@ -169,7 +167,7 @@ static void add_interrupts(struct table *table)
             .pin = irq == 0 ? EPHOR_PC_PIT_PIN : irq,
         };
 
-        if (irq != CASCADE_IRQ)
+        if (irq != PIC_SLAVE_IRQ)
             add(table, &entry, sizeof(entry));
     }
     for (size_t i = 0; i < ARRAY_SIZE(local); i++)

@@ -22,15 +22,13 @@ static uint64_t apic_timer_hz;
 /* On Bochs after a reset, deadlines are not on the TSC's scale and come at once. */
 static bool deadline_timer_works(void)
 {
-    uint64_t began = rdtsc();
     bool early;
 
     if (!(cpuid(1, 0).ecx & CPUID_1_ECX_TSC_DEADLINE))
         return false;
     clock_start_cpu();
-    wrmsr(MSR_TSC_DEADLINE, began + TRIAL_DEADLINE_MS * clock_per_ms);
-    while (rdtsc() - began < clock_per_ms)
-        continue;
+    wrmsr(MSR_TSC_DEADLINE, rdtsc() + TRIAL_DEADLINE_MS * clock_per_ms);
+    spin_for(clock_per_ms);
     early = apic_is_pending(INTERRUPT_TIMER);
     apic_write(APIC_LVT_TIMER, APIC_MASKED);
     return !early;

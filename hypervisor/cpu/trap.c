@@ -6,14 +6,13 @@
 #include "hypervisor/log/panic.h"
 #include "lib/x86_bits.h"
 
-#define VECTORS   256
 #define STUB_SIZE 16
 
 extern const char trap_stubs[], trap_hlt[], trap_rdmsr[], trap_rdmsr_failed[];
 
 /* They differ only in the stack for double faults. */
-static struct idt_gate plain_idt[VECTORS];
-static struct idt_gate full_idt[VECTORS];
+static struct idt_gate plain_idt[VECTOR_COUNT];
+static struct idt_gate full_idt[VECTOR_COUNT];
 
 void trap_use_fault_stack(bool use)
 {
@@ -29,7 +28,7 @@ uintptr_t trap_idt_address(void)
 
 void trap_start(void)
 {
-    for (size_t vector = 0; vector < VECTORS; vector++) {
+    for (size_t vector = 0; vector < VECTOR_COUNT; vector++) {
         plain_idt[vector] = descriptor_gate(SELECTOR_CODE, &trap_stubs[vector * STUB_SIZE]);
         full_idt[vector] = plain_idt[vector];
     }

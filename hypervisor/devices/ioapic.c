@@ -4,7 +4,6 @@
 #define IOAPIC_ARBITRATION 0x02
 
 #define ID_WRITABLE             0x0f000000U
-#define VERSION_82093AA         0x11U
 #define VERSION_MAX_ENTRY_SHIFT 16
 
 #define ENTRY_HIGH_WRITABLE 0xff000000U
@@ -46,7 +45,7 @@ static uint32_t ioapic_read_window(const struct ioapic *ioapic)
     if (ioapic->selected == IOAPIC_ID || ioapic->selected == IOAPIC_ARBITRATION)
         return ioapic->id;
     if (ioapic->selected == IOAPIC_VERSION)
-        return VERSION_82093AA | (EPHOR_PC_IOAPIC_PINS - 1) << VERSION_MAX_ENTRY_SHIFT;
+        return IOAPIC_VERSION_82093AA | (EPHOR_PC_IOAPIC_PINS - 1) << VERSION_MAX_ENTRY_SHIFT;
     return 0;
 }
 

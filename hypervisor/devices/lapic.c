@@ -4,7 +4,6 @@
 #include "ephor/pc.h"
 #include "hypervisor/devices/lapic_timer.h"
 
-#define VERSION_INTEGRATED    0x14U
 #define VERSION_MAX_LVT_SHIFT 16
 
 #define FIRST_LEGAL_VECTOR 16
@@ -202,7 +201,7 @@ static uint64_t lapic_register(const struct lapic *lapic, unsigned reg, uint64_t
     case APIC_ID:
         return x2apic ? lapic->id : lapic->id << XAPIC_ID_SHIFT;
     case APIC_VERSION:
-        return VERSION_INTEGRATED | (LAPIC_LVT_ENTRIES - 1) << VERSION_MAX_LVT_SHIFT;
+        return APIC_VERSION_INTEGRATED | (LAPIC_LVT_ENTRIES - 1) << VERSION_MAX_LVT_SHIFT;
     case APIC_TPR:
         return lapic->tpr;
     case APIC_PPR:
