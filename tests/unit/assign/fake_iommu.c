@@ -128,7 +128,7 @@ static void work(void)
         (is_intel ? obey_intel : obey_amd)(fetch(ring, 2 * head), fetch(ring, 2 * head + 1));
 }
 
-void fake_iommu_start(const struct fake_iommu_model *model)
+void fake_iommu_prepare(const struct fake_iommu_model *model)
 {
     if (!arena)
         arena = aligned_alloc(2 * MIB, ARENA_SIZE);
@@ -151,7 +151,6 @@ void fake_iommu_start(const struct fake_iommu_model *model)
         .units = {{.registers = (uint8_t *)registers, .place.size = sizeof(registers)}},
     };
     REQUIRE(iommu_prepare(&machine_iommu) == 0);
-    iommu_enable(&machine_iommu);
 }
 
 static void look_up_intel(uint16_t requester)

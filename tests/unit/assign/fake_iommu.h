@@ -15,8 +15,14 @@ struct fake_iommu_model {
     bool snoop_control;
 };
 
-/* Prepares and enables machine_iommu. */
-void fake_iommu_start(const struct fake_iommu_model *model);
+/* 256 domains, and one fault record. */
+#define FAKE_INTEL(levels, large, snoop_control)                                                   \
+    {                                                                                              \
+        EPHOR_IOMMU_INTEL, 2 | BIT(6 + (levels)) | 0x22 << 24 | (large)*BIT(34), snoop_control     \
+    }
+
+/* Makes machine_iommu new, and ready for iommu_enable(). */
+void fake_iommu_prepare(const struct fake_iommu_model *model);
 
 /* Where a device's access goes, or FAKE_BLOCKED. */
 uint64_t fake_iommu_translate(uint16_t requester, uint64_t address);

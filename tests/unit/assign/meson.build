@@ -1,11 +1,16 @@
 top = meson.project_source_root()
+isolation_groups = files(top / 'guest-loader/assign/groups.c')
+domains_on_fake = files(
+  'fake_iommu.c', top / 'drivers/amdvi.c', top / 'drivers/vtd.c',
+  top / 'hypervisor/assign/domain.c', top / 'hypervisor/memory/guest.c',
+  top / 'hypervisor/memory/pagetable.c',
+)
 
 unit_tests += {
-  'groups': files('test_groups.c', top / 'guest-loader/assign/groups.c'),
+  'groups': [files('test_groups.c'), isolation_groups],
   'iommu_tables': [files('test_tables.c'), iommu_table_sources],
-  'iommus': files(
-    'fake_iommu.c', 'test_iommus.c', top / 'drivers/amdvi.c', top / 'drivers/vtd.c',
-    top / 'hypervisor/assign/domain.c', top / 'hypervisor/memory/guest.c',
-    top / 'hypervisor/memory/pagetable.c',
-  ),
+  'iommus': [files('test_iommus.c'), domains_on_fake],
+  'reserved_ranges': [
+    files('test_reserved.c'), domains_on_fake, iommu_table_sources, isolation_groups,
+  ],
 }

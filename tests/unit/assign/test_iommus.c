@@ -14,15 +14,9 @@
 
 #define FAULT_RECORD 0x220
 
-/* 256 domains, and one fault record. */
-#define INTEL(levels, large, snoop_control)                                                        \
-    {                                                                                              \
-        EPHOR_IOMMU_INTEL, 2 | BIT(6 + (levels)) | 0x22 << 24 | (large)*BIT(34), snoop_control     \
-    }
-
 static struct fake_iommu_model models[] = {
-    INTEL(3, 0, false),
-    INTEL(4, 1, true),
+    FAKE_INTEL(3, 0, false),
+    FAKE_INTEL(4, 1, true),
     {.kind = EPHOR_IOMMU_AMD},
 };
 static struct guest_memory memory;
@@ -38,7 +32,8 @@ static int start(void **model)
 {
     const struct nested_format format = {.table = PTE_P, .ram = PTE_P, .largest_page = 2 * MIB};
 
-    fake_iommu_start(*model);
+    fake_iommu_prepare(*model);
+    iommu_enable(&machine_iommu);
     assert_true(guest_memory_create(&memory, &format));
     add_ram(0, 2 * MIB + PAGE_SIZE);
     add_ram(HIGH_RAM, PAGE_SIZE);
