@@ -8,11 +8,13 @@
 #include "tests/guests/runtime/kvm.h"
 #include "tests/guests/runtime/runtime.h"
 
-#define JUMP_US           20
-#define LOOPS_A_LOOK      30
-#define NAP_US            3000
-#define PORT_PIC_REQUESTS 0x20 /* a read of the mask is too short to outweigh the world switch */
-#define PORT_RTC_DATA     0x71
+#define JUMP_US       20
+#define LOOPS_A_LOOK  30
+#define NAP_US        3000
+#define PORT_RTC_DATA 0x71
+
+/* A read of the mask is too short to outweigh the world switch. */
+#define PORT_PIC_REQUESTS PIC_MASTER
 
 struct tally {
     uint64_t ran;

@@ -3,8 +3,6 @@
 
 #define SCRATCH_PORT  0xe0
 #define EXIT_PORT     0xf4
-#define MASTER_MASK   0x21
-#define SLAVE_MASK    0xa1
 #define LINE_PORTS    0x2000
 #define LINE          11
 #define LINE_VECTOR   0x73 /* as the PIC starts */
@@ -30,8 +28,8 @@ void guest_main(void)
     check_equal(*MEMORY, present ? 0x5678 : UINT32_MAX, "device: scratch memory");
 
     trap_set_handler(LINE_VECTOR, note_interrupt);
-    outb(MASTER_MASK, (uint8_t)~BIT(2));
-    outb(SLAVE_MASK, (uint8_t)~BIT(LINE - 8));
+    outb(PIC_MASTER + PIC_DATA, (uint8_t)~BIT(PIC_SLAVE_IRQ));
+    outb(PIC_SLAVE + PIC_DATA, (uint8_t)~BIT(LINE - PIC_LINES));
     outb(LINE_PORTS + LINE, 1);
     outb(LINE_PORTS + LINE, 0);
     interrupts_poll();

@@ -4,27 +4,20 @@
 #define COM2     0x2f8
 #define COM2_IRQ 3
 
-#define UART_IER     (COM2 + 1)
-#define UART_IIR     (COM2 + 2)
-#define UART_MCR     (COM2 + 4)
-#define UART_SCRATCH (COM2 + 7)
-#define IER_EMPTY    0x02
-#define MCR_OUT2     0x08
-
 /* The test finds far fewer exits than this. */
 #define ACCESSES 100000
 
 static void serve_uart(void)
 {
-    inb(UART_IIR);
-    outb(UART_IER, 0);
+    inb(COM2 + UART_IIR_FCR);
+    outb(COM2 + UART_IER, 0);
 }
 
 static bool interrupts_twice(unsigned vector)
 {
     count_vector(vector, serve_uart);
     for (unsigned count = 1; count <= 2; count++) {
-        outb(UART_IER, IER_EMPTY);
+        outb(COM2 + UART_IER, IER_THRE);
         if (!WAIT_UNTIL(arrivals[vector] == count))
             return false;
     }
@@ -36,13 +29,14 @@ void check_uart(void)
     unsigned kept = 0;
 
     for (unsigned i = 0; i < ACCESSES / 2; i++) {
-        outb(UART_SCRATCH, (uint8_t)i);
-        kept += inb(UART_SCRATCH) == (uint8_t)i;
+        outb(COM2 + UART_SCRATCH, (uint8_t)i);
+        kept += inb(COM2 + UART_SCRATCH) == (uint8_t)i;
     }
     check_equal(kept, ACCESSES / 2, "ports: the UART keeps what is written");
-    check_equal(inw(UART_SCRATCH), UINT16_MAX, "ports: an access past their end reaches nothing");
+    check_equal(inw(COM2 + UART_SCRATCH), UINT16_MAX,
+                "ports: an access past their end reaches nothing");
 
-    outb(UART_MCR, MCR_OUT2);
+    outb(COM2 + UART_MCR, MCR_OUT2);
     ioapic_route_irq(COM2_IRQ, VECTOR_FIRST);
     check(interrupts_twice(VECTOR_FIRST), "irq: it comes through the I/O APIC");
     ioapic_write(IOAPIC_REDTBL + 2 * COM2_IRQ, APIC_MASKED);
@@ -52,6 +46,7 @@ void check_uart(void)
 
 void check_no_uart(void)
 {
-    outb(UART_SCRATCH, 0);
-    check_equal(inb(UART_SCRATCH), UINT8_MAX, "ports: another partition does not reach them");
+    outb(COM2 + UART_SCRATCH, 0);
+    check_equal(inb(COM2 + UART_SCRATCH), UINT8_MAX,
+                "ports: another partition does not reach them");
 }

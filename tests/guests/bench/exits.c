@@ -6,7 +6,6 @@
 #include "ephor/pc.h"
 #include "tests/guests/bench/bench.h"
 
-#define PORT_PIC_MASK  0x21
 #define PORT_RTC_INDEX 0x70
 #define PORT_RTC_DATA  0x71
 #define RTC_STATUS_B   0x0b
@@ -21,7 +20,7 @@ void measure_exits(void)
     outb(PORT_RTC_INDEX, RTC_STATUS_B);
     MEASURE("nothing", (void)0);
     MEASURE("cpuid", cpuid(0, 0));
-    MEASURE("pic", inb(PORT_PIC_MASK));
+    MEASURE("pic", inb(PIC_MASTER + PIC_DATA));
     MEASURE("rtc", inb(outside));
     MEASURE("xapic", (void)*version);
     if (!option_given("bare"))

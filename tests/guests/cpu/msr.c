@@ -1,10 +1,9 @@
 /* MSRs: the hot ones cost no exit, the unknown ones fault, and bad values are refused. */
 #include "tests/guests/cpu/topics.h"
 
-#define MSR_MTRR_DEF_TYPE 0x2ff
-#define MTRR_ENABLED      BIT(11)
-#define MTRR_TYPE         0xffULL
-#define WRITE_BACK        6
+#define MTRR_ENABLED BIT(11)
+#define MTRR_TYPE    0xffULL
+#define WRITE_BACK   6
 
 #define SOME_ADDRESS  0x00007abc12345678ULL
 #define NON_CANONICAL BIT(62)

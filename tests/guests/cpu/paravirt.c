@@ -148,5 +148,5 @@ void paravirt_check_hidden(void)
     check_equal(FAULT_OF(wrmsr(MSR_KVM_SYSTEM_TIME, (uintptr_t)&time | KVM_MSR_ENABLED)), VECTOR_GP,
                 "hidden: kvm-clock");
     check_equal(FAULT_OF(rdmsr(MSR_KVM_STEAL_TIME)), VECTOR_GP, "hidden: steal time");
-    check_equal(FAULT_OF(wrmsr(MSR_KVM_PV_EOI, 0)), VECTOR_GP, "hidden: lazy EOI");
+    check_equal(FAULT_OF(wrmsr(MSR_KVM_EOI, 0)), VECTOR_GP, "hidden: lazy EOI");
 }

@@ -1,7 +1,7 @@
 /* Ports: no real device shows through the I/O bitmap, and IN and OUT keep their manners. */
 #include "tests/guests/cpu/topics.h"
 
-#define PORT_PIC_MASK 0x21
+#define PORT_PIC_MASK (PIC_MASTER + PIC_DATA)
 #define PORT_NOBODY   0x1234
 #define RFLAGS_IOPL_3 (BIT(12) | BIT(13))
 #define OTHER_BITS    0x1122334455667788ULL

@@ -83,7 +83,7 @@ static void check_lazy_eoi(void)
     trap_set_handler(VECTOR_LOW, end_lazily);
     trap_set_handler(VECTOR_HIGH, end_lazily);
     check(cpuid(KVM_CPUID_FEATURES, 0).eax & KVM_FEATURE_PV_EOI, "shortcuts: lazy EOI is offered");
-    wrmsr(MSR_KVM_PV_EOI, (uintptr_t)&eoi_flags | KVM_MSR_ENABLED);
+    wrmsr(MSR_KVM_EOI, (uintptr_t)&eoi_flags | KVM_MSR_ENABLED);
 
     take(VECTOR_LOW, NULL);
     check(count == 1 && skipped == 1, "shortcuts: a lone interrupt needs no EOI");
@@ -94,7 +94,7 @@ static void check_lazy_eoi(void)
     take(VECTOR_HIGH, NULL);
     check(count == 2 && skipped == 1, "shortcuts: so does one that was waiting");
 
-    wrmsr(MSR_KVM_PV_EOI, 0);
+    wrmsr(MSR_KVM_EOI, 0);
     take(VECTOR_LOW, NULL);
     check(count == 1 && skipped == 0, "shortcuts: lazy EOI can be turned off");
 }

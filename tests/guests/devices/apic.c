@@ -90,7 +90,7 @@ static void test_addressing(void)
     irq_watch(LOW_VECTOR);
     irq_watch(VECTOR_NMI);
     if (apic_current_mode() == XAPIC)
-        apic_write(APIC_LDR, 1U << 24);
+        apic_write(APIC_LDR, 1U << XAPIC_ID_SHIFT);
     apic_send(1, LOW_VECTOR);
     apic_send(2, APIC_LOGICAL | LOW_VECTOR);
     apic_send(0, APIC_TO_OTHERS << APIC_SHORTHAND_SHIFT | LOW_VECTOR);

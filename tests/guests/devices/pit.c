@@ -1,16 +1,14 @@
 /* The PIT's modes, and its interrupt through the PIC and the I/O APIC. */
+#include "lib/pit_bits.h"
 #include "tests/guests/devices/devices.h"
 
-#define PIT_HZ       1193182
-#define COUNTER_PORT 0x40
-#define CONTROL_PORT 0x43
-#define BOTH_BYTES   0x30
-#define READ_STATUS  0xe2 /* of channel 0 */
-#define READ_COUNT   0xd2
-#define NULL_COUNT   0x40
-#define STATUS_OUT   0x80
+#define BOTH_BYTES  0x30
+#define READ_STATUS 0xe2 /* of channel 0 */
+#define READ_COUNT  0xd2
+#define NULL_COUNT  0x40
+#define STATUS_OUT  0x80
 
-#define NMI_SC_PORT 0x61
+/* In the NMI status and control port. */
 #define GATE        0x01
 #define REFRESH     0x10
 #define SPEAKER_OUT 0x20
@@ -24,7 +22,7 @@
 
 static void pit_set_mode(unsigned channel, unsigned mode)
 {
-    outb(CONTROL_PORT, (uint8_t)(channel << 6 | BOTH_BYTES | mode << 1));
+    outb(PIT_CONTROL_PORT, (uint8_t)(channel << 6 | BOTH_BYTES | mode << 1));
 }
 
 /* Returns the TSC before the count starts. */
@@ -32,24 +30,24 @@ static uint64_t pit_load(unsigned channel, uint16_t count)
 {
     uint64_t start = rdtsc();
 
-    outb((uint16_t)(COUNTER_PORT + channel), (uint8_t)count);
-    outb((uint16_t)(COUNTER_PORT + channel), (uint8_t)(count >> 8));
+    outb((uint16_t)(PIT_COUNTER_PORT + channel), (uint8_t)count);
+    outb((uint16_t)(PIT_COUNTER_PORT + channel), (uint8_t)(count >> 8));
     return start;
 }
 
 static uint8_t pit_status(void)
 {
-    outb(CONTROL_PORT, READ_STATUS);
-    return inb(COUNTER_PORT);
+    outb(PIT_CONTROL_PORT, READ_STATUS);
+    return inb(PIT_COUNTER_PORT);
 }
 
 static uint16_t pit_count(void)
 {
-    outb(CONTROL_PORT, READ_COUNT);
+    outb(PIT_CONTROL_PORT, READ_COUNT);
 
-    uint8_t low = inb(COUNTER_PORT);
+    uint8_t low = inb(PIT_COUNTER_PORT);
 
-    return (uint16_t)(inb(COUNTER_PORT) << 8 | low);
+    return (uint16_t)(inb(PIT_COUNTER_PORT) << 8 | low);
 }
 
 static uint64_t pit_ticks(uint64_t tsc_ticks)
@@ -83,13 +81,13 @@ static void test_read_back(void)
 
 static bool speaker_out(void)
 {
-    return inb(NMI_SC_PORT) & SPEAKER_OUT;
+    return inb(PIT_NMI_SC_PORT) & SPEAKER_OUT;
 }
 
 static void test_gate(void)
 {
     for (unsigned mode = 0; mode <= 1; mode++) {
-        outb(NMI_SC_PORT, 0);
+        outb(PIT_NMI_SC_PORT, 0);
         pit_set_mode(2, mode);
         pit_load(2, COUNT);
         time_delay(2 * PERIOD_US);
@@ -97,7 +95,7 @@ static void test_gate(void)
 
         uint64_t start = rdtsc();
 
-        outb(NMI_SC_PORT, GATE);
+        outb(PIT_NMI_SC_PORT, GATE);
         time_delay(2);
         check(WAIT_UNTIL(speaker_out()) && rdtsc() - start >= time_ticks(PERIOD_US),
               "pit: mode %u runs its count after the gate", mode);
@@ -105,8 +103,9 @@ static void test_gate(void)
     pit_set_mode(2, 3);
     pit_load(2, COUNT);
     check(WAIT_UNTIL(!speaker_out()) && WAIT_UNTIL(speaker_out()), "pit: mode 3 is a square wave");
-    outb(NMI_SC_PORT, 0);
-    check(WAIT_UNTIL(inb(NMI_SC_PORT) & REFRESH) && WAIT_UNTIL(!(inb(NMI_SC_PORT) & REFRESH)),
+    outb(PIT_NMI_SC_PORT, 0);
+    check(WAIT_UNTIL(inb(PIT_NMI_SC_PORT) & REFRESH) &&
+              WAIT_UNTIL(!(inb(PIT_NMI_SC_PORT) & REFRESH)),
           "pit: the refresh bit toggles");
 }
 

@@ -1,28 +1,18 @@
 /* The UART's FIFOs and interrupts. Nothing can be printed in loopback, so the checks come after. */
 #include "tests/guests/devices/devices.h"
 
-#define DATA (SERIAL_PORT + 0)
-#define IER  (SERIAL_PORT + 1)
-#define IIR  (SERIAL_PORT + 2)
-#define FCR  (SERIAL_PORT + 2)
-#define MCR  (SERIAL_PORT + 4)
-#define LSR  (SERIAL_PORT + 5)
+#define DATA (SERIAL_PORT + UART_DATA)
+#define IER  (SERIAL_PORT + UART_IER)
+#define IIR  (SERIAL_PORT + UART_IIR_FCR)
+#define FCR  (SERIAL_PORT + UART_IIR_FCR)
+#define MCR  (SERIAL_PORT + UART_MCR)
+#define LSR  (SERIAL_PORT + UART_LSR)
 
-#define IER_RECEIVE   0x01
-#define IER_THRE      0x02
-#define IIR_RECEIVE   0xc4 /* both with the FIFO bits */
-#define IIR_TIMEOUT   0xcc
-#define FCR_TRIGGER_8 0x87
-#define MCR_LOOPBACK  0x1b
-#define MCR_NO_OUT2   0x03
-#define MCR_NORMAL    0x0b
-#define LSR_DR        0x01
-#define LSR_OE        0x02
-#define FIFO_SIZE     16
+#define FCR_TRIGGER_8 (2 << FCR_TRIGGER_SHIFT | FCR_RESET_SEND | FCR_RESET_RECEIVE | FCR_ENABLE)
+#define MCR_NO_OUT2   (MCR_DTR | MCR_RTS)
+#define MCR_NORMAL    (MCR_NO_OUT2 | MCR_OUT2)
 
 #define UART_VECTOR 0x54
-#define REMOTE_IRR  (1U << 14)
-#define ELCR_PORT   0x4d0
 
 /* The host sends this many bytes, the alphabet over and over. */
 #define INPUT_SIZE 104
@@ -44,17 +34,17 @@ static void test_fifo(void)
 
     serial_drain();
     outb(FCR, FCR_TRIGGER_8);
-    outb(MCR, MCR_LOOPBACK);
+    outb(MCR, MCR_NORMAL | MCR_LOOP);
     outb(IER, IER_RECEIVE);
     outb(DATA, 0);
 
-    bool times_out = WAIT_UNTIL(inb(IIR) == IIR_TIMEOUT);
+    bool times_out = WAIT_UNTIL(inb(IIR) == (IIR_FIFOS | IIR_TIMEOUT));
 
-    for (uint8_t byte = 1; byte <= FIFO_SIZE; byte++)
+    for (uint8_t byte = 1; byte <= UART_FIFO_SIZE; byte++)
         outb(DATA, byte);
 
     bool overruns = WAIT_UNTIL(inb(LSR) & LSR_OE);
-    bool triggers = inb(IIR) == IIR_RECEIVE;
+    bool triggers = inb(IIR) == (IIR_FIFOS | IIR_RECEIVE);
 
     while ((inb(LSR) & LSR_DR) && inb(DATA) == in_order)
         in_order++;
@@ -62,7 +52,7 @@ static void test_fifo(void)
     check(times_out, "uart: a byte below the trigger level times out");
     check(triggers, "uart: a full FIFO interrupts");
     check(overruns, "uart: the 17th byte overruns");
-    check_equal(in_order, FIFO_SIZE, "uart: the FIFO keeps 16 bytes in order");
+    check_equal(in_order, UART_FIFO_SIZE, "uart: the FIFO keeps 16 bytes in order");
 }
 
 /* Like the next one, it moves one byte an interrupt and never reads the IIR, as small kernels do.
@@ -110,7 +100,7 @@ static void test_receiving(void)
 /* Removes the cause only the third time. */
 static void ignore_twice(struct trap_frame *frame)
 {
-    saw_remote_irr = ioapic_read(irq_ioapic_entry(SERIAL_IRQ)) & REMOTE_IRR;
+    saw_remote_irr = ioapic_read(irq_ioapic_entry(SERIAL_IRQ)) & APIC_REMOTE_IRR;
     if (irq_counts[frame->vector] >= 2)
         inb(IIR);
     irq_count(frame);
@@ -144,9 +134,9 @@ void test_uart(void)
 
     irq_use_pic(BIT(SERIAL_IRQ));
     test_sending(PIC_VECTOR(SERIAL_IRQ), "sent through the PIC\r\n");
-    outb(ELCR_PORT, BIT(SERIAL_IRQ));
+    outb(PIC_ELCR, BIT(SERIAL_IRQ));
     test_level("pic", PIC_VECTOR(SERIAL_IRQ));
-    outb(ELCR_PORT, 0);
+    outb(PIC_ELCR, 0);
     irq_use_pic(0);
 
     ioapic_route_irq(SERIAL_IRQ, UART_VECTOR);
@@ -154,7 +144,7 @@ void test_uart(void)
     test_receiving();
     ioapic_write(entry, UART_VECTOR | APIC_LEVEL_TRIGGERED);
     test_level("ioapic", UART_VECTOR);
-    check(saw_remote_irr && !(ioapic_read(entry) & REMOTE_IRR),
+    check(saw_remote_irr && !(ioapic_read(entry) & APIC_REMOTE_IRR),
           "ioapic: Remote IRR is set until the EOI");
     ioapic_write(entry, APIC_MASKED);
 }

@@ -1,11 +1,8 @@
 /* INS and OUTS. The UART's loopback FIFO shows whether a byte was lost or moved twice. */
 #include "tests/guests/emulate/emulate.h"
 
-#define UART_FCR     (SERIAL_PORT + 2)
-#define UART_MCR     (SERIAL_PORT + 4)
-#define UART_SCRATCH (SERIAL_PORT + 7)
-#define FCR_FRESH    0x07
-#define MCR_LOOPBACK 0x10
+#define SCRATCH_PORT (SERIAL_PORT + UART_SCRATCH)
+#define FCR_FRESH    (FCR_ENABLE | FCR_RESET_RECEIVE | FCR_RESET_SEND)
 #define UNUSED_PORT  0x1230
 
 #define TEXT        "0123456789abcdef"
@@ -31,13 +28,13 @@ static void in_bytes(void *to, size_t count)
 static void loopback_begin(void)
 {
     serial_drain();
-    outb(UART_FCR, FCR_FRESH);
-    outb(UART_MCR, MCR_LOOPBACK);
+    outb(SERIAL_PORT + UART_IIR_FCR, FCR_FRESH);
+    outb(SERIAL_PORT + UART_MCR, MCR_LOOP);
 }
 
 static void loopback_end(void)
 {
-    outb(UART_FCR, 0);
+    outb(SERIAL_PORT + UART_IIR_FCR, 0);
     serial_init();
 }
 
@@ -94,11 +91,11 @@ static void test_prefixes(void)
     wrmsr(MSR_FS_BASE, (uintptr_t)TEXT);
     __asm__ volatile("rep outsb %%fs:(%%esi), (%%dx)"
                      : "+S"(from), "+c"(count)
-                     : "d"(UART_SCRATCH));
-    check(inb(UART_SCRATCH) == '7' && from == 8 && count == 0,
+                     : "d"(SCRATCH_PORT));
+    check(inb(SCRATCH_PORT) == '7' && from == 8 && count == 0,
           "string: a segment override and 32-bit addresses");
-    __asm__ volatile("rep outsb" : "+S"(from), "+c"(count) : "d"(UART_SCRATCH));
-    check(inb(UART_SCRATCH) == '7' && from == 8, "string: a count of 0 moves nothing");
+    __asm__ volatile("rep outsb" : "+S"(from), "+c"(count) : "d"(SCRATCH_PORT));
+    check(inb(SCRATCH_PORT) == '7' && from == 8, "string: a count of 0 moves nothing");
 }
 
 static void test_long_input(void)

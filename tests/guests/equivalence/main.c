@@ -12,10 +12,7 @@
 #define TEXT_SIZE   160
 #define UD2_SIZE    2
 #define SCRATCH_USE 16
-
-#define UART_LSR (SERIAL_PORT + 5)
-#define LSR_THRE BIT(5)
-#define BYTE_US  100
+#define BYTE_US     100
 
 #define CPUID_1_EDX_VME BIT(1)
 #define RFLAGS_IOPL_3   (BIT(12) | BIT(13))
@@ -127,7 +124,7 @@ static PRINTF(1, 2) void say(const char *pattern, ...)
     format_list(text, sizeof(text), pattern, arguments);
     va_end(arguments);
     for (const char *at = text; *at; at++) {
-        for (uint64_t pause = BYTE_US; !(inb(UART_LSR) & LSR_THRE); pause *= 2)
+        for (uint64_t pause = BYTE_US; !(inb(SERIAL_PORT + UART_LSR) & LSR_THRE); pause *= 2)
             time_sleep(pause);
         outb(SERIAL_PORT, (uint8_t)*at);
     }

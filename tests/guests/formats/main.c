@@ -1,12 +1,11 @@
 /* Prints the boot information, in the same words for each format. */
 #include "drivers/acpi.h"
+#include "lib/multiboot1.h"
+#include "lib/multiboot2_header.h"
 #include "tests/guests/formats/formats.h"
 
-#define MULTIBOOT1_MAGIC 0x2badb002
-#define MULTIBOOT2_MAGIC 0x36d76289
-#define PVH_MAGIC        0x336ec578
-#define RSDP_OLD_SIZE    20
-#define EFLAGS_IF_VM     0x20200
+#define PVH_MAGIC     0x336ec578
+#define RSDP_OLD_SIZE 20
 
 enum tag {
     TAG_END,
@@ -58,7 +57,8 @@ static void check_rsdp(uint64_t address)
 
 static void show_multiboot1(uint64_t info)
 {
-    const uint64_t needed = BIT(0) | BIT(2) | BIT(3) | BIT(6);
+    const uint64_t needed =
+        MB1_INFO_MEMORY | MB1_INFO_CMDLINE | MB1_INFO_MODULES | MB1_INFO_MEMORY_MAP;
     uint64_t module = field(info + 24, 4);
     uint64_t map = field(info + 48, 4);
 
@@ -121,11 +121,11 @@ static bool rest_of_heap_is_zero(void)
 void guest_main(void)
 {
     check_equal(handed.cr0 & (CR0_PE | CR0_PG), CR0_PE, "boot: protected mode without paging");
-    check_equal(handed.eflags & EFLAGS_IF_VM, 0, "boot: interrupts are off");
+    check_equal(handed.eflags & (RFLAGS_IF | RFLAGS_VM), 0, "boot: interrupts are off");
     check(rest_of_heap_is_zero(), "boot: the bss is zero");
-    if (handed.eax == MULTIBOOT1_MAGIC)
+    if (handed.eax == MB1_BOOT_MAGIC)
         show_multiboot1(handed.ebx);
-    else if (handed.eax == MULTIBOOT2_MAGIC)
+    else if (handed.eax == MB2_BOOT_MAGIC)
         show_multiboot2(handed.ebx);
     else if (field(handed.ebx, 4) == PVH_MAGIC)
         show_pvh(handed.ebx);

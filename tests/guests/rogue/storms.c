@@ -1,10 +1,9 @@
 /* As many interrupts, wake-ups and bytes of output as a guest can cause. None of these ends. */
+#include "lib/pit_bits.h"
 #include "tests/guests/rogue/rogue.h"
 
 #define WARM_UP 20 /* rounds before the storm counts as under way */
 
-#define PIT_CHANNEL_0      0x40
-#define PIT_COMMAND        0x43
 #define PIT_RATE_GENERATOR 0x34
 #define PIT_SHORTEST       2
 #define PIT_IRQ            0
@@ -60,9 +59,9 @@ void storm_timers(void)
 {
     trap_set_handler(VECTOR_NOISE, take_one);
     ioapic_route_irq(PIT_IRQ, VECTOR_NOISE);
-    outb(PIT_COMMAND, PIT_RATE_GENERATOR);
-    outb(PIT_CHANNEL_0, PIT_SHORTEST);
-    outb(PIT_CHANNEL_0, 0);
+    outb(PIT_CONTROL_PORT, PIT_RATE_GENERATOR);
+    outb(PIT_COUNTER_PORT, PIT_SHORTEST);
+    outb(PIT_COUNTER_PORT, 0);
     ioapic_route_irq(RTC_IRQ, VECTOR_NOISE);
     write_rtc(RTC_A, RTC_8192_HZ);
     write_rtc(RTC_B, RTC_PERIODIC);

@@ -2,8 +2,7 @@
 #include "ephor/pc.h"
 #include "tests/guests/runtime/runtime.h"
 
-#define REGISTER_STRIDE   16
-#define DESTINATION_SHIFT 24
+#define REGISTER_STRIDE 16
 
 static enum apic_mode modes[MAX_CPUS];
 
@@ -66,7 +65,7 @@ void apic_send(uint32_t destination, uint32_t command)
         wrmsr(MSR_X2APIC_FIRST + APIC_ICR, (uint64_t)destination << 32 | command);
         return;
     }
-    apic_write(APIC_ICR_HIGH, destination << DESTINATION_SHIFT);
+    apic_write(APIC_ICR_HIGH, destination << XAPIC_ID_SHIFT);
     apic_write(APIC_ICR, command);
 }
 

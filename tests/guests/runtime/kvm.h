@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/base.h"
+#include "lib/kvm_bits.h"
 
 #define KVM_CPUID_SIGNATURE     0x40000000U
 #define KVM_CPUID_FEATURES      0x40000001U
@@ -9,11 +10,7 @@
 #define KVM_FEATURE_STEAL_TIME  BIT(5)
 #define KVM_FEATURE_PV_EOI      BIT(6)
 
-#define MSR_KVM_WALL_CLOCK  0x4b564d00
-#define MSR_KVM_SYSTEM_TIME 0x4b564d01
-#define MSR_KVM_STEAL_TIME  0x4b564d03
-#define MSR_KVM_PV_EOI      0x4b564d04
-#define KVM_MSR_ENABLED     1
+#define KVM_MSR_ENABLED 1
 
 struct kvm_wall_clock {
     uint32_t version;

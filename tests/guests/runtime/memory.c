@@ -1,12 +1,11 @@
 /* The memory map, a bump allocator, and changes to the page tables. */
 #include "tests/guests/runtime/runtime.h"
 
-#define MAX_RANGES    128
-#define TABLE_ENTRIES 512
-#define LEVEL_BITS    9
-#define PAGE_SHIFT    12
-#define TOP_LEVEL     3
-#define PTE_OPEN      (PTE_P | PTE_RW | PTE_US)
+#define MAX_RANGES 128
+#define LEVEL_BITS 9
+#define PAGE_SHIFT 12
+#define TOP_LEVEL  3
+#define PTE_OPEN   (PTE_P | PTE_RW | PTE_US)
 
 extern char kernel_end[];
 
@@ -47,7 +46,7 @@ static uint64_t table_replacing(uint64_t entry)
 {
     uint64_t *table = memory_allocate(PAGE_SIZE);
 
-    for (unsigned i = 0; (entry & PTE_P) && i < TABLE_ENTRIES; i++)
+    for (unsigned i = 0; (entry & PTE_P) && i < PTES_PER_TABLE; i++)
         table[i] = (entry & ~PTE_PS) + i * PAGE_SIZE;
     return (uintptr_t)table | PTE_OPEN;
 }
@@ -58,7 +57,7 @@ static uint64_t *entry_for(uint64_t address, unsigned wanted_level)
 
     for (unsigned level = TOP_LEVEL;; level--) {
         uint64_t *table = (uint64_t *)(parent & PTE_ADDRESS);
-        uint64_t *entry = &table[(address >> (PAGE_SHIFT + level * LEVEL_BITS)) % TABLE_ENTRIES];
+        uint64_t *entry = &table[(address >> (PAGE_SHIFT + level * LEVEL_BITS)) % PTES_PER_TABLE];
 
         if (level == wanted_level)
             return entry;

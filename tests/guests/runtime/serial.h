@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/base.h"
+#include "lib/uart_bits.h"
 
 #define SERIAL_PORT 0x3f8
 #define SERIAL_IRQ  4

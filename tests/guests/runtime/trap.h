@@ -13,8 +13,7 @@
 #define SELECTOR_SPARE     0x40 /* eight entries for a guest's own use */
 #define SELECTOR_FIRST_TSS 0x80
 
-#define VECTOR_COUNT 256
-#define NO_FAULT     (-1)
+#define NO_FAULT (-1)
 
 extern uint64_t gdt[];
 

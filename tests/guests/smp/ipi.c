@@ -8,7 +8,6 @@
 
 #define DFR_FLAT     0xffffffffU
 #define DFR_CLUSTER  0x0fffffffU
-#define LDR_SHIFT    24
 #define FLAT_CPUS    8
 #define CLUSTER_SIZE 4
 #define CLUSTER_CPUS (15 * CLUSTER_SIZE) /* cluster 15 is the broadcast */
@@ -139,7 +138,7 @@ static void use_flat_model(void)
     unsigned self = cpu_index();
 
     apic_write(APIC_DFR, DFR_FLAT);
-    apic_write(APIC_LDR, self < FLAT_CPUS ? 1U << self << LDR_SHIFT : 0);
+    apic_write(APIC_LDR, self < FLAT_CPUS ? 1U << self << XAPIC_ID_SHIFT : 0);
 }
 
 /* The clusters are numbered downwards, so that no logical ID equals the physical one by luck. */
@@ -154,7 +153,7 @@ static void use_cluster_model(void)
     uint32_t id = self < CLUSTER_CPUS ? cluster_of(self) | 1U << self % CLUSTER_SIZE : 0;
 
     apic_write(APIC_DFR, DFR_CLUSTER);
-    apic_write(APIC_LDR, id << LDR_SHIFT);
+    apic_write(APIC_LDR, id << XAPIC_ID_SHIFT);
 }
 
 static void check_xapic_logical(void)

@@ -16,7 +16,7 @@ static void check_own_identity(void)
     bool is_first = rdmsr(MSR_APIC_BASE) & APIC_BASE_BSP;
     bool has_topology = cpuid(0, 0).eax >= LEAF_TOPOLOGY && cpuid(LEAF_TOPOLOGY, 0).ebx;
 
-    if (apic_read(APIC_ID) >> 24 != self || is_first != (self == 0) ||
+    if (apic_read(APIC_ID) >> XAPIC_ID_SHIFT != self || is_first != (self == 0) ||
         (has_topology && cpuid(LEAF_TOPOLOGY, 0).edx != self))
         __atomic_add_fetch(&wrong_identities, 1, __ATOMIC_SEQ_CST);
 }

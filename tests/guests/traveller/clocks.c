@@ -1,11 +1,10 @@
 /* Watches every clock for a step backwards, and keeps two timers ticking. */
 #include "lib/calendar.h"
+#include "lib/pit_bits.h"
 #include "tests/guests/runtime/kvm.h"
 #include "tests/guests/traveller/traveller.h"
 
 #define TICK_NS      4000000
-#define PIT_COUNTER  0x40
-#define PIT_CONTROL  0x43
 #define PIT_RATE     0x34  /* channel 0, both bytes, mode 2 */
 #define PIT_TICKS    11932 /* 10 ms */
 #define PM_TIMER     0x608
@@ -72,9 +71,9 @@ void clocks_start(void)
     trap_set_handler(VECTOR_APIC_TIMER, count_tick);
     trap_set_handler(VECTOR_PIT, count_tick);
     ioapic_route_irq(0, VECTOR_PIT);
-    outb(PIT_CONTROL, PIT_RATE);
-    outb(PIT_COUNTER, PIT_TICKS & UINT8_MAX);
-    outb(PIT_COUNTER, PIT_TICKS >> 8);
+    outb(PIT_CONTROL_PORT, PIT_RATE);
+    outb(PIT_COUNTER_PORT, PIT_TICKS & UINT8_MAX);
+    outb(PIT_COUNTER_PORT, PIT_TICKS >> 8);
     apic_write(APIC_TIMER_DIVIDE, APIC_DIVIDE_BY_1);
     apic_write(APIC_LVT_TIMER, VECTOR_APIC_TIMER | APIC_TIMER_PERIODIC);
     apic_write(APIC_TIMER_INITIAL, TICK_NS);

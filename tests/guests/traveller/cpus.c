@@ -14,7 +14,7 @@ enum cpu {
 #define STRIDE        0x9e3779b97f4a7c15ULL
 #define SUMS_PER_LOOK 1000
 #define MARK          0x00007f1234567000ULL
-#define MSR_PHYSBASE7 0x20e
+#define MSR_PHYSBASE7 (MSR_MTRR_PHYSBASE0 + 2 * 7)
 #define MTRR_MARK     0x12345006
 
 static volatile uint64_t sums;
@@ -71,7 +71,7 @@ static void read_identity(struct cpuid leaves[3])
 {
     leaves[0] = cpuid(0, 0);
     leaves[1] = cpuid(1, 0);
-    leaves[2] = cpuid(0x80000001, 0);
+    leaves[2] = cpuid(CPUID_EXTENDED + 1, 0);
 }
 
 void cpus_start(void)
