@@ -13,6 +13,7 @@ from harness import (QEMU, ROOT, SHELL_PROMPT, Console, await_end, await_line, a
                      small_partition)
 from harness.devices import IOMMUS, devices, pci_keys
 from harness.disks import Script, boot_disks, make_disk, same
+from harness.marks import slow
 from harness.qmp import Monitor
 
 MEMORY = 64 << 20
@@ -214,8 +215,7 @@ def test_a_storm_is_held_back(iommu):
 
 @pytest.mark.parametrize("iommu, bus", [
     ("intel", "virtio"), ("amd", "nvme"),
-    *(pytest.param(*each, marks=pytest.mark.slow) for each in
-      [("intel", "nvme"), ("intel", "ahci"), ("amd", "virtio"), ("amd", "ahci")])])
+    slow("intel", "nvme"), slow("intel", "ahci"), slow("amd", "virtio"), slow("amd", "ahci")])
 def test_the_loaders_disks_work_behind_the_iommu(iommu, bus, tmp_path):
     disk = make_disk(tmp_path / "own.img")
     original = disk.read_bytes()

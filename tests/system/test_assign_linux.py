@@ -7,6 +7,7 @@ import pytest
 
 from harness import BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, ROOT, await_line, boot, linux_partition
 from harness.devices import IOMMUS, devices, pci_keys
+from harness.marks import slow
 
 GENERIC_MODULES = BUILD / "guests/modules-generic"
 OUTSIDE = "10.0.2.2"
@@ -50,7 +51,7 @@ def use_disk(console, disk, text):
     assert interrupts(console, "PCI-MSI", "nvme0q") > 0
 
 
-@pytest.mark.parametrize("iommu", ["intel", pytest.param("amd", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("iommu", ["intel", slow("amd")])
 def test_linux_drives_an_nvme_disk(iommu, disk):
     config = "[system]\nconsole = linux\n" + linux_partition() + pci_keys("00:04.0")
     with boot(QEMU, config, LINUX_FILES, flags=["--iommu", iommu],

@@ -6,6 +6,7 @@ import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, ROOT, VERDICT, boot,
                      boot_image, guest, linux_partition, make_image)
+from harness.marks import slow
 from harness.media import make_efi_disk, make_folder, make_grub_cd
 
 POWER_OFF = "[system]\non-idle = poweroff\n"
@@ -51,8 +52,8 @@ def images(tmp_path_factory):
     (QEMU, "uefi", "grub", "disk"),
     (BOCHS_INTEL, "bios", "direct", "disk"),
     (BOCHS_INTEL, "uefi", "direct", "cd"),
-    pytest.param(BOCHS_INTEL, "uefi", "grub", "disk", marks=pytest.mark.slow),
-    pytest.param(BOCHS_AMD, "uefi", "direct", "disk", marks=pytest.mark.slow),
+    slow(BOCHS_INTEL, "uefi", "grub", "disk"),
+    slow(BOCHS_AMD, "uefi", "direct", "disk"),
 ], ids=str)
 def test_one_image_boots_everywhere_with_any_path(images, machine, firmware, way, medium):
     with boot_image(machine, images[way], firmware=firmware, medium=medium,

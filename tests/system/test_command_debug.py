@@ -9,6 +9,7 @@ import pytest
 from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, QEMU, ephor, guest, linux_partition,
                      small_partition, start, write_config)
 from harness.gdb import GDB_FLAGS, Gdb, listeners, uart_port
+from harness.marks import slow
 
 LOG = ("[ephor] Ephor\r\nephor> trace show\r\n"
        "exit cpu=0 ns=1500 cost=250 web/1 rip=0xffffffff81000000 port: out 0x3f8\r\n"
@@ -85,9 +86,8 @@ def outputs_of(machine, config, runs, *flags):
     return {result.stdout for result in results}
 
 
-@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL,
-                                     pytest.param(BOCHS_AMD, marks=pytest.mark.slow)],
-                         ids=str, indirect=True)
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL, slow(BOCHS_AMD)], ids=str,
+                         indirect=True)
 def test_deterministic(machine, tmp_path):
     """Two guests on two CPUs print their clocks and random numbers."""
     config = write_config(tmp_path, "[system]\non-idle = poweroff\n"

@@ -13,6 +13,7 @@ import pytest
 from harness import BOCHS_AMD, BOCHS_INTEL, KIB, MIB, QEMU, await_line, query
 from harness.disks import (BASE, Script, boot_disks, controller, drive_options, make_disk,
                            make_gpt_disk, stamped)
+from harness.marks import slow
 
 BUSES = ["nvme", "ahci", "virtio", "ide"]
 ROUND_SIZE = 128 * KIB  # two transfers at once
@@ -83,7 +84,7 @@ def cut_power(console, names):
 
 def moments(count):
     """One for CI, and the rest for --slow."""
-    return [0] + [pytest.param(moment, marks=pytest.mark.slow) for moment in range(1, count)]
+    return [0] + [slow(moment) for moment in range(1, count)]
 
 
 @pytest.mark.parametrize("moment", moments(20))

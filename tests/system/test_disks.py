@@ -10,6 +10,7 @@ from harness import (BOCHS_INTEL, KIB, MIB, QEMU, await_end, await_line, await_s
                      guest, make_image, query, run_to_end)
 from harness.disks import (BASE, Script, boot_disks, controller, drive_options, make_disk,
                            make_gpt_disk, same)
+from harness.marks import slow
 
 GUID = "0F1E2D3C-4B5A-4978-8796-A5B4C3D2E1F0"
 
@@ -54,8 +55,8 @@ def test_files_in_each_mode(machine, tmp_path):
 
 @pytest.mark.parametrize("firmware, memory, iommu", [
     ("bios", None, None),
-    pytest.param("uefi", "5G", "intel", marks=pytest.mark.slow),
-    pytest.param("bios", "5G", "amd", marks=pytest.mark.slow)])
+    slow("uefi", "5G", "intel"),
+    slow("bios", "5G", "amd")])
 def test_partitions_on_every_controller(tmp_path, firmware, memory, iommu):
     """A guest has the middle partition of each drive. The others and the tables must not change."""
     large = ",logical_block_size=4096,physical_block_size=4096"

@@ -11,6 +11,7 @@ from harness import (BOCHS_AMD, BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_FILES, LIN
                      boot_small, guest, linux_partition, make_image, small_partition, states)
 from harness.gdb import GDB_FLAGS, Gdb, console_port, uart_port
 from harness.lacon import LACON, LACON_PROMPT, lacon_partition
+from harness.marks import slow
 
 DEBUGGEE = BUILD / "tests/guests/debuggee.elf"
 LINUX_COMPLAINTS = "dmesg | grep -e BUG -e WARNING: -e stall"
@@ -173,9 +174,8 @@ def test_a_restart_takes_the_guest_from_gdb(console):
     console.shell("stop doomed --force")
 
 
-@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL,
-                                     pytest.param(BOCHS_AMD, marks=pytest.mark.slow)],
-                         ids=str, indirect=True)
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL, slow(BOCHS_AMD)], ids=str,
+                         indirect=True)
 def test_on_the_console_line(machine):
     """A neighbour writes all the while, and looks like gdb's packets."""
     with boot_small(machine, small_partition("d", "debuggee", "gdb", vcpus=2, debug="wait"),

@@ -8,6 +8,7 @@ import pytest
 from harness import (BOCHS_AMD, BOCHS_INTEL, QEMU, ROOT, await_end, await_line, boot_small,
                      free_memory, preempts_cli, query, read_checks, results, run_to_end,
                      small_partition, stats_of)
+from harness.marks import slow
 
 VICTIMS = ["near", "far"]
 HARM = r"\[loader\] (near|far): (crashed|powered off).*|\[ephor\] (panic|the loader has crashed).*"
@@ -53,7 +54,7 @@ EVIDENCE = {"debug-loop": "exception", "alignment-loop": "exception", "timers": 
 
 @pytest.fixture(scope="module", params=[
     pytest.param("seed=1", id="quick"),
-    pytest.param("seed=2 thorough", id="thorough", marks=pytest.mark.slow),
+    slow("seed=2 thorough", name="thorough"),
 ])
 def settings(request):
     return request.param

@@ -10,15 +10,12 @@ import pytest
 
 from harness import (BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, QEMU, VMLINUZ, boot,
                      linux_partition)
+from harness.marks import slow
 
 GUESTS = BUILD / "guests"
 LINUX = {"cloud": VMLINUZ, "generic": GUESTS / "vmlinuz-generic"}
 ATTACHED = "[system]\nconsole = guest\n"
 LONG_TIMEOUT = 1800
-
-
-def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def vmlinux(bzimage):

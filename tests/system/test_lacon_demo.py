@@ -6,10 +6,10 @@ import pytest
 
 from harness import BOCHS_INTEL, LINUX_PROMPT, QEMU, ROOT, await_line, start
 from harness.lacon import run, table
+from harness.marks import slow
 
 
-@pytest.mark.parametrize("machine", [QEMU, pytest.param(BOCHS_INTEL, marks=pytest.mark.slow)],
-                         ids=str, indirect=True)
+@pytest.mark.parametrize("machine", [QEMU, slow(BOCHS_INTEL)], ids=str, indirect=True)
 def test_lacon_runs_beside_linux(machine):
     config = ROOT / "examples/demo/ephor.conf"
     with start(machine, [str(config)], TemporaryDirectory(prefix="ephor-test-"),

@@ -8,6 +8,7 @@ import pytest
 from harness import (BOCHS_AMD, BOCHS_INTEL, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, QEMU,
                      SHELL_PROMPT, await_line, boot, boot_bare, guest, linux_partition, query,
                      small_partition, states)
+from harness.marks import slow
 
 CLOCKS = "/sys/devices/system/clocksource/clocksource0"
 KERN_WARNING = 4
@@ -32,10 +33,6 @@ _start:
     xor edi, edi
     syscall
 """
-
-
-def slow(machine):
-    return pytest.param(machine, marks=pytest.mark.slow)
 
 
 def initrd_with_rdtsc(folder):
@@ -121,7 +118,7 @@ def test_rtc_is_set_and_rings(linux):
     assert interrupts(linux, "rtc0") > rung
 
 
-@pytest.mark.parametrize("machine", [QEMU, *map(slow, (BOCHS_INTEL, BOCHS_AMD))], ids=str,
+@pytest.mark.parametrize("machine", [QEMU, slow(BOCHS_INTEL), slow(BOCHS_AMD)], ids=str,
                          indirect=True, scope="module")
 def test_logs_no_new_warning(linux, machine):
     with boot_bare(machine, LINUX_FILES["vmlinuz"], LINUX_FILES["initrd.cpio"],

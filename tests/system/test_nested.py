@@ -9,11 +9,12 @@ import pytest
 
 from harness import (BOCHS_INTEL, BUILD, EPHOR, FAST_LINUX, INITRD, LINUX_PROMPT, MODULES, QEMU,
                      VMLINUZ, boot_bare, guest)
+from harness.marks import slow
 
 HOSTS = [
     # QEMU ignores the XSETBV intercept, so KVM would reset its guest's XCR0 at every exit.
     QEMU.with_cpu("max,xsave=off"),
-    pytest.param(BOCHS_INTEL, marks=pytest.mark.slow),
+    slow(BOCHS_INTEL),
 ]
 PROGRAMS = ["qemu-system-x86_64", "grub-mkimage", "mformat", "mcopy", "xorriso"]
 DATA = [

@@ -4,6 +4,7 @@ import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, await_line, boot,
                      boot_small, linux_partition, query, read_checks, run_to_end, small_partition)
+from harness.marks import slow
 
 INBOX_SHARE = 64
 GUEST_BUFFERS = 32
@@ -93,8 +94,7 @@ def test_ports_outlast_a_restart_and_go_with_their_partition(lan):
     assert [switch["name"] for switch in query(console, "nets")["switches"]] == ["lan"]
 
 
-@pytest.mark.parametrize("pc", [QEMU, *(pytest.param(each, marks=pytest.mark.slow)
-                                        for each in (BOCHS_INTEL, BOCHS_AMD))], ids=str)
+@pytest.mark.parametrize("pc", [QEMU, slow(BOCHS_INTEL), slow(BOCHS_AMD)], ids=str)
 def test_tcp_between_two_linux_partitions(pc):
     config = ("[system]\nconsole = server\n" + linux_partition("server", net="lan")
               + linux_partition("client", net=f"lan mac={TWIN}"))

@@ -6,6 +6,7 @@ import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, GIB, KIB, MIB, QEMU, await_line, boot_small,
                      free_memory, query, run_to_end, small_partition)
+from harness.marks import slow
 
 
 def test_256_partitions_at_once(machine):
@@ -40,8 +41,8 @@ def test_a_5_gib_guest(machine):
 
 @pytest.mark.parametrize("machine, cycles", [
     (QEMU, 1000), (BOCHS_INTEL, 100), (BOCHS_AMD, 100),
-    pytest.param(BOCHS_INTEL, 1000, marks=pytest.mark.slow),
-    pytest.param(BOCHS_AMD, 1000, marks=pytest.mark.slow),
+    slow(BOCHS_INTEL, 1000),
+    slow(BOCHS_AMD, 1000),
 ], ids=str, indirect=["machine"])
 def test_starting_and_stopping_leaks_nothing(machine, cycles):
     """A run ends in each of the ways there are, by turns."""

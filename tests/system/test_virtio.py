@@ -10,6 +10,7 @@ from harness import (BOCHS_AMD, BOCHS_INTEL, FAST_LINUX, LINUX_FILES, LINUX_PROM
                      await_end, await_line, await_shell, boot, free_memory, guest, linux_partition,
                      query, read_checks, results, run_to_end, slow_clock, small_partition, stats_of)
 from harness.machines import with_entropy
+from harness.marks import slow
 
 PAGES_IN_MIB = 256
 DISK = random.Random(1).randbytes(2 * MIB)
@@ -166,10 +167,6 @@ def resize(console, name, mib):
     console.send_line(f"balloon {name} {mib}M")
     while query(console, f"info {name}")["balloon"]["memory"] != mib * MIB:
         pass
-
-
-def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize("machine, options, vcpus, kind", [
