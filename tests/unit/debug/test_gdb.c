@@ -67,13 +67,20 @@ TEST(a_bad_line_is_survived)
     assert_false(gdb_receive(&gdb, '\x1d'));
 }
 
+/* The part that fits is a whole command, so nothing but the length can be the reason. */
 TEST(a_packet_that_is_too_long_changes_nothing)
 {
-    char text[2 * PACKET_MAX] = "M1000,1:41";
+    char text[PACKET_MAX + sizeof("4")] = "";
+    size_t count = (PACKET_MAX - strlen("M1000,00000:")) / 2;
+    size_t start = (size_t)snprintf(text, sizeof(text), "M1000,%05zx:", count);
 
-    memset(text + strlen(text), '0', PACKET_MAX);
+    memset(text + start, '4', PACKET_MAX + 1 - start);
     assert_string_equal(ask(text), "E01");
     assert_int_equal(fake_target.memory[0], 0);
+
+    text[PACKET_MAX] = '\0';
+    assert_string_equal(ask(text), "OK");
+    assert_int_equal(fake_target.memory[count - 1], 0x44);
 }
 
 TEST(mistakes_get_an_error_and_the_unknown_gets_nothing)
