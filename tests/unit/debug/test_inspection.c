@@ -168,6 +168,7 @@ TEST(patches_come_out_unless_the_guest_has_overwritten_them)
     fake_ram[CODE + 1] = 0x55;
     breakpoints_unpatch(&set, 1);
     assert_memory_equal(&fake_ram[CODE], "\x90\x55", 2);
+    assert_true(breakpoints_own_int3(&set, space));
     breakpoints_remove(&set, (struct breakpoint){BREAKPOINT_SOFTWARE, CODE, 1});
     assert_false(breakpoints_own_int3(&set, space));
 }

@@ -100,7 +100,16 @@ TEST(what_is_missing_is_named)
     assert_non_null(strstr(refusal(&offered), "nonstop_tsc (and ones unknown here)"));
 }
 
-TEST(unused_state_does_not_travel)
+static struct ephor_msr *find_msr(struct ephor_vcpu_image *image, uint32_t number)
+{
+    for (unsigned i = 0; i < EPHOR_LISTED_MSRS; i++) {
+        if (image->msrs[i].number == number)
+            return &image->msrs[i];
+    }
+    return NULL;
+}
+
+TEST(only_state_that_was_used_travels)
 {
     struct ephor_cpuid cpuid = limited(CONFIG_FEATURES_X86_64_V2, GIB);
     struct ephor_vcpu_image image = {.xcr0 = XCR0_X87, .xsave.xstate_bv = 0xe7};
@@ -108,8 +117,12 @@ TEST(unused_state_does_not_travel)
     portable_list_msrs(&image);
     portable_trim(&image, &cpuid);
     assert_int_equal(image.xsave.xstate_bv, XCR0_X87 | XCR0_SSE);
-    for (unsigned i = 0; i < EPHOR_LISTED_MSRS; i++)
-        assert_int_not_equal(image.msrs[i].number, MSR_TSC_AUX);
+    assert_null(find_msr(&image, MSR_TSC_AUX));
+
+    portable_list_msrs(&image);
+    find_msr(&image, MSR_TSC_AUX)->value = 1;
+    portable_trim(&image, &cpuid);
+    assert_non_null(find_msr(&image, MSR_TSC_AUX));
 }
 
 TEST(segments_from_amd_pass_the_checks_of_vmx)
@@ -141,7 +154,7 @@ int main(void)
         cmocka_unit_test(a_baseline_has_only_the_address_bits_that_it_needs),
         cmocka_unit_test(a_machine_below_the_baseline_is_refused),
         cmocka_unit_test(what_is_missing_is_named),
-        cmocka_unit_test(unused_state_does_not_travel),
+        cmocka_unit_test(only_state_that_was_used_travels),
         cmocka_unit_test(segments_from_amd_pass_the_checks_of_vmx),
     };
 
