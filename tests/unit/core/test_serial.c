@@ -26,11 +26,13 @@ TEST(a_wrong_option_changes_nothing)
 {
     const char *const wrong[] = {"",       "com0",      "com5",         "0x10000",
                                  "com1,0", "com1,1234", "com1,9600,16", "com1x"};
-    struct serial serial = {.port = 1};
+    struct serial serial = {.port = 1, .irq = 2, .baud = 3};
 
     for (size_t i = 0; i < ARRAY_SIZE(wrong); i++)
         assert_false(serial_parse(&serial, wrong[i]));
     assert_int_equal(serial.port, 1);
+    assert_int_equal(serial.irq, 2);
+    assert_int_equal(serial.baud, 3);
 }
 
 int main(void)

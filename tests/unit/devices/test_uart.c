@@ -169,7 +169,8 @@ TEST(bytes_keep_their_order_in_both_directions_whatever_else_is_written)
     uint8_t received = 0;
     uint8_t sent = 0;
     uint8_t taken = 0;
-    unsigned moved = 0;
+    unsigned moved_in = 0;
+    unsigned moved_out = 0;
 
     uart_reset(&uart);
     for (unsigned step = 0; step < 200000; step++) {
@@ -181,15 +182,17 @@ TEST(bytes_keep_their_order_in_both_directions_whatever_else_is_written)
         given += (uint8_t)uart_give_input(&uart, &given, random_below(2));
         if (get(LSR) & READY) {
             assert_int_equal(get(DATA), received++);
-            moved++;
+            moved_in++;
         }
         if (get(LSR) & IDLE)
             put(DATA, sent++);
-        if (uart_take_output(&uart, &byte, random_below(2)))
+        if (uart_take_output(&uart, &byte, random_below(2))) {
             assert_int_equal(byte, taken++);
+            moved_out++;
+        }
     }
     assert_int_equal(uart.dropped, 0);
-    assert_true(moved > 50000);
+    assert_true(moved_in > 50000 && moved_out > 50000);
 }
 
 int main(void)

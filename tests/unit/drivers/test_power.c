@@ -113,6 +113,7 @@ TEST(nothing_is_written_without_sound_tables)
     }
     put(FADT, 0);
     assert_string_equal(power_off(&machine), "the firmware has no ACPI tables");
+    assert_string_equal(writes, "");
 }
 
 TEST(the_reset_register_comes_before_the_fallbacks)

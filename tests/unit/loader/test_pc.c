@@ -50,7 +50,8 @@ static enum pc_power power_after(unsigned port, uint8_t size, uint64_t value)
 {
     pc_power_on(&pc, now);
     out(port, size, value);
-    return changed ? outputs().power : PC_ON;
+    assert_true(changed || outputs().power == PC_ON);
+    return outputs().power;
 }
 
 TEST(reads_ones_elsewhere)

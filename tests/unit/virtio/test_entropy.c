@@ -102,7 +102,9 @@ TEST(differs_between_devices_and_between_copies)
     assert_memory_not_equal(&devices[0].generator, &devices[1].generator, sizeof(struct generator));
     devices[1].generator = devices[0].generator;
     submit(0, (struct driver_buffer){data, 16, true});
+    assert_int_equal(driver_wait(queue).len, 16);
     submit(1, (struct driver_buffer){data + 16, 16, true});
+    assert_int_equal(driver_wait(queue).len, 16);
     assert_memory_not_equal(data, data + 16, 16);
 }
 
