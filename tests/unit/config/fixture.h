@@ -12,22 +12,33 @@
 #define B "[partition b]\nkernel = k\n"
 
 static struct config config;
-static char mistakes[1024];
+static char mistakes[4096];
 static void *memory;
 
 static inline void collect(void *context, unsigned line, const char *message)
 {
     size_t length = strlen(context);
 
+    for (const char *at = message; *at; at++)
+        assert_in_range(*at, ' ', '~');
     format((char *)context + length, sizeof(mistakes) - length, "%u: %s\n", line, message);
+}
+
+/* Both buffers have their exact size, so that the sanitizer sees any overrun. */
+static inline void parse_bytes(const void *bytes, size_t size)
+{
+    void *file = memcpy(malloc(size + !size), bytes, size);
+
+    free(memory);
+    memory = malloc(config_memory_needed(file, size));
+    mistakes[0] = '\0';
+    config_parse(&config, file, size, memory, collect, mistakes);
+    free(file);
 }
 
 static inline const struct config_partition *parse(const char *text)
 {
-    free(memory);
-    memory = malloc(config_memory_needed(text, strlen(text)));
-    mistakes[0] = '\0';
-    config_parse(&config, text, strlen(text), memory, collect, mistakes);
+    parse_bytes(text, strlen(text));
     return config.partitions;
 }
 
@@ -36,6 +47,12 @@ static inline const struct config_partition *sound(const char *text)
     parse(text);
     assert_string_equal(mistakes, "");
     return config.partitions;
+}
+
+static inline void assert_one_mistake(const char *start)
+{
+    if (strncmp(mistakes, start, strlen(start)) != 0 || config.mistake_count != 1)
+        fail_msg("expected \"%s\", got \"%s\"", start, mistakes);
 }
 
 /* `first`, and then each number below `count` between `before` and `after`. */

@@ -1,72 +1,30 @@
 /* The parser of ephor.conf. */
-#include "guest-loader/config/config.h"
-
-#include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <uchar.h>
 
 #include "lib/cpuset.h"
-#include "lib/format.h"
-#include "tests/unit/unit.h"
+#include "tests/unit/config/fixture.h"
 
 #define WEB "[partition web]\nkernel = k\n"
-
-static struct config config;
-static char mistakes[4096];
-static void *memory;
-
-static void collect(void *context, unsigned line, const char *message)
-{
-    size_t length = strlen(context);
-
-    for (const char *at = message; *at; at++)
-        assert_in_range(*at, ' ', '~');
-    format((char *)context + length, sizeof(mistakes) - length, "%u: %s\n", line, message);
-}
-
-/* Both buffers have their exact size, so that the sanitizer sees any overrun. */
-static void parse_bytes(const void *bytes, size_t size)
-{
-    void *file = memcpy(malloc(size + !size), bytes, size);
-
-    free(memory);
-    memory = malloc(config_memory_needed(file, size));
-    mistakes[0] = '\0';
-    config_parse(&config, file, size, memory, collect, mistakes);
-    free(file);
-}
-
-static void parse(const char *text)
-{
-    parse_bytes(text, strlen(text));
-}
 
 static const struct config_partition *parse_web(const char *lines)
 {
     char text[8192];
 
     format(text, sizeof(text), WEB "%s", lines);
-    parse(text);
-    return &config.partitions[0];
+    return parse(text);
 }
 
-static const struct config_partition *sound(const char *lines)
+static const struct config_partition *sound_web(const char *lines)
 {
     parse_web(lines);
     assert_string_equal(mistakes, "");
     return &config.partitions[0];
 }
 
-static void assert_one_mistake(const char *start)
-{
-    if (strncmp(mistakes, start, strlen(start)) != 0 || config.mistake_count != 1)
-        fail_msg("expected \"%s\", got \"%s\"", start, mistakes);
-}
-
 TEST(only_the_kernel_is_required)
 {
-    const struct config_partition *web = sound("");
+    const struct config_partition *web = sound_web("");
 
     assert_string_equal(web->name, "web");
     assert_null(web->initrd);
@@ -85,10 +43,10 @@ TEST(only_the_kernel_is_required)
 TEST(every_key_is_stored)
 {
     const struct config_partition *web =
-        sound("initrd = \"my initrd\"\ncmdline = a=b # c; $d\nmemory = 5G\nvcpus = 64\n"
-              "cpus = 1-2, 1023\nweight = 1000\ncap = 150%\nexclusive = yes\non-crash = pause\n"
-              "autostart = no\nparavirt = none\n"
-              "[system]\non-idle = poweroff\nconsole = WEB\nmitigations = off\n");
+        sound_web("initrd = \"my initrd\"\ncmdline = a=b # c; $d\nmemory = 5G\nvcpus = 64\n"
+                  "cpus = 1-2, 1023\nweight = 1000\ncap = 150%\nexclusive = yes\non-crash = pause\n"
+                  "autostart = no\nparavirt = none\n"
+                  "[system]\non-idle = poweroff\nconsole = WEB\nmitigations = off\n");
     struct ephor_cpuset cpus = {.words = {[0] = 6, [15] = BIT(63)}};
 
     assert_string_equal(web->initrd, "my initrd");
@@ -152,30 +110,30 @@ TEST(values_have_several_spellings)
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(sizes); i++)
-        assert_int_equal(sound(sizes[i])->memory, 512 * MIB);
-    assert_int_equal(sound("memory = 1025K")->memory, MIB + PAGE_SIZE);
-    assert_true(sound("cpus=1\nexclusive = TRUE")->schedule.exclusive);
-    assert_true(sound("cpus=1\nexclusive = On")->schedule.exclusive);
-    assert_false(sound("autostart = false")->autostart);
-    assert_int_equal(sound("cap = 50")->schedule.cap, 50);
-    assert_int_equal(sound("cap = 50 %")->schedule.cap, 50);
-    assert_int_equal(sound("cpus = 1 - 2 4")->schedule.cpus.words[0], 0x16);
-    assert_false(config_partition_is_pinned(sound("cpus = ALL")));
+        assert_int_equal(sound_web(sizes[i])->memory, 512 * MIB);
+    assert_int_equal(sound_web("memory = 1025K")->memory, MIB + PAGE_SIZE);
+    assert_true(sound_web("cpus=1\nexclusive = TRUE")->schedule.exclusive);
+    assert_true(sound_web("cpus=1\nexclusive = On")->schedule.exclusive);
+    assert_false(sound_web("autostart = false")->autostart);
+    assert_int_equal(sound_web("cap = 50")->schedule.cap, 50);
+    assert_int_equal(sound_web("cap = 50 %")->schedule.cap, 50);
+    assert_int_equal(sound_web("cpus = 1 - 2 4")->schedule.cpus.words[0], 0x16);
+    assert_false(config_partition_is_pinned(sound_web("cpus = ALL")));
 }
 
 TEST(a_command_line_keeps_the_quotes_that_are_the_kernels)
 {
-    assert_string_equal(sound("cmdline = \"a b\"")->cmdline, "a b");
-    assert_string_equal(sound("cmdline = a=\"b c\"")->cmdline, "a=\"b c\"");
-    assert_string_equal(sound("cmdline = \"a b\" c=\"d\"")->cmdline, "\"a b\" c=\"d\"");
-    assert_string_equal(sound("cmdline = \"\"a b\"\"")->cmdline, "\"a b\"");
-    assert_string_equal(sound("cmdline =")->cmdline, "");
+    assert_string_equal(sound_web("cmdline = \"a b\"")->cmdline, "a b");
+    assert_string_equal(sound_web("cmdline = a=\"b c\"")->cmdline, "a=\"b c\"");
+    assert_string_equal(sound_web("cmdline = \"a b\" c=\"d\"")->cmdline, "\"a b\" c=\"d\"");
+    assert_string_equal(sound_web("cmdline = \"\"a b\"\"")->cmdline, "\"a b\"");
+    assert_string_equal(sound_web("cmdline =")->cmdline, "");
 }
 
 TEST(modules_keep_their_order_and_their_arguments)
 {
     const struct config_partition *web =
-        sound("module = tasks.img\tfirst  second\nMODULE = \"a b\" \"c\" #d\n\nmodule = e\n");
+        sound_web("module = tasks.img\tfirst  second\nMODULE = \"a b\" \"c\" #d\n\nmodule = e\n");
     const struct config_module expected[] = {
         {"tasks.img", "first  second", 3}, {"a b", "\"c\" #d", 4}, {"e", "", 6}};
     char lines[1024] = "";
@@ -298,7 +256,7 @@ TEST(the_limits_are_exact)
     assert_one_mistake("1: the file is larger than 8 MiB");
 
     format(text, sizeof(text), "initrd = \"%*s\"", CONFIG_MAX_PATH, "");
-    assert_int_equal(strlen(sound(text)->initrd), CONFIG_MAX_PATH);
+    assert_int_equal(strlen(sound_web(text)->initrd), CONFIG_MAX_PATH);
     format(text, sizeof(text), "cmdline = a%*sb", CONFIG_MAX_CMDLINE - 1, "");
     parse_web(text);
     assert_one_mistake("3: cmdline is 4096 bytes long; the limit is 4095");
@@ -346,7 +304,7 @@ TEST(one_key_at_a_time_changes_nothing_when_it_fails)
     assert_false(config_partition_set(&partition, key, (char[]){"1,x"}, &error));
     assert_int_equal(partition.schedule.cpus.words[0], BIT(3));
 
-    other = *sound("cpus = 2-3\nexclusive = yes");
+    other = *sound_web("cpus = 2-3\nexclusive = yes");
     assert_false(config_partition_check_beside(&partition, &other, &error));
     assert_string_equal(error.text, "partition web has all of these CPUs exclusively");
     assert_false(config_partition_check_beside(&other, &partition, &error));

@@ -66,8 +66,7 @@ TEST(mistakes_are_named_with_their_line)
 
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
         parse(cases[i][0]);
-        if (strncmp(mistakes, cases[i][1], strlen(cases[i][1])) != 0 || config.mistake_count != 1)
-            fail_msg("expected \"%s\", got \"%s\"", cases[i][1], mistakes);
+        assert_one_mistake(cases[i][1]);
     }
 }
 
