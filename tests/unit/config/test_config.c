@@ -40,7 +40,7 @@ TEST(only_the_kernel_is_required)
     assert_null(config.console);
 }
 
-TEST(every_key_is_stored)
+TEST(the_basic_keys_are_stored)
 {
     const struct config_partition *web =
         sound_web("initrd = \"my initrd\"\ncmdline = a=b # c; $d\nmemory = 5G\nvcpus = 64\n"
@@ -252,11 +252,22 @@ TEST(the_limits_are_exact)
     parse(text);
     assert_one_mistake("2001: there can be at most 1000 partitions");
     assert_int_equal(config.partition_count, CONFIG_MAX_PARTITIONS);
-    parse_bytes(text, sizeof(text));
+
+    memset(text, ' ', sizeof(text));
+    memcpy(text, WEB, sizeof(WEB) - 1);
+    parse_bytes(text, CONFIG_MAX_FILE_SIZE);
+    assert_string_equal(mistakes, "");
+    parse_bytes(text, CONFIG_MAX_FILE_SIZE + 1);
     assert_one_mistake("1: the file is larger than 8 MiB");
 
     format(text, sizeof(text), "initrd = \"%*s\"", CONFIG_MAX_PATH, "");
     assert_int_equal(strlen(sound_web(text)->initrd), CONFIG_MAX_PATH);
+    format(text, sizeof(text), "initrd = \"%*s\"", CONFIG_MAX_PATH + 1, "");
+    parse_web(text);
+    assert_one_mistake("3: initrd is 1024 bytes long; the limit is 1023");
+
+    format(text, sizeof(text), "cmdline = a%*sb", CONFIG_MAX_CMDLINE - 2, "");
+    assert_int_equal(strlen(sound_web(text)->cmdline), CONFIG_MAX_CMDLINE);
     format(text, sizeof(text), "cmdline = a%*sb", CONFIG_MAX_CMDLINE - 1, "");
     parse_web(text);
     assert_one_mistake("3: cmdline is 4096 bytes long; the limit is 4095");
@@ -336,7 +347,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(only_the_kernel_is_required),
-        cmocka_unit_test(every_key_is_stored),
+        cmocka_unit_test(the_basic_keys_are_stored),
         cmocka_unit_test(files_as_people_save_them_read_the_same),
         cmocka_unit_test(utf16_reads_the_same),
         cmocka_unit_test(values_have_several_spellings),
