@@ -159,11 +159,17 @@ static void use_contents(void)
 
 void fuzz_run(void)
 {
+    bool is_unspoilt = !fuzz_has_more();
+    bool accepted = false;
+
     fake_disk_reset();
     make_contents();
-    if (!write_snapshot())
-        return;
-    spoil_disk();
-    if (read_snapshot())
+    if (write_snapshot()) {
+        spoil_disk();
+        accepted = read_snapshot();
+    }
+    /* libFuzzer begins with the empty input. Were that refused, all others would test nothing. */
+    REQUIRE(accepted || !is_unspoilt);
+    if (accepted)
         use_contents();
 }
