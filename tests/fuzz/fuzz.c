@@ -47,6 +47,12 @@ const uint8_t *fuzz_rest(size_t *size)
     return script;
 }
 
+void fuzz_spoil(void *data, size_t size, unsigned limit)
+{
+    for (unsigned left = fuzz_below(limit); left > 0; left--)
+        ((uint8_t *)data)[fuzz_bytes(2) % size] = fuzz_byte();
+}
+
 void *fuzz_copy(const void *data, size_t size)
 {
     void *block = malloc(size);

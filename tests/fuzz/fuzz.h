@@ -43,5 +43,8 @@ static inline uint64_t fuzz_magnitude(unsigned bits)
 
 #define FUZZ_PICK(array) ((array)[fuzz_below(ARRAY_SIZE(array))])
 
+/* Overwrites fewer than `limit` bytes, all within the first 64 KiB. */
+void fuzz_spoil(void *data, size_t size, unsigned limit);
+
 /* A heap block of exactly this size, so that ASan sees any access past it. `data` may be NULL. */
 void *fuzz_copy(const void *data, size_t size);

@@ -27,12 +27,6 @@ static struct machine original;
 static struct machine twin;
 static uint64_t now;
 
-static void spoil(void *data, size_t size)
-{
-    for (unsigned left = fuzz_below(MOST_EDITS); left > 0; left--)
-        ((uint8_t *)data)[fuzz_bytes(2) % size] = fuzz_byte();
-}
-
 static void reset(struct machine *machine)
 {
     pc_reset(&machine->pc);
@@ -47,8 +41,8 @@ static void copy(struct machine *to, struct machine *from, bool spoilt)
     pc_image_move(&from->pc, &pc, false);
     lapic_save(&from->lapic, &apic);
     if (spoilt) {
-        spoil(&pc, offsetof(struct ephor_pc_image, paravirt));
-        spoil(&apic, sizeof(apic));
+        fuzz_spoil(&pc, offsetof(struct ephor_pc_image, paravirt), MOST_EDITS);
+        fuzz_spoil(&apic, sizeof(apic), MOST_EDITS);
     }
     reset(to);
     pc_image_move(&to->pc, &pc, true);

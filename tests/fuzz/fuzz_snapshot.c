@@ -18,14 +18,6 @@ static struct records records;
 static struct contents written;
 static struct contents found;
 
-static void spoil(void *data, size_t size)
-{
-    unsigned count = fuzz_below(MOST_EDITS);
-
-    for (unsigned i = 0; i < count; i++)
-        ((uint8_t *)data)[fuzz_bytes(2) % size] = fuzz_byte();
-}
-
 static void make_contents(void)
 {
     uint8_t *sector;
@@ -41,11 +33,11 @@ static void make_contents(void)
     written.head.shape.disks = 1;
     written.clocks.tsc_hz = FAKE_BOARD_HZ;
     board_image_save(&fake_guest.pc, &written, 0);
-    spoil(written.devices, written.device_count * sizeof(written.devices[0]));
-    spoil(&written.board, sizeof(written.board));
-    spoil(&written.clocks, sizeof(written.clocks));
-    spoil(&written.cpuid, sizeof(written.cpuid));
-    spoil(&written.vcpus[0].registers, sizeof(written.vcpus[0].registers));
+    fuzz_spoil(written.devices, written.device_count * sizeof(written.devices[0]), MOST_EDITS);
+    fuzz_spoil(&written.board, sizeof(written.board), MOST_EDITS);
+    fuzz_spoil(&written.clocks, sizeof(written.clocks), MOST_EDITS);
+    fuzz_spoil(&written.cpuid, sizeof(written.cpuid), MOST_EDITS);
+    fuzz_spoil(&written.vcpus[0].registers, sizeof(written.vcpus[0].registers), MOST_EDITS);
 }
 
 static bool write_any_record(void)
@@ -64,7 +56,7 @@ static bool write_any_record(void)
     size_t size = fuzz_below(8) ? FUZZ_PICK(sizes) : fuzz_bytes(2);
 
     memset(records.body, 0, sizeof(records.body));
-    spoil(records.body, sizeof(uint32_t));
+    fuzz_spoil(records.body, sizeof(uint32_t), MOST_EDITS);
     return records_write(&records, type, fuzz_magnitude(8) << fuzz_below(2) * 16, size);
 }
 
@@ -75,7 +67,7 @@ static bool write_snapshot(void)
     bool good = shelf_open(&shelf, &fake_disk);
 
     if (fuzz_below(8) == 1)
-        spoil(&head, sizeof(head));
+        fuzz_spoil(&head, sizeof(head), MOST_EDITS);
     records_begin_writing(&records, shelf_begin(&shelf, entry.name));
     good = good && records_put(&records, RECORD_HEAD, 0, &head, sizeof(head)) &&
            contents_write_rest(&records, &written);
@@ -92,10 +84,11 @@ static void spoil_disk(void)
     unsigned how = fuzz_below(8);
 
     if (how == 1)
-        spoil(fake_disk.bytes + fuzz_below(DIRECTORY_COPIES + 1) * SNAPSHOT_CHUNK, SNAPSHOT_CHUNK);
+        fuzz_spoil(fake_disk.bytes + fuzz_below(DIRECTORY_COPIES + 1) * SNAPSHOT_CHUNK,
+                   SNAPSHOT_CHUNK, MOST_EDITS);
     if (how == 2) {
-        spoil(directory, offsetof(struct snapshot_directory, entries[2]));
-        spoil(directory->owners, FAKE_DISK_CHUNKS);
+        fuzz_spoil(directory, offsetof(struct snapshot_directory, entries[2]), MOST_EDITS);
+        fuzz_spoil(directory->owners, FAKE_DISK_CHUNKS, MOST_EDITS);
         directory->checksum = 0;
         directory->checksum = checksum(directory, sizeof(*directory), 0);
     }
