@@ -6,7 +6,7 @@
 #include "lib/string.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/hostile_driver.h"
-#include "tests/unit/virtio/fake_disk.h"
+#include "tests/fuzz/unreliable_disk.h"
 
 static struct disk disk;
 static struct block block;
@@ -30,14 +30,6 @@ static void submit_request(void)
     hostile_submit(&hostile, 0, buffers, ARRAY_SIZE(buffers));
 }
 
-static void finish_transfers(void)
-{
-    for (unsigned i = 0; i < DISK_TRANSFERS; i++)
-        fake_disk_finish(&disk, i);
-    disk.slow = false;
-    disk.failing = false;
-}
-
 static void reset_under_way(void)
 {
     COMMON_WRITE(&hostile.driver, device_status, 0);
@@ -58,12 +50,11 @@ void fuzz_run(void)
         switch (fuzz_below(16)) {
         case 0:
             reset_under_way();
-            finish_transfers();
+            unreliable_disk_recover(&disk);
             hostile_restart(&hostile, DRIVER_MAX_QUEUE);
             break;
         case 1:
-            disk.slow = fuzz_flag();
-            disk.failing = fuzz_below(4) == 3;
+            unreliable_disk_change(&disk);
             break;
         case 2 ... 3:
             fake_disk_finish(&disk, fuzz_below(DISK_TRANSFERS));
@@ -75,7 +66,7 @@ void fuzz_run(void)
             hostile_step(&hostile);
         }
     }
-    finish_transfers();
+    unreliable_disk_recover(&disk);
     hostile_end(&hostile);
     REQUIRE(driver_block_request(hostile.queues, VIRTIO_BLK_T_IN, 0, hostile.data, PAGE_SIZE) ==
             VIRTIO_BLK_S_OK);

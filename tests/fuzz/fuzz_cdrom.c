@@ -5,8 +5,8 @@
 #include "guest-loader/virtio/cdrom.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/hostile_driver.h"
+#include "tests/fuzz/unreliable_disk.h"
 #include "tests/unit/virtio/cdrom_driver.h"
-#include "tests/unit/virtio/fake_disk.h"
 
 static struct disk disk;
 static struct cdrom cdrom;
@@ -26,13 +26,6 @@ static void submit_command(void)
     exchange_prepare(exchange, cdb, hostile.data + PAGE_SIZE, (uint32_t)fuzz_magnitude(18));
     hostile_submit(&hostile, fuzz_below(8) ? VIRTIO_SCSI_REQUESTQ : VIRTIO_SCSI_CONTROLQ,
                    exchange->buffers, ARRAY_SIZE(exchange->buffers));
-}
-
-static void finish_transfer(void)
-{
-    fake_disk_finish(&disk, 0);
-    disk.slow = false;
-    disk.failing = false;
 }
 
 static void require_a_sound_read(void)
@@ -56,13 +49,12 @@ void fuzz_run(void)
     while (fuzz_has_more()) {
         switch (fuzz_below(8)) {
         case 0:
-            finish_transfer();
+            unreliable_disk_recover(&disk);
             if (fuzz_flag())
                 hostile_restart(&hostile, DRIVER_MAX_QUEUE);
             break;
         case 1:
-            disk.slow = fuzz_flag();
-            disk.failing = fuzz_below(4) == 3;
+            unreliable_disk_change(&disk);
             break;
         case 2 ... 4:
             submit_command();
@@ -71,7 +63,7 @@ void fuzz_run(void)
             hostile_step(&hostile);
         }
     }
-    finish_transfer();
+    unreliable_disk_recover(&disk);
     hostile_end(&hostile);
     require_a_sound_read();
     REQUIRE(!disk.dirty);

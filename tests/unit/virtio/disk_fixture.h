@@ -33,8 +33,7 @@ static inline int set_up(void **state)
 {
     (void)state;
     fake_disk_init(&disk);
-    for (size_t i = 0; i < FAKE_DISK_SIZE; i++)
-        disk.bytes[i] = (uint8_t)(1 + i % 251);
+    fake_disk_fill(&disk, FAKE_DISK_SIZE);
     start_partition();
     return 0;
 }

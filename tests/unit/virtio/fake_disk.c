@@ -13,6 +13,12 @@ void fake_disk_init(struct disk *disk)
         disk->transfers[i].result = DISK_DONE;
 }
 
+void fake_disk_fill(struct disk *disk, size_t size)
+{
+    for (size_t i = 0; i < size; i++)
+        disk->bytes[i] = (uint8_t)(1 + i % 251);
+}
+
 static void carry_out(struct disk *disk, unsigned index)
 {
     struct fake_transfer *transfer = &disk->transfers[index];

@@ -26,5 +26,8 @@ struct disk {
 /* Zeroed and writable, with sectors of 512 bytes. */
 void fake_disk_init(struct disk *disk);
 
+/* Gives the first `size` bytes a pattern without zeros, in which neighbouring sectors differ. */
+void fake_disk_fill(struct disk *disk, size_t size);
+
 /* Ends a transfer, if it is busy, and posts work. Returns whether it was. */
 bool fake_disk_finish(struct disk *disk, unsigned transfer);

@@ -17,8 +17,7 @@ static void start(uint32_t sector_size)
 {
     fake_disk_init(&disk);
     disk.geometry.sector_size = sector_size;
-    for (size_t i = 0; i < FAKE_DISK_SIZE; i++)
-        disk.bytes[i] = (uint8_t)(1 + i % 251);
+    fake_disk_fill(&disk, FAKE_DISK_SIZE);
     fake_guest_init();
     memset(&cdrom, 0, sizeof(cdrom));
     cdrom_init(&cdrom, &disk);
