@@ -68,6 +68,8 @@ void fuzz_run(void)
     }
     unreliable_disk_recover(&disk);
     hostile_end(&hostile);
+    fake_disk_fill(&disk, PAGE_SIZE);
+    memset(hostile.data, 0, PAGE_SIZE);
     REQUIRE(driver_block_request(hostile.queues, VIRTIO_BLK_T_IN, 0, hostile.data, PAGE_SIZE) ==
             VIRTIO_BLK_S_OK);
     REQUIRE(memcmp(hostile.data, disk.bytes, PAGE_SIZE) == 0);

@@ -32,6 +32,7 @@ static void require_a_sound_read(void)
 {
     struct exchange *exchange = (struct exchange *)hostile.data;
 
+    memset(hostile.data + PAGE_SIZE, 0, MMC_BLOCK_SIZE);
     exchange_prepare(exchange, READ_10(0, 1), hostile.data + PAGE_SIZE, MMC_BLOCK_SIZE);
     REQUIRE(exchange_run(exchange, &hostile.queues[VIRTIO_SCSI_REQUESTQ]) == MMC_BLOCK_SIZE);
     REQUIRE(memcmp(hostile.data + PAGE_SIZE, disk.bytes, MMC_BLOCK_SIZE) == 0);
@@ -40,7 +41,8 @@ static void require_a_sound_read(void)
 void fuzz_run(void)
 {
     fake_disk_init(&disk);
-    memset(disk.bytes, 'x', MMC_BLOCK_SIZE);
+    fake_disk_fill(&disk, MMC_BLOCK_SIZE);
+    disk.geometry.readonly = true; /* so that any write aborts */
     if (fuzz_flag())
         disk.geometry.sector_size = PAGE_SIZE;
     memset(&cdrom, 0, sizeof(cdrom));
@@ -66,5 +68,4 @@ void fuzz_run(void)
     unreliable_disk_recover(&disk);
     hostile_end(&hostile);
     require_a_sound_read();
-    REQUIRE(!disk.dirty);
 }
