@@ -2,6 +2,7 @@
 #include "guest-loader/runtime/heap.h"
 
 #include "lib/string.h"
+#include "tests/unit/random.h"
 #include "tests/unit/unit.h"
 
 #define BLOCKS 64
@@ -34,20 +35,17 @@ TEST(keeps_blocks_apart_and_loses_nothing)
     struct heap heap = {0};
     uint8_t *blocks[BLOCKS] = {0};
     size_t sizes[BLOCKS] = {0};
-    uint32_t random = 1;
 
     heap_add(&heap, arena, sizeof(arena));
     for (unsigned step = 0; step < 20000; step++) {
-        unsigned slot;
+        unsigned slot = random_below(BLOCKS);
 
-        random = random * 1664525 + 1013904223;
-        slot = (random >> 24) % BLOCKS;
         if (blocks[slot]) {
             for (size_t i = 0; i < sizes[slot]; i++)
                 assert_int_equal(blocks[slot][i], slot);
             heap_give_back(&heap, blocks[slot]);
         }
-        sizes[slot] = (random >> 8) % 2000;
+        sizes[slot] = random_below(2000);
         blocks[slot] = heap_take(&heap, sizes[slot]);
         assert_true(is_aligned((uintptr_t)blocks[slot], HEAP_ALIGNMENT));
         if (blocks[slot])

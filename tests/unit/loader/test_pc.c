@@ -1,6 +1,7 @@
 /* The forwarded devices as a guest's accesses reach them. */
 #include "guest-loader/pc/pc.h"
 
+#include "tests/unit/random.h"
 #include "tests/unit/unit.h"
 
 #define HZ 1000000000ULL
@@ -145,20 +146,18 @@ TEST(has_only_its_two_bridges)
 TEST(always_plans_ahead_under_random_accesses)
 {
     static const unsigned ports[] = {0x70, 0x71, 0x71, PM_PORT, PM_PORT + 2, 0xcf8, 0xcfc};
-    uint64_t random = 1;
 
     for (unsigned i = 0; i < 200000; i++) {
-        unsigned port;
+        unsigned port = ports[random_below(ARRAY_SIZE(ports))];
+        uint8_t size = (uint8_t)BIT(random_below(3));
 
-        random = random * 6364136223846793005ULL + 1442695040888963407ULL;
-        port = ports[(random >> 56) % ARRAY_SIZE(ports)];
-        now += (random >> 20) % (HZ / 8);
+        now += random_below(HZ / 8);
         if (port == CMOS_INDEX_PORT)
-            out(port, 1, (random >> 40) % 16);
-        else if (random & BIT(54))
-            out(port, 1 << (random >> 48) % 3, random >> 16);
+            out(port, 1, random_below(16));
+        else if (random_below(2))
+            out(port, size, random_u64());
         else
-            in(port, 1 << (random >> 48) % 3);
+            in(port, size);
         assert_true(outputs().deadline > now);
     }
 }
