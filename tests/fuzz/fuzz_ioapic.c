@@ -3,7 +3,6 @@
 #include "tests/fuzz/fuzz.h"
 
 #define PINS         EPHOR_PC_IOAPIC_PINS
-#define REMOTE_IRR   (1U << 14)
 #define LOW_WRITABLE 0x1afffU
 
 static struct ioapic ioapic;
@@ -72,7 +71,7 @@ static void read_register(uint8_t reg)
     if (pin && reg % 2)
         REQUIRE(value == (uint32_t)pin->destination << XAPIC_ID_SHIFT);
     else if (pin)
-        REQUIRE(value == (pin->low | (pin->awaits_eoi ? REMOTE_IRR : 0)));
+        REQUIRE(value == (pin->low | (pin->awaits_eoi ? APIC_REMOTE_IRR : 0)));
 }
 
 static void access_elsewhere(unsigned offset)

@@ -8,7 +8,6 @@
 #define TSC_HZ              2000000000
 #define TIME_STEP_BITS      42
 #define SKEW_BITS           16
-#define ADDRESS_ENABLE      BIT(31)
 #define HOST_BRIDGE_ID      0x12378086
 #define ECAM_FUNCTION_SHIFT 12
 
@@ -58,7 +57,7 @@ static void compare_mechanisms(void)
 {
     uint64_t function = fuzz_magnitude(16);
     uint64_t reg = fuzz_byte();
-    uint64_t address = ADDRESS_ENABLE | function << 8 | reg;
+    uint64_t address = PCI_ADDRESS_ENABLE | function << 8 | reg;
     uint64_t ecam = PCI_ECAM + (function << ECAM_FUNCTION_SHIFT) + align_down(reg, 4);
     uint64_t value;
 

@@ -2,16 +2,6 @@
 #include "hypervisor/devices/uart.h"
 #include "tests/fuzz/fuzz.h"
 
-#define REG_DATA 0
-#define REG_IIR  2
-#define REG_LSR  5
-
-#define IIR_NONE 0x01
-#define MCR_OUT2 0x08
-#define MCR_LOOP 0x10
-#define LSR_DR   0x01
-#define LSR_THRE 0x20
-
 #define BURST_BITS 13
 
 /* Each direction carries a known sequence, so two counters say what must come next. */
@@ -37,7 +27,7 @@ static void send(void)
     bool fits = output.put - output.got < RING_SIZE;
     uint64_t dropped = uart.dropped;
 
-    REQUIRE(uart_write(&uart, REG_DATA, byte_at(output.put)) == (leaves && was_empty));
+    REQUIRE(uart_write(&uart, UART_DATA, byte_at(output.put)) == (leaves && was_empty));
     REQUIRE(uart.dropped == dropped + (leaves && !fits));
     output.put += leaves && fits;
 }
@@ -57,9 +47,9 @@ static uint8_t read_register(unsigned reg)
 
     if (from_wire && value)
         REQUIRE(input.got < input.put && value == byte_at(input.got++));
-    if (reg == REG_IIR)
+    if (reg == UART_IIR_FCR)
         REQUIRE(interrupt == ((uart.mcr & MCR_OUT2) && !(value & IIR_NONE)));
-    if (reg == REG_LSR)
+    if (reg == UART_LSR)
         REQUIRE(!!(value & LSR_THRE) == (output.put - output.got <= RING_SIZE - UART_FIFO_SIZE));
     return value;
 }
@@ -74,8 +64,8 @@ static void write_register(unsigned reg)
 
 static void poll_and_receive(void)
 {
-    if ((read_register(REG_LSR) & LSR_DR) && uart_moves_byte(&uart, REG_DATA))
-        REQUIRE(read_register(REG_DATA));
+    if ((read_register(UART_LSR) & LSR_DR) && uart_moves_byte(&uart, UART_DATA))
+        REQUIRE(read_register(UART_DATA));
 }
 
 static void take_output(size_t size)
