@@ -22,7 +22,7 @@ void hostile_restart(struct hostile_driver *hostile, unsigned size);
 void hostile_submit(struct hostile_driver *hostile, unsigned queue,
                     const struct driver_buffer *buffers, unsigned count);
 
-/* One step that makes sense for any device: an access, a change to a queue, work, a restart. */
+/* One step that makes sense for any device: an access, a chain, a change to a queue, work. */
 void hostile_step(struct hostile_driver *hostile);
 
 /* Puts the function back into order and restarts the device, which must then work. */

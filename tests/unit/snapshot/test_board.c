@@ -44,7 +44,7 @@ static struct read *submit_reads(void)
     return reads;
 }
 
-/* The first bits of `travels` say before which requests for work it is saved, and how often. */
+/* Each digit of `travels` in base 3 says how often it is saved before one request for work. */
 static void complete_despite(unsigned travels)
 {
     struct virtq_used_elem used;
