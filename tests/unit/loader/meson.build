@@ -10,6 +10,7 @@ unit_tests += {
   ],
   'store': [files('test_store.c'), store_sources],
   'heap': files('test_heap.c', loader / 'runtime/heap.c'),
+  'random': files('test_random.c', loader / 'random/generator.c', loader / 'random/jitter.c'),
   'stream': files('test_stream.c', loader / 'console/stream.c'),
   'filter': files('test_filter.c', loader / 'console/filter.c'),
   'editor': files('test_editor.c', loader / 'shell/editor.c'),
