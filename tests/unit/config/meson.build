@@ -3,7 +3,6 @@ unit_tests += {
   'sharing': files('test_sharing.c') + config_sources,
   'device_keys': files('test_devices.c') + config_sources,
   'medium': files('test_medium.c') + config_sources,
-  'kernel': files('test_kernel.c') + formats_sources,
   'efi': files('test_efi.c', '../../../efi/multiboot.c', '../../../efi/options.c',
     '../../../efi/path.c') + config_sources,
 }

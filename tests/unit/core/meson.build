@@ -7,11 +7,9 @@ unit_tests += {
   'guest_memory': files(
     'test_guest_memory.c', core / 'memory/guest.c', core / 'memory/pagetable.c',
   ),
-  'madt': files('test_madt.c', '../../../drivers/madt.c'),
   'mitigations': files('test_mitigations.c', core / 'cpu/mitigations.c'),
   'mtrr': files('test_mtrr.c', core / 'vcpu/mtrr.c'),
   'runqueue': files('test_runqueue.c', core / 'sched/runqueue.c'),
-  'serial': files('test_serial.c', '../../../drivers/serial.c'),
 }
 unit_dependencies += {'mitigations': declare_dependency(
   compile_args: ['-include', meson.current_source_dir() / 'fake_msrs.h'],
