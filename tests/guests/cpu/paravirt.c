@@ -1,7 +1,7 @@
 /* The hypervisor's CPUID leaves, KVM's clock, and hypercalls from an ordinary partition. */
-#include "ephor/control.h"
 #include "ephor/hypercall.h"
 #include "tests/guests/cpu/topics.h"
+#include "tests/guests/runtime/control_calls.h"
 #include "tests/guests/runtime/kvm.h"
 
 #define INTERVAL_US     20000
@@ -104,14 +104,16 @@ static void check_clock_outside_ram(void)
     check_equal(*(volatile uint32_t *)NOT_RAM, UINT32_MAX, "kvm-clock: needs RAM to write to");
 }
 
-static void check_calls_denied(uint64_t first, uint64_t last, const char *name)
+static void check_calls_denied(const struct call_group *group)
 {
     static uint8_t buffer[sizeof(struct ephor_partition_status)];
-    uint64_t call = first;
+    uint64_t call = group->first;
 
-    while (call <= last && hypercall(call, 1, (uintptr_t)buffer, 1) == EPHOR_E_DENIED)
+    while (call <= group->last && hypercall(call, 1, (uintptr_t)buffer, 1) == EPHOR_E_DENIED)
         call++;
-    check_equal(call, last + 1, "hypercalls: those on %s are denied", name);
+    check_equal(call, group->last + 1, "hypercalls: those on %s are denied", group->subject);
+    check_equal(hypercall(group->last + 1, 0, 0, 0), EPHOR_E_UNKNOWN,
+                "hypercalls: there are no more on %s", group->subject);
 }
 
 static void call_unknown(void)
@@ -121,9 +123,8 @@ static void call_unknown(void)
 
 static void check_hypercalls(void)
 {
-    check_calls_denied(EPHOR_CALL_PARTITION_CREATE, EPHOR_CALL_UART_WRITE, "partitions");
-    check_calls_denied(EPHOR_CALL_CONSOLE_WRITE, EPHOR_CALL_SET_MITIGATIONS, "the machine");
-    check_calls_denied(EPHOR_CALL_SERVICE_CREATE, EPHOR_CALL_TASK_TRANSLATE, "service vCPUs");
+    for (size_t i = 0; i < ARRAY_SIZE(control_calls); i++)
+        check_calls_denied(&control_calls[i]);
     check_equal(hypercall(UNKNOWN_CALL, 0, 0, 0), EPHOR_E_UNKNOWN, "hypercalls: an unknown one");
     check_equal(user_call(call_unknown), VECTOR_UD, "hypercalls: ring 3 has none");
 }

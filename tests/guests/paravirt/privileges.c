@@ -1,6 +1,6 @@
 /* What a partition cannot see or reach, privileges, and observing. */
-#include "ephor/control.h"
 #include "tests/guests/paravirt/paravirt.h"
+#include "tests/guests/runtime/control_calls.h"
 
 static int64_t observe(enum actor actor, uint32_t index)
 {
@@ -75,13 +75,24 @@ static void check_lowering(void)
     CALL(GRANT_REVOKE, grant);
 }
 
+static bool is_denied_control(enum actor actor)
+{
+    const uint64_t main_id = 1;
+    const uint64_t arguments[4] = {main_id, spare_page(0)};
+    bool denied = true;
+
+    for (size_t i = 0; i < ARRAY_SIZE(control_calls); i++) {
+        for (uint64_t call = control_calls[i].first; call <= control_calls[i].last; call++)
+            denied &= actor_call(actor, call, arguments) == EPHOR_E_DENIED;
+    }
+    return denied;
+}
+
 static void check_observer(void)
 {
     const struct ephor_observation *seen = &desk_papers()->observation;
-    const uint64_t main_id = 1;
     uint32_t count = 0;
     uint64_t exits;
-    bool denied = true;
 
     EXPECT(AS(OBSERVER, KEEP_PRIVILEGES, UINT64_MAX), EPHOR_PRIVILEGE_OBSERVE,
            "observe: the configuration sets the ceiling");
@@ -98,11 +109,7 @@ static void check_observer(void)
     check(observe(OBSERVER, count - 1) == 0 && strcmp(seen->state, "stopped") == 0 && !seen->exits,
           "observe: also one that does not run");
     EXPECT(AS(OBSERVER, OBSERVE, NOT_RAM), EPHOR_E_INVALID, "observe: only into RAM");
-
-    for (uint64_t call = EPHOR_CALL_PARTITION_CREATE; call <= EPHOR_CALL_CLOSE_CHANNELS; call++)
-        denied &=
-            actor_call(OBSERVER, call, (uint64_t[4]){main_id, spare_page(0)}) == EPHOR_E_DENIED;
-    check(denied, "observe: it may make no control call");
+    check(is_denied_control(OBSERVER), "observe: it may make no control call");
     EXPECT(store(OBSERVER, EPHOR_STORE_WRITE, "/main/x", 0, ""), EPHOR_E_DENIED,
            "observe: nor write to the store");
 }

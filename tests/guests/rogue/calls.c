@@ -1,15 +1,15 @@
 /* Hypercalls with wrong and random arguments, and until every table is full. */
-#include "ephor/control.h"
 #include "ephor/hypercall.h"
 #include "ephor/paravirt.h"
 #include "ephor/store.h"
 #include "lib/format.h"
 #include "tests/guests/rogue/rogue.h"
+#include "tests/guests/runtime/control_calls.h"
 
 #define CALLS          2000
 #define THOROUGH_CALLS 30000
 #define SMALL          3
-#define GROUP_SIZE     0x20 /* more than any group of calls has */
+#define GROUP_SIZE     0x28 /* more than any group of a guest's calls has */
 #define HOARD_TRIES    1000
 #define SPARE_RAM      LOW_MEMORY_START
 
@@ -36,21 +36,23 @@ static void prepare(void)
     shared = (struct ephor_shared_info *)SPARE_RAM;
 }
 
+/* Or the number after the last of a group. */
+static uint64_t random_control_call(void)
+{
+    const struct call_group *group = &control_calls[random_below(ARRAY_SIZE(control_calls))];
+
+    return group->first + random_below(group->last - group->first + 2);
+}
+
 static uint64_t random_number(void)
 {
-    static const uint64_t groups[] = {
-        0,
-        EPHOR_CALL_VERSION,
-        EPHOR_CALL_STORE,
-        EPHOR_CALL_PARTITION_CREATE,
-        EPHOR_CALL_CONSOLE_WRITE,
-        EPHOR_CALL_SERVICE_CREATE,
-    };
+    static const uint64_t groups[] = {0, EPHOR_CALL_VERSION, EPHOR_CALL_STORE};
 
     switch (random_below(8)) {
     case 0:
         return random_awkward();
     case 1:
+        return random_control_call();
     case 2:
         return groups[random_below(ARRAY_SIZE(groups))] + random_below(GROUP_SIZE);
     case 3:
