@@ -165,6 +165,7 @@ def test_a_misbehaving_guest_hurts_nobody(console, machine, name):
         watch_endless(console, machine, name)
     if name in WITH_ACCOMPLICE:
         assert await_end(console, f"{name}-2") == "powered off"
+        read_checks(console.log, f"{name}-2").require("calls:")
     assert free_memory(console) == free
 
 
@@ -192,7 +193,9 @@ def test_the_victims_finish_intact(console):
     for name in VICTIMS:
         console.send_line(f"stop {name}")
         assert await_end(console, name) == "powered off"
-        read_checks(console.log, name).require("kept:")
+        checks = read_checks(console.log, name)
+        checks.require("clean:")
+        checks.require("kept:")
     assert "[ephor] " not in console.log.partition("survey: started")[2]
 
 

@@ -6,8 +6,8 @@ import string
 import pytest
 
 from harness import (BUILD, QEMU, ROOT, SHELL_PROMPT, SUMMARY, TINY_KEYS, await_end, await_line,
-                     await_shell, boot, boot_small, free_memory, query, read_checks, run_to_end,
-                     small_partition, stats_of)
+                     await_shell, boot, boot_small, free_memory, plain, query, read_checks,
+                     run_to_end, small_partition, stats_of)
 
 TOPICS = ["discovery", "page", "ring 3", "info", "time", "region", "local", "mask", "vcpus",
           "timer", "peer", "grant", "revoke", "store", "watch", "quota", "alone", "link",
@@ -101,7 +101,9 @@ def test_paravirt_none_hides_it_all(console):
 def test_nesting_is_told_once_for_each_start(machine, console):
     told = "[loader] nest: tried to start a hypervisor of its own"
     for starts in 1, 2:
+        start = len(console.raw_log)
         command(console, "restart nest", SUMMARY)
+        read_checks(plain(console.raw_log[start:]), "nest").require("nest:")
         attempts = stats_of(console, "nest")["nesting_attempts"]
         # An AMD CPU may refuse CR4.VMXE itself, as a reserved bit.
         assert attempts == 3 or (attempts == 2 and machine.back_end == "AMD-V")
