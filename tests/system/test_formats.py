@@ -85,6 +85,8 @@ def test_a_kernel_gets_what_the_configuration_says(console, name):
     checks = read_checks(console.log, name)
     checks.require("boot:")
     checks.require("firmware:")
+    if "multiboot1" not in name:  # it has no field for it
+        checks.require("boot: the RSDP")
     assert lines(console.log, "format", name) == [re.match(r"\w+", name)[0]]
     assert lines(console.log, "cmdline", name) == [f"<{CMDLINE}>".encode().decode("latin-1")]
     assert lines(console.log, "module", name) == module_lines(MODULES_SEEN)
@@ -112,7 +114,7 @@ def test_check_gives_the_same_reasons_with_their_lines(tmp_path):
         write_config(tmp_path, section(name, keys), {name: contents, **MODULES})
         result = ephor("check", "ephor.conf", cwd=tmp_path)
         line = {"small": 3, "linux": 4}.get(name, 2)
-        assert result.returncode != 0
+        assert result.returncode == 2
         assert re.match(f"ephor.conf:{line}: .*{words}", result.stderr), result.stderr
 
     config = section("k", "module = missing a\nmodule = empty\n")

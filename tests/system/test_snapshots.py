@@ -24,6 +24,7 @@ BASELINE = {"cpu_features": "x86-64-v2"}
 
 # For a clock that has been held: far longer than any turn of the scheduler.
 ABSENCE_MS = 300
+DAY = 24 * 60 * 60
 
 
 def traveller(name="t", options="", **keys):
@@ -84,6 +85,12 @@ def assert_goes_on(console, name="t"):
         later = report(console, name)
         if all(later[key] > first[key] for key in ("steps", "apic", "pit", "sums", "pm")):
             return first
+
+
+def assert_rtc_agrees(figures, later):
+    """With kvm-clock's time of day. The RTC was read between the times of the two reports."""
+    earliest, latest = ((each["boot"] + each["uptime"]) // 1000 for each in (figures, later))
+    assert figures["rtc"] in [second % DAY for second in range(earliest - 1, latest + 2)]
 
 
 def finish(console, name="t"):
@@ -217,7 +224,9 @@ def test_a_snapshot_of_each_format_opens(machine, fixture, tmp_path):
     config = SYSTEM + traveller(disk="base.img volatile", autostart="no")
     with start(with_entropy(machine), config, shelf, base) as console:
         succeed(console, "restore t", "t: restored")
-        assert assert_goes_on(console)["writes"] > 16
+        first = assert_goes_on(console)
+        assert first["writes"] > 16
+        assert_rtc_agrees(first, report(console))
         finish(console)
 
 

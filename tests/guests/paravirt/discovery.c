@@ -78,7 +78,8 @@ static void check_shared_info(void)
     EXPECT(CALL(SHARED_INFO, spare_page(0), VECTOR_EVENT), EPHOR_E_STATE, "info: only once");
     EXPECT(shared->abi_version, EPHOR_ABI_VERSION, "info: the version");
     EXPECT(shared->vcpu_count, cpu_count(), "info: the vCPUs");
-    EXPECT(shared->pending[0] | shared->masked[1], 0, "info: nothing is pending or masked");
+    EXPECT(shared->pending[0] | shared->pending[1] | shared->masked[0] | shared->masked[1], 0,
+           "info: nothing is pending or masked");
 }
 
 static uint8_t read_rtc(enum rtc_register reg)
