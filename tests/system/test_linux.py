@@ -101,7 +101,7 @@ def test_tsc_counts_from_the_start_of_the_partition(linux):
     assert 0 < ticks * 10**9 // hz <= uptime_ns
 
 
-def test_keeps_time_by_the_pm_timer(linux):
+def test_can_switch_its_clock_to_the_pm_timer(linux):
     before = linux.linux(f"cat {CLOCKS}/current_clocksource")
     assert linux.linux(f"cd {CLOCKS}; echo acpi_pm >current_clocksource; usleep 100000; "
                        "cat current_clocksource") == "acpi_pm"

@@ -68,9 +68,9 @@ def test_no_two_runs_get_the_same_entropy(console):
     assert len(set(draws)) == len(draws) == 3
 
 
-def test_a_partition_without_disk_or_network_has_no_devices(console):
+def test_a_partition_without_disk_or_network_has_no_entropy_device(console):
     run_to_end(console, "plain")
-    assert "[plain] guest panic: there is no virtio device" in console.log
+    assert "[plain] guest panic: there is no virtio device of type 4" in console.log
 
 
 def tell(console, command, pattern):
