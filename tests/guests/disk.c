@@ -37,12 +37,10 @@ static uint64_t *buffer;
 
 static void find_disks(void)
 {
-    for (unsigned i = 0; i < MAX_DISKS && driver_find(&disks[i].driver, VIRTIO_ID_BLOCK, i); i++) {
-        driver_negotiate(&disks[i].driver,
-                         VIRTIO_BLK_F_FLUSH | VIRTIO_BLK_F_RO | VIRTIO_BLK_F_BLK_SIZE);
-        driver_add_queue(&disks[i].driver, &disks[i].queue, 0, QUEUE_SIZE);
-        driver_start(&disks[i].driver);
-    }
+    const uint64_t wanted = VIRTIO_BLK_F_FLUSH | VIRTIO_BLK_F_RO | VIRTIO_BLK_F_BLK_SIZE;
+
+    for (unsigned i = 0; i < MAX_DISKS && driver_find(&disks[i].driver, VIRTIO_ID_BLOCK, i); i++)
+        driver_open(&disks[i].driver, wanted, &disks[i].queue, QUEUE_SIZE);
 }
 
 static uint64_t read_config(const struct disk *disk, unsigned offset)

@@ -37,12 +37,6 @@ static const uint8_t everyone[] = {0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
 static struct card cards[CARDS];
 static struct packet outgoing;
 
-static void acknowledge(struct trap_frame *frame)
-{
-    (void)frame;
-    apic_eoi();
-}
-
 static void open_card(enum own_card which)
 {
     if (!card_open(&cards[which], which))
@@ -185,7 +179,7 @@ static NORETURN void flood(void)
 void guest_main(void)
 {
     apic_enable(XAPIC);
-    trap_set_handler(VECTOR_CARD, acknowledge);
+    trap_set_handler(VECTOR_CARD, trap_acknowledge);
     open_card(FIRST);
     print("ready\n");
     if (option_given("echo"))

@@ -119,17 +119,11 @@ static void blast(const char *value)
         outb(SERIAL_PORT, (uint8_t)line[sent % (sizeof(line) - 1)]);
 }
 
-static void acknowledge(struct trap_frame *frame)
-{
-    (void)frame;
-    apic_eoi();
-}
-
 static uint8_t wait_for_byte(void)
 {
     int byte;
 
-    trap_set_handler(VECTOR_DEVICE, acknowledge);
+    trap_set_handler(VECTOR_DEVICE, trap_acknowledge);
     ioapic_route_irq(SERIAL_IRQ, VECTOR_DEVICE);
     serial_enable_interrupt();
     while ((byte = serial_get()) < 0)

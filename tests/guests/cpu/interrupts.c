@@ -79,19 +79,6 @@ static void check_windows(void)
     CHECK_ARRIVAL("sti; in $0x71, %%al; 1: nop", "the shadow ends with a forwarded IN");
 }
 
-static void write_cr8(uint64_t priority)
-{
-    __asm__ volatile("mov %0, %%cr8" : : "r"(priority) : "memory");
-}
-
-static uint64_t read_cr8(void)
-{
-    uint64_t priority;
-
-    __asm__ volatile("mov %%cr8, %0" : "=r"(priority));
-    return priority;
-}
-
 static void check_priorities(void)
 {
     raise_interrupt(VECTOR_LOW);

@@ -11,19 +11,6 @@
 
 static const char *topic;
 
-static uint64_t read_cr8(void)
-{
-    uint64_t value;
-
-    __asm__ volatile("mov %%cr8, %0" : "=r"(value));
-    return value;
-}
-
-static void write_cr8(uint64_t value)
-{
-    __asm__ volatile("mov %0, %%cr8" : : "r"(value) : "memory");
-}
-
 static bool vector_is_in(enum apic_register first, unsigned vector)
 {
     return apic_read(first + vector / 32) & BIT(vector % 32);

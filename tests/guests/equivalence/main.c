@@ -59,7 +59,7 @@ static void run(const struct probe *probe, const struct mode *mode)
     write_cr2(0);
     write_dr3(0);
     write_dr6(DR6_RESET);
-    __asm__ volatile("mov %0, %%cr8" : : "r"(0ULL));
+    write_cr8(0);
     trip_run();
     trap_init_cpu(0);
 }

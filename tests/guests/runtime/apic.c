@@ -6,11 +6,6 @@
 
 static enum apic_mode modes[MAX_CPUS];
 
-static void ignore(struct trap_frame *frame)
-{
-    (void)frame;
-}
-
 void apic_enable(enum apic_mode mode)
 {
     uint64_t base = rdmsr(MSR_APIC_BASE);
@@ -24,7 +19,7 @@ void apic_enable(enum apic_mode mode)
     if (mode == X2APIC)
         wrmsr(MSR_APIC_BASE, disabled | APIC_BASE_EN | APIC_BASE_EXTD);
     modes[cpu_index()] = mode;
-    trap_set_handler(VECTOR_SPURIOUS, ignore);
+    trap_set_handler(VECTOR_SPURIOUS, trap_ignore);
     apic_write(APIC_SVR, APIC_SVR_ENABLE | VECTOR_SPURIOUS);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/apic_bits.h"
+#include "lib/x86.h"
 
 #define VECTOR_SPURIOUS 0xff
 
@@ -9,6 +10,9 @@ enum apic_mode {
     XAPIC,
     X2APIC,
 };
+
+/* The upper four bits of the TPR. */
+DEFINE_REGISTER_ACCESS(cr8)
 
 /* Puts the APIC into that mode, from any other, and enables it. */
 void apic_enable(enum apic_mode mode);

@@ -85,12 +85,6 @@ static uint64_t measure_apic_khz(void)
     return multiply_divide(start.count - end.count, time_tsc_khz(), end.tsc - start.tsc);
 }
 
-static void end_sleep(struct trap_frame *frame)
-{
-    (void)frame;
-    apic_eoi();
-}
-
 void time_sleep(uint64_t microseconds)
 {
     uint64_t ticks = time_ticks(microseconds);
@@ -101,7 +95,7 @@ void time_sleep(uint64_t microseconds)
     apic_write(APIC_TIMER_DIVIDE, APIC_DIVIDE_BY_1);
     if (!apic_khz)
         apic_khz = measure_apic_khz();
-    trap_set_handler(VECTOR_SLEEP, end_sleep);
+    trap_set_handler(VECTOR_SLEEP, trap_acknowledge);
     apic_write(APIC_LVT_TIMER, VECTOR_SLEEP);
     for (uint64_t now = rdtsc(); now < deadline; now = rdtsc()) {
         uint64_t count = multiply_divide(deadline - now, apic_khz, tsc_khz) + 1;

@@ -54,6 +54,17 @@ void trap_set_handler(unsigned vector, trap_handler *handler)
     handlers[vector] = handler;
 }
 
+void trap_ignore(struct trap_frame *frame)
+{
+    (void)frame;
+}
+
+void trap_acknowledge(struct trap_frame *frame)
+{
+    (void)frame;
+    apic_eoi();
+}
+
 void **trap_recovery(void)
 {
     return cpus[cpu_index()].recovery;

@@ -35,6 +35,10 @@ void trap_init_cpu(unsigned cpu);
  */
 void trap_set_handler(unsigned vector, trap_handler *handler);
 
+/* Handlers for a vector that only has to arrive. The second sends the local APIC its EOI. */
+void trap_ignore(struct trap_frame *frame);
+void trap_acknowledge(struct trap_frame *frame);
+
 /*
  * Runs a statement and yields the vector of the exception that cut it short, or NO_FAULT. It
  * does not nest, and local variables that the statement assigns are valid only without a fault.

@@ -43,11 +43,6 @@ static uint64_t receivers(unsigned least)
     return set;
 }
 
-static void do_nothing(struct trap_frame *frame)
-{
-    (void)frame;
-}
-
 /* Bochs's VT-x lets one vCPU's NMI handler hold back another's NMI until that one runs an IRET. */
 static void settle(void)
 {
@@ -206,7 +201,7 @@ void ipi_check(enum apic_mode wanted)
     trap_set_handler(VECTOR_TEST, note_interrupt);
     trap_set_handler(VECTOR_NMI, note_nmi);
     trap_set_handler(VECTOR_RELAY, relay);
-    trap_set_handler(VECTOR_IRET, do_nothing);
+    trap_set_handler(VECTOR_IRET, trap_ignore);
     crew_run(enter_mode);
     check_physical();
     if (mode == XAPIC)

@@ -34,8 +34,6 @@ struct tracked {
     void (*write)(uint64_t value);
 };
 
-DEFINE_REGISTER_ACCESS(cr8)
-
 static const struct tracked registers[] = {
     {"STAR", UINT64_MAX << 32, .msr = MSR_STAR},
     {"LSTAR", ADDRESS_BITS, .msr = MSR_LSTAR},

@@ -73,9 +73,7 @@ static struct driver_queue *start_device(struct driver *driver, enum virtio_id i
     if (!driver_find(driver, id, 0))
         return NULL;
     queue = memory_allocate(sizeof(*queue));
-    driver_negotiate(driver, wanted);
-    driver_add_queue(driver, queue, 0, QUEUE_SIZE);
-    driver_start(driver);
+    driver_open(driver, wanted, queue, QUEUE_SIZE);
     return queue;
 }
 

@@ -10,12 +10,6 @@ static struct driver_queue queues[VIRTIO_BALLOON_QUEUES];
 static uint64_t first_page;
 static uint32_t held;
 
-static void on_change(struct trap_frame *frame)
-{
-    (void)frame;
-    apic_eoi();
-}
-
 static volatile uint64_t *word_in(uint32_t index)
 {
     return (volatile uint64_t *)((first_page + index) * PAGE_SIZE);
@@ -78,7 +72,7 @@ void serve_balloon(void)
 {
     first_page = memory_first_free() / PAGE_SIZE;
     find_device(&balloon, VIRTIO_ID_BALLOON);
-    trap_set_handler(VECTOR_CHANGE, on_change);
+    trap_set_handler(VECTOR_CHANGE, trap_acknowledge);
     pci_route_msix(balloon.slot, 0, VECTOR_CHANGE);
     if (!driver_negotiate(&balloon, VIRTIO_BALLOON_F_MUST_TELL_HOST))
         panic("the balloon refuses its features");

@@ -10,18 +10,12 @@ static struct driver device;
 static struct driver_queue queue;
 static uint8_t data[PIECE];
 
-static void on_done(struct trap_frame *frame)
-{
-    (void)frame;
-    apic_eoi();
-}
-
 /* Every entry of the available ring is the same chain, number 0. */
 static NORETURN void flood(enum virtio_id id, unsigned size, const struct driver_buffer *buffers,
                            unsigned count)
 {
     find_device(&device, id);
-    trap_set_handler(VECTOR_DONE, on_done);
+    trap_set_handler(VECTOR_DONE, trap_acknowledge);
     pci_route_msix(device.slot, 1, VECTOR_DONE);
     driver_open(&device, VIRTIO_F_EVENT_IDX, &queue, size);
     driver_chain(&queue, buffers, count);
