@@ -1,14 +1,13 @@
 ; Visits each CPU mode in turn, and fills in the struct report of modes.c. Most writes to CR0 also
 ; change a bit that a hypervisor shadows, so that it has to carry out the switch itself.
 
-CR0_PE   equ 1 << 0
-CR0_NE   equ 1 << 5
-CR0_NW   equ 1 << 29
-CR0_CD   equ 1 << 30
-CR0_PG   equ 1 << 31
-CR4_PSE  equ 1 << 4
-CR4_PAE  equ 1 << 5
-EFER_LME equ 1 << 8
+CR0_PE  equ 1 << 0
+CR0_NE  equ 1 << 5
+CR0_NW  equ 1 << 29
+CR0_CD  equ 1 << 30
+CR0_PG  equ 1 << 31
+CR4_PSE equ 1 << 4
+CR4_PAE equ 1 << 5
 
 MSR_EFER    equ 0xc0000080
 MSR_UNKNOWN equ 0x12345678
@@ -62,31 +61,14 @@ section .text
 bits 64
 ; void modes_tour(const uint64_t *pae_root, const uint32_t *legacy_root)
 modes_tour:
-    push rbx
-    push rbp
-    push r12                            ; 32-bit code leaves these undefined
-    push r13
-    push r14
-    push r15
     mov [pae_root], edi
     mov [legacy_root], esi
-    mov [saved.rsp], rsp
-    sidt [saved.idt]
-    mov rax, cr0
-    mov [saved.cr0], rax
-    mov rax, cr3
-    mov [saved.cr3], eax
-    mov ecx, MSR_EFER
-    rdmsr
-    mov [saved.efer], eax
-
+    sidt [home_idt]
     mov esi, low_code
     mov edi, LOW_CODE
     mov ecx, low_code_end - low_code
     rep movsb
-    push SELECTOR_CODE32
-    push descend
-    retfq
+    leave_64_bit_code descend
 
 bits 32
 descend:
@@ -129,21 +111,8 @@ protected_fault:
 ascend:
     set_data_segments SELECTOR_DATA
     record 5
-    set cr4, CR4_PAE
-    set cr3, [saved.cr3]
-    set_efer [saved.efer]
-    set cr0, [saved.cr0]
-    jmp SELECTOR_CODE:.long
-bits 64
-.long:
-    mov rsp, [saved.rsp]
-    lidt [saved.idt]
-    pop r15
-    pop r14
-    pop r13
-    pop r12
-    pop rbp
-    pop rbx
+    resume_64_bit_code
+    lidt [home_idt]
     ret
 
 ; Runs at LOW_CODE. In real mode CS has a base, which whoever fetches instructions must add.
@@ -178,9 +147,4 @@ low_table_pointer:
 section .bss
 pae_root:    resd 1
 legacy_root: resd 1
-saved:
-.rsp:  resq 1
-.cr0:  resq 1
-.cr3:  resd 1
-.efer: resd 1
-.idt:  resb 10
+home_idt:    resb 10

@@ -39,25 +39,9 @@ global trip_run, trip_stubs16, trip_stubs32, trip_stubs64, trip_real_code, trip_
 section .text
 bits 64
 trip_run:
-    push rbx
-    push rbp
-    push r12                            ; 32-bit code leaves these undefined
-    push r13
-    push r14
-    push r15
     pushfq
-    mov [home.rsp], rsp
-    sgdt [home.gdt]
-    mov rax, cr0
-    mov [home.cr0], eax
-    mov rax, cr3
-    mov [home.cr3], eax
-    mov ecx, MSR_EFER
-    rdmsr
-    mov [home.efer], eax
-    push SELECTOR_CODE32
-    push depart
-    retfq
+    sgdt [home_gdt]
+    leave_64_bit_code depart
 
 bits 32
 depart:
@@ -149,28 +133,10 @@ return:
     mov eax, dr6
     mov [TRIP + trip.dr6], eax
     set cr0, CR0_PE
-    set cr4, CR4_PAE
-    set cr3, [home.cr3]
-    set_efer [home.efer]
-    set cr0, [home.cr0]
-    jmp SELECTOR_CODE:.long
-bits 64
-.long:
-    lgdt [home.gdt]
-    mov rsp, [home.rsp]
+    resume_64_bit_code
+    lgdt [home_gdt]
     popfq
-    pop r15
-    pop r14
-    pop r13
-    pop r12
-    pop rbp
-    pop rbx
     ret
 
 section .bss
-home:
-.rsp:  resq 1
-.cr0:  resd 1
-.cr3:  resd 1
-.efer: resd 1
-.gdt:  resb 10
+home_gdt: resb 10
