@@ -7,6 +7,7 @@ import pytest
 
 from harness import BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, ROOT, await_line, boot, linux_partition
 from harness.devices import IOMMUS, devices, pci_keys
+from harness.linux import attach, initrd_with
 from harness.marks import slow
 
 GENERIC_MODULES = BUILD / "guests/modules-generic"
@@ -27,14 +28,6 @@ def nvme(disk):
 
 def await_prompt(console, name, start=0):
     await_line(console, rf"\[{name}\] {LINUX_PROMPT}", start)
-
-
-def attach(console, name):
-    """Reads past the old prompts that are replayed."""
-    mark = len(console.raw_log)
-    console.send_line(f"console {name}")
-    console.send_line(f"echo mark'' {mark}")
-    console.expect(rf"mark {mark}\r\n{LINUX_PROMPT}")
 
 
 def interrupts(console, kind, name):
@@ -88,17 +81,13 @@ def generic_files(tmp_path_factory):
     """The cloud kernel has no driver for these cards. /drivers/* is in the order of loading."""
     folder = tmp_path_factory.mktemp("generic")
     subprocess.run([ROOT / "examples/initrd/build", GENERIC_MODULES, folder / "base"], check=True)
-    (folder / "drivers").mkdir()
-    names = ["drivers"]
+    drivers = folder / "tree/drivers"
+    drivers.mkdir(parents=True)
     wanted = ["crct10dif_generic", "crc64_rocksoft_generic", "nvme", "e1000e", "e1000", "bridge"]
     for number, path in enumerate(with_needs(wanted, [])):
-        names.append(f"drivers/{number:02}-{path.name}")
-        (folder / names[-1]).write_bytes(path.read_bytes())
-    drivers = subprocess.run(["cpio", "--create", "--format=newc", "--quiet"], cwd=folder,
-                             input="\n".join(names).encode(), capture_output=True,
-                             check=True).stdout
+        (drivers / f"{number:02}-{path.name}").write_bytes(path.read_bytes())
     return {"generic": BUILD / "guests/vmlinuz-generic",
-            "generic.cpio": (folder / "base").read_bytes() + drivers}
+            "generic.cpio": initrd_with(folder / "tree", folder / "base")}
 
 
 def ping(console, address, status=0):

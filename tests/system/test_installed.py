@@ -10,6 +10,7 @@ import pytest
 from harness import (BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, MODULES, QEMU, ROOT, VERDICT,
                      await_end, await_line, await_shell, boot, boot_image, linux_partition,
                      make_image)
+from harness.linux import initrd_with
 from harness.media import grub_disk, grub_iso
 
 pytestmark = pytest.mark.slow
@@ -80,10 +81,8 @@ def test_linux_reads_the_disc_that_it_came_from(tmp_path):
     tree.mkdir()
     for name in names:
         (tree / name).write_bytes(next(MODULES.rglob(f"{name}.ko")).read_bytes())
-    modules = subprocess.run(["cpio", "--create", "--format=newc", "--quiet"], cwd=tree, check=True,
-                             input="\n".join(names).encode(), stdout=subprocess.PIPE).stdout
     initrd = tmp_path / "initrd.cpio"
-    initrd.write_bytes(LINUX_FILES["initrd.cpio"].read_bytes() + modules)
+    initrd.write_bytes(initrd_with(tree))
     disc = grub_iso(tmp_path / "disc.iso", {**LINUX_FILES, "initrd.cpio": initrd}, SCRIPT)
     config = "[partition a]\nfirmware = seabios\ndisk = disc cdrom\nvcpus = 2\nmemory = 3200M\n"
     with boot(QEMU, config, {"disc": disc}, cpus=1, timeout=TIMEOUT) as console:

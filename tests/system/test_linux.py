@@ -8,6 +8,7 @@ import pytest
 from harness import (BOCHS_AMD, BOCHS_INTEL, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, QEMU,
                      SHELL_PROMPT, await_line, boot, boot_bare, guest, linux_partition, query,
                      small_partition, states)
+from harness.linux import attach, initrd_with
 from harness.marks import slow
 
 CLOCKS = "/sys/devices/system/clocksource/clocksource0"
@@ -37,18 +38,10 @@ _start:
 
 def initrd_with_rdtsc(folder):
     (folder / "rdtsc.asm").write_text(RDTSC)
-    script = "nasm -f elf64 rdtsc.asm && ld rdtsc.o -o rdtsc && echo rdtsc | cpio -o -H newc"
-    archive = subprocess.run(script, shell=True, cwd=folder, capture_output=True, check=True)
-    return LINUX_FILES["initrd.cpio"].read_bytes() + archive.stdout
-
-
-def attach(console, name):
-    console.send_line(f"console {name}")
-    # Skip the replay of earlier commands, up to the answer to one that was never given before.
-    mark = len(console.raw_log)
-    console.send_line(f"echo mark-$(({mark}))")
-    console.expect_text(f"mark-{mark}")
-    console.expect(LINUX_PROMPT)
+    (folder / "tree").mkdir()
+    subprocess.run(["nasm", "-f", "elf64", "rdtsc.asm"], cwd=folder, check=True)
+    subprocess.run(["ld", "rdtsc.o", "-o", "tree/rdtsc"], cwd=folder, check=True)
+    return initrd_with(folder / "tree")
 
 
 def warnings(console):

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from harness import (BOCHS_INTEL, BUILD, EPHOR, FAST_LINUX, INITRD, LINUX_PROMPT, MODULES, QEMU,
-                     VMLINUZ, boot_bare, guest)
+from harness import (BOCHS_INTEL, BUILD, EPHOR, FAST_LINUX, LINUX_PROMPT, MODULES, QEMU, VMLINUZ,
+                     boot_bare, guest)
+from harness.linux import initrd_with
 from harness.marks import slow
 
 HOSTS = [
@@ -54,17 +55,13 @@ def host_files():
 
 
 def make_initrd(folder):
-    """The demo's archive, followed by a second one."""
     root = folder / "root"
     for name, source in host_files().items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(source, root / name)
     (root / "ephor.conf").write_text(CONFIG)
-    names = "".join(f"{path.relative_to(root)}\n" for path in sorted(root.rglob("*")))
-    archive = subprocess.check_output(["cpio", "--create", "--format=newc", "--quiet"], cwd=root,
-                                      input=names.encode())
+    (folder / "initrd").write_bytes(initrd_with(root))
     shutil.rmtree(root)
-    (folder / "initrd").write_bytes(INITRD.read_bytes() + archive)
     return folder / "initrd"
 
 

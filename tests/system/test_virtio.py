@@ -9,6 +9,7 @@ import pytest
 from harness import (BOCHS_AMD, BOCHS_INTEL, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, MIB, QEMU,
                      await_end, await_line, await_shell, boot, free_memory, guest, linux_partition,
                      query, read_checks, results, run_to_end, slow_clock, small_partition, stats_of)
+from harness.linux import attach
 from harness.machines import with_entropy
 from harness.marks import slow
 
@@ -198,10 +199,7 @@ def test_linux_drives_them_all(machine, options, vcpus, kind, tmp_path):
              "late: created")
         assert await_end(console, "late") == "powered off"
         resize(console, "linux", 120)
-        console.send_line("console linux")
-        console.send_line("echo back-$((120))")
-        console.expect_text("back-120")
-        console.expect(LINUX_PROMPT)
+        attach(console, "linux")
         # What came back is memory again, and unloading the driver brings the rest.
         console.linux("rmmod virtio_balloon; mount -t tmpfs -o size=100% none /tmp")
         console.linux("for i in $(seq 20); do cat /dev/vda >/tmp/$i; done")

@@ -1,0 +1,24 @@
+"""Gives a Linux guest more files, and gets back to its prompt."""
+
+import subprocess
+from pathlib import Path
+
+from .console import LINUX_PROMPT, Console
+from .paths import INITRD
+
+
+def initrd_with(tree: Path, base: Path = INITRD) -> bytes:
+    """`base`, followed by a second archive with all that lies in the folder `tree`."""
+    names = "".join(f"{path.relative_to(tree)}\n" for path in sorted(tree.rglob("*")))
+    return base.read_bytes() + subprocess.check_output(
+        ["cpio", "--create", "--format=newc", "--quiet"], cwd=tree, input=names.encode())
+
+
+def attach(console: Console, name: str) -> None:
+    """From Ephor's shell to the prompt of a Linux that has already shown one."""
+    console.send_line(f"console {name}")
+    # Skip the replay of earlier commands, up to the answer to one that was never given before.
+    mark = len(console.raw_log)
+    console.send_line(f"echo mark-$(({mark}))")
+    console.expect_text(f"mark-{mark}")
+    console.expect_text(LINUX_PROMPT)
