@@ -3,6 +3,7 @@
 import pytest
 
 from harness import MIB, QEMU, VERDICT, await_end, await_line, boot_image, make_image, query
+from harness.marks import slow
 from harness.media import boot_sector_disk
 
 ODD_NAME = "it's a, $disk;.img"
@@ -18,7 +19,6 @@ disk = large.img
 autostart = no
 """
 VOLATILE = f"a: the disk {ODD_NAME} is volatile"
-slow = pytest.mark.slow
 
 
 def make(folder, *flags, large=65 * MIB):
@@ -47,7 +47,7 @@ def test_writes_outlast_the_machine_only_if_asked_to(machine, tmp_path):
 
 
 @pytest.mark.parametrize("firmware, flags", [
-    ("bios", []), ("uefi", []), pytest.param("uefi", ["--uefi-boot=grub"], marks=slow),
+    ("bios", []), ("uefi", []), slow("uefi", ["--uefi-boot=grub"]),
 ], ids=["bios", "uefi", "uefi-grub"])
 def test_on_a_cd_they_are_volatile(tmp_path, firmware, flags):
     large = 65 * MIB if flags or firmware == "bios" else MIB
@@ -57,7 +57,7 @@ def test_on_a_cd_they_are_volatile(tmp_path, firmware, flags):
         assert in_memory(console) == {ODD_NAME, "large.img"}
 
 
-@slow
+@pytest.mark.slow
 def test_on_a_cd_of_any_machine(machine, tmp_path):
     with boot_image(machine, make(tmp_path, large=MIB)) as console:
         assert count_boot(console) == 2 and VOLATILE in console.log
@@ -67,7 +67,7 @@ def test_on_a_cd_of_any_machine(machine, tmp_path):
         assert await_end(console, "a") == "powered off"
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("program, loaded", [("direct", set()), ("grub", {ODD_NAME})])
 def test_on_a_drive_under_uefi_they_stay_there(tmp_path, program, loaded):
     image = make(tmp_path, f"--uefi-boot={program}")
@@ -76,7 +76,7 @@ def test_on_a_drive_under_uefi_they_stay_there(tmp_path, program, loaded):
         assert in_memory(console) == loaded and VOLATILE not in console.log
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("firmware, flags, loaded", [
     ("uefi", [], {ODD_NAME, "large.img"}),
     ("bios", [], {ODD_NAME}),

@@ -1,12 +1,9 @@
 """Nothing is lost: power cuts under writes, errors of drives, and drives that do not answer."""
 
-import os
 import random
 import re
-import signal
 import struct
 import time
-from pathlib import Path
 
 import pytest
 
@@ -53,13 +50,6 @@ def after_power_cut(path):
     return lasting
 
 
-def kill_emulator(console):
-    children = Path(f"/proc/{console.pid}/task/{console.pid}/children").read_text().split()
-    assert len(children) == 1
-    os.kill(int(children[0]), signal.SIGKILL)
-    console.wait()
-
-
 def check_rounds(console, name, disk):
     """Each place holds its last round that the guest saw flushed, or a later one of that place."""
     last = int(re.findall(rf"\[{name}\] flushed (\d+)\r", console.raw_log)[-1])
@@ -79,7 +69,7 @@ def cut_power(console, names):
     for name in names:
         await_line(console, rf"\[{name}\] flushed {rounds}\r")
     time.sleep(delay)
-    kill_emulator(console)
+    console.kill_emulator()
 
 
 def moments(count):

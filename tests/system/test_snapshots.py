@@ -2,10 +2,8 @@
 
 import hashlib
 import lzma
-import os
 import random
 import re
-import signal
 import time
 from pathlib import Path
 
@@ -15,9 +13,8 @@ from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, MIB, QEM
                      await_shell, boot, free_memory, guest, linux_partition, query, small_partition)
 from harness.lacon import LACON, LACON_PROMPT, lacon_partition, run
 from harness.machines import with_entropy
-from harness.snapshot_file import make_snapshot_disk, read_only_snapshot
+from harness.snapshot_file import CHUNK, make_snapshot_disk, read_only_snapshot
 
-CHUNK = 64 * 1024
 FIXTURES = Path(__file__).parent / "fixtures"
 SYSTEM = "[system]\nsnapshots = shelf.img\n"
 BASELINE = {"cpu_features": "x86-64-v2"}
@@ -312,11 +309,6 @@ def ask_lacon(console, fresh):
     assert "console" in run(console, "ps")
 
 
-def emulator_of(console):
-    (child,) = Path(f"/proc/{console.pid}/task/{console.pid}/children").read_text().split()
-    return int(child)
-
-
 def test_a_save_that_is_cut_off_leaves_the_last_one(tmp_path):
     shelf = blank(tmp_path / "shelf.img", 64 * MIB)
     config = SYSTEM + small_partition("t", "tiny", "say=first echo dirty say=second idle",
@@ -337,8 +329,7 @@ def test_a_save_that_is_cut_off_leaves_the_last_one(tmp_path):
         assert snapshots(console) == first
         console.send_line("save t")
         console.expect(r"t: saving: \d+%")
-        os.kill(emulator_of(console), signal.SIGKILL)
-        console.wait()
+        console.kill_emulator()
     with start(QEMU, config + "autostart = no\n", shelf) as console:
         assert snapshots(console) == first
         succeed(console, "restore t", "t: restored")

@@ -1,8 +1,10 @@
 """The terminal of one `ephor run`."""
 
 import io
+import os
 import re
 import select
+import signal
 import socket
 import tty
 from pathlib import Path
@@ -141,6 +143,12 @@ class Console:
         if self._child.signalstatus is not None:
             return -int(self._child.signalstatus)
         return int(self._child.exitstatus)
+
+    def kill_emulator(self) -> None:
+        """As if the machine lost its power. Reads to the end of the run."""
+        (emulator,) = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()
+        os.kill(int(emulator), signal.SIGKILL)
+        self.wait()
 
     def close(self) -> None:
         if self.closed:
