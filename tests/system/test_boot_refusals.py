@@ -92,3 +92,13 @@ def test_a_fault_in_root_mode_is_reported(machine, kind, reason, function):
     functions = re.findall(r" ([\w?]+)[.\w]*\+0x", backtrace)
     assert functions[0] == function
     assert "start_on_own_stack" in functions
+
+
+@pytest.mark.parametrize("machine, field", [
+    (QEMU, "guest CS attributes"), (BOCHS_INTEL, "guest CS access rights"),
+], ids=lambda value: str(value).split()[0])
+def test_a_failed_entry_names_the_field(machine, field):
+    """Not on Bochs's AMD-V, whose failed VMRUN overwrites the VMCB with the host's state."""
+    with boot(machine, NO_GUESTS, boot_options=["selftest=entry"]) as console:
+        assert console.wait() == 1
+    assert f"the CPU refused to enter it: bad {field}\n" in console.log

@@ -1,20 +1,8 @@
-"""The speculation defences that CPUID selects, and the report of a failed entry."""
+"""The speculation defences that CPUID selects."""
 
-import pytest
-
-from harness import BOCHS_INTEL, QEMU, boot, boot_small, run_to_end, small_partition, stats_of
+from harness import BOCHS_INTEL, boot, boot_small, run_to_end, small_partition, stats_of
 
 TWO_CORES_OF_TWO_THREADS = ["cpu: count=1:2:2"]
-
-
-@pytest.mark.parametrize("machine, field", [
-    (QEMU, "guest CS attributes"), (BOCHS_INTEL, "guest CS access rights"),
-], ids=lambda value: str(value).split()[0])
-def test_a_failed_entry_names_the_field(machine, field):
-    """Not on Bochs's AMD-V, whose failed VMRUN overwrites the VMCB with the host's state."""
-    with boot(machine, "[system]\n", boot_options=["selftest=entry"]) as console:
-        assert console.wait() == 1
-    assert f"the CPU refused to enter it: bad {field}\n" in console.log
 
 
 def fetch_faults(console):
