@@ -19,7 +19,6 @@
 struct tally {
     uint64_t ran;
     uint64_t stolen_ns;
-    uint64_t longest_wait;
     bool done;
 };
 
@@ -61,8 +60,6 @@ static void measure_share(void)
         now = look_at_clock();
         if (now - last < jump)
             tally->ran += now - last;
-        else
-            tally->longest_wait = max_u64(tally->longest_wait, now - last);
     }
     tally->stolen_ns = steal->steal - stolen_before;
     tally->done = true;
@@ -84,11 +81,9 @@ static void report_share(void)
             panic("CPU %u does not finish", cpu);
         sum.ran += tallies[cpu].ran;
         sum.stolen_ns += tallies[cpu].stolen_ns;
-        sum.longest_wait = max_u64(sum.longest_wait, tallies[cpu].longest_wait);
     }
-    print("result ran_permille=%lu stolen_permille=%lu longest_wait_us=%lu\n",
-          sum.ran * 1000 / window, sum.stolen_ns / microseconds(window),
-          microseconds(sum.longest_wait));
+    print("result ran_permille=%lu stolen_permille=%lu\n", sum.ran * 1000 / window,
+          sum.stolen_ns / microseconds(window));
 }
 
 static void measure_lateness(void)

@@ -15,7 +15,6 @@
 #define GATE_TARGET 0x4f00
 #define SCRATCH     0x5000
 #define TRIP        0x5800
-#define PROBE_STACK 0x7000
 #define TRAP_STACK  0x8000
 #define UNMAPPED    GIB
 
