@@ -53,7 +53,7 @@ static uint64_t size_of(const struct disk *disk)
     return (read_config(disk, 0) | read_config(disk, sizeof(uint32_t)) << 32) * VIRTIO_BLK_SECTOR;
 }
 
-/* It has no patience to lose: the loader ends every request. */
+/* It needs no time limit, since the loader ends every request. */
 static bool request(struct disk *disk, enum virtio_blk_type type, uint64_t offset, uint64_t size)
 {
     struct virtq_used_elem used;

@@ -1,9 +1,10 @@
 /*
- * Spins on every vCPU, and measures how much of the time it really runs: a
- * jump of the TSC is time without a CPU. That needs an emulator whose clock counts instructions.
- * It waits `settle` milliseconds for its rivals to start, measures for `measure`, and spins for
- * `settle` again so that they can finish. With the word "sleeper" it measures how late it wakes.
- * Interrupts are off, unless the word "sti" is given.
+ * Spins on every vCPU, and measures how much of the time it really runs: a jump of the TSC is time
+ * without a CPU. That needs an emulator whose clock counts instructions. It waits `settle`
+ * milliseconds for its rivals to start, measures for `measure`, and spins for `settle` again so
+ * that they can finish. Interrupts are off, unless the word "sti" is given.
+ *
+ * With the word "sleeper" it measures how late it wakes instead. For "exits", see make_exits().
  */
 #include "tests/guests/runtime/kvm.h"
 #include "tests/guests/runtime/runtime.h"

@@ -1,4 +1,4 @@
-"""One vCPU, as the guests tests/guests/cpu and state.c find it."""
+"""One vCPU, as the guests tests/guests/cpu and tests/guests/state find it."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-/* What two edu devices can show: the BAR, DMA, MSI and INTx. */
+/* What two edu devices can show: the BAR, DMA, INTx, MSI to any vCPU, a fresh start, a storm. */
 #include "tests/guests/assigned/assigned.h"
 
 #define ELSEWHERE 0xd0000000U

@@ -1,5 +1,4 @@
-/* From the write that makes QEMU's edu device interrupt, to the first instruction of the handler.
- */
+/* From the write that makes QEMU's edu device interrupt, to its handler's first instruction. */
 #include "tests/guests/assigned/edu.h"
 #include "tests/guests/bench/bench.h"
 

@@ -24,8 +24,7 @@ static void send_eoi(void)
     wrmsr(X2APIC_MSR(APIC_EOI), 0);
 }
 
-/* On a machine that counts time, even a deadline that is far away can pass before the next write.
- */
+/* On a machine that counts time, even a distant deadline can pass before the next write. */
 static void ignore_timer(struct trap_frame *frame)
 {
     (void)frame;

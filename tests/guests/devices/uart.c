@@ -55,8 +55,7 @@ static void test_fifo(void)
     check_equal(in_order, UART_FIFO_SIZE, "uart: the FIFO keeps 16 bytes in order");
 }
 
-/* Like the next one, it moves one byte an interrupt and never reads the IIR, as small kernels do.
- */
+/* As in small kernels, this and the next move one byte an interrupt, and never read the IIR. */
 static void send_next(struct trap_frame *frame)
 {
     if (*to_send)

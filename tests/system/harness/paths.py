@@ -9,7 +9,7 @@ VMLINUZ = BUILD / "guests/vmlinuz"
 INITRD = BUILD / "guests/initrd.cpio"
 MODULES = BUILD / "guests/modules"
 
-# The images that linux_config() names.
+# The images that linux_partition() names.
 LINUX_FILES = {"vmlinuz": VMLINUZ, "initrd.cpio": INITRD}
 
 
