@@ -110,14 +110,17 @@ static void check_sources(void)
 static void check_isolation(void)
 {
     uint32_t size;
+    uint8_t tag;
 
     check(!memcmp(cards[ELSEWHERE].address, cards[SECOND].address, ETHERNET_ADDRESS_SIZE),
           "isolation: two switches can have the same address");
     send(ELSEWHERE, cards[ELSEWHERE].address, everyone, TAG_NOISE, SMALL_FRAME);
     send(FIRST, cards[FIRST].address, cards[SECOND].address, TAG_END, SMALL_FRAME);
-    while (receive(SECOND, &size)->payload[0] == TAG_PROBE)
-        continue;
-    check(!card_receive(&cards[SECOND], &size) && !card_receive(&cards[ELSEWHERE], &size),
+    do
+        tag = receive(SECOND, &size)->payload[0];
+    while (tag == TAG_PROBE);
+    check(tag == TAG_END && !card_receive(&cards[SECOND], &size) &&
+              !card_receive(&cards[ELSEWHERE], &size),
           "isolation: no frame crosses between them");
 }
 
