@@ -259,8 +259,10 @@ static const char *probe(struct host_pci *function, drive_found_fn *found)
         if (!(mmio_read(controller, AHCI_PI) & BIT(i)))
             continue;
         ports[i] = make_port(function, controller, i);
-        if (!ports[i] || !stop(&ports[i]->port))
-            return ports[i] ? DRIVE_NO_RESET : DRIVE_NO_MEMORY;
+        if (!ports[i])
+            return DRIVE_NO_MEMORY;
+        if (!stop(&ports[i]->port))
+            return DRIVE_NO_RESET;
     }
     if (!drive_connect(function, NULL))
         return DRIVE_NO_CLAIM;

@@ -144,8 +144,10 @@ const char *dmar_read(struct table_reader *reader, const struct acpi_header *dma
         else if (table_number(block, 0, 2) == RMRR)
             obstacle = read_reserved(reader, block);
     }
-    if (obstacle || !reader->iommus.unit_count)
-        return obstacle ? obstacle : TABLE_MALFORMED;
+    if (obstacle)
+        return obstacle;
+    if (!reader->iommus.unit_count)
+        return TABLE_MALFORMED;
     if (!(((const uint8_t *)dmar)[DMAR_FLAGS] & DMAR_INTR_REMAP))
         return "the machine's IOMMU does not remap interrupts";
     return NULL;

@@ -159,7 +159,9 @@ const char *ivrs_read(struct table_reader *reader, const struct acpi_header *ivr
         else if (block.at[0] >= IVMD_ALL && block.at[0] <= IVMD_RANGE)
             read_reserved(reader, block);
     }
-    if (obstacle || !reader->iommus.unit_count)
-        return obstacle ? obstacle : TABLE_MALFORMED;
+    if (obstacle)
+        return obstacle;
+    if (!reader->iommus.unit_count)
+        return TABLE_MALFORMED;
     return reader->iommus.ioapic_count ? NULL : "the machine's IOMMU does not remap interrupts";
 }

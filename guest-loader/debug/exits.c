@@ -113,19 +113,25 @@ static struct exit_text name_of(unsigned code)
     return text_of("exit 0x%x", code);
 }
 
+static bool is_input(const struct ephor_trace_record *record)
+{
+    return record->detail & (machine_is_amd() ? AMD_INPUT : INTEL_INPUT);
+}
+
+static bool is_wrmsr(const struct ephor_trace_record *record)
+{
+    return machine_is_amd() ? record->detail >> 32 : record->code == REASON_WRMSR;
+}
+
 struct exit_text exits_describe(const struct ephor_trace_record *record)
 {
     uint64_t detail = record->detail;
 
     if (record->kind == EPHOR_EXIT_PORT)
-        return text_of("%s 0x%x",
-                       detail & (machine_is_amd() ? AMD_INPUT : INTEL_INPUT) ? "in" : "out",
+        return text_of("%s 0x%x", is_input(record) ? "in" : "out",
                        (uint16_t)(detail >> PORT_SHIFT));
     if (record->kind == EPHOR_EXIT_MSR)
-        return text_of("%s 0x%x",
-                       (machine_is_amd() ? detail >> 32 : record->code == REASON_WRMSR) ? "WRMSR"
-                                                                                        : "RDMSR",
-                       (uint32_t)detail);
+        return text_of("%s 0x%x", is_wrmsr(record) ? "WRMSR" : "RDMSR", (uint32_t)detail);
     if (record->kind == EPHOR_EXIT_MMIO)
         return text_of("access 0x%lx", detail);
     if (record->kind == EPHOR_EXIT_EXCEPTION && !machine_is_amd())

@@ -130,9 +130,9 @@ struct step step_plan(uint32_t id, const struct ephor_vcpu_image *image)
     case OPCODE_SYSCALL:
         return has_system_calls ? to_goal(system_call_entry(space, image)) : plain;
     case OPCODE_SYSRET:
-        return has_system_calls && space_cpl(space) == 0
-                   ? to_goal(instruction.rex_w ? rcx : (uint32_t)rcx)
-                   : plain;
+        if (!has_system_calls || space_cpl(space) != 0)
+            return plain;
+        return to_goal(instruction.rex_w ? rcx : (uint32_t)rcx);
     default:
         return plain;
     }

@@ -98,12 +98,13 @@ static void access_config(struct pci_bus *bus, uint64_t ecam_offset, struct epho
     struct place place = decode(ecam_offset);
     uint64_t mask = byte_mask(size) << 8 * first;
 
-    if (!request->write)
-        request->value = (request->value & ~mask) | (uint64_t)read_config(bus, place, size)
-                                                        << 8 * first;
-    else if (place.exists)
+    if (!request->write) {
+        request->value &= ~mask;
+        request->value |= (uint64_t)read_config(bus, place, size) << 8 * first;
+    } else if (place.exists) {
         pci_bus_config_write(bus, place.slot, place.offset, size,
                              (uint32_t)((request->value & mask) >> 8 * first));
+    }
 }
 
 static NOINLINE void access_ecam(struct pci_bus *bus, struct ephor_request *request)

@@ -89,8 +89,10 @@ int64_t call_device_claim(const struct call *call)
 {
     int64_t result = open_message(call, ROUTE_LOADER_DEVICE, call->arguments);
 
-    if (result < 0 || !machine_iommu.enabled)
-        return result < 0 ? result : 0;
+    if (result < 0)
+        return result;
+    if (!machine_iommu.enabled)
+        return 0;
     return domain_attach(EPHOR_DOMAIN_LOADER, (uint16_t)call->arguments[0]);
 }
 

@@ -10,8 +10,8 @@
 bool hypercall_write_page(struct vcpu *vcpu, uint64_t gpa)
 {
     /* It is the same in every mode. */
-    uint32_t code = hypercall_opcode(vcpu->partition->call_instruction) | OPCODE_RET
-                                                                              << 8 * HYPERCALL_SIZE;
+    uint32_t call = hypercall_opcode(vcpu->partition->call_instruction);
+    uint32_t code = call | OPCODE_RET << 8 * HYPERCALL_SIZE;
 
     return vcpu->partition->paravirt && is_aligned(gpa, PAGE_SIZE) &&
            guest_memory_write(&vcpu->partition->memory, gpa, &code, sizeof(code));

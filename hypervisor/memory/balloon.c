@@ -17,13 +17,13 @@ static bool release_page(struct partition *partition, uint64_t gpa)
 {
     struct guest_memory *memory = &partition->memory;
     void *page = guest_memory_find_own(memory, gpa);
+    uint64_t bits = (memory->ram_bits & ~GUEST_OWNED) | GUEST_RELEASED;
 
     if (!page || is_pinned(partition, gpa, page) ||
         !pagetable_split(&memory->table, gpa, memory->small_only_bits))
         return false;
-    atomic_set(pagetable_entry(&memory->table, gpa), virt_to_phys(partition->pv.scratch_page) |
-                                                         (memory->ram_bits & ~GUEST_OWNED) |
-                                                         GUEST_RELEASED);
+    atomic_set(pagetable_entry(&memory->table, gpa),
+               virt_to_phys(partition->pv.scratch_page) | bits);
     memory->size -= PAGE_SIZE;
     partition->balloon.released[partition->balloon.count++] = page;
     return true;

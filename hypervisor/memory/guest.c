@@ -132,7 +132,10 @@ static bool transfer(const struct guest_memory *memory, uint64_t gpa, uint8_t *b
         if (!ram)
             return false;
         piece = guest_memory_first_piece(gpa + done, size - done);
-        guest_memory_move(write ? ram : bytes + done, write ? bytes + done : ram, piece);
+        if (write)
+            guest_memory_move(ram, bytes + done, piece);
+        else
+            guest_memory_move(bytes + done, ram, piece);
     }
     return true;
 }

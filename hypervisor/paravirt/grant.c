@@ -71,8 +71,10 @@ static int64_t prepare_window(struct partition *partition, uint64_t gpa, uint64_
     for (uint64_t i = 0; i < pages; i++) {
         const uint64_t *entry = pagetable_entry(&partition->memory.table, gpa + i * PAGE_SIZE);
 
-        if (!entry || *entry)
-            return entry ? EPHOR_E_INVALID : EPHOR_E_NO_MEMORY;
+        if (!entry)
+            return EPHOR_E_NO_MEMORY;
+        if (*entry)
+            return EPHOR_E_INVALID;
     }
     return grant_prepare_scratch(partition) ? 0 : EPHOR_E_NO_MEMORY;
 }
@@ -117,8 +119,10 @@ int64_t grant_map(struct partition *partition, uint64_t link, uint64_t number, u
         return EPHOR_E_INVALID;
     if (flags && !grant->writable)
         return EPHOR_E_DENIED;
-    if (grant->mapping || !mapping)
-        return grant->mapping ? EPHOR_E_STATE : EPHOR_E_LIMIT;
+    if (grant->mapping)
+        return EPHOR_E_STATE;
+    if (!mapping)
+        return EPHOR_E_LIMIT;
     error = prepare_window(partition, gpa, grant->pages);
     if (error)
         return error;

@@ -13,8 +13,8 @@ struct link {
 };
 
 struct channel {
-    struct spinlock lock; /* also held to change `kind` or `peer`, so a send needs only this */
-    uint8_t kind;         /* 0: free */
+    struct spinlock lock; /* also held to change `peer`, so a send needs only this */
+    uint8_t kind;         /* atomic; 0: free */
     uint8_t vcpu;
     uint8_t link;
     uint8_t peer_channel;

@@ -1,7 +1,7 @@
 /*
- * A partition: memory, vCPUs and a virtual PC. Only the loader's main vCPU creates, finds and
- * destroys them, so the table needs no lock. Every other user is one of the partition's own vCPUs,
- * or serves one, and a partition is freed only when all of those have gone.
+ * A partition: memory, vCPUs and a virtual PC. Only the loader's main vCPU creates and destroys
+ * them. One is freed only when its own vCPUs, and those that serve them, have gone, so none of
+ * these needs a lock to use it. Any other user must keep it from being freed meanwhile.
  */
 #pragma once
 
