@@ -173,6 +173,15 @@ def test_the_terminal_is_raw_and_then_restored(start, terminal, ending):
     assert is_gone(emulator)
 
 
+def test_a_run_under_nohup_outlives_a_hangup(start):
+    run = start("judge(b'r'); say(b'up\\n'); read(1); judge(b'o')", stdin=subprocess.PIPE,
+                preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN))
+    assert run.stdout.readline() == b"up\n"
+    run.send_signal(signal.SIGHUP)
+    run.communicate(b"x")
+    assert run.returncode == 0
+
+
 def test_even_sigkill_leaves_no_emulator(start):
     run = start(ANNOUNCE_AND_HANG)
     emulator = int(run.stdout.readline())

@@ -154,7 +154,8 @@ class Console:
         if self.closed:
             return
         if self._child.isalive():
-            self._child.terminate()
+            # Not pexpect's terminate(): under nohup, its SIGHUP and SIGINT are ignored.
+            self._child.kill(signal.SIGTERM)
             self._child.expect([pexpect.EOF, pexpect.TIMEOUT], 30)
         self._child.close(force=True)
         self._emulator_log = self._read_emulator_log()
