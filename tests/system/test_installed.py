@@ -8,8 +8,7 @@ import subprocess
 import pytest
 
 from harness import (BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, MODULES, QEMU, ROOT, VERDICT,
-                     await_end, await_line, await_shell, boot, boot_image, linux_partition,
-                     make_image)
+                     await_end, await_shell, boot, boot_image, linux_partition, make_image)
 from harness.linux import initrd_with
 from harness.media import grub_disk, grub_iso
 
@@ -92,8 +91,9 @@ def test_linux_reads_the_disc_that_it_came_from(tmp_path):
         assert console.linux("cat /cd/grub.cfg") == SCRIPT.strip()
         assert console.linux("nproc") == "2"
         assert "100000000-107ffffff : System RAM" in console.linux("cat /proc/iomem")
-        console.linux("reboot")
-        await_line(console, r"(?s)SeaBIOS.*SeaBIOS")
+        # It has no status to wait for: init may kill it, or the shell, before it ends.
+        console.send_line("reboot")
+        console.expect_text("SeaBIOS")
         console.expect_text(LINUX_PROMPT)
         console.send_line("poweroff")
         assert await_end(console, "a") == "powered off"
