@@ -2,7 +2,9 @@
 
 import re
 from dataclasses import dataclass
+from operator import sub
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any, Callable, Optional
 
@@ -69,13 +71,19 @@ def read_figures(console: Console) -> list[tuple[str, int]]:
     return [(key, int(value)) for key, value in re.findall(r"(\w+)=(\d+)", lines)]
 
 
-def measure_topics(host: Host, machine: Machine, mitigations: str, topics: list[str]) -> Figures:
-    """Of a repeated figure the best counts; but a difference is taken within the last round."""
-    with host(machine, mitigations, small_guest(topics), {}) as console:
-        printed = read_figures(console)
-    last = dict(printed)
-    figures: Figures = {key: min(value for name, value in printed if name == key) for key in last}
+def combine_rounds(printed: list[tuple[str, int]]) -> Figures:
+    """
+    Of a repeated figure the best counts. A difference is taken within each round, since the bests
+    may come from different devices; its median leaves out the rounds that the host disturbed.
+    """
+    rounds = {key: [value for name, value in printed if name == key] for key, _ in printed}
+    figures: Figures = {key: min(values) for key, values in rounds.items()}
     for key, (small, large, extra_bytes) in SLOPES.items():
-        if small in last:
-            figures[key] = (last[large] - last[small]) / extra_bytes
+        if small in rounds:
+            figures[key] = median(map(sub, rounds[large], rounds[small])) / extra_bytes
     return figures
+
+
+def measure_topics(host: Host, machine: Machine, mitigations: str, topics: list[str]) -> Figures:
+    with host(machine, mitigations, small_guest(topics), {}) as console:
+        return combine_rounds(read_figures(console))

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from bench.guests import combine_rounds
 from harness import MACHINES, ROOT
 
 # With mitigations off, on each of MACHINES. QEMU lacks nRIP, so it has to fetch instructions.
@@ -48,3 +49,10 @@ def test_a_path_is_short(machine, figures, row):
 def test_a_switch_does_not_grow_with_the_partitions(machine, figures, tmp_path):
     switches = run_bench(machine, tmp_path, "switch_2", "switch_256")
     assert figures["cpuid"] < switches["switch_256"] <= 1.1 * switches["switch_2"]
+
+
+def test_a_disturbed_round_spoils_no_figure():
+    rounds = [(21000, 21727), (20000, 20727), (35000, 20500)]
+    printed = [pair for sizes in rounds for pair in zip(["packet_small", "packet_large"], sizes)]
+    assert combine_rounds(printed) == {"packet_small": 20000, "packet_large": 20500,
+                                       "packet_byte": 0.5}
