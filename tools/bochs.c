@@ -110,8 +110,11 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
 
     emulator->overruns = true;
     emulator->process.package = "bochs bochs-term";
-    /* With a better terminal it would draw the screen, and block since nobody reads that. */
-    words_add(&emulator->process.environment, "TERM=dumb");
+    /*
+     * It draws the screen on a pseudo-terminal that nobody reads, and blocks once that is full.
+     * Curses sends nothing to a dumb terminal of one cell, since writing there would scroll it.
+     */
+    WORDS_ADD(&emulator->process.environment, "TERM=dumb", "LINES=1", "COLUMNS=1");
     WORDS_ADD(command, "bochs", "-f", "/dev/null", "-rc", process_share(debugger_script),
               "display_library: term", "speaker: enabled=0", "sound: driver=dummy",
               "panic: action=fatal", "info: action=ignore", "clock: sync=none, time0=utc");

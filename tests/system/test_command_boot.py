@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from harness import (BOCHS_INTEL, EPHOR, INITRD, LINUX_PROMPT, QEMU, VMLINUZ, boot, boot_bare,
-                     boot_image, ephor, guest, make_image, write_config)
+from harness import (BOCHS_INTEL, EPHOR, INITRD, LINUX_PROMPT, QEMU, SHELL_PROMPT, VMLINUZ, boot,
+                     boot_bare, boot_image, ephor, guest, make_image, write_config)
 
 TINY = {"tiny": guest("tiny")}
 ODD = "it's \"a\", $b; c#d"
@@ -58,6 +58,15 @@ def test_a_piped_script_drives_the_shell(machine, tmp_path):
     assert "error" not in result.stdout
     assert "[a] hello from tiny\n" in result.stdout
     assert "[loader] a: powered off\n" in result.stdout
+
+
+def test_bochs_goes_on_however_much_its_screen_shows():
+    """With redraws that follow the machine's own clock, the host's speed does not matter."""
+    with boot(BOCHS_INTEL, "[system]\n", timeout=120,
+              emulator_options=["vga: update_freq=60, realtime=0"]) as console:
+        console.expect(SHELL_PROMPT)
+        for _ in range(40):
+            assert "reset the machine" in console.shell("help")
 
 
 @pytest.mark.parametrize("cmdline, flags, status, text", [
