@@ -8,9 +8,12 @@
 #include "guest-loader/runtime/selftest.h"
 #include "lib/atomic.h"
 
-static void update_outputs(struct board *board)
+/* The highest rate of interrupts that the main vCPU keeps up for a guest: the RTC's usual one. */
+#define STEADY_HZ 1024
+
+static void update_outputs(struct board *board, uint64_t now)
 {
-    struct pc_outputs outputs = pc_advance(&board->pc, clock_now());
+    struct pc_outputs outputs = pc_advance(&board->pc, now);
 
     for (uint32_t changed = outputs.lines ^ board->outputs.lines; changed; changed &= changed - 1) {
         unsigned line = (unsigned)__builtin_ctz(changed);
@@ -22,14 +25,19 @@ static void update_outputs(struct board *board)
     atomic_set(&board->outputs.power, outputs.power);
 }
 
-/* What a service vCPU cannot do, the main one must: stop the partition, or keep its time. */
-static NOINLINE void act_on_access(struct board *board)
+/*
+ * What a service vCPU cannot do, the main one must: stop the partition, or keep its time.
+ *
+ * `now` is the time of the access. At any later one, a line that the access has lowered may be
+ * high again, and the guest would wait for ever for its edge.
+ */
+static NOINLINE void act_on_access(struct board *board, uint64_t now)
 {
     uint64_t old_deadline = board->outputs.deadline;
 
     if (board->pc.pm.powered_off)
         selftest_strike(SELFTEST_SERVICE);
-    update_outputs(board);
+    update_outputs(board, now);
     if (board->outputs.power != PC_ON)
         hypercall(EPHOR_CALL_PARTITION_PAUSE, board->id, 0, 0, 0);
     else if (board->outputs.deadline < old_deadline)
@@ -38,9 +46,12 @@ static NOINLINE void act_on_access(struct board *board)
 
 void board_serve(struct board *board, struct ephor_request *request)
 {
+    uint64_t now;
+
     spin_lock(&board->lock);
-    if (pc_access(&board->pc, request, clock_now()))
-        act_on_access(board);
+    now = clock_now();
+    if (pc_access(&board->pc, request, now))
+        act_on_access(board, now);
     spin_unlock(&board->lock);
 }
 
@@ -63,10 +74,17 @@ enum pc_power board_poll(struct board *board)
 {
     if (clock_has_passed(atomic_get(&board->outputs.deadline))) {
         lock_from_main(&board->lock);
-        update_outputs(board);
+        board->next_look = board->outputs.deadline + clock_hz() / STEADY_HZ;
+        update_outputs(board, clock_now());
         clock_wake_at(board->outputs.deadline);
         unlock_from_main(&board->lock);
     }
+    /*
+     * An interrupt's successor gets its deadline only once the guest has answered, and the notice
+     * of that may wait in a batch for longer than a period.
+     */
+    if (clock_now() < board->next_look)
+        clock_wake_at(board->next_look);
     return atomic_get(&board->outputs.power);
 }
 
@@ -74,6 +92,6 @@ void board_press_power_button(struct board *board)
 {
     lock_from_main(&board->lock);
     pm_press_button(&board->pc.pm);
-    update_outputs(board);
+    update_outputs(board, clock_now());
     unlock_from_main(&board->lock);
 }

@@ -12,6 +12,7 @@ struct board {
     uint32_t id;
     struct pc_outputs outputs; /* as last acted on */
     struct pc pc;
+    uint64_t next_look; /* the main vCPU's own: when it looks for a new deadline unasked */
 };
 
 /* For a service vCPU. */

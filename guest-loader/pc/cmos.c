@@ -102,6 +102,15 @@ static COLD void count_seconds(struct cmos *cmos, uint64_t now)
     store_time(cmos, seconds + elapsed);
 }
 
+void cmos_catch_up(struct cmos *cmos, uint64_t since_ns)
+{
+    uint64_t since = since_ns / NS_PER_SECOND;
+    uint64_t seconds;
+
+    if (load_time(cmos, &seconds) && next_alarm(cmos, since) <= seconds)
+        cmos->registers[CMOS_C] |= CMOS_ALARM;
+}
+
 unsigned cmos_periodic_hz(const struct cmos *cmos)
 {
     unsigned rate = cmos->registers[CMOS_A] & CMOS_A_RATE;

@@ -66,6 +66,9 @@ void cmos_write(struct cmos *cmos, uint8_t value, uint64_t now);
 /* Brings the time and the interrupt flags up to date. Those below assume that. */
 void cmos_advance(struct cmos *cmos, uint64_t now);
 
+/* For a clock that was put forward from `since_ns`: flags an alarm that it has passed. */
+void cmos_catch_up(struct cmos *cmos, uint64_t since_ns);
+
 /* The level of the interrupt line, and when it may next rise, or NEVER. */
 bool cmos_irq(const struct cmos *cmos);
 uint64_t cmos_deadline(const struct cmos *cmos);

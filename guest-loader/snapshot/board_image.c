@@ -74,6 +74,8 @@ bool board_image_load(struct pc *pc, const struct contents *contents, uint64_t n
     uint64_t wall = contents->clocks.rtc_wall;
 
     load_cmos(&pc->cmos, board, now, wall ? wall + elapsed : 0);
+    if (wall)
+        cmos_catch_up(&pc->cmos, wall);
     pc->reset.control = board->reset_control;
     pc->pm.status = board->pm_status;
     pc->pm.enable = board->pm_enable;

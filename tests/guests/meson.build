@@ -29,7 +29,8 @@ test_guests = {
     'rogue/storms.c', 'rogue/sweeps.c', 'state/registers.c',
   ),
   'devices': files(
-    'devices/apic.c', 'devices/irq.c', 'devices/main.c', 'devices/pit.c', 'devices/uart.c',
+    'devices/apic.c', 'devices/irq.c', 'devices/main.c', 'devices/pit.c', 'devices/rtc.c',
+    'devices/uart.c',
   ),
   'emulate': files('emulate/main.c', 'emulate/mmio.c', 'emulate/string_io.c'),
   'debuggee': files('debuggee.c'),

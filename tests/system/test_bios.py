@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from harness import await_end, await_line, await_shell, boot_image, guest, make_image, run_to_end
+from harness import (BOCHS_INTEL, BUILD, QEMU, await_end, await_line, await_shell, boot, boot_image,
+                     guest, make_image, run_to_end)
 from harness.media import boot_sector_disk, grub_disk, grub_iso
 
 CONFIG = """
@@ -105,3 +106,12 @@ def test_the_shell_creates_one(console):
     console.shell("help")  # overwrites the line that the texts came from
     assert run_to_end(console, "made") == "powered off"
     assert said_hello(console, "made")
+
+
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
+def test_ipxe_starts(machine):
+    """It gathers entropy from some thousand periodic interrupts of the RTC, and needs each edge."""
+    config = "[partition ipxe]\nfirmware = seabios\ndisk = ipxe.iso cdrom\nmemory = 32M\n"
+    with boot(machine, config, {"ipxe.iso": BUILD / "guests/ipxe.iso"}, cpus=1) as console:
+        while "Open Source Network Boot Firmware" not in text_from(console, "ipxe"):
+            console.expect(r"\n")

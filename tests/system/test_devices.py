@@ -1,10 +1,11 @@
-"""The PIT, PIC, APICs and UART, as the guest in tests/guests/devices finds them."""
+"""The PIT, PIC, APICs, UART and RTC, as the guest in tests/guests/devices finds them."""
 
+import re
 import string
 
 import pytest
 
-from harness import END, boot, guest, read_checks
+from harness import BOCHS_INTEL, END, boot, guest, read_checks
 
 CONFIG = """
 [system]
@@ -26,7 +27,7 @@ def checks(machine):
         return read_checks(console.log)
 
 
-@pytest.mark.parametrize("topic", ["pit", "pic", "ioapic", "xapic", "x2apic", "uart"])
+@pytest.mark.parametrize("topic", ["pit", "pic", "ioapic", "xapic", "x2apic", "uart", "rtc"])
 def test_device(checks, topic):
     checks.require(f"{topic}:")
 
@@ -34,3 +35,9 @@ def test_device(checks, topic):
 def test_output_sent_by_interrupt_arrives(checks):
     assert "\nsent through the PIC\n" in checks.log
     assert "\nsent through the I/O APIC\n" in checks.log
+
+
+@pytest.mark.parametrize("machine", [BOCHS_INTEL], ids=str, indirect=True, scope="module")
+def test_the_rtc_loses_no_tick_at_1024_hz(checks):
+    """On Bochs, whose time does not depend on the host's load."""
+    assert 1015 <= int(re.search(r"rtc rate (\d+)", checks.log)[1]) <= 1030

@@ -34,3 +34,4 @@ unsigned irq_ioapic_entry(unsigned irq);
 void test_pit(void);
 void test_apic(enum apic_mode mode);
 void test_uart(void);
+void test_rtc(void); /* with the APIC enabled */

@@ -7,4 +7,5 @@ void guest_main(void)
     test_uart();
     test_apic(XAPIC);
     test_apic(X2APIC);
+    test_rtc();
 }

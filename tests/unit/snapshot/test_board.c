@@ -97,6 +97,19 @@ TEST(the_rtc_runs_on_in_the_guests_format)
     assert_int_equal(registers[CMOS_HOURS], 3);
 }
 
+TEST(an_alarm_that_falls_into_the_absence_rings)
+{
+    fake_disk_reset();
+    fake_board_init(&driver, &queue);
+    write_cmos(CMOS_HOURS, 1);
+    write_cmos(CMOS_HOURS_ALARM, 3);
+    write_cmos(CMOS_B, CMOS_B_24_HOUR | CMOS_ALARM);
+    travel(HOUR);
+    assert_int_equal(pc_advance(&fake_guest.pc, 0).lines, 0);
+    travel(2 * HOUR);
+    assert_int_equal(pc_advance(&fake_guest.pc, 0).lines, BIT(CMOS_IRQ));
+}
+
 TEST(the_pm_timer_goes_on_from_its_count)
 {
     struct pm pm;
@@ -126,6 +139,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(requests_under_way_are_completed_once),
         cmocka_unit_test(the_rtc_runs_on_in_the_guests_format),
+        cmocka_unit_test(an_alarm_that_falls_into_the_absence_rings),
         cmocka_unit_test(the_pm_timer_goes_on_from_its_count),
         cmocka_unit_test(a_feature_that_is_gone_is_refused),
     };
