@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "guest-loader/config/hint.h"
 #include "guest-loader/config/values.h"
 #include "lib/parse.h"
 #include "tools/disks.h"
@@ -245,6 +246,40 @@ static void take_flag(struct options *options, enum flag flag, char *value)
     }
 }
 
+/* getopt_long() takes any beginning of a flag for the flag, such as --disk for --disk-bus. */
+static void require_whole_flag(const char *word)
+{
+    struct hint hint = {.typed = pool_format("%.*s", (int)strcspn(word, "="), word)};
+
+    for (int flag = 0; flag < FLAGS; flag++) {
+        if (strcmp(hint.typed, flags[flag].name) == 0)
+            return;
+        hint_consider(&hint, flags[flag].name);
+    }
+    report_fatal("unknown option %s%s", hint.typed, hint_text(&hint, SEE_HELP).text);
+}
+
+/* What getopt_long() has found, as a flag. Exits if it is a mistake. */
+static enum flag identify_flag(int found, char **arguments)
+{
+    const char *word = arguments[optind - 1];
+
+    if (found == 'h')
+        return FLAG_HELP;
+    if (found == 'o')
+        return FLAG_OUTPUT;
+    if (found == ':' && optopt == 'o')
+        report_fatal("-o needs a value" SEE_HELP);
+    if (found == '?' && isgraph(optopt))
+        report_fatal("unknown option -%c" SEE_HELP, optopt);
+    require_whole_flag(word == optarg ? arguments[optind - 2] : word);
+    if (found == ':')
+        report_fatal("%s needs a value" SEE_HELP, word);
+    if (found == '?')
+        report_fatal("%.*s takes no value" SEE_HELP, (int)strcspn(word, "="), word);
+    return found;
+}
+
 /* Returns the set of flags that were given, and leaves the other arguments from optind on. */
 static uint64_t take_flags(struct options *options, int count, char **arguments)
 {
@@ -259,18 +294,10 @@ static uint64_t take_flags(struct options *options, int count, char **arguments)
     }
     optind = 0;
     while ((found = getopt_long(count, arguments, ":ho:", table, NULL)) >= 0) {
-        if (found == ':')
-            report_fatal("%s needs a value" SEE_HELP, arguments[optind - 1]);
-        if (found == '?' && isgraph(optopt))
-            report_fatal("unknown option -%c" SEE_HELP, optopt);
-        if (found == '?')
-            report_fatal("unknown option %s" SEE_HELP, arguments[optind - 1]);
-        if (found == 'h')
-            found = FLAG_HELP;
-        else if (found == 'o')
-            found = FLAG_OUTPUT;
-        take_flag(options, found, optarg);
-        given |= BIT(found);
+        enum flag flag = identify_flag(found, arguments);
+
+        take_flag(options, flag, optarg);
+        given |= BIT(flag);
     }
     return given;
 }

@@ -2,6 +2,7 @@
 #include "guest-loader/config/keys.h"
 
 #include "guest-loader/config/hardware.h"
+#include "guest-loader/config/hint.h"
 #include "guest-loader/config/network.h"
 #include "guest-loader/config/sharing.h"
 #include "guest-loader/config/storage.h"
@@ -267,24 +268,19 @@ static bool is_in_section(unsigned key, bool system)
     return (keys[key].set_system != NULL) == system;
 }
 
-static const char *nearest_key(const char *name, bool system)
+static struct hint_text suggest_key(const char *name, bool system)
 {
-    unsigned least = UINT32_MAX;
-    const char *nearest = "";
+    struct hint hint = {.typed = name};
 
+    for (unsigned key = 0; key < CONFIG_KEYS; key++) {
+        if (is_in_section(key, system))
+            hint_consider(&hint, keys[key].name);
+    }
     for (size_t i = 0; i < ARRAY_SIZE(foreign_keys); i++) {
         if (!system && config_same_word(name, foreign_keys[i].name))
-            return keys[foreign_keys[i].key].name;
+            hint.meant = keys[foreign_keys[i].key].name;
     }
-    for (unsigned key = 0; key < CONFIG_KEYS; key++) {
-        unsigned distance = text_distance(name, keys[key].name);
-
-        if (is_in_section(key, system) && distance < least) {
-            least = distance;
-            nearest = keys[key].name;
-        }
-    }
-    return nearest;
+    return hint_text(&hint, "");
 }
 
 static bool find_key(const char *name, bool system, enum config_key *found,
@@ -299,8 +295,7 @@ static bool find_key(const char *name, bool system, enum config_key *found,
         *found = (enum config_key)key;
         return true;
     }
-    return text_fail(error, "unknown key \"%.40s\"; did you mean \"%s\"?", name,
-                     nearest_key(name, system));
+    return text_fail(error, "unknown key \"%.40s\"%s", name, suggest_key(name, system).text);
 }
 
 bool config_key_find(const char *name, enum config_key *key, struct config_error *error)

@@ -10,7 +10,6 @@
 #define NUL_STAND_IN    0x01
 #define DOS_END_OF_FILE 0x1a
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
-#define MAX_WORD        24
 
 #define FNV_OFFSET_BASIS 0xcbf29ce484222325ULL
 #define FNV_PRIME        0x100000001b3ULL
@@ -244,30 +243,6 @@ uint64_t text_hash(const char *text)
     for (; *text; text++)
         hash = (hash ^ (uint8_t)*text) * FNV_PRIME;
     return hash;
-}
-
-unsigned text_distance(const char *typed, const char *known)
-{
-    size_t rows = min_u64(strlen(typed), MAX_WORD);
-    size_t columns = min_u64(strlen(known), MAX_WORD);
-    uint8_t cost[MAX_WORD + 1][MAX_WORD + 1];
-
-    for (size_t i = 0; i <= MAX_WORD; i++) {
-        cost[i][0] = (uint8_t)i;
-        cost[0][i] = (uint8_t)i;
-    }
-    for (size_t i = 1; i <= rows; i++) {
-        for (size_t j = 1; j <= columns; j++) {
-            uint64_t best = cost[i - 1][j - 1] + (ascii_to_lower(typed[i - 1]) != known[j - 1]);
-
-            best = min_u64(best, min_u64(cost[i - 1][j], cost[i][j - 1]) + 1);
-            if (i > 1 && j > 1 && ascii_to_lower(typed[i - 1]) == known[j - 2] &&
-                ascii_to_lower(typed[i - 2]) == known[j - 1])
-                best = min_u64(best, cost[i - 2][j - 2] + 1U);
-            cost[i][j] = (uint8_t)best;
-        }
-    }
-    return cost[rows][columns];
 }
 
 /* Messages go to terminals of any encoding, so they keep to printable ASCII. */

@@ -44,8 +44,5 @@ size_t text_utf16_length(const char *text);
 /* FNV-1a. Names on boot media and MAC addresses come from it, so it must never change. */
 uint64_t text_hash(const char *text);
 
-/* How many insertions, deletions, changes and swaps of letters turn one word into the other. */
-unsigned text_distance(const char *typed, const char *known);
-
 /* Writes an error's text, which may quote the user's text, and returns false. */
 bool text_fail(struct config_error *error, const char *pattern, ...) PRINTF(2, 3);

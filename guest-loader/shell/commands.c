@@ -1,6 +1,7 @@
 /* The table of commands, the checks that all of them share, and `help`. */
 #include "guest-loader/shell/commands.h"
 
+#include "guest-loader/config/hint.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/shell/words.h"
 #include "lib/format.h"
@@ -112,10 +113,15 @@ bool command_fail(const char *pattern, ...)
 static const struct command *find_command(const char *name)
 {
     const struct command *command = command_named(name);
+    struct hint hint = {.typed = name};
 
-    if (!command)
-        command_fail("unknown command \"%.64s\"; \"help\" lists the commands", name);
-    return command;
+    if (command)
+        return command;
+    for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+        hint_consider(&hint, commands[i].name);
+    command_fail("unknown command \"%.64s\"%s", name,
+                 hint_text(&hint, "; \"help\" lists the commands").text);
+    return NULL;
 }
 
 static struct usage usage_of(const struct command *command)

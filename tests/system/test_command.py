@@ -34,6 +34,12 @@ def test_the_manual_has_every_option():
     assert flags <= set(re.findall(r"--[a-z-]+", (ROOT / "docs/command.md").read_text()))
 
 
+def test_every_option_of_the_help_is_known():
+    """Each is given another flag for its value, which must be taken as text."""
+    for flag in set(re.findall(r"--[a-z-]+", ephor("--help").stdout)):
+        assert "unknown option" not in ephor(flag, "--bare").stderr
+
+
 @pytest.mark.parametrize("arguments, message", [
     ("", "expected a command"),
     ("frob", 'unknown command "frob"'),
@@ -50,6 +56,14 @@ def test_the_manual_has_every_option():
     ("run ephor.conf --kernel tiny", "either a configuration file, --kernel or --image"),
     ("run ephor.conf --initrd tiny", "--initrd needs --kernel"),
     ("run ephor.conf --frob", "unknown option --frob"),
+    ("run ephor.conf --disk x", "unknown option --disk; see"),
+    ("run ephor.conf --disk=nvme", "unknown option --disk; see"),
+    ("run ephor.conf --disk", "unknown option --disk; see"),
+    ("run ephor.conf --dry", "unknown option --dry; see"),
+    ("run ephor.conf --memroy=1G", 'unknown option --memroy; did you mean "--memory"?'),
+    ("run ephor.conf --timeou 1", 'unknown option --timeou; did you mean "--timeout"?'),
+    ("run ephor.conf --bare=no", "--bare takes no value"),
+    ("run ephor.conf --cpus", "--cpus needs a value"),
     ("run ephor.conf -x", "unknown option -x"),
     ("run ephor.conf --machine xen", 'kvm, qemu or bochs, not "xen"'),
     ("run ephor.conf --cpus 0", "--cpus must be a whole number"),

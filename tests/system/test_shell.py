@@ -92,7 +92,8 @@ def test_set_moves_a_running_partition(shell):
 def test_wrong_commands_change_nothing(shell):
     before = query(shell, "list"), free_memory(shell)
     for line, complaint in {
-        "lsit": 'unknown command "lsit"',
+        "lsit": 'unknown command "lsit"; did you mean "list"?',
+        "exit": 'unknown command "exit"; "help" lists the commands',
         "start": "usage: start NAME",
         "start alpha asleep": "too many arguments",
         "start nobody": 'no partition is named "nobody"',
