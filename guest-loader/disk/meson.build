@@ -1,7 +1,6 @@
 # These need no hypervisor, so tests also build them for the host.
-gpt_sources = files('gpt.c')
 disk_logic_sources = files('disk.c', 'extent.c', 'overlay.c', 'queue.c')
 
-disk_sources = gpt_sources + disk_logic_sources + files(
+disk_sources = disk_logic_sources + files(
   'catalog.c', 'disks.c', 'drives.c', 'reserve.c',
 )

@@ -1,5 +1,5 @@
 # These need no hypervisor, only job.h and a disk, so tests also build them for the host.
-snapshot_format_sources = files('checksum.c', 'contents.c', 'records.c', 'shelf.c', 'spool.c')
+snapshot_format_sources = checksum_sources + files('contents.c', 'records.c', 'shelf.c', 'spool.c')
 snapshot_device_sources = files('board_image.c', 'virtio_image.c')
 portable_sources = files('portable.c')
 

@@ -2,7 +2,7 @@
 #include "guest-loader/snapshot/shelf.h"
 
 #include "guest-loader/config/config.h"
-#include "guest-loader/snapshot/checksum.h"
+#include "guest-loader/formats/checksum.h"
 #include "guest-loader/snapshot/job.h"
 #include "lib/string.h"
 

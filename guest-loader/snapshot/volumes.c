@@ -6,7 +6,7 @@
 
 #include "guest-loader/disk/catalog.h"
 #include "guest-loader/disk/disk_state.h"
-#include "guest-loader/snapshot/checksum.h"
+#include "guest-loader/formats/checksum.h"
 #include "guest-loader/snapshot/job.h"
 #include "guest-loader/snapshot/spool.h"
 #include "lib/string.h"

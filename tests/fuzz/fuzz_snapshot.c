@@ -4,8 +4,8 @@
  */
 #include <string.h>
 
+#include "guest-loader/formats/checksum.h"
 #include "guest-loader/partition/features.h"
-#include "guest-loader/snapshot/checksum.h"
 #include "guest-loader/snapshot/portable.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/snapshot/fake_board.h"

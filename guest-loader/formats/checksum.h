@@ -1,4 +1,4 @@
-/* The checksum of snapshots, which is XXH64. It keeps up with a disk without vector registers. */
+/* XXH64, for snapshots and boot media. It keeps up with a disk without vector registers. */
 #pragma once
 
 #include "lib/base.h"

@@ -1,5 +1,5 @@
 /* Reads a GUID partition table. No partition that it accepts can reach either copy of the table. */
-#include "guest-loader/disk/gpt.h"
+#include "guest-loader/formats/gpt.h"
 
 #include "guest-loader/formats/crc32.h"
 #include "lib/format.h"

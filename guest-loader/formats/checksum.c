@@ -1,5 +1,5 @@
 /* XXH64, after the xxHash specification, for inputs that are whole stripes. */
-#include "guest-loader/snapshot/checksum.h"
+#include "guest-loader/formats/checksum.h"
 
 #define PRIME_1 0x9e3779b185ebca87ULL
 #define PRIME_2 0xc2b2ae3d27d4eb4fULL
