@@ -6,10 +6,12 @@
 #include "efi/options.h"
 #include "efi/volume.h"
 #include "guest-loader/config/medium.h"
+#include "guest-loader/config/text.h"
 #include "lib/string.h"
 
-#define MAX_MODULES  (2 + (2 + CONFIG_MAX_MODULES + CONFIG_MAX_DISKS) * CONFIG_MAX_PARTITIONS)
-#define TAG_OVERHEAD 32 /* around a tag's text, with room to spare */
+#define MODULES_PER_PARTITION (2 + CONFIG_MAX_MODULES + CONFIG_MAX_DISKS)
+#define MAX_MODULES           (2 + MODULES_PER_PARTITION * CONFIG_MAX_PARTITIONS)
+#define TAG_OVERHEAD          32 /* around a tag's text, with room to spare */
 
 /* medium_module_name() turns a byte into at most this many. */
 #define ENCODED_GROWTH 3
@@ -23,6 +25,7 @@ struct module {
 struct modules {
     struct module list[MAX_MODULES];
     size_t count;
+    struct lookup paths; /* of the images among them */
 };
 
 /* GNU-EFI's start-up code calls this. */
@@ -69,19 +72,29 @@ static const struct file *load_module(struct modules *modules, const char *name)
     return &modules->list[modules->count++].file;
 }
 
+static bool is_loaded(const struct modules *modules, const char *path)
+{
+    struct lookup_search search = lookup_begin(&modules->paths, text_hash(path));
+    const struct module *module = lookup_next(&search);
+
+    while (module && strcmp(module->name, path) != 0)
+        module = lookup_next(&search);
+    return module != NULL;
+}
+
 static void load_image(struct modules *modules, const char *path, bool is_disk)
 {
     struct module module = {.name = path, .is_image = true};
     char name[MEDIUM_FILE_NAME_SIZE];
 
-    for (size_t i = 0; i < modules->count; i++) {
-        if (modules->list[i].is_image && strcmp(modules->list[i].name, path) == 0)
-            return;
-    }
+    if (is_loaded(modules, path))
+        return;
     medium_file_name(name, path);
     if ((is_disk && disks_read(path, &module.file)) || volume_read(name, &module.file) ||
-        (strcmp(name, path) != 0 && volume_read(path, &module.file)))
+        (strcmp(name, path) != 0 && volume_read(path, &module.file))) {
+        lookup_add(&modules->paths, text_hash(path), &modules->list[modules->count]);
         modules->list[modules->count++] = module;
+    }
 }
 
 /* The loader reads the file again, and reports its mistakes. */
@@ -115,8 +128,11 @@ static void load_images(struct modules *modules, const struct file *file)
 {
     void *memory = firmware_allocate(config_memory_needed(file->data, file->size), EfiLoaderData);
     struct config config;
+    size_t most;
 
     config_parse(&config, file->data, file->size, memory, ignore_mistake, NULL);
+    most = (size_t)MODULES_PER_PARTITION * config.partition_count;
+    modules->paths = lookup_make(firmware_allocate(lookup_size(most), EfiLoaderData), most);
     for (unsigned i = 0; i < config.partition_count; i++)
         load_programs(modules, &config.partitions[i]);
     /* Last, since they may not all fit. */

@@ -7,8 +7,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "guest-loader/config/text.h"
 #include "tools/containers.h"
 #include "tools/report.h"
+#include "tools/signals.h"
 
 /* The loader's buffers for each disk, and its share of those for the controller. */
 #define DISK_MEMORY (2 * MIB)
@@ -58,22 +60,22 @@ static bool is_written(const struct setup_disk *disk)
     return disk->use->mode == CONFIG_DISK_PERSISTENT;
 }
 
-/* The parser has compared the names. Only here can two names turn out to be one file. */
-static const char *find_conflict(const struct setup *setup, const struct setup_disk *disk)
+/*
+ * The parser has compared the names. Only here can two names turn out to be one file. Its first
+ * user stands for all, since there are more only if none of them writes.
+ */
+static const char *find_conflict(const struct setup_disk *disk, const struct input *file)
 {
+    const struct setup_disk *other = file->disk;
     struct config_error error;
 
-    for (const struct setup_disk *other = setup->disks; other < disk; other++) {
-        if (!file_is_same(disk->path, other->path))
-            continue;
-        if (!other->owner)
-            return pool_format("%s is the same file as %s, which is set aside for snapshots",
-                               disk->use->name, other->use->name);
-        if (!config_disk_check_shared(disk->use, other->use, other->owner, &error))
-            return pool_format("%s is the same file as %s; %s", disk->use->name, other->use->name,
-                               error.text);
-    }
-    if (is_written(disk) && setup_reads_file(setup, disk->path))
+    if (other && !other->owner)
+        return pool_format("%s is the same file as %s, which is set aside for snapshots",
+                           disk->use->name, other->use->name);
+    if (other && !config_disk_check_shared(disk->use, other->use, other->owner, &error))
+        return pool_format("%s is the same file as %s; %s", disk->use->name, other->use->name,
+                           error.text);
+    if (is_written(disk) && file->is_read)
         return pool_format("%s is also the configuration or one of its images, so it must be "
                            "readonly or volatile",
                            disk->path);
@@ -82,30 +84,38 @@ static const char *find_conflict(const struct setup *setup, const struct setup_d
 
 static const struct setup_disk *find_file(const struct setup *setup, const struct config_disk *use)
 {
-    for (unsigned i = 0; use->kind == CONFIG_DISK_FILE && i < setup->disk_count; i++) {
-        if (strcmp(setup->disks[i].use->name, use->name) == 0)
-            return &setup->disks[i];
-    }
-    return NULL;
+    struct lookup_search search = lookup_begin(&setup->disk_names, text_hash(use->name));
+    const struct setup_disk *disk = use->kind == CONFIG_DISK_FILE ? lookup_next(&search) : NULL;
+
+    while (disk && strcmp(disk->use->name, use->name) != 0)
+        disk = lookup_next(&search);
+    return disk;
 }
 
 static void add(struct setup *setup, const struct config_disk *use, const char *owner)
 {
     struct setup_disk *disk = &setup->disks[setup->disk_count];
     const char *problem;
+    struct input *file;
 
+    signals_check();
     if (use->kind != CONFIG_DISK_FILE || find_file(setup, use))
         return;
     *disk = (struct setup_disk){.use = use, .owner = owner};
     disk->path = file_beside(setup->path, use->name);
     medium_disk_tag(disk->tag, use->name);
+    file = inputs_add(&setup->inputs, disk->path);
     problem = inspect(disk);
-    if (!problem)
-        problem = find_conflict(setup, disk);
-    if (problem)
+    if (!problem && file)
+        problem = find_conflict(disk, file);
+    if (problem) {
         setup_blame(setup, use->line, problem);
-    else
-        setup->disk_count++;
+        return;
+    }
+    if (file && !file->disk)
+        file->disk = disk;
+    lookup_add(&setup->disk_names, text_hash(use->name), disk);
+    setup->disk_count++;
 }
 
 static void check_boot_disk(struct setup *setup, const struct config_disk *use)
@@ -122,8 +132,6 @@ void disks_find(struct setup *setup)
 {
     const struct config *config = &setup->config;
 
-    setup->disks =
-        pool_allocate(sizeof(*setup->disks) * (CONFIG_MAX_DISKS * config->partition_count + 1));
     if (config->snapshots.name)
         add(setup, &config->snapshots, NULL);
     for (unsigned i = 0; i < config->partition_count; i++) {

@@ -112,13 +112,23 @@ int file_anonymous(struct blob contents)
     return descriptor;
 }
 
+struct file_id file_identify(const char *path)
+{
+    struct stat status;
+
+    if (stat(path, &status) != 0)
+        return (struct file_id){0};
+    return (struct file_id){.exists = true, .device = status.st_dev, .inode = status.st_ino};
+}
+
+bool file_id_equals(struct file_id a, struct file_id b)
+{
+    return a.exists && b.exists && a.device == b.device && a.inode == b.inode;
+}
+
 bool file_is_same(const char *a, const char *b)
 {
-    struct stat first;
-    struct stat second;
-
-    return stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
-           first.st_ino == second.st_ino;
+    return file_id_equals(file_identify(a), file_identify(b));
 }
 
 const char *file_beside(const char *file, const char *path)

@@ -8,6 +8,13 @@ struct blob {
     size_t size;
 };
 
+/* What a file is, under whichever name. */
+struct file_id {
+    bool exists;
+    uint64_t device;
+    uint64_t inode;
+};
+
 struct blob blob_of_text(const char *text);
 bool blob_equals(struct blob a, struct blob b);
 
@@ -27,7 +34,10 @@ void file_make_parents(const char *path);
 /* A descriptor of a file that has no name, so that nothing can leave it behind. */
 int file_anonymous(struct blob contents);
 
+struct file_id file_identify(const char *path);
+
 /* Whether both exist and are the same file. */
+bool file_id_equals(struct file_id a, struct file_id b);
 bool file_is_same(const char *a, const char *b);
 
 /* `path` as seen from the folder that holds `file`. */

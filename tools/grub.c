@@ -66,49 +66,48 @@ static bool has_disk_partitions(const struct setup *setup, const struct options 
 }
 
 /* A BIOS numbers its CD drive well after the disks, and shows a USB stick as one of those. */
-static const char *load_disk_partitions(const struct setup *setup, enum medium_loading loading)
+static void load_disk_partitions(struct words *lines, const struct setup *setup,
+                                 enum medium_loading loading)
 {
-    const char *script =
-        pool_format("# Whether to read the disks into memory: yes on a USB stick, for which Ephor "
-                    "has no driver.\n"
-                    "set load_disks=%s\n"
-                    "if [ -z \"$medium\" ]; then regexp --set medium '^([^,]*)' $root; fi\n"
-                    "if [ $load_disks = auto ]; then\n"
-                    "  if ! regexp '^hd1?[0-9]$' $medium; then set load_disks=yes; fi\n"
-                    "fi\n",
-                    medium_loading_name(loading));
-
+    WORDS_ADD(lines,
+              "# Whether to read the disks into memory: yes on a USB stick, for which Ephor has no "
+              "driver.",
+              pool_format("set load_disks=%s", medium_loading_name(loading)),
+              "if [ -z \"$medium\" ]; then regexp --set medium '^([^,]*)' $root; fi",
+              "if [ $load_disks = auto ]; then",
+              "  if ! regexp '^hd1?[0-9]$' $medium; then set load_disks=yes; fi", "fi");
     for (unsigned i = 0; i < setup->disk_count; i++) {
         const struct setup_disk *disk = &setup->disks[i];
         const char *sectors = pool_format("($medium,gpt%u)0+%lu", payload_partition_number(i),
                                           disk->size / DISKS_SECTOR_SIZE);
 
         if (payload_can_load(disk))
-            script = pool_format("%sif [ $load_disks %s ]; then %s; fi\n", script,
-                                 disk->size <= MEDIUM_SMALL_DISK_SIZE ? "!= no" : "= yes",
-                                 load_module(sectors, disk->use->name));
+            words_add(lines, pool_format("if [ $load_disks %s ]; then %s; fi",
+                                         disk->size <= MEDIUM_SMALL_DISK_SIZE ? "!= no" : "= yes",
+                                         load_module(sectors, disk->use->name)));
     }
-    return script;
 }
 
 static const char *load_ephor(const struct setup *setup, const struct options *options)
 {
-    const char *script = pool_format(
-        "# Each image that " MEDIUM_CONFIG " names needs a line here: its file, then that name.\n"
-        "multiboot2 " FILES "/" MEDIUM_HYPERVISOR " %s\n"
-        "# Under BIOS the screen stays in text mode, which every PC has.\n"
-        "if [ $grub_platform = pc ]; then set gfxpayload=text; fi\n"
-        "module2 --nounzip " FILES "/" MEDIUM_LOADER " " MEDIUM_LOADER "\n"
-        "module2 --nounzip " FILES "/" MEDIUM_CONFIG " " MEDIUM_CONFIG "\n",
-        words_for_shell(&options->boot_options));
+    struct words lines = {0};
 
+    WORDS_ADD(&lines,
+              "# Each image that " MEDIUM_CONFIG " names needs a line here: its file, then that "
+              "name.",
+              pool_format("multiboot2 " FILES "/" MEDIUM_HYPERVISOR " %s",
+                          words_for_shell(&options->boot_options)),
+              "# Under BIOS the screen stays in text mode, which every PC has.",
+              "if [ $grub_platform = pc ]; then set gfxpayload=text; fi",
+              "module2 --nounzip " FILES "/" MEDIUM_LOADER " " MEDIUM_LOADER,
+              "module2 --nounzip " FILES "/" MEDIUM_CONFIG " " MEDIUM_CONFIG);
     for (unsigned i = 0; i < setup->image_count; i++)
-        script = pool_format("%s%s\n", script, load_file(setup->images[i].name));
+        words_add(&lines, load_file(setup->images[i].name));
     for (unsigned i = 0; options->folder && i < setup->disk_count; i++)
-        script = pool_format("%s%s\n", script, load_file(setup->disks[i].use->name));
+        words_add(&lines, load_file(setup->disks[i].use->name));
     if (has_disk_partitions(setup, options))
-        return pool_format("%s%s", script, load_disk_partitions(setup, payload_loading(options)));
-    return script;
+        load_disk_partitions(&lines, setup, payload_loading(options));
+    return pool_format("%s\n", words_joined(&lines, "\n"));
 }
 
 static const char *bare_arguments(const char *flag, const char *text)

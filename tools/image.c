@@ -60,7 +60,7 @@ static void put_boot_program(struct tree *tree, const struct setup *setup,
 
 static void put_ephor(struct tree *tree, const struct setup *setup, const struct options *options)
 {
-    const char *line = words_joined(&options->boot_options);
+    const char *line = words_joined(&options->boot_options, " ");
 
     put_file(tree, MEDIUM_FOLDER "/" MEDIUM_HYPERVISOR,
              file_read_product("hypervisor/" MEDIUM_HYPERVISOR));

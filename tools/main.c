@@ -29,16 +29,11 @@ static void print_summary(const struct setup *setup)
 
 static void write_image(const struct setup *setup, const struct options *options)
 {
-    bool is_input;
-
     if (options->folder) {
         image_write_folder(options->folder, setup, options);
         return;
     }
-    is_input = setup_reads_file(setup, options->output);
-    for (unsigned i = 0; i < setup->disk_count; i++)
-        is_input |= file_is_same(options->output, setup->disks[i].path);
-    if (is_input)
+    if (inputs_find(&setup->inputs, options->output))
         report_fatal("cannot write %s: the image is made from that file", options->output);
     image_write(options->output, setup, options);
 }

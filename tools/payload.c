@@ -27,7 +27,7 @@ enum medium_loading payload_loading(const struct options *options)
 {
     enum medium_loading loading;
 
-    if (!medium_read_loading(words_joined(&options->boot_options), &loading))
+    if (!medium_read_loading(words_joined(&options->boot_options, " "), &loading))
         report_fatal("the boot option " MEDIUM_LOADING_OPTION " must be auto, yes or no");
     return loading;
 }

@@ -5,19 +5,23 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "guest-loader/config/text.h"
 #include "guest-loader/formats/gzip.h"
 #include "guest-loader/formats/rom.h"
 #include "tools/disks.h"
 #include "tools/one_guest.h"
 #include "tools/report.h"
+#include "tools/signals.h"
 
-#define IMAGES_PER_PARTITION (2 + CONFIG_MAX_MODULES)
+/* One with a mistake can have firmware beside its kernel and initrd. */
+#define IMAGES_PER_PARTITION (3 + CONFIG_MAX_MODULES)
 
 #define SEABIOS_PATH    "/usr/share/seabios/bios-256k.bin"
 #define SEABIOS_PACKAGE "seabios"
 
 void setup_blame(struct setup *setup, unsigned line, const char *message)
 {
+    signals_check();
     if (setup->path)
         fprintf(stderr, "%s:%u: %s\n", setup->path, line, message);
     else
@@ -40,11 +44,20 @@ static void blame_key(struct setup *setup, const struct config_partition *partit
 
 static struct setup_image *find_image(const struct setup *setup, const char *name)
 {
-    for (unsigned i = 0; i < setup->image_count; i++) {
-        if (strcmp(setup->images[i].name, name) == 0)
-            return &setup->images[i];
-    }
-    return NULL;
+    struct lookup_search search = lookup_begin(&setup->image_names, text_hash(name));
+    struct setup_image *image = lookup_next(&search);
+
+    while (image && strcmp(image->name, name) != 0)
+        image = lookup_next(&search);
+    return image;
+}
+
+static void note_read(struct setup *setup, const char *path)
+{
+    struct input *input = inputs_add(&setup->inputs, path);
+
+    if (input)
+        input->is_read = true;
 }
 
 /* Returns NULL after a mistake, which is reported for `line`. */
@@ -55,8 +68,10 @@ static struct setup_image *load_image(struct setup *setup, const char *name, con
     struct setup_image image = {.name = name, .path = path};
     const char *problem;
 
+    signals_check();
     if (known)
         return known;
+    note_read(setup, path);
     problem = file_try_read(path, &image.contents);
     if (!problem && image.contents.size > MEDIUM_MAX_MODULE_SIZE)
         problem = "Larger than 2 GiB";
@@ -65,6 +80,7 @@ static struct setup_image *load_image(struct setup *setup, const char *name, con
         return NULL;
     }
     setup->images[setup->image_count] = image;
+    lookup_add(&setup->image_names, text_hash(name), &setup->images[setup->image_count]);
     return &setup->images[setup->image_count++];
 }
 
@@ -75,16 +91,24 @@ static bool unpack(struct setup_image *kernel, struct kernel_error *error)
     struct gzip gzip;
     void *output;
 
+    if (kernel->damage) {
+        *error = *kernel->damage;
+        return false;
+    }
     if (kernel->unpacked.data || !gzip_recognise(kernel->contents.data, kernel->contents.size))
         return true;
     if (!gzip_open(&file, kernel->contents.data, kernel->contents.size, error))
         return false;
     output = pool_allocate(file.size);
     gzip_begin(&gzip, &file, output);
-    while (result == GZIP_BUSY)
+    while (result == GZIP_BUSY) {
+        signals_check();
         result = gzip_step(&gzip, error);
+    }
     if (result == GZIP_DONE)
         kernel->unpacked = (struct blob){output, file.size};
+    else
+        kernel->damage = memcpy(pool_allocate(sizeof(*error)), error, sizeof(*error));
     return result == GZIP_DONE;
 }
 
@@ -145,14 +169,28 @@ static void check_kernel(struct setup *setup, const struct config_partition *par
                   pool_format("%s: %s", kernel->path, error.text));
 }
 
+static struct lookup make_lookup(size_t capacity)
+{
+    return lookup_make(pool_allocate(lookup_size(capacity)), capacity);
+}
+
 static void parse(struct setup *setup, const char *path, struct blob text)
 {
     void *memory = pool_allocate(config_memory_needed(text.data, text.size));
+    size_t most_images;
+    size_t most_disks;
 
     *setup = (struct setup){.path = path, .text = text};
     config_parse(&setup->config, text.data, text.size, memory, report_mistake, setup);
-    setup->images = pool_allocate(sizeof(*setup->images) * IMAGES_PER_PARTITION *
-                                  setup->config.partition_count);
+    most_images = (size_t)IMAGES_PER_PARTITION * setup->config.partition_count;
+    most_disks = (size_t)CONFIG_MAX_DISKS * setup->config.partition_count + 1;
+    setup->images = pool_allocate(sizeof(*setup->images) * most_images);
+    setup->disks = pool_allocate(sizeof(*setup->disks) * most_disks);
+    setup->image_names = make_lookup(most_images);
+    setup->disk_names = make_lookup(most_disks);
+    setup->inputs = make_lookup(most_images + most_disks + 1);
+    if (path)
+        note_read(setup, path);
 }
 
 static void load_beside(struct setup *setup, const char *name, unsigned line)
@@ -190,15 +228,6 @@ void setup_from_file(struct setup *setup, const char *path)
         check_kernel(setup, partition);
     }
     disks_find(setup);
-}
-
-bool setup_reads_file(const struct setup *setup, const char *path)
-{
-    for (unsigned i = 0; i < setup->image_count; i++) {
-        if (file_is_same(path, setup->images[i].path))
-            return true;
-    }
-    return file_is_same(path, setup->path);
 }
 
 void setup_from_kernel(struct setup *setup, const struct options *options)

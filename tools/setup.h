@@ -3,14 +3,15 @@
 
 #include "guest-loader/config/medium.h"
 #include "guest-loader/formats/kernel.h"
-#include "tools/files.h"
+#include "tools/inputs.h"
 #include "tools/options.h"
 
 struct setup_image {
     const char *name; /* as the configuration writes it */
     const char *path; /* on this machine */
     struct blob contents;
-    struct blob unpacked; /* of a gzipped kernel, once it has been checked */
+    struct blob unpacked;              /* of a gzipped kernel, once it has been checked */
+    const struct kernel_error *damage; /* why that has failed, or NULL */
 };
 
 struct setup_disk {
@@ -30,6 +31,9 @@ struct setup {
     unsigned image_count;
     struct setup_disk *disks; /* the files; each name once, and only the sound ones */
     unsigned disk_count;
+    struct lookup image_names;
+    struct lookup disk_names;
+    struct lookup inputs; /* see inputs.h */
     unsigned mistake_count;
     enum kernel_format format; /* of the last kernel that was sound: with --kernel, the one */
 };
@@ -40,6 +44,3 @@ void setup_from_kernel(struct setup *setup, const struct options *options);
 
 /* Reports a mistake on a line of the configuration. */
 void setup_blame(struct setup *setup, unsigned line, const char *message);
-
-/* Whether `path` is the configuration or one of its images. */
-bool setup_reads_file(const struct setup *setup, const char *path);

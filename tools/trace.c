@@ -11,6 +11,7 @@
 #include "lib/parse.h"
 #include "tools/draft.h"
 #include "tools/report.h"
+#include "tools/signals.h"
 
 #define MARK      "exit cpu="
 #define LINE_SIZE 1024
@@ -112,6 +113,7 @@ static void convert_lines(struct conversion *conversion, FILE *capture)
     while (read_line(capture, line)) {
         const char *mark = strstr(line, MARK);
 
+        signals_check();
         if (mark && parse_exit(mark, &exit))
             write_exit(conversion, &exit);
         else if (mark)
@@ -134,6 +136,7 @@ void trace_convert(const char *capture, const char *output)
     if (output && file_is_same(output, capture))
         report_fatal("cannot write %s: the trace is read from that file", output);
     convert_lines(&conversion, file);
+    signals_check();
     if (ferror(file) || fclose(file) != 0 || fclose(conversion.json) != 0)
         report_errno("read", name);
     if (conversion.damaged)

@@ -25,22 +25,28 @@ void words_add_all(struct words *words, const char *const *more)
         words_add(words, *more);
 }
 
-const char *words_joined(const struct words *words)
+const char *words_joined(const struct words *words, const char *between)
 {
-    const char *line = "";
+    size_t size = 1;
+    char *text;
+    char *end;
 
     for (size_t i = 0; i < words->count; i++)
-        line = pool_format("%s%s%s", line, i ? " " : "", words->items[i]);
-    return line;
+        size += strlen(between) + strlen(words->items[i]);
+    text = pool_allocate(size);
+    end = text;
+    for (size_t i = 0; i < words->count; i++)
+        end = stpcpy(stpcpy(end, i ? between : ""), words->items[i]);
+    return text;
 }
 
 const char *words_for_shell(const struct words *words)
 {
-    const char *line = "";
+    struct words quoted = {0};
 
     for (size_t i = 0; i < words->count; i++)
-        line = pool_format("%s%s%s", line, i ? " " : "", word_quoted(words->items[i]));
-    return line;
+        words_add(&quoted, word_quoted(words->items[i]));
+    return words_joined(&quoted, " ");
 }
 
 const char *word_quoted(const char *word)

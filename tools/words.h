@@ -15,8 +15,8 @@ void words_add(struct words *words, const char *word);
 void words_add_all(struct words *words, const char *const *more);
 #define WORDS_ADD(words, ...) words_add_all(words, (const char *const[]){__VA_ARGS__, NULL})
 
-/* As one line, with a space between them. */
-const char *words_joined(const struct words *words);
+/* As one text. */
+const char *words_joined(const struct words *words, const char *between);
 
 /* As one line that a POSIX shell splits into the same words. */
 const char *words_for_shell(const struct words *words);

@@ -1,6 +1,7 @@
 /* Reads ephor.conf line by line, and then checks the partitions against each other. */
 #include "guest-loader/config/config.h"
 
+#include "guest-loader/config/claims.h"
 #include "guest-loader/config/keys.h"
 #include "guest-loader/config/partition.h"
 #include "guest-loader/config/sharing.h"
@@ -28,6 +29,7 @@ struct parser {
     bool is_full;                      /* a partition past the limit has been reported */
     struct config_region *region;
     uint32_t system_key_lines[CONFIG_KEYS];
+    struct lookup claims;
 };
 
 static void report_error(struct parser *parser, unsigned line)
@@ -92,6 +94,7 @@ static bool begin_partition(struct parser *parser, const char *name)
         return false;
     parser->partition = &config->partitions[config->partition_count++];
     parser->partition->line = parser->line;
+    lookup_add(&config->names, text_hash_word(name), parser->partition);
     return true;
 }
 
@@ -219,17 +222,25 @@ static void check_cpus(struct parser *parser)
 {
     struct config_partition *first = parser->config->partitions;
     struct config_partition *end = first + parser->config->partition_count;
+    uint16_t owners[EPHOR_MAX_CPUS]; /* of each CPU in `taken`, as an index */
     struct ephor_cpuset taken = {0};
 
     for (struct config_partition *partition = first; partition < end; partition++) {
-        for (const struct config_partition *other = first; other < partition; other++) {
-            if (has_exclusive_cpus(partition) && has_exclusive_cpus(other) &&
-                !config_partition_check_beside(partition, other, &parser->error))
-                reject_partition(parser, partition, CONFIG_KEY_CPUS);
+        const struct config_partition *rival = partition;
+
+        if (!has_exclusive_cpus(partition))
+            continue;
+        cpuset_for_each (cpu, &partition->schedule.cpus) {
+            if (cpuset_has(&taken, cpu) && first + owners[cpu] < rival)
+                rival = first + owners[cpu];
         }
-        if (has_exclusive_cpus(partition)) {
-            cpuset_for_each (cpu, &partition->schedule.cpus)
-                cpuset_add(&taken, cpu);
+        if (rival < partition && !config_partition_check_beside(partition, rival, &parser->error)) {
+            reject_partition(parser, partition, CONFIG_KEY_CPUS);
+            continue;
+        }
+        cpuset_for_each (cpu, &partition->schedule.cpus) {
+            cpuset_add(&taken, cpu);
+            owners[cpu] = (uint16_t)(partition - first);
         }
     }
     for (struct config_partition *partition = first; partition < end; partition++) {
@@ -243,6 +254,7 @@ static void check_sharing(struct parser *parser)
     struct config *config = parser->config;
     unsigned line;
 
+    sharing_count_peers(config);
     for (unsigned i = 0; i < config->partition_count; i++) {
         struct config_partition *partition = &config->partitions[i];
 
@@ -258,11 +270,10 @@ static void check_sharing(struct parser *parser)
 static bool has_own_devices(struct parser *parser, const struct config_partition *partition,
                             unsigned *line)
 {
-    for (const struct config_partition *other = parser->config->partitions; other < partition;
-         other++) {
-        if (!other->broken && !partition_check_devices(partition, other, line, &parser->error))
-            return false;
-    }
+    const struct config_partition *rival = claims_find_rival(&parser->claims, partition);
+
+    if (rival)
+        return partition_check_devices(partition, rival, line, &parser->error);
     return config_partition_check_system(partition, parser->config, line, &parser->error);
 }
 
@@ -273,10 +284,14 @@ static void check_devices(struct parser *parser)
     for (unsigned i = 0; i < parser->config->partition_count; i++) {
         struct config_partition *partition = &parser->config->partitions[i];
 
-        if (partition->broken || has_own_devices(parser, partition, &line))
+        if (partition->broken)
             continue;
-        partition->broken = true;
-        report_error(parser, line);
+        if (has_own_devices(parser, partition, &line)) {
+            claims_add(&parser->claims, partition);
+        } else {
+            partition->broken = true;
+            report_error(parser, line);
+        }
     }
 }
 
@@ -296,27 +311,41 @@ static void resolve_console(struct parser *parser)
     config->console = partition && !partition->broken ? partition->name : NULL;
 }
 
-/* In every encoding, each heading has a byte that reads as an opening bracket. */
-static size_t partitions_size(const uint8_t *file, size_t size)
+/* Where the parts lie in the caller's memory, which begins with the partitions. */
+struct layout {
+    size_t most_partitions;
+    size_t names;
+    size_t claims;
+    size_t text;
+};
+
+static struct layout plan_memory(const uint8_t *file, size_t size)
 {
+    struct layout layout;
     size_t brackets = 0;
 
+    /* In every encoding, each heading has a byte that reads as an opening bracket. */
     for (size_t i = 0; i < size; i++)
         brackets += file[i] == '[';
-    return min_u64(brackets, CONFIG_MAX_PARTITIONS) * sizeof(struct config_partition);
+    layout.most_partitions = min_u64(brackets, CONFIG_MAX_PARTITIONS);
+    layout.names = layout.most_partitions * sizeof(struct config_partition);
+    layout.claims = layout.names + lookup_size(layout.most_partitions);
+    layout.text = layout.claims + lookup_size(claims_capacity(layout.most_partitions));
+    return layout;
 }
 
 size_t config_memory_needed(const void *file, size_t size)
 {
     if (size > CONFIG_MAX_FILE_SIZE)
         return 1;
-    return partitions_size(file, size) + text_decoded_size(file, size);
+    return plan_memory(file, size).text + text_decoded_size(file, size);
 }
 
 void config_parse(struct config *config, const void *file, size_t size, void *memory,
                   config_report_fn *report, void *context)
 {
     struct parser parser = {.config = config, .report = report, .context = context};
+    struct layout layout;
     char *text;
 
     *config = (struct config){.mitigations = true, .partitions = memory};
@@ -325,7 +354,11 @@ void config_parse(struct config *config, const void *file, size_t size, void *me
         report_error(&parser, 1);
         return;
     }
-    text = (char *)memory + partitions_size(file, size);
+    layout = plan_memory(file, size);
+    config->names = lookup_make((char *)memory + layout.names, layout.most_partitions);
+    parser.claims =
+        lookup_make((char *)memory + layout.claims, claims_capacity(layout.most_partitions));
+    text = (char *)memory + layout.text;
     text_decode(text, file, size);
     parse_lines(&parser, text);
     check_sharing(&parser);

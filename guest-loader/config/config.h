@@ -6,6 +6,7 @@
 
 #include "ephor/control.h"
 #include "ephor/paravirt.h"
+#include "guest-loader/config/lookup.h"
 #include "lib/base.h"
 #include "lib/gpt_bits.h"
 #include "lib/virtio_net_bits.h"
@@ -184,6 +185,7 @@ struct config_partition {
     uint32_t privileges;                            /* EPHOR_PRIVILEGE_ bits */
     struct config_reference links[EPHOR_MAX_LINKS]; /* without those that only the peer gives */
     unsigned link_count;
+    unsigned peer_count; /* with those, as far as the file has them */
     struct config_reference regions[CONFIG_MAX_REGION_USES];
     unsigned region_count;
     struct config_disk disks[CONFIG_MAX_DISKS];
@@ -217,6 +219,7 @@ struct config {
     uint16_t gdb_port;            /* the first port of gdb's own UART, or 0 for the console */
     struct config_partition *partitions; /* in the file's order; the names are valid and differ */
     unsigned partition_count;
+    struct lookup names; /* of the partitions */
     struct config_regions regions;
     unsigned mistake_count;
 };

@@ -10,11 +10,12 @@
 
 struct config_partition *partition_find(const struct config *config, const char *name)
 {
-    for (unsigned i = 0; i < config->partition_count; i++) {
-        if (config_same_word(config->partitions[i].name, name))
-            return &config->partitions[i];
-    }
-    return NULL;
+    struct lookup_search search = lookup_begin(&config->names, text_hash_word(name));
+    struct config_partition *partition = lookup_next(&search);
+
+    while (partition && !config_same_word(partition->name, name))
+        partition = lookup_next(&search);
+    return partition;
 }
 
 void partition_set_defaults(struct config_partition *partition)

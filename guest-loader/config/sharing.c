@@ -172,21 +172,32 @@ bool config_partitions_are_linked(const struct config_partition *a,
     return is_named(a->links, a->link_count, b->name) || is_named(b->links, b->link_count, a->name);
 }
 
+void sharing_count_peers(struct config *config)
+{
+    for (unsigned i = 0; i < config->partition_count; i++) {
+        struct config_partition *partition = &config->partitions[i];
+
+        partition->peer_count += partition->link_count;
+        for (unsigned link = 0; link < partition->link_count; link++) {
+            struct config_partition *peer = partition_find(config, partition->links[link].name);
+
+            if (peer && !is_named(peer->links, peer->link_count, partition->name))
+                peer->peer_count++;
+        }
+    }
+}
+
 bool sharing_check_links(const struct config *config, const struct config_partition *partition,
                          unsigned *line, struct config_error *error)
 {
-    unsigned count = 0;
-
     for (unsigned i = 0; i < partition->link_count; i++) {
         *line = partition->links[i].line;
         if (!partition_find(config, partition->links[i].name))
             return text_fail(error, "there is no partition %s to link to",
                              partition->links[i].name);
     }
-    for (unsigned i = 0; i < config->partition_count; i++)
-        count += config_partitions_are_linked(partition, &config->partitions[i]);
     *line = partition->line;
-    return count <= EPHOR_MAX_LINKS ||
+    return partition->peer_count <= EPHOR_MAX_LINKS ||
            text_fail(error, "%s has links with %u partitions; the limit is %u", partition->name,
-                     count, EPHOR_MAX_LINKS);
+                     partition->peer_count, EPHOR_MAX_LINKS);
 }

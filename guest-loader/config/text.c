@@ -236,13 +236,23 @@ size_t text_utf16_length(const char *text)
     return length;
 }
 
-uint64_t text_hash(const char *text)
+static uint64_t hash_text(const char *text, bool fold_case)
 {
     uint64_t hash = FNV_OFFSET_BASIS;
 
     for (; *text; text++)
-        hash = (hash ^ (uint8_t)*text) * FNV_PRIME;
+        hash = (hash ^ (uint8_t)(fold_case ? ascii_to_lower(*text) : *text)) * FNV_PRIME;
     return hash;
+}
+
+uint64_t text_hash(const char *text)
+{
+    return hash_text(text, false);
+}
+
+uint64_t text_hash_word(const char *word)
+{
+    return hash_text(word, true);
 }
 
 /* Messages go to terminals of any encoding, so they keep to printable ASCII. */

@@ -44,5 +44,8 @@ size_t text_utf16_length(const char *text);
 /* FNV-1a. Names on boot media and MAC addresses come from it, so it must never change. */
 uint64_t text_hash(const char *text);
 
+/* The same for all words that config_same_word() takes for one. */
+uint64_t text_hash_word(const char *word);
+
 /* Writes an error's text, which may quote the user's text, and returns false. */
 bool text_fail(struct config_error *error, const char *pattern, ...) PRINTF(2, 3);

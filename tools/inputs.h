@@ -1,0 +1,17 @@
+/* The files that a configuration names, sound or not, and what each is to it. */
+#pragma once
+
+#include "guest-loader/config/lookup.h"
+#include "tools/files.h"
+
+struct input {
+    struct file_id id;
+    bool is_read;                  /* as the configuration, or as one of its images */
+    const struct setup_disk *disk; /* the first sound disk that is this file, or NULL */
+};
+
+/* Enters a file, unless it is there under any name. NULL if it does not exist. */
+struct input *inputs_add(struct lookup *inputs, const char *path);
+
+/* NULL if the file is not among them. */
+const struct input *inputs_find(const struct lookup *inputs, const char *path);
