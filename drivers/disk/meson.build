@@ -1,1 +1,3 @@
-drive_sources = files('ahci.c', 'ata.c', 'drive.c', 'ide.c', 'nvme.c', 'virtio_blk.c')
+drive_sources = files(
+  'ahci.c', 'ata.c', 'drive.c', 'ide.c', 'nvme.c', 'nvme_unused.c', 'virtio_blk.c',
+)

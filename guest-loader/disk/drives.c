@@ -1,6 +1,7 @@
 /* Looks after the ports of the real disk controllers: interrupts, polling, resets and messages. */
 #include "guest-loader/disk/drives.h"
 
+#include "drivers/disk/nvme_unused.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -138,6 +139,25 @@ static void shut_down(void *argument)
         tell(port, "a drive did not confirm that it is ready to lose power");
 }
 
+static bool has_port(const struct host_pci *function)
+{
+    for (const struct watched_port *port = ports; port; port = port->next) {
+        if (port->queue.port->function == function)
+            return true;
+    }
+    return false;
+}
+
+/* An NVMe drive counts a loss of power as unsafe even if only the firmware has read from it. */
+static void shut_down_unused(void *argument)
+{
+    (void)argument;
+    for (const struct host_pci *function = host_pci_list(); function; function = function->next) {
+        if (!has_port(function) && !nvme_unused_shut_down(function))
+            journal_say("nvme %s did not confirm that it is ready to lose power", function->name);
+    }
+}
+
 static void wait_for_tasks(void)
 {
     for (const struct watched_port *port = ports; port; port = port->next) {
@@ -148,10 +168,15 @@ static void wait_for_tasks(void)
 
 void drives_shut_down(void)
 {
+    static struct task unused;
+
     wait_for_tasks();
     for (struct watched_port *port = ports; port; port = port->next) {
         if (!task_is_running(&port->task))
             task_start(&port->task, shut_down, port);
     }
+    task_start(&unused, shut_down_unused, NULL);
+    while (task_is_running(&unused))
+        drives_pause();
     wait_for_tasks();
 }
