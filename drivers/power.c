@@ -1,11 +1,12 @@
-/* Turns the real machine off (ACPI 6.5, section 16.1.7), or resets it. */
+/* Power-off (ACPI 6.5, section 16.1.7), reset, and the power button (section 4.8.2.2.1). */
 #include "drivers/power.h"
 
-#include "drivers/power_tables.h"
 #include "drivers/reset.h"
 #include "lib/pci_bits.h"
 #include "lib/x86.h"
 
+#define PM1_PWRBTN          0x0100U /* in the status and the enable register */
+#define PM1_EVENTS_MIN_SIZE 4
 #define PM1_SCI_EN          0x0001U
 #define PM1_SLP_TYP_SHIFT   10
 #define PM1_SLP_EN          0x2000U
@@ -101,6 +102,51 @@ static void write_sleep_types(const struct power_access *access, const struct po
     }
 }
 
+/* The bit may be in either block. Writing it back clears it, and leaves the others alone. */
+static bool take_press(const struct power_access *access, const struct power_register status[2])
+{
+    bool pressed = false;
+
+    for (size_t i = 0; i < 2; i++) {
+        if (status[i].address && read_word(access, &status[i]) & PM1_PWRBTN) {
+            write_word(access, &status[i], PM1_PWRBTN);
+            pressed = true;
+        }
+    }
+    return pressed;
+}
+
+const char *power_button_open(struct power_button *button, const struct power_access *access)
+{
+    struct power_tables tables;
+
+    if (!power_tables_read(&tables, access->map_table, access->acpi_root))
+        return "there are no ACPI tables";
+    if (!tables.events[0].address || tables.events_size < PM1_EVENTS_MIN_SIZE)
+        return "ACPI has no fixed hardware here";
+    if (tables.has_method_button)
+        return "only an ACPI control method can read it";
+    enable_acpi(access, &tables);
+    if (!is_acpi_enabled(access, &tables))
+        return "the machine does not enter ACPI mode";
+    /* The press that switched the machine on may still be noted. */
+    take_press(access, tables.events);
+    for (size_t i = 0; i < ARRAY_SIZE(tables.events); i++) {
+        struct power_register enable = tables.events[i];
+
+        enable.address += tables.events_size / 2;
+        if (tables.events[i].address)
+            write_word(access, &enable, PM1_PWRBTN);
+        button->status[i] = tables.events[i];
+    }
+    return NULL;
+}
+
+bool power_button_take_press(const struct power_button *button, const struct power_access *access)
+{
+    return take_press(access, button->status);
+}
+
 const char *power_off(const struct power_access *access)
 {
     struct power_tables tables;
@@ -114,6 +160,8 @@ const char *power_off(const struct power_access *access)
                    (tables.sleep_types[0] & SLP_TYP_MASK) << SLEEP_SLP_TYP_SHIFT | SLEEP_SLP_EN);
     } else if (tables.control[0].address) {
         enable_acpi(access, &tables);
+        /* A press that is still noted would wake the machine at once. */
+        take_press(access, tables.events);
         /* Some chipsets want the type in place before the command. */
         write_sleep_types(access, &tables, 0);
         write_sleep_types(access, &tables, PM1_SLP_EN);

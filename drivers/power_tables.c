@@ -3,6 +3,7 @@
 
 #include "lib/string.h"
 
+#define PWR_BUTTON      BIT(4)
 #define RESET_REG_SUP   BIT(10)
 #define HW_REDUCED_ACPI BIT(20)
 
@@ -23,9 +24,12 @@ struct PACKED fadt {
     uint8_t before_smi_cmd[4];
     uint32_t smi_cmd;
     uint8_t acpi_enable;
-    uint8_t before_pm1_cnt[11];
+    uint8_t before_pm1_evt[3];
+    uint32_t pm1_evt_blk[2];
     uint32_t pm1_cnt_blk[2];
-    uint8_t before_flags[40];
+    uint8_t before_pm1_evt_len[16];
+    uint8_t pm1_evt_len;
+    uint8_t before_flags[23];
     uint32_t flags;
     struct power_register reset_reg;
     uint8_t reset_value;
@@ -37,6 +41,7 @@ struct PACKED fadt {
     struct power_register sleep_control_reg;
 };
 
+_Static_assert(offsetof(struct fadt, pm1_evt_len) == 88, "FADT layout");
 _Static_assert(offsetof(struct fadt, flags) == 112, "FADT layout");
 _Static_assert(offsetof(struct fadt, sleep_control_reg) == 244, "FADT layout");
 
@@ -115,6 +120,13 @@ static bool find_soft_off_in_ssdts(acpi_map_fn *map, uint64_t root, uint8_t type
     return false;
 }
 
+/* The extended field of a register block has precedence over its port. */
+static struct power_register block_of(struct power_register extended, uint32_t port)
+{
+    return extended.address ? extended
+                            : (struct power_register){.space = POWER_SPACE_PORT, .address = port};
+}
+
 bool power_tables_read(struct power_tables *tables, acpi_map_fn *map, uint64_t root)
 {
     const struct acpi_header *table = acpi_find(map, root, "FACP");
@@ -125,10 +137,12 @@ bool power_tables_read(struct power_tables *tables, acpi_map_fn *map, uint64_t r
         return false;
     memcpy(&fadt, table, min_u64(table->length, sizeof(fadt)));
     for (size_t i = 0; i < ARRAY_SIZE(tables->control); i++) {
-        struct power_register port = {.space = POWER_SPACE_PORT, .address = fadt.pm1_cnt_blk[i]};
-
-        tables->control[i] = fadt.x_pm1_cnt_blk[i].address ? fadt.x_pm1_cnt_blk[i] : port;
+        tables->control[i] = block_of(fadt.x_pm1_cnt_blk[i], fadt.pm1_cnt_blk[i]);
+        if (!(fadt.flags & HW_REDUCED_ACPI))
+            tables->events[i] = block_of(fadt.x_pm1_evt_blk[i], fadt.pm1_evt_blk[i]);
     }
+    tables->events_size = fadt.pm1_evt_len;
+    tables->has_method_button = fadt.flags & PWR_BUTTON;
     if (fadt.flags & HW_REDUCED_ACPI)
         tables->sleep_control = fadt.sleep_control_reg;
     if (fadt.flags & RESET_REG_SUP)

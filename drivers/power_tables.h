@@ -1,4 +1,4 @@
-/* What the firmware's ACPI tables say about turning the machine off and resetting it. */
+/* What the firmware's ACPI tables say about the machine's power button, power-off and reset. */
 #pragma once
 
 #include "drivers/acpi.h"
@@ -21,6 +21,9 @@ struct PACKED power_register {
 struct power_tables {
     struct power_register control[2];    /* PM1a and PM1b */
     struct power_register sleep_control; /* instead of those, on hardware-reduced machines */
+    struct power_register events[2];     /* PM1a and PM1b: status bits, then their enable bits */
+    uint8_t events_size;                 /* of each of those blocks */
+    bool has_method_button;              /* the power button is known only to AML */
     struct power_register reset;
     uint8_t reset_value;
     uint16_t smi_command;

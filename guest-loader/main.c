@@ -78,6 +78,7 @@ void loader_main(const struct ephor_boot_info *info)
     clock_init(info->tsc_hz);
     verdict_init(machine_command_line());
     selftest_init(machine_command_line());
+    machine_watch_button();
     terminal_init();
     journal_read_hypervisor();
     domains_start();

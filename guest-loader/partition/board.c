@@ -95,3 +95,8 @@ void board_press_power_button(struct board *board)
     update_outputs(board, clock_now());
     unlock_from_main(&board->lock);
 }
+
+bool board_has_power_button(const struct board *board)
+{
+    return atomic_get(&board->pc.pm.enable) & PM_PWRBTN;
+}

@@ -29,3 +29,6 @@ uint64_t board_power_on(struct board *board, uint32_t id);
 enum pc_power board_poll(struct board *board);
 
 void board_press_power_button(struct board *board);
+
+/* Whether the guest has enabled the button, and so would notice a press. */
+bool board_has_power_button(const struct board *board);

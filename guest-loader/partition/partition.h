@@ -43,6 +43,7 @@ struct partition {
     enum partition_restore restore;
     bool noticed;         /* the hypervisor has news of it */
     bool dead;            /* paused by a crash, and kept for inspection */
+    bool asked_to_stop;   /* the shell has pressed its power button, and waits for it */
     bool nesting_told;    /* the log has this run's attempt to start a hypervisor */
     bool watch_fired;     /* atomic: it is owed an event from the store */
     uint64_t since;       /* when it entered its state */

@@ -10,6 +10,7 @@
 #include "guest-loader/disk/drives.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/regions.h"
+#include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
@@ -17,6 +18,11 @@
 #include "guest-loader/snapshot/snapshots.h"
 #include "lib/string.h"
 
+/* The chipset remembers a press of the power button, so looking for one now and then is enough. */
+#define LOOK_MS 250
+
+static uint64_t next_look;
+static bool power_off_requested;
 static enum config_on_idle on_idle;
 static struct config set_aside; /* only the line for gdb and the disk for snapshots */
 
@@ -112,15 +118,20 @@ struct partition *system_configure(void)
     return console;
 }
 
+void system_stop_all(void)
+{
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (partition->id || partition_is_active(partition))
+            lifecycle_stop(partition);
+    }
+}
+
 /* Stops every partition, and lets the last word out. */
 static void shut_down(const char *farewell)
 {
     bool stopping = true;
 
-    for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (partition->id || partition_is_active(partition))
-            lifecycle_stop(partition);
-    }
+    system_stop_all();
     while (stopping) {
         lifecycle_poll();
         view_flush();
@@ -180,8 +191,29 @@ static void report_verdict(void)
         verdict_idle();
 }
 
+static void look_outside(void)
+{
+    if (machine_button_problem() || !clock_has_passed(next_look))
+        return;
+    next_look = clock_after_ms(LOOK_MS);
+    clock_wake_at(next_look);
+    if (machine_take_button_press()) {
+        journal_say("the machine's power button was pressed");
+        power_off_requested = true;
+    }
+}
+
+bool system_take_power_request(void)
+{
+    bool requested = power_off_requested;
+
+    power_off_requested = false;
+    return requested;
+}
+
 void system_poll(bool takes_input)
 {
+    look_outside();
     if (!takes_input)
         return;
     if (system_is_finished())

@@ -15,6 +15,12 @@ bool system_is_finished(void);
 /* Acts on `on-idle`, and reports the verdict once the console takes input. */
 void system_poll(bool takes_input);
 
-/* Each shows the last output of all partitions first, and returns only if it failed. */
+/* Whether the machine's power button has been pressed since the last call. */
+bool system_take_power_request(void);
+
+/* Begins to stop every partition, without asking its guest. */
+void system_stop_all(void);
+
+/* Each does the same, shows the partitions' last output, and returns only if it failed. */
 void system_power_off(void);
 void system_reboot(void);

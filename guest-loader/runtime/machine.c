@@ -9,6 +9,9 @@
 
 const struct ephor_boot_info *machine;
 
+static struct power_button button;
+static const char *button_problem;
+
 void machine_init(const struct ephor_boot_info *info)
 {
     machine = info;
@@ -83,6 +86,25 @@ static struct power_access power_access(void)
         .acpi_root = machine->acpi_root,
         .tsc_hz = machine->tsc_hz,
     };
+}
+
+void machine_watch_button(void)
+{
+    struct power_access access = power_access();
+
+    button_problem = power_button_open(&button, &access);
+}
+
+const char *machine_button_problem(void)
+{
+    return button_problem;
+}
+
+bool machine_take_button_press(void)
+{
+    struct power_access access = power_access();
+
+    return power_button_take_press(&button, &access);
 }
 
 const char *machine_power_off(void)

@@ -25,6 +25,13 @@ const struct ephor_module *machine_find_image(const char *path);
 /* An acpi_map_fn. */
 const void *machine_map_table(uint64_t address, size_t size);
 
+/* Takes the power button over from the firmware. The second says why it could not, or is NULL. */
+void machine_watch_button(void);
+const char *machine_button_problem(void);
+
+/* Whether it has been pressed since the last call. */
+bool machine_take_button_press(void);
+
 /* Each returns only if it failed, with the reason. */
 const char *machine_power_off(void);
 const char *machine_reboot(void);

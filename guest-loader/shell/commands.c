@@ -5,8 +5,9 @@
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/shell/words.h"
 #include "lib/format.h"
+#include "lib/string.h"
 
-#define USAGE_WIDTH 26
+#define USAGE_WIDTH 28
 
 struct usage {
     char text[64];
@@ -18,15 +19,15 @@ static const struct command commands[] = {
     {"help", TAKES_ANY_COMMAND, NULL, command_help, "show the commands"},
     {"list", TAKES_ANY_PARTITION, "--json", command_list, "show the partitions"},
     {"start", TAKES_PARTITION, NULL, command_start, "start a partition"},
-    {"stop", TAKES_PARTITION, "--force", command_stop,
+    {"stop", TAKES_PARTITION_OR_ALL, "--force", command_stop,
      "press its power button; --force pulls the plug"},
-    {"restart", TAKES_PARTITION, NULL, command_restart, "reset it, without asking the guest"},
+    {"restart", TAKES_PARTITION, "--force", command_restart, "shut it down, and start it again"},
     {"pause", TAKES_PARTITION, NULL, command_pause, "take its CPUs away"},
     {"resume", TAKES_PARTITION, NULL, command_resume, "give them back"},
     {"console", TAKES_PARTITION, NULL, command_console, "attach to it; Ctrl-] returns"},
     {"create", TAKES_NAME_AND_KEYS, NULL, command_create,
      "add a partition, with the keys of ephor.conf"},
-    {"destroy", TAKES_PARTITION, NULL, command_destroy, "stop it at once and forget it"},
+    {"destroy", TAKES_PARTITION, "--force", command_destroy, "shut it down, and forget it"},
     {"set", TAKES_PARTITION_AND_KEYS, NULL, command_set, "change its weight, cap or cpus"},
     {"balloon", TAKES_PARTITION_AND_SIZE, NULL, command_balloon,
      "ask it to keep only so much of its memory"},
@@ -58,8 +59,10 @@ static const struct command commands[] = {
      "show the drives, their partitions and users"},
     {"pci", TAKES_NOTHING, "--json", command_pci,
      "show the machine's PCI functions and their owners"},
-    {"poweroff", TAKES_NOTHING, NULL, command_poweroff, "turn the machine off"},
-    {"reboot", TAKES_NOTHING, NULL, command_reboot, "reset the machine"},
+    {"poweroff", TAKES_SECONDS, "--force", command_poweroff,
+     "shut the guests down, and turn the machine off"},
+    {"reboot", TAKES_SECONDS, "--force", command_reboot,
+     "shut the guests down, and reset the machine"},
 };
 
 static const struct {
@@ -71,6 +74,7 @@ static const struct {
     [TAKES_NOTHING] = {"", 0, 0, false},
     [TAKES_PARTITION] = {" NAME", 1, 1, true},
     [TAKES_ANY_PARTITION] = {" [NAME]", 0, 1, true},
+    [TAKES_PARTITION_OR_ALL] = {" NAME|" COMMAND_ALL, 1, 1, true},
     [TAKES_PARTITION_AND_KEYS] = {" NAME KEY=VALUE...", 2, WORDS_MAX, true},
     [TAKES_PARTITION_AND_SIZE] = {" NAME SIZE", 2, 2, true},
     [TAKES_VCPU] = {" NAME [VCPU]", 1, 2, true},
@@ -81,6 +85,7 @@ static const struct {
     [TAKES_PARTITION_AND_COPY] = {" NAME NEW [SNAPSHOT]", 2, 3, true},
     [TAKES_SNAPSHOT] = {" SNAPSHOT", 1, 1, false},
     [TAKES_NAME_AND_KEYS] = {" NAME KEY=VALUE...", 2, WORDS_MAX, false},
+    [TAKES_SECONDS] = {" [SECONDS]", 0, 1, false},
     [TAKES_ANY_COMMAND] = {" [COMMAND]", 0, 1, false},
 };
 
@@ -158,10 +163,16 @@ static void command_help(const struct call *call)
         print_keys(only);
 }
 
+static bool means_all(const struct command *command, const char *word)
+{
+    return command->operands == TAKES_PARTITION_OR_ALL && strcmp(word, COMMAND_ALL) == 0;
+}
+
 static bool check_words(const struct command *command, const struct call *call)
 {
     for (unsigned i = 0; i < call->word_count; i++) {
-        if (call->words[i][0] == '-' && call->words[i][1] == '-')
+        if (call->words[i][0] == '-' && call->words[i][1] == '-' &&
+            !means_all(command, call->words[i]))
             return command_fail("unknown option \"%.64s\"; usage: %s", call->words[i],
                                 usage_of(command).text);
     }
@@ -200,7 +211,8 @@ void command_run(char *line)
     call.word_count = words.count - 1;
     if (!check_words(command, &call))
         return;
-    if (operands[command->operands].names_partition && call.word_count && !take_partition(&call))
+    if (operands[command->operands].names_partition && call.word_count &&
+        !means_all(command, call.words[0]) && !take_partition(&call))
         return;
     command->run(&call);
 }

@@ -3,6 +3,9 @@
 
 #include "guest-loader/partition/partition.h"
 
+/* Stands for every partition. */
+#define COMMAND_ALL "--all"
+
 /* A command line that has passed the checks of its table entry. */
 struct call {
     struct partition *partition; /* the one that it names, or NULL */
@@ -16,6 +19,7 @@ enum command_operands {
     TAKES_NOTHING,
     TAKES_PARTITION,
     TAKES_ANY_PARTITION, /* one or none */
+    TAKES_PARTITION_OR_ALL,
     TAKES_PARTITION_AND_KEYS,
     TAKES_PARTITION_AND_SIZE,
     TAKES_VCPU,
@@ -26,6 +30,7 @@ enum command_operands {
     TAKES_PARTITION_AND_COPY,
     TAKES_SNAPSHOT,
     TAKES_NAME_AND_KEYS,
+    TAKES_SECONDS,
     TAKES_ANY_COMMAND,
 };
 

@@ -73,10 +73,13 @@ static void offer_operands(struct completion *completion, const struct command *
     if (completion->word[0] == '-') {
         if (command->option)
             offer(completion, "%s ", command->option);
+        if (command->operands == TAKES_PARTITION_OR_ALL && position == 1)
+            offer(completion, COMMAND_ALL " ");
     } else if (position > 1) {
         if (creating || command->operands == TAKES_PARTITION_AND_KEYS)
             offer_keys(completion, creating);
-    } else if (!creating && command->operands != TAKES_NOTHING) {
+    } else if (!creating && command->operands != TAKES_NOTHING &&
+               command->operands != TAKES_SECONDS) {
         for (struct partition *partition = partition_list; partition; partition = partition->next)
             offer(completion, "%s ", partition->config.name);
     }

@@ -3,6 +3,10 @@
 #include "guest-loader/partition/system.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
+#include "guest-loader/shell/shutdown.h"
+#include "lib/parse.h"
+
+#define MAX_SECONDS 86400
 
 static void refuse(const char *verb, const struct partition *partition)
 {
@@ -23,10 +27,30 @@ void command_start(const struct call *call)
     shell_wait_for(partition, NULL);
 }
 
+static bool all_have_stopped(void)
+{
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (!partition_is_at_rest(partition) || !channel_has_told(&partition->channel))
+            return false;
+    }
+    return true;
+}
+
+static void stop_all(struct partition *unused)
+{
+    (void)unused;
+    system_stop_all();
+    shell_wait_until(all_have_stopped, NULL);
+}
+
 void command_stop(const struct call *call)
 {
     struct partition *partition = call->partition;
 
+    if (!partition) {
+        shutdown_ask(NULL, call->option ? 0 : SHUTDOWN_SECONDS, stop_all);
+        return;
+    }
     if (partition_is_at_rest(partition)) {
         command_fail("%s is not running", partition->config.name);
         return;
@@ -44,13 +68,18 @@ void command_stop(const struct call *call)
     shell_wait_for(partition, NULL);
 }
 
+static void restart(struct partition *partition)
+{
+    if (partition_is_down(partition))
+        lifecycle_start(partition);
+    else
+        lifecycle_restart(partition);
+    shell_wait_for(partition, NULL);
+}
+
 void command_restart(const struct call *call)
 {
-    if (partition_is_down(call->partition))
-        lifecycle_start(call->partition);
-    else
-        lifecycle_restart(call->partition);
-    shell_wait_for(call->partition, NULL);
+    shutdown_ask(call->partition, call->option ? 0 : SHUTDOWN_SECONDS, restart);
 }
 
 void command_pause(const struct call *call)
@@ -85,14 +114,35 @@ void command_console(const struct call *call)
         command_fail("%s is not running; \"log %s\" shows its last output", name, name);
 }
 
+static void end_machine(const struct call *call, void (*end)(struct partition *unused))
+{
+    uint64_t seconds = SHUTDOWN_SECONDS;
+    const char *rest = call->word_count ? call->words[0] : NULL;
+
+    if (rest && (!parse_number(&rest, &seconds) || *rest || seconds > MAX_SECONDS))
+        command_fail("\"%.64s\" is not a number of seconds up to %u", call->words[0], MAX_SECONDS);
+    else
+        shutdown_ask(NULL, call->option ? 0 : seconds, end);
+}
+
+static void power_off(struct partition *unused)
+{
+    (void)unused;
+    system_power_off();
+}
+
 void command_poweroff(const struct call *call)
 {
-    (void)call;
-    system_power_off();
+    end_machine(call, power_off);
+}
+
+static void reboot(struct partition *unused)
+{
+    (void)unused;
+    system_reboot();
 }
 
 void command_reboot(const struct call *call)
 {
-    (void)call;
-    system_reboot();
+    end_machine(call, reboot);
 }

@@ -7,6 +7,7 @@
 #include "guest-loader/partition/system.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
+#include "guest-loader/shell/shutdown.h"
 #include "lib/string.h"
 
 bool command_can_set(enum config_key key)
@@ -138,11 +139,16 @@ static void forget(struct partition *partition)
     partition_forget(partition);
 }
 
+static void destroy(struct partition *partition)
+{
+    if (!partition_is_at_rest(partition))
+        lifecycle_stop(partition);
+    shell_wait_for(partition, forget);
+}
+
 void command_destroy(const struct call *call)
 {
-    if (!partition_is_at_rest(call->partition))
-        lifecycle_stop(call->partition);
-    shell_wait_for(call->partition, forget);
+    shutdown_ask(call->partition, call->option ? 0 : SHUTDOWN_SECONDS, destroy);
 }
 
 void command_set(const struct call *call)

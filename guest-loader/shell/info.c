@@ -24,6 +24,7 @@ static void write_machine(struct json *json)
     json_number(json, "time_ns", clock_uptime_ns());
     json_number(json, "total_memory", status.total_memory);
     json_number(json, "free_memory", status.free_memory);
+    json_bool(json, "power_button", !machine_button_problem());
     json_open(json, "images", '[');
     for (unsigned index = 0; index < machine->module_count; index++) {
         if (!machine_image_path(index, path))
@@ -48,6 +49,10 @@ static void print_machine(void)
                    units_size(status.total_memory).text, units_size(status.free_memory).text,
                    status.free_memory / KIB);
     terminal_print("up:         %llu s\n", clock_uptime_ns() / NS_PER_SECOND);
+    if (machine_button_problem())
+        terminal_print("button:     left to the firmware, since %s\n", machine_button_problem());
+    else
+        terminal_print("button:     does what poweroff does\n");
     terminal_print("partitions: %u\n", partition_count());
     for (unsigned index = 0; index < machine->module_count; index++) {
         if (machine_image_path(index, path))

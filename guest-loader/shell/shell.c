@@ -219,11 +219,23 @@ static void poll_waiting(void)
     return_to_prompt();
 }
 
+/* Whoever waits tends to press Enter, which must not hide the Ctrl-C that follows. */
+static void drop_empty_lines(void)
+{
+    char key;
+
+    while (peek_key(&key) && (key == '\r' || key == '\n'))
+        terminal_take();
+}
+
 static void poll_waiting_until(void)
 {
+    drop_empty_lines();
     if (is_ready()) {
-        when_ready();
-        if (mode == MODE_WAITING_UNTIL)
+        mode = MODE_EDITING;
+        if (when_ready)
+            when_ready();
+        if (mode == MODE_EDITING)
             return_to_prompt();
     } else if (is_cancelled()) {
         (when_cancelled ? when_cancelled : return_to_prompt)();
@@ -256,6 +268,21 @@ static void poll_job(void)
         return_to_prompt();
 }
 
+static bool command_is_waiting(void)
+{
+    return mode == MODE_WAITING || mode == MODE_WAITING_UNTIL;
+}
+
+/* Takes the terminal from whoever has it, and acts as if `poweroff` had been typed. */
+static void obey_power_button(void)
+{
+    mode = MODE_EDITING;
+    subject = NULL;
+    view_share();
+    view_show_journal();
+    command_poweroff(&(struct call){0});
+}
+
 void shell_poll(void)
 {
     static void (*const polls[])(void) = {
@@ -264,10 +291,13 @@ void shell_poll(void)
         [MODE_ATTACHED] = poll_attached, [MODE_JOB] = poll_job,
     };
 
+    /* A command that is under way, such as `save`, is finished first. */
+    if (!command_is_waiting() && system_take_power_request())
+        obey_power_button();
     polls[mode]();
 }
 
 bool shell_takes_input(void)
 {
-    return mode != MODE_BOOTING && mode != MODE_WAITING && mode != MODE_WAITING_UNTIL;
+    return mode != MODE_BOOTING && !command_is_waiting();
 }

@@ -16,7 +16,7 @@ bool shell_takes_input(void);
 /* Waits until the partition has settled, then calls `then` unless that is NULL. */
 void shell_wait_for(struct partition *partition, void (*then)(struct partition *));
 
-/* Calls `then` once `ready` says so, which it asks in each round, unless Ctrl-C comes first. */
+/* Calls `then`, if any, once `ready` says so in some round, unless Ctrl-C comes first. */
 void shell_wait_until(bool (*ready)(void), void (*then)(void));
 
 /* The same for work that must end first: Ctrl-C only calls `cancel`. `then` may wait anew. */

@@ -159,6 +159,7 @@ static void take_button(struct trap_frame *frame)
 static void wait_for_button(const char *value)
 {
     (void)value;
+    button_pressed = false;
     trap_set_handler(VECTOR_DEVICE, take_button);
     ioapic_route_irq(power_button_enable(), VECTOR_DEVICE);
     print("button ready\n");

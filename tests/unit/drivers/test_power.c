@@ -1,4 +1,4 @@
-/* Power-off and reset, on tables that the emulators' firmware does not have. */
+/* Power-off, reset and the power button, on tables that the emulators' firmware does not have. */
 #include <string.h>
 
 #include "lib/format.h"
@@ -22,9 +22,12 @@ enum {
 static uint8_t physical[0x700];
 static char writes[256];
 static uint32_t pm1_control;
+static uint32_t pm1b_status;
 
 uint32_t port_read(uint16_t port)
 {
+    if (port == 0x700)
+        return pm1b_status;
     return port == 0x604 ? pm1_control : 0;
 }
 
@@ -35,6 +38,8 @@ void port_write(uint16_t port, uint32_t value)
     format(writes + length, sizeof(writes) - length, "%x=%x ", port, value);
     if (port == 0xb2)
         pm1_control |= 1;
+    if (port == 0x700)
+        pm1b_status &= ~value;
 }
 
 static const void *map_table(uint64_t address, size_t size)
@@ -66,6 +71,7 @@ static void make_machine(const char *aml, size_t size, uint32_t fadt_size)
     memset(physical, 0, sizeof(physical));
     writes[0] = '\0';
     pm1_control = 0x1c00;
+    pm1b_status = 0;
     put_table(RSDT, "RSDT", (uint32_t[]){FADT, SSDT}, 8);
     put_table(FADT, "FACP", "", 0);
     put_table(DSDT, "DSDT", aml, size);
@@ -131,6 +137,55 @@ TEST(the_reset_register_comes_before_the_fallbacks)
     assert_string_equal(writes, "cf8=8000fb44 cfd=e cf9=2 cf9=6 64=fe 92=1 ");
 }
 
+static void make_machine_with_button(void)
+{
+    make_machine(AML(SOFT_OFF), 276);
+    put(FADT + 56, 0x600);
+    put(FADT + 60, 0x700);
+    put(FADT + 88, 8);
+}
+
+TEST(each_press_after_the_start_counts_once)
+{
+    struct power_button button = {0};
+
+    make_machine_with_button();
+    pm1b_status = 0x0101;
+    assert_null(power_button_open(&button, &machine));
+    assert_string_equal(writes, "b2=f1 700=100 604=100 704=100 ");
+    assert_false(power_button_take_press(&button, &machine));
+    pm1b_status |= 0x0100;
+    assert_true(power_button_take_press(&button, &machine));
+    assert_false(power_button_take_press(&button, &machine));
+    assert_int_equal(pm1b_status, 0x0001);
+}
+
+TEST(a_button_that_cannot_be_read_is_left_to_the_firmware)
+{
+    struct power_button button = {0};
+
+    make_machine_with_button();
+    pm1b_status = 0x0100;
+    put(FADT + 112, BIT(4));
+    assert_non_null(strstr(power_button_open(&button, &machine), "control method"));
+    put(FADT + 112, BIT(20));
+    assert_non_null(strstr(power_button_open(&button, &machine), "no fixed hardware"));
+    put(FADT + 112, 0);
+    put(FADT + 48, 0);
+    assert_non_null(strstr(power_button_open(&button, &machine), "ACPI mode"));
+    assert_false(power_button_take_press(&button, &machine));
+    assert_string_equal(writes, "");
+}
+
+TEST(a_last_press_cannot_wake_the_machine)
+{
+    make_machine_with_button();
+    pm1_control = 1;
+    pm1b_status = 0x0100;
+    power_off(&machine);
+    assert_string_equal(writes, "700=100 604=1401 604=3401 ");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -139,6 +194,9 @@ int main(void)
         cmocka_unit_test(a_hardware_reduced_machine_has_a_sleep_register),
         cmocka_unit_test(nothing_is_written_without_sound_tables),
         cmocka_unit_test(the_reset_register_comes_before_the_fallbacks),
+        cmocka_unit_test(each_press_after_the_start_counts_once),
+        cmocka_unit_test(a_button_that_cannot_be_read_is_left_to_the_firmware),
+        cmocka_unit_test(a_last_press_cannot_wake_the_machine),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,176 @@
+/* Lets guests shut down before a command takes their power away. */
+#include "guest-loader/shell/shutdown.h"
+
+#include "guest-loader/console/journal.h"
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/console/view.h"
+#include "guest-loader/debug/target.h"
+#include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/partition/system.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/verdict.h"
+#include "guest-loader/shell/commands.h"
+#include "guest-loader/shell/shell.h"
+#include "lib/format.h"
+
+/* A booting guest enables its button before any program listens, and so misses the first press. */
+#define PRESS_MS 3000
+
+#define REMINDER_MS 30000
+#define NAMES_SIZE  200
+
+static struct {
+    struct partition *only;
+    void (*then)(struct partition *only);
+    uint64_t seconds;
+    uint64_t deadline;
+    uint64_t next_press;
+    uint64_t next_reminder;
+    bool cancelled;
+} order;
+
+static bool is_meant(const struct partition *partition)
+{
+    return !order.only || partition == order.only;
+}
+
+static bool is_awaited(const struct partition *partition)
+{
+    return partition->asked_to_stop && partition_is_active(partition);
+}
+
+static bool can_be_asked(const struct partition *partition)
+{
+    return partition_is_active(partition) && partition->id && lifecycle_is_settled(partition) &&
+           board_has_power_button(&partition->board);
+}
+
+/* A guest needs its CPUs to answer. If it cannot be resumed, it has just ended by itself. */
+static void ask(struct partition *partition)
+{
+    partition->asked_to_stop = true;
+    if (partition->debug.attached)
+        target_detach();
+    if (partition->state != PARTITION_PAUSED || lifecycle_resume(partition))
+        channel_tell(&partition->channel, "power button pressed");
+}
+
+static void press_buttons(void)
+{
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (!is_meant(partition) || !can_be_asked(partition))
+            continue;
+        if (!partition->asked_to_stop)
+            ask(partition);
+        board_press_power_button(&partition->board);
+    }
+    order.next_press = clock_after_ms(PRESS_MS);
+    clock_wake_at(order.next_press);
+}
+
+static bool anybody_is_awaited(void)
+{
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (is_awaited(partition))
+            return true;
+    }
+    return false;
+}
+
+static void say_who_is_awaited(uint64_t seconds)
+{
+    char names[NAMES_SIZE] = "";
+    size_t length = 0;
+    unsigned left_out = 0;
+
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (!is_awaited(partition))
+            continue;
+        if (length + sizeof(", ") + CONFIG_MAX_NAME + sizeof(" and 1000 more") > sizeof(names))
+            left_out++;
+        else
+            length += format(names + length, sizeof(names) - length, "%s%s", length ? ", " : "",
+                             partition->config.name);
+    }
+    if (left_out)
+        format(names + length, sizeof(names) - length, " and %u more", left_out);
+    journal_say("waiting up to %lu s for %s to power off; Ctrl-C cancels", seconds, names);
+    order.next_reminder = clock_after_ms(REMINDER_MS);
+}
+
+/* Whether it is on its way to a new run: at a start, a reboot or the restart after a crash. */
+static bool is_coming_up(const struct partition *partition)
+{
+    enum partition_state state =
+        partition->state == PARTITION_STOPPING ? partition->next_state : partition->state;
+
+    return state == PARTITION_STARTING || state == PARTITION_WAITING;
+}
+
+static uint64_t seconds_left(void)
+{
+    uint64_t ticks = order.deadline - min_u64(order.deadline, clock_now());
+
+    return (ticks + clock_hz() / 2) / clock_hz();
+}
+
+/* The shell asks in each round. */
+static bool is_over(void)
+{
+    if (order.cancelled)
+        return true;
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (is_meant(partition) && is_coming_up(partition))
+            lifecycle_stop(partition);
+    }
+    if (!anybody_is_awaited() || clock_has_passed(order.deadline))
+        return true;
+    if (clock_has_passed(order.next_press))
+        press_buttons();
+    if (clock_has_passed(order.next_reminder))
+        say_who_is_awaited(seconds_left());
+    return false;
+}
+
+static void cancel(void)
+{
+    order.cancelled = true;
+    /* A press of the machine's button during the wait is cancelled with it. */
+    system_take_power_request();
+    clock_wake_now();
+}
+
+static void conclude(void)
+{
+    for (struct partition *partition = partition_list; partition; partition = partition->next) {
+        if (is_awaited(partition) && lifecycle_is_settled(partition) && !order.cancelled) {
+            channel_tell(&partition->channel, "did not power off within %lu s", order.seconds);
+            verdict_fail();
+        }
+        partition->asked_to_stop = false;
+    }
+    if (!order.cancelled) {
+        order.then(order.only);
+        return;
+    }
+    view_show_journal();
+    terminal_begin_line();
+    command_fail("cancelled; a guest whose button was pressed may still power off");
+}
+
+void shutdown_ask(struct partition *only, uint64_t seconds, void (*then)(struct partition *only))
+{
+    order.only = only;
+    order.then = then;
+    order.seconds = seconds;
+    order.deadline = clock_now() + seconds * clock_hz();
+    order.cancelled = false;
+    if (seconds > 0)
+        press_buttons();
+    if (!anybody_is_awaited()) {
+        conclude();
+        return;
+    }
+    say_who_is_awaited(seconds);
+    shell_wait_out(is_over, conclude, cancel);
+}
