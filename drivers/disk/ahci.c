@@ -32,7 +32,8 @@ struct sata_port {
     volatile uint8_t *registers;
     struct dma dma;
     bool busy;
-    bool upset; /* it has reported a fatal event since it was started */
+    bool upset;     /* it has reported a fatal event since it was started */
+    bool replugged; /* that event was PCS, so the drive may have been without power */
 };
 
 static struct sata_port *sata_of(struct drive_port *port)
@@ -76,6 +77,14 @@ static void submit(struct drive_port *port, unsigned slot, const struct drive_co
         mmio_write(sata->registers, AHCI_PxCI, 1U << slot);
 }
 
+static struct drive_news failure(const struct sata_port *sata)
+{
+    uint32_t task_file = mmio_read(sata->registers, AHCI_PxTFD);
+    bool passing = ata_error_may_pass((uint8_t)task_file, AHCI_TFD_ERR(task_file));
+
+    return (struct drive_news){.ended = 1, .failed = 1, .passing = passing, .stuck = true};
+}
+
 static struct drive_news collect(struct drive_port *port)
 {
     struct sata_port *sata = sata_of(port);
@@ -87,13 +96,14 @@ static struct drive_news collect(struct drive_port *port)
         mmio_write(sata->controller, AHCI_IS, 1U << sata->drive.unit);
     }
     sata->upset |= (events & FATAL_INTERRUPTS) != 0;
-    if (events & AHCI_IS_TFES)
-        return (struct drive_news){.ended = sata->busy, .failed = sata->busy, .stuck = true};
+    sata->replugged |= (events & AHCI_IS_PCS) != 0;
+    if ((events & AHCI_IS_TFES) && sata->busy)
+        return failure(sata);
     if (sata->upset || !sata->busy || mmio_read(sata->registers, AHCI_PxCI))
         return (struct drive_news){.stuck = sata->upset};
     sata->busy = false;
     if (mmio_read(sata->registers, AHCI_PxTFD) & ATA_STATUS_TROUBLE)
-        return (struct drive_news){.ended = 1, .failed = 1, .stuck = true};
+        return failure(sata);
     return (struct drive_news){.ended = 1};
 }
 
@@ -165,6 +175,7 @@ static const uint16_t *identify(struct sata_port *sata)
     };
 
     sata->upset = false;
+    sata->replugged = false;
     mmio_write(sata->registers, AHCI_PxSERR, UINT32_MAX);
     mmio_write(sata->registers, AHCI_PxIS, UINT32_MAX);
     mmio_write(sata->controller, AHCI_IS, 1U << sata->drive.unit);
@@ -174,13 +185,31 @@ static const uint16_t *identify(struct sata_port *sata)
     return drive_run(&command) ? memory->identity : NULL;
 }
 
+static bool answers_as_before(struct sata_port *sata)
+{
+    const uint16_t *identity = identify(sata);
+
+    return identity && ata_is_same(&sata->drive, identity);
+}
+
 static bool start(struct drive_port *port)
 {
     struct sata_port *sata = sata_of(port);
-    const uint16_t *identity =
-        wake_link(sata, true) && wait_for_drive(sata) ? identify(sata) : NULL;
 
-    return identity && ata_is_same(&sata->drive, identity);
+    return wake_link(sata, true) && wait_for_drive(sata) && answers_as_before(sata);
+}
+
+/* Section 6.2.2.1: if the drive has ended its command, only the port's engine needs a restart. */
+static bool recover(struct drive_port *port)
+{
+    struct sata_port *sata = sata_of(port);
+    bool timed_out = sata->busy && !sata->upset;
+
+    if (timed_out || sata->replugged || !stop_engine(sata, AHCI_CMD_ST, AHCI_CMD_CR))
+        return false;
+    return !(mmio_read(sata->registers, AHCI_PxIS) & AHCI_IS_PCS) &&
+           (mmio_read(sata->registers, AHCI_PxSSTS) & AHCI_DET) == AHCI_SSTS_DET_LINKED &&
+           !(mmio_read(sata->registers, AHCI_PxTFD) & ATA_STATUS_UNFIT) && answers_as_before(sata);
 }
 
 static bool shut_down(struct drive_port *port)
@@ -290,6 +319,7 @@ const struct drive_driver ahci_driver = {
     .submit = submit,
     .collect = collect,
     .probe = probe,
+    .recover = recover,
     .stop = stop,
     .start = start,
     .shut_down = shut_down,

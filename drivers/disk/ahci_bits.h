@@ -54,6 +54,8 @@
 #define AHCI_CMD_ALPE       0x04000000U
 #define AHCI_CMD_ICC_ACTIVE 0x10000000U
 
+#define AHCI_TFD_ERR(tfd) ((tfd) >> 8 & 0xff) /* above the status */
+
 #define AHCI_SIG_ATA 0x00000101U
 
 #define AHCI_DET               0x00fU /* in both PxSSTS and PxSCTL */

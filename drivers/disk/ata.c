@@ -68,6 +68,15 @@ struct ata_registers ata_encode(const struct drive_command *command)
     return registers;
 }
 
+/* The drive has tried a bad sector many times already, and takes seconds over each command. */
+bool ata_error_may_pass(uint8_t status, uint8_t error)
+{
+    bool error_is_valid = (status & (ATA_STATUS_BSY | ATA_STATUS_ERR)) == ATA_STATUS_ERR;
+
+    return !error_is_valid || (error & ATA_ERROR_ICRC) ||
+           !(error & (ATA_ERROR_UNC | ATA_ERROR_IDNF));
+}
+
 static void copy_text(char text[DRIVE_TEXT_SIZE], const uint16_t *words, size_t count)
 {
     uint16_t swapped[MODEL_WORDS];

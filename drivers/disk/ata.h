@@ -11,8 +11,16 @@
 #define ATA_STATUS_DF  0x20U
 #define ATA_STATUS_BSY 0x80U
 
+/* A drive that shows one of these after an error needs a reset. */
+#define ATA_STATUS_UNFIT (ATA_STATUS_BSY | ATA_STATUS_DF | ATA_STATUS_DRQ)
+
 /* None of these is set after a command that has succeeded. */
-#define ATA_STATUS_TROUBLE (ATA_STATUS_BSY | ATA_STATUS_DF | ATA_STATUS_DRQ | ATA_STATUS_ERR)
+#define ATA_STATUS_TROUBLE (ATA_STATUS_UNFIT | ATA_STATUS_ERR)
+
+/* In the error register. */
+#define ATA_ERROR_IDNF 0x10U /* no such sector */
+#define ATA_ERROR_UNC  0x40U /* the sector cannot be read */
+#define ATA_ERROR_ICRC 0x80U /* the data was spoilt on the cable */
 
 enum ata_opcode {
     ATA_READ_DMA_EXT = 0x25,
@@ -37,6 +45,9 @@ struct ata_registers {
 };
 
 struct ata_registers ata_encode(const struct drive_command *command);
+
+/* Whether a command that failed with these registers is worth another try. */
+bool ata_error_may_pass(uint8_t status, uint8_t error);
 
 /* Fills in a drive from its answer to IDENTIFY DEVICE. False if it lacks LBA or DMA. */
 MUST_CHECK bool ata_describe(struct drive *drive, const uint16_t words[ATA_IDENTITY_WORDS]);

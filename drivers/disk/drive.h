@@ -60,8 +60,9 @@ struct drive_command {
 /* A bit for each slot. */
 struct drive_news {
     uint32_t ended;
-    uint32_t failed; /* some of those that ended */
-    bool stuck;      /* the port must be stopped and started, and its commands may yet do DMA */
+    uint32_t failed;  /* some of those that ended */
+    uint32_t passing; /* some of those that failed: another try may succeed */
+    bool stuck;       /* the port must be recovered or reset, and its commands may yet do DMA */
 };
 
 /* Hears of a drive that is ready for commands, and copies what it needs. */
@@ -78,6 +79,11 @@ struct drive_driver {
 
     /* The rest are for a task. This one returns NULL, or why the controller is of no use. */
     const char *(*probe)(struct host_pci *function, drive_found_fn *found);
+    /*
+     * Does the work of stop() and start() in a way that is certain to keep what the drives have in
+     * their write caches. False if it has found none, and those two must follow.
+     */
+    bool (*recover)(struct drive_port *port);
     /* Abandons all commands. True only if none of them can reach memory any more. */
     bool (*stop)(struct drive_port *port);
     /* Makes a stopped port ready again, for the drives that it had. */

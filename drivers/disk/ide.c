@@ -20,6 +20,7 @@
 
 /* The command block. */
 #define DATA    0
+#define ERROR   1
 #define COUNT   2
 #define LBA     3
 #define DEVICE  6
@@ -64,6 +65,7 @@ struct channel {
         CHANNEL_IDLE,
         CHANNEL_MOVING,
         CHANNEL_WAITING, /* for a command without data */
+        CHANNEL_FAILED,  /* the drive has ended its command, but not well */
         CHANNEL_STUCK,
     } state;
 };
@@ -139,10 +141,10 @@ static struct drive_news collect(struct drive_port *port)
 {
     struct channel *channel = channel_of(port);
     uint8_t events = 0;
-    bool failed;
+    uint8_t status;
 
-    if (channel->state == CHANNEL_IDLE || channel->state == CHANNEL_STUCK)
-        return (struct drive_news){.stuck = channel->state == CHANNEL_STUCK};
+    if (channel->state != CHANNEL_MOVING && channel->state != CHANNEL_WAITING)
+        return (struct drive_news){.stuck = channel->state != CHANNEL_IDLE};
     if (channel->state == CHANNEL_MOVING) {
         events = inb(channel->bus_master + BM_STATUS);
         if (!(events & (BM_INTERRUPT | BM_ERROR)))
@@ -151,10 +153,18 @@ static struct drive_news collect(struct drive_port *port)
     if (!(events & BM_ERROR) && (inb(channel->control) & ATA_STATUS_BSY))
         return (struct drive_news){0};
     halt_bus_master(channel);
-    failed = (inb(channel->commands + COMMAND) & ATA_STATUS_TROUBLE) ||
-             (events & (BM_ERROR | BM_ACTIVE));
-    channel->state = CHANNEL_IDLE;
-    return (struct drive_news){.ended = 1, .failed = failed, .stuck = failed};
+    status = inb(channel->commands + COMMAND);
+    if (!(status & ATA_STATUS_TROUBLE) && !(events & (BM_ERROR | BM_ACTIVE))) {
+        channel->state = CHANNEL_IDLE;
+        return (struct drive_news){.ended = 1};
+    }
+    channel->state = status & ATA_STATUS_UNFIT ? CHANNEL_STUCK : CHANNEL_FAILED;
+    return (struct drive_news){
+        .ended = 1,
+        .failed = 1,
+        .passing = ata_error_may_pass(status, inb(channel->commands + ERROR)),
+        .stuck = true,
+    };
 }
 
 static bool stop(struct drive_port *port)
@@ -210,6 +220,17 @@ static bool start(struct drive_port *port)
             return false;
     }
     return true;
+}
+
+/* A drive that has only reported an error needs no reset, as long as it takes the next command. */
+static bool recover(struct drive_port *port)
+{
+    struct channel *channel = channel_of(port);
+
+    if (channel->state != CHANNEL_FAILED || (inb(channel->bus_master + BM_STATUS) & BM_ACTIVE))
+        return false;
+    channel->state = CHANNEL_IDLE;
+    return start(port);
 }
 
 static bool shut_down(struct drive_port *port)
@@ -317,6 +338,7 @@ const struct drive_driver ide_driver = {
     .submit = submit,
     .collect = collect,
     .probe = probe,
+    .recover = recover,
     .stop = stop,
     .start = start,
     .shut_down = shut_down,

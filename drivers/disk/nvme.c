@@ -85,8 +85,13 @@ static struct drive_news pop_all(struct controller *controller, struct queue *qu
         if ((status & NVME_STATUS_PHASE) == queue->phase)
             break;
         if (completion->cid < controller->port.slots) {
-            news.ended |= 1U << completion->cid;
-            news.failed |= (status & NVME_STATUS_CODE ? 1U : 0) << completion->cid;
+            uint32_t slot = 1U << completion->cid;
+
+            news.ended |= slot;
+            if (status & NVME_STATUS_CODE) {
+                news.failed |= slot;
+                news.passing |= status & NVME_STATUS_DNR ? 0 : slot;
+            }
         } else {
             news.stuck = true;
         }
@@ -225,16 +230,39 @@ static bool start(struct drive_port *port)
     return wait_for_ready(controller, NVME_CSTS_RDY) && create_io_queues(controller);
 }
 
+static bool notify_of_shutdown(const struct controller *controller, uint32_t kind,
+                               uint64_t milliseconds)
+{
+    volatile uint8_t *registers = controller->registers;
+
+    mmio_write(registers, NVME_CC, mmio_read(registers, NVME_CC) | kind);
+    return drive_wait(registers, NVME_CSTS, NVME_CSTS_SHST, NVME_CSTS_SHST_COMPLETE, milliseconds);
+}
+
+/*
+ * A controller that completes a shutdown has written its cache. One that has failed, or has reset
+ * itself and is no longer ready, may have lost it already.
+ */
+static bool recover(struct drive_port *port)
+{
+    struct controller *controller = controller_of(port);
+    uint32_t status = mmio_read(controller->registers, NVME_CSTS);
+
+    if ((status & (NVME_CSTS_RDY | NVME_CSTS_CFS)) != NVME_CSTS_RDY)
+        return false;
+    if ((status & NVME_CSTS_SHST) != NVME_CSTS_SHST_COMPLETE &&
+        !notify_of_shutdown(controller, NVME_CC_SHN_ABRUPT, DRIVE_TIMEOUT_MS))
+        return false;
+    return stop(port) && start(port);
+}
+
 static bool shut_down(struct drive_port *port)
 {
     struct controller *controller = controller_of(port);
-    volatile uint8_t *registers = controller->registers;
 
     administer(controller, (struct nvme_command){.opcode = NVME_DELETE_SQ, .cdw10 = IO_QUEUE});
     administer(controller, (struct nvme_command){.opcode = NVME_DELETE_CQ, .cdw10 = IO_QUEUE});
-    mmio_write(registers, NVME_CC, mmio_read(registers, NVME_CC) | NVME_CC_SHN_NORMAL);
-    return drive_wait(registers, NVME_CSTS, NVME_CSTS_SHST, NVME_CSTS_SHST_COMPLETE,
-                      DRIVE_FLUSH_TIMEOUT_MS);
+    return notify_of_shutdown(controller, NVME_CC_SHN_NORMAL, DRIVE_FLUSH_TIMEOUT_MS);
 }
 
 static bool identify(struct controller *controller, enum nvme_cns what, uint32_t nsid, void *page)
@@ -343,6 +371,7 @@ const struct drive_driver nvme_driver = {
     .submit = submit,
     .collect = collect,
     .probe = probe,
+    .recover = recover,
     .stop = stop,
     .start = start,
     .shut_down = shut_down,

@@ -20,6 +20,7 @@
 
 #define NVME_CC_EN         0x1U
 #define NVME_CC_SHN_NORMAL (1U << 14)
+#define NVME_CC_SHN_ABRUPT (2U << 14)
 #define NVME_CC_IOSQES     (6U << 16) /* the sizes of the two entries below, as powers of two */
 #define NVME_CC_IOCQES     (4U << 20)
 
@@ -77,6 +78,7 @@ struct nvme_completion {
 
 #define NVME_STATUS_PHASE 0x0001U
 #define NVME_STATUS_CODE  0x0ffeU /* with its type */
+#define NVME_STATUS_DNR   0x8000U /* do not retry */
 
 struct nvme_controller_data {
     uint16_t vid;

@@ -105,6 +105,9 @@ static struct drive_news collect(struct drive_port *port)
         news.ended |= 1U << slot;
         if (device->memory->statuses[slot] != VIRTIO_BLK_S_OK)
             news.failed |= 1U << slot;
+        /* The device does not say why its back end has failed, which may be for a moment. */
+        if (device->memory->statuses[slot] == VIRTIO_BLK_S_IOERR)
+            news.passing |= 1U << slot;
     }
     return news;
 }
@@ -173,6 +176,13 @@ static bool start(struct drive_port *port)
     common->queue_enable = 1;
     common->device_status |= VIRTIO_DRIVER_OK;
     return true;
+}
+
+/* A reset leaves what is written alone (section 5.2.6.2), unless the device has broken down. */
+static bool recover(struct drive_port *port)
+{
+    return !(device_of(port)->common->device_status & VIRTIO_NEEDS_RESET) && stop(port) &&
+           start(port);
 }
 
 /* The offset of the first capability of this type, or 0. */
@@ -299,6 +309,7 @@ const struct drive_driver virtio_blk_driver = {
     .submit = submit,
     .collect = collect,
     .probe = probe,
+    .recover = recover,
     .stop = stop,
     .start = start,
     .shut_down = stop,

@@ -31,7 +31,10 @@ void disk_init_transfers(struct disk *disk)
         struct disk_transfer *transfer = &disk->transfers[i];
 
         *transfer = (struct disk_transfer){
-            .request = {.user = disk->user, .ended = tell_user, .result = DISK_DONE},
+            .request = {.user = disk->user,
+                        .ledger = &disk->ledger,
+                        .ended = tell_user,
+                        .result = DISK_DONE},
             .disk = disk,
             .buffer = transfer->buffer,
         };

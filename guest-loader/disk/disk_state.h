@@ -36,6 +36,7 @@ struct disk {
     uint32_t id;                /* of its partition; EPHOR_LOADER_ID once it is closing */
     struct extent extent;
     struct queue_user *user;
+    struct queue_ledger ledger;
     const uint8_t *module; /* what it reads if no drive has it */
     uint64_t module_size;
     bool written;

@@ -18,7 +18,10 @@ struct watched_port {
     struct queue queue;
     struct watched_port *next;
     uint64_t errors_told;
+    uint64_t retries_told;
+    uint64_t doubts_told;
     uint64_t next_complaint;
+    uint64_t next_warning; /* of retries, which must not hold back the news of a failure */
 };
 
 static struct watched_port *ports;
@@ -55,11 +58,22 @@ static void tell(const struct watched_port *port, const char *what)
 
 static void tell_of_errors(struct watched_port *port)
 {
-    if (port->errors_told == port->queue.errors || clock_now() < port->next_complaint)
-        return;
-    port->errors_told = port->queue.errors;
-    port->next_complaint = clock_after_ms(COMPLAINT_MS);
-    tell(port, "a request has failed");
+    const struct queue *queue = &port->queue;
+
+    if (port->errors_told != queue->errors && clock_now() >= port->next_complaint) {
+        tell(port, port->doubts_told == queue->doubts
+                       ? "a request has failed"
+                       : "it may have dropped its write cache, so a disk that had writes in it "
+                         "fails every flush until its partition restarts");
+        port->errors_told = queue->errors;
+        port->doubts_told = queue->doubts;
+        port->next_complaint = clock_after_ms(COMPLAINT_MS);
+    }
+    if (port->retries_told != queue->retries && clock_now() >= port->next_warning) {
+        tell(port, "a request is tried again");
+        port->retries_told = queue->retries;
+        port->next_warning = clock_after_ms(COMPLAINT_MS);
+    }
 }
 
 static void reset(void *argument)

@@ -1,4 +1,4 @@
-/* The requests for one port of a disk controller: turns, time-outs and recovery. */
+/* The requests for one port of a disk controller: turns, retries, time-outs and recovery. */
 #include "guest-loader/disk/queue.h"
 
 #include "lib/atomic.h"
@@ -9,7 +9,8 @@
 
 #define UNHEARD_LIMIT  2 /* once can be chance: the main vCPU may look just before the interrupt */
 #define START_ATTEMPTS 3
-#define MAX_RESETS     3 /* that a request survives, when others are to blame */
+#define MAX_RETRIES    5 /* after errors that may pass, as in Linux */
+#define MAX_RESETS     3 /* that a request survives in a row, for its own time-outs or another's */
 
 void queue_init(struct queue *queue, struct drive_port *port)
 {
@@ -74,6 +75,9 @@ static void start_waiting(struct queue *queue)
         struct drive_command command = request->command;
 
         command.size = next_piece(queue, request);
+        request->epoch = queue->epoch;
+        if (command.operation == DRIVE_FLUSH)
+            request->covers = request->ledger->written;
         queue->slots[slot] = request;
         queue->busy |= 1U << slot;
         queue->last_start = platform_now_ms();
@@ -95,6 +99,7 @@ bool queue_submit(struct queue *queue, struct queue_request *request)
     uint64_t saved = platform_lock(&queue->lock);
     bool wake = false;
 
+    request->failures = 0;
     request->resets = 0;
     request->condemned = false;
     request->result = queue->state == QUEUE_DEAD ? DISK_FAILED : DISK_BUSY;
@@ -119,6 +124,38 @@ enum queue_need queue_need(const struct queue *queue)
     return queue->unheard >= UNHEARD_LIMIT ? QUEUE_NEEDS_POLLING : QUEUE_NEEDS_WATCHING;
 }
 
+static void retry_or_fail(struct queue *queue, struct queue_request *request)
+{
+    if (request->condemned) {
+        end(queue, request, DISK_FAILED);
+        return;
+    }
+    queue->retries++;
+    add_waiting(queue, request, true);
+}
+
+static void note_failure(struct queue_request *request, bool passing)
+{
+    request->condemned = !passing || ++request->failures > MAX_RETRIES;
+    request->resets = 0;
+}
+
+static void update_ledger(const struct queue *queue, struct queue_ledger *ledger)
+{
+    ledger->in_doubt |= ledger->epoch != queue->epoch && ledger->flushed < ledger->written;
+    ledger->epoch = queue->epoch;
+}
+
+static void end_flush(struct queue *queue, struct queue_request *request)
+{
+    struct queue_ledger *ledger = request->ledger;
+
+    update_ledger(queue, ledger);
+    ledger->flushed = max_u64(ledger->flushed, request->covers);
+    queue->doubts += ledger->in_doubt;
+    end(queue, request, ledger->in_doubt ? DISK_FAILED : DISK_DONE);
+}
+
 static void end_piece(struct queue *queue, struct queue_request *request)
 {
     uint32_t size = next_piece(queue, request);
@@ -132,21 +169,51 @@ static void end_piece(struct queue *queue, struct queue_request *request)
         end(queue, request, DISK_DONE);
 }
 
+static void end_cached_write(struct queue *queue, struct queue_request *request)
+{
+    /* Another's flush has failed meanwhile, perhaps with this data. Here it is still at hand. */
+    if (request->epoch != queue->epoch) {
+        note_failure(request, true);
+        retry_or_fail(queue, request);
+        return;
+    }
+    update_ledger(queue, request->ledger);
+    request->ledger->written++;
+    end_piece(queue, request);
+}
+
+static void take_success(struct queue *queue, struct queue_request *request)
+{
+    if (request->command.operation == DRIVE_FLUSH)
+        end_flush(queue, request);
+    else if (request->command.operation == DRIVE_WRITE && request->command.drive->caches)
+        end_cached_write(queue, request);
+    else
+        end_piece(queue, request);
+}
+
+/* On a stuck port the request keeps its slot, since its command may yet do DMA. */
+static void take_failure(struct queue *queue, unsigned slot, struct drive_news news)
+{
+    struct queue_request *request = queue->slots[slot];
+
+    if (request->command.operation == DRIVE_FLUSH)
+        queue->epoch++;
+    note_failure(request, news.passing & BIT(slot));
+    if (!news.stuck)
+        retry_or_fail(queue, free_slot(queue, slot));
+}
+
 static void take_news(struct queue *queue, struct drive_news news)
 {
     /* A port that ends what it was never given cannot be believed in the rest. */
     if (news.ended & ~queue->busy)
         news = (struct drive_news){.stuck = true};
-    for (; news.ended; news.ended &= news.ended - 1) {
-        unsigned slot = first_slot(news.ended);
-
-        if (!(news.failed & BIT(slot)))
-            end_piece(queue, free_slot(queue, slot));
-        else if (!news.stuck)
-            end(queue, free_slot(queue, slot), DISK_FAILED);
-        else
-            queue->slots[slot]->condemned = true;
-    }
+    /* Failures first: a failed flush casts doubt on what has succeeded beside it. */
+    for (uint32_t slots = news.ended & news.failed; slots; slots &= slots - 1)
+        take_failure(queue, first_slot(slots), news);
+    for (uint32_t slots = news.ended & ~news.failed; slots; slots &= slots - 1)
+        take_success(queue, free_slot(queue, first_slot(slots)));
     if (news.stuck)
         queue->state = QUEUE_STUCK;
 }
@@ -154,10 +221,7 @@ static void take_news(struct queue *queue, struct drive_news news)
 static void find_time_outs(struct queue *queue, uint64_t now)
 {
     for (uint32_t slots = queue->busy; slots; slots &= slots - 1) {
-        struct queue_request *request = queue->slots[first_slot(slots)];
-
-        if (now >= request->deadline) {
-            request->condemned = true;
+        if (now >= queue->slots[first_slot(slots)]->deadline) {
             queue->timeouts++;
             queue->state = QUEUE_STUCK;
         }
@@ -193,10 +257,8 @@ static void empty_slots(struct queue *queue)
     while (queue->busy) {
         struct queue_request *request = free_slot(queue, first_slot(queue->busy));
 
-        if (request->condemned || ++request->resets > MAX_RESETS)
-            end(queue, request, DISK_FAILED);
-        else
-            add_waiting(queue, request, true);
+        request->condemned |= ++request->resets > MAX_RESETS;
+        retry_or_fail(queue, request);
     }
     platform_unlock(&queue->lock, saved);
 }
@@ -228,9 +290,16 @@ static void go_on(struct queue *queue, enum queue_state state)
 bool queue_reset(struct queue *queue)
 {
     struct drive_port *port = queue->port;
-    bool stopped = port->driver->stop(port);
+    bool stopped;
 
     queue->resets++;
+    if (port->driver->recover(port)) {
+        empty_slots(queue);
+        go_on(queue, QUEUE_READY);
+        return true;
+    }
+    stopped = port->driver->stop(port);
+    queue->epoch++;
     for (unsigned attempt = 0; stopped && attempt < START_ATTEMPTS; attempt++) {
         empty_slots(queue);
         if (port->driver->start(port)) {

@@ -1,6 +1,13 @@
 /*
  * The requests for one port of a disk controller. Its users take turns, and every request ends:
  * after a time-out only once the port has been stopped, so that no DMA outlives its request.
+ *
+ * Guests' drivers repeat nothing, so a request is tried again here, a few times, after a time-out
+ * or an error that may pass.
+ *
+ * A failed flush may have dropped what was in a write cache, and so may a reset for which the
+ * driver does not vouch. Each begins a new *epoch*. A disk that had unflushed writes when an epoch
+ * ended can never know that they last, so all its further flushes fail.
  */
 #pragma once
 
@@ -14,16 +21,28 @@ struct queue_user {
     struct list waiting;
 };
 
-/* The caller fills in the first three. All is the queue's while `result` is DISK_BUSY. */
+/* What one open disk has written. Zeroed at first, and then the queue's. */
+struct queue_ledger {
+    uint64_t written; /* counts the commands that have put its data into a write cache */
+    uint64_t flushed; /* so many of those are known to last */
+    uint64_t epoch;   /* in which the others ended */
+    bool in_doubt;
+};
+
+/* The caller fills in the first four. All is the queue's while `result` is DISK_BUSY. */
 struct queue_request {
     struct drive_command command; /* then what is left of it */
     struct queue_user *user;
+    struct queue_ledger *ledger;                  /* a read needs none */
     void (*ended)(struct queue_request *request); /* or NULL; on the main vCPU, under the lock */
     enum disk_result result;                      /* atomic */
     struct list link;
     uint64_t deadline;
-    unsigned resets; /* that it has been through */
-    bool condemned;  /* it fails at the next one */
+    uint64_t epoch;    /* in which its command was started */
+    uint64_t covers;   /* for a flush: the ledger's `written` at that time */
+    unsigned failures; /* of its commands */
+    unsigned resets;   /* that it has been through since the last of those */
+    bool condemned;    /* it is not tried again */
 };
 
 enum queue_state {
@@ -50,8 +69,11 @@ struct queue {
     uint32_t busy; /* a bit for each of those */
     bool watched;
     uint64_t last_start;
+    uint64_t epoch;
     unsigned unheard;    /* how often in a row commands had ended without an interrupt */
     uint64_t errors;     /* requests that failed, for whatever reason */
+    uint64_t doubts;     /* those of them that were flushes of a disk in doubt */
+    uint64_t retries;    /* commands that were given again */
     uint64_t interrupts; /* that came with ended commands */
     uint64_t timeouts;
     uint64_t resets;

@@ -100,6 +100,7 @@ static void write_drive(struct json *json, const struct catalog_drive *known)
     json_number(json, "errors", known->queue->errors);
     json_number(json, "timeouts", known->queue->timeouts);
     json_number(json, "resets", known->queue->resets);
+    json_number(json, "retries", known->queue->retries);
     json_string(json, "table", table_name(known));
     json_open(json, "partitions", '[');
     for (const struct catalog_partition *part = known->partitions; part; part = part->next)

@@ -114,38 +114,86 @@ def test_a_stop_flushes(tmp_path):
             assert after_power_cut(tmp_path / bus)[MIB:MIB + 4 * KIB] == stamped(0, 4 * KIB, 1)
 
 
-def faulty(path):
-    """Byte 64K of the partition cannot be read, byte 256K not written, and one flush fails."""
-    rules = [f"event=read_aio iotype=read sector={(MIB + 64 * KIB) // 512}",
-             f"event=write_aio iotype=write sector={(MIB + 256 * KIB) // 512}",
-             "event=flush_to_disk iotype=flush once=on state=1"]
+def with_faults(path, *rules):
     settings = [f"file.inject-error.{number}.{setting}"
                 for number, rule in enumerate(rules) for setting in rule.split()]
-    settings += ["file.set-state.0.event=flush_to_disk", "file.set-state.0.new_state=2"]
     return f"driver=raw,file.driver=blkdebug,file.image.filename={path}," + ",".join(settings)
 
 
+def unreadable(offset):
+    return f"event=read_aio iotype=read sector={(MIB + offset) // 512}"
+
+
+def unwritable(offset):
+    return f"event=write_aio iotype=write sector={(MIB + offset) // 512}"
+
+
+def faulty(path):
+    """Byte 64K of the partition cannot be read, byte 256K not written, and one flush fails."""
+    return (with_faults(path, unreadable(64 * KIB), unwritable(256 * KIB),
+                        "event=flush_to_disk iotype=flush once=on state=1")
+            + ",file.set-state.0.event=flush_to_disk,file.set-state.0.new_state=2")
+
+
 def test_errors_reach_the_guest(tmp_path):
+    """The flush that fails may have dropped the writes before it, so no later one succeeds."""
     script = Script().add("read", 0, 0, 128 * KIB, BASE, gives="error")
     script.add("read", 0, 0, 64 * KIB, BASE).add("write", 0, 128 * KIB, 132 * KIB, 1, gives="error")
     script.add("write", 0, 0, 8 * KIB, 2).add("flush", 0, gives="error")
-    script.add("write", 0, 0, 8 * KIB, 3).add("flush", 0).add("read", 0, 0, 8 * KIB, 3)
+    script.add("write", 0, 0, 8 * KIB, 3).add("flush", 0, gives="error")
+    script.add("read", 0, 0, 8 * KIB, 3)
     config = "".join(script.section(bus, f"PARTLABEL={bus}") for bus in BUSES)
     with boot_disks(QEMU, config, emulator_options=each_bus(tmp_path, faulty)) as console:
         for bus in BUSES:
             script.check(console, bus)
             await_line(console, rf"\[loader\] {bus} \S+: a request has failed")
+            await_line(console, rf"{bus}: the last flush of the disk \S+ has failed")
         assert [(drive["errors"], drive["timeouts"], drive["dead"])
-                for drive in query(console, "disks")["drives"]] == [(3, 0, False)] * len(BUSES)
+                for drive in query(console, "disks")["drives"]] == [(5, 0, False)] * len(BUSES)
+
+        # A new start owes nothing for the writes of the last.
+        fresh = Script().add("write", 0, 0, 8 * KIB, 4).add("flush", 0)
+        console.shell("create fresh kernel=disk memory=4M disk=PARTLABEL=ide "
+                      f'cmdline="{fresh.words}"')
+        fresh.check(console, "fresh")
+
+
+def stumbling(path):
+    """The first write to byte 64K of the partition fails, and the first read of byte 128K."""
+    faults = with_faults(path, f"{unwritable(64 * KIB)} once=on state=1",
+                         f"{unreadable(128 * KIB)} once=on state=2")
+    for number, event in enumerate(("write_aio", "read_aio")):
+        for setting in (f"event={event}", f"state={number + 1}", f"new_state={number + 2}"):
+            faults += f",file.set-state.{number}.{setting}"
+    return faults
+
+
+def test_passing_errors_do_not(tmp_path):
+    script = Script().add("write", 0, 0, 4 * KIB, 1).add("write", 0, 64 * KIB, 4 * KIB, 2)
+    script.add("read", 0, 128 * KIB, 4 * KIB, BASE).add("flush", 0)
+    config = "".join(script.section(bus, f"PARTLABEL={bus}") for bus in BUSES)
+    with boot_disks(QEMU, config, emulator_options=each_bus(tmp_path, stumbling)) as console:
+        for bus in BUSES:
+            script.check(console, bus)
+            await_line(console, rf"\[loader\] {bus} \S+: a request is tried again")
+            written = (tmp_path / bus).read_bytes()[MIB + 64 * KIB:][:4 * KIB]
+            assert written == stamped(64 * KIB, 4 * KIB, 2)
+        assert [(drive["errors"], drive["retries"])
+                for drive in query(console, "disks")["drives"]] == [(0, 2)] * len(BUSES)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("bus", BUSES)
-def test_a_time_out_is_an_error_and_the_drive_recovers(tmp_path, bus):
-    """At 100 bytes a second, the second write has to wait 41 seconds for the first."""
+def test_a_reset_cures_a_time_out(tmp_path, bus):
+    """
+    At 100 bytes a second, the second write has to wait 41 seconds for the first. That one is not
+    flushed yet, and nothing vouches for the cache of an ATA drive that has been reset.
+    """
     path = make_gpt_disk(tmp_path / "slow", [("slow", None)])
-    script = Script().add("write", 0, 0, 4 * KIB, 1).add("write", 0, 8 * KIB, 512, 2, gives="error")
-    script.add("read", 0, 0, 4 * KIB, 1).add("flush", 0)
+    script = Script().add("write", 0, 0, 4 * KIB, 1).add("write", 0, 8 * KIB, 512, 2)
+    script.add("read", 0, 0, 4 * KIB, 1).add("read", 0, 8 * KIB, 512, 2)
+    is_ata = bus in ("ahci", "ide")
+    script.add("flush", 0, gives="error" if is_ata else "ok")
     options = drive_options("slow", f"format=raw,file={path},throttling.bps-write=100",
                             *controller(bus, "slow"))
     config = script.section("a", "PARTLABEL=slow")
@@ -153,3 +201,4 @@ def test_a_time_out_is_an_error_and_the_drive_recovers(tmp_path, bus):
         script.check(console, "a")
         [drive] = query(console, "disks")["drives"]
         assert (drive["timeouts"], drive["resets"], drive["dead"]) == (1, 1, False)
+        assert ("may have dropped its write cache" in console.log) == is_ata

@@ -45,6 +45,11 @@ static bool start(struct drive_port *hardware)
     return false;
 }
 
+static bool recover(struct drive_port *hardware)
+{
+    return port.recovers && stop(hardware) && start(hardware);
+}
+
 static bool shut_down(struct drive_port *hardware)
 {
     (void)hardware;
@@ -55,7 +60,13 @@ static bool shut_down(struct drive_port *hardware)
 void fake_port_reset(unsigned slots)
 {
     static const struct drive_driver driver = {
-        .submit = submit, .collect = collect, .stop = stop, .start = start, .shut_down = shut_down};
+        .submit = submit,
+        .collect = collect,
+        .recover = recover,
+        .stop = stop,
+        .start = start,
+        .shut_down = shut_down,
+    };
 
     fake_platform_reset();
     fake.command = PCI_COMMAND_MASTER;
@@ -88,6 +99,16 @@ void fake_port_end(unsigned slot, bool succeeds)
         carry_out(&port.commands[slot]);
     port.running &= ~(1U << slot);
     port.news = (struct drive_news){.ended = 1U << slot, .failed = succeeds ? 0 : 1U << slot};
+    queue_serve(&port.queue, true);
+}
+
+void fake_port_stumble(unsigned slot)
+{
+    uint32_t bit = 1U << slot;
+
+    REQUIRE(port.running & bit);
+    port.running &= ~bit;
+    port.news = (struct drive_news){.ended = bit, .failed = bit, .passing = bit};
     queue_serve(&port.queue, true);
 }
 

@@ -16,7 +16,9 @@ static struct fake_controller {
     uint16_t identity[ATA_IDENTITY_WORDS];
     uint64_t ready; /* when the disk is */
     bool fails;
+    uint8_t error; /* with which it does */
     bool hung;
+    unsigned link_resets;
     struct ahci_header header;
     struct ahci_table table;
     unsigned commands;
@@ -35,7 +37,7 @@ static uint32_t register_read(size_t offset)
 static void run_command(void)
 {
     assert_true(*stored(DISK(AHCI_PxCMD)) & AHCI_CMD_ST);
-    assert_int_equal(register_read(DISK(AHCI_PxTFD)), STATUS_READY);
+    assert_false(register_read(DISK(AHCI_PxTFD)) & ATA_STATUS_UNFIT);
     ahci.header = *(struct ahci_header *)stored_pointer(DISK(AHCI_PxCLB));
     ahci.table = *(struct ahci_table *)ahci.header.ctba;
     ahci.commands++;
@@ -43,12 +45,13 @@ static void run_command(void)
         memcpy((void *)ahci.table.dba, ahci.identity, ahci.table.dbc + 1);
     *stored(DISK(AHCI_PxCI)) = ahci.fails;
     *stored(DISK(AHCI_PxIS)) |= ahci.fails ? AHCI_IS_TFES : AHCI_IS_DHRS;
-    *stored(DISK(AHCI_PxTFD)) |= ahci.fails ? ATA_STATUS_ERR : 0;
+    *stored(DISK(AHCI_PxTFD)) = STATUS_READY | (ahci.fails ? ahci.error << 8 | ATA_STATUS_ERR : 0);
 }
 
 static void link_up(void)
 {
     assert_true(*stored(DISK(AHCI_PxCMD)) & AHCI_CMD_SUD);
+    ahci.link_resets++;
     ahci.ready = fake.now_ms + SPIN_UP_MS;
     *stored(DISK(AHCI_PxSSTS)) = AHCI_SSTS_DET_LINKED;
     *stored(DISK(AHCI_PxSIG)) = AHCI_SIG_ATA;
@@ -158,6 +161,44 @@ TEST(a_reset_clears_an_error)
     assert_false(stop(port));
 }
 
+TEST(an_error_of_the_cable_may_pass_and_needs_no_reset)
+{
+    static const uint8_t errors[] = {ATA_ERROR_ICRC, ATA_ERROR_UNC, ATA_ERROR_IDNF};
+    const struct drive_command read = {&fake.drives[0], DRIVE_READ, PAGE_SIZE, 0, GIB};
+    struct drive_port *port;
+
+    plug_in();
+    port = begin();
+    for (size_t i = 0; i < ARRAY_SIZE(errors); i++) {
+        struct drive_news news;
+
+        ahci.fails = true;
+        ahci.error = errors[i];
+        submit(port, 0, &read);
+        news = collect(port);
+        assert_true(news.failed && news.stuck);
+        assert_int_equal(news.passing, errors[i] == ATA_ERROR_ICRC);
+        ahci.fails = false;
+        assert_true(recover(port));
+        assert_true(write_sectors(0, 1));
+    }
+    assert_int_equal(ahci.link_resets, 1);
+}
+
+TEST(a_drive_that_is_busy_or_has_restarted_is_not_vouched_for)
+{
+    struct drive_port *port;
+
+    plug_in();
+    port = begin();
+    ahci.ready = NEVER;
+    assert_false(recover(port));
+    assert_true(stop(port) && start(port));
+    *stored(DISK(AHCI_PxIS)) = AHCI_IS_PCS;
+    assert_true(collect(port).stuck);
+    assert_false(recover(port));
+}
+
 TEST(a_drive_that_was_swapped_in_is_not_written)
 {
     struct drive_port *port;
@@ -180,6 +221,8 @@ int main(void)
         cmocka_unit_test(an_old_drive_gets_short_addresses),
         cmocka_unit_test(a_narrow_controller_is_given_no_high_address),
         cmocka_unit_test(a_reset_clears_an_error),
+        cmocka_unit_test(an_error_of_the_cable_may_pass_and_needs_no_reset),
+        cmocka_unit_test(a_drive_that_is_busy_or_has_restarted_is_not_vouched_for),
         cmocka_unit_test(a_drive_that_was_swapped_in_is_not_written),
     };
 

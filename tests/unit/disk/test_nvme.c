@@ -8,6 +8,7 @@
 #define STRIDE_SHIFT    3
 #define READY_MS        700
 #define INVALID_FIELD   (2 << 1)
+#define ANY_SHUTDOWN    (NVME_CC_SHN_NORMAL | NVME_CC_SHN_ABRUPT)
 #define LARGE_NAMESPACE BIT(34)
 
 struct fake_ring {
@@ -22,6 +23,7 @@ static struct fake_controller {
     struct fake_ring rings[QUEUES];
     uint64_t changed; /* when CC.EN last did */
     bool hung;
+    bool deaf; /* to a shutdown */
     struct nvme_command last;
     uint16_t next_status;
 } nvme;
@@ -33,7 +35,7 @@ static uint32_t register_read(size_t offset)
 
     if (offset == NVME_CSTS && settled)
         *stored(offset) =
-            (cc & NVME_CC_EN) | (cc & NVME_CC_SHN_NORMAL ? NVME_CSTS_SHST_COMPLETE : 0);
+            (cc & NVME_CC_EN) | (cc & ANY_SHUTDOWN && !nvme.deaf ? NVME_CSTS_SHST_COMPLETE : 0);
     return *stored(offset);
 }
 
@@ -161,6 +163,39 @@ TEST(it_works_again_after_a_shutdown_and_a_reset)
     assert_true(read_pages(0, 1));
 }
 
+TEST(an_error_may_pass_unless_the_controller_says_otherwise)
+{
+    struct drive_port *port = begin();
+    const struct drive_command flush = {.drive = &fake.drives[0], .operation = DRIVE_FLUSH};
+
+    for (unsigned lasts = 0; lasts <= 1; lasts++) {
+        struct drive_news news;
+
+        nvme.next_status = INVALID_FIELD | (lasts ? NVME_STATUS_DNR : 0);
+        submit(port, 2, &flush);
+        news = collect(port);
+        assert_int_equal(news.failed, BIT(2));
+        assert_int_equal(news.passing, lasts ? 0 : BIT(2));
+    }
+}
+
+TEST(only_a_completed_shutdown_vouches_for_the_cache)
+{
+    struct drive_port *port = begin();
+
+    assert_true(recover(port));
+    assert_true(read_pages(0, 1));
+    nvme.deaf = true;
+    assert_false(recover(port));
+    assert_true(stop(port) && start(port));
+
+    nvme.deaf = false;
+    nvme.hung = true;
+    *stored(NVME_CSTS) = NVME_CSTS_RDY | NVME_CSTS_CFS | NVME_CSTS_SHST_COMPLETE;
+    assert_false(recover(port));
+    assert_true(*stored(NVME_CC) & NVME_CC_EN);
+}
+
 TEST(a_controller_that_stays_ready_has_not_stopped)
 {
     struct drive_port *port = begin();
@@ -175,6 +210,8 @@ int main(void)
         cmocka_unit_test(it_finds_the_namespaces_that_it_can_use),
         cmocka_unit_test(commands_go_round_the_rings),
         cmocka_unit_test(it_works_again_after_a_shutdown_and_a_reset),
+        cmocka_unit_test(an_error_may_pass_unless_the_controller_says_otherwise),
+        cmocka_unit_test(only_a_completed_shutdown_vouches_for_the_cache),
         cmocka_unit_test(a_controller_that_stays_ready_has_not_stopped),
     };
 

@@ -1,4 +1,4 @@
-/* The queue of a disk controller's port: turns, errors, time-outs and resets. */
+/* The queue of a disk controller's port: turns, errors, retries, time-outs and resets. */
 #include <string.h>
 
 #include "lib/pci_bits.h"
@@ -6,6 +6,7 @@
 #include "tests/unit/unit.h"
 
 static struct queue_user users[2];
+static struct queue_ledger ledgers[2];
 static struct queue_request requests[12];
 static uint8_t buffer[DRIVE_MAX_TRANSFER];
 static unsigned ends;
@@ -21,6 +22,7 @@ static void begin(unsigned slots)
     fake_port_reset(slots);
     queue_user_init(&users[0]);
     queue_user_init(&users[1]);
+    memset(ledgers, 0, sizeof(ledgers));
     ends = 0;
 }
 
@@ -30,6 +32,7 @@ static bool submit(unsigned number, unsigned user, enum drive_operation operatio
     requests[number] = (struct queue_request){
         .command = {&port.drive, operation, size, number * PAGE_SIZE, (uintptr_t)buffer},
         .user = &users[user],
+        .ledger = &ledgers[user],
         .ended = count_end,
     };
     return queue_submit(&port.queue, &requests[number]);
@@ -44,6 +47,21 @@ static void pass(uint64_t milliseconds)
 {
     fake.now_ms += milliseconds;
     queue_serve(&port.queue, false);
+}
+
+/* On an idle port, which does as it is told. */
+static enum disk_result carry_out(unsigned user, enum drive_operation operation)
+{
+    submit(11, user, operation, operation == DRIVE_FLUSH ? 0 : PAGE_SIZE);
+    fake_port_end_all();
+    return requests[11].result;
+}
+
+static void time_out_and_reset(void)
+{
+    pass(DRIVE_FLUSH_TIMEOUT_MS);
+    assert_int_equal(queue_need(&port.queue), QUEUE_NEEDS_RESET);
+    assert_true(queue_reset(&port.queue));
 }
 
 TEST(users_take_turns_however_much_one_asks)
@@ -86,7 +104,7 @@ TEST(an_error_fails_only_its_request)
     assert_int_equal(queue_need(&port.queue), QUEUE_NEEDS_WATCHING);
 }
 
-TEST(a_time_out_ends_only_after_the_reset_and_spares_the_others)
+TEST(a_time_out_is_cured_by_a_reset)
 {
     begin(2);
     submit_read(0, 0);
@@ -99,11 +117,111 @@ TEST(a_time_out_ends_only_after_the_reset_and_spares_the_others)
     assert_int_equal(ends, 0);
 
     assert_true(queue_reset(&port.queue));
-    assert_int_equal(requests[0].result, DISK_FAILED);
     fake_port_end_all();
-    assert_int_equal(requests[1].result, DISK_DONE);
-    assert_int_equal(requests[2].result, DISK_DONE);
+    for (unsigned i = 0; i < 3; i++)
+        assert_int_equal(requests[i].result, DISK_DONE);
     assert_int_equal(port.queue.timeouts, 1);
+}
+
+TEST(a_request_that_always_times_out_ends_after_a_reset)
+{
+    begin(1);
+    submit_read(0, 0);
+    for (unsigned tries = 0; tries < 4; tries++) {
+        assert_int_equal(ends, 0);
+        time_out_and_reset();
+    }
+    assert_int_equal(requests[0].result, DISK_FAILED);
+}
+
+TEST(an_error_that_may_pass_is_retried_five_times)
+{
+    for (unsigned failures = 5; failures <= 6; failures++) {
+        begin(1);
+        buffer[0] = 7;
+        submit(0, 0, DRIVE_WRITE, PAGE_SIZE);
+        for (unsigned i = 0; i < failures; i++)
+            fake_port_stumble(0);
+        fake_port_end_all();
+        assert_int_equal(ends, 1);
+        assert_int_equal(requests[0].result, failures == 5 ? DISK_DONE : DISK_FAILED);
+        assert_int_equal(port.data[0], failures == 5 ? 7 : 0);
+        assert_int_equal(port.queue.retries, 5);
+    }
+}
+
+TEST(so_is_one_that_leaves_the_port_stuck)
+{
+    begin(1);
+    port.recovers = true;
+    submit_read(0, 0);
+    for (unsigned tries = 0; tries < 6; tries++) {
+        port.news = (struct drive_news){.ended = 1, .failed = 1, .passing = 1, .stuck = true};
+        pass(0);
+        assert_int_equal(ends, 0);
+        assert_true(queue_reset(&port.queue));
+    }
+    assert_int_equal(requests[0].result, DISK_FAILED);
+}
+
+TEST(a_reset_that_may_drop_unflushed_writes_fails_their_flushes)
+{
+    for (unsigned recovers = 0; recovers <= 1; recovers++) {
+        enum disk_result expected = recovers ? DISK_DONE : DISK_FAILED;
+
+        begin(1);
+        port.recovers = recovers;
+        carry_out(1, DRIVE_WRITE);
+        carry_out(1, DRIVE_FLUSH);
+        carry_out(0, DRIVE_WRITE);
+        submit(0, 1, DRIVE_WRITE, PAGE_SIZE);
+        time_out_and_reset();
+        fake_port_end_all();
+        assert_int_equal(carry_out(1, DRIVE_FLUSH), DISK_DONE);
+        assert_int_equal(carry_out(0, DRIVE_FLUSH), expected);
+        assert_int_equal(carry_out(0, DRIVE_WRITE), DISK_DONE);
+        assert_int_equal(carry_out(0, DRIVE_FLUSH), expected);
+    }
+}
+
+TEST(a_failed_flush_is_not_made_good_by_another)
+{
+    begin(1);
+    carry_out(0, DRIVE_WRITE);
+    carry_out(1, DRIVE_WRITE);
+    submit(0, 0, DRIVE_FLUSH, 0);
+    fake_port_stumble(0);
+    fake_port_end_all();
+    assert_int_equal(requests[0].result, DISK_FAILED);
+    assert_int_equal(carry_out(0, DRIVE_FLUSH), DISK_FAILED);
+    assert_int_equal(carry_out(1, DRIVE_FLUSH), DISK_FAILED);
+}
+
+TEST(a_flush_does_not_cover_a_write_that_ends_after_its_start)
+{
+    begin(2);
+    submit(0, 0, DRIVE_FLUSH, 0);
+    submit(1, 0, DRIVE_WRITE, PAGE_SIZE);
+    fake_port_end(1, true);
+    fake_port_end(0, true);
+    submit_read(2, 1);
+    time_out_and_reset();
+    fake_port_end_all();
+    assert_int_equal(carry_out(0, DRIVE_FLUSH), DISK_FAILED);
+}
+
+TEST(a_write_beside_a_failed_flush_is_repeated)
+{
+    begin(2);
+    submit(0, 0, DRIVE_WRITE, PAGE_SIZE);
+    submit(1, 1, DRIVE_FLUSH, 0);
+    port.running = 0;
+    port.news = (struct drive_news){.ended = 3, .failed = 2};
+    pass(0);
+    assert_int_equal(requests[0].result, DISK_BUSY);
+    fake_port_end_all();
+    assert_int_equal(requests[0].result, DISK_DONE);
+    assert_int_equal(carry_out(0, DRIVE_FLUSH), DISK_DONE);
 }
 
 TEST(a_flush_has_longer)
@@ -218,7 +336,14 @@ int main(void)
         cmocka_unit_test(users_take_turns_however_much_one_asks),
         cmocka_unit_test(a_large_request_goes_in_pieces),
         cmocka_unit_test(an_error_fails_only_its_request),
-        cmocka_unit_test(a_time_out_ends_only_after_the_reset_and_spares_the_others),
+        cmocka_unit_test(a_time_out_is_cured_by_a_reset),
+        cmocka_unit_test(a_request_that_always_times_out_ends_after_a_reset),
+        cmocka_unit_test(an_error_that_may_pass_is_retried_five_times),
+        cmocka_unit_test(so_is_one_that_leaves_the_port_stuck),
+        cmocka_unit_test(a_reset_that_may_drop_unflushed_writes_fails_their_flushes),
+        cmocka_unit_test(a_failed_flush_is_not_made_good_by_another),
+        cmocka_unit_test(a_flush_does_not_cover_a_write_that_ends_after_its_start),
+        cmocka_unit_test(a_write_beside_a_failed_flush_is_repeated),
         cmocka_unit_test(a_flush_has_longer),
         cmocka_unit_test(a_failure_that_needs_a_reset_waits_for_it),
         cmocka_unit_test(a_port_that_keeps_lying_cannot_hold_a_request),
