@@ -166,16 +166,12 @@ static bool place_cmdline(struct kernel_plan *plan, const struct kernel_request 
                           struct kernel_error *error)
 {
     size_t limit = min_u64(header_of(request)->cmdline_size, LOWEST_KERNEL - CMDLINE_ADDRESS - 1);
-    size_t length = strlen(request->cmdline);
 
-    if (length > limit)
-        return kernel_fail(error, KERNEL_BLAME_CMDLINE,
-                           "the command line is too long: it has %zu bytes, and this kernel "
-                           "takes %zu",
-                           length, limit);
+    if (!kernel_check_cmdline(request, limit, error))
+        return false;
     plan->cmdline_address = CMDLINE_ADDRESS;
     plan->pieces[plan->piece_count++] =
-        (struct kernel_piece){request->cmdline, length + 1, CMDLINE_ADDRESS};
+        (struct kernel_piece){request->cmdline, strlen(request->cmdline) + 1, CMDLINE_ADDRESS};
     return true;
 }
 

@@ -124,7 +124,7 @@ bool elf_load(struct layout *layout, const struct kernel_request *request,
 }
 
 static bool search_notes(const uint8_t *notes, const struct elf_segment *header, const char *owner,
-                         uint32_t type, uint64_t *value)
+                         uint32_t type, struct elf_note *found)
 {
     uint64_t alignment =
         header->alignment == sizeof(uint64_t) ? sizeof(uint64_t) : sizeof(uint32_t);
@@ -137,10 +137,8 @@ static bool search_notes(const uint8_t *notes, const struct elf_segment *header,
         if (description + note->descsz > header->file_size)
             return false;
         if (note->type == type && note->namesz == strlen(owner) + 1 &&
-            memcmp(note->name, owner, note->namesz) == 0 &&
-            (note->descsz == sizeof(uint32_t) || note->descsz == sizeof(uint64_t))) {
-            *value = 0;
-            memcpy(value, notes + description, note->descsz);
+            memcmp(note->name, owner, note->namesz) == 0) {
+            *found = (struct elf_note){notes + description, note->descsz};
             return true;
         }
         at = align_up(description + note->descsz, alignment);
@@ -149,7 +147,7 @@ static bool search_notes(const uint8_t *notes, const struct elf_segment *header,
 }
 
 bool elf_find_note(const struct kernel_request *request, const char *owner, uint32_t type,
-                   uint64_t *value)
+                   struct elf_note *found)
 {
     struct kernel_error ignored;
     struct elf elf = {0};
@@ -161,7 +159,7 @@ bool elf_find_note(const struct kernel_request *request, const char *owner, uint
 
         if (header.type == ELF_PT_NOTE &&
             kernel_file_has(request, header.offset, header.file_size) &&
-            search_notes(elf.bytes + header.offset, &header, owner, type, value))
+            search_notes(elf.bytes + header.offset, &header, owner, type, found))
             return true;
     }
     return false;

@@ -9,6 +9,12 @@ bool elf_recognise(const struct kernel_request *request);
 MUST_CHECK bool elf_load(struct layout *layout, const struct kernel_request *request,
                          struct kernel_error *error);
 
-/* Finds a note that holds a number of 4 or 8 bytes. */
+/* What a note holds. It lies within the file, at any alignment. */
+struct elf_note {
+    const void *data;
+    uint32_t size;
+};
+
+/* Finds the first note of that owner and type. */
 MUST_CHECK bool elf_find_note(const struct kernel_request *request, const char *owner,
-                              uint32_t type, uint64_t *value);
+                              uint32_t type, struct elf_note *found);

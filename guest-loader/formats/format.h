@@ -42,3 +42,7 @@ bool kernel_fail(struct kernel_error *error, enum kernel_culprit culprit, const 
 /* Checks that what ends at `end` fits the partition and `limit`. `subject` includes its verb. */
 MUST_CHECK bool kernel_check_fit(const struct kernel_request *request, const char *subject,
                                  uint64_t end, uint64_t limit, struct kernel_error *error);
+
+/* Checks that the command line has at most `limit` bytes before its final zero. */
+MUST_CHECK bool kernel_check_cmdline(const struct kernel_request *request, size_t limit,
+                                     struct kernel_error *error);

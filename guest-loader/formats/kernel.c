@@ -66,6 +66,17 @@ bool kernel_check_fit(const struct kernel_request *request, const char *subject,
     return true;
 }
 
+bool kernel_check_cmdline(const struct kernel_request *request, size_t limit,
+                          struct kernel_error *error)
+{
+    size_t length = strlen(request->cmdline);
+
+    return length <= limit ||
+           kernel_fail(error, KERNEL_BLAME_CMDLINE,
+                       "the command line is too long: it has %zu bytes, and this kernel takes %zu",
+                       length, limit);
+}
+
 static bool is_text(const uint8_t *image, uint64_t size)
 {
     for (uint64_t i = 0; i < min_u64(size, TEXT_SAMPLE_LENGTH); i++) {

@@ -2,10 +2,17 @@
 #include "guest-loader/formats/elf.h"
 
 #define NOTE_OWNER         "Xen"
+#define NOTE_GUEST_OS      6
 #define NOTE_PHYS32_ENTRY  18
 #define START_INFO_MAGIC   0x336ec578
 #define START_INFO_VERSION 1 /* the first with a memory map */
 #define TSS_LIMIT          0x67
+
+#define LINUX_NOTE_OWNER      "Linux"
+#define LINUX_NOTE_BUILD_SALT 0x100
+
+/* COMMAND_LINE_SIZE on x86, less the final zero. Only a bzImage's header says so itself. */
+#define LINUX_MAX_CMDLINE 2047
 
 struct start_info {
     uint32_t magic;
@@ -27,6 +34,39 @@ struct modlist_entry {
     uint64_t reserved;
 };
 
+static bool find_entry(const struct kernel_request *request, uint64_t *entry)
+{
+    struct elf_note note;
+
+    if (!elf_find_note(request, NOTE_OWNER, NOTE_PHYS32_ENTRY, &note) ||
+        (note.size != sizeof(uint32_t) && note.size != sizeof(uint64_t)))
+        return false;
+    *entry = 0;
+    memcpy(entry, note.data, note.size);
+    return true;
+}
+
+/* One that is built without support for Xen does not name itself in Xen's notes. */
+static bool is_linux(const struct kernel_request *request)
+{
+    static const char name[] = "linux";
+    struct elf_note note;
+
+    if (elf_find_note(request, NOTE_OWNER, NOTE_GUEST_OS, &note))
+        return note.size == sizeof(name) && memcmp(note.data, name, sizeof(name)) == 0;
+    return elf_find_note(request, LINUX_NOTE_OWNER, LINUX_NOTE_BUILD_SALT, &note);
+}
+
+/* Linux panics over a longer command line before it has a console, and ignores further modules. */
+static bool check_for_linux(const struct kernel_request *request, struct kernel_error *error)
+{
+    if (!kernel_check_cmdline(request, LINUX_MAX_CMDLINE, error))
+        return false;
+    return layout_module_count(request) <= 1 ||
+           kernel_fail(error, KERNEL_BLAME_MODULES,
+                       "Linux takes one initrd and no further modules: join the archives with cat");
+}
+
 /* The last format to be tried takes every ELF file, so that it can say what one lacks. */
 static bool pvh_plan(struct kernel_plan *plan, const struct kernel_request *request,
                      struct kernel_error *error)
@@ -35,10 +75,12 @@ static bool pvh_plan(struct kernel_plan *plan, const struct kernel_request *requ
 
     if (!elf_load(&layout, request, error))
         return false;
-    if (!elf_find_note(request, NOTE_OWNER, NOTE_PHYS32_ENTRY, &layout.entry))
+    if (!find_entry(request, &layout.entry))
         return kernel_fail(error, KERNEL_BLAME_IMAGE,
                            "the kernel is an ELF file with neither a valid Multiboot header nor a "
                            "PVH note (Linux needs CONFIG_PVH)");
+    if (is_linux(request) && !check_for_linux(request, error))
+        return false;
     return layout_finish(&layout, plan, request, error);
 }
 

@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 from harness import (BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, QEMU, VMLINUZ, boot,
-                     linux_partition)
+                     ephor, linux_partition, write_config)
 from harness.marks import slow
 
 GUESTS = BUILD / "guests"
@@ -65,6 +65,23 @@ def test_gnu_mach_starts(machine):
         console.expect_text("No bootstrap code loaded")
 
 
+# The most that Linux takes. It drops what it does not know if the name has a dot.
+LONGEST_CMDLINE = f"console=ttyS0 {FAST_LINUX} pad.ding=".ljust(2047, "x")
+
+
+@pytest.mark.parametrize("form", ["bzimage", "pvh"])
+def test_check_refuses_what_linux_would_not_take(form, tmp_path):
+    files = {**LINUX_FILES, "vmlinuz": VMLINUZ if form == "bzimage" else vmlinux(VMLINUZ)}
+    config = (linux_partition("long", LONGEST_CMDLINE + "x")
+              + linux_partition("two", module="initrd.cpio")
+              + linux_partition("good", LONGEST_CMDLINE))
+    result = ephor("check", write_config(tmp_path, config, files))
+    assert result.returncode == 2
+    long, two = re.findall(r"ephor.conf:\d+: .*", result.stderr)
+    assert re.match("ephor.conf:4: .*it has 2048 bytes, and this kernel takes 2047", long)
+    assert re.match("ephor.conf:11: .*takes (no modules|one initrd)", two)
+
+
 # test_linux.py boots the cloud kernel's bzImage on every machine.
 @pytest.mark.parametrize("machine, flavour, form", [
     (QEMU, "cloud", "pvh.gz"),
@@ -78,11 +95,11 @@ def test_linux_boots(machine, flavour, form):
     kernel = LINUX[flavour] if form == "bzimage" else vmlinux(LINUX[flavour])
     if form.endswith(".gz"):
         kernel = gzip.compress(kernel, compresslevel=1)
-    config = ATTACHED + linux_partition("guest", memory="192M")
+    config = ATTACHED + linux_partition("guest", LONGEST_CMDLINE, memory="192M")
     with boot(machine, config, {**LINUX_FILES, "vmlinuz": kernel}, timeout=LONG_TIMEOUT) as console:
         console.expect(LINUX_PROMPT)
         assert ("cloud" in console.linux("uname -r")) == (flavour == "cloud")
-        assert console.linux("cat /proc/cmdline") == f"console=ttyS0 {FAST_LINUX}"
+        assert console.linux("cat /proc/cmdline") == LONGEST_CMDLINE
         # Linux notes its PVH entry as the loader type 0xb0.
         loader = console.linux("cat /proc/sys/kernel/bootloader_type")
         assert int(loader) == (0xff if form == "bzimage" else 0xb0)

@@ -30,7 +30,7 @@ static struct file {
     Elf64_Ehdr elf;
     Elf64_Phdr segments[KERNEL_MAX_SEGMENTS + 2];
     uint32_t header[32];
-    uint32_t note[6];
+    uint32_t note[12];
     uint8_t code[64];
 } file;
 
@@ -175,6 +175,29 @@ TEST(a_kernel_in_low_memory_pushes_the_rest_aside)
     assert_planned(KERNEL_PVH, 0x10000);
     assert_int_equal(plan.info_address, 0x91000);
     assert_int_equal(plan.pieces[plan.first_module].address, MIB);
+}
+
+TEST(linux_gets_no_more_than_it_takes)
+{
+    /* Xen's note that names the system, and Linux's own with the salt of its build. */
+    static const uint32_t notes[][6] = {{4, 6, 6, 0x6e6558, 0x756e696c, 'x'},
+                                        {6, 4, 0x100, 0x756e694c, 'x', 0}};
+    static char text[2049];
+
+    memset(text, 'x', sizeof(text) - 1);
+    for (size_t i = 0; i < ARRAY_SIZE(notes); i++) {
+        make_elf();
+        request.cmdline = text;
+        assert_planned(KERNEL_PVH, MIB + 8);
+        memcpy(file.note + 6, notes[i], sizeof(notes[i]));
+        assert_refused("it has 2048 bytes, and this kernel takes 2047");
+        request.cmdline = text + 1;
+        request.initrd_size = 1;
+        assert_planned(KERNEL_PVH, MIB + 8);
+        modules[0] = (struct kernel_module){NULL, 1, ""};
+        request.module_count = 1;
+        assert_refused("Linux takes one initrd");
+    }
 }
 
 TEST(a_bad_elf_file_is_named)
@@ -324,6 +347,7 @@ int main(void)
         cmocka_unit_test(a_relocatable_kernel_moves_as_a_whole),
         cmocka_unit_test(modules_follow_the_bss_on_pages_of_their_own),
         cmocka_unit_test(a_kernel_in_low_memory_pushes_the_rest_aside),
+        cmocka_unit_test(linux_gets_no_more_than_it_takes),
         cmocka_unit_test(a_bad_elf_file_is_named),
         cmocka_unit_test(a_bad_multiboot_header_is_named),
         cmocka_unit_test(the_most_boot_information_fits_its_room),
