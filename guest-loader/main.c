@@ -76,7 +76,7 @@ void loader_main(const struct ephor_boot_info *info)
     memory_init(info->ram_end);
     machine_init(info);
     clock_init(info->tsc_hz);
-    verdict_init(machine_command_line());
+    verdict_init(info->verdict_port);
     selftest_init(machine_command_line());
     machine_watch_button();
     terminal_init();
@@ -93,6 +93,6 @@ void loader_main(const struct ephor_boot_info *info)
         view_poll();
         shell_poll();
         home_poll();
-        system_poll(shell_takes_input());
+        system_poll(shell_activity());
     }
 }

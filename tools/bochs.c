@@ -125,6 +125,9 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
     add_drives(command, options, drives);
     emulator->console = add_uart(command, "com1");
     emulator->verdict = add_uart(command, "com4");
+    /* The sign by which an image without verdict= knows to use that UART: see ephor/verdict.h. */
+    if (options->image)
+        words_add(command, "port_e9_hack: enabled=1");
     if (options->gdb)
         emulator->gdb = add_uart(command, "com2");
     if (options->deterministic)

@@ -1,19 +1,28 @@
 /* Decides when to feed the machine and when to stop it. */
 #include "tools/progress.h"
 
+#include <string.h>
+
 #include "ephor/verdict.h"
 #include "lib/uart_bits.h"
 
 /* Times in milliseconds. */
-#define ECHO_PATIENCE      30   /* input that has no echo has been taken by now */
-#define HALTED_PATIENCE    500  /* the last bytes of the message have left the UART */
-#define IDLE_PATIENCE      1500 /* the shell has answered the last command */
-#define POWER_OFF_PATIENCE 3000 /* the firmware has no way to switch off */
+#define ECHO_PATIENCE      30     /* input that has no echo has been taken by now */
+#define HALTED_PATIENCE    500    /* the last bytes of the message have left the UART */
+#define POWER_OFF_PATIENCE 3000   /* the firmware has no way to switch off */
+#define LEAVING_PATIENCE   180000 /* a machine that waits for its guests says so more often */
 
 /* An emulator that uses less than this fraction of a CPU has a halted machine. */
 #define IDLE_CPU_SHARE 8
 /* However little it gets to run, wait at most this many times as long. */
 #define MAX_SLOWDOWN 8
+
+static void enter(struct progress *progress, char state)
+{
+    progress->verdict = state;
+    progress->asked_if_done = false;
+    progress->done = false;
+}
 
 void progress_note_verdict(struct progress *progress, char byte, struct moment now)
 {
@@ -21,22 +30,56 @@ void progress_note_verdict(struct progress *progress, char byte, struct moment n
     if (progress_is_off(progress))
         return;
     switch (byte) {
+    case EPHOR_VERDICT_BOOTING:
+        progress->greeted = true;
+        progress->input_is_full = false;
+        enter(progress, byte);
+        break;
     case EPHOR_VERDICT_RUNNING:
+    case EPHOR_VERDICT_WRITING:
     case EPHOR_VERDICT_IDLE:
     case EPHOR_VERDICT_IDLE_FAILED:
     case EPHOR_VERDICT_OFF:
     case EPHOR_VERDICT_OFF_FAILED:
     case EPHOR_VERDICT_HALTED:
-        progress->verdict = byte;
-        progress->last_event = now;
+        enter(progress, byte);
+        break;
+    case EPHOR_VERDICT_DONE:
+        progress->done = true;
+        break;
+    case EPHOR_VERDICT_INPUT_FULL:
+    case EPHOR_VERDICT_INPUT_ROOM:
+        progress->input_is_full = byte == EPHOR_VERDICT_INPUT_FULL;
         break;
     default:
-        break;
+        return;
     }
+    progress->last_event = now;
 }
 
-void progress_note_output(struct progress *progress, size_t size, struct moment now)
+static bool output_ends_with(const struct progress *progress, const char *text)
 {
+    const char *end = progress->last_output + sizeof(progress->last_output);
+
+    return memcmp(end - strlen(text), text, strlen(text)) == 0;
+}
+
+/* The loader shows one of these before any guest's output. */
+static void look_for_loader(struct progress *progress, char byte)
+{
+    size_t kept = sizeof(progress->last_output) - 1;
+
+    memmove(progress->last_output, progress->last_output + 1, kept);
+    progress->last_output[kept] = byte;
+    progress->has_loader =
+        output_ends_with(progress, "[loader] ") || output_ends_with(progress, "ephor> ");
+}
+
+void progress_note_output(struct progress *progress, const char *bytes, size_t size,
+                          struct moment now)
+{
+    for (size_t i = 0; i < size && !progress->has_loader; i++)
+        look_for_loader(progress, bytes[i]);
     progress->has_output = true;
     progress->unechoed -= min_u64(size, progress->unechoed);
     progress->last_event = now;
@@ -53,10 +96,19 @@ bool progress_is_off(const struct progress *progress)
     return progress->verdict == EPHOR_VERDICT_OFF || progress->verdict == EPHOR_VERDICT_OFF_FAILED;
 }
 
+bool progress_is_listening(const struct progress *progress)
+{
+    if (progress->verdict)
+        return progress->verdict != EPHOR_VERDICT_BOOTING;
+    return progress->has_loader || !progress->boots_ephor;
+}
+
 size_t progress_input_room(const struct progress *progress, struct moment now)
 {
-    /* Until then the firmware would read it, or the UART's reset would drop it. */
-    if (progress->expects_verdict && !progress->verdict)
+    /* Earlier input would be read by the firmware, or dropped by the UART's reset. */
+    if (!progress_is_listening(progress) && (progress->holds_input || progress->greeted))
+        return 0;
+    if (progress->input_is_full || progress->leaving)
         return 0;
     if (!progress->overruns)
         return UART_FIFO_SIZE;
@@ -64,6 +116,24 @@ size_t progress_input_room(const struct progress *progress, struct moment now)
     if (progress->unechoed && now.cpu - progress->last_event.cpu < ECHO_PATIENCE)
         return 0;
     return UART_FIFO_SIZE / 2;
+}
+
+bool progress_ask_if_done(struct progress *progress)
+{
+    if (progress->asked_if_done ||
+        (progress->verdict != EPHOR_VERDICT_IDLE && progress->verdict != EPHOR_VERDICT_IDLE_FAILED))
+        return false;
+    progress->asked_if_done = true;
+    return true;
+}
+
+bool progress_ask_power_off(struct progress *progress, struct moment now)
+{
+    if (progress->leaving || progress->verdict != EPHOR_VERDICT_WRITING)
+        return false;
+    progress->leaving = true;
+    progress->last_event = now;
+    return true;
 }
 
 static bool is_quiet(const struct progress *progress, uint64_t patience, struct moment now)
@@ -78,10 +148,15 @@ static bool is_quiet(const struct progress *progress, uint64_t patience, struct 
 
 bool progress_is_over(const struct progress *progress, bool input_is_over, struct moment now)
 {
+    if (progress->leaving && is_quiet(progress, LEAVING_PATIENCE, now))
+        return true;
     switch (progress->verdict) {
+    case EPHOR_VERDICT_BOOTING:
+        /* A `reboot` that was under way has shut the guests down. */
+        return progress->leaving;
     case EPHOR_VERDICT_IDLE:
     case EPHOR_VERDICT_IDLE_FAILED:
-        return input_is_over && is_quiet(progress, IDLE_PATIENCE, now);
+        return input_is_over && progress->done;
     case EPHOR_VERDICT_OFF:
     case EPHOR_VERDICT_OFF_FAILED:
         return is_quiet(progress, POWER_OFF_PATIENCE, now);

@@ -1,6 +1,6 @@
 /*
  * Follows a run: when the machine can take more input, when the run is over, and how it went.
- * It does no I/O and reads no clock.
+ * ephor/verdict.h has the protocol. It does no I/O and reads no clock.
  */
 #pragma once
 
@@ -12,21 +12,39 @@ struct moment {
     uint64_t cpu; /* used by the emulator */
 };
 
+/* The caller sets the first three. */
 struct progress {
-    bool expects_verdict; /* the machine will tell how it is doing: see ephor/verdict.h */
-    bool overruns;        /* as in struct emulator */
-    char verdict;         /* the latest, or 0 */
+    bool boots_ephor;
+    bool holds_input; /* from the firmware too, which would take it for its own */
+    bool overruns;    /* as in struct emulator */
+
+    char verdict;    /* the machine's latest state, or 0 */
+    bool greeted;    /* it has said that it boots, and so will report and answer */
+    bool has_loader; /* the console has shown a line of the loader's, or its prompt */
+    bool input_is_full;
+    bool asked_if_done; /* since the latest state */
+    bool done;
+    bool leaving; /* it has been asked to power off */
     bool has_output;
+    char last_output[16];
     size_t unechoed; /* bytes of the last input that no byte of output has followed yet */
     struct moment last_event;
 };
 
 void progress_note_verdict(struct progress *progress, char byte, struct moment now);
-void progress_note_output(struct progress *progress, size_t size, struct moment now);
+void progress_note_output(struct progress *progress, const char *bytes, size_t size,
+                          struct moment now);
 void progress_note_input(struct progress *progress, size_t size, struct moment now);
+
+/* Whether Ephor reads its console and gdb's line by now, or will not say when it does. */
+bool progress_is_listening(const struct progress *progress);
 
 /* How many bytes may follow, once the emulator has read all earlier ones. */
 size_t progress_input_room(const struct progress *progress, struct moment now);
+
+/* Each says whether to send that question now, and then takes it as sent. */
+bool progress_ask_if_done(struct progress *progress);
+bool progress_ask_power_off(struct progress *progress, struct moment now);
 
 /* Whether nothing more will happen, although the emulator still runs. */
 bool progress_is_over(const struct progress *progress, bool input_is_over, struct moment now);

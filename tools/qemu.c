@@ -135,5 +135,8 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
     if (options->gdb)
         emulator->gdb = add_uart(command, "gdb", "index=1");
     emulator->verdict = add_uart(command, "verdict", "index=3");
+    /* The sign by which an image without verdict= knows to use that UART: see ephor/verdict.h. */
+    if (options->image)
+        WORDS_ADD(command, "-chardev", "null,id=sign", "-device", "isa-debugcon,chardev=sign");
     words_add_all(command, options->emulator_options.items);
 }

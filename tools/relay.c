@@ -4,14 +4,21 @@
 #include <errno.h>
 #include <limits.h>
 #include <poll.h>
+#include <stdio.h>
 #include <string.h>
 #include <time.h>
 #include <unistd.h>
 
+#include "ephor/verdict.h"
+#include "tools/plain.h"
 #include "tools/signals.h"
 
 /* Bochs drops what is not read at once, so a slow reader needs much room. */
 #define QUEUE_SIZE (16 * MIB)
+
+/* What one read of the console may add to a queue that has room. */
+#define READ_SIZE   (64 * KIB)
+#define QUEUE_SLACK (READ_SIZE + PLAIN_SEQUENCE_MAX)
 
 #define FEED_INTERVAL 1 /* milliseconds, while input waits */
 #define IDLE_INTERVAL 100
@@ -38,8 +45,12 @@ struct relay {
     enum input_kind input_kind; /* INPUT_NONE after its end */
     struct queue input;
     struct queue output;
+    bool output_is_terminal;
+    struct plain plain; /* for other output */
+    int output_error;   /* once there is one, output is thrown away */
     struct moment now;
-    bool quit;
+    unsigned quit_keys;
+    bool told_of_no_verdicts;
 };
 
 static size_t queue_size(const struct queue *queue)
@@ -78,11 +89,16 @@ static bool is_transient_error(void)
     return errno == EINTR || errno == EAGAIN;
 }
 
+static bool is_ready(int descriptor, short event)
+{
+    struct pollfd request = {.fd = descriptor, .events = event};
+
+    return poll(&request, 1, 0) > 0 && (request.revents & event);
+}
+
 static bool is_readable(int descriptor)
 {
-    struct pollfd request = {.fd = descriptor, .events = POLLIN};
-
-    return poll(&request, 1, 0) > 0 && (request.revents & POLLIN);
+    return is_ready(descriptor, POLLIN);
 }
 
 static struct moment read_clocks(const struct emulator *emulator)
@@ -96,6 +112,12 @@ static struct moment read_clocks(const struct emulator *emulator)
     };
 }
 
+static void count_quit_keys(struct relay *relay, const char *keys, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        relay->quit_keys += keys[i] == TERMINAL_QUIT_KEY;
+}
+
 static void read_user(struct relay *relay)
 {
     const char *fresh = relay->input.bytes + relay->input.end;
@@ -104,27 +126,41 @@ static void read_user(struct relay *relay)
     if (count == 0 || (count < 0 && !is_transient_error()))
         relay->input_kind = INPUT_NONE;
     else if (count > 0 && relay->input_kind == INPUT_TERMINAL)
-        relay->quit = memchr(fresh, TERMINAL_QUIT_KEY, count) != NULL;
+        count_quit_keys(relay, fresh, count);
 }
 
 static void write_user(struct relay *relay, short events)
 {
+    /* A pipe that is ready takes PIPE_BUF bytes without blocking. */
     if (events & (POLLERR | POLLHUP))
-        signals_end_by_broken_pipe();
-    /* A pipe that is ready takes this much without blocking. */
-    if (queue_drain(&relay->output, STDOUT_FILENO, PIPE_BUF) >= 0 || is_transient_error())
-        return;
-    if (errno == EPIPE)
-        signals_end_by_broken_pipe();
-    report_errno("write", "to standard output");
+        relay->output_error = EPIPE;
+    else if (queue_drain(&relay->output, STDOUT_FILENO, PIPE_BUF) < 0 && !is_transient_error())
+        relay->output_error = errno;
+    if (relay->output_error)
+        relay->output.start = relay->output.end = 0;
+}
+
+static void queue_output(struct relay *relay, const char *bytes, size_t size)
+{
+    char *end = relay->output.bytes + relay->output.end;
+
+    if (relay->output_is_terminal)
+        memcpy(end, bytes, size);
+    else
+        size = plain_filter(&relay->plain, end, bytes, size);
+    relay->output.end += size;
 }
 
 static void read_console(struct relay *relay)
 {
-    ssize_t count = queue_fill(&relay->output, relay->emulator->console.near);
+    static char bytes[READ_SIZE];
+    ssize_t count = read(relay->emulator->console.near, bytes, sizeof(bytes));
 
-    if (count > 0)
-        progress_note_output(relay->progress, count, relay->now);
+    if (count <= 0)
+        return;
+    progress_note_output(relay->progress, bytes, count, relay->now);
+    if (!relay->output_error)
+        queue_output(relay, bytes, count);
 }
 
 static void read_verdict(struct relay *relay)
@@ -141,7 +177,7 @@ static void feed_console(struct relay *relay)
     size_t room = progress_input_room(relay->progress, relay->now);
     ssize_t count;
 
-    if (!queue_size(&relay->input) || !room || is_readable(console->far))
+    if (!queue_size(&relay->input) || !room || relay->quit_keys || is_readable(console->far))
         return;
     count = queue_drain(&relay->input, console->near, room);
     if (count > 0)
@@ -155,18 +191,18 @@ static void step(struct relay *relay)
     bool wants_input = relay->input_kind != INPUT_NONE && queue_has_room(&relay->input);
     struct pollfd polls[SOURCES] = {
         [FROM_USER] = {wants_input ? STDIN_FILENO : -1, POLLIN, 0},
-        [TO_USER] = {STDOUT_FILENO, queue_size(&relay->output) ? POLLOUT : 0, 0},
+        [TO_USER] = {relay->output_error ? -1 : STDOUT_FILENO,
+                     queue_size(&relay->output) ? POLLOUT : 0, 0},
         [FROM_CONSOLE] = {queue_has_room(&relay->output) ? emulator->console.near : -1, POLLIN, 0},
         [FROM_VERDICT] = {emulator->verdict.near, POLLIN, 0},
         [FROM_EMULATOR] = {emulator->process.output, POLLIN, 0},
     };
     bool feeding = queue_size(&relay->input) && relay->progress->has_output;
 
-    if (relay->progress->verdict || !relay->progress->expects_verdict)
+    if (progress_is_listening(relay->progress))
         gdb_port_listen(&emulator->gdb_port);
     gdb_port_ask(&emulator->gdb_port, emulator->gdb.near, &polls[FOR_GDB]);
     poll(polls, SOURCES, feeding ? FEED_INTERVAL : IDLE_INTERVAL);
-    signals_check();
     relay->now = read_clocks(emulator);
     if (polls[FROM_USER].revents)
         read_user(relay);
@@ -184,8 +220,80 @@ static void step(struct relay *relay)
 
 static bool has_bytes_to_deliver(const struct relay *relay)
 {
+    /* A run that has been told to end waits for its guests, but not for a reader. */
+    if (relay->progress->leaving && queue_size(&relay->output) && !is_ready(STDOUT_FILENO, POLLOUT))
+        return is_readable(relay->emulator->verdict.near);
     return queue_size(&relay->output) || is_readable(relay->emulator->console.near) ||
            is_readable(relay->emulator->verdict.near);
+}
+
+static void ask(const struct relay *relay, enum ephor_ask question)
+{
+    char byte = (char)question;
+
+    if (write(relay->emulator->verdict.near, &byte, 1) != 1)
+        report_errno("write", "to the machine");
+}
+
+/* Whether to cut the power now. Guests with something to lose are first asked to shut down. */
+static bool must_quit(struct relay *relay)
+{
+    if (!relay->quit_keys && !relay->output_error && !signals_have_come())
+        return false;
+    if (relay->quit_keys > 1 || signals_are_urgent())
+        return true;
+    if (progress_ask_power_off(relay->progress, relay->now)) {
+        if (relay->input_kind == INPUT_TERMINAL)
+            fputs("\r\n", stderr);
+        report("shutting the guests down; " TERMINAL_QUIT_KEY_NAME " cuts the power");
+        ask(relay, EPHOR_ASK_POWER_OFF);
+        relay->quit_keys = 1; /* after a signal too, the next press cuts */
+    }
+    return !relay->progress->leaving;
+}
+
+/* Whether the machine's UART has all the input that there will be. */
+static bool input_is_over(const struct relay *relay)
+{
+    return relay->input_kind == INPUT_NONE && !queue_size(&relay->input) &&
+           !is_readable(relay->emulator->console.far) &&
+           !gdb_port_is_connected(&relay->emulator->gdb_port);
+}
+
+static bool is_over(struct relay *relay)
+{
+    struct progress *progress = relay->progress;
+    bool no_more_input = input_is_over(relay);
+
+    if (no_more_input && progress_ask_if_done(progress))
+        ask(relay, EPHOR_ASK_IF_DONE);
+    if (no_more_input && progress->has_loader && !progress->greeted &&
+        !relay->told_of_no_verdicts) {
+        report("this image cannot say when it is idle, so the run lasts until it powers off");
+        relay->told_of_no_verdicts = true;
+    }
+    return progress_is_over(progress, no_more_input, relay->now);
+}
+
+static enum relay_end relay_until_end(struct relay *relay)
+{
+    for (;;) {
+        bool emulator_has_ended;
+
+        step(relay);
+        if (must_quit(relay))
+            return RELAY_QUIT;
+        if (has_bytes_to_deliver(relay))
+            continue;
+        emulator_has_ended = relay->emulator->process.output < 0;
+        if (!emulator_has_ended && !is_over(relay))
+            continue;
+        if (relay->progress->leaving)
+            return RELAY_QUIT;
+        if (relay->plain.length == 0)
+            return emulator_has_ended ? RELAY_EMULATOR_ENDED : RELAY_OVER;
+        relay->output.end = plain_flush(&relay->plain, relay->output.bytes);
+    }
 }
 
 enum relay_end relay_run(struct emulator *emulator, enum input_kind input,
@@ -196,22 +304,16 @@ enum relay_end relay_run(struct emulator *emulator, enum input_kind input,
         .progress = progress,
         .input_kind = input,
         .input.bytes = pool_allocate(QUEUE_SIZE),
-        .output.bytes = pool_allocate(QUEUE_SIZE),
+        .output.bytes = pool_allocate(QUEUE_SIZE + QUEUE_SLACK),
+        .output_is_terminal = isatty(STDOUT_FILENO),
     };
+    enum relay_end end = relay_until_end(&relay);
 
-    for (;;) {
-        bool input_is_over;
-
-        step(&relay);
-        if (relay.quit)
-            return RELAY_QUIT;
-        if (has_bytes_to_deliver(&relay))
-            continue;
-        if (emulator->process.output < 0)
-            return RELAY_EMULATOR_ENDED;
-        input_is_over = relay.input_kind == INPUT_NONE && !queue_size(&relay.input) &&
-                        !gdb_port_is_connected(&emulator->gdb_port);
-        if (progress_is_over(progress, input_is_over, relay.now))
-            return RELAY_OVER;
-    }
+    signals_check();
+    if (relay.output_error == EPIPE)
+        signals_end_by_broken_pipe();
+    errno = relay.output_error;
+    if (errno)
+        report_errno("write", "to standard output");
+    return end;
 }

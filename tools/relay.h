@@ -11,6 +11,9 @@ enum relay_end {
     RELAY_QUIT, /* the user pressed the key */
 };
 
-/* Unless the user quits, it has written all of the machine's output when it returns. */
+/*
+ * Unless the user quits, it has written all of the machine's output when it returns. A signal or an
+ * error of standard output ends the command. Like the key, they first let guests shut down.
+ */
 enum relay_end relay_run(struct emulator *emulator, enum input_kind input,
                          struct progress *progress);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "ephor/boot.h"
 #include "tools/containers.h"
 #include "tools/deterministic.h"
 #include "tools/disks.h"
@@ -71,33 +72,35 @@ static struct drives open_drives(const struct setup *setup, struct options *opti
     return drives;
 }
 
-static bool gives_verdicts(const struct options *options, const struct drive *medium)
+static bool boots_ephor(const struct options *options, const struct drive *medium)
 {
+    const uint64_t magic = EPHOR_LOADER_MAGIC;
     struct blob boot_files;
     uint64_t iso_size;
 
     if (!options->image)
         return !options->bare;
-    /* Boot options are plain text on the medium. Only disks lie behind its ISO. */
+    /* Only disks lie behind the medium's ISO. */
     boot_files = file_read(options->image);
     iso_size = container_iso_size(medium->descriptor);
     if (iso_size)
         boot_files.size = min_u64(boot_files.size, iso_size);
-    return memmem(boot_files.data, boot_files.size, VERDICT_OPTION, strlen(VERDICT_OPTION)) != NULL;
+    return memmem(boot_files.data, boot_files.size, &magic, sizeof(magic)) != NULL;
 }
 
 static enum status judge_emulator_end(struct process *emulator, const struct progress *progress)
 {
     bool succeeded = process_wait(emulator);
+    bool expects_verdict = progress->verdict || (progress->boots_ephor && !progress->has_loader);
 
     if (progress_is_off(progress) || progress_status(progress) == STATUS_FAILED)
         return progress_status(progress);
     /* Bochs's own status is always a failure. */
-    if (!progress->expects_verdict && (succeeded || progress->has_output))
+    if (!expects_verdict && (succeeded || progress->has_output))
         return STATUS_OK;
 
     process_print_log(emulator);
-    if (progress->has_output || progress->verdict || !progress->expects_verdict)
+    if (progress->has_output || progress->verdict || !expects_verdict)
         report("the machine stopped unexpectedly");
     else if (succeeded)
         report("the machine stopped before Ephor started: it may have too little memory");
@@ -106,10 +109,15 @@ static enum status judge_emulator_end(struct process *emulator, const struct pro
     return STATUS_FAILED;
 }
 
-static enum status watch(struct emulator *emulator, bool expects_verdict)
+static enum status watch(struct emulator *emulator, const struct options *options, bool is_ephor)
 {
-    struct progress progress = {.expects_verdict = expects_verdict, .overruns = emulator->overruns};
     enum input_kind input = terminal_input_kind();
+    struct progress progress = {
+        .boots_ephor = is_ephor,
+        /* Somebody else's image may have a boot menu, for the user's keys. */
+        .holds_input = is_ephor && !(options->image && input == INPUT_TERMINAL),
+        .overruns = emulator->overruns,
+    };
     enum relay_end end;
 
     process_start(&emulator->process);
@@ -126,7 +134,7 @@ static enum status watch(struct emulator *emulator, bool expects_verdict)
         fputc('\n', stderr);
     else if (progress_is_off(&progress))
         report("the machine could not switch itself off");
-    return progress_status(&progress);
+    return progress.leaving ? STATUS_QUIT : progress_status(&progress);
 }
 
 enum status run_machine(const struct setup *setup, struct options *options)
@@ -150,5 +158,5 @@ enum status run_machine(const struct setup *setup, struct options *options)
         puts(words_for_shell(&emulator.process.command));
         return STATUS_OK;
     }
-    return watch(&emulator, gives_verdicts(options, &drives.medium));
+    return watch(&emulator, options, boots_ephor(options, &drives.medium));
 }

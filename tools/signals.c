@@ -10,10 +10,19 @@
 #define MICROSECONDS_PER_SECOND 1000000
 
 static volatile sig_atomic_t caught;
+static volatile sig_atomic_t urgent;
 static double timeout_seconds;
+
+/* These often come twice, as from timeout(1), so a second one means no more than the first. */
+static bool is_patient(int number)
+{
+    return number == SIGHUP || number == SIGINT || number == SIGTERM || number == SIGPIPE;
+}
 
 static void take_note(int number)
 {
+    if (!is_patient(number) && (number != SIGQUIT || caught))
+        urgent = true;
     if (!caught)
         caught = number;
 }
@@ -70,6 +79,16 @@ void signals_set_timeout(double seconds)
     timeout_seconds = seconds;
     catch_signal(SIGALRM);
     setitimer(ITIMER_REAL, &timer, NULL);
+}
+
+bool signals_have_come(void)
+{
+    return caught;
+}
+
+bool signals_are_urgent(void)
+{
+    return urgent;
 }
 
 void signals_check(void)

@@ -140,7 +140,8 @@ static const char *owner_of(const struct config_ports *ports, const struct power
     static const char management[] = "the machine's power management";
     const struct owned_ports found[] = {
         console_ports(),
-        uart_ports(serial_of("verdict", "off"), "the UART that reports to `ephor run`"),
+        uart_ports((struct serial){.port = machine->verdict_port},
+                   "the UART that reports to `ephor run`"),
         uart_ports((struct serial){.port = session_port()}, "gdb's UART"),
         acpi_ports(power->reset, 1, "the machine's reset"),
         acpi_ports(power->control[0], ACPI_BLOCK_SIZE, management),

@@ -20,7 +20,8 @@
 /* A line that takes nothing for this long is dead, and its output is thrown away. */
 #define STALL_MS 30000
 
-#define PRINT_MAX 4608
+#define FETCH_BYTES 256
+#define PRINT_MAX   4608
 
 static struct ansi display;
 static struct keyboard keyboard;
@@ -62,7 +63,7 @@ void terminal_init(void)
 /* Input that finds no room stays where it is, and is fetched once there is some. */
 static void fetch_input(void)
 {
-    char bytes[256];
+    char bytes[FETCH_BYTES];
 
     while (ring_free(&input) >= sizeof(bytes) && (serial_has_input || keyboard_has_input)) {
         size_t count;
@@ -101,6 +102,21 @@ void terminal_take(void)
     char byte;
 
     ring_get(&input, &byte, 1);
+}
+
+bool terminal_has_input(void)
+{
+    char byte;
+
+    /* This call also has the hypervisor empty the UART, whose interrupt may be yet to come. */
+    hypercall(EPHOR_CALL_CONSOLE_PENDING, 0, 0, 0, 0);
+    serial_has_input = true;
+    return terminal_peek(&byte);
+}
+
+bool terminal_input_is_full(void)
+{
+    return ring_free(&input) < FETCH_BYTES;
 }
 
 static uint64_t serial_backlog(void)

@@ -47,6 +47,8 @@ void session_init(uint16_t port)
         return;
     }
     port = uart.port;
+    if (port == machine->verdict_port)
+        uart.port = 0;
     if (port && !serial_start(&uart))
         journal_say("gdb must use the console: there is no other UART at 0x%x", port);
     if (!uart.port)

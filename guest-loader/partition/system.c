@@ -18,7 +18,8 @@
 #include "guest-loader/snapshot/snapshots.h"
 #include "lib/string.h"
 
-/* The chipset remembers a press of the power button, so looking for one now and then is enough. */
+/* The chipset keeps a press of the button, and a UART its bytes, so a look now and then is enough.
+ */
 #define LOOK_MS 250
 
 static uint64_t next_look;
@@ -175,30 +176,53 @@ bool system_is_finished(void)
     return true;
 }
 
-static void report_verdict(void)
+/* Whether its guest would answer the power button, and has somewhere to save its data. */
+static bool has_data_to_save(const struct partition *partition)
 {
+    const struct config_partition *config = &partition->config;
+    bool can_save = config->pci_count > 0;
+
+    for (unsigned i = 0; i < config->disk_count; i++)
+        can_save |= config->disks[i].mode == CONFIG_DISK_PERSISTENT;
+    return can_save && board_has_power_button(&partition->board);
+}
+
+static void report_verdict(enum system_activity activity)
+{
+    bool running = activity == SYSTEM_WORKING;
+    bool writing = false;
     bool all_told = true;
 
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (partition_is_active(partition)) {
-            verdict_running();
-            return;
-        }
+        running |= partition_is_active(partition);
+        writing |= partition_is_active(partition) && has_data_to_save(partition);
         all_told &= channel_has_told(&partition->channel);
     }
-    /* `ephor run` may end on this one, so the reason must have reached it. */
-    if (all_told && terminal_is_drained())
-        verdict_idle();
+    verdict_input_is_full(terminal_input_is_full());
+    if (running) {
+        verdict_running(writing);
+        return;
+    }
+    /* `ephor run` may end on these, so the reason must have reached it. */
+    if (!all_told || !terminal_is_drained())
+        return;
+    verdict_idle();
+    if (verdict_is_asked_if_done() && !terminal_has_input())
+        verdict_done();
 }
 
 static void look_outside(void)
 {
-    if (machine_button_problem() || !clock_has_passed(next_look))
+    if ((machine_button_problem() && !verdict_has_listener()) || !clock_has_passed(next_look))
         return;
     next_look = clock_after_ms(LOOK_MS);
     clock_wake_at(next_look);
     if (machine_take_button_press()) {
         journal_say("the machine's power button was pressed");
+        power_off_requested = true;
+    }
+    if (verdict_listen()) {
+        journal_say("ephor run asks for a power-off");
         power_off_requested = true;
     }
 }
@@ -211,13 +235,11 @@ bool system_take_power_request(void)
     return requested;
 }
 
-void system_poll(bool takes_input)
+void system_poll(enum system_activity activity)
 {
     look_outside();
-    if (!takes_input)
-        return;
-    if (system_is_finished())
+    if (activity == SYSTEM_LISTENING && system_is_finished())
         system_power_off();
-    else
-        report_verdict();
+    else if (activity != SYSTEM_BOOTING && verdict_has_listener())
+        report_verdict(activity);
 }

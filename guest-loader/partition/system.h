@@ -12,10 +12,17 @@ MUST_CHECK bool system_admits(const struct config_partition *config, struct conf
 /* Whether `on-idle` is about to power the machine off. */
 bool system_is_finished(void);
 
-/* Acts on `on-idle`, and reports the verdict once the console takes input. */
-void system_poll(bool takes_input);
+/* What the shell is doing. */
+enum system_activity {
+    SYSTEM_BOOTING, /* it waits for the partitions of ephor.conf to start */
+    SYSTEM_WORKING, /* a command is under way */
+    SYSTEM_LISTENING,
+};
 
-/* Whether the machine's power button has been pressed since the last call. */
+/* Looks for requests to power off, acts on `on-idle`, and reports the verdict. */
+void system_poll(enum system_activity activity);
+
+/* Whether the machine's button or `ephor run` has asked for a power-off since the last call. */
 bool system_take_power_request(void);
 
 /* Begins to stop every partition, without asking its guest. */

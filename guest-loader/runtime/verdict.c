@@ -1,43 +1,36 @@
-/* Tells `ephor run` how the machine is doing, through a UART of its own. */
+/* Talks with `ephor run`, through a UART of its own. */
 #include "guest-loader/runtime/verdict.h"
 
+#include "drivers/serial.h"
 #include "ephor/verdict.h"
-#include "guest-loader/runtime/clock.h"
-#include "lib/parse.h"
-#include "lib/uart_bits.h"
 
-#define SEND_LIMIT_MS 1000
-
-static uint16_t port;
+static struct serial uart;
 static bool failed;
-static enum ephor_verdict last;
+static bool input_is_full;
+static bool asked_if_done;
+static enum ephor_verdict state;
 
-void verdict_init(const char *command_line)
+void verdict_init(uint16_t port)
 {
-    const char *option = parse_option(command_line, "verdict");
-    uint64_t number;
+    uart.port = port;
+}
 
-    if (!option || !parse_number(&option, &number) || number == 0 || number > UINT16_MAX)
-        return;
-    port = (uint16_t)number;
-    outb(port + UART_LCR, LCR_DLAB);
-    outb(port + UART_DIVISOR_LOW, 1);
-    outb(port + UART_DIVISOR_HIGH, 0);
-    outb(port + UART_LCR, LCR_8N1);
+bool verdict_has_listener(void)
+{
+    return uart.port != 0;
 }
 
 static void send(enum ephor_verdict verdict)
 {
-    uint64_t deadline;
+    if (uart.port)
+        serial_send_waiting(&uart, (uint8_t)verdict);
+}
 
-    if (!port || verdict == last)
-        return;
-    last = verdict;
-    outb(port + UART_DATA, (uint8_t)verdict);
-    /* The power may go off next. */
-    deadline = clock_after_ms(SEND_LIMIT_MS);
-    while (!(inb(port + UART_LSR) & LSR_TEMT) && clock_now() < deadline)
-        cpu_relax();
+static void enter(enum ephor_verdict next)
+{
+    if (next != state)
+        send(next);
+    state = next;
 }
 
 void verdict_fail(void)
@@ -45,17 +38,49 @@ void verdict_fail(void)
     failed = true;
 }
 
-void verdict_running(void)
+void verdict_running(bool writing)
 {
-    send(EPHOR_VERDICT_RUNNING);
+    enter(writing ? EPHOR_VERDICT_WRITING : EPHOR_VERDICT_RUNNING);
 }
 
 void verdict_idle(void)
 {
-    send(failed ? EPHOR_VERDICT_IDLE_FAILED : EPHOR_VERDICT_IDLE);
+    enter(failed ? EPHOR_VERDICT_IDLE_FAILED : EPHOR_VERDICT_IDLE);
 }
 
 void verdict_off(void)
 {
-    send(failed ? EPHOR_VERDICT_OFF_FAILED : EPHOR_VERDICT_OFF);
+    enter(failed ? EPHOR_VERDICT_OFF_FAILED : EPHOR_VERDICT_OFF);
+    if (uart.port)
+        serial_drain(&uart);
+}
+
+void verdict_input_is_full(bool full)
+{
+    if (full != input_is_full)
+        send(full ? EPHOR_VERDICT_INPUT_FULL : EPHOR_VERDICT_INPUT_ROOM);
+    input_is_full = full;
+}
+
+bool verdict_listen(void)
+{
+    bool power_off = false;
+    uint8_t byte;
+
+    for (unsigned i = 0; uart.port && i < UART_FIFO_SIZE && serial_receive(&uart, &byte); i++) {
+        asked_if_done |= byte == EPHOR_ASK_IF_DONE;
+        power_off |= byte == EPHOR_ASK_POWER_OFF;
+    }
+    return power_off;
+}
+
+bool verdict_is_asked_if_done(void)
+{
+    return asked_if_done;
+}
+
+void verdict_done(void)
+{
+    asked_if_done = false;
+    send(EPHOR_VERDICT_DONE);
 }

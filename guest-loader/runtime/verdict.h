@@ -1,14 +1,24 @@
-/* Tells `ephor run` how the machine is doing, as ephor/verdict.h describes. */
+/* Talks with `ephor run`, as ephor/verdict.h describes. Without its UART, nothing is sent. */
 #pragma once
 
 #include "lib/base.h"
 
-void verdict_init(const char *command_line);
+/* `port` is that of a UART which the hypervisor has set up, or 0. */
+void verdict_init(uint16_t port);
+bool verdict_has_listener(void);
 
 /* Something failed. That is never forgotten. */
 void verdict_fail(void);
 
-/* Each sends a byte only if it differs from the last. */
-void verdict_running(void);
+/* Each sends its state only if that differs from the last. */
+void verdict_running(bool writing);
 void verdict_idle(void);
 void verdict_off(void);
+void verdict_input_is_full(bool full);
+
+/* Reads what `ephor run` has sent. Returns whether it asks for a power-off. */
+bool verdict_listen(void);
+
+/* Whether it has asked to hear when the machine is done, and the answer. */
+bool verdict_is_asked_if_done(void);
+void verdict_done(void);

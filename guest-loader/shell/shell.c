@@ -297,7 +297,12 @@ void shell_poll(void)
     polls[mode]();
 }
 
-bool shell_takes_input(void)
+enum system_activity shell_activity(void)
 {
-    return mode != MODE_BOOTING && !command_is_waiting();
+    if (mode == MODE_BOOTING)
+        return SYSTEM_BOOTING;
+    /* A job that cannot be cancelled reads the keys, and goes on until one of them ends it. */
+    if (command_is_waiting() || (mode == MODE_JOB && job_is_cancellable))
+        return SYSTEM_WORKING;
+    return SYSTEM_LISTENING;
 }

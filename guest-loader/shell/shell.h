@@ -1,15 +1,14 @@
 /* Owns the keyboard, and gives it to the line editor, a command that waits, or a guest. */
 #pragma once
 
-#include "guest-loader/partition/partition.h"
+#include "guest-loader/partition/system.h"
 
 /* Waits for the partitions that start at boot, then attaches to `console` unless that is NULL. */
 void shell_init(struct partition *console);
 
 void shell_poll(void);
 
-/* False during that first wait, and while a command waits. */
-bool shell_takes_input(void);
+enum system_activity shell_activity(void);
 
 /* A command may end with one of these. The prompt returns when it is over. */
 

@@ -12,6 +12,7 @@
 #include "lib/parse.h"
 #include "lib/ring.h"
 #include "lib/spinlock.h"
+#include "lib/x86.h"
 
 /* Short, so that the shell's answer does not wait long behind a guest's output. */
 #define QUEUE_LIMIT 1024
@@ -36,18 +37,32 @@ static bool parse_serial_option(struct serial *result, const char *name, const c
     return serial_parse(result, fallback) && !text;
 }
 
+/* Returns whether the option, if there is one, names a UART other than the console's. */
+static bool start_verdicts(void)
+{
+    bool has_sign = inb(EPHOR_VERDICT_SIGN_PORT) == EPHOR_VERDICT_SIGN_PORT;
+    bool understood = parse_serial_option(&verdict_serial, "verdict", has_sign ? "com4" : "off");
+
+    if (console_owns_port(verdict_serial.port)) {
+        verdict_serial.port = 0;
+        return !parse_option(multiboot_command_line(), "verdict");
+    }
+    if (serial_start(&verdict_serial))
+        serial_send_waiting(&verdict_serial, EPHOR_VERDICT_BOOTING);
+    return understood;
+}
+
 void console_start(void)
 {
     bool serial_understood = parse_serial_option(&serial, "serial", "com1");
-    bool verdict_understood = parse_serial_option(&verdict_serial, "verdict", "off");
+    bool verdict_understood = start_verdicts();
 
     serial_start(&serial);
-    serial_start(&verdict_serial);
     console_show("\r\n", 2); /* the firmware may have left a line unfinished */
     if (!serial_understood)
         log_line("serial= takes off, com1 to com4 or a port, then ,BAUD and ,IRQ: using com1");
     if (!verdict_understood)
-        log_line("verdict= takes com1 to com4 or a port: ignored");
+        log_line("verdict= takes off, com1 to com4 or a port, but not the console's: ignored");
 }
 
 static void clear_screen(void)
@@ -202,6 +217,11 @@ void console_show(const char *text, size_t size)
         serial_send_waiting(&serial, (uint8_t)text[i]);
     screen_write(&screen, text, size);
     spin_unlock(&lock);
+}
+
+uint16_t console_verdict_port(void)
+{
+    return verdict_serial.port;
 }
 
 void console_verdict(enum ephor_verdict verdict)

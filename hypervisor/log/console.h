@@ -35,4 +35,6 @@ void console_break_lock(void);
 /* Shows text before it returns. Only while the loader does not have the console. */
 void console_show(const char *text, size_t size);
 
+/* The UART that reports to `ephor run`, or 0. While the loader runs, it does the reporting. */
+uint16_t console_verdict_port(void);
 void console_verdict(enum ephor_verdict verdict);

@@ -123,6 +123,7 @@ static uint64_t append_boot_info(struct builder *builder)
         .flags = console_flags(),
         .acpi_root = multiboot_acpi_root(),
         .screen = multiboot_screen(),
+        .verdict_port = console_verdict_port(),
     };
 
     format(info.back_end, sizeof(info.back_end), "%s", backend.name);

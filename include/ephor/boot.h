@@ -63,5 +63,6 @@ struct ephor_boot_info {
     uint32_t flags;
     uint64_t acpi_root; /* host-physical address of the XSDT or RSDT, or 0 */
     struct ephor_screen screen;
-    char back_end[8]; /* "VT-x" or "AMD-V" */
+    char back_end[8];      /* "VT-x" or "AMD-V" */
+    uint16_t verdict_port; /* the UART of ephor/verdict.h, ready for use, or 0 */
 };

@@ -1,16 +1,44 @@
 /*
- * With verdict=PORT on the boot command line, the UART at that port gets one of these bytes
- * whenever the state of the machine changes. Guests can write anything to the console, but
- * nothing here, so this is where `ephor run` takes its exit status from.
+ * What the machine and `ephor run` tell each other, a byte at a time, on the UART that the boot
+ * option verdict= names. Guests can write anything to the console, but nothing here.
+ *
+ * The machine sends its state whenever that changes. `ephor run` holds input back until the console
+ * is read, and takes its exit status from the last state.
+ *
+ * An idle machine may still have input to act on, and only `ephor run` knows whether more will
+ * come. So once the console's UART has all of it, `ephor run` sends EPHOR_ASK_IF_DONE. The machine
+ * answers when it is idle and finds no input left.
  */
 #pragma once
 
-/* "Failed": since boot, a partition crashed or failed to start, or the configuration was wrong. */
+/*
+ * Without verdict=, COM4 is used if this port reads as its own number. That is the debug console
+ * which `ephor run` gives QEMU and Bochs, and which no real PC has.
+ */
+#define EPHOR_VERDICT_SIGN_PORT 0xe9
+
+/*
+ * "Failed": since boot, a partition crashed, failed to start or did not power off in time, or the
+ * configuration was wrong.
+ */
 enum ephor_verdict {
-    EPHOR_VERDICT_RUNNING = 'r', /* the console takes input, and a partition is running */
-    EPHOR_VERDICT_IDLE = 'i',    /* the console takes input, and no partition is left running */
+    EPHOR_VERDICT_BOOTING = 'b', /* the hypervisor has started; the console takes no input yet */
+    EPHOR_VERDICT_RUNNING = 'r', /* a partition or a command is running */
+    EPHOR_VERDICT_WRITING = 'w', /* the same, and a guest should shut down before the power goes */
+    EPHOR_VERDICT_IDLE = 'i',    /* neither is, and the shell waits for input */
     EPHOR_VERDICT_IDLE_FAILED = 'I',
     EPHOR_VERDICT_OFF = 'o', /* all console output has left, and the machine powers off */
     EPHOR_VERDICT_OFF_FAILED = 'O',
     EPHOR_VERDICT_HALTED = 'H', /* the hypervisor has said why it cannot go on, and has halted */
+
+    /* These are no states. */
+    EPHOR_VERDICT_DONE = 'd',       /* all input has been acted on, and all output has left */
+    EPHOR_VERDICT_INPUT_FULL = 'f', /* a UART without flow control would soon drop input */
+    EPHOR_VERDICT_INPUT_ROOM = 'F',
+};
+
+/* From `ephor run` to the machine. */
+enum ephor_ask {
+    EPHOR_ASK_IF_DONE = '?',
+    EPHOR_ASK_POWER_OFF = 'p', /* as the power button does */
 };

@@ -23,6 +23,8 @@ import os, re, select, sys, time
 console, verdict = map(int, re.findall(r",fd=(\\d+)", " ".join(sys.argv)))
 def say(text): os.write(console, text)
 def judge(byte): os.write(verdict, byte)
+def asked(question): assert os.read(verdict, 1) == question
+def finish(): asked(b"?"); judge(b"d"); hang()
 def hang(): time.sleep({2 * PATIENCE})
 def read(count):
     data = b""
@@ -82,10 +84,10 @@ def is_gone(pid):
 
 
 @pytest.mark.parametrize("script, status, message", [
-    ("say(b'[loader] a: crashed: no\\n[ephor] panic: no\\n'); judge(b'ro')", 0, ""),
-    ("say(b'[loader] a: powered off\\n'); judge(b'rO')", 1, ""),
-    ("judge(b'ri'); hang()", 0, ""),
-    ("judge(b'rI'); hang()", 1, ""),
+    ("judge(b'b'); say(b'[loader] a: crashed: no\\n[ephor] panic: no\\n'); judge(b'ro')", 0, ""),
+    ("judge(b'b'); say(b'[loader] a: powered off\\n'); judge(b'rO')", 1, ""),
+    ("judge(b'bri'); finish()", 0, ""),
+    ("judge(b'brI'); finish()", 1, ""),
     ("judge(b'H'); hang()", 1, ""),
     ("judge(b'oI'); hang()", 0, "could not switch itself off"),
     ("judge(b'ri')", 1, "stopped unexpectedly"),
@@ -107,13 +109,63 @@ def test_piped_input_waits_for_the_verdict_and_arrives_whole(start):
     assert run.returncode == 0
 
 
-def test_an_idle_machine_waits_while_input_may_still_come(start):
-    run = start("judge(b'i'); say(b'\\n'); say(read(4)); hang()", stdin=subprocess.PIPE)
-    run.stdout.readline()
-    with pytest.raises(subprocess.TimeoutExpired):
-        run.wait(2.5)
-    assert run.communicate(b"late")[0] == b"late"
+def test_an_idle_machine_is_asked_only_when_it_has_all_input(start):
+    run = start("judge(b'bi'); say(b'\\n')\n"
+                "early = select.select([verdict], [], [], 1)[0]; say(b'%d\\n' % len(early))\n"
+                "select.select([console], [], [])\n"
+                "early = select.select([verdict], [], [], 0.5)[0]; say(b'%d ' % len(early))\n"
+                "say(read(4)); finish()", stdin=subprocess.PIPE)
+    assert run.stdout.readline() + run.stdout.readline() == b"\n0\n"
+    assert run.communicate(b"late")[0] == b"0 late"
     assert run.returncode == 0
+
+
+def test_silence_does_not_end_a_run(start):
+    run = start("judge(b'bi'); asked(b'?'); time.sleep(2.5); say(b'at last'); judge(b'd'); hang()")
+    assert run.communicate()[0] == b"at last"
+    assert run.returncode == 0
+
+
+def test_a_machine_that_cannot_answer_is_named(start):
+    run = start("say(b'ephor> '); hang()")
+    assert b"lasts until it powers off" in run.stderr.readline()
+
+
+def test_only_a_terminal_gets_control_sequences(start, terminal):
+    script = ("say(b'a\\x1b[1;3'); time.sleep(0.2)\n"
+              "say(b'1mb\\x1b[K\\x1b\\x1b[?25hc\\x1b[\\n\\x1b[')\n"
+              "judge(b'o')")
+    assert start(script).communicate()[0] == b"ab\x1bc\x1b[\n\x1b["
+    near, far = terminal
+    assert start(script, stdout=far).wait() == 0
+    assert os.read(near, 99).startswith(b"a\x1b[1;3")
+
+
+# It has a guest that must shut down, and notes in a file that the guest was allowed to.
+SHUTS_DOWN = ("judge(b'bw'); say(b'up\\n'); asked(b'p'); say(b'asked\\n'); time.sleep(0.3)\n"
+              "open(sys.argv[0] + '.saved', 'w'); judge(b'o')")
+
+
+@pytest.mark.parametrize("ending", ["SIGTERM", "SIGHUP", "SIGINT", "SIGQUIT", "SIGPIPE"])
+def test_guests_may_shut_down_before_the_end(start, tmp_path, ending):
+    number = signal.Signals[ending]
+    run = start(SHUTS_DOWN, cwd=tmp_path, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL))
+    run.stdout.readline()
+    if ending == "SIGPIPE":
+        run.stdout.close()
+    else:
+        run.send_signal(number)
+    assert run.wait() == -number
+    assert list(tmp_path.glob("*.saved"))
+
+
+def test_a_second_quit_key_cuts_the_power(start, terminal):
+    near, far = terminal
+    run = start("judge(b'bw'); say(b'up\\n'); asked(b'p'); say(b'asked\\n'); hang()", stdin=far)
+    for line in b"up\n", b"asked\n":
+        assert run.stdout.readline() == line
+        os.write(near, b"\x1c")
+    assert run.wait() == 130
 
 
 def test_a_slow_reader_loses_nothing(start, tmp_path):
@@ -124,7 +176,7 @@ def test_a_slow_reader_loses_nothing(start, tmp_path):
 
 
 def test_it_works_with_standard_input_closed(start):
-    run = start("say(b'hello'); judge(b'i'); hang()", preexec_fn=lambda: os.close(0))
+    run = start("say(b'hello'); judge(b'i'); finish()", preexec_fn=lambda: os.close(0))
     assert run.communicate()[0] == b"hello"
     assert run.returncode == 0
 

@@ -154,8 +154,8 @@ class Console:
         if self.closed:
             return
         if self._child.isalive():
-            # Not pexpect's terminate(): under nohup, its SIGHUP and SIGINT are ignored.
-            self._child.kill(signal.SIGTERM)
+            # This signal does not wait for guests to shut down, and nohup does not ignore it.
+            self._child.kill(signal.SIGUSR1)
             self._child.expect([pexpect.EOF, pexpect.TIMEOUT], 30)
         self._child.close(force=True)
         self._emulator_log = self._read_emulator_log()
