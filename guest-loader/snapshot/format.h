@@ -195,6 +195,7 @@ struct snapshot_blocks {
  * and a snapshot's chunks fill those that it owns in ascending order.
  */
 #define DIRECTORY_MAGIC    0x726944726f687045ULL /* "EphorDir" */
+#define DIRECTORY_VERSION  1
 #define DIRECTORY_COPIES   2
 #define DIRECTORY_ENTRIES  64
 #define DIRECTORY_CLUSTERS 32768

@@ -51,9 +51,9 @@ static bool check_directory(struct shelf *shelf)
     bool sound = directory->cluster_count >= 1 && directory->cluster_count <= DIRECTORY_CLUSTERS &&
                  directory->cluster_chunks >= 1;
 
-    if (directory->version != SNAPSHOT_VERSION)
+    if (directory->version != DIRECTORY_VERSION)
         return job_fail(DISK " has format %u, and this Ephor knows only format %u",
-                        directory->version, SNAPSHOT_VERSION);
+                        directory->version, DIRECTORY_VERSION);
     for (unsigned i = 0; i < DIRECTORY_ENTRIES; i++)
         sound &= is_name(directory->entries[i].name);
     for (unsigned i = 0; i < DIRECTORY_CLUSTERS; i++)
@@ -64,30 +64,44 @@ static bool check_directory(struct shelf *shelf)
            job_fail(DISK " is smaller than it was");
 }
 
-/* The very first commit begins with the second copy, so the first is blank until that is whole. */
+static bool check_zeros(struct shelf *shelf, uint64_t chunks)
+{
+    for (uint64_t chunk = 0; chunk < chunks; chunk++) {
+        const uint64_t *words = (const void *)spool_read(&shelf->spool, chunk);
+        size_t count = spool_chunk_size(&shelf->spool, chunk) / sizeof(*words);
+
+        if (!words)
+            return job_fail("cannot read " DISK);
+        for (size_t i = 0; i < count; i++) {
+            if (words[i])
+                return job_fail(DISK " is damaged, or holds something else at byte %llu; if "
+                                     "nothing on it is needed, fill all of it with zeros",
+                                chunk * SNAPSHOT_CHUNK + i * sizeof(*words));
+        }
+        job_progress("snapshots", "checking that their disk is blank", chunk, chunks);
+        if (!job_pace())
+            return false;
+    }
+    return true;
+}
+
 static bool start_afresh(struct shelf *shelf)
 {
-    const uint8_t *chunk = spool_read(&shelf->spool, 0);
     uint64_t cluster_chunks = (data_chunks(shelf) - 1) / DIRECTORY_CLUSTERS + 1;
 
-    if (!chunk || !spool_read(&shelf->spool, 1))
-        return job_fail("cannot read " DISK);
     memset(shelf->directory_chunk, 0, SNAPSHOT_CHUNK);
-    chunk = spool_read(&shelf->spool, 0);
-    if (!chunk || memcmp(chunk, shelf->directory_chunk, SNAPSHOT_CHUNK) != 0)
-        return job_fail(DISK " is damaged, or holds something else; to use it afresh, fill its "
-                             "first 128 KiB with zeros");
     shelf->copy = 0;
     shelf->directory.magic = DIRECTORY_MAGIC;
-    shelf->directory.version = SNAPSHOT_VERSION;
+    shelf->directory.version = DIRECTORY_VERSION;
     shelf->directory.cluster_chunks = cluster_chunks;
     shelf->directory.cluster_count = (uint32_t)(data_chunks(shelf) / cluster_chunks);
-    return true;
+    return check_zeros(shelf, DIRECTORY_COPIES);
 }
 
 bool shelf_open(struct shelf *shelf, struct disk *disk)
 {
     bool has_first;
+    bool has_second;
     uint64_t first;
 
     spool_init(&shelf->spool, disk);
@@ -95,9 +109,70 @@ bool shelf_open(struct shelf *shelf, struct disk *disk)
         return job_fail(DISK " is too small");
     has_first = read_copy(shelf, 0);
     first = shelf->directory.generation;
-    if (read_copy(shelf, 1) && (!has_first || shelf->directory.generation >= first))
+    has_second = read_copy(shelf, 1);
+    shelf->whole_copies = has_first + has_second;
+    if (has_second && (!has_first || shelf->directory.generation >= first))
         return check_directory(shelf);
-    return has_first && read_copy(shelf, 0) ? check_directory(shelf) : start_afresh(shelf);
+    if (!has_first)
+        return start_afresh(shelf);
+    return read_copy(shelf, 0) ? check_directory(shelf) : job_fail("cannot read " DISK);
+}
+
+static bool write_copy(struct shelf *shelf, unsigned copy)
+{
+    struct spool *spool = &shelf->spool;
+
+    return (spool_flush(spool) && spool_write(spool, copy, shelf->directory_chunk) &&
+            spool_flush(spool)) ||
+           job_fail("cannot write to " DISK);
+}
+
+/* The copy that is known to be whole stays so until the other is. */
+static bool write_directory(struct shelf *shelf)
+{
+    shelf->directory.generation++;
+    shelf->directory.checksum = checksum_of(&shelf->directory);
+    return write_copy(shelf, !shelf->copy) && write_copy(shelf, shelf->copy);
+}
+
+/*
+ * Whether a loss of power explains a copy that is not whole. A torn copy keeps its magic, unless it
+ * is the first one to be written there: then it has only zeros and parts of the whole copy.
+ */
+static bool is_torn(const struct shelf *shelf, const uint8_t *copy)
+{
+    if (((const struct snapshot_directory *)copy)->magic == DIRECTORY_MAGIC)
+        return true;
+    for (size_t i = 0; i < SNAPSHOT_CHUNK; i++) {
+        if (copy[i] && copy[i] != shelf->directory_chunk[i])
+            return false;
+    }
+    return shelf->directory.generation == 1;
+}
+
+/* A disk that has been formatted for another use may still have one copy of the directory. */
+static bool mend_copy(struct shelf *shelf)
+{
+    const uint8_t *other = spool_read(&shelf->spool, !shelf->copy);
+
+    if (other && !is_torn(shelf, other))
+        return job_fail("something else has written over the start of " DISK
+                        ", so it is only read; if nothing on it is needed, fill all of it with "
+                        "zeros");
+    shelf->directory.checksum = checksum_of(&shelf->directory);
+    return write_copy(shelf, !shelf->copy);
+}
+
+/*
+ * Before any write: makes sure that the disk holds nobody else's data. File systems and RAID
+ * members begin at many offsets, even at the end, so a new disk is read in full. It gets its
+ * directory at once, to be known again if its first snapshot is cut off.
+ */
+static bool take_disk(struct shelf *shelf)
+{
+    if (shelf->whole_copies == 0)
+        return check_zeros(shelf, spool_chunks(&shelf->spool)) && write_directory(shelf);
+    return shelf->whole_copies == DIRECTORY_COPIES || mend_copy(shelf);
 }
 
 struct snapshot_entry *shelf_find(struct shelf *shelf, const char *name)
@@ -183,6 +258,8 @@ struct chunks *shelf_begin(struct shelf *shelf, const char *name)
         job_fail(DISK " holds %u already, which is the most", DIRECTORY_ENTRIES);
         return NULL;
     }
+    if (!take_disk(shelf))
+        return NULL;
     shelf->chunks = (struct chunks){.write = write_chunk};
     shelf->owner = FREE;
     return &shelf->chunks;
@@ -194,19 +271,6 @@ static void hand_over(struct shelf *shelf, uint8_t from, uint8_t to)
         if (shelf->directory.owners[i] == from)
             shelf->directory.owners[i] = to;
     }
-}
-
-/* The copy that is known to be whole stays so until the other is. */
-static bool write_directory(struct shelf *shelf)
-{
-    struct spool *spool = &shelf->spool;
-
-    shelf->directory.generation++;
-    shelf->directory.checksum = checksum_of(&shelf->directory);
-    return (spool_flush(spool) && spool_write(spool, !shelf->copy, shelf->directory_chunk) &&
-            spool_flush(spool) && spool_write(spool, shelf->copy, shelf->directory_chunk) &&
-            spool_flush(spool)) ||
-           job_fail("cannot write to " DISK);
 }
 
 bool shelf_commit(struct shelf *shelf, const struct snapshot_entry *entry)
@@ -221,6 +285,8 @@ bool shelf_commit(struct shelf *shelf, const struct snapshot_entry *entry)
 
 bool shelf_remove(struct shelf *shelf, struct snapshot_entry *entry)
 {
+    if (!take_disk(shelf))
+        return false;
     hand_over(shelf, owner_for(shelf, entry), FREE);
     *entry = (struct snapshot_entry){0};
     return write_directory(shelf);

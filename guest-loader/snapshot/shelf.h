@@ -11,9 +11,10 @@
 struct shelf {
     struct chunks chunks; /* of the snapshot that was last chosen or begun */
     struct spool spool;
-    unsigned copy;    /* of the directory, which is known to be whole */
-    uint8_t owner;    /* of the clusters that `chunks` stands for */
-    uint32_t cluster; /* the one after the cluster that is being read or written */
+    unsigned whole_copies; /* of the directory, when the disk was opened */
+    unsigned copy;         /* of the directory, which is known to be whole */
+    uint8_t owner;         /* of the clusters that `chunks` stands for */
+    uint32_t cluster;      /* the one after the cluster that is being read or written */
     union {
         struct snapshot_directory directory;
         uint8_t directory_chunk[SNAPSHOT_CHUNK];
@@ -31,7 +32,10 @@ uint64_t shelf_free_bytes(const struct shelf *shelf);
 /* The chunks of a snapshot, to be read from the first. */
 struct chunks *shelf_choose(struct shelf *shelf, const struct snapshot_entry *entry);
 
-/* Room for the chunks of a new snapshot, or NULL. It replaces its namesake at the commit. */
+/*
+ * Room for the chunks of a new snapshot, which replaces its namesake at the commit. NULL also if
+ * the disk holds anything else, for which a new one is read in full.
+ */
 struct chunks *shelf_begin(struct shelf *shelf, const char *name);
 MUST_CHECK bool shelf_commit(struct shelf *shelf, const struct snapshot_entry *entry);
 

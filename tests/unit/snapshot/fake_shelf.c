@@ -38,6 +38,11 @@ void job_sleep(void)
 {
 }
 
+void job_progress(const char *name, const char *doing, uint64_t done, uint64_t total)
+{
+    REQUIRE(name && doing && done <= total);
+}
+
 void fake_job_reset(void)
 {
     error[0] = '\0';

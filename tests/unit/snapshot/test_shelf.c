@@ -11,6 +11,8 @@
 
 #define FIRST_DATA (DIRECTORY_COPIES * SNAPSHOT_CHUNK)
 
+#define COMMIT_OPERATIONS 6 /* for each copy of the directory: a flush, a write and a flush */
+
 static struct shelf shelf;
 static struct records records;
 static struct contents contents;
@@ -148,10 +150,12 @@ TEST(power_fails_at_every_write)
         unsigned operations = 0;
 
         for (bool finished = false; !finished; operations++) {
-            for (unsigned again = 1; again <= 5; again += 2)
+            for (unsigned again = 1; again <= 2 * COMMIT_OPERATIONS; again += 3)
                 finished = cut_twice(variant % 2, operations, variant / 2, again);
         }
-        assert_int_equal(operations, 2 + 5 + 1); /* its chunks, the commit, and the whole run */
+        /* Its two chunks, the commit, and the whole run. A blank disk first gets a directory. */
+        assert_int_equal(operations,
+                         2 + COMMIT_OPERATIONS + 1 + !(variant % 2) * COMMIT_OPERATIONS);
     }
 }
 
@@ -182,6 +186,42 @@ TEST(one_copy_of_the_directory_is_enough)
     fake_disk.bytes[SNAPSHOT_CHUNK + 100] ^= 1;
     assert_false(save("b", 2, 0));
     assert_fails_with("is damaged, or holds something else");
+}
+
+static void assert_nothing_is_written(const char *reason)
+{
+    fake_disk.operations_left = 1;
+    assert_false(save("new", 2, 0));
+    assert_fails_with(reason);
+    assert_int_equal(fake_disk.operations_left, 1);
+}
+
+TEST(one_byte_anywhere_keeps_a_new_disk_from_being_taken)
+{
+    const uint64_t short_size = FAKE_DISK_SIZE - SNAPSHOT_CHUNK + 512;
+    const uint64_t places[] = {0, SNAPSHOT_CHUNK + 0x40, 4 * SNAPSHOT_CHUNK, short_size - 8};
+    char reason[64];
+
+    for (size_t i = 0; i < ARRAY_SIZE(places); i++) {
+        fake_disk_reset();
+        fake_disk.size = short_size;
+        fake_disk.bytes[places[i]] = 1;
+        format(reason, sizeof(reason), "holds something else at byte %lu;", places[i]);
+        assert_nothing_is_written(reason);
+    }
+}
+
+/* As mkfs.ext4 and mkswap do, which leave the second copy of the directory where it was. */
+TEST(a_disk_that_was_formatted_since_is_only_read)
+{
+    assert_true(save("a", 1, 0));
+    memset(fake_disk.bytes, 0, KIB);
+    assert_nothing_is_written("something else has written over");
+    assert_true(shelf_open(&shelf, &fake_disk));
+    assert_false(shelf_remove(&shelf, shelf_find(&shelf, "a")));
+    assert_fails_with("something else has written over");
+    spool_settle(&shelf.spool);
+    assert_int_equal(load("a"), 1);
 }
 
 TEST(a_disk_that_has_shrunk_is_refused)
@@ -237,6 +277,8 @@ int main(void)
         cmocka_unit_test_setup(power_fails_at_every_write, set_up),
         cmocka_unit_test_setup(any_damage_is_noticed, set_up),
         cmocka_unit_test_setup(one_copy_of_the_directory_is_enough, set_up),
+        cmocka_unit_test(one_byte_anywhere_keeps_a_new_disk_from_being_taken),
+        cmocka_unit_test_setup(a_disk_that_was_formatted_since_is_only_read, set_up),
         cmocka_unit_test_setup(a_disk_that_has_shrunk_is_refused, set_up),
         cmocka_unit_test_setup(later_records_replace_earlier_ones, set_up),
         cmocka_unit_test_setup(only_optional_records_may_be_unknown, set_up),
