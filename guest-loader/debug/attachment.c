@@ -92,7 +92,8 @@ enum attachment_state attachment_poll(void)
     struct partition *partition = partition_named(name);
 
     if (partition && run == 0) {
-        if (!lifecycle_is_settled(partition) || partition->state == PARTITION_WAITING)
+        if (!lifecycle_is_settled(partition) || partition->state == PARTITION_WAITING ||
+            (partition->holds & HOLD_SNAPSHOT))
             return ATTACHMENT_CHANGING;
         run = partition->start_count;
         partition->debug.attached = partition->id != 0;
@@ -106,17 +107,11 @@ enum attachment_state attachment_poll(void)
     return ATTACHMENT_GONE;
 }
 
-static void change_state(struct partition *partition, enum partition_state state)
-{
-    partition->state = state;
-    partition->since = clock_now();
-}
-
 void attachment_hold(void)
 {
     struct partition *partition = attachment_partition();
 
-    change_state(partition, PARTITION_PAUSED);
+    lifecycle_stop_in_gdb(partition);
     if (!clock_is_saved)
         clock_is_saved =
             hypercall(EPHOR_CALL_CLOCK_GET, partition->id, (uintptr_t)&clock, 0, 0) == 0;
@@ -133,7 +128,5 @@ void attachment_resume(void)
     if (clock_is_saved)
         hypercall(EPHOR_CALL_CLOCK_SET, partition->id, (uintptr_t)&clock, 0, 0);
     clock_is_saved = false;
-    if (board_poll(&partition->board) == PC_ON &&
-        hypercall(EPHOR_CALL_PARTITION_RESUME, partition->id, 0, 0, 0) == 0)
-        change_state(partition, PARTITION_RUNNING);
+    lifecycle_continue_from_gdb(partition);
 }

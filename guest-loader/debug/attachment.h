@@ -4,7 +4,7 @@
 #include "guest-loader/partition/partition.h"
 
 enum attachment_state {
-    ATTACHMENT_CHANGING, /* it is starting, or about to end or crash: ask again later */
+    ATTACHMENT_CHANGING, /* it is starting, being saved, or about to end: ask again later */
     ATTACHMENT_RUNNING,
     ATTACHMENT_PAUSED, /* by the hypervisor alone, as at a breakpoint */
     ATTACHMENT_HELD,   /* in the state "paused" */

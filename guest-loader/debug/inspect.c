@@ -1,24 +1,7 @@
 /* The calls that only a vCPU's own CPU can answer. */
 #include "guest-loader/debug/inspect.h"
 
-#include "guest-loader/runtime/clock.h"
-#include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/state.h"
-
-void inspect_begin(struct partition *partition)
-{
-    if (partition->state == PARTITION_RUNNING)
-        hypercall(EPHOR_CALL_PARTITION_PAUSE, partition->id, 0, 0, 0);
-}
-
-void inspect_end(struct partition *partition)
-{
-    /* Meanwhile it may have paused itself: to power off, or for a debugger, which resumes it. */
-    if (partition->state == PARTITION_RUNNING && !partition->debug.attached &&
-        board_poll(&partition->board) == PC_ON)
-        hypercall(EPHOR_CALL_PARTITION_RESUME, partition->id, 0, 0, 0);
-    clock_wake_now();
-}
 
 bool inspect_read(uint32_t id, unsigned vcpu, struct ephor_vcpu_image *image)
 {

@@ -5,11 +5,7 @@
 #include "ephor/state.h"
 #include "guest-loader/partition/partition.h"
 
-/* Stops a partition that runs, without a word, and lets it go on. Others stay as they are. */
-void inspect_begin(struct partition *partition);
-void inspect_end(struct partition *partition);
-
-/* The rest is for one that does not run. They fail if the vCPU does not answer in time. */
+/* For a partition that does not run. They fail if the vCPU does not answer in time. */
 MUST_CHECK bool inspect_read(uint32_t id, unsigned vcpu, struct ephor_vcpu_image *image);
 MUST_CHECK bool inspect_write(uint32_t id, unsigned vcpu, const struct ephor_vcpu_image *image);
 

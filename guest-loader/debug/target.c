@@ -192,7 +192,7 @@ static struct target_stop examine(unsigned vcpu, const struct ephor_debug_status
 /* Waits for every vCPU to leave its CPU. False if one does not. */
 static bool halt(struct ephor_debug_status statuses[EPHOR_MAX_VCPUS])
 {
-    hypercall(EPHOR_CALL_PARTITION_PAUSE, id(), 0, 0, 0);
+    hold_take(attachment_partition(), HOLD_GDB);
     for (unsigned vcpu = 0; vcpu < target_vcpus(); vcpu++) {
         if (!inspect_status(id(), vcpu, &statuses[vcpu]))
             return false;

@@ -27,7 +27,8 @@
 #define REBOOT_BURST       5
 #define REBOOT_INTERVAL_MS 1000
 
-#define DESTROY_RETRY_MS 1
+/* How often to look whether vCPUs have left their CPUs. */
+#define RETRY_MS 1
 
 /* The starting partition that has the builder. The others queue by how long they have waited. */
 static struct partition *building;
@@ -54,8 +55,8 @@ static PRINTF(3, 4) void begin_stop(struct partition *partition, enum partition_
     va_start(arguments, pattern);
     format_list(partition->event, sizeof(partition->event), pattern, arguments);
     va_end(arguments);
-    if (partition->state == PARTITION_RUNNING)
-        hypercall(EPHOR_CALL_PARTITION_PAUSE, partition->id, 0, 0, 0);
+    if (partition->id)
+        hold_take(partition, HOLD_END);
     if (building == partition)
         building = NULL;
     partition->dead = false;
@@ -75,7 +76,7 @@ static void back_off(struct partition *partition)
 
 static void continue_stop(struct partition *partition)
 {
-    if (!channel_disconnect(&partition->channel))
+    if ((partition->holds & HOLD_SNAPSHOT) || !channel_disconnect(&partition->channel))
         return;
     partition->dead = partition->next_state == PARTITION_PAUSED;
     /* First, so that a peer which hears of the death finds nothing stale in the store. */
@@ -86,10 +87,11 @@ static void continue_stop(struct partition *partition)
         hypercall(EPHOR_CALL_CLOSE_CHANNELS, partition->id, 0, 0, 0);
     } else if (partition->id) {
         if (hypercall(EPHOR_CALL_PARTITION_DESTROY, partition->id, 0, 0, 0) == EPHOR_E_AGAIN) {
-            clock_wake_at(clock_after_ms(DESTROY_RETRY_MS));
+            clock_wake_at(clock_after_ms(RETRY_MS));
             return;
         }
         partition_set_id(partition, 0);
+        partition->holds = 0;
         peripherals_detach(partition);
         assign_close(partition);
     }
@@ -145,6 +147,19 @@ static void reboot_in_turn(struct partition *partition)
         return;
     partition->next_reboot = max_u64(partition->next_reboot, clock_now() - saved_up) + interval;
     begin_stop(partition, PARTITION_STARTING, "rebooting");
+}
+
+static bool is_pausing(const struct partition *partition)
+{
+    return partition->state == PARTITION_RUNNING && (partition->holds & HOLD_USER);
+}
+
+static void continue_pause(struct partition *partition)
+{
+    if (hold_has_taken_effect(partition))
+        announce(partition, PARTITION_PAUSED, "paused");
+    else
+        clock_wake_at(clock_after_ms(RETRY_MS));
 }
 
 static void watch(struct partition *partition)
@@ -211,8 +226,10 @@ static void build(struct partition *next)
     case BUILDER_STARTED:
         building = NULL;
         begin_run(partition, "started");
-        if (partition->config.debug_wait)
+        if (partition->config.debug_wait) {
+            hold_take(partition, HOLD_USER);
             announce(partition, PARTITION_PAUSED, "paused at its first instruction, for gdb");
+        }
         break;
     }
 }
@@ -233,6 +250,8 @@ void lifecycle_poll(void)
         if (partition->state == PARTITION_RUNNING ||
             (partition->state == PARTITION_PAUSED && !partition->dead))
             watch(partition);
+        if (is_pausing(partition))
+            continue_pause(partition);
         if (partition->state == PARTITION_STOPPING)
             continue_stop(partition);
         if (partition->state == PARTITION_WAITING &&
@@ -301,22 +320,31 @@ void lifecycle_end_restore(struct partition *partition, const char *problem)
 
 bool lifecycle_pause(struct partition *partition)
 {
-    if (hypercall(EPHOR_CALL_PARTITION_PAUSE, partition->id, 0, 0, 0) < 0)
-        return false;
-    announce(partition, PARTITION_PAUSED, "paused");
-    return true;
+    clock_wake_now();
+    return hold_take(partition, HOLD_USER);
 }
 
 bool lifecycle_resume(struct partition *partition)
 {
-    if (board_poll(&partition->board) != PC_ON ||
-        hypercall(EPHOR_CALL_PARTITION_RESUME, partition->id, 0, 0, 0) < 0)
+    if (!hold_release(partition, HOLD_USER))
         return false;
     announce(partition, PARTITION_RUNNING, "resumed");
     return true;
 }
 
+void lifecycle_stop_in_gdb(struct partition *partition)
+{
+    enter(partition, PARTITION_PAUSED);
+}
+
+void lifecycle_continue_from_gdb(struct partition *partition)
+{
+    if (hold_release(partition, HOLD_GDB | HOLD_USER))
+        enter(partition, PARTITION_RUNNING);
+}
+
 bool lifecycle_is_settled(const struct partition *partition)
 {
-    return partition->state != PARTITION_STARTING && partition->state != PARTITION_STOPPING;
+    return partition->state != PARTITION_STARTING && partition->state != PARTITION_STOPPING &&
+           !is_pausing(partition);
 }

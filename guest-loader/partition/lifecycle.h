@@ -31,5 +31,12 @@ void lifecycle_end_restore(struct partition *partition, const char *problem);
 MUST_CHECK bool lifecycle_pause(struct partition *partition);
 MUST_CHECK bool lifecycle_resume(struct partition *partition);
 
-/* Whether it is neither starting nor stopping. */
+/*
+ * For gdb, which has taken its hold: these change the state without a line on the console for each
+ * step. To continue also ends a pause by the user, for whom gdb acts.
+ */
+void lifecycle_stop_in_gdb(struct partition *partition);
+void lifecycle_continue_from_gdb(struct partition *partition);
+
+/* Whether it is not starting, stopping, or on its way into a pause. */
 bool lifecycle_is_settled(const struct partition *partition);

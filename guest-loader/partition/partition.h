@@ -8,6 +8,7 @@
 #include "guest-loader/disk/disks.h"
 #include "guest-loader/net/switch.h"
 #include "guest-loader/partition/board.h"
+#include "guest-loader/partition/hold.h"
 #include "guest-loader/partition/peripherals.h"
 #include "guest-loader/partition/usage.h"
 #include "guest-loader/pc/firmware.h"
@@ -41,6 +42,7 @@ struct partition {
     enum partition_state state;
     enum partition_state next_state; /* what follows PARTITION_STOPPING */
     enum partition_restore restore;
+    unsigned holds;       /* a bit for each enum hold; only hold.c pauses and resumes it */
     bool noticed;         /* the hypervisor has news of it */
     bool dead;            /* paused by a crash, and kept for inspection */
     bool asked_to_stop;   /* the shell has pressed its power button, and waits for it */

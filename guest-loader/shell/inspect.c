@@ -82,10 +82,10 @@ static void look(const struct call *call, unsigned vcpu_index, look_fn *show)
     }
     if (!take_count(call, vcpu_index, "the vCPU", 0, partition->config.vcpus - 1, &vcpu))
         return;
-    inspect_begin(partition);
+    hold_take(partition, HOLD_INSPECTION);
     if (read_vcpu(&subject, (unsigned)vcpu))
         show(&subject);
-    inspect_end(partition);
+    hold_release(partition, HOLD_INSPECTION);
 }
 
 static void show_registers(struct subject *subject)

@@ -44,12 +44,15 @@ bool freeze_begin(struct partition *partition, struct snapshot_clocks *clocks)
 {
     bool stopped;
 
-    if (hypercall(EPHOR_CALL_PARTITION_PAUSE, partition->id, 0, 0, 0) < 0)
-        return job_fail("it has just ended");
-    stopped = await_vcpus(partition);
+    /* It may have come since the command was typed. */
+    if (partition->debug.attached)
+        return job_fail("gdb is attached to it; detach first");
+    stopped = hold_take(partition, HOLD_SNAPSHOT) && await_vcpus(partition);
     if (hypercall_partition_status(partition->id).state != EPHOR_STATE_PAUSED ||
-        board_poll(&partition->board) != PC_ON)
+        board_poll(&partition->board) != PC_ON) {
+        hold_release(partition, HOLD_SNAPSHOT);
         return job_fail("it has just ended");
+    }
     read_clocks(partition, clocks);
     if (stopped && settle(partition))
         return true;
@@ -84,7 +87,10 @@ void freeze_end(struct partition *partition, const struct snapshot_clocks *clock
     pm_set_count(&partition->board.pc.pm, clocks->pm_timer, clock_now());
     partition->board.outputs.deadline = 0; /* so that its timers are planned anew */
     hypercall(EPHOR_CALL_CLOCK_SET, partition->id, (uintptr_t)&clock, 0, 0);
-    if (partition->state != PARTITION_PAUSED)
-        hypercall(EPHOR_CALL_PARTITION_RESUME, partition->id, 0, 0, 0);
-    clock_wake_now();
+    hold_release(partition, HOLD_SNAPSHOT);
+}
+
+void freeze_abandon(struct partition *partition)
+{
+    hold_release(partition, HOLD_SNAPSHOT);
 }

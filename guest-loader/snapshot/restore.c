@@ -116,6 +116,8 @@ static bool check_disks(const struct contents *contents)
 static bool build_empty(void)
 {
     lifecycle_begin_restore(target);
+    if (target->holds & HOLD_SNAPSHOT)
+        freeze_abandon(target);
     while (target->restore == PARTITION_EMPTYING)
         job_sleep();
     return target->restore == PARTITION_FILLING || job_fail("it has failed to start");

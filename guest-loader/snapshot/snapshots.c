@@ -153,10 +153,12 @@ bool snapshots_save(struct partition *partition, const char *name, enum snapshot
         return workspace_free(work, false);
     channel_tell(&partition->channel, "saved as %s %s: %s", name, to_disk ? "on disk" : "in memory",
                  units_size(entry.chunks * SNAPSHOT_CHUNK).text);
-    if (stop)
+    if (stop) {
         lifecycle_stop(partition);
-    else
+        freeze_abandon(partition);
+    } else {
         freeze_end(partition, &work->contents.clocks);
+    }
     if (to_disk) {
         holder_destroy(holder_find(name));
     } else {

@@ -165,9 +165,14 @@ int64_t policy_quantum(const struct partition *partition)
     return (int64_t)clock_us(max_u64(whole / atomic_get(&partition->awake), MIN_QUANTUM_US));
 }
 
-bool policy_is_capped(const struct partition *partition)
+static bool is_capped(const struct partition *partition)
 {
-    return atomic_get(&partition->schedule.cap) && partition_state(partition) != EPHOR_STATE_DYING;
+    return atomic_get(&partition->schedule.cap);
+}
+
+bool policy_throttles(const struct partition *partition)
+{
+    return is_capped(partition) && partition_state(partition) == EPHOR_STATE_RUNNING;
 }
 
 uint64_t policy_draw_tokens(struct vcpu *vcpu, uint64_t now)
@@ -176,7 +181,7 @@ uint64_t policy_draw_tokens(struct vcpu *vcpu, uint64_t now)
     int64_t draw = (int64_t)(TOKEN_DRAW_MS * clock_per_ms);
     uint64_t start = now;
 
-    if (!policy_is_capped(partition) || vcpu->sched.tokens > 0)
+    if (!policy_throttles(partition) || vcpu->sched.tokens > 0)
         return now;
     spin_lock(&partition->lock);
     /* The draw also pays for what the last turn took beyond its tokens. */
@@ -190,13 +195,13 @@ uint64_t policy_draw_tokens(struct vcpu *vcpu, uint64_t now)
 
 uint64_t policy_turn_limit(const struct vcpu *vcpu, uint64_t now)
 {
-    return policy_is_capped(vcpu->partition) ? now + (uint64_t)vcpu->sched.tokens : NEVER;
+    return is_capped(vcpu->partition) ? now + (uint64_t)vcpu->sched.tokens : NEVER;
 }
 
 void policy_spend_tokens(struct vcpu *vcpu, uint64_t began)
 {
     /* Without tokens it ran uncapped, even if a cap has been set since. */
-    if (vcpu->sched.tokens > 0 && policy_is_capped(vcpu->partition))
+    if (vcpu->sched.tokens > 0 && is_capped(vcpu->partition))
         vcpu->sched.tokens -= (int64_t)(rdtsc() - began);
     else
         vcpu->sched.tokens = 0;

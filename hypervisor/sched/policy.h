@@ -30,8 +30,11 @@ struct cpu *policy_lighter_cpu(const struct partition *partition, const struct c
 /* What each of its vCPUs gets in a round of the run queue. */
 int64_t policy_quantum(const struct partition *partition);
 
-/* A dying partition is not capped, so that its vCPUs can leave at once. */
-bool policy_is_capped(const struct partition *partition);
+/*
+ * Whether its vCPUs wait for its cap. Those of a paused, crashed or dying partition do not: they
+ * run none of its code, and the loader is waiting for them to stop.
+ */
+bool policy_throttles(const struct partition *partition);
 
 /* For a vCPU's own CPU: from when its cap lets it run, until when, and the payment afterwards. */
 uint64_t policy_draw_tokens(struct vcpu *vcpu, uint64_t now);

@@ -114,7 +114,7 @@ NOINLINE void sched_kick(struct vcpu *vcpu)
     enum sched_state state = vcpu->sched.state;
     bool interrupt = false;
 
-    if (state == SCHED_ASLEEP || (state == SCHED_THROTTLED && !policy_is_capped(vcpu->partition))) {
+    if (state == SCHED_ASLEEP || (state == SCHED_THROTTLED && !policy_throttles(vcpu->partition))) {
         make_ready(vcpu, RUNQUEUE_FIRST, rdtsc());
         interrupt = ask_to_decide(cpu);
     } else if (state == SCHED_RUNNING) {
@@ -210,7 +210,7 @@ static void deschedule(struct scheduler *sched, enum run_end end, uint64_t until
     /* Work that came while it was running did not wake it, so it must not sleep on that. */
     if (end == RUN_SLEEP && !atomic_get(&vcpu->pending))
         put_to_sleep(vcpu, SCHED_ASLEEP, until, now);
-    else if (end == RUN_THROTTLED)
+    else if (end == RUN_THROTTLED && policy_throttles(vcpu->partition))
         put_to_sleep(vcpu, SCHED_THROTTLED, until, now);
     else if (end == RUN_GONE || end == RUN_MISPLACED)
         set_state(vcpu, SCHED_OFF, now);

@@ -1,0 +1,32 @@
+/* Pauses a partition for as long as anybody holds it. */
+#include "guest-loader/partition/hold.h"
+
+#include "guest-loader/partition/partition.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+
+bool hold_take(struct partition *partition, enum hold hold)
+{
+    partition->holds |= hold;
+    return hypercall(EPHOR_CALL_PARTITION_PAUSE, partition->id, 0, 0, 0) == 0;
+}
+
+bool hold_has_taken_effect(const struct partition *partition)
+{
+    for (unsigned vcpu = 0; vcpu < partition->config.vcpus; vcpu++) {
+        if (hypercall_vcpu_stats(partition->id, vcpu).awake)
+            return false;
+    }
+    return true;
+}
+
+bool hold_release(struct partition *partition, unsigned holds)
+{
+    partition->holds &= ~holds;
+    clock_wake_now();
+    if ((partition->holds & HOLD_END) || board_poll(&partition->board) != PC_ON)
+        return false;
+    if (partition->holds || (partition->debug.attached && !(holds & HOLD_GDB)))
+        return true;
+    return hypercall(EPHOR_CALL_PARTITION_RESUME, partition->id, 0, 0, 0) == 0;
+}
