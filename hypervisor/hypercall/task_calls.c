@@ -10,7 +10,8 @@ int64_t call_task_area(const struct call *call)
     uint64_t gpa = call->arguments[1];
     struct ephor_task_switch *task = guest_memory_find(&call->caller->partition->memory, gpa, true);
 
-    if (cpu >= cpu_count || !task || !is_aligned(gpa, EPHOR_TASK_ALIGNMENT))
+    if (cpu >= cpu_count || !task || gpa >= EPHOR_LOADER_LASTING_END ||
+        !is_aligned(gpa, EPHOR_TASK_ALIGNMENT))
         return EPHOR_E_INVALID;
     atomic_set(&cpus[cpu]->task_switch, task);
     return 0;

@@ -1,13 +1,17 @@
 /* RAM that a running partition gives back and takes again. */
 #include "hypervisor/memory/balloon.h"
 
+#include "ephor/boot.h"
 #include "ephor/hypercall.h"
 #include "hypervisor/paravirt/grant.h"
 #include "hypervisor/paravirt/link.h"
+#include "hypervisor/partition/loader.h"
 
 /* A real device, a peer or the hypervisor itself holds on to such a page. */
 static bool is_pinned(const struct partition *partition, uint64_t gpa, const void *page)
 {
+    if (partition->id == EPHOR_LOADER_ID)
+        return gpa < EPHOR_LOADER_LASTING_END || gpa >= EPHOR_HOST_WINDOW;
     return partition->assignment.domain || page == atomic_get(&partition->pv.shared) ||
            grant_covers(partition, gpa);
 }
@@ -23,7 +27,8 @@ static bool release_page(struct partition *partition, uint64_t gpa)
         !pagetable_split(&memory->table, gpa, memory->small_only_bits))
         return false;
     atomic_set(pagetable_entry(&memory->table, gpa),
-               virt_to_phys(partition->pv.scratch_page) | bits);
+               partition->id == EPHOR_LOADER_ID ? 0
+                                                : virt_to_phys(partition->pv.scratch_page) | bits);
     memory->size -= PAGE_SIZE;
     partition->balloon.released[partition->balloon.count++] = page;
     return true;
@@ -36,7 +41,7 @@ static int64_t release(struct partition *partition, uint64_t gpa, uint64_t size)
 
     if (balloon->count + size / PAGE_SIZE > ARRAY_SIZE(balloon->released))
         return EPHOR_E_AGAIN;
-    if (!grant_prepare_scratch(partition))
+    if (partition->id != EPHOR_LOADER_ID && !grant_prepare_scratch(partition))
         return EPHOR_E_NO_MEMORY;
     for (uint64_t done = 0; done < size; done += PAGE_SIZE)
         taken += release_page(partition, gpa + done) ? PAGE_SIZE : 0;
@@ -44,7 +49,8 @@ static int64_t release(struct partition *partition, uint64_t gpa, uint64_t size)
     return taken;
 }
 
-static int64_t restore(struct partition *partition, uint64_t gpa, uint64_t size)
+static int64_t restore(struct partition *partition, uint64_t gpa, uint64_t size,
+                       uint64_t leave_free)
 {
     struct guest_memory *memory = &partition->memory;
     int64_t restored = 0;
@@ -54,7 +60,7 @@ static int64_t restore(struct partition *partition, uint64_t gpa, uint64_t size)
 
         if (!guest_memory_find_with(memory, at, GUEST_RELEASED))
             continue;
-        page = pages_alloc(PAGE_SIZE);
+        page = pages_free_bytes() > leave_free ? pages_alloc(PAGE_SIZE) : NULL;
         if (!page)
             return EPHOR_E_NO_MEMORY;
         atomic_set(pagetable_entry(&memory->table, at), virt_to_phys(page) | memory->ram_bits);
@@ -80,19 +86,22 @@ int64_t balloon_settle(struct partition *partition)
     bool settled;
 
     spin_lock(&links_lock);
-    settled = partition_has_flushed(partition, balloon->flush_epoch);
+    settled =
+        partition_has_flushed(partition, balloon->flush_epoch) &&
+        (partition->id != EPHOR_LOADER_ID || loader_services_have_flushed(balloon->flush_epoch));
     while (settled && balloon->count)
         pages_free(balloon->released[--balloon->count], PAGE_SIZE);
     spin_unlock(&links_lock);
     return settled ? 0 : EPHOR_E_AGAIN;
 }
 
-int64_t balloon_restore(struct partition *partition, uint64_t gpa, uint64_t size)
+int64_t balloon_restore(struct partition *partition, uint64_t gpa, uint64_t size,
+                        uint64_t leave_free)
 {
     int64_t result;
 
     spin_lock(&links_lock);
-    result = restore(partition, gpa, size);
+    result = restore(partition, gpa, size, leave_free);
     partition->balloon.flush_epoch = partition_flush(partition);
     spin_unlock(&links_lock);
     return result;

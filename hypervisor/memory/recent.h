@@ -2,7 +2,6 @@
  * The pages of a partition's own RAM that were looked up lately: a TLB in software, for the many
  * small copies of virtual devices. Zeroed, it is empty. Only the balloon takes such a page away,
  * and it frees none before the vCPUs have flushed, so this is good until the flush epoch changes.
- * The loader has no balloon.
  */
 #pragma once
 

@@ -56,3 +56,6 @@ int64_t loader_create_service(struct partition *loader, uint64_t cpu,
  */
 uint64_t loader_forward(struct vcpu *vcpu, enum ephor_request_space space, uint64_t address,
                         unsigned size, bool write, uint64_t value);
+
+/* Whether no service vCPU can still reach what the loader released before this flush epoch. */
+bool loader_services_have_flushed(uint64_t epoch);

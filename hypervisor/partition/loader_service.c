@@ -11,7 +11,8 @@ int64_t loader_create_service(struct partition *loader, uint64_t cpu,
     struct ephor_request *request = guest_memory_find(&loader->memory, request_gpa, true);
     struct vcpu *service;
 
-    if (cpu >= cpu_count || !request || !is_aligned(request_gpa, _Alignof(struct ephor_request)) ||
+    if (cpu >= cpu_count || !request || request_gpa >= EPHOR_LOADER_LASTING_END ||
+        !is_aligned(request_gpa, _Alignof(struct ephor_request)) ||
         request_gpa % PAGE_SIZE > PAGE_SIZE - sizeof(*request) || !vcpu_state_is_sound(state))
         return EPHOR_E_INVALID;
     if (cpus[cpu]->service)
@@ -21,6 +22,7 @@ int64_t loader_create_service(struct partition *loader, uint64_t cpu,
         return EPHOR_E_NO_MEMORY;
     service->cpu = cpus[cpu];
     service->start_state = *state;
+    service->pending = WORK_YIELD;
     cpus[cpu]->request = request;
     atomic_set(&cpus[cpu]->service, service);
     return 0;
@@ -51,12 +53,42 @@ static COLD void serve_on(struct vcpu *service, uint64_t began)
     vcpu_note(service->cpu->sched.current, WORK_LOOK);
 }
 
+/*
+ * The loader may release RAM of its own, which service vCPUs may still have in their TLBs. Nobody
+ * interrupts them for that, since their CPUs may be exclusive. Instead each compares the loader's
+ * flush epoch with its own before it serves a request, and WORK_YIELD stays set from its reply
+ * until then. The exchange in serve() is a fence: either this sees that it is serving, or it sees
+ * the epoch.
+ */
+bool loader_services_have_flushed(uint64_t epoch)
+{
+    for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
+        const struct vcpu *service = atomic_get(&cpus[cpu]->service);
+
+        if (service && !(atomic_get(&service->pending) & WORK_YIELD) &&
+            atomic_get(&service->flush_epoch) < epoch)
+            return false;
+    }
+    return true;
+}
+
+static COLD void flush(struct vcpu *service)
+{
+    uint64_t epoch = atomic_get(&service->partition->flush_epoch);
+
+    backend.flush_nested(service);
+    recent_renew(&service->recent, epoch);
+    atomic_set(&service->flush_epoch, epoch);
+}
+
 static void serve(struct vcpu *service, uint64_t began)
 {
     backend_select(service);
     if (unlikely(service->activity != ACTIVITY_RUNNING))
         vcpu_load_state(service, &service->start_state);
-    service->pending = 0;
+    (void)atomic_swap(&service->pending, 0);
+    if (unlikely(service->flush_epoch != atomic_get(&service->partition->flush_epoch)))
+        flush(service);
     arm_watchdog(service->cpu, began);
     vcpu_enter(service);
     if (unlikely(!(service->pending & WORK_YIELD)))

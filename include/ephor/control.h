@@ -28,6 +28,12 @@
 #define EPHOR_LOADER_ID       0
 #define EPHOR_LOADER_STALL_MS 5000
 
+/*
+ * The loader's RAM below this address is its own for good, so only that can be shared with a guest
+ * or hold requests. What it has from here to the host window, it can release again.
+ */
+#define EPHOR_LOADER_LASTING_END 0x40000000ULL
+
 enum ephor_control_call {
     /* (vcpus, EPHOR_PARTITION_ flags). Returns the id of a new partition without memory. */
     EPHOR_CALL_PARTITION_CREATE = 0x1000,
@@ -102,15 +108,16 @@ enum ephor_control_call {
      * (id, guest-physical address, size) [service], in whole pages, at most EPHOR_MAX_BALLOON
      * bytes. Takes RAM from a running partition, which sees a scratch page in its place. It skips
      * pages that are not the partition's own RAM, or are granted to a peer. Returns how many bytes
-     * it took, which are free once MEMORY_SETTLE has succeeded. E_AGAIN: settle first.
+     * it took, which are free once MEMORY_SETTLE has succeeded. E_AGAIN: settle first. The loader's
+     * own pages leave a hole instead, which MEMORY_ADD may fill once they are free.
      */
     EPHOR_CALL_MEMORY_RELEASE,
     /* (id) [service]. Frees what was released. E_AGAIN until its vCPUs have flushed their TLBs. */
     EPHOR_CALL_MEMORY_SETTLE,
     /*
-     * (id, guest-physical address, size) [service], as above. Backs the released pages of the range
-     * with zeroed RAM, and returns how many bytes. With E_NO_MEMORY, some may be backed. The
-     * guest may use them once MEMORY_SETTLE has succeeded.
+     * (id, guest-physical address, size, bytes to leave free) [service], as above. Backs the
+     * released pages of the range with zeroed RAM, and returns how many bytes. With E_NO_MEMORY,
+     * some may be backed. The guest may use them once MEMORY_SETTLE has succeeded.
      */
     EPHOR_CALL_MEMORY_RESTORE,
     /* As PARTITION_START, but the partition is paused before its first instruction. */

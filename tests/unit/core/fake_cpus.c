@@ -138,7 +138,7 @@ uint8_t *fake_touch(struct vcpu *vcpu, uint64_t gpa)
     struct fake_tlb *tlb = fake_tlb(vcpu);
     uint8_t *page;
 
-    REQUIRE(fake_is_in_guest(vcpu));
+    REQUIRE(vcpu == vcpu->cpu->service || fake_is_in_guest(vcpu));
     for (unsigned i = 0; i < tlb->count; i++) {
         if (tlb->entries[i].gpa == gpa)
             return tlb->entries[i].page;

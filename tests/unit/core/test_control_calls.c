@@ -1,6 +1,7 @@
 /* The limits of the control hypercalls, on the fake machine. */
 #include "tests/unit/core/fake_machine.h"
 
+#include "ephor/boot.h"
 #include "hypervisor/cpu/cpu.h"
 #include "tests/unit/unit.h"
 
@@ -181,6 +182,91 @@ TEST(the_balloon_leaves_the_shared_info_page)
                      GUEST_RAM - PAGE_SIZE);
 }
 
+TEST(the_balloon_leaves_free_what_it_is_told_to)
+{
+    struct vcpu *guest = start_guest();
+    uint64_t leave;
+
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_RELEASE, 1, 0, GUEST_RAM),
+                     GUEST_RAM);
+    assert_true(fake_enter(guest));
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, 1), 0);
+    leave = pages_free_bytes() - PAGE_SIZE;
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_RESTORE, 1, 0, GUEST_RAM, leave),
+                     EPHOR_E_NO_MEMORY);
+    assert_int_equal(pages_free_bytes(), leave);
+}
+
+static int64_t call_on_loader_page(enum ephor_control_call call, uint64_t gpa)
+{
+    return FAKE_CALL(fake_loader(), call, EPHOR_LOADER_ID, gpa, PAGE_SIZE);
+}
+
+TEST(the_loader_releases_only_what_nobody_else_can_hold)
+{
+    const uint64_t passing = EPHOR_LOADER_LASTING_END;
+    struct ephor_share share = {0, passing, PAGE_SIZE, true};
+    int64_t dma = FAKE_CALL(fake_loader(), EPHOR_CALL_DMA_ALLOCATE, PAGE_SIZE);
+
+    assert_true(dma > 0);
+    assert_int_equal(call_on_loader_page(EPHOR_CALL_MEMORY_RELEASE, 0), 0);
+    assert_int_equal(call_on_loader_page(EPHOR_CALL_MEMORY_RELEASE, EPHOR_HOST_WINDOW + dma), 0);
+
+    assert_int_equal(call_on_loader_page(EPHOR_CALL_MEMORY_ADD, passing), PAGE_SIZE);
+    assert_int_equal(create_service(passing), EPHOR_E_INVALID);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_TASK_AREA, 0, passing), EPHOR_E_INVALID);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_CREATE, 1), 1);
+    assert_int_equal(
+        FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SHARE, 1, fake_stage(&share, sizeof(share))),
+        EPHOR_E_INVALID);
+    assert_int_equal(call_on_loader_page(EPHOR_CALL_MEMORY_RELEASE, passing), PAGE_SIZE);
+}
+
+static uint8_t *seen_by_service;
+static int64_t settled_during_service;
+
+static void look_from_service(struct vcpu *service)
+{
+    seen_by_service = fake_touch(service, EPHOR_LOADER_LASTING_END);
+}
+
+/* What the main vCPU does on its own CPU while the service vCPU is in the middle of a request. */
+static void release_during_service(struct vcpu *service)
+{
+    look_from_service(service);
+    assert_int_equal(call_on_loader_page(EPHOR_CALL_MEMORY_RELEASE, EPHOR_LOADER_LASTING_END),
+                     PAGE_SIZE);
+    settled_during_service = FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, EPHOR_LOADER_ID);
+}
+
+static void serve_once(struct vcpu *guest, void (*service)(struct vcpu *service))
+{
+    fake_service = service;
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_WORK_POST, 1, 0), 0);
+    assert_true(fake_enter(guest));
+    fake_service = NULL;
+}
+
+TEST(a_page_of_the_loader_is_free_only_once_no_service_vcpu_can_reach_it)
+{
+    struct vcpu *guest = start_guest();
+    uint64_t free_bytes;
+
+    assert_int_equal(guest->cpu->index, FAKE_CPUS - 1);
+    assert_int_equal(create_service(0), 0);
+    assert_int_equal(call_on_loader_page(EPHOR_CALL_MEMORY_ADD, EPHOR_LOADER_LASTING_END),
+                     PAGE_SIZE);
+    free_bytes = pages_free_bytes();
+    serve_once(guest, release_during_service);
+    assert_non_null(seen_by_service);
+    assert_int_equal(settled_during_service, EPHOR_E_AGAIN);
+
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, EPHOR_LOADER_ID), 0);
+    assert_int_equal(pages_free_bytes(), free_bytes + PAGE_SIZE);
+    serve_once(guest, look_from_service);
+    assert_null(seen_by_service);
+}
+
 #define STARTED(test) cmocka_unit_test_setup_teardown(test, start, stop)
 
 int main(void)
@@ -194,6 +280,9 @@ int main(void)
         STARTED(a_released_page_is_free_only_once_the_guest_has_flushed),
         STARTED(a_service_vcpu_remembers_a_page_only_as_far_and_as_long_as_it_is_there),
         STARTED(the_balloon_leaves_the_shared_info_page),
+        STARTED(the_balloon_leaves_free_what_it_is_told_to),
+        STARTED(the_loader_releases_only_what_nobody_else_can_hold),
+        STARTED(a_page_of_the_loader_is_free_only_once_no_service_vcpu_can_reach_it),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

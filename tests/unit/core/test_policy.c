@@ -192,12 +192,36 @@ TEST(any_sequence_of_wishes_follows_the_rules_with_whole_cores)
     compare_with_the_rules(true);
 }
 
+TEST(a_vcpu_over_its_cap_does_not_wait_to_be_paused)
+{
+    struct ephor_schedule schedule = {{{ALL_CPUS}}, EPHOR_DEFAULT_WEIGHT, .cap = 1};
+    const uint64_t now = BIT(40);
+    struct partition *partition;
+    struct vcpu *vcpu;
+
+    start(false);
+    create();
+    partition = partition_find(1);
+    vcpu = partition->vcpus[0];
+    assert_int_equal(policy_set(partition, &schedule), 0);
+    while (policy_draw_tokens(vcpu, now) <= now)
+        vcpu->sched.tokens = 0;
+
+    vcpu->sched.tokens = 0;
+    assert_int_equal(partition_pause(partition), 0);
+    assert_int_equal(policy_draw_tokens(vcpu, now), now);
+    assert_int_equal(partition_resume(partition), 0);
+    assert_true(policy_draw_tokens(vcpu, now) > now);
+    fake_stop();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_set_must_name_cpus_that_exist),
         cmocka_unit_test(an_exclusive_partition_takes_neither_cpu_0_nor_anothers_last),
         cmocka_unit_test(a_second_thread_comes_only_with_its_whole_core),
+        cmocka_unit_test(a_vcpu_over_its_cap_does_not_wait_to_be_paused),
         cmocka_unit_test(any_sequence_of_wishes_follows_the_rules),
         cmocka_unit_test(any_sequence_of_wishes_follows_the_rules_with_whole_cores),
     };
