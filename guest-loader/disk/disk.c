@@ -105,6 +105,11 @@ static void ask_for_memory(struct disk *disk)
     disk_wake_main(disk->id);
 }
 
+void disk_use_chunk(struct disk *disk, struct disk_chunk *chunk)
+{
+    overlay_give(&disk->overlay, (uint8_t *)chunk + PAGE_SIZE, DISK_CHUNK_PAGES * PAGE_SIZE);
+}
+
 /* Taking the spare chunk asks for the next, so that writes seldom have to wait. */
 static void store(struct disk_transfer *transfer)
 {
@@ -115,14 +120,14 @@ static void store(struct disk_transfer *transfer)
     while (
         !overlay_write(&disk->overlay, transfer->offset, transfer->buffer.data, transfer->size)) {
         bool refused = atomic_get(&disk->refused);
-        uint8_t *chunk = (uint8_t *)atomic_swap(&disk->spare, NULL);
+        struct disk_chunk *chunk = atomic_swap(&disk->spare, NULL);
 
         wants_more = true;
         if (!chunk) {
             result = refused ? DISK_FAILED : DISK_BUSY;
             break;
         }
-        overlay_give(&disk->overlay, chunk + PAGE_SIZE, DISK_CHUNK_SIZE - PAGE_SIZE);
+        disk_use_chunk(disk, chunk);
     }
     atomic_set(&transfer->sequel, result == DISK_BUSY ? DISK_SEQUEL_STORE : DISK_SEQUEL_NONE);
     finish(transfer, result);

@@ -5,7 +5,8 @@
 #include "guest-loader/disk/overlay.h"
 
 /* An overlay grows by this much at a time. */
-#define DISK_CHUNK_SIZE (512 * KIB)
+#define DISK_CHUNK_SIZE  (512 * KIB)
+#define DISK_CHUNK_PAGES (DISK_CHUNK_SIZE / PAGE_SIZE - 1) /* that it can use */
 
 /* A chunk's first page holds only this. */
 struct disk_chunk {
@@ -63,6 +64,9 @@ extern bool disk_any_hungry;
 
 /* Readies the transfers of a disk that has its buffers. */
 void disk_init_transfers(struct disk *disk);
+
+/* For an overlay that has used up its pages. */
+void disk_use_chunk(struct disk *disk, struct disk_chunk *chunk);
 
 /* Answers a hungry disk with a chunk for its `spare`, or with NULL if it has one or gets none. */
 void disk_feed(struct disk *disk, struct disk_chunk *chunk);

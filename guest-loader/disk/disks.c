@@ -175,14 +175,13 @@ static void release(struct disk *disk)
     }
     if (disk->user && !user_is_shared)
         memory_free(disk->user);
-    reserve_reclaim(disk);
     put_on(&closed_disks, disk);
 }
 
 bool disk_close(struct disk *disk)
 {
     disk->id = EPHOR_LOADER_ID;
-    if (disk_is_busy(disk))
+    if (disk_is_busy(disk) || !reserve_reclaim(disk))
         return false;
     if (disk->written && !disk->last_flush) {
         disk->last_flush = true;

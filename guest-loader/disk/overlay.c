@@ -83,13 +83,23 @@ bool overlay_write(struct overlay *overlay, uint64_t offset, const uint8_t *data
     return true;
 }
 
-bool overlay_touches(struct overlay *overlay, uint64_t offset, size_t size)
+uint8_t overlay_sectors(struct overlay *overlay, uint64_t offset)
 {
-    for (uint64_t at = align_down(offset, PAGE_SIZE); at < offset + size; at += PAGE_SIZE) {
-        if (find_leaf(overlay, at, false))
-            return true;
+    const uintptr_t *leaf = find_leaf(overlay, offset, false);
+
+    return leaf ? (uint8_t)*leaf : 0;
+}
+
+unsigned overlay_cost(const struct overlay *overlay, uint64_t previous, uint64_t offset)
+{
+    unsigned pages = 0;
+
+    for (unsigned level = 0; level <= overlay->levels; level++) {
+        unsigned shift = LEVEL_BITS * level;
+
+        pages += previous == NEVER || previous / PAGE_SIZE >> shift != offset / PAGE_SIZE >> shift;
     }
-    return false;
+    return pages;
 }
 
 /* The same as overlay_read(), within one page. */

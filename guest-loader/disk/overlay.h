@@ -24,8 +24,14 @@ void overlay_give(struct overlay *overlay, void *pages, size_t size);
 MUST_CHECK bool overlay_write(struct overlay *overlay, uint64_t offset, const uint8_t *data,
                               size_t size);
 
-/* Whether it may have any sector of the range. */
-bool overlay_touches(struct overlay *overlay, uint64_t offset, size_t size);
+/* A bit for each sector that it has of the page at `offset`. */
+uint8_t overlay_sectors(struct overlay *overlay, uint64_t offset);
+
+/*
+ * How many pages a write to one page takes, after a write at `previous`, which is NEVER for the
+ * first. For writes in ascending order the sum is exact, and for others it is an upper bound.
+ */
+unsigned overlay_cost(const struct overlay *overlay, uint64_t previous, uint64_t offset);
 
 /* Copies the sectors that it has over `data`, and leaves the rest. Returns whether it had all. */
 bool overlay_read(struct overlay *overlay, uint64_t offset, uint8_t *data, size_t size);

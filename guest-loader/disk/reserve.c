@@ -1,31 +1,33 @@
-/* The memory of volatile disks: taken from the machine on demand, and passed from disk to disk. */
+/* The memory of volatile disks: taken from the machine on demand, and given back at the end. */
 #include "guest-loader/disk/reserve.h"
 
 #include "guest-loader/console/journal.h"
+#include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
-#include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/slab.h"
 #include "guest-loader/units.h"
 #include "lib/atomic.h"
 
 /* What volatile disks leave to the loader and the hypervisor. */
 #define MACHINE_MARGIN (8 * MIB)
 
-static struct disk_chunk *unused;
-static uint64_t total;
+/* How long to give memory back before the main loop gets its turn. */
+#define SLICE_MS 5
 
-static struct disk_chunk *take_chunk(void)
+// NOLINTNEXTLINE(misc-redundant-expression)
+_Static_assert(DISK_CHUNK_SIZE == SLAB_SIZE, "a chunk is a slab");
+
+static bool is_deferred;
+
+static struct disk_chunk *add_chunk(struct disk *disk)
 {
-    struct disk_chunk *chunk = unused;
+    struct disk_chunk *chunk = slab_allocate();
 
     if (chunk) {
-        unused = chunk->next;
-        return chunk;
+        chunk->next = disk->chunks;
+        disk->chunks = chunk;
+        disk->overlay_size += DISK_CHUNK_SIZE;
     }
-    if (hypercall_machine_status().free_memory < MACHINE_MARGIN + DISK_CHUNK_SIZE)
-        return NULL;
-    chunk = memory_allocate_beyond_heap(DISK_CHUNK_SIZE);
-    if (chunk)
-        total += DISK_CHUNK_SIZE;
     return chunk;
 }
 
@@ -41,14 +43,11 @@ static uint64_t used_by(const struct disk *disks, uint32_t id)
 static struct disk_chunk *grant(const struct disk *disks, struct disk *disk)
 {
     bool allowed = used_by(disks, disk->id) + DISK_CHUNK_SIZE <= disk->overlay_limit;
-    struct disk_chunk *chunk = allowed ? take_chunk() : NULL;
+    bool available = hypercall_machine_status().free_memory >= MACHINE_MARGIN + DISK_CHUNK_SIZE;
+    struct disk_chunk *chunk = allowed && available ? add_chunk(disk) : NULL;
 
     atomic_set(&disk->refused, !chunk);
-    if (chunk) {
-        chunk->next = disk->chunks;
-        disk->chunks = chunk;
-        disk->overlay_size += DISK_CHUNK_SIZE;
-    } else if (!disk->refusal_told) {
+    if (!chunk && !disk->refusal_told) {
         disk->refusal_told = true;
         journal_say("%s: the volatile disk %s%s cannot grow beyond %s: %s", disk->owner,
                     config_disk_prefix(disk->config->kind), disk->config->name,
@@ -61,7 +60,7 @@ static struct disk_chunk *grant(const struct disk *disks, struct disk *disk)
 
 void reserve_feed(struct disk *disks)
 {
-    if (!atomic_swap(&disk_any_hungry, false))
+    if (is_deferred || !atomic_swap(&disk_any_hungry, false))
         return;
     for (struct disk *disk = disks; disk; disk = disk->next) {
         if (atomic_swap(&disk->hungry, false))
@@ -69,18 +68,56 @@ void reserve_feed(struct disk *disks)
     }
 }
 
-void reserve_reclaim(struct disk *disk)
+void reserve_defer(bool defer)
 {
+    is_deferred = defer;
+    clock_wake_now();
+}
+
+bool reserve_grow(struct disk *disk)
+{
+    struct disk_chunk *chunk = add_chunk(disk);
+
+    if (chunk)
+        disk_use_chunk(disk, chunk);
+    return chunk;
+}
+
+void reserve_move(struct disk *to, struct disk *from)
+{
+    to->overlay = from->overlay;
+    to->chunks = from->chunks;
+    to->overlay_size = from->overlay_size;
+    overlay_init(&from->overlay, from->geometry.size);
+    from->chunks = NULL;
+    from->overlay_size = 0;
+}
+
+bool reserve_reclaim(struct disk *disk)
+{
+    uint64_t slice_end = clock_after_ms(SLICE_MS);
+
+    atomic_set(&disk->hungry, false);
     while (disk->chunks) {
         struct disk_chunk *chunk = disk->chunks;
 
+        if (clock_now() >= slice_end) {
+            clock_wake_now();
+            return false;
+        }
         disk->chunks = chunk->next;
-        chunk->next = unused;
-        unused = chunk;
+        disk->overlay_size -= DISK_CHUNK_SIZE;
+        slab_free(chunk);
     }
+    return true;
 }
 
 uint64_t reserve_size(void)
 {
-    return total;
+    return slab_total();
+}
+
+uint64_t reserve_room(void)
+{
+    return SLAB_LIMIT - slab_total();
 }

@@ -28,7 +28,7 @@
 static struct {
     struct images images;
     struct firmware firmware;
-    struct firmware_bank test_memory;
+    struct ram ram;
     uint8_t boot_information[KERNEL_INFO_SIZE] ALIGNED(8);
     struct ephor_vcpu_state state;
     struct kernel_piece pieces[MAX_PIECES];
@@ -81,46 +81,20 @@ static bool plan_pieces(const struct config_partition *config, struct config_err
     return true;
 }
 
-static uint64_t ram_end(void)
+bool builder_check_machine(const struct config_partition *config, const struct ram *ram,
+                           struct config_error *error)
 {
-    const struct firmware_bank *last = &job.firmware.banks[FIRMWARE_HIGH_BANK];
-
-    return last->address + last->size;
+    if (ram_end(ram) > BIT(machine->address_bits))
+        return text_fail(error, "too much memory for this CPU's %u-bit addresses",
+                         machine->address_bits);
+    return schedule_check(config, error) && regions_check(config, error);
 }
 
-static bool check_address_bits(struct config_error *error)
+static bool find_contents(const struct config_partition *config, struct config_error *error)
 {
-    return ram_end() <= BIT(machine->address_bits) ||
-           text_fail(error, "too much memory for this CPU's %u-bit addresses",
-                     machine->address_bits);
-}
-
-static void build_firmware(const struct config_partition *config, struct fw_cfg *fw_cfg)
-{
-    if (!config->seabios) {
-        firmware_build(&job.firmware, config->memory, config->vcpus);
-        return;
-    }
-    firmware_build_for_bios(&job.firmware, config->memory, config->vcpus);
-    seabios_describe(fw_cfg, &job.firmware, config);
-}
-
-/* A snapshot brings all that is to be in its RAM. */
-static bool find_contents(const struct partition *partition, struct config_error *error)
-{
-    job.images.packed = false;
     job.piece_count = 0;
-    return partition->restore || (images_find(&job.images, &partition->config, error) &&
-                                  (job.images.packed || plan_pieces(&partition->config, error)));
-}
-
-static void note_ram(struct partition *partition)
-{
-    job.test_memory = (struct firmware_bank){
-        TEST_DEVICE_MEMORY, partition->config.test_device ? TEST_DEVICE_MEMORY_SIZE : 0};
-    for (unsigned i = 0; i < FIRMWARE_BANKS; i++)
-        partition->ram[i] = job.firmware.banks[i];
-    partition->ram[FIRMWARE_BANKS] = job.test_memory;
+    return images_find(&job.images, config, error) &&
+           (job.images.packed || plan_pieces(config, error));
 }
 
 static bool limit_features(const struct partition *partition, struct config_error *error)
@@ -130,10 +104,10 @@ static bool limit_features(const struct partition *partition, struct config_erro
     struct ephor_cpuid cpuid;
     int64_t instruction;
 
-    if (baseline == CONFIG_FEATURES_HOST || partition->restore)
+    if (baseline == CONFIG_FEATURES_HOST)
         return true;
     instruction = hypercall(EPHOR_CALL_CPUID_GET, partition->id, (uintptr_t)&cpuid, 0, 0);
-    if (!features_limit(&cpuid, baseline, ram_end(), &problem))
+    if (!features_limit(&cpuid, baseline, ram_end(&partition->ram), &problem))
         return text_fail(error, "cpu-features = %s: %s", config_cpu_features_name(baseline),
                          problem.text);
     return succeeded(
@@ -141,42 +115,59 @@ static bool limit_features(const struct partition *partition, struct config_erro
         error);
 }
 
+bool builder_claim_memory(struct partition *partition, struct config_error *error)
+{
+    if (partition->claim.size >= partition->config.memory)
+        return true;
+    claim_set(&partition->claim, 0);
+    if (!builder_check_memory(&partition->config, error))
+        return false;
+    claim_set(&partition->claim, partition->config.memory);
+    return true;
+}
+
+uint32_t builder_create(const struct config_partition *config, struct config_error *error)
+{
+    int64_t id = hypercall(EPHOR_CALL_PARTITION_CREATE, config->vcpus,
+                           config->paravirt ? 0 : EPHOR_PARTITION_NO_PARAVIRT, 0, 0);
+
+    if (!succeeded(id, error))
+        return 0;
+    hypercall(EPHOR_CALL_SET_PRIVILEGES, id, config->privileges, 0, 0);
+    return (uint32_t)id;
+}
+
+bool builder_equip(struct partition *partition, uint32_t id, const struct firmware *firmware,
+                   const struct ram *ram, struct config_error *error)
+{
+    const struct config_partition *config = &partition->config;
+
+    partition_set_id(partition, id);
+    partition->ram = *ram;
+    partition->board.pc.test_device.present = config->test_device;
+    if (config->seabios)
+        seabios_describe(&partition->board.pc.fw_cfg, firmware, config);
+    trace_continue(partition);
+    links_connect(partition);
+    home_open(partition);
+    return schedule_apply(id, config, error) && succeeded(regions_attach(partition), error) &&
+           disks_open(&partition->disks, config, id, error) &&
+           peripherals_attach(partition, ram_end(ram), error) && assign_open(partition, error);
+}
+
 bool builder_begin(struct partition *partition, struct config_error *error)
 {
     const struct config_partition *config = &partition->config;
-    int64_t id;
+    uint32_t id;
 
     images_release();
-    build_firmware(config, &partition->board.pc.fw_cfg);
-    if (!schedule_check(config, error) || !regions_check(config, error) ||
-        !find_contents(partition, error) || !builder_check_memory(config, error) ||
-        !check_address_bits(error))
+    job.ram = ram_lay_out(&job.firmware, config);
+    if (!find_contents(config, error) || !builder_claim_memory(partition, error) ||
+        !builder_check_machine(config, &job.ram, error))
         return false;
-    id = hypercall(EPHOR_CALL_PARTITION_CREATE, config->vcpus,
-                   config->paravirt ? 0 : EPHOR_PARTITION_NO_PARAVIRT, 0, 0);
-    if (!succeeded(id, error))
-        return false;
-    partition_set_id(partition, (uint32_t)id);
-    hypercall(EPHOR_CALL_SET_PRIVILEGES, partition->id, config->privileges, 0, 0);
-    trace_continue(partition);
-    note_ram(partition);
-    links_connect(partition);
-    home_open(partition);
-    return limit_features(partition, error) && schedule_apply(partition->id, config, error) &&
-           succeeded(regions_attach(partition), error) &&
-           disks_open(&partition->disks, config, partition->id, error) &&
-           peripherals_attach(partition, ram_end(), error) && assign_open(partition, error);
-}
-
-static int64_t add_memory(uint32_t id, struct firmware_bank *bank)
-{
-    int64_t added = hypercall(EPHOR_CALL_MEMORY_ADD, id, bank->address, bank->size, 0);
-
-    if (added > 0) {
-        bank->address += added;
-        bank->size -= added;
-    }
-    return added;
+    id = builder_create(config, error);
+    return id && builder_equip(partition, id, &job.firmware, &job.ram, error) &&
+           limit_features(partition, error);
 }
 
 static int64_t copy_piece(uint32_t id, struct kernel_piece *piece)
@@ -192,21 +183,15 @@ static int64_t copy_piece(uint32_t id, struct kernel_piece *piece)
 }
 
 /* Adds some RAM, or once that is complete copies a piece. False if nothing is left to do. */
-static bool place_next(uint32_t id, int64_t *result)
+static bool place_next(struct partition *partition, int64_t *result)
 {
-    for (unsigned i = 0; i < FIRMWARE_BANKS; i++) {
-        if (job.firmware.banks[i].size > 0) {
-            *result = add_memory(id, &job.firmware.banks[i]);
-            return true;
-        }
-    }
-    if (job.test_memory.size > 0) {
-        *result = add_memory(id, &job.test_memory);
+    if (ram_size(&job.ram) > 0) {
+        *result = ram_add_piece(partition->id, &job.ram, &partition->claim);
         return true;
     }
     for (unsigned i = 0; i < job.piece_count; i++) {
         if (job.pieces[i].size > 0) {
-            *result = copy_piece(id, &job.pieces[i]);
+            *result = copy_piece(partition->id, &job.pieces[i]);
             return true;
         }
     }
@@ -236,7 +221,7 @@ enum builder_result builder_continue(struct partition *partition, struct config_
         if (clock_now() >= slice_end)
             return BUILDER_BUSY;
     }
-    while (place_next(partition->id, &result)) {
+    while (place_next(partition, &result)) {
         if (!succeeded(result, error))
             return BUILDER_FAILED;
         if (clock_now() >= slice_end)
@@ -246,8 +231,5 @@ enum builder_result builder_continue(struct partition *partition, struct config_
     if (assigning != ASSIGN_DONE)
         return assigning == ASSIGN_BUSY ? BUILDER_BUSY : BUILDER_FAILED;
     images_release();
-    partition->board.pc.test_device.present = partition->config.test_device;
-    if (partition->restore)
-        return BUILDER_EMPTY;
     return start(partition, error) ? BUILDER_STARTED : BUILDER_FAILED;
 }

@@ -70,7 +70,7 @@ bool images_find(struct images *images, const struct config_partition *config,
     return true;
 }
 
-/* The heap never shrinks, so it grows only while that leaves enough for the partition. */
+/* The heap never shrinks, so it grows only into memory that no partition has claimed. */
 static bool find_room(const struct images *images, struct config_error *error)
 {
     unpacked = memory_allocate_at_hand(images->file.size);
@@ -78,7 +78,7 @@ static bool find_room(const struct images *images, struct config_error *error)
         gzip_begin(&gzip, &images->file, unpacked);
         return true;
     }
-    if (hypercall_machine_status().free_memory > images->request.memory && memory_grow())
+    if (hypercall_machine_status().free_memory > 0 && memory_grow())
         return true;
     format(error->text, sizeof(error->text),
            "not enough memory on this machine to unpack the kernel, which takes %s",

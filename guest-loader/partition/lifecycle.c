@@ -4,7 +4,8 @@
  *   stopped, crashed, failed, waiting -> starting -> running <-> paused
  *
  * From the last three it goes through "stopping", where its last output is read and its memory
- * returned, to whichever state the reason for stopping chose.
+ * returned, to whichever state the reason for stopping chose. One that is going to run again keeps
+ * a claim on that memory.
  */
 #include "guest-loader/partition/lifecycle.h"
 
@@ -37,6 +38,8 @@ static void enter(struct partition *partition, enum partition_state state)
 {
     partition->state = state;
     partition->since = clock_now();
+    if (state == PARTITION_RUNNING || partition_is_at_rest(partition))
+        claim_set(&partition->claim, 0);
     clock_wake_now();
 }
 
@@ -60,7 +63,7 @@ static PRINTF(3, 4) void begin_stop(struct partition *partition, enum partition_
     if (building == partition)
         building = NULL;
     partition->dead = false;
-    partition->restore = PARTITION_NOT_RESTORING;
+    partition->restoring = false;
     partition->next_state = next_state;
     enter(partition, PARTITION_STOPPING);
 }
@@ -74,6 +77,35 @@ static void back_off(struct partition *partition)
     channel_tell(&partition->channel, "restarting in %lu ms", partition->back_off_ms);
 }
 
+static bool keeps_memory(const struct partition *partition)
+{
+    return !partition->restoring && (partition->next_state == PARTITION_STARTING ||
+                                     partition->next_state == PARTITION_WAITING);
+}
+
+/*
+ * Returns whether the hypervisor's partition is gone. The claim comes first, because a balloon on
+ * another CPU can take memory the moment that it is free.
+ */
+static bool destroy(struct partition *partition)
+{
+    struct ephor_partition_status status = hypercall_partition_status(partition->id);
+    uint64_t claimed = partition->claim.size;
+
+    if (keeps_memory(partition))
+        claim_set(&partition->claim, claimed + status.memory + status.overhead);
+    if (hypercall(EPHOR_CALL_PARTITION_DESTROY, partition->id, 0, 0, 0) == EPHOR_E_AGAIN) {
+        claim_set(&partition->claim, claimed);
+        clock_wake_at(clock_after_ms(RETRY_MS));
+        return false;
+    }
+    partition_set_id(partition, 0);
+    partition->holds = 0;
+    peripherals_detach(partition);
+    assign_close(partition);
+    return true;
+}
+
 static void continue_stop(struct partition *partition)
 {
     if ((partition->holds & HOLD_SNAPSHOT) || !channel_disconnect(&partition->channel))
@@ -83,18 +115,10 @@ static void continue_stop(struct partition *partition)
     home_close(partition);
     if (!assign_stop(partition))
         return;
-    if (partition->dead) {
+    if (partition->dead)
         hypercall(EPHOR_CALL_CLOSE_CHANNELS, partition->id, 0, 0, 0);
-    } else if (partition->id) {
-        if (hypercall(EPHOR_CALL_PARTITION_DESTROY, partition->id, 0, 0, 0) == EPHOR_E_AGAIN) {
-            clock_wake_at(clock_after_ms(RETRY_MS));
-            return;
-        }
-        partition_set_id(partition, 0);
-        partition->holds = 0;
-        peripherals_detach(partition);
-        assign_close(partition);
-    }
+    else if (partition->id && !destroy(partition))
+        return;
     crash_show(partition);
     if (!partition->dead && !disks_close(&partition->disks))
         return;
@@ -219,10 +243,6 @@ static void build(struct partition *next)
     case BUILDER_FAILED:
         fail_to_start(partition, error.text);
         break;
-    case BUILDER_EMPTY:
-        building = NULL;
-        partition->restore = PARTITION_FILLING;
-        break;
     case BUILDER_STARTED:
         building = NULL;
         begin_run(partition, "started");
@@ -237,7 +257,7 @@ static void build(struct partition *next)
 /* A guest that reboots without end waits for its own state lines to be shown. */
 static bool starts_before(const struct partition *partition, const struct partition *other)
 {
-    return partition->state == PARTITION_STARTING && partition->restore != PARTITION_FILLING &&
+    return partition->state == PARTITION_STARTING && !partition->restoring &&
            channel_has_told(&partition->channel) && disks_can_open(&partition->config) &&
            (!other || partition->since < other->since);
 }
@@ -273,6 +293,10 @@ void lifecycle_notice(struct partition *partition)
 
 void lifecycle_start(struct partition *partition)
 {
+    struct config_error unused;
+
+    /* If there is too little, the builder tries again and says so. */
+    builder_claim_memory(partition, &unused);
     partition->back_off_ms = 0;
     enter(partition, PARTITION_STARTING);
 }
@@ -304,18 +328,20 @@ void lifecycle_begin_restore(struct partition *partition)
         stop_for(partition, PARTITION_STARTING, "stopped for a restore");
     else
         lifecycle_start(partition);
-    partition->restore = PARTITION_EMPTYING;
+    claim_set(&partition->claim, 0);
+    partition->restoring = true;
 }
 
 void lifecycle_end_restore(struct partition *partition, const char *problem)
 {
-    partition->restore = PARTITION_NOT_RESTORING;
+    partition->restoring = false;
     if (problem) {
         fail_to_start(partition, problem);
         return;
     }
     partition->started = clock_now();
     begin_run(partition, "restored");
+    lifecycle_notice(partition);
 }
 
 bool lifecycle_pause(struct partition *partition)

@@ -19,8 +19,8 @@ void lifecycle_stop(struct partition *partition);
 void lifecycle_restart(struct partition *partition);
 
 /*
- * In any state: stops it, and builds it empty. Its `restore` then becomes PARTITION_FILLING, unless
- * it fails to start.
+ * In any state: stops it, and gives up its memory. It then stays "starting", without an id, for the
+ * caller to build. If somebody stops it meanwhile, its `restoring` is cleared.
  */
 void lifecycle_begin_restore(struct partition *partition);
 

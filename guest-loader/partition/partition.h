@@ -10,8 +10,8 @@
 #include "guest-loader/partition/board.h"
 #include "guest-loader/partition/hold.h"
 #include "guest-loader/partition/peripherals.h"
+#include "guest-loader/partition/ram.h"
 #include "guest-loader/partition/usage.h"
-#include "guest-loader/pc/firmware.h"
 #include "guest-loader/store/store.h"
 
 #define PARTITION_EVENT_SIZE 400
@@ -27,13 +27,6 @@ enum partition_state {
     PARTITION_STOPPING,
 };
 
-/* How far the restore of a snapshot into a partition has come. */
-enum partition_restore {
-    PARTITION_NOT_RESTORING,
-    PARTITION_EMPTYING, /* it is being stopped, and built without a kernel */
-    PARTITION_FILLING,  /* it is "starting", and waits for its contents */
-};
-
 struct partition {
     struct board board; /* first, so that a forwarded exit finds it without arithmetic */
     struct partition *next;
@@ -41,8 +34,8 @@ struct partition {
 
     enum partition_state state;
     enum partition_state next_state; /* what follows PARTITION_STOPPING */
-    enum partition_restore restore;
     unsigned holds;       /* a bit for each enum hold; only hold.c pauses and resumes it */
+    bool restoring;       /* when it is "starting", a snapshot builds it and not its kernel */
     bool noticed;         /* the hypervisor has news of it */
     bool dead;            /* paused by a crash, and kept for inspection */
     bool asked_to_stop;   /* the shell has pressed its power button, and waits for it */
@@ -58,7 +51,8 @@ struct partition {
 
     struct partition_usage top_sample;
     struct config_partition config;
-    struct firmware_bank ram[FIRMWARE_BANKS + 1]; /* and the test device's, while it has an id */
+    struct ram ram;     /* while it has an id */
+    struct claim claim; /* on the memory for its next run */
     struct channel channel;
     struct disks disks;
     struct debug_state debug;

@@ -1,6 +1,7 @@
 /* What a virtual device does to its partition. */
 #include "guest-loader/runtime/guest.h"
 
+#include "guest-loader/runtime/claim.h"
 #include "guest-loader/runtime/hypercall.h"
 
 bool guest_copy(uint32_t id, const struct ephor_copy *copies, unsigned count)
@@ -40,5 +41,5 @@ int64_t guest_settle_memory(uint32_t id)
 
 int64_t guest_restore_memory(uint32_t id, uint64_t address, uint64_t size)
 {
-    return hypercall(EPHOR_CALL_MEMORY_RESTORE, id, address, size, 0);
+    return hypercall(EPHOR_CALL_MEMORY_RESTORE, id, address, size, claim_total());
 }

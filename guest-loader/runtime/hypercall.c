@@ -1,6 +1,7 @@
 /* Calls into the hypervisor. */
 #include "guest-loader/runtime/hypercall.h"
 
+#include "guest-loader/runtime/claim.h"
 #include "lib/x86.h"
 
 bool hypercall_is_vmmcall;
@@ -29,6 +30,7 @@ struct ephor_machine_status hypercall_machine_status(void)
     struct ephor_machine_status status = {0};
 
     hypercall(EPHOR_CALL_MACHINE_STATUS, (uintptr_t)&status, 0, 0, 0);
+    status.free_memory -= min_u64(status.free_memory, claim_total());
     return status;
 }
 

@@ -31,7 +31,7 @@ static inline int64_t hypercall(enum ephor_control_call call, uint64_t first, ui
 size_t hypercall_move(enum ephor_control_call call, void *buffer, size_t size);
 size_t hypercall_move_for(enum ephor_control_call call, uint32_t id, void *buffer, size_t size);
 
-/* Each gives zeros for what does not exist. */
+/* Each gives zeros for what does not exist. Memory that has been claimed is not free. */
 struct ephor_machine_status hypercall_machine_status(void);
 struct ephor_partition_status hypercall_partition_status(uint32_t id);
 struct ephor_vcpu_stats hypercall_vcpu_stats(uint32_t id, unsigned vcpu);

@@ -8,7 +8,7 @@
 #include "lib/x86_bits.h"
 
 #define HEAP_STEP       MIB
-#define HEAP_LIMIT      GIB /* what entry.asm maps */
+#define HEAP_LIMIT      EPHOR_LOADER_LASTING_END /* what entry.asm maps */
 #define TABLE_ENTRIES   512
 #define LARGE_PAGE_SIZE (2 * MIB)
 #define TOP_ENTRY_SPAN  (TABLE_ENTRIES * GIB)
@@ -102,26 +102,6 @@ bool memory_reach(uint64_t address, uint64_t size)
         directory[page / LARGE_PAGE_SIZE % TABLE_ENTRIES] = page | PTE_P | PTE_RW | PTE_PS;
     }
     return true;
-}
-
-void *memory_allocate_beyond_heap(size_t size)
-{
-    static uint64_t next = HEAP_LIMIT;
-    static uint64_t end = HEAP_LIMIT;
-    uint64_t start = next;
-
-    if (size > EPHOR_HOST_WINDOW - start || !memory_reach(start, size))
-        return NULL;
-    while (end < start + size) {
-        int64_t added =
-            hypercall(EPHOR_CALL_MEMORY_ADD, EPHOR_LOADER_ID, end, start + size - end, 0);
-
-        if (added < 0)
-            return NULL;
-        end += added;
-    }
-    next += size;
-    return (void *)start;
 }
 
 void *memory_map_host(uint64_t address, uint64_t size, enum ephor_map_kind kind)

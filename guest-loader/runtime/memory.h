@@ -21,10 +21,7 @@ MUST_CHECK bool memory_grow(void);
 /* Zeroed, aligned to a page, and for good. */
 void *memory_allocate_pages(size_t size);
 
-/* Whole pages for good, or NULL. They lie above the heap's 1 GiB, and can add up to 3 GiB. */
-void *memory_allocate_beyond_heap(size_t size);
-
-/* Makes a range that the hypervisor has put in the host window addressable. */
+/* Makes a range above the heap addressable, once the hypervisor has put something there. */
 MUST_CHECK bool memory_reach(uint64_t address, uint64_t size);
 
 /* Maps a host-physical range and returns where, or NULL. */

@@ -7,7 +7,7 @@
 
 /*
  * VCPU_GET and VCPU_SET, which return 0 or an ephor_error. They sleep until the vCPU has had its
- * turn, which is soon unless it is over its cap, and give E_AGAIN after a second.
+ * turn, and give E_AGAIN after a second.
  */
 MUST_CHECK int64_t state_get_vcpu(uint32_t id, unsigned vcpu, struct ephor_vcpu_image *image);
 MUST_CHECK int64_t state_set_vcpu(uint32_t id, unsigned vcpu, const struct ephor_vcpu_image *image);

@@ -5,11 +5,21 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/slab.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/list.h"
 #include "guest-loader/units.h"
 
 #define HZ_PER_MHZ 1000000
+
+/* Its heap and the buffers of its devices never shrink. Volatile disks are counted apart. */
+static uint64_t loader_memory(void)
+{
+    struct ephor_partition_status status = {0};
+
+    hypercall(EPHOR_CALL_PARTITION_STATUS, EPHOR_LOADER_ID, (uintptr_t)&status, 0, 0);
+    return status.memory + status.overhead - slab_total();
+}
 
 static void write_machine(struct json *json)
 {
@@ -25,6 +35,7 @@ static void write_machine(struct json *json)
     json_number(json, "total_memory", status.total_memory);
     json_number(json, "free_memory", status.free_memory);
     json_bool(json, "power_button", !machine_button_problem());
+    json_number(json, "loader_memory", loader_memory());
     json_open(json, "images", '[');
     for (unsigned index = 0; index < machine->module_count; index++) {
         if (!machine_image_path(index, path))

@@ -67,12 +67,29 @@ static void load_cmos(struct cmos *cmos, const struct snapshot_board *board, uin
     cmos_select(cmos, board->cmos_index);
 }
 
+bool board_image_check(const struct pc *pc, const struct contents *contents)
+{
+    if (contents->device_count != pc->bus.count)
+        return job_fail("it has %u virtio devices on this machine, and %u in the snapshot",
+                        pc->bus.count, contents->device_count);
+    for (unsigned i = 0; i < pc->bus.count; i++) {
+        struct pci_function *function = pc->bus.functions[i];
+        const char *problem = virtio_image_check(virtio_of(function), &contents->devices[i]);
+
+        if (problem)
+            return job_fail("virtio device 00:%02x.0 %s", function->slot, problem);
+    }
+    return true;
+}
+
 bool board_image_load(struct pc *pc, const struct contents *contents, uint64_t now,
                       uint64_t elapsed)
 {
     const struct snapshot_board *board = &contents->board;
     uint64_t wall = contents->clocks.rtc_wall;
 
+    if (!board_image_check(pc, contents))
+        return false;
     load_cmos(&pc->cmos, board, now, wall ? wall + elapsed : 0);
     if (wall)
         cmos_catch_up(&pc->cmos, wall);
@@ -85,15 +102,7 @@ bool board_image_load(struct pc *pc, const struct contents *contents, uint64_t n
     pc->test_device.lines = board->test_lines & BOARD_LINES;
     pc->fw_cfg.selector = board->fw_cfg_selector;
     pc->fw_cfg.offset = (uint16_t)board->fw_cfg_offset;
-    if (contents->device_count != pc->bus.count)
-        return job_fail("it has %u virtio devices on this machine, and %u in the snapshot",
-                        pc->bus.count, contents->device_count);
-    for (unsigned i = 0; i < pc->bus.count; i++) {
-        struct pci_function *function = pc->bus.functions[i];
-        const char *problem = virtio_image_load(virtio_of(function), &contents->devices[i]);
-
-        if (problem)
-            return job_fail("virtio device 00:%02x.0 %s", function->slot, problem);
-    }
+    for (unsigned i = 0; i < pc->bus.count; i++)
+        virtio_image_load(virtio_of(pc->bus.functions[i]), &contents->devices[i]);
     return true;
 }

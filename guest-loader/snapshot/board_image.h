@@ -12,6 +12,9 @@ MUST_CHECK bool board_image_settle(struct pc *pc);
 /* Fills in the board but for its lines and watches, the devices, and the RTC's time. */
 void board_image_save(struct pc *pc, struct contents *contents, uint64_t now);
 
+/* Whether a PC like this one, which may be running, could take them. May fail the job. */
+MUST_CHECK bool board_image_check(const struct pc *pc, const struct contents *contents);
+
 /* Into a PC just powered on, whose RTC has run on for `elapsed` ns. May fail the job. */
 MUST_CHECK bool board_image_load(struct pc *pc, const struct contents *contents, uint64_t now,
                                  uint64_t elapsed);

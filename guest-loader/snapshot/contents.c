@@ -73,8 +73,8 @@ static bool read_head(struct records *records, struct snapshot_head *head)
         records->record.size < offsetof(struct snapshot_head, machine_vendor) ||
         head->magic != SNAPSHOT_MAGIC)
         return job_fail("the snapshot is damaged: it does not begin as one");
-    if (head->version != SNAPSHOT_VERSION)
-        return job_fail("the snapshot has format %u, and this Ephor knows only format %u",
+    if (head->version < 1 || head->version > SNAPSHOT_VERSION)
+        return job_fail("the snapshot has format %u, and this Ephor knows only formats 1 to %u",
                         head->version, SNAPSHOT_VERSION);
     return (records->record.size == sizeof(*head) && head->guest_vendor <= EPHOR_VMMCALL &&
             head->shape.vcpus >= 1 && head->shape.vcpus <= EPHOR_MAX_VCPUS &&

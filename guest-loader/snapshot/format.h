@@ -9,7 +9,7 @@
 #include "ephor/store.h"
 #include "lib/base.h"
 
-#define SNAPSHOT_VERSION   1
+#define SNAPSHOT_VERSION   2                     /* that is written; all from 1 on are read */
 #define SNAPSHOT_MAGIC     0x706e53726f687045ULL /* "EphorSnp" */
 #define SNAPSHOT_NAME_SIZE 32
 
@@ -182,10 +182,18 @@ struct snapshot_pages {
     uint8_t reserved[26];
 };
 
-/* One chunk of the disk follows, of which only the last can be short. */
+#define SNAPSHOT_SECTOR  512
+#define SNAPSHOT_SECTORS (SNAPSHOT_CHUNK / SNAPSHOT_SECTOR)
+
+/*
+ * The sectors of one chunk of the disk follow, in their order, but for those that the guest has not
+ * written. Only the disk's last chunk can be short. Format 1 leaves no sector out, so there the
+ * unwritten ones are copies of what lies under them.
+ */
 struct snapshot_blocks {
     uint32_t disk;
-    uint8_t reserved[28];
+    uint8_t left_out[SNAPSHOT_SECTORS / 8]; /* a bit for each sector, and so a byte for each page */
+    uint8_t reserved[12];
 };
 
 #define RECORD_MAX_SIZE (RECORD_ALIGNMENT + SNAPSHOT_CHUNK)

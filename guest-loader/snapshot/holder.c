@@ -39,6 +39,9 @@ static bool write_chunk(struct chunks *chunks, uint64_t index, const uint8_t *da
     uint64_t address = FIRST_ADDRESS + index * SNAPSHOT_CHUNK;
     int64_t added;
 
+    /* The hypervisor would also give it memory that a partition has claimed. */
+    if (hypercall_machine_status().free_memory < SNAPSHOT_CHUNK)
+        return succeeded(EPHOR_E_NO_MEMORY);
     for (uint64_t done = 0; done < SNAPSHOT_CHUNK; done += (uint64_t)added) {
         added = hypercall(EPHOR_CALL_MEMORY_ADD, container_of(chunks, struct holder, chunks)->id,
                           address + done, SNAPSHOT_CHUNK - done, 0);
@@ -83,13 +86,18 @@ void holder_keep(struct holder *holder)
     *link_to(NULL) = holder;
 }
 
+void holder_destroy_partition(uint32_t id)
+{
+    while (hypercall(EPHOR_CALL_PARTITION_DESTROY, id, 0, 0, 0) == EPHOR_E_AGAIN)
+        job_sleep();
+}
+
 void holder_destroy(struct holder *holder)
 {
     if (!holder)
         return;
     *link_to(holder) = holder->next;
-    while (hypercall(EPHOR_CALL_PARTITION_DESTROY, holder->id, 0, 0, 0) == EPHOR_E_AGAIN)
-        job_sleep();
+    holder_destroy_partition(holder->id);
     memory_free(holder);
 }
 

@@ -24,5 +24,8 @@ void holder_keep(struct holder *holder);
 /* It may be NULL, or in the list. */
 void holder_destroy(struct holder *holder);
 
+/* Destroys any partition of the hypervisor's that has only held memory, and waits for that. */
+void holder_destroy_partition(uint32_t id);
+
 /* NULL if there is none of that name. */
 struct holder *holder_find(const char *name);

@@ -4,6 +4,6 @@ snapshot_device_sources = files('board_image.c', 'virtio_image.c')
 portable_sources = files('portable.c')
 
 snapshot_sources = snapshot_format_sources + snapshot_device_sources + portable_sources + files(
-  'freeze.c', 'holder.c', 'job.c', 'pages.c', 'restore.c', 'save.c', 'snapshots.c', 'store_image.c',
-  'volumes.c',
+  'blocks.c', 'freeze.c', 'holder.c', 'job.c', 'pages.c', 'restore.c', 'save.c', 'snapshots.c',
+  'store_image.c', 'suitability.c', 'volumes.c',
 )

@@ -60,13 +60,11 @@ static bool save_group(uint32_t id, struct records *records, uint64_t group)
 
 bool pages_save(const struct partition *partition, struct records *records)
 {
-    uint64_t total = 0;
+    uint64_t total = ram_size(&partition->ram);
     uint64_t done = 0;
 
-    for (size_t i = 0; i < ARRAY_SIZE(partition->ram); i++)
-        total += partition->ram[i].size;
-    for (size_t i = 0; i < ARRAY_SIZE(partition->ram); i++) {
-        const struct firmware_bank *bank = &partition->ram[i];
+    for (size_t i = 0; i < ARRAY_SIZE(partition->ram.banks); i++) {
+        const struct firmware_bank *bank = &partition->ram.banks[i];
         uint64_t start = align_down(bank->address, GROUP_SIZE);
 
         for (uint64_t at = 0; bank->size && start + at < bank->address + bank->size;
@@ -104,18 +102,17 @@ static void change_balloon(uint32_t id, enum ephor_control_call call, uint64_t g
     hypercall(EPHOR_CALL_MEMORY_SETTLE, id, 0, 0, 0);
 }
 
-bool pages_load(const struct partition *partition, const struct records *records)
+bool pages_load(uint32_t id, bool has_balloon, const struct records *records)
 {
     const struct snapshot_pages *head = (const void *)records->body;
     uint64_t group = records->record.key;
-    uint32_t id = partition->id;
 
     /* An earlier record may have put these into the balloon. */
-    if (partition->peripherals.balloon)
+    if (has_balloon)
         change_balloon(id, EPHOR_CALL_MEMORY_RESTORE, group, head->stored | head->zeroed);
     if (!clear(id, group, head->zeroed) || !copy(id, EPHOR_CALL_MEMORY_WRITE, group, head))
         return job_fail("the snapshot is damaged: it has pages at 0x%lx, which is not RAM", group);
-    if (partition->peripherals.balloon)
+    if (has_balloon)
         change_balloon(id, EPHOR_CALL_MEMORY_RELEASE, group, head->released);
     return true;
 }

@@ -8,4 +8,4 @@
 MUST_CHECK bool pages_save(const struct partition *partition, struct records *records);
 
 /* Applies one such record to a partition that has not started yet. */
-MUST_CHECK bool pages_load(const struct partition *partition, const struct records *records);
+MUST_CHECK bool pages_load(uint32_t id, bool has_balloon, const struct records *records);

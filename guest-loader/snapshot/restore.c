@@ -1,181 +1,286 @@
-/* Reads a snapshot twice: once to judge it, and then into a partition that is built empty. */
+/*
+ * Restores a snapshot in three steps, of which only the last touches the partition:
+ *
+ * 1. Read the snapshot through, judge it, and count the memory that it needs.
+ * 2. Read it again into a stand-in: a bare partition of the hypervisor's that gets the RAM and the
+ *    vCPUs, and disks of the loader's that get the volatile writes.
+ * 3. Stop the partition, and make the stand-in its next run. This is short, cannot be cancelled,
+ * and loads only what the first step has tried out.
+ *
+ * If the machine cannot hold both, the partition is stopped before the second step instead.
+ */
 #include "guest-loader/snapshot/restore.h"
 
 #include "guest-loader/console/journal.h"
-#include "guest-loader/partition/features.h"
+#include "guest-loader/disk/reserve.h"
+#include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/state.h"
+#include "guest-loader/snapshot/blocks.h"
 #include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/freeze.h"
+#include "guest-loader/snapshot/holder.h"
 #include "guest-loader/snapshot/job.h"
 #include "guest-loader/snapshot/pages.h"
 #include "guest-loader/snapshot/portable.h"
-#include "guest-loader/snapshot/save.h"
 #include "guest-loader/snapshot/store_image.h"
+#include "guest-loader/snapshot/suitability.h"
 #include "guest-loader/snapshot/volumes.h"
 #include "guest-loader/units.h"
 #include "lib/vcpu_state.h"
 
-/* Two measurements of one TSC's rate differ by less than one part in this many. */
-#define SAME_RATE 200
+/* A stand-in's vCPUs and page tables take less than this, and this part of its memory. */
+#define OVERHEAD       MIB
+#define OVERHEAD_SHARE 256
 
-static struct partition *target;
+static struct restore {
+    struct partition *target;
+    struct contents *contents;
+
+    bool target_is_frozen;
+    struct snapshot_clocks target_clocks; /* if so */
+    bool target_is_given_up;
+
+    /* The stand-in. */
+    uint32_t id; /* 0 before it exists, and once it is the target's */
+    struct claim claim;
+    struct ram ram;
+    struct blocks blocks;
+
+    struct firmware firmware;
+    struct store_home scratch_home;
+} * restore;
 
 static void show_progress(const struct records *records, const char *doing)
 {
-    job_progress(target->config.name, doing, records->position,
+    job_progress(restore->target->config.name, doing, records->position,
                  records->entry->chunks * SNAPSHOT_CHUNK);
 }
 
-static bool skip_record(const struct records *records)
+static bool count_record(const struct records *records)
 {
     show_progress(records, "checking the snapshot");
-    return true;
+    return records->record.type == RECORD_PAGES ||
+           blocks_count(&restore->blocks, records, restore->contents->head.version);
 }
 
 static bool load_record(const struct records *records)
 {
+    const struct snapshot_head *head = &restore->contents->head;
+
     show_progress(records, "restoring");
-    return records->record.type == RECORD_PAGES ? pages_load(target, records)
-                                                : volumes_load(target, records);
+    if (records->record.type == RECORD_PAGES)
+        return pages_load(restore->id, head->shape.flags & SNAPSHOT_BALLOON, records);
+    return blocks_store(&restore->blocks, records, head->version, &restore->claim);
 }
 
-static bool is_same_count(const char *what, uint32_t now, uint32_t then)
+static bool has_devices(const struct partition *partition)
 {
-    return now == then || job_fail("it has %u %s, and the snapshot %u", now, what, then);
-}
-
-static bool check_shape(const struct snapshot_shape *then)
-{
-    static const char *const keys[] = {"paravirt", "test-device", "firmware", "entropy", "balloon"};
-    struct snapshot_shape now = save_shape(&target->config);
-
-    if (now.memory != then->memory)
-        return job_fail("it has %s of memory, and the snapshot %s", units_size(now.memory).text,
-                        units_size(then->memory).text);
-    if (!is_same_count("vCPUs", now.vcpus, then->vcpus) ||
-        !is_same_count("disks", now.disks, then->disks) ||
-        !is_same_count("network cards", now.nets, then->nets))
-        return false;
-    for (unsigned bit = 0; bit < ARRAY_SIZE(keys); bit++) {
-        if ((now.flags ^ then->flags) & BIT(bit))
-            return job_fail("its \"%s\" is not as in the snapshot", keys[bit]);
-    }
-    return now.flags == then->flags || job_fail("the snapshot has a device unknown to this Ephor");
-}
-
-static bool has_other_rate(const struct snapshot_clocks *clocks)
-{
-    return max_u64(clocks->tsc_hz, clock_hz()) - min_u64(clocks->tsc_hz, clock_hz()) >
-           clock_hz() / SAME_RATE;
-}
-
-static bool check_machine(const struct contents *contents)
-{
-    uint64_t available =
-        hypercall_machine_status().free_memory + hypercall_partition_status(target->id).memory;
-    struct ephor_cpuid offered;
-    struct config_error error;
-
-    hypercall(EPHOR_CALL_CPUID_GET, EPHOR_LOADER_ID, (uintptr_t)&offered, 0, 0);
-    if (!features_check(&contents->cpuid, &offered, &error))
-        return job_fail("%s", error.text);
-    if (features_promise_tsc_rate(&contents->cpuid) && has_other_rate(&contents->clocks))
-        return job_fail("it was promised a TSC of %lu kHz for good, and this machine's has %lu kHz",
-                        contents->clocks.tsc_hz / 1000, clock_hz() / 1000);
-    return target->config.memory < available ||
-           job_fail("not enough memory on this machine: it needs %s, and %s would be free",
-                    units_size(target->config.memory).text, units_size(available).text);
+    return partition->state == PARTITION_RUNNING || partition->state == PARTITION_PAUSED;
 }
 
 /* Once its disks have passed, the partition must not run again: it could change them. */
-static bool check_disks(const struct contents *contents)
+static bool check_disks(void)
 {
-    bool is_alive = target->id && !target->dead;
-    struct snapshot_clocks clocks;
+    struct partition *target = restore->target;
 
     if (target->config.disk_count == 0)
         return true;
     if (!lifecycle_is_settled(target) || target->state == PARTITION_WAITING)
         return job_fail("it is %s, so its disks cannot be checked; stop it first",
                         partition_state_name(target));
-    if (is_alive && !freeze_begin(target, &clocks))
-        return false;
+    if (target->id && !target->dead) {
+        restore->target_is_frozen = freeze_begin(target, &restore->target_clocks);
+        if (!restore->target_is_frozen)
+            return false;
+    }
     while (target->dead && !board_image_settle(&target->board.pc))
         job_sleep();
-    if (volumes_check(target, contents))
-        return true;
-    if (is_alive)
-        freeze_end(target, &clocks);
-    return false;
+    return volumes_check(target, restore->contents);
 }
 
-static bool build_empty(void)
+static bool judge(void)
 {
-    lifecycle_begin_restore(target);
-    if (target->holds & HOLD_SNAPSHOT)
+    const struct partition *target = restore->target;
+    const struct contents *contents = restore->contents;
+    struct config_error error;
+
+    if (!suitability_check(&target->config, contents))
+        return false;
+    if (!builder_check_machine(&target->config, &restore->ram, &error))
+        return job_fail("%s", error.text);
+    return store_image_check(target->config.name, contents, &restore->scratch_home) &&
+           check_disks() && blocks_check(&restore->blocks) &&
+           (!has_devices(target) || board_image_check(&target->board.pc, contents));
+}
+
+/* Stops the partition for good, and waits until its memory is free. */
+static bool give_up_target(void)
+{
+    struct partition *target = restore->target;
+
+    if (!restore->target_is_given_up)
+        lifecycle_begin_restore(target);
+    if (restore->target_is_frozen)
         freeze_abandon(target);
-    while (target->restore == PARTITION_EMPTYING)
+    restore->target_is_given_up = true;
+    restore->target_is_frozen = false;
+    while (target->restoring && target->state != PARTITION_STARTING)
         job_sleep();
-    return target->restore == PARTITION_FILLING || job_fail("it has failed to start");
+    return target->restoring || job_fail("it has been stopped meanwhile");
 }
 
-static bool load_vcpus(struct contents *contents)
+/* What would be free once the partition had stopped. */
+static uint64_t memory_without(const struct partition *partition)
 {
-    for (unsigned vcpu = 0; vcpu < target->config.vcpus; vcpu++) {
-        struct ephor_vcpu_image *image = &contents->vcpus[vcpu];
+    uint64_t memory = hypercall_machine_status().free_memory + partition->claim.size +
+                      hypercall_partition_status(partition->id).memory;
 
-        portable_trim(image, &contents->cpuid);
-        if (contents->head.machine_vendor == EPHOR_VMMCALL && !machine_is_amd())
-            portable_fit_vmx(image);
-        if (state_set_vcpu(target->id, vcpu, image) < 0)
-            return job_fail("this machine's CPU cannot hold the state of its vCPU %u", vcpu);
+    for (unsigned i = 0; i < partition->disks.count; i++)
+        memory += partition->disks.at[i]->overlay_size;
+    return memory;
+}
+
+static bool find_memory(void)
+{
+    struct partition *target = restore->target;
+    uint64_t for_disks = blocks_memory(&restore->blocks);
+    uint64_t needed = ram_size(&restore->ram) + for_disks;
+    uint64_t available = hypercall_machine_status().free_memory;
+    bool has_room =
+        needed + OVERHEAD + needed / OVERHEAD_SHARE <= available && for_disks <= reserve_room();
+    bool given_up;
+
+    if (needed >= memory_without(target))
+        return job_fail("not enough memory on this machine: it needs %s, and %s would be free",
+                        units_size(needed).text, units_size(memory_without(target)).text);
+    claim_set(&restore->claim, needed);
+    if (has_room || partition_is_at_rest(target))
+        return true;
+    channel_tell(&target->channel,
+                 "it must stop before the snapshot is loaded, which needs %s while %s is free",
+                 units_size(needed).text, units_size(available).text);
+    reserve_defer(true);
+    given_up = give_up_target();
+    reserve_defer(false);
+    return given_up;
+}
+
+static bool create_stand_in(void)
+{
+    struct ram left = restore->ram;
+    struct config_error error;
+
+    restore->id = builder_create(&restore->target->config, &error);
+    if (!restore->id)
+        return job_fail("%s", error.text);
+    while (ram_size(&left) > 0) {
+        int64_t result = ram_add_piece(restore->id, &left, &restore->claim);
+
+        if (result < 0)
+            return job_fail("%s", hypercall_error_text(result));
+        if (!job_pace())
+            return false;
     }
     return true;
 }
 
-static bool load_state(struct contents *contents)
+/* All that the hypervisor keeps, but for the clocks. The stand-in is then paused. */
+static bool load_cpus(void)
 {
-    struct board *board = &target->board;
+    struct contents *contents = restore->contents;
     struct ephor_vcpu_state placeholder;
-    uint32_t id = target->id;
+    uint32_t id = restore->id;
 
-    board_power_on(board, id);
-    board->outputs.lines = contents->board.lines & BOARD_LINES;
-    if (!board_image_load(&board->pc, contents, clock_now(), freeze_elapsed(&contents->clocks)) ||
-        !store_image_load(target, contents))
-        return false;
     vcpu_state_protected_mode(&placeholder, 0);
     if (hypercall(EPHOR_CALL_CPUID_SET, id, (uintptr_t)&contents->cpuid,
                   contents->head.guest_vendor, 0) < 0 ||
         hypercall(EPHOR_CALL_PC_SET, id, (uintptr_t)&contents->pc, 0, 0) < 0 ||
         hypercall(EPHOR_CALL_PARTITION_PREPARE, id, (uintptr_t)&placeholder, 0, 0) < 0)
         return job_fail("the snapshot is damaged: the hypervisor refuses its event channels");
-    return load_vcpus(contents);
+    for (unsigned vcpu = 0; vcpu < restore->target->config.vcpus; vcpu++) {
+        struct ephor_vcpu_image *image = &contents->vcpus[vcpu];
+
+        portable_trim(image, &contents->cpuid);
+        if (contents->head.machine_vendor == EPHOR_VMMCALL && !machine_is_amd())
+            portable_fit_vmx(image);
+        if (state_set_vcpu(id, vcpu, image) < 0)
+            return job_fail("this machine's CPU cannot hold the state of its vCPU %u", vcpu);
+    }
+    return job_pace();
+}
+
+static bool take_over(void)
+{
+    struct partition *target = restore->target;
+    const struct contents *contents = restore->contents;
+    struct board *board = &target->board;
+    struct config_error error;
+    uint32_t id = restore->id;
+
+    restore->id = 0;
+    if (!builder_equip(target, id, &restore->firmware, &restore->ram, &error))
+        return job_fail("%s", error.text);
+    blocks_hand_over(&restore->blocks, target);
+    board_power_on(board, id);
+    board->outputs.lines = contents->board.lines & BOARD_LINES;
+    if (!board_image_load(&board->pc, contents, clock_now(), freeze_elapsed(&contents->clocks)))
+        return false;
+    store_image_load(target, contents);
+    if (suitability_has_other_rate(&contents->clocks))
+        journal_say("%s: its TSC now runs at %lu kHz, not %lu; kvm-clock and its timers keep time",
+                    target->config.name, clock_hz() / 1000, contents->clocks.tsc_hz / 1000);
+    lifecycle_end_restore(target, NULL);
+    freeze_end(target, &contents->clocks);
+    return true;
+}
+
+static bool take_steps(struct records *records, struct chunks *chunks,
+                       const struct snapshot_entry *entry)
+{
+    records_begin_reading(records, chunks, entry);
+    if (!contents_read(records, restore->contents, count_record) || !judge() || !find_memory())
+        return false;
+    records_begin_reading(records, chunks, entry);
+    if (!create_stand_in() || !contents_read(records, restore->contents, load_record) ||
+        !load_cpus())
+        return false;
+    return give_up_target() && take_over();
+}
+
+static void clean_up(void)
+{
+    struct partition *target = restore->target;
+
+    claim_set(&restore->claim, 0);
+    if (restore->target_is_frozen)
+        freeze_end(target, &restore->target_clocks);
+    if (target->restoring)
+        lifecycle_end_restore(target, job_error());
+    if (restore->id)
+        holder_destroy_partition(restore->id);
+    blocks_close(&restore->blocks);
+    memory_free(restore);
 }
 
 bool restore_partition(struct partition *partition, struct contents *contents,
                        struct records *records, struct chunks *chunks,
                        const struct snapshot_entry *entry)
 {
-    target = partition;
-    records_begin_reading(records, chunks, entry);
-    if (!contents_read(records, contents, skip_record) || !check_shape(&contents->head.shape) ||
-        !check_machine(contents) || !check_disks(contents) || !build_empty())
-        return false;
+    bool restored;
 
-    records_begin_reading(records, chunks, entry);
-    if (!contents_read(records, contents, load_record) || !load_state(contents)) {
-        lifecycle_end_restore(partition, job_error());
-        return false;
-    }
-    if (has_other_rate(&contents->clocks))
-        journal_say("%s: its TSC now runs at %lu kHz, not %lu; kvm-clock and its timers keep time",
-                    partition->config.name, clock_hz() / 1000, contents->clocks.tsc_hz / 1000);
-    lifecycle_end_restore(partition, NULL);
-    freeze_end(partition, &contents->clocks);
-    return true;
+    restore = memory_allocate(sizeof(*restore));
+    if (!restore)
+        return job_fail("%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
+    restore->target = partition;
+    restore->contents = contents;
+    restore->blocks.config = &partition->config;
+    restore->ram = ram_lay_out(&restore->firmware, &partition->config);
+    restored = take_steps(records, chunks, entry);
+    clean_up();
+    return restored;
 }

@@ -5,8 +5,8 @@
 #include "guest-loader/snapshot/contents.h"
 
 /*
- * It checks all that it can first, and a snapshot that is refused then leaves the partition as it
- * was. `contents` and `records` are room to work.
+ * If it fails or is cancelled, the partition is as it was, unless it has said that the machine
+ * lacks the memory for that. `contents` and `records` are room to work.
  */
 MUST_CHECK bool restore_partition(struct partition *partition, struct contents *contents,
                                   struct records *records, struct chunks *chunks,

@@ -44,16 +44,42 @@ void store_image_save(struct partition *partition, struct contents *contents)
     contents->board.fired_watches = home->fired;
 }
 
-bool store_image_load(struct partition *partition, struct contents *contents)
+/* A copy, since the store may answer in it. */
+static struct ephor_store_request request_for(const struct contents *contents, unsigned index,
+                                              const char *name)
 {
-    for (unsigned i = 0; i < contents->store_count; i++) {
-        struct ephor_store_request *request = &contents->store[i];
+    struct ephor_store_request request = contents->store[index];
 
-        if (memcmp(request->path, HOME, sizeof(HOME)) == 0)
-            format(request->path, sizeof(request->path), "/%s", partition->config.name);
-        if (home_request(partition, request) < 0)
+    if (memcmp(request.path, HOME, sizeof(HOME)) == 0)
+        format(request.path, sizeof(request.path), "/%s", name);
+    return request;
+}
+
+static void wake_nobody(struct store_home *home)
+{
+    (void)home;
+}
+
+bool store_image_check(const char *name, const struct contents *contents,
+                       struct store_home *scratch)
+{
+    store_init(scratch, name, wake_nobody);
+    store_open(scratch);
+    for (unsigned i = 0; i < contents->store_count; i++) {
+        struct ephor_store_request request = request_for(contents, i, name);
+
+        if (store_serve(scratch, &request) < 0)
             return job_fail("the snapshot is damaged: the store refuses its entry %u", i);
     }
-    partition->home.fired = contents->board.fired_watches;
     return true;
+}
+
+void store_image_load(struct partition *partition, const struct contents *contents)
+{
+    for (unsigned i = 0; i < contents->store_count; i++) {
+        struct ephor_store_request request = request_for(contents, i, partition->config.name);
+
+        home_request(partition, &request);
+    }
+    partition->home.fired = contents->board.fired_watches;
 }

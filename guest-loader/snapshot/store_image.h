@@ -6,5 +6,10 @@
 
 void store_image_save(struct partition *partition, struct contents *contents);
 
-/* Into a home that has just been opened, of any name. May fail the job. */
-MUST_CHECK bool store_image_load(struct partition *partition, struct contents *contents);
+/* Tries them out for a home of any `name`, in a zeroed one that nobody else sees. May fail the job.
+ */
+MUST_CHECK bool store_image_check(const char *name, const struct contents *contents,
+                                  struct store_home *scratch);
+
+/* After that check: into a home that has just been opened. */
+void store_image_load(struct partition *partition, const struct contents *contents);

@@ -156,7 +156,7 @@ static void load_msix(struct msix *msix, const struct snapshot_virtio *image)
 }
 
 /* The retries wait where the heads that were read ahead do, as if they had never been taken. */
-static bool load_queue(struct virtq *queue, const struct snapshot_queue *image, uint16_t largest)
+static void load_queue(struct virtq *queue, const struct snapshot_queue *image)
 {
     *queue = (struct virtq){
         .descriptors = image->descriptors,
@@ -169,27 +169,21 @@ static bool load_queue(struct virtq *queue, const struct snapshot_queue *image, 
         .published = image->next_used,
     };
     if (!image->enabled)
-        return image->retry_count == 0;
-    if (!virtq_size_is_valid(image->size, largest) || image->retry_count > SNAPSHOT_RETRIES)
-        return false;
+        return;
     memcpy(queue->heads, image->retries, sizeof(queue->heads));
     queue->head_count = image->retry_count;
     queue->enabled = true;
-    return true;
 }
 
-static bool load_balloon(struct balloon *balloon, const struct snapshot_balloon *image)
+static void load_balloon(struct balloon *balloon, const struct snapshot_balloon *image)
 {
     struct virtio_balloon_config *config = (void *)balloon->virtio.state.config;
 
-    if (image->first_page > image->end_page || image->end_page > PAGE_NUMBERS)
-        return false;
     balloon->state.first_page = image->first_page;
     balloon->state.end_page = image->end_page;
     balloon->state.wanted = image->wanted;
     config->num_pages = image->num_pages;
     config->actual = image->actual;
-    return true;
 }
 
 static void load_registers(struct virtio *virtio, const struct snapshot_virtio *image)
@@ -212,23 +206,39 @@ static void load_registers(struct virtio *virtio, const struct snapshot_virtio *
     state->window.pci_cfg_data = image->window_data;
 }
 
-const char *virtio_image_load(struct virtio *virtio, const struct snapshot_virtio *image)
+static bool is_queue(const struct snapshot_queue *image, uint16_t largest)
 {
-    struct virtio_state *state = &virtio->state;
+    if (!image->enabled)
+        return image->retry_count == 0;
+    return virtq_size_is_valid(image->size, largest) && image->retry_count <= SNAPSHOT_RETRIES;
+}
+
+const char *virtio_image_check(const struct virtio *virtio, const struct snapshot_virtio *image)
+{
+    const struct snapshot_balloon *balloon = &image->balloon;
 
     if (image->id != virtio->type->id)
         return "is of another type";
-    if ((image->status & VIRTIO_FEATURES_OK) && (image->accepted & ~state->offered))
+    if ((image->status & VIRTIO_FEATURES_OK) && (image->accepted & ~virtio->state.offered))
         return "lacks a feature that its driver uses";
-    load_header(&virtio->function, image);
     for (unsigned i = 0; i < virtio->type->queue_count; i++) {
-        if (!load_queue(&state->queues[i], &image->queues[i], virtio->type->queue_size))
+        if (!is_queue(&image->queues[i], virtio->type->queue_size))
             return "cannot have such a queue";
     }
-    if (balloon_of(virtio) && !load_balloon(balloon_of(virtio), &image->balloon))
+    if (image->id == VIRTIO_ID_BALLOON &&
+        (balloon->first_page > balloon->end_page || balloon->end_page > PAGE_NUMBERS))
         return "cannot have such pages";
-    load_msix(&state->msix, image);
+    return NULL;
+}
+
+void virtio_image_load(struct virtio *virtio, const struct snapshot_virtio *image)
+{
+    load_header(&virtio->function, image);
+    for (unsigned i = 0; i < virtio->type->queue_count; i++)
+        load_queue(&virtio->state.queues[i], &image->queues[i]);
+    if (balloon_of(virtio))
+        load_balloon(balloon_of(virtio), &image->balloon);
+    load_msix(&virtio->state.msix, image);
     load_registers(virtio, image);
     device_update_intx(virtio);
-    return NULL;
 }

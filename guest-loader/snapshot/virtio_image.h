@@ -12,5 +12,8 @@ MUST_CHECK bool virtio_image_settle(struct virtio *virtio);
 
 void virtio_image_save(struct virtio *virtio, struct snapshot_virtio *image);
 
-/* Into a device that has just been plugged in. Returns why not, or NULL. */
-const char *virtio_image_load(struct virtio *virtio, const struct snapshot_virtio *image);
+/* Why a device like this one could not take the image, or NULL. The device may be in use. */
+const char *virtio_image_check(const struct virtio *virtio, const struct snapshot_virtio *image);
+
+/* After that check: into a device that has just been plugged in. */
+void virtio_image_load(struct virtio *virtio, const struct snapshot_virtio *image);

@@ -7,13 +7,11 @@
 #include "guest-loader/disk/catalog.h"
 #include "guest-loader/disk/disk_state.h"
 #include "guest-loader/formats/checksum.h"
+#include "guest-loader/snapshot/blocks.h"
 #include "guest-loader/snapshot/job.h"
 #include "guest-loader/snapshot/spool.h"
-#include "lib/string.h"
 
 _Static_assert(CONFIG_MAX_DISKS <= SNAPSHOT_MAX_DISKS, "a snapshot has room for every disk");
-
-#define DISK_NAME(config) config_disk_prefix((config)->kind), (config)->name
 
 /* One disk of a partition, while it is being read. */
 struct survey {
@@ -43,21 +41,6 @@ void volume_close(struct disk *disk)
         job_sleep();
 }
 
-static bool save_blocks(struct survey *survey, uint64_t chunk, const uint8_t *under)
-{
-    struct overlay *overlay = &survey->partition->disks.at[survey->index]->overlay;
-    struct snapshot_blocks *blocks = (void *)survey->records->body;
-    uint32_t size = spool_chunk_size(&survey->spool, chunk);
-    uint8_t *data = (uint8_t *)(blocks + 1);
-
-    if (!overlay_touches(overlay, chunk * SNAPSHOT_CHUNK, size))
-        return true;
-    *blocks = (struct snapshot_blocks){.disk = survey->index};
-    overlay_read(overlay, chunk * SNAPSHOT_CHUNK, memcpy(data, under, size), size);
-    return records_write(survey->records, RECORD_BLOCKS, chunk * SNAPSHOT_CHUNK,
-                         sizeof(*blocks) + size);
-}
-
 static bool read_through(struct survey *survey, const struct config_disk *config)
 {
     struct spool *spool = &survey->spool;
@@ -66,9 +49,12 @@ static bool read_through(struct survey *survey, const struct config_disk *config
         const uint8_t *data = spool_read(spool, chunk);
 
         if (!data)
-            return job_fail("cannot read its disk %s%s", DISK_NAME(config));
+            return job_fail("cannot read its disk %s%s", VOLUME_NAME(config));
         survey->found.digest = checksum(data, spool_chunk_size(spool, chunk), survey->found.digest);
-        if ((survey->records && !save_blocks(survey, chunk, data)) || !job_pace())
+        if (survey->records && config->mode == CONFIG_DISK_VOLATILE &&
+            !blocks_save(survey->partition, survey->index, chunk, survey->records))
+            return false;
+        if (!job_pace())
             return false;
         job_progress(survey->partition->config.name, "reading its disk", chunk,
                      spool_chunks(spool));
@@ -105,8 +91,8 @@ static bool survey_disk(struct survey *survey)
     };
     spool_init(&survey->spool, disk);
     read = (spool_flush(&survey->spool) ||
-            job_fail("cannot flush its disk %s%s", DISK_NAME(&config))) &&
-           read_through(survey, &config);
+            job_fail("cannot flush its disk %s%s", VOLUME_NAME(&config))) &&
+           read_through(survey, &partition->config.disks[survey->index]);
     spool_settle(&survey->spool);
     if (!borrowed)
         volume_close(disk);
@@ -129,12 +115,12 @@ static bool compare(const struct config_disk *config, const struct snapshot_disk
                     const struct snapshot_disk *then)
 {
     if (now->mode != then->mode)
-        return job_fail("its disk %s%s has another mode than in the snapshot", DISK_NAME(config));
+        return job_fail("its disk %s%s has another mode than in the snapshot", VOLUME_NAME(config));
     if (now->sector_size != then->sector_size)
-        return job_fail("its disk %s%s has sectors of %u bytes now, not %u", DISK_NAME(config),
+        return job_fail("its disk %s%s has sectors of %u bytes now, not %u", VOLUME_NAME(config),
                         now->sector_size, then->sector_size);
     return (now->size == then->size && now->digest == then->digest) ||
-           job_fail("its disk %s%s has changed since the snapshot", DISK_NAME(config));
+           job_fail("its disk %s%s has changed since the snapshot", VOLUME_NAME(config));
 }
 
 bool volumes_check(struct partition *partition, const struct contents *contents)
@@ -147,23 +133,4 @@ bool volumes_check(struct partition *partition, const struct contents *contents)
             return false;
     }
     return true;
-}
-
-bool volumes_load(struct partition *partition, const struct records *records)
-{
-    const struct snapshot_blocks *blocks = (const void *)records->body;
-    struct disk *disk =
-        blocks->disk < partition->disks.count ? partition->disks.at[blocks->disk] : NULL;
-    uint64_t chunk = records->record.key / SNAPSHOT_CHUNK;
-    struct spool spool;
-
-    /* No snapshot may write to a real disk. */
-    if (!disk || disk->mode != CONFIG_DISK_VOLATILE)
-        return job_fail("the snapshot is damaged: it has blocks for a disk that is not volatile");
-    spool_init(&spool, disk);
-    if (chunk >= spool_chunks(&spool) ||
-        records->record.size != sizeof(*blocks) + spool_chunk_size(&spool, chunk))
-        return job_fail("the snapshot is damaged: it has blocks that do not fit their disk");
-    return (spool_write(&spool, chunk, blocks + 1) && spool_flush(&spool)) ||
-           job_fail("not enough memory for its volatile disk %s%s", DISK_NAME(disk->config));
 }

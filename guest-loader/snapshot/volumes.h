@@ -7,6 +7,9 @@
 #include "guest-loader/partition/partition.h"
 #include "guest-loader/snapshot/contents.h"
 
+/* The arguments for "%s%s". */
+#define VOLUME_NAME(config) config_disk_prefix((config)->kind), (config)->name
+
 /* disk_open() and disk_close(), which wait as long as it takes. The second takes NULL too. */
 struct disk *volume_open(const struct config_disk *config, const char *owner);
 void volume_close(struct disk *disk);
@@ -17,6 +20,3 @@ MUST_CHECK bool volumes_save(struct partition *partition, struct records *record
 
 /* Checks that each is as it was, under what is volatile. */
 MUST_CHECK bool volumes_check(struct partition *partition, const struct contents *contents);
-
-/* Writes a record of blocks to the volatile disk of a partition that has not started yet. */
-MUST_CHECK bool volumes_load(struct partition *partition, const struct records *records);

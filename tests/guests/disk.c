@@ -4,8 +4,10 @@
  *     size:DISK                     its bytes, its sector size, and whether it is read-only
  *     write:DISK:OFFSET:SIZE:STAMP  each 8 bytes hold the stamp, and their place on the disk
  *     read:DISK:OFFSET:SIZE:STAMP   expects the same
+ *     write:...:TIMES:STRIDE        either of those so many times, at offsets that far apart
  *     flush:DISK
  *     churn:DISK:SIZE               without end: writes stamp n to the next SIZE bytes, and flushes
+ *     key                           prints "key?", and waits for one
  *     wait                          prints "waiting", and does so without end
  *
  * tests/system/harness/disks.py has the other half.
@@ -19,12 +21,15 @@
 #define BUFFER_SIZE (256 * KIB)
 #define STAMP_SHIFT 48
 #define NAP_US      200
+#define KEY_NAP_US  10000
 
 enum argument {
     DISK,
     OFFSET,
     SIZE,
     STAMP,
+    TIMES,
+    STRIDE,
     ARGUMENTS,
 };
 
@@ -109,6 +114,22 @@ static void churn(struct disk *disk, uint64_t size)
     }
 }
 
+/* Returns how the first range that failed went, or "ok". */
+static const char *transfer_ranges(struct disk *disk, const uint64_t at[ARGUMENTS], bool write)
+{
+    const char *result = "ok";
+
+    for (uint64_t i = 0; i < max_u64(at[TIMES], 1) && strcmp(result, "ok") == 0; i++) {
+        uint64_t offset = at[OFFSET] + i * at[STRIDE];
+
+        if (!write)
+            result = read_range(disk, offset, at[SIZE], at[STAMP]);
+        else if (!write_range(disk, offset, at[SIZE], at[STAMP]))
+            result = "error";
+    }
+    return result;
+}
+
 static void run(const char *word, int length)
 {
     const char *rest = word;
@@ -126,14 +147,17 @@ static void run(const char *word, int length)
               read_config(disk, offsetof(struct virtio_blk_config, blk_size)),
               disk->driver.features & VIRTIO_BLK_F_RO ? "ro" : "rw");
     } else if (parse_word(&rest, "write")) {
-        print("%.*s %s\n", length, word,
-              write_range(disk, at[OFFSET], at[SIZE], at[STAMP]) ? "ok" : "error");
+        print("%.*s %s\n", length, word, transfer_ranges(disk, at, true));
     } else if (parse_word(&rest, "read")) {
-        print("%.*s %s\n", length, word, read_range(disk, at[OFFSET], at[SIZE], at[STAMP]));
+        print("%.*s %s\n", length, word, transfer_ranges(disk, at, false));
     } else if (parse_word(&rest, "flush")) {
         print("%.*s %s\n", length, word, request(disk, VIRTIO_BLK_T_FLUSH, 0, 0) ? "ok" : "error");
     } else if (parse_word(&rest, "churn") && at[DISK + 1] > 0) {
         churn(disk, at[DISK + 1]);
+    } else if (parse_word(&rest, "key")) {
+        print("key?\n");
+        while (serial_get() < 0)
+            time_sleep(KEY_NAP_US);
     } else if (parse_word(&rest, "wait")) {
         print("waiting\n");
         for (;;)

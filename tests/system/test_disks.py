@@ -36,14 +36,13 @@ def test_files_in_each_mode(machine, tmp_path):
     with boot_disks(machine, config, {"own.img": own, "base.img": base}) as console:
         for name, script in dict(writer=writer, reader=reader, first=first, second=second).items():
             script.check(console, name)
-        taken = query(console, "disks")["volatile_memory"]
 
-        # It finds the base as it was, in memory that the last run gave back.
+        # It finds the base as it was.
         start = len(console.raw_log)
         run_to_end(console, "first")
         first.check(console, "first", start)
         state = query(console, "disks")
-        assert state["volatile_memory"] == taken > 0 and state["disks"] == []
+        assert state["volatile_memory"] == 0 and state["disks"] == []
         assert [(drive["table"], drive["errors"])
                 for drive in state["drives"]] == [("tagged", 0)] * 2
         assert all(drive["interrupts"] for drive in state["drives"])

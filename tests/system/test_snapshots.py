@@ -1,22 +1,21 @@
 """Saving, restoring, cloning and moving partitions, mostly with tests/guests/traveller."""
 
 import hashlib
-import lzma
 import random
 import re
 import time
-from pathlib import Path
 
 import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, MIB, QEMU, await_line,
-                     await_shell, boot, free_memory, guest, linux_partition, query, small_partition)
-from harness.lacon import LACON, LACON_PROMPT, lacon_partition, run
+                     await_shell, boot, free_memory, linux_partition, query, small_partition)
+from harness.lacon import LACON_PROMPT, lacon_partition, run
 from harness.machines import with_entropy
 from harness.snapshot_file import CHUNK, make_snapshot_disk, read_only_snapshot
+from harness.snapshots import (BLOCKS, BOARD, FIXTURES, PC, SYSTEM, VCPU, VIRTIO, assert_goes_on,
+                               blank, fixture, refuse, report, shell, spoilt, start, succeed,
+                               traveller)
 
-FIXTURES = Path(__file__).parent / "fixtures"
-SYSTEM = "[system]\nsnapshots = shelf.img\n"
 BASELINE = {"cpu_features": "x86-64-v2"}
 
 # For a clock that has been held: far longer than any turn of the scheduler.
@@ -24,64 +23,10 @@ ABSENCE_MS = 300
 DAY = 24 * 60 * 60
 
 
-def traveller(name="t", options="", **keys):
-    return small_partition(name, "traveller", options, **{"memory": "4M", "vcpus": 4, **keys})
-
-
-def blank(path, size):
-    with open(path, "wb") as file:
-        file.truncate(size)
-    return path
-
-
-def start(machine, config, *disks, **options):
-    files = {"traveller": guest("traveller"), "tiny": guest("tiny"), "lacon.elf": LACON}
-    files.update({disk.name: disk for disk in disks})
-    return boot(machine, config, files, **{"cpus": 1, "memory": "128M", **options})
-
-
-def shell(console, command):
-    await_shell(console)
-    return console.shell(command)
-
-
-def succeed(console, command, line):
-    answer = shell(console, command)
-    assert re.search(line, answer) and "error" not in answer, answer
-    return answer
-
-
-def refuse(console, command, reason):
-    answer = shell(console, command)
-    assert re.search(f"error: .*{reason}", answer), answer
-
-
-def report(console, name="t", keys=""):
-    """Presses the keys, and returns the figures of a report that has found no mistake."""
-    stamp = f"{time.monotonic_ns() % 10 ** 9}"
-    await_shell(console)
-    console.send_line(f"console {name}")
-    console.send(f"{keys}{stamp}r")
-    line = console.expect(rf"report {int(stamp)} (.*)\r")[1]
-    console.detach()
-    figures = {key: int(value) for key, value in re.findall(r"(\w+)=(\d+)", line)}
-    assert figures["mistakes"] == 0, console.log
-    return figures
-
-
 def report_after(console, earlier, milliseconds, name="t"):
     while (figures := report(console, name))["uptime"] < earlier["uptime"] + milliseconds:
         pass
     return figures
-
-
-def assert_goes_on(console, name="t"):
-    """Every counter advances. Returns the first report."""
-    first = report(console, name)
-    while True:
-        later = report(console, name)
-        if all(later[key] > first[key] for key in ("steps", "apic", "pit", "sums", "pm")):
-            return first
 
 
 def assert_rtc_agrees(figures, later):
@@ -213,10 +158,10 @@ def test_a_disk_that_has_changed_is_refused(machine, tmp_path):
 
 
 @pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str)
-@pytest.mark.parametrize("fixture", sorted(path.name for path in FIXTURES.glob("snapshot-*.xz")))
-def test_a_snapshot_of_each_format_opens(machine, fixture, tmp_path):
+@pytest.mark.parametrize("name", sorted(path.name for path in FIXTURES.glob("snapshot-*.xz")))
+def test_a_snapshot_of_each_format_opens(machine, name, tmp_path):
     shelf = tmp_path / "shelf.img"
-    shelf.write_bytes(lzma.decompress((FIXTURES / fixture).read_bytes()))
+    shelf.write_bytes(fixture(name))
     base = blank(tmp_path / "base.img", MIB)
     config = SYSTEM + traveller(disk="base.img volatile", autostart="no")
     with start(with_entropy(machine), config, shelf, base) as console:
@@ -232,21 +177,12 @@ CR2, XCR0, DR6, DR7, SYSTEM_MSRS, MSRS, EVENT, APIC_END = 336, 344, 384, 392, 43
 FS_BASE, MXCSR, XSTATE_BV = 240, 1472, 1960
 DELICATE = [FS_BASE, CR2, XCR0, DR6, DR7, *range(SYSTEM_MSRS, MSRS, 8), EVENT, EVENT + 8, MXCSR,
             XSTATE_BV, XSTATE_BV + 8]
-VCPU, PC, BOARD, VIRTIO, BLOCKS = 5, 6, 7, 8, 12
-
-
-def spoilt(records, kind, offsets, value):
-    index = next(index for index, record in enumerate(records) if record.type == kind)
-    body = bytearray(records[index].body)
-    for offset in offsets:
-        body[offset:offset + 8] = value.to_bytes(8, "little")
-    return [*records[:index], records[index]._replace(body=bytes(body)), *records[index + 1:]]
 
 
 @pytest.mark.slow
 def test_no_snapshot_harms_the_machine(machine, tmp_path):
     """Their checksums are right. Each may be refused, or crash its own partition."""
-    good = read_only_snapshot(lzma.decompress((FIXTURES / "snapshot-1.img.xz").read_bytes()))
+    good = read_only_snapshot(fixture("snapshot-1.img.xz"))
     lean = [record for record in good if record.type != BLOCKS]
     sizes = {VCPU: APIC_END, PC: 784, BOARD: 192, VIRTIO: 368}
     choice = random.Random(1)

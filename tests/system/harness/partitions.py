@@ -80,3 +80,9 @@ def stats_of(console: Console, name: str) -> Any:
 
 def free_memory(console: Console) -> int:
     return int(query(console, "info")["free_memory"])
+
+
+def unspent_memory(console: Console) -> int:
+    """What is free, and what the loader keeps for its next piece of work."""
+    info = query(console, "info")
+    return int(info["free_memory"] + info["loader_memory"])

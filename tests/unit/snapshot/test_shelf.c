@@ -266,7 +266,7 @@ TEST(a_newer_format_is_named)
     contents.head.version = SNAPSHOT_VERSION + 1;
     assert_true(contents_write_head(&records, &contents) && end("a"));
     assert_int_equal(load("a"), DAMAGED);
-    assert_fails_with("has format 2, and this Ephor knows only format 1");
+    assert_fails_with("has format 3, and this Ephor knows only formats 1 to 2");
 }
 
 int main(void)

@@ -1,0 +1,62 @@
+/* Compares a snapshot with a partition's definition, and with this machine's CPU. */
+#include "guest-loader/snapshot/suitability.h"
+
+#include "guest-loader/partition/features.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/snapshot/job.h"
+#include "guest-loader/snapshot/save.h"
+#include "guest-loader/units.h"
+
+/* Two measurements of one TSC's rate differ by less than one part in this many. */
+#define SAME_RATE 200
+
+static bool is_same_count(const char *what, uint32_t now, uint32_t then)
+{
+    return now == then || job_fail("it has %u %s, and the snapshot %u", now, what, then);
+}
+
+static bool check_shape(const struct config_partition *config, const struct snapshot_shape *then)
+{
+    static const char *const keys[] = {"paravirt", "test-device", "firmware", "entropy", "balloon"};
+    struct snapshot_shape now = save_shape(config);
+
+    if (now.memory != then->memory)
+        return job_fail("it has %s of memory, and the snapshot %s", units_size(now.memory).text,
+                        units_size(then->memory).text);
+    if (!is_same_count("vCPUs", now.vcpus, then->vcpus) ||
+        !is_same_count("disks", now.disks, then->disks) ||
+        !is_same_count("network cards", now.nets, then->nets))
+        return false;
+    for (unsigned bit = 0; bit < ARRAY_SIZE(keys); bit++) {
+        if ((now.flags ^ then->flags) & BIT(bit))
+            return job_fail("its \"%s\" is not as in the snapshot", keys[bit]);
+    }
+    return now.flags == then->flags || job_fail("the snapshot has a device unknown to this Ephor");
+}
+
+bool suitability_has_other_rate(const struct snapshot_clocks *clocks)
+{
+    return max_u64(clocks->tsc_hz, clock_hz()) - min_u64(clocks->tsc_hz, clock_hz()) >
+           clock_hz() / SAME_RATE;
+}
+
+static bool check_cpu(const struct contents *contents)
+{
+    struct ephor_cpuid offered;
+    struct config_error error;
+
+    hypercall(EPHOR_CALL_CPUID_GET, EPHOR_LOADER_ID, (uintptr_t)&offered, 0, 0);
+    if (!features_check(&contents->cpuid, &offered, &error))
+        return job_fail("%s", error.text);
+    if (features_promise_tsc_rate(&contents->cpuid) &&
+        suitability_has_other_rate(&contents->clocks))
+        return job_fail("it was promised a TSC of %lu kHz for good, and this machine's has %lu kHz",
+                        contents->clocks.tsc_hz / 1000, clock_hz() / 1000);
+    return true;
+}
+
+bool suitability_check(const struct config_partition *config, const struct contents *contents)
+{
+    return check_shape(config, &contents->head.shape) && check_cpu(contents);
+}
