@@ -197,6 +197,15 @@ bool disk_close(struct disk *disk)
     return true;
 }
 
+bool disks_any_persistent(const struct config_partition *config)
+{
+    for (unsigned i = 0; i < config->disk_count; i++) {
+        if (config->disks[i].mode == CONFIG_DISK_PERSISTENT)
+            return true;
+    }
+    return false;
+}
+
 bool disks_can_open(const struct config_partition *config)
 {
     return config->disk_count == 0 || catalog_is_complete();

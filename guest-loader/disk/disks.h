@@ -10,6 +10,9 @@ struct disks {
     unsigned count;
 };
 
+/* Whether a partition has a disk whose writes last. */
+bool disks_any_persistent(const struct config_partition *config);
+
 /*
  * Whether the machine's drives are known as far as `config` needs them. If not, the search for
  * them goes on, and the main loop runs a round when it has ended.

@@ -17,6 +17,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/selftest.h"
 #include "guest-loader/runtime/verdict.h"
+#include "guest-loader/snapshot/snapshots.h"
 #include "lib/format.h"
 
 /* The delay before a restart doubles with each crash, until a run has lasted STABLE_MS. */
@@ -224,12 +225,25 @@ static void begin_run(struct partition *partition, const char *event)
     announce(partition, PARTITION_RUNNING, event);
 }
 
+static bool stays_suspended(struct partition *partition)
+{
+    const char *name = partition->config.name;
+    const char *snapshot = snapshots_spoilt_by_start(&partition->config);
+
+    if (snapshot)
+        begin_stop(partition, PARTITION_STOPPED,
+                   "not started: it is suspended; \"restore %s %s\" lets it go on, and \"forget "
+                   "%s\" gives that up",
+                   name, snapshot, snapshot);
+    return snapshot;
+}
+
 static void build(struct partition *next)
 {
     struct config_error error;
     struct partition *partition = building ? building : next;
 
-    if (!partition)
+    if (!partition || (!building && stays_suspended(partition)))
         return;
     clock_wake_now();
     if (!building && !builder_begin(partition, &error)) {
@@ -258,8 +272,8 @@ static void build(struct partition *next)
 static bool starts_before(const struct partition *partition, const struct partition *other)
 {
     return partition->state == PARTITION_STARTING && !partition->restoring &&
-           channel_has_told(&partition->channel) && disks_can_open(&partition->config) &&
-           (!other || partition->since < other->since);
+           snapshots_can_judge_start(&partition->config) && channel_has_told(&partition->channel) &&
+           disks_can_open(&partition->config) && (!other || partition->since < other->since);
 }
 
 void lifecycle_poll(void)

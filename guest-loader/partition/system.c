@@ -15,7 +15,9 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/verdict.h"
+#include "guest-loader/snapshot/holder.h"
 #include "guest-loader/snapshot/snapshots.h"
+#include "guest-loader/snapshot/suspension.h"
 #include "lib/string.h"
 
 /* The chipset keeps a press of the button, and a UART its bytes, so a look now and then is enough.
@@ -164,7 +166,7 @@ void system_reboot(void)
     on_idle = CONFIG_IDLE_SHELL;
 }
 
-bool system_is_finished(void)
+static bool is_idle_for_good(void)
 {
     if (on_idle != CONFIG_IDLE_POWEROFF)
         return false;
@@ -176,15 +178,43 @@ bool system_is_finished(void)
     return true;
 }
 
+bool system_is_finished(void)
+{
+    return is_idle_for_good() && !holder_list;
+}
+
+static void explain_staying_on(void)
+{
+    static bool explained;
+    bool stays = is_idle_for_good();
+
+    if (stays && !explained)
+        journal_say("staying on, since the snapshot %s is only in memory", holder_list->entry.name);
+    explained = stays;
+}
+
+/* `ephor run` has no more input, and so ends the machine. That must not pass for a success. */
+static void end_run(void)
+{
+    static bool told;
+    const char *suspended = suspension_any_in_memory();
+
+    if (!suspended || told) {
+        verdict_done();
+        return;
+    }
+    told = true;
+    journal_say("%s: lost with this run, since it is suspended only to memory", suspended);
+    verdict_fail();
+}
+
 /* Whether its guest would answer the power button, and has somewhere to save its data. */
 static bool has_data_to_save(const struct partition *partition)
 {
     const struct config_partition *config = &partition->config;
-    bool can_save = config->pci_count > 0;
 
-    for (unsigned i = 0; i < config->disk_count; i++)
-        can_save |= config->disks[i].mode == CONFIG_DISK_PERSISTENT;
-    return can_save && board_has_power_button(&partition->board);
+    return (config->pci_count > 0 || disks_any_persistent(config)) &&
+           board_has_power_button(&partition->board);
 }
 
 static void report_verdict(enum system_activity activity)
@@ -208,7 +238,7 @@ static void report_verdict(enum system_activity activity)
         return;
     verdict_idle();
     if (verdict_is_asked_if_done() && !terminal_has_input())
-        verdict_done();
+        end_run();
 }
 
 static void look_outside(void)
@@ -238,6 +268,8 @@ bool system_take_power_request(void)
 void system_poll(enum system_activity activity)
 {
     look_outside();
+    if (activity == SYSTEM_LISTENING && !system_is_finished())
+        explain_staying_on();
     if (activity == SYSTEM_LISTENING && system_is_finished())
         system_power_off();
     else if (activity != SYSTEM_BOOTING && verdict_has_listener())

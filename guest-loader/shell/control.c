@@ -4,6 +4,7 @@
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/shutdown.h"
+#include "guest-loader/snapshot/suspension.h"
 #include "lib/parse.h"
 
 #define MAX_SECONDS 86400
@@ -118,9 +119,14 @@ static void end_machine(const struct call *call, void (*end)(struct partition *u
 {
     uint64_t seconds = SHUTDOWN_SECONDS;
     const char *rest = call->word_count ? call->words[0] : NULL;
+    const char *suspended = call->option ? NULL : suspension_any_in_memory();
 
     if (rest && (!parse_number(&rest, &seconds) || *rest || seconds > MAX_SECONDS))
         command_fail("\"%.64s\" is not a number of seconds up to %u", call->words[0], MAX_SECONDS);
+    else if (suspended)
+        command_fail("%s is suspended only to memory, and would be lost; restore it or forget its "
+                     "snapshot first, or use --force",
+                     suspended);
     else
         shutdown_ask(NULL, call->option ? 0 : seconds, end);
 }

@@ -48,8 +48,9 @@ static bool fits_beside_others(const struct config_partition *config,
         if (other == itself)
             continue;
         /* CPUs and disks are checked again at each start, so a stopped partition holds none. */
-        if (other->id ? !config_partition_check_beside(config, &other->config, &error)
-                      : !config_partition_check_claims(config, &other->config, &error))
+        if (partition_is_at_rest(other)
+                ? !config_partition_check_claims(config, &other->config, &error)
+                : !config_partition_check_beside(config, &other->config, &error))
             return command_fail("%s", error.text);
     }
     return true;

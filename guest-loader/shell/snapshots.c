@@ -22,6 +22,7 @@ static struct {
     struct partition *copy;
     char snapshot[SNAPSHOT_NAME_SIZE];
     bool option;
+    void (*work)(void);
 } order;
 
 static bool is_done(void)
@@ -63,10 +64,24 @@ static bool take_order(const char *verb, const struct call *call, const char *sn
     return true;
 }
 
+static void begin(void)
+{
+    job_start(order.work);
+    shell_wait_out(is_done, conclude, job_cancel);
+}
+
+/* A partition's start may still be having the directory read, which is not to be cut short. */
+static void keep_waiting(void)
+{
+}
+
 static void run(void (*work)(void))
 {
-    job_start(work);
-    shell_wait_out(is_done, conclude, job_cancel);
+    order.work = work;
+    if (is_done())
+        begin();
+    else
+        shell_wait_out(is_done, begin, keep_waiting);
 }
 
 /* Without a name of its own, a snapshot has its partition's. */

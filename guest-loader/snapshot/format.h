@@ -203,7 +203,7 @@ struct snapshot_blocks {
  * and a snapshot's chunks fill those that it owns in ascending order.
  */
 #define DIRECTORY_MAGIC    0x726944726f687045ULL /* "EphorDir" */
-#define DIRECTORY_VERSION  1
+#define DIRECTORY_VERSION  2                     /* that is written; all from 1 on are read */
 #define DIRECTORY_COPIES   2
 #define DIRECTORY_ENTRIES  64
 #define DIRECTORY_CLUSTERS 32768
@@ -227,6 +227,9 @@ struct snapshot_directory {
     uint64_t reserved[3];
     struct snapshot_entry entries[DIRECTORY_ENTRIES];
     uint8_t owners[DIRECTORY_CLUSTERS]; /* 1 more than the index of an entry, or 0 */
+
+    /* Format 1 ends here. For each entry, the partition that waits to go on from it, or "". */
+    char suspended[DIRECTORY_ENTRIES][SNAPSHOT_NAME_SIZE];
 };
 
 _Static_assert(sizeof(struct record) == RECORD_ALIGNMENT, "the format is fixed");
@@ -238,4 +241,4 @@ _Static_assert(sizeof(struct ephor_store_request) == 656, "the format is fixed")
 _Static_assert(sizeof(struct snapshot_disk) == 24, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_pages) == RECORD_ALIGNMENT, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_blocks) == RECORD_ALIGNMENT, "the format is fixed");
-_Static_assert(sizeof(struct snapshot_directory) == 36928, "the format is fixed");
+_Static_assert(sizeof(struct snapshot_directory) == 38976, "the format is fixed");

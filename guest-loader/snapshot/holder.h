@@ -9,6 +9,7 @@
 struct holder {
     struct chunks chunks;
     struct snapshot_entry entry;
+    char suspended[SNAPSHOT_NAME_SIZE]; /* the partition that is to go on from it, or "" */
     struct holder *next;
     uint32_t id;
 };

@@ -50,6 +50,11 @@ const char *job_error(void)
     return job.error;
 }
 
+void job_forget_error(void)
+{
+    job.error[0] = '\0';
+}
+
 bool job_fail(const char *pattern, ...)
 {
     va_list arguments;

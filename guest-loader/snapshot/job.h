@@ -21,6 +21,9 @@ const char *job_error(void);
 /* Keeps the first reason, and returns false. */
 bool job_fail(const char *pattern, ...) PRINTF(1, 2);
 
+/* After a failure that is not the whole job's. */
+void job_forget_error(void);
+
 /* Between two small steps: gives the main loop its turn if that is due. False once cancelled. */
 MUST_CHECK bool job_pace(void);
 

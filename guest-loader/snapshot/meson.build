@@ -5,5 +5,5 @@ portable_sources = files('portable.c')
 
 snapshot_sources = snapshot_format_sources + snapshot_device_sources + portable_sources + files(
   'blocks.c', 'freeze.c', 'holder.c', 'job.c', 'pages.c', 'restore.c', 'save.c', 'snapshots.c',
-  'store_image.c', 'suitability.c', 'volumes.c',
+  'store_image.c', 'suitability.c', 'suspension.c', 'volumes.c',
 )

@@ -4,6 +4,7 @@
 #include "guest-loader/config/config.h"
 #include "guest-loader/formats/checksum.h"
 #include "guest-loader/snapshot/job.h"
+#include "lib/format.h"
 #include "lib/string.h"
 
 #define FREE     0
@@ -13,8 +14,11 @@
 
 static uint64_t checksum_of(struct snapshot_directory *directory)
 {
+    size_t size = directory->version == 1 ? offsetof(struct snapshot_directory, suspended)
+                                          : sizeof(*directory);
+
     directory->checksum = 0;
-    return checksum(directory, sizeof(*directory), 0);
+    return checksum(directory, size, 0);
 }
 
 static uint64_t data_chunks(const struct shelf *shelf)
@@ -51,11 +55,11 @@ static bool check_directory(struct shelf *shelf)
     bool sound = directory->cluster_count >= 1 && directory->cluster_count <= DIRECTORY_CLUSTERS &&
                  directory->cluster_chunks >= 1;
 
-    if (directory->version != DIRECTORY_VERSION)
-        return job_fail(DISK " has format %u, and this Ephor knows only format %u",
+    if (directory->version < 1 || directory->version > DIRECTORY_VERSION)
+        return job_fail(DISK " has format %u, and this Ephor knows only formats 1 to %u",
                         directory->version, DIRECTORY_VERSION);
     for (unsigned i = 0; i < DIRECTORY_ENTRIES; i++)
-        sound &= is_name(directory->entries[i].name);
+        sound &= is_name(directory->entries[i].name) && is_name(directory->suspended[i]);
     for (unsigned i = 0; i < DIRECTORY_CLUSTERS; i++)
         sound &= directory->owners[i] <= DIRECTORY_ENTRIES;
     if (!sound)
@@ -130,6 +134,7 @@ static bool write_copy(struct shelf *shelf, unsigned copy)
 /* The copy that is known to be whole stays so until the other is. */
 static bool write_directory(struct shelf *shelf)
 {
+    shelf->directory.version = DIRECTORY_VERSION;
     shelf->directory.generation++;
     shelf->directory.checksum = checksum_of(&shelf->directory);
     return write_copy(shelf, !shelf->copy) && write_copy(shelf, shelf->copy);
@@ -273,13 +278,21 @@ static void hand_over(struct shelf *shelf, uint8_t from, uint8_t to)
     }
 }
 
-bool shelf_commit(struct shelf *shelf, const struct snapshot_entry *entry)
+static void set_suspended(struct shelf *shelf, const struct snapshot_entry *entry, const char *name)
+{
+    char *field = shelf->directory.suspended[entry - shelf->directory.entries];
+
+    format(memset(field, 0, SNAPSHOT_NAME_SIZE), SNAPSHOT_NAME_SIZE, "%s", name);
+}
+
+bool shelf_commit(struct shelf *shelf, const struct snapshot_entry *entry, const char *suspended)
 {
     struct snapshot_entry *place = place_for(shelf, entry->name);
 
     hand_over(shelf, owner_for(shelf, place), FREE);
     hand_over(shelf, NEWCOMER, owner_for(shelf, place));
     *place = *entry;
+    set_suspended(shelf, place, suspended);
     return write_directory(shelf);
 }
 
@@ -289,5 +302,19 @@ bool shelf_remove(struct shelf *shelf, struct snapshot_entry *entry)
         return false;
     hand_over(shelf, owner_for(shelf, entry), FREE);
     *entry = (struct snapshot_entry){0};
+    set_suspended(shelf, entry, "");
+    return write_directory(shelf);
+}
+
+bool shelf_end_suspension(struct shelf *shelf, const char *partition)
+{
+    struct snapshot_directory *directory = &shelf->directory;
+
+    if (!take_disk(shelf))
+        return false;
+    for (unsigned i = 0; i < DIRECTORY_ENTRIES; i++) {
+        if (config_same_word(directory->suspended[i], partition))
+            set_suspended(shelf, &directory->entries[i], "");
+    }
     return write_directory(shelf);
 }

@@ -37,6 +37,12 @@ struct chunks *shelf_choose(struct shelf *shelf, const struct snapshot_entry *en
  * the disk holds anything else, for which a new one is read in full.
  */
 struct chunks *shelf_begin(struct shelf *shelf, const char *name);
-MUST_CHECK bool shelf_commit(struct shelf *shelf, const struct snapshot_entry *entry);
+
+/* `suspended` names the partition that is to go on from it, or is "". */
+MUST_CHECK bool shelf_commit(struct shelf *shelf, const struct snapshot_entry *entry,
+                             const char *suspended);
 
 MUST_CHECK bool shelf_remove(struct shelf *shelf, struct snapshot_entry *entry);
+
+/* Notes that the partition no longer waits to go on from any snapshot. */
+bool shelf_end_suspension(struct shelf *shelf, const char *partition);

@@ -2,6 +2,7 @@
 #include "guest-loader/snapshot/snapshots.h"
 
 #include "guest-loader/config/text.h"
+#include "guest-loader/console/journal.h"
 #include "guest-loader/disk/disk_state.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/links.h"
@@ -13,6 +14,7 @@
 #include "guest-loader/snapshot/restore.h"
 #include "guest-loader/snapshot/save.h"
 #include "guest-loader/snapshot/shelf.h"
+#include "guest-loader/snapshot/suspension.h"
 #include "guest-loader/snapshot/volumes.h"
 #include "guest-loader/units.h"
 #include "lib/format.h"
@@ -26,6 +28,7 @@ struct workspace {
     struct shelf shelf;
     struct disk *disk;     /* of the shelf, once that is open */
     struct holder *holder; /* one that is not in the list */
+    const char *suspended; /* the partition that a save is to suspend, or "" */
 };
 
 static const struct config_disk *set_aside; /* or NULL */
@@ -79,10 +82,40 @@ static bool workspace_free(struct workspace *work, bool result)
     return result;
 }
 
+/* Passes on whether the directory has been read or written. */
+static bool note_directory(const struct workspace *work, bool is_on_disk)
+{
+    suspension_note_disk(is_on_disk ? &work->shelf.directory : NULL);
+    return is_on_disk;
+}
+
 static bool open_shelf(struct workspace *work)
 {
+    if (work->disk)
+        return true;
     work->disk = volume_open(set_aside, "[system]");
-    return work->disk && shelf_open(&work->shelf, work->disk);
+    return note_directory(work, work->disk && shelf_open(&work->shelf, work->disk));
+}
+
+static void read_directory(void)
+{
+    struct workspace *work = workspace_create();
+
+    workspace_free(work, work ? open_shelf(work) : note_directory(work, false));
+}
+
+bool snapshots_can_judge_start(const struct config_partition *config)
+{
+    if (!set_aside || suspension_knows_disk() || !disks_any_persistent(config))
+        return true;
+    if (!job_is_running())
+        job_start(read_directory);
+    return false;
+}
+
+const char *snapshots_spoilt_by_start(const struct config_partition *config)
+{
+    return disks_any_persistent(config) ? suspension_of(config->name) : NULL;
 }
 
 static bool is_writable(const struct workspace *work)
@@ -121,7 +154,7 @@ static bool write_snapshot(struct workspace *work, struct partition *partition,
         return false;
     records_begin_writing(&work->records, chunks);
     if (save_partition(partition, contents, &work->records, entry) &&
-        (!work->disk || shelf_commit(&work->shelf, entry)))
+        (!work->disk || note_directory(work, shelf_commit(&work->shelf, entry, work->suspended))))
         return true;
     freeze_end(partition, &contents->clocks);
     return false;
@@ -148,8 +181,11 @@ bool snapshots_save(struct partition *partition, const char *name, enum snapshot
     struct snapshot_entry entry = {0};
     struct workspace *work = workspace_create();
 
+    if (!work)
+        return false;
     format(entry.name, sizeof(entry.name), "%s", name);
-    if (!work || !(to_disk ? write_to_disk : write_to_memory)(work, partition, &entry))
+    work->suspended = stop ? partition->config.name : "";
+    if (!(to_disk ? write_to_disk : write_to_memory)(work, partition, &entry))
         return workspace_free(work, false);
     channel_tell(&partition->channel, "saved as %s %s: %s", name, to_disk ? "on disk" : "in memory",
                  units_size(entry.chunks * SNAPSHOT_CHUNK).text);
@@ -163,6 +199,7 @@ bool snapshots_save(struct partition *partition, const char *name, enum snapshot
         holder_destroy(holder_find(name));
     } else {
         work->holder->entry = entry;
+        format(work->holder->suspended, SNAPSHOT_NAME_SIZE, "%s", work->suspended);
         holder_keep(work->holder);
         work->holder = NULL;
     }
@@ -179,11 +216,25 @@ static bool restore_by_name(struct workspace *work, struct partition *partition,
                              holder ? &holder->chunks : shelf_choose(&work->shelf, entry), entry);
 }
 
+/* The partition runs again by now, so a failure here is not the restore's. */
+static void end_suspension(struct workspace *work, const char *partition)
+{
+    suspension_end_in_memory(partition);
+    if (!suspension_on_disk(partition) ||
+        (open_shelf(work) && note_directory(work, shelf_end_suspension(&work->shelf, partition))))
+        return;
+    journal_say("%s: still counts as suspended: %s", partition, job_error());
+    job_forget_error();
+}
+
 bool snapshots_restore(struct partition *partition, const char *name)
 {
     struct workspace *work = workspace_create();
 
-    return workspace_free(work, work && restore_by_name(work, partition, name));
+    if (!work || !restore_by_name(work, partition, name))
+        return workspace_free(work, false);
+    end_suspension(work, partition->config.name);
+    return workspace_free(work, true);
 }
 
 bool snapshots_copy(struct partition *original, struct partition *copy)
@@ -209,7 +260,8 @@ bool snapshots_forget(const char *name)
     }
     work = workspace_create();
     entry = work ? find_on_disk(work, name) : NULL;
-    return workspace_free(work, entry && is_writable(work) && shelf_remove(&work->shelf, entry));
+    return workspace_free(work, entry && is_writable(work) &&
+                                    note_directory(work, shelf_remove(&work->shelf, entry)));
 }
 
 void snapshots_list(void (*show)(const struct snapshot_listing *listing))

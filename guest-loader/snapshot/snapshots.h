@@ -13,6 +13,14 @@ void snapshots_configure(const struct config_disk *disk);
 /* Whether a snapshot can hold all of a partition, as it is now. */
 MUST_CHECK bool snapshots_suit(const struct partition *partition, struct config_error *error);
 
+/*
+ * A start would change a suspended partition's persistent disks, and so spoil its snapshot. The
+ * second names that snapshot, or gives NULL. It may be asked once the first is true: until then the
+ * disk for snapshots is being read, and the main loop runs a round when that is done.
+ */
+bool snapshots_can_judge_start(const struct config_partition *config);
+const char *snapshots_spoilt_by_start(const struct config_partition *config);
+
 /* The rest is the work of a job, which fails if they return false. Partitions suit. */
 
 enum snapshot_place {

@@ -73,7 +73,7 @@ static bool write_snapshot(void)
            contents_write_rest(&records, &written);
     for (unsigned left = fuzz_below(4); good && left > 0; left--)
         good = write_any_record();
-    good = good && records_end(&records, &entry) && shelf_commit(&shelf, &entry);
+    good = good && records_end(&records, &entry) && shelf_commit(&shelf, &entry, entry.name);
     spool_settle(&shelf.spool);
     return good;
 }

@@ -43,7 +43,7 @@ static bool end(const char *name)
     bool written;
 
     format(entry.name, sizeof(entry.name), "%s", name);
-    written = records_end(&records, &entry) && shelf_commit(&shelf, &entry);
+    written = records_end(&records, &entry) && shelf_commit(&shelf, &entry, "");
     spool_settle(&shelf.spool);
     return written;
 }
