@@ -10,8 +10,8 @@
 #include "guest-loader/debug/attachment.h"
 #include "guest-loader/debug/inspect.h"
 #include "guest-loader/debug/step.h"
+#include "guest-loader/partition/panic.h"
 #include "guest-loader/runtime/clock.h"
-#include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/state.h"
 #include "lib/x86_bits.h"
 
@@ -234,7 +234,7 @@ static struct target_stop tell_of_crash(void)
         return (struct target_stop){.reason = TARGET_ENDED};
     }
     target.crash_told = true;
-    target.vcpu = hypercall_partition_status(id()).crashed_vcpu;
+    target.vcpu = panic_status(attachment_partition()).crashed_vcpu;
     breakpoints_unpatch(&target.breakpoints, id());
     return (struct target_stop){.reason = TARGET_CRASHED, .vcpu = target.vcpu};
 }

@@ -7,12 +7,23 @@
 #include "guest-loader/pc/pc.h"
 #include "lib/spinlock.h"
 
+/* How far panic.c has followed the panic of this run. */
+struct board_panic {
+    uint64_t since; /* when the guest was first seen to run on after it; 0 while it is paused */
+    uint64_t next_look;
+    bool wait_told;
+    bool crash_kernel_told;
+};
+
 struct board {
     struct spinlock lock;
     uint32_t id;
     struct pc_outputs outputs; /* as last acted on */
     struct pc pc;
-    uint64_t next_look; /* the main vCPU's own: when it looks for a new deadline unasked */
+
+    /* The main vCPU's own. */
+    uint64_t next_look; /* when it looks for a new deadline unasked */
+    struct board_panic panic;
 };
 
 /* For a service vCPU. */
@@ -24,6 +35,12 @@ void board_init(struct board *board);
 
 /* Before the partition starts. Returns the time on its clock, in nanoseconds since 1970. */
 uint64_t board_power_on(struct board *board, uint32_t id);
+
+/* After that, gives a partition whose ACPI tables are in place its first generation ID. */
+void board_first_generation(struct board *board, uint64_t address);
+
+/* For one that has been restored and has not run yet: gives it another, and tells it so. */
+void board_next_generation(struct board *board);
 
 /* Raises the interrupts that are due. Unless it returns PC_ON, the guest has been paused. */
 enum pc_power board_poll(struct board *board);

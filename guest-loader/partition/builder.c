@@ -204,6 +204,7 @@ static bool start(struct partition *partition, struct config_error *error)
         partition->config.debug_wait ? EPHOR_CALL_PARTITION_PREPARE : EPHOR_CALL_PARTITION_START;
     uint64_t wall_ns = board_power_on(&partition->board, partition->id);
 
+    board_first_generation(&partition->board, job.firmware.generation_address);
     partition->started = clock_now();
     return succeeded(hypercall(call, partition->id, (uintptr_t)&job.state, wall_ns, 0), error);
 }

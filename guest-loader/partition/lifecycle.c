@@ -13,6 +13,7 @@
 #include "guest-loader/debug/crash.h"
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/home.h"
+#include "guest-loader/partition/panic.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/selftest.h"
@@ -139,27 +140,43 @@ static void tell_of_nesting(struct partition *partition,
     journal_say("%s: tried to start a hypervisor of its own", partition->config.name);
 }
 
-static void check_status(struct partition *partition)
+static void crash(struct partition *partition, const struct ephor_partition_status *status,
+                  enum config_on_crash action)
 {
     static const enum partition_state after_crash[] = {
         [CONFIG_CRASH_STOP] = PARTITION_CRASHED,
         [CONFIG_CRASH_RESTART] = PARTITION_WAITING,
         [CONFIG_CRASH_PAUSE] = PARTITION_PAUSED,
     };
-    struct ephor_partition_status status = hypercall_partition_status(partition->id);
 
-    tell_of_nesting(partition, &status);
-    if (status.state != EPHOR_STATE_CRASHED)
-        return;
     partition->crash_count++;
     verdict_fail();
     /* Of a series of crashes and restarts, only the first is worth the console's time. */
-    crash_report(partition, &status, partition->back_off_ms == 0);
-    begin_stop(partition,
-               partition->debug.attached ? PARTITION_PAUSED
-                                         : after_crash[partition->config.on_crash],
-               "crashed: %.*s (vCPU %u at 0x%lx)", (int)sizeof(status.crash_reason),
-               status.crash_reason, status.crashed_vcpu, status.crashed_rip);
+    crash_report(partition, status, partition->back_off_ms == 0);
+    begin_stop(partition, partition->debug.attached ? PARTITION_PAUSED : after_crash[action],
+               "crashed: %.*s (vCPU %u at 0x%lx)", (int)sizeof(status->crash_reason),
+               status->crash_reason, status->crashed_vcpu, status->crashed_rip);
+}
+
+static void check_status(struct partition *partition)
+{
+    struct ephor_partition_status status = hypercall_partition_status(partition->id);
+
+    tell_of_nesting(partition, &status);
+    if (status.state == EPHOR_STATE_CRASHED)
+        crash(partition, &status, partition->config.on_crash);
+}
+
+/* A guest that reboots after its panic has asked for a restart, as it may at any other time. */
+static void crash_of_panic(struct partition *partition, enum pc_power power)
+{
+    enum config_on_crash action = partition->config.on_crash;
+    struct ephor_partition_status status;
+
+    hold_take(partition, HOLD_END);
+    status = panic_status(partition);
+    crash(partition, &status,
+          power == PC_RESET && action == CONFIG_CRASH_STOP ? CONFIG_CRASH_RESTART : action);
 }
 
 /* Each reboot costs lines on the console, and the loader's time on CPU 0. */
@@ -199,7 +216,9 @@ static void watch(struct partition *partition)
 
         tell_of_nesting(partition, &status);
     }
-    if (power == PC_OFF) {
+    if (panic_poll(partition, power)) {
+        crash_of_panic(partition, power);
+    } else if (power == PC_OFF) {
         selftest_strike(SELFTEST_MAIN);
         begin_stop(partition, PARTITION_STOPPED, "powered off");
     } else if (power == PC_RESET) {

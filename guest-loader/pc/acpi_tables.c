@@ -29,6 +29,9 @@
 #define MADT_ALL_CPUS        0xff
 #define MADT_LEVEL_HIGH_TRUE 0x0d
 
+#define AML_NAME_OP      0x08
+#define AML_DWORD_PREFIX 0x0c
+
 enum madt_type {
     MADT_LOCAL_APIC = 0,
     MADT_IO_APIC = 1,
@@ -65,12 +68,14 @@ struct PACKED fadt {
     uint32_t pm1b_cnt_blk;
     uint32_t pm2_cnt_blk;
     uint32_t pm_tmr_blk;
-    uint32_t gpe_blk[2];
+    uint32_t gpe0_blk;
+    uint32_t gpe1_blk;
     uint8_t pm1_evt_len;
     uint8_t pm1_cnt_len;
     uint8_t pm2_cnt_len;
     uint8_t pm_tmr_len;
-    uint8_t gpe_and_cst[4];
+    uint8_t gpe0_blk_len;
+    uint8_t gpe1_and_cst[3];
     uint16_t p_lvl2_lat;
     uint16_t p_lvl3_lat;
     uint8_t flush_duty_and_alarms[8];
@@ -138,6 +143,21 @@ struct PACKED mcfg {
     uint32_t padding;
 };
 
+/* The AML of Name (NAME, VALUE). */
+struct PACKED aml_number {
+    uint8_t name_op;
+    char name[4];
+    uint8_t prefix;
+    uint32_t value;
+};
+
+/* What dsdt.asl has compiled to, and the one number that it cannot know. */
+struct PACKED dsdt {
+    struct acpi_header header;
+    uint8_t code[sizeof(dsdt_aml_code) - sizeof(struct acpi_header)];
+    struct aml_number generation_address;
+};
+
 /* The FACS must be aligned to 64 bytes. */
 struct PACKED tables {
     struct acpi_rsdp rsdp;
@@ -150,11 +170,11 @@ struct PACKED tables {
     struct fadt fadt;
     struct madt madt;
     struct mcfg mcfg;
-    uint8_t dsdt[sizeof(dsdt_aml_code)];
+    struct dsdt dsdt;
 };
 
 _Static_assert(sizeof(struct facs) == 64 && sizeof(struct fadt) == 276, "as ACPI 6 has them");
-_Static_assert(sizeof(struct tables) <= ACPI_TABLES_SIZE, "the tables fit their page");
+_Static_assert(sizeof(struct tables) <= ACPI_GENERATION_OFFSET, "the tables fit their page");
 
 /* Writes the header of a table whose body is complete. */
 static void seal(struct acpi_header *header, const char *signature, uint8_t revision, size_t length)
@@ -181,9 +201,11 @@ static void build_fadt(struct fadt *fadt, uint32_t address)
         .pm1a_evt_blk = PM_PORT + PM_STATUS,
         .pm1a_cnt_blk = PM_PORT + PM_CONTROL,
         .pm_tmr_blk = PM_PORT + PM_TIMER,
+        .gpe0_blk = PM_PORT + PM_GPE_STATUS,
         .pm1_evt_len = 2 * sizeof(uint16_t),
         .pm1_cnt_len = sizeof(uint16_t),
         .pm_tmr_len = sizeof(uint32_t),
+        .gpe0_blk_len = 2 * sizeof(uint8_t),
         .p_lvl2_lat = FADT_NO_C2,
         .p_lvl3_lat = FADT_NO_C3,
         .century = CMOS_CENTURY,
@@ -194,6 +216,14 @@ static void build_fadt(struct fadt *fadt, uint32_t address)
         .reset_value = RESET_SYS_RST | RESET_RST_CPU,
     };
     seal(&fadt->header, "FACP", 6, sizeof(*fadt));
+}
+
+static void build_dsdt(struct dsdt *dsdt, uint32_t address)
+{
+    memcpy(dsdt, dsdt_aml_code, sizeof(dsdt_aml_code));
+    dsdt->generation_address = (struct aml_number){AML_NAME_OP, "VGIA", AML_DWORD_PREFIX,
+                                                   address + ACPI_GENERATION_OFFSET};
+    seal(&dsdt->header, "DSDT", dsdt->header.revision, sizeof(*dsdt));
 }
 
 static void build_madt(struct madt *madt, unsigned vcpus)
@@ -246,7 +276,7 @@ void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address, unsigne
     struct tables *tables = memset(page, 0, ACPI_TABLES_SIZE);
 
     tables->facs = (struct facs){.signature = "FACS", .length = sizeof(tables->facs), .version = 2};
-    memcpy(tables->dsdt, dsdt_aml_code, sizeof(tables->dsdt));
+    build_dsdt(&tables->dsdt, address);
     build_fadt(&tables->fadt, address);
     build_madt(&tables->madt, vcpus);
     tables->mcfg.address = PCI_ECAM;

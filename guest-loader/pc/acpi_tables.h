@@ -5,5 +5,9 @@
 
 #define ACPI_TABLES_SIZE PAGE_SIZE
 
+/* Where their page has room for the VM generation ID, which the guest reads as plain memory. */
+#define ACPI_GENERATION_SIZE   16
+#define ACPI_GENERATION_OFFSET (ACPI_TABLES_SIZE - ACPI_GENERATION_SIZE)
+
 /* Fills `page`, which the guest will find at `address`. The RSDP comes first. */
 void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address, unsigned vcpus);

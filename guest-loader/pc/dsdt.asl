@@ -3,6 +3,23 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
 {
     Name (_S5, Package () { 5, 5, 0, 0 })
 
+    /* The VM generation ID. acpi_tables.c appends its address to this table. */
+    External (VGIA, IntObj)
+    Device (\_SB.VGEN)
+    {
+        Name (_HID, "EPHR0001")
+        Name (_CID, "VM_Gen_Counter")
+        Name (_DDN, "VM_Gen_Counter")
+        Method (ADDR)
+        {
+            Local0 = Package () { 0, 0 }
+            Local0[0] = VGIA
+            Return (Local0)
+        }
+    }
+
+    Method (\_GPE._E00) { Notify (\_SB.VGEN, 0x80) }
+
     /* Kernels trust the MCFG only if its range is reserved here. */
     Device (\_SB.ECAM)
     {
@@ -103,6 +120,23 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
                 IO (Decode16, 0x03f8, 0x03f8, 1, 8)
                 IRQNoFlags () { 4 }
             })
+        }
+
+        /* The panic device. It is absent if a `ports` key has put a real port in its place. */
+        Device (PANC)
+        {
+            Name (_HID, "QEMU0001")
+            Name (_CRS, ResourceTemplate () { IO (Decode16, 0x0505, 0x0505, 1, 1) })
+            OperationRegion (PORT, SystemIO, 0x0505, 1)
+            Field (PORT, ByteAcc, NoLock, Preserve) { EVTS, 8 }
+            Method (_STA)
+            {
+                If (EVTS == 3)
+                {
+                    Return (0x0f)
+                }
+                Return (0)
+            }
         }
 
         Device (RTC)

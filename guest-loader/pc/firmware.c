@@ -71,6 +71,7 @@ void firmware_build(struct firmware *firmware, uint64_t memory, unsigned vcpus)
         .machine = {.ranges = firmware->ranges,
                     .rsdp_address = BIOS_ROM,
                     .rsdp = firmware->acpi_tables},
+        .generation_address = BIOS_ROM + ACPI_GENERATION_OFFSET,
         .bios_data.serial_ports = {EPHOR_PC_UART},
         .bios_data.ebda_segment = EBDA >> 4,
         .bios_data.equipment = EQUIPMENT_FPU | EQUIPMENT_COLOR_TEXT | EQUIPMENT_ONE_SERIAL,
@@ -97,6 +98,7 @@ void firmware_build_for_bios(struct firmware *firmware, uint64_t memory, unsigne
         .machine = {.ranges = firmware->ranges,
                     .rsdp_address = ROM_TABLES,
                     .rsdp = firmware->acpi_tables},
+        .generation_address = ROM_TABLES + ACPI_GENERATION_OFFSET,
     };
     lay_out_memory(firmware, 0, memory);
     add_range(firmware, ROM_TABLES, ROM_END, KERNEL_RANGE_RESERVED);

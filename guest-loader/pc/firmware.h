@@ -42,6 +42,7 @@ struct firmware {
     struct firmware_bank banks[FIRMWARE_BANKS]; /* to back with RAM */
     struct kernel_piece pieces[FIRMWARE_PIECES];
     struct kernel_machine machine;
+    uint64_t generation_address; /* where the ACPI tables say that the generation ID is */
 
     struct kernel_range ranges[FIRMWARE_MAX_RANGES];
     struct bios_data bios_data;

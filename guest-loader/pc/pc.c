@@ -13,6 +13,8 @@ void pc_power_on(struct pc *pc, uint64_t now)
     pm_init(&pc->pm, pc->cmos.hz, now);
     pc->pci = (struct pci){0};
     pc->reset = (struct reset){0};
+    pc->pvpanic = (struct pvpanic){0};
+    pc->generation_address = 0;
     pc->test_device = (struct test_device){.present = pc->test_device.present};
 }
 
@@ -27,12 +29,14 @@ static uint8_t read_port(struct pc *pc, unsigned port, uint64_t now)
     case RESET_FAST_PORT:
     case RESET_CONTROL_PORT:
         return reset_read(&pc->reset, port);
+    case PVPANIC_PORT:
+        return PVPANIC_EVENTS;
     default:
         return UINT8_MAX;
     }
 }
 
-static bool write_port(struct pc *pc, unsigned port, uint8_t value, uint64_t now)
+static bool write_port(struct pc *pc, unsigned port, uint8_t value, uint8_t vcpu, uint64_t now)
 {
     switch (port) {
     case CMOS_INDEX_PORT:
@@ -49,6 +53,8 @@ static bool write_port(struct pc *pc, unsigned port, uint8_t value, uint64_t now
     case RESET_CONTROL_PORT:
         reset_write(&pc->reset, port, value);
         return true;
+    case PVPANIC_PORT:
+        return pvpanic_write(&pc->pvpanic, value, vcpu);
     default:
         return false;
     }
@@ -73,7 +79,7 @@ static NOINLINE bool access_ports(struct pc *pc, struct ephor_request *request, 
         unsigned port = (unsigned)request->address + i;
 
         if (request->write) {
-            changed |= write_port(pc, port, bytes[i], now);
+            changed |= write_port(pc, port, bytes[i], request->vcpu, now);
         } else {
             bytes[i] = read_port(pc, port, now);
             changed |= acknowledges_cmos(pc, port);
@@ -116,6 +122,7 @@ struct pc_outputs pc_advance(struct pc *pc, uint64_t now)
     if (pm_irq(&pc->pm))
         outputs.lines |= BIT(PM_IRQ);
     outputs.deadline = min_u64(cmos_deadline(&pc->cmos), pm_deadline(&pc->pm));
+    outputs.panics = pc->pvpanic.events;
     if (pc->pm.powered_off || pc->test_device.exited)
         outputs.power = PC_OFF;
     else if (pc->reset.requested)

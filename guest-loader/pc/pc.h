@@ -6,6 +6,7 @@
 #include "guest-loader/pc/fw_cfg.h"
 #include "guest-loader/pc/pci.h"
 #include "guest-loader/pc/pm.h"
+#include "guest-loader/pc/pvpanic.h"
 #include "guest-loader/pc/reset.h"
 #include "guest-loader/pc/test_device.h"
 
@@ -14,6 +15,8 @@ struct pc {
     struct pm pm;
     struct pci pci;
     struct reset reset;
+    struct pvpanic pvpanic;
+    uint64_t generation_address;    /* of its generation ID; 0 if its ACPI tables name none */
     struct test_device test_device; /* its owner sets `present` */
     struct fw_cfg fw_cfg;           /* its owner fills it, for a PC with a BIOS */
     struct pci_bus bus; /* not plain data, and its owner fills it before pc_power_on() */
@@ -30,6 +33,7 @@ struct pc_outputs {
     uint32_t lines;    /* a bit for each interrupt line that is high */
     uint64_t deadline; /* when to look again, or NEVER */
     enum pc_power power;
+    unsigned panics; /* PVPANIC_EVENTS */
 };
 
 /* Once for a partition. Times are ticks of a TSC that runs at `hz`. */

@@ -54,7 +54,7 @@ uint8_t pm_read(struct pm *pm, unsigned offset, uint64_t now)
     case PM_CONTROL:
         return (uint8_t)((pm->control | PM_SCI_EN) >> shift);
     default:
-        return UINT8_MAX;
+        return offset == PM_GPE_STATUS ? pm->gpe_status : pm->gpe_enable;
     }
 }
 
@@ -77,6 +77,12 @@ void pm_write(struct pm *pm, unsigned offset, uint8_t value, uint64_t now)
         if (bits & PM_SLP_EN && (bits & PM_SLP_TYP) == PM_SLP_TYP_OFF)
             pm->powered_off = true;
         break;
+    case PM_GPE_STATUS:
+        if (offset == PM_GPE_STATUS)
+            pm->gpe_status &= (uint8_t)~value;
+        else
+            pm->gpe_enable = value;
+        break;
     default:
         break;
     }
@@ -89,7 +95,7 @@ void pm_press_button(struct pm *pm)
 
 bool pm_irq(const struct pm *pm)
 {
-    return pm->status & pm->enable;
+    return (pm->status & pm->enable) || (pm->gpe_status & pm->gpe_enable);
 }
 
 uint64_t pm_deadline(const struct pm *pm)

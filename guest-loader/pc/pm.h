@@ -1,4 +1,4 @@
-/* ACPI's fixed hardware: PM1 events and control, and the PM timer (ACPI 6.5, section 4.8). */
+/* ACPI's hardware: PM1, the PM timer and general-purpose events (ACPI 6.5, section 4.8). */
 #pragma once
 
 #include "lib/base.h"
@@ -8,17 +8,22 @@
 #define PM_TIMER_HZ 3579545
 
 /* Offsets from PM_PORT. */
-#define PM_STATUS  0
-#define PM_ENABLE  2
-#define PM_CONTROL 4
-#define PM_TIMER   8
-#define PM_PORTS   12
+#define PM_STATUS     0
+#define PM_ENABLE     2
+#define PM_CONTROL    4
+#define PM_GPE_STATUS 6
+#define PM_GPE_ENABLE 7
+#define PM_TIMER      8
+#define PM_PORTS      12
 
 /* In PM_STATUS and PM_ENABLE. */
 #define PM_TMR    0x0001U
 #define PM_GBL    0x0020U
 #define PM_PWRBTN 0x0100U
 #define PM_RTC    0x0400U
+
+/* In PM_GPE_STATUS and PM_GPE_ENABLE. dsdt.asl has a method for each. */
+#define PM_GPE_GENERATION 0x01U /* the generation ID has changed */
 
 /* In PM_CONTROL. dsdt.asl repeats the sleep type. */
 #define PM_SCI_EN      0x0001U
@@ -35,6 +40,8 @@ struct pm {
     uint16_t status;
     uint16_t enable;
     uint16_t control;
+    uint8_t gpe_status;
+    uint8_t gpe_enable;
     bool powered_off;
 };
 

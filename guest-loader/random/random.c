@@ -89,6 +89,15 @@ bool random_seed(struct generator *generator)
     return source.seeded;
 }
 
+void random_unique(void *data, size_t size, uint64_t time_of_day)
+{
+    struct generator generator;
+
+    if (!random_seed(&generator))
+        generator_mix(&generator, time_of_day, rdtsc());
+    generator_fill(&generator, data, size);
+}
+
 void random_stir(struct generator *generator)
 {
     uint64_t word = 0;

@@ -6,6 +6,7 @@
 #include "guest-loader/debug/controllers.h"
 #include "guest-loader/debug/describe.h"
 #include "guest-loader/debug/packet.h"
+#include "guest-loader/partition/panic.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
 #include "lib/ascii.h"
@@ -71,7 +72,7 @@ static void look(const struct call *call, unsigned vcpu_index, look_fn *show)
 {
     struct partition *partition = call->partition;
     struct subject subject = {.call = call, .space = {partition->id, &subject.image.registers}};
-    uint64_t vcpu = partition->dead ? hypercall_partition_status(partition->id).crashed_vcpu : 0;
+    uint64_t vcpu = partition->dead ? panic_status(partition).crashed_vcpu : 0;
 
     if (partition->state != PARTITION_RUNNING && partition->state != PARTITION_PAUSED) {
         command_fail("%s is not running%s", partition->config.name,

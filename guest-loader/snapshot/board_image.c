@@ -18,6 +18,26 @@ bool board_image_settle(struct pc *pc)
     return settled;
 }
 
+static void save_acpi(const struct pc *pc, struct contents *contents)
+{
+    contents->acpi_count = pc->generation_address ? 1 : 0;
+    contents->acpi[0] = (struct snapshot_acpi){
+        .generation_address = pc->generation_address,
+        .gpe_status = pc->pm.gpe_status,
+        .gpe_enable = pc->pm.gpe_enable,
+        .panic_events = pc->pvpanic.events,
+        .panic_vcpu = pc->pvpanic.vcpu,
+    };
+}
+
+static void load_acpi(struct pc *pc, const struct snapshot_acpi *acpi)
+{
+    pc->generation_address = acpi->generation_address;
+    pc->pm.gpe_status = acpi->gpe_status;
+    pc->pm.gpe_enable = acpi->gpe_enable;
+    pvpanic_write(&pc->pvpanic, acpi->panic_events, acpi->panic_vcpu);
+}
+
 void board_image_save(struct pc *pc, struct contents *contents, uint64_t now)
 {
     struct snapshot_board *board = &contents->board;
@@ -36,6 +56,7 @@ void board_image_save(struct pc *pc, struct contents *contents, uint64_t now)
     board->test_lines = pc->test_device.lines;
     board->fw_cfg_selector = pc->fw_cfg.selector;
     board->fw_cfg_offset = pc->fw_cfg.offset;
+    save_acpi(pc, contents);
     contents->device_count = pc->bus.count;
     for (unsigned i = 0; i < pc->bus.count; i++)
         virtio_image_save(virtio_of(pc->bus.functions[i]), &contents->devices[i]);
@@ -102,6 +123,8 @@ bool board_image_load(struct pc *pc, const struct contents *contents, uint64_t n
     pc->test_device.lines = board->test_lines & BOARD_LINES;
     pc->fw_cfg.selector = board->fw_cfg_selector;
     pc->fw_cfg.offset = (uint16_t)board->fw_cfg_offset;
+    if (contents->acpi_count)
+        load_acpi(pc, &contents->acpi[0]);
     for (unsigned i = 0; i < pc->bus.count; i++)
         virtio_image_load(virtio_of(pc->bus.functions[i]), &contents->devices[i]);
     return true;

@@ -32,6 +32,7 @@ static const struct part {
     MANY(DISK, disks, head.shape.disks),
     MANY(VIRTIO, devices, device_count),
     MANY(STORE, store, store_count),
+    MANY(ACPI, acpi, acpi_count),
 };
 
 static uint32_t count_of(const struct contents *contents, const struct part *part)
@@ -121,6 +122,8 @@ static bool read_part(const struct records *records, struct contents *contents,
             contents->device_count = seen[i];
         if (part->type == RECORD_STORE)
             contents->store_count = seen[i];
+        if (part->type == RECORD_ACPI)
+            contents->acpi_count = seen[i];
         return true;
     }
     return (record->type & RECORD_OPTIONAL) ||
@@ -148,6 +151,7 @@ bool contents_read(struct records *records, struct contents *contents,
 
     contents->device_count = 0;
     contents->store_count = 0;
+    contents->acpi_count = 0;
     while (good && records_read(records)) {
         if (records->record.type == RECORD_END)
             return is_complete(contents, seen);

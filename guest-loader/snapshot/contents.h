@@ -19,6 +19,8 @@ struct contents {
     struct snapshot_disk disks[SNAPSHOT_MAX_DISKS];
     struct snapshot_virtio devices[SNAPSHOT_MAX_DEVICES];
     struct ephor_store_request store[SNAPSHOT_MAX_STORE];
+    struct snapshot_acpi acpi[1];
+    uint32_t acpi_count;
     uint32_t device_count;
     uint32_t store_count;
 };

@@ -42,6 +42,7 @@ enum record_type {
     RECORD_DISK,     /* snapshot_disk; the key is its index */
     RECORD_PAGES,    /* snapshot_pages and pages; the key is the group's guest-physical address */
     RECORD_BLOCKS,   /* snapshot_blocks and bytes; the key is their offset on a volatile disk */
+    RECORD_ACPI,     /* snapshot_acpi; absent if the guest's ACPI tables have none of that */
 };
 
 /* A reader skips a type that it does not know if it has this bit, and refuses it otherwise. */
@@ -97,6 +98,16 @@ struct snapshot_board {
     uint32_t fw_cfg_offset;
     uint16_t fw_cfg_selector;
     uint8_t reserved[30];
+};
+
+/* The generation ID, its general-purpose event, and the panic device. */
+struct snapshot_acpi {
+    uint64_t generation_address; /* guest-physical; a restore writes a new ID there */
+    uint8_t gpe_status;
+    uint8_t gpe_enable;
+    uint8_t panic_events;
+    uint8_t panic_vcpu;
+    uint8_t reserved[20];
 };
 
 #define SNAPSHOT_BARS    6
@@ -236,6 +247,7 @@ _Static_assert(sizeof(struct record) == RECORD_ALIGNMENT, "the format is fixed")
 _Static_assert(sizeof(struct snapshot_head) == 40, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_clocks) == 56, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_board) == 192, "the format is fixed");
+_Static_assert(sizeof(struct snapshot_acpi) == 32, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_virtio) == 368, "the format is fixed");
 _Static_assert(sizeof(struct ephor_store_request) == 656, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_disk) == 24, "the format is fixed");

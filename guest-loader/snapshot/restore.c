@@ -231,6 +231,7 @@ static bool take_over(void)
     if (!board_image_load(&board->pc, contents, clock_now(), freeze_elapsed(&contents->clocks)))
         return false;
     store_image_load(target, contents);
+    board_next_generation(board);
     if (suitability_has_other_rate(&contents->clocks))
         journal_say("%s: its TSC now runs at %lu kHz, not %lu; kvm-clock and its timers keep time",
                     target->config.name, clock_hz() / 1000, contents->clocks.tsc_hz / 1000);

@@ -15,6 +15,8 @@ static struct model {
     uint64_t start;
     unsigned status;
     unsigned enable;
+    unsigned gpe_status;
+    unsigned gpe_enable;
     bool off;
 } model;
 
@@ -50,6 +52,10 @@ static void write_byte(unsigned offset)
         model.enable = (model.enable & ~(UINT8_MAX << shift)) | bits;
     else if (offset / 2 == PM_CONTROL / 2)
         model.off |= (bits & (PM_SLP_EN | PM_SLP_TYP)) == (PM_SLP_EN | PM_SLP_TYP_OFF);
+    else if (offset == PM_GPE_STATUS)
+        model.gpe_status &= ~value;
+    else if (offset == PM_GPE_ENABLE)
+        model.gpe_enable = value;
 }
 
 /* The flag may rise one tick of the TSC after the carry, so that moment is passed over. */
@@ -72,7 +78,10 @@ static void check(void)
     REQUIRE(read_register(PM_TIMER, sizeof(uint32_t)) == (uint32_t)count_at(now));
     REQUIRE(read_register(PM_STATUS, sizeof(uint16_t)) == model.status);
     REQUIRE(read_register(PM_CONTROL, sizeof(uint16_t)) & PM_SCI_EN);
-    REQUIRE(pm_irq(&pm) == !!(model.status & model.enable) && pm.powered_off == model.off);
+    REQUIRE(read_register(PM_GPE_STATUS, 1) == model.gpe_status);
+    REQUIRE(pm_irq(&pm) ==
+            ((model.status & model.enable) || (model.gpe_status & model.gpe_enable)));
+    REQUIRE(pm.powered_off == model.off);
     if (model.enable & ~model.status & PM_TMR)
         REQUIRE(deadline > now && carries_at(deadline) == carries_at(now) + 1 &&
                 carries_at(deadline - 2) == carries_at(now));
@@ -86,7 +95,7 @@ void fuzz_run(void)
     model = (struct model){.hz = SLOWEST_TSC_HZ + fuzz_magnitude(TSC_HZ_BITS), .start = now};
     pm_init(&pm, model.hz, now);
     while (fuzz_has_more()) {
-        switch (fuzz_below(6)) {
+        switch (fuzz_below(7)) {
         case 0:
             pm_press_button(&pm);
             model.status |= PM_PWRBTN;
@@ -96,6 +105,10 @@ void fuzz_run(void)
             break;
         case 2:
             pm_read(&pm, fuzz_below(PM_PORTS), now);
+            break;
+        case 3:
+            pm.gpe_status |= PM_GPE_GENERATION;
+            model.gpe_status |= PM_GPE_GENERATION;
             break;
         default:
             write_byte(fuzz_below(PM_PORTS));

@@ -32,7 +32,9 @@ static void make_contents(void)
     written.head = (struct snapshot_head){SNAPSHOT_MAGIC, SNAPSHOT_VERSION, .shape = {.vcpus = 1}};
     written.head.shape.disks = 1;
     written.clocks.tsc_hz = FAKE_BOARD_HZ;
+    fake_guest.pc.generation_address = fuzz_flag() ? PAGE_SIZE : 0;
     board_image_save(&fake_guest.pc, &written, 0);
+    fuzz_spoil(written.acpi, sizeof(written.acpi), MOST_EDITS);
     fuzz_spoil(written.devices, written.device_count * sizeof(written.devices[0]), MOST_EDITS);
     fuzz_spoil(&written.board, sizeof(written.board), MOST_EDITS);
     fuzz_spoil(&written.clocks, sizeof(written.clocks), MOST_EDITS);
@@ -52,7 +54,7 @@ static bool write_any_record(void)
         sizeof(struct ephor_vcpu_image),
         RECORD_MAX_SIZE,
     };
-    uint32_t type = fuzz_below(RECORD_BLOCKS + 2) | (fuzz_below(16) ? 0 : RECORD_OPTIONAL);
+    uint32_t type = fuzz_below(RECORD_ACPI + 2) | (fuzz_below(16) ? 0 : RECORD_OPTIONAL);
     size_t size = fuzz_below(8) ? FUZZ_PICK(sizes) : fuzz_bytes(2);
 
     memset(records.body, 0, sizeof(records.body));

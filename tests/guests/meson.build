@@ -1,5 +1,6 @@
 # Small kernels for the system tests. Each becomes NAME.bzimage; see runtime/runtime.h.
 test_guests = {
+  'acpi': files('acpi.c'),
   'assigned': files(
     'assigned/edu.c', 'assigned/main.c', 'assigned/orders.c', 'assigned/others.c',
     'assigned/uart.c',

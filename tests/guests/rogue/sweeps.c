@@ -33,10 +33,10 @@ static const struct msr_range {
     {0xffffff00, 0x100, 0xff, 0x100},
 };
 
-/* The "reboot" misbehaviour covers these. */
+/* These reset the PC, switch it off, or report a panic. Other tests cover them. */
 static bool ends_the_run(unsigned port, unsigned size)
 {
-    static const uint16_t power_ports[] = {0x64, 0x92, 0x605, 0xcf9};
+    static const uint16_t power_ports[] = {0x64, 0x92, 0x505, 0x605, 0xcf9};
 
     for (size_t i = 0; i < ARRAY_SIZE(power_ports); i++) {
         if (power_ports[i] - port < size)

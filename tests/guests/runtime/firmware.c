@@ -50,14 +50,19 @@ static const void *map_table(uint64_t address, size_t size)
     return address + size <= 4 * GIB ? (const void *)address : NULL;
 }
 
+const struct acpi_header *firmware_table(const char *signature)
+{
+    return acpi_find(map_table, root, signature);
+}
+
 void firmware_init(uint64_t rsdp_address)
 {
     if (rsdp_address)
         root = acpi_root((const void *)rsdp_address, RSDP_SIZE);
     for (uint64_t at = BIOS_AREA; !root && at < MIB; at += RSDP_ALIGNMENT)
         root = acpi_root((const void *)at, RSDP_SIZE);
-    fadt = (const struct fadt *)acpi_find(map_table, root, "FACP");
-    madt = acpi_find(map_table, root, "APIC");
+    fadt = (const struct fadt *)firmware_table("FACP");
+    madt = firmware_table("APIC");
     if (!fadt || !madt)
         panic("the ACPI tables are missing");
 }

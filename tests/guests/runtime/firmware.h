@@ -1,13 +1,16 @@
 /* What the ACPI tables say, and the fixed hardware that they describe. */
 #pragma once
 
-#include "lib/base.h"
+#include "drivers/acpi.h"
 
 #define PM_TIMER_HZ   3579545
 #define PM_TIMER_MASK 0xffffffU
 
 /* With 0, it searches the BIOS area. */
 void firmware_init(uint64_t rsdp_address);
+
+/* The first table with this signature, or NULL. */
+const struct acpi_header *firmware_table(const char *signature);
 
 /* The enabled CPUs of the MADT. */
 unsigned cpu_count(void);

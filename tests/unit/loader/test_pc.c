@@ -97,6 +97,37 @@ TEST(holds_the_sci_until_the_button_is_acknowledged)
     assert_int_equal(outputs().lines, 0);
 }
 
+TEST(holds_the_sci_for_an_enabled_general_purpose_event)
+{
+    pc.pm.gpe_status = PM_GPE_GENERATION;
+    assert_int_equal(outputs().lines, 0);
+    out(PM_PORT + PM_GPE_ENABLE, 1, PM_GPE_GENERATION);
+    assert_int_equal(outputs().lines, BIT(PM_IRQ));
+    assert_int_equal(in(PM_PORT + PM_GPE_STATUS, 2), 0x0101);
+    out(PM_PORT + PM_GPE_STATUS, 1, PM_GPE_GENERATION);
+    assert_true(changed);
+    assert_int_equal(outputs().lines, 0);
+}
+
+/* A guest that repeats itself must not keep waking the main vCPU. */
+TEST(reports_each_kind_of_panic_once)
+{
+    assert_int_equal(in(PVPANIC_PORT, 1), 3);
+    out(PVPANIC_PORT, 1, 0xfc);
+    assert_false(changed);
+    out(PVPANIC_PORT, 1, PVPANIC_CRASH_LOADED);
+    assert_true(changed);
+    assert_int_equal(outputs().panics, PVPANIC_CRASH_LOADED);
+    out(PVPANIC_PORT, 1, PVPANIC_PANICKED);
+    assert_true(changed);
+    out(PVPANIC_PORT, 1, 0xff);
+    assert_false(changed);
+    assert_int_equal(outputs().panics, PVPANIC_EVENTS);
+    assert_int_equal(outputs().power, PC_ON);
+    pc_power_on(&pc, now);
+    assert_int_equal(outputs().panics, 0);
+}
+
 TEST(runs_the_pm_timer)
 {
     now += 10 * HZ;
@@ -169,6 +200,8 @@ int main(void)
         cmocka_unit_test_setup(powers_off_only_for_s5, power_on),
         cmocka_unit_test_setup(resets_in_three_ways, power_on),
         cmocka_unit_test_setup(holds_the_sci_until_the_button_is_acknowledged, power_on),
+        cmocka_unit_test_setup(holds_the_sci_for_an_enabled_general_purpose_event, power_on),
+        cmocka_unit_test_setup(reports_each_kind_of_panic_once, power_on),
         cmocka_unit_test_setup(runs_the_pm_timer, power_on),
         cmocka_unit_test_setup(reports_the_read_that_lowers_the_clock_interrupt, power_on),
         cmocka_unit_test_setup(has_only_its_two_bridges, power_on),

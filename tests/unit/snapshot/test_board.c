@@ -110,6 +110,22 @@ TEST(an_alarm_that_falls_into_the_absence_rings)
     assert_int_equal(pc_advance(&fake_guest.pc, 0).lines, BIT(CMOS_IRQ));
 }
 
+TEST(a_panic_and_an_unanswered_event_go_on)
+{
+    struct pc *pc = &fake_guest.pc;
+
+    fake_disk_reset();
+    fake_board_init(&driver, &queue);
+    pc->generation_address = 0xe0ff0;
+    pc->pm.gpe_status = pc->pm.gpe_enable = PM_GPE_GENERATION;
+    pvpanic_write(&pc->pvpanic, PVPANIC_PANICKED, 3);
+    travel(0);
+    assert_int_equal(pc->generation_address, 0xe0ff0);
+    assert_int_equal(pc->pvpanic.vcpu, 3);
+    assert_int_equal(pc_advance(pc, 0).lines, BIT(PM_IRQ));
+    assert_int_equal(pc_advance(pc, 0).panics, PVPANIC_PANICKED);
+}
+
 TEST(the_pm_timer_goes_on_from_its_count)
 {
     struct pm pm;
@@ -140,6 +156,7 @@ int main(void)
         cmocka_unit_test(requests_under_way_are_completed_once),
         cmocka_unit_test(the_rtc_runs_on_in_the_guests_format),
         cmocka_unit_test(an_alarm_that_falls_into_the_absence_rings),
+        cmocka_unit_test(a_panic_and_an_unanswered_event_go_on),
         cmocka_unit_test(the_pm_timer_goes_on_from_its_count),
         cmocka_unit_test(a_feature_that_is_gone_is_refused),
     };

@@ -1,0 +1,116 @@
+/* Decides when a guest that has panicked is done. */
+#include "guest-loader/partition/panic.h"
+
+#include "guest-loader/console/journal.h"
+#include "guest-loader/debug/inspect.h"
+#include "guest-loader/partition/hold.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "lib/atomic.h"
+#include "lib/format.h"
+#include "lib/x86_bits.h"
+
+#define SILENCE_MS 250
+
+/* A guest that is never done is cut off. Where it would stay down, its own reboot is worth more. */
+#define PATIENCE_MS        10000
+#define REBOOT_PATIENCE_MS 180000
+
+/* When a guest that is still busy gets a line, since `list` shows it as running. */
+#define TELL_MS 2000
+
+static bool has_panicked(const struct partition *partition)
+{
+    return atomic_get(&partition->board.outputs.panics) & PVPANIC_PANICKED;
+}
+
+static void tell_of_crash_kernel(struct partition *partition)
+{
+    struct board *board = &partition->board;
+
+    if (!(atomic_get(&board->outputs.panics) & PVPANIC_CRASH_LOADED) ||
+        board->panic.crash_kernel_told)
+        return;
+    board->panic.crash_kernel_told = true;
+    journal_say("%s: its kernel has panicked, and a crash kernel takes over",
+                partition->config.name);
+}
+
+static bool is_talking(const struct channel *channel)
+{
+    return channel->readable || clock_now() - channel->last_output < clock_from_ms(SILENCE_MS);
+}
+
+static bool is_working(struct partition *partition)
+{
+    unsigned vcpu = partition->board.pc.pvpanic.vcpu;
+    struct ephor_vcpu_image image;
+    bool masked;
+
+    /* Only gdb could resume it, and would take the pause for a stop. */
+    if (partition->debug.attached || !hypercall_vcpu_stats(partition->id, vcpu).awake)
+        return false;
+    masked = hold_take(partition, HOLD_INSPECTION) && inspect_read(partition->id, vcpu, &image) &&
+             !(image.registers.rflags & RFLAGS_IF);
+    /* If its run has ended meanwhile, the next round sees how. */
+    return !hold_release(partition, HOLD_INSPECTION) || masked;
+}
+
+static bool is_done(struct partition *partition)
+{
+    struct board_panic *panic = &partition->board.panic;
+    uint64_t limit =
+        partition->config.on_crash == CONFIG_CRASH_STOP ? REBOOT_PATIENCE_MS : PATIENCE_MS;
+    uint64_t waited = clock_now() - panic->since;
+
+    if (waited >= clock_from_ms(limit))
+        return true;
+    if (is_talking(&partition->channel))
+        return false;
+    if (!is_working(partition))
+        return true;
+    if (waited >= clock_from_ms(TELL_MS) && !panic->wait_told) {
+        panic->wait_told = true;
+        journal_say("%s: its kernel has panicked, and has %lu s to finish or reboot",
+                    partition->config.name, limit / 1000);
+    }
+    return false;
+}
+
+bool panic_poll(struct partition *partition, enum pc_power power)
+{
+    struct board_panic *panic = &partition->board.panic;
+
+    tell_of_crash_kernel(partition);
+    if (!has_panicked(partition))
+        return false;
+    if (power != PC_ON)
+        return true;
+    if (hypercall_partition_status(partition->id).state != EPHOR_STATE_RUNNING) {
+        panic->since = 0;
+        return false;
+    }
+    if (!panic->since)
+        panic->since = clock_now();
+    else if (!clock_has_passed(panic->next_look))
+        return false;
+    else if (is_done(partition))
+        return true;
+    panic->next_look = clock_after_ms(SILENCE_MS);
+    clock_wake_at(panic->next_look);
+    return false;
+}
+
+struct ephor_partition_status panic_status(const struct partition *partition)
+{
+    struct ephor_partition_status status = hypercall_partition_status(partition->id);
+    struct ephor_vcpu_image image;
+
+    if (status.state == EPHOR_STATE_CRASHED || !has_panicked(partition))
+        return status;
+    format(status.crash_reason, sizeof(status.crash_reason), "kernel panic");
+    status.crashed_vcpu = partition->board.pc.pvpanic.vcpu;
+    if (inspect_read(partition->id, status.crashed_vcpu, &image))
+        status.crashed_rip = image.registers.rip;
+    return status;
+}
