@@ -16,6 +16,12 @@
 /* One with a mistake can have firmware beside its kernel and initrd. */
 #define IMAGES_PER_PARTITION (3 + CONFIG_MAX_MODULES)
 
+/*
+ * All images are loaded below 4 GiB. The devices of many PCs, and of QEMU's, take the upper half of
+ * that, and the firmware, GRUB and Ephor need some of the rest.
+ */
+#define MAX_IMAGES_SIZE (2 * GIB - 128 * MIB)
+
 #define SEABIOS_PATH    "/usr/share/seabios/bios-256k.bin"
 #define SEABIOS_PACKAGE "seabios"
 
@@ -60,6 +66,20 @@ static void note_read(struct setup *setup, const char *path)
         input->is_read = true;
 }
 
+/* Blames the image that is the first not to fit. */
+static void add_to_total(struct setup *setup, const struct setup_image *image, unsigned line)
+{
+    uint64_t before = setup->images_size;
+
+    setup->images_size += align_up(image->contents.size, PAGE_SIZE);
+    if (before <= MAX_IMAGES_SIZE && setup->images_size > MAX_IMAGES_SIZE)
+        setup_blame(setup, line,
+                    pool_format("%s: with it the images have %lluM, and a PC has room for only "
+                                "%lluM of them below 4 GiB: put the data on a disk",
+                                image->path, align_up(setup->images_size, MIB) / MIB,
+                                MAX_IMAGES_SIZE / MIB));
+}
+
 /* Returns NULL after a mistake, which is reported for `line`. */
 static struct setup_image *load_image(struct setup *setup, const char *name, const char *path,
                                       unsigned line)
@@ -79,6 +99,7 @@ static struct setup_image *load_image(struct setup *setup, const char *name, con
         setup_blame(setup, line, pool_format("cannot read %s: %s", path, problem));
         return NULL;
     }
+    add_to_total(setup, &image, line);
     setup->images[setup->image_count] = image;
     lookup_add(&setup->image_names, text_hash(name), &setup->images[setup->image_count]);
     return &setup->images[setup->image_count++];

@@ -29,6 +29,7 @@ struct setup {
     struct config config;
     struct setup_image *images; /* each name once; only those that could be read */
     unsigned image_count;
+    uint64_t images_size;     /* of them all, in whole pages */
     struct setup_disk *disks; /* the files; each name once, and only the sound ones */
     unsigned disk_count;
     struct lookup image_names;

@@ -123,6 +123,21 @@ def test_check_gives_the_same_reasons_with_their_lines(tmp_path):
                     ephor("check", "ephor.conf", cwd=tmp_path).stderr)
 
 
+@pytest.mark.parametrize("megabytes, line", [([1500] * 3, 8), ([960, 960], 8), ([960, 959], None)])
+def test_check_adds_up_the_images_of_all_partitions(tmp_path, megabytes, line):
+    """Each would start alone. The last names the image of the first, which counts once."""
+    config = ""
+    for number, size in enumerate([*megabytes, megabytes[0]]):
+        name = f"initrd{number % len(megabytes)}"
+        with open(tmp_path / name, "wb") as file:
+            file.truncate(size << 20)
+        config += f"[partition p{number}]\nkernel = k\nmemory = 2G\ninitrd = {name}\n"
+    write_config(tmp_path, config, {"k": kernel("pvh.elf64")})
+    result = ephor("check", "ephor.conf", cwd=tmp_path)
+    blamed = re.findall(r"ephor.conf:(\d+): .*room for only 1920M", result.stderr)
+    assert (result.returncode, blamed) == ((2, [str(line)]) if line else (0, []))
+
+
 @pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)
 def test_the_shell_answers_while_a_kernel_is_unpacked_under_uefi(machine):
     # Empty blocks, each of which has its codes built, take long and give nothing.
