@@ -52,6 +52,19 @@ static void take_notices(void)
     next_batch = 0;
 }
 
+/* A finished transfer costs no round, unless its end asks for one. */
+static uint32_t sleep_until_needed(uint32_t mask)
+{
+    uint64_t deadline = NEVER;
+    uint32_t events;
+
+    do {
+        deadline = min_u64(deadline, clock_take_wake_time());
+        events = drives_wait(mask, deadline);
+    } while (!events && clock_now() < deadline);
+    return events;
+}
+
 static void wait_for_work(void)
 {
     uint32_t mask = UNBATCHED_EVENTS;
@@ -61,7 +74,7 @@ static void wait_for_work(void)
         mask |= EPHOR_EVENT_NOTICE;
     if (next_batch == 0)
         clock_wake_now();
-    events = drives_wait(mask, clock_take_wake_time());
+    events = sleep_until_needed(mask);
     if (events & EPHOR_EVENT_NOTICE || next_batch == 0)
         take_notices();
     if (events & EPHOR_EVENT_LOG)

@@ -3,6 +3,7 @@
 
 #include "drivers/ansi.h"
 #include "drivers/keyboard.h"
+#include "guest-loader/disk/drives.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -20,8 +21,9 @@
 /* A line that takes nothing for this long is dead, and its output is thrown away. */
 #define STALL_MS 30000
 
-#define FETCH_BYTES 256
-#define PRINT_MAX   4608
+#define SCREEN_BYTES 16
+#define FETCH_BYTES  256
+#define PRINT_MAX    4608
 
 static struct ansi display;
 static struct keyboard keyboard;
@@ -126,7 +128,7 @@ static uint64_t serial_backlog(void)
 
 static void wait_for_serial(void)
 {
-    hypercall(EPHOR_CALL_WAIT, EPHOR_EVENT_CONSOLE_OUT, clock_after_ms(POLL_MS), 0, 0);
+    drives_wait(EPHOR_EVENT_CONSOLE_OUT, clock_after_ms(POLL_MS));
     /* That may have used up an event which the main loop was counting on. */
     clock_wake_now();
 }
@@ -154,7 +156,11 @@ void terminal_write_serial(const char *bytes, size_t size)
 
 void terminal_write_screen(const char *bytes, size_t size)
 {
-    ansi_write(&display, bytes, size);
+    /* Scrolling a framebuffer is slow, and without a serial line nothing here ever sleeps. */
+    for (size_t done = 0; done < size; done += SCREEN_BYTES) {
+        ansi_write(&display, bytes + done, min_u64(size - done, SCREEN_BYTES));
+        drives_keep_up();
+    }
 }
 
 void terminal_write(const char *bytes, size_t size)

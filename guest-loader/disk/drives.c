@@ -13,6 +13,9 @@
 #define PAUSE_MS     1
 #define COMPLAINT_MS 10000 /* the least time between two lines about a port's errors */
 
+/* IDE has only ISA lines, whose event it shares with the keyboard and gdb's UART. */
+#define DRIVE_EVENTS (EPHOR_EVENT_DEVICE | EPHOR_EVENT_IRQ)
+
 struct watched_port {
     struct task task; /* while this runs, it has the hardware to itself */
     struct queue queue;
@@ -27,6 +30,7 @@ struct watched_port {
 static struct watched_port *ports;
 static uint64_t watch_interval;
 static uint64_t poll_interval;
+static uint32_t kept_events; /* taken for the drives' sake, and still owed to the main loop */
 
 struct queue *drives_queue(struct drive_port *hardware)
 {
@@ -93,7 +97,7 @@ static void reset(void *argument)
     }
 }
 
-/* Starts the resets that are due, and returns when to look at the queues at the latest. */
+/* When to look at the queues at the latest. */
 static uint64_t plan(void)
 {
     uint64_t interval = NEVER;
@@ -104,9 +108,9 @@ static uint64_t plan(void)
         if (need == QUEUE_NEEDS_WATCHING)
             interval = min_u64(interval, watch_interval);
         else if (need == QUEUE_NEEDS_POLLING)
-            interval = poll_interval;
+            interval = min_u64(interval, poll_interval);
         else if (need == QUEUE_NEEDS_RESET && !task_is_running(&port->task))
-            task_start(&port->task, reset, port);
+            interval = 0;
     }
     return interval == NEVER ? NEVER : clock_now() + interval;
 }
@@ -118,6 +122,10 @@ static void serve(bool interrupted)
             queue_serve(&port->queue, interrupted);
             tell_of_errors(port);
         }
+        if (queue_need(&port->queue) == QUEUE_NEEDS_RESET && !task_is_running(&port->task))
+            task_start(&port->task, reset, port);
+        /* The main loop may be far away, and a reset must not wait for it. */
+        task_continue(&port->task);
     }
 }
 
@@ -125,24 +133,28 @@ uint32_t drives_wait(uint32_t mask, uint64_t deadline)
 {
     uint32_t events;
 
-    do {
-        uint64_t next_look = plan();
+    deadline = kept_events & mask ? 0 : min_u64(deadline, plan());
+    events = (uint32_t)hypercall(EPHOR_CALL_WAIT, mask | DRIVE_EVENTS, deadline, 0, 0);
+    serve(events & DRIVE_EVENTS);
+    events |= kept_events;
+    kept_events = events & EPHOR_EVENT_IRQ & ~mask;
+    return events & mask;
+}
 
-        deadline = min_u64(deadline, clock_take_wake_time());
-        events = (uint32_t)hypercall(EPHOR_CALL_WAIT, mask | EPHOR_EVENT_DEVICE,
-                                     min_u64(deadline, next_look), 0, 0);
-        serve(events & (EPHOR_EVENT_DEVICE | EPHOR_EVENT_IRQ));
-    } while (!(events & mask) && clock_now() < deadline);
-    return events;
+void drives_keep_up(void)
+{
+    static uint64_t next_time;
+
+    if (!ports || clock_now() < next_time)
+        return;
+    drives_wait(0, 0);
+    next_time = clock_after_ms(PAUSE_MS);
 }
 
 void drives_pause(void)
 {
-    /* Those who asked for a round get one when the main loop is back. */
-    clock_take_wake_time();
     drives_wait(0, clock_after_ms(PAUSE_MS));
     task_poll();
-    clock_wake_now();
 }
 
 static void shut_down(void *argument)

@@ -7,10 +7,13 @@
 struct queue *drives_queue(struct drive_port *hardware);
 
 /*
- * EPHOR_CALL_WAIT for the main loop. It serves the controllers meanwhile, and their interrupts do
- * not end it, so that a finished transfer costs no round.
+ * The main vCPU's only way to sleep, for tasks too, so that no wait holds up a guest's disk. It is
+ * EPHOR_CALL_WAIT, but serves the controllers, and may return 0 early when it has done so.
  */
 uint32_t drives_wait(uint32_t mask, uint64_t deadline);
+
+/* For work that runs long without sleeping: serves the controllers once in a millisecond. */
+void drives_keep_up(void);
 
 /* Keeps disks and tasks going for a moment, for a loop other than the main one. */
 void drives_pause(void);

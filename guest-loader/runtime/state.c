@@ -1,6 +1,7 @@
 /* Waits for a vCPU to hand over its state, which only its own CPU can reach. */
 #include "guest-loader/runtime/state.h"
 
+#include "guest-loader/disk/drives.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 
@@ -18,7 +19,7 @@ int64_t state_ask(enum ephor_control_call call, uint32_t id, unsigned vcpu, uint
         if (result != EPHOR_E_AGAIN || is_last)
             return result;
         /* The vCPU may need this very CPU. */
-        hypercall(EPHOR_CALL_WAIT, 0, clock_now() + clock_from_ms(1) / LOOKS_PER_MS, 0, 0);
+        drives_wait(0, clock_now() + clock_from_ms(1) / LOOKS_PER_MS);
     }
 }
 

@@ -10,14 +10,13 @@ void task_change_stack(void **from, void *to);
 
 static struct task *tasks;
 static struct task *current;
-static void *main_stack_pointer;
 
 static void run_current(void)
 {
     current->function(current->argument);
     current->function = NULL;
     clock_wake_now();
-    task_change_stack(&current->stack_pointer, main_stack_pointer);
+    task_change_stack(&current->stack_pointer, current->caller_stack_pointer);
 }
 
 void task_start(struct task *task, void (*function)(void *argument), void *argument)
@@ -31,10 +30,13 @@ void task_start(struct task *task, void (*function)(void *argument), void *argum
     task->function = function;
     task->argument = argument;
     task->wake_time = 0;
-    task->next = NULL;
-    while (*link)
+    /* It is still in the list if it has returned since the last task_poll(). */
+    while (*link && *link != task)
         link = &(*link)->next;
-    *link = task;
+    if (!*link) {
+        task->next = NULL;
+        *link = task;
+    }
     clock_wake_now();
 }
 
@@ -42,7 +44,18 @@ void task_sleep(uint64_t milliseconds)
 {
     current->wake_time = clock_after_ms(milliseconds);
     clock_wake_at(current->wake_time);
-    task_change_stack(&current->stack_pointer, main_stack_pointer);
+    task_change_stack(&current->stack_pointer, current->caller_stack_pointer);
+}
+
+void task_continue(struct task *task)
+{
+    struct task *caller = current;
+
+    if (!task_is_running(task) || !clock_has_passed(task->wake_time))
+        return;
+    current = task;
+    task_change_stack(&task->caller_stack_pointer, task->stack_pointer);
+    current = caller;
 }
 
 void task_poll(void)
@@ -50,12 +63,12 @@ void task_poll(void)
     struct task **link = &tasks;
 
     while (*link) {
-        current = *link;
-        if (clock_has_passed(current->wake_time))
-            task_change_stack(&main_stack_pointer, current->stack_pointer);
-        if (task_is_running(current))
-            link = &current->next;
+        struct task *task = *link;
+
+        task_continue(task);
+        if (task_is_running(task))
+            link = &task->next;
         else
-            *link = current->next;
+            *link = task->next;
     }
 }

@@ -13,6 +13,7 @@ struct task {
     uint64_t stack[TASK_STACK_SIZE / sizeof(uint64_t)] ALIGNED(16);
     struct task *next;
     void *stack_pointer;
+    void *caller_stack_pointer;       /* of whoever lets it run */
     void (*function)(void *argument); /* NULL once it has returned */
     void *argument;
     uint64_t wake_time;
@@ -29,5 +30,8 @@ static inline bool task_is_running(const struct task *task)
 /* From within a task: goes back to the main loop for at least this long. */
 void task_sleep(uint64_t milliseconds);
 
-/* Runs each task that is due until it sleeps or returns. Another round follows a return. */
+/* Runs a task, if it is due, until it sleeps or returns. One task may do this for another. */
+void task_continue(struct task *task);
+
+/* The same for every task, from the main loop. Another round follows a return. */
 void task_poll(void);

@@ -1,0 +1,28 @@
+"""A guest's real disk keeps going while the loader waits for something else."""
+
+import json
+
+import pytest
+
+from harness import BOCHS_AMD, BOCHS_INTEL, KIB, await_end, await_line, guest, small_partition
+from harness.disks import Script, boot_disks, make_disk
+
+
+# QEMU's serial line has no speed limit, so the loader never waits for it.
+@pytest.mark.parametrize("machine", [BOCHS_INTEL, BOCHS_AMD], ids=str, indirect=True)
+def test_a_disk_is_served_during_a_long_answer(machine, tmp_path):
+    def disk_accesses():
+        text = console.expect(r'(\{"time_ns".*\})\r')[1]
+        return json.loads(text)["partitions"][0]["vcpus"][0]["forwarded"]
+
+    config = (Script().add("churn", 0, 4 * KIB).section("writer", "data", more="autostart = no\n")
+              + small_partition("talker", "tiny", "flood=80"))
+    files = {"data": make_disk(tmp_path / "data"), "tiny": guest("tiny")}
+    with boot_disks(machine, config, files) as console:
+        await_end(console, "talker")
+        console.send_line("start writer")
+        await_line(console, r"\[writer\] flushed 1\r")
+        # The shell takes one command in each round of the loader, so only a few rounds pass.
+        console.send("log talker\rstats writer --json\rlog talker\rstats writer --json\r")
+        before = disk_accesses()
+        assert disk_accesses() - before > 25
