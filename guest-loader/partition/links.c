@@ -3,6 +3,8 @@
  *
  * A guest's channels and grants wait on a link for whoever comes next. So a number that a running
  * guest knows is never given to a peer of another name, even after its own peer was destroyed.
+ * The slot of such a link is kept for that name as long as others are free, and then passes to a
+ * new peer under a higher number.
  */
 #include "guest-loader/partition/links.h"
 
@@ -11,7 +13,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "lib/format.h"
 
-#define NO_LINK EPHOR_MAX_LINKS
+#define NO_SLOT EPHOR_MAX_LINKS
 
 /* Only the main vCPU changes a home's peers, so it reads them without the store's lock. */
 struct partition *links_peer(const struct partition *partition, unsigned link)
@@ -21,23 +23,44 @@ struct partition *links_peer(const struct partition *partition, unsigned link)
     return home ? container_of(home, struct partition, home) : NULL;
 }
 
-static bool is_taken(const struct partition *partition, unsigned link)
+/* Whether the running guest has known a peer in this slot. */
+static bool is_known(const struct partition *partition, unsigned slot)
 {
-    return links_peer(partition, link) || (partition->id && partition->link_names[link][0]);
+    return partition->id && partition->link_names[slot][0];
 }
 
-/* The number that a peer of this name has or had, or else a free one, or else NO_LINK. */
-static unsigned number_for(const struct partition *partition, const char *name)
+static bool is_in_definition(const struct partition *partition, const char *name)
 {
-    for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++) {
-        if (config_same_word(partition->link_names[link], name))
-            return link;
+    for (unsigned i = 0; i < partition->config.link_count; i++) {
+        if (config_same_word(partition->config.links[i].name, name))
+            return true;
     }
-    for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++) {
-        if (!is_taken(partition, link))
-            return link;
+    return false;
+}
+
+/* Free slots are taken in this order: unused ones, then in turn, last those that its keys name. */
+static uint64_t rank_of(const struct partition *partition, unsigned slot)
+{
+    if (!is_known(partition, slot))
+        return 0;
+    if (is_in_definition(partition, partition->link_names[slot]))
+        return UINT64_MAX;
+    return partition->home.numbers[slot] + 1ULL;
+}
+
+/* The slot that a peer of this name has or had, or else a free one, or else NO_SLOT. */
+static unsigned slot_for(const struct partition *partition, const char *name)
+{
+    unsigned best = NO_SLOT;
+
+    for (unsigned slot = 0; slot < EPHOR_MAX_LINKS; slot++) {
+        if (config_same_word(partition->link_names[slot], name))
+            return slot;
+        if (!links_peer(partition, slot) &&
+            (best == NO_SLOT || rank_of(partition, slot) < rank_of(partition, best)))
+            best = slot;
     }
-    return NO_LINK;
+    return best;
 }
 
 bool links_check(const struct config_partition *config, struct config_error *error)
@@ -51,7 +74,7 @@ bool links_check(const struct config_partition *config, struct config_error *err
     for (struct partition *peer = partition_list; peer; peer = peer->next) {
         if (!config_partitions_are_linked(config, &peer->config))
             continue;
-        if (number_for(peer, config->name) == NO_LINK)
+        if (slot_for(peer, config->name) == NO_SLOT)
             return text_fail(error, "%s has used all of its %u links", peer->config.name,
                              EPHOR_MAX_LINKS);
         count++;
@@ -60,25 +83,38 @@ bool links_check(const struct config_partition *config, struct config_error *err
            text_fail(error, "a partition can have at most %u links", EPHOR_MAX_LINKS);
 }
 
-static void assign(struct partition *partition, unsigned link, const struct partition *peer)
+/* Opens a slot in the hypervisor, where its number is at first the slot itself. */
+static void open_slot(const struct partition *partition, unsigned number)
 {
-    format(partition->link_names[link], sizeof(partition->link_names[link]), "%s",
+    hypercall(EPHOR_CALL_SET_LINKS, partition->id, BIT(number % EPHOR_MAX_LINKS), 0, 0);
+    if (number >= EPHOR_MAX_LINKS)
+        hypercall(EPHOR_CALL_LINK_RENUMBER, partition->id, number, 0, 0);
+}
+
+/* Gives the slot to `peer`, and returns the link's number. */
+static unsigned assign(struct partition *partition, unsigned slot, const struct partition *peer)
+{
+    unsigned number = slot;
+
+    if (config_same_word(partition->link_names[slot], peer->config.name))
+        return partition->home.numbers[slot];
+    if (is_known(partition, slot))
+        number = partition->home.numbers[slot] + EPHOR_MAX_LINKS;
+    format(partition->link_names[slot], sizeof(partition->link_names[slot]), "%s",
            peer->config.name);
     if (partition->id)
-        hypercall(EPHOR_CALL_SET_LINKS, partition->id, BIT(link), 0, 0);
+        open_slot(partition, number);
+    return number;
 }
 
 static void add(struct partition *a, struct partition *b)
 {
-    unsigned a_link = number_for(a, b->config.name);
-    unsigned b_link = number_for(b, a->config.name);
+    unsigned a_slot = slot_for(a, b->config.name);
+    unsigned b_slot = slot_for(b, a->config.name);
 
     /* The parser and links_check() have seen to it that there is room. */
-    if (a_link == NO_LINK || b_link == NO_LINK)
-        return;
-    assign(a, a_link, b);
-    assign(b, b_link, a);
-    home_link(a, a_link, b, b_link);
+    if (a_slot != NO_SLOT && b_slot != NO_SLOT)
+        home_link(a, assign(a, a_slot, b), b, assign(b, b_slot, a));
 }
 
 void links_add(struct partition *partition)
@@ -103,10 +139,10 @@ void links_connect(struct partition *partition)
             partition->link_names[link][0] = '\0';
             continue;
         }
-        hypercall(EPHOR_CALL_SET_LINKS, partition->id, BIT(link), 0, 0);
+        open_slot(partition, partition->home.numbers[link]);
         /* The hypervisor refuses a peer that is being destroyed, which joins when it restarts. */
         if (peer->id)
             hypercall(EPHOR_CALL_LINK_JOIN, partition->id, link, peer->id,
-                      number_for(peer, partition->config.name));
+                      slot_for(peer, partition->config.name));
     }
 }

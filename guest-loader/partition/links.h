@@ -16,5 +16,5 @@ void links_remove(struct partition *partition);
 /* Gives a partition that has just got its id its links, and joins them to the peers that run. */
 void links_connect(struct partition *partition);
 
-/* The partition at the other end, or NULL. */
+/* The partition at the other end of a slot, or NULL. */
 struct partition *links_peer(const struct partition *partition, unsigned link);

@@ -17,7 +17,8 @@ void sharing_write_json(struct json *json, const struct partition *partition)
     json_open(json, "links", '{');
     for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++) {
         if (links_peer(partition, link))
-            json_number(json, links_peer(partition, link)->config.name, link);
+            json_number(json, links_peer(partition, link)->config.name,
+                        partition->home.numbers[link]);
     }
     json_close(json, '}');
     json_open(json, "regions", '{');

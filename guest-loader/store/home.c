@@ -53,7 +53,7 @@ static void publish_link(struct store_home *home, unsigned link)
 
     if (!home->is_open || !home->peers[link])
         return;
-    format(number, sizeof(number), "%u", link);
+    format(number, sizeof(number), "%u", home->numbers[link]);
     store_publish(home, path_of_link(home->peers[link]).text, number);
 }
 
@@ -84,12 +84,18 @@ void store_close(struct store_home *home)
     }
 }
 
+static void add_link(struct store_home *home, unsigned number, struct store_home *peer)
+{
+    home->peers[number % EPHOR_MAX_LINKS] = peer;
+    home->numbers[number % EPHOR_MAX_LINKS] = number;
+}
+
 void store_link(struct store_home *a, unsigned a_link, struct store_home *b, unsigned b_link)
 {
-    a->peers[a_link] = b;
-    b->peers[b_link] = a;
-    publish_link(a, a_link);
-    publish_link(b, b_link);
+    add_link(a, a_link, b);
+    add_link(b, b_link, a);
+    publish_link(a, a_link % EPHOR_MAX_LINKS);
+    publish_link(b, b_link % EPHOR_MAX_LINKS);
 }
 
 static void drop_link(struct store_home *home, unsigned link)

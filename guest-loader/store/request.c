@@ -116,11 +116,11 @@ static int64_t permit(struct store_home *caller, const struct place *place,
 {
     struct store_node *node = place->node;
     uint32_t readers = tree_readers(node);
-    uint32_t link = request->argument;
+    uint32_t link = request->argument % EPHOR_MAX_LINKS;
     uint8_t access = request->value[0];
 
-    if (caller != place->home || tree_is_fact(node) || link >= EPHOR_MAX_LINKS ||
-        !caller->peers[link])
+    if (caller != place->home || tree_is_fact(node) || !caller->peers[link] ||
+        caller->numbers[link] != request->argument)
         return EPHOR_E_DENIED;
     if (access > EPHOR_STORE_MAY_WRITE)
         return EPHOR_E_INVALID;

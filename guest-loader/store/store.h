@@ -49,6 +49,8 @@ struct store_home {
     bool is_open;
     void (*wake)(struct store_home *home);
     struct store_home *peers[EPHOR_MAX_LINKS];
+    uint32_t
+        numbers[EPHOR_MAX_LINKS]; /* the guest's for each of those, or for the last one there */
     uint32_t fired;
     char watches[EPHOR_STORE_MAX_WATCHES][STORE_FULL_PATH_SIZE];
     struct store_entry entries[EPHOR_STORE_MAX_NODES];
@@ -63,7 +65,10 @@ void store_open(struct store_home *home);
 /* Removes all that is in it, all that it has created elsewhere, and its watches. Links stay. */
 void store_close(struct store_home *home);
 
-/* Links two homes by a free number of each. An open home has the fact links/PEER for each link. */
+/*
+ * Links two homes by a number of each, whose slot (the number modulo EPHOR_MAX_LINKS) is free. An
+ * open home has the fact links/PEER for each link.
+ */
 void store_link(struct store_home *a, unsigned a_link, struct store_home *b, unsigned b_link);
 
 /* Ends every link of a closed home, and what its peers have permitted it. */

@@ -105,6 +105,7 @@ int64_t call_memory_scan(const struct call *call);
 int64_t call_set_privileges(const struct call *call);
 int64_t call_set_links(const struct call *call);
 int64_t call_link_join(const struct call *call);
+int64_t call_link_renumber(const struct call *call);
 int64_t call_close_channels(const struct call *call);
 int64_t call_store_event(const struct call *call);
 

@@ -45,6 +45,7 @@ static const struct handler {
     {EPHOR_CALL_SET_PRIVILEGES, ON_GUEST, call_set_privileges},
     {EPHOR_CALL_SET_LINKS, ON_GUEST, call_set_links},
     {EPHOR_CALL_LINK_JOIN, ON_GUEST, call_link_join},
+    {EPHOR_CALL_LINK_RENUMBER, ON_GUEST, call_link_renumber},
     {EPHOR_CALL_MEMORY_SHARE, ON_GUEST, call_memory_share},
     {EPHOR_CALL_STORE_EVENT, ON_GUEST | IN_SERVICE, call_store_event},
     {EPHOR_CALL_CLOSE_CHANNELS, ON_GUEST, call_close_channels},

@@ -30,6 +30,11 @@ int64_t call_link_join(const struct call *call)
     return link_join(call->target, call->arguments[1], peer, call->arguments[3]);
 }
 
+int64_t call_link_renumber(const struct call *call)
+{
+    return link_renumber(call->target, call->arguments[1]);
+}
+
 int64_t call_close_channels(const struct call *call)
 {
     if (!call_target_is(call, EPHOR_STATE_CRASHED))

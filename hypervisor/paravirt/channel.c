@@ -130,7 +130,7 @@ static int64_t check_open(struct partition *partition, uint64_t kind, uint64_t v
         return EPHOR_E_DENIED;
     if (key > UINT16_MAX)
         return EPHOR_E_INVALID;
-    return find_key(partition, link, key) == NO_CHANNEL ? 0 : EPHOR_E_STATE;
+    return find_key(partition, link_slot(link), key) == NO_CHANNEL ? 0 : EPHOR_E_STATE;
 }
 
 static void install(struct partition *partition, unsigned number, uint64_t kind, uint64_t vcpu)
@@ -157,7 +157,7 @@ int64_t channel_open(struct partition *partition, uint64_t kind, uint64_t vcpu, 
     if (number == EPHOR_MAX_CHANNELS)
         return EPHOR_E_LIMIT;
     channel = &partition->pv.channels[number];
-    channel->link = kind == EPHOR_CHANNEL_PEER ? (uint8_t)link : 0;
+    channel->link = kind == EPHOR_CHANNEL_PEER ? link_slot(link) : 0;
     channel->key = (uint16_t)key;
     channel->changes = 0;
     /* What an earlier channel of this number left pending would swallow the first event. */

@@ -29,7 +29,7 @@ int64_t grant_create(struct partition *partition, uint64_t link, uint64_t gpa, u
         *grant = (struct grant){
             .gpa = gpa,
             .pages = (uint16_t)pages,
-            .link = (uint8_t)link,
+            .link = link_slot(link),
             .writable = flags & EPHOR_GRANT_WRITABLE,
         };
         return number;
@@ -112,7 +112,7 @@ int64_t grant_map(struct partition *partition, uint64_t link, uint64_t number, u
 
     if (!link_is_usable(partition, link, EPHOR_PRIVILEGE_GRANTS))
         return EPHOR_E_DENIED;
-    grant = find_offer(&partition->pv.links[link], number);
+    grant = find_offer(&partition->pv.links[link_slot(link)], number);
     if (!grant)
         return EPHOR_E_NOT_FOUND;
     if (flags > EPHOR_GRANT_WRITABLE)
@@ -129,7 +129,7 @@ int64_t grant_map(struct partition *partition, uint64_t link, uint64_t number, u
 
     *mapping = (struct mapping){(uint32_t)gpa, grant->pages, grant};
     grant->mapping = mapping;
-    lender = &partition->pv.links[link].peer->memory;
+    lender = &partition->pv.links[link_slot(link)].peer->memory;
     for (uint64_t i = 0; i < grant->pages; i++)
         set_page(partition, mapping, i,
                  entry_for(guest_memory_find_own(lender, grant->gpa + i * PAGE_SIZE), flags));

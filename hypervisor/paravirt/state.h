@@ -7,9 +7,17 @@
 
 #define NO_CHANNEL UINT8_MAX
 
+/*
+ * A guest's number for a link is its slot plus EPHOR_MAX_LINKS times that slot's generation, so a
+ * slot can pass to a new peer while the old number leads nowhere. The `link` of a channel or grant
+ * is a slot. Those of an earlier generation have this one, which never gets a peer.
+ */
+#define NO_LINK EPHOR_MAX_LINKS
+
 struct link {
     struct partition *peer; /* NULL while there is none */
-    uint8_t back;           /* the peer's link to us */
+    uint8_t back;           /* the peer's slot for us */
+    uint32_t generation;
 };
 
 struct channel {
@@ -52,7 +60,7 @@ struct paravirt {
     uint32_t output_read;
     uint32_t input_written;
     void *scratch_page;
-    struct link links[EPHOR_MAX_LINKS];
+    struct link links[NO_LINK + 1];
     struct channel channels[EPHOR_MAX_CHANNELS];
     struct grant grants[EPHOR_MAX_GRANTS];
     struct mapping mappings[EPHOR_MAX_GRANTS];

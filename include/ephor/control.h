@@ -77,10 +77,10 @@ enum ephor_control_call {
     EPHOR_CALL_NOTICE_POST,
     /* (id, EPHOR_PRIVILEGE_ mask). Only for a new partition, which has the default ones. */
     EPHOR_CALL_SET_PRIVILEGES,
-    /* (id, mask). Adds links, as a bit each, whether or not a peer runs. At any time. */
+    /* (id, mask). Adds links, as a bit for each slot, whether or not a peer runs. At any time. */
     EPHOR_CALL_SET_LINKS,
     /*
-     * (id, its link, the peer's id, the peer's link). Joins two links that lead nowhere yet. They
+     * (id, its slot, the peer's id, the peer's slot). Joins two links that lead nowhere yet. They
      * part when either partition is destroyed.
      */
     EPHOR_CALL_LINK_JOIN,
@@ -151,6 +151,12 @@ enum ephor_control_call {
      * each that has been released.
      */
     EPHOR_CALL_MEMORY_SCAN,
+    /*
+     * (id, number). A link's number is at first its slot. This gives the slot `number` modulo
+     * EPHOR_MAX_LINKS, which must lead nowhere, that higher number. The guest's channels and grants
+     * for the old one never reach a peer again.
+     */
+    EPHOR_CALL_LINK_RENUMBER,
 
     /* (buffer, size). Queues bytes for the real UART and returns how many fitted. */
     EPHOR_CALL_CONSOLE_WRITE = 0x1100,

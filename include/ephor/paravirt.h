@@ -3,8 +3,9 @@
  * EPHOR_ABI_VERSION, calls and fields are only ever added.
  *
  * A call returns 0 unless it says otherwise, and changes nothing when it fails. A guest names
- * another partition by a link: a small number that the loader gives it for each `link` in the
- * configuration, and publishes in the store. It stays the same when the peer restarts.
+ * another partition by a link: a number that the loader gives it for each `link` in the
+ * configuration, and publishes in the store. It stays the same when the peer restarts. The numbers
+ * of the links that a guest has at one time differ modulo EPHOR_MAX_LINKS.
  */
 #pragma once
 

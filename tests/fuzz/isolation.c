@@ -65,18 +65,37 @@ static void destroy(struct model_partition *partition)
     memset(partition, 0, sizeof(*partition));
 }
 
-static struct model_link *use_link(struct model_partition *partition, uint64_t link,
+static struct model_link *use_slot(struct model_partition *partition, uint64_t slot)
+{
+    REQUIRE(slot < EPHOR_MAX_LINKS && (partition->link_mask & BIT(slot)));
+    return &partition->links[slot];
+}
+
+static struct model_link *use_link(struct model_partition *partition, uint64_t number,
                                    uint64_t privilege)
 {
-    REQUIRE(link < EPHOR_MAX_LINKS && (partition->link_mask & BIT(link)));
+    REQUIRE(partition->generations[number % EPHOR_MAX_LINKS] == number / EPHOR_MAX_LINKS);
     REQUIRE((partition->privileges & privilege) == privilege);
-    return &partition->links[link];
+    return use_slot(partition, number % EPHOR_MAX_LINKS);
+}
+
+static void renumber(struct model_partition *partition, uint64_t number)
+{
+    uint64_t slot = number % EPHOR_MAX_LINKS;
+
+    REQUIRE(!use_slot(partition, slot)->peer);
+    REQUIRE(number / EPHOR_MAX_LINKS > partition->generations[slot]);
+    partition->generations[slot] = number / EPHOR_MAX_LINKS;
+    for (unsigned i = 0; i < EPHOR_MAX_GRANTS; i++) {
+        if (partition->grants[i].link == slot)
+            partition->grants[i].link = EPHOR_MAX_LINKS;
+    }
 }
 
 static void join(struct model_partition *a, uint64_t a_link, struct model_partition *b,
                  uint64_t b_link)
 {
-    REQUIRE(a != b && !use_link(a, a_link, 0)->peer && !use_link(b, b_link, 0)->peer);
+    REQUIRE(a != b && !use_slot(a, a_link)->peer && !use_slot(b, b_link)->peer);
     a->links[a_link] = (struct model_link){b, (unsigned)b_link};
     b->links[b_link] = (struct model_link){a, (unsigned)a_link};
 }
@@ -172,6 +191,9 @@ static void note_control_call(const struct vcpu *caller, uint64_t number, const 
     case EPHOR_CALL_SET_LINKS:
         partition_of(arguments[0])->link_mask |= arguments[1];
         break;
+    case EPHOR_CALL_LINK_RENUMBER:
+        renumber(partition_of(arguments[0]), arguments[1]);
+        break;
     case EPHOR_CALL_LINK_JOIN:
         join(partition_of(arguments[0]), arguments[1], partition_of(arguments[2]), arguments[3]);
         break;
@@ -185,7 +207,7 @@ static void create_grant(struct model_partition *lender, const uint64_t *argumen
     use_link(lender, arguments[0], EPHOR_PRIVILEGE_GRANTS);
     REQUIRE(number < EPHOR_MAX_GRANTS && !lender->grants[number].pages && arguments[2]);
     lender->grants[number] = (struct model_grant){
-        .link = (unsigned)arguments[0],
+        .link = arguments[0] % EPHOR_MAX_LINKS,
         .gpa = arguments[1],
         .pages = arguments[2],
         .writable = arguments[3] & EPHOR_GRANT_WRITABLE,

@@ -37,7 +37,8 @@ struct model_partition {
     struct model_link {
         struct model_partition *peer;
         unsigned back;
-    } links[EPHOR_MAX_LINKS];
+    } links[EPHOR_MAX_LINKS + 1]; /* the last is for what an old number has left behind */
+    uint64_t generations[EPHOR_MAX_LINKS];
     struct model_grant grants[EPHOR_MAX_GRANTS];
     struct model_loan loans[MODEL_MAX_CALLS];
     unsigned loan_count;

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from harness import await_line, boot
+from harness import await_line, boot, query
 from harness.lacon import LACON, lacon_partition, run, table
 
 CONFIG = ("[system]\nconsole = lacon\n"
@@ -85,3 +85,33 @@ def test_a_link_is_a_capability_of_the_context(lacon):
     run(lacon, "killcontext a")
     assert table(lacon, "contexts")[0]["MEMORY"] == before
     run(lacon, "link twin &", "twin is connected")
+
+
+def test_a_running_guest_never_runs_out_of_links(lacon):
+    def meet_late():
+        start = len(lacon.raw_log)
+        lacon.send_line("link late &")
+        await_line(lacon, "late is connected", start)
+        settle(lacon)
+        run(lacon, "send late hello", "late echoes: hello")
+        lacon.detach()
+
+    keys = "kernel=lacon.elf memory=4M link=lacon"
+    lacon.detach()
+    lacon.shell("destroy twin")
+    for number in range(32):
+        assert "error" not in lacon.shell(f"create p{number} {keys} autostart=no")
+        lacon.shell(f"destroy p{number}")
+    lacon.shell(f'create late {keys} cmdline="run=link --echo lacon &"')
+    # The peer that its own definition names gets its number back.
+    lacon.shell("create twin kernel=lacon.elf memory=4M autostart=no")
+    assert query(lacon, "info lacon")["links"] == {"twin": 0, "late": 34}
+    await_line(lacon, "twin is connected", attach(lacon, "lacon"))
+    settle(lacon)
+    meet_late()
+
+    lacon.shell("restart lacon")
+    assert query(lacon, "info lacon")["links"] == {"twin": 0, "late": 34}
+    await_line(lacon, r"(?s)late echoes: hello.*Type help.*up \d", attach(lacon, "lacon"))
+    settle(lacon)
+    meet_late()

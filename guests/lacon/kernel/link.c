@@ -21,6 +21,7 @@ struct link {
     struct task *task;
     uint64_t window;
     uint64_t number; /* Ephor's, for the peer */
+    unsigned slot;   /* no other link that Ephor has for us now has the same */
     char peer[LACON_NAME_SIZE];
     uint64_t *page;
     int64_t grant;
@@ -29,7 +30,7 @@ struct link {
     bool has_peer_page;
 };
 
-/* The endpoint of each open link, by Ephor's number. */
+/* The endpoint of each open link, by its slot. */
 static struct endpoint *listeners[EPHOR_MAX_LINKS];
 
 static struct ephor_store_request request;
@@ -114,7 +115,7 @@ static int find_peer_grant(const struct link *link, uint64_t *grant)
 /* There is room for the largest grant, whatever the peer offers. */
 static uint64_t peer_page_of(const struct link *link)
 {
-    return EPHOR_GRANT_WINDOW + link->number * EPHOR_MAX_GRANT_PAGES * PAGE_SIZE;
+    return EPHOR_GRANT_WINDOW + (uint64_t)link->slot * EPHOR_MAX_GRANT_PAGES * PAGE_SIZE;
 }
 
 static void detach(struct link *link)
@@ -144,7 +145,7 @@ static int attach(struct link *link)
 
 static unsigned signal_of(const struct link *link)
 {
-    return LACON_SIGNAL_FIRST_LINK + (unsigned)link->number;
+    return LACON_SIGNAL_FIRST_LINK + link->slot;
 }
 
 void link_close(struct link *link)
@@ -163,9 +164,9 @@ void link_close(struct link *link)
         space_unmap(link->task, link->window, 1);
         page_free(context, link->page);
     }
-    signal_stop(listeners[link->number], BIT(signal_of(link)));
-    ipc_release(listeners[link->number]);
-    listeners[link->number] = NULL;
+    signal_stop(listeners[link->slot], BIT(signal_of(link)));
+    ipc_release(listeners[link->slot]);
+    listeners[link->slot] = NULL;
     page_free(context, link);
 }
 
@@ -201,9 +202,8 @@ static int find_peer(struct link *link, uint64_t name)
     error = read_number(&link->number);
     if (error)
         return error;
-    if (link->number >= EPHOR_MAX_LINKS)
-        return LACON_E_LIMIT;
-    return listeners[link->number] ? LACON_E_BUSY : 0;
+    link->slot = link->number % EPHOR_MAX_LINKS;
+    return listeners[link->slot] ? LACON_E_BUSY : 0;
 }
 
 int64_t link_open(struct task *task, uint64_t endpoint_number, uint64_t name)
@@ -227,7 +227,7 @@ int64_t link_open(struct task *task, uint64_t endpoint_number, uint64_t name)
 
     *link = draft;
     link->window = lacon_window((uint64_t)number);
-    listeners[link->number] = endpoint;
+    listeners[link->slot] = endpoint;
     endpoint->references++;
     signal_start(endpoint, signal_of(link));
     error = offer(link);

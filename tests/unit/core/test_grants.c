@@ -157,6 +157,48 @@ TEST(a_successor_does_not_owe_the_flushes_of_the_borrower_before_it)
     assert_int_equal(revoke(), 0);
 }
 
+static int64_t renumber(uint64_t number)
+{
+    return FAKE_CALL(fake_loader(), EPHOR_CALL_LINK_RENUMBER, LENDER, number);
+}
+
+static int64_t open_channel(unsigned id, uint64_t link)
+{
+    FAKE_CALL(running(id, 0), EPHOR_CALL_SHARED_INFO, 0, 0x40);
+    return FAKE_CALL(running(id, 0), EPHOR_CALL_CHANNEL_OPEN, EPHOR_CHANNEL_PEER, 0, link, 0);
+}
+
+static int64_t send(int64_t channel)
+{
+    return FAKE_CALL(running(LENDER, 0), EPHOR_CALL_CHANNEL_SEND, channel);
+}
+
+TEST(a_new_peer_in_a_slot_gets_nothing_that_was_meant_for_the_old_one)
+{
+    int64_t old_channel = open_channel(LENDER, 0);
+
+    assert_int_equal(renumber(EPHOR_MAX_LINKS), EPHOR_E_INVALID);
+    while (try_to_destroy(BORROWER))
+        continue;
+    assert_int_equal(renumber(0), EPHOR_E_INVALID);
+    assert_int_equal(renumber(EPHOR_MAX_LINKS), 0);
+    start_guest(BORROWER);
+    join();
+
+    assert_int_equal(open_channel(BORROWER, 0), 0);
+    assert_int_equal(send(old_channel), EPHOR_E_STATE);
+    assert_int_equal(map(0), EPHOR_E_NOT_FOUND);
+    assert_int_equal(offer(), EPHOR_E_DENIED);
+    assert_int_equal(open_channel(LENDER, 0), EPHOR_E_DENIED);
+
+    assert_int_equal(revoke(), 0);
+    assert_int_equal(send(open_channel(LENDER, EPHOR_MAX_LINKS)), 0);
+    assert_int_equal(FAKE_CALL(running(LENDER, 0), EPHOR_CALL_GRANT_CREATE, EPHOR_MAX_LINKS, 0, 1,
+                               EPHOR_GRANT_WRITABLE),
+                     0);
+    assert_int_equal(map(0), 1);
+}
+
 /* The borrower lends too, so it outlives its vCPUs. The loader can still copy through its tables.
  */
 TEST(a_dying_borrower_keeps_no_way_to_a_lender_that_has_been_freed)
@@ -220,6 +262,7 @@ int main(void)
         LENT(an_unmap_by_one_vcpu_does_not_excuse_the_others),
         LENT(a_lender_is_not_freed_while_a_tlb_holds_its_page),
         LENT(a_successor_does_not_owe_the_flushes_of_the_borrower_before_it),
+        LENT(a_new_peer_in_a_slot_gets_nothing_that_was_meant_for_the_old_one),
         LENT(a_dying_borrower_keeps_no_way_to_a_lender_that_has_been_freed),
         LENT(in_any_order_of_events_a_revoke_that_has_returned_is_complete),
     };

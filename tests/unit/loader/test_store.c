@@ -311,6 +311,18 @@ TEST(a_new_peer_inherits_no_permit)
     assert_string_equal(get(loner, "/a/x"), "(none)");
 }
 
+TEST(the_old_number_of_a_slot_permits_nothing)
+{
+    put(a, "x", "secret");
+    store_close(b);
+    store_unlink_all(b);
+    store_link(a, A_TO_B + EPHOR_MAX_LINKS, loner, 0);
+    assert_result(permit(a, "x", A_TO_B, EPHOR_STORE_MAY_READ), DENIED);
+    assert_string_equal(get(loner, "/a/x"), "(none)");
+    assert_int_equal(permit(a, "x", A_TO_B + EPHOR_MAX_LINKS, EPHOR_STORE_MAY_READ), 0);
+    assert_string_equal(get(loner, "/a/x"), "secret");
+}
+
 static void make_random_request(struct store_home *home)
 {
     static const char *const starts[] = {"", "/a/", "/b/", "/c/"};
@@ -376,6 +388,7 @@ int main(void)
         cmocka_unit_test_setup(none_can_use_up_or_hold_anothers_quota, set_up),
         cmocka_unit_test_setup(nothing_is_left_of_a_partition_that_stops, set_up),
         cmocka_unit_test_setup(a_new_peer_inherits_no_permit, set_up),
+        cmocka_unit_test_setup(the_old_number_of_a_slot_permits_nothing, set_up),
         cmocka_unit_test_setup(random_requests_keep_the_accounts, set_up),
     };
 
