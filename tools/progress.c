@@ -33,6 +33,7 @@ void progress_note_verdict(struct progress *progress, char byte, struct moment n
     case EPHOR_VERDICT_BOOTING:
         progress->greeted = true;
         progress->input_is_full = false;
+        progress->asked_to_make_way = false;
         enter(progress, byte);
         break;
     case EPHOR_VERDICT_RUNNING:
@@ -124,6 +125,14 @@ bool progress_ask_if_done(struct progress *progress)
         (progress->verdict != EPHOR_VERDICT_IDLE && progress->verdict != EPHOR_VERDICT_IDLE_FAILED))
         return false;
     progress->asked_if_done = true;
+    return true;
+}
+
+bool progress_ask_make_way(struct progress *progress)
+{
+    if (progress->asked_to_make_way || !progress->greeted)
+        return false;
+    progress->asked_to_make_way = true;
     return true;
 }
 

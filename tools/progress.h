@@ -24,7 +24,8 @@ struct progress {
     bool input_is_full;
     bool asked_if_done; /* since the latest state */
     bool done;
-    bool leaving; /* it has been asked to power off */
+    bool asked_to_make_way; /* since it booted */
+    bool leaving;           /* it has been asked to power off */
     bool has_output;
     char last_output[16];
     size_t unechoed; /* bytes of the last input that no byte of output has followed yet */
@@ -44,6 +45,7 @@ size_t progress_input_room(const struct progress *progress, struct moment now);
 
 /* Each says whether to send that question now, and then takes it as sent. */
 bool progress_ask_if_done(struct progress *progress);
+bool progress_ask_make_way(struct progress *progress);
 bool progress_ask_power_off(struct progress *progress, struct moment now);
 
 /* Whether nothing more will happen, although the emulator still runs. */

@@ -50,6 +50,7 @@ struct relay {
     int output_error;   /* once there is one, output is thrown away */
     struct moment now;
     unsigned quit_keys;
+    bool has_detach_key; /* there has been one in the input */
     bool told_of_no_verdicts;
 };
 
@@ -112,10 +113,12 @@ static struct moment read_clocks(const struct emulator *emulator)
     };
 }
 
-static void count_quit_keys(struct relay *relay, const char *keys, size_t count)
+static void note_keys(struct relay *relay, const char *keys, size_t count)
 {
-    for (size_t i = 0; i < count; i++)
-        relay->quit_keys += keys[i] == TERMINAL_QUIT_KEY;
+    for (size_t i = 0; i < count; i++) {
+        relay->quit_keys += keys[i] == TERMINAL_QUIT_KEY && relay->input_kind == INPUT_TERMINAL;
+        relay->has_detach_key |= keys[i] == TERMINAL_DETACH_KEY;
+    }
 }
 
 static void read_user(struct relay *relay)
@@ -125,8 +128,8 @@ static void read_user(struct relay *relay)
 
     if (count == 0 || (count < 0 && !is_transient_error()))
         relay->input_kind = INPUT_NONE;
-    else if (count > 0 && relay->input_kind == INPUT_TERMINAL)
-        count_quit_keys(relay, fresh, count);
+    else if (count > 0)
+        note_keys(relay, fresh, count);
 }
 
 static void write_user(struct relay *relay, short events)
@@ -283,6 +286,8 @@ static enum relay_end relay_until_end(struct relay *relay)
         step(relay);
         if (must_quit(relay))
             return RELAY_QUIT;
+        if (relay->has_detach_key && progress_ask_make_way(relay->progress))
+            ask(relay, EPHOR_ASK_MAKE_WAY);
         if (has_bytes_to_deliver(relay))
             continue;
         emulator_has_ended = relay->emulator->process.output < 0;

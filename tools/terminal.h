@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 
+#define TERMINAL_DETACH_KEY    '\x1d' /* Ctrl-], for Ephor's shell */
 #define TERMINAL_QUIT_KEY      '\x1c'
 #define TERMINAL_QUIT_KEY_NAME "Ctrl-\\"
 

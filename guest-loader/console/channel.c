@@ -4,6 +4,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/verdict.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
@@ -147,12 +148,18 @@ bool channel_type(struct channel *channel, char byte)
     if (ring_used(&channel->input) == 0)
         channel->last_input = clock_now();
     if (ring_put(&channel->input, &byte, 1) == 1) {
+        channel->drops_input = false;
         clock_wake_now();
         return true;
     }
-    /* Holding it back for ever would also hold back the Ctrl-] behind it. */
     clock_wake_at(clock_after_ms(STALLED_RETRY_MS));
-    return input_is_stalled(channel);
+    if (!input_is_stalled(channel) || verdict_input_can_wait())
+        return false;
+    /* Holding it back for ever would also hold back the Ctrl-] behind it. */
+    if (!channel->drops_input)
+        add_note(channel, "it does not read its input, so more is dropped");
+    channel->drops_input = true;
+    return true;
 }
 
 bool channel_is_asleep(const struct channel *channel)

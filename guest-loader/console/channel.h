@@ -12,6 +12,7 @@ struct channel {
 
     bool readable;         /* the UART may hold output */
     bool overrun_possible; /* it has been full since the last check for dropped bytes */
+    bool drops_input;
     uint64_t next_overrun_check;
     uint64_t overrun_reported;
     uint64_t last_output;
@@ -46,7 +47,7 @@ void channel_tell_details(struct channel *channel, const char *text);
 /* Whether every line from channel_tell() has been shown, or cannot be for now. */
 bool channel_has_told(const struct channel *channel);
 
-/* Queues a byte for the guest. False if it must wait; a guest that takes nothing loses it. */
+/* Queues a byte for the guest. False if it must wait; a guest that takes nothing may lose it. */
 MUST_CHECK bool channel_type(struct channel *channel, char byte);
 
 /* Whether every vCPU sleeps, as when the guest waits at a prompt. */

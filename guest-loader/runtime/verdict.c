@@ -8,6 +8,7 @@ static struct serial uart;
 static bool failed;
 static bool input_is_full;
 static bool asked_if_done;
+static bool asked_to_make_way;
 static enum ephor_verdict state;
 
 void verdict_init(uint16_t port)
@@ -69,6 +70,7 @@ bool verdict_listen(void)
 
     for (unsigned i = 0; uart.port && i < UART_FIFO_SIZE && serial_receive(&uart, &byte); i++) {
         asked_if_done |= byte == EPHOR_ASK_IF_DONE;
+        asked_to_make_way |= byte == EPHOR_ASK_MAKE_WAY;
         power_off |= byte == EPHOR_ASK_POWER_OFF;
     }
     return power_off;
@@ -83,4 +85,9 @@ void verdict_done(void)
 {
     asked_if_done = false;
     send(EPHOR_VERDICT_DONE);
+}
+
+bool verdict_input_can_wait(void)
+{
+    return uart.port && !asked_to_make_way;
 }

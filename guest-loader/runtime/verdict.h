@@ -22,3 +22,6 @@ bool verdict_listen(void);
 /* Whether it has asked to hear when the machine is done, and the answer. */
 bool verdict_is_asked_if_done(void);
 void verdict_done(void);
+
+/* Whether `ephor run` keeps what the machine has no room for, and has seen no Ctrl-] in it. */
+bool verdict_input_can_wait(void);

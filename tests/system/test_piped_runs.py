@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from harness import (BOCHS_INTEL, MIB, QEMU, SHELL_PROMPT, await_line, boot, ephor, guest,
-                     make_image, small_partition, write_config)
+                     make_image, slow_clock, small_partition, write_config)
 
 TINY = {"tiny": guest("tiny")}
 
@@ -57,6 +57,18 @@ def test_a_run_outlasts_a_reboot_and_shows_no_cursor_sequences(tmp_path):
     result = pipe(QEMU, "reboot\n", write_config(tmp_path, "[system]\n"), "--firmware", "uefi")
     assert result.stdout.count("[ephor] Ephor") == 2 and result.stdout.endswith(SHELL_PROMPT)
     assert "\x1b" not in result.stdout and result.returncode == 0
+
+
+def test_input_waits_for_a_guest_unless_a_detach_key_is_behind_it(tmp_path):
+    text = "".join(f"{number} " for number in range(2000))
+    fast = [f"--emulator-option={option}" for option in slow_clock(QEMU, shift=0)]
+
+    def run(cmdline, last_keys):
+        config = "[system]\nconsole = a\n" + small_partition("a", "tiny", cmdline)
+        return pipe(QEMU, text + last_keys, write_config(tmp_path, config, TINY), *fast).stdout
+
+    assert text in run("sleep=30000 " * 20 + "echo", "\x04")
+    assert re.search("(?s)a: it does not read its input.*a: stopped", run("idle", "\x1dpoweroff\n"))
 
 
 @pytest.mark.slow
