@@ -59,6 +59,7 @@ def test_a_run_outlasts_a_reboot_and_shows_no_cursor_sequences(tmp_path):
     assert "\x1b" not in result.stdout and result.returncode == 0
 
 
+@pytest.mark.slow
 def test_input_waits_for_a_guest_unless_a_detach_key_is_behind_it(tmp_path):
     text = "".join(f"{number} " for number in range(2000))
     fast = [f"--emulator-option={option}" for option in slow_clock(QEMU, shift=0)]

@@ -138,7 +138,7 @@ def e2fs(program, *arguments):
 
 
 @pytest.mark.parametrize("machine, way", [
-    (QEMU, "button"), slow(QEMU, "poweroff"), (BOCHS_INTEL, "poweroff"),
+    (QEMU, "button"), slow(QEMU, "poweroff"), slow(BOCHS_INTEL, "poweroff"),
 ], ids=str, indirect=["machine"])
 def test_linux_keeps_what_it_has_not_synced(machine, way, tmp_path):
     disk, monitor = tmp_path / "root.img", Monitor(tmp_path)
