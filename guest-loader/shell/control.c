@@ -63,6 +63,8 @@ void command_stop(const struct call *call)
     if (!call->option && partition->state == PARTITION_RUNNING) {
         board_press_power_button(&partition->board);
         channel_tell(&partition->channel, "power button pressed");
+        if (!board_has_power_button(&partition->board))
+            channel_tell(&partition->channel, "it has not enabled its button; --force ends it");
     } else {
         lifecycle_stop(partition);
     }

@@ -32,7 +32,7 @@ def test_stop_presses_the_power_button(shell):
 def test_only_force_stops_a_deaf_guest(shell):
     free = free_memory(shell)
     shell.shell("start spare")
-    shell.shell("stop spare")
+    assert "has not enabled its button" in shell.shell("stop spare")
     assert states(shell)["spare"] == "running" and free_memory(shell) < free
     assert shell.shell("restart spare") == "[loader] spare: restarting\n[loader] spare: started"
     assert shell.shell("stop spare --force") == "[loader] spare: stopped"

@@ -26,7 +26,7 @@ def test_a_run_outlasts_a_silent_command(tmp_path):
     config = write_config(tmp_path, "[system]\nsnapshots = shelf\n" + small_partition(
         "a", "tiny", "idle", autostart="no"), {**TINY, "shelf": bytes(8 * MIB)})
     assert "a: saved" in pipe(QEMU, "start a\nsuspend a\n", config).stdout
-    result = pipe(QEMU, "restore a\nstop --all\n", config, "--emulator-option=-set",
+    result = pipe(QEMU, "restore a\nstop a --force\n", config, "--emulator-option=-set",
                   "--emulator-option=drive.disk0.throttling.bps-read=150000")
     assert re.search(r"(?s)a: restored.*a: stopped", result.stdout) and result.returncode == 0
 
