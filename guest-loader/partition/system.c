@@ -25,7 +25,7 @@
 #define LOOK_MS 250
 
 static uint64_t next_look;
-static bool power_off_requested;
+static enum system_request request;
 static enum config_on_idle on_idle;
 static struct config set_aside; /* only the line for gdb and the disk for snapshots */
 
@@ -249,20 +249,21 @@ static void look_outside(void)
     clock_wake_at(next_look);
     if (machine_take_button_press()) {
         journal_say("the machine's power button was pressed");
-        power_off_requested = true;
+        if (request != SYSTEM_RUN_ENDS)
+            request = SYSTEM_BUTTON;
     }
     if (verdict_listen()) {
         journal_say("ephor run asks for a power-off");
-        power_off_requested = true;
+        request = SYSTEM_RUN_ENDS;
     }
 }
 
-bool system_take_power_request(void)
+enum system_request system_take_power_request(void)
 {
-    bool requested = power_off_requested;
+    enum system_request taken = request;
 
-    power_off_requested = false;
-    return requested;
+    request = SYSTEM_NO_REQUEST;
+    return taken;
 }
 
 void system_poll(enum system_activity activity)

@@ -22,8 +22,14 @@ enum system_activity {
 /* Looks for requests to power off, acts on `on-idle`, and reports the verdict. */
 void system_poll(enum system_activity activity);
 
-/* Whether the machine's button or `ephor run` has asked for a power-off since the last call. */
-bool system_take_power_request(void);
+enum system_request {
+    SYSTEM_NO_REQUEST,
+    SYSTEM_BUTTON,   /* the machine's power button was pressed */
+    SYSTEM_RUN_ENDS, /* `ephor run` is about to end the machine, so a refusal would save nothing */
+};
+
+/* The request to power off that has come since the last call. */
+enum system_request system_take_power_request(void);
 
 /* Begins to stop every partition, without asking its guest. */
 void system_stop_all(void);

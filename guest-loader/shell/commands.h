@@ -62,6 +62,9 @@ void command_console(const struct call *call);
 void command_poweroff(const struct call *call);
 void command_reboot(const struct call *call);
 
+/* As `poweroff`, but it names a guest that is suspended only to memory, and does not refuse. */
+void command_end_run(void);
+
 /* nets.c */
 void command_nets(const struct call *call);
 

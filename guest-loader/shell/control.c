@@ -1,4 +1,5 @@
 /* The commands that start and stop partitions, and the machine. */
+#include "guest-loader/console/journal.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/system.h"
 #include "guest-loader/shell/commands.h"
@@ -142,6 +143,15 @@ static void power_off(struct partition *unused)
 void command_poweroff(const struct call *call)
 {
     end_machine(call, power_off);
+}
+
+void command_end_run(void)
+{
+    const char *suspended = suspension_any_in_memory();
+
+    if (suspended)
+        journal_say("%s: lost with this run, since it is suspended only to memory", suspended);
+    shutdown_ask(NULL, SHUTDOWN_SECONDS, power_off);
 }
 
 static void reboot(struct partition *unused)

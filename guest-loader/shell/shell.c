@@ -274,13 +274,20 @@ static bool command_is_waiting(void)
 }
 
 /* Takes the terminal from whoever has it, and acts as if `poweroff` had been typed. */
-static void obey_power_button(void)
+static void obey_power_request(void)
 {
+    enum system_request request = system_take_power_request();
+
+    if (request == SYSTEM_NO_REQUEST)
+        return;
     mode = MODE_EDITING;
     subject = NULL;
     view_share();
     view_show_journal();
-    command_poweroff(&(struct call){0});
+    if (request == SYSTEM_RUN_ENDS)
+        command_end_run();
+    else
+        command_poweroff(&(struct call){0});
 }
 
 void shell_poll(void)
@@ -292,8 +299,8 @@ void shell_poll(void)
     };
 
     /* A command that is under way, such as `save`, is finished first. */
-    if (!command_is_waiting() && system_take_power_request())
-        obey_power_button();
+    if (!command_is_waiting())
+        obey_power_request();
     polls[mode]();
 }
 

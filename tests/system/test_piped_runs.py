@@ -6,8 +6,8 @@ import signal
 
 import pytest
 
-from harness import (BOCHS_INTEL, MIB, QEMU, SHELL_PROMPT, await_line, boot, ephor, guest,
-                     make_image, slow_clock, small_partition, write_config)
+from harness import (BOCHS_INTEL, MIB, QEMU, SHELL_PROMPT, await_line, await_shell, boot, ephor,
+                     guest, make_image, slow_clock, small_partition, write_config)
 
 TINY = {"tiny": guest("tiny")}
 
@@ -85,16 +85,19 @@ def test_bochs_loses_no_input_while_a_guest_does_not_read():
 @pytest.mark.parametrize("ending, status", [("key", 130), ("signal", -signal.SIGTERM)])
 def test_a_guest_with_a_disk_shuts_down_before_the_run_ends(machine, ending, status):
     config = small_partition("a", "tiny", "button", disk="data")
+    config += small_partition("b", "tiny", "idle")
     with boot(machine, config, {**TINY, "data": bytes(MIB)}) as console:
         await_line(console, r"\[a\] button ready")
-        # By its answer to a later command, the loader has seen that the button is enabled.
-        console.shell("list")
+        await_shell(console)
+        # This would make `poweroff` refuse.
+        assert "b: saved" in console.shell("suspend b")
         if ending == "key":
             console.send("\x1c")
         else:
             os.kill(console.pid, signal.SIGTERM)
         assert console.wait() == status
         assert re.search(r"(?s)\[a\] button pressed.*a: powered off.*powering off", console.log)
+        assert "b: lost with this run" in console.log
 
 
 def test_gdb_cannot_take_the_uart_for_verdicts(tmp_path):
