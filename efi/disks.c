@@ -11,50 +11,13 @@
 
 #define SECTOR_SIZE 512
 #define MAX_ENTRIES 256
-#define MSG_NVME_DP 0x17
 
 static EFI_DISK_IO *medium; /* or NULL if its disks stay where they are */
 static UINT32 medium_id;
 
-static bool is_node(const EFI_DEVICE_PATH *node, UINT8 type, UINT8 subtype)
+void disks_open(const struct origin *origin, const char *options)
 {
-    return DevicePathType(node) == type && DevicePathSubType(node) == subtype;
-}
-
-/* `last` is the last node of a drive's path. A virtio disk has none after its PCI function's. */
-static bool has_driver(const EFI_DEVICE_PATH *last, const EFI_BLOCK_IO_MEDIA *media)
-{
-    return media->BlockSize == SECTOR_SIZE && !media->RemovableMedia &&
-           (is_node(last, MESSAGING_DEVICE_PATH, MSG_SATA_DP) ||
-            is_node(last, MESSAGING_DEVICE_PATH, MSG_ATAPI_DP) ||
-            is_node(last, MESSAGING_DEVICE_PATH, MSG_NVME_DP) ||
-            is_node(last, HARDWARE_DEVICE_PATH, HW_PCI_DP));
-}
-
-/* The drive that holds a partition, or NULL. `*last` is the last node of its path. */
-static EFI_HANDLE find_drive(const EFI_DEVICE_PATH *path, const EFI_DEVICE_PATH **last)
-{
-    EFI_GUID guid = EFI_DISK_IO_PROTOCOL_GUID;
-    const EFI_DEVICE_PATH *end = path;
-    EFI_DEVICE_PATH *rest;
-    EFI_HANDLE drive;
-    size_t size;
-
-    for (; !IsDevicePathEndType(end) && DevicePathType(end) != MEDIA_DEVICE_PATH;
-         end = NextDevicePathNode(end))
-        *last = end;
-    size = (size_t)((const char *)end - (const char *)path);
-    rest = memcpy(firmware_allocate(size + sizeof(*end), EfiLoaderData), path, size);
-    SetDevicePathEndNode((EFI_DEVICE_PATH *)((char *)rest + size));
-    return EFI_ERROR(firmware->BootServices->LocateDevicePath(&guid, &rest, &drive)) ? NULL : drive;
-}
-
-void disks_open(const EFI_LOADED_IMAGE *program, const char *options)
-{
-    const EFI_DEVICE_PATH *path =
-        firmware_protocol(program->DeviceHandle, (EFI_GUID)EFI_DEVICE_PATH_PROTOCOL_GUID);
-    const EFI_DEVICE_PATH *last = path;
-    EFI_HANDLE drive = path ? find_drive(path, &last) : NULL;
+    EFI_HANDLE drive = origin->drive;
     const EFI_BLOCK_IO *blocks =
         drive ? firmware_protocol(drive, (EFI_GUID)EFI_BLOCK_IO_PROTOCOL_GUID) : NULL;
     enum medium_loading loading;
@@ -62,7 +25,7 @@ void disks_open(const EFI_LOADED_IMAGE *program, const char *options)
     if (!medium_read_loading(options, &loading))
         firmware_say(MEDIUM_LOADING_OPTION " must be auto, yes or no");
     if (!blocks || loading == MEDIUM_LOAD_NEVER ||
-        (loading == MEDIUM_LOAD_AUTO && has_driver(last, blocks->Media)))
+        (loading == MEDIUM_LOAD_AUTO && origin->has_driver))
         return;
     medium = firmware_protocol(drive, (EFI_GUID)EFI_DISK_IO_PROTOCOL_GUID);
     medium_id = blocks->Media->MediaId;
@@ -79,16 +42,16 @@ static bool read_bytes(uint64_t offset, void *data, size_t size)
     return true;
 }
 
-static bool has_label(const struct gpt_entry *entry, const char *label)
+static bool holds_file(const struct gpt_entry *entry, const char *path)
 {
-    for (size_t i = 0; i <= strlen(label); i++) {
-        if (entry->name[i] != (uint8_t)label[i])
-            return false;
-    }
-    return true;
+    char label[GPT_NAME_UNITS + 1] = "";
+
+    for (size_t i = 0; i < GPT_NAME_UNITS; i++)
+        label[i] = (char)min_u64(entry->name[i], UINT8_MAX);
+    return medium_label_matches(label, path);
 }
 
-static bool find_entry(const char *label, struct gpt_entry *entry)
+static bool find_entry(const char *path, struct gpt_entry *entry)
 {
     struct gpt_header header;
 
@@ -99,7 +62,7 @@ static bool find_entry(const char *label, struct gpt_entry *entry)
         if (!read_bytes(header.entries_lba * SECTOR_SIZE + i * header.entry_size, entry,
                         sizeof(*entry)))
             return false;
-        if (has_label(entry, label))
+        if (holds_file(entry, path))
             return true;
     }
     return false;
@@ -107,12 +70,10 @@ static bool find_entry(const char *label, struct gpt_entry *entry)
 
 bool disks_read(const char *path, struct file *file)
 {
-    char tag[MEDIUM_TAG_SIZE];
     struct gpt_entry entry;
     uint64_t size;
 
-    medium_disk_tag(tag, path);
-    if (!medium || !find_entry(tag, &entry))
+    if (!medium || !find_entry(path, &entry))
         return false;
     size = (entry.last_lba - entry.first_lba + 1) * SECTOR_SIZE;
     firmware_say("reading %s into memory: %llu MiB", path, align_up(size, MIB) / MIB);

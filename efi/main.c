@@ -7,6 +7,7 @@
 #include "efi/volume.h"
 #include "guest-loader/config/medium.h"
 #include "guest-loader/config/text.h"
+#include "lib/format.h"
 #include "lib/string.h"
 
 #define MODULES_PER_PARTITION (2 + CONFIG_MAX_MODULES + CONFIG_MAX_DISKS)
@@ -97,14 +98,6 @@ static void load_image(struct modules *modules, const char *path, bool is_disk)
     }
 }
 
-/* The loader reads the file again, and reports its mistakes. */
-static void ignore_mistake(void *context, unsigned line, const char *message)
-{
-    (void)context;
-    (void)line;
-    (void)message;
-}
-
 static void load_programs(struct modules *modules, const struct config_partition *partition)
 {
     if (config_partition_program(partition))
@@ -130,7 +123,8 @@ static void load_images(struct modules *modules, const struct file *file)
     struct config config;
     size_t most;
 
-    config_parse(&config, file->data, file->size, memory, ignore_mistake, NULL);
+    /* The loader reads the file again, and reports its mistakes. */
+    config_parse(&config, file->data, file->size, memory, NULL, NULL);
     most = (size_t)MODULES_PER_PARTITION * config.partition_count;
     modules->paths = lookup_make(firmware_allocate(lookup_size(most), EfiLoaderData), most);
     for (unsigned i = 0; i < config.partition_count; i++)
@@ -143,7 +137,7 @@ static void load_images(struct modules *modules, const struct file *file)
 static void begin_info(struct multiboot_info *info, const char *options,
                        const struct modules *modules)
 {
-    size_t capacity = handover_info_size() + OPTIONS_SIZE + TAG_OVERHEAD;
+    size_t capacity = handover_info_size() + strlen(options) + TAG_OVERHEAD;
     char encoded[MEDIUM_MODULE_NAME_SIZE];
 
     for (size_t i = 0; i < modules->count; i++)
@@ -162,7 +156,9 @@ static void begin_info(struct multiboot_info *info, const char *options,
 
 EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
 {
+    char command_line[ORIGIN_OPTION_SIZE + OPTIONS_SIZE];
     char options[OPTIONS_SIZE];
+    struct origin origin;
     struct multiboot_image hypervisor;
     const EFI_LOADED_IMAGE *program;
     const struct file *config;
@@ -177,7 +173,8 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
     program = firmware_protocol(image, (EFI_GUID)EFI_LOADED_IMAGE_PROTOCOL_GUID);
     volume_open(program);
     read_options(options, program);
-    disks_open(program, options);
+    origin_find(&origin, program);
+    disks_open(&origin, options);
     base = load_hypervisor(&hypervisor);
 
     modules = firmware_allocate(sizeof(*modules), EfiLoaderData);
@@ -187,7 +184,9 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
     if (config)
         load_images(modules, config);
 
-    begin_info(&info, options, modules);
+    /* The user's come last, and so have the last word. */
+    format(command_line, sizeof(command_line), "%s %s", origin.option, options);
+    begin_info(&info, command_line, modules);
     multiboot_add_load_address(&info, base);
     handover_enter(&info, base + (uint32_t)hypervisor.entry_offset);
 }

@@ -3,9 +3,12 @@
 
 #include "efi/path.h"
 #include "guest-loader/config/medium.h"
+#include "lib/ascii_class.h"
 #include "lib/string.h"
 
 #define END_OF_FILE UINT64_MAX
+
+static const uint16_t standard_folder[] = u"\\" MEDIUM_FOLDER;
 
 static EFI_FILE_HANDLE root;
 static uint16_t folder[PATH_SIZE];
@@ -47,7 +50,6 @@ static void find_own_folder(const EFI_DEVICE_PATH *node)
 
 void volume_open(const EFI_LOADED_IMAGE *program)
 {
-    static const uint16_t standard_folder[] = u"\\" MEDIUM_FOLDER;
     EFI_FILE_IO_INTERFACE *file_system =
         firmware_protocol(program->DeviceHandle, (EFI_GUID)EFI_SIMPLE_FILE_SYSTEM_PROTOCOL_GUID);
     EFI_FILE_HANDLE hypervisor;
@@ -60,6 +62,15 @@ void volume_open(const EFI_LOADED_IMAGE *program)
         hypervisor->Close(hypervisor);
     else
         memcpy(folder, standard_folder, sizeof(standard_folder));
+}
+
+bool volume_has_standard_folder(void)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(standard_folder); i++) {
+        if (folder[i] > INT8_MAX || ascii_to_lower((char)folder[i]) != (char)standard_folder[i])
+            return false;
+    }
+    return true;
 }
 
 /* A folder has no end to seek to. */

@@ -11,6 +11,9 @@ struct file {
 /* Opens it, and finds Ephor's folder as guest-loader/config/medium.h describes. Or fails. */
 void volume_open(const EFI_LOADED_IMAGE *program);
 
+/* Whether that folder is /ephor, as on an image. */
+bool volume_has_standard_folder(void);
+
 /* Reads a file, given relative to that folder. Says why not, unless it is just missing. */
 MUST_CHECK bool volume_read(const char *path, struct file *file);
 

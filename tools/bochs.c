@@ -64,6 +64,8 @@ static const char *disk_settings(const struct drive *drive)
     const char *settings = pool_format("type=disk, path=%s", process_share(drive->descriptor));
     int folder;
 
+    if (drive->tag)
+        settings = pool_format("%s, model=%s", settings, drive->tag);
     if (drive->access == DRIVE_WRITE)
         return pool_format("%s, mode=flat", settings);
     folder = open(workspace_parent(), O_PATH | O_CLOEXEC);
@@ -95,9 +97,8 @@ static void add_drives(struct words *command, const struct options *options,
                      ARRAY_SIZE(places), drives->disk_count);
     add_medium(command, options->from_disk, &drives->medium);
     for (unsigned i = 0; i < drives->disk_count; i++)
-        words_add(command, pool_format("%s: %s, model=%s, sect_size=%u", places[i],
-                                       disk_settings(&drives->disks[i]), drives->disks[i].tag,
-                                       options->sector_size));
+        words_add(command, pool_format("%s: %s, sect_size=%u", places[i],
+                                       disk_settings(&drives->disks[i]), options->sector_size));
 }
 
 void bochs_prepare(struct emulator *emulator, const struct options *options,

@@ -9,10 +9,11 @@
 #define MAX_MAGIC_SIZE 32
 #define MAGIC(text)    text, sizeof(text) - 1
 
-#define BOOT_SIGNATURE_OFFSET  510
-#define ISO_BLOCK_SIZE         (2 * KIB)
-#define ISO_PRIMARY_DESCRIPTOR (16 * ISO_BLOCK_SIZE)
-#define ISO_VOLUME_SPACE_SIZE  80 /* its offset in the descriptor */
+#define BOOT_SIGNATURE_OFFSET 510
+
+/* Offsets in the primary descriptor. */
+#define ISO_VOLUME_IDENTIFIER 40
+#define ISO_VOLUME_SPACE_SIZE 80
 
 struct container {
     const char *name;
@@ -92,6 +93,15 @@ uint64_t container_iso_size(int descriptor)
               ISO_PRIMARY_DESCRIPTOR + ISO_VOLUME_SPACE_SIZE) != sizeof(blocks))
         return 0;
     return blocks * ISO_BLOCK_SIZE;
+}
+
+bool container_iso_is_named(int descriptor, const char *name)
+{
+    const char *padded = pool_format("%-*s", MAX_MAGIC_SIZE, name);
+
+    return container_iso_size(descriptor) &&
+           has_magic(descriptor, ISO_PRIMARY_DESCRIPTOR + ISO_VOLUME_IDENTIFIER, padded,
+                     MAX_MAGIC_SIZE);
 }
 
 bool container_has_boot_sector(int descriptor)

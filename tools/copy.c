@@ -1,12 +1,9 @@
 /* Copies large files in pieces, leaving holes where they have zeros, and shows progress. */
 #include "tools/copy.h"
 
-#include <errno.h>
 #include <stdio.h>
-#include <string.h>
 #include <unistd.h>
 
-#include "tools/disks.h"
 #include "tools/report.h"
 #include "tools/signals.h"
 
@@ -33,32 +30,13 @@ static void meter_show(struct meter *meter, uint64_t done)
             meter->size / MIB, meter->on_terminal && done < meter->size ? '\r' : '\n');
 }
 
-/* Where the next data begins. A file system that cannot tell has no holes. */
-static uint64_t skip_hole(int descriptor, uint64_t offset, uint64_t size)
-{
-    off_t data = lseek(descriptor, (off_t)offset, SEEK_DATA);
-
-    if (data < 0)
-        return errno == ENXIO ? size : offset;
-    return min_u64(data, size);
-}
-
-static void put_piece(const struct draft *to, uint64_t offset, const char *piece, size_t size)
-{
-    if (!piece[0] && memcmp(piece, piece + 1, size - 1) == 0)
-        return;
-    if (lseek(to->descriptor, (off_t)offset, SEEK_SET) < 0)
-        report_errno("write", to->path);
-    draft_write(to, (struct blob){piece, size});
-}
-
 void copy_sparse(const struct draft *to, uint64_t offset, const char *from, uint64_t size)
 {
     static char piece[PIECE_SIZE];
     struct meter meter = {.path = from, .size = size, .on_terminal = isatty(STDERR_FILENO)};
-    int descriptor = disks_open(from, false);
+    int descriptor = file_open_locked(from, false);
 
-    for (uint64_t at = skip_hole(descriptor, 0, size); at < size;) {
+    for (uint64_t at = file_skip_hole(descriptor, 0, size); at < size;) {
         ssize_t count = pread(descriptor, piece, min_u64(size - at, PIECE_SIZE), (off_t)at);
 
         signals_check();
@@ -66,9 +44,10 @@ void copy_sparse(const struct draft *to, uint64_t offset, const char *from, uint
             report_errno("read", from);
         if (count == 0)
             report_fatal("%s shrank while it was being copied", from);
-        put_piece(to, offset + at, piece, count);
+        if (!blob_is_blank((struct blob){piece, count}))
+            draft_write(to, offset + at, (struct blob){piece, count});
         meter_show(&meter, at + count);
-        at = skip_hole(descriptor, at + count, size);
+        at = file_skip_hole(descriptor, at + count, size);
     }
     meter_show(&meter, size);
     close(descriptor);

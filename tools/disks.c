@@ -1,15 +1,12 @@
 /* Finds and checks the files that a configuration names as disks. */
 #include "tools/disks.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "guest-loader/config/text.h"
 #include "tools/containers.h"
-#include "tools/report.h"
+#include "tools/digest.h"
 #include "tools/signals.h"
 
 /* The loader's buffers for each disk, and its share of those for the controller. */
@@ -103,7 +100,6 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
         return;
     *disk = (struct setup_disk){.use = use, .owner = owner};
     disk->path = file_beside(setup->path, use->name);
-    medium_disk_tag(disk->tag, use->name);
     file = inputs_add(&setup->inputs, disk->path);
     problem = inspect(disk);
     if (!problem && file)
@@ -144,19 +140,13 @@ void disks_find(struct setup *setup)
     }
 }
 
-int disks_open(const char *path, bool writing)
+uint64_t disks_digest(const struct setup_disk *disk)
 {
-    /* QEMU takes this kind of lock too, so it and this command keep out of each other's way. */
-    struct flock lock = {.l_type = writing ? F_WRLCK : F_RDLCK, .l_whence = SEEK_SET};
-    int descriptor = open(path, (writing ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_CLOEXEC);
+    int descriptor = file_open_locked(disk->path, false);
+    uint64_t digest = digest_range(descriptor, disk->path, 0, disk->size);
 
-    if (descriptor < 0)
-        report_errno(writing ? "write" : "read", path);
-    if (fcntl(descriptor, F_OFD_SETLK, &lock) == 0)
-        return descriptor;
-    if (errno == EAGAIN || errno == EACCES)
-        report_fatal("%s is in use by another machine or program", path);
-    report_errno("lock", path);
+    close(descriptor);
+    return digest;
 }
 
 uint64_t disks_memory_needed(const struct setup *setup, const struct config_partition *partition)

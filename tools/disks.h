@@ -8,11 +8,8 @@
 /* Lists them in `setup`, and reports what is wrong with each as a mistake. */
 void disks_find(struct setup *setup);
 
-/*
- * Opens a file, and locks it until the command and its emulator have ended: a writer excludes
- * everybody else. Exits if it is in use.
- */
-int disks_open(const char *path, bool writing);
+/* See digest.h. Exits if a machine is writing to the file. */
+uint64_t disks_digest(const struct setup_disk *disk);
 
 /* Why a file of this size cannot be a disk with such sectors, or NULL. */
 const char *disks_size_problem(const char *path, uint64_t size, uint32_t sector_size);

@@ -1,6 +1,7 @@
 /* Writes a file under another name, and renames it when it is whole. */
 #include "tools/draft.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
@@ -19,17 +20,67 @@ static void remove_draft(void)
         unlink(draft_name);
 }
 
+/* The hold itself is a reader's lock, which needs no right to write, so look for other readers. */
+static void require_unused(int old, const char *path)
+{
+    struct flock other = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
+
+    if (fcntl(old, F_OFD_GETLK, &other) == 0 && other.l_type != F_UNLCK)
+        report_fatal("%s " FILE_IN_USE, path);
+}
+
+int draft_hold_old(const char *path)
+{
+    struct stat status;
+    int old;
+
+    if (stat(path, &status) != 0) {
+        if (errno != ENOENT)
+            report_errno("write", path);
+        return -1;
+    }
+    if (!S_ISREG(status.st_mode))
+        report_fatal("cannot write %s: it exists and is not a regular file", path);
+    old = file_open_locked(path, false);
+    require_unused(old, path);
+    return old;
+}
+
+/* Unlike realpath(), it also follows a link to a file that does not exist yet. */
+static const char *follow_links(const char *path)
+{
+    char link[PATH_MAX];
+    ssize_t length;
+
+    while ((length = readlink(path, link, sizeof(link))) > 0)
+        path = file_beside(path, pool_format("%.*s", (int)length, link));
+    return path;
+}
+
+/* What the old group could do, another must not. FAT takes only the modes that it has anyway. */
+static void take_rights(const struct draft *draft)
+{
+    struct stat old;
+
+    if (fstat(draft->old, &old) != 0)
+        report_errno("read", draft->path);
+    if (fchown(draft->descriptor, old.st_uid, old.st_gid) != 0 &&
+        fchown(draft->descriptor, (uid_t)-1, old.st_gid) != 0)
+        old.st_mode &= ~S_IRWXG;
+    if (fchmod(draft->descriptor, old.st_mode & ACCESSPERMS) != 0 && errno != EPERM)
+        report_errno("write", draft->path);
+}
+
 struct draft draft_begin(const char *path)
 {
     static bool has_handler;
-    char resolved[PATH_MAX];
-    struct draft draft = {path, pool_format("%s", realpath(path, resolved) ? resolved : path), -1};
-    const char *name = file_beside(draft.target, pool_format(".ephor-%d.new", getpid()));
-    struct stat status;
+    struct draft draft = {.path = path, .old = draft_hold_old(path)};
+    const char *name;
 
-    if (stat(draft.target, &status) == 0 && !S_ISREG(status.st_mode))
-        report_fatal("cannot write %s: it exists and is not a regular file", path);
-    draft.descriptor = open(name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
+    draft.target = follow_links(path);
+    name = file_beside(draft.target, pool_format(".ephor-%d.new", getpid()));
+    draft.descriptor = open(name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
+                            draft.old < 0 ? DEFFILEMODE : S_IRUSR | S_IWUSR);
     if (draft.descriptor < 0)
         report_errno("write", path);
     draft_name = name;
@@ -39,9 +90,10 @@ struct draft draft_begin(const char *path)
     return draft;
 }
 
-void draft_write(const struct draft *draft, struct blob contents)
+void draft_write(const struct draft *draft, uint64_t offset, struct blob contents)
 {
-    if (!file_write_all(draft->descriptor, contents))
+    if (lseek(draft->descriptor, (off_t)offset, SEEK_SET) < 0 ||
+        !file_write_all(draft->descriptor, contents))
         report_errno("write", draft->path);
 }
 
@@ -51,17 +103,32 @@ void draft_resize(const struct draft *draft, uint64_t size)
         report_errno("write", draft->path);
 }
 
-void draft_commit(const struct draft *draft)
+/* Copying the disks takes long, and only the file that was judged may be replaced. */
+static void require_same_old(const struct draft *draft)
 {
-    if (close(draft->descriptor) != 0 || rename(draft_name, draft->target) != 0)
-        report_errno("write", draft->path);
-    draft_name = NULL;
+    if (draft->old < 0 ? file_identify(draft->target).exists
+                       : !file_has_name(draft->old, draft->target))
+        draft_refuse(draft->path, "another program has written it meanwhile");
+    if (draft->old >= 0)
+        require_unused(draft->old, draft->path);
 }
 
-void draft_save(const char *path, struct blob contents)
+void draft_commit(const struct draft *draft)
 {
-    struct draft draft = draft_begin(path);
+    if (draft->old >= 0)
+        take_rights(draft);
+    if (fsync(draft->descriptor) != 0 || close(draft->descriptor) != 0)
+        report_errno("write", draft->path);
+    require_same_old(draft);
+    if (rename(draft_name, draft->target) != 0)
+        report_errno("write", draft->path);
+    draft_name = NULL;
+    file_sync_name(draft->target);
+    if (draft->old >= 0)
+        close(draft->old);
+}
 
-    draft_write(&draft, contents);
-    draft_commit(&draft);
+void draft_refuse(const char *path, const char *reason)
+{
+    report_fatal("cannot replace %s: %s. Move or remove it first", path, reason);
 }

@@ -8,14 +8,25 @@ struct draft {
     const char *path;
     const char *target; /* where its symbolic links lead */
     int descriptor;
+    int old; /* the file that it will replace, for the caller to judge; or -1 */
 };
 
-/* One at a time, and only for a regular file. A draft that is not committed is removed when the
- * command exits. */
+/*
+ * Opens what is at `path`, and keeps machines from writing to it until that is closed. Returns -1
+ * if there is nothing. Exits if it is in use, or is no regular file.
+ */
+int draft_hold_old(const char *path);
+
+/*
+ * One at a time. It gets the old file's mode and, as far as it may, its owners. A draft that is not
+ * committed is removed when the command exits.
+ */
 struct draft draft_begin(const char *path);
-void draft_write(const struct draft *draft, struct blob contents);
+void draft_write(const struct draft *draft, uint64_t offset, struct blob contents);
 void draft_resize(const struct draft *draft, uint64_t size);
+
+/* When it returns, the file and its name are on the host's drive. */
 void draft_commit(const struct draft *draft);
 
-/* Begins, writes and commits one. */
-void draft_save(const char *path, struct blob contents);
+/* Exits, because the file at `path` is of value for this reason. */
+NORETURN void draft_refuse(const char *path, const char *reason);

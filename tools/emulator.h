@@ -8,7 +8,7 @@
 #include "tools/options.h"
 #include "tools/process.h"
 
-#define EMULATOR_VERDICT_PORT "0x2e8" /* COM4 */
+#define EMULATOR_VERDICT_OPTION "verdict=0x2e8" /* COM4 */
 
 #define OVMF_PATH    "/usr/share/ovmf/OVMF.fd"
 #define OVMF_PACKAGE "ovmf"
@@ -27,7 +27,7 @@ enum drive_access {
 struct drive {
     int descriptor;
     enum drive_access access;
-    const char *tag; /* by which the loader knows a disk */
+    const char *tag; /* by which the loader knows a disk; for the medium, a model or NULL */
 };
 
 struct drives {

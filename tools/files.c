@@ -12,6 +12,7 @@
 
 #include "tools/pool.h"
 #include "tools/report.h"
+#include "tools/signals.h"
 
 struct blob blob_of_text(const char *text)
 {
@@ -21,6 +22,13 @@ struct blob blob_of_text(const char *text)
 bool blob_equals(struct blob a, struct blob b)
 {
     return a.size == b.size && memcmp(a.data, b.data, a.size) == 0;
+}
+
+bool blob_is_blank(struct blob contents)
+{
+    const char *bytes = contents.data;
+
+    return !contents.size || (!bytes[0] && memcmp(bytes, bytes + 1, contents.size - 1) == 0);
 }
 
 static const char *measure(int descriptor, uint64_t *size)
@@ -48,6 +56,62 @@ const char *file_try_open(const char *path, int *descriptor, uint64_t *size)
     if (problem)
         close(*descriptor);
     return problem;
+}
+
+int file_open_locked(const char *path, bool writing)
+{
+    /* QEMU takes this kind of lock too, so it and this command keep out of each other's way. */
+    struct flock lock = {.l_type = writing ? F_WRLCK : F_RDLCK, .l_whence = SEEK_SET};
+    int descriptor = open(path, (writing ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_CLOEXEC);
+
+    if (descriptor < 0)
+        report_errno(writing ? "write" : "read", path);
+    if (fcntl(descriptor, F_OFD_SETLK, &lock) != 0) {
+        if (errno == EAGAIN || errno == EACCES)
+            report_fatal("%s " FILE_IN_USE, path);
+        report_errno("lock", path);
+    }
+    /* It may have been replaced between the two calls, and nobody would see what is written. */
+    if (!file_has_name(descriptor, path))
+        report_fatal("%s " FILE_IN_USE, path);
+    return descriptor;
+}
+
+uint64_t file_size(int descriptor, const char *path)
+{
+    uint64_t size = 0;
+    const char *problem = measure(descriptor, &size);
+
+    if (problem)
+        report_fatal("cannot read %s: %s", path, problem);
+    return size;
+}
+
+bool file_is_blank(int descriptor, const char *path)
+{
+    uint64_t size = file_size(descriptor, path);
+    char piece[PAGE_SIZE];
+
+    for (uint64_t at = file_skip_hole(descriptor, 0, size); at < size;) {
+        ssize_t count = pread(descriptor, piece, sizeof(piece), (off_t)at);
+
+        signals_check();
+        if (count < 0)
+            report_errno("read", path);
+        if (!blob_is_blank((struct blob){piece, count}))
+            return false;
+        at = file_skip_hole(descriptor, at + sizeof(piece), size);
+    }
+    return true;
+}
+
+uint64_t file_skip_hole(int descriptor, uint64_t offset, uint64_t end)
+{
+    off_t data = lseek(descriptor, (off_t)offset, SEEK_DATA);
+
+    if (data < 0)
+        return errno == ENXIO ? end : offset;
+    return min_u64(data, end);
 }
 
 const char *file_try_read(const char *path, struct blob *contents)
@@ -92,14 +156,37 @@ bool file_write_all(int descriptor, struct blob contents)
     return true;
 }
 
-void file_make_parents(const char *path)
+void file_create(const char *path, struct blob contents)
+{
+    int descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
+
+    if (descriptor < 0 || !file_write_all(descriptor, contents) || close(descriptor) != 0)
+        report_errno("write", path);
+}
+
+void file_make_parents(const char *path, bool lasting)
 {
     for (const char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
         const char *folder = pool_format("%.*s", (int)(slash - path), path);
+        bool is_new = mkdir(folder, ACCESSPERMS) == 0;
 
-        if (mkdir(folder, ACCESSPERMS) != 0 && errno != EEXIST)
+        if (!is_new && errno != EEXIST)
             report_errno("create", folder);
+        if (is_new && lasting)
+            file_sync_name(folder);
     }
+}
+
+/* A folder that may be written but not read cannot be synced, nor can those of some file systems.
+ */
+void file_sync_name(const char *path)
+{
+    int folder = open(file_beside(path, "."), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    if (folder < 0 ? errno != EACCES : fsync(folder) != 0 && errno != EINVAL)
+        report_errno("write", path);
+    if (folder >= 0)
+        close(folder);
 }
 
 int file_anonymous(struct blob contents)
@@ -129,6 +216,15 @@ bool file_id_equals(struct file_id a, struct file_id b)
 bool file_is_same(const char *a, const char *b)
 {
     return file_id_equals(file_identify(a), file_identify(b));
+}
+
+bool file_has_name(int descriptor, const char *path)
+{
+    struct stat status;
+
+    return fstat(descriptor, &status) == 0 &&
+           file_id_equals((struct file_id){true, status.st_dev, status.st_ino},
+                          file_identify(path));
 }
 
 const char *file_beside(const char *file, const char *path)

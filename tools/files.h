@@ -3,6 +3,8 @@
 
 #include "lib/base.h"
 
+#define FILE_IN_USE "is in use by another machine or program"
+
 struct blob {
     const void *data;
     size_t size;
@@ -18,8 +20,24 @@ struct file_id {
 struct blob blob_of_text(const char *text);
 bool blob_equals(struct blob a, struct blob b);
 
+/* Whether it is all zeros. */
+bool blob_is_blank(struct blob contents);
+
 /* Opens a regular file for reading. Returns NULL, or the reason why it cannot. */
 MUST_CHECK const char *file_try_open(const char *path, int *descriptor, uint64_t *size);
+
+/*
+ * Opens a file, and locks it until it is closed here and in every process that has inherited it: a
+ * writer excludes everybody else. Exits if it is in use.
+ */
+int file_open_locked(const char *path, bool writing);
+
+/* With these, `path` is only for the message. */
+uint64_t file_size(int descriptor, const char *path);
+bool file_is_blank(int descriptor, const char *path);
+
+/* Where the next data begins, or `end`. A file system that cannot tell has no holes. */
+uint64_t file_skip_hole(int descriptor, uint64_t offset, uint64_t end);
 
 /* Maps a regular file for good. Returns NULL, or the reason why it cannot. */
 MUST_CHECK const char *file_try_read(const char *path, struct blob *contents);
@@ -28,8 +46,14 @@ struct blob file_read(const char *path);
 /* Returns false, with errno set, if the descriptor does not take it all. */
 MUST_CHECK bool file_write_all(int descriptor, struct blob contents);
 
-/* Creates the folders that lead to `path`. */
-void file_make_parents(const char *path);
+/* Writes a new file, which need not outlast the command. */
+void file_create(const char *path, struct blob contents);
+
+/* Creates the folders that lead to `path`. If they are `lasting`, it syncs their names. */
+void file_make_parents(const char *path, bool lasting);
+
+/* Has the host's drive store the folder that holds `path`. */
+void file_sync_name(const char *path);
 
 /* A descriptor of a file that has no name, so that nothing can leave it behind. */
 int file_anonymous(struct blob contents);
@@ -39,6 +63,7 @@ struct file_id file_identify(const char *path);
 /* Whether both exist and are the same file. */
 bool file_id_equals(struct file_id a, struct file_id b);
 bool file_is_same(const char *a, const char *b);
+bool file_has_name(int descriptor, const char *path);
 
 /* `path` as seen from the folder that holds `file`. */
 const char *file_beside(const char *file, const char *path);

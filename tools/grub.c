@@ -65,7 +65,30 @@ static bool has_disk_partitions(const struct setup *setup, const struct options 
     return options->output && setup->disk_count > 0;
 }
 
-/* A BIOS numbers its CD drive well after the disks, and shows a USB stick as one of those. */
+/*
+ * Sets $ephor_medium for the boot option: see guest-loader/disk/origin.c. A BIOS numbers its CD
+ * drive well after the disks, and shows a USB stick as one of those. The drives are counted off,
+ * since a wildcard makes GRUB search every partition of each, which takes long.
+ */
+static const char *find_medium(void)
+{
+    return pool_format(
+        "# Which drive this is, so that Ephor takes no other image's disks.\n"
+        "set ephor_medium=" MEDIUM_ORIGIN_NONE "\n"
+        "if [ -z \"$medium\" ]; then regexp --set medium '^([^,]*)' $root; fi\n"
+        "if regexp '^hd1?[0-9]$' $medium; then\n"
+        "  probe --part-uuid --set ephor_medium ($medium,gpt%1$u)\n"
+        "  for ephor_n in 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19; do\n"
+        "    if [ hd$ephor_n = $medium ]; then continue; fi\n"
+        "    if [ ! -d (hd$ephor_n,gpt%1$u)" FOLDER " ]; then continue; fi\n"
+        "    probe --part-uuid --set ephor_other (hd$ephor_n,gpt%1$u)\n"
+        "    if [ $ephor_other = $ephor_medium ]; then set ephor_medium=" MEDIUM_ORIGIN_COPIES
+        "; fi\n"
+        "  done\n"
+        "fi",
+        MEDIUM_FAT_PARTITION);
+}
+
 static void load_disk_partitions(struct words *lines, const struct setup *setup,
                                  enum medium_loading loading)
 {
@@ -73,9 +96,8 @@ static void load_disk_partitions(struct words *lines, const struct setup *setup,
               "# Whether to read the disks into memory: yes on a USB stick, for which Ephor has no "
               "driver.",
               pool_format("set load_disks=%s", medium_loading_name(loading)),
-              "if [ -z \"$medium\" ]; then regexp --set medium '^([^,]*)' $root; fi",
-              "if [ $load_disks = auto ]; then",
-              "  if ! regexp '^hd1?[0-9]$' $medium; then set load_disks=yes; fi", "fi");
+              "if [ $load_disks = auto -a $ephor_medium = " MEDIUM_ORIGIN_NONE
+              " ]; then set load_disks=yes; fi");
     for (unsigned i = 0; i < setup->disk_count; i++) {
         const struct setup_disk *disk = &setup->disks[i];
         const char *sectors = pool_format("($medium,gpt%u)0+%lu", payload_partition_number(i),
@@ -90,12 +112,17 @@ static void load_disk_partitions(struct words *lines, const struct setup *setup,
 
 static const char *load_ephor(const struct setup *setup, const struct options *options)
 {
+    bool has_disks = has_disk_partitions(setup, options);
     struct words lines = {0};
 
+    if (has_disks)
+        words_add(&lines, find_medium());
     WORDS_ADD(&lines,
               "# Each image that " MEDIUM_CONFIG " names needs a line here: its file, then that "
               "name.",
-              pool_format("multiboot2 " FILES "/" MEDIUM_HYPERVISOR " %s",
+              pool_format("multiboot2 " FILES "/" MEDIUM_HYPERVISOR " " MEDIUM_ORIGIN_OPTION
+                          "=%s %s",
+                          has_disks ? "$ephor_medium" : MEDIUM_ORIGIN_NONE,
                           words_for_shell(&options->boot_options)),
               "# Under BIOS the screen stays in text mode, which every PC has.",
               "if [ $grub_platform = pc ]; then set gfxpayload=text; fi",
@@ -105,7 +132,7 @@ static const char *load_ephor(const struct setup *setup, const struct options *o
         words_add(&lines, load_file(setup->images[i].name));
     for (unsigned i = 0; options->folder && i < setup->disk_count; i++)
         words_add(&lines, load_file(setup->disks[i].use->name));
-    if (has_disk_partitions(setup, options))
+    if (has_disks)
         load_disk_partitions(&lines, setup, payload_loading(options));
     return pool_format("%s\n", words_joined(&lines, "\n"));
 }
@@ -173,7 +200,7 @@ struct blob grub_make(enum grub_build build, const struct setup *setup,
     if (options->command == COMMAND_RUN)
         words_add(&command, "halt");
     if (has_disk_partitions(setup, options))
-        WORDS_ADD(&command, "part_gpt", "regexp");
+        WORDS_ADD(&command, "part_gpt", "regexp", "probe");
     words_add_all(&command, builds[build].modules);
     process_run("grub-common", &command);
     return file_read(workspace_path(builds[build].format));

@@ -41,6 +41,7 @@ static const char help[] =
     "  --iommu intel|amd         give the machine that IOMMU, which the key pci needs\n"
     "  --medium cd|disk          default: cd\n"
     "  --keep-writes             with --image and --medium disk: let the machine change the image\n"
+    "  --discard-writes          or let it write to the image's disks, and drop that in the end\n"
     "  --disk-bus virtio|nvme|ahci\n"
     "                            how QEMU attaches the disk files (default: virtio)\n"
     "  --sector-size 512|4096    of those drives (default: 512)\n"

@@ -1,16 +1,21 @@
 /* Assembles the boot medium. */
 #include "tools/image.h"
 
+#include <stdlib.h>
+
 #include "guest-loader/config/medium.h"
+#include "guest-loader/config/text.h"
+#include "tools/appraisal.h"
+#include "tools/folder.h"
 #include "tools/grub.h"
 #include "tools/payload.h"
 #include "tools/process.h"
 #include "tools/report.h"
+#include "tools/seal.h"
 #include "tools/signals.h"
 #include "tools/workspace.h"
 
-#define EFI_PROGRAM "ephor.efi"
-#define LABEL       "EPHOR"
+#define OWN_FILES 7 /* beside the images and the disks */
 
 #define SECTOR_SIZE     512
 #define FAT_MAX_CLUSTER (32 * KIB)
@@ -19,77 +24,81 @@
 #define FAT_TABLE_SHARE 128
 
 struct tree {
-    const char *folder;
-    uint64_t size; /* that its files take on FAT, at most */
+    struct boot_file *files;
+    size_t count;
 };
 
-static void put_file(struct tree *tree, const char *name, struct blob contents)
+static void add_file(struct tree *tree, const char *name, struct blob contents)
 {
-    const char *path = pool_format("%s/%s", tree->folder, name);
-
-    signals_check();
-    file_make_parents(path);
-    draft_save(path, contents);
-    tree->size += align_up(contents.size, FAT_MAX_CLUSTER);
+    tree->files[tree->count++] = (struct boot_file){.name = name, .contents = contents};
 }
 
-/* `folder` may be a PC's real system partition, where that file starts another system. */
-static bool has_foreign_boot_program(const char *folder)
+static const char *name_on_medium(const char *path)
 {
-    struct blob program;
-    struct blob ours;
+    char name[MEDIUM_FILE_NAME_SIZE];
 
-    if (file_try_read(pool_format("%s/" MEDIUM_EFI_PROGRAM, folder), &program))
-        return false;
-    return file_try_read(pool_format("%s/" MEDIUM_FOLDER "/" EFI_PROGRAM, folder), &ours) ||
-           !blob_equals(program, ours);
+    medium_file_name(name, path);
+    return pool_format(MEDIUM_FOLDER "/%s", name);
 }
 
-static void put_boot_program(struct tree *tree, const struct setup *setup,
-                             const struct options *options)
-{
-    if (has_foreign_boot_program(tree->folder))
-        report("kept the existing %s/" MEDIUM_EFI_PROGRAM "; add a boot entry for \\" MEDIUM_FOLDER
-               "\\" EFI_PROGRAM,
-               tree->folder);
-    else if (options->uefi_through_grub || options->bare)
-        put_file(tree, MEDIUM_EFI_PROGRAM, grub_make(GRUB_UEFI, setup, options));
-    else
-        put_file(tree, MEDIUM_EFI_PROGRAM, file_read_product("efi/" EFI_PROGRAM));
-}
-
-static void put_ephor(struct tree *tree, const struct setup *setup, const struct options *options)
+static void add_ephor(struct tree *tree, const struct setup *setup, const struct options *options)
 {
     const char *line = words_joined(&options->boot_options, " ");
 
-    put_file(tree, MEDIUM_FOLDER "/" MEDIUM_HYPERVISOR,
+    add_file(tree, MEDIUM_FOLDER "/" MEDIUM_HYPERVISOR,
              file_read_product("hypervisor/" MEDIUM_HYPERVISOR));
-    put_file(tree, MEDIUM_FOLDER "/" MEDIUM_LOADER,
+    add_file(tree, MEDIUM_FOLDER "/" MEDIUM_LOADER,
              file_read_product("guest-loader/" MEDIUM_LOADER));
-    put_file(tree, MEDIUM_FOLDER "/" EFI_PROGRAM, file_read_product("efi/" EFI_PROGRAM));
-    put_file(tree, MEDIUM_FOLDER "/" MEDIUM_OPTIONS, blob_of_text(pool_format("%s\n", line)));
-    put_file(tree, MEDIUM_FOLDER "/" MEDIUM_CONFIG, setup->text);
+    add_file(tree, MEDIUM_FOLDER "/" MEDIUM_EFI_COPY, file_read_product("efi/" MEDIUM_EFI_COPY));
+    add_file(tree, MEDIUM_FOLDER "/" MEDIUM_OPTIONS, blob_of_text(pool_format("%s\n", line)));
+    add_file(tree, MEDIUM_FOLDER "/" MEDIUM_CONFIG, setup->text);
 }
 
-static void put_all(struct tree *tree, const struct setup *setup, const struct options *options)
+static struct tree gather_files(const struct setup *setup, const struct options *options)
 {
-    put_boot_program(tree, setup, options);
-    for (unsigned i = 0; i < setup->image_count; i++) {
-        char name[MEDIUM_FILE_NAME_SIZE];
+    size_t most = OWN_FILES + setup->image_count + setup->disk_count;
+    struct tree tree = {.files = pool_allocate(most * sizeof(*tree.files))};
 
-        medium_file_name(name, setup->images[i].name);
-        put_file(tree, pool_format(MEDIUM_FOLDER "/%s", name), setup->images[i].contents);
-    }
+    for (unsigned i = 0; options->folder && i < setup->disk_count; i++)
+        tree.files[tree.count++] = (struct boot_file){
+            .name = name_on_medium(setup->disks[i].use->name),
+            .disk = &setup->disks[i],
+        };
+    add_file(&tree, MEDIUM_EFI_PROGRAM,
+             options->uefi_through_grub || options->bare
+                 ? grub_make(GRUB_UEFI, setup, options)
+                 : file_read_product("efi/" MEDIUM_EFI_COPY));
+    for (unsigned i = 0; i < setup->image_count; i++)
+        add_file(&tree, name_on_medium(setup->images[i].name), setup->images[i].contents);
     if (!options->bare)
-        put_ephor(tree, setup, options);
-    put_file(tree, MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_script(setup, options)));
+        add_ephor(&tree, setup, options);
+    add_file(&tree, MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_script(setup, options)));
+    return tree;
 }
 
 void image_write_folder(const char *folder, const struct setup *setup,
                         const struct options *options)
 {
-    payload_write_folder(folder, setup);
-    put_all(&(struct tree){.folder = folder}, setup, options);
+    struct tree tree = gather_files(setup, options);
+
+    folder_write(folder, tree.files, tree.count, setup);
+}
+
+static void put_in_workspace(const char *name, struct blob contents)
+{
+    const char *path = workspace_path(name);
+
+    signals_check();
+    file_make_parents(path, false);
+    file_create(path, contents);
+}
+
+/* Set for a build that is to be reproduced, and otherwise NULL. */
+static const char *source_date(void)
+{
+    const char *epoch = getenv("SOURCE_DATE_EPOCH");
+
+    return epoch && *epoch ? epoch : NULL;
 }
 
 static void make_fat(uint64_t contents_size)
@@ -100,10 +109,12 @@ static void make_fat(uint64_t contents_size)
     struct words copy = {0};
 
     /* With this geometry a cylinder is 1 MiB. */
-    WORDS_ADD(&format, "mformat", "-i", image, "-C", "-v", LABEL, "-h", "64", "-s", "32", "-T",
-              pool_format("%lu", size / SECTOR_SIZE));
+    WORDS_ADD(&format, "mformat", "-i", image, "-C", "-v", MEDIUM_VOLUME_NAME, "-h", "64", "-s",
+              "32", "-T", pool_format("%lu", size / SECTOR_SIZE));
     if (size > FAT16_MAX_SIZE)
         words_add(&format, "-F");
+    if (source_date())
+        WORDS_ADD(&format, "-N", pool_format("%08x", (uint32_t)text_hash(source_date())));
     words_add(&format, "::");
     process_run("mtools", &format);
 
@@ -113,10 +124,14 @@ static void make_fat(uint64_t contents_size)
 
 static void make_iso(const char *name)
 {
+    const char *epoch = source_date();
     struct words command = {0};
 
     WORDS_ADD(&command, "xorriso", "-no_rc", "-as", "mkisofs", "-quiet", "-rational-rock", "-volid",
-              LABEL, "-output", name);
+              MEDIUM_VOLUME_NAME, "-output", name);
+    /* xorriso takes all other dates from that variable by itself. */
+    if (epoch)
+        WORDS_ADD(&command, "--set_all_file_dates", pool_format("@%s", epoch));
     /* BIOS: the CD's first boot entry, which the disk's master boot record loads too. */
     WORDS_ADD(&command, "-eltorito-boot", "grub.img", "-no-emul-boot", "-boot-load-size", "4",
               "-boot-info-table", "--grub2-boot-info", "--grub2-mbr",
@@ -129,25 +144,35 @@ static void make_iso(const char *name)
 
 const char *image_make(const struct setup *setup, const struct options *options)
 {
-    struct tree fat = {.folder = workspace_path("fat")};
-    struct tree iso = {.folder = workspace_path("iso")};
+    struct tree tree = gather_files(setup, options);
+    uint64_t size = 0;
 
-    put_all(&fat, setup, options);
-    put_file(&iso, "grub.img", grub_make(GRUB_BIOS, setup, options));
-    put_file(&iso, MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_iso_script));
-    make_fat(fat.size);
+    for (size_t i = 0; i < tree.count; i++) {
+        put_in_workspace(pool_format("fat/%s", tree.files[i].name), tree.files[i].contents);
+        size += align_up(tree.files[i].contents.size, FAT_MAX_CLUSTER);
+    }
+    put_in_workspace("iso/grub.img", grub_make(GRUB_BIOS, setup, options));
+    put_in_workspace("iso/" MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_iso_script));
+    make_fat(size);
     make_iso("ephor.iso");
     return workspace_path("ephor.iso");
 }
 
 void image_write(const char *path, const struct setup *setup, const struct options *options)
 {
-    struct blob iso = file_read(image_make(setup, options));
-    struct draft image = draft_begin(path);
+    struct blob iso;
+    struct draft image;
+    const char *loss;
 
-    draft_write(&image, iso);
-    if (setup->disk_count > 0)
-        payload_append(&image, iso.size, setup);
+    if (inputs_find(&setup->inputs, path))
+        report_fatal("cannot write %s: the image is made from that file", path);
+    iso = file_read(image_make(setup, options));
+    image = draft_begin(path);
+    loss = image.old < 0 ? NULL : appraisal_of_image(path, image.old, setup);
+    if (loss)
+        draft_refuse(path, loss);
+    draft_write(&image, 0, iso);
+    seal_write(&image, setup->disk_count > 0 ? payload_append(&image, iso.size, setup) : 0);
     draft_commit(&image);
     payload_explain(setup, options);
 }

@@ -11,7 +11,7 @@
 void image_write_folder(const char *folder, const struct setup *setup,
                         const struct options *options);
 
-/* The whole image, with the disks. */
+/* The whole image, with the disks. Exits if `path` holds something of value. */
 void image_write(const char *path, const struct setup *setup, const struct options *options);
 
 /* The image without them. Returns its path, in the workspace. */

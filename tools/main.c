@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "tools/image.h"
+#include "tools/payload.h"
 #include "tools/run.h"
 #include "tools/signals.h"
 #include "tools/sizing.h"
@@ -27,17 +28,6 @@ static void print_summary(const struct setup *setup)
            partitions == 1 ? "" : "s", cpus, cpus == 1 ? "" : "s", sizing_memory(setup) / MIB);
 }
 
-static void write_image(const struct setup *setup, const struct options *options)
-{
-    if (options->folder) {
-        image_write_folder(options->folder, setup, options);
-        return;
-    }
-    if (inputs_find(&setup->inputs, options->output))
-        report_fatal("cannot write %s: the image is made from that file", options->output);
-    image_write(options->output, setup, options);
-}
-
 int main(int count, char **arguments)
 {
     enum status status = STATUS_OK;
@@ -54,6 +44,8 @@ int main(int count, char **arguments)
         setup_from_file(&setup, options.file);
     else if (options.kernel)
         setup_from_kernel(&setup, &options);
+    if (options.folder)
+        payload_check_folder(&setup);
     if (setup.mistake_count && !options.unchecked)
         return STATUS_USAGE;
 
@@ -62,7 +54,10 @@ int main(int count, char **arguments)
         print_summary(&setup);
         break;
     case COMMAND_IMAGE:
-        write_image(&setup, &options);
+        if (options.folder)
+            image_write_folder(options.folder, &setup, &options);
+        else
+            image_write(options.output, &setup, &options);
         break;
     case COMMAND_RUN:
         status = run_machine(&setup, &options);

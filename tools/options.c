@@ -44,6 +44,7 @@ enum flag {
     FLAG_IOMMU,
     FLAG_MEDIUM,
     FLAG_KEEP_WRITES,
+    FLAG_DISCARD_WRITES,
     FLAG_DISK_BUS,
     FLAG_SECTOR_SIZE,
     FLAG_EMULATOR_OPTION,
@@ -80,6 +81,7 @@ static const struct {
     [FLAG_IOMMU] = {"--iommu", required_argument, RUN},
     [FLAG_MEDIUM] = {"--medium", required_argument, RUN},
     [FLAG_KEEP_WRITES] = {"--keep-writes", no_argument, RUN},
+    [FLAG_DISCARD_WRITES] = {"--discard-writes", no_argument, RUN},
     [FLAG_DISK_BUS] = {"--disk-bus", required_argument, RUN},
     [FLAG_SECTOR_SIZE] = {"--sector-size", required_argument, RUN},
     [FLAG_EMULATOR_OPTION] = {"--emulator-option", required_argument, RUN},
@@ -218,6 +220,9 @@ static void take_flag(struct options *options, enum flag flag, char *value)
     case FLAG_KEEP_WRITES:
         options->keep_writes = true;
         break;
+    case FLAG_DISCARD_WRITES:
+        options->discard_writes = true;
+        break;
     case FLAG_DISK_BUS:
         options->disk_bus = take_choice(&setting, buses);
         break;
@@ -322,7 +327,10 @@ static void refuse_flags(uint64_t wrong, const char *reason)
 static void check_drives(const struct options *options, uint64_t given)
 {
     if (!options->image || !options->from_disk)
-        refuse_flags(given & BIT(FLAG_KEEP_WRITES), "needs --image and --medium disk");
+        refuse_flags(given & (BIT(FLAG_KEEP_WRITES) | BIT(FLAG_DISCARD_WRITES)),
+                     "needs --image and --medium disk");
+    if (options->keep_writes)
+        refuse_flags(given & BIT(FLAG_DISCARD_WRITES), "does not go with --keep-writes");
     if (!options->file)
         refuse_flags(given & (BIT(FLAG_DISK_BUS) | BIT(FLAG_SECTOR_SIZE)),
                      "is for the disks of a configuration file");

@@ -56,6 +56,7 @@ struct options {
     enum iommu_kind iommu;
     bool from_disk;
     bool keep_writes; /* to `image` */
+    bool discard_writes;
     enum disk_bus disk_bus;
     uint32_t sector_size; /* never zero */
     struct words emulator_options;

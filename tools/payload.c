@@ -1,10 +1,11 @@
-/* Puts a configuration's disks into an image or a folder. */
+/* Puts a configuration's disks into an image, and knows where they cannot go. */
 #include "tools/payload.h"
 
 #include "tools/copy.h"
 #include "tools/disks.h"
 #include "tools/process.h"
 #include "tools/report.h"
+#include "tools/seal.h"
 
 /* A type of Ephor's own, so that no other system mounts or repairs what is inside. */
 #define PARTITION_TYPE "5B1F7C0E-93D4-4A62-B8E1-4550484F5244"
@@ -33,54 +34,85 @@ enum medium_loading payload_loading(const struct options *options)
 }
 
 /* sfdisk also moves the backup table to the new end. */
-static void add_partitions(const struct draft *image, const char *script)
+static void run_sfdisk(const struct draft *image, const char *action, const char *script,
+                       const char *const *operands)
 {
     struct process sfdisk = {.package = "fdisk", .input = script};
 
-    WORDS_ADD(&sfdisk.command, "sfdisk", "--quiet", "--append", "--no-reread", "--no-tell-kernel",
+    WORDS_ADD(&sfdisk.command, "sfdisk", "--quiet", action, "--no-reread", "--no-tell-kernel",
               "--wipe=never", "--wipe-partitions=never", process_share(image->descriptor));
+    words_add_all(&sfdisk.command, operands);
     process_finish(&sfdisk);
 }
 
-void payload_append(const struct draft *image, uint64_t iso_size, const struct setup *setup)
+/*
+ * A GUID of version 8, which RFC 9562 leaves to the application. The boot files hold random GUIDs
+ * of xorriso's unless SOURCE_DATE_EPOCH is set, so only reproduced images get the same ones.
+ */
+static const char *make_guid(uint64_t boot_files, uint64_t disks, unsigned number)
+{
+    return pool_format("%08lX-%04lX-8%03lX-8%03X-%012lX", boot_files >> 32,
+                       boot_files >> 16 & 0xffff, boot_files & 0xfff, number, disks >> 16);
+}
+
+static void add_partitions(const struct draft *image, const struct setup *setup,
+                           const uint64_t *offsets, uint64_t disks)
+{
+    uint64_t boot_files = seal_digest_boot_files(image->descriptor, image->path);
+    struct words lines = {0};
+
+    for (unsigned i = 0; i < setup->disk_count; i++) {
+        unsigned number = payload_partition_number(i);
+        char label[MEDIUM_LABEL_SIZE];
+
+        medium_disk_label(label, setup->disks[i].use->name);
+        words_add(&lines, pool_format("part%u : start=%lu, size=%lu, type=" PARTITION_TYPE
+                                      ", uuid=%s, name=%s\n",
+                                      number, offsets[i] / DISKS_SECTOR_SIZE,
+                                      setup->disks[i].size / DISKS_SECTOR_SIZE,
+                                      make_guid(boot_files, disks, number), label));
+    }
+    run_sfdisk(image, "--append", words_joined(&lines, ""), NULL);
+    /* The loader knows its medium by this one, which xorriso may have made from the date alone. */
+    run_sfdisk(image, "--part-uuid", NULL,
+               (const char *const[]){pool_format("%u", MEDIUM_FAT_PARTITION),
+                                     make_guid(boot_files, disks, MEDIUM_FAT_PARTITION), NULL});
+}
+
+uint64_t payload_append(const struct draft *image, uint64_t iso_size, const struct setup *setup)
 {
     uint64_t *offsets = pool_allocate(sizeof(*offsets) * setup->disk_count);
     uint64_t end = align_up(iso_size, ALIGNMENT);
-    const char *script = "";
+    uint64_t digest;
 
     if (setup->disk_count > MAX_PARTITIONS - ISO_PARTITIONS)
         report_fatal("an image can hold at most %u disks", MAX_PARTITIONS - ISO_PARTITIONS);
     for (unsigned i = 0; i < setup->disk_count; i++) {
-        const struct setup_disk *disk = &setup->disks[i];
-
         offsets[i] = end;
-        script = pool_format("%spart%u : start=%lu, size=%lu, type=" PARTITION_TYPE ", name=%s\n",
-                             script, payload_partition_number(i), end / DISKS_SECTOR_SIZE,
-                             disk->size / DISKS_SECTOR_SIZE, disk->tag);
-        end += align_up(disk->size, ALIGNMENT);
+        end += align_up(setup->disks[i].size, ALIGNMENT);
     }
-    draft_resize(image, end + ALIGNMENT);
-    add_partitions(image, script);
+    draft_resize(image, end + SEAL_TAIL_SIZE);
     for (unsigned i = 0; i < setup->disk_count; i++)
         copy_sparse(image, offsets[i], setup->disks[i].path, setup->disks[i].size);
+    digest = seal_digest_disks(image->descriptor, image->path);
+    add_partitions(image, setup, offsets, digest);
+    return digest;
 }
 
 /* What becomes of a disk on a medium for which the loader has no driver. */
 static const char *fate_without_driver(const struct setup_disk *disk, enum medium_loading loading)
 {
-    const char *fate = disk->use->mode == CONFIG_DISK_PERSISTENT
-                           ? "read into memory and VOLATILE: what is written to it is lost"
-                           : "read into memory";
-
     if (!disk->owner || loading == MEDIUM_LOAD_NEVER)
         return "missing";
     if (!payload_can_load(disk))
         return "missing, as it is too large to be read into memory";
+    if (disk->use->mode == CONFIG_DISK_PERSISTENT)
+        return pool_format("refused, as it cannot last: %s starts there only if it is volatile",
+                           disk->owner);
     if (loading == MEDIUM_LOAD_ALWAYS || disk->size <= MEDIUM_SMALL_DISK_SIZE)
-        return fate;
-    return pool_format("%s. GRUB cannot tell a stick from a drive, so a stick under BIOS needs "
-                       "--boot-option " MEDIUM_LOADING_OPTION "=yes",
-                       fate);
+        return "read into memory";
+    return "read into memory. GRUB cannot tell a stick from a drive, so a stick under BIOS needs "
+           "--boot-option " MEDIUM_LOADING_OPTION "=yes";
 }
 
 void payload_explain(const struct setup *setup, const struct options *options)
@@ -95,38 +127,22 @@ void payload_explain(const struct setup *setup, const struct options *options)
     }
 }
 
-static void write_file(const char *folder, const struct setup_disk *disk)
-{
-    char name[MEDIUM_FILE_NAME_SIZE];
-    const char *path;
-    struct draft copy;
-
-    medium_file_name(name, disk->use->name);
-    path = pool_format("%s/" MEDIUM_FOLDER "/%s", folder, name);
-    if (file_is_same(path, disk->path))
-        return;
-    file_make_parents(path);
-    copy = draft_begin(path);
-    draft_resize(&copy, disk->size);
-    copy_sparse(&copy, 0, disk->path, disk->size);
-    draft_commit(&copy);
-}
-
-void payload_write_folder(const char *folder, const struct setup *setup)
+void payload_check_folder(struct setup *setup)
 {
     static const char advice[] = "copy it to a GPT partition, and name that with PARTLABEL=";
 
     for (unsigned i = 0; i < setup->disk_count; i++) {
-        if (!payload_can_load(&setup->disks[i]))
-            report_fatal("%s cannot be a file in a folder, as it is %s: %s", setup->disks[i].path,
-                         setup->disks[i].owner ? "too large to be read into memory"
-                                               : "for snapshots, which must last",
+        const struct setup_disk *disk = &setup->disks[i];
+
+        if (!payload_can_load(disk))
+            report_fatal("%s cannot be a file in a folder, as it is %s: %s", disk->path,
+                         disk->owner ? "too large to be read into memory"
+                                     : "for snapshots, which must last",
                          advice);
-    }
-    for (unsigned i = 0; i < setup->disk_count; i++) {
-        write_file(folder, &setup->disks[i]);
-        if (setup->disks[i].use->mode == CONFIG_DISK_PERSISTENT)
-            report("%s will be read into memory and VOLATILE. To keep what is written to it, %s",
-                   setup->disks[i].use->name, advice);
+        if (disk->use->mode == CONFIG_DISK_PERSISTENT)
+            setup_blame(setup, disk->use->line,
+                        pool_format("%s cannot be persistent in a folder, from where it is read "
+                                    "into memory: write volatile after its name, or %s",
+                                    disk->use->name, advice));
     }
 }

@@ -1,6 +1,6 @@
 /*
- * The disks that travel with an image. Each is a GPT partition behind the ISO, labelled with its
- * tag, and is there only once: where the loader has no driver, the boot program reads that same
+ * The disks that travel with an image. Each is a GPT partition behind the ISO, labelled after its
+ * path, and is there only once: where the loader has no driver, the boot program reads that same
  * partition into a boot module.
  */
 #pragma once
@@ -16,11 +16,12 @@ bool payload_can_load(const struct setup_disk *disk);
 
 enum medium_loading payload_loading(const struct options *options);
 
-/* Appends the disks to the ISO of `iso_size` bytes in `image`. */
-void payload_append(const struct draft *image, uint64_t iso_size, const struct setup *setup);
+/* Appends the disks to the ISO of `iso_size` bytes in `image`. Returns their digest for the seal.
+ */
+uint64_t payload_append(const struct draft *image, uint64_t iso_size, const struct setup *setup);
 
 /* Says of each disk where it will keep what is written to it, and where not. */
 void payload_explain(const struct setup *setup, const struct options *options);
 
-/* For --dir: copies the disks among the images, where they can only be boot modules. */
-void payload_write_folder(const char *folder, const struct setup *setup);
+/* For --dir, where disks can only be boot modules: reports those for which that will not do. */
+void payload_check_folder(struct setup *setup);

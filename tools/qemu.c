@@ -38,7 +38,7 @@ static struct serial_line add_roomy_console(struct words *command)
     return line;
 }
 
-/* disks_open() has locked the file. A failed write must reach the machine, not pause it. */
+/* The file is locked already. A failed write must reach the machine, not pause it. */
 static void add_file(struct words *command, const char *id, const struct drive *drive)
 {
     static const char *const access[] = {
@@ -56,7 +56,8 @@ static void add_medium(struct words *command, bool is_disk, const struct drive *
 {
     add_file(command, "medium", medium);
     WORDS_ADD(command, "-device",
-              pool_format("%s,drive=medium,bootindex=0", is_disk ? "ide-hd" : "ide-cd"));
+              pool_format("%s,drive=medium,bootindex=0%s", is_disk ? "ide-hd" : "ide-cd",
+                          medium->tag ? pool_format(",model=%s", medium->tag) : ""));
 }
 
 /* Each has a controller of its own. */

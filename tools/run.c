@@ -7,14 +7,10 @@
 #include "ephor/boot.h"
 #include "tools/containers.h"
 #include "tools/deterministic.h"
-#include "tools/disks.h"
-#include "tools/image.h"
+#include "tools/drives.h"
 #include "tools/kvm.h"
 #include "tools/relay.h"
 #include "tools/sizing.h"
-#include "tools/workspace.h"
-
-#define VERDICT_OPTION "verdict=" EMULATOR_VERDICT_PORT
 
 static void choose_machine(struct options *options)
 {
@@ -29,47 +25,6 @@ static void choose_machine(struct options *options)
         report("using QEMU's emulation, since %s", obstacle);
     else
         report("using nested KVM");
-}
-
-static struct drive open_medium(const struct setup *setup, struct options *options)
-{
-    enum drive_access access = options->from_disk ? DRIVE_SCRATCH : DRIVE_READ;
-    struct blob medium = blob_of_text("");
-
-    if (options->image)
-        return (struct drive){.descriptor = disks_open(options->image, options->keep_writes),
-                              .access = options->keep_writes ? DRIVE_WRITE : access};
-    if (!options->dry_run) {
-        words_add(&options->boot_options, VERDICT_OPTION);
-        if (options->gdb)
-            words_add(&options->boot_options, GDB_PORT_OPTION);
-        medium = file_read(image_make(setup, options));
-        workspace_remove();
-    }
-    return (struct drive){.descriptor = file_anonymous(medium),
-                          .access = options->from_disk ? DRIVE_WRITE : DRIVE_READ};
-}
-
-static struct drive open_disk(const struct setup_disk *disk, uint32_t sector_size)
-{
-    const char *problem = disks_size_problem(disk->path, disk->size, sector_size);
-    bool writing = disk->use->mode == CONFIG_DISK_PERSISTENT;
-
-    if (problem)
-        report_fatal("%s", problem);
-    return (struct drive){disks_open(disk->path, writing), writing ? DRIVE_WRITE : DRIVE_READ,
-                          disk->tag};
-}
-
-static struct drives open_drives(const struct setup *setup, struct options *options)
-{
-    struct drives drives = {.disk_count = setup->disk_count};
-
-    drives.disks = pool_allocate(sizeof(*drives.disks) * setup->disk_count);
-    for (unsigned i = 0; i < setup->disk_count; i++)
-        drives.disks[i] = open_disk(&setup->disks[i], options->sector_size);
-    drives.medium = open_medium(setup, options);
-    return drives;
 }
 
 static bool boots_ephor(const struct options *options, const struct drive *medium)
@@ -147,7 +102,7 @@ enum status run_machine(const struct setup *setup, struct options *options)
     choose_machine(options);
     if (options->gdb && !options->dry_run)
         gdb_port_bind(&emulator.gdb_port, options->gdb_port);
-    drives = open_drives(setup, options);
+    drives = drives_open(setup, options);
     sizing_fill_defaults(options, setup, drives.medium.descriptor);
     if (options->machine == MACHINE_BOCHS)
         bochs_prepare(&emulator, options, &drives);

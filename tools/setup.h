@@ -20,7 +20,6 @@ struct setup_disk {
     const char *path;              /* on this machine */
     uint64_t size;
     bool boots_only_as_cd;
-    char tag[MEDIUM_TAG_SIZE];
 };
 
 struct setup {

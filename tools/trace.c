@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "ephor/control.h"
 #include "lib/cpuset.h"
@@ -19,6 +20,10 @@
 
 /* None of these needs quoting in JSON. */
 #define WORD_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-."
+
+static const char opening[] =
+    "{\"displayTimeUnit\":\"ns\",\"traceEvents\":[\n"
+    "{\"ph\":\"M\",\"name\":\"process_name\",\"pid\":1,\"args\":{\"name\":\"Ephor\"}}";
 
 struct exit {
     uint64_t cpu;
@@ -107,9 +112,7 @@ static void convert_lines(struct conversion *conversion, FILE *capture)
     char line[LINE_SIZE];
     struct exit exit;
 
-    fputs("{\"displayTimeUnit\":\"ns\",\"traceEvents\":[\n"
-          "{\"ph\":\"M\",\"name\":\"process_name\",\"pid\":1,\"args\":{\"name\":\"Ephor\"}}",
-          conversion->json);
+    fputs(opening, conversion->json);
     while (read_line(capture, line)) {
         const char *mark = strstr(line, MARK);
 
@@ -120,6 +123,23 @@ static void convert_lines(struct conversion *conversion, FILE *capture)
             conversion->damaged++;
     }
     fputs("\n]}\n", conversion->json);
+}
+
+static bool is_earlier_trace(int descriptor)
+{
+    char start[sizeof(opening)] = "";
+
+    return pread(descriptor, start, strlen(opening), 0) > 0 && strcmp(start, opening) == 0;
+}
+
+static void save(const char *path, struct blob json)
+{
+    struct draft draft = draft_begin(path);
+
+    if (draft.old >= 0 && !is_earlier_trace(draft.old) && !file_is_blank(draft.old, path))
+        draft_refuse(path, "it is not a trace that `ephor trace` has written");
+    draft_write(&draft, 0, json);
+    draft_commit(&draft);
 }
 
 void trace_convert(const char *capture, const char *output)
@@ -144,7 +164,7 @@ void trace_convert(const char *capture, const char *output)
     if (!conversion.exits)
         report_fatal("%s has no exits: capture what the shell's `trace show` prints", name);
     if (output)
-        draft_save(output, (struct blob){json, size});
+        save(output, (struct blob){json, size});
     else if (fwrite(json, 1, size, stdout) != size)
         report_errno("write", "to standard output");
     free(json);

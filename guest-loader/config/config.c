@@ -35,7 +35,8 @@ struct parser {
 static void report_error(struct parser *parser, unsigned line)
 {
     parser->config->mistake_count++;
-    parser->report(parser->context, line, parser->error.text);
+    if (parser->report)
+        parser->report(parser->context, line, parser->error.text);
 }
 
 static void reject_partition(struct parser *parser, struct config_partition *partition,

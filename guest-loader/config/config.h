@@ -238,6 +238,7 @@ size_t config_memory_needed(const void *file, size_t size);
 /*
  * Reads a file, reports every mistake, and keeps whatever is sound. The result points into
  * `memory`, which has config_memory_needed() bytes and is aligned to 8, and not into `file`.
+ * `report` may be NULL.
  */
 void config_parse(struct config *config, const void *file, size_t size, void *memory,
                   config_report_fn *report, void *context);

@@ -57,13 +57,17 @@ static bool is_device_name(const char *name)
     return false;
 }
 
+bool medium_is_product(const char *name)
+{
+    return strcmp(name, MEDIUM_HYPERVISOR) == 0 || strcmp(name, MEDIUM_LOADER) == 0 ||
+           strcmp(name, MEDIUM_EFI_COPY) == 0;
+}
+
 /* Whether every file system keeps this name as it is, and apart from all others on the medium. */
 static bool is_plain(const char *path)
 {
-    static const char *const taken[] = {
-        MEDIUM_HYPERVISOR,   MEDIUM_LOADER, MEDIUM_CONFIG, MEDIUM_OPTIONS,
-        MEDIUM_IMAGE_FOLDER, "ephor.efi",   "grub.cfg",
-    };
+    static const char *const taken[] = {MEDIUM_CONFIG, MEDIUM_OPTIONS, MEDIUM_IMAGE_FOLDER,
+                                        "grub.cfg"};
     size_t length = strlen(path);
 
     if (!is_lower_or_digit(*path) || length >= MEDIUM_FILE_NAME_SIZE || path[length - 1] == '.')
@@ -76,7 +80,7 @@ static bool is_plain(const char *path)
         if (strcmp(path, taken[i]) == 0)
             return false;
     }
-    return !is_device_name(path);
+    return !medium_is_product(path) && !is_device_name(path);
 }
 
 void medium_file_name(char name[MEDIUM_FILE_NAME_SIZE], const char *path)
@@ -88,12 +92,37 @@ void medium_file_name(char name[MEDIUM_FILE_NAME_SIZE], const char *path)
                (unsigned long long)text_hash(path));
 }
 
-void medium_disk_tag(char tag[MEDIUM_TAG_SIZE], const char *path)
+static void name_disk(char *name, size_t size, const char *prefix, const char *path)
 {
     uint64_t hash = text_hash(path);
 
-    format(tag, MEDIUM_TAG_SIZE, MEDIUM_TAG_PREFIX "%014llX",
+    format(name, size, "%s%014llX", prefix,
            (unsigned long long)((hash ^ hash << TAG_HASH_SHIFT) >> TAG_HASH_SHIFT));
+}
+
+void medium_disk_tag(char tag[MEDIUM_TAG_SIZE], const char *path)
+{
+    name_disk(tag, MEDIUM_TAG_SIZE, MEDIUM_TAG_PREFIX, path);
+}
+
+void medium_disk_read_tag(char tag[MEDIUM_TAG_SIZE], const char *path)
+{
+    name_disk(tag, MEDIUM_TAG_SIZE, MEDIUM_READ_TAG_PREFIX, path);
+}
+
+void medium_disk_label(char label[MEDIUM_LABEL_SIZE], const char *path)
+{
+    name_disk(label, MEDIUM_LABEL_SIZE, MEDIUM_LABEL_PREFIX, path);
+}
+
+bool medium_label_matches(const char *label, const char *path)
+{
+    char digits[MEDIUM_TAG_SIZE];
+
+    if (!parse_word(&label, MEDIUM_LABEL_PREFIX) && !parse_word(&label, MEDIUM_TAG_PREFIX))
+        return false;
+    name_disk(digits, sizeof(digits), "", path);
+    return strcmp(label, digits) == 0;
 }
 
 static bool is_unreserved(char character)

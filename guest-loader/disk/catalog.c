@@ -5,10 +5,12 @@
 #include "guest-loader/config/medium.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/disk/drives.h"
+#include "guest-loader/disk/origin.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/task.h"
 #include "lib/atomic.h"
 #include "lib/format.h"
+#include "lib/parse.h"
 #include "lib/string.h"
 
 // NOLINTNEXTLINE(misc-redundant-expression)
@@ -27,18 +29,24 @@ static struct catalog_drive *drives;
 static struct catalog_drive **drives_end = &drives;
 static struct dma buffer;
 
-static bool is_tag(const char *text)
+static bool has_tag(const struct drive *drive, const char *prefix)
 {
-    return strncmp(text, MEDIUM_TAG_PREFIX, strlen(MEDIUM_TAG_PREFIX)) == 0;
+    const char *serial = drive->serial;
+    const char *model = drive->model;
+
+    return parse_word(&serial, prefix) || parse_word(&model, prefix);
 }
 
 static void add_drive(const struct drive *drive)
 {
+    bool is_read = has_tag(drive, MEDIUM_READ_TAG_PREFIX);
     struct catalog_drive found = {
         .drive = *drive,
-        .tagged = is_tag(drive->serial) || is_tag(drive->model),
+        .tagged = is_read || has_tag(drive, MEDIUM_TAG_PREFIX),
+        .shielded = is_read || strcmp(drive->model, MEDIUM_SHIELDED_MODEL) == 0,
     };
 
+    found.drive.readonly |= found.shielded;
     format(found.name, sizeof(found.name), "%s %s/%u", drive->port->driver->name,
            drive->port->function->name, drive->unit);
     if (drive->sector_size != DRIVE_SMALL_SECTOR && drive->sector_size != DRIVE_LARGE_SECTOR) {
@@ -75,9 +83,14 @@ static const void *read_sectors(void *context, uint64_t sector, uint32_t size)
     return request.result == DISK_DONE ? buffer.data : NULL;
 }
 
+struct gpt_drive catalog_reader(struct catalog_drive *known)
+{
+    return (struct gpt_drive){known->drive.sectors, known->drive.sector_size, read_sectors, known};
+}
+
 static void read_table(struct catalog_drive *known)
 {
-    struct gpt_drive source = {known->drive.sectors, known->drive.sector_size, read_sectors, known};
+    struct gpt_drive source = catalog_reader(known);
     struct catalog_partition **end = &known->partitions;
     struct catalog_partition partition = {0};
     struct gpt gpt;
@@ -126,6 +139,7 @@ static void find_drives(void *argument)
         if (!known->tagged)
             read_table(known);
     }
+    origin_find(drives);
 }
 
 bool catalog_is_complete(void)

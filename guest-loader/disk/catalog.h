@@ -9,12 +9,21 @@ struct catalog_partition {
     struct gpt_partition entry;
 };
 
+/* Whether the machine was booted from a drive. */
+enum catalog_origin {
+    CATALOG_OTHER,
+    CATALOG_MEDIUM,
+    CATALOG_IN_DOUBT, /* the boot image is there more than once */
+};
+
 struct catalog_drive {
     struct catalog_drive *next;
     struct drive drive;
     struct queue *queue;
     char name[40]; /* "nvme 00:04.0/1" */
     bool tagged;   /* it is some guest's disk file, so nothing on it is believed */
+    bool shielded; /* `ephor run` keeps writes from its file, so it counts as readonly */
+    enum catalog_origin origin;
     enum gpt_state table;
     struct catalog_partition *partitions;
 };
@@ -27,3 +36,6 @@ bool catalog_is_complete(void);
 
 bool catalog_is_searching(void);
 const struct catalog_drive *catalog_drives(void);
+
+/* Reads a drive, for the task that searches. */
+struct gpt_drive catalog_reader(struct catalog_drive *known);

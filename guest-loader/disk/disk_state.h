@@ -33,7 +33,7 @@ struct disk_transfer {
 struct disk {
     struct disk_transfer transfers[DISK_TRANSFERS]; /* first: only these outlast a close */
     struct disk_geometry geometry;
-    enum config_disk_mode mode; /* a boot module is volatile where persistent was asked for */
+    enum config_disk_mode mode; /* the configuration's, but snapshots in a module are readonly */
     uint32_t id;                /* of its partition; EPHOR_LOADER_ID once it is closing */
     struct extent extent;
     struct queue_user *user;

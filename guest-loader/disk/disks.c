@@ -27,6 +27,29 @@ void disk_wake_user(uint32_t id, unsigned vcpu)
         guest_post_work(id, vcpu);
 }
 
+/* For a file that is on no drive of ours, and for which `module`, if any, will not do. */
+static bool refuse_file(const struct config_disk *config, const struct ephor_module *module,
+                        struct config_error *error)
+{
+    const struct catalog_drive *namesake = extent_find_namesake(catalog_drives(), config);
+
+    if (namesake && namesake->origin == CATALOG_IN_DOUBT)
+        return extent_refuse(error, config,
+                             "the boot image is on several drives or sticks, and it is unknown "
+                             "which was booted: remove the others%s",
+                             module ? ", or write volatile" : "");
+    if (module)
+        return extent_refuse(error, config,
+                             "it cannot be persistent, as it was read into memory from a CD, a "
+                             "stick or a folder: write volatile after its name");
+    if (namesake)
+        return extent_refuse(error, config,
+                             "it is not a boot module, and the one on %s belongs to an image that "
+                             "was not booted",
+                             namesake->name);
+    return extent_refuse(error, config, "it is on no drive, and is not a boot module");
+}
+
 static bool use_module(struct disk *disk, struct config_error *error)
 {
     const struct config_disk *config = disk->config;
@@ -35,15 +58,29 @@ static bool use_module(struct disk *disk, struct config_error *error)
     if (config->kind != CONFIG_DISK_FILE)
         return extent_refuse(error, config, "no drive has such a partition; `disks` lists them");
     module = machine_find_image(config->name);
-    if (!module)
-        return extent_refuse(error, config, "it is on no drive, and is not a boot module");
+    /* Snapshots in a module can still be restored. Saving looks at the mode. */
+    if (disk->id == EPHOR_LOADER_ID && disk->mode == CONFIG_DISK_PERSISTENT)
+        disk->mode = CONFIG_DISK_READONLY;
+    if (!module || disk->mode == CONFIG_DISK_PERSISTENT)
+        return refuse_file(config, module, error);
     disk->module = (const uint8_t *)module->address;
     disk->module_size = module->size;
     disk->geometry.sector_size = DRIVE_SMALL_SECTOR;
     disk->geometry.size = align_up(module->size, DRIVE_SMALL_SECTOR);
-    if (disk->mode == CONFIG_DISK_PERSISTENT)
-        disk->mode = CONFIG_DISK_VOLATILE;
     return true;
+}
+
+static bool refuse_writer(const struct disk *disk, struct config_error *error)
+{
+    const struct catalog_drive *known = disk->extent.drive;
+    const char *advice = disk->id == EPHOR_LOADER_ID ? "" : "; add readonly or volatile";
+
+    if (!known->shielded)
+        return extent_refuse(error, disk->config, "%s is write-protected%s", known->name, advice);
+    return extent_refuse(error, disk->config, "it cannot be persistent, as `ephor run` %s%s",
+                         known->tagged ? "only reads a file that ephor.conf does not write to"
+                                       : "changes the image only with --keep-writes",
+                         advice);
 }
 
 /* Partitions that overlap are refused earlier, so two extents are either the same or apart. */
@@ -53,8 +90,7 @@ static bool use_extent(struct disk *disk, struct config_error *error)
     bool writes = disk->mode == CONFIG_DISK_PERSISTENT;
 
     if (writes && extent->drive->drive.readonly)
-        return extent_refuse(error, disk->config, "%s is write-protected; add readonly or volatile",
-                             extent->drive->name);
+        return refuse_writer(disk, error);
     for (const struct disk *other = open_disks; other; other = other->next) {
         if (other->extent.drive == extent->drive && other->extent.partition == extent->partition &&
             (writes || other->mode == CONFIG_DISK_PERSISTENT))
@@ -221,9 +257,6 @@ bool disks_open(struct disks *disks, const struct config_partition *config, uint
             return false;
         disks->at[disks->count++] = disk;
         disk->overlay_limit = config->memory;
-        if (disk->mode != disk->config->mode)
-            journal_say("%s: the disk %s is volatile: it is on no drive, only a boot module",
-                        config->name, disk->config->name);
     }
     return true;
 }

@@ -26,42 +26,67 @@ static void add_match(struct matches *matches, const struct catalog_drive *known
     };
 }
 
-static void match_drives(struct matches *matches, const struct catalog_drive *known,
-                         const char *tag)
+static bool has_name(const struct drive *drive, const char *tag)
 {
+    return strcmp(drive->serial, tag) == 0 || strcmp(drive->model, tag) == 0;
+}
+
+static void match_drives(struct matches *matches, const struct catalog_drive *known,
+                         const char *path)
+{
+    char tag[MEDIUM_TAG_SIZE];
+    char read_tag[MEDIUM_TAG_SIZE];
+
+    medium_disk_tag(tag, path);
+    medium_disk_read_tag(read_tag, path);
     for (; known; known = known->next) {
-        if (strcmp(known->drive.serial, tag) == 0 || strcmp(known->drive.model, tag) == 0)
+        if (has_name(&known->drive, tag) || has_name(&known->drive, read_tag))
             add_match(matches, known, NULL);
     }
 }
 
-/* By the GUID if `label` is NULL. */
-static void match_partitions(struct matches *matches, const struct catalog_drive *known,
-                             const char *label, const uint8_t *guid)
+static bool is_named(const struct gpt_partition *partition, const struct config_disk *disk)
 {
-    for (; known; known = known->next) {
-        for (const struct catalog_partition *part = known->partitions; part; part = part->next) {
-            if (label ? strcmp(part->entry.label, label) == 0
-                      : memcmp(part->entry.guid, guid, GPT_GUID_SIZE) == 0)
-                add_match(matches, known, &part->entry);
-        }
+    if (disk->kind == CONFIG_DISK_FILE)
+        return medium_label_matches(partition->label, disk->name);
+    if (disk->kind == CONFIG_DISK_PARTLABEL)
+        return strcmp(partition->label, disk->name) == 0;
+    return memcmp(partition->guid, disk->guid, GPT_GUID_SIZE) == 0;
+}
+
+static void match_partitions(struct matches *matches, const struct catalog_drive *known,
+                             const struct config_disk *disk)
+{
+    for (const struct catalog_partition *part = known->partitions; part; part = part->next) {
+        if (is_named(&part->entry, disk))
+            add_match(matches, known, &part->entry);
     }
+}
+
+const struct catalog_drive *extent_find_namesake(const struct catalog_drive *drives,
+                                                 const struct config_disk *disk)
+{
+    struct matches matches = {0};
+
+    for (const struct catalog_drive *known = drives; known; known = known->next)
+        match_partitions(&matches, known, disk);
+    return matches.at[0].drive;
 }
 
 bool extent_find(struct extent *extent, const struct catalog_drive *drives,
                  const struct config_disk *disk, struct config_error *error)
 {
+    bool is_file = disk->kind == CONFIG_DISK_FILE;
     struct matches matches = {0};
-    const char *label = disk->kind == CONFIG_DISK_PARTLABEL ? disk->name : NULL;
-    char tag[MEDIUM_TAG_SIZE];
 
-    if (disk->kind == CONFIG_DISK_FILE) {
-        medium_disk_tag(tag, disk->name);
-        match_drives(&matches, drives, tag);
-        label = tag;
+    if (is_file)
+        match_drives(&matches, drives, disk->name);
+    /* Any number of images can have a root.img. */
+    for (const struct catalog_drive *known = matches.count ? NULL : drives; known;
+         known = known->next) {
+        if (!is_file || known->origin == CATALOG_MEDIUM)
+            match_partitions(&matches, known, disk);
     }
-    if (matches.count == 0)
-        match_partitions(&matches, drives, label, disk->guid);
     *extent = matches.at[0];
     if (matches.count > 1)
         return extent_refuse(error, disk, "it is ambiguous: both %s and %s have that name",

@@ -19,6 +19,10 @@ struct extent_text {
 MUST_CHECK bool extent_find(struct extent *extent, const struct catalog_drive *drives,
                             const struct config_disk *disk, struct config_error *error);
 
+/* For a file that was not found: a drive that has one of its name, which is not ours, or NULL. */
+const struct catalog_drive *extent_find_namesake(const struct catalog_drive *drives,
+                                                 const struct config_disk *disk);
+
 /* "nvme 00:04.0/1", or "partition 2 of nvme 00:04.0/1". */
 struct extent_text extent_text(const struct extent *extent);
 

@@ -2,5 +2,5 @@
 disk_logic_sources = files('disk.c', 'extent.c', 'overlay.c', 'queue.c')
 
 disk_sources = disk_logic_sources + files(
-  'catalog.c', 'disks.c', 'drives.c', 'reserve.c',
+  'catalog.c', 'disks.c', 'drives.c', 'origin.c', 'reserve.c',
 )

@@ -39,9 +39,10 @@ static void print_drive(const struct catalog_drive *known)
     const struct drive *drive = &known->drive;
     const struct queue *queue = known->queue;
 
-    terminal_print("%s: %s in sectors of %u, model \"%s\", serial \"%s\", table: %s%s%s\n",
+    terminal_print("%s: %s in sectors of %u, model \"%s\", serial \"%s\", table: %s%s%s%s\n",
                    known->name, units_size(size_of(known, drive->sectors)).text, drive->sector_size,
                    drive->model, drive->serial, table_name(known),
+                   known->origin == CATALOG_MEDIUM ? ", the boot medium" : "",
                    drive->readonly ? ", write-protected" : "",
                    queue->state == QUEUE_DEAD ? ", given up" : "");
     if (queue->errors || queue->resets)
@@ -95,6 +96,7 @@ static void write_drive(struct json *json, const struct catalog_drive *known)
     json_number(json, "size", size_of(known, known->drive.sectors));
     json_number(json, "sector_size", known->drive.sector_size);
     json_bool(json, "readonly", known->drive.readonly);
+    json_bool(json, "medium", known->origin == CATALOG_MEDIUM);
     json_bool(json, "dead", known->queue->state == QUEUE_DEAD);
     json_number(json, "interrupts", known->queue->interrupts);
     json_number(json, "errors", known->queue->errors);

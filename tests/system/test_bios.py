@@ -61,7 +61,7 @@ def disks(machine, tmp_path_factory):
 def console(machine, disks, tmp_path_factory):
     """From an image, since Bochs has too few drives for these files."""
     image = make_image(tmp_path_factory.mktemp("image"), CONFIG, disks)
-    with boot_image(machine, image, medium="disk", cpus=1) as console:
+    with boot_image(machine, image, medium="disk", cpus=1, flags=["--keep-writes"]) as console:
         await_shell(console)
         yield console
 

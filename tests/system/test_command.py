@@ -72,6 +72,8 @@ def test_every_option_of_the_help_is_known():
     ("run ephor.conf --boot-option 'a\nhalt'", "control character"),
     ("run ephor.conf --machine bochs --cpu 'ryzen, count=9'", "Bochs has no CPU model"),
     ("run --image tiny --boot-option x", "has no effect with --image"),
+    ("run --image tiny --discard-writes", "needs --image and --medium disk"),
+    ("run --image tiny --medium disk --keep-writes --discard-writes", "does not go with"),
     ("run --kernel absent", "absent: No such file"),
     ("run --kernel ephor.conf", "ephor.conf: "),
     ("run --kernel tiny --memory 32M", "leaves nothing for the guest"),
@@ -135,14 +137,6 @@ def test_a_failed_image_leaves_the_old_one_and_nothing_else(config, tmp_path):
     assert "mformat failed" in result.stderr
     assert sorted(tmp_path.iterdir()) == before
     assert (tmp_path / "x.iso").read_text() == "old"
-
-
-@pytest.mark.parametrize("victim", ["ephor.conf", "tiny"])
-def test_an_image_never_replaces_its_own_input(tmp_path, victim):
-    config = write_config(tmp_path, CONFIG, {"tiny": guest("tiny").read_bytes()})
-    before = (tmp_path / victim).read_bytes()
-    assert ephor("image", config, "-o", tmp_path / victim).returncode == 2
-    assert (tmp_path / victim).read_bytes() == before
 
 
 def test_dir_writes_a_system_partition_and_updates_it(config, tmp_path):

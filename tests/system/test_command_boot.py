@@ -1,17 +1,16 @@
 """`ephor image` and `ephor run` with real machines."""
 
 import os
-import struct
 import subprocess
 
 import pytest
 
 from harness import (BOCHS_INTEL, EPHOR, INITRD, LINUX_PROMPT, QEMU, SHELL_PROMPT, VMLINUZ, boot,
                      boot_bare, boot_image, ephor, guest, make_image, write_config)
+from harness.media import write_boot_file
 
 TINY = {"tiny": guest("tiny")}
 ODD = "it's \"a\", $b; c#d"
-SECTOR_SIZE = 512
 
 each_emulator = pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
 
@@ -83,13 +82,6 @@ def test_exit_status(tmp_path, cmdline, flags, status, text):
     assert text in result.stdout + result.stderr
 
 
-def system_partition_offset(image):
-    """As firmware finds it: by its type in the GUID partition table."""
-    esp_type = bytes.fromhex("28732ac11ff8d211ba4b00a0c93ec93b")
-    table = image.read_bytes()[2 * SECTOR_SIZE:34 * SECTOR_SIZE]
-    return struct.unpack_from("<Q", table, table.index(esp_type) + 32)[0] * SECTOR_SIZE
-
-
 @pytest.mark.parametrize("firmware, medium, uefi_boot", [
     ("bios", "cd", "direct"), ("bios", "disk", "direct"), ("uefi", "cd", "grub"),
     ("uefi", "disk", "direct"),
@@ -97,9 +89,8 @@ def system_partition_offset(image):
 def test_an_edit_on_the_medium_takes_effect(tmp_path, firmware, medium, uefi_boot):
     image = make_image(tmp_path, tiny_config("say=original"), TINY,
                        ["--uefi-boot", uefi_boot, "--boot-option", "verdict=0x2e8"])
-    edited = write_config(tmp_path, tiny_config("say=edited") + "# longer\n" * 5000)
-    subprocess.run(["mcopy", "-o", "-i", f"{image}@@{system_partition_offset(image)}", edited,
-                    "::/ephor/ephor.conf"], check=True, timeout=60)
+    edited = tiny_config("say=edited") + "# longer\n" * 5000
+    write_boot_file(image, "ephor.conf", edited.encode())
     with boot_image(QEMU, image, medium=medium, firmware=firmware) as console:
         assert console.wait() == 0
         assert "[a] edited\n" in console.log

@@ -2,7 +2,6 @@
 
 import fcntl
 import gzip
-import json
 import lzma
 import os
 import re
@@ -13,6 +12,7 @@ import subprocess
 import pytest
 
 from harness import MIB, ephor, guest, write_config
+from harness.media import partitions
 
 SECTOR = bytes(range(256)) * 2
 
@@ -29,12 +29,6 @@ def mistake(config):
     result = ephor("check", config.name, cwd=config.parent)
     assert result.returncode == 2
     return result.stderr
-
-
-def partitions(image):
-    table = subprocess.run(["/usr/sbin/sfdisk", "--json", image], capture_output=True, check=True)
-    assert table.stderr == b""
-    return json.loads(table.stdout)["partitiontable"]["partitions"]
 
 
 @pytest.mark.parametrize("contents, name, command", [
@@ -107,7 +101,8 @@ def test_each_file_is_one_drive(tmp_path, emulator, reading):
     config = configure(tmp_path, "d.img volatile", "d.img readonly", "e.img", "PARTLABEL=x",
                        files={"e.img": SECTOR, "s.img": SECTOR}, system="snapshots = s.img")
     command = ephor("run", config, "--machine", emulator, "--medium", "disk", "--dry-run").stdout
-    assert len(set(re.findall(r"(?:serial|model)=EPHOR-[0-9A-F]{14}\b", command))) == 3
+    tags = set(re.findall(r"(?:serial|model)=(EPHOR|EP-RO)-([0-9A-F]{14})\b", command))
+    assert sorted(prefix for prefix, _ in tags) == ["EP-RO", "EPHOR", "EPHOR"]
     assert command.count(reading) == 1
 
 
@@ -135,19 +130,33 @@ def test_an_image_holds_large_disks_sparsely(tmp_path):
             assert os.pread(file.fileno(), 512, sector * 512) == SECTOR
 
 
-def test_an_image_says_what_will_be_volatile_and_spares_its_disks(tmp_path):
-    config = configure(tmp_path, "d.img")
-    result = ephor("image", config, "-o", tmp_path / "out.iso")
-    assert "On a CD or USB stick it is read into memory and VOLATILE" in result.stderr
-    result = ephor("image", config, "-o", tmp_path / "d.img")
-    assert result.returncode == 2 and (tmp_path / "d.img").read_bytes() == SECTOR * 8
+def test_an_image_says_where_a_disk_cannot_last(tmp_path):
+    result = ephor("image", configure(tmp_path, "d.img"), "-o", tmp_path / "out.iso")
+    assert re.search("On a CD or USB stick it is refused.* p0 starts there only if it is volatile",
+                     result.stderr)
 
 
-def test_a_folder_gets_a_volatile_copy(tmp_path):
+def test_a_folder_takes_no_persistent_disk(tmp_path):
     result = ephor("image", configure(tmp_path, "d.img"), "--dir", tmp_path / "esp")
-    assert "d.img will be read into memory and VOLATILE" in result.stderr
+    assert result.returncode == 2 and not (tmp_path / "esp").exists()
+    assert re.search(":4: d.img cannot be persistent in a folder.*write volatile", result.stderr)
+    result = ephor("image", configure(tmp_path, "d.img volatile"), "--dir", tmp_path / "esp")
+    assert (result.returncode, result.stderr) == (0, "")
     assert (tmp_path / "esp/ephor/d.img").read_bytes() == SECTOR * 8
     assert "/ephor/d.img d.img\n" in (tmp_path / "esp/ephor/grub.cfg").read_text()
+
+
+def test_only_source_date_epoch_makes_two_images_the_same(tmp_path):
+    def build(name, disk=SECTOR, **more):
+        config = configure(tmp_path, "d.img", files={"d.img": disk})
+        result = ephor("image", config, "-o", tmp_path / name, env={**os.environ, **more})
+        assert result.returncode == 0
+        return tmp_path / name
+
+    epoch = {"SOURCE_DATE_EPOCH": "1700000000"}
+    assert build("a", **epoch).read_bytes() == build("b", **epoch).read_bytes()
+    images = [tmp_path / "a", build("c", SECTOR[::-1], **epoch), build("d"), build("e")]
+    assert len({partitions(image)[1]["uuid"] for image in images}) == len(images)
 
 
 def test_firmware_is_checked(tmp_path):

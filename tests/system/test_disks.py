@@ -52,6 +52,18 @@ def test_files_in_each_mode(machine, tmp_path):
     same(base, original)
 
 
+@pytest.mark.parametrize("machine, flags", [
+    (QEMU, ["--disk-bus=ahci"]), (QEMU, ["--disk-bus=nvme"]), (BOCHS_INTEL, []),
+], ids=["ahci", "nvme", "bochs-intel"])
+def test_a_file_that_is_only_read_cannot_be_made_persistent(machine, flags):
+    """None of these drives can say that it is write-protected."""
+    config = Script().section("job", "base.img volatile", more="autostart = no\n")
+    with boot_disks(machine, config, {"base.img": bytes(MIB)}, flags=flags) as console:
+        query(console, "disks")
+        assert re.fullmatch(r"failed to start: disk base.img: it cannot be persistent.* volatile",
+                            create(console, "update", "disk=base.img"))
+
+
 @pytest.mark.parametrize("firmware, memory, iommu", [
     ("bios", None, None),
     slow("uefi", "5G", "intel"),
@@ -214,9 +226,8 @@ def test_boot_module_is_volatile_and_bounded(machine, tmp_path):
     script.add("write", 0, 2 * MIB, 2 * MIB, 2, gives="error").add("write", 0, 512, KIB, 3)
     script.add("read", 0, 512, KIB, 3).add("read", 0, 2 * MIB - 64 * KIB, 64 * KIB, 1)
     script.add("read", 0, 3 * MIB, KIB, BASE)
-    image = make_image(tmp_path, script.section("a", "big.img", memory="3M"),
+    image = make_image(tmp_path, script.section("a", "big.img volatile", memory="3M"),
                        {"disk": guest("disk"), "big.img": make_disk(tmp_path / "big", 4 * MIB)})
     with boot_image(machine, image, cpus=1) as console:
         script.check(console, "a")
-        await_line(console, "a: the disk big.img is volatile: it is on no drive")
         await_line(console, "a: the volatile disk big.img cannot grow beyond 3M")

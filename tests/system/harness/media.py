@@ -1,11 +1,13 @@
-"""Boot media other than the image of `ephor image -o`: for the machine, and for guests' BIOS."""
+"""Looks into images, and makes other boot media: for the machine, and for guests' BIOS."""
 
+import json
+import re
 import shutil
 import struct
 import subprocess
 from pathlib import Path
 from tempfile import NamedTemporaryFile
-from typing import Mapping, Sequence
+from typing import Any, Mapping, Sequence
 
 from .boot import ephor
 from .config import Files, write_config
@@ -17,6 +19,75 @@ GRUB = Path("/usr/lib/grub/i386-pc")
 SECTOR = 512
 PARTITION_TABLE = 446
 EFI_SYSTEM_PARTITION = 0xef
+SEAL = 16 * 2048 + 883  # the ISO's field for the application, of one sector's size
+
+
+def sfdisk(*arguments: object) -> bytes:
+    result = subprocess.run(["/usr/sbin/sfdisk", "--quiet", "--no-tell-kernel",
+                             *map(str, arguments)], capture_output=True, check=True)
+    assert result.stderr == b""
+    return result.stdout
+
+
+def partitions(image: Path) -> Any:
+    return json.loads(sfdisk("--json", image))["partitiontable"]["partitions"]
+
+
+def read_partition(image: Path, number: int) -> bytes:
+    partition = partitions(image)[number - 1]
+    with image.open("rb") as file:
+        file.seek(partition["start"] * SECTOR)
+        return file.read(partition["size"] * SECTOR)
+
+
+def overwrite(path: Path, offset: int, data: bytes) -> None:
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(data)
+
+
+def mcopy(image: Path, *arguments: object) -> bytes:
+    """On the image's FAT partition, where names begin with ::/."""
+    volume = f"{image}@@{partitions(image)[1]['start'] * SECTOR}"
+    return subprocess.run(["mcopy", "-o", "-i", volume, *map(str, arguments)], check=True,
+                          stdout=subprocess.PIPE).stdout
+
+
+def read_boot_file(image: Path, name: str) -> bytes:
+    return mcopy(image, f"::/ephor/{name}", "-")
+
+
+def write_boot_file(image: Path, name: str, contents: bytes) -> None:
+    with NamedTemporaryFile() as file:
+        Path(file.name).write_bytes(contents)
+        mcopy(image, file.name, f"::/ephor/{name}")
+
+
+def to_layout_1(image: Path) -> Path:
+    """Makes an image what Ephor 0.1.0 wrote, with today's programs copied onto it."""
+    for number, partition in enumerate(partitions(image)[3:], 4):
+        sfdisk("--part-label", image, number, partition["name"].replace("EPHOR2-", "EPHOR-"))
+    overwrite(image, SEAL, b" " * SECTOR)
+    script = read_boot_file(image, "grub.cfg").decode()
+    script = re.sub(r" medium=\S+", "", script[script.index("multiboot2"):])
+    script = re.sub(r"if \[ \$load_disks = auto.*", """\
+if [ -z "$medium" ]; then regexp --set medium '^([^,]*)' $root; fi
+if [ $load_disks = auto ]; then
+  if ! regexp '^hd1?[0-9]$' $medium; then set load_disks=yes; fi
+fi""", script)
+    write_boot_file(image, "grub.cfg", script.encode())
+    return image
+
+
+def usb_stick(image: Path) -> list[str]:
+    """QEMU's options for a stick, which boots if the machine's first medium does not."""
+    return ["-drive", f"file={image},format=raw,if=none,id=stick",
+            "-device", "qemu-xhci", "-device", "usb-storage,drive=stick,bootindex=1"]
+
+
+def blank_medium(folder: Path) -> Path:
+    (folder / "blank").write_bytes(bytes(MIB))
+    return folder / "blank"
 
 
 def make_folder(scratch: Path, config: str, files: Files, flags: Sequence[str] = ()) -> Path:

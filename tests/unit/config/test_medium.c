@@ -93,10 +93,16 @@ TEST(hand_written_module_names_match)
 /* Media that were written earlier carry these. */
 TEST(tags_never_change)
 {
+    char label[MEDIUM_LABEL_SIZE];
     char tag[MEDIUM_TAG_SIZE];
 
     medium_disk_tag(tag, "r.img");
     assert_string_equal(tag, "EPHOR-3677BF003762A9");
+    medium_disk_label(label, "r.img");
+    assert_string_equal(label, "EPHOR2-3677BF003762A9");
+    assert_true(medium_label_matches(tag, "r.img") && medium_label_matches(label, "r.img"));
+    assert_false(medium_label_matches(label, "s.img"));
+    assert_false(medium_label_matches("3677BF003762A9", "r.img"));
 }
 
 TEST(loading_is_a_boot_option)

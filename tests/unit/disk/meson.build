@@ -1,6 +1,5 @@
 fake_platform = files('fake_platform.c')
 gpt_image = files('gpt_image.c')
-gpt_code = gpt_sources + files('../../../guest-loader/formats/crc32.c')
 
 # The tests of drivers include their sources after fake_registers.h.
 unit_tests += {
@@ -8,6 +7,6 @@ unit_tests += {
   'disk': files('test_disk.c', 'fake_port.c') + fake_platform + disk_logic_sources + config_sources,
   'disk_queue': files('test_queue.c', 'fake_port.c', '../../../guest-loader/disk/queue.c') +
     fake_platform,
-  'gpt': files('test_gpt.c') + gpt_image + gpt_code,
+  'gpt': files('test_gpt.c') + gpt_image + gpt_sources,
   'nvme': files('test_nvme.c') + fake_platform,
 }

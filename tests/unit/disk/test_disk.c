@@ -223,10 +223,13 @@ TEST(a_file_is_a_tagged_drive_before_it_is_a_partition)
 
     assert_true(extent_find(&extent, drives, &file, &error));
     assert_null(extent.drive);
-    medium_disk_tag(copy.entry.label, file.name);
+    medium_disk_label(copy.entry.label, file.name);
+    assert_true(extent_find(&extent, drives, &file, &error));
+    assert_null(extent.drive);
+    drives[0].origin = CATALOG_MEDIUM;
     assert_true(extent_find(&extent, drives, &file, &error));
     assert_true(extent.drive == drives && extent.offset == 3 * 4096 && extent.size == 2 * 4096);
-    medium_disk_tag(drives[1].drive.model, file.name);
+    medium_disk_read_tag(drives[1].drive.model, file.name);
     assert_true(extent_find(&extent, drives, &file, &error));
     assert_true(extent.drive == &drives[1] && extent.offset == 0 && extent.size == 9 * SECTOR);
     medium_disk_tag(drives[0].drive.serial, file.name);

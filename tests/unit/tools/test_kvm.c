@@ -2,15 +2,17 @@
 #include "tests/unit/unit.h"
 
 #include <string.h>
+#include <unistd.h>
 
-#include "tools/draft.h"
+#include "tools/files.h"
 #include "tools/kvm.h"
 #include "tools/workspace.h"
 
 static void put(const char *name, const char *text)
 {
-    file_make_parents(workspace_path(name));
-    draft_save(workspace_path(name), blob_of_text(text));
+    file_make_parents(workspace_path(name), false);
+    unlink(workspace_path(name));
+    file_create(workspace_path(name), blob_of_text(text));
 }
 
 static void assert_obstacle(const char *part)

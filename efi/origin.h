@@ -1,0 +1,15 @@
+/* The drive that ephor.efi came from, as the firmware tells it. */
+#pragma once
+
+#include "efi/firmware.h"
+
+#define ORIGIN_OPTION_SIZE 96
+
+struct origin {
+    EFI_HANDLE drive;                /* the whole of it; NULL unless it may be an image */
+    bool has_driver;                 /* in the loader */
+    char option[ORIGIN_OPTION_SIZE]; /* the boot option by which the loader finds that drive */
+};
+
+/* After volume_open(). */
+void origin_find(struct origin *origin, const EFI_LOADED_IMAGE *program);

@@ -1,0 +1,174 @@
+/*
+ * Finds the boot medium among the drives. The boot option medium= says what the boot program knows:
+ *
+ *   none          a CD, a folder, or an image without disks
+ *   GUID@PLACE    ephor.efi: the GUID of its FAT partition, and the drive's PCI function and unit
+ *   @PLACE        the same, where the firmware has told no GUID
+ *   GUID          GRUB, which knows no place, has seen that GUID on this one drive only
+ *   copies        GRUB has seen it on several, and one of them may be a stick
+ *
+ * Without the option the medium is of layout 1: it is the drive of that layout which holds the very
+ * files that were loaded.
+ */
+#include "guest-loader/disk/origin.h"
+
+#include "guest-loader/config/medium.h"
+#include "guest-loader/config/text.h"
+#include "guest-loader/formats/fat.h"
+#include "guest-loader/runtime/machine.h"
+#include "lib/parse.h"
+#include "lib/string.h"
+
+extern const uint8_t image_start[];
+extern const uint8_t constant_end[]; /* up to here the running loader is what its file holds */
+
+/* How well a drive fits what is known. The one that fits best is the medium. */
+enum fit {
+    FIT_NONE,
+    FIT_LIKELY,
+    FIT_EXACT,
+};
+
+struct expected {
+    const uint8_t *data;
+    uint64_t size;
+};
+
+static bool piece_matches(void *context, uint32_t offset, const void *data, uint32_t size)
+{
+    const struct expected *expected = context;
+
+    return offset >= expected->size ||
+           memcmp(expected->data + offset, data, min_u64(size, expected->size - offset)) == 0;
+}
+
+static bool has_file(const struct fat *fat, const char *path, uint64_t size, struct expected start)
+{
+    struct fat_file file;
+
+    return fat_find(fat, path, &file) && file.size == size &&
+           fat_read(fat, &file, piece_matches, &start);
+}
+
+static bool holds_boot_files(struct catalog_drive *known)
+{
+    const struct ephor_loader_header *header = (const void *)image_start;
+    const struct ephor_module *config = machine_find_config();
+    const struct catalog_partition *part = known->partitions;
+    struct gpt_drive source = catalog_reader(known);
+    struct fat fat;
+
+    while (part && part->entry.number != MEDIUM_FAT_PARTITION)
+        part = part->next;
+    return config && part && fat_open(&fat, &source, &part->entry) &&
+           has_file(&fat, MEDIUM_FOLDER "/" MEDIUM_CONFIG, config->size,
+                    (struct expected){(const uint8_t *)config->address, config->size}) &&
+           has_file(&fat, MEDIUM_FOLDER "/" MEDIUM_LOADER, header->file_size,
+                    (struct expected){image_start, constant_end - image_start});
+}
+
+static bool equals_module(struct catalog_drive *known, const struct gpt_partition *partition,
+                          const struct ephor_module *module)
+{
+    struct gpt_drive source = catalog_reader(known);
+
+    if (!module || partition->fault || module->size != partition->sectors * source.sector_size)
+        return false;
+    for (uint64_t done = 0; done < module->size; done += GPT_MAX_ARRAY) {
+        uint32_t size = (uint32_t)min_u64(module->size - done, GPT_MAX_ARRAY);
+        uint64_t sector = partition->first_sector + done / source.sector_size;
+        const void *data = source.read(source.context, sector, size);
+
+        if (!data || memcmp(data, (const uint8_t *)module->address + done, size) != 0)
+            return false;
+    }
+    return true;
+}
+
+/* The disks that GRUB has read into memory are the medium's, and nothing has written since. */
+static bool holds_loaded_disks(struct catalog_drive *known)
+{
+    char path[CONFIG_MAX_PATH + 1];
+
+    for (unsigned index = 0; machine_module(index); index++) {
+        if (!machine_image_path(index, path))
+            continue;
+        for (const struct catalog_partition *part = known->partitions; part; part = part->next) {
+            if (medium_label_matches(part->entry.label, path) &&
+                !equals_module(known, &part->entry, machine_find_image(path)))
+                return false;
+        }
+    }
+    return true;
+}
+
+static bool has_disks(const struct catalog_drive *known, const char *label_prefix)
+{
+    for (const struct catalog_partition *part = known->partitions; part; part = part->next) {
+        const char *label = part->entry.label;
+
+        if (parse_word(&label, label_prefix))
+            return true;
+    }
+    return false;
+}
+
+static bool take_guid(const char **option, const struct catalog_drive *known)
+{
+    const struct catalog_partition *part = known->partitions;
+
+    while (part && !text_take_word(option, gpt_guid_text(part->entry.guid).text))
+        part = part->next;
+    return part != NULL;
+}
+
+/* Firmware may number a controller's ports in its own way, so beside a GUID the unit only breaks a
+ * tie. */
+static enum fit fit_place(const char *place, const struct drive *drive)
+{
+    uint64_t unit;
+
+    if (!text_take_word(&place, drive->port->function->name) || !parse_word(&place, "/") ||
+        !parse_number(&place, &unit))
+        return FIT_NONE;
+    return unit == drive->unit ? FIT_EXACT : FIT_LIKELY;
+}
+
+static enum fit fit_drive(struct catalog_drive *known, const char *option)
+{
+    if (!has_disks(known, MEDIUM_TAG_PREFIX) && !(option && has_disks(known, MEDIUM_LABEL_PREFIX)))
+        return FIT_NONE;
+    if (option && parse_word(&option, "@"))
+        return fit_place(option, &known->drive) == FIT_EXACT ? FIT_EXACT : FIT_NONE;
+    if (option ? !take_guid(&option, known) : !holds_boot_files(known))
+        return FIT_NONE;
+    if (option && parse_word(&option, "@"))
+        return fit_place(option, &known->drive);
+    return holds_loaded_disks(known) ? FIT_LIKELY : FIT_NONE;
+}
+
+void origin_find(struct catalog_drive *drives)
+{
+    const char *option = parse_option(machine_command_line(), MEDIUM_ORIGIN_OPTION);
+    bool in_doubt = option && text_take_word(&option, MEDIUM_ORIGIN_COPIES);
+    struct catalog_drive *medium = NULL;
+    enum fit best = FIT_NONE;
+
+    for (struct catalog_drive *known = drives; known; known = known->next) {
+        enum fit fit = fit_drive(known, option);
+
+        if (fit > best) {
+            best = fit;
+            medium = known;
+            in_doubt = false;
+        } else if (fit == best && medium) {
+            in_doubt = true;
+        }
+    }
+    for (struct catalog_drive *known = drives; known; known = known->next) {
+        if (in_doubt)
+            known->origin = CATALOG_IN_DOUBT;
+        else
+            known->origin = known == medium ? CATALOG_MEDIUM : CATALOG_OTHER;
+    }
+}

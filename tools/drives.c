@@ -1,0 +1,138 @@
+/* Opens a machine's drives, so that the loader can tell which of them keep what is written. */
+#include "tools/drives.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "tools/disks.h"
+#include "tools/image.h"
+#include "tools/readback.h"
+#include "tools/report.h"
+#include "tools/seal.h"
+#include "tools/workspace.h"
+
+struct written {
+    struct written *next;
+    const char *path;
+    int descriptor;
+};
+
+static struct written *written_files;
+
+/* Bochs passes no flush on to its files, and a guest may be cut off before its last one. */
+static void sync_written_files(void)
+{
+    bool failed = false;
+
+    for (const struct written *file = written_files; file; file = file->next) {
+        if (fsync(file->descriptor) != 0) {
+            report("cannot write %s: %s", file->path, strerror(errno));
+            failed = true;
+        }
+    }
+    if (failed)
+        _exit(STATUS_FAILED);
+}
+
+static int open_file(const char *path, bool writing)
+{
+    int descriptor = file_open_locked(path, writing);
+    struct written *file;
+
+    if (!writing)
+        return descriptor;
+    if (!written_files)
+        atexit(sync_written_files);
+    file = pool_allocate(sizeof(*file));
+    *file = (struct written){written_files, path, descriptor};
+    written_files = file;
+    return descriptor;
+}
+
+static const char *find_persistent_disk(struct blob text)
+{
+    void *memory = pool_allocate(config_memory_needed(text.data, text.size));
+    struct config config;
+
+    config_parse(&config, text.data, text.size, memory, NULL, NULL);
+    for (unsigned i = 0; i < config.partition_count; i++) {
+        for (unsigned index = 0; index < config.partitions[i].disk_count; index++) {
+            const struct config_disk *disk = &config.partitions[i].disks[index];
+
+            if (disk->kind == CONFIG_DISK_FILE && disk->mode == CONFIG_DISK_PERSISTENT)
+                return disk->name;
+        }
+    }
+    return config.snapshots.kind == CONFIG_DISK_FILE ? config.snapshots.name : NULL;
+}
+
+/* The loader in an image of layout 1 does not know the model that would make it refuse. */
+static void check_old_image(const char *path, int descriptor)
+{
+    const struct readback *image = readback_open(path, descriptor);
+    const char *disk = image && seal_read(descriptor).layout < SEAL_LAYOUT
+                           ? find_persistent_disk(readback_config(image))
+                           : NULL;
+
+    if (disk)
+        report_fatal("%s has the persistent disk %s, and what is written to it would be lost: add "
+                     "--keep-writes, or --discard-writes to make it volatile",
+                     path, disk);
+}
+
+static struct drive open_image(const struct options *options)
+{
+    struct drive drive = {open_file(options->image, options->keep_writes), DRIVE_READ, NULL};
+
+    if (options->from_disk)
+        drive.access = options->keep_writes ? DRIVE_WRITE : DRIVE_SCRATCH;
+    if (drive.access == DRIVE_SCRATCH && !options->discard_writes) {
+        check_old_image(options->image, drive.descriptor);
+        drive.tag = MEDIUM_SHIELDED_MODEL;
+    }
+    return drive;
+}
+
+static struct drive make_medium(const struct setup *setup, struct options *options)
+{
+    struct blob medium = blob_of_text("");
+
+    if (!options->dry_run) {
+        words_add(&options->boot_options, EMULATOR_VERDICT_OPTION);
+        if (options->gdb)
+            words_add(&options->boot_options, GDB_PORT_OPTION);
+        medium = file_read(image_make(setup, options));
+        workspace_remove();
+    }
+    return (struct drive){.descriptor = file_anonymous(medium),
+                          .access = options->from_disk ? DRIVE_WRITE : DRIVE_READ};
+}
+
+static struct drive open_disk(const struct setup_disk *disk, uint32_t sector_size)
+{
+    const char *problem = disks_size_problem(disk->path, disk->size, sector_size);
+    bool writing = disk->use->mode == CONFIG_DISK_PERSISTENT;
+    char *tag = pool_allocate(MEDIUM_TAG_SIZE);
+
+    if (problem)
+        report_fatal("%s", problem);
+    if (writing)
+        medium_disk_tag(tag, disk->use->name);
+    else
+        medium_disk_read_tag(tag, disk->use->name);
+    return (struct drive){open_file(disk->path, writing), writing ? DRIVE_WRITE : DRIVE_READ, tag};
+}
+
+struct drives drives_open(const struct setup *setup, struct options *options)
+{
+    struct drives drives = {.disk_count = setup->disk_count};
+
+    /* The medium comes first, so that its workspace is gone before anything has to be synced. */
+    drives.medium = options->image ? open_image(options) : make_medium(setup, options);
+    drives.disks = pool_allocate(sizeof(*drives.disks) * setup->disk_count);
+    for (unsigned i = 0; i < setup->disk_count; i++)
+        drives.disks[i] = open_disk(&setup->disks[i], options->sector_size);
+    return drives;
+}

@@ -1,0 +1,210 @@
+/*
+ * A list in the folder has a line for every file that was ever written there: a digest, a size and
+ * a name. A file that is on it is a copy, and can be replaced. The list is written first, so it is
+ * right however the command ends.
+ */
+#include "tools/folder.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "guest-loader/config/text.h"
+#include "lib/parse.h"
+#include "tools/appraisal.h"
+#include "tools/copy.h"
+#include "tools/digest.h"
+#include "tools/disks.h"
+#include "tools/grub.h"
+#include "tools/report.h"
+
+#define LIST_NAME    MEDIUM_FOLDER "/.written"
+#define LIST_HEADING "# Version 1 of the list of what `ephor image` wrote here, and may replace."
+
+struct folder {
+    const char *path;
+    const struct setup *setup;
+    bool had_list;
+    struct words lines;
+    struct lookup known; /* the same lines */
+};
+
+static const char *path_of(const struct folder *folder, const char *name)
+{
+    return pool_format("%s/%s", folder->path, name);
+}
+
+static const char *line_for(const char *name, uint64_t digest, uint64_t size)
+{
+    return pool_format("%016lx %lu %s", digest, size, name);
+}
+
+static bool is_listed(const struct folder *folder, const char *line)
+{
+    struct lookup_search search = lookup_begin(&folder->known, text_hash(line));
+    const char *known = lookup_next(&search);
+
+    while (known && strcmp(known, line) != 0)
+        known = lookup_next(&search);
+    return known != NULL;
+}
+
+static void add_line(struct folder *folder, const char *line)
+{
+    if (is_listed(folder, line))
+        return;
+    words_add(&folder->lines, line);
+    lookup_add(&folder->known, text_hash(line), (void *)line);
+}
+
+static void read_list(struct folder *folder, size_t more)
+{
+    const char *path = path_of(folder, LIST_NAME);
+    struct blob list = blob_of_text(LIST_HEADING);
+    struct words lines = {0};
+    char *rest;
+
+    folder->had_list = access(path, F_OK) == 0;
+    if (folder->had_list)
+        list = file_read(path);
+    rest = memcpy(pool_allocate(list.size + 1), list.data, list.size);
+    for (char *line = text_next_line(&rest); line; line = text_next_line(&rest))
+        words_add(&lines, line);
+    if (!lines.count || strcmp(lines.items[0], LIST_HEADING) != 0)
+        draft_refuse(path, "it is not a list that this version of Ephor knows");
+    folder->known = lookup_make(pool_allocate(lookup_size(lines.count + more)), lines.count + more);
+    for (size_t i = 0; i < lines.count; i++)
+        add_line(folder, lines.items[i]);
+}
+
+static double time_of(const char *path)
+{
+    struct stat status;
+
+    if (stat(path, &status) != 0)
+        return 0;
+    return (double)status.st_mtim.tv_sec + (double)status.st_mtim.tv_nsec / NS_PER_SECOND;
+}
+
+/* Before there were lists, GRUB's script was written last, and the loader a moment before. */
+static bool is_from_last_run(const struct folder *folder, const char *path)
+{
+    double loader = time_of(path_of(folder, MEDIUM_FOLDER "/" MEDIUM_LOADER));
+    double script = time_of(path_of(folder, MEDIUM_FOLDER "/" GRUB_SCRIPT));
+    double time = time_of(path);
+
+    return !folder->had_list && loader > 0 && time <= script &&
+           labs((long)(time - loader)) <= APPRAISAL_SAME_RUN_SECONDS;
+}
+
+/* `folder` may be a PC's real system partition, where that file starts another system. */
+static bool is_own_boot_program(const struct folder *folder, const char *path)
+{
+    struct blob ours;
+
+    return !file_try_read(path_of(folder, MEDIUM_FOLDER "/" MEDIUM_EFI_COPY), &ours) &&
+           blob_equals(file_read(path), ours);
+}
+
+/* Any version of Ephor's own programs may go, but not what a link of that name leads to. */
+static bool is_product(const char *name, const char *path)
+{
+    struct stat status;
+
+    return parse_word(&name, MEDIUM_FOLDER "/") && medium_is_product(name) &&
+           lstat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
+/* The line that the file now in the folder would have on the list, or NULL if there is none. */
+static const char *describe_present(const char *name, const char *path)
+{
+    const char *problem;
+    const char *line;
+    int descriptor;
+    uint64_t size;
+
+    if (!file_identify(path).exists)
+        return NULL;
+    problem = file_try_open(path, &descriptor, &size);
+    if (problem)
+        report_fatal("cannot replace %s: %s", path, problem);
+    line = line_for(name, digest_range(descriptor, path, 0, size), size);
+    close(descriptor);
+    return line;
+}
+
+/* For a file that is there with other contents. Exits if that stops the command. */
+static bool may_replace(const struct folder *folder, const char *name, const char *present)
+{
+    const char *path = path_of(folder, name);
+
+    if (inputs_find(&folder->setup->inputs, path))
+        report_fatal("cannot write %s: the image is made from that file", path);
+    close(draft_hold_old(path));
+    if (is_listed(folder, present) || is_product(name, path))
+        return true;
+    if (strcmp(name, MEDIUM_EFI_PROGRAM) != 0) {
+        if (!is_from_last_run(folder, path))
+            draft_refuse(path, "it was changed, or put there, by somebody else");
+    } else if (!is_own_boot_program(folder, path)) {
+        report("kept the existing %s; add a boot entry for \\" MEDIUM_FOLDER "\\" MEDIUM_EFI_COPY,
+               path);
+        return false;
+    }
+    return true;
+}
+
+/* Returns whether the file needs writing. An input that is its own copy stays off the list. */
+static bool plan(struct folder *folder, const struct boot_file *file)
+{
+    const char *path = path_of(folder, file->name);
+    const char *present = describe_present(file->name, path);
+    const char *wanted =
+        file->disk ? line_for(file->name, disks_digest(file->disk), file->disk->size)
+                   : line_for(file->name, digest_blob(file->contents), file->contents.size);
+    bool differs = !present || strcmp(present, wanted) != 0;
+
+    if (present && differs) {
+        if (!may_replace(folder, file->name, present))
+            return false;
+        add_line(folder, present);
+    }
+    if (!inputs_find(&folder->setup->inputs, path))
+        add_line(folder, wanted);
+    return differs;
+}
+
+static void write_file(const struct folder *folder, const struct boot_file *file)
+{
+    const char *path = path_of(folder, file->name);
+    struct draft draft;
+
+    file_make_parents(path, true);
+    draft = draft_begin(path);
+    if (file->disk) {
+        draft_resize(&draft, file->disk->size);
+        copy_sparse(&draft, 0, file->disk->path, file->disk->size);
+    } else {
+        draft_write(&draft, 0, file->contents);
+    }
+    draft_commit(&draft);
+}
+
+void folder_write(const char *path, const struct boot_file *files, size_t count,
+                  const struct setup *setup)
+{
+    struct folder folder = {.path = path, .setup = setup};
+    bool *needed = pool_allocate(count * sizeof(*needed));
+    const char *list;
+
+    read_list(&folder, 2 * count);
+    for (size_t i = 0; i < count; i++)
+        needed[i] = plan(&folder, &files[i]);
+    list = pool_format("%s\n", words_joined(&folder.lines, "\n"));
+    write_file(&folder, &(struct boot_file){.name = LIST_NAME, .contents = blob_of_text(list)});
+    for (size_t i = 0; i < count; i++) {
+        if (needed[i])
+            write_file(&folder, &files[i]);
+    }
+}

@@ -1,0 +1,15 @@
+/* For --dir: writes boot files into a folder that may hold anything else, and loses none of that.
+ */
+#pragma once
+
+#include "tools/setup.h"
+
+struct boot_file {
+    const char *name; /* relative to the folder */
+    struct blob contents;
+    const struct setup_disk *disk; /* in place of the contents, or NULL */
+};
+
+/* If one of them would replace something of value, it exits before it has written any. */
+void folder_write(const char *path, const struct boot_file *files, size_t count,
+                  const struct setup *setup);
