@@ -26,13 +26,15 @@ static void enter(struct progress *progress, char state)
 
 void progress_note_verdict(struct progress *progress, char byte, struct moment now)
 {
+    if (byte == EPHOR_VERDICT_TAKEN && progress->untaken)
+        progress->untaken--;
     /* A machine that cannot switch itself off returns to its shell. */
     if (progress_is_off(progress))
         return;
     switch (byte) {
     case EPHOR_VERDICT_BOOTING:
         progress->greeted = true;
-        progress->input_is_full = false;
+        progress->untaken = 0;
         progress->asked_to_make_way = false;
         enter(progress, byte);
         break;
@@ -47,10 +49,6 @@ void progress_note_verdict(struct progress *progress, char byte, struct moment n
         break;
     case EPHOR_VERDICT_DONE:
         progress->done = true;
-        break;
-    case EPHOR_VERDICT_INPUT_FULL:
-    case EPHOR_VERDICT_INPUT_ROOM:
-        progress->input_is_full = byte == EPHOR_VERDICT_INPUT_FULL;
         break;
     default:
         return;
@@ -88,6 +86,7 @@ void progress_note_output(struct progress *progress, const char *bytes, size_t s
 
 void progress_note_input(struct progress *progress, size_t size, struct moment now)
 {
+    progress->untaken += size;
     progress->unechoed = size;
     progress->last_event = now;
 }
@@ -109,11 +108,13 @@ size_t progress_input_room(const struct progress *progress, struct moment now)
     /* Earlier input would be read by the firmware, or dropped by the UART's reset. */
     if (!progress_is_listening(progress) && (progress->holds_input || progress->greeted))
         return 0;
-    if (progress->input_is_full || progress->leaving)
+    if (progress->leaving)
         return 0;
     if (!progress->overruns)
         return UART_FIFO_SIZE;
-    /* An echo shows that the UART is being served. Half a FIFO leaves room for a wrong guess. */
+    if (progress->greeted)
+        return UART_FIFO_SIZE - progress->untaken;
+    /* Other software acknowledges only by its echo. Half a FIFO leaves room for a wrong guess. */
     if (progress->unechoed && now.cpu - progress->last_event.cpu < ECHO_PATIENCE)
         return 0;
     return UART_FIFO_SIZE / 2;

@@ -18,16 +18,16 @@ struct progress {
     bool holds_input; /* from the firmware too, which would take it for its own */
     bool overruns;    /* as in struct emulator */
 
-    char verdict;    /* the machine's latest state, or 0 */
-    bool greeted;    /* it has said that it boots, and so will report and answer */
-    bool has_loader; /* the console has shown a line of the loader's, or its prompt */
-    bool input_is_full;
+    char verdict;       /* the machine's latest state, or 0 */
+    bool greeted;       /* it has said that it boots, and so will report and answer */
+    bool has_loader;    /* the console has shown a line of the loader's, or its prompt */
     bool asked_if_done; /* since the latest state */
     bool done;
     bool asked_to_make_way; /* since it booted */
     bool leaving;           /* it has been asked to power off */
     bool has_output;
     char last_output[16];
+    size_t untaken;  /* bytes of input that the machine has not acknowledged */
     size_t unechoed; /* bytes of the last input that no byte of output has followed yet */
     struct moment last_event;
 };

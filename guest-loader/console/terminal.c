@@ -116,11 +116,6 @@ bool terminal_has_input(void)
     return terminal_peek(&byte);
 }
 
-bool terminal_input_is_full(void)
-{
-    return ring_free(&input) < FETCH_BYTES;
-}
-
 static uint64_t serial_backlog(void)
 {
     return hypercall(EPHOR_CALL_CONSOLE_PENDING, 0, 0, 0, 0);

@@ -15,9 +15,6 @@ void terminal_take(void);
 /* Whether any byte that has reached the machine is still to be taken. */
 bool terminal_has_input(void);
 
-/* Whether further input piles up in the hypervisor, which has room for as much again. */
-bool terminal_input_is_full(void);
-
 /* Writes bytes as they are, and waits for the serial line if it must. */
 void terminal_write(const char *bytes, size_t size);
 

@@ -228,7 +228,6 @@ static void report_verdict(enum system_activity activity)
         writing |= partition_is_active(partition) && has_data_to_save(partition);
         all_told &= channel_has_told(&partition->channel);
     }
-    verdict_input_is_full(terminal_input_is_full());
     if (running) {
         verdict_running(writing);
         return;

@@ -6,7 +6,6 @@
 
 static struct serial uart;
 static bool failed;
-static bool input_is_full;
 static bool asked_if_done;
 static bool asked_to_make_way;
 static enum ephor_verdict state;
@@ -54,13 +53,6 @@ void verdict_off(void)
     enter(failed ? EPHOR_VERDICT_OFF_FAILED : EPHOR_VERDICT_OFF);
     if (uart.port)
         serial_drain(&uart);
-}
-
-void verdict_input_is_full(bool full)
-{
-    if (full != input_is_full)
-        send(full ? EPHOR_VERDICT_INPUT_FULL : EPHOR_VERDICT_INPUT_ROOM);
-    input_is_full = full;
 }
 
 bool verdict_listen(void)

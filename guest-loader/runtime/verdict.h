@@ -14,7 +14,6 @@ void verdict_fail(void);
 void verdict_running(bool writing);
 void verdict_idle(void);
 void verdict_off(void);
-void verdict_input_is_full(bool full);
 
 /* Reads what `ephor run` has sent. Returns whether it asks for a power-off. */
 bool verdict_listen(void);

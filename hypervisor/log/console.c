@@ -118,6 +118,8 @@ static bool pump_input(void)
     uint8_t byte;
 
     while (takes_input() && serial_receive(&serial, &byte)) {
+        if (verdict_serial.port)
+            serial_send_waiting(&verdict_serial, EPHOR_VERDICT_TAKEN);
         if (!monitor_take(&serial, byte))
             ring_put(&input, &byte, 1);
     }

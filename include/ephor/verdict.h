@@ -32,9 +32,8 @@ enum ephor_verdict {
     EPHOR_VERDICT_HALTED = 'H', /* the hypervisor has said why it cannot go on, and has halted */
 
     /* These are no states. */
-    EPHOR_VERDICT_DONE = 'd',       /* all input has been acted on, and all output has left */
-    EPHOR_VERDICT_INPUT_FULL = 'f', /* a UART without flow control would soon drop input */
-    EPHOR_VERDICT_INPUT_ROOM = 'F',
+    EPHOR_VERDICT_DONE = 'd',  /* all input has been acted on, and all output has left */
+    EPHOR_VERDICT_TAKEN = '.', /* a byte of input has left the console's UART, which may overrun */
 };
 
 /* From `ephor run` to the machine. */

@@ -63,12 +63,20 @@ TEST(without_verdicts_input_waits_for_the_loader)
 
 TEST(input_waits_while_the_machine_has_no_room)
 {
-    struct progress progress = after_verdict(EPHOR_VERDICT_RUNNING);
+    struct progress progress = after_verdict(EPHOR_VERDICT_BOOTING);
 
-    progress_note_verdict(&progress, EPHOR_VERDICT_INPUT_FULL, at(0, 0));
+    progress.overruns = true;
+    progress_note_verdict(&progress, EPHOR_VERDICT_RUNNING, at(0, 0));
+    progress_note_input(&progress, 16, at(0, 0));
+    progress_note_output(&progress, "a guest's chatter is no echo", 28, at(0, 0));
     assert_int_equal(progress_input_room(&progress, at(9000, 9000)), 0);
-    progress_note_verdict(&progress, EPHOR_VERDICT_INPUT_ROOM, at(0, 0));
-    assert_int_equal(progress_input_room(&progress, at(0, 0)), 16);
+    progress_note_verdict(&progress, EPHOR_VERDICT_TAKEN, at(9000, 9000));
+    assert_int_equal(progress_input_room(&progress, at(9000, 9000)), 1);
+
+    progress_note_verdict(&progress, EPHOR_VERDICT_BOOTING, at(9000, 9000));
+    progress_note_verdict(&progress, EPHOR_VERDICT_RUNNING, at(9000, 9000));
+    progress_note_verdict(&progress, EPHOR_VERDICT_TAKEN, at(9000, 9000));
+    assert_int_equal(progress_input_room(&progress, at(9000, 9000)), 16);
 }
 
 TEST(an_idle_machine_is_over_only_when_it_says_so)
