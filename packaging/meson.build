@@ -39,7 +39,7 @@ install_data('completion.bash',
 )
 install_data('45_ephor', install_dir: data_dir / 'ephor', install_mode: 'rwxr-xr-x')
 
-install_data('../README.md', '../CONTRIBUTING.md', install_dir: doc_dir)
+install_data('../README.md', '../CHANGELOG.md', '../CONTRIBUTING.md', install_dir: doc_dir)
 install_subdir('../docs', install_dir: doc_dir)
 
 install_subdir('../examples/initrd', install_dir: doc_dir / 'examples')

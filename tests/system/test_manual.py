@@ -9,7 +9,7 @@ import pytest
 
 from harness import BUILD, ROOT, ephor, write_config
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 CODE_BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 SOURCE_SUFFIXES = (".asl", ".asm", ".c", ".h", ".inc", ".ld", ".md", ".py", ".sh", "meson.build")
 INSTALLED = "lib/ephor"
