@@ -62,12 +62,11 @@ static bool read_through(struct survey *survey, const struct config_disk *config
     return true;
 }
 
-static enum snapshot_disk_mode mode_of(const struct config_disk *config, const struct disk *disk)
+static enum snapshot_disk_mode mode_of(const struct config_disk *config)
 {
     if (config->mode == CONFIG_DISK_READONLY)
         return config->cdrom ? SNAPSHOT_CDROM : SNAPSHOT_READONLY;
-    return config->mode == CONFIG_DISK_VOLATILE || disk->module ? SNAPSHOT_VOLATILE
-                                                                : SNAPSHOT_PERSISTENT;
+    return config->mode == CONFIG_DISK_VOLATILE ? SNAPSHOT_VOLATILE : SNAPSHOT_PERSISTENT;
 }
 
 /* A writer has its disk to itself, so that one is borrowed. Any other is opened once more. */
@@ -87,7 +86,7 @@ static bool survey_disk(struct survey *survey)
     survey->found = (struct snapshot_disk){
         .size = disk->geometry.size,
         .sector_size = disk->geometry.sector_size,
-        .mode = mode_of(&partition->config.disks[survey->index], disk),
+        .mode = mode_of(&partition->config.disks[survey->index]),
     };
     spool_init(&survey->spool, disk);
     read = (spool_flush(&survey->spool) ||
