@@ -2,42 +2,11 @@
 #include "drivers/keyboard.h"
 
 #include "drivers/i8042.h"
-#include "lib/string.h"
 #include "lib/x86.h"
 
 #define MAX_POLLS       100000 /* a port read takes about a microsecond */
 #define MAX_BACKLOG     256
 #define ENABLE_SCANNING 0xf4
-
-#define CODE_RELEASED    0x80U
-#define CODE_EXTENDED    0xe0
-#define CODE_PAUSE       0xe1 /* two more codes follow */
-#define CODE_ENTER       0x1c
-#define CODE_CONTROL     0x1d
-#define CODE_LEFT_SHIFT  0x2a
-#define CODE_SLASH       0x35
-#define CODE_RIGHT_SHIFT 0x36
-#define CODE_CAPS_LOCK   0x3a
-#define CODE_KEYPAD      0x47
-
-#define LEFT_SHIFT    0x01U
-#define RIGHT_SHIFT   0x02U
-#define LEFT_CONTROL  0x04U
-#define RIGHT_CONTROL 0x08U
-#define CAPS_LOCK     0x10U
-#define CONTROL_MASK  0x1f
-
-static const char plain[] =
-    "\0\0331234567890-=\177\tqwertyuiop[]\r\0asdfghjkl;'`\0\\zxcvbnm,./\0*\0 ";
-static const char shifted[] =
-    "\0\033!@#$%^&*()_+\177\tQWERTYUIOP{}\r\0ASDFGHJKL:\"~\0|ZXCVBNM<>?\0*\0 ";
-
-/* From CODE_KEYPAD on. The keys beside the keypad send the same codes, extended. */
-static const char keypad[] = "789-456+1230.";
-static const char *const cursor_keys[sizeof(keypad) - 1] = {
-    "\033[H", "\033[A", "\033[5~", "",        "\033[D",  "",        "\033[C",
-    "",       "\033[F", "\033[B",  "\033[6~", "\033[2~", "\033[3~",
-};
 
 static bool wait_for_status(uint8_t mask, uint8_t wanted)
 {
@@ -87,72 +56,6 @@ bool keyboard_init(struct keyboard *keyboard)
     return true;
 }
 
-static unsigned modifier_of(uint8_t key, bool extended)
-{
-    if (key == CODE_CONTROL)
-        return extended ? RIGHT_CONTROL : LEFT_CONTROL;
-    /* Extended shifts are fakes, which keyboards wrap around the cursor keys. */
-    if (extended)
-        return 0;
-    if (key == CODE_CAPS_LOCK)
-        return CAPS_LOCK;
-    if (key == CODE_LEFT_SHIFT)
-        return LEFT_SHIFT;
-    return key == CODE_RIGHT_SHIFT ? RIGHT_SHIFT : 0;
-}
-
-static void queue_character(struct keyboard *keyboard, uint8_t key)
-{
-    bool shift = keyboard->modifiers & (LEFT_SHIFT | RIGHT_SHIFT);
-    bool letter = plain[key] >= 'a' && plain[key] <= 'z';
-    const char *layout = shift != (letter && keyboard->caps_lock) ? shifted : plain;
-    char character = layout[key];
-
-    if (!character)
-        return;
-    if (keyboard->modifiers & (LEFT_CONTROL | RIGHT_CONTROL) && character >= '@' &&
-        character <= '~')
-        character &= CONTROL_MASK;
-    keyboard->pending[keyboard->pending_count++] = character;
-}
-
-static void press_key(struct keyboard *keyboard, uint8_t key, bool extended)
-{
-    size_t keypad_index = (size_t)key - CODE_KEYPAD;
-
-    if (keypad_index < ARRAY_SIZE(cursor_keys) && extended) {
-        keyboard->pending_count = (uint8_t)strlen(cursor_keys[keypad_index]);
-        memcpy(keyboard->pending, cursor_keys[keypad_index], keyboard->pending_count);
-    } else if (keypad_index < ARRAY_SIZE(cursor_keys)) {
-        keyboard->pending[keyboard->pending_count++] = keypad[keypad_index];
-    } else if (key < sizeof(plain) && (!extended || key == CODE_ENTER || key == CODE_SLASH)) {
-        queue_character(keyboard, key);
-    }
-}
-
-/* Nothing is pending when this is called. */
-static void decode(struct keyboard *keyboard, uint8_t code)
-{
-    uint8_t key = code & (uint8_t)~CODE_RELEASED;
-    bool extended = keyboard->extended;
-    unsigned modifier = modifier_of(key, extended);
-
-    keyboard->extended = code == CODE_EXTENDED;
-    if (keyboard->codes_to_skip) {
-        keyboard->codes_to_skip--;
-    } else if (code == CODE_PAUSE) {
-        keyboard->codes_to_skip = 2;
-    } else if (code & CODE_RELEASED) {
-        keyboard->modifiers &= (uint8_t)~modifier;
-    } else if (modifier) {
-        /* A key that is held down repeats. */
-        keyboard->caps_lock ^= modifier == CAPS_LOCK && !(keyboard->modifiers & CAPS_LOCK);
-        keyboard->modifiers |= (uint8_t)modifier;
-    } else {
-        press_key(keyboard, key, extended);
-    }
-}
-
 static bool receive(struct keyboard *keyboard)
 {
     uint8_t status = inb(I8042_STATUS);
@@ -162,7 +65,7 @@ static bool receive(struct keyboard *keyboard)
         return false;
     code = inb(I8042_DATA);
     if (!(status & I8042_FROM_MOUSE))
-        decode(keyboard, code);
+        keymap_put(&keyboard->keymap, code);
     return true;
 }
 
@@ -172,9 +75,8 @@ size_t keyboard_read(struct keyboard *keyboard, char *buffer, size_t size)
     size_t count = 0;
 
     while (keyboard->present && count < size) {
-        if (keyboard->pending_count) {
-            buffer[count++] = keyboard->pending[0];
-            memmove(keyboard->pending, keyboard->pending + 1, --keyboard->pending_count);
+        if (keymap_get(&keyboard->keymap, &buffer[count])) {
+            count++;
             idle_codes = 0;
         } else if (idle_codes++ == MAX_BACKLOG || !receive(keyboard)) {
             break;

@@ -15,7 +15,8 @@ subdir('disk')
 
 # The loader's drivers. It also needs acpi.c.
 terminal_sources = screen_sources + files('ansi.c')
-keyboard_sources = files('keyboard.c')
+keymap_sources = files('keymap.c')
+keyboard_sources = keymap_sources + files('keyboard.c')
 host_pci_sources = files('pci.c', 'pci_function.c')
 power_sources = files('power.c', 'power_tables.c')
 rtc_sources = files('rtc.c')

@@ -1,7 +1,7 @@
 # A test that needs ports includes its driver's source after ports.h, which stands in for them.
 unit_tests += {
   'screen': [files('test_screen.c', '../../../drivers/ansi.c'), font_source],
-  'keyboard': files('test_keyboard.c'),
+  'keyboard': files('test_keyboard.c') + keymap_sources,
   'madt': files('test_madt.c', '../../../drivers/madt.c'),
   'power': files('test_power.c', '../../../drivers/acpi.c', '../../../drivers/power_tables.c'),
   'real_clock': files('test_real_clock.c'),
