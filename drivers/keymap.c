@@ -54,8 +54,7 @@ static void queue_character(struct keymap *keymap, uint8_t key)
 
     if (!character)
         return;
-    if (keymap->modifiers & (LEFT_CONTROL | RIGHT_CONTROL) && character >= '@' &&
-        character <= '~')
+    if (keymap->modifiers & (LEFT_CONTROL | RIGHT_CONTROL) && character >= '@' && character <= '~')
         character &= CONTROL_MASK;
     keymap->pending[keymap->pending_count++] = character;
 }

@@ -24,6 +24,7 @@
 #include "guest-loader/runtime/task.h"
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/shell/shell.h"
+#include "guest-loader/usb/usb.h"
 
 /* How long notices gather after a batch, so that no guest can wake the loader for every byte. */
 #define NOTICE_BATCH_MS 2
@@ -97,6 +98,7 @@ void loader_main(const struct ephor_boot_info *info)
     domains_start();
     service_init();
     shell_init(system_configure());
+    usb_init();
     for (;;) {
         wait_for_work();
         task_poll();

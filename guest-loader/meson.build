@@ -26,7 +26,7 @@ store_sources = files('store/home.c', 'store/request.c', 'store/tree.c')
 
 loader_sources = [
   assemble.process('entry.asm', 'runtime/task_stack.asm'),
-  files('main.c', 'units.c', 'net/networks.c', 'pc/seabios.c'),
+  files('main.c', 'units.c', 'net/networks.c', 'pc/seabios.c', 'usb/usb.c'),
   assign_sources, config_sources, console_sources, debug_sources, disk_sources, firmware_sources,
   formats_sources, net_sources, partition_sources, pc_sources, random_sources, runtime_sources,
   shell_sources, snapshot_sources, store_sources, taskswitch_sources, virtio_sources,
@@ -36,6 +36,7 @@ loader_sources = [
 loader_driver_sources = [
   files('../drivers/acpi.c', '../drivers/serial.c'),
   drive_sources, host_pci_sources, keyboard_sources, power_sources, rtc_sources, terminal_sources,
+  usb_driver_sources,
 ]
 
 # Link-time optimization turns the path of a forwarded exit into one function.

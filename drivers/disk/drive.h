@@ -17,7 +17,7 @@
 
 /*
  * What takes commands and is reset as a whole: an NVMe controller, a virtio device, a port of an
- * AHCI controller or an IDE channel. Each driver keeps one at the start of its own structure.
+ * AHCI controller, an IDE channel or a USB device. Each driver keeps one in its own structure.
  */
 struct drive_port {
     const struct drive_driver *driver;
@@ -29,12 +29,13 @@ struct drive_port {
 
 struct drive {
     struct drive_port *port;
-    uint32_t unit; /* its namespace, the number of its port, or its place on the IDE channels */
+    uint32_t unit; /* its namespace, its port, or its place on the IDE channels or the USB */
     uint32_t sector_size;
     uint64_t sectors;
     bool readonly;
     bool caches; /* what is written lasts only after a flush */
     bool lba48;  /* for ATA */
+    uint8_t lun; /* for USB */
     char serial[DRIVE_TEXT_SIZE];
     char model[DRIVE_TEXT_SIZE];
 };
@@ -71,7 +72,7 @@ typedef void drive_found_fn(const struct drive *drive);
 /* Only one of these runs at a time for a port. */
 struct drive_driver {
     const char *name;
-    bool (*matches)(const struct host_pci *function);
+    bool (*matches)(const struct host_pci *function); /* NULL for USB, as is probe() */
 
     /* These two are for any vCPU, and never wait. */
     void (*submit)(struct drive_port *port, unsigned slot, const struct drive_command *command);

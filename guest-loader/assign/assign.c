@@ -13,6 +13,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
+#include "guest-loader/usb/usb.h"
 
 #define BASE_CLASS_BRIDGE 0x06
 #define CLASS_IOMMU       0x080600U
@@ -72,8 +73,8 @@ static const char *why_kept(const struct real_function *real)
         return "it is a bridge";
     if (pci->class_code == CLASS_IOMMU)
         return "it is the hypervisor's IOMMU";
-    if (pci->owner == HOST_PCI_LOADER)
-        return "the loader drives it, for its disks";
+    if (pci->owner == HOST_PCI_LOADER && !usb_can_yield(pci))
+        return "the loader drives it, for its disks or its keyboard";
     if (legacy_has_console(pci))
         return "it is the hypervisor's console";
     if (shows_screen(pci))
@@ -152,6 +153,7 @@ static const char *open_function(struct partition *partition, struct real_functi
     partition->assigned.functions[partition->assigned.count++] = assigned;
     assigned->real = real;
     assigned->reset.phase = RESET_DONE;
+    usb_yield(real->pci);
     real->pci->owner = HOST_PCI_GUEST;
     reason = learn(real);
     if (reason)

@@ -8,6 +8,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
+#include "guest-loader/usb/usb.h"
 #include "lib/ascii.h"
 #include "lib/format.h"
 #include "lib/ring.h"
@@ -79,6 +80,8 @@ static void fetch_input(void)
         }
         ring_put(&input, bytes, count);
     }
+    if (ring_free(&input) >= sizeof(bytes))
+        ring_put(&input, bytes, usb_read_keys(bytes, sizeof(bytes)));
 }
 
 void terminal_poll(uint32_t events)

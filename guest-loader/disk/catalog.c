@@ -8,6 +8,7 @@
 #include "guest-loader/disk/origin.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/task.h"
+#include "guest-loader/usb/usb.h"
 #include "lib/atomic.h"
 #include "lib/format.h"
 #include "lib/parse.h"
@@ -135,6 +136,7 @@ static void find_drives(void *argument)
                 probe(function, drivers[i]);
         }
     }
+    usb_find_drives(add_drive);
     for (struct catalog_drive *known = drives; known; known = known->next) {
         if (!known->tagged)
             read_table(known);

@@ -41,7 +41,7 @@ static bool refuse_file(const struct config_disk *config, const struct ephor_mod
     if (module)
         return extent_refuse(error, config,
                              "it cannot be persistent, as it was read into memory from a CD, a "
-                             "stick or a folder: write volatile after its name");
+                             "stick without a driver or a folder: write volatile after its name");
     if (namesake)
         return extent_refuse(error, config,
                              "it is not a boot module, and the one on %s belongs to an image that "

@@ -7,6 +7,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/task.h"
+#include "guest-loader/usb/usb.h"
 
 #define WATCH_MS     20
 #define POLLS_PER_MS 5
@@ -135,6 +136,7 @@ uint32_t drives_wait(uint32_t mask, uint64_t deadline)
 
     deadline = kept_events & mask ? 0 : min_u64(deadline, plan());
     events = (uint32_t)hypercall(EPHOR_CALL_WAIT, mask | DRIVE_EVENTS, deadline, 0, 0);
+    usb_serve(events & EPHOR_EVENT_DEVICE);
     serve(events & DRIVE_EVENTS);
     events |= kept_events;
     kept_events = events & EPHOR_EVENT_IRQ & ~mask;

@@ -113,7 +113,7 @@ def test_on_a_drive_under_uefi_they_stay_there(tmp_path, program, loaded):
     ("bios", [], {ODD_NAME}),
     ("bios", ["--boot-option=load-disks=yes"], {ODD_NAME, "large.img"}),
 ])
-def test_on_a_usb_stick_they_can_only_be_volatile(tmp_path, firmware, flags, loaded):
+def test_on_a_stick_without_xhci_they_can_only_be_volatile(tmp_path, firmware, flags, loaded):
     with boot_image(QEMU, blank_medium(tmp_path), firmware=firmware,
                     emulator_options=usb_stick(make(tmp_path, *flags))) as console:
         assert_only_volatile(console, "a stick")

@@ -80,9 +80,9 @@ fi""", script)
 
 
 def usb_stick(image: Path) -> list[str]:
-    """QEMU's options for a stick, which boots if the machine's first medium does not."""
+    """QEMU's options for a stick without a driver, which boots if the first medium does not."""
     return ["-drive", f"file={image},format=raw,if=none,id=stick",
-            "-device", "qemu-xhci", "-device", "usb-storage,drive=stick,bootindex=1"]
+            "-device", "usb-ehci", "-device", "usb-storage,drive=stick,bootindex=1"]
 
 
 def blank_medium(folder: Path) -> Path:

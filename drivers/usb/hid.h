@@ -1,0 +1,32 @@
+/* A keyboard's reports in the boot protocol (HID 1.11, appendix B), as a terminal's bytes. */
+#pragma once
+
+#include "drivers/keymap.h"
+#include "lib/ring.h"
+
+#define HID_KEYS 6
+
+/* A USB keyboard does not repeat a key that is held, so that is done here. */
+#define HID_REPEAT_DELAY_MS 500
+#define HID_REPEAT_MS       33
+
+struct hid_report {
+    uint8_t modifiers;
+    uint8_t reserved;
+    uint8_t keys[HID_KEYS];
+};
+
+/* Zeroed, no key is down. */
+struct hid_keyboard {
+    struct keymap keymap;
+    struct hid_report last;
+    uint8_t repeating; /* the usage of a key, or 0 */
+    uint64_t repeat_time;
+};
+
+/* Takes a report, which may be any bytes. A key whose bytes do not fit into `typed` is lost. */
+void hid_take_report(struct hid_keyboard *keyboard, const uint8_t *bytes, size_t size,
+                     uint64_t now_ms, struct ring *typed);
+
+/* Repeats the key that is held, if it is time. Returns when it next is, or NEVER. */
+uint64_t hid_repeat(struct hid_keyboard *keyboard, uint64_t now_ms, struct ring *typed);

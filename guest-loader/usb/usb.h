@@ -1,0 +1,22 @@
+/* The machine's xHCI controllers, for their keyboards and drives. Main vCPU only. */
+#pragma once
+
+#include "drivers/disk/drive.h"
+
+/* Once the configuration has been read: takes the controllers that no partition names. */
+void usb_init(void);
+
+/* After every wait, before the drives are served. `interrupted`: a device's message has come. */
+void usb_serve(bool interrupted);
+
+/* Takes what was typed, as keyboard_read() does. The main loop runs a round when there is some. */
+size_t usb_read_keys(char *buffer, size_t size);
+
+/* For the task that searches for drives. Waits for the devices that were there at the start. */
+void usb_find_drives(drive_found_fn *found);
+
+/* For a function of the loader's: whether it is a USB controller that the loader can do without. */
+bool usb_can_yield(const struct host_pci *function);
+
+/* Stops such a one for good, so that a partition can have it. Any other function is left alone. */
+void usb_yield(struct host_pci *function);
