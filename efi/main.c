@@ -117,7 +117,8 @@ static void load_disks(struct modules *modules, const struct config_partition *p
 }
 
 /* Also those of a partition with a mistake: the shell's `create` can still use them. */
-static void load_images(struct modules *modules, const struct file *file)
+static void load_images(struct modules *modules, const struct file *file, struct origin *origin,
+                        const char *options)
 {
     void *memory = firmware_allocate(config_memory_needed(file->data, file->size), EfiLoaderData);
     struct config config;
@@ -127,8 +128,11 @@ static void load_images(struct modules *modules, const struct file *file)
     config_parse(&config, file->data, file->size, memory, NULL, NULL);
     most = (size_t)MODULES_PER_PARTITION * config.partition_count;
     modules->paths = lookup_make(firmware_allocate(lookup_size(most), EfiLoaderData), most);
-    for (unsigned i = 0; i < config.partition_count; i++)
+    for (unsigned i = 0; i < config.partition_count; i++) {
         load_programs(modules, &config.partitions[i]);
+        origin_heed(origin, &config.partitions[i]);
+    }
+    disks_open(origin, options);
     /* Last, since they may not all fit. */
     for (unsigned i = 0; i < config.partition_count; i++)
         load_disks(modules, &config.partitions[i]);
@@ -174,7 +178,6 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
     volume_open(program);
     read_options(options, program);
     origin_find(&origin, program);
-    disks_open(&origin, options);
     base = load_hypervisor(&hypervisor);
 
     modules = firmware_allocate(sizeof(*modules), EfiLoaderData);
@@ -182,7 +185,7 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
     load_module(modules, MEDIUM_LOADER);
     config = load_module(modules, MEDIUM_CONFIG);
     if (config)
-        load_images(modules, config);
+        load_images(modules, config, &origin, options);
 
     /* The user's come last, and so have the last word. */
     format(command_line, sizeof(command_line), "%s %s", origin.option, options);

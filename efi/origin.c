@@ -1,10 +1,12 @@
 /* Reads the device path of ephor.efi's partition (UEFI 2.10, chapter 10). */
 #include "efi/origin.h"
 
+#include "drivers/usb/xhci_bits.h"
 #include "efi/volume.h"
 #include "guest-loader/config/medium.h"
 #include "guest-loader/formats/gpt.h"
 #include "lib/format.h"
+#include "lib/pci_bits.h"
 #include "lib/string.h"
 
 #define SECTOR_SIZE 512
@@ -68,10 +70,19 @@ static bool is_fixed_disk(EFI_HANDLE drive)
     return blocks && blocks->Media->BlockSize == SECTOR_SIZE && !blocks->Media->RemovableMedia;
 }
 
-static void name_drive(struct origin *origin, EFI_HANDLE function, uint32_t unit, const char *guid)
+static bool is_on_xhci(const EFI_DEVICE_PATH *last, EFI_PCI_IO_PROTOCOL *pci)
 {
-    EFI_PCI_IO_PROTOCOL *pci =
-        function ? firmware_protocol(function, (EFI_GUID)EFI_PCI_IO_PROTOCOL_GUID) : NULL;
+    uint32_t word;
+
+    return (is_node(last, MESSAGING_DEVICE_PATH, MSG_USB_DP) ||
+            is_node(last, MESSAGING_DEVICE_PATH, MSG_DEVICE_LOGICAL_UNIT_DP)) &&
+           pci && !EFI_ERROR(pci->Pci.Read(pci, EfiPciIoWidthUint32, PCI_REVISION_ID, 1, &word)) &&
+           word >> 8 == PCI_CLASS_XHCI;
+}
+
+static void name_drive(struct origin *origin, EFI_PCI_IO_PROTOCOL *pci, uint32_t unit,
+                       const char *guid)
+{
     char segment_text[sizeof("0000:")] = "";
     UINTN segment;
     UINTN bus;
@@ -80,6 +91,8 @@ static void name_drive(struct origin *origin, EFI_HANDLE function, uint32_t unit
 
     if (!pci || EFI_ERROR(pci->GetLocation(pci, &segment, &bus, &device, &number)))
         return;
+    origin->function = (struct config_pci){(uint8_t)bus, (uint8_t)device, (uint8_t)number, 0};
+    origin->can_be_named = segment == 0;
     if (segment)
         format(segment_text, sizeof(segment_text), "%04lx:", segment);
     format(origin->option, sizeof(origin->option), MEDIUM_ORIGIN_OPTION "=%s@%s%02lx:%02lx.%lx/%u",
@@ -93,6 +106,8 @@ void origin_find(struct origin *origin, const EFI_LOADED_IMAGE *program)
     const EFI_DEVICE_PATH *last = path;
     const EFI_DEVICE_PATH *end = path;
     uint8_t guid[GPT_GUID_SIZE];
+    EFI_PCI_IO_PROTOCOL *pci;
+    EFI_HANDLE function;
     bool is_image;
     uint32_t unit;
 
@@ -106,9 +121,23 @@ void origin_find(struct origin *origin, const EFI_LOADED_IMAGE *program)
     if (!is_image && is_node(end, MEDIA_DEVICE_PATH, MEDIA_HARDDRIVE_DP))
         return;
     origin->drive = locate(path, end, (EFI_GUID)EFI_DISK_IO_PROTOCOL_GUID);
-    origin->has_driver = read_unit(last, &unit) && is_fixed_disk(origin->drive);
+    function = locate(path, end, (EFI_GUID)EFI_PCI_IO_PROTOCOL_GUID);
+    pci = function ? firmware_protocol(function, (EFI_GUID)EFI_PCI_IO_PROTOCOL_GUID) : NULL;
+    /* The loader numbers sticks in its own way, so it can find one only by its GUID. */
+    origin->has_driver = (read_unit(last, &unit) && is_fixed_disk(origin->drive)) ||
+                         (is_image && is_on_xhci(last, pci));
     /* Firmware may boot even a disk as a CD, by El Torito, and then it tells no GUID. */
     if (is_image || origin->has_driver)
-        name_drive(origin, locate(path, end, (EFI_GUID)EFI_PCI_IO_PROTOCOL_GUID), unit,
-                   is_image ? gpt_guid_text(guid).text : "");
+        name_drive(origin, pci, unit, is_image ? gpt_guid_text(guid).text : "");
+}
+
+void origin_heed(struct origin *origin, const struct config_partition *partition)
+{
+    for (unsigned i = 0; origin->can_be_named && i < partition->pci_count; i++) {
+        const struct config_pci *named = &partition->pci[i];
+
+        if (named->bus == origin->function.bus && named->device == origin->function.device &&
+            named->function == origin->function.function)
+            origin->has_driver = false;
+    }
 }

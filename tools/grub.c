@@ -93,8 +93,8 @@ static void load_disk_partitions(struct words *lines, const struct setup *setup,
                                  enum medium_loading loading)
 {
     WORDS_ADD(lines,
-              "# Whether to read the disks into memory: yes on a USB stick, for which Ephor has no "
-              "driver.",
+              "# Whether to read the disks into memory: yes on a USB stick that is not on "
+              "xHCI.",
               pool_format("set load_disks=%s", medium_loading_name(loading)),
               "if [ $load_disks = auto -a $ephor_medium = " MEDIUM_ORIGIN_NONE
               " ]; then set load_disks=yes; fi");

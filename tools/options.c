@@ -152,7 +152,8 @@ static void take_boot_options(struct words *words, const char *text)
 static void take_flag(struct options *options, enum flag flag, char *value)
 {
     static const char *const machines[] = {"kvm", "qemu", "bochs", NULL};
-    static const char *const buses[] = {"virtio", "nvme", "ahci", NULL};
+    static const char *const buses[] = {"virtio", "nvme", "ahci", "usb", NULL};
+    static const char *const media[] = {"cd", "disk", "usb", NULL};
     struct config_error error;
     const struct setting setting = {.key = flags[flag].name, .value = value, .error = &error};
 
@@ -215,7 +216,8 @@ static void take_flag(struct options *options, enum flag flag, char *value)
         options->iommu = take_is_second(&setting, "intel", "amd") ? IOMMU_AMD : IOMMU_INTEL;
         break;
     case FLAG_MEDIUM:
-        options->from_disk = take_is_second(&setting, "cd", "disk");
+        options->from_disk = take_choice(&setting, media) > 0;
+        options->from_stick = strcmp(value, "usb") == 0;
         break;
     case FLAG_KEEP_WRITES:
         options->keep_writes = true;
@@ -328,7 +330,7 @@ static void check_drives(const struct options *options, uint64_t given)
 {
     if (!options->image || !options->from_disk)
         refuse_flags(given & (BIT(FLAG_KEEP_WRITES) | BIT(FLAG_DISCARD_WRITES)),
-                     "needs --image and --medium disk");
+                     "needs --image and --medium disk or usb");
     if (options->keep_writes)
         refuse_flags(given & BIT(FLAG_DISCARD_WRITES), "does not go with --keep-writes");
     if (!options->file)
@@ -336,6 +338,8 @@ static void check_drives(const struct options *options, uint64_t given)
                      "is for the disks of a configuration file");
     if (options->machine == MACHINE_BOCHS)
         refuse_flags(given & BIT(FLAG_DISK_BUS), "is not for Bochs, which has only IDE");
+    if (options->machine == MACHINE_BOCHS && options->from_stick)
+        report_fatal("--medium usb is not for Bochs, whose BIOS cannot boot a stick" SEE_HELP);
     if (options->disk_bus == DISK_BUS_AHCI && options->sector_size != DISKS_SECTOR_SIZE)
         report_fatal("QEMU's SATA disks have only 512-byte sectors" SEE_HELP);
 }

@@ -27,6 +27,7 @@ enum disk_bus {
     DISK_BUS_VIRTIO,
     DISK_BUS_NVME,
     DISK_BUS_AHCI,
+    DISK_BUS_USB,
 };
 
 /* What was not given is zero, unless it says otherwise. */
@@ -54,7 +55,8 @@ struct options {
     uint64_t memory; /* bytes */
     bool uefi;
     enum iommu_kind iommu;
-    bool from_disk;
+    bool from_disk; /* or from a stick: anything but a CD */
+    bool from_stick;
     bool keep_writes; /* to `image` */
     bool discard_writes;
     enum disk_bus disk_bus;

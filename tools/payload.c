@@ -111,8 +111,8 @@ static const char *fate_without_driver(const struct setup_disk *disk, enum mediu
                            disk->owner);
     if (loading == MEDIUM_LOAD_ALWAYS || disk->size <= MEDIUM_SMALL_DISK_SIZE)
         return "read into memory";
-    return "read into memory. GRUB cannot tell a stick from a drive, so a stick under BIOS needs "
-           "--boot-option " MEDIUM_LOADING_OPTION "=yes";
+    return "read into memory. GRUB cannot tell a stick from a drive, so such a stick under BIOS "
+           "needs --boot-option " MEDIUM_LOADING_OPTION "=yes";
 }
 
 void payload_explain(const struct setup *setup, const struct options *options)
@@ -120,8 +120,8 @@ void payload_explain(const struct setup *setup, const struct options *options)
     for (unsigned i = 0; i < setup->disk_count; i++) {
         const struct setup_disk *disk = &setup->disks[i];
 
-        report("%s is partition %u of the image. On an NVMe, SATA, IDE or virtio drive it is %s. "
-               "On a CD or USB stick it is %s.",
+        report("%s is partition %u of the image. On an NVMe, SATA, IDE or virtio drive, or a "
+               "stick on xHCI, it is %s. On a CD or any other stick it is %s.",
                disk->use->name, payload_partition_number(i), config_disk_mode_name(disk->use->mode),
                fate_without_driver(disk, payload_loading(options)));
     }

@@ -11,9 +11,12 @@
 #define EMULATION "tcg,thread=single"
 
 /* The lower PCI slots are left to the user's devices. */
+#define STICK_SLOT      0x0f
 #define FIRST_DISK_SLOT 0x10
 #define DISK_SLOTS      15
 #define MAX_DISKS       (8 * DISK_SLOTS)
+
+#define SCSI_VENDOR_SIZE 8
 
 static struct serial_line add_uart(struct words *command, const char *name, const char *place)
 {
@@ -60,6 +63,27 @@ static void add_medium(struct words *command, bool is_disk, const struct drive *
                           medium->tag ? pool_format(",model=%s", medium->tag) : ""));
 }
 
+/* QEMU's usb-storage cannot be told a model or a sector size. Its two parts can. */
+static void add_stick(struct words *command, const char *id, const char *place, const char *serial,
+                      const char *settings)
+{
+    WORDS_ADD(command, "-device", pool_format("qemu-xhci,id=%s-xhci,%s", id, place), "-device",
+              pool_format("usb-bot,id=%1$s-usb,bus=%1$s-xhci.0,serial=%2$s", id, serial), "-device",
+              pool_format("scsi-hd,bus=%1$s-usb.0,drive=%1$s,removable=on,%2$s", id, settings));
+}
+
+/* The loader takes a stick's vendor, of 8 letters, and its product together as its model. */
+static void add_boot_stick(struct words *command, const struct drive *medium)
+{
+    const char *model = medium->tag ? pool_format(",vendor=%.*s,product=%s", SCSI_VENDOR_SIZE,
+                                                  medium->tag, medium->tag + SCSI_VENDOR_SIZE)
+                                    : "";
+
+    add_file(command, "medium", medium);
+    add_stick(command, "medium", pool_format("addr=%x", STICK_SLOT), "medium",
+              pool_format("bootindex=0%s", model));
+}
+
 /* Each has a controller of its own. */
 static void add_disk(struct words *command, const struct options *options, unsigned index,
                      struct drive disk)
@@ -71,6 +95,8 @@ static void add_disk(struct words *command, const struct options *options, unsig
     const char *virtio =
         options->iommu ? "virtio-blk-pci,disable-legacy=on,iommu_platform=on" : "virtio-blk-pci";
     const char *device = options->disk_bus == DISK_BUS_NVME ? "nvme" : virtio;
+    const char *sectors =
+        pool_format("logical_block_size=%1$u,physical_block_size=%1$u", options->sector_size);
 
     if (options->disk_bus == DISK_BUS_AHCI) {
         WORDS_ADD(command, "-device", pool_format("ahci,id=%s-ahci,%s", id, place));
@@ -81,9 +107,11 @@ static void add_disk(struct words *command, const struct options *options, unsig
             disk.access = DRIVE_SCRATCH;
     }
     add_file(command, id, &disk);
-    WORDS_ADD(command, "-device",
-              pool_format("%s,drive=%s,serial=%s,logical_block_size=%u,physical_block_size=%u,%s",
-                          device, id, disk.tag, options->sector_size, options->sector_size, place));
+    if (options->disk_bus == DISK_BUS_USB)
+        add_stick(command, id, place, disk.tag, sectors);
+    else
+        WORDS_ADD(command, "-device",
+                  pool_format("%s,drive=%s,serial=%s,%s,%s", device, id, disk.tag, sectors, place));
 }
 
 static void add_drives(struct words *command, const struct options *options,
@@ -91,7 +119,10 @@ static void add_drives(struct words *command, const struct options *options,
 {
     if (drives->disk_count > MAX_DISKS)
         report_fatal("QEMU has room for %u disk files, not %u", MAX_DISKS, drives->disk_count);
-    add_medium(command, options->from_disk, &drives->medium);
+    if (options->from_stick)
+        add_boot_stick(command, &drives->medium);
+    else
+        add_medium(command, options->from_disk, &drives->medium);
     for (unsigned i = 0; i < drives->disk_count; i++)
         add_disk(command, options, i, drives->disks[i]);
 }

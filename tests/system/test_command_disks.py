@@ -132,7 +132,7 @@ def test_an_image_holds_large_disks_sparsely(tmp_path):
 
 def test_an_image_says_where_a_disk_cannot_last(tmp_path):
     result = ephor("image", configure(tmp_path, "d.img"), "-o", tmp_path / "out.iso")
-    assert re.search("On a CD or USB stick it is refused.* p0 starts there only if it is volatile",
+    assert re.search("any other stick it is refused.* p0 starts there only if it is volatile",
                      result.stderr)
 
 
