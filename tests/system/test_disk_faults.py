@@ -12,7 +12,7 @@ from harness.disks import (BASE, Script, boot_disks, controller, drive_options, 
                            make_gpt_disk, stamped)
 from harness.marks import slow
 
-BUSES = ["nvme", "ahci", "virtio", "ide"]
+BUSES = ["nvme", "ahci", "virtio", "ide", "usb"]
 ROUND_SIZE = 128 * KIB  # two transfers at once
 ROUNDS = MIB // ROUND_SIZE  # that fill the disk
 LOG_FLUSH = 1
@@ -187,13 +187,13 @@ def test_passing_errors_do_not(tmp_path):
 def test_a_reset_cures_a_time_out(tmp_path, bus):
     """
     At 100 bytes a second, the second write has to wait 41 seconds for the first. That one is not
-    flushed yet, and nothing vouches for the cache of an ATA drive that has been reset.
+    flushed yet, and nothing vouches for the cache of an ATA or USB drive that has been reset.
     """
     path = make_gpt_disk(tmp_path / "slow", [("slow", None)])
     script = Script().add("write", 0, 0, 4 * KIB, 1).add("write", 0, 8 * KIB, 512, 2)
     script.add("read", 0, 0, 4 * KIB, 1).add("read", 0, 8 * KIB, 512, 2)
-    is_ata = bus in ("ahci", "ide")
-    script.add("flush", 0, gives="error" if is_ata else "ok")
+    in_doubt = bus in ("ahci", "ide", "usb")
+    script.add("flush", 0, gives="error" if in_doubt else "ok")
     options = drive_options("slow", f"format=raw,file={path},throttling.bps-write=100",
                             *controller(bus, "slow"))
     config = script.section("a", "PARTLABEL=slow")
@@ -201,4 +201,4 @@ def test_a_reset_cures_a_time_out(tmp_path, bus):
         script.check(console, "a")
         [drive] = query(console, "disks")["drives"]
         assert (drive["timeouts"], drive["resets"], drive["dead"]) == (1, 1, False)
-        assert ("may have dropped its write cache" in console.log) == is_ata
+        assert ("may have dropped its write cache" in console.log) == in_doubt

@@ -115,6 +115,8 @@ def controller(bus: str, name: str, more: str = "") -> list[str]:
         return [f"ahci,id={name}-hba", f"ide-hd,bus={name}-hba.2,drive={name}{more}"]
     if bus == "ide":
         return [f"piix3-ide,id={name}-hba", f"ide-hd,bus={name}-hba.1,drive={name}{more}"]
+    if bus == "usb":
+        return [f"qemu-xhci,id={name}-hba", f"usb-storage,bus={name}-hba.0,drive={name}{more}"]
     device = {"nvme": "nvme", "virtio": "virtio-blk-pci"}[bus]
     return [f"{device},drive={name},serial={name}{more}"]
 

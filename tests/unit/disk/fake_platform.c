@@ -8,7 +8,7 @@
 
 struct fake_platform fake;
 
-static void *allocations[64];
+static void *allocations[512];
 static unsigned allocation_count;
 
 void fake_platform_reset(void)

@@ -11,7 +11,7 @@ extern struct fake_platform {
     uint8_t bar[FAKE_BAR_SIZE] ALIGNED(8);
     char said[256]; /* last */
     struct host_pci function;
-    struct drive drives[4];
+    struct drive drives[64];
     unsigned drive_count;
 } fake;
 
