@@ -22,6 +22,8 @@ efi_object = shared_module('ephor',
   link_args: [
     '-nostdlib', '-Wl,-Bsymbolic', '-Wl,--no-undefined', '-Wl,--build-id=none',
     '-Wl,-z,nocombreloc', '-Wl,-z,noexecstack', '-T', '/usr/lib/elf_x86_64_efi.lds', '-lgnuefi',
+    # From GNU-EFI 3.0.16 on, the start-up code calls _entry, which only its own C library defines.
+    '-Wl,--defsym=_entry=efi_main',
   ],
   link_depends: gnu_efi_script,
 )
@@ -30,8 +32,9 @@ efi_image = custom_target('ephor.efi',
   input: efi_object,
   output: 'ephor.efi',
   command: [
-    objcopy, '-j', '.text', '-j', '.data', '-j', '.dynamic', '-j', '.dynsym', '-j', '.rela*',
-    '-j', '.reloc', '--strip-all', '--target=efi-app-x86_64', '@INPUT@', '@OUTPUT@',
+    objcopy, '-j', '.text', '-j', '.rodata', '-j', '.data', '-j', '.dynamic', '-j', '.dynsym',
+    '-j', '.rela*', '-j', '.reloc', '--strip-all', '--output-target=efi-app-x86_64', '@INPUT@',
+    '@OUTPUT@',
   ],
   build_by_default: true,
 )

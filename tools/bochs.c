@@ -1,6 +1,7 @@
 /* Bochs, the only emulator of VT-x. Its configuration goes on its command line. */
 #include <ctype.h>
 #include <fcntl.h>
+#include <stdlib.h>
 
 #include "tools/deterministic.h"
 #include "tools/emulator.h"
@@ -9,8 +10,7 @@
 #include "tools/terminal.h"
 #include "tools/workspace.h"
 
-#define BIOS_PATH     "/usr/share/bochs/BIOS-bochs-latest"
-#define VGA_BIOS_PATH "/usr/share/bochs/VGABIOS-lgpl-latest"
+#define ROM_FOLDER "/usr/share/bochs"
 
 #define DEFAULT_CPU             "corei7_haswell_4770"
 #define INSTRUCTIONS_PER_SECOND 50000000
@@ -45,16 +45,27 @@ static void add_cpus(struct words *command, const struct options *options)
                                    options->bare || options->uefi));
 }
 
+/* BXSHARE is how Bochs's own configurations find them. */
+static const char *find_rom(const char *name, const char *package)
+{
+    const char *folder = getenv("BXSHARE");
+    const char *path = pool_format("%s/%s", folder ? folder : ROM_FOLDER, name);
+
+    file_require(path, package);
+    return path;
+}
+
+/* Bochs puts a ROM of any size at the end of 4 GiB. */
 static void add_firmware(struct words *command, bool uefi)
 {
-    file_require(VGA_BIOS_PATH, "vgabios");
-    words_add(command, "vgaromimage: file=" VGA_BIOS_PATH);
+    words_add(command,
+              pool_format("vgaromimage: file=\"%s\"", find_rom("VGABIOS-lgpl-latest", "vgabios")));
     if (uefi) {
         file_require(OVMF_PATH, OVMF_PACKAGE);
-        words_add(command, "romimage: file=" OVMF_PATH ", address=0xffe00000");
+        words_add(command, "romimage: file=" OVMF_PATH);
     } else {
-        file_require(BIOS_PATH, "bochsbios");
-        words_add(command, "romimage: file=" BIOS_PATH ", options=fastboot");
+        words_add(command, pool_format("romimage: file=\"%s\", options=fastboot",
+                                       find_rom("BIOS-bochs-latest", "bochsbios")));
     }
 }
 

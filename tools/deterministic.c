@@ -32,6 +32,8 @@ void deterministic_add_to_qemu(struct words *command, const struct drive *medium
     file_require(MEMDISK_PATH, "syslinux-common");
     WORDS_ADD(command, "-icount", "shift=2,sleep=off", "-rtc",
               "base=" DETERMINISTIC_DATE ",clock=vm", "-seed", "1");
+    /* QEMU 10 aborts with "Bad icount read" when an MSR reaches the APIC's timer. */
+    WORDS_ADD(command, "-global", "x86_64-cpu.x2apic=off");
     WORDS_ADD(command, "-kernel", MEMDISK_PATH, "-append", "iso raw", "-initrd",
               process_share(medium->descriptor));
 }

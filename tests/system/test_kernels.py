@@ -25,7 +25,8 @@ def vmlinux(bzimage):
     payload = image[(image[0x1f1] + 1) * 512 + offset:][:length - 4]
     if payload.startswith(b"\xfd7zXZ"):
         return lzma.decompress(payload)
-    return subprocess.run(["lz4", "-d"], input=payload, capture_output=True, check=True).stdout
+    program = "zstd" if payload.startswith(b"\x28\xb5\x2f\xfd") else "lz4"
+    return subprocess.run([program, "-d"], input=payload, capture_output=True, check=True).stdout
 
 
 def boot_guest(machine, kernel, keys):

@@ -8,7 +8,7 @@ from typing import Any, Optional, Sequence
 
 from .config import Contents, Files, write_config
 from .console import EMULATOR_LOG, Console
-from .machines import Machine
+from .machines import Machine, slow_clock
 from .paths import EPHOR, guest
 
 # Generous, since it only has to end a run that hangs, on a host that may be busy.
@@ -49,7 +49,7 @@ def start(machine: Machine, arguments: Sequence[str], folder: "TemporaryDirector
     if machine.emulator == "bochs":
         extra.insert(0, f'log: "{folder.name}/{EMULATOR_LOG}"')
     elif count_instructions:
-        extra += ["-icount", "shift=0,sleep=off"]
+        extra += slow_clock(machine, 0)
 
     command = ["--machine", machine.emulator, "--cpu", machine.cpu, "--firmware", firmware]
     if cpus is not None:

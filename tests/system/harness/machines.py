@@ -41,4 +41,7 @@ def slow_clock(machine: Machine, shift: int) -> list[str]:
     Emulator options with which an instruction takes 2**shift ns on QEMU, whatever the host's load,
     so that an emulated second is soon over. Bochs always counts instructions.
     """
-    return ["-icount", f"shift={shift},sleep=off"] if machine.emulator == "qemu" else []
+    if machine.emulator != "qemu":
+        return []
+    # QEMU 10 aborts with "Bad icount read" when an MSR reaches the APIC's timer.
+    return ["-icount", f"shift={shift},sleep=off", "-global", "x86_64-cpu.x2apic=off"]
