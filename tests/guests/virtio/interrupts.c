@@ -31,11 +31,15 @@ static void cause_interrupt(void)
     draw_entropy(&queue, &byte, 1);
 }
 
-static unsigned count_interrupts(void)
+/* On a busy host, a sleep may be over before it has let any interrupt in. */
+static void expect_interrupts(unsigned expected, const char *name)
 {
     taken = 0;
+    interrupts_enable();
+    WAIT_UNTIL(taken >= expected);
     time_sleep(1000);
-    return taken;
+    interrupts_disable();
+    check_equal(taken, expected, name);
 }
 
 static bool pic_sees(unsigned irq)
@@ -57,7 +61,7 @@ static void check_intx(void)
     trap_set_handler(VECTOR_INTX, on_intx);
     ioapic_write(IOAPIC_REDTBL + 2 * irq, VECTOR_INTX | APIC_LEVEL_TRIGGERED);
     cause_interrupt();
-    check_equal(count_interrupts(), 2, "interrupts: INTx is a level on the I/O APIC");
+    expect_interrupts(2, "interrupts: INTx is a level on the I/O APIC");
     ioapic_write(IOAPIC_REDTBL + 2 * irq, APIC_MASKED);
 }
 
@@ -68,12 +72,12 @@ static void check_msix(void)
     trap_set_handler(VECTOR_MSIX, on_message);
     pci_route_msix(entropy.slot, 1, VECTOR_MSIX);
     cause_interrupt();
-    check_equal(count_interrupts(), 1, "interrupts: a message arrives");
+    expect_interrupts(1, "interrupts: a message arrives");
     pci_write(entropy.slot, control, 2, PCI_MSIX_ENABLE | PCI_MSIX_FUNCTION_MASK);
     cause_interrupt();
-    check_equal(count_interrupts(), 0, "interrupts: a masked one waits");
+    expect_interrupts(0, "interrupts: a masked one waits");
     pci_write(entropy.slot, control, 2, PCI_MSIX_ENABLE);
-    check_equal(count_interrupts(), 1, "interrupts: and arrives when it is unmasked");
+    expect_interrupts(1, "interrupts: and arrives when it is unmasked");
     pci_write(entropy.slot, control, 2, 0);
 }
 
