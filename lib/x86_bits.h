@@ -95,27 +95,38 @@
 #define FCW_RESET   0x037f
 #define MXCSR_RESET 0x1f80
 
-#define MSR_TSC             0x10
-#define MSR_APIC_BASE       0x1b
-#define MSR_FEATURE_CONTROL 0x3a
-#define MSR_TSC_ADJUST      0x3b
-#define MSR_SYSENTER_CS     0x174
-#define MSR_SYSENTER_ESP    0x175
-#define MSR_SYSENTER_EIP    0x176
-#define MSR_MISC_ENABLE     0x1a0
-#define MSR_PAT             0x277
-#define MSR_TSC_DEADLINE    0x6e0
-#define MSR_X2APIC_FIRST    0x800
-#define MSR_X2APIC_LAST     0x8ff
-#define MSR_EFER            0xc0000080
-#define MSR_STAR            0xc0000081
-#define MSR_LSTAR           0xc0000082
-#define MSR_CSTAR           0xc0000083
-#define MSR_FMASK           0xc0000084
-#define MSR_FS_BASE         0xc0000100
-#define MSR_GS_BASE         0xc0000101
-#define MSR_KERNEL_GS_BASE  0xc0000102
-#define MSR_TSC_AUX         0xc0000103
+#define MSR_TSC               0x10
+#define MSR_APIC_BASE         0x1b
+#define MSR_FEATURE_CONTROL   0x3a
+#define MSR_TSC_ADJUST        0x3b
+#define MSR_MICROCODE         0x8b
+#define MSR_ARCH_CAPABILITIES 0x10a
+#define MSR_SYSENTER_CS       0x174
+#define MSR_SYSENTER_ESP      0x175
+#define MSR_SYSENTER_EIP      0x176
+#define MSR_MISC_ENABLE       0x1a0
+#define MSR_PAT               0x277
+#define MSR_TSC_DEADLINE      0x6e0
+#define MSR_X2APIC_FIRST      0x800
+#define MSR_X2APIC_LAST       0x8ff
+#define MSR_EFER              0xc0000080
+#define MSR_STAR              0xc0000081
+#define MSR_LSTAR             0xc0000082
+#define MSR_CSTAR             0xc0000083
+#define MSR_FMASK             0xc0000084
+#define MSR_FS_BASE           0xc0000100
+#define MSR_GS_BASE           0xc0000101
+#define MSR_KERNEL_GS_BASE    0xc0000102
+#define MSR_TSC_AUX           0xc0000103
+#define MSR_LS_CFG            0xc0011020
+#define MSR_DE_CFG            0xc0011029
+
+#define DE_CFG_LFENCE BIT(1) /* it serializes */
+
+/* Two bits of IA32_ARCH_CAPABILITIES tell of a weakness, where the others tell of its absence. */
+#define ARCH_CAP_RSBA       BIT(2)
+#define ARCH_CAP_RRSBA      BIT(19)
+#define ARCH_CAP_WEAKNESSES (ARCH_CAP_RSBA | ARCH_CAP_RRSBA)
 
 #define MSR_MTRRCAP           0xfe
 #define MSR_MTRR_PHYSBASE0    0x200

@@ -48,7 +48,7 @@ static NOINLINE FLATTEN bool fetch_next_rip(struct vcpu *vcpu, uint32_t opcode, 
 
     /* The guest has changed its code or its page tables: let it run what is there now. */
     if (!length)
-        vcpu_flush_tlb(vcpu);
+        exit_retry(vcpu);
     vmcb->next_rip = exit_next_rip(vcpu, vmcb->rip, length);
     return length;
 }

@@ -48,7 +48,13 @@ static inline bool quirk_prefers_v_irq(void)
     return !(svm_setup.features & SVM_NRIP);
 }
 
-/* It masks real interrupts if the guest is entered with its own off, so let them in at times. */
+/* QEMU 10 goes by CR0's intercept for reads of every control register. It has no nRIP. */
+static inline bool quirk_must_intercept_cr0_reads(void)
+{
+    return !(svm_setup.features & SVM_NRIP);
+}
+
+/* Bochs masks real interrupts if the guest is entered with its own off, so let them in at times. */
 static inline void quirk_poll_interrupts(struct vcpu *vcpu, const struct vmcb *vmcb)
 {
     if (likely(--to_svm(vcpu)->exits_until_poll))

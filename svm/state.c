@@ -57,9 +57,10 @@ uint64_t svm_get(struct vcpu *vcpu, unsigned reg)
 static void hide_differences(struct vcpu *vcpu)
 {
     const struct svm_vcpu *svm = to_svm(vcpu);
+    bool cr0_exits = svm->cr0_difference || quirk_must_intercept_cr0_reads();
 
     vmcb_to_change(vcpu)->cr_reads =
-        (svm->cr0_difference ? BIT(0) : 0) | (svm->cr4_difference ? BIT(4) : 0) | BIT(8);
+        (cr0_exits ? BIT(0) : 0) | (svm->cr4_difference ? BIT(4) : 0) | BIT(8);
 }
 
 void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value)

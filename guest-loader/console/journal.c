@@ -16,18 +16,34 @@ static char log_line[STREAM_LINE_MAX] = HYPERVISOR_PREFIX;
 static size_t log_length = sizeof(HYPERVISOR_PREFIX) - 1;
 static uint64_t log_position;
 
-void journal_say(const char *pattern, ...)
+static void add_line(bool show, const char *pattern, va_list arguments)
 {
     char line[STREAM_LINE_MAX];
     size_t length = format(line, sizeof(line), JOURNAL_PREFIX);
+
+    format_list(line + length, sizeof(line) - length, pattern, arguments);
+    stream_note(&journal_history, line);
+    if (show)
+        stream_note(&journal_pending, line);
+    clock_wake_now();
+}
+
+void journal_say(const char *pattern, ...)
+{
     va_list arguments;
 
     va_start(arguments, pattern);
-    format_list(line + length, sizeof(line) - length, pattern, arguments);
+    add_line(true, pattern, arguments);
     va_end(arguments);
-    stream_note(&journal_history, line);
-    stream_note(&journal_pending, line);
-    clock_wake_now();
+}
+
+void journal_remember(const char *pattern, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, pattern);
+    add_line(false, pattern, arguments);
+    va_end(arguments);
 }
 
 static void end_log_line(bool serial_has_it)

@@ -14,5 +14,8 @@ extern struct stream journal_history;
 /* One line from the loader that belongs to no partition. */
 void journal_say(const char *pattern, ...) PRINTF(1, 2);
 
+/* The same, but only for the shell's `log`. */
+void journal_remember(const char *pattern, ...) PRINTF(1, 2);
+
 /* Takes what the hypervisor has logged. */
 void journal_read_hypervisor(void);

@@ -48,6 +48,9 @@ static void write_report(uint32_t id, const struct ephor_partition_status *statu
     struct space space = {id, &image.registers};
 
     add("cause: %s\n", status->crash_reason);
+    if (status->refused_msrs)
+        add("the last of %lu refused accesses to MSRs was to 0x%x\n", status->refused_msrs,
+            status->last_refused_msr);
     if (!inspect_read(id, status->crashed_vcpu, &image)) {
         add("vCPU %u does not give its registers\n", status->crashed_vcpu);
         return;

@@ -17,10 +17,13 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/probe.h"
 #include "guest-loader/units.h"
 
 /* How long to build before the console gets its turn. */
 #define SLICE_MS 5
+
+#define CPUID_1_ECX_CX16 (1U << 13)
 
 #define MAX_PIECES (FIRMWARE_PIECES + KERNEL_MAX_PIECES + 1)
 
@@ -104,9 +107,11 @@ static bool limit_features(const struct partition *partition, struct config_erro
     struct ephor_cpuid cpuid;
     int64_t instruction;
 
-    if (baseline == CONFIG_FEATURES_HOST)
-        return true;
     instruction = hypercall(EPHOR_CALL_CPUID_GET, partition->id, (uintptr_t)&cpuid, 0, 0);
+    /* A baseline is a promise, so whoever asks for one with it gets it all the same. */
+    if (baseline == CONFIG_FEATURES_HOST && (cpuid.basic[1].ecx & CPUID_1_ECX_CX16) &&
+        !probe_cmpxchg16b())
+        cpuid.basic[1].ecx &= ~CPUID_1_ECX_CX16;
     if (!features_limit(&cpuid, baseline, ram_end(&partition->ram), &problem))
         return text_fail(error, "cpu-features = %s: %s", config_cpu_features_name(baseline),
                          problem.text);

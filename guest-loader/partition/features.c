@@ -5,11 +5,12 @@
 #include "lib/string.h"
 #include "lib/x86_bits.h"
 
-#define LEAF_SIZES    8 /* of the extended leaves */
-#define ADDRESS_BITS  0xffU
-#define FEWEST_BITS   36 /* that any CPU with nested paging has */
-#define XSAVE_AVX     2
-#define INVARIANT_TSC 8
+#define LEAF_SIZES     8 /* of the extended leaves */
+#define FIRST_EXTENDED 0x80000000U
+#define ADDRESS_BITS   0xffU
+#define FEWEST_BITS    36 /* that any CPU with nested paging has */
+#define XSAVE_AVX      2
+#define INVARIANT_TSC  8
 
 /* The words of a table that hold feature bits. */
 enum word {
@@ -24,6 +25,12 @@ enum word {
     X1_EDX,
     X7_EDX,
     X8_EBX,
+    L71_EAX,
+    L71_EDX,
+    X21_EAX,
+    X21_ECX,
+    CAPS_LOW, /* of IA32_ARCH_CAPABILITIES */
+    CAPS_HIGH,
     WORDS,
 };
 
@@ -36,9 +43,10 @@ static const struct {
     [L1_EDX] = {offsetof(struct ephor_cpuid, basic[1].edx), 0},
     /* FDP_EXCPTN_ONLY, ERMS, no FCS and FDS */
     [L7_EBX] = {offsetof(struct ephor_cpuid, basic[7].ebx), 0x00002240},
-    [L7_ECX] = {offsetof(struct ephor_cpuid, basic[7].ecx), 0},
-    /* Fast short REP MOV, MD_CLEAR */
-    [L7_EDX] = {offsetof(struct ephor_cpuid, basic[7].edx), 0x00000410},
+    /* CLDEMOTE */
+    [L7_ECX] = {offsetof(struct ephor_cpuid, basic[7].ecx), 0x02000000},
+    /* Fast short REP MOV, MD_CLEAR, and that there is an IA32_ARCH_CAPABILITIES */
+    [L7_EDX] = {offsetof(struct ephor_cpuid, basic[7].edx), 0x20000410},
     [LD_EAX] = {offsetof(struct ephor_cpuid, xsave[0].eax), 0},
     [LD1_EAX] = {offsetof(struct ephor_cpuid, xsave[1].eax), 0},
     [X1_ECX] = {offsetof(struct ephor_cpuid, extended[1].ecx), 0},
@@ -46,6 +54,17 @@ static const struct {
     [X7_EDX] = {offsetof(struct ephor_cpuid, extended[7].edx), 0},
     /* x87 pointers always saved */
     [X8_EBX] = {offsetof(struct ephor_cpuid, extended[8].ebx), 0x00000004},
+    /* Fast strings */
+    [L71_EAX] = {offsetof(struct ephor_cpuid, leaf_7_1.eax), 0x00001c00},
+    /* PREFETCHI */
+    [L71_EDX] = {offsetof(struct ephor_cpuid, leaf_7_1.edx), 0x00004000},
+    /* No nested data breakpoints, LFENCE serializes, VERW clears */
+    [X21_EAX] = {offsetof(struct ephor_cpuid, leaf_80000021.eax), 0x00000025},
+    [X21_ECX] = {offsetof(struct ephor_cpuid, leaf_80000021.ecx), 0},
+    /* The weaknesses, PSCHANGE_MC_NO, FB_CLEAR, RFDS_CLEAR */
+    [CAPS_LOW] = {offsetof(struct ephor_cpuid, arch_capabilities),
+                  ARCH_CAP_WEAKNESSES | 0x10020040},
+    [CAPS_HIGH] = {offsetof(struct ephor_cpuid, arch_capabilities) + sizeof(uint32_t), 0},
 };
 
 #define V1   CONFIG_FEATURES_X86_64
@@ -158,6 +177,40 @@ static const struct feature {
     {X1_EDX, 31, NONE, "3dnow"},
     {X7_EDX, INVARIANT_TSC, NONE, "nonstop_tsc"},
     {X8_EBX, 0, NONE, "clzero"},
+    {L7_ECX, 27, NONE, "movdiri"},
+    {L7_ECX, 28, NONE, "movdir64b"},
+    {L7_EDX, 8, NONE, "avx512_vp2intersect"},
+    {L7_EDX, 23, NONE, "avx512_fp16"},
+    {L71_EAX, 0, NONE, "sha512"},
+    {L71_EAX, 1, NONE, "sm3"},
+    {L71_EAX, 2, NONE, "sm4"},
+    {L71_EAX, 4, NONE, "avx_vnni"},
+    {L71_EAX, 5, NONE, "avx512_bf16"},
+    {L71_EAX, 7, NONE, "cmpccxadd"},
+    {L71_EAX, 23, NONE, "avx_ifma"},
+    {L71_EDX, 4, NONE, "avx_vnni_int8"},
+    {L71_EDX, 5, NONE, "avx_ne_convert"},
+    {L71_EDX, 10, NONE, "avx_vnni_int16"},
+    {X21_EAX, 6, NONE, "null_sel_clr_base"},
+    /* Immunities. A guest that has heard of one does without its defence for good. */
+    {X8_EBX, 26, NONE, "amd_ssb_no"},
+    {X8_EBX, 29, NONE, "btc_no"},
+    {X21_EAX, 29, NONE, "srso_no"},
+    {X21_EAX, 30, NONE, "srso_user_kernel_no"},
+    {X21_ECX, 1, NONE, "tsa_sq_no"},
+    {X21_ECX, 2, NONE, "tsa_l1_no"},
+    {CAPS_LOW, 0, NONE, "rdcl_no"},
+    {CAPS_LOW, 4, NONE, "ssb_no"},
+    {CAPS_LOW, 5, NONE, "mds_no"},
+    {CAPS_LOW, 8, NONE, "taa_no"},
+    {CAPS_LOW, 13, NONE, "sbdr_ssdp_no"},
+    {CAPS_LOW, 14, NONE, "fbsdp_no"},
+    {CAPS_LOW, 15, NONE, "psdp_no"},
+    {CAPS_LOW, 20, NONE, "bhi_no"},
+    {CAPS_LOW, 24, NONE, "pbrsb_no"},
+    {CAPS_LOW, 26, NONE, "gds_no"},
+    {CAPS_LOW, 27, NONE, "rfds_no"},
+    {CAPS_HIGH, 30, NONE, "its_no"},
 };
 
 static uint32_t word_of(const struct ephor_cpuid *cpuid, enum word word)
@@ -222,6 +275,9 @@ bool features_limit(struct ephor_cpuid *cpuid, enum config_cpu_features baseline
             *(uint32_t *)((char *)cpuid + words[one->word].offset) |= 1U << one->bit;
     }
     limit_xsave(cpuid);
+    cpuid->basic[7].eax = 0;
+    cpuid->extended[0].eax = FIRST_EXTENDED + LEAF_SIZES;
+    cpuid->microcode = 0;
     while (bits < address_bits(&offered) && BIT(bits) < ram_end)
         bits++;
     cpuid->extended[LEAF_SIZES].eax = (cpuid->extended[LEAF_SIZES].eax & ~ADDRESS_BITS) | bits;
@@ -233,6 +289,14 @@ bool features_check(const struct ephor_cpuid *promised, const struct ephor_cpuid
 {
     if (!has_all(promised, offered, error))
         return false;
+    /* A guest that was told nothing assumes the worst. */
+    if (promised->arch_capabilities &&
+        (offered->arch_capabilities & ~promised->arch_capabilities & ARCH_CAP_WEAKNESSES)) {
+        format(
+            error->text, sizeof(error->text),
+            "this machine's CPU predicts returns in a way (RSBA or RRSBA) that its first did not");
+        return false;
+    }
     /* The guest has XSAVE areas in its own memory. */
     for (unsigned i = XSAVE_AVX; i < EPHOR_SUBLEAVES; i++) {
         if ((promised->xsave[0].eax & BIT(i)) && promised->xsave[i].ebx != offered->xsave[i].ebx) {

@@ -130,14 +130,20 @@ static void continue_stop(struct partition *partition)
     enter(partition, partition->next_state);
 }
 
-static void tell_of_nesting(struct partition *partition,
-                            const struct ephor_partition_status *status)
+/* Once in a run, and not through its channel, where it could cut a line of the guest's in two. */
+static void tell_of_refusals(struct partition *partition,
+                             const struct ephor_partition_status *status)
 {
-    if (!status->nesting_attempts || partition->nesting_told)
-        return;
-    partition->nesting_told = true;
-    /* Not through its channel, where it could cut a line of the guest's in two. */
-    journal_say("%s: tried to start a hypervisor of its own", partition->config.name);
+    const char *name = partition->config.name;
+
+    if (status->nesting_attempts && !partition->nesting_told)
+        journal_say("%s: tried to start a hypervisor of its own", name);
+    /* Most kernels probe for some that they do not need, so this is no news for the console. */
+    if (status->refused_msrs && !partition->msr_told)
+        journal_remember("%s: the first MSR that it was refused is 0x%x", name,
+                         status->first_refused_msr);
+    partition->nesting_told = status->nesting_attempts;
+    partition->msr_told = status->refused_msrs;
 }
 
 static void crash(struct partition *partition, const struct ephor_partition_status *status,
@@ -162,7 +168,7 @@ static void check_status(struct partition *partition)
 {
     struct ephor_partition_status status = hypercall_partition_status(partition->id);
 
-    tell_of_nesting(partition, &status);
+    tell_of_refusals(partition, &status);
     if (status.state == EPHOR_STATE_CRASHED)
         crash(partition, &status, partition->config.on_crash);
 }
@@ -210,11 +216,11 @@ static void watch(struct partition *partition)
 
     peripherals_poll(partition);
     assign_poll(partition);
-    /* An attempt at nesting may be the last thing that it did, so that no notice will tell. */
+    /* A refusal may be the last thing that happened to it, so that no notice will tell. */
     if (power != PC_ON) {
         struct ephor_partition_status status = hypercall_partition_status(partition->id);
 
-        tell_of_nesting(partition, &status);
+        tell_of_refusals(partition, &status);
     }
     if (panic_poll(partition, power)) {
         crash_of_panic(partition, power);
@@ -239,6 +245,7 @@ static void begin_run(struct partition *partition, const char *event)
 {
     partition->start_count++;
     partition->nesting_told = false;
+    partition->msr_told = false;
     partition->debug.attached = false;
     channel_connect(&partition->channel, partition->id, partition->config.vcpus);
     announce(partition, PARTITION_RUNNING, event);

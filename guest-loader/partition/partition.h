@@ -40,6 +40,7 @@ struct partition {
     bool dead;            /* paused by a crash, and kept for inspection */
     bool asked_to_stop;   /* the shell has pressed its power button, and waits for it */
     bool nesting_told;    /* the log has this run's attempt to start a hypervisor */
+    bool msr_told;        /* and the first MSR that it was refused */
     bool watch_fired;     /* atomic: it is owed an event from the store */
     uint64_t since;       /* when it entered its state */
     uint64_t started;     /* when its last run began */

@@ -102,6 +102,12 @@ static bool are_blocks(const struct records *records, const struct contents *con
            is_aligned(records->record.key, SNAPSHOT_CHUNK);
 }
 
+static bool has_its_size(const struct record *record, const struct part *part)
+{
+    return record->size == part->size ||
+           (part->type == RECORD_CPUID && record->size == offsetof(struct ephor_cpuid, leaf_7_1));
+}
+
 /* The first record for each element comes in order, so `seen` only has to count them. */
 static bool read_part(const struct records *records, struct contents *contents,
                       uint32_t seen[ARRAY_SIZE(parts)])
@@ -113,10 +119,10 @@ static bool read_part(const struct records *records, struct contents *contents,
 
         if (part->type != record->type)
             continue;
-        if (record->size != part->size || record->key >= part->most || record->key > seen[i])
+        if (!has_its_size(record, part) || record->key >= part->most || record->key > seen[i])
             return malformed(records);
-        memcpy((char *)contents + part->offset + record->key * part->size, records->body,
-               part->size);
+        memcpy(memset((char *)contents + part->offset + record->key * part->size, 0, part->size),
+               records->body, record->size);
         seen[i] += record->key == seen[i];
         if (part->type == RECORD_VIRTIO)
             contents->device_count = seen[i];

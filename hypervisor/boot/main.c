@@ -4,6 +4,7 @@
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/model.h"
 #include "hypervisor/cpu/smp.h"
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/log/console.h"
@@ -46,6 +47,7 @@ static void start_on_own_stack(void)
     const char *obstacle;
 
     trap_start_cpu();
+    model_start_cpu();
     choose_backend();
     interrupts_start();
     clock_calibrate();

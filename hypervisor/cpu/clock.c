@@ -4,6 +4,7 @@
 #include "drivers/apic.h"
 #include "drivers/calibrate.h"
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/errata.h"
 #include "hypervisor/cpu/features.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/log/log.h"
@@ -24,7 +25,7 @@ static bool deadline_timer_works(void)
 {
     bool early;
 
-    if (!(cpuid(1, 0).ecx & CPUID_1_ECX_TSC_DEADLINE))
+    if (!(cpuid(1, 0).ecx & CPUID_1_ECX_TSC_DEADLINE) || errata_spoil_deadline_timer(&model))
         return false;
     clock_start_cpu();
     wrmsr(MSR_TSC_DEADLINE, rdtsc() + TRIAL_DEADLINE_MS * clock_per_ms);

@@ -3,6 +3,7 @@
 
 #include "drivers/apic.h"
 #include "hypervisor/cpu/clock.h"
+#include "hypervisor/cpu/machine_check.h"
 #include "hypervisor/memory/host.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/context.h"
@@ -48,6 +49,7 @@ const char *cpu_start(void)
 
     wrmsr(MSR_PAT, HOST_PAT);
     cpu->apic_id = apic_id();
+    machine_check_start_cpu();
     clock_start_cpu();
     context_start_cpu();
     cpuid_add_cpu();

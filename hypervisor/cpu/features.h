@@ -3,7 +3,8 @@
 
 #include "lib/x86.h"
 
-#define CPUID_EXTENDED 0x80000000U
+#define CPUID_EXTENDED     0x80000000U
+#define CPUID_AMD_FEATURES 0x80000021U
 
 #define CPUID_1_ECX_VMX               (1U << 5)
 #define CPUID_1_ECX_PCID              (1U << 17)
@@ -35,6 +36,7 @@
 #define CPUID_X7_EDX_INVARIANT        (1U << 8)
 #define CPUID_X8_EBX_STIBP            (1U << 15)
 #define CPUID_X8_EBX_IBPB             (1U << 12)
+#define CPUID_X21_EAX_LFENCE          (1U << 2) /* always serializes */
 
 /* CPUID, but all zeros for a leaf that this CPU lacks. */
 static inline struct cpuid features_leaf(uint32_t leaf, uint32_t subleaf)

@@ -5,11 +5,11 @@
 #include "hypervisor/cpu/features.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/vcpu/backend.h"
+#include "lib/x86_bits.h"
 
-#define MSR_SPEC_CTRL         0x48
-#define MSR_PRED_CMD          0x49
-#define MSR_ARCH_CAPABILITIES 0x10a
-#define MSR_FLUSH_CMD         0x10b
+#define MSR_SPEC_CTRL 0x48
+#define MSR_PRED_CMD  0x49
+#define MSR_FLUSH_CMD 0x10b
 
 #define SPEC_CTRL_IBRS    BIT(0)
 #define SPEC_CTRL_STIBP   BIT(1)

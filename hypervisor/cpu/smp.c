@@ -5,6 +5,8 @@
 #include "drivers/madt.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/features.h"
+#include "hypervisor/cpu/model.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/memory/host.h"
 #include "hypervisor/memory/pages.h"
@@ -16,6 +18,7 @@
 #define ANSWER_LIMIT_MS  5000
 #define STOP_DELAY_MS    1
 #define TSC_ROUNDS       8
+#define TSC_TRIES        3
 #define TRAMPOLINE_LIMIT (640 * KIB)
 
 /* The CPUs come up one at a time, and talk to CPU 0 through this. */
@@ -32,10 +35,17 @@ void *smp_start_stack;
 
 static enum step step;
 static uint64_t told_time;
+static uint64_t first_tsc_adjust; /* of CPU 0 */
 static const char *obstacle;
 
-/* Firmware may leave the TSCs apart. Sets this one only if it is surely wrong. */
-static void match_tsc(void)
+static bool read_tsc_adjust(uint64_t *value)
+{
+    return (features_leaf(7, 0).ebx & CPUID_7_EBX_TSC_ADJUST) &&
+           trap_try_rdmsr(MSR_TSC_ADJUST, value);
+}
+
+/* How far this TSC is behind CPU 0's, or 0 if that is less than can be measured. */
+static int64_t measure_tsc(void)
 {
     uint64_t tightest = UINT64_MAX;
     int64_t behind = 0;
@@ -53,8 +63,27 @@ static void match_tsc(void)
             behind = (int64_t)(told_time - (before + spread / 2));
         }
     }
-    if ((uint64_t)(behind < 0 ? -behind : behind) > tightest)
-        wrmsr(MSR_TSC, rdtsc() + behind);
+    return (uint64_t)(behind < 0 ? -behind : behind) > tightest ? behind : 0;
+}
+
+/*
+ * Firmware may leave the TSCs apart. TSC_ADJUST records what it has written to one, so giving all
+ * the same value undoes that exactly. Whatever is left, as between packages, has to be measured.
+ */
+static void match_tsc(void)
+{
+    uint64_t adjust;
+    bool adjustable = read_tsc_adjust(&adjust);
+    int64_t behind;
+
+    if (adjustable && adjust != first_tsc_adjust)
+        wrmsr(MSR_TSC_ADJUST, first_tsc_adjust);
+    for (unsigned tries = 0; tries < TSC_TRIES && (behind = measure_tsc()); tries++) {
+        if (adjustable)
+            wrmsr(MSR_TSC_ADJUST, rdmsr(MSR_TSC_ADJUST) + behind);
+        else
+            wrmsr(MSR_TSC, rdtsc() + behind);
+    }
 }
 
 void smp_cpu_entry(void)
@@ -62,6 +91,7 @@ void smp_cpu_entry(void)
     const char *own_obstacle;
 
     trap_start_cpu();
+    model_start_cpu();
     apic_start();
     match_tsc();
     own_obstacle = cpu_start();
@@ -161,6 +191,7 @@ void smp_start(void)
         log_line("no free memory below 640 KiB to start the other CPUs from: using one");
         return;
     }
+    read_tsc_adjust(&first_tsc_adjust);
     spin_for(INIT_DELAY_MS * clock_per_ms);
     for (size_t cursor = 0; madt_next(madt, &cursor, MADT_CPU, &entry);) {
         if (is_new(entry.id) && cpu_count < EPHOR_MAX_CPUS)

@@ -53,10 +53,15 @@ static enum emulate_result control_move_msw(const struct emulation *emulation)
     return emulation_finish(emulation);
 }
 
+/* Nobody asks for reads of CR2 and CR3, but QEMU 10 exits for them as for CR0. */
 static bool instruction_is_intercepted(const struct instruction *instruction)
 {
-    if (instruction->operation == OP_MOV_FROM_CR || instruction->operation == OP_MOV_TO_CR)
-        return instruction->reg == 0 || instruction->reg == 4 || instruction->reg == 8;
+    const uint64_t written = BIT(0) | BIT(4) | BIT(8);
+
+    if (instruction->operation == OP_MOV_FROM_CR)
+        return (written | BIT(2) | BIT(3)) & BIT(instruction->reg);
+    if (instruction->operation == OP_MOV_TO_CR)
+        return written & BIT(instruction->reg);
     return instruction->operation >= OP_CLTS;
 }
 

@@ -27,7 +27,7 @@ bool emulate_move(struct vcpu *vcpu, uint64_t gpa, bool write);
 /* INS or OUTS, for which the CPU has checked the permission to use `size` ports at DX. */
 enum emulate_result emulate_string_io(struct vcpu *vcpu, unsigned size, bool input);
 
-/* MOV to or from CR0, CR4 or CR8, CLTS, LMSW or SMSW. */
+/* MOV to CR0, CR4 or CR8, MOV from any control register, CLTS, LMSW or SMSW. */
 enum emulate_result emulate_control_register(struct vcpu *vcpu);
 
 /*

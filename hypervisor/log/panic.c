@@ -2,6 +2,7 @@
 #include "hypervisor/log/panic.h"
 
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/machine_check.h"
 #include "hypervisor/cpu/smp.h"
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/log/backtrace.h"
@@ -66,6 +67,7 @@ void panic(const char *pattern, ...)
     va_start(arguments, pattern);
     log_list("panic: ", pattern, arguments);
     va_end(arguments);
+    machine_check_report();
     backtrace_print(frame[1] - 1, frame[0]);
     finish();
 }
@@ -88,6 +90,7 @@ void panic_in_trap(const struct trap_frame *frame)
     take_over();
     log_line("panic: %s in root mode, error code 0x%lx",
              overflow ? "stack overflow" : trap_name((unsigned)frame->vector), frame->error_code);
+    machine_check_report();
     print_registers(frame);
     backtrace_print(frame->rip, frame->rbp);
     finish();

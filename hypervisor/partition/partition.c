@@ -189,6 +189,20 @@ void partition_note_nesting(struct partition *partition)
         loader_notify(partition);
 }
 
+void partition_note_refused_msr(struct partition *partition, uint32_t msr)
+{
+    bool is_first;
+
+    spin_lock(&partition->lock);
+    is_first = partition->refused_msrs++ == 0;
+    if (is_first)
+        partition->first_refused_msr = msr;
+    partition->last_refused_msr = msr;
+    spin_unlock(&partition->lock);
+    if (is_first)
+        loader_notify(partition);
+}
+
 void partition_vcpu_gone(struct partition *partition)
 {
     atomic_add(&partition->admitted, -1);
@@ -219,6 +233,9 @@ void partition_status(struct partition *partition, struct ephor_partition_status
     };
     spin_lock(&partition->lock);
     status->state = partition->state;
+    status->refused_msrs = partition->refused_msrs;
+    status->first_refused_msr = partition->first_refused_msr;
+    status->last_refused_msr = partition->last_refused_msr;
     status->crashed_vcpu = partition->crash.vcpu;
     status->crashed_rip = partition->crash.rip;
     memcpy(status->crash_reason, partition->crash.reason, sizeof(status->crash_reason));

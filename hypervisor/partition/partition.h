@@ -48,6 +48,9 @@ struct partition {
     struct ephor_schedule schedule;
     struct bucket bucket;
     struct crash crash;
+    uint64_t refused_msrs;
+    uint32_t first_refused_msr;
+    uint32_t last_refused_msr;
 
     uint64_t nesting_attempts; /* atomic */
     uint64_t flush_epoch;      /* atomic: how often pages have been taken from it */
@@ -91,6 +94,9 @@ void partition_crash(struct vcpu *vcpu, const char *pattern, ...) PRINTF(2, 3) C
 
 /* Counts an attempt to start a hypervisor, which has failed. */
 void partition_note_nesting(struct partition *partition);
+
+/* Counts an access to an MSR that raises #GP. */
+void partition_note_refused_msr(struct partition *partition, uint32_t msr) COLD;
 
 /* The last thing that a CPU does with a vCPU of a dying partition. */
 void partition_vcpu_gone(struct partition *partition);

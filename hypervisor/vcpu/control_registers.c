@@ -115,6 +115,8 @@ uint64_t control_registers_read(struct vcpu *vcpu, unsigned number)
 {
     if (number == 8)
         return lapic_get_tpr(&vcpu->lapic) >> CR8_SHIFT;
+    if (number == 2 || number == 3)
+        return vcpu_get(vcpu, number == 2 ? REGISTER_CR2 : REGISTER_CR3);
     return vcpu_get(vcpu, number == 0 ? REGISTER_CR0 : REGISTER_CR4);
 }
 

@@ -129,11 +129,15 @@ static NOINLINE struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t 
     case LEAF_CACHES:
         return cache(vcpu, subleaf);
     case LEAF_MORE_FEATURES:
+        if (subleaf == 1)
+            return vcpu->partition->cpuid.leaf_7_1;
         return subleaf == 0 ? vcpu->partition->cpuid.basic[leaf] : (struct cpuid){0};
     case LEAF_TOPOLOGY:
         return topology(vcpu, subleaf);
     case LEAF_XSAVE:
         return xsave(vcpu, subleaf);
+    case CPUID_AMD_FEATURES:
+        return vcpu->partition->cpuid.leaf_80000021;
     default:
         break;
     }

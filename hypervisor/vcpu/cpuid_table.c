@@ -2,6 +2,8 @@
 #include "hypervisor/vcpu/cpuid_table.h"
 
 #include "hypervisor/cpu/features.h"
+#include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/cpu/model.h"
 #include "hypervisor/vcpu/backend.h"
 
 #define ALL UINT32_MAX
@@ -16,18 +18,32 @@
 /* FSGSBASE, BMI1, AVX2, FDP_EXCPTN_ONLY, SMEP, BMI2, ERMS, INVPCID, no FCS and FDS, AVX-512 (F, DQ,
  * IFMA, CD, BW, VL), RDSEED, ADX, SMAP, CLFLUSHOPT, CLWB, SHA */
 #define ALLOWED_7_EBX 0xf1bf27e9U
-/* UMIP, GFNI, VAES, VPCLMULQDQ, AVX-512 (VBMI, VBMI2, VNNI, BITALG, VPOPCNTDQ), RDPID */
-#define ALLOWED_7_ECX 0x00405f46U
-/* Fast short REP MOV, MD_CLEAR, SERIALIZE */
-#define ALLOWED_7_EDX 0x00004410U
+/* UMIP, GFNI, VAES, VPCLMULQDQ, AVX-512 (VBMI, VBMI2, VNNI, BITALG, VPOPCNTDQ), RDPID, CLDEMOTE,
+ * MOVDIRI, MOVDIR64B */
+#define ALLOWED_7_ECX 0x1a405f46U
+/* Fast short REP MOV, AVX-512 (VP2INTERSECT, FP16), MD_CLEAR, SERIALIZE, ARCH_CAPABILITIES */
+#define ALLOWED_7_EDX 0x20804510U
+/* SHA512, SM3, SM4, AVX-VNNI, AVX-512 BF16, CMPCCXADD, three hints on fast strings, AVX-IFMA */
+#define ALLOWED_71_EAX 0x00801cb7U
+/* AVX-VNNI-INT8, AVX-NE-CONVERT, AVX-VNNI-INT16, PREFETCHI */
+#define ALLOWED_71_EDX 0x00004430U
 /* XSAVEOPT, XSAVEC, XGETBV with ECX 1. Not XSAVES, so there is no supervisor state to switch. */
 #define ALLOWED_D1_EAX 0x00000007U
 /* LAHF, LZCNT, SSE4A, misaligned SSE, PREFETCHW, XOP, FMA4, TBM */
 #define ALLOWED_X1_ECX 0x002109e1U
 /* AMD's copies of leaf 1, SYSCALL, NX, MMX extensions, 1 GiB pages, RDTSCP, long mode, 3DNow! */
 #define ALLOWED_X1_EDX 0xedd3fbffU
-/* CLZERO, x87 pointers always saved */
-#define ALLOWED_X8_EBX 0x00000005U
+/* CLZERO, x87 pointers always saved, SSB_NO, BTC_NO */
+#define ALLOWED_X8_EBX 0x24000005U
+/* No nested data breakpoints, LFENCE serializes, VERW clears, a null selector clears the base,
+ * SRSO_NO, SRSO_USER_KERNEL_NO */
+#define ALLOWED_X21_EAX 0x60000065U
+/* TSA_SQ_NO, TSA_L1_NO */
+#define ALLOWED_X21_ECX 0x00000006U
+/* RDCL_NO, RSBA, SSB_NO, MDS_NO, PSCHANGE_MC_NO, TAA_NO, SBDR_SSDP_NO, FBSDP_NO, PSDP_NO, FB_CLEAR,
+ * RRSBA, BHI_NO, PBRSB_NO, GDS_NO, RFDS_NO, RFDS_CLEAR, ITS_NO. None of them stands for an MSR that
+ * a guest would then use, as IBRS_ALL and TSX_CTRL do. */
+#define ALLOWED_ARCH_CAPABILITIES 0x400000001d1ae175ULL
 
 #define ALLOWED_XCR0 (XCR0_X87 | XCR0_SSE | XCR0_AVX | XCR0_AVX512)
 
@@ -74,6 +90,10 @@ static void read_first_cpu(void)
         cpuid_table.caches[i] = features_leaf(LEAF_CACHES, i);
         cpuid_table.caches[i].eax &= CACHE_DESCRIPTION;
     }
+    cpuid_table.leaf_7_1 = (struct cpuid){ALLOWED_71_EAX, 0, 0, ALLOWED_71_EDX};
+    cpuid_table.leaf_80000021 = (struct cpuid){ALLOWED_X21_EAX, 0, ALLOWED_X21_ECX, 0};
+    cpuid_table.arch_capabilities = ALLOWED_ARCH_CAPABILITIES & ~ARCH_CAP_WEAKNESSES;
+    cpuid_table.microcode = (uint64_t)model.microcode << (model.is_intel ? 32 : 0);
     cpuid_offer.xcr0 = ALLOWED_XCR0;
 }
 
@@ -88,6 +108,20 @@ static void keep_common(struct cpuid *features, uint32_t leaf)
         features->ebx &= own.ebx;
 }
 
+/* Guests may count on an immunity that every CPU has, and must hear of a weakness that any has. */
+static void keep_common_news(void)
+{
+    bool has_7_1 = features_leaf(LEAF_MORE_FEATURES, 0).eax >= 1;
+    uint64_t capabilities = mitigations_arch_capabilities();
+
+    cpuid_table.leaf_7_1 =
+        masked(cpuid_table.leaf_7_1, has_7_1 ? cpuid(LEAF_MORE_FEATURES, 1) : (struct cpuid){0});
+    cpuid_table.leaf_80000021 =
+        masked(cpuid_table.leaf_80000021, features_leaf(CPUID_AMD_FEATURES, 0));
+    cpuid_table.arch_capabilities &= capabilities | ARCH_CAP_WEAKNESSES;
+    cpuid_table.arch_capabilities |= capabilities & ARCH_CAP_WEAKNESSES;
+}
+
 void cpuid_add_cpu(void)
 {
     if (!cpuid_signature())
@@ -95,6 +129,7 @@ void cpuid_add_cpu(void)
     keep_common(&cpuid_table.basic[LEAF_FEATURES], LEAF_FEATURES);
     keep_common(&cpuid_table.basic[LEAF_MORE_FEATURES], LEAF_MORE_FEATURES);
     keep_common(&cpuid_table.extended[XLEAF_FEATURES], CPUID_EXTENDED + XLEAF_FEATURES);
+    keep_common_news();
     cpuid_offer.xcr0 &= features_leaf(LEAF_XSAVE, 0).eax;
 }
 
@@ -170,7 +205,10 @@ void cpuid_finish(void)
     cpuid_offer.has_huge_pages = extended[XLEAF_FEATURES].edx & CPUID_X1_EDX_PAGE1GB;
 
     basic[0].eax = BASIC_LEAVES - 1;
+    basic[LEAF_MORE_FEATURES].eax = cpuid_table.leaf_7_1.eax || cpuid_table.leaf_7_1.edx;
     extended[0].eax = CPUID_EXTENDED + EXTENDED_LEAVES - 1;
+    if (cpuid_table.leaf_80000021.eax || cpuid_table.leaf_80000021.ecx)
+        extended[0].eax = CPUID_AMD_FEATURES;
     extended[XLEAF_SIZES].eax = LINEAR_ADDRESS_BITS << 8 | cpuid_offer.address_bits;
     /* The virtual APIC and TSC have these, whatever the real ones have. */
     basic[LEAF_MORE_FEATURES].ebx |= CPUID_7_EBX_TSC_ADJUST;

@@ -29,6 +29,12 @@ struct cpuid_table {
     struct cpuid extended[EXTENDED_LEAVES];
     struct cpuid caches[CACHE_SUBLEAVES];
     struct cpuid xsave[XSAVE_SUBLEAVES];
+    struct cpuid leaf_7_1;
+    struct cpuid leaf_80000021;
+
+    /* Two MSRs that describe the CPU as CPUID does. */
+    uint64_t arch_capabilities;
+    uint64_t microcode;
 };
 
 /* All that the machine offers. Each partition has a copy, which the loader may change. */

@@ -47,13 +47,19 @@ bool exit_cpuid(struct vcpu *vcpu)
     return true;
 }
 
+static bool refuse_msr(struct vcpu *vcpu)
+{
+    partition_note_refused_msr(vcpu->partition, (uint32_t)vcpu->gprs[EPHOR_RCX]);
+    return fault_unless(vcpu, false);
+}
+
 NOINLINE bool exit_read_msr(struct vcpu *vcpu)
 {
     uint64_t value;
 
     count(vcpu, EPHOR_EXIT_MSR);
-    if (!fault_unless(vcpu, msr_read(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX], &value)))
-        return false;
+    if (!msr_read(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX], &value))
+        return refuse_msr(vcpu);
     vcpu->gprs[EPHOR_RAX] = (uint32_t)value;
     vcpu->gprs[EPHOR_RDX] = value >> 32;
     return true;
@@ -62,7 +68,7 @@ NOINLINE bool exit_read_msr(struct vcpu *vcpu)
 NOINLINE FLATTEN bool exit_write_msr(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_MSR);
-    return fault_unless(vcpu, msr_write(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX], edx_eax(vcpu)));
+    return msr_write(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX], edx_eax(vcpu)) || refuse_msr(vcpu);
 }
 
 bool exit_port(struct vcpu *vcpu, uint16_t port, unsigned size, bool input)
@@ -94,6 +100,11 @@ bool exit_halt(struct vcpu *vcpu)
 NOINLINE bool exit_xsetbv(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_CONTROL_REGISTER);
+    /* A CPU checks this before it exits, but QEMU 10 does not. */
+    if (!(vcpu_get(vcpu, REGISTER_CR4) & CR4_OSXSAVE)) {
+        event_raise(vcpu, VECTOR_UD, 0);
+        return false;
+    }
     return fault_unless(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX] == 0 && vcpu_cpl(vcpu) == 0 &&
                                   context_set_xcr0(edx_eax(vcpu)));
 }
@@ -138,6 +149,23 @@ uint64_t exit_wrap_rip(struct vcpu *vcpu, uint64_t rip)
     return vcpu_is_64_bit(vcpu) ? rip : (uint32_t)rip;
 }
 
+COLD void exit_retry(struct vcpu *vcpu)
+{
+    uint64_t exits = 0;
+
+    /* The CPU may have used a translation that the guest's page tables no longer hold. */
+    vcpu_flush_tlb(vcpu);
+    for (unsigned kind = 0; kind < EPHOR_EXIT_KINDS; kind++)
+        exits += vcpu->stats.exits[kind];
+    if (!retry_is_hopeless(&vcpu->retries, vcpu_get(vcpu, REGISTER_RIP), exits))
+        return;
+    /* A program could bring this about on purpose, and must not end its kernel. */
+    if (vcpu_cpl(vcpu) != 0)
+        event_raise(vcpu, VECTOR_UD, 0);
+    else
+        partition_crash(vcpu, "its instruction exits again and again, and cannot be carried out");
+}
+
 /* Returns false if the emulator refused the instruction. */
 static bool conclude(struct vcpu *vcpu, enum emulate_result result)
 {
@@ -151,9 +179,8 @@ static bool conclude(struct vcpu *vcpu, enum emulate_result result)
     /* As for a REP instruction that an interrupt has cut short: its breakpoint has been hit. */
     if (result == EMULATE_PARTIAL)
         vcpu_set(vcpu, REGISTER_RFLAGS, vcpu_get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
-    /* The CPU may have used a translation that the guest's page tables no longer hold. */
     if (result == EMULATE_RETRY)
-        vcpu_flush_tlb(vcpu);
+        exit_retry(vcpu);
     return result != EMULATE_REFUSED;
 }
 
@@ -180,12 +207,14 @@ static COLD void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
     spin_lock(&links_lock);
     allowed = guest_memory_allow_fetch(memory, gpa);
     spin_unlock(&links_lock);
-    if (allowed)
+    if (allowed) {
         vcpu_note(vcpu, WORK_FLUSH);
-    else if (guest_memory_find_own(memory, gpa))
+        exit_retry(vcpu);
+    } else if (guest_memory_find_own(memory, gpa)) {
         partition_crash(vcpu, "the machine has no memory left to map its code at 0x%lx", gpa);
-    else
+    } else {
         partition_crash(vcpu, "it jumped to 0x%lx, which is not RAM", gpa);
+    }
 }
 
 static enum emulate_result emulate_access(struct vcpu *vcpu, uint64_t gpa, unsigned causes)

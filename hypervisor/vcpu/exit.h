@@ -38,6 +38,9 @@ bool exit_halt(struct vcpu *vcpu);
 bool exit_xsetbv(struct vcpu *vcpu);
 bool exit_hypercall(struct vcpu *vcpu);
 
+/* Lets the guest run the instruction at RIP again, unless that has long been in vain. */
+void exit_retry(struct vcpu *vcpu);
+
 /* WBINVD or INVD, which would stall or corrupt the other partitions. */
 bool exit_cache_flush(struct vcpu *vcpu);
 

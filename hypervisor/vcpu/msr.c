@@ -1,6 +1,8 @@
 /* A guest's MSRs. */
 #include "hypervisor/vcpu/msr.h"
 
+#include "hypervisor/cpu/features.h"
+#include "hypervisor/cpu/model.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/pc/apic.h"
@@ -10,36 +12,53 @@
 #include "hypervisor/vcpu/cpuid.h"
 #include "lib/kvm_bits.h"
 
-/* Every AMD CPU has four counters, each with a control. These never count. */
-#define MSR_PERF_CTL0 0xc0010000
-#define AMD_PERF_MSRS 8
+/* For a guest that is not told the real one: revision 1 for Intel, and its like for AMD. */
+#define MADE_UP_MICROCODE (BIT(32) | BIT(24))
 
 /* Fast strings on; branch trace and PEBS unavailable. */
 #define MISC_ENABLE_RESET (BIT(0) | BIT(11) | BIT(12))
 
 /* Kernels use these without asking CPUID. They never change, and some let a write pass. */
 static const struct fixed_msr {
-    uint32_t msr;
+    uint32_t first;
+    uint8_t count;
     bool ignores_writes;
-    uint64_t value;
+    uint32_t value;
 } fixed_msrs[] = {
-    {0x17, false, 0},                     /* IA32_PLATFORM_ID */
-    {0x34, false, 0},                     /* MSR_SMI_COUNT */
-    {MSR_FEATURE_CONTROL, false, BIT(0)}, /* locked, with VMX off */
-    {0x8b, true, BIT(32) | BIT(24)},      /* the microcode revision, for Intel and for AMD */
-    {0xce, false, 0},                     /* MSR_PLATFORM_INFO */
-    {0x140, true, 0},                     /* MSR_MISC_FEATURES_ENABLES */
-    {0x179, false, 0},                    /* IA32_MCG_CAP: no banks */
-    {0x17a, true, 0},                     /* IA32_MCG_STATUS */
-    {0x19c, true, 0},                     /* IA32_THERM_STATUS */
-    {0x1d9, true, 0},                     /* IA32_DEBUGCTL */
-    {MSR_PERF_CTL0, true, 0},             /* and the seven after it */
-    {0xc0010010, true, 0},                /* SYSCFG */
-    {0xc0010015, true, BIT(24)},          /* HWCR: the TSC counts at the P0 rate */
-    {0xc001001f, true, 0},                /* NB_CFG */
-    {0xc0010055, true, 0},                /* interrupt pending: no C1E */
-    {0xc0011020, true, 0},                /* LS_CFG */
-    {0xc0011029, true, BIT(1)},           /* DE_CFG: LFENCE serializes */
+    {0x0, 2, false, 0},                      /* P5_MC_ADDR and P5_MC_TYPE */
+    {0x17, 1, false, 0},                     /* IA32_PLATFORM_ID */
+    {0x2a, 1, false, 0},                     /* EBL_CR_POWERON */
+    {0x34, 1, false, 0},                     /* MSR_SMI_COUNT */
+    {MSR_FEATURE_CONTROL, 1, false, BIT(0)}, /* locked, with VMX off */
+    {0x79, 1, true, 0},                      /* Intel's loader of microcode */
+    {0xc1, 2, true, 0},                      /* two performance counters, which never count */
+    {0xce, 1, false, 0},                     /* MSR_PLATFORM_INFO */
+    {0x140, 1, true, 0},                     /* MSR_MISC_FEATURES_ENABLES */
+    {0x179, 1, false, 0},                    /* IA32_MCG_CAP: no banks */
+    {0x17a, 1, true, 0},                     /* IA32_MCG_STATUS */
+    {0x186, 2, true, 0},                     /* the controls of those counters */
+    {0x198, 2, true, 0},                     /* IA32_PERF_STATUS and IA32_PERF_CTL */
+    {0x19c, 1, true, 0},                     /* IA32_THERM_STATUS */
+    {0x1d9, 1, true, 0},                     /* IA32_DEBUGCTL */
+    {0x1db, 4, false, 0},                    /* the last branch and the last exception */
+    {0x606, 1, false, 0},                    /* RAPL's units */
+    {0x611, 1, false, 0},                    /* the package's energy */
+    {0x619, 1, false, 0},                    /* the memory's energy */
+    {0x639, 1, false, 0},                    /* the cores' energy */
+    {0x641, 1, false, 0},                    /* the graphics' energy */
+    {0xc0010000, 8, true, 0},                /* AMD's four counters and their controls */
+    {0xc0010010, 1, true, 0},                /* SYSCFG */
+    {0xc0010015, 1, true, BIT(24)},          /* HWCR: the TSC counts at the P0 rate */
+    {0xc001001f, 1, true, 0},                /* NB_CFG */
+    {0xc0010020, 1, true, 0},                /* AMD's loader of microcode */
+    {0xc0010055, 1, true, 0},                /* interrupt pending: no C1E */
+    {0xc0010058, 1, false, 0},               /* MMIO_CONF_BASE */
+    {0xc0010064, 8, false, 0}, /* the P-states, to which HWCR points: none is enabled */
+    {0xc0010112, 2, false, 0}, /* TSEG's address and mask */
+    {0xc0011022, 2, true, 0},  /* DC_CFG and TW_CFG */
+    {0xc0011028, 1, true, 0},  /* FP_CFG */
+    {0xc001102a, 1, true, 0},  /* BU_CFG2 */
+    {0xc001102c, 1, true, 0},  /* EX_CFG */
 };
 
 void msr_reset(struct msr_state *msrs)
@@ -61,10 +80,8 @@ void msr_list_direct(void (*allow)(uint32_t msr))
 
 static const struct fixed_msr *find_fixed(uint32_t msr)
 {
-    if (msr - MSR_PERF_CTL0 < AMD_PERF_MSRS)
-        msr = MSR_PERF_CTL0;
     for (size_t i = 0; i < ARRAY_SIZE(fixed_msrs); i++) {
-        if (fixed_msrs[i].msr == msr)
+        if (msr - fixed_msrs[i].first < fixed_msrs[i].count)
             return &fixed_msrs[i];
     }
     return NULL;
@@ -80,8 +97,22 @@ static bool read_other(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
     return true;
 }
 
+/*
+ * Linux takes a readable LS_CFG for a defence against speculative store bypass, which writing to it
+ * would not give. FreeBSD reads it unguarded on two old models, unless it sees a hypervisor.
+ */
+static bool must_have_ls_cfg(const struct partition *partition)
+{
+    struct model told = model_decode(partition->cpuid.basic[LEAF_FEATURES].eax);
+
+    return !partition->paravirt && ((told.family == 0x16 && told.number <= 0xf) ||
+                                    (told.family == 0x17 && told.number == 1));
+}
+
 bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
 {
+    const struct cpuid_table *told = &vcpu->partition->cpuid;
+
     switch (msr) {
     case MSR_X2APIC_FIRST ... MSR_X2APIC_LAST:
         return lapic_is_x2apic(&vcpu->lapic) && pc_apic_read(vcpu, msr - MSR_X2APIC_FIRST, value);
@@ -116,6 +147,18 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
     case MSR_MISC_ENABLE:
         *value = vcpu->msrs.misc_enable;
         return true;
+    case MSR_MICROCODE:
+        *value = told->microcode ? told->microcode : MADE_UP_MICROCODE;
+        return true;
+    case MSR_ARCH_CAPABILITIES:
+        *value = told->arch_capabilities;
+        return told->basic[LEAF_MORE_FEATURES].edx & CPUID_7_EDX_ARCH_CAPABILITIES;
+    case MSR_DE_CFG:
+        *value = model.lfence_serializes ? DE_CFG_LFENCE : 0;
+        return true;
+    case MSR_LS_CFG:
+        *value = 0;
+        return must_have_ls_cfg(vcpu->partition);
     default:
         return read_other(vcpu, msr, value);
     }
@@ -191,6 +234,10 @@ static NOINLINE bool write_rare(struct vcpu *vcpu, uint32_t msr, uint64_t value)
         return write_pat(vcpu, value);
     case MSR_MISC_ENABLE:
         vcpu->msrs.misc_enable = value;
+        return true;
+    case MSR_MICROCODE:
+    case MSR_DE_CFG:
+    case MSR_LS_CFG:
         return true;
     default:
         return write_other(vcpu, msr, value);

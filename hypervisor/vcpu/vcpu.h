@@ -10,6 +10,7 @@
 #include "hypervisor/vcpu/context.h"
 #include "hypervisor/vcpu/event.h"
 #include "hypervisor/vcpu/msr.h"
+#include "hypervisor/vcpu/retry.h"
 #include "lib/atomic.h"
 
 /* Reasons for a vCPU to leave the short path from exit to entry. */
@@ -87,6 +88,7 @@ struct vcpu {
     struct context context;
     struct ephor_vcpu_state start_state;
     struct vcpu_debug debug;
+    struct retries retries;
 
     struct sched_entry sched;
     uint64_t exited_at;

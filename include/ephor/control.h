@@ -361,6 +361,11 @@ struct ephor_partition_status {
     uint64_t overhead;         /* bytes that the hypervisor spends on it besides */
     uint64_t nesting_attempts; /* to start a hypervisor of its own; the first posts a notice */
     uint64_t output_dropped;   /* bytes that the guest wrote to a full UART */
+
+    /* Accesses to MSRs that raised #GP. The first posts a notice. */
+    uint64_t refused_msrs;
+    uint32_t first_refused_msr;
+    uint32_t last_refused_msr;
 };
 
 enum ephor_exit_kind {

@@ -5,6 +5,8 @@
  */
 #pragma once
 
+#include <stddef.h>
+
 #include "ephor/paravirt.h"
 #include "ephor/pc.h"
 #include "ephor/vcpu_state.h"
@@ -37,6 +39,12 @@ struct ephor_cpuid {
     struct ephor_leaf extended[EPHOR_EXTENDED_LEAVES]; /* from 0x80000000 */
     struct ephor_leaf caches[EPHOR_SUBLEAVES];         /* leaf 4 */
     struct ephor_leaf xsave[EPHOR_SUBLEAVES];          /* leaf 0xd */
+
+    /* A snapshot may end here, and then has zeros for the rest. */
+    struct ephor_leaf leaf_7_1;
+    struct ephor_leaf leaf_80000021;
+    uint64_t arch_capabilities; /* the MSR, if leaf 7 announces it */
+    uint64_t microcode;         /* the MSR of its revision; 0 stands for a made-up one */
 };
 
 #define EPHOR_APIC_REGISTERS 64
@@ -225,7 +233,8 @@ struct ephor_pc_image {
     struct ephor_paravirt paravirt;
 };
 
-_Static_assert(sizeof(struct ephor_cpuid) == 624, "snapshots hold this layout");
+_Static_assert(offsetof(struct ephor_cpuid, leaf_7_1) == 624, "snapshots hold this layout");
+_Static_assert(sizeof(struct ephor_cpuid) == 672, "snapshots hold this layout");
 _Static_assert(sizeof(struct ephor_xsave) == EPHOR_XSAVE_SIZE, "snapshots hold this layout");
 _Static_assert(sizeof(struct ephor_vcpu_image) == 4136, "snapshots hold this layout");
 _Static_assert(sizeof(struct ephor_pc_image) == 784, "snapshots hold this layout");

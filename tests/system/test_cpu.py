@@ -1,5 +1,7 @@
 """One vCPU, as the guests tests/guests/cpu and tests/guests/state find it."""
 
+import re
+
 import pytest
 
 from harness import (BOCHS_INTEL, MACHINES, await_end, boot_small, query, read_checks, run_to_end,
@@ -59,6 +61,11 @@ def cpu_checks(console):
 @pytest.mark.parametrize("topic", TOPICS)
 def test_vcpu(cpu_checks, topic):
     cpu_checks.require(topic + ":")
+
+
+def test_the_first_refused_msr_is_logged(console, cpu_checks):
+    first = re.search(r"cpu: the first MSR that it was refused is (0x\w+)\n", console.shell("log"))
+    assert first and int(first[1], 16) == 0x1b
 
 
 def test_no_check_is_overlooked(cpu_checks):

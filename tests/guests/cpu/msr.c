@@ -5,6 +5,8 @@
 #define MTRR_TYPE    0xffULL
 #define WRITE_BACK   6
 
+#define HAS_ARCH_CAPABILITIES BIT(29) /* in EDX of leaf 7 */
+
 #define SOME_ADDRESS  0x00007abc12345678ULL
 #define NON_CANONICAL BIT(62)
 
@@ -75,6 +77,24 @@ static void check_unknown(void)
     check_equal(*(const uint16_t *)trap_last_fault()->rip, 0x300f, "msr: it points at the WRMSR");
 }
 
+static void check_unasked(void)
+{
+    static const struct named_msr msrs[] = {
+        {0x0, "P5_MC_ADDR, for Windows"},       {0x198, "PERF_STATUS, for Windows"},
+        {0x199, "PERF_CTL, for Windows"},       {0xc001102c, "EX_CFG, for Windows"},
+        {0xc0010064, "P-state 0, for OpenBSD"}, {0xc0011028, "FP_CFG, for FreeBSD"},
+        {0xc001102a, "BU_CFG2, for FreeBSD"},
+    };
+    bool announced = cpuid(7, 0).edx & HAS_ARCH_CAPABILITIES;
+
+    for (size_t i = 0; i < ARRAY_SIZE(msrs); i++)
+        check_equal(FAULT_OF(rdmsr(msrs[i].number)), NO_FAULT, "msr: there is %s", msrs[i].name);
+    check_equal(FAULT_OF(wrmsr(0xc001102c, 1)), NO_FAULT, "msr: EX_CFG takes a write");
+    check_equal(FAULT_OF(rdmsr(MSR_LS_CFG)), VECTOR_GP, "msr: no LS_CFG promises a defence");
+    check_equal(FAULT_OF(rdmsr(MSR_ARCH_CAPABILITIES)), announced ? NO_FAULT : VECTOR_GP,
+                "msr: ARCH_CAPABILITIES is there if CPUID says so");
+}
+
 static void check_pat(void)
 {
     const uint64_t all_types = 0x0001040506070006;
@@ -108,6 +128,7 @@ void msr_check(void)
 {
     check_direct();
     check_unknown();
+    check_unasked();
     check_pat();
     check_register_halves();
     check_equal(user_call(read_efer), VECTOR_GP, "msr: ring 3 has none");

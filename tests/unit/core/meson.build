@@ -3,12 +3,14 @@ core = meson.project_source_root() / 'hypervisor'
 unit_tests += {
   'alarms': files('test_alarms.c', core / 'sched/alarms.c'),
   'asid': files('test_asid.c'),
+  'errata': files('test_errata.c', core / 'cpu/errata.c'),
   'frames': files('test_frames.c', core / 'memory/frames.c'),
   'guest_memory': files(
     'test_guest_memory.c', core / 'memory/guest.c', core / 'memory/pagetable.c',
   ),
   'mitigations': files('test_mitigations.c', core / 'cpu/mitigations.c'),
   'mtrr': files('test_mtrr.c', core / 'vcpu/mtrr.c'),
+  'retry': files('test_retry.c'),
   'runqueue': files('test_runqueue.c', core / 'sched/runqueue.c'),
 }
 unit_dependencies += {'mitigations': declare_dependency(

@@ -82,6 +82,31 @@ static const char *refusal(const struct ephor_cpuid *offered)
     return features_check(&promised, offered, &error) ? "" : error.text;
 }
 
+TEST(a_baseline_promises_no_immunity_and_names_no_microcode)
+{
+    struct ephor_cpuid v3 = limited(CONFIG_FEATURES_X86_64_V3, GIB);
+
+    assert_int_equal(v3.basic[7].eax | v3.basic[7].edx | v3.leaf_7_1.eax | v3.leaf_7_1.edx, 0);
+    assert_int_equal(v3.arch_capabilities | v3.microcode | v3.leaf_80000021.eax, 0);
+    assert_int_equal(v3.extended[0].eax, 0x80000008);
+}
+
+TEST(a_guest_does_not_move_to_a_cpu_against_which_it_has_no_defence)
+{
+    const uint64_t rdcl_no = BIT(0);
+    struct ephor_cpuid promised = lavish(40);
+    struct ephor_cpuid offered = lavish(40);
+
+    offered.arch_capabilities &= ~(rdcl_no | ARCH_CAP_RSBA);
+    assert_string_equal(refusal(&offered), "this machine's CPU lacks rdcl_no");
+    promised.arch_capabilities = rdcl_no;
+    offered.arch_capabilities = rdcl_no | ARCH_CAP_RRSBA;
+    assert_false(features_check(&promised, &offered, &error));
+    assert_non_null(strstr(error.text, "RRSBA"));
+    promised.arch_capabilities = 0;
+    assert_true(features_check(&promised, &offered, &error));
+}
+
 TEST(what_is_missing_is_named)
 {
     struct ephor_cpuid offered = lavish(40);
@@ -153,6 +178,8 @@ int main(void)
         cmocka_unit_test(baselines_are_the_psabi_levels),
         cmocka_unit_test(a_baseline_has_only_the_address_bits_that_it_needs),
         cmocka_unit_test(a_machine_below_the_baseline_is_refused),
+        cmocka_unit_test(a_baseline_promises_no_immunity_and_names_no_microcode),
+        cmocka_unit_test(a_guest_does_not_move_to_a_cpu_against_which_it_has_no_defence),
         cmocka_unit_test(what_is_missing_is_named),
         cmocka_unit_test(only_state_that_was_used_travels),
         cmocka_unit_test(segments_from_amd_pass_the_checks_of_vmx),

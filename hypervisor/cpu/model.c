@@ -1,0 +1,66 @@
+/* Identifies the CPU, and sets the bits that firmware may have left otherwise. */
+#include "hypervisor/cpu/model.h"
+
+#include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/features.h"
+#include "lib/x86_bits.h"
+
+#define VENDOR_INTEL 0x756e6547 /* "Genu" */
+
+#define MISC_ENABLE_LIMIT_CPUID BIT(22)
+
+struct model model;
+
+/* The setup option "Limit CPUID", for Windows NT, hides every leaf above 2. */
+static void lift_cpuid_limit(void)
+{
+    uint64_t value;
+
+    if (trap_try_rdmsr(MSR_MISC_ENABLE, &value) && (value & MISC_ENABLE_LIMIT_CPUID))
+        wrmsr(MSR_MISC_ENABLE, value & ~MISC_ENABLE_LIMIT_CPUID);
+}
+
+/* Intel SDM volume 3, "Determining the Signature". AMD's is simply in the lower half. */
+static void read_microcode(struct model *own)
+{
+    uint64_t value;
+
+    own->knows_microcode = trap_try_rdmsr(MSR_MICROCODE, &value);
+    if (!own->knows_microcode)
+        return;
+    if (own->is_intel) {
+        wrmsr(MSR_MICROCODE, 0);
+        cpuid(1, 0);
+        value = rdmsr(MSR_MICROCODE) >> 32;
+    }
+    own->microcode = (uint32_t)value;
+}
+
+/* Every barrier against speculation relies on it, the guests' too. Up to Zen 2 it is optional. */
+static bool serialize_lfence(const struct model *own)
+{
+    uint64_t value;
+
+    if (own->is_intel || (features_leaf(CPUID_AMD_FEATURES, 0).eax & CPUID_X21_EAX_LFENCE))
+        return true;
+    if (!trap_try_rdmsr(MSR_DE_CFG, &value))
+        return false;
+    if (!(value & DE_CFG_LFENCE) && !own->is_virtual)
+        wrmsr(MSR_DE_CFG, value | DE_CFG_LFENCE);
+    return rdmsr(MSR_DE_CFG) & DE_CFG_LFENCE;
+}
+
+void model_start_cpu(void)
+{
+    struct model own = model_decode(cpuid(1, 0).eax);
+
+    own.is_intel = cpuid(0, 0).ebx == VENDOR_INTEL;
+    own.is_virtual = cpuid(1, 0).ecx & CPUID_1_ECX_HYPERVISOR;
+    if (own.is_intel)
+        lift_cpuid_limit();
+    read_microcode(&own);
+    own.lfence_serializes = serialize_lfence(&own);
+    if (this_cpu()->index == 0)
+        model = own;
+    model.lfence_serializes &= own.lfence_serializes;
+}
