@@ -104,7 +104,7 @@ static bool limit_features(const struct partition *partition, struct config_erro
 {
     enum config_cpu_features baseline = partition->config.cpu_features;
     struct config_error problem;
-    struct ephor_cpuid cpuid;
+    struct ephor_cpuid cpuid = {0};
     int64_t instruction;
 
     instruction = hypercall(EPHOR_CALL_CPUID_GET, partition->id, (uintptr_t)&cpuid, 0, 0);
