@@ -22,6 +22,15 @@
 /* A line that takes nothing for this long is dead, and its output is thrown away. */
 #define STALL_MS 30000
 
+/*
+ * The keyboard is also polled: its line is active low on some laptops, which only their AML tells.
+ * While nobody types, the looks fall on the rounds in which the loader checks the power button.
+ */
+#define TYPING_MS       2000
+#define TYPING_POLL_MS  10
+#define IDLE_SOONEST_MS 200
+#define IDLE_LATEST_MS  300
+
 #define SCREEN_BYTES 16
 #define FETCH_BYTES  256
 #define PRINT_MAX    4608
@@ -36,6 +45,8 @@ static bool stalled;
 static bool mid_line;
 static bool has_prompt;
 static uint64_t last_output;
+static uint64_t typing_until;
+static uint64_t last_keyboard_look;
 
 static bool is_polled(void)
 {
@@ -58,8 +69,9 @@ static void init_screen(const struct ephor_screen *mode)
 void terminal_init(void)
 {
     init_screen(&machine->screen);
-    has_keyboard =
-        keyboard_init(&keyboard) && hypercall(EPHOR_CALL_HOST_IRQ, KEYBOARD_IRQ, 0, 0, 0) == 0;
+    has_keyboard = keyboard_init(&keyboard);
+    if (has_keyboard)
+        hypercall(EPHOR_CALL_HOST_IRQ, KEYBOARD_IRQ, 0, 0, 0);
     keyboard_has_input = has_keyboard;
 }
 
@@ -77,11 +89,25 @@ static void fetch_input(void)
         } else {
             count = keyboard_read(&keyboard, bytes, sizeof(bytes));
             keyboard_has_input = count == sizeof(bytes);
+            if (count)
+                typing_until = clock_after_ms(TYPING_MS);
         }
         ring_put(&input, bytes, count);
     }
     if (ring_free(&input) >= sizeof(bytes))
         ring_put(&input, bytes, usb_read_keys(bytes, sizeof(bytes)));
+}
+
+static void poll_keyboard(void)
+{
+    bool typing = clock_now() < typing_until;
+
+    if (clock_now() - last_keyboard_look >=
+        clock_from_ms(typing ? TYPING_POLL_MS : IDLE_SOONEST_MS)) {
+        last_keyboard_look = clock_now();
+        keyboard_has_input = true;
+    }
+    clock_wake_at(last_keyboard_look + clock_from_ms(typing ? TYPING_POLL_MS : IDLE_LATEST_MS));
 }
 
 void terminal_poll(uint32_t events)
@@ -90,6 +116,8 @@ void terminal_poll(uint32_t events)
         clock_wake_at(clock_after_ms(POLL_MS));
     serial_has_input |= is_polled() || events & EPHOR_EVENT_CONSOLE_IN;
     keyboard_has_input |= has_keyboard && events & EPHOR_EVENT_IRQ;
+    if (has_keyboard)
+        poll_keyboard();
     fetch_input();
 }
 
