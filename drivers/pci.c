@@ -169,16 +169,28 @@ static void scan_bus(uint16_t segment, unsigned bus, volatile uint8_t *window)
         scan_slot(segment, bus, slot, window);
 }
 
+/* Some firmware claims 256 buses for a window that holds a half or a quarter of them. */
+static unsigned last_bus_of(const struct mcfg_range *range)
+{
+    unsigned last = range->last_bus;
+
+    while (last && range->address < PCI_MEMORY_END &&
+           range->address + (last + 1) * BUS_WINDOW_SIZE > PCI_MEMORY_END)
+        last /= 2;
+    return last;
+}
+
 /* Notes which buses of segment 0 it has seen. */
 static void scan_range(const struct mcfg_range *range, bool seen[BUSES])
 {
+    unsigned last_bus = last_bus_of(range);
     volatile uint8_t *window;
 
-    if (range->last_bus < range->first_bus || !range->address)
+    if (last_bus < range->first_bus || !range->address)
         return;
     window = platform_map(range->address + range->first_bus * BUS_WINDOW_SIZE,
-                          (range->last_bus - range->first_bus + 1U) * BUS_WINDOW_SIZE);
-    for (unsigned bus = range->first_bus; window && bus <= range->last_bus; bus++) {
+                          (last_bus - range->first_bus + 1U) * BUS_WINDOW_SIZE);
+    for (unsigned bus = range->first_bus; window && bus <= last_bus; bus++) {
         scan_bus(range->segment, bus, window + (bus - range->first_bus) * BUS_WINDOW_SIZE);
         seen[bus] |= range->segment == 0;
     }

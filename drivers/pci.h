@@ -6,6 +6,9 @@
 
 #include "lib/base.h"
 
+/* From here to 4 GiB lie the APICs, the firmware and the chipset's fixed devices. */
+#define PCI_MEMORY_END 0xfec00000
+
 enum host_pci_owner {
     HOST_PCI_FREE,
     HOST_PCI_LOADER, /* one of its drivers has it, for good */
@@ -46,6 +49,9 @@ void host_pci_write(const struct host_pci *function, unsigned offset, unsigned s
 /* The offset of the next capability with this ID after the one at `after` (0 at first), or 0. */
 unsigned host_pci_capability(const struct host_pci *function, uint8_t id, unsigned after);
 unsigned host_pci_extended_capability(const struct host_pci *function, uint16_t id);
+
+/* The address in a memory BAR, or 0 for any other. Moves `*index` on to a wide one's upper half. */
+uint64_t host_pci_memory_bar(const struct host_pci *function, unsigned *index);
 
 /* The rest is for a function's owner. */
 

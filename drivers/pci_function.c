@@ -47,6 +47,17 @@ unsigned host_pci_extended_capability(const struct host_pci *function, uint16_t 
     return 0;
 }
 
+uint64_t host_pci_memory_bar(const struct host_pci *function, unsigned *index)
+{
+    uint64_t bar = host_pci_read(function, PCI_BAR0 + 4 * *index, 4);
+
+    if (bar & PCI_BAR_IO)
+        return 0;
+    if ((bar & PCI_BAR_64) && ++*index < PCI_BARS)
+        bar |= (uint64_t)host_pci_read(function, PCI_BAR0 + 4 * *index, 4) << 32;
+    return bar & ~(uint64_t)PCI_BAR_MEMORY_FLAGS;
+}
+
 static void change_word(const struct host_pci *function, unsigned offset, uint32_t clear,
                         uint32_t set)
 {
