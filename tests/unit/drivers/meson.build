@@ -2,7 +2,7 @@
 unit_tests += {
   'screen': [files('test_screen.c', '../../../drivers/ansi.c'), font_source],
   'keyboard': files('test_keyboard.c') + keymap_sources,
-  'madt': files('test_madt.c', '../../../drivers/madt.c'),
+  'madt': files('test_madt.c', '../../../drivers/apic_mode.c', '../../../drivers/madt.c'),
   'mcfg': files('test_mcfg.c'),
   'power': files('test_power.c', '../../../drivers/acpi.c', '../../../drivers/power_tables.c'),
   'real_clock': files('test_real_clock.c'),

@@ -1,6 +1,7 @@
 /* drivers/madt.c, on tables as real firmware writes them. */
 #include "tests/unit/unit.h"
 
+#include "drivers/apic_mode.h"
 #include "drivers/madt.h"
 #include "lib/string.h"
 
@@ -62,12 +63,32 @@ TEST(a_damaged_or_missing_table_ends_the_list)
     assert_false(madt_next(NULL, &cursor, MADT_CPU, &entry));
 }
 
+TEST(only_an_id_above_254_needs_x2apic_mode)
+{
+    static const uint8_t small[] = {APIC(254, 1), APIC(0xff, 1), X2APIC(7, 0, 0, 0)};
+    static const uint8_t large[] = {APIC(0, 1), X2APIC(0xff, 0, 0, 0)};
+
+    assert_false(apic_mode_needs_x2apic(table_of(small, sizeof(small))));
+    assert_true(apic_mode_needs_x2apic(table_of(large, sizeof(large))));
+}
+
+TEST(the_opt_out_counts_only_with_interrupt_remapping)
+{
+    uint8_t dmar[48] = {[4] = sizeof(dmar)};
+
+    for (dmar[37] = 0; dmar[37] < 4; dmar[37]++)
+        assert_int_equal(apic_mode_is_opted_out((const struct acpi_header *)dmar), dmar[37] == 3);
+    assert_false(apic_mode_is_opted_out(NULL));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(disabled_and_dummy_cpus_are_skipped),
         cmocka_unit_test(an_override_gives_input_and_polarity),
         cmocka_unit_test(a_damaged_or_missing_table_ends_the_list),
+        cmocka_unit_test(only_an_id_above_254_needs_x2apic_mode),
+        cmocka_unit_test(the_opt_out_counts_only_with_interrupt_remapping),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
