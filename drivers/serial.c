@@ -1,11 +1,18 @@
 /* A real 16550 UART. */
 #include "drivers/serial.h"
 
+#include "lib/ascii_class.h"
 #include "lib/parse.h"
+#include "lib/pci_bits.h"
 #include "lib/pic_bits.h"
 #include "lib/x86.h"
 
-#define TOP_BAUD 115200
+#define TOP_BAUD       115200
+#define CLOCKS_PER_BIT 16
+#define MAX_STRIDE     (PAGE_SIZE / UART_PORTS)
+
+/* Two ends whose rates differ by a 50th still understand each other. */
+#define BAUD_TOLERANCE 50
 
 /* A port read takes about a microsecond, so this outlasts a full FIFO at 300 baud. */
 #define PATIENCE 1000000
@@ -15,52 +22,166 @@ static const struct {
     uint8_t irq;
 } com_ports[] = {{0x3f8, 4}, {0x2f8, 3}, {0x3e8, 4}, {0x2e8, 3}};
 
-static bool parse_port(const char **text, uint64_t *port)
+struct serial serial_at_port(uint16_t port)
+{
+    struct serial serial = {.port = port,
+                            .width = 1,
+                            .stride = 1,
+                            .irq = SERIAL_NO_IRQ,
+                            .baud = TOP_BAUD,
+                            .clock = SERIAL_PC_CLOCK};
+
+    for (size_t i = 0; i < ARRAY_SIZE(com_ports); i++) {
+        if (com_ports[i].port == port)
+            serial.irq = com_ports[i].irq;
+    }
+    return serial;
+}
+
+bool serial_has_sound_layout(const struct serial *serial)
+{
+    if (serial->port)
+        return serial->width == 1 && serial->stride == 1;
+    return is_power_of_two(serial->width) && serial->width <= sizeof(uint32_t) &&
+           serial->stride >= serial->width && serial->stride <= MAX_STRIDE &&
+           is_aligned(serial->address | serial->stride, serial->width);
+}
+
+uint16_t serial_divisor(uint32_t clock, uint32_t baud)
+{
+    uint64_t step = (uint64_t)baud * CLOCKS_PER_BIT;
+    uint64_t divisor = step ? (clock + step / 2) / step : 0;
+    uint64_t error = max_u64(clock, divisor * step) - min_u64(clock, divisor * step);
+
+    /* The PC's clock gives every usual rate exactly, so anything else is a slip. */
+    if (divisor > UINT16_MAX || error > (clock == SERIAL_PC_CLOCK ? 0 : clock / BAUD_TOLERANCE))
+        return 0;
+    return (uint16_t)divisor;
+}
+
+/* A part of a PCI address, which is hexadecimal without a prefix. */
+static bool parse_part(const char **text, const char *before, unsigned count, uint16_t *requester)
+{
+    unsigned part = 0;
+
+    if (!parse_word(text, before) || ascii_digit_value(**text) >= 16)
+        return false;
+    for (; part < count && ascii_digit_value(**text) < 16; ++*text)
+        part = part * 16 + ascii_digit_value(**text);
+    *requester = (uint16_t)(*requester * count + part);
+    return part < count;
+}
+
+static bool parse_place(const char **text, struct serial *serial)
 {
     uint64_t number;
 
-    if (parse_word(text, "off")) {
-        *port = 0;
+    *serial = serial_at_port(0);
+    if (parse_word(text, "off"))
         return true;
-    }
-    if (!parse_word(text, "com") && !parse_word(text, "COM"))
-        return parse_number(text, port) && *port <= UINT16_MAX - UART_PORTS;
-    if (!parse_number(text, &number) || number < 1 || number > ARRAY_SIZE(com_ports))
+    if (parse_word(text, "mmio:"))
+        return parse_number(text, &serial->address) && serial->address;
+    serial->on_pci = parse_word(text, "pci");
+    if (serial->on_pci)
+        return parse_part(text, ":", UINT8_MAX + 1, &serial->requester) &&
+               parse_part(text, ":", PCI_SLOTS, &serial->requester) &&
+               parse_part(text, ".", PCI_FUNCTIONS, &serial->requester);
+    if (parse_word(text, "com") || parse_word(text, "COM")) {
+        if (!parse_number(text, &number) || number < 1 || number > ARRAY_SIZE(com_ports))
+            return false;
+        number = com_ports[number - 1].port;
+    } else if (!parse_number(text, &number) || number > SERIAL_LAST_PORT) {
         return false;
-    *port = com_ports[number - 1].port;
+    }
+    *serial = serial_at_port((uint16_t)number);
     return true;
+}
+
+/* Moves on only if there is such a setting, with a number from 0 to `most`. */
+static bool parse_setting(const char **text, const char *lead, uint32_t most, uint64_t *value)
+{
+    const char *cursor = *text;
+
+    if (!parse_word(&cursor, lead) || !parse_number(&cursor, value) || *value > most)
+        return false;
+    *text = cursor;
+    return true;
+}
+
+/* Stops at the first that it does not understand. */
+static void parse_settings(const char **text, struct serial *serial)
+{
+    for (uint64_t value;;) {
+        if (parse_setting(text, ",clock=", UINT32_MAX, &value))
+            serial->clock = (uint32_t)value;
+        else if (parse_setting(text, ",width=", MAX_STRIDE, &value))
+            serial->width = (uint16_t)value;
+        else if (parse_setting(text, ",stride=", MAX_STRIDE, &value))
+            serial->stride = (uint16_t)value;
+        else if (serial->on_pci && parse_setting(text, ",bar=", PCI_BARS - 1, &value))
+            serial->bar = (uint8_t)value;
+        else if (serial->on_pci && parse_setting(text, ",offset=", UINT32_MAX, &value))
+            serial->offset = (uint32_t)value;
+        else
+            return;
+    }
 }
 
 bool serial_parse(struct serial *serial, const char *text)
 {
-    uint64_t port;
-    uint64_t baud = TOP_BAUD;
-    uint64_t irq = SERIAL_NO_IRQ;
+    struct serial found;
+    uint64_t value;
+    bool keeps_baud;
 
-    if (!parse_port(&text, &port))
+    if (!parse_place(&text, &found))
         return false;
-    for (size_t i = 0; i < ARRAY_SIZE(com_ports); i++) {
-        if (com_ports[i].port == port)
-            irq = com_ports[i].irq;
-    }
-    if (parse_word(&text, ",") && (!parse_number(&text, &baud) || baud < 2 || TOP_BAUD % baud))
+    keeps_baud = parse_word(&text, ",keep");
+    if (keeps_baud)
+        found.baud = SERIAL_KEEP_BAUD;
+    else if (parse_setting(&text, ",", UINT32_MAX, &value))
+        found.baud = (uint32_t)value;
+    if (parse_setting(&text, ",", ISA_IRQS - 1, &value))
+        found.irq = (uint8_t)value;
+    found.stride = 0;
+    parse_settings(&text, &found);
+    if (!found.stride)
+        found.stride = found.width;
+    if ((*text && *text != ' ') || !serial_has_sound_layout(&found) ||
+        !(keeps_baud || serial_divisor(found.clock, found.baud)))
         return false;
-    if (parse_word(&text, ",") && (!parse_number(&text, &irq) || irq >= ISA_IRQS))
-        return false;
-    if (*text && *text != ' ')
-        return false;
-    *serial = (struct serial){.port = (uint16_t)port, .irq = (uint8_t)irq, .baud = (uint32_t)baud};
+    *serial = found;
     return true;
 }
 
 static uint8_t get(const struct serial *serial, enum uart_register reg)
 {
-    return inb((uint16_t)(serial->port + reg));
+    const volatile void *at;
+
+    if (!serial->registers)
+        return inb((uint16_t)(serial->port + reg));
+    at = serial->registers + (size_t)reg * serial->stride;
+    if (serial->width == sizeof(uint32_t))
+        return (uint8_t)(*(const volatile uint32_t *)at);
+    if (serial->width == sizeof(uint16_t))
+        return (uint8_t)(*(const volatile uint16_t *)at);
+    return *(const volatile uint8_t *)at;
 }
 
 static void set(const struct serial *serial, enum uart_register reg, uint8_t value)
 {
-    outb((uint16_t)(serial->port + reg), value);
+    volatile void *at;
+
+    if (!serial->registers) {
+        outb((uint16_t)(serial->port + reg), value);
+        return;
+    }
+    at = serial->registers + (size_t)reg * serial->stride;
+    if (serial->width == sizeof(uint32_t))
+        *(volatile uint32_t *)at = value;
+    else if (serial->width == sizeof(uint16_t))
+        *(volatile uint16_t *)at = value;
+    else
+        *(volatile uint8_t *)at = value;
 }
 
 static void wait_for(const struct serial *serial, uint8_t status)
@@ -69,23 +190,47 @@ static void wait_for(const struct serial *serial, uint8_t status)
         cpu_relax();
 }
 
+/* Anything may lie at a wrong address, so nothing is written there until this holds. */
+static bool looks_idle(const struct serial *serial)
+{
+    uint8_t status = get(serial, UART_LSR);
+
+    return status != UINT8_MAX && (status & LSR_THRE) && (status & LSR_TEMT);
+}
+
+static void set_rate(const struct serial *serial)
+{
+    uint16_t divisor = serial_divisor(serial->clock, serial->baud);
+
+    set(serial, UART_LCR, LCR_DLAB);
+    /* One that the firmware has never used has no divisor to keep, and would send nothing. */
+    if (!divisor && !get(serial, UART_DIVISOR_LOW) && !get(serial, UART_DIVISOR_HIGH))
+        divisor = (uint16_t)max_u64(serial_divisor(serial->clock, TOP_BAUD), 1);
+    if (divisor) {
+        set(serial, UART_DIVISOR_LOW, (uint8_t)divisor);
+        set(serial, UART_DIVISOR_HIGH, (uint8_t)(divisor >> 8));
+    }
+    set(serial, UART_LCR, LCR_8N1);
+}
+
+static bool set_up(const struct serial *serial)
+{
+    serial_drain(serial); /* the boot loader's last words */
+    if (serial->registers && !looks_idle(serial))
+        return false;
+    /* This comes first, since a DesignWare UART ignores writes to LCR while it holds input. */
+    set(serial, UART_IIR_FCR, FCR_ENABLE | FCR_RESET_RECEIVE | FCR_RESET_SEND);
+    set_rate(serial);
+    set(serial, UART_IER, 0);
+    set(serial, UART_MCR, MCR_DTR | MCR_RTS | MCR_OUT2);
+    return get(serial, UART_LCR) == LCR_8N1;
+}
+
 bool serial_start(struct serial *serial)
 {
-    uint32_t divisor;
-
-    if (!serial->port)
-        return false;
-    divisor = TOP_BAUD / serial->baud;
-    serial_drain(serial); /* the boot loader's last words */
-    set(serial, UART_LCR, LCR_DLAB);
-    set(serial, UART_DIVISOR_LOW, (uint8_t)divisor);
-    set(serial, UART_DIVISOR_HIGH, (uint8_t)(divisor >> 8));
-    set(serial, UART_LCR, LCR_8N1);
-    set(serial, UART_IER, 0);
-    set(serial, UART_IIR_FCR, FCR_ENABLE | FCR_RESET_RECEIVE | FCR_RESET_SEND);
-    set(serial, UART_MCR, MCR_DTR | MCR_RTS | MCR_OUT2);
-    if (get(serial, UART_LCR) != LCR_8N1) {
+    if (!serial_exists(serial) || !set_up(serial)) {
         serial->port = 0;
+        serial->registers = NULL;
         return false;
     }
     serial->fifo_size = (get(serial, UART_IIR_FCR) & IIR_FIFOS) == IIR_FIFOS ? UART_FIFO_SIZE : 1;

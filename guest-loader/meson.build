@@ -34,7 +34,7 @@ loader_sources = [
 ]
 
 loader_driver_sources = [
-  files('../drivers/acpi.c', '../drivers/serial.c'),
+  files('../drivers/acpi.c', '../drivers/serial.c', '../drivers/serial_open.c'),
   drive_sources, host_pci_sources, keyboard_sources, power_sources, rtc_sources, terminal_sources,
   usb_driver_sources,
 ]

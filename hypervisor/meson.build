@@ -13,7 +13,7 @@ core_sources = files(
   'hypercall/hypercall.c', 'hypercall/machine_calls.c', 'hypercall/memory_calls.c',
   'hypercall/paravirt_calls.c', 'hypercall/partition_calls.c', 'hypercall/state_calls.c',
   'hypercall/task_calls.c',
-  'log/backtrace.c', 'log/console.c', 'log/log.c', 'log/panic.c',
+  'log/backtrace.c', 'log/console.c', 'log/log.c', 'log/panic.c', 'log/uarts.c',
   'memory/balloon.c', 'memory/frames.c', 'memory/guest.c', 'memory/host.c', 'memory/pages.c',
   'memory/pagetable.c',
   'paravirt/channel.c', 'paravirt/console_ring.c', 'paravirt/grant.c', 'paravirt/link.c',

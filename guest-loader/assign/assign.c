@@ -75,8 +75,8 @@ static const char *why_kept(const struct real_function *real)
         return "it is the hypervisor's IOMMU";
     if (pci->owner == HOST_PCI_LOADER && !usb_can_yield(pci))
         return "the loader drives it, for its disks or its keyboard";
-    if (legacy_has_console(pci))
-        return "it is the hypervisor's console";
+    if (legacy_uart_on(pci))
+        return legacy_uart_on(pci);
     if (shows_screen(pci))
         return "it shows the console's screen";
     return real->covered ? NULL : "no IOMMU lies between it and memory";

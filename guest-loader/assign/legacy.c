@@ -3,16 +3,15 @@
 
 #include "drivers/pci.h"
 #include "drivers/power_tables.h"
-#include "drivers/serial.h"
 #include "ephor/pc.h"
 #include "guest-loader/config/text.h"
 #include "guest-loader/debug/session.h"
 #include "guest-loader/pc/pm.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
-#include "lib/parse.h"
 #include "lib/pci_bits.h"
 #include "lib/pic_bits.h"
+#include "lib/uart_bits.h"
 
 /* The chipset has more for power and reset around the registers that ACPI names. */
 #define ACPI_BLOCK_SIZE 0x100
@@ -63,26 +62,9 @@ static const char *const fixed_irqs[ISA_IRQS] = {
     [14 ... 15] = "the loader's IDE disks",
 };
 
-/* As the hypervisor has read the option. */
-static struct serial serial_of(const char *option, const char *fallback)
+static struct owned_ports uart_ports(uint16_t port, const char *owner)
 {
-    const char *text = parse_option(machine_command_line(), option);
-    struct serial serial = {0};
-
-    if (text && serial_parse(&serial, text))
-        return serial;
-    return serial_parse(&serial, fallback) ? serial : (struct serial){0};
-}
-
-static struct owned_ports uart_ports(struct serial serial, const char *owner)
-{
-    return (struct owned_ports){serial.port, serial.port + UART_PORTS - 1,
-                                serial.port ? owner : NULL};
-}
-
-static struct owned_ports console_ports(void)
-{
-    return uart_ports(serial_of("serial", "com1"), "the hypervisor's console");
+    return (struct owned_ports){port, port + UART_PORTS - 1, port ? owner : NULL};
 }
 
 static struct owned_ports acpi_ports(struct power_register reg, uint64_t size, const char *owner)
@@ -118,11 +100,43 @@ static bool decodes(const struct host_pci *pci, uint64_t first, uint64_t last)
     return false;
 }
 
-bool legacy_has_console(const struct host_pci *pci)
+/* Where the last of the function's BARs begins that could hold the UART, or 0. */
+static uint64_t bar_before(const struct host_pci *pci, struct ephor_uart_place uart)
 {
-    struct owned_ports console = console_ports();
+    uint64_t last = 0;
 
-    return console.owner && decodes(pci, console.first, console.last);
+    for (unsigned index = 0; !pci->header_type && index < PCI_BARS; index++) {
+        struct owned_ports ports = bar_ports(pci, index);
+        uint64_t memory = host_pci_memory_bar(pci, &index);
+
+        if (uart.port && overlap(ports, uart.port, uart.port))
+            last = max_u64(last, ports.first);
+        /* A BAR is aligned to its size. */
+        else if (!uart.port && uart.address - memory < (memory & -memory))
+            last = max_u64(last, memory);
+    }
+    return last;
+}
+
+/* No BAR reaches past the start of another. */
+static bool carries(const struct host_pci *pci, struct ephor_uart_place uart)
+{
+    uint64_t bar = bar_before(pci, uart);
+
+    if (!bar || (uart.address >= PCI_MEMORY_END && uart.address < 4 * GIB))
+        return false;
+    for (const struct host_pci *other = host_pci_list(); other; other = other->next) {
+        if (bar_before(other, uart) > bar)
+            return false;
+    }
+    return true;
+}
+
+const char *legacy_uart_on(const struct host_pci *pci)
+{
+    if (carries(pci, machine->console))
+        return "it is the hypervisor's console";
+    return carries(pci, session_uart()) ? "it is gdb's UART" : NULL;
 }
 
 static const char *find_owner(const struct owned_ports *list, size_t count,
@@ -139,10 +153,9 @@ static const char *owner_of(const struct config_ports *ports, const struct power
 {
     static const char management[] = "the machine's power management";
     const struct owned_ports found[] = {
-        console_ports(),
-        uart_ports((struct serial){.port = machine->verdict_port},
-                   "the UART that reports to `ephor run`"),
-        uart_ports((struct serial){.port = session_port()}, "gdb's UART"),
+        uart_ports(machine->console.port, "the hypervisor's console"),
+        uart_ports(machine->verdict_port, "the UART that reports to `ephor run`"),
+        uart_ports(session_uart().port, "gdb's UART"),
         acpi_ports(power->reset, 1, "the machine's reset"),
         acpi_ports(power->control[0], ACPI_BLOCK_SIZE, management),
         acpi_ports(power->control[1], ACPI_BLOCK_SIZE, management),
@@ -171,12 +184,10 @@ static bool check_ports(const struct config_ports *ports, const struct power_tab
 
 static bool check_irq(unsigned irq, struct config_error *error)
 {
-    struct serial console = serial_of("serial", "com1");
-
     if (irq >= ISA_IRQS)
         return text_fail(error, "irq %u is no ISA line: it comes with its device, through pci",
                          irq);
-    if (console.port && console.irq == irq)
+    if (machine->console.irq == irq)
         return text_fail(error, "irq %u belongs to the hypervisor's console", irq);
     return !fixed_irqs[irq] || text_fail(error, "irq %u belongs to %s", irq, fixed_irqs[irq]);
 }

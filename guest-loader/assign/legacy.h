@@ -10,5 +10,5 @@ MUST_CHECK bool legacy_check(const struct config_partition *config, struct confi
 MUST_CHECK bool legacy_give(uint32_t id, const struct config_partition *config,
                             struct config_error *error);
 
-/* Whether the function may decode the ports of the console. */
-bool legacy_has_console(const struct host_pci *pci);
+/* Says so in words if the function may decode the console's UART or gdb's. Otherwise NULL. */
+const char *legacy_uart_on(const struct host_pci *pci);

@@ -1,7 +1,8 @@
 /* Carries gdb's packets. */
 #include "guest-loader/debug/session.h"
 
-#include "drivers/serial.h"
+#include "drivers/platform.h"
+#include "drivers/serial_open.h"
 #include "guest-loader/console/filter.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/keys.h"
@@ -12,7 +13,6 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "lib/ascii.h"
-#include "lib/format.h"
 #include "lib/parse.h"
 
 /* How often to look at a UART that has no interrupt. Its FIFO fills in 1.4 ms. */
@@ -39,27 +39,32 @@ static void queue_output(const char *bytes, size_t size)
 void session_init(uint16_t port)
 {
     const char *option = parse_option(machine_command_line(), "gdb");
-    char text[sizeof("0xffff")];
+    const char *problem;
 
-    format(text, sizeof(text), "0x%x", port);
-    if (!serial_parse(&uart, option ? option : text)) {
-        journal_say("gdb= takes off, com1 to com4 or a port, then ,BAUD and ,IRQ: ignored");
+    uart = serial_at_port(option ? 0 : port);
+    if (option && !serial_parse(&uart, option)) {
+        journal_say("gdb= takes " SERIAL_SYNTAX ": ignored");
         return;
     }
     port = uart.port;
+    if (!port && !uart.address && !uart.on_pci)
+        return;
     if (port == machine->verdict_port)
         uart.port = 0;
-    if (port && !serial_start(&uart))
+    problem = serial_open(&uart, platform_map);
+    if (problem && port)
         journal_say("gdb must use the console: there is no other UART at 0x%x", port);
-    if (!uart.port)
+    else if (problem)
+        journal_say("gdb must use the console: gdb= is of no use, since %s", problem);
+    if (problem)
         return;
     has_interrupt = hypercall(EPHOR_CALL_HOST_IRQ, uart.irq, 0, 0, 0) == 0;
     gdb.write = queue_output;
 }
 
-uint16_t session_port(void)
+struct ephor_uart_place session_uart(void)
 {
-    return uart.port;
+    return (struct ephor_uart_place){uart.address, uart.port, uart.irq};
 }
 
 static void receive_from_uart(void)
@@ -76,7 +81,7 @@ static void receive_from_uart(void)
 
 void session_poll(void)
 {
-    if (!uart.port)
+    if (!serial_exists(&uart))
         return;
     /* The line is edge-triggered: lowering it first makes a cause that remains raise it anew. */
     serial_set_interrupts(&uart, false, false);

@@ -96,14 +96,16 @@ void command_trace(const struct call *call)
 void command_gdb(const struct call *call)
 {
     const char *name = call->partition->config.name;
+    struct ephor_uart_place uart = session_uart();
 
     if (!partition_is_active(call->partition) && !call->partition->dead) {
         command_fail("%s is not running", name);
         return;
     }
     attachment_choose(call->partition);
-    if (session_port()) {
-        terminal_print("the next gdb on the UART at 0x%x gets %s\n", session_port(), name);
+    if (uart.port || uart.address) {
+        terminal_print("the next gdb on the UART at 0x%lx gets %s\n",
+                       uart.port ? uart.port : uart.address, name);
         return;
     }
     terminal_print("this line is now gdb's, for %s; detaching or Ctrl-] returns to the shell\n",

@@ -69,9 +69,8 @@ void boot_main(uint64_t information, uint64_t image)
 
     trap_start();
     multiboot_start(information, host_locate_image(image));
-    console_start();
     host_start_memory();
-    console_start_screen();
+    console_start();
     cpu = cpu_create();
     cpus[cpu_count++] = cpu;
     cpu_switch_stack(cpu, start_on_own_stack);

@@ -6,6 +6,7 @@
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/log/console.h"
 #include "hypervisor/memory/host.h"
 #include "hypervisor/paravirt/link.h"
 #include "hypervisor/vcpu/cpuid.h"
@@ -70,5 +71,5 @@ bool call_may_reach(uint64_t hpa, uint64_t size)
 
     return is_aligned(hpa | size, PAGE_SIZE) && hpa <= limit && size <= limit - hpa &&
            !host_owns((struct range){hpa, hpa + size}) && !interrupts_own(hpa, hpa + size) &&
-           !remap_owns(hpa, hpa + size);
+           !remap_owns(hpa, hpa + size) && !console_owns_memory(hpa, hpa + size);
 }

@@ -6,13 +6,11 @@
 #include "hypervisor/assign/route.h"
 #include "hypervisor/boot/multiboot.h"
 #include "hypervisor/debug/monitor.h"
-#include "hypervisor/log/log.h"
+#include "hypervisor/log/uarts.h"
 #include "hypervisor/memory/host.h"
 #include "hypervisor/partition/loader.h"
-#include "lib/parse.h"
 #include "lib/ring.h"
 #include "lib/spinlock.h"
-#include "lib/x86.h"
 
 /* Short, so that the shell's answer does not wait long behind a guest's output. */
 #define QUEUE_LIMIT 1024
@@ -22,47 +20,24 @@ static struct serial serial;
 static struct serial verdict_serial;
 static struct ring output;
 static struct ring input;
+static bool has_started;
 static bool has_interrupt;
 static bool reclaimed;
 
 static struct screen screen;
 static void *screen_memory;
 
-static bool parse_serial_option(struct serial *result, const char *name, const char *fallback)
+static void start_uarts(bool can_map)
 {
-    const char *text = parse_option(multiboot_command_line(), name);
-
-    if (text && serial_parse(result, text))
-        return true;
-    return serial_parse(result, fallback) && !text;
-}
-
-/* Returns whether the option, if there is one, names a UART other than the console's. */
-static bool start_verdicts(void)
-{
-    bool has_sign = inb(EPHOR_VERDICT_SIGN_PORT) == EPHOR_VERDICT_SIGN_PORT;
-    bool understood = parse_serial_option(&verdict_serial, "verdict", has_sign ? "com4" : "off");
-
-    if (console_owns_port(verdict_serial.port)) {
-        verdict_serial.port = 0;
-        return !parse_option(multiboot_command_line(), "verdict");
+    if (has_started)
+        return;
+    has_started = true;
+    uarts_start(&serial, &verdict_serial, can_map);
+    /* The firmware may have left a line unfinished. */
+    if (serial_exists(&serial)) {
+        serial_send_waiting(&serial, '\r');
+        serial_send_waiting(&serial, '\n');
     }
-    if (serial_start(&verdict_serial))
-        serial_send_waiting(&verdict_serial, EPHOR_VERDICT_BOOTING);
-    return understood;
-}
-
-void console_start(void)
-{
-    bool serial_understood = parse_serial_option(&serial, "serial", "com1");
-    bool verdict_understood = start_verdicts();
-
-    serial_start(&serial);
-    console_show("\r\n", 2); /* the firmware may have left a line unfinished */
-    if (!serial_understood)
-        log_line("serial= takes off, com1 to com4 or a port, then ,BAUD and ,IRQ: using com1");
-    if (!verdict_understood)
-        log_line("verdict= takes off, com1 to com4 or a port, but not the console's: ignored");
 }
 
 static void clear_screen(void)
@@ -73,25 +48,27 @@ static void clear_screen(void)
         screen_init(&screen, &mode, screen_memory);
 }
 
-void console_start_screen(void)
+void console_start(void)
 {
     struct ephor_screen mode = multiboot_screen();
 
+    start_uarts(true);
     if (mode.kind != EPHOR_SCREEN_NONE)
         screen_memory =
             host_map(mode.address, (uint64_t)mode.pitch * mode.height, HOST_FRAMEBUFFER);
     clear_screen();
+    uarts_complain();
 }
 
 void console_use_interrupt(void)
 {
-    has_interrupt = serial.port && route_open_isa(ROUTE_CONSOLE, NULL, serial.irq) >= 0;
+    has_interrupt = serial_exists(&serial) && route_open_isa(ROUTE_CONSOLE, NULL, serial.irq) >= 0;
     console_poll();
 }
 
 uint32_t console_flags(void)
 {
-    if (!serial.port)
+    if (!serial_exists(&serial))
         return EPHOR_BOOT_NO_SERIAL;
     return has_interrupt ? 0 : EPHOR_BOOT_POLL_CONSOLE;
 }
@@ -99,6 +76,18 @@ uint32_t console_flags(void)
 bool console_owns_port(uint16_t port)
 {
     return serial.port && port >= serial.port && port < serial.port + UART_PORTS;
+}
+
+bool console_owns_memory(uint64_t start, uint64_t end)
+{
+    return serial.registers && start < serial.address + serial_size(&serial) &&
+           end > serial.address;
+}
+
+struct ephor_uart_place console_uart(void)
+{
+    return (struct ephor_uart_place){serial.address, serial.port,
+                                     serial_exists(&serial) ? serial.irq : SERIAL_NO_IRQ};
 }
 
 /* Input waits in the UART until there is room, unless no loader is left to make any. */
@@ -139,7 +128,7 @@ void console_poll(void)
 {
     uint32_t events = 0;
 
-    if (!serial.port)
+    if (!serial_exists(&serial))
         return;
     spin_lock(&lock);
     /* The line is edge-triggered: lowering it first makes a cause that remains raise it anew. */
@@ -157,7 +146,7 @@ void console_poll(void)
 
 size_t console_queue(const void *data, size_t size)
 {
-    if (!serial.port)
+    if (!serial_exists(&serial))
         return size;
     spin_lock(&lock);
     size = ring_put(&output, data, min_u64(size, QUEUE_LIMIT - ring_used(&output)));
@@ -187,7 +176,7 @@ size_t console_pending(void)
 
     console_poll();
     spin_lock(&lock);
-    pending = ring_used(&output) + (serial.port && !serial_is_drained(&serial));
+    pending = ring_used(&output) + (serial_exists(&serial) && !serial_is_drained(&serial));
     spin_unlock(&lock);
     return pending;
 }
@@ -215,7 +204,8 @@ void console_reclaim(void)
 void console_show(const char *text, size_t size)
 {
     spin_lock(&lock);
-    for (size_t i = 0; serial.port && i < size; i++)
+    start_uarts(false); /* for a failure before console_start() */
+    for (size_t i = 0; serial_exists(&serial) && i < size; i++)
         serial_send_waiting(&serial, (uint8_t)text[i]);
     screen_write(&screen, text, size);
     spin_unlock(&lock);
@@ -230,7 +220,7 @@ void console_verdict(enum ephor_verdict verdict)
 {
     if (!verdict_serial.port)
         return;
-    if (serial.port)
+    if (serial_exists(&serial))
         serial_drain(&serial);
     serial_send_waiting(&verdict_serial, (uint8_t)verdict);
 }

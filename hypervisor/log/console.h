@@ -4,21 +4,23 @@
  */
 #pragma once
 
+#include "ephor/boot.h"
 #include "ephor/verdict.h"
 #include "lib/base.h"
 
-/* Sets up the UARTs that the boot command line names. */
+/* Sets up the UARTs and the screen. Needs the final page tables. */
 void console_start(void);
-
-/* Needs the final page tables. */
-void console_start_screen(void);
 
 /* Needs the I/O APIC. */
 void console_use_interrupt(void);
 
 /* EPHOR_BOOT_ flags. */
 uint32_t console_flags(void);
+struct ephor_uart_place console_uart(void);
+
+/* Whether a port or a physical range touches the UART's registers. */
 bool console_owns_port(uint16_t port);
+bool console_owns_memory(uint64_t start, uint64_t end);
 
 /* The queues, for any CPU. Both return how many bytes they moved. */
 size_t console_queue(const void *data, size_t size);

@@ -124,6 +124,7 @@ static uint64_t append_boot_info(struct builder *builder)
         .acpi_root = multiboot_acpi_root(),
         .screen = multiboot_screen(),
         .verdict_port = console_verdict_port(),
+        .console = console_uart(),
     };
 
     format(info.back_end, sizeof(info.back_end), "%s", backend.name);

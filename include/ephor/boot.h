@@ -42,6 +42,12 @@ struct ephor_screen {
     uint32_t white; /* a pixel with every bit of red, green and blue set */
 };
 
+struct ephor_uart_place {
+    uint64_t address; /* host-physical, of registers in memory; or 0 */
+    uint16_t port;    /* or 0 */
+    uint8_t irq;      /* its ISA line, or 255 */
+};
+
 /* Every address below is guest-physical, unless it says otherwise. */
 struct ephor_module {
     uint64_t address; /* read-only, and in the first 4 GiB of the host window */
@@ -63,6 +69,7 @@ struct ephor_boot_info {
     uint32_t flags;
     uint64_t acpi_root; /* host-physical address of the XSDT or RSDT, or 0 */
     struct ephor_screen screen;
-    char back_end[8];      /* "VT-x" or "AMD-V" */
-    uint16_t verdict_port; /* the UART of ephor/verdict.h, ready for use, or 0 */
+    char back_end[8];                /* "VT-x" or "AMD-V" */
+    uint16_t verdict_port;           /* the UART of ephor/verdict.h, ready for use, or 0 */
+    struct ephor_uart_place console; /* the hypervisor's, to be kept from guests */
 };

@@ -1,6 +1,8 @@
 /* The ACPI parsers on any firmware. The input is the machine's memory, and starts with the RSDP. */
+#include "drivers/apic_mode.h"
 #include "drivers/madt.h"
 #include "drivers/power_tables.h"
+#include "drivers/spcr.h"
 #include "guest-loader/pc/acpi_tables.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -84,6 +86,19 @@ static void check_power(uint64_t root)
     REQUIRE(!tables.has_soft_off || memmem(memory, memory_size, "_S5_", 4));
 }
 
+/* These readers do not look at a signature, so any table will do for them. */
+static void check_as_others(const struct acpi_header *table)
+{
+    struct serial serial;
+
+    REQUIRE(!apic_mode_is_opted_out(table) || table->length > sizeof(*table));
+    if (!spcr_read(&serial, table))
+        return;
+    REQUIRE(!serial.port != !serial.address && serial_size(&serial) <= PAGE_SIZE);
+    REQUIRE(serial.width <= sizeof(uint32_t) && serial.address % serial.width == 0);
+    REQUIRE(serial.baud == SERIAL_KEEP_BAUD || serial_divisor(serial.clock, serial.baud));
+}
+
 void fuzz_run(void)
 {
     uint64_t root;
@@ -93,6 +108,7 @@ void fuzz_run(void)
     REQUIRE(!root || memcmp(memory, "RSD PTR ", 8) == 0);
     check_madt(root);
     check_power(root);
+    check_as_others(acpi_find(map, root, "FACP"));
     while (mapping_count)
         free(mappings[--mapping_count]);
 }

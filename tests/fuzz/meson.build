@@ -10,7 +10,10 @@ hostile_driver = fake_guest + files('hostile_driver.c')
 fuzz_targets = {
   'acpi': {
     'runs': 20000,
-    'code': files('../../drivers/acpi.c', '../../drivers/madt.c', '../../drivers/power_tables.c'),
+    'code': files(
+      '../../drivers/acpi.c', '../../drivers/apic_mode.c', '../../drivers/madt.c',
+      '../../drivers/power_tables.c', '../../drivers/serial.c', '../../drivers/spcr.c',
+    ),
     'helpers': files(root / 'guest-loader/pc/acpi_tables.c'),
   },
   'assign': {

@@ -25,6 +25,7 @@ struct ephor_msi source_aim(const struct source *source, uint8_t vector, const s
 }
 
 /* clang-format off */
+bool console_owns_memory(uint64_t start, uint64_t end) { return false; }
 bool console_owns_port(uint16_t port) { return false; }
 bool legacy_owns_port(uint16_t port) { return port <= UINT8_MAX; }
 bool remap_admit(uint16_t requester) { return true; }

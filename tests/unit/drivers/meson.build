@@ -7,4 +7,5 @@ unit_tests += {
   'power': files('test_power.c', '../../../drivers/acpi.c', '../../../drivers/power_tables.c'),
   'real_clock': files('test_real_clock.c'),
   'serial': files('test_serial.c', '../../../drivers/serial.c'),
+  'spcr': files('test_spcr.c', '../../../drivers/serial.c', '../../../drivers/spcr.c'),
 }
