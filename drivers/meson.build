@@ -19,6 +19,7 @@ terminal_sources = screen_sources + files('ansi.c')
 keymap_sources = files('keymap.c')
 keyboard_sources = keymap_sources + files('keyboard.c')
 host_pci_sources = files('pci.c', 'pci_function.c')
+iommu_release_sources = files('iommu_release.c')
 power_sources = files('power.c', 'power_tables.c')
 rtc_sources = files('rtc.c')
 

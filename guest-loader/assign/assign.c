@@ -4,6 +4,7 @@
 #include "ephor/iommu.h"
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/assign/function.h"
+#include "guest-loader/assign/groups.h"
 #include "guest-loader/assign/legacy.h"
 #include "guest-loader/assign/reports.h"
 #include "guest-loader/config/text.h"
@@ -15,9 +16,8 @@
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/usb/usb.h"
 
-#define BASE_CLASS_BRIDGE 0x06
-#define CLASS_IOMMU       0x080600U
-#define CLASS_VGA         0x030000U
+#define CLASS_IOMMU 0x080600U
+#define CLASS_VGA   0x030000U
 
 static uint16_t requester_of(const struct config_pci *address)
 {
@@ -51,14 +51,8 @@ static bool shows_screen(const struct host_pci *pci)
         return pci->class_code == CLASS_VGA &&
                (host_pci_read(pci, PCI_COMMAND, 2) & PCI_COMMAND_IO);
     for (unsigned index = 0; machine->screen.kind && index < PCI_BARS; index++) {
-        unsigned offset = PCI_BAR0 + 4 * index;
-        uint64_t address = host_pci_read(pci, offset, 4);
+        uint64_t address = host_pci_memory_bar(pci, &index);
 
-        if (!(address & PCI_BAR_IO) && (address & PCI_BAR_64)) {
-            address |= (uint64_t)host_pci_read(pci, offset + 4, 4) << 32;
-            index++;
-        }
-        address &= ~(uint64_t)PCI_BAR_MEMORY_FLAGS;
         if (address && machine->screen.address - address < MIB)
             return true;
     }
@@ -69,7 +63,7 @@ static const char *why_kept(const struct real_function *real)
 {
     const struct host_pci *pci = real->pci;
 
-    if (pci->header_type || pci->class_code >> 16 == BASE_CLASS_BRIDGE)
+    if (real->kind != REAL_ENDPOINT)
         return "it is a bridge";
     if (pci->class_code == CLASS_IOMMU)
         return "it is the hypervisor's IOMMU";
@@ -82,6 +76,12 @@ static const char *why_kept(const struct real_function *real)
     return real->covered ? NULL : "no IOMMU lies between it and memory";
 }
 
+static bool is_in_use(const struct real_function *real)
+{
+    return real->kind == REAL_ENDPOINT &&
+           (assign_owner_name(real->pci) || legacy_uart_on(real->pci));
+}
+
 static bool check_group(const struct config_partition *config, const struct real_function *real,
                         struct config_error *error)
 {
@@ -91,8 +91,8 @@ static bool check_group(const struct config_partition *config, const struct real
          other++) {
         const char *owner = assign_owner_name(other->pci);
 
-        if (other->group != real->group || other->kind != REAL_ENDPOINT ||
-            names_function(config, other->pci))
+        if (other->group != real->group || names_function(config, other->pci) ||
+            !(groups_demand(other) || is_in_use(other)))
             continue;
         return text_fail(error,
                          "pci %s cannot be isolated from %s%s%s: group %u goes whole or not at all",

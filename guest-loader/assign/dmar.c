@@ -103,6 +103,18 @@ static const char *read_scopes(struct table_reader *reader, struct table_bytes r
     return obstacle;
 }
 
+static void note_sole_device(const struct table_reader *reader, struct table_bytes scopes,
+                             uint64_t address)
+{
+    struct table_note note = {NOTE_OWN_UNIT, .address = address};
+
+    if (scopes.size != SCOPE_PATH + PATH_STEP || scopes.at[0] != SCOPE_ENDPOINT ||
+        !follow_path(reader, scopes, &note.first))
+        return;
+    note.last = note.first;
+    reader->note(&note);
+}
+
 static const char *read_unit(struct table_reader *reader, struct table_bytes block)
 {
     struct table_note note = {NOTE_COVERED, .last = UINT16_MAX};
@@ -117,16 +129,19 @@ static const char *read_unit(struct table_reader *reader, struct table_bytes blo
         return obstacle;
     if (table_number(block, DRHD_FLAGS, 1) & DRHD_INCLUDE_PCI_ALL)
         reader->note(&note);
+    else
+        note_sole_device(reader, table_skip(block, DRHD_SCOPES), unit.address);
     return read_scopes(reader, table_skip(block, DRHD_SCOPES), note);
 }
 
 /* Firmware ships with empty ranges, which mean nothing. */
 static const char *read_reserved(struct table_reader *reader, struct table_bytes block)
 {
-    struct table_note note = table_reserved(table_number(block, BLOCK_ADDRESS, sizeof(uint64_t)),
-                                            table_number(block, RMRR_LIMIT, sizeof(uint64_t)));
+    uint64_t base = table_number(block, BLOCK_ADDRESS, sizeof(uint64_t));
+    uint64_t limit = table_number(block, RMRR_LIMIT, sizeof(uint64_t));
+    struct table_note note = table_reserved(base, limit);
 
-    if (!note.size || table_number(block, BLOCK_SEGMENT, 2))
+    if (base == limit || !note.size || table_number(block, BLOCK_SEGMENT, 2))
         return NULL;
     return read_scopes(reader, table_skip(block, RMRR_SCOPES), note);
 }
@@ -151,4 +166,14 @@ const char *dmar_read(struct table_reader *reader, const struct acpi_header *dma
     if (!(((const uint8_t *)dmar)[DMAR_FLAGS] & DMAR_INTR_REMAP))
         return "the machine's IOMMU does not remap interrupts";
     return NULL;
+}
+
+void dmar_visit_units(const struct acpi_header *dmar, void (*visit)(uint64_t address))
+{
+    for (struct table_bytes rest = table_blocks(dmar), block; table_take_block(&rest, &block);) {
+        uint64_t address = table_number(block, BLOCK_ADDRESS, sizeof(uint64_t));
+
+        if (table_number(block, 0, 2) == DRHD && table_is_unit_address(address))
+            visit(address);
+    }
 }

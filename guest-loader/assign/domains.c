@@ -1,19 +1,25 @@
 /* Starts the IOMMUs, and moves functions between their domains. */
 #include "guest-loader/assign/domains.h"
 
+#include "drivers/iommu_release.h"
 #include "drivers/platform.h"
 #include "ephor/iommu.h"
+#include "guest-loader/assign/groups.h"
+#include "guest-loader/assign/quirks.h"
 #include "guest-loader/assign/tables.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
 #include "lib/parse.h"
 
-#define MAX_RESERVED 64 /* a bit each */
-
 static struct table_reader reader;
-static struct table_note reserved[MAX_RESERVED];
-static unsigned reserved_count;
+static struct reserved_range *reserved;
+static bool lacks_memory; /* for that list */
+
+/* A function that must do without its IOMMU, and the address of that unit. */
+static struct real_function *untranslated;
+static uint64_t spared_unit;
 
 static const char *obstacle = "this machine has no IOMMU, or the firmware setup hides it";
 static uint64_t used_domains = BIT(EPHOR_DOMAIN_NONE) | BIT(EPHOR_DOMAIN_LOADER);
@@ -22,41 +28,40 @@ static uint32_t read_buses(uint16_t requester)
 {
     const struct real_function *real = inventory_find(requester);
 
-    if (!real || real->kind == REAL_ENDPOINT)
+    if (!real || !real->pci->header_type)
         return UINT32_MAX;
     return host_pci_read(real->pci, PCI_PRIMARY_BUS, sizeof(uint32_t));
 }
 
-/* The bits of all ranges so far that overlap this one. */
-static uint64_t overlaps(const struct table_note *note)
+static void keep_range(const struct table_note *note)
 {
-    uint64_t bits = 0;
+    struct reserved_range *range = memory_allocate(sizeof(*range));
 
-    for (unsigned i = 0; i < reserved_count; i++) {
-        if (reserved[i].address < note->address + note->size &&
-            note->address < reserved[i].address + reserved[i].size)
-            bits |= BIT(i);
+    if (!range) {
+        lacks_memory = true;
+        return;
     }
-    return bits;
+    *range = (struct reserved_range){reserved, note->address, note->size, note->first, note->last};
+    reserved = range;
 }
 
 static void take_note(const struct table_note *note)
 {
     const struct inventory *all = inventory();
 
-    if (note->kind == NOTE_RESERVED && reserved_count == MAX_RESERVED)
-        journal_say("IOMMU: too many reserved ranges: 0x%lx is left out", note->address);
-    else if (note->kind == NOTE_RESERVED)
-        reserved[reserved_count++] = *note;
+    if (note->kind == NOTE_RESERVED)
+        keep_range(note);
     for (struct real_function *real = all->functions; real < all->functions + all->count; real++) {
         if (real->requester < note->first || real->requester > note->last)
             continue;
-        if (note->kind == NOTE_COVERED)
+        if (note->kind == NOTE_COVERED) {
             real->covered = true;
-        else if (note->kind == NOTE_ALIAS)
+        } else if (note->kind == NOTE_ALIAS) {
             real->alias = note->alias;
-        else
-            real->reserved |= overlaps(note);
+        } else if (note->kind == NOTE_OWN_UNIT && (real->quirks & QUIRK_UNTRANSLATED)) {
+            untranslated = real;
+            spared_unit = note->address;
+        }
     }
 }
 
@@ -74,11 +79,6 @@ void domains_give_back(unsigned domain)
         used_domains &= ~BIT(domain);
 }
 
-static bool is_named_by(const struct real_function *real, const struct table_note *range)
-{
-    return real->requester >= range->first && real->requester <= range->last;
-}
-
 /* Under each name that its requests may arrive with. */
 static int64_t attach(const struct real_function *real, unsigned domain)
 {
@@ -86,6 +86,19 @@ static int64_t attach(const struct real_function *real, unsigned domain)
 
     if (!error && real->alias != real->requester)
         error = hypercall(EPHOR_CALL_DEVICE_ATTACH, real->alias, domain, 0, 0);
+    if (!error && real->dma_alias != real->requester)
+        error = hypercall(EPHOR_CALL_DEVICE_ATTACH, real->dma_alias, domain, 0, 0);
+    return error;
+}
+
+/* The range of Intel's graphics can be larger than one call takes. */
+static int64_t reserve(unsigned domain, const struct reserved_range *range)
+{
+    int64_t error = 0;
+
+    for (uint64_t done = 0; done < range->size && !error; done += EPHOR_MAX_RESERVE)
+        error = hypercall(EPHOR_CALL_DOMAIN_RESERVE, domain, range->address + done,
+                          min_u64(range->size - done, EPHOR_MAX_RESERVE), 0);
     return error;
 }
 
@@ -93,9 +106,9 @@ int64_t domains_enter(const struct real_function *real, unsigned domain)
 {
     int64_t error = 0;
 
-    for (const struct table_note *range = reserved; range < reserved + reserved_count; range++) {
-        if (!error && is_named_by(real, range))
-            error = hypercall(EPHOR_CALL_DOMAIN_RESERVE, domain, range->address, range->size, 0);
+    for (const struct reserved_range *range = reserved; range && !error; range = range->next) {
+        if (reserved_is_for(range, real))
+            error = reserve(domain, range);
     }
     return error ? error : attach(real, domain);
 }
@@ -116,27 +129,74 @@ static unsigned choose_home(const struct real_function *real)
     return domains_take();
 }
 
+static bool has_reserved_memory(const struct real_function *real)
+{
+    for (const struct reserved_range *range = reserved; range; range = range->next) {
+        if (reserved_is_for(range, real))
+            return true;
+    }
+    return false;
+}
+
+/* Whether the range is for one device, which the firmware hides, and is the first one for that. */
+static bool reveals_device(const struct reserved_range *range)
+{
+    const struct inventory *all = inventory();
+
+    for (unsigned i = 0; i < all->count; i++) {
+        if (reserved_is_for(range, &all->functions[i]))
+            return false;
+    }
+    for (const struct reserved_range *earlier = reserved; earlier != range;
+         earlier = earlier->next) {
+        if (earlier->first == range->first && earlier->last == range->last)
+            return false;
+    }
+    return range->first == range->last;
+}
+
 /* The firmware may still drive a function, so that reaches its reserved memory from the start. */
 static void keep_firmware_going(void)
 {
     const struct inventory *all = inventory();
 
     for (struct real_function *real = all->functions; real < all->functions + all->count; real++) {
-        if (!real->reserved)
+        if (real == untranslated || !has_reserved_memory(real))
             continue;
         real->home_domain = choose_home(real);
         if (domains_enter(real, real->home_domain) < 0)
             journal_say("IOMMU: %s cannot reach the memory that is reserved for it",
                         real->pci->name);
     }
-    /* The firmware may also use a device that it hides. */
-    for (const struct table_note *range = reserved; range < reserved + reserved_count; range++) {
-        struct real_function hidden = {.requester = range->first, .alias = range->first};
+    for (const struct reserved_range *range = reserved; range; range = range->next) {
+        struct real_function hidden = {
+            .requester = range->first, .alias = range->first, .dma_alias = range->first};
 
-        if (range->first == range->last && !inventory_find(range->first) &&
-            domains_enter(&hidden, domains_take()) < 0)
+        if (reveals_device(range) && domains_enter(&hidden, domains_take()) < 0)
             journal_say("IOMMU: the memory at 0x%lx cannot be reserved", range->address);
     }
+}
+
+static void release(uint64_t address)
+{
+    if (!iommu_release(reader.iommus.kind, address))
+        journal_say("IOMMU: the firmware left the one at 0x%lx on, and it stays on", address);
+}
+
+static void spare_unit(void)
+{
+    struct ephor_iommus *iommus = &reader.iommus;
+    unsigned kept = 0;
+
+    for (unsigned i = 0; i < iommus->unit_count; i++) {
+        if (iommus->units[i].address != spared_unit)
+            iommus->units[kept++] = iommus->units[i];
+    }
+    iommus->unit_count = kept;
+    untranslated->covered = false;
+    release(spared_unit);
+    journal_say("IOMMU: %s is left untranslated, since its picture would fail",
+                untranslated->pci->name);
 }
 
 static const char *prepare(void)
@@ -169,16 +229,20 @@ static const char *start(const struct acpi_header *dmar, const struct acpi_heade
 
     if (option && parse_word(&option, "off"))
         return "the boot option iommu=off is given";
-    reader = (struct table_reader){.read_buses = read_buses, .note = take_note};
     reason = dmar ? dmar_read(&reader, dmar) : ivrs_read(&reader, ivrs);
-    if (!reason)
-        reason = prepare();
+    if (reason)
+        return reason;
+    if (lacks_memory)
+        return "the machine has too little memory for the firmware's reserved ranges";
+    if (untranslated)
+        spare_unit();
+    reason = prepare();
     if (reason)
         return reason;
     all = inventory();
     for (unsigned i = 0; i < all->count; i++)
-        all->functions[i].has_acs = inventory_enable_acs(all->functions[i].pci);
-    groups_find(all);
+        all->functions[i].has_acs = inventory_enable_acs(&all->functions[i]);
+    groups_find(all, reserved);
     keep_firmware_going();
     hypercall(EPHOR_CALL_IOMMU_ENABLE, 0, 0, 0, 0);
     return NULL;
@@ -191,11 +255,21 @@ void domains_start(void)
 
     if (!dmar && !ivrs)
         return;
+    reader = (struct table_reader){
+        .read_buses = read_buses,
+        .note = take_note,
+        .iommus.kind = dmar ? EPHOR_IOMMU_INTEL : EPHOR_IOMMU_AMD,
+    };
     obstacle = start(dmar, ivrs);
-    if (obstacle)
-        journal_say("IOMMU: not in use, since %s", obstacle);
-    else
+    if (!obstacle) {
         journal_say("IOMMU: %s remaps DMA and interrupts", domains_kind());
+        return;
+    }
+    journal_say("IOMMU: not in use, since %s", obstacle);
+    if (dmar)
+        dmar_visit_units(dmar, release);
+    else
+        ivrs_visit_units(ivrs, release);
 }
 
 const char *domains_obstacle(void)

@@ -4,7 +4,8 @@
 #include "guest-loader/assign/inventory.h"
 
 enum reset_phase {
-    RESET_HOLDING, /* some bits are set, and are to be cleared at `until` */
+    RESET_DRAINING, /* a function-level reset waits for the function's requests to be answered */
+    RESET_HOLDING,  /* some bits are set, and are to be cleared at `until` */
     RESET_SETTLING,
     RESET_DONE,
     RESET_FAILED, /* the function has not come back */

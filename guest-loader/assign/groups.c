@@ -2,7 +2,14 @@
  * Isolation groups. Two functions are in one if an IOMMU cannot tell them apart, if one can reach
  * the other without passing it, or if the firmware gives them memory in common.
  */
-#include "guest-loader/assign/inventory.h"
+#include "guest-loader/assign/groups.h"
+
+#include "guest-loader/assign/quirks.h"
+
+/* Classes and subclasses. Intel's chipsets use the last two for their flash and their power. */
+#define CLASS_SMBUS        0x0c05
+#define CLASS_OTHER_SERIAL 0x0c80
+#define CLASS_OTHER_MEMORY 0x0580
 
 static void join(const struct inventory *all, const struct real_function *a,
                  const struct real_function *b)
@@ -26,7 +33,10 @@ static bool are_one_device(const struct real_function *a, const struct real_func
 
 static bool can_reach_sibling(const struct real_function *a, const struct real_function *b)
 {
-    return a != b && are_one_device(a, b) && !a->has_acs;
+    if (a == b || a->has_acs || !are_one_device(a, b) || ((a->quirks | b->quirks) & QUIRK_NO_PEERS))
+        return false;
+    /* No guest drives a host bridge, such as the empty one beside each set of AMD's root ports. */
+    return a->kind != REAL_CHIPSET_BRIDGE || !b->has_acs;
 }
 
 /* Whether what lies below a bridge can get anywhere else without passing the IOMMU. */
@@ -54,7 +64,7 @@ static bool is_below(const struct real_function *real, const struct real_functio
 
 static void join_with_others(const struct inventory *all, const struct real_function *real)
 {
-    bool encloses = real->kind != REAL_ENDPOINT && leaks(all, real);
+    bool encloses = real->pci->header_type && leaks(all, real);
 
     for (const struct real_function *other = all->functions; other < all->functions + all->count;
          other++) {
@@ -64,12 +74,41 @@ static void join_with_others(const struct inventory *all, const struct real_func
                 join(all, real, other);
         }
         if (real->alias == other->alias || real->alias == other->requester ||
-            (real->reserved & other->reserved) || (encloses && is_below(other, real)))
+            real->dma_alias == other->dma_alias || real->dma_alias == other->requester ||
+            (encloses && is_below(other, real)))
             join(all, real, other);
     }
 }
 
-void groups_find(const struct inventory *all)
+static const struct real_function *first_user(const struct inventory *all,
+                                              const struct reserved_range *range)
+{
+    for (unsigned i = 0; i < all->count; i++) {
+        if (reserved_is_for(range, &all->functions[i]))
+            return &all->functions[i];
+    }
+    return NULL;
+}
+
+static bool overlap(const struct reserved_range *a, const struct reserved_range *b)
+{
+    return a->address < b->address + b->size && b->address < a->address + a->size;
+}
+
+/* Joins the users of the list's first range with each other, and with those of later ones. */
+static void join_by_memory(const struct inventory *all, const struct reserved_range *range)
+{
+    const struct real_function *user = first_user(all, range);
+
+    for (const struct reserved_range *other = range; user && other; other = other->next) {
+        for (unsigned i = 0; overlap(range, other) && i < all->count; i++) {
+            if (reserved_is_for(other, &all->functions[i]))
+                join(all, user, &all->functions[i]);
+        }
+    }
+}
+
+void groups_find(const struct inventory *all, const struct reserved_range *ranges)
 {
     unsigned next = 0;
 
@@ -77,10 +116,22 @@ void groups_find(const struct inventory *all)
         all->functions[i].group = i;
     for (unsigned i = 0; i < all->count; i++)
         join_with_others(all, &all->functions[i]);
+    for (const struct reserved_range *range = ranges; range; range = range->next)
+        join_by_memory(all, range);
     /* So far a group has the index of its first member. */
     for (unsigned i = 0; i < all->count; i++) {
         unsigned first = all->functions[i].group;
 
         all->functions[i].group = first == i ? next++ : all->functions[first].group;
     }
+}
+
+/* A guest that needs Intel's on-board network card should not get the firmware's flash with it. */
+bool groups_demand(const struct real_function *real)
+{
+    uint32_t class = real->pci->class_code >> 8;
+    bool serves_the_board = !real->bridge && (class == CLASS_SMBUS || class == CLASS_OTHER_SERIAL ||
+                                              class == CLASS_OTHER_MEMORY);
+
+    return real->kind == REAL_ENDPOINT && !serves_the_board;
 }

@@ -1,30 +1,42 @@
 /* The machine's PCI functions, and how they are joined. */
 #include "guest-loader/assign/inventory.h"
 
+#include "guest-loader/assign/quirks.h"
 #include "guest-loader/runtime/memory.h"
 
-#define ACS_ID         0x000d
-#define ACS_CAPABILITY 4
-#define ACS_CONTROL    6
+#define ACS_ID           0x000d
+#define ACS_CAPABILITY   4
+#define ACS_CONTROL      6
+#define ACS_WIDE_CONTROL 8
 /* Validate sources, block "translated" requests, and send all else upstream. */
 #define ACS_ISOLATION 0x1fU
+
+#define BASE_CLASS_BRIDGE 0x06
+#define VENDOR_INTEL      0x8086
 
 enum express_type {
     EXPRESS_ROOT_PORT = 4,
     EXPRESS_UPSTREAM_PORT,
     EXPRESS_DOWNSTREAM_PORT,
     EXPRESS_TO_PCI,
+    EXPRESS_INTEGRATED_ENDPOINT = 9,
 };
 
 static struct inventory all;
 
-static enum real_kind kind_of(const struct host_pci *pci)
+/* 0 for a conventional function. */
+static unsigned express_type_of(const struct host_pci *pci)
 {
     unsigned express = host_pci_capability(pci, PCI_CAPABILITY_EXPRESS, 0);
 
+    return express ? host_pci_read(pci, express + PCI_EXPRESS_TYPE, 1) >> 4 : 0;
+}
+
+static enum real_kind kind_of(const struct host_pci *pci)
+{
     if (!pci->header_type)
-        return REAL_ENDPOINT;
-    switch (express ? host_pci_read(pci, express + PCI_EXPRESS_TYPE, 1) >> 4 : 0) {
+        return pci->class_code >> 16 == BASE_CLASS_BRIDGE ? REAL_CHIPSET_BRIDGE : REAL_ENDPOINT;
+    switch (express_type_of(pci)) {
     case EXPRESS_ROOT_PORT:
         return REAL_ROOT_PORT;
     case EXPRESS_UPSTREAM_PORT:
@@ -39,16 +51,18 @@ static enum real_kind kind_of(const struct host_pci *pci)
 }
 
 /* A function lists a service for each peer-to-peer path that it has, so those are enough. */
-bool inventory_enable_acs(const struct host_pci *pci)
+bool inventory_enable_acs(const struct real_function *real)
 {
+    const struct host_pci *pci = real->pci;
     unsigned acs = host_pci_extended_capability(pci, ACS_ID);
+    unsigned control = acs + (real->quirks & QUIRK_WIDE_ACS ? ACS_WIDE_CONTROL : ACS_CONTROL);
     uint32_t services;
 
     if (!acs)
         return false;
     services = host_pci_read(pci, acs + ACS_CAPABILITY, 2) & ACS_ISOLATION;
-    host_pci_write(pci, acs + ACS_CONTROL, 2, services);
-    return host_pci_read(pci, acs + ACS_CONTROL, 2) == services;
+    host_pci_write(pci, control, 2, services);
+    return host_pci_read(pci, control, 2) == services;
 }
 
 static struct real_function *find(uint16_t requester)
@@ -74,6 +88,15 @@ static uint16_t alias_of(const struct real_function *real)
     return alias;
 }
 
+static uint16_t dma_alias_of(const struct real_function *real)
+{
+    uint16_t function_0 = (uint16_t)align_down(real->requester, PCI_FUNCTIONS);
+
+    if (real->quirks & QUIRK_DMA_FUNCTION_1)
+        return function_0 + 1;
+    return real->quirks & QUIRK_DMA_FUNCTION_0 ? function_0 : real->requester;
+}
+
 /* A bridge comes before what lies below it. */
 static void add(struct host_pci *pci)
 {
@@ -85,7 +108,12 @@ static void add(struct host_pci *pci)
     real->kind = kind_of(pci);
     if (pci->header_type)
         real->secondary_bus = (uint8_t)host_pci_read(pci, PCI_SECONDARY_BUS, 1);
+    real->quirks = quirks_of(pci);
+    /* The VT-d specification lets these reach their peers only through the IOMMU. */
+    if (pci->vendor == VENDOR_INTEL && express_type_of(pci) == EXPRESS_INTEGRATED_ENDPOINT)
+        real->quirks |= QUIRK_NO_PEERS;
     real->alias = alias_of(real);
+    real->dma_alias = dma_alias_of(real);
 }
 
 const struct inventory *inventory(void)

@@ -6,6 +6,7 @@
 
 enum real_kind {
     REAL_ENDPOINT,
+    REAL_CHIPSET_BRIDGE, /* to the host or to ISA, say: it has no PCI bus below it */
     REAL_ROOT_PORT,
     REAL_UPSTREAM_PORT,
     REAL_DOWNSTREAM_PORT,
@@ -19,11 +20,12 @@ struct real_function {
     struct real_function *bridge; /* NULL on a root bus */
     enum real_kind kind;
     uint16_t requester;
-    uint16_t alias; /* under which an IOMMU sees it */
+    uint16_t alias;     /* under which an IOMMU sees it */
+    uint16_t dma_alias; /* another name that its DMA may bear, or else `requester` */
     uint8_t secondary_bus;
-    bool has_acs;      /* it sends requests for its peers up to the IOMMU */
-    bool covered;      /* by an IOMMU */
-    uint64_t reserved; /* a bit for each of the firmware's ranges that it needs */
+    unsigned quirks; /* see quirks.h */
+    bool has_acs;    /* it sends requests for its peers up to the IOMMU */
+    bool covered;    /* by an IOMMU */
     unsigned group;
     unsigned home_domain; /* where it is while nobody has it */
 
@@ -48,7 +50,4 @@ const struct inventory *inventory(void);
 struct real_function *inventory_find(uint16_t requester);
 
 /* Turns on its access control services, if it has any. Returns whether it has. */
-bool inventory_enable_acs(const struct host_pci *pci);
-
-/* Numbers the isolation groups from 0, in the order of their first members. In groups.c. */
-void groups_find(const struct inventory *all);
+bool inventory_enable_acs(const struct real_function *real);

@@ -165,3 +165,13 @@ const char *ivrs_read(struct table_reader *reader, const struct acpi_header *ivr
         return TABLE_MALFORMED;
     return reader->iommus.ioapic_count ? NULL : "the machine's IOMMU does not remap interrupts";
 }
+
+void ivrs_visit_units(const struct acpi_header *ivrs, void (*visit)(uint64_t address))
+{
+    for (struct table_bytes rest = table_blocks(ivrs), block; table_take_block(&rest, &block);) {
+        uint64_t address = table_number(block, IVHD_ADDRESS, sizeof(uint64_t));
+
+        if (is_unit(block.at[0]) && table_is_unit_address(address))
+            visit(address);
+    }
+}

@@ -41,6 +41,11 @@ struct table_bytes table_blocks(const struct acpi_header *table)
                       TABLE_FIRST_BLOCK);
 }
 
+bool table_is_unit_address(uint64_t address)
+{
+    return address && address < ADDRESS_LIMIT && is_aligned(address, PAGE_SIZE);
+}
+
 const char *table_add_unit(struct table_reader *reader, uint16_t segment, struct ephor_iommu unit)
 {
     struct ephor_iommus *iommus = &reader->iommus;
@@ -48,7 +53,7 @@ const char *table_add_unit(struct table_reader *reader, uint16_t segment, struct
     /* They share their tables, in which a device has no segment. */
     if (segment)
         return "the machine has IOMMUs for several PCI segments";
-    if (!unit.address || unit.address >= ADDRESS_LIMIT || !is_aligned(unit.address, PAGE_SIZE))
+    if (!table_is_unit_address(unit.address))
         return TABLE_MALFORMED;
     if (iommus->unit_count == EPHOR_MAX_IOMMUS)
         return "the machine has too many IOMMUs";
@@ -70,7 +75,7 @@ struct table_note table_reserved(uint64_t first_byte, uint64_t last_byte)
 {
     struct table_note note = {NOTE_RESERVED, .address = align_down(first_byte, PAGE_SIZE)};
 
-    if (first_byte < last_byte && last_byte < ADDRESS_LIMIT)
+    if (first_byte <= last_byte && last_byte < ADDRESS_LIMIT)
         note.size = align_up(last_byte + 1, PAGE_SIZE) - note.address;
     return note;
 }

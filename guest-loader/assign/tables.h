@@ -11,6 +11,7 @@ enum table_note_kind {
     NOTE_COVERED,  /* they lie behind an IOMMU */
     NOTE_ALIAS,    /* it sees them as `alias` */
     NOTE_RESERVED, /* the firmware has them reach a range of memory */
+    NOTE_OWN_UNIT, /* the IOMMU at `address` serves this one alone */
 };
 
 /* Something about the requesters from `first` to `last`. */
@@ -34,7 +35,11 @@ struct table_reader {
 const char *dmar_read(struct table_reader *reader, const struct acpi_header *dmar);
 const char *ivrs_read(struct table_reader *reader, const struct acpi_header *ivrs);
 
-/* The rest is for those two. */
+/* Each visits every unit that the table names, perhaps twice, even if none of them can be used. */
+void dmar_visit_units(const struct acpi_header *dmar, void (*visit)(uint64_t address));
+void ivrs_visit_units(const struct acpi_header *ivrs, void (*visit)(uint64_t address));
+
+/* The rest is for the two parsers. */
 
 #define TABLE_MALFORMED "the firmware's table of IOMMUs is malformed"
 
@@ -56,6 +61,8 @@ struct table_bytes table_skip(struct table_bytes bytes, size_t count);
 MUST_CHECK bool table_take(struct table_bytes *rest, size_t size, struct table_bytes *part);
 MUST_CHECK bool table_take_block(struct table_bytes *rest, struct table_bytes *block);
 struct table_bytes table_blocks(const struct acpi_header *table);
+
+bool table_is_unit_address(uint64_t address);
 
 /* These return an obstacle, or NULL. */
 const char *table_add_unit(struct table_reader *reader, uint16_t segment, struct ephor_iommu unit);

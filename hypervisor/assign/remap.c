@@ -99,7 +99,7 @@ void remap_enable(void)
 
 bool remap_owns(uint64_t start, uint64_t end)
 {
-    for (unsigned i = 0; i < machine_iommu.unit_count; i++) {
+    for (unsigned i = 0; machine_iommu.driver && i < machine_iommu.unit_count; i++) {
         const struct ephor_iommu *place = &machine_iommu.units[i].place;
 
         if (start < place->address + place->size && end > place->address)

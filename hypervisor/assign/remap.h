@@ -15,7 +15,7 @@ extern struct spinlock machine_iommu_lock;
 int64_t remap_prepare(const struct ephor_iommus *iommus);
 void remap_enable(void);
 
-/* Whether a physical range touches an IOMMU's registers. */
+/* Whether a physical range touches the registers of an IOMMU that could be prepared. */
 bool remap_owns(uint64_t start, uint64_t end);
 
 /* Before a device's first remap_interrupt(). False without memory. */

@@ -6,9 +6,6 @@
 #include "hypervisor/assign/route.h"
 #include "hypervisor/hypercall/call.h"
 
-/* Bounds the time that one call takes. */
-#define MAX_RESERVE GIB
-
 int64_t call_iommu_prepare(const struct call *call)
 {
     struct ephor_iommus iommus;
@@ -42,7 +39,7 @@ int64_t call_domain_reserve(const struct call *call)
     uint64_t hpa = call->arguments[1];
     uint64_t size = call->arguments[2];
 
-    if (!domain_exists(call->arguments[0]) || size > MAX_RESERVE)
+    if (!domain_exists(call->arguments[0]) || size > EPHOR_MAX_RESERVE)
         return EPHOR_E_INVALID;
     if (!call_may_reach(hpa, size))
         return EPHOR_E_DENIED;

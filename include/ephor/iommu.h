@@ -14,6 +14,9 @@
 #define EPHOR_DOMAIN_NONE   0 /* nothing: every device begins here */
 #define EPHOR_DOMAIN_LOADER 1 /* what EPHOR_CALL_DMA_ALLOCATE gives */
 
+/* The most for one EPHOR_CALL_DOMAIN_RESERVE, which bounds the time that it takes. */
+#define EPHOR_MAX_RESERVE 0x40000000
+
 #define EPHOR_NO_LINE 0xff
 
 enum ephor_iommu_kind {

@@ -13,6 +13,11 @@ static void check_note(const struct table_note *note)
                 note->address + note->size > note->address);
 }
 
+static void check_unit(uint64_t address)
+{
+    REQUIRE(address && is_aligned(address, PAGE_SIZE));
+}
+
 static void check(const char *(*read)(struct table_reader *, const struct acpi_header *),
                   const struct acpi_header *table)
 {
@@ -38,6 +43,8 @@ void fuzz_run(void)
     table->length = (uint32_t)size;
     check(dmar_read, table);
     check(ivrs_read, table);
+    dmar_visit_units(table, check_unit);
+    ivrs_visit_units(table, check_unit);
     free(table);
 }
 

@@ -30,7 +30,7 @@ DEVICES = [
              "edu,addr=9.0,multifunction=on", "edu,addr=9.1",
              "pcie-pci-bridge,addr=a,id=old", "edu,bus=old,addr=1", "edu,bus=old,addr=2",
              "pcie-root-port,addr=b,id=link,chassis=1", "e1000e,bus=link,romfile=",
-             "nvme,addr=7,serial=unused")]
+             "nvme,addr=7,serial=unused", "e1000e,addr=1f.6,romfile=")]
 
 
 @dataclass
@@ -65,7 +65,9 @@ def run(request, tmp_path_factory):
                 small_partition("other", "assigned", "msix large idle") +
                 pci_keys("00:05.0", "00:06.0"),
                 small_partition("twice", "assigned", "reset", autostart="no") +
-                pci_keys("00:07.0", "02:00.0")]
+                pci_keys("00:07.0", "02:00.0"),
+                small_partition("onboard", "assigned", "msix", autostart="no") +
+                pci_keys("00:1f.2", "00:1f.6")]
     with boot_with(request.param, *sections, cpus=2, memory=f"{MEMORY >> 20}M",
                    emulator_options=DEVICES + monitor.options) as console:
         for name, last in (("neighbour", "idle"), ("driver", "ready"), ("other", "idle")):
@@ -84,6 +86,11 @@ def test_a_function_works(run, topic):
 @pytest.mark.parametrize("topic", ["msix", "large", "small"])
 def test_its_bars_work(run, topic):
     run.checks["other"].require(topic + ":")
+
+
+def test_a_card_beside_the_isa_bridge_works(run):
+    assert run_to_end(run.console, "onboard") == "powered off"
+    read_checks(run.console.log, "onboard").require("msix:")
 
 
 def test_the_real_bars_and_table_stay_the_hosts(run):
@@ -107,7 +114,7 @@ def test_the_shell_lists_owners_and_groups(run):
     assert answer["iommu"] == IOMMUS[run.iommu]
     assert {address: each["owner"] for address, each in functions.items() if each["owner"]} == {
         "00:04.0": "driver", "00:08.0": "driver", "00:05.0": "other", "00:06.0": "other",
-        "00:07.0": "twice", "02:00.0": "twice"}
+        "00:07.0": "twice", "02:00.0": "twice", "00:1f.2": "onboard", "00:1f.6": "onboard"}
     assert [group for group in groups.values() if len(group) > 1] == [
         ["00:09.0", "00:09.1"], ["00:0a.0", "01:01.0", "01:02.0"],
         ["00:1f.0", "00:1f.2", "00:1f.3"]]
@@ -118,7 +125,8 @@ def test_the_shell_lists_owners_and_groups(run):
 @pytest.mark.parametrize("address, reason", [
     ("00:09.0", "cannot be isolated from 00:09.1"),
     ("01:02.0", "cannot be isolated from 01:01.0"),
-    ("00:1f.2", "cannot be isolated from 00:1f.0"),
+    ("00:1f.3", "cannot be isolated from 00:1f.2 of onboard"),
+    ("00:1f.0", "it is a bridge"),
     ("00:0b.0", "it is a bridge"),
     ("00:01.0", "it shows the console's screen"),
     ("00:1e.0", "this machine has no such function"),

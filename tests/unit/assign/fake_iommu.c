@@ -33,6 +33,7 @@ static size_t bytes_in_use;
 static bool is_intel;
 static uint64_t registers[0x4000 / 8];
 static unsigned head;
+static uint32_t stuck_status;
 
 /* Each holds only the last lookup. */
 static struct {
@@ -123,7 +124,7 @@ static void work(void)
     uint64_t ring = registers[is_intel ? 0x90 / 8 : 0x08 / 8];
 
     if (is_intel)
-        ((uint32_t *)registers)[0x1c / 4] = ((uint32_t *)registers)[0x18 / 4];
+        ((uint32_t *)registers)[0x1c / 4] = ((uint32_t *)registers)[0x18 / 4] | stuck_status;
     for (; head != registers[is_intel ? 0x88 / 8 : 0x2008 / 8] / 16; head = (head + 1) % 256)
         (is_intel ? obey_intel : obey_amd)(fetch(ring, 2 * head), fetch(ring, 2 * head + 1));
 }
@@ -133,6 +134,7 @@ void fake_iommu_prepare(const struct fake_iommu_model *model)
     if (!arena)
         arena = aligned_alloc(2 * MIB, ARENA_SIZE);
     arena_used = bytes_in_use = head = 0;
+    stuck_status = model->never_stops ? 1U << 31 : 0;
     device_cache.valid = page_cache.valid = false;
     is_intel = model->kind == EPHOR_IOMMU_INTEL;
     memset(registers, 0, sizeof(registers));
@@ -140,12 +142,13 @@ void fake_iommu_prepare(const struct fake_iommu_model *model)
         registers[0x08 / 8] = model->capabilities;
         registers[0x10 / 8] = 0x1a; /* queues, remapping, x2APIC; not coherent */
         registers[0x10 / 8] |= model->snoop_control ? 0x80 : 0;
+        ((uint32_t *)registers)[0x1c / 4] = stuck_status;
     }
     machine_iommu = (struct iommu){
         .driver = is_intel ? &vtd_driver : &amdvi_driver,
         .allocate = pages_alloc,
         .give_up = abort,
-        .patience = UINT64_MAX / 2,
+        .patience = model->never_stops ? BIT(32) : UINT64_MAX / 2,
         .x2apic = true,
         .unit_count = 1,
         .units = {{.registers = (uint8_t *)registers, .place.size = sizeof(registers)}},

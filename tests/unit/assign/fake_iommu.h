@@ -13,12 +13,14 @@ struct fake_iommu_model {
     enum ephor_iommu_kind kind;
     uint64_t capabilities; /* Intel's CAP */
     bool snoop_control;
+    bool never_stops; /* the firmware left it translating, and it would hang if told to stop */
 };
 
 /* 256 domains, and one fault record. */
 #define FAKE_INTEL(levels, large, snoop_control)                                                   \
     {                                                                                              \
-        EPHOR_IOMMU_INTEL, 2 | BIT(6 + (levels)) | 0x22 << 24 | (large)*BIT(34), snoop_control     \
+        EPHOR_IOMMU_INTEL, 2 | BIT(6 + (levels)) | 0x22 << 24 | (large)*BIT(34), snoop_control,    \
+            false                                                                                  \
     }
 
 /* Makes machine_iommu new, and ready for iommu_enable(). */

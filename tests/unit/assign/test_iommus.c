@@ -18,6 +18,7 @@ static struct fake_iommu_model models[] = {
     FAKE_INTEL(3, 0, false),
     FAKE_INTEL(4, 1, true),
     {.kind = EPHOR_IOMMU_AMD},
+    {EPHOR_IOMMU_INTEL, 2 | BIT(10) | 0x22 << 24, .never_stops = true},
 };
 static struct guest_memory memory;
 
@@ -181,6 +182,7 @@ int main(void)
         ON_EACH(a_reserved_range_is_at_its_own_address_unless_ram_is),
         ON_EACH(only_its_sender_can_raise_a_vector),
         ON_EACH(the_ring_of_commands_goes_round),
+        ON(3, a_device_reaches_its_owners_ram_and_nothing_else),
         ON(0, intel_tells_a_blocked_interrupt_from_dma),
         ON(2, amd_reads_its_log_round_the_end),
     };

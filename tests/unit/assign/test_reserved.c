@@ -1,4 +1,5 @@
 /* The memory that the firmware reserves for devices, from its tables to the IOMMU's. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "hypervisor/assign/domain.h"
@@ -28,9 +29,11 @@ static struct host_pci pci[4];
 static struct real_function functions[ARRAY_SIZE(pci)];
 static struct inventory present = {functions, 0};
 
-static uint8_t table[256];
+static uint8_t table[4096];
 static const char *table_signature;
 static unsigned changes_while_translating;
+static const char *command_line = "";
+static uint64_t released_unit;
 
 const struct inventory *inventory(void)
 {
@@ -46,7 +49,7 @@ struct real_function *inventory_find(uint16_t requester)
     return NULL;
 }
 
-bool inventory_enable_acs(const struct host_pci *function)
+bool inventory_enable_acs(const struct real_function *function)
 {
     (void)function;
     return true;
@@ -66,7 +69,19 @@ const struct acpi_header *platform_acpi_table(const char *signature)
 
 const char *machine_command_line(void)
 {
-    return "";
+    return command_line;
+}
+
+void *memory_allocate(size_t size)
+{
+    return calloc(1, size);
+}
+
+bool iommu_release(enum ephor_iommu_kind kind, uint64_t address)
+{
+    assert_int_equal(kind, strcmp(table_signature, "DMAR") ? EPHOR_IOMMU_AMD : EPHOR_IOMMU_INTEL);
+    released_unit = address;
+    return true;
 }
 
 void journal_say(const char *pattern, ...)
@@ -81,7 +96,7 @@ static int64_t hypercall(enum ephor_control_call call, uint64_t first, uint64_t 
     changes_while_translating += machine_iommu.enabled;
     switch (call) {
     case EPHOR_CALL_DOMAIN_RESERVE:
-        assert_true(domain_exists(first));
+        assert_true(domain_exists(first) && third <= EPHOR_MAX_RESERVE);
         return domain_add_range((unsigned)first, second, third);
     case EPHOR_CALL_DEVICE_ATTACH:
         return domain_attach((unsigned)second, (uint16_t)first);
@@ -99,17 +114,37 @@ static struct real_function *add(uint16_t requester, enum real_kind kind)
     static volatile uint8_t config_space;
     unsigned index = present.count++;
 
-    pci[index] = (struct host_pci){.window = &config_space, .requester = requester};
-    functions[index] = (struct real_function){
-        .pci = &pci[index], .kind = kind, .requester = requester, .alias = requester};
+    pci[index] = (struct host_pci){
+        .window = &config_space, .requester = requester, .header_type = kind != REAL_ENDPOINT};
+    functions[index] = (struct real_function){.pci = &pci[index],
+                                              .kind = kind,
+                                              .requester = requester,
+                                              .alias = requester,
+                                              .dma_alias = requester};
     return &functions[index];
 }
 
-/* The firmware may be in the middle of a transfer, so nothing may be left for afterwards. */
-static void start_with(const struct fake_iommu_model *model, const uint8_t *sample, size_t size)
+static void append(const uint8_t *bytes, size_t size)
 {
-    memcpy(table, sample, size);
-    ((struct acpi_header *)table)->length = (uint32_t)size;
+    struct acpi_header *header = (struct acpi_header *)table;
+    uint32_t length = header->length;
+
+    memcpy(table + length, bytes, size);
+    header->length = length + (uint32_t)size;
+}
+
+/* For a function on bus 0. */
+static void append_rmrr(uint8_t requester, uint64_t address, uint64_t size)
+{
+    const uint8_t block[] = {LE16(1), LE16(32), LE32(0), LE64(address),  LE64(address + size - 1),
+                             1,       8,        LE32(0), requester >> 3, requester & 7};
+
+    append(block, sizeof(block));
+}
+
+/* The firmware may be in the middle of a transfer, so nothing may be left for afterwards. */
+static void start_with(const struct fake_iommu_model *model)
+{
     table_signature = model->kind == EPHOR_IOMMU_INTEL ? "DMAR" : "IVRS";
     fake_iommu_prepare(model);
     changes_while_translating = 0;
@@ -119,15 +154,21 @@ static void start_with(const struct fake_iommu_model *model, const uint8_t *samp
     assert_int_equal(changes_while_translating, 0);
 }
 
+static void start_intel_as_described(void)
+{
+    start_with(&(struct fake_iommu_model)FAKE_INTEL(4, 1, true));
+}
+
 static void start_intel(void)
 {
-    start_with(&(struct fake_iommu_model)FAKE_INTEL(4, 1, true), sample_dmar, sizeof(sample_dmar));
+    append(sample_dmar, sizeof(sample_dmar));
+    start_intel_as_described();
 }
 
 static void start_amd(void)
 {
-    start_with(&(struct fake_iommu_model){.kind = EPHOR_IOMMU_AMD}, sample_ivrs,
-               sizeof(sample_ivrs));
+    append(sample_ivrs, sizeof(sample_ivrs));
+    start_with(&(struct fake_iommu_model){.kind = EPHOR_IOMMU_AMD});
 }
 
 /* Both the loader and the hypervisor expect to start only once. */
@@ -140,7 +181,14 @@ static int forget_all(void **state)
         assert_true(domain_free(domain));
         domains_give_back(domain);
     }
-    reserved_count = 0;
+    for (struct reserved_range *next; reserved; reserved = next) {
+        next = reserved->next;
+        free(reserved);
+    }
+    memset(table, 0, sizeof(table));
+    untranslated = NULL;
+    released_unit = 0;
+    command_line = "";
     present.count = 0;
     return 0;
 }
@@ -210,6 +258,83 @@ TEST(a_range_follows_its_function_to_a_partition_and_back)
     expect_reach(IVMD_FIRST, IVMD);
 }
 
+/* A server has 75, since it names each range for each of many devices. */
+TEST(a_hundred_ranges_reach_a_function_and_one_that_is_hidden)
+{
+    const uint8_t hidden = 0x28;
+
+    add(STRANGER, REAL_ENDPOINT);
+    append(sample_dmar, sizeof(sample_dmar));
+    for (unsigned i = 0; i < 100; i++)
+        append_rmrr(i % 2 ? STRANGER : hidden, GIB + i * MIB, RANGE_SIZE);
+    start_intel_as_described();
+    for (unsigned i = 0; i < 100; i++) {
+        expect_reach(i % 2 ? STRANGER : hidden, GIB + i * MIB);
+        assert_int_equal(fake_iommu_translate(i % 2 ? hidden : STRANGER, GIB + i * MIB),
+                         FAKE_BLOCKED);
+    }
+}
+
+TEST(a_range_of_more_than_a_gib_is_mapped_whole)
+{
+    add(STRANGER, REAL_ENDPOINT);
+    append(sample_dmar, sizeof(sample_dmar));
+    append_rmrr(STRANGER, 2 * GIB, GIB + 8 * MIB);
+    start_intel_as_described();
+    assert_int_equal(fake_iommu_translate(STRANGER, 2 * GIB), 2 * GIB);
+    assert_int_equal(fake_iommu_translate(STRANGER, 3 * GIB + 8 * MIB - 1), 3 * GIB + 8 * MIB - 1);
+    assert_int_equal(fake_iommu_translate(STRANGER, 3 * GIB + 8 * MIB), FAKE_BLOCKED);
+}
+
+TEST(dma_under_a_siblings_name_follows_its_function)
+{
+    struct real_function *real = add(STRANGER, REAL_ENDPOINT);
+    unsigned domain;
+
+    real->dma_alias = STRANGER + 1;
+    start_intel();
+    domain = domains_take();
+    assert_int_equal(domain_add_range(domain, MIB, RANGE_SIZE), 0);
+    assert_int_equal(domains_enter(real, domain), 0);
+    expect_reach(STRANGER + 1, MIB);
+    domains_leave(real);
+    assert_int_equal(fake_iommu_translate(STRANGER + 1, MIB), FAKE_BLOCKED);
+}
+
+TEST(graphics_that_fail_behind_their_own_unit_do_without_it)
+{
+    const uint8_t unit[] = {LE16(0), LE16(24), LE32(0), LE64(0xfed91000), 1, 8, LE32(0), 3, 0};
+    struct real_function *real = add(STRANGER, REAL_ENDPOINT);
+
+    real->quirks = QUIRK_UNTRANSLATED;
+    append(sample_dmar, sizeof(sample_dmar));
+    append(unit, sizeof(unit));
+    start_intel_as_described();
+    assert_false(real->covered);
+    assert_int_equal(released_unit, 0xfed91000);
+    assert_int_equal(reader.iommus.unit_count, 1);
+    assert_int_equal(reader.iommus.units[0].address, 0x4fed90000);
+}
+
+TEST(a_unit_is_turned_off_if_the_user_does_without_it)
+{
+    append(sample_ivrs, sizeof(sample_ivrs));
+    table_signature = "IVRS";
+    command_line = "iommu=off";
+    domains_start();
+    assert_int_equal(released_unit, 0xfd200000);
+}
+
+TEST(a_unit_is_turned_off_if_its_table_is_refused)
+{
+    append(sample_dmar, sizeof(sample_dmar));
+    table_signature = "DMAR";
+    table[TABLE_FIRST_BLOCK + 6] = 1; /* its PCI segment */
+    domains_start();
+    assert_non_null(domains_obstacle());
+    assert_int_equal(released_unit, 0x4fed90000);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -218,6 +343,14 @@ int main(void)
         cmocka_unit_test_teardown(a_function_that_the_firmware_hides_reaches_its_range, forget_all),
         cmocka_unit_test_teardown(a_range_is_reached_under_an_alias_too, forget_all),
         cmocka_unit_test_teardown(a_range_follows_its_function_to_a_partition_and_back, forget_all),
+        cmocka_unit_test_teardown(a_hundred_ranges_reach_a_function_and_one_that_is_hidden,
+                                  forget_all),
+        cmocka_unit_test_teardown(a_range_of_more_than_a_gib_is_mapped_whole, forget_all),
+        cmocka_unit_test_teardown(dma_under_a_siblings_name_follows_its_function, forget_all),
+        cmocka_unit_test_teardown(graphics_that_fail_behind_their_own_unit_do_without_it,
+                                  forget_all),
+        cmocka_unit_test_teardown(a_unit_is_turned_off_if_the_user_does_without_it, forget_all),
+        cmocka_unit_test_teardown(a_unit_is_turned_off_if_its_table_is_refused, forget_all),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -67,6 +67,16 @@ TEST(an_ivrs_is_read_in_its_newest_format)
     assert_int_equal(notes[3].size, 2 * PAGE_SIZE);
 }
 
+TEST(an_ivmd_of_one_byte_is_a_page)
+{
+    const struct acpi_header *ivrs = load(sample_ivrs, sizeof(sample_ivrs));
+
+    memcpy(table + sizeof(sample_ivrs) - 8, (uint8_t[]){LE64(1)}, 8);
+    assert_null(ivrs_read(&reader, ivrs));
+    assert_int_equal(note_count, 4);
+    assert_int_equal(notes[3].size, PAGE_SIZE);
+}
+
 static const char *read_dmar_with(size_t offset, uint8_t byte)
 {
     const struct acpi_header *dmar = load(sample_dmar, sizeof(sample_dmar));
@@ -89,6 +99,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_dmar_gives_its_units_scopes_and_ranges),
         cmocka_unit_test(an_ivrs_is_read_in_its_newest_format),
+        cmocka_unit_test(an_ivmd_of_one_byte_is_a_page),
         cmocka_unit_test(a_table_that_cannot_be_used_gives_the_reason),
     };
 

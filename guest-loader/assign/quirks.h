@@ -1,0 +1,18 @@
+/* PCI functions that differ from the specification, or from what their own registers say. */
+#pragma once
+
+#include "drivers/pci.h"
+
+enum quirk {
+    QUIRK_NO_PEERS = 1 << 0,       /* it lacks ACS, but has no path to or from its siblings */
+    QUIRK_WIDE_ACS = 1 << 1,       /* its ACS registers have 32 bits each, not 16 */
+    QUIRK_DMA_FUNCTION_0 = 1 << 2, /* some of its DMA bears that function's number */
+    QUIRK_DMA_FUNCTION_1 = 1 << 3,
+    QUIRK_UNTRANSLATED = 1 << 4, /* a display that fails while its own IOMMU translates */
+    QUIRK_NO_FLR = 1 << 5,       /* it offers a function-level reset, and may hang in it */
+    QUIRK_SLOW_FLR = 1 << 6,     /* it answers after one before it is ready */
+    QUIRK_NO_BUS_RESET = 1 << 7, /* it does not come back from one; or, for a bridge, give one */
+};
+
+/* A set of those. */
+unsigned quirks_of(const struct host_pci *pci);
