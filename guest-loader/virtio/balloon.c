@@ -3,6 +3,7 @@
  *
  * A page in the balloon is really gone, and the guest would find a scratch page in its place. So
  * the driver must agree to ask before it uses one again, and is answered once the page is back.
+ * One that does not agree, like Windows', gets a balloon that wants nothing and takes nothing.
  */
 #include "guest-loader/virtio/balloon.h"
 
@@ -26,6 +27,11 @@ static struct balloon_state *state_of(struct virtio *virtio)
     return &container_of(virtio, struct balloon, virtio)->state;
 }
 
+static bool driver_tells(const struct virtio *virtio)
+{
+    return virtio->state.accepted & VIRTIO_BALLOON_F_MUST_TELL_HOST;
+}
+
 static bool settle(struct virtio *virtio)
 {
     struct balloon_state *state = state_of(virtio);
@@ -40,7 +46,8 @@ static void release(struct virtio *virtio, struct run run)
 {
     struct balloon_state *state = state_of(virtio);
 
-    if (guest_release_memory(virtio->function.bus->id, run.first * PAGE_SIZE,
+    if (!driver_tells(virtio) ||
+        guest_release_memory(virtio->function.bus->id, run.first * PAGE_SIZE,
                              run.count * PAGE_SIZE) <= 0)
         return;
     if (state->first_page == state->end_page)
@@ -115,10 +122,11 @@ static bool serve(struct virtio *virtio)
 {
     struct virtio_balloon_config *config = (struct virtio_balloon_config *)virtio->state.config;
     struct balloon_state *state = state_of(virtio);
+    uint32_t wanted = driver_tells(virtio) ? state->wanted : 0;
     uint32_t left;
 
-    if (config->num_pages != state->wanted) {
-        config->num_pages = state->wanted;
+    if (config->num_pages != wanted) {
+        config->num_pages = wanted;
         virtio_config_changed(virtio);
     }
     if (!settle(virtio))
@@ -173,7 +181,6 @@ static const struct virtio_type type = {
     .class_code = PCI_CLASS_OTHER,
     .queue_count = VIRTIO_BALLOON_QUEUES,
     .queue_size = VIRTQ_MAX_SIZE,
-    .required = VIRTIO_BALLOON_F_MUST_TELL_HOST,
     .serve = serve,
     .reset = reset,
     .finish_reset = finish_reset,

@@ -108,10 +108,9 @@ static void reset(struct virtio *virtio)
 static bool features_are_acceptable(const struct virtio *virtio)
 {
     const struct virtio_state *state = &virtio->state;
-    uint64_t required = virtio->type->required | VIRTIO_F_VERSION_1;
 
     return !state->accepted_too_much && !(state->accepted & ~state->offered) &&
-           (state->accepted & required) == required;
+           (state->accepted & VIRTIO_F_VERSION_1);
 }
 
 /* Only a reset clears a bit. */

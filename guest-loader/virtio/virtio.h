@@ -15,7 +15,6 @@ struct virtio_type {
     uint32_t class_code;
     uint16_t queue_count;
     uint16_t queue_size; /* the largest: a power of two, up to VIRTQ_MAX_SIZE */
-    uint64_t required;   /* features without which it refuses FEATURES_OK */
 
     /*
      * Does a bounded piece of whatever there is to do, in any queue, and returns whether there is

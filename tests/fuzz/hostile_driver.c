@@ -56,7 +56,7 @@ static void start(struct hostile_driver *hostile, uint64_t features, unsigned si
     for (unsigned bar = 0; bar < PCI_BARS; bar++)
         pci_write(hostile->driver.slot, PCI_BAR0 + 4 * bar, 4,
                   (uint32_t)first_header.bars[bar].address);
-    REQUIRE(driver_negotiate(&hostile->driver, features | device->type->required));
+    REQUIRE(driver_negotiate(&hostile->driver, features));
     for (unsigned i = 0; i < device->type->queue_count; i++)
         driver_add_queue(&hostile->driver, &hostile->queues[i], i,
                          (unsigned)min_u64(size, device->type->queue_size));

@@ -12,6 +12,14 @@ static struct driver driver;
 static struct driver_queue *queues;
 static uint32_t *pages;
 
+static void start_driver(uint64_t features)
+{
+    assert_true(driver_negotiate(&driver, features));
+    for (unsigned i = 0; i < VIRTIO_BALLOON_QUEUES; i++)
+        driver_add_queue(&driver, &queues[i], i, 8);
+    driver_start(&driver);
+}
+
 static int set_up(void **state)
 {
     (void)state;
@@ -22,10 +30,7 @@ static int set_up(void **state)
     queues = memory_allocate(VIRTIO_BALLOON_QUEUES * sizeof(*queues));
     pages = memory_allocate(COUNT * sizeof(*pages));
     assert_true(driver_find(&driver, VIRTIO_ID_BALLOON, 0));
-    assert_true(driver_negotiate(&driver, VIRTIO_BALLOON_F_MUST_TELL_HOST));
-    for (unsigned i = 0; i < VIRTIO_BALLOON_QUEUES; i++)
-        driver_add_queue(&driver, &queues[i], i, 8);
-    driver_start(&driver);
+    start_driver(VIRTIO_BALLOON_F_MUST_TELL_HOST);
     for (unsigned i = 0; i < COUNT; i++)
         pages[i] = FIRST + i;
     return 0;
@@ -48,9 +53,13 @@ static bool holds_any(void)
     return memchr(fake_guest.released, true, FAKE_GUEST_PAGES);
 }
 
-TEST(needs_a_driver_that_tells)
+TEST(takes_nothing_from_a_driver_that_does_not_tell)
 {
-    assert_false(driver_negotiate(&driver, 0));
+    start_driver(0);
+    balloon.state.wanted = COUNT;
+    tell(VIRTIO_BALLOON_INFLATEQ, COUNT);
+    assert_false(holds_any());
+    assert_int_equal(io_read(driver.config, 0, 4), 0);
 }
 
 TEST(tells_the_driver_its_target)
@@ -118,7 +127,7 @@ TEST(gives_everything_back_at_a_reset)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_setup(needs_a_driver_that_tells, set_up),
+        cmocka_unit_test_setup(takes_nothing_from_a_driver_that_does_not_tell, set_up),
         cmocka_unit_test_setup(tells_the_driver_its_target, set_up),
         cmocka_unit_test_setup(frees_pages_and_brings_them_back, set_up),
         cmocka_unit_test_setup(takes_only_the_pages_that_are_named, set_up),
