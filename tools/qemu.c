@@ -1,4 +1,5 @@
 /* QEMU, with KVM or with its own emulation. */
+#include <string.h>
 #include <sys/socket.h>
 
 #include "tools/deterministic.h"
@@ -6,6 +7,9 @@
 #include "tools/files.h"
 #include "tools/report.h"
 #include "tools/terminal.h"
+
+#define QEMU_PROGRAM "qemu-system-x86_64"
+#define QEMU_PACKAGE "qemu-system-x86"
 
 /* With a thread for each CPU, an XRSTOR on any of them can corrupt CPU 0's AMD-V state. */
 #define EMULATION "tcg,thread=single"
@@ -127,13 +131,25 @@ static void add_drives(struct words *command, const struct options *options,
         add_disk(command, options, i, drives->disks[i]);
 }
 
+/* Newer QEMUs let all DMA pass their AMD-Vi unless they get a property that older ones refuse. */
+static const char *amd_iommu(void)
+{
+    struct process query = {.package = QEMU_PACKAGE};
+
+    WORDS_ADD(&query.command, QEMU_PROGRAM, "-device", "amd-iommu,help");
+    process_finish(&query);
+    if (memmem(query.log, query.log_size, "dma-remap", strlen("dma-remap")))
+        return "amd-iommu,intremap=on,dma-remap=on";
+    return "amd-iommu,intremap=on";
+}
+
 /* KVM's own I/O APIC would send its interrupts past it. */
 static void add_iommu(struct words *command, const struct options *options)
 {
     if (options->machine == MACHINE_KVM)
         WORDS_ADD(command, "-machine", "kernel-irqchip=split");
     WORDS_ADD(command, "-device",
-              options->iommu == IOMMU_AMD ? "amd-iommu,intremap=on" : "intel-iommu,intremap=on");
+              options->iommu == IOMMU_AMD ? amd_iommu() : "intel-iommu,intremap=on");
 }
 
 void qemu_prepare(struct emulator *emulator, const struct options *options,
@@ -143,9 +159,9 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
     bool with_kvm = options->machine == MACHINE_KVM;
     const char *default_cpu = with_kvm ? "host" : "max";
 
-    emulator->process.package = "qemu-system-x86";
-    WORDS_ADD(command, "qemu-system-x86_64", "-nodefaults", "-no-user-config", "-display", "none",
-              "-vga", "std", "-machine", "q35", "-accel", with_kvm ? "kvm" : EMULATION);
+    emulator->process.package = QEMU_PACKAGE;
+    WORDS_ADD(command, QEMU_PROGRAM, "-nodefaults", "-no-user-config", "-display", "none", "-vga",
+              "std", "-machine", "q35", "-accel", with_kvm ? "kvm" : EMULATION);
     WORDS_ADD(command, "-cpu", options->cpu ? options->cpu : default_cpu, "-smp",
               pool_format("%u", options->cpus), "-m",
               pool_format("%lluM", align_up(options->memory, MIB) / MIB));

@@ -1,6 +1,7 @@
 """Real PCI functions in small guests, behind each of QEMU's IOMMUs."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 import pytest
 
 from harness import (QEMU, ROOT, SHELL_PROMPT, Console, await_end, await_line, await_shell,
-                     boot_small, ephor, free_memory, plain, query, read_checks, run_to_end,
+                     boot_small, ephor, free_memory, guest, plain, query, read_checks, run_to_end,
                      small_partition)
 from harness.devices import IOMMUS, devices, pci_keys
 from harness.disks import Script, boot_disks, make_disk, same
@@ -253,6 +254,17 @@ def test_an_interrupt_reaches_its_handler_in_300_instructions(tmp_path):
                     "--peer", "none", "--row", "device", "--json", output], cwd=ROOT, check=True)
     figures = json.loads(output.read_text())["ephor"][QEMU.name]["auto"]
     assert all(100 < figures[f"device_latency_{iommu}"] <= 300 for iommu in IOMMUS)
+
+
+@pytest.mark.parametrize("name", ["dma-remap", "xtsup"])
+def test_amds_iommu_is_told_to_remap_dma_if_qemu_has_that_property(tmp_path, name):
+    qemu = tmp_path / "qemu-system-x86_64"
+    qemu.write_text(f"#!/bin/sh\necho 'amd-iommu options:'\necho '  {name}=<bool>'\n")
+    qemu.chmod(0o755)
+    result = ephor("run", "--kernel", guest("tiny"), "--machine", "qemu", "--iommu", "amd",
+                   "--dry-run", env={**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}"})
+    assert "amd-iommu,intremap=on" in result.stdout, result.stderr
+    assert ("dma-remap=on" in result.stdout) == (name == "dma-remap")
 
 
 def test_bochs_has_no_iommu_to_offer():
