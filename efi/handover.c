@@ -50,12 +50,24 @@ static bool describe_mode(const EFI_GRAPHICS_OUTPUT_PROTOCOL_MODE *mode,
     return true;
 }
 
-/* The first display may be one that only forwards to the real ones. */
+/* The firmware marks the displays that show its own text, with a protocol that has no contents. */
+static bool shows_console(EFI_HANDLE display)
+{
+    EFI_GUID console_out_device = {
+        0xd3b36f2c, 0xd551, 0x11d4, {0x9a, 0x46, 0x00, 0x90, 0x27, 0x3f, 0xc1, 0x4d}};
+    void *unused;
+
+    return !EFI_ERROR(
+        firmware->BootServices->HandleProtocol(display, &console_out_device, &unused));
+}
+
+/* A display may only forward to the real ones, or have no monitor. */
 static void add_framebuffer(struct multiboot_info *info)
 {
     EFI_GUID guid = EFI_GRAPHICS_OUTPUT_PROTOCOL_GUID;
     struct multiboot_screen framebuffer;
     EFI_HANDLE *handles;
+    bool found = false;
     UINTN count;
 
     if (EFI_ERROR(
@@ -63,12 +75,17 @@ static void add_framebuffer(struct multiboot_info *info)
         return;
     for (UINTN i = 0; i < count; i++) {
         const EFI_GRAPHICS_OUTPUT_PROTOCOL *display = firmware_protocol(handles[i], guid);
+        bool is_console = shows_console(handles[i]);
 
-        if (display && display->Mode && describe_mode(display->Mode, &framebuffer)) {
-            multiboot_add_framebuffer(info, &framebuffer);
+        if ((found && !is_console) || !display || !display->Mode ||
+            !describe_mode(display->Mode, &framebuffer))
+            continue;
+        found = true;
+        if (is_console)
             break;
-        }
     }
+    if (found)
+        multiboot_add_framebuffer(info, &framebuffer);
     firmware->BootServices->FreePool(handles);
 }
 
