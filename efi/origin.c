@@ -70,14 +70,19 @@ static bool is_fixed_disk(EFI_HANDLE drive)
     return blocks && blocks->Media->BlockSize == SECTOR_SIZE && !blocks->Media->RemovableMedia;
 }
 
-static bool is_on_xhci(const EFI_DEVICE_PATH *last, EFI_PCI_IO_PROTOCOL *pci)
+static bool has_class(EFI_PCI_IO_PROTOCOL *pci, uint32_t class_code)
 {
     uint32_t word;
 
+    return pci && !EFI_ERROR(pci->Pci.Read(pci, EfiPciIoWidthUint32, PCI_REVISION_ID, 1, &word)) &&
+           word >> 8 == class_code;
+}
+
+static bool is_on_xhci(const EFI_DEVICE_PATH *last, EFI_PCI_IO_PROTOCOL *pci)
+{
     return (is_node(last, MESSAGING_DEVICE_PATH, MSG_USB_DP) ||
             is_node(last, MESSAGING_DEVICE_PATH, MSG_DEVICE_LOGICAL_UNIT_DP)) &&
-           pci && !EFI_ERROR(pci->Pci.Read(pci, EfiPciIoWidthUint32, PCI_REVISION_ID, 1, &word)) &&
-           word >> 8 == PCI_CLASS_XHCI;
+           has_class(pci, PCI_CLASS_XHCI);
 }
 
 static void name_drive(struct origin *origin, EFI_PCI_IO_PROTOCOL *pci, uint32_t unit,
@@ -126,6 +131,9 @@ void origin_find(struct origin *origin, const EFI_LOADED_IMAGE *program)
     /* The loader numbers sticks in its own way, so it can find one only by its GUID. */
     origin->has_driver = (read_unit(last, &unit) && is_fixed_disk(origin->drive)) ||
                          (is_image && is_on_xhci(last, pci));
+    /* The firmware shows a drive behind Intel's VMD or RAID mode as a plain NVMe or SATA one. */
+    if (has_class(pci, PCI_CLASS_RAID))
+        origin->has_driver = false;
     /* Firmware may boot even a disk as a CD, by El Torito, and then it tells no GUID. */
     if (is_image || origin->has_driver)
         name_drive(origin, pci, unit, is_image ? gpt_guid_text(guid).text : "");

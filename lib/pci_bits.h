@@ -53,6 +53,7 @@
 /* Class, subclass and programming interface. */
 #define PCI_CLASS_SCSI        0x010000U
 #define PCI_CLASS_IDE         0x010100U
+#define PCI_CLASS_RAID        0x010400U
 #define PCI_CLASS_AHCI        0x010601U
 #define PCI_CLASS_NVME        0x010802U
 #define PCI_CLASS_ETHERNET    0x020000U

@@ -12,6 +12,7 @@
 #include "lib/atomic.h"
 #include "lib/format.h"
 #include "lib/parse.h"
+#include "lib/pci_bits.h"
 #include "lib/string.h"
 
 // NOLINTNEXTLINE(misc-redundant-expression)
@@ -131,6 +132,10 @@ static void find_drives(void *argument)
 {
     (void)argument;
     for (struct host_pci *function = host_pci_list(); function; function = function->next) {
+        if (function->class_code == PCI_CLASS_RAID && is_free(function))
+            journal_say("%s hides its drives behind RAID or VMD: choose AHCI, or turn VMD off, in "
+                        "the firmware setup",
+                        function->name);
         for (size_t i = 0; i < ARRAY_SIZE(drivers); i++) {
             if (drivers[i]->matches(function) && is_free(function))
                 probe(function, drivers[i]);

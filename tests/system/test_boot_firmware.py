@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from harness import (BOCHS_AMD, BOCHS_INTEL, QEMU, SHELL_PROMPT, await_line, await_shell, boot,
-                     boot_image, guest, make_image)
+from harness import (BOCHS_AMD, BOCHS_INTEL, MIB, QEMU, SHELL_PROMPT, await_line, await_shell,
+                     boot, boot_image, guest, make_image)
 from harness.desktop import Desktop
 from harness.devices import devices
 from harness.marks import slow
-from harness.media import make_folder, make_grub_cd
+from harness.media import blank_medium, make_folder, make_grub_cd
 from harness.qmp import Monitor
 
 MEMORY, PORTS = 0, 1
@@ -88,6 +88,14 @@ def test_the_boot_options_overrule_the_tables(tmp_path):
     assert "xAPIC" not in console.log
 
 
+@pytest.mark.slow
+def test_a_boot_option_asks_for_xapic_mode():
+    with boot(BOCHS_INTEL, HELLO, {"tiny": guest("tiny")}, cpus=2,
+              boot_options=["x2apic=off"]) as console:
+        console.expect("x2apic=off asks for xAPIC mode: using that")
+        assert console.wait() == 0
+
+
 @pytest.mark.parametrize("option, reason", [
     ("pci:00:00.0", "there is no serial controller at that PCI address"),
     slow("mmio:0x2000000", "its address is in RAM"),
@@ -139,6 +147,25 @@ def test_a_keyboard_whose_interrupt_never_comes_is_polled(tmp_path):
         desktop.wait_for(SHELL_PROMPT.rstrip(), desktop.read_text)
         desktop.type("info\r")
         desktop.wait_for("version:", desktop.read_text)
+
+
+def test_a_controller_in_raid_mode_is_named():
+    with boot(QEMU, "[system]", emulator_options=devices("megasas,addr=e")) as console:
+        await_shell(console)
+        console.send_line("disks")
+        console.expect("00:0e.0 hides its drives behind RAID or VMD")
+
+
+def test_ephor_efi_reads_the_disks_of_a_drive_in_raid_mode(tmp_path):
+    """A virtio drive stands in, since QEMU lets only its class be chosen."""
+    image = make_image(tmp_path, PARROT + "disk = d.img volatile\n",
+                       {"tiny": guest("tiny"), "d.img": bytes(MIB)})
+    drive = ["-drive", f"file={image},format=raw,if=none,id=raid",
+             *devices("virtio-blk-pci,drive=raid,class=0x0104,bootindex=1")]
+    with boot_image(QEMU, blank_medium(tmp_path), firmware="uefi",
+                    emulator_options=drive) as console:
+        console.expect("echo ready")
+    assert "reading d.img into memory" in console.log
 
 
 # Where QEMU has each IOMMU's status, the bit for translation, and how firmware would turn that on.
