@@ -1,9 +1,9 @@
 ; The loader's header, and its way from the 32-bit state of ephor/boot.h into C.
 
-ABI_VERSION equ 1
-PAGE_SIZE   equ 4096
-LARGE_PAGE  equ 512 * PAGE_SIZE
-STACK_SIZE  equ 16 * PAGE_SIZE
+LOADER_VERSION equ 2
+PAGE_SIZE      equ 4096
+LARGE_PAGE     equ 512 * PAGE_SIZE
+STACK_SIZE     equ 16 * PAGE_SIZE
 PTE_P_RW    equ 0x03
 PTE_PS      equ 0x80
 CR0_PG      equ 1 << 31
@@ -16,7 +16,7 @@ global entry, page_map
 
 section .header progbits alloc exec align=8
     db "EPHORLDR"
-    dd ABI_VERSION, entry, image_size, memory_end
+    dd LOADER_VERSION, entry, image_size, memory_end
 
 section .text
 bits 32

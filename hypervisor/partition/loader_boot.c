@@ -43,9 +43,9 @@ static const struct ephor_loader_header *find_loader(void)
         header = header_of(&module);
     if (!header)
         refuse_to_start("no loader: none of the boot modules is loader.bin");
-    if (header->abi_version != EPHOR_ABI_VERSION)
-        refuse_to_start("the loader is for interface version %u, not %u", header->abi_version,
-                        EPHOR_ABI_VERSION);
+    if (header->version != EPHOR_LOADER_VERSION)
+        refuse_to_start("the loader is for interface version %u, not %u", header->version,
+                        EPHOR_LOADER_VERSION);
     if (header->file_size > module.range.end - module.range.start)
         refuse_to_start("the loader is truncated: it has %lu of its %u bytes",
                         module.range.end - module.range.start, header->file_size);

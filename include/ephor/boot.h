@@ -15,12 +15,15 @@
 #define EPHOR_LOADER_MAGIC 0x52444c524f485045ULL /* "EPHORLDR" */
 #define EPHOR_LOADER_BASE  0x10000ULL
 
+/* Of this file and ephor/control.h. It goes up with every release that changes either. */
+#define EPHOR_LOADER_VERSION 2
+
 /* Host-physical address A, where it is mapped at all, is at this plus A for the loader. */
 #define EPHOR_HOST_WINDOW 0x100000000ULL
 
 struct ephor_loader_header {
     uint64_t magic;
-    uint32_t abi_version;
+    uint32_t version;
     uint32_t entry;      /* guest-physical */
     uint32_t file_size;  /* to notice a truncated module */
     uint32_t memory_end; /* it needs RAM up to here; EPHOR_CALL_MEMORY_ADD gives it more */

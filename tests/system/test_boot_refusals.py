@@ -39,6 +39,12 @@ def test_vt_x_that_is_locked_off_is_named(tmp_path):
         console.expect_text("[ephor] cannot start: VT-x is turned off and locked: enable it in the")
 
 
+def set_version(loader, version):
+    image = loader.read_bytes()
+    assert image.startswith(b"EPHORLDR")
+    loader.write_bytes(image[:8] + version.to_bytes(4, "little") + image[12:])
+
+
 def boot_through_grub(scratch, damage):
     """Without a file, GRUB skips its line of the script and carries on."""
     folder = make_folder(scratch, NO_GUESTS, {}, [VERDICT])
@@ -49,7 +55,8 @@ def boot_through_grub(scratch, damage):
 @pytest.mark.parametrize("damage, cause", [
     (lambda folder: (folder / "loader.bin").unlink(), "no .*loader"),
     (lambda folder: cut_in_half(folder / "loader.bin"), "loader.* truncated"),
-], ids=["missing", "truncated"])
+    (lambda folder: set_version(folder / "loader.bin", 1), "loader is for interface version 1"),
+], ids=["missing", "truncated", "old"])
 def test_a_bad_loader_is_named(tmp_path, damage, cause):
     with boot_through_grub(tmp_path, damage) as console:
         assert console.wait() == 1
