@@ -15,6 +15,12 @@ add_project_arguments(
   language: 'c',
 )
 
+# Signatures in firmware tables fill their fields, with no NUL. GCC 15 warns of that.
+add_project_arguments(
+  meson.get_compiler('c').get_supported_arguments('-Wno-unterminated-string-initialization'),
+  language: 'c',
+)
+
 includes = include_directories('.', 'include')
 nasm = find_program('nasm')
 objcopy = find_program('objcopy')
