@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "tools/deterministic.h"
+#include "tools/distribution.h"
 #include "tools/emulator.h"
 #include "tools/files.h"
 #include "tools/report.h"
@@ -61,8 +62,8 @@ static void add_firmware(struct words *command, bool uefi)
     words_add(command,
               pool_format("vgaromimage: file=\"%s\"", find_rom("VGABIOS-lgpl-latest", "vgabios")));
     if (uefi) {
-        file_require(OVMF_PATH, OVMF_PACKAGE);
-        words_add(command, "romimage: file=" OVMF_PATH);
+        file_require(distribution_ovmf(), OVMF_PACKAGE);
+        words_add(command, pool_format("romimage: file=%s", distribution_ovmf()));
     } else {
         words_add(command, pool_format("romimage: file=\"%s\", options=fastboot",
                                        find_rom("BIOS-bochs-latest", "bochsbios")));

@@ -10,7 +10,6 @@
 
 #define EMULATOR_VERDICT_OPTION "verdict=0x2e8" /* COM4 */
 
-#define OVMF_PATH    "/usr/share/ovmf/OVMF.fd"
 #define OVMF_PACKAGE "ovmf"
 
 struct serial_line {

@@ -7,6 +7,7 @@
 
 #include "guest-loader/config/medium.h"
 #include "tools/disks.h"
+#include "tools/distribution.h"
 #include "tools/payload.h"
 #include "tools/process.h"
 #include "tools/report.h"
@@ -191,8 +192,9 @@ struct blob grub_make(enum grub_build build, const struct setup *setup,
     struct words command = {0};
 
     file_require(pool_format("%s/kernel.img", builds[build].folder), builds[build].package);
-    WORDS_ADD(&command, "grub-mkimage", "--format", builds[build].format, "--directory",
-              builds[build].folder, "--prefix", FOLDER, "--output", builds[build].format);
+    WORDS_ADD(&command, distribution_grub_mkimage(), "--format", builds[build].format,
+              "--directory", builds[build].folder, "--prefix", FOLDER, "--output",
+              builds[build].format);
     WORDS_ADD(&command, "iso9660", "loopback", "fat", "configfile", "test", "normal", "boot",
               "multiboot2");
     if (options->bare)

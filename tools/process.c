@@ -29,8 +29,7 @@ const char *process_share(int descriptor)
     return pool_format("/proc/self/fd/%d", descriptor);
 }
 
-/* The result is absolute, since the program may start in another folder. */
-static const char *find_program(const char *program, const char *package)
+const char *process_find(const char *program)
 {
     const char *search_path = getenv("PATH");
     char *folders = pool_format("%s:" ADMIN_FOLDER, search_path ? search_path : "/usr/bin:/bin");
@@ -45,7 +44,7 @@ static const char *find_program(const char *program, const char *package)
         if (access(path, X_OK) == 0)
             return path;
     }
-    report_fatal("cannot find the program %s: install the package %s", program, package);
+    return NULL;
 }
 
 static NORETURN void become(const struct process *process, const char *path, int input, int output,
@@ -81,12 +80,15 @@ static void kill_running(void)
 
 void process_start(struct process *process)
 {
-    const char *path = find_program(process->command.items[0], process->package);
+    const char *path = process_find(process->command.items[0]);
     pid_t parent = getpid();
     int input = process->input ? file_anonymous(blob_of_text(process->input))
                                : open("/dev/null", O_RDONLY | O_CLOEXEC);
     int ends[2];
 
+    if (!path)
+        report_fatal("cannot find the program %s: install the package %s",
+                     process->command.items[0], process->package);
     signals_check();
     if (pipe2(ends, O_CLOEXEC) != 0)
         report_errno("start", path);

@@ -39,3 +39,6 @@ void process_finish(struct process *process);
 
 /* The same for a tool in the workspace. */
 void process_run(const char *package, const struct words *command);
+
+/* The program's path, or NULL. It is absolute, since the program may start in another folder. */
+const char *process_find(const char *program);

@@ -3,6 +3,7 @@
 #include <sys/socket.h>
 
 #include "tools/deterministic.h"
+#include "tools/distribution.h"
 #include "tools/emulator.h"
 #include "tools/files.h"
 #include "tools/report.h"
@@ -168,8 +169,8 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
     if (options->iommu)
         add_iommu(command, options);
     if (options->uefi) {
-        file_require(OVMF_PATH, OVMF_PACKAGE);
-        WORDS_ADD(command, "-bios", OVMF_PATH);
+        file_require(distribution_ovmf(), OVMF_PACKAGE);
+        WORDS_ADD(command, "-bios", distribution_ovmf());
     }
     if (options->bare)
         words_add(command, "-no-reboot");

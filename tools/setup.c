@@ -9,6 +9,7 @@
 #include "guest-loader/formats/gzip.h"
 #include "guest-loader/formats/rom.h"
 #include "tools/disks.h"
+#include "tools/distribution.h"
 #include "tools/one_guest.h"
 #include "tools/report.h"
 #include "tools/signals.h"
@@ -22,7 +23,6 @@
  */
 #define MAX_IMAGES_SIZE (2 * GIB - 128 * MIB)
 
-#define SEABIOS_PATH    "/usr/share/seabios/bios-256k.bin"
 #define SEABIOS_PACKAGE "seabios"
 
 void setup_blame(struct setup *setup, unsigned line, const char *message)
@@ -220,18 +220,19 @@ static void load_beside(struct setup *setup, const char *name, unsigned line)
         load_image(setup, name, file_beside(setup->path, name), line);
 }
 
-/* A file of that name beside the configuration takes the place of Debian's. */
+/* A file of that name beside the configuration takes the place of the host's. */
 static void load_seabios(struct setup *setup, unsigned line)
 {
     const char *own = file_beside(setup->path, CONFIG_SEABIOS_PATH);
+    const char *installed = distribution_seabios();
 
     if (access(own, F_OK) == 0)
         load_image(setup, CONFIG_SEABIOS_PATH, own, line);
-    else if (access(SEABIOS_PATH, F_OK) == 0)
-        load_image(setup, CONFIG_SEABIOS_PATH, SEABIOS_PATH, line);
+    else if (access(installed, F_OK) == 0)
+        load_image(setup, CONFIG_SEABIOS_PATH, installed, line);
     else
         setup_blame(setup, line,
-                    "cannot find " SEABIOS_PATH ": install the package " SEABIOS_PACKAGE);
+                    pool_format("cannot find %s: install the package " SEABIOS_PACKAGE, installed));
 }
 
 void setup_from_file(struct setup *setup, const char *path)

@@ -176,6 +176,14 @@ def test_a_missing_tool_is_named_with_its_package(config, tmp_path, missing, pac
     assert f"{missing}: install the package {package}" in result.stderr
 
 
+def test_grub_is_found_under_fedoras_name(config, tmp_path):
+    for tool in "mformat", "mcopy", "xorriso":
+        (tmp_path / tool).symlink_to(shutil.which(tool))
+    (tmp_path / "grub2-mkimage").symlink_to(shutil.which("grub-mkimage"))
+    result = ephor("image", config, "-o", tmp_path / "new.iso", env={"PATH": str(tmp_path)})
+    assert result.returncode == 0, result.stderr
+
+
 def test_a_command_without_its_images_says_so(config, tmp_path):
     copy = shutil.copy(EPHOR, tmp_path)
     result = subprocess.run([copy, "image", config, "-o", tmp_path / "x.iso"], text=True,
