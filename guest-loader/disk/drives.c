@@ -147,7 +147,7 @@ void drives_keep_up(void)
 {
     static uint64_t next_time;
 
-    if (!ports || clock_now() < next_time)
+    if (clock_now() < next_time)
         return;
     drives_wait(0, 0);
     next_time = clock_after_ms(PAUSE_MS);

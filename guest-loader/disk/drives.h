@@ -12,7 +12,10 @@ struct queue *drives_queue(struct drive_port *hardware);
  */
 uint32_t drives_wait(uint32_t mask, uint64_t deadline);
 
-/* For work that runs long without sleeping: serves the controllers once in a millisecond. */
+/*
+ * For work that runs long without sleeping: serves the controllers once in a millisecond, which
+ * also shows the hypervisor that the loader has not hung.
+ */
 void drives_keep_up(void);
 
 /* Keeps disks and tasks going for a moment, for a loop other than the main one. */

@@ -1,10 +1,11 @@
-"""A guest's real disk keeps going while the loader waits for something else."""
+"""A long answer of the shell holds up no guest's disk, and is not taken for a hang."""
 
 import json
 
 import pytest
 
-from harness import BOCHS_AMD, BOCHS_INTEL, KIB, await_end, await_line, guest, small_partition
+from harness import (BOCHS_AMD, BOCHS_INTEL, KIB, QEMU, await_end, await_line, await_shell,
+                     boot_small, guest, query, slow_clock, small_partition)
 from harness.disks import Script, boot_disks, make_disk
 
 
@@ -26,3 +27,11 @@ def test_a_disk_is_served_during_a_long_answer(machine, tmp_path):
         console.send("log talker\rstats writer --json\rlog talker\rstats writer --json\r")
         before = disk_accesses()
         assert disk_accesses() - before > 25
+
+
+def test_a_long_answer_on_a_line_without_waits_is_no_hang():
+    """At this speed the list takes longer than the loader may go without a sign of life."""
+    sections = [small_partition(f"p{number}", "tiny", autostart="no") for number in range(256)]
+    with boot_small(QEMU, *sections, emulator_options=slow_clock(QEMU, shift=7)) as console:
+        await_shell(console)
+        assert len(query(console, "list")["partitions"]) == 256

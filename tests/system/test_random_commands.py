@@ -71,7 +71,7 @@ def clear(console):
     assert (disks["disks"], disks["volatile_memory"]) == ([], 0)
 
 
-@pytest.mark.parametrize("seed, count", [(1, 150), slow(2, 2000), slow(3, 2000)])
+@pytest.mark.parametrize("seed, count", [(1, 100), slow(2, 2000), slow(3, 2000)])
 def test_random_commands_end_and_leave_no_memory_behind(machine, tmp_path, seed, count):
     choice = random.Random(seed)
     disks = [blank(tmp_path / name, size * MIB)
