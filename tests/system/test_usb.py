@@ -104,19 +104,18 @@ def test_sticks_of_every_kind(tmp_path, iommu):
 
 
 @pytest.mark.parametrize("machine", [BOCHS_INTEL, slow(BOCHS_AMD)], ids=str)
-def test_sticks_and_a_keyboard_on_bochs(machine, tmp_path):
+@pytest.mark.parametrize("speed, port", [("super", 1), ("high", 3)])
+def test_a_stick_and_a_keyboard_on_bochs(machine, tmp_path, speed, port):
     """Its controller has large contexts and scratchpads, and sends no messages."""
-    paths = {speed: make_gpt_disk(tmp_path / speed, [(speed, None)]) for speed in ("super", "high")}
-    before = {speed: path.read_bytes() for speed, path in paths.items()}
+    path = make_gpt_disk(tmp_path / "stick", [("data", None)])
+    before = path.read_bytes()
     script = Script().exercise(0)
-    config = "".join(script.section(speed, f"PARTLABEL={speed}") for speed in paths)
-    options = ["usb_xhci: enabled=1, "
-               f'port1=disk, options1="speed:super, path:{paths["super"]}", '
-               f'port3=disk, options3="speed:high, path:{paths["high"]}", port4=keyboard']
+    config = script.section("a", "PARTLABEL=data")
+    options = [f'usb_xhci: enabled=1, port{port}=disk, options{port}="speed:{speed}, path:{path}", '
+               "port4=keyboard"]
     with boot_disks(machine, config, emulator_options=options) as console:
-        for speed, path in paths.items():
-            script.check(console, speed)
-            same(path, script.applied(0, before[speed], MIB))
+        script.check(console, "a")
+        same(path, script.applied(0, before, MIB))
         await_line(console, r"usb \S+ port 4: keyboard")
         with open(os.open(bochs_screen(console), os.O_WRONLY | os.O_NOCTTY), "wb", 0) as screen:
             for letter in "quiz":
