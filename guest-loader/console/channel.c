@@ -164,9 +164,5 @@ bool channel_type(struct channel *channel, char byte)
 
 bool channel_is_asleep(const struct channel *channel)
 {
-    for (unsigned vcpu = 0; channel->id && vcpu < channel->vcpus; vcpu++) {
-        if (hypercall_vcpu_stats(channel->id, vcpu).awake)
-            return false;
-    }
-    return true;
+    return !channel->id || hypercall_all_asleep(channel->id, channel->vcpus);
 }

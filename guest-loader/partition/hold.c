@@ -13,11 +13,7 @@ bool hold_take(struct partition *partition, enum hold hold)
 
 bool hold_has_taken_effect(const struct partition *partition)
 {
-    for (unsigned vcpu = 0; vcpu < partition->config.vcpus; vcpu++) {
-        if (hypercall_vcpu_stats(partition->id, vcpu).awake)
-            return false;
-    }
-    return true;
+    return hypercall_all_asleep(partition->id, partition->config.vcpus);
 }
 
 bool hold_release(struct partition *partition, unsigned holds)

@@ -51,6 +51,15 @@ struct ephor_vcpu_stats hypercall_vcpu_stats(uint32_t id, unsigned vcpu)
     return stats;
 }
 
+bool hypercall_all_asleep(uint32_t id, unsigned vcpus)
+{
+    for (unsigned vcpu = 0; vcpu < vcpus; vcpu++) {
+        if (hypercall_vcpu_stats(id, vcpu).awake)
+            return false;
+    }
+    return true;
+}
+
 const char *hypercall_error_text(int64_t error)
 {
     switch (error) {

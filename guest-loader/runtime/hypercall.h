@@ -36,5 +36,8 @@ struct ephor_machine_status hypercall_machine_status(void);
 struct ephor_partition_status hypercall_partition_status(uint32_t id);
 struct ephor_vcpu_stats hypercall_vcpu_stats(uint32_t id, unsigned vcpu);
 
+/* Whether none of a partition's vCPUs is awake. */
+bool hypercall_all_asleep(uint32_t id, unsigned vcpus);
+
 /* An ephor_error in words. */
 const char *hypercall_error_text(int64_t error);
