@@ -46,8 +46,8 @@ assemble = generator(find_program('lib/assemble.sh'),
 
 subdir('lib')
 subdir('drivers')
-subdir('guest-loader/config')
-subdir('guest-loader/formats')
+subdir('config')
+subdir('formats')
 subdir('guest-loader')
 subdir('vmx')
 subdir('svm')

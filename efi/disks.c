@@ -5,7 +5,7 @@
  */
 #include "efi/disks.h"
 
-#include "guest-loader/config/medium.h"
+#include "config/medium.h"
 #include "lib/gpt_bits.h"
 #include "lib/string.h"
 

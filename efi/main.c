@@ -1,12 +1,12 @@
 /* ephor.efi: does GRUB's job straight from the firmware, so that the hypervisor has one entry. */
+#include "config/medium.h"
+#include "config/text.h"
 #include "efi/disks.h"
 #include "efi/firmware.h"
 #include "efi/handover.h"
 #include "efi/multiboot.h"
 #include "efi/options.h"
 #include "efi/volume.h"
-#include "guest-loader/config/medium.h"
-#include "guest-loader/config/text.h"
 #include "lib/format.h"
 #include "lib/string.h"
 

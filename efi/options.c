@@ -1,7 +1,7 @@
 /* Picks the boot options out of whatever text the firmware or a file gives. */
 #include "efi/options.h"
 
-#include "guest-loader/config/text.h"
+#include "config/text.h"
 #include "lib/format.h"
 #include "lib/string.h"
 

@@ -1,10 +1,10 @@
 /* Reads the device path of ephor.efi's partition (UEFI 2.10, chapter 10). */
 #include "efi/origin.h"
 
+#include "config/medium.h"
 #include "drivers/usb/xhci_bits.h"
 #include "efi/volume.h"
-#include "guest-loader/config/medium.h"
-#include "guest-loader/formats/gpt.h"
+#include "formats/gpt.h"
 #include "lib/format.h"
 #include "lib/pci_bits.h"
 #include "lib/string.h"

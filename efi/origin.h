@@ -1,8 +1,8 @@
 /* The drive that ephor.efi came from, as the firmware tells it. */
 #pragma once
 
+#include "config/config.h"
 #include "efi/firmware.h"
-#include "guest-loader/config/config.h"
 
 #define ORIGIN_OPTION_SIZE 96
 

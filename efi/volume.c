@@ -1,8 +1,8 @@
 /* Files on the volume that ephor.efi came from. */
 #include "efi/volume.h"
 
+#include "config/medium.h"
 #include "efi/path.h"
-#include "guest-loader/config/medium.h"
 #include "lib/ascii_class.h"
 #include "lib/string.h"
 

@@ -8,7 +8,7 @@ struct file {
     size_t size;
 };
 
-/* Opens it, and finds Ephor's folder as guest-loader/config/medium.h describes. Or fails. */
+/* Opens it, and finds Ephor's folder as config/medium.h describes. Or fails. */
 void volume_open(const EFI_LOADED_IMAGE *program);
 
 /* Whether that folder is /ephor, as on an image. */

@@ -16,7 +16,7 @@ MEANINGFUL_OPTIONS = ("-I", "-D", "-isystem", "-std=", "-ffreestanding", "-fshor
                       "-m32")
 
 # What each folder may include besides itself and include/ephor: docs/architecture.md's layers.
-PARSERS = ("guest-loader/config/", "guest-loader/formats/")
+PARSERS = ("config/", "formats/")
 LAYERS = {
     "include/": (),
     "lib/": (),
@@ -24,7 +24,9 @@ LAYERS = {
     "hypervisor/": ("lib/", "drivers/"),
     "vmx/": ("lib/", "hypervisor/"),
     "svm/": ("lib/", "hypervisor/"),
-    "guest-loader/": ("lib/", "drivers/"),
+    "config/": ("lib/",),
+    "formats/": ("lib/",),
+    "guest-loader/": ("lib/", "drivers/", *PARSERS),
     "guests/lacon/": ("lib/", "drivers/"),
     "efi/": ("lib/", "drivers/", *PARSERS),
     "tools/": ("lib/", *PARSERS),

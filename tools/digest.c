@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "guest-loader/formats/checksum.h"
+#include "formats/checksum.h"
 #include "tools/report.h"
 #include "tools/signals.h"
 

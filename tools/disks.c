@@ -4,7 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "guest-loader/config/text.h"
+#include "config/text.h"
 #include "tools/containers.h"
 #include "tools/digest.h"
 #include "tools/signals.h"

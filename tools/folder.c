@@ -10,7 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "guest-loader/config/text.h"
+#include "config/text.h"
 #include "lib/parse.h"
 #include "tools/appraisal.h"
 #include "tools/copy.h"

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "guest-loader/config/medium.h"
+#include "config/medium.h"
 #include "tools/disks.h"
 #include "tools/distribution.h"
 #include "tools/payload.h"

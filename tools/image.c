@@ -3,8 +3,8 @@
 
 #include <stdlib.h>
 
-#include "guest-loader/config/medium.h"
-#include "guest-loader/config/text.h"
+#include "config/medium.h"
+#include "config/text.h"
 #include "tools/appraisal.h"
 #include "tools/folder.h"
 #include "tools/grub.h"

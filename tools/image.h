@@ -1,5 +1,5 @@
 /*
- * The boot medium. All that it holds (see guest-loader/config/medium.h) lies in one FAT file
+ * The boot medium. All that it holds (see config/medium.h) lies in one FAT file
  * system, so that there is one ephor.conf to edit however the machine boots. To UEFI that is the
  * system partition of a disk and the boot image of a CD; to GRUB, a file of the ISO around it.
  */

@@ -1,7 +1,7 @@
 /* The files that a configuration names, sound or not, and what each is to it. */
 #pragma once
 
-#include "guest-loader/config/lookup.h"
+#include "config/lookup.h"
 #include "tools/files.h"
 
 struct input {

@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "guest-loader/config/values.h"
-#include "guest-loader/formats/gzip.h"
+#include "config/values.h"
+#include "formats/gzip.h"
 #include "tools/report.h"
 #include "tools/sizing.h"
 

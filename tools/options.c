@@ -7,8 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "guest-loader/config/hint.h"
-#include "guest-loader/config/values.h"
+#include "config/hint.h"
+#include "config/values.h"
 #include "lib/parse.h"
 #include "tools/disks.h"
 #include "tools/help.h"

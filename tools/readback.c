@@ -4,7 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "guest-loader/config/medium.h"
+#include "config/medium.h"
 #include "tools/containers.h"
 #include "tools/disks.h"
 #include "tools/report.h"

@@ -1,7 +1,7 @@
 /* Reads the partitions and the boot files of an existing image. */
 #pragma once
 
-#include "guest-loader/formats/fat.h"
+#include "formats/fat.h"
 #include "tools/files.h"
 
 struct readback {

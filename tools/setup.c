@@ -5,9 +5,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "guest-loader/config/text.h"
-#include "guest-loader/formats/gzip.h"
-#include "guest-loader/formats/rom.h"
+#include "config/text.h"
+#include "formats/gzip.h"
+#include "formats/rom.h"
 #include "tools/disks.h"
 #include "tools/distribution.h"
 #include "tools/one_guest.h"

@@ -1,8 +1,8 @@
 /* A configuration together with the images that it names, checked as the loader will. */
 #pragma once
 
-#include "guest-loader/config/medium.h"
-#include "guest-loader/formats/kernel.h"
+#include "config/medium.h"
+#include "formats/kernel.h"
 #include "tools/inputs.h"
 #include "tools/options.h"
 

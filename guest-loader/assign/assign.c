@@ -1,13 +1,13 @@
 /* Hands a partition its real devices, and takes them back. */
 #include "guest-loader/assign/assign.h"
 
+#include "config/text.h"
 #include "ephor/iommu.h"
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/assign/function.h"
 #include "guest-loader/assign/groups.h"
 #include "guest-loader/assign/legacy.h"
 #include "guest-loader/assign/reports.h"
-#include "guest-loader/config/text.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/partition/partition.h"
 #include "guest-loader/runtime/clock.h"

@@ -1,8 +1,8 @@
 /* Hands a partition the real devices that it is configured with. Main vCPU only. */
 #pragma once
 
+#include "config/config.h"
 #include "drivers/pci.h"
-#include "guest-loader/config/config.h"
 
 struct partition;
 

@@ -1,10 +1,10 @@
 /* `ports` and `irq`. No two partitions that are defined name the same one. */
 #include "guest-loader/assign/legacy.h"
 
+#include "config/text.h"
 #include "drivers/pci.h"
 #include "drivers/power_tables.h"
 #include "ephor/pc.h"
-#include "guest-loader/config/text.h"
 #include "guest-loader/debug/session.h"
 #include "guest-loader/pc/pm.h"
 #include "guest-loader/runtime/hypercall.h"

@@ -1,8 +1,8 @@
 /* `ports` and `irq`: what may be handed over, and who has the rest. */
 #pragma once
 
+#include "config/config.h"
 #include "drivers/pci.h"
-#include "guest-loader/config/config.h"
 
 MUST_CHECK bool legacy_check(const struct config_partition *config, struct config_error *error);
 

@@ -1,7 +1,7 @@
 /* Decides whose output the terminal shows. */
 #include "guest-loader/console/view.h"
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 #include "guest-loader/console/filter.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"

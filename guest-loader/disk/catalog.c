@@ -1,8 +1,8 @@
 /* Finds the machine's drives and reads their partition tables, once, in a task. */
 #include "guest-loader/disk/catalog.h"
 
+#include "config/medium.h"
 #include "guest-loader/assign/assign.h"
-#include "guest-loader/config/medium.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/disk/drives.h"
 #include "guest-loader/disk/origin.h"

@@ -1,8 +1,8 @@
 /* The machine's drives and their partitions, as they were when it looked. Main vCPU only. */
 #pragma once
 
+#include "formats/gpt.h"
 #include "guest-loader/disk/queue.h"
-#include "guest-loader/formats/gpt.h"
 
 struct catalog_partition {
     struct catalog_partition *next;

@@ -1,7 +1,7 @@
 /* Opens and closes disks. Main vCPU only. */
 #pragma once
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 #include "guest-loader/disk/disk.h"
 
 /* Those of one partition. Zeroed, it has none. */

@@ -1,7 +1,7 @@
 /* Finds the part of a real drive that a `disk` key names. */
 #include "guest-loader/disk/extent.h"
 
-#include "guest-loader/config/medium.h"
+#include "config/medium.h"
 #include "lib/format.h"
 #include "lib/string.h"
 

@@ -1,7 +1,7 @@
 /* Finds the part of a real drive that a `disk` key names. */
 #pragma once
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 #include "guest-loader/disk/catalog.h"
 
 struct extent {

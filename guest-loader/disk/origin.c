@@ -12,9 +12,9 @@
  */
 #include "guest-loader/disk/origin.h"
 
-#include "guest-loader/config/medium.h"
-#include "guest-loader/config/text.h"
-#include "guest-loader/formats/fat.h"
+#include "config/medium.h"
+#include "config/text.h"
+#include "formats/fat.h"
 #include "guest-loader/runtime/machine.h"
 #include "lib/parse.h"
 #include "lib/string.h"

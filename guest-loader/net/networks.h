@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 #include "guest-loader/net/switch.h"
 
 /* It exists while it has a port. */

@@ -4,9 +4,9 @@
  */
 #include "guest-loader/partition/builder.h"
 
-#include "guest-loader/config/text.h"
+#include "config/text.h"
+#include "formats/rom.h"
 #include "guest-loader/debug/trace.h"
-#include "guest-loader/formats/rom.h"
 #include "guest-loader/partition/features.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/images.h"

@@ -1,8 +1,8 @@
 /* What CPUID promises a guest: the baselines of `cpu-features`, and whether a CPU has it all. */
 #pragma once
 
+#include "config/config.h"
 #include "ephor/state.h"
-#include "guest-loader/config/config.h"
 
 /*
  * Cuts a machine's table down to a baseline, for a partition whose RAM ends at `ram_end`. Fails if

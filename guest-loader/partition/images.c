@@ -1,7 +1,7 @@
 /* A partition's images. A gzipped kernel is unpacked into the heap anew for each start. */
 #include "guest-loader/partition/images.h"
 
-#include "guest-loader/formats/rom.h"
+#include "formats/rom.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"

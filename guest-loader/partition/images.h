@@ -1,8 +1,8 @@
 /* Finds a partition's images among the boot modules, and unpacks its kernel. One at a time. */
 #pragma once
 
-#include "guest-loader/config/config.h"
-#include "guest-loader/formats/gzip.h"
+#include "config/config.h"
+#include "formats/gzip.h"
 
 /* It points into itself. */
 struct images {

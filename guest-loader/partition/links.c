@@ -8,7 +8,7 @@
  */
 #include "guest-loader/partition/links.h"
 
-#include "guest-loader/config/text.h"
+#include "config/text.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "lib/format.h"

@@ -1,8 +1,8 @@
 /* The partitions that the loader knows, running or not. Main vCPU only, unless it says so. */
 #pragma once
 
+#include "config/config.h"
 #include "guest-loader/assign/assign.h"
-#include "guest-loader/config/config.h"
 #include "guest-loader/console/channel.h"
 #include "guest-loader/debug/state.h"
 #include "guest-loader/disk/disks.h"

@@ -1,7 +1,7 @@
 /* Makes the devices that a partition's configuration asks for, and plugs them into its bus. */
 #include "guest-loader/partition/peripherals.h"
 
-#include "guest-loader/config/text.h"
+#include "config/text.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/net/networks.h"
 #include "guest-loader/partition/partition.h"

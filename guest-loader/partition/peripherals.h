@@ -1,7 +1,7 @@
 /* What is plugged into a partition's PCI bus, from its start to its stop. Main vCPU only. */
 #pragma once
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 
 struct partition;
 

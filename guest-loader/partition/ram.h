@@ -1,7 +1,7 @@
 /* A partition's RAM: where it lies, and getting it from the hypervisor. Main vCPU only. */
 #pragma once
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 #include "guest-loader/pc/firmware.h"
 #include "guest-loader/runtime/claim.h"
 

@@ -1,7 +1,7 @@
 /* The regions of the configuration. */
 #include "guest-loader/partition/regions.h"
 
-#include "guest-loader/config/text.h"
+#include "config/text.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"

@@ -1,7 +1,7 @@
 /* Fits a partition's schedule to the machine's CPUs. The hypervisor does the scheduling. */
 #include "guest-loader/partition/schedule.h"
 
-#include "guest-loader/config/text.h"
+#include "config/text.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "lib/cpuset.h"

@@ -1,7 +1,7 @@
 /* A partition's `cpus`, `exclusive`, `weight` and `cap`, on their way to the hypervisor. */
 #pragma once
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 
 /* Checks that the machine has the CPUs that it names. */
 MUST_CHECK bool schedule_check(const struct config_partition *config, struct config_error *error);

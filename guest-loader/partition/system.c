@@ -1,7 +1,7 @@
 /* The machine as a whole. */
 #include "guest-loader/partition/system.h"
 
-#include "guest-loader/config/medium.h"
+#include "config/medium.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"

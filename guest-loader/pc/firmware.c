@@ -2,7 +2,7 @@
 #include "guest-loader/pc/firmware.h"
 
 #include "ephor/pc.h"
-#include "guest-loader/formats/rom.h"
+#include "formats/rom.h"
 #include "guest-loader/pc/pci.h"
 #include "guest-loader/pc/reset.h"
 

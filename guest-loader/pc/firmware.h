@@ -1,7 +1,7 @@
 /* The layout of a virtual PC's memory, and what a BIOS would have left in it. */
 #pragma once
 
-#include "guest-loader/formats/kernel.h"
+#include "formats/kernel.h"
 #include "guest-loader/pc/acpi_tables.h"
 #include "guest-loader/pc/mp_tables.h"
 

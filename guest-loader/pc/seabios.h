@@ -1,7 +1,7 @@
 /* What SeaBIOS is told about its PC. */
 #pragma once
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 #include "guest-loader/pc/firmware.h"
 #include "guest-loader/pc/fw_cfg.h"
 

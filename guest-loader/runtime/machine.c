@@ -1,8 +1,8 @@
 /* The real machine. */
 #include "guest-loader/runtime/machine.h"
 
+#include "config/medium.h"
 #include "drivers/power.h"
-#include "guest-loader/config/medium.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
 #include "lib/string.h"

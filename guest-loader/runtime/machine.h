@@ -1,8 +1,8 @@
 /* The real machine: what the hypervisor said about it, its boot modules and its power switch. */
 #pragma once
 
+#include "config/config.h"
 #include "ephor/boot.h"
-#include "guest-loader/config/config.h"
 
 extern const struct ephor_boot_info *machine;
 

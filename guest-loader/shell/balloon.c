@@ -1,7 +1,7 @@
 /* `balloon`, and what `info` says about it. */
 #include "guest-loader/shell/balloon.h"
 
-#include "guest-loader/config/values.h"
+#include "config/values.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"

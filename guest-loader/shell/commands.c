@@ -1,7 +1,7 @@
 /* The table of commands, the checks that all of them share, and `help`. */
 #include "guest-loader/shell/commands.h"
 
-#include "guest-loader/config/hint.h"
+#include "config/hint.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/shell/words.h"
 #include "lib/format.h"

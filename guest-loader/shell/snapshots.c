@@ -1,7 +1,7 @@
 /* The commands for snapshots. Each checks its words, and then waits for a job. */
 #include "guest-loader/snapshot/snapshots.h"
 
-#include "guest-loader/config/name.h"
+#include "config/name.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"

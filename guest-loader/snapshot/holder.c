@@ -1,7 +1,7 @@
 /* Keeps a snapshot's chunks in the RAM of a partition of its own. */
 #include "guest-loader/snapshot/holder.h"
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/snapshot/job.h"

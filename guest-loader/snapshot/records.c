@@ -1,7 +1,7 @@
 /* Frames and checks records. Each checksum depends on all before it, so none can go missing. */
 #include "guest-loader/snapshot/records.h"
 
-#include "guest-loader/formats/checksum.h"
+#include "formats/checksum.h"
 #include "guest-loader/snapshot/job.h"
 #include "lib/string.h"
 

@@ -1,8 +1,8 @@
 /* The directory and the clusters of the disk for snapshots. */
 #include "guest-loader/snapshot/shelf.h"
 
-#include "guest-loader/config/config.h"
-#include "guest-loader/formats/checksum.h"
+#include "config/config.h"
+#include "formats/checksum.h"
 #include "guest-loader/snapshot/job.h"
 #include "lib/format.h"
 #include "lib/string.h"

@@ -1,7 +1,7 @@
 /* Finds the place of a snapshot, and holds what one piece of work on it needs. */
 #include "guest-loader/snapshot/snapshots.h"
 
-#include "guest-loader/config/text.h"
+#include "config/text.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/disk/disk_state.h"
 #include "guest-loader/partition/lifecycle.h"

@@ -1,7 +1,7 @@
 /* Whether a snapshot can run as a partition on this machine. For a job, which these may fail. */
 #pragma once
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 #include "guest-loader/snapshot/contents.h"
 
 /* That the partition has the shape of the snapshot's, and the CPU all that its guest was promised.

@@ -1,7 +1,7 @@
 /* Looks suspensions up among the snapshots in memory, and in a copy of those on the disk. */
 #include "guest-loader/snapshot/suspension.h"
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 #include "guest-loader/snapshot/holder.h"
 #include "lib/string.h"
 

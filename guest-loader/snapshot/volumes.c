@@ -4,9 +4,9 @@
  */
 #include "guest-loader/snapshot/volumes.h"
 
+#include "formats/checksum.h"
 #include "guest-loader/disk/catalog.h"
 #include "guest-loader/disk/disk_state.h"
-#include "guest-loader/formats/checksum.h"
 #include "guest-loader/snapshot/blocks.h"
 #include "guest-loader/snapshot/job.h"
 #include "guest-loader/snapshot/spool.h"

@@ -1,6 +1,6 @@
 /* The configuration parser on any file: what it keeps is sound, however the file was saved. */
-#include "guest-loader/config/config.h"
-#include "guest-loader/config/medium.h"
+#include "config/config.h"
+#include "config/medium.h"
 #include "lib/cpuset.h"
 #include "tests/fuzz/fuzz.h"
 

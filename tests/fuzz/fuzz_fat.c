@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "guest-loader/formats/fat.h"
+#include "formats/fat.h"
 #include "tests/fuzz/fuzz.h"
 
 #define SECTOR_SIZE  512

@@ -1,5 +1,5 @@
 /* The unpacking of gzipped kernels against zlib. Each input is tried as a file and as a stream. */
-#include "guest-loader/formats/gzip.h"
+#include "formats/gzip.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <string.h>

@@ -2,8 +2,8 @@
  * The kernel formats on any file: a plan copies only from the files that it was given, only into
  * the partition's RAM, and nothing over anything else. The input is a request and then the file.
  */
-#include "guest-loader/config/config.h"
-#include "guest-loader/formats/kernel.h"
+#include "config/config.h"
+#include "formats/kernel.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <elf.h>

@@ -4,7 +4,7 @@
  */
 #include <string.h>
 
-#include "guest-loader/formats/checksum.h"
+#include "formats/checksum.h"
 #include "guest-loader/partition/features.h"
 #include "guest-loader/snapshot/portable.h"
 #include "tests/fuzz/fuzz.h"

@@ -51,7 +51,7 @@ fuzz_targets = {
     'code': virtio_core + files(virtio_devices / 'entropy.c'),
     'helpers': hostile_driver + files(root / 'guest-loader/random/generator.c'),
   },
-  'fat': {'runs': 3000, 'code': files(root / 'guest-loader/formats/fat.c')},
+  'fat': {'runs': 3000, 'code': files(root / 'formats/fat.c')},
   'gdb': {'runs': 5000, 'code': gdb_sources, 'helpers': fake_target},
   'gpt': {'runs': 5000, 'code': gpt_sources, 'helpers': gpt_image},
   'gzip': {

@@ -88,7 +88,7 @@ def manual_terms(path):
 
 
 def test_the_manual_defines_every_key(prefix):
-    table = (ROOT / "guest-loader/config/keys.c").read_text()
+    table = (ROOT / "config/keys.c").read_text()
     keys = set(re.findall(r'\[CONFIG_KEY_\w+\] = \{"(.*?)", \.set_(?:partition|system)', table))
     assert len(keys) > 20
     assert keys <= set(manual_terms(prefix / "share/man/man5/ephor.conf.5"))

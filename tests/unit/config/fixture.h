@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "guest-loader/config/config.h"
+#include "config/config.h"
 #include "lib/format.h"
 #include "tests/unit/unit.h"
 

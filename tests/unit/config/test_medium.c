@@ -1,5 +1,5 @@
 /* The names of images on the boot medium. */
-#include "guest-loader/config/medium.h"
+#include "config/medium.h"
 
 #include <string.h>
 

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "guest-loader/formats/crc32.h"
+#include "formats/crc32.h"
 #include "tests/unit/require.h"
 
 struct gpt_image image;

@@ -1,7 +1,7 @@
 /* A small drive in memory with a GUID partition table, for tests to damage. */
 #pragma once
 
-#include "guest-loader/formats/gpt.h"
+#include "formats/gpt.h"
 
 #define IMAGE_SECTORS 128
 #define IMAGE_ENTRIES 8

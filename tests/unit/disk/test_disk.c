@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "guest-loader/config/medium.h"
+#include "config/medium.h"
 #include "guest-loader/disk/disk_state.h"
 #include "tests/unit/disk/fake_port.h"
 #include "tests/unit/random.h"

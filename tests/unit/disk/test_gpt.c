@@ -1,7 +1,7 @@
 /* The reader of GUID partition tables. */
 #include <string.h>
 
-#include "guest-loader/formats/crc32.h"
+#include "formats/crc32.h"
 #include "tests/unit/disk/gpt_image.h"
 #include "tests/unit/unit.h"
 

@@ -1,5 +1,5 @@
 /* Planning Multiboot and PVH kernels. tests/guests/formats checks what they are then told. */
-#include "guest-loader/formats/kernel.h"
+#include "formats/kernel.h"
 
 #include <elf.h>
 #include <stdlib.h>

@@ -1,5 +1,5 @@
 /* Unpacking what zlib has packed. */
-#include "guest-loader/formats/gzip.h"
+#include "formats/gzip.h"
 
 #include <stdlib.h>
 #include <string.h>

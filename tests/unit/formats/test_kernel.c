@@ -1,5 +1,5 @@
 /* Recognising and placing kernels. Offsets are those of Linux's boot protocol. */
-#include "guest-loader/formats/kernel.h"
+#include "formats/kernel.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* Snapshots on a disk: the records, the directory, damage, and a loss of power at every write. */
 #include <string.h>
 
-#include "guest-loader/formats/checksum.h"
+#include "formats/checksum.h"
 #include "lib/format.h"
 #include "tests/unit/snapshot/fake_shelf.h"
 #include "tests/unit/unit.h"

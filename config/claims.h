@@ -1,0 +1,17 @@
+/*
+ * Who has which disk, MAC address or real device. With it, a partition is compared only with those
+ * that may be in its way, and not with every other.
+ */
+#pragma once
+
+#include "config/config.h"
+
+/* The capacity of a table for the claims of so many partitions. */
+size_t claims_capacity(size_t partition_count);
+
+/* The first partition in the table whose devices `partition` cannot be had beside, or NULL. */
+const struct config_partition *claims_find_rival(struct lookup *claims,
+                                                 const struct config_partition *partition);
+
+/* Enters a partition that has no rival. Partitions come in the order of their array. */
+void claims_add(struct lookup *claims, struct config_partition *partition);

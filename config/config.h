@@ -1,0 +1,332 @@
+/*
+ * ephor.conf. The loader, ephor.efi and `ephor check` all read it with this parser, which needs
+ * no C library and allocates nothing. docs/configuration.md describes the file.
+ */
+#pragma once
+
+#include "config/lookup.h"
+#include "ephor/control.h"
+#include "ephor/paravirt.h"
+#include "lib/base.h"
+#include "lib/gpt_bits.h"
+#include "lib/virtio_net_bits.h"
+
+#define CONFIG_MAX_FILE_SIZE  (8 * MIB)
+#define CONFIG_MAX_PARTITIONS 1000
+#define CONFIG_MAX_NAME       31 /* the three lengths are in bytes, without the terminator */
+#define CONFIG_MAX_PATH       1023
+#define CONFIG_MAX_CMDLINE    4095
+#define CONFIG_MAX_MODULES    32
+#define CONFIG_MIN_MEMORY     MIB
+#define CONFIG_MAX_MEMORY     (1024 * GIB)
+#define CONFIG_DEFAULT_MEMORY (256 * MIB)
+
+#define CONFIG_MAX_REGIONS     64
+#define CONFIG_MAX_REGION_USES 8           /* by one partition */
+#define CONFIG_MAX_REGION_SIZE (256 * MIB) /* of one, and of all that a partition uses */
+
+/* For one partition. */
+#define CONFIG_MAX_DISKS 8
+#define CONFIG_MAX_NETS  8
+#define CONFIG_MAX_PCI   8
+#define CONFIG_MAX_PORTS 8 /* ranges */
+#define CONFIG_MAX_IRQS  8
+#define CONFIG_LAST_IRQ  23
+
+/* The path of the image that `firmware = seabios` stands for. */
+#define CONFIG_SEABIOS_PATH "seabios.bin"
+
+enum config_on_idle {
+    CONFIG_IDLE_SHELL,
+    CONFIG_IDLE_POWEROFF,
+};
+
+enum config_on_crash {
+    CONFIG_CRASH_STOP,
+    CONFIG_CRASH_RESTART,
+    CONFIG_CRASH_PAUSE,
+};
+
+enum config_disk_kind {
+    CONFIG_DISK_FILE,
+    CONFIG_DISK_PARTLABEL,
+    CONFIG_DISK_PARTUUID,
+};
+
+enum config_disk_mode {
+    CONFIG_DISK_PERSISTENT,
+    CONFIG_DISK_READONLY,
+    CONFIG_DISK_VOLATILE,
+};
+
+enum config_presence {
+    CONFIG_PRESENT_AUTO, /* if the partition has a disk or a network card */
+    CONFIG_PRESENT_YES,
+    CONFIG_PRESENT_NO,
+};
+
+enum config_cpu_features {
+    CONFIG_FEATURES_HOST,
+    CONFIG_FEATURES_X86_64,
+    CONFIG_FEATURES_X86_64_V2,
+    CONFIG_FEATURES_X86_64_V3,
+};
+
+enum config_key {
+    CONFIG_KEY_KERNEL,
+    CONFIG_KEY_INITRD,
+    CONFIG_KEY_MODULE,
+    CONFIG_KEY_CMDLINE,
+    CONFIG_KEY_MEMORY,
+    CONFIG_KEY_VCPUS,
+    CONFIG_KEY_CPUS,
+    CONFIG_KEY_WEIGHT,
+    CONFIG_KEY_CAP,
+    CONFIG_KEY_EXCLUSIVE,
+    CONFIG_KEY_ON_CRASH,
+    CONFIG_KEY_TEST_DEVICE,
+    CONFIG_KEY_AUTOSTART,
+    CONFIG_KEY_PARAVIRT,
+    CONFIG_KEY_PRIVILEGES,
+    CONFIG_KEY_LINK,
+    CONFIG_KEY_REGION,
+    CONFIG_KEY_DISK,
+    CONFIG_KEY_NET,
+    CONFIG_KEY_ENTROPY,
+    CONFIG_KEY_BALLOON,
+    CONFIG_KEY_FIRMWARE,
+    CONFIG_KEY_PCI,
+    CONFIG_KEY_PORTS,
+    CONFIG_KEY_IRQ,
+    CONFIG_KEY_DEBUG,
+    CONFIG_KEY_CPU_FEATURES,
+    CONFIG_PARTITION_KEYS,
+    CONFIG_KEY_ON_IDLE = CONFIG_PARTITION_KEYS,
+    CONFIG_KEY_CONSOLE,
+    CONFIG_KEY_MITIGATIONS,
+    CONFIG_KEY_SNAPSHOTS,
+    CONFIG_KEY_GDB,
+    CONFIG_KEYS,
+};
+
+/* The name of a partition or region, as another's section gives it. */
+struct config_reference {
+    char name[CONFIG_MAX_NAME + 1];
+    uint32_t line;
+    bool readonly; /* only for a region */
+};
+
+struct config_region {
+    char name[CONFIG_MAX_NAME + 1];
+    uint64_t size; /* bytes, in whole pages */
+    bool broken;
+    uint32_t line;
+    uint32_t size_line;
+};
+
+struct config_regions {
+    struct config_region at[CONFIG_MAX_REGIONS];
+    unsigned count;
+};
+
+struct config_module {
+    const char *path;      /* as written, without its quotes */
+    const char *arguments; /* never NULL */
+    uint32_t line;
+};
+
+struct config_disk {
+    const char *name; /* the path, label or GUID as written, without prefix and quotes; UTF-8 */
+    enum config_disk_kind kind;
+    enum config_disk_mode mode;
+    uint8_t guid[GPT_GUID_SIZE]; /* for a PARTUUID, in the byte order of a GPT entry */
+    bool cdrom;                  /* the guest sees a CD-ROM drive; the mode is then readonly */
+    uint32_t line;
+};
+
+struct config_net {
+    char name[CONFIG_MAX_NAME + 1];     /* of the switch; compare with config_same_word() */
+    uint8_t mac[ETHERNET_ADDRESS_SIZE]; /* as given, or else config_default_mac() */
+    bool mac_given;
+    bool bridge; /* it may send from any address */
+    uint32_t line;
+};
+
+struct config_pci {
+    uint8_t bus;
+    uint8_t device;
+    uint8_t function;
+    uint32_t line;
+};
+
+struct config_ports {
+    uint16_t first;
+    uint16_t last;
+    uint32_t line;
+};
+
+struct config_irq {
+    uint32_t number;
+    uint32_t line;
+};
+
+/* It may be copied. Its texts are borrowed from whoever set them. */
+struct config_partition {
+    char name[CONFIG_MAX_NAME + 1];
+    const char *kernel;             /* a path as written, without its quotes; NULL with firmware */
+    const char *initrd;             /* NULL if there is none */
+    const char *cmdline;            /* never NULL */
+    uint64_t memory;                /* bytes, in whole pages */
+    struct ephor_schedule schedule; /* without `cpus`, all EPHOR_MAX_CPUS are in the set */
+    struct config_module modules[CONFIG_MAX_MODULES];
+    uint32_t module_count;
+    uint32_t vcpus;
+    enum config_on_crash on_crash;
+    uint32_t privileges;                            /* EPHOR_PRIVILEGE_ bits */
+    struct config_reference links[EPHOR_MAX_LINKS]; /* without those that only the peer gives */
+    unsigned link_count;
+    unsigned peer_count; /* with those, as far as the file has them */
+    struct config_reference regions[CONFIG_MAX_REGION_USES];
+    unsigned region_count;
+    struct config_disk disks[CONFIG_MAX_DISKS];
+    unsigned disk_count;
+    struct config_net nets[CONFIG_MAX_NETS];
+    unsigned net_count;
+    enum config_presence entropy; /* config_partition_has() resolves these two */
+    enum config_presence balloon;
+    struct config_pci pci[CONFIG_MAX_PCI];
+    unsigned pci_count;
+    struct config_ports ports[CONFIG_MAX_PORTS];
+    unsigned ports_count;
+    struct config_irq irqs[CONFIG_MAX_IRQS];
+    unsigned irq_count;
+    enum config_cpu_features cpu_features;
+    bool seabios;    /* it starts from the reset vector, and has no kernel */
+    bool debug_wait; /* it is held at its first instruction */
+    bool test_device;
+    bool autostart;
+    bool paravirt;
+    bool broken;                               /* it has a mistake, already reported: skip it */
+    uint32_t line;                             /* of its heading */
+    uint32_t key_lines[CONFIG_PARTITION_KEYS]; /* 0 for a key that the file does not give */
+};
+
+struct config {
+    enum config_on_idle on_idle;
+    const char *console; /* the name of one of the partitions, or NULL for the shell */
+    bool mitigations;
+    struct config_disk snapshots; /* persistent; its name is NULL if there is none */
+    uint16_t gdb_port;            /* the first port of gdb's own UART, or 0 for the console */
+    struct config_partition *partitions; /* in the file's order; the names are valid and differ */
+    unsigned partition_count;
+    struct lookup names; /* of the partitions */
+    struct config_regions regions;
+    unsigned mistake_count;
+};
+
+/* What is wrong with a definition, or keeps a partition from starting: one line of text. */
+struct config_error {
+    char text[256];
+};
+
+/* Hears of one mistake, to be shown as "FILE:LINE: MESSAGE". Lines count from 1. */
+typedef void config_report_fn(void *context, unsigned line, const char *message);
+
+/* How many bytes config_parse() needs for this file. */
+size_t config_memory_needed(const void *file, size_t size);
+
+/*
+ * Reads a file, reports every mistake, and keeps whatever is sound. The result points into
+ * `memory`, which has config_memory_needed() bytes and is aligned to 8, and not into `file`.
+ * `report` may be NULL.
+ */
+void config_parse(struct config *config, const void *file, size_t size, void *memory,
+                  config_report_fn *report, void *context);
+
+/* One key at a time, for the shell. A call that fails changes nothing but `error` and `value`. */
+
+/* Whether a partition may be called so. */
+MUST_CHECK bool config_check_name(const char *name, struct config_error *error);
+
+/* Checks the name, and gives every key its default. */
+MUST_CHECK bool config_partition_init(struct config_partition *partition, const char *name,
+                                      struct config_error *error);
+
+/* Finds a partition's key by its name, in any letter case. */
+MUST_CHECK bool config_key_find(const char *name, enum config_key *key, struct config_error *error);
+const char *config_key_name(enum config_key key);
+
+/* Whether a key may be given more than once, each time adding to a list. */
+bool config_key_repeats(enum config_key key);
+
+/* A path, disk or command line is unquoted in place and borrowed: `value` must then stay. */
+MUST_CHECK bool config_partition_set(struct config_partition *partition, enum config_key key,
+                                     char *value, struct config_error *error);
+
+/* Whether its keys are complete and agree. If not, `*key` is the one to blame. */
+MUST_CHECK bool config_partition_check(const struct config_partition *partition,
+                                       enum config_key *key, struct config_error *error);
+
+/* Whether `partition` can run beside `other`, given the CPUs and devices that either has. */
+MUST_CHECK bool config_partition_check_beside(const struct config_partition *partition,
+                                              const struct config_partition *other,
+                                              struct config_error *error);
+
+/* The part of that check which holds while `other` is stopped: real devices and MAC addresses. */
+MUST_CHECK bool config_partition_check_claims(const struct config_partition *partition,
+                                              const struct config_partition *other,
+                                              struct config_error *error);
+
+/* Whether it leaves alone what [system] sets aside. If not, `*line` is the one to blame. */
+MUST_CHECK bool config_partition_check_system(const struct config_partition *partition,
+                                              const struct config *config, unsigned *line,
+                                              struct config_error *error);
+
+/* Whether `disk` can be the same disk as `other`, which the partition `owner` has. */
+MUST_CHECK bool config_disk_check_shared(const struct config_disk *disk,
+                                         const struct config_disk *other, const char *owner,
+                                         struct config_error *error);
+
+/* Whether the regions that it names exist and fit it. If not, `*line` is the one to blame. */
+MUST_CHECK bool config_partition_check_regions(const struct config_partition *partition,
+                                               const struct config_regions *regions, unsigned *line,
+                                               struct config_error *error);
+
+/* NULL if there is none of that name. */
+const struct config_region *config_region_find(const struct config_regions *regions,
+                                               const char *name);
+
+/* Whether either has a `link` to the other. */
+bool config_partitions_are_linked(const struct config_partition *a,
+                                  const struct config_partition *b);
+
+/* The name of the privilege BIT(bit), or NULL past the last. */
+const char *config_privilege_name(unsigned bit);
+
+/* The path of the image that it starts from: its kernel or its firmware. NULL if it has neither. */
+const char *config_partition_program(const struct config_partition *partition);
+
+/* Whether it gets a device, given its `entropy` or its `balloon`. */
+bool config_partition_has(const struct config_partition *partition, enum config_presence device);
+
+/* What the file writes before a disk's name ("PARTLABEL=", or nothing), and after it. */
+const char *config_disk_prefix(enum config_disk_kind kind);
+const char *config_disk_mode_name(enum config_disk_mode mode);
+
+const char *config_on_crash_name(enum config_on_crash on_crash);
+const char *config_cpu_features_name(enum config_cpu_features features);
+
+/* A locally administered address for a partition's card, which depends on nothing else. */
+void config_default_mac(uint8_t mac[ETHERNET_ADDRESS_SIZE], const char *partition, unsigned index);
+
+struct config_mac_text {
+    char text[3 * ETHERNET_ADDRESS_SIZE];
+};
+
+struct config_mac_text config_mac_text(const uint8_t mac[ETHERNET_ADDRESS_SIZE]);
+
+/* Whether `cpus` leaves any CPU out. */
+bool config_partition_is_pinned(const struct config_partition *partition);
+
+/* Whether two names, keys or keywords are the same but for their letter case. */
+bool config_same_word(const char *a, const char *b);

@@ -1,0 +1,22 @@
+/* The keys by which partitions share: link, region and privileges, and a [region]'s size. */
+#pragma once
+
+#include "config/values.h"
+
+/* For the table of keys. */
+bool sharing_add_link(struct config_partition *partition, const struct setting *setting);
+bool sharing_add_region(struct config_partition *partition, const struct setting *setting);
+bool sharing_set_privileges(struct config_partition *partition, const struct setting *setting);
+
+/* Adds a region without a size, or returns NULL. */
+struct config_region *sharing_begin_region(struct config_regions *regions, const char *name,
+                                           unsigned line, struct config_error *error);
+bool sharing_set_region_key(struct config_region *region, const char *key, char *value,
+                            unsigned line, struct config_error *error);
+
+/* Sets each partition's `peer_count`, once all are read. sharing_check_links() needs it. */
+void sharing_count_peers(struct config *config);
+
+/* Whether its links lead to partitions of the file, and are not too many. If not, sets `*line`. */
+bool sharing_check_links(const struct config *config, const struct config_partition *partition,
+                         unsigned *line, struct config_error *error);

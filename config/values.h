@@ -1,0 +1,33 @@
+/*
+ * The kinds of value that keys take. Each function gets a trimmed text, and either stores its
+ * meaning or says what is wrong with it and stores nothing.
+ */
+#pragma once
+
+#include "config/config.h"
+
+struct setting {
+    const char *key;
+    char *value;
+    struct config_error *error;
+};
+
+/* Says that the value is not what was `expected`, and returns false. */
+bool value_refuse(const struct setting *setting, const char *expected);
+
+bool value_path(const struct setting *setting, const char **path);
+bool value_cmdline(const struct setting *setting, const char **cmdline);
+bool value_memory(const struct setting *setting, uint64_t *bytes);
+bool value_region_size(const struct setting *setting, uint64_t *bytes);
+bool value_count(const struct setting *setting, uint32_t most, uint32_t *count);
+bool value_cap(const struct setting *setting, uint32_t *percent);
+bool value_cpus(const struct setting *setting, struct ephor_cpuset *cpus);
+
+/* A path, in quotes if it has blanks. What follows it stays as it is. */
+bool value_path_and_rest(const struct setting *setting, const char **path, const char **rest);
+
+/* Yes or no, in any of their spellings. `expected` names the two that suit this key. */
+bool value_switch(const struct setting *setting, const char *expected, bool *on);
+
+/* One of `words`, which end with NULL. */
+bool value_choice(const struct setting *setting, const char *const *words, unsigned *index);

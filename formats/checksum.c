@@ -1,0 +1,41 @@
+/* XXH64, after the xxHash specification, for inputs that are whole stripes. */
+#include "formats/checksum.h"
+
+#define PRIME_1 0x9e3779b185ebca87ULL
+#define PRIME_2 0xc2b2ae3d27d4eb4fULL
+#define PRIME_3 0x165667b19e3779f9ULL
+#define PRIME_4 0x85ebca77c2b2ae63ULL
+
+#define LANES 4
+
+typedef uint64_t __attribute__((may_alias)) word;
+
+static uint64_t rotate(uint64_t value, unsigned bits)
+{
+    return value << bits | value >> (64 - bits);
+}
+
+static uint64_t mix(uint64_t lane, uint64_t input)
+{
+    return rotate(lane + input * PRIME_2, 31) * PRIME_1;
+}
+
+uint64_t checksum(const void *data, size_t size, uint64_t seed)
+{
+    uint64_t lanes[LANES] = {seed + PRIME_1 + PRIME_2, seed + PRIME_2, seed, seed - PRIME_1};
+    const word *words = data;
+    uint64_t sum;
+
+    for (size_t at = 0; at < size / sizeof(*words); at += LANES) {
+#pragma GCC unroll 4
+        for (unsigned i = 0; i < LANES; i++)
+            lanes[i] = mix(lanes[i], words[at + i]);
+    }
+    sum = rotate(lanes[0], 1) + rotate(lanes[1], 7) + rotate(lanes[2], 12) + rotate(lanes[3], 18);
+    for (unsigned i = 0; i < LANES; i++)
+        sum = (sum ^ mix(0, lanes[i])) * PRIME_1 + PRIME_4;
+    sum += size;
+    sum = (sum ^ sum >> 33) * PRIME_2;
+    sum = (sum ^ sum >> 29) * PRIME_3;
+    return sum ^ sum >> 32;
+}

@@ -1,0 +1,46 @@
+/* Reads the FAT file system of a boot medium: FAT12, 16 or 32, in sectors of 512 bytes. */
+#pragma once
+
+#include "formats/gpt.h"
+
+#define FAT_NAME_SIZE 14 /* a long name of one entry */
+
+struct fat_file {
+    char name[FAT_NAME_SIZE]; /* in lower case; the short name if the long one does not fit */
+    bool is_folder;
+    uint32_t size;
+    uint32_t first_cluster; /* 0 for the root folder of FAT12 and FAT16 */
+    uint16_t date;          /* of its last change, as FAT packs them */
+    uint16_t time;
+};
+
+/* Sectors count from the drive's start. */
+struct fat {
+    const struct gpt_drive *drive;
+    uint64_t table;
+    uint64_t root_area;
+    uint64_t data_area;
+    uint32_t cluster_sectors;
+    uint32_t cluster_count;
+    unsigned entry_bits;
+    struct fat_file root;
+};
+
+/* Each returns whether to go on. Neither may read the drive. */
+typedef bool fat_piece_fn(void *context, uint32_t offset, const void *data, uint32_t size);
+typedef bool fat_entry_fn(void *context, const struct fat_file *file);
+
+/* False if the partition holds no such file system. Nothing outside it is ever read. */
+MUST_CHECK bool fat_open(struct fat *fat, const struct gpt_drive *drive,
+                         const struct gpt_partition *partition);
+
+/* Passes on a file in pieces, in their order. Returns whether it got to the end. */
+bool fat_read(const struct fat *fat, const struct fat_file *file, fat_piece_fn *take,
+              void *context);
+
+/* Passes on each entry of a folder, but for . and .., as far as it can be read. */
+void fat_list(const struct fat *fat, const struct fat_file *folder, fat_entry_fn *take,
+              void *context);
+
+/* `path` is in lower case, and has no slash in front. */
+MUST_CHECK bool fat_find(const struct fat *fat, const char *path, struct fat_file *file);

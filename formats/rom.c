@@ -1,0 +1,39 @@
+/* A BIOS: its image ends at 4 GiB, with a copy that ends at 1 MiB. Both are plain RAM here. */
+#include "formats/rom.h"
+
+#include "formats/format.h"
+#include "lib/vcpu_state.h"
+
+#define SEGMENT_SIZE (64 * KIB)
+#define JMP_FAR      0xea
+
+/* SeaBIOS moves its start-up code and its tables above 1 MiB. */
+#define MIN_MEMORY (4 * MIB)
+
+static bool is_bios(const uint8_t *image, uint64_t size)
+{
+    return size > 0 && size <= ROM_MAX_SIZE && is_aligned(size, SEGMENT_SIZE) &&
+           image[size - SEGMENT_SIZE + RESET_RIP] == JMP_FAR;
+}
+
+bool rom_plan(struct kernel_plan *plan, const struct kernel_request *request,
+              struct kernel_error *error)
+{
+    uint64_t size = request->image_size;
+
+    if (!is_bios(request->image, size))
+        return kernel_fail(error, KERNEL_BLAME_IMAGE,
+                           "the firmware is not a BIOS of at most %lluK with a jump at its reset "
+                           "vector",
+                           ROM_MAX_SIZE / KIB);
+    *plan = (struct kernel_plan){
+        .pieces = {{request->image, size, MIB - size}, {request->image, size, ROM_END - size}},
+        .piece_count = 2,
+    };
+    return kernel_check_fit(request, "the BIOS needs", MIN_MEMORY, KERNEL_RAM_LIMIT, error);
+}
+
+void rom_prepare(struct ephor_vcpu_state *state)
+{
+    vcpu_state_real_mode(state, RESET_CS, RESET_CS_BASE, RESET_RIP);
+}
