@@ -40,6 +40,9 @@
 #define MEDIUM_ORIGIN_NONE   "none"
 #define MEDIUM_ORIGIN_COPIES "copies"
 
+/* The one boot option without a value: the loader tests the machine and ignores ephor.conf. */
+#define MEDIUM_CHECKUP_OPTION "checkup"
+
 /* The model of an emulated boot drive that takes writes, but drops them in the end. */
 #define MEDIUM_SHIELDED_MODEL "Ephor-unchanging-image"
 

@@ -1,6 +1,7 @@
 /* Picks the boot options out of whatever text the firmware or a file gives. */
 #include "efi/options.h"
 
+#include "config/medium.h"
 #include "config/text.h"
 #include "lib/format.h"
 #include "lib/string.h"
@@ -20,6 +21,13 @@ static char *next_word(char **rest)
     return word;
 }
 
+static bool is_option(const char *word)
+{
+    if (text_has_control(word) || !text_is_ascii(word))
+        return false;
+    return strchr(word, '=') || strcmp(word, MEDIUM_CHECKUP_OPTION) == 0;
+}
+
 bool options_collect(char options[OPTIONS_SIZE], const void *text, size_t size)
 {
     char decoded[MAX_OPTIONS_TEXT];
@@ -32,7 +40,7 @@ bool options_collect(char options[OPTIONS_SIZE], const void *text, size_t size)
     text_decode(decoded, text, size);
     for (char *line = text_next_line(&rest); line; line = text_next_line(&rest)) {
         for (char *word = next_word(&line); *word && *word != '#'; word = next_word(&line)) {
-            if (!strchr(word, '=') || text_has_control(word) || !text_is_ascii(word))
+            if (!is_option(word))
                 continue;
             if (length + strlen(word) + 2 > OPTIONS_SIZE)
                 return false;

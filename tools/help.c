@@ -8,8 +8,8 @@
 
 static const char help[] =
     "Usage: ephor check FILE\n"
-    "       ephor image FILE (-o OUT.iso | --dir FOLDER) [OPTION]...\n"
-    "       ephor run (FILE | --kernel KERNEL | --image IMAGE) [OPTION]...\n"
+    "       ephor image (FILE | --checkup) (-o OUT.iso | --dir FOLDER) [OPTION]...\n"
+    "       ephor run (FILE | --kernel KERNEL | --image IMAGE | --checkup) [OPTION]...\n"
     "       ephor trace FILE [-o OUT.json]\n"
     "\n"
     "  check   validate a configuration and the images that it names\n"
@@ -22,6 +22,7 @@ static const char help[] =
     "  --dir FOLDER              write the files for an EFI system partition instead\n"
     "\n"
     "For image and run:\n"
+    "  --checkup                 test the machine and show a report, with no configuration\n"
     "  --boot-option TEXT        add to the hypervisor's command line; may repeat\n"
     "  --uefi-boot direct|grub   how UEFI starts Ephor (default: direct)\n"
     "  --no-check                go on despite mistakes in the configuration\n"

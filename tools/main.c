@@ -44,6 +44,8 @@ int main(int count, char **arguments)
         setup_from_file(&setup, options.file);
     else if (options.kernel)
         setup_from_kernel(&setup, &options);
+    else if (options.checkup)
+        setup_for_checkup(&setup);
     if (options.folder)
         payload_check_folder(&setup);
     if (setup.mistake_count && !options.unchecked)

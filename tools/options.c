@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "config/hint.h"
+#include "config/medium.h"
 #include "config/values.h"
 #include "lib/parse.h"
 #include "tools/disks.h"
@@ -30,6 +31,7 @@ enum flag {
     FLAG_BOOT_OPTION,
     FLAG_UEFI_BOOT,
     FLAG_NO_CHECK,
+    FLAG_CHECKUP,
     FLAG_KERNEL,
     FLAG_INITRD,
     FLAG_MODULE,
@@ -67,6 +69,7 @@ static const struct {
     [FLAG_BOOT_OPTION] = {"--boot-option", required_argument, IMAGE | RUN},
     [FLAG_UEFI_BOOT] = {"--uefi-boot", required_argument, IMAGE | RUN},
     [FLAG_NO_CHECK] = {"--no-check", no_argument, IMAGE | RUN},
+    [FLAG_CHECKUP] = {"--checkup", no_argument, IMAGE | RUN},
     [FLAG_KERNEL] = {"--kernel", required_argument, RUN},
     [FLAG_INITRD] = {"--initrd", required_argument, RUN},
     [FLAG_MODULE] = {"--module", required_argument, RUN},
@@ -176,6 +179,10 @@ static void take_flag(struct options *options, enum flag flag, char *value)
         break;
     case FLAG_NO_CHECK:
         options->unchecked = true;
+        break;
+    case FLAG_CHECKUP:
+        options->checkup = true;
+        words_add(&options->boot_options, MEDIUM_CHECKUP_OPTION);
         break;
     case FLAG_KERNEL:
         options->kernel = take_name(&setting);
@@ -362,9 +369,12 @@ static void check_combination(const struct options *options, uint64_t given)
         refuse_flags(given & for_ephor, "has no effect with --image or --bare");
     if (options->command == COMMAND_TRACE && !options->file)
         report_fatal("`ephor trace` needs a log of the console, or -" SEE_HELP);
-    if (options->command != COMMAND_RUN && !options->file)
+    if (options->file || options->kernel || options->image)
+        refuse_flags(given & BIT(FLAG_CHECKUP),
+                     "starts no guest of yours, so it takes no configuration, kernel or image");
+    if (options->command != COMMAND_RUN && !options->file && !options->checkup)
         report_fatal("`ephor %s` needs a configuration file" SEE_HELP, command);
-    if (!!options->file + !!options->kernel + !!options->image != 1)
+    if (!!options->file + !!options->kernel + !!options->image + options->checkup != 1)
         report_fatal("`ephor run` needs either a configuration file, --kernel or --image" SEE_HELP);
     if (options->command == COMMAND_IMAGE && !options->output == !options->folder)
         report_fatal("`ephor image` needs either -o FILE or --dir FOLDER" SEE_HELP);

@@ -34,7 +34,8 @@ enum disk_bus {
 struct options {
     enum command command;
 
-    /* What to boot: one of the first three. */
+    /* What to boot: one of the first four. */
+    bool checkup;
     const char *file;
     const char *image;
     const char *kernel;

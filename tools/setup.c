@@ -267,3 +267,10 @@ void setup_from_kernel(struct setup *setup, const struct options *options)
         load_image(setup, guest->modules[i].path, one_guest_module_path(options, i), 0);
     check_kernel(setup, guest);
 }
+
+void setup_for_checkup(struct setup *setup)
+{
+    parse(setup, NULL,
+          blob_of_text("# While the boot option `" MEDIUM_CHECKUP_OPTION "` is set, Ephor ignores "
+                       "this file.\n[system]\n"));
+}

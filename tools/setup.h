@@ -23,7 +23,7 @@ struct setup_disk {
 };
 
 struct setup {
-    const char *path; /* NULL if the text was made up for --kernel */
+    const char *path; /* NULL if the text was made up for --kernel or --checkup */
     struct blob text;
     struct config config;
     struct setup_image *images; /* each name once; only those that could be read */
@@ -41,6 +41,9 @@ struct setup {
 /* Both report every mistake on standard error. */
 void setup_from_file(struct setup *setup, const char *path);
 void setup_from_kernel(struct setup *setup, const struct options *options);
+
+/* A configuration without partitions. */
+void setup_for_checkup(struct setup *setup);
 
 /* Reports a mistake on a line of the configuration. */
 void setup_blame(struct setup *setup, unsigned line, const char *message);

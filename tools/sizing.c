@@ -19,6 +19,10 @@
 /* For the guests of an existing image, whose needs are unknown. */
 #define IMAGE_MEMORY (512 * MIB)
 
+/* The check-up starts a small guest on every CPU, and compares the CPUs' clocks. */
+#define CHECKUP_CPUS   2
+#define CHECKUP_MEMORY (128 * MIB)
+
 /* No more of an image can be read into memory below 4 GiB. */
 #define MAX_MODULES_SIZE (3 * GIB)
 
@@ -68,12 +72,14 @@ uint64_t sizing_memory(const struct setup *setup)
 void sizing_fill_defaults(struct options *options, const struct setup *setup, int medium)
 {
     if (!options->cpus)
-        options->cpus = sizing_cpus(setup);
+        options->cpus = options->checkup ? CHECKUP_CPUS : sizing_cpus(setup);
     if (options->memory)
         return;
     options->memory = sizing_memory(setup);
     if (options->image)
         options->memory += IMAGE_MEMORY + min_u64(file_read(options->image).size, MAX_MODULES_SIZE);
+    if (options->checkup)
+        options->memory += CHECKUP_MEMORY;
     if (options->uefi)
         options->memory += UEFI_MEMORY;
     if (options->iommu)

@@ -74,6 +74,9 @@ def test_every_option_of_the_help_is_known():
     ("run --image tiny --boot-option x", "has no effect with --image"),
     ("run --image tiny --discard-writes", "needs --image and --medium disk"),
     ("run --image tiny --medium disk --keep-writes --discard-writes", "does not go with"),
+    ("image ephor.conf --checkup -o x.iso", "--checkup starts no guest of yours"),
+    ("run --checkup --image tiny", "--checkup starts no guest of yours"),
+    ("image --checkup", "either -o FILE or --dir"),
     ("run --kernel absent", "absent: No such file"),
     ("run --kernel ephor.conf", "ephor.conf: "),
     ("run --kernel tiny --memory 32M", "leaves nothing for the guest"),
@@ -151,6 +154,13 @@ def test_dir_writes_a_system_partition_and_updates_it(config, tmp_path):
                          "ephor/loader.bin": BUILD / "guest-loader/loader.bin",
                          "ephor/ephor.conf": config, "ephor/tiny": guest("tiny")}.items():
         assert (esp / name).read_bytes() == source.read_bytes()
+
+
+def test_a_checkup_medium_needs_no_file_and_has_the_option_for_both_firmwares(tmp_path):
+    result = ephor("image", "--checkup", "--dir", tmp_path)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert (tmp_path / "ephor/options.txt").read_text() == "checkup\n"
+    assert re.search(r"(?m)^multiboot2 .* checkup$", (tmp_path / "ephor/grub.cfg").read_text())
 
 
 def test_dir_keeps_another_systems_boot_program(config, tmp_path):

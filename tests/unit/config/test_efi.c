@@ -36,14 +36,14 @@ TEST(paths_become_the_firmwares)
 
 TEST(options_come_from_the_shell_a_boot_entry_or_a_file)
 {
-    static const char16_t shell[] = u"FS0:\\ephor\\ephor.efi serial=com2,9600  a=b";
+    static const char16_t shell[] = u"FS0:\\ephor\\ephor.efi serial=com2,9600  a=b checkup check";
     static const char file[] = "\xef\xbb\xbf# not a=b\r\nserial=off\tc=d # e=f\r\n\r\ng=h";
     static const uint8_t binary[] = {0x4e, 0xac, 0x08, '=', 0x11, 0x9f, 0x59, 0x4d};
     char options[OPTIONS_SIZE];
     char endless[OPTIONS_SIZE];
 
     assert_true(options_collect(options, shell, sizeof(shell)));
-    assert_string_equal(options, "serial=com2,9600 a=b");
+    assert_string_equal(options, "serial=com2,9600 a=b checkup");
     assert_true(options_collect(options, file, strlen(file)));
     assert_string_equal(options, "serial=off c=d g=h");
     assert_true(options_collect(options, binary, sizeof(binary)));
