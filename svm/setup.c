@@ -14,9 +14,12 @@ struct svm_setup svm_setup;
 
 static uint8_t msrpm[2 * PAGE_SIZE] ALIGNED(PAGE_SIZE);
 
-bool svm_is_present(void)
+bool svm_detect(void)
 {
-    return features_leaf(CPUID_EXTENDED + 1, 0).ecx & CPUID_X1_ECX_SVM;
+    if (!(features_leaf(CPUID_EXTENDED + 1, 0).ecx & CPUID_X1_ECX_SVM))
+        return false;
+    backend = (struct backend){.name = "AMD-V", .call_instruction = EPHOR_VMMCALL};
+    return true;
 }
 
 static void allow_msr(uint32_t msr)

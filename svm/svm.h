@@ -62,7 +62,6 @@ struct svm_setup {
 extern struct svm_setup svm_setup;
 
 /* setup.c */
-bool svm_is_present(void);
 const char *svm_set_up(void);
 const char *svm_start_cpu(struct cpu *cpu);
 

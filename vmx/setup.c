@@ -33,9 +33,12 @@ struct vmx_setup vmx_setup;
 
 static uint8_t msr_bitmaps[PAGE_SIZE] ALIGNED(PAGE_SIZE);
 
-bool vmx_is_present(void)
+bool vmx_detect(void)
 {
-    return cpuid(1, 0).ecx & CPUID_1_ECX_VMX;
+    if (!(cpuid(1, 0).ecx & CPUID_1_ECX_VMX))
+        return false;
+    backend = (struct backend){.is_vmx = true, .name = "VT-x", .call_instruction = EPHOR_VMCALL};
+    return true;
 }
 
 /* A capability MSR has the controls that must be set in its low half, and those that may above. */

@@ -43,7 +43,6 @@ struct vmx_setup {
 extern struct vmx_setup vmx_setup;
 
 /* setup.c */
-bool vmx_is_present(void);
 const char *vmx_set_up(void);
 const char *vmx_start_cpu(struct cpu *cpu);
 

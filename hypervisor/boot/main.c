@@ -18,28 +18,19 @@
 #include "hypervisor/vcpu/cpuid.h"
 
 struct backend backend;
-bool backend_is_vmx;
 
 NORETURN void boot_main(uint64_t information, uint64_t image);
 
 static void choose_backend(void)
 {
-    static const struct backend *const candidates[] = {&vmx_backend, &svm_backend};
+    const char *obstacle;
 
-    for (size_t i = 0; i < ARRAY_SIZE(candidates); i++) {
-        const char *obstacle;
-
-        if (!candidates[i]->is_present())
-            continue;
-        backend = *candidates[i];
-        backend_is_vmx = candidates[i] == &vmx_backend;
-        log_line("Ephor " EPHOR_VERSION " on %s", backend.name);
-        obstacle = backend.set_up();
-        if (obstacle)
-            refuse_to_start("%s", obstacle);
-        return;
-    }
-    refuse_to_start("the CPU has neither VT-x nor AMD-V, or the firmware setup hides them");
+    if (!vmx_detect() && !svm_detect())
+        refuse_to_start("the CPU has neither VT-x nor AMD-V, or the firmware setup hides them");
+    log_line("Ephor " EPHOR_VERSION " on %s", backend.name);
+    obstacle = backend_set_up();
+    if (obstacle)
+        refuse_to_start("%s", obstacle);
 }
 
 static void start_on_own_stack(void)

@@ -53,5 +53,5 @@ const char *cpu_start(void)
     clock_start_cpu();
     context_start_cpu();
     cpuid_add_cpu();
-    return backend.start_cpu(cpu);
+    return backend_start_cpu(cpu);
 }

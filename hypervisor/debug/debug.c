@@ -33,7 +33,7 @@ NOINLINE bool debug_prepare(struct vcpu *vcpu)
         intercepts = STEP_INTERCEPTS;
     if (intercepts != vcpu->debug.intercepts) {
         vcpu->debug.intercepts = intercepts;
-        backend.update_exceptions(vcpu);
+        backend_update_exceptions(vcpu);
     }
     if (wants(vcpu, EPHOR_DEBUG_HOLD))
         return false;
@@ -153,6 +153,6 @@ void debug_read_fields(struct vcpu *vcpu, uint64_t fields[EPHOR_MAX_FIELDS])
         if (*field - EPHOR_FIELD_PORTS < PORT_BITMAP_BYTES)
             *field = host_read_word(ports_bitmap(vcpu->partition) + *field - EPHOR_FIELD_PORTS);
         else
-            *field = backend.read_field(vcpu, *field);
+            *field = backend_read_field(vcpu, *field);
     }
 }

@@ -65,7 +65,7 @@ void trace_record(struct vcpu *vcpu, const struct trace_counts *before)
         return;
     record.tag = vcpu->debug.trace_tag;
     record.rip = vcpu_get(vcpu, REGISTER_RIP);
-    record.code = backend.describe_exit(vcpu, &record.detail);
+    record.code = (uint16_t)backend_describe_exit(vcpu, &record.detail);
     if (record.kind == EPHOR_EXIT_MSR)
         record.detail = record.detail << 32 | (uint32_t)vcpu->gprs[EPHOR_RCX];
     add(vcpu->cpu->trace, &record);

@@ -76,7 +76,7 @@ static COLD void flush(struct vcpu *service)
 {
     uint64_t epoch = atomic_get(&service->partition->flush_epoch);
 
-    backend.flush_nested(service);
+    backend_flush_nested(service);
     recent_renew(&service->recent, epoch);
     atomic_set(&service->flush_epoch, epoch);
 }

@@ -17,7 +17,7 @@ void vcpu_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
         vcpu->gprs[reg] = value;
     } else if (reg == REGISTER_EFER) {
         vcpu->efer = value;
-        backend.set_efer(vcpu, value);
+        backend_set_efer(vcpu, value);
     } else {
         backend_set(vcpu, reg, value);
     }

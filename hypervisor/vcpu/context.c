@@ -104,14 +104,14 @@ static void save(struct vcpu *vcpu)
 {
     struct context *context = &vcpu->context;
 
-    backend.save(vcpu);
+    backend_save(vcpu);
     save_fpu(context);
     context_read_breakpoints(context->breakpoints);
 }
 
 static void restore(struct vcpu *vcpu)
 {
-    backend.restore(vcpu);
+    backend_restore(vcpu);
     restore_fpu(&vcpu->context);
     context_write_breakpoints(vcpu->context.breakpoints);
     if (cpuid_offer.has_tsc_aux)

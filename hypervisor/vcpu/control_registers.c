@@ -49,7 +49,7 @@ static bool load_pdptes(struct vcpu *vcpu, uint64_t cr0, uint64_t cr4, uint64_t 
         if ((pdptes[i] & PTE_P) && (pdptes[i] & reserved))
             return false;
     }
-    backend.set_pdptes(vcpu, pdptes);
+    backend_set_pdptes(vcpu, pdptes);
     return true;
 }
 

@@ -371,7 +371,7 @@ void exit_entry_failed(struct vcpu *vcpu, uint32_t code)
     count(vcpu, EPHOR_EXIT_OTHER);
     /* The entry may have skipped the flush that new tags rely on. */
     asid_pool_reset(asids, asids->highest);
-    if (backend.find_bad_field(vcpu, field, sizeof(field)))
+    if (backend_find_bad_field(vcpu, field, sizeof(field)))
         partition_crash(vcpu, "the CPU refused to enter it: bad %s", field);
     else
         partition_crash(vcpu, "the CPU refused to enter it: %s error 0x%x", backend.name, code);

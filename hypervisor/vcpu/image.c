@@ -33,7 +33,7 @@ static void save(struct vcpu *vcpu, struct ephor_vcpu_image *image)
 
     context_switch(vcpu->cpu, NULL);
     context_save_image(&vcpu->context, image);
-    backend.save_image(vcpu, image);
+    backend_save_image(vcpu, image);
     context_switch(vcpu->cpu, vcpu);
 }
 
@@ -66,7 +66,7 @@ static bool load(struct vcpu *vcpu, const struct ephor_vcpu_image *image)
 
     context_switch(vcpu->cpu, NULL);
     context_load_image(&vcpu->context, image);
-    backend.load_image(vcpu, image);
+    backend_load_image(vcpu, image);
     context_switch(vcpu->cpu, vcpu);
 
     for (const struct ephor_msr *msr = image->msrs; msr < image->msrs + EPHOR_LISTED_MSRS; msr++) {

@@ -167,7 +167,7 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
 static void adjust_tsc(struct vcpu *vcpu, uint64_t adjustment)
 {
     vcpu->tsc_adjust = adjustment;
-    backend.set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
+    backend_set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
     pvclock_update(vcpu, false);
     vcpu_note(vcpu, WORK_TIMERS);
 }

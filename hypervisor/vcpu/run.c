@@ -28,7 +28,7 @@ static void flush_nested(struct vcpu *vcpu)
 {
     uint64_t epoch = atomic_get(&vcpu->partition->flush_epoch);
 
-    backend.flush_nested(vcpu);
+    backend_flush_nested(vcpu);
     atomic_set(&vcpu->flush_epoch, epoch);
 }
 
@@ -44,7 +44,7 @@ static NOINLINE void take_signals(struct vcpu *vcpu, uint32_t work)
         vcpu->nmis = (uint8_t)min_u64((uint64_t)vcpu->nmis + atomic_swap(&vcpu->posted.nmis, 0),
                                       NMIS_REMEMBERED);
     if (work & WORK_RESUMED) {
-        backend.set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
+        backend_set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
         pvclock_update(vcpu, true);
     }
     if (work & WORK_FLUSH)
@@ -221,7 +221,7 @@ void vcpu_leave_cpu(struct vcpu *vcpu)
 {
     if (vcpu->cpu->resident == vcpu)
         context_switch(vcpu->cpu, NULL);
-    backend.release(vcpu);
+    backend_release(vcpu);
     vcpu->asid = (struct asid){0};
     /* The CPU that it goes to may have become exclusive by the time it is there. */
     vcpu->work |= WORK_POLICY;

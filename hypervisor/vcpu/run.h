@@ -30,7 +30,7 @@ static inline void vcpu_enter(struct vcpu *vcpu)
     if (unlikely(!asid_is_valid(asids, &vcpu->asid))) {
         bool flush_all = asid_assign(asids, &vcpu->asid);
 
-        backend.set_asid(vcpu, vcpu->asid.tag, flush_all);
+        backend_set_asid(vcpu, vcpu->asid.tag, flush_all);
     }
     backend_run(vcpu);
 }

@@ -80,7 +80,7 @@ void vcpu_write_registers(struct vcpu *vcpu, const struct ephor_vcpu_state *stat
     for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
         vcpu_set(vcpu, reg, state->gprs[reg]);
     for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++)
-        backend.set_segment(vcpu, id, &state->segments[id]);
+        backend_set_segment(vcpu, id, &state->segments[id]);
     vcpu_set(vcpu, REGISTER_RIP, state->rip);
     vcpu_set(vcpu, REGISTER_RFLAGS, state->rflags);
     vcpu_set(vcpu, REGISTER_CR0, state->cr0);
@@ -93,8 +93,8 @@ void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
 {
     vcpu_write_registers(vcpu, state);
     vcpu_set(vcpu, REGISTER_DR7, DR7_RESET);
-    backend.set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
-    backend.forget_events(vcpu);
+    backend_set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
+    backend_forget_events(vcpu);
     vcpu->event.info = 0;
     vcpu->nmis = 0;
     vcpu->upcall = false;

@@ -151,7 +151,7 @@ uint8_t *fake_touch(struct vcpu *vcpu, uint64_t gpa)
 }
 
 /* A guest yields at once, which give_turn() takes to mean that it is now in guest mode. */
-static void run(struct vcpu *vcpu)
+void backend_run(struct vcpu *vcpu)
 {
     if (vcpu != vcpu->cpu->service) {
         vcpu_note(vcpu, WORK_YIELD);
@@ -162,40 +162,64 @@ static void run(struct vcpu *vcpu)
     FAKE_CALL(vcpu, EPHOR_CALL_SERVICE_REPLY, 0);
 }
 
-static void flush(struct vcpu *vcpu)
+void backend_flush_nested(struct vcpu *vcpu)
 {
     fake_tlb(vcpu)->count = 0;
 }
 
-static uint64_t get(struct vcpu *vcpu, unsigned reg)
+void backend_release(struct vcpu *vcpu)
+{
+    backend_flush_nested(vcpu);
+}
+
+uint64_t backend_get(struct vcpu *vcpu, unsigned reg)
 {
     return reg == REGISTER_RFLAGS ? RFLAGS_IF : 0;
 }
 
-static struct ephor_segment get_segment(struct vcpu *vcpu, enum ephor_segment_id id)
+struct ephor_segment backend_get_segment(struct vcpu *vcpu, enum ephor_segment_id id)
 {
     return (struct ephor_segment){.attributes = EPHOR_SEGMENT_L};
 }
 
-static void ignore(struct vcpu *vcpu)
+unsigned backend_get_cpl(struct vcpu *vcpu)
+{
+    return 0;
+}
+
+uint16_t backend_describe_exit(struct vcpu *vcpu, uint64_t *detail)
+{
+    *detail = 0;
+    return 0;
+}
+
+void backend_select(struct vcpu *vcpu)
 {
 }
 
-static void set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
-                        const struct ephor_segment *segment)
+void backend_forget_events(struct vcpu *vcpu)
 {
 }
 
-static void set(struct vcpu *vcpu, unsigned reg, uint64_t value)
+void backend_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
+                         const struct ephor_segment *segment)
 {
 }
 
-static void ignore_value(struct vcpu *vcpu, uint64_t value)
+void backend_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
+{
+}
+
+void backend_set_efer(struct vcpu *vcpu, uint64_t efer)
+{
+}
+
+void backend_set_tsc_offset(struct vcpu *vcpu, uint64_t offset)
 {
 }
 
 /* On VT-x a new tag does not end what the CPU remembers of the nested tables. */
-static void set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all)
+void backend_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all)
 {
     REQUIRE(tag >= 1 && tag <= HIGHEST_ASID);
 }
@@ -211,16 +235,4 @@ struct backend backend = {
             .execute = EXECUTE,
             .largest_page = GIB,
         },
-    .select = ignore,
-    .release = flush,
-    .run = run,
-    .get = get,
-    .set = set,
-    .set_efer = ignore_value,
-    .get_segment = get_segment,
-    .set_segment = set_segment,
-    .set_tsc_offset = ignore_value,
-    .flush_nested = flush,
-    .set_asid = set_asid,
-    .forget_events = ignore,
 };
