@@ -22,6 +22,7 @@
 #pragma once
 
 #include "config/config.h"
+#include "lib/boot_options.h"
 
 #define MEDIUM_FOLDER       "ephor"
 #define MEDIUM_EFI_PROGRAM  "EFI/BOOT/BOOTX64.EFI"
@@ -36,12 +37,12 @@
 #define MEDIUM_FAT_PARTITION 2       /* its number in an image's GPT */
 
 /* The boot option that names the medium's drive: see guest-loader/disk/origin.c. */
-#define MEDIUM_ORIGIN_OPTION "medium"
+#define MEDIUM_ORIGIN_OPTION BOOT_OPTION_MEDIUM
 #define MEDIUM_ORIGIN_NONE   "none"
 #define MEDIUM_ORIGIN_COPIES "copies"
 
 /* The one boot option without a value: the loader tests the machine and ignores ephor.conf. */
-#define MEDIUM_CHECKUP_OPTION "checkup"
+#define MEDIUM_CHECKUP_OPTION BOOT_OPTION_CHECKUP
 
 /* The model of an emulated boot drive that takes writes, but drops them in the end. */
 #define MEDIUM_SHIELDED_MODEL "Ephor-unchanging-image"

@@ -91,7 +91,7 @@ void loader_main(const struct ephor_boot_info *info)
     machine_init(info);
     clock_init(info->tsc_hz);
     verdict_init(info->verdict_port);
-    selftest_init(machine_command_line());
+    selftest_init(machine_options().selftest);
     machine_watch_button();
     terminal_init();
     journal_read_hypervisor();

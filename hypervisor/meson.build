@@ -36,7 +36,7 @@ root_c_args = bare_c_args + [
 
 hypervisor_elf = executable('ephor.elf',
   core_sources, devices_sources, emulate_sources, vmx_sources, svm_sources, root_driver_sources,
-  lib_core_sources, lib_string_source,
+  lib_core_sources, lib_string_source, boot_options_source,
   assemble.process('boot/entry.asm', 'cpu/trap_entry.asm', vmx_entry, svm_entry),
   include_directories: includes,
   implicit_include_directories: false,

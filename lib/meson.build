@@ -2,11 +2,14 @@
 lib_core_sources = files('format.c', 'parse.c', 'ring.c')
 lib_sources = lib_core_sources + files('calendar.c')
 
+# For the hypervisor and the loader.
+boot_options_source = files('boot_options.c')
+
 # Programs without a C library also need string.c.
 lib_string_source = files('string.c')
 lib_bare_sources = lib_sources + lib_string_source
 
-lib_sanitized = static_library('sanitized', lib_sources,
+lib_sanitized = static_library('sanitized', lib_sources, boot_options_source,
   include_directories: includes,
   implicit_include_directories: false,
   c_args: ['-fsanitize=address,undefined', '-fno-sanitize-recover=all'],

@@ -11,7 +11,6 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
-#include "lib/parse.h"
 
 static struct table_reader reader;
 static struct reserved_range *reserved;
@@ -223,11 +222,10 @@ static const char *prepare(void)
 
 static const char *start(const struct acpi_header *dmar, const struct acpi_header *ivrs)
 {
-    const char *option = parse_option(machine_command_line(), "iommu");
     const struct inventory *all;
     const char *reason;
 
-    if (option && parse_word(&option, "off"))
+    if (machine_options().iommu_off)
         return "the boot option iommu=off is given";
     reason = dmar ? dmar_read(&reader, dmar) : ivrs_read(&reader, ivrs);
     if (reason)

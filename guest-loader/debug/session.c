@@ -13,7 +13,6 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "lib/ascii.h"
-#include "lib/parse.h"
 
 /* How often to look at a UART that has no interrupt. Its FIFO fills in 1.4 ms. */
 #define POLL_MS 1
@@ -38,7 +37,7 @@ static void queue_output(const char *bytes, size_t size)
 
 void session_init(uint16_t port)
 {
-    const char *option = parse_option(machine_command_line(), "gdb");
+    const char *option = machine_options().gdb;
     const char *problem;
 
     uart = serial_at_port(option ? 0 : port);

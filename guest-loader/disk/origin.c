@@ -149,7 +149,7 @@ static enum fit fit_drive(struct catalog_drive *known, const char *option)
 
 void origin_find(struct catalog_drive *drives)
 {
-    const char *option = parse_option(machine_command_line(), MEDIUM_ORIGIN_OPTION);
+    const char *option = machine_options().medium;
     bool in_doubt = option && text_take_word(&option, MEDIUM_ORIGIN_COPIES);
     struct catalog_drive *medium = NULL;
     enum fit best = FIT_NONE;

@@ -17,9 +17,9 @@ void machine_init(const struct ephor_boot_info *info)
     machine = info;
 }
 
-const char *machine_command_line(void)
+struct boot_options machine_options(void)
 {
-    return machine->command_line ? (const char *)machine->command_line : "";
+    return boot_options_parse(machine->command_line ? (const char *)machine->command_line : "");
 }
 
 bool machine_is_amd(void)

@@ -3,11 +3,12 @@
 
 #include "config/config.h"
 #include "ephor/boot.h"
+#include "lib/boot_options.h"
 
 extern const struct ephor_boot_info *machine;
 
 void machine_init(const struct ephor_boot_info *info);
-const char *machine_command_line(void);
+struct boot_options machine_options(void);
 
 /* Whether the hypervisor runs on AMD-V, and not on VT-x. */
 bool machine_is_amd(void);

@@ -1,21 +1,17 @@
 /* The loader's part of the boot option selftest=. */
 #include "guest-loader/runtime/selftest.h"
 
-#include "lib/parse.h"
-
 static bool armed;
 static bool hangs;
 static enum selftest_place target;
 
-void selftest_init(const char *command_line)
+void selftest_init(enum boot_selftest kind)
 {
-    const char *kind = parse_option(command_line, "selftest");
+    bool in_service = kind == BOOT_SELFTEST_SERVICE || kind == BOOT_SELFTEST_SERVICE_HANG;
 
-    armed = kind && parse_word(&kind, "loader");
-    if (!armed)
-        return;
-    target = parse_word(&kind, "-service") ? SELFTEST_SERVICE : SELFTEST_MAIN;
-    hangs = parse_word(&kind, "-hang");
+    armed = in_service || kind == BOOT_SELFTEST_LOADER || kind == BOOT_SELFTEST_LOADER_HANG;
+    hangs = kind == BOOT_SELFTEST_LOADER_HANG || kind == BOOT_SELFTEST_SERVICE_HANG;
+    target = in_service ? SELFTEST_SERVICE : SELFTEST_MAIN;
 }
 
 void selftest_strike(enum selftest_place place)

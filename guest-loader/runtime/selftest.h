@@ -4,12 +4,14 @@
  */
 #pragma once
 
+#include "lib/boot_options.h"
+
 enum selftest_place {
     SELFTEST_MAIN,
     SELFTEST_SERVICE,
 };
 
-void selftest_init(const char *command_line);
+void selftest_init(enum boot_selftest kind);
 
 /* Faults or hangs if the option names this kind of vCPU. */
 void selftest_strike(enum selftest_place place);

@@ -53,6 +53,11 @@ const char *multiboot_command_line(void)
     return tag ? (const char *)(tag + 1) : "";
 }
 
+struct boot_options multiboot_options(void)
+{
+    return boot_options_parse(multiboot_command_line());
+}
+
 struct ephor_screen multiboot_screen(void)
 {
     const struct mb2_tag *tag = find_tag(MB2_FRAMEBUFFER, NULL);

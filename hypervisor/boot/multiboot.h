@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ephor/boot.h"
-#include "lib/base.h"
+#include "lib/boot_options.h"
 
 /* Physical addresses from `start` up to, but without, `end`. */
 struct range {
@@ -22,6 +22,7 @@ void multiboot_start(uint64_t information, struct range image);
 struct range multiboot_range(void);
 
 const char *multiboot_command_line(void);
+struct boot_options multiboot_options(void);
 struct ephor_screen multiboot_screen(void);
 
 /* The address of the XSDT or RSDT, or 0. */

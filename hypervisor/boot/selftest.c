@@ -3,7 +3,6 @@
 
 #include "hypervisor/boot/multiboot.h"
 #include "hypervisor/log/panic.h"
-#include "lib/parse.h"
 #include "lib/x86_bits.h"
 
 #define UNMAPPED 0x1000
@@ -28,28 +27,30 @@ static NOINLINE void selftest_run_data(void)
 
 NOINLINE void selftest_run(void)
 {
-    const char *name = parse_option(multiboot_command_line(), "selftest");
-
-    if (!name || parse_word(&name, "entry") || parse_word(&name, "loader"))
-        return;
-    if (parse_word(&name, "fault"))
+    switch (multiboot_options().selftest) {
+    case BOOT_SELFTEST_FAULT:
         selftest_write(UNMAPPED);
-    else if (parse_word(&name, "stack"))
+        break;
+    case BOOT_SELFTEST_STACK:
         selftest_overflow();
-    else if (parse_word(&name, "write-code"))
+        break;
+    case BOOT_SELFTEST_WRITE_CODE:
         selftest_write((uintptr_t)selftest_overflow);
-    else if (parse_word(&name, "run-data"))
+        break;
+    case BOOT_SELFTEST_RUN_DATA:
         selftest_run_data();
-    else
+        break;
+    case BOOT_SELFTEST_UNKNOWN:
         refuse_to_start("selftest= takes fault, stack, write-code, run-data, entry or loader");
+    default:
+        return;
+    }
     refuse_to_start("the self-test caused no fault");
 }
 
 void selftest_spoil(struct ephor_vcpu_state *state)
 {
-    const char *name = parse_option(multiboot_command_line(), "selftest");
-
-    if (!name || !parse_word(&name, "entry"))
+    if (multiboot_options().selftest != BOOT_SELFTEST_ENTRY)
         return;
     state->cr0 |= CR0_PG;
     state->cr4 |= CR4_PAE;

@@ -7,7 +7,6 @@
 #include "hypervisor/cpu/features.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/memory/host.h"
-#include "lib/parse.h"
 #include "lib/x86.h"
 
 #define COM1 0x3f8
@@ -55,7 +54,7 @@ static const char *open_by_table(struct serial *console, struct serial named)
 
 static void start_console(struct serial *console)
 {
-    const char *text = parse_option(multiboot_command_line(), "serial");
+    const char *text = multiboot_options().serial;
     struct serial named;
 
     if (text)
@@ -71,7 +70,7 @@ static void start_console(struct serial *console)
 
 static void start_verdicts(struct serial *verdicts, const struct serial *console)
 {
-    const char *text = parse_option(multiboot_command_line(), "verdict");
+    const char *text = multiboot_options().verdict;
     bool has_sign = inb(EPHOR_VERDICT_SIGN_PORT) == EPHOR_VERDICT_SIGN_PORT;
     struct serial named;
 

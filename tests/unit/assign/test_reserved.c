@@ -67,9 +67,9 @@ const struct acpi_header *platform_acpi_table(const char *signature)
     return strcmp(signature, table_signature) == 0 ? (const struct acpi_header *)table : NULL;
 }
 
-const char *machine_command_line(void)
+struct boot_options machine_options(void)
 {
-    return command_line;
+    return boot_options_parse(command_line);
 }
 
 void *memory_allocate(size_t size)

@@ -1,4 +1,5 @@
 unit_tests += {
+  'boot_options': files('test_boot_options.c'),
   'calendar': files('test_calendar.c'),
   'format': files('test_format.c'),
   'parse': files('test_parse.c'),

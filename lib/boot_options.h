@@ -1,0 +1,39 @@
+/*
+ * The boot options of docs/booting.md, as the hypervisor and the loader understand them. Both get
+ * the same command line, and read it with this one parser.
+ */
+#pragma once
+
+#include "lib/base.h"
+
+/* The programs that write a command line need these two names as well. */
+#define BOOT_OPTION_CHECKUP "checkup"
+#define BOOT_OPTION_MEDIUM  "medium"
+
+enum boot_selftest {
+    BOOT_SELFTEST_NONE,
+    BOOT_SELFTEST_FAULT,
+    BOOT_SELFTEST_STACK,
+    BOOT_SELFTEST_WRITE_CODE,
+    BOOT_SELFTEST_RUN_DATA,
+    BOOT_SELFTEST_ENTRY,
+    BOOT_SELFTEST_LOADER,
+    BOOT_SELFTEST_LOADER_HANG,
+    BOOT_SELFTEST_SERVICE,
+    BOOT_SELFTEST_SERVICE_HANG,
+    BOOT_SELFTEST_UNKNOWN,
+};
+
+/* A text is NULL if its option is not given. It lies in the command line, and ends at a space. */
+struct boot_options {
+    const char *serial; /* this and the next two are for serial_parse() */
+    const char *verdict;
+    const char *gdb;
+    const char *medium;
+    enum boot_selftest selftest;
+    bool iommu_off;
+    bool checkup;
+};
+
+/* If an option is given twice, the last one counts. Words that are no option are passed over. */
+struct boot_options boot_options_parse(const char *command_line);
