@@ -158,8 +158,38 @@ static char take_character(const char **name)
     return first;
 }
 
+/*
+ * GRUB puts double quotes around an argument with a space, and a backslash before a single quote.
+ * No name on FAT has a double quote or a backslash of its own.
+ */
+static void read_copied_name(char path[CONFIG_MAX_PATH + 1], const char *argument)
+{
+    size_t length = 0;
+
+    for (; *argument; argument++) {
+        if (*argument == '/')
+            length = 0;
+        else if (*argument != '"' && *argument != '\\' && length < CONFIG_MAX_PATH)
+            path[length++] = *argument;
+    }
+    path[length] = '\0';
+}
+
+/* FAT ignores letter case, and GRUB lists every name that fits 8.3 in lower case. */
+static bool copied_name_matches(const char *argument, const char *path)
+{
+    char file[CONFIG_MAX_PATH + 1];
+
+    read_copied_name(file, argument);
+    if (!parse_word(&path, "/" MEDIUM_FOLDER "/"))
+        parse_word(&path, "./");
+    return config_same_word(file, path);
+}
+
 bool medium_module_matches(const char *name, const char *path)
 {
+    if (parse_word(&name, MEDIUM_COPIED_MARK " "))
+        return copied_name_matches(name, path);
     if (strcmp(name, MEDIUM_CONFIG) == 0)
         return false;
     while (*name && *path) {
@@ -173,6 +203,10 @@ void medium_module_path(char path[CONFIG_MAX_PATH + 1], const char *name)
 {
     size_t length = 0;
 
+    if (parse_word(&name, MEDIUM_COPIED_MARK " ")) {
+        read_copied_name(path, name);
+        return;
+    }
     while (*name && length < CONFIG_MAX_PATH)
         path[length++] = take_character(&name);
     path[length] = '\0';

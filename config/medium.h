@@ -12,6 +12,9 @@
  * ephor.efi uses its own folder if ephor.bin is there, and /ephor otherwise. It looks for an
  * image under medium_file_name(), then under its path as written.
  *
+ * GRUB cannot read ephor.conf. Its script lists the images that the medium was made with, and then
+ * loads whatever else lies in /ephor, as a module named MEDIUM_COPIED_MARK, a space and its path.
+ *
  * A disk file lies outside that file system, in a GPT partition labelled with medium_disk_label().
  * Where the loader will have no driver for the medium, the partition is also read into a boot
  * module that is named like an image's. So is a disk file that lies among the images.
@@ -32,6 +35,8 @@
 #define MEDIUM_CONFIG       "ephor.conf" /* also the name of its boot module */
 #define MEDIUM_OPTIONS      "options.txt"
 #define MEDIUM_IMAGE_FOLDER "images"
+
+#define MEDIUM_COPIED_MARK "copied:"
 
 #define MEDIUM_VOLUME_NAME   "EPHOR" /* of both file systems */
 #define MEDIUM_FAT_PARTITION 2       /* its number in an image's GPT */

@@ -127,14 +127,7 @@ static uint64_t take_fraction(const char **text)
     return millionths;
 }
 
-struct size_range {
-    uint64_t least;
-    uint64_t most;
-    const char *in_words;
-    const char *examples;
-};
-
-static bool value_size(const struct setting *setting, struct size_range range, uint64_t *bytes)
+bool value_size(const struct setting *setting, struct size_range range, uint64_t *bytes)
 {
     const char *text = setting->value;
     uint64_t millionths;

@@ -12,11 +12,19 @@ struct setting {
     struct config_error *error;
 };
 
+struct size_range {
+    uint64_t least;
+    uint64_t most;
+    const char *in_words;
+    const char *examples;
+};
+
 /* Says that the value is not what was `expected`, and returns false. */
 bool value_refuse(const struct setting *setting, const char *expected);
 
 bool value_path(const struct setting *setting, const char **path);
 bool value_cmdline(const struct setting *setting, const char **cmdline);
+bool value_size(const struct setting *setting, struct size_range range, uint64_t *bytes);
 bool value_memory(const struct setting *setting, uint64_t *bytes);
 bool value_region_size(const struct setting *setting, uint64_t *bytes);
 bool value_count(const struct setting *setting, uint32_t most, uint32_t *count);

@@ -52,3 +52,14 @@ void copy_sparse(const struct draft *to, uint64_t offset, const char *from, uint
     meter_show(&meter, size);
     close(descriptor);
 }
+
+void copy_blob_sparse(const struct draft *to, struct blob from)
+{
+    for (size_t at = 0; at < from.size; at += PIECE_SIZE) {
+        struct blob piece = {(const char *)from.data + at, min_u64(from.size - at, PIECE_SIZE)};
+
+        signals_check();
+        if (!blob_is_blank(piece))
+            draft_write(to, at, piece);
+    }
+}

@@ -18,6 +18,12 @@
 /* A menu entry sets the variable if the files are not at the root of their file system. */
 #define FILES "\"$ephor_folder\"" FOLDER
 
+/*
+ * GRUB compiles the pattern of the listed files anew for each file in the folder, which takes
+ * long with a thousand of them. So beyond this many, images are loaded as copied files are.
+ */
+#define MAX_LISTED_IMAGES 16
+
 const char grub_iso_script[] = "set medium=$root\n"
                                "loopback esp /" GRUB_FAT_IMAGE "\n"
                                "set root=esp\n"
@@ -111,6 +117,76 @@ static void load_disk_partitions(struct words *lines, const struct setup *setup,
     }
 }
 
+/* Not in a folder of --dir, which keeps the images and disks of every earlier configuration. */
+static bool loads_copied_files(const struct options *options)
+{
+    return options->output != NULL;
+}
+
+static bool is_listed(const struct setup *setup, const struct options *options, unsigned index)
+{
+    char file[MEDIUM_FILE_NAME_SIZE];
+
+    medium_file_name(file, setup->images[index].name);
+    return index < MAX_LISTED_IMAGES || strchr(file, '/') || !loads_copied_files(options);
+}
+
+/* Adds a name to the alternatives of a regular expression, unless it leads into a folder. */
+static void add_alternative(struct words *alternatives, const char *name)
+{
+    char *escaped = pool_allocate(2 * strlen(name) + 1);
+    char *end = escaped;
+
+    if (strchr(name, '/'))
+        return;
+    for (; *name; name++) {
+        if (strchr("\\.[]{}()*+?|^$", *name))
+            *end++ = '\\';
+        *end++ = *name;
+    }
+    words_add(alternatives, escaped);
+}
+
+/*
+ * Matches the paths that load_copied_files() leaves out: hidden files, such as those of macOS, and
+ * all that the script has dealt with. A namesake of a disk would pass for that disk's contents, and
+ * the loader would then not recognize its medium.
+ */
+static const char *pattern_of_known_files(const struct setup *setup)
+{
+    static const char *const own[] = {MEDIUM_HYPERVISOR, MEDIUM_LOADER,  MEDIUM_EFI_COPY,
+                                      MEDIUM_CONFIG,     MEDIUM_OPTIONS, GRUB_SCRIPT};
+    struct words alternatives = {0};
+    char file[MEDIUM_FILE_NAME_SIZE];
+
+    words_add(&alternatives, "\\.[^/]*");
+    for (size_t i = 0; i < ARRAY_SIZE(own); i++)
+        add_alternative(&alternatives, own[i]);
+    for (unsigned i = 0; i < min_u64(setup->image_count, MAX_LISTED_IMAGES); i++) {
+        medium_file_name(file, setup->images[i].name);
+        add_alternative(&alternatives, file);
+    }
+    for (unsigned i = 0; i < setup->disk_count; i++)
+        add_alternative(&alternatives, setup->disks[i].use->name);
+    return pool_format("/(%s)$", words_joined(&alternatives, "|"));
+}
+
+/*
+ * They come last, so that a file which nobody needs cannot take the room of one that is listed. The
+ * paths begin with the device, since GRUB's `test` skips all that precedes the first ) of a path.
+ */
+static const char *load_copied_files(const struct setup *setup)
+{
+    return pool_format("# Whatever else was copied here, in case " MEDIUM_CONFIG " names it.\n"
+                       "for ephor_file in ($root)" FILES "/*; do\n"
+                       "  if regexp %s \"$ephor_file\"; then continue; fi\n"
+                       "  if [ ! -f \"$ephor_file\" ]; then continue; fi\n"
+                       "  module2 --nounzip \"$ephor_file\" " MEDIUM_COPIED_MARK
+                       " \"$ephor_file\"\n"
+                       "done",
+                       word_quoted(pattern_of_known_files(setup)));
+}
+
 static const char *load_ephor(const struct setup *setup, const struct options *options)
 {
     bool has_disks = has_disk_partitions(setup, options);
@@ -119,8 +195,6 @@ static const char *load_ephor(const struct setup *setup, const struct options *o
     if (has_disks)
         words_add(&lines, find_medium());
     WORDS_ADD(&lines,
-              "# Each image that " MEDIUM_CONFIG " names needs a line here: its file, then that "
-              "name.",
               pool_format("multiboot2 " FILES "/" MEDIUM_HYPERVISOR " " MEDIUM_ORIGIN_OPTION
                           "=%s %s",
                           has_disks ? "$ephor_medium" : MEDIUM_ORIGIN_NONE,
@@ -129,12 +203,16 @@ static const char *load_ephor(const struct setup *setup, const struct options *o
               "if [ $grub_platform = pc ]; then set gfxpayload=text; fi",
               "module2 --nounzip " FILES "/" MEDIUM_LOADER " " MEDIUM_LOADER,
               "module2 --nounzip " FILES "/" MEDIUM_CONFIG " " MEDIUM_CONFIG);
-    for (unsigned i = 0; i < setup->image_count; i++)
-        words_add(&lines, load_file(setup->images[i].name));
+    for (unsigned i = 0; i < setup->image_count; i++) {
+        if (is_listed(setup, options, i))
+            words_add(&lines, load_file(setup->images[i].name));
+    }
     for (unsigned i = 0; options->folder && i < setup->disk_count; i++)
         words_add(&lines, load_file(setup->disks[i].use->name));
     if (has_disks)
         load_disk_partitions(&lines, setup, payload_loading(options));
+    if (loads_copied_files(options))
+        words_add(&lines, load_copied_files(setup));
     return pool_format("%s\n", words_joined(&lines, "\n"));
 }
 
@@ -201,8 +279,10 @@ struct blob grub_make(enum grub_build build, const struct setup *setup,
         WORDS_ADD(&command, "linux", "multiboot", "gzio");
     if (options->command == COMMAND_RUN)
         words_add(&command, "halt");
+    if (loads_copied_files(options))
+        words_add(&command, "regexp");
     if (has_disk_partitions(setup, options))
-        WORDS_ADD(&command, "part_gpt", "regexp", "probe");
+        WORDS_ADD(&command, "part_gpt", "probe");
     words_add_all(&command, builds[build].modules);
     process_run("grub-common", &command);
     return file_read(workspace_path(builds[build].format));

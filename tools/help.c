@@ -20,6 +20,7 @@ static const char help[] =
     "For image:\n"
     "  -o, --output FILE         the image to write\n"
     "  --dir FOLDER              write the files for an EFI system partition instead\n"
+    "  --free SIZE               room for more files on the stick (default: 64M)\n"
     "\n"
     "For image and run:\n"
     "  --checkup                 test the machine and show a report, with no configuration\n"

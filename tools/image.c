@@ -6,6 +6,7 @@
 #include "config/medium.h"
 #include "config/text.h"
 #include "tools/appraisal.h"
+#include "tools/copy.h"
 #include "tools/folder.h"
 #include "tools/grub.h"
 #include "tools/payload.h"
@@ -20,8 +21,8 @@
 #define SECTOR_SIZE     512
 #define FAT_MAX_CLUSTER (32 * KIB)
 #define FAT16_MAX_SIZE  (512 * MIB)
-#define FAT_SPARE_SIZE  (4 * MIB) /* for its tables, and for the user's edits */
-#define FAT_TABLE_SHARE 128
+#define FAT_FIXED_SIZE  MIB /* its boot sector and its folders */
+#define FAT_TABLE_SHARE 128 /* its tables take less than this fraction of the data */
 
 struct tree {
     struct boot_file *files;
@@ -101,10 +102,10 @@ static const char *source_date(void)
     return epoch && *epoch ? epoch : NULL;
 }
 
-static void make_fat(uint64_t contents_size)
+static void make_fat(uint64_t data_size)
 {
     const char *image = "iso/" GRUB_FAT_IMAGE;
-    uint64_t size = align_up(contents_size + contents_size / FAT_TABLE_SHARE + FAT_SPARE_SIZE, MIB);
+    uint64_t size = align_up(data_size + data_size / FAT_TABLE_SHARE + FAT_FIXED_SIZE, MIB);
     struct words format = {0};
     struct words copy = {0};
 
@@ -153,7 +154,7 @@ const char *image_make(const struct setup *setup, const struct options *options)
     }
     put_in_workspace("iso/grub.img", grub_make(GRUB_BIOS, setup, options));
     put_in_workspace("iso/" MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_iso_script));
-    make_fat(size);
+    make_fat(size + options->free_space);
     make_iso("ephor.iso");
     return workspace_path("ephor.iso");
 }
@@ -171,7 +172,8 @@ void image_write(const char *path, const struct setup *setup, const struct optio
     loss = image.old < 0 ? NULL : appraisal_of_image(path, image.old, setup);
     if (loss)
         draft_refuse(path, loss);
-    draft_write(&image, 0, iso);
+    draft_resize(&image, iso.size);
+    copy_blob_sparse(&image, iso);
     seal_write(&image, setup->disk_count > 0 ? payload_append(&image, iso.size, setup) : 0);
     draft_commit(&image);
     payload_explain(setup, options);

@@ -17,6 +17,7 @@
 
 #define SEE_HELP            "; see `ephor --help`"
 #define MAX_TIMEOUT_SECONDS 1e9
+#define DEFAULT_FREE_SPACE  (64 * MIB) /* a distribution's kernel and initrd */
 
 #define CHECK BIT(COMMAND_CHECK)
 #define IMAGE BIT(COMMAND_IMAGE)
@@ -28,6 +29,7 @@ enum flag {
     FLAG_VERSION,
     FLAG_OUTPUT,
     FLAG_DIR,
+    FLAG_FREE,
     FLAG_BOOT_OPTION,
     FLAG_UEFI_BOOT,
     FLAG_NO_CHECK,
@@ -66,6 +68,7 @@ static const struct {
     [FLAG_VERSION] = {"--version", no_argument, CHECK | IMAGE | RUN},
     [FLAG_OUTPUT] = {"--output", required_argument, IMAGE | TRACE},
     [FLAG_DIR] = {"--dir", required_argument, IMAGE},
+    [FLAG_FREE] = {"--free", required_argument, IMAGE},
     [FLAG_BOOT_OPTION] = {"--boot-option", required_argument, IMAGE | RUN},
     [FLAG_UEFI_BOOT] = {"--uefi-boot", required_argument, IMAGE | RUN},
     [FLAG_NO_CHECK] = {"--no-check", no_argument, IMAGE | RUN},
@@ -93,6 +96,10 @@ static const struct {
     [FLAG_TIMEOUT] = {"--timeout", required_argument, RUN},
     [FLAG_DRY_RUN] = {"--dry-run", no_argument, RUN},
 };
+
+/* With the images, the FAT file system stays below 4 GiB, which is the most for a file of an ISO.
+ */
+static const struct size_range free_range = {0, 2 * GIB, "at most 2G", "a size such as 0M or 1G"};
 
 static const char *const command_names[] = {"check", "image", "run", "trace", NULL};
 
@@ -170,6 +177,10 @@ static void take_flag(struct options *options, enum flag flag, char *value)
         break;
     case FLAG_DIR:
         options->folder = take_name(&setting);
+        break;
+    case FLAG_FREE:
+        if (!value_size(&setting, free_range, &options->free_space))
+            report_fatal("%s", error.text);
         break;
     case FLAG_BOOT_OPTION:
         take_boot_options(&options->boot_options, value);
@@ -363,6 +374,8 @@ static void check_combination(const struct options *options, uint64_t given)
     }
     if (options->machine == MACHINE_BOCHS)
         refuse_flags(given & BIT(FLAG_IOMMU), "is not for Bochs, which has no IOMMU");
+    if (options->folder)
+        refuse_flags(given & BIT(FLAG_FREE), "has no effect with --dir");
     if (!options->kernel)
         refuse_flags(given & for_kernel, "needs --kernel");
     if (options->image || options->bare)
@@ -395,4 +408,6 @@ void options_parse(struct options *options, int count, char **arguments)
         report_fatal("unexpected argument \"%s\"" SEE_HELP, arguments[optind]);
     check_combination(options, given);
     check_drives(options, given);
+    if (options->output && !(given & BIT(FLAG_FREE)))
+        options->free_space = DEFAULT_FREE_SPACE;
 }

@@ -47,6 +47,7 @@ struct options {
 
     const char *output;
     const char *folder;
+    uint64_t free_space; /* bytes, in the image's FAT file system */
     bool uefi_through_grub;
     struct words boot_options; /* single words */
 

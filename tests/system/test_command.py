@@ -76,6 +76,8 @@ def test_every_option_of_the_help_is_known():
     ("run --image tiny --medium disk --keep-writes --discard-writes", "does not go with"),
     ("image ephor.conf --checkup -o x.iso", "--checkup starts no guest of yours"),
     ("run --checkup --image tiny", "--checkup starts no guest of yours"),
+    ("image ephor.conf -o x.iso --free 3G", "--free must be at most 2G"),
+    ("image ephor.conf --dir x --free 1G", "--free has no effect with --dir"),
     ("image --checkup", "either -o FILE or --dir"),
     ("run --kernel absent", "absent: No such file"),
     ("run --kernel ephor.conf", "ephor.conf: "),

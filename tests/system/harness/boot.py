@@ -29,9 +29,9 @@ def ephor(*arguments: object, **options: Any) -> "subprocess.CompletedProcess[st
 
 def make_image(folder: Path, config: Contents, files: Optional[Files] = None,
                flags: Sequence[str] = ()) -> Path:
-    """Runs `ephor image`, and returns that image."""
+    """Runs `ephor image`, and returns that image. Less room than by default is quicker to make."""
     image = folder / "ephor.iso"
-    result = ephor("image", write_config(folder, config, files), "-o", image, *flags)
+    result = ephor("image", write_config(folder, config, files), "-o", image, "--free=4M", *flags)
     assert result.returncode == 0, result.stderr
     return image
 

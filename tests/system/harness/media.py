@@ -1,6 +1,7 @@
 """Looks into images, and makes other boot media: for the machine, and for guests' BIOS."""
 
 import json
+import os
 import re
 import shutil
 import struct
@@ -46,11 +47,15 @@ def overwrite(path: Path, offset: int, data: bytes) -> None:
         file.write(data)
 
 
-def mcopy(image: Path, *arguments: object) -> bytes:
+def mtools(program: str, image: Path, *arguments: object) -> bytes:
     """On the image's FAT partition, where names begin with ::/."""
     volume = f"{image}@@{partitions(image)[1]['start'] * SECTOR}"
-    return subprocess.run(["mcopy", "-o", "-i", volume, *map(str, arguments)], check=True,
-                          stdout=subprocess.PIPE).stdout
+    return subprocess.run([program, "-i", volume, *map(str, arguments)], check=True,
+                          stdout=subprocess.PIPE, env={**os.environ, "LC_ALL": "C.UTF-8"}).stdout
+
+
+def mcopy(image: Path, *arguments: object) -> bytes:
+    return mtools("mcopy", image, "-o", *arguments)
 
 
 def read_boot_file(image: Path, name: str) -> bytes:

@@ -90,6 +90,22 @@ TEST(hand_written_module_names_match)
     assert_false(medium_module_matches("ephor.conf", "ephor.conf"));
 }
 
+/* The names are as GRUB passes them on, from the script of media that are in use. */
+TEST(copied_files_match_as_on_fat)
+{
+    char path[CONFIG_MAX_PATH + 1];
+
+    assert_true(medium_module_matches("copied: (esp)/ephor/bzimage", "bzImage"));
+    assert_true(medium_module_matches("copied: (esp)/ephor/k", "./k"));
+    assert_true(medium_module_matches("copied: (esp)/ephor/k", "/ephor/k"));
+    assert_true(medium_module_matches("copied: \"(hd0,gpt2)/ephor/Al\\'s k%41\"", "Al's k%41"));
+    assert_false(medium_module_matches("copied: (esp)/ephor/k%41", "kA"));
+    assert_false(medium_module_matches("copied: (esp)/ephor/k", "other/k"));
+    assert_false(medium_module_matches("copied: (esp)/ephor/k", "k2"));
+    medium_module_path(path, "copied: \"(hd0,gpt2)/ephor/Al\\'s k\"");
+    assert_string_equal(path, "Al's k");
+}
+
 /* Media that were written earlier carry these. */
 TEST(tags_never_change)
 {
@@ -125,6 +141,7 @@ int main(void)
         cmocka_unit_test(module_names_are_percent_encoded),
         cmocka_unit_test(the_longest_path_comes_back),
         cmocka_unit_test(hand_written_module_names_match),
+        cmocka_unit_test(copied_files_match_as_on_fat),
         cmocka_unit_test(tags_never_change),
         cmocka_unit_test(loading_is_a_boot_option),
     };
