@@ -24,7 +24,7 @@ core_sources = files(
   'sched/alarms.c', 'sched/policy.c', 'sched/runqueue.c', 'sched/sched.c',
   'vcpu/access.c', 'vcpu/context.c', 'vcpu/control_registers.c', 'vcpu/cpuid.c', 'vcpu/cpuid_table.c',
   'vcpu/event.c', 'vcpu/exit.c', 'vcpu/image.c', 'vcpu/msr.c', 'vcpu/mtrr.c',
-  'vcpu/pvclock.c', 'vcpu/run.c', 'vcpu/task.c', 'vcpu/vcpu.c',
+  'vcpu/pvclock.c', 'vcpu/run.c', 'vcpu/speculation.c', 'vcpu/task.c', 'vcpu/vcpu.c',
 )
 
 # Link-time optimization lets the exit path be short and still be written as small functions.

@@ -99,8 +99,11 @@
 #define MSR_APIC_BASE         0x1b
 #define MSR_FEATURE_CONTROL   0x3a
 #define MSR_TSC_ADJUST        0x3b
+#define MSR_SPEC_CTRL         0x48
+#define MSR_PRED_CMD          0x49
 #define MSR_MICROCODE         0x8b
 #define MSR_ARCH_CAPABILITIES 0x10a
+#define MSR_FLUSH_CMD         0x10b
 #define MSR_SYSENTER_CS       0x174
 #define MSR_SYSENTER_ESP      0x175
 #define MSR_SYSENTER_EIP      0x176
@@ -122,6 +125,18 @@
 #define MSR_DE_CFG            0xc0011029
 
 #define DE_CFG_LFENCE BIT(1) /* it serializes */
+
+#define SPEC_CTRL_IBRS      BIT(0)
+#define SPEC_CTRL_STIBP     BIT(1)
+#define SPEC_CTRL_SSBD      BIT(2)
+#define SPEC_CTRL_IPRED_DIS (BIT(3) | BIT(4)) /* for ring 3, and for the other rings */
+#define SPEC_CTRL_RRSBA_DIS (BIT(5) | BIT(6)) /* likewise */
+#define SPEC_CTRL_PSFD      BIT(7)
+#define SPEC_CTRL_DDPD_U    BIT(8)
+#define SPEC_CTRL_BHI_DIS_S BIT(10)
+#define PRED_CMD_IBPB       BIT(0)
+#define PRED_CMD_SBPB       BIT(7)
+#define FLUSH_CMD_L1D       BIT(0)
 
 /* Two bits of IA32_ARCH_CAPABILITIES tell of a weakness, where the others tell of its absence. */
 #define ARCH_CAP_RSBA       BIT(2)

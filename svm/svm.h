@@ -71,6 +71,7 @@ uint64_t svm_host_state(const struct cpu *cpu);
 /* vmcb.c */
 void svm_select(struct vcpu *vcpu);
 void svm_release(struct vcpu *vcpu);
+uint64_t *svm_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value);
 void svm_flush_nested(struct vcpu *vcpu);
 void svm_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all);
 

@@ -51,6 +51,18 @@ void svm_release(struct vcpu *vcpu)
     vmcb_to_change(vcpu);
 }
 
+/*
+ * On AMD's CPUs Linux uses retpolines instead of setting IBRS for each system call, so its writes
+ * are few enough to exit. A CPU that has a guest's IA32_SPEC_CTRL in the VMCB adds that field to
+ * the host's value, and the field stays zero.
+ */
+uint64_t *svm_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value)
+{
+    (void)vcpu;
+    (void)root_value;
+    return NULL;
+}
+
 /* Nested translations are tagged with the ASID, like all others. */
 void svm_flush_nested(struct vcpu *vcpu)
 {

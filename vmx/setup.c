@@ -32,6 +32,7 @@
 struct vmx_setup vmx_setup;
 
 static uint8_t msr_bitmaps[PAGE_SIZE] ALIGNED(PAGE_SIZE);
+static uint8_t msr_bitmaps_with_spec_ctrl[PAGE_SIZE] ALIGNED(PAGE_SIZE);
 
 bool vmx_detect(void)
 {
@@ -84,12 +85,28 @@ static const char *choose_controls(void)
     return NULL;
 }
 
-static void allow_msr(uint32_t msr)
+static void allow_msr_in(uint8_t *bitmaps, uint32_t msr)
 {
     size_t byte = (msr >= MSR_RANGE_SIZE ? MSR_BITMAP_HIGH : 0) + msr % MSR_RANGE_SIZE / 8;
 
-    msr_bitmaps[byte] &= (uint8_t)~BIT(msr % 8);
-    msr_bitmaps[MSR_BITMAP_WRITE + byte] &= (uint8_t)~BIT(msr % 8);
+    bitmaps[byte] &= (uint8_t)~BIT(msr % 8);
+    bitmaps[MSR_BITMAP_WRITE + byte] &= (uint8_t)~BIT(msr % 8);
+}
+
+static void allow_msr(uint32_t msr)
+{
+    allow_msr_in(msr_bitmaps, msr);
+}
+
+static void make_msr_bitmaps(void)
+{
+    memset(msr_bitmaps, 0xff, sizeof(msr_bitmaps));
+    msr_list_direct(allow_msr);
+    vmx_setup.msr_bitmaps = host_image_address(msr_bitmaps);
+
+    memcpy(msr_bitmaps_with_spec_ctrl, msr_bitmaps, sizeof(msr_bitmaps));
+    allow_msr_in(msr_bitmaps_with_spec_ctrl, MSR_SPEC_CTRL);
+    vmx_setup.msr_bitmaps_with_spec_ctrl = host_image_address(msr_bitmaps_with_spec_ctrl);
 }
 
 /* A CPU has each of these unless it says that it has not. */
@@ -109,9 +126,7 @@ const char *vmx_set_up(void)
 
     if (obstacle)
         return obstacle;
-    memset(msr_bitmaps, 0xff, sizeof(msr_bitmaps));
-    msr_list_direct(allow_msr);
-    vmx_setup.msr_bitmaps = host_image_address(msr_bitmaps);
+    make_msr_bitmaps();
 
     /* EPT overrides the MTRRs. An uncached view of RAM could show what it held before. */
     backend.nested = (struct nested_format){

@@ -132,6 +132,23 @@ void vmx_release(struct vcpu *vcpu)
     vcpu->host_word = 0;
 }
 
+/* The CPU works through these lists as part of an exit, before root mode's first instruction. */
+uint64_t *vmx_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value)
+{
+    struct vmx_vcpu *vmx = to_vmx(vcpu);
+
+    vmx->guest_spec_ctrl.number = MSR_SPEC_CTRL;
+    vmx->root_spec_ctrl = (struct vmx_listed_msr){.number = MSR_SPEC_CTRL, .value = root_value};
+    vmwrite(ENTRY_MSR_LOAD_ADDRESS, virt_to_phys(&vmx->guest_spec_ctrl));
+    vmwrite(EXIT_MSR_STORE_ADDRESS, virt_to_phys(&vmx->guest_spec_ctrl));
+    vmwrite(EXIT_MSR_LOAD_ADDRESS, virt_to_phys(&vmx->root_spec_ctrl));
+    vmwrite(ENTRY_MSR_LOAD_COUNT, 1);
+    vmwrite(EXIT_MSR_STORE_COUNT, 1);
+    vmwrite(EXIT_MSR_LOAD_COUNT, 1);
+    vmwrite(MSR_BITMAPS, vmx_setup.msr_bitmaps_with_spec_ctrl);
+    return &vmx->guest_spec_ctrl.value;
+}
+
 /* Without VPIDs, every entry and exit flushes. */
 void vmx_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all)
 {

@@ -7,6 +7,13 @@
 
 #define VMX_SWITCHED_MSRS 5
 
+/* An entry of the lists of MSRs that the CPU loads or stores at entries and exits. */
+struct ALIGNED(16) vmx_listed_msr {
+    uint32_t number;
+    uint32_t reserved;
+    uint64_t value;
+};
+
 struct vmx_vcpu {
     struct vcpu core;
     bool initialized;
@@ -18,6 +25,9 @@ struct vmx_vcpu {
     uint64_t cr2;
     uint64_t dr6;
     uint64_t msrs[VMX_SWITCHED_MSRS];
+    /* Two lists of one entry each, in use after vmx_pass_spec_ctrl(). */
+    struct vmx_listed_msr guest_spec_ctrl;
+    struct vmx_listed_msr root_spec_ctrl;
 };
 
 _Static_assert(sizeof(struct vmx_vcpu) <= PAGE_SIZE, "a vCPU has one page");
@@ -37,6 +47,7 @@ struct vmx_setup {
     uint32_t entry;
     uint64_t ept_vpid;
     uint64_t msr_bitmaps;
+    uint64_t msr_bitmaps_with_spec_ctrl;
     uint32_t watched_flags; /* RFLAGS_IF if quirks.c has found that it must poll, else 0 */
 };
 
@@ -49,6 +60,7 @@ const char *vmx_start_cpu(struct cpu *cpu);
 /* vmcs.c */
 void vmx_select(struct vcpu *vcpu);
 void vmx_release(struct vcpu *vcpu);
+uint64_t *vmx_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value);
 void vmx_flush_nested(struct vcpu *vcpu);
 void vmx_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all);
 

@@ -27,6 +27,7 @@ enum word {
     X8_EBX,
     L71_EAX,
     L71_EDX,
+    L72_EDX,
     X21_EAX,
     X21_ECX,
     CAPS_LOW, /* of IA32_ARCH_CAPABILITIES */
@@ -52,12 +53,13 @@ static const struct {
     [X1_ECX] = {offsetof(struct ephor_cpuid, extended[1].ecx), 0},
     [X1_EDX] = {offsetof(struct ephor_cpuid, extended[1].edx), 0x0183f3ff},
     [X7_EDX] = {offsetof(struct ephor_cpuid, extended[7].edx), 0},
-    /* x87 pointers always saved */
-    [X8_EBX] = {offsetof(struct ephor_cpuid, extended[8].ebx), 0x00000004},
+    /* x87 pointers always saved, and three hints on how IBRS and STIBP are fastest */
+    [X8_EBX] = {offsetof(struct ephor_cpuid, extended[8].ebx), 0x00070004},
     /* Fast strings */
     [L71_EAX] = {offsetof(struct ephor_cpuid, leaf_7_1.eax), 0x00001c00},
     /* PREFETCHI */
     [L71_EDX] = {offsetof(struct ephor_cpuid, leaf_7_1.edx), 0x00004000},
+    [L72_EDX] = {offsetof(struct ephor_cpuid, leaf_7_2.edx), 0},
     /* No nested data breakpoints, LFENCE serializes, VERW clears */
     [X21_EAX] = {offsetof(struct ephor_cpuid, leaf_80000021.eax), 0x00000025},
     [X21_ECX] = {offsetof(struct ephor_cpuid, leaf_80000021.ecx), 0},
@@ -192,6 +194,26 @@ static const struct feature {
     {L71_EDX, 5, NONE, "avx_ne_convert"},
     {L71_EDX, 10, NONE, "avx_vnni_int16"},
     {X21_EAX, 6, NONE, "null_sel_clr_base"},
+    /* Controls of speculation. No baseline has them, since each vendor announces its own. */
+    {L7_EDX, 26, NONE, "spec_ctrl"},
+    {L7_EDX, 27, NONE, "intel_stibp"},
+    {L7_EDX, 28, NONE, "flush_l1d"},
+    {L7_EDX, 31, NONE, "spec_ctrl_ssbd"},
+    {L72_EDX, 0, NONE, "intel_psfd"},
+    {L72_EDX, 1, NONE, "ipred_ctrl"},
+    {L72_EDX, 2, NONE, "rrsba_ctrl"},
+    {L72_EDX, 3, NONE, "ddpd_u"},
+    {L72_EDX, 4, NONE, "bhi_ctrl"},
+    {CAPS_LOW, 1, NONE, "ibrs_enhanced"},
+    {X8_EBX, 12, NONE, "amd_ibpb"},
+    {X8_EBX, 14, NONE, "amd_ibrs"},
+    {X8_EBX, 15, NONE, "amd_stibp"},
+    {X8_EBX, 19, NONE, "amd_ibrs_same_mode"},
+    {X8_EBX, 24, NONE, "amd_ssbd"},
+    {X8_EBX, 28, NONE, "amd_psfd"},
+    {X8_EBX, 30, NONE, "amd_ibpb_ret"},
+    {X21_EAX, 27, NONE, "sbpb"},
+    {X21_EAX, 28, NONE, "ibpb_brtype"},
     /* Immunities. A guest that has heard of one does without its defence for good. */
     {X8_EBX, 26, NONE, "amd_ssb_no"},
     {X8_EBX, 29, NONE, "btc_no"},

@@ -104,8 +104,11 @@ static bool are_blocks(const struct records *records, const struct contents *con
 
 static bool has_its_size(const struct record *record, const struct part *part)
 {
-    return record->size == part->size ||
-           (part->type == RECORD_CPUID && record->size == offsetof(struct ephor_cpuid, leaf_7_1));
+    /* The table of CPUID has grown twice. */
+    if (part->type == RECORD_CPUID && (record->size == offsetof(struct ephor_cpuid, leaf_7_1) ||
+                                       record->size == offsetof(struct ephor_cpuid, leaf_7_2)))
+        return true;
+    return record->size == part->size;
 }
 
 /* The first record for each element comes in order, so `seen` only has to count them. */

@@ -22,6 +22,7 @@ struct cpu {
     struct ephor_task_switch *task_switch; /* in the loader's memory too, or NULL */
     struct vcpu *resident;   /* the guest vCPU whose FPU state and MSRs are in the hardware */
     uint64_t last_partition; /* the serial number of the last one to have a turn here */
+    uint64_t spec_ctrl;      /* what root mode last wrote to IA32_SPEC_CTRL */
     uint64_t timer_deadline;
     struct asid_pool asids;
     struct vcpu *selected; /* these two are for the back end */

@@ -7,12 +7,6 @@
 #include "hypervisor/vcpu/backend.h"
 #include "lib/x86_bits.h"
 
-#define MSR_SPEC_CTRL 0x48
-#define MSR_PRED_CMD  0x49
-#define MSR_FLUSH_CMD 0x10b
-
-#define SPEC_CTRL_IBRS    BIT(0)
-#define SPEC_CTRL_STIBP   BIT(1)
 #define ARCH_CAP_IBRS_ALL BIT(1)
 
 #define LEAF_TOPOLOGY 0xb
@@ -30,7 +24,7 @@ uint64_t mitigations_arch_capabilities(void)
     return present ? rdmsr(MSR_ARCH_CAPABILITIES) : 0;
 }
 
-/* Guests cannot reach IA32_SPEC_CTRL, so whatever is set here stays set. */
+/* Enhanced IBRS also keeps out what a sibling thread predicts, so it needs no STIBP. */
 static uint64_t choose_spec_ctrl(uint32_t leaf7, uint32_t leaf_x8)
 {
     if (mitigations_arch_capabilities() & ARCH_CAP_IBRS_ALL)
@@ -78,19 +72,18 @@ void mitigations_choose(bool enable)
         .small_code_pages = backend.flaws & FLAW_ITLB_MULTIHIT,
         .spec_ctrl = choose_spec_ctrl(leaf7, leaf_x8),
     };
+    mitigations.guards_threads = mitigations.spec_ctrl && thread_bits && !mitigations.whole_cores;
     report();
 }
 
-void mitigations_between_partitions(void)
+void mitigations_between_vcpus(void)
 {
     static const uint16_t selector = SELECTOR_DATA;
 
-    if (mitigations.spec_ctrl)
-        wrmsr(MSR_SPEC_CTRL, mitigations.spec_ctrl);
     if (mitigations.ibpb)
-        wrmsr(MSR_PRED_CMD, 1);
+        wrmsr(MSR_PRED_CMD, PRED_CMD_IBPB);
     if (mitigations.l1d_flush)
-        wrmsr(MSR_FLUSH_CMD, 1);
+        wrmsr(MSR_FLUSH_CMD, FLUSH_CMD_L1D);
     if (mitigations.verw)
         __asm__ volatile("verw %0" : : "m"(selector) : "cc");
 }

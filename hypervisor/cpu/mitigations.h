@@ -19,7 +19,8 @@ struct mitigations {
     bool verw;
     bool whole_cores;
     bool small_code_pages;
-    uint64_t spec_ctrl;
+    bool guards_threads; /* `spec_ctrl` protects a guest from another on a sibling thread */
+    uint64_t spec_ctrl;  /* the bits of IA32_SPEC_CTRL that root mode always has */
 };
 
 extern struct mitigations mitigations;
@@ -30,8 +31,12 @@ uint64_t mitigations_arch_capabilities(void);
 /* Decides, and logs the result. */
 void mitigations_choose(bool enable);
 
-/* Before a CPU runs a guest, unless that guest was the last partition to run there. */
-void mitigations_between_partitions(void);
+/*
+ * Before a CPU runs a guest's vCPU, unless that vCPU was the last to run there and has not been
+ * away. Even within one partition: the barriers that a guest's kernel puts between its programs
+ * reach only the CPU that the vCPU is on at the time.
+ */
+void mitigations_between_vcpus(void);
 
 /* The first thread of a CPU's core, if no two partitions may share a core; else the CPU itself. */
 unsigned mitigations_first_thread(unsigned cpu);

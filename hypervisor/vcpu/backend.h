@@ -66,6 +66,13 @@ unsigned backend_get_cpl(struct vcpu *vcpu);
 void backend_set_pdptes(struct vcpu *vcpu, const uint64_t pdptes[4]);
 void backend_set_tsc_offset(struct vcpu *vcpu, uint64_t offset);
 
+/*
+ * Lets the guest use the real IA32_SPEC_CTRL from now on, and has every exit put `root_value` back.
+ * Returns where the guest's value is kept between an exit and the next entry, or NULL if the back
+ * end cannot do this.
+ */
+uint64_t *backend_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value);
+
 /* Drops what the CPU remembers of the nested page tables, before the next backend_run(). */
 void backend_flush_nested(struct vcpu *vcpu);
 
@@ -131,6 +138,7 @@ uint64_t backend_read_field(struct vcpu *vcpu, uint64_t field);
 #define backend_get_cpl(...)           BACKEND_CALL(get_cpl, __VA_ARGS__)
 #define backend_set_pdptes(...)        BACKEND_CALL(set_pdptes, __VA_ARGS__)
 #define backend_set_tsc_offset(...)    BACKEND_CALL(set_tsc_offset, __VA_ARGS__)
+#define backend_pass_spec_ctrl(...)    BACKEND_CALL(pass_spec_ctrl, __VA_ARGS__)
 #define backend_flush_nested(...)      BACKEND_CALL(flush_nested, __VA_ARGS__)
 #define backend_set_asid(...)          BACKEND_CALL(set_asid, __VA_ARGS__)
 #define backend_end_shadow(...)        BACKEND_CALL(end_shadow, __VA_ARGS__)

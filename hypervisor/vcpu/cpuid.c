@@ -131,6 +131,8 @@ static NOINLINE struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t 
     case LEAF_MORE_FEATURES:
         if (subleaf == 1)
             return vcpu->partition->cpuid.leaf_7_1;
+        if (subleaf == 2)
+            return vcpu->partition->cpuid.leaf_7_2;
         return subleaf == 0 ? vcpu->partition->cpuid.basic[leaf] : (struct cpuid){0};
     case LEAF_TOPOLOGY:
         return topology(vcpu, subleaf);

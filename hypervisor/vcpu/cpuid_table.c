@@ -21,29 +21,33 @@
 /* UMIP, GFNI, VAES, VPCLMULQDQ, AVX-512 (VBMI, VBMI2, VNNI, BITALG, VPOPCNTDQ), RDPID, CLDEMOTE,
  * MOVDIRI, MOVDIR64B */
 #define ALLOWED_7_ECX 0x1a405f46U
-/* Fast short REP MOV, AVX-512 (VP2INTERSECT, FP16), MD_CLEAR, SERIALIZE, ARCH_CAPABILITIES */
-#define ALLOWED_7_EDX 0x20804510U
+/* Fast short REP MOV, AVX-512 (VP2INTERSECT, FP16), MD_CLEAR, SERIALIZE, IBRS and IBPB, STIBP,
+ * L1D_FLUSH, ARCH_CAPABILITIES, SSBD */
+#define ALLOWED_7_EDX 0xbc804510U
 /* SHA512, SM3, SM4, AVX-VNNI, AVX-512 BF16, CMPCCXADD, three hints on fast strings, AVX-IFMA */
 #define ALLOWED_71_EAX 0x00801cb7U
 /* AVX-VNNI-INT8, AVX-NE-CONVERT, AVX-VNNI-INT16, PREFETCHI */
 #define ALLOWED_71_EDX 0x00004430U
+/* PSFD, IPRED_CTRL, RRSBA_CTRL, DDPD_U, BHI_CTRL */
+#define ALLOWED_72_EDX 0x0000001fU
 /* XSAVEOPT, XSAVEC, XGETBV with ECX 1. Not XSAVES, so there is no supervisor state to switch. */
 #define ALLOWED_D1_EAX 0x00000007U
 /* LAHF, LZCNT, SSE4A, misaligned SSE, PREFETCHW, XOP, FMA4, TBM */
 #define ALLOWED_X1_ECX 0x002109e1U
 /* AMD's copies of leaf 1, SYSCALL, NX, MMX extensions, 1 GiB pages, RDTSCP, long mode, 3DNow! */
 #define ALLOWED_X1_EDX 0xedd3fbffU
-/* CLZERO, x87 pointers always saved, SSB_NO, BTC_NO */
-#define ALLOWED_X8_EBX 0x24000005U
+/* CLZERO, x87 pointers always saved, IBPB, IBRS, STIBP, four hints on the use of IBRS and STIBP,
+ * SSBD, SSB_NO, PSFD, BTC_NO, IBPB_RET */
+#define ALLOWED_X8_EBX 0x750fd005U
 /* No nested data breakpoints, LFENCE serializes, VERW clears, a null selector clears the base,
- * SRSO_NO, SRSO_USER_KERNEL_NO */
-#define ALLOWED_X21_EAX 0x60000065U
+ * SBPB, IBPB_BRTYPE, SRSO_NO, SRSO_USER_KERNEL_NO */
+#define ALLOWED_X21_EAX 0x78000065U
 /* TSA_SQ_NO, TSA_L1_NO */
 #define ALLOWED_X21_ECX 0x00000006U
-/* RDCL_NO, RSBA, SSB_NO, MDS_NO, PSCHANGE_MC_NO, TAA_NO, SBDR_SSDP_NO, FBSDP_NO, PSDP_NO, FB_CLEAR,
- * RRSBA, BHI_NO, PBRSB_NO, GDS_NO, RFDS_NO, RFDS_CLEAR, ITS_NO. None of them stands for an MSR that
- * a guest would then use, as IBRS_ALL and TSX_CTRL do. */
-#define ALLOWED_ARCH_CAPABILITIES 0x400000001d1ae175ULL
+/* RDCL_NO, IBRS_ALL, RSBA, SSB_NO, MDS_NO, PSCHANGE_MC_NO, TAA_NO, SBDR_SSDP_NO, FBSDP_NO, PSDP_NO,
+ * FB_CLEAR, RRSBA, BHI_NO, PBRSB_NO, GDS_NO, RFDS_NO, RFDS_CLEAR, ITS_NO. Left out are the bits
+ * that announce an MSR which guests lack, such as TSX_CTRL. */
+#define ALLOWED_ARCH_CAPABILITIES 0x400000001d1ae177ULL
 
 #define ALLOWED_XCR0 (XCR0_X87 | XCR0_SSE | XCR0_AVX | XCR0_AVX512)
 
@@ -91,6 +95,7 @@ static void read_first_cpu(void)
         cpuid_table.caches[i].eax &= CACHE_DESCRIPTION;
     }
     cpuid_table.leaf_7_1 = (struct cpuid){ALLOWED_71_EAX, 0, 0, ALLOWED_71_EDX};
+    cpuid_table.leaf_7_2 = (struct cpuid){0, 0, 0, ALLOWED_72_EDX};
     cpuid_table.leaf_80000021 = (struct cpuid){ALLOWED_X21_EAX, 0, ALLOWED_X21_ECX, 0};
     cpuid_table.arch_capabilities = ALLOWED_ARCH_CAPABILITIES & ~ARCH_CAP_WEAKNESSES;
     cpuid_table.microcode = (uint64_t)model.microcode << (model.is_intel ? 32 : 0);
@@ -104,18 +109,25 @@ static void keep_common(struct cpuid *features, uint32_t leaf)
 
     features->ecx &= own.ecx;
     features->edx &= own.edx;
-    if (leaf == LEAF_MORE_FEATURES)
+    if (leaf == LEAF_MORE_FEATURES || leaf == CPUID_EXTENDED + XLEAF_SIZES)
         features->ebx &= own.ebx;
 }
 
-/* Guests may count on an immunity that every CPU has, and must hear of a weakness that any has. */
-static void keep_common_news(void)
+/* All zeros for a subleaf of leaf 7 that this CPU lacks. */
+static struct cpuid read_leaf_7(uint32_t subleaf)
 {
-    bool has_7_1 = features_leaf(LEAF_MORE_FEATURES, 0).eax >= 1;
+    if (subleaf > features_leaf(LEAF_MORE_FEATURES, 0).eax)
+        return (struct cpuid){0};
+    return cpuid(LEAF_MORE_FEATURES, subleaf);
+}
+
+/* Guests may count on an immunity that every CPU has, and must hear of a weakness that any has. */
+static void keep_common_newer_leaves(void)
+{
     uint64_t capabilities = mitigations_arch_capabilities();
 
-    cpuid_table.leaf_7_1 =
-        masked(cpuid_table.leaf_7_1, has_7_1 ? cpuid(LEAF_MORE_FEATURES, 1) : (struct cpuid){0});
+    cpuid_table.leaf_7_1 = masked(cpuid_table.leaf_7_1, read_leaf_7(1));
+    cpuid_table.leaf_7_2 = masked(cpuid_table.leaf_7_2, read_leaf_7(2));
     cpuid_table.leaf_80000021 =
         masked(cpuid_table.leaf_80000021, features_leaf(CPUID_AMD_FEATURES, 0));
     cpuid_table.arch_capabilities &= capabilities | ARCH_CAP_WEAKNESSES;
@@ -129,7 +141,8 @@ void cpuid_add_cpu(void)
     keep_common(&cpuid_table.basic[LEAF_FEATURES], LEAF_FEATURES);
     keep_common(&cpuid_table.basic[LEAF_MORE_FEATURES], LEAF_MORE_FEATURES);
     keep_common(&cpuid_table.extended[XLEAF_FEATURES], CPUID_EXTENDED + XLEAF_FEATURES);
-    keep_common_news();
+    keep_common(&cpuid_table.extended[XLEAF_SIZES], CPUID_EXTENDED + XLEAF_SIZES);
+    keep_common_newer_leaves();
     cpuid_offer.xcr0 &= features_leaf(LEAF_XSAVE, 0).eax;
 }
 
@@ -206,6 +219,8 @@ void cpuid_finish(void)
 
     basic[0].eax = BASIC_LEAVES - 1;
     basic[LEAF_MORE_FEATURES].eax = cpuid_table.leaf_7_1.eax || cpuid_table.leaf_7_1.edx;
+    if (cpuid_table.leaf_7_2.edx)
+        basic[LEAF_MORE_FEATURES].eax = 2;
     extended[0].eax = CPUID_EXTENDED + EXTENDED_LEAVES - 1;
     if (cpuid_table.leaf_80000021.eax || cpuid_table.leaf_80000021.ecx)
         extended[0].eax = CPUID_AMD_FEATURES;

@@ -35,6 +35,8 @@ struct cpuid_table {
     /* Two MSRs that describe the CPU as CPUID does. */
     uint64_t arch_capabilities;
     uint64_t microcode;
+
+    struct cpuid leaf_7_2;
 };
 
 /* All that the machine offers. Each partition has a copy, which the loader may change. */

@@ -153,6 +153,8 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
     case MSR_ARCH_CAPABILITIES:
         *value = told->arch_capabilities;
         return told->basic[LEAF_MORE_FEATURES].edx & CPUID_7_EDX_ARCH_CAPABILITIES;
+    case MSR_SPEC_CTRL:
+        return speculation_read_control(vcpu, value);
     case MSR_DE_CFG:
         *value = model.lfence_serializes ? DE_CFG_LFENCE : 0;
         return true;
@@ -235,6 +237,10 @@ static NOINLINE bool write_rare(struct vcpu *vcpu, uint32_t msr, uint64_t value)
     case MSR_MISC_ENABLE:
         vcpu->msrs.misc_enable = value;
         return true;
+    case MSR_SPEC_CTRL:
+    case MSR_PRED_CMD:
+    case MSR_FLUSH_CMD:
+        return speculation_write_msr(vcpu, msr, value);
     case MSR_MICROCODE:
     case MSR_DE_CFG:
     case MSR_LS_CFG:

@@ -3,12 +3,14 @@
 
 #include "hypervisor/vcpu/mtrr.h"
 #include "hypervisor/vcpu/pvclock.h"
+#include "hypervisor/vcpu/speculation.h"
 
 struct msr_state {
     uint64_t misc_enable;
     uint64_t eoi;
     struct mtrrs mtrrs;
     struct pvclock pvclock;
+    struct speculation speculation;
 };
 
 void msr_reset(struct msr_state *msrs);

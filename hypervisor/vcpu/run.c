@@ -191,16 +191,17 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
 static void take_cpu(struct vcpu *vcpu)
 {
     struct cpu *cpu = vcpu->cpu;
-    bool after_another = cpu->last_partition != vcpu->partition->serial;
+    bool after_another = cpu->last_partition != vcpu->partition->serial || cpu->resident != vcpu;
 
     backend_select(vcpu);
+    speculation_load(vcpu);
     cpu->last_partition = vcpu->partition->serial;
     if (vcpu_is_loader(vcpu))
         return;
     if (cpu->resident != vcpu)
         context_switch(cpu, vcpu);
     if (after_another)
-        mitigations_between_partitions();
+        mitigations_between_vcpus();
 }
 
 FLATTEN enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)

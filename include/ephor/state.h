@@ -45,6 +45,9 @@ struct ephor_cpuid {
     struct ephor_leaf leaf_80000021;
     uint64_t arch_capabilities; /* the MSR, if leaf 7 announces it */
     uint64_t microcode;         /* the MSR of its revision; 0 stands for a made-up one */
+
+    /* A snapshot may also end here. */
+    struct ephor_leaf leaf_7_2;
 };
 
 #define EPHOR_APIC_REGISTERS 64
@@ -234,7 +237,8 @@ struct ephor_pc_image {
 };
 
 _Static_assert(offsetof(struct ephor_cpuid, leaf_7_1) == 624, "snapshots hold this layout");
-_Static_assert(sizeof(struct ephor_cpuid) == 672, "snapshots hold this layout");
+_Static_assert(offsetof(struct ephor_cpuid, leaf_7_2) == 672, "snapshots hold this layout");
+_Static_assert(sizeof(struct ephor_cpuid) == 688, "snapshots hold this layout");
 _Static_assert(sizeof(struct ephor_xsave) == EPHOR_XSAVE_SIZE, "snapshots hold this layout");
 _Static_assert(sizeof(struct ephor_vcpu_image) == 4136, "snapshots hold this layout");
 _Static_assert(sizeof(struct ephor_pc_image) == 784, "snapshots hold this layout");

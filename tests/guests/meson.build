@@ -23,6 +23,7 @@ test_guests = {
   'disk': files('disk.c'),
   'share': files('share.c'),
   'smp': files('smp/crew.c', 'smp/ipi.c', 'smp/main.c', 'smp/startup.c', 'smp/startup_probe.asm'),
+  'speculation': files('speculation.c'),
   'state': files('state/main.c', 'state/registers.c'),
   'victim': files('state/victim.c', 'state/hold.asm', 'state/registers.c'),
   'rogue': files(

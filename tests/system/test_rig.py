@@ -1,16 +1,13 @@
 """What only the newer emulators of `./dev test --rig trixie` have."""
 
-import re
-
 import pytest
 
 from harness import (BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, await_end, boot, boot_small,
                      linux_partition, query, small_partition)
+from harness.linux import vulnerabilities
 from harness.marks import slow
 
 pytestmark = pytest.mark.rig
-
-VULNERABILITIES = "grep . /sys/devices/system/cpu/vulnerabilities/* | cut -d/ -f6-"
 
 
 def test_amd_v_runs_guests_on_a_cpu_whose_apic_id_is_above_255():
@@ -32,6 +29,9 @@ def test_linux_hears_what_a_new_intel_cpu_has_and_is_immune_to(model):
         flags = console.linux("grep -m 1 ^flags /proc/cpuinfo").split()
         assert {"arch_capabilities", "avx_vnni", "movdiri", "pcid"} <= set(flags)
         assert "pti" not in flags
-        found = dict(re.findall(r"(\w+):(.*)", console.linux(VULNERABILITIES)))
+        found = vulnerabilities(console)
         assert found["meltdown"] == found["l1tf"] == "Not affected"
+        # Without leaf 7.2 it would clear the branch history by a loop that is too short for these.
+        assert found["spectre_v2"].startswith("Mitigation: Enhanced")
+        assert "BHI_DIS_S" in found["spectre_v2"]
         console.linux("! dmesg | grep -E 'Oops|BUG|WARNING: CPU|unchecked MSR'")

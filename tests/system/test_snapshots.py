@@ -12,9 +12,9 @@ from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, MIB, QEM
 from harness.lacon import LACON_PROMPT, lacon_partition, run
 from harness.machines import with_entropy
 from harness.snapshot_file import CHUNK, make_snapshot_disk, read_only_snapshot
-from harness.snapshots import (BLOCKS, BOARD, FIXTURES, PC, SYSTEM, VCPU, VIRTIO, assert_goes_on,
-                               blank, fixture, refuse, report, shell, spoilt, start, succeed,
-                               traveller)
+from harness.snapshots import (BLOCKS, BOARD, CPUID, FIXTURES, PC, SYSTEM, VCPU, VIRTIO,
+                               assert_goes_on, blank, fixture, refuse, report, shell, spoilt, start,
+                               succeed, traveller)
 
 BASELINE = {"cpu_features": "x86-64-v2"}
 
@@ -170,6 +170,19 @@ def test_a_snapshot_of_each_format_opens(machine, name, tmp_path):
         assert first["writes"] > 16
         assert_rtc_agrees(first, report(console))
         finish(console)
+
+
+def test_a_cpuid_record_may_end_before_leaf_7_2(tmp_path):
+    def with_cpuid_of(size):
+        return [record._replace(body=record.body.ljust(size, b"\0")) if record.type == CPUID
+                else record for record in read_only_snapshot(fixture("snapshot-2.img.xz"))]
+
+    shelf = tmp_path / "shelf.img"
+    shelf.write_bytes(make_snapshot_disk({"older": with_cpuid_of(672), "cut": with_cpuid_of(680)}))
+    config = SYSTEM + traveller(disk="base.img volatile", autostart="no")
+    with start(QEMU, config, shelf, blank(tmp_path / "base.img", MIB)) as console:
+        refuse(console, "restore t cut", "damaged")
+        succeed(console, "restore t older", "t: restored")
 
 
 # Words of a vCPU's record that root mode loads into the real CPU, or that steer its own code.

@@ -4,3 +4,8 @@ executable('linux_init', 'linux_init.c',
   c_args: '-D_GNU_SOURCE',
   link_args: ['-static', '-no-pie', '-Wl,-Ttext-segment=0x7b000000'],
 )
+
+executable('linux_syscall', 'linux_syscall.c',
+  include_directories: includes,
+  link_args: '-static',
+)

@@ -1,5 +1,6 @@
 """Gives a Linux guest more files, and gets back to its prompt."""
 
+import re
 import subprocess
 from pathlib import Path
 
@@ -22,3 +23,9 @@ def attach(console: Console, name: str) -> None:
     console.send_line(f"echo mark-$(({mark}))")
     console.expect_text(f"mark-{mark}")
     console.expect_text(LINUX_PROMPT)
+
+
+def vulnerabilities(console: Console) -> dict[str, str]:
+    """What the attached Linux says about each flaw of CPUs that it knows."""
+    listed = console.linux("grep . /sys/devices/system/cpu/vulnerabilities/* | cut -d/ -f6-")
+    return dict(re.findall(r"(\w+):(.*)", listed))

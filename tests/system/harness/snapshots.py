@@ -19,7 +19,7 @@ FIXTURES = Path(__file__).parent.parent / "fixtures"
 SYSTEM = "[system]\nsnapshots = shelf.img\n"
 
 # Types of records.
-VCPU, PC, BOARD, VIRTIO, STORE, PAGES, BLOCKS = 5, 6, 7, 8, 9, 11, 12
+CPUID, VCPU, PC, BOARD, VIRTIO, STORE, PAGES, BLOCKS = 3, 5, 6, 7, 8, 9, 11, 12
 
 
 def traveller(name: str = "t", options: str = "", **keys: object) -> str:

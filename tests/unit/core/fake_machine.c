@@ -188,7 +188,8 @@ void debug_enter(struct vcpu *vcpu) { vcpu_enter(vcpu); }
 void image_transfer(struct vcpu *vcpu) { vcpu->partition->transfer.busy = false; }
 void log_line(const char *pattern, ...) {}
 void log_reclaim(void) {}
-void mitigations_between_partitions(void) {}
+void mitigations_between_vcpus(void) {}
+void speculation_load(struct vcpu *vcpu) {}
 void msr_reset(struct msr_state *msrs) {}
 void pvclock_update(struct vcpu *vcpu, bool was_paused) {}
 void pvclock_update_steal_time(struct vcpu *vcpu) {}

@@ -12,10 +12,14 @@ unit_tests += {
   'mtrr': files('test_mtrr.c', core / 'vcpu/mtrr.c'),
   'retry': files('test_retry.c'),
   'runqueue': files('test_runqueue.c', core / 'sched/runqueue.c'),
+  'speculation': files(
+    'test_speculation.c', core / 'vcpu/speculation.c', core / 'vcpu/cpuid_table.c',
+  ),
 }
-unit_dependencies += {'mitigations': declare_dependency(
+fake_msrs = declare_dependency(
   compile_args: ['-include', meson.current_source_dir() / 'fake_msrs.h'],
-)}
+)
+unit_dependencies += {'mitigations': fake_msrs, 'speculation': fake_msrs}
 
 # The fake machine, and the parts of the hypervisor that run on it. tests/fuzz uses them too.
 core_fakes = files('fake_cpus.c', 'fake_devices.c', 'fake_machine.c', 'fake_pages.c')

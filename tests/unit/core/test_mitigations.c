@@ -19,6 +19,8 @@
 #define AMD_IBPB        BIT(12)
 #define AMD_STIBP       BIT(15)
 #define IBRS_ALL        BIT(1)
+#define IBRS            BIT(0)
+#define STIBP           BIT(1)
 
 #define OLD_FLAWS (FLAW_L1TF | FLAW_MDS)
 
@@ -79,14 +81,14 @@ void log_line(const char *pattern, ...)
     va_end(arguments);
 }
 
-/* Returns the writes of one switch between partitions, as "MSR=VALUE " in hexadecimal. */
+/* Returns the writes of one switch between vCPUs, as "MSR=VALUE " in hexadecimal. */
 static const char *switch_on(struct model cpu, bool enable)
 {
     model = cpu;
     backend.flaws = cpu.flaws;
     writes[0] = logged[0] = '\0';
     mitigations_choose(enable);
-    mitigations_between_partitions();
+    mitigations_between_vcpus();
     return writes;
 }
 
@@ -95,7 +97,9 @@ TEST(an_old_intel_cpu_with_new_microcode_gets_everything)
     static struct cpu threads[] = {{.apic_id = 0}, {.apic_id = 2}, {.apic_id = 1}, {.apic_id = 3}};
 
     assert_string_equal(switch_on((struct model){INTEL_MICROCODE, 0, 0, 2, OLD_FLAWS}, true),
-                        "48=2 49=1 10b=1 ");
+                        "49=1 10b=1 ");
+    assert_int_equal(mitigations.spec_ctrl, STIBP);
+    assert_false(mitigations.guards_threads);
     assert_string_equal(logged, "mitigations: retpolines, RSB fill, IBPB, STIBP, L1D flush, VERW, "
                                 "no shared cores");
     for (unsigned i = 0; i < ARRAY_SIZE(threads); i++) {
@@ -108,6 +112,7 @@ TEST(one_thread_a_core_needs_no_stibp)
 {
     assert_string_equal(switch_on((struct model){INTEL_MICROCODE, 0, 0, 1, OLD_FLAWS}, true),
                         "49=1 10b=1 ");
+    assert_int_equal(mitigations.spec_ctrl, 0);
     assert_false(mitigations.whole_cores);
 }
 
@@ -126,15 +131,18 @@ TEST(enhanced_ibrs_replaces_stibp_and_an_immune_cpu_keeps_its_l1d)
 {
     struct model cpu = {INTEL_MICROCODE | INTEL_ARCH_CAPS, 0, IBRS_ALL, 2, 0};
 
-    assert_string_equal(switch_on(cpu, true), "48=1 49=1 ");
+    assert_string_equal(switch_on(cpu, true), "49=1 ");
+    assert_int_equal(mitigations.spec_ctrl, IBRS);
+    assert_true(mitigations.guards_threads);
     assert_false(mitigations.whole_cores);
 }
 
 TEST(amd_names_its_defences_in_another_leaf)
 {
-    assert_string_equal(switch_on((struct model){0, AMD_IBPB | AMD_STIBP, 0, 2, 0}, true),
-                        "48=2 49=1 ");
+    assert_string_equal(switch_on((struct model){0, AMD_IBPB | AMD_STIBP, 0, 2, 0}, true), "49=1 ");
+    assert_int_equal(mitigations.spec_ctrl, STIBP);
     assert_string_equal(switch_on((struct model){0, AMD_IBPB, 0, 2, 0}, true), "49=1 ");
+    assert_int_equal(mitigations.spec_ctrl, 0);
     assert_null(strstr(logged, "microcode"));
 }
 
@@ -142,6 +150,7 @@ TEST(off_writes_nothing)
 {
     assert_string_equal(switch_on((struct model){INTEL_MICROCODE, 0, 0, 2, OLD_FLAWS}, false), "");
     assert_false(mitigations.verw || mitigations.fill_rsb || mitigations.whole_cores);
+    assert_int_equal(mitigations.spec_ctrl, 0);
 }
 
 int main(void)

@@ -88,6 +88,7 @@ TEST(a_baseline_promises_no_immunity_and_names_no_microcode)
 
     assert_int_equal(v3.basic[7].eax | v3.basic[7].edx | v3.leaf_7_1.eax | v3.leaf_7_1.edx, 0);
     assert_int_equal(v3.arch_capabilities | v3.microcode | v3.leaf_80000021.eax, 0);
+    assert_int_equal(v3.leaf_7_2.edx | v3.extended[8].ebx, 0);
     assert_int_equal(v3.extended[0].eax, 0x80000008);
 }
 
@@ -105,6 +106,20 @@ TEST(a_guest_does_not_move_to_a_cpu_against_which_it_has_no_defence)
     assert_non_null(strstr(error.text, "RRSBA"));
     promised.arch_capabilities = 0;
     assert_true(features_check(&promised, &offered, &error));
+}
+
+TEST(a_guest_does_not_move_away_from_its_controls_of_speculation)
+{
+    const uint32_t bhi_ctrl = BIT(4);
+    const uint32_t amd_ssbd = BIT(24);
+    const uint32_t stibp_is_best_left_on = BIT(17);
+    struct ephor_cpuid offered = lavish(40);
+
+    offered.extended[8].ebx &= ~stibp_is_best_left_on;
+    assert_string_equal(refusal(&offered), "");
+    offered.leaf_7_2.edx &= ~bhi_ctrl;
+    offered.extended[8].ebx &= ~amd_ssbd;
+    assert_string_equal(refusal(&offered), "this machine's CPU lacks bhi_ctrl amd_ssbd");
 }
 
 TEST(what_is_missing_is_named)
@@ -180,6 +195,7 @@ int main(void)
         cmocka_unit_test(a_machine_below_the_baseline_is_refused),
         cmocka_unit_test(a_baseline_promises_no_immunity_and_names_no_microcode),
         cmocka_unit_test(a_guest_does_not_move_to_a_cpu_against_which_it_has_no_defence),
+        cmocka_unit_test(a_guest_does_not_move_away_from_its_controls_of_speculation),
         cmocka_unit_test(what_is_missing_is_named),
         cmocka_unit_test(only_state_that_was_used_travels),
         cmocka_unit_test(segments_from_amd_pass_the_checks_of_vmx),
