@@ -1,9 +1,10 @@
 /*
  * QEMU 7.2 inserts and removes breakpoints only when an instruction writes DR7, and not when VMRUN
  * or an exit does. A guest's breakpoints would go on firing in the loader and in other guests. So
- * there, and only there, root mode writes DR7 on behalf of a guest that has any.
+ * on QEMU, and only on QEMU, root mode writes DR7 around each run of a guest that has breakpoints.
  *
- * To remove a breakpoint, QEMU takes its kind from DR7, and corrupts itself if that is wrong.
+ * To remove a breakpoint, QEMU takes its kind from DR7, and corrupts its own state if DR7 no
+ * longer has the kind with which the breakpoint was inserted.
  */
 #include "hypervisor/vcpu/exit.h"
 #include "lib/x86.h"
@@ -14,7 +15,7 @@
 
 #define ALL_DRS 0xff
 
-/* Four disabled port breakpoints: the kind whose removal does nothing. */
+/* Root mode's DR7: four disabled port breakpoints, a kind that QEMU can remove without harm. */
 #define DR7_IDLE (0x22220000ULL | DR7_RESET)
 
 void svm_breakpoints_start_cpu(void)
@@ -25,7 +26,7 @@ void svm_breakpoints_start_cpu(void)
         write_dr7(DR7_IDLE);
 }
 
-/* QEMU also ignores DR7.GD, on which the debugger relies, so intercepts stand in for that. */
+/* QEMU also ignores DR7.GD, on which the debugger relies, so DR accesses exit instead. */
 static bool is_guarded(const struct vcpu *vcpu)
 {
     return vcpu->debug.wanted.flags & EPHOR_DEBUG_REGISTERS;
@@ -37,7 +38,7 @@ COLD void svm_breakpoints_insert(struct vcpu *vcpu)
 
     if (!(vmcb->dr7 & DR7_RESET))
         return;
-    /* The next exit puts this value back into DR7, so the kinds must not change until then. */
+    /* An exit restores the DR7 written below, so the guest must exit before changing a kind. */
     vmcb->dr_reads = is_guarded(vcpu) ? ALL_DRS : 0;
     vmcb->dr_writes = vmcb->dr_reads | BIT(5) | BIT(7);
     write_dr7(vmcb->dr7 & ~DR7_GD);
@@ -61,6 +62,9 @@ void svm_breakpoints_handle_access(struct vcpu *vcpu)
         exit_exception(vcpu, VECTOR_DB, 0, DR6_BD);
         return;
     }
-    /* Without its fixed bit the old value is unlike any new one, and QEMU inserts them all anew. */
+    /*
+     * Let the guest repeat its write. Clearing DR7's fixed bit makes the old value differ from any
+     * new one, so that QEMU inserts all breakpoints anew.
+     */
     vmcb_to_change(vcpu)->dr7 &= ~DR7_RESET;
 }

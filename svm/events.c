@@ -70,7 +70,11 @@ void svm_inject(struct vcpu *vcpu, struct event event)
     vmcb->event_error_code = event.error_code;
 }
 
-/* An NMI waits for the IRET at RIP, and should come right after it, before any interrupt. */
+/*
+ * An NMI is waiting for the end of the guest's NMI handler, and AMD-V exits before the IRET rather
+ * than after it. So single-step the IRET, to deliver the NMI ahead of any interrupt. False if the
+ * guest is not at that IRET, or cannot be stepped now.
+ */
 static bool step_over_iret(struct vcpu *vcpu)
 {
     struct svm_vcpu *svm = to_svm(vcpu);
@@ -81,7 +85,7 @@ static bool step_over_iret(struct vcpu *vcpu)
         return false;
     svm->stepping = true;
     svm->dr6_before_step = vmcb->dr6;
-    vmcb->rflags |= RFLAGS_TF; /* which the IRET replaces */
+    vmcb->rflags |= RFLAGS_TF; /* the IRET pops RFLAGS, which clears it again */
     return true;
 }
 

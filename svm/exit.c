@@ -40,7 +40,10 @@ static void step_to(struct vcpu *vcpu, uint64_t rip)
         exit_step_flags(vcpu, vmcb->rflags);
 }
 
-/* Without nRIP only the instruction itself tells its length, and that must be known first. */
+/*
+ * Without nRIP, an instruction's length can only be found by fetching it. That can fail, so it must
+ * come before the instruction has any effect.
+ */
 static NOINLINE FLATTEN bool fetch_next_rip(struct vcpu *vcpu, uint32_t opcode, unsigned size)
 {
     struct vmcb *vmcb = vmcb_of(vcpu);
@@ -82,7 +85,10 @@ static void handle_io(struct vcpu *vcpu)
         step_to(vcpu, vmcb->exit_info2);
 }
 
-/* Only exits that no instruction causes can cut a delivery short. Returns whether this one did. */
+/*
+ * If the exit came in the middle of delivering an event, queues that event again and returns true.
+ * Exits that an instruction causes need no such check.
+ */
 static bool requeue_event(struct vcpu *vcpu)
 {
     const struct vmcb *vmcb = vmcb_of(vcpu);
@@ -110,7 +116,7 @@ static void finish_shadowed_halt(struct vcpu *vcpu)
         step_to(vcpu, exit_next_rip(vcpu, vmcb->rip, length));
 }
 
-/* The real interrupt is still pending. */
+/* Unlike VT-x, AMD-V leaves the real interrupt pending, so root mode has to acknowledge it. */
 static NOINLINE FLATTEN void handle_interrupt(struct vcpu *vcpu)
 {
     bool during_event = requeue_event(vcpu);

@@ -11,16 +11,19 @@
 #include "svm/svm.h"
 
 /*
- * After a fault in an INT instruction its EXITINTINFO names some earlier exception, and the two
- * would merge into a #DF. So #GP, which exit.c wants to see, does not exit there. Only the oldest
- * real CPUs also have nRIP without decode assists.
+ * exit.c wants every #GP to exit, but on Bochs none may. After a fault in an INT instruction,
+ * Bochs's EXITINTINFO names some earlier exception, and the two would be merged into a #DF. Bochs
+ * is recognized by having nRIP without decode assists, as do KVM and the oldest real CPUs.
  */
 static inline uint32_t quirk_gp_intercept(void)
 {
     return (svm_setup.features & (SVM_NRIP | SVM_DECODE_ASSISTS)) == SVM_NRIP ? 0 : BIT(VECTOR_GP);
 }
 
-/* It cannot run an SMI's handler inside a guest. Only old real CPUs also lack decode assists. */
+/*
+ * Bochs cannot run an SMI's handler while it is in a guest. It is recognized by its lack of decode
+ * assists, which all but old real CPUs have.
+ */
 static inline bool quirk_must_intercept_smi(void)
 {
     return !(svm_setup.features & SVM_DECODE_ASSISTS);
@@ -29,7 +32,10 @@ static inline bool quirk_must_intercept_smi(void)
 /* Few enough that the UART's FIFO cannot overflow meanwhile. */
 #define QUIRK_EXITS_PER_POLL 32
 
-/* It clears V_IRQ at each exit, and overlooks a window that is already open at entry. */
+/*
+ * Keeps a request for an interrupt window alive. Bochs clears V_IRQ at each exit, and does not exit
+ * for a window that is already open at the entry.
+ */
 static inline void quirk_keep_window(struct vcpu *vcpu, struct vmcb *vmcb)
 {
     if (likely(!(vmcb->intercepts & INTERCEPT(VINTR))))
@@ -40,21 +46,27 @@ static inline void quirk_keep_window(struct vcpu *vcpu, struct vmcb *vmcb)
 }
 
 /*
- * So V_IRQ cannot be trusted with a delivery there, while QEMU may deliver EVENTINJ twice. Of the
- * two, only Bochs has nRIP.
+ * Whether to inject interrupts through V_IRQ rather than EVENTINJ. QEMU may deliver EVENTINJ twice,
+ * and Bochs forgets V_IRQ across an exit. Of the two, only Bochs has nRIP.
  */
 static inline bool quirk_prefers_v_irq(void)
 {
     return !(svm_setup.features & SVM_NRIP);
 }
 
-/* QEMU 10 goes by CR0's intercept for reads of every control register. It has no nRIP. */
+/*
+ * On QEMU 10, the intercept for reads of CR0 decides whether a read of any control register exits,
+ * so reads of CR4 and CR8 exit only if it is set. QEMU is recognized by its lack of nRIP.
+ */
 static inline bool quirk_must_intercept_cr0_reads(void)
 {
     return !(svm_setup.features & SVM_NRIP);
 }
 
-/* Bochs masks real interrupts if the guest is entered with its own off, so let them in at times. */
+/*
+ * Bochs holds real interrupts back from a guest that was entered with RFLAGS.IF clear. So while a
+ * guest has IF clear, root mode takes them itself at every QUIRK_EXITS_PER_POLL-th exit.
+ */
 static inline void quirk_poll_interrupts(struct vcpu *vcpu, const struct vmcb *vmcb)
 {
     if (likely(--to_svm(vcpu)->exits_until_poll))
@@ -66,16 +78,19 @@ static inline void quirk_poll_interrupts(struct vcpu *vcpu, const struct vmcb *v
     vcpu_note(vcpu->cpu->sched.current, WORK_LOOK);
 }
 
-/* Its VMRUN does not load CR2. */
+/* Bochs's VMRUN does not load CR2 from the VMCB. */
 static inline void quirk_load_cr2(const struct vcpu *vcpu)
 {
     write_cr2(vmcb_of(vcpu)->cr2);
 }
 
 /*
- * The faults to intercept from the injection of an event on. Bochs quits at a triple fault before
- * it looks at the SHUTDOWN intercept, so #DF exits, and then what would be the third. QEMU does not
- * merge a second fault with an injected #GP.
+ * The further faults that must exit once `event` has been injected.
+ *
+ * Bochs quits at a triple fault without looking at the SHUTDOWN intercept. So #DF always exits, and
+ * after a #DF is injected, so does any fault that would be the third.
+ *
+ * QEMU does not turn a fault in the delivery of an injected #GP into a #DF, so root mode does.
  */
 static inline uint32_t quirk_faults_after(struct event event)
 {
@@ -95,8 +110,9 @@ static inline uint32_t quirk_exception_intercepts(const struct vcpu *vcpu)
 }
 
 /*
- * Such a fault outside a delivery shows that the delivery has succeeded. It is still passed on: one
- * that comes after a task switch would not come again.
+ * Drops the intercepts of quirk_faults_after() when one of those faults exits outside a delivery,
+ * which shows that the injected event has arrived. The caller still injects the fault rather than
+ * retrying the instruction, since a fault that follows a task switch would not be raised again.
  */
 static inline void quirk_end_watch(struct vcpu *vcpu, uint8_t vector)
 {

@@ -53,7 +53,7 @@ uint64_t svm_get(struct vcpu *vcpu, unsigned reg)
     return reg == REGISTER_CR4 ? value ^ to_svm(vcpu)->cr4_difference : value;
 }
 
-/* AMD-V has no read shadows: reads exit instead, but only while there is something to hide. */
+/* AMD-V has no read shadows: reads exit instead, but only while a bit is being hidden. */
 static void hide_differences(struct vcpu *vcpu)
 {
     const struct svm_vcpu *svm = to_svm(vcpu);
@@ -137,7 +137,7 @@ unsigned svm_get_cpl(struct vcpu *vcpu)
     return vmcb_of(vcpu)->cpl;
 }
 
-/* Under nested paging the CPU reads them from memory on each walk. */
+/* Under nested paging AMD-V keeps no PDPTEs, but reads them from memory on each walk. */
 void svm_set_pdptes(struct vcpu *vcpu, const uint64_t pdptes[4])
 {
     (void)vcpu;

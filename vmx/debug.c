@@ -27,7 +27,7 @@ uint64_t vmx_read_field(struct vcpu *vcpu, uint64_t field)
     (void)vcpu;
     if (field - EPHOR_FIELD_MSRS < PAGE_SIZE)
         return host_read_word(vmread(MSR_BITMAPS) + field - EPHOR_FIELD_MSRS);
-    /* For a field that the CPU does not have, it leaves the register alone. */
+    /* VMREAD of a field that the CPU does not have fails, and leaves `value` unchanged. */
     __asm__ volatile("vmread %1, %0" : "+r"(value) : "r"(field) : "cc");
     return value;
 }

@@ -35,7 +35,10 @@ static void step_over(struct vcpu *vcpu)
     vmx_quirk_watch(vcpu, rflags);
 }
 
-/* Only exits that no instruction causes can cut a delivery short. Returns whether this one did. */
+/*
+ * If the exit came in the middle of delivering an event, queues that event again and returns true.
+ * Exits that an instruction causes need no such check.
+ */
 static bool requeue_event(struct vcpu *vcpu)
 {
     struct event event = {.info = (uint32_t)vmread(VECTORING_EVENT)};
@@ -82,7 +85,7 @@ static void handle_exception(struct vcpu *vcpu)
 
     requeue_event(vcpu);
     if (event_type(event) == EVENT_NMI) {
-        /* The real NMI is ours. Its handler's IRET also lets the next one in. */
+        /* A real NMI is for root mode. The IRET of our handler also unblocks further NMIs. */
         __asm__ volatile("int $2" : : : "memory");
         exit_interrupt(vcpu);
         return;
@@ -117,7 +120,7 @@ static void handle_task_switch(struct vcpu *vcpu)
 
     if (cause == EPHOR_TASK_IRET)
         vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) & ~BLOCKED_BY_NMI);
-    /* This leaves no event where the gate was met by INT, INT3 or INTO. */
+    /* INT, INT3 and INTO are not requeued, so for them the instruction must be stepped over. */
     requeue_event(vcpu);
     exit_task_switch(vcpu, cause, (uint16_t)detail,
                      vcpu->event.info ? 0 : (unsigned)vmread(INSTRUCTION_LENGTH));

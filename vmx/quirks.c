@@ -1,8 +1,11 @@
 /*
- * Bochs 2.7 masks real interrupts if a guest is entered with its own off, so that such a guest
- * could keep the CPU for ever. Where a probe finds this fault, root mode lets them in at
- * intervals, and the preemption timer makes sure of an exit. Other CPUs pay two tests for each
- * exit.
+ * Bochs 2.7 holds real interrupts back from a guest that was entered with RFLAGS.IF clear, so such
+ * a guest could keep the CPU for ever.
+ *
+ * The machine's very first entry probes for this fault: it has IF clear and an interrupt pending,
+ * so a correct CPU exits before the first instruction. If RIP moves instead, root mode from then on
+ * takes real interrupts itself every POLL_US while a guest has IF clear, and the preemption timer
+ * forces the exits for that. Other CPUs pay two tests for each exit.
  */
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/interrupts.h"

@@ -3,8 +3,8 @@
 #include "vmx/vmx.h"
 
 /*
- * The guest changes these without an exit. For every other bit it reads the shadow, and exits when
- * it writes something else. So it can believe that NE is clear, which VT-x forbids.
+ * The guest changes these bits of CR0 without an exit. Every other bit reads as the read shadow has
+ * it, and a write that changes one exits. So a guest can see NE clear, although VT-x keeps it set.
  */
 #define CR0_GUEST_OWNED (CR0_PE | CR0_MP | CR0_EM | CR0_TS | CR0_WP | CR0_AM)
 #define CR0_FORCED_ON   CR0_NE

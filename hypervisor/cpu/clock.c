@@ -40,7 +40,7 @@ static void *map_device(uint64_t hpa)
     return host_map(hpa, KIB, HOST_DEVICE);
 }
 
-/* CPUID's word for the rate is often missing, and sometimes wrong. */
+/* The TSC's rate is measured, since CPUID often does not give it, and is sometimes wrong. */
 void clock_calibrate(void)
 {
     struct counter counter;

@@ -11,7 +11,7 @@
 #include "hypervisor/memory/host.h"
 #include "lib/parse.h"
 
-/* Who wants xAPIC mode, in words; or NULL. */
+/* Names the boot option or the firmware if either asks for xAPIC mode. Otherwise NULL. */
 static const char *xapic_wish(void)
 {
     const char *option = parse_option(multiboot_command_line(), "x2apic");
@@ -71,7 +71,7 @@ void interrupts_kick(const struct cpu *cpu)
     apic_send(cpu->apic_id, APIC_FIXED, INTERRUPT_KICK);
 }
 
-/* Timers and kicks need no more: the exit itself sends the CPU back to look for work. */
+/* A timer or a kick needs only its EOI: having been interrupted, the CPU will look for work. */
 void interrupts_handle(uint8_t vector)
 {
     if (vector == APIC_SPURIOUS_VECTOR)

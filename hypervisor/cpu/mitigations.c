@@ -24,7 +24,7 @@ uint64_t mitigations_arch_capabilities(void)
     return present ? rdmsr(MSR_ARCH_CAPABILITIES) : 0;
 }
 
-/* Enhanced IBRS also keeps out what a sibling thread predicts, so it needs no STIBP. */
+/* Enhanced IBRS also stops a sibling thread from steering predictions, so STIBP is not added. */
 static uint64_t choose_spec_ctrl(uint32_t leaf7, uint32_t leaf_x8)
 {
     if (mitigations_arch_capabilities() & ARCH_CAP_IBRS_ALL)

@@ -36,7 +36,10 @@ static void read_microcode(struct model *own)
     own->microcode = (uint32_t)value;
 }
 
-/* Every barrier against speculation relies on it, the guests' too. Up to Zen 2 it is optional. */
+/*
+ * Makes LFENCE a barrier to speculation, which root mode and guests both rely on, and returns
+ * whether it is one. AMD's CPUs up to Zen 2 need a bit in DE_CFG for that.
+ */
 static bool serialize_lfence(const struct model *own)
 {
     uint64_t value;

@@ -67,8 +67,8 @@ static int64_t measure_tsc(void)
 }
 
 /*
- * Firmware may leave the TSCs apart. TSC_ADJUST records what it has written to one, so giving all
- * the same value undoes that exactly. Whatever is left, as between packages, has to be measured.
+ * Firmware may leave the CPUs' TSCs apart. TSC_ADJUST records how far a TSC has been moved, so
+ * copying CPU 0's value undoes that exactly. Any other skew, as between packages, is measured.
  */
 static void match_tsc(void)
 {
@@ -139,7 +139,7 @@ static void start_cpu(uint32_t id, uint8_t page)
         cpus[cpu_count++] = cpu;
 }
 
-/* Returns the number of its page, or 0. */
+/* Copies the other CPUs' first code below 640 KiB. Returns the page's number, or 0 without room. */
 static uint8_t place_trampoline(void)
 {
     uint64_t hpa = multiboot_free_ram(PAGE_SIZE).start;

@@ -10,7 +10,7 @@
 
 extern const char trap_stubs[], trap_hlt[], trap_rdmsr[], trap_rdmsr_failed[];
 
-/* They differ only in the stack for double faults. */
+/* The same gates, except that only full_idt switches to the TSS's stack for a double fault. */
 static struct idt_gate plain_idt[VECTOR_COUNT];
 static struct idt_gate full_idt[VECTOR_COUNT];
 
@@ -43,7 +43,7 @@ void trap_start_cpu(void)
 
     tables->tss.ist[0] = (uintptr_t)cpu_fault_stack(this_cpu());
     tables->tss.io_map_base = sizeof(tables->tss);
-    /* CS and SS hold these already, from entry.asm's table. */
+    /* entry.asm's GDT has the same two descriptors, so CS and SS need no reload. */
     tables->gdt[SELECTOR_CODE / 8] = DESCRIPTOR_CODE64;
     tables->gdt[SELECTOR_DATA / 8] = DESCRIPTOR_DATA;
     descriptor_set_tss(&tables->gdt[SELECTOR_TSS / 8], &tables->tss, sizeof(tables->tss));
@@ -66,7 +66,10 @@ const char *trap_name(unsigned vector)
     return vector < ARRAY_SIZE(names) && names[vector] ? names[vector] : "unexpected exception";
 }
 
-/* Bochs lets a guest's single step outlive the exit, and QEMU its breakpoints. We have neither. */
+/*
+ * Root mode sets no breakpoints and never single-steps, so a #DB here is a guest's. Bochs lets a
+ * guest's single step outlive the exit, and QEMU does the same with its breakpoints.
+ */
 static bool is_stray_step(const struct trap_frame *frame)
 {
     return frame->vector == VECTOR_DB;
@@ -75,8 +78,9 @@ static bool is_stray_step(const struct trap_frame *frame)
 static void handle_interrupt(struct trap_frame *frame)
 {
     /*
-     * STI should hold interrupts back until the HLT has begun. An NMI ends that grace, and so does
-     * KVM inside QEMU, and the CPU would then sleep on the work that this interrupt brings.
+     * The shadow of STI should hold this interrupt back until trap_halt()'s HLT has begun. An NMI
+     * ends the shadow early, and so does KVM inside QEMU. Skip the HLT then, or the CPU would sleep
+     * although the interrupt has brought it work.
      */
     if (frame->rip == (uintptr_t)trap_hlt)
         frame->rip++;
@@ -85,7 +89,8 @@ static void handle_interrupt(struct trap_frame *frame)
 
 void trap_handle(struct trap_frame *frame)
 {
-    /* Any other NMI is of no use to us, and its handler could take no lock to report it. */
+    /* An NMI stops this CPU if another has panicked. Other NMIs are dropped: no lock is safe here.
+     */
     if (frame->vector == VECTOR_NMI)
         panic_obey();
     else if (frame->vector >= EXCEPTION_COUNT)

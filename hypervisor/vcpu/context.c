@@ -27,7 +27,7 @@ void context_start_cpu(void)
         mxcsr_mask = MXCSR_DEFAULT_MASK;
     if (cpuid(1, 0).ecx & CPUID_1_ECX_XSAVE)
         write_cr4(read_cr4() | CR4_OSXSAVE);
-    /* AMD-V cannot stop a guest from using XSAVES, so it must have nothing more to save. */
+    /* AMD-V cannot stop a guest from using XSAVES, so enable no supervisor state for it. */
     if (features_leaf(0xd, 1).eax & CPUID_D1_EAX_XSAVES)
         wrmsr(MSR_XSS, 0);
 }

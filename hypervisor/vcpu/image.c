@@ -12,7 +12,7 @@ _Static_assert((int)ACTIVITY_AWAITING_SIPI == EPHOR_AWAITING_SIPI &&
 
 static void save(struct vcpu *vcpu, struct ephor_vcpu_image *image)
 {
-    /* One that has never been started has no registers yet. */
+    /* A vCPU that has never been started has no registers yet, so give it those of INIT. */
     if (vcpu->activity == ACTIVITY_AWAITING_SIPI)
         vcpu_init_signal(vcpu);
     vcpu_read_registers(vcpu, &image->registers);
@@ -37,7 +37,7 @@ static void save(struct vcpu *vcpu, struct ephor_vcpu_image *image)
     context_switch(vcpu->cpu, vcpu);
 }
 
-/* Whether root mode can load it without a fault. The entry checks the rest. */
+/* Whether root mode can load the image without a fault. The CPU checks the rest at the entry. */
 static bool is_sound(const struct ephor_vcpu_image *image)
 {
     const uint64_t *msrs = image->system_msrs;

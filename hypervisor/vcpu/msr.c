@@ -12,7 +12,7 @@
 #include "hypervisor/vcpu/cpuid.h"
 #include "lib/kvm_bits.h"
 
-/* For a guest that is not told the real one: revision 1 for Intel, and its like for AMD. */
+/* The microcode revision of a guest that is not told the real one: Intel's half, then AMD's. */
 #define MADE_UP_MICROCODE (BIT(32) | BIT(24))
 
 /* Fast strings on; branch trace and PEBS unavailable. */
@@ -250,7 +250,10 @@ static NOINLINE bool write_rare(struct vcpu *vcpu, uint32_t msr, uint64_t value)
     }
 }
 
-/* Kernels write these for each interrupt. With a constant register, the APIC's checks fold away. */
+/*
+ * The MSRs that kernels write for each interrupt come first. Each is passed as a constant, so that
+ * the compiler drops the APIC's checks for other registers.
+ */
 bool msr_write(struct vcpu *vcpu, uint32_t msr, uint64_t value)
 {
     if (msr == MSR_X2APIC_FIRST + APIC_EOI)
