@@ -6,7 +6,7 @@
 #include "efi/handover.h"
 #include "efi/multiboot.h"
 #include "efi/options.h"
-#include "efi/volume.h"
+#include "efi/verify.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
@@ -35,11 +35,17 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table);
 static void read_options(char options[OPTIONS_SIZE], const EFI_LOADED_IMAGE *program)
 {
     size_t size = program->LoadOptions ? program->LoadOptionsSize : 0;
+    bool fits = options_collect(options, program->LoadOptions, size);
     struct file file;
 
-    if (!options_collect(options, program->LoadOptions, size))
+    /* Anybody who can write a boot entry could set these, without the key. */
+    if (verify_is_required() && (*options || !fits)) {
+        firmware_say("ignoring the boot entry's options, which are not signed");
+        *options = '\0';
+    } else if (!fits) {
         firmware_fail("the boot entry's options are too long");
-    if (!*options && volume_read(MEDIUM_OPTIONS, &file) &&
+    }
+    if (!*options && verify_read(MEDIUM_OPTIONS, &file) &&
         !options_collect(options, file.data, file.size))
         firmware_fail(MEDIUM_OPTIONS " is too long");
 }
@@ -51,7 +57,7 @@ static uint32_t load_hypervisor(struct multiboot_image *image)
     struct file file;
     uint8_t *base;
 
-    if (!volume_read(MEDIUM_HYPERVISOR, &file))
+    if (!verify_read(MEDIUM_HYPERVISOR, &file))
         firmware_fail("there is no " MEDIUM_HYPERVISOR " beside ephor.efi or in \\" MEDIUM_FOLDER);
     complaint = multiboot_read_header(image, file.data, file.size);
     if (complaint)
@@ -67,7 +73,7 @@ static const struct file *load_module(struct modules *modules, const char *name)
 {
     struct module module = {.name = name};
 
-    if (!volume_read(name, &module.file))
+    if (!verify_read(name, &module.file))
         return NULL;
     modules->list[modules->count] = module;
     return &modules->list[modules->count++].file;
@@ -91,8 +97,8 @@ static void load_image(struct modules *modules, const char *path, bool is_disk)
     if (is_loaded(modules, path))
         return;
     medium_file_name(name, path);
-    if ((is_disk && disks_read(path, &module.file)) || volume_read(name, &module.file) ||
-        (strcmp(name, path) != 0 && volume_read(path, &module.file))) {
+    if ((is_disk && disks_read(path, &module.file)) || verify_read(name, &module.file) ||
+        (strcmp(name, path) != 0 && verify_read(path, &module.file))) {
         lookup_add(&modules->paths, text_hash(path), &modules->list[modules->count]);
         modules->list[modules->count++] = module;
     }
@@ -176,6 +182,7 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
     firmware->BootServices->SetWatchdogTimer(0, 0, 0, NULL);
     program = firmware_protocol(image, (EFI_GUID)EFI_LOADED_IMAGE_PROTOCOL_GUID);
     volume_open(program);
+    verify_begin();
     read_options(options, program);
     origin_find(&origin, program);
     base = load_hypervisor(&hypervisor);
@@ -187,7 +194,10 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
     if (config)
         load_images(modules, config, &origin, options);
 
-    /* The user's come last, and so have the last word. */
+    if (verify_is_required())
+        firmware_say("the boot files are as they were signed");
+
+    /* The user's options come last, since the last of two equal names wins. */
     format(command_line, sizeof(command_line), "%s %s", origin.option, options);
     begin_info(&info, command_line, modules);
     multiboot_add_load_address(&info, base);

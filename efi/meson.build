@@ -12,8 +12,8 @@ endforeach
 
 efi_object = shared_module('ephor',
   'disks.c', 'firmware.c', 'handover.c', 'main.c', 'multiboot.c', 'options.c', 'origin.c',
-  'path.c', 'volume.c', assemble.process('enter.asm'), config_sources, gpt_sources,
-  lib_bare_sources,
+  'path.c', 'verify.c', 'volume.c', assemble.process('enter.asm'), config_sources, gpt_sources,
+  manifest_sources, lib_bare_sources,
   name_prefix: '',
   objects: '/usr/lib/crt0-efi-x86_64.o',
   include_directories: [includes, gnu_efi_headers],

@@ -21,6 +21,8 @@ static const char help[] =
     "  -o, --output FILE         the image to write\n"
     "  --dir FOLDER              write the files for an EFI system partition instead\n"
     "  --free SIZE               room for more files on the stick (default: 64M)\n"
+    "  --sign-key FILE           sign for Secure Boot with this private key\n"
+    "  --sign-cert FILE          and its certificate, both in PEM form\n"
     "\n"
     "For image and run:\n"
     "  --checkup                 test the machine and show a report, with no configuration\n"

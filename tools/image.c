@@ -5,6 +5,7 @@
 
 #include "config/medium.h"
 #include "config/text.h"
+#include "formats/manifest.h"
 #include "tools/appraisal.h"
 #include "tools/copy.h"
 #include "tools/folder.h"
@@ -14,9 +15,10 @@
 #include "tools/report.h"
 #include "tools/seal.h"
 #include "tools/signals.h"
+#include "tools/signing.h"
 #include "tools/workspace.h"
 
-#define OWN_FILES 7 /* beside the images and the disks */
+#define OWN_FILES 8 /* beside the images and the disks */
 
 #define SECTOR_SIZE     512
 #define FAT_MAX_CLUSTER (32 * KIB)
@@ -50,9 +52,25 @@ static void add_ephor(struct tree *tree, const struct setup *setup, const struct
              file_read_product("hypervisor/" MEDIUM_HYPERVISOR));
     add_file(tree, MEDIUM_FOLDER "/" MEDIUM_LOADER,
              file_read_product("guest-loader/" MEDIUM_LOADER));
-    add_file(tree, MEDIUM_FOLDER "/" MEDIUM_EFI_COPY, file_read_product("efi/" MEDIUM_EFI_COPY));
     add_file(tree, MEDIUM_FOLDER "/" MEDIUM_OPTIONS, blob_of_text(pool_format("%s\n", line)));
     add_file(tree, MEDIUM_FOLDER "/" MEDIUM_CONFIG, setup->text);
+}
+
+/* If ephor.efi is to be signed, it vouches for all that the tree holds so far. */
+static void add_efi_programs(struct tree *tree, const struct setup *setup,
+                             const struct options *options)
+{
+    struct blob program = file_read_product("efi/" MEDIUM_EFI_COPY);
+
+    if (options->sign_key) {
+        struct blob manifest = signing_make_manifest(tree->files, tree->count);
+
+        add_file(tree, MEDIUM_FOLDER "/" MANIFEST_FILE, manifest);
+        program = signing_sign(program, manifest, options);
+    }
+    add_file(tree, MEDIUM_EFI_PROGRAM,
+             options->uefi_through_grub ? grub_make(GRUB_UEFI, setup, options) : program);
+    add_file(tree, MEDIUM_FOLDER "/" MEDIUM_EFI_COPY, program);
 }
 
 static struct tree gather_files(const struct setup *setup, const struct options *options)
@@ -65,14 +83,14 @@ static struct tree gather_files(const struct setup *setup, const struct options 
             .name = name_on_medium(setup->disks[i].use->name),
             .disk = &setup->disks[i],
         };
-    add_file(&tree, MEDIUM_EFI_PROGRAM,
-             options->uefi_through_grub || options->bare
-                 ? grub_make(GRUB_UEFI, setup, options)
-                 : file_read_product("efi/" MEDIUM_EFI_COPY));
     for (unsigned i = 0; i < setup->image_count; i++)
         add_file(&tree, name_on_medium(setup->images[i].name), setup->images[i].contents);
-    if (!options->bare)
+    if (options->bare) {
+        add_file(&tree, MEDIUM_EFI_PROGRAM, grub_make(GRUB_UEFI, setup, options));
+    } else {
         add_ephor(&tree, setup, options);
+        add_efi_programs(&tree, setup, options);
+    }
     add_file(&tree, MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_script(setup, options)));
     return tree;
 }

@@ -3,5 +3,6 @@ tool_sources = files(
   'distribution.c', 'draft.c', 'drives.c', 'files.c', 'folder.c', 'gdb_port.c', 'grub.c', 'help.c',
   'image.c', 'inputs.c', 'kvm.c', 'one_guest.c', 'options.c', 'payload.c', 'plain.c', 'pool.c',
   'process.c', 'progress.c', 'qemu.c', 'readback.c', 'relay.c', 'report.c', 'run.c', 'seal.c',
-  'setup.c', 'signals.c', 'sizing.c', 'terminal.c', 'trace.c', 'words.c', 'workspace.c',
-) + config_sources + formats_sources
+  'setup.c', 'signals.c', 'signing.c', 'sizing.c', 'terminal.c', 'trace.c', 'words.c',
+  'workspace.c',
+) + config_sources + formats_sources + manifest_sources

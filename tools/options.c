@@ -30,6 +30,8 @@ enum flag {
     FLAG_OUTPUT,
     FLAG_DIR,
     FLAG_FREE,
+    FLAG_SIGN_KEY,
+    FLAG_SIGN_CERT,
     FLAG_BOOT_OPTION,
     FLAG_UEFI_BOOT,
     FLAG_NO_CHECK,
@@ -69,6 +71,8 @@ static const struct {
     [FLAG_OUTPUT] = {"--output", required_argument, IMAGE | TRACE},
     [FLAG_DIR] = {"--dir", required_argument, IMAGE},
     [FLAG_FREE] = {"--free", required_argument, IMAGE},
+    [FLAG_SIGN_KEY] = {"--sign-key", required_argument, IMAGE},
+    [FLAG_SIGN_CERT] = {"--sign-cert", required_argument, IMAGE},
     [FLAG_BOOT_OPTION] = {"--boot-option", required_argument, IMAGE | RUN},
     [FLAG_UEFI_BOOT] = {"--uefi-boot", required_argument, IMAGE | RUN},
     [FLAG_NO_CHECK] = {"--no-check", no_argument, IMAGE | RUN},
@@ -181,6 +185,12 @@ static void take_flag(struct options *options, enum flag flag, char *value)
     case FLAG_FREE:
         if (!value_size(&setting, free_range, &options->free_space))
             report_fatal("%s", error.text);
+        break;
+    case FLAG_SIGN_KEY:
+        options->sign_key = take_name(&setting);
+        break;
+    case FLAG_SIGN_CERT:
+        options->sign_certificate = take_name(&setting);
         break;
     case FLAG_BOOT_OPTION:
         take_boot_options(&options->boot_options, value);
@@ -362,6 +372,20 @@ static void check_drives(const struct options *options, uint64_t given)
         report_fatal("QEMU's SATA disks have only 512-byte sectors" SEE_HELP);
 }
 
+static void check_signing(const struct options *options, uint64_t given)
+{
+    if (!options->sign_key) {
+        refuse_flags(given & BIT(FLAG_SIGN_CERT), "needs --sign-key");
+        return;
+    }
+    if (!options->sign_certificate)
+        report_fatal("--sign-key needs --sign-cert" SEE_HELP);
+    /* A kernel that was left out could otherwise be supplied by an unsigned disk of its name. */
+    refuse_flags(given & BIT(FLAG_NO_CHECK), "does not go with --sign-key");
+    if (options->uefi_through_grub)
+        report_fatal("--uefi-boot grub does not go with --sign-key: GRUB would check nothing");
+}
+
 static void check_combination(const struct options *options, uint64_t given)
 {
     const char *command = command_names[options->command];
@@ -408,6 +432,7 @@ void options_parse(struct options *options, int count, char **arguments)
         report_fatal("unexpected argument \"%s\"" SEE_HELP, arguments[optind]);
     check_combination(options, given);
     check_drives(options, given);
+    check_signing(options, given);
     if (options->output && !(given & BIT(FLAG_FREE)))
         options->free_space = DEFAULT_FREE_SPACE;
 }

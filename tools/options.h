@@ -47,7 +47,9 @@ struct options {
 
     const char *output;
     const char *folder;
-    uint64_t free_space; /* bytes, in the image's FAT file system */
+    uint64_t free_space;  /* bytes, in the image's FAT file system */
+    const char *sign_key; /* both or neither */
+    const char *sign_certificate;
     bool uefi_through_grub;
     struct words boot_options; /* single words */
 

@@ -201,7 +201,7 @@ def test_a_command_without_its_images_says_so(config, tmp_path):
     result = subprocess.run([copy, "image", config, "-o", tmp_path / "x.iso"], text=True,
                             capture_output=True, timeout=60)
     assert result.returncode == 2
-    assert re.search(r"cannot find .*ephor\.efi", result.stderr)
+    assert re.search(r"cannot find .*ephor\.bin", result.stderr)
 
 
 def dry_run(*arguments):
