@@ -11,9 +11,9 @@ foreach argument : bare_c_args
 endforeach
 
 efi_object = shared_module('ephor',
-  'disks.c', 'firmware.c', 'handover.c', 'main.c', 'multiboot.c', 'options.c', 'origin.c',
-  'path.c', 'verify.c', 'volume.c', assemble.process('enter.asm'), config_sources, gpt_sources,
-  manifest_sources, lib_bare_sources,
+  'disks.c', 'display.c', 'firmware.c', 'handover.c', 'main.c', 'multiboot.c', 'options.c',
+  'origin.c', 'path.c', 'verify.c', 'volume.c', assemble.process('enter.asm'), config_sources,
+  gpt_sources, manifest_sources, lib_bare_sources,
   name_prefix: '',
   objects: '/usr/lib/crt0-efi-x86_64.o',
   include_directories: [includes, gnu_efi_headers],

@@ -5,4 +5,9 @@ unit_tests += {
   'medium': files('test_medium.c') + config_sources,
   'efi': files('test_efi.c', '../../../efi/multiboot.c', '../../../efi/options.c',
     '../../../efi/path.c') + config_sources,
+  'efi_display': files('test_efi_display.c', '../../../efi/display.c', '../../../efi/firmware.c'),
+}
+unit_dependencies += {
+  'efi_display': declare_dependency(include_directories: gnu_efi_headers,
+    compile_args: ['-fshort-wchar', '-DGNU_EFI_USE_MS_ABI']),
 }
