@@ -14,64 +14,32 @@
 #define FNV_OFFSET_BASIS 0xcbf29ce484222325ULL
 #define FNV_PRIME        0x100000001b3ULL
 
-enum encoding {
-    UTF8,
-    UTF16_LITTLE,
-    UTF16_BIG,
-};
-
 /* The last four are the no-break, narrow no-break, zero-width and ideographic spaces. */
 static const char *const blanks[] = {
     " ", "\t", "\f", BYTE_ORDER_MARK, "\xc2\xa0", "\xe2\x80\xaf", "\xe2\x80\x8b", "\xe3\x80\x80",
 };
 
-/* Without a byte-order mark, the zero half of the first character gives UTF-16 away. */
-static enum encoding detect_encoding(const uint8_t *file, size_t size)
+/*
+ * The manual allows UTF-16 without a mark, and UEFI passes a program's options in that form. Either
+ * text begins with an ASCII character, one half of which is then zero.
+ */
+static enum unicode_encoding detect_encoding(const uint8_t *file, size_t size)
 {
-    if (size < 2)
-        return UTF8;
-    if ((file[0] == 0xff && file[1] == 0xfe) || (file[0] && !file[1]))
-        return UTF16_LITTLE;
-    if ((file[0] == 0xfe && file[1] == 0xff) || (!file[0] && file[1]))
-        return UTF16_BIG;
-    return UTF8;
+    if (size >= 2 && file[0] && !file[1])
+        return UNICODE_UTF16_LITTLE;
+    if (size >= 2 && !file[0] && file[1])
+        return UNICODE_UTF16_BIG;
+    return unicode_encoding_by_mark(file, size);
 }
 
 size_t text_decoded_size(const uint8_t *file, size_t size)
 {
-    return (detect_encoding(file, size) == UTF8 ? size : size / 2 * 3) + 1;
-}
-
-static uint32_t utf16_unit(const uint8_t *bytes, enum encoding encoding)
-{
-    return encoding == UTF16_BIG ? bytes[0] << 8 | bytes[1] : bytes[1] << 8 | bytes[0];
-}
-
-static size_t decode_utf16(char *text, const uint8_t *file, size_t size, enum encoding encoding)
-{
-    char *end = text;
-
-    for (size_t at = 0; at + 2 <= size; at += 2) {
-        uint32_t code = utf16_unit(file + at, encoding);
-        uint32_t next = at + 4 <= size ? utf16_unit(file + at + 2, encoding) : 0;
-
-        if (utf16_is_high_surrogate(code) && utf16_is_low_surrogate(next)) {
-            code = utf16_join(code, next);
-            at += 2;
-        }
-        end = utf8_put(end, code);
-    }
-    return (size_t)(end - text);
+    return unicode_utf8_size(size, detect_encoding(file, size)) + 1;
 }
 
 void text_decode(char *text, const uint8_t *file, size_t size)
 {
-    enum encoding encoding = detect_encoding(file, size);
-
-    if (encoding != UTF8)
-        size = decode_utf16(text, file, size, encoding);
-    else if (size)
-        memcpy(text, file, size);
+    size = unicode_to_utf8(text, file, size, detect_encoding(file, size));
     while (size && (text[size - 1] == '\0' || text[size - 1] == DOS_END_OF_FILE))
         size--;
     for (size_t i = 0; i < size; i++) {
@@ -154,15 +122,8 @@ bool text_is_ascii(const char *text)
 bool text_is_utf8(const char *text)
 {
     while (*text) {
-        uint8_t lead = (uint8_t)*text++;
-        unsigned following = (lead >= 0xc0) + (lead >= 0xe0) + (lead >= 0xf0);
-
-        if (lead > ASCII_DELETE && !following)
+        if (utf8_take(&text) == UNICODE_INVALID)
             return false;
-        for (; following; following--) {
-            if (!utf8_is_continuation(*text++))
-                return false;
-        }
     }
     return true;
 }
@@ -231,8 +192,8 @@ size_t text_utf16_length(const char *text)
 {
     size_t length = 0;
 
-    for (; *text; text++)
-        length += !utf8_is_continuation(*text) + ((uint8_t)*text >= 0xf0);
+    while (*text)
+        length += utf8_take(&text) > UTF16_LAST_SINGLE ? 2 : 1;
     return length;
 }
 

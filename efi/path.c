@@ -2,6 +2,7 @@
 #include "efi/path.h"
 
 #include "lib/string.h"
+#include "lib/unicode.h"
 
 static size_t length_of(const uint16_t *path)
 {
@@ -21,24 +22,6 @@ void path_cut_last(uint16_t *path)
     path[length] = 0;
 }
 
-/* Firmware knows only the characters that fit one unit. Returns 0 for any other. */
-static uint16_t take_utf8(const char **text)
-{
-    unsigned code = (uint8_t) * (*text)++;
-    unsigned following = (code >= 0xc0) + (code >= 0xe0);
-
-    if (code < 0x80)
-        return (uint16_t)code;
-    if (!following || code >= 0xf0)
-        return 0;
-    for (code &= 0x3fU >> following; following; following--) {
-        if ((**text & 0xc0) != 0x80)
-            return 0;
-        code = code << 6 | (*(*text)++ & 0x3f);
-    }
-    return (uint16_t)code;
-}
-
 static bool is_separator(char character)
 {
     return character == '/' || character == '\\';
@@ -54,11 +37,12 @@ static bool append_part(uint16_t *joined, const char **path)
 
     joined[length++] = '\\';
     while (**path && !is_separator(**path)) {
-        if (length + 2 >= PATH_SIZE)
+        uint32_t code = utf8_take(path);
+
+        /* Firmware knows only the characters that fit one unit. */
+        if (code > UTF16_LAST_SINGLE || length + 2 >= PATH_SIZE)
             return false;
-        joined[length] = take_utf8(path);
-        if (!joined[length++])
-            return false;
+        joined[length++] = (uint16_t)code;
     }
     part_length = (size_t)(*path - start);
     if (part_length > 2 || strncmp(start, "..", part_length) != 0) {
