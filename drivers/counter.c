@@ -45,7 +45,7 @@ static uint32_t read_hpet(void)
     return hpet[HPET_COUNTER];
 }
 
-static bool open_pm_timer(struct counter *counter, const struct acpi_header *fadt)
+bool counter_open_pm_timer(struct counter *counter, const struct acpi_header *fadt)
 {
     if (field(fadt, FADT_X_PM_TMR_BLK, 1) == GAS_SPACE_PORT)
         pm_timer_port = (uint16_t)field(fadt, FADT_X_PM_TMR_BLK + GAS_ADDRESS, 8);
@@ -55,8 +55,8 @@ static bool open_pm_timer(struct counter *counter, const struct acpi_header *fad
     return pm_timer_port != 0;
 }
 
-static bool open_hpet(struct counter *counter, const struct acpi_header *table,
-                      void *(*map_device)(uint64_t address))
+bool counter_open_hpet(struct counter *counter, const struct acpi_header *table,
+                       void *(*map_device)(uint64_t address))
 {
     uint64_t address = field(table, HPET_TABLE_BASE + GAS_ADDRESS, 8);
     uint32_t period;
@@ -64,7 +64,7 @@ static bool open_hpet(struct counter *counter, const struct acpi_header *table,
     if (!address)
         return false;
     hpet = map_device(address);
-    period = hpet[HPET_PERIOD];
+    period = hpet ? hpet[HPET_PERIOD] : 0;
     if (!period || period > HPET_MAX_PERIOD)
         return false;
     hpet[HPET_CONFIG] |= HPET_ENABLE;
@@ -72,7 +72,7 @@ static bool open_hpet(struct counter *counter, const struct acpi_header *table,
     return true;
 }
 
-static bool moves(const struct counter *counter)
+bool counter_moves(const struct counter *counter)
 {
     uint32_t first = counter->read();
 
@@ -86,11 +86,12 @@ static bool moves(const struct counter *counter)
 bool counter_find(struct counter *counter, uint64_t acpi_root, acpi_map_fn *map,
                   void *(*map_device)(uint64_t address))
 {
-    if (open_pm_timer(counter, acpi_find(map, acpi_root, "FACP")) && moves(counter))
+    if (counter_open_pm_timer(counter, acpi_find(map, acpi_root, "FACP")) && counter_moves(counter))
         return true;
-    if (open_hpet(counter, acpi_find(map, acpi_root, "HPET"), map_device) && moves(counter))
+    if (counter_open_hpet(counter, acpi_find(map, acpi_root, "HPET"), map_device) &&
+        counter_moves(counter))
         return true;
     legacy_start_counter();
     *counter = (struct counter){"PIT", legacy_read_counter, UINT16_MAX, PIT_HZ};
-    return moves(counter);
+    return counter_moves(counter);
 }

@@ -16,3 +16,10 @@ struct counter {
  */
 MUST_CHECK bool counter_find(struct counter *counter, uint64_t acpi_root, acpi_map_fn *map,
                              void *(*map_device)(uint64_t address));
+
+/* The parts of that search. Each is false if its table, which may be NULL, names no such counter.
+ */
+MUST_CHECK bool counter_open_pm_timer(struct counter *counter, const struct acpi_header *fadt);
+MUST_CHECK bool counter_open_hpet(struct counter *counter, const struct acpi_header *table,
+                                  void *(*map_device)(uint64_t address));
+bool counter_moves(const struct counter *counter);

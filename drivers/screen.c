@@ -144,6 +144,17 @@ void screen_write(struct screen *screen, const char *text, size_t size)
     screen_refresh(screen);
 }
 
+void screen_start_over(struct screen *screen)
+{
+    memset(screen->cells, CELL_BLANK, sizeof(screen->cells));
+    /* No cell ever holds 0, so all of a row is drawn at its first change. */
+    memset(screen->shown, 0, sizeof(screen->shown));
+    screen->row = 0;
+    screen->column = 0;
+    screen->first_changed = 0;
+    screen->last_changed = 0;
+}
+
 static bool is_usable(const struct ephor_screen *mode)
 {
     if (mode->kind == EPHOR_SCREEN_TEXT)

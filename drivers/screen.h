@@ -35,6 +35,10 @@ struct screen {
 /* Clears the screen, which is mapped at `memory`. False if there is none or it is unusable. */
 bool screen_init(struct screen *screen, const struct ephor_screen *mode, void *memory);
 
+/* Returns to the top of a screen that somebody else has drawn on. Each row stays until it is used.
+ */
+void screen_start_over(struct screen *screen);
+
 /* Does nothing on a zeroed screen, or one that screen_init() refused. */
 void screen_write(struct screen *screen, const char *text, size_t size);
 

@@ -6,6 +6,7 @@
  */
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/assign/reports.h"
+#include "guest-loader/checkup/checkup.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
@@ -95,10 +96,14 @@ void loader_main(const struct ephor_boot_info *info)
     machine_watch_button();
     terminal_init();
     journal_read_hypervisor();
-    domains_start();
     service_init();
-    shell_init(system_configure());
-    usb_init();
+    if (machine_options().checkup) {
+        checkup_start();
+    } else {
+        domains_start();
+        shell_init(system_configure());
+        usb_init();
+    }
     for (;;) {
         wait_for_work();
         task_poll();

@@ -5,6 +5,7 @@ dsdt = custom_target('dsdt',
 )
 
 subdir('assign')
+subdir('checkup')
 subdir('console')
 subdir('debug')
 subdir('disk')
@@ -30,7 +31,7 @@ loader_sources = [
   assign_sources, config_sources, console_sources, debug_sources, disk_sources, firmware_sources,
   formats_sources, net_sources, partition_sources, pc_sources, random_sources, runtime_sources,
   shell_sources, snapshot_sources, store_sources, taskswitch_sources, virtio_sources,
-  virtio_device_sources, boot_options_source,
+  virtio_device_sources, boot_options_source, checkup_sources,
 ]
 
 loader_driver_sources = [

@@ -2,7 +2,7 @@ subdir('devices')
 subdir('emulate')
 
 core_sources = files(
-  'boot/main.c', 'boot/multiboot.c', 'boot/selftest.c',
+  'boot/identity.c', 'boot/main.c', 'boot/multiboot.c', 'boot/selftest.c',
   'assign/assignment.c', 'assign/domain.c', 'assign/intx.c', 'assign/ports.c', 'assign/remap.c', 'assign/route.c',
   'assign/source.c',
   'cpu/clock.c', 'cpu/cpu.c', 'cpu/errata.c', 'cpu/interrupts.c', 'cpu/machine_check.c',

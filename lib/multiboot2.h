@@ -17,6 +17,7 @@ enum mb2_tag_type {
     MB2_MEMORY = 4,
     MB2_MEMORY_MAP = 6,
     MB2_FRAMEBUFFER = 8,
+    MB2_EFI64_SYSTEM_TABLE = 12,
     MB2_OLD_RSDP = 14,
     MB2_NEW_RSDP = 15,
     MB2_LOAD_ADDRESS = 21,

@@ -27,6 +27,7 @@ LAYERS = {
     "config/": ("lib/",),
     "formats/": ("lib/",),
     "guest-loader/": ("lib/", "drivers/", *PARSERS),
+    "guests/checkup/": ("lib/",),
     "guests/lacon/": ("lib/", "drivers/"),
     "efi/": ("lib/", "drivers/", *PARSERS),
     "tools/": ("lib/", *PARSERS),

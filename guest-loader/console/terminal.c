@@ -75,6 +75,11 @@ void terminal_init(void)
     keyboard_has_input = has_keyboard;
 }
 
+bool terminal_has_keyboard(void)
+{
+    return has_keyboard;
+}
+
 /* Input that finds no room stays where it is, and is fetched once there is some. */
 static void fetch_input(void)
 {

@@ -5,6 +5,9 @@
 
 void terminal_init(void);
 
+/* Whether the machine has a PS/2 controller. */
+bool terminal_has_keyboard(void);
+
 /* Collects input, given the EPHOR_EVENT_ bits that woke the loader. */
 void terminal_poll(uint32_t events);
 

@@ -9,6 +9,7 @@
 
 const struct ephor_boot_info *machine;
 
+static struct ephor_module built_in;
 static struct power_button button;
 static const char *button_problem;
 
@@ -65,7 +66,12 @@ const struct ephor_module *machine_find_image(const char *path)
         if (medium_module_matches((const char *)machine_module(index)->name, path))
             return reach(machine_module(index));
     }
-    return NULL;
+    return built_in.name && strcmp((const char *)built_in.name, path) == 0 ? &built_in : NULL;
+}
+
+void machine_add_image(const char *path, const void *data, size_t size)
+{
+    built_in = (struct ephor_module){(uintptr_t)data, size, (uintptr_t)path};
 }
 
 const void *machine_map_table(uint64_t address, size_t size)

@@ -23,6 +23,9 @@ bool machine_image_path(unsigned index, char path[CONFIG_MAX_PATH + 1]);
 const struct ephor_module *machine_find_config(void);
 const struct ephor_module *machine_find_image(const char *path);
 
+/* Offers one image that the loader contains. A boot module with that path is preferred to it. */
+void machine_add_image(const char *path, const void *data, size_t size);
+
 /* An acpi_map_fn. */
 const void *machine_map_table(uint64_t address, size_t size);
 

@@ -28,6 +28,7 @@ struct controller {
     struct usb_bus bus;
     struct controller *next;
     bool interrupts; /* they came, the last time that there were events */
+    uint64_t taken_ms;
     uint64_t events_seen;
     uint64_t next_look;
 };
@@ -104,6 +105,7 @@ static void take_controllers(void)
         function->owner = HOST_PCI_LOADER;
         (*end)->bus.xhci.function = function;
         (*end)->bus.xhci.takes_ports = shares_ports(function);
+        (*end)->taken_ms = platform_now_ms();
         (*end)->bus.typed = &typed;
         task_start(&(*end)->task, start, *end);
         end = &(*end)->next;
@@ -202,6 +204,30 @@ static bool has_settled(const struct controller *controller)
 {
     return controller->bus.xhci.closed ||
            (!task_is_running(&controller->task) && usb_bus_has_settled(&controller->bus));
+}
+
+bool usb_has_settled(void)
+{
+    for (struct controller *controller = controllers; controller; controller = controller->next) {
+        if (!has_settled(controller) && platform_now_ms() < controller->taken_ms + SETTLE_LIMIT_MS)
+            return false;
+    }
+    return true;
+}
+
+struct usb_count usb_count(void)
+{
+    struct usb_count count = {0};
+
+    for (struct controller *controller = controllers; controller; controller = controller->next) {
+        count.controllers++;
+        for (struct usb_device *device = controller->bus.devices; device; device = device->next) {
+            count.devices += device->plugged;
+            count.hubs += device->usable && device->functions.hub;
+            count.keyboards += device->usable && device->functions.keyboard;
+        }
+    }
+    return count;
 }
 
 void usb_find_drives(drive_found_fn *found)

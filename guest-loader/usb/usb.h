@@ -12,6 +12,18 @@ void usb_serve(bool interrupted);
 /* Takes what was typed, as keyboard_read() does. The main loop runs a round when there is some. */
 size_t usb_read_keys(char *buffer, size_t size);
 
+/* Whether the devices that were there at the start have been found, or have had their time. */
+bool usb_has_settled(void);
+
+struct usb_count {
+    unsigned controllers;
+    unsigned devices;
+    unsigned hubs;
+    unsigned keyboards;
+};
+
+struct usb_count usb_count(void);
+
 /* For the task that searches for drives. Waits for the devices that were there at the start. */
 void usb_find_drives(drive_found_fn *found);
 

@@ -1,4 +1,5 @@
 /* Start-up, from the first line of C to the loader's first instruction. */
+#include "hypervisor/boot/identity.h"
 #include "hypervisor/boot/multiboot.h"
 #include "hypervisor/boot/selftest.h"
 #include "hypervisor/cpu/clock.h"
@@ -39,6 +40,8 @@ static void start_on_own_stack(void)
 
     trap_start_cpu();
     model_start_cpu();
+    if (multiboot_options().checkup)
+        identity_log();
     choose_backend();
     interrupts_start();
     clock_calibrate();

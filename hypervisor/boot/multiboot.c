@@ -58,6 +58,18 @@ struct boot_options multiboot_options(void)
     return boot_options_parse(multiboot_command_line());
 }
 
+const char *multiboot_loader_name(void)
+{
+    const struct mb2_tag *tag = find_tag(MB2_LOADER_NAME, NULL);
+
+    return tag ? (const char *)(tag + 1) : NULL;
+}
+
+bool multiboot_has_uefi(void)
+{
+    return find_tag(MB2_EFI64_SYSTEM_TABLE, NULL);
+}
+
 struct ephor_screen multiboot_screen(void)
 {
     const struct mb2_tag *tag = find_tag(MB2_FRAMEBUFFER, NULL);

@@ -25,6 +25,10 @@ const char *multiboot_command_line(void);
 struct boot_options multiboot_options(void);
 struct ephor_screen multiboot_screen(void);
 
+/* What the boot loader calls itself, or NULL; and whether it passed on a UEFI system table. */
+const char *multiboot_loader_name(void);
+bool multiboot_has_uefi(void);
+
 /* The address of the XSDT or RSDT, or 0. */
 uint64_t multiboot_acpi_root(void);
 

@@ -193,7 +193,11 @@ void console_reclaim(void)
     spin_lock(&lock);
     while (ring_get(&output, &byte, 1))
         serial_send_waiting(&serial, byte);
-    clear_screen();
+    /* The check-up's page says which step was under way, so only its top rows are given up. */
+    if (multiboot_options().checkup)
+        screen_start_over(&screen);
+    else
+        clear_screen();
     reclaimed = true;
     if (has_interrupt)
         serial_set_interrupts(&serial, true, false);

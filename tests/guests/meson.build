@@ -94,5 +94,13 @@ foreach name : test_guests.keys()
   )
 endforeach
 
+executable('checkup_faults.elf', checkup_guest_start, 'checkup_faults.c', lib_string_source,
+  include_directories: includes,
+  implicit_include_directories: false,
+  c_args: bare_c_args,
+  link_args: checkup_guest_link_args,
+  link_depends: checkup_guest_layout,
+)
+
 subdir('bench')
 subdir('formats')

@@ -1,6 +1,7 @@
 loader = meson.project_source_root() / 'guest-loader'
 
 unit_tests += {
+  'checkup_page': [files('test_checkup_page.c'), checkup_page_source],
   'cmos': files('test_cmos.c', loader / 'pc/cmos.c'),
   'pc': [files('test_pc.c'), pc_sources, fake_guest],
   'firmware': [files('test_firmware.c', '../../../drivers/acpi.c'), firmware_sources],

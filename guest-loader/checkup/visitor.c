@@ -1,0 +1,226 @@
+/* Runs the check-up's guest as an ordinary partition, and talks with it through its mailbox. */
+#include "guest-loader/checkup/visitor.h"
+
+#include "config/text.h"
+#include "ephor/state.h"
+#include "guest-loader/checkup/notes.h"
+#include "guest-loader/disk/drives.h"
+#include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/partition/schedule.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/task.h"
+#include "lib/cpuset.h"
+#include "lib/string.h"
+
+#define KERNEL_PATH "ephor-checkup.elf"
+
+#define PATIENCE_MS   10000
+#define POLL_MS       2
+#define PINGS         16
+#define OFFSET_TRIES  16
+#define FIELD(member) (EPHOR_CHECKUP_MAILBOX + offsetof(struct ephor_checkup_mailbox, member))
+
+/* In guest_image.asm. */
+extern const uint8_t checkup_guest_start[], checkup_guest_end[];
+
+static const char *const stage_names[EPHOR_CHECKUP_STAGES] = {
+    [EPHOR_CHECKUP_START] = "its start",
+    [EPHOR_CHECKUP_IDLE] = "its idle loop",
+    [EPHOR_CHECKUP_RAM] = "the test of RAM",
+    [EPHOR_CHECKUP_CPUID] = "CPUID",
+    [EPHOR_CHECKUP_MSR] = "an MSR",
+    [EPHOR_CHECKUP_EXCEPTION] = "an injected #GP",
+    [EPHOR_CHECKUP_HYPERCALL] = "a hypercall",
+    [EPHOR_CHECKUP_PORT] = "a port of the hypervisor's",
+    [EPHOR_CHECKUP_FORWARDED_PORT] = "a forwarded port",
+    [EPHOR_CHECKUP_MMIO] = "the APIC's memory",
+    [EPHOR_CHECKUP_TIMER_HALTED] = "a timer interrupt in HLT",
+    [EPHOR_CHECKUP_TIMER_BUSY] = "a timer interrupt in a busy loop",
+};
+
+static struct partition *partition;
+static uint32_t last_round;
+static uint32_t last_ping;
+
+/* All zeros while the partition does not exist. */
+static struct ephor_checkup_mailbox read_mailbox(void)
+{
+    struct ephor_checkup_mailbox mailbox = {0};
+
+    if (partition->id)
+        hypercall(EPHOR_CALL_MEMORY_READ, partition->id, EPHOR_CHECKUP_MAILBOX, (uintptr_t)&mailbox,
+                  sizeof(mailbox));
+    return mailbox;
+}
+
+/* If this fails, the guest gives no answer, and that is reported. */
+static void post(uint64_t address, uint32_t value)
+{
+    hypercall(EPHOR_CALL_MEMORY_WRITE, partition->id, address, (uintptr_t)&value, sizeof(value));
+}
+
+static const char *stage_name(void)
+{
+    uint32_t stage = read_mailbox().stage;
+
+    return stage < EPHOR_CHECKUP_STAGES ? stage_names[stage] : "an unknown stage";
+}
+
+/* Sleeps for a moment. False, with the reason, if the guest has ended or the deadline has come. */
+static bool keep_waiting(uint64_t deadline, struct config_error *error)
+{
+    if (partition->state == PARTITION_FAILED)
+        return text_fail(error, "%s", partition->event);
+    if (!partition_is_active(partition))
+        return text_fail(error, "at %s it %s", stage_name(), partition->event);
+    if (clock_now() >= deadline)
+        return text_fail(error, "it hangs at %s", stage_name());
+    task_sleep(POLL_MS);
+    return true;
+}
+
+static void pin(struct config_partition *config, unsigned cpu)
+{
+    config->schedule.cpus = (struct ephor_cpuset){0};
+    cpuset_add(&config->schedule.cpus, cpu);
+}
+
+static bool define(struct config_error *error)
+{
+    static struct config_partition config;
+
+    machine_add_image(KERNEL_PATH, checkup_guest_start,
+                      (size_t)(checkup_guest_end - checkup_guest_start));
+    if (!config_partition_init(&config, NOTES_OWN_PARTITION, error))
+        return false;
+    config.kernel = KERNEL_PATH;
+    config.memory = EPHOR_CHECKUP_MEMORY;
+    config.on_crash = CONFIG_CRASH_PAUSE; /* which keeps its mailbox readable */
+    pin(&config, 0);
+    partition = partition_define(&config);
+    return partition || text_fail(error, "%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
+}
+
+bool visitor_start(struct config_error *error)
+{
+    uint64_t deadline = clock_after_ms(PATIENCE_MS);
+
+    if (!define(error))
+        return false;
+    lifecycle_start(partition);
+    while (read_mailbox().stage != EPHOR_CHECKUP_IDLE) {
+        if (!keep_waiting(deadline, error))
+            return false;
+    }
+    return true;
+}
+
+enum visitor_move visitor_send_to(unsigned cpu, struct config_error *error)
+{
+    pin(&partition->config, cpu);
+    if (schedule_apply(partition->id, &partition->config, error))
+        return VISITOR_SENT;
+    /* No other partition exists that could have the CPU for itself. */
+    return strcmp(error->text, hypercall_error_text(EPHOR_E_BUSY)) == 0 ? VISITOR_KEPT_OFF
+                                                                        : VISITOR_REFUSED;
+}
+
+bool visitor_run_round(unsigned cpu, struct ephor_checkup_mailbox *results,
+                       struct config_error *error)
+{
+    uint64_t deadline = clock_after_ms(PATIENCE_MS);
+
+    while (hypercall_vcpu_stats(partition->id, 0).cpu != cpu) {
+        if (clock_now() >= deadline)
+            return text_fail(error, "the hypervisor does not move it there");
+        task_sleep(POLL_MS);
+    }
+    post(FIELD(round), ++last_round);
+    while (read_mailbox().round_done != last_round) {
+        if (!keep_waiting(deadline, error))
+            return false;
+    }
+    /* A copy is not atomic, so only one that begins after the guest's last write is complete. */
+    *results = read_mailbox();
+    return results->stage == EPHOR_CHECKUP_IDLE ||
+           text_fail(error, "it gets a wrong answer from %s", stage_name());
+}
+
+/* `reading` was taken while CPU 0's TSC went from `before` to `after`. */
+static void narrow(struct tsc_lead *lead, uint64_t reading, uint64_t before, uint64_t after)
+{
+    if ((int64_t)(reading - after) > lead->least)
+        lead->least = (int64_t)(reading - after);
+    if ((int64_t)(reading - before) < lead->most)
+        lead->most = (int64_t)(reading - before);
+}
+
+/* What the hypervisor adds to a CPU's TSC for this guest. It is the same on every CPU. */
+static bool measure_offset(struct tsc_lead *offset)
+{
+    *offset = (struct tsc_lead){INT64_MIN, INT64_MAX};
+    for (unsigned i = 0; i < OFFSET_TRIES; i++) {
+        struct ephor_clock clock = {0};
+        uint64_t before = clock_now();
+
+        if (hypercall(EPHOR_CALL_CLOCK_GET, partition->id, (uintptr_t)&clock, 0, 0) < 0)
+            return false;
+        narrow(offset, clock.tsc, before, clock_now());
+    }
+    return true;
+}
+
+/* It spins, since the time to wake from a sleep would blur the result. */
+static bool ping(struct tsc_lead *lead)
+{
+    uint64_t deadline = clock_after_ms(PATIENCE_MS);
+    uint64_t before = clock_now();
+    uint64_t after;
+
+    post(FIELD(ping), ++last_ping);
+    while (read_mailbox().pong != last_ping) {
+        if (clock_now() >= deadline)
+            return false;
+        drives_keep_up();
+        cpu_relax();
+    }
+    after = clock_now();
+    narrow(lead, read_mailbox().tsc, before, after);
+    return true;
+}
+
+bool visitor_compare_tsc(struct tsc_lead *lead, struct config_error *error)
+{
+    struct tsc_lead offset;
+
+    if (!measure_offset(&offset))
+        return text_fail(error, "the hypervisor does not tell its clock");
+    *lead = (struct tsc_lead){INT64_MIN, INT64_MAX};
+    for (unsigned i = 0; i < PINGS; i++) {
+        if (!ping(lead))
+            return text_fail(error, "it hangs at %s", stage_name());
+    }
+    lead->least -= offset.most;
+    lead->most -= offset.least;
+    return true;
+}
+
+bool visitor_stop(void)
+{
+    uint64_t deadline = clock_after_ms(PATIENCE_MS);
+
+    if (!partition)
+        return true;
+    if (!partition_is_at_rest(partition))
+        lifecycle_stop(partition);
+    while (!partition_is_at_rest(partition)) {
+        if (clock_now() >= deadline)
+            return false;
+        task_sleep(POLL_MS);
+    }
+    partition_forget(partition);
+    partition = NULL;
+    return true;
+}

@@ -1,0 +1,30 @@
+/* Names the firmware and the CPU. */
+#include "hypervisor/boot/identity.h"
+
+#include "hypervisor/boot/multiboot.h"
+#include "hypervisor/cpu/features.h"
+#include "hypervisor/cpu/model.h"
+#include "hypervisor/log/log.h"
+#include "lib/format.h"
+
+#define LEAF_BRAND   (CPUID_EXTENDED + 2)
+#define BRAND_LEAVES 3
+
+void identity_log(void)
+{
+    const char *boot_loader = multiboot_loader_name();
+    struct cpuid leaves[BRAND_LEAVES + 1] = {0};
+    const char *brand = (const char *)leaves;
+    char microcode[16] = "unknown";
+
+    /* ephor.efi gives neither its name nor the firmware's system table. */
+    log_line("firmware: %s, through %s", !boot_loader || multiboot_has_uefi() ? "UEFI" : "BIOS",
+             boot_loader ? boot_loader : "ephor.efi");
+    for (unsigned i = 0; i < BRAND_LEAVES; i++)
+        leaves[i] = features_leaf(LEAF_BRAND + i, 0);
+    while (*brand == ' ')
+        brand++;
+    if (model.knows_microcode)
+        format(microcode, sizeof(microcode), "0x%x", model.microcode);
+    log_line("CPU: %s, ID 0x%x, microcode %s", brand, cpuid(1, 0).eax, microcode);
+}
