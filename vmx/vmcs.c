@@ -5,9 +5,13 @@
 #include "hypervisor/vcpu/exit.h"
 #include "vmx/vmx.h"
 
-/* In TSC ticks: PAUSEs this close together are one loop, which exits after this long. */
+/*
+ * In TSC ticks: PAUSEs this close together are one loop, which exits after this long. Every entry
+ * starts the window anew, so it must be shorter than the interval at which quirks.c polls on Bochs.
+ * SeaBIOS needs these exits when its vCPUs share a CPU: it frees a lock only during a PAUSE.
+ */
 #define PAUSE_GAP    128
-#define PAUSE_WINDOW 16384
+#define PAUSE_WINDOW 8192
 
 static uint64_t ept_pointer(const struct vcpu *vcpu)
 {
