@@ -59,7 +59,7 @@ TEST(the_largest_partition_is_described)
     seabios_describe(&fw_cfg, &firmware, &config);
     assert_true(fw_cfg.data_size <= FW_CFG_DATA_SIZE);
     read_item(FW_CFG_SIGNATURE);
-    assert_string_equal(bytes, "QEMU");
+    assert_string_equal((const char *)bytes, "QEMU");
     read_item(FW_CFG_NB_CPUS);
     assert_int_equal(bytes[0], EPHOR_MAX_VCPUS);
     assert_int_equal(read_file("etc/e820"), sizeof(ranges));

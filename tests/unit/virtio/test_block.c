@@ -22,7 +22,7 @@ TEST(describes_its_disk)
     assert_int_equal(io_read(driver.config, 4, 4), 2);
     assert_int_equal(io_read(driver.config, offsetof(struct virtio_blk_config, blk_size), 4), 4096);
     assert_int_equal(request(VIRTIO_BLK_T_GET_ID, 0, VIRTIO_BLK_ID_SIZE), VIRTIO_BLK_S_OK);
-    assert_string_equal(data, "ephor-disk3");
+    assert_string_equal((const char *)data, "ephor-disk3");
     assert_int_equal(last_length(), VIRTIO_BLK_ID_SIZE + 1);
 
     assert_int_equal(request(VIRTIO_BLK_T_IN, 1, 4096), VIRTIO_BLK_S_IOERR);
