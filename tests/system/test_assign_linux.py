@@ -7,7 +7,7 @@ import pytest
 
 from harness import BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, ROOT, await_line, boot, linux_partition
 from harness.devices import IOMMUS, devices, pci_keys
-from harness.linux import attach, initrd_with
+from harness.linux import attach, initrd_with, read_module
 from harness.marks import slow
 
 GENERIC_MODULES = BUILD / "guests/modules-generic"
@@ -66,13 +66,13 @@ def test_linux_finds_a_bar_above_4_gib():
 
 
 def with_needs(names, ordered):
-    """Each module after those that it depends on."""
-    for name in names:
-        (path,) = GENERIC_MODULES.rglob(re.sub("[-_]", "[-_]", name) + ".ko")
-        if path not in ordered:
-            needs = re.search(rb"\0depends=([^\0]*)", path.read_bytes())[1].decode()
+    """Adds the modules to `ordered` by name, each after those that it depends on."""
+    for name in (name.replace("-", "_") for name in names):
+        if name not in ordered:
+            module = read_module(GENERIC_MODULES, name)
+            needs = re.search(rb"\0depends=([^\0]*)", module)[1].decode()
             with_needs(filter(None, needs.split(",")), ordered)
-            ordered.append(path)
+            ordered[name] = module
     return ordered
 
 
@@ -84,8 +84,8 @@ def generic_files(tmp_path_factory):
     drivers = folder / "tree/drivers"
     drivers.mkdir(parents=True)
     wanted = ["crct10dif_generic", "crc64_rocksoft_generic", "nvme", "e1000e", "e1000", "bridge"]
-    for number, path in enumerate(with_needs(wanted, [])):
-        (drivers / f"{number:02}-{path.name}").write_bytes(path.read_bytes())
+    for number, (name, module) in enumerate(with_needs(wanted, {}).items()):
+        (drivers / f"{number:02}-{name}.ko").write_bytes(module)
     return {"generic": BUILD / "guests/vmlinuz-generic",
             "generic.cpio": initrd_with(folder / "tree", folder / "base")}
 

@@ -9,7 +9,7 @@ import pytest
 
 from harness import (BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, MODULES, QEMU, ROOT, VERDICT,
                      await_end, await_shell, boot, boot_image, linux_partition, make_image)
-from harness.linux import initrd_with
+from harness.linux import initrd_with, read_module
 from harness.media import grub_disk, grub_iso
 
 pytestmark = pytest.mark.slow
@@ -79,7 +79,7 @@ def test_linux_reads_the_disc_that_it_came_from(tmp_path):
     tree = tmp_path / "modules"
     tree.mkdir()
     for name in names:
-        (tree / name).write_bytes(next(MODULES.rglob(f"{name}.ko")).read_bytes())
+        (tree / name).write_bytes(read_module(MODULES, name))
     initrd = tmp_path / "initrd.cpio"
     initrd.write_bytes(initrd_with(tree))
     disc = grub_iso(tmp_path / "disc.iso", {**LINUX_FILES, "initrd.cpio": initrd}, SCRIPT)

@@ -9,7 +9,7 @@ import pytest
 
 from harness import (BOCHS_INTEL, BUILD, EPHOR, FAST_LINUX, LINUX_PROMPT, MODULES, QEMU, VMLINUZ,
                      boot_bare, guest)
-from harness.linux import initrd_with
+from harness.linux import initrd_with, read_module
 from harness.marks import slow
 
 HOSTS = [
@@ -48,10 +48,9 @@ def host_files():
                                                                      text=True))
     data = [path for pattern in DATA for path in Path("/").glob(pattern[1:])]
     products = ["hypervisor/ephor.bin", "guest-loader/loader.bin", "efi/ephor.efi"]
-    modules = [MODULES / "virt/lib/irqbypass.ko", *MODULES.glob("arch/x86/kvm/*.ko")]
     return {**programs, **{str(path)[1:]: path for path in libraries + data},
             **{f"opt/lib/ephor/{Path(name).name}": BUILD / name for name in products},
-            **{f"lib/{path.name}": path for path in modules}, "tiny": guest("tiny")}
+            "tiny": guest("tiny")}
 
 
 def make_initrd(folder):
@@ -59,6 +58,8 @@ def make_initrd(folder):
     for name, source in host_files().items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(source, root / name)
+    for name in ["irqbypass", "kvm", "kvm-amd", "kvm-intel"]:
+        (root / f"lib/{name}.ko").write_bytes(read_module(MODULES, name))
     (root / "ephor.conf").write_text(CONFIG)
     (folder / "initrd").write_bytes(initrd_with(root))
     shutil.rmtree(root)

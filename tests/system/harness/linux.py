@@ -1,5 +1,6 @@
 """Gives a Linux guest more files, and gets back to its prompt."""
 
+import lzma
 import re
 import subprocess
 from pathlib import Path
@@ -13,6 +14,12 @@ def initrd_with(tree: Path, base: Path = INITRD) -> bytes:
     names = "".join(f"{path.relative_to(tree)}\n" for path in sorted(tree.rglob("*")))
     return base.read_bytes() + subprocess.check_output(
         ["cpio", "--create", "--format=newc", "--quiet"], cwd=tree, input=names.encode())
+
+
+def read_module(tree: Path, name: str) -> bytes:
+    """The kernel module of that name, unpacked. From Debian 13 on, modules are compressed."""
+    (path,) = tree.rglob(re.sub("[-_]", "[-_]", name) + ".ko*")
+    return lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
 
 
 def attach(console: Console, name: str) -> None:
