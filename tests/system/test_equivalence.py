@@ -6,6 +6,7 @@ import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, MACHINES, QEMU, ROOT, boot_bare, boot_small, guest,
                      small_partition)
+from harness.machines import major_version
 
 MODES = {"real", "prot16", "v86", "v86iopl", "prot", "paged", "pae", "pae3", "compat", "long",
          "long3"}
@@ -17,7 +18,8 @@ DIFFERENCES = {
     "cr0-nw-alone": ("vector=d", [QEMU]),
     **dict.fromkeys(["vmrun", "vmsave", "clgi", "invlpga", "vmload-misaligned"],
                     ("vector=d", [BOCHS_AMD])),
-    "step-rep-ins": ("vector=1", [BOCHS_INTEL, BOCHS_AMD]),
+    "step-rep-ins": ("vector=1", [BOCHS_INTEL, BOCHS_AMD] if major_version("bochs") < 3 else []),
+    "xsetbv": ("vector=6", [QEMU] if major_version("qemu") >= 10 else []),
 }
 
 

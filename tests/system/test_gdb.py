@@ -11,6 +11,7 @@ from harness import (BOCHS_AMD, BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_FILES, LIN
                      boot_small, guest, linux_partition, make_image, small_partition, states)
 from harness.gdb import GDB_FLAGS, Gdb, console_port, uart_port
 from harness.lacon import LACON, LACON_PROMPT, lacon_partition
+from harness.machines import major_version
 from harness.marks import slow
 
 DEBUGGEE = BUILD / "tests/guests/debuggee.elf"
@@ -25,7 +26,10 @@ def console(machine):
               + small_partition("doomed", "debuggee", "inspect", autostart="no")
               + lacon_partition("lacon", debug="wait"))
     files = {"debuggee": guest("debuggee"), "tiny": guest("tiny"), "lacon.elf": LACON}
-    with boot(machine, config, files, cpus=2, flags=GDB_FLAGS) as console:
+    # With several CPUs, Bochs 3.0 misses a breakpoint on the first instruction of a fault's
+    # handler, bare too. A step into that handler relies on one.
+    cpus = 1 if machine.emulator == "bochs" and major_version("bochs") >= 3 else 2
+    with boot(machine, config, files, cpus=cpus, flags=GDB_FLAGS) as console:
         await_line(console, r"lacon: paused at its first instruction")
         await_shell(console)
         yield console

@@ -1,7 +1,10 @@
 """The emulated PCs that the tests run on."""
 
 import os
+import re
+import subprocess
 from dataclasses import dataclass, replace
+from functools import cache
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,17 @@ BOCHS_INTEL = Machine("bochs-intel", "bochs",
                       os.environ.get("EPHOR_TEST_INTEL_CPU", "corei7_haswell_4770"), "VT-x")
 BOCHS_AMD = Machine("bochs-amd", "bochs", "ryzen", "AMD-V")
 MACHINES = [QEMU, BOCHS_INTEL, BOCHS_AMD]
+
+
+@cache
+def major_version(emulator: str) -> int:
+    """Of the "qemu" or the "bochs" that the tests run on."""
+    command = ["qemu-system-x86_64", "--version"] if emulator == "qemu" else ["bochs", "--help"]
+    banner = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True,
+                            timeout=60)
+    version = re.search(r"[Ee]mulator (?:version )?(\d+)\.", banner.stdout + banner.stderr)
+    assert version, f"{command[0]} does not give its version"
+    return int(version[1])
 
 
 def with_entropy(machine: Machine) -> Machine:
