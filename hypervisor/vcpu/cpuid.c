@@ -121,7 +121,7 @@ static struct cpuid paravirtual(const struct vcpu *vcpu, uint32_t leaf)
     }
 }
 
-static NOINLINE struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
+static struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
 {
     switch (leaf) {
     case LEAF_FEATURES:
@@ -148,9 +148,28 @@ static NOINLINE struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t 
     return vcpu->partition->paravirt ? paravirtual(vcpu, leaf) : (struct cpuid){0};
 }
 
-struct cpuid cpuid_answer(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
+static void answer_with(struct vcpu *vcpu, const struct cpuid *answer)
 {
+    vcpu->gprs[EPHOR_RAX] = answer->eax;
+    vcpu->gprs[EPHOR_RBX] = answer->ebx;
+    vcpu->gprs[EPHOR_RCX] = answer->ecx;
+    vcpu->gprs[EPHOR_RDX] = answer->edx;
+}
+
+/* Out of line, so that the short path copies its answer straight from the table. */
+static NOINLINE void answer_computed(struct vcpu *vcpu, uint32_t leaf)
+{
+    struct cpuid answer = compute(vcpu, leaf, (uint32_t)vcpu->gprs[EPHOR_RCX]);
+
+    answer_with(vcpu, &answer);
+}
+
+void cpuid_execute(struct vcpu *vcpu)
+{
+    uint32_t leaf = (uint32_t)vcpu->gprs[EPHOR_RAX];
+
     if (likely(leaf < BASIC_LEAVES && !(COMPUTED_LEAVES & BIT(leaf))))
-        return vcpu->partition->cpuid.basic[leaf];
-    return compute(vcpu, leaf, subleaf);
+        answer_with(vcpu, &vcpu->partition->cpuid.basic[leaf]);
+    else
+        answer_computed(vcpu, leaf);
 }

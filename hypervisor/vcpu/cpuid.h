@@ -24,4 +24,5 @@ void cpuid_finish(void);
 /* The family, model and stepping. */
 uint32_t cpuid_signature(void);
 
-struct cpuid cpuid_answer(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf);
+/* Carries out the instruction on a vCPU's general registers. */
+void cpuid_execute(struct vcpu *vcpu);

@@ -36,14 +36,8 @@ static uint64_t edx_eax(const struct vcpu *vcpu)
 
 bool exit_cpuid(struct vcpu *vcpu)
 {
-    uint64_t *gprs = vcpu->gprs;
-    struct cpuid answer = cpuid_answer(vcpu, (uint32_t)gprs[EPHOR_RAX], (uint32_t)gprs[EPHOR_RCX]);
-
     count(vcpu, EPHOR_EXIT_CPUID);
-    gprs[EPHOR_RAX] = answer.eax;
-    gprs[EPHOR_RBX] = answer.ebx;
-    gprs[EPHOR_RCX] = answer.ecx;
-    gprs[EPHOR_RDX] = answer.edx;
+    cpuid_execute(vcpu);
     return true;
 }
 
