@@ -69,6 +69,7 @@ executable('ephor', 'tools/main.c', tool_sources, lib_sources,
     '-D_GNU_SOURCE', '-ffile-prefix-map=@0@=.'.format(meson.project_build_root()),
     get_option('command_c_args').split(),
   ],
+  dependencies: glib,
   link_args: get_option('command_link_args').split(),
   install: true,
 )

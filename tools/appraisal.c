@@ -1,6 +1,7 @@
 /* Compares an image with its seal, or where that does not help with the files of the new one. */
 #include "tools/appraisal.h"
 
+#include <glib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -78,10 +79,10 @@ static const char *appraise_disks(const struct readback *image, const struct set
 
         if (partition->number >= payload_partition_number(0) &&
             !can_spare(image, partition, namesake))
-            return pool_format("guests %s written to its disks, and partition %u %s", verb,
-                               partition->number,
-                               namesake ? pool_format("differs from %s", namesake->path)
-                                        : "would not be in the new image");
+            return g_strdup_printf("guests %s written to its disks, and partition %u %s", verb,
+                                   partition->number,
+                                   namesake ? g_strdup_printf("differs from %s", namesake->path)
+                                            : "would not be in the new image");
     }
     return NULL;
 }

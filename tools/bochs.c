@@ -1,7 +1,6 @@
 /* Bochs, the only emulator of VT-x. Its configuration goes on its command line. */
-#include <ctype.h>
 #include <fcntl.h>
-#include <stdlib.h>
+#include <glib.h>
 
 #include "tools/deterministic.h"
 #include "tools/distribution.h"
@@ -9,7 +8,6 @@
 #include "tools/files.h"
 #include "tools/report.h"
 #include "tools/terminal.h"
-#include "tools/workspace.h"
 
 #define ROM_FOLDER "/usr/share/bochs"
 
@@ -18,87 +16,89 @@
 #define MAX_HOST_MEGABYTES      2048
 
 /* Bochs reads from no kind of local file but a terminal. */
-static struct serial_line add_uart(struct words *command, const char *name)
+static struct serial_line add_uart(GStrvBuilder *command, const char *name)
 {
     struct serial_line line;
 
     terminal_open_pair(&line.near, &line.far);
-    words_add(command,
-              pool_format("%s: enabled=1, mode=term, dev=%s", name, process_share(line.far)));
+    g_strv_builder_add(command, g_strdup_printf("%s: enabled=1, mode=term, dev=%s", name,
+                                                process_share(line.far)));
     return line;
 }
 
-static void add_cpus(struct words *command, const struct options *options)
+static void add_cpus(GStrvBuilder *command, const struct options *options)
 {
     const char *model = options->cpu ? options->cpu : DEFAULT_CPU;
 
     for (const char *at = model; *at; at++) {
-        if (!isalnum((unsigned char)*at) && *at != '_')
+        if (!g_ascii_isalnum(*at) && *at != '_')
             report_fatal("Bochs has no CPU model \"%s\"; `bochs --help cpu` lists them", model);
     }
     /*
      * Unknown MSRs fault, as on hardware, but OVMF and bare Linux need some that Bochs lacks. Its
      * Ryzen never wakes from MWAIT.
      */
-    words_add(command, pool_format("cpu: model=%s, count=%u, ips=%u, reset_on_triple_fault=0, "
-                                   "ignore_bad_msrs=%d, mwait_is_nop=1",
-                                   model, options->cpus, INSTRUCTIONS_PER_SECOND,
-                                   options->bare || options->uefi));
+    g_strv_builder_add(command,
+                       g_strdup_printf("cpu: model=%s, count=%u, ips=%u, reset_on_triple_fault=0, "
+                                       "ignore_bad_msrs=%d, mwait_is_nop=1",
+                                       model, options->cpus, INSTRUCTIONS_PER_SECOND,
+                                       options->bare || options->uefi));
 }
 
 /* BXSHARE is how Bochs's own configurations find them. */
 static const char *find_rom(const char *name, const char *package)
 {
-    const char *folder = getenv("BXSHARE");
-    const char *path = pool_format("%s/%s", folder ? folder : ROM_FOLDER, name);
+    const char *folder = g_getenv("BXSHARE");
+    const char *path = g_strdup_printf("%s/%s", folder ? folder : ROM_FOLDER, name);
 
     file_require(path, package);
     return path;
 }
 
 /* Bochs puts a ROM of any size at the end of 4 GiB. */
-static void add_firmware(struct words *command, bool uefi)
+static void add_firmware(GStrvBuilder *command, bool uefi)
 {
-    words_add(command,
-              pool_format("vgaromimage: file=\"%s\"", find_rom("VGABIOS-lgpl-latest", "vgabios")));
+    g_strv_builder_add(command, g_strdup_printf("vgaromimage: file=\"%s\"",
+                                                find_rom("VGABIOS-lgpl-latest", "vgabios")));
     if (uefi) {
         file_require(distribution_ovmf(), OVMF_PACKAGE);
-        words_add(command, pool_format("romimage: file=%s", distribution_ovmf()));
+        g_strv_builder_add(command, g_strdup_printf("romimage: file=%s", distribution_ovmf()));
     } else {
-        words_add(command, pool_format("romimage: file=\"%s\", options=fastboot",
-                                       find_rom("BIOS-bochs-latest", "bochsbios")));
+        g_strv_builder_add(command, g_strdup_printf("romimage: file=\"%s\", options=fastboot",
+                                                    find_rom("BIOS-bochs-latest", "bochsbios")));
     }
 }
 
 /* Bochs has no read-only disks. It can divert the writes to a journal, which it unlinks. */
 static const char *disk_settings(const struct drive *drive)
 {
-    const char *settings = pool_format("type=disk, path=%s", process_share(drive->descriptor));
+    const char *settings = g_strdup_printf("type=disk, path=%s", process_share(drive->descriptor));
     int folder;
 
     if (drive->tag)
-        settings = pool_format("%s, model=%s", settings, drive->tag);
+        settings = g_strdup_printf("%s, model=%s", settings, drive->tag);
     if (drive->access == DRIVE_WRITE)
-        return pool_format("%s, mode=flat", settings);
-    folder = open(workspace_parent(), O_PATH | O_CLOEXEC);
+        return g_strdup_printf("%s, mode=flat", settings);
+    folder = open(g_get_tmp_dir(), O_PATH | O_CLOEXEC);
     if (folder < 0)
-        report_errno("open", workspace_parent());
-    return pool_format("%s, mode=volatile, journal=%s/ephor-journal", settings,
-                       process_share(folder));
+        report_errno("open", g_get_tmp_dir());
+    return g_strdup_printf("%s, mode=volatile, journal=%s/ephor-journal", settings,
+                           process_share(folder));
 }
 
-static void add_medium(struct words *command, bool is_disk, const struct drive *medium)
+static void add_medium(GStrvBuilder *command, bool is_disk, const struct drive *medium)
 {
     if (is_disk)
-        WORDS_ADD(command, pool_format("ata0-master: %s", disk_settings(medium)), "boot: disk");
+        g_strv_builder_add_many(command, g_strdup_printf("ata0-master: %s", disk_settings(medium)),
+                                "boot: disk", NULL);
     else
-        WORDS_ADD(command,
-                  pool_format("ata0-master: type=cdrom, path=%s, status=inserted",
-                              process_share(medium->descriptor)),
-                  "boot: cdrom");
+        g_strv_builder_add_many(command,
+                                g_strdup_printf("ata0-master: type=cdrom, path=%s, status=inserted",
+                                                process_share(medium->descriptor)),
+                                "boot: cdrom", NULL);
 }
 
-static void add_drives(struct words *command, const struct options *options,
+static void add_drives(GStrvBuilder *command, const struct options *options,
                        const struct drives *drives)
 {
     static const char *const places[] = {"ata1-master", "ata0-slave", "ata1-slave"};
@@ -107,32 +107,36 @@ static void add_drives(struct words *command, const struct options *options,
         report_fatal("Bochs has room for %zu disk files, not %u: put them into an image with "
                      "`ephor image`, and run that",
                      ARRAY_SIZE(places), drives->disk_count);
-    add_medium(command, options->from_disk, &drives->medium);
+    add_medium(command, options->attachment != ATTACH_CD, &drives->medium);
     for (unsigned i = 0; i < drives->disk_count; i++)
-        words_add(command, pool_format("%s: %s, sect_size=%u", places[i],
-                                       disk_settings(&drives->disks[i]), options->sector_size));
+        g_strv_builder_add(command,
+                           g_strdup_printf("%s: %s, sect_size=%u", places[i],
+                                           disk_settings(&drives->disks[i]), options->sector_size));
 }
 
 void bochs_prepare(struct emulator *emulator, const struct options *options,
                    const struct drives *drives)
 {
-    struct words *command = &emulator->process.command;
+    struct process bochs = process_new("bochs", "bochs bochs-term");
+    GStrvBuilder *command = bochs.command;
     uint64_t megabytes = align_up(options->memory, MIB) / MIB;
     /* Debian's build starts in its debugger: continue, and quit if it comes back. */
     int debugger_script = file_anonymous(blob_of_text("c\nq\n"));
 
     emulator->overruns = true;
-    emulator->process.package = "bochs bochs-term";
     /*
      * It draws the screen on a pseudo-terminal that nobody reads, and blocks once that is full.
      * Curses sends nothing to a dumb terminal of one cell, since writing there would scroll it.
      */
-    WORDS_ADD(&emulator->process.environment, "TERM=dumb", "LINES=1", "COLUMNS=1");
-    WORDS_ADD(command, "bochs", "-f", "/dev/null", "-rc", process_share(debugger_script),
-              "display_library: term", "speaker: enabled=0", "sound: driver=dummy",
-              "panic: action=fatal", "info: action=ignore", "clock: sync=none, time0=utc");
-    words_add(command, pool_format("memory: guest=%lu, host=%lu", megabytes,
-                                   min_u64(megabytes, MAX_HOST_MEGABYTES)));
+    process_set_variable(&bochs, "TERM", "dumb");
+    process_set_variable(&bochs, "LINES", "1");
+    process_set_variable(&bochs, "COLUMNS", "1");
+    g_strv_builder_add_many(command, "-f", "/dev/null", "-rc", process_share(debugger_script),
+                            "display_library: term", "speaker: enabled=0", "sound: driver=dummy",
+                            "panic: action=fatal", "info: action=ignore",
+                            "clock: sync=none, time0=utc", NULL);
+    g_strv_builder_add(command, g_strdup_printf("memory: guest=%lu, host=%lu", megabytes,
+                                                min_u64(megabytes, MAX_HOST_MEGABYTES)));
     add_cpus(command, options);
     add_firmware(command, options->uefi);
     add_drives(command, options, drives);
@@ -140,10 +144,11 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
     emulator->verdict = add_uart(command, "com4");
     /* The sign by which an image without verdict= knows to use that UART: see ephor/verdict.h. */
     if (options->image)
-        words_add(command, "port_e9_hack: enabled=1");
+        g_strv_builder_add(command, "port_e9_hack: enabled=1");
     if (options->gdb)
         emulator->gdb = add_uart(command, "com2");
     if (options->deterministic)
-        deterministic_prepare_bochs(&emulator->process);
-    words_add_all(command, options->emulator_options.items);
+        deterministic_prepare_bochs(&bochs);
+    g_strv_builder_addv(command, (const char **)options->emulator_options);
+    emulator->process = bochs;
 }

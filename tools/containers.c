@@ -1,10 +1,11 @@
 /* Recognises the kinds of file that hold a disk. */
 #include "tools/containers.h"
 
+#include <glib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "tools/words.h"
+#include "tools/quote.h"
 
 #define MAX_MAGIC_SIZE 32
 #define MAGIC(text)    text, sizeof(text) - 1
@@ -65,21 +66,21 @@ static const char *conversion(const struct container *container, const char *pat
 {
     /* qemu-img would take a leading dash for an option, and a colon for a protocol's. */
     bool is_awkward = *path == '-' || (*path != '/' && strchr(path, ':'));
-    const char *from = pool_format("%s%s", is_awkward ? "./" : "", path);
-    const char *to = word_quoted(pool_format("%s.raw", from));
+    const char *from = g_strdup_printf("%s%s", is_awkward ? "./" : "", path);
+    const char *to = quote_word(g_strdup_printf("%s.raw", from));
 
     if (container->unpacker)
-        return pool_format("%s <%s >%s", container->unpacker, word_quoted(from), to);
-    return pool_format("qemu-img convert -f %s -O raw %s %s", container->qemu_format,
-                       word_quoted(from), to);
+        return g_strdup_printf("%s <%s >%s", container->unpacker, quote_word(from), to);
+    return g_strdup_printf("qemu-img convert -f %s -O raw %s %s", container->qemu_format,
+                           quote_word(from), to);
 }
 
 const char *container_problem(const char *path, int descriptor, uint64_t size)
 {
     for (size_t i = 0; i < ARRAY_SIZE(containers); i++) {
         if (matches(&containers[i], descriptor, size))
-            return pool_format("%s is %s, but a disk must be raw: convert it with `%s`", path,
-                               containers[i].name, conversion(&containers[i], path));
+            return g_strdup_printf("%s is %s, but a disk must be raw: convert it with `%s`", path,
+                                   containers[i].name, conversion(&containers[i], path));
     }
     return NULL;
 }
@@ -97,7 +98,7 @@ uint64_t container_iso_size(int descriptor)
 
 bool container_iso_is_named(int descriptor, const char *name)
 {
-    const char *padded = pool_format("%-*s", MAX_MAGIC_SIZE, name);
+    const char *padded = g_strdup_printf("%-*s", MAX_MAGIC_SIZE, name);
 
     return container_iso_size(descriptor) &&
            has_magic(descriptor, ISO_PRIMARY_DESCRIPTOR + ISO_VOLUME_IDENTIFIER, padded,

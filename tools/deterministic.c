@@ -1,7 +1,7 @@
 /* What it takes to make each emulator repeat itself. */
 #include "tools/deterministic.h"
 
-#include <stdlib.h>
+#include <glib.h>
 
 #include "tools/files.h"
 #include "tools/report.h"
@@ -12,7 +12,7 @@
 void deterministic_choose_machine(struct options *options, bool has_disks)
 {
     /* QEMU's drives answer when the host gets round to it. */
-    bool needs_drives = has_disks || options->uefi || options->from_disk;
+    bool needs_drives = has_disks || options->uefi || options->attachment != ATTACH_CD;
 
     if (options->machine == MACHINE_KVM)
         report_fatal("--deterministic needs an emulator: use --machine qemu or bochs");
@@ -23,26 +23,28 @@ void deterministic_choose_machine(struct options *options, bool has_disks)
         report("using %s, to be deterministic", needs_drives ? "Bochs" : "QEMU's emulation");
     }
     /* For the tools that make the medium, whose dates GRUB reads. */
-    setenv("SOURCE_DATE_EPOCH", DETERMINISTIC_SECONDS, true);
+    g_setenv("SOURCE_DATE_EPOCH", DETERMINISTIC_SECONDS, true);
 }
 
 /* Each instruction takes 4 ns, and a halted machine skips to its next timer. */
-void deterministic_add_to_qemu(struct words *command, const struct drive *medium)
+void deterministic_add_to_qemu(GStrvBuilder *command, const struct drive *medium)
 {
     file_require(MEMDISK_PATH, "syslinux-common");
-    WORDS_ADD(command, "-icount", "shift=2,sleep=off", "-rtc",
-              "base=" DETERMINISTIC_DATE ",clock=vm", "-seed", "1");
+    g_strv_builder_add_many(command, "-icount", "shift=2,sleep=off", "-rtc",
+                            "base=" DETERMINISTIC_DATE ",clock=vm", "-seed", "1", NULL);
     /* QEMU 10 aborts with "Bad icount read" when an MSR reaches the APIC's timer. */
-    WORDS_ADD(command, "-global", "x86_64-cpu.x2apic=off");
-    WORDS_ADD(command, "-kernel", MEMDISK_PATH, "-append", "iso raw", "-initrd",
-              process_share(medium->descriptor));
+    g_strv_builder_add_many(command, "-global", "x86_64-cpu.x2apic=off", NULL);
+    g_strv_builder_add_many(command, "-kernel", MEMDISK_PATH, "-append", "iso raw", "-initrd",
+                            process_share(medium->descriptor), NULL);
 }
 
 /* It counts instructions anyway, but seeds RDRAND from the host's clock. */
 void deterministic_prepare_bochs(struct process *bochs)
 {
     file_require(FAKETIME_PATH, "libfaketime");
-    WORDS_ADD(&bochs->environment, "LD_PRELOAD=" FAKETIME_PATH,
-              "FAKETIME=" DETERMINISTIC_DATE " 00:00:00", "DONT_FAKE_MONOTONIC=1", "TZ=UTC");
-    words_add(&bochs->command, "clock: sync=none, time0=" DETERMINISTIC_SECONDS);
+    process_set_variable(bochs, "LD_PRELOAD", FAKETIME_PATH);
+    process_set_variable(bochs, "FAKETIME", DETERMINISTIC_DATE " 00:00:00");
+    process_set_variable(bochs, "DONT_FAKE_MONOTONIC", "1");
+    process_set_variable(bochs, "TZ", "UTC");
+    g_strv_builder_add(bochs->command, "clock: sync=none, time0=" DETERMINISTIC_SECONDS);
 }

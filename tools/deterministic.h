@@ -4,6 +4,8 @@
  */
 #pragma once
 
+#include <glib.h>
+
 #include "tools/emulator.h"
 
 /* When the machine's clock starts: 2024-01-01 00:00:00 UTC. */
@@ -14,7 +16,7 @@
 void deterministic_choose_machine(struct options *options, bool has_disks);
 
 /* Boots the medium from memory, in place of all drives. */
-void deterministic_add_to_qemu(struct words *command, const struct drive *medium);
+void deterministic_add_to_qemu(GStrvBuilder *command, const struct drive *medium);
 
 /* What the machine needs for that, besides the medium's size. */
 #define DETERMINISTIC_QEMU_MEMORY (4 * MIB)

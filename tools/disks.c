@@ -1,12 +1,13 @@
 /* Finds and checks the files that a configuration names as disks. */
 #include "tools/disks.h"
 
+#include <glib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "config/text.h"
 #include "tools/containers.h"
 #include "tools/digest.h"
+#include "tools/quote.h"
 #include "tools/signals.h"
 
 /* The loader's buffers for each disk, and its share of those for the controller. */
@@ -15,12 +16,13 @@
 const char *disks_size_problem(const char *path, uint64_t size, uint32_t sector_size)
 {
     if (size == 0)
-        return pool_format("%s is empty: give it a size, as with `truncate --size=1G -- %s`", path,
-                           word_quoted(path));
+        return g_strdup_printf("%s is empty: give it a size, as with `truncate --size=1G -- %s`",
+                               path, quote_word(path));
     if (size % sector_size != 0)
-        return pool_format("%s has %lu bytes, which is no whole number of %u-byte sectors: pad it "
-                           "with `truncate --size=%%%u -- %s`",
-                           path, size, sector_size, sector_size, word_quoted(path));
+        return g_strdup_printf(
+            "%s has %lu bytes, which is no whole number of %u-byte sectors: pad it "
+            "with `truncate --size=%%%u -- %s`",
+            path, size, sector_size, sector_size, quote_word(path));
     return NULL;
 }
 
@@ -44,7 +46,7 @@ static const char *inspect(struct setup_disk *disk)
 
     problem = file_try_open(disk->path, &descriptor, &disk->size);
     if (problem)
-        return pool_format("cannot read %s: %s%s", disk->path, problem, hint_for(disk->path));
+        return g_strdup_printf("cannot read %s: %s%s", disk->path, problem, hint_for(disk->path));
     problem = container_problem(disk->path, descriptor, disk->size);
     disk->boots_only_as_cd =
         container_iso_size(descriptor) && !container_has_boot_sector(descriptor);
@@ -67,26 +69,23 @@ static const char *find_conflict(const struct setup_disk *disk, const struct inp
     struct config_error error;
 
     if (other && !other->owner)
-        return pool_format("%s is the same file as %s, which is set aside for snapshots",
-                           disk->use->name, other->use->name);
+        return g_strdup_printf("%s is the same file as %s, which is set aside for snapshots",
+                               disk->use->name, other->use->name);
     if (other && !config_disk_check_shared(disk->use, other->use, other->owner, &error))
-        return pool_format("%s is the same file as %s; %s", disk->use->name, other->use->name,
-                           error.text);
+        return g_strdup_printf("%s is the same file as %s; %s", disk->use->name, other->use->name,
+                               error.text);
     if (is_written(disk) && file->is_read)
-        return pool_format("%s is also the configuration or one of its images, so it must be "
-                           "readonly or volatile",
-                           disk->path);
+        return g_strdup_printf("%s is also the configuration or one of its images, so it must be "
+                               "readonly or volatile",
+                               disk->path);
     return NULL;
 }
 
 static const struct setup_disk *find_file(const struct setup *setup, const struct config_disk *use)
 {
-    struct lookup_search search = lookup_begin(&setup->disk_names, text_hash(use->name));
-    const struct setup_disk *disk = use->kind == CONFIG_DISK_FILE ? lookup_next(&search) : NULL;
-
-    while (disk && strcmp(disk->use->name, use->name) != 0)
-        disk = lookup_next(&search);
-    return disk;
+    if (use->kind != CONFIG_DISK_FILE)
+        return NULL;
+    return g_hash_table_lookup(setup->disks_by_name, use->name);
 }
 
 static void add(struct setup *setup, const struct config_disk *use, const char *owner)
@@ -100,7 +99,7 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
         return;
     *disk = (struct setup_disk){.use = use, .owner = owner};
     disk->path = file_beside(setup->path, use->name);
-    file = inputs_add(&setup->inputs, disk->path);
+    file = inputs_add(setup->inputs, disk->path);
     problem = inspect(disk);
     if (!problem && file)
         problem = find_conflict(disk, file);
@@ -110,7 +109,7 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
     }
     if (file && !file->disk)
         file->disk = disk;
-    lookup_add(&setup->disk_names, text_hash(use->name), disk);
+    g_hash_table_insert(setup->disks_by_name, (void *)use->name, disk);
     setup->disk_count++;
 }
 
@@ -119,9 +118,10 @@ static void check_boot_disk(struct setup *setup, const struct config_disk *use)
     const struct setup_disk *file = find_file(setup, use);
 
     if (file && file->boots_only_as_cd && !use->cdrom)
-        setup_blame(setup, use->line,
-                    pool_format("%s is an ISO image that boots only from a CD: make its mode cdrom",
-                                use->name));
+        setup_blame(
+            setup, use->line,
+            g_strdup_printf("%s is an ISO image that boots only from a CD: make its mode cdrom",
+                            use->name));
 }
 
 void disks_find(struct setup *setup)

@@ -3,13 +3,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
+#include <glib.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "tools/pool.h"
 #include "tools/report.h"
 
 static const char *draft_name; /* of the one that is being written */
@@ -49,11 +48,10 @@ int draft_hold_old(const char *path)
 /* Unlike realpath(), it also follows a link to a file that does not exist yet. */
 static const char *follow_links(const char *path)
 {
-    char link[PATH_MAX];
-    ssize_t length;
+    const char *link;
 
-    while ((length = readlink(path, link, sizeof(link))) > 0)
-        path = file_beside(path, pool_format("%.*s", (int)length, link));
+    while ((link = g_file_read_link(path, NULL)))
+        path = file_beside(path, link);
     return path;
 }
 
@@ -78,7 +76,7 @@ struct draft draft_begin(const char *path)
     const char *name;
 
     draft.target = follow_links(path);
-    name = file_beside(draft.target, pool_format(".ephor-%d.new", getpid()));
+    name = file_beside(draft.target, g_strdup_printf(".ephor-%d.new", getpid()));
     draft.descriptor = open(name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
                             draft.old < 0 ? DEFFILEMODE : S_IRUSR | S_IWUSR);
     if (draft.descriptor < 0)

@@ -2,6 +2,7 @@
 #include "tools/drives.h"
 
 #include <errno.h>
+#include <glib.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -45,7 +46,7 @@ static int open_file(const char *path, bool writing)
         return descriptor;
     if (!written_files)
         atexit(sync_written_files);
-    file = pool_allocate(sizeof(*file));
+    file = g_new(struct written, 1);
     *file = (struct written){written_files, path, descriptor};
     written_files = file;
     return descriptor;
@@ -53,7 +54,7 @@ static int open_file(const char *path, bool writing)
 
 static const char *find_persistent_disk(struct blob text)
 {
-    void *memory = pool_allocate(config_memory_needed(text.data, text.size));
+    void *memory = g_malloc0(config_memory_needed(text.data, text.size));
     struct config config;
 
     config_parse(&config, text.data, text.size, memory, NULL, NULL);
@@ -86,7 +87,7 @@ static struct drive open_image(const struct options *options)
 {
     struct drive drive = {open_file(options->image, options->keep_writes), DRIVE_READ, NULL};
 
-    if (options->from_disk)
+    if (options->attachment != ATTACH_CD)
         drive.access = options->keep_writes ? DRIVE_WRITE : DRIVE_SCRATCH;
     if (drive.access == DRIVE_SCRATCH && !options->discard_writes) {
         check_old_image(options->image, drive.descriptor);
@@ -100,21 +101,21 @@ static struct drive make_medium(const struct setup *setup, struct options *optio
     struct blob medium = blob_of_text("");
 
     if (!options->dry_run) {
-        words_add(&options->boot_options, EMULATOR_VERDICT_OPTION);
+        options_add_boot_option(options, EMULATOR_VERDICT_OPTION);
         if (options->gdb)
-            words_add(&options->boot_options, GDB_PORT_OPTION);
+            options_add_boot_option(options, GDB_PORT_OPTION);
         medium = file_read(image_make(setup, options));
         workspace_remove();
     }
     return (struct drive){.descriptor = file_anonymous(medium),
-                          .access = options->from_disk ? DRIVE_WRITE : DRIVE_READ};
+                          .access = options->attachment == ATTACH_CD ? DRIVE_READ : DRIVE_WRITE};
 }
 
 static struct drive open_disk(const struct setup_disk *disk, uint32_t sector_size)
 {
     const char *problem = disks_size_problem(disk->path, disk->size, sector_size);
     bool writing = disk->use->mode == CONFIG_DISK_PERSISTENT;
-    char *tag = pool_allocate(MEDIUM_TAG_SIZE);
+    char *tag = g_malloc0(MEDIUM_TAG_SIZE);
 
     if (problem)
         report_fatal("%s", problem);
@@ -131,7 +132,7 @@ struct drives drives_open(const struct setup *setup, struct options *options)
 
     /* The medium comes first, so that its workspace is gone before anything has to be synced. */
     drives.medium = options->image ? open_image(options) : make_medium(setup, options);
-    drives.disks = pool_allocate(sizeof(*drives.disks) * setup->disk_count);
+    drives.disks = g_new(struct drive, setup->disk_count);
     for (unsigned i = 0; i < setup->disk_count; i++)
         drives.disks[i] = open_disk(&setup->disks[i], options->sector_size);
     return drives;

@@ -3,14 +3,13 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
+#include <glib.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "tools/pool.h"
 #include "tools/report.h"
 #include "tools/signals.h"
 
@@ -119,19 +118,19 @@ const char *file_try_read(const char *path, struct blob *contents)
     int descriptor;
     uint64_t size;
     const char *problem = file_try_open(path, &descriptor, &size);
-    const void *data = "";
+    GError *error = NULL;
+    GMappedFile *file;
 
     *contents = blob_of_text("");
     if (problem)
         return problem;
-    if (size > 0)
-        data = mmap(NULL, size, PROT_READ, MAP_PRIVATE, descriptor, 0);
-    if (data == MAP_FAILED)
-        problem = strerror(errno);
-    else
-        *contents = (struct blob){data, size};
+    file = g_mapped_file_new_from_fd(descriptor, FALSE, &error);
     close(descriptor);
-    return problem;
+    if (!file)
+        return error->message;
+    if (g_mapped_file_get_length(file) > 0)
+        *contents = (struct blob){g_mapped_file_get_contents(file), g_mapped_file_get_length(file)};
+    return NULL;
 }
 
 struct blob file_read(const char *path)
@@ -156,32 +155,23 @@ bool file_write_all(int descriptor, struct blob contents)
     return true;
 }
 
-void file_create(const char *path, struct blob contents)
+/* g_mkdir_with_parents() does not tell which folders are new, and only those need a sync. */
+void file_make_parents(const char *path)
 {
-    int descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
+    const char *folder = g_path_get_dirname(path);
 
-    if (descriptor < 0 || !file_write_all(descriptor, contents) || close(descriptor) != 0)
-        report_errno("write", path);
+    if (g_file_test(folder, G_FILE_TEST_EXISTS) || strcmp(folder, path) == 0)
+        return;
+    file_make_parents(folder);
+    if (mkdir(folder, ACCESSPERMS) != 0 && errno != EEXIST)
+        report_errno("create", folder);
+    file_sync_name(folder);
 }
 
-void file_make_parents(const char *path, bool lasting)
-{
-    for (const char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
-        const char *folder = pool_format("%.*s", (int)(slash - path), path);
-        bool is_new = mkdir(folder, ACCESSPERMS) == 0;
-
-        if (!is_new && errno != EEXIST)
-            report_errno("create", folder);
-        if (is_new && lasting)
-            file_sync_name(folder);
-    }
-}
-
-/* A folder that may be written but not read cannot be synced, nor can those of some file systems.
- */
+/* Not every folder can be synced: one may be writable but not readable, or on FUSE or the like. */
 void file_sync_name(const char *path)
 {
-    int folder = open(file_beside(path, "."), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int folder = open(g_path_get_dirname(path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
     if (folder < 0 ? errno != EACCES : fsync(folder) != 0 && errno != EINVAL)
         report_errno("write", path);
@@ -229,23 +219,23 @@ bool file_has_name(int descriptor, const char *path)
 
 const char *file_beside(const char *file, const char *path)
 {
-    const char *slash = strrchr(file, '/');
-
-    if (*path == '/' || !slash)
+    if (g_path_is_absolute(path) || !strchr(file, '/'))
         return path;
-    return pool_format("%.*s/%s", (int)(slash - file), file, path);
+    return g_build_filename(g_path_get_dirname(file), path, NULL);
 }
 
 struct blob file_read_product(const char *path)
 {
-    char command[PATH_MAX];
+    GError *error = NULL;
+    const char *command = g_file_read_link("/proc/self/exe", &error);
     const char *built;
     const char *installed;
 
-    if (!realpath("/proc/self/exe", command))
-        report_errno("find", "this program's own folder");
+    if (!command)
+        report_fatal("cannot find this program's own folder: %s", error->message);
     built = file_beside(command, path);
-    installed = file_beside(command, pool_format("../lib/ephor/%s", basename(path)));
+    installed =
+        file_beside(command, g_build_filename("../lib/ephor", g_path_get_basename(path), NULL));
     if (access(built, F_OK) == 0)
         return file_read(built);
     if (access(installed, F_OK) == 0)

@@ -46,11 +46,8 @@ struct blob file_read(const char *path);
 /* Returns false, with errno set, if the descriptor does not take it all. */
 MUST_CHECK bool file_write_all(int descriptor, struct blob contents);
 
-/* Writes a new file, which need not outlast the command. */
-void file_create(const char *path, struct blob contents);
-
-/* Creates the folders that lead to `path`. If they are `lasting`, it syncs their names. */
-void file_make_parents(const char *path, bool lasting);
+/* Creates the folders that lead to `path`, and syncs their names. */
+void file_make_parents(const char *path);
 
 /* Has the host's drive store the folder that holds `path`. */
 void file_sync_name(const char *path);

@@ -5,6 +5,7 @@
  */
 #include "tools/folder.h"
 
+#include <glib.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -26,56 +27,42 @@ struct folder {
     const char *path;
     const struct setup *setup;
     bool had_list;
-    struct words lines;
-    struct lookup known; /* the same lines */
+    GString *list;
+    GHashTable *lines; /* the set of those in the list */
 };
 
 static const char *path_of(const struct folder *folder, const char *name)
 {
-    return pool_format("%s/%s", folder->path, name);
+    return g_build_filename(folder->path, name, NULL);
 }
 
 static const char *line_for(const char *name, uint64_t digest, uint64_t size)
 {
-    return pool_format("%016lx %lu %s", digest, size, name);
-}
-
-static bool is_listed(const struct folder *folder, const char *line)
-{
-    struct lookup_search search = lookup_begin(&folder->known, text_hash(line));
-    const char *known = lookup_next(&search);
-
-    while (known && strcmp(known, line) != 0)
-        known = lookup_next(&search);
-    return known != NULL;
+    return g_strdup_printf("%016lx %lu %s", digest, size, name);
 }
 
 static void add_line(struct folder *folder, const char *line)
 {
-    if (is_listed(folder, line))
-        return;
-    words_add(&folder->lines, line);
-    lookup_add(&folder->known, text_hash(line), (void *)line);
+    if (g_hash_table_add(folder->lines, (void *)line))
+        g_string_append_printf(folder->list, "%s\n", line);
 }
 
-static void read_list(struct folder *folder, size_t more)
+static void read_list(struct folder *folder)
 {
     const char *path = path_of(folder, LIST_NAME);
     struct blob list = blob_of_text(LIST_HEADING);
-    struct words lines = {0};
+    char *line;
     char *rest;
 
     folder->had_list = access(path, F_OK) == 0;
     if (folder->had_list)
         list = file_read(path);
-    rest = memcpy(pool_allocate(list.size + 1), list.data, list.size);
-    for (char *line = text_next_line(&rest); line; line = text_next_line(&rest))
-        words_add(&lines, line);
-    if (!lines.count || strcmp(lines.items[0], LIST_HEADING) != 0)
+    rest = g_strndup(list.data, list.size);
+    line = text_next_line(&rest);
+    if (g_strcmp0(line, LIST_HEADING) != 0)
         draft_refuse(path, "it is not a list that this version of Ephor knows");
-    folder->known = lookup_make(pool_allocate(lookup_size(lines.count + more)), lines.count + more);
-    for (size_t i = 0; i < lines.count; i++)
-        add_line(folder, lines.items[i]);
+    for (; line; line = text_next_line(&rest))
+        add_line(folder, line);
 }
 
 static double time_of(const char *path)
@@ -139,10 +126,10 @@ static bool may_replace(const struct folder *folder, const char *name, const cha
 {
     const char *path = path_of(folder, name);
 
-    if (inputs_find(&folder->setup->inputs, path))
+    if (inputs_find(folder->setup->inputs, path))
         report_fatal("cannot write %s: the image is made from that file", path);
     close(draft_hold_old(path));
-    if (is_listed(folder, present) || is_product(name, path))
+    if (g_hash_table_contains(folder->lines, present) || is_product(name, path))
         return true;
     if (strcmp(name, MEDIUM_EFI_PROGRAM) != 0) {
         if (!is_from_last_run(folder, path))
@@ -170,7 +157,7 @@ static bool plan(struct folder *folder, const struct boot_file *file)
             return false;
         add_line(folder, present);
     }
-    if (!inputs_find(&folder->setup->inputs, path))
+    if (!inputs_find(folder->setup->inputs, path))
         add_line(folder, wanted);
     return differs;
 }
@@ -180,7 +167,7 @@ static void write_file(const struct folder *folder, const struct boot_file *file
     const char *path = path_of(folder, file->name);
     struct draft draft;
 
-    file_make_parents(path, true);
+    file_make_parents(path);
     draft = draft_begin(path);
     if (file->disk) {
         draft_resize(&draft, file->disk->size);
@@ -194,15 +181,19 @@ static void write_file(const struct folder *folder, const struct boot_file *file
 void folder_write(const char *path, const struct boot_file *files, size_t count,
                   const struct setup *setup)
 {
-    struct folder folder = {.path = path, .setup = setup};
-    bool *needed = pool_allocate(count * sizeof(*needed));
-    const char *list;
+    struct folder folder = {
+        .path = path,
+        .setup = setup,
+        .list = g_string_new(NULL),
+        .lines = g_hash_table_new(g_str_hash, g_str_equal),
+    };
+    bool *needed = g_new(bool, count);
 
-    read_list(&folder, 2 * count);
+    read_list(&folder);
     for (size_t i = 0; i < count; i++)
         needed[i] = plan(&folder, &files[i]);
-    list = pool_format("%s\n", words_joined(&folder.lines, "\n"));
-    write_file(&folder, &(struct boot_file){.name = LIST_NAME, .contents = blob_of_text(list)});
+    write_file(&folder,
+               &(struct boot_file){.name = LIST_NAME, .contents = blob_of_text(folder.list->str)});
     for (size_t i = 0; i < count; i++) {
         if (needed[i])
             write_file(&folder, &files[i]);

@@ -2,11 +2,11 @@
 #include "tools/gdb_port.h"
 
 #include <arpa/inet.h>
+#include <glib.h>
 #include <netinet/tcp.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "tools/pool.h"
 #include "tools/report.h"
 
 /* A line that is ready takes this much without blocking. */
@@ -43,7 +43,7 @@ void gdb_port_bind(struct gdb_port *port, uint16_t number)
     turn_on(port->listener, SOL_SOCKET, SO_REUSEADDR);
     if (bind(port->listener, (struct sockaddr *)&address, size) != 0 ||
         getsockname(port->listener, (struct sockaddr *)&address, &size) != 0)
-        report_errno("listen for gdb on", pool_format("127.0.0.1:%u", number));
+        report_errno("listen for gdb on", g_strdup_printf("127.0.0.1:%u", number));
     /* Now, since later the message would land in the middle of one of the machine's lines. */
     report("in gdb: target remote 127.0.0.1:%u", ntohs(address.sin_port));
 }

@@ -1,6 +1,7 @@
 /* Builds GRUB and writes its script. */
 #include "tools/grub.h"
 
+#include <glib.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,6 +11,7 @@
 #include "tools/distribution.h"
 #include "tools/payload.h"
 #include "tools/process.h"
+#include "tools/quote.h"
 #include "tools/report.h"
 #include "tools/workspace.h"
 
@@ -51,12 +53,27 @@ static const struct {
         },
 };
 
+static PRINTF(2, 3) void add_line(GString *script, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    g_string_append_vprintf(script, format, arguments);
+    va_end(arguments);
+    g_string_append_c(script, '\n');
+}
+
+static const char *quote_each_word(const char *text)
+{
+    return quote_words(g_strsplit(text, " ", 0));
+}
+
 static const char *load_module(const char *file, const char *name)
 {
     char module[MEDIUM_MODULE_NAME_SIZE];
 
     medium_module_name(module, name);
-    return pool_format("module2 --nounzip %s %s", file, module);
+    return g_strdup_printf("module2 --nounzip %s %s", file, module);
 }
 
 static const char *load_file(const char *name)
@@ -64,7 +81,7 @@ static const char *load_file(const char *name)
     char file[MEDIUM_FILE_NAME_SIZE];
 
     medium_file_name(file, name);
-    return load_module(pool_format(FILES "/%s", file), name);
+    return load_module(g_strdup_printf(FILES "/%s", file), name);
 }
 
 static bool has_disk_partitions(const struct setup *setup, const struct options *options)
@@ -77,43 +94,42 @@ static bool has_disk_partitions(const struct setup *setup, const struct options 
  * drive well after the disks, and shows a USB stick as one of those. The drives are counted off,
  * since a wildcard makes GRUB search every partition of each, which takes long.
  */
-static const char *find_medium(void)
+static void find_medium(GString *script)
 {
-    return pool_format(
-        "# Which drive this is, so that Ephor takes no other image's disks.\n"
-        "set ephor_medium=" MEDIUM_ORIGIN_NONE "\n"
-        "if [ -z \"$medium\" ]; then regexp --set medium '^([^,]*)' $root; fi\n"
-        "if regexp '^hd1?[0-9]$' $medium; then\n"
-        "  probe --part-uuid --set ephor_medium ($medium,gpt%1$u)\n"
-        "  for ephor_n in 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19; do\n"
-        "    if [ hd$ephor_n = $medium ]; then continue; fi\n"
-        "    if [ ! -d (hd$ephor_n,gpt%1$u)" FOLDER " ]; then continue; fi\n"
-        "    probe --part-uuid --set ephor_other (hd$ephor_n,gpt%1$u)\n"
-        "    if [ $ephor_other = $ephor_medium ]; then set ephor_medium=" MEDIUM_ORIGIN_COPIES
-        "; fi\n"
-        "  done\n"
-        "fi",
-        MEDIUM_FAT_PARTITION);
+    add_line(script,
+             "# Which drive this is, so that Ephor takes no other image's disks.\n"
+             "set ephor_medium=" MEDIUM_ORIGIN_NONE "\n"
+             "if [ -z \"$medium\" ]; then regexp --set medium '^([^,]*)' $root; fi\n"
+             "if regexp '^hd1?[0-9]$' $medium; then\n"
+             "  probe --part-uuid --set ephor_medium ($medium,gpt%1$u)\n"
+             "  for ephor_n in 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19; do\n"
+             "    if [ hd$ephor_n = $medium ]; then continue; fi\n"
+             "    if [ ! -d (hd$ephor_n,gpt%1$u)" FOLDER " ]; then continue; fi\n"
+             "    probe --part-uuid --set ephor_other (hd$ephor_n,gpt%1$u)\n"
+             "    if [ $ephor_other = $ephor_medium ]; then set ephor_medium=" MEDIUM_ORIGIN_COPIES
+             "; fi\n"
+             "  done\n"
+             "fi",
+             MEDIUM_FAT_PARTITION);
 }
 
-static void load_disk_partitions(struct words *lines, const struct setup *setup,
+static void load_disk_partitions(GString *script, const struct setup *setup,
                                  enum medium_loading loading)
 {
-    WORDS_ADD(lines,
-              "# Whether to read the disks into memory: yes on a USB stick that is not on "
-              "xHCI.",
-              pool_format("set load_disks=%s", medium_loading_name(loading)),
-              "if [ $load_disks = auto -a $ephor_medium = " MEDIUM_ORIGIN_NONE
-              " ]; then set load_disks=yes; fi");
+    add_line(script, "# Whether to read the disks into memory: yes on a USB stick that is not on "
+                     "xHCI.");
+    add_line(script, "set load_disks=%s", medium_loading_name(loading));
+    add_line(script, "if [ $load_disks = auto -a $ephor_medium = " MEDIUM_ORIGIN_NONE
+                     " ]; then set load_disks=yes; fi");
     for (unsigned i = 0; i < setup->disk_count; i++) {
         const struct setup_disk *disk = &setup->disks[i];
-        const char *sectors = pool_format("($medium,gpt%u)0+%lu", payload_partition_number(i),
-                                          disk->size / DISKS_SECTOR_SIZE);
+        const char *sectors = g_strdup_printf("($medium,gpt%u)0+%lu", payload_partition_number(i),
+                                              disk->size / DISKS_SECTOR_SIZE);
 
         if (payload_can_load(disk))
-            words_add(lines, pool_format("if [ $load_disks %s ]; then %s; fi",
-                                         disk->size <= MEDIUM_SMALL_DISK_SIZE ? "!= no" : "= yes",
-                                         load_module(sectors, disk->use->name)));
+            add_line(script, "if [ $load_disks %s ]; then %s; fi",
+                     disk->size <= MEDIUM_SMALL_DISK_SIZE ? "!= no" : "= yes",
+                     load_module(sectors, disk->use->name));
     }
 }
 
@@ -132,19 +148,10 @@ static bool is_listed(const struct setup *setup, const struct options *options, 
 }
 
 /* Adds a name to the alternatives of a regular expression, unless it leads into a folder. */
-static void add_alternative(struct words *alternatives, const char *name)
+static void add_alternative(GString *pattern, const char *name)
 {
-    char *escaped = pool_allocate(2 * strlen(name) + 1);
-    char *end = escaped;
-
-    if (strchr(name, '/'))
-        return;
-    for (; *name; name++) {
-        if (strchr("\\.[]{}()*+?|^$", *name))
-            *end++ = '\\';
-        *end++ = *name;
-    }
-    words_add(alternatives, escaped);
+    if (!strchr(name, '/'))
+        g_string_append_printf(pattern, "|%s", g_regex_escape_string(name, -1));
 }
 
 /*
@@ -156,80 +163,70 @@ static const char *pattern_of_known_files(const struct setup *setup)
 {
     static const char *const own[] = {MEDIUM_HYPERVISOR, MEDIUM_LOADER,  MEDIUM_EFI_COPY,
                                       MEDIUM_CONFIG,     MEDIUM_OPTIONS, GRUB_SCRIPT};
-    struct words alternatives = {0};
+    GString *pattern = g_string_new("/(\\.[^/]*");
     char file[MEDIUM_FILE_NAME_SIZE];
 
-    words_add(&alternatives, "\\.[^/]*");
     for (size_t i = 0; i < ARRAY_SIZE(own); i++)
-        add_alternative(&alternatives, own[i]);
+        add_alternative(pattern, own[i]);
     for (unsigned i = 0; i < min_u64(setup->image_count, MAX_LISTED_IMAGES); i++) {
         medium_file_name(file, setup->images[i].name);
-        add_alternative(&alternatives, file);
+        add_alternative(pattern, file);
     }
     for (unsigned i = 0; i < setup->disk_count; i++)
-        add_alternative(&alternatives, setup->disks[i].use->name);
-    return pool_format("/(%s)$", words_joined(&alternatives, "|"));
+        add_alternative(pattern, setup->disks[i].use->name);
+    return g_string_append(pattern, ")$")->str;
 }
 
 /*
  * They come last, so that a file which nobody needs cannot take the room of one that is listed. The
  * paths begin with the device, since GRUB's `test` skips all that precedes the first ) of a path.
  */
-static const char *load_copied_files(const struct setup *setup)
+static void load_copied_files(GString *script, const struct setup *setup)
 {
-    return pool_format("# Whatever else was copied here, in case " MEDIUM_CONFIG " names it.\n"
-                       "for ephor_file in ($root)" FILES "/*; do\n"
-                       "  if regexp %s \"$ephor_file\"; then continue; fi\n"
-                       "  if [ ! -f \"$ephor_file\" ]; then continue; fi\n"
-                       "  module2 --nounzip \"$ephor_file\" " MEDIUM_COPIED_MARK
-                       " \"$ephor_file\"\n"
-                       "done",
-                       word_quoted(pattern_of_known_files(setup)));
+    add_line(script,
+             "# Whatever else was copied here, in case " MEDIUM_CONFIG " names it.\n"
+             "for ephor_file in ($root)" FILES "/*; do\n"
+             "  if regexp %s \"$ephor_file\"; then continue; fi\n"
+             "  if [ ! -f \"$ephor_file\" ]; then continue; fi\n"
+             "  module2 --nounzip \"$ephor_file\" " MEDIUM_COPIED_MARK " \"$ephor_file\"\n"
+             "done",
+             quote_word(pattern_of_known_files(setup)));
 }
 
-static const char *load_ephor(const struct setup *setup, const struct options *options)
+static void load_ephor(GString *script, const struct setup *setup, const struct options *options)
 {
     bool has_disks = has_disk_partitions(setup, options);
-    struct words lines = {0};
 
     if (has_disks)
-        words_add(&lines, find_medium());
-    WORDS_ADD(&lines,
-              pool_format("multiboot2 " FILES "/" MEDIUM_HYPERVISOR " " MEDIUM_ORIGIN_OPTION
-                          "=%s %s",
-                          has_disks ? "$ephor_medium" : MEDIUM_ORIGIN_NONE,
-                          words_for_shell(&options->boot_options)),
-              "# Under BIOS the screen stays in text mode, which every PC has.",
-              "if [ $grub_platform = pc ]; then set gfxpayload=text; fi",
-              "module2 --nounzip " FILES "/" MEDIUM_LOADER " " MEDIUM_LOADER,
-              "module2 --nounzip " FILES "/" MEDIUM_CONFIG " " MEDIUM_CONFIG);
+        find_medium(script);
+    add_line(script, "multiboot2 " FILES "/" MEDIUM_HYPERVISOR " " MEDIUM_ORIGIN_OPTION "=%s %s",
+             has_disks ? "$ephor_medium" : MEDIUM_ORIGIN_NONE,
+             quote_each_word(options->boot_options));
+    add_line(script, "# Under BIOS the screen stays in text mode, which every PC has.");
+    add_line(script, "if [ $grub_platform = pc ]; then set gfxpayload=text; fi");
+    add_line(script, "module2 --nounzip " FILES "/" MEDIUM_LOADER " " MEDIUM_LOADER);
+    add_line(script, "module2 --nounzip " FILES "/" MEDIUM_CONFIG " " MEDIUM_CONFIG);
     for (unsigned i = 0; i < setup->image_count; i++) {
         if (is_listed(setup, options, i))
-            words_add(&lines, load_file(setup->images[i].name));
+            add_line(script, "%s", load_file(setup->images[i].name));
     }
     for (unsigned i = 0; options->folder && i < setup->disk_count; i++)
-        words_add(&lines, load_file(setup->disks[i].use->name));
+        add_line(script, "%s", load_file(setup->disks[i].use->name));
     if (has_disks)
-        load_disk_partitions(&lines, setup, payload_loading(options));
+        load_disk_partitions(script, setup, payload_loading(options));
     if (loads_copied_files(options))
-        words_add(&lines, load_copied_files(setup));
-    return pool_format("%s\n", words_joined(&lines, "\n"));
+        load_copied_files(script, setup);
 }
 
 static const char *bare_arguments(const char *flag, const char *text)
 {
-    char *rest = pool_format("%s", text);
-    struct words words = {0};
-
     /* GRUB would put a backslash before each, and the kernel would keep it. */
-    if (strpbrk(rest, "\"'\\"))
+    if (strpbrk(text, "\"'\\"))
         report_fatal("with --bare, %s cannot contain quotes or backslashes", flag);
-    for (const char *word = strsep(&rest, " "); word; word = strsep(&rest, " "))
-        words_add(&words, word);
-    return *text ? words_for_shell(&words) : "";
+    return quote_each_word(text);
 }
 
-static const char *load_bare_kernel(const struct setup *setup)
+static void load_bare_kernel(GString *script, const struct setup *setup)
 {
     static const struct {
         const char *kernel;
@@ -241,49 +238,54 @@ static const char *load_bare_kernel(const struct setup *setup)
     };
     const struct config_partition *guest = &setup->config.partitions[0];
     const char *add_module;
-    const char *script;
 
     if (setup->format == KERNEL_PVH)
         report_fatal("--bare cannot start a PVH kernel, as GRUB cannot");
     add_module = commands[setup->format].module;
-    script = pool_format("%s " FOLDER "/%s %s\n", commands[setup->format].kernel, guest->kernel,
-                         bare_arguments("--cmdline", guest->cmdline));
+    add_line(script, "%s " FOLDER "/%s %s", commands[setup->format].kernel, guest->kernel,
+             bare_arguments("--cmdline", guest->cmdline));
     if (guest->initrd)
-        script = pool_format("%s%s " FOLDER "/%s\n", script, add_module, guest->initrd);
+        add_line(script, "%s " FOLDER "/%s", add_module, guest->initrd);
     for (unsigned i = 0; i < guest->module_count; i++)
-        script = pool_format("%s%s " FOLDER "/%s %s\n", script, add_module, guest->modules[i].path,
-                             bare_arguments("--module", guest->modules[i].arguments));
-    return script;
+        add_line(script, "%s " FOLDER "/%s %s", add_module, guest->modules[i].path,
+                 bare_arguments("--module", guest->modules[i].arguments));
 }
 
 const char *grub_script(const struct setup *setup, const struct options *options)
 {
-    const char *load = options->bare ? load_bare_kernel(setup) : load_ephor(setup, options);
+    GString *script = g_string_new(NULL);
 
+    if (options->bare)
+        load_bare_kernel(script, setup);
+    else
+        load_ephor(script, setup, options);
+    add_line(script, "boot");
     /* Nobody sees the screen of `ephor run`, so a failure must not wait at GRUB's prompt. */
-    return pool_format("%sboot\n%s", load, options->command == COMMAND_RUN ? "halt\n" : "");
+    if (options->command == COMMAND_RUN)
+        add_line(script, "halt");
+    return script->str;
 }
 
 struct blob grub_make(enum grub_build build, const struct setup *setup,
                       const struct options *options)
 {
-    struct words command = {0};
+    struct process mkimage = process_new(distribution_grub_mkimage(), "grub-common");
 
-    file_require(pool_format("%s/kernel.img", builds[build].folder), builds[build].package);
-    WORDS_ADD(&command, distribution_grub_mkimage(), "--format", builds[build].format,
-              "--directory", builds[build].folder, "--prefix", FOLDER, "--output",
-              builds[build].format);
-    WORDS_ADD(&command, "iso9660", "loopback", "fat", "configfile", "test", "normal", "boot",
-              "multiboot2");
+    file_require(g_strdup_printf("%s/kernel.img", builds[build].folder), builds[build].package);
+    g_strv_builder_add_many(mkimage.command, "--format", builds[build].format, "--directory",
+                            builds[build].folder, "--prefix", FOLDER, "--output",
+                            builds[build].format, NULL);
+    g_strv_builder_add_many(mkimage.command, "iso9660", "loopback", "fat", "configfile", "test",
+                            "normal", "boot", "multiboot2", NULL);
     if (options->bare)
-        WORDS_ADD(&command, "linux", "multiboot", "gzio");
+        g_strv_builder_add_many(mkimage.command, "linux", "multiboot", "gzio", NULL);
     if (options->command == COMMAND_RUN)
-        words_add(&command, "halt");
+        g_strv_builder_add(mkimage.command, "halt");
     if (loads_copied_files(options))
-        words_add(&command, "regexp");
+        g_strv_builder_add(mkimage.command, "regexp");
     if (has_disk_partitions(setup, options))
-        WORDS_ADD(&command, "part_gpt", "probe");
-    words_add_all(&command, builds[build].modules);
-    process_run("grub-common", &command);
+        g_strv_builder_add_many(mkimage.command, "part_gpt", "probe", NULL);
+    g_strv_builder_addv(mkimage.command, (const char **)builds[build].modules);
+    process_run(&mkimage);
     return file_read(workspace_path(builds[build].format));
 }

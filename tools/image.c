@@ -1,7 +1,7 @@
 /* Assembles the boot medium. */
 #include "tools/image.h"
 
-#include <stdlib.h>
+#include <glib.h>
 
 #include "config/medium.h"
 #include "config/text.h"
@@ -14,7 +14,6 @@
 #include "tools/process.h"
 #include "tools/report.h"
 #include "tools/seal.h"
-#include "tools/signals.h"
 #include "tools/signing.h"
 #include "tools/workspace.h"
 
@@ -41,18 +40,17 @@ static const char *name_on_medium(const char *path)
     char name[MEDIUM_FILE_NAME_SIZE];
 
     medium_file_name(name, path);
-    return pool_format(MEDIUM_FOLDER "/%s", name);
+    return g_strdup_printf(MEDIUM_FOLDER "/%s", name);
 }
 
 static void add_ephor(struct tree *tree, const struct setup *setup, const struct options *options)
 {
-    const char *line = words_joined(&options->boot_options, " ");
-
     add_file(tree, MEDIUM_FOLDER "/" MEDIUM_HYPERVISOR,
              file_read_product("hypervisor/" MEDIUM_HYPERVISOR));
     add_file(tree, MEDIUM_FOLDER "/" MEDIUM_LOADER,
              file_read_product("guest-loader/" MEDIUM_LOADER));
-    add_file(tree, MEDIUM_FOLDER "/" MEDIUM_OPTIONS, blob_of_text(pool_format("%s\n", line)));
+    add_file(tree, MEDIUM_FOLDER "/" MEDIUM_OPTIONS,
+             blob_of_text(g_strdup_printf("%s\n", options->boot_options)));
     add_file(tree, MEDIUM_FOLDER "/" MEDIUM_CONFIG, setup->text);
 }
 
@@ -76,7 +74,7 @@ static void add_efi_programs(struct tree *tree, const struct setup *setup,
 static struct tree gather_files(const struct setup *setup, const struct options *options)
 {
     size_t most = OWN_FILES + setup->image_count + setup->disk_count;
-    struct tree tree = {.files = pool_allocate(most * sizeof(*tree.files))};
+    struct tree tree = {.files = g_new0(struct boot_file, most)};
 
     for (unsigned i = 0; options->folder && i < setup->disk_count; i++)
         tree.files[tree.count++] = (struct boot_file){
@@ -103,19 +101,10 @@ void image_write_folder(const char *folder, const struct setup *setup,
     folder_write(folder, tree.files, tree.count, setup);
 }
 
-static void put_in_workspace(const char *name, struct blob contents)
-{
-    const char *path = workspace_path(name);
-
-    signals_check();
-    file_make_parents(path, false);
-    file_create(path, contents);
-}
-
 /* Set for a build that is to be reproduced, and otherwise NULL. */
 static const char *source_date(void)
 {
-    const char *epoch = getenv("SOURCE_DATE_EPOCH");
+    const char *epoch = g_getenv("SOURCE_DATE_EPOCH");
 
     return epoch && *epoch ? epoch : NULL;
 }
@@ -124,41 +113,44 @@ static void make_fat(uint64_t data_size)
 {
     const char *image = "iso/" GRUB_FAT_IMAGE;
     uint64_t size = align_up(data_size + data_size / FAT_TABLE_SHARE + FAT_FIXED_SIZE, MIB);
-    struct words format = {0};
-    struct words copy = {0};
+    struct process format = process_new("mformat", "mtools");
+    struct process copy = process_new("mcopy", "mtools");
 
     /* With this geometry a cylinder is 1 MiB. */
-    WORDS_ADD(&format, "mformat", "-i", image, "-C", "-v", MEDIUM_VOLUME_NAME, "-h", "64", "-s",
-              "32", "-T", pool_format("%lu", size / SECTOR_SIZE));
+    g_strv_builder_add_many(format.command, "-i", image, "-C", "-v", MEDIUM_VOLUME_NAME, "-h", "64",
+                            "-s", "32", "-T", g_strdup_printf("%lu", size / SECTOR_SIZE), NULL);
     if (size > FAT16_MAX_SIZE)
-        words_add(&format, "-F");
+        g_strv_builder_add(format.command, "-F");
     if (source_date())
-        WORDS_ADD(&format, "-N", pool_format("%08x", (uint32_t)text_hash(source_date())));
-    words_add(&format, "::");
-    process_run("mtools", &format);
+        g_strv_builder_add_many(format.command, "-N",
+                                g_strdup_printf("%08x", (uint32_t)text_hash(source_date())), NULL);
+    g_strv_builder_add(format.command, "::");
+    process_run(&format);
 
-    WORDS_ADD(&copy, "mcopy", "-i", image, "-s", "-Q", "fat/EFI", "fat/" MEDIUM_FOLDER, "::");
-    process_run("mtools", &copy);
+    g_strv_builder_add_many(copy.command, "-i", image, "-s", "-Q", "fat/EFI", "fat/" MEDIUM_FOLDER,
+                            "::", NULL);
+    process_run(&copy);
 }
 
 static void make_iso(const char *name)
 {
     const char *epoch = source_date();
-    struct words command = {0};
+    struct process xorriso = process_new("xorriso", "xorriso");
 
-    WORDS_ADD(&command, "xorriso", "-no_rc", "-as", "mkisofs", "-quiet", "-rational-rock", "-volid",
-              MEDIUM_VOLUME_NAME, "-output", name);
+    g_strv_builder_add_many(xorriso.command, "-no_rc", "-as", "mkisofs", "-quiet", "-rational-rock",
+                            "-volid", MEDIUM_VOLUME_NAME, "-output", name, NULL);
     /* xorriso takes all other dates from that variable by itself. */
     if (epoch)
-        WORDS_ADD(&command, "--set_all_file_dates", pool_format("@%s", epoch));
+        g_strv_builder_add_many(xorriso.command, "--set_all_file_dates",
+                                g_strdup_printf("@%s", epoch), NULL);
     /* BIOS: the CD's first boot entry, which the disk's master boot record loads too. */
-    WORDS_ADD(&command, "-eltorito-boot", "grub.img", "-no-emul-boot", "-boot-load-size", "4",
-              "-boot-info-table", "--grub2-boot-info", "--grub2-mbr",
-              GRUB_PC_FOLDER "/boot_hybrid.img");
+    g_strv_builder_add_many(xorriso.command, "-eltorito-boot", "grub.img", "-no-emul-boot",
+                            "-boot-load-size", "4", "-boot-info-table", "--grub2-boot-info",
+                            "--grub2-mbr", GRUB_PC_FOLDER "/boot_hybrid.img", NULL);
     /* UEFI: its second entry, which the disk's GPT shows as a partition. */
-    WORDS_ADD(&command, "--efi-boot", GRUB_FAT_IMAGE, "-efi-boot-part", "--efi-boot-image",
-              "--protective-msdos-label", "iso");
-    process_run("xorriso", &command);
+    g_strv_builder_add_many(xorriso.command, "--efi-boot", GRUB_FAT_IMAGE, "-efi-boot-part",
+                            "--efi-boot-image", "--protective-msdos-label", "iso", NULL);
+    process_run(&xorriso);
 }
 
 const char *image_make(const struct setup *setup, const struct options *options)
@@ -167,11 +159,11 @@ const char *image_make(const struct setup *setup, const struct options *options)
     uint64_t size = 0;
 
     for (size_t i = 0; i < tree.count; i++) {
-        put_in_workspace(pool_format("fat/%s", tree.files[i].name), tree.files[i].contents);
+        workspace_put(g_strdup_printf("fat/%s", tree.files[i].name), tree.files[i].contents);
         size += align_up(tree.files[i].contents.size, FAT_MAX_CLUSTER);
     }
-    put_in_workspace("iso/grub.img", grub_make(GRUB_BIOS, setup, options));
-    put_in_workspace("iso/" MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_iso_script));
+    workspace_put("iso/grub.img", grub_make(GRUB_BIOS, setup, options));
+    workspace_put("iso/" MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_iso_script));
     make_fat(size + options->free_space);
     make_iso("ephor.iso");
     return workspace_path("ephor.iso");
@@ -183,7 +175,7 @@ void image_write(const char *path, const struct setup *setup, const struct optio
     struct draft image;
     const char *loss;
 
-    if (inputs_find(&setup->inputs, path))
+    if (inputs_find(setup->inputs, path))
         report_fatal("cannot write %s: the image is made from that file", path);
     iso = file_read(image_make(setup, options));
     image = draft_begin(path);

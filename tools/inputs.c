@@ -1,37 +1,41 @@
 /* Keeps files by what they are, so that neither a link nor another spelling hides one. */
 #include "tools/inputs.h"
 
-#include "tools/pool.h"
+#include <glib.h>
 
-static uint64_t key_of(struct file_id id)
+static guint hash_id(const void *key)
 {
-    return id.inode ^ id.device << 32;
+    const struct file_id *id = key;
+
+    return g_int64_hash(&id->inode);
 }
 
-static struct input *find(const struct lookup *inputs, struct file_id id)
+static gboolean ids_are_equal(const void *a, const void *b)
 {
-    struct lookup_search search = lookup_begin(inputs, key_of(id));
-    struct input *input = lookup_next(&search);
-
-    while (input && !file_id_equals(input->id, id))
-        input = lookup_next(&search);
-    return input;
+    return file_id_equals(*(const struct file_id *)a, *(const struct file_id *)b);
 }
 
-struct input *inputs_add(struct lookup *inputs, const char *path)
+GHashTable *inputs_new(void)
+{
+    return g_hash_table_new(hash_id, ids_are_equal);
+}
+
+struct input *inputs_add(GHashTable *inputs, const char *path)
 {
     struct file_id id = file_identify(path);
-    struct input *input = find(inputs, id);
+    struct input *input = g_hash_table_lookup(inputs, &id);
 
     if (input || !id.exists)
         return input;
-    input = pool_allocate(sizeof(*input));
+    input = g_new0(struct input, 1);
     input->id = id;
-    lookup_add(inputs, key_of(id), input);
+    g_hash_table_insert(inputs, &input->id, input);
     return input;
 }
 
-const struct input *inputs_find(const struct lookup *inputs, const char *path)
+const struct input *inputs_find(GHashTable *inputs, const char *path)
 {
-    return find(inputs, file_identify(path));
+    struct file_id id = file_identify(path);
+
+    return g_hash_table_lookup(inputs, &id);
 }

@@ -1,7 +1,8 @@
 /* The files that a configuration names, sound or not, and what each is to it. */
 #pragma once
 
-#include "config/lookup.h"
+#include <glib.h>
+
 #include "tools/files.h"
 
 struct input {
@@ -10,8 +11,10 @@ struct input {
     const struct setup_disk *disk; /* the first sound disk that is this file, or NULL */
 };
 
+GHashTable *inputs_new(void);
+
 /* Enters a file, unless it is there under any name. NULL if it does not exist. */
-struct input *inputs_add(struct lookup *inputs, const char *path);
+struct input *inputs_add(GHashTable *inputs, const char *path);
 
 /* NULL if the file is not among them. */
-const struct input *inputs_find(const struct lookup *inputs, const char *path);
+const struct input *inputs_find(GHashTable *inputs, const char *path);

@@ -2,23 +2,20 @@
 #include "tools/kvm.h"
 
 #include <errno.h>
+#include <glib.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "tools/pool.h"
+#include "lib/base.h"
 
 /* Its first character, or EOF if the module is not loaded. */
 static int read_parameter(const char *root, const char *module, const char *name)
 {
-    FILE *file = fopen(pool_format("%s/sys/module/%s/parameters/%s", root, module, name), "r");
-    int value;
+    const char *path = g_build_filename(root, "/sys/module", module, "parameters", name, NULL);
+    char *value;
 
-    if (!file)
-        return EOF;
-    value = fgetc(file);
-    fclose(file);
-    return value;
+    return g_file_get_contents(path, &value, NULL, NULL) ? *value : EOF;
 }
 
 static bool is_on(int value)
@@ -28,10 +25,10 @@ static bool is_on(int value)
 
 static const char *how_to_enable(const char *what, const char *module, const char *parameter)
 {
-    return pool_format("%1$s is off in KVM. To turn it on, stop all virtual machines and run\n"
-                       "    sudo modprobe -r %2$s && sudo modprobe %2$s %3$s=1\n"
-                       "To keep it on, put `options %2$s %3$s=1` into /etc/modprobe.d/kvm.conf",
-                       what, module, parameter);
+    return g_strdup_printf("%1$s is off in KVM. To turn it on, stop all virtual machines and run\n"
+                           "    sudo modprobe -r %2$s && sudo modprobe %2$s %3$s=1\n"
+                           "To keep it on, put `options %2$s %3$s=1` into /etc/modprobe.d/kvm.conf",
+                           what, module, parameter);
 }
 
 const char *kvm_obstacle(const char *root)
@@ -41,10 +38,10 @@ const char *kvm_obstacle(const char *root)
         const char *paging;
     } modules[] = {{"kvm_intel", "ept"}, {"kvm_amd", "npt"}};
 
-    if (access(pool_format("%s/dev/kvm", root), R_OK | W_OK) != 0) {
+    if (access(g_strdup_printf("%s/dev/kvm", root), R_OK | W_OK) != 0) {
         if (errno == ENOENT)
             return "there is no /dev/kvm";
-        return pool_format("cannot open /dev/kvm (%s): join the group kvm", strerror(errno));
+        return g_strdup_printf("cannot open /dev/kvm (%s): join the group kvm", strerror(errno));
     }
     for (size_t i = 0; i < ARRAY_SIZE(modules); i++) {
         int nested = read_parameter(root, modules[i].name, "nested");

@@ -1,5 +1,9 @@
-/* The `ephor` command: checks a configuration, makes a boot image of it, or runs that. */
+/*
+ * The `ephor` command: checks a configuration, makes a boot image of it, or runs that. It does one
+ * job and exits, so it frees no memory, and no loop that lasts as long as a run may allocate any.
+ */
 #include <fcntl.h>
+#include <glib.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -28,7 +32,7 @@ static void print_summary(const struct setup *setup)
            partitions == 1 ? "" : "s", cpus, cpus == 1 ? "" : "s", sizing_memory(setup) / MIB);
 }
 
-int main(int count, char **arguments)
+int main(G_GNUC_UNUSED int count, char **arguments)
 {
     enum status status = STATUS_OK;
     struct setup setup = {0};
@@ -36,7 +40,7 @@ int main(int count, char **arguments)
 
     fill_standard_descriptors();
     signals_init();
-    options_parse(&options, count, arguments);
+    options_parse(&options, arguments);
     if (options.timeout > 0)
         signals_set_timeout(options.timeout);
 

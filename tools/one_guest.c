@@ -1,6 +1,7 @@
 /* Writes the configuration that --kernel and its flags stand for. */
 #include "tools/one_guest.h"
 
+#include <glib.h>
 #include <string.h>
 
 #include "config/values.h"
@@ -15,7 +16,7 @@ static struct config_module split_module(const char *value)
 {
     struct config_error error;
     struct config_module module;
-    struct setting setting = {"--module", pool_format("%s", value + strspn(value, " \t")), &error};
+    struct setting setting = {"--module", g_strdup(value + strspn(value, " \t")), &error};
 
     if (!value_path_and_rest(&setting, &module.path, &module.arguments))
         report_fatal("%s", error.text);
@@ -24,7 +25,7 @@ static struct config_module split_module(const char *value)
 
 const char *one_guest_module_path(const struct options *options, size_t index)
 {
-    return split_module(options->modules.items[index]).path;
+    return split_module(options->modules[index]).path;
 }
 
 /* The loader keeps a gzipped kernel both packed and unpacked. */
@@ -43,7 +44,7 @@ static uint64_t modules_size(const struct options *options)
 {
     uint64_t size = 0;
 
-    for (size_t i = 0; i < options->modules.count; i++)
+    for (size_t i = 0; options->modules[i]; i++)
         size += file_read(one_guest_module_path(options, i)).size;
     return size;
 }
@@ -72,16 +73,16 @@ static const char *cmdline_for_config(const char *cmdline)
         report_fatal("--cmdline must be a single line");
     /* The parser could take its first quote for the file's own. */
     cmdline += strspn(cmdline, " \t");
-    return *cmdline == '"' ? pool_format("\"%s\"", cmdline) : cmdline;
+    return *cmdline == '"' ? g_strdup_printf("\"%s\"", cmdline) : cmdline;
 }
 
 static const char *modules_for_config(const struct options *options)
 {
     const char *text = "";
 
-    for (size_t i = 0; i < options->modules.count; i++)
-        text = pool_format("%smodule = module%zu %s\n", text, i,
-                           split_module(options->modules.items[i]).arguments);
+    for (size_t i = 0; options->modules[i]; i++)
+        text = g_strdup_printf("%smodule = module%zu %s\n", text, i,
+                               split_module(options->modules[i]).arguments);
     return text;
 }
 
@@ -89,17 +90,17 @@ const char *one_guest_config(const struct options *options)
 {
     uint32_t vcpus = (uint32_t)min_u64(max_u64(options->cpus, 1), EPHOR_MAX_VCPUS);
 
-    return pool_format("[system]\n"
-                       "console = guest\n"
-                       "on-idle = poweroff\n"
-                       "[partition guest]\n"
-                       "kernel = kernel\n"
-                       "%s%s"
-                       "cmdline = %s\n"
-                       "memory = %lluM\n"
-                       "vcpus = %u\n%s",
-                       options->initrd ? "initrd = initrd\n" : "", modules_for_config(options),
-                       cmdline_for_config(options->cmdline ? options->cmdline : "console=ttyS0"),
-                       guest_memory(options, vcpus) / MIB, vcpus,
-                       options->gdb ? "debug = wait\n" : "");
+    return g_strdup_printf(
+        "[system]\n"
+        "console = guest\n"
+        "on-idle = poweroff\n"
+        "[partition guest]\n"
+        "kernel = kernel\n"
+        "%s%s"
+        "cmdline = %s\n"
+        "memory = %lluM\n"
+        "vcpus = %u\n%s",
+        options->initrd ? "initrd = initrd\n" : "", modules_for_config(options),
+        cmdline_for_config(options->cmdline ? options->cmdline : "console=ttyS0"),
+        guest_memory(options, vcpus) / MIB, vcpus, options->gdb ? "debug = wait\n" : "");
 }

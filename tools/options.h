@@ -1,7 +1,7 @@
 /* The command line. docs/command.md describes it. */
 #pragma once
 
-#include "tools/words.h"
+#include "lib/base.h"
 
 enum command {
     COMMAND_CHECK,
@@ -23,6 +23,13 @@ enum iommu_kind {
     IOMMU_AMD,
 };
 
+/* How the boot medium is attached to the machine. */
+enum attachment {
+    ATTACH_CD,
+    ATTACH_DISK,
+    ATTACH_STICK,
+};
+
 enum disk_bus {
     DISK_BUS_VIRTIO,
     DISK_BUS_NVME,
@@ -30,7 +37,8 @@ enum disk_bus {
     DISK_BUS_USB,
 };
 
-/* What was not given is zero, unless it says otherwise. */
+/* What was not given is zero or an empty list, unless flags.c has a default. Lists end with NULL.
+ */
 struct options {
     enum command command;
 
@@ -40,7 +48,7 @@ struct options {
     const char *image;
     const char *kernel;
     const char *initrd;
-    struct words modules; /* each as the key of that name takes it */
+    char **modules; /* each as the key of that name takes it */
     const char *cmdline;
     bool bare;
     bool unchecked;
@@ -51,7 +59,7 @@ struct options {
     const char *sign_key; /* both or neither */
     const char *sign_certificate;
     bool uefi_through_grub;
-    struct words boot_options; /* single words */
+    const char *boot_options; /* with one space between them */
 
     enum machine_kind machine; /* or MACHINE_DEFAULT */
     const char *cpu;
@@ -59,13 +67,12 @@ struct options {
     uint64_t memory; /* bytes */
     bool uefi;
     enum iommu_kind iommu;
-    bool from_disk; /* or from a stick: anything but a CD */
-    bool from_stick;
+    enum attachment attachment;
     bool keep_writes; /* to `image` */
     bool discard_writes;
     enum disk_bus disk_bus;
     uint32_t sector_size; /* never zero */
-    struct words emulator_options;
+    char **emulator_options;
     double timeout; /* seconds */
     bool dry_run;
     bool deterministic;
@@ -74,4 +81,6 @@ struct options {
 };
 
 /* Exits after --help, --version or a mistake. */
-void options_parse(struct options *options, int count, char **arguments);
+void options_parse(struct options *options, char **arguments);
+
+void options_add_boot_option(struct options *options, const char *word);

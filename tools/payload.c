@@ -1,6 +1,8 @@
 /* Puts a configuration's disks into an image, and knows where they cannot go. */
 #include "tools/payload.h"
 
+#include <glib.h>
+
 #include "tools/copy.h"
 #include "tools/disks.h"
 #include "tools/process.h"
@@ -28,21 +30,20 @@ enum medium_loading payload_loading(const struct options *options)
 {
     enum medium_loading loading;
 
-    if (!medium_read_loading(words_joined(&options->boot_options, " "), &loading))
+    if (!medium_read_loading(options->boot_options, &loading))
         report_fatal("the boot option " MEDIUM_LOADING_OPTION " must be auto, yes or no");
     return loading;
 }
 
-/* sfdisk also moves the backup table to the new end. */
-static void run_sfdisk(const struct draft *image, const char *action, const char *script,
-                       const char *const *operands)
+/* Whatever its action, sfdisk also moves the backup table to the new end of the image. */
+static struct process prepare_sfdisk(const struct draft *image, const char *action)
 {
-    struct process sfdisk = {.package = "fdisk", .input = script};
+    struct process sfdisk = process_new("sfdisk", "fdisk");
 
-    WORDS_ADD(&sfdisk.command, "sfdisk", "--quiet", action, "--no-reread", "--no-tell-kernel",
-              "--wipe=never", "--wipe-partitions=never", process_share(image->descriptor));
-    words_add_all(&sfdisk.command, operands);
-    process_finish(&sfdisk);
+    g_strv_builder_add_many(sfdisk.command, "--quiet", action, "--no-reread", "--no-tell-kernel",
+                            "--wipe=never", "--wipe-partitions=never",
+                            process_share(image->descriptor), NULL);
+    return sfdisk;
 }
 
 /*
@@ -51,37 +52,39 @@ static void run_sfdisk(const struct draft *image, const char *action, const char
  */
 static const char *make_guid(uint64_t boot_files, uint64_t disks, unsigned number)
 {
-    return pool_format("%08lX-%04lX-8%03lX-8%03X-%012lX", boot_files >> 32,
-                       boot_files >> 16 & 0xffff, boot_files & 0xfff, number, disks >> 16);
+    return g_strdup_printf("%08lX-%04lX-8%03lX-8%03X-%012lX", boot_files >> 32,
+                           boot_files >> 16 & 0xffff, boot_files & 0xfff, number, disks >> 16);
 }
 
 static void add_partitions(const struct draft *image, const struct setup *setup,
                            const uint64_t *offsets, uint64_t disks)
 {
     uint64_t boot_files = seal_digest_boot_files(image->descriptor, image->path);
-    struct words lines = {0};
+    struct process append = prepare_sfdisk(image, "--append");
+    struct process rename = prepare_sfdisk(image, "--part-uuid");
+    GString *script = g_string_new(NULL);
 
     for (unsigned i = 0; i < setup->disk_count; i++) {
         unsigned number = payload_partition_number(i);
         char label[MEDIUM_LABEL_SIZE];
 
         medium_disk_label(label, setup->disks[i].use->name);
-        words_add(&lines, pool_format("part%u : start=%lu, size=%lu, type=" PARTITION_TYPE
-                                      ", uuid=%s, name=%s\n",
-                                      number, offsets[i] / DISKS_SECTOR_SIZE,
-                                      setup->disks[i].size / DISKS_SECTOR_SIZE,
-                                      make_guid(boot_files, disks, number), label));
+        g_string_append_printf(
+            script, "part%u : start=%lu, size=%lu, type=" PARTITION_TYPE ", uuid=%s, name=%s\n",
+            number, offsets[i] / DISKS_SECTOR_SIZE, setup->disks[i].size / DISKS_SECTOR_SIZE,
+            make_guid(boot_files, disks, number), label);
     }
-    run_sfdisk(image, "--append", words_joined(&lines, ""), NULL);
-    /* The loader knows its medium by this one, which xorriso may have made from the date alone. */
-    run_sfdisk(image, "--part-uuid", NULL,
-               (const char *const[]){pool_format("%u", MEDIUM_FAT_PARTITION),
-                                     make_guid(boot_files, disks, MEDIUM_FAT_PARTITION), NULL});
+    append.input = script->str;
+    process_finish(&append);
+    /* The loader knows its medium by this GUID, which xorriso may have made from the date alone. */
+    g_strv_builder_add_many(rename.command, G_STRINGIFY(MEDIUM_FAT_PARTITION),
+                            make_guid(boot_files, disks, MEDIUM_FAT_PARTITION), NULL);
+    process_finish(&rename);
 }
 
 uint64_t payload_append(const struct draft *image, uint64_t iso_size, const struct setup *setup)
 {
-    uint64_t *offsets = pool_allocate(sizeof(*offsets) * setup->disk_count);
+    uint64_t *offsets = g_new(uint64_t, setup->disk_count);
     uint64_t end = align_up(iso_size, ALIGNMENT);
     uint64_t digest;
 
@@ -107,8 +110,8 @@ static const char *fate_without_driver(const struct setup_disk *disk, enum mediu
     if (!payload_can_load(disk))
         return "missing, as it is too large to be read into memory";
     if (disk->use->mode == CONFIG_DISK_PERSISTENT)
-        return pool_format("refused, as it cannot last: %s starts there only if it is volatile",
-                           disk->owner);
+        return g_strdup_printf("refused, as it cannot last: %s starts there only if it is volatile",
+                               disk->owner);
     if (loading == MEDIUM_LOAD_ALWAYS || disk->size <= MEDIUM_SMALL_DISK_SIZE)
         return "read into memory";
     return "read into memory. GRUB cannot tell a stick from a drive, so such a stick under BIOS "
@@ -140,9 +143,10 @@ void payload_check_folder(struct setup *setup)
                                      : "for snapshots, which must last",
                          advice);
         if (disk->use->mode == CONFIG_DISK_PERSISTENT)
-            setup_blame(setup, disk->use->line,
-                        pool_format("%s cannot be persistent in a folder, from where it is read "
-                                    "into memory: write volatile after its name, or %s",
-                                    disk->use->name, advice));
+            setup_blame(
+                setup, disk->use->line,
+                g_strdup_printf("%s cannot be persistent in a folder, from where it is read "
+                                "into memory: write volatile after its name, or %s",
+                                disk->use->name, advice));
     }
 }

@@ -3,7 +3,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
+#include <glib.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -23,47 +23,49 @@
 
 static pid_t running;
 
+struct process process_new(const char *program, const char *package)
+{
+    struct process process = {
+        .program = program,
+        .package = package,
+        .command = g_strv_builder_new(),
+        .environment = g_get_environ(),
+    };
+
+    g_strv_builder_add(process.command, program);
+    return process;
+}
+
+void process_set_variable(struct process *process, const char *name, const char *value)
+{
+    process->environment = g_environ_setenv(process->environment, name, value, TRUE);
+}
+
 const char *process_share(int descriptor)
 {
     fcntl(descriptor, F_SETFD, 0);
-    return pool_format("/proc/self/fd/%d", descriptor);
+    return g_strdup_printf("/proc/self/fd/%d", descriptor);
 }
 
 const char *process_find(const char *program)
 {
-    const char *search_path = getenv("PATH");
-    char *folders = pool_format("%s:" ADMIN_FOLDER, search_path ? search_path : "/usr/bin:/bin");
-    char resolved[PATH_MAX];
+    const char *path = g_find_program_in_path(program);
 
-    for (char *folder = strsep(&folders, ":"); folder; folder = strsep(&folders, ":")) {
-        const char *path;
-
-        if (!realpath(folder, resolved))
-            continue;
-        path = pool_format("%s/%s", resolved, program);
-        if (access(path, X_OK) == 0)
-            return path;
-    }
-    return NULL;
+    if (!path)
+        path = g_find_program_in_path(g_build_filename(ADMIN_FOLDER, program, NULL));
+    if (!path || g_path_is_absolute(path))
+        return path;
+    return g_build_filename(g_get_current_dir(), path, NULL);
 }
 
-static NORETURN void become(const struct process *process, const char *path, int input, int output,
-                            pid_t parent)
+/* Runs in the child, before it becomes the program. */
+static void tie_to_parent(void *parent)
 {
-    /* The kernel then cleans up even after SIGKILL. */
+    /* The kernel then ends the child even if this command gets SIGKILL. */
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    if (getppid() != parent)
+    if (getppid() != *(pid_t *)parent)
         _exit(EXIT_FAILURE);
     setsid();
-    dup2(input, STDIN_FILENO);
-    dup2(output, STDOUT_FILENO);
-    dup2(output, STDERR_FILENO);
-    for (size_t i = 0; i < process->environment.count; i++)
-        putenv((char *)process->environment.items[i]);
-    if (!process->folder || chdir(process->folder) == 0)
-        execv(path, (char *const *)process->command.items);
-    perror(path);
-    _exit(EXIT_FAILURE);
 }
 
 static void kill_running(void)
@@ -78,25 +80,37 @@ static void kill_running(void)
     running = 0;
 }
 
+/* The program's path goes in front of its command, and what process_share() named stays open. */
+static void spawn(struct process *process, const char *path, int input, int output)
+{
+    const GSpawnFlags how =
+        G_SPAWN_FILE_AND_ARGV_ZERO | G_SPAWN_LEAVE_DESCRIPTORS_OPEN | G_SPAWN_DO_NOT_REAP_CHILD;
+    GStrvBuilder *words = g_strv_builder_new();
+    pid_t parent = getpid();
+    GError *error = NULL;
+
+    g_strv_builder_add(words, path);
+    g_strv_builder_addv(words, (const char **)g_strv_builder_end(process->command));
+    if (!g_spawn_async_with_fds(process->folder, g_strv_builder_end(words), process->environment,
+                                how, tie_to_parent, &parent, &process->id, input, output, output,
+                                &error))
+        report_fatal("cannot start %s: %s", path, error->message);
+}
+
 void process_start(struct process *process)
 {
-    const char *path = process_find(process->command.items[0]);
-    pid_t parent = getpid();
+    const char *path = process_find(process->program);
     int input = process->input ? file_anonymous(blob_of_text(process->input))
                                : open("/dev/null", O_RDONLY | O_CLOEXEC);
     int ends[2];
 
     if (!path)
-        report_fatal("cannot find the program %s: install the package %s",
-                     process->command.items[0], process->package);
+        report_fatal("cannot find the program %s: install the package %s", process->program,
+                     process->package);
     signals_check();
     if (pipe2(ends, O_CLOEXEC) != 0)
         report_errno("start", path);
-    process->id = fork();
-    if (process->id < 0)
-        report_errno("start", path);
-    if (process->id == 0)
-        become(process, path, input, ends[1], parent);
+    spawn(process, path, input, ends[1]);
     close(input);
     close(ends[1]);
     process->output = ends[0];
@@ -164,13 +178,12 @@ void process_finish(struct process *process)
     process_start(process);
     if (!process_wait(process)) {
         process_print_log(process);
-        report_fatal("%s failed", process->command.items[0]);
+        report_fatal("%s failed", process->program);
     }
 }
 
-void process_run(const char *package, const struct words *command)
+void process_run(struct process *tool)
 {
-    struct process tool = {.command = *command, .package = package, .folder = workspace_folder()};
-
-    process_finish(&tool);
+    tool->folder = workspace_folder();
+    process_finish(tool);
 }

@@ -1,23 +1,28 @@
 /* Other programs, one at a time. None gets the terminal, and none outlives the command. */
 #pragma once
 
-#include <sys/types.h>
+#include <glib.h>
 
-#include "tools/words.h"
+#include "lib/base.h"
 
 #define PROCESS_LOG_SIZE 2048
 
 struct process {
-    struct words command;
-    const char *package;      /* Debian's, to name if the program is missing */
-    const char *folder;       /* to run in, or NULL */
-    struct words environment; /* as NAME=VALUE, on top of this command's own */
-    const char *input;        /* the text on its standard input, or NULL */
-    pid_t id;
+    const char *program;
+    const char *package;   /* Debian's, to name if the program is missing */
+    GStrvBuilder *command; /* the program's name, and then its arguments */
+    const char *folder;    /* to run in, or NULL */
+    char **environment;
+    const char *input; /* the text on its standard input, or NULL */
+    GPid id;
     int output;                 /* its standard output and error; -1 after their end */
     char log[PROCESS_LOG_SIZE]; /* the last of what came from there */
     size_t log_size;
 };
+
+/* A process that is yet to get its arguments. It has this command's environment. */
+struct process process_new(const char *program, const char *package);
+void process_set_variable(struct process *process, const char *name, const char *value);
 
 /* Lets every later process inherit the descriptor. Returns a path by which they can open it. */
 const char *process_share(int descriptor);
@@ -37,8 +42,8 @@ uint64_t process_cpu_time(const struct process *process);
 /* Starts it and waits for it. If it fails, shows its output and exits. */
 void process_finish(struct process *process);
 
-/* The same for a tool in the workspace. */
-void process_run(const char *package, const struct words *command);
+/* The same, with the workspace as its folder. */
+void process_run(struct process *tool);
 
 /* The program's path, or NULL. It is absolute, since the program may start in another folder. */
 const char *process_find(const char *program);

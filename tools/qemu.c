@@ -1,4 +1,5 @@
 /* QEMU, with KVM or with its own emulation. */
+#include <glib.h>
 #include <string.h>
 #include <sys/socket.h>
 
@@ -23,31 +24,33 @@
 
 #define SCSI_VENDOR_SIZE 8
 
-static struct serial_line add_uart(struct words *command, const char *name, const char *place)
+static struct serial_line add_uart(GStrvBuilder *command, const char *name, const char *place)
 {
     int ends[2];
 
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
         report_errno("create", "a socket pair");
     process_share(ends[1]);
-    WORDS_ADD(command, "-chardev", pool_format("socket,id=%s,fd=%d", name, ends[1]), "-device",
-              pool_format("isa-serial,chardev=%s,%s", name, place));
+    g_strv_builder_add_many(command, "-chardev",
+                            g_strdup_printf("socket,id=%s,fd=%d", name, ends[1]), "-device",
+                            g_strdup_printf("isa-serial,chardev=%s,%s", name, place), NULL);
     return (struct serial_line){.near = ends[0], .far = ends[1]};
 }
 
 /* A socket is full after a few hundred single bytes, and the machine would notice the wait. */
-static struct serial_line add_roomy_console(struct words *command)
+static struct serial_line add_roomy_console(GStrvBuilder *command)
 {
     struct serial_line line;
 
     terminal_open_pair(&line.near, &line.far);
-    WORDS_ADD(command, "-chardev", pool_format("pipe,id=console,path=%s", process_share(line.far)),
-              "-device", "isa-serial,chardev=console,index=0");
+    g_strv_builder_add_many(command, "-chardev",
+                            g_strdup_printf("pipe,id=console,path=%s", process_share(line.far)),
+                            "-device", "isa-serial,chardev=console,index=0", NULL);
     return line;
 }
 
 /* The file is locked already. A failed write must reach the machine, not pause it. */
-static void add_file(struct words *command, const char *id, const struct drive *drive)
+static void add_file(GStrvBuilder *command, const char *id, const struct drive *drive)
 {
     static const char *const access[] = {
         [DRIVE_READ] = "readonly=on",
@@ -55,58 +58,64 @@ static void add_file(struct words *command, const char *id, const struct drive *
         [DRIVE_SCRATCH] = "snapshot=on",
     };
 
-    WORDS_ADD(command, "-drive",
-              pool_format("file=%s,format=raw,if=none,id=%s,%s,file.locking=off,werror=report",
-                          process_share(drive->descriptor), id, access[drive->access]));
+    g_strv_builder_add_many(
+        command, "-drive",
+        g_strdup_printf("file=%s,format=raw,if=none,id=%s,%s,file.locking=off,werror=report",
+                        process_share(drive->descriptor), id, access[drive->access]),
+        NULL);
 }
 
-static void add_medium(struct words *command, bool is_disk, const struct drive *medium)
+static void add_medium(GStrvBuilder *command, bool is_disk, const struct drive *medium)
 {
     add_file(command, "medium", medium);
-    WORDS_ADD(command, "-device",
-              pool_format("%s,drive=medium,bootindex=0%s", is_disk ? "ide-hd" : "ide-cd",
-                          medium->tag ? pool_format(",model=%s", medium->tag) : ""));
+    g_strv_builder_add_many(
+        command, "-device",
+        g_strdup_printf("%s,drive=medium,bootindex=0%s", is_disk ? "ide-hd" : "ide-cd",
+                        medium->tag ? g_strdup_printf(",model=%s", medium->tag) : ""),
+        NULL);
 }
 
 /* QEMU's usb-storage cannot be told a model or a sector size. Its two parts can. */
-static void add_stick(struct words *command, const char *id, const char *place, const char *serial,
+static void add_stick(GStrvBuilder *command, const char *id, const char *place, const char *serial,
                       const char *settings)
 {
-    WORDS_ADD(command, "-device", pool_format("qemu-xhci,id=%s-xhci,%s", id, place), "-device",
-              pool_format("usb-bot,id=%1$s-usb,bus=%1$s-xhci.0,serial=%2$s", id, serial), "-device",
-              pool_format("scsi-hd,bus=%1$s-usb.0,drive=%1$s,removable=on,%2$s", id, settings));
+    g_strv_builder_add_many(
+        command, "-device", g_strdup_printf("qemu-xhci,id=%s-xhci,%s", id, place), "-device",
+        g_strdup_printf("usb-bot,id=%1$s-usb,bus=%1$s-xhci.0,serial=%2$s", id, serial), "-device",
+        g_strdup_printf("scsi-hd,bus=%1$s-usb.0,drive=%1$s,removable=on,%2$s", id, settings), NULL);
 }
 
 /* The loader takes a stick's vendor, of 8 letters, and its product together as its model. */
-static void add_boot_stick(struct words *command, const struct drive *medium)
+static void add_boot_stick(GStrvBuilder *command, const struct drive *medium)
 {
-    const char *model = medium->tag ? pool_format(",vendor=%.*s,product=%s", SCSI_VENDOR_SIZE,
-                                                  medium->tag, medium->tag + SCSI_VENDOR_SIZE)
+    const char *model = medium->tag ? g_strdup_printf(",vendor=%.*s,product=%s", SCSI_VENDOR_SIZE,
+                                                      medium->tag, medium->tag + SCSI_VENDOR_SIZE)
                                     : "";
 
     add_file(command, "medium", medium);
-    add_stick(command, "medium", pool_format("addr=%x", STICK_SLOT), "medium",
-              pool_format("bootindex=0%s", model));
+    add_stick(command, "medium", g_strdup_printf("addr=%x", STICK_SLOT), "medium",
+              g_strdup_printf("bootindex=0%s", model));
 }
 
 /* Each has a controller of its own. */
-static void add_disk(struct words *command, const struct options *options, unsigned index,
+static void add_disk(GStrvBuilder *command, const struct options *options, unsigned index,
                      struct drive disk)
 {
-    const char *id = pool_format("disk%u", index);
-    const char *place = pool_format("addr=%x.%x,multifunction=on",
-                                    FIRST_DISK_SLOT + index % DISK_SLOTS, index / DISK_SLOTS);
+    const char *id = g_strdup_printf("disk%u", index);
+    const char *place = g_strdup_printf("addr=%x.%x,multifunction=on",
+                                        FIRST_DISK_SLOT + index % DISK_SLOTS, index / DISK_SLOTS);
     /* QEMU's virtio devices go past an IOMMU unless they are told not to. */
     const char *virtio =
         options->iommu ? "virtio-blk-pci,disable-legacy=on,iommu_platform=on" : "virtio-blk-pci";
     const char *device = options->disk_bus == DISK_BUS_NVME ? "nvme" : virtio;
     const char *sectors =
-        pool_format("logical_block_size=%1$u,physical_block_size=%1$u", options->sector_size);
+        g_strdup_printf("logical_block_size=%1$u,physical_block_size=%1$u", options->sector_size);
 
     if (options->disk_bus == DISK_BUS_AHCI) {
-        WORDS_ADD(command, "-device", pool_format("ahci,id=%s-ahci,%s", id, place));
+        g_strv_builder_add_many(command, "-device",
+                                g_strdup_printf("ahci,id=%s-ahci,%s", id, place), NULL);
         device = "ide-hd";
-        place = pool_format("bus=%s-ahci.0", id);
+        place = g_strdup_printf("bus=%s-ahci.0", id);
         /* ATA has no read-only disks. */
         if (disk.access == DRIVE_READ)
             disk.access = DRIVE_SCRATCH;
@@ -115,19 +124,21 @@ static void add_disk(struct words *command, const struct options *options, unsig
     if (options->disk_bus == DISK_BUS_USB)
         add_stick(command, id, place, disk.tag, sectors);
     else
-        WORDS_ADD(command, "-device",
-                  pool_format("%s,drive=%s,serial=%s,%s,%s", device, id, disk.tag, sectors, place));
+        g_strv_builder_add_many(
+            command, "-device",
+            g_strdup_printf("%s,drive=%s,serial=%s,%s,%s", device, id, disk.tag, sectors, place),
+            NULL);
 }
 
-static void add_drives(struct words *command, const struct options *options,
+static void add_drives(GStrvBuilder *command, const struct options *options,
                        const struct drives *drives)
 {
     if (drives->disk_count > MAX_DISKS)
         report_fatal("QEMU has room for %u disk files, not %u", MAX_DISKS, drives->disk_count);
-    if (options->from_stick)
+    if (options->attachment == ATTACH_STICK)
         add_boot_stick(command, &drives->medium);
     else
-        add_medium(command, options->from_disk, &drives->medium);
+        add_medium(command, options->attachment != ATTACH_CD, &drives->medium);
     for (unsigned i = 0; i < drives->disk_count; i++)
         add_disk(command, options, i, drives->disks[i]);
 }
@@ -135,9 +146,9 @@ static void add_drives(struct words *command, const struct options *options,
 /* Newer QEMUs let all DMA pass their AMD-Vi unless they get a property that older ones refuse. */
 static const char *amd_iommu(void)
 {
-    struct process query = {.package = QEMU_PACKAGE};
+    struct process query = process_new(QEMU_PROGRAM, QEMU_PACKAGE);
 
-    WORDS_ADD(&query.command, QEMU_PROGRAM, "-device", "amd-iommu,help");
+    g_strv_builder_add_many(query.command, "-device", "amd-iommu,help", NULL);
     process_finish(&query);
     if (memmem(query.log, query.log_size, "dma-remap", strlen("dma-remap")))
         return "amd-iommu,intremap=on,dma-remap=on";
@@ -145,35 +156,37 @@ static const char *amd_iommu(void)
 }
 
 /* KVM's own I/O APIC would send its interrupts past it. */
-static void add_iommu(struct words *command, const struct options *options)
+static void add_iommu(GStrvBuilder *command, const struct options *options)
 {
     if (options->machine == MACHINE_KVM)
-        WORDS_ADD(command, "-machine", "kernel-irqchip=split");
-    WORDS_ADD(command, "-device",
-              options->iommu == IOMMU_AMD ? amd_iommu() : "intel-iommu,intremap=on");
+        g_strv_builder_add_many(command, "-machine", "kernel-irqchip=split", NULL);
+    g_strv_builder_add_many(command, "-device",
+                            options->iommu == IOMMU_AMD ? amd_iommu() : "intel-iommu,intremap=on",
+                            NULL);
 }
 
 void qemu_prepare(struct emulator *emulator, const struct options *options,
                   const struct drives *drives)
 {
-    struct words *command = &emulator->process.command;
+    struct process qemu = process_new(QEMU_PROGRAM, QEMU_PACKAGE);
+    GStrvBuilder *command = qemu.command;
     bool with_kvm = options->machine == MACHINE_KVM;
     const char *default_cpu = with_kvm ? "host" : "max";
 
-    emulator->process.package = QEMU_PACKAGE;
-    WORDS_ADD(command, QEMU_PROGRAM, "-nodefaults", "-no-user-config", "-display", "none", "-vga",
-              "std", "-machine", "q35", "-accel", with_kvm ? "kvm" : EMULATION);
-    WORDS_ADD(command, "-cpu", options->cpu ? options->cpu : default_cpu, "-smp",
-              pool_format("%u", options->cpus), "-m",
-              pool_format("%lluM", align_up(options->memory, MIB) / MIB));
+    emulator->process = qemu;
+    g_strv_builder_add_many(command, "-nodefaults", "-no-user-config", "-display", "none", "-vga",
+                            "std", "-machine", "q35", "-accel", with_kvm ? "kvm" : EMULATION, NULL);
+    g_strv_builder_add_many(command, "-cpu", options->cpu ? options->cpu : default_cpu, "-smp",
+                            g_strdup_printf("%u", options->cpus), "-m",
+                            g_strdup_printf("%lluM", align_up(options->memory, MIB) / MIB), NULL);
     if (options->iommu)
         add_iommu(command, options);
     if (options->uefi) {
         file_require(distribution_ovmf(), OVMF_PACKAGE);
-        WORDS_ADD(command, "-bios", distribution_ovmf());
+        g_strv_builder_add_many(command, "-bios", distribution_ovmf(), NULL);
     }
     if (options->bare)
-        words_add(command, "-no-reboot");
+        g_strv_builder_add(command, "-no-reboot");
     if (options->deterministic) {
         deterministic_add_to_qemu(command, &drives->medium);
         emulator->console = add_roomy_console(command);
@@ -186,6 +199,7 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
     emulator->verdict = add_uart(command, "verdict", "index=3");
     /* The sign by which an image without verdict= knows to use that UART: see ephor/verdict.h. */
     if (options->image)
-        WORDS_ADD(command, "-chardev", "null,id=sign", "-device", "isa-debugcon,chardev=sign");
-    words_add_all(command, options->emulator_options.items);
+        g_strv_builder_add_many(command, "-chardev", "null,id=sign", "-device",
+                                "isa-debugcon,chardev=sign", NULL);
+    g_strv_builder_addv(command, (const char **)options->emulator_options);
 }

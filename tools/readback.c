@@ -1,6 +1,7 @@
 /* Reads an image with the parsers that the loader uses on a drive. */
 #include "tools/readback.h"
 
+#include <glib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -25,7 +26,7 @@ static void read_partitions(struct readback *image)
     struct gpt gpt;
 
     gpt_read(&gpt, &image->drive);
-    image->partitions = pool_allocate(gpt.count * sizeof(*image->partitions));
+    image->partitions = g_new0(struct gpt_partition, gpt.count);
     for (uint32_t index = 0; index < gpt.count; index++)
         image->partition_count +=
             gpt_partition(&gpt, index, &image->partitions[image->partition_count]);
@@ -42,7 +43,7 @@ static bool open_fat(struct readback *image)
 
 struct readback *readback_open(const char *path, int descriptor)
 {
-    struct readback *image = pool_allocate(sizeof(*image));
+    struct readback *image = g_new0(struct readback, 1);
     struct fat_file hypervisor;
 
     image->path = path;
@@ -72,6 +73,6 @@ struct blob readback_config(const struct readback *image)
     if (!fat_find(&image->fat, MEDIUM_FOLDER "/" MEDIUM_CONFIG, &file) || file.is_folder ||
         file.size > CONFIG_MAX_FILE_SIZE)
         return blob_of_text("");
-    text = pool_allocate(file.size);
+    text = g_malloc0(file.size + 1);
     return (struct blob){text, fat_read(&image->fat, &file, copy_piece, text) ? file.size : 0};
 }

@@ -2,11 +2,11 @@
 #include "tools/relay.h"
 
 #include <errno.h>
+#include <glib.h>
 #include <limits.h>
 #include <poll.h>
 #include <stdio.h>
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "ephor/verdict.h"
@@ -104,11 +104,8 @@ static bool is_readable(int descriptor)
 
 static struct moment read_clocks(const struct emulator *emulator)
 {
-    struct timespec time;
-
-    clock_gettime(CLOCK_MONOTONIC, &time);
     return (struct moment){
-        .wall = (time.tv_sec * NS_PER_SECOND + time.tv_nsec) / NS_PER_MS,
+        .wall = g_get_monotonic_time() / G_TIME_SPAN_MILLISECOND,
         .cpu = process_cpu_time(&emulator->process),
     };
 }
@@ -308,8 +305,8 @@ enum relay_end relay_run(struct emulator *emulator, enum input_kind input,
         .emulator = emulator,
         .progress = progress,
         .input_kind = input,
-        .input.bytes = pool_allocate(QUEUE_SIZE),
-        .output.bytes = pool_allocate(QUEUE_SIZE + QUEUE_SLACK),
+        .input.bytes = g_malloc0(QUEUE_SIZE),
+        .output.bytes = g_malloc0(QUEUE_SIZE + QUEUE_SLACK),
         .output_is_terminal = isatty(STDOUT_FILENO),
     };
     enum relay_end end = relay_until_end(&relay);

@@ -1,6 +1,7 @@
 /* Chooses a virtual machine, boots it, and tells how that went. */
 #include "tools/run.h"
 
+#include <glib.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -9,6 +10,7 @@
 #include "tools/deterministic.h"
 #include "tools/drives.h"
 #include "tools/kvm.h"
+#include "tools/quote.h"
 #include "tools/relay.h"
 #include "tools/sizing.h"
 
@@ -60,7 +62,7 @@ static enum status judge_emulator_end(struct process *emulator, const struct pro
     else if (succeeded)
         report("the machine stopped before Ephor started: it may have too little memory");
     else
-        report("%s stopped before Ephor started", emulator->command.items[0]);
+        report("%s stopped before Ephor started", emulator->program);
     return STATUS_FAILED;
 }
 
@@ -110,7 +112,7 @@ enum status run_machine(const struct setup *setup, struct options *options)
         qemu_prepare(&emulator, options, &drives);
 
     if (options->dry_run) {
-        puts(words_for_shell(&emulator.process.command));
+        puts(quote_words(g_strv_builder_end(emulator.process.command)));
         return STATUS_OK;
     }
     return watch(&emulator, options, boots_ephor(options, &drives.medium));

@@ -1,13 +1,13 @@
 /* Writes and reads the record of what an image held when it was made. */
 #include "tools/seal.h"
 
+#include <glib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "lib/parse.h"
 #include "tools/containers.h"
 #include "tools/digest.h"
-#include "tools/pool.h"
 
 /* The Application Use field of the primary volume descriptor (ECMA-119, 8.4.32). */
 #define SEAL_OFFSET (ISO_PRIMARY_DESCRIPTOR + 883)
@@ -36,9 +36,10 @@ uint64_t seal_digest_disks(int descriptor, const char *path)
 
 void seal_write(const struct draft *image, uint64_t disks)
 {
-    const char *text = pool_format(LEAD "%u size=%lu boot-files=0x%016lx disks=0x%016lx",
-                                   SEAL_LAYOUT, file_size(image->descriptor, image->path),
-                                   seal_digest_boot_files(image->descriptor, image->path), disks);
+    const char *text =
+        g_strdup_printf(LEAD "%u size=%lu boot-files=0x%016lx disks=0x%016lx", SEAL_LAYOUT,
+                        file_size(image->descriptor, image->path),
+                        seal_digest_boot_files(image->descriptor, image->path), disks);
 
     draft_write(image, SEAL_OFFSET, blob_of_text(text));
 }

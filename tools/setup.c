@@ -1,11 +1,11 @@
 /* Reads and checks a configuration and its images. */
 #include "tools/setup.h"
 
+#include <glib.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "config/text.h"
 #include "formats/gzip.h"
 #include "formats/rom.h"
 #include "tools/disks.h"
@@ -50,17 +50,12 @@ static void blame_key(struct setup *setup, const struct config_partition *partit
 
 static struct setup_image *find_image(const struct setup *setup, const char *name)
 {
-    struct lookup_search search = lookup_begin(&setup->image_names, text_hash(name));
-    struct setup_image *image = lookup_next(&search);
-
-    while (image && strcmp(image->name, name) != 0)
-        image = lookup_next(&search);
-    return image;
+    return g_hash_table_lookup(setup->images_by_name, name);
 }
 
 static void note_read(struct setup *setup, const char *path)
 {
-    struct input *input = inputs_add(&setup->inputs, path);
+    struct input *input = inputs_add(setup->inputs, path);
 
     if (input)
         input->is_read = true;
@@ -74,10 +69,10 @@ static void add_to_total(struct setup *setup, const struct setup_image *image, u
     setup->images_size += align_up(image->contents.size, PAGE_SIZE);
     if (before <= MAX_IMAGES_SIZE && setup->images_size > MAX_IMAGES_SIZE)
         setup_blame(setup, line,
-                    pool_format("%s: with it the images have %lluM, and a PC has room for only "
-                                "%lluM of them below 4 GiB: put the data on a disk",
-                                image->path, align_up(setup->images_size, MIB) / MIB,
-                                MAX_IMAGES_SIZE / MIB));
+                    g_strdup_printf("%s: with it the images have %lluM, and a PC has room for only "
+                                    "%lluM of them below 4 GiB: put the data on a disk",
+                                    image->path, align_up(setup->images_size, MIB) / MIB,
+                                    MAX_IMAGES_SIZE / MIB));
 }
 
 /* Returns NULL after a mistake, which is reported for `line`. */
@@ -96,12 +91,12 @@ static struct setup_image *load_image(struct setup *setup, const char *name, con
     if (!problem && image.contents.size > MEDIUM_MAX_MODULE_SIZE)
         problem = "Larger than 2 GiB";
     if (problem) {
-        setup_blame(setup, line, pool_format("cannot read %s: %s", path, problem));
+        setup_blame(setup, line, g_strdup_printf("cannot read %s: %s", path, problem));
         return NULL;
     }
     add_to_total(setup, &image, line);
     setup->images[setup->image_count] = image;
-    lookup_add(&setup->image_names, text_hash(name), &setup->images[setup->image_count]);
+    g_hash_table_insert(setup->images_by_name, (void *)name, &setup->images[setup->image_count]);
     return &setup->images[setup->image_count++];
 }
 
@@ -120,7 +115,10 @@ static bool unpack(struct setup_image *kernel, struct kernel_error *error)
         return true;
     if (!gzip_open(&file, kernel->contents.data, kernel->contents.size, error))
         return false;
-    output = pool_allocate(file.size);
+    /* The size is the file's own claim. GLib would abort, and skip the clean-up. */
+    output = g_try_malloc0(max_u64(file.size, 1));
+    if (!output)
+        report_fatal("out of memory to unpack %s", kernel->path);
     gzip_begin(&gzip, &file, output);
     while (result == GZIP_BUSY) {
         signals_check();
@@ -129,7 +127,7 @@ static bool unpack(struct setup_image *kernel, struct kernel_error *error)
     if (result == GZIP_DONE)
         kernel->unpacked = (struct blob){output, file.size};
     else
-        kernel->damage = memcpy(pool_allocate(sizeof(*error)), error, sizeof(*error));
+        kernel->damage = g_memdup2(error, sizeof(*error));
     return result == GZIP_DONE;
 }
 
@@ -187,17 +185,12 @@ static void check_kernel(struct setup *setup, const struct config_partition *par
 
     if (kernel && !(unpack(kernel, &error) && plan_kernel(setup, partition, kernel, &error)))
         blame_key(setup, partition, culprits[error.culprit],
-                  pool_format("%s: %s", kernel->path, error.text));
-}
-
-static struct lookup make_lookup(size_t capacity)
-{
-    return lookup_make(pool_allocate(lookup_size(capacity)), capacity);
+                  g_strdup_printf("%s: %s", kernel->path, error.text));
 }
 
 static void parse(struct setup *setup, const char *path, struct blob text)
 {
-    void *memory = pool_allocate(config_memory_needed(text.data, text.size));
+    void *memory = g_malloc0(config_memory_needed(text.data, text.size));
     size_t most_images;
     size_t most_disks;
 
@@ -205,11 +198,11 @@ static void parse(struct setup *setup, const char *path, struct blob text)
     config_parse(&setup->config, text.data, text.size, memory, report_mistake, setup);
     most_images = (size_t)IMAGES_PER_PARTITION * setup->config.partition_count;
     most_disks = (size_t)CONFIG_MAX_DISKS * setup->config.partition_count + 1;
-    setup->images = pool_allocate(sizeof(*setup->images) * most_images);
-    setup->disks = pool_allocate(sizeof(*setup->disks) * most_disks);
-    setup->image_names = make_lookup(most_images);
-    setup->disk_names = make_lookup(most_disks);
-    setup->inputs = make_lookup(most_images + most_disks + 1);
+    setup->images = g_new0(struct setup_image, most_images);
+    setup->disks = g_new0(struct setup_disk, most_disks);
+    setup->images_by_name = g_hash_table_new(g_str_hash, g_str_equal);
+    setup->disks_by_name = g_hash_table_new(g_str_hash, g_str_equal);
+    setup->inputs = inputs_new();
     if (path)
         note_read(setup, path);
 }
@@ -231,8 +224,9 @@ static void load_seabios(struct setup *setup, unsigned line)
     else if (access(installed, F_OK) == 0)
         load_image(setup, CONFIG_SEABIOS_PATH, installed, line);
     else
-        setup_blame(setup, line,
-                    pool_format("cannot find %s: install the package " SEABIOS_PACKAGE, installed));
+        setup_blame(
+            setup, line,
+            g_strdup_printf("cannot find %s: install the package " SEABIOS_PACKAGE, installed));
 }
 
 void setup_from_file(struct setup *setup, const char *path)

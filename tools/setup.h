@@ -1,6 +1,8 @@
 /* A configuration together with the images that it names, checked as the loader will. */
 #pragma once
 
+#include <glib.h>
+
 #include "config/medium.h"
 #include "formats/kernel.h"
 #include "tools/inputs.h"
@@ -31,9 +33,9 @@ struct setup {
     uint64_t images_size;     /* of them all, in whole pages */
     struct setup_disk *disks; /* the files; each name once, and only the sound ones */
     unsigned disk_count;
-    struct lookup image_names;
-    struct lookup disk_names;
-    struct lookup inputs; /* see inputs.h */
+    GHashTable *images_by_name;
+    GHashTable *disks_by_name;
+    GHashTable *inputs; /* see inputs.h */
     unsigned mistake_count;
     enum kernel_format format; /* of the last kernel that was sound: with --kernel, the one */
 };

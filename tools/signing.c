@@ -1,6 +1,7 @@
 /* Lists the digests of a medium's files, and has sbsign sign an ephor.efi that knows the list. */
 #include "tools/signing.h"
 
+#include <glib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -12,24 +13,23 @@
 
 struct blob signing_make_manifest(const struct boot_file *files, size_t count)
 {
-    struct words lines = {0};
+    GString *manifest = g_string_new(MANIFEST_HEADING);
 
-    words_add(&lines, MANIFEST_HEADING);
     for (size_t i = 0; i < count; i++) {
         struct blob contents = files[i].disk ? file_read(files[i].disk->path) : files[i].contents;
 
         signals_check();
-        words_add(&lines, pool_format("%s" MANIFEST_SEPARATOR "%s\n",
-                                      sha256_of(contents.data, contents.size).text,
-                                      files[i].name + strlen(MEDIUM_FOLDER "/")));
+        g_string_append_printf(manifest, "%s" MANIFEST_SEPARATOR "%s\n",
+                               sha256_of(contents.data, contents.size).text,
+                               files[i].name + strlen(MEDIUM_FOLDER "/"));
     }
-    return blob_of_text(words_joined(&lines, ""));
+    return blob_of_text(manifest->str);
 }
 
 static struct blob anchor_manifest(struct blob program, struct blob manifest)
 {
     struct manifest_anchor empty = {.mark = MANIFEST_ANCHOR_MARK};
-    void *copy = memcpy(pool_allocate(program.size), program.data, program.size);
+    void *copy = g_memdup2(program.data, program.size);
     struct manifest_anchor *anchor = memmem(copy, program.size, &empty, sizeof(empty));
 
     if (!anchor)
@@ -49,7 +49,7 @@ static struct blob read_pem(const char *path, const char *label)
 {
     struct blob file = file_read(path);
 
-    if (!contains(file, pool_format("%s-----", label)))
+    if (!contains(file, g_strdup_printf("%s-----", label)))
         report_fatal("%s holds no %s in PEM form", path, label);
     return file;
 }
@@ -57,26 +57,25 @@ static struct blob read_pem(const char *path, const char *label)
 /* sbsign has no terminal here, so it reads the passphrase from its standard input. */
 static const char *ask_passphrase(const char *path)
 {
-    const char *passphrase = getpass(pool_format("Passphrase for %s: ", path));
+    const char *passphrase = getpass(g_strdup_printf("Passphrase for %s: ", path));
 
     signals_check();
     if (!passphrase || !*passphrase)
         report_fatal("%s needs its passphrase, from the terminal or standard input", path);
-    return pool_format("%s\n", passphrase);
+    return g_strdup_printf("%s\n", passphrase);
 }
 
 struct blob signing_sign(struct blob program, struct blob manifest, const struct options *options)
 {
-    struct process sbsign = {.package = "sbsigntool"};
-    const char *anchored = workspace_path("anchored.efi");
+    struct process sbsign = process_new("sbsign", "sbsigntool");
+    const char *anchored = workspace_put("anchored.efi", anchor_manifest(program, manifest));
     const char *result = workspace_path("signed.efi");
 
     read_pem(options->sign_certificate, "CERTIFICATE");
     if (contains(read_pem(options->sign_key, "PRIVATE KEY"), "ENCRYPTED"))
         sbsign.input = ask_passphrase(options->sign_key);
-    file_create(anchored, anchor_manifest(program, manifest));
-    WORDS_ADD(&sbsign.command, "sbsign", "--key", options->sign_key, "--cert",
-              options->sign_certificate, "--output", result, anchored);
+    g_strv_builder_add_many(sbsign.command, "--key", options->sign_key, "--cert",
+                            options->sign_certificate, "--output", result, anchored, NULL);
     process_start(&sbsign);
     if (!process_wait(&sbsign)) {
         process_print_log(&sbsign);

@@ -1,22 +1,26 @@
 /* Makes a track for each physical CPU, with a slice for each exit. */
 #include "tools/trace.h"
 
+#include <fcntl.h>
+#include <glib.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "config/text.h"
 #include "ephor/control.h"
 #include "lib/cpuset.h"
 #include "lib/parse.h"
+#include "lib/unicode.h"
 #include "tools/draft.h"
 #include "tools/report.h"
 #include "tools/signals.h"
 
-#define MARK      "exit cpu="
-#define LINE_SIZE 1024
-#define TEXT_SIZE 64
+#define MARK             "exit cpu="
+#define READ_SIZE        (64 * KIB)
+#define TEXT_SIZE        64
+#define MAX_CAPTURE_SIZE GIB
 
 /* None of these needs quoting in JSON. */
 #define WORD_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-."
@@ -37,24 +41,45 @@ struct exit {
 };
 
 struct conversion {
-    FILE *json;
+    GString *json;
     struct ephor_cpuset named;
     unsigned long exits;
     unsigned long damaged;
 };
 
-/* The lines that matter are ASCII, so without its NULs a log in UTF-16 reads like any other. */
-static bool read_line(FILE *file, char line[LINE_SIZE])
+static GByteArray *read_capture(const char *capture, const char *name)
 {
-    size_t length = 0;
-    int byte;
+    int descriptor = strcmp(capture, "-") == 0 ? STDIN_FILENO : open(capture, O_RDONLY | O_CLOEXEC);
+    GByteArray *bytes = g_byte_array_new();
+    static uint8_t piece[READ_SIZE];
+    ssize_t count = -1;
 
-    while ((byte = getc(file)) != EOF && byte != '\n' && byte != '\r') {
-        if (byte != '\0' && length < LINE_SIZE - 1)
-            line[length++] = (char)byte;
+    while (descriptor >= 0 && (count = read(descriptor, piece, sizeof(piece))) > 0) {
+        signals_check();
+        if (bytes->len > MAX_CAPTURE_SIZE)
+            report_fatal("%s is larger than 1 GiB: cut out the part with the trace", name);
+        g_byte_array_append(bytes, piece, (guint)count);
     }
-    line[length] = '\0';
-    return byte != EOF || length > 0;
+    signals_check();
+    if (count < 0)
+        report_errno("read", name);
+    return bytes;
+}
+
+/* A serial line picks up NULs as noise, for instance at power-on, so those are left out. */
+static char *decode_capture(const GByteArray *bytes)
+{
+    enum unicode_encoding encoding = unicode_encoding_by_mark(bytes->data, bytes->len);
+    char *text = g_malloc(unicode_utf8_size(bytes->len, encoding) + 1);
+    size_t size = unicode_to_utf8(text, bytes->data, bytes->len, encoding);
+    size_t length = 0;
+
+    for (size_t i = 0; i < size; i++) {
+        if (text[i])
+            text[length++] = text[i];
+    }
+    text[length] = '\0';
+    return text;
 }
 
 static bool take_number(const char **text, const char *lead, uint64_t *value)
@@ -87,33 +112,33 @@ static bool parse_exit(const char *text, struct exit *exit)
 
 static void write_exit(struct conversion *conversion, const struct exit *exit)
 {
-    FILE *json = conversion->json;
+    GString *json = conversion->json;
 
     if (!cpuset_has(&conversion->named, (unsigned)exit->cpu))
-        fprintf(json,
-                ",\n{\"ph\":\"M\",\"name\":\"thread_name\",\"pid\":1,\"tid\":%" PRIu64
-                ",\"args\":{\"name\":\"CPU %" PRIu64 "\"}}",
-                exit->cpu + 1, exit->cpu);
+        g_string_append_printf(
+            json,
+            ",\n{\"ph\":\"M\",\"name\":\"thread_name\",\"pid\":1,\"tid\":%" PRIu64
+            ",\"args\":{\"name\":\"CPU %" PRIu64 "\"}}",
+            exit->cpu + 1, exit->cpu);
     cpuset_add(&conversion->named, (unsigned)exit->cpu);
-    fprintf(json, ",\n{\"ph\":\"X\",\"name\":\"%s: %s\",\"cat\":\"%s\",\"pid\":1,\"tid\":%" PRIu64,
-            exit->partition, exit->detail, exit->kind, exit->cpu + 1);
-    fprintf(json, ",\"ts\":%" PRIu64 ".%03" PRIu64 ",\"dur\":%" PRIu64 ".%03" PRIu64,
-            exit->ns / NS_PER_US, exit->ns % NS_PER_US, exit->cost / NS_PER_US,
-            exit->cost % NS_PER_US);
-    fprintf(json,
-            ",\"args\":{\"partition\":\"%s\",\"vcpu\":%" PRIu64 ",\"rip\":\"0x%" PRIx64 "\"}}",
-            exit->partition, exit->vcpu, exit->rip);
+    g_string_append_printf(
+        json, ",\n{\"ph\":\"X\",\"name\":\"%s: %s\",\"cat\":\"%s\",\"pid\":1,\"tid\":%" PRIu64,
+        exit->partition, exit->detail, exit->kind, exit->cpu + 1);
+    g_string_append_printf(json, ",\"ts\":%" PRIu64 ".%03" PRIu64 ",\"dur\":%" PRIu64 ".%03" PRIu64,
+                           exit->ns / NS_PER_US, exit->ns % NS_PER_US, exit->cost / NS_PER_US,
+                           exit->cost % NS_PER_US);
+    g_string_append_printf(
+        json, ",\"args\":{\"partition\":\"%s\",\"vcpu\":%" PRIu64 ",\"rip\":\"0x%" PRIx64 "\"}}",
+        exit->partition, exit->vcpu, exit->rip);
     conversion->exits++;
 }
 
 /* A terminal program may have put the time in front of each line. */
-static void convert_lines(struct conversion *conversion, FILE *capture)
+static void convert_lines(struct conversion *conversion, char *text)
 {
-    char line[LINE_SIZE];
     struct exit exit;
 
-    fputs(opening, conversion->json);
-    while (read_line(capture, line)) {
+    for (char *line = text_next_line(&text); line; line = text_next_line(&text)) {
         const char *mark = strstr(line, MARK);
 
         signals_check();
@@ -122,7 +147,7 @@ static void convert_lines(struct conversion *conversion, FILE *capture)
         else if (mark)
             conversion->damaged++;
     }
-    fputs("\n]}\n", conversion->json);
+    g_string_append(conversion->json, "\n]}\n");
 }
 
 static bool is_earlier_trace(int descriptor)
@@ -144,28 +169,19 @@ static void save(const char *path, struct blob json)
 
 void trace_convert(const char *capture, const char *output)
 {
-    bool is_input = strcmp(capture, "-") == 0;
-    FILE *file = is_input ? stdin : fopen(capture, "re");
-    const char *name = is_input ? "standard input" : capture;
-    char *json = NULL;
-    size_t size = 0;
-    struct conversion conversion = {.json = open_memstream(&json, &size)};
+    const char *name = strcmp(capture, "-") == 0 ? "standard input" : capture;
+    GString *json = g_string_new(opening);
+    struct conversion conversion = {.json = json};
 
-    if (!file || !conversion.json)
-        report_errno("read", name);
     if (output && file_is_same(output, capture))
         report_fatal("cannot write %s: the trace is read from that file", output);
-    convert_lines(&conversion, file);
-    signals_check();
-    if (ferror(file) || fclose(file) != 0 || fclose(conversion.json) != 0)
-        report_errno("read", name);
+    convert_lines(&conversion, decode_capture(read_capture(capture, name)));
     if (conversion.damaged)
         report("%s: damaged lines left out: %lu", name, conversion.damaged);
     if (!conversion.exits)
         report_fatal("%s has no exits: capture what the shell's `trace show` prints", name);
     if (output)
-        save(output, (struct blob){json, size});
-    else if (fwrite(json, 1, size, stdout) != size)
+        save(output, (struct blob){json->str, json->len});
+    else if (fwrite(json->str, 1, json->len, stdout) != json->len)
         report_errno("write", "to standard output");
-    free(json);
 }

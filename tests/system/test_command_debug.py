@@ -29,9 +29,11 @@ def test_trace_makes_a_track_for_each_cpu():
     assert second["ts"] == "9007199254740.993" and result.stderr == ""
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_trace_reads_logs_as_terminal_programs_save_them(tmp_path, encoding):
-    (tmp_path / "log").write_bytes(LOG.encode(encoding))
+@pytest.mark.parametrize("start, encoding", [
+    ("\ufeff", "utf-8"), ("\0", "utf-8"), ("\ufeff\u0d0a", "utf-16-le"), ("\ufeff", "utf-16-be"),
+], ids=ascii)
+def test_trace_reads_logs_as_terminal_programs_save_them(tmp_path, start, encoding):
+    (tmp_path / "log").write_bytes((start + LOG).encode(encoding))
     assert ephor("trace", tmp_path / "log", "-o", tmp_path / "json").returncode == 0
     assert (tmp_path / "json").read_text() == ephor("trace", "-", input=LOG).stdout
 

@@ -127,11 +127,12 @@ def test_completion(prefix, tmp_path, line, offers):
 
 
 def test_completion_offers_a_command_exactly_the_options_that_it_takes(prefix, tmp_path):
-    table = re.findall(r'\{"(--[a-z-]+)", \w+,\s+([A-Z |]+)\}',
-                       (ROOT / "tools/options.c").read_text())
+    table = re.findall(r'\{"(--[a-z-]+)", [^,]+,\s+([A-Z_ |]+),',
+                       (ROOT / "tools/flags.c").read_text())
     assert len(table) > 20
-    for command in ["check", "image", "run"]:
-        taken = {option for option, commands in table if command.upper() in commands}
+    for command in ["check", "image", "run", "trace"]:
+        taken = {option for option, commands in table
+                 if command.upper() in commands or commands == "FOR_ALL"}
         assert complete(prefix, tmp_path, f"{command} --") == taken
 
 

@@ -1,12 +1,13 @@
-tool_basics = files('../../../tools/pool.c', '../../../tools/report.c')
-
 unit_tests += {
   'tool_kvm': files('test_kvm.c', '../../../tools/kvm.c', '../../../tools/files.c',
-    '../../../tools/signals.c', '../../../tools/workspace.c') + tool_basics,
+    '../../../tools/report.c', '../../../tools/signals.c', '../../../tools/workspace.c'),
   'tool_progress': files('test_progress.c', '../../../tools/progress.c'),
+  'tool_quote': files('test_quote.c', '../../../tools/quote.c'),
   'tool_scale': files('test_scale.c') + tool_sources,
-  'tool_words': files('test_words.c', '../../../tools/words.c') + tool_basics,
 }
+tool_basics = declare_dependency(dependencies: glib, sources: files('no_leak_check.c'))
 unit_dependencies += {
-  'tool_scale': declare_dependency(compile_args: '-fsanitize-coverage=trace-pc'),
+  'tool_kvm': tool_basics,
+  'tool_quote': tool_basics,
+  'tool_scale': [tool_basics, declare_dependency(compile_args: '-fsanitize-coverage=trace-pc')],
 }

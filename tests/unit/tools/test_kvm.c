@@ -2,7 +2,6 @@
 #include "tests/unit/unit.h"
 
 #include <string.h>
-#include <unistd.h>
 
 #include "tools/files.h"
 #include "tools/kvm.h"
@@ -10,9 +9,7 @@
 
 static void put(const char *name, const char *text)
 {
-    file_make_parents(workspace_path(name), false);
-    unlink(workspace_path(name));
-    file_create(workspace_path(name), blob_of_text(text));
+    workspace_put(name, blob_of_text(text));
 }
 
 static void assert_obstacle(const char *part)

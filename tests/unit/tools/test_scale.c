@@ -2,6 +2,7 @@
  * The work of `ephor check` grows in step with a configuration's size. The compiler reports every
  * basic block that runs, so the count does not depend on the host, and bounds the system calls too.
  */
+#include <glib.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -35,7 +36,7 @@ typedef void key_fn(FILE *file, unsigned n, unsigned count);
 
 static void make_file(const char *name, unsigned n)
 {
-    FILE *file = fopen(workspace_path(pool_format("%s%u", name, n)), "we");
+    FILE *file = fopen(workspace_path(g_strdup_printf("%s%u", name, n)), "we");
 
     assert_non_null(file);
     assert_int_equal(ftruncate(fileno(file), 512), 0);
@@ -103,7 +104,8 @@ static const char *write_config(key_fn *key, unsigned count)
 
 static uint64_t work_for(key_fn *key, unsigned count)
 {
-    const struct options options = {.command = COMMAND_IMAGE, .folder = "unused"};
+    const struct options options = {
+        .command = COMMAND_IMAGE, .folder = "unused", .boot_options = ""};
     const char *path = write_config(key, count);
     uint64_t before = blocks;
     struct setup setup;
