@@ -132,7 +132,9 @@ static bool is_unreserved(char character)
 
 void medium_module_name(char name[MEDIUM_MODULE_NAME_SIZE], const char *path)
 {
-    /* The name must pass neither for an option of GRUB's nor for the configuration. */
+    /*
+     * Encode the first character of a name that would look like a GRUB option or like ephor.conf.
+     */
     bool disguise = *path == '-' || strcmp(path, MEDIUM_CONFIG) == 0;
     size_t length = 0;
 

@@ -21,7 +21,8 @@
  * module that is named like an image's. So is a disk file that lies among the images.
  *
  * This is layout 2. In layout 1 the labels are medium_disk_tag(), and GRUB's script does not say
- * which drive it came from. The labels differ since a loader of that time takes them on any drive.
+ * which drive it came from. The labels were changed because a loader of layout 1 uses a partition
+ * with its label on any drive, and would otherwise take the disks of a newer image.
  */
 #pragma once
 
@@ -54,7 +55,7 @@
 #define MEDIUM_SHIELDED_MODEL "Ephor-unchanging-image"
 
 #define MEDIUM_MAX_MODULE_SIZE (2 * GIB)  /* modules lie below 4 GiB, like the PC's devices */
-#define MEDIUM_SMALL_DISK_SIZE (64 * MIB) /* GRUB loads these when it cannot tell whether to */
+#define MEDIUM_SMALL_DISK_SIZE (64 * MIB) /* GRUB loads disks up to this size just in case */
 #define MEDIUM_LOADING_OPTION  "load-disks"
 
 #define MEDIUM_TAG_PREFIX       "EPHOR-"
@@ -74,7 +75,9 @@ enum medium_loading {
 
 const char *medium_loading_name(enum medium_loading loading);
 
-/* Finds it among the boot options. If it has an unknown value, it is automatic and this fails. */
+/*
+ * Reads load-disks= from the boot options. For an unknown value it gives `auto`, and returns false.
+ */
 bool medium_read_loading(const char *options, enum medium_loading *loading);
 
 /* Whether a file of this name in MEDIUM_FOLDER is one of Ephor's own programs. */
@@ -87,9 +90,9 @@ bool medium_is_product(const char *name);
 void medium_file_name(char name[MEDIUM_FILE_NAME_SIZE], const char *path);
 
 /*
- * How the loader knows the disk file that ephor.conf calls `path`: this is the serial number or the
- * model of a drive that is the file. The second is for a file that is open for reading only, which
- * few emulated drives can say in any other way.
+ * Under `ephor run` each disk file is a whole drive, and the loader recognizes it by this tag in
+ * the drive's serial number or model. The second tag says that the file is open for reading only,
+ * which few emulated drives can say in any other way.
  */
 void medium_disk_tag(char tag[MEDIUM_TAG_SIZE], const char *path);
 void medium_disk_read_tag(char tag[MEDIUM_TAG_SIZE], const char *path);
@@ -97,7 +100,7 @@ void medium_disk_read_tag(char tag[MEDIUM_TAG_SIZE], const char *path);
 /* The label of the GPT partition that holds a copy of that file. */
 void medium_disk_label(char label[MEDIUM_LABEL_SIZE], const char *path);
 
-/* Whether a label is that one, in either layout. */
+/* Whether a label is that of the disk file called `path`, in either layout. */
 bool medium_label_matches(const char *label, const char *path);
 
 /* The name of that image's boot module: `path`, percent-encoded. Also safe unquoted in GRUB. */

@@ -6,7 +6,10 @@
 #define LINE_SIZE       256
 #define READING_TIME_US 10000000
 
-/* The firmware does not take back a program's pages when it exits. */
+/*
+ * The firmware does not free a program's pages when it exits, so firmware_fail() does that from a
+ * list of these.
+ */
 struct allocation {
     struct allocation *next;
     EFI_PHYSICAL_ADDRESS address;

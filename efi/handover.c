@@ -94,7 +94,10 @@ static UINTN memory_map_capacity(void)
     return size + MAP_GROWTH;
 }
 
-/* An event may change the map between the two calls. After a refusal, only they are allowed. */
+/*
+ * ExitBootServices() fails if a firmware event has changed the memory map since GetMemoryMap().
+ * After such a failure only those two calls are allowed, so try them again.
+ */
 static bool exit_boot_services(struct memory_map *map)
 {
     EFI_BOOT_SERVICES *services = firmware->BootServices;
@@ -119,7 +122,7 @@ size_t handover_info_size(void)
 
 void handover_enter(struct multiboot_info *info, uint32_t entry)
 {
-    /* This program may lie above 4 GiB, where 32-bit code cannot run. */
+    /* The switch to 32-bit mode runs from a copy below 4 GiB, since this program may lie above. */
     size_t code_size = (uintptr_t)enter_end - (uintptr_t)enter_start;
     void *code = memcpy(firmware_allocate(code_size, EfiLoaderCode), enter_start, code_size);
     struct memory_map map = {.capacity = memory_map_capacity()};
@@ -127,7 +130,10 @@ void handover_enter(struct multiboot_info *info, uint32_t entry)
     map.descriptors = firmware_allocate(map.capacity, EfiLoaderData);
     add_framebuffer(info);
     add_rsdp(info);
-    /* An entry of Multiboot's takes less than two thirds of one of the firmware's descriptors. */
+    /*
+     * Nothing can be allocated or reported after ExitBootServices(), so check the room now. A
+     * Multiboot2 entry takes less than two thirds of the size of a UEFI descriptor.
+     */
     if (info->overflowed || info->capacity - info->size < map.capacity / 3 * 2)
         firmware_fail("the firmware's memory map keeps growing");
     if (!exit_boot_services(&map))

@@ -12,7 +12,7 @@
 
 #define MODULES_PER_PARTITION (2 + CONFIG_MAX_MODULES + CONFIG_MAX_DISKS)
 #define MAX_MODULES           (2 + MODULES_PER_PARTITION * CONFIG_MAX_PARTITIONS)
-#define TAG_OVERHEAD          32 /* around a tag's text, with room to spare */
+#define TAG_OVERHEAD          32 /* a Multiboot2 tag's header and padding, with room to spare */
 
 /* medium_module_name() turns a byte into at most this many. */
 #define ENCODED_GROWTH 3
@@ -50,7 +50,7 @@ static void read_options(char options[OPTIONS_SIZE], const EFI_LOADED_IMAGE *pro
         firmware_fail(MEDIUM_OPTIONS " is too long");
 }
 
-/* Returns its address. */
+/* Copies the hypervisor into zeroed memory, and returns that address. */
 static uint32_t load_hypervisor(struct multiboot_image *image)
 {
     const char *complaint;
@@ -68,7 +68,10 @@ static uint32_t load_hypervisor(struct multiboot_image *image)
     return (uint32_t)(uintptr_t)base;
 }
 
-/* Whoever needs a file that is missing says so later, where the user is sure to see it. */
+/*
+ * Returns NULL for a missing file. The hypervisor or the loader reports that later, on a screen
+ * that the firmware no longer clears.
+ */
 static const struct file *load_module(struct modules *modules, const char *name)
 {
     struct module module = {.name = name};
@@ -122,7 +125,10 @@ static void load_disks(struct modules *modules, const struct config_partition *p
     }
 }
 
-/* Also those of a partition with a mistake: the shell's `create` can still use them. */
+/*
+ * Loads every file that the configuration names, even for a partition with a mistake, since the
+ * shell's `create` can still use those.
+ */
 static void load_images(struct modules *modules, const struct file *file, struct origin *origin,
                         const char *options)
 {
@@ -139,7 +145,7 @@ static void load_images(struct modules *modules, const struct file *file, struct
         origin_heed(origin, &config.partitions[i]);
     }
     disks_open(origin, options);
-    /* Last, since they may not all fit. */
+    /* The disks come last, since they may not all fit into memory. */
     for (unsigned i = 0; i < config.partition_count; i++)
         load_disks(modules, &config.partitions[i]);
 }
@@ -178,7 +184,10 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
 
     firmware_image = image;
     firmware = system_table;
-    /* Large images on a slow stick can take longer than the five minutes that it allows. */
+    /*
+     * Turn the firmware's watchdog off: reading large images from a slow stick can take longer than
+     * its five minutes.
+     */
     firmware->BootServices->SetWatchdogTimer(0, 0, 0, NULL);
     program = firmware_protocol(image, (EFI_GUID)EFI_LOADED_IMAGE_PROTOCOL_GUID);
     volume_open(program);

@@ -18,8 +18,9 @@ static bool is_node(const EFI_DEVICE_PATH *node, UINT8 type, UINT8 subtype)
 }
 
 /*
- * The unit in the loader's name for a drive, from the last node of its path, which need not be
- * aligned. False if it has no driver for the kind. A virtio disk has no node after its function's.
+ * Reads the number by which the loader names a drive on its controller, from the last node of the
+ * drive's path, which need not be aligned. False if the loader has no driver for that kind of
+ * drive. The path of a virtio disk ends with its PCI function.
  */
 static bool read_unit(const EFI_DEVICE_PATH *last, uint32_t *unit)
 {

@@ -7,15 +7,15 @@
 #define ORIGIN_OPTION_SIZE 96
 
 struct origin {
-    EFI_HANDLE drive;                /* the whole of it; NULL unless it may be an image */
-    bool has_driver;                 /* in the loader */
+    EFI_HANDLE drive;                /* the whole drive; NULL if it cannot hold an image */
+    bool has_driver;                 /* the loader has a driver for it */
     char option[ORIGIN_OPTION_SIZE]; /* the boot option by which the loader finds that drive */
-    bool can_be_named;               /* by a `pci` key, as `function` */
+    bool can_be_named;               /* a `pci` key could name its controller, `function` */
     struct config_pci function;
 };
 
 /* After volume_open(). */
 void origin_find(struct origin *origin, const EFI_LOADED_IMAGE *program);
 
-/* The loader does not drive a controller that a partition is to have. */
+/* Clears `has_driver` if the partition's `pci` keys take the drive's controller from the loader. */
 void origin_heed(struct origin *origin, const struct config_partition *partition);

@@ -73,7 +73,7 @@ bool volume_has_standard_folder(void)
     return true;
 }
 
-/* A folder has no end to seek to. */
+/* Finds a file's size by seeking to its end. That fails for a folder. */
 static bool measure(EFI_FILE_HANDLE handle, UINT64 *size)
 {
     return !EFI_ERROR(handle->SetPosition(handle, END_OF_FILE)) &&

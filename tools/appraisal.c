@@ -1,4 +1,7 @@
-/* Compares an image with its seal, or where that does not help with the files of the new one. */
+/*
+ * Finds out whether an image was changed after it was made. Its seal tells that. If its disks have
+ * changed, or it has no seal, they are compared with the disk files of the new image.
+ */
 #include "tools/appraisal.h"
 
 #include <glib.h>
@@ -37,7 +40,7 @@ static bool widen_span(void *context, const struct fat_file *file)
     return true;
 }
 
-/* Without a seal, only its date tells of a file that was edited or added later. */
+/* In an image without a seal, only a file's date shows that it was edited or added later. */
 static bool has_later_files(const struct readback *image)
 {
     struct span span = {.first = UINT64_MAX};
@@ -56,7 +59,9 @@ static const struct setup_disk *find_namesake(const struct setup *setup, const c
     return NULL;
 }
 
-/* Whether it is blank, or the new image will hold the same. */
+/*
+ * Whether nothing is lost with this partition: it is blank, or the new image holds the same data.
+ */
 static bool can_spare(const struct readback *image, const struct gpt_partition *partition,
                       const struct setup_disk *namesake)
 {

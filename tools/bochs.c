@@ -15,7 +15,7 @@
 #define INSTRUCTIONS_PER_SECOND 50000000
 #define MAX_HOST_MEGABYTES      2048
 
-/* Bochs reads from no kind of local file but a terminal. */
+/* The only kind of local file from which Bochs reads a UART's input is a terminal. */
 static struct serial_line add_uart(GStrvBuilder *command, const char *name)
 {
     struct serial_line line;
@@ -35,8 +35,8 @@ static void add_cpus(GStrvBuilder *command, const struct options *options)
             report_fatal("Bochs has no CPU model \"%s\"; `bochs --help cpu` lists them", model);
     }
     /*
-     * Unknown MSRs fault, as on hardware, but OVMF and bare Linux need some that Bochs lacks. Its
-     * Ryzen never wakes from MWAIT.
+     * Let unknown MSRs fault as on hardware, except for OVMF and bare Linux, which need some that
+     * Bochs lacks. Make MWAIT a NOP, since Bochs's Ryzen never wakes from it.
      */
     g_strv_builder_add(command,
                        g_strdup_printf("cpu: model=%s, count=%u, ips=%u, reset_on_triple_fault=0, "
@@ -55,7 +55,7 @@ static const char *find_rom(const char *name, const char *package)
     return path;
 }
 
-/* Bochs puts a ROM of any size at the end of 4 GiB. */
+/* Bochs maps a ROM of any size just below 4 GiB, so OVMF can take the place of its BIOS. */
 static void add_firmware(GStrvBuilder *command, bool uefi)
 {
     g_strv_builder_add(command, g_strdup_printf("vgaromimage: file=\"%s\"",
@@ -125,8 +125,8 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
 
     emulator->overruns = true;
     /*
-     * It draws the screen on a pseudo-terminal that nobody reads, and blocks once that is full.
-     * Curses sends nothing to a dumb terminal of one cell, since writing there would scroll it.
+     * Bochs draws the screen on a pseudo-terminal that nobody reads, and blocks once that is full.
+     * So claim a dumb terminal of one cell: curses writes nothing to it, for fear of scrolling.
      */
     process_set_variable(&bochs, "TERM", "dumb");
     process_set_variable(&bochs, "LINES", "1");
@@ -142,7 +142,7 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
     add_drives(command, options, drives);
     emulator->console = add_uart(command, "com1");
     emulator->verdict = add_uart(command, "com4");
-    /* The sign by which an image without verdict= knows to use that UART: see ephor/verdict.h. */
+    /* An image without verdict= reports on COM4 only if it finds this port: see ephor/verdict.h. */
     if (options->image)
         g_strv_builder_add(command, "port_e9_hack: enabled=1");
     if (options->gdb)

@@ -11,7 +11,7 @@
 
 void deterministic_choose_machine(struct options *options, bool has_disks)
 {
-    /* QEMU's drives answer when the host gets round to it. */
+    /* QEMU's drives complete their requests at the host's speed, which differs between runs. */
     bool needs_drives = has_disks || options->uefi || options->attachment != ATTACH_CD;
 
     if (options->machine == MACHINE_KVM)
@@ -22,7 +22,7 @@ void deterministic_choose_machine(struct options *options, bool has_disks)
         options->machine = needs_drives ? MACHINE_BOCHS : MACHINE_QEMU;
         report("using %s, to be deterministic", needs_drives ? "Bochs" : "QEMU's emulation");
     }
-    /* For the tools that make the medium, whose dates GRUB reads. */
+    /* Fix the dates of the medium's files too, since GRUB reads them. */
     g_setenv("SOURCE_DATE_EPOCH", DETERMINISTIC_SECONDS, true);
 }
 
@@ -38,7 +38,7 @@ void deterministic_add_to_qemu(GStrvBuilder *command, const struct drive *medium
                             process_share(medium->descriptor), NULL);
 }
 
-/* It counts instructions anyway, but seeds RDRAND from the host's clock. */
+/* Bochs's clock already counts instructions, but it seeds RDRAND from the host's time. */
 void deterministic_prepare_bochs(struct process *bochs)
 {
     file_require(FAKETIME_PATH, "libfaketime");

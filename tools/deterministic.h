@@ -18,7 +18,7 @@ void deterministic_choose_machine(struct options *options, bool has_disks);
 /* Boots the medium from memory, in place of all drives. */
 void deterministic_add_to_qemu(GStrvBuilder *command, const struct drive *medium);
 
-/* What the machine needs for that, besides the medium's size. */
+/* The extra memory that booting from memory takes, besides the medium's size. */
 #define DETERMINISTIC_QEMU_MEMORY (4 * MIB)
 
 void deterministic_prepare_bochs(struct process *bochs);

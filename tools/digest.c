@@ -1,4 +1,6 @@
-/* A digest is the sum of the checksums of the sectors that are not blank, seeded by their places.
+/*
+ * A digest is the sum of the checksums of all sectors that are not blank. Each checksum is seeded
+ * with its sector's offset, so that moved data counts as changed.
  */
 #include "tools/digest.h"
 

@@ -38,7 +38,7 @@ static const char *hint_for(const char *path)
     return "";
 }
 
-/* Fills in what it finds. Returns what is wrong with the file, or NULL. */
+/* Fills in the disk's size and kind. Returns what is wrong with the file, or NULL. */
 static const char *inspect(struct setup_disk *disk)
 {
     const char *problem;
@@ -60,8 +60,9 @@ static bool is_written(const struct setup_disk *disk)
 }
 
 /*
- * The parser has compared the names. Only here can two names turn out to be one file. Its first
- * user stands for all, since there are more only if none of them writes.
+ * The parser has refused conflicts between equal names. This finds those between two names of one
+ * file. Comparing with the file's first user is enough, since further users were accepted only if
+ * none of them writes.
  */
 static const char *find_conflict(const struct setup_disk *disk, const struct input *file)
 {

@@ -1,4 +1,7 @@
-/* Ubuntu's places are Debian's, and GRUB's modules are in /usr/lib/grub everywhere. */
+/*
+ * Finds the host's GRUB and firmware. Ubuntu keeps them where Debian does, and every distribution
+ * has GRUB's modules in /usr/lib/grub.
+ */
 #include "tools/distribution.h"
 
 #include <unistd.h>
@@ -21,7 +24,7 @@ const char *distribution_grub_mkimage(void)
     return process_find(fedora) ? fedora : "grub-mkimage";
 }
 
-/* Only builds in one piece, since `run` gives the firmware no flash for its variables. */
+/* Only OVMF builds that are a single file will do, since `run` gives the firmware no flash. */
 const char *distribution_ovmf(void)
 {
     static const char *const paths[] = {

@@ -19,7 +19,10 @@ static void remove_draft(void)
         unlink(draft_name);
 }
 
-/* The hold itself is a reader's lock, which needs no right to write, so look for other readers. */
+/*
+ * This command holds only a reader's lock, which needs no right to write to the file. That keeps
+ * writers out, but not machines that read the file, so ask for those separately.
+ */
 static void require_unused(int old, const char *path)
 {
     struct flock other = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
@@ -55,7 +58,10 @@ static const char *follow_links(const char *path)
     return path;
 }
 
-/* What the old group could do, another must not. FAT takes only the modes that it has anyway. */
+/*
+ * Copies the old file's owners and mode. If the group cannot be kept, its rights are dropped, so
+ * that they do not pass to another group. FAT refuses most modes with EPERM, which is harmless.
+ */
 static void take_rights(const struct draft *draft)
 {
     struct stat old;
@@ -101,7 +107,10 @@ void draft_resize(const struct draft *draft, uint64_t size)
         report_errno("write", draft->path);
 }
 
-/* Copying the disks takes long, and only the file that was judged may be replaced. */
+/*
+ * Copying the disks takes long. Meanwhile another program may have replaced or opened the old file
+ * that the caller found dispensable.
+ */
 static void require_same_old(const struct draft *draft)
 {
     if (draft->old < 0 ? file_identify(draft->target).exists

@@ -18,8 +18,8 @@ struct draft {
 int draft_hold_old(const char *path);
 
 /*
- * One at a time. It gets the old file's mode and, as far as it may, its owners. A draft that is not
- * committed is removed when the command exits.
+ * Only one draft may exist at a time. It gets the old file's mode and, where permitted, its owners.
+ * A draft that is not committed is removed when the command exits.
  */
 struct draft draft_begin(const char *path);
 void draft_write(const struct draft *draft, uint64_t offset, struct blob contents);

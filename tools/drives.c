@@ -69,7 +69,10 @@ static const char *find_persistent_disk(struct blob text)
     return config.snapshots.kind == CONFIG_DISK_FILE ? config.snapshots.name : NULL;
 }
 
-/* The loader in an image of layout 1 does not know the model that would make it refuse. */
+/*
+ * A newer loader refuses persistent disks on a drive of MEDIUM_SHIELDED_MODEL, whose writes are
+ * dropped. The loader in an image of layout 1 does not, so refuse such an image here.
+ */
 static void check_old_image(const char *path, int descriptor)
 {
     const struct readback *image = readback_open(path, descriptor);

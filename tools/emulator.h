@@ -14,7 +14,7 @@
 
 struct serial_line {
     int near; /* this command's end */
-    int far;  /* the emulator's; it stays open here, to tell whether it has read everything */
+    int far;  /* the emulator's end, kept open here to see what it has not read yet */
 };
 
 enum drive_access {
@@ -44,7 +44,7 @@ struct emulator {
     bool overruns; /* its UART takes input even when it has no room for it */
 };
 
-/* Both fill in `emulator`, ready for process_start(). `options` leaves no size to a default. */
+/* Both fill in `emulator`, ready for process_start(). Call sizing_fill_defaults() first. */
 void qemu_prepare(struct emulator *emulator, const struct options *options,
                   const struct drives *drives);
 void bochs_prepare(struct emulator *emulator, const struct options *options,

@@ -70,7 +70,7 @@ int file_open_locked(const char *path, bool writing)
             report_fatal("%s " FILE_IN_USE, path);
         report_errno("lock", path);
     }
-    /* It may have been replaced between the two calls, and nobody would see what is written. */
+    /* The file may have been replaced between open() and the lock. Writes would then be lost. */
     if (!file_has_name(descriptor, path))
         report_fatal("%s " FILE_IN_USE, path);
     return descriptor;

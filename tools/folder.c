@@ -1,7 +1,8 @@
 /*
- * A list in the folder has a line for every file that was ever written there: a digest, a size and
- * a name. A file that is on it is a copy, and can be replaced. The list is written first, so it is
- * right however the command ends.
+ * Updates a folder without losing the user's files. A list in the folder has the digest, size and
+ * name of every file that this command ever wrote there. A file that matches a line is a mere copy,
+ * and may be replaced. The list is written before the files, so it is complete however the command
+ * ends.
  */
 #include "tools/folder.h"
 
@@ -74,7 +75,10 @@ static double time_of(const char *path)
     return (double)status.st_mtim.tv_sec + (double)status.st_mtim.tv_nsec / NS_PER_SECOND;
 }
 
-/* Before there were lists, GRUB's script was written last, and the loader a moment before. */
+/*
+ * Ephor 0.1.0 kept no list. It wrote GRUB's script last, and the loader a moment before, so a file
+ * with a date close to theirs came from the same run.
+ */
 static bool is_from_last_run(const struct folder *folder, const char *path)
 {
     double loader = time_of(path_of(folder, MEDIUM_FOLDER "/" MEDIUM_LOADER));
@@ -85,7 +89,10 @@ static bool is_from_last_run(const struct folder *folder, const char *path)
            labs((long)(time - loader)) <= APPRAISAL_SAME_RUN_SECONDS;
 }
 
-/* `folder` may be a PC's real system partition, where that file starts another system. */
+/*
+ * Whether BOOTX64.EFI is a copy of Ephor's. On a PC's real system partition it may start another
+ * system, and must then stay.
+ */
 static bool is_own_boot_program(const struct folder *folder, const char *path)
 {
     struct blob ours;
@@ -94,7 +101,7 @@ static bool is_own_boot_program(const struct folder *folder, const char *path)
            blob_equals(file_read(path), ours);
 }
 
-/* Any version of Ephor's own programs may go, but not what a link of that name leads to. */
+/* Ephor's own programs may be replaced in any version, unless the name is a symbolic link. */
 static bool is_product(const char *name, const char *path)
 {
     struct stat status;
@@ -121,7 +128,10 @@ static const char *describe_present(const char *name, const char *path)
     return line;
 }
 
-/* For a file that is there with other contents. Exits if that stops the command. */
+/*
+ * Whether to replace a file that exists with other contents. Exits if the file is of value. Returns
+ * false only for another system's BOOTX64.EFI, which is left alone.
+ */
 static bool may_replace(const struct folder *folder, const char *name, const char *present)
 {
     const char *path = path_of(folder, name);
@@ -142,7 +152,10 @@ static bool may_replace(const struct folder *folder, const char *name, const cha
     return true;
 }
 
-/* Returns whether the file needs writing. An input that is its own copy stays off the list. */
+/*
+ * Returns whether the file needs writing. If the file in the folder is itself an input of the
+ * configuration, it is the original and no copy, so it stays off the list.
+ */
 static bool plan(struct folder *folder, const struct boot_file *file)
 {
     const char *path = path_of(folder, file->name);

@@ -1,5 +1,4 @@
-/* For --dir: writes boot files into a folder that may hold anything else, and loses none of that.
- */
+/* For --dir: writes the boot files into a folder, and loses nothing else that it holds. */
 #pragma once
 
 #include "tools/setup.h"

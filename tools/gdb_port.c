@@ -44,7 +44,7 @@ void gdb_port_bind(struct gdb_port *port, uint16_t number)
     if (bind(port->listener, (struct sockaddr *)&address, size) != 0 ||
         getsockname(port->listener, (struct sockaddr *)&address, &size) != 0)
         report_errno("listen for gdb on", g_strdup_printf("127.0.0.1:%u", number));
-    /* Now, since later the message would land in the middle of one of the machine's lines. */
+    /* Say it now, since later the message would land in the middle of a line of the machine's. */
     report("in gdb: target remote 127.0.0.1:%u", ntohs(address.sin_port));
 }
 

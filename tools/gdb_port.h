@@ -19,7 +19,7 @@ struct gdb_port {
 /* Takes and names the port, or a free one for 0, so that a mistake shows before anything boots. */
 void gdb_port_bind(struct gdb_port *port, uint16_t number);
 
-/* Once the machine reads its UART. Until then gdb is refused, and tries again by itself. */
+/* Call it once the machine reads its UART. Until then gdb is refused, and tries again by itself. */
 void gdb_port_listen(struct gdb_port *port);
 
 static inline bool gdb_port_is_connected(const struct gdb_port *port)
@@ -27,6 +27,6 @@ static inline bool gdb_port_is_connected(const struct gdb_port *port)
     return port->listening && port->client >= 0;
 }
 
-/* Before and after a poll(). */
+/* The first fills in `polls` before a poll(), and the second acts on its results. */
 void gdb_port_ask(const struct gdb_port *port, int line, struct pollfd polls[GDB_PORT_POLLS]);
 void gdb_port_serve(struct gdb_port *port, int line, const struct pollfd polls[GDB_PORT_POLLS]);

@@ -17,7 +17,7 @@
 
 #define FOLDER "/" MEDIUM_FOLDER
 
-/* A menu entry sets the variable if the files are not at the root of their file system. */
+/* A menu entry sets $ephor_folder if /ephor is not at the root of its file system. */
 #define FILES "\"$ephor_folder\"" FOLDER
 
 /*
@@ -90,9 +90,9 @@ static bool has_disk_partitions(const struct setup *setup, const struct options 
 }
 
 /*
- * Sets $ephor_medium for the boot option: see guest-loader/disk/origin.c. A BIOS numbers its CD
- * drive well after the disks, and shows a USB stick as one of those. The drives are counted off,
- * since a wildcard makes GRUB search every partition of each, which takes long.
+ * Sets $ephor_medium for the boot option medium=: see guest-loader/disk/origin.c. GRUB calls a
+ * BIOS's disks and USB sticks hd0 and up, and a CD drive gets a number well above theirs. The loop
+ * names each drive, since a wildcard would make GRUB search all their partitions, which is slow.
  */
 static void find_medium(GString *script)
 {
@@ -178,8 +178,9 @@ static const char *pattern_of_known_files(const struct setup *setup)
 }
 
 /*
- * They come last, so that a file which nobody needs cannot take the room of one that is listed. The
- * paths begin with the device, since GRUB's `test` skips all that precedes the first ) of a path.
+ * Copied files are loaded last, so that one which nobody needs cannot take the memory of a listed
+ * one. Their paths begin with the device, since GRUB's `test` takes everything up to the first ) of
+ * a path for a device, as in "vmlinuz (1)".
  */
 static void load_copied_files(GString *script, const struct setup *setup)
 {
@@ -220,7 +221,7 @@ static void load_ephor(GString *script, const struct setup *setup, const struct 
 
 static const char *bare_arguments(const char *flag, const char *text)
 {
-    /* GRUB would put a backslash before each, and the kernel would keep it. */
+    /* GRUB would put a backslash before each of these, and the kernel would keep it. */
     if (strpbrk(text, "\"'\\"))
         report_fatal("with --bare, %s cannot contain quotes or backslashes", flag);
     return quote_each_word(text);

@@ -18,7 +18,8 @@ enum grub_build {
 
 /*
  * GRUB looks for its script on the device that it was booted from. Unless UEFI has booted a disk,
- * that is the ISO file system, where this one leads on to the real one.
+ * that is the ISO file system. This short script lies there, and runs the real one from the FAT
+ * file system.
  */
 extern const char grub_iso_script[];
 

@@ -139,7 +139,7 @@ static void make_iso(const char *name)
 
     g_strv_builder_add_many(xorriso.command, "-no_rc", "-as", "mkisofs", "-quiet", "-rational-rock",
                             "-volid", MEDIUM_VOLUME_NAME, "-output", name, NULL);
-    /* xorriso takes all other dates from that variable by itself. */
+    /* xorriso takes all dates but those of the files from SOURCE_DATE_EPOCH by itself. */
     if (epoch)
         g_strv_builder_add_many(xorriso.command, "--set_all_file_dates",
                                 g_strdup_printf("@%s", epoch), NULL);

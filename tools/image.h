@@ -1,7 +1,7 @@
 /*
- * The boot medium. All that it holds (see config/medium.h) lies in one FAT file
- * system, so that there is one ephor.conf to edit however the machine boots. To UEFI that is the
- * system partition of a disk and the boot image of a CD; to GRUB, a file of the ISO around it.
+ * The boot medium. Its files (see config/medium.h) lie in one FAT file system, so that there is one
+ * ephor.conf to edit however the machine boots. UEFI sees that file system as a disk's system
+ * partition or as a CD's boot image. GRUB under BIOS opens it as a file of the ISO around it.
  */
 #pragma once
 
@@ -14,5 +14,5 @@ void image_write_folder(const char *folder, const struct setup *setup,
 /* The whole image, with the disks. Exits if `path` holds something of value. */
 void image_write(const char *path, const struct setup *setup, const struct options *options);
 
-/* The image without them. Returns its path, in the workspace. */
+/* The image without the disks. Returns its path, in the workspace. */
 const char *image_make(const struct setup *setup, const struct options *options);

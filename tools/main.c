@@ -14,7 +14,7 @@
 #include "tools/sizing.h"
 #include "tools/trace.h"
 
-/* If one came closed, the next file to be opened would take its place. */
+/* If the caller closed standard input, output or error, the next file opened would become it. */
 static void fill_standard_descriptors(void)
 {
     for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++) {

@@ -49,7 +49,7 @@ static uint64_t modules_size(const struct options *options)
     return size;
 }
 
-/* Of a machine of a given size, the one guest gets what is left. */
+/* With --memory, the guest gets what Ephor and the images leave of the machine. */
 static uint64_t guest_memory(const struct options *options, uint32_t vcpus)
 {
     uint64_t kernel_size = kernel_footprint(file_read(options->kernel));
@@ -71,7 +71,7 @@ static const char *cmdline_for_config(const char *cmdline)
 {
     if (strpbrk(cmdline, "\r\n"))
         report_fatal("--cmdline must be a single line");
-    /* The parser could take its first quote for the file's own. */
+    /* ephor.conf drops one pair of quotes around a value, so add a pair to protect the user's. */
     cmdline += strspn(cmdline, " \t");
     return *cmdline == '"' ? g_strdup_printf("\"%s\"", cmdline) : cmdline;
 }

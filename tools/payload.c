@@ -47,8 +47,9 @@ static struct process prepare_sfdisk(const struct draft *image, const char *acti
 }
 
 /*
- * A GUID of version 8, which RFC 9562 leaves to the application. The boot files hold random GUIDs
- * of xorriso's unless SOURCE_DATE_EPOCH is set, so only reproduced images get the same ones.
+ * A GUID of version 8, whose bits RFC 9562 leaves to the application. It is made from the digests
+ * of the image. Those differ in every run, through xorriso's random GUIDs, unless SOURCE_DATE_EPOCH
+ * asks for the same image again.
  */
 static const char *make_guid(uint64_t boot_files, uint64_t disks, unsigned number)
 {

@@ -16,8 +16,7 @@ bool payload_can_load(const struct setup_disk *disk);
 
 enum medium_loading payload_loading(const struct options *options);
 
-/* Appends the disks to the ISO of `iso_size` bytes in `image`. Returns their digest for the seal.
- */
+/* Appends the disks to the ISO of `iso_size` bytes. Returns their digest, for the seal. */
 uint64_t payload_append(const struct draft *image, uint64_t iso_size, const struct setup *setup);
 
 /* Says of each disk where it will keep what is written to it, and where not. */

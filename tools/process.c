@@ -72,7 +72,7 @@ static void kill_running(void)
 {
     if (!running)
         return;
-    /* Itself, in case it has no process group yet, and then any children of its own. */
+    /* The child may not have made its process group yet, so kill both it and the group. */
     kill(running, SIGKILL);
     kill(-running, SIGKILL);
     while (waitpid(running, NULL, 0) < 0 && errno == EINTR)
@@ -115,7 +115,10 @@ void process_start(struct process *process)
     close(ends[1]);
     process->output = ends[0];
     running = process->id;
-    /* Anew each time, so that it stops before whatever it uses is removed. */
+    /*
+     * Exit handlers run in reverse. Registering this one anew for each process stops that process
+     * before the workspace or any other file that it uses is removed.
+     */
     atexit(kill_running);
 }
 
@@ -167,7 +170,7 @@ uint64_t process_cpu_time(const struct process *process)
     struct timespec time;
     clockid_t clock;
 
-    /* Where the system does not say, take it to have been running all along. */
+    /* If the system does not tell a child's CPU time, the wall clock stands in. */
     if (clock_getcpuclockid(process->id, &clock) != 0 || clock_gettime(clock, &time) != 0)
         clock_gettime(CLOCK_MONOTONIC, &time);
     return (time.tv_sec * NS_PER_SECOND + time.tv_nsec) / NS_PER_MS;

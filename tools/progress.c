@@ -7,14 +7,14 @@
 #include "lib/uart_bits.h"
 
 /* Times in milliseconds. */
-#define ECHO_PATIENCE      30     /* input that has no echo has been taken by now */
-#define HALTED_PATIENCE    500    /* the last bytes of the message have left the UART */
-#define POWER_OFF_PATIENCE 3000   /* the firmware has no way to switch off */
-#define LEAVING_PATIENCE   180000 /* a machine that waits for its guests says so more often */
+#define ECHO_PATIENCE      30     /* input without an echo has been read by then */
+#define HALTED_PATIENCE    500    /* for the rest of a panic's text to leave the UART */
+#define POWER_OFF_PATIENCE 3000   /* after this, the machine cannot switch itself off */
+#define LEAVING_PATIENCE   180000 /* a shutdown under way reports more often than this */
 
 /* An emulator that uses less than this fraction of a CPU has a halted machine. */
 #define IDLE_CPU_SHARE 8
-/* However little it gets to run, wait at most this many times as long. */
+/* On a busy host the waits above stretch, but at most by this factor. */
 #define MAX_SLOWDOWN 8
 
 static void enter(struct progress *progress, char state)
@@ -63,7 +63,7 @@ static bool output_ends_with(const struct progress *progress, const char *text)
     return memcmp(end - strlen(text), text, strlen(text)) == 0;
 }
 
-/* The loader shows one of these before any guest's output. */
+/* The loader prints its prefix or its prompt before any guest can print anything. */
 static void look_for_loader(struct progress *progress, char byte)
 {
     size_t kept = sizeof(progress->last_output) - 1;
@@ -114,7 +114,10 @@ size_t progress_input_room(const struct progress *progress, struct moment now)
         return UART_FIFO_SIZE;
     if (progress->greeted)
         return UART_FIFO_SIZE - progress->untaken;
-    /* Other software acknowledges only by its echo. Half a FIFO leaves room for a wrong guess. */
+    /*
+     * Without Ephor's acknowledgements, an echo is the only sign that input was read. Send half a
+     * FIFO at a time, in case the output that followed was no echo.
+     */
     if (progress->unechoed && now.cpu - progress->last_event.cpu < ECHO_PATIENCE)
         return 0;
     return UART_FIFO_SIZE / 2;

@@ -6,20 +6,20 @@
 
 #include "tools/report.h"
 
-/* In milliseconds. On a busy host only the second says how far the machine has got. */
+/* Two clocks, in milliseconds. On a busy host only `cpu` says how far the machine has got. */
 struct moment {
     uint64_t wall;
     uint64_t cpu; /* used by the emulator */
 };
 
-/* The caller sets the first three. */
+/* The caller sets the first three fields, and zeroes the rest. */
 struct progress {
     bool boots_ephor;
-    bool holds_input; /* from the firmware too, which would take it for its own */
+    bool holds_input; /* until the loader runs, or the firmware would read it */
     bool overruns;    /* as in struct emulator */
 
     char verdict;       /* the machine's latest state, or 0 */
-    bool greeted;       /* it has said that it boots, and so will report and answer */
+    bool greeted;       /* Ephor has announced its boot on the verdict line */
     bool has_loader;    /* the console has shown a line of the loader's, or its prompt */
     bool asked_if_done; /* since the latest state */
     bool done;
@@ -37,7 +37,7 @@ void progress_note_output(struct progress *progress, const char *bytes, size_t s
                           struct moment now);
 void progress_note_input(struct progress *progress, size_t size, struct moment now);
 
-/* Whether Ephor reads its console and gdb's line by now, or will not say when it does. */
+/* Whether Ephor reads its console and gdb's line by now. Also true of a machine without Ephor. */
 bool progress_is_listening(const struct progress *progress);
 
 /* How many bytes may follow, once the emulator has read all earlier ones. */

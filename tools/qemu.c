@@ -13,7 +13,10 @@
 #define QEMU_PROGRAM "qemu-system-x86_64"
 #define QEMU_PACKAGE "qemu-system-x86"
 
-/* With a thread for each CPU, an XRSTOR on any of them can corrupt CPU 0's AMD-V state. */
+/*
+ * One thread runs all CPUs. With a thread for each, QEMU lets an XRSTOR on any CPU corrupt the
+ * AMD-V state of CPU 0.
+ */
 #define EMULATION "tcg,thread=single"
 
 /* The lower PCI slots are left to the user's devices. */
@@ -37,7 +40,10 @@ static struct serial_line add_uart(GStrvBuilder *command, const char *name, cons
     return (struct serial_line){.near = ends[0], .far = ends[1]};
 }
 
-/* A socket is full after a few hundred single bytes, and the machine would notice the wait. */
+/*
+ * A console on a pseudo-terminal, for deterministic runs. A socket fills up after a few hundred
+ * one-byte writes, and the machine's timing would then depend on how fast this command reads.
+ */
 static struct serial_line add_roomy_console(GStrvBuilder *command)
 {
     struct serial_line line;
@@ -49,7 +55,10 @@ static struct serial_line add_roomy_console(GStrvBuilder *command)
     return line;
 }
 
-/* The file is locked already. A failed write must reach the machine, not pause it. */
+/*
+ * This command holds the file's lock, so QEMU must not ask for it. By default QEMU would also pause
+ * on a failed write, where the machine should see the error.
+ */
 static void add_file(GStrvBuilder *command, const char *id, const struct drive *drive)
 {
     static const char *const access[] = {
@@ -75,7 +84,7 @@ static void add_medium(GStrvBuilder *command, bool is_disk, const struct drive *
         NULL);
 }
 
-/* QEMU's usb-storage cannot be told a model or a sector size. Its two parts can. */
+/* QEMU's usb-storage takes no model or sector size, so build a stick from usb-bot and scsi-hd. */
 static void add_stick(GStrvBuilder *command, const char *id, const char *place, const char *serial,
                       const char *settings)
 {
@@ -97,7 +106,7 @@ static void add_boot_stick(GStrvBuilder *command, const struct drive *medium)
               g_strdup_printf("bootindex=0%s", model));
 }
 
-/* Each has a controller of its own. */
+/* Each disk gets a controller of its own. */
 static void add_disk(GStrvBuilder *command, const struct options *options, unsigned index,
                      struct drive disk)
 {
@@ -155,7 +164,7 @@ static const char *amd_iommu(void)
     return "amd-iommu,intremap=on";
 }
 
-/* KVM's own I/O APIC would send its interrupts past it. */
+/* The I/O APIC inside KVM would send interrupts past the IOMMU, so use QEMU's. */
 static void add_iommu(GStrvBuilder *command, const struct options *options)
 {
     if (options->machine == MACHINE_KVM)
@@ -197,7 +206,7 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
     if (options->gdb)
         emulator->gdb = add_uart(command, "gdb", "index=1");
     emulator->verdict = add_uart(command, "verdict", "index=3");
-    /* The sign by which an image without verdict= knows to use that UART: see ephor/verdict.h. */
+    /* An image without verdict= reports on COM4 only if it finds this port: see ephor/verdict.h. */
     if (options->image)
         g_strv_builder_add_many(command, "-chardev", "null,id=sign", "-device",
                                 "isa-debugcon,chardev=sign", NULL);

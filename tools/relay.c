@@ -42,15 +42,15 @@ struct queue {
 struct relay {
     struct emulator *emulator;
     struct progress *progress;
-    enum input_kind input_kind; /* INPUT_NONE after its end */
+    enum input_kind input_kind; /* INPUT_NONE once the input has ended */
     struct queue input;
     struct queue output;
     bool output_is_terminal;
-    struct plain plain; /* for other output */
+    struct plain plain; /* filters output to a pipe or a file */
     int output_error;   /* once there is one, output is thrown away */
     struct moment now;
     unsigned quit_keys;
-    bool has_detach_key; /* there has been one in the input */
+    bool has_detach_key; /* the input has held a Ctrl-] */
     bool told_of_no_verdicts;
 };
 
@@ -247,7 +247,7 @@ static bool must_quit(struct relay *relay)
             fputs("\r\n", stderr);
         report("shutting the guests down; " TERMINAL_QUIT_KEY_NAME " cuts the power");
         ask(relay, EPHOR_ASK_POWER_OFF);
-        relay->quit_keys = 1; /* after a signal too, the next press cuts */
+        relay->quit_keys = 1; /* so the next Ctrl-\ cuts the power, even after a signal */
     }
     return !relay->progress->leaving;
 }

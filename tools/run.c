@@ -37,7 +37,7 @@ static bool boots_ephor(const struct options *options, const struct drive *mediu
 
     if (!options->image)
         return !options->bare;
-    /* Only disks lie behind the medium's ISO. */
+    /* Search only the ISO: the disks behind it may hold another copy of Ephor. */
     boot_files = file_read(options->image);
     iso_size = container_iso_size(medium->descriptor);
     if (iso_size)
@@ -52,7 +52,7 @@ static enum status judge_emulator_end(struct process *emulator, const struct pro
 
     if (progress_is_off(progress) || progress_status(progress) == STATUS_FAILED)
         return progress_status(progress);
-    /* Bochs's own status is always a failure. */
+    /* Bochs always exits with a failure, so any output also counts as a run that went well. */
     if (!expects_verdict && (succeeded || progress->has_output))
         return STATUS_OK;
 

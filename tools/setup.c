@@ -14,7 +14,7 @@
 #include "tools/report.h"
 #include "tools/signals.h"
 
-/* One with a mistake can have firmware beside its kernel and initrd. */
+/* A partition with a mistake may name firmware as well as a kernel and an initrd. */
 #define IMAGES_PER_PARTITION (3 + CONFIG_MAX_MODULES)
 
 /*
@@ -213,7 +213,7 @@ static void load_beside(struct setup *setup, const char *name, unsigned line)
         load_image(setup, name, file_beside(setup->path, name), line);
 }
 
-/* A file of that name beside the configuration takes the place of the host's. */
+/* A seabios.bin beside the configuration takes the place of the one that the host has installed. */
 static void load_seabios(struct setup *setup, unsigned line)
 {
     const char *own = file_beside(setup->path, CONFIG_SEABIOS_PATH);

@@ -13,7 +13,7 @@ struct setup_image {
     const char *path; /* on this machine */
     struct blob contents;
     struct blob unpacked;              /* of a gzipped kernel, once it has been checked */
-    const struct kernel_error *damage; /* why that has failed, or NULL */
+    const struct kernel_error *damage; /* why unpacking failed, or NULL */
 };
 
 struct setup_disk {

@@ -13,7 +13,10 @@ static volatile sig_atomic_t caught;
 static volatile sig_atomic_t urgent;
 static double timeout_seconds;
 
-/* These often come twice, as from timeout(1), so a second one means no more than the first. */
+/*
+ * Whether a signal lets guests shut down first. These often come twice, as from timeout(1), so a
+ * second one does not cut the power either.
+ */
 static bool is_patient(int number)
 {
     return number == SIGHUP || number == SIGINT || number == SIGTERM || number == SIGPIPE;
@@ -55,7 +58,7 @@ void signals_init(void)
                                 SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
 
     atexit(finish);
-    /* If it came ignored, there would be no children to wait for. */
+    /* If SIGCHLD was inherited as ignored, waitpid() could not report a child's status. */
     signal(SIGCHLD, SIG_DFL);
     for (size_t i = 0; i < ARRAY_SIZE(fatal); i++) {
         struct sigaction inherited;
@@ -72,7 +75,7 @@ void signals_set_timeout(double seconds)
     struct itimerval timer = {
         .it_value = {microseconds / MICROSECONDS_PER_SECOND,
                      microseconds % MICROSECONDS_PER_SECOND},
-        /* Again and again, in case one comes just before a call that blocks. */
+        /* The timer repeats, in case its signal comes just before a call that blocks. */
         .it_interval = {.tv_sec = 1},
     };
 

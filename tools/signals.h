@@ -6,19 +6,26 @@
 
 #include <stdbool.h>
 
-/* Call it before any other use of atexit(), since it must have the last word. */
+/*
+ * Call this before any other use of atexit(). Its handler re-raises the signal, so it must run
+ * last.
+ */
 void signals_init(void);
 
 void signals_set_timeout(double seconds);
 
 /*
- * For a loop that has work to finish first: whether either has come, and whether it allows no
- * delay. SIGHUP, SIGINT, SIGTERM and SIGPIPE allow it, and SIGQUIT does if it is the first.
+ * For a loop that has work to finish first. The first tells whether a signal or the time-out has
+ * come, and the second whether the command must end at once. SIGHUP, SIGINT, SIGTERM and SIGPIPE
+ * allow a delay, and so does SIGQUIT if it is the first signal.
  */
 bool signals_have_come(void);
 bool signals_are_urgent(void);
 
-/* Exits if either has come. After the atexit() handlers, a signal then takes its usual effect. */
+/*
+ * Exits if a signal or the time-out has come. After the atexit() handlers, a signal then takes its
+ * usual effect.
+ */
 void signals_check(void);
 
 /* Ends the command as if it had written to a closed pipe. */

@@ -7,7 +7,7 @@
 #include "tools/deterministic.h"
 #include "tools/disks.h"
 
-/* More vCPUs than this share CPUs, which an emulator runs faster than more CPUs. */
+/* Beyond this number, vCPUs share CPUs: an emulator gets slower with each CPU that it has. */
 #define MAX_CPUS_FOR_VCPUS 4
 
 /* What OVMF and GRUB keep to themselves while they load the images. */

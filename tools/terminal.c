@@ -19,7 +19,10 @@ enum input_kind terminal_input_kind(void)
 
     if (!isatty(STDIN_FILENO))
         return INPUT_STREAM;
-    /* Touching it from the background, as under timeout(1), would stop this process. */
+    /*
+     * Reading or setting the terminal from the background, as under timeout(1), would stop this
+     * process.
+     */
     foreground = tcgetpgrp(STDIN_FILENO);
     return foreground > 0 && foreground != getpgrp() ? INPUT_NONE : INPUT_TERMINAL;
 }
@@ -31,7 +34,7 @@ void terminal_make_raw(void)
     if (tcgetattr(STDIN_FILENO, &original) != 0)
         return;
     atexit(terminal_restore);
-    /* Suspended, it would leave the user's shell on a raw terminal. */
+    /* If this command were suspended, the user's shell would be left with a raw terminal. */
     signal(SIGTSTP, SIG_IGN);
     raw = original;
     cfmakeraw(&raw);
