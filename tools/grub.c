@@ -200,8 +200,9 @@ static void load_ephor(GString *script, const struct setup *setup, const struct 
 
     if (has_disks)
         find_medium(script);
-    add_line(script, "multiboot2 " FILES "/" MEDIUM_HYPERVISOR " " MEDIUM_ORIGIN_OPTION "=%s %s",
-             has_disks ? "$ephor_medium" : MEDIUM_ORIGIN_NONE,
+    /* A menu entry may set $ephor_options. */
+    add_line(script, "multiboot2 " FILES "/" MEDIUM_HYPERVISOR " %s=%s $ephor_options %s",
+             MEDIUM_ORIGIN_OPTION, has_disks ? "$ephor_medium" : MEDIUM_ORIGIN_NONE,
              quote_each_word(options->boot_options));
     add_line(script, "# Under BIOS the screen stays in text mode, which every PC has.");
     add_line(script, "if [ $grub_platform = pc ]; then set gfxpayload=text; fi");

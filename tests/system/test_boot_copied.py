@@ -77,6 +77,16 @@ def test_grub_loads_each_of_many_images_once(tmp_path):
     assert sorted(read) == sorted(names)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["direct", "grub"])
+def test_a_cd_with_room_boots_under_uefi(tmp_path, way):
+    """A CD's boot catalogue cannot state the size of a file system of 32 MiB or more."""
+    image = make_image(tmp_path, small_partition("a", "tiny", "hello", disk="d.img volatile"),
+                       {"tiny": TINY, "d.img": bytes(MIB)}, ["--free=64M", "--uefi-boot", way])
+    with boot_image(QEMU, image, firmware="uefi") as console:
+        assert console.expect("hello from tiny|failed to start")[0] == "hello from tiny"
+
+
 @pytest.mark.parametrize("flags, size", [([], 64 * MIB), (["--free=0M"], 0),
                                          slow(["--free=2G"], 2048 * MIB)], ids=str)
 def test_the_stick_has_the_room_that_was_asked_for(tmp_path, flags, size):

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from harness import BUILD, QEMU, ROOT, VERDICT, boot_image, ephor, guest, write_config
+from harness.marks import slow
 from harness.media import make_grub_cd
 
 VERSION = ephor("--version").stdout.split()[1]
@@ -147,7 +148,10 @@ def menu_entry(prefix, folder, disk):
                           "pkgdatadir": "/usr/share/grub"})
 
 
-def test_the_menu_entry_boots_from_a_folder_of_a_linux_file_system(prefix, tmp_path):
+@pytest.mark.parametrize("entry, line", [
+    ("0", r"\[a\] hello from tiny"), slow("ephor-checkup", r"Ephor \S+ check-up", name="checkup"),
+])
+def test_the_menu_entry_boots_from_a_folder_of_a_linux_file_system(prefix, tmp_path, entry, line):
     folder = tmp_path / "it's boot/ephor"
     disk = tmp_path / "disk.img"
     assert menu_entry(prefix, folder, disk) == ""
@@ -160,8 +164,8 @@ def test_the_menu_entry_boots_from_a_folder_of_a_linux_file_system(prefix, tmp_p
     output_of("/sbin/mke2fs", "-t", "ext4", "-d", tmp_path / "tree", disk, "16M")
 
     (tmp_path / "cd").mkdir()
-    grub = make_grub_cd(tmp_path / "cd", "set timeout=0\n" + menu_entry(prefix, folder, disk))
+    menu = f"set timeout=0\nset default={entry}\n" + menu_entry(prefix, folder, disk)
+    grub = make_grub_cd(tmp_path / "cd", menu)
     drive = ["-drive", f"file={disk},format=raw,if=virtio"]
     with boot_image(QEMU, grub, emulator_options=drive) as console:
-        assert console.wait() == 0
-    assert "[a] hello from tiny" in console.log
+        assert re.match(line, console.expect(r"\[a\] hello from tiny|Ephor \S+ check-up")[0])
