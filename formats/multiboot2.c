@@ -48,8 +48,11 @@ static bool check_tag(const struct mb2_header_tag *tag, uint64_t room, struct ke
         [MB2_HEADER_RELOCATABLE] = sizeof(tag->relocation),
     };
     bool known = tag->type < MB2_HEADER_TAG_TYPES;
+    size_t least = MB2_TAG_HEAD_SIZE;
 
-    if (tag->size > room || tag->size < MB2_TAG_HEAD_SIZE + (known ? body_sizes[tag->type] : 0))
+    if (known)
+        least += body_sizes[tag->type];
+    if (tag->size > room || tag->size < least)
         return kernel_damaged(error, "its Multiboot 2 tag %u has an absurd size", tag->type);
     if (tag->flags & MB2_TAG_OPTIONAL)
         return true;
