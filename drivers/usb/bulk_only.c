@@ -2,6 +2,7 @@
 #include "drivers/usb/bulk_only.h"
 
 #include "lib/atomic.h"
+#include "lib/string.h"
 
 #define RESET_MS 100 /* some devices end the request before they are ready */
 
@@ -78,6 +79,31 @@ static void take_status(struct bulk_only *transport, uint32_t size)
     }
 }
 
+/*
+ * Some devices skip the data of a command that fails, without a stall or an empty packet. Their
+ * status then arrives as the data, and no second one would ever come.
+ */
+static void take_data_of_status_size(struct bulk_only *transport)
+{
+    struct usb_device_memory *memory = transport->device->memory;
+    uint64_t offset = transport->address - address_of(transport, memory);
+    uint32_t residue;
+
+    /* Sectors go to memory that cannot be read from here, but no sector is that short. */
+    if (offset >= sizeof(*memory)) {
+        transport->state = BULK_ONLY_BROKEN;
+        return;
+    }
+    memcpy(memory->status, (const uint8_t *)memory + offset, sizeof(memory->status));
+    if (wrappers_status(memory->status, sizeof(memory->status), transport->tag, &residue) ==
+        WRAPPER_PHASE_ERROR) {
+        ask_for_status(transport);
+        return;
+    }
+    transport->moved = 0;
+    take_status(transport, sizeof(memory->status));
+}
+
 static void end_phase(struct bulk_only *transport, enum xhci_result result, uint32_t moved)
 {
     bool has_command = transport->phase != BULK_ONLY_COMMAND;
@@ -90,6 +116,8 @@ static void end_phase(struct bulk_only *transport, enum xhci_result result, uint
         transport->state = BULK_ONLY_BROKEN;
     else if (!has_command && transport->command.size > 0)
         enter(transport, BULK_ONLY_DATA, transport->address, transport->command.size);
+    else if (transport->phase == BULK_ONLY_DATA && moved == sizeof(struct status_wrapper))
+        take_data_of_status_size(transport);
     else if (transport->phase < BULK_ONLY_STATUS || moved == 0)
         ask_for_status(transport);
     else

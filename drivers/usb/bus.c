@@ -5,15 +5,18 @@
 #include "drivers/usb/port.h"
 #include "drivers/usb/storage.h"
 #include "lib/format.h"
+#include "lib/string.h"
 
 #define MAX_DEVICES         127
 #define MAX_REPORT_FAILURES 5
 #define ROOT_POWER_MS       20 /* xHCI 5.4.8 */
 
-/* USB gives a device 100 ms from power to connection. Real sticks take longer, and some far longer.
- */
+/* USB gives a device 100 ms from power to connection, but real sticks take longer. */
 #define CONNECT_MS 1000
 #define RETURN_MS  5000 /* for a device that the firmware had seen */
+
+/* A stick that is asked right after its configuration may say that it has no medium. */
+#define WARM_UP_MS 1000
 
 /* A loose contact must not flood the console: after a burst of lines, one in so long. */
 #define LINE_MS    5000
@@ -79,10 +82,15 @@ static void plug(struct usb_bus *bus, struct usb_port port)
         format(device->name, sizeof(device->name), "usb %s port %u", bus->xhci.function->name,
                port.number);
     problem = enumerate_device(device);
-    if (problem && !bus->xhci.closed)
+    /* A USB 3 device may show on its USB 2 port first, and leave that when it is reset. */
+    if (problem && strcmp(problem, ENUMERATE_UNPLUGGED) == 0) {
+        device->plugged = false;
+    } else if (problem && !bus->xhci.closed) {
         tell(bus, device, " cannot be used: ", problem);
-    else if (device->functions.storage)
+    } else if (device->functions.storage) {
+        bus->storage_time = platform_now_ms();
         tell(bus, device, ": storage", bus->searched ? ", unused until the machine restarts" : "");
+    }
 }
 
 static void forget(struct usb_bus *bus, struct usb_device *device)
@@ -324,6 +332,7 @@ bool usb_bus_has_settled(const struct usb_bus *bus)
     for (const struct usb_device *device = bus->devices; device; device = device->next)
         connections += device->plugged && !device->port.hub;
     return !usb_bus_has_work(bus) && now >= bus->power_time + CONNECT_MS &&
+           now >= bus->storage_time + WARM_UP_MS &&
            (connections >= bus->xhci.firmware_connections || now >= bus->start_time + RETURN_MS);
 }
 

@@ -17,8 +17,9 @@ struct usb_bus {
     bool searched;         /* for drives */
     uint32_t drive_count;
     uint64_t start_time;
-    uint64_t power_time; /* when ports were last given power */
-    uint64_t quiet_time; /* before which nothing is said of plugging */
+    uint64_t power_time;   /* when ports were last given power */
+    uint64_t storage_time; /* when a storage device was last configured */
+    uint64_t quiet_time;   /* before which nothing is said of plugging */
 };
 
 /* For a task. Starts the controller and powers its ports. Returns NULL, or why it is of no use. */

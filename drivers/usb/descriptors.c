@@ -5,8 +5,25 @@
 
 #define SUPER_SPEED_EXPONENT 9 /* of 512, the only size that its control packets have */
 
-#define FRAME_INTERVAL 3 /* 1 ms: nothing here needs to be asked more often */
-#define MAX_INTERVAL   15
+/*
+ * Intervals are exponents of 125 us. Nothing here needs to be asked more often than every 1 ms. A
+ * host may ask more often than a device wishes (USB 2.0, 5.7.4), and some controllers of AMD and TI
+ * fail with the long intervals that hubs wish for, so none is longer than 8 ms.
+ */
+#define FRAME_INTERVAL 3
+#define MAX_INTERVAL   6
+
+/* USB 2.0, 5.7.3 and 5.8.3. A low-speed device has no bulk endpoints. */
+#define SMALLEST_BULK_PACKET 8
+static const struct {
+    uint16_t interrupt;
+    uint16_t bulk;
+} largest_packets[] = {
+    [USB_LOW_SPEED] = {8, 8},
+    [USB_FULL_SPEED] = {64, 64},
+    [USB_HIGH_SPEED] = {USB_MAX_PACKET, 512},
+    [USB_SUPER_SPEED] = {USB_MAX_PACKET, USB_MAX_PACKET},
+};
 
 /* One interface, as far as it has been read. */
 struct interface {
@@ -54,7 +71,22 @@ static uint8_t interval_of(uint8_t given, enum usb_speed speed)
         return (uint8_t)(min_u64(max_u64(given, FRAME_INTERVAL + 1), MAX_INTERVAL + 1) - 1);
     for (unsigned frames = given; frames > 1; frames /= 2)
         interval++;
-    return (uint8_t)interval;
+    return (uint8_t)min_u64(interval, MAX_INTERVAL);
+}
+
+/*
+ * Some devices give the size that they would have at another speed. A controller may refuse to
+ * configure such an endpoint, so it gets the nearest size that its speed allows.
+ */
+static uint16_t fit_packet(uint16_t given, enum usb_pipe pipe, enum usb_speed speed)
+{
+    uint16_t size = largest_packets[speed].bulk;
+
+    if (pipe == USB_REPORTS)
+        return (uint16_t)min_u64(given, largest_packets[speed].interrupt);
+    while (speed < USB_HIGH_SPEED && size > given && size > SMALLEST_BULK_PACKET)
+        size /= 2;
+    return size;
 }
 
 static void add_endpoint(struct interface *interface, const struct usb_endpoint_descriptor *found,
@@ -74,9 +106,10 @@ static void add_endpoint(struct interface *interface, const struct usb_endpoint_
     } else if (type != USB_TYPE_BULK) {
         return;
     }
-    if (!(endpoint.address & USB_ENDPOINT_NUMBER) || endpoint.max_packet > USB_MAX_PACKET ||
-        interface->endpoints[pipe].max_packet)
+    if (!(endpoint.address & USB_ENDPOINT_NUMBER) || endpoint.max_packet == 0 ||
+        endpoint.max_packet > USB_MAX_PACKET || interface->endpoints[pipe].max_packet)
         return;
+    endpoint.max_packet = fit_packet(endpoint.max_packet, pipe, speed);
     interface->endpoints[pipe] = endpoint;
     /* A report is one packet. */
     if (pipe != USB_REPORTS && speed == USB_SUPER_SPEED)

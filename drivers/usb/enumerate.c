@@ -8,6 +8,9 @@
 #define ADDRESS_MS  10 /* a device may take 2 ms to answer at its new address */
 #define STRING_SIZE 255
 
+#define GREETED_ATTEMPT 1 /* the second */
+#define GREETING_SIZE   64
+
 #define NO_DESCRIPTORS "it gives no sound descriptors"
 
 /* Only at full speed is it a guess, which does for the first 8 bytes. */
@@ -113,15 +116,31 @@ static const char *configure(struct usb_device *device)
     return NULL;
 }
 
-static const char *attempt(struct usb_device *device, bool warm)
+/*
+ * Windows asks a USB 2 device for 64 bytes of its descriptor at address 0, and then resets it once
+ * more. Some devices were tested with nothing else, and take no address without that.
+ */
+static void greet(struct usb_device *device, struct usb_port_status status)
+{
+    locate(device, status);
+    if (!xhci_slot_open(&device->slot, control_packets[device->speed], false))
+        get_descriptor(device, USB_DEVICE, 0, 0, GREETING_SIZE);
+    device_cut_off(device);
+}
+
+static const char *attempt(struct usb_device *device, bool warm, bool with_greeting)
 {
     struct usb_port_status status = port_reset(device->port, warm);
     const char *problem;
 
+    if (with_greeting && status.enabled && status.speed != USB_SUPER_SPEED) {
+        greet(device, status);
+        status = port_reset(device->port, false);
+    }
     if (!status.enabled)
         return "its port does not come out of a reset";
     locate(device, status);
-    problem = xhci_slot_open(&device->slot, control_packets[device->speed]);
+    problem = xhci_slot_open(&device->slot, control_packets[device->speed], true);
     if (problem)
         return problem;
     drive_sleep(ADDRESS_MS);
@@ -130,16 +149,18 @@ static const char *attempt(struct usb_device *device, bool warm)
 
 const char *enumerate_device(struct usb_device *device)
 {
-    const char *problem = "it has been unplugged";
+    const char *problem = NULL;
 
     device_cut_off(device);
     device->started = false;
     for (unsigned tries = 0; tries < ATTEMPTS; tries++) {
         struct usb_port_status status = port_look(device->port);
 
-        if (!status.connected && !status.needs_warm_reset)
+        if (!status.connected && !status.needs_warm_reset) {
+            problem = ENUMERATE_UNPLUGGED;
             break;
-        problem = attempt(device, tries > 0 || status.needs_warm_reset);
+        }
+        problem = attempt(device, tries > 0 || status.needs_warm_reset, tries == GREETED_ATTEMPT);
         if (!problem) {
             device->usable = true;
             return NULL;

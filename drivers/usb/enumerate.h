@@ -3,6 +3,8 @@
 
 #include "drivers/usb/device.h"
 
+#define ENUMERATE_UNPLUGGED "it has been unplugged"
+
 /*
  * Finds out its identity and functions, and sets up their endpoints. Returns NULL, or why it is
  * left without a slot. A device that has no such function only gets an address.

@@ -162,10 +162,8 @@ struct scsi_modes scsi_read_modes(const uint8_t *bytes, size_t size)
     for (size_t at = MODE_HEADER_SIZE + bytes[3]; at + 4 <= size;) {
         const uint8_t *page = bytes + at;
 
-        if ((page[0] & (PAGE_SPF | PAGE_CODE)) == CACHING_PAGE) {
-            modes.tells_of_cache = true;
+        if ((page[0] & (PAGE_SPF | PAGE_CODE)) == CACHING_PAGE)
             modes.write_cache |= (page[2] & CACHING_WCE) != 0;
-        }
         at += page[0] & PAGE_SPF ? 4 + get_big_endian(page + 2, 2) : 2U + page[1];
     }
     return modes;

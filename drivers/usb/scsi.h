@@ -51,7 +51,6 @@ struct scsi_capacity {
 
 struct scsi_modes {
     bool write_protected;
-    bool tells_of_cache;
     bool write_cache;
 };
 

@@ -92,16 +92,21 @@ static bool bring_into_step(struct bulk_only *transport, uint8_t lun)
 }
 
 /*
- * Most sticks have no caching page, and some enclosures have a cache but deny it. So a unit that
- * takes a flush is given them, and only one that knows no flush, or denies a cache, is spared.
+ * Most sticks have no caching page, and some enclosures have a cache but deny it. So a unit is
+ * given flushes if it reports a cache, or if it takes one now. Linux sends none to a
+ * stick that reports no cache, so such a stick may refuse one in any way, or even hang.
  */
 static bool has_cache(struct bulk_only *transport, uint8_t lun, struct scsi_modes modes)
 {
-    if (modes.write_cache || units_flush(transport, lun))
+    if (modes.write_cache)
         return true;
-    if (transport->state == BULK_ONLY_FAILED && transport->failure == SCSI_UNSUPPORTED)
-        return false;
-    return !modes.tells_of_cache;
+    for (unsigned tries = 0; tries < TRIES; tries++) {
+        if (units_flush(transport, lun))
+            return true;
+        if (transport->state != BULK_ONLY_FAILED || transport->failure == SCSI_UNSUPPORTED)
+            break;
+    }
+    return false;
 }
 
 static bool read_manner(struct bulk_only *transport, struct drive *drive)
@@ -114,6 +119,13 @@ static bool read_manner(struct bulk_only *transport, struct drive *drive)
     drive->readonly = modes.write_protected;
     drive->caches = !drive->readonly && has_cache(transport, drive->lun, modes);
     return bring_into_step(transport, drive->lun);
+}
+
+/* An answer that has come whole leaves nothing over. Some devices report a residue all the same. */
+static void check_residue(struct bulk_only *transport)
+{
+    if (transport->moved == transport->command.size && transport->residue != 0)
+        transport->miscounts = true;
 }
 
 static bool inquire(struct bulk_only *transport, uint8_t lun)
@@ -139,6 +151,7 @@ bool units_describe(struct bulk_only *transport, struct drive *drive)
 
     if (!inquire(transport, drive->lun))
         return leave_out(transport, drive->lun, DRIVE_NO_ANSWER);
+    check_residue(transport);
     name = scsi_read_inquiry(transport->device->memory->answer, transport->moved);
     if (!name)
         return false;
@@ -151,9 +164,7 @@ bool units_describe(struct bulk_only *transport, struct drive *drive)
     capacity = units_capacity(transport, drive->lun);
     if (capacity.sectors == 0)
         return leave_out(transport, drive->lun, "it does not tell its size");
-    /* An answer that has come whole leaves nothing over. Some devices always say otherwise. */
-    if (transport->moved == transport->command.size && transport->residue != 0)
-        transport->miscounts = true;
+    check_residue(transport);
     drive->sectors = capacity.sectors;
     drive->sector_size = capacity.sector_size;
     return read_manner(transport, drive) || leave_out(transport, drive->lun, DRIVE_NO_ANSWER);

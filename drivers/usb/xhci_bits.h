@@ -130,6 +130,7 @@ enum xhci_trb_type {
 #define TRB_ISP          0x00004U
 #define TRB_IOC          0x00020U
 #define TRB_IDT          0x00040U
+#define TRB_BSR          0x00200U /* Address Device sends no SET_ADDRESS */
 #define TRB_DIR_IN       0x10000U
 #define TRB_TRT_IN       0x30000U
 

@@ -60,8 +60,9 @@ bool xhci_ring_pop(struct xhci_ring *ring, struct xhci_trb *event)
 }
 
 /*
- * An error counts whichever TRB it names, since some controllers name none. A success counts only
- * for this transfer's TRBs, since some report a short one twice. Some call a short one a success.
+ * An error counts whichever TRB it names, since some controllers name none. Others follow a short
+ * packet with a second event that claims success, so only the first event for this transfer's data
+ * gives its length. The length comes from the residue, since some call a short packet a success.
  */
 void xhci_ring_take_event(struct xhci_transfer *transfer, const struct xhci_trb *event)
 {
@@ -72,7 +73,8 @@ void xhci_ring_take_event(struct xhci_transfer *transfer, const struct xhci_trb 
     if (atomic_get(&transfer->result) != XHCI_BUSY ||
         (code >= XHCI_STOPPED && code <= XHCI_STOPPED_SHORT_PACKET))
         return;
-    if (transfer->data_trb && event->parameter == transfer->data_trb) {
+    if (transfer->data_trb && event->parameter == transfer->data_trb && !transfer->is_counted) {
+        transfer->is_counted = true;
         succeeded &= residue <= transfer->size;
         transfer->moved = transfer->size - (uint32_t)min_u64(residue, transfer->size);
     }

@@ -28,7 +28,8 @@ struct xhci_transfer {
     uint64_t data_trb;       /* addresses; 0 without data */
     uint64_t last_trb;
     uint32_t size;
-    uint32_t moved; /* at most `size` */
+    uint32_t moved;  /* at most `size` */
+    bool is_counted; /* an event has given `moved` */
 };
 
 /* For commands or transfers: empties it, and links its end to its start. */

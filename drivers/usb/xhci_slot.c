@@ -66,13 +66,12 @@ static void add_to_input(struct xhci_slot *slot, struct xhci_input_control *cont
     context->max_esit_payload = pipe == USB_REPORTS ? added->endpoint.max_packet : 0;
 }
 
-static bool submit_input(struct xhci_slot *slot, enum xhci_trb_type type)
+static bool submit_input(struct xhci_slot *slot, uint32_t control)
 {
     struct xhci *xhci = slot->xhci;
 
     memcpy(input_context(xhci, SLOT_CONTEXT), &slot->context, sizeof(slot->context));
-    return command(slot, drive_address_of(xhci->dma, xhci->memory->input), TRB_TYPE(type)) ==
-           XHCI_SUCCESS;
+    return command(slot, drive_address_of(xhci->dma, xhci->memory->input), control) == XHCI_SUCCESS;
 }
 
 static void open_pipe(struct xhci_slot *slot, enum usb_pipe pipe, struct usb_endpoint endpoint)
@@ -84,7 +83,7 @@ static void open_pipe(struct xhci_slot *slot, enum usb_pipe pipe, struct usb_end
                    drive_address_of(slot->memory, memory->rings[pipe]));
 }
 
-const char *xhci_slot_open(struct xhci_slot *slot, uint16_t control_packet)
+const char *xhci_slot_open(struct xhci_slot *slot, uint16_t control_packet, bool with_address)
 {
     struct xhci *xhci = slot->xhci;
     uint8_t type = xhci->ports[slot->context.root_hub_port].slot_type;
@@ -103,7 +102,9 @@ const char *xhci_slot_open(struct xhci_slot *slot, uint16_t control_packet)
     xhci->memory->contexts[id] = slot->memory.address;
     open_pipe(slot, USB_CONTROL, (struct usb_endpoint){.max_packet = control_packet});
     add_to_input(slot, begin_input(slot), USB_CONTROL);
-    return submit_input(slot, TRB_ADDRESS_DEVICE) ? NULL : "it takes no address";
+    if (!submit_input(slot, TRB_TYPE(TRB_ADDRESS_DEVICE) | (with_address ? 0 : TRB_BSR)))
+        return "it takes no address";
+    return NULL;
 }
 
 void xhci_slot_close(struct xhci_slot *slot)
@@ -135,7 +136,7 @@ bool xhci_slot_set_control_packet(struct xhci_slot *slot, uint16_t size)
     control = begin_input(slot);
     control->add = 0;
     add_to_input(slot, control, USB_CONTROL);
-    return submit_input(slot, TRB_EVALUATE_CONTEXT);
+    return submit_input(slot, TRB_TYPE(TRB_EVALUATE_CONTEXT));
 }
 
 bool xhci_slot_configure(struct xhci_slot *slot, const struct usb_endpoint endpoints[USB_PIPES])
@@ -148,7 +149,7 @@ bool xhci_slot_configure(struct xhci_slot *slot, const struct usb_endpoint endpo
             add_to_input(slot, control, pipe);
         }
     }
-    return submit_input(slot, TRB_CONFIGURE_ENDPOINT);
+    return submit_input(slot, TRB_TYPE(TRB_CONFIGURE_ENDPOINT));
 }
 
 /* A hub stays in its first setting, which has one translator for all ports. */
@@ -158,7 +159,7 @@ bool xhci_slot_make_hub(struct xhci_slot *slot, const struct usb_hub *hub)
     slot->context.number_of_ports = hub->ports;
     slot->context.tt_think_time = hub->think_time & 3U;
     begin_input(slot);
-    return submit_input(slot, TRB_CONFIGURE_ENDPOINT);
+    return submit_input(slot, TRB_TYPE(TRB_CONFIGURE_ENDPOINT));
 }
 
 uint8_t xhci_slot_address(const struct xhci_slot *slot)
@@ -183,6 +184,7 @@ static void begin(struct xhci_slot *slot, enum usb_pipe pipe, const struct xhci_
     transfer->last_trb = xhci_ring_ahead(ring, count - 1);
     transfer->size = size;
     transfer->moved = 0;
+    transfer->is_counted = false;
     atomic_set(&transfer->result, XHCI_BUSY);
     for (unsigned i = 0; i < count; i++)
         xhci_ring_push(ring, trbs[i]);
@@ -242,7 +244,7 @@ bool xhci_slot_renew(struct xhci_slot *slot, enum usb_pipe pipe)
 
     control->drop = 1U << index_of(slot, pipe);
     add_to_input(slot, control, pipe);
-    return submit_input(slot, TRB_CONFIGURE_ENDPOINT);
+    return submit_input(slot, TRB_TYPE(TRB_CONFIGURE_ENDPOINT));
 }
 
 void xhci_slot_take_event(struct xhci_slot *slot, const struct xhci_trb *event)

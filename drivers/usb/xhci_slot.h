@@ -25,8 +25,11 @@ struct xhci_slot {
     struct xhci_pipe pipes[USB_PIPES];
 };
 
-/* Gives an address to the device whose port has just been reset. Returns NULL, or why not. */
-const char *xhci_slot_open(struct xhci_slot *slot, uint16_t control_packet);
+/*
+ * Gives a slot to the device whose port has just been reset. Returns NULL, or why not. Unless it
+ * also gets an address, the device answers at address 0 (xHCI 4.3.4).
+ */
+const char *xhci_slot_open(struct xhci_slot *slot, uint16_t control_packet, bool with_address);
 
 /* When this returns, none of its transfers can reach memory. It may be closed already. */
 void xhci_slot_close(struct xhci_slot *slot);

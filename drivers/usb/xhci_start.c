@@ -18,6 +18,8 @@
 #define INTEL_USB3_PSSEN 0xd8
 #define INTEL_USB3PRM    0xdc
 
+#define VENDOR_ASMEDIA 0x1b21
+
 _Static_assert(sizeof(struct xhci_memory) <= MEMORY_SIZE, "it fits");
 
 /* SuperSpeed goes first, so that a device which has it does not connect at high speed. */
@@ -25,6 +27,18 @@ static void route_ports(const struct host_pci *function)
 {
     host_pci_write(function, INTEL_USB3_PSSEN, 4, host_pci_read(function, INTEL_USB3PRM, 4));
     host_pci_write(function, INTEL_XUSB2PR, 4, host_pci_read(function, INTEL_XUSB2PRM, 4));
+}
+
+/* These claim 64-bit addresses, but Linux has found that they cannot be trusted with them. */
+static bool is_secretly_narrow(const struct host_pci *function)
+{
+    static const uint16_t devices[] = {0x1142, 0x1242, 0x2142, 0x3242};
+
+    for (size_t i = 0; i < ARRAY_SIZE(devices); i++) {
+        if (function->vendor == VENDOR_ASMEDIA && function->device == devices[i])
+            return true;
+    }
+    return false;
 }
 
 static const char *map_registers(struct xhci *xhci)
@@ -45,7 +59,7 @@ static const char *map_registers(struct xhci *xhci)
     xhci->slot_count = (unsigned)min_u64(XHCI_MAX_SLOTS_OF(structure), XHCI_MAX_SLOTS);
     xhci->port_count = XHCI_MAX_PORTS_OF(structure);
     xhci->context_size = features & XHCI_CSZ ? XHCI_LARGE_CONTEXT : XHCI_SMALL_CONTEXT;
-    xhci->narrow = !(features & XHCI_AC64);
+    xhci->narrow = !(features & XHCI_AC64) || is_secretly_narrow(xhci->function);
     if (xhci->operational < XHCI_CAPABILITIES_SIZE ||
         xhci->operational + XHCI_PORTSC(xhci->port_count + 1) > size ||
         xhci->runtime + XHCI_RUNTIME_SIZE > size ||

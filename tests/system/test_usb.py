@@ -13,7 +13,7 @@ from harness.desktop import OVMF, Desktop
 from harness.disks import (BASE, Script, boot_disks, drive_options, make_disk, make_gpt_disk, same,
                            stamped)
 from harness.marks import slow
-from harness.media import read_partition
+from harness.media import make_grub_cd, partitions, read_boot_file, read_partition
 from harness.qmp import Monitor
 
 XHCI = ["-device", "qemu-xhci,id=xhci,addr=5"]
@@ -121,6 +121,19 @@ def test_a_stick_and_a_keyboard_on_bochs(machine, tmp_path, speed, port):
             for letter in "quiz":
                 screen.write(letter.encode())
                 console.expect_text(letter)
+
+
+@pytest.mark.slow
+def test_a_hub_on_bochs(tmp_path):
+    """Only Bochs's interactive menu can plug a device into its hub, so the hub stays empty."""
+    path = make_gpt_disk(tmp_path / "stick", [("data", None)])
+    options = [f'usb_xhci: enabled=1, port1=disk, options1="speed:super, path:{path}", '
+               'port3=hub, options3="ports:6", port4=keyboard']
+    with boot_disks(BOCHS_INTEL, "[system]\n", boot_options=["checkup"],
+                    emulator_options=options) as console:
+        console.expect(r"ok +USB +xHCI controllers: 1, devices: 3, of which hubs: 1")
+        console.expect(r"ok +drives +read the first and the last sector of 1 of 1")
+        console.expect("USB keyboards: 1")
 
 
 def test_a_stick_beyond_two_tebibytes(tmp_path):
@@ -267,6 +280,27 @@ def test_the_boot_stick_keeps_its_disks_or_is_shielded(tmp_path, firmware):
         [drive] = query(console, "disks")["drives"]
         assert (drive["name"], drive["medium"]) == ("usb 00:0f.0/1", True)
         assert [each["path"] for each in query(console, "info")["images"]] == ["disk"]
+    assert read_partition(image, FIRST_DISK).startswith(WRITTEN)
+
+
+@pytest.mark.slow
+def test_bochs_keeps_the_disks_of_a_boot_stick(tmp_path):
+    """No firmware boots a stick in Bochs, so a CD has its files and names it as the medium."""
+    image = make_stick(tmp_path, WRITER.section("a", "root.img"), MIB)
+    folder = tmp_path / "cd"
+    folder.mkdir()
+    script = f"multiboot2 /ephor.bin medium={partitions(image)[1]['uuid']}\n"
+    script += "set gfxpayload=text\n"
+    (folder / "ephor.bin").write_bytes(read_boot_file(image, "ephor.bin"))
+    for name in ("loader.bin", "ephor.conf", "disk"):
+        (folder / name).write_bytes(read_boot_file(image, name))
+        script += f"module2 /{name} {name}\n"
+    options = [f'usb_xhci: enabled=1, port1=disk, options1="speed:super, path:{image}"']
+    with boot_image(BOCHS_INTEL, make_grub_cd(folder, script + "boot\n"), cpus=1,
+                    emulator_options=options) as console:
+        WRITER.check(console, "a")
+        [drive] = query(console, "disks")["drives"]
+        assert (drive["driver"], drive["medium"]) == ("usb", True)
     assert read_partition(image, FIRST_DISK).startswith(WRITTEN)
 
 

@@ -29,6 +29,14 @@ bool fake_port_is_connected(const struct fake_port *port)
 
 void fake_port_reset(struct fake_port *port)
 {
+    if (port->device && port->device->faster_port) {
+        port->device->speed = USB_SUPER_SPEED;
+        port->device->faster_port->device = port->device;
+        port->device->faster_port->connection_changed = true;
+        port->device->faster_port = NULL;
+        port->device = NULL;
+        port->connection_changed = true;
+    }
     port->enabled = fake_port_is_connected(port);
     port->reset_changed = true;
     if (!port->enabled)
@@ -133,9 +141,11 @@ int fake_device_control(struct fake_device *device, struct usb_setup setup, uint
 {
     switch (REQUEST(setup.request_type, setup.request)) {
     case REQUEST(USB_IN, USB_GET_DESCRIPTOR):
+        device->needs_greeting = false;
         return give_descriptor(device, setup.value, data);
     case REQUEST(0, USB_SET_CONFIGURATION):
         device->configured = setup.value == 1;
+        device->stick.ready_time = fake.now_ms + device->stick.warm_up_ms;
         memset(device->halted, 0, sizeof(device->halted));
         memset(device->toggles, 0, sizeof(device->toggles));
         return 0;
@@ -180,12 +190,21 @@ static int take_command(struct fake_stick *stick, const uint8_t *data, uint32_t 
     is_for_medium = opcode >= SCSI_READ_10 && opcode <= SCSI_WRITE_16;
     stick->befalls = is_for_medium ? stick->fault : FAULT_NONE;
     stick->fault = is_for_medium ? FAULT_NONE : stick->fault;
-    stick->failed = stick->befalls == FAULT_SENSE || stick->befalls == FAULT_DATA_STALL;
+    if (opcode == SCSI_SYNCHRONIZE_CACHE_10 && stick->flush_fault)
+        stick->befalls = stick->flush_fault;
+    if (opcode == SCSI_MODE_SENSE_6 && stick->skips_mode_sense)
+        stick->befalls = FAULT_NO_DATA;
+    stick->failed = stick->befalls == FAULT_SENSE || stick->befalls == FAULT_DATA_STALL ||
+                    stick->befalls == FAULT_NO_DATA;
     stick->residue = stick->command.data_length;
     stick->phase = stick->residue ? STICK_DATA : STICK_STATUS;
+    if (stick->befalls == FAULT_NO_DATA && stick->command.flags == WRAPPER_DATA_IN)
+        stick->phase = STICK_STATUS;
     stick->stopped &= opcode != SCSI_START_STOP_UNIT;
     if (stick->befalls == FAULT_HANG)
         stick->phase = STICK_HUNG;
+    else if (opcode == SCSI_TEST_UNIT_READY && fake.now_ms < stick->ready_time)
+        fail(stick, 2, 0x3a);
     else if (stick->stopped && (is_for_medium || opcode == SCSI_TEST_UNIT_READY))
         fail(stick, 2, 4);
     else if (opcode == SCSI_SYNCHRONIZE_CACHE_10 && stick->knows_no_flush)
@@ -243,7 +262,9 @@ static int move_data(struct fake_stick *stick, bool in, uint8_t *data, uint32_t 
         moved = move_sectors(stick, in, data, size);
     else
         moved = answer(stick, data);
-    stick->residue = stick->miscounts ? 1 : size - (uint32_t)moved;
+    stick->residue = size - (uint32_t)moved;
+    if (stick->miscounts && !(stick->counts_capacity && opcode == SCSI_READ_CAPACITY_10))
+        stick->residue = 1;
     return moved;
 }
 
@@ -271,7 +292,7 @@ static int transfer_stick(struct fake_stick *stick, bool in, uint8_t *data, uint
         return move_data(stick, in, data, size);
     if (stick->phase == STICK_STATUS && in)
         return give_status(stick, data);
-    return stick->phase == STICK_HUNG ? FAKE_NAK : FAKE_STALL;
+    return stick->phase == STICK_HUNG || stick->phase == STICK_COMMAND ? FAKE_NAK : FAKE_STALL;
 }
 
 static int report(struct fake_device *device, uint8_t *data)

@@ -27,8 +27,9 @@ enum fake_fault {
     FAULT_STATUS_STALL, /* it passes, after a stall */
     FAULT_EMPTY_STATUS, /* it passes, after a packet without bytes */
     FAULT_RESIDUE,      /* it passes, and does nothing */
-    FAULT_WRONG_TAG,    /* then it takes nothing before a reset of the transport */
-    FAULT_HANG,         /* then it takes nothing before a reset of its port */
+    FAULT_NO_DATA,   /* it fails with `sense`, and sends its status in place of data that it owes */
+    FAULT_WRONG_TAG, /* then it takes nothing before a reset of the transport */
+    FAULT_HANG,      /* then it takes nothing before a reset of its port */
 };
 
 struct fake_port {
@@ -45,7 +46,12 @@ struct fake_stick {
     bool write_protected;
     bool write_cache;
     bool knows_no_flush;
+    enum fake_fault flush_fault; /* what happens to every flush */
+    bool skips_mode_sense;       /* as FAULT_NO_DATA does */
     bool miscounts;
+    bool counts_capacity; /* even if it miscounts all else */
+    uint64_t warm_up_ms;  /* from its configuration until it finds its medium */
+    uint64_t ready_time;
     bool stopped; /* until START STOP UNIT */
     enum fake_fault fault;
     uint8_t sense[3]; /* the response code, the key and the ASC */
@@ -70,8 +76,10 @@ struct fake_stick {
 struct fake_device {
     enum fake_kind kind;
     enum usb_speed speed;
-    char serial;  /* a single letter */
-    bool is_deaf; /* to the address that it is given */
+    char serial;         /* a single letter */
+    bool is_deaf;        /* to the address that it is given */
+    bool needs_greeting; /* it takes no address before it has been asked for its descriptor */
+    struct fake_port *faster_port; /* to which it moves at a reset, at SuperSpeed */
     bool configured;
     unsigned port_resets;
     bool halted[2]; /* OUT and IN */

@@ -34,6 +34,7 @@ struct endpoint {
 struct slot {
     bool enabled;
     bool is_hub;
+    bool has_address;
     struct fake_port *port;
     struct fake_device *device;
     struct endpoint endpoints[XHCI_CONTEXTS];
@@ -171,7 +172,7 @@ static unsigned speed_id(const struct fake_device *device)
     return (const unsigned[]){2, 1, 3, 4}[device->speed];
 }
 
-static unsigned address_device(struct slot *slot, uint64_t input)
+static unsigned address_device(struct slot *slot, uint64_t input, bool blocks_request)
 {
     const uint64_t *const *contexts = pointer_in(OPERATIONAL + XHCI_DCBAAP);
 
@@ -180,8 +181,11 @@ static unsigned address_device(struct slot *slot, uint64_t input)
     slot->port = follow_route(context_at(input, 1));
     if (!slot->port)
         return XHCI_TRANSACTION_ERROR;
-    if (slot->port->device->is_deaf)
+    slot->has_address = !blocks_request;
+    if (slot->has_address && slot->port->device->is_deaf)
         return XHCI_INVALID;
+    if (slot->has_address && slot->port->device->needs_greeting)
+        return XHCI_TRANSACTION_ERROR;
     slot->device = slot->port->device;
     expect(FIELD(context_at(input, 1)[0], 20, 4) == speed_id(slot->device), "the wrong speed");
     add_endpoint(slot, input, 1);
@@ -244,7 +248,7 @@ static unsigned run_command(const struct xhci_trb *trb, unsigned *id)
         *slot = (struct slot){0};
         return XHCI_SUCCESS;
     case TRB_ADDRESS_DEVICE:
-        return address_device(slot, trb->parameter);
+        return address_device(slot, trb->parameter, FIELD(trb->control, 9, 1));
     case TRB_EVALUATE_CONTEXT:
         slot->endpoints[1].max_packet = (uint16_t)(context_at(trb->parameter, 2)[1] >> 16);
         return XHCI_SUCCESS;
@@ -324,7 +328,8 @@ static bool run_control(struct slot *slot, const struct xhci_trb *trb)
         return false;
     memcpy(&setup, &trb->parameter, sizeof(setup));
     expect(FIELD(trb->control, 16, 2) == (setup.length ? 3 : 0), "the wrong transfer type");
-    expect(setup.length <= 8 || endpoint->max_packet == fake_control_packet(slot->device),
+    expect(setup.length <= 8 || !slot->has_address ||
+               endpoint->max_packet == fake_control_packet(slot->device),
            "the wrong size of control packets");
     end_trb(slot, 1, trb, sizeof(setup));
     result = is_reachable(slot) ? fake_device_control(slot->device, setup, data) : FAKE_ERROR;

@@ -156,7 +156,7 @@ TEST(a_device_that_takes_no_address_holds_up_no_other)
     deaf->is_deaf = true;
     assert_stores(start_with_stick(), 1);
     assert_false(USB2_PORT->enabled);
-    assert_int_equal(deaf->port_resets, 3);
+    assert_int_equal(deaf->port_resets, 4);
     assert_int_equal(fake_xhci_slots_in_use(), 1);
 }
 
@@ -321,6 +321,100 @@ TEST(nor_is_its_twin_in_the_same_port)
     }
 }
 
+TEST(a_device_that_knows_only_the_ways_of_windows_is_enumerated)
+{
+    struct fake_device *keyboard = rig_plug(USB2_PORT, FAKE_KEYBOARD, USB_FULL_SPEED);
+
+    keyboard->needs_greeting = true;
+    start();
+    assert_types(keyboard);
+    assert_int_equal(fake_xhci_slots_in_use(), 1);
+}
+
+TEST(a_stick_that_moves_to_superspeed_at_its_reset_is_no_failure)
+{
+    struct fake_device *device = rig_plug(USB2_PORT, FAKE_STICK, USB_HIGH_SPEED);
+
+    device->faster_port = USB3_PORT;
+    assert_null(usb_bus_start(&rig.bus));
+    fake.said[0] = '\0';
+    USB3_PORT->plug_time = fake.now_ms + 2500;
+    rig_run(2000);
+    assert_string_equal(fake.said, "");
+    rig_run(1000);
+    rig_find_drives();
+    assert_stores(device, 1);
+}
+
+TEST(a_late_stick_gets_a_second_to_find_its_medium)
+{
+    struct fake_device *device = rig_plug(USB3_PORT, FAKE_STICK, USB_SUPER_SPEED);
+
+    device->stick.warm_up_ms = 900;
+    USB3_PORT->plug_time = 900;
+    start();
+    assert_int_equal(fake.drive_count, 1);
+}
+
+TEST(a_stick_that_claims_no_cache_and_can_never_flush_is_spared_flushes)
+{
+    static const enum fake_fault faults[] = {FAULT_SENSE, FAULT_WRONG_TAG, FAULT_HANG};
+
+    for (size_t i = 0; i < ARRAY_SIZE(faults); i++) {
+        struct fake_device *device = rig_plug(USB2_PORT, FAKE_STICK, USB_HIGH_SPEED);
+
+        device->stick.write_cache = false;
+        device->stick.flush_fault = faults[i];
+        plan(device, FAULT_NONE, 0, 0);
+        start();
+        assert_false(fake.drives[0].caches);
+        assert_stores(device, 1);
+        check_rules(NULL);
+        rig_reset();
+    }
+}
+
+TEST(one_failed_flush_does_not_hide_a_cache)
+{
+    struct fake_device *device = rig_plug(USB2_PORT, FAKE_STICK, USB_HIGH_SPEED);
+
+    device->stick.write_cache = false;
+    plan(device, FAULT_SENSE, 6, 0x2a);
+    start();
+    assert_true(fake.drives[0].caches);
+}
+
+TEST(a_status_in_place_of_data_is_not_waited_for_again)
+{
+    struct fake_device *device = rig_plug(USB2_PORT, FAKE_STICK, USB_HIGH_SPEED);
+
+    device->stick.skips_mode_sense = true;
+    plan(device, FAULT_NONE, 5, 0x20);
+    start();
+    assert_int_equal(device->stick.transport_resets, 0);
+    plan(device, FAULT_NO_DATA, 0xb, 0);
+    assert_int_equal(rig_request(DRIVE_READ, 0, 512), DISK_DONE);
+    assert_int_equal(rig.queue.timeouts, 0);
+    assert_true(fake.now_ms < DRIVE_TIMEOUT_MS);
+}
+
+TEST(a_false_residue_is_noticed_in_the_answer_to_inquiry_too)
+{
+    struct fake_device *device = rig_plug(USB2_PORT, FAKE_STICK, USB_HIGH_SPEED);
+
+    device->stick.miscounts = true;
+    device->stick.counts_capacity = true;
+    start();
+    assert_stores(device, 1);
+}
+
+TEST(asmedias_claim_to_64_bit_addresses_is_not_believed)
+{
+    fake.function.vendor = 0x1b21;
+    fake.function.device = 0x2142;
+    assert_string_equal(usb_bus_start(&rig.bus), DRIVE_NO_MEMORY);
+}
+
 #define RIGGED(test) cmocka_unit_test_setup_teardown(test, set_up, check_rules)
 
 int main(void)
@@ -343,6 +437,14 @@ int main(void)
         RIGGED(another_card_in_the_reader_is_not_written_to),
         RIGGED(nor_is_a_stick_that_comes_back_from_a_reset_as_another),
         RIGGED(nor_is_its_twin_in_the_same_port),
+        RIGGED(a_device_that_knows_only_the_ways_of_windows_is_enumerated),
+        RIGGED(a_stick_that_moves_to_superspeed_at_its_reset_is_no_failure),
+        RIGGED(a_late_stick_gets_a_second_to_find_its_medium),
+        RIGGED(a_stick_that_claims_no_cache_and_can_never_flush_is_spared_flushes),
+        RIGGED(one_failed_flush_does_not_hide_a_cache),
+        RIGGED(a_status_in_place_of_data_is_not_waited_for_again),
+        RIGGED(a_false_residue_is_noticed_in_the_answer_to_inquiry_too),
+        RIGGED(asmedias_claim_to_64_bit_addresses_is_not_believed),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

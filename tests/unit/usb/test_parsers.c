@@ -72,10 +72,38 @@ TEST(intervals_are_rounded_down_and_kept_within_bounds)
 {
     assert_int_equal(interval(0, USB_LOW_SPEED), 3);
     assert_int_equal(interval(10, USB_LOW_SPEED), 6);
-    assert_int_equal(interval(255, USB_FULL_SPEED), 10);
+    assert_int_equal(interval(255, USB_FULL_SPEED), 6);
     assert_int_equal(interval(0, USB_HIGH_SPEED), 3);
-    assert_int_equal(interval(12, USB_HIGH_SPEED), 11);
-    assert_int_equal(interval(255, USB_HIGH_SPEED), 15);
+    assert_int_equal(interval(12, USB_HIGH_SPEED), 6);
+    assert_int_equal(interval(255, USB_HIGH_SPEED), 6);
+    assert_int_equal(interval(5, USB_HIGH_SPEED), 4);
+    assert_int_equal(interval(7, USB_FULL_SPEED), 5);
+}
+
+static unsigned packet(enum usb_pipe pipe, uint16_t given, enum usb_speed speed)
+{
+    uint8_t low = (uint8_t)given;
+    uint8_t high = (uint8_t)(given >> 8);
+
+    return descriptors_functions(BYTES(CONFIGURATION, INTERFACE(0, 0, KEYBOARD), 7, 5, 0x81, 3, low,
+                                       high, 1, INTERFACE(1, 0, STORAGE), 7, 5, 0x82, 2, low, high,
+                                       0, ENDPOINT(2, 2, 64, 0)),
+                                 speed)
+        .endpoints[pipe]
+        .max_packet;
+}
+
+TEST(packet_sizes_are_made_to_fit_the_speed)
+{
+    assert_int_equal(packet(USB_BULK_IN, 512, USB_SUPER_SPEED), 1024);
+    assert_int_equal(packet(USB_BULK_IN, 64, USB_HIGH_SPEED), 512);
+    assert_int_equal(packet(USB_BULK_IN, 512, USB_FULL_SPEED), 64);
+    assert_int_equal(packet(USB_BULK_IN, 33, USB_FULL_SPEED), 32);
+    assert_int_equal(packet(USB_BULK_IN, 1, USB_FULL_SPEED), 8);
+    assert_int_equal(packet(USB_REPORTS, 16, USB_LOW_SPEED), 8);
+    assert_int_equal(packet(USB_REPORTS, 65, USB_FULL_SPEED), 64);
+    assert_int_equal(packet(USB_REPORTS, 9, USB_FULL_SPEED), 9);
+    assert_int_equal(packet(USB_REPORTS, 512, USB_HIGH_SPEED), 512);
 }
 
 TEST(small_descriptors)
@@ -183,8 +211,8 @@ TEST(the_caching_page_is_found_behind_others)
         BYTES(21, 0, 0x80, 4, 8, 2, 0, 0, 0x48, 1, 0, 2, 0, 0, 1, 2, 0, 0, 0x88, 2, 4, 0));
 
     assert_true(modes.write_protected && modes.write_cache);
-    assert_false(scsi_read_modes(BYTES(3, 0, 0, 0, 8, 2, 4, 0)).tells_of_cache);
-    assert_false(scsi_read_modes(BYTES(255, 0, 0, 200, 8, 2, 4, 0)).tells_of_cache);
+    assert_false(scsi_read_modes(BYTES(3, 0, 0, 0, 8, 2, 4, 0)).write_cache);
+    assert_false(scsi_read_modes(BYTES(255, 0, 0, 200, 8, 2, 4, 0)).write_cache);
 }
 
 static struct xhci_transfer after_event(uint64_t trb, uint32_t code, uint32_t residue)
@@ -206,12 +234,24 @@ TEST(only_its_own_event_completes_a_transfer)
     assert_int_equal(after_event(0, XHCI_TRANSACTION_ERROR, 0).result, XHCI_FAILED);
 }
 
+TEST(a_second_event_does_not_make_a_short_data_stage_whole)
+{
+    struct xhci_transfer transfer = {XHCI_BUSY, .data_trb = 0x100, .last_trb = 0x110, .size = 255};
+
+    xhci_ring_take_event(&transfer, &(struct xhci_trb){0x100, XHCI_SHORT_PACKET << 24 | 251, 0});
+    xhci_ring_take_event(&transfer, &(struct xhci_trb){0x100, XHCI_SUCCESS << 24, 0});
+    xhci_ring_take_event(&transfer, &(struct xhci_trb){0x110, XHCI_SUCCESS << 24, 0});
+    assert_int_equal(transfer.result, XHCI_DONE);
+    assert_int_equal(transfer.moved, 4);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_composite_device_gives_its_first_keyboard_and_its_bulk_only_setting),
         cmocka_unit_test(endpoints_that_are_unsound_are_not_taken),
         cmocka_unit_test(intervals_are_rounded_down_and_kept_within_bounds),
+        cmocka_unit_test(packet_sizes_are_made_to_fit_the_speed),
         cmocka_unit_test(small_descriptors),
         cmocka_unit_test(every_key_of_the_main_block_types_what_is_on_it),
         cmocka_unit_test(modifiers_and_cursor_keys),
@@ -220,6 +260,7 @@ int main(void)
         cmocka_unit_test(sense_that_is_deferred_or_unreadable_casts_doubt),
         cmocka_unit_test(the_caching_page_is_found_behind_others),
         cmocka_unit_test(only_its_own_event_completes_a_transfer),
+        cmocka_unit_test(a_second_event_does_not_make_a_short_data_stage_whole),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
