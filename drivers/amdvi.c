@@ -5,7 +5,11 @@
 #include "ephor/hypercall.h"
 #include "lib/apic_bits.h"
 
-/* V and TV. Without them a device would pass untranslated; with only them it reaches nothing. */
+/*
+ * The bits V and TV of a device table entry (AMD IOMMU specification, "Device Table Entry Format").
+ * Without them the device's DMA passes untranslated. With them and no permissions, all of its DMA
+ * is blocked.
+ */
 #define DTE_BLOCKED       (BIT(0) | BIT(1))
 #define DTE_SYS_MGT_SHIFT 36 /* from where an IVHD has that field */
 #define DTE_PASS_SHIFT    56
@@ -77,7 +81,7 @@ static void enable(struct iommu *iommu, struct iommu_unit *unit)
 
     for (size_t bit = 0; bit < ARRAY_SIZE(by_ivhd_flag); bit++)
         control |= unit->place.flags & BIT(bit) ? by_ivhd_flag[bit] : 0;
-    /* Firmware that guards the boot against DMA leaves it on. */
+    /* Firmware that guards the boot against DMA leaves the unit running, so stop it first. */
     *iommu_register(unit, CONTROL) = 0;
     iommu_await(iommu, unit->registers + STATUS, STATUS_RINGS_RUN, 0);
     *iommu_register(unit, EXCLUSION_BASE) = 0;
@@ -89,7 +93,10 @@ static void enable(struct iommu *iommu, struct iommu_unit *unit)
         *iommu_register(unit, pointer) = 0;
     mmio_barrier();
     *iommu_register(unit, CONTROL) = control;
-    /* One without this command is too old for such firmware, and has cached nothing. */
+    /*
+     * Drop what the unit has cached from the firmware's tables. A unit that lacks this command is
+     * older than any firmware that uses the IOMMU, so its caches are empty.
+     */
     if (*iommu_register(unit, FEATURES) & FEATURE_INVALIDATE_ALL)
         iommu_run(iommu, unit, (struct iommu_entry){.low = INVALIDATE_IOMMU_ALL});
 }
@@ -114,7 +121,10 @@ static bool attach(struct iommu *iommu, uint16_t requester, unsigned domain, uin
     return true;
 }
 
-/* Each requester has a table of its own, for good, in which only its own vectors are open. */
+/*
+ * Gives a requester its own interrupt table, which is never freed. Only the vectors that are routed
+ * for this requester are enabled there.
+ */
 static bool admit(struct iommu *iommu, uint16_t requester, uint8_t flags)
 {
     struct device_entry *entry = entry_of(iommu, requester);
@@ -160,7 +170,7 @@ static struct iommu_entry completion(uint64_t address)
     return (struct iommu_entry){COMPLETION_WAIT | address | COMPLETION_STORE, 1};
 }
 
-/* After an overflow the log stands still until it has been turned off and on. */
+/* After an overflow, the unit logs no more events until logging is turned off and on again. */
 static void restart_log(const struct iommu_unit *unit)
 {
     uint64_t control = *iommu_register(unit, CONTROL);

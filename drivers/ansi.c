@@ -15,7 +15,10 @@ static void move_to(struct screen *screen, int64_t row, int64_t column)
     screen->column = column < 0 ? 0 : (unsigned)min_u64(column, screen->columns - 1);
 }
 
-/* Part 0 is from the cursor on, part 1 is up to it, and any other is the whole. */
+/*
+ * `part` is the parameter of ED or EL: 0 erases from the cursor on, 1 erases up to the cursor, and
+ * any other value erases both parts.
+ */
 static void erase(struct screen *screen, unsigned part, bool other_rows)
 {
     unsigned after_cursor = (unsigned)min_u64(screen->column + 1, screen->columns);

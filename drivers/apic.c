@@ -45,7 +45,10 @@ void apic_start(void)
 {
     uint64_t base = rdmsr(MSR_APIC_BASE) | APIC_BASE_EN;
 
-    /* The way from disabled to x2APIC mode leads through xAPIC mode. */
+    /*
+     * A disabled APIC must enter xAPIC mode before x2APIC mode (Intel SDM volume 3, "x2APIC State
+     * Transitions").
+     */
     wrmsr(MSR_APIC_BASE, base);
     if (!xapic)
         wrmsr(MSR_APIC_BASE, base | APIC_BASE_EXTD);
@@ -77,7 +80,10 @@ void apic_send(uint32_t id, enum apic_delivery delivery, uint8_t vector)
 {
     uint32_t command = APIC_ASSERT | (uint32_t)delivery << APIC_DELIVERY_SHIFT | vector;
 
-    /* Unlike other MSR writes, those to the x2APIC do not wait for earlier stores. */
+    /*
+     * A write to an x2APIC MSR does not serialize, so the IPI could overtake the stores that it
+     * announces (Intel SDM volume 3, "MSR Access in x2APIC Mode").
+     */
     __asm__ volatile("mfence; lfence" : : : "memory");
     if (!xapic) {
         wrmsr(MSR_X2APIC_FIRST + APIC_ICR, (uint64_t)id << 32 | command);

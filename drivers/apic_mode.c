@@ -3,7 +3,9 @@
 
 #include "drivers/madt.h"
 
-/* Virtualization Technology for Directed I/O, section 8.1. The second counts only with the first.
+/*
+ * The flags of the DMAR table (Virtualization Technology for Directed I/O, section 8.1).
+ * X2APIC_OPT_OUT is valid only if INTR_REMAP is set.
  */
 #define DMAR_FLAGS          37
 #define DMAR_INTR_REMAP     0x1

@@ -28,7 +28,7 @@ static bool release_vtd(volatile uint8_t *registers)
     uint32_t left_on = mmio_read(registers, GSTS) & GCMD_SWITCHES;
     bool released = true;
 
-    /* One write may change only one thing. */
+    /* Each write to GCMD may change only one control (VT-d, "Global Command Register"). */
     for (size_t i = 0; i < ARRAY_SIZE(switches); i++) {
         if (!(left_on & switches[i]))
             continue;

@@ -49,7 +49,10 @@ bool keyboard_init(struct keyboard *keyboard)
     if (!send(I8042_COMMAND, I8042_WRITE_CONFIG) || !send(I8042_DATA, (uint8_t)config) ||
         !send(I8042_DATA, ENABLE_SCANNING))
         return false;
-    /* The answer would hold the interrupt line high. A keyboard may also be plugged in later. */
+    /*
+     * Read the keyboard's acknowledgement, which would otherwise hold the interrupt line high. Its
+     * absence is no error, since a keyboard may be plugged in later.
+     */
     if (wait_for_status(I8042_OUTPUT_FULL, I8042_OUTPUT_FULL))
         inb(I8042_DATA);
     keyboard->present = true;

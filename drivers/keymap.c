@@ -87,7 +87,7 @@ void keymap_put(struct keymap *keymap, uint8_t code)
     } else if (code & KEYMAP_RELEASED) {
         keymap->modifiers &= (uint8_t)~modifier;
     } else if (modifier) {
-        /* A key that is held down repeats. */
+        /* Caps Lock repeats while it is held down, and only its first code may toggle the state. */
         keymap->caps_lock ^= modifier == CAPS_LOCK && !(keymap->modifiers & CAPS_LOCK);
         keymap->modifiers |= (uint8_t)modifier;
     } else {

@@ -200,7 +200,7 @@ static void link_to_bridge(struct host_pci *bridge)
 {
     unsigned bus = host_pci_read(bridge, PCI_SECONDARY_BUS, 1);
 
-    /* One that the firmware has not set up names bus 0. */
+    /* A bridge that the firmware has not set up has 0 as its secondary bus. */
     if (bus <= bridge->requester / REQUESTERS_PER_BUS)
         return;
     for (struct host_pci *function = bridge; function; function = function->next) {

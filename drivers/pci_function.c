@@ -32,7 +32,10 @@ unsigned host_pci_extended_capability(const struct host_pci *function, uint16_t 
 {
     unsigned offset = PCI_CONFIG_SIZE;
 
-    /* Other functions may repeat their first 256 bytes there. */
+    /*
+     * Only PCI Express functions have extended configuration space. Others may mirror their first
+     * 256 bytes at those offsets.
+     */
     if (!host_pci_capability(function, PCI_CAPABILITY_EXPRESS, 0))
         return 0;
     for (unsigned step = 0; step < MAX_EXTENDED_CAPABILITIES && offset >= PCI_CONFIG_SIZE; step++) {
@@ -125,7 +128,10 @@ void host_pci_enable(const struct host_pci *function, uint16_t command)
 void host_pci_disable(const struct host_pci *function, uint16_t command)
 {
     change_word(function, PCI_COMMAND, command, 0);
-    /* The answer to a read cannot overtake what the function has written to memory. */
+    /*
+     * Flush the function's DMA: by PCI's ordering rules, the answer to this read cannot overtake
+     * its earlier writes to memory.
+     */
     host_pci_read(function, PCI_COMMAND, 2);
 }
 
@@ -181,7 +187,7 @@ enum host_pci_signal host_pci_signal(const struct host_pci *function, uint64_t a
     unsigned msix = host_pci_capability(function, PCI_CAPABILITY_MSIX, 0);
     unsigned msi = host_pci_capability(function, PCI_CAPABILITY_MSI, 0);
 
-    /* The two must never be on together. */
+    /* MSI and MSI-X must never be enabled together, and the firmware may have left MSI on. */
     if (msi)
         change_word(function, msi + PCI_MSI_CONTROL, PCI_MSI_ENABLE, 0);
     if (msix && use_msix(function, msix, address, data))

@@ -102,7 +102,10 @@ static void write_sleep_types(const struct power_access *access, const struct po
     }
 }
 
-/* The bit may be in either block. Writing it back clears it, and leaves the others alone. */
+/*
+ * PWRBTN_STS may be in the PM1a or the PM1b block. Writing a 1 to it clears it, and leaves the
+ * other status bits alone (ACPI, "PM1 Status Registers").
+ */
 static bool take_press(const struct power_access *access, const struct power_register status[2])
 {
     bool pressed = false;
@@ -162,7 +165,7 @@ const char *power_off(const struct power_access *access)
         enable_acpi(access, &tables);
         /* A press that is still noted would wake the machine at once. */
         take_press(access, tables.events);
-        /* Some chipsets want the type in place before the command. */
+        /* Some chipsets need SLP_TYP to be written before SLP_EN is set. */
         write_sleep_types(access, &tables, 0);
         write_sleep_types(access, &tables, PM1_SLP_EN);
     } else {

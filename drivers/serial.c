@@ -53,7 +53,7 @@ uint16_t serial_divisor(uint32_t clock, uint32_t baud)
     uint64_t divisor = step ? (clock + step / 2) / step : 0;
     uint64_t error = max_u64(clock, divisor * step) - min_u64(clock, divisor * step);
 
-    /* The PC's clock gives every usual rate exactly, so anything else is a slip. */
+    /* The PC's clock gives every usual rate exactly, so an inexact rate is a typing mistake. */
     if (divisor > UINT16_MAX || error > (clock == SERIAL_PC_CLOCK ? 0 : clock / BAUD_TOLERANCE))
         return 0;
     return (uint16_t)divisor;
@@ -108,7 +108,7 @@ static bool parse_setting(const char **text, const char *lead, uint32_t most, ui
     return true;
 }
 
-/* Stops at the first that it does not understand. */
+/* Leaves `*text` at the first setting that it does not understand. */
 static void parse_settings(const char **text, struct serial *serial)
 {
     for (uint64_t value;;) {
@@ -190,7 +190,10 @@ static void wait_for(const struct serial *serial, uint8_t status)
         cpu_relax();
 }
 
-/* Anything may lie at a wrong address, so nothing is written there until this holds. */
+/*
+ * Whether the registers look like those of an idle UART. A wrong address may belong to any device,
+ * so nothing is written to a UART in memory before this holds.
+ */
 static bool looks_idle(const struct serial *serial)
 {
     uint8_t status = get(serial, UART_LSR);
@@ -203,7 +206,7 @@ static void set_rate(const struct serial *serial)
     uint16_t divisor = serial_divisor(serial->clock, serial->baud);
 
     set(serial, UART_LCR, LCR_DLAB);
-    /* One that the firmware has never used has no divisor to keep, and would send nothing. */
+    /* A UART that the firmware has never used has a divisor of 0, and would send nothing. */
     if (!divisor && !get(serial, UART_DIVISOR_LOW) && !get(serial, UART_DIVISOR_HIGH))
         divisor = (uint16_t)max_u64(serial_divisor(serial->clock, TOP_BAUD), 1);
     if (divisor) {

@@ -38,7 +38,10 @@ static void read_port(struct serial *serial, const struct spcr *spcr)
     uint32_t irq = spcr->interrupt_type & INTERRUPT_8259 ? spcr->irq : spcr->gsi;
 
     *serial = serial_at_port((uint16_t)spcr->base_address.address);
-    /* Any but the PC's own four may be on a PCI card, whose line is level-triggered. */
+    /*
+     * A UART at another port than COM1 to COM4 may be on a PCI card. Its clock is then unknown, and
+     * its interrupt is level-triggered, so it is polled.
+     */
     if (serial->irq == SERIAL_NO_IRQ)
         serial->clock = 0;
     else if ((spcr->interrupt_type & (INTERRUPT_8259 | INTERRUPT_APIC)) &&

@@ -56,7 +56,7 @@ static int64_t prepare(struct iommu *iommu)
     return iommu->devices && iommu->interrupts ? 0 : EPHOR_E_NO_MEMORY;
 }
 
-/* One write may change only one thing. */
+/* Each write to GCMD may change only one control (VT-d, "Global Command Register"). */
 static void command(const struct iommu *iommu, const struct iommu_unit *unit, uint32_t bit, bool on)
 {
     uint32_t others = mmio_read(unit->registers, GSTS) & GCMD_SWITCHES & ~bit;
@@ -68,8 +68,9 @@ static void command(const struct iommu *iommu, const struct iommu_unit *unit, ui
 static void enable(struct iommu *iommu, struct iommu_unit *unit)
 {
     /*
-     * Firmware that guards the boot against DMA leaves these on. The unit of Intel's graphics may
-     * hang when translation is turned off, so that goes on unless its mode has to change.
+     * Firmware that guards the boot against DMA leaves translation, interrupt remapping and queued
+     * invalidation on. Intel's graphics unit may hang when translation is turned off, so
+     * translation stays on unless the firmware has used another table format.
      */
     if (*iommu_register(unit, RTADDR) & RTADDR_TTM)
         command(iommu, unit, GCMD_TE, false);
@@ -91,7 +92,10 @@ static void enable(struct iommu *iommu, struct iommu_unit *unit)
     iommu_run(iommu, unit, (struct iommu_entry){.low = INVALIDATE_IRTES});
     command(iommu, unit, GCMD_IRE, true);
     command(iommu, unit, GCMD_TE, true);
-    /* It may also have fenced memory off from all devices, whatever the tables say. */
+    /*
+     * The firmware may also have enabled protected memory regions, which block DMA regardless of
+     * the tables.
+     */
     if (*iommu_register(unit, CAP) & CAP_PMR)
         mmio_write(unit->registers, PMEN, 0);
 }
@@ -137,7 +141,7 @@ static bool attach(struct iommu *iommu, uint16_t requester, unsigned domain, uin
     return true;
 }
 
-/* There is one table for all, whose entries name their senders. */
+/* Nothing to do: VT-d has one interrupt table for all devices, and each entry names its sender. */
 static bool admit(struct iommu *iommu, uint16_t requester, uint8_t flags)
 {
     (void)iommu;
@@ -146,7 +150,10 @@ static bool admit(struct iommu *iommu, uint16_t requester, uint8_t flags)
     return true;
 }
 
-/* An entry changes its sender only while it is closed, so its halves need not change at once. */
+/*
+ * The two halves of an entry are written apart. That is safe, because its sender changes only while
+ * it is not present.
+ */
 static struct ephor_msi remap(struct iommu *iommu, uint16_t requester, uint8_t vector,
                               uint8_t apic_id, bool open)
 {
@@ -162,7 +169,7 @@ static struct ephor_msi remap(struct iommu *iommu, uint16_t requester, uint8_t v
     };
 }
 
-/* Devices and domains change rarely, so it does no harm to drop those of all. */
+/* Devices and domains change rarely, so a change simply invalidates the whole cache. */
 static struct iommu_entry invalidation(enum iommu_cache cache, uint16_t key, uint8_t vector)
 {
     (void)key;
@@ -197,7 +204,7 @@ static bool take_fault(struct iommu_unit *unit, struct ephor_fault *fault)
         record[1] = FAULT_VALID;
         return true;
     }
-    /* After an overflow it records nothing more. */
+    /* After an overflow, the unit records no more faults until PFO is cleared. */
     mmio_write(unit->registers, FSTS, FSTS_PFO);
     return false;
 }

@@ -90,7 +90,7 @@ static struct drive_news collect(struct drive_port *port)
     struct sata_port *sata = sata_of(port);
     uint32_t events = mmio_read(sata->registers, AHCI_PxIS);
 
-    /* First, so that whatever happens from here on interrupts again. */
+    /* Acknowledge the events before acting on them, so that a later event interrupts again. */
     if (events) {
         mmio_write(sata->registers, AHCI_PxIS, events);
         mmio_write(sata->controller, AHCI_IS, 1U << sata->drive.unit);
@@ -133,7 +133,7 @@ static bool stop(struct drive_port *port)
            stop_engine(sata, AHCI_CMD_FRE, AHCI_CMD_FR);
 }
 
-/* Resets the drive, which then drops the command that it had, and says if there is one. */
+/* Resets the link, which makes the drive drop its command. Returns whether a drive is present. */
 static bool wake_link(struct sata_port *sata, bool expected)
 {
     const struct memory *memory = sata->dma.data;
@@ -179,7 +179,7 @@ static const uint16_t *identify(struct sata_port *sata)
     mmio_write(sata->registers, AHCI_PxSERR, UINT32_MAX);
     mmio_write(sata->registers, AHCI_PxIS, UINT32_MAX);
     mmio_write(sata->controller, AHCI_IS, 1U << sata->drive.unit);
-    /* Not for PCS, which cannot be acknowledged, and would interrupt without end. */
+    /* PCS gets no interrupt: writing PxIS does not clear it, so it would interrupt without end. */
     mmio_write(sata->registers, AHCI_PxIE, AHCI_IS_DHRS | (FATAL_INTERRUPTS & ~AHCI_IS_PCS));
     change_bits(sata->registers, AHCI_PxCMD, 0, AHCI_CMD_ST);
     return drive_run(&command) ? memory->identity : NULL;
@@ -242,7 +242,10 @@ static const char *probe_port(struct sata_port *sata, drive_found_fn *found)
     return NULL;
 }
 
-/* Section 10.6.3. After these times the controller is the loader's, whatever the firmware says. */
+/*
+ * The BIOS/OS hand-off (AHCI 1.3.1, section 10.6.3). If the firmware has not let go when the waits
+ * are over, the loader takes the controller anyway.
+ */
 static void take_from_firmware(volatile uint8_t *controller)
 {
     if (mmio_read(controller, AHCI_VS) < AHCI_VS_1_2 ||
@@ -283,7 +286,10 @@ static const char *probe(struct host_pci *function, drive_found_fn *found)
     take_from_firmware(controller);
     change_bits(controller, AHCI_GHC, AHCI_GHC_IE, AHCI_GHC_AE);
 
-    /* All of them first: the firmware has left them writing to memory that is now somebody's. */
+    /*
+     * Stop every port before probing any. The firmware has left them receiving into its own
+     * buffers, and that memory may have another owner by now.
+     */
     for (unsigned i = 0; i < AHCI_PORTS && AHCI_PORT_BASE + i * AHCI_PORT_SIZE < size; i++) {
         if (!(mmio_read(controller, AHCI_PI) & BIT(i)))
             continue;
@@ -298,7 +304,7 @@ static const char *probe(struct host_pci *function, drive_found_fn *found)
     mmio_write(controller, AHCI_IS, UINT32_MAX);
     change_bits(controller, AHCI_GHC, 0, AHCI_GHC_IE);
 
-    /* One by one, so that their motors do not all start together. */
+    /* Probe the ports one at a time, so that the drives' motors do not all start together. */
     for (unsigned i = 0; i < AHCI_PORTS; i++) {
         const char *problem = ports[i] ? probe_port(ports[i], found) : NULL;
 

@@ -27,7 +27,7 @@
 #define LONG_SECTORS      BIT(12)
 #define WORD_SECTOR_WORDS 117
 
-/* Some words count only if their top bits are 01. */
+/* Some words of IDENTIFY DEVICE are valid only if their top two bits are 01. */
 #define VALIDITY 0xc000U
 #define VALID    0x4000U
 
@@ -68,7 +68,10 @@ struct ata_registers ata_encode(const struct drive_command *command)
     return registers;
 }
 
-/* The drive has tried a bad sector many times already, and takes seconds over each command. */
+/*
+ * A bad sector is not worth a retry: the drive has already tried it many times, and each further
+ * command would take seconds.
+ */
 bool ata_error_may_pass(uint8_t status, uint8_t error)
 {
     bool error_is_valid = (status & (ATA_STATUS_BSY | ATA_STATUS_ERR)) == ATA_STATUS_ERR;

@@ -12,7 +12,7 @@ void drive_take(struct host_pci *function, uint16_t space)
     function->owner = HOST_PCI_LOADER;
     for (unsigned i = 0; i < PCI_BARS; i++)
         bars[i] = host_pci_read(function, PCI_BAR0 + 4 * i, 4);
-    /* Waking may be a reset, which clears the BARs. */
+    /* The way from D3hot to D0 may reset the function, which clears its BARs. */
     if (host_pci_wake(function)) {
         drive_sleep(HOST_PCI_WAKE_MS);
         for (unsigned i = 0; i < PCI_BARS; i++)
@@ -75,7 +75,7 @@ bool drive_wait(const volatile uint8_t *base, size_t offset, uint32_t mask, uint
 
     do {
         seen = mmio_read(base, offset);
-        /* The answer of a device that is gone. */
+        /* A PCI device that has been removed reads as all ones. */
         if (seen == UINT32_MAX)
             return false;
     } while ((seen & mask) != value && drive_pause_until(deadline));

@@ -191,11 +191,13 @@ static uint8_t wait_while_busy(const struct channel *channel)
     return status;
 }
 
-/* A CD drive refuses the command, and an empty place does not take it. */
+/*
+ * IDENTIFY DEVICE succeeds only for a disk: a CD drive aborts it, and an absent drive ignores it.
+ */
 static bool identify(const struct channel *channel, unsigned unit,
                      uint16_t words[ATA_IDENTITY_WORDS])
 {
-    /* A busy drive does not hear the selection. */
+    /* A drive ignores writes to the device register while it is busy. */
     wait_while_busy(channel);
     select_drive(channel, unit, 0);
     if (wait_while_busy(channel) & (ATA_STATUS_BSY | ATA_STATUS_DRQ))

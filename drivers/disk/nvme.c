@@ -104,7 +104,10 @@ static struct drive_news pop_all(struct controller *controller, struct queue *qu
     return news;
 }
 
-/* The second pointer: to the second page, or to a list of the pages after the first. */
+/*
+ * PRP entry 2 of a command: the address of the data's second page, or of a list of all its pages
+ * after the first.
+ */
 static uint64_t further_pages(struct controller *controller, unsigned slot,
                               const struct drive_command *command)
 {
@@ -145,7 +148,10 @@ static struct drive_news collect(struct drive_port *port)
     return pop_all(controller, &controller->queues[IO_QUEUE]);
 }
 
-/* After a time-out it gives no further command, for which the late answer could be taken. */
+/*
+ * Runs an admin command. After one has timed out, no further one is sent until the controller is
+ * restarted, since the late completion could be mistaken for that of the new command.
+ */
 static bool administer(struct controller *controller, struct nvme_command command)
 {
     struct queue *queue = &controller->queues[ADMIN_QUEUE];
@@ -172,7 +178,10 @@ static bool stop(struct drive_port *port)
 {
     struct controller *controller = controller_of(port);
 
-    /* It must not be disabled while it is still coming up, unless it has failed. */
+    /*
+     * Clearing CC.EN while CSTS.RDY is still 0 has undefined results (NVMe, "Controller
+     * Configuration"). So wait for a controller that is coming up, unless it has failed.
+     */
     if ((mmio_read(controller->registers, NVME_CC) & NVME_CC_EN) &&
         !(mmio_read(controller->registers, NVME_CSTS) & NVME_CSTS_CFS))
         wait_for_ready(controller, NVME_CSTS_RDY);

@@ -12,7 +12,7 @@
     (VIRTIO_F_VERSION_1 | VIRTIO_F_ACCESS_PLATFORM | VIRTIO_BLK_F_SIZE_MAX | VIRTIO_BLK_F_RO |     \
      VIRTIO_BLK_F_BLK_SIZE | VIRTIO_BLK_F_FLUSH)
 
-/* Each slot has these descriptors for good. */
+/* The descriptors of one request. Every slot owns a fixed set of them. */
 enum part {
     PART_HEADER,
     PART_DATA,
@@ -105,7 +105,9 @@ static struct drive_news collect(struct drive_port *port)
         news.ended |= 1U << slot;
         if (device->memory->statuses[slot] != VIRTIO_BLK_S_OK)
             news.failed |= 1U << slot;
-        /* The device does not say why its back end has failed, which may be for a moment. */
+        /*
+         * IOERR does not tell a lasting failure from a passing one, so the request may be retried.
+         */
         if (device->memory->statuses[slot] == VIRTIO_BLK_S_IOERR)
             news.passing |= 1U << slot;
     }
@@ -250,7 +252,7 @@ static const char *identify(struct device *device, struct drive *drive)
     drive->sectors = capacity / (drive->sector_size / VIRTIO_BLK_SECTOR);
     drive->readonly = device->features & VIRTIO_BLK_F_RO;
     drive->caches = device->features & VIRTIO_BLK_F_FLUSH;
-    /* It need not have a serial number. */
+    /* A device need not support the request for its serial number. */
     if (drive_run(&command))
         drive_copy_text(drive->serial, device->memory->serial, VIRTIO_BLK_ID_SIZE);
     else if (!stop(&device->port) || !start(&device->port))

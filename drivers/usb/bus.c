@@ -115,7 +115,7 @@ static bool is_behind(const struct usb_device *device, const struct usb_device *
     return device != NULL;
 }
 
-/* With all that is behind it, the farthest first. */
+/* Forgets a device, and first the devices behind it if it is a hub, from the deepest up. */
 static void unplug(struct usb_bus *bus, struct usb_device *gone)
 {
     for (unsigned depth = HUB_MAX_DEPTH; depth > gone->depth; depth--) {
@@ -158,7 +158,10 @@ static void listen(struct usb_device *device)
                     (uint32_t)min_u64(packet, USB_REPORT_SIZE));
 }
 
-/* Its report names the ports that have changed, but asking them all needs no trust in it. */
+/*
+ * A hub's report names the ports that have changed. Asking all its ports is as simple, and works
+ * even if the report is wrong.
+ */
 static void examine_hub(struct usb_bus *bus, struct usb_device *hub)
 {
     port_acknowledge_hub(hub);
@@ -197,7 +200,10 @@ static void start_device(struct usb_bus *bus, struct usb_device *device)
     device->started = true;
 }
 
-/* Most often the failure is the first sign that it has been unplugged. */
+/*
+ * Handles a failed report of a hub or keyboard. That is most often the first sign that the device
+ * has been unplugged, so its port is examined first.
+ */
 static void mend_reports(struct usb_bus *bus, struct usb_device *device)
 {
     bool is_reachable = examine(bus, device->port);
@@ -299,7 +305,10 @@ static uint64_t serve_keyboard(struct usb_bus *bus, struct usb_device *device)
                         bus->typed);
         listen(device);
     }
-    /* The release of a key may be what was lost. */
+    /*
+     * Stop repeating after a failed transfer, since the lost report may have been the key's
+     * release.
+     */
     if (transfer->result != XHCI_BUSY)
         device->keyboard.repeating = 0;
     return hid_repeat(&device->keyboard, now, bus->typed);

@@ -41,7 +41,10 @@ static enum xhci_result run_control(struct usb_device *device, struct usb_setup 
     return result;
 }
 
-/* A translator keeps a transaction that was broken off, and would block the endpoint with it. */
+/*
+ * A hub's transaction translator keeps a split transaction that was broken off, and that blocks the
+ * endpoint until the buffer is cleared (USB 2.0, 11.17.5).
+ */
 static void clear_translator(const struct usb_device *device, unsigned endpoint)
 {
     struct usb_setup setup = {

@@ -13,7 +13,10 @@
 
 #define NO_DESCRIPTORS "it gives no sound descriptors"
 
-/* Only at full speed is it a guess, which does for the first 8 bytes. */
+/*
+ * The control endpoint's packet size. Only at full speed can it differ, and there 64 is a guess
+ * that suffices to read the first 8 bytes of the descriptor (USB 2.0, 5.5.3).
+ */
 static const uint16_t control_packets[] = {
     [USB_LOW_SPEED] = 8,
     [USB_FULL_SPEED] = 64,

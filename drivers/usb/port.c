@@ -64,7 +64,10 @@ static struct usb_port_status look_at_root(struct usb_port port)
     uint32_t portsc = read_root(port);
     uint32_t seen = portsc;
 
-    /* It sends no further event until all changes are clear at once. */
+    /*
+     * The controller sends the next Port Status Change Event only after all of the port's change
+     * bits have been clear at the same time (xHCI 4.19.2).
+     */
     for (unsigned i = 0; i < MAX_ACKNOWLEDGES && (portsc & XHCI_PORTSC_CHANGES); i++) {
         write_root(port, portsc & XHCI_PORTSC_CHANGES);
         portsc = read_root(port);
@@ -188,7 +191,10 @@ struct usb_port_status port_reset(struct usb_port port, bool warm)
     return status;
 }
 
-/* A USB 3 port hears only what is routed to it, and a disabled one would notice no new device. */
+/*
+ * A USB 3 port is left enabled. Its packets are routed, so its device cannot answer for another,
+ * and a disabled port would not notice the next device.
+ */
 void port_disable(struct usb_port port)
 {
     if (is_usb3(port))

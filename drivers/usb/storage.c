@@ -229,7 +229,10 @@ static bool check_units(struct usb_storage *storage)
     return true;
 }
 
-/* A device that has let a command time out is not asked politely. */
+/*
+ * Tries reset recovery first, and then a reset of the port. After a time-out it goes straight to
+ * the port, since a hung device is unlikely to answer a request.
+ */
 static bool restart(struct usb_storage *storage)
 {
     struct bulk_only *transport = &storage->transport;
@@ -259,7 +262,7 @@ static bool flush_units(struct usb_storage *storage)
     return flushed;
 }
 
-/* One that has been unplugged has no power left to lose. */
+/* A device that has been unplugged counts as shut down, since it has no cache left to save. */
 static bool shut_down(struct drive_port *port)
 {
     return with_controller(port, flush_units) || !has_device(storage_of(port));

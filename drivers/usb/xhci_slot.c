@@ -152,7 +152,10 @@ bool xhci_slot_configure(struct xhci_slot *slot, const struct usb_endpoint endpo
     return submit_input(slot, TRB_TYPE(TRB_CONFIGURE_ENDPOINT));
 }
 
-/* A hub stays in its first setting, which has one translator for all ports. */
+/*
+ * Multi-TT stays off, because a hub is left in alternate setting 0, where one transaction
+ * translator serves all its ports.
+ */
 bool xhci_slot_make_hub(struct xhci_slot *slot, const struct usb_hub *hub)
 {
     slot->context.hub = true;
@@ -237,7 +240,10 @@ bool xhci_slot_stop(struct xhci_slot *slot, enum usb_pipe pipe)
     return true;
 }
 
-/* Reset Endpoint does it only for one that has halted. Any can be dropped and added (4.6.8). */
+/*
+ * Reset Endpoint clears the data toggle only of a halted endpoint. For any other, the driver must
+ * drop and add the endpoint with Configure Endpoint (xHCI 4.6.8).
+ */
 bool xhci_slot_renew(struct xhci_slot *slot, enum usb_pipe pipe)
 {
     struct xhci_input_control *control = begin_input(slot);

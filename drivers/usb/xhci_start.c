@@ -68,7 +68,11 @@ static const char *map_registers(struct xhci *xhci)
     return NULL;
 }
 
-/* Some firmware never lets go. It loses the controller all the same, and the SMIs that it used. */
+/*
+ * The hand-off from the firmware (xHCI 4.22.1). Some firmware never clears its ownership bit, so
+ * after a second the driver clears that itself. In either case the controller's SMIs are turned
+ * off.
+ */
 static void take_from_firmware(const struct xhci *xhci, size_t legacy)
 {
     size_t control = legacy + XHCI_USBLEGCTLSTS;
@@ -131,7 +135,7 @@ static bool reset(struct xhci *xhci)
     if (!xhci_wait(xhci, status, XHCI_USBSTS_HCH, XHCI_USBSTS_HCH, HALT_MS))
         return false;
     xhci_write(xhci, command, XHCI_USBCMD_HCRST);
-    /* Some of Intel's hang the machine if a register is read within a millisecond. */
+    /* Some of Intel's controllers hang the machine if a register is read within 1 ms of HCRST. */
     drive_sleep(1);
     return xhci_wait(xhci, command, XHCI_USBCMD_HCRST, 0, RESET_MS) &&
            xhci_wait(xhci, status, XHCI_USBSTS_CNR, 0, RESET_MS);
@@ -190,7 +194,10 @@ static bool run(struct xhci *xhci, bool interrupts)
            xhci_command(xhci, 0, TRB_TYPE(TRB_NO_OP_COMMAND)) == XHCI_SUCCESS;
 }
 
-/* It may be closed during any pause. reset() then fails, so it is never given DMA again. */
+/*
+ * xhci_close() may be called while this task sleeps. reset() then fails, so a closed controller
+ * never gets its bus mastering back.
+ */
 const char *xhci_start(struct xhci *xhci)
 {
     enum host_pci_signal signal;

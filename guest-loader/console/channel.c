@@ -8,7 +8,10 @@
 #include "lib/format.h"
 #include "lib/string.h"
 
-/* With this much still to show, output is left in the UART, and that slows the guest down. */
+/*
+ * While this much output waits to be shown, no more is read. The guest's UART then fills up, which
+ * slows the guest down.
+ */
 #define BACKLOG_MAX (2ULL * STREAM_LINE_MAX)
 
 #define OVERRUN_REPORT_MS 1000
@@ -100,7 +103,10 @@ static bool input_is_stalled(const struct channel *channel)
     return clock_now() - channel->last_input >= clock_from_ms(INPUT_STALL_MS);
 }
 
-/* No event says that the UART has room again, so this asks to be called until all is taken. */
+/*
+ * Passes typed input to the guest. No event tells when its UART has room again, so this asks the
+ * main loop for another round until all input has been taken.
+ */
 static void write_input(struct channel *channel)
 {
     struct ring *input = &channel->input;
@@ -155,7 +161,7 @@ bool channel_type(struct channel *channel, char byte)
     clock_wake_at(clock_after_ms(STALLED_RETRY_MS));
     if (!input_is_stalled(channel) || verdict_input_can_wait())
         return false;
-    /* Holding it back for ever would also hold back the Ctrl-] behind it. */
+    /* The byte is dropped. If it waited for ever, so would a Ctrl-] that is typed after it. */
     if (!channel->drops_input)
         add_note(channel, "it does not read its input, so more is dropped");
     channel->drops_input = true;

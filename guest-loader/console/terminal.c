@@ -80,7 +80,7 @@ bool terminal_has_keyboard(void)
     return has_keyboard;
 }
 
-/* Input that finds no room stays where it is, and is fetched once there is some. */
+/* While the ring is nearly full, input stays in the hypervisor or the keyboard controller. */
 static void fetch_input(void)
 {
     char bytes[FETCH_BYTES];
@@ -160,7 +160,7 @@ static uint64_t serial_backlog(void)
 static void wait_for_serial(void)
 {
     drives_wait(EPHOR_EVENT_CONSOLE_OUT, clock_after_ms(POLL_MS));
-    /* That may have used up an event which the main loop was counting on. */
+    /* The wait may have consumed an event that the main loop expects, so ask for another round. */
     clock_wake_now();
 }
 
@@ -226,7 +226,10 @@ void terminal_print(const char *pattern, ...)
 
 void terminal_begin_line(void)
 {
-    /* Up and down again: a terminal reuses the row, and in a log file a new line starts. */
+    /*
+     * Erase the prompt, move up and write a newline. A terminal then reuses the row, while a log
+     * file gets a new line.
+     */
     if (has_prompt)
         terminal_print("\r" ANSI_ERASE_LINE ANSI_UP "\n");
     else if (mid_line)

@@ -234,7 +234,10 @@ void view_reserve(struct channel *channel)
     reserved = channel;
 }
 
-/* Leaves out old notes, which would read as news. */
+/*
+ * Shows a guest's earlier output again. The loader's notes in it are left out, since an old
+ * "crashed" or "started" would look like a new event.
+ */
 static void replay(const struct stream *stream)
 {
     struct stream_line line;

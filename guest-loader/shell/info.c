@@ -12,7 +12,10 @@
 
 #define HZ_PER_MHZ 1000000
 
-/* Its heap and the buffers of its devices never shrink. Volatile disks are counted apart. */
+/*
+ * The loader's own memory, without that of volatile disks. It never shrinks, since neither the heap
+ * nor the DMA buffers are given back.
+ */
 static uint64_t loader_memory(void)
 {
     struct ephor_partition_status status = {0};

@@ -8,7 +8,7 @@
 
 #define LEARNT_SHOWN 8 /* in the text; JSON has all */
 
-/* A port at one moment, since printing takes a while. */
+/* A copy of a switch port, so that its counters do not change while they are printed. */
 struct view {
     const char *partition;
     unsigned card;

@@ -13,7 +13,10 @@
 
 #define PROMPT "ephor> "
 
-/* After other output has pushed an empty prompt away, it returns once that has paused. */
+/*
+ * When other output has replaced an empty prompt, the prompt is drawn again after this much
+ * silence.
+ */
 #define PROMPT_DELAY_MS 50
 
 enum mode {
@@ -125,7 +128,7 @@ bool shell_take_key(char *key)
     return true;
 }
 
-/* Other keys are left for whoever has the keyboard next. */
+/* Takes a Ctrl-C if that is the next key. Any other key stays in the input for its next reader. */
 static bool is_cancelled(void)
 {
     char key;
@@ -206,10 +209,13 @@ static void poll_booting(void)
         return_to_prompt();
 }
 
-/* Only a wait with nothing to follow it can be given up. */
+/* Ctrl-C ends the wait only if the command has no work left to do afterwards. */
 static void poll_waiting(void)
 {
-    /* Later lines do not count, or a guest that keeps rebooting could keep the shell waiting. */
+    /*
+     * Wait only for the state line of the first time that the partition settles. Otherwise a guest
+     * that keeps rebooting could keep the shell waiting.
+     */
     if (awaited_line == NEVER && lifecycle_is_settled(subject))
         awaited_line = subject->channel.state_end;
     if (subject->channel.output.shown < awaited_line && (after_wait || !is_cancelled()))
@@ -219,7 +225,10 @@ static void poll_waiting(void)
     return_to_prompt();
 }
 
-/* Whoever waits tends to press Enter, which must not hide the Ctrl-C that follows. */
+/*
+ * Users press Enter while a command runs. Only the next key is looked at, so those would hide a
+ * Ctrl-C that follows them.
+ */
 static void drop_empty_lines(void)
 {
     char key;

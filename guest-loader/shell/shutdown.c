@@ -45,7 +45,10 @@ static bool can_be_asked(const struct partition *partition)
            board_has_power_button(&partition->board);
 }
 
-/* A guest needs its CPUs to answer. If it cannot be resumed, it has just ended by itself. */
+/*
+ * A paused guest is resumed, since it must run to answer the button. If resuming fails, the guest
+ * has just ended by itself.
+ */
 static void ask(struct partition *partition)
 {
     partition->asked_to_stop = true;
@@ -114,7 +117,7 @@ static uint64_t seconds_left(void)
     return (ticks + clock_hz() / 2) / clock_hz();
 }
 
-/* The shell asks in each round. */
+/* Whether the shutdown has finished. The shell calls this in each round of the main loop. */
 static bool is_over(void)
 {
     if (order.cancelled)

@@ -70,7 +70,10 @@ static void begin(void)
     shell_wait_out(is_done, conclude, job_cancel);
 }
 
-/* A partition's start may still be having the directory read, which is not to be cut short. */
+/*
+ * Ignores Ctrl-C. The job that is waited for is reading the snapshot directory for a partition's
+ * start, and must not be cancelled by this command.
+ */
 static void keep_waiting(void)
 {
 }

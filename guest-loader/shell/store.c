@@ -77,7 +77,10 @@ static void write_node(struct json *json, const struct partition *partition,
     json_close(json, '}');
 }
 
-/* As text if `json` is NULL. The guests run on meanwhile, so this is no snapshot. */
+/*
+ * Prints text if `json` is NULL. The guests keep running, so the entries need not all be from one
+ * moment.
+ */
 static void show_home(struct json *json, struct partition *partition)
 {
     struct value_text value;

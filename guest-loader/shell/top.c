@@ -77,7 +77,7 @@ static void collect(struct frame *frame)
         struct partition_usage *sample = &partition->top_sample;
         unsigned vcpus = partition->id ? partition->config.vcpus : 0;
 
-        /* Its counters began again at its last start. */
+        /* The partition has restarted since the last frame, so its counters began again at 0. */
         if (sample->time < partition->started)
             *sample = (struct partition_usage){.time = partition->started};
         add_row(frame, (struct row){partition->config.name, partition_state_name(partition),
