@@ -194,10 +194,11 @@ def test_threads_that_the_mitigations_keep_free_are_no_failure():
 
 
 @pytest.mark.slow
-def test_the_page_fits_with_255_cpus():
-    page = check(QEMU, cpus=255, memory="512M", timeout=1800)
-    page.expect("guest", "ok passed on 255 of 255 CPUs")
-    page.expect("TSC sync", "ok 255 CPUs agree")
+@pytest.mark.parametrize("cpus", [255, pytest.param(288, marks=pytest.mark.rig)])
+def test_the_page_fits_with_hundreds_of_cpus(cpus):
+    page = check(QEMU, memory="512M", emulator_options=["-smp", str(cpus)], timeout=1800)
+    page.expect("guest", f"ok passed on {cpus} of {cpus} CPUs")
+    page.expect("TSC sync", f"ok {cpus} CPUs agree")
 
 
 @pytest.fixture(scope="module")

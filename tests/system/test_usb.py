@@ -127,13 +127,12 @@ def test_a_stick_and_a_keyboard_on_bochs(machine, tmp_path, speed, port):
 def test_a_hub_on_bochs(tmp_path):
     """Only Bochs's interactive menu can plug a device into its hub, so the hub stays empty."""
     path = make_gpt_disk(tmp_path / "stick", [("data", None)])
-    options = [f'usb_xhci: enabled=1, port1=disk, options1="speed:super, path:{path}", '
-               'port3=hub, options3="ports:6", port4=keyboard']
+    options = [f'usb_xhci: enabled=1, port2=disk, options2="speed:super, path:{path}", '
+               'port3=hub, options3="ports:6"']
     with boot_disks(BOCHS_INTEL, "[system]\n", boot_options=["checkup"],
                     emulator_options=options) as console:
-        console.expect(r"ok +USB +xHCI controllers: 1, devices: 3, of which hubs: 1")
+        console.expect(r"ok +USB +xHCI controllers: 1, devices: 2, of which hubs: 1")
         console.expect(r"ok +drives +read the first and the last sector of 1 of 1")
-        console.expect("USB keyboards: 1")
 
 
 def test_a_stick_beyond_two_tebibytes(tmp_path):
