@@ -11,6 +11,7 @@ from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, MIB, QEM
                      await_shell, boot, free_memory, linux_partition, query, small_partition)
 from harness.lacon import LACON_PROMPT, lacon_partition, run
 from harness.machines import with_entropy
+from harness.partitions import unspent_memory
 from harness.snapshot_file import CHUNK, make_snapshot_disk, read_only_snapshot
 from harness.snapshots import (BLOCKS, BOARD, CPUID, FIXTURES, PC, SYSTEM, VCPU, VIRTIO,
                                assert_goes_on, blank, fixture, refuse, report, shell, spoilt, start,
@@ -62,7 +63,7 @@ def test_in_memory(machine):
         assert snapshots(console)["t", "memory"]["size"] < MIB // 2  # no zero pages
         late = report_after(console, saved, ABSENCE_MS)
         succeed(console, "save t late", "saved as late")
-        held = free_memory(console)
+        held = unspent_memory(console)
 
         # Its monotonic clocks are back where they were; the time of day is not.
         succeed(console, "restore t", "t: restored")
@@ -73,7 +74,7 @@ def test_in_memory(machine):
         if machine.emulator == "bochs":  # whose time does not depend on the host's load
             assert back["longest"] < 100
             assert abs(back["uptime"] - back["first"] - back["pm"]) < 30
-        assert free_memory(console) == held  # the balloon's pages too
+        assert unspent_memory(console) == held  # the balloon's pages too
 
         succeed(console, "clone t twin", "twin: restored")
         assert assert_goes_on(console, "twin")["steps"] > back["steps"]
