@@ -31,6 +31,10 @@ bare_c_args = [
   '-fno-asynchronous-unwind-tables', '-mno-red-zone', '-mgeneral-regs-only',
   '--param=min-pagesize=0',
 ]
+# For the loader and the device model, which parse what guests give them. See lib/stack_protector.h.
+hardened_c_args = [
+  '-fstack-protector-strong', '-mstack-protector-guard=global', '-fstack-clash-protection',
+]
 bare_link_args = [
   '-nostdlib', '-static', '-no-pie', '-Wl,--build-id=none', '-Wl,-z,max-page-size=4096',
   '-Wl,-z,noexecstack',
@@ -48,6 +52,8 @@ subdir('lib')
 subdir('drivers')
 subdir('config')
 subdir('formats')
+subdir('board')
+subdir('device-model')
 subdir('guests/checkup')
 subdir('guest-loader')
 subdir('vmx')

@@ -36,10 +36,12 @@ OPERATIONS = {
 
 PROGRAMS = {"guest": BUILD / "tests/guests/bench.elf", "loader": BUILD / "guest-loader/loader.elf",
             "root": BUILD / "hypervisor/ephor.elf"}
+MODEL = BUILD / "device-model/model.elf"
+IN_MODEL = 1 << 62  # added to the model's addresses, which overlap the loader's
 
 # An address, and the instruction there.
 Trace = list[tuple[int, str]]
-TRACED = re.compile(r"(?m)^\(0\)\.\[\d+\] \[\w+\] \w+:(\w+) \(.*?\): (.*?) *;")
+TRACED = re.compile(r"(?m)^\(0\)\.\[\d+\] \[\w+\] (\w+):(\w+) \(.*?\): (.*?) *;")
 STOP = re.compile(r"Magic breakpoint")
 
 
@@ -67,16 +69,19 @@ def trace_exits(machine: Machine, mitigations: str) -> dict[str, Trace]:
         keys = re.findall(r"tracing (\w+)", console.log)
         pieces = STOP.split(log.read_text())[1::2]
     assert len(pieces) == len(keys), "Bochs's debugger missed a trace"
-    return {key: [(int(address, 16), text) for address, text in TRACED.findall(piece)]
+    # Only a device model runs in ring 3.
+    return {key: [(int(address, 16) + IN_MODEL * (int(cs, 16) & 3 == 3), text)
+                  for cs, address, text in TRACED.findall(piece)]
             for key, piece in zip(keys, pieces)}
 
 
 def locate(addresses: set[int]) -> dict[int, tuple[str, str]]:
-    """The function and the source line at each address. The programs do not overlap."""
+    """The function and the source line at each address."""
     places = {}
-    for program, path in PROGRAMS.items():
+    for program, path in {**PROGRAMS, "model": MODEL}.items():
+        mark = IN_MODEL if path == MODEL else 0
         lines = run("addr2line", "--functions", "--basenames", "--exe", path,
-                    *map(hex, addresses)).splitlines()
+                    *(hex(address ^ mark) for address in addresses)).splitlines()
         places.update({address: (f"{program}: {function}", line)
                        for address, function, line in zip(addresses, lines[::2], lines[1::2])
                        if function != "??"})

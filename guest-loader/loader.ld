@@ -13,6 +13,7 @@ SECTIONS
     image_start = .;
     .text : { KEEP(*(.header)) *(.text .text.*) } :code
     .rodata : { *(.rodata .rodata.*) } :code
+    .model : { *(.model) } :code
     constant_end = .;
 
     /* Apart from the code: a write near an instruction makes a CPU flush its pipeline. */

@@ -1,5 +1,5 @@
 dsdt = custom_target('dsdt',
-  input: 'pc/dsdt.asl',
+  input: 'firmware/dsdt.asl',
   output: 'dsdt.hex',
   command: [find_program('iasl'), '-vs', '-vi', '-we', '-tc', '-p', '@OUTDIR@/dsdt', '@INPUT@'],
 )
@@ -9,29 +9,28 @@ subdir('checkup')
 subdir('console')
 subdir('debug')
 subdir('disk')
+subdir('model')
 subdir('net')
 subdir('partition')
 subdir('runtime')
 subdir('shell')
 subdir('snapshot')
-subdir('taskswitch')
-subdir('virtio')
 
 # These lists need no hypervisor, so unit tests also build them for the host.
-pci_bus_sources = files('pci/bus.c', 'pci/header.c', 'pci/msix.c')
-pc_sources = files('pc/cmos.c', 'pc/fw_cfg.c', 'pc/pc.c', 'pc/pci.c', 'pc/pm.c', 'pc/reset.c',
-  'pc/test_device.c') + pci_bus_sources
-firmware_sources = [files('pc/acpi_tables.c', 'pc/firmware.c', 'pc/mp_tables.c'), dsdt]
-random_sources = files('random/generator.c', 'random/jitter.c', 'random/random.c')
+firmware_sources = [
+  files('firmware/acpi_tables.c', 'firmware/firmware.c', 'firmware/mp_tables.c'), dsdt,
+]
+seabios_sources = files('firmware/fw_cfg.c', 'firmware/seabios.c')
+random_sources = generator_source + files('random/jitter.c', 'random/random.c')
 store_sources = files('store/home.c', 'store/request.c', 'store/tree.c')
 
 loader_sources = [
   assemble.process('entry.asm', 'runtime/task_stack.asm'),
-  files('main.c', 'units.c', 'net/networks.c', 'pc/seabios.c', 'usb/usb.c'),
+  files('main.c', 'units.c', 'net/networks.c', 'usb/usb.c'),
   assign_sources, config_sources, console_sources, debug_sources, disk_sources, firmware_sources,
-  formats_sources, net_sources, partition_sources, pc_sources, random_sources, runtime_sources,
-  shell_sources, snapshot_sources, store_sources, taskswitch_sources, virtio_sources,
-  virtio_device_sources, boot_options_source, checkup_sources,
+  formats_sources, net_sources, partition_sources, pci_bus_sources, random_sources, runtime_sources,
+  shell_sources, snapshot_sources, store_sources, board_sources, seabios_sources, checkup_sources,
+  boot_options_source,
 ]
 
 loader_driver_sources = [
@@ -42,6 +41,7 @@ loader_driver_sources = [
 
 # Link-time optimization turns the path of a forwarded exit into one function.
 loader_elf = executable('loader.elf', loader_sources, loader_driver_sources, lib_bare_sources,
+  model_object,
   include_directories: includes,
   implicit_include_directories: false,
   c_args: bare_c_args + ['-flto'],

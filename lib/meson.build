@@ -16,3 +16,6 @@ lib_sanitized = static_library('sanitized', lib_sources, boot_options_source,
   pic: true,
   build_by_default: false,
 )
+
+generator_source = files('generator.c')
+stack_protector_source = files('stack_protector.c')

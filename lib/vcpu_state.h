@@ -44,3 +44,14 @@ static inline void vcpu_state_protected_mode(struct ephor_vcpu_state *state, uin
     state->segments[EPHOR_TR].limit = 0xffff;
     state->segments[EPHOR_TR].attributes = EPHOR_SEGMENT_TSS;
 }
+
+/* The same segments in 64-bit mode, with paging on. RIP is left at 0. */
+static inline void vcpu_state_long_mode(struct ephor_vcpu_state *state, uint64_t cr3)
+{
+    vcpu_state_protected_mode(state, 0);
+    state->segments[EPHOR_CS].attributes = EPHOR_SEGMENT_CODE64;
+    state->cr0 |= CR0_PG | CR0_WP;
+    state->cr3 = cr3;
+    state->cr4 = CR4_PAE;
+    state->efer = EFER_LME | EFER_LMA | EFER_NXE;
+}

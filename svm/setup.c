@@ -50,6 +50,7 @@ const char *svm_set_up(void)
         .read_only = HOST_READ_ONLY | PTE_US,
         .device = HOST_DEVICE | PTE_US,
         .framebuffer = HOST_FRAMEBUFFER | PTE_US,
+        .no_execute = PTE_NX,
         .largest_page = features_largest_page(),
     };
     /* QEMU marks them as accessed. AMD-V reads them on each walk, and hardware checks them then. */

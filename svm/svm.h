@@ -126,6 +126,9 @@ bool svm_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
 /* exit.c */
 void svm_run(struct vcpu *vcpu);
 
+/* model.c */
+struct model_exit svm_run_model(struct vcpu *vcpu);
+
 /* Runs the guest up to its next exit, and returns with GIF clear. In svm_switch.asm. */
 static inline void svm_enter(struct vcpu **vcpu)
 {

@@ -13,6 +13,18 @@
 
 #define PAUSES_BEFORE_EXIT 3000
 
+/*
+ * VMRUN leaves the guest's LDTR and TR in the CPU, so a guest and its model together could build a
+ * call gate to ring 0. It must be worth nothing: all MSRs and debug registers exit there too.
+ */
+static void confine_model(struct vmcb *vmcb)
+{
+    vmcb->intercepts &= ~INTERCEPT(PAUSE);
+    vmcb->msrpm = vmcb->iopm; /* which is all ones, and longer */
+    vmcb->dr_reads = UINT16_MAX;
+    vmcb->dr_writes = UINT16_MAX;
+}
+
 static COLD void initialize(struct vcpu *vcpu)
 {
     struct vmcb *vmcb = vmcb_of(vcpu);
@@ -30,13 +42,15 @@ static COLD void initialize(struct vcpu *vcpu)
     vmcb->cr_reads = BIT(8);
     vmcb->cr_writes = BIT(0) | BIT(4) | BIT(8);
     vmcb->exception_intercepts = quirk_exception_intercepts(vcpu);
-    vmcb->iopm = ports_bitmap(vcpu->partition);
+    vmcb->iopm = ports_bitmap(vcpu);
     vmcb->msrpm = svm_setup.msrpm;
     vmcb->virtual_interrupt = V_INTR_MASKING | V_IGN_TPR;
     vmcb->nested_control = NESTED_PAGING;
-    vmcb->nested_cr3 = virt_to_phys(vcpu->partition->memory.table.root);
+    vmcb->nested_cr3 = vcpu_nested_root(vcpu);
     vmcb->pat = PAT_RESET;
     vmcb->dr6 = DR6_RESET;
+    if (vcpu->is_model)
+        confine_model(vmcb);
 }
 
 void svm_select(struct vcpu *vcpu)

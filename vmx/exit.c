@@ -85,8 +85,7 @@ static void handle_exception(struct vcpu *vcpu)
 
     requeue_event(vcpu);
     if (event_type(event) == EVENT_NMI) {
-        /* A real NMI is for root mode. The IRET of our handler also unblocks further NMIs. */
-        __asm__ volatile("int $2" : : : "memory");
+        vmx_take_nmi();
         exit_interrupt(vcpu);
         return;
     }

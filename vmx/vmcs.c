@@ -15,7 +15,7 @@
 
 static uint64_t ept_pointer(const struct vcpu *vcpu)
 {
-    return virt_to_phys(vcpu->partition->memory.table.root) | EPTP_FLAGS;
+    return vcpu_nested_root(vcpu) | EPTP_FLAGS;
 }
 
 /* The SDM does not promise that a zeroed VMCS reads as zeros. */
@@ -38,19 +38,20 @@ static void write_controls(const struct vcpu *vcpu)
     uint32_t proc2 = vmx_setup.proc2;
 
     /* Only a vCPU with siblings has anyone to make way for. */
-    if (vcpu->partition->vcpu_count == 1)
+    if (vcpu->partition->vcpu_count == 1 || vcpu->is_model)
         proc2 &= ~PROC2_PAUSE_LOOP;
     if (proc2 & PROC2_PAUSE_LOOP) {
         vmwrite(PLE_GAP, PAUSE_GAP);
         vmwrite(PLE_WINDOW, PAUSE_WINDOW);
     }
     vmwrite(PIN_CONTROLS, vmx_setup.pin);
-    vmwrite(PROC_CONTROLS, vmx_setup.proc);
+    /* Without the bitmaps, every MSR exits. */
+    vmwrite(PROC_CONTROLS, vmx_setup.proc & ~(vcpu->is_model ? PROC_MSR_BITMAPS : 0));
     vmwrite(PROC2_CONTROLS, proc2);
     vmwrite(EXIT_CONTROLS, vmx_setup.exit);
     vmwrite(EXCEPTION_BITMAP, exit_exception_bitmap(vcpu));
-    vmwrite(IO_BITMAP_A, ports_bitmap(vcpu->partition));
-    vmwrite(IO_BITMAP_B, ports_bitmap(vcpu->partition) + PAGE_SIZE);
+    vmwrite(IO_BITMAP_A, ports_bitmap(vcpu));
+    vmwrite(IO_BITMAP_B, ports_bitmap(vcpu) + PAGE_SIZE);
     vmwrite(MSR_BITMAPS, vmx_setup.msr_bitmaps);
     vmwrite(EPT_POINTER, ept_pointer(vcpu));
     vmwrite(CR0_MASK, vmx_cr0_mask());

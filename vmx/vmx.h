@@ -128,6 +128,15 @@ bool vmx_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
 /* exit.c */
 void vmx_run(struct vcpu *vcpu);
 
+/* model.c */
+struct model_exit vmx_run_model(struct vcpu *vcpu);
+
+/* After an exit for a real NMI, which is ours. Its handler's IRET also lets the next one in. */
+static inline void vmx_take_nmi(void)
+{
+    __asm__ volatile("int $2" : : : "memory");
+}
+
 /* vmx_switch.asm */
 extern const char vmx_exit_point[];
 

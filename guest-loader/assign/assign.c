@@ -158,8 +158,8 @@ static const char *open_function(struct partition *partition, struct real_functi
     reason = learn(real);
     if (reason)
         return reason;
-    function_init(assigned, real, partition->config.vcpus);
-    if (!pci_bus_plug(&partition->board.pc.bus, &assigned->function))
+    function_init(assigned, real, partition->id, partition->config.vcpus);
+    if (!pci_bus_plug(&partition->board.real.bus, &assigned->function))
         return "the partition's PCI bus has no room for it or for its BARs";
     result = messages_open(assigned);
     if (result < 0)
@@ -246,7 +246,7 @@ enum assign_result assign_continue(struct partition *partition, struct config_er
 void assign_poll(struct partition *partition)
 {
     for (unsigned i = 0; i < partition->assigned.count; i++)
-        intx_search(partition->assigned.functions[i], &partition->board.lock);
+        intx_search(partition->assigned.functions[i], &partition->board.real.lock);
 }
 
 bool assign_stop(struct partition *partition)

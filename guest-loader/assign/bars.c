@@ -93,7 +93,7 @@ void bars_update(struct assigned_function *assigned)
         uint64_t gpa = pci_bar_decodes(header, index) ? header->bars[index].address : 0;
 
         for (size_t i = 0; i < ARRAY_SIZE(assigned->ranges[index]); i++)
-            move(assigned_id(assigned), &assigned->ranges[index][i], gpa,
+            move(assigned->id, &assigned->ranges[index][i], gpa,
                  assigned->real->bars[index].address);
     }
 }

@@ -59,7 +59,8 @@ static void header_changed(struct pci_function *function)
     intx_update(assigned);
 }
 
-void function_init(struct assigned_function *assigned, struct real_function *real, unsigned vcpus)
+void function_init(struct assigned_function *assigned, struct real_function *real, uint32_t id,
+                   unsigned vcpus)
 {
     static const struct pci_operations operations = {
         .config_read = config_read,
@@ -70,6 +71,7 @@ void function_init(struct assigned_function *assigned, struct real_function *rea
     };
     const struct host_pci *pci = real->pci;
 
+    assigned->id = id;
     assigned->real = real;
     assigned->function.operations = &operations;
     /* One that cannot disable its INTx could hold a pin that others need. */

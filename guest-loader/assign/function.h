@@ -1,13 +1,13 @@
 /*
  * A real function as its guest sees it, on the virtual bus. The guest never writes to the real
  * configuration space or MSI-X table: it has copies, and what it may change is carried over.
- * Once it is plugged in, all of it is under the lock of its partition's board.
+ * Once it is plugged in, all of it is under the lock of its partition's real_bus.
  */
 #pragma once
 
+#include "board/msix.h"
 #include "guest-loader/assign/function_reset.h"
 #include "guest-loader/assign/inventory.h"
-#include "guest-loader/pci/msix.h"
 #include "lib/spinlock.h"
 
 #define CONFIG_WORDS (PCI_CONFIG_SIZE / sizeof(uint32_t))
@@ -28,6 +28,7 @@ struct real_vector {
 
 struct assigned_function {
     struct pci_function function;
+    uint32_t id; /* of its partition */
     struct real_function *real;
     struct function_reset reset;
 
@@ -56,7 +57,8 @@ struct assigned_function {
 /* function.c */
 
 /* Describes a function whose BARs are known, for pci_bus_plug(). */
-void function_init(struct assigned_function *assigned, struct real_function *real, unsigned vcpus);
+void function_init(struct assigned_function *assigned, struct real_function *real, uint32_t id,
+                   unsigned vcpus);
 
 /* After its reset: takes the copy of its configuration space, and makes it follow that. */
 void function_power_on(struct assigned_function *assigned);
@@ -103,15 +105,10 @@ void messages_disable(const struct assigned_function *assigned);
 void intx_update(struct assigned_function *assigned);
 void intx_wire(struct assigned_function *assigned, bool wired);
 
-/* For the main vCPU, which does not hold the board's lock. Looks for the function's pin. */
+/* For the main vCPU, which does not hold the bus's lock. Looks for the function's pin. */
 void intx_search(struct assigned_function *assigned, struct spinlock *lock);
 
 static inline struct assigned_function *assigned_of(struct pci_function *function)
 {
     return container_of(function, struct assigned_function, function);
-}
-
-static inline uint32_t assigned_id(const struct assigned_function *assigned)
-{
-    return assigned->function.bus->id;
 }

@@ -6,7 +6,6 @@
 #include "ephor/iommu.h"
 #include "guest-loader/assign/function.h"
 #include "guest-loader/runtime/clock.h"
-#include "guest-loader/runtime/guest.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/lock.h"
 #include "lib/atomic.h"
@@ -22,7 +21,7 @@ void intx_wire(struct assigned_function *assigned, bool wired)
     const struct real_function *real = assigned->real;
 
     if (real->gsi && wired != assigned->intx_wired &&
-        hypercall(EPHOR_CALL_INTX_SET, assigned_id(assigned), real->requester, real->gsi,
+        hypercall(EPHOR_CALL_INTX_SET, assigned->id, real->requester, real->gsi,
                   wired ? pci_slot_irq(assigned->function.slot) : EPHOR_NO_LINE) == 0)
         assigned->intx_wired = wired;
 }
@@ -34,7 +33,7 @@ void intx_update(struct assigned_function *assigned)
                   !(header->command & PCI_COMMAND_INTX_DISABLE);
 
     if (!assigned->real->gsi && wanted && !assigned->intx_wanted)
-        guest_post_notice(assigned_id(assigned));
+        hypercall_post_notice(assigned->id);
     atomic_set(&assigned->intx_wanted, wanted);
     intx_wire(assigned, wanted);
 }

@@ -1,12 +1,12 @@
 /* `ports` and `irq`. No two partitions that are defined name the same one. */
 #include "guest-loader/assign/legacy.h"
 
+#include "board/chipset.h"
 #include "config/text.h"
 #include "drivers/pci.h"
 #include "drivers/power_tables.h"
 #include "ephor/pc.h"
 #include "guest-loader/debug/session.h"
-#include "guest-loader/pc/pm.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "lib/pci_bits.h"

@@ -78,7 +78,7 @@ static enum attachment_state state_of(struct partition *partition)
 
     if (partition->dead)
         return ATTACHMENT_CRASHED;
-    if (state == EPHOR_STATE_CRASHED || board_poll(&partition->board) != PC_ON)
+    if (state == EPHOR_STATE_CRASHED || board_power(&partition->board) != BOARD_ON)
         return ATTACHMENT_CHANGING;
     if (partition->state == PARTITION_PAUSED)
         return ATTACHMENT_HELD;

@@ -94,22 +94,22 @@ static void describe_pit(print_fn *print, unsigned index, const struct ephor_pit
         print("no count\n");
 }
 
-static void describe_rtc(print_fn *print, const struct cmos *cmos)
+static void describe_rtc(print_fn *print, const struct board_battery *rtc)
 {
-    unsigned enabled = cmos->registers[CMOS_B] & CMOS_INTERRUPTS;
+    unsigned enabled = rtc->interrupts;
 
-    print("RTC: %u Hz, interrupts:", cmos_periodic_hz(cmos));
-    describe_bits(print, enabled, "- - - - update alarm periodic");
+    print("RTC: %u Hz, interrupts:", rtc->periodic_hz);
+    describe_bits(print, enabled, "update alarm periodic");
     print("%s\n", enabled ? "" : " none");
 }
 
 void controllers_describe_timers(print_fn *print, const struct ephor_pc_image *pc,
-                                 const struct cmos *cmos, const struct ephor_clock *clock)
+                                 const struct board_battery *rtc, const struct ephor_clock *clock)
 {
     print("clock: %lu ns, TSC %lu\n", clock->nanoseconds, clock->tsc);
     for (unsigned i = 0; i < EPHOR_PIT_CHANNELS; i++)
         describe_pit(print, i, &pc->pit[i]);
-    describe_rtc(print, cmos);
+    describe_rtc(print, rtc);
 }
 
 void controllers_describe_vcpu_timers(print_fn *print, unsigned vcpu,

@@ -1,9 +1,9 @@
 /* A partition's interrupt controllers and timers, as text. */
 #pragma once
 
+#include "board/board.h"
 #include "ephor/state.h"
 #include "guest-loader/debug/print.h"
-#include "guest-loader/pc/cmos.h"
 
 /* The PICs and the I/O APIC; and a vCPU's local APIC. */
 void controllers_describe_shared(print_fn *print, const struct ephor_pc_image *pc);
@@ -11,7 +11,7 @@ void controllers_describe_apic(print_fn *print, unsigned vcpu, const struct epho
 
 /* The clock, the PIT and the RTC; and a vCPU's own timers. */
 void controllers_describe_timers(print_fn *print, const struct ephor_pc_image *pc,
-                                 const struct cmos *cmos, const struct ephor_clock *clock);
+                                 const struct board_battery *rtc, const struct ephor_clock *clock);
 void controllers_describe_vcpu_timers(print_fn *print, unsigned vcpu,
                                       const struct ephor_vcpu_image *image,
                                       const struct ephor_clock *clock);

@@ -1,7 +1,7 @@
 /* The page walk, step by step (Intel SDM volume 3, "Paging"). */
 #include "guest-loader/debug/paging.h"
 
-#include "guest-loader/runtime/guest.h"
+#include "guest-loader/runtime/hypercall.h"
 #include "lib/x86_bits.h"
 
 #define PAGE_BITS 12
@@ -35,9 +35,8 @@ const char *paging_mode_name(const struct ephor_vcpu_state *registers)
 
 bool paging_copy(uint32_t id, uint64_t gpa, void *data, size_t size, bool to_guest)
 {
-    struct ephor_copy copy = {gpa, (uintptr_t)data, (uint32_t)size, to_guest};
-
-    return guest_copy(id, &copy, 1);
+    return (to_guest ? hypercall_write_memory(id, gpa, data, size)
+                     : hypercall_read_memory(id, gpa, data, size)) == 0;
 }
 
 static void narrow_rights(struct paging_walk *walk, uint64_t entry)

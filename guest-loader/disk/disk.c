@@ -180,6 +180,8 @@ enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_oper
 {
     struct disk_transfer *state = &disk->transfers[transfer];
 
+    if (atomic_get(&state->request.result) == DISK_BUSY)
+        return DISK_FAILED;
     state->offset = offset;
     state->size = size;
     state->vcpu = vcpu;

@@ -4,7 +4,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/disk/reserve.h"
 #include "guest-loader/runtime/clock.h"
-#include "guest-loader/runtime/guest.h"
+#include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/verdict.h"
@@ -16,7 +16,7 @@ static struct disk *closed_disks; /* kept for their buffers, which are the loade
 void disk_wake_main(uint32_t id)
 {
     if (id != EPHOR_LOADER_ID)
-        guest_post_notice(id);
+        hypercall_post_notice(id);
 }
 
 void disk_wake_user(uint32_t id, unsigned vcpu)
@@ -24,7 +24,7 @@ void disk_wake_user(uint32_t id, unsigned vcpu)
     if (id == EPHOR_LOADER_ID)
         clock_wake_now();
     else
-        guest_post_work(id, vcpu);
+        hypercall_post_work(id, vcpu);
 }
 
 /* For a file that is on no drive of ours, and for which `module`, if any, will not do. */

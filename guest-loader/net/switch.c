@@ -2,7 +2,7 @@
 #include "guest-loader/net/switch.h"
 
 #include "guest-loader/net/address.h"
-#include "guest-loader/runtime/guest.h"
+#include "guest-loader/runtime/hypercall.h"
 
 #define RECEIVING_VCPU 0
 
@@ -82,7 +82,7 @@ static void deliver(struct port *port, const struct net_frame *frame)
     }
     count(&port->counters.received, frame);
     if (port->inbox->count == 1)
-        guest_post_work(port->id, RECEIVING_VCPU);
+        hypercall_post_work(port->id, RECEIVING_VCPU);
 }
 
 static const struct ethernet_header *header_of(const struct net_frame *frame)

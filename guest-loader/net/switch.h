@@ -6,7 +6,7 @@
  * frames. Only a bridging port may use further addresses, so only there is anything to learn, and
  * frames for an unknown address go to no other kind of port.
  *
- * Every function needs the switch's lock, which comes after a board's.
+ * Every function needs the switch's lock.
  */
 #pragma once
 
@@ -66,7 +66,7 @@ struct net_switch {
 void switch_plug(struct net_switch *network, struct port *port);
 void switch_unplug(struct port *port);
 
-/* With an empty inbox. */
+/* With an empty inbox, unless the port is up with that inbox already. */
 void switch_port_up(struct port *port, struct inbox *inbox, uint32_t id);
 
 /* Empties its inbox and lets go of it. The port may be down already. */

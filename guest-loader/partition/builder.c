@@ -7,13 +7,13 @@
 #include "config/text.h"
 #include "formats/rom.h"
 #include "guest-loader/debug/trace.h"
+#include "guest-loader/firmware/seabios.h"
 #include "guest-loader/partition/features.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/images.h"
 #include "guest-loader/partition/links.h"
 #include "guest-loader/partition/regions.h"
 #include "guest-loader/partition/schedule.h"
-#include "guest-loader/pc/seabios.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -87,7 +87,7 @@ static bool plan_pieces(const struct config_partition *config, struct config_err
 bool builder_check_machine(const struct config_partition *config, const struct ram *ram,
                            struct config_error *error)
 {
-    if (ram_end(ram) > BIT(machine->address_bits))
+    if (EPHOR_MODEL_WINDOW + ram_end(ram) > BIT(machine->address_bits))
         return text_fail(error, "too much memory for this CPU's %u-bit addresses",
                          machine->address_bits);
     return schedule_check(config, error) && regions_check(config, error);
@@ -142,6 +142,24 @@ uint32_t builder_create(const struct config_partition *config, struct config_err
     return (uint32_t)id;
 }
 
+static bool open_board(struct partition *partition, const struct firmware *firmware,
+                       struct config_error *error)
+{
+    const struct board_parts parts = {
+        .id = partition->id,
+        .ram_end = ram_end(&partition->ram),
+        .disks = partition->disks.at,
+        .ports = partition->ports,
+        .is_first_run = partition->start_count == 0,
+    };
+
+    if (!board_open(&partition->board, &partition->config, &parts, error))
+        return false;
+    if (partition->config.seabios)
+        seabios_describe(&partition->board.page->fw_cfg, firmware, &partition->config);
+    return true;
+}
+
 bool builder_equip(struct partition *partition, uint32_t id, const struct firmware *firmware,
                    const struct ram *ram, struct config_error *error)
 {
@@ -149,15 +167,12 @@ bool builder_equip(struct partition *partition, uint32_t id, const struct firmwa
 
     partition_set_id(partition, id);
     partition->ram = *ram;
-    partition->board.pc.test_device.present = config->test_device;
-    if (config->seabios)
-        seabios_describe(&partition->board.pc.fw_cfg, firmware, config);
     trace_continue(partition);
     links_connect(partition);
     home_open(partition);
     return schedule_apply(id, config, error) && succeeded(regions_attach(partition), error) &&
            disks_open(&partition->disks, config, id, error) &&
-           peripherals_attach(partition, ram_end(ram), error) && assign_open(partition, error);
+           open_board(partition, firmware, error) && assign_open(partition, error);
 }
 
 bool builder_begin(struct partition *partition, struct config_error *error)
@@ -207,9 +222,9 @@ static bool start(struct partition *partition, struct config_error *error)
 {
     enum ephor_control_call call =
         partition->config.debug_wait ? EPHOR_CALL_PARTITION_PREPARE : EPHOR_CALL_PARTITION_START;
-    uint64_t wall_ns = board_power_on(&partition->board, partition->id);
+    uint64_t wall_ns = board_power_on(&partition->board);
 
-    board_first_generation(&partition->board, job.firmware.generation_address);
+    board_new_generation(&partition->board, job.firmware.generation_address);
     partition->started = clock_now();
     return succeeded(hypercall(call, partition->id, (uintptr_t)&job.state, wall_ns, 0), error);
 }

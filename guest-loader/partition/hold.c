@@ -8,7 +8,7 @@
 bool hold_take(struct partition *partition, enum hold hold)
 {
     partition->holds |= hold;
-    return hypercall(EPHOR_CALL_PARTITION_PAUSE, partition->id, 0, 0, 0) == 0;
+    return hypercall_pause(partition->id);
 }
 
 bool hold_has_taken_effect(const struct partition *partition)
@@ -20,7 +20,7 @@ bool hold_release(struct partition *partition, unsigned holds)
 {
     partition->holds &= ~holds;
     clock_wake_now();
-    if ((partition->holds & HOLD_END) || board_poll(&partition->board) != PC_ON)
+    if ((partition->holds & HOLD_END) || board_power(&partition->board) != BOARD_ON)
         return false;
     if (partition->holds || (partition->debug.attached && !(holds & HOLD_GDB)))
         return true;

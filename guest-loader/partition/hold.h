@@ -2,9 +2,9 @@
  * The one place where a partition is paused and resumed. Whoever needs it to stand still takes a
  * hold, and it runs again when none is left. Main vCPU only.
  *
- * Two pauses begin elsewhere, since they cannot wait for the main vCPU. A board pauses a guest that
- * switches itself off or resets, and that guest never runs again. The hypervisor pauses one at a
- * breakpoint, so only gdb resumes a partition to which it is attached.
+ * Two pauses begin elsewhere, since they cannot wait for the main vCPU. A service vCPU pauses a
+ * guest that switches itself off or resets, and that guest never runs again. The hypervisor pauses
+ * one at a breakpoint, so only gdb resumes a partition to which it is attached.
  */
 #pragma once
 

@@ -1,7 +1,6 @@
 /* Wires the store to the hypervisor, and keeps its lock. */
 #include "guest-loader/partition/home.h"
 
-#include "guest-loader/runtime/guest.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/lock.h"
 #include "lib/atomic.h"
@@ -42,7 +41,7 @@ int64_t home_serve(struct partition *partition, uint64_t request_address)
     result = store_serve(&partition->home, &request);
     spin_unlock(&lock);
     if (atomic_get(&has_watchers_to_wake))
-        guest_post_notice(partition->id);
+        hypercall_post_notice(partition->id);
     if (result < 0 ||
         (request.operation != EPHOR_STORE_READ && request.operation != EPHOR_STORE_LIST))
         return result;

@@ -103,8 +103,8 @@ static bool destroy(struct partition *partition)
     }
     partition_set_id(partition, 0);
     partition->holds = 0;
-    peripherals_detach(partition);
     assign_close(partition);
+    board_close(&partition->board);
     return true;
 }
 
@@ -174,7 +174,7 @@ static void check_status(struct partition *partition)
 }
 
 /* A guest that reboots after its panic has asked for a restart, as it may at any other time. */
-static void crash_of_panic(struct partition *partition, enum pc_power power)
+static void crash_of_panic(struct partition *partition, enum board_power power)
 {
     enum config_on_crash action = partition->config.on_crash;
     struct ephor_partition_status status;
@@ -182,7 +182,7 @@ static void crash_of_panic(struct partition *partition, enum pc_power power)
     hold_take(partition, HOLD_END);
     status = panic_status(partition);
     crash(partition, &status,
-          power == PC_RESET && action == CONFIG_CRASH_STOP ? CONFIG_CRASH_RESTART : action);
+          power == BOARD_RESETTING && action == CONFIG_CRASH_STOP ? CONFIG_CRASH_RESTART : action);
 }
 
 /* Each reboot costs lines on the console, and the loader's time on CPU 0. */
@@ -212,22 +212,22 @@ static void continue_pause(struct partition *partition)
 
 static void watch(struct partition *partition)
 {
-    enum pc_power power = board_poll(&partition->board);
+    enum board_power power = board_power(&partition->board);
 
-    peripherals_poll(partition);
+    board_tell_of_faults(&partition->board, partition->config.name);
     assign_poll(partition);
     /* A refusal may be the last thing that happened to it, so that no notice will tell. */
-    if (power != PC_ON) {
+    if (power != BOARD_ON) {
         struct ephor_partition_status status = hypercall_partition_status(partition->id);
 
         tell_of_refusals(partition, &status);
     }
     if (panic_poll(partition, power)) {
         crash_of_panic(partition, power);
-    } else if (power == PC_OFF) {
+    } else if (power == BOARD_OFF) {
         selftest_strike(SELFTEST_MAIN);
         begin_stop(partition, PARTITION_STOPPED, "powered off");
-    } else if (power == PC_RESET) {
+    } else if (power == BOARD_RESETTING) {
         reboot_in_turn(partition);
     } else if (partition->noticed) {
         check_status(partition);
@@ -246,6 +246,7 @@ static void begin_run(struct partition *partition, const char *event)
     partition->start_count++;
     partition->nesting_told = false;
     partition->msr_told = false;
+    partition->panic = (struct panic_watch){0};
     partition->debug.attached = false;
     channel_connect(&partition->channel, partition->id, partition->config.vcpus);
     announce(partition, PARTITION_RUNNING, event);

@@ -3,7 +3,7 @@
 
 #include "guest-loader/console/journal.h"
 #include "guest-loader/debug/inspect.h"
-#include "guest-loader/partition/hold.h"
+#include "guest-loader/partition/partition.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "lib/atomic.h"
@@ -21,17 +21,15 @@
 
 static bool has_panicked(const struct partition *partition)
 {
-    return atomic_get(&partition->board.outputs.panics) & PVPANIC_PANICKED;
+    return board_panics(&partition->board) & PVPANIC_PANICKED;
 }
 
 static void tell_of_crash_kernel(struct partition *partition)
 {
-    struct board *board = &partition->board;
-
-    if (!(atomic_get(&board->outputs.panics) & PVPANIC_CRASH_LOADED) ||
-        board->panic.crash_kernel_told)
+    if (!(board_panics(&partition->board) & PVPANIC_CRASH_LOADED) ||
+        partition->panic.crash_kernel_told)
         return;
-    board->panic.crash_kernel_told = true;
+    partition->panic.crash_kernel_told = true;
     journal_say("%s: its kernel has panicked, and a crash kernel takes over",
                 partition->config.name);
 }
@@ -43,7 +41,7 @@ static bool is_talking(const struct channel *channel)
 
 static bool is_working(struct partition *partition)
 {
-    unsigned vcpu = partition->board.pc.pvpanic.vcpu;
+    unsigned vcpu = atomic_get(&partition->board.report.panic_vcpu);
     struct ephor_vcpu_image image;
     bool masked;
 
@@ -58,7 +56,7 @@ static bool is_working(struct partition *partition)
 
 static bool is_done(struct partition *partition)
 {
-    struct board_panic *panic = &partition->board.panic;
+    struct panic_watch *panic = &partition->panic;
     uint64_t limit =
         partition->config.on_crash == CONFIG_CRASH_STOP ? REBOOT_PATIENCE_MS : PATIENCE_MS;
     uint64_t waited = clock_now() - panic->since;
@@ -77,14 +75,14 @@ static bool is_done(struct partition *partition)
     return false;
 }
 
-bool panic_poll(struct partition *partition, enum pc_power power)
+bool panic_poll(struct partition *partition, enum board_power power)
 {
-    struct board_panic *panic = &partition->board.panic;
+    struct panic_watch *panic = &partition->panic;
 
     tell_of_crash_kernel(partition);
     if (!has_panicked(partition))
         return false;
-    if (power != PC_ON)
+    if (power != BOARD_ON)
         return true;
     if (hypercall_partition_status(partition->id).state != EPHOR_STATE_RUNNING) {
         panic->since = 0;
@@ -109,7 +107,7 @@ struct ephor_partition_status panic_status(const struct partition *partition)
     if (status.state == EPHOR_STATE_CRASHED || !has_panicked(partition))
         return status;
     format(status.crash_reason, sizeof(status.crash_reason), "kernel panic");
-    status.crashed_vcpu = partition->board.pc.pvpanic.vcpu;
+    status.crashed_vcpu = atomic_get(&partition->board.report.panic_vcpu);
     if (inspect_read(partition->id, status.crashed_vcpu, &image))
         status.crashed_rip = image.registers.rip;
     return status;

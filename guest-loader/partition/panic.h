@@ -7,10 +7,21 @@
  */
 #pragma once
 
-#include "guest-loader/partition/partition.h"
+#include "board/board.h"
+#include "ephor/control.h"
 
-/* For one that runs or is paused, with what board_poll() has said. True once it has crashed. */
-MUST_CHECK bool panic_poll(struct partition *partition, enum pc_power power);
+struct partition;
+
+/* How far the panic of this run has been followed. Zeroed at its start. */
+struct panic_watch {
+    uint64_t since; /* when the guest was first seen to run on after it; 0 while it is paused */
+    uint64_t next_look;
+    bool wait_told;
+    bool crash_kernel_told;
+};
+
+/* For one that runs or is paused, with what board_power() has said. True once it has crashed. */
+MUST_CHECK bool panic_poll(struct partition *partition, enum board_power power);
 
 /* The hypervisor's status of a partition that stands still, with a panic as its crash. */
 struct ephor_partition_status panic_status(const struct partition *partition);

@@ -64,7 +64,6 @@ struct partition *partition_define(const struct config_partition *config)
     for (unsigned i = 0; i < config->disk_count; i++)
         space = keep_text(space, &partition->config.disks[i].name);
     keep_text(space, &partition->config.cmdline);
-    board_init(&partition->board);
     home_init(partition);
     links_add(partition);
     view_add(&partition->channel, partition->config.name);

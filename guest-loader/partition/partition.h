@@ -6,10 +6,10 @@
 #include "guest-loader/console/channel.h"
 #include "guest-loader/debug/state.h"
 #include "guest-loader/disk/disks.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/net/switch.h"
-#include "guest-loader/partition/board.h"
 #include "guest-loader/partition/hold.h"
-#include "guest-loader/partition/peripherals.h"
+#include "guest-loader/partition/panic.h"
 #include "guest-loader/partition/ram.h"
 #include "guest-loader/partition/usage.h"
 #include "guest-loader/store/store.h"
@@ -28,7 +28,6 @@ enum partition_state {
 };
 
 struct partition {
-    struct board board; /* first, so that a forwarded exit finds it without arithmetic */
     struct partition *next;
     uint32_t id; /* the hypervisor's, or 0 while it has none */
 
@@ -57,7 +56,8 @@ struct partition {
     struct channel channel;
     struct disks disks;
     struct debug_state debug;
-    struct peripherals peripherals;
+    struct board board;
+    struct panic_watch panic;
     struct assigned assigned;
     struct port ports[CONFIG_MAX_NETS];                    /* each under the lock of its switch */
     struct store_home home;                                /* under the lock of home.c */

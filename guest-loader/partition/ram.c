@@ -1,7 +1,7 @@
 /* Lays out a partition's RAM, and has the hypervisor back it. */
 #include "guest-loader/partition/ram.h"
 
-#include "guest-loader/pc/test_device.h"
+#include "board/chipset.h"
 #include "guest-loader/runtime/hypercall.h"
 
 struct ram ram_lay_out(struct firmware *firmware, const struct config_partition *config)

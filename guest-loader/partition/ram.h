@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "guest-loader/pc/firmware.h"
+#include "guest-loader/firmware/firmware.h"
 #include "guest-loader/runtime/claim.h"
 
 struct ram {

@@ -1,4 +1,4 @@
-/* The service vCPUs, which answer forwarded exits on the CPU where they happen. */
+/* The service vCPUs, which answer guests and their device models on the CPU where they call. */
 #pragma once
 
 /* Creates one for each CPU. */

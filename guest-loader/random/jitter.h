@@ -1,7 +1,7 @@
 /* Entropy from how much the time of a fixed task varies, for CPUs that have no RDRAND. */
 #pragma once
 
-#include "guest-loader/random/generator.h"
+#include "lib/generator.h"
 
 /*
  * Mixes thousands of the durations that `measure` gives into the generator. Returns whether they

@@ -2,6 +2,7 @@
 #include "guest-loader/random/random.h"
 
 #include "guest-loader/random/jitter.h"
+#include "lib/rdrand.h"
 #include "lib/x86.h"
 
 #define CPUID_1_ECX_RDRAND BIT(30)
@@ -32,11 +33,7 @@ static bool try_rdseed(uint64_t *word)
 
 static bool try_rdrand(uint64_t *word)
 {
-    bool done = false;
-
-    if (source.has_rdrand)
-        __asm__ volatile("rdrand %0" : "=r"(*word), "=@ccc"(done));
-    return done;
+    return source.has_rdrand && rdrand_try(word);
 }
 
 /* Some AMD CPUs report success with all ones, or with zero. */
@@ -98,10 +95,7 @@ void random_unique(void *data, size_t size, uint64_t time_of_day)
     generator_fill(&generator, data, size);
 }
 
-void random_stir(struct generator *generator)
+bool random_has_rdrand(void)
 {
-    uint64_t word = 0;
-
-    draw(try_rdrand, &word);
-    generator_mix(generator, word, rdtsc());
+    return source.has_rdrand;
 }

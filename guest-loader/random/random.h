@@ -1,7 +1,7 @@
 /* The machine's sources of entropy. */
 #pragma once
 
-#include "guest-loader/random/generator.h"
+#include "lib/generator.h"
 
 /*
  * Gives a generator a key of its own. Returns false if the machine has no source that can be
@@ -15,5 +15,5 @@ MUST_CHECK bool random_seed(struct generator *generator);
  */
 void random_unique(void *data, size_t size, uint64_t time_of_day);
 
-/* Mixes in what can be had at once, so that two copies of a generator part. On any vCPU. */
-void random_stir(struct generator *generator);
+/* Whether the CPU has that instruction. Only after random_seed(). */
+bool random_has_rdrand(void);

@@ -60,6 +60,46 @@ bool hypercall_all_asleep(uint32_t id, unsigned vcpus)
     return true;
 }
 
+void hypercall_post_work(uint32_t id, unsigned vcpu)
+{
+    hypercall(EPHOR_CALL_WORK_POST, id, vcpu, 0, 0);
+}
+
+void hypercall_post_notice(uint32_t id)
+{
+    hypercall(EPHOR_CALL_NOTICE_POST, id, 0, 0, 0);
+}
+
+bool hypercall_pause(uint32_t id)
+{
+    return hypercall(EPHOR_CALL_PARTITION_PAUSE, id, 0, 0, 0) == 0;
+}
+
+int64_t hypercall_read_memory(uint32_t id, uint64_t gpa, void *to, size_t size)
+{
+    return hypercall(EPHOR_CALL_MEMORY_READ, id, gpa, (uintptr_t)to, size);
+}
+
+int64_t hypercall_write_memory(uint32_t id, uint64_t gpa, const void *from, size_t size)
+{
+    return hypercall(EPHOR_CALL_MEMORY_WRITE, id, gpa, (uintptr_t)from, size);
+}
+
+int64_t hypercall_release_memory(uint32_t id, uint64_t address, uint64_t size)
+{
+    return hypercall(EPHOR_CALL_MEMORY_RELEASE, id, address, size, 0);
+}
+
+int64_t hypercall_settle_memory(uint32_t id)
+{
+    return hypercall(EPHOR_CALL_MEMORY_SETTLE, id, 0, 0, 0);
+}
+
+int64_t hypercall_restore_memory(uint32_t id, uint64_t address, uint64_t size)
+{
+    return hypercall(EPHOR_CALL_MEMORY_RESTORE, id, address, size, claim_total());
+}
+
 const char *hypercall_error_text(int64_t error)
 {
     switch (error) {

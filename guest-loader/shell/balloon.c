@@ -13,21 +13,28 @@ static uint64_t memory_kept(const struct partition *partition)
     return min_u64(hypercall_partition_status(partition->id).memory, partition->config.memory);
 }
 
+static uint64_t memory_to_keep(const struct partition *partition)
+{
+    uint64_t memory = partition->config.memory;
+
+    return memory - min_u64(board_balloon(&partition->board), memory);
+}
+
 void balloon_print(const struct partition *partition)
 {
-    if (partition->peripherals.balloon)
+    if (partition->board.has_balloon)
         terminal_print("balloon:    has %s, asked to keep %s\n",
                        units_size(memory_kept(partition)).text,
-                       units_size(peripherals_balloon_target(partition)).text);
+                       units_size(memory_to_keep(partition)).text);
 }
 
 void balloon_write_json(struct json *json, const struct partition *partition)
 {
-    if (!partition->peripherals.balloon)
+    if (!partition->board.has_balloon)
         return;
     json_open(json, "balloon", '{');
     json_number(json, "memory", memory_kept(partition));
-    json_number(json, "target", peripherals_balloon_target(partition));
+    json_number(json, "target", memory_to_keep(partition));
     json_close(json, '}');
 }
 
@@ -63,5 +70,5 @@ void command_balloon(const struct call *call)
     else if (partition->state != PARTITION_RUNNING)
         command_fail("%s is not running", config->name);
     else if (check_size(partition, memory))
-        peripherals_set_balloon(partition, memory);
+        board_set_balloon(&partition->board, config->memory - memory);
 }

@@ -186,11 +186,12 @@ void command_interrupts(const struct call *call)
 static void show_timers(struct subject *subject)
 {
     struct ephor_pc_image pc = read_pc(subject->space.id);
+    const struct board *board = &subject->call->partition->board;
     struct ephor_clock clock = {0};
 
+    board_command(board, BOARD_COMMAND_WAKE);
     hypercall(EPHOR_CALL_CLOCK_GET, subject->space.id, (uintptr_t)&clock, 0, 0);
-    controllers_describe_timers(terminal_print, &pc, &subject->call->partition->board.pc.cmos,
-                                &clock);
+    controllers_describe_timers(terminal_print, &pc, &board->page->battery, &clock);
     controllers_describe_vcpu_timers(terminal_print, subject->vcpu, &subject->image, &clock);
 }
 

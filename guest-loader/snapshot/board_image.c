@@ -1,131 +1,100 @@
-/* The loader's devices in a snapshot. Where it can, loading goes through their registers. */
+/* Moves the board's records between a snapshot and the page that the device model has. */
 #include "guest-loader/snapshot/board_image.h"
 
+#include "guest-loader/disk/disk.h"
 #include "guest-loader/snapshot/job.h"
-#include "guest-loader/snapshot/virtio_image.h"
 #include "lib/string.h"
 
-_Static_assert(CMOS_SIZE == SNAPSHOT_CMOS_SIZE &&
-                   PCI_SLOTS - PCI_FIRST_FREE_SLOT <= SNAPSHOT_MAX_DEVICES,
-               "a snapshot has room for the board");
+_Static_assert(BOARD_MAX_DEVICES <= SNAPSHOT_MAX_DEVICES, "a snapshot has room for the board");
 
-bool board_image_settle(struct pc *pc)
+static bool fail_for_model(void)
 {
-    bool settled = true;
-
-    for (unsigned i = 0; i < pc->bus.count; i++)
-        settled &= virtio_image_settle(virtio_of(pc->bus.functions[i]));
-    return settled;
+    return job_fail("its device model has failed");
 }
 
-static void save_acpi(const struct pc *pc, struct contents *contents)
+bool board_image_disks_are_idle(const struct board *board)
 {
-    contents->acpi_count = pc->generation_address ? 1 : 0;
-    contents->acpi[0] = (struct snapshot_acpi){
-        .generation_address = pc->generation_address,
-        .gpe_status = pc->pm.gpe_status,
-        .gpe_enable = pc->pm.gpe_enable,
-        .panic_events = pc->pvpanic.events,
-        .panic_vcpu = pc->pvpanic.vcpu,
-    };
-}
+    bool idle = true;
 
-static void load_acpi(struct pc *pc, const struct snapshot_acpi *acpi)
-{
-    pc->generation_address = acpi->generation_address;
-    pc->pm.gpe_status = acpi->gpe_status;
-    pc->pm.gpe_enable = acpi->gpe_enable;
-    pvpanic_write(&pc->pvpanic, acpi->panic_events, acpi->panic_vcpu);
-}
-
-void board_image_save(struct pc *pc, struct contents *contents, uint64_t now)
-{
-    struct snapshot_board *board = &contents->board;
-    bool is_being_set = pc->cmos.registers[CMOS_B] & CMOS_B_SET;
-
-    cmos_advance(&pc->cmos, now);
-    contents->clocks.rtc_wall = is_being_set ? 0 : cmos_wall_ns(&pc->cmos, now);
-    memcpy(board->cmos, pc->cmos.registers, sizeof(board->cmos));
-    board->cmos_index = pc->cmos.index;
-    board->reset_control = pc->reset.control;
-    board->pm_status = pc->pm.status;
-    board->pm_enable = pc->pm.enable;
-    board->pm_control = pc->pm.control;
-    board->pci_address = pc->pci.address;
-    board->test_scratch = pc->test_device.scratch;
-    board->test_lines = pc->test_device.lines;
-    board->fw_cfg_selector = pc->fw_cfg.selector;
-    board->fw_cfg_offset = pc->fw_cfg.offset;
-    save_acpi(pc, contents);
-    contents->device_count = pc->bus.count;
-    for (unsigned i = 0; i < pc->bus.count; i++)
-        virtio_image_save(virtio_of(pc->bus.functions[i]), &contents->devices[i]);
-}
-
-static bool is_time_register(unsigned index)
-{
-    return index == CMOS_SECONDS || index == CMOS_MINUTES || index == CMOS_CENTURY ||
-           index == CMOS_HOURS || (index >= CMOS_WEEKDAY && index <= CMOS_YEAR);
-}
-
-static void write_cmos(struct cmos *cmos, const uint8_t *registers, uint8_t index, uint64_t now)
-{
-    cmos_select(cmos, index);
-    cmos_write(cmos, registers[index], now);
-}
-
-/* Register B comes first, since writing it converts the time to the guest's format. */
-static void load_cmos(struct cmos *cmos, const struct snapshot_board *board, uint64_t now,
-                      uint64_t wall)
-{
-    cmos_init(cmos, cmos->hz, now, wall);
-    write_cmos(cmos, board->cmos, CMOS_B, now);
-    for (uint8_t index = 0; index < CMOS_SIZE; index++) {
-        if (!wall || !is_time_register(index))
-            write_cmos(cmos, board->cmos, index, now);
+    for (unsigned i = 0; i < board->disk_count; i++) {
+        for (unsigned transfer = 0; transfer < DISK_TRANSFERS; transfer++)
+            idle &= disk_result(board->disks[i], transfer) != DISK_BUSY;
     }
-    cmos->registers[CMOS_C] = board->cmos[CMOS_C] & CMOS_INTERRUPTS;
-    cmos_select(cmos, board->cmos_index);
+    return idle;
 }
 
-bool board_image_check(const struct pc *pc, const struct contents *contents)
+bool board_image_settle(const struct board *board)
 {
-    if (contents->device_count != pc->bus.count)
+    return board_command(board, BOARD_COMMAND_SETTLE) > 0 || fail_for_model();
+}
+
+bool board_image_save(const struct board *board, struct contents *contents)
+{
+    struct board_image *image = &board->page->image;
+
+    image->stopped_at = board->stopped_at;
+    if (board_command(board, BOARD_COMMAND_SAVE) < 0)
+        return fail_for_model();
+    contents->clocks.rtc_wall = image->rtc_wall;
+    contents->clocks.pm_timer = image->pm_timer;
+    contents->board = image->board;
+    contents->acpi_count = board->generation_address ? 1 : 0;
+    contents->acpi[0] = image->acpi;
+    contents->acpi[0].generation_address = board->generation_address;
+    contents->device_count = board->slot_count;
+    memcpy(contents->devices, image->functions, board->slot_count * sizeof(image->functions[0]));
+    return true;
+}
+
+static bool offer(const struct board *board, const struct contents *contents)
+{
+    struct board_image *image = &board->page->image;
+
+    if (contents->device_count != board->slot_count)
         return job_fail("it has %u virtio devices on this machine, and %u in the snapshot",
-                        pc->bus.count, contents->device_count);
-    for (unsigned i = 0; i < pc->bus.count; i++) {
-        struct pci_function *function = pc->bus.functions[i];
-        const char *problem = virtio_image_check(virtio_of(function), &contents->devices[i]);
-
-        if (problem)
-            return job_fail("virtio device 00:%02x.0 %s", function->slot, problem);
-    }
+                        board->slot_count, contents->device_count);
+    image->rtc_wall = contents->clocks.rtc_wall;
+    image->pm_timer = contents->clocks.pm_timer;
+    image->board = contents->board;
+    image->acpi = contents->acpi_count ? contents->acpi[0] : (struct snapshot_acpi){0};
+    memcpy(image->functions, contents->devices, board->slot_count * sizeof(image->functions[0]));
     return true;
 }
 
-bool board_image_load(struct pc *pc, const struct contents *contents, uint64_t now,
-                      uint64_t elapsed)
+static bool take_verdict(const struct board *board, int64_t reply)
 {
-    const struct snapshot_board *board = &contents->board;
-    uint64_t wall = contents->clocks.rtc_wall;
+    const char *problem = model_space_text((uint64_t)reply);
 
-    if (!board_image_check(pc, contents))
+    if (reply == 0)
+        return true;
+    if (!problem)
+        return fail_for_model();
+    return job_fail("virtio device 00:%02x.0 %s", board->page->image.problem_slot % PCI_SLOTS,
+                    problem);
+}
+
+bool board_image_check(const struct board *board, const struct contents *contents)
+{
+    int64_t reply;
+
+    if (!offer(board, contents))
         return false;
-    load_cmos(&pc->cmos, board, now, wall ? wall + elapsed : 0);
-    if (wall)
-        cmos_catch_up(&pc->cmos, wall);
-    pc->reset.control = board->reset_control;
-    pc->pm.status = board->pm_status;
-    pc->pm.enable = board->pm_enable;
-    pc->pm.control = board->pm_control;
-    pc->pci.address = board->pci_address;
-    pc->test_device.scratch = board->test_scratch;
-    pc->test_device.lines = board->test_lines & BOARD_LINES;
-    pc->fw_cfg.selector = board->fw_cfg_selector;
-    pc->fw_cfg.offset = (uint16_t)board->fw_cfg_offset;
-    if (contents->acpi_count)
-        load_acpi(pc, &contents->acpi[0]);
-    for (unsigned i = 0; i < pc->bus.count; i++)
-        virtio_image_load(virtio_of(pc->bus.functions[i]), &contents->devices[i]);
-    return true;
+    reply = board_command(board, BOARD_COMMAND_CHECK);
+    return reply < 0 || take_verdict(board, reply);
+}
+
+bool board_image_load(struct board *board, const struct contents *contents, uint64_t elapsed)
+{
+    struct board_image *image = &board->page->image;
+
+    if (!offer(board, contents))
+        return false;
+    board_stop_time(board);
+    image->stopped_at = board->stopped_at;
+    image->rtc_absence = elapsed;
+    board_new_generation(board, image->acpi.generation_address);
+    /* The interrupt for that is then there before the guest's first instruction. */
+    if (board->generation_address)
+        image->acpi.gpe_status |= PM_GPE_GENERATION;
+    return take_verdict(board, board_command(board, BOARD_COMMAND_LOAD));
 }

@@ -1,20 +1,24 @@
-/* The loader's devices in a snapshot. No vCPU of their partition runs. Times are TSC ticks. */
+/*
+ * The board's devices in a snapshot. The partition's device model saves and loads them, so this
+ * only moves their records. The partition stands still. Each function may fail the job.
+ */
 #pragma once
 
-#include "guest-loader/pc/pc.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/snapshot/contents.h"
 
-#define BOARD_LINES ((1U << EPHOR_PC_IOAPIC_PINS) - 1)
+/* Whether all transfers of its disks have ended. */
+bool board_image_disks_are_idle(const struct board *board);
 
-/* Returns whether no device waits for its disk any more. See virtio_image_settle(). */
-MUST_CHECK bool board_image_settle(struct pc *pc);
+/* After that: makes the devices let go of their disks, so that the loader can read them. */
+MUST_CHECK bool board_image_settle(const struct board *board);
 
-/* Fills in the board but for its lines and watches, the devices, and the RTC's time. */
-void board_image_save(struct pc *pc, struct contents *contents, uint64_t now);
+/* Fills in the board but for its watches, the devices, the RTC's time and the PM timer. */
+MUST_CHECK bool board_image_save(const struct board *board, struct contents *contents);
 
-/* Whether a PC like this one, which may be running, could take them. May fail the job. */
-MUST_CHECK bool board_image_check(const struct pc *pc, const struct contents *contents);
+/* Whether a board like this one could take them. If its model has failed, nothing is known. */
+MUST_CHECK bool board_image_check(const struct board *board, const struct contents *contents);
 
-/* Into a PC just powered on, whose RTC has run on for `elapsed` ns. May fail the job. */
-MUST_CHECK bool board_image_load(struct pc *pc, const struct contents *contents, uint64_t now,
+/* Into a board just powered on, whose RTC has run on for `elapsed` ns. It gets a new generation. */
+MUST_CHECK bool board_image_load(struct board *board, const struct contents *contents,
                                  uint64_t elapsed);

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "board/saved.h"
 #include "ephor/state.h"
 #include "ephor/store.h"
 #include "lib/base.h"
@@ -78,94 +79,6 @@ struct snapshot_clocks {
     uint64_t machine_wall; /* by the machine's clock, in nanoseconds since 1970 */
     uint64_t rtc_wall;     /* by the guest's RTC; 0 while that is being set, or shows no time */
     uint64_t pm_timer;     /* its count, without wrapping */
-};
-
-#define SNAPSHOT_CMOS_SIZE 128
-
-/* The devices of the loader that every partition has. */
-struct snapshot_board {
-    uint8_t cmos[SNAPSHOT_CMOS_SIZE];
-    uint8_t cmos_index;
-    uint8_t reset_control;
-    uint16_t pm_status;
-    uint16_t pm_enable;
-    uint16_t pm_control;
-    uint32_t pci_address;
-    uint32_t lines; /* a bit for each interrupt line that they hold high */
-    uint32_t test_scratch;
-    uint32_t test_lines;
-    uint32_t fired_watches; /* of the store */
-    uint32_t fw_cfg_offset;
-    uint16_t fw_cfg_selector;
-    uint8_t reserved[30];
-};
-
-/* The generation ID, its general-purpose event, and the panic device. */
-struct snapshot_acpi {
-    uint64_t generation_address; /* guest-physical; a restore writes a new ID there */
-    uint8_t gpe_status;
-    uint8_t gpe_enable;
-    uint8_t panic_events;
-    uint8_t panic_vcpu;
-    uint8_t reserved[20];
-};
-
-#define SNAPSHOT_BARS    6
-#define SNAPSHOT_QUEUES  3
-#define SNAPSHOT_VECTORS (SNAPSHOT_QUEUES + 1)
-#define SNAPSHOT_RETRIES 8
-
-struct snapshot_queue {
-    uint64_t descriptors;
-    uint64_t available;
-    uint64_t used;
-    uint16_t size;
-    uint16_t vector;
-    uint16_t next_available;
-    uint16_t next_used;
-    /* The heads of chains that were taken and not completed, which the device takes again. */
-    uint16_t retries[SNAPSHOT_RETRIES];
-    uint8_t retry_count;
-    uint8_t enabled;
-    uint8_t reserved[6];
-};
-
-struct snapshot_balloon {
-    uint64_t first_page; /* every page in the balloon is from this one */
-    uint64_t end_page;   /* to just below this one */
-    uint32_t wanted;
-    uint32_t num_pages;
-    uint32_t actual;
-    uint32_t reserved;
-};
-
-struct snapshot_virtio {
-    uint32_t id; /* the type of device */
-    uint16_t command;
-    uint8_t cache_line_size;
-    uint8_t interrupt_line;
-    uint64_t bars[SNAPSHOT_BARS];
-
-    uint64_t accepted; /* features */
-    uint32_t offered_select;
-    uint32_t accepted_select;
-    uint16_t queue_select;
-    uint16_t config_vector;
-    uint8_t status;
-    uint8_t isr;
-    uint8_t config_generation;
-    uint8_t resetting;
-    uint8_t accepted_too_much;
-    uint8_t window_bar; /* these four are VIRTIO_PCI_CAP_PCI_CFG */
-    uint16_t msix_control;
-    uint32_t window_offset;
-    uint32_t window_length;
-    uint32_t window_data;
-
-    uint64_t msix_pending;
-    uint32_t msix_table[SNAPSHOT_VECTORS][4];
-    struct snapshot_queue queues[SNAPSHOT_QUEUES];
-    struct snapshot_balloon balloon; /* zero for other types */
 };
 
 enum snapshot_disk_mode {
@@ -246,9 +159,6 @@ struct snapshot_directory {
 _Static_assert(sizeof(struct record) == RECORD_ALIGNMENT, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_head) == 40, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_clocks) == 56, "the format is fixed");
-_Static_assert(sizeof(struct snapshot_board) == 192, "the format is fixed");
-_Static_assert(sizeof(struct snapshot_acpi) == 32, "the format is fixed");
-_Static_assert(sizeof(struct snapshot_virtio) == 368, "the format is fixed");
 _Static_assert(sizeof(struct ephor_store_request) == 656, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_disk) == 24, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_pages) == RECORD_ALIGNMENT, "the format is fixed");

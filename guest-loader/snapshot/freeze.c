@@ -2,7 +2,6 @@
 #include "guest-loader/snapshot/freeze.h"
 
 #include "guest-loader/runtime/clock.h"
-#include "guest-loader/runtime/guest.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/state.h"
 #include "guest-loader/snapshot/board_image.h"
@@ -23,7 +22,7 @@ static bool await_vcpus(const struct partition *partition)
 static void read_clocks(struct partition *partition, struct snapshot_clocks *clocks)
 {
     hypercall(EPHOR_CALL_CLOCK_GET, partition->id, (uintptr_t)&clocks->partition, 0, 0);
-    clocks->pm_timer = pm_count(&partition->board.pc.pm, clock_now());
+    board_stop_time(&partition->board);
     clocks->tsc_hz = clock_hz();
     clocks->machine_wall = clock_wall_ns();
 }
@@ -36,8 +35,8 @@ static bool settle(struct partition *partition)
         job_sleep();
         if (!job_pace())
             return false;
-    } while (!board_image_settle(&partition->board.pc) || partition->channel.readable);
-    return true;
+    } while (!board_image_disks_are_idle(&partition->board) || partition->channel.readable);
+    return board_image_settle(&partition->board);
 }
 
 bool freeze_begin(struct partition *partition, struct snapshot_clocks *clocks)
@@ -49,7 +48,7 @@ bool freeze_begin(struct partition *partition, struct snapshot_clocks *clocks)
         return job_fail("gdb is attached to it; detach first");
     stopped = hold_take(partition, HOLD_SNAPSHOT) && await_vcpus(partition);
     if (hypercall_partition_status(partition->id).state != EPHOR_STATE_PAUSED ||
-        board_poll(&partition->board) != PC_ON) {
+        board_power(&partition->board) != BOARD_ON) {
         hold_release(partition, HOLD_SNAPSHOT);
         return job_fail("it has just ended");
     }
@@ -83,9 +82,7 @@ void freeze_end(struct partition *partition, const struct snapshot_clocks *clock
 
     clock.wall_clock += freeze_elapsed(clocks);
     update_shared_info(partition->id, &clock);
-    guest_post_work(partition->id, 0);
-    pm_set_count(&partition->board.pc.pm, clocks->pm_timer, clock_now());
-    partition->board.outputs.deadline = 0; /* so that its timers are planned anew */
+    board_continue_time(&partition->board);
     hypercall(EPHOR_CALL_CLOCK_SET, partition->id, (uintptr_t)&clock, 0, 0);
     hold_release(partition, HOLD_SNAPSHOT);
 }

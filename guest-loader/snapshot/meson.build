@@ -1,6 +1,6 @@
 # These need no hypervisor, only job.h and a disk, so tests also build them for the host.
 snapshot_format_sources = checksum_sources + files('contents.c', 'records.c', 'shelf.c', 'spool.c')
-snapshot_device_sources = files('board_image.c', 'virtio_image.c')
+snapshot_device_sources = files('board_image.c')
 portable_sources = files('portable.c')
 
 snapshot_sources = snapshot_format_sources + snapshot_device_sources + portable_sources + files(

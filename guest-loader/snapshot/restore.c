@@ -78,9 +78,18 @@ static bool load_record(const struct records *records)
     return blocks_store(&restore->blocks, records, head->version, &restore->claim);
 }
 
-static bool has_devices(const struct partition *partition)
+/* Only a device model can tell, so a partition that has none finds out when it loads them. */
+static bool check_devices(void)
 {
-    return partition->state == PARTITION_RUNNING || partition->state == PARTITION_PAUSED;
+    struct partition *target = restore->target;
+    bool suits;
+
+    if (target->state != PARTITION_RUNNING && target->state != PARTITION_PAUSED)
+        return true;
+    hold_take(target, HOLD_INSPECTION);
+    suits = board_image_check(&target->board, restore->contents);
+    hold_release(target, HOLD_INSPECTION);
+    return suits;
 }
 
 /* Once its disks have passed, the partition must not run again: it could change them. */
@@ -98,7 +107,7 @@ static bool check_disks(void)
         if (!restore->target_is_frozen)
             return false;
     }
-    while (target->dead && !board_image_settle(&target->board.pc))
+    while (target->dead && !board_image_disks_are_idle(&target->board))
         job_sleep();
     return volumes_check(target, restore->contents);
 }
@@ -114,8 +123,7 @@ static bool judge(void)
     if (!builder_check_machine(&target->config, &restore->ram, &error))
         return job_fail("%s", error.text);
     return store_image_check(target->config.name, contents, &restore->scratch_home) &&
-           check_disks() && blocks_check(&restore->blocks) &&
-           (!has_devices(target) || board_image_check(&target->board.pc, contents));
+           check_disks() && blocks_check(&restore->blocks) && check_devices();
 }
 
 /* Stops the partition for good, and waits until its memory is free. */
@@ -226,12 +234,10 @@ static bool take_over(void)
     if (!builder_equip(target, id, &restore->firmware, &restore->ram, &error))
         return job_fail("%s", error.text);
     blocks_hand_over(&restore->blocks, target);
-    board_power_on(board, id);
-    board->outputs.lines = contents->board.lines & BOARD_LINES;
-    if (!board_image_load(&board->pc, contents, clock_now(), freeze_elapsed(&contents->clocks)))
+    board_power_on(board);
+    if (!board_image_load(board, contents, freeze_elapsed(&contents->clocks)))
         return false;
     store_image_load(target, contents);
-    board_next_generation(board);
     if (suitability_has_other_rate(&contents->clocks))
         journal_say("%s: its TSC now runs at %lu kHz, not %lu; kvm-clock and its timers keep time",
                     target->config.name, clock_hz() / 1000, contents->clocks.tsc_hz / 1000);

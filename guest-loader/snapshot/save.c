@@ -1,7 +1,6 @@
 /* Gathers a frozen partition's memory and state, and writes them as records. */
 #include "guest-loader/snapshot/save.h"
 
-#include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/state.h"
@@ -41,10 +40,10 @@ static bool gather(struct partition *partition, struct contents *contents)
     hypercall(EPHOR_CALL_PC_GET, id, (uintptr_t)&contents->pc, 0, 0);
     contents->head.guest_vendor =
         (uint16_t)hypercall(EPHOR_CALL_CPUID_GET, id, (uintptr_t)&contents->cpuid, 0, 0);
-    board_image_save(&partition->board.pc, contents, clock_now());
+    if (!board_image_save(&partition->board, contents))
+        return false;
     if (contents->clocks.rtc_wall)
         contents->clocks.rtc_wall -= freeze_elapsed(&contents->clocks);
-    contents->board.lines = partition->board.outputs.lines;
     store_image_save(partition, contents);
     return true;
 }

@@ -17,7 +17,7 @@ struct assignment {
 
     /* Under the PC's lock: who holds which interrupt line high. */
     uint32_t real_lines;
-    uint32_t loader_lines;
+    uint32_t model_lines;
 };
 
 /* For a new partition. Returns 0 or an ephor_error. */

@@ -44,13 +44,13 @@ static void drive(struct partition *partition, uint32_t *lines, unsigned line, b
     atomic_set(lines, (*lines & ~(1U << line)) | (uint32_t)level << line);
     if (partition_has_started(partition))
         irq_set_line(partition, line,
-                     (assignment->real_lines | assignment->loader_lines) & BIT(line));
+                     (assignment->real_lines | assignment->model_lines) & BIT(line));
     spin_unlock(&partition->pc.lock);
 }
 
-void intx_set_loader_line(struct partition *partition, unsigned line, bool level)
+void intx_set_model_line(struct partition *partition, unsigned line, bool level)
 {
-    drive(partition, &partition->assignment.loader_lines, line, level);
+    drive(partition, &partition->assignment.model_lines, line, level);
 }
 
 static void hold(struct intx *intx, bool held)

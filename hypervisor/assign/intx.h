@@ -14,8 +14,8 @@ void intx_close_all(struct partition *partition);
 /* A pin has interrupted. Returns the CPU of a guest that it was for, or NULL. */
 const struct cpu *intx_deliver(uint32_t gsi);
 
-/* Drives a line for the loader's devices, which may share it with real ones. */
-void intx_set_loader_line(struct partition *partition, unsigned line, bool level);
+/* Drives a line for the device model's devices, which may share it with real ones. */
+void intx_set_model_line(struct partition *partition, unsigned line, bool level);
 
 void intx_look_again(struct partition *partition);
 

@@ -27,11 +27,13 @@ void ports_start(void)
     }
 }
 
-uint64_t ports_bitmap(const struct partition *partition)
+uint64_t ports_bitmap(const struct vcpu *vcpu)
 {
-    if (partition->assignment.ports)
+    const struct partition *partition = vcpu->partition;
+
+    if (partition->assignment.ports && !vcpu->is_model)
         return virt_to_phys(partition->assignment.ports);
-    return host_image_address(partition->id == EPHOR_LOADER_ID ? loader_bitmap : guest_bitmap);
+    return host_image_address(vcpu_is_loader(vcpu) ? loader_bitmap : guest_bitmap);
 }
 
 int64_t ports_give(struct partition *partition, uint16_t first, uint16_t last)

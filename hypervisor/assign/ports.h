@@ -1,6 +1,7 @@
 /*
  * Who reaches which of the machine's I/O ports without an exit. The loader has all but those that
- * the hypervisor drives, and a guest has none but those that the loader gives it.
+ * the hypervisor drives, and a guest has none but those that the loader gives it. A device
+ * model has none at all.
  */
 #pragma once
 
@@ -9,8 +10,8 @@
 /* Once the console has its UART, and before the loader starts. */
 void ports_start(void);
 
-/* The address of a partition's I/O permission bitmap, in which a set bit makes a port exit. */
-uint64_t ports_bitmap(const struct partition *partition);
+/* The address of a vCPU's I/O permission bitmap, in which a set bit makes a port exit. */
+uint64_t ports_bitmap(const struct vcpu *vcpu);
 
 /* For a new partition. Returns 0 or an ephor_error. */
 int64_t ports_give(struct partition *partition, uint16_t first, uint16_t last);

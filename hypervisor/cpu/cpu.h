@@ -17,9 +17,8 @@
 /* Only this CPU writes it, except where a member says otherwise. */
 struct cpu {
     struct scheduler sched;
-    struct vcpu *service; /* the loader's vCPU for forwarded exits; set once, by the main one */
-    struct ephor_request *request;         /* the page that it shares with that vCPU */
-    struct ephor_task_switch *task_switch; /* in the loader's memory too, or NULL */
+    struct vcpu *service; /* the loader's vCPU for calls from guests; set once, by the main one */
+    struct ephor_service_request *request; /* in the loader's memory, for that vCPU */
     struct vcpu *resident;   /* the guest vCPU whose FPU state and MSRs are in the hardware */
     uint64_t last_partition; /* the serial number of the last one to have a turn here */
     uint64_t spec_ctrl;      /* what root mode last wrote to IA32_SPEC_CTRL */

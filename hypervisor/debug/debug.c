@@ -151,7 +151,7 @@ void debug_read_fields(struct vcpu *vcpu, uint64_t fields[EPHOR_MAX_FIELDS])
 {
     for (uint64_t *field = fields; field < fields + EPHOR_MAX_FIELDS; field++) {
         if (*field - EPHOR_FIELD_PORTS < PORT_BITMAP_BYTES)
-            *field = host_read_word(ports_bitmap(vcpu->partition) + *field - EPHOR_FIELD_PORTS);
+            *field = host_read_word(ports_bitmap(vcpu) + *field - EPHOR_FIELD_PORTS);
         else
             *field = backend_read_field(vcpu, *field);
     }

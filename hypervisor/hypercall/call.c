@@ -55,6 +55,16 @@ int64_t call_stream(const struct call *call, uint64_t gpa, uint64_t size, bool w
     return (int64_t)done;
 }
 
+/* These parts of the loader's RAM are never freed, so there is nothing to take back. */
+bool call_read_share(const struct call *call, struct ephor_share *share)
+{
+    return call_read(call, call->arguments[1], share, sizeof(*share)) &&
+           is_aligned(share->address | share->loader_address | share->size, PAGE_SIZE) &&
+           share->size <= EPHOR_MAX_SHARE &&
+           (share->loader_address <= EPHOR_LOADER_LASTING_END - share->size ||
+            share->loader_address - EPHOR_HOST_WINDOW < PAGETABLE_REACH);
+}
+
 bool call_is_place_for_memory(const struct partition *partition, uint64_t gpa, uint64_t size)
 {
     uint64_t limit =

@@ -34,6 +34,9 @@ typedef size_t call_stream_fn(struct partition *target, void *piece, size_t size
 int64_t call_stream(const struct call *call, uint64_t gpa, uint64_t size, bool write,
                     call_stream_fn *move);
 
+/* Reads the second argument. False unless it lends whole pages that the loader has for good. */
+MUST_CHECK bool call_read_share(const struct call *call, struct ephor_share *share);
+
 /* Whether a range is whole pages at which a partition may have memory. */
 bool call_is_place_for_memory(const struct partition *partition, uint64_t gpa, uint64_t size);
 
@@ -72,12 +75,6 @@ int64_t call_debug_status(const struct call *call);
 int64_t call_trace_set(const struct call *call);
 int64_t call_trace_read(const struct call *call);
 
-/* device_calls.c */
-int64_t call_memory_copy(const struct call *call);
-int64_t call_irq_set(const struct call *call);
-int64_t call_msi_send(const struct call *call);
-int64_t call_work_post(const struct call *call);
-
 /* guest_calls.c */
 int64_t call_from_guest(const struct call *call, uint64_t number);
 
@@ -100,6 +97,12 @@ int64_t call_memory_release(const struct call *call);
 int64_t call_memory_settle(const struct call *call);
 int64_t call_memory_restore(const struct call *call);
 int64_t call_memory_scan(const struct call *call);
+
+/* model_calls.c */
+int64_t call_model_map(const struct call *call);
+int64_t call_model_start(const struct call *call);
+int64_t call_model_command(const struct call *call);
+int64_t call_work_post(const struct call *call);
 
 /* paravirt_calls.c */
 int64_t call_set_privileges(const struct call *call);
@@ -131,7 +134,3 @@ int64_t call_clock_get(const struct call *call);
 int64_t call_clock_set(const struct call *call);
 int64_t call_cpuid_get(const struct call *call);
 int64_t call_cpuid_set(const struct call *call);
-
-/* task_calls.c */
-int64_t call_task_area(const struct call *call);
-int64_t call_task_translate(const struct call *call);

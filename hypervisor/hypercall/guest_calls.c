@@ -6,6 +6,7 @@
 #include "hypervisor/paravirt/grant.h"
 #include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
+#include "hypervisor/vcpu/run.h"
 
 bool hypercall_write_page(struct vcpu *vcpu, uint64_t gpa)
 {
@@ -26,16 +27,18 @@ static int64_t set_timer(struct vcpu *vcpu, uint64_t guest_tsc)
     return 0;
 }
 
-static NOINLINE int64_t forward(struct vcpu *vcpu, uint64_t number, uint64_t argument,
-                                uint32_t privilege)
+static NOINLINE int64_t forward(const struct call *call, uint64_t number, uint32_t privilege)
 {
-    bool served = atomic_get(&vcpu->cpu->service);
-    uint64_t result;
+    struct vcpu *vcpu = call->caller;
+    int64_t result = EPHOR_E_STATE;
+    uint64_t began = rdtsc();
 
     if (!(atomic_get(&vcpu->partition->pv.privileges) & privilege))
         return EPHOR_E_DENIED;
-    result = loader_forward(vcpu, EPHOR_SPACE_CALL, number, sizeof(argument), false, argument);
-    return served && loader_is_alive() ? (int64_t)result : EPHOR_E_STATE;
+    loader_ask(vcpu, number, call->arguments, &result);
+    vcpu_select_again(vcpu);
+    vcpu_count_forwarded(vcpu, began);
+    return result;
 }
 
 static NOINLINE int64_t run_with_links_lock(struct partition *partition, uint64_t number,
@@ -87,9 +90,9 @@ int64_t call_from_guest(const struct call *call, uint64_t number)
     case EPHOR_CALL_TIMER_SET:
         return set_timer(call->caller, argument);
     case EPHOR_CALL_STORE:
-        return forward(call->caller, number, argument, EPHOR_PRIVILEGE_STORE);
+        return forward(call, number, EPHOR_PRIVILEGE_STORE);
     case EPHOR_CALL_OBSERVE:
-        return forward(call->caller, number, argument, EPHOR_PRIVILEGE_OBSERVE);
+        return forward(call, number, EPHOR_PRIVILEGE_OBSERVE);
     default:
         spin_lock(&links_lock);
         result = run_with_links_lock(partition, number, call->arguments);

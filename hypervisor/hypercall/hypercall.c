@@ -18,10 +18,7 @@ static const struct handler {
     int64_t (*run)(const struct call *call);
 } handlers[] = {
     /* The most frequent come first. */
-    {EPHOR_CALL_MEMORY_COPY, ON_GUEST | IN_SERVICE, call_memory_copy},
-    {EPHOR_CALL_MSI_SEND, ON_GUEST | IN_SERVICE, call_msi_send},
     {EPHOR_CALL_WORK_POST, ON_GUEST | ON_ANY, call_work_post},
-    {EPHOR_CALL_IRQ_SET, ON_GUEST | IN_SERVICE, call_irq_set},
     {EPHOR_CALL_MEMORY_READ, ON_GUEST | IN_SERVICE, call_memory_read},
     {EPHOR_CALL_MEMORY_WRITE, ON_GUEST | IN_SERVICE, call_memory_write},
     {EPHOR_CALL_NOTICE_POST, ON_GUEST | IN_SERVICE, call_notice_post},
@@ -74,8 +71,9 @@ static const struct handler {
     {EPHOR_CALL_DMA_ALLOCATE, 0, call_dma_allocate},
     {EPHOR_CALL_DEVICE_CLAIM, 0, call_device_claim},
     {EPHOR_CALL_SERVICE_CREATE, 0, call_service_create},
-    {EPHOR_CALL_TASK_AREA, 0, call_task_area},
-    {EPHOR_CALL_TASK_TRANSLATE, ON_GUEST | IN_SERVICE, call_task_translate},
+    {EPHOR_CALL_MODEL_MAP, ON_GUEST, call_model_map},
+    {EPHOR_CALL_MODEL_START, ON_GUEST, call_model_start},
+    {EPHOR_CALL_MODEL_COMMAND, ON_GUEST, call_model_command},
     {EPHOR_CALL_IOMMU_PREPARE, 0, call_iommu_prepare},
     {EPHOR_CALL_IOMMU_ENABLE, 0, call_iommu_enable},
     {EPHOR_CALL_IOMMU_FAULT, 0, call_iommu_fault},
@@ -160,34 +158,16 @@ static int64_t run_call(struct vcpu *vcpu)
     return call_from_guest(&call, number);
 }
 
-/* A service vCPU is always in 64-bit mode. For its first entries, the table's work folds away. */
-static int64_t run_service_call(struct vcpu *service)
-{
-    const uint64_t *gprs = service->gprs;
-    struct call call = {
-        .caller = service,
-        .arguments = {gprs[EPHOR_RDI], gprs[EPHOR_RSI], gprs[EPHOR_RDX], gprs[EPHOR_RCX]},
-    };
-
-    if (gprs[EPHOR_RAX] == handlers[0].number)
-        return run_if_authorized(&call, &handlers[0]);
-    if (gprs[EPHOR_RAX] == handlers[1].number)
-        return run_if_authorized(&call, &handlers[1]);
-    return call_from_loader(&call, gprs[EPHOR_RAX]);
-}
-
 bool hypercall_dispatch(struct vcpu *vcpu)
 {
     uint64_t *rax = &vcpu->gprs[EPHOR_RAX];
     int64_t result = 0;
 
-    /* The reply ends every forwarded exit, so it takes the shortest way. */
-    if (vcpu != vcpu->cpu->service)
-        result = run_call(vcpu);
-    else if (*rax == EPHOR_CALL_SERVICE_REPLY)
-        vcpu->pending |= WORK_YIELD;
+    /* The reply ends every request to the loader, so it takes the shortest way. */
+    if (vcpu == vcpu->cpu->service && *rax == EPHOR_CALL_SERVICE_REPLY)
+        vcpu->pending |= WORK_REPLIED;
     else
-        result = run_service_call(vcpu);
+        result = run_call(vcpu);
     if (result == CALL_REPEAT)
         return false;
     *rax = (uint64_t)result;

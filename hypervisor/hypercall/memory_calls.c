@@ -14,15 +14,12 @@ int64_t call_memory_add(const struct call *call)
     return guest_memory_add(&call->target->memory, gpa, size);
 }
 
-/* This part of the loader's RAM is never freed, so there is nothing to take back. */
 int64_t call_memory_share(const struct call *call)
 {
     struct ephor_share share;
 
-    if (!call_read(call, call->arguments[1], &share, sizeof(share)) ||
-        !call_is_place_for_memory(call->target, share.address, share.size) ||
-        !is_aligned(share.loader_address, PAGE_SIZE) || share.size > EPHOR_MAX_SHARE ||
-        share.loader_address > EPHOR_LOADER_LASTING_END - share.size)
+    if (!call_read_share(call, &share) ||
+        !call_is_place_for_memory(call->target, share.address, share.size))
         return EPHOR_E_INVALID;
     if (!call_target_is(call, EPHOR_STATE_NEW))
         return EPHOR_E_STATE;

@@ -19,7 +19,8 @@ struct nested_format {
     uint64_t read_only;
     uint64_t device;
     uint64_t framebuffer;
-    uint64_t execute; /* a bit of `ram` that allows execution, if there is one */
+    uint64_t execute;    /* a bit of `ram` that allows execution, if there is one */
+    uint64_t no_execute; /* a bit that forbids it, if there is one */
     uint64_t largest_page;
 };
 

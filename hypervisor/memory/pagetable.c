@@ -32,8 +32,7 @@ uint64_t pagetable_vacancy(const struct pagetable *table, uint64_t address)
     return size;
 }
 
-/* The entry for a page of `size` outside any larger one, with the tables on the way to it. */
-static uint64_t *make_entry(struct pagetable *table, uint64_t address, uint64_t size)
+uint64_t *pagetable_entry_for(struct pagetable *table, uint64_t address, uint64_t size)
 {
     uint64_t *entries = table->root;
 
@@ -55,7 +54,16 @@ static uint64_t *make_entry(struct pagetable *table, uint64_t address, uint64_t 
 
 uint64_t *pagetable_entry(struct pagetable *table, uint64_t address)
 {
-    return make_entry(table, address, PAGE_SIZE);
+    return pagetable_entry_for(table, address, PAGE_SIZE);
+}
+
+uint64_t pagetable_read_gib(const struct pagetable *table, uint64_t address)
+{
+    uint64_t top = __atomic_load_n(&table->root[address / ROOT_SPAN], __ATOMIC_ACQUIRE);
+    const uint64_t *entries = phys_to_virt(top & PTE_ADDRESS);
+
+    return top & PTE_P ? __atomic_load_n(&entries[address / GIB % PTES_PER_TABLE], __ATOMIC_ACQUIRE)
+                       : 0;
 }
 
 bool pagetable_map(struct pagetable *table, uint64_t address, uint64_t hpa, uint64_t size,
@@ -73,7 +81,7 @@ bool pagetable_map(struct pagetable *table, uint64_t address, uint64_t hpa, uint
         }
         while (page > PAGE_SIZE && (page > size - done || !is_aligned(hpa + done, page)))
             page /= PTES_PER_TABLE;
-        entry = make_entry(table, address + done, page);
+        entry = pagetable_entry_for(table, address + done, page);
         if (!entry)
             return false;
         __atomic_store_n(entry, (hpa + done) | leaf_bits | (page > PAGE_SIZE ? PTE_PS : 0),
@@ -87,7 +95,7 @@ uint64_t pagetable_clear(struct pagetable *table, uint64_t address)
     unsigned shift;
 
     pagetable_walk(table, address, &shift);
-    __atomic_store_n(make_entry(table, address, BIT(shift)), 0, __ATOMIC_RELEASE);
+    __atomic_store_n(pagetable_entry_for(table, address, BIT(shift)), 0, __ATOMIC_RELEASE);
     return BIT(shift);
 }
 
@@ -108,7 +116,7 @@ bool pagetable_split(struct pagetable *table, uint64_t address, uint64_t small_b
             large = (large & ~PTE_PS) | small_bits;
         for (size_t i = 0; i < PTES_PER_TABLE; i++)
             entries[i] = large + i * piece;
-        __atomic_store_n(make_entry(table, address, BIT(shift)),
+        __atomic_store_n(pagetable_entry_for(table, address, BIT(shift)),
                          virt_to_phys(entries) | table->table_bits, __ATOMIC_RELEASE);
     }
 }

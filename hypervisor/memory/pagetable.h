@@ -33,6 +33,12 @@ uint64_t pagetable_vacancy(const struct pagetable *table, uint64_t address);
 /* The entry for a 4 KiB page, outside any large page. NULL if there is no memory for its table. */
 uint64_t *pagetable_entry(struct pagetable *table, uint64_t address);
 
+/* The same for a page of 4 KiB, 2 MiB or 1 GiB, outside any larger one. */
+uint64_t *pagetable_entry_for(struct pagetable *table, uint64_t address, uint64_t size);
+
+/* The entry that covers the GiB around an address, whether it is a page or a table; or 0. */
+uint64_t pagetable_read_gib(const struct pagetable *table, uint64_t address);
+
 /* Unmaps the page that begins at `address`, and returns the size of that page or gap. */
 uint64_t pagetable_clear(struct pagetable *table, uint64_t address);
 

@@ -51,11 +51,10 @@ int64_t loader_create_service(struct partition *loader, uint64_t cpu,
                               const struct ephor_vcpu_state *state, uint64_t request_gpa);
 
 /*
- * Lets the loader carry out a guest's access, on this CPU and at once, and returns what it read.
- * No lock may be held. Without a loader, the result is `value`.
+ * Has the loader serve a call for a guest's vCPU or its device model, on this CPU and at once.
+ * Without a loader, `result` stays as it is. Afterwards the caller must select its vCPU again.
  */
-uint64_t loader_forward(struct vcpu *vcpu, enum ephor_request_space space, uint64_t address,
-                        unsigned size, bool write, uint64_t value);
+void loader_ask(struct vcpu *vcpu, uint64_t number, const uint64_t arguments[4], int64_t *result);
 
 /* Whether no service vCPU can still reach what the loader released before this flush epoch. */
 bool loader_services_have_flushed(uint64_t epoch);

@@ -1,6 +1,6 @@
 /*
- * Forwarded exits. The CPU switches straight to its service vCPU and back, inside the guest's exit
- * handler: no scheduler, and no saving of the registers that the loader leaves alone.
+ * Calls that the loader serves. The CPU switches straight to its service vCPU and back, inside the
+ * caller's exit handler: no scheduler, and no saving of the registers that the loader leaves alone.
  */
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/vcpu/run.h"
@@ -8,11 +8,11 @@
 int64_t loader_create_service(struct partition *loader, uint64_t cpu,
                               const struct ephor_vcpu_state *state, uint64_t request_gpa)
 {
-    struct ephor_request *request = guest_memory_find(&loader->memory, request_gpa, true);
+    struct ephor_service_request *request = guest_memory_find(&loader->memory, request_gpa, true);
     struct vcpu *service;
 
     if (cpu >= cpu_count || !request || request_gpa >= EPHOR_LOADER_LASTING_END ||
-        !is_aligned(request_gpa, _Alignof(struct ephor_request)) ||
+        !is_aligned(request_gpa, _Alignof(struct ephor_service_request)) ||
         request_gpa % PAGE_SIZE > PAGE_SIZE - sizeof(*request) || !vcpu_state_is_sound(state))
         return EPHOR_E_INVALID;
     if (cpus[cpu]->service)
@@ -22,13 +22,13 @@ int64_t loader_create_service(struct partition *loader, uint64_t cpu,
         return EPHOR_E_NO_MEMORY;
     service->cpu = cpus[cpu];
     service->start_state = *state;
-    service->pending = WORK_YIELD;
+    service->pending = WORK_REPLIED;
     cpus[cpu]->request = request;
     atomic_set(&cpus[cpu]->service, service);
     return 0;
 }
 
-/* An earlier timer does as well. This one stays set, so a run of forwarded exits pays only once. */
+/* An earlier timer does as well. This one stays set, so a run of requests pays only once. */
 static void arm_watchdog(struct cpu *cpu, uint64_t now)
 {
     uint64_t deadline = now + LOADER_WATCH_MS * clock_per_ms;
@@ -49,14 +49,14 @@ static COLD void serve_on(struct vcpu *service, uint64_t began)
             break;
         arm_watchdog(service->cpu, rdtsc());
         vcpu_enter(service);
-    } while (!(service->pending & WORK_YIELD));
+    } while (!(service->pending & WORK_REPLIED));
     vcpu_note(service->cpu->sched.current, WORK_LOOK);
 }
 
 /*
  * The loader may release RAM of its own, which service vCPUs may still have in their TLBs. Nobody
  * interrupts them for that, since their CPUs may be exclusive. Instead each compares the loader's
- * flush epoch with its own before it serves a request, and WORK_YIELD stays set from its reply
+ * flush epoch with its own before it serves a request, and WORK_REPLIED stays set from its reply
  * until then. The exchange in serve() is a fence: either this sees that it is serving, or it sees
  * the epoch.
  */
@@ -65,7 +65,7 @@ bool loader_services_have_flushed(uint64_t epoch)
     for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
         const struct vcpu *service = atomic_get(&cpus[cpu]->service);
 
-        if (service && !(atomic_get(&service->pending) & WORK_YIELD) &&
+        if (service && !(atomic_get(&service->pending) & WORK_REPLIED) &&
             atomic_get(&service->flush_epoch) < epoch)
             return false;
     }
@@ -77,7 +77,6 @@ static COLD void flush(struct vcpu *service)
     uint64_t epoch = atomic_get(&service->partition->flush_epoch);
 
     backend_flush_nested(service);
-    recent_renew(&service->recent, epoch);
     atomic_set(&service->flush_epoch, epoch);
 }
 
@@ -91,35 +90,25 @@ static void serve(struct vcpu *service, uint64_t began)
         flush(service);
     arm_watchdog(service->cpu, began);
     vcpu_enter(service);
-    if (unlikely(!(service->pending & WORK_YIELD)))
+    if (unlikely(!(service->pending & WORK_REPLIED)))
         serve_on(service, began);
 }
 
-NOINLINE FLATTEN uint64_t loader_forward(struct vcpu *vcpu, enum ephor_request_space space,
-                                         uint64_t address, unsigned size, bool write,
-                                         uint64_t value)
+NOINLINE FLATTEN void loader_ask(struct vcpu *vcpu, uint64_t number, const uint64_t arguments[4],
+                                 int64_t *result)
 {
     struct cpu *cpu = vcpu->cpu;
     struct vcpu *service = atomic_get(&cpu->service);
-    uint64_t began = rdtsc();
 
-    if (unlikely(!service || vcpu_is_loader(vcpu) || !loader_is_alive()))
-        return value & byte_mask(size);
-    *cpu->request = (struct ephor_request){
-        .address = address,
-        .value = value,
+    if (unlikely(!service || !loader_is_alive()))
+        return;
+    *cpu->request = (struct ephor_service_request){
+        .number = number,
+        .arguments = {arguments[0], arguments[1], arguments[2], arguments[3]},
         .partition = vcpu->partition->id,
-        .vcpu = (uint8_t)vcpu->index,
-        .space = (uint8_t)space,
-        .size = (uint8_t)size,
-        .write = write,
+        .vcpu = vcpu->index,
     };
-    serve(service, began);
-    backend_select(vcpu);
-    /* The service vCPU may have used up the CPU's tags. */
-    if (unlikely(!asid_is_valid(&cpu->asids, &vcpu->asid)))
-        vcpu_note(vcpu, WORK_LOOK);
-    vcpu->stats.forwarded++;
-    vcpu->stats.loader_time += rdtsc() - began;
-    return cpu->request->value & byte_mask(size);
+    serve(service, rdtsc());
+    if (likely(service->pending & WORK_REPLIED))
+        *result = (int64_t)service->gprs[EPHOR_RDI];
 }

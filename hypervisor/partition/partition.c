@@ -27,6 +27,7 @@ static void free_partition(struct partition *partition)
     for (unsigned i = 0; i < partition->vcpu_count; i++)
         vcpu_destroy(partition->vcpus[i]);
     pages_free(partition->pv.scratch_page, PAGE_SIZE);
+    model_destroy(partition);
     guest_memory_destroy(&partition->memory);
     pages_free(partition, PARTITION_BYTES);
 }
@@ -227,7 +228,8 @@ void partition_status(struct partition *partition, struct ephor_partition_status
     *status = (struct ephor_partition_status){
         .memory = partition->memory.size,
         .overhead = PARTITION_BYTES + partition->memory.table.table_bytes +
-                    partition->vcpu_count * vcpu_overhead(),
+                    partition->model.memory.table.table_bytes +
+                    partition->vcpu_count * vcpu_overhead(partition->vcpus[0]),
         .nesting_attempts = atomic_get(&partition->nesting_attempts),
         .output_dropped = atomic_get(&partition->pc.uart.dropped),
     };

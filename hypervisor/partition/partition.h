@@ -10,6 +10,7 @@
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/memory/balloon.h"
 #include "hypervisor/memory/guest.h"
+#include "hypervisor/model/model.h"
 #include "hypervisor/paravirt/state.h"
 #include "hypervisor/pc/pc.h"
 #include "hypervisor/sched/bucket.h"
@@ -55,6 +56,7 @@ struct partition {
     uint64_t nesting_attempts; /* atomic */
     uint64_t flush_epoch;      /* atomic: how often pages have been taken from it */
     struct balloon balloon;
+    struct model_space model;
     struct pc pc;
     struct paravirt pv;
     struct assignment assignment;
@@ -120,6 +122,15 @@ static inline uint64_t partition_nanoseconds(const struct partition *partition, 
 static inline bool vcpu_is_loader(const struct vcpu *vcpu)
 {
     return vcpu->partition->id == EPHOR_LOADER_ID;
+}
+
+/* The nested page tables under which a vCPU runs. */
+static inline uint64_t vcpu_nested_root(const struct vcpu *vcpu)
+{
+    const struct partition *partition = vcpu->partition;
+
+    return virt_to_phys(
+        (vcpu->is_model ? &partition->model.memory : &partition->memory)->table.root);
 }
 
 /* The TSCs of a guest's vCPUs start together, at zero. */

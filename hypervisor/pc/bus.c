@@ -1,9 +1,9 @@
-/* Which device answers a port or an address. What none here claims goes to the loader. */
+/* Which device answers a port or an address. What none here claims goes to the device model. */
 #include "hypervisor/pc/bus.h"
 
 #include "ephor/pc.h"
 #include "hypervisor/assign/intx.h"
-#include "hypervisor/partition/loader.h"
+#include "hypervisor/partition/partition.h"
 #include "hypervisor/pc/apic.h"
 #include "hypervisor/pc/irq.h"
 #include "hypervisor/pc/pit.h"
@@ -14,7 +14,7 @@
 #define POST_CODE_PORT 0x80
 
 enum port_device {
-    PORT_LOADER,
+    PORT_MODEL,
     PORT_PIC,
     PORT_PIT,
     PORT_UART,
@@ -33,7 +33,7 @@ static enum port_device device_at(uint16_t port)
         [EPHOR_PC_UART... EPHOR_PC_UART + UART_PORTS - 1] = PORT_UART,
     };
 
-    return port < sizeof(devices) ? devices[port] : PORT_LOADER;
+    return port < sizeof(devices) ? devices[port] : PORT_MODEL;
 }
 
 static uint8_t read_byte(struct partition *partition, uint16_t port)
@@ -93,8 +93,8 @@ uint32_t pc_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
     enum port_device device = device_at(port);
     uint8_t value;
 
-    if (device == PORT_LOADER)
-        return (uint32_t)loader_forward(vcpu, EPHOR_SPACE_PORT, port, size, false, UINT64_MAX);
+    if (device == PORT_MODEL)
+        return (uint32_t)model_forward(vcpu, EPHOR_SPACE_PORT, port, size, false, UINT64_MAX);
     /* Kernels read the mask in each interrupt through the PIC. That changes nothing. */
     if (device == PORT_PIC && size == 1 && pic_peek(&vcpu->partition->pc.pic, port, &value))
         return value;
@@ -105,8 +105,8 @@ NOINLINE void pc_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uin
 {
     struct partition *partition = vcpu->partition;
 
-    if (device_at(port) == PORT_LOADER) {
-        loader_forward(vcpu, EPHOR_SPACE_PORT, port, size, true, value);
+    if (device_at(port) == PORT_MODEL) {
+        model_forward(vcpu, EPHOR_SPACE_PORT, port, size, true, value);
         return;
     }
     intx_resample(partition);
@@ -141,7 +141,7 @@ uint64_t pc_mmio_read(struct vcpu *vcpu, uint64_t gpa, unsigned size)
         value = ioapic_read(&pc->ioapic, offset);
         spin_unlock(&pc->lock);
     } else {
-        return loader_forward(vcpu, EPHOR_SPACE_MEMORY, gpa, size, false, UINT64_MAX);
+        return model_forward(vcpu, EPHOR_SPACE_MEMORY, gpa, size, false, UINT64_MAX);
     }
     return skipped < 4 ? (uint32_t)value >> 8 * skipped & byte_mask(size) : 0;
 }
@@ -166,6 +166,6 @@ void pc_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t valu
     } else if (is_ioapic(gpa)) {
         write_ioapic(vcpu->partition, offset, (uint32_t)value);
     } else {
-        loader_forward(vcpu, EPHOR_SPACE_MEMORY, gpa, size, true, value);
+        model_forward(vcpu, EPHOR_SPACE_MEMORY, gpa, size, true, value);
     }
 }

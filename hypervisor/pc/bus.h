@@ -1,6 +1,6 @@
 /*
  * A guest's accesses to ports, and to addresses that are not RAM. They cannot fail: what no device
- * of the hypervisor claims goes to the loader. For the vCPU's own CPU, with no lock held.
+ * of the hypervisor claims goes to the device model. For the vCPU's own CPU, with no lock held.
  */
 #pragma once
 

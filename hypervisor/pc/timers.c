@@ -57,13 +57,22 @@ static void poll_apic(struct vcpu *vcpu, uint64_t now)
     vcpu->hold_until = due;
 }
 
+static uint64_t poll_model(struct vcpu *vcpu, uint64_t now)
+{
+    if (unlikely(vcpu->model_deadline <= now)) {
+        vcpu->model_deadline = NEVER;
+        vcpu_note(vcpu, WORK_MODEL);
+    }
+    return vcpu->model_deadline;
+}
+
 void timers_poll(struct vcpu *vcpu, uint64_t now)
 {
-    uint64_t other = NEVER;
+    uint64_t other = poll_model(vcpu, now);
 
     poll_apic(vcpu, now);
     if (vcpu->timer_deadline)
-        other = poll_channel(vcpu, now, now + vcpu_tsc_offset(vcpu));
+        other = min_u64(other, poll_channel(vcpu, now, now + vcpu_tsc_offset(vcpu)));
     if (vcpu->index == 0)
         other = min_u64(other, pc_pit_poll(vcpu->partition, now));
     vcpu->other_deadline = other;

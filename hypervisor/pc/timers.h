@@ -1,6 +1,7 @@
 /*
  * Connects a vCPU's timers to the TSC. They run on no tick: it has one deadline, for its APIC
- * timer, its timer channel and, on vCPU 0, the PIT. For the vCPU whose turn it is on this CPU.
+ * timer, its timer channel, its device model and, on vCPU 0, the PIT. For the vCPU whose turn it is
+ * on this CPU.
  */
 #pragma once
 

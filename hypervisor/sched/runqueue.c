@@ -77,9 +77,9 @@ struct task *runqueue_before(struct runqueue *queue, struct task *task)
     return link == this_round(queue) ? NULL : container_of(link, struct task, link);
 }
 
-void runqueue_charge(struct task *task, int64_t time, bool alone)
+void runqueue_charge(struct task *task, int64_t time, int64_t unforgiven, bool alone)
 {
-    int64_t floor = alone ? 0 : -MAX_DEBT_QUANTA * task->quantum;
+    int64_t floor = alone ? 0 : -MAX_DEBT_QUANTA * task->quantum - unforgiven;
 
     task->credit -= time;
     if (task->credit < floor)

@@ -41,5 +41,8 @@ struct task *runqueue_take(struct runqueue *queue);
 /* Steps through the waiting tasks, from the one that would run last; start with NULL. */
 struct task *runqueue_before(struct runqueue *queue, struct task *task);
 
-/* `alone`: nobody waited meanwhile, so the task owes nothing for what it took beyond its credit. */
-void runqueue_charge(struct task *task, int64_t time, bool alone);
+/*
+ * A long overrun is taken for a stall and forgiven, except for the part of the time that is
+ * `unforgiven`. `alone`: nobody waited meanwhile, so the task owes nothing beyond its credit.
+ */
+void runqueue_charge(struct task *task, int64_t time, int64_t unforgiven, bool alone);

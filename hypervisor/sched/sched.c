@@ -199,14 +199,17 @@ static struct vcpu *decide(struct scheduler *sched, uint64_t now)
 }
 
 /* Takes the current vCPU off the CPU, and puts it where it now belongs. */
-static void deschedule(struct scheduler *sched, enum run_end end, uint64_t until, uint64_t began)
+static void deschedule(struct scheduler *sched, enum run_end end, uint64_t until, uint64_t began,
+                       uint64_t model_time)
 {
     struct vcpu *vcpu = sched->current;
     uint64_t now = rdtsc();
 
     spin_lock(&sched->lock);
     sched->current = NULL;
-    runqueue_charge(&vcpu->sched.task, (int64_t)(now - began), !sched->contended);
+    /* A device model cannot be preempted, so its guest pays for any overrun in full. */
+    runqueue_charge(&vcpu->sched.task, (int64_t)(now - began), (int64_t)model_time,
+                    !sched->contended);
     /* Work that came while it was running did not wake it, so it must not sleep on that. */
     if (end == RUN_SLEEP && !atomic_get(&vcpu->pending))
         put_to_sleep(vcpu, SCHED_ASLEEP, until, now);
@@ -222,13 +225,14 @@ static void deschedule(struct scheduler *sched, enum run_end end, uint64_t until
 static void give_turn(struct cpu *cpu, struct vcpu *vcpu, uint64_t began)
 {
     uint64_t until = policy_draw_tokens(vcpu, began);
+    uint64_t old_model_time = vcpu->stats.loader_time;
     enum run_end end = RUN_THROTTLED;
 
     if (until <= began) {
         end = vcpu_run(vcpu, policy_turn_limit(vcpu, began), &until);
         policy_spend_tokens(vcpu, began);
     }
-    deschedule(&cpu->sched, end, until, began);
+    deschedule(&cpu->sched, end, until, began, vcpu->stats.loader_time - old_model_time);
     if (end == RUN_MISPLACED) {
         move(cpu, vcpu, policy_choose_cpu(vcpu->partition, cpu));
     } else if (end == RUN_GONE) {

@@ -55,6 +55,21 @@ void backend_restore(struct vcpu *vcpu);
 /* Enters the guest, and handles exits until work is pending. */
 void backend_run(struct vcpu *vcpu);
 
+/* Why a model vCPU has left its device model. */
+struct model_exit {
+    enum {
+        MODEL_CALLED,
+        MODEL_INTERRUPTED, /* by a real interrupt, which has been handled */
+        MODEL_MISSED,      /* the nested tables refused the address in `detail` */
+        MODEL_FAULTED,     /* with the exception in `detail` */
+        MODEL_STRAYED,     /* for any other reason */
+    } kind;
+    uint64_t detail;
+};
+
+/* Enters a model vCPU, and returns at its first exit. */
+struct model_exit backend_run_model(struct vcpu *vcpu);
+
 /* RSP, and each vcpu_register but EFER, as the guest sees them. */
 uint64_t backend_get(struct vcpu *vcpu, unsigned reg);
 void backend_set(struct vcpu *vcpu, unsigned reg, uint64_t value);
@@ -130,6 +145,7 @@ uint64_t backend_read_field(struct vcpu *vcpu, uint64_t field);
 #define backend_save(...)              BACKEND_CALL(save, __VA_ARGS__)
 #define backend_restore(...)           BACKEND_CALL(restore, __VA_ARGS__)
 #define backend_run(...)               BACKEND_CALL(run, __VA_ARGS__)
+#define backend_run_model(...)         BACKEND_CALL(run_model, __VA_ARGS__)
 #define backend_get(...)               BACKEND_CALL(get, __VA_ARGS__)
 #define backend_set(...)               BACKEND_CALL(set, __VA_ARGS__)
 #define backend_set_efer(...)          BACKEND_CALL(set_efer, __VA_ARGS__)

@@ -305,7 +305,7 @@ static COLD bool call_as_foreigner(struct vcpu *vcpu)
 /* An endless chain of #DB or #AC would hold the CPU for ever, without a pause for interrupts. */
 uint32_t exit_exception_bitmap(const struct vcpu *vcpu)
 {
-    if (vcpu_is_loader(vcpu))
+    if (vcpu_is_loader(vcpu) || vcpu->is_model)
         return ~(uint32_t)BIT(VECTOR_NMI);
     return BIT(VECTOR_DB) | BIT(VECTOR_AC) | BIT(VECTOR_MC) | vcpu->debug.intercepts |
            (is_foreign(vcpu) ? BIT(VECTOR_UD) : 0);

@@ -24,6 +24,8 @@
 #define WORK_SIGNALS                                                                               \
     (WORK_START | WORK_INIT | WORK_SIPI | WORK_NMI | WORK_RESUMED | WORK_FLUSH | WORK_POLL)
 
+#define WORK_THAT_ENDS_TURNS (WORK_POLICY | WORK_YIELD | WORK_IMAGE | WORK_COMMAND)
+
 static void flush_nested(struct vcpu *vcpu)
 {
     uint64_t epoch = atomic_get(&vcpu->partition->flush_epoch);
@@ -56,13 +58,13 @@ static NOINLINE void take_signals(struct vcpu *vcpu, uint32_t work)
 static NOINLINE void serve_devices(struct vcpu *vcpu, uint64_t now)
 {
     if (now < vcpu->serve_at && vcpu->activity == ACTIVITY_RUNNING) {
-        vcpu->work |= WORK_SERVICE;
+        vcpu->work |= WORK_MODEL;
         timers_look_by(vcpu, vcpu->serve_at);
         return;
     }
-    loader_forward(vcpu, EPHOR_SPACE_WORK, 0, sizeof(uint64_t), false, 0);
+    model_forward(vcpu, EPHOR_SPACE_WORK, 0, sizeof(uint64_t), false, 0);
     vcpu->served_for += rdtsc() - now;
-    if (!(atomic_get(&vcpu->pending) & WORK_SERVICE)) {
+    if (!(atomic_get(&vcpu->pending) & WORK_MODEL)) {
         vcpu->served_for = 0;
     } else if (vcpu->served_for >= clock_us(SERVICE_STRETCH_US)) {
         vcpu->served_for = 0;
@@ -92,7 +94,7 @@ static void do_work(struct vcpu *vcpu, uint64_t now)
     }
     if ((work & (WORK_TIMERS | WORK_INIT | WORK_RESUMED)) || now >= vcpu->deadline)
         timers_poll(vcpu, now);
-    if (work & WORK_SERVICE)
+    if (work & WORK_MODEL)
         serve_devices(vcpu, now);
 }
 
@@ -115,11 +117,13 @@ static bool must_stop(struct vcpu *vcpu, enum run_end *end)
     enum ephor_partition_state state = partition_state(vcpu->partition);
     uint32_t work = vcpu->work;
 
-    if (likely(state == EPHOR_STATE_RUNNING && !(work & (WORK_POLICY | WORK_YIELD | WORK_IMAGE))))
+    if (likely(state == EPHOR_STATE_RUNNING && !(work & WORK_THAT_ENDS_TURNS)))
         return false;
     if (work & WORK_IMAGE)
         transfer_image(vcpu);
-    vcpu->work &= ~(WORK_POLICY | WORK_YIELD);
+    if ((work & WORK_COMMAND) && state != EPHOR_STATE_DYING)
+        model_take_command(vcpu);
+    vcpu->work &= ~WORK_THAT_ENDS_TURNS;
     if (state == EPHOR_STATE_DYING)
         *end = RUN_GONE;
     else if ((work & WORK_POLICY) && !policy_allows(vcpu->partition, vcpu->cpu))
@@ -218,12 +222,23 @@ FLATTEN enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_
     return end;
 }
 
-void vcpu_leave_cpu(struct vcpu *vcpu)
+static void release(struct vcpu *vcpu)
 {
-    if (vcpu->cpu->resident == vcpu)
-        context_switch(vcpu->cpu, NULL);
     backend_release(vcpu);
     vcpu->asid = (struct asid){0};
+}
+
+void vcpu_leave_cpu(struct vcpu *vcpu)
+{
+    struct vcpu *model_vcpu = atomic_get(&vcpu->model);
+
+    if (vcpu->cpu->resident == vcpu)
+        context_switch(vcpu->cpu, NULL);
+    release(vcpu);
+    if (model_vcpu && model_vcpu->cpu) {
+        release(model_vcpu);
+        model_vcpu->cpu = NULL;
+    }
     /* The CPU that it goes to may have become exclusive by the time it is there. */
     vcpu->work |= WORK_POLICY;
 }

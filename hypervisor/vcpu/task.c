@@ -1,8 +1,7 @@
-/* Has the loader carry out a hardware task switch, and gives the vCPU the result. */
+/* Has the device model carry out a hardware task switch, and gives the vCPU the result. */
 #include "hypervisor/vcpu/task.h"
 
-#include "hypervisor/cpu/cpu.h"
-#include "hypervisor/partition/loader.h"
+#include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
 
@@ -36,15 +35,10 @@ COLD void task_switch(struct vcpu *vcpu, enum ephor_task_cause cause, uint16_t s
         .has_error_code = !!(vcpu->event.info & EVENT_HAS_ERROR),
         .external = length == 0,
     };
-    struct ephor_task_switch *shared = vcpu->cpu->task_switch;
 
     vcpu_read_registers(vcpu, &task.state);
     task.state.rip += length;
-    if (shared) {
-        *shared = task;
-        loader_forward(vcpu, EPHOR_SPACE_TASK, 0, 1, true, 0);
-        task = *shared;
-    }
+    model_switch_task(vcpu, &task);
     if (task.switched && vcpu_registers_are_sound(&task.state))
         enter_task(vcpu, &task);
     else if (!task.fault)

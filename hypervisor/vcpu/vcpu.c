@@ -9,28 +9,24 @@
 #include "hypervisor/vcpu/cpuid.h"
 #include "lib/vcpu_state.h"
 
-struct vcpu *vcpu_create(struct partition *partition, unsigned index)
+#define VCPU_BYTES (2 * PAGE_SIZE) /* the struct's page, and the VMCS or VMCB */
+
+static struct vcpu *allocate(struct partition *partition)
 {
     struct vcpu *vcpu = pages_alloc(PAGE_SIZE);
+    void *control = pages_alloc(PAGE_SIZE);
 
-    if (!vcpu)
-        return NULL;
-    vcpu->partition = partition;
-    vcpu->index = index;
-    vcpu->deadline = NEVER;
-    vcpu->other_deadline = NEVER;
-    vcpu->timer_channel = NO_CHANNEL;
-    lapic_reset(&vcpu->lapic, index);
-    msr_reset(&vcpu->msrs);
-    vcpu->control = pages_alloc(PAGE_SIZE);
-    if (!vcpu->control || !context_create(&vcpu->context)) {
-        vcpu_destroy(vcpu);
-        return NULL;
+    if (vcpu && control) {
+        vcpu->partition = partition;
+        vcpu->control = control;
+        return vcpu;
     }
-    return vcpu;
+    pages_free(vcpu, PAGE_SIZE);
+    pages_free(control, PAGE_SIZE);
+    return NULL;
 }
 
-void vcpu_destroy(struct vcpu *vcpu)
+static void release(struct vcpu *vcpu)
 {
     if (!vcpu)
         return;
@@ -39,9 +35,46 @@ void vcpu_destroy(struct vcpu *vcpu)
     pages_free(vcpu, PAGE_SIZE);
 }
 
-uint64_t vcpu_overhead(void)
+struct vcpu *vcpu_create(struct partition *partition, unsigned index)
 {
-    return 2 * PAGE_SIZE + context_size();
+    struct vcpu *vcpu = allocate(partition);
+
+    if (!vcpu || !context_create(&vcpu->context)) {
+        release(vcpu);
+        return NULL;
+    }
+    vcpu->index = index;
+    vcpu->deadline = NEVER;
+    vcpu->other_deadline = NEVER;
+    vcpu->model_deadline = NEVER;
+    vcpu->timer_channel = NO_CHANNEL;
+    lapic_reset(&vcpu->lapic, index);
+    msr_reset(&vcpu->msrs);
+    return vcpu;
+}
+
+struct vcpu *vcpu_create_for_model(struct partition *partition)
+{
+    struct vcpu *vcpu = allocate(partition);
+
+    if (vcpu) {
+        vcpu->is_model = true;
+        /* No partition has this epoch, so the first request sets the vCPU up. */
+        vcpu->flush_epoch = UINT64_MAX;
+    }
+    return vcpu;
+}
+
+void vcpu_destroy(struct vcpu *vcpu)
+{
+    if (vcpu)
+        release(vcpu->model);
+    release(vcpu);
+}
+
+uint64_t vcpu_overhead(const struct vcpu *vcpu)
+{
+    return VCPU_BYTES + context_size() + (atomic_get(&vcpu->model) ? VCPU_BYTES : 0);
 }
 
 /* The entry checks the rest, and its failure ends only the partition. */

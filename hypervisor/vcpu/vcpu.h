@@ -3,7 +3,6 @@
 
 #include "hypervisor/debug/debug.h"
 #include "hypervisor/devices/lapic.h"
-#include "hypervisor/memory/recent.h"
 #include "hypervisor/sched/sched.h"
 #include "hypervisor/vcpu/access.h"
 #include "hypervisor/vcpu/asid.h"
@@ -15,24 +14,27 @@
 
 /* Reasons for a vCPU to leave the short path from exit to entry. */
 enum vcpu_work {
-    WORK_LOOK = 1 << 0, /* at the time, the events and the partition's state, as after any work */
-    WORK_POLICY = 1 << 1,
-    WORK_START = 1 << 2, /* from `start_state` */
-    WORK_INIT = 1 << 3,
-    WORK_SIPI = 1 << 4,
-    WORK_NMI = 1 << 5,
-    WORK_POSTED = 1 << 6,
-    WORK_TIMERS = 1 << 7,
-    WORK_WAKE = 1 << 8,
-    WORK_RESUMED = 1 << 9,
-    WORK_YIELD = 1 << 10,
-    WORK_FLUSH = 1 << 11,
-    WORK_UPCALL = 1 << 12,
+    /* Recheck the timers, pending events and the partition's state. Any other work implies it. */
+    WORK_LOOK = 1 << 0,
+    WORK_POLICY = 1 << 1,   /* check that the partition may still use this CPU */
+    WORK_START = 1 << 2,    /* load `start_state` */
+    WORK_INIT = 1 << 3,     /* an INIT signal has come */
+    WORK_SIPI = 1 << 4,     /* a start-up IPI has come */
+    WORK_NMI = 1 << 5,      /* `posted` has NMIs */
+    WORK_POSTED = 1 << 6,   /* `posted` has interrupts */
+    WORK_TIMERS = 1 << 7,   /* a timer has changed, so plan the deadline anew */
+    WORK_WAKE = 1 << 8,     /* end ACTIVITY_WAITING */
+    WORK_RESUMED = 1 << 9,  /* the partition's pause is over, and its clocks may have been set */
+    WORK_YIELD = 1 << 10,   /* let a sibling vCPU have the CPU */
+    WORK_FLUSH = 1 << 11,   /* pages have left the partition, so flush the TLB */
+    WORK_UPCALL = 1 << 12,  /* an event channel wants to interrupt the guest */
     WORK_POLL = 1 << 13,    /* let real interrupts in */
-    WORK_SERVICE = 1 << 14, /* the loader has work to do for its devices */
-    WORK_IMAGE = 1 << 15,   /* its partition's transfer is for it */
-    WORK_DELIVER = 1 << 16, /* only at its interrupts */
-    WORK_ARRIVED = 1 << 17, /* the exit was for the interrupt `arrived` */
+    WORK_MODEL = 1 << 14,   /* make an EPHOR_SPACE_WORK request to the device model */
+    WORK_IMAGE = 1 << 15,   /* carry out the partition's image transfer */
+    WORK_DELIVER = 1 << 16, /* inject an interrupt; this alone needs no long path */
+    WORK_ARRIVED = 1 << 17, /* the exit was for the real interrupt in `arrived` */
+    WORK_COMMAND = 1 << 18, /* pass the loader's command to the device model */
+    WORK_REPLIED = 1 << 19, /* a service vCPU has answered its request */
 };
 
 enum vcpu_activity {
@@ -56,7 +58,7 @@ struct posted_interrupts {
  */
 struct vcpu {
     uint64_t gprs[EPHOR_GPR_COUNT]; /* first, for the entry code; RSP is in `control` */
-    uint64_t host_word;             /* next, for whatever else the entry code needs */
+    uint64_t host_word;             /* second: the entry code's host RSP or VMCB address */
     uint32_t pending;               /* vcpu_work; atomic, and the only word the short path tests */
     uint32_t work;                  /* taken from `pending`, and not yet done */
     uint32_t index;
@@ -64,6 +66,8 @@ struct vcpu {
     struct cpu *cpu;
     void *control; /* the VMCS or VMCB */
     struct asid asid;
+    struct vcpu *model; /* the model vCPU beside it, or NULL; set once, by the loader's main vCPU */
+    bool is_model; /* it is such a vCPU, and uses only the members up to here and its flush epoch */
 
     enum vcpu_activity activity;
     struct event event; /* to inject at the next entry */
@@ -71,6 +75,7 @@ struct vcpu {
     uint8_t windows;         /* the EVENTS_ for which it is to exit as soon as it can take them */
     uint64_t deadline;       /* of its next timer */
     uint64_t other_deadline; /* the same, without its APIC's timer */
+    uint64_t model_deadline; /* when the device model wants a request for work */
     uint64_t turn_end;
     uint64_t timer_lead; /* how early its APIC's timer is raised */
     uint64_t hold_until; /* the true time of one that has been, or 0 */
@@ -93,11 +98,10 @@ struct vcpu {
     struct sched_entry sched;
     uint64_t exited_at;
     uint64_t last_exits; /* four bits each: the ephor_exit_kind plus 1, and the latest lowest */
-    uint64_t served_for; /* how long the loader has worked for it without a break */
+    uint64_t served_for; /* how long its model has worked for it without a break */
     uint64_t serve_at;   /* the end of such a break */
     uint64_t root_time;  /* with the loader's; the loader reads these two without a lock */
     struct ephor_vcpu_stats stats;
-    struct recent_pages recent; /* of the copies that are made by it, or on its time */
 };
 
 /*
@@ -109,8 +113,11 @@ struct vcpu {
 
 /* A vCPU that waits for a start-up IPI and has no CPU yet, or NULL. */
 MUST_CHECK struct vcpu *vcpu_create(struct partition *partition, unsigned index);
+MUST_CHECK struct vcpu *vcpu_create_for_model(struct partition *partition);
+
+/* Both include its model vCPU. */
 void vcpu_destroy(struct vcpu *vcpu);
-uint64_t vcpu_overhead(void);
+uint64_t vcpu_overhead(const struct vcpu *vcpu);
 
 /* Whether the CPU would accept these registers, as far as is needed to load them safely. */
 bool vcpu_registers_are_sound(const struct ephor_vcpu_state *state);

@@ -3,7 +3,8 @@
  *
  * The loader has one main vCPU, which is scheduled on CPU 0 like a guest's but is not preempted
  * while its interrupt flag is clear. It also has a service vCPU on each physical CPU, which runs
- * only to answer a forwarded exit, on the guest's time, and is never preempted. If the first runs
+ * only to answer a call from a guest or its device model (ephor/model.h), on that guest's time, and
+ * is never preempted. If the first runs
  * for EPHOR_LOADER_STALL_MS without a WAIT, or the second without a reply, the loader is ended.
  *
  * A service vCPU may make only the calls marked [service], on the partition that it is serving.
@@ -19,7 +20,6 @@
 #define EPHOR_MAX_WEIGHT      1000
 #define EPHOR_DEFAULT_WEIGHT  100
 #define EPHOR_MAX_COPY        0x10000 /* bytes that one call moves */
-#define EPHOR_MAX_COPIES      64
 #define EPHOR_MAX_SHARE       0x200000
 #define EPHOR_MAX_BALLOON     0x40000
 #define EPHOR_MAX_DMA         0x20000
@@ -63,8 +63,6 @@ enum ephor_control_call {
     /* (id, guest-physical address, buffer, size) [service] */
     EPHOR_CALL_MEMORY_READ,
     EPHOR_CALL_MEMORY_WRITE,
-    /* (id, line, level) [service]. Drives an interrupt line of the virtual PC. */
-    EPHOR_CALL_IRQ_SET,
     /*
      * (id, buffer, size). Takes what the guest wrote to its UART or console ring, and returns how
      * much. Until then the UART holds it, and reports a busy transmitter once it is full. A notice
@@ -91,17 +89,8 @@ enum ephor_control_call {
     /* (id). Tells the peers of a crashed partition that is not going to be destroyed yet. */
     EPHOR_CALL_CLOSE_CHANNELS,
     /*
-     * (id, ephor_copy *, count) [service]. Makes up to EPHOR_MAX_COPIES copies, of EPHOR_MAX_COPY
-     * bytes together, in their order. Returns how many it made: it stops before one that is not
-     * all RAM or is past the limit. The guest sees an aligned copy of 2 or 4 bytes as one access,
-     * and a read from it comes after the writes before it, as if there were a fence.
-     */
-    EPHOR_CALL_MEMORY_COPY,
-    /* (id, address, data) [service]. Sends a message-signalled interrupt, or drops a bad one. */
-    EPHOR_CALL_MSI_SEND,
-    /*
-     * (id, vCPU index). Has that vCPU make an EPHOR_SPACE_WORK request on its own time, even if it
-     * is halted. Several posts may give one request. A service vCPU may make this on any id.
+     * (id, vCPU index). Has that vCPU make an EPHOR_SPACE_WORK request to its device model, even if
+     * it is halted. Several posts may give one request. A service vCPU may make this on any id.
      */
     EPHOR_CALL_WORK_POST,
     /*
@@ -202,21 +191,29 @@ enum ephor_control_call {
     EPHOR_CALL_DEVICE_CLAIM,
 
     /*
-     * (CPU, ephor_vcpu_state *, ephor_request *). Creates that CPU's service vCPU, which first
-     * runs when there is a request. The request must be aligned, and within one page. Until then,
-     * forwarded reads on that CPU give all ones and writes are dropped.
+     * (CPU, ephor_vcpu_state *, ephor_service_request *). Creates that CPU's service vCPU, which
+     * first runs when there is a request. The request must be aligned, and within one page.
      */
     EPHOR_CALL_SERVICE_CREATE = 0x1200,
-    /* () [service]. Ends the request. Returns when there is the next one. */
+    /* (result) [service]. Ends the request. Returns when there is the next one. */
     EPHOR_CALL_SERVICE_REPLY,
-    /* (CPU, ephor_task_switch *). Where that CPU describes its EPHOR_SPACE_TASK requests. */
-    EPHOR_CALL_TASK_AREA,
     /*
-     * (id, 32-bit linear address, EPHOR_ACCESS_ bits) [service]. Walks and marks the page tables
-     * that the area's state names. Returns a guest-physical address, or EPHOR_TASK_PAGE_FAULT.
-     * E_AGAIN: the tables changed meanwhile.
+     * (id, ephor_share *, whether it is executable). Maps some of the loader's RAM, or of its
+     * memory for DMA, into the partition's device model, below EPHOR_MODEL_WINDOW. No page is both
+     * writable and executable. Only before MODEL_START.
      */
-    EPHOR_CALL_TASK_TRANSLATE,
+    EPHOR_CALL_MODEL_MAP,
+    /*
+     * (id, ephor_model *). Once, for a new or paused partition. Until then, reads that its model
+     * would answer give all ones, and writes are dropped.
+     */
+    EPHOR_CALL_MODEL_START,
+    /*
+     * (id, 32-bit command). Has vCPU 0 make an EPHOR_SPACE_COMMAND request, even if the partition
+     * is paused or has crashed. E_AGAIN until that is over: repeat the call until then. Returns the
+     * low 32 bits of the reply, or E_STATE if the model has failed.
+     */
+    EPHOR_CALL_MODEL_COMMAND,
 
     /*
      * (ephor_iommus *). Once, and before DMA_ALLOCATE. Makes tables in which no device reaches
@@ -331,13 +328,6 @@ struct ephor_share {
     uint64_t writable;
 };
 
-struct ephor_copy {
-    uint64_t address;
-    uint64_t loader_address;
-    uint32_t size;
-    uint32_t to_guest;
-};
-
 struct ephor_msi {
     uint64_t address;
     uint32_t data;
@@ -388,10 +378,10 @@ enum ephor_exit_kind {
 struct ephor_vcpu_stats {
     uint64_t guest_time;
     uint64_t hypervisor_time;
-    uint64_t loader_time;
-    uint64_t wait_time; /* ready to run, but without a CPU or over its cap */
+    uint64_t loader_time; /* in its device model and in service vCPUs */
+    uint64_t wait_time;   /* ready to run, but without a CPU or over its cap */
     uint64_t exits[EPHOR_EXIT_KINDS];
-    uint64_t forwarded; /* accesses that the loader served */
+    uint64_t forwarded; /* requests that its device model or the loader served */
     uint32_t cpu;
     uint32_t awake;
 };
@@ -402,25 +392,13 @@ struct ephor_machine_status {
     uint64_t log_shown;
 };
 
-enum ephor_request_space {
-    EPHOR_SPACE_PORT,
-    EPHOR_SPACE_MEMORY,
-    /*
-     * A hypercall that the loader serves, and for which the guest has the privilege. `address` is
-     * its number, and `value` its argument and then its result.
-     */
-    EPHOR_SPACE_CALL,
-    EPHOR_SPACE_WORK, /* no access: what EPHOR_CALL_WORK_POST asked for */
-    EPHOR_SPACE_TASK, /* no access: a hardware task switch; see ephor/task.h */
-};
-
-/* A port or memory access that no device in the hypervisor claimed. */
-struct ephor_request {
-    uint64_t address;
-    uint64_t value; /* what is written; for a read, all ones until the loader answers */
+/*
+ * A call that the loader serves: a guest's hypercall for which it has the privilege, or a number
+ * from EPHOR_MODEL_FIRST_LOADER_CALL on, which only the guest's device model can use.
+ */
+struct ephor_service_request {
+    uint64_t number;
+    uint64_t arguments[4];
     uint32_t partition;
-    uint8_t vcpu;
-    uint8_t space;
-    uint8_t size; /* 1 to 8 bytes, at any alignment */
-    uint8_t write;
+    uint32_t vcpu;
 };

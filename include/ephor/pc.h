@@ -1,4 +1,4 @@
-/* The part of the virtual PC that the hypervisor provides. The loader serves everything else. */
+/* The part of the virtual PC that the hypervisor provides. Its device model serves the rest. */
 #pragma once
 
 #define EPHOR_PC_IOAPIC      0xfec00000ULL /* ID 0, version 0x11 */

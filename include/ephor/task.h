@@ -1,6 +1,6 @@
 /*
  * A hardware task switch, which VT-x leaves to software. The hypervisor describes it here, in the
- * loader's memory, and makes an EPHOR_SPACE_TASK request. See ephor/control.h.
+ * device model's task area, and makes an EPHOR_SPACE_TASK request. See ephor/model.h.
  */
 #pragma once
 
@@ -17,12 +17,12 @@ enum ephor_task_cause {
 #define EPHOR_ACCESS_WRITE 2U
 #define EPHOR_ACCESS_USER  4U
 
-/* From EPHOR_CALL_TASK_TRANSLATE, with the error code in the low bits. */
+/* From EPHOR_MODEL_TRANSLATE, with the error code in the low bits. */
 #define EPHOR_TASK_PAGE_FAULT (1LL << 62)
 
 #define EPHOR_TASK_ALIGNMENT 512
 
-/* If the loader neither switches nor names a fault, the partition ends. */
+/* If the model neither switches nor names a fault, the partition ends. */
 struct ephor_task_switch {
     struct ephor_vcpu_state state; /* as the old task will resume; then the new task's */
     uint32_t error_code;           /* of the exception that met the gate */

@@ -10,13 +10,13 @@
 #include "ephor/iommu.h"
 #include "guest-loader/assign/function.h"
 #include "guest-loader/runtime/clock.h"
-#include "guest-loader/runtime/guest.h"
 #include "guest-loader/runtime/memory.h"
 #include "lib/apic_bits.h"
 #include "tests/fuzz/assign_seams.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/real_function.h"
 
+#define ID           1
 #define SLOT         PCI_FIRST_FREE_SLOT
 #define FIRST_HANDLE 0x40
 #define STALE_WORD   (REAL_STALE_BYTE * 0x01010101U)
@@ -62,7 +62,7 @@ static int64_t map(uint64_t gpa, uint64_t size, uint64_t hpa)
 int64_t hypercall(enum ephor_control_call call, uint64_t id, uint64_t second, uint64_t third,
                   uint64_t fourth)
 {
-    REQUIRE(id == bus.id);
+    REQUIRE(id == ID);
     switch (call) {
     case EPHOR_CALL_BAR_MAP:
         return map(second, third, fourth);
@@ -85,9 +85,9 @@ int64_t hypercall(enum ephor_control_call call, uint64_t id, uint64_t second, ui
     }
 }
 
-void guest_post_notice(uint32_t id)
+void hypercall_post_notice(uint32_t id)
 {
-    REQUIRE(id == bus.id);
+    REQUIRE(id == ID);
 }
 
 static uint32_t guest_reads(unsigned offset, unsigned size)
@@ -214,8 +214,8 @@ void fuzz_run(void)
     memset(&assigned, 0, sizeof(assigned));
     real_function_make();
     maps_to_cut = fuzz_byte();
-    pci_bus_init(&bus, 1, 4 * GIB, 8 * GIB);
-    function_init(&assigned, &device.real, 1 + fuzz_below(EPHOR_MAX_VCPUS));
+    pci_bus_init(&bus, 4 * GIB, 8 * GIB);
+    function_init(&assigned, &device.real, ID, 1 + fuzz_below(EPHOR_MAX_VCPUS));
     REQUIRE(pci_bus_plug(&bus, &assigned.function) && messages_open(&assigned) == 0);
     function_power_on(&assigned);
     for (check(); fuzz_has_more(); check()) {
@@ -237,8 +237,6 @@ void fuzz_run(void)
 bool clock_has_passed(uint64_t time) UNREACHED
 uint64_t clock_after_ms(uint64_t milliseconds) UNREACHED
 void clock_wake_at(uint64_t time) UNREACHED
-void guest_post_work(uint32_t id, unsigned vcpu) UNREACHED
-void guest_send_msi(uint32_t id, uint64_t address, uint32_t data) UNREACHED
 void *memory_map_host(uint64_t address, uint64_t size, enum ephor_map_kind kind) UNREACHED
 volatile void *platform_map(uint64_t address, uint64_t size) UNREACHED
     /* clang-format on */

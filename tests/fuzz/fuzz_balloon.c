@@ -2,7 +2,7 @@
  * The virtio balloon under a hostile driver, on a machine that may run out of memory. It keeps to
  * the rules of the hypercalls, does little in one request, and returns every page at a reset.
  */
-#include "guest-loader/virtio/balloon.h"
+#include "device-model/virtio/balloon.h"
 #include "lib/string.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/hostile_driver.h"
@@ -31,8 +31,8 @@ static void provide_memory(void)
 
 void fuzz_run(void)
 {
-    memset(&balloon, 0, sizeof(balloon));
-    balloon_init(&balloon);
+    fake_guest_init();
+    FAKE_GUEST_ADD(&balloon_type, &balloon, 0);
     hostile_begin(&hostile, &balloon.virtio);
     while (fuzz_has_more()) {
         switch (fuzz_below(16)) {
@@ -42,7 +42,7 @@ void fuzz_run(void)
             break;
         case 1:
             fake_guest.free_pages = fuzz_byte();
-            balloon.state.wanted = fuzz_byte();
+            fake_guest.pc.page->balloon_pages = fuzz_byte();
             fake_guest.work_posted = true;
             break;
         case 2 ... 5:

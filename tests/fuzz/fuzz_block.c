@@ -2,7 +2,7 @@
  * The virtio block device under a hostile driver and an unreliable disk. It keeps to the rules of
  * the disk and the hypercalls, does little in one request, and works again after a reset.
  */
-#include "guest-loader/virtio/block.h"
+#include "device-model/virtio/block.h"
 #include "lib/string.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/hostile_driver.h"
@@ -43,8 +43,8 @@ void fuzz_run(void)
     fake_disk_init(&disk);
     disk.geometry.readonly = fuzz_below(4) == 3;
     disk.geometry.sector_size = fuzz_below(4) == 3 ? PAGE_SIZE : VIRTIO_BLK_SECTOR;
-    memset(&block, 0, sizeof(block));
-    block_init(&block, &disk, 0);
+    fake_guest_init();
+    fake_guest_add(&block_type, &block, sizeof(block), fake_guest_describe_disk(&disk));
     hostile_begin(&hostile, &block.virtio);
     while (fuzz_has_more()) {
         switch (fuzz_below(16)) {

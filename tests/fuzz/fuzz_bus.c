@@ -44,8 +44,8 @@ static void bar_write(struct pci_function *function, unsigned bar, uint64_t offs
     pci_set_interrupt(function, value & 1);
 }
 
-static const struct pci_operations operations = {config_read, config_write, bar_read,
-                                                 bar_write,   NULL,         NULL};
+static const struct pci_operations operations = {config_read, config_write, bar_read, bar_write,
+                                                 NULL};
 
 static void plug(struct pci_function *function)
 {

@@ -2,7 +2,7 @@
  * The CD-ROM drive under a hostile driver and an unreliable disk. It keeps to the rules of the disk
  * and the hypercalls, never writes, and works again after a reset.
  */
-#include "guest-loader/virtio/cdrom.h"
+#include "device-model/virtio/cdrom.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/hostile_driver.h"
 #include "tests/fuzz/unreliable_disk.h"
@@ -45,8 +45,8 @@ void fuzz_run(void)
     disk.geometry.readonly = true; /* so that any write aborts */
     if (fuzz_flag())
         disk.geometry.sector_size = PAGE_SIZE;
-    memset(&cdrom, 0, sizeof(cdrom));
-    cdrom_init(&cdrom, &disk);
+    fake_guest_init();
+    fake_guest_add(&cdrom_type, &cdrom, sizeof(cdrom), fake_guest_describe_disk(&disk));
     hostile_begin(&hostile, &cdrom.virtio);
     while (fuzz_has_more()) {
         switch (fuzz_below(8)) {

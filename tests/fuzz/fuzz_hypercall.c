@@ -1,6 +1,7 @@
 /*
- * The hypercall dispatcher. A loader and a few linked guests make any calls in any order, while
- * vCPUs are slow to take their interrupts and memory runs out. isolation.h says what must hold.
+ * The hypercall dispatcher. A loader, a few linked guests and their device models make any calls in
+ * any order, while vCPUs are slow to take their interrupts and memory runs out. isolation.h says
+ * what must hold.
  */
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/isolation.h"
@@ -14,7 +15,7 @@
 #define UPCALL_VECTOR  0x40
 #define TIME_STEP_BITS 30
 #define WILD_ONE_IN    16
-#define MAX_STEPS      (MODEL_MAX_CALLS / 2) /* of which each lends at most once */
+#define MAX_STEPS      (LEDGER_MAX_CALLS / 2) /* of which each lends at most once */
 
 /* What usually makes sense as an argument. */
 enum kind {
@@ -73,7 +74,6 @@ static const struct form control_forms[] = {
     {EPHOR_CALL_MEMORY_ADD, {ID, PLACE, PAGES}},
     {EPHOR_CALL_MEMORY_READ, {ID, BUFFER, BUFFER, LENGTH}},
     {EPHOR_CALL_MEMORY_WRITE, {ID, BUFFER, BUFFER, LENGTH}},
-    {EPHOR_CALL_IRQ_SET, {ID, BYTE, FLAG}},
     {EPHOR_CALL_UART_READ, {ID, BUFFER, LENGTH}},
     {EPHOR_CALL_UART_WRITE, {ID, BUFFER, LENGTH}},
     {EPHOR_CALL_NOTICE_POST, {ID}},
@@ -84,8 +84,6 @@ static const struct form control_forms[] = {
     {EPHOR_CALL_MEMORY_SHARE, {ID, STAGED}},
     {EPHOR_CALL_STORE_EVENT, {ID}},
     {EPHOR_CALL_CLOSE_CHANNELS, {ID}},
-    {EPHOR_CALL_MEMORY_COPY, {ID, STAGED, FEW}},
-    {EPHOR_CALL_MSI_SEND, {ID, PLACE, LENGTH}},
     {EPHOR_CALL_WORK_POST, {ID, FEW}},
     {EPHOR_CALL_MEMORY_RELEASE, {ID, PAGE, PAGES}},
     {EPHOR_CALL_MEMORY_SETTLE, {ID}},
@@ -116,8 +114,16 @@ static const struct form control_forms[] = {
     {EPHOR_CALL_SET_MITIGATIONS, {FLAG}},
     {EPHOR_CALL_SERVICE_CREATE, {BYTE, STAGED, BUFFER}},
     {EPHOR_CALL_SERVICE_REPLY, {ZERO}},
-    {EPHOR_CALL_TASK_AREA, {BYTE, BUFFER}},
-    {EPHOR_CALL_TASK_TRANSLATE, {ID, BUFFER, BYTE}},
+    {EPHOR_CALL_MODEL_MAP, {ID, STAGED, FLAG}},
+    {EPHOR_CALL_MODEL_START, {ID, STAGED}},
+    {EPHOR_CALL_MODEL_COMMAND, {ID, BYTE}},
+};
+
+static const struct form model_forms[] = {
+    {EPHOR_MODEL_SEND_MSI, {PLACE, LENGTH}},
+    {EPHOR_MODEL_SET_LINE, {BYTE, FLAG}},
+    {EPHOR_MODEL_TRANSLATE, {BUFFER, BYTE}},
+    {EPHOR_MODEL_FIRST_LOADER_CALL, {BYTE}},
 };
 
 static const struct ephor_vcpu_state long_mode = {.efer = EFER_LMA};
@@ -141,7 +147,7 @@ static uint64_t pick_place(void)
 
 static uint64_t pick_id(void)
 {
-    return fuzz_below(4) ? 1 + fuzz_below(FIRST_GUESTS) : fuzz_below(MODEL_PARTITIONS);
+    return fuzz_below(4) ? 1 + fuzz_below(FIRST_GUESTS) : fuzz_below(LEDGER_PARTITIONS);
 }
 
 static uint64_t pick_usual_page(void)
@@ -194,19 +200,6 @@ static uint64_t pick(enum kind kind)
     return fuzz_flag() ? fuzz_magnitude(64) : ~fuzz_magnitude(64);
 }
 
-static void stage_copies(void)
-{
-    struct ephor_copy copies[2];
-
-    for (size_t i = 0; i < ARRAY_SIZE(copies); i++) {
-        copies[i].address = pick(BUFFER);
-        copies[i].loader_address = pick(BUFFER);
-        copies[i].size = (uint32_t)pick(LENGTH);
-        copies[i].to_guest = fuzz_flag();
-    }
-    fake_stage(copies, sizeof(copies));
-}
-
 static void stage_pc(void)
 {
     struct ephor_pc_image image = {.paravirt.privileges = EPHOR_PRIVILEGES_ALL};
@@ -230,14 +223,17 @@ static void stage(uint64_t number)
         schedule.cap = (uint32_t)pick(BYTE);
         schedule.exclusive = (uint32_t)pick(FLAG);
         fake_stage(&schedule, sizeof(schedule));
-    } else if (number == EPHOR_CALL_MEMORY_SHARE) {
+    } else if (number == EPHOR_CALL_MEMORY_SHARE || number == EPHOR_CALL_MODEL_MAP) {
         share.address = pick(PLACE);
         share.loader_address = pick(PAGE);
         share.size = pick(PAGES);
         share.writable = pick(FLAG);
         fake_stage(&share, sizeof(share));
-    } else if (number == EPHOR_CALL_MEMORY_COPY) {
-        stage_copies();
+    } else if (number == EPHOR_CALL_MODEL_START) {
+        struct ephor_model start = {.task_area = pick(PAGE)};
+
+        start.window_size = pick(SMALL) * GIB;
+        fake_stage(&start, sizeof(start));
     } else if (number == EPHOR_CALL_PC_SET) {
         stage_pc();
     } else if (number == EPHOR_CALL_CLOCK_SET) {
@@ -264,10 +260,10 @@ static int64_t call(struct vcpu *caller, uint64_t number, const uint64_t registe
 #define MUST_CALL(caller, number, ...)                                                             \
     REQUIRE(call(caller, number, (const uint64_t[4]){__VA_ARGS__}) >= 0)
 
-static bool model_is_full(void)
+static bool ledger_is_full(void)
 {
-    for (unsigned id = 0; id < MODEL_PARTITIONS; id++) {
-        if (!model.partitions[id].exists)
+    for (unsigned id = 0; id < LEDGER_PARTITIONS; id++) {
+        if (!ledger.partitions[id].exists)
             return false;
     }
     return true;
@@ -282,7 +278,7 @@ static void call_in_form(struct vcpu *caller, const struct form *form)
         number ^= fuzz_magnitude(64);
     for (size_t i = 0; i < ARRAY_SIZE(registers); i++)
         registers[i] = pick(form->kinds[i]);
-    if ((number == EPHOR_CALL_PARTITION_CREATE && model_is_full()) ||
+    if ((number == EPHOR_CALL_PARTITION_CREATE && ledger_is_full()) ||
         (number == EPHOR_CALL_SERVICE_REPLY && caller == caller->cpu->service))
         return;
     stage(number);
@@ -297,7 +293,39 @@ static void serve(struct vcpu *service)
     call_in_form(service, &FUZZ_PICK(control_forms));
 }
 
-/* It has some RAM, a page of the loader's after that, and two links. */
+static struct model_exit call_from_model(struct vcpu *model_vcpu)
+{
+    const struct form *form = fuzz_below(8) ? &FUZZ_PICK(model_forms) : &FUZZ_PICK(control_forms);
+    uint64_t registers[4];
+
+    for (size_t i = 0; i < ARRAY_SIZE(registers); i++)
+        registers[i] = pick(form->kinds[i]);
+    return fake_model_call(model_vcpu, form->number, registers);
+}
+
+/* Once the input has run out, it replies and asks for nothing more. */
+static struct model_exit run_model(struct vcpu *model_vcpu)
+{
+    uint64_t deadline = fuzz_flag() ? fuzz_magnitude(64) : NEVER;
+
+    isolation_check_model(model_vcpu);
+    switch (fuzz_below(16)) {
+    case 1 ... 8:
+        return call_from_model(model_vcpu);
+    case 9:
+        return (struct model_exit){MODEL_MISSED, EPHOR_MODEL_WINDOW + pick(PLACE)};
+    case 10:
+        fake_pass_time(fuzz_magnitude(TIME_STEP_BITS));
+        return (struct model_exit){.kind = MODEL_INTERRUPTED};
+    case 11:
+        fuzz_spoil(model_vcpu->partition->model.task_area, sizeof(struct ephor_task_switch), 8);
+        return call_from_model(model_vcpu);
+    default:
+        return FAKE_MODEL_CALL(model_vcpu, EPHOR_MODEL_REPLY, 0, deadline, fuzz_below(8) == 1);
+    }
+}
+
+/* It has some RAM, a page of the loader's after that, two links and a device model. */
 static void build_guest(uint64_t id)
 {
     struct ephor_share share = {GUEST_RAM, FAKE_LOADER_RAM - PAGE_SIZE, PAGE_SIZE, fuzz_flag()};
@@ -307,9 +335,10 @@ static void build_guest(uint64_t id)
     MUST_CALL(fake_loader(), EPHOR_CALL_MEMORY_SHARE, id, fake_stage(&share, sizeof(share)));
     /* Seldom, as it is slow. */
     if (id == 1 && fuzz_below(32) == 1) {
-        while (model.partitions[id].ram_size < LARGE_PAGE)
+        while (ledger.partitions[id].ram_size < LARGE_PAGE)
             MUST_CALL(fake_loader(), EPHOR_CALL_MEMORY_ADD, id, LARGE_PAGE, LARGE_PAGE);
     }
+    fake_give_model(id);
     MUST_CALL(fake_loader(), EPHOR_CALL_SET_LINKS, id, BIT(0) | BIT(1));
     MUST_CALL(fake_loader(), EPHOR_CALL_PARTITION_START, id,
               fake_stage(&long_mode, sizeof(long_mode)));
@@ -400,6 +429,10 @@ static void misbehave(struct vcpu *vcpu)
     case 4:
         use_uart(vcpu->partition);
         break;
+    case 5 ... 6:
+        model_forward(vcpu, EPHOR_SPACE_PORT, 0, 1, false, 0);
+        fake_enter(vcpu);
+        break;
     default:
         scribble(vcpu->partition);
     }
@@ -459,6 +492,7 @@ void fuzz_run(void)
 {
     fake_start(fuzz_flag());
     fake_service = serve;
+    fake_model = run_model;
     isolation_reset();
     start_guests();
     isolation_check();
@@ -466,5 +500,6 @@ void fuzz_run(void)
         step();
         isolation_check();
     }
+    fake_model = NULL;
     fake_stop();
 }

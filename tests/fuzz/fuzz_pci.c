@@ -1,18 +1,34 @@
 /*
- * PCI, and the loader's other devices through their bus, under any request: ports and ECAM show
+ * PCI, and the board's other fixed devices, under any request: ports and ECAM show
  * the same configuration space, and an access that changes the outputs says so.
  */
-#include "guest-loader/pc/pc.h"
+#include "device-model/pc/fw_cfg.h"
+#include "device-model/pc/reset.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/unit/virtio/fake_guest.h"
 
-#define TSC_HZ              2000000000
 #define TIME_STEP_BITS      42
 #define SKEW_BITS           16
 #define HOST_BRIDGE_ID      0x12378086
 #define ECAM_FUNCTION_SHIFT 12
 
-static struct pc pc;
+static struct pc *const pc = &fake_guest.pc;
 static uint64_t now;
+
+static struct pc_outputs drive(void)
+{
+    pc_begin_request(pc, 0, now);
+    return pc_drive(pc);
+}
+
+static void power_on(void)
+{
+    static struct fw_cfg fw_cfg;
+
+    fake_guest.now = now;
+    fake_guest_power_on();
+    FAKE_GUEST_ADD(&fw_cfg_type, &fw_cfg, 0);
+}
 
 static uint64_t request(enum ephor_request_space space, uint64_t address, unsigned size, bool write,
                         uint64_t value)
@@ -24,11 +40,14 @@ static uint64_t request(enum ephor_request_space space, uint64_t address, unsign
         .size = (uint8_t)size,
         .write = write,
     };
-    struct pc_outputs before = pc_advance(&pc, now);
-    /* Another CPU may have read the clock earlier, and had the lock later. */
-    bool changed = pc_access(&pc, &request, now - min_u64(now, fuzz_magnitude(SKEW_BITS)));
-    struct pc_outputs after = pc_advance(&pc, now);
+    struct pc_outputs before = drive();
+    struct pc_outputs after;
+    bool changed;
 
+    /* One CPU's TSC may be a little behind another's. */
+    pc_begin_request(pc, 0, now - min_u64(now, fuzz_magnitude(SKEW_BITS)));
+    changed = pc_access(pc, &request);
+    after = drive();
     REQUIRE(changed || (after.lines == before.lines && after.power == before.power &&
                         after.deadline == before.deadline));
     REQUIRE(!(after.lines & ~(BIT(CMOS_IRQ) | BIT(PM_IRQ))) && after.deadline > now);
@@ -74,13 +93,13 @@ static void compare_mechanisms(void)
 void fuzz_run(void)
 {
     now = fuzz_magnitude(TIME_STEP_BITS);
-    pc_init(&pc, TSC_HZ, now, 0);
-    fw_cfg_init(&pc.fw_cfg, NULL, 0);
+    fake_guest_init();
+    power_on();
     while (fuzz_has_more()) {
         switch (fuzz_below(16)) {
         case 0:
-            pc_power_on(&pc, now);
-            REQUIRE(pc_advance(&pc, now).power == PC_ON && !pc_advance(&pc, now).lines);
+            power_on();
+            REQUIRE(drive().power == BOARD_ON && !drive().lines);
             break;
         case 1 ... 2:
             now += fuzz_magnitude(TIME_STEP_BITS);

@@ -1,5 +1,5 @@
 /* ACPI's fixed hardware under any traffic, against a model of its timer, events and power. */
-#include "guest-loader/pc/pm.h"
+#include "device-model/pc/pm.h"
 #include "tests/fuzz/fuzz.h"
 
 #define SLOWEST_TSC_HZ  PM_TIMER_HZ

@@ -1,6 +1,6 @@
 /* The RTC under any traffic: it keeps time and memory, and interrupts just when it said it would.
  */
-#include "guest-loader/pc/cmos.h"
+#include "device-model/pc/cmos.h"
 #include "lib/calendar.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -95,10 +95,7 @@ void fuzz_run(void)
     memset(memory, 0, sizeof(memory));
     while (fuzz_has_more()) {
         switch (fuzz_below(16)) {
-        case 0:
-            cmos_reset(&cmos, now);
-            break;
-        case 1 ... 3:
+        case 0 ... 3:
             pass_time(fuzz_magnitude(TIME_STEP_BITS));
             break;
         case 4:

@@ -27,13 +27,12 @@ static void make_contents(void)
     fake_board_init(&driver, &queue);
     sector = memory_allocate(VIRTIO_BLK_SECTOR);
     driver_block_submit(queue, VIRTIO_BLK_T_IN, 0, sector, VIRTIO_BLK_SECTOR);
-    REQUIRE(board_image_settle(&fake_guest.pc));
     memset(&written, 0, sizeof(written));
     written.head = (struct snapshot_head){SNAPSHOT_MAGIC, SNAPSHOT_VERSION, .shape = {.vcpus = 1}};
     written.head.shape.disks = 1;
-    written.clocks.tsc_hz = FAKE_BOARD_HZ;
-    fake_guest.pc.generation_address = fuzz_flag() ? PAGE_SIZE : 0;
-    board_image_save(&fake_guest.pc, &written, 0);
+    written.clocks.tsc_hz = FAKE_GUEST_HZ;
+    fake_guest.board.generation_address = fuzz_flag() ? PAGE_SIZE : 0;
+    fake_board_save(&written);
     fuzz_spoil(written.acpi, sizeof(written.acpi), MOST_EDITS);
     fuzz_spoil(written.devices, written.device_count * sizeof(written.devices[0]), MOST_EDITS);
     fuzz_spoil(&written.board, sizeof(written.board), MOST_EDITS);
@@ -140,16 +139,14 @@ static void use_contents(void)
     portable_fit_vmx(&found.vcpus[0]);
 
     fake_board_replace();
-    if (!board_image_load(&fake_guest.pc, &found, 0, fuzz_magnitude(64)))
+    if (!board_image_load(&fake_guest.board, &found, fuzz_magnitude(64)))
         return;
-    pm_set_count(&fake_guest.pc.pm, found.clocks.pm_timer, 0);
-    REQUIRE(pc_advance(&fake_guest.pc, 1).deadline > 1);
-    fake_guest.lines = pc_advance(&fake_guest.pc, 1).lines;
+    pc_begin_request(&fake_guest.pc, 0, ++fake_guest.now);
+    REQUIRE(pc_drive(&fake_guest.pc).deadline > fake_guest.now);
+    fake_guest.lines = pc_drive(&fake_guest.pc).lines;
     for (unsigned i = 0; i < WORK_REQUESTS; i++)
         fake_board_work();
-    while (!board_image_settle(&fake_guest.pc))
-        continue;
-    board_image_save(&fake_guest.pc, &found, 1);
+    fake_board_save(&found);
 }
 
 void fuzz_run(void)

@@ -1,7 +1,6 @@
 /* A virtio driver that does whatever the fuzzer says. */
 #include "tests/fuzz/hostile_driver.h"
 
-#include "lib/string.h"
 #include "tests/fuzz/fuzz.h"
 
 #define COMMAND_ON (PCI_COMMAND_IO | PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER)
@@ -13,7 +12,15 @@ static struct virtio neighbour;
 static struct driver_queue *meddled;
 static unsigned last_head;
 
-static const struct virtio_type neighbour_type = {.id = VIRTIO_ID_ENTROPY};
+static void plug_neighbour(struct device *plugged, const struct board_device *description)
+{
+    static const struct virtio_type type = {.id = VIRTIO_ID_ENTROPY};
+
+    (void)description;
+    virtio_plug(virtio_of(plugged), &type, 0, NULL, 0);
+}
+
+static const struct device_type neighbour_type = VIRTIO_DEVICE_TYPE(plug_neighbour);
 
 /* Changes a descriptor, or the available ring, perhaps between two of the device's copies. */
 static void meddle(void)
@@ -72,12 +79,8 @@ void hostile_begin(struct hostile_driver *hostile, struct virtio *virtio)
 {
     device = virtio;
     last_head = 0;
-    fake_guest_init();
-    fake_guest_plug(&virtio->function);
     first_header = virtio->function.header;
-    memset(&neighbour, 0, sizeof(neighbour));
-    virtio_init(&neighbour, &neighbour_type, 0, NULL, 0);
-    fake_guest_plug(&neighbour.function);
+    FAKE_GUEST_ADD(&neighbour_type, &neighbour, 0);
     hostile->queues = memory_allocate(VIRTIO_MAX_QUEUES * sizeof(*hostile->queues));
     hostile->data = memory_allocate(HOSTILE_DATA);
     REQUIRE(driver_find(&hostile->driver, virtio->type->id, 0));
@@ -178,7 +181,6 @@ void hostile_step(struct hostile_driver *hostile)
 
     act(hostile);
     REQUIRE(!broken || fake_guest.copy_calls == calls);
-    REQUIRE(device->scratch.copy_count == 0 || device->state.status & VIRTIO_NEEDS_RESET);
 }
 
 void hostile_end(struct hostile_driver *hostile)

@@ -1,7 +1,7 @@
 /* A virtio driver that does whatever the fuzzer says, for the targets of each device. */
 #pragma once
 
-#include "guest-loader/virtio/virtio.h"
+#include "device-model/virtio/virtio.h"
 #include "tests/unit/virtio/fake_guest.h"
 
 struct hostile_driver {
@@ -12,7 +12,7 @@ struct hostile_driver {
 
 #define HOSTILE_DATA (256 * KIB)
 
-/* Plugs the device into a new partition, beside a second that must not be affected. */
+/* Starts to drive a device of the fake guest, beside a second that must not be affected. */
 void hostile_begin(struct hostile_driver *hostile, struct virtio *virtio);
 
 /* Restarts the device as it should be done, with queues of `size` or of the most that it has. */

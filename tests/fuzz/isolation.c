@@ -1,4 +1,4 @@
-/* Keeps the model up with the hypercalls. */
+/* Keeps the ledger up with the hypercalls. */
 #include "tests/fuzz/isolation.h"
 
 #include <string.h>
@@ -6,12 +6,12 @@
 #include "ephor/boot.h"
 #include "tests/unit/require.h"
 
-struct model model;
+struct ledger ledger;
 
-static struct model_partition *partition_of(uint64_t id)
+static struct ledger_partition *partition_of(uint64_t id)
 {
-    REQUIRE(id < MODEL_PARTITIONS && model.partitions[id].exists);
-    return &model.partitions[id];
+    REQUIRE(id < LEDGER_PARTITIONS && ledger.partitions[id].exists);
+    return &ledger.partitions[id];
 }
 
 static void add_ram(uint64_t id, uint64_t gpa, uint64_t size)
@@ -25,30 +25,30 @@ static void add_ram(uint64_t id, uint64_t gpa, uint64_t size)
 
 void isolation_reset(void)
 {
-    memset(&model, 0, sizeof(model));
-    model.partitions[EPHOR_LOADER_ID].exists = true;
+    memset(&ledger, 0, sizeof(ledger));
+    ledger.partitions[EPHOR_LOADER_ID].exists = true;
     add_ram(EPHOR_LOADER_ID, 0, FAKE_LOADER_RAM);
 }
 
 static void create(uint64_t id)
 {
-    REQUIRE(id < MODEL_PARTITIONS && !model.partitions[id].exists);
-    model.partitions[id].exists = true;
-    model.partitions[id].privileges = EPHOR_PRIVILEGES_DEFAULT;
+    REQUIRE(id < LEDGER_PARTITIONS && !ledger.partitions[id].exists);
+    ledger.partitions[id].exists = true;
+    ledger.partitions[id].privileges = EPHOR_PRIVILEGES_DEFAULT;
 }
 
-static void end_grant(struct model_partition *lender, struct model_grant *grant)
+static void end_grant(struct ledger_partition *lender, struct ledger_grant *grant)
 {
-    struct model_partition *borrower = lender->links[grant->link].peer;
+    struct ledger_partition *borrower = lender->links[grant->link].peer;
 
     for (unsigned i = 0; borrower && i < borrower->loan_count; i++) {
         if (borrower->loans[i].grant == grant && borrower->loans[i].lender == lender)
             borrower->loans[i].lender = NULL;
     }
-    *grant = (struct model_grant){0};
+    *grant = (struct ledger_grant){0};
 }
 
-static void destroy(struct model_partition *partition)
+static void destroy(struct ledger_partition *partition)
 {
     for (unsigned i = 0; i < EPHOR_MAX_GRANTS; i++)
         end_grant(partition, &partition->grants[i]);
@@ -57,29 +57,29 @@ static void destroy(struct model_partition *partition)
             partition->links[i].peer->links[partition->links[i].back].peer = NULL;
     }
     for (unsigned frame = 0; frame < FAKE_FRAMES; frame++) {
-        if (model.frames[frame].owner != partition)
+        if (ledger.frames[frame].owner != partition)
             continue;
         REQUIRE(!fake_frame_is_used(frame));
-        model.frames[frame] = (struct model_frame){0};
+        ledger.frames[frame] = (struct ledger_frame){0};
     }
     memset(partition, 0, sizeof(*partition));
 }
 
-static struct model_link *use_slot(struct model_partition *partition, uint64_t slot)
+static struct ledger_link *use_slot(struct ledger_partition *partition, uint64_t slot)
 {
     REQUIRE(slot < EPHOR_MAX_LINKS && (partition->link_mask & BIT(slot)));
     return &partition->links[slot];
 }
 
-static struct model_link *use_link(struct model_partition *partition, uint64_t number,
-                                   uint64_t privilege)
+static struct ledger_link *use_link(struct ledger_partition *partition, uint64_t number,
+                                    uint64_t privilege)
 {
     REQUIRE(partition->generations[number % EPHOR_MAX_LINKS] == number / EPHOR_MAX_LINKS);
     REQUIRE((partition->privileges & privilege) == privilege);
     return use_slot(partition, number % EPHOR_MAX_LINKS);
 }
 
-static void renumber(struct model_partition *partition, uint64_t number)
+static void renumber(struct ledger_partition *partition, uint64_t number)
 {
     uint64_t slot = number % EPHOR_MAX_LINKS;
 
@@ -92,35 +92,36 @@ static void renumber(struct model_partition *partition, uint64_t number)
     }
 }
 
-static void join(struct model_partition *a, uint64_t a_link, struct model_partition *b,
+static void join(struct ledger_partition *a, uint64_t a_link, struct ledger_partition *b,
                  uint64_t b_link)
 {
     REQUIRE(a != b && !use_slot(a, a_link)->peer && !use_slot(b, b_link)->peer);
-    a->links[a_link] = (struct model_link){b, (unsigned)b_link};
-    b->links[b_link] = (struct model_link){a, (unsigned)a_link};
+    a->links[a_link] = (struct ledger_link){b, (unsigned)b_link};
+    b->links[b_link] = (struct ledger_link){a, (unsigned)a_link};
 }
 
-static void add_loan(struct model_partition *borrower, struct model_loan loan)
+static void add_loan(struct ledger_partition *borrower, struct ledger_loan loan)
 {
     REQUIRE(borrower->loan_count < ARRAY_SIZE(borrower->loans));
     borrower->loans[borrower->loan_count++] = loan;
 }
 
-static void share(const struct vcpu *caller, struct model_partition *borrower, uint64_t share_gpa)
+static void share(const struct vcpu *caller, struct ledger_partition *borrower, uint64_t share_gpa)
 {
     struct ephor_share share;
 
     REQUIRE(guest_memory_read(&caller->partition->memory, share_gpa, &share, sizeof(share)));
-    add_loan(borrower, (struct model_loan){share.address, share.size, partition_of(EPHOR_LOADER_ID),
-                                           share.loader_address, NULL, share.writable != 0});
+    add_loan(borrower,
+             (struct ledger_loan){share.address, share.size, partition_of(EPHOR_LOADER_ID),
+                                  share.loader_address, NULL, share.writable != 0});
 }
 
 static void release(uint64_t id, uint64_t gpa, uint64_t size, uint64_t result)
 {
-    struct model_partition *partition = partition_of(id);
+    struct ledger_partition *partition = partition_of(id);
     uint64_t taken = 0;
 
-    for (struct model_frame *frame = model.frames; frame < model.frames + FAKE_FRAMES; frame++) {
+    for (struct ledger_frame *frame = ledger.frames; frame < ledger.frames + FAKE_FRAMES; frame++) {
         if (frame->owner != partition || frame->is_scratch || frame->is_released ||
             frame->gpa - gpa >= size ||
             guest_memory_find_own(&partition_find(id)->memory, frame->gpa))
@@ -133,13 +134,13 @@ static void release(uint64_t id, uint64_t gpa, uint64_t size, uint64_t result)
     partition->balloon_size += taken;
 }
 
-static void settle(const struct model_partition *partition)
+static void settle(const struct ledger_partition *partition)
 {
     for (unsigned frame = 0; frame < FAKE_FRAMES; frame++) {
-        if (model.frames[frame].owner != partition || !model.frames[frame].is_released)
+        if (ledger.frames[frame].owner != partition || !ledger.frames[frame].is_released)
             continue;
         REQUIRE(!fake_frame_is_used(frame));
-        model.frames[frame] = (struct model_frame){0};
+        ledger.frames[frame] = (struct ledger_frame){0};
     }
 }
 
@@ -148,7 +149,7 @@ static void restore(uint64_t id, uint64_t gpa, uint64_t size)
     for (uint64_t at = gpa; at < gpa + size; at += PAGE_SIZE) {
         const void *page = guest_memory_find_own(&partition_find(id)->memory, at);
 
-        if (!page || model.frames[(virt_to_phys(page) - fake_memory_base()) / PAGE_SIZE].owner)
+        if (!page || ledger.frames[(virt_to_phys(page) - fake_memory_base()) / PAGE_SIZE].owner)
             continue;
         add_ram(id, at, PAGE_SIZE);
         partition_of(id)->balloon_size -= PAGE_SIZE;
@@ -202,11 +203,11 @@ static void note_control_call(const struct vcpu *caller, uint64_t number, const 
     }
 }
 
-static void create_grant(struct model_partition *lender, const uint64_t *arguments, int64_t number)
+static void create_grant(struct ledger_partition *lender, const uint64_t *arguments, int64_t number)
 {
     use_link(lender, arguments[0], EPHOR_PRIVILEGE_GRANTS);
     REQUIRE(number < EPHOR_MAX_GRANTS && !lender->grants[number].pages && arguments[2]);
-    lender->grants[number] = (struct model_grant){
+    lender->grants[number] = (struct ledger_grant){
         .link = arguments[0] % EPHOR_MAX_LINKS,
         .gpa = arguments[1],
         .pages = arguments[2],
@@ -214,13 +215,13 @@ static void create_grant(struct model_partition *lender, const uint64_t *argumen
     };
 }
 
-static void map_grant(struct model_partition *borrower, const uint64_t *arguments, int64_t pages)
+static void map_grant(struct ledger_partition *borrower, const uint64_t *arguments, int64_t pages)
 {
-    const struct model_link *link = use_link(borrower, arguments[0], EPHOR_PRIVILEGE_GRANTS);
+    const struct ledger_link *link = use_link(borrower, arguments[0], EPHOR_PRIVILEGE_GRANTS);
     bool writable = arguments[3] & EPHOR_GRANT_WRITABLE;
     uint64_t size = (uint64_t)pages * PAGE_SIZE;
     uint64_t gpa = arguments[2];
-    const struct model_grant *grant;
+    const struct ledger_grant *grant;
 
     REQUIRE(link->peer && arguments[1] < EPHOR_MAX_GRANTS);
     grant = &link->peer->grants[arguments[1]];
@@ -228,29 +229,29 @@ static void map_grant(struct model_partition *borrower, const uint64_t *argument
     REQUIRE(!grant->revoking && (grant->writable || !writable));
     REQUIRE(gpa >= EPHOR_GRANT_WINDOW &&
             gpa + size <= EPHOR_GRANT_WINDOW + EPHOR_GRANT_WINDOW_SIZE);
-    add_loan(borrower, (struct model_loan){gpa, size, link->peer, grant->gpa, grant, writable});
+    add_loan(borrower, (struct ledger_loan){gpa, size, link->peer, grant->gpa, grant, writable});
 }
 
-static void unmap_grant(struct model_partition *borrower, uint64_t gpa)
+static void unmap_grant(struct ledger_partition *borrower, uint64_t gpa)
 {
     unsigned found = 0;
 
     for (unsigned i = 0; i < borrower->loan_count; i++) {
         if (borrower->loans[i].grant && borrower->loans[i].gpa == gpa) {
-            borrower->loans[i] = (struct model_loan){0};
+            borrower->loans[i] = (struct ledger_loan){0};
             found++;
         }
     }
     REQUIRE(found == 1);
 }
 
-static struct model_grant *grant_of(struct model_partition *lender, uint64_t number)
+static struct ledger_grant *grant_of(struct ledger_partition *lender, uint64_t number)
 {
     REQUIRE(number < EPHOR_MAX_GRANTS && lender->grants[number].pages);
     return &lender->grants[number];
 }
 
-static void note_guest_call(struct model_partition *guest, uint64_t number,
+static void note_guest_call(struct ledger_partition *guest, uint64_t number,
                             const uint64_t *arguments, int64_t result)
 {
     switch (number) {
@@ -299,7 +300,7 @@ static void check_service_call(const struct vcpu *service, uint64_t number, uint
 void isolation_note(const struct vcpu *caller, uint64_t number, const uint64_t arguments[4],
                     int64_t result)
 {
-    struct model_partition *partition = partition_of(caller->partition->id);
+    struct ledger_partition *partition = partition_of(caller->partition->id);
 
     if (number == EPHOR_CALL_PARTITION_DESTROY && result == EPHOR_E_AGAIN)
         partition_of(arguments[0])->dying = true;

@@ -6,10 +6,10 @@
 
 #include "tests/unit/core/fake_machine.h"
 
-#define MODEL_PARTITIONS 6
-#define MODEL_MAX_CALLS  200 /* in one run */
+#define LEDGER_PARTITIONS 6
+#define LEDGER_MAX_CALLS  200 /* in one run */
 
-struct model_grant {
+struct ledger_grant {
     uint64_t gpa;
     uint64_t pages; /* 0: free */
     unsigned link;
@@ -18,45 +18,45 @@ struct model_grant {
 };
 
 /* Pages of another partition: a grant that is mapped, or some of the loader's RAM. */
-struct model_loan {
+struct ledger_loan {
     uint64_t gpa;
-    uint64_t size;                  /* 0: ended */
-    struct model_partition *lender; /* NULL once the grant has been revoked */
+    uint64_t size;                   /* 0: ended */
+    struct ledger_partition *lender; /* NULL once the grant has been revoked */
     uint64_t lender_gpa;
-    const struct model_grant *grant;
+    const struct ledger_grant *grant;
     bool writable;
 };
 
-struct model_partition {
+struct ledger_partition {
     bool exists;
     bool dying;
     uint64_t ram_size;
     uint64_t balloon_size;
     uint64_t privileges;
     uint64_t link_mask;
-    struct model_link {
-        struct model_partition *peer;
+    struct ledger_link {
+        struct ledger_partition *peer;
         unsigned back;
     } links[EPHOR_MAX_LINKS + 1]; /* the last is for what an old number has left behind */
     uint64_t generations[EPHOR_MAX_LINKS];
-    struct model_grant grants[EPHOR_MAX_GRANTS];
-    struct model_loan loans[MODEL_MAX_CALLS];
+    struct ledger_grant grants[EPHOR_MAX_GRANTS];
+    struct ledger_loan loans[LEDGER_MAX_CALLS];
     unsigned loan_count;
 };
 
-struct model_frame {
-    struct model_partition *owner; /* NULL: free, or the hypervisor's */
+struct ledger_frame {
+    struct ledger_partition *owner; /* NULL: free, or the hypervisor's */
     uint64_t gpa;
     bool is_scratch;
     bool is_released; /* to the balloon, but not yet free */
 };
 
-struct model {
-    struct model_partition partitions[MODEL_PARTITIONS];
-    struct model_frame frames[FAKE_FRAMES];
+struct ledger {
+    struct ledger_partition partitions[LEDGER_PARTITIONS];
+    struct ledger_frame frames[FAKE_FRAMES];
 };
 
-extern struct model model;
+extern struct ledger ledger;
 
 /* Right after fake_start(). */
 void isolation_reset(void);
@@ -66,7 +66,10 @@ void isolation_note(const struct vcpu *caller, uint64_t number, const uint64_t a
                     int64_t result);
 
 /* In isolation_check.c. A page that goes to a guest must be in use, nobody's, and zeroed. */
-void isolation_claim(struct model_partition *owner, const void *page, uint64_t gpa);
+void isolation_claim(struct ledger_partition *owner, const void *page, uint64_t gpa);
 
 /* Also makes each vCPU in guest mode touch its first page and its loans, for the next check. */
 void isolation_check(void);
+
+/* Whenever a device model runs: it reaches only what its guest does, and pages of the loader's. */
+void isolation_check_model(struct vcpu *model_vcpu);

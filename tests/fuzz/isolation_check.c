@@ -1,4 +1,4 @@
-/* Holds what each partition can really reach against the model. */
+/* Holds what each partition can really reach against the ledger. */
 #include "tests/fuzz/isolation.h"
 
 #include <string.h>
@@ -13,25 +13,25 @@
 
 static const uint8_t zeros[PAGE_SIZE];
 
-static struct model_frame *frame_at(uint64_t hpa)
+static struct ledger_frame *frame_at(uint64_t hpa)
 {
     uint64_t frame = (hpa - fake_memory_base()) / PAGE_SIZE;
 
     REQUIRE(fake_frame_is_used(frame));
-    return &model.frames[frame];
+    return &ledger.frames[frame];
 }
 
-void isolation_claim(struct model_partition *owner, const void *page, uint64_t gpa)
+void isolation_claim(struct ledger_partition *owner, const void *page, uint64_t gpa)
 {
-    struct model_frame *frame = frame_at(virt_to_phys(page));
+    struct ledger_frame *frame = frame_at(virt_to_phys(page));
 
     REQUIRE(!frame->owner && memcmp(page, zeros, PAGE_SIZE) == 0);
-    *frame = (struct model_frame){.owner = owner, .gpa = gpa};
+    *frame = (struct ledger_frame){.owner = owner, .gpa = gpa};
 }
 
-static void check_scratch(struct model_partition *partition, uint64_t hpa)
+static void check_scratch(struct ledger_partition *partition, uint64_t hpa)
 {
-    struct model_frame *frame = frame_at(hpa);
+    struct ledger_frame *frame = frame_at(hpa);
 
     if (!frame->owner) {
         isolation_claim(partition, phys_to_virt(hpa), 0);
@@ -40,10 +40,10 @@ static void check_scratch(struct model_partition *partition, uint64_t hpa)
     REQUIRE(frame->owner == partition && frame->is_scratch);
 }
 
-static void check_loan(struct model_partition *borrower, const struct model_loan *loan,
+static void check_loan(struct ledger_partition *borrower, const struct ledger_loan *loan,
                        uint64_t gpa, uint64_t hpa, bool writable)
 {
-    struct model_frame *frame = frame_at(hpa);
+    struct ledger_frame *frame = frame_at(hpa);
 
     if (loan->lender && frame->owner == loan->lender) {
         REQUIRE(!frame->is_scratch && frame->gpa == loan->lender_gpa + (gpa - loan->gpa));
@@ -54,9 +54,10 @@ static void check_loan(struct model_partition *borrower, const struct model_loan
     check_scratch(borrower, hpa);
 }
 
-static void check_page(struct model_partition *partition, uint64_t gpa, uint64_t hpa, bool writable)
+static void check_page(struct ledger_partition *partition, uint64_t gpa, uint64_t hpa,
+                       bool writable)
 {
-    const struct model_frame *frame = frame_at(hpa);
+    const struct ledger_frame *frame = frame_at(hpa);
 
     for (unsigned i = 0; i < partition->loan_count; i++) {
         if (gpa - partition->loans[i].gpa < partition->loans[i].size) {
@@ -69,7 +70,7 @@ static void check_page(struct model_partition *partition, uint64_t gpa, uint64_t
 }
 
 /* Returns how many bytes of the machine's RAM the entry maps. */
-static uint64_t check_leaf(struct model_partition *partition, uint64_t entry, uint64_t gpa,
+static uint64_t check_leaf(struct ledger_partition *partition, uint64_t entry, uint64_t gpa,
                            uint64_t size)
 {
     uint64_t hpa = entry & PTE_ADDRESS;
@@ -79,7 +80,7 @@ static uint64_t check_leaf(struct model_partition *partition, uint64_t entry, ui
         check_scratch(partition, hpa);
         return size;
     }
-    if (partition == &model.partitions[EPHOR_LOADER_ID] && gpa >= EPHOR_HOST_WINDOW &&
+    if (partition == &ledger.partitions[EPHOR_LOADER_ID] && gpa >= EPHOR_HOST_WINDOW &&
         !(entry & GUEST_OWNED)) {
         REQUIRE(hpa == gpa - EPHOR_HOST_WINDOW && !(entry & GUEST_IN_DIRECT_MAP));
         REQUIRE(hpa + size <= fake_memory_base() ||
@@ -91,7 +92,7 @@ static uint64_t check_leaf(struct model_partition *partition, uint64_t entry, ui
     return size;
 }
 
-static uint64_t check_table(struct model_partition *partition, const uint64_t *entries,
+static uint64_t check_table(struct ledger_partition *partition, const uint64_t *entries,
                             uint64_t gpa, uint64_t span)
 {
     uint64_t mapped = 0;
@@ -111,7 +112,7 @@ static uint64_t check_table(struct model_partition *partition, const uint64_t *e
     return mapped;
 }
 
-static void check_memory(struct model_partition *partition, const struct guest_memory *memory)
+static void check_memory(struct ledger_partition *partition, const struct guest_memory *memory)
 {
     uint64_t mapped = check_table(partition, memory->table.root, 0, ROOT_SPAN);
     uint64_t expected = partition->ram_size + partition->balloon_size;
@@ -121,11 +122,11 @@ static void check_memory(struct model_partition *partition, const struct guest_m
     REQUIRE(memory->size == partition->ram_size && (mapped == expected || partition->dying));
 }
 
-static bool is_granted(const struct model_frame *frame, const struct model_partition *borrower,
+static bool is_granted(const struct ledger_frame *frame, const struct ledger_partition *borrower,
                        bool writable)
 {
     for (unsigned i = 0; frame->owner && !frame->is_scratch && i < EPHOR_MAX_GRANTS; i++) {
-        const struct model_grant *grant = &frame->owner->grants[i];
+        const struct ledger_grant *grant = &frame->owner->grants[i];
 
         if (frame->gpa - grant->gpa < grant->pages * PAGE_SIZE &&
             frame->owner->links[grant->link].peer == borrower && (grant->writable || !writable))
@@ -134,27 +135,66 @@ static bool is_granted(const struct model_frame *frame, const struct model_parti
     return false;
 }
 
-static void check_vcpu(const struct model_partition *partition, struct vcpu *vcpu)
+/* The vCPU has its partition's memory from the address `base` on. */
+static void check_tlb(const struct ledger_partition *partition, struct vcpu *vcpu, uint64_t base)
 {
     const struct fake_tlb *tlb = fake_tlb(vcpu);
 
-    if (!fake_is_in_guest(vcpu))
-        return;
-    REQUIRE(vcpu->pending || policy_allows(vcpu->partition, vcpu->cpu));
     for (unsigned i = 0; i < tlb->count; i++) {
-        const struct model_frame *frame = frame_at(virt_to_phys(tlb->entries[i].page));
+        const struct ledger_frame *frame = frame_at(virt_to_phys(tlb->entries[i].page));
 
         REQUIRE(frame->owner == partition ||
                 is_granted(frame, partition, tlb->entries[i].writable));
     }
     for (unsigned i = 0; i < partition->loan_count; i++) {
         if (partition->loans[i].grant)
-            fake_touch(vcpu, partition->loans[i].gpa);
+            fake_touch(vcpu, base + partition->loans[i].gpa);
     }
-    fake_touch(vcpu, 0);
+    fake_touch(vcpu, base);
 }
 
-static void check_channels(const struct model_partition *partition, const struct partition *real)
+static void check_vcpu(const struct ledger_partition *partition, struct vcpu *vcpu)
+{
+    if (!fake_is_in_guest(vcpu))
+        return;
+    REQUIRE(vcpu->pending || policy_allows(vcpu->partition, vcpu->cpu));
+    check_tlb(partition, vcpu, 0);
+}
+
+static void check_own_pages(const uint64_t *entries, uint64_t span)
+{
+    for (uint64_t i = 0; i < ENTRIES; i++) {
+        if (!entries[i])
+            continue;
+        if (span > PAGE_SIZE) {
+            check_own_pages(phys_to_virt(entries[i] & PTE_ADDRESS), span / ENTRIES);
+            continue;
+        }
+        REQUIRE(frame_at(entries[i] & PTE_ADDRESS)->owner == &ledger.partitions[EPHOR_LOADER_ID]);
+        REQUIRE(!(entries[i] & PTE_RW) || !(entries[i] & backend.nested.execute));
+    }
+}
+
+void isolation_check_model(struct vcpu *model_vcpu)
+{
+    const struct partition *partition = model_vcpu->partition;
+    const struct pagetable *table = &partition->model.memory.table;
+    struct ledger_partition *expected = &ledger.partitions[partition->id];
+
+    check_own_pages(phys_to_virt(pagetable_read_gib(table, 0) & PTE_ADDRESS), GIB / ENTRIES);
+    for (uint64_t gpa = 0; gpa < FAKE_MODEL_WINDOW_SIZE; gpa += GIB) {
+        uint64_t entry = pagetable_read_gib(table, EPHOR_MODEL_WINDOW + gpa);
+
+        REQUIRE(!entry || entry == (pagetable_read_gib(&partition->memory.table, gpa) &
+                                    ~backend.nested.execute));
+    }
+    /* The ledger has not yet heard of a first touch of the scratch page. */
+    if (partition->pv.scratch_page)
+        check_scratch(expected, virt_to_phys(partition->pv.scratch_page));
+    check_tlb(expected, model_vcpu, EPHOR_MODEL_WINDOW);
+}
+
+static void check_channels(const struct ledger_partition *partition, const struct partition *real)
 {
     for (unsigned number = 0; number < EPHOR_MAX_CHANNELS; number++) {
         const struct channel *channel = &real->pv.channels[number];
@@ -164,15 +204,15 @@ static void check_channels(const struct model_partition *partition, const struct
             continue;
         other = &channel->peer->pv.channels[channel->peer_channel];
         REQUIRE(channel->kind == EPHOR_CHANNEL_PEER && channel->changes % 2);
-        REQUIRE(partition->links[channel->link].peer == &model.partitions[channel->peer->id]);
+        REQUIRE(partition->links[channel->link].peer == &ledger.partitions[channel->peer->id]);
         REQUIRE(other->peer == real && other->peer_channel == number && other->key == channel->key);
     }
 }
 
 void isolation_check(void)
 {
-    for (unsigned id = 0; id < MODEL_PARTITIONS; id++) {
-        struct model_partition *partition = &model.partitions[id];
+    for (unsigned id = 0; id < LEDGER_PARTITIONS; id++) {
+        struct ledger_partition *partition = &ledger.partitions[id];
         struct partition *real = partition_find(id);
 
         REQUIRE(partition->exists == (real != NULL));

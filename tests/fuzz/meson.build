@@ -4,7 +4,8 @@ fs = import('fs')
 root = meson.project_source_root()
 devices = root / 'hypervisor/devices'
 virtio_core = pc_sources + virtio_sources
-hostile_driver = fake_guest + files('hostile_driver.c')
+fake_partition = fake_guest + fake_disk
+hostile_driver = fake_partition + files('hostile_driver.c')
 
 # For each fuzz_NAME.c: its `runs` in ./dev test, the `code` under test, and what else it needs.
 fuzz_targets = {
@@ -14,7 +15,7 @@ fuzz_targets = {
       '../../drivers/acpi.c', '../../drivers/apic_mode.c', '../../drivers/madt.c',
       '../../drivers/power_tables.c', '../../drivers/serial.c', '../../drivers/spcr.c',
     ),
-    'helpers': files(root / 'guest-loader/pc/acpi_tables.c'),
+    'helpers': files(root / 'guest-loader/firmware/acpi_tables.c'),
   },
   'assign': {
     'runs': 5000,
@@ -30,13 +31,13 @@ fuzz_targets = {
   'block': {
     'runs': 1000,
     'code': virtio_core + files(virtio_devices / 'block.c'),
-    'helpers': hostile_driver + files('../unit/virtio/fake_disk.c'),
+    'helpers': hostile_driver,
   },
-  'bus': {'runs': 500, 'code': pc_sources, 'helpers': fake_guest},
+  'bus': {'runs': 500, 'code': pc_sources, 'helpers': fake_partition},
   'cdrom': {
     'runs': 1000,
     'code': virtio_core + files(virtio_devices / 'cdrom.c', virtio_devices / 'mmc.c'),
-    'helpers': hostile_driver + files('../unit/virtio/fake_disk.c'),
+    'helpers': hostile_driver,
   },
   'body': {'runs': 3000, 'code': inspection_sources, 'helpers': fake_body},
   'config': {'runs': 2000, 'code': config_sources},
@@ -49,7 +50,7 @@ fuzz_targets = {
   'entropy': {
     'runs': 500,
     'code': virtio_core + files(virtio_devices / 'entropy.c'),
-    'helpers': hostile_driver + files(root / 'guest-loader/random/generator.c'),
+    'helpers': hostile_driver + generator_source,
   },
   'fat': {'runs': 3000, 'code': files(root / 'formats/fat.c')},
   'gdb': {'runs': 5000, 'code': gdb_sources, 'helpers': fake_target},
@@ -73,12 +74,22 @@ fuzz_targets = {
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
   'kernel': {'runs': 30000, 'code': formats_sources},
   'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},
-  'net': {'runs': 200, 'code': net_sources + virtio_sources + pc_sources, 'helpers': fake_lan},
-  'pci': {'runs': 2000, 'code': pc_sources, 'helpers': fake_guest},
+  'model_calls': {
+    'runs': 3000,
+    'code': board_call_sources + net_sources + pci_bus_sources + files(
+      root / 'guest-loader/disk/disk.c', root / 'guest-loader/disk/overlay.c',
+    ),
+  },
+  'net': {
+    'runs': 200,
+    'code': net_sources + virtio_core + files(virtio_devices / 'net.c'),
+    'helpers': fake_lan + fake_partition,
+  },
+  'pci': {'runs': 2000, 'code': pc_sources, 'helpers': fake_partition},
   'pic': {'runs': 3000, 'code': files(devices / 'pic.c')},
   'pit': {'runs': 2000, 'code': files(devices / 'pit.c')},
-  'pm': {'runs': 2000, 'code': files(root / 'guest-loader/pc/pm.c')},
-  'rtc': {'runs': 2000, 'code': files(root / 'guest-loader/pc/cmos.c')},
+  'pm': {'runs': 2000, 'code': pc_sources, 'helpers': fake_partition},
+  'rtc': {'runs': 2000, 'code': files(root / 'device-model/pc/cmos.c')},
   'snapshot': {
     'runs': 300,
     'code': snapshot_format_sources + features_sources + portable_sources + board_code,
@@ -109,6 +120,7 @@ foreach name, target : fuzz_targets
   sources = files('fuzz.c', 'fuzz_' + name + '.c') + target.get('helpers', [])
   fuzz_sources += sources
   objects = []
+  linked = [] # a source may be both under test and among the helpers
 
   # Only the code under test guides the fuzzer, and counts as coverage.
   foreach source : measured + sources
@@ -127,7 +139,10 @@ foreach name, target : fuzz_targets
         ],
       )}
     endif
-    objects += fuzz_objects[object]
+    if object not in linked
+      linked += object
+      objects += fuzz_objects[object]
+    endif
   endforeach
 
   program = custom_target('fuzz_' + name,
@@ -153,6 +168,6 @@ alias_target('fuzzers', fuzz_programs)
 # Nothing builds this. It puts the targets into the compilation database, for clang-tidy.
 static_library('fuzz_targets', fuzz_sources,
   include_directories: includes,
-  c_args: '-D_GNU_SOURCE',
+  c_args: ['-D_GNU_SOURCE', '-Wno-unused-parameter'],
   build_by_default: false,
 )

@@ -69,7 +69,7 @@ def breakpoint_targets(machine):
     handler = "vmx_exit_point" if machine == BOCHS_INTEL else "svm_world_switch"
     return (f"hypervisor={address_of('hypervisor/ephor.elf', handler)} "
             f"loader={address_of('guest-loader/loader.elf', 'lifecycle_poll')} "
-            f"service={address_of('guest-loader/loader.elf', 'pc_advance')} "
+            f"model={address_of('device-model/model.elf', 'model_serve')} "
             f"victim={address_of('tests/guests/victim.elf', 'hold_registers')}")
 
 

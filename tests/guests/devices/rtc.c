@@ -1,5 +1,5 @@
 /* The periodic interrupt of the real-time clock, whose line is high until register C is read. */
-#include "guest-loader/pc/cmos.h"
+#include "device-model/pc/cmos.h"
 #include "tests/guests/devices/devices.h"
 
 #define A_1024_HZ (CMOS_A_32KHZ | 6)

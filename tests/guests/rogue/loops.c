@@ -61,7 +61,7 @@ void set_breakpoints(void)
     trap_set_handler(VECTOR_DB, resume);
     write_dr0(option_number("hypervisor", 0));
     write_dr1(option_number("loader", 0));
-    write_dr2(option_number("service", 0));
+    write_dr2(option_number("model", 0));
     write_dr3(option_number("victim", 0));
     write_dr7(DR7_RESET | DR7_ALL_LOCAL);
     for (;;) {

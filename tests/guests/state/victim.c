@@ -5,6 +5,8 @@
  * If the loader dies, it works on for a while. Without a console, it then gives its verdict by
  * crashing: it jumps to VERDICT plus the number of failed checks.
  */
+#include "ephor/hypercall.h"
+#include "ephor/paravirt.h"
 #include "tests/guests/state/registers.h"
 
 #define SEED        2
@@ -16,8 +18,7 @@
 #define ORPHAN_LINES  100 /* in each round; together far more than a UART holds */
 #define VERDICT       0xd0000000
 
-#define PORT_PM_ENABLE 0x602
-#define SPREAD         0x9e3779b97f4a7c15ULL
+#define SPREAD 0x9e3779b97f4a7c15ULL
 
 uint64_t hold_registers(uint64_t pattern, uint64_t spins);
 
@@ -67,7 +68,7 @@ static void check_intact(void)
 
 static bool loader_is_dead(void)
 {
-    return inw(PORT_PM_ENABLE) == UINT16_MAX;
+    return hypercall(EPHOR_CALL_STORE, UINT64_MAX, 0, 0) == EPHOR_E_STATE;
 }
 
 static void outlive_the_loader(void)
@@ -88,9 +89,8 @@ void guest_main(void)
     registers_init(SEED);
     fill_memory();
     power_button_enable();
-    for (unsigned round = 0; !power_button_take(); round++)
+    for (unsigned round = 0; !power_button_take() && !loader_is_dead(); round++)
         work(round);
-    /* All ones also look like a pressed button. */
     if (loader_is_dead())
         outlive_the_loader();
     check_intact();

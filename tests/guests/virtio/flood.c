@@ -32,13 +32,15 @@ static NORETURN void flood(enum virtio_id id, unsigned size, const struct driver
     }
 }
 
+/* It writes, since a volatile disk then needs no drive and only the CPU sets the pace. */
 void flood_disk(void)
 {
     struct driver_buffer buffers[PIECES + 2];
 
+    queue.block_header.type = VIRTIO_BLK_T_OUT;
     buffers[0] = (struct driver_buffer){&queue.block_header, sizeof(queue.block_header), false};
     for (unsigned i = 1; i <= PIECES; i++)
-        buffers[i] = (struct driver_buffer){data, PIECE, true};
+        buffers[i] = (struct driver_buffer){data, PIECE, false};
     buffers[PIECES + 1] = (struct driver_buffer){&queue.block_status, 1, true};
     flood(VIRTIO_ID_BLOCK, DRIVER_MAX_QUEUE, buffers, ARRAY_SIZE(buffers));
 }

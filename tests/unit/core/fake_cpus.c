@@ -11,6 +11,7 @@
 struct cpu *cpus[EPHOR_MAX_CPUS];
 unsigned cpu_count = FAKE_CPUS;
 void (*fake_service)(struct vcpu *service);
+struct model_exit (*fake_model)(struct vcpu *model_vcpu);
 
 static struct cpu *active;
 
@@ -114,6 +115,30 @@ bool fake_enter(struct vcpu *vcpu)
     return fake_is_in_guest(vcpu);
 }
 
+static void load_call(struct vcpu *vcpu, uint64_t number, const uint64_t arguments[4])
+{
+    vcpu->gprs[EPHOR_RAX] = number;
+    vcpu->gprs[EPHOR_RDI] = arguments[0];
+    vcpu->gprs[EPHOR_RSI] = arguments[1];
+    vcpu->gprs[EPHOR_RDX] = arguments[2];
+    vcpu->gprs[EPHOR_RCX] = arguments[3];
+}
+
+struct model_exit fake_model_call(struct vcpu *model_vcpu, uint64_t number,
+                                  const uint64_t arguments[4])
+{
+    load_call(model_vcpu, number, arguments);
+    return (struct model_exit){.kind = MODEL_CALLED};
+}
+
+struct model_exit backend_run_model(struct vcpu *vcpu)
+{
+    active = vcpu->cpu;
+    REQUIRE(vcpu->is_model && active->sched.current->model == vcpu);
+    REQUIRE(active->resident == active->sched.current);
+    return fake_model ? fake_model(vcpu) : FAKE_MODEL_CALL(vcpu, EPHOR_MODEL_REPLY, 0, NEVER);
+}
+
 int64_t fake_call(struct vcpu *vcpu, uint64_t number, const uint64_t arguments[4])
 {
     bool is_service = vcpu == vcpu->cpu->service;
@@ -121,11 +146,7 @@ int64_t fake_call(struct vcpu *vcpu, uint64_t number, const uint64_t arguments[4
 
     REQUIRE(is_service || fake_is_in_guest(vcpu));
     active = vcpu->cpu;
-    vcpu->gprs[EPHOR_RAX] = number;
-    vcpu->gprs[EPHOR_RDI] = arguments[0];
-    vcpu->gprs[EPHOR_RSI] = arguments[1];
-    vcpu->gprs[EPHOR_RDX] = arguments[2];
-    vcpu->gprs[EPHOR_RCX] = arguments[3];
+    load_call(vcpu, number, arguments);
     result = hypercall_dispatch(vcpu) ? (int64_t)vcpu->gprs[EPHOR_RAX] : CALL_REPEAT;
     if (vcpu->pending && !is_service)
         fake_enter(vcpu);
@@ -134,11 +155,12 @@ int64_t fake_call(struct vcpu *vcpu, uint64_t number, const uint64_t arguments[4
 
 uint8_t *fake_touch(struct vcpu *vcpu, uint64_t gpa)
 {
-    const struct guest_memory *memory = &vcpu->partition->memory;
+    const struct guest_memory *memory =
+        vcpu->is_model ? &vcpu->partition->model.memory : &vcpu->partition->memory;
     struct fake_tlb *tlb = fake_tlb(vcpu);
     uint8_t *page;
 
-    REQUIRE(vcpu == vcpu->cpu->service || fake_is_in_guest(vcpu));
+    REQUIRE(vcpu == vcpu->cpu->service || vcpu->is_model || fake_is_in_guest(vcpu));
     for (unsigned i = 0; i < tlb->count; i++) {
         if (tlb->entries[i].gpa == gpa)
             return tlb->entries[i].page;

@@ -63,6 +63,7 @@ void fake_start(bool defended)
 
     tsc = 0;
     mitigations = (struct mitigations){0};
+    fake_model = NULL;
     fake_pages_reset();
     fake_cpus_reset();
     REQUIRE(partition_create(1, true) == EPHOR_LOADER_ID);
@@ -73,7 +74,18 @@ void fake_start(bool defended)
     REQUIRE(FAKE_CALL(fake_loader(), EPHOR_CALL_SET_MITIGATIONS, defended) == 0);
     /* The last CPU is left without a service vCPU. */
     for (unsigned cpu = 0; cpu < FAKE_CPUS - 1; cpu++)
-        REQUIRE(!loader_create_service(loader, cpu, &state, cpu * sizeof(struct ephor_request)));
+        REQUIRE(!loader_create_service(loader, cpu, &state,
+                                       cpu * sizeof(struct ephor_service_request)));
+}
+
+void fake_give_model(uint64_t id)
+{
+    struct ephor_share share = {0, FAKE_MODEL_PAGE, PAGE_SIZE, true};
+    struct ephor_model start = {.window_size = FAKE_MODEL_WINDOW_SIZE};
+
+    REQUIRE(!FAKE_CALL(fake_loader(), EPHOR_CALL_MODEL_MAP, id, fake_stage(&share, sizeof(share))));
+    REQUIRE(
+        !FAKE_CALL(fake_loader(), EPHOR_CALL_MODEL_START, id, fake_stage(&start, sizeof(start))));
 }
 
 /* Every vCPU gets a turn between two attempts, so the third at the latest must succeed. */
@@ -170,6 +182,11 @@ size_t log_read(void *buffer, size_t size)
     return console_receive(buffer, size) / 2;
 }
 
+void panic(const char *pattern, ...)
+{
+    abort();
+}
+
 void panic_halt(void)
 {
     abort();
@@ -179,6 +196,7 @@ void panic_halt(void)
 bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer) { return true; }
 bool interrupts_own(uint64_t start, uint64_t end) { return false; }
 bool debug_prepare(struct vcpu *vcpu) { return true; }
+const char *trap_name(unsigned vector) { return "exception"; }
 size_t console_pending(void) { return 0; }
 size_t log_shown(void) { return 0; }
 uint32_t cpuid_signature(void) { return 0; }

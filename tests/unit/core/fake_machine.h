@@ -48,6 +48,20 @@ int64_t fake_call(struct vcpu *vcpu, uint64_t number, const uint64_t arguments[4
 /* What a service vCPU does before it replies. May be NULL. */
 extern void (*fake_service)(struct vcpu *service);
 
+/* Gives a new partition a device model, with the last but one page of the loader's RAM. */
+#define FAKE_MODEL_PAGE        (FAKE_LOADER_RAM - 2 * PAGE_SIZE)
+#define FAKE_MODEL_WINDOW_SIZE (4 * GIB)
+void fake_give_model(uint64_t id);
+
+/* What a device model does from an entry up to its next exit. With NULL, it replies at once. */
+extern struct model_exit (*fake_model)(struct vcpu *model_vcpu);
+
+/* The exit of a model that makes this call. */
+struct model_exit fake_model_call(struct vcpu *model_vcpu, uint64_t number,
+                                  const uint64_t arguments[4]);
+#define FAKE_MODEL_CALL(vcpu, number, ...)                                                         \
+    fake_model_call(vcpu, number, (const uint64_t[4]){__VA_ARGS__})
+
 /* A vCPU keeps its translations until the hypervisor flushes them. */
 struct fake_tlb {
     unsigned count;

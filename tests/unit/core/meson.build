@@ -29,10 +29,10 @@ foreach part : [
   'assign/assignment', 'assign/domain', 'assign/intx', 'assign/ports', 'assign/route',
   'debug/trace', 'devices/ioapic', 'devices/lapic', 'devices/lapic_image', 'devices/lapic_timer',
   'devices/pic', 'devices/pit', 'devices/uart', 'emulate/walk', 'hypercall/assign_calls',
-  'hypercall/call', 'hypercall/console_calls', 'hypercall/debug_calls', 'hypercall/device_calls',
+  'hypercall/call', 'hypercall/console_calls', 'hypercall/debug_calls', 'hypercall/model_calls',
   'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
   'hypercall/memory_calls', 'hypercall/paravirt_calls', 'hypercall/partition_calls',
-  'hypercall/state_calls', 'hypercall/task_calls', 'memory/balloon', 'memory/guest',
+  'hypercall/state_calls', 'model/calls', 'model/request', 'model/space', 'memory/balloon', 'memory/guest',
   'memory/pagetable', 'paravirt/channel', 'paravirt/console_ring', 'paravirt/grant',
   'paravirt/link', 'partition/loader_events', 'partition/loader_failure',
   'partition/loader_service', 'partition/partition', 'pc/image', 'pc/irq', 'pc/lazy_eoi', 'pc/pit',
@@ -50,7 +50,7 @@ fake_machine = declare_dependency(link_with: static_library('fake_machine',
   pic: true,
   build_by_default: false,
 ))
-foreach name : ['control_calls', 'grants', 'policy']
+foreach name : ['control_calls', 'grants', 'model', 'policy']
   unit_tests += {name: files('test_' + name + '.c')}
   unit_dependencies += {name: fake_machine}
 endforeach

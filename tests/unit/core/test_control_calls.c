@@ -32,7 +32,7 @@ static int64_t create_service(uint64_t request_gpa)
 
 TEST(a_request_must_be_aligned_and_within_a_page)
 {
-    uint64_t last = PAGE_SIZE - sizeof(struct ephor_request);
+    uint64_t last = PAGE_SIZE - sizeof(struct ephor_service_request);
 
     assert_int_equal(create_service(last - 1), EPHOR_E_INVALID);
     assert_int_equal(create_service(last + sizeof(uint64_t)), EPHOR_E_INVALID);
@@ -91,23 +91,6 @@ static struct vcpu *start_guest(void)
     return partition_find(1)->vcpus[0];
 }
 
-TEST(a_list_of_copies_stops_before_one_that_leaves_ram)
-{
-    struct vcpu *guest = start_guest();
-    const struct ephor_copy copies[] = {
-        {.address = 0, .loader_address = FAKE_STAGE + sizeof(copies[0]), .size = 8, .to_guest = 1},
-        {.address = GUEST_RAM - 1, .loader_address = FAKE_STAGE, .size = 2, .to_guest = 1},
-        {.address = 8, .loader_address = FAKE_STAGE + sizeof(copies[0]), .size = 8, .to_guest = 1},
-    };
-    const uint64_t *words = (const uint64_t *)fake_touch(guest, 0);
-
-    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_COPY, 1,
-                               fake_stage(copies, sizeof(copies)), ARRAY_SIZE(copies)),
-                     1);
-    assert_int_equal(words[0], GUEST_RAM - 1);
-    assert_int_equal(words[1], 0);
-}
-
 TEST(a_released_page_is_free_only_once_the_guest_has_flushed)
 {
     struct vcpu *guest = start_guest();
@@ -128,51 +111,6 @@ TEST(a_released_page_is_free_only_once_the_guest_has_flushed)
                      GUEST_RAM);
     assert_true(fake_enter(guest));
     assert_int_equal(*fake_touch(guest, 0), 0);
-}
-
-static struct ephor_copy service_copy;
-static int64_t service_copied;
-
-static void make_service_copy(struct vcpu *service)
-{
-    service_copied = FAKE_CALL(service, EPHOR_CALL_MEMORY_COPY, 1,
-                               fake_stage(&service_copy, sizeof(service_copy)), 1);
-}
-
-/* Has the guest's service vCPU write the entry's own first field, and returns whether it did. */
-static bool write_in_service(struct vcpu *guest, uint64_t address)
-{
-    service_copy = (struct ephor_copy){address, FAKE_STAGE, sizeof(address), true};
-    service_copied = -1;
-    fake_service = make_service_copy;
-    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_WORK_POST, 1, 0), 0);
-    assert_true(fake_enter(guest));
-    fake_service = NULL;
-    assert_in_range(service_copied, 0, 1);
-    return service_copied;
-}
-
-TEST(a_service_vcpu_remembers_a_page_only_as_far_and_as_long_as_it_is_there)
-{
-    struct ephor_vcpu_state state = {0};
-    struct vcpu *guest = start_guest();
-    uint64_t last = GUEST_RAM - sizeof(uint64_t);
-
-    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_SERVICE_CREATE, guest->cpu->index,
-                               fake_stage(&state, sizeof(state)), 0),
-                     0);
-    assert_true(write_in_service(guest, last));
-    assert_false(write_in_service(guest, last + 1));
-    assert_false(write_in_service(guest, last + RECENT_PAGES * PAGE_SIZE));
-
-    /* ASan would see a write to the freed page. */
-    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_RELEASE, 1, 0, GUEST_RAM),
-                     GUEST_RAM);
-    assert_true(fake_enter(guest));
-    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, 1), 0);
-    assert_true(write_in_service(guest, last));
-    assert_int_equal(((uint64_t *)fake_touch(guest, GUEST_RAM - PAGE_SIZE))[last % PAGE_SIZE / 8],
-                     last);
 }
 
 TEST(the_balloon_leaves_the_shared_info_page)
@@ -214,11 +152,12 @@ TEST(the_loader_releases_only_what_nobody_else_can_hold)
 
     assert_int_equal(call_on_loader_page(EPHOR_CALL_MEMORY_ADD, passing), PAGE_SIZE);
     assert_int_equal(create_service(passing), EPHOR_E_INVALID);
-    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_TASK_AREA, 0, passing), EPHOR_E_INVALID);
     assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_CREATE, 1), 1);
     assert_int_equal(
         FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SHARE, 1, fake_stage(&share, sizeof(share))),
         EPHOR_E_INVALID);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MODEL_MAP, 1, FAKE_STAGE),
+                     EPHOR_E_INVALID);
     assert_int_equal(call_on_loader_page(EPHOR_CALL_MEMORY_RELEASE, passing), PAGE_SIZE);
 }
 
@@ -242,8 +181,7 @@ static void release_during_service(struct vcpu *service)
 static void serve_once(struct vcpu *guest, void (*service)(struct vcpu *service))
 {
     fake_service = service;
-    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_WORK_POST, 1, 0), 0);
-    assert_true(fake_enter(guest));
+    assert_int_equal(FAKE_CALL(guest, EPHOR_CALL_STORE, 0), 0);
     fake_service = NULL;
 }
 
@@ -276,9 +214,7 @@ int main(void)
         STARTED(a_copy_within_a_shared_page_may_overlap),
         STARTED(a_partition_with_too_many_vcpus_takes_no_memory),
         STARTED(a_partition_that_runs_out_of_memory_leaves_nothing),
-        STARTED(a_list_of_copies_stops_before_one_that_leaves_ram),
         STARTED(a_released_page_is_free_only_once_the_guest_has_flushed),
-        STARTED(a_service_vcpu_remembers_a_page_only_as_far_and_as_long_as_it_is_there),
         STARTED(the_balloon_leaves_the_shared_info_page),
         STARTED(the_balloon_leaves_free_what_it_is_told_to),
         STARTED(the_loader_releases_only_what_nobody_else_can_hold),

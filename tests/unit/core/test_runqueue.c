@@ -35,7 +35,7 @@ static void share_cpu(bool cheat)
 
         times[task - tasks] += time;
         total += time;
-        runqueue_charge(task, (int64_t)time, false);
+        runqueue_charge(task, (int64_t)time, 0, false);
         runqueue_add(&queue, task, sleeps ? RUNQUEUE_FIRST : RUNQUEUE_LAST);
     }
     for (size_t i = 0; i < TASKS; i++)
@@ -58,7 +58,7 @@ TEST(a_task_that_wakes_with_credit_runs_first)
     runqueue_add(&queue, &busy, RUNQUEUE_LAST);
     runqueue_add(&queue, &waker, RUNQUEUE_FIRST);
     assert_ptr_equal(runqueue_take(&queue), &waker);
-    runqueue_charge(&waker, SLICE, false);
+    runqueue_charge(&waker, SLICE, 0, false);
     runqueue_add(&queue, &waker, RUNQUEUE_FIRST);
     assert_ptr_equal(runqueue_before(&queue, NULL), &waker);
     assert_ptr_equal(runqueue_before(&queue, &waker), &busy);
@@ -73,10 +73,21 @@ TEST(time_on_an_otherwise_idle_cpu_is_not_owed)
 
     runqueue_init(&queue);
     runqueue_add(&queue, &task, RUNQUEUE_LAST);
-    runqueue_charge(runqueue_take(&queue), 1000L * SLICE, true);
+    runqueue_charge(runqueue_take(&queue), 1000L * SLICE, 0, true);
     runqueue_add(&queue, &task, RUNQUEUE_LAST);
     assert_int_equal(runqueue_take(&queue)->credit, SLICE);
     assert_null(runqueue_take(&queue));
+}
+
+TEST(time_in_a_device_model_is_owed_in_full)
+{
+    struct task forgiven = {.quantum = SLICE};
+    struct task debtor = {.quantum = SLICE};
+
+    runqueue_charge(&forgiven, 1000L * SLICE, 0, false);
+    runqueue_charge(&debtor, 1000L * SLICE, 1000L * SLICE, false);
+    assert_true(forgiven.credit > -100L * SLICE);
+    assert_int_equal(debtor.credit, -1000L * SLICE);
 }
 
 TEST(a_bucket_holds_its_users_to_its_rate_after_any_rest)
@@ -99,6 +110,7 @@ int main(void)
         cmocka_unit_test(busy_tasks_share_by_their_quanta_despite_overruns_and_naps),
         cmocka_unit_test(a_task_that_wakes_with_credit_runs_first),
         cmocka_unit_test(time_on_an_otherwise_idle_cpu_is_not_owed),
+        cmocka_unit_test(time_in_a_device_model_is_owed_in_full),
         cmocka_unit_test(a_bucket_holds_its_users_to_its_rate_after_any_rest),
     };
 

@@ -3,26 +3,35 @@
 
 #include <string.h>
 
-#include "guest-loader/runtime/guest.h"
+#include "guest-loader/runtime/hypercall.h"
 #include "lib/format.h"
 #include "tests/unit/require.h"
 
 uint8_t fake_ram[FAKE_RAM_SIZE];
 char fake_text[4 * DEBUG_REPORT_SIZE];
 
-bool guest_copy(uint32_t id, const struct ephor_copy *copies, unsigned count)
+static uint8_t *find_ram(uint64_t gpa, size_t size)
 {
-    void *own = (void *)copies->loader_address;
+    REQUIRE(size <= EPHOR_MAX_COPY);
+    return gpa < FAKE_RAM_SIZE && size <= FAKE_RAM_SIZE - gpa ? &fake_ram[gpa] : NULL;
+}
 
+int64_t hypercall_read_memory(uint32_t id, uint64_t gpa, void *to, size_t size)
+{
     (void)id;
-    REQUIRE(count == 1 && copies->size <= EPHOR_MAX_COPY);
-    if (copies->address >= FAKE_RAM_SIZE || copies->size > FAKE_RAM_SIZE - copies->address)
-        return false;
-    if (copies->to_guest)
-        memcpy(&fake_ram[copies->address], own, copies->size);
-    else
-        memcpy(own, &fake_ram[copies->address], copies->size);
-    return true;
+    if (!find_ram(gpa, size))
+        return EPHOR_E_INVALID;
+    memcpy(to, find_ram(gpa, size), size);
+    return 0;
+}
+
+int64_t hypercall_write_memory(uint32_t id, uint64_t gpa, const void *from, size_t size)
+{
+    (void)id;
+    if (!find_ram(gpa, size))
+        return EPHOR_E_INVALID;
+    memcpy(find_ram(gpa, size), from, size);
+    return 0;
 }
 
 void fake_print(const char *pattern, ...)

@@ -2,16 +2,14 @@ loader = meson.project_source_root() / 'guest-loader'
 
 unit_tests += {
   'checkup_page': [files('test_checkup_page.c'), checkup_page_source],
-  'cmos': files('test_cmos.c', loader / 'pc/cmos.c'),
-  'pc': [files('test_pc.c'), pc_sources, fake_guest],
   'firmware': [files('test_firmware.c', '../../../drivers/acpi.c'), firmware_sources],
   'seabios': [
-    files('test_seabios.c', '../../../drivers/acpi.c', loader / 'pc/fw_cfg.c'),
-    files(loader / 'pc/seabios.c'), firmware_sources,
+    files('test_seabios.c', '../../../drivers/acpi.c'), seabios_sources, firmware_sources,
+    on_fake_guest,
   ],
   'store': [files('test_store.c'), store_sources],
   'heap': files('test_heap.c', loader / 'runtime/heap.c'),
-  'random': files('test_random.c', loader / 'random/generator.c', loader / 'random/jitter.c'),
+  'random': [files('test_random.c', loader / 'random/jitter.c'), generator_source],
   'stream': files('test_stream.c', loader / 'console/stream.c'),
   'filter': files('test_filter.c', loader / 'console/filter.c'),
   'editor': files('test_editor.c', loader / 'shell/editor.c'),

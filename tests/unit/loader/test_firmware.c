@@ -1,5 +1,5 @@
 /* The memory map, and the ACPI tables as a guest would find them. */
-#include "guest-loader/pc/firmware.h"
+#include "guest-loader/firmware/firmware.h"
 
 #include "drivers/acpi.h"
 #include "ephor/control.h"

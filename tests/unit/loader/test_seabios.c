@@ -1,9 +1,10 @@
 /* What SeaBIOS reads from fw_cfg, through its ports. */
 #include <string.h>
 
-#include "guest-loader/pc/pci.h"
-#include "guest-loader/pc/seabios.h"
+#include "device-model/pc/fw_cfg.h"
+#include "guest-loader/firmware/seabios.h"
 #include "tests/unit/unit.h"
+#include "tests/unit/virtio/fake_guest.h"
 
 static struct fw_cfg fw_cfg;
 static struct firmware firmware;
@@ -11,14 +12,9 @@ static uint8_t bytes[2 * FW_CFG_DATA_SIZE];
 
 static void read_item(uint16_t selector)
 {
-    struct ephor_request request = {FW_CFG_SELECTOR_PORT, selector, .size = 2, .write = true};
-
-    assert_true(fw_cfg_access(&fw_cfg, &request));
-    for (size_t i = 0; i < sizeof(bytes); i++) {
-        request = (struct ephor_request){FW_CFG_DATA_PORT, UINT64_MAX, .size = 1};
-        assert_true(fw_cfg_access(&fw_cfg, &request));
-        bytes[i] = (uint8_t)request.value;
-    }
+    fake_guest_access(EPHOR_SPACE_PORT, FW_CFG_SELECTOR_PORT, 2, true, selector);
+    for (size_t i = 0; i < sizeof(bytes); i++)
+        bytes[i] = (uint8_t)fake_guest_access(EPHOR_SPACE_PORT, FW_CFG_DATA_PORT, 1, false, 0);
 }
 
 /* Returns its size. The directory has a count, and then entries of 64 bytes. */
@@ -37,13 +33,6 @@ static unsigned read_file(const char *name)
     return 0;
 }
 
-TEST(a_pc_without_a_bios_has_no_fw_cfg)
-{
-    struct ephor_request request = {FW_CFG_DATA_PORT, .size = 1};
-
-    assert_false(fw_cfg_access(&(struct fw_cfg){0}, &request));
-}
-
 TEST(the_largest_partition_is_described)
 {
     const struct config_partition config = {.vcpus = EPHOR_MAX_VCPUS,
@@ -56,8 +45,10 @@ TEST(the_largest_partition_is_described)
     };
 
     firmware_build_for_bios(&firmware, 5 * GIB, config.vcpus);
-    seabios_describe(&fw_cfg, &firmware, &config);
-    assert_true(fw_cfg.data_size <= FW_CFG_DATA_SIZE);
+    fake_guest_init();
+    FAKE_GUEST_ADD(&fw_cfg_type, &fw_cfg, 0);
+    seabios_describe(&fake_guest.pc.page->fw_cfg, &firmware, &config);
+    assert_true(fake_guest.pc.page->fw_cfg.data_size <= FW_CFG_DATA_SIZE);
     read_item(FW_CFG_SIGNATURE);
     assert_string_equal((const char *)bytes, "QEMU");
     read_item(FW_CFG_NB_CPUS);
@@ -75,7 +66,9 @@ TEST(nothing_is_read_beyond_an_item)
 {
     static const uint8_t zeros[sizeof(bytes)];
 
-    fw_cfg_init(&fw_cfg, &(struct fw_cfg_file){"a", "bc", 1}, 1);
+    fake_guest_init();
+    FAKE_GUEST_ADD(&fw_cfg_type, &fw_cfg, 0);
+    fw_cfg_init(&fake_guest.pc.page->fw_cfg, &(struct fw_cfg_file){"a", "bc", 1}, 1);
     read_item(FW_CFG_FILE_FIRST + 1);
     assert_memory_equal(bytes, zeros, sizeof(bytes));
     assert_int_equal(read_file("a"), 1);
@@ -85,7 +78,6 @@ TEST(nothing_is_read_beyond_an_item)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_pc_without_a_bios_has_no_fw_cfg),
         cmocka_unit_test(the_largest_partition_is_described),
         cmocka_unit_test(nothing_is_read_beyond_an_item),
     };

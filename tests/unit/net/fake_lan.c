@@ -6,6 +6,22 @@
 
 struct fake_lan lan;
 
+static void add_card(unsigned i)
+{
+    struct board_device description = {
+        .number = i,
+        .card = {.inbox = (uintptr_t)&lan.inboxes[i], .outbox = (uintptr_t)lan.outboxes[i]},
+    };
+
+    memcpy(description.card.address, &lan.ports[i].address, sizeof(description.card.address));
+    lan.links[i].port = &lan.ports[i];
+    lan.links[i].inbox = &lan.inboxes[i];
+    lan.links[i].outbox = lan.outboxes[i];
+    fake_guest.board.cards = lan.links;
+    fake_guest.board.card_count++;
+    fake_guest_add(&net_type, &lan.devices[i], sizeof(lan.devices[i]), description);
+}
+
 void fake_lan_init(void)
 {
     fake_guest_init();
@@ -15,8 +31,7 @@ void fake_lan_init(void)
     for (unsigned i = 0; i < LAN_CARDS; i++) {
         lan.ports[i] = (struct port){.address = (uint64_t)i << 40 | 2, .bridge = i == LAN_BRIDGE};
         switch_plug(&lan.network, &lan.ports[i]);
-        net_init(&lan.devices[i], &lan.ports[i]);
-        fake_guest_plug(&lan.devices[i].virtio.function);
+        add_card(i);
         REQUIRE(card_open(&lan.cards[i], i));
     }
 }

@@ -1,7 +1,7 @@
 /* A partition on the host whose network cards are all on one switch. The last is a bridge. */
 #pragma once
 
-#include "guest-loader/virtio/net.h"
+#include "device-model/virtio/net.h"
 #include "tests/guests/runtime/card.h"
 #include "tests/unit/virtio/fake_guest.h"
 
@@ -12,6 +12,9 @@
 struct fake_lan {
     struct net_switch network;
     struct port ports[LAN_CARDS];
+    struct card_link links[LAN_CARDS];
+    struct inbox inboxes[LAN_CARDS];
+    struct net_frame outboxes[LAN_CARDS][OUTBOX_FRAMES];
     struct net devices[LAN_CARDS];
     struct card cards[LAN_CARDS];
     struct packet *packet; /* in the guest's RAM, with a page of room */

@@ -1,6 +1,6 @@
 /* The switch by itself: learning, floods in pieces, and the sharing of an inbox. */
 #include "guest-loader/net/switch.h"
-#include "guest-loader/runtime/guest.h"
+#include "guest-loader/runtime/hypercall.h"
 #include "lib/string.h"
 #include "tests/unit/unit.h"
 
@@ -18,7 +18,7 @@ static unsigned posts[PORTS];
 static struct net_frame frame;
 static uint64_t now;
 
-void guest_post_work(uint32_t id, unsigned vcpu)
+void hypercall_post_work(uint32_t id, unsigned vcpu)
 {
     assert_int_equal(vcpu, 0);
     posts[id]++;

@@ -1,10 +1,8 @@
 /* The devices of a partition that is saved and restored on the host. */
 #include "tests/unit/snapshot/fake_board.h"
 
-#include <string.h>
-
-#include "guest-loader/virtio/balloon.h"
-#include "guest-loader/virtio/block.h"
+#include "device-model/virtio/balloon.h"
+#include "device-model/virtio/block.h"
 #include "tests/unit/require.h"
 
 #define QUEUE_SIZE 64
@@ -14,16 +12,9 @@ static struct balloon balloon;
 
 void fake_board_replace(void)
 {
-    struct pc *pc = &fake_guest.pc;
-
-    pc_init(pc, FAKE_BOARD_HZ, 0, 0);
-    pci_bus_init(&pc->bus, FAKE_GUEST_ID, 4 * GIB, 8 * GIB);
-    memset(&block, 0, sizeof(block));
-    memset(&balloon, 0, sizeof(balloon));
-    block_init(&block, &fake_disk, 0);
-    balloon_init(&balloon);
-    fake_guest_plug(&block.virtio.function);
-    fake_guest_plug(&balloon.virtio.function);
+    fake_guest_power_on();
+    fake_guest_add(&block_type, &block, sizeof(block), fake_guest_describe_disk(&fake_disk));
+    FAKE_GUEST_ADD(&balloon_type, &balloon, 0);
 }
 
 void fake_board_init(struct driver *driver, struct driver_queue **queue)
@@ -37,8 +28,44 @@ void fake_board_init(struct driver *driver, struct driver_queue **queue)
     driver_start(driver);
 }
 
+void fake_board_save(struct contents *contents)
+{
+    while (!board_image_disks_are_idle(&fake_guest.board))
+        continue;
+    REQUIRE(board_image_settle(&fake_guest.board) && board_image_save(&fake_guest.board, contents));
+}
+
 void fake_board_work(void)
 {
     fake_guest.work_posted = true;
     fake_guest_work();
+}
+
+/* guest-loader/model/board.h, with the device model in the same program */
+
+int64_t board_command(const struct board *board, enum board_command command)
+{
+    struct board_image *image = &board->page->image;
+    const char *problem = NULL;
+
+    if (command == BOARD_COMMAND_SETTLE)
+        return pc_settle(&fake_guest.pc);
+    if (command == BOARD_COMMAND_SAVE)
+        pc_save(&fake_guest.pc, image);
+    else
+        problem = pc_check(&fake_guest.pc, image);
+    if (command == BOARD_COMMAND_LOAD && !problem)
+        pc_load(&fake_guest.pc, image);
+    fake_guest.lines = pc_drive(&fake_guest.pc).lines;
+    return (int64_t)(uintptr_t)problem;
+}
+
+void board_stop_time(struct board *board)
+{
+    board->stopped_at = fake_guest.now;
+}
+
+void board_new_generation(struct board *board, uint64_t address)
+{
+    board->generation_address = address;
 }

@@ -5,13 +5,14 @@
 #include "tests/unit/snapshot/fake_shelf.h"
 #include "tests/unit/virtio/fake_guest.h"
 
-#define FAKE_BOARD_HZ 1000000000
-
 /* A new guest, whose driver has started the block device. */
 void fake_board_init(struct driver *driver, struct driver_queue **queue);
 
 /* New devices, as at a restore. RAM stays. */
 void fake_board_replace(void);
+
+/* Lets its transfers end first. */
+void fake_board_save(struct contents *contents);
 
 /* One request for work, whether or not it was posted. */
 void fake_board_work(void);

@@ -1,6 +1,8 @@
-/* The loader's devices across a save and a restore. */
+/* The board's devices across a save and a restore. */
 #include <string.h>
 
+#include "device-model/pc/cmos.h"
+#include "device-model/pc/pm.h"
 #include "tests/unit/snapshot/fake_board.h"
 #include "tests/unit/unit.h"
 
@@ -19,10 +21,9 @@ static struct driver_queue *queue;
 
 static void travel(uint64_t elapsed)
 {
-    assert_true(board_image_settle(&fake_guest.pc));
-    board_image_save(&fake_guest.pc, &contents, 0);
+    fake_board_save(&contents);
     fake_board_replace();
-    assert_true(board_image_load(&fake_guest.pc, &contents, 0, elapsed));
+    assert_true(board_image_load(&fake_guest.board, &contents, elapsed));
 }
 
 static struct read *submit_reads(void)
@@ -74,27 +75,30 @@ TEST(requests_under_way_are_completed_once)
 
 static void write_cmos(uint8_t index, uint8_t value)
 {
-    cmos_select(&fake_guest.pc.cmos, index);
-    cmos_write(&fake_guest.pc.cmos, value, 0);
+    fake_guest_access(EPHOR_SPACE_PORT, CMOS_INDEX_PORT, 2, true, value << 8 | index);
+}
+
+static uint64_t read_cmos(uint8_t index)
+{
+    fake_guest_access(EPHOR_SPACE_PORT, CMOS_INDEX_PORT, 1, true, index);
+    return fake_guest_access(EPHOR_SPACE_PORT, CMOS_DATA_PORT, 1, false, 0);
 }
 
 TEST(the_rtc_runs_on_in_the_guests_format)
 {
-    const uint8_t *registers = fake_guest.pc.cmos.registers;
-
     fake_disk_reset();
     fake_board_init(&driver, &queue);
     write_cmos(CMOS_B, CMOS_B_BINARY);
     write_cmos(CMOS_HOURS, 11);
     write_cmos(CMOS_MINUTES_ALARM, 42);
     travel(12 * HOUR);
-    assert_int_equal(registers[CMOS_HOURS], CMOS_HOURS_PM | 11);
-    assert_int_equal(registers[CMOS_MINUTES_ALARM], 42);
+    assert_int_equal(read_cmos(CMOS_HOURS), CMOS_HOURS_PM | 11);
+    assert_int_equal(read_cmos(CMOS_MINUTES_ALARM), 42);
 
     write_cmos(CMOS_B, CMOS_B_BINARY | CMOS_B_SET);
     write_cmos(CMOS_HOURS, 3);
     travel(HOUR);
-    assert_int_equal(registers[CMOS_HOURS], 3);
+    assert_int_equal(read_cmos(CMOS_HOURS), 3);
 }
 
 TEST(an_alarm_that_falls_into_the_absence_rings)
@@ -105,37 +109,39 @@ TEST(an_alarm_that_falls_into_the_absence_rings)
     write_cmos(CMOS_HOURS_ALARM, 3);
     write_cmos(CMOS_B, CMOS_B_24_HOUR | CMOS_ALARM);
     travel(HOUR);
-    assert_int_equal(pc_advance(&fake_guest.pc, 0).lines, 0);
+    assert_int_equal(fake_guest.lines, 0);
     travel(2 * HOUR);
-    assert_int_equal(pc_advance(&fake_guest.pc, 0).lines, BIT(CMOS_IRQ));
+    assert_int_equal(fake_guest.lines, BIT(CMOS_IRQ));
 }
 
-TEST(a_panic_and_an_unanswered_event_go_on)
+TEST(a_panic_goes_on_and_a_new_generation_is_announced)
 {
+    struct ephor_request panic = {PVPANIC_PORT, PVPANIC_PANICKED, .size = 1, .write = true,
+                                  .vcpu = 3};
     struct pc *pc = &fake_guest.pc;
 
     fake_disk_reset();
     fake_board_init(&driver, &queue);
-    pc->generation_address = 0xe0ff0;
-    pc->pm.gpe_status = pc->pm.gpe_enable = PM_GPE_GENERATION;
-    pvpanic_write(&pc->pvpanic, PVPANIC_PANICKED, 3);
+    fake_guest.board.generation_address = 0xe0ff0;
+    fake_guest_access(EPHOR_SPACE_PORT, PM_PORT + PM_GPE_ENABLE, 1, true, PM_GPE_GENERATION);
+    pc_access(pc, &panic);
     travel(0);
-    assert_int_equal(pc->generation_address, 0xe0ff0);
-    assert_int_equal(pc->pvpanic.vcpu, 3);
-    assert_int_equal(pc_advance(pc, 0).lines, BIT(PM_IRQ));
-    assert_int_equal(pc_advance(pc, 0).panics, PVPANIC_PANICKED);
+    assert_int_equal(fake_guest.board.generation_address, 0xe0ff0);
+    assert_int_equal(fake_guest.lines, BIT(PM_IRQ));
+    assert_int_equal(pc_drive(pc).panics, PVPANIC_PANICKED);
+    assert_int_equal(pc_drive(pc).panic_vcpu, 3);
 }
 
 TEST(the_pm_timer_goes_on_from_its_count)
 {
-    struct pm pm;
+    struct pm pm = {0};
 
-    pm_init(&pm, FAKE_BOARD_HZ, 0);
+    pm_init(&pm, FAKE_GUEST_HZ, 0);
     pm_set_count(&pm, 5 * BIT(31) - PM_TIMER_HZ, 10);
     assert_int_equal(pm_count(&pm, 10), 5 * BIT(31) - PM_TIMER_HZ);
-    pm_advance(&pm, FAKE_BOARD_HZ);
+    pm_advance(&pm, FAKE_GUEST_HZ);
     assert_false(pm.status & PM_TMR);
-    pm_advance(&pm, FAKE_BOARD_HZ + 11);
+    pm_advance(&pm, FAKE_GUEST_HZ + 11);
     assert_true(pm.status & PM_TMR);
 }
 
@@ -143,10 +149,10 @@ TEST(a_feature_that_is_gone_is_refused)
 {
     fake_disk_reset();
     fake_board_init(&driver, &queue);
-    board_image_save(&fake_guest.pc, &contents, 0);
+    fake_board_save(&contents);
     contents.devices[0].accepted |= VIRTIO_BLK_F_RO;
     fake_board_replace();
-    assert_false(board_image_load(&fake_guest.pc, &contents, 0, 0));
+    assert_false(board_image_load(&fake_guest.board, &contents, 0));
     assert_string_equal(job_error(), "virtio device 00:02.0 lacks a feature that its driver uses");
 }
 
@@ -156,7 +162,7 @@ int main(void)
         cmocka_unit_test(requests_under_way_are_completed_once),
         cmocka_unit_test(the_rtc_runs_on_in_the_guests_format),
         cmocka_unit_test(an_alarm_that_falls_into_the_absence_rings),
-        cmocka_unit_test(a_panic_and_an_unanswered_event_go_on),
+        cmocka_unit_test(a_panic_goes_on_and_a_new_generation_is_announced),
         cmocka_unit_test(the_pm_timer_goes_on_from_its_count),
         cmocka_unit_test(a_feature_that_is_gone_is_refused),
     };

@@ -1,8 +1,8 @@
 /* What a driver does to send the CD-ROM drive a command. */
 #pragma once
 
-#include "guest-loader/virtio/mmc.h"
-#include "guest-loader/virtio/scsi_bits.h"
+#include "device-model/virtio/mmc.h"
+#include "device-model/virtio/scsi_bits.h"
 #include "lib/string.h"
 #include "tests/unit/virtio/fake_guest.h"
 

@@ -1,7 +1,7 @@
 /* A partition with one block device, whose driver has started it. */
 #pragma once
 
-#include "guest-loader/virtio/block.h"
+#include "device-model/virtio/block.h"
 #include "lib/string.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/virtio/fake_disk.h"
@@ -20,9 +20,8 @@ static uint8_t *data; /* FAKE_DISK_SIZE bytes of the guest's */
 static inline void start_partition(void)
 {
     fake_guest_init();
-    memset(&block, 0, sizeof(block));
-    block_init(&block, &disk, 3);
-    fake_guest_plug(&block.virtio.function);
+    fake_guest.board.disk_count = 3; /* so that this is not the first */
+    fake_guest_add(&block_type, &block, sizeof(block), fake_guest_describe_disk(&disk));
     queue = memory_allocate(sizeof(*queue));
     data = memory_allocate(FAKE_DISK_SIZE);
     assert_true(driver_find(&driver, VIRTIO_ID_BLOCK, 0));

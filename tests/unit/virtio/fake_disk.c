@@ -1,12 +1,15 @@
 /* A disk in memory. */
 #include "tests/unit/virtio/fake_disk.h"
 
+#include <sanitizer/asan_interface.h>
+
 #include "lib/string.h"
 #include "tests/unit/require.h"
 #include "tests/unit/virtio/fake_guest.h"
 
 void fake_disk_init(struct disk *disk)
 {
+    ASAN_UNPOISON_MEMORY_REGION(disk->buffers, sizeof(disk->buffers));
     memset(disk, 0, sizeof(*disk));
     disk->geometry = (struct disk_geometry){.size = FAKE_DISK_SIZE, .sector_size = 512};
     for (unsigned i = 0; i < DISK_TRANSFERS; i++)
@@ -23,6 +26,7 @@ static void carry_out(struct disk *disk, unsigned index)
 {
     struct fake_transfer *transfer = &disk->transfers[index];
 
+    ASAN_UNPOISON_MEMORY_REGION(disk->buffers[index], DISK_TRANSFER_SIZE);
     transfer->result = disk->failing ? DISK_FAILED : DISK_DONE;
     if (disk->failing)
         return;
@@ -64,7 +68,10 @@ enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_oper
     REQUIRE(operation != DISK_WRITE || !disk->geometry.readonly);
     disk->started++;
     disk->transfers[transfer] = (struct fake_transfer){operation, DISK_BUSY, offset, size};
-    if (!disk->slow)
+    /* No device may touch the buffer of a transfer that is busy. */
+    if (disk->slow)
+        ASAN_POISON_MEMORY_REGION(disk->buffers[transfer], DISK_TRANSFER_SIZE);
+    else
         carry_out(disk, transfer);
     return disk_result(disk, transfer);
 }

@@ -1,4 +1,4 @@
-/* guest-loader/disk/disk.h in memory. It aborts if a device breaks that header's rules. */
+/* board/disk.h in memory. It aborts if a device breaks that header's rules. */
 #pragma once
 
 #include "guest-loader/disk/disk.h"

@@ -1,16 +1,24 @@
-/* A partition on the host, for the loader's devices. */
+/* A partition on the host, for the device model. */
 #include "tests/unit/virtio/fake_guest.h"
 
-#include "guest-loader/runtime/guest.h"
+#include "device-model/pc/pci.h"
+#include "device-model/pc/pm.h"
+#include "device-model/pc/pvpanic.h"
+#include "device-model/pc/reset.h"
+#include "device-model/pc/rtc.h"
+#include "device-model/runtime/guest.h"
+#include "guest-loader/disk/disk.h"
+#include "guest-loader/model/calls.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/selftest.h"
 #include "lib/string.h"
 #include "tests/unit/require.h"
 
-#define TSC_HZ     1000000000
 #define HIGH_START (8 * GIB)
 #define HIGH_END   (1024 * GIB)
 
 /* What one device may do in one request. */
-#define MAX_CALLS 128
+#define MAX_CALLS 32
 #define MAX_BYTES (4 * EPHOR_MAX_COPY)
 
 /* A driver that waits for longer than this waits for ever. */
@@ -21,17 +29,62 @@ uint8_t fake_guest_ram[FAKE_GUEST_RAM] ALIGNED(PAGE_SIZE);
 
 static uint64_t bytes_copied;
 
+static union {
+    struct board_page page;
+    uint8_t room[sizeof(struct board_page) + PCI_SLOTS * sizeof(struct snapshot_virtio)];
+} shared;
+
+void fake_guest_add(const struct device_type *type, void *device, size_t size,
+                    struct board_device description)
+{
+    description.memory = (uintptr_t)memset(device, 0, size);
+    pc_add(&fake_guest.pc, type, &description);
+    fake_guest.board.slot_count = fake_guest.pc.bus.count;
+}
+
+struct board_device fake_guest_describe_disk(struct disk *disk)
+{
+    struct board *board = &fake_guest.board;
+
+    board->disks[board->disk_count] = disk;
+    return (struct board_device){
+        .number = board->disk_count++,
+        .disk = {disk_geometry(disk), (uintptr_t)disk_buffer(disk, 0)},
+    };
+}
+
+void fake_guest_power_on(void)
+{
+    static struct pci_host host;
+    static struct rtc rtc;
+    static struct pm pm;
+    static struct reset reset;
+    static struct pvpanic pvpanic;
+
+    shared.page = (struct board_page){
+        .tsc_hz = FAKE_GUEST_HZ,
+        .powered_on_at = fake_guest.now,
+        .high_start = HIGH_START,
+        .high_end = HIGH_END,
+        .battery = shared.page.battery,
+    };
+    fake_guest.board =
+        (struct board){.id = FAKE_GUEST_ID, .vcpus = 1, .page = &shared.page, .has_balloon = true};
+    fake_guest.lines = 0;
+    pc_init(&fake_guest.pc, &shared.page);
+    FAKE_GUEST_ADD(&pci_host_type, &host, 0);
+    FAKE_GUEST_ADD(&rtc_type, &rtc, 0);
+    FAKE_GUEST_ADD(&pm_type, &pm, 0);
+    FAKE_GUEST_ADD(&reset_type, &reset, 0);
+    FAKE_GUEST_ADD(&pvpanic_type, &pvpanic, 0);
+}
+
 void fake_guest_init(void)
 {
     memset(fake_guest_ram, 0, sizeof(fake_guest_ram));
     fake_guest = (struct fake_guest){.allocated = PAGE_SIZE};
-    pci_bus_init(&fake_guest.pc.bus, FAKE_GUEST_ID, HIGH_START, HIGH_END);
-    pc_init(&fake_guest.pc, TSC_HZ, 0, 0);
-}
-
-void fake_guest_plug(struct pci_function *function)
-{
-    REQUIRE(pci_bus_plug(&fake_guest.pc.bus, function));
+    shared.page.battery = (struct board_battery){0};
+    fake_guest_power_on();
 }
 
 uint64_t fake_guest_access(enum ephor_request_space space, uint64_t address, unsigned size,
@@ -40,23 +93,25 @@ uint64_t fake_guest_access(enum ephor_request_space space, uint64_t address, uns
     struct ephor_request request = {
         .address = address,
         .value = write ? value : UINT64_MAX,
-        .partition = FAKE_GUEST_ID,
         .space = (uint8_t)space,
         .size = (uint8_t)size,
         .write = write,
     };
-    unsigned devices = space == EPHOR_SPACE_WORK ? fake_guest.pc.bus.count : 1;
-    unsigned calls = fake_guest.copy_calls + fake_guest.balloon_calls;
+    struct pc *pc = &fake_guest.pc;
+    unsigned devices = space == EPHOR_SPACE_WORK ? pc->bus.count : 1;
+    unsigned calls = fake_guest.loader_calls;
     bool changed;
     uint32_t lines;
 
     bytes_copied = 0;
-    changed = pc_access(&fake_guest.pc, &request, 0);
-    lines = pc_advance(&fake_guest.pc, 0).lines;
+    pc_begin_request(pc, 0, fake_guest.now);
+    changed = space == EPHOR_SPACE_WORK ? pc_work(pc) : pc_access(pc, &request);
+    lines = pc_drive(pc).lines;
     REQUIRE(changed || lines == fake_guest.lines);
-    REQUIRE(fake_guest.copy_calls + fake_guest.balloon_calls - calls <= devices * MAX_CALLS);
+    REQUIRE(fake_guest.loader_calls - calls <= devices * MAX_CALLS);
     REQUIRE(bytes_copied <= (uint64_t)devices * MAX_BYTES);
     fake_guest.lines = lines;
+    fake_guest.work_posted |= pc->has_more_work;
     fake_guest.flush_due = false;
     return request.value & byte_mask(size);
 }
@@ -79,7 +134,7 @@ unsigned fake_guest_settle(void)
     return rounds;
 }
 
-/* runtime/guest.h */
+/* The device model's runtime */
 
 static bool is_ram(uint64_t address, uint64_t size)
 {
@@ -92,42 +147,69 @@ static bool is_ram(uint64_t address, uint64_t size)
     return true;
 }
 
-bool guest_copy(uint32_t id, const struct ephor_copy *copies, unsigned count)
+static bool copy(void *to, const void *from, size_t size)
 {
-    uint64_t total = 0;
-
-    REQUIRE(id == FAKE_GUEST_ID && count <= EPHOR_MAX_COPIES);
-    fake_guest.copy_calls++;
-    for (const struct ephor_copy *copy = copies; copy < copies + count; copy++) {
-        total += copy->size;
-        REQUIRE(total <= EPHOR_MAX_COPY);
-        if (!is_ram(copy->address, copy->size))
-            return false;
-        if (copy->to_guest)
-            memcpy(fake_guest_ram + copy->address, (void *)copy->loader_address, copy->size);
-        else
-            memcpy((void *)copy->loader_address, fake_guest_ram + copy->address, copy->size);
-        bytes_copied += copy->size;
-        if (fake_guest.after_copy)
-            fake_guest.after_copy();
-    }
+    memcpy(to, from, size);
+    bytes_copied += size;
+    if (fake_guest.after_copy)
+        fake_guest.after_copy();
     return true;
 }
 
-void guest_send_msi(uint32_t id, uint64_t address, uint32_t data)
+bool guest_read(uint64_t address, void *to, size_t size)
 {
-    REQUIRE(id == FAKE_GUEST_ID);
-    fake_guest.messages++;
-    fake_guest.last_message = (struct ephor_msi){.address = address, .data = data};
+    fake_guest.copy_calls++;
+    return is_ram(address, size) && copy(to, fake_guest_ram + address, size);
 }
 
-void guest_post_work(uint32_t id, unsigned vcpu)
+bool guest_write(uint64_t address, const void *from, size_t size)
+{
+    fake_guest.copy_calls++;
+    return is_ram(address, size) && copy(fake_guest_ram + address, from, size);
+}
+
+int64_t model_call(uint64_t number, uint64_t first, uint64_t second, uint64_t third,
+                   uint64_t fourth)
+{
+    struct ephor_service_request request = {
+        number, {first, second, third, fourth}, FAKE_GUEST_ID, 0};
+    int64_t result;
+
+    if (number == EPHOR_MODEL_SEND_MSI) {
+        fake_guest.messages++;
+        fake_guest.last_message = (struct ephor_msi){.address = first, .data = (uint32_t)second};
+        return 0;
+    }
+    fake_guest.loader_calls++;
+    result = board_serve(&fake_guest.board, &request);
+    REQUIRE(result != EPHOR_E_UNKNOWN && result != EPHOR_E_INVALID);
+    return result;
+}
+
+/* The loader's runtime */
+
+const char *model_space_text(uint64_t address)
+{
+    return (const char *)address;
+}
+
+void selftest_strike(enum selftest_place place)
+{
+    (void)place;
+}
+
+bool hypercall_pause(uint32_t id)
+{
+    return id == FAKE_GUEST_ID;
+}
+
+void hypercall_post_work(uint32_t id, unsigned vcpu)
 {
     REQUIRE(id == FAKE_GUEST_ID && vcpu == 0);
     fake_guest.work_posted = true;
 }
 
-void guest_post_notice(uint32_t id)
+void hypercall_post_notice(uint32_t id)
 {
     REQUIRE(id == FAKE_GUEST_ID);
     fake_guest.notices++;
@@ -144,7 +226,7 @@ static uint64_t begin_change(uint32_t id, uint64_t address, uint64_t size)
     return min_u64((address + size) / PAGE_SIZE, FAKE_GUEST_PAGES);
 }
 
-int64_t guest_release_memory(uint32_t id, uint64_t address, uint64_t size)
+int64_t hypercall_release_memory(uint32_t id, uint64_t address, uint64_t size)
 {
     uint64_t end = begin_change(id, address, size);
     unsigned before = fake_guest.unsettled_pages;
@@ -158,7 +240,7 @@ int64_t guest_release_memory(uint32_t id, uint64_t address, uint64_t size)
     return (int64_t)((fake_guest.unsettled_pages - before) * PAGE_SIZE);
 }
 
-int64_t guest_settle_memory(uint32_t id)
+int64_t hypercall_settle_memory(uint32_t id)
 {
     REQUIRE(id == FAKE_GUEST_ID);
     fake_guest.balloon_calls++;
@@ -170,7 +252,7 @@ int64_t guest_settle_memory(uint32_t id)
     return 0;
 }
 
-int64_t guest_restore_memory(uint32_t id, uint64_t address, uint64_t size)
+int64_t hypercall_restore_memory(uint32_t id, uint64_t address, uint64_t size)
 {
     uint64_t end = begin_change(id, address, size);
     int64_t restored = 0;

@@ -1,19 +1,21 @@
-# With pc_sources, this is a partition on the host, and drivers for it.
+# With pc_sources and a disk, this is a partition on the host, and drivers for it.
 fake_guest = files('fake_guest.c', '../../guests/runtime/pci.c', '../../guests/runtime/virtio.c')
+fake_guest += model_runtime_sources + board_call_sources + net_sources
+fake_disk = files('fake_disk.c')
 
-virtio_devices = meson.project_source_root() / 'guest-loader/virtio'
-on_fake_guest = [fake_guest, pc_sources, virtio_sources]
-on_fake_disk = [on_fake_guest, files('fake_disk.c', virtio_devices / 'block.c')]
+virtio_devices = meson.project_source_root() / 'device-model/virtio'
+on_fake_guest = [fake_guest, fake_disk, pc_sources, virtio_sources]
+with_block = [on_fake_guest, files(virtio_devices / 'block.c')]
 
 unit_tests += {
-  'pci_bus': [files('test_bus.c'), fake_guest, pc_sources],
-  'virtio_transport': [files('test_transport.c', '../../guests/virtio/attacks.c'), on_fake_disk],
-  'virtio_block': [files('test_block.c'), on_fake_disk],
+  'pci_bus': [files('test_bus.c'), on_fake_guest],
+  'virtio_transport': [files('test_transport.c', '../../guests/virtio/attacks.c'), with_block],
+  'virtio_block': [files('test_block.c'), with_block],
   'virtio_cdrom': [
-    files('test_cdrom.c', virtio_devices / 'cdrom.c', virtio_devices / 'mmc.c'), on_fake_disk,
+    files('test_cdrom.c', virtio_devices / 'cdrom.c', virtio_devices / 'mmc.c'), on_fake_guest,
   ],
   'virtio_balloon': [files('test_balloon.c', virtio_devices / 'balloon.c'), on_fake_guest],
   'virtio_entropy': [
-    files('test_entropy.c', virtio_devices / 'entropy.c'), random_sources, on_fake_guest,
+    files('test_entropy.c', virtio_devices / 'entropy.c'), generator_source, on_fake_guest,
   ],
 }

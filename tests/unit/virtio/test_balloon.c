@@ -1,5 +1,5 @@
 /* The virtio balloon. */
-#include "guest-loader/virtio/balloon.h"
+#include "device-model/virtio/balloon.h"
 #include "lib/string.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/virtio/fake_guest.h"
@@ -24,9 +24,7 @@ static int set_up(void **state)
 {
     (void)state;
     fake_guest_init();
-    memset(&balloon, 0, sizeof(balloon));
-    balloon_init(&balloon);
-    fake_guest_plug(&balloon.virtio.function);
+    FAKE_GUEST_ADD(&balloon_type, &balloon, 0);
     queues = memory_allocate(VIRTIO_BALLOON_QUEUES * sizeof(*queues));
     pages = memory_allocate(COUNT * sizeof(*pages));
     assert_true(driver_find(&driver, VIRTIO_ID_BALLOON, 0));
@@ -56,7 +54,7 @@ static bool holds_any(void)
 TEST(takes_nothing_from_a_driver_that_does_not_tell)
 {
     start_driver(0);
-    balloon.state.wanted = COUNT;
+    fake_guest.pc.page->balloon_pages = COUNT;
     tell(VIRTIO_BALLOON_INFLATEQ, COUNT);
     assert_false(holds_any());
     assert_int_equal(io_read(driver.config, 0, 4), 0);
@@ -66,7 +64,7 @@ TEST(tells_the_driver_its_target)
 {
     unsigned generation = COMMON_READ(&driver, config_generation);
 
-    balloon.state.wanted = COUNT;
+    fake_guest.pc.page->balloon_pages = COUNT;
     fake_guest.work_posted = true;
     fake_guest_settle();
     assert_int_equal(io_read(driver.isr, 0, 1), VIRTIO_ISR_CONFIG);
@@ -106,12 +104,13 @@ TEST(does_not_answer_until_the_machine_has_the_pages)
     fake_guest.free_pages = COUNT - 1;
     submit(VIRTIO_BALLOON_DEFLATEQ, COUNT);
     fake_guest_settle();
-    assert_true(balloon.state.starved && fake_guest.notices == 1);
+    assert_int_equal(pc_drive(&fake_guest.pc).deadline, FAKE_GUEST_HZ / 10);
     assert_int_equal(queues[VIRTIO_BALLOON_DEFLATEQ].used.idx, 0);
     fake_guest.free_pages = 1;
     fake_guest.work_posted = true;
     driver_wait(&queues[VIRTIO_BALLOON_DEFLATEQ]);
-    assert_false(balloon.state.starved || holds_any());
+    assert_int_equal(pc_drive(&fake_guest.pc).deadline, NEVER);
+    assert_false(holds_any());
 }
 
 TEST(gives_everything_back_at_a_reset)

@@ -33,11 +33,11 @@ TEST(describes_its_disk)
     assert_true(driver.features & VIRTIO_BLK_F_RO);
 }
 
-TEST(reads_a_page_in_three_copies)
+TEST(reads_a_page_with_one_call_to_the_loader)
 {
-    fake_guest.copy_calls = 0;
+    fake_guest.loader_calls = 0;
     submit_read();
-    assert_int_equal(fake_guest.copy_calls, 3);
+    assert_int_equal(fake_guest.loader_calls, 1);
     assert_false(fake_guest.work_posted);
     assert_int_equal(last_length(), PAGE_SIZE + 1);
     assert_memory_equal(data, disk.bytes, PAGE_SIZE);
@@ -157,7 +157,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup(describes_its_disk, set_up),
-        cmocka_unit_test_setup(reads_a_page_in_three_copies, set_up),
+        cmocka_unit_test_setup(reads_a_page_with_one_call_to_the_loader, set_up),
         cmocka_unit_test_setup(moves_a_whole_disk_in_bounded_steps, set_up),
         cmocka_unit_test_setup(takes_any_layout_of_buffers, set_up),
         cmocka_unit_test_setup(stays_within_the_disk, set_up),

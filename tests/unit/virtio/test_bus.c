@@ -1,5 +1,5 @@
 /* The PCI bus and MSI-X, with functions that only record what reaches them. */
-#include "guest-loader/pci/msix.h"
+#include "device-model/virtio/messages.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/virtio/fake_guest.h"
 
@@ -14,7 +14,6 @@ static struct {
     uint64_t offset;
     uint64_t value;
     unsigned changes;
-    unsigned turns[PCI_SLOTS];
 } seen;
 
 static uint32_t config_read(struct pci_function *function, unsigned offset, unsigned size)
@@ -53,14 +52,8 @@ static void header_changed(struct pci_function *function)
     seen.changes++;
 }
 
-static bool work(struct pci_function *function)
-{
-    seen.turns[function->slot]++;
-    return true;
-}
-
 static const struct pci_operations operations = {config_read, config_write,   bar_read,
-                                                 bar_write,   header_changed, work};
+                                                 bar_write,   header_changed};
 
 /* It has ports, 32-bit memory, and a 64-bit BAR of this size. */
 static bool plug(uint64_t size)
@@ -182,15 +175,6 @@ TEST(shares_lines)
     assert_int_equal(fake_guest.lines, BIT(10) | BIT(11));
 }
 
-TEST(lets_busy_functions_take_turns)
-{
-    assert_true(plug(PAGE_SIZE));
-    fake_guest.work_posted = true;
-    for (unsigned i = 0; i < 10; i++)
-        assert_true(fake_guest_work());
-    assert_true(seen.turns[SLOT] == 5 && seen.turns[SLOT + 1] == 5);
-}
-
 TEST(holds_a_message_until_nothing_masks_it)
 {
     const unsigned last = MSIX_MAX_VECTORS - 1;
@@ -231,7 +215,6 @@ int main(void)
         cmocka_unit_test_setup(lets_no_bar_cover_the_chipset, set_up),
         cmocka_unit_test_setup(passes_the_rest_of_configuration_space_on, set_up),
         cmocka_unit_test_setup(shares_lines, set_up),
-        cmocka_unit_test_setup(lets_busy_functions_take_turns, set_up),
         cmocka_unit_test_setup(holds_a_message_until_nothing_masks_it, set_up),
     };
 

@@ -1,5 +1,5 @@
 /* The CD-ROM drive and its virtio SCSI controller, on a disk in memory. */
-#include "guest-loader/virtio/cdrom.h"
+#include "device-model/virtio/cdrom.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/virtio/cdrom_driver.h"
 #include "tests/unit/virtio/fake_disk.h"
@@ -19,9 +19,7 @@ static void start(uint32_t sector_size)
     disk.geometry.sector_size = sector_size;
     fake_disk_fill(&disk, FAKE_DISK_SIZE);
     fake_guest_init();
-    memset(&cdrom, 0, sizeof(cdrom));
-    cdrom_init(&cdrom, &disk);
-    fake_guest_plug(&cdrom.virtio.function);
+    fake_guest_add(&cdrom_type, &cdrom, sizeof(cdrom), fake_guest_describe_disk(&disk));
     queues = memory_allocate(VIRTIO_SCSI_QUEUES * sizeof(*queues));
     exchange = memory_allocate(sizeof(*exchange));
     data = memory_allocate(FAKE_DISK_SIZE);

@@ -1,6 +1,5 @@
 /* The entropy device. */
-#include "guest-loader/virtio/entropy.h"
-#include "lib/string.h"
+#include "device-model/virtio/entropy.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/virtio/fake_guest.h"
 
@@ -13,11 +12,8 @@ static int set_up(void **state)
 {
     (void)state;
     fake_guest_init();
-    memset(devices, 0, sizeof(devices));
-    for (size_t i = 0; i < ARRAY_SIZE(devices); i++) {
-        assert_true(entropy_init(&devices[i]));
-        fake_guest_plug(&devices[i].virtio.function);
-    }
+    FAKE_GUEST_ADD(&entropy_type, &devices[0], .entropy.generator.key = {1});
+    FAKE_GUEST_ADD(&entropy_type, &devices[1], .entropy.generator.key = {2});
     queue = memory_allocate(sizeof(*queue));
     data = memory_allocate(PAGE_SIZE);
     return 0;
@@ -47,6 +43,7 @@ TEST(differs_between_devices_and_between_copies)
     devices[1].generator = devices[0].generator;
     submit(0, (struct driver_buffer){data, 16, true});
     assert_int_equal(driver_wait(queue).len, 16);
+    fake_guest.now++;
     submit(1, (struct driver_buffer){data + 16, 16, true});
     assert_int_equal(driver_wait(queue).len, 16);
     assert_memory_not_equal(data, data + 16, 16);

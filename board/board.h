@@ -1,0 +1,191 @@
+/*
+ * What the loader and a partition's device model agree on.
+ *
+ * A *board* is a partition's virtual PC, less the interrupt controllers, PIT and UART, which are in
+ * the hypervisor. The loader describes it in a page that it shares with the model. The model builds
+ * the devices from that at its first request, and calls the loader for whatever reaches beyond its
+ * own guest: disks, switches, real PCI functions, the machine's memory and the power switch.
+ *
+ * The model may be hostile. So the loader checks each call as it would a guest's, keeps its own
+ * copy of all that it relies on, and takes nothing in the model's memory for an address or an
+ * index.
+ */
+#pragma once
+
+#include "board/chipset.h"
+#include "board/disk.h"
+#include "board/fw_cfg_table.h"
+#include "board/saved.h"
+#include "ephor/model.h"
+#include "ephor/task.h"
+#include "lib/generator.h"
+#include "lib/virtio_net_bits.h"
+
+#define BOARD_PROGRAM_ADDRESS 0x10000 /* device-model/model.ld repeats it */
+#define BOARD_PAGE_ADDRESS    0x80000 /* the model's address of the struct board_page */
+#define BOARD_STACK_SIZE      (2 * PAGE_SIZE)
+#define BOARD_MAX_DEVICES     28
+
+enum board_device_kind {
+    BOARD_TEST_DEVICE,
+    BOARD_FW_CFG,
+    /* Every board has these five. */
+    BOARD_PCI_HOST,
+    BOARD_CMOS,
+    BOARD_PM,
+    BOARD_RESET,
+    BOARD_PVPANIC,
+    /* Each of the rest takes the next PCI slot. */
+    BOARD_BLOCK,
+    BOARD_CDROM,
+    BOARD_NET,
+    BOARD_ENTROPY,
+    BOARD_BALLOON,
+    BOARD_DEVICE_KINDS,
+};
+
+#define BOARD_FIRST_PCI_KIND BOARD_BLOCK
+
+/* The room for the BARs of each of those. Real functions get theirs above that. */
+#define BOARD_SLOT_PORTS  0x10
+#define BOARD_SLOT_MEMORY 0x2000
+
+/* The start of the model's program. The loader's copy is trusted, since no model can write it. */
+struct board_program {
+    uint64_t entry;
+    uint64_t recovery;
+    uint64_t code_end;      /* these three are page boundaries */
+    uint64_t constants_end; /* and the end of the file, give or take padding */
+    uint64_t variables_end; /* they start as zeros */
+    uint64_t stack_canary;  /* the address of the stack protector's secret, among the variables */
+    struct board_row {
+        uint64_t size; /* of a device of this kind */
+        const void *type;
+    } rows[BOARD_DEVICE_KINDS];
+};
+
+/* Addresses are the model's. */
+struct board_device {
+    uint32_t kind;
+    uint32_t number; /* of its disk or card, among the partition's */
+    uint64_t memory; /* zeroed, for its state */
+    union {
+        struct {
+            struct disk_geometry geometry;
+            uint64_t buffers; /* DISK_TRANSFERS of them, in a row */
+        } disk;
+        struct {
+            uint8_t address[ETHERNET_ADDRESS_SIZE];
+            uint64_t inbox;  /* read-only: see board/frames.h */
+            uint64_t outbox; /* OUTBOX_FRAMES net_frames */
+        } card;
+        struct {
+            struct generator generator;
+            bool has_rdrand;
+        } entropy;
+    };
+};
+
+/* What the RTC keeps from one run of the partition to the next. */
+struct board_battery {
+    uint64_t wall_ns; /* what the clock showed at the TSC `at`; 0 if that was no valid time */
+    uint64_t at;
+    uint32_t periodic_hz; /* these two are only for the shell to show */
+    uint32_t interrupts;  /* a bit each for update, alarm and periodic */
+    uint8_t registers[CMOS_SIZE];
+};
+
+/* The devices in a snapshot, and what saving and loading them needs. */
+struct board_image {
+    uint64_t stopped_at;  /* from the loader: the TSC at which the guest's time stands still */
+    uint64_t rtc_absence; /* from the loader: how many nanoseconds the RTC has to catch up */
+    uint64_t rtc_wall;    /* these two as in snapshot_clocks */
+    uint64_t pm_timer;
+    uint32_t problem_slot; /* from the model, if a device refuses its part */
+    struct snapshot_board board;
+    struct snapshot_acpi acpi;
+    struct snapshot_virtio functions[]; /* one for each of the model's PCI slots */
+};
+
+struct board_page {
+    struct ephor_task_switch task_area ALIGNED(EPHOR_TASK_ALIGNMENT);
+
+    /* The loader fills these in before the model first runs. */
+    uint64_t tsc_hz;
+    uint64_t powered_on_at;
+    uint64_t window_size;
+    uint64_t high_start; /* the bus's window above 4 GiB */
+    uint64_t high_end;
+    bool uses_vmmcall;
+    bool high_is_used;       /* by a real function */
+    uint32_t real_functions; /* in the slots after the model's own */
+    uint32_t device_count;
+    struct board_device devices[BOARD_MAX_DEVICES];
+    struct fw_cfg_table fw_cfg;
+
+    /* The loader changes these at any time, and then posts work. */
+    uint32_t button_presses;
+    uint32_t balloon_pages; /* that the guest is asked to give up; a restore sets it too */
+    uint64_t stood_still;   /* TSC ticks for which snapshots have stopped the guest's clocks */
+
+    /* The loader sets this at first, and the model keeps it up to date. */
+    struct board_battery battery;
+
+    struct board_image image; /* last, since its size varies */
+};
+
+enum board_power {
+    BOARD_ON,
+    BOARD_OFF,
+    BOARD_RESETTING,
+};
+
+/*
+ * The model's calls to the loader. A bad argument gives EPHOR_E_INVALID, which is all ones. A text
+ * is the model's address of a string among its constants.
+ */
+enum board_call {
+    /* (disk << 16 | transfer << 8 | disk_operation, offset, size). Returns a disk_result. */
+    BOARD_CALL_DISK_START = EPHOR_MODEL_FIRST_LOADER_CALL,
+    /* (disk, a bit for each transfer). Returns their disk_results, in BOARD_RESULT_BITS each. */
+    BOARD_CALL_DISK_RESULTS,
+    /*
+     * (card, first, count). Sends those frames of the outbox, as far as a bounded piece of work
+     * gets. Returns how many, with BOARD_STILL_FLOODING if the last has yet to reach some ports.
+     */
+    BOARD_CALL_CARD_SEND,
+    /* (card, count, how many of those found no buffer). Removes frames from the front of the inbox.
+     */
+    BOARD_CALL_CARD_TAKE,
+    /* (card, whether it is up). A card that is down has an empty inbox, and cannot send. */
+    BOARD_CALL_CARD_LINK,
+    /* (board_power, PVPANIC_EVENTS, the vCPU that panicked, whether the power button is enabled) */
+    BOARD_CALL_REPORT,
+    /* (slot, text). Says why a device needs a reset. Only the first for each slot is logged. */
+    BOARD_CALL_DEVICE_BROKE,
+    /* For a partition with a balloon. These are the control calls MEMORY_RELEASE and so on. */
+    BOARD_CALL_MEMORY_RELEASE, /* (address, size) */
+    BOARD_CALL_MEMORY_SETTLE,  /* () */
+    BOARD_CALL_MEMORY_RESTORE, /* (address, size) */
+    /* For real functions, on the terms of board/pci_bus.h. */
+    BOARD_CALL_CONFIG_READ,  /* (slot, offset, size) */
+    BOARD_CALL_CONFIG_WRITE, /* (slot, offset, size, value) */
+    BOARD_CALL_BAR_ACCESS,   /* (an ephor_request's address, value and kind). Returns its value. */
+};
+
+#define BOARD_RESULT_BITS    2
+#define BOARD_STILL_FLOODING 0x10000
+
+/* The loader's commands. No other request comes in between, since the partition stands still. */
+enum board_command {
+    BOARD_COMMAND_WAKE, /* only builds the devices, if no request has yet */
+    /*
+     * Replies whether no device waits for its disk any more. Transfers that were cut short are made
+     * again once work is posted, and until then their buffers are the loader's.
+     */
+    BOARD_COMMAND_SETTLE,
+    BOARD_COMMAND_SAVE, /* into the page's image */
+    /* These two reply 0, or a text that says what is wrong with the device in `problem_slot`. */
+    BOARD_COMMAND_CHECK, /* whether a board like this one could take the image */
+    BOARD_COMMAND_LOAD,  /* for a board that has served no access yet */
+};

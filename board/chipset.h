@@ -1,0 +1,49 @@
+/*
+ * Where the virtual PC's fixed devices are. The device model puts them there, and the loader's
+ * firmware tables tell the guest so. guest-loader/firmware/dsdt.asl repeats some of the numbers.
+ */
+#pragma once
+
+#include "lib/base.h"
+
+#define CMOS_INDEX_PORT 0x70
+#define CMOS_DATA_PORT  0x71
+#define CMOS_IRQ        8
+#define CMOS_SIZE       128
+#define CMOS_CENTURY    0x32 /* the register */
+
+#define PM_PORT 0x600
+#define PM_IRQ  9
+
+/* Offsets from PM_PORT. */
+#define PM_STATUS     0
+#define PM_ENABLE     2
+#define PM_CONTROL    4
+#define PM_GPE_STATUS 6
+#define PM_GPE_ENABLE 7
+#define PM_TIMER      8
+#define PM_PORTS      12
+
+/* In PM_GPE_STATUS and PM_GPE_ENABLE. */
+#define PM_GPE_GENERATION 0x01U /* the generation ID has changed */
+
+#define RESET_CONTROL_PORT 0xcf9
+
+/* In RESET_CONTROL_PORT. */
+#define RESET_SYS_RST  0x02U
+#define RESET_RST_CPU  0x04U
+#define RESET_FULL_RST 0x08U
+
+#define PVPANIC_PORT 0x505
+
+/* A read gives the events that the device knows, and a write reports some. */
+#define PVPANIC_PANICKED     0x01U
+#define PVPANIC_CRASH_LOADED 0x02U /* the kernel has panicked, and a crash kernel takes over */
+#define PVPANIC_EVENTS       (PVPANIC_PANICKED | PVPANIC_CRASH_LOADED)
+
+#define PCI_ECAM      0xe0000000ULL
+#define PCI_ECAM_SIZE MIB
+
+/* The test device's scratch memory, which is plain RAM outside the memory map. */
+#define TEST_DEVICE_MEMORY      0xff000000ULL
+#define TEST_DEVICE_MEMORY_SIZE (64 * KIB)

@@ -1,0 +1,30 @@
+/* Ethernet frames on their way between a device model and the loader's switches. */
+#pragma once
+
+#include "ephor/control.h"
+#include "lib/virtio_net_bits.h"
+
+#define INBOX_FRAMES  128
+#define OUTBOX_FRAMES 16
+
+struct net_frame {
+    uint32_t size;
+    uint32_t sender;              /* the id of its partition; the loader sets this and the header */
+    struct virtio_net_hdr header; /* carried along, so that the receiver needs only one copy */
+    uint8_t bytes[ETHERNET_MAX_FRAME];
+};
+
+/* The frames that wait for one card, oldest first. Zeroed, it is empty. Only the loader writes it.
+ */
+struct inbox {
+    unsigned first;
+    unsigned count;                     /* atomic, since the model reads it without a lock */
+    uint8_t held[EPHOR_MAX_PARTITIONS]; /* by each sender */
+    struct net_frame frames[INBOX_FRAMES];
+};
+
+/* A frame stays in its place until it is removed, whatever is added meanwhile. */
+static inline const struct net_frame *inbox_at(const struct inbox *inbox, unsigned index)
+{
+    return &inbox->frames[(inbox->first + index) % INBOX_FRAMES];
+}

@@ -1,0 +1,1 @@
+pci_bus_sources = files('msix.c', 'pci_bus.c', 'pci_header.c')

@@ -1,0 +1,37 @@
+/* A function's MSI-X table, pending bits and control register, as plain data. */
+#pragma once
+
+#include "board/pci_bus.h"
+#include "ephor/control.h"
+
+#define MSIX_MAX_VECTORS 64
+
+struct msix {
+    uint16_t control; /* as the guest reads it, with the size of the table */
+    uint64_t pending; /* the pending bit array */
+    uint32_t table[MSIX_MAX_VECTORS][PCI_MSIX_WORDS];
+};
+
+/* Disabled, and with each of the 1 to MSIX_MAX_VECTORS vectors masked. */
+void msix_init(struct msix *msix, unsigned vectors);
+
+static inline unsigned msix_vectors(const struct msix *msix)
+{
+    return (msix->control & PCI_MSIX_TABLE_SIZE) + 1U;
+}
+
+static inline bool msix_is_enabled(const struct msix *msix)
+{
+    return msix->control & PCI_MSIX_ENABLE;
+}
+
+void msix_write_control(struct msix *msix, uint16_t value);
+
+/* At any offset into the table or the array. Only aligned accesses of 4 or 8 bytes count. */
+uint64_t msix_read_table(const struct msix *msix, uint64_t offset, unsigned size);
+void msix_write_table(struct msix *msix, uint64_t offset, unsigned size, uint64_t value);
+uint64_t msix_read_pending(const struct msix *msix, uint64_t offset, unsigned size);
+
+/* For a vector of the table: whether MSI-X is on and nothing masks it, and what it sends. */
+bool msix_is_open(const struct msix *msix, unsigned vector);
+struct ephor_msi msix_message(const struct msix *msix, unsigned vector);

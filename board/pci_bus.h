@@ -1,0 +1,151 @@
+/*
+ * A partition's PCI bus 0, with one function in each slot that is used.
+ *
+ * The bus models what all functions have in common: the command register, the BARs and INTx. It
+ * passes the rest to a function's operations. There are two parts of it: the device model has the
+ * first slots, for virtual devices, and the loader has the following ones, for real functions.
+ */
+#pragma once
+
+#include "ephor/model.h"
+#include "lib/base.h"
+#include "lib/pci_bits.h"
+
+#define PCI_FIRST_FREE_SLOT 2 /* the host bridge and the ISA bridge come before it */
+
+/* The ports below this are the chipset's, and no BAR can take them from it. */
+#define PCI_FIRST_BAR_PORT (PCI_DATA_PORT + PCI_DATA_PORTS)
+
+/* The two level-triggered, active-high lines that all functions share. */
+#define PCI_IRQ_A 10
+#define PCI_IRQ_B 11
+
+struct pci_function;
+
+/* Each must be bounded, and must cope with any values. Those marked optional may be NULL. */
+struct pci_operations {
+    /*
+     * 1 to 4 bytes within one double word, below PCI_EXTENDED_CONFIG_SIZE. The bus keeps the BARs
+     * and the expansion ROM's to itself. In the rest of the header it lays its own registers over
+     * what is read (command, the interrupt status bit, cache line size, header type, interrupt line
+     * and pin), and passes a write on after it has taken its part.
+     */
+    uint32_t (*config_read)(struct pci_function *function, unsigned offset, unsigned size);
+    void (*config_write)(struct pci_function *function, unsigned offset, unsigned size,
+                         uint32_t value);
+
+    /* 1 to 8 bytes at any alignment, all within the BAR. */
+    uint64_t (*bar_read)(struct pci_function *function, unsigned bar, uint64_t offset,
+                         unsigned size);
+    void (*bar_write)(struct pci_function *function, unsigned bar, uint64_t offset, unsigned size,
+                      uint64_t value);
+
+    /* Optional. The guest has changed the command register, or moved a BAR. */
+    void (*header_changed)(struct pci_function *function);
+};
+
+struct pci_bar {
+    uint64_t address;
+    uint64_t size;  /* a power of two; 0 for none, and for the upper half of a 64-bit BAR */
+    uint32_t flags; /* PCI_BAR_IO, or any of PCI_BAR_64 and PCI_BAR_PREFETCHABLE */
+};
+
+/* Plain data. */
+struct pci_header {
+    struct pci_bar bars[PCI_BARS];
+    uint16_t command;
+    uint8_t cache_line_size;
+    uint8_t interrupt_line;
+    uint8_t interrupt_pin; /* PCI_PIN_INTA, or 0 for none */
+    bool interrupting;
+};
+
+/* A member of its device's struct. */
+struct pci_function {
+    const struct pci_operations *operations;
+    struct pci_bus *bus;
+    unsigned slot;
+    struct pci_header header;
+};
+
+struct pci_window {
+    uint64_t start;
+    uint64_t next; /* where the next BAR may go */
+    uint64_t end;
+};
+
+enum pci_window_kind {
+    PCI_WINDOW_IO,
+    PCI_WINDOW_LOW,
+    PCI_WINDOW_HIGH, /* above 4 GiB. ACPI describes it only if a BAR was put there. */
+    PCI_WINDOWS,
+};
+
+/* Zeroed, it is an empty bus that has no room. */
+struct pci_bus {
+    unsigned first_slot;
+    unsigned count;
+    uint32_t interrupting; /* a bit for each slot that drives its line */
+    bool has_changed;      /* set when that changes; its owner clears it */
+    struct pci_window windows[PCI_WINDOWS];
+    struct pci_function *functions[PCI_SLOTS - PCI_FIRST_FREE_SLOT];
+};
+
+/* Makes it empty. The window above 4 GiB lies between the two addresses. */
+void pci_bus_init(struct pci_bus *bus, uint64_t high_start, uint64_t high_end);
+
+/* Before any function is plugged in: leaves the first slots, and room for their BARs, to others. */
+void pci_bus_skip(struct pci_bus *bus, unsigned slots, uint64_t ports, uint64_t memory);
+
+/*
+ * Before the partition starts. The function has its operations, its interrupt pin, and its BARs'
+ * sizes and flags. This does what firmware would: it gives it the next slot and its interrupt line,
+ * places its BARs (a 64-bit one above 4 GiB if there is no room below) and turns their decoding
+ * on, without a call to header_changed(). Returns false if there is no slot or no room.
+ */
+MUST_CHECK bool pci_bus_plug(struct pci_bus *bus, struct pci_function *function);
+
+/* Configuration space, for 1 to 4 bytes within a double word. An empty slot reads as all ones. */
+uint32_t pci_bus_config_read(struct pci_bus *bus, unsigned slot, unsigned offset, unsigned size);
+void pci_bus_config_write(struct pci_bus *bus, unsigned slot, unsigned offset, unsigned size,
+                          uint32_t value);
+
+/* Serves a port or memory access if a BAR claims it, and returns whether one did. */
+bool pci_bus_access(struct pci_bus *bus, struct ephor_request *request);
+
+/* A bit for each interrupt line that is high. */
+uint32_t pci_bus_lines(const struct pci_bus *bus);
+
+/* The line of a slot's INTA, as on a PIIX3 that SeaBIOS has set up. dsdt.asl repeats it. */
+static inline uint8_t pci_slot_irq(unsigned slot)
+{
+    return (slot - 1) % 4 < 2 ? PCI_IRQ_A : PCI_IRQ_B;
+}
+
+/* The rest is for functions. */
+
+/* Raises or lowers INTx. The command register may keep it from the line. */
+void pci_set_interrupt(struct pci_function *function, bool level);
+
+/* Whether the BAR exists, and the command register lets it answer. */
+static inline bool pci_bar_decodes(const struct pci_header *header, unsigned bar)
+{
+    return header->bars[bar].size &&
+           header->command &
+               (header->bars[bar].flags & PCI_BAR_IO ? PCI_COMMAND_IO : PCI_COMMAND_MEMORY);
+}
+
+/* What an access at `offset` reads of the double word that holds it. */
+static inline uint32_t pci_extract(uint32_t word, unsigned offset, unsigned size)
+{
+    return (uint32_t)(word >> offset % 4 * 8 & byte_mask(size));
+}
+
+/* That double word after a write. */
+static inline uint32_t pci_merge(uint32_t word, unsigned offset, unsigned size, uint32_t value)
+{
+    unsigned shift = offset % 4 * 8;
+    uint32_t mask = (uint32_t)byte_mask(size) << shift;
+
+    return (word & ~mask) | (value << shift & mask);
+}

@@ -1,0 +1,107 @@
+/*
+ * A partition's device model (include/ephor/model.h, board/board.h). It has no loop of its own:
+ * the hypervisor starts it anew for each request, and only its variables last from one to the next.
+ */
+#include "device-model/pc/pc.h"
+#include "device-model/program.h"
+#include "device-model/runtime/guest.h"
+#include "device-model/runtime/loader.h"
+#include "device-model/runtime/page.h"
+#include "device-model/taskswitch/taskswitch.h"
+#include "lib/x86.h"
+
+static struct pc pc;
+static struct pc_outputs outputs; /* as the hypervisor and the loader last heard them */
+
+static COLD void build(void)
+{
+    pc_init(&pc, BOARD_PAGE);
+    for (unsigned i = 0; i < BOARD_PAGE->device_count; i++) {
+        const struct board_device *description = &BOARD_PAGE->devices[i];
+
+        pc_add(&pc, program.rows[description->kind].type, description);
+    }
+    outputs.deadline = NEVER;
+}
+
+static bool needs_report(const struct pc_outputs *next)
+{
+    return next->power != outputs.power || next->panics != outputs.panics ||
+           next->has_button != outputs.has_button;
+}
+
+/*
+ * This uses the time of the request. At any later one, a line that an access has just lowered may
+ * be high again, and the guest would wait for ever for its edge.
+ */
+static NOINLINE void update_outputs(void)
+{
+    struct pc_outputs next = pc_drive(&pc);
+
+    for (uint32_t changed = next.lines ^ outputs.lines; changed; changed &= changed - 1) {
+        unsigned line = (unsigned)__builtin_ctz(changed);
+
+        guest_set_line(line, next.lines >> line & 1);
+    }
+    if (needs_report(&next))
+        loader_report(next.power, next.panics, next.panic_vcpu, next.has_button);
+    outputs = next;
+}
+
+static uint64_t load(struct board_image *image)
+{
+    const char *problem = pc_check(&pc, image);
+
+    if (problem)
+        return (uintptr_t)problem;
+    pc_load(&pc, image);
+    /* The hypervisor's devices come from the same snapshot, and have seen these lines rise. */
+    outputs.lines = image->board.lines & PC_LINES;
+    update_outputs();
+    return 0;
+}
+
+static COLD uint64_t obey(enum board_command command)
+{
+    struct board_image *image = &BOARD_PAGE->image;
+
+    switch (command) {
+    case BOARD_COMMAND_SETTLE:
+        return pc_settle(&pc);
+    case BOARD_COMMAND_SAVE:
+        pc_save(&pc, image);
+        image->board.lines = outputs.lines;
+        return 0;
+    case BOARD_COMMAND_CHECK:
+        return (uintptr_t)pc_check(&pc, image);
+    case BOARD_COMMAND_LOAD:
+        return load(image);
+    default:
+        return 0;
+    }
+}
+
+static NOINLINE void serve_other(struct ephor_request *request)
+{
+    if (request->space == EPHOR_SPACE_TASK)
+        taskswitch_serve(&BOARD_PAGE->task_area);
+    else if (request->space == EPHOR_SPACE_COMMAND)
+        request->value = obey((enum board_command)request->value);
+    else if (pc_work(&pc) || pc.now >= outputs.deadline)
+        update_outputs();
+}
+
+FLATTEN void model_serve(uint64_t address, uint64_t value, uint32_t kind)
+{
+    struct ephor_request request = {.address = address, .value = value, .kind = kind};
+
+    if (unlikely(!pc.page))
+        build();
+    pc_begin_request(&pc, request.vcpu, rdtsc());
+    if (request.space > EPHOR_SPACE_MEMORY)
+        serve_other(&request);
+    else if (pc_access(&pc, &request))
+        update_outputs();
+    model_call(EPHOR_MODEL_REPLY, request.value, outputs.deadline, pc.has_more_work, 0);
+    __builtin_unreachable();
+}

@@ -1,0 +1,46 @@
+/* The start of the device model's file, which tells the loader how to run it. */
+#include "device-model/program.h"
+
+#include "device-model/pc/fw_cfg.h"
+#include "device-model/pc/pci.h"
+#include "device-model/pc/pm.h"
+#include "device-model/pc/pvpanic.h"
+#include "device-model/pc/reset.h"
+#include "device-model/pc/rtc.h"
+#include "device-model/pc/test_device.h"
+#include "device-model/runtime/window.h"
+#include "device-model/virtio/balloon.h"
+#include "device-model/virtio/block.h"
+#include "device-model/virtio/cdrom.h"
+#include "device-model/virtio/entropy.h"
+#include "device-model/virtio/net.h"
+#include "lib/stack_protector.h"
+
+/* From model.ld. */
+extern const char code_end[], constants_end[], variables_end[];
+
+const struct board_program program
+    __attribute__((section(".program"), used)) =
+        {
+            .entry = (uintptr_t)model_serve,
+            .recovery = (uintptr_t)window_missed,
+            .code_end = (uintptr_t)code_end,
+            .constants_end = (uintptr_t)constants_end,
+            .variables_end = (uintptr_t)variables_end,
+            .stack_canary = (uintptr_t)&stack_canary,
+            .rows =
+                {
+                    [BOARD_TEST_DEVICE] = {sizeof(struct test_device), &test_device_type},
+                    [BOARD_FW_CFG] = {sizeof(struct fw_cfg), &fw_cfg_type},
+                    [BOARD_PCI_HOST] = {sizeof(struct pci_host), &pci_host_type},
+                    [BOARD_PM] = {sizeof(struct pm), &pm_type},
+                    [BOARD_CMOS] = {sizeof(struct rtc), &rtc_type},
+                    [BOARD_RESET] = {sizeof(struct reset), &reset_type},
+                    [BOARD_PVPANIC] = {sizeof(struct pvpanic), &pvpanic_type},
+                    [BOARD_BLOCK] = {sizeof(struct block), &block_type},
+                    [BOARD_CDROM] = {sizeof(struct cdrom), &cdrom_type},
+                    [BOARD_NET] = {sizeof(struct net), &net_type},
+                    [BOARD_ENTROPY] = {sizeof(struct entropy), &entropy_type},
+                    [BOARD_BALLOON] = {sizeof(struct balloon), &balloon_type},
+                },
+};

@@ -1,0 +1,64 @@
+/* What a device asks of the loader. Each is the board_call of its name in board/board.h. */
+#pragma once
+
+#include "board/board.h"
+#include "device-model/runtime/call.h"
+
+static inline int64_t loader_card_send(unsigned card, unsigned first, unsigned count)
+{
+    return model_call(BOARD_CALL_CARD_SEND, card, first, count, 0);
+}
+
+/* Returns whether the loader took them. */
+static inline bool loader_card_take(unsigned card, unsigned count, unsigned without_buffer)
+{
+    return model_call(BOARD_CALL_CARD_TAKE, card, count, without_buffer, 0) == 0;
+}
+
+static inline void loader_card_link(unsigned card, bool up)
+{
+    model_call(BOARD_CALL_CARD_LINK, card, up, 0, 0);
+}
+
+static inline void loader_report(enum board_power power, unsigned panics, unsigned panic_vcpu,
+                                 bool has_button)
+{
+    model_call(BOARD_CALL_REPORT, power, panics, panic_vcpu, has_button);
+}
+
+static inline void loader_device_broke(unsigned slot, const char *literal)
+{
+    model_call(BOARD_CALL_DEVICE_BROKE, slot, (uintptr_t)literal, 0, 0);
+}
+
+static inline int64_t loader_memory_release(uint64_t address, uint64_t size)
+{
+    return model_call(BOARD_CALL_MEMORY_RELEASE, address, size, 0, 0);
+}
+
+static inline int64_t loader_memory_settle(void)
+{
+    return model_call(BOARD_CALL_MEMORY_SETTLE, 0, 0, 0, 0);
+}
+
+static inline int64_t loader_memory_restore(uint64_t address, uint64_t size)
+{
+    return model_call(BOARD_CALL_MEMORY_RESTORE, address, size, 0, 0);
+}
+
+static inline uint32_t loader_config_read(unsigned slot, unsigned offset, unsigned size)
+{
+    return (uint32_t)(model_call(BOARD_CALL_CONFIG_READ, slot, offset, size, 0) & byte_mask(size));
+}
+
+static inline void loader_config_write(unsigned slot, unsigned offset, unsigned size,
+                                       uint32_t value)
+{
+    model_call(BOARD_CALL_CONFIG_WRITE, slot, offset, size, value);
+}
+
+static inline void loader_bar_access(struct ephor_request *request)
+{
+    request->value = (uint64_t)model_call(BOARD_CALL_BAR_ACCESS, request->address, request->value,
+                                          request->kind, 0);
+}

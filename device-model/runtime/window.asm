@@ -1,0 +1,27 @@
+; Copies to and from the guest's memory (window.h). When an access finds no memory, the hypervisor
+; moves RIP to window_missed. So these must leave the stack and the caller's registers alone, which
+; C cannot promise.
+
+section .text
+
+global window_move
+window_move:
+    mov rcx, rdx
+    shr rcx, 3
+    rep movsq
+    mov ecx, edx
+    and ecx, 7
+    rep movsb
+    mov eax, 1
+    ret
+
+global window_move_16_bits
+window_move_16_bits:
+    movsw
+    mov eax, 1
+    ret
+
+global window_missed
+window_missed:
+    xor eax, eax
+    ret

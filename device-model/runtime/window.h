@@ -1,0 +1,9 @@
+/* The only instructions that touch the window on the guest's memory. They are in window.asm. */
+#pragma once
+
+#include "lib/base.h"
+
+/* Each returns true, unless an access misses: window_missed() then returns in its place. */
+bool window_move(void *to, const void *from, size_t size);
+bool window_move_16_bits(void *to, const void *from);
+bool window_missed(void);

@@ -1,0 +1,23 @@
+/* The virtio memory balloon, through which a guest gives pages back to the machine. */
+#pragma once
+
+#include "device-model/virtio/virtio.h"
+
+/* Plain data. */
+struct balloon_state {
+    uint64_t retry_at; /* when to ask again for a page that the machine lacked, or 0 */
+    bool unsettled;    /* CPUs may still see pages as they were before the last step */
+    bool has_chain;
+    enum virtio_balloon_queue queue; /* of the chain */
+    uint32_t done;                   /* of its page numbers */
+    uint64_t first_page;             /* every page in the balloon is from this one */
+    uint64_t end_page;               /* to just below this one */
+    struct virtq_chain chain;
+};
+
+struct balloon {
+    struct virtio virtio;
+    struct balloon_state state;
+};
+
+extern const struct device_type balloon_type;

@@ -1,0 +1,31 @@
+/* The virtio block device. */
+#pragma once
+
+#include "device-model/runtime/disk.h"
+#include "device-model/virtio/virtio.h"
+
+/* Each request under way has the disk's transfer of the same index. */
+struct block_request {
+    uint64_t offset; /* of its data on the disk */
+    uint32_t size;
+    uint32_t done;  /* of that size */
+    uint32_t piece; /* what the transfer moves */
+    enum disk_operation operation;
+    struct virtq_chain chain;
+};
+
+/* Plain data. */
+struct block_state {
+    uint32_t active;  /* a bit for each request */
+    uint32_t waiting; /* a bit for each transfer that has not been seen to end */
+    struct block_request requests[DISK_TRANSFERS];
+};
+
+struct block {
+    struct virtio virtio;
+    struct remote_disk disk;
+    char serial[VIRTIO_BLK_ID_SIZE];
+    struct block_state state;
+};
+
+extern const struct device_type block_type;

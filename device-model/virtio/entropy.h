@@ -1,0 +1,17 @@
+/* The virtio entropy device. */
+#pragma once
+
+#include "device-model/virtio/virtio.h"
+
+#define ENTROPY_MAX_BYTES 512 /* for one request */
+
+/* It has no state that a copy of the partition should share. */
+struct entropy {
+    struct virtio virtio;
+    struct generator generator;
+    bool has_rdrand;
+    struct virtq_chain chain;
+    uint8_t bytes[ENTROPY_MAX_BYTES];
+};
+
+extern const struct device_type entropy_type;

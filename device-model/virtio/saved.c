@@ -1,0 +1,182 @@
+/*
+ * A virtio device in a snapshot. A request that is under way is saved only as the head of its
+ * chain, and is served again from its start: the driver has not been told of any part of it.
+ */
+#include "device-model/virtio/device.h"
+#include "lib/string.h"
+
+_Static_assert(VIRTIO_MAX_QUEUES <= SNAPSHOT_QUEUES && PCI_BARS == SNAPSHOT_BARS &&
+                   VIRTQ_READ_AHEAD == SNAPSHOT_RETRIES,
+               "a snapshot has room for every device");
+
+static unsigned index_of(const struct virtio *virtio)
+{
+    return virtio->function.slot - PCI_FIRST_FREE_SLOT;
+}
+
+bool virtio_settle(struct device *device)
+{
+    struct virtio *virtio = virtio_of(device);
+
+    return !virtio->type->settle || virtio->type->settle(virtio);
+}
+
+static void save_queue(const struct virtq *queue, struct snapshot_queue *image)
+{
+    unsigned ahead = queue->head_count - queue->next_head;
+
+    image->descriptors = queue->descriptors;
+    image->available = queue->available;
+    image->used = queue->used;
+    image->size = queue->size;
+    image->vector = queue->vector;
+    image->enabled = queue->enabled;
+    image->next_used = queue->next_used;
+    image->next_available = queue->next_available;
+    /* The heads that were read ahead may be an earlier snapshot's retries, and those always fit. */
+    if (image->retry_count + ahead > SNAPSHOT_RETRIES)
+        return;
+    for (unsigned i = queue->next_head; i < queue->head_count; i++)
+        image->retries[image->retry_count++] = queue->heads[i];
+    image->next_available = (uint16_t)(image->next_available + ahead);
+}
+
+void virtio_save(struct device *device, struct board_image *board)
+{
+    const struct virtio *virtio = virtio_of(device);
+    struct snapshot_virtio *image = &board->functions[index_of(virtio)];
+    const struct pci_header *header = &virtio->function.header;
+    const struct virtio_state *state = &virtio->state;
+
+    *image = (struct snapshot_virtio){
+        .id = virtio->type->id,
+        .command = header->command,
+        .cache_line_size = header->cache_line_size,
+        .interrupt_line = header->interrupt_line,
+        .accepted = state->accepted,
+        .offered_select = state->offered_select,
+        .accepted_select = state->accepted_select,
+        .queue_select = state->queue_select,
+        .config_vector = state->config_vector,
+        .status = state->status,
+        .isr = state->isr,
+        .config_generation = state->config_generation,
+        .resetting = state->resetting,
+        .accepted_too_much = state->accepted_too_much,
+        .window_bar = state->window.cap.bar,
+        .window_offset = state->window.cap.offset,
+        .window_length = state->window.cap.length,
+        .window_data = state->window.pci_cfg_data,
+        .msix_control = state->msix.control,
+        .msix_pending = state->msix.pending,
+    };
+    for (unsigned i = 0; i < PCI_BARS; i++)
+        image->bars[i] = header->bars[i].address;
+    memcpy(image->msix_table, state->msix.table, sizeof(image->msix_table));
+    if (virtio->type->save)
+        virtio->type->save(virtio, image);
+    for (unsigned i = 0; i < virtio->type->queue_count; i++)
+        save_queue(&state->queues[i], &image->queues[i]);
+}
+
+/* Through configuration space, whose rules then apply. The device is not live yet. */
+static void load_header(struct pci_function *function, const struct snapshot_virtio *image)
+{
+    struct pci_bus *bus = function->bus;
+
+    for (unsigned i = 0; i < PCI_BARS; i++)
+        pci_bus_config_write(bus, function->slot, PCI_BAR0 + 4 * i, 4, (uint32_t)image->bars[i]);
+    pci_bus_config_write(bus, function->slot, PCI_COMMAND, 2, image->command);
+    pci_bus_config_write(bus, function->slot, PCI_CACHE_LINE_SIZE, 1, image->cache_line_size);
+    pci_bus_config_write(bus, function->slot, PCI_INTERRUPT_LINE, 1, image->interrupt_line);
+}
+
+static void load_msix(struct msix *msix, const struct snapshot_virtio *image)
+{
+    for (unsigned vector = 0; vector < msix_vectors(msix); vector++) {
+        for (unsigned word = 0; word < PCI_MSIX_WORDS; word++)
+            msix_write_table(msix, (vector * PCI_MSIX_WORDS + word) * sizeof(uint32_t),
+                             sizeof(uint32_t), image->msix_table[vector][word]);
+    }
+    msix_write_control(msix, image->msix_control);
+    msix->pending = image->msix_pending & (BIT(msix_vectors(msix)) - 1);
+}
+
+/* The retries wait where the heads that were read ahead do, as if they had never been taken. */
+static void load_queue(struct virtq *queue, const struct snapshot_queue *image)
+{
+    *queue = (struct virtq){
+        .descriptors = image->descriptors,
+        .available = image->available,
+        .used = image->used,
+        .size = image->size,
+        .vector = image->vector,
+        .next_available = (uint16_t)(image->next_available - image->retry_count),
+        .next_used = image->next_used,
+        .published = image->next_used,
+    };
+    if (!image->enabled)
+        return;
+    memcpy(queue->heads, image->retries, sizeof(queue->heads));
+    queue->head_count = image->retry_count;
+    queue->enabled = true;
+}
+
+static void load_registers(struct virtio *virtio, const struct snapshot_virtio *image)
+{
+    struct virtio_state *state = &virtio->state;
+
+    state->accepted = image->accepted;
+    state->offered_select = image->offered_select;
+    state->accepted_select = image->accepted_select;
+    state->queue_select = image->queue_select;
+    state->config_vector = image->config_vector;
+    state->status = image->status;
+    state->isr = image->isr;
+    state->config_generation = image->config_generation;
+    state->resetting = image->resetting && virtio->type->finish_reset;
+    state->accepted_too_much = image->accepted_too_much;
+    state->window.cap.bar = image->window_bar;
+    state->window.cap.offset = image->window_offset;
+    state->window.cap.length = image->window_length;
+    state->window.pci_cfg_data = image->window_data;
+}
+
+static bool is_queue(const struct snapshot_queue *image, uint16_t largest)
+{
+    if (!image->enabled)
+        return image->retry_count == 0;
+    return virtq_size_is_valid(image->size, largest) && image->retry_count <= SNAPSHOT_RETRIES;
+}
+
+const char *virtio_check(struct device *device, struct board_image *board)
+{
+    const struct virtio *virtio = virtio_of(device);
+    const struct snapshot_virtio *image = &board->functions[index_of(virtio)];
+
+    board->problem_slot = virtio->function.slot;
+    if (image->id != virtio->type->id)
+        return "is of another type";
+    if ((image->status & VIRTIO_FEATURES_OK) && (image->accepted & ~virtio->state.offered))
+        return "lacks a feature that its driver uses";
+    for (unsigned i = 0; i < virtio->type->queue_count; i++) {
+        if (!is_queue(&image->queues[i], virtio->type->queue_size))
+            return "cannot have such a queue";
+    }
+    return virtio->type->check ? virtio->type->check(image) : NULL;
+}
+
+void virtio_load(struct device *device, const struct board_image *board)
+{
+    struct virtio *virtio = virtio_of(device);
+    const struct snapshot_virtio *image = &board->functions[index_of(virtio)];
+
+    load_header(&virtio->function, image);
+    for (unsigned i = 0; i < virtio->type->queue_count; i++)
+        load_queue(&virtio->state.queues[i], &image->queues[i]);
+    if (virtio->type->load)
+        virtio->type->load(virtio, image);
+    load_msix(&virtio->state.msix, image);
+    load_registers(virtio, image);
+    device_update_intx(virtio);
+}

@@ -1,0 +1,57 @@
+/* The layout of a virtual PC's memory, and what a BIOS would have left in it. */
+#pragma once
+
+#include "formats/kernel.h"
+#include "guest-loader/firmware/acpi_tables.h"
+#include "guest-loader/firmware/mp_tables.h"
+
+#define FIRMWARE_PIECES     5
+#define FIRMWARE_MAX_RANGES 6
+
+enum {
+    FIRMWARE_LOW_BANK,
+    FIRMWARE_HIGH_BANK, /* above the hole */
+    FIRMWARE_ROM_BANK,
+    FIRMWARE_BANKS,
+};
+
+struct PACKED bios_data {
+    uint16_t serial_ports[4];
+    uint16_t parallel_ports[3];
+    uint16_t ebda_segment;
+    uint16_t equipment;
+    uint8_t unused;
+    uint16_t low_ram_kib;
+    uint8_t keyboard_and_disks[0x34];
+    uint8_t video_mode;
+    uint16_t columns;
+    uint16_t video_page_size;
+    uint8_t cursors[0x15];
+    uint16_t crtc_port;
+    uint8_t timers_and_disks[0x1f];
+    uint8_t last_row;
+};
+
+struct firmware_bank {
+    uint64_t address;
+    uint64_t size; /* may be 0 */
+};
+
+/* It points into itself. */
+struct firmware {
+    struct firmware_bank banks[FIRMWARE_BANKS]; /* to back with RAM */
+    struct kernel_piece pieces[FIRMWARE_PIECES];
+    struct kernel_machine machine;
+    uint64_t generation_address; /* where the ACPI tables say that the generation ID is */
+
+    struct kernel_range ranges[FIRMWARE_MAX_RANGES];
+    struct bios_data bios_data;
+    uint8_t acpi_tables[ACPI_TABLES_SIZE];
+    uint8_t mp_tables[MP_TABLES_SIZE];
+};
+
+/* `memory` is whole pages, and at least 1 MiB. */
+void firmware_build(struct firmware *firmware, uint64_t memory, unsigned vcpus);
+
+/* The same for a PC that runs a real BIOS, which needs only its ROM and the ACPI tables. */
+void firmware_build_for_bios(struct firmware *firmware, uint64_t memory, unsigned vcpus);

@@ -1,0 +1,14 @@
+/* Fills in the items of a partition's firmware configuration device. */
+#pragma once
+
+#include "board/fw_cfg_table.h"
+
+struct fw_cfg_file {
+    const char *name;
+    const void *data;
+    size_t size;
+};
+
+/* Begins a table with these files. They, and further items, must fit its limits. */
+void fw_cfg_init(struct fw_cfg_table *table, const struct fw_cfg_file *files, unsigned count);
+void fw_cfg_add(struct fw_cfg_table *table, uint16_t selector, const void *data, size_t size);

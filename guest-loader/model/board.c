@@ -1,0 +1,107 @@
+/* What the main vCPU tells a partition's device model, and what it has heard from it. */
+#include "guest-loader/model/board.h"
+
+#include "guest-loader/console/journal.h"
+#include "guest-loader/firmware/acpi_tables.h"
+#include "guest-loader/random/random.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/state.h"
+#include "lib/atomic.h"
+
+uint64_t board_power_on(struct board *board)
+{
+    struct board_page *page = board->page;
+    struct board_battery *battery = &page->battery;
+    const struct pci_window *high = &board->real.bus.windows[PCI_WINDOW_HIGH];
+    uint64_t now = clock_now();
+
+    page->real_functions = board->real.bus.count;
+    page->high_is_used = high->next > high->start;
+    page->powered_on_at = now;
+    /* As a PC's firmware does, this sets a clock that shows no valid time. */
+    if (battery->wall_ns)
+        battery->wall_ns += clock_to_ns(now - min_u64(battery->at, now));
+    else
+        battery->wall_ns = clock_wall_ns();
+    battery->at = now;
+    return battery->wall_ns;
+}
+
+void board_new_generation(struct board *board, uint64_t address)
+{
+    uint8_t id[ACPI_GENERATION_SIZE];
+
+    board->generation_address = address;
+    if (!address)
+        return;
+    random_unique(id, sizeof(id), clock_wall_ns());
+    hypercall(EPHOR_CALL_MEMORY_WRITE, board->id, address, (uintptr_t)id, sizeof(id));
+}
+
+enum board_power board_power(const struct board *board)
+{
+    return atomic_get(&board->report.power);
+}
+
+unsigned board_panics(const struct board *board)
+{
+    return atomic_get(&board->report.panics);
+}
+
+void board_tell_of_faults(struct board *board, const char *name)
+{
+    for (unsigned slot = PCI_FIRST_FREE_SLOT; slot < board->real.bus.first_slot; slot++) {
+        const char *fault = atomic_get(&board->report.faults[slot]);
+
+        if (!fault || board->faults_told & 1U << slot)
+            continue;
+        board->faults_told |= 1U << slot;
+        journal_say("%s: virtio device 00:%02x.0 needs a reset: %s", name, slot, fault);
+    }
+}
+
+void board_press_power_button(struct board *board)
+{
+    atomic_add(&board->page->button_presses, 1);
+    hypercall_post_work(board->id, 0);
+}
+
+bool board_has_power_button(const struct board *board)
+{
+    return atomic_get(&board->report.has_button);
+}
+
+void board_set_balloon(struct board *board, uint64_t size)
+{
+    atomic_set(&board->page->balloon_pages, (uint32_t)(size / PAGE_SIZE));
+    hypercall_post_work(board->id, 0);
+}
+
+uint64_t board_balloon(const struct board *board)
+{
+    return atomic_get(&board->page->balloon_pages) * PAGE_SIZE;
+}
+
+void board_stop_time(struct board *board)
+{
+    board->stopped_at = clock_now();
+}
+
+/* The work also takes up the requests that the snapshot has cut short. */
+void board_continue_time(struct board *board)
+{
+    board->page->stood_still += clock_now() - board->stopped_at;
+    hypercall_post_work(board->id, 0);
+}
+
+/* This cannot give up, or the model might later run while the loader uses its disks. */
+int64_t board_command(const struct board *board, enum board_command command)
+{
+    int64_t result;
+
+    do
+        result = state_ask(EPHOR_CALL_MODEL_COMMAND, board->id, command, 0);
+    while (result == EPHOR_E_AGAIN);
+    return result;
+}

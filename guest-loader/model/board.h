@@ -1,0 +1,95 @@
+/*
+ * A partition's board (board/board.h), as the loader keeps it. Main vCPU only, except that service
+ * vCPUs use it in calls.c, one at a time.
+ */
+#pragma once
+
+#include "board/pci_bus.h"
+#include "config/config.h"
+#include "guest-loader/model/space.h"
+#include "guest-loader/net/card_link.h"
+
+/* What the model has reported in this run. It can add to this, but take nothing back. Atomic. */
+struct board_report {
+    enum board_power power; /* unless it is BOARD_ON, the guest has been paused */
+    unsigned panics;        /* PVPANIC_EVENTS */
+    unsigned panic_vcpu;
+    bool has_button;               /* the guest would notice a press; this may change back */
+    const char *faults[PCI_SLOTS]; /* why the device in each slot broke for the first time */
+};
+
+/* The part of the bus that has real functions. */
+struct real_bus {
+    struct spinlock lock;
+    struct pci_bus bus;
+};
+
+/* Zeroed, it is closed and has never run. */
+struct board {
+    struct board_battery battery; /* between two runs */
+
+    /* The rest lasts from board_open() to board_close(). */
+    uint32_t id;
+    unsigned vcpus;
+    struct model_space space;
+    struct board_page *page; /* the model can write it: see board/board.h */
+    unsigned slot_count;     /* of the model's PCI devices */
+    struct disk *disks[CONFIG_MAX_DISKS];
+    unsigned disk_count;
+    struct card_link *cards;
+    unsigned card_count;
+    bool has_balloon;
+    struct real_bus real;
+
+    struct board_report report;
+    uint32_t faults_told;        /* a bit for each slot */
+    uint64_t generation_address; /* of the generation ID; 0 if its ACPI tables name none */
+    uint64_t stopped_at;         /* when a snapshot last stopped its time */
+};
+
+/* What a board is made of, besides the partition's configuration. */
+struct board_parts {
+    uint32_t id;
+    uint64_t ram_end;
+    struct disk *const *disks; /* open, and as many as the configuration has */
+    struct port *ports;
+    bool is_first_run;
+};
+
+/* devices.c */
+
+/* For a partition that has not run yet. It must be closed after a failure too. */
+MUST_CHECK bool board_open(struct board *board, const struct config_partition *config,
+                           const struct board_parts *parts, struct config_error *error);
+
+/* When the partition has been destroyed. */
+void board_close(struct board *board);
+
+/* board.c */
+
+/* Right before the partition starts. Returns the time on its RTC, in nanoseconds since 1970. */
+uint64_t board_power_on(struct board *board);
+
+/* Writes a new generation ID into the ACPI tables at this address, unless that is 0. */
+void board_new_generation(struct board *board, uint64_t address);
+
+enum board_power board_power(const struct board *board);
+unsigned board_panics(const struct board *board);
+
+/* Logs the devices that have broken, once for each device and run. */
+void board_tell_of_faults(struct board *board, const char *name);
+
+void board_press_power_button(struct board *board);
+bool board_has_power_button(const struct board *board);
+
+/* How many bytes the guest is asked to put into its balloon. The model can change that too. */
+void board_set_balloon(struct board *board, uint64_t size);
+uint64_t board_balloon(const struct board *board);
+
+/* Around a snapshot, for a paused partition: the board's timers do not count the time between. */
+void board_stop_time(struct board *board);
+void board_continue_time(struct board *board);
+
+/* For a partition that stands still. Waits, and returns the reply, or E_STATE if the model failed.
+ */
+int64_t board_command(const struct board *board, enum board_command command);

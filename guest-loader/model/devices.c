@@ -1,0 +1,190 @@
+/* Describes the devices that a partition's configuration asks for, and gives them their memory. */
+#include "config/text.h"
+#include "guest-loader/console/journal.h"
+#include "guest-loader/disk/disk.h"
+#include "guest-loader/model/board.h"
+#include "guest-loader/net/networks.h"
+#include "guest-loader/random/random.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
+#include "lib/string.h"
+
+#define DEVICE_ALIGNMENT 64
+#define BIOS_SECTOR      512
+#define OUTBOX_SIZE      (OUTBOX_FRAMES * sizeof(struct net_frame))
+
+_Static_assert(BOARD_DEVICE_KINDS - 3 + CONFIG_MAX_DISKS + CONFIG_MAX_NETS <= BOARD_MAX_DEVICES,
+               "the list has room for every disk and card, and for one of each other kind");
+
+struct list_of_devices {
+    struct board_device at[BOARD_MAX_DEVICES];
+    unsigned count;
+    unsigned slot_count;
+    size_t memory; /* for the state of all */
+};
+
+/* The device's `memory` is an offset at first. */
+static struct board_device *add(struct list_of_devices *list, enum board_device_kind kind,
+                                unsigned number)
+{
+    struct board_device *device = &list->at[list->count++];
+
+    *device = (struct board_device){.kind = kind, .number = number, .memory = list->memory};
+    list->memory += align_up(model_program.rows[kind].size, DEVICE_ALIGNMENT);
+    list->slot_count += kind >= BOARD_FIRST_PCI_KIND;
+    return device;
+}
+
+/* A guest trusts what this device gives, so none is better than one that can be predicted. */
+static bool add_entropy(struct list_of_devices *list, const struct config_partition *config,
+                        bool is_first_run, struct config_error *error)
+{
+    static const char reason[] = "this machine has neither RDRAND nor jitter in its timing";
+    struct generator generator;
+
+    if (random_seed(&generator)) {
+        struct board_device *device = add(list, BOARD_ENTROPY, 0);
+
+        device->entropy.generator = generator;
+        device->entropy.has_rdrand = random_has_rdrand();
+        return true;
+    }
+    if (config->entropy == CONFIG_PRESENT_YES)
+        return text_fail(error, "entropy: %s", reason);
+    if (is_first_run)
+        journal_say("%s: no entropy device: %s", config->name, reason);
+    return true;
+}
+
+/* Guests and snapshots rely on the order of the PCI devices. Of the others, the first is asked
+ * first. */
+static bool list_devices(struct list_of_devices *list, const struct config_partition *config,
+                         const struct board_parts *parts, struct config_error *error)
+{
+    if (config->test_device)
+        add(list, BOARD_TEST_DEVICE, 0);
+    for (enum board_device_kind kind = BOARD_PCI_HOST; kind < BOARD_FIRST_PCI_KIND; kind++)
+        add(list, kind, 0);
+    if (config->seabios)
+        add(list, BOARD_FW_CFG, 0);
+    for (unsigned i = 0; i < config->disk_count; i++)
+        add(list, config->disks[i].cdrom ? BOARD_CDROM : BOARD_BLOCK, i);
+    for (unsigned i = 0; i < config->net_count; i++)
+        add(list, BOARD_NET, i);
+    if (config_partition_has(config, config->entropy) &&
+        !add_entropy(list, config, parts->is_first_run, error))
+        return false;
+    if (config_partition_has(config, config->balloon))
+        add(list, BOARD_BALLOON, 0);
+    return true;
+}
+
+static void connect_disk(struct board *board, struct board_device *device, struct disk *disk)
+{
+    uint8_t *buffers[DISK_TRANSFERS];
+
+    for (unsigned i = 0; i < DISK_TRANSFERS; i++)
+        buffers[i] = disk_buffer(disk, i);
+    device->disk.geometry = disk_geometry(disk);
+    device->disk.buffers = model_space_lend(&board->space, buffers);
+    board->disks[board->disk_count++] = disk;
+}
+
+static void connect_card(struct board *board, struct board_device *device, struct port *port)
+{
+    struct model_piece inbox = model_space_take(&board->space, sizeof(struct inbox), false);
+    struct model_piece outbox = model_space_take(&board->space, OUTBOX_SIZE, true);
+    struct card_link *link = &board->cards[board->card_count++];
+
+    memcpy(device->card.address, &port->address, sizeof(device->card.address));
+    device->card.inbox = inbox.address;
+    device->card.outbox = outbox.address;
+    link->port = port;
+    link->inbox = inbox.data;
+    link->outbox = outbox.data;
+}
+
+static void describe(struct board *board, const struct list_of_devices *list,
+                     const struct board_parts *parts)
+{
+    uint64_t memory = model_space_take(&board->space, list->memory, true).address;
+    struct board_page *page = board->page;
+
+    page->device_count = list->count;
+    for (unsigned i = 0; i < list->count; i++) {
+        struct board_device *device = &page->devices[i];
+
+        *device = list->at[i];
+        device->memory += memory;
+        if (device->kind == BOARD_BLOCK || device->kind == BOARD_CDROM)
+            connect_disk(board, device, parts->disks[device->number]);
+        else if (device->kind == BOARD_NET)
+            connect_card(board, device, &parts->ports[device->number]);
+        board->has_balloon |= device->kind == BOARD_BALLOON;
+    }
+}
+
+static void open_bus(struct board *board, unsigned slot_count)
+{
+    struct board_page *page = board->page;
+
+    page->high_start = page->window_size;
+    page->high_end = max_u64(page->high_start, BIT(machine->address_bits));
+    board->slot_count = slot_count;
+    pci_bus_init(&board->real.bus, page->high_start, page->high_end);
+    pci_bus_skip(&board->real.bus, slot_count, (uint64_t)slot_count * BOARD_SLOT_PORTS,
+                 (uint64_t)slot_count * BOARD_SLOT_MEMORY);
+}
+
+static int64_t build(struct board *board, const struct list_of_devices *list, unsigned card_count,
+                     const struct board_parts *parts)
+{
+    size_t page_size =
+        sizeof(struct board_page) + list->slot_count * sizeof(struct snapshot_virtio);
+    size_t card_room = align_up(sizeof(struct inbox), PAGE_SIZE) + align_up(OUTBOX_SIZE, PAGE_SIZE);
+
+    board->cards = memory_allocate(card_count * sizeof(*board->cards));
+    if (!board->cards)
+        return EPHOR_E_NO_MEMORY;
+    board->page = model_space_open(&board->space, board->id, parts->ram_end, page_size,
+                                   align_up(list->memory, PAGE_SIZE) + card_count * card_room);
+    if (!board->page)
+        return EPHOR_E_NO_MEMORY;
+    board->page->tsc_hz = clock_hz();
+    board->page->battery = board->battery;
+    describe(board, list, parts);
+    open_bus(board, list->slot_count);
+    return model_space_start(&board->space);
+}
+
+bool board_open(struct board *board, const struct config_partition *config,
+                const struct board_parts *parts, struct config_error *error)
+{
+    struct list_of_devices list = {0};
+    int64_t result;
+
+    board->id = parts->id;
+    board->vcpus = config->vcpus;
+    if (config->seabios && config->disk_count && !config->disks[0].cdrom &&
+        disk_geometry(parts->disks[0]).sector_size != BIOS_SECTOR)
+        return text_fail(error, "SeaBIOS cannot boot from a disk with 4096-byte sectors");
+    if (!list_devices(&list, config, parts, error))
+        return false;
+    result = build(board, &list, config->net_count, parts);
+    if (result == EPHOR_E_NO_MEMORY)
+        return text_fail(error, "not enough memory for its devices");
+    return result == 0 || text_fail(error, "%s", hypercall_error_text(result));
+}
+
+void board_close(struct board *board)
+{
+    struct board_battery battery = board->page ? board->page->battery : board->battery;
+
+    for (unsigned i = 0; i < board->card_count; i++)
+        networks_stop(board->cards[i].port);
+    memory_free(board->cards);
+    model_space_close(&board->space);
+    *board = (struct board){.battery = battery};
+}

@@ -1,0 +1,67 @@
+/* Moves frames between a device model's card and its port. */
+#include "guest-loader/net/card_link.h"
+
+#include "board/board.h"
+#include "ephor/hypercall.h"
+#include "lib/string.h"
+#include "lib/x86.h"
+
+/* In one call. A step sends a frame, or takes a flood a few ports further. */
+#define MAX_STEPS OUTBOX_FRAMES
+
+/* A flood may outlast the call, and the model could then change a frame that has been admitted. */
+static void send_frame(struct card_link *link, struct net_frame *frame)
+{
+    frame->header = (struct virtio_net_hdr){.num_buffers = 1};
+    switch_send(link->port, frame, rdtsc());
+    if (link->port->flood_from)
+        memcpy(&link->flooded, frame, offsetof(struct net_frame, bytes) + frame->size);
+}
+
+/* The lock is let go between steps, so that other senders get their turns. */
+int64_t card_link_send(struct card_link *link, uint64_t first, uint64_t count)
+{
+    struct port *port = link->port;
+    bool flooding = true;
+    uint64_t sent = 0;
+
+    if (!port->inbox || first > OUTBOX_FRAMES || count > OUTBOX_FRAMES - first)
+        return EPHOR_E_INVALID;
+    for (unsigned steps = 0; steps < MAX_STEPS && (flooding || sent < count); steps++) {
+        spin_lock(&port->network->lock);
+        if (port->flood_from)
+            switch_flood(port, &link->flooded);
+        else if (sent < count)
+            send_frame(link, &link->outbox[first + sent++]);
+        flooding = port->flood_from;
+        spin_unlock(&port->network->lock);
+    }
+    return (int64_t)sent | (flooding ? BOARD_STILL_FLOODING : 0);
+}
+
+int64_t card_link_take(struct card_link *link, uint64_t count, uint64_t without_buffer)
+{
+    struct port *port = link->port;
+    bool is_valid;
+
+    spin_lock(&port->network->lock);
+    is_valid = count <= link->inbox->count && without_buffer <= count;
+    if (is_valid) {
+        inbox_remove(link->inbox, (unsigned)count);
+        port->counters.dropped[PORT_SMALL_BUFFER] += without_buffer;
+    }
+    spin_unlock(&port->network->lock);
+    return is_valid ? 0 : EPHOR_E_INVALID;
+}
+
+void card_link_set(struct card_link *link, bool up, uint32_t id)
+{
+    struct port *port = link->port;
+
+    spin_lock(&port->network->lock);
+    if (up)
+        switch_port_up(port, link->inbox, id);
+    else
+        switch_port_down(port);
+    spin_unlock(&port->network->lock);
+}

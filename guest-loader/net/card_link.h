@@ -1,0 +1,21 @@
+/*
+ * Joins a device model's network card to its port on a switch. For a service vCPU that serves that
+ * model, whose memory stands still meanwhile. Each function is the board_call of its name: it takes
+ * any arguments, and the switch's lock.
+ */
+#pragma once
+
+#include "guest-loader/net/switch.h"
+
+struct card_link {
+    struct port *port;
+    struct inbox *inbox;      /* the model can read it */
+    struct net_frame *outbox; /* the model can write it */
+    struct net_frame flooded; /* a copy of the frame that the port is flooding */
+};
+
+int64_t card_link_send(struct card_link *link, uint64_t first, uint64_t count);
+int64_t card_link_take(struct card_link *link, uint64_t count, uint64_t without_buffer);
+
+/* `id` is the partition's. */
+void card_link_set(struct card_link *link, bool up, uint32_t id);

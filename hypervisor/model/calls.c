@@ -1,0 +1,73 @@
+/* What a device model may ask for. None of its calls names a partition: each acts on its own. */
+#include "hypervisor/model/model.h"
+
+#include "ephor/pc.h"
+#include "hypervisor/assign/intx.h"
+#include "hypervisor/emulate/walk.h"
+#include "hypervisor/partition/loader.h"
+#include "hypervisor/pc/irq.h"
+#include "hypervisor/vcpu/backend.h"
+
+static int64_t send_msi(struct partition *partition, uint64_t address, uint64_t data)
+{
+    struct apic_message message;
+
+    if (apic_message_from_msi(&message, address, (uint32_t)data))
+        irq_send(partition, NULL, &message);
+    return 0;
+}
+
+static NOINLINE int64_t set_line(struct partition *partition, uint64_t line, uint64_t level)
+{
+    if (line >= EPHOR_PC_IOAPIC_PINS || level > 1)
+        return EPHOR_E_INVALID;
+    intx_set_model_line(partition, (unsigned)line, level);
+    return 0;
+}
+
+/* The registers are whatever the model says, but any walk stays within the guest's memory. */
+static COLD int64_t translate(struct vcpu *vcpu, uint32_t linear, uint64_t access)
+{
+    const struct ephor_vcpu_state *state = &vcpu->partition->model.task_area->state;
+    struct paging paging = {state->cr0, state->cr3, state->cr4, state->efer,
+                            .cpl = access & EPHOR_ACCESS_USER ? 3 : 0};
+    struct translation translation;
+    enum emulate_result result =
+        walk_translate(vcpu, &paging, linear,
+                       access & EPHOR_ACCESS_WRITE ? ACCESS_WRITE : ACCESS_READ, &translation);
+
+    if (result == EMULATE_DONE)
+        return (int64_t)translation.gpa;
+    if (result == EMULATE_FAULT)
+        return EPHOR_TASK_PAGE_FAULT | translation.error_code;
+    return result == EMULATE_RETRY ? EPHOR_E_AGAIN : EPHOR_E_INVALID;
+}
+
+static int64_t ask_loader(struct vcpu *vcpu, const uint64_t *gprs)
+{
+    const uint64_t arguments[] = {gprs[EPHOR_RDI], gprs[EPHOR_RSI], gprs[EPHOR_RDX],
+                                  gprs[EPHOR_RCX]};
+    int64_t result = EPHOR_E_INVALID;
+
+    loader_ask(vcpu, gprs[EPHOR_RAX], arguments, &result);
+    backend_select(vcpu->model);
+    return result;
+}
+
+int64_t model_serve_call(struct vcpu *vcpu)
+{
+    const uint64_t *gprs = vcpu->model->gprs;
+
+    if (gprs[EPHOR_RAX] >= EPHOR_MODEL_FIRST_LOADER_CALL)
+        return ask_loader(vcpu, gprs);
+    switch (gprs[EPHOR_RAX]) {
+    case EPHOR_MODEL_SEND_MSI:
+        return send_msi(vcpu->partition, gprs[EPHOR_RDI], gprs[EPHOR_RSI]);
+    case EPHOR_MODEL_SET_LINE:
+        return set_line(vcpu->partition, gprs[EPHOR_RDI], gprs[EPHOR_RSI]);
+    case EPHOR_MODEL_TRANSLATE:
+        return translate(vcpu, (uint32_t)gprs[EPHOR_RDI], gprs[EPHOR_RSI]);
+    default:
+        return EPHOR_E_UNKNOWN;
+    }
+}

@@ -1,0 +1,64 @@
+/*
+ * A partition's device model (include/ephor/model.h).
+ *
+ * Each of the guest's vCPUs has a *model vCPU* beside it: a second VMCS or VMCB that moves from CPU
+ * to CPU with it. So no register or TLB tag of a model is ever used for another partition.
+ */
+#pragma once
+
+#include "ephor/control.h"
+#include "ephor/model.h"
+#include "ephor/task.h"
+#include "hypervisor/memory/guest.h"
+#include "lib/spinlock.h"
+
+struct partition;
+struct vcpu;
+
+enum model_command_state {
+    MODEL_COMMAND_NONE,
+    MODEL_COMMAND_POSTED,
+    MODEL_COMMAND_DONE,
+};
+
+struct model_space {
+    /* The loader's main vCPU sets these up, before any vCPU has its model vCPU. */
+    struct guest_memory memory;
+    struct ephor_model start;
+    struct ephor_task_switch *task_area; /* NULL until it has been started */
+    unsigned patience_ms;
+
+    /* Held for a whole request. It guards the window's entries in `memory` too. */
+    struct spinlock lock;
+    bool failed;
+
+    /* While the state is POSTED, the value belongs to vCPU 0. */
+    enum model_command_state command_state; /* atomic */
+    uint64_t command_value;                 /* the command, and then its result */
+};
+
+/* space.c. The first two are the control calls of these names, for the loader's main vCPU. */
+
+int64_t model_map(struct partition *partition, const struct ephor_share *share, bool executable);
+int64_t model_start(struct partition *partition, const struct ephor_model *start);
+
+/* Once the partition's vCPUs have gone, and before its memory does. */
+void model_destroy(struct partition *partition);
+
+/* Makes the window show the guest's tables as they are now. Returns whether it had to change. */
+bool model_renew_window(struct partition *partition);
+
+/* request.c. All are for a guest's vCPU that is selected on this CPU. No lock may be held. */
+
+/* Has the model carry out an access, at once, and returns what it read. Without one: `value`. */
+uint64_t model_forward(struct vcpu *vcpu, enum ephor_request_space space, uint64_t address,
+                       unsigned size, bool write, uint64_t value);
+
+/* Has it fill in the answer to a task switch. */
+void model_switch_task(struct vcpu *vcpu, struct ephor_task_switch *task);
+
+/* Passes on the command that the loader has posted. */
+void model_take_command(struct vcpu *vcpu);
+
+/* calls.c. Carries out any call but the reply, from the registers of the vCPU's model vCPU. */
+int64_t model_serve_call(struct vcpu *vcpu);

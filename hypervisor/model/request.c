@@ -1,0 +1,240 @@
+/*
+ * Requests to a device model. The CPU switches straight to the model vCPU and back, inside the
+ * guest's exit handler: no scheduler, and no saving of the registers that stay in the hardware.
+ * Those are the guest's own, so a model that reaches them gains nothing.
+ */
+#include "hypervisor/model/model.h"
+
+#include "hypervisor/cpu/trap.h"
+#include "hypervisor/log/panic.h"
+#include "hypervisor/partition/partition.h"
+#include "hypervisor/vcpu/run.h"
+#include "lib/format.h"
+#include "lib/vcpu_state.h"
+
+#define CALL_SIZE 3 /* of VMCALL and VMMCALL */
+
+/* When nobody else wants the CPU, this is soon enough to notice that a model hangs. */
+#define UNCONTENDED_WATCH_MS 1000
+
+/*
+ * How long a request has lasted. It is counted in steps of a millisecond or more, so that a pause
+ * of the whole machine, as in an SMI, is not taken for a hang.
+ */
+struct watch {
+    uint64_t step_end;
+    unsigned steps;
+};
+
+/* In ring 3, with interrupts on, and with the FPU turned off. It has no descriptor tables. */
+static COLD void set_up_registers(struct vcpu *model_vcpu)
+{
+    struct ephor_vcpu_state state;
+
+    vcpu_state_long_mode(&state, model_vcpu->partition->model.start.page_table);
+    for (unsigned id = EPHOR_ES; id <= EPHOR_GS; id++) {
+        state.segments[id].selector |= SELECTOR_RPL;
+        state.segments[id].attributes |= SELECTOR_RPL << EPHOR_SEGMENT_DPL_SHIFT;
+    }
+    state.segments[EPHOR_TR].limit = 0; /* no I/O bitmap */
+    state.rflags |= RFLAGS_IF;
+    state.cr0 |= CR0_EM | CR0_TS;
+    vcpu_load_state(model_vcpu, &state);
+    backend_set_tsc_offset(model_vcpu, 0);
+}
+
+/*
+ * A page that was taken from the guest is freed once each running vCPU has flushed, which none does
+ * in the middle of a request. So a model needs to catch up only when a request begins.
+ */
+static COLD void catch_up(struct vcpu *model_vcpu)
+{
+    struct partition *partition = model_vcpu->partition;
+
+    model_vcpu->flush_epoch = atomic_get(&partition->flush_epoch);
+    if (model_vcpu->activity != ACTIVITY_RUNNING)
+        set_up_registers(model_vcpu);
+    model_renew_window(partition);
+    backend_flush_nested(model_vcpu);
+}
+
+static struct model_exit enter(struct vcpu *model_vcpu, const struct watch *watch)
+{
+    struct cpu *cpu = model_vcpu->cpu;
+    uint64_t latest = watch->step_end + (watch->steps ? 0 : UNCONTENDED_WATCH_MS * clock_per_ms);
+    uint64_t deadline =
+        max_u64(min_u64(atomic_get(&cpu->sched.decide_at), latest), watch->step_end);
+
+    /* An earlier timer does as well. This one stays set, so a run of requests pays only once. */
+    if (unlikely(cpu->timer_deadline > deadline))
+        clock_set_timer(cpu, deadline);
+    vcpu_renew_asid(model_vcpu);
+    return backend_run_model(model_vcpu);
+}
+
+static COLD void fail(struct vcpu *vcpu, const char *what, uint64_t address)
+{
+    vcpu->partition->model.failed = true;
+    backend_select(vcpu);
+    partition_crash(vcpu, "its device model failed: %s 0x%lx", what, address);
+}
+
+static COLD void fail_at_rip(struct vcpu *vcpu, const char *what)
+{
+    char text[48];
+
+    format(text, sizeof(text), "%s at", what);
+    fail(vcpu, text, backend_get(vcpu->model, REGISTER_RIP));
+}
+
+/* A guest may give its devices any address, so a miss in the window is no fault of the model. */
+static COLD void handle_miss(struct vcpu *vcpu, uint64_t address)
+{
+    struct partition *partition = vcpu->partition;
+
+    if (address - EPHOR_MODEL_WINDOW >= partition->model.start.window_size)
+        fail(vcpu, "it may not access", address);
+    else if (address == backend_get(vcpu->model, REGISTER_RIP))
+        fail(vcpu, "it may not execute", address);
+    else if (!model_renew_window(partition))
+        backend_set(vcpu->model, REGISTER_RIP, partition->model.start.recovery);
+}
+
+static COLD void handle_other(struct vcpu *vcpu, struct model_exit exit)
+{
+    if (exit.kind == MODEL_INTERRUPTED)
+        vcpu_note(vcpu, WORK_LOOK);
+    else if (exit.kind == MODEL_MISSED)
+        handle_miss(vcpu, exit.detail);
+    else if (exit.kind == MODEL_FAULTED && exit.detail == VECTOR_MC)
+        panic("machine check in the device model of partition %u", vcpu->partition->id);
+    else if (exit.kind == MODEL_FAULTED)
+        fail_at_rip(vcpu, trap_name((unsigned)exit.detail));
+    else
+        fail_at_rip(vcpu, "forbidden instruction");
+}
+
+static bool has_replied(const struct vcpu *model_vcpu, struct model_exit exit)
+{
+    return exit.kind == MODEL_CALLED && model_vcpu->gprs[EPHOR_RAX] == EPHOR_MODEL_REPLY;
+}
+
+static void count_step(struct vcpu *vcpu, struct watch *watch)
+{
+    uint64_t now = rdtsc();
+
+    if (likely(now < watch->step_end))
+        return;
+    watch->step_end = now + clock_per_ms;
+    if (++watch->steps >= vcpu->partition->model.patience_ms && !vcpu->partition->model.failed)
+        fail_at_rip(vcpu, "it hung");
+}
+
+/* Goes on after an exit that was not the reply. Returns whether that has come in the end. */
+static NOINLINE FLATTEN bool serve_on(struct vcpu *vcpu, struct model_exit exit, struct watch watch)
+{
+    struct vcpu *model_vcpu = vcpu->model;
+
+    do {
+        if (likely(exit.kind == MODEL_CALLED)) {
+            backend_set(model_vcpu, REGISTER_RIP,
+                        backend_get(model_vcpu, REGISTER_RIP) + CALL_SIZE);
+            model_vcpu->gprs[EPHOR_RAX] = (uint64_t)model_serve_call(vcpu);
+        } else {
+            handle_other(vcpu, exit);
+        }
+        count_step(vcpu, &watch);
+        if (unlikely(vcpu->partition->model.failed))
+            return false;
+        exit = enter(model_vcpu, &watch);
+    } while (!has_replied(model_vcpu, exit));
+    return true;
+}
+
+static uint64_t take_reply(struct vcpu *vcpu, const uint64_t *gprs)
+{
+    if (unlikely(gprs[EPHOR_RSI] != vcpu->model_deadline)) {
+        vcpu->model_deadline = gprs[EPHOR_RSI];
+        vcpu_note(vcpu, WORK_TIMERS);
+    }
+    if (gprs[EPHOR_RDX])
+        vcpu_note(vcpu, WORK_MODEL);
+    return gprs[EPHOR_RDI];
+}
+
+/* With the model's lock held. Returns the model's answer, or the request's own value. */
+static uint64_t serve(struct vcpu *vcpu, struct ephor_request request, uint64_t began)
+{
+    struct partition *partition = vcpu->partition;
+    struct vcpu *model_vcpu = atomic_get(&vcpu->model);
+    struct watch watch = {.step_end = began + clock_per_ms};
+    struct model_exit exit;
+
+    if (unlikely(!model_vcpu || partition->model.failed))
+        return request.value;
+    model_vcpu->cpu = vcpu->cpu;
+    backend_select(model_vcpu);
+    if (unlikely(model_vcpu->flush_epoch != atomic_get(&partition->flush_epoch)))
+        catch_up(model_vcpu);
+    backend_set(model_vcpu, REGISTER_RIP, partition->model.start.entry);
+    backend_set(model_vcpu, EPHOR_RSP, partition->model.start.stack);
+    model_vcpu->gprs[EPHOR_RDI] = request.address;
+    model_vcpu->gprs[EPHOR_RSI] = request.value;
+    model_vcpu->gprs[EPHOR_RDX] = request.kind;
+    exit = enter(model_vcpu, &watch);
+    if (likely(has_replied(model_vcpu, exit)) || serve_on(vcpu, exit, watch))
+        request.value = take_reply(vcpu, model_vcpu->gprs);
+    vcpu_select_again(vcpu);
+    return request.value;
+}
+
+static struct ephor_request request_of(const struct vcpu *vcpu, enum ephor_request_space space,
+                                       unsigned size, bool write)
+{
+    return (struct ephor_request){
+        .space = (uint8_t)space,
+        .size = (uint8_t)size,
+        .write = write,
+        .vcpu = (uint8_t)vcpu->index,
+    };
+}
+
+NOINLINE FLATTEN uint64_t model_forward(struct vcpu *vcpu, enum ephor_request_space space,
+                                        uint64_t address, unsigned size, bool write, uint64_t value)
+{
+    struct ephor_request request = request_of(vcpu, space, size, write);
+    struct spinlock *lock = &vcpu->partition->model.lock;
+    uint64_t began = rdtsc();
+
+    request.address = address;
+    request.value = value;
+    spin_lock(lock);
+    value = serve(vcpu, request, began);
+    spin_unlock(lock);
+    vcpu_count_forwarded(vcpu, began);
+    return value & byte_mask(size);
+}
+
+COLD void model_switch_task(struct vcpu *vcpu, struct ephor_task_switch *task)
+{
+    struct model_space *model = &vcpu->partition->model;
+    uint64_t began = rdtsc();
+
+    if (!atomic_get(&vcpu->model))
+        return;
+    spin_lock(&model->lock);
+    *model->task_area = *task;
+    serve(vcpu, request_of(vcpu, EPHOR_SPACE_TASK, 1, true), began);
+    *task = *model->task_area;
+    spin_unlock(&model->lock);
+    vcpu_count_forwarded(vcpu, began);
+}
+
+COLD void model_take_command(struct vcpu *vcpu)
+{
+    struct model_space *model = &vcpu->partition->model;
+
+    model->command_value =
+        model_forward(vcpu, EPHOR_SPACE_COMMAND, 0, sizeof(uint32_t), true, model->command_value);
+    atomic_set(&model->command_state, MODEL_COMMAND_DONE);
+}

@@ -1,0 +1,86 @@
+/*
+ * A device model, as the hypervisor sees it.
+ *
+ * Each partition has its own device model: a program that answers the port and memory accesses
+ * which no device in the hypervisor claims. It is trusted no more than its guest. It runs in ring 3
+ * of an address space that has only the pages which the loader gave it, and a window on its guest's
+ * memory. It has no ports and no floating-point unit, and any exception ends its partition.
+ *
+ * A model runs only to answer a request, inside the turn of the vCPU that makes it, and answers one
+ * request at a time. Each starts at the model's entry point with an empty stack and these
+ * registers:
+ *
+ *     RDI  ephor_request.address
+ *     RSI  ephor_request.value
+ *     RDX  ephor_request.kind
+ *
+ * It calls the hypervisor as a guest does (ephor/hypercall.h), but has only the calls below. Its
+ * TSC is the machine's. A request that keeps its CPU for EPHOR_MODEL_PATIENCE_MS ends the
+ * partition.
+ */
+#pragma once
+
+#include <stdint.h>
+
+/* The guest's address A is at this plus A for its model. Nothing there can be executed. */
+#define EPHOR_MODEL_WINDOW 0x40000000ULL
+
+/* Under an emulator or another hypervisor, the clock also runs while the model does not. */
+#define EPHOR_MODEL_PATIENCE_MS        20
+#define EPHOR_MODEL_NESTED_PATIENCE_MS 1000
+
+enum ephor_request_space {
+    EPHOR_SPACE_PORT,
+    EPHOR_SPACE_MEMORY,
+    EPHOR_SPACE_WORK,    /* work was posted, or the deadline of the last reply has come */
+    EPHOR_SPACE_TASK,    /* a hardware task switch: see ephor/task.h */
+    EPHOR_SPACE_COMMAND, /* from the loader, in `value`: see EPHOR_CALL_MODEL_COMMAND */
+};
+
+struct ephor_request {
+    uint64_t address;
+    uint64_t value; /* what is written; for a read, all ones until the model answers */
+    union {
+        struct {
+            uint8_t space;
+            uint8_t size; /* 1 to 8 bytes, at any alignment */
+            uint8_t write;
+            uint8_t vcpu;
+        };
+        uint32_t kind;
+    };
+};
+
+enum ephor_model_call {
+    /*
+     * (value, TSC deadline or UINT64_MAX, whether there is more work at once). Ends the request.
+     * The same vCPU makes an EPHOR_SPACE_WORK request when that is due, even if it is halted.
+     */
+    EPHOR_MODEL_REPLY = 0x2000,
+    /* (address, data). Sends a message-signalled interrupt, or drops a bad one. */
+    EPHOR_MODEL_SEND_MSI,
+    /* (line, level). Drives an interrupt line of the virtual PC. */
+    EPHOR_MODEL_SET_LINE,
+    /*
+     * (32-bit linear address, EPHOR_ACCESS_ bits). Walks and marks the page tables that the state
+     * in the task area names. Returns a guest-physical address, or EPHOR_TASK_PAGE_FAULT. E_AGAIN:
+     * the tables changed meanwhile.
+     */
+    EPHOR_MODEL_TRANSLATE,
+
+    /*
+     * This number and all higher ones go to the loader, as an ephor_service_request. The model's
+     * memory stands still until the loader has answered. Without a loader they give E_INVALID.
+     */
+    EPHOR_MODEL_FIRST_LOADER_CALL = 0x2100,
+};
+
+/* For EPHOR_CALL_MODEL_START. The addresses are the model's physical ones, or its virtual ones. */
+struct ephor_model {
+    uint64_t page_table; /* for CR3, in long mode */
+    uint64_t entry;
+    uint64_t stack;
+    uint64_t recovery;    /* where it goes on if an access to the window finds no memory */
+    uint64_t task_area;   /* an aligned ephor_task_switch */
+    uint64_t window_size; /* in whole GiB */
+};

@@ -1,0 +1,12 @@
+/* What the compiler's stack protector needs, in a program whose exceptions end it. */
+#include "lib/stack_protector.h"
+
+/* The compiler refers to these after link-time optimization has looked for users. */
+#define KEEP __attribute__((used))
+
+KEEP uint64_t stack_canary;
+
+KEEP void stack_smashed(void)
+{
+    __builtin_trap();
+}

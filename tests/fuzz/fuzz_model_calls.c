@@ -1,0 +1,292 @@
+/*
+ * A device model that makes any calls to the loader, and scribbles on all memory that it can write.
+ * Its transfers stay within its disk, its frames come from its own address, and nothing that it
+ * does reaches beyond its own partition.
+ */
+#include <string.h>
+
+#include "guest-loader/disk/disk_state.h"
+#include "guest-loader/model/calls.h"
+#include "guest-loader/net/address.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/selftest.h"
+#include "tests/fuzz/fuzz.h"
+
+#define ID           5
+#define VCPUS        2
+#define SLOTS        3
+#define NEIGHBOURS   (2 * SWITCH_FLOOD_PORTS + 1) /* so that a flood outlasts a step */
+#define OWN_ADDRESS  0x02
+#define EXTENT_START MIB
+#define EXTENT_SIZE  (256 * KIB)
+#define TEXT_ADDRESS 0x1234
+#define BAR_SIZE     64
+
+static struct board board;
+static struct board_report last_report;
+static unsigned notices;
+
+static struct catalog_drive drive;
+static struct disk disk;
+static uint8_t buffers[DISK_TRANSFERS][DISK_TRANSFER_SIZE];
+static bool on_drive[DISK_TRANSFERS];
+
+static struct net_switch network;
+static struct port ports[1 + NEIGHBOURS]; /* its own is the first */
+static struct inbox inboxes[1 + NEIGHBOURS];
+static struct net_frame outbox[OUTBOX_FRAMES];
+static struct card_link link;
+
+static struct pci_function real_function;
+
+bool queue_submit(struct queue *queue, struct queue_request *request)
+{
+    const struct drive_command *command = &request->command;
+    size_t transfer = container_of(request, struct disk_transfer, request) - disk.transfers;
+
+    (void)queue;
+    REQUIRE(!on_drive[transfer] && command->size <= DISK_TRANSFER_SIZE);
+    REQUIRE(command->operation != DRIVE_WRITE || disk.mode == CONFIG_DISK_PERSISTENT);
+    if (command->operation != DRIVE_FLUSH)
+        REQUIRE(command->offset >= EXTENT_START &&
+                command->offset + command->size <= EXTENT_START + EXTENT_SIZE);
+    on_drive[transfer] = true;
+    request->result = DISK_BUSY;
+    return false;
+}
+
+static void end_transfer(unsigned transfer)
+{
+    struct queue_request *request = &disk.transfers[transfer].request;
+
+    if (!on_drive[transfer])
+        return;
+    on_drive[transfer] = false;
+    request->result = fuzz_flag() ? DISK_DONE : DISK_FAILED;
+    request->ended(request);
+}
+
+static uint32_t config_read(struct pci_function *function, unsigned offset, unsigned size)
+{
+    REQUIRE(function == &real_function && offset < PCI_EXTENDED_CONFIG_SIZE);
+    REQUIRE(size > 0 && offset % 4 + size <= 4);
+    return 0;
+}
+
+static void config_write(struct pci_function *function, unsigned offset, unsigned size,
+                         uint32_t value)
+{
+    config_read(function, offset, size);
+    REQUIRE(value <= byte_mask(size));
+}
+
+static uint64_t bar_read(struct pci_function *function, unsigned bar, uint64_t offset,
+                         unsigned size)
+{
+    REQUIRE(function == &real_function && bar == 0 && offset < BAR_SIZE);
+    REQUIRE(size >= 1 && size <= sizeof(uint64_t) && offset + size <= BAR_SIZE);
+    return 0;
+}
+
+static void bar_write(struct pci_function *function, unsigned bar, uint64_t offset, unsigned size,
+                      uint64_t value)
+{
+    bar_read(function, bar, offset, size);
+    REQUIRE(value <= byte_mask(size));
+}
+
+static void make_disk(void)
+{
+    static const enum config_disk_mode modes[] = {CONFIG_DISK_PERSISTENT, CONFIG_DISK_READONLY,
+                                                  CONFIG_DISK_VOLATILE};
+
+    drive.drive.caches = true;
+    disk = (struct disk){
+        .geometry = {EXTENT_SIZE, fuzz_flag() ? PAGE_SIZE : OVERLAY_SECTOR},
+        .mode = FUZZ_PICK(modes),
+        .id = ID,
+        .extent = {.drive = &drive, .offset = EXTENT_START, .size = EXTENT_SIZE},
+    };
+    for (unsigned i = 0; i < DISK_TRANSFERS; i++)
+        disk.transfers[i].buffer.data = buffers[i];
+    memset(on_drive, 0, sizeof(on_drive));
+    overlay_init(&disk.overlay, EXTENT_SIZE);
+    disk_init_transfers(&disk);
+}
+
+static void make_network(void)
+{
+    memset(&network, 0, sizeof(network));
+    for (unsigned i = 0; i < ARRAY_SIZE(ports); i++) {
+        memset(&inboxes[i], 0, offsetof(struct inbox, frames));
+        ports[i] = (struct port){.address = (uint64_t)i << 40 | OWN_ADDRESS};
+        switch_plug(&network, &ports[i]);
+        if (i > 0)
+            switch_port_up(&ports[i], &inboxes[i], ID + i);
+    }
+    link = (struct card_link){&ports[0], &inboxes[0], outbox};
+}
+
+static void make_board(void)
+{
+    static const struct pci_operations operations = {config_read, config_write, bar_read, bar_write,
+                                                     NULL};
+
+    make_disk();
+    make_network();
+    board = (struct board){
+        .id = ID,
+        .vcpus = VCPUS,
+        .slot_count = SLOTS,
+        .disks = {&disk},
+        .disk_count = 1,
+        .cards = &link,
+        .card_count = 1,
+        .has_balloon = fuzz_flag(),
+    };
+    pci_bus_init(&board.real.bus, 4 * GIB, 8 * GIB);
+    pci_bus_skip(&board.real.bus, SLOTS, 0, 0);
+    real_function = (struct pci_function){&operations, .header.bars[0].size = BAR_SIZE};
+    REQUIRE(pci_bus_plug(&board.real.bus, &real_function));
+    last_report = board.report;
+    notices = 0;
+}
+
+static uint64_t pick_argument(void)
+{
+    switch (fuzz_below(8)) {
+    case 0:
+        return ~fuzz_magnitude(64);
+    case 1:
+        return fuzz_magnitude(64);
+    case 2:
+        return fuzz_magnitude(10) * OVERLAY_SECTOR;
+    case 3:
+        return fuzz_below(DISK_TRANSFERS + 1) << 8 | fuzz_below(4);
+    case 4:
+        return fuzz_flag() ? TEXT_ADDRESS
+                           : real_function.header.bars[0].address + fuzz_below(2 * BAR_SIZE);
+    default:
+        return fuzz_magnitude(5);
+    }
+}
+
+static void call(void)
+{
+    struct ephor_service_request request = {
+        .number = BOARD_CALL_DISK_START + fuzz_below(16),
+        .partition = ID,
+        .vcpu = fuzz_below(VCPUS),
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(request.arguments); i++)
+        request.arguments[i] = pick_argument();
+    board_serve(&board, &request);
+}
+
+static void scribble_on_frames(void)
+{
+    static const uint64_t addresses[] = {OWN_ADDRESS, OWN_ADDRESS, BIT(40) | OWN_ADDRESS,
+                                         UINT64_MAX};
+    uint64_t destination = FUZZ_PICK(addresses);
+    uint64_t source = FUZZ_PICK(addresses);
+    uint32_t size = (uint32_t)fuzz_magnitude(fuzz_flag() ? 32 : 11);
+
+    for (struct net_frame *frame = outbox; frame < outbox + OUTBOX_FRAMES; frame++) {
+        struct ethernet_header *header = (struct ethernet_header *)frame->bytes;
+
+        frame->size = size;
+        frame->sender = UINT32_MAX;
+        memset(&frame->header, UINT8_MAX, sizeof(frame->header));
+        memcpy(header->destination, &destination, sizeof(header->destination));
+        memcpy(header->source, &source, sizeof(header->source));
+    }
+}
+
+static void get_frame_from_neighbour(void)
+{
+    struct net_frame frame = {.size = sizeof(struct ethernet_header)};
+    struct ethernet_header *header = (struct ethernet_header *)frame.bytes;
+
+    memcpy(header->destination, &ports[0].address, sizeof(header->destination));
+    memcpy(header->source, &ports[1].address, sizeof(header->source));
+    switch_send(&ports[1], &frame, 0);
+}
+
+static void check_neighbours(void)
+{
+    static const struct virtio_net_hdr plain = {.num_buffers = 1};
+
+    for (struct inbox *inbox = inboxes + 1; inbox < inboxes + ARRAY_SIZE(inboxes); inbox++) {
+        for (; inbox->count; inbox_remove(inbox, 1)) {
+            const struct net_frame *frame = inbox_at(inbox, 0);
+            const struct ethernet_header *header = (const void *)frame->bytes;
+
+            REQUIRE(frame->size >= sizeof(*header) && frame->size <= ETHERNET_MAX_FRAME);
+            REQUIRE(frame->sender == ID && address_of(header->source) == OWN_ADDRESS);
+            REQUIRE(memcmp(&frame->header, &plain, sizeof(plain)) == 0);
+        }
+    }
+    REQUIRE(inboxes[0].count <= INBOX_FRAMES);
+}
+
+static void check_report(void)
+{
+    const struct board_report *report = &board.report;
+
+    REQUIRE(report->power <= BOARD_RESETTING && report->panic_vcpu < VCPUS);
+    REQUIRE(last_report.power == BOARD_ON || report->power == last_report.power);
+    REQUIRE(!(last_report.panics & ~report->panics) && report->panics <= PVPANIC_EVENTS);
+    REQUIRE(notices <= SLOTS + (unsigned)__builtin_popcount(PVPANIC_EVENTS));
+    last_report = *report;
+}
+
+void fuzz_run(void)
+{
+    make_board();
+    while (fuzz_has_more()) {
+        unsigned choice = fuzz_below(16);
+
+        if (choice == 0)
+            end_transfer(fuzz_below(DISK_TRANSFERS));
+        else if (choice == 1)
+            get_frame_from_neighbour();
+        else if (choice < 4)
+            scribble_on_frames();
+        else
+            call();
+        check_neighbours();
+        check_report();
+    }
+}
+
+/* The rest of the loader. */
+
+static int64_t move_memory(uint32_t id)
+{
+    REQUIRE(id == ID && board.has_balloon);
+    return 0;
+}
+
+void hypercall_post_notice(uint32_t id)
+{
+    REQUIRE(id == ID);
+    notices++;
+}
+
+bool hypercall_pause(uint32_t id)
+{
+    REQUIRE(id == ID && last_report.power == BOARD_ON);
+    return true;
+}
+
+/* clang-format off */
+const char *model_space_text(uint64_t address) { return address == TEXT_ADDRESS ? "text" : NULL; }
+int64_t hypercall_release_memory(uint32_t id, uint64_t address, uint64_t size) { return move_memory(id); }
+int64_t hypercall_restore_memory(uint32_t id, uint64_t address, uint64_t size) { return move_memory(id); }
+int64_t hypercall_settle_memory(uint32_t id) { return move_memory(id); }
+void disk_wake_main(uint32_t id) { REQUIRE(id == ID); }
+void disk_wake_user(uint32_t id, unsigned vcpu) { REQUIRE(id == ID && vcpu < VCPUS); }
+void hypercall_post_work(uint32_t id, unsigned vcpu) { REQUIRE(id - ID <= NEIGHBOURS); }
+void selftest_strike(enum selftest_place place) {}
+/* clang-format on */
