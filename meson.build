@@ -35,6 +35,8 @@ bare_c_args = [
 hardened_c_args = [
   '-fstack-protector-strong', '-mstack-protector-guard=global', '-fstack-clash-protection',
 ]
+# The linker then leaves the call graph that tests/system/test_stack_depth.py reads.
+call_graph_args = ['-fcallgraph-info=su']
 bare_link_args = [
   '-nostdlib', '-static', '-no-pie', '-Wl,--build-id=none', '-Wl,-z,max-page-size=4096',
   '-Wl,-z,noexecstack',

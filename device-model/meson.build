@@ -22,7 +22,7 @@ model_elf = executable('model.elf', model_core_sources, test_device_source,
   include_directories: includes,
   implicit_include_directories: false,
   c_args: model_c_args,
-  link_args: model_link_args,
+  link_args: model_link_args + call_graph_args,
   link_depends: 'model.ld',
 )
 

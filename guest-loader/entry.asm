@@ -6,13 +6,15 @@ LARGE_PAGE     equ 512 * PAGE_SIZE
 STACK_SIZE     equ 16 * PAGE_SIZE
 PTE_P_RW    equ 0x03
 PTE_PS      equ 0x80
+CR0_WP      equ 1 << 16
 CR0_PG      equ 1 << 31
 CR4_PAE     equ 1 << 5
 MSR_EFER    equ 0xc0000080
 EFER_LME    equ 1 << 8
+EFER_NXE    equ 1 << 11
 
 extern image_size, memory_end, loader_main
-global entry, page_map
+global entry, page_map, page_directory, page_table
 
 section .header progbits alloc exec align=8
     db "EPHORLDR"
@@ -22,6 +24,7 @@ section .text
 bits 32
 entry:
     ; Map the first GiB to itself, but for page 0 and the page under the stack.
+    ; memory_init() then takes away the rights that each part does not need.
     mov dword [page_map], page_pointers + PTE_P_RW
     mov dword [page_pointers], page_directory + PTE_P_RW
     mov dword [page_directory], page_table + PTE_P_RW
@@ -43,11 +46,11 @@ entry:
     mov eax, CR4_PAE
     mov cr4, eax
     mov ecx, MSR_EFER
-    mov eax, EFER_LME
+    mov eax, EFER_LME | EFER_NXE
     xor edx, edx
     wrmsr
     mov eax, cr0
-    or eax, CR0_PG
+    or eax, CR0_PG | CR0_WP
     mov cr0, eax
     lgdt [gdt_pointer]
     jmp gdt.code - gdt:long_mode

@@ -17,6 +17,7 @@
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/service.h"
 #include "guest-loader/partition/system.h"
+#include "guest-loader/random/random.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -26,6 +27,7 @@
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/usb/usb.h"
+#include "lib/stack_protector.h"
 
 /* How long notices gather after a batch, so that no guest can wake the loader for every byte. */
 #define NOTICE_BATCH_MS 2
@@ -87,10 +89,15 @@ static void wait_for_work(void)
 
 void loader_main(const struct ephor_boot_info *info)
 {
+    uint64_t secret;
+
     hypercall_init();
     memory_init(info->ram_end);
     machine_init(info);
     clock_init(info->tsc_hz);
+    /* No function that will return is running here, so none sees its canary change. */
+    random_unique(&secret, sizeof(secret), 0);
+    stack_canary = secret;
     verdict_init(info->verdict_port);
     selftest_init(machine_options().selftest);
     machine_watch_button();

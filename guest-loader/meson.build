@@ -41,11 +41,11 @@ loader_driver_sources = [
 
 # Link-time optimization turns the path of a forwarded exit into one function.
 loader_elf = executable('loader.elf', loader_sources, loader_driver_sources, lib_bare_sources,
-  model_object,
+  model_object, stack_protector_source,
   include_directories: includes,
   implicit_include_directories: false,
-  c_args: bare_c_args + ['-flto'],
-  link_args: bare_c_args + bare_link_args + [
+  c_args: bare_c_args + hardened_c_args + ['-flto'],
+  link_args: bare_c_args + hardened_c_args + bare_link_args + call_graph_args + [
     '-O2', '-flto', '-flto-partition=one', '-T', meson.current_source_dir() / 'loader.ld',
   ],
   link_depends: 'loader.ld',

@@ -19,8 +19,13 @@ enum boot_selftest {
     BOOT_SELFTEST_ENTRY,
     BOOT_SELFTEST_LOADER,
     BOOT_SELFTEST_LOADER_HANG,
-    BOOT_SELFTEST_SERVICE,
+    BOOT_SELFTEST_LOADER_STACK,
+    BOOT_SELFTEST_LOADER_WRITE_CODE,
+    BOOT_SELFTEST_LOADER_RUN_DATA,
+    BOOT_SELFTEST_LOADER_SMASH,
+    BOOT_SELFTEST_SERVICE, /* from here on, in a service vCPU */
     BOOT_SELFTEST_SERVICE_HANG,
+    BOOT_SELFTEST_SERVICE_STACK,
     BOOT_SELFTEST_UNKNOWN,
 };
 
@@ -30,6 +35,7 @@ struct boot_options {
     const char *verdict;
     const char *gdb;
     const char *medium;
+    const char *x2apic;
     enum boot_selftest selftest;
     bool iommu_off;
     bool checkup;

@@ -12,14 +12,15 @@
 #include "lib/vcpu_state.h"
 #include "lib/x86.h"
 
-#define SERVICE_SIZE 4096
+#define SERVICE_STACK_SIZE (PAGE_SIZE - 64)
 
 struct service {
-    uint8_t stack[SERVICE_SIZE - 64];
+    uint8_t guard[PAGE_SIZE];
+    uint8_t stack[SERVICE_STACK_SIZE];
     struct ephor_service_request request ALIGNED(64);
 };
 
-_Static_assert(sizeof(struct service) == SERVICE_SIZE, "no request crosses a page boundary");
+_Static_assert(sizeof(struct service) == 2 * PAGE_SIZE, "each guard is a whole page");
 
 static NOINLINE int64_t serve_guest(const struct ephor_service_request *request)
 {
@@ -28,7 +29,7 @@ static NOINLINE int64_t serve_guest(const struct ephor_service_request *request)
     return observe_serve(request->partition, request->arguments[0]);
 }
 
-static NORETURN FLATTEN void serve(const struct ephor_service_request *request)
+static NORETURN FLATTEN void serve_calls(const struct ephor_service_request *request)
 {
     for (;;) {
         int64_t result = request->number >= EPHOR_MODEL_FIRST_LOADER_CALL
@@ -43,8 +44,10 @@ static int64_t create(unsigned cpu, struct service *service)
 {
     struct ephor_vcpu_state state;
 
+    if (!memory_guard(service->guard))
+        return EPHOR_E_NO_MEMORY;
     vcpu_state_long_mode(&state, read_cr3());
-    state.rip = (uintptr_t)serve;
+    state.rip = (uintptr_t)serve_calls;
     state.gprs[EPHOR_RDI] = (uintptr_t)&service->request;
     /* As after a call. */
     state.gprs[EPHOR_RSP] = (uintptr_t)service->stack + sizeof(service->stack) - sizeof(void *);

@@ -4,7 +4,9 @@
 #include "ephor/boot.h"
 #include "guest-loader/runtime/heap.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "lib/atomic.h"
 #include "lib/string.h"
+#include "lib/x86.h"
 #include "lib/x86_bits.h"
 
 #define HEAP_STEP       MIB
@@ -14,13 +16,34 @@
 #define TOP_ENTRY_SPAN  (TABLE_ENTRIES * GIB)
 #define ADDRESS_LIMIT   BIT(47)
 
+/* From entry.asm: the top table, and those of the first GiB and of the first large page. */
 extern uint64_t page_map[TABLE_ENTRIES];
+extern uint64_t page_directory[TABLE_ENTRIES];
+extern uint64_t page_table[TABLE_ENTRIES];
+
+extern const uint8_t image_start[], code_end[], constant_end[];
 
 static struct heap heap;
 static uint64_t heap_end;
 
+/* Afterwards no page is both writable and executable. */
+static void protect(void)
+{
+    for (uintptr_t i = 1; i < TABLE_ENTRIES; i++) {
+        const uint8_t *page = (const uint8_t *)(i * PAGE_SIZE);
+
+        if (page >= image_start && page < constant_end)
+            page_table[i] &= ~PTE_RW;
+        if (page < image_start || page >= code_end)
+            page_table[i] |= PTE_NX;
+        page_directory[i] |= PTE_NX;
+    }
+    write_cr3(read_cr3());
+}
+
 void memory_init(uint64_t ram_end)
 {
+    protect();
     heap_end = align_up(ram_end, PAGE_SIZE);
 }
 
@@ -87,7 +110,25 @@ static uint64_t *table_under(uint64_t *entry)
     return (uint64_t *)(*entry & PTE_ADDRESS);
 }
 
-/* Rights and memory types are left to the nested page tables. */
+bool memory_guard(const void *page)
+{
+    uint64_t *large = &page_directory[(uintptr_t)page / LARGE_PAGE_SIZE];
+
+    if (*large & PTE_PS) {
+        uint64_t *table = memory_allocate_pages(PAGE_SIZE);
+
+        if (!table)
+            return false;
+        for (size_t i = 0; i < TABLE_ENTRIES; i++)
+            table[i] = (*large & ~PTE_PS) + i * PAGE_SIZE;
+        atomic_set(large, (uintptr_t)table | PTE_P | PTE_RW);
+    }
+    table_under(large)[(uintptr_t)page / PAGE_SIZE % TABLE_ENTRIES] = 0;
+    write_cr3(read_cr3());
+    return true;
+}
+
+/* The right to write and the memory types are left to the nested page tables. */
 bool memory_reach(uint64_t address, uint64_t size)
 {
     if (address >= ADDRESS_LIMIT || size > ADDRESS_LIMIT - address)
@@ -99,7 +140,7 @@ bool memory_reach(uint64_t address, uint64_t size)
 
         if (!directory)
             return false;
-        directory[page / LARGE_PAGE_SIZE % TABLE_ENTRIES] = page | PTE_P | PTE_RW | PTE_PS;
+        directory[page / LARGE_PAGE_SIZE % TABLE_ENTRIES] = page | PTE_P | PTE_RW | PTE_PS | PTE_NX;
     }
     return true;
 }

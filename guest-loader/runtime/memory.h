@@ -26,3 +26,9 @@ MUST_CHECK bool memory_reach(uint64_t address, uint64_t size);
 
 /* Maps a host-physical range and returns where, or NULL. */
 void *memory_map_host(uint64_t address, uint64_t size, enum ephor_map_kind kind);
+
+/*
+ * Unmaps a page of the heap or of a variable for good, so that a stack above it cannot overflow
+ * unnoticed. False if there is no memory for a page table.
+ */
+bool memory_guard(const void *page);

@@ -2,6 +2,7 @@
 #include "guest-loader/runtime/task.h"
 
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/memory.h"
 
 #define SAVED_REGISTERS 6 /* that task_change_stack() keeps on a stack */
 
@@ -25,6 +26,8 @@ void task_start(struct task *task, void (*function)(void *argument), void *argum
     uint64_t *return_address = &task->stack[ARRAY_SIZE(task->stack) - 2];
     struct task **link = &tasks;
 
+    /* If memory has run out, a reset or a shutdown matters more than its guard. */
+    memory_guard((void *)align_up((uintptr_t)task->guard, PAGE_SIZE));
     *return_address = (uintptr_t)run_current;
     task->stack_pointer = return_address - SAVED_REGISTERS;
     task->function = function;

@@ -8,8 +8,9 @@
 
 #define TASK_STACK_SIZE (16 * KIB)
 
-/* Zeroed, it is not running. */
+/* Zeroed, it is not running. Once it has been started, its memory can never be freed. */
 struct task {
+    uint8_t guard[2 * PAGE_SIZE]; /* has a whole page, wherever it lies */
     uint64_t stack[TASK_STACK_SIZE / sizeof(uint64_t)] ALIGNED(16);
     struct task *next;
     void *stack_pointer;

@@ -5,7 +5,6 @@
 #include "hypervisor/assign/intx.h"
 #include "hypervisor/assign/ports.h"
 #include "hypervisor/assign/route.h"
-#include "hypervisor/paravirt/link.h"
 #include "hypervisor/vcpu/backend.h"
 
 /* Tables are not freed while it runs, and a guest may move its BARs as often as it likes. */
@@ -27,7 +26,7 @@ uint64_t assignment_map(struct partition *partition, uint64_t gpa, uint64_t hpa,
     uint64_t *spent = &partition->assignment.bar_table_bytes;
     uint64_t done = 0;
 
-    spin_lock(&links_lock);
+    spin_lock(&partition->memory.lock);
     while (done < size && *spent < MAX_BAR_TABLE_BYTES) {
         uint64_t page = pagetable_vacancy(table, gpa + done);
         uint64_t before = table->table_bytes;
@@ -39,7 +38,7 @@ uint64_t assignment_map(struct partition *partition, uint64_t gpa, uint64_t hpa,
         *spent += table->table_bytes - before;
         done += page;
     }
-    spin_unlock(&links_lock);
+    spin_unlock(&partition->memory.lock);
     return done;
 }
 
@@ -48,10 +47,10 @@ void assignment_unmap(struct partition *partition, uint64_t gpa, uint64_t size)
 {
     struct guest_memory *memory = &partition->memory;
 
-    spin_lock(&links_lock);
+    spin_lock(&partition->memory.lock);
     for (uint64_t done = 0; done < size && !guest_memory_find(memory, gpa + done, false);)
         done += pagetable_clear(&memory->table, gpa + done);
-    spin_unlock(&links_lock);
+    spin_unlock(&partition->memory.lock);
     partition_flush(partition);
 }
 

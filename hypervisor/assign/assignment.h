@@ -12,7 +12,7 @@ struct assignment {
     unsigned domain; /* which holds all its RAM, so that none of that may be taken away */
     uint64_t filled; /* the address up to which it does */
 
-    uint64_t bar_table_bytes; /* under links_lock */
+    uint64_t bar_table_bytes; /* under the lock of the partition's memory */
     struct budget foreign;    /* for its interrupts that arrive while another partition runs */
 
     /* Under the PC's lock: who holds which interrupt line high. */

@@ -14,7 +14,7 @@
 /* Names the boot option or the firmware if either asks for xAPIC mode. Otherwise NULL. */
 static const char *xapic_wish(void)
 {
-    const char *option = parse_option(multiboot_command_line(), "x2apic");
+    const char *option = multiboot_options().x2apic;
 
     if (option && parse_word(&option, "off"))
         return "the boot option x2apic=off";

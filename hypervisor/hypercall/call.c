@@ -8,20 +8,19 @@
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/memory/host.h"
-#include "hypervisor/paravirt/link.h"
 #include "hypervisor/vcpu/cpuid.h"
 
 /* A service vCPU needs no lock: the vCPU that it serves cannot flush meanwhile. */
 void call_hold_memory(const struct call *call)
 {
     if (call->caller != call->caller->cpu->service)
-        spin_lock(&links_lock);
+        spin_lock(&call->target->memory.lock);
 }
 
 void call_let_go_memory(const struct call *call)
 {
     if (call->caller != call->caller->cpu->service)
-        spin_unlock(&links_lock);
+        spin_unlock(&call->target->memory.lock);
 }
 
 bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size)

@@ -134,9 +134,9 @@ static NOINLINE int64_t call_from_loader(struct call *call, uint64_t number)
         return number == EPHOR_CALL_SERVICE_REPLY ? EPHOR_E_DENIED : EPHOR_E_UNKNOWN;
     if (!(handler->flags & ON_ANY))
         return run_if_authorized(call, handler);
-    spin_lock(&partition_table_lock);
+    spin_lock(&call->caller->cpu->lookup_lock);
     result = run_if_authorized(call, handler);
-    spin_unlock(&partition_table_lock);
+    spin_unlock(&call->caller->cpu->lookup_lock);
     return result;
 }
 

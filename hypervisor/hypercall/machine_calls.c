@@ -36,6 +36,24 @@ int64_t call_machine_status(const struct call *call)
     return call_return(call, call->arguments[0], &status, sizeof(status));
 }
 
+/* A register may share its page with a firmware table, which has been mapped read-only. */
+static bool unmap_read_only(struct partition *loader, struct range range)
+{
+    struct pagetable *table = &loader->memory.table;
+    unsigned shift;
+
+    for (uint64_t at = EPHOR_HOST_WINDOW + range.start; at < EPHOR_HOST_WINDOW + range.end;
+         at = align_up(at + 1, BIT(shift))) {
+        if ((pagetable_walk(table, at, &shift) & (PTE_P | PTE_RW)) != PTE_P)
+            continue;
+        if (!pagetable_split(table, at, 0))
+            return false;
+        shift = __builtin_ctzll(pagetable_clear(table, at));
+        partition_flush(loader);
+    }
+    return true;
+}
+
 int64_t call_host_map(const struct call *call)
 {
     const uint64_t bits[] = {
@@ -53,6 +71,8 @@ int64_t call_host_map(const struct call *call)
         return EPHOR_E_INVALID;
     if (!call_may_reach(range.start, range.end - range.start))
         return EPHOR_E_DENIED;
+    if (kind != EPHOR_MAP_TABLE && !unmap_read_only(call->caller->partition, range))
+        return EPHOR_E_NO_MEMORY;
     if (!pagetable_map(&call->caller->partition->memory.table, EPHOR_HOST_WINDOW + range.start,
                        range.start, range.end - range.start, bits[kind]))
         return EPHOR_E_NO_MEMORY;

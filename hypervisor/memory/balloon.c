@@ -4,7 +4,6 @@
 #include "ephor/boot.h"
 #include "ephor/hypercall.h"
 #include "hypervisor/paravirt/grant.h"
-#include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
 
 /* A real device, a peer or the hypervisor itself holds on to such a page. */
@@ -74,9 +73,9 @@ int64_t balloon_release(struct partition *partition, uint64_t gpa, uint64_t size
 {
     int64_t result;
 
-    spin_lock(&links_lock);
+    spin_lock(&partition->memory.lock);
     result = release(partition, gpa, size);
-    spin_unlock(&links_lock);
+    spin_unlock(&partition->memory.lock);
     return result;
 }
 
@@ -85,13 +84,13 @@ int64_t balloon_settle(struct partition *partition)
     struct balloon *balloon = &partition->balloon;
     bool settled;
 
-    spin_lock(&links_lock);
+    spin_lock(&partition->memory.lock);
     settled =
         partition_has_flushed(partition, balloon->flush_epoch) &&
         (partition->id != EPHOR_LOADER_ID || loader_services_have_flushed(balloon->flush_epoch));
     while (settled && balloon->count)
         pages_free(balloon->released[--balloon->count], PAGE_SIZE);
-    spin_unlock(&links_lock);
+    spin_unlock(&partition->memory.lock);
     return settled ? 0 : EPHOR_E_AGAIN;
 }
 
@@ -100,9 +99,9 @@ int64_t balloon_restore(struct partition *partition, uint64_t gpa, uint64_t size
 {
     int64_t result;
 
-    spin_lock(&links_lock);
+    spin_lock(&partition->memory.lock);
     result = restore(partition, gpa, size, leave_free);
     partition->balloon.flush_epoch = partition_flush(partition);
-    spin_unlock(&links_lock);
+    spin_unlock(&partition->memory.lock);
     return result;
 }

@@ -10,7 +10,7 @@
 
 struct partition;
 
-/* Under links_lock, like all that changes the tables of a running partition. */
+/* Under the lock of the partition's memory. */
 struct balloon {
     uint64_t flush_epoch; /* CPUs may reach the released pages until they have flushed this far */
     unsigned count;

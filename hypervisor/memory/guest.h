@@ -5,6 +5,7 @@
 #pragma once
 
 #include "hypervisor/memory/pagetable.h"
+#include "lib/spinlock.h"
 #include "lib/string.h"
 
 /* Bits of a nested entry that the CPU ignores. */
@@ -25,6 +26,11 @@ struct nested_format {
 };
 
 struct guest_memory {
+    /*
+     * Held to change the tables of a running partition, to pin one of its pages, and to use them
+     * from outside its vCPUs. Lookups by its own vCPUs need no lock.
+     */
+    struct spinlock lock;
     struct pagetable table;
     uint64_t ram_bits;
     uint64_t small_only_bits; /* those of `ram_bits` that large pages do not get */

@@ -31,7 +31,13 @@ static int64_t share_info(struct partition *partition, uint64_t gpa, uint64_t ve
 
 int64_t channel_share_info(struct partition *partition, uint64_t gpa, uint64_t vector)
 {
-    return share_info(partition, gpa, vector, true);
+    int64_t result;
+
+    /* This pins the page, which the balloon must not take meanwhile. */
+    spin_lock(&partition->memory.lock);
+    result = share_info(partition, gpa, vector, true);
+    spin_unlock(&partition->memory.lock);
+    return result;
 }
 
 static void interrupt(struct partition *partition, unsigned number)

@@ -13,11 +13,9 @@ static bool owns_pages(const struct partition *partition, uint64_t gpa, uint64_t
     return is_aligned(gpa, PAGE_SIZE);
 }
 
-int64_t grant_create(struct partition *partition, uint64_t link, uint64_t gpa, uint64_t pages,
-                     uint64_t flags)
+static int64_t pin(struct partition *partition, uint64_t link, uint64_t gpa, uint64_t pages,
+                   uint64_t flags)
 {
-    if (!link_is_usable(partition, link, EPHOR_PRIVILEGE_GRANTS))
-        return EPHOR_E_DENIED;
     if (pages < 1 || pages > EPHOR_MAX_GRANT_PAGES || flags > EPHOR_GRANT_WRITABLE ||
         !owns_pages(partition, gpa, pages))
         return EPHOR_E_INVALID;
@@ -35,6 +33,19 @@ int64_t grant_create(struct partition *partition, uint64_t link, uint64_t gpa, u
         return number;
     }
     return EPHOR_E_LIMIT;
+}
+
+int64_t grant_create(struct partition *partition, uint64_t link, uint64_t gpa, uint64_t pages,
+                     uint64_t flags)
+{
+    int64_t result;
+
+    if (!link_is_usable(partition, link, EPHOR_PRIVILEGE_GRANTS))
+        return EPHOR_E_DENIED;
+    spin_lock(&partition->memory.lock);
+    result = pin(partition, link, gpa, pages, flags);
+    spin_unlock(&partition->memory.lock);
+    return result;
 }
 
 bool grant_covers(const struct partition *partition, uint64_t gpa)
@@ -123,7 +134,9 @@ int64_t grant_map(struct partition *partition, uint64_t link, uint64_t number, u
         return EPHOR_E_STATE;
     if (!mapping)
         return EPHOR_E_LIMIT;
+    spin_lock(&partition->memory.lock);
     error = prepare_window(partition, gpa, grant->pages);
+    spin_unlock(&partition->memory.lock);
     if (error)
         return error;
 
@@ -141,8 +154,11 @@ static void withdraw(struct partition *borrower, struct mapping *mapping, uint64
 {
     uint64_t epoch;
 
+    /* The loader may be in the middle of a copy from these pages. */
+    spin_lock(&borrower->memory.lock);
     for (uint64_t i = 0; i < mapping->pages; i++)
         set_page(borrower, mapping, i, entry);
+    spin_unlock(&borrower->memory.lock);
     epoch = partition_flush(borrower);
     if (mapping->grant) {
         mapping->grant->flush_epoch = epoch;
@@ -177,7 +193,9 @@ int64_t grant_revoke(struct partition *partition, uint64_t number)
         withdraw(peer, grant->mapping, entry_for(peer->pv.scratch_page, true));
     if (peer && !partition_has_flushed(peer, grant->flush_epoch))
         return EPHOR_E_AGAIN;
+    spin_lock(&partition->memory.lock);
     *grant = (struct grant){0};
+    spin_unlock(&partition->memory.lock);
     return 0;
 }
 

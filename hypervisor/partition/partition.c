@@ -13,7 +13,6 @@
 
 _Static_assert(sizeof(struct partition) <= PARTITION_BYTES, "a partition has outgrown its pages");
 
-struct spinlock partition_table_lock;
 
 static struct partition *table[EPHOR_MAX_PARTITIONS];
 
@@ -216,9 +215,12 @@ int64_t partition_destroy(struct partition *partition)
         return EPHOR_E_AGAIN;
     policy_release(partition);
     balloon_settle(partition);
-    spin_lock(&partition_table_lock);
-    table[partition->id] = NULL;
-    spin_unlock(&partition_table_lock);
+    atomic_set(&table[partition->id], NULL);
+    /* Waits for each service vCPU that may have found it before that. */
+    for (unsigned i = 0; i < cpu_count; i++) {
+        spin_lock(&cpus[i]->lookup_lock);
+        spin_unlock(&cpus[i]->lookup_lock);
+    }
     free_partition(partition);
     return 0;
 }

@@ -63,9 +63,6 @@ struct partition {
     struct image_transfer transfer;
 };
 
-/* Keeps partitions from being freed while a service vCPU looks at one that it is not serving. */
-extern struct spinlock partition_table_lock;
-
 /* These return an ephor_error where they fail; the first returns the id. */
 int64_t partition_create(unsigned vcpu_count, bool paravirt);
 int64_t partition_start(struct partition *partition, const struct ephor_vcpu_state *state,

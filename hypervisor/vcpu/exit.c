@@ -8,7 +8,6 @@
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/log/panic.h"
-#include "hypervisor/paravirt/link.h"
 #include "hypervisor/pc/bus.h"
 #include "hypervisor/pc/timers.h"
 #include "hypervisor/vcpu/backend.h"
@@ -197,10 +196,9 @@ static COLD void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
     struct guest_memory *memory = &vcpu->partition->memory;
     bool allowed;
 
-    /* Grants change the same tables. */
-    spin_lock(&links_lock);
+    spin_lock(&memory->lock);
     allowed = guest_memory_allow_fetch(memory, gpa);
-    spin_unlock(&links_lock);
+    spin_unlock(&memory->lock);
     if (allowed) {
         vcpu_note(vcpu, WORK_FLUSH);
         exit_retry(vcpu);

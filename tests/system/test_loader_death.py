@@ -2,7 +2,8 @@
 
 import pytest
 
-from harness import MACHINES, QEMU, await_line, await_shell, boot_small, small_partition
+from harness import (BOCHS_INTEL, MACHINES, QEMU, await_line, await_shell, boot_small,
+                     small_partition)
 
 # Where tests/guests/state/victim.c jumps after it has worked on alone, and found nothing amiss.
 VERDICT = "it jumped to 0xd0000000,"
@@ -37,3 +38,15 @@ def test_guests_outlive_the_loader(machine, kind):
         assert ends == {("1", VERDICT), ("2", VERDICT)}
         if "service" not in kind:  # else the trigger never got to stop
             assert console.wait() == 1
+
+
+@pytest.mark.parametrize("kind, reason", [
+    ("loader-stack", "page fault"), ("loader-service-stack", "page fault"),
+    ("loader-write-code", "page fault"), ("loader-run-data", "page fault"),
+    ("loader-smash", "invalid opcode"),
+])
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
+def test_the_loader_is_stopped_before_a_fault_spreads(machine, kind, reason):
+    with boot_small(machine, "[system]\non-idle = poweroff\n", small_partition("one", "tiny"),
+                    boot_options=[f"selftest={kind}"]) as console:
+        assert reason in console.expect(r"\[ephor\] the loader has crashed at \w+: (.*)\r")[1]
