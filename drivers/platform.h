@@ -27,7 +27,7 @@ MUST_CHECK bool platform_claim(uint16_t segment, uint16_t requester, uint64_t *a
                                uint32_t *data);
 void platform_listen(unsigned isa_irq);
 
-/* Lets a millisecond or more pass, in which all else goes on. Only for a task. */
+/* Lets a millisecond or more pass, in which all else goes on. Only for a fiber. */
 void platform_pause(void);
 
 /* One line for the console. */

@@ -19,11 +19,11 @@
 #include "guest-loader/partition/system.h"
 #include "guest-loader/random/random.h"
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/selftest.h"
-#include "guest-loader/runtime/task.h"
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/usb/usb.h"
@@ -113,7 +113,7 @@ void loader_main(const struct ephor_boot_info *info)
     }
     for (;;) {
         wait_for_work();
-        task_poll();
+        fiber_poll();
         disks_poll();
         lifecycle_poll();
         session_poll();

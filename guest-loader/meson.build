@@ -25,7 +25,7 @@ random_sources = generator_source + files('random/jitter.c', 'random/random.c')
 store_sources = files('store/home.c', 'store/request.c', 'store/tree.c')
 
 loader_sources = [
-  assemble.process('entry.asm', 'runtime/task_stack.asm'),
+  assemble.process('entry.asm', 'runtime/fiber_stack.asm'),
   files('main.c', 'units.c', 'net/networks.c', 'usb/usb.c'),
   assign_sources, config_sources, console_sources, debug_sources, disk_sources, firmware_sources,
   formats_sources, net_sources, partition_sources, pci_bus_sources, random_sources, runtime_sources,

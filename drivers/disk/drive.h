@@ -78,7 +78,7 @@ struct drive_driver {
     void (*submit)(struct drive_port *port, unsigned slot, const struct drive_command *command);
     struct drive_news (*collect)(struct drive_port *port);
 
-    /* The rest are for a task. This one returns NULL, or why the controller is of no use. */
+    /* The rest are for a fiber. This one returns NULL, or why the controller is of no use. */
     const char *(*probe)(struct host_pci *function, drive_found_fn *found);
     /*
      * Does the work of stop() and start() in a way that is certain to keep what the drives have in

@@ -4,7 +4,7 @@
 #include "drivers/pci.h"
 
 /*
- * For a task. Sends the shutdown notification if `function` is an NVMe controller that was left
+ * For a fiber. Sends the shutdown notification if `function` is an NVMe controller that was left
  * enabled, as by the firmware. False if it does not confirm that it is ready to lose power.
  */
 MUST_CHECK bool nvme_unused_shut_down(const struct host_pci *function);

@@ -45,7 +45,7 @@ void bulk_only_begin(struct bulk_only *transport, uint8_t lun, struct scsi_comma
 /* Goes on as far as the transfers have ended, without waiting. */
 void bulk_only_advance(struct bulk_only *transport);
 
-/* The rest is for a task that holds the controller. */
+/* The rest is for a fiber that holds the controller. */
 
 /* Waits for the command's end, and clears stalls. It is still busy after a time-out. */
 void bulk_only_finish(struct bulk_only *transport, uint64_t milliseconds);

@@ -3,7 +3,7 @@
  *
  * Its owner calls usb_bus_serve() after each interrupt and at the times that it returns. That takes
  * events and keys, and never waits. Whatever must wait for a device is left to usb_bus_work(), in a
- * task: a port that has changed, or an endpoint that has failed.
+ * fiber: a port that has changed, or an endpoint that has failed.
  */
 #pragma once
 
@@ -22,7 +22,7 @@ struct usb_bus {
     uint64_t quiet_time;   /* before which nothing is said of plugging */
 };
 
-/* For a task. Starts the controller and powers its ports. Returns NULL, or why it is of no use. */
+/* For a fiber. Starts the controller and powers its ports. Returns NULL, or why it is of no use. */
 const char *usb_bus_start(struct usb_bus *bus);
 
 /* Returns when a key is to be repeated, by platform_now_ms(), or NEVER. */
@@ -36,5 +36,5 @@ bool usb_bus_has_settled(const struct usb_bus *bus);
 
 bool usb_bus_has_keyboard(const struct usb_bus *bus);
 
-/* For a task, and once. */
+/* For a fiber, and once. */
 void usb_bus_find_drives(struct usb_bus *bus, drive_found_fn *found);

@@ -1,4 +1,4 @@
-/* A USB device, and the requests that any of them takes. For a task that holds its controller. */
+/* A USB device, and the requests that any of them takes. For a fiber that holds its controller. */
 #pragma once
 
 #include "drivers/disk/drive.h"

@@ -1,4 +1,5 @@
-/* Brings a device from a reset of its port to its configuration. For a task with its controller. */
+/* Brings a device from a reset of its port to its configuration. For a fiber with its controller.
+ */
 #pragma once
 
 #include "drivers/usb/device.h"

@@ -1,4 +1,5 @@
-/* A port of the controller or of a hub, which look alike here. For a task that holds the former. */
+/* A port of the controller or of a hub, which look alike here. For a fiber that holds the former.
+ */
 #pragma once
 
 #include "drivers/usb/device.h"

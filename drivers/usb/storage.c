@@ -1,6 +1,6 @@
 /*
  * A USB storage device as a port with drives. A command that goes well, or fails cleanly, needs no
- * task. Otherwise the port is stuck, and these are tried in turn:
+ * fiber. Otherwise the port is stuck, and these are tried in turn:
  *
  *   recover()  clears a stall, or waits for a unit that is not ready. Its cache stays.
  *   start()    does the transport's reset recovery, or else resets the device's port. USB does not

@@ -4,7 +4,7 @@
 #include "drivers/usb/device.h"
 
 /*
- * For a task that holds the controller. Tells `found` of each logical unit that is a disk with a
+ * For a fiber that holds the controller. Tells `found` of each logical unit that is a disk with a
  * medium, and numbers them by `*count`. If there is one, the device then has a `storage`, for good:
  * once that is no longer so, because it has been unplugged, all commands fail.
  */

@@ -1,4 +1,4 @@
-/* Asks the logical units of a USB storage device what they are. For a task with its controller. */
+/* Asks the logical units of a USB storage device what they are. For a fiber with its controller. */
 #pragma once
 
 #include "drivers/usb/bulk_only.h"

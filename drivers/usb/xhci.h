@@ -1,6 +1,7 @@
 /*
  * An xHCI controller: its start, its commands and its events. All is for the main vCPU, unless it
- * says otherwise. Whatever waits is for a task, and that must hold the controller: see xhci_hold().
+ * says otherwise. Whatever waits is for a fiber, and that must hold the controller: see
+ * xhci_hold().
  */
 #pragma once
 
@@ -75,7 +76,7 @@ MUST_CHECK bool xhci_wait(const struct xhci *xhci, size_t offset, uint32_t mask,
 /* Memory that it can reach, or none. */
 struct dma xhci_allocate(const struct xhci *xhci, size_t size);
 
-/* One task at a time gives commands and control transfers. This waits for its turn. */
+/* One fiber at a time gives commands and control transfers. This waits for its turn. */
 void xhci_hold(struct xhci *xhci);
 void xhci_release(struct xhci *xhci);
 

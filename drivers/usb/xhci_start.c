@@ -195,7 +195,7 @@ static bool run(struct xhci *xhci, bool interrupts)
 }
 
 /*
- * xhci_close() may be called while this task sleeps. reset() then fails, so a closed controller
+ * xhci_close() may be called while this fiber sleeps. reset() then fails, so a closed controller
  * never gets its bus mastering back.
  */
 const char *xhci_start(struct xhci *xhci)

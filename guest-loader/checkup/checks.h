@@ -1,6 +1,6 @@
 /*
- * The parts of the check-up, for its task. Each announces what it is about to do, and then adds its
- * rows to the page.
+ * The parts of the check-up, for its fiber. Each announces what it is about to do, and then adds
+ * its rows to the page.
  */
 #pragma once
 

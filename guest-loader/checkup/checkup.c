@@ -1,14 +1,14 @@
-/* Runs the checks in a task, while the main loop keeps the guest and the drives going. */
+/* Runs the checks in a fiber, while the main loop keeps the guest and the drives going. */
 #include "guest-loader/checkup/checkup.h"
 
 #include "guest-loader/checkup/checks.h"
 #include "guest-loader/checkup/notes.h"
 #include "guest-loader/checkup/page.h"
-#include "guest-loader/runtime/task.h"
+#include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/shell/shell.h"
 
-static struct task task;
+static struct fiber fiber;
 
 /* What the PC's own devices can hang comes last, so that the rest is on the screen by then. */
 static void run_checks(void *argument)
@@ -27,12 +27,12 @@ static void run_checks(void *argument)
 
 static bool is_running(void)
 {
-    return task_is_running(&task);
+    return fiber_is_running(&fiber);
 }
 
 void checkup_start(void)
 {
     shell_init(NULL);
     shell_run_job(is_running, true);
-    task_start(&task, run_checks, NULL);
+    fiber_start(&fiber, run_checks, NULL);
 }

@@ -9,7 +9,7 @@
 #include "guest-loader/checkup/notes.h"
 #include "guest-loader/checkup/page.h"
 #include "guest-loader/runtime/clock.h"
-#include "guest-loader/runtime/task.h"
+#include "guest-loader/runtime/fiber.h"
 #include "lib/format.h"
 
 #define MEASURE_MS     100
@@ -90,7 +90,7 @@ static bool await_rtc_tick(struct rtc_tick *tick)
 
     tick->earliest = before;
     while (first && before < deadline) {
-        task_sleep(RTC_POLL_MS);
+        fiber_sleep(RTC_POLL_MS);
         before = clock_now();
         tick->second = rtc_read();
         tick->latest = clock_now();

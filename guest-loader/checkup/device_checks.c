@@ -5,7 +5,7 @@
 #include "guest-loader/checkup/notes.h"
 #include "guest-loader/checkup/page.h"
 #include "guest-loader/disk/catalog.h"
-#include "guest-loader/runtime/task.h"
+#include "guest-loader/runtime/fiber.h"
 #include "guest-loader/units.h"
 #include "guest-loader/usb/usb.h"
 #include "lib/atomic.h"
@@ -40,7 +40,7 @@ static void check_usb(void)
     page_announce("USB", "starting the xHCI controllers, and looking for devices");
     usb_init();
     while (!usb_has_settled())
-        task_sleep(POLL_MS);
+        fiber_sleep(POLL_MS);
     count = usb_count();
     notes_take(": keyboard");
     notes_take(": storage");
@@ -72,7 +72,7 @@ static bool read_sector(const struct catalog_drive *known, uint64_t sector, uint
     queue_user_init(&user);
     queue_submit(known->queue, &request);
     while (atomic_get(&request.result) == DISK_BUSY)
-        task_sleep(1);
+        fiber_sleep(1);
     return request.result == DISK_DONE;
 }
 
@@ -149,7 +149,7 @@ static void check_drives(void)
 
     page_announce("drives", "starting the disk controllers, and reading partition tables");
     while (!catalog_is_complete())
-        task_sleep(POLL_MS);
+        fiber_sleep(POLL_MS);
     buffer = platform_allocate_dma(BUFFER_SIZE);
     for (const struct catalog_drive *known = catalog_drives(); known; known = known->next)
         try_drive(&tally, known, buffer);

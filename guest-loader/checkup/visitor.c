@@ -8,9 +8,9 @@
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/schedule.h"
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
-#include "guest-loader/runtime/task.h"
 #include "lib/cpuset.h"
 #include "lib/string.h"
 
@@ -77,7 +77,7 @@ static bool keep_waiting(uint64_t deadline, struct config_error *error)
         return text_fail(error, "at %s it %s", stage_name(), partition->event);
     if (clock_now() >= deadline)
         return text_fail(error, "it hangs at %s", stage_name());
-    task_sleep(POLL_MS);
+    fiber_sleep(POLL_MS);
     return true;
 }
 
@@ -135,7 +135,7 @@ bool visitor_run_round(unsigned cpu, struct ephor_checkup_mailbox *results,
     while (hypercall_vcpu_stats(partition->id, 0).cpu != cpu) {
         if (clock_now() >= deadline)
             return text_fail(error, "the hypervisor does not move it there");
-        task_sleep(POLL_MS);
+        fiber_sleep(POLL_MS);
     }
     post(FIELD(round), ++last_round);
     while (read_mailbox().round_done != last_round) {
@@ -218,7 +218,7 @@ bool visitor_stop(void)
     while (!partition_is_at_rest(partition)) {
         if (clock_now() >= deadline)
             return false;
-        task_sleep(POLL_MS);
+        fiber_sleep(POLL_MS);
     }
     partition_forget(partition);
     partition = NULL;

@@ -1,6 +1,6 @@
 /*
  * The check-up's guest, which visits one CPU after another (ephor/checkup.h). For the check-up's
- * task. Every wait has a time limit. After a failure, only visitor_stop() may follow.
+ * fiber. Every wait has a time limit. After a failure, only visitor_stop() may follow.
  */
 #pragma once
 

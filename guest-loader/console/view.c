@@ -8,7 +8,7 @@
 #include "guest-loader/runtime/clock.h"
 #include "lib/format.h"
 
-/* Channels take turns by deficit round robin, so that long lines earn no larger share. */
+/* The ttys take turns by deficit round robin, so that long lines earn no larger share. */
 #define TURN_BYTES 256
 
 /* After this many bytes the main loop gets to look at the keyboard. */
@@ -26,45 +26,45 @@ struct shown_line {
     char bytes[PREFIX_MAX + (size_t)STREAM_LINE_MAX * FILTER_GROWTH + sizeof("\r\n")];
 };
 
-static struct channel *channels;
-static struct channel *turn; /* NULL stands for the first */
-static unsigned channel_count;
-static struct channel *attached;
-static struct channel *reserved;
+static struct tty *ttys;
+static struct tty *turn; /* NULL stands for the first */
+static unsigned tty_count;
+static struct tty *attached;
+static struct tty *reserved;
 static bool shared = true;
 
-static void set_mode(bool share, struct channel *only)
+static void set_mode(bool share, struct tty *only)
 {
     shared = share;
     attached = only;
     reserved = NULL;
-    for (struct channel *channel = channels; channel; channel = channel->next)
-        channel->hidden = !shared && channel != attached;
+    for (struct tty *tty = ttys; tty; tty = tty->next)
+        tty->hidden = !shared && tty != attached;
     clock_wake_now();
 }
 
-void view_add(struct channel *channel, const char *name)
+void view_add(struct tty *tty, const char *name)
 {
-    struct channel **link = &channels;
+    struct tty **link = &ttys;
 
     while (*link)
         link = &(*link)->next;
-    *link = channel;
-    channel->name = name;
-    channel->preview_at = NEVER;
-    channel_count++;
+    *link = tty;
+    tty->name = name;
+    tty->preview_at = NEVER;
+    tty_count++;
 }
 
-void view_remove(struct channel *channel)
+void view_remove(struct tty *tty)
 {
-    struct channel **link = &channels;
+    struct tty **link = &ttys;
 
-    while (*link != channel)
+    while (*link != tty)
         link = &(*link)->next;
-    *link = channel->next;
-    if (turn == channel)
-        turn = channel->next;
-    channel_count--;
+    *link = tty->next;
+    if (turn == tty)
+        turn = tty->next;
+    tty_count--;
 }
 
 static void render(struct shown_line *shown, const struct stream_line *line, const char *name)
@@ -102,67 +102,65 @@ static bool report_lost(struct stream *stream, const char *name)
 }
 
 /*
- * Shows a channel's next line, and returns what that cost, or 0 if there is none. An unfinished
+ * Shows a tty's next line, and returns what that cost, or 0 if there is none. An unfinished
  * line, shown only on request, is repeated whole when it has grown: so no line is ever in pieces.
  */
-static size_t show_next(struct channel *channel, bool even_unfinished)
+static size_t show_next(struct tty *tty, bool even_unfinished)
 {
     struct stream_line line;
     struct shown_line shown;
 
-    if (report_lost(&channel->output, channel->name))
-        channel->previewed = 0;
-    if (!stream_read_line(&channel->output, channel->output.shown, &line) ||
+    if (report_lost(&tty->output, tty->name))
+        tty->previewed = 0;
+    if (!stream_read_line(&tty->output, tty->output.shown, &line) ||
         !(line.finished || even_unfinished))
         return 0;
-    render(&shown, &line, channel->name);
-    if (shown.length != channel->previewed)
+    render(&shown, &line, tty->name);
+    if (shown.length != tty->previewed)
         show(&shown);
-    channel->previewed = line.finished ? 0 : shown.length;
+    tty->previewed = line.finished ? 0 : shown.length;
     if (line.finished)
-        channel->output.shown += line.length;
+        tty->output.shown += line.length;
     clock_wake_now();
     return shown.length;
 }
 
-static size_t preview(struct channel *channel)
+static size_t preview(struct tty *tty)
 {
-    if (!clock_has_passed(channel->preview_at))
+    if (!clock_has_passed(tty->preview_at))
         return 0;
-    if (clock_now() - channel->last_output < clock_from_ms(PREVIEW_AWAKE_MS) &&
-        !channel_is_asleep(channel)) {
-        channel->preview_at = clock_after_ms(PREVIEW_ASLEEP_MS);
-        clock_wake_at(channel->preview_at);
+    if (clock_now() - tty->last_output < clock_from_ms(PREVIEW_AWAKE_MS) && !tty_is_asleep(tty)) {
+        tty->preview_at = clock_after_ms(PREVIEW_ASLEEP_MS);
+        clock_wake_at(tty->preview_at);
         return 0;
     }
-    channel->preview_at = NEVER;
-    return show_next(channel, true);
+    tty->preview_at = NEVER;
+    return show_next(tty, true);
 }
 
-static bool has_work(const struct channel *channel)
+static bool has_work(const struct tty *tty)
 {
-    return channel != reserved &&
-           (channel->examined != channel->output.written || channel->preview_at != NEVER);
+    return tty != reserved && (tty->examined != tty->output.written || tty->preview_at != NEVER);
 }
 
 /* Returns how many bytes it showed. */
-static size_t take_turn(struct channel *channel)
+static size_t take_turn(struct tty *tty)
 {
     size_t total = 0;
 
-    if (channel->examined == channel->output.written)
-        return preview(channel);
-    for (channel->credit += TURN_BYTES; channel->credit > 0;) {
-        size_t cost = show_next(channel, false);
+    if (tty->examined == tty->output.written)
+        return preview(tty);
+    for (tty->credit += TURN_BYTES; tty->credit > 0;) {
+        size_t cost = show_next(tty, false);
 
         if (cost == 0) {
-            channel->credit = 0;
-            channel->examined = channel->output.written;
-            channel->preview_at = stream_backlog(&channel->output) == 0
-                                      ? NEVER
-                                      : channel->last_output + clock_from_ms(PREVIEW_ASLEEP_MS);
+            tty->credit = 0;
+            tty->examined = tty->output.written;
+            tty->preview_at = stream_backlog(&tty->output) == 0
+                                  ? NEVER
+                                  : tty->last_output + clock_from_ms(PREVIEW_ASLEEP_MS);
         }
-        channel->credit -= (int64_t)cost;
+        tty->credit -= (int64_t)cost;
         total += cost;
     }
     clock_wake_now();
@@ -173,15 +171,15 @@ static void show_shared(void)
 {
     size_t total = 0;
 
-    for (unsigned i = 0; i < channel_count && total < ROUND_BYTES; i++) {
-        struct channel *channel = turn ? turn : channels;
+    for (unsigned i = 0; i < tty_count && total < ROUND_BYTES; i++) {
+        struct tty *tty = turn ? turn : ttys;
 
-        if (has_work(channel)) {
+        if (has_work(tty)) {
             if (terminal_is_busy())
                 return;
-            total += take_turn(channel);
+            total += take_turn(tty);
         }
-        turn = channel->next;
+        turn = tty->next;
     }
 }
 
@@ -220,8 +218,8 @@ void view_show_journal(void)
 
 void view_poll(void)
 {
-    for (struct channel *channel = channels; channel; channel = channel->next)
-        channel_poll(channel);
+    for (struct tty *tty = ttys; tty; tty = tty->next)
+        tty_poll(tty);
     view_show_journal();
     if (shared)
         show_shared();
@@ -229,9 +227,9 @@ void view_poll(void)
         show_attached(false);
 }
 
-void view_reserve(struct channel *channel)
+void view_reserve(struct tty *tty)
 {
-    reserved = channel;
+    reserved = tty;
 }
 
 /*
@@ -250,14 +248,14 @@ static void replay(const struct stream *stream)
     }
 }
 
-void view_attach(struct channel *channel)
+void view_attach(struct tty *tty)
 {
     view_show_journal();
-    set_mode(false, channel);
-    channel->previewed = 0;
+    set_mode(false, tty);
+    tty->previewed = 0;
     terminal_begin_line();
-    terminal_print(JOURNAL_PREFIX "%s: attached; Ctrl-] returns to the shell\n", channel->name);
-    replay(&channel->output);
+    terminal_print(JOURNAL_PREFIX "%s: attached; Ctrl-] returns to the shell\n", tty->name);
+    replay(&tty->output);
 }
 
 void view_hide(void)
@@ -284,10 +282,10 @@ void view_print_history(const struct stream *stream, const char *name)
 void view_flush(void)
 {
     view_share();
-    for (struct channel *channel = channels; channel; channel = channel->next) {
-        while (show_next(channel, false) > 0)
+    for (struct tty *tty = ttys; tty; tty = tty->next) {
+        while (show_next(tty, false) > 0)
             continue;
-        show_next(channel, true);
+        show_next(tty, true);
     }
     view_show_journal();
 }

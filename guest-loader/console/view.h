@@ -4,18 +4,18 @@
  */
 #pragma once
 
-#include "guest-loader/console/channel.h"
+#include "guest-loader/console/tty.h"
 
-void view_add(struct channel *channel, const char *name);
-void view_remove(struct channel *channel);
+void view_add(struct tty *tty, const char *name);
+void view_remove(struct tty *tty);
 
 void view_poll(void);
 
-/* Leaves a channel out of the shared view until it is attached, or until the next view_share(). */
-void view_reserve(struct channel *channel);
+/* Leaves a tty out of the shared view until it is attached, or until the next view_share(). */
+void view_reserve(struct tty *tty);
 
-/* Replays a channel's recent output, and shows only it from then on. */
-void view_attach(struct channel *channel);
+/* Replays a tty's recent output, and shows only it from then on. */
+void view_attach(struct tty *tty);
 
 /* Shows nothing, so that the shell can have the whole screen. */
 void view_hide(void);

@@ -51,7 +51,7 @@ void attachment_end(bool stop_partition)
     struct partition *partition = partition_named(name);
 
     if (partition && partition->debug.attached)
-        channel_tell(&partition->channel, "gdb detached");
+        tty_tell(&partition->tty, "gdb detached");
     if (stop_partition && attachment_partition())
         lifecycle_stop(partition);
     if (partition)
@@ -98,7 +98,7 @@ enum attachment_state attachment_poll(void)
         run = partition->start_count;
         partition->debug.attached = partition->id != 0;
         if (partition->debug.attached)
-            channel_tell(&partition->channel, "gdb attached");
+            tty_tell(&partition->tty, "gdb attached");
     }
     partition = attachment_partition();
     if (partition)

@@ -75,6 +75,6 @@ void crash_report(struct partition *partition, const struct ephor_partition_stat
 void crash_show(struct partition *partition)
 {
     if (partition->debug.report_is_due)
-        channel_tell_details(&partition->channel, partition->debug.report);
+        tty_tell_details(&partition->tty, partition->debug.report);
     partition->debug.report_is_due = false;
 }

@@ -98,7 +98,7 @@ static void pass_output(void)
 {
     static char text[STREAM_LINE_MAX * FILTER_GROWTH + 1];
     struct partition *partition = attachment_partition();
-    struct stream *stream = partition ? &partition->channel.output : NULL;
+    struct stream *stream = partition ? &partition->tty.output : NULL;
     struct stream_line line;
     size_t length;
 

@@ -1,4 +1,4 @@
-/* Finds the machine's drives and reads their partition tables, once, in a task. */
+/* Finds the machine's drives and reads their partition tables, once, in a fiber. */
 #include "guest-loader/disk/catalog.h"
 
 #include "config/medium.h"
@@ -6,8 +6,8 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/disk/drives.h"
 #include "guest-loader/disk/origin.h"
+#include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/memory.h"
-#include "guest-loader/runtime/task.h"
 #include "guest-loader/usb/usb.h"
 #include "lib/atomic.h"
 #include "lib/format.h"
@@ -25,7 +25,7 @@ static const struct drive_driver *const drivers[] = {
     &ide_driver,
 };
 
-static struct task search;
+static struct fiber search;
 static bool begun;
 static struct catalog_drive *drives;
 static struct catalog_drive **drives_end = &drives;
@@ -152,14 +152,14 @@ static void find_drives(void *argument)
 bool catalog_is_complete(void)
 {
     if (!begun)
-        task_start(&search, find_drives, NULL);
+        fiber_start(&search, find_drives, NULL);
     begun = true;
     return !catalog_is_searching();
 }
 
 bool catalog_is_searching(void)
 {
-    return task_is_running(&search);
+    return fiber_is_running(&search);
 }
 
 const struct catalog_drive *catalog_drives(void)

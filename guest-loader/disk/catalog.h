@@ -37,5 +37,5 @@ bool catalog_is_complete(void);
 bool catalog_is_searching(void);
 const struct catalog_drive *catalog_drives(void);
 
-/* Reads a drive, for the task that searches. */
+/* Reads a drive, for the fiber that searches. */
 struct gpt_drive catalog_reader(struct catalog_drive *known);

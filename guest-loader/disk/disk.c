@@ -89,7 +89,7 @@ static void start_read(struct disk_transfer *transfer)
             finish(transfer, DISK_DONE);
             return;
         }
-        transfer->sequel = DISK_SEQUEL_PATCH;
+        transfer->next_step = DISK_STEP_PATCH;
     }
     if (disk->extent.drive)
         send_to_drive(transfer, DRIVE_READ);
@@ -129,7 +129,7 @@ static void store(struct disk_transfer *transfer)
         }
         disk_use_chunk(disk, chunk);
     }
-    atomic_set(&transfer->sequel, result == DISK_BUSY ? DISK_SEQUEL_STORE : DISK_SEQUEL_NONE);
+    atomic_set(&transfer->next_step, result == DISK_BUSY ? DISK_STEP_STORE : DISK_STEP_NONE);
     finish(transfer, result);
     if (wants_more)
         ask_for_memory(disk);
@@ -140,7 +140,7 @@ void disk_feed(struct disk *disk, struct disk_chunk *chunk)
     if (chunk)
         atomic_set(&disk->spare, chunk);
     for (unsigned i = 0; i < DISK_TRANSFERS; i++) {
-        if (atomic_get(&disk->transfers[i].sequel) == DISK_SEQUEL_STORE)
+        if (atomic_get(&disk->transfers[i].next_step) == DISK_STEP_STORE)
             disk_wake_user(disk->id, disk->transfers[i].vcpu);
     }
 }
@@ -185,7 +185,7 @@ enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_oper
     state->offset = offset;
     state->size = size;
     state->vcpu = vcpu;
-    state->sequel = DISK_SEQUEL_NONE;
+    state->next_step = DISK_STEP_NONE;
     if (operation == DISK_FLUSH)
         start_flush(state);
     else if (!is_inside(&disk->geometry, offset, size))
@@ -196,7 +196,7 @@ enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_oper
         start_read(state);
     else
         start_write(state);
-    return state->sequel == DISK_SEQUEL_STORE ? DISK_BUSY : disk_result(disk, transfer);
+    return state->next_step == DISK_STEP_STORE ? DISK_BUSY : disk_result(disk, transfer);
 }
 
 enum disk_result disk_result(struct disk *disk, unsigned transfer)
@@ -204,12 +204,12 @@ enum disk_result disk_result(struct disk *disk, unsigned transfer)
     struct disk_transfer *state = &disk->transfers[transfer];
     enum disk_result result;
 
-    if (state->sequel == DISK_SEQUEL_STORE)
+    if (state->next_step == DISK_STEP_STORE)
         store(state);
     result = atomic_get(&state->request.result);
-    if (result == DISK_DONE && state->sequel == DISK_SEQUEL_PATCH) {
+    if (result == DISK_DONE && state->next_step == DISK_STEP_PATCH) {
         patch(state);
-        state->sequel = DISK_SEQUEL_NONE;
+        state->next_step = DISK_STEP_NONE;
     }
     return result;
 }
@@ -219,7 +219,7 @@ bool disk_is_busy(const struct disk *disk)
     for (unsigned i = 0; i < DISK_TRANSFERS; i++) {
         const struct disk_transfer *transfer = &disk->transfers[i];
 
-        if (transfer->request.result == DISK_BUSY && transfer->sequel != DISK_SEQUEL_STORE)
+        if (transfer->request.result == DISK_BUSY && transfer->next_step != DISK_STEP_STORE)
             return true;
     }
     return false;

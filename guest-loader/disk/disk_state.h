@@ -14,10 +14,10 @@ struct disk_chunk {
 };
 
 /* What disk_result() has yet to do for a transfer of a volatile disk. */
-enum disk_sequel {
-    DISK_SEQUEL_NONE,
-    DISK_SEQUEL_PATCH, /* lay the overlay over what the drive has read */
-    DISK_SEQUEL_STORE, /* try the write again, for which the overlay had no memory */
+enum disk_step {
+    DISK_STEP_NONE,
+    DISK_STEP_PATCH, /* lay the overlay over what the drive has read */
+    DISK_STEP_STORE, /* try the write again, for which the overlay had no memory */
 };
 
 struct disk_transfer {
@@ -27,7 +27,7 @@ struct disk_transfer {
     uint64_t offset;
     uint32_t size;
     unsigned vcpu;
-    enum disk_sequel sequel; /* atomic */
+    enum disk_step next_step; /* atomic */
 };
 
 struct disk {

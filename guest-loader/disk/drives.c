@@ -4,9 +4,9 @@
 #include "drivers/disk/nvme_unused.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
-#include "guest-loader/runtime/task.h"
 #include "guest-loader/usb/usb.h"
 
 #define WATCH_MS     20
@@ -18,7 +18,7 @@
 #define DRIVE_EVENTS (EPHOR_EVENT_DEVICE | EPHOR_EVENT_IRQ)
 
 struct watched_port {
-    struct task task; /* while this runs, it has the hardware to itself */
+    struct fiber fiber; /* while this runs, it has the hardware to itself */
     struct queue queue;
     struct watched_port *next;
     uint64_t errors_told;
@@ -110,7 +110,7 @@ static uint64_t plan(void)
             interval = min_u64(interval, watch_interval);
         else if (need == QUEUE_NEEDS_POLLING)
             interval = min_u64(interval, poll_interval);
-        else if (need == QUEUE_NEEDS_RESET && !task_is_running(&port->task))
+        else if (need == QUEUE_NEEDS_RESET && !fiber_is_running(&port->fiber))
             interval = 0;
     }
     return interval == NEVER ? NEVER : clock_now() + interval;
@@ -123,10 +123,10 @@ static void serve(bool interrupted)
             queue_serve(&port->queue, interrupted);
             tell_of_errors(port);
         }
-        if (queue_need(&port->queue) == QUEUE_NEEDS_RESET && !task_is_running(&port->task))
-            task_start(&port->task, reset, port);
+        if (queue_need(&port->queue) == QUEUE_NEEDS_RESET && !fiber_is_running(&port->fiber))
+            fiber_start(&port->fiber, reset, port);
         /* The main loop may be far away, and a reset must not wait for it. */
-        task_continue(&port->task);
+        fiber_continue(&port->fiber);
     }
 }
 
@@ -156,7 +156,7 @@ void drives_keep_up(void)
 void drives_pause(void)
 {
     drives_wait(0, clock_after_ms(PAUSE_MS));
-    task_poll();
+    fiber_poll();
 }
 
 static void shut_down(void *argument)
@@ -186,25 +186,25 @@ static void shut_down_unused(void *argument)
     }
 }
 
-static void wait_for_tasks(void)
+static void wait_for_fibers(void)
 {
     for (const struct watched_port *port = ports; port; port = port->next) {
-        while (task_is_running(&port->task))
+        while (fiber_is_running(&port->fiber))
             drives_pause();
     }
 }
 
 void drives_shut_down(void)
 {
-    static struct task unused;
+    static struct fiber unused;
 
-    wait_for_tasks();
+    wait_for_fibers();
     for (struct watched_port *port = ports; port; port = port->next) {
-        if (!task_is_running(&port->task))
-            task_start(&port->task, shut_down, port);
+        if (!fiber_is_running(&port->fiber))
+            fiber_start(&port->fiber, shut_down, port);
     }
-    task_start(&unused, shut_down_unused, NULL);
-    while (task_is_running(&unused))
+    fiber_start(&unused, shut_down_unused, NULL);
+    while (fiber_is_running(&unused))
         drives_pause();
-    wait_for_tasks();
+    wait_for_fibers();
 }

@@ -3,5 +3,5 @@
 
 #include "guest-loader/disk/catalog.h"
 
-/* Sets each drive's `origin`, once their partitions are known. For a task. */
+/* Sets each drive's `origin`, once their partitions are known. For a fiber. */
 void origin_find(struct catalog_drive *drives);

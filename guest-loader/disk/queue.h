@@ -96,11 +96,11 @@ enum queue_need queue_need(const struct queue *queue);
 void queue_serve(struct queue *queue, bool interrupted);
 
 /*
- * For a task. False if the port would not stop, so that its whole PCI function has been cut off
+ * For a fiber. False if the port would not stop, so that its whole PCI function has been cut off
  * from memory: all other queues of that must then be abandoned.
  */
 MUST_CHECK bool queue_reset(struct queue *queue);
 void queue_abandon(struct queue *queue);
 
-/* For a task. Readies the drives of an idle queue for the loss of power, or returns false. */
+/* For a fiber. Readies the drives of an idle queue for the loss of power, or returns false. */
 MUST_CHECK bool queue_shut_down(struct queue *queue);

@@ -36,7 +36,7 @@ static struct {
     struct ephor_vcpu_state state;
     struct kernel_piece pieces[MAX_PIECES];
     unsigned piece_count;
-} job;
+} build;
 
 static bool succeeded(int64_t result, struct config_error *error)
 {
@@ -66,21 +66,21 @@ static bool plan_pieces(const struct config_partition *config, struct config_err
 {
     struct kernel_plan plan = {0};
 
-    if (!images_plan(&job.images, config, &plan, error))
+    if (!images_plan(&build.images, config, &plan, error))
         return false;
     if (config->seabios)
-        rom_prepare(&job.state);
+        rom_prepare(&build.state);
     else
-        kernel_prepare(&plan, &job.images.request, &job.firmware.machine, job.boot_information,
-                       &job.state);
+        kernel_prepare(&plan, &build.images.request, &build.firmware.machine,
+                       build.boot_information, &build.state);
 
-    job.piece_count = 0;
+    build.piece_count = 0;
     for (unsigned i = 0; i < FIRMWARE_PIECES; i++)
-        job.pieces[job.piece_count++] = job.firmware.pieces[i];
+        build.pieces[build.piece_count++] = build.firmware.pieces[i];
     for (unsigned i = 0; i < plan.piece_count; i++)
-        job.pieces[job.piece_count++] = plan.pieces[i];
-    job.pieces[job.piece_count++] =
-        (struct kernel_piece){job.boot_information, plan.info_size, plan.info_address};
+        build.pieces[build.piece_count++] = plan.pieces[i];
+    build.pieces[build.piece_count++] =
+        (struct kernel_piece){build.boot_information, plan.info_size, plan.info_address};
     return true;
 }
 
@@ -95,9 +95,9 @@ bool builder_check_machine(const struct config_partition *config, const struct r
 
 static bool find_contents(const struct config_partition *config, struct config_error *error)
 {
-    job.piece_count = 0;
-    return images_find(&job.images, config, error) &&
-           (job.images.packed || plan_pieces(config, error));
+    build.piece_count = 0;
+    return images_find(&build.images, config, error) &&
+           (build.images.packed || plan_pieces(config, error));
 }
 
 static bool limit_features(const struct partition *partition, struct config_error *error)
@@ -181,12 +181,12 @@ bool builder_begin(struct partition *partition, struct config_error *error)
     uint32_t id;
 
     images_release();
-    job.ram = ram_lay_out(&job.firmware, config);
+    build.ram = ram_lay_out(&build.firmware, config);
     if (!find_contents(config, error) || !builder_claim_memory(partition, error) ||
-        !builder_check_machine(config, &job.ram, error))
+        !builder_check_machine(config, &build.ram, error))
         return false;
     id = builder_create(config, error);
-    return id && builder_equip(partition, id, &job.firmware, &job.ram, error) &&
+    return id && builder_equip(partition, id, &build.firmware, &build.ram, error) &&
            limit_features(partition, error);
 }
 
@@ -205,13 +205,13 @@ static int64_t copy_piece(uint32_t id, struct kernel_piece *piece)
 /* Adds some RAM, or once that is complete copies a piece. False if nothing is left to do. */
 static bool place_next(struct partition *partition, int64_t *result)
 {
-    if (ram_size(&job.ram) > 0) {
-        *result = ram_add_piece(partition->id, &job.ram, &partition->claim);
+    if (ram_size(&build.ram) > 0) {
+        *result = ram_add_piece(partition->id, &build.ram, &partition->claim);
         return true;
     }
-    for (unsigned i = 0; i < job.piece_count; i++) {
-        if (job.pieces[i].size > 0) {
-            *result = copy_piece(partition->id, &job.pieces[i]);
+    for (unsigned i = 0; i < build.piece_count; i++) {
+        if (build.pieces[i].size > 0) {
+            *result = copy_piece(partition->id, &build.pieces[i]);
             return true;
         }
     }
@@ -224,9 +224,9 @@ static bool start(struct partition *partition, struct config_error *error)
         partition->config.debug_wait ? EPHOR_CALL_PARTITION_PREPARE : EPHOR_CALL_PARTITION_START;
     uint64_t wall_ns = board_power_on(&partition->board);
 
-    board_new_generation(&partition->board, job.firmware.generation_address);
+    board_new_generation(&partition->board, build.firmware.generation_address);
     partition->started = clock_now();
-    return succeeded(hypercall(call, partition->id, (uintptr_t)&job.state, wall_ns, 0), error);
+    return succeeded(hypercall(call, partition->id, (uintptr_t)&build.state, wall_ns, 0), error);
 }
 
 enum builder_result builder_continue(struct partition *partition, struct config_error *error)
@@ -235,9 +235,9 @@ enum builder_result builder_continue(struct partition *partition, struct config_
     enum assign_result assigning;
     int64_t result;
 
-    while (job.images.packed) {
-        if (!images_unpack(&job.images, &partition->config, error) ||
-            (!job.images.packed && !plan_pieces(&partition->config, error)))
+    while (build.images.packed) {
+        if (!images_unpack(&build.images, &partition->config, error) ||
+            (!build.images.packed && !plan_pieces(&partition->config, error)))
             return BUILDER_FAILED;
         if (clock_now() >= slice_end)
             return BUILDER_BUSY;

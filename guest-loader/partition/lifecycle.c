@@ -48,7 +48,7 @@ static void enter(struct partition *partition, enum partition_state state)
 static void announce(struct partition *partition, enum partition_state state, const char *event)
 {
     format(partition->event, sizeof(partition->event), "%s", event);
-    channel_tell(&partition->channel, "%s", event);
+    tty_tell(&partition->tty, "%s", event);
     enter(partition, state);
 }
 
@@ -76,7 +76,7 @@ static void back_off(struct partition *partition)
         partition->back_off_ms = FIRST_BACK_OFF_MS;
     else
         partition->back_off_ms = min_u64(2 * partition->back_off_ms, LAST_BACK_OFF_MS);
-    channel_tell(&partition->channel, "restarting in %lu ms", partition->back_off_ms);
+    tty_tell(&partition->tty, "restarting in %lu ms", partition->back_off_ms);
 }
 
 static bool keeps_memory(const struct partition *partition)
@@ -110,7 +110,7 @@ static bool destroy(struct partition *partition)
 
 static void continue_stop(struct partition *partition)
 {
-    if ((partition->holds & HOLD_SNAPSHOT) || !channel_disconnect(&partition->channel))
+    if ((partition->holds & HOLD_SNAPSHOT) || !tty_disconnect(&partition->tty))
         return;
     partition->dead = partition->next_state == PARTITION_PAUSED;
     /* First, so that a peer which hears of the death finds nothing stale in the store. */
@@ -124,13 +124,13 @@ static void continue_stop(struct partition *partition)
     crash_show(partition);
     if (!partition->dead && !disks_close(&partition->disks))
         return;
-    channel_tell(&partition->channel, "%s", partition->event);
+    tty_tell(&partition->tty, "%s", partition->event);
     if (partition->next_state == PARTITION_WAITING)
         back_off(partition);
     enter(partition, partition->next_state);
 }
 
-/* Once in a run, and not through its channel, where it could cut a line of the guest's in two. */
+/* Once in a run, and not through its tty, where it could cut a line of the guest's in two. */
 static void tell_of_refusals(struct partition *partition,
                              const struct ephor_partition_status *status)
 {
@@ -248,7 +248,7 @@ static void begin_run(struct partition *partition, const char *event)
     partition->msr_told = false;
     partition->panic = (struct panic_watch){0};
     partition->debug.attached = false;
-    channel_connect(&partition->channel, partition->id, partition->config.vcpus);
+    tty_connect(&partition->tty, partition->id, partition->config.vcpus);
     announce(partition, PARTITION_RUNNING, event);
 }
 
@@ -299,7 +299,7 @@ static void build(struct partition *next)
 static bool starts_before(const struct partition *partition, const struct partition *other)
 {
     return partition->state == PARTITION_STARTING && !partition->restoring &&
-           snapshots_can_judge_start(&partition->config) && channel_has_told(&partition->channel) &&
+           snapshots_can_judge_start(&partition->config) && tty_has_told(&partition->tty) &&
            disks_can_open(&partition->config) && (!other || partition->since < other->since);
 }
 
@@ -328,7 +328,7 @@ void lifecycle_notice(struct partition *partition)
 {
     if (partition) {
         partition->noticed = true;
-        partition->channel.readable = true;
+        partition->tty.readable = true;
     }
 }
 

@@ -34,9 +34,9 @@ static void tell_of_crash_kernel(struct partition *partition)
                 partition->config.name);
 }
 
-static bool is_talking(const struct channel *channel)
+static bool is_talking(const struct tty *tty)
 {
-    return channel->readable || clock_now() - channel->last_output < clock_from_ms(SILENCE_MS);
+    return tty->readable || clock_now() - tty->last_output < clock_from_ms(SILENCE_MS);
 }
 
 static bool is_working(struct partition *partition)
@@ -63,7 +63,7 @@ static bool is_done(struct partition *partition)
 
     if (waited >= clock_from_ms(limit))
         return true;
-    if (is_talking(&partition->channel))
+    if (is_talking(&partition->tty))
         return false;
     if (!is_working(partition))
         return true;

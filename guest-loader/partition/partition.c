@@ -66,7 +66,7 @@ struct partition *partition_define(const struct config_partition *config)
     keep_text(space, &partition->config.cmdline);
     home_init(partition);
     links_add(partition);
-    view_add(&partition->channel, partition->config.name);
+    view_add(&partition->tty, partition->config.name);
 
     while (*link)
         link = &(*link)->next;
@@ -89,7 +89,7 @@ void partition_forget(struct partition *partition)
     count--;
     links_remove(partition);
     networks_leave(partition->ports, partition->config.net_count);
-    view_remove(&partition->channel);
+    view_remove(&partition->tty);
     memory_free(partition);
 }
 

@@ -3,7 +3,7 @@
 
 #include "config/config.h"
 #include "guest-loader/assign/assign.h"
-#include "guest-loader/console/channel.h"
+#include "guest-loader/console/tty.h"
 #include "guest-loader/debug/state.h"
 #include "guest-loader/disk/disks.h"
 #include "guest-loader/model/board.h"
@@ -53,7 +53,7 @@ struct partition {
     struct config_partition config;
     struct ram ram;     /* while it has an id */
     struct claim claim; /* on the memory for its next run */
-    struct channel channel;
+    struct tty tty;
     struct disks disks;
     struct debug_state debug;
     struct board board;

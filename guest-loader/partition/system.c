@@ -15,7 +15,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/verdict.h"
-#include "guest-loader/snapshot/holder.h"
+#include "guest-loader/snapshot/ram_snapshot.h"
 #include "guest-loader/snapshot/snapshots.h"
 #include "guest-loader/snapshot/suspension.h"
 #include "lib/string.h"
@@ -180,7 +180,7 @@ static bool is_idle_for_good(void)
 
 bool system_is_finished(void)
 {
-    return is_idle_for_good() && !holder_list;
+    return is_idle_for_good() && !ram_snapshot_list;
 }
 
 static void explain_staying_on(void)
@@ -189,7 +189,8 @@ static void explain_staying_on(void)
     bool stays = is_idle_for_good();
 
     if (stays && !explained)
-        journal_say("staying on, since the snapshot %s is only in memory", holder_list->entry.name);
+        journal_say("staying on, since the snapshot %s is only in memory",
+                    ram_snapshot_list->entry.name);
     explained = stays;
 }
 
@@ -226,7 +227,7 @@ static void report_verdict(enum system_activity activity)
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
         running |= partition_is_active(partition);
         writing |= partition_is_active(partition) && has_data_to_save(partition);
-        all_told &= channel_has_told(&partition->channel);
+        all_told &= tty_has_told(&partition->tty);
     }
     if (running) {
         verdict_running(writing);

@@ -1,4 +1,4 @@
-/* Entropy from how much the time of a fixed task varies, for CPUs that have no RDRAND. */
+/* Entropy from how much the time of a fixed loop varies, for CPUs that have no RDRAND. */
 #pragma once
 
 #include "lib/generator.h"

@@ -4,10 +4,10 @@
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
-#include "guest-loader/runtime/task.h"
 #include "lib/format.h"
 #include "lib/x86_bits.h"
 
@@ -54,7 +54,7 @@ void platform_listen(unsigned isa_irq)
 
 void platform_pause(void)
 {
-    task_sleep(1);
+    fiber_sleep(1);
 }
 
 void platform_say(const char *pattern, ...)

@@ -32,7 +32,7 @@ void command_start(const struct call *call)
 static bool all_have_stopped(void)
 {
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (!partition_is_at_rest(partition) || !channel_has_told(&partition->channel))
+        if (!partition_is_at_rest(partition) || !tty_has_told(&partition->tty))
             return false;
     }
     return true;
@@ -63,9 +63,9 @@ void command_stop(const struct call *call)
     }
     if (!call->option && partition->state == PARTITION_RUNNING) {
         board_press_power_button(&partition->board);
-        channel_tell(&partition->channel, "power button pressed");
+        tty_tell(&partition->tty, "power button pressed");
         if (!board_has_power_button(&partition->board))
-            channel_tell(&partition->channel, "it has not enabled its button; --force ends it");
+            tty_tell(&partition->tty, "it has not enabled its button; --force ends it");
     } else {
         lifecycle_stop(partition);
     }

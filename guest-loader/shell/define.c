@@ -128,7 +128,7 @@ void command_create(const struct call *call)
     partition = command_define(&config);
     if (!partition)
         return;
-    channel_tell(&partition->channel, "created");
+    tty_tell(&partition->tty, "created");
     if (config.autostart)
         lifecycle_start(partition);
     shell_wait_for(partition, NULL);

@@ -92,7 +92,7 @@ void command_info(const struct call *call)
 void command_log(const struct call *call)
 {
     if (call->partition)
-        view_print_history(&call->partition->channel.output, call->partition->config.name);
+        view_print_history(&call->partition->tty.output, call->partition->config.name);
     else
         view_print_history(&journal_history, NULL);
 }

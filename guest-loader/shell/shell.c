@@ -45,7 +45,7 @@ void shell_init(struct partition *console)
     editor.write = terminal_write;
     if (console && console->state == PARTITION_STARTING) {
         subject = console;
-        view_reserve(&console->channel);
+        view_reserve(&console->tty);
     }
 }
 
@@ -95,7 +95,7 @@ void shell_attach(struct partition *partition)
 {
     mode = MODE_ATTACHED;
     subject = partition;
-    view_attach(&partition->channel);
+    view_attach(&partition->tty);
 }
 
 void shell_run_job(bool (*job)(void), bool cancellable)
@@ -191,8 +191,8 @@ static bool is_booting(const struct partition *partition)
     if (partition == subject)
         return partition->state == PARTITION_STARTING && partition->start_count == 0;
     if (partition->start_count > 0)
-        return partition->channel.output.shown == 0;
-    return !lifecycle_is_settled(partition) || !channel_has_told(&partition->channel);
+        return partition->tty.output.shown == 0;
+    return !lifecycle_is_settled(partition) || !tty_has_told(&partition->tty);
 }
 
 static void poll_booting(void)
@@ -217,8 +217,8 @@ static void poll_waiting(void)
      * that keeps rebooting could keep the shell waiting.
      */
     if (awaited_line == NEVER && lifecycle_is_settled(subject))
-        awaited_line = subject->channel.state_end;
-    if (subject->channel.output.shown < awaited_line && (after_wait || !is_cancelled()))
+        awaited_line = subject->tty.state_end;
+    if (subject->tty.output.shown < awaited_line && (after_wait || !is_cancelled()))
         return;
     if (after_wait)
         after_wait(subject);
@@ -265,7 +265,7 @@ static void poll_attached(void)
             return_to_prompt();
             return;
         }
-        if (!channel_type(&subject->channel, key))
+        if (!tty_type(&subject->tty, key))
             return;
         terminal_take();
     }

@@ -55,7 +55,7 @@ static void ask(struct partition *partition)
     if (partition->debug.attached)
         target_detach();
     if (partition->state != PARTITION_PAUSED || lifecycle_resume(partition))
-        channel_tell(&partition->channel, "power button pressed");
+        tty_tell(&partition->tty, "power button pressed");
 }
 
 static void press_buttons(void)
@@ -147,7 +147,7 @@ static void conclude(void)
 {
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
         if (is_awaited(partition) && lifecycle_is_settled(partition) && !order.cancelled) {
-            channel_tell(&partition->channel, "did not power off within %lu s", order.seconds);
+            tty_tell(&partition->tty, "did not power off within %lu s", order.seconds);
             verdict_fail();
         }
         partition->asked_to_stop = false;

@@ -134,9 +134,9 @@ static void clone(void)
                           : snapshots_copy(order.partition, order.copy)))
         return;
     for (unsigned i = 0; i < config->net_count; i++)
-        channel_tell(&order.copy->channel,
-                     "its card on %s has the address %s, which its driver must read again",
-                     config->nets[i].name, config_mac_text(config->nets[i].mac).text);
+        tty_tell(&order.copy->tty,
+                 "its card on %s has the address %s, which its driver must read again",
+                 config->nets[i].name, config_mac_text(config->nets[i].mac).text);
 }
 
 static bool describe_copy(struct config_partition *config, const char *name)

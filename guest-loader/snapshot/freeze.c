@@ -30,12 +30,12 @@ static void read_clocks(struct partition *partition, struct snapshot_clocks *clo
 /* The main loop's rounds meanwhile take its last output, and bring it what was on its way. */
 static bool settle(struct partition *partition)
 {
-    partition->channel.readable = true;
+    partition->tty.readable = true;
     do {
         job_sleep();
         if (!job_pace())
             return false;
-    } while (!board_image_disks_are_idle(&partition->board) || partition->channel.readable);
+    } while (!board_image_disks_are_idle(&partition->board) || partition->tty.readable);
     return board_image_settle(&partition->board);
 }
 

@@ -1,15 +1,15 @@
-/* Runs the work on snapshots as a task, and paces it. */
+/* Runs the work on snapshots as a fiber, and paces it. */
 #include "guest-loader/snapshot/job.h"
 
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/clock.h"
-#include "guest-loader/runtime/task.h"
+#include "guest-loader/runtime/fiber.h"
 #include "lib/format.h"
 
 #define SLICE_MS    5
 #define PROGRESS_MS 1000
 
-static struct task task;
+static struct fiber fiber;
 
 static struct {
     void (*work)(void);
@@ -32,12 +32,12 @@ void job_start(void (*work)(void))
     job.work = work;
     job.cancelled = false;
     job.error[0] = '\0';
-    task_start(&task, run, NULL);
+    fiber_start(&fiber, run, NULL);
 }
 
 bool job_is_running(void)
 {
-    return task_is_running(&task);
+    return fiber_is_running(&fiber);
 }
 
 void job_cancel(void)
@@ -68,7 +68,7 @@ bool job_fail(const char *pattern, ...)
 
 static void sleep_for(uint64_t milliseconds)
 {
-    task_sleep(milliseconds);
+    fiber_sleep(milliseconds);
     job.slice_end = clock_after_ms(SLICE_MS);
 }
 

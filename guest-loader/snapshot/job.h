@@ -1,5 +1,5 @@
 /*
- * The one long piece of work on snapshots that the shell waits for. It is a task, so it reads as
+ * The one long piece of work on snapshots that the shell waits for. It is a fiber, so it reads as
  * straight code and still lets the main loop go on. Tests on the host have their own job.c.
  */
 #pragma once

@@ -23,10 +23,10 @@
 #include "guest-loader/snapshot/blocks.h"
 #include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/freeze.h"
-#include "guest-loader/snapshot/holder.h"
 #include "guest-loader/snapshot/job.h"
 #include "guest-loader/snapshot/pages.h"
 #include "guest-loader/snapshot/portable.h"
+#include "guest-loader/snapshot/ram_snapshot.h"
 #include "guest-loader/snapshot/store_image.h"
 #include "guest-loader/snapshot/suitability.h"
 #include "guest-loader/snapshot/volumes.h"
@@ -169,9 +169,9 @@ static bool find_memory(void)
     claim_set(&restore->claim, needed);
     if (has_room || partition_is_at_rest(target))
         return true;
-    channel_tell(&target->channel,
-                 "it must stop before the snapshot is loaded, which needs %s while %s is free",
-                 units_size(needed).text, units_size(available).text);
+    tty_tell(&target->tty,
+             "it must stop before the snapshot is loaded, which needs %s while %s is free",
+             units_size(needed).text, units_size(available).text);
     reserve_defer(true);
     given_up = give_up_target();
     reserve_defer(false);
@@ -269,7 +269,7 @@ static void clean_up(void)
     if (target->restoring)
         lifecycle_end_restore(target, job_error());
     if (restore->id)
-        holder_destroy_partition(restore->id);
+        ram_snapshot_destroy_partition(restore->id);
     blocks_close(&restore->blocks);
     memory_free(restore);
 }

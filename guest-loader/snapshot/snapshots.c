@@ -8,12 +8,12 @@
 #include "guest-loader/partition/links.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
+#include "guest-loader/snapshot/archive.h"
 #include "guest-loader/snapshot/freeze.h"
-#include "guest-loader/snapshot/holder.h"
 #include "guest-loader/snapshot/job.h"
+#include "guest-loader/snapshot/ram_snapshot.h"
 #include "guest-loader/snapshot/restore.h"
 #include "guest-loader/snapshot/save.h"
-#include "guest-loader/snapshot/shelf.h"
 #include "guest-loader/snapshot/suspension.h"
 #include "guest-loader/snapshot/volumes.h"
 #include "guest-loader/units.h"
@@ -25,10 +25,10 @@ _Static_assert(CONFIG_MAX_NAME < SNAPSHOT_NAME_SIZE, "a snapshot can have its pa
 struct workspace {
     struct contents contents;
     struct records records;
-    struct shelf shelf;
-    struct disk *disk;     /* of the shelf, once that is open */
-    struct holder *holder; /* one that is not in the list */
-    const char *suspended; /* the partition that a save is to suspend, or "" */
+    struct archive archive;
+    struct disk *disk;                 /* of the archive, once that is open */
+    struct ram_snapshot *ram_snapshot; /* one that is not in the list */
+    const char *suspended;             /* the partition that a save is to suspend, or "" */
 };
 
 static const struct config_disk *set_aside; /* or NULL */
@@ -75,9 +75,9 @@ static bool workspace_free(struct workspace *work, bool result)
     if (!work)
         return false;
     if (work->disk)
-        spool_settle(&work->shelf.spool);
+        chunk_io_settle(&work->archive.chunk_io);
     volume_close(work->disk);
-    holder_destroy(work->holder);
+    ram_snapshot_destroy(work->ram_snapshot);
     memory_free(work);
     return result;
 }
@@ -85,23 +85,23 @@ static bool workspace_free(struct workspace *work, bool result)
 /* Passes on whether the directory has been read or written. */
 static bool note_directory(const struct workspace *work, bool is_on_disk)
 {
-    suspension_note_disk(is_on_disk ? &work->shelf.directory : NULL);
+    suspension_note_disk(is_on_disk ? &work->archive.directory : NULL);
     return is_on_disk;
 }
 
-static bool open_shelf(struct workspace *work)
+static bool open_archive(struct workspace *work)
 {
     if (work->disk)
         return true;
     work->disk = volume_open(set_aside, "[system]");
-    return note_directory(work, work->disk && shelf_open(&work->shelf, work->disk));
+    return note_directory(work, work->disk && archive_open(&work->archive, work->disk));
 }
 
 static void read_directory(void)
 {
     struct workspace *work = workspace_create();
 
-    workspace_free(work, work ? open_shelf(work) : note_directory(work, false));
+    workspace_free(work, work ? open_archive(work) : note_directory(work, false));
 }
 
 bool snapshots_can_judge_start(const struct config_partition *config)
@@ -129,8 +129,8 @@ static struct snapshot_entry *find_on_disk(struct workspace *work, const char *n
 {
     struct snapshot_entry *entry = NULL;
 
-    if (set_aside && open_shelf(work))
-        entry = shelf_find(&work->shelf, name);
+    if (set_aside && open_archive(work))
+        entry = archive_find(&work->archive, name);
     if (!entry)
         job_fail("no snapshot is named \"%s\"", name);
     return entry;
@@ -154,7 +154,8 @@ static bool write_snapshot(struct workspace *work, struct partition *partition,
         return false;
     records_begin_writing(&work->records, chunks);
     if (save_partition(partition, contents, &work->records, entry) &&
-        (!work->disk || note_directory(work, shelf_commit(&work->shelf, entry, work->suspended))))
+        (!work->disk ||
+         note_directory(work, archive_commit(&work->archive, entry, work->suspended))))
         return true;
     freeze_end(partition, &contents->clocks);
     return false;
@@ -163,15 +164,16 @@ static bool write_snapshot(struct workspace *work, struct partition *partition,
 static bool write_to_memory(struct workspace *work, struct partition *partition,
                             struct snapshot_entry *entry)
 {
-    work->holder = holder_create();
-    return work->holder && write_snapshot(work, partition, &work->holder->chunks, entry);
+    work->ram_snapshot = ram_snapshot_create();
+    return work->ram_snapshot &&
+           write_snapshot(work, partition, &work->ram_snapshot->chunks, entry);
 }
 
 static bool write_to_disk(struct workspace *work, struct partition *partition,
                           struct snapshot_entry *entry)
 {
-    return open_shelf(work) && is_writable(work) &&
-           write_snapshot(work, partition, shelf_begin(&work->shelf, entry->name), entry);
+    return open_archive(work) && is_writable(work) &&
+           write_snapshot(work, partition, archive_begin(&work->archive, entry->name), entry);
 }
 
 bool snapshots_save(struct partition *partition, const char *name, enum snapshot_place place,
@@ -187,8 +189,8 @@ bool snapshots_save(struct partition *partition, const char *name, enum snapshot
     work->suspended = stop ? partition->config.name : "";
     if (!(to_disk ? write_to_disk : write_to_memory)(work, partition, &entry))
         return workspace_free(work, false);
-    channel_tell(&partition->channel, "saved as %s %s: %s", name, to_disk ? "on disk" : "in memory",
-                 units_size(entry.chunks * SNAPSHOT_CHUNK).text);
+    tty_tell(&partition->tty, "saved as %s %s: %s", name, to_disk ? "on disk" : "in memory",
+             units_size(entry.chunks * SNAPSHOT_CHUNK).text);
     if (stop) {
         lifecycle_stop(partition);
         freeze_abandon(partition);
@@ -196,24 +198,26 @@ bool snapshots_save(struct partition *partition, const char *name, enum snapshot
         freeze_end(partition, &work->contents.clocks);
     }
     if (to_disk) {
-        holder_destroy(holder_find(name));
+        ram_snapshot_destroy(ram_snapshot_find(name));
     } else {
-        work->holder->entry = entry;
-        format(work->holder->suspended, SNAPSHOT_NAME_SIZE, "%s", work->suspended);
-        holder_keep(work->holder);
-        work->holder = NULL;
+        work->ram_snapshot->entry = entry;
+        format(work->ram_snapshot->suspended, SNAPSHOT_NAME_SIZE, "%s", work->suspended);
+        ram_snapshot_keep(work->ram_snapshot);
+        work->ram_snapshot = NULL;
     }
     return workspace_free(work, true);
 }
 
 static bool restore_by_name(struct workspace *work, struct partition *partition, const char *name)
 {
-    struct holder *holder = holder_find(name);
-    const struct snapshot_entry *entry = holder ? &holder->entry : find_on_disk(work, name);
+    struct ram_snapshot *ram_snapshot = ram_snapshot_find(name);
+    const struct snapshot_entry *entry =
+        ram_snapshot ? &ram_snapshot->entry : find_on_disk(work, name);
 
-    return entry &&
-           restore_partition(partition, &work->contents, &work->records,
-                             holder ? &holder->chunks : shelf_choose(&work->shelf, entry), entry);
+    return entry && restore_partition(partition, &work->contents, &work->records,
+                                      ram_snapshot ? &ram_snapshot->chunks
+                                                   : archive_choose(&work->archive, entry),
+                                      entry);
 }
 
 /* The partition runs again by now, so a failure here is not the restore's. */
@@ -221,7 +225,8 @@ static void end_suspension(struct workspace *work, const char *partition)
 {
     suspension_end_in_memory(partition);
     if (!suspension_on_disk(partition) ||
-        (open_shelf(work) && note_directory(work, shelf_end_suspension(&work->shelf, partition))))
+        (open_archive(work) &&
+         note_directory(work, archive_end_suspension(&work->archive, partition))))
         return;
     journal_say("%s: still counts as suspended: %s", partition, job_error());
     job_forget_error();
@@ -246,7 +251,7 @@ bool snapshots_copy(struct partition *original, struct partition *copy)
         return workspace_free(work, false);
     freeze_end(original, &work->contents.clocks);
     return workspace_free(work, restore_partition(copy, &work->contents, &work->records,
-                                                  &work->holder->chunks, &entry));
+                                                  &work->ram_snapshot->chunks, &entry));
 }
 
 bool snapshots_forget(const char *name)
@@ -254,14 +259,14 @@ bool snapshots_forget(const char *name)
     struct snapshot_entry *entry;
     struct workspace *work;
 
-    if (holder_find(name)) {
-        holder_destroy(holder_find(name));
+    if (ram_snapshot_find(name)) {
+        ram_snapshot_destroy(ram_snapshot_find(name));
         return true;
     }
     work = workspace_create();
     entry = work ? find_on_disk(work, name) : NULL;
     return workspace_free(work, entry && is_writable(work) &&
-                                    note_directory(work, shelf_remove(&work->shelf, entry)));
+                                    note_directory(work, archive_remove(&work->archive, entry)));
 }
 
 void snapshots_list(void (*show)(const struct snapshot_listing *listing))
@@ -269,8 +274,9 @@ void snapshots_list(void (*show)(const struct snapshot_listing *listing))
     struct workspace *work = set_aside ? workspace_create() : NULL;
     struct snapshot_listing listing = {0};
 
-    if (work && open_shelf(work))
-        listing = (struct snapshot_listing){&work->shelf.directory, shelf_free_bytes(&work->shelf)};
+    if (work && open_archive(work))
+        listing =
+            (struct snapshot_listing){&work->archive.directory, archive_free_bytes(&work->archive)};
     show(&listing);
     workspace_free(work, true);
 }
@@ -278,8 +284,9 @@ void snapshots_list(void (*show)(const struct snapshot_listing *listing))
 void snapshots_each(const struct snapshot_listing *listing,
                     void (*visit)(const struct snapshot_entry *entry, bool on_disk))
 {
-    for (const struct holder *holder = holder_list; holder; holder = holder->next)
-        visit(&holder->entry, false);
+    for (const struct ram_snapshot *ram_snapshot = ram_snapshot_list; ram_snapshot;
+         ram_snapshot = ram_snapshot->next)
+        visit(&ram_snapshot->entry, false);
     for (unsigned i = 0; listing->directory && i < DIRECTORY_ENTRIES; i++) {
         if (listing->directory->entries[i].name[0])
             visit(&listing->directory->entries[i], true);

@@ -2,7 +2,7 @@
 #include "guest-loader/snapshot/suspension.h"
 
 #include "config/config.h"
-#include "guest-loader/snapshot/holder.h"
+#include "guest-loader/snapshot/ram_snapshot.h"
 #include "lib/string.h"
 
 static struct {
@@ -37,26 +37,29 @@ const char *suspension_on_disk(const char *partition)
 
 const char *suspension_of(const char *partition)
 {
-    for (const struct holder *holder = holder_list; holder; holder = holder->next) {
-        if (config_same_word(holder->suspended, partition))
-            return holder->entry.name;
+    for (const struct ram_snapshot *ram_snapshot = ram_snapshot_list; ram_snapshot;
+         ram_snapshot = ram_snapshot->next) {
+        if (config_same_word(ram_snapshot->suspended, partition))
+            return ram_snapshot->entry.name;
     }
     return suspension_on_disk(partition);
 }
 
 void suspension_end_in_memory(const char *partition)
 {
-    for (struct holder *holder = holder_list; holder; holder = holder->next) {
-        if (config_same_word(holder->suspended, partition))
-            holder->suspended[0] = '\0';
+    for (struct ram_snapshot *ram_snapshot = ram_snapshot_list; ram_snapshot;
+         ram_snapshot = ram_snapshot->next) {
+        if (config_same_word(ram_snapshot->suspended, partition))
+            ram_snapshot->suspended[0] = '\0';
     }
 }
 
 const char *suspension_any_in_memory(void)
 {
-    for (const struct holder *holder = holder_list; holder; holder = holder->next) {
-        if (holder->suspended[0])
-            return holder->suspended;
+    for (const struct ram_snapshot *ram_snapshot = ram_snapshot_list; ram_snapshot;
+         ram_snapshot = ram_snapshot->next) {
+        if (ram_snapshot->suspended[0])
+            return ram_snapshot->suspended;
     }
     return NULL;
 }

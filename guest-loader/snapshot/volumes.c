@@ -8,8 +8,8 @@
 #include "guest-loader/disk/catalog.h"
 #include "guest-loader/disk/disk_state.h"
 #include "guest-loader/snapshot/blocks.h"
+#include "guest-loader/snapshot/chunk_io.h"
 #include "guest-loader/snapshot/job.h"
-#include "guest-loader/snapshot/spool.h"
 
 _Static_assert(CONFIG_MAX_DISKS <= SNAPSHOT_MAX_DISKS, "a snapshot has room for every disk");
 
@@ -17,8 +17,8 @@ _Static_assert(CONFIG_MAX_DISKS <= SNAPSHOT_MAX_DISKS, "a snapshot has room for 
 struct survey {
     struct partition *partition;
     unsigned index;
-    struct records *records; /* for the volatile blocks, or NULL */
-    struct spool spool;      /* what lies under them */
+    struct records *records;  /* for the volatile blocks, or NULL */
+    struct chunk_io chunk_io; /* what lies under them */
     struct snapshot_disk found;
 };
 
@@ -43,21 +43,22 @@ void volume_close(struct disk *disk)
 
 static bool read_through(struct survey *survey, const struct config_disk *config)
 {
-    struct spool *spool = &survey->spool;
+    struct chunk_io *chunk_io = &survey->chunk_io;
 
-    for (uint64_t chunk = 0; chunk < spool_chunks(spool); chunk++) {
-        const uint8_t *data = spool_read(spool, chunk);
+    for (uint64_t chunk = 0; chunk < chunk_io_chunks(chunk_io); chunk++) {
+        const uint8_t *data = chunk_io_read(chunk_io, chunk);
 
         if (!data)
             return job_fail("cannot read its disk %s%s", VOLUME_NAME(config));
-        survey->found.digest = checksum(data, spool_chunk_size(spool, chunk), survey->found.digest);
+        survey->found.digest =
+            checksum(data, chunk_io_chunk_size(chunk_io, chunk), survey->found.digest);
         if (survey->records && config->mode == CONFIG_DISK_VOLATILE &&
             !blocks_save(survey->partition, survey->index, chunk, survey->records))
             return false;
         if (!job_pace())
             return false;
         job_progress(survey->partition->config.name, "reading its disk", chunk,
-                     spool_chunks(spool));
+                     chunk_io_chunks(chunk_io));
     }
     return true;
 }
@@ -88,11 +89,11 @@ static bool survey_disk(struct survey *survey)
         .sector_size = disk->geometry.sector_size,
         .mode = mode_of(&partition->config.disks[survey->index]),
     };
-    spool_init(&survey->spool, disk);
-    read = (spool_flush(&survey->spool) ||
+    chunk_io_init(&survey->chunk_io, disk);
+    read = (chunk_io_flush(&survey->chunk_io) ||
             job_fail("cannot flush its disk %s%s", VOLUME_NAME(&config))) &&
            read_through(survey, &partition->config.disks[survey->index]);
-    spool_settle(&survey->spool);
+    chunk_io_settle(&survey->chunk_io);
     if (!borrowed)
         volume_close(disk);
     return read;

@@ -1,4 +1,5 @@
-/* Looks after the machine's xHCI controllers: finding them, interrupts, polling and their tasks. */
+/* Looks after the machine's xHCI controllers: finding them, interrupts, polling and their fibers.
+ */
 #include "guest-loader/usb/usb.h"
 
 #include "drivers/usb/bus.h"
@@ -6,9 +7,9 @@
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
-#include "guest-loader/runtime/task.h"
 #include "lib/pci_bits.h"
 
 #define POLL_MS  10   /* for a controller whose interrupts do not come */
@@ -24,7 +25,7 @@
 #define UNROUTABLE_SUBSYSTEM 0x90a8104dU
 
 struct controller {
-    struct task task;
+    struct fiber fiber;
     struct usb_bus bus;
     struct controller *next;
     bool interrupts; /* they came, the last time that there were events */
@@ -107,7 +108,7 @@ static void take_controllers(void)
         (*end)->bus.xhci.takes_ports = shares_ports(function);
         (*end)->taken_ms = platform_now_ms();
         (*end)->bus.typed = &typed;
-        task_start(&(*end)->task, start, *end);
+        fiber_start(&(*end)->fiber, start, *end);
         end = &(*end)->next;
     }
 }
@@ -181,8 +182,8 @@ static void serve(struct controller *controller, bool interrupted)
     if (typed.written != written)
         clock_wake_now();
     watch(controller, interrupted);
-    if (!task_is_running(&controller->task) && usb_bus_has_work(&controller->bus))
-        task_start(&controller->task, work, controller);
+    if (!fiber_is_running(&controller->fiber) && usb_bus_has_work(&controller->bus))
+        fiber_start(&controller->fiber, work, controller);
 }
 
 void usb_serve(bool interrupted)
@@ -191,7 +192,7 @@ void usb_serve(bool interrupted)
         if (!controller->bus.xhci.closed)
             serve(controller, interrupted);
         /* A drive's reset may be waiting for its turn at the controller. */
-        task_continue(&controller->task);
+        fiber_continue(&controller->fiber);
     }
 }
 
@@ -203,7 +204,7 @@ size_t usb_read_keys(char *buffer, size_t size)
 static bool has_settled(const struct controller *controller)
 {
     return controller->bus.xhci.closed ||
-           (!task_is_running(&controller->task) && usb_bus_has_settled(&controller->bus));
+           (!fiber_is_running(&controller->fiber) && usb_bus_has_settled(&controller->bus));
 }
 
 bool usb_has_settled(void)

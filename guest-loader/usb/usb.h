@@ -24,7 +24,7 @@ struct usb_count {
 
 struct usb_count usb_count(void);
 
-/* For the task that searches for drives. Waits for the devices that were there at the start. */
+/* For the fiber that searches for drives. Waits for the devices that were there at the start. */
 void usb_find_drives(drive_found_fn *found);
 
 /* For a function of the loader's: whether it is a USB controller that the loader can do without. */

@@ -1,7 +1,8 @@
 /* Who runs next on one CPU. */
 #include "hypervisor/sched/runqueue.h"
 
-/* Small overruns are paid back, which keeps shares exact. A long stall is not the task's doing. */
+/* Small overruns are paid back, which keeps shares exact. A long stall is not the runner's doing.
+ */
 #define MAX_DEBT_QUANTA 8
 
 void runqueue_init(struct runqueue *queue)
@@ -22,66 +23,66 @@ static struct list *next_round(struct runqueue *queue)
 }
 
 /* Credit is not saved up from round to round. */
-static void refill(const struct runqueue *queue, struct task *task)
+static void refill(const struct runqueue *queue, struct runner *runner)
 {
-    if (task->round == queue->round)
+    if (runner->round == queue->round)
         return;
-    task->round = queue->round;
-    task->credit = (task->credit < 0 ? task->credit : 0) + task->quantum;
+    runner->round = queue->round;
+    runner->credit = (runner->credit < 0 ? runner->credit : 0) + runner->quantum;
 }
 
-void runqueue_add(struct runqueue *queue, struct task *task, enum runqueue_place place)
+void runqueue_add(struct runqueue *queue, struct runner *runner, enum runqueue_place place)
 {
     struct list *after = this_round(queue)->previous;
 
     if (place == RUNQUEUE_MOVED)
-        task->round = queue->round;
-    refill(queue, task);
-    if (task->credit <= 0 || place == RUNQUEUE_NEXT_ROUND)
+        runner->round = queue->round;
+    refill(queue, runner);
+    if (runner->credit <= 0 || place == RUNQUEUE_NEXT_ROUND)
         after = next_round(queue)->previous;
     else if (place == RUNQUEUE_FIRST)
         after = this_round(queue);
-    list_insert_after(after, &task->link);
+    list_insert_after(after, &runner->link);
     queue->length++;
 }
 
-void runqueue_remove(struct runqueue *queue, struct task *task)
+void runqueue_remove(struct runqueue *queue, struct runner *runner)
 {
-    list_remove(&task->link);
+    list_remove(&runner->link);
     queue->length--;
 }
 
-struct task *runqueue_take(struct runqueue *queue)
+struct runner *runqueue_take(struct runqueue *queue)
 {
     while (queue->length) {
-        struct task *task;
+        struct runner *runner;
 
         if (list_is_empty(this_round(queue)))
             queue->round++;
-        task = container_of(this_round(queue)->next, struct task, link);
-        runqueue_remove(queue, task);
-        refill(queue, task);
-        if (task->credit > 0)
-            return task;
-        runqueue_add(queue, task, RUNQUEUE_NEXT_ROUND);
+        runner = container_of(this_round(queue)->next, struct runner, link);
+        runqueue_remove(queue, runner);
+        refill(queue, runner);
+        if (runner->credit > 0)
+            return runner;
+        runqueue_add(queue, runner, RUNQUEUE_NEXT_ROUND);
     }
     return NULL;
 }
 
-struct task *runqueue_before(struct runqueue *queue, struct task *task)
+struct runner *runqueue_before(struct runqueue *queue, struct runner *runner)
 {
-    struct list *link = task ? task->link.previous : next_round(queue)->previous;
+    struct list *link = runner ? runner->link.previous : next_round(queue)->previous;
 
     if (link == next_round(queue))
         link = this_round(queue)->previous;
-    return link == this_round(queue) ? NULL : container_of(link, struct task, link);
+    return link == this_round(queue) ? NULL : container_of(link, struct runner, link);
 }
 
-void runqueue_charge(struct task *task, int64_t time, int64_t unforgiven, bool alone)
+void runqueue_charge(struct runner *runner, int64_t time, int64_t unforgiven, bool alone)
 {
-    int64_t floor = alone ? 0 : -MAX_DEBT_QUANTA * task->quantum - unforgiven;
+    int64_t floor = alone ? 0 : -MAX_DEBT_QUANTA * runner->quantum - unforgiven;
 
-    task->credit -= time;
-    if (task->credit < floor)
-        task->credit = floor;
+    runner->credit -= time;
+    if (runner->credit < floor)
+        runner->credit = floor;
 }

@@ -1,16 +1,16 @@
 /*
  * Who runs next on one CPU: round robin, with a quantum for each round.
  *
- * A task that has credit left is in this round's list, and one that has none in the next round's.
- * The round ends when its list is empty. So busy tasks share the CPU in the ratio of their quanta,
- * one that wakes with credit can run at once, and no step depends on how many tasks there are.
- * Its owner locks it.
+ * A runner that has credit left is in this round's list, and one that has none in the next round's.
+ * The round ends when its list is empty. So busy runners share the CPU in the ratio of their
+ * quanta, one that wakes with credit can run at once, and no step depends on how many runners there
+ * are. Its owner locks it.
  */
 #pragma once
 
 #include "lib/list.h"
 
-struct task {
+struct runner {
     struct list link;
     int64_t quantum; /* positive; its owner may change it at any time */
     int64_t credit;
@@ -32,17 +32,17 @@ enum runqueue_place {
     RUNQUEUE_MOVED,      /* last, and coming from another queue */
 };
 
-void runqueue_add(struct runqueue *queue, struct task *task, enum runqueue_place place);
-void runqueue_remove(struct runqueue *queue, struct task *task);
+void runqueue_add(struct runqueue *queue, struct runner *runner, enum runqueue_place place);
+void runqueue_remove(struct runqueue *queue, struct runner *runner);
 
-/* Removes and returns the task to run, which has credit; or NULL. */
-struct task *runqueue_take(struct runqueue *queue);
+/* Removes and returns the runner to run, which has credit; or NULL. */
+struct runner *runqueue_take(struct runqueue *queue);
 
-/* Steps through the waiting tasks, from the one that would run last; start with NULL. */
-struct task *runqueue_before(struct runqueue *queue, struct task *task);
+/* Steps through the waiting runners, from the one that would run last; start with NULL. */
+struct runner *runqueue_before(struct runqueue *queue, struct runner *runner);
 
 /*
  * A long overrun is taken for a stall and forgiven, except for the part of the time that is
- * `unforgiven`. `alone`: nobody waited meanwhile, so the task owes nothing beyond its credit.
+ * `unforgiven`. `alone`: nobody waited meanwhile, so the runner owes nothing beyond its credit.
  */
-void runqueue_charge(struct task *task, int64_t time, int64_t unforgiven, bool alone);
+void runqueue_charge(struct runner *runner, int64_t time, int64_t unforgiven, bool alone);

@@ -20,9 +20,9 @@ void sched_init(struct scheduler *sched)
     sched->decide_at = NEVER;
 }
 
-static struct vcpu *vcpu_of(struct task *task)
+static struct vcpu *vcpu_of(struct runner *runner)
 {
-    return task ? container_of(task, struct vcpu, sched.task) : NULL;
+    return runner ? container_of(runner, struct vcpu, sched.runner) : NULL;
 }
 
 /* Locks the CPU that a vCPU belongs to, which may change until then. */
@@ -78,8 +78,8 @@ static void make_ready(struct vcpu *vcpu, enum runqueue_place place, uint64_t no
 
     alarms_cancel(&sched->sleepers, &vcpu->sched.alarm);
     set_state(vcpu, SCHED_READY, now);
-    vcpu->sched.task.quantum = policy_quantum(vcpu->partition);
-    runqueue_add(&sched->ready, &vcpu->sched.task, place);
+    vcpu->sched.runner.quantum = policy_quantum(vcpu->partition);
+    runqueue_add(&sched->ready, &vcpu->sched.runner, place);
 }
 
 static void put_to_sleep(struct vcpu *vcpu, enum sched_state state, uint64_t until, uint64_t now)
@@ -150,7 +150,7 @@ static void move(struct cpu *from, struct vcpu *vcpu, struct cpu *to)
 static void balance(struct cpu *cpu, uint64_t now)
 {
     struct scheduler *sched = &cpu->sched;
-    struct task *task = NULL;
+    struct runner *runner = NULL;
     struct cpu *target = NULL;
 
     if (atomic_get(&sched->load) < 2 || now < sched->balance_at || cpu_count == 1)
@@ -158,16 +158,16 @@ static void balance(struct cpu *cpu, uint64_t now)
     sched->balance_at = now + BALANCE_MS * clock_per_ms;
     spin_lock(&sched->lock);
     for (unsigned i = 0; i < BALANCE_CANDIDATES && !target; i++) {
-        task = runqueue_before(&sched->ready, task);
-        if (!task)
+        runner = runqueue_before(&sched->ready, runner);
+        if (!runner)
             break;
-        target = policy_lighter_cpu(vcpu_of(task)->partition, cpu);
+        target = policy_lighter_cpu(vcpu_of(runner)->partition, cpu);
     }
     if (target)
-        runqueue_remove(&sched->ready, task);
+        runqueue_remove(&sched->ready, runner);
     spin_unlock(&sched->lock);
     if (target)
-        move(cpu, vcpu_of(task), target);
+        move(cpu, vcpu_of(runner), target);
 }
 
 static void wake_sleepers(struct scheduler *sched, uint64_t now)
@@ -191,7 +191,7 @@ static struct vcpu *decide(struct scheduler *sched, uint64_t now)
     if (vcpu)
         set_state(vcpu, SCHED_RUNNING, now);
     if (vcpu && sched->contended)
-        until = min_u64(until, now + min_u64(vcpu->sched.task.credit, SLICE_MS * clock_per_ms));
+        until = min_u64(until, now + min_u64(vcpu->sched.runner.credit, SLICE_MS * clock_per_ms));
     sched->current = vcpu;
     atomic_set(&sched->decide_at, until);
     spin_unlock(&sched->lock);
@@ -208,7 +208,7 @@ static void deschedule(struct scheduler *sched, enum run_end end, uint64_t until
     spin_lock(&sched->lock);
     sched->current = NULL;
     /* A device model cannot be preempted, so its guest pays for any overrun in full. */
-    runqueue_charge(&vcpu->sched.task, (int64_t)(now - began), (int64_t)model_time,
+    runqueue_charge(&vcpu->sched.runner, (int64_t)(now - began), (int64_t)model_time,
                     !sched->contended);
     /* Work that came while it was running did not wake it, so it must not sleep on that. */
     if (end == RUN_SLEEP && !atomic_get(&vcpu->pending))

@@ -36,7 +36,7 @@ enum sched_state {
 
 /* Per vCPU, under the lock of its CPU. */
 struct sched_entry {
-    struct task task;
+    struct runner runner;
     struct alarm alarm;
     enum sched_state state;
     uint64_t since; /* when the time in this state was last accounted for */

@@ -13,7 +13,7 @@
 #define WORK_REQUESTS 8
 #define MOST_EDITS    8
 
-static struct shelf shelf;
+static struct archive archive;
 static struct records records;
 static struct contents written;
 static struct contents found;
@@ -65,17 +65,17 @@ static bool write_snapshot(void)
 {
     struct snapshot_entry entry = {.name = "a"};
     struct snapshot_head head = written.head;
-    bool good = shelf_open(&shelf, &fake_disk);
+    bool good = archive_open(&archive, &fake_disk);
 
     if (fuzz_below(8) == 1)
         fuzz_spoil(&head, sizeof(head), MOST_EDITS);
-    records_begin_writing(&records, shelf_begin(&shelf, entry.name));
+    records_begin_writing(&records, archive_begin(&archive, entry.name));
     good = good && records_put(&records, RECORD_HEAD, 0, &head, sizeof(head)) &&
            contents_write_rest(&records, &written);
     for (unsigned left = fuzz_below(4); good && left > 0; left--)
         good = write_any_record();
-    good = good && records_end(&records, &entry) && shelf_commit(&shelf, &entry, entry.name);
-    spool_settle(&shelf.spool);
+    good = good && records_end(&records, &entry) && archive_commit(&archive, &entry, entry.name);
+    chunk_io_settle(&archive.chunk_io);
     return good;
 }
 
@@ -113,16 +113,16 @@ static bool read_snapshot(void)
     const struct snapshot_entry *entry = NULL;
     bool good = false;
 
-    if (shelf_open(&shelf, &fake_disk)) {
-        REQUIRE(shelf_free_bytes(&shelf) < FAKE_DISK_SIZE);
-        entry = shelf_find(&shelf, "a");
+    if (archive_open(&archive, &fake_disk)) {
+        REQUIRE(archive_free_bytes(&archive) < FAKE_DISK_SIZE);
+        entry = archive_find(&archive, "a");
     }
     if (entry) {
-        records_begin_reading(&records, shelf_choose(&shelf, entry), entry);
+        records_begin_reading(&records, archive_choose(&archive, entry), entry);
         good = contents_read(&records, &found, take);
         REQUIRE(good == !*job_error());
     }
-    spool_settle(&shelf.spool);
+    chunk_io_settle(&archive.chunk_io);
     return good;
 }
 

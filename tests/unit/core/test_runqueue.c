@@ -13,10 +13,10 @@ static void assert_share(uint64_t time, uint64_t total, uint64_t per_mille)
     assert_in_range(time * 1000 / total + 5, per_mille, per_mille + 10);
 }
 
-/* Task 0 may cheat: it sleeps for an instant, again and again, to come back in first place. */
+/* Runner 0 may cheat: it sleeps for an instant, again and again, to come back in first place. */
 static void share_cpu(bool cheat)
 {
-    struct task tasks[TASKS] = {0};
+    struct runner runners[TASKS] = {0};
     uint64_t times[TASKS] = {0};
     uint64_t quanta = 0;
     uint64_t total = 0;
@@ -24,34 +24,34 @@ static void share_cpu(bool cheat)
 
     runqueue_init(&queue);
     for (size_t i = 0; i < TASKS; i++) {
-        tasks[i].quantum = 40 * (1 + (int64_t)random_below(1000));
-        quanta += tasks[i].quantum;
-        runqueue_add(&queue, &tasks[i], RUNQUEUE_LAST);
+        runners[i].quantum = 40 * (1 + (int64_t)random_below(1000));
+        quanta += runners[i].quantum;
+        runqueue_add(&queue, &runners[i], RUNQUEUE_LAST);
     }
     while (total < 300 * quanta) {
-        struct task *task = runqueue_take(&queue);
-        bool sleeps = cheat && task == tasks;
-        uint64_t time = min_u64(task->credit, sleeps ? 100 : SLICE) + random_below(30);
+        struct runner *runner = runqueue_take(&queue);
+        bool sleeps = cheat && runner == runners;
+        uint64_t time = min_u64(runner->credit, sleeps ? 100 : SLICE) + random_below(30);
 
-        times[task - tasks] += time;
+        times[runner - runners] += time;
         total += time;
-        runqueue_charge(task, (int64_t)time, 0, false);
-        runqueue_add(&queue, task, sleeps ? RUNQUEUE_FIRST : RUNQUEUE_LAST);
+        runqueue_charge(runner, (int64_t)time, 0, false);
+        runqueue_add(&queue, runner, sleeps ? RUNQUEUE_FIRST : RUNQUEUE_LAST);
     }
     for (size_t i = 0; i < TASKS; i++)
-        assert_share(times[i], total, (uint64_t)tasks[i].quantum * 1000 / quanta);
+        assert_share(times[i], total, (uint64_t)runners[i].quantum * 1000 / quanta);
 }
 
-TEST(busy_tasks_share_by_their_quanta_despite_overruns_and_naps)
+TEST(busy_runners_share_by_their_quanta_despite_overruns_and_naps)
 {
     for (unsigned i = 0; i < 40; i++)
         share_cpu(i % 2);
 }
 
-TEST(a_task_that_wakes_with_credit_runs_first)
+TEST(a_runner_that_wakes_with_credit_runs_first)
 {
-    struct task busy = {.quantum = SLICE};
-    struct task waker = {.quantum = SLICE};
+    struct runner busy = {.quantum = SLICE};
+    struct runner waker = {.quantum = SLICE};
     struct runqueue queue;
 
     runqueue_init(&queue);
@@ -68,21 +68,21 @@ TEST(a_task_that_wakes_with_credit_runs_first)
 
 TEST(time_on_an_otherwise_idle_cpu_is_not_owed)
 {
-    struct task task = {.quantum = SLICE};
+    struct runner runner = {.quantum = SLICE};
     struct runqueue queue;
 
     runqueue_init(&queue);
-    runqueue_add(&queue, &task, RUNQUEUE_LAST);
+    runqueue_add(&queue, &runner, RUNQUEUE_LAST);
     runqueue_charge(runqueue_take(&queue), 1000L * SLICE, 0, true);
-    runqueue_add(&queue, &task, RUNQUEUE_LAST);
+    runqueue_add(&queue, &runner, RUNQUEUE_LAST);
     assert_int_equal(runqueue_take(&queue)->credit, SLICE);
     assert_null(runqueue_take(&queue));
 }
 
 TEST(time_in_a_device_model_is_owed_in_full)
 {
-    struct task forgiven = {.quantum = SLICE};
-    struct task debtor = {.quantum = SLICE};
+    struct runner forgiven = {.quantum = SLICE};
+    struct runner debtor = {.quantum = SLICE};
 
     runqueue_charge(&forgiven, 1000L * SLICE, 0, false);
     runqueue_charge(&debtor, 1000L * SLICE, 1000L * SLICE, false);
@@ -107,8 +107,8 @@ TEST(a_bucket_holds_its_users_to_its_rate_after_any_rest)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(busy_tasks_share_by_their_quanta_despite_overruns_and_naps),
-        cmocka_unit_test(a_task_that_wakes_with_credit_runs_first),
+        cmocka_unit_test(busy_runners_share_by_their_quanta_despite_overruns_and_naps),
+        cmocka_unit_test(a_runner_that_wakes_with_credit_runs_first),
         cmocka_unit_test(time_on_an_otherwise_idle_cpu_is_not_owed),
         cmocka_unit_test(time_in_a_device_model_is_owed_in_full),
         cmocka_unit_test(a_bucket_holds_its_users_to_its_rate_after_any_rest),

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "guest-loader/snapshot/board_image.h"
-#include "tests/unit/snapshot/fake_shelf.h"
+#include "tests/unit/snapshot/fake_archive.h"
 #include "tests/unit/virtio/fake_guest.h"
 
 /* A new guest, whose driver has started the block device. */

@@ -1,10 +1,10 @@
-; void task_change_stack(void **from, void *to): keeps what a C function must keep.
+; void fiber_change_stack(void **from, void *to): keeps what a C function must keep.
 
-global task_change_stack
+global fiber_change_stack
 
 section .text
 bits 64
-task_change_stack:
+fiber_change_stack:
     push rbx
     push rbp
     push r12

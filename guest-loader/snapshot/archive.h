@@ -5,12 +5,12 @@
  */
 #pragma once
 
+#include "guest-loader/snapshot/chunk_io.h"
 #include "guest-loader/snapshot/records.h"
-#include "guest-loader/snapshot/spool.h"
 
-struct shelf {
+struct archive {
     struct chunks chunks; /* of the snapshot that was last chosen or begun */
-    struct spool spool;
+    struct chunk_io chunk_io;
     unsigned whole_copies; /* of the directory, when the disk was opened */
     unsigned copy;         /* of the directory, which is known to be whole */
     uint8_t owner;         /* of the clusters that `chunks` stands for */
@@ -21,28 +21,28 @@ struct shelf {
     };
 };
 
-/* Reads the directory. A blank disk has an empty one. Settle the spool at the end. */
-MUST_CHECK bool shelf_open(struct shelf *shelf, struct disk *disk);
+/* Reads the directory. A blank disk has an empty one. Call chunk_io_settle() at the end. */
+MUST_CHECK bool archive_open(struct archive *archive, struct disk *disk);
 
 /* NULL if there is none of that name. */
-struct snapshot_entry *shelf_find(struct shelf *shelf, const char *name);
+struct snapshot_entry *archive_find(struct archive *archive, const char *name);
 
-uint64_t shelf_free_bytes(const struct shelf *shelf);
+uint64_t archive_free_bytes(const struct archive *archive);
 
 /* The chunks of a snapshot, to be read from the first. */
-struct chunks *shelf_choose(struct shelf *shelf, const struct snapshot_entry *entry);
+struct chunks *archive_choose(struct archive *archive, const struct snapshot_entry *entry);
 
 /*
  * Room for the chunks of a new snapshot, which replaces its namesake at the commit. NULL also if
  * the disk holds anything else, for which a new one is read in full.
  */
-struct chunks *shelf_begin(struct shelf *shelf, const char *name);
+struct chunks *archive_begin(struct archive *archive, const char *name);
 
 /* `suspended` names the partition that is to go on from it, or is "". */
-MUST_CHECK bool shelf_commit(struct shelf *shelf, const struct snapshot_entry *entry,
-                             const char *suspended);
+MUST_CHECK bool archive_commit(struct archive *archive, const struct snapshot_entry *entry,
+                               const char *suspended);
 
-MUST_CHECK bool shelf_remove(struct shelf *shelf, struct snapshot_entry *entry);
+MUST_CHECK bool archive_remove(struct archive *archive, struct snapshot_entry *entry);
 
 /* Notes that the partition no longer waits to go on from any snapshot. */
-bool shelf_end_suspension(struct shelf *shelf, const char *partition);
+bool archive_end_suspension(struct archive *archive, const char *partition);

@@ -3,7 +3,7 @@
 
 #include "formats/checksum.h"
 #include "lib/format.h"
-#include "tests/unit/snapshot/fake_shelf.h"
+#include "tests/unit/snapshot/fake_archive.h"
 #include "tests/unit/unit.h"
 
 #define MISSING 0
@@ -13,7 +13,7 @@
 
 #define COMMIT_OPERATIONS 6 /* for each copy of the directory: a flush, a write and a flush */
 
-static struct shelf shelf;
+static struct archive archive;
 static struct records records;
 static struct contents contents;
 static uint64_t pages_seen;
@@ -27,7 +27,8 @@ static void assert_fails_with(const char *text)
 
 static bool begin(const char *name, uint64_t mark)
 {
-    struct chunks *chunks = shelf_open(&shelf, &fake_disk) ? shelf_begin(&shelf, name) : NULL;
+    struct chunks *chunks =
+        archive_open(&archive, &fake_disk) ? archive_begin(&archive, name) : NULL;
 
     contents = (struct contents){
         .head = {SNAPSHOT_MAGIC, SNAPSHOT_VERSION, .shape = {.memory = mark, .vcpus = 2}},
@@ -43,8 +44,8 @@ static bool end(const char *name)
     bool written;
 
     format(entry.name, sizeof(entry.name), "%s", name);
-    written = records_end(&records, &entry) && shelf_commit(&shelf, &entry, "");
-    spool_settle(&shelf.spool);
+    written = records_end(&records, &entry) && archive_commit(&archive, &entry, "");
+    chunk_io_settle(&archive.chunk_io);
     return written;
 }
 
@@ -59,7 +60,7 @@ static bool save(const char *name, uint8_t mark, unsigned groups)
         written = records_write(&records, RECORD_PAGES, i * SNAPSHOT_CHUNK, RECORD_MAX_SIZE);
     }
     written = written && contents_write_rest(&records, &contents) && end(name);
-    spool_settle(&shelf.spool);
+    chunk_io_settle(&archive.chunk_io);
     return written;
 }
 
@@ -73,16 +74,16 @@ static bool take(const struct records *from)
 /* Returns its mark. */
 static uint64_t load(const char *name)
 {
-    bool opened = shelf_open(&shelf, &fake_disk);
-    const struct snapshot_entry *entry = opened ? shelf_find(&shelf, name) : NULL;
+    bool opened = archive_open(&archive, &fake_disk);
+    const struct snapshot_entry *entry = opened ? archive_find(&archive, name) : NULL;
     uint64_t mark = opened ? MISSING : DAMAGED;
 
     pages_seen = 0;
     if (entry) {
-        records_begin_reading(&records, shelf_choose(&shelf, entry), entry);
+        records_begin_reading(&records, archive_choose(&archive, entry), entry);
         mark = contents_read(&records, &contents, take) ? contents.head.shape.memory : DAMAGED;
     }
-    spool_settle(&shelf.spool);
+    chunk_io_settle(&archive.chunk_io);
     return mark;
 }
 
@@ -110,8 +111,9 @@ TEST(space_is_shared_and_comes_back)
     assert_true(save("a", 1, 3) && save("b", 2, 3) && save("c", 3, 3));
     assert_false(save("d", 4, 7));
     assert_fails_with("is full");
-    assert_true(shelf_open(&shelf, &fake_disk) && shelf_remove(&shelf, shelf_find(&shelf, "B")));
-    assert_int_equal(shelf_free_bytes(&shelf), 8 * SNAPSHOT_CHUNK);
+    assert_true(archive_open(&archive, &fake_disk) &&
+                archive_remove(&archive, archive_find(&archive, "B")));
+    assert_int_equal(archive_free_bytes(&archive), 8 * SNAPSHOT_CHUNK);
 
     /* It lies on both sides of the third. */
     assert_true(save("d", 4, 7));
@@ -217,10 +219,10 @@ TEST(a_disk_that_was_formatted_since_is_only_read)
     assert_true(save("a", 1, 0));
     memset(fake_disk.bytes, 0, KIB);
     assert_nothing_is_written("something else has written over");
-    assert_true(shelf_open(&shelf, &fake_disk));
-    assert_false(shelf_remove(&shelf, shelf_find(&shelf, "a")));
+    assert_true(archive_open(&archive, &fake_disk));
+    assert_false(archive_remove(&archive, archive_find(&archive, "a")));
     assert_fails_with("something else has written over");
-    spool_settle(&shelf.spool);
+    chunk_io_settle(&archive.chunk_io);
     assert_int_equal(load("a"), 1);
 }
 

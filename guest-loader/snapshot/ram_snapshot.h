@@ -6,27 +6,27 @@
 
 #include "guest-loader/snapshot/records.h"
 
-struct holder {
+struct ram_snapshot {
     struct chunks chunks;
     struct snapshot_entry entry;
     char suspended[SNAPSHOT_NAME_SIZE]; /* the partition that is to go on from it, or "" */
-    struct holder *next;
+    struct ram_snapshot *next;
     uint32_t id;
 };
 
-extern struct holder *holder_list; /* oldest first */
+extern struct ram_snapshot *ram_snapshot_list; /* oldest first */
 
 /* An empty one that is not in the list, or NULL with the job failed. */
-struct holder *holder_create(void);
+struct ram_snapshot *ram_snapshot_create(void);
 
 /* Puts it into the list, in place of its namesake. */
-void holder_keep(struct holder *holder);
+void ram_snapshot_keep(struct ram_snapshot *ram_snapshot);
 
 /* It may be NULL, or in the list. */
-void holder_destroy(struct holder *holder);
+void ram_snapshot_destroy(struct ram_snapshot *ram_snapshot);
 
 /* Destroys any partition of the hypervisor's that has only held memory, and waits for that. */
-void holder_destroy_partition(uint32_t id);
+void ram_snapshot_destroy_partition(uint32_t id);
 
 /* NULL if there is none of that name. */
-struct holder *holder_find(const char *name);
+struct ram_snapshot *ram_snapshot_find(const char *name);

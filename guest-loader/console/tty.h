@@ -4,7 +4,7 @@
 #include "guest-loader/console/stream.h"
 #include "lib/ring.h"
 
-struct channel {
+struct tty {
     const char *name;
     uint32_t id; /* of the partition while it is connected, else 0 */
     unsigned vcpus;
@@ -20,7 +20,7 @@ struct channel {
     uint64_t state_end; /* the position after the last state line */
 
     /* The view's own. */
-    struct channel *next;
+    struct tty *next;
     int64_t credit;      /* bytes that it may still show in this turn */
     uint64_t examined;   /* up to here there is only an unfinished line */
     uint64_t preview_at; /* when to show that line anyway, or NEVER */
@@ -30,25 +30,25 @@ struct channel {
     struct stream output;
 };
 
-void channel_connect(struct channel *channel, uint32_t id, unsigned vcpus);
+void tty_connect(struct tty *tty, uint32_t id, unsigned vcpus);
 
 /* Reads the last output of a partition that has stopped running. False: try again later. */
-MUST_CHECK bool channel_disconnect(struct channel *channel);
+MUST_CHECK bool tty_disconnect(struct tty *tty);
 
 /* Moves output from the UART to the stream, and input the other way, as far as there is room. */
-void channel_poll(struct channel *channel);
+void tty_poll(struct tty *tty);
 
 /* Adds "[loader] NAME: ..." after the output so far. */
-void channel_tell(struct channel *channel, const char *pattern, ...) PRINTF(2, 3);
+void tty_tell(struct tty *tty, const char *pattern, ...) PRINTF(2, 3);
 
 /* Adds each line of `text` as "[loader] NAME| ...". The journal does not keep them. */
-void channel_tell_details(struct channel *channel, const char *text);
+void tty_tell_details(struct tty *tty, const char *text);
 
-/* Whether every line from channel_tell() has been shown, or cannot be for now. */
-bool channel_has_told(const struct channel *channel);
+/* Whether every line from tty_tell() has been shown, or cannot be for now. */
+bool tty_has_told(const struct tty *tty);
 
 /* Queues a byte for the guest. False if it must wait; a guest that takes nothing may lose it. */
-MUST_CHECK bool channel_type(struct channel *channel, char byte);
+MUST_CHECK bool tty_type(struct tty *tty, char byte);
 
 /* Whether every vCPU sleeps, as when the guest waits at a prompt. */
-bool channel_is_asleep(const struct channel *channel);
+bool tty_is_asleep(const struct tty *tty);

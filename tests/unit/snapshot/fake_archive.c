@@ -1,5 +1,5 @@
 /* A job that never waits, and a disk whose transfers end when they are asked about. */
-#include "tests/unit/snapshot/fake_shelf.h"
+#include "tests/unit/snapshot/fake_archive.h"
 
 #include <limits.h>
 #include <string.h>

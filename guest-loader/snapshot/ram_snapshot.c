@@ -1,5 +1,5 @@
 /* Keeps a snapshot's chunks in the RAM of a partition of its own. */
-#include "guest-loader/snapshot/holder.h"
+#include "guest-loader/snapshot/ram_snapshot.h"
 
 #include "config/config.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -11,9 +11,9 @@
 
 _Static_assert(SNAPSHOT_CHUNK <= EPHOR_MAX_COPY, "a chunk is one copy");
 
-struct holder *holder_list;
+struct ram_snapshot *ram_snapshot_list;
 
-/* For reading. It comes with the first holder. */
+/* For reading. It comes with the first snapshot. */
 static uint8_t *buffer;
 
 static bool succeeded(int64_t result)
@@ -24,7 +24,7 @@ static bool succeeded(int64_t result)
 static bool copy(const struct chunks *chunks, enum ephor_control_call call, uint64_t index,
                  const uint8_t *data)
 {
-    return succeeded(hypercall(call, container_of(chunks, struct holder, chunks)->id,
+    return succeeded(hypercall(call, container_of(chunks, struct ram_snapshot, chunks)->id,
                                FIRST_ADDRESS + index * SNAPSHOT_CHUNK, (uintptr_t)data,
                                SNAPSHOT_CHUNK));
 }
@@ -43,69 +43,71 @@ static bool write_chunk(struct chunks *chunks, uint64_t index, const uint8_t *da
     if (hypercall_machine_status().free_memory < SNAPSHOT_CHUNK)
         return succeeded(EPHOR_E_NO_MEMORY);
     for (uint64_t done = 0; done < SNAPSHOT_CHUNK; done += (uint64_t)added) {
-        added = hypercall(EPHOR_CALL_MEMORY_ADD, container_of(chunks, struct holder, chunks)->id,
-                          address + done, SNAPSHOT_CHUNK - done, 0);
+        added =
+            hypercall(EPHOR_CALL_MEMORY_ADD, container_of(chunks, struct ram_snapshot, chunks)->id,
+                      address + done, SNAPSHOT_CHUNK - done, 0);
         if (!succeeded(added))
             return false;
     }
     return copy(chunks, EPHOR_CALL_MEMORY_WRITE, index, data);
 }
 
-struct holder *holder_create(void)
+struct ram_snapshot *ram_snapshot_create(void)
 {
-    struct holder *holder;
+    struct ram_snapshot *ram_snapshot;
     int64_t id = EPHOR_E_NO_MEMORY;
 
     if (!buffer)
         buffer = memory_allocate(SNAPSHOT_CHUNK);
-    holder = buffer ? memory_allocate(sizeof(*holder)) : NULL;
-    if (holder)
+    ram_snapshot = buffer ? memory_allocate(sizeof(*ram_snapshot)) : NULL;
+    if (ram_snapshot)
         id = hypercall(EPHOR_CALL_PARTITION_CREATE, 1, 0, 0, 0);
-    if (holder && id >= 0) {
-        *holder = (struct holder){.chunks = {read_chunk, write_chunk}, .id = (uint32_t)id};
-        return holder;
+    if (ram_snapshot && id >= 0) {
+        *ram_snapshot =
+            (struct ram_snapshot){.chunks = {read_chunk, write_chunk}, .id = (uint32_t)id};
+        return ram_snapshot;
     }
-    memory_free(holder);
+    memory_free(ram_snapshot);
     succeeded(id);
     return NULL;
 }
 
-/* The link that leads to a holder, or the last one. */
-static struct holder **link_to(const struct holder *holder)
+/* The link that leads to a snapshot, or the last one. */
+static struct ram_snapshot **link_to(const struct ram_snapshot *ram_snapshot)
 {
-    struct holder **link = &holder_list;
+    struct ram_snapshot **link = &ram_snapshot_list;
 
-    while (*link && *link != holder)
+    while (*link && *link != ram_snapshot)
         link = &(*link)->next;
     return link;
 }
 
-void holder_keep(struct holder *holder)
+void ram_snapshot_keep(struct ram_snapshot *ram_snapshot)
 {
-    holder_destroy(holder_find(holder->entry.name));
-    *link_to(NULL) = holder;
+    ram_snapshot_destroy(ram_snapshot_find(ram_snapshot->entry.name));
+    *link_to(NULL) = ram_snapshot;
 }
 
-void holder_destroy_partition(uint32_t id)
+void ram_snapshot_destroy_partition(uint32_t id)
 {
     while (hypercall(EPHOR_CALL_PARTITION_DESTROY, id, 0, 0, 0) == EPHOR_E_AGAIN)
         job_sleep();
 }
 
-void holder_destroy(struct holder *holder)
+void ram_snapshot_destroy(struct ram_snapshot *ram_snapshot)
 {
-    if (!holder)
+    if (!ram_snapshot)
         return;
-    *link_to(holder) = holder->next;
-    holder_destroy_partition(holder->id);
-    memory_free(holder);
+    *link_to(ram_snapshot) = ram_snapshot->next;
+    ram_snapshot_destroy_partition(ram_snapshot->id);
+    memory_free(ram_snapshot);
 }
 
-struct holder *holder_find(const char *name)
+struct ram_snapshot *ram_snapshot_find(const char *name)
 {
-    struct holder *holder = holder_list;
+    struct ram_snapshot *ram_snapshot = ram_snapshot_list;
 
-    while (holder && !config_same_word(holder->entry.name, name))
-        holder = holder->next;
-    return holder;
+    while (ram_snapshot && !config_same_word(ram_snapshot->entry.name, name))
+        ram_snapshot = ram_snapshot->next;
+    return ram_snapshot;
 }

@@ -4,9 +4,9 @@
  */
 #pragma once
 
+#include "guest-loader/snapshot/archive.h"
 #include "guest-loader/snapshot/contents.h"
 #include "guest-loader/snapshot/job.h"
-#include "guest-loader/snapshot/shelf.h"
 
 #define FAKE_DISK_CHUNKS 18
 #define FAKE_DISK_SIZE   (FAKE_DISK_CHUNKS * SNAPSHOT_CHUNK)

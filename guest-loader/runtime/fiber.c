@@ -1,0 +1,77 @@
+/* Fibers: functions of the main vCPU that can sleep. */
+#include "guest-loader/runtime/fiber.h"
+
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/memory.h"
+
+#define SAVED_REGISTERS 6 /* that fiber_change_stack() keeps on a stack */
+
+/* Leaves this stack, to be found at `*from`, and goes on where the one at `to` was left. */
+void fiber_change_stack(void **from, void *to);
+
+static struct fiber *fibers;
+static struct fiber *current;
+
+static void run_current(void)
+{
+    current->function(current->argument);
+    current->function = NULL;
+    clock_wake_now();
+    fiber_change_stack(&current->stack_pointer, current->caller_stack_pointer);
+}
+
+void fiber_start(struct fiber *fiber, void (*function)(void *argument), void *argument)
+{
+    /* One word stays above it, which aligns the stack as a call would. */
+    uint64_t *return_address = &fiber->stack[ARRAY_SIZE(fiber->stack) - 2];
+    struct fiber **link = &fibers;
+
+    /* If memory has run out, a reset or a shutdown matters more than its guard. */
+    memory_guard((void *)align_up((uintptr_t)fiber->guard, PAGE_SIZE));
+    *return_address = (uintptr_t)run_current;
+    fiber->stack_pointer = return_address - SAVED_REGISTERS;
+    fiber->function = function;
+    fiber->argument = argument;
+    fiber->wake_time = 0;
+    /* It is still in the list if it has returned since the last fiber_poll(). */
+    while (*link && *link != fiber)
+        link = &(*link)->next;
+    if (!*link) {
+        fiber->next = NULL;
+        *link = fiber;
+    }
+    clock_wake_now();
+}
+
+void fiber_sleep(uint64_t milliseconds)
+{
+    current->wake_time = clock_after_ms(milliseconds);
+    clock_wake_at(current->wake_time);
+    fiber_change_stack(&current->stack_pointer, current->caller_stack_pointer);
+}
+
+void fiber_continue(struct fiber *fiber)
+{
+    struct fiber *caller = current;
+
+    if (!fiber_is_running(fiber) || !clock_has_passed(fiber->wake_time))
+        return;
+    current = fiber;
+    fiber_change_stack(&fiber->caller_stack_pointer, fiber->stack_pointer);
+    current = caller;
+}
+
+void fiber_poll(void)
+{
+    struct fiber **link = &fibers;
+
+    while (*link) {
+        struct fiber *fiber = *link;
+
+        fiber_continue(fiber);
+        if (fiber_is_running(fiber))
+            link = &fiber->next;
+        else
+            *link = fiber->next;
+    }
+}

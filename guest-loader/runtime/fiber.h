@@ -1,0 +1,38 @@
+/*
+ * A fiber is a function that the main vCPU runs on a stack of its own, so that it can wait for a
+ * device in the middle of its work while the main loop goes on. Nothing preempts it.
+ */
+#pragma once
+
+#include "lib/base.h"
+
+#define FIBER_STACK_SIZE (16 * KIB)
+
+/* Zeroed, it is not running. Once it has been started, its memory can never be freed. */
+struct fiber {
+    uint8_t guard[2 * PAGE_SIZE]; /* has a whole page, wherever it lies */
+    uint64_t stack[FIBER_STACK_SIZE / sizeof(uint64_t)] ALIGNED(16);
+    struct fiber *next;
+    void *stack_pointer;
+    void *caller_stack_pointer;       /* of whoever lets it run */
+    void (*function)(void *argument); /* NULL once it has returned */
+    void *argument;
+    uint64_t wake_time;
+};
+
+/* For one that is not running. It begins in the next fiber_poll(). */
+void fiber_start(struct fiber *fiber, void (*function)(void *argument), void *argument);
+
+static inline bool fiber_is_running(const struct fiber *fiber)
+{
+    return fiber->function != NULL;
+}
+
+/* From within a fiber: goes back to the main loop for at least this long. */
+void fiber_sleep(uint64_t milliseconds);
+
+/* Runs a fiber, if it is due, until it sleeps or returns. One fiber may do this for another. */
+void fiber_continue(struct fiber *fiber);
+
+/* The same for every fiber, from the main loop. Another round follows a return. */
+void fiber_poll(void);
