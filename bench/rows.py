@@ -45,6 +45,7 @@ COMPARED = [
 ]
 
 EPHOR_ONLY = [
+    Row("pci", "exits", "PCI configuration read, by its port"),
     Row("switch_2", "switch", "switch, among 2 partitions"),
     Row("switch_256", "switch", "switch, among 256 partitions"),
     Row("channel_2", "channel", "event there and back, among 2"),

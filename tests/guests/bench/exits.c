@@ -4,11 +4,13 @@
  */
 #include "ephor/paravirt.h"
 #include "ephor/pc.h"
+#include "lib/pci_bits.h"
 #include "tests/guests/bench/bench.h"
 
 #define PORT_RTC_INDEX 0x70
 #define PORT_RTC_DATA  0x71
 #define RTC_STATUS_B   0x0b
+#define HOST_BRIDGE_ID 0x80000000
 
 void measure_exits(void)
 {
@@ -22,6 +24,8 @@ void measure_exits(void)
     MEASURE("cpuid", cpuid(0, 0));
     MEASURE("pic", inb(PIC_MASTER + PIC_DATA));
     MEASURE("rtc", inb(outside));
+    outl(PCI_ADDRESS_PORT, HOST_BRIDGE_ID);
+    MEASURE("pci", inl(PCI_DATA_PORT));
     MEASURE("xapic", (void)*version);
     if (!option_given("bare"))
         MEASURE("hypercall", hypercall(call, 0, 0, 0));
