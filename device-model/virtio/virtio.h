@@ -86,9 +86,9 @@ struct virtio {
 bool virtio_work(struct device *device);
 void virtio_drive(struct device *device, struct pc_outputs *outputs);
 bool virtio_settle(struct device *device);
-void virtio_save(struct device *device, struct board_image *image);
-const char *virtio_check(struct device *device, struct board_image *image);
-void virtio_load(struct device *device, const struct board_image *image);
+void virtio_save(struct device *device, struct board_image *board);
+const char *virtio_check(struct device *device, struct board_image *board);
+void virtio_load(struct device *device, const struct board_image *board);
 
 /*
  * Puts a zeroed device into the next slot. It offers VERSION_1 and EVENT_IDX besides `features`,

@@ -20,9 +20,9 @@ struct cpu {
     struct vcpu *service; /* the loader's vCPU for calls from guests; set once, by the main one */
     struct ephor_service_request *request; /* in the loader's memory, for that vCPU */
     struct spinlock lookup_lock; /* while that vCPU uses a partition that it is not serving */
-    struct vcpu *resident;   /* the guest vCPU whose FPU state and MSRs are in the hardware */
-    uint64_t last_partition; /* the serial number of the last one to have a turn here */
-    uint64_t spec_ctrl;      /* what root mode last wrote to IA32_SPEC_CTRL */
+    struct vcpu *resident;       /* the guest vCPU whose FPU state and MSRs are in the hardware */
+    uint64_t last_partition;     /* the serial number of the last one to have a turn here */
+    uint64_t spec_ctrl;          /* what root mode last wrote to IA32_SPEC_CTRL */
     uint64_t timer_deadline;
     struct asid_pool asids;
     struct vcpu *selected; /* these two are for the back end */

@@ -13,7 +13,6 @@
 
 _Static_assert(sizeof(struct partition) <= PARTITION_BYTES, "a partition has outgrown its pages");
 
-
 static struct partition *table[EPHOR_MAX_PARTITIONS];
 
 struct partition *partition_find(uint64_t id)

@@ -18,8 +18,8 @@ NODE = re.compile(r'node: { title: "(.*?)" '
 EDGE = re.compile(r'edge: { sourcename: "(.*?)" targetname: "(.*?)"')
 INDIRECT = "__indirect_call"
 
-# What each kind of code calls through pointers, as patterns for FILE:FUNCTION. A service vCPU starts
-# transfers, filters real functions and fires watches. Only the main loop runs commands or gdb.
+# What each kind of code calls through pointers, as patterns for FILE:FUNCTION. A service vCPU
+# starts transfers, filters real functions and fires watches. Fibers run no commands and no gdb.
 IN_SERVICE = r"drivers/.*:.*submit|.*:tell_user|guest-loader/(assign/function|store/|.*/home\.c)"
 IN_FIBER = r"(?!.*:command_|guest-loader/(debug/|partition/|shell/(?!snapshots)))"
 

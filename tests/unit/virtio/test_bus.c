@@ -52,8 +52,8 @@ static void header_changed(struct pci_function *function)
     seen.changes++;
 }
 
-static const struct pci_operations operations = {config_read, config_write,   bar_read,
-                                                 bar_write,   header_changed};
+static const struct pci_operations operations = {config_read, config_write, bar_read, bar_write,
+                                                 header_changed};
 
 /* It has ports, 32-bit memory, and a 64-bit BAR of this size. */
 static bool plug(uint64_t size)
