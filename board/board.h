@@ -16,6 +16,7 @@
 #include "board/disk.h"
 #include "board/fw_cfg_table.h"
 #include "board/saved.h"
+#include "ephor/instruction.h"
 #include "ephor/model.h"
 #include "ephor/task.h"
 #include "lib/generator.h"
@@ -108,7 +109,10 @@ struct board_image {
 };
 
 struct board_page {
-    struct ephor_task_switch task_area ALIGNED(EPHOR_TASK_ALIGNMENT);
+    union ALIGNED(EPHOR_EXCHANGE_SIZE) {
+        struct ephor_task_switch task;
+        struct ephor_instruction instruction;
+    } exchange_area;
 
     /* The loader fills these in before the model first runs. */
     uint64_t tsc_hz;

@@ -2,6 +2,7 @@
  * A partition's device model (include/ephor/model.h, board/board.h). It has no loop of its own:
  * the hypervisor starts it anew for each request, and only its variables last from one to the next.
  */
+#include "device-model/instruction/instruction.h"
 #include "device-model/pc/pc.h"
 #include "device-model/program.h"
 #include "device-model/runtime/guest.h"
@@ -84,7 +85,9 @@ static COLD uint64_t obey(enum board_command command)
 static NOINLINE void serve_other(struct ephor_request *request)
 {
     if (request->space == EPHOR_SPACE_TASK)
-        taskswitch_serve(&BOARD_PAGE->task_area);
+        taskswitch_serve(&BOARD_PAGE->exchange_area.task);
+    else if (request->space == EPHOR_SPACE_INSTRUCTION)
+        instruction_serve(&BOARD_PAGE->exchange_area.instruction);
     else if (request->space == EPHOR_SPACE_COMMAND)
         request->value = obey((enum board_command)request->value);
     else if (pc_work(&pc) || pc.now >= outputs.deadline)

@@ -57,6 +57,8 @@
 #define RFLAGS_VM    BIT(17)
 #define RFLAGS_AC    BIT(18)
 
+#define RFLAGS_ARITHMETIC (RFLAGS_CF | RFLAGS_PF | RFLAGS_AF | RFLAGS_ZF | RFLAGS_SF | RFLAGS_OF)
+
 #define DR6_BREAKPOINTS 0xfULL
 #define DR6_BD          BIT(13)
 #define DR6_BS          BIT(14)

@@ -145,7 +145,7 @@ struct board_page *model_space_open(struct model_space *space, uint32_t id, uint
     space->start = (struct ephor_model){
         .entry = model_program.entry,
         .recovery = model_program.recovery,
-        .task_area = BOARD_PAGE_ADDRESS + offsetof(struct board_page, task_area),
+        .exchange_area = BOARD_PAGE_ADDRESS + offsetof(struct board_page, exchange_area),
         .window_size = window_size,
     };
     /* As after a call. */

@@ -21,7 +21,7 @@ static NOINLINE unsigned length_in_general(struct vcpu *vcpu, uint32_t opcode, u
     emulation_begin(&emulation, vcpu);
     while (emulation_fetch(&emulation) == EMULATE_DONE) {
         unsigned prefixes =
-            decode_prefix_count(emulation.bytes, emulation.fetched, emulation.code_size);
+            decoder_prefix_count(emulation.bytes, emulation.fetched, emulation.code_size);
         unsigned length = prefixes + size;
 
         if (length > INSTRUCTION_MAX_LENGTH)

@@ -1,22 +1,17 @@
-/* The instructions with which kernels reach device memory: moves, simple arithmetic and tests. */
+/*
+ * Instructions on device memory. Root mode carries out plain moves and string moves. For any other
+ * it makes only the accesses, and the device model decodes and computes: see ephor/instruction.h.
+ */
+#include "ephor/instruction.h"
 #include "hypervisor/emulate/operand.h"
 #include "hypervisor/emulate/string_ops.h"
+#include "hypervisor/model/model.h"
 #include "lib/x86_bits.h"
 
-#define ARITHMETIC_FLAGS (RFLAGS_CF | RFLAGS_PF | RFLAGS_AF | RFLAGS_ZF | RFLAGS_SF | RFLAGS_OF)
-#define HIGH_BYTE        0xff00ULL
+#define OPERANDS  2
+#define HIGH_BYTE 0xff00ULL
 
-/* The operand that is not memory: the immediate or the register. */
-static uint64_t mmio_other_operand(const struct emulation *emulation)
-{
-    const struct instruction *instruction = &emulation->instruction;
-    uint64_t value = instruction->has_immediate ? instruction->immediate
-                                                : vcpu_get(emulation->vcpu, instruction->reg);
-
-    return (instruction->high_byte ? value >> 8 : value) & byte_mask(instruction->register_size);
-}
-
-static void mmio_set_register(const struct emulation *emulation, uint64_t value)
+static void move_to_register(const struct emulation *emulation, uint64_t value)
 {
     const struct instruction *instruction = &emulation->instruction;
 
@@ -29,142 +24,132 @@ static void mmio_set_register(const struct emulation *emulation, uint64_t value)
     }
 }
 
-static void mmio_set_flags(const struct emulation *emulation, uint64_t affected, uint64_t flags)
+static enum emulate_result move(const struct emulation *emulation)
 {
-    vcpu_set(emulation->vcpu, REGISTER_RFLAGS, (emulation->paging.rflags & ~affected) | flags);
+    const struct instruction *instruction = &emulation->instruction;
+    uint64_t value = instruction->has_immediate ? instruction->immediate
+                                                : vcpu_get(emulation->vcpu, instruction->reg);
+    struct operand operand;
+    enum emulate_result result =
+        operand_locate(emulation, instruction->segment, operand_offset(emulation),
+                       instruction->memory_first ? ACCESS_WRITE : ACCESS_READ, &operand);
+
+    if (result != EMULATE_DONE)
+        return result;
+    if (!operand_touches_device(&operand))
+        return EMULATE_RETRY;
+    if (instruction->memory_first)
+        operand_write(emulation, &operand, instruction->high_byte ? value >> 8 : value);
+    else
+        move_to_register(emulation, operand_read(emulation, &operand));
+    return emulation_finish(emulation);
 }
 
-/* Computes `left` OPERATION `right`, and sets the flags. */
-static uint64_t mmio_calculate(const struct emulation *emulation, uint64_t left, uint64_t right)
+static enum emulate_result ask_for_plan(struct emulation *emulation, struct ephor_instruction *plan)
 {
-    unsigned size = emulation->instruction.size;
-    uint64_t sign = BIT(8 * size - 1);
-    uint64_t carries = 0; /* bit N: a carry or borrow out of bit N */
-    uint64_t result = 0;
+    struct vcpu *vcpu = emulation->vcpu;
+    bool wide_stack = vcpu_segment(vcpu, EPHOR_SS).attributes & EPHOR_SEGMENT_DB;
+    enum emulate_result result = EMULATE_DONE;
 
-    switch (emulation->instruction.operation) {
-    case OP_ADD:
-        result = left + right;
-        carries = (left & right) | ((left | right) & ~result);
-        break;
-    case OP_SUB:
-    case OP_CMP:
-        result = left - right;
-        carries = (~left & right) | ((~left | right) & result);
-        break;
-    case OP_OR:
-        result = left | right;
-        break;
-    case OP_XOR:
-        result = left ^ right;
-        break;
-    default:
-        result = left & right;
-        break;
+    while (result == EMULATE_DONE) {
+        *plan = (struct ephor_instruction){
+            .rip = emulation->rip,
+            .rflags = emulation->paging.rflags,
+            .cr0 = emulation->paging.cr0,
+            .cr4 = emulation->paging.cr4,
+            .byte_count = (uint8_t)emulation->fetched,
+            .code_size = (uint8_t)emulation->code_size,
+            .stack_size = (uint8_t)(emulation->code_size == 8 ? 8 : 2 << wide_stack),
+        };
+        for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
+            plan->gprs[reg] = vcpu_get(vcpu, reg);
+        memcpy(plan->bytes, emulation->bytes, emulation->fetched);
+        model_exchange(vcpu, EPHOR_SPACE_INSTRUCTION, plan, sizeof(*plan));
+        if (plan->answer != EPHOR_INSTRUCTION_TRUNCATED ||
+            emulation->fetched >= INSTRUCTION_MAX_LENGTH)
+            return plan->answer == EPHOR_INSTRUCTION_PLANNED ? EMULATE_DONE : EMULATE_REFUSED;
+        result = emulation_fetch(emulation);
     }
-    result &= byte_mask(size);
-
-    /* An overflow is a carry into the sign bit without one out of it, or the reverse. */
-    mmio_set_flags(emulation, ARITHMETIC_FLAGS,
-                   (carries & sign ? RFLAGS_CF : 0) | (carries & BIT(3) ? RFLAGS_AF : 0) |
-                       ((carries ^ carries << 1) & sign ? RFLAGS_OF : 0) |
-                       (result & sign ? RFLAGS_SF : 0) | (result ? 0 : RFLAGS_ZF) |
-                       (__builtin_parity((uint8_t)result) ? 0 : RFLAGS_PF));
     return result;
 }
 
-static bool instruction_writes_memory(const struct instruction *instruction)
+/* Whatever the model names, it gets only what the instruction itself would be allowed. */
+static enum emulate_result locate_operands(struct emulation *emulation,
+                                           const struct ephor_operand *named,
+                                           struct operand *operands)
 {
-    return instruction->memory_first && instruction->operation < OP_CMP;
-}
+    enum emulate_result result = EMULATE_DONE;
+    bool on_device = false;
 
-static void mmio_arithmetic(const struct emulation *emulation, const struct operand *operand)
-{
-    const struct instruction *instruction = &emulation->instruction;
-    uint64_t other = mmio_other_operand(emulation);
-    uint64_t memory = operand_read(emulation, operand);
-    uint64_t result = instruction->memory_first ? mmio_calculate(emulation, memory, other)
-                                                : mmio_calculate(emulation, other, memory);
-
-    if (instruction_writes_memory(instruction))
-        operand_write(emulation, operand, result);
-    else if (instruction->operation < OP_CMP)
-        mmio_set_register(emulation, result);
-}
-
-static void mmio_exchange(const struct emulation *emulation, const struct operand *operand)
-{
-    uint64_t memory = operand_read(emulation, operand);
-
-    operand_write(emulation, operand, mmio_other_operand(emulation));
-    mmio_set_register(emulation, memory);
-}
-
-static void mmio_test_bit(const struct emulation *emulation, const struct operand *operand)
-{
-    uint64_t bit = mmio_other_operand(emulation) % (8ULL * emulation->instruction.size);
-
-    mmio_set_flags(emulation, RFLAGS_CF,
-                   operand_read(emulation, operand) & BIT(bit) ? RFLAGS_CF : 0);
-}
-
-static void mmio_execute(const struct emulation *emulation, const struct operand *operand)
-{
-    const struct instruction *instruction = &emulation->instruction;
-
-    if (instruction->operation == OP_MOV && instruction->memory_first)
-        operand_write(emulation, operand, mmio_other_operand(emulation));
-    else if (instruction->operation == OP_MOV)
-        mmio_set_register(emulation, operand_read(emulation, operand));
-    else if (instruction->operation == OP_MOVSX)
-        mmio_set_register(emulation,
-                          sign_extend(operand_read(emulation, operand), instruction->size));
-    else if (instruction->operation == OP_XCHG)
-        mmio_exchange(emulation, operand);
-    else if (instruction->operation == OP_BT)
-        mmio_test_bit(emulation, operand);
-    else
-        mmio_arithmetic(emulation, operand);
-}
-
-static uint64_t mmio_offset(const struct emulation *emulation)
-{
-    const struct instruction *instruction = &emulation->instruction;
-    uint64_t offset = operand_offset(emulation);
-
-    /* A bit number in a register is signed, and may reach beyond the operand. */
-    if (instruction->operation == OP_BT && !instruction->has_immediate) {
-        int64_t bit = (int64_t)sign_extend(mmio_other_operand(emulation), instruction->size);
-
-        offset += align_down((uint64_t)(bit >> 3), instruction->size);
+    emulation->instruction.address_size = sizeof(uint64_t);
+    for (unsigned i = 0; i < OPERANDS && named[i].size && result == EMULATE_DONE; i++) {
+        if (named[i].size > EPHOR_MAX_OPERAND || named[i].segment > EPHOR_GS)
+            return EMULATE_REFUSED;
+        emulation->instruction.size = named[i].size;
+        result =
+            operand_locate(emulation, named[i].segment, emulation_wrap(emulation, named[i].offset),
+                           named[i].is_written ? ACCESS_WRITE : ACCESS_READ, &operands[i]);
+        on_device |= operand_touches_device(&operands[i]);
     }
-    return offset;
+    /* RAM is left to the CPU, which can make the access atomic. */
+    return result == EMULATE_DONE && !on_device ? EMULATE_RETRY : result;
+}
+
+static void take_registers(const struct emulation *emulation, const struct ephor_instruction *done)
+{
+    for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
+        vcpu_set(emulation->vcpu, reg, done->gprs[reg]);
+    vcpu_set(emulation->vcpu, REGISTER_RIP, emulation_wrap(emulation, done->rip));
+    vcpu_set(emulation->vcpu, REGISTER_RFLAGS,
+             (emulation->paging.rflags & ~RFLAGS_ARITHMETIC) | (done->rflags & RFLAGS_ARITHMETIC));
+}
+
+static COLD enum emulate_result emulate_with_model(struct emulation *emulation)
+{
+    struct ephor_instruction shared;
+    struct operand operands[OPERANDS] = {0};
+    bool is_written[OPERANDS];
+    enum emulate_result result = ask_for_plan(emulation, &shared);
+
+    if (result == EMULATE_DONE)
+        result = locate_operands(emulation, shared.operands, operands);
+    if (result != EMULATE_DONE)
+        return result;
+    for (unsigned i = 0; i < OPERANDS; i++) {
+        is_written[i] = shared.operands[i].is_written;
+        if (shared.operands[i].is_read)
+            operand_transfer(emulation, &operands[i], shared.operands[i].data, false);
+    }
+    shared.has_data = true;
+    model_exchange(emulation->vcpu, EPHOR_SPACE_INSTRUCTION, &shared, sizeof(shared));
+    if (shared.answer == EPHOR_INSTRUCTION_DIVIDE_ERROR)
+        return emulation_raise(emulation, VECTOR_DE, 0);
+    if (shared.answer != EPHOR_INSTRUCTION_DONE && shared.answer != EPHOR_INSTRUCTION_REPEATS)
+        return emulation_raise(emulation, VECTOR_GP, 0);
+    for (unsigned i = 0; i < OPERANDS; i++) {
+        if (is_written[i])
+            operand_transfer(emulation, &operands[i], shared.operands[i].data, true);
+    }
+    take_registers(emulation, &shared);
+    return shared.answer == EPHOR_INSTRUCTION_DONE ? EMULATE_DONE : EMULATE_PARTIAL;
 }
 
 NOINLINE enum emulate_result emulate_mmio(struct vcpu *vcpu)
 {
     struct emulation emulation;
-    const struct instruction *instruction = &emulation.instruction;
-    struct operand operand;
     enum emulate_result result = emulation_decode(&emulation, vcpu);
 
     if (result != EMULATE_DONE)
         return result;
-    /* Not INS and OUTS: on this exit the CPU has not checked the permission for their port. */
-    if (instruction->operation == OP_UNKNOWN || instruction->operation > OP_LODS)
-        return EMULATE_REFUSED;
-    if (instruction->operation >= OP_MOVS)
+    switch (emulation.instruction.operation) {
+    case OP_UNKNOWN:
+        return emulate_with_model(&emulation);
+    case OP_MOV:
+        return move(&emulation);
+    case OP_MOVS ... OP_LODS:
         return string_execute(&emulation);
-
-    enum access access = instruction_writes_memory(instruction) ? ACCESS_WRITE : ACCESS_READ;
-
-    result =
-        operand_locate(&emulation, instruction->segment, mmio_offset(&emulation), access, &operand);
-    if (result != EMULATE_DONE)
-        return result;
-    /* RAM is left to the CPU, which can make the access atomic. */
-    if (!operand_touches_device(&operand))
-        return EMULATE_RETRY;
-    mmio_execute(&emulation, &operand);
-    return emulation_finish(&emulation);
+    default:
+        /* Among these are INS and OUTS: on this exit the CPU has not checked their port. */
+        return EMULATE_REFUSED;
+    }
 }

@@ -66,22 +66,26 @@ static enum emulate_result part_locate(const struct emulation *emulation, uint64
     return result;
 }
 
-static uint64_t part_read(struct vcpu *vcpu, const struct operand_part *part)
+/* A device gets a wide operand in pieces of 8 bytes. */
+static void part_transfer(struct vcpu *vcpu, const struct operand_part *part, uint8_t *bytes,
+                          bool write)
 {
-    uint64_t value = 0;
+    if (part->ram) {
+        memcpy(write ? part->ram : bytes, write ? bytes : part->ram, part->size);
+        return;
+    }
+    for (unsigned done = 0; done < part->size; done += sizeof(uint64_t)) {
+        unsigned size = (unsigned)min_u64(part->size - done, sizeof(uint64_t));
+        uint64_t value = 0;
 
-    if (!part->ram)
-        return pc_mmio_read(vcpu, part->gpa, part->size) & byte_mask(part->size);
-    memcpy(&value, part->ram, part->size);
-    return value;
-}
-
-static void part_write(struct vcpu *vcpu, const struct operand_part *part, uint64_t value)
-{
-    if (part->ram)
-        memcpy(part->ram, &value, part->size);
-    else
-        pc_mmio_write(vcpu, part->gpa, part->size, value & byte_mask(part->size));
+        if (write) {
+            memcpy(&value, bytes + done, size);
+            pc_mmio_write(vcpu, part->gpa + done, size, value);
+        } else {
+            value = pc_mmio_read(vcpu, part->gpa + done, size);
+            memcpy(bytes + done, &value, size);
+        }
+    }
 }
 
 uint64_t operand_offset(const struct emulation *emulation)
@@ -109,7 +113,8 @@ enum emulate_result operand_locate(const struct emulation *emulation, enum ephor
     offset &= byte_mask(emulation->instruction.address_size);
     if (!operand_linear(emulation, segment, offset, access, &linear))
         return emulation_raise(emulation, segment == EPHOR_SS ? VECTOR_SS : VECTOR_GP, 0);
-    if (paging_checks_alignment(&emulation->paging) && !is_aligned(linear, size))
+    if (paging_checks_alignment(&emulation->paging) && size <= sizeof(uint64_t) &&
+        !is_aligned(linear, size))
         return emulation_raise(emulation, VECTOR_AC, 0);
 
     first->size = (unsigned)min_u64(size, PAGE_SIZE - linear % PAGE_SIZE);
@@ -122,18 +127,24 @@ enum emulate_result operand_locate(const struct emulation *emulation, enum ephor
     return part_locate(emulation, emulation_wrap(emulation, linear + first->size), access, second);
 }
 
+void operand_transfer(const struct emulation *emulation, const struct operand *operand, void *bytes,
+                      bool write)
+{
+    part_transfer(emulation->vcpu, &operand->parts[0], bytes, write);
+    if (operand->parts[1].size)
+        part_transfer(emulation->vcpu, &operand->parts[1],
+                      (uint8_t *)bytes + operand->parts[0].size, write);
+}
+
 uint64_t operand_read(const struct emulation *emulation, const struct operand *operand)
 {
-    uint64_t value = part_read(emulation->vcpu, &operand->parts[0]);
+    uint64_t value = 0;
 
-    if (operand->parts[1].size)
-        value |= part_read(emulation->vcpu, &operand->parts[1]) << 8 * operand->parts[0].size;
+    operand_transfer(emulation, operand, &value, false);
     return value;
 }
 
 void operand_write(const struct emulation *emulation, const struct operand *operand, uint64_t value)
 {
-    part_write(emulation->vcpu, &operand->parts[0], value);
-    if (operand->parts[1].size)
-        part_write(emulation->vcpu, &operand->parts[1], value >> 8 * operand->parts[0].size);
+    operand_transfer(emulation, operand, &value, true);
 }

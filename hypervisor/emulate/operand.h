@@ -32,6 +32,10 @@ static inline bool operand_touches_device(const struct operand *operand)
     return !operand->parts[0].ram || (operand->parts[1].size && !operand->parts[1].ram);
 }
 
+void operand_transfer(const struct emulation *emulation, const struct operand *operand, void *bytes,
+                      bool write);
+
+/* The same for an operand of at most 8 bytes. */
 uint64_t operand_read(const struct emulation *emulation, const struct operand *operand);
 void operand_write(const struct emulation *emulation, const struct operand *operand,
                    uint64_t value);

@@ -27,7 +27,7 @@ int64_t call_model_command(const struct call *call)
     struct model_space *model = &call->target->model;
     enum model_command_state state = atomic_get(&model->command_state);
 
-    if (!model->task_area || call_target_is(call, EPHOR_STATE_NEW) ||
+    if (!model->exchange_area || call_target_is(call, EPHOR_STATE_NEW) ||
         call_target_is(call, EPHOR_STATE_DYING))
         return EPHOR_E_STATE;
     if (state == MODEL_COMMAND_DONE) {

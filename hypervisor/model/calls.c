@@ -28,7 +28,7 @@ static NOINLINE int64_t set_line(struct partition *partition, uint64_t line, uin
 /* The registers are whatever the model says, but any walk stays within the guest's memory. */
 static COLD int64_t translate(struct vcpu *vcpu, uint32_t linear, uint64_t access)
 {
-    const struct ephor_vcpu_state *state = &vcpu->partition->model.task_area->state;
+    const struct ephor_vcpu_state *state = &vcpu->partition->model.exchange_area->state;
     struct paging paging = {state->cr0, state->cr3, state->cr4, state->efer,
                             .cpl = access & EPHOR_ACCESS_USER ? 3 : 0};
     struct translation translation;

@@ -25,7 +25,7 @@ struct model_space {
     /* The loader's main vCPU sets these up, before any vCPU has its model vCPU. */
     struct guest_memory memory;
     struct ephor_model start;
-    struct ephor_task_switch *task_area; /* NULL until it has been started */
+    struct ephor_task_switch *exchange_area; /* NULL until it has been started */
     unsigned patience_ms;
 
     /* Held for a whole request. It guards the window's entries in `memory` too. */
@@ -54,8 +54,9 @@ bool model_renew_window(struct partition *partition);
 uint64_t model_forward(struct vcpu *vcpu, enum ephor_request_space space, uint64_t address,
                        unsigned size, bool write, uint64_t value);
 
-/* Has it fill in the answer to a task switch. */
-void model_switch_task(struct vcpu *vcpu, struct ephor_task_switch *task);
+/* Makes a request with `data` in the exchange area, and copies that back. Without a model it stays.
+ */
+void model_exchange(struct vcpu *vcpu, enum ephor_request_space space, void *data, size_t size);
 
 /* Passes on the command that the loader has posted. */
 void model_take_command(struct vcpu *vcpu);

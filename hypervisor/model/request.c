@@ -26,7 +26,7 @@ struct watch {
     unsigned steps;
 };
 
-/* In ring 3, with interrupts on, and with the FPU turned off. It has no descriptor tables. */
+/* In ring 3, with interrupts on and no descriptor tables. The vector registers are its guest's. */
 static COLD void set_up_registers(struct vcpu *model_vcpu)
 {
     struct ephor_vcpu_state state;
@@ -38,7 +38,7 @@ static COLD void set_up_registers(struct vcpu *model_vcpu)
     }
     state.segments[EPHOR_TR].limit = 0; /* no I/O bitmap */
     state.rflags |= RFLAGS_IF;
-    state.cr0 |= CR0_EM | CR0_TS;
+    state.cr4 |= read_cr4() & (CR4_OSFXSR | CR4_OSXSAVE);
     vcpu_load_state(model_vcpu, &state);
     backend_set_tsc_offset(model_vcpu, 0);
 }
@@ -215,7 +215,7 @@ NOINLINE FLATTEN uint64_t model_forward(struct vcpu *vcpu, enum ephor_request_sp
     return value & byte_mask(size);
 }
 
-COLD void model_switch_task(struct vcpu *vcpu, struct ephor_task_switch *task)
+COLD void model_exchange(struct vcpu *vcpu, enum ephor_request_space space, void *data, size_t size)
 {
     struct model_space *model = &vcpu->partition->model;
     uint64_t began = rdtsc();
@@ -223,9 +223,9 @@ COLD void model_switch_task(struct vcpu *vcpu, struct ephor_task_switch *task)
     if (!atomic_get(&vcpu->model))
         return;
     spin_lock(&model->lock);
-    *model->task_area = *task;
-    serve(vcpu, request_of(vcpu, EPHOR_SPACE_TASK, 1, true), began);
-    *task = *model->task_area;
+    memcpy(model->exchange_area, data, size);
+    serve(vcpu, request_of(vcpu, space, 1, true), began);
+    memcpy(data, model->exchange_area, size);
     spin_unlock(&model->lock);
     vcpu_count_forwarded(vcpu, began);
 }

@@ -31,7 +31,7 @@ int64_t model_map(struct partition *partition, const struct ephor_share *share, 
 
     if ((executable && share->writable) || share->address > EPHOR_MODEL_WINDOW - share->size)
         return EPHOR_E_INVALID;
-    if (model->task_area)
+    if (model->exchange_area)
         return EPHOR_E_STATE;
     if (!model->memory.table.root && !guest_memory_create(&model->memory, &backend.nested))
         return EPHOR_E_NO_MEMORY;
@@ -80,9 +80,10 @@ static bool create_vcpus(struct partition *partition, struct vcpu *vcpus[EPHOR_M
 static bool is_sound(const struct ephor_model *start)
 {
     uint64_t addresses =
-        start->page_table | start->entry | start->stack | start->recovery | start->task_area;
+        start->page_table | start->entry | start->stack | start->recovery | start->exchange_area;
 
-    return addresses < EPHOR_MODEL_WINDOW && is_aligned(start->task_area, EPHOR_TASK_ALIGNMENT) &&
+    return addresses < EPHOR_MODEL_WINDOW &&
+           is_aligned(start->exchange_area, EPHOR_EXCHANGE_SIZE) &&
            is_aligned(start->window_size, GIB) &&
            start->window_size <= BIT(cpuid_offer.address_bits) - EPHOR_MODEL_WINDOW;
 }
@@ -91,12 +92,13 @@ int64_t model_start(struct partition *partition, const struct ephor_model *start
 {
     struct model_space *model = &partition->model;
     struct vcpu *vcpus[EPHOR_MAX_VCPUS];
-    struct ephor_task_switch *task_area;
+    struct ephor_task_switch *exchange_area;
 
-    if (!model->memory.table.root || model->task_area)
+    if (!model->memory.table.root || model->exchange_area)
         return EPHOR_E_STATE;
-    task_area = is_sound(start) ? guest_memory_find(&model->memory, start->task_area, true) : NULL;
-    if (!task_area)
+    exchange_area =
+        is_sound(start) ? guest_memory_find(&model->memory, start->exchange_area, true) : NULL;
+    if (!exchange_area)
         return EPHOR_E_INVALID;
     /* With the tables on the way to every entry in place, renewing the window cannot fail. */
     for (uint64_t gpa = 0; gpa < start->window_size; gpa += GIB) {
@@ -107,7 +109,7 @@ int64_t model_start(struct partition *partition, const struct ephor_model *start
         return EPHOR_E_NO_MEMORY;
 
     model->start = *start;
-    model->task_area = task_area;
+    model->exchange_area = exchange_area;
     model->patience_ms = cpuid(1, 0).ecx & CPUID_1_ECX_HYPERVISOR ? EPHOR_MODEL_NESTED_PATIENCE_MS
                                                                   : EPHOR_MODEL_PATIENCE_MS;
     for (unsigned i = 0; i < partition->vcpu_count; i++)

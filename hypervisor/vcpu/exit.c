@@ -142,6 +142,17 @@ uint64_t exit_wrap_rip(struct vcpu *vcpu, uint64_t rip)
     return vcpu_is_64_bit(vcpu) ? rip : (uint32_t)rip;
 }
 
+/* For what cannot be carried out. A program must not end its kernel, so outside ring 0 it faults.
+ */
+static COLD bool blame_program(struct vcpu *vcpu)
+{
+    bool is_program = vcpu_cpl(vcpu) != 0;
+
+    if (is_program)
+        event_raise(vcpu, VECTOR_UD, 0);
+    return is_program;
+}
+
 COLD void exit_retry(struct vcpu *vcpu)
 {
     uint64_t exits = 0;
@@ -152,14 +163,11 @@ COLD void exit_retry(struct vcpu *vcpu)
         exits += vcpu->stats.exits[kind];
     if (!retry_is_hopeless(&vcpu->retries, vcpu_get(vcpu, REGISTER_RIP), exits))
         return;
-    /* A program could bring this about on purpose, and must not end its kernel. */
-    if (vcpu_cpl(vcpu) != 0)
-        event_raise(vcpu, VECTOR_UD, 0);
-    else
+    if (!blame_program(vcpu))
         partition_crash(vcpu, "its instruction exits again and again, and cannot be carried out");
 }
 
-/* Returns false if the emulator refused the instruction. */
+/* Returns false if the emulator refused an instruction of the kernel's. */
 static bool conclude(struct vcpu *vcpu, enum emulate_result result)
 {
     if (result == EMULATE_DONE || result == EMULATE_PARTIAL) {
@@ -174,7 +182,7 @@ static bool conclude(struct vcpu *vcpu, enum emulate_result result)
         vcpu_set(vcpu, REGISTER_RFLAGS, vcpu_get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
     if (result == EMULATE_RETRY)
         exit_retry(vcpu);
-    return result != EMULATE_REFUSED;
+    return result != EMULATE_REFUSED || blame_program(vcpu);
 }
 
 void exit_undecoded_cr(struct vcpu *vcpu)
@@ -204,7 +212,7 @@ static COLD void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
         exit_retry(vcpu);
     } else if (guest_memory_find_own(memory, gpa)) {
         partition_crash(vcpu, "the machine has no memory left to map its code at 0x%lx", gpa);
-    } else {
+    } else if (!blame_program(vcpu)) {
         partition_crash(vcpu, "it jumped to 0x%lx, which is not RAM", gpa);
     }
 }

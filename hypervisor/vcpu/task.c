@@ -38,7 +38,7 @@ COLD void task_switch(struct vcpu *vcpu, enum ephor_task_cause cause, uint16_t s
 
     vcpu_read_registers(vcpu, &task.state);
     task.state.rip += length;
-    model_switch_task(vcpu, &task);
+    model_exchange(vcpu, EPHOR_SPACE_TASK, &task, sizeof(task));
     if (task.switched && vcpu_registers_are_sound(&task.state))
         enter_task(vcpu, &task);
     else if (!task.fault)

@@ -4,7 +4,8 @@
  * Each partition has its own device model: a program that answers the port and memory accesses
  * which no device in the hypervisor claims. It is trusted no more than its guest. It runs in ring 3
  * of an address space that has only the pages which the loader gave it, and a window on its guest's
- * memory. It has no ports and no floating-point unit, and any exception ends its partition.
+ * memory. It has no ports, and any exception ends its partition. The FPU and vector registers are
+ * those of the vCPU that it serves.
  *
  * A model runs only to answer a request, inside the turn of the vCPU that makes it, and answers one
  * request at a time. Each starts at the model's entry point with an empty stack and these
@@ -29,12 +30,15 @@
 #define EPHOR_MODEL_PATIENCE_MS        20
 #define EPHOR_MODEL_NESTED_PATIENCE_MS 1000
 
+#define EPHOR_EXCHANGE_SIZE 512
+
 enum ephor_request_space {
     EPHOR_SPACE_PORT,
     EPHOR_SPACE_MEMORY,
-    EPHOR_SPACE_WORK,    /* work was posted, or the deadline of the last reply has come */
-    EPHOR_SPACE_TASK,    /* a hardware task switch: see ephor/task.h */
-    EPHOR_SPACE_COMMAND, /* from the loader, in `value`: see EPHOR_CALL_MODEL_COMMAND */
+    EPHOR_SPACE_WORK,        /* work was posted, or the deadline of the last reply has come */
+    EPHOR_SPACE_TASK,        /* a hardware task switch: see ephor/task.h */
+    EPHOR_SPACE_INSTRUCTION, /* see ephor/instruction.h */
+    EPHOR_SPACE_COMMAND,     /* from the loader, in `value`: see EPHOR_CALL_MODEL_COMMAND */
 };
 
 struct ephor_request {
@@ -63,8 +67,8 @@ enum ephor_model_call {
     EPHOR_MODEL_SET_LINE,
     /*
      * (32-bit linear address, EPHOR_ACCESS_ bits). Walks and marks the page tables that the state
-     * in the task area names. Returns a guest-physical address, or EPHOR_TASK_PAGE_FAULT. E_AGAIN:
-     * the tables changed meanwhile.
+     * in the exchange area names. Returns a guest-physical address, or EPHOR_TASK_PAGE_FAULT.
+     * E_AGAIN: the tables changed meanwhile.
      */
     EPHOR_MODEL_TRANSLATE,
 
@@ -80,7 +84,8 @@ struct ephor_model {
     uint64_t page_table; /* for CR3, in long mode */
     uint64_t entry;
     uint64_t stack;
-    uint64_t recovery;    /* where it goes on if an access to the window finds no memory */
-    uint64_t task_area;   /* an aligned ephor_task_switch */
+    uint64_t recovery; /* where it goes on if an access to the window finds no memory */
+    uint64_t
+        exchange_area; /* EPHOR_EXCHANGE_SIZE bytes, aligned to that, for tasks and instructions */
     uint64_t window_size; /* in whole GiB */
 };

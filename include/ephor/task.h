@@ -1,9 +1,10 @@
 /*
  * A hardware task switch, which VT-x leaves to software. The hypervisor describes it here, in the
- * device model's task area, and makes an EPHOR_SPACE_TASK request. See ephor/model.h.
+ * device model's exchange area, and makes an EPHOR_SPACE_TASK request. See ephor/model.h.
  */
 #pragma once
 
+#include "ephor/model.h"
 #include "ephor/vcpu_state.h"
 
 enum ephor_task_cause {
@@ -19,8 +20,6 @@ enum ephor_task_cause {
 
 /* From EPHOR_MODEL_TRANSLATE, with the error code in the low bits. */
 #define EPHOR_TASK_PAGE_FAULT (1LL << 62)
-
-#define EPHOR_TASK_ALIGNMENT 512
 
 /* If the model neither switches nor names a fault, the partition ends. */
 struct ephor_task_switch {
@@ -39,4 +38,5 @@ struct ephor_task_switch {
     uint32_t fault_address; /* of a page fault */
 };
 
-_Static_assert(sizeof(struct ephor_task_switch) <= EPHOR_TASK_ALIGNMENT, "it lies within a page");
+_Static_assert(sizeof(struct ephor_task_switch) <= EPHOR_EXCHANGE_SIZE,
+               "it fits the exchange area");

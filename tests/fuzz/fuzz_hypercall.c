@@ -230,7 +230,7 @@ static void stage(uint64_t number)
         share.writable = pick(FLAG);
         fake_stage(&share, sizeof(share));
     } else if (number == EPHOR_CALL_MODEL_START) {
-        struct ephor_model start = {.task_area = pick(PAGE)};
+        struct ephor_model start = {.exchange_area = pick(PAGE)};
 
         start.window_size = pick(SMALL) * GIB;
         fake_stage(&start, sizeof(start));
@@ -318,7 +318,7 @@ static struct model_exit run_model(struct vcpu *model_vcpu)
         fake_pass_time(fuzz_magnitude(TIME_STEP_BITS));
         return (struct model_exit){.kind = MODEL_INTERRUPTED};
     case 11:
-        fuzz_spoil(model_vcpu->partition->model.task_area, sizeof(struct ephor_task_switch), 8);
+        fuzz_spoil(model_vcpu->partition->model.exchange_area, sizeof(struct ephor_task_switch), 8);
         return call_from_model(model_vcpu);
     default:
         return FAKE_MODEL_CALL(model_vcpu, EPHOR_MODEL_REPLY, 0, deadline, fuzz_below(8) == 1);

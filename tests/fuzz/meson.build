@@ -43,7 +43,7 @@ fuzz_targets = {
   'config': {'runs': 2000, 'code': config_sources},
   'decode': {
     'runs': 30000,
-    'code': files(root / 'hypervisor/emulate/decode.c'),
+    'code': files(root / 'hypervisor/emulate/decode.c') + decoder_source,
     'helpers': zydis_oracle,
     'libraries': ['-lZydis'],
   },

@@ -35,7 +35,7 @@ test_guests = {
     'devices/apic.c', 'devices/irq.c', 'devices/main.c', 'devices/pit.c', 'devices/rtc.c',
     'devices/uart.c',
   ),
-  'emulate': files('emulate/main.c', 'emulate/mmio.c', 'emulate/string_io.c'),
+  'emulate': files('emulate/main.c', 'emulate/mmio.c', 'emulate/string_io.c', 'emulate/vectors.c'),
   'debuggee': files('debuggee.c'),
   'test_device': files('test_device.c'),
   'equivalence': files(

@@ -61,12 +61,6 @@ static void execute(enum instruction instruction)
     case INSTRUCTION_LOAD_SEGMENT:
         __asm__ volatile("mov %0, %%ds" : : "r"(LDT_SELECTOR));
         break;
-    case INSTRUCTION_X87:
-        __asm__ volatile("fld1");
-        break;
-    case INSTRUCTION_SSE:
-        __asm__ volatile("pxor %xmm0, %xmm0");
-        break;
     case INSTRUCTION_CPUID:
         cpuid(0, 0);
         break;

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from harness import boot, guest, read_checks
+from harness import BOCHS_INTEL, boot, boot_small, guest, read_checks, small_partition
 
 # The word for the guest's command line, and what the reason for its crash must mention.
 CRASHES = {
@@ -25,9 +25,21 @@ def log(machine):
         return console.log
 
 
-@pytest.mark.parametrize("topic", ["forms", "modes", "seam", "string"])
+@pytest.mark.parametrize("topic", ["forms", "modes", "seam", "string", "vectors"])
 def test_instructions(log, topic):
     read_checks(log, "checks").require(f"{topic}:")
+
+
+def test_avx_moves_were_among_them(log):
+    assert "vmovdqu to ymm15" in log
+
+
+def test_avx_512_moves():
+    with boot_small(BOCHS_INTEL.with_cpu("tigerlake"), "[system]\non-idle = poweroff\n",
+                    small_partition("checks", "emulate", memory="4M")) as console:
+        console.wait()
+    read_checks(console.log, "checks").require("vectors: vmovups to zmm30")
+    read_checks(console.log, "checks").require("vectors:")
 
 
 def test_rep_outs_reaches_the_console(log):

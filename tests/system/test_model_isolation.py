@@ -14,9 +14,9 @@ from harness.media import write_boot_file
 
 WINDOW = 0x40000000
 INSTRUCTIONS = ["in", "out", "cli", "hlt", "rdmsr", "wrmsr", "mov-cr3", "mov-dr", "syscall",
-                "sysenter", "int", "load-segment", "x87", "sse", "cpuid", "vmfunc", "call-gate"]
+                "sysenter", "int", "load-segment", "cpuid", "vmfunc", "call-gate"]
 NO_ACCESS = "it may not access 0x"
-REFUSED = "(general protection.*|invalid opcode|device not available|forbidden instruction) at 0x"
+REFUSED = "(general protection.*|invalid opcode|forbidden instruction) at 0x"
 
 # The intruder's command line, and how the crash report must go on.
 DEADLY = {

@@ -20,3 +20,4 @@
 
 void test_mmio(void);
 void test_string_io(void);
+void test_vectors(void);

@@ -4,7 +4,7 @@
 static void misbehave(void)
 {
     if (option_given("unknown"))
-        __asm__ volatile("lock xadd %%eax, (%0)" : : "r"(SCRATCH_REGISTER) : "eax", "memory");
+        __asm__ volatile("fnstcw (%0)" : : "r"(SCRATCH_REGISTER) : "memory");
     else if (option_given("execute"))
         __asm__ volatile("jmp *%0" : : "r"(EPHOR_PC_IOAPIC));
     else if (option_given("tables"))
@@ -21,4 +21,5 @@ void guest_main(void)
     misbehave();
     test_mmio();
     test_string_io();
+    test_vectors();
 }

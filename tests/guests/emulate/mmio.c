@@ -62,11 +62,21 @@ static void test_forms(void)
     ON_REGISTER("cmp %%eax, (%%rbx)");
     ON_REGISTER("testl $0x1000, (%%rbx)");
     ON_REGISTER("btl $31, (%%rbx); setc %%al; test %%al, %%al");
+    ON_REGISTER("lock incl (%%rbx)");
+    ON_REGISTER("btsl $8, (%%rbx); setc %%al; test %%al, %%al");
+    ON_REGISTER("lock xadd %%eax, (%%rbx)");
+    ON_REGISTER("mov (%%rbx), %%eax; lock cmpxchg %%ecx, (%%rbx)");
+    ON_REGISTER("shll $1, (%%rbx)");
+    ON_REGISTER("imul (%%rbx), %%eax; test %%eax, %%eax");
+    ON_REGISTER("clflush (%%rbx)");
+    ON_REGISTER("mov %%rbx, %%rdi; scasl");
     ON_REGISTER("mov %%rbx, %%rdi; stosl");
     ON_REGISTER("mov %%rbx, %%rsi; lodsl");
     ON_HOLE("mov (%%rbx), %%ah");
     ON_HOLE("mov (%%rbx), %%ax");
     ON_HOLE("mov (%%rbx), %%rax");
+    ON_HOLE("push (%%rbx); pop %%rax");
+    ON_HOLE("push $-1; pop (%%rbx)");
     ON_HOLE("movzbl (%%rbx), %%eax");
     ON_HOLE("movswl (%%rbx), %%eax");
 
@@ -98,6 +108,16 @@ static void user_read(void)
     ram_cell = *(volatile uint32_t *)SCRATCH_REGISTER;
 }
 
+static void user_unknown(void)
+{
+    __asm__ volatile("fnstcw (%0)" : : "r"(SCRATCH_REGISTER) : "memory");
+}
+
+static void user_jump(void)
+{
+    __asm__ volatile("jmp *%0" : : "r"(HOLE));
+}
+
 static void test_modes(void)
 {
     /* Both are: inc eax; add eax, [ebx]; retf */
@@ -108,6 +128,8 @@ static void test_modes(void)
     check_equal(far_call(SELECTOR_CODE16, code16, sizeof(code16)), MEMORY + 1, "modes: 16-bit");
     ram_cell = 0;
     check(user_call(user_read) == NO_FAULT && ram_cell == MEMORY, "modes: ring 3");
+    check_equal(user_call(user_unknown), VECTOR_UD, "modes: ring 3 faults on what is not emulated");
+    check_equal(user_call(user_jump), VECTOR_UD, "modes: ring 3 faults on code in a device");
 }
 
 static void note_first_trap(struct trap_frame *frame)

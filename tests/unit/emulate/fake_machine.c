@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "device-model/instruction/instruction.h"
+#include "hypervisor/model/model.h"
 #include "hypervisor/pc/bus.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/event.h"
@@ -164,4 +166,13 @@ void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code)
     assert_int_equal(vcpu->exception, NO_EXCEPTION);
     vcpu->exception = vector;
     vcpu->error_code = error_code;
+}
+
+void model_exchange(struct vcpu *vcpu, enum ephor_request_space space, void *data, size_t size)
+{
+    assert_int_equal(space, EPHOR_SPACE_INSTRUCTION);
+    assert_int_equal(size, sizeof(struct ephor_instruction));
+    instruction_serve(data);
+    if (vcpu->after_model)
+        vcpu->after_model(data);
 }

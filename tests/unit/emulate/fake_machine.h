@@ -1,6 +1,7 @@
 /* A machine for the emulator to run on: a little RAM, and one device that records its accesses. */
 #pragma once
 
+#include "ephor/instruction.h"
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/vcpu/cpuid.h"
 #include "lib/x86_bits.h"
@@ -38,7 +39,8 @@ struct vcpu {
     uint8_t port_output[PAGE_SIZE];
     unsigned port_bytes; /* moved so far; input is `device` from its start */
 
-    void (*before_ram_write)(void); /* stands in for another vCPU */
+    void (*before_ram_write)(void);                        /* stands in for another vCPU */
+    void (*after_model)(struct ephor_instruction *answer); /* makes the device model hostile */
 };
 
 extern struct vcpu cpu;

@@ -169,7 +169,7 @@ TEST(an_instruction_that_cannot_have_caused_the_exit_is_not_run)
     assert_int_equal(emulate_control_register(&cpu), EMULATE_RETRY);
     LOAD("\x0f\x22\xd8"); /* mov cr3, rax */
     assert_int_equal(emulate_control_register(&cpu), EMULATE_RETRY);
-    LOAD("\x0f\x10\x06"); /* movups xmm0, [rsi] */
+    LOAD("\x0f\xae\x06"); /* fxsave [rsi] */
     assert_int_equal(emulate_mmio(&cpu), EMULATE_REFUSED);
     LOAD(WRITE); /* to RAM */
     assert_int_equal(emulate_mmio(&cpu), EMULATE_RETRY);

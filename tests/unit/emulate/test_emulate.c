@@ -3,6 +3,7 @@
 
 #include "hypervisor/emulate/string_ops.h"
 #include "tests/unit/emulate/fake_machine.h"
+#include "tests/unit/emulate/fake_vectors.h"
 #include "tests/unit/random.h"
 #include "tests/unit/unit.h"
 
@@ -13,7 +14,6 @@
 
 #define MEMORY   0x8899aabbccddeeffULL
 #define REGISTER 0x1122334455667788ULL
-#define FLAGS    (RFLAGS_CF | RFLAGS_PF | RFLAGS_AF | RFLAGS_ZF | RFLAGS_SF | RFLAGS_OF)
 
 /* Runs an instruction that must complete. */
 #define RUN(function, literal)                                                                     \
@@ -90,70 +90,64 @@ TEST(the_short_way_takes_only_the_access_that_exited)
     assert_int_equal(RIP, CODE);
 }
 
-/* Lets this CPU do `left` OPERATION `right`, by the operation's first opcode. Returns its flags. */
-static uint64_t host_calculate(uint8_t opcode, unsigned size, uint64_t *left, uint64_t right)
+TEST(branches_and_the_stack_go_through_a_device)
 {
-    uint64_t value = *left;
-    uint64_t flags = 0;
-
-#define HOST(number, mnemonic, bytes, modifier)                                                    \
-    if (opcode == (number) && size == (bytes))                                                     \
-    __asm__(mnemonic " %" modifier "2, %" modifier "0\n"                                           \
-                     "lea -128(%%rsp), %%rsp; pushf; pop %1; lea 128(%%rsp), %%rsp"                \
-            : "+r"(value), "=r"(flags)                                                             \
-            : "r"(right))
-#define HOST_SIZES(number, mnemonic)                                                               \
-    HOST(number, mnemonic, 1, "b");                                                                \
-    HOST(number, mnemonic, 2, "w");                                                                \
-    HOST(number, mnemonic, 4, "k");                                                                \
-    HOST(number, mnemonic, 8, "q")
-
-    HOST_SIZES(0x00, "add");
-    HOST_SIZES(0x08, "or");
-    HOST_SIZES(0x20, "and");
-    HOST_SIZES(0x28, "sub");
-    HOST_SIZES(0x30, "xor");
-    HOST_SIZES(0x38, "cmp");
-    HOST_SIZES(0x84, "test");
-    *left = value;
-    return flags;
-}
-
-static uint64_t random_operand(void)
-{
-    return random_below(2) ? random_u64() : BIT(8 * random_below(8) + 7) - random_below(2);
-}
-
-TEST(arithmetic_matches_this_cpu)
-{
-    static const uint8_t opcodes[] = {0x00, 0x28, 0x38, 0x08, 0x20, 0x30, 0x84};
+    fake_start(4);
+    REG(RBX) = DEVICE;
+    REG(RSP) = DATA;
+    poke(cpu.device, 4, 0x1234);
+    LOAD("\xff\x13"); /* call [ebx] */
+    assert_int_equal(emulate_mmio(&cpu), EMULATE_DONE);
+    assert_int_equal(RIP, 0x1234);
+    assert_int_equal(peek(&ram[REG(RSP)], 4), CODE + 2);
+    RUN(emulate_mmio, "\x8f\x03"); /* pop [ebx] */
+    assert_int_equal(peek(cpu.device, 4), CODE + 2);
+    assert_int_equal(REG(RSP), DATA);
 
     fake_start(8);
     REG(RBX) = DEVICE;
-    for (unsigned round = 0; round < 100000; round++) {
-        unsigned choice = random_below(sizeof(opcodes));
-        uint64_t defined = choice < 3 ? FLAGS : FLAGS & ~RFLAGS_AF;
-        unsigned size = 1U << random_below(4);
-        bool to_register = opcodes[choice] != 0x84 && random_below(2);
-        uint8_t code[] = {size == 2 ? 0x66 : 0x3e, size == 8 ? 0x48 : 0x40,
-                          (uint8_t)(opcodes[choice] + 2 * to_register + (size > 1)), 0x03};
-        uint64_t left = random_operand();
-        uint64_t right = random_below(8) ? random_operand() : left;
+    poke(cpu.device, 8, BIT(60));
+    LOAD("\xff\x23"); /* jmp [rbx] */
+    assert_int_equal(emulate_mmio(&cpu), EMULATE_FAULT);
+    assert_int_equal(cpu.exception, VECTOR_GP);
+    poke(cpu.device, 8, 0);
+    LOAD("\xf7\x33"); /* div dword [rbx] */
+    assert_int_equal(emulate_mmio(&cpu), EMULATE_FAULT);
+    assert_int_equal(cpu.exception, VECTOR_DE);
+}
 
-        REG(RAX) = to_register ? left : right;
-        poke(cpu.device, 8, to_register ? right : left);
-        RFLAGS = RFLAGS_IF | (random_u64() & FLAGS);
-        fake_load(CODE, code, sizeof(code));
-        assert_int_equal(emulate_mmio(&cpu), EMULATE_DONE);
+TEST(a_vector_reaches_its_device_in_pieces)
+{
+    fake_start(8);
+    REG(RBX) = DEVICE;
+    cpu.registers[REGISTER_CR4] |= CR4_OSXSAVE;
+    memset(&fake_vectors[17], 0x17, sizeof(fake_vectors[17]));
+    RUN(emulate_mmio, "\x62\xe1\xfe\x28\x7f\x4b\x02"); /* vmovdqu64 [rbx+64], ymm17 */
+    assert_int_equal(cpu.writes, 4);
+    assert_memory_equal(&cpu.device[64], &fake_vectors[17], 32);
+    assert_int_equal(cpu.device[63] | cpu.device[96], 0);
+    cpu.registers[REGISTER_CR0] |= CR0_TS;
+    LOAD("\xc5\xfe\x6f\x03"); /* vmovdqu ymm0, [rbx] */
+    assert_int_equal(emulate_mmio(&cpu), EMULATE_REFUSED);
+}
 
-        uint64_t flags = host_calculate(opcodes[choice], size, &left, right);
+static void spoil_answer(struct ephor_instruction *answer)
+{
+    for (unsigned i = random_below(12); i > 0; i--)
+        ((uint8_t *)answer)[random_below(sizeof(*answer))] =
+            (uint8_t)random_below(1U << random_below(9));
+}
 
-        assert_int_equal(RFLAGS & (defined | RFLAGS_IF), (flags & defined) | RFLAGS_IF);
-        if (to_register)
-            assert_int_equal(REG(RAX), left);
-        else
-            assert_int_equal(peek(cpu.device, size), left & byte_mask(size));
-        assert_int_equal(cpu.writes, !to_register && opcodes[choice] < 0x38);
+/* The fake machine and the sanitizers check each access. */
+TEST(a_hostile_model_changes_no_flag_but_the_arithmetic_ones)
+{
+    for (unsigned round = 0; round < 20000; round++) {
+        fake_start(8);
+        cpu.after_model = spoil_answer;
+        REG(RBX) = DEVICE;
+        LOAD("\x01\x03"); /* add [rbx], eax */
+        emulate_mmio(&cpu);
+        assert_int_equal(RFLAGS & ~RFLAGS_ARITHMETIC, RFLAGS_FIXED);
     }
 }
 
@@ -315,7 +309,9 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(moves_in_all_forms),
         cmocka_unit_test(the_short_way_takes_only_the_access_that_exited),
-        cmocka_unit_test(arithmetic_matches_this_cpu),
+        cmocka_unit_test(branches_and_the_stack_go_through_a_device),
+        cmocka_unit_test(a_vector_reaches_its_device_in_pieces),
+        cmocka_unit_test(a_hostile_model_changes_no_flag_but_the_arithmetic_ones),
         cmocka_unit_test(a_bit_number_in_a_register_reaches_beyond_the_operand),
         cmocka_unit_test(each_part_of_a_split_operand_goes_its_own_way),
         cmocka_unit_test(sixteen_bit_addresses_wrap_and_pick_their_segment),

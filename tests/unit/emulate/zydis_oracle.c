@@ -57,11 +57,9 @@ static enum operation zydis_operation(void)
     static const uint8_t operations[ZYDIS_MNEMONIC_MAX_VALUE + 1] = {
 #define AS(mnemonic, operation) [ZYDIS_MNEMONIC_##mnemonic] = OP_##operation
 #define SIZED(name)             AS(name##B, name), AS(name##W, name), AS(name##D, name)
-        AS(MOVZX, MOV),  AS(MOVSX, MOVSX), AS(MOVSXD, MOVSX), AS(XCHG, XCHG),  AS(ADD, ADD),
-        AS(OR, OR),      AS(AND, AND),     AS(SUB, SUB),      AS(XOR, XOR),    AS(CMP, CMP),
-        AS(TEST, TEST),  AS(BT, BT),       SIZED(MOVS),       AS(MOVSQ, MOVS), SIZED(STOS),
-        AS(STOSQ, STOS), SIZED(LODS),      AS(LODSQ, LODS),   SIZED(INS),      SIZED(OUTS),
-        AS(CLTS, CLTS),  AS(LMSW, LMSW),   AS(SMSW, SMSW),
+        AS(MOVZX, MOV),  SIZED(MOVS),    AS(MOVSQ, MOVS), SIZED(STOS),
+        AS(STOSQ, STOS), SIZED(LODS),    AS(LODSQ, LODS), SIZED(INS),
+        SIZED(OUTS),     AS(CLTS, CLTS), AS(LMSW, LMSW),  AS(SMSW, SMSW),
     };
 
     return zydis.mnemonic == ZYDIS_MNEMONIC_MOV ? zydis_mov() : operations[zydis.mnemonic];
@@ -72,12 +70,8 @@ static bool zydis_is_left_out(void)
 {
     if (zydis_operation() < OP_MOVS && !zydis_memory())
         return true;
-    if (zydis.mnemonic == ZYDIS_MNEMONIC_MOVSXD)
-        return zydis.operand_width == 16;
-    if (zydis.mnemonic == ZYDIS_MNEMONIC_MOVSD)
-        return zydis.opcode_map != ZYDIS_OPCODE_MAP_DEFAULT; /* SSE's */
-    /* Aliases of group 1 and of TEST. */
-    return zydis.opcode == 0x82 || (zydis.opcode >= 0xf6 && zydis.raw.modrm.reg == 1);
+    /* One of this name is SSE's. */
+    return zydis.mnemonic == ZYDIS_MNEMONIC_MOVSD && zydis.opcode_map != ZYDIS_OPCODE_MAP_DEFAULT;
 }
 
 static enum operation zydis_decode(void)
@@ -135,7 +129,7 @@ static void compare_other_operand(const struct instruction *ours)
     AGREE(ours->memory_first, memory_first);
     AGREE(ours->has_immediate, other->type == ZYDIS_OPERAND_TYPE_IMMEDIATE);
     if (ours->has_immediate) {
-        uint64_t mask = byte_mask(ours->operation == OP_BT ? 1 : ours->size);
+        uint64_t mask = byte_mask(ours->size);
 
         AGREE(ours->immediate & mask, other->imm.value.u & mask);
     } else {
@@ -173,7 +167,7 @@ static void compare(const struct instruction *ours)
     AGREE(ours->length, zydis.length);
     AGREE(ours->address_size, zydis.address_width / 8);
     AGREE(ours->has_memory, zydis_memory() != NULL);
-    AGREE(decode_prefix_count(bytes, sizeof(bytes), code_size), zydis.raw.prefix_count);
+    AGREE(decoder_prefix_count(bytes, sizeof(bytes), code_size), zydis.raw.prefix_count);
     if (ours->has_memory)
         compare_address(ours, zydis_memory());
     if (ours->operation < OP_MOVS)

@@ -1,0 +1,70 @@
+/* The instructions that the device model emulates, and their decoding. */
+#pragma once
+
+#include "device-model/instruction/native.h"
+#include "device-model/instruction/vector_registers.h"
+#include "lib/decoder.h"
+
+enum action {
+    ACTION_ON_MEMORY,   /* memory = memory `native` (register or immediate) */
+    ACTION_ON_REGISTER, /* register = register `native` memory */
+    ACTION_MULTIPLY_IMMEDIATE,
+    ACTION_ON_ACCUMULATOR, /* MUL, IMUL, DIV and IDIV */
+    ACTION_DOUBLE_SHIFT,
+    ACTION_SIGN_EXTEND,
+    ACTION_SWAP_BYTES,
+    ACTION_STORE,
+    ACTION_MOVE_IF,
+    ACTION_SET_IF,
+    ACTION_EXCHANGE,
+    ACTION_EXCHANGE_ADD,
+    ACTION_COMPARE_EXCHANGE,
+    ACTION_COMPARE_EXCHANGE_PAIR,
+    ACTION_COMPARE_STRINGS,
+    ACTION_SCAN_STRING,
+    ACTION_NOTHING, /* a flush of a cache line */
+    ACTION_VECTOR,
+    /* The operands of the rest are as wide as the stack's entries. */
+    ACTION_PUSH,
+    ACTION_POP,
+    ACTION_CALL,
+    ACTION_JUMP,
+};
+
+enum form_flag {
+    READS = 1 << 0,
+    WRITES = 1 << 1,
+    PAIRED = 1 << 2,      /* this opcode is for bytes, and the next for the operand size */
+    CONDITIONAL = 1 << 3, /* the opcode's low four bits are a condition */
+    IMMEDIATE = 1 << 4,   /* of the operand's size, but at most 4 bytes */
+    IMMEDIATE_8 = 1 << 5,
+    BY_ONE = 1 << 6,
+    BY_CL = 1 << 7,
+    BIT_STRING = 1 << 8, /* the register is a signed bit number, which may pass the operand */
+    HALF = 1 << 9,       /* it moves half of an XMM register, and keeps the other half */
+    HIGH = 1 << 10,
+    WIDENED = 1 << 11, /* REX.W makes it 8 bytes */
+};
+
+struct form {
+    uint16_t opcode;  /* with its map in the high byte: 0 has no escape, 1 is 0f, and 2 is 0f 38 */
+    uint8_t fields;   /* a bit for each value that ModRM's reg field may have */
+    uint8_t prefixes; /* a bit for each mandatory prefix that it may have */
+    uint8_t action;
+    uint8_t native; /* in a group, for its lowest field; the others follow */
+    uint8_t size;   /* of memory, where that is not the operand size or the whole vector */
+    uint16_t flags;
+};
+
+struct decoded {
+    struct instruction instruction;
+    const struct form *form;
+    enum native native;
+    uint8_t condition;
+    bool while_equal; /* its repeat prefix is REPE */
+    enum vector_encoding encoding;
+    uint8_t merged; /* for HALF: the vector register that has the other half */
+};
+
+enum decode_result forms_decode(const uint8_t *bytes, unsigned count, unsigned code_size,
+                                struct decoded *decoded);

@@ -1,0 +1,37 @@
+/* Moves between memory and a vector register. */
+#include "device-model/instruction/execute.h"
+#include "lib/string.h"
+#include "lib/x86_bits.h"
+
+#define HALF_SIZE 8UL
+
+/* The CPU has checked this too, but another vCPU may have changed the instruction since. */
+bool vector_is_allowed(const struct ephor_instruction *request, const struct decoded *decoded)
+{
+    if (request->cr0 & CR0_TS)
+        return false;
+    if (decoded->encoding == VECTOR_LEGACY)
+        return !(request->cr0 & CR0_EM) && (request->cr4 & CR4_OSFXSR);
+    return (request->cr4 & CR4_OSXSAVE) && vector_registers_are_on(decoded->encoding);
+}
+
+void vector_execute(struct ephor_instruction *request, const struct decoded *decoded)
+{
+    const struct instruction *instruction = &decoded->instruction;
+    uint8_t *memory = request->operands[0].data;
+    unsigned flags = decoded->form->flags;
+    struct vector vector = {0};
+    uint8_t *part = vector.bytes + (flags & HIGH ? HALF_SIZE : 0);
+
+    if (flags & WRITES) {
+        vector_registers_read(decoded->encoding, instruction->reg, &vector);
+        memcpy(memory, part, instruction->size);
+        return;
+    }
+    if (flags & HALF) {
+        vector_registers_read(decoded->encoding, decoded->merged, &vector);
+        memset(vector.bytes + 2 * HALF_SIZE, 0, sizeof(vector) - 2 * HALF_SIZE);
+    }
+    memcpy(part, memory, instruction->size);
+    vector_registers_write(decoded->encoding, instruction->reg, &vector);
+}

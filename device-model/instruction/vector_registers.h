@@ -1,0 +1,24 @@
+/* The guest's vector registers, which stay in the CPU while its device model runs. */
+#pragma once
+
+#include "ephor/instruction.h"
+#include "lib/base.h"
+
+enum vector_encoding {
+    VECTOR_LEGACY, /* 16 registers of 16 bytes */
+    VECTOR_VEX,    /* 16 of 32 */
+    VECTOR_EVEX,   /* 32 of 64 */
+};
+
+struct vector {
+    uint8_t bytes[EPHOR_MAX_OPERAND];
+};
+
+/* Whether the guest's XCR0 allows it. Only for VEX and EVEX, and a guest that has CR4.OSXSAVE. */
+bool vector_registers_are_on(enum vector_encoding encoding);
+
+/* These move all the bytes that the encoding has. A legacy write keeps the rest; others clear it.
+ */
+void vector_registers_read(enum vector_encoding encoding, unsigned number, struct vector *value);
+void vector_registers_write(enum vector_encoding encoding, unsigned number,
+                            const struct vector *value);
