@@ -112,6 +112,11 @@ static const struct form forms[] = {
     {0x12b, ANY, PLAIN_OR_66, ACTION_VECTOR, 0, 0, WRITES},  /* MOVNTPS and MOVNTPD */
     {0x17e, ANY, WITH_F3, ACTION_VECTOR, 0, 8, READS},       /* MOVQ */
     {0x1d6, ANY, WITH_66, ACTION_VECTOR, 0, 8, WRITES},
+    {0x174, ANY, WITH_66, ACTION_VECTOR, BYTEWISE_EQUAL, 0, READS},
+    {0x1da, ANY, WITH_66, ACTION_VECTOR, BYTEWISE_MINIMUM, 0, READS},
+    {0x1db, ANY, WITH_66, ACTION_VECTOR, BYTEWISE_AND, 0, READS},
+    {0x1eb, ANY, WITH_66, ACTION_VECTOR, BYTEWISE_OR, 0, READS},
+    {0x1ef, ANY, WITH_66, ACTION_VECTOR, BYTEWISE_XOR, 0, READS},
     {0x1f0, ANY, WITH_F2, ACTION_VECTOR, 0, 0, READS}, /* LDDQU */
 };
 
@@ -265,6 +270,9 @@ static bool is_left_out(const struct decoded *decoded, unsigned code_size)
 
     if (form->action == ACTION_SIGN_EXTEND && form->size == 4)
         return code_size != 8 || is_narrow;
+    /* With EVEX, this one writes a mask register. */
+    if (decoded->encoding == VECTOR_EVEX && form->native == BYTEWISE_EQUAL)
+        return true;
     if (form->action >= ACTION_CALL && code_size == 8 && is_narrow)
         return true;
     return !decoded->instruction.has_memory && !is_string(form);

@@ -31,6 +31,16 @@ enum action {
     ACTION_JUMP,
 };
 
+/* What ACTION_VECTOR makes of each byte. C libraries compare and search strings with these. */
+enum bytewise {
+    BYTEWISE_MOVE,
+    BYTEWISE_EQUAL,
+    BYTEWISE_MINIMUM,
+    BYTEWISE_AND,
+    BYTEWISE_OR,
+    BYTEWISE_XOR,
+};
+
 enum form_flag {
     READS = 1 << 0,
     WRITES = 1 << 1,
@@ -51,8 +61,9 @@ struct form {
     uint8_t fields;   /* a bit for each value that ModRM's reg field may have */
     uint8_t prefixes; /* a bit for each mandatory prefix that it may have */
     uint8_t action;
-    uint8_t native; /* in a group, for its lowest field; the others follow */
-    uint8_t size;   /* of memory, where that is not the operand size or the whole vector */
+    uint8_t
+        native; /* or an enum bytewise. In a group it is for the lowest field; the others follow */
+    uint8_t size; /* of memory, where that is not the operand size or the whole vector */
     uint16_t flags;
 };
 
@@ -63,7 +74,8 @@ struct decoded {
     uint8_t condition;
     bool while_equal; /* its repeat prefix is REPE */
     enum vector_encoding encoding;
-    uint8_t merged; /* for HALF: the vector register that has the other half */
+    uint8_t
+        merged; /* the vector register that a load is combined with, or that has the other half */
 };
 
 enum decode_result forms_decode(const uint8_t *bytes, unsigned count, unsigned code_size,

@@ -1,10 +1,15 @@
 """MMIO and string I/O, by the guest in tests/guests/emulate, beside copies of it that crash."""
 
 import re
+import signal
+import subprocess
 
 import pytest
 
-from harness import BOCHS_INTEL, boot, boot_small, guest, read_checks, small_partition
+from harness import (BOCHS_INTEL, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, QEMU, boot, boot_small,
+                     guest, linux_partition, read_checks, small_partition)
+from harness.linux import initrd_with
+from harness.marks import slow
 
 # The word for the guest's command line, and what the reason for its crash must mention.
 CRASHES = {
@@ -50,3 +55,40 @@ def test_rep_outs_reaches_the_console(log):
 def test_what_cannot_be_emulated_crashes_only_its_partition(log, name):
     assert re.search(rf"\[loader\] {name}: crashed: .*{CRASHES[name]}", log)
     assert "[loader] checks: powered off" in log
+
+
+# Lets the C library loose on a BAR's MSI-X table, and then tries an instruction that is left out.
+BAR_PROGRAM = r"""
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+
+int main(int count, char **arguments)
+{
+    int file = open(arguments[1], O_RDWR);
+    char *table = mmap(0, 4096, PROT_READ | PROT_WRITE, MAP_SHARED, file, 4096);
+    unsigned entries[8] = {0xfee00000, 1, 2, 1, 0xfee01000, 3, 4, 1}, copy[8];
+    volatile size_t size = sizeof(entries);
+
+    memcpy(table, entries, size);
+    memcpy(copy, table, size);
+    printf("differ: %d %d\n", memcmp(copy, entries, size), memcmp(table, entries, size));
+    fflush(stdout);
+    __asm__ volatile("fnstcw %0" : "=m"(*table));
+}
+"""
+
+
+@pytest.mark.parametrize("machine", [QEMU, slow(BOCHS_INTEL, name="bochs-intel")], ids=str,
+                         indirect=True)
+def test_the_c_library_works_on_a_mapped_bar(machine, tmp_path):
+    subprocess.run(["cc", "-static", "-O1", "-xc", "-", "-o", tmp_path / "bar"], check=True,
+                   input=BAR_PROGRAM, text=True)
+    config = "[system]\nconsole = linux\n" + linux_partition(
+        cmdline=f"console=ttyS0 {FAST_LINUX} iomem=relaxed", entropy="yes")
+    files = {**LINUX_FILES, "initrd.cpio": initrd_with(tmp_path)}
+    with boot(machine, config, files, timeout=1200) as console:
+        console.expect(LINUX_PROMPT)
+        output = console.linux("/bar /sys/bus/pci/devices/0000:00:02.0/resource1; echo status $?")
+    assert "differ: 0 0\n" in output and f"status {128 + signal.SIGILL}" in output

@@ -206,7 +206,8 @@ static const ZydisMnemonic promised[] = {
     M(MOVBE),   M(MOVNTI),  M(CMOVLE),   M(SETNL),     M(PUSH),       M(POP),    M(CMPSB),
     M(SCASQ),   M(CLFLUSH), V(MOVUPS),   V(MOVUPD),    V(MOVAPS),     V(MOVAPD), V(MOVDQA),
     V(MOVDQU),  V(MOVSS),   V(MOVSD),    V(MOVD),      V(MOVQ),       V(MOVLPS), V(MOVHPD),
-    V(MOVNTPS), V(MOVNTDQ), V(MOVNTDQA), V(LDDQU),
+    V(MOVNTPS), V(MOVNTDQ), V(MOVNTDQA), V(LDDQU),     V(PCMPEQB),    V(PMINUB), V(PAND),
+    V(POR),     V(PXOR),
 };
 
 TEST(every_instruction_does_what_this_cpu_does)
