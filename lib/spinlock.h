@@ -8,11 +8,22 @@ struct spinlock {
     uint16_t serving;
 };
 
+/* For a waiter that has more to do than to spin. It holds the lock once its turn has come. */
+static inline uint16_t spin_take_ticket(struct spinlock *lock)
+{
+    return __atomic_fetch_add(&lock->next, 1, __ATOMIC_RELAXED);
+}
+
+static inline bool spin_is_turn(const struct spinlock *lock, uint16_t ticket)
+{
+    return __atomic_load_n(&lock->serving, __ATOMIC_ACQUIRE) == ticket;
+}
+
 static inline void spin_lock(struct spinlock *lock)
 {
-    uint16_t ticket = __atomic_fetch_add(&lock->next, 1, __ATOMIC_RELAXED);
+    uint16_t ticket = spin_take_ticket(lock);
 
-    while (__atomic_load_n(&lock->serving, __ATOMIC_ACQUIRE) != ticket)
+    while (!spin_is_turn(lock, ticket))
         __builtin_ia32_pause();
 }
 

@@ -98,7 +98,7 @@ enum emulate_result string_execute(const struct emulation *emulation)
         count = vcpu_get(emulation->vcpu, EPHOR_RCX) & byte_mask(instruction->address_size);
 
     for (unsigned done = 0; done < count; done++) {
-        if (done == limit)
+        if (done == limit || (done && vcpu_is_wanted(emulation->vcpu)))
             return EMULATE_PARTIAL;
 
         enum emulate_result result = string_step(emulation);

@@ -12,6 +12,7 @@
 #include "hypervisor/memory/guest.h"
 #include "lib/spinlock.h"
 
+struct cpu;
 struct partition;
 struct vcpu;
 
@@ -30,7 +31,8 @@ struct model_space {
 
     /* Held for a whole request. It guards the window's entries in `memory` too. */
     struct spinlock lock;
-    bool failed;
+    struct cpu *last_cpu; /* atomic: the one that took the lock last */
+    bool failed;          /* atomic */
 
     /* While the state is POSTED, the value belongs to vCPU 0. */
     enum model_command_state command_state; /* atomic */

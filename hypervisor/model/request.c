@@ -5,9 +5,11 @@
  */
 #include "hypervisor/model/model.h"
 
+#include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/log/panic.h"
 #include "hypervisor/partition/partition.h"
+#include "hypervisor/vcpu/cpuid.h"
 #include "hypervisor/vcpu/run.h"
 #include "lib/format.h"
 #include "lib/vcpu_state.h"
@@ -16,15 +18,6 @@
 
 /* When nobody else wants the CPU, this is soon enough to notice that a model hangs. */
 #define UNCONTENDED_WATCH_MS 1000
-
-/*
- * How long a request has lasted. It is counted in steps of a millisecond or more, so that a pause
- * of the whole machine, as in an SMI, is not taken for a hang.
- */
-struct watch {
-    uint64_t step_end;
-    unsigned steps;
-};
 
 /* In ring 3, with interrupts on and no descriptor tables. The vector registers are its guest's. */
 static COLD void set_up_registers(struct vcpu *model_vcpu)
@@ -38,7 +31,7 @@ static COLD void set_up_registers(struct vcpu *model_vcpu)
     }
     state.segments[EPHOR_TR].limit = 0; /* no I/O bitmap */
     state.rflags |= RFLAGS_IF;
-    state.cr4 |= read_cr4() & (CR4_OSFXSR | CR4_OSXSAVE);
+    state.cr4 |= cpuid_offer.cr4 & (CR4_OSFXSR | CR4_OSXSAVE);
     vcpu_load_state(model_vcpu, &state);
     backend_set_tsc_offset(model_vcpu, 0);
 }
@@ -58,12 +51,11 @@ static COLD void catch_up(struct vcpu *model_vcpu)
     backend_flush_nested(model_vcpu);
 }
 
-static struct model_exit enter(struct vcpu *model_vcpu, const struct watch *watch)
+static struct model_exit enter(struct vcpu *vcpu, struct vcpu *model_vcpu, uint64_t step_end)
 {
     struct cpu *cpu = model_vcpu->cpu;
-    uint64_t latest = watch->step_end + (watch->steps ? 0 : UNCONTENDED_WATCH_MS * clock_per_ms);
-    uint64_t deadline =
-        max_u64(min_u64(atomic_get(&cpu->sched.decide_at), latest), watch->step_end);
+    uint64_t latest = step_end + (vcpu->model_steps ? 0 : UNCONTENDED_WATCH_MS * clock_per_ms);
+    uint64_t deadline = max_u64(min_u64(atomic_get(&cpu->sched.decide_at), latest), step_end);
 
     /* An earlier timer does as well. This one stays set, so a run of requests pays only once. */
     if (unlikely(cpu->timer_deadline > deadline))
@@ -74,7 +66,7 @@ static struct model_exit enter(struct vcpu *model_vcpu, const struct watch *watc
 
 static COLD void fail(struct vcpu *vcpu, const char *what, uint64_t address)
 {
-    vcpu->partition->model.failed = true;
+    atomic_set(&vcpu->partition->model.failed, true);
     backend_select(vcpu);
     partition_crash(vcpu, "its device model failed: %s 0x%lx", what, address);
 }
@@ -119,19 +111,55 @@ static bool has_replied(const struct vcpu *model_vcpu, struct model_exit exit)
     return exit.kind == MODEL_CALLED && model_vcpu->gprs[EPHOR_RAX] == EPHOR_MODEL_REPLY;
 }
 
-static void count_step(struct vcpu *vcpu, struct watch *watch)
+/*
+ * The time that a vCPU spends on its model without a look at the scheduler is counted in steps of a
+ * millisecond or more. So a pause of the whole machine, as in an SMI, is not taken for a hang.
+ * Returns whether that has been too long.
+ */
+static COLD bool count_step(struct vcpu *vcpu, uint64_t *step_end)
 {
     uint64_t now = rdtsc();
 
-    if (likely(now < watch->step_end))
-        return;
-    watch->step_end = now + clock_per_ms;
-    if (++watch->steps >= vcpu->partition->model.patience_ms && !vcpu->partition->model.failed)
-        fail_at_rip(vcpu, "it hung");
+    *step_end = now + clock_per_ms;
+    if (now >= atomic_get(&vcpu->cpu->sched.decide_at))
+        vcpu->sched.overrun += clock_per_ms;
+    vcpu_note(vcpu, WORK_LOOK);
+    return ++vcpu->model_steps >= vcpu->partition->model.patience_ms &&
+           !atomic_get(&vcpu->partition->model.failed);
+}
+
+/* The wait counts too, or a queue of siblings could hold this CPU for many times as long. */
+static COLD void await_turn(struct vcpu *vcpu, uint16_t ticket)
+{
+    struct model_space *model = &vcpu->partition->model;
+    uint64_t step_end = rdtsc() + clock_per_ms;
+
+    while (!spin_is_turn(&model->lock, ticket)) {
+        struct cpu *busy = atomic_get(&model->last_cpu);
+
+        cpu_relax();
+        if (rdtsc() < step_end)
+            continue;
+        if (count_step(vcpu, &step_end))
+            fail(vcpu, "it hung while a vCPU waited at", vcpu_get(vcpu, REGISTER_RIP));
+        /* The CPU that runs the model may have no timer set for a long time. */
+        if (busy && busy != vcpu->cpu)
+            interrupts_kick(busy);
+    }
+}
+
+static void lock_model(struct vcpu *vcpu)
+{
+    struct model_space *model = &vcpu->partition->model;
+    uint16_t ticket = spin_take_ticket(&model->lock);
+
+    if (unlikely(!spin_is_turn(&model->lock, ticket)))
+        await_turn(vcpu, ticket);
+    atomic_set(&model->last_cpu, vcpu->cpu);
 }
 
 /* Goes on after an exit that was not the reply. Returns whether that has come in the end. */
-static NOINLINE FLATTEN bool serve_on(struct vcpu *vcpu, struct model_exit exit, struct watch watch)
+static NOINLINE FLATTEN bool serve_on(struct vcpu *vcpu, struct model_exit exit, uint64_t step_end)
 {
     struct vcpu *model_vcpu = vcpu->model;
 
@@ -143,10 +171,11 @@ static NOINLINE FLATTEN bool serve_on(struct vcpu *vcpu, struct model_exit exit,
         } else {
             handle_other(vcpu, exit);
         }
-        count_step(vcpu, &watch);
-        if (unlikely(vcpu->partition->model.failed))
+        if (unlikely(rdtsc() >= step_end) && count_step(vcpu, &step_end))
+            fail_at_rip(vcpu, "it hung");
+        if (unlikely(atomic_get(&vcpu->partition->model.failed)))
             return false;
-        exit = enter(model_vcpu, &watch);
+        exit = enter(vcpu, model_vcpu, step_end);
     } while (!has_replied(model_vcpu, exit));
     return true;
 }
@@ -167,10 +196,10 @@ static uint64_t serve(struct vcpu *vcpu, struct ephor_request request, uint64_t 
 {
     struct partition *partition = vcpu->partition;
     struct vcpu *model_vcpu = atomic_get(&vcpu->model);
-    struct watch watch = {.step_end = began + clock_per_ms};
+    uint64_t step_end = began + clock_per_ms;
     struct model_exit exit;
 
-    if (unlikely(!model_vcpu || partition->model.failed))
+    if (unlikely(!model_vcpu || atomic_get(&partition->model.failed)))
         return request.value;
     model_vcpu->cpu = vcpu->cpu;
     backend_select(model_vcpu);
@@ -181,8 +210,8 @@ static uint64_t serve(struct vcpu *vcpu, struct ephor_request request, uint64_t 
     model_vcpu->gprs[EPHOR_RDI] = request.address;
     model_vcpu->gprs[EPHOR_RSI] = request.value;
     model_vcpu->gprs[EPHOR_RDX] = request.kind;
-    exit = enter(model_vcpu, &watch);
-    if (likely(has_replied(model_vcpu, exit)) || serve_on(vcpu, exit, watch))
+    exit = enter(vcpu, model_vcpu, step_end);
+    if (likely(has_replied(model_vcpu, exit)) || serve_on(vcpu, exit, step_end))
         request.value = take_reply(vcpu, model_vcpu->gprs);
     vcpu_select_again(vcpu);
     return request.value;
@@ -203,14 +232,13 @@ NOINLINE FLATTEN uint64_t model_forward(struct vcpu *vcpu, enum ephor_request_sp
                                         uint64_t address, unsigned size, bool write, uint64_t value)
 {
     struct ephor_request request = request_of(vcpu, space, size, write);
-    struct spinlock *lock = &vcpu->partition->model.lock;
     uint64_t began = rdtsc();
 
     request.address = address;
     request.value = value;
-    spin_lock(lock);
+    lock_model(vcpu);
     value = serve(vcpu, request, began);
-    spin_unlock(lock);
+    spin_unlock(&vcpu->partition->model.lock);
     vcpu_count_forwarded(vcpu, began);
     return value & byte_mask(size);
 }
@@ -222,7 +250,7 @@ COLD void model_exchange(struct vcpu *vcpu, enum ephor_request_space space, void
 
     if (!atomic_get(&vcpu->model))
         return;
-    spin_lock(&model->lock);
+    lock_model(vcpu);
     memcpy(model->exchange_area, data, size);
     serve(vcpu, request_of(vcpu, space, 1, true), began);
     memcpy(data, model->exchange_area, size);

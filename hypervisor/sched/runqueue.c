@@ -80,7 +80,7 @@ struct runner *runqueue_before(struct runqueue *queue, struct runner *runner)
 
 void runqueue_charge(struct runner *runner, int64_t time, int64_t unforgiven, bool alone)
 {
-    int64_t floor = alone ? 0 : -MAX_DEBT_QUANTA * runner->quantum - unforgiven;
+    int64_t floor = (alone ? 0 : -MAX_DEBT_QUANTA * runner->quantum) - unforgiven;
 
     runner->credit -= time;
     if (runner->credit < floor)

@@ -43,6 +43,6 @@ struct runner *runqueue_before(struct runqueue *queue, struct runner *runner);
 
 /*
  * A long overrun is taken for a stall and forgiven, except for the part of the time that is
- * `unforgiven`. `alone`: nobody waited meanwhile, so the runner owes nothing beyond its credit.
+ * `unforgiven`. `alone`: nobody waited when it began, so it owes no more than that part.
  */
 void runqueue_charge(struct runner *runner, int64_t time, int64_t unforgiven, bool alone);

@@ -208,8 +208,10 @@ static void deschedule(struct scheduler *sched, enum run_end end, uint64_t until
     spin_lock(&sched->lock);
     sched->current = NULL;
     /* A device model cannot be preempted, so its guest pays for any overrun in full. */
-    runqueue_charge(&vcpu->sched.runner, (int64_t)(now - began), (int64_t)model_time,
+    runqueue_charge(&vcpu->sched.runner, (int64_t)(now - began),
+                    (int64_t)(sched->contended ? model_time : vcpu->sched.overrun),
                     !sched->contended);
+    vcpu->sched.overrun = 0;
     /* Work that came while it was running did not wake it, so it must not sleep on that. */
     if (end == RUN_SLEEP && !atomic_get(&vcpu->pending))
         put_to_sleep(vcpu, SCHED_ASLEEP, until, now);

@@ -42,7 +42,8 @@ struct sched_entry {
     uint64_t since; /* when the time in this state was last accounted for */
     uint64_t run_time;
     uint64_t wait_time;
-    int64_t tokens; /* drawn from the partition's bucket, and not yet spent */
+    uint64_t overrun; /* how long its device model has kept the CPU after its turn was over */
+    int64_t tokens;   /* drawn from the partition's bucket, and not yet spent */
 };
 
 void sched_init(struct scheduler *sched);

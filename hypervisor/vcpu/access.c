@@ -37,3 +37,8 @@ void *vcpu_ram(struct vcpu *vcpu, uint64_t gpa, bool write)
 {
     return guest_memory_find(&vcpu->partition->memory, gpa, write);
 }
+
+bool vcpu_is_wanted(const struct vcpu *vcpu)
+{
+    return atomic_get(&vcpu->pending) & WORK_LOOK;
+}

@@ -32,3 +32,6 @@ unsigned vcpu_cpl(struct vcpu *vcpu);
 
 /* The guest's RAM from `gpa` to the end of its 4 KiB page, or NULL where there is none. */
 void *vcpu_ram(struct vcpu *vcpu, uint64_t gpa, bool write);
+
+/* Whether its turn or a timer may have run out, so that a long instruction should pause. */
+bool vcpu_is_wanted(const struct vcpu *vcpu);

@@ -165,6 +165,7 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
         bool watched;
 
         vcpu->work |= atomic_swap(&vcpu->pending, 0);
+        vcpu->model_steps = 0;
         if (must_stop(vcpu, &end))
             return end;
         now = rdtsc();

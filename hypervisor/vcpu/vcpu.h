@@ -75,6 +75,7 @@ struct vcpu {
     uint8_t windows;         /* the EVENTS_ for which it is to exit as soon as it can take them */
     uint64_t deadline;       /* of its next timer */
     uint64_t other_deadline; /* the same, without its APIC's timer */
+    unsigned model_steps;    /* milliseconds spent on the model since the last long path */
     uint64_t model_deadline; /* when the device model wants a request for work */
     uint64_t turn_end;
     uint64_t timer_lead; /* how early its APIC's timer is raised */

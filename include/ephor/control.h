@@ -170,8 +170,9 @@ enum ephor_control_call {
     EPHOR_CALL_MACHINE_STATUS,
     /*
      * (host-physical address, size up to EPHOR_MAX_HOST_MAP, EPHOR_MAP_ kind). Maps the pages that
-     * the range touches into the host window; they may be mapped already. Refuses the RAM that the
-     * hypervisor manages, the interrupt controllers and the IOMMUs.
+     * the range touches into the host window; they may be mapped already, and then gain the right
+     * to write, but never lose it. Refuses the RAM that the hypervisor manages, the interrupt
+     * controllers and the IOMMUs.
      */
     EPHOR_CALL_HOST_MAP,
     /* (ISA IRQ). From now on that edge-triggered line of the machine raises EPHOR_EVENT_IRQ. */

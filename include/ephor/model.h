@@ -16,8 +16,8 @@
  *     RDX  ephor_request.kind
  *
  * It calls the hypervisor as a guest does (ephor/hypercall.h), but has only the calls below. Its
- * TSC is the machine's. A request that keeps its CPU for EPHOR_MODEL_PATIENCE_MS ends the
- * partition.
+ * TSC is the machine's. If the requests of one exit keep a CPU for EPHOR_MODEL_PATIENCE_MS, the
+ * partition ends.
  */
 #pragma once
 

@@ -178,6 +178,20 @@ static void try_instruction(void)
     ORDER(ORDER_INSTRUCTION, option_number("instruction", 0));
 }
 
+static void knock(void)
+{
+    for (;;)
+        inb(BACKDOOR_PORT);
+}
+
+/* On a CPU of its own, this request would be over before any timer looked at it. */
+static void keep_sibling_waiting(void)
+{
+    apic_enable(XAPIC);
+    smp_start(1, knock);
+    ORDER(ORDER_BURN, time_ticks(40 * BURN_US));
+}
+
 static void try_deadly(void)
 {
     static uint64_t own;
@@ -198,6 +212,8 @@ static void try_deadly(void)
         ORDER(ORDER_RECURSE, 100000);
     else if (option_given("spin"))
         ORDER(ORDER_BURN, UINT64_MAX);
+    else if (option_given("queue"))
+        keep_sibling_waiting();
     else
         try_instruction();
     print("the attempt was survived\n");

@@ -7,9 +7,9 @@ import re
 
 import pytest
 
-from harness import (BOCHS_INTEL, BUILD, MIB, await_end, await_line, await_shell, boot_image,
-                     free_memory, guest, make_image, read_checks, results, run_to_end, slow_clock,
-                     small_partition, stats_of)
+from harness import (BOCHS_AMD, BOCHS_INTEL, BUILD, MIB, await_end, await_line, await_shell,
+                     boot_image, free_memory, guest, make_image, read_checks, results, run_to_end,
+                     slow_clock, small_partition, stats_of)
 from harness.media import write_boot_file
 
 WINDOW = 0x40000000
@@ -47,6 +47,7 @@ def image(tmp_path_factory):
         small_partition("victim", "victim", weight=10, autostart="no"),
         small_partition("rival", "share", "settle=20 measure=400 sti", weight=300, autostart="no"),
         intruder("survey", "survey mib=2", balloon="yes"),
+        intruder("queue", "queue", vcpus=2),
         intruder("burner", "burn"),
         intruder("capped", "burn", cap="20%", weight=1000),
         *(intruder(name, words) for name, (words, _) in DEADLY.items()),
@@ -117,3 +118,10 @@ def test_a_model_takes_no_more_cpu_than_its_guest_may(console):
     assert results(console, "rival")["ran_permille"] / 10 == pytest.approx(60, abs=5)
     elapsed, used = (b - a for a, b in zip(before, times(console, "capped")))
     assert 100 * used / elapsed == pytest.approx(20, abs=3)
+
+
+@pytest.mark.parametrize("machine", [BOCHS_INTEL, BOCHS_AMD], ids=str, indirect=True)
+def test_a_model_cannot_keep_a_second_cpu_waiting(machine, image):
+    """Only Bochs runs two CPUs in step, and is taken for a machine whose clock can be trusted."""
+    with boot_image(machine, image, medium="disk", cpus=2, memory="128M") as console:
+        assert "its device model failed: it hung" in run_to_end(console, "queue")

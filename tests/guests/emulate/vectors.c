@@ -13,7 +13,7 @@ static uint8_t *const seam = (uint8_t *)SEAM;
 #define TRY(move, reg, whole_move, whole_reg, size, keeps_rest, whole_size)                        \
     do {                                                                                           \
         uint8_t *at = seam - ((size)-IN_DEVICE);                                                   \
-        uint8_t after[LARGEST];                                                                    \
+        uint8_t after[LARGEST] = {0};                                                              \
                                                                                                    \
         __asm__ volatile(whole_move " (%0), %%" whole_reg "; " move " %%" reg ", (%1)"             \
                          :                                                                         \

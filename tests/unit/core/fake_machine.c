@@ -212,3 +212,10 @@ void msr_reset(struct msr_state *msrs) {}
 void pvclock_update(struct vcpu *vcpu, bool was_paused) {}
 void pvclock_update_steal_time(struct vcpu *vcpu) {}
 /* clang-format on */
+
+/* One vCPU runs at a time here, so none ever waits for another's device model. */
+void interrupts_kick(const struct cpu *cpu)
+{
+    (void)cpu;
+    abort();
+}

@@ -50,7 +50,7 @@ fake_machine = declare_dependency(link_with: static_library('fake_machine',
   pic: true,
   build_by_default: false,
 ))
-foreach name : ['control_calls', 'grants', 'model', 'policy']
+foreach name : ['host_map', 'control_calls', 'grants', 'model', 'policy']
   unit_tests += {name: files('test_' + name + '.c')}
   unit_dependencies += {name: fake_machine}
 endforeach

@@ -160,11 +160,22 @@ TEST(a_long_pause_of_the_machine_is_no_hang_but_many_calls_are)
     step = clock_hz;
     steps = EPHOR_MODEL_PATIENCE_MS / 2;
     assert_int_equal(read_port(dawdle), ANSWER);
+    assert_true(fake_enter(guest));
     step = clock_per_ms / 10;
     steps = UINT32_MAX;
     assert_int_equal(read_port(dawdle), UINT8_MAX);
     assert_in_range(entries, 10 * EPHOR_MODEL_PATIENCE_MS, 11 * EPHOR_MODEL_PATIENCE_MS);
     assert_string_equal(partition->crash.reason, "its device model failed: it hung at 0x0");
+}
+
+TEST(the_requests_of_one_exit_share_its_patience)
+{
+    step = clock_per_ms;
+    steps = EPHOR_MODEL_PATIENCE_MS * 3 / 4;
+    assert_int_equal(read_port(dawdle), ANSWER);
+    assert_true(fake_enter(guest));
+    assert_int_equal(read_port(dawdle), ANSWER);
+    assert_int_equal(read_port(dawdle), UINT8_MAX);
 }
 
 static uint64_t number;
@@ -230,6 +241,7 @@ int main(void)
         STARTED(the_window_follows_the_split_of_a_huge_page),
         STARTED(only_a_miss_in_the_window_is_forgiven),
         STARTED(a_long_pause_of_the_machine_is_no_hang_but_many_calls_are),
+        STARTED(the_requests_of_one_exit_share_its_patience),
         STARTED(it_has_no_call_of_a_guest_or_of_the_loader),
         STARTED(its_deadline_brings_one_request_for_work),
         STARTED(a_paused_partition_still_takes_commands),

@@ -88,6 +88,10 @@ TEST(time_in_a_device_model_is_owed_in_full)
     runqueue_charge(&debtor, 1000L * SLICE, 1000L * SLICE, false);
     assert_true(forgiven.credit > -100L * SLICE);
     assert_int_equal(debtor.credit, -1000L * SLICE);
+
+    /* Its rival woke in the middle of the turn. */
+    runqueue_charge(&forgiven, 1000L * SLICE, 5L * SLICE, true);
+    assert_int_equal(forgiven.credit, -5L * SLICE);
 }
 
 TEST(a_bucket_holds_its_users_to_its_rate_after_any_rest)

@@ -176,3 +176,8 @@ void model_exchange(struct vcpu *vcpu, enum ephor_request_space space, void *dat
     if (vcpu->after_model)
         vcpu->after_model(data);
 }
+
+bool vcpu_is_wanted(const struct vcpu *vcpu)
+{
+    return vcpu->is_wanted;
+}

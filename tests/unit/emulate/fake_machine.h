@@ -27,6 +27,7 @@ struct vcpu {
     unsigned cpl;
     uint64_t cr8;
     bool refuse_cr_writes;
+    bool is_wanted;
 
     int exception;
     uint32_t error_code;

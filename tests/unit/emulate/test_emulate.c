@@ -196,6 +196,17 @@ TEST(sixteen_bit_addresses_wrap_and_pick_their_segment)
     assert_int_equal(peek(&cpu.device[0x12], 4), 0x7788);
 }
 
+TEST(rep_pauses_when_the_cpu_is_wanted)
+{
+    fake_start(8);
+    cpu.is_wanted = true;
+    REG(RDI) = DEVICE;
+    REG(RCX) = 10;
+    LOAD("\xf3\xaa"); /* rep stosb */
+    assert_int_equal(emulate_mmio(&cpu), EMULATE_PARTIAL);
+    assert_int_equal(REG(RCX), 9);
+}
+
 TEST(rep_goes_in_batches)
 {
     fake_start(8);
@@ -315,6 +326,7 @@ int main(void)
         cmocka_unit_test(a_bit_number_in_a_register_reaches_beyond_the_operand),
         cmocka_unit_test(each_part_of_a_split_operand_goes_its_own_way),
         cmocka_unit_test(sixteen_bit_addresses_wrap_and_pick_their_segment),
+        cmocka_unit_test(rep_pauses_when_the_cpu_is_wanted),
         cmocka_unit_test(rep_goes_in_batches),
         cmocka_unit_test(a_string_that_leaves_the_device_is_handed_back),
         cmocka_unit_test(string_io_uses_the_address_size_and_the_override),
