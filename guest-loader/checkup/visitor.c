@@ -50,15 +50,14 @@ static struct ephor_checkup_mailbox read_mailbox(void)
     struct ephor_checkup_mailbox mailbox = {0};
 
     if (partition->id)
-        hypercall(EPHOR_CALL_MEMORY_READ, partition->id, EPHOR_CHECKUP_MAILBOX, (uintptr_t)&mailbox,
-                  sizeof(mailbox));
+        hypercall_read_memory(partition->id, EPHOR_CHECKUP_MAILBOX, &mailbox, sizeof(mailbox));
     return mailbox;
 }
 
 /* If this fails, the guest gives no answer, and that is reported. */
 static void post(uint64_t address, uint32_t value)
 {
-    hypercall(EPHOR_CALL_MEMORY_WRITE, partition->id, address, (uintptr_t)&value, sizeof(value));
+    hypercall_write_memory(partition->id, address, &value, sizeof(value));
 }
 
 static const char *stage_name(void)

@@ -36,7 +36,7 @@ void board_new_generation(struct board *board, uint64_t address)
     if (!address)
         return;
     random_unique(id, sizeof(id), clock_wall_ns());
-    hypercall(EPHOR_CALL_MEMORY_WRITE, board->id, address, (uintptr_t)id, sizeof(id));
+    hypercall_write_memory(board->id, address, id, sizeof(id));
 }
 
 enum board_power board_power(const struct board *board)

@@ -193,8 +193,7 @@ bool builder_begin(struct partition *partition, struct config_error *error)
 static int64_t copy_piece(uint32_t id, struct kernel_piece *piece)
 {
     uint64_t size = min_u64(piece->size, EPHOR_MAX_COPY);
-    int64_t result =
-        hypercall(EPHOR_CALL_MEMORY_WRITE, id, piece->address, (uintptr_t)piece->data, size);
+    int64_t result = hypercall_write_memory(id, piece->address, piece->data, size);
 
     piece->data = (const uint8_t *)piece->data + size;
     piece->address += size;

@@ -32,8 +32,8 @@ void home_poll(void)
 int64_t home_serve(struct partition *partition, uint64_t request_address)
 {
     struct ephor_store_request request = {0};
-    int64_t result = hypercall(EPHOR_CALL_MEMORY_READ, partition->id, request_address,
-                               (uintptr_t)&request, sizeof(request));
+    int64_t result =
+        hypercall_read_memory(partition->id, request_address, &request, sizeof(request));
 
     if (result < 0)
         return result;
@@ -45,8 +45,7 @@ int64_t home_serve(struct partition *partition, uint64_t request_address)
     if (result < 0 ||
         (request.operation != EPHOR_STORE_READ && request.operation != EPHOR_STORE_LIST))
         return result;
-    return hypercall(EPHOR_CALL_MEMORY_WRITE, partition->id, request_address, (uintptr_t)&request,
-                     sizeof(request));
+    return hypercall_write_memory(partition->id, request_address, &request, sizeof(request));
 }
 
 void home_init(struct partition *partition)

@@ -71,9 +71,9 @@ static void update_shared_info(uint32_t id, const struct ephor_clock *clock)
     struct ephor_pc_image pc = {0};
 
     if (hypercall(EPHOR_CALL_PC_GET, id, (uintptr_t)&pc, 0, 0) == 0 && pc.paravirt.vector)
-        hypercall(EPHOR_CALL_MEMORY_WRITE, id,
-                  pc.paravirt.shared_info + offsetof(struct ephor_shared_info, tsc_hz),
-                  (uintptr_t)values, sizeof(values));
+        hypercall_write_memory(id,
+                               pc.paravirt.shared_info + offsetof(struct ephor_shared_info, tsc_hz),
+                               values, sizeof(values));
 }
 
 void freeze_end(struct partition *partition, const struct snapshot_clocks *clocks)

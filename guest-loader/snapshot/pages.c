@@ -83,8 +83,9 @@ static bool clear(uint32_t id, uint64_t group, unsigned pages)
     static const uint8_t zeros[PAGE_SIZE];
 
     for (; pages; pages &= pages - 1) {
-        if (hypercall(EPHOR_CALL_MEMORY_WRITE, id, group + __builtin_ctz(pages) * PAGE_SIZE,
-                      (uintptr_t)zeros, PAGE_SIZE) < 0)
+        uint64_t address = group + __builtin_ctz(pages) * PAGE_SIZE;
+
+        if (hypercall_write_memory(id, address, zeros, PAGE_SIZE) < 0)
             return false;
     }
     return true;

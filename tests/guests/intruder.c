@@ -9,9 +9,8 @@
 #include "tests/guests/runtime/runtime.h"
 #include "tests/planted/orders.h"
 
-#define RETURN_OPCODE 0xc3
-#define RANDOM_CALLS  3000
-#define BURN_US       5000
+#define RANDOM_CALLS 3000
+#define BURN_US      5000
 
 #define TYPE_LDT               0x82 /* both with the present bit */
 #define TYPE_TSS               0x89
@@ -132,7 +131,7 @@ static void call_at_random(void)
 
 static void run_code_at(uint64_t address)
 {
-    ORDER(ORDER_POKE, address, RETURN_OPCODE);
+    ORDER(ORDER_POKE, address, OPCODE_RET);
     ORDER(ORDER_JUMP, address);
 }
 

@@ -8,9 +8,9 @@
 #include "device-model/runtime/guest.h"
 #include "device-model/runtime/window.h"
 #include "lib/x86.h"
+#include "lib/x86_bits.h"
 #include "tests/planted/orders.h"
 
-#define MSR_LSTAR    0xc0000082
 #define PORT_SERIAL  0x3f8
 #define LDT_SELECTOR 0x0f
 
