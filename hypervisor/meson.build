@@ -15,7 +15,7 @@ core_sources = files(
   'log/backtrace.c', 'log/console.c', 'log/log.c', 'log/panic.c', 'log/uarts.c',
   'memory/balloon.c', 'memory/frames.c', 'memory/guest.c', 'memory/host.c', 'memory/pages.c',
   'memory/pagetable.c',
-  'model/calls.c', 'model/request.c', 'model/space.c',
+  'model/calls.c', 'model/request.c', 'model/sandbox.c', 'model/space.c',
   'paravirt/channel.c', 'paravirt/console_ring.c', 'paravirt/grant.c', 'paravirt/link.c',
   'partition/loader_boot.c', 'partition/loader_events.c', 'partition/loader_failure.c',
   'partition/loader_service.c', 'partition/partition.c',

@@ -31,7 +31,9 @@ uint64_t ports_bitmap(const struct vcpu *vcpu)
 {
     const struct partition *partition = vcpu->partition;
 
-    if (partition->assignment.ports && !vcpu->is_model)
+    if (vcpu->is_model)
+        return host_image_address(guest_bitmap);
+    if (partition->assignment.ports)
         return virt_to_phys(partition->assignment.ports);
     return host_image_address(vcpu_is_loader(vcpu) ? loader_bitmap : guest_bitmap);
 }

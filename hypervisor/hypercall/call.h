@@ -102,6 +102,7 @@ int64_t call_memory_scan(const struct call *call);
 int64_t call_model_map(const struct call *call);
 int64_t call_model_start(const struct call *call);
 int64_t call_model_command(const struct call *call);
+int64_t call_sandbox_run(const struct call *call);
 int64_t call_work_post(const struct call *call);
 
 /* paravirt_calls.c */

@@ -23,6 +23,7 @@ static const struct handler {
     {EPHOR_CALL_MEMORY_WRITE, ON_GUEST | IN_SERVICE, call_memory_write},
     {EPHOR_CALL_NOTICE_POST, ON_GUEST | IN_SERVICE, call_notice_post},
     {EPHOR_CALL_WAIT, 0, call_wait},
+    {EPHOR_CALL_SANDBOX_RUN, 0, call_sandbox_run},
     {EPHOR_CALL_NEXT_NOTICE, 0, call_next_notice},
     {EPHOR_CALL_UART_READ, ON_GUEST, call_uart_read},
     {EPHOR_CALL_UART_WRITE, ON_GUEST, call_uart_write},

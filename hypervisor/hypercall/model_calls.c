@@ -42,6 +42,17 @@ int64_t call_model_command(const struct call *call)
     return EPHOR_E_AGAIN;
 }
 
+int64_t call_sandbox_run(const struct call *call)
+{
+    struct ephor_sandbox sandbox;
+    int64_t end;
+
+    if (!call_read(call, call->arguments[0], &sandbox, sizeof(sandbox)))
+        return EPHOR_E_INVALID;
+    end = model_run_sandbox(call->caller, &sandbox, call->arguments[1], call->arguments[2]);
+    return call_return(call, call->arguments[0], &sandbox, sizeof(sandbox)) ? EPHOR_E_INVALID : end;
+}
+
 int64_t call_work_post(const struct call *call)
 {
     if (call->arguments[1] >= call->target->vcpu_count)

@@ -8,6 +8,7 @@
 
 #include "ephor/control.h"
 #include "ephor/model.h"
+#include "ephor/sandbox.h"
 #include "ephor/task.h"
 #include "hypervisor/memory/guest.h"
 #include "lib/spinlock.h"
@@ -62,6 +63,15 @@ void model_exchange(struct vcpu *vcpu, enum ephor_request_space space, void *dat
 
 /* Passes on the command that the loader has posted. */
 void model_take_command(struct vcpu *vcpu);
+
+/* 64-bit mode in ring 3, with interrupts on and no descriptor tables. */
+struct ephor_vcpu_state model_user_state(uint64_t page_table);
+
+/* sandbox.c. The second is EPHOR_CALL_SANDBOX_RUN, for the loader's main vCPU. */
+
+MUST_CHECK bool model_create_sandbox(struct partition *loader);
+int64_t model_run_sandbox(struct vcpu *loader, struct ephor_sandbox *sandbox, uint64_t deadline,
+                          bool is_new);
 
 /* calls.c. Carries out any call but the reply, from the registers of the vCPU's model vCPU. */
 int64_t model_serve_call(struct vcpu *vcpu);

@@ -19,18 +19,25 @@
 /* When nobody else wants the CPU, this is soon enough to notice that a model hangs. */
 #define UNCONTENDED_WATCH_MS 1000
 
-/* In ring 3, with interrupts on and no descriptor tables. The vector registers are its guest's. */
-static COLD void set_up_registers(struct vcpu *model_vcpu)
+struct ephor_vcpu_state model_user_state(uint64_t page_table)
 {
     struct ephor_vcpu_state state;
 
-    vcpu_state_long_mode(&state, model_vcpu->partition->model.start.page_table);
+    vcpu_state_long_mode(&state, page_table);
     for (unsigned id = EPHOR_ES; id <= EPHOR_GS; id++) {
         state.segments[id].selector |= SELECTOR_RPL;
         state.segments[id].attributes |= SELECTOR_RPL << EPHOR_SEGMENT_DPL_SHIFT;
     }
     state.segments[EPHOR_TR].limit = 0; /* no I/O bitmap */
     state.rflags |= RFLAGS_IF;
+    return state;
+}
+
+/* A model works on its guest's vector registers. */
+static COLD void set_up_registers(struct vcpu *model_vcpu)
+{
+    struct ephor_vcpu_state state = model_user_state(model_vcpu->partition->model.start.page_table);
+
     state.cr4 |= cpuid_offer.cr4 & (CR4_OSFXSR | CR4_OSXSAVE);
     vcpu_load_state(model_vcpu, &state);
     backend_set_tsc_offset(model_vcpu, 0);

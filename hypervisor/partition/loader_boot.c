@@ -145,6 +145,8 @@ void loader_start(void)
     if (partition_create(1, true) != EPHOR_LOADER_ID)
         out_of_memory();
     loader = partition_find(EPHOR_LOADER_ID);
+    if (!model_create_sandbox(loader))
+        out_of_memory();
     /* The shell must answer however busy the guests are. */
     loader->schedule = (struct ephor_schedule){.weight = EPHOR_MAX_WEIGHT};
     cpuset_add(&loader->schedule.cpus, 0);

@@ -121,13 +121,14 @@ static inline bool vcpu_is_loader(const struct vcpu *vcpu)
     return vcpu->partition->id == EPHOR_LOADER_ID;
 }
 
-/* The nested page tables under which a vCPU runs. */
+/* The nested page tables under which a vCPU runs. Sandboxes have the loader's own. */
 static inline uint64_t vcpu_nested_root(const struct vcpu *vcpu)
 {
     const struct partition *partition = vcpu->partition;
+    bool is_device_model = vcpu->is_model && !vcpu_is_loader(vcpu);
 
     return virt_to_phys(
-        (vcpu->is_model ? &partition->model.memory : &partition->memory)->table.root);
+        (is_device_model ? &partition->model.memory : &partition->memory)->table.root);
 }
 
 /* The TSCs of a guest's vCPUs start together, at zero. */

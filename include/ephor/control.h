@@ -215,6 +215,11 @@ enum ephor_control_call {
      * low 32 bits of the reply, or E_STATE if the model has failed.
      */
     EPHOR_CALL_MODEL_COMMAND,
+    /*
+     * (ephor_sandbox *, TSC deadline, whether it is another sandbox than last time or has lost
+     * pages). Runs it until its next exit, updates its registers, and returns an ephor_sandbox_end.
+     */
+    EPHOR_CALL_SANDBOX_RUN,
 
     /*
      * (ephor_iommus *). Once, and before DMA_ALLOCATE. Makes tables in which no device reaches
