@@ -12,7 +12,6 @@
 #include "guest-loader/console/view.h"
 #include "guest-loader/debug/session.h"
 #include "guest-loader/disk/disks.h"
-#include "guest-loader/disk/drives.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/service.h"
@@ -25,6 +24,7 @@
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/selftest.h"
 #include "guest-loader/runtime/verdict.h"
+#include "guest-loader/runtime/wait.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/usb/usb.h"
 #include "lib/stack_protector.h"
@@ -45,7 +45,7 @@ static void take_notices(void)
 {
     /* Bounded, because running guests may post them as fast as they are taken. */
     for (unsigned taken = 0; taken <= partition_count(); taken++) {
-        int64_t id = hypercall(EPHOR_CALL_NEXT_NOTICE, 0, 0, 0, 0);
+        int64_t id = control_next_notice();
 
         if (id <= EPHOR_LOADER_ID) {
             next_batch = clock_after_ms(NOTICE_BATCH_MS);
@@ -64,7 +64,7 @@ static uint32_t sleep_until_needed(uint32_t mask)
 
     do {
         deadline = min_u64(deadline, clock_take_wake_time());
-        events = drives_wait(mask, deadline);
+        events = wait_for_events(mask, deadline);
     } while (!events && clock_now() < deadline);
     return events;
 }
@@ -85,6 +85,14 @@ static void wait_for_work(void)
         journal_read_hypervisor();
     terminal_poll(events);
     reports_poll(events);
+}
+
+static void tell_of_surprise(void)
+{
+    const char *function = hypercall_take_surprise();
+
+    if (function)
+        journal_say("internal error: the hypervisor has refused a call from %s()", function);
 }
 
 void loader_main(const struct ephor_boot_info *info)
@@ -113,6 +121,7 @@ void loader_main(const struct ephor_boot_info *info)
     }
     for (;;) {
         wait_for_work();
+        tell_of_surprise();
         fiber_poll();
         disks_poll();
         lifecycle_poll();

@@ -235,7 +235,7 @@ enum assign_result assign_continue(struct partition *partition, struct config_er
 
     if (!all->count || all->attached)
         return ASSIGN_DONE;
-    result = hypercall(EPHOR_CALL_DOMAIN_FILL, partition->id, all->domain, 0, 0);
+    result = control_domain_fill(partition->id, all->domain);
     if (result < 0 && result != EPHOR_E_AGAIN)
         return fail(error, all->functions[0],
                     result == EPHOR_E_INVALID ? "the IOMMU has too few domains or address bits"

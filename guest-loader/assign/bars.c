@@ -77,10 +77,9 @@ static void move(uint32_t id, struct direct_range *range, uint64_t gpa, uint64_t
     if (!range->size || range->wanted_at == gpa)
         return;
     if (range->mapped)
-        hypercall(EPHOR_CALL_BAR_UNMAP, id, range->wanted_at + range->offset, range->mapped, 0);
+        EXPECT(control_bar_unmap(id, range->wanted_at + range->offset, range->mapped));
     if (gpa)
-        mapped = hypercall(EPHOR_CALL_BAR_MAP, id, gpa + range->offset, range->size,
-                           hpa + range->offset);
+        mapped = control_bar_map(id, gpa + range->offset, range->size, hpa + range->offset);
     range->wanted_at = gpa;
     range->mapped = mapped < 0 ? 0 : mapped;
 }

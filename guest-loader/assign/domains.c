@@ -81,12 +81,12 @@ void domains_give_back(unsigned domain)
 /* Under each name that its requests may arrive with. */
 static int64_t attach(const struct real_function *real, unsigned domain)
 {
-    int64_t error = hypercall(EPHOR_CALL_DEVICE_ATTACH, real->requester, domain, 0, 0);
+    int64_t error = control_device_attach(real->requester, domain);
 
     if (!error && real->alias != real->requester)
-        error = hypercall(EPHOR_CALL_DEVICE_ATTACH, real->alias, domain, 0, 0);
+        error = control_device_attach(real->alias, domain);
     if (!error && real->dma_alias != real->requester)
-        error = hypercall(EPHOR_CALL_DEVICE_ATTACH, real->dma_alias, domain, 0, 0);
+        error = control_device_attach(real->dma_alias, domain);
     return error;
 }
 
@@ -96,8 +96,8 @@ static int64_t reserve(unsigned domain, const struct reserved_range *range)
     int64_t error = 0;
 
     for (uint64_t done = 0; done < range->size && !error; done += EPHOR_MAX_RESERVE)
-        error = hypercall(EPHOR_CALL_DOMAIN_RESERVE, domain, range->address + done,
-                          min_u64(range->size - done, EPHOR_MAX_RESERVE), 0);
+        error = control_domain_reserve(domain, range->address + done,
+                                       min_u64(range->size - done, EPHOR_MAX_RESERVE));
     return error;
 }
 
@@ -208,7 +208,7 @@ static const char *prepare(void)
     reader.iommus.ecam =
         (uintptr_t)first->window - EPHOR_HOST_WINDOW - first->requester * PAGE_SIZE;
     reader.iommus.bus_count = (all->functions[all->count - 1].requester >> 8) + 1U;
-    switch (hypercall(EPHOR_CALL_IOMMU_PREPARE, (uintptr_t)&reader.iommus, 0, 0, 0)) {
+    switch (control_iommu_prepare(&reader.iommus)) {
     case 0:
         return NULL;
     case EPHOR_E_NO_MEMORY:
@@ -242,7 +242,7 @@ static const char *start(const struct acpi_header *dmar, const struct acpi_heade
         all->functions[i].has_acs = inventory_enable_acs(&all->functions[i]);
     groups_find(all, reserved);
     keep_firmware_going();
-    hypercall(EPHOR_CALL_IOMMU_ENABLE, 0, 0, 0, 0);
+    EXPECT(control_iommu_enable());
     return NULL;
 }
 
@@ -289,6 +289,5 @@ int64_t domains_claim(uint16_t segment, uint16_t requester, struct ephor_msi *me
 
     if (error)
         return error;
-    return hypercall(EPHOR_CALL_DEVICE_CLAIM, real ? real->alias : requester, (uintptr_t)message, 0,
-                     0);
+    return control_device_claim(real ? real->alias : requester, message);
 }

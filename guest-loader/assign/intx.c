@@ -21,8 +21,8 @@ void intx_wire(struct assigned_function *assigned, bool wired)
     const struct real_function *real = assigned->real;
 
     if (real->gsi && wired != assigned->intx_wired &&
-        hypercall(EPHOR_CALL_INTX_SET, assigned->id, real->requester, real->gsi,
-                  wired ? pci_slot_irq(assigned->function.slot) : EPHOR_NO_LINE) == 0)
+        control_intx_set(assigned->id, real->requester, real->gsi,
+                         wired ? pci_slot_irq(assigned->function.slot) : EPHOR_NO_LINE) == 0)
         assigned->intx_wired = wired;
 }
 
@@ -33,14 +33,14 @@ void intx_update(struct assigned_function *assigned)
                   !(header->command & PCI_COMMAND_INTX_DISABLE);
 
     if (!assigned->real->gsi && wanted && !assigned->intx_wanted)
-        hypercall_post_notice(assigned->id);
+        EXPECT(control_notice_post(assigned->id));
     atomic_set(&assigned->intx_wanted, wanted);
     intx_wire(assigned, wanted);
 }
 
 static int64_t probe(unsigned gsi)
 {
-    return hypercall(EPHOR_CALL_INTX_PROBE, gsi, 0, 0, 0);
+    return control_intx_probe(gsi);
 }
 
 static bool follows(const struct assigned_function *assigned, unsigned gsi)

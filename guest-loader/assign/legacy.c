@@ -213,7 +213,7 @@ bool legacy_give(uint32_t id, const struct config_partition *config, struct conf
 {
     for (const struct config_ports *ports = config->ports;
          ports < config->ports + config->ports_count; ports++) {
-        int64_t result = hypercall(EPHOR_CALL_PORTS_GIVE, id, ports->first, ports->last, 0);
+        int64_t result = control_ports_give(id, ports->first, ports->last);
 
         if (result < 0)
             return text_fail(error, "ports 0x%x-0x%x: %s", ports->first, ports->last,
@@ -221,7 +221,7 @@ bool legacy_give(uint32_t id, const struct config_partition *config, struct conf
     }
     for (const struct config_irq *irq = config->irqs; irq < config->irqs + config->irq_count;
          irq++) {
-        int64_t result = hypercall(EPHOR_CALL_IRQ_GIVE, id, irq->number, 0, 0);
+        int64_t result = control_irq_give(id, irq->number);
 
         if (result < 0)
             return text_fail(error, "irq %u %s", irq->number,

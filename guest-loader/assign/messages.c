@@ -51,8 +51,7 @@ int64_t messages_open(struct assigned_function *assigned)
     for (unsigned i = 0; i < assigned->vector_count; i++) {
         struct real_vector *vector = &assigned->vectors[i];
 
-        vector->handle = hypercall(EPHOR_CALL_MESSAGE_OPEN, assigned->id, assigned->real->alias,
-                                   (uintptr_t)&vector->real, 0);
+        vector->handle = control_message_open(assigned->id, assigned->real->alias, &vector->real);
         if (vector->handle < 0)
             return vector->handle;
     }
@@ -66,7 +65,7 @@ static void tell(struct assigned_function *assigned, unsigned index, struct epho
     if (message.address == vector->guest.address && message.data == vector->guest.data)
         return;
     vector->guest = message;
-    hypercall(EPHOR_CALL_MESSAGE_SET, assigned->id, vector->handle, message.address, message.data);
+    EXPECT(control_message_set(assigned->id, vector->handle, message.address, message.data));
 }
 
 static volatile uint8_t *real_entry(const struct assigned_function *assigned, uint64_t index)

@@ -67,7 +67,7 @@ void reports_take_faults(void)
     struct ephor_fault fault = {0};
 
     for (unsigned taken = 0; taken < FAULTS_PER_POLL; taken++) {
-        if (hypercall(EPHOR_CALL_IOMMU_FAULT, (uintptr_t)&fault, 0, 0, 0) < 0)
+        if (control_iommu_fault(&fault) < 0)
             return;
         report_fault(&fault);
     }
@@ -78,7 +78,7 @@ static void end_storms(void)
     static uint64_t next_about_pins;
 
     for (unsigned ended = 0; ended < MAX_STORMS; ended++) {
-        int64_t id = hypercall(EPHOR_CALL_STORM_END, 0, 0, 0, 0);
+        int64_t id = control_storm_end();
         struct partition *partition = id > 0 ? partition_with_id((uint32_t)id) : NULL;
 
         if (id < 0)

@@ -82,7 +82,7 @@ static void check_mitigations(void)
     struct note lack;
 
     page_announce("defences", "turning the mitigations on");
-    hypercall(EPHOR_CALL_SET_MITIGATIONS, true, 0, 0, 0);
+    EXPECT(control_set_mitigations(true));
     chosen = notes_take("mitigations: ");
     lack = notes_take("update its microcode");
     page_report(lack.count ? PAGE_WARN : PAGE_OK, "defences", "%s%s%s",

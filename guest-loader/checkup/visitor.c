@@ -4,13 +4,13 @@
 #include "config/text.h"
 #include "ephor/state.h"
 #include "guest-loader/checkup/notes.h"
-#include "guest-loader/disk/drives.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/schedule.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/wait.h"
 #include "lib/cpuset.h"
 #include "lib/string.h"
 
@@ -50,14 +50,15 @@ static struct ephor_checkup_mailbox read_mailbox(void)
     struct ephor_checkup_mailbox mailbox = {0};
 
     if (partition->id)
-        hypercall_read_memory(partition->id, EPHOR_CHECKUP_MAILBOX, &mailbox, sizeof(mailbox));
+        EXPECT(
+            control_memory_read(partition->id, EPHOR_CHECKUP_MAILBOX, &mailbox, sizeof(mailbox)));
     return mailbox;
 }
 
 /* If this fails, the guest gives no answer, and that is reported. */
 static void post(uint64_t address, uint32_t value)
 {
-    hypercall_write_memory(partition->id, address, &value, sizeof(value));
+    EXPECT(control_memory_write(partition->id, address, &value, sizeof(value)));
 }
 
 static const char *stage_name(void)
@@ -164,7 +165,7 @@ static bool measure_offset(struct tsc_lead *offset)
         struct ephor_clock clock = {0};
         uint64_t before = clock_now();
 
-        if (hypercall(EPHOR_CALL_CLOCK_GET, partition->id, (uintptr_t)&clock, 0, 0) < 0)
+        if (control_clock_get(partition->id, &clock) < 0)
             return false;
         narrow(offset, clock.tsc, before, clock_now());
     }
@@ -182,7 +183,7 @@ static bool ping(struct tsc_lead *lead)
     while (read_mailbox().pong != last_ping) {
         if (clock_now() >= deadline)
             return false;
-        drives_keep_up();
+        wait_keep_up();
         cpu_relax();
     }
     after = clock_now();

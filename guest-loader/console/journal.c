@@ -66,7 +66,7 @@ void journal_read_hypervisor(void)
     size_t count;
 
     do {
-        count = hypercall_move(EPHOR_CALL_LOG_READ, bytes, sizeof(bytes));
+        count = EXPECT(control_log_read(bytes, sizeof(bytes)));
         for (size_t i = 0; i < count; i++) {
             log_position++;
             if (bytes[i] == '\n')

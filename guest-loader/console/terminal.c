@@ -3,11 +3,11 @@
 
 #include "drivers/ansi.h"
 #include "drivers/keyboard.h"
-#include "guest-loader/disk/drives.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/wait.h"
 #include "guest-loader/usb/usb.h"
 #include "lib/ascii.h"
 #include "lib/format.h"
@@ -70,8 +70,8 @@ void terminal_init(void)
 {
     init_screen(&machine->screen);
     has_keyboard = keyboard_init(&keyboard);
-    if (has_keyboard)
-        hypercall(EPHOR_CALL_HOST_IRQ, KEYBOARD_IRQ, 0, 0, 0);
+    /* Without its interrupt, nothing would tell that a key has been pressed. */
+    has_keyboard = has_keyboard && control_host_irq(KEYBOARD_IRQ) == 0;
     keyboard_has_input = has_keyboard;
 }
 
@@ -89,7 +89,7 @@ static void fetch_input(void)
         size_t count;
 
         if (serial_has_input) {
-            count = hypercall_move(EPHOR_CALL_CONSOLE_READ, bytes, sizeof(bytes));
+            count = EXPECT(control_console_read(bytes, sizeof(bytes)));
             serial_has_input = count == sizeof(bytes);
         } else {
             count = keyboard_read(&keyboard, bytes, sizeof(bytes));
@@ -147,19 +147,19 @@ bool terminal_has_input(void)
     char byte;
 
     /* This call also has the hypervisor empty the UART, whose interrupt may be yet to come. */
-    hypercall(EPHOR_CALL_CONSOLE_PENDING, 0, 0, 0, 0);
+    EXPECT(control_console_pending());
     serial_has_input = true;
     return terminal_peek(&byte);
 }
 
 static uint64_t serial_backlog(void)
 {
-    return hypercall(EPHOR_CALL_CONSOLE_PENDING, 0, 0, 0, 0);
+    return EXPECT(control_console_pending());
 }
 
 static void wait_for_serial(void)
 {
-    drives_wait(EPHOR_EVENT_CONSOLE_OUT, clock_after_ms(POLL_MS));
+    wait_for_events(EPHOR_EVENT_CONSOLE_OUT, clock_after_ms(POLL_MS));
     /* The wait may have consumed an event that the main loop expects, so ask for another round. */
     clock_wake_now();
 }
@@ -170,7 +170,7 @@ void terminal_write_serial(const char *bytes, size_t size)
 
     mid_line |= size > 0;
     for (;;) {
-        size_t written = hypercall_move(EPHOR_CALL_CONSOLE_WRITE, (char *)bytes, size);
+        size_t written = EXPECT(control_console_write(bytes, min_u64(size, EPHOR_MAX_COPY)));
 
         if (written > 0) {
             stalled = false;
@@ -190,7 +190,7 @@ void terminal_write_screen(const char *bytes, size_t size)
     /* Scrolling a framebuffer is slow, and without a serial line nothing here ever sleeps. */
     for (size_t done = 0; done < size; done += SCREEN_BYTES) {
         ansi_write(&display, bytes + done, min_u64(size - done, SCREEN_BYTES));
-        drives_keep_up();
+        wait_keep_up();
     }
 }
 

@@ -86,7 +86,7 @@ static void read_output(struct tty *tty)
 
     if (!tty->readable || backlog > BACKLOG_MAX / 2)
         return;
-    count = hypercall_move_for(EPHOR_CALL_UART_READ, tty->id, bytes, BACKLOG_MAX - backlog);
+    count = EXPECT(control_uart_read(tty->id, bytes, BACKLOG_MAX - backlog));
     tty->readable = count == BACKLOG_MAX - backlog;
     tty->overrun_possible |= tty->readable;
     if (count > 0) {
@@ -115,7 +115,7 @@ static void write_input(struct tty *tty)
 
     if (size == 0)
         return;
-    count = hypercall_move_for(EPHOR_CALL_UART_WRITE, tty->id, input->bytes + offset, size);
+    count = EXPECT(control_uart_write(tty->id, input->bytes + offset, size));
     input->read += (uint32_t)count;
     if (count > 0) {
         tty->last_input = clock_now();

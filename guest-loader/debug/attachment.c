@@ -113,8 +113,7 @@ void attachment_hold(void)
 
     lifecycle_stop_in_gdb(partition);
     if (!clock_is_saved)
-        clock_is_saved =
-            hypercall(EPHOR_CALL_CLOCK_GET, partition->id, (uintptr_t)&clock, 0, 0) == 0;
+        clock_is_saved = control_clock_get(partition->id, &clock) == 0;
 }
 
 void attachment_resume(void)
@@ -126,7 +125,7 @@ void attachment_resume(void)
         (partition->state != PARTITION_PAUSED && partition->state != PARTITION_RUNNING))
         return;
     if (clock_is_saved)
-        hypercall(EPHOR_CALL_CLOCK_SET, partition->id, (uintptr_t)&clock, 0, 0);
+        EXPECT(control_clock_set(partition->id, &clock));
     clock_is_saved = false;
     lifecycle_continue_from_gdb(partition);
 }

@@ -35,8 +35,8 @@ const char *paging_mode_name(const struct ephor_vcpu_state *registers)
 
 bool paging_copy(uint32_t id, uint64_t gpa, void *data, size_t size, bool to_guest)
 {
-    return (to_guest ? hypercall_write_memory(id, gpa, data, size)
-                     : hypercall_read_memory(id, gpa, data, size)) == 0;
+    return (to_guest ? control_memory_write(id, gpa, data, size)
+                     : control_memory_read(id, gpa, data, size)) == 0;
 }
 
 static void narrow_rights(struct paging_walk *walk, uint64_t entry)

@@ -57,7 +57,7 @@ void session_init(uint16_t port)
         journal_say("gdb must use the console: gdb= is of no use, since %s", problem);
     if (problem)
         return;
-    has_interrupt = hypercall(EPHOR_CALL_HOST_IRQ, uart.irq, 0, 0, 0) == 0;
+    has_interrupt = control_host_irq(uart.irq) == 0;
     gdb.write = queue_output;
 }
 

@@ -12,7 +12,8 @@
 #include "guest-loader/debug/step.h"
 #include "guest-loader/partition/panic.h"
 #include "guest-loader/runtime/clock.h"
-#include "guest-loader/runtime/state.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/wait.h"
 #include "lib/x86_bits.h"
 
 /* A step that goes astray, as through a task gate, holds interrupts back no longer than this. */
@@ -88,7 +89,7 @@ void target_remove(struct breakpoint breakpoint)
 
 static void configure(unsigned vcpu, struct ephor_debug settings)
 {
-    state_ask(EPHOR_CALL_DEBUG_SET, id(), vcpu, (uintptr_t)&settings);
+    WAIT_FOR_ANSWER(control_debug_set(id(), vcpu, &settings));
 }
 
 static void run(void)

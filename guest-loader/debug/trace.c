@@ -21,8 +21,7 @@ static struct {
 
 static bool apply(const struct partition *partition, uint32_t kinds)
 {
-    return hypercall(EPHOR_CALL_TRACE_SET, partition->id, kinds, partition->debug.trace_tag, 0) ==
-           0;
+    return control_trace_set(partition->id, kinds, partition->debug.trace_tag) == 0;
 }
 
 bool trace_set(struct partition *partition, uint32_t kinds)
@@ -78,7 +77,7 @@ bool trace_show_more(void)
 
         if (terminal_is_busy())
             return true;
-        found = hypercall(EPHOR_CALL_TRACE_READ, showing.cpu, (uintptr_t)&record, 0, 0) == 0;
+        found = control_trace_read(showing.cpu, &record) == 0;
         if (found)
             show(&record);
         if (!found || record.time > showing.until)

@@ -16,7 +16,7 @@ static struct disk *closed_disks; /* kept for their buffers, which are the loade
 void disk_wake_main(uint32_t id)
 {
     if (id != EPHOR_LOADER_ID)
-        hypercall_post_notice(id);
+        EXPECT(control_notice_post(id));
 }
 
 void disk_wake_user(uint32_t id, unsigned vcpu)

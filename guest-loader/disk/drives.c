@@ -5,17 +5,12 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
-#include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
-#include "guest-loader/usb/usb.h"
+#include "guest-loader/runtime/wait.h"
 
 #define WATCH_MS     20
 #define POLLS_PER_MS 5
-#define PAUSE_MS     1
 #define COMPLAINT_MS 10000 /* the least time between two lines about a port's errors */
-
-/* IDE has only ISA lines, whose event it shares with the keyboard and gdb's UART. */
-#define DRIVE_EVENTS (EPHOR_EVENT_DEVICE | EPHOR_EVENT_IRQ)
 
 struct watched_port {
     struct fiber fiber; /* while this runs, it has the hardware to itself */
@@ -31,26 +26,6 @@ struct watched_port {
 static struct watched_port *ports;
 static uint64_t watch_interval;
 static uint64_t poll_interval;
-static uint32_t kept_events; /* taken for the drives' sake, and still owed to the main loop */
-
-struct queue *drives_queue(struct drive_port *hardware)
-{
-    struct watched_port *port = ports;
-
-    while (port && port->queue.port != hardware)
-        port = port->next;
-    if (port)
-        return &port->queue;
-    port = memory_allocate(sizeof(*port));
-    if (!port)
-        return NULL;
-    queue_init(&port->queue, hardware);
-    port->next = ports;
-    ports = port;
-    watch_interval = clock_from_ms(WATCH_MS);
-    poll_interval = clock_from_ms(1) / POLLS_PER_MS;
-    return &port->queue;
-}
 
 static void tell(const struct watched_port *port, const char *what)
 {
@@ -116,11 +91,11 @@ static uint64_t plan(void)
     return interval == NEVER ? NEVER : clock_now() + interval;
 }
 
-static void serve(bool interrupted)
+static void serve(uint32_t events)
 {
     for (struct watched_port *port = ports; port; port = port->next) {
         if (queue_need(&port->queue) != QUEUE_NEEDS_NOTHING) {
-            queue_serve(&port->queue, interrupted);
+            queue_serve(&port->queue, events != 0);
             tell_of_errors(port);
         }
         if (queue_need(&port->queue) == QUEUE_NEEDS_RESET && !fiber_is_running(&port->fiber))
@@ -130,33 +105,25 @@ static void serve(bool interrupted)
     }
 }
 
-uint32_t drives_wait(uint32_t mask, uint64_t deadline)
+struct queue *drives_queue(struct drive_port *hardware)
 {
-    uint32_t events;
+    static struct wait_server server = {.plan = plan, .serve = serve};
+    struct watched_port *port = ports;
 
-    deadline = kept_events & mask ? 0 : min_u64(deadline, plan());
-    events = (uint32_t)hypercall(EPHOR_CALL_WAIT, mask | DRIVE_EVENTS, deadline, 0, 0);
-    usb_serve(events & EPHOR_EVENT_DEVICE);
-    serve(events & DRIVE_EVENTS);
-    events |= kept_events;
-    kept_events = events & EPHOR_EVENT_IRQ & ~mask;
-    return events & mask;
-}
-
-void drives_keep_up(void)
-{
-    static uint64_t next_time;
-
-    if (clock_now() < next_time)
-        return;
-    drives_wait(0, 0);
-    next_time = clock_after_ms(PAUSE_MS);
-}
-
-void drives_pause(void)
-{
-    drives_wait(0, clock_after_ms(PAUSE_MS));
-    fiber_poll();
+    while (port && port->queue.port != hardware)
+        port = port->next;
+    if (port)
+        return &port->queue;
+    port = memory_allocate(sizeof(*port));
+    if (!port)
+        return NULL;
+    queue_init(&port->queue, hardware);
+    port->next = ports;
+    ports = port;
+    watch_interval = clock_from_ms(WATCH_MS);
+    poll_interval = clock_from_ms(1) / POLLS_PER_MS;
+    wait_add_server(&server);
+    return &port->queue;
 }
 
 static void shut_down(void *argument)
@@ -190,7 +157,7 @@ static void wait_for_fibers(void)
 {
     for (const struct watched_port *port = ports; port; port = port->next) {
         while (fiber_is_running(&port->fiber))
-            drives_pause();
+            wait_a_moment();
     }
 }
 
@@ -205,6 +172,6 @@ void drives_shut_down(void)
     }
     fiber_start(&unused, shut_down_unused, NULL);
     while (fiber_is_running(&unused))
-        drives_pause();
+        wait_a_moment();
     wait_for_fibers();
 }

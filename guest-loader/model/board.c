@@ -6,7 +6,7 @@
 #include "guest-loader/random/random.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
-#include "guest-loader/runtime/state.h"
+#include "guest-loader/runtime/wait.h"
 #include "lib/atomic.h"
 
 uint64_t board_power_on(struct board *board)
@@ -36,7 +36,8 @@ void board_new_generation(struct board *board, uint64_t address)
     if (!address)
         return;
     random_unique(id, sizeof(id), clock_wall_ns());
-    hypercall_write_memory(board->id, address, id, sizeof(id));
+    if (control_memory_write(board->id, address, id, sizeof(id)) < 0)
+        board->generation_address = 0;
 }
 
 enum board_power board_power(const struct board *board)
@@ -101,7 +102,7 @@ int64_t board_command(const struct board *board, enum board_command command)
     int64_t result;
 
     do
-        result = state_ask(EPHOR_CALL_MODEL_COMMAND, board->id, command, 0);
+        result = WAIT_FOR_ANSWER(control_model_command(board->id, command));
     while (result == EPHOR_E_AGAIN);
     return result;
 }

@@ -5,6 +5,7 @@
 #include "guest-loader/model/calls.h"
 
 #include "guest-loader/disk/disk.h"
+#include "guest-loader/runtime/claim.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/selftest.h"
 #include "lib/atomic.h"
@@ -66,13 +67,13 @@ static NOINLINE int64_t take_report(struct board *board, const uint64_t *argumen
         if (!(report->panics & PVPANIC_PANICKED) && arguments[2] < board->vcpus)
             atomic_set(&report->panic_vcpu, (unsigned)arguments[2]);
         atomic_or(&report->panics, (unsigned)panics);
-        hypercall_post_notice(board->id);
+        EXPECT(control_notice_post(board->id));
     }
     if (power != BOARD_ON && report->power == BOARD_ON) {
         if (power == BOARD_OFF)
             selftest_strike(SELFTEST_SERVICE);
         atomic_set(&report->power, (enum board_power)power);
-        hypercall_pause(board->id);
+        EXPECT(control_partition_pause(board->id));
     }
     return 0;
 }
@@ -85,7 +86,7 @@ static NOINLINE int64_t take_fault(struct board *board, uint64_t slot, uint64_t 
         return EPHOR_E_INVALID;
     if (!board->report.faults[slot]) {
         atomic_set(&board->report.faults[slot], text);
-        hypercall_post_notice(board->id);
+        EXPECT(control_notice_post(board->id));
     }
     return 0;
 }
@@ -97,10 +98,10 @@ static NOINLINE int64_t move_memory(const struct board *board, uint64_t number,
     if (!board->has_balloon)
         return EPHOR_E_INVALID;
     if (number == BOARD_CALL_MEMORY_RELEASE)
-        return hypercall_release_memory(board->id, arguments[0], arguments[1]);
+        return control_memory_release(board->id, arguments[0], arguments[1]);
     if (number == BOARD_CALL_MEMORY_RESTORE)
-        return hypercall_restore_memory(board->id, arguments[0], arguments[1]);
-    return hypercall_settle_memory(board->id);
+        return control_memory_restore(board->id, arguments[0], arguments[1], claim_total());
+    return control_memory_settle(board->id);
 }
 
 static int64_t access_config(struct pci_bus *bus, uint64_t number, const uint64_t *arguments)

@@ -36,8 +36,7 @@ static void map(struct model_space *space, uint64_t address, const void *data, u
             .writable = rights == WRITABLE,
         };
 
-        space->error =
-            hypercall(EPHOR_CALL_MODEL_MAP, space->id, (uintptr_t)&share, rights == EXECUTABLE, 0);
+        space->error = control_model_map(space->id, &share, rights == EXECUTABLE);
     }
 }
 
@@ -159,7 +158,7 @@ int64_t model_space_start(const struct model_space *space)
 {
     if (space->error)
         return space->error;
-    return hypercall(EPHOR_CALL_MODEL_START, space->id, (uintptr_t)&space->start, 0, 0);
+    return control_model_start(space->id, &space->start);
 }
 
 void model_space_close(struct model_space *space)

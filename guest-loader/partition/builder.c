@@ -107,7 +107,7 @@ static bool limit_features(const struct partition *partition, struct config_erro
     struct ephor_cpuid cpuid = {0};
     int64_t instruction;
 
-    instruction = hypercall(EPHOR_CALL_CPUID_GET, partition->id, (uintptr_t)&cpuid, 0, 0);
+    instruction = control_cpuid_get(partition->id, &cpuid);
     /* A baseline is a promise, so whoever asks for one with it gets it all the same. */
     if (baseline == CONFIG_FEATURES_HOST && (cpuid.basic[1].ecx & CPUID_1_ECX_CX16) &&
         !probe_cmpxchg16b())
@@ -115,9 +115,7 @@ static bool limit_features(const struct partition *partition, struct config_erro
     if (!features_limit(&cpuid, baseline, ram_end(&partition->ram), &problem))
         return text_fail(error, "cpu-features = %s: %s", config_cpu_features_name(baseline),
                          problem.text);
-    return succeeded(
-        hypercall(EPHOR_CALL_CPUID_SET, partition->id, (uintptr_t)&cpuid, (uint64_t)instruction, 0),
-        error);
+    return succeeded(control_cpuid_set(partition->id, &cpuid, (uint64_t)instruction), error);
 }
 
 bool builder_claim_memory(struct partition *partition, struct config_error *error)
@@ -133,12 +131,12 @@ bool builder_claim_memory(struct partition *partition, struct config_error *erro
 
 uint32_t builder_create(const struct config_partition *config, struct config_error *error)
 {
-    int64_t id = hypercall(EPHOR_CALL_PARTITION_CREATE, config->vcpus,
-                           config->paravirt ? 0 : EPHOR_PARTITION_NO_PARAVIRT, 0, 0);
+    int64_t id =
+        control_partition_create(config->vcpus, config->paravirt ? 0 : EPHOR_PARTITION_NO_PARAVIRT);
 
     if (!succeeded(id, error))
         return 0;
-    hypercall(EPHOR_CALL_SET_PRIVILEGES, id, config->privileges, 0, 0);
+    EXPECT(control_set_privileges((uint32_t)id, config->privileges));
     return (uint32_t)id;
 }
 
@@ -193,7 +191,7 @@ bool builder_begin(struct partition *partition, struct config_error *error)
 static int64_t copy_piece(uint32_t id, struct kernel_piece *piece)
 {
     uint64_t size = min_u64(piece->size, EPHOR_MAX_COPY);
-    int64_t result = hypercall_write_memory(id, piece->address, piece->data, size);
+    int64_t result = control_memory_write(id, piece->address, piece->data, size);
 
     piece->data = (const uint8_t *)piece->data + size;
     piece->address += size;
@@ -219,13 +217,14 @@ static bool place_next(struct partition *partition, int64_t *result)
 
 static bool start(struct partition *partition, struct config_error *error)
 {
-    enum ephor_control_call call =
-        partition->config.debug_wait ? EPHOR_CALL_PARTITION_PREPARE : EPHOR_CALL_PARTITION_START;
     uint64_t wall_ns = board_power_on(&partition->board);
 
     board_new_generation(&partition->board, build.firmware.generation_address);
     partition->started = clock_now();
-    return succeeded(hypercall(call, partition->id, (uintptr_t)&build.state, wall_ns, 0), error);
+    return succeeded(partition->config.debug_wait
+                         ? control_partition_prepare(partition->id, &build.state, wall_ns)
+                         : control_partition_start(partition->id, &build.state, wall_ns),
+                     error);
 }
 
 enum builder_result builder_continue(struct partition *partition, struct config_error *error)

@@ -8,7 +8,7 @@
 bool hold_take(struct partition *partition, enum hold hold)
 {
     partition->holds |= hold;
-    return hypercall_pause(partition->id);
+    return control_partition_pause(partition->id) == 0;
 }
 
 bool hold_has_taken_effect(const struct partition *partition)
@@ -24,5 +24,5 @@ bool hold_release(struct partition *partition, unsigned holds)
         return false;
     if (partition->holds || (partition->debug.attached && !(holds & HOLD_GDB)))
         return true;
-    return hypercall(EPHOR_CALL_PARTITION_RESUME, partition->id, 0, 0, 0) == 0;
+    return control_partition_resume(partition->id) == 0;
 }

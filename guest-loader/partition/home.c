@@ -25,15 +25,14 @@ void home_poll(void)
         return;
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
         if (atomic_swap(&partition->watch_fired, false) && partition->id)
-            hypercall(EPHOR_CALL_STORE_EVENT, partition->id, 0, 0, 0);
+            EXPECT(control_store_event(partition->id));
     }
 }
 
 int64_t home_serve(struct partition *partition, uint64_t request_address)
 {
     struct ephor_store_request request = {0};
-    int64_t result =
-        hypercall_read_memory(partition->id, request_address, &request, sizeof(request));
+    int64_t result = control_memory_read(partition->id, request_address, &request, sizeof(request));
 
     if (result < 0)
         return result;
@@ -41,11 +40,11 @@ int64_t home_serve(struct partition *partition, uint64_t request_address)
     result = store_serve(&partition->home, &request);
     spin_unlock(&lock);
     if (atomic_get(&has_watchers_to_wake))
-        hypercall_post_notice(partition->id);
+        EXPECT(control_notice_post(partition->id));
     if (result < 0 ||
         (request.operation != EPHOR_STORE_READ && request.operation != EPHOR_STORE_LIST))
         return result;
-    return hypercall_write_memory(partition->id, request_address, &request, sizeof(request));
+    return control_memory_write(partition->id, request_address, &request, sizeof(request));
 }
 
 void home_init(struct partition *partition)

@@ -96,7 +96,7 @@ static bool destroy(struct partition *partition)
 
     if (keeps_memory(partition))
         claim_set(&partition->claim, claimed + status.memory + status.overhead);
-    if (hypercall(EPHOR_CALL_PARTITION_DESTROY, partition->id, 0, 0, 0) == EPHOR_E_AGAIN) {
+    if (control_partition_destroy(partition->id) == EPHOR_E_AGAIN) {
         claim_set(&partition->claim, claimed);
         clock_wake_at(clock_after_ms(RETRY_MS));
         return false;
@@ -118,7 +118,7 @@ static void continue_stop(struct partition *partition)
     if (!assign_stop(partition))
         return;
     if (partition->dead)
-        hypercall(EPHOR_CALL_CLOSE_CHANNELS, partition->id, 0, 0, 0);
+        EXPECT(control_close_channels(partition->id));
     else if (partition->id && !destroy(partition))
         return;
     crash_show(partition);

@@ -86,9 +86,9 @@ bool links_check(const struct config_partition *config, struct config_error *err
 /* Opens a slot in the hypervisor, where its number is at first the slot itself. */
 static void open_slot(const struct partition *partition, unsigned number)
 {
-    hypercall(EPHOR_CALL_SET_LINKS, partition->id, BIT(number % EPHOR_MAX_LINKS), 0, 0);
+    EXPECT(control_set_links(partition->id, BIT(number % EPHOR_MAX_LINKS)));
     if (number >= EPHOR_MAX_LINKS)
-        hypercall(EPHOR_CALL_LINK_RENUMBER, partition->id, number, 0, 0);
+        EXPECT(control_link_renumber(partition->id, number));
 }
 
 /* Gives the slot to `peer`, and returns the link's number. */
@@ -140,9 +140,9 @@ void links_connect(struct partition *partition)
             continue;
         }
         open_slot(partition, partition->home.numbers[link]);
-        /* The hypervisor refuses a peer that is being destroyed, which joins when it restarts. */
-        if (peer->id)
-            hypercall(EPHOR_CALL_LINK_JOIN, partition->id, link, peer->id,
-                      slot_for(peer, partition->config.name));
+        /* A peer that is being destroyed joins when it restarts. */
+        if (peer->id && hypercall_partition_status(peer->id).state != EPHOR_STATE_DYING)
+            EXPECT(control_link_join(partition->id, link, peer->id,
+                                     slot_for(peer, partition->config.name)));
     }
 }

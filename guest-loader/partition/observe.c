@@ -42,8 +42,7 @@ static void add_usage(struct ephor_observation *seen, uint32_t id)
 int64_t observe_serve(uint32_t id, uint64_t observation_address)
 {
     struct ephor_observation seen = {0};
-    int64_t result =
-        hypercall_read_memory(id, observation_address, &seen.index, sizeof(seen.index));
+    int64_t result = control_memory_read(id, observation_address, &seen.index, sizeof(seen.index));
 
     if (result == 0)
         result = describe(&seen);
@@ -51,5 +50,5 @@ int64_t observe_serve(uint32_t id, uint64_t observation_address)
         return result;
     if (result != EPHOR_LOADER_ID)
         add_usage(&seen, (uint32_t)result);
-    return hypercall_write_memory(id, observation_address, &seen, sizeof(seen));
+    return control_memory_write(id, observation_address, &seen, sizeof(seen));
 }

@@ -43,7 +43,7 @@ int64_t ram_add_piece(uint32_t id, struct ram *left, struct claim *claim)
 
     while (bank->size == 0)
         bank++;
-    added = hypercall(EPHOR_CALL_MEMORY_ADD, id, bank->address, bank->size, 0);
+    added = control_memory_add(id, bank->address, bank->size);
     if (added < 0)
         return added;
     bank->address += added;

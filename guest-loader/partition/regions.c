@@ -51,7 +51,7 @@ static int64_t map(uint32_t id, const struct config_region *region, uint64_t add
             .writable = writable,
         };
 
-        result = hypercall(EPHOR_CALL_MEMORY_SHARE, id, (uintptr_t)&share, 0, 0);
+        result = control_memory_share(id, &share);
     }
     return result;
 }

@@ -29,6 +29,6 @@ bool schedule_apply(uint32_t id, const struct config_partition *config, struct c
         if (cpuset_has(&config->schedule.cpus, cpu))
             cpuset_add(&schedule.cpus, cpu);
     }
-    result = hypercall(EPHOR_CALL_PARTITION_SCHEDULE, id, (uintptr_t)&schedule, 0, 0);
+    result = control_partition_schedule(id, &schedule);
     return result >= 0 || text_fail(error, "%s", hypercall_error_text(result));
 }

@@ -36,7 +36,7 @@ static NORETURN FLATTEN void serve_calls(const struct ephor_service_request *req
                              ? board_serve(&partition_with_id(request->partition)->board, request)
                              : serve_guest(request);
 
-        hypercall(EPHOR_CALL_SERVICE_REPLY, (uint64_t)result, 0, 0, 0);
+        EXPECT(control_service_reply(result));
     }
 }
 
@@ -51,8 +51,7 @@ static int64_t create(unsigned cpu, struct service *service)
     state.gprs[EPHOR_RDI] = (uintptr_t)&service->request;
     /* As after a call. */
     state.gprs[EPHOR_RSP] = (uintptr_t)service->stack + sizeof(service->stack) - sizeof(void *);
-    return hypercall(EPHOR_CALL_SERVICE_CREATE, cpu, (uintptr_t)&state,
-                     (uintptr_t)&service->request, 0);
+    return control_service_create(cpu, &state, &service->request);
 }
 
 void service_init(void)

@@ -15,6 +15,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/verdict.h"
+#include "guest-loader/runtime/wait.h"
 #include "guest-loader/snapshot/ram_snapshot.h"
 #include "guest-loader/snapshot/snapshots.h"
 #include "guest-loader/snapshot/suspension.h"
@@ -81,7 +82,7 @@ static struct partition *apply(const struct config *config)
 {
     on_idle = config->on_idle;
     keep_set_aside(config);
-    hypercall(EPHOR_CALL_SET_MITIGATIONS, config->mitigations, 0, 0, 0);
+    EXPECT(control_set_mitigations(config->mitigations));
     session_init(config->gdb_port);
     if (set_aside.snapshots.name)
         snapshots_configure(&set_aside.snapshots);
@@ -95,7 +96,7 @@ static struct partition *apply(const struct config *config)
 static struct partition *give_up(void)
 {
     verdict_fail();
-    hypercall(EPHOR_CALL_SET_MITIGATIONS, true, 0, 0, 0);
+    EXPECT(control_set_mitigations(true));
     return NULL;
 }
 
@@ -142,7 +143,7 @@ static void shut_down(const char *farewell)
         for (struct partition *partition = partition_list; partition; partition = partition->next)
             stopping |= partition->state == PARTITION_STOPPING;
         if (stopping)
-            drives_pause();
+            wait_a_moment();
     }
     drives_shut_down();
     journal_read_hypervisor();

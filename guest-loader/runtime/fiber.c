@@ -4,6 +4,7 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/memory.h"
 
+#define SLICE_MS        5 /* then the console gets its turn */
 #define SAVED_REGISTERS 6 /* that fiber_change_stack() keeps on a stack */
 
 /* Leaves this stack, to be found at `*from`, and goes on where the one at `to` was left. */
@@ -50,12 +51,24 @@ void fiber_sleep(uint64_t milliseconds)
     fiber_change_stack(&current->stack_pointer, current->caller_stack_pointer);
 }
 
+void fiber_yield_if_due(void)
+{
+    if (clock_now() >= current->slice_end)
+        fiber_sleep(0);
+}
+
+bool fiber_is_current(void)
+{
+    return current;
+}
+
 void fiber_continue(struct fiber *fiber)
 {
     struct fiber *caller = current;
 
     if (!fiber_is_running(fiber) || !clock_has_passed(fiber->wake_time))
         return;
+    fiber->slice_end = clock_after_ms(SLICE_MS);
     current = fiber;
     fiber_change_stack(&fiber->caller_stack_pointer, fiber->stack_pointer);
     current = caller;

@@ -18,6 +18,7 @@ struct fiber {
     void (*function)(void *argument); /* NULL once it has returned */
     void *argument;
     uint64_t wake_time;
+    uint64_t slice_end;
 };
 
 /* For one that is not running. It begins in the next fiber_poll(). */
@@ -30,6 +31,18 @@ static inline bool fiber_is_running(const struct fiber *fiber)
 
 /* From within a fiber: goes back to the main loop for at least this long. */
 void fiber_sleep(uint64_t milliseconds);
+
+/* The same for no time, and only if the fiber has run for some milliseconds at a stretch. */
+void fiber_yield_if_due(void);
+
+/* Whether the caller runs in a fiber. */
+bool fiber_is_current(void);
+
+/* From outside a fiber: it never goes on. Whatever it holds is for the caller to give back. */
+static inline void fiber_cancel(struct fiber *fiber)
+{
+    fiber->function = NULL;
+}
 
 /* Runs a fiber, if it is due, until it sleeps or returns. One fiber may do this for another. */
 void fiber_continue(struct fiber *fiber);

@@ -52,8 +52,7 @@ static void grow(size_t size)
     uint64_t goal = min_u64(align_up(heap_end + size, HEAP_STEP), HEAP_LIMIT);
 
     while (heap_end < goal) {
-        int64_t added =
-            hypercall(EPHOR_CALL_MEMORY_ADD, EPHOR_LOADER_ID, heap_end, goal - heap_end, 0);
+        int64_t added = control_memory_add(EPHOR_LOADER_ID, heap_end, goal - heap_end);
 
         if (added < 0)
             return;
@@ -147,7 +146,7 @@ bool memory_reach(uint64_t address, uint64_t size)
 
 void *memory_map_host(uint64_t address, uint64_t size, enum ephor_map_kind kind)
 {
-    if (hypercall(EPHOR_CALL_HOST_MAP, address, size, kind, 0) < 0 ||
+    if (control_host_map(address, size, kind) < 0 ||
         !memory_reach(EPHOR_HOST_WINDOW + address, size))
         return NULL;
     return (void *)(EPHOR_HOST_WINDOW + address);

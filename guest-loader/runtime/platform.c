@@ -20,7 +20,7 @@ void *platform_allocate(size_t size)
 
 struct dma platform_allocate_dma(size_t size)
 {
-    int64_t address = hypercall(EPHOR_CALL_DMA_ALLOCATE, size, 0, 0, 0);
+    int64_t address = control_dma_allocate(size);
 
     if (address < 0 || !memory_reach(EPHOR_HOST_WINDOW + address, size))
         return (struct dma){0};
@@ -49,7 +49,8 @@ bool platform_claim(uint16_t segment, uint16_t requester, uint64_t *address, uin
 
 void platform_listen(unsigned isa_irq)
 {
-    hypercall(EPHOR_CALL_HOST_IRQ, isa_irq, 0, 0, 0);
+    if (control_host_irq(isa_irq) < 0)
+        journal_remember("IRQ %u cannot be had, so its drives are polled", isa_irq);
 }
 
 void platform_pause(void)

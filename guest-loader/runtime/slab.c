@@ -28,8 +28,8 @@ static uint64_t find_place(void)
 static void release(uint64_t address)
 {
     for (uint64_t done = 0; done < SLAB_SIZE; done += EPHOR_MAX_BALLOON) {
-        hypercall(EPHOR_CALL_MEMORY_RELEASE, EPHOR_LOADER_ID, address + done, EPHOR_MAX_BALLOON, 0);
-        while (hypercall(EPHOR_CALL_MEMORY_SETTLE, EPHOR_LOADER_ID, 0, 0, 0) == EPHOR_E_AGAIN)
+        EXPECT(control_memory_release(EPHOR_LOADER_ID, address + done, EPHOR_MAX_BALLOON));
+        while (control_memory_settle(EPHOR_LOADER_ID) == EPHOR_E_AGAIN)
             cpu_relax();
     }
 }
@@ -43,8 +43,7 @@ void *slab_allocate(void)
     if (place == PLACES || !memory_reach(address, SLAB_SIZE))
         return NULL;
     for (uint64_t done = 0; done < SLAB_SIZE; done += (uint64_t)added) {
-        added =
-            hypercall(EPHOR_CALL_MEMORY_ADD, EPHOR_LOADER_ID, address + done, SLAB_SIZE - done, 0);
+        added = control_memory_add(EPHOR_LOADER_ID, address + done, SLAB_SIZE - done);
         if (added < 0) {
             release(address);
             return NULL;

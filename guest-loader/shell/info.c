@@ -20,7 +20,7 @@ static uint64_t loader_memory(void)
 {
     struct ephor_partition_status status = {0};
 
-    hypercall(EPHOR_CALL_PARTITION_STATUS, EPHOR_LOADER_ID, (uintptr_t)&status, 0, 0);
+    EXPECT(control_partition_status(EPHOR_LOADER_ID, &status));
     return status.memory + status.overhead - slab_total();
 }
 

@@ -166,7 +166,7 @@ static struct ephor_pc_image read_pc(uint32_t id)
 {
     struct ephor_pc_image pc = {0};
 
-    hypercall(EPHOR_CALL_PC_GET, id, (uintptr_t)&pc, 0, 0);
+    EXPECT(control_pc_get(id, &pc));
     return pc;
 }
 
@@ -190,7 +190,7 @@ static void show_timers(struct subject *subject)
     struct ephor_clock clock = {0};
 
     board_command(board, BOARD_COMMAND_WAKE);
-    hypercall(EPHOR_CALL_CLOCK_GET, subject->space.id, (uintptr_t)&clock, 0, 0);
+    EXPECT(control_clock_get(subject->space.id, &clock));
     controllers_describe_timers(terminal_print, &pc, &board->page->battery, &clock);
     controllers_describe_vcpu_timers(terminal_print, subject->vcpu, &subject->image, &clock);
 }

@@ -3,7 +3,7 @@
 
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
-#include "guest-loader/runtime/state.h"
+#include "guest-loader/runtime/wait.h"
 #include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/job.h"
 
@@ -13,7 +13,7 @@ static bool await_vcpus(const struct partition *partition)
     static struct ephor_vcpu_image unused;
 
     for (unsigned vcpu = 0; vcpu < partition->config.vcpus; vcpu++) {
-        if (state_get_vcpu(partition->id, vcpu, &unused) < 0)
+        if (WAIT_FOR_ANSWER(control_vcpu_get(partition->id, vcpu, &unused)) < 0)
             return job_fail("its vCPU %u does not stop", vcpu);
     }
     return true;
@@ -21,7 +21,7 @@ static bool await_vcpus(const struct partition *partition)
 
 static void read_clocks(struct partition *partition, struct snapshot_clocks *clocks)
 {
-    hypercall(EPHOR_CALL_CLOCK_GET, partition->id, (uintptr_t)&clocks->partition, 0, 0);
+    EXPECT(control_clock_get(partition->id, &clocks->partition));
     board_stop_time(&partition->board);
     clocks->tsc_hz = clock_hz();
     clocks->machine_wall = clock_wall_ns();
@@ -70,10 +70,10 @@ static void update_shared_info(uint32_t id, const struct ephor_clock *clock)
     uint64_t values[] = {clock_hz(), clock->wall_clock - clock_to_ns(clock->tsc)};
     struct ephor_pc_image pc = {0};
 
-    if (hypercall(EPHOR_CALL_PC_GET, id, (uintptr_t)&pc, 0, 0) == 0 && pc.paravirt.vector)
-        hypercall_write_memory(id,
-                               pc.paravirt.shared_info + offsetof(struct ephor_shared_info, tsc_hz),
-                               values, sizeof(values));
+    if (control_pc_get(id, &pc) == 0 && pc.paravirt.vector)
+        EXPECT(control_memory_write(
+            id, pc.paravirt.shared_info + offsetof(struct ephor_shared_info, tsc_hz), values,
+            sizeof(values)));
 }
 
 void freeze_end(struct partition *partition, const struct snapshot_clocks *clocks)
@@ -83,7 +83,7 @@ void freeze_end(struct partition *partition, const struct snapshot_clocks *clock
     clock.wall_clock += freeze_elapsed(clocks);
     update_shared_info(partition->id, &clock);
     board_continue_time(&partition->board);
-    hypercall(EPHOR_CALL_CLOCK_SET, partition->id, (uintptr_t)&clock, 0, 0);
+    EXPECT(control_clock_set(partition->id, &clock));
     hold_release(partition, HOLD_SNAPSHOT);
 }
 

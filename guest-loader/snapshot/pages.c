@@ -25,15 +25,16 @@ static struct run take_run(unsigned *pages)
 }
 
 /* Between a group's pages and those that follow `head`. Returns the size of both, or 0. */
-static size_t copy(uint32_t id, enum ephor_control_call call, uint64_t group,
-                   const struct snapshot_pages *head)
+static size_t copy(uint32_t id, bool to_guest, uint64_t group, const struct snapshot_pages *head)
 {
     size_t size = sizeof(*head);
 
     for (unsigned left = head->stored; left;) {
         struct run run = take_run(&left);
+        uint8_t *data = (uint8_t *)head + size;
 
-        if (hypercall(call, id, group + run.offset, (uintptr_t)head + size, run.size) < 0)
+        if ((to_guest ? control_memory_write(id, group + run.offset, data, run.size)
+                      : control_memory_read(id, group + run.offset, data, run.size)) < 0)
             return 0;
         size += run.size;
     }
@@ -42,7 +43,7 @@ static size_t copy(uint32_t id, enum ephor_control_call call, uint64_t group,
 
 static bool save_group(uint32_t id, struct records *records, uint64_t group)
 {
-    int64_t found = hypercall(EPHOR_CALL_MEMORY_SCAN, id, group, 0, 0);
+    int64_t found = control_memory_scan(id, group);
     struct snapshot_pages *head = (void *)records->body;
     size_t size;
 
@@ -52,7 +53,7 @@ static bool save_group(uint32_t id, struct records *records, uint64_t group)
         .stored = (uint16_t)found,
         .released = (uint16_t)(found >> EPHOR_SCAN_PAGES),
     };
-    size = copy(id, EPHOR_CALL_MEMORY_READ, group, head);
+    size = copy(id, false, group, head);
     if (!size)
         return job_fail("cannot read its memory at 0x%lx", group);
     return records_write(records, RECORD_PAGES, group, size);
@@ -85,22 +86,23 @@ static bool clear(uint32_t id, uint64_t group, unsigned pages)
     for (; pages; pages &= pages - 1) {
         uint64_t address = group + __builtin_ctz(pages) * PAGE_SIZE;
 
-        if (hypercall_write_memory(id, address, zeros, PAGE_SIZE) < 0)
+        if (control_memory_write(id, address, zeros, PAGE_SIZE) < 0)
             return false;
     }
     return true;
 }
 
 /* With no vCPU running, it settles at once. A page that cannot be taken does no harm. */
-static void change_balloon(uint32_t id, enum ephor_control_call call, uint64_t group,
-                           unsigned pages)
+static void change_balloon(uint32_t id, bool release, uint64_t group, unsigned pages)
 {
     while (pages) {
         struct run run = take_run(&pages);
 
-        hypercall(call, id, group + run.offset, run.size, 0);
+        if ((release ? control_memory_release(id, group + run.offset, run.size)
+                     : control_memory_restore(id, group + run.offset, run.size, 0)) < 0)
+            continue;
     }
-    hypercall(EPHOR_CALL_MEMORY_SETTLE, id, 0, 0, 0);
+    EXPECT(control_memory_settle(id));
 }
 
 bool pages_load(uint32_t id, bool has_balloon, const struct records *records)
@@ -110,10 +112,10 @@ bool pages_load(uint32_t id, bool has_balloon, const struct records *records)
 
     /* An earlier record may have put these into the balloon. */
     if (has_balloon)
-        change_balloon(id, EPHOR_CALL_MEMORY_RESTORE, group, head->stored | head->zeroed);
-    if (!clear(id, group, head->zeroed) || !copy(id, EPHOR_CALL_MEMORY_WRITE, group, head))
+        change_balloon(id, false, group, head->stored | head->zeroed);
+    if (!clear(id, group, head->zeroed) || !copy(id, true, group, head))
         return job_fail("the snapshot is damaged: it has pages at 0x%lx, which is not RAM", group);
     if (has_balloon)
-        change_balloon(id, EPHOR_CALL_MEMORY_RELEASE, group, head->released);
+        change_balloon(id, true, group, head->released);
     return true;
 }

@@ -21,17 +21,17 @@ static bool succeeded(int64_t result)
     return result >= 0 || job_fail("%s", hypercall_error_text(result));
 }
 
-static bool copy(const struct chunks *chunks, enum ephor_control_call call, uint64_t index,
-                 const uint8_t *data)
+static uint32_t id_of(const struct chunks *chunks)
 {
-    return succeeded(hypercall(call, container_of(chunks, struct ram_snapshot, chunks)->id,
-                               FIRST_ADDRESS + index * SNAPSHOT_CHUNK, (uintptr_t)data,
-                               SNAPSHOT_CHUNK));
+    return container_of(chunks, struct ram_snapshot, chunks)->id;
 }
 
 static const uint8_t *read_chunk(struct chunks *chunks, uint64_t index)
 {
-    return copy(chunks, EPHOR_CALL_MEMORY_READ, index, buffer) ? buffer : NULL;
+    uint64_t address = FIRST_ADDRESS + index * SNAPSHOT_CHUNK;
+
+    return succeeded(control_memory_read(id_of(chunks), address, buffer, SNAPSHOT_CHUNK)) ? buffer
+                                                                                          : NULL;
 }
 
 static bool write_chunk(struct chunks *chunks, uint64_t index, const uint8_t *data)
@@ -43,13 +43,11 @@ static bool write_chunk(struct chunks *chunks, uint64_t index, const uint8_t *da
     if (hypercall_machine_status().free_memory < SNAPSHOT_CHUNK)
         return succeeded(EPHOR_E_NO_MEMORY);
     for (uint64_t done = 0; done < SNAPSHOT_CHUNK; done += (uint64_t)added) {
-        added =
-            hypercall(EPHOR_CALL_MEMORY_ADD, container_of(chunks, struct ram_snapshot, chunks)->id,
-                      address + done, SNAPSHOT_CHUNK - done, 0);
+        added = control_memory_add(id_of(chunks), address + done, SNAPSHOT_CHUNK - done);
         if (!succeeded(added))
             return false;
     }
-    return copy(chunks, EPHOR_CALL_MEMORY_WRITE, index, data);
+    return succeeded(control_memory_write(id_of(chunks), address, data, SNAPSHOT_CHUNK));
 }
 
 struct ram_snapshot *ram_snapshot_create(void)
@@ -61,7 +59,7 @@ struct ram_snapshot *ram_snapshot_create(void)
         buffer = memory_allocate(SNAPSHOT_CHUNK);
     ram_snapshot = buffer ? memory_allocate(sizeof(*ram_snapshot)) : NULL;
     if (ram_snapshot)
-        id = hypercall(EPHOR_CALL_PARTITION_CREATE, 1, 0, 0, 0);
+        id = control_partition_create(1, 0);
     if (ram_snapshot && id >= 0) {
         *ram_snapshot =
             (struct ram_snapshot){.chunks = {read_chunk, write_chunk}, .id = (uint32_t)id};
@@ -90,7 +88,7 @@ void ram_snapshot_keep(struct ram_snapshot *ram_snapshot)
 
 void ram_snapshot_destroy_partition(uint32_t id)
 {
-    while (hypercall(EPHOR_CALL_PARTITION_DESTROY, id, 0, 0, 0) == EPHOR_E_AGAIN)
+    while (control_partition_destroy(id) == EPHOR_E_AGAIN)
         job_sleep();
 }
 

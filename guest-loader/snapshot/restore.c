@@ -19,7 +19,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
-#include "guest-loader/runtime/state.h"
+#include "guest-loader/runtime/wait.h"
 #include "guest-loader/snapshot/blocks.h"
 #include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/freeze.h"
@@ -205,10 +205,8 @@ static bool load_cpus(void)
     uint32_t id = restore->id;
 
     vcpu_state_protected_mode(&placeholder, 0);
-    if (hypercall(EPHOR_CALL_CPUID_SET, id, (uintptr_t)&contents->cpuid,
-                  contents->head.guest_vendor, 0) < 0 ||
-        hypercall(EPHOR_CALL_PC_SET, id, (uintptr_t)&contents->pc, 0, 0) < 0 ||
-        hypercall(EPHOR_CALL_PARTITION_PREPARE, id, (uintptr_t)&placeholder, 0, 0) < 0)
+    if (control_cpuid_set(id, &contents->cpuid, contents->head.guest_vendor) < 0 ||
+        control_pc_set(id, &contents->pc) < 0 || control_partition_prepare(id, &placeholder, 0) < 0)
         return job_fail("the snapshot is damaged: the hypervisor refuses its event channels");
     for (unsigned vcpu = 0; vcpu < restore->target->config.vcpus; vcpu++) {
         struct ephor_vcpu_image *image = &contents->vcpus[vcpu];
@@ -216,7 +214,7 @@ static bool load_cpus(void)
         portable_trim(image, &contents->cpuid);
         if (contents->head.machine_vendor == EPHOR_VMMCALL && !machine_is_amd())
             portable_fit_vmx(image);
-        if (state_set_vcpu(id, vcpu, image) < 0)
+        if (WAIT_FOR_ANSWER(control_vcpu_set(id, vcpu, image)) < 0)
             return job_fail("this machine's CPU cannot hold the state of its vCPU %u", vcpu);
     }
     return job_pace();

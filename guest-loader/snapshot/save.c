@@ -3,7 +3,7 @@
 
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
-#include "guest-loader/runtime/state.h"
+#include "guest-loader/runtime/wait.h"
 #include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/freeze.h"
 #include "guest-loader/snapshot/job.h"
@@ -34,12 +34,11 @@ static bool gather(struct partition *partition, struct contents *contents)
 
     for (unsigned vcpu = 0; vcpu < partition->config.vcpus; vcpu++) {
         portable_list_msrs(&contents->vcpus[vcpu]);
-        if (state_get_vcpu(id, vcpu, &contents->vcpus[vcpu]) < 0)
+        if (WAIT_FOR_ANSWER(control_vcpu_get(id, vcpu, &contents->vcpus[vcpu])) < 0)
             return job_fail("its vCPU %u does not stop", vcpu);
     }
-    hypercall(EPHOR_CALL_PC_GET, id, (uintptr_t)&contents->pc, 0, 0);
-    contents->head.guest_vendor =
-        (uint16_t)hypercall(EPHOR_CALL_CPUID_GET, id, (uintptr_t)&contents->cpuid, 0, 0);
+    EXPECT(control_pc_get(id, &contents->pc));
+    contents->head.guest_vendor = (uint16_t)control_cpuid_get(id, &contents->cpuid);
     if (!board_image_save(&partition->board, contents))
         return false;
     if (contents->clocks.rtc_wall)

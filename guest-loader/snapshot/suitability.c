@@ -46,7 +46,7 @@ static bool check_cpu(const struct contents *contents)
     struct ephor_cpuid offered;
     struct config_error error;
 
-    hypercall(EPHOR_CALL_CPUID_GET, EPHOR_LOADER_ID, (uintptr_t)&offered, 0, 0);
+    EXPECT(control_cpuid_get(EPHOR_LOADER_ID, &offered));
     if (!features_check(&contents->cpuid, &offered, &error))
         return job_fail("%s", error.text);
     if (features_promise_tsc_rate(&contents->cpuid) &&

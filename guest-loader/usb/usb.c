@@ -10,6 +10,7 @@
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/wait.h"
 #include "lib/pci_bits.h"
 
 #define POLL_MS  10   /* for a controller whose interrupts do not come */
@@ -150,12 +151,6 @@ static bool is_any_in_sight(void)
 }
 
 /* For an IOMMU the whole list has been made already. */
-void usb_init(void)
-{
-    if (domains_kind() || is_any_in_sight())
-        take_controllers();
-}
-
 static void watch(struct controller *controller, bool interrupted)
 {
     struct xhci *xhci = &controller->bus.xhci;
@@ -186,14 +181,24 @@ static void serve(struct controller *controller, bool interrupted)
         fiber_start(&controller->fiber, work, controller);
 }
 
-void usb_serve(bool interrupted)
+static void serve_all(uint32_t events)
 {
     for (struct controller *controller = controllers; controller; controller = controller->next) {
         if (!controller->bus.xhci.closed)
-            serve(controller, interrupted);
+            serve(controller, events & EPHOR_EVENT_DEVICE);
         /* A drive's reset may be waiting for its turn at the controller. */
         fiber_continue(&controller->fiber);
     }
+}
+
+void usb_init(void)
+{
+    /* It comes before the drives' server, which finds the ends of their transfers through it. */
+    static struct wait_server server = {.serve = serve_all};
+
+    wait_add_server(&server);
+    if (domains_kind() || is_any_in_sight())
+        take_controllers();
 }
 
 size_t usb_read_keys(char *buffer, size_t size)

@@ -6,9 +6,6 @@
 /* Once the configuration has been read: takes the controllers that no partition names. */
 void usb_init(void);
 
-/* After every wait, before the drives are served. `interrupted`: a device's message has come. */
-void usb_serve(bool interrupted);
-
 /* Takes what was typed, as keyboard_read() does. The main loop runs a round when there is some. */
 size_t usb_read_keys(char *buffer, size_t size);
 

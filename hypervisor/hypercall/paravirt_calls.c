@@ -37,7 +37,8 @@ int64_t call_link_renumber(const struct call *call)
 
 int64_t call_close_channels(const struct call *call)
 {
-    if (!call_target_is(call, EPHOR_STATE_CRASHED))
+    /* One whose kernel has panicked is only paused. */
+    if (!call_target_is(call, EPHOR_STATE_CRASHED) && !call_target_is(call, EPHOR_STATE_PAUSED))
         return EPHOR_E_STATE;
     spin_lock(&links_lock);
     channel_close_all(call->target);

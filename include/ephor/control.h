@@ -86,7 +86,7 @@ enum ephor_control_call {
     EPHOR_CALL_MEMORY_SHARE,
     /* (id) [service]. Raises an event on the partition's store channel, if it has one. */
     EPHOR_CALL_STORE_EVENT,
-    /* (id). Tells the peers of a crashed partition that is not going to be destroyed yet. */
+    /* (id). Tells the peers of a crashed or paused partition that will neither run nor go yet. */
     EPHOR_CALL_CLOSE_CHANNELS,
     /*
      * (id, vCPU index). Has that vCPU make an EPHOR_SPACE_WORK request to its device model, even if

@@ -2,12 +2,6 @@
  */
 #pragma once
 
-#define hypercall real_hypercall
-#include "guest-loader/runtime/hypercall.h"
-#undef hypercall
-int64_t hypercall(enum ephor_control_call call, uint64_t id, uint64_t second, uint64_t third,
-                  uint64_t fourth);
-
 #include "lib/x86.h"
 uint32_t touch_ports(uint16_t port, unsigned size);
 

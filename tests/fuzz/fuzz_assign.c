@@ -10,6 +10,7 @@
 #include "ephor/iommu.h"
 #include "guest-loader/assign/function.h"
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
 #include "lib/apic_bits.h"
 #include "tests/fuzz/assign_seams.h"
@@ -59,8 +60,8 @@ static int64_t map(uint64_t gpa, uint64_t size, uint64_t hpa)
     return (int64_t)size;
 }
 
-int64_t hypercall(enum ephor_control_call call, uint64_t id, uint64_t second, uint64_t third,
-                  uint64_t fourth)
+int64_t control_call(enum ephor_control_call call, uint64_t id, uint64_t second, uint64_t third,
+                     uint64_t fourth)
 {
     REQUIRE(id == ID);
     switch (call) {
@@ -75,6 +76,8 @@ int64_t hypercall(enum ephor_control_call call, uint64_t id, uint64_t second, ui
     case EPHOR_CALL_MESSAGE_SET:
         REQUIRE(second - FIRST_HANDLE < handles);
         return 0;
+    case EPHOR_CALL_NOTICE_POST:
+        return 0;
     case EPHOR_CALL_INTX_SET:
         REQUIRE(fourth == EPHOR_NO_LINE || fourth == pci_slot_irq(SLOT));
         device.intx_wired = fourth != EPHOR_NO_LINE;
@@ -85,9 +88,11 @@ int64_t hypercall(enum ephor_control_call call, uint64_t id, uint64_t second, ui
     }
 }
 
-void hypercall_post_notice(uint32_t id)
+uint64_t hypercall_expect(int64_t result, const char *function)
 {
-    REQUIRE(id == ID);
+    (void)function;
+    REQUIRE(result >= 0);
+    return result;
 }
 
 static uint32_t guest_reads(unsigned offset, unsigned size)

@@ -8,6 +8,7 @@
 #include "guest-loader/disk/disk_state.h"
 #include "guest-loader/model/calls.h"
 #include "guest-loader/net/address.h"
+#include "guest-loader/runtime/claim.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/selftest.h"
 #include "tests/fuzz/fuzz.h"
@@ -262,29 +263,24 @@ void fuzz_run(void)
 
 /* The rest of the loader. */
 
-static int64_t move_memory(uint32_t id)
-{
-    REQUIRE(id == ID && board.has_balloon);
-    return 0;
-}
-
-void hypercall_post_notice(uint32_t id)
+int64_t control_call(enum ephor_control_call call, uint64_t id, uint64_t second, uint64_t third,
+                     uint64_t fourth)
 {
     REQUIRE(id == ID);
-    notices++;
-}
-
-bool hypercall_pause(uint32_t id)
-{
-    REQUIRE(id == ID && last_report.power == BOARD_ON);
-    return true;
+    if (call == EPHOR_CALL_NOTICE_POST)
+        notices++;
+    else if (call == EPHOR_CALL_PARTITION_PAUSE)
+        REQUIRE(last_report.power == BOARD_ON);
+    else
+        REQUIRE(board.has_balloon && call >= EPHOR_CALL_MEMORY_RELEASE &&
+                call <= EPHOR_CALL_MEMORY_RESTORE);
+    return 0;
 }
 
 /* clang-format off */
 const char *model_space_text(uint64_t address) { return address == TEXT_ADDRESS ? "text" : NULL; }
-int64_t hypercall_release_memory(uint32_t id, uint64_t address, uint64_t size) { return move_memory(id); }
-int64_t hypercall_restore_memory(uint32_t id, uint64_t address, uint64_t size) { return move_memory(id); }
-int64_t hypercall_settle_memory(uint32_t id) { return move_memory(id); }
+uint64_t hypercall_expect(int64_t result, const char *function) { return result; }
+uint64_t claim_total(void) { return 0; }
 void disk_wake_main(uint32_t id) { REQUIRE(id == ID); }
 void disk_wake_user(uint32_t id, unsigned vcpu) { REQUIRE(id == ID && vcpu < VCPUS); }
 void hypercall_post_work(uint32_t id, unsigned vcpu) { REQUIRE(id - ID <= NEIGHBOURS); }

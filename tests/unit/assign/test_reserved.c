@@ -7,11 +7,6 @@
 #include "tests/unit/assign/samples.h"
 #include "tests/unit/unit.h"
 
-#define hypercall real_hypercall
-#include "guest-loader/runtime/hypercall.h"
-#undef hypercall
-static int64_t hypercall(enum ephor_control_call call, uint64_t first, uint64_t second,
-                         uint64_t third, uint64_t fourth);
 #include "guest-loader/assign/domains.c" /* NOLINT(bugprone-suspicious-include) */
 
 /* What samples.h says. */
@@ -89,8 +84,15 @@ void journal_say(const char *pattern, ...)
     (void)pattern;
 }
 
-static int64_t hypercall(enum ephor_control_call call, uint64_t first, uint64_t second,
-                         uint64_t third, uint64_t fourth)
+uint64_t hypercall_expect(int64_t result, const char *function)
+{
+    (void)function;
+    assert_true(result >= 0);
+    return result;
+}
+
+int64_t control_call(enum ephor_control_call call, uint64_t first, uint64_t second, uint64_t third,
+                     uint64_t fourth)
 {
     (void)fourth;
     changes_while_translating += machine_iommu.enabled;

@@ -16,21 +16,16 @@ static uint8_t *find_ram(uint64_t gpa, size_t size)
     return gpa < FAKE_RAM_SIZE && size <= FAKE_RAM_SIZE - gpa ? &fake_ram[gpa] : NULL;
 }
 
-int64_t hypercall_read_memory(uint32_t id, uint64_t gpa, void *to, size_t size)
+int64_t control_call(enum ephor_control_call call, uint64_t id, uint64_t gpa, uint64_t data,
+                     uint64_t size)
 {
     (void)id;
     if (!find_ram(gpa, size))
         return EPHOR_E_INVALID;
-    memcpy(to, find_ram(gpa, size), size);
-    return 0;
-}
-
-int64_t hypercall_write_memory(uint32_t id, uint64_t gpa, const void *from, size_t size)
-{
-    (void)id;
-    if (!find_ram(gpa, size))
-        return EPHOR_E_INVALID;
-    memcpy(find_ram(gpa, size), from, size);
+    if (call == EPHOR_CALL_MEMORY_WRITE)
+        memcpy(find_ram(gpa, size), (void *)data, size);
+    else
+        memcpy((void *)data, find_ram(gpa, size), size);
     return 0;
 }
 

@@ -9,6 +9,7 @@
 #include "device-model/runtime/guest.h"
 #include "guest-loader/disk/disk.h"
 #include "guest-loader/model/calls.h"
+#include "guest-loader/runtime/claim.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/selftest.h"
 #include "lib/string.h"
@@ -198,27 +199,16 @@ void selftest_strike(enum selftest_place place)
     (void)place;
 }
 
-bool hypercall_pause(uint32_t id)
-{
-    return id == FAKE_GUEST_ID;
-}
-
 void hypercall_post_work(uint32_t id, unsigned vcpu)
 {
     REQUIRE(id == FAKE_GUEST_ID && vcpu == 0);
     fake_guest.work_posted = true;
 }
 
-void hypercall_post_notice(uint32_t id)
-{
-    REQUIRE(id == FAKE_GUEST_ID);
-    fake_guest.notices++;
-}
-
 /* Returns where the pages of the range that are RAM end. */
-static uint64_t begin_change(uint32_t id, uint64_t address, uint64_t size)
+static uint64_t begin_change(uint64_t address, uint64_t size)
 {
-    REQUIRE(id == FAKE_GUEST_ID && is_aligned(address | size, PAGE_SIZE));
+    REQUIRE(is_aligned(address | size, PAGE_SIZE));
     REQUIRE(size <= EPHOR_MAX_BALLOON);
     fake_guest.balloon_calls++;
     fake_guest.flush_due = true;
@@ -226,9 +216,9 @@ static uint64_t begin_change(uint32_t id, uint64_t address, uint64_t size)
     return min_u64((address + size) / PAGE_SIZE, FAKE_GUEST_PAGES);
 }
 
-int64_t hypercall_release_memory(uint32_t id, uint64_t address, uint64_t size)
+static int64_t release_memory(uint64_t address, uint64_t size)
 {
-    uint64_t end = begin_change(id, address, size);
+    uint64_t end = begin_change(address, size);
     unsigned before = fake_guest.unsettled_pages;
 
     /* The hypervisor would answer E_AGAIN. */
@@ -240,9 +230,8 @@ int64_t hypercall_release_memory(uint32_t id, uint64_t address, uint64_t size)
     return (int64_t)((fake_guest.unsettled_pages - before) * PAGE_SIZE);
 }
 
-int64_t hypercall_settle_memory(uint32_t id)
+static int64_t settle_memory(void)
 {
-    REQUIRE(id == FAKE_GUEST_ID);
     fake_guest.balloon_calls++;
     if (fake_guest.flush_due)
         return EPHOR_E_AGAIN;
@@ -252,9 +241,9 @@ int64_t hypercall_settle_memory(uint32_t id)
     return 0;
 }
 
-int64_t hypercall_restore_memory(uint32_t id, uint64_t address, uint64_t size)
+static int64_t restore_memory(uint64_t address, uint64_t size)
 {
-    uint64_t end = begin_change(id, address, size);
+    uint64_t end = begin_change(address, size);
     int64_t restored = 0;
 
     for (uint64_t page = address / PAGE_SIZE; page < end; page++) {
@@ -268,6 +257,39 @@ int64_t hypercall_restore_memory(uint32_t id, uint64_t address, uint64_t size)
         restored += PAGE_SIZE;
     }
     return restored;
+}
+
+int64_t control_call(enum ephor_control_call call, uint64_t id, uint64_t address, uint64_t size,
+                     uint64_t fourth)
+{
+    (void)fourth;
+    REQUIRE(id == FAKE_GUEST_ID);
+    switch (call) {
+    case EPHOR_CALL_MEMORY_RELEASE:
+        return release_memory(address, size);
+    case EPHOR_CALL_MEMORY_SETTLE:
+        return settle_memory();
+    case EPHOR_CALL_MEMORY_RESTORE:
+        return restore_memory(address, size);
+    case EPHOR_CALL_NOTICE_POST:
+        fake_guest.notices++;
+        return 0;
+    default:
+        REQUIRE(call == EPHOR_CALL_PARTITION_PAUSE);
+        return 0;
+    }
+}
+
+uint64_t hypercall_expect(int64_t result, const char *function)
+{
+    (void)function;
+    REQUIRE(result >= 0);
+    return result;
+}
+
+uint64_t claim_total(void)
+{
+    return 0;
 }
 
 /* The test guests' runtime */
