@@ -31,7 +31,7 @@ bare_c_args = [
   '-fno-asynchronous-unwind-tables', '-mno-red-zone', '-mgeneral-regs-only',
   '--param=min-pagesize=0',
 ]
-# For the loader and the device model, which parse what guests give them. See lib/stack_protector.h.
+# For the loader, its sandboxes and the device model. See lib/stack_protector.h.
 hardened_c_args = [
   '-fstack-protector-strong', '-mstack-protector-guard=global', '-fstack-clash-protection',
 ]
@@ -50,12 +50,18 @@ assemble = generator(find_program('lib/assemble.sh'),
   ],
 )
 
+# A custom target's command, to which -DNAME=symbol is added. See lib/embed.asm.
+embed = [
+  nasm, '-f', 'elf64', '-Werror', '-DFILE="@INPUT@"', files('lib/embed.asm'), '-o', '@OUTPUT@',
+]
+
 subdir('lib')
 subdir('drivers')
 subdir('config')
 subdir('formats')
 subdir('board')
 subdir('device-model')
+subdir('sandbox')
 subdir('guests/checkup')
 subdir('guest-loader')
 subdir('vmx')

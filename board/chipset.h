@@ -1,6 +1,6 @@
 /*
  * Where the virtual PC's fixed devices are. The device model puts them there, and the loader's
- * firmware tables tell the guest so. guest-loader/firmware/dsdt.asl repeats some of the numbers.
+ * firmware tables tell the guest so. sandbox/boot/dsdt.asl repeats some of the numbers.
  */
 #pragma once
 
@@ -47,3 +47,6 @@
 /* The test device's scratch memory, which is plain RAM outside the memory map. */
 #define TEST_DEVICE_MEMORY      0xff000000ULL
 #define TEST_DEVICE_MEMORY_SIZE (64 * KIB)
+
+/* The VM generation ID, which the loader writes where the ACPI tables say that it is. */
+#define ACPI_GENERATION_SIZE 16

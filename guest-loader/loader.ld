@@ -17,7 +17,7 @@ SECTIONS
     code_end = .;
 
     .rodata : { *(.rodata .rodata.*) } :constants
-    .model : { *(.model) } :constants
+    .embedded : { *(.embedded) } :constants
     . = ALIGN(4096);
     constant_end = .;
 

@@ -1,9 +1,3 @@
-dsdt = custom_target('dsdt',
-  input: 'firmware/dsdt.asl',
-  output: 'dsdt.hex',
-  command: [find_program('iasl'), '-vs', '-vi', '-we', '-tc', '-p', '@OUTDIR@/dsdt', '@INPUT@'],
-)
-
 subdir('assign')
 subdir('checkup')
 subdir('console')
@@ -13,24 +7,37 @@ subdir('model')
 subdir('net')
 subdir('partition')
 subdir('runtime')
+subdir('sandbox')
 subdir('shell')
 subdir('snapshot')
 
 # These lists need no hypervisor, so unit tests also build them for the host.
-firmware_sources = [
-  files('firmware/acpi_tables.c', 'firmware/firmware.c', 'firmware/mp_tables.c'), dsdt,
-]
-seabios_sources = files('firmware/fw_cfg.c', 'firmware/seabios.c')
 random_sources = generator_source + files('random/jitter.c', 'random/random.c')
 store_sources = files('store/home.c', 'store/request.c', 'store/tree.c')
 
 loader_sources = [
   assemble.process('entry.asm', 'runtime/fiber_stack.asm'),
   files('main.c', 'units.c', 'net/networks.c', 'usb/usb.c'),
-  assign_sources, config_sources, console_sources, debug_sources, disk_sources, firmware_sources,
-  formats_sources, net_sources, partition_sources, pci_bus_sources, random_sources, runtime_sources,
-  shell_sources, snapshot_sources, store_sources, board_sources, seabios_sources, checkup_sources,
+  assign_sources,
+  board_sources,
   boot_options_source,
+  checkup_sources,
+  config_sources,
+  console_sources,
+  debug_sources,
+  disk_sources,
+  fat_source,
+  gpt_sources,
+  net_sources,
+  partition_sources,
+  pci_bus_sources,
+  ram_source,
+  random_sources,
+  runtime_sources,
+  sandbox_sources,
+  shell_sources,
+  snapshot_sources,
+  store_sources,
 ]
 
 loader_driver_sources = [
@@ -41,7 +48,7 @@ loader_driver_sources = [
 
 # Link-time optimization turns the path of a forwarded exit into one function.
 loader_elf = executable('loader.elf', loader_sources, loader_driver_sources, lib_bare_sources,
-  model_object, stack_protector_source,
+  model_object, sandbox_objects, stack_protector_source,
   include_directories: includes,
   implicit_include_directories: false,
   c_args: bare_c_args + hardened_c_args + ['-flto'],

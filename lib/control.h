@@ -22,11 +22,11 @@ struct ephor_vcpu_image;
 struct ephor_vcpu_state;
 
 /*
- * The program provides this, and nothing but this file calls it. In the loader it is the hypercall
- * instruction. In a sandbox it asks the loader, which allows a few calls on one partition.
+ * The program provides this. In the loader it is the hypercall instruction. In a sandbox it asks
+ * the loader, which allows a few calls on one partition.
  */
-int64_t control_call(enum ephor_control_call call, uint64_t first, uint64_t second, uint64_t third,
-                     uint64_t fourth);
+MUST_CHECK int64_t control_call(enum ephor_control_call call, uint64_t first, uint64_t second,
+                                uint64_t third, uint64_t fourth);
 
 #define CONTROL_CALL static inline MUST_CHECK int64_t
 

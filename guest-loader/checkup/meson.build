@@ -1,7 +1,7 @@
 checkup_guest_image = custom_target('checkup-guest-image',
-  input: ['guest_image.asm', checkup_guest],
+  input: checkup_guest,
   output: 'guest_image.o',
-  command: [nasm, '-f', 'elf64', '-Werror', '-DFILE="@INPUT1@"', '@INPUT0@', '-o', '@OUTPUT@'],
+  command: embed + ['-DNAME=checkup_guest'],
 )
 
 checkup_page_source = files('page.c')

@@ -23,7 +23,7 @@
 #define FIELD(member) (EPHOR_CHECKUP_MAILBOX + offsetof(struct ephor_checkup_mailbox, member))
 
 /* In guest_image.asm. */
-extern const uint8_t checkup_guest_start[], checkup_guest_end[];
+extern const uint8_t checkup_guest[], checkup_guest_end[];
 
 static const char *const stage_names[EPHOR_CHECKUP_STAGES] = {
     [EPHOR_CHECKUP_START] = "its start",
@@ -91,8 +91,7 @@ static bool define(struct config_error *error)
 {
     static struct config_partition config;
 
-    machine_add_image(KERNEL_PATH, checkup_guest_start,
-                      (size_t)(checkup_guest_end - checkup_guest_start));
+    machine_add_image(KERNEL_PATH, checkup_guest, (size_t)(checkup_guest_end - checkup_guest));
     if (!config_partition_init(&config, NOTES_OWN_PARTITION, error))
         return false;
     config.kernel = KERNEL_PATH;

@@ -2,7 +2,6 @@
 #include "guest-loader/model/board.h"
 
 #include "guest-loader/console/journal.h"
-#include "guest-loader/firmware/acpi_tables.h"
 #include "guest-loader/random/random.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"

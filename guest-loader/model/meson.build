@@ -5,8 +5,5 @@ board_sources = board_call_sources + files('board.c', 'devices.c', 'space.c')
 model_object = custom_target('program.o',
   input: model_image,
   output: 'program.o',
-  command: [
-    nasm, '-f', 'elf64', '-Werror', '-DMODEL_FILE="@INPUT@"', files('program.asm'),
-    '-o', '@OUTPUT@',
-  ],
+  command: embed + ['-DNAME=model_program'],
 )

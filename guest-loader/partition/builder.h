@@ -19,18 +19,22 @@ MUST_CHECK bool builder_check_memory(const struct config_partition *config,
 /* Makes sure that the partition has a claim on all its memory, if the machine has that free. */
 bool builder_claim_memory(struct partition *partition, struct config_error *error);
 
-/* After a failure of either, a partition that has got an id is for the caller to destroy. */
-MUST_CHECK bool builder_begin(struct partition *partition, struct config_error *error);
-enum builder_result builder_continue(struct partition *partition, struct config_error *error);
+/*
+ * The first begins the work, which goes on in a fiber. The second is for each round, and starts the
+ * partition in the end. After a failure, or after builder_cancel(), a partition that has got an id
+ * is for the caller to destroy.
+ */
+void builder_begin(struct partition *partition);
+enum builder_result builder_continue(struct config_error *error);
+void builder_cancel(void);
 
 /*
- * Three steps of builder_begin() that a restore takes by itself, at any time. The first checks that
+ * Three steps of that work that a restore takes by itself, at any time. The first checks that
  * the machine can hold such a partition. The second returns the id of a bare one, or 0. The third
  * makes that the partition's own, and gives it its schedule, home, disks and devices.
  */
 MUST_CHECK bool builder_check_machine(const struct config_partition *config, const struct ram *ram,
                                       struct config_error *error);
 uint32_t builder_create(const struct config_partition *config, struct config_error *error);
-MUST_CHECK bool builder_equip(struct partition *partition, uint32_t id,
-                              const struct firmware *firmware, const struct ram *ram,
+MUST_CHECK bool builder_equip(struct partition *partition, uint32_t id, const struct ram *ram,
                               struct config_error *error);

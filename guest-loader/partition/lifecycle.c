@@ -62,8 +62,10 @@ static PRINTF(3, 4) void begin_stop(struct partition *partition, enum partition_
     va_end(arguments);
     if (partition->id)
         hold_take(partition, HOLD_END);
-    if (building == partition)
+    if (building == partition) {
+        builder_cancel();
         building = NULL;
+    }
     partition->dead = false;
     partition->restoring = false;
     partition->next_state = next_state;
@@ -273,12 +275,10 @@ static void build(struct partition *next)
     if (!partition || (!building && stays_suspended(partition)))
         return;
     clock_wake_now();
-    if (!building && !builder_begin(partition, &error)) {
-        fail_to_start(partition, error.text);
-        return;
-    }
+    if (!building)
+        builder_begin(partition);
     building = partition;
-    switch (builder_continue(partition, &error)) {
+    switch (builder_continue(&error)) {
     case BUILDER_BUSY:
         break;
     case BUILDER_FAILED:

@@ -2,7 +2,7 @@
 features_sources = files('features.c')
 
 partition_sources = features_sources + files(
-  'builder.c', 'hold.c', 'home.c', 'images.c', 'lifecycle.c', 'links.c', 'observe.c',
+  'boot.c', 'builder.c', 'hold.c', 'home.c', 'lifecycle.c', 'links.c', 'observe.c',
   'panic.c', 'partition.c', 'ram.c', 'regions.c', 'schedule.c', 'service.c',
   'system.c', 'usage.c',
 )

@@ -65,7 +65,7 @@ bool pages_save(const struct partition *partition, struct records *records)
     uint64_t done = 0;
 
     for (size_t i = 0; i < ARRAY_SIZE(partition->ram.banks); i++) {
-        const struct firmware_bank *bank = &partition->ram.banks[i];
+        const struct ram_bank *bank = &partition->ram.banks[i];
         uint64_t start = align_down(bank->address, GROUP_SIZE);
 
         for (uint64_t at = 0; bank->size && start + at < bank->address + bank->size;

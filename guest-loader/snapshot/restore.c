@@ -51,7 +51,6 @@ static struct restore {
     struct ram ram;
     struct blocks blocks;
 
-    struct firmware firmware;
     struct store_home scratch_home;
 } * restore;
 
@@ -229,7 +228,7 @@ static bool take_over(void)
     uint32_t id = restore->id;
 
     restore->id = 0;
-    if (!builder_equip(target, id, &restore->firmware, &restore->ram, &error))
+    if (!builder_equip(target, id, &restore->ram, &error))
         return job_fail("%s", error.text);
     blocks_hand_over(&restore->blocks, target);
     board_power_on(board);
@@ -284,7 +283,7 @@ bool restore_partition(struct partition *partition, struct contents *contents,
     restore->target = partition;
     restore->contents = contents;
     restore->blocks.config = &partition->config;
-    restore->ram = ram_lay_out(&restore->firmware, &partition->config);
+    restore->ram = ram_of(&partition->config);
     restored = take_steps(records, chunks, entry);
     clean_up();
     return restored;

@@ -3,7 +3,7 @@
 #include "drivers/madt.h"
 #include "drivers/power_tables.h"
 #include "drivers/spcr.h"
-#include "guest-loader/firmware/acpi_tables.h"
+#include "sandbox/boot/acpi_tables.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <string.h>

@@ -15,7 +15,7 @@ fuzz_targets = {
       '../../drivers/acpi.c', '../../drivers/apic_mode.c', '../../drivers/madt.c',
       '../../drivers/power_tables.c', '../../drivers/serial.c', '../../drivers/spcr.c',
     ),
-    'helpers': files(root / 'guest-loader/firmware/acpi_tables.c'),
+    'helpers': files(root / 'sandbox/boot/acpi_tables.c'),
   },
   'assign': {
     'runs': 5000,

@@ -13,3 +13,20 @@ custom_target('planted_model',
   command: [objcopy, '-O', 'binary', '@INPUT@', '@OUTPUT@'],
   build_by_default: true,
 )
+
+# The same for a sandbox.
+planted_boot_elf = executable('boot.elf', 'boot_backdoor.c', firmware_sources, seabios_sources,
+  kernel_sources, sandbox_runtime_sources,
+  include_directories: includes,
+  implicit_include_directories: false,
+  c_args: sandbox_c_args + ['-Os'],
+  link_args: sandbox_link_args + ['-Os'],
+  link_depends: sandbox_script,
+)
+
+custom_target('planted_boot',
+  input: planted_boot_elf,
+  output: 'boot.bin',
+  command: [objcopy, '-O', 'binary', '@INPUT@', '@OUTPUT@'],
+  build_by_default: true,
+)

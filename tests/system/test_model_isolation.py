@@ -7,10 +7,10 @@ import re
 
 import pytest
 
-from harness import (BOCHS_AMD, BOCHS_INTEL, BUILD, MIB, await_end, await_line, await_shell,
+from harness import (BOCHS_AMD, BOCHS_INTEL, MIB, await_end, await_line, await_shell,
                      boot_image, free_memory, guest, make_image, read_checks, results, run_to_end,
                      slow_clock, small_partition, stats_of)
-from harness.media import write_boot_file
+from harness.media import plant
 
 WINDOW = 0x40000000
 INSTRUCTIONS = ["in", "out", "cli", "hlt", "rdmsr", "wrmsr", "mov-cr3", "mov-dr", "syscall",
@@ -54,11 +54,7 @@ def image(tmp_path_factory):
     ]
     files = {name: guest(name) for name in ["victim", "share", "intruder"]}
     image = make_image(tmp_path_factory.mktemp("planted"), "".join(sections), files)
-
-    loader, real, planted = ((BUILD / path).read_bytes() for path in [
-        "guest-loader/loader.bin", "device-model/model.bin", "tests/planted/model.bin"])
-    assert loader.count(real) == 1 and len(planted) <= len(real)
-    write_boot_file(image, "loader.bin", loader.replace(real, planted.ljust(len(real), b"\0")))
+    plant(image, "device-model/model.bin", "tests/planted/model.bin")
     return image
 
 

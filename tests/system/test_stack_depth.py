@@ -1,7 +1,7 @@
 """
-No chain of calls overflows a stack of the loader or of a device model. The linker's call graph has
-the size of each frame. It cannot tell where a call through a pointer goes, so such a call is taken
-to reach any function whose address is in the program, within the limits given below.
+No chain of calls overflows a stack of the loader, a sandbox or a device model. The linker's call
+graph has the size of each frame. It cannot tell where a call through a pointer goes, so such a call
+is taken to reach any function whose address is in the program, within the limits given below.
 """
 
 import re
@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import pytest
 
-from harness import BUILD, KIB
+from harness import BUILD, KIB, ROOT
 
 NODE = re.compile(r'node: { title: "(.*?)" '
                   r'label: ".*?\\n(?:\.\./)?(.*?):\d+:\d+\\n(\d+) bytes \((.*?)\)')
@@ -26,6 +26,7 @@ IN_FIBER = r"(?!.*:command_|guest-loader/(debug/|partition/|shell/(?!snapshots))
 # Where the calls through pointers of some folders go, on whichever stack.
 DRIVERS = ("drivers/", "guest-loader/disk/", "guest-loader/usb/", "guest-loader/runtime/")
 REACH = {"drivers/": DRIVERS, "guest-loader/disk/": DRIVERS, "formats/gpt": DRIVERS,
+         "guest-loader/runtime/wait.c": ("guest-loader/disk/drives.c", "guest-loader/usb/usb.c"),
          "guest-loader/store/": ("guest-loader/store/", "guest-loader/partition/home.c")}
 
 
@@ -90,3 +91,10 @@ def test_the_deepest_chain_fits(elf, root, size, pointers, pattern):
     others = STACKS if "loader" in elf else []
     depth, chain = Program(elf).deepest(root, pointers, pattern, others)
     assert len(chain) > pointers and depth <= size, ", ".join(chain)
+
+
+@pytest.mark.parametrize("name", sorted(path.parent.name for path in
+                                        ROOT.glob("sandbox/*/meson.build")))
+def test_the_deepest_chain_of_a_sandbox_fits(name):
+    depth, chain = Program(f"sandbox/{name}.elf").deepest("program_start", 4, "", [])
+    assert 0 < depth <= 32 * KIB, ", ".join(chain)

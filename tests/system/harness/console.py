@@ -57,6 +57,7 @@ class Console:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+        assert "[loader] internal error" not in self.raw_log, self.report()
 
     @property
     def pid(self) -> int:

@@ -12,7 +12,7 @@ from typing import Any, Mapping, Sequence
 
 from .boot import ephor
 from .config import Files, write_config
-from .paths import ROOT
+from .paths import BUILD, ROOT
 from .sizes import MIB
 
 GRUB = Path("/usr/lib/grub/i386-pc")
@@ -173,3 +173,11 @@ def grub_iso(path: Path, files: Mapping[str, Path], script: str, hybrid: bool = 
                     "-no-emul-boot", "-boot-load-size", "4", "-boot-info-table", *as_disk, tree],
                    check=True, stderr=subprocess.DEVNULL)
     return path
+
+
+def plant(image: Path, real_program: str, planted_program: str) -> None:
+    """Replaces a program that loader.bin contains. Both are named by their paths in the build."""
+    loader, real, planted = ((BUILD / path).read_bytes() for path in [
+        "guest-loader/loader.bin", real_program, planted_program])
+    assert loader.count(real) == 1 and len(planted) <= len(real)
+    write_boot_file(image, "loader.bin", loader.replace(real, planted.ljust(len(real), b"\0")))

@@ -2,9 +2,9 @@ loader = meson.project_source_root() / 'guest-loader'
 
 unit_tests += {
   'checkup_page': [files('test_checkup_page.c'), checkup_page_source],
-  'firmware': [files('test_firmware.c', '../../../drivers/acpi.c'), firmware_sources],
+  'firmware': [files('test_firmware.c'), firmware_sources],
   'seabios': [
-    files('test_seabios.c', '../../../drivers/acpi.c'), seabios_sources, firmware_sources,
+    files('test_seabios.c'), seabios_sources, firmware_sources,
     on_fake_guest,
   ],
   'store': [files('test_store.c'), store_sources],

@@ -1,8 +1,9 @@
 /* What SeaBIOS reads from fw_cfg, through its ports. */
 #include <string.h>
 
+#include "config/config.h"
 #include "device-model/pc/fw_cfg.h"
-#include "guest-loader/firmware/seabios.h"
+#include "sandbox/boot/seabios.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/virtio/fake_guest.h"
 
@@ -47,7 +48,7 @@ TEST(the_largest_partition_is_described)
     firmware_build_for_bios(&firmware, 5 * GIB, config.vcpus);
     fake_guest_init();
     FAKE_GUEST_ADD(&fw_cfg_type, &fw_cfg, 0);
-    seabios_describe(&fake_guest.pc.page->fw_cfg, &firmware, &config);
+    seabios_describe(&fake_guest.pc.page->fw_cfg, &firmware, config.vcpus, config.disk_count);
     assert_true(fake_guest.pc.page->fw_cfg.data_size <= FW_CFG_DATA_SIZE);
     read_item(FW_CFG_SIGNATURE);
     assert_string_equal((const char *)bytes, "QEMU");

@@ -1,19 +1,12 @@
-/* The layout of a virtual PC's memory, and what a BIOS would have left in it. */
+/* The map of a virtual PC's memory, and what a BIOS would have left in it. */
 #pragma once
 
 #include "formats/kernel.h"
-#include "guest-loader/firmware/acpi_tables.h"
-#include "guest-loader/firmware/mp_tables.h"
+#include "sandbox/boot/acpi_tables.h"
+#include "sandbox/boot/mp_tables.h"
 
 #define FIRMWARE_PIECES     5
 #define FIRMWARE_MAX_RANGES 6
-
-enum {
-    FIRMWARE_LOW_BANK,
-    FIRMWARE_HIGH_BANK, /* above the hole */
-    FIRMWARE_ROM_BANK,
-    FIRMWARE_BANKS,
-};
 
 struct PACKED bios_data {
     uint16_t serial_ports[4];
@@ -32,14 +25,8 @@ struct PACKED bios_data {
     uint8_t last_row;
 };
 
-struct firmware_bank {
-    uint64_t address;
-    uint64_t size; /* may be 0 */
-};
-
 /* It points into itself. */
 struct firmware {
-    struct firmware_bank banks[FIRMWARE_BANKS]; /* to back with RAM */
     struct kernel_piece pieces[FIRMWARE_PIECES];
     struct kernel_machine machine;
     uint64_t generation_address; /* where the ACPI tables say that the generation ID is */

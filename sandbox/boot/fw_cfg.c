@@ -1,5 +1,5 @@
 /* The items of QEMU's firmware configuration device (its docs/specs/fw_cfg.rst). */
-#include "guest-loader/firmware/fw_cfg.h"
+#include "sandbox/boot/fw_cfg.h"
 
 #include "lib/format.h"
 #include "lib/string.h"

@@ -1,12 +1,11 @@
 /* Builds the ACPI tables of a virtual PC. */
 #pragma once
 
-#include "lib/base.h"
+#include "board/chipset.h"
 
 #define ACPI_TABLES_SIZE PAGE_SIZE
 
 /* Where their page has room for the VM generation ID, which the guest reads as plain memory. */
-#define ACPI_GENERATION_SIZE   16
 #define ACPI_GENERATION_OFFSET (ACPI_TABLES_SIZE - ACPI_GENERATION_SIZE)
 
 /* Fills `page`, which the guest will find at `address`. The RSDP comes first. */

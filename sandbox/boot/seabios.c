@@ -2,10 +2,11 @@
  * What SeaBIOS is told about its PC. The ACPI tables are in reserved memory already, so its table
  * loader only has to put their root pointer where kernels look for it.
  */
-#include "guest-loader/firmware/seabios.h"
+#include "sandbox/boot/seabios.h"
 
 #include "board/pci_bus.h"
 #include "lib/format.h"
+#include "sandbox/api/boot.h"
 
 #define RSDP_FILE      "etc/acpi/rsdp"
 #define RSDP_ALIGNMENT 16
@@ -41,8 +42,8 @@ static size_t write_boot_order(char *text, unsigned disk_count)
     return length;
 }
 
-void seabios_describe(struct fw_cfg_table *fw_cfg, const struct firmware *firmware,
-                      const struct config_partition *config)
+void seabios_describe(struct fw_cfg_table *fw_cfg, const struct firmware *firmware, unsigned vcpus,
+                      unsigned disk_count)
 {
     static const struct loader_command load_rsdp = {
         .command = LOADER_ALLOCATE,
@@ -51,17 +52,17 @@ void seabios_describe(struct fw_cfg_table *fw_cfg, const struct firmware *firmwa
         .zone = LOADER_ZONE_FSEG,
     };
     const struct kernel_machine *machine = &firmware->machine;
-    char boot_order[CONFIG_MAX_DISKS * BOOT_PATH_SIZE];
+    char boot_order[BOOT_MAX_DISKS * BOOT_PATH_SIZE];
     const struct fw_cfg_file files[FW_CFG_MAX_FILES] = {
-        {"bootorder", boot_order, write_boot_order(boot_order, config->disk_count)},
+        {"bootorder", boot_order, write_boot_order(boot_order, disk_count)},
         {RSDP_FILE, machine->rsdp, KERNEL_RSDP_SIZE},
         {"etc/e820", machine->ranges, machine->range_count * sizeof(*machine->ranges)},
         {"etc/table-loader", &load_rsdp, sizeof(load_rsdp)},
     };
 
     fw_cfg_init(fw_cfg, files, ARRAY_SIZE(files));
-    add_number(fw_cfg, FW_CFG_NB_CPUS, (uint16_t)config->vcpus);
-    add_number(fw_cfg, FW_CFG_MAX_CPUS, (uint16_t)config->vcpus);
+    add_number(fw_cfg, FW_CFG_NB_CPUS, (uint16_t)vcpus);
+    add_number(fw_cfg, FW_CFG_MAX_CPUS, (uint16_t)vcpus);
     add_number(fw_cfg, FW_CFG_IRQ0_OVERRIDE, true);
     /* It then has its screen and keyboard on COM1. */
     add_number(fw_cfg, FW_CFG_NOGRAPHIC, true);

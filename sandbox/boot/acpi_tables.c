@@ -1,5 +1,5 @@
 /* The ACPI tables of a virtual PC (ACPI 6.5, section 5.2). */
-#include "guest-loader/firmware/acpi_tables.h"
+#include "sandbox/boot/acpi_tables.h"
 
 #include "board/chipset.h"
 #include "board/pci_bus.h"
@@ -8,7 +8,7 @@
 #include "ephor/pc.h"
 #include "lib/string.h"
 
-#include "guest-loader/dsdt.hex" /* dsdt_aml_code, which iasl makes from dsdt.asl */
+#include "sandbox/boot/dsdt.hex" /* dsdt_aml_code, which iasl makes from dsdt.asl */
 
 #define OEM_ID       "EPHOR "
 #define ROOT_ENTRIES 3

@@ -1,7 +1,8 @@
 /* The memory map and the BIOS areas of a virtual PC. docs/virtual-pc.md has the picture. */
-#include "guest-loader/firmware/firmware.h"
+#include "sandbox/boot/firmware.h"
 
 #include "board/chipset.h"
+#include "board/ram.h"
 #include "ephor/pc.h"
 #include "formats/rom.h"
 
@@ -15,9 +16,7 @@
 /* With a real BIOS, the ACPI tables lie just before its ROM. */
 #define ROM_TABLES (ROM_END - ROM_MAX_SIZE - ACPI_TABLES_SIZE)
 
-/* Both ends of the hole are aligned for the largest nested pages. */
-#define HOLE_START (3 * GIB)
-#define HOLE_END   (4 * GIB)
+_Static_assert(ROM_END - ROM_TABLES == RAM_ROM_SIZE, "the partition has RAM for both");
 
 #define EQUIPMENT_FPU        0x0002
 #define EQUIPMENT_COLOR_TEXT 0x0020
@@ -50,13 +49,11 @@ static void add_range(struct firmware *firmware, uint64_t start, uint64_t end,
 /* Adds the ranges from `start` on. */
 static void lay_out_memory(struct firmware *firmware, uint64_t start, uint64_t memory)
 {
-    uint64_t low = min_u64(memory, HOLE_START);
+    struct ram ram = ram_lay_out(memory, false, false);
 
-    firmware->banks[FIRMWARE_LOW_BANK] = (struct firmware_bank){0, low};
-    firmware->banks[FIRMWARE_HIGH_BANK] = (struct firmware_bank){HOLE_END, memory - low};
-    add_range(firmware, start, low, KERNEL_RANGE_RAM);
+    add_range(firmware, start, ram.banks[RAM_LOW_BANK].size, KERNEL_RANGE_RAM);
     add_range(firmware, PCI_ECAM, PCI_ECAM + PCI_ECAM_SIZE, KERNEL_RANGE_RESERVED);
-    add_range(firmware, HOLE_END, HOLE_END + memory - low, KERNEL_RANGE_RAM);
+    add_range(firmware, ram.banks[RAM_HIGH_BANK].address, ram_end(&ram), KERNEL_RANGE_RAM);
 }
 
 void firmware_build(struct firmware *firmware, uint64_t memory, unsigned vcpus)
@@ -92,7 +89,6 @@ void firmware_build(struct firmware *firmware, uint64_t memory, unsigned vcpus)
 void firmware_build_for_bios(struct firmware *firmware, uint64_t memory, unsigned vcpus)
 {
     *firmware = (struct firmware){
-        .banks[FIRMWARE_ROM_BANK] = {ROM_TABLES, ROM_END - ROM_TABLES},
         .pieces[0] = {firmware->acpi_tables, sizeof(firmware->acpi_tables), ROM_TABLES},
         .machine = {.ranges = firmware->ranges,
                     .rsdp_address = ROM_TABLES,

@@ -1,5 +1,5 @@
 /* The tables of the MultiProcessor Specification 1.4, chapter 4. They agree with the MADT. */
-#include "guest-loader/firmware/mp_tables.h"
+#include "sandbox/boot/mp_tables.h"
 
 #include "board/chipset.h"
 #include "board/pci_bus.h"

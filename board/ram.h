@@ -1,0 +1,30 @@
+/* Where a partition's RAM lies. docs/virtual-pc.md has the picture. */
+#pragma once
+
+#include "lib/base.h"
+
+/* A real BIOS of up to 256 KiB ends at 4 GiB, after a page of ACPI tables. */
+#define RAM_ROM_SIZE (260 * KIB)
+
+enum {
+    RAM_LOW_BANK,
+    RAM_HIGH_BANK, /* above the hole for devices */
+    RAM_ROM_BANK,
+    RAM_TEST_DEVICE_BANK,
+    RAM_BANKS,
+};
+
+struct ram_bank {
+    uint64_t address;
+    uint64_t size; /* may be 0 */
+};
+
+struct ram {
+    struct ram_bank banks[RAM_BANKS];
+};
+
+struct ram ram_lay_out(uint64_t memory, bool has_bios, bool has_test_device);
+uint64_t ram_size(const struct ram *ram);
+
+/* Where the RAM above 4 GiB ends, or would begin. */
+uint64_t ram_end(const struct ram *ram);

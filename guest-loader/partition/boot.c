@@ -1,0 +1,187 @@
+/* Gives a boot sandbox one partition's images, and copies what it plans into that partition. */
+#include "guest-loader/partition/boot.h"
+
+#include "config/text.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/wait.h"
+#include "guest-loader/units.h"
+#include "lib/format.h"
+#include "lib/string.h"
+
+_Static_assert(CONFIG_MAX_MODULES <= BOOT_MAX_MODULES && CONFIG_MAX_DISKS <= BOOT_MAX_DISKS,
+               "the sandbox has room for whatever a partition has");
+
+#define PATIENCE_MS        2000
+#define UNPACK_PATIENCE_MS 120000 /* for the largest kernel, under an emulator */
+
+extern const struct sandbox_program boot_program;
+
+static const struct sandbox_kind plain = {
+    .name = "kernel loader",
+    .program = &boot_program,
+    .exchange_size = sizeof(struct boot_exchange),
+    .patience_ms = PATIENCE_MS,
+    .never_yields = true,
+};
+
+static const struct sandbox_kind unpacking = {
+    .name = "kernel loader",
+    .program = &boot_program,
+    .patience_ms = UNPACK_PATIENCE_MS,
+};
+
+static bool has_failed(const struct boot *boot, struct config_error *error)
+{
+    return text_fail(error, "%s", boot->box.failure);
+}
+
+static bool ask(struct boot *boot, enum boot_request request, struct config_error *error)
+{
+    struct boot_exchange *exchange = boot->box.exchange;
+    int64_t reply = sandbox_ask(&boot->box, request);
+    const char *problem = sandbox_clean_text(exchange->problem, sizeof(exchange->problem), false);
+
+    if (reply < 0)
+        return has_failed(boot, error);
+    if (reply == BOOT_BAD_PROGRAM)
+        format(error->text, sizeof(error->text), "%.48s: %s",
+               config_partition_program(boot->config), problem);
+    else if (reply != BOOT_DONE)
+        format(error->text, sizeof(error->text), "%s", problem);
+    return reply == BOOT_DONE;
+}
+
+static struct boot_exchange *begin(struct boot *boot, const struct config_partition *config)
+{
+    struct boot_exchange *exchange;
+
+    boot_close(boot);
+    if (!sandbox_open(&boot->box, &plain))
+        return NULL;
+    exchange = boot->box.exchange;
+    exchange->memory = config->memory;
+    exchange->vcpus = config->vcpus;
+    exchange->disk_count = config->disk_count;
+    exchange->has_bios = config->seabios;
+    exchange->module_count = config->module_count;
+    boot->config = config;
+    boot->result = exchange;
+    return exchange;
+}
+
+static bool lend(struct boot *boot, struct boot_file *file, const char *role, const char *path,
+                 const char *arguments, struct config_error *error)
+{
+    const struct ephor_module *module = machine_find_image(path);
+    char *copy;
+
+    if (!module) {
+        format(error->text, sizeof(error->text),
+               "the %s \"%.160s\" was not found among the boot modules", role, path);
+        return false;
+    }
+    *file = (struct boot_file){(const void *)module->address, module->size, NULL};
+    /* The definition's own pages hold other partitions' texts too. */
+    copy = sandbox_allocate(&boot->box, strlen(arguments) + 1);
+    if (!copy || !sandbox_lend(&boot->box, file->data, file->size, false))
+        return has_failed(boot, error);
+    file->arguments = memcpy(copy, arguments, strlen(arguments));
+    return true;
+}
+
+bool boot_open(struct boot *boot, const struct config_partition *config, struct config_error *error)
+{
+    struct boot_exchange *exchange = begin(boot, config);
+
+    if (!exchange)
+        return has_failed(boot, error);
+    if (!lend(boot, &exchange->program, config->seabios ? "firmware" : "kernel",
+              config_partition_program(config), config->cmdline, error) ||
+        (config->initrd && !lend(boot, &exchange->initrd, "initrd", config->initrd, "", error)))
+        return false;
+    for (unsigned i = 0; i < config->module_count; i++) {
+        if (!lend(boot, &exchange->modules[i], "module", config->modules[i].path,
+                  config->modules[i].arguments, error))
+            return false;
+    }
+    if (!ask(boot, BOOT_EXAMINE, error))
+        return false;
+    boot->is_packed = exchange->is_packed;
+    return boot->is_packed || ask(boot, BOOT_PLAN, error);
+}
+
+/* The heap never shrinks, so it grows only into memory that no partition has claimed. */
+static uint8_t *find_room(struct boot *boot, size_t size)
+{
+    uint8_t *room;
+
+    while (!(boot->room = memory_allocate_at_hand(size + PAGE_SIZE))) {
+        if (hypercall_machine_status().free_memory == 0 || !memory_grow())
+            return NULL;
+        wait_pace();
+    }
+    room = (uint8_t *)align_up((uintptr_t)boot->room, PAGE_SIZE);
+    for (size_t done = 0; done < size; done += PAGE_SIZE) {
+        memset(room + done, 0, PAGE_SIZE);
+        wait_pace();
+    }
+    return room;
+}
+
+bool boot_unpack(struct boot *boot, struct config_error *error)
+{
+    struct boot_exchange *exchange = boot->box.exchange;
+    size_t size = align_up(min_u64(exchange->unpacked_size, BOOT_MAX_UNPACKED), PAGE_SIZE);
+
+    if (!boot->is_packed)
+        return true;
+    exchange->room = find_room(boot, size);
+    if (!exchange->room)
+        return text_fail(error,
+                         "not enough memory on this machine to unpack the kernel, which takes %s",
+                         units_size(size).text);
+    if (!sandbox_lend(&boot->box, exchange->room, size, true))
+        return has_failed(boot, error);
+    boot->box.kind = &unpacking;
+    return ask(boot, BOOT_PLAN, error);
+}
+
+bool boot_place(struct boot *boot, uint32_t id, struct config_error *error)
+{
+    for (size_t i = 0; i < BOOT_MAX_PIECES; i++) {
+        struct boot_piece piece = boot->result->pieces[i];
+        const uint8_t *data = sandbox_reach(&boot->box, piece.from, piece.size, false);
+
+        for (uint64_t done = 0; done < piece.size; done += EPHOR_MAX_COPY) {
+            if (!data || control_memory_write(id, piece.to + done, data + done,
+                                              min_u64(piece.size - done, EPHOR_MAX_COPY)) < 0) {
+                sandbox_fail(&boot->box, "its plan names memory that it does not have");
+                return has_failed(boot, error);
+            }
+            wait_pace();
+        }
+    }
+    return true;
+}
+
+void boot_close(struct boot *boot)
+{
+    sandbox_close(&boot->box);
+    memory_free(boot->room);
+    *boot = (struct boot){0};
+}
+
+bool boot_describe(const struct config_partition *config, struct fw_cfg_table *table,
+                   struct config_error *error)
+{
+    struct boot boot = {0};
+    bool success =
+        begin(&boot, config) ? ask(&boot, BOOT_DESCRIBE, error) : has_failed(&boot, error);
+
+    if (success)
+        *table = boot.result->fw_cfg;
+    boot_close(&boot);
+    return success;
+}

@@ -1,0 +1,31 @@
+/* Has a boot sandbox (sandbox/api/boot.h) work out what a partition starts with. */
+#pragma once
+
+#include "config/config.h"
+#include "guest-loader/sandbox/sandbox.h"
+#include "sandbox/api/boot.h"
+
+/* Zeroed, it is closed. It must be closed after a failure too. */
+struct boot {
+    struct sandbox box;
+    const struct config_partition *config;
+    const struct boot_exchange *result; /* the sandbox can have put anything there */
+    bool is_packed;
+    void *room; /* for the unpacked kernel */
+};
+
+/* Finds the partition's images. Unless its kernel is packed, it also checks them and plans. */
+MUST_CHECK bool boot_open(struct boot *boot, const struct config_partition *config,
+                          struct config_error *error);
+
+/* For a fiber: unpacks a packed kernel, and then does the rest of boot_open()'s work. */
+MUST_CHECK bool boot_unpack(struct boot *boot, struct config_error *error);
+
+/* For a fiber: copies what was planned into a new partition that has all its RAM. */
+MUST_CHECK bool boot_place(struct boot *boot, uint32_t id, struct config_error *error);
+
+void boot_close(struct boot *boot);
+
+/* Makes what a partition's BIOS is told. */
+MUST_CHECK bool boot_describe(const struct config_partition *config, struct fw_cfg_table *table,
+                              struct config_error *error);

@@ -1,0 +1,1 @@
+sandbox_sources = files('guest_calls.c', 'sandbox.c', 'space.c')

@@ -1,0 +1,61 @@
+/*
+ * The boot sandbox. It reads a partition's kernel, makes its firmware tables, and says what the
+ * partition's RAM and first vCPU are to start with. It makes no calls.
+ */
+#pragma once
+
+#include "board/fw_cfg_table.h"
+#include "ephor/vcpu_state.h"
+
+#define BOOT_MAX_DISKS    8
+#define BOOT_MAX_MODULES  32
+#define BOOT_MAX_PIECES   64
+#define BOOT_MAX_UNPACKED (256 * MIB)
+
+/* Each replies a boot_reply. */
+enum boot_request {
+    BOOT_DESCRIBE, /* makes `fw_cfg`, for a partition that has a BIOS; it needs no files */
+    BOOT_EXAMINE,  /* finds `is_packed` and `unpacked_size` */
+    BOOT_PLAN,     /* after that: makes the pieces and the rest */
+};
+
+enum boot_reply {
+    BOOT_DONE,
+    BOOT_BAD_PROGRAM, /* these two come with a `problem` */
+    BOOT_BAD_SETTING,
+};
+
+struct boot_file {
+    const void *data;
+    uint64_t size;
+    const char *arguments; /* the kernel's command line, or a module's */
+};
+
+/* Bytes to copy into the partition. */
+struct boot_piece {
+    uint64_t from; /* the sandbox's address */
+    uint64_t size;
+    uint64_t to;
+};
+
+struct boot_exchange {
+    /* From the loader. */
+    uint64_t memory;
+    unsigned vcpus;
+    unsigned disk_count;
+    bool has_bios;
+    struct boot_file program; /* the kernel, or the BIOS */
+    struct boot_file initrd;
+    struct boot_file modules[BOOT_MAX_MODULES];
+    unsigned module_count;
+    void *room; /* for BOOT_PLAN: `unpacked_size` bytes */
+
+    /* From the sandbox. */
+    char problem[200];
+    struct fw_cfg_table fw_cfg;
+    uint8_t is_packed;
+    uint64_t unpacked_size;
+    struct boot_piece pieces[BOOT_MAX_PIECES]; /* those not in use have no size */
+    uint64_t generation_address;
+    struct ephor_vcpu_state state;
+};

@@ -1,0 +1,119 @@
+/* The requests of the boot sandbox (sandbox/api/boot.h). */
+#include "formats/gzip.h"
+#include "formats/rom.h"
+#include "lib/format.h"
+#include "sandbox/api/boot.h"
+#include "sandbox/boot/seabios.h"
+#include "sandbox/runtime/program.h"
+
+_Static_assert(BOOT_MAX_MODULES <= KERNEL_MAX_MODULES, "a plan has room for every module");
+_Static_assert(FIRMWARE_PIECES + KERNEL_MAX_PIECES + 1 <= BOOT_MAX_PIECES, "and the exchange too");
+_Static_assert(GZIP_MAX_SIZE == BOOT_MAX_UNPACKED, "gzip_open() explains the loader's limit");
+
+static struct gzip_file packed;
+
+/* Pieces point into these two. */
+static struct firmware firmware;
+static uint8_t boot_information[KERNEL_INFO_SIZE] ALIGNED(8);
+
+static void make_firmware(const struct boot_exchange *exchange)
+{
+    if (exchange->has_bios)
+        firmware_build_for_bios(&firmware, exchange->memory, exchange->vcpus);
+    else
+        firmware_build(&firmware, exchange->memory, exchange->vcpus);
+}
+
+static bool examine(struct boot_exchange *exchange, struct kernel_error *error)
+{
+    const struct boot_file *program = &exchange->program;
+
+    exchange->is_packed = gzip_recognise(program->data, program->size);
+    if (exchange->is_packed && !gzip_open(&packed, program->data, program->size, error))
+        return false;
+    exchange->unpacked_size = packed.size;
+    return true;
+}
+
+static bool unpack(struct kernel_request *request, void *room, struct kernel_error *error)
+{
+    static struct gzip gzip;
+    enum gzip_result result;
+
+    gzip_begin(&gzip, &packed, room);
+    do
+        result = gzip_step(&gzip, error);
+    while (result == GZIP_BUSY);
+    request->image = room;
+    request->image_size = packed.size;
+    return result == GZIP_DONE;
+}
+
+static struct boot_piece *add_pieces(struct boot_piece *next, const struct kernel_piece *pieces,
+                                     unsigned count)
+{
+    for (unsigned i = 0; i < count; i++)
+        *next++ = (struct boot_piece){(uintptr_t)pieces[i].data, pieces[i].size, pieces[i].address};
+    return next;
+}
+
+static void prepare(struct boot_exchange *exchange, const struct kernel_request *request,
+                    const struct kernel_plan *plan)
+{
+    struct boot_piece *next;
+
+    make_firmware(exchange);
+    exchange->generation_address = firmware.generation_address;
+    if (exchange->has_bios)
+        rom_prepare(&exchange->state);
+    else
+        kernel_prepare(plan, request, &firmware.machine, boot_information, &exchange->state);
+    next = add_pieces(exchange->pieces, firmware.pieces, FIRMWARE_PIECES);
+    next = add_pieces(next, plan->pieces, plan->piece_count);
+    *next = (struct boot_piece){(uintptr_t)boot_information, plan->info_size, plan->info_address};
+}
+
+static bool make_plan(struct boot_exchange *exchange, struct kernel_error *error)
+{
+    struct kernel_module modules[BOOT_MAX_MODULES];
+    struct kernel_request request = {
+        .image = exchange->program.data,
+        .image_size = exchange->program.size,
+        .initrd = exchange->initrd.data,
+        .initrd_size = exchange->initrd.size,
+        .cmdline = exchange->program.arguments,
+        .memory = exchange->memory,
+        .modules = modules,
+        .module_count = exchange->module_count,
+    };
+    struct kernel_plan plan;
+
+    for (unsigned i = 0; i < exchange->module_count; i++) {
+        const struct boot_file *file = &exchange->modules[i];
+
+        modules[i] = (struct kernel_module){file->data, file->size, file->arguments};
+    }
+    if (exchange->is_packed && !unpack(&request, exchange->room, error))
+        return false;
+    if (!(exchange->has_bios ? rom_plan(&plan, &request, error)
+                             : kernel_plan(&plan, &request, error)))
+        return false;
+    prepare(exchange, &request, &plan);
+    return true;
+}
+
+uint32_t program_serve(unsigned request, void *data)
+{
+    struct boot_exchange *exchange = data;
+    struct kernel_error error;
+
+    if (request == BOOT_DESCRIBE) {
+        make_firmware(exchange);
+        seabios_describe(&exchange->fw_cfg, &firmware, exchange->vcpus, exchange->disk_count);
+        return BOOT_DONE;
+    }
+    if (request == BOOT_EXAMINE ? examine(exchange, &error) : make_plan(exchange, &error))
+        return BOOT_DONE;
+    format(exchange->problem, sizeof(exchange->problem), "%s", error.text);
+    return error.culprit == KERNEL_BLAME_IMAGE ? BOOT_BAD_PROGRAM : BOOT_BAD_SETTING;
+}

@@ -1,0 +1,13 @@
+dsdt = custom_target('dsdt',
+  input: 'dsdt.asl',
+  output: 'dsdt.hex',
+  command: [find_program('iasl'), '-vs', '-vi', '-we', '-tc', '-p', '@OUTDIR@/dsdt', '@INPUT@'],
+)
+
+# Unit tests also build these two lists for the host.
+firmware_sources = [
+  files('acpi_tables.c', 'firmware.c', 'mp_tables.c', '../../drivers/acpi.c'), ram_source, dsdt,
+]
+seabios_sources = files('fw_cfg.c', 'seabios.c')
+
+sandbox_programs += {'boot': [files('main.c'), firmware_sources, seabios_sources, kernel_sources]}

@@ -1,0 +1,10 @@
+/* What each sandbox program defines, and how it calls the loader (sandbox/api/sandbox.h). */
+#pragma once
+
+#include "sandbox/api/sandbox.h"
+
+/* The program defines this. It answers one request, and returns the reply. */
+uint32_t program_serve(unsigned request, void *exchange);
+
+/* One of the program's own calls. For control calls there is lib/control.h. */
+int64_t program_call(unsigned call, uint64_t first, uint64_t second, uint64_t third);
