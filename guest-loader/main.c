@@ -12,6 +12,7 @@
 #include "guest-loader/console/view.h"
 #include "guest-loader/debug/session.h"
 #include "guest-loader/disk/disks.h"
+#include "guest-loader/inspect/inspector.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/service.h"
@@ -112,6 +113,7 @@ void loader_main(const struct ephor_boot_info *info)
     terminal_init();
     journal_read_hypervisor();
     service_init();
+    inspector_init();
     if (machine_options().checkup) {
         checkup_start();
     } else {

@@ -3,6 +3,7 @@ subdir('checkup')
 subdir('console')
 subdir('debug')
 subdir('disk')
+subdir('inspect')
 subdir('model')
 subdir('net')
 subdir('partition')
@@ -17,7 +18,7 @@ store_sources = files('store/home.c', 'store/request.c', 'store/tree.c')
 
 loader_sources = [
   assemble.process('entry.asm', 'runtime/fiber_stack.asm'),
-  files('main.c', 'units.c', 'net/networks.c', 'usb/usb.c'),
+  files('main.c', 'net/networks.c', 'usb/usb.c'),
   assign_sources,
   board_sources,
   boot_options_source,
@@ -28,6 +29,7 @@ loader_sources = [
   disk_sources,
   fat_source,
   gpt_sources,
+  inspect_sources,
   net_sources,
   partition_sources,
   pci_bus_sources,
@@ -38,6 +40,7 @@ loader_sources = [
   shell_sources,
   snapshot_sources,
   store_sources,
+  units_source,
 ]
 
 loader_driver_sources = [

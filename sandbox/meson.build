@@ -1,6 +1,8 @@
 # Each folder adds the sources of its program. The loader knows the result as NAME_program.
 sandbox_programs = {}
 subdir('boot')
+subdir('inspect')
+subdir('gdb')
 
 sandbox_runtime_sources = [files('runtime/program.c'), lib_bare_sources, stack_protector_source]
 sandbox_script = meson.current_source_dir() / 'runtime/program.ld'

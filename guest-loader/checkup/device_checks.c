@@ -6,11 +6,11 @@
 #include "guest-loader/checkup/page.h"
 #include "guest-loader/disk/catalog.h"
 #include "guest-loader/runtime/fiber.h"
-#include "guest-loader/units.h"
 #include "guest-loader/usb/usb.h"
 #include "lib/atomic.h"
 #include "lib/format.h"
 #include "lib/string.h"
+#include "lib/units.h"
 
 #define POLL_MS        10
 #define MAX_DRIVE_ROWS 4

@@ -6,9 +6,9 @@
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
-#include "guest-loader/units.h"
 #include "guest-loader/usb/usb.h"
 #include "lib/format.h"
+#include "lib/units.h"
 #include "lib/x86.h"
 
 #define LEAF_POWER_MANAGEMENT 0x80000007U

@@ -1,10 +1,12 @@
 /* The debugger's hold on a partition. It goes by name, as the shell may destroy it at any time. */
 #include "guest-loader/debug/attachment.h"
 
+#include "ephor/debug.h"
 #include "ephor/state.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/wait.h"
 #include "lib/format.h"
 
 static char chosen[CONFIG_MAX_NAME + 1];
@@ -72,7 +74,7 @@ void attachment_begin(void)
     run = 0;
 }
 
-static enum attachment_state state_of(struct partition *partition)
+static enum gdb_attachment state_of(struct partition *partition)
 {
     uint32_t state = hypercall_partition_status(partition->id).state;
 
@@ -87,7 +89,7 @@ static enum attachment_state state_of(struct partition *partition)
     return state == EPHOR_STATE_PAUSED ? ATTACHMENT_PAUSED : ATTACHMENT_RUNNING;
 }
 
-enum attachment_state attachment_poll(void)
+enum gdb_attachment attachment_poll(void)
 {
     struct partition *partition = partition_named(name);
 
@@ -111,6 +113,10 @@ void attachment_hold(void)
 {
     struct partition *partition = attachment_partition();
 
+    /* The stub may ask at any time, and without having paused the partition. */
+    if (partition->state != PARTITION_RUNNING && partition->state != PARTITION_PAUSED)
+        return;
+    hold_take(partition, HOLD_GDB);
     lifecycle_stop_in_gdb(partition);
     if (!clock_is_saved)
         clock_is_saved = control_clock_get(partition->id, &clock) == 0;
@@ -121,11 +127,24 @@ void attachment_resume(void)
     struct partition *partition = attachment_partition();
 
     clock_wake_now();
-    if (!partition ||
+    if (!partition || partition->dead ||
         (partition->state != PARTITION_PAUSED && partition->state != PARTITION_RUNNING))
         return;
     if (clock_is_saved)
         EXPECT(control_clock_set(partition->id, &clock));
     clock_is_saved = false;
     lifecycle_continue_from_gdb(partition);
+}
+
+void attachment_break_off(void)
+{
+    static const struct ephor_debug none;
+    struct partition *partition = attachment_partition();
+
+    if (partition && hold_take(partition, HOLD_GDB)) {
+        for (unsigned vcpu = 0; vcpu < partition->config.vcpus; vcpu++)
+            EXPECT(WAIT_FOR_ANSWER(control_debug_set(partition->id, vcpu, &none)));
+    }
+    attachment_resume();
+    attachment_end(false);
 }

@@ -2,15 +2,7 @@
 #pragma once
 
 #include "guest-loader/partition/partition.h"
-
-enum attachment_state {
-    ATTACHMENT_CHANGING, /* it is starting, being saved, or about to end: ask again later */
-    ATTACHMENT_RUNNING,
-    ATTACHMENT_PAUSED, /* by the hypervisor alone, as at a breakpoint */
-    ATTACHMENT_HELD,   /* in the state "paused" */
-    ATTACHMENT_CRASHED,
-    ATTACHMENT_GONE, /* the attachment has then ended */
-};
+#include "sandbox/api/gdb.h"
 
 /* For the next gdb. Without a choice it gets the first with `debug = wait`, or else the first. */
 void attachment_choose(const struct partition *partition);
@@ -22,8 +14,11 @@ void attachment_end(bool stop_partition);
 /* NULL before it has started, and once that run is over. */
 struct partition *attachment_partition(void);
 
-enum attachment_state attachment_poll(void);
+enum gdb_attachment attachment_poll(void);
 
 /* Pause it and its clocks, and let it run again, without a line on the console for each step. */
 void attachment_hold(void);
 void attachment_resume(void);
+
+/* Ends it without the stub's help: the vCPUs lose their debug settings, and run on. */
+void attachment_break_off(void);

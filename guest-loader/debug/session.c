@@ -8,7 +8,7 @@
 #include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/debug/attachment.h"
-#include "guest-loader/debug/gdb.h"
+#include "guest-loader/debug/stub.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -21,9 +21,10 @@
 #define STALL_MS 500
 
 /* Bounds a round, whatever comes in. */
-#define ROUND_BYTES (2 * PACKET_MAX)
+#define ROUND_BYTES GDB_WRITE_SIZE
 
-static struct gdb gdb = {.write = terminal_write_serial};
+_Static_assert(STREAM_LINE_MAX *FILTER_GROWTH + 1 <= GDB_TEXT_SIZE, "a line is one request");
+
 static struct serial uart;
 static struct ring output;
 static bool has_interrupt;
@@ -58,7 +59,7 @@ void session_init(uint16_t port)
     if (problem)
         return;
     has_interrupt = control_host_irq(uart.irq) == 0;
-    gdb.write = queue_output;
+    stub_set_output(queue_output);
 }
 
 struct ephor_uart_place session_uart(void)
@@ -71,11 +72,11 @@ static void receive_from_uart(void)
     uint8_t byte;
 
     for (unsigned taken = 0; taken < ROUND_BYTES && serial_receive(&uart, &byte); taken++) {
-        gdb_receive(&gdb, (char)byte);
+        stub_receive((char)byte);
         stalled_at = clock_after_ms(STALL_MS);
     }
-    if (gdb.reader.place != PACKET_BETWEEN && clock_has_passed(stalled_at))
-        gdb_abandon_packet(&gdb);
+    if (stub_state()->is_in_packet && clock_has_passed(stalled_at))
+        stub_abandon_packet();
 }
 
 void session_poll(void)
@@ -85,7 +86,7 @@ void session_poll(void)
     /* The line is edge-triggered: lowering it first makes a cause that remains raise it anew. */
     serial_set_interrupts(&uart, false, false);
     receive_from_uart();
-    gdb_poll(&gdb);
+    stub_poll();
     serial_send_queued(&uart, &output);
     if (has_interrupt)
         serial_set_interrupts(&uart, true, ring_used(&output));
@@ -102,13 +103,14 @@ static void pass_output(void)
     struct stream_line line;
     size_t length;
 
-    if (!stream || gdb.state != GDB_RUNNING || terminal_is_busy())
+    if (!stream || !stub_state()->is_running || terminal_is_busy())
         return;
     stream_skip_lost(stream);
-    while (!terminal_is_busy() && stream_read_line(stream, stream->shown, &line) && line.finished) {
+    while (stub_state()->is_running && !terminal_is_busy() &&
+           stream_read_line(stream, stream->shown, &line) && line.finished) {
         length = filter_line(text, line.bytes, line.length);
         text[length++] = '\n';
-        gdb_print(&gdb, text, length);
+        stub_print(text, length);
         stream->shown += line.length;
     }
 }
@@ -123,15 +125,14 @@ bool session_poll_console(void)
         terminal_take();
         clock_wake_now();
         /* Before gdb has come, a $ was only the user's slip. */
-        is_key = !gdb_receive(&gdb, byte) || gdb.state == GDB_DETACHED;
+        is_key = !stub_receive(byte) || !stub_state()->is_attached;
         /* gdb acknowledges the farewell and the output before it, which the shell must not see. */
-        if ((is_key && byte == KEY_DETACH) || (gdb.finished && !gdb.unacknowledged)) {
-            target_detach();
-            gdb = (struct gdb){.write = gdb.write};
+        if ((is_key && byte == KEY_DETACH) || stub_state()->is_finished) {
+            stub_close();
             return false;
         }
     }
     pass_output();
-    gdb_poll(&gdb);
+    stub_poll();
     return true;
 }

@@ -3,7 +3,7 @@
 
 #include "ephor/debug.h"
 #include "guest-loader/console/terminal.h"
-#include "guest-loader/debug/exits.h"
+#include "guest-loader/inspect/inspector.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -54,13 +54,13 @@ static const char *name_of(uint16_t tag)
 
 static void show(const struct ephor_trace_record *record)
 {
+    inspector_begin(0)->record = *record;
     showing.shown++;
     showing.lost += record->sequence - next_sequence[showing.cpu];
     next_sequence[showing.cpu] = record->sequence + 1;
-    terminal_print("exit cpu=%u ns=%lu cost=%lu %s/%u rip=0x%lx %s: %s\n", showing.cpu,
+    terminal_print("exit cpu=%u ns=%lu cost=%lu %s/%u rip=0x%lx %s\n", showing.cpu,
                    clock_to_ns(record->time), clock_to_ns(record->cost), name_of(record->tag),
-                   record->vcpu, record->rip, exits_kind_names[record->kind],
-                   exits_describe(record).text);
+                   record->vcpu, record->rip, inspector_ask(INSPECT_EXIT));
 }
 
 void trace_begin_showing(void)

@@ -5,8 +5,8 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/slab.h"
-#include "guest-loader/units.h"
 #include "lib/atomic.h"
+#include "lib/units.h"
 
 /* What volatile disks leave to the loader and the hypervisor. */
 #define MACHINE_MARGIN (8 * MIB)

@@ -6,9 +6,9 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/wait.h"
-#include "guest-loader/units.h"
 #include "lib/format.h"
 #include "lib/string.h"
+#include "lib/units.h"
 
 _Static_assert(CONFIG_MAX_MODULES <= BOOT_MAX_MODULES && CONFIG_MAX_DISKS <= BOOT_MAX_DISKS,
                "the sandbox has room for whatever a partition has");

@@ -18,7 +18,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/probe.h"
 #include "guest-loader/runtime/wait.h"
-#include "guest-loader/units.h"
+#include "lib/units.h"
 
 #define CPUID_1_ECX_CX16 (1U << 13)
 

@@ -10,7 +10,7 @@
 #include "guest-loader/partition/lifecycle.h"
 
 #include "guest-loader/console/journal.h"
-#include "guest-loader/debug/crash.h"
+#include "guest-loader/inspect/crash.h"
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/panic.h"
@@ -123,7 +123,7 @@ static void continue_stop(struct partition *partition)
         EXPECT(control_close_channels(partition->id));
     else if (partition->id && !destroy(partition))
         return;
-    crash_show(partition);
+    crash_show(&partition->crash_report, &partition->tty);
     if (!partition->dead && !disks_close(&partition->disks))
         return;
     tty_tell(&partition->tty, "%s", partition->event);
@@ -148,7 +148,7 @@ static void tell_of_refusals(struct partition *partition,
     partition->msr_told = status->refused_msrs;
 }
 
-static void crash(struct partition *partition, const struct ephor_partition_status *status,
+static void crash(struct partition *partition, struct ephor_partition_status *status,
                   enum config_on_crash action)
 {
     static const enum partition_state after_crash[] = {
@@ -160,7 +160,7 @@ static void crash(struct partition *partition, const struct ephor_partition_stat
     partition->crash_count++;
     verdict_fail();
     /* Of a series of crashes and restarts, only the first is worth the console's time. */
-    crash_report(partition, status, partition->back_off_ms == 0);
+    crash_examine(&partition->crash_report, partition->id, status, partition->back_off_ms == 0);
     begin_stop(partition, partition->debug.attached ? PARTITION_PAUSED : after_crash[action],
                "crashed: %.*s (vCPU %u at 0x%lx)", (int)sizeof(status->crash_reason),
                status->crash_reason, status->crashed_vcpu, status->crashed_rip);

@@ -1,11 +1,12 @@
 /* Decides when a guest that has panicked is done. */
 #include "guest-loader/partition/panic.h"
 
+#include "ephor/state.h"
 #include "guest-loader/console/journal.h"
-#include "guest-loader/debug/inspect.h"
 #include "guest-loader/partition/partition.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/wait.h"
 #include "lib/atomic.h"
 #include "lib/format.h"
 #include "lib/x86_bits.h"
@@ -18,6 +19,12 @@
 
 /* When a guest that is still busy gets a line, since `list` shows it as running. */
 #define TELL_MS 2000
+
+static bool read_vcpu(uint32_t id, unsigned vcpu, struct ephor_vcpu_image *image)
+{
+    *image = (struct ephor_vcpu_image){0};
+    return WAIT_FOR_ANSWER(control_vcpu_get(id, vcpu, image)) == 0;
+}
 
 static bool has_panicked(const struct partition *partition)
 {
@@ -48,7 +55,7 @@ static bool is_working(struct partition *partition)
     /* Only gdb could resume it, and would take the pause for a stop. */
     if (partition->debug.attached || !hypercall_vcpu_stats(partition->id, vcpu).awake)
         return false;
-    masked = hold_take(partition, HOLD_INSPECTION) && inspect_read(partition->id, vcpu, &image) &&
+    masked = hold_take(partition, HOLD_INSPECTION) && read_vcpu(partition->id, vcpu, &image) &&
              !(image.registers.rflags & RFLAGS_IF);
     /* If its run has ended meanwhile, the next round sees how. */
     return !hold_release(partition, HOLD_INSPECTION) || masked;
@@ -108,7 +115,7 @@ struct ephor_partition_status panic_status(const struct partition *partition)
         return status;
     format(status.crash_reason, sizeof(status.crash_reason), "kernel panic");
     status.crashed_vcpu = atomic_get(&partition->board.report.panic_vcpu);
-    if (inspect_read(partition->id, status.crashed_vcpu, &image))
+    if (read_vcpu(partition->id, status.crashed_vcpu, &image))
         status.crashed_rip = image.registers.rip;
     return status;
 }

@@ -4,8 +4,9 @@
 #include "config/config.h"
 #include "guest-loader/assign/assign.h"
 #include "guest-loader/console/tty.h"
-#include "guest-loader/debug/state.h"
 #include "guest-loader/disk/disks.h"
+#include "guest-loader/inspect/crash.h"
+#include "guest-loader/inspect/state.h"
 #include "guest-loader/model/board.h"
 #include "guest-loader/net/switch.h"
 #include "guest-loader/partition/hold.h"
@@ -56,6 +57,7 @@ struct partition {
     struct tty tty;
     struct disks disks;
     struct debug_state debug;
+    struct crash_report crash_report;
     struct board board;
     struct panic_watch panic;
     struct assigned assigned;

@@ -5,7 +5,7 @@
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
-#include "guest-loader/units.h"
+#include "lib/units.h"
 
 /* By the hypervisor's count, not the guest's word. */
 static uint64_t memory_kept(const struct partition *partition)

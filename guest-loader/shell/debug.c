@@ -1,19 +1,19 @@
 /* `crash`, `trace` and `gdb`. */
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/debug/attachment.h"
-#include "guest-loader/debug/exits.h"
 #include "guest-loader/debug/session.h"
 #include "guest-loader/debug/trace.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
+#include "sandbox/api/exit_kinds.h"
 
 #define ALL_KINDS ((uint32_t)BIT(EPHOR_EXIT_KINDS) - 1)
 
 void command_crash(const struct call *call)
 {
-    if (call->partition->debug.report[0])
-        terminal_print("%s", call->partition->debug.report);
+    if (call->partition->crash_report.text[0])
+        terminal_print("%s", call->partition->crash_report.text);
     else
         command_fail("%s has not crashed", call->partition->config.name);
 }
@@ -23,7 +23,7 @@ static void print_kinds(const char *title, uint32_t kinds)
     terminal_print("%s:", title);
     for (unsigned kind = 0; kind < EPHOR_EXIT_KINDS; kind++) {
         if (kinds & BIT(kind))
-            terminal_print(" %s", exits_kind_names[kind]);
+            terminal_print(" %s", exit_kind_name(kind));
     }
     terminal_print("\n");
 }
@@ -47,7 +47,7 @@ static bool take_kinds(char *const *words, unsigned count, uint32_t *kinds)
     for (unsigned i = 0; i < count; i++) {
         unsigned kind = 0;
 
-        while (kind < EPHOR_EXIT_KINDS && !config_same_word(words[i], exits_kind_names[kind]))
+        while (kind < EPHOR_EXIT_KINDS && !config_same_word(words[i], exit_kind_name(kind)))
             kind++;
         if (kind == EPHOR_EXIT_KINDS) {
             command_fail("\"%.64s\" is neither a partition nor a reason", words[i]);

@@ -6,7 +6,7 @@
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/json.h"
 #include "guest-loader/shell/shell.h"
-#include "guest-loader/units.h"
+#include "lib/units.h"
 
 static const char *const table_names[] = {
     [GPT_NONE] = "none",

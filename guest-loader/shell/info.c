@@ -8,7 +8,7 @@
 #include "guest-loader/runtime/slab.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/list.h"
-#include "guest-loader/units.h"
+#include "lib/units.h"
 
 #define HZ_PER_MHZ 1000000
 

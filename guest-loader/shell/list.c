@@ -7,9 +7,9 @@
 #include "guest-loader/shell/balloon.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/sharing.h"
-#include "guest-loader/units.h"
 #include "lib/format.h"
 #include "lib/string.h"
+#include "lib/units.h"
 
 struct cap_text {
     char text[16];

@@ -4,7 +4,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
-#include "guest-loader/debug/target.h"
+#include "guest-loader/debug/stub.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/system.h"
 #include "guest-loader/runtime/clock.h"
@@ -53,7 +53,7 @@ static void ask(struct partition *partition)
 {
     partition->asked_to_stop = true;
     if (partition->debug.attached)
-        target_detach();
+        stub_detach();
     if (partition->state != PARTITION_PAUSED || lifecycle_resume(partition))
         tty_tell(&partition->tty, "power button pressed");
 }

@@ -9,9 +9,9 @@
 #include "guest-loader/shell/json.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/snapshot/job.h"
-#include "guest-loader/units.h"
 #include "lib/calendar.h"
 #include "lib/format.h"
+#include "lib/units.h"
 
 #define NAME_WIDTH 16
 

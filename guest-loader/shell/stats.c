@@ -1,11 +1,11 @@
 /* `stats`: where each vCPU's time has gone since its partition started, and why it exited. */
 #include "guest-loader/console/terminal.h"
-#include "guest-loader/debug/exits.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/json.h"
-#include "guest-loader/units.h"
+#include "lib/units.h"
+#include "sandbox/api/exit_kinds.h"
 
 /* All of a partition's figures are taken at once, because printing them takes a while. */
 struct sample {
@@ -40,7 +40,7 @@ static void write_vcpu(struct json *json, const char *key, const struct ephor_vc
     json_number(json, "forwarded", stats->forwarded);
     json_open(json, "exits", '{');
     for (unsigned kind = 0; kind < EPHOR_EXIT_KINDS; kind++)
-        json_number(json, exits_kind_names[kind], stats->exits[kind]);
+        json_number(json, exit_kind_name(kind), stats->exits[kind]);
     json_close(json, '}');
     json_close(json, '}');
 }
@@ -102,7 +102,7 @@ static void print_vcpu(unsigned index, const struct ephor_vcpu_stats *stats)
     terminal_print("    exits:");
     for (unsigned kind = 0; kind < EPHOR_EXIT_KINDS; kind++) {
         if (stats->exits[kind])
-            terminal_print(" %s %lu,", exits_kind_names[kind], stats->exits[kind]);
+            terminal_print(" %s %lu,", exit_kind_name(kind), stats->exits[kind]);
     }
     terminal_print(" forwarded %lu\n", stats->forwarded);
 }

@@ -7,8 +7,8 @@
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/list.h"
 #include "guest-loader/shell/shell.h"
-#include "guest-loader/units.h"
 #include "lib/ascii.h"
+#include "lib/units.h"
 
 #define FIRST_FRAME_MS 250
 #define FRAME_MS       1000

@@ -30,7 +30,7 @@
 #include "guest-loader/snapshot/store_image.h"
 #include "guest-loader/snapshot/suitability.h"
 #include "guest-loader/snapshot/volumes.h"
-#include "guest-loader/units.h"
+#include "lib/units.h"
 #include "lib/vcpu_state.h"
 
 /* A stand-in's vCPUs and page tables take less than this, and this part of its memory. */

@@ -16,8 +16,8 @@
 #include "guest-loader/snapshot/save.h"
 #include "guest-loader/snapshot/suspension.h"
 #include "guest-loader/snapshot/volumes.h"
-#include "guest-loader/units.h"
 #include "lib/format.h"
+#include "lib/units.h"
 
 _Static_assert(CONFIG_MAX_NAME < SNAPSHOT_NAME_SIZE, "a snapshot can have its partition's name");
 

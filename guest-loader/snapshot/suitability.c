@@ -6,7 +6,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/snapshot/job.h"
 #include "guest-loader/snapshot/save.h"
-#include "guest-loader/units.h"
+#include "lib/units.h"
 
 /* Two measurements of one TSC's rate differ by less than one part in this many. */
 #define SAME_RATE 200

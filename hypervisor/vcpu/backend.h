@@ -104,9 +104,6 @@ void backend_inject(struct vcpu *vcpu, struct event event);
 /* Asks for an exit when the guest can take one of these EVENTS_. False if it cannot promise. */
 bool backend_set_windows(struct vcpu *vcpu, unsigned events);
 
-/* After a failed entry: names the field that breaks the rules, if it can find one. */
-bool backend_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
-
 /* For a reset: nothing is blocked, and nothing is on its way. */
 void backend_forget_events(struct vcpu *vcpu);
 
@@ -161,7 +158,6 @@ uint64_t backend_read_field(struct vcpu *vcpu, uint64_t field);
 #define backend_blocked_events(...)    BACKEND_CALL(blocked_events, __VA_ARGS__)
 #define backend_inject(...)            BACKEND_CALL(inject, __VA_ARGS__)
 #define backend_set_windows(...)       BACKEND_CALL(set_windows, __VA_ARGS__)
-#define backend_find_bad_field(...)    BACKEND_CALL(find_bad_field, __VA_ARGS__)
 #define backend_forget_events(...)     BACKEND_CALL(forget_events, __VA_ARGS__)
 #define backend_save_image(...)        BACKEND_CALL(save_image, __VA_ARGS__)
 #define backend_load_image(...)        BACKEND_CALL(load_image, __VA_ARGS__)

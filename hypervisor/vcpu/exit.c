@@ -366,13 +366,9 @@ void exit_unexpected(struct vcpu *vcpu, uint32_t code)
 void exit_entry_failed(struct vcpu *vcpu, uint32_t code)
 {
     struct asid_pool *asids = &vcpu->cpu->asids;
-    char field[48];
 
     count(vcpu, EPHOR_EXIT_OTHER);
     /* The entry may have skipped the flush that new tags rely on. */
     asid_pool_reset(asids, asids->highest);
-    if (backend_find_bad_field(vcpu, field, sizeof(field)))
-        partition_crash(vcpu, "the CPU refused to enter it: bad %s", field);
-    else
-        partition_crash(vcpu, "the CPU refused to enter it: %s error 0x%x", backend.name, code);
+    partition_crash(vcpu, EPHOR_ENTRY_REFUSED "%s error 0x%x", backend.name, code);
 }

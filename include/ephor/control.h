@@ -348,6 +348,9 @@ enum ephor_partition_state {
     EPHOR_STATE_DYING,
 };
 
+/* How the reason for a crash begins if the entry into a vCPU has failed. */
+#define EPHOR_ENTRY_REFUSED "the CPU refused to enter it: "
+
 struct ephor_partition_status {
     uint32_t state;
     uint32_t crashed_vcpu;

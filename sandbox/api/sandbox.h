@@ -21,6 +21,8 @@
 #define SANDBOX_ADDRESS    GIB /* of the program; sandbox/runtime/program.ld repeats it */
 #define SANDBOX_STACK_SIZE (32 * KIB)
 
+#define SANDBOX_GUEST 0 /* stands for its partition in a control call */
+
 /* The start of a program's file. All ends but that of `data` are page boundaries. */
 struct sandbox_program {
     uint64_t entry; /* takes the request's number, the exchange, and whether to use VMMCALL */

@@ -4,11 +4,12 @@
  */
 #include <string.h>
 
-#include "guest-loader/debug/describe.h"
-#include "guest-loader/debug/diagnose.h"
-#include "guest-loader/debug/step.h"
+#include "guest-loader/inspect/crash.h"
 #include "lib/ascii.h"
 #include "lib/x86_bits.h"
+#include "sandbox/gdb/step.h"
+#include "sandbox/inspect/describe.h"
+#include "sandbox/inspect/diagnose.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/debug/fake_body.h"
 
@@ -43,7 +44,7 @@ static void check_report(const struct ephor_vcpu_image *image, struct space spac
     describe_registers(fake_print, 0, image);
     describe_segments(fake_print, space.registers, CRASH_SEGMENTS);
     describe_code_and_stack(fake_print, space);
-    REQUIRE(strlen(fake_text) + OTHER_LINES < DEBUG_REPORT_SIZE);
+    REQUIRE(strlen(fake_text) + OTHER_LINES < CRASH_REPORT_SIZE);
     describe_walk(fake_print, space, space_code(space));
     for (const char *next = fake_text; *next; next++)
         REQUIRE(ascii_is_printable((uint8_t)*next) || *next == '\n');
@@ -63,16 +64,16 @@ static void check_breakpoints(const struct ephor_vcpu_image *image, struct space
         if (!breakpoints_insert(&set, space, breakpoint))
             breakpoints_remove(&set, breakpoint);
     }
-    REQUIRE(!(step_settings(step_plan(space.id, image), &set).flags & ~EPHOR_DEBUG_FLAGS));
+    REQUIRE(!(step_settings(step_plan(image), &set).flags & ~EPHOR_DEBUG_FLAGS));
     breakpoints_patch(&set, space);
-    breakpoints_unpatch(&set, space.id);
+    breakpoints_unpatch(&set);
     REQUIRE(memcmp(before, fake_ram, sizeof(before)) == 0);
 }
 
 void fuzz_run(void)
 {
     struct ephor_vcpu_image image = {0};
-    struct space space = {1, &image.registers};
+    struct space space = {&image.registers};
 
     memset(fake_ram, 0, sizeof(fake_ram));
     choose_registers(&image.registers);

@@ -101,11 +101,11 @@ def test_a_fault_in_root_mode_is_reported(machine, kind, reason, function):
     assert "start_on_own_stack" in functions
 
 
-@pytest.mark.parametrize("machine, field", [
-    (QEMU, "guest CS attributes"), (BOCHS_INTEL, "guest CS access rights"),
+@pytest.mark.parametrize("machine, error", [
+    (QEMU, "AMD-V error 0xffffffff"), (BOCHS_INTEL, "VT-x error 0x80000021"),
 ], ids=lambda value: str(value).split()[0])
-def test_a_failed_entry_names_the_field(machine, field):
+def test_a_failed_entry_into_the_loader_is_reported(machine, error):
     """Not on Bochs's AMD-V, whose failed VMRUN overwrites the VMCB with the host's state."""
     with boot(machine, NO_GUESTS, boot_options=["selftest=entry"]) as console:
         assert console.wait() == 1
-    assert f"the CPU refused to enter it: bad {field}\n" in console.log
+    assert f"the CPU refused to enter it: {error}\n" in console.log

@@ -160,6 +160,7 @@ def test_failed_entry_stops_in_gdb_and_is_reported(console, machine):
     assert re.search(r"doomed\| r12 .* r15 1122334455667788", console.log)
     if machine.back_end == "VT-x":  # for QEMU, see docs/debugging.md
         assert re.search(r"doomed\| cr2 \w+ cr3 4000", console.log)
+        assert "doomed: crashed: the CPU refused to enter it: bad guest CR3 (" in console.log
 
 
 def test_a_packet_that_loses_its_end_is_asked_for_again(console):

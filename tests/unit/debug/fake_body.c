@@ -8,7 +8,7 @@
 #include "tests/unit/require.h"
 
 uint8_t fake_ram[FAKE_RAM_SIZE];
-char fake_text[4 * DEBUG_REPORT_SIZE];
+char fake_text[INSPECT_TEXT_SIZE];
 
 static uint8_t *find_ram(uint64_t gpa, size_t size)
 {

@@ -1,7 +1,7 @@
 /* A target for the gdb stub on the host. It aborts if the stub breaks the terms of target.h. */
 #pragma once
 
-#include "guest-loader/debug/gdb.h"
+#include "sandbox/gdb/gdb.h"
 
 #define FAKE_VCPUS       3
 #define FAKE_MEMORY_BASE 0x1000

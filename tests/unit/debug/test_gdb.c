@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "guest-loader/debug/gdb_registers.h"
+#include "sandbox/gdb/gdb_registers.h"
 #include "tests/unit/debug/fake_target.h"
 #include "tests/unit/unit.h"
 

@@ -1,10 +1,10 @@
 /* Page walks, gates, breakpoints and steps, in the modes that the system tests do not reach. */
 #include <string.h>
 
-#include "guest-loader/debug/diagnose.h"
-#include "guest-loader/debug/gate.h"
-#include "guest-loader/debug/step.h"
 #include "lib/vcpu_state.h"
+#include "sandbox/gdb/step.h"
+#include "sandbox/inspect/diagnose.h"
+#include "sandbox/inspect/gate.h"
 #include "tests/unit/debug/fake_body.h"
 #include "tests/unit/unit.h"
 
@@ -20,7 +20,7 @@
 
 static struct ephor_vcpu_image image;
 static struct ephor_vcpu_state *const registers = &image.registers;
-static const struct space space = {1, &image.registers};
+static const struct space space = {&image.registers};
 static struct breakpoints set;
 
 static void put(uint64_t gpa, uint64_t value, size_t size)
@@ -129,7 +129,7 @@ TEST(diagnoses_each_link_of_a_double_fault)
 static struct step plan(const char *code)
 {
     memcpy(&fake_ram[CODE], code, strlen(code) + 1);
-    return step_plan(1, &image);
+    return step_plan(&image);
 }
 
 TEST(plans_steps_by_the_opcode)
@@ -166,7 +166,7 @@ TEST(patches_come_out_unless_the_guest_has_overwritten_them)
     breakpoints_patch(&set, space);
     assert_memory_equal(&fake_ram[CODE], "\xcc\xcc", 2);
     fake_ram[CODE + 1] = 0x55;
-    breakpoints_unpatch(&set, 1);
+    breakpoints_unpatch(&set);
     assert_memory_equal(&fake_ram[CODE], "\x90\x55", 2);
     assert_true(breakpoints_own_int3(&set, space));
     breakpoints_remove(&set, (struct breakpoint){BREAKPOINT_SOFTWARE, CODE, 1});

@@ -13,6 +13,6 @@ unit_tests += {
   'stream': files('test_stream.c', loader / 'console/stream.c'),
   'filter': files('test_filter.c', loader / 'console/filter.c'),
   'editor': files('test_editor.c', loader / 'shell/editor.c'),
-  'shell_text': files('test_shell_text.c', loader / 'shell/words.c', loader / 'shell/json.c',
-    loader / 'console/filter.c', loader / 'units.c'),
+  'shell_text': units_source + files('test_shell_text.c', loader / 'shell/words.c', loader / 'shell/json.c',
+    loader / 'console/filter.c'),
 }

@@ -1,0 +1,82 @@
+/*
+ * The debugger's breakpoints in one partition. Its INT3s are in memory only while the partition
+ * runs, so whoever looks at a stopped one sees the guest's own bytes. Zeroed, there are none.
+ */
+#pragma once
+
+#include "ephor/debug.h"
+#include "sandbox/inspect/paging.h"
+
+#define BREAKPOINTS_MAX_PATCHES 128
+
+/* By gdb's numbers. */
+enum breakpoint_kind {
+    BREAKPOINT_SOFTWARE,
+    BREAKPOINT_HARDWARE,
+    BREAKPOINT_WRITE,
+    BREAKPOINT_READ, /* which x86 does not have */
+    BREAKPOINT_ACCESS,
+};
+
+struct breakpoint {
+    enum breakpoint_kind kind;
+    uint64_t address;
+    uint64_t size;
+};
+
+struct breakpoint_patch {
+    uint64_t address;
+    uint64_t gpa;
+    uint8_t original;
+};
+
+/* What one debug register holds: all of a breakpoint, or an aligned piece of a watchpoint. */
+struct breakpoint_slot {
+    struct breakpoint owner;
+    uint64_t address;
+    unsigned size;
+    uint64_t contents; /* when the partition last resumed */
+};
+
+struct breakpoints {
+    bool patched;
+    unsigned patch_count;
+    unsigned slot_count;
+    struct breakpoint_patch patches[BREAKPOINTS_MAX_PATCHES];
+    struct breakpoint_slot slots[EPHOR_DEBUG_BREAKPOINTS];
+};
+
+/*
+ * While they are not patched in. A software breakpoint at an address that is not mapped yet takes
+ * a debug register. Doing either twice is like doing it once.
+ */
+MUST_CHECK bool breakpoints_insert(struct breakpoints *set, struct space space,
+                                   struct breakpoint breakpoint);
+void breakpoints_remove(struct breakpoints *set, struct breakpoint breakpoint);
+
+/* Right before the partition runs, and once it has stopped. */
+void breakpoints_patch(struct breakpoints *set, struct space space);
+void breakpoints_unpatch(struct breakpoints *set);
+
+/* What a vCPU needs to notice them. */
+struct ephor_debug breakpoints_settings(const struct breakpoints *set);
+
+/* Adds one more for an instruction. If no register is free, it takes the last one's place. */
+void breakpoints_add_goal(const struct breakpoints *set, struct ephor_debug *settings,
+                          uint64_t address);
+
+/* Whether the vCPU is at one of the INT3s. */
+bool breakpoints_own_int3(const struct breakpoints *set, struct space space);
+
+/* The breakpoint that a debug register holds for the vCPU's next instruction, or NULL. */
+const struct breakpoint *breakpoints_at_code(const struct breakpoints *set, struct space space);
+
+/*
+ * The watchpoint that these bits of DR6 name, or NULL. If there are none, as always on Bochs's
+ * AMD-V, it is one whose memory has changed.
+ */
+const struct breakpoint *breakpoints_watched(const struct breakpoints *set, struct space space,
+                                             uint64_t causes);
+
+/* For a trap that nothing explains: the first that watches reads too, or NULL. */
+const struct breakpoint *breakpoints_guess(const struct breakpoints *set);

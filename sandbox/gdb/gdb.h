@@ -1,0 +1,37 @@
+/* The stub's side of gdb's remote protocol, in all-stop mode. vCPU N is thread N + 1. */
+#pragma once
+
+#include "sandbox/gdb/packet.h"
+#include "sandbox/gdb/target.h"
+
+enum gdb_state {
+    GDB_DETACHED,
+    GDB_ATTACHING, /* in this and the next, gdb waits to hear of a stop */
+    GDB_RUNNING,
+    GDB_STOPPED,
+};
+
+/* Starts out zeroed, but for `write`. */
+struct gdb {
+    void (*write)(const char *bytes, size_t size);
+    enum gdb_state state;
+    bool finished;    /* gdb has detached, or has been told of the end; the owner may clear it */
+    bool crashed;     /* that was the last stop */
+    unsigned vcpu;    /* whose registers and address space gdb means */
+    unsigned stepper; /* which the packet `s` steps */
+    struct packet_reader reader;
+    struct packet reply;     /* the last one, in case gdb asks for it again */
+    unsigned unacknowledged; /* packets sent since gdb's last, that it has yet to confirm */
+};
+
+/* Takes a byte from gdb, and answers. Returns false if the byte was no part of the protocol. */
+bool gdb_receive(struct gdb *gdb, char byte);
+
+/* Gives up a packet whose end the line has lost, and asks gdb to repeat it. */
+void gdb_abandon_packet(struct gdb *gdb);
+
+/* Tells gdb when the target has stopped. */
+void gdb_poll(struct gdb *gdb);
+
+/* Has gdb print some text. Only in GDB_RUNNING. */
+void gdb_print(struct gdb *gdb, const char *text, size_t size);

@@ -1,0 +1,65 @@
+/*
+ * The partition under the debugger, as the gdb stub sees it. All its vCPUs stop together. Tests on
+ * the host link tests/unit/debug/fake_target.c in place of target.c.
+ */
+#pragma once
+
+#include "ephor/control.h"
+#include "ephor/state.h"
+#include "sandbox/gdb/breakpoints.h"
+
+enum target_action {
+    TARGET_HOLD,
+    TARGET_RUN,
+    TARGET_STEP,
+};
+
+/* If several vCPUs stop at once, the last of these is reported. */
+enum target_reason {
+    TARGET_RUNNING,
+    TARGET_INTERRUPTED,
+    TARGET_SOFTWARE, /* these two come again if they are passed over */
+    TARGET_HARDWARE,
+    TARGET_STEPPED,
+    TARGET_WRITTEN,
+    TARGET_ACCESSED,
+    TARGET_CRASHED,
+    TARGET_ENDED, /* it is gone, and the debugger is detached */
+};
+
+struct target_stop {
+    enum target_reason reason;
+    unsigned vcpu;
+    uint64_t address; /* of a watchpoint */
+};
+
+/* Takes the partition over, without breakpoints, and begins to stop it. At any time. */
+void target_attach(void);
+
+/* These two also at any time. The first lets it run on, and the second stops it for good. */
+void target_detach(void);
+void target_kill(void);
+
+/* While it runs, which it does until target_poll() gives another reason. */
+void target_interrupt(void);
+struct target_stop target_poll(void);
+
+/* The TSC's rate; and by when target_poll() must be called again, or NEVER. */
+void target_set_clock(uint64_t ticks_per_ms);
+uint64_t target_next_poll(void);
+
+/* The rest is for a target that has stopped, and `vcpu` is below target_vcpus(). */
+unsigned target_vcpus(void);
+
+/* The image stays valid until the next call. NULL if it cannot be read. */
+struct ephor_vcpu_image *target_read_vcpu(unsigned vcpu);
+MUST_CHECK bool target_write_vcpu(unsigned vcpu, const struct ephor_vcpu_image *image);
+
+/* At a linear address of that vCPU. A read returns how many bytes it could reach. */
+size_t target_read(unsigned vcpu, uint64_t address, void *data, size_t size);
+MUST_CHECK bool target_write(unsigned vcpu, uint64_t address, const void *data, size_t size);
+
+MUST_CHECK bool target_insert(unsigned vcpu, struct breakpoint breakpoint);
+void target_remove(struct breakpoint breakpoint);
+
+void target_resume(const enum target_action actions[EPHOR_MAX_VCPUS]);

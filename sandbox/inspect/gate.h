@@ -1,0 +1,17 @@
+/* Where a stopped guest's IDT sends a vector (Intel SDM volume 3, "IDT Descriptors"). */
+#pragma once
+
+#include "sandbox/inspect/paging.h"
+
+#define GATE_PROBLEM_SIZE 96
+
+struct gate {
+    uint64_t handler; /* its linear address */
+    unsigned dpl;
+    unsigned ist;
+    bool is_task; /* then it has no handler */
+    char problem[GATE_PROBLEM_SIZE];
+};
+
+/* False if the CPU would fault on the way; `problem` then says why. */
+MUST_CHECK bool gate_find(struct space space, uint8_t vector, struct gate *gate);

@@ -1,0 +1,61 @@
+/* A stopped guest's memory, through its own page tables. It checks no rights, marks no bits. */
+#pragma once
+
+#include "ephor/vcpu_state.h"
+#include "lib/base.h"
+
+#define PAGING_MAX_LEVELS 4
+
+enum paging_result {
+    PAGING_MAPPED,
+    PAGING_OUT_OF_RANGE, /* not canonical, or wider than the mode's addresses */
+    PAGING_NOT_PRESENT,
+    PAGING_TABLE_NOT_RAM,
+};
+
+struct paging_step {
+    const char *table; /* such as "PML4" */
+    unsigned index;
+    uint64_t entry_gpa;
+    uint64_t entry;
+};
+
+struct paging_walk {
+    enum paging_result result;
+    unsigned step_count;
+    struct paging_step steps[PAGING_MAX_LEVELS];
+
+    /* If it is mapped. */
+    uint64_t gpa;
+    uint64_t page_size; /* 0 without paging */
+    bool writable;
+    bool user;
+    bool executable;
+};
+
+/* A vCPU's view of its partition. Without registers, addresses are guest-physical. */
+struct space {
+    const struct ephor_vcpu_state *registers;
+};
+
+const char *paging_mode_name(const struct ephor_vcpu_state *registers);
+struct paging_walk paging_walk(struct space space, uint64_t linear);
+
+/* Why an address cannot be used, to follow it in a sentence; or NULL. */
+const char *paging_obstacle(struct space space, uint64_t linear, bool write);
+
+/* Returns how many bytes it could reach. */
+size_t paging_read(struct space space, uint64_t linear, void *data, size_t size);
+
+/* All or nothing, and also to pages that the guest cannot write. */
+bool paging_write(struct space space, uint64_t linear, const void *data, size_t size);
+
+/* Guest-physical RAM, all or nothing. */
+MUST_CHECK bool paging_copy(uint64_t gpa, void *data, size_t size, bool to_guest);
+
+bool space_is_64_bit(struct space space);
+
+/* The linear addresses of the next instruction and of the top of the stack. */
+uint64_t space_code(struct space space);
+uint64_t space_stack(struct space space);
+unsigned space_cpl(struct space space);
