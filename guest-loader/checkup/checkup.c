@@ -1,28 +1,54 @@
 /* Runs the checks in a fiber, while the main loop keeps the guest and the drives going. */
 #include "guest-loader/checkup/checkup.h"
 
-#include "guest-loader/checkup/checks.h"
-#include "guest-loader/checkup/notes.h"
-#include "guest-loader/checkup/page.h"
+#include "drivers/platform.h"
+#include "guest-loader/checkup/report.h"
+#include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/fiber.h"
-#include "guest-loader/runtime/verdict.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
 #include "guest-loader/shell/shell.h"
+#include "lib/x86.h"
+
+#define LEAF_POWER_MANAGEMENT 0x80000007U
+#define INVARIANT_TSC         (1U << 8) /* in its EDX */
 
 static struct fiber fiber;
+
+static void describe_machine(struct checkup_exchange *facts)
+{
+    const struct acpi_header *fadt = platform_acpi_table("FACP");
+
+    facts->machine.info = *machine;
+    facts->machine.is_amd = machine_is_amd();
+    facts->machine.has_steady_tsc = cpuid(LEAF_POWER_MANAGEMENT, 0).edx & INVARIANT_TSC;
+    facts->machine.has_ps2 = terminal_has_keyboard();
+    if (fadt)
+        facts->machine.fadt = *fadt;
+    report_step(CHECKUP_MACHINE, machine_button_problem());
+
+    /* No guest can be created before this choice, which is otherwise made by ephor.conf. */
+    report_announce("defences", "turning the mitigations on");
+    EXPECT(control_set_mitigations(true));
+    facts->memory.total = hypercall_machine_status().total_memory;
+    facts->memory.free = hypercall_machine_status().free_memory;
+    report_step(CHECKUP_MEMORY, NULL);
+}
 
 /* What the PC's own devices can hang comes last, so that the rest is on the screen by then. */
 static void run_checks(void *argument)
 {
+    struct checkup_exchange *facts = report_open();
+
     (void)argument;
-    page_begin(CHECK_ROWS);
-    check_machine();
-    check_clocks();
-    check_guest();
-    check_devices();
-    check_console();
-    notes_show_rest();
-    if (!page_end())
-        verdict_fail();
+    if (facts) {
+        describe_machine(facts);
+        checkup_measure_clocks(facts);
+        checkup_send_guest(facts);
+        checkup_start_devices(facts);
+        report_step(CHECKUP_END, NULL);
+    }
+    report_close();
 }
 
 static bool is_running(void)

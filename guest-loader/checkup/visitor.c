@@ -1,9 +1,10 @@
-/* Runs the check-up's guest as an ordinary partition, and talks with it through its mailbox. */
-#include "guest-loader/checkup/visitor.h"
-
+/*
+ * Runs the check-up's guest (ephor/checkup.h) as an ordinary partition, sends it to one CPU after
+ * another, and talks with it through its mailbox. Every wait has a time limit.
+ */
 #include "config/text.h"
 #include "ephor/state.h"
-#include "guest-loader/checkup/notes.h"
+#include "guest-loader/checkup/report.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/schedule.h"
 #include "guest-loader/runtime/clock.h"
@@ -22,7 +23,9 @@
 #define OFFSET_TRIES  16
 #define FIELD(member) (EPHOR_CHECKUP_MAILBOX + offsetof(struct ephor_checkup_mailbox, member))
 
-/* In guest_image.asm. */
+/* A guest that hangs costs seconds on each CPU, so the tour ends after this many failures. */
+#define MAX_FAILURES 3
+
 extern const uint8_t checkup_guest[], checkup_guest_end[];
 
 static const char *const stage_names[EPHOR_CHECKUP_STAGES] = {
@@ -92,7 +95,7 @@ static bool define(struct config_error *error)
     static struct config_partition config;
 
     machine_add_image(KERNEL_PATH, checkup_guest, (size_t)(checkup_guest_end - checkup_guest));
-    if (!config_partition_init(&config, NOTES_OWN_PARTITION, error))
+    if (!config_partition_init(&config, CHECKUP_PARTITION, error))
         return false;
     config.kernel = KERNEL_PATH;
     config.memory = EPHOR_CHECKUP_MEMORY;
@@ -102,7 +105,7 @@ static bool define(struct config_error *error)
     return partition || text_fail(error, "%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
 }
 
-bool visitor_start(struct config_error *error)
+static bool start(struct config_error *error)
 {
     uint64_t deadline = clock_after_ms(PATIENCE_MS);
 
@@ -116,18 +119,8 @@ bool visitor_start(struct config_error *error)
     return true;
 }
 
-enum visitor_move visitor_send_to(unsigned cpu, struct config_error *error)
-{
-    pin(&partition->config, cpu);
-    if (schedule_apply(partition->id, &partition->config, error))
-        return VISITOR_SENT;
-    /* No other partition exists that could have the CPU for itself. */
-    return strcmp(error->text, hypercall_error_text(EPHOR_E_BUSY)) == 0 ? VISITOR_KEPT_OFF
-                                                                        : VISITOR_REFUSED;
-}
-
-bool visitor_run_round(unsigned cpu, struct ephor_checkup_mailbox *results,
-                       struct config_error *error)
+static bool run_round(unsigned cpu, struct ephor_checkup_mailbox *results,
+                      struct config_error *error)
 {
     uint64_t deadline = clock_after_ms(PATIENCE_MS);
 
@@ -148,7 +141,7 @@ bool visitor_run_round(unsigned cpu, struct ephor_checkup_mailbox *results,
 }
 
 /* `reading` was taken while CPU 0's TSC went from `before` to `after`. */
-static void narrow(struct tsc_lead *lead, uint64_t reading, uint64_t before, uint64_t after)
+static void narrow(struct checkup_lead *lead, uint64_t reading, uint64_t before, uint64_t after)
 {
     if ((int64_t)(reading - after) > lead->least)
         lead->least = (int64_t)(reading - after);
@@ -157,9 +150,9 @@ static void narrow(struct tsc_lead *lead, uint64_t reading, uint64_t before, uin
 }
 
 /* What the hypervisor adds to a CPU's TSC for this guest. It is the same on every CPU. */
-static bool measure_offset(struct tsc_lead *offset)
+static bool measure_offset(struct checkup_lead *offset)
 {
-    *offset = (struct tsc_lead){INT64_MIN, INT64_MAX};
+    *offset = (struct checkup_lead){INT64_MIN, INT64_MAX};
     for (unsigned i = 0; i < OFFSET_TRIES; i++) {
         struct ephor_clock clock = {0};
         uint64_t before = clock_now();
@@ -172,7 +165,7 @@ static bool measure_offset(struct tsc_lead *offset)
 }
 
 /* It spins, since the time to wake from a sleep would blur the result. */
-static bool ping(struct tsc_lead *lead)
+static bool ping(struct checkup_lead *lead)
 {
     uint64_t deadline = clock_after_ms(PATIENCE_MS);
     uint64_t before = clock_now();
@@ -190,13 +183,13 @@ static bool ping(struct tsc_lead *lead)
     return true;
 }
 
-bool visitor_compare_tsc(struct tsc_lead *lead, struct config_error *error)
+static bool compare_tsc(struct checkup_lead *lead, struct config_error *error)
 {
-    struct tsc_lead offset;
+    struct checkup_lead offset;
 
     if (!measure_offset(&offset))
         return text_fail(error, "the hypervisor does not tell its clock");
-    *lead = (struct tsc_lead){INT64_MIN, INT64_MAX};
+    *lead = (struct checkup_lead){INT64_MIN, INT64_MAX};
     for (unsigned i = 0; i < PINGS; i++) {
         if (!ping(lead))
             return text_fail(error, "it hangs at %s", stage_name());
@@ -206,7 +199,8 @@ bool visitor_compare_tsc(struct tsc_lead *lead, struct config_error *error)
     return true;
 }
 
-bool visitor_stop(void)
+/* False if it does not leave its CPU. It cannot be started again then. */
+static bool stop(void)
 {
     uint64_t deadline = clock_after_ms(PATIENCE_MS);
 
@@ -222,4 +216,53 @@ bool visitor_stop(void)
     partition_forget(partition);
     partition = NULL;
     return true;
+}
+
+static bool visit(struct checkup_visit *facts, unsigned cpu, struct config_error *error)
+{
+    *facts = (struct checkup_visit){.cpu = cpu};
+    report_announce("guest", "running on CPU %u", cpu);
+    pin(&partition->config, cpu);
+    if (!schedule_apply(partition->id, &partition->config, error)) {
+        /* No other partition exists that could have the CPU for itself. */
+        facts->is_kept_off = strcmp(error->text, hypercall_error_text(EPHOR_E_BUSY)) == 0;
+        return facts->is_kept_off;
+    }
+    facts->has_round = run_round(cpu, &facts->round, error);
+    return facts->has_round && (cpu == 0 || compare_tsc(&facts->lead, error));
+}
+
+static bool report_failure(struct checkup_exchange *facts, unsigned cpu, const char *problem)
+{
+    facts->visit = (struct checkup_visit){.cpu = cpu};
+    report_step(CHECKUP_VISIT, problem);
+    return false;
+}
+
+static bool begin_tour(struct checkup_exchange *facts)
+{
+    struct config_error error;
+
+    report_announce("guest", "starting on CPU 0");
+    return start(&error) || report_failure(facts, 0, error.text);
+}
+
+void checkup_send_guest(struct checkup_exchange *facts)
+{
+    bool usable = begin_tour(facts);
+    struct config_error error;
+    unsigned failures = 0;
+    unsigned cpu;
+
+    for (cpu = 0; usable && cpu < machine->cpu_count; cpu++) {
+        bool passed = visit(&facts->visit, cpu, &error);
+
+        report_step(CHECKUP_VISIT, passed ? NULL : error.text);
+        if (!passed)
+            usable = ++failures < MAX_FAILURES && stop() && begin_tour(facts);
+    }
+    report_announce("guest", "stopping");
+    if (!stop())
+        report_failure(facts, cpu ? cpu - 1 : 0, "it does not stop");
+    report_step(CHECKUP_TOUR_END, NULL);
 }

@@ -16,11 +16,11 @@ enum page_verdict {
     PAGE_FAIL,
 };
 
-/* Clears the screen and writes the heading. `reports` calls of page_report() are sure of a row. */
-void page_begin(unsigned reports);
+/* The program provides this, for what the page shows. */
+void page_print(const char *pattern, ...) PRINTF(1, 2);
 
-/* Says what is about to be done, in a row that the next one replaces. Waits until it is out. */
-void page_announce(const char *subject, const char *pattern, ...) PRINTF(2, 3);
+/* Writes the heading. `reports` calls of page_report() are sure of a row. */
+void page_begin(unsigned reports);
 
 /* A long text goes on in further rows as far as any are spare, and is then cut short. */
 void page_report(enum page_verdict verdict, const char *subject, const char *pattern, ...)

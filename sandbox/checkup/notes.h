@@ -6,13 +6,13 @@
 
 #include "lib/base.h"
 
-/* The check-up's partition. What the log says about it is no note. */
-#define NOTES_OWN_PARTITION "checkup"
-
 struct note {
     char text[160]; /* of the first line, without its prefix; empty if there is none */
     unsigned count;
 };
+
+/* The recent log, for the calls that follow, and the position of its first byte. */
+void notes_use(const char *journal, uint64_t position);
 
 /* Takes the lines that are left, and contain `part`. */
 struct note notes_take(const char *part);

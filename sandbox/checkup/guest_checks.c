@@ -1,13 +1,7 @@
-/* Sends the check-up's guest to every CPU, and sums up what it finds in three rows. */
-#include "guest-loader/checkup/checks.h"
-#include "guest-loader/checkup/page.h"
-#include "guest-loader/checkup/visitor.h"
-#include "guest-loader/runtime/clock.h"
-#include "guest-loader/runtime/machine.h"
+/* Sums up what the check-up's guest has found on every CPU, in three rows. */
 #include "lib/format.h"
-
-/* A guest that hangs costs seconds on each CPU, so the tour ends after this many failures. */
-#define MAX_FAILURES 3
+#include "sandbox/checkup/checks.h"
+#include "sandbox/checkup/page.h"
 
 /* The hypervisor itself cannot set a TSC more closely than this. */
 #define TSC_TOLERANCE_US 1
@@ -17,7 +11,7 @@
 /* The CPUs that share a fault, and the words for the first of them. */
 struct finding {
     unsigned count;
-    char first[sizeof(struct config_error) + 16];
+    char first[CHECKUP_LINE_SIZE + 16];
 };
 
 struct tour {
@@ -36,6 +30,9 @@ struct tour {
     struct finding late;
 };
 
+static struct tour whole_tour = {.least_delay = UINT64_MAX};
+static uint64_t tsc_hz;
+
 static uint64_t magnitude(int64_t ticks)
 {
     return ticks < 0 ? -(uint64_t)ticks : (uint64_t)ticks;
@@ -44,7 +41,7 @@ static uint64_t magnitude(int64_t ticks)
 /* Rounded up. */
 static uint64_t to_us(uint64_t ticks)
 {
-    return (clock_to_ns(ticks) + NS_PER_US - 1) / NS_PER_US;
+    return (multiply_divide(ticks, NS_PER_SECOND, tsc_hz) + NS_PER_US - 1) / NS_PER_US;
 }
 
 static PRINTF(3, 4) void find(struct finding *finding, unsigned cpu, const char *pattern, ...)
@@ -75,7 +72,7 @@ static void judge_timer(struct tour *tour, unsigned cpu, const struct ephor_chec
     tour->most_delay = max_u64(tour->most_delay, round->most_delay);
 }
 
-static void judge_tsc(struct tour *tour, unsigned cpu, struct tsc_lead lead)
+static void judge_tsc(struct tour *tour, unsigned cpu, struct checkup_lead lead)
 {
     tour->compared++;
     if (lead.least > 0 && to_us(lead.least) > TSC_TOLERANCE_US)
@@ -87,68 +84,35 @@ static void judge_tsc(struct tour *tour, unsigned cpu, struct tsc_lead lead)
             max_u64(tour->tsc_doubt, max_u64(magnitude(lead.least), magnitude(lead.most)));
 }
 
-static bool visit(struct tour *tour, unsigned cpu, struct config_error *error)
+void check_visit(const struct checkup_exchange *facts)
 {
-    struct ephor_checkup_mailbox round;
-    enum visitor_move move;
-    struct tsc_lead lead;
+    const struct checkup_visit *visit = &facts->visit;
+    struct tour *tour = &whole_tour;
 
-    page_announce("guest", "running on CPU %u", cpu);
-    move = visitor_send_to(cpu, error);
-    if (move == VISITOR_KEPT_OFF) {
+    tsc_hz = facts->machine.info.tsc_hz;
+    if (visit->has_round)
+        judge_timer(tour, visit->cpu, &visit->round);
+    if (visit->is_kept_off) {
         tour->reserved++;
-        return true;
+    } else if (facts->problem[0]) {
+        find(&tour->failed, visit->cpu, ": %s", facts->problem);
+    } else {
+        if (visit->cpu != 0)
+            judge_tsc(tour, visit->cpu, visit->lead);
+        tour->passed++;
     }
-    if (move == VISITOR_REFUSED || !visitor_run_round(cpu, &round, error))
-        return false;
-    judge_timer(tour, cpu, &round);
-    if (cpu != 0) {
-        if (!visitor_compare_tsc(&lead, error))
-            return false;
-        judge_tsc(tour, cpu, lead);
-    }
-    tour->passed++;
-    return true;
 }
 
-static bool start(struct tour *tour)
-{
-    struct config_error error;
-
-    page_announce("guest", "starting on CPU 0");
-    if (visitor_start(&error))
-        return true;
-    find(&tour->failed, 0, ": %s", error.text);
-    return false;
-}
-
-static void make_tour(struct tour *tour)
-{
-    bool usable = start(tour);
-    struct config_error error;
-    unsigned cpu;
-
-    for (cpu = 0; usable && cpu < machine->cpu_count; cpu++) {
-        if (visit(tour, cpu, &error))
-            continue;
-        find(&tour->failed, cpu, ": %s", error.text);
-        usable = tour->failed.count < MAX_FAILURES && visitor_stop() && start(tour);
-    }
-    page_announce("guest", "stopping");
-    if (!visitor_stop())
-        find(&tour->failed, cpu ? cpu - 1 : 0, ": it does not stop");
-}
-
-static void report_guest(const struct tour *tour)
+static void report_guest(const struct tour *tour, unsigned cpu_count)
 {
     if (tour->failed.count)
         page_report(PAGE_FAIL, "guest", "passed on %u of %u CPUs, failed on %u; %s", tour->passed,
-                    machine->cpu_count, tour->failed.count, tour->failed.first);
+                    cpu_count, tour->failed.count, tour->failed.first);
     else if (tour->reserved)
         page_report(PAGE_OK, "guest", "passed on %u of %u CPUs; the rest are their other threads",
-                    tour->passed, machine->cpu_count);
+                    tour->passed, cpu_count);
     else
-        page_report(PAGE_OK, "guest", "passed on %u of %u CPUs", tour->passed, machine->cpu_count);
+        page_report(PAGE_OK, "guest", "passed on %u of %u CPUs", tour->passed, cpu_count);
 }
 
 static void report_tsc(const struct tour *tour)
@@ -178,12 +142,9 @@ static void report_timer(const struct tour *tour)
         page_report(PAGE_INFO, "timer", "not measured: the guest passed on no CPU");
 }
 
-void check_guest(void)
+void check_tour(const struct checkup_exchange *facts)
 {
-    static struct tour tour = {.least_delay = UINT64_MAX};
-
-    make_tour(&tour);
-    report_guest(&tour);
-    report_tsc(&tour);
-    report_timer(&tour);
+    report_guest(&whole_tour, facts->machine.info.cpu_count);
+    report_tsc(&whole_tour);
+    report_timer(&whole_tour);
 }

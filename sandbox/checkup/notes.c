@@ -1,11 +1,11 @@
 /* Searches the journal for the check-up. */
-#include "guest-loader/checkup/notes.h"
+#include "sandbox/checkup/notes.h"
 
-#include "guest-loader/checkup/page.h"
-#include "guest-loader/console/journal.h"
 #include "lib/format.h"
 #include "lib/parse.h"
 #include "lib/string.h"
+#include "sandbox/api/checkup.h"
+#include "sandbox/checkup/page.h"
 
 #define MAX_TAKEN 24
 
@@ -13,9 +13,18 @@
 static struct {
     const char *part;
     uint64_t end;
-} taken[MAX_TAKEN] = {{JOURNAL_PREFIX NOTES_OWN_PARTITION ": ", UINT64_MAX}};
+} taken[MAX_TAKEN] = {{"[loader] " CHECKUP_PARTITION ": ", UINT64_MAX}};
 
 static unsigned taken_count = 1;
+
+static const char *journal;
+static uint64_t journal_position;
+
+void notes_use(const char *text, uint64_t position)
+{
+    journal = text;
+    journal_position = position;
+}
 
 static bool contains(const char *text, const char *part)
 {
@@ -38,30 +47,25 @@ static bool is_taken(const char *line, uint64_t position)
 /* The next line from `*position` on that is not taken, until the next call; or NULL. */
 static const char *next_line(uint64_t *position)
 {
-    static struct stream_line line;
+    static char line[CHECKUP_LINE_SIZE];
+    const char *text = journal + (*position - journal_position);
 
-    while (stream_read_line(&journal_history, *position, &line)) {
+    for (const char *end; (end = strchr(text, '\n')); text = end + 1) {
         uint64_t start = *position;
         const char *prefix_end;
 
-        *position += line.length;
-        line.bytes[line.length - 1] = '\0';
-        prefix_end = strchr(line.bytes, ' ');
-        if (prefix_end && !is_taken(line.bytes, start))
+        *position += end + 1 - text;
+        format(line, sizeof(line), "%.*s", (int)(end - text), text);
+        prefix_end = strchr(line, ' ');
+        if (prefix_end && !is_taken(line, start))
             return prefix_end + 1;
     }
     return NULL;
 }
 
-static uint64_t first_position(void)
-{
-    journal_read_hypervisor();
-    return stream_oldest(&journal_history);
-}
-
 struct note notes_take(const char *part)
 {
-    uint64_t position = first_position();
+    uint64_t position = journal_position;
     struct note note = {0};
 
     for (const char *line; (line = next_line(&position));) {
@@ -85,12 +89,10 @@ const char *notes_after(const struct note *note, const char *lead)
 
 void notes_show_rest(void)
 {
-    uint64_t position = first_position();
+    uint64_t position = journal_position;
 
     for (const char *line; (line = next_line(&position));) {
         if (!page_add_detail(PAGE_INFO, "log", "%s", line))
             break;
     }
-    /* Otherwise the shell shows them before its prompt, and pushes the page off the screen. */
-    journal_pending.shown = journal_pending.written;
 }

@@ -1,7 +1,6 @@
 /* Lays out the check-up's report. */
-#include "guest-loader/checkup/page.h"
+#include "sandbox/checkup/page.h"
 
-#include "guest-loader/console/terminal.h"
 #include "lib/ascii.h"
 #include "lib/format.h"
 #include "lib/string.h"
@@ -32,13 +31,10 @@ static unsigned counts[ARRAY_SIZE(verdict_names)];
 
 void page_begin(unsigned reports)
 {
-    static const char clear[] = ANSI_HOME ANSI_ERASE_SCREEN;
-
     reports_left = reports;
     spare_rows = PAGE_ROWS - FRAME_ROWS - reports;
     memset(counts, 0, sizeof(counts));
-    terminal_write_screen(clear, strlen(clear));
-    terminal_print("Ephor " EPHOR_VERSION " check-up\n");
+    page_print("Ephor " EPHOR_VERSION " check-up\n");
 }
 
 /* Names come from the firmware and from devices, and must not move the cursor. */
@@ -68,35 +64,19 @@ static unsigned show(enum page_verdict verdict, const char *subject, const char 
     bool failed = verdict == PAGE_FAIL;
     unsigned used = 1;
 
-    terminal_begin_line();
-    terminal_print("%s%-*s%s %-*s", failed ? ANSI_REVERSE : "", VERDICT_COLUMNS - 1,
-                   verdict_names[verdict], failed ? ANSI_NORMAL : "", SUBJECT_COLUMNS, subject);
+    page_print("%s%-*s%s %-*s", failed ? ANSI_REVERSE : "", VERDICT_COLUMNS - 1,
+               verdict_names[verdict], failed ? ANSI_NORMAL : "", SUBJECT_COLUMNS, subject);
     for (; strlen(text) > TEXT_COLUMNS && used < rows; used++) {
         size_t length = first_row_length(text);
 
-        terminal_print("%.*s\n%*s", (int)length, text, VERDICT_COLUMNS + SUBJECT_COLUMNS, "");
+        page_print("%.*s\n%*s", (int)length, text, VERDICT_COLUMNS + SUBJECT_COLUMNS, "");
         text += length + (text[length] == ' ');
     }
     if (strlen(text) > TEXT_COLUMNS)
-        terminal_print("%.*s" ELLIPSIS "\n", (int)(TEXT_COLUMNS - strlen(ELLIPSIS)), text);
+        page_print("%.*s" ELLIPSIS "\n", (int)(TEXT_COLUMNS - strlen(ELLIPSIS)), text);
     else
-        terminal_print("%s\n", text);
+        page_print("%s\n", text);
     return used;
-}
-
-void page_announce(const char *subject, const char *pattern, ...)
-{
-    char text[TEXT_SIZE];
-    va_list arguments;
-
-    va_start(arguments, pattern);
-    format_text(text, pattern, arguments);
-    va_end(arguments);
-    terminal_begin_line();
-    terminal_print("%-*s%-*s%.*s", VERDICT_COLUMNS, ELLIPSIS, SUBJECT_COLUMNS, subject,
-                   TEXT_COLUMNS, text);
-    terminal_mark_prompt();
-    terminal_flush();
 }
 
 void page_report(enum page_verdict verdict, const char *subject, const char *pattern, ...)
@@ -131,9 +111,7 @@ bool page_add_detail(enum page_verdict verdict, const char *subject, const char 
 
 bool page_end(void)
 {
-    terminal_begin_line();
-    terminal_print(
-        "Result: %u ok, %u warn, %u FAIL. Type log, disks or pci for more, or poweroff.\n",
-        counts[PAGE_OK], counts[PAGE_WARN], counts[PAGE_FAIL]);
+    page_print("Result: %u ok, %u warn, %u FAIL. Type log, disks or pci for more, or poweroff.\n",
+               counts[PAGE_OK], counts[PAGE_WARN], counts[PAGE_FAIL]);
     return counts[PAGE_FAIL] == 0;
 }
