@@ -2,7 +2,6 @@
 #include "formats/gpt.h"
 
 #include "formats/crc32.h"
-#include "lib/format.h"
 #include "lib/string.h"
 #include "lib/unicode.h"
 
@@ -145,19 +144,19 @@ static const struct gpt_entry *entry_at(const struct gpt *gpt, uint32_t index)
     return memcmp(entry->type, unused, sizeof(unused)) == 0 ? NULL : entry;
 }
 
-static const char *find_fault(const struct gpt *gpt, const struct gpt_entry *entry)
+static enum gpt_fault find_fault(const struct gpt *gpt, const struct gpt_entry *entry)
 {
     if (entry->first_lba > entry->last_lba || entry->first_lba < gpt->first_usable ||
         entry->last_lba >= gpt->usable_end)
-        return "lies outside the usable part of the drive";
+        return GPT_OUTSIDE;
     for (uint32_t i = 0; i < gpt->count; i++) {
         const struct gpt_entry *other = entry_at(gpt, i);
 
         if (other && other != entry && other->first_lba <= entry->last_lba &&
             entry->first_lba <= other->last_lba)
-            return "overlaps another partition";
+            return GPT_OVERLAPS;
     }
-    return NULL;
+    return GPT_SOUND;
 }
 
 static uint32_t take_character(const struct gpt_entry *entry, unsigned *at)
@@ -190,16 +189,4 @@ bool gpt_partition(const struct gpt *gpt, uint32_t index, struct gpt_partition *
     for (unsigned at = 0; at < GPT_NAME_UNITS && entry->name[at];)
         label = utf8_put(label, take_character(entry, &at));
     return true;
-}
-
-struct gpt_guid_text gpt_guid_text(const uint8_t guid[GPT_GUID_SIZE])
-{
-    struct gpt_guid_text result;
-
-    /* The first three groups are little-endian. */
-    format(result.text, sizeof(result.text),
-           "%02x%02x%02x%02x-%02x%02x-%02x%02x-%02x%02x-%02x%02x%02x%02x%02x%02x", guid[3], guid[2],
-           guid[1], guid[0], guid[5], guid[4], guid[7], guid[6], guid[8], guid[9], guid[10],
-           guid[11], guid[12], guid[13], guid[14], guid[15]);
-    return result;
 }

@@ -1,5 +1,6 @@
 checksum_sources = files('checksum.c')
-gpt_sources = files('crc32.c', 'gpt.c')
+gpt_partition_source = files('gpt_partition.c')
+gpt_sources = gpt_partition_source + files('crc32.c', 'gpt.c')
 manifest_sources = files('manifest.c', 'sha256.c')
 fat_source = files('fat.c')
 kernel_sources = files(
@@ -7,4 +8,6 @@ kernel_sources = files(
   'multiboot2.c', 'multiboot_common.c', 'pvh.c', 'rom.c',
 )
 
-formats_sources = checksum_sources + fat_source + kernel_sources + files('gpt.c')
+formats_sources = checksum_sources + fat_source + kernel_sources + gpt_partition_source + files(
+  'gpt.c',
+)

@@ -27,8 +27,6 @@ loader_sources = [
   console_sources,
   debug_sources,
   disk_sources,
-  fat_source,
-  gpt_sources,
   inspect_sources,
   net_sources,
   partition_sources,

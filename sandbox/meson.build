@@ -4,6 +4,7 @@ subdir('boot')
 subdir('checkup')
 subdir('inspect')
 subdir('gdb')
+subdir('drive')
 
 sandbox_runtime_sources = [files('runtime/program.c'), lib_bare_sources, stack_protector_source]
 sandbox_script = meson.current_source_dir() / 'runtime/program.ld'

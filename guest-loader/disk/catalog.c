@@ -6,6 +6,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/disk/drives.h"
 #include "guest-loader/disk/origin.h"
+#include "guest-loader/disk/survey.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/usb/usb.h"
@@ -66,9 +67,8 @@ static void add_drive(const struct drive *drive)
     drives_end = &(*drives_end)->next;
 }
 
-static const void *read_sectors(void *context, uint64_t sector, uint32_t size)
+const void *catalog_read(const struct catalog_drive *known, uint64_t sector, uint32_t size)
 {
-    const struct catalog_drive *known = context;
     struct queue_user user;
     struct queue_request request = {
         .command = {&known->drive, DRIVE_READ, size, sector * known->drive.sector_size,
@@ -85,34 +85,15 @@ static const void *read_sectors(void *context, uint64_t sector, uint32_t size)
     return request.result == DISK_DONE ? buffer.data : NULL;
 }
 
-struct gpt_drive catalog_reader(struct catalog_drive *known)
-{
-    return (struct gpt_drive){known->drive.sectors, known->drive.sector_size, read_sectors, known};
-}
-
 static void read_table(struct catalog_drive *known)
 {
-    struct gpt_drive source = catalog_reader(known);
-    struct catalog_partition **end = &known->partitions;
-    struct catalog_partition partition = {0};
-    struct gpt gpt;
-
     if (!buffer.data)
         buffer = platform_allocate_dma(GPT_MAX_ARRAY);
-    known->table = gpt_read(&gpt, &source);
+    survey_table(known);
     if (known->table == GPT_BACKUP)
         journal_say("%s: its partition table is damaged; using the backup", known->name);
     if (known->table == GPT_DAMAGED)
         journal_say("%s: its partition table is damaged or cannot be read", known->name);
-    for (uint32_t index = 0; index < gpt.count; index++) {
-        if (!gpt_partition(&gpt, index, &partition.entry))
-            continue;
-        *end = memory_allocate(sizeof(partition));
-        if (!*end)
-            return;
-        **end = partition;
-        end = &(*end)->next;
-    }
 }
 
 static bool is_free(const struct host_pci *function)

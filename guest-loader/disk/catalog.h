@@ -1,7 +1,7 @@
 /* The machine's drives and their partitions, as they were when it looked. Main vCPU only. */
 #pragma once
 
-#include "formats/gpt.h"
+#include "formats/gpt_partition.h"
 #include "guest-loader/disk/queue.h"
 
 struct catalog_partition {
@@ -37,5 +37,8 @@ bool catalog_is_complete(void);
 bool catalog_is_searching(void);
 const struct catalog_drive *catalog_drives(void);
 
-/* Reads a drive, for the fiber that searches. */
-struct gpt_drive catalog_reader(struct catalog_drive *known);
+/*
+ * For the fiber that searches: reads whole sectors, up to GPT_MAX_ARRAY bytes, which stay until the
+ * next call. NULL after an error.
+ */
+const void *catalog_read(const struct catalog_drive *known, uint64_t sector, uint32_t size);

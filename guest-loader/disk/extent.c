@@ -93,7 +93,7 @@ bool extent_find(struct extent *extent, const struct catalog_drive *drives,
                              extent_text(extent).text, extent_text(&matches.at[1]).text);
     if (extent->partition && extent->partition->fault)
         return extent_refuse(error, disk, "%s %s", extent_text(extent).text,
-                             extent->partition->fault);
+                             gpt_fault_text(extent->partition->fault));
     return true;
 }
 

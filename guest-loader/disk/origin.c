@@ -9,12 +9,15 @@
  *
  * Without the option the medium is of layout 1: it is the drive of that layout which holds the very
  * files that were loaded.
+ *
+ * No sandbox learns the option, so one that a stranger's drive has taken over cannot make that
+ * drive fit it.
  */
 #include "guest-loader/disk/origin.h"
 
 #include "config/medium.h"
 #include "config/text.h"
-#include "formats/fat.h"
+#include "guest-loader/disk/survey.h"
 #include "guest-loader/runtime/machine.h"
 #include "lib/parse.h"
 #include "lib/string.h"
@@ -29,55 +32,33 @@ enum fit {
     FIT_EXACT,
 };
 
-struct expected {
-    const uint8_t *data;
-    uint64_t size;
-};
-
-static bool piece_matches(void *context, uint32_t offset, const void *data, uint32_t size)
-{
-    const struct expected *expected = context;
-
-    return offset >= expected->size ||
-           memcmp(expected->data + offset, data, min_u64(size, expected->size - offset)) == 0;
-}
-
-static bool has_file(const struct fat *fat, const char *path, uint64_t size, struct expected start)
-{
-    struct fat_file file;
-
-    return fat_find(fat, path, &file) && file.size == size &&
-           fat_read(fat, &file, piece_matches, &start);
-}
-
 static bool holds_boot_files(struct catalog_drive *known)
 {
     const struct ephor_loader_header *header = (const void *)image_start;
     const struct ephor_module *config = machine_find_config();
     const struct catalog_partition *part = known->partitions;
-    struct gpt_drive source = catalog_reader(known);
-    struct fat fat;
 
     while (part && part->entry.number != MEDIUM_FAT_PARTITION)
         part = part->next;
-    return config && part && fat_open(&fat, &source, &part->entry) &&
-           has_file(&fat, MEDIUM_FOLDER "/" MEDIUM_CONFIG, config->size,
-                    (struct expected){(const uint8_t *)config->address, config->size}) &&
-           has_file(&fat, MEDIUM_FOLDER "/" MEDIUM_LOADER, header->file_size,
-                    (struct expected){image_start, constant_end - image_start});
+    return config && part &&
+           survey_has_files(known, &part->entry,
+                            (struct drive_reader_file){config->size, (const void *)config->address,
+                                                       config->size},
+                            (struct drive_reader_file){header->file_size, image_start,
+                                                       constant_end - image_start});
 }
 
 static bool equals_module(struct catalog_drive *known, const struct gpt_partition *partition,
                           const struct ephor_module *module)
 {
-    struct gpt_drive source = catalog_reader(known);
+    uint32_t sector_size = known->drive.sector_size;
 
-    if (!module || partition->fault || module->size != partition->sectors * source.sector_size)
+    if (!module || partition->fault || module->size != partition->sectors * sector_size)
         return false;
     for (uint64_t done = 0; done < module->size; done += GPT_MAX_ARRAY) {
         uint32_t size = (uint32_t)min_u64(module->size - done, GPT_MAX_ARRAY);
-        uint64_t sector = partition->first_sector + done / source.sector_size;
-        const void *data = source.read(source.context, sector, size);
+        uint64_t sector = partition->first_sector + done / sector_size;
+        const void *data = catalog_read(known, sector, size);
 
         if (!data || memcmp(data, (const uint8_t *)module->address + done, size) != 0)
             return false;

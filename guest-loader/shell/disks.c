@@ -31,7 +31,7 @@ static void print_partition(const struct catalog_drive *known, const struct gpt_
                    units_size(size_of(known, entry->sectors)).text, gpt_guid_text(entry->guid).text,
                    entry->label);
     if (entry->fault)
-        terminal_print("      cannot be used: it %s\n", entry->fault);
+        terminal_print("      cannot be used: it %s\n", gpt_fault_text(entry->fault));
 }
 
 static void print_drive(const struct catalog_drive *known)
@@ -82,7 +82,7 @@ static void write_partition(struct json *json, const struct catalog_drive *known
     json_string(json, "uuid", gpt_guid_text(entry->guid).text);
     json_number(json, "offset", size_of(known, entry->first_sector));
     json_number(json, "size", size_of(known, entry->sectors));
-    json_string(json, "fault", entry->fault);
+    json_string(json, "fault", gpt_fault_text(entry->fault));
     json_close(json, '}');
 }
 

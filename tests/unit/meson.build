@@ -4,6 +4,8 @@ unit_tests = {}
 unit_dependencies = {}
 sanitizers = ['-fsanitize=address,undefined', '-fno-sanitize-recover=all']
 
+host_sandbox = files('loader/host_sandbox.c')
+
 subdir('lib')
 subdir('core')
 subdir('devices')

@@ -8,5 +8,7 @@ unit_tests += {
   'disk_queue': files('test_queue.c', 'fake_port.c', '../../../guest-loader/disk/queue.c') +
     fake_platform,
   'gpt': files('test_gpt.c') + gpt_image + gpt_sources,
+  'survey': files('test_survey.c', '../../../guest-loader/disk/survey.c') + gpt_image +
+    drive_reader_sources + host_sandbox,
   'nvme': files('test_nvme.c') + fake_platform,
 }

@@ -24,7 +24,7 @@ static enum gpt_state read_table(void)
 static const char *fault_of(unsigned index)
 {
     assert_true(gpt_partition(&gpt, index, &partition));
-    return partition.fault ? partition.fault : "none";
+    return partition.fault ? gpt_fault_text(partition.fault) : "none";
 }
 
 TEST(the_crc_is_the_standard_one)
