@@ -1,7 +1,7 @@
 /* Gives each thing that a partition claims a key, which two claims share if they can collide. */
 #include "config/claims.h"
 
-#include "config/partition.h"
+#include "config/conflict.h"
 #include "config/text.h"
 
 /* Ranges of ports collide without being equal, so they claim each block that they touch. */
@@ -40,7 +40,7 @@ static void look_for_rival(struct pass *pass, struct lookup_search *search)
     unsigned line;
 
     while ((other = lookup_next(search)) && (!pass->rival || other < pass->rival)) {
-        if (!partition_check_devices(pass->partition, other, &line, &error))
+        if (!conflict_check_devices(pass->partition, other, &line, &error))
             pass->rival = other;
     }
 }

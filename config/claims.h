@@ -5,6 +5,7 @@
 #pragma once
 
 #include "config/config.h"
+#include "config/lookup.h"
 
 /* The capacity of a table for the claims of so many partitions. */
 size_t claims_capacity(size_t partition_count);

@@ -1,370 +1,167 @@
-/* Reads ephor.conf line by line, and then checks the partitions against each other. */
+/* A definition's defaults, the names of its values, and simple questions about it. */
 #include "config/config.h"
 
-#include "config/claims.h"
-#include "config/keys.h"
-#include "config/partition.h"
-#include "config/sharing.h"
 #include "config/text.h"
-#include "lib/cpuset.h"
+#include "lib/format.h"
 #include "lib/string.h"
 
-enum section {
-    SECTION_NONE,
-    SECTION_SYSTEM,
-    SECTION_PARTITION,
-    SECTION_REGION,
-    SECTION_UNKNOWN, /* its heading was reported, and its lines are skipped */
+#define MAC_LOCAL 0x02 /* in the first byte */
+
+const char *const config_on_crash_names[] = {"stop", "restart", "pause", NULL};
+const char *const config_cpu_features_names[] = {"host", "x86-64", "x86-64-v2", "x86-64-v3", NULL};
+
+static const char *const privilege_names[] = {"channels", "grants", "store", "observe"};
+
+_Static_assert(BIT(ARRAY_SIZE(privilege_names)) - 1 == EPHOR_PRIVILEGES_ALL, "a name for each bit");
+
+static const char *const disk_prefixes[] = {
+    [CONFIG_DISK_FILE] = "",
+    [CONFIG_DISK_PARTLABEL] = "PARTLABEL=",
+    [CONFIG_DISK_PARTUUID] = "PARTUUID=",
 };
 
-struct parser {
-    struct config *config;
-    config_report_fn *report;
-    void *context;
-    struct config_error error;
-    unsigned line;
-    enum section section;
-    struct config_partition *partition;
-    struct config_partition discarded; /* takes the keys of one whose heading was refused */
-    bool is_full;                      /* a partition past the limit has been reported */
-    struct config_region *region;
-    uint32_t system_key_lines[CONFIG_KEYS];
-    struct lookup claims;
+static const char *const mode_names[] = {
+    [CONFIG_DISK_PERSISTENT] = "persistent",
+    [CONFIG_DISK_READONLY] = "readonly",
+    [CONFIG_DISK_VOLATILE] = "volatile",
 };
 
-static void report_error(struct parser *parser, unsigned line)
+void config_partition_reset(struct config_partition *partition)
 {
-    parser->config->mistake_count++;
-    if (parser->report)
-        parser->report(parser->context, line, parser->error.text);
+    *partition = (struct config_partition){
+        .cmdline = "",
+        .memory = CONFIG_DEFAULT_MEMORY,
+        .schedule.weight = EPHOR_DEFAULT_WEIGHT,
+        .vcpus = 1,
+        .on_crash = CONFIG_CRASH_STOP,
+        .privileges = EPHOR_PRIVILEGES_DEFAULT,
+        .autostart = true,
+        .paravirt = true,
+    };
+    memset(&partition->schedule.cpus, 0xff, sizeof(partition->schedule.cpus));
 }
 
-static void reject_partition(struct parser *parser, struct config_partition *partition,
-                             enum config_key key)
+bool config_partition_init(struct config_partition *partition, const char *name,
+                           struct config_error *error)
 {
-    partition->broken = true;
-    report_error(parser, partition->key_lines[key] ? partition->key_lines[key] : partition->line);
-}
-
-static void end_region(struct parser *parser)
-{
-    struct config_region *region = parser->region;
-
-    if (region && !region->broken && !region->size) {
-        region->broken = true;
-        text_fail(&parser->error, "region %s has no size", region->name);
-        report_error(parser, region->line);
-    }
-    parser->region = NULL;
-}
-
-static void end_section(struct parser *parser)
-{
-    struct config_partition *partition = parser->partition;
-    enum config_key key;
-
-    /* After a mistake in one key, complaints about the whole would only mislead. */
-    if (partition && !partition->broken && !config_partition_check(partition, &key, &parser->error))
-        reject_partition(parser, partition, key);
-    end_region(parser);
-    parser->partition = NULL;
-    parser->section = SECTION_UNKNOWN;
-}
-
-static bool begin_partition(struct parser *parser, const char *name)
-{
-    struct config *config = parser->config;
-    const struct config_partition *namesake;
-
-    /* A file may have room for half a million more. They are refused together, and not read. */
-    if (parser->is_full)
-        return true;
-    namesake = partition_find(config, name);
-    parser->section = SECTION_PARTITION;
-    parser->partition = &parser->discarded;
-    partition_set_defaults(parser->partition);
-    if (namesake)
-        return text_fail(&parser->error, "there is already a partition %s, on line %u",
-                         namesake->name, namesake->line);
-    parser->is_full = config->partition_count == CONFIG_MAX_PARTITIONS;
-    if (parser->is_full)
-        return text_fail(&parser->error,
-                         "there can be at most %u partitions: this and all further are skipped",
-                         CONFIG_MAX_PARTITIONS);
-    if (!config_partition_init(&config->partitions[config->partition_count], name, &parser->error))
+    if (!config_check_name(name, error))
         return false;
-    parser->partition = &config->partitions[config->partition_count++];
-    parser->partition->line = parser->line;
-    lookup_add(&config->names, text_hash_word(name), parser->partition);
+    config_partition_reset(partition);
+    memcpy(partition->name, name, strlen(name) + 1);
     return true;
 }
 
-static bool begin_region(struct parser *parser, const char *name)
+bool config_partition_is_pinned(const struct config_partition *partition)
 {
-    parser->region =
-        sharing_begin_region(&parser->config->regions, name, parser->line, &parser->error);
-    if (parser->region)
-        parser->section = SECTION_REGION;
-    return parser->region;
+    for (size_t i = 0; i < ARRAY_SIZE(partition->schedule.cpus.words); i++) {
+        if (partition->schedule.cpus.words[i] != UINT64_MAX)
+            return true;
+    }
+    return false;
 }
 
-/* The name in a title "KIND NAME", or NULL for a title of another kind. */
-static const char *name_in_title(const char *title, const char *kind)
+const char *config_partition_program(const struct config_partition *partition)
 {
-    if (text_take_word(&title, kind) && (!*title || text_skip_blanks(title) != title))
-        return text_skip_blanks(title);
+    return partition->seabios ? CONFIG_SEABIOS_PATH : partition->kernel;
+}
+
+bool config_partition_has(const struct config_partition *partition, enum config_presence device)
+{
+    if (device == CONFIG_PRESENT_AUTO)
+        return partition->disk_count > 0 || partition->net_count > 0;
+    return device == CONFIG_PRESENT_YES;
+}
+
+bool config_references_have(const struct config_reference *references, unsigned count,
+                            const char *name)
+{
+    for (unsigned i = 0; i < count; i++) {
+        if (config_same_word(references[i].name, name))
+            return true;
+    }
+    return false;
+}
+
+bool config_partitions_are_linked(const struct config_partition *a,
+                                  const struct config_partition *b)
+{
+    return config_references_have(a->links, a->link_count, b->name) ||
+           config_references_have(b->links, b->link_count, a->name);
+}
+
+const struct config_region *config_region_find(const struct config_regions *regions,
+                                               const char *name)
+{
+    for (unsigned i = 0; i < regions->count; i++) {
+        if (config_same_word(regions->at[i].name, name))
+            return &regions->at[i];
+    }
     return NULL;
 }
 
-static bool parse_heading(struct parser *parser, char *line)
+bool config_partition_check_regions(const struct config_partition *partition,
+                                    const struct config_regions *regions, unsigned *line,
+                                    struct config_error *error)
 {
-    char *close = strchr(line, ']');
-    const char *title;
-    const char *name;
+    uint64_t total = 0;
 
-    end_section(parser);
-    if (!close)
-        return text_fail(&parser->error, "the heading has no closing ]");
-    if (close[1])
-        return text_fail(&parser->error, "a heading needs a line of its own, but \"%.40s\" follows",
-                         text_skip_blanks(close + 1));
-    *close = '\0';
-    title = text_trim(line + 1);
-    if (config_same_word(title, "system")) {
-        parser->section = SECTION_SYSTEM;
-        return true;
+    for (unsigned i = 0; i < partition->region_count; i++) {
+        const struct config_reference *use = &partition->regions[i];
+        const struct config_region *region = config_region_find(regions, use->name);
+
+        *line = use->line;
+        if (!region)
+            return text_fail(error, "there is no [region %s]", use->name);
+        if (region->broken)
+            return text_fail(error, "the region %s has a mistake", region->name);
+        total += region->size;
+        if (total > CONFIG_MAX_REGION_SIZE)
+            return text_fail(error, "a partition's regions can have at most %llu MiB together",
+                             CONFIG_MAX_REGION_SIZE / MIB);
     }
-    name = name_in_title(title, "partition");
-    if (name)
-        return begin_partition(parser, name);
-    name = name_in_title(title, "region");
-    if (name)
-        return begin_region(parser, name);
-    return text_fail(
-        &parser->error,
-        "unknown section [%.40s]: expected [system], [partition NAME] or [region NAME]", title);
-}
-
-static bool claim_key(struct parser *parser, uint32_t *key_lines, enum config_key key)
-{
-    if (key_lines[key] && !config_key_repeats(key))
-        return text_fail(&parser->error, "%s was already set on line %u", config_key_name(key),
-                         key_lines[key]);
-    key_lines[key] = parser->line;
     return true;
 }
 
-static bool parse_setting(struct parser *parser, char *line)
+const char *config_privilege_name(unsigned bit)
 {
-    struct config_error *error = &parser->error;
-    char *equals = strchr(line, '=');
-    enum config_key key;
-    const char *name;
-
-    if (!equals || equals == line)
-        return text_fail(error, "expected KEY = VALUE or a [heading], not \"%.40s\"", line);
-    *equals = '\0';
-    name = text_trim(line);
-    if (parser->section == SECTION_NONE)
-        return text_fail(error, "\"%.40s\" needs a heading above it: [system] or [partition NAME]",
-                         name);
-    if (parser->section == SECTION_SYSTEM)
-        return keys_find_system(name, &key, error) &&
-               claim_key(parser, parser->system_key_lines, key) &&
-               keys_set_system(parser->config, key, equals + 1, error);
-    if (parser->section == SECTION_REGION)
-        return sharing_set_region_key(parser->region, name, equals + 1, parser->line, error);
-    return config_key_find(name, &key, error) &&
-           claim_key(parser, parser->partition->key_lines, key) &&
-           config_partition_set(parser->partition, key, equals + 1, error);
+    return bit < ARRAY_SIZE(privilege_names) ? privilege_names[bit] : NULL;
 }
 
-static bool parse_line(struct parser *parser, char *line)
+const char *config_disk_prefix(enum config_disk_kind kind)
 {
-    if (*line == '[')
-        return parse_heading(parser, line);
-    if (!*line || *line == '#' || *line == ';' || parser->section == SECTION_UNKNOWN)
-        return true;
-    return parse_setting(parser, line);
+    return disk_prefixes[kind];
 }
 
-static void parse_lines(struct parser *parser, char *rest)
+const char *config_disk_mode_name(enum config_disk_mode mode)
 {
-    for (char *line = text_next_line(&rest); line; line = text_next_line(&rest)) {
-        parser->line++;
-        line = text_trim(line);
-        if (parser->line == 1 && text_has_control(line)) {
-            text_fail(&parser->error, "this is not a text file in UTF-8 or UTF-16");
-            report_error(parser, parser->line);
-            return;
-        }
-        if (parse_line(parser, line))
-            continue;
-        report_error(parser, parser->line);
-        if (parser->partition)
-            parser->partition->broken = true;
-        if (parser->region)
-            parser->region->broken = true;
-    }
-    if (parser->section == SECTION_NONE && !parser->config->mistake_count) {
-        text_fail(&parser->error, "the file is empty: it needs a [partition NAME] or [system]");
-        report_error(parser, 1);
-    }
-    end_section(parser);
+    return mode_names[mode];
 }
 
-static bool has_exclusive_cpus(const struct config_partition *partition)
+const char *config_on_crash_name(enum config_on_crash on_crash)
 {
-    return !partition->broken && partition->schedule.exclusive;
+    return config_on_crash_names[on_crash];
 }
 
-/* Of two partitions that want a CPU to themselves, the first gets it. */
-static void check_cpus(struct parser *parser)
+const char *config_cpu_features_name(enum config_cpu_features features)
 {
-    struct config_partition *first = parser->config->partitions;
-    struct config_partition *end = first + parser->config->partition_count;
-    uint16_t owners[EPHOR_MAX_CPUS]; /* of each CPU in `taken`, as an index */
-    struct ephor_cpuset taken = {0};
-
-    for (struct config_partition *partition = first; partition < end; partition++) {
-        const struct config_partition *rival = partition;
-
-        if (!has_exclusive_cpus(partition))
-            continue;
-        cpuset_for_each (cpu, &partition->schedule.cpus) {
-            if (cpuset_has(&taken, cpu) && first + owners[cpu] < rival)
-                rival = first + owners[cpu];
-        }
-        if (rival < partition && !config_partition_check_beside(partition, rival, &parser->error)) {
-            reject_partition(parser, partition, CONFIG_KEY_CPUS);
-            continue;
-        }
-        cpuset_for_each (cpu, &partition->schedule.cpus) {
-            cpuset_add(&taken, cpu);
-            owners[cpu] = (uint16_t)(partition - first);
-        }
-    }
-    for (struct config_partition *partition = first; partition < end; partition++) {
-        if (!partition->broken && !partition_check_cpu_left(partition, &taken, &parser->error))
-            reject_partition(parser, partition, CONFIG_KEY_CPUS);
-    }
+    return config_cpu_features_names[features];
 }
 
-static void check_sharing(struct parser *parser)
+struct config_mac_text config_mac_text(const uint8_t mac[ETHERNET_ADDRESS_SIZE])
 {
-    struct config *config = parser->config;
-    unsigned line;
+    struct config_mac_text result;
 
-    sharing_count_peers(config);
-    for (unsigned i = 0; i < config->partition_count; i++) {
-        struct config_partition *partition = &config->partitions[i];
-
-        if (sharing_check_links(config, partition, &line, &parser->error) &&
-            config_partition_check_regions(partition, &config->regions, &line, &parser->error))
-            continue;
-        partition->broken = true;
-        report_error(parser, line);
-    }
+    format(result.text, sizeof(result.text), "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1],
+           mac[2], mac[3], mac[4], mac[5]);
+    return result;
 }
 
-/* Of two partitions that want a device, the first gets it. */
-static bool has_own_devices(struct parser *parser, const struct config_partition *partition,
-                            unsigned *line)
+void config_default_mac(uint8_t mac[ETHERNET_ADDRESS_SIZE], const char *partition, unsigned index)
 {
-    const struct config_partition *rival = claims_find_rival(&parser->claims, partition);
+    uint64_t hash = text_hash(partition);
 
-    if (rival)
-        return partition_check_devices(partition, rival, line, &parser->error);
-    return config_partition_check_system(partition, parser->config, line, &parser->error);
-}
-
-static void check_devices(struct parser *parser)
-{
-    unsigned line;
-
-    for (unsigned i = 0; i < parser->config->partition_count; i++) {
-        struct config_partition *partition = &parser->config->partitions[i];
-
-        if (partition->broken)
-            continue;
-        if (has_own_devices(parser, partition, &line)) {
-            claims_add(&parser->claims, partition);
-        } else {
-            partition->broken = true;
-            report_error(parser, line);
-        }
-    }
-}
-
-static void resolve_console(struct parser *parser)
-{
-    struct config *config = parser->config;
-    const struct config_partition *partition;
-
-    if (!config->console)
-        return;
-    partition = partition_find(config, config->console);
-    if (!partition) {
-        text_fail(&parser->error, "console must be shell or a partition's name, not \"%.40s\"",
-                  config->console);
-        report_error(parser, parser->system_key_lines[CONFIG_KEY_CONSOLE]);
-    }
-    config->console = partition && !partition->broken ? partition->name : NULL;
-}
-
-/* Where the parts lie in the caller's memory, which begins with the partitions. */
-struct layout {
-    size_t most_partitions;
-    size_t names;
-    size_t claims;
-    size_t text;
-};
-
-static struct layout plan_memory(const uint8_t *file, size_t size)
-{
-    struct layout layout;
-    size_t brackets = 0;
-
-    /* In every encoding, each heading has a byte that reads as an opening bracket. */
-    for (size_t i = 0; i < size; i++)
-        brackets += file[i] == '[';
-    layout.most_partitions = min_u64(brackets, CONFIG_MAX_PARTITIONS);
-    layout.names = layout.most_partitions * sizeof(struct config_partition);
-    layout.claims = layout.names + lookup_size(layout.most_partitions);
-    layout.text = layout.claims + lookup_size(claims_capacity(layout.most_partitions));
-    return layout;
-}
-
-size_t config_memory_needed(const void *file, size_t size)
-{
-    if (size > CONFIG_MAX_FILE_SIZE)
-        return 1;
-    return plan_memory(file, size).text + text_decoded_size(file, size);
-}
-
-void config_parse(struct config *config, const void *file, size_t size, void *memory,
-                  config_report_fn *report, void *context)
-{
-    struct parser parser = {.config = config, .report = report, .context = context};
-    struct layout layout;
-    char *text;
-
-    *config = (struct config){.mitigations = true, .partitions = memory};
-    if (size > CONFIG_MAX_FILE_SIZE) {
-        text_fail(&parser.error, "the file is larger than %llu MiB", CONFIG_MAX_FILE_SIZE / MIB);
-        report_error(&parser, 1);
-        return;
-    }
-    layout = plan_memory(file, size);
-    config->names = lookup_make((char *)memory + layout.names, layout.most_partitions);
-    parser.claims =
-        lookup_make((char *)memory + layout.claims, claims_capacity(layout.most_partitions));
-    text = (char *)memory + layout.text;
-    text_decode(text, file, size);
-    parse_lines(&parser, text);
-    check_sharing(&parser);
-    check_devices(&parser);
-    check_cpus(&parser);
-    config->snapshots.line = parser.system_key_lines[CONFIG_KEY_SNAPSHOTS];
-    resolve_console(&parser);
+    mac[0] = MAC_LOCAL;
+    for (unsigned i = 1; i < ETHERNET_ADDRESS_SIZE - 1; i++)
+        mac[i] = (uint8_t)(hash >> (8 * i));
+    mac[ETHERNET_ADDRESS_SIZE - 1] = (uint8_t)index;
 }

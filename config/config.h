@@ -1,10 +1,9 @@
 /*
- * ephor.conf. The loader, ephor.efi and `ephor check` all read it with this parser, which needs
- * no C library and allocates nothing. docs/configuration.md describes the file.
+ * What ephor.conf defines, once parser.h has read it. The loader has only this part of config/: the
+ * files of `config_core_sources`, which take no configuration's text apart.
  */
 #pragma once
 
-#include "config/lookup.h"
 #include "ephor/control.h"
 #include "ephor/paravirt.h"
 #include "lib/base.h"
@@ -26,6 +25,7 @@
 #define CONFIG_MAX_REGION_SIZE (256 * MIB) /* of one, and of all that a partition uses */
 
 /* For one partition. */
+#define CONFIG_MAX_KEYS  32 /* kinds of them */
 #define CONFIG_MAX_DISKS 8
 #define CONFIG_MAX_NETS  8
 #define CONFIG_MAX_PCI   8
@@ -70,43 +70,6 @@ enum config_cpu_features {
     CONFIG_FEATURES_X86_64,
     CONFIG_FEATURES_X86_64_V2,
     CONFIG_FEATURES_X86_64_V3,
-};
-
-enum config_key {
-    CONFIG_KEY_KERNEL,
-    CONFIG_KEY_INITRD,
-    CONFIG_KEY_MODULE,
-    CONFIG_KEY_CMDLINE,
-    CONFIG_KEY_MEMORY,
-    CONFIG_KEY_VCPUS,
-    CONFIG_KEY_CPUS,
-    CONFIG_KEY_WEIGHT,
-    CONFIG_KEY_CAP,
-    CONFIG_KEY_EXCLUSIVE,
-    CONFIG_KEY_ON_CRASH,
-    CONFIG_KEY_TEST_DEVICE,
-    CONFIG_KEY_AUTOSTART,
-    CONFIG_KEY_PARAVIRT,
-    CONFIG_KEY_PRIVILEGES,
-    CONFIG_KEY_LINK,
-    CONFIG_KEY_REGION,
-    CONFIG_KEY_DISK,
-    CONFIG_KEY_NET,
-    CONFIG_KEY_ENTROPY,
-    CONFIG_KEY_BALLOON,
-    CONFIG_KEY_FIRMWARE,
-    CONFIG_KEY_PCI,
-    CONFIG_KEY_PORTS,
-    CONFIG_KEY_IRQ,
-    CONFIG_KEY_DEBUG,
-    CONFIG_KEY_CPU_FEATURES,
-    CONFIG_PARTITION_KEYS,
-    CONFIG_KEY_ON_IDLE = CONFIG_PARTITION_KEYS,
-    CONFIG_KEY_CONSOLE,
-    CONFIG_KEY_MITIGATIONS,
-    CONFIG_KEY_SNAPSHOTS,
-    CONFIG_KEY_GDB,
-    CONFIG_KEYS,
 };
 
 /* The name of a partition or region, as another's section gives it. */
@@ -206,9 +169,9 @@ struct config_partition {
     bool test_device;
     bool autostart;
     bool paravirt;
-    bool broken;                               /* it has a mistake, already reported: skip it */
-    uint32_t line;                             /* of its heading */
-    uint32_t key_lines[CONFIG_PARTITION_KEYS]; /* 0 for a key that the file does not give */
+    bool broken;                         /* it has a mistake, already reported: skip it */
+    uint32_t line;                       /* of its heading */
+    uint32_t key_lines[CONFIG_MAX_KEYS]; /* 0 for a key that the file does not give */
 };
 
 struct config {
@@ -219,7 +182,6 @@ struct config {
     uint16_t gdb_port;            /* the first port of gdb's own UART, or 0 for the console */
     struct config_partition *partitions; /* in the file's order; the names are valid and differ */
     unsigned partition_count;
-    struct lookup names; /* of the partitions */
     struct config_regions regions;
     unsigned mistake_count;
 };
@@ -232,40 +194,15 @@ struct config_error {
 /* Hears of one mistake, to be shown as "FILE:LINE: MESSAGE". Lines count from 1. */
 typedef void config_report_fn(void *context, unsigned line, const char *message);
 
-/* How many bytes config_parse() needs for this file. */
-size_t config_memory_needed(const void *file, size_t size);
-
-/*
- * Reads a file, reports every mistake, and keeps whatever is sound. The result points into
- * `memory`, which has config_memory_needed() bytes and is aligned to 8, and not into `file`.
- * `report` may be NULL.
- */
-void config_parse(struct config *config, const void *file, size_t size, void *memory,
-                  config_report_fn *report, void *context);
-
-/* One key at a time, for the shell. A call that fails changes nothing but `error` and `value`. */
-
 /* Whether a partition may be called so. */
 MUST_CHECK bool config_check_name(const char *name, struct config_error *error);
 
-/* Checks the name, and gives every key its default. */
+/* Gives every key its default, and leaves it without a name. */
+void config_partition_reset(struct config_partition *partition);
+
+/* The same, but it checks and takes the name. If that fails, nothing else changes. */
 MUST_CHECK bool config_partition_init(struct config_partition *partition, const char *name,
                                       struct config_error *error);
-
-/* Finds a partition's key by its name, in any letter case. */
-MUST_CHECK bool config_key_find(const char *name, enum config_key *key, struct config_error *error);
-const char *config_key_name(enum config_key key);
-
-/* Whether a key may be given more than once, each time adding to a list. */
-bool config_key_repeats(enum config_key key);
-
-/* A path, disk or command line is unquoted in place and borrowed: `value` must then stay. */
-MUST_CHECK bool config_partition_set(struct config_partition *partition, enum config_key key,
-                                     char *value, struct config_error *error);
-
-/* Whether its keys are complete and agree. If not, `*key` is the one to blame. */
-MUST_CHECK bool config_partition_check(const struct config_partition *partition,
-                                       enum config_key *key, struct config_error *error);
 
 /* Whether `partition` can run beside `other`, given the CPUs and devices that either has. */
 MUST_CHECK bool config_partition_check_beside(const struct config_partition *partition,
@@ -296,6 +233,9 @@ MUST_CHECK bool config_partition_check_regions(const struct config_partition *pa
 const struct config_region *config_region_find(const struct config_regions *regions,
                                                const char *name);
 
+bool config_references_have(const struct config_reference *references, unsigned count,
+                            const char *name);
+
 /* Whether either has a `link` to the other. */
 bool config_partitions_are_linked(const struct config_partition *a,
                                   const struct config_partition *b);
@@ -313,6 +253,9 @@ bool config_partition_has(const struct config_partition *partition, enum config_
 const char *config_disk_prefix(enum config_disk_kind kind);
 const char *config_disk_mode_name(enum config_disk_mode mode);
 
+/* The lists end with NULL. */
+extern const char *const config_on_crash_names[];
+extern const char *const config_cpu_features_names[];
 const char *config_on_crash_name(enum config_on_crash on_crash);
 const char *config_cpu_features_name(enum config_cpu_features features);
 

@@ -1,7 +1,9 @@
-/* The keys that name the real machine's hardware, and the checks that each piece has one owner. */
+/* The keys that name the real machine's hardware. */
 #include "config/hardware.h"
 
-#include "config/text.h"
+#include "config/conflict.h"
+#include "config/keys.h"
+#include "config/scan.h"
 #include "lib/parse.h"
 #include "lib/pci_bits.h"
 #include "lib/uart_bits.h"
@@ -14,33 +16,19 @@ static bool read_pci_address(const char *text, uint32_t *segment, struct config_
     uint32_t device;
     uint32_t bus;
 
-    if (text_take_hex(&after_segment, 4, segment) && after_segment == text + 4 &&
+    if (scan_take_hex(&after_segment, 4, segment) && after_segment == text + 4 &&
         parse_word(&after_segment, ":"))
         text = after_segment;
     else
         *segment = 0;
-    if (!text_take_hex(&text, 2, &bus) || !parse_word(&text, ":") ||
-        !text_take_hex(&text, 2, &device) || !parse_word(&text, ".") ||
-        !text_take_hex(&text, 1, &function))
+    if (!scan_take_hex(&text, 2, &bus) || !parse_word(&text, ":") ||
+        !scan_take_hex(&text, 2, &device) || !parse_word(&text, ".") ||
+        !scan_take_hex(&text, 1, &function))
         return false;
     pci->bus = (uint8_t)bus;
     pci->device = (uint8_t)device;
     pci->function = (uint8_t)function;
     return !*text && device < PCI_SLOTS && function < PCI_FUNCTIONS;
-}
-
-static bool check_pci(const struct config_pci *pci, const struct config_partition *owner,
-                      struct config_error *error)
-{
-    for (unsigned i = 0; i < owner->pci_count; i++) {
-        const struct config_pci *other = &owner->pci[i];
-
-        if (pci->bus == other->bus && pci->device == other->device &&
-            pci->function == other->function)
-            return text_fail(error, "partition %s already has the PCI function %02x:%02x.%x",
-                             owner->name, pci->bus, pci->device, pci->function);
-    }
-    return true;
 }
 
 bool hardware_add_pci(struct config_partition *partition, const struct setting *setting)
@@ -55,27 +43,9 @@ bool hardware_add_pci(struct config_partition *partition, const struct setting *
     if (partition->pci_count == CONFIG_MAX_PCI)
         return text_fail(setting->error, "a partition can have at most %u PCI functions",
                          CONFIG_MAX_PCI);
-    if (!check_pci(&pci, partition, setting->error))
+    if (!conflict_check_pci(&pci, partition, setting->error))
         return false;
     partition->pci[partition->pci_count++] = pci;
-    return true;
-}
-
-static bool overlaps(const struct config_ports *ports, unsigned first, unsigned last)
-{
-    return ports->first <= last && first <= ports->last;
-}
-
-static bool check_ports(const struct config_ports *ports, const struct config_partition *owner,
-                        struct config_error *error)
-{
-    for (unsigned i = 0; i < owner->ports_count; i++) {
-        const struct config_ports *other = &owner->ports[i];
-
-        if (overlaps(ports, other->first, other->last))
-            return text_fail(error, "partition %s already has the ports 0x%x-0x%x", owner->name,
-                             other->first, other->last);
-    }
     return true;
 }
 
@@ -84,10 +54,10 @@ static bool take_port(const char **text, uint16_t *port)
 {
     uint32_t number;
 
-    if (!text_take_word(text, "0x") || !text_take_hex(text, 4, &number))
+    if (!text_take_word(text, "0x") || !scan_take_hex(text, 4, &number))
         return false;
     *port = (uint16_t)number;
-    *text = text_skip_blanks(*text);
+    *text = scan_skip_blanks(*text);
     return true;
 }
 
@@ -97,7 +67,7 @@ static bool read_ports(const char *text, struct config_ports *ports)
         return false;
     ports->last = ports->first;
     if (parse_word(&text, "-")) {
-        text = text_skip_blanks(text);
+        text = scan_skip_blanks(text);
         if (!take_port(&text, &ports->last))
             return false;
     }
@@ -113,19 +83,9 @@ bool hardware_add_ports(struct config_partition *partition, const struct setting
     if (partition->ports_count == CONFIG_MAX_PORTS)
         return text_fail(setting->error, "a partition can have at most %u ranges of ports",
                          CONFIG_MAX_PORTS);
-    if (!check_ports(&ports, partition, setting->error))
+    if (!conflict_check_ports(&ports, partition, setting->error))
         return false;
     partition->ports[partition->ports_count++] = ports;
-    return true;
-}
-
-static bool check_irq(const struct config_irq *irq, const struct config_partition *owner,
-                      struct config_error *error)
-{
-    for (unsigned i = 0; i < owner->irq_count; i++) {
-        if (irq->number == owner->irqs[i].number)
-            return text_fail(error, "partition %s already has IRQ %u", owner->name, irq->number);
-    }
     return true;
 }
 
@@ -137,7 +97,7 @@ bool hardware_add_irq(struct config_partition *partition, const struct setting *
         return false;
     if (partition->irq_count == CONFIG_MAX_IRQS)
         return text_fail(setting->error, "a partition can have at most %u IRQs", CONFIG_MAX_IRQS);
-    if (!check_irq(&irq, partition, setting->error))
+    if (!conflict_check_irq(&irq, partition, setting->error))
         return false;
     partition->irqs[partition->irq_count++] = irq;
     return true;
@@ -163,41 +123,5 @@ bool hardware_set_gdb(struct config *config, const struct setting *setting)
     if (!take_port(&text, &port) || *text || port == 0 || port % UART_PORTS != 0)
         return value_refuse(setting, "console, com1 to com4, or a UART's port such as 0x2f8");
     config->gdb_port = port;
-    return true;
-}
-
-bool hardware_check_beside(const struct config_partition *partition,
-                           const struct config_partition *other, unsigned *line,
-                           struct config_error *error)
-{
-    for (unsigned i = 0; i < partition->pci_count; i++) {
-        *line = partition->pci[i].line;
-        if (!check_pci(&partition->pci[i], other, error))
-            return false;
-    }
-    for (unsigned i = 0; i < partition->ports_count; i++) {
-        *line = partition->ports[i].line;
-        if (!check_ports(&partition->ports[i], other, error))
-            return false;
-    }
-    for (unsigned i = 0; i < partition->irq_count; i++) {
-        *line = partition->irqs[i].line;
-        if (!check_irq(&partition->irqs[i], other, error))
-            return false;
-    }
-    return true;
-}
-
-bool hardware_check_system(const struct config_partition *partition, const struct config *config,
-                           unsigned *line, struct config_error *error)
-{
-    unsigned last = config->gdb_port + UART_PORTS - 1;
-
-    for (unsigned i = 0; config->gdb_port && i < partition->ports_count; i++) {
-        *line = partition->ports[i].line;
-        if (overlaps(&partition->ports[i], config->gdb_port, last))
-            return text_fail(error, "the ports 0x%x-0x%x are set aside for gdb", config->gdb_port,
-                             last);
-    }
     return true;
 }

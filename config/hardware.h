@@ -8,12 +8,3 @@ bool hardware_add_pci(struct config_partition *partition, const struct setting *
 bool hardware_add_ports(struct config_partition *partition, const struct setting *setting);
 bool hardware_add_irq(struct config_partition *partition, const struct setting *setting);
 bool hardware_set_gdb(struct config *config, const struct setting *setting);
-
-/* Whether it asks for nothing that `other` has. If it does, sets `*line`. */
-bool hardware_check_beside(const struct config_partition *partition,
-                           const struct config_partition *other, unsigned *line,
-                           struct config_error *error);
-
-/* Whether it leaves the debugger's UART alone. If not, sets `*line`. */
-bool hardware_check_system(const struct config_partition *partition, const struct config *config,
-                           unsigned *line, struct config_error *error);

@@ -1,12 +1,12 @@
-/* The table of keys. A new key needs a name in config.h, a row here, and a function to set it. */
+/* The table of keys. A new key needs a name in keys.h, a row here, and a function to set it. */
 #include "config/keys.h"
 
 #include "config/hardware.h"
 #include "config/hint.h"
 #include "config/network.h"
+#include "config/scan.h"
 #include "config/sharing.h"
 #include "config/storage.h"
-#include "config/text.h"
 #include "config/values.h"
 
 struct key {
@@ -80,18 +80,11 @@ static bool set_exclusive(struct config_partition *partition, const struct setti
     return true;
 }
 
-static const char *const on_crash_names[] = {"stop", "restart", "pause", NULL};
-
-const char *config_on_crash_name(enum config_on_crash on_crash)
-{
-    return on_crash_names[on_crash];
-}
-
 static bool set_on_crash(struct config_partition *partition, const struct setting *setting)
 {
     unsigned index;
 
-    if (!value_choice(setting, on_crash_names, &index))
+    if (!value_choice(setting, config_on_crash_names, &index))
         return false;
     partition->on_crash = (enum config_on_crash)index;
     return true;
@@ -168,18 +161,11 @@ static bool set_debug(struct config_partition *partition, const struct setting *
     return true;
 }
 
-static const char *const cpu_features_names[] = {"host", "x86-64", "x86-64-v2", "x86-64-v3", NULL};
-
-const char *config_cpu_features_name(enum config_cpu_features features)
-{
-    return cpu_features_names[features];
-}
-
 static bool set_cpu_features(struct config_partition *partition, const struct setting *setting)
 {
     unsigned index;
 
-    if (!value_choice(setting, cpu_features_names, &index))
+    if (!value_choice(setting, config_cpu_features_names, &index))
         return false;
     partition->cpu_features = (enum config_cpu_features)index;
     return true;
@@ -320,9 +306,9 @@ bool config_key_repeats(enum config_key key)
 
 static struct setting make_setting(enum config_key key, char *value, struct config_error *error)
 {
-    value = text_trim(value);
-    if (!keys[key].keeps_quotes && text_is_quoted(value))
-        value = text_trim(text_unquote(value));
+    value = scan_trim(value);
+    if (!keys[key].keeps_quotes && scan_is_quoted(value))
+        value = scan_trim(scan_unquote(value));
     return (struct setting){keys[key].name, value, error};
 }
 

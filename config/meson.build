@@ -1,4 +1,7 @@
-config_sources = files(
-  'claims.c', 'config.c', 'hardware.c', 'hint.c', 'keys.c', 'lookup.c', 'medium.c', 'name.c',
-  'network.c', 'partition.c', 'sharing.c', 'storage.c', 'text.c', 'values.c',
+# The loader links only these. It has the rest in a sandbox.
+config_core_sources = files('config.c', 'conflict.c', 'medium.c', 'name.c', 'text.c')
+
+config_sources = config_core_sources + files(
+  'claims.c', 'hardware.c', 'hint.c', 'keys.c', 'lookup.c', 'medium_layout.c', 'network.c',
+  'parser.c', 'partition.c', 'scan.c', 'sharing.c', 'storage.c', 'values.c',
 )

@@ -22,16 +22,6 @@ bool name_check_spelling(const char *kind, const char *name, struct config_error
     return true;
 }
 
-bool name_take(const char **text, char name[CONFIG_MAX_NAME + 1])
-{
-    struct config_error ignored;
-    size_t length = 0;
-
-    while (**text && text_skip_blanks(*text) == *text && length < CONFIG_MAX_NAME)
-        name[length++] = *(*text)++;
-    return text_end_word(text) && name_check_spelling("partition", name, &ignored);
-}
-
 /* A name prefixes console lines and is a word in the shell, so it must pass for nothing else. */
 bool config_check_name(const char *name, struct config_error *error)
 {

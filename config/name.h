@@ -5,6 +5,3 @@
 
 /* Whether a name has only the characters that it may. `kind` says what it names. */
 bool name_check_spelling(const char *kind, const char *name, struct config_error *error);
-
-/* Takes such a name from the front of the text, and the blanks after it. `name` comes zeroed. */
-bool name_take(const char **text, char name[CONFIG_MAX_NAME + 1]);

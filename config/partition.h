@@ -1,19 +1,16 @@
 /* What the parser needs to know of partitions, besides what config.h offers to all. */
 #pragma once
 
-#include "config/config.h"
-
-/* Whether the devices of the two can be had at once. If not, `*line` is the one to blame. */
-bool partition_check_devices(const struct config_partition *partition,
-                             const struct config_partition *other, unsigned *line,
-                             struct config_error *error);
+#include "config/keys.h"
+#include "config/lookup.h"
 
 /* NULL if there is none of that name. */
-struct config_partition *partition_find(const struct config *config, const char *name);
+struct config_partition *partition_find(const struct lookup *names, const char *name);
 
-/* Leaves it without a name. */
-void partition_set_defaults(struct config_partition *partition);
+/* Whether its keys are complete and agree. If not, `*key` is the one to blame. */
+MUST_CHECK bool config_partition_check(const struct config_partition *partition,
+                                       enum config_key *key, struct config_error *error);
 
-/* Whether a partition that shares its CPUs has one left when those in `exclusive` are taken. */
-bool partition_check_cpu_left(const struct config_partition *partition,
-                              const struct ephor_cpuset *exclusive, struct config_error *error);
+/* The part of that check which concerns its CPUs and its cap. */
+MUST_CHECK bool partition_check_schedule(const struct config_partition *partition,
+                                         enum config_key *key, struct config_error *error);

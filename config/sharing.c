@@ -1,29 +1,21 @@
 /* The keys by which partitions share, and the checks of what they name. */
 #include "config/sharing.h"
 
+#include "config/keys.h"
 #include "config/name.h"
 #include "config/partition.h"
-#include "config/text.h"
+#include "config/scan.h"
 #include "lib/string.h"
-
-static const char *const privilege_names[] = {"channels", "grants", "store", "observe"};
-
-_Static_assert(BIT(ARRAY_SIZE(privilege_names)) - 1 == EPHOR_PRIVILEGES_ALL, "a name for each bit");
-
-const char *config_privilege_name(unsigned bit)
-{
-    return bit < ARRAY_SIZE(privilege_names) ? privilege_names[bit] : NULL;
-}
 
 /* Returns the bit of the privilege whose name it has taken from the text, or 0. */
 static uint32_t take_privilege(const char **text)
 {
-    for (unsigned bit = 0; bit < ARRAY_SIZE(privilege_names); bit++) {
+    for (unsigned bit = 0; config_privilege_name(bit); bit++) {
         const char *rest = *text;
 
-        if (text_take_word(&rest, privilege_names[bit]) &&
-            (!*rest || *rest == ',' || text_skip_blanks(rest) != rest)) {
-            *text = text_skip_blanks(rest);
+        if (text_take_word(&rest, config_privilege_name(bit)) &&
+            (!*rest || *rest == ',' || scan_skip_blanks(rest) != rest)) {
+            *text = scan_skip_blanks(rest);
             return (uint32_t)BIT(bit);
         }
     }
@@ -46,18 +38,9 @@ bool sharing_set_privileges(struct config_partition *partition, const struct set
             return true;
         }
         if (*text == ',')
-            text = text_skip_blanks(text + 1);
+            text = scan_skip_blanks(text + 1);
     }
     return value_refuse(setting, "none or a list of channels, grants, store and observe");
-}
-
-static bool is_named(const struct config_reference *references, unsigned count, const char *name)
-{
-    for (unsigned i = 0; i < count; i++) {
-        if (config_same_word(references[i].name, name))
-            return true;
-    }
-    return false;
 }
 
 bool sharing_add_link(struct config_partition *partition, const struct setting *setting)
@@ -65,11 +48,11 @@ bool sharing_add_link(struct config_partition *partition, const struct setting *
     const char *text = setting->value;
     struct config_reference link = {.line = partition->key_lines[CONFIG_KEY_LINK]};
 
-    if (!name_take(&text, link.name) || *text)
+    if (!value_take_name(&text, link.name) || *text)
         return value_refuse(setting, "the name of one other partition");
     if (config_same_word(link.name, partition->name))
         return text_fail(setting->error, "%s cannot have a link to itself", partition->name);
-    if (is_named(partition->links, partition->link_count, link.name))
+    if (config_references_have(partition->links, partition->link_count, link.name))
         return text_fail(setting->error, "the link to %s is given twice", link.name);
     if (partition->link_count == EPHOR_MAX_LINKS)
         return text_fail(setting->error, "a partition can have at most %u links", EPHOR_MAX_LINKS);
@@ -82,10 +65,10 @@ bool sharing_add_region(struct config_partition *partition, const struct setting
     const char *text = setting->value;
     struct config_reference use = {.line = partition->key_lines[CONFIG_KEY_REGION]};
 
-    if (!name_take(&text, use.name) ||
+    if (!value_take_name(&text, use.name) ||
         (*text && !config_same_word(text, "readonly") && !config_same_word(text, "read-only")))
         return value_refuse(setting, "NAME or NAME readonly");
-    if (is_named(partition->regions, partition->region_count, use.name))
+    if (config_references_have(partition->regions, partition->region_count, use.name))
         return text_fail(setting->error, "the region %s is given twice", use.name);
     if (partition->region_count == CONFIG_MAX_REGION_USES)
         return text_fail(setting->error, "a partition can have at most %u regions",
@@ -93,16 +76,6 @@ bool sharing_add_region(struct config_partition *partition, const struct setting
     use.readonly = *text != '\0';
     partition->regions[partition->region_count++] = use;
     return true;
-}
-
-const struct config_region *config_region_find(const struct config_regions *regions,
-                                               const char *name)
-{
-    for (unsigned i = 0; i < regions->count; i++) {
-        if (config_same_word(regions->at[i].name, name))
-            return &regions->at[i];
-    }
-    return NULL;
 }
 
 struct config_region *sharing_begin_region(struct config_regions *regions, const char *name,
@@ -131,68 +104,39 @@ struct config_region *sharing_begin_region(struct config_regions *regions, const
 bool sharing_set_region_key(struct config_region *region, const char *key, char *value,
                             unsigned line, struct config_error *error)
 {
-    struct setting setting = {"size", text_trim(value), error};
+    struct setting setting = {"size", scan_trim(value), error};
 
     if (!config_same_word(key, "size"))
         return text_fail(error, "unknown key \"%.40s\"; a region has only \"size\"", key);
     if (region->size_line)
         return text_fail(error, "size was already set on line %u", region->size_line);
     region->size_line = line;
-    if (text_is_quoted(setting.value))
-        setting.value = text_trim(text_unquote(setting.value));
+    if (scan_is_quoted(setting.value))
+        setting.value = scan_trim(scan_unquote(setting.value));
     return value_region_size(&setting, &region->size);
 }
 
-bool config_partition_check_regions(const struct config_partition *partition,
-                                    const struct config_regions *regions, unsigned *line,
-                                    struct config_error *error)
-{
-    uint64_t total = 0;
-
-    for (unsigned i = 0; i < partition->region_count; i++) {
-        const struct config_reference *use = &partition->regions[i];
-        const struct config_region *region = config_region_find(regions, use->name);
-
-        *line = use->line;
-        if (!region)
-            return text_fail(error, "there is no [region %s]", use->name);
-        if (region->broken)
-            return text_fail(error, "the region %s has a mistake", region->name);
-        total += region->size;
-        if (total > CONFIG_MAX_REGION_SIZE)
-            return text_fail(error, "a partition's regions can have at most %llu MiB together",
-                             CONFIG_MAX_REGION_SIZE / MIB);
-    }
-    return true;
-}
-
-bool config_partitions_are_linked(const struct config_partition *a,
-                                  const struct config_partition *b)
-{
-    return is_named(a->links, a->link_count, b->name) || is_named(b->links, b->link_count, a->name);
-}
-
-void sharing_count_peers(struct config *config)
+void sharing_count_peers(struct config *config, const struct lookup *names)
 {
     for (unsigned i = 0; i < config->partition_count; i++) {
         struct config_partition *partition = &config->partitions[i];
 
         partition->peer_count += partition->link_count;
         for (unsigned link = 0; link < partition->link_count; link++) {
-            struct config_partition *peer = partition_find(config, partition->links[link].name);
+            struct config_partition *peer = partition_find(names, partition->links[link].name);
 
-            if (peer && !is_named(peer->links, peer->link_count, partition->name))
+            if (peer && !config_references_have(peer->links, peer->link_count, partition->name))
                 peer->peer_count++;
         }
     }
 }
 
-bool sharing_check_links(const struct config *config, const struct config_partition *partition,
+bool sharing_check_links(const struct lookup *names, const struct config_partition *partition,
                          unsigned *line, struct config_error *error)
 {
     for (unsigned i = 0; i < partition->link_count; i++) {
         *line = partition->links[i].line;
-        if (!partition_find(config, partition->links[i].name))
+        if (!partition_find(names, partition->links[i].name))
             return text_fail(error, "there is no partition %s to link to",
                              partition->links[i].name);
     }

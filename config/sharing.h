@@ -1,6 +1,7 @@
 /* The keys by which partitions share: link, region and privileges, and a [region]'s size. */
 #pragma once
 
+#include "config/lookup.h"
 #include "config/values.h"
 
 /* For the table of keys. */
@@ -15,8 +16,8 @@ bool sharing_set_region_key(struct config_region *region, const char *key, char 
                             unsigned line, struct config_error *error);
 
 /* Sets each partition's `peer_count`, once all are read. sharing_check_links() needs it. */
-void sharing_count_peers(struct config *config);
+void sharing_count_peers(struct config *config, const struct lookup *names);
 
 /* Whether its links lead to partitions of the file, and are not too many. If not, sets `*line`. */
-bool sharing_check_links(const struct config *config, const struct config_partition *partition,
+bool sharing_check_links(const struct lookup *names, const struct config_partition *partition,
                          unsigned *line, struct config_error *error);

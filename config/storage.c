@@ -1,36 +1,16 @@
-/* The keys that name disks, and the checks that a writer has its disk to itself. */
+/* The keys that name disks. */
 #include "config/storage.h"
 
-#include "config/text.h"
+#include "config/conflict.h"
+#include "config/keys.h"
+#include "config/scan.h"
 #include "lib/string.h"
-
-static const char *const disk_prefixes[] = {
-    [CONFIG_DISK_FILE] = "",
-    [CONFIG_DISK_PARTLABEL] = "PARTLABEL=",
-    [CONFIG_DISK_PARTUUID] = "PARTUUID=",
-};
-
-static const char *const mode_names[] = {
-    [CONFIG_DISK_PERSISTENT] = "persistent",
-    [CONFIG_DISK_READONLY] = "readonly",
-    [CONFIG_DISK_VOLATILE] = "volatile",
-};
-
-const char *config_disk_prefix(enum config_disk_kind kind)
-{
-    return disk_prefixes[kind];
-}
-
-const char *config_disk_mode_name(enum config_disk_mode mode)
-{
-    return mode_names[mode];
-}
 
 static enum config_disk_kind take_prefix(const char **text)
 {
-    if (text_take_word(text, disk_prefixes[CONFIG_DISK_PARTLABEL]))
+    if (text_take_word(text, config_disk_prefix(CONFIG_DISK_PARTLABEL)))
         return CONFIG_DISK_PARTLABEL;
-    if (text_take_word(text, disk_prefixes[CONFIG_DISK_PARTUUID]))
+    if (text_take_word(text, config_disk_prefix(CONFIG_DISK_PARTUUID)))
         return CONFIG_DISK_PARTUUID;
     return CONFIG_DISK_FILE;
 }
@@ -54,8 +34,8 @@ static bool check_disk_name(const struct setting *setting, struct config_disk *d
 {
     if (!*disk->name)
         return text_fail(setting->error, "%s has nothing after %s", setting->key,
-                         disk_prefixes[disk->kind]);
-    if (disk->kind == CONFIG_DISK_PARTLABEL && text_utf16_length(disk->name) > GPT_NAME_UNITS)
+                         config_disk_prefix(disk->kind));
+    if (disk->kind == CONFIG_DISK_PARTLABEL && scan_utf16_length(disk->name) > GPT_NAME_UNITS)
         return text_fail(setting->error, "the label \"%.40s\" is longer than GPT's %u characters",
                          disk->name, GPT_NAME_UNITS);
     if (disk->kind == CONFIG_DISK_PARTUUID && !read_guid(disk->name, disk->guid))
@@ -86,10 +66,10 @@ static bool read_mode(const struct setting *setting, const char *text, struct co
 {
     disk->cdrom = config_same_word(text, "cdrom") || config_same_word(text, "cd-rom");
     if (disk->cdrom || config_same_word(text, "read-only"))
-        text = mode_names[CONFIG_DISK_READONLY];
-    for (unsigned i = 0; i < ARRAY_SIZE(mode_names); i++) {
-        if (!*text || config_same_word(text, mode_names[i])) {
-            disk->mode = (enum config_disk_mode)i;
+        text = config_disk_mode_name(CONFIG_DISK_READONLY);
+    for (enum config_disk_mode mode = 0; mode <= CONFIG_DISK_VOLATILE; mode++) {
+        if (!*text || config_same_word(text, config_disk_mode_name(mode))) {
+            disk->mode = mode;
             return true;
         }
     }
@@ -101,38 +81,6 @@ static bool read_mode(const struct setting *setting, const char *text, struct co
                                        : "a name with blanks needs double quotes");
 }
 
-static bool is_same_disk(const struct config_disk *a, const struct config_disk *b)
-{
-    if (a->kind != b->kind)
-        return false;
-    if (a->kind == CONFIG_DISK_PARTUUID)
-        return memcmp(a->guid, b->guid, sizeof(a->guid)) == 0;
-    return strcmp(a->name, b->name) == 0;
-}
-
-bool config_disk_check_shared(const struct config_disk *disk, const struct config_disk *other,
-                              const char *owner, struct config_error *error)
-{
-    if (disk->mode != CONFIG_DISK_PERSISTENT && other->mode != CONFIG_DISK_PERSISTENT)
-        return true;
-    return text_fail(error,
-                     "partition %s already %s the disk %s%.80s: to share it, all must have it "
-                     "readonly or volatile",
-                     owner, other->mode == CONFIG_DISK_PERSISTENT ? "writes to" : "reads",
-                     disk_prefixes[other->kind], other->name);
-}
-
-static bool check_disk(const struct config_disk *disk, const struct config_partition *owner,
-                       struct config_error *error)
-{
-    for (unsigned i = 0; i < owner->disk_count; i++) {
-        if (is_same_disk(disk, &owner->disks[i]) &&
-            !config_disk_check_shared(disk, &owner->disks[i], owner->name, error))
-            return false;
-    }
-    return true;
-}
-
 bool storage_add_disk(struct config_partition *partition, const struct setting *setting)
 {
     struct config_disk disk = {.line = partition->key_lines[CONFIG_KEY_DISK]};
@@ -141,7 +89,7 @@ bool storage_add_disk(struct config_partition *partition, const struct setting *
     if (partition->disk_count == CONFIG_MAX_DISKS)
         return text_fail(setting->error, "a partition can have at most %u disks", CONFIG_MAX_DISKS);
     if (!read_disk_name(setting, &disk, &mode) || !read_mode(setting, mode, &disk) ||
-        !check_disk(&disk, partition, setting->error))
+        !conflict_check_disk(&disk, partition, setting->error))
         return false;
     partition->disks[partition->disk_count++] = disk;
     return true;
@@ -160,31 +108,5 @@ bool storage_set_snapshots(struct config *config, const struct setting *setting)
                          "but \"%.40s\" follows",
                          rest);
     config->snapshots = disk;
-    return true;
-}
-
-bool storage_check_beside(const struct config_partition *partition,
-                          const struct config_partition *other, unsigned *line,
-                          struct config_error *error)
-{
-    for (unsigned i = 0; i < partition->disk_count; i++) {
-        *line = partition->disks[i].line;
-        if (!check_disk(&partition->disks[i], other, error))
-            return false;
-    }
-    return true;
-}
-
-bool storage_check_system(const struct config_partition *partition, const struct config *config,
-                          unsigned *line, struct config_error *error)
-{
-    for (unsigned i = 0; config->snapshots.name && i < partition->disk_count; i++) {
-        const struct config_disk *disk = &partition->disks[i];
-
-        *line = disk->line;
-        if (is_same_disk(disk, &config->snapshots))
-            return text_fail(error, "the disk %s%.80s is set aside for snapshots",
-                             disk_prefixes[disk->kind], disk->name);
-    }
     return true;
 }

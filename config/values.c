@@ -1,7 +1,8 @@
 /* The kinds of value that keys take. */
 #include "config/values.h"
 
-#include "config/text.h"
+#include "config/name.h"
+#include "config/scan.h"
 #include "lib/ascii_class.h"
 #include "lib/cpuset.h"
 #include "lib/format.h"
@@ -24,7 +25,7 @@ static const char *hint_for(const char *value)
 {
     if (has_trailing_comment(value))
         return " (a comment needs a line of its own)";
-    return text_is_ascii(value) ? "" : " (each ? is a byte that is not ASCII)";
+    return scan_is_ascii(value) ? "" : " (each ? is a byte that is not ASCII)";
 }
 
 bool value_refuse(const struct setting *setting, const char *expected)
@@ -41,9 +42,9 @@ static bool keep_text(const struct setting *setting, const char *text, unsigned 
     if (strlen(text) > most)
         return text_fail(setting->error, "%s is %zu bytes long; the limit is %u", setting->key,
                          strlen(text), most);
-    if (text_has_control(text))
+    if (scan_has_control(text))
         return text_fail(setting->error, "%s contains a control character", setting->key);
-    if (!text_is_utf8(text))
+    if (!scan_is_utf8(text))
         return text_fail(setting->error, "%s is in a legacy encoding: save the file as UTF-8",
                          setting->key);
     if (text_take_word(&text, LEFT_CURLY_QUOTE))
@@ -58,8 +59,8 @@ bool value_path(const struct setting *setting, const char **path)
 
     if (!*text || strcmp(text, "\"\"") == 0)
         return text_fail(setting->error, "%s has no value: expected a path", setting->key);
-    if (text_is_quoted(text))
-        text = text_unquote(text);
+    if (scan_is_quoted(text))
+        text = scan_unquote(text);
     else if (has_trailing_comment(text))
         return value_refuse(setting, "a path");
     else if (*text == '"')
@@ -72,8 +73,8 @@ bool value_cmdline(const struct setting *setting, const char **cmdline)
 {
     char *text = setting->value;
 
-    if (text_is_quoted(text) && (text[1] == '"' || strchr(text + 1, '"')[1] == '\0'))
-        text = text_unquote(text);
+    if (scan_is_quoted(text) && (text[1] == '"' || strchr(text + 1, '"')[1] == '\0'))
+        text = scan_unquote(text);
     return keep_text(setting, text, CONFIG_MAX_CMDLINE, cmdline);
 }
 
@@ -84,17 +85,17 @@ bool value_path_and_rest(const struct setting *setting, const char **path, const
     char *end = start;
     const char *after;
 
-    while (*end && (quoted ? *end != '"' : text_skip_blanks(end) == end))
+    while (*end && (quoted ? *end != '"' : scan_skip_blanks(end) == end))
         end++;
     if (quoted && !*end)
         return text_fail(setting->error, "%s has no closing quote after its path", setting->key);
     if (end == start)
         return text_fail(setting->error, "%s has no value: expected a path", setting->key);
     after = quoted ? end + 1 : end;
-    if (*after && text_skip_blanks(after) == after)
+    if (*after && scan_skip_blanks(after) == after)
         return text_fail(setting->error, "%s needs a blank after its path's closing quote",
                          setting->key);
-    after = text_skip_blanks(after);
+    after = scan_skip_blanks(after);
     *end = '\0';
     return keep_text(setting, start, CONFIG_MAX_PATH, path) &&
            keep_text(setting, after, CONFIG_MAX_CMDLINE, rest);
@@ -141,7 +142,7 @@ bool value_size(const struct setting *setting, struct size_range range, uint64_t
     if (!*text)
         return text_fail(setting->error, "%s = %.40s has no unit: write %s", setting->key,
                          setting->value, range.examples);
-    unit = unit_size(text_skip_blanks(text));
+    unit = unit_size(scan_skip_blanks(text));
     if (!unit)
         return value_refuse(setting, range.examples);
     size = whole * unit + millionths * unit / 1000000;
@@ -191,7 +192,7 @@ bool value_cap(const struct setting *setting, uint32_t *percent)
         return true;
     }
     if (parse_number(&text, &number) && number >= 1 && number <= (uint64_t)MAX_CAP &&
-        (!*text || strcmp(text_skip_blanks(text), "%") == 0)) {
+        (!*text || strcmp(scan_skip_blanks(text), "%") == 0)) {
         *percent = (uint32_t)number;
         return true;
     }
@@ -208,12 +209,12 @@ static bool take_cpu_range(const char **text, struct ephor_cpuset *cpus)
     if (!parse_number(text, &first))
         return false;
     last = first;
-    *text = text_skip_blanks(*text);
+    *text = scan_skip_blanks(*text);
     if (parse_word(text, "-")) {
-        *text = text_skip_blanks(*text);
+        *text = scan_skip_blanks(*text);
         if (!parse_number(text, &last))
             return false;
-        *text = text_skip_blanks(*text);
+        *text = scan_skip_blanks(*text);
     }
     if (first > last || last >= EPHOR_MAX_CPUS)
         return false;
@@ -237,7 +238,7 @@ bool value_cpus(const struct setting *setting, struct ephor_cpuset *cpus)
             return true;
         }
         if (parse_word(&text, ","))
-            text = text_skip_blanks(text);
+            text = scan_skip_blanks(text);
     }
     return value_refuse(setting, "all or a list such as 1-2,5 of CPUs from 0 to 1023");
 }
@@ -278,4 +279,14 @@ bool value_choice(const struct setting *setting, const char *const *words, unsig
                          words[i]);
     }
     return value_refuse(setting, expected);
+}
+
+bool value_take_name(const char **text, char name[CONFIG_MAX_NAME + 1])
+{
+    struct config_error ignored;
+    size_t length = 0;
+
+    while (**text && scan_skip_blanks(*text) == *text && length < CONFIG_MAX_NAME)
+        name[length++] = *(*text)++;
+    return scan_end_word(text) && name_check_spelling("partition", name, &ignored);
 }

@@ -39,3 +39,6 @@ bool value_switch(const struct setting *setting, const char *expected, bool *on)
 
 /* One of `words`, which end with NULL. */
 bool value_choice(const struct setting *setting, const char *const *words, unsigned *index);
+
+/* Takes a name from the front of the text, and the blanks after it. `name` comes zeroed. */
+bool value_take_name(const char **text, char name[CONFIG_MAX_NAME + 1]);

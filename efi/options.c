@@ -2,7 +2,7 @@
 #include "efi/options.h"
 
 #include "config/medium.h"
-#include "config/text.h"
+#include "config/scan.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
@@ -11,19 +11,19 @@
 /* Cuts the next word out of `*rest`. */
 static char *next_word(char **rest)
 {
-    char *word = text_trim(*rest);
+    char *word = scan_trim(*rest);
     char *end = word;
 
-    while (*end && text_skip_blanks(end) == end)
+    while (*end && scan_skip_blanks(end) == end)
         end++;
-    *rest = end + (text_skip_blanks(end) - end);
+    *rest = end + (scan_skip_blanks(end) - end);
     *end = '\0';
     return word;
 }
 
 static bool is_option(const char *word)
 {
-    if (text_has_control(word) || !text_is_ascii(word))
+    if (scan_has_control(word) || !scan_is_ascii(word))
         return false;
     return strchr(word, '=') || strcmp(word, MEDIUM_CHECKUP_OPTION) == 0;
 }
@@ -35,10 +35,10 @@ bool options_collect(char options[OPTIONS_SIZE], const void *text, size_t size)
     size_t length = 0;
 
     options[0] = '\0';
-    if (text_decoded_size(text, size) > sizeof(decoded))
+    if (scan_decoded_size(text, size) > sizeof(decoded))
         return false;
-    text_decode(decoded, text, size);
-    for (char *line = text_next_line(&rest); line; line = text_next_line(&rest)) {
+    scan_decode(decoded, text, size);
+    for (char *line = scan_next_line(&rest); line; line = scan_next_line(&rest)) {
         for (char *word = next_word(&line); *word && *word != '#'; word = next_word(&line)) {
             if (!is_option(word))
                 continue;

@@ -1,5 +1,6 @@
 subdir('assign')
 subdir('checkup')
+subdir('config')
 subdir('console')
 subdir('debug')
 subdir('disk')
@@ -23,7 +24,7 @@ loader_sources = [
   board_sources,
   boot_options_source,
   checkup_sources,
-  config_sources,
+  config_core_sources,
   console_sources,
   debug_sources,
   disk_sources,
@@ -33,6 +34,7 @@ loader_sources = [
   pci_bus_sources,
   ram_source,
   random_sources,
+  reader_sources,
   runtime_sources,
   sandbox_sources,
   shell_sources,

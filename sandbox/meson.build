@@ -4,6 +4,7 @@ subdir('boot')
 subdir('checkup')
 subdir('inspect')
 subdir('gdb')
+subdir('config')
 subdir('drive')
 
 sandbox_runtime_sources = [files('runtime/program.c'), lib_bare_sources, stack_protector_source]

@@ -7,6 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "config/parser.h"
 #include "tools/disks.h"
 #include "tools/image.h"
 #include "tools/readback.h"

@@ -12,7 +12,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "config/text.h"
+#include "config/scan.h"
 #include "lib/parse.h"
 #include "tools/appraisal.h"
 #include "tools/copy.h"
@@ -59,10 +59,10 @@ static void read_list(struct folder *folder)
     if (folder->had_list)
         list = file_read(path);
     rest = g_strndup(list.data, list.size);
-    line = text_next_line(&rest);
+    line = scan_next_line(&rest);
     if (g_strcmp0(line, LIST_HEADING) != 0)
         draft_refuse(path, "it is not a list that this version of Ephor knows");
-    for (; line; line = text_next_line(&rest))
+    for (; line; line = scan_next_line(&rest))
         add_line(folder, line);
 }
 

@@ -6,6 +6,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "config/keys.h"
+#include "config/parser.h"
 #include "formats/gzip.h"
 #include "formats/rom.h"
 #include "tools/disks.h"

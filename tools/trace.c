@@ -8,7 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "config/text.h"
+#include "config/scan.h"
 #include "ephor/control.h"
 #include "lib/cpuset.h"
 #include "lib/parse.h"
@@ -138,7 +138,7 @@ static void convert_lines(struct conversion *conversion, char *text)
 {
     struct exit exit;
 
-    for (char *line = text_next_line(&text); line; line = text_next_line(&text)) {
+    for (char *line = scan_next_line(&text); line; line = scan_next_line(&text)) {
         const char *mark = strstr(line, MARK);
 
         signals_check();

@@ -2,6 +2,8 @@
 #include "guest-loader/partition/system.h"
 
 #include "config/medium.h"
+#include "config/text.h"
+#include "guest-loader/config/reader.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
@@ -13,7 +15,6 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
-#include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/runtime/wait.h"
 #include "guest-loader/snapshot/ram_snapshot.h"
@@ -45,12 +46,32 @@ static void skip_partition(const char *name, const char *reason)
     verdict_fail();
 }
 
+/*
+ * The sandbox has marked those that fail this as broken, unless it has been taken over. Disks and
+ * CPUs need no check here, since each start makes one.
+ */
+static bool keeps_to_its_own(const struct config_partition *config, struct config_error *error)
+{
+    if (partition_named(config->name))
+        return text_fail(error, "it is defined twice");
+    for (struct partition *other = partition_list; other; other = other->next) {
+        if (!config_partition_check_claims(config, &other->config, error))
+            return false;
+    }
+    return system_admits(config, error);
+}
+
 static void add_partition(const struct config_partition *config)
 {
     struct partition *partition;
+    struct config_error error;
 
     if (config->broken) {
         skip_partition(config->name, "its section of " MEDIUM_CONFIG " has a mistake");
+        return;
+    }
+    if (!keeps_to_its_own(config, &error)) {
+        skip_partition(config->name, error.text);
         return;
     }
     partition = partition_define(config);
@@ -78,8 +99,17 @@ bool system_admits(const struct config_partition *config, struct config_error *e
     return config_partition_check_system(config, &set_aside, &line, error);
 }
 
+static void tell_of_failure(const struct config_error *error)
+{
+    journal_say("cannot read " MEDIUM_CONFIG ": %s", error->text);
+    verdict_fail();
+}
+
 static struct partition *apply(const struct config *config)
 {
+    struct config_partition partition;
+    struct config_error error;
+
     on_idle = config->on_idle;
     keep_set_aside(config);
     EXPECT(control_set_mitigations(config->mitigations));
@@ -87,38 +117,37 @@ static struct partition *apply(const struct config *config)
     if (set_aside.snapshots.name)
         snapshots_configure(&set_aside.snapshots);
     regions_create(&config->regions);
-    for (unsigned i = 0; i < config->partition_count; i++)
-        add_partition(&config->partitions[i]);
+    for (unsigned i = 0; i < config->partition_count; i++) {
+        if (!reader_take_partition(&partition, i, &error)) {
+            tell_of_failure(&error);
+            break;
+        }
+        add_partition(&partition);
+        wait_keep_up();
+    }
     return config->console ? partition_named(config->console) : NULL;
-}
-
-/* The shell can still create partitions. */
-static struct partition *give_up(void)
-{
-    verdict_fail();
-    EXPECT(control_set_mitigations(true));
-    return NULL;
 }
 
 struct partition *system_configure(void)
 {
     const struct ephor_module *file = machine_find_config();
-    struct partition *console;
+    struct partition *console = NULL;
+    struct config_error error;
     struct config config;
-    void *memory;
 
-    if (!file) {
-        journal_say("no configuration: no boot module is named " MEDIUM_CONFIG);
-        return give_up();
+    /* Without a configuration, the shell can still create partitions. */
+    if (file &&
+        reader_parse(&config, (const void *)file->address, file->size, report_mistake, &error)) {
+        console = apply(&config);
+    } else {
+        if (file)
+            tell_of_failure(&error);
+        else
+            journal_say("no configuration: no boot module is named " MEDIUM_CONFIG);
+        verdict_fail();
+        EXPECT(control_set_mitigations(true));
     }
-    memory = memory_allocate(config_memory_needed((const void *)file->address, file->size));
-    if (!memory) {
-        journal_say("cannot read " MEDIUM_CONFIG ": %s", hypercall_error_text(EPHOR_E_NO_MEMORY));
-        return give_up();
-    }
-    config_parse(&config, (const void *)file->address, file->size, memory, report_mistake, NULL);
-    console = apply(&config);
-    memory_free(memory);
+    reader_rest();
     return console;
 }
 

@@ -1,7 +1,7 @@
 /* `balloon`, and what `info` says about it. */
 #include "guest-loader/shell/balloon.h"
 
-#include "config/values.h"
+#include "guest-loader/config/reader.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
@@ -61,7 +61,7 @@ void command_balloon(const struct call *call)
     struct config_error error;
     uint64_t memory;
 
-    if (!value_memory(&(struct setting){"SIZE", call->words[0], &error}, &memory))
+    if (!reader_size(&memory, call->words[0], &error))
         command_fail("%s", error.text);
     else if (!config_partition_has(config, config->balloon))
         command_fail("%s has no balloon; \"balloon = yes\" gives it one", config->name);

@@ -1,7 +1,7 @@
 /* The table of commands, the checks that all of them share, and `help`. */
 #include "guest-loader/shell/commands.h"
 
-#include "config/hint.h"
+#include "guest-loader/config/reader.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/shell/words.h"
 #include "lib/format.h"
@@ -118,14 +118,18 @@ bool command_fail(const char *pattern, ...)
 static const struct command *find_command(const char *name)
 {
     const struct command *command = command_named(name);
-    struct hint hint = {.typed = name};
+    const char *names[ARRAY_SIZE(commands)];
+    const char *meant;
 
     if (command)
         return command;
     for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
-        hint_consider(&hint, commands[i].name);
-    command_fail("unknown command \"%.64s\"%s", name,
-                 hint_text(&hint, "; \"help\" lists the commands").text);
+        names[i] = commands[i].name;
+    meant = reader_guess(name, names, ARRAY_SIZE(names));
+    if (meant)
+        command_fail("unknown command \"%.64s\"; did you mean \"%s\"?", name, meant);
+    else
+        command_fail("unknown command \"%.64s\"; \"help\" lists the commands", name);
     return NULL;
 }
 
@@ -143,9 +147,9 @@ static struct usage usage_of(const struct command *command)
 static void print_keys(const struct command *command)
 {
     terminal_print("keys:");
-    for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++) {
-        if (command->operands == TAKES_NAME_AND_KEYS || command_can_set(key))
-            terminal_print(" %s", config_key_name(key));
+    for (const struct reader_key *key = reader_keys(); *key->name; key++) {
+        if (command->operands == TAKES_NAME_AND_KEYS || key->can_be_set)
+            terminal_print(" %s", key->name);
     }
     terminal_print("\n");
 }

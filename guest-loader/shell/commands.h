@@ -87,7 +87,6 @@ void command_nmi(const struct call *call);
 void command_create(const struct call *call);
 void command_destroy(const struct call *call);
 void command_set(const struct call *call);
-bool command_can_set(enum config_key key);
 
 /* Checks a new partition against the others, and defines it. NULL after an error message. */
 struct partition *command_define(const struct config_partition *config);

@@ -1,6 +1,7 @@
 /* Tab completion. */
 #include "guest-loader/shell/complete.h"
 
+#include "guest-loader/config/reader.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/shell/commands.h"
@@ -50,18 +51,15 @@ static void offer_images(struct completion *completion, const char *key)
 
 static void offer_keys(struct completion *completion, bool creating)
 {
-    for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++) {
-        const char *name = config_key_name(key);
+    for (const struct reader_key *key = reader_keys(); *key->name; key++) {
         const char *typed = completion->word;
-        bool names_image =
-            key == CONFIG_KEY_KERNEL || key == CONFIG_KEY_INITRD || key == CONFIG_KEY_MODULE;
 
-        if (!creating && !command_can_set(key))
+        if (!creating && !key->can_be_set)
             continue;
-        if (names_image && parse_word(&typed, name) && *typed == '=')
-            offer_images(completion, name);
+        if (key->names_image && parse_word(&typed, key->name) && *typed == '=')
+            offer_images(completion, key->name);
         else
-            offer(completion, "%s=", name);
+            offer(completion, "%s=", key->name);
     }
 }
 

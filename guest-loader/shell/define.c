@@ -1,4 +1,5 @@
 /* The commands that add, change and remove the definition of a partition. */
+#include "guest-loader/config/reader.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/lifecycle.h"
@@ -8,35 +9,6 @@
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/shutdown.h"
-#include "lib/string.h"
-
-bool command_can_set(enum config_key key)
-{
-    return key == CONFIG_KEY_WEIGHT || key == CONFIG_KEY_CAP || key == CONFIG_KEY_CPUS;
-}
-
-/* Takes KEY=VALUE, KEY = VALUE or KEY VALUE from the front of the words. */
-static bool take_setting(struct call *rest, enum config_key *key, char **value)
-{
-    struct config_error error;
-    char *name = rest->words[0];
-    char *equals = strchr(name, '=');
-    unsigned used = 1;
-
-    if (equals)
-        *equals = '\0';
-    if (!config_key_find(name, key, &error))
-        return command_fail("%s", error.text);
-    if (!equals) {
-        used = rest->word_count > 1 && strcmp(rest->words[1], "=") == 0 ? 3 : 2;
-        if (used > rest->word_count)
-            return command_fail("%s needs a value, as in %s=VALUE", name, name);
-    }
-    *value = equals ? equals + 1 : rest->words[used - 1];
-    rest->words += used;
-    rest->word_count -= used;
-    return true;
-}
 
 /* `itself` is the partition that `config` is a copy of, or NULL. */
 static bool fits_beside_others(const struct config_partition *config,
@@ -56,31 +28,6 @@ static bool fits_beside_others(const struct config_partition *config,
     return true;
 }
 
-/* `rest.partition` is the partition that `config` is a copy of, or NULL for a new one. */
-static bool apply_settings(struct config_partition *config, struct call rest)
-{
-    struct config_error error;
-    enum config_key key;
-    uint64_t given = 0;
-    char *value = NULL;
-
-    while (rest.word_count > 0) {
-        if (!take_setting(&rest, &key, &value))
-            return false;
-        if (rest.partition && !command_can_set(key))
-            return command_fail("%s cannot be set, only weight, cap and cpus",
-                                config_key_name(key));
-        if ((given & BIT(key)) && !config_key_repeats(key))
-            return command_fail("%s is given twice", config_key_name(key));
-        given |= BIT(key);
-        if (!config_partition_set(config, key, value, &error))
-            return command_fail("%s", error.text);
-    }
-    if (!config_partition_check(config, &key, &error))
-        return command_fail("%s", error.text);
-    return fits_beside_others(config, rest.partition);
-}
-
 static bool has_room_for(const struct config_partition *config)
 {
     if (partition_named(config->name))
@@ -92,12 +39,15 @@ static bool has_room_for(const struct config_partition *config)
 
 static bool read_definition(struct config_partition *config, const struct call *call)
 {
-    struct call rest = {.words = call->words + 1, .word_count = call->word_count - 1};
     struct config_error error;
 
     if (!config_partition_init(config, call->words[0], &error))
         return command_fail("%s", error.text);
-    if (!has_room_for(config) || !apply_settings(config, rest))
+    if (!has_room_for(config))
+        return false;
+    if (!reader_create(config, call->words + 1, call->word_count - 1, &error))
+        return command_fail("%s", error.text);
+    if (!fits_beside_others(config, NULL))
         return false;
     if (!system_admits(config, &error) || !links_check(config, &error) ||
         !builder_check(config, &error) ||
@@ -158,7 +108,11 @@ void command_set(const struct call *call)
     struct config_partition config = partition->config;
     struct config_error error;
 
-    if (!apply_settings(&config, *call))
+    if (!reader_set(&config, call->words, call->word_count, &error)) {
+        command_fail("%s", error.text);
+        return;
+    }
+    if (!fits_beside_others(&config, partition))
         return;
     if (schedule_check(&config, &error) &&
         (!partition->id || schedule_apply(partition->id, &config, &error)))

@@ -1,11 +1,24 @@
-/* The configuration parser on any file: what it keeps is sound, however the file was saved. */
+/*
+ * The configuration parser on any file: what it keeps is sound, however the file was saved. The
+ * loader accepts all of that, and only what is as sound from a sandbox that changes its result.
+ */
 #include "config/config.h"
+#include "config/keys.h"
 #include "config/medium.h"
+#include "config/parser.h"
+#include "guest-loader/config/reader.h"
 #include "lib/cpuset.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/unit/loader/host_sandbox.h"
 
 #include <ctype.h>
 #include <string.h>
+
+#define FORGERIES 2 /* for each file */
+
+const struct sandbox_program config_program;
+
+static uint64_t forger_state;
 
 struct reading {
     struct config config;
@@ -170,6 +183,56 @@ static struct reading read_converted(const uint8_t *data, size_t size)
     return read_file((uint8_t *)units, count * sizeof(*units));
 }
 
+static void ignore(void *context, unsigned line, const char *message)
+{
+    (void)context;
+    (void)line;
+    (void)message;
+}
+
+static size_t forger_choice(size_t count)
+{
+    forger_state = forger_state * 6364136223846793005ULL + 1;
+    return (forger_state >> 33) % count;
+}
+
+/* Changes a few of the bytes that are in use: one of them, or its neighbour. */
+static uint32_t forge(unsigned request, void *data)
+{
+    struct reader_exchange *exchange = data;
+    uint32_t reply = program_serve(request, exchange);
+    size_t size = exchange->config.partition_count * sizeof(struct config_partition);
+    uint8_t *bytes = exchange->room;
+
+    for (size_t left = size ? 1 + forger_choice(3) : 0; left > 0;) {
+        size_t at = 1 + forger_choice(size - 1);
+
+        if ((bytes[at] || bytes[at - 1]) && (bytes[at] != UINT8_MAX || !forger_choice(16))) {
+            bytes[at] ^= (uint8_t)BIT(forger_choice(8));
+            left--;
+        }
+    }
+    return reply;
+}
+
+/* Returns whether the loader takes it all. */
+static bool read_as_loader(const uint8_t *data, size_t size)
+{
+    struct config_partition partition;
+    struct config_error error;
+    struct config config;
+
+    if (!reader_parse(&config, data, size, ignore, &error))
+        return false;
+    for (unsigned i = 0; i < config.partition_count; i++) {
+        if (!reader_take_partition(&partition, i, &error))
+            return false;
+        if (!partition.broken)
+            check_partition(&partition);
+    }
+    return true;
+}
+
 void fuzz_run(void)
 {
     size_t size;
@@ -177,6 +240,12 @@ void fuzz_run(void)
     struct reading reading = read_file(fuzz_copy(data, size), size);
 
     check(&reading.config);
+    host_sandbox_impostor = NULL;
+    REQUIRE(read_as_loader(data, size));
+    host_sandbox_impostor = forge;
+    forger_state = size << 8 | (size ? data[size / 2] : 0);
+    for (unsigned i = 0; i < FORGERIES; i++)
+        read_as_loader(data, size);
     if (is_plain_text(data, size)) {
         struct reading converted = read_converted(data, size);
 

@@ -40,7 +40,11 @@ fuzz_targets = {
     'helpers': hostile_driver,
   },
   'body': {'runs': 3000, 'code': inspection_sources, 'helpers': fake_body},
-  'config': {'runs': 2000, 'code': config_sources},
+  'config': {
+    'runs': 2000,
+    'code': config_reader_sources + reader_sources,
+    'helpers': host_sandbox,
+  },
   'decode': {
     'runs': 30000,
     'code': files(root / 'hypervisor/emulate/decode.c') + decoder_source,

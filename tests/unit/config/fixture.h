@@ -4,7 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/config.h"
+#include "config/parser.h"
+#include "config/partition.h"
 #include "lib/format.h"
 #include "tests/unit/unit.h"
 

@@ -1,0 +1,31 @@
+/*
+ * The checks that no disk, address, real device or CPU has two owners that cannot share it. They
+ * keep partitions apart, so the loader makes them itself. config.h has those for whole partitions.
+ */
+#pragma once
+
+#include "config/config.h"
+
+/* Whether a card can own its address at all. */
+bool conflict_check_address(const struct config_net *net, struct config_error *error);
+
+/* Whether one more can be had beside what `owner` has. */
+bool conflict_check_disk(const struct config_disk *disk, const struct config_partition *owner,
+                         struct config_error *error);
+bool conflict_check_net(const struct config_net *net, const struct config_partition *owner,
+                        struct config_error *error);
+bool conflict_check_pci(const struct config_pci *pci, const struct config_partition *owner,
+                        struct config_error *error);
+bool conflict_check_ports(const struct config_ports *ports, const struct config_partition *owner,
+                          struct config_error *error);
+bool conflict_check_irq(const struct config_irq *irq, const struct config_partition *owner,
+                        struct config_error *error);
+
+/* Whether the devices of the two can be had at once. If not, `*line` is the one to blame. */
+bool conflict_check_devices(const struct config_partition *partition,
+                            const struct config_partition *other, unsigned *line,
+                            struct config_error *error);
+
+/* Whether a partition that shares its CPUs has one left when those in `exclusive` are taken. */
+bool conflict_check_cpu_left(const struct config_partition *partition,
+                             const struct ephor_cpuset *exclusive, struct config_error *error);

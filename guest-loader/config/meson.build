@@ -1,0 +1,2 @@
+# Tests also build these for the host.
+reader_sources = files('reader.c', 'verify.c')

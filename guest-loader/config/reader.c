@@ -1,0 +1,190 @@
+/* Gives the configuration sandbox its text, and takes copies of what passes the checks. */
+#include "guest-loader/config/reader.h"
+
+#include "config/text.h"
+#include "ephor/hypercall.h"
+#include "guest-loader/config/verify.h"
+#include "guest-loader/sandbox/sandbox.h"
+#include "lib/string.h"
+
+#define WORDS_PATIENCE_MS 2000
+#define FILE_PATIENCE_MS  120000 /* for the largest file, under an emulator */
+
+extern const struct sandbox_program config_program;
+
+static struct sandbox box;
+static struct reader_exchange *exchange;
+static size_t words_size;
+static struct verify_texts texts;
+static config_report_fn *report_mistake; /* NULL unless a file is being read */
+
+static const char *problem(void)
+{
+    return sandbox_clean_text(exchange->error.text, sizeof(exchange->error.text), false);
+}
+
+static int64_t serve_reader(struct sandbox *caller, uint64_t call, const uint64_t arguments[3])
+{
+    (void)caller;
+    if (call != READER_MISTAKE || !report_mistake)
+        return EPHOR_E_UNKNOWN;
+    report_mistake(NULL, (unsigned)arguments[0], problem());
+    return 0;
+}
+
+/* The sandbox begins afresh each time, in the memory that the last one gives back. */
+static bool begin(config_report_fn *report)
+{
+    static struct sandbox_kind kind = {
+        .name = "configuration reader",
+        .program = &config_program,
+        .exchange_size = sizeof(struct reader_exchange),
+        .never_yields = true,
+        .serve = serve_reader,
+    };
+
+    kind.patience_ms = report ? FILE_PATIENCE_MS : WORDS_PATIENCE_MS;
+    report_mistake = report;
+    words_size = 0;
+    exchange = sandbox_open(&box, &kind) ? box.exchange : NULL;
+    return exchange;
+}
+
+static bool has_failed(struct config_error *error)
+{
+    return text_fail(error, "%s", box.failure);
+}
+
+static bool refuse_result(struct config_error *error)
+{
+    sandbox_fail(&box, "its result is not within the limits");
+    return has_failed(error);
+}
+
+bool reader_parse(struct config *config, const void *file, size_t size, config_report_fn *report,
+                  struct config_error *error)
+{
+    size_t room_size;
+
+    /* A file that is too large is refused unread. */
+    if (!begin(report) || !sandbox_lend(&box, file, min_u64(size, CONFIG_MAX_FILE_SIZE), false))
+        return has_failed(error);
+    exchange->file = file;
+    exchange->file_size = size;
+    room_size = (uint64_t)sandbox_ask(&box, READER_MEASURE);
+    if (room_size > READER_MAX_ROOM)
+        return refuse_result(error);
+    exchange->room = sandbox_allocate(&box, room_size);
+    texts = (struct verify_texts){exchange->room, room_size, 0};
+    if (sandbox_ask(&box, READER_PARSE) < 0)
+        return has_failed(error);
+    *config = exchange->config;
+    config->partitions = NULL;
+    return (config->partition_count <= room_size / sizeof(struct config_partition) &&
+            verify_system(config, &texts)) ||
+           refuse_result(error);
+}
+
+bool reader_take_partition(struct config_partition *partition, unsigned index,
+                           struct config_error *error)
+{
+    *partition = ((const struct config_partition *)texts.start)[index];
+    return verify_partition(partition, &texts) || refuse_result(error);
+}
+
+void reader_rest(void)
+{
+    begin(NULL);
+}
+
+static void add_word(const char *word)
+{
+    size_t size = strlen(word) + 1;
+
+    if (size > sizeof(exchange->words) - words_size) {
+        sandbox_fail(&box, "the line is too long");
+        return;
+    }
+    memcpy(exchange->words + words_size, word, size);
+    words_size += size;
+    exchange->word_count++;
+}
+
+/* The sandbox gets `*partition`, and that is replaced by what it has made of it. */
+static bool apply(enum reader_request request, struct config_partition *partition,
+                  char *const *words, unsigned count, struct config_error *error)
+{
+    int64_t reply;
+
+    if (!begin(NULL))
+        return has_failed(error);
+    for (unsigned i = 0; i < count; i++)
+        add_word(words[i]);
+    exchange->partition = *partition;
+    reply = sandbox_ask(&box, request);
+    *partition = exchange->partition;
+    return reply > 0 || text_fail(error, "%s", reply < 0 ? box.failure : problem());
+}
+
+bool reader_create(struct config_partition *partition, char *const *words, unsigned count,
+                   struct config_error *error)
+{
+    struct config_partition made = *partition;
+
+    if (!apply(READER_CREATE, &made, words, count, error))
+        return false;
+    texts = (struct verify_texts){exchange->words, sizeof(exchange->words), 0};
+    if (!verify_partition(&made, &texts) || made.broken || strcmp(made.name, partition->name) != 0)
+        return refuse_result(error);
+    *partition = made;
+    return true;
+}
+
+bool reader_set(struct config_partition *partition, char *const *words, unsigned count,
+                struct config_error *error)
+{
+    struct config_partition made = {.schedule = partition->schedule, .vcpus = partition->vcpus};
+
+    if (!apply(READER_SET, &made, words, count, error))
+        return false;
+    if (!verify_schedule(&made.schedule, partition->vcpus) ||
+        made.schedule.exclusive != partition->schedule.exclusive)
+        return refuse_result(error);
+    partition->schedule = made.schedule;
+    return true;
+}
+
+bool reader_size(uint64_t *bytes, char *word, struct config_error *error)
+{
+    struct config_partition made = {0};
+
+    if (!apply(READER_SIZE, &made, &word, 1, error))
+        return false;
+    *bytes = made.memory;
+    return verify_memory(*bytes) || refuse_result(error);
+}
+
+const struct reader_key *reader_keys(void)
+{
+    static const struct reader_key none;
+
+    if (!begin(NULL) || sandbox_ask(&box, READER_KEYS) < 0)
+        return &none;
+    for (struct reader_key *key = exchange->keys; key < exchange->keys + CONFIG_MAX_KEYS; key++)
+        sandbox_clean_text(key->name, sizeof(key->name), false);
+    exchange->keys[CONFIG_MAX_KEYS] = none;
+    return exchange->keys;
+}
+
+const char *reader_guess(const char *typed, const char *const *known, unsigned count)
+{
+    int64_t meant;
+
+    if (!begin(NULL))
+        return NULL;
+    add_word(typed);
+    for (unsigned i = 0; i < count; i++)
+        add_word(known[i]);
+    meant = sandbox_ask(&box, READER_GUESS);
+    return meant >= 1 && meant <= count ? known[meant - 1] : NULL;
+}

@@ -1,0 +1,269 @@
+/* The loader's side of the configuration sandbox, with an honest program and with a forger. */
+#include <string.h>
+
+#include "guest-loader/config/reader.h"
+#include "tests/unit/loader/host_sandbox.h"
+#include "tests/unit/unit.h"
+
+#define REFUSED "the configuration reader failed: its result is not within the limits"
+
+#define WORDS(...) (char *[]){__VA_ARGS__}, ARRAY_SIZE(((char *[]){__VA_ARGS__}))
+
+/* A member of the system or of its first partition, and a value that no file can give it. */
+#define IN(type, member, value)                                                                    \
+    {                                                                                              \
+#member, offsetof(struct type, member), sizeof(((struct type *)0)->member),                \
+            (uint64_t)(value)                                                                      \
+    }
+#define SYSTEM(member, value)    IN(config, member, value)
+#define PARTITION(member, value) IN(config_partition, member, value)
+
+struct forgery {
+    const char *member;
+    size_t offset;
+    size_t size;
+    uint64_t value;
+};
+
+static const char file[] =
+    "[system]\nconsole = a\nsnapshots = s.img\n[region r]\nsize = 4K\n"
+    "[partition a]\nkernel = k\ninitrd = i\nmodule = m\ncmdline = \u00e9\t1\n"
+    "link = b\nregion = r\ndisk = d\nnet = lan\nirq = 3\nirq = 5\n"
+    "pci = 00:03.0\npci = 00:03.1\nports = 0x2f8\nports = 0x2f9\n"
+    "[partition b]\nkernel = k\nmemroy = 1G\n";
+
+const struct sandbox_program config_program;
+
+static struct config config;
+static struct config_partition partition;
+static struct config_error error;
+static char mistake[sizeof(error.text)];
+
+static const struct forgery *forgery;
+static void (*tamper)(struct reader_exchange *exchange);
+
+static void hear(void *context, unsigned line, const char *message)
+{
+    (void)context;
+    (void)line;
+    memcpy(mistake, message, strlen(message) + 1);
+}
+
+static uint32_t serve_and_tamper(unsigned request, void *exchange)
+{
+    uint32_t reply = program_serve(request, exchange);
+
+    if (request != READER_MEASURE)
+        tamper(exchange);
+    return reply;
+}
+
+static void take_over(void (*function)(struct reader_exchange *exchange))
+{
+    tamper = function;
+    host_sandbox_impostor = function ? serve_and_tamper : NULL;
+    host_sandbox_lacks_memory = false;
+    error = (struct config_error){0};
+}
+
+static bool read_first(void)
+{
+    return reader_parse(&config, file, strlen(file), hear, &error) &&
+           reader_take_partition(&partition, 0, &error);
+}
+
+static bool create(char **words, unsigned count)
+{
+    assert_true(config_partition_init(&partition, "new", &error));
+    return reader_create(&partition, words, count, &error);
+}
+
+TEST(a_file_arrives_with_its_mistakes)
+{
+    take_over(NULL);
+    assert_true(read_first());
+    assert_string_equal(config.console, "a");
+    assert_string_equal(partition.cmdline, "\u00e9\t1");
+    assert_string_equal(mistake, "unknown key \"memroy\"; did you mean \"memory\"?");
+    assert_true(reader_take_partition(&partition, 1, &error) && partition.broken);
+}
+
+TEST(the_shell_creates_and_sets)
+{
+    uint64_t bytes;
+
+    take_over(NULL);
+    assert_false(create(WORDS("kernel=k", "kernel", "l")));
+    assert_string_equal(error.text, "kernel is given twice");
+    assert_false(create(WORDS("kernel=k", "cap")));
+    assert_string_equal(error.text, "cap needs a value, as in cap=VALUE");
+    assert_true(create(WORDS("kernel", "=", "a b", "vcpus=2")));
+    assert_string_equal(partition.kernel, "a b");
+    assert_string_equal(partition.cmdline, "");
+    assert_true(reader_set(&partition, WORDS("cap=200"), &error) && partition.schedule.cap == 200);
+    assert_false(reader_set(&partition, WORDS("cap=201"), &error));
+    assert_false(reader_set(&partition, WORDS("memory=1G"), &error));
+    assert_string_equal(error.text, "memory cannot be set, only weight, cap and cpus");
+    assert_true(reader_size(&bytes, "1.5G", &error) && bytes == 1536 * MIB);
+    assert_string_equal(reader_keys()->name, "kernel");
+    assert_string_equal(reader_guess("lsit", (const char *[]){"help", "list", "log"}, 3), "list");
+    assert_null(reader_guess("quit", (const char *[]){"help", "list"}, 2));
+}
+
+TEST(a_lack_of_memory_is_named)
+{
+    take_over(NULL);
+    host_sandbox_lacks_memory = true;
+    assert_false(create(WORDS("kernel=k")));
+    assert_non_null(strstr(error.text, "not enough memory on this machine"));
+    assert_false(read_first());
+    assert_non_null(strstr(error.text, "not enough memory on this machine"));
+    assert_string_equal(reader_keys()->name, "");
+}
+
+static void forge_system(struct reader_exchange *exchange)
+{
+    memcpy((char *)&exchange->config + forgery->offset, &forgery->value, forgery->size);
+}
+
+static void forge_partition(struct reader_exchange *exchange)
+{
+    memcpy((char *)exchange->room + forgery->offset, &forgery->value, forgery->size);
+}
+
+static void assert_refused(void (*forge)(struct reader_exchange *), const struct forgery *all,
+                           size_t count)
+{
+    for (forgery = all; forgery < all + count; forgery++) {
+        take_over(forge);
+        if (read_first() || strcmp(error.text, REFUSED) != 0)
+            fail_msg("%s = %#lx got through", forgery->member, forgery->value);
+    }
+}
+
+TEST(a_forged_system_is_refused)
+{
+    const struct forgery all[] = {
+        SYSTEM(on_idle, 2),
+        SYSTEM(console, file),
+        SYSTEM(mitigations, 2),
+        SYSTEM(snapshots.name, file),
+        SYSTEM(snapshots.kind, 3),
+        SYSTEM(snapshots.mode, CONFIG_DISK_VOLATILE),
+        SYSTEM(gdb_port, 0x2f9),
+        SYSTEM(partition_count, CONFIG_MAX_PARTITIONS),
+        SYSTEM(regions.count, CONFIG_MAX_REGIONS + 1),
+        SYSTEM(regions.at[0].name[0], '/'),
+        SYSTEM(regions.at[0].size, CONFIG_MAX_REGION_SIZE + PAGE_SIZE),
+        SYSTEM(regions.at[0].broken, 2),
+    };
+
+    assert_refused(forge_system, all, ARRAY_SIZE(all));
+}
+
+TEST(a_forged_partition_is_refused)
+{
+    const struct forgery all[] = {
+        PARTITION(name[0], '\033'),
+        PARTITION(name[CONFIG_MAX_NAME], 'x'),
+        PARTITION(kernel, NULL),
+        PARTITION(initrd, file),
+        PARTITION(cmdline, file),
+        PARTITION(memory, MIB + 1),
+        PARTITION(memory, CONFIG_MAX_MEMORY + PAGE_SIZE),
+        PARTITION(schedule.weight, 0),
+        PARTITION(schedule.cap, 101),
+        PARTITION(schedule.exclusive, 1),
+        PARTITION(modules[0].path, file),
+        PARTITION(modules[0].arguments, NULL),
+        PARTITION(module_count, CONFIG_MAX_MODULES + 1),
+        PARTITION(vcpus, 0),
+        PARTITION(vcpus, EPHOR_MAX_VCPUS + 1),
+        PARTITION(on_crash, -1),
+        PARTITION(privileges, EPHOR_PRIVILEGES_ALL + 1),
+        PARTITION(links[0].name[0], 'a'),
+        PARTITION(link_count, EPHOR_MAX_LINKS + 1),
+        PARTITION(regions[0].readonly, 2),
+        PARTITION(region_count, 2),
+        PARTITION(disks[0].name, NULL),
+        PARTITION(disks[0].mode, 3),
+        PARTITION(disks[0].cdrom, 1),
+        PARTITION(disk_count, -1),
+        PARTITION(nets[0].mac[0], 1),
+        PARTITION(nets[0].bridge, 2),
+        PARTITION(net_count, CONFIG_MAX_NETS + 1),
+        PARTITION(entropy, 3),
+        PARTITION(balloon, 3),
+        PARTITION(pci[1].device, 32),
+        PARTITION(pci[1].function, 0),
+        PARTITION(ports[1].first, 0x2f8),
+        PARTITION(ports[1].last, 0),
+        PARTITION(irqs[1].number, 3),
+        PARTITION(irqs[1].number, CONFIG_LAST_IRQ + 1),
+        PARTITION(cpu_features, 4),
+        PARTITION(seabios, 1),
+        PARTITION(autostart, 2),
+        PARTITION(broken, 2),
+    };
+
+    assert_refused(forge_partition, all, ARRAY_SIZE(all));
+}
+
+static void leave_text_open(struct reader_exchange *exchange)
+{
+    char *last = exchange->words + sizeof(exchange->words) - 1;
+
+    *last = 'x';
+    exchange->partition.kernel = last;
+}
+
+static void rename_it(struct reader_exchange *exchange)
+{
+    exchange->partition.name[0] = 'x';
+}
+
+static void take_cpu(struct reader_exchange *exchange)
+{
+    exchange->partition.schedule.exclusive = 1;
+    exchange->partition.memory = 0;
+}
+
+static void scribble(struct reader_exchange *exchange)
+{
+    memset(exchange, '\033', sizeof(*exchange));
+}
+
+TEST(forged_answers_to_the_shell_are_refused)
+{
+    unsigned keys = 0;
+    uint64_t bytes;
+
+    take_over(leave_text_open);
+    assert_false(create(WORDS("kernel=k")));
+    take_over(rename_it);
+    assert_false(create(WORDS("kernel=k")));
+    take_over(take_cpu);
+    assert_false(reader_set(&partition, WORDS("cpus=1"), &error));
+    assert_false(reader_size(&bytes, "1G", &error));
+    assert_string_equal(error.text, REFUSED);
+    take_over(scribble);
+    assert_false(create(WORDS("kernel=")));
+    assert_int_equal(strspn(error.text, "?"), sizeof(error.text) - 1);
+    for (const struct reader_key *key = reader_keys(); *key->name; key++, keys++)
+        assert_int_equal(strspn(key->name, "?"), sizeof(key->name) - 1);
+    assert_int_equal(keys, CONFIG_MAX_KEYS);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_file_arrives_with_its_mistakes),
+        cmocka_unit_test(the_shell_creates_and_sets),
+        cmocka_unit_test(a_lack_of_memory_is_named),
+        cmocka_unit_test(a_forged_system_is_refused),
+        cmocka_unit_test(a_forged_partition_is_refused),
+        cmocka_unit_test(forged_answers_to_the_shell_are_refused),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
