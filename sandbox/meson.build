@@ -6,6 +6,7 @@ subdir('inspect')
 subdir('gdb')
 subdir('config')
 subdir('drive')
+subdir('iommu')
 
 sandbox_runtime_sources = [files('runtime/program.c'), lib_bare_sources, stack_protector_source]
 sandbox_script = meson.current_source_dir() / 'runtime/program.ld'

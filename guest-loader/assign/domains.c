@@ -6,13 +6,13 @@
 #include "ephor/iommu.h"
 #include "guest-loader/assign/groups.h"
 #include "guest-loader/assign/quirks.h"
-#include "guest-loader/assign/tables.h"
+#include "guest-loader/assign/topology.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 
-static struct table_reader reader;
+static struct ephor_iommus iommus;
 static struct reserved_range *reserved;
 static bool lacks_memory; /* for that list */
 
@@ -22,15 +22,6 @@ static uint64_t spared_unit;
 
 static const char *obstacle = "this machine has no IOMMU, or the firmware setup hides it";
 static uint64_t used_domains = BIT(EPHOR_DOMAIN_NONE) | BIT(EPHOR_DOMAIN_LOADER);
-
-static uint32_t read_buses(uint16_t requester)
-{
-    const struct real_function *real = inventory_find(requester);
-
-    if (!real || !real->pci->header_type)
-        return UINT32_MAX;
-    return host_pci_read(real->pci, PCI_PRIMARY_BUS, sizeof(uint32_t));
-}
 
 static void keep_range(const struct table_note *note)
 {
@@ -178,20 +169,19 @@ static void keep_firmware_going(void)
 
 static void release(uint64_t address)
 {
-    if (!iommu_release(reader.iommus.kind, address))
+    if (!iommu_release(iommus.kind, address))
         journal_say("IOMMU: the firmware left the one at 0x%lx on, and it stays on", address);
 }
 
 static void spare_unit(void)
 {
-    struct ephor_iommus *iommus = &reader.iommus;
     unsigned kept = 0;
 
-    for (unsigned i = 0; i < iommus->unit_count; i++) {
-        if (iommus->units[i].address != spared_unit)
-            iommus->units[kept++] = iommus->units[i];
+    for (unsigned i = 0; i < iommus.unit_count; i++) {
+        if (iommus.units[i].address != spared_unit)
+            iommus.units[kept++] = iommus.units[i];
     }
-    iommus->unit_count = kept;
+    iommus.unit_count = kept;
     untranslated->covered = false;
     release(spared_unit);
     journal_say("IOMMU: %s is left untranslated, since its picture would fail",
@@ -205,10 +195,9 @@ static const char *prepare(void)
 
     if (!first || !first->window)
         return "the firmware does not say where PCI's configuration space is";
-    reader.iommus.ecam =
-        (uintptr_t)first->window - EPHOR_HOST_WINDOW - first->requester * PAGE_SIZE;
-    reader.iommus.bus_count = (all->functions[all->count - 1].requester >> 8) + 1U;
-    switch (control_iommu_prepare(&reader.iommus)) {
+    iommus.ecam = (uintptr_t)first->window - EPHOR_HOST_WINDOW - first->requester * PAGE_SIZE;
+    iommus.bus_count = (all->functions[all->count - 1].requester >> 8) + 1U;
+    switch (control_iommu_prepare(&iommus)) {
     case 0:
         return NULL;
     case EPHOR_E_NO_MEMORY:
@@ -220,14 +209,14 @@ static const char *prepare(void)
     }
 }
 
-static const char *start(const struct acpi_header *dmar, const struct acpi_header *ivrs)
+static const char *start(const struct acpi_header *table)
 {
     const struct inventory *all;
     const char *reason;
 
     if (machine_options().iommu_off)
         return "the boot option iommu=off is given";
-    reason = dmar ? dmar_read(&reader, dmar) : ivrs_read(&reader, ivrs);
+    reason = topology_read(table, &iommus, take_note);
     if (reason)
         return reason;
     if (lacks_memory)
@@ -249,25 +238,18 @@ static const char *start(const struct acpi_header *dmar, const struct acpi_heade
 void domains_start(void)
 {
     const struct acpi_header *dmar = platform_acpi_table("DMAR");
-    const struct acpi_header *ivrs = platform_acpi_table("IVRS");
+    const struct acpi_header *table = dmar ? dmar : platform_acpi_table("IVRS");
 
-    if (!dmar && !ivrs)
+    if (!table)
         return;
-    reader = (struct table_reader){
-        .read_buses = read_buses,
-        .note = take_note,
-        .iommus.kind = dmar ? EPHOR_IOMMU_INTEL : EPHOR_IOMMU_AMD,
-    };
-    obstacle = start(dmar, ivrs);
+    iommus = (struct ephor_iommus){.kind = dmar ? EPHOR_IOMMU_INTEL : EPHOR_IOMMU_AMD};
+    obstacle = start(table);
     if (!obstacle) {
         journal_say("IOMMU: %s remaps DMA and interrupts", domains_kind());
         return;
     }
     journal_say("IOMMU: not in use, since %s", obstacle);
-    if (dmar)
-        dmar_visit_units(dmar, release);
-    else
-        ivrs_visit_units(ivrs, release);
+    topology_visit_units(table, iommus.kind, release);
 }
 
 const char *domains_obstacle(void)
@@ -279,7 +261,7 @@ const char *domains_kind(void)
 {
     if (obstacle)
         return NULL;
-    return reader.iommus.kind == EPHOR_IOMMU_INTEL ? "VT-d" : "AMD-Vi";
+    return iommus.kind == EPHOR_IOMMU_INTEL ? "VT-d" : "AMD-Vi";
 }
 
 int64_t domains_claim(uint16_t segment, uint16_t requester, struct ephor_msi *message)

@@ -1,7 +1,7 @@
 /* The parsers of the DMAR and the IVRS. The input is the table, which both of them get. */
 #include <string.h>
 
-#include "guest-loader/assign/tables.h"
+#include "sandbox/iommu/tables.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/assign/samples.h"
 

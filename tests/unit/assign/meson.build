@@ -15,6 +15,7 @@ unit_tests += {
   'iommus': [files('test_iommus.c'), domains_on_fake],
   'resets': [files('test_resets.c'), inventory_on_fake],
   'reserved_ranges': [
-    files('test_reserved.c'), domains_on_fake, iommu_table_sources, isolation_groups,
+    files('test_reserved.c'), domains_on_fake, iommu_reader_sources, isolation_groups, host_sandbox,
+    files(top / 'guest-loader/assign/topology.c'),
   ],
 }

@@ -3,8 +3,10 @@
 #include <string.h>
 
 #include "hypervisor/assign/domain.h"
+#include "sandbox/iommu/tables.h"
 #include "tests/unit/assign/fake_iommu.h"
 #include "tests/unit/assign/samples.h"
+#include "tests/unit/loader/host_sandbox.h"
 #include "tests/unit/unit.h"
 
 #include "guest-loader/assign/domains.c" /* NOLINT(bugprone-suspicious-include) */
@@ -19,6 +21,8 @@
 #define IVMD_LAST  0x0017
 
 #define STRANGER 0x0018
+
+const struct sandbox_program iommu_program;
 
 static struct host_pci pci[4];
 static struct real_function functions[ARRAY_SIZE(pci)];
@@ -190,6 +194,7 @@ static int forget_all(void **state)
     memset(table, 0, sizeof(table));
     untranslated = NULL;
     released_unit = 0;
+    host_sandbox_impostor = NULL;
     command_line = "";
     present.count = 0;
     return 0;
@@ -314,8 +319,8 @@ TEST(graphics_that_fail_behind_their_own_unit_do_without_it)
     start_intel_as_described();
     assert_false(real->covered);
     assert_int_equal(released_unit, 0xfed91000);
-    assert_int_equal(reader.iommus.unit_count, 1);
-    assert_int_equal(reader.iommus.units[0].address, 0x4fed90000);
+    assert_int_equal(iommus.unit_count, 1);
+    assert_int_equal(iommus.units[0].address, 0x4fed90000);
 }
 
 TEST(a_unit_is_turned_off_if_the_user_does_without_it)
@@ -337,6 +342,53 @@ TEST(a_unit_is_turned_off_if_its_table_is_refused)
     assert_int_equal(released_unit, 0x4fed90000);
 }
 
+enum lie {
+    MANY_UNITS,
+    MANY_IOAPICS,
+    PART_OF_A_PAGE,
+    RANGE_THAT_WRAPS,
+    UNKNOWN_NOTE,
+    OWN_UNIT_NOWHERE,
+    UNIT_WHILE_READING,
+    ENDLESS_NOTES,
+    LIES,
+};
+
+static enum lie lie;
+
+static uint32_t tell_lie(unsigned request, void *data)
+{
+    static const struct table_note notes[LIES] = {
+        [PART_OF_A_PAGE] = {NOTE_RESERVED, .address = GIB, .size = 1},
+        [RANGE_THAT_WRAPS] = {NOTE_RESERVED, .address = GIB, .size = -PAGE_SIZE},
+        [UNKNOWN_NOTE] = {.kind = NOTE_OWN_UNIT + 1},
+        [OWN_UNIT_NOWHERE] = {NOTE_OWN_UNIT, .address = 1},
+    };
+    struct table_exchange *exchange = data;
+
+    if (request == TABLE_VISIT)
+        return (uint32_t)program_call(TABLE_CALL_UNIT, GIB + 1, 0, 0);
+    program_serve(request, exchange);
+    exchange->iommus.unit_count += lie == MANY_UNITS ? EPHOR_MAX_IOMMUS : 0;
+    exchange->iommus.ioapic_count += lie == MANY_IOAPICS ? EPHOR_MAX_IOAPICS : 0;
+    exchange->note = notes[lie];
+    for (size_t i = 0; i < (lie == ENDLESS_NOTES ? sizeof(table) : 1); i++)
+        program_call(lie == UNIT_WHILE_READING ? TABLE_CALL_UNIT : TABLE_CALL_NOTE, GIB, 0, 0);
+    return 0;
+}
+
+TEST(a_sandbox_that_says_what_no_table_can_is_not_believed)
+{
+    append(sample_ivrs, sizeof(sample_ivrs));
+    table_signature = "IVRS";
+    host_sandbox_impostor = tell_lie;
+    for (lie = 0; lie < LIES; lie++) {
+        domains_start();
+        assert_non_null(strstr(domains_obstacle(), "the table reader failed: it says "));
+        assert_int_equal(released_unit, 0);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -353,6 +405,8 @@ int main(void)
                                   forget_all),
         cmocka_unit_test_teardown(a_unit_is_turned_off_if_the_user_does_without_it, forget_all),
         cmocka_unit_test_teardown(a_unit_is_turned_off_if_its_table_is_refused, forget_all),
+        cmocka_unit_test_teardown(a_sandbox_that_says_what_no_table_can_is_not_believed,
+                                  forget_all),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

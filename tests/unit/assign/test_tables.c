@@ -1,7 +1,7 @@
 /* The parsers of the DMAR and the IVRS. */
 #include <string.h>
 
-#include "guest-loader/assign/tables.h"
+#include "sandbox/iommu/tables.h"
 #include "tests/unit/assign/samples.h"
 #include "tests/unit/unit.h"
 

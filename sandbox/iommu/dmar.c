@@ -1,5 +1,5 @@
 /* Reads the DMAR (Intel Virtualization Technology for Directed I/O, chapter 8). */
-#include "guest-loader/assign/tables.h"
+#include "sandbox/iommu/tables.h"
 
 #include "lib/pci_bits.h"
 

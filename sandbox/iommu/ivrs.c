@@ -1,5 +1,5 @@
 /* Reads the IVRS (AMD I/O Virtualization Technology Specification, chapter 5). */
-#include "guest-loader/assign/tables.h"
+#include "sandbox/iommu/tables.h"
 
 enum block_type {
     IVHD_FIXED = 0x10, /* a unit, in three formats of which the firmware may give several */

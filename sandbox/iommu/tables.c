@@ -1,10 +1,9 @@
 /* What the DMAR and the IVRS have in common. */
-#include "guest-loader/assign/tables.h"
+#include "sandbox/iommu/tables.h"
 
 #include "lib/string.h"
 
-#define BLOCK_LENGTH  2
-#define ADDRESS_LIMIT BIT(52)
+#define BLOCK_LENGTH 2
 
 uint64_t table_number(struct table_bytes bytes, size_t offset, size_t size)
 {
@@ -41,11 +40,6 @@ struct table_bytes table_blocks(const struct acpi_header *table)
                       TABLE_FIRST_BLOCK);
 }
 
-bool table_is_unit_address(uint64_t address)
-{
-    return address && address < ADDRESS_LIMIT && is_aligned(address, PAGE_SIZE);
-}
-
 const char *table_add_unit(struct table_reader *reader, uint16_t segment, struct ephor_iommu unit)
 {
     struct ephor_iommus *iommus = &reader->iommus;
@@ -75,7 +69,7 @@ struct table_note table_reserved(uint64_t first_byte, uint64_t last_byte)
 {
     struct table_note note = {NOTE_RESERVED, .address = align_down(first_byte, PAGE_SIZE)};
 
-    if (first_byte <= last_byte && last_byte < ADDRESS_LIMIT)
+    if (first_byte <= last_byte && last_byte < TABLE_ADDRESS_LIMIT)
         note.size = align_up(last_byte + 1, PAGE_SIZE) - note.address;
     return note;
 }

@@ -5,24 +5,7 @@
 #pragma once
 
 #include "drivers/acpi.h"
-#include "ephor/iommu.h"
-
-enum table_note_kind {
-    NOTE_COVERED,  /* they lie behind an IOMMU */
-    NOTE_ALIAS,    /* it sees them as `alias` */
-    NOTE_RESERVED, /* the firmware has them reach a range of memory */
-    NOTE_OWN_UNIT, /* the IOMMU at `address` serves this one alone */
-};
-
-/* Something about the requesters from `first` to `last`. */
-struct table_note {
-    enum table_note_kind kind;
-    uint16_t first;
-    uint16_t last;
-    uint16_t alias;
-    uint64_t address; /* whole pages, at least one */
-    uint64_t size;
-};
+#include "sandbox/api/iommu.h"
 
 struct table_reader {
     /* The double word with a bridge's bus numbers, or all ones if there is no such bridge. */
@@ -61,8 +44,6 @@ struct table_bytes table_skip(struct table_bytes bytes, size_t count);
 MUST_CHECK bool table_take(struct table_bytes *rest, size_t size, struct table_bytes *part);
 MUST_CHECK bool table_take_block(struct table_bytes *rest, struct table_bytes *block);
 struct table_bytes table_blocks(const struct acpi_header *table);
-
-bool table_is_unit_address(uint64_t address);
 
 /* These return an obstacle, or NULL. */
 const char *table_add_unit(struct table_reader *reader, uint16_t segment, struct ephor_iommu unit);
