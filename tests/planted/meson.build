@@ -30,3 +30,19 @@ custom_target('planted_boot',
   command: [objcopy, '-O', 'binary', '@INPUT@', '@OUTPUT@'],
   build_by_default: true,
 )
+
+planted_config_elf = executable('config.elf', 'config_backdoor.c', '../../sandbox/config/settings.c',
+  config_sources, sandbox_runtime_sources,
+  include_directories: includes,
+  implicit_include_directories: false,
+  c_args: sandbox_c_args + ['-Os'],
+  link_args: sandbox_link_args + ['-Os'],
+  link_depends: sandbox_script,
+)
+
+custom_target('planted_config',
+  input: planted_config_elf,
+  output: 'config.bin',
+  command: [objcopy, '-O', 'binary', '@INPUT@', '@OUTPUT@'],
+  build_by_default: true,
+)

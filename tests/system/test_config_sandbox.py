@@ -1,0 +1,37 @@
+"""
+An ephor.conf that has taken over the sandbox which reads it, through
+tests/planted/config_backdoor.c. The loader still keeps the partitions apart.
+"""
+
+from harness import await_shell, boot_image, guest, make_image, small_partition
+from harness.media import plant, write_boot_file
+
+FAILED = "the configuration reader failed: "
+REFUSED = FAILED + "its result is not within the limits"
+
+
+def test_the_loader_repeats_the_checks_between_partitions(machine, tmp_path):
+    def section(name, **keys):
+        return small_partition(name, "tiny", autostart="no", **keys)
+
+    card = "lan mac=02:00:00:00:00:01"
+    owner = section("owner", net=card, pci="00:09.0")
+    image = make_image(tmp_path, owner, {"tiny": guest("tiny")})
+    text = "".join(["[system]\nsnapshots = PARTLABEL=saved\n", owner, section("card", net=card),
+                    section("function", pci="00:09.0"), section("saved", disk="PARTLABEL=saved"),
+                    section("twin"), section("pointer"), section("later")])
+    write_boot_file(image, "ephor.conf", text.encode())
+    plant(image, "sandbox/config.bin", "tests/planted/config.bin")
+    with boot_image(machine, image, medium="disk", cpus=1, memory="128M") as console:
+        await_shell(console)
+        log = console.shell("log")
+        for line in ["card: failed to start: partition owner already has the address",
+                     "function: failed to start: partition owner already has the PCI function",
+                     "saved: failed to start: the disk PARTLABEL=saved is set aside",
+                     "owner: failed to start: it is defined twice",
+                     "cannot read ephor.conf: " + REFUSED]:
+            assert line in log
+        assert REFUSED in console.shell("create pointer kernel=tiny")
+        assert FAILED + "exception 14 at 0x" in console.shell("create reader kernel=tiny")
+        assert "created" in console.shell("create honest kernel=tiny memory=4M autostart=no")
+        assert "later" not in console.shell("list")
