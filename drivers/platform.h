@@ -25,7 +25,9 @@ const struct acpi_header *platform_acpi_table(const char *signature);
 /* Lets a function do DMA, and gives the message with which it can interrupt. */
 MUST_CHECK bool platform_claim(uint16_t segment, uint16_t requester, uint64_t *address,
                                uint32_t *data);
-void platform_listen(unsigned isa_irq);
+
+/* Lets that line interrupt. Returns a handle for a drive_port, or 0. */
+unsigned platform_listen(unsigned isa_irq);
 
 /* Lets a millisecond or more pass, in which all else goes on. Only for a fiber. */
 void platform_pause(void);

@@ -300,6 +300,16 @@ CONTROL_CALL control_device_claim(uint16_t requester, struct ephor_msi *message)
     return control_call(EPHOR_CALL_DEVICE_CLAIM, requester, (uintptr_t)message, 0, 0);
 }
 
+CONTROL_CALL control_device_listen(uint32_t id, unsigned vcpu, unsigned handle)
+{
+    return control_call(EPHOR_CALL_DEVICE_LISTEN, id, vcpu, handle, 0);
+}
+
+CONTROL_CALL control_device_steer(unsigned handle, struct ephor_msi *message)
+{
+    return control_call(EPHOR_CALL_DEVICE_STEER, handle, (uintptr_t)message, 0, 0);
+}
+
 /* Service vCPUs, device models and sandboxes. */
 
 CONTROL_CALL control_service_create(unsigned cpu, const struct ephor_vcpu_state *state,

@@ -25,6 +25,7 @@ struct drive_port {
     unsigned slots;        /* how many commands it takes at once */
     uint32_t max_transfer; /* in whole pages, at most DRIVE_MAX_TRANSFER */
     bool narrow;           /* it reaches only the first 4 GiB */
+    unsigned line;         /* from platform_listen(), if it does not use its function's message */
 };
 
 struct drive {

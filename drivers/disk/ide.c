@@ -291,12 +291,12 @@ static bool probe_channel(struct channel *channel, unsigned number, drive_found_
                          channel->port.function->name, drive->unit);
             continue;
         }
+        if (!any && channel->commands == legacy[number].commands)
+            channel->port.line = platform_listen(legacy[number].irq);
         drive->port = &channel->port;
         found(drive);
         any = true;
     }
-    if (any && channel->commands == legacy[number].commands)
-        platform_listen(legacy[number].irq);
     return any;
 }
 

@@ -71,7 +71,7 @@ void terminal_init(void)
     init_screen(&machine->screen);
     has_keyboard = keyboard_init(&keyboard);
     /* Without its interrupt, nothing would tell that a key has been pressed. */
-    has_keyboard = has_keyboard && control_host_irq(KEYBOARD_IRQ) == 0;
+    has_keyboard = has_keyboard && control_host_irq(KEYBOARD_IRQ) > 0;
     keyboard_has_input = has_keyboard;
 }
 

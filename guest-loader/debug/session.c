@@ -58,7 +58,7 @@ void session_init(uint16_t port)
         journal_say("gdb must use the console: gdb= is of no use, since %s", problem);
     if (problem)
         return;
-    has_interrupt = control_host_irq(uart.irq) == 0;
+    has_interrupt = control_host_irq(uart.irq) > 0;
     stub_set_output(queue_output);
 }
 

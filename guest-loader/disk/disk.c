@@ -7,6 +7,7 @@
 _Static_assert(DISK_TRANSFER_SIZE <= DRIVE_MAX_TRANSFER, "a transfer is one request");
 
 bool disk_any_hungry;
+bool disk_has_news_for_main;
 
 struct disk_geometry disk_geometry(const struct disk *disk)
 {
@@ -49,8 +50,12 @@ static void finish(struct disk_transfer *transfer, enum disk_result result)
 static void send_to_drive(struct disk_transfer *transfer, enum drive_operation operation)
 {
     const struct disk *disk = transfer->disk;
+    struct queue *queue = disk->extent.drive->queue;
     bool has_data = operation != DRIVE_FLUSH;
 
+    /* While another transfer is busy, the guest listens already, or is about to collect. */
+    if (!disk_is_busy(disk))
+        disk_listen(disk->id, transfer->vcpu, queue->interrupt);
     transfer->request.command = (struct drive_command){
         .drive = &disk->extent.drive->drive,
         .operation = operation,
@@ -58,7 +63,7 @@ static void send_to_drive(struct disk_transfer *transfer, enum drive_operation o
         .offset = has_data ? disk->extent.offset + transfer->offset : 0,
         .address = transfer->buffer.address,
     };
-    if (queue_submit(disk->extent.drive->queue, &transfer->request))
+    if (queue_submit(queue, &transfer->request))
         disk_wake_main(disk->id);
 }
 
@@ -223,4 +228,20 @@ bool disk_is_busy(const struct disk *disk)
             return true;
     }
     return false;
+}
+
+void disk_collect(struct disk *disk, unsigned vcpu)
+{
+    struct queue *queue = disk->extent.drive ? disk->extent.drive->queue : NULL;
+
+    if (!queue || !queue->interrupt)
+        return;
+    queue_collect(queue, &disk->ledger);
+    if (disk_is_busy(disk)) {
+        disk_listen(disk->id, vcpu, queue->interrupt);
+        /* The interrupt may have come just before that. */
+        queue_collect(queue, &disk->ledger);
+    }
+    if (atomic_get(&disk_has_news_for_main) && atomic_swap(&disk_has_news_for_main, false))
+        disk_wake_main(disk->id);
 }

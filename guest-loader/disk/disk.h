@@ -25,3 +25,9 @@ uint8_t *disk_buffer(struct disk *disk, unsigned transfer);
 enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_operation operation,
                             uint64_t offset, uint32_t size, unsigned vcpu);
 enum disk_result disk_result(struct disk *disk, unsigned transfer);
+
+/*
+ * For a service vCPU, before it looks at results for that vCPU of the guest's: ends what the drive
+ * has finished. If a transfer is left, the drive's next interrupt posts work to the vCPU.
+ */
+void disk_collect(struct disk *disk, unsigned vcpu);

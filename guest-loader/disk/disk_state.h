@@ -62,6 +62,10 @@ struct disk {
 /* Atomic: some disk may be hungry. */
 extern bool disk_any_hungry;
 
+/* Atomic: a transfer of the loader's own has ended. Whoever has collected it wakes the main loop.
+ */
+extern bool disk_has_news_for_main;
+
 /* Readies the transfers of a disk that has its buffers. */
 void disk_init_transfers(struct disk *disk);
 
@@ -79,5 +83,6 @@ bool disk_is_busy(const struct disk *disk);
 /* Any vCPU wakes the main one, for the partition `id`. */
 void disk_wake_main(uint32_t id);
 
-/* The main vCPU tells a partition's vCPU, or for EPHOR_LOADER_ID its own loop, of news. */
+/* Any vCPU tells a guest's vCPU of news; or has the next such interrupt do that. */
 void disk_wake_user(uint32_t id, unsigned vcpu);
+void disk_listen(uint32_t id, unsigned vcpu, unsigned interrupt);

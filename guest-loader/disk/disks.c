@@ -8,6 +8,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/verdict.h"
+#include "lib/atomic.h"
 #include "lib/string.h"
 
 static struct disk *open_disks;
@@ -22,9 +23,15 @@ void disk_wake_main(uint32_t id)
 void disk_wake_user(uint32_t id, unsigned vcpu)
 {
     if (id == EPHOR_LOADER_ID)
-        clock_wake_now();
+        atomic_set(&disk_has_news_for_main, true);
     else
         hypercall_post_work(id, vcpu);
+}
+
+void disk_listen(uint32_t id, unsigned vcpu, unsigned interrupt)
+{
+    if (id != EPHOR_LOADER_ID && interrupt)
+        EXPECT(control_device_listen(id, vcpu, interrupt));
 }
 
 /* For a file that is on no drive of ours, and for which `module`, if any, will not do. */

@@ -1,21 +1,43 @@
-/* Looks after the ports of the real disk controllers: interrupts, polling, resets and messages. */
+/*
+ * Looks after the ports of the real disk controllers: time-outs, polling, resets and messages.
+ *
+ * A guest's requests usually end without the main vCPU. The service vCPU that starts one has the
+ * guest's vCPU listen for the controller's next interrupt. That wakes its device model, which asks
+ * for the results, and the service vCPU then collects whatever the controller has finished, for all
+ * its users. Every guest that waits for the controller listens, so none depends on another. The
+ * main vCPU gets only the interrupts for which nobody listens, and looks every WATCH_MS besides.
+ */
 #include "guest-loader/disk/drives.h"
 
 #include "drivers/disk/nvme_unused.h"
 #include "guest-loader/console/journal.h"
+#include "guest-loader/disk/disk_state.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
+#include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/wait.h"
+#include "lib/atomic.h"
 
 #define WATCH_MS     20
 #define POLLS_PER_MS 5
 #define COMPLAINT_MS 10000 /* the least time between two lines about a port's errors */
 
+/* The interrupt of a controller that sends messages. */
+struct claimed {
+    struct claimed *next;
+    uint16_t segment;
+    uint16_t requester;
+    unsigned handle;
+    uint64_t address; /* the one that the controller has been told */
+};
+
 struct watched_port {
     struct fiber fiber; /* while this runs, it has the hardware to itself */
     struct queue queue;
     struct watched_port *next;
+    struct claimed *claimed; /* or NULL */
+    uint64_t next_look;
     uint64_t errors_told;
     uint64_t retries_told;
     uint64_t doubts_told;
@@ -23,9 +45,34 @@ struct watched_port {
     uint64_t next_warning; /* of retries, which must not hold back the news of a failure */
 };
 
+static struct claimed *claims;
 static struct watched_port *ports;
 static uint64_t watch_interval;
 static uint64_t poll_interval;
+
+/* Without memory for the note, the controller's interrupts all go to the main vCPU. */
+void drives_note_claim(uint16_t segment, uint16_t requester, unsigned handle, uint64_t address)
+{
+    struct claimed *claimed = memory_allocate(sizeof(*claimed));
+
+    if (claimed) {
+        *claimed = (struct claimed){claims, segment, requester, handle, address};
+        claims = claimed;
+    }
+}
+
+/* USB has no probe(), and only the main vCPU can tell what its controller has finished. */
+static void find_interrupt(struct watched_port *port)
+{
+    const struct drive_port *hardware = port->queue.port;
+    struct claimed *claimed = hardware->line || !hardware->driver->probe ? NULL : claims;
+
+    while (claimed && (claimed->segment != hardware->function->segment ||
+                       claimed->requester != hardware->function->requester))
+        claimed = claimed->next;
+    port->claimed = claimed;
+    port->queue.interrupt = claimed ? claimed->handle : hardware->line;
+}
 
 static void tell(const struct watched_port *port, const char *what)
 {
@@ -76,33 +123,63 @@ static void reset(void *argument)
 /* When to look at the queues at the latest. */
 static uint64_t plan(void)
 {
-    uint64_t interval = NEVER;
+    uint64_t time = NEVER;
 
     for (struct watched_port *port = ports; port; port = port->next) {
         enum queue_need need = queue_need(&port->queue);
 
-        if (need == QUEUE_NEEDS_WATCHING)
-            interval = min_u64(interval, watch_interval);
-        else if (need == QUEUE_NEEDS_POLLING)
-            interval = min_u64(interval, poll_interval);
+        if (need == QUEUE_NEEDS_WATCHING || need == QUEUE_NEEDS_POLLING)
+            time = min_u64(time, port->next_look);
         else if (need == QUEUE_NEEDS_RESET && !fiber_is_running(&port->fiber))
-            interval = 0;
+            time = 0;
     }
-    return interval == NEVER ? NEVER : clock_now() + interval;
+    return time;
+}
+
+/* Keeps the interrupt on the CPU of a guest that waits for it, and sees whether any have come. */
+static void steer_and_serve(struct watched_port *port)
+{
+    struct queue *queue = &port->queue;
+    struct ephor_msi message = {0};
+    uint64_t count = EXPECT(control_device_steer(queue->interrupt, &message));
+
+    /* An interrupt that gets lost in the change does no harm, since the queue is served next. */
+    if (port->claimed && port->claimed->address != message.address && queue->state == QUEUE_READY) {
+        host_pci_signal(queue->port->function, message.address, message.data);
+        port->claimed->address = message.address;
+    }
+    queue_serve(queue, count != queue->interrupts);
+    queue->interrupts = count;
+}
+
+/* Between its times it leaves a port to the guests that listen, whatever else has woken it. */
+static void look_after(struct watched_port *port, bool interrupted)
+{
+    struct queue *queue = &port->queue;
+
+    if (!queue->interrupt)
+        queue_serve(queue, interrupted);
+    else if (interrupted || clock_now() >= port->next_look)
+        steer_and_serve(port);
+    else
+        return;
+    port->next_look =
+        clock_now() + (queue_need(queue) == QUEUE_NEEDS_POLLING ? poll_interval : watch_interval);
+    tell_of_errors(port);
 }
 
 static void serve(uint32_t events)
 {
     for (struct watched_port *port = ports; port; port = port->next) {
-        if (queue_need(&port->queue) != QUEUE_NEEDS_NOTHING) {
-            queue_serve(&port->queue, events != 0);
-            tell_of_errors(port);
-        }
+        if (queue_need(&port->queue) != QUEUE_NEEDS_NOTHING)
+            look_after(port, events != 0);
         if (queue_need(&port->queue) == QUEUE_NEEDS_RESET && !fiber_is_running(&port->fiber))
             fiber_start(&port->fiber, reset, port);
         /* The main loop may be far away, and a reset must not wait for it. */
         fiber_continue(&port->fiber);
     }
+    if (atomic_swap(&disk_has_news_for_main, false))
+        clock_wake_now();
 }
 
 struct queue *drives_queue(struct drive_port *hardware)
@@ -118,6 +195,7 @@ struct queue *drives_queue(struct drive_port *hardware)
     if (!port)
         return NULL;
     queue_init(&port->queue, hardware);
+    find_interrupt(port);
     port->next = ports;
     ports = port;
     watch_interval = clock_from_ms(WATCH_MS);

@@ -3,6 +3,9 @@
 
 #include "guest-loader/disk/queue.h"
 
+/* A function has been given a message with this handle and address. */
+void drives_note_claim(uint16_t segment, uint16_t requester, unsigned handle, uint64_t address);
+
 /* The queue of a port, which is looked after from the first call on. NULL without memory. */
 struct queue *drives_queue(struct drive_port *hardware);
 

@@ -25,7 +25,8 @@ void queue_user_init(struct queue_user *user)
 
 static void end(struct queue *queue, struct queue_request *request, enum disk_result result)
 {
-    void (*ended)(struct queue_request *) = request->ended;
+    bool is_collectors = queue->collector && request->ledger == queue->collector;
+    void (*ended)(struct queue_request *) = is_collectors ? NULL : request->ended;
 
     queue->errors += result == DISK_FAILED;
     atomic_set(&request->result, result);
@@ -228,6 +229,19 @@ static void find_time_outs(struct queue *queue, uint64_t now)
     }
 }
 
+void queue_collect(struct queue *queue, const struct queue_ledger *collector)
+{
+    uint64_t saved = platform_lock(&queue->lock);
+
+    if (queue->state == QUEUE_READY && queue->busy) {
+        queue->collector = collector;
+        take_news(queue, queue->port->driver->collect(queue->port));
+        queue->collector = NULL;
+        start_waiting(queue);
+    }
+    platform_unlock(&queue->lock, saved);
+}
+
 void queue_serve(struct queue *queue, bool interrupted)
 {
     uint64_t saved = platform_lock(&queue->lock);
@@ -236,6 +250,8 @@ void queue_serve(struct queue *queue, bool interrupted)
         uint64_t now = platform_now_ms();
         struct drive_news news = queue->port->driver->collect(queue->port);
 
+        for (uint32_t slots = news.ended; slots; slots &= slots - 1)
+            queue->ended_by_main++;
         if (news.ended) {
             queue->interrupts += interrupted;
             queue->unheard = interrupted ? 0 : (unsigned)min_u64(queue->unheard + 1, UNHEARD_LIMIT);

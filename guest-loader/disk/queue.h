@@ -34,7 +34,7 @@ struct queue_request {
     struct drive_command command; /* then what is left of it */
     struct queue_user *user;
     struct queue_ledger *ledger;                  /* a read needs none */
-    void (*ended)(struct queue_request *request); /* or NULL; on the main vCPU, under the lock */
+    void (*ended)(struct queue_request *request); /* or NULL; on any vCPU, under the lock */
     enum disk_result result;                      /* atomic */
     struct list link;
     uint64_t deadline;
@@ -62,19 +62,22 @@ enum queue_need {
 
 struct queue {
     struct drive_port *port;
+    unsigned interrupt;   /* the handle with which guests can listen for its port's, or 0 */
     struct spinlock lock; /* over the rest, and the port while it is ready */
     enum queue_state state;
     struct list turns;
     struct queue_request *slots[DRIVE_MAX_SLOTS];
     uint32_t busy; /* a bit for each of those */
     bool watched;
+    const struct queue_ledger *collector; /* of the disk that is in queue_collect() */
     uint64_t last_start;
     uint64_t epoch;
-    unsigned unheard;    /* how often in a row commands had ended without an interrupt */
-    uint64_t errors;     /* requests that failed, for whatever reason */
-    uint64_t doubts;     /* those of them that were flushes of a disk in doubt */
-    uint64_t retries;    /* commands that were given again */
-    uint64_t interrupts; /* that came with ended commands */
+    unsigned unheard;       /* how often in a row commands had ended without an interrupt */
+    uint64_t errors;        /* requests that failed, for whatever reason */
+    uint64_t doubts;        /* those of them that were flushes of a disk in doubt */
+    uint64_t retries;       /* commands that were given again */
+    uint64_t interrupts;    /* that came with ended commands */
+    uint64_t ended_by_main; /* commands that no guest has collected */
     uint64_t timeouts;
     uint64_t resets;
 };
@@ -87,6 +90,12 @@ void queue_user_init(struct queue_user *user);
  * vCPU must be woken, to see what the queue needs.
  */
 bool queue_submit(struct queue *queue, struct queue_request *request);
+
+/*
+ * For any vCPU: ends what the port has finished, and starts what waits. The requests of the disk
+ * that has this ledger end without `ended`, since its user is about to look at them anyway.
+ */
+void queue_collect(struct queue *queue, const struct queue_ledger *collector);
 
 /* The rest is for the main vCPU. */
 

@@ -23,12 +23,13 @@ static int64_t start_transfer(struct board *board, const uint64_t *arguments, un
                       vcpu);
 }
 
-static int64_t gather_results(struct board *board, uint64_t disk, uint64_t transfers)
+static int64_t gather_results(struct board *board, uint64_t disk, uint64_t transfers, unsigned vcpu)
 {
     uint64_t results = 0;
 
     if (disk >= board->disk_count || transfers >= BIT(DISK_TRANSFERS))
         return EPHOR_E_INVALID;
+    disk_collect(board->disks[disk], vcpu);
     for (; transfers; transfers &= transfers - 1) {
         unsigned transfer = (unsigned)__builtin_ctzll(transfers);
 
@@ -150,7 +151,7 @@ int64_t board_serve(struct board *board, const struct ephor_service_request *req
     case BOARD_CALL_DISK_START:
         return start_transfer(board, arguments, request->vcpu);
     case BOARD_CALL_DISK_RESULTS:
-        return gather_results(board, arguments[0], arguments[1]);
+        return gather_results(board, arguments[0], arguments[1], request->vcpu);
     case BOARD_CALL_CARD_SEND ... BOARD_CALL_CARD_LINK:
         return serve_card(board, request->number, arguments);
     case BOARD_CALL_REPORT:

@@ -3,6 +3,7 @@
 
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/console/journal.h"
+#include "guest-loader/disk/drives.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -42,15 +43,18 @@ bool platform_claim(uint16_t segment, uint16_t requester, uint64_t *address, uin
     struct ephor_msi msi = {0};
     int64_t result = domains_claim(segment, requester, &msi);
 
+    if (result >= 0)
+        drives_note_claim(segment, requester, (unsigned)result, msi.address);
     *address = msi.address;
     *data = msi.data;
     return result >= 0;
 }
 
-void platform_listen(unsigned isa_irq)
+unsigned platform_listen(unsigned isa_irq)
 {
-    if (control_host_irq(isa_irq) < 0)
-        journal_remember("IRQ %u cannot be had, so its drives are polled", isa_irq);
+    int64_t handle = control_host_irq(isa_irq);
+
+    return handle < 0 ? 0 : (unsigned)handle;
 }
 
 void platform_pause(void)

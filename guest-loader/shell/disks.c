@@ -99,6 +99,7 @@ static void write_drive(struct json *json, const struct catalog_drive *known)
     json_bool(json, "medium", known->origin == CATALOG_MEDIUM);
     json_bool(json, "dead", known->queue->state == QUEUE_DEAD);
     json_number(json, "interrupts", known->queue->interrupts);
+    json_number(json, "ended_by_loader", known->queue->ended_by_main);
     json_number(json, "errors", known->queue->errors);
     json_number(json, "timeouts", known->queue->timeouts);
     json_number(json, "resets", known->queue->resets);

@@ -17,6 +17,8 @@
 #define OWN_PER_MS     250
 #define FOREIGN_PER_MS 40
 
+#define MAX_LISTENERS 16 /* if there are more, the loader's main vCPU stands in for the rest */
+
 #define ROUTES (INTERRUPT_TIMER - INTERRUPT_FIRST_ROUTE)
 
 static struct route {
@@ -30,7 +32,14 @@ static struct route {
     bool held_back;
     uint8_t line;
     const struct cpu *cpu;
+    struct ephor_msi aimed; /* what its device must send to reach that CPU */
     struct source source;
+
+    /* For the loader's kinds. */
+    uint64_t count;
+    const struct cpu *listener_cpu;
+    unsigned listener_count;
+    struct vcpu *listeners[MAX_LISTENERS];
 } ALIGNED(64) routes[ROUTES];
 
 /* Held to find or to open a route. */
@@ -41,11 +50,11 @@ static uint8_t vector_of(const struct route *route)
     return (uint8_t)(INTERRUPT_FIRST_ROUTE + (route - routes));
 }
 
-static struct ephor_msi aim(const struct route *route)
+static void aim(struct route *route)
 {
     bool open = route->kind != ROUTE_FREE && !route->held_back;
 
-    return source_aim(&route->source, vector_of(route), open ? route->cpu : NULL);
+    route->aimed = source_aim(&route->source, vector_of(route), open ? route->cpu : NULL);
 }
 
 static struct route *find_by_pin(const struct source *source)
@@ -71,7 +80,8 @@ static int64_t fill_free(const struct route *plan, struct ephor_msi *message)
     route->line = plan->line;
     route->source = plan->source;
     route->cpu = cpus[0];
-    *message = aim(route);
+    aim(route);
+    *message = route->aimed;
     spin_unlock(&route->lock);
     return vector_of(route);
 }
@@ -157,11 +167,53 @@ static void follow(struct route *route, const struct cpu *cpu)
     }
 }
 
+static struct route *route_of(uint64_t vector)
+{
+    return vector - INTERRUPT_FIRST_ROUTE < ROUTES ? &routes[vector - INTERRUPT_FIRST_ROUTE] : NULL;
+}
+
+static bool is_loaders(const struct route *route)
+{
+    return route && (route->kind == ROUTE_LOADER_IRQ || route->kind == ROUTE_LOADER_DEVICE);
+}
+
+int64_t route_listen(uint64_t vector, struct vcpu *vcpu)
+{
+    struct route *route = route_of(vector);
+    unsigned place = 0;
+
+    if (!is_loaders(route))
+        return EPHOR_E_INVALID;
+    spin_lock(&route->lock);
+    while (place < route->listener_count && route->listeners[place] != vcpu)
+        place++;
+    if (place == route->listener_count && place < MAX_LISTENERS)
+        route->listeners[route->listener_count++] = vcpu;
+    route->listener_cpu = vcpu->cpu;
+    spin_unlock(&route->lock);
+    return 0;
+}
+
+/* An exclusive CPU must not take the interrupts for other partitions' requests. */
+int64_t route_steer(uint64_t vector, struct ephor_msi *message)
+{
+    struct route *route = route_of(vector);
+    const struct cpu *cpu;
+
+    if (!is_loaders(route))
+        return EPHOR_E_INVALID;
+    spin_lock(&route->lock);
+    cpu = route->listener_cpu;
+    follow(route, cpu && !atomic_get(&cpu->sched.owner) ? cpu : cpus[0]);
+    *message = route->aimed;
+    spin_unlock(&route->lock);
+    return (int64_t)atomic_get(&route->count);
+}
+
 int64_t route_set_message(struct partition *partition, uint64_t vector, uint64_t address,
                           uint32_t data)
 {
-    uint64_t index = vector - INTERRUPT_FIRST_ROUTE;
-    struct route *route = index < ROUTES ? &routes[index] : NULL;
+    struct route *route = route_of(vector);
     const struct apic_message *message;
     struct vcpu *vcpu;
     bool plain;
@@ -180,10 +232,22 @@ int64_t route_set_message(struct partition *partition, uint64_t vector, uint64_t
     return 0;
 }
 
+static void drop_listeners(struct route *route, const struct partition *partition)
+{
+    spin_lock(&route->lock);
+    for (unsigned i = route->listener_count; i-- > 0;) {
+        if (route->listeners[i]->partition == partition)
+            route->listeners[i] = route->listeners[--route->listener_count];
+    }
+    spin_unlock(&route->lock);
+}
+
 void route_close_all(const struct partition *partition)
 {
     spin_lock(&table_lock);
     for (struct route *route = routes; route < routes + ROUTES; route++) {
+        if (is_loaders(route))
+            drop_listeners(route, partition);
         if (route->partition != partition)
             continue;
         spin_lock(&route->lock);
@@ -200,7 +264,7 @@ void route_close_all(const struct partition *partition)
 
 void route_aim_all(void)
 {
-    for (const struct route *route = routes; route < routes + ROUTES; route++) {
+    for (struct route *route = routes; route < routes + ROUTES; route++) {
         if (route->kind != ROUTE_FREE)
             aim(route);
     }
@@ -230,6 +294,15 @@ static const struct cpu *deliver_edge(const struct route *route)
     return atomic_get(&addressee(partition, message)->cpu);
 }
 
+static void deliver_to_listeners(struct route *route)
+{
+    if (route->listener_count == 0 || route->listener_count == MAX_LISTENERS)
+        loader_post(route->kind == ROUTE_LOADER_IRQ ? EPHOR_EVENT_IRQ : EPHOR_EVENT_DEVICE);
+    while (route->listener_count > 0)
+        vcpu_request(route->listeners[--route->listener_count], WORK_MODEL);
+    route->count++;
+}
+
 static void deliver(struct route *route)
 {
     switch (route->kind) {
@@ -237,10 +310,8 @@ static void deliver(struct route *route)
         console_poll();
         break;
     case ROUTE_LOADER_IRQ:
-        loader_post(EPHOR_EVENT_IRQ);
-        break;
     case ROUTE_LOADER_DEVICE:
-        loader_post(EPHOR_EVENT_DEVICE);
+        deliver_to_listeners(route);
         break;
     case ROUTE_MESSAGE:
         follow(route, deliver_message(route));

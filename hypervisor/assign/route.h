@@ -39,6 +39,10 @@ int64_t route_probe_intx(uint64_t gsi);
 int64_t route_set_message(struct partition *partition, uint64_t vector, uint64_t address,
                           uint32_t data);
 
+/* EPHOR_CALL_DEVICE_LISTEN and EPHOR_CALL_DEVICE_STEER, for the loader's two kinds. */
+int64_t route_listen(uint64_t vector, struct vcpu *vcpu);
+int64_t route_steer(uint64_t vector, struct ephor_msi *message);
+
 void route_close_all(const struct partition *partition);
 
 /* Once remapping is on. */

@@ -84,13 +84,31 @@ static int64_t open_message(const struct call *call, enum route_kind kind,
 
 int64_t call_device_claim(const struct call *call)
 {
-    int64_t result = open_message(call, ROUTE_LOADER_DEVICE, call->arguments);
+    int64_t vector = open_message(call, ROUTE_LOADER_DEVICE, call->arguments);
+    int64_t error = 0;
 
-    if (result < 0)
-        return result;
-    if (!machine_iommu.enabled)
-        return 0;
-    return domain_attach(EPHOR_DOMAIN_LOADER, (uint16_t)call->arguments[0]);
+    if (vector >= 0 && machine_iommu.enabled)
+        error = domain_attach(EPHOR_DOMAIN_LOADER, (uint16_t)call->arguments[0]);
+    return error ? error : vector;
+}
+
+int64_t call_device_listen(const struct call *call)
+{
+    if (call->arguments[1] >= call->target->vcpu_count)
+        return EPHOR_E_INVALID;
+    if (!call_target_is(call, EPHOR_STATE_RUNNING))
+        return EPHOR_E_STATE;
+    return route_listen(call->arguments[2], call->target->vcpus[call->arguments[1]]);
+}
+
+int64_t call_device_steer(const struct call *call)
+{
+    struct ephor_msi message;
+    int64_t count = route_steer(call->arguments[0], &message);
+
+    return count < 0 || call_return(call, call->arguments[1], &message, sizeof(message))
+               ? EPHOR_E_INVALID
+               : count;
 }
 
 int64_t call_ports_give(const struct call *call)

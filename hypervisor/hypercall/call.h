@@ -51,6 +51,8 @@ int64_t call_domain_reserve(const struct call *call);
 int64_t call_domain_fill(const struct call *call);
 int64_t call_device_attach(const struct call *call);
 int64_t call_device_claim(const struct call *call);
+int64_t call_device_listen(const struct call *call);
+int64_t call_device_steer(const struct call *call);
 int64_t call_ports_give(const struct call *call);
 int64_t call_irq_give(const struct call *call);
 int64_t call_message_open(const struct call *call);

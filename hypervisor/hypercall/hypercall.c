@@ -19,6 +19,7 @@ static const struct handler {
 } handlers[] = {
     /* The most frequent come first. */
     {EPHOR_CALL_WORK_POST, ON_GUEST | ON_ANY, call_work_post},
+    {EPHOR_CALL_DEVICE_LISTEN, ON_GUEST | IN_SERVICE, call_device_listen},
     {EPHOR_CALL_MEMORY_READ, ON_GUEST | IN_SERVICE, call_memory_read},
     {EPHOR_CALL_MEMORY_WRITE, ON_GUEST | IN_SERVICE, call_memory_write},
     {EPHOR_CALL_NOTICE_POST, ON_GUEST | IN_SERVICE, call_notice_post},
@@ -71,6 +72,7 @@ static const struct handler {
     {EPHOR_CALL_SET_MITIGATIONS, 0, call_set_mitigations},
     {EPHOR_CALL_DMA_ALLOCATE, 0, call_dma_allocate},
     {EPHOR_CALL_DEVICE_CLAIM, 0, call_device_claim},
+    {EPHOR_CALL_DEVICE_STEER, 0, call_device_steer},
     {EPHOR_CALL_SERVICE_CREATE, 0, call_service_create},
     {EPHOR_CALL_MODEL_MAP, ON_GUEST, call_model_map},
     {EPHOR_CALL_MODEL_START, ON_GUEST, call_model_start},

@@ -81,7 +81,7 @@ int64_t call_host_map(const struct call *call)
 
 int64_t call_host_irq(const struct call *call)
 {
-    return route_open_isa(ROUTE_LOADER_IRQ, NULL, call->arguments[0]) < 0 ? EPHOR_E_INVALID : 0;
+    return route_open_isa(ROUTE_LOADER_IRQ, NULL, call->arguments[0]);
 }
 
 int64_t call_set_mitigations(const struct call *call)

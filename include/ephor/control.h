@@ -175,7 +175,10 @@ enum ephor_control_call {
      * controllers and the IOMMUs.
      */
     EPHOR_CALL_HOST_MAP,
-    /* (ISA IRQ). From now on that edge-triggered line of the machine raises EPHOR_EVENT_IRQ. */
+    /*
+     * (ISA IRQ). From now on that edge-triggered line of the machine raises EPHOR_EVENT_IRQ.
+     * Returns a handle for DEVICE_LISTEN, which is not 0.
+     */
     EPHOR_CALL_HOST_IRQ,
     /* (0 or 1). Whether to defend against speculation. Once; no guest can be created before. */
     EPHOR_CALL_SET_MITIGATIONS,
@@ -187,9 +190,21 @@ enum ephor_control_call {
     EPHOR_CALL_DMA_ALLOCATE,
     /*
      * (PCI requester ID, ephor_msi *). Makes a real device the loader's own, before that turns its
-     * bus mastering on, and gives a message with which it raises EPHOR_EVENT_DEVICE.
+     * bus mastering on, and gives a message with which it raises EPHOR_EVENT_DEVICE. Returns such
+     * a handle too.
      */
     EPHOR_CALL_DEVICE_CLAIM,
+    /*
+     * (id, vCPU index, handle) [service]. The next interrupt of that device of the loader's posts
+     * work to this vCPU, and to every other that listens, and raises no event. Only while it runs.
+     */
+    EPHOR_CALL_DEVICE_LISTEN,
+    /*
+     * (handle, ephor_msi *). Aims the interrupt at the CPU of its last listener, unless that CPU is
+     * exclusive, and gives the message that the device must send for that. Returns how many
+     * interrupts have come so far.
+     */
+    EPHOR_CALL_DEVICE_STEER,
 
     /*
      * (CPU, ephor_vcpu_state *, ephor_service_request *). Creates that CPU's service vCPU, which

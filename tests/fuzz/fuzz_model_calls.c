@@ -27,7 +27,8 @@ static struct board board;
 static struct board_report last_report;
 static unsigned notices;
 
-static struct catalog_drive drive;
+static struct queue drive_queue = {.interrupt = 1};
+static struct catalog_drive drive = {.queue = &drive_queue};
 static struct disk disk;
 static uint8_t buffers[DISK_TRANSFERS][DISK_TRANSFER_SIZE];
 static bool on_drive[DISK_TRANSFERS];
@@ -282,6 +283,8 @@ const char *model_space_text(uint64_t address) { return address == TEXT_ADDRESS 
 uint64_t hypercall_expect(int64_t result, const char *function) { return result; }
 uint64_t claim_total(void) { return 0; }
 void disk_wake_main(uint32_t id) { REQUIRE(id == ID); }
+void queue_collect(struct queue *queue, const struct queue_ledger *collector) {}
+void disk_listen(uint32_t id, unsigned vcpu, unsigned interrupt) { REQUIRE(id == ID && vcpu < VCPUS); }
 void disk_wake_user(uint32_t id, unsigned vcpu) { REQUIRE(id == ID && vcpu < VCPUS); }
 void hypercall_post_work(uint32_t id, unsigned vcpu) { REQUIRE(id - ID <= NEIGHBOURS); }
 void selftest_strike(enum selftest_place place) {}

@@ -13,6 +13,7 @@ from harness.disks import (BASE, Script, boot_disks, controller, drive_options, 
 from harness.marks import slow
 
 GUID = "0F1E2D3C-4B5A-4978-8796-A5B4C3D2E1F0"
+READS = 100
 
 
 def create(console, name, *keys):
@@ -117,7 +118,6 @@ def test_partitions_on_every_controller(tmp_path, firmware, memory, iommu):
 
 @pytest.mark.parametrize("bus, more", [("nvme", ""), ("ahci", ""), ("virtio", ",vectors=0")])
 def test_interrupts_or_polling(tmp_path, bus, more):
-    """Alone, since one controller's interrupt has the loader look at all."""
     script = Script().add("read", 0, 0, MIB, BASE)
     path = make_gpt_disk(tmp_path / bus, [("a", None)])
     options = drive_options(bus, f"format=raw,file={path}", *controller(bus, bus, more))
@@ -125,6 +125,31 @@ def test_interrupts_or_polling(tmp_path, bus, more):
         script.check(console, "a")
         [drive] = query(console, "disks")["drives"]
         assert (drive["interrupts"] > 1) == (more == "")
+
+
+@pytest.mark.parametrize("machine, flags", [
+    (QEMU, ["--disk-bus=nvme"]), (BOCHS_INTEL, []), slow(QEMU, ["--disk-bus=ahci"]),
+    slow(QEMU, ["--disk-bus=virtio", "--iommu=intel"]),
+], ids=["nvme", "bochs-intel", "ahci", "virtio-remapped"])
+def test_guests_collect_their_own_requests(machine, flags, tmp_path):
+    """The loader looks at a busy drive every 20 ms, and ends whatever it then finds finished."""
+    script = Script()
+    for _ in range(READS):
+        script.add("read", 0, 0, 512, BASE)
+    config = "".join(script.section(name, "base.img readonly", more="autostart = no\ncpus = 1\n")
+                     for name in "ab")
+    files = {"base.img": make_disk(tmp_path / "base.img")}
+    with boot_disks(machine, config, files, cpus=2, flags=flags) as console:
+        def total(field):
+            return sum(drive[field] for drive in query(console, "disks")["drives"])
+
+        before, interrupts = total("ended_by_loader"), total("interrupts")
+        console.send_line("start a")
+        console.send_line("start b")
+        for name in "ab":
+            script.check(console, name)
+        assert total("interrupts") - interrupts > READS // 2
+        assert total("ended_by_loader") - before < READS // 2
 
 
 def stretch_partition(path, number, last_sector):

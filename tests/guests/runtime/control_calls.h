@@ -10,8 +10,8 @@ static const struct call_group {
     enum ephor_control_call last;
 } control_calls[] = {
     {"partitions", EPHOR_CALL_PARTITION_CREATE, EPHOR_CALL_LINK_RENUMBER},
-    {"the machine", EPHOR_CALL_CONSOLE_WRITE, EPHOR_CALL_DEVICE_CLAIM},
-    {"service vCPUs", EPHOR_CALL_SERVICE_CREATE, EPHOR_CALL_MODEL_COMMAND},
+    {"the machine", EPHOR_CALL_CONSOLE_WRITE, EPHOR_CALL_DEVICE_STEER},
+    {"service vCPUs", EPHOR_CALL_SERVICE_CREATE, EPHOR_CALL_SANDBOX_RUN},
     {"real devices", EPHOR_CALL_IOMMU_PREPARE, EPHOR_CALL_BAR_UNMAP},
     {"debugging", EPHOR_CALL_DEBUG_SET, EPHOR_CALL_TRACE_READ},
 };

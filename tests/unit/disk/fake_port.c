@@ -71,7 +71,7 @@ void fake_port_reset(unsigned slots)
     fake_platform_reset();
     fake.command = PCI_COMMAND_MASTER;
     memset(&port, 0, sizeof(port));
-    port.port = (struct drive_port){&driver, &fake.function, slots, DRIVE_MAX_TRANSFER, false};
+    port.port = (struct drive_port){&driver, &fake.function, slots, DRIVE_MAX_TRANSFER, false, 0};
     port.drive = (struct drive){
         .port = &port.port,
         .sector_size = DRIVE_SMALL_SECTOR,

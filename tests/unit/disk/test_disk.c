@@ -18,6 +18,8 @@ static struct disk disk;
 static uint8_t model[FAKE_DRIVE_SIZE]; /* what the drive would hold if all writes reached it */
 static unsigned chunks_left;
 static unsigned user_wakes;
+static unsigned listens;
+static uint32_t ends_before_listening; /* slots whose interrupt comes just too early */
 
 void disk_wake_main(uint32_t id)
 {
@@ -29,6 +31,13 @@ void disk_wake_user(uint32_t id, unsigned vcpu)
     assert_int_equal(id, 7);
     assert_int_equal(vcpu, 3);
     user_wakes++;
+}
+
+void disk_listen(uint32_t id, unsigned vcpu, unsigned interrupt)
+{
+    assert_true(id == 7 && vcpu == 3 && interrupt == port.queue.interrupt);
+    port.news.ended |= ends_before_listening;
+    listens++;
 }
 
 static void begin(enum config_disk_mode mode)
@@ -139,6 +148,37 @@ TEST(a_flush_ends_as_the_drive_ends_it)
     }
 }
 
+TEST(a_guest_listens_for_as_long_as_a_transfer_is_busy)
+{
+    begin(CONFIG_DISK_PERSISTENT);
+    port.queue.interrupt = 40;
+    listens = user_wakes = 0;
+    for (unsigned transfer = 0; transfer < 3; transfer++)
+        assert_int_equal(disk_start(&disk, transfer, DISK_FLUSH, 0, 0, 3), DISK_BUSY);
+    assert_int_equal(listens, 1);
+
+    port.news.ended = BIT(0);
+    ends_before_listening = BIT(1);
+    disk_collect(&disk, 3);
+    ends_before_listening = 0;
+    assert_int_equal(listens, 2);
+    assert_int_equal(disk_result(&disk, 0), DISK_DONE);
+    assert_int_equal(disk_result(&disk, 1), DISK_DONE);
+    assert_int_equal(disk_result(&disk, 2), DISK_BUSY);
+
+    port.news.ended = BIT(2);
+    disk_collect(&disk, 3);
+    assert_int_equal(disk_result(&disk, 2), DISK_DONE);
+    assert_int_equal(listens, 2);
+    assert_int_equal(user_wakes, 0);
+
+    /* Whoever else collects a transfer has to tell its guest. */
+    assert_int_equal(disk_start(&disk, 0, DISK_FLUSH, 0, 0, 3), DISK_BUSY);
+    port.news.ended = BIT(0);
+    queue_collect(&port.queue, &(struct queue_ledger){0});
+    assert_int_equal(user_wakes, 1);
+}
+
 TEST(a_readonly_disk_sends_the_drive_nothing_but_reads)
 {
     begin(CONFIG_DISK_READONLY);
@@ -242,6 +282,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_persistent_disk_writes_only_its_extent),
         cmocka_unit_test(a_flush_ends_as_the_drive_ends_it),
+        cmocka_unit_test(a_guest_listens_for_as_long_as_a_transfer_is_busy),
         cmocka_unit_test(a_readonly_disk_sends_the_drive_nothing_but_reads),
         cmocka_unit_test(a_volatile_disk_leaves_the_drive_alone),
         cmocka_unit_test(a_full_overlay_fails_a_write_whole_and_recovers),

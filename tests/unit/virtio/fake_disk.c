@@ -81,3 +81,8 @@ enum disk_result disk_result(struct disk *disk, unsigned transfer)
     REQUIRE(transfer < DISK_TRANSFERS);
     return disk->transfers[transfer].result;
 }
+
+void disk_collect(struct disk *disk, unsigned vcpu)
+{
+    REQUIRE(disk && vcpu == 0);
+}
