@@ -15,7 +15,6 @@
 #include "board/chipset.h"
 #include "board/disk.h"
 #include "board/fw_cfg_table.h"
-#include "board/saved.h"
 #include "ephor/instruction.h"
 #include "ephor/model.h"
 #include "ephor/task.h"
@@ -96,17 +95,8 @@ struct board_battery {
     uint8_t registers[CMOS_SIZE];
 };
 
-/* The devices in a snapshot, and what saving and loading them needs. */
-struct board_image {
-    uint64_t stopped_at;  /* from the loader: the TSC at which the guest's time stands still */
-    uint64_t rtc_absence; /* from the loader: how many nanoseconds the RTC has to catch up */
-    uint64_t rtc_wall;    /* these two as in snapshot_clocks */
-    uint64_t pm_timer;
-    uint32_t problem_slot; /* from the model, if a device refuses its part */
-    struct snapshot_board board;
-    struct snapshot_acpi acpi;
-    struct snapshot_virtio functions[]; /* one for each of the model's PCI slots */
-};
+/* Of the devices' saved form, which is opaque to the loader: see board/saved.h. */
+#define BOARD_IMAGE_SIZE(slots) (240 + 368 * (size_t)(slots))
 
 struct board_page {
     union ALIGNED(EPHOR_EXCHANGE_SIZE) {
@@ -135,7 +125,11 @@ struct board_page {
     /* The loader sets this at first, and the model keeps it up to date. */
     struct board_battery battery;
 
-    struct board_image image; /* last, since its size varies */
+    /* For the commands that save and load the devices. */
+    uint64_t stopped_at;   /* from the loader: the TSC at which the guest's time stands still */
+    uint64_t rtc_absence;  /* from the loader: how many nanoseconds the RTC has to catch up */
+    uint32_t problem_slot; /* from the model, if a device refuses its part */
+    uint64_t image[];      /* a struct board_image */
 };
 
 enum board_power {

@@ -1,8 +1,10 @@
-/* The records of a snapshot that hold the board's devices. guest-loader/snapshot/format.h has the
- * rest. */
+/*
+ * The saved form of a board's devices, which the device model and the snapshot sandbox agree on.
+ * sandbox/snapshot/format.h has the other records of a snapshot.
+ */
 #pragma once
 
-#include "lib/base.h"
+#include "board/board.h"
 
 #define SNAPSHOT_CMOS_SIZE 128
 
@@ -92,6 +94,18 @@ struct snapshot_virtio {
     struct snapshot_balloon balloon; /* zero for other types */
 };
 
+/* All of that, as the loader passes it between the two. */
+struct board_image {
+    uint64_t rtc_wall; /* these two as in snapshot_clocks */
+    uint64_t pm_timer;
+    struct snapshot_board board;
+    struct snapshot_acpi acpi;
+    struct snapshot_virtio functions[]; /* one for each of the model's PCI slots */
+};
+
+_Static_assert(BOARD_IMAGE_SIZE(0) == sizeof(struct board_image) &&
+                   BOARD_IMAGE_SIZE(1) - BOARD_IMAGE_SIZE(0) == sizeof(struct snapshot_virtio),
+               "the loader copies all of an image");
 _Static_assert(sizeof(struct snapshot_board) == 192, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_acpi) == 32, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_virtio) == 368, "the format is fixed");

@@ -64,7 +64,7 @@ static uint64_t load(struct board_image *image)
 
 static COLD uint64_t obey(enum board_command command)
 {
-    struct board_image *image = &BOARD_PAGE->image;
+    struct board_image *image = (struct board_image *)BOARD_PAGE->image;
 
     switch (command) {
     case BOARD_COMMAND_SETTLE:

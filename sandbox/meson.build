@@ -2,6 +2,8 @@
 sandbox_programs = {}
 subdir('boot')
 subdir('checkup')
+subdir('snapshot')
+subdir('archive')
 subdir('inspect')
 subdir('gdb')
 subdir('config')

@@ -1,7 +1,7 @@
 /* What every device of the board is: a struct device, and a table of operations. */
 #pragma once
 
-#include "board/board.h"
+#include "board/saved.h"
 
 struct pc;
 

@@ -174,7 +174,7 @@ static void save(struct device *device, struct board_image *image)
 
     /* The button may have been pressed while the guest was paused. */
     work(device);
-    image->pm_timer = pm_count(pm, guest_time(device, image->stopped_at));
+    image->pm_timer = pm_count(pm, guest_time(device, device->pc->page->stopped_at));
     image->board.pm_status = pm->status;
     image->board.pm_enable = pm->enable;
     image->board.pm_control = pm->control;
@@ -186,7 +186,7 @@ static void load(struct device *device, const struct board_image *image)
 {
     struct pm *pm = owner(device);
 
-    pm_set_count(pm, image->pm_timer, guest_time(device, image->stopped_at));
+    pm_set_count(pm, image->pm_timer, guest_time(device, device->pc->page->stopped_at));
     pm->status = image->board.pm_status;
     pm->enable = image->board.pm_enable;
     pm->control = image->board.pm_control;

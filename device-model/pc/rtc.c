@@ -104,7 +104,7 @@ static void load(struct device *device, const struct board_image *image)
     uint64_t wall = image->rtc_wall;
     uint64_t now = device->pc->now;
 
-    cmos_init(cmos, cmos->hz, now, wall ? wall + image->rtc_absence : 0);
+    cmos_init(cmos, cmos->hz, now, wall ? wall + device->pc->page->rtc_absence : 0);
     write_register(cmos, registers, CMOS_B, now);
     for (uint8_t index = 0; index < CMOS_SIZE; index++) {
         if (!wall || !is_time_register(index))

@@ -154,7 +154,7 @@ const char *virtio_check(struct device *device, struct board_image *board)
     const struct virtio *virtio = virtio_of(device);
     const struct snapshot_virtio *image = &board->functions[index_of(virtio)];
 
-    board->problem_slot = virtio->function.slot;
+    device->pc->page->problem_slot = virtio->function.slot;
     if (image->id != virtio->type->id)
         return "is of another type";
     if ((image->status & VIRTIO_FEATURES_OK) && (image->accepted & ~virtio->state.offered))

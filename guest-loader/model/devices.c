@@ -141,8 +141,7 @@ static void open_bus(struct board *board, unsigned slot_count)
 static int64_t build(struct board *board, const struct list_of_devices *list, unsigned card_count,
                      const struct board_parts *parts)
 {
-    size_t page_size =
-        sizeof(struct board_page) + list->slot_count * sizeof(struct snapshot_virtio);
+    size_t page_size = sizeof(struct board_page) + BOARD_IMAGE_SIZE(list->slot_count);
     size_t card_room = align_up(sizeof(struct inbox), PAGE_SIZE) + align_up(OUTBOX_SIZE, PAGE_SIZE);
 
     board->cards = memory_allocate(card_count * sizeof(*board->cards));

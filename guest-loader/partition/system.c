@@ -17,9 +17,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/runtime/wait.h"
-#include "guest-loader/snapshot/ram_snapshot.h"
 #include "guest-loader/snapshot/snapshots.h"
-#include "guest-loader/snapshot/suspension.h"
 #include "lib/string.h"
 
 /* The chipset keeps a press of the button, and a UART its bytes, so a look now and then is enough.
@@ -220,7 +218,7 @@ static void explain_staying_on(void)
 
     if (stays && !explained)
         journal_say("staying on, since the snapshot %s is only in memory",
-                    ram_snapshot_list->entry.name);
+                    ram_snapshot_list->summary.name);
     explained = stays;
 }
 
@@ -228,7 +226,7 @@ static void explain_staying_on(void)
 static void end_run(void)
 {
     static bool told;
-    const char *suspended = suspension_any_in_memory();
+    const char *suspended = snapshots_suspended_in_memory();
 
     if (!suspended || told) {
         verdict_done();

@@ -14,6 +14,7 @@
 enum effect {
     READS,   /* from the guest into the buffer */
     CHANGES, /* the guest, from the buffer */
+    BUILDS,  /* the same, but only for a guest that has not run yet */
 };
 
 static const struct rule {
@@ -31,13 +32,21 @@ static const struct rule {
     {EPHOR_CALL_DEBUG_SET, CHANGES, 2, sizeof(struct ephor_debug)},
     {EPHOR_CALL_PC_GET, READS, 1, sizeof(struct ephor_pc_image)},
     {EPHOR_CALL_CLOCK_GET, READS, 1, sizeof(struct ephor_clock)},
+    {EPHOR_CALL_CPUID_GET, READS, 1, sizeof(struct ephor_cpuid)},
+    {EPHOR_CALL_CPUID_SET, BUILDS, 1, sizeof(struct ephor_cpuid)},
+    {EPHOR_CALL_PC_SET, BUILDS, 1, sizeof(struct ephor_pc_image)},
+    {EPHOR_CALL_PARTITION_PREPARE, BUILDS, 1, sizeof(struct ephor_vcpu_state)},
+    {EPHOR_CALL_MEMORY_RELEASE, BUILDS, 0, 0},
+    {EPHOR_CALL_MEMORY_SETTLE, BUILDS, 0, 0},
+    {EPHOR_CALL_MEMORY_RESTORE, BUILDS, 0, 0},
 };
 
 static int64_t pass_on(const struct sandbox *box, const struct rule *rule, const uint64_t given[4])
 {
     uint64_t arguments[] = {box->guest, given[1], given[2], given[3]};
 
-    if (!box->guest || (rule->effect == CHANGES && !box->changes_guest))
+    if (!box->guest || (rule->effect == CHANGES && !box->changes_guest) ||
+        (rule->effect == BUILDS && !box->builds_guest))
         return EPHOR_E_DENIED;
     if (rule->buffer) {
         size_t size = rule->size == SIZE_FOLLOWS ? given[rule->buffer + 1] : rule->size;

@@ -22,9 +22,10 @@ struct sandbox {
     const struct sandbox_kind *kind;
     void *exchange; /* zeroed at first */
 
-    /* The owner may change these three at any time. */
+    /* The owner may change these four at any time. */
     uint32_t guest;       /* the partition that its control calls are about, or 0 for none */
     bool changes_guest;   /* and whether they may change that */
+    bool builds_guest;    /* or even build it, which is for one that has not run yet */
     uint64_t patience_ms; /* what is left for this request; a wait in a call counts as 1 */
 
     char failure[96]; /* empty, or why it cannot run any more, as a clause for a message */

@@ -5,7 +5,7 @@
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/shutdown.h"
-#include "guest-loader/snapshot/suspension.h"
+#include "guest-loader/snapshot/snapshots.h"
 #include "lib/parse.h"
 
 #define MAX_SECONDS 86400
@@ -122,7 +122,7 @@ static void end_machine(const struct call *call, void (*end)(struct partition *u
 {
     uint64_t seconds = SHUTDOWN_SECONDS;
     const char *rest = call->word_count ? call->words[0] : NULL;
-    const char *suspended = call->option ? NULL : suspension_any_in_memory();
+    const char *suspended = call->option ? NULL : snapshots_suspended_in_memory();
 
     if (rest && (!parse_number(&rest, &seconds) || *rest || seconds > MAX_SECONDS))
         command_fail("\"%.64s\" is not a number of seconds up to %u", call->words[0], MAX_SECONDS);
@@ -147,7 +147,7 @@ void command_poweroff(const struct call *call)
 
 void command_end_run(void)
 {
-    const char *suspended = suspension_any_in_memory();
+    const char *suspended = snapshots_suspended_in_memory();
 
     if (suspended)
         journal_say("%s: lost with this run, since it is suspended only to memory", suspended);

@@ -8,6 +8,7 @@
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/json.h"
 #include "guest-loader/shell/shell.h"
+#include "guest-loader/snapshot/archive.h"
 #include "guest-loader/snapshot/job.h"
 #include "lib/calendar.h"
 #include "lib/format.h"
@@ -96,8 +97,7 @@ static void run_on_partition(const char *verb, const struct call *call, void (*w
 
 static void save(void)
 {
-    snapshots_save(order.partition, order.snapshot,
-                   order.option ? SNAPSHOT_IN_MEMORY : SNAPSHOT_ANYWHERE, false);
+    snapshots_save(order.partition, order.snapshot, order.option, false);
 }
 
 void command_save(const struct call *call)
@@ -107,8 +107,7 @@ void command_save(const struct call *call)
 
 static void suspend(void)
 {
-    snapshots_save(order.partition, order.snapshot,
-                   order.option ? SNAPSHOT_IN_MEMORY : SNAPSHOT_ANYWHERE, true);
+    snapshots_save(order.partition, order.snapshot, order.option, true);
 }
 
 void command_suspend(const struct call *call)
@@ -182,57 +181,63 @@ void command_forget(const struct call *call)
         run(forget);
 }
 
-static void print_entry(const struct snapshot_entry *entry, bool on_disk)
+static void print_rows(const struct snapshot *list)
 {
-    struct calendar_time time = calendar_from_seconds(entry->time / NS_PER_SECOND);
+    for (; list; list = list->next) {
+        const struct snapshot_summary *summary = &list->summary;
+        struct calendar_time time = calendar_from_seconds(summary->time / NS_PER_SECOND);
 
-    terminal_print("%-*s  %-6s  %6s  %6s  %u-%02u-%02u %02u:%02u:%02u\n", NAME_WIDTH, entry->name,
-                   on_disk ? "disk" : "memory", units_size(entry->chunks * SNAPSHOT_CHUNK).text,
-                   units_size(entry->memory).text, time.year, time.month, time.day, time.hour,
-                   time.minute, time.second);
+        terminal_print("%-*s  %-6s  %6s  %6s  %u-%02u-%02u %02u:%02u:%02u\n", NAME_WIDTH,
+                       summary->name, list->id ? "memory" : "disk",
+                       units_size(summary->chunks * SNAPSHOT_CHUNK).text,
+                       units_size(summary->memory).text, time.year, time.month, time.day, time.hour,
+                       time.minute, time.second);
+    }
 }
 
-static void print_table(const struct snapshot_listing *listing)
+static void print_table(bool has_disk)
 {
     terminal_print("%-*s  PLACE     SIZE  MEMORY  SAVED (UTC)\n", NAME_WIDTH, "NAME");
-    snapshots_each(listing, print_entry);
-    if (listing->directory)
-        terminal_print("%s is free on the disk\n", units_size(listing->disk_free).text);
+    print_rows(ram_snapshot_list);
+    if (has_disk) {
+        print_rows(archive_list);
+        terminal_print("%s is free on the disk\n", units_size(archive_free_bytes).text);
+    }
 }
 
-static struct json json;
-
-static void write_entry(const struct snapshot_entry *entry, bool on_disk)
+static void write_elements(struct json *json, const struct snapshot *list)
 {
-    json_open(&json, NULL, '{');
-    json_string(&json, "name", entry->name);
-    json_string(&json, "place", on_disk ? "disk" : "memory");
-    json_number(&json, "size", entry->chunks * SNAPSHOT_CHUNK);
-    json_number(&json, "memory", entry->memory);
-    json_number(&json, "time", entry->time / NS_PER_SECOND);
-    json_close(&json, '}');
+    for (; list; list = list->next) {
+        json_open(json, NULL, '{');
+        json_string(json, "name", list->summary.name);
+        json_string(json, "place", list->id ? "memory" : "disk");
+        json_number(json, "size", list->summary.chunks * SNAPSHOT_CHUNK);
+        json_number(json, "memory", list->summary.memory);
+        json_number(json, "time", list->summary.time / NS_PER_SECOND);
+        json_close(json, '}');
+    }
 }
 
-static void write_json(const struct snapshot_listing *listing)
+static void write_json(bool has_disk)
 {
-    json = (struct json){.write = terminal_write};
+    struct json json = {.write = terminal_write};
+
     json_open(&json, NULL, '{');
     json_open(&json, "snapshots", '[');
-    snapshots_each(listing, write_entry);
+    write_elements(&json, ram_snapshot_list);
+    write_elements(&json, has_disk ? archive_list : NULL);
     json_close(&json, ']');
-    json_number(&json, "disk_free", listing->disk_free);
+    json_number(&json, "disk_free", has_disk ? archive_free_bytes : 0);
     json_close(&json, '}');
 }
 
-static void show(const struct snapshot_listing *listing)
-{
-    terminal_begin_line();
-    (order.option ? write_json : print_table)(listing);
-}
-
+/* Those in memory are shown even if the job fails because of the disk. */
 static void list(void)
 {
-    snapshots_list(show);
+    bool has_disk = snapshots_read_disk();
+
+    terminal_begin_line();
+    (order.option ? write_json : print_table)(has_disk);
 }
 
 void command_snapshots(const struct call *call)

@@ -1,79 +1,99 @@
 /* Reads ahead and writes behind. A chunk always uses the same one of the disk's transfers. */
 #include "guest-loader/snapshot/chunk_io.h"
 
+#include "guest-loader/disk/catalog.h"
 #include "guest-loader/snapshot/job.h"
 #include "lib/string.h"
 
 // NOLINTNEXTLINE(misc-redundant-expression)
 _Static_assert(SNAPSHOT_CHUNK <= DISK_TRANSFER_SIZE, "a chunk is one transfer");
 
-void chunk_io_init(struct chunk_io *chunk_io, struct disk *disk)
+bool chunk_io_open(struct chunk_io *io, const struct config_disk *config, const char *owner)
 {
-    *chunk_io = (struct chunk_io){.disk = disk, .size = disk_geometry(disk).size};
-    for (unsigned i = 0; i < DISK_TRANSFERS; i++)
-        chunk_io->transfers[i] = (struct chunk_io_transfer){DISK_READ, DISK_DONE, NEVER};
+    struct config_error error;
+
+    while (!catalog_is_complete())
+        job_sleep();
+    io->disk = disk_open(config, owner, EPHOR_LOADER_ID, &error);
+    return io->disk || job_fail("%s", error.text);
 }
 
-/* Returns whether it has succeeded. */
-static bool finish(struct chunk_io *chunk_io, unsigned index)
+/* Returns whether the transfer has succeeded. */
+static bool finish(struct chunk_io *io, unsigned index)
 {
-    struct chunk_io_transfer *transfer = &chunk_io->transfers[index];
+    enum disk_result result;
 
-    while (transfer->result == DISK_BUSY) {
-        transfer->result = disk_result(chunk_io->disk, index);
-        if (transfer->result == DISK_BUSY)
-            job_sleep();
-    }
-    if (transfer->result == DISK_FAILED && transfer->operation != DISK_READ)
-        chunk_io->write_failed = true;
-    return transfer->result == DISK_DONE;
+    while ((result = disk_result(io->disk, index)) == DISK_BUSY)
+        job_sleep();
+    io->write_failed |= result == DISK_FAILED && io->transfers[index].writes;
+    return result == DISK_DONE;
 }
 
-void chunk_io_settle(struct chunk_io *chunk_io)
+static void finish_all(struct chunk_io *io)
 {
-    for (unsigned i = 0; i < DISK_TRANSFERS; i++)
-        finish(chunk_io, i);
+    for (unsigned i = 0; io->disk && i < DISK_TRANSFERS; i++)
+        finish(io, i);
 }
 
-/* `data` is what to write, or NULL to read. */
-static void start(struct chunk_io *chunk_io, uint64_t chunk, const void *data)
+void chunk_io_close(struct chunk_io *io)
+{
+    finish_all(io);
+    while (io->disk && !io->is_borrowed && !disk_close(io->disk))
+        job_sleep();
+    *io = (struct chunk_io){0};
+}
+
+uint64_t chunk_io_chunks(const struct chunk_io *io)
+{
+    return align_up(disk_geometry(io->disk).size, SNAPSHOT_CHUNK) / SNAPSHOT_CHUNK;
+}
+
+uint32_t chunk_io_size(const struct chunk_io *io, uint64_t chunk)
+{
+    if (chunk >= chunk_io_chunks(io))
+        return 0;
+    return (uint32_t)min_u64(disk_geometry(io->disk).size - chunk * SNAPSHOT_CHUNK, SNAPSHOT_CHUNK);
+}
+
+static void start(struct chunk_io *io, enum disk_operation operation, uint64_t chunk,
+                  const void *data)
 {
     unsigned index = chunk % DISK_TRANSFERS;
-    struct chunk_io_transfer *transfer = &chunk_io->transfers[index];
-    uint32_t size = chunk_io_chunk_size(chunk_io, chunk);
+    uint32_t size = chunk_io_size(io, chunk);
+    bool reads = operation == DISK_READ;
 
-    finish(chunk_io, index);
+    finish(io, index);
     if (data)
-        memcpy(disk_buffer(chunk_io->disk, index), data, size);
-    transfer->operation = data ? DISK_WRITE : DISK_READ;
-    transfer->chunk = data ? NEVER : chunk;
-    transfer->result =
-        disk_start(chunk_io->disk, index, transfer->operation, chunk * SNAPSHOT_CHUNK, size, 0);
+        memcpy(disk_buffer(io->disk, index), data, size);
+    io->transfers[index] = (struct chunk_io_transfer){!reads, reads, chunk};
+    disk_start(io->disk, index, operation, chunk * SNAPSHOT_CHUNK, size, 0);
 }
 
-const uint8_t *chunk_io_read(struct chunk_io *chunk_io, uint64_t chunk)
+const uint8_t *chunk_io_read(struct chunk_io *io, uint64_t chunk)
 {
-    uint64_t end = min_u64(chunk + DISK_TRANSFERS, chunk_io_chunks(chunk_io));
     unsigned index = chunk % DISK_TRANSFERS;
 
-    for (uint64_t ahead = chunk; ahead < end; ahead++) {
-        if (chunk_io->transfers[ahead % DISK_TRANSFERS].chunk != ahead)
-            start(chunk_io, ahead, NULL);
+    for (uint64_t next = chunk; next < chunk + DISK_TRANSFERS && chunk_io_size(io, next); next++) {
+        const struct chunk_io_transfer *transfer = &io->transfers[next % DISK_TRANSFERS];
+
+        if (!transfer->reads || transfer->chunk != next)
+            start(io, DISK_READ, next, NULL);
     }
-    return finish(chunk_io, index) ? disk_buffer(chunk_io->disk, index) : NULL;
+    return chunk_io_size(io, chunk) && finish(io, index) ? disk_buffer(io->disk, index) : NULL;
 }
 
-bool chunk_io_write(struct chunk_io *chunk_io, uint64_t chunk, const void *data)
+bool chunk_io_write(struct chunk_io *io, uint64_t chunk, const void *data)
 {
-    start(chunk_io, chunk, data);
-    return !chunk_io->write_failed;
+    if (chunk_io_size(io, chunk) < SNAPSHOT_CHUNK)
+        return false;
+    start(io, DISK_WRITE, chunk, data);
+    return !io->write_failed;
 }
 
-bool chunk_io_flush(struct chunk_io *chunk_io)
+bool chunk_io_flush(struct chunk_io *io)
 {
-    chunk_io_settle(chunk_io);
-    chunk_io->transfers[0] = (struct chunk_io_transfer){
-        DISK_FLUSH, disk_start(chunk_io->disk, 0, DISK_FLUSH, 0, 0, 0), NEVER};
-    finish(chunk_io, 0);
-    return !chunk_io->write_failed;
+    finish_all(io);
+    start(io, DISK_FLUSH, 0, NULL);
+    finish(io, 0);
+    return !io->write_failed;
 }

@@ -19,14 +19,6 @@ static bool await_vcpus(const struct partition *partition)
     return true;
 }
 
-static void read_clocks(struct partition *partition, struct snapshot_clocks *clocks)
-{
-    EXPECT(control_clock_get(partition->id, &clocks->partition));
-    board_stop_time(&partition->board);
-    clocks->tsc_hz = clock_hz();
-    clocks->machine_wall = clock_wall_ns();
-}
-
 /* The main loop's rounds meanwhile take its last output, and bring it what was on its way. */
 static bool settle(struct partition *partition)
 {
@@ -39,7 +31,7 @@ static bool settle(struct partition *partition)
     return board_image_settle(&partition->board);
 }
 
-bool freeze_begin(struct partition *partition, struct snapshot_clocks *clocks)
+bool freeze_begin(struct partition *partition, struct snapshot_moment *moment)
 {
     bool stopped;
 
@@ -52,16 +44,18 @@ bool freeze_begin(struct partition *partition, struct snapshot_clocks *clocks)
         hold_release(partition, HOLD_SNAPSHOT);
         return job_fail("it has just ended");
     }
-    read_clocks(partition, clocks);
+    EXPECT(control_clock_get(partition->id, &moment->clock));
+    board_stop_time(&partition->board);
+    moment->machine_wall = clock_wall_ns();
     if (stopped && settle(partition))
         return true;
-    freeze_end(partition, clocks);
+    freeze_end(partition, moment);
     return false;
 }
 
-uint64_t freeze_elapsed(const struct snapshot_clocks *clocks)
+uint64_t freeze_elapsed(const struct snapshot_moment *moment)
 {
-    return max_u64(clock_wall_ns(), clocks->machine_wall) - clocks->machine_wall;
+    return max_u64(clock_wall_ns(), moment->machine_wall) - moment->machine_wall;
 }
 
 /* The shared info page tells the TSC's rate, and the time of day at which it was 0. */
@@ -76,18 +70,13 @@ static void update_shared_info(uint32_t id, const struct ephor_clock *clock)
             sizeof(values)));
 }
 
-void freeze_end(struct partition *partition, const struct snapshot_clocks *clocks)
+void freeze_end(struct partition *partition, const struct snapshot_moment *moment)
 {
-    struct ephor_clock clock = clocks->partition;
+    struct ephor_clock clock = moment->clock;
 
-    clock.wall_clock += freeze_elapsed(clocks);
+    clock.wall_clock += freeze_elapsed(moment);
     update_shared_info(partition->id, &clock);
     board_continue_time(&partition->board);
     EXPECT(control_clock_set(partition->id, &clock));
-    hold_release(partition, HOLD_SNAPSHOT);
-}
-
-void freeze_abandon(struct partition *partition)
-{
     hold_release(partition, HOLD_SNAPSHOT);
 }

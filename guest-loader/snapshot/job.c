@@ -6,7 +6,6 @@
 #include "guest-loader/runtime/fiber.h"
 #include "lib/format.h"
 
-#define SLICE_MS    5
 #define PROGRESS_MS 1000
 
 static struct fiber fiber;
@@ -14,7 +13,6 @@ static struct fiber fiber;
 static struct {
     void (*work)(void);
     bool cancelled;
-    uint64_t slice_end;
     uint64_t next_progress;
     char error[400];
 } job;
@@ -22,8 +20,6 @@ static struct {
 static void run(void *unused)
 {
     (void)unused;
-    job.slice_end = clock_after_ms(SLICE_MS);
-    job.next_progress = clock_after_ms(PROGRESS_MS);
     job.work();
 }
 
@@ -31,7 +27,8 @@ void job_start(void (*work)(void))
 {
     job.work = work;
     job.cancelled = false;
-    job.error[0] = '\0';
+    job.next_progress = clock_after_ms(PROGRESS_MS);
+    job_forget_error();
     fiber_start(&fiber, run, NULL);
 }
 
@@ -66,28 +63,31 @@ bool job_fail(const char *pattern, ...)
     return false;
 }
 
-static void sleep_for(uint64_t milliseconds)
-{
-    fiber_sleep(milliseconds);
-    job.slice_end = clock_after_ms(SLICE_MS);
-}
-
 bool job_pace(void)
 {
-    if (clock_now() >= job.slice_end)
-        sleep_for(0);
+    fiber_yield_if_due();
     return !job.cancelled || job_fail("cancelled");
 }
 
 void job_sleep(void)
 {
-    sleep_for(1);
+    fiber_sleep(1);
 }
 
-void job_progress(const char *name, const char *doing, uint64_t done, uint64_t total)
+bool job_progress(const char *name, const char *doing, uint64_t done, uint64_t total)
 {
-    if (clock_now() < job.next_progress)
-        return;
-    journal_say("%s: %s: %lu%%", name, doing, multiply_divide(done, 100, total));
-    job.next_progress = clock_after_ms(PROGRESS_MS);
+    if (clock_now() >= job.next_progress && done < total) {
+        journal_say("%s: %s: %lu%%", name, doing, multiply_divide(done, 100, total));
+        job.next_progress = clock_after_ms(PROGRESS_MS);
+    }
+    return job_pace();
+}
+
+const char *job_ask(struct sandbox *box, unsigned request, char problem[SNAPSHOT_PROBLEM_SIZE])
+{
+    if (sandbox_ask(box, request) < 0)
+        job_fail("%s", box->failure);
+    if (job.error[0])
+        return job.error;
+    return *sandbox_clean_text(problem, SNAPSHOT_PROBLEM_SIZE, false) ? problem : NULL;
 }

@@ -1,10 +1,11 @@
 /*
  * The one long piece of work on snapshots that the shell waits for. It is a fiber, so it reads as
- * straight code and still lets the main loop go on. Tests on the host have their own job.c.
+ * straight code and still lets the main loop go on.
  */
 #pragma once
 
-#include "lib/base.h"
+#include "guest-loader/sandbox/sandbox.h"
+#include "sandbox/api/archive.h"
 
 /* While none is running. */
 void job_start(void (*work)(void));
@@ -30,5 +31,11 @@ MUST_CHECK bool job_pace(void);
 /* While it waits for something that is sure to come. */
 void job_sleep(void);
 
-/* Shows "NAME: DOING: N%" if it has shown nothing for a while. */
-void job_progress(const char *name, const char *doing, uint64_t done, uint64_t total);
+/* job_pace(), which also shows "NAME: DOING: N%" if it has shown nothing for a while. */
+MUST_CHECK bool job_progress(const char *name, const char *doing, uint64_t done, uint64_t total);
+
+/*
+ * Makes a request of a sandbox, which may leave a text in `problem`. Returns NULL, or else that
+ * text or job_error(), for the caller to fail with.
+ */
+const char *job_ask(struct sandbox *box, unsigned request, char problem[SNAPSHOT_PROBLEM_SIZE]);

@@ -1,9 +1,9 @@
-# These need no hypervisor, only job.h and a disk, so tests also build them for the host.
-snapshot_format_sources = checksum_sources + files('contents.c', 'records.c', 'archive.c', 'chunk_io.c')
-snapshot_device_sources = files('board_image.c')
-portable_sources = files('portable.c')
+# Tests also build these lists for the host.
+archive_sources = files('archive.c', 'chunk_io.c')
+board_image_source = files('board_image.c')
+job_source = files('job.c')
+passage_sources = files('passage.c', 'volumes.c')
 
-snapshot_sources = snapshot_format_sources + snapshot_device_sources + portable_sources + files(
-  'blocks.c', 'freeze.c', 'ram_snapshot.c', 'job.c', 'pages.c', 'restore.c', 'save.c', 'snapshots.c',
-  'store_image.c', 'suitability.c', 'suspension.c', 'volumes.c',
+snapshot_sources = archive_sources + board_image_source + job_source + passage_sources + files(
+  'freeze.c', 'ram_snapshot.c', 'restore.c', 'snapshots.c', 'store_image.c',
 )

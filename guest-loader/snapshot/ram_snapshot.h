@@ -1,32 +1,33 @@
 /*
  * The snapshots in memory. Each lies in a partition that is never started: unlike the loader's
- * heap, that can be as large as the machine allows, and gives its memory back. For a job.
+ * heap, that can be as large as the machine allows, and gives its memory back. For a job, which
+ * these may fail.
  */
 #pragma once
 
-#include "guest-loader/snapshot/records.h"
+#include "sandbox/api/archive.h"
 
-struct ram_snapshot {
-    struct chunks chunks;
-    struct snapshot_entry entry;
-    char suspended[SNAPSHOT_NAME_SIZE]; /* the partition that is to go on from it, or "" */
-    struct ram_snapshot *next;
-    uint32_t id;
+/* One in memory, or on the disk. */
+struct snapshot {
+    struct snapshot *next;
+    struct snapshot_summary summary;
+    uint32_t id; /* of the partition that holds it; 0 on the disk */
 };
 
-extern struct ram_snapshot *ram_snapshot_list; /* oldest first */
+extern struct snapshot *ram_snapshot_list; /* oldest first */
 
-/* An empty one that is not in the list, or NULL with the job failed. */
-struct ram_snapshot *ram_snapshot_create(void);
+/* An empty one that is not in the list, or NULL. */
+struct snapshot *ram_snapshot_create(void);
 
-/* Puts it into the list, in place of its namesake. */
-void ram_snapshot_keep(struct ram_snapshot *ram_snapshot);
+/* Puts it at the end of the list. */
+void ram_snapshot_keep(struct snapshot *snapshot);
 
 /* It may be NULL, or in the list. */
-void ram_snapshot_destroy(struct ram_snapshot *ram_snapshot);
+void ram_snapshot_destroy(struct snapshot *snapshot);
 
 /* Destroys any partition of the hypervisor's that has only held memory, and waits for that. */
 void ram_snapshot_destroy_partition(uint32_t id);
 
-/* NULL if there is none of that name. */
-struct ram_snapshot *ram_snapshot_find(const char *name);
+/* One chunk. Each is written once. */
+MUST_CHECK bool ram_snapshot_read(uint32_t id, uint64_t index, void *to);
+MUST_CHECK bool ram_snapshot_write(uint32_t id, uint64_t index, const void *from);

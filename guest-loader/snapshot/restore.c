@@ -1,11 +1,11 @@
 /*
  * Restores a snapshot in three steps, of which only the last touches the partition:
  *
- * 1. Read the snapshot through, judge it, and count the memory that it needs.
- * 2. Read it again into a stand-in: a bare partition of the hypervisor's that gets the RAM and the
- *    vCPUs, and disks of the loader's that get the volatile writes.
- * 3. Stop the partition, and make the stand-in its next run. This is short, cannot be cancelled,
- * and loads only what the first step has tried out.
+ * 1. The sandbox reads the snapshot through and judges it. The memory that it needs is counted.
+ * 2. The sandbox reads it again into a stand-in: a bare partition of the hypervisor's that gets the
+ *    RAM and the vCPUs, and disks of the loader's that get the volatile writes.
+ * 3. The loader stops the partition, and makes the stand-in its next run. This is short, cannot be
+ *    cancelled, and needs no sandbox. It loads what the first step has tried out.
  *
  * If the machine cannot hold both, the partition is stopped before the second step instead.
  */
@@ -17,21 +17,12 @@
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
-#include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
-#include "guest-loader/runtime/wait.h"
-#include "guest-loader/snapshot/blocks.h"
 #include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/freeze.h"
 #include "guest-loader/snapshot/job.h"
-#include "guest-loader/snapshot/pages.h"
-#include "guest-loader/snapshot/portable.h"
-#include "guest-loader/snapshot/ram_snapshot.h"
 #include "guest-loader/snapshot/store_image.h"
-#include "guest-loader/snapshot/suitability.h"
-#include "guest-loader/snapshot/volumes.h"
 #include "lib/units.h"
-#include "lib/vcpu_state.h"
 
 /* A stand-in's vCPUs and page tables take less than this, and this part of its memory. */
 #define OVERHEAD       MIB
@@ -39,43 +30,14 @@
 
 static struct restore {
     struct partition *target;
-    struct contents *contents;
-
+    struct passage passage;
     bool target_is_frozen;
-    struct snapshot_clocks target_clocks; /* if so */
+    struct snapshot_moment target_moment; /* if so */
     bool target_is_given_up;
-
-    /* The stand-in. */
-    uint32_t id; /* 0 before it exists, and once it is the target's */
-    struct claim claim;
+    uint32_t id; /* of the stand-in; 0 before it exists, and once it is the target's */
     struct ram ram;
-    struct blocks blocks;
-
     struct store_home scratch_home;
 } * restore;
-
-static void show_progress(const struct records *records, const char *doing)
-{
-    job_progress(restore->target->config.name, doing, records->position,
-                 records->entry->chunks * SNAPSHOT_CHUNK);
-}
-
-static bool count_record(const struct records *records)
-{
-    show_progress(records, "checking the snapshot");
-    return records->record.type == RECORD_PAGES ||
-           blocks_count(&restore->blocks, records, restore->contents->head.version);
-}
-
-static bool load_record(const struct records *records)
-{
-    const struct snapshot_head *head = &restore->contents->head;
-
-    show_progress(records, "restoring");
-    if (records->record.type == RECORD_PAGES)
-        return pages_load(restore->id, head->shape.flags & SNAPSHOT_BALLOON, records);
-    return blocks_store(&restore->blocks, records, head->version, &restore->claim);
-}
 
 /* Only a device model can tell, so a partition that has none finds out when it loads them. */
 static bool check_devices(void)
@@ -86,7 +48,7 @@ static bool check_devices(void)
     if (target->state != PARTITION_RUNNING && target->state != PARTITION_PAUSED)
         return true;
     hold_take(target, HOLD_INSPECTION);
-    suits = board_image_check(&target->board, restore->contents);
+    suits = board_image_check(&target->board, &restore->passage.exchange->devices);
     hold_release(target, HOLD_INSPECTION);
     return suits;
 }
@@ -97,32 +59,34 @@ static bool check_disks(void)
     struct partition *target = restore->target;
 
     if (target->config.disk_count == 0)
-        return true;
+        return passage_ask(&restore->passage, SNAPSHOT_CHECK_DISKS, 0);
     if (!lifecycle_is_settled(target) || target->state == PARTITION_WAITING)
         return job_fail("it is %s, so its disks cannot be checked; stop it first",
                         partition_state_name(target));
     if (target->id && !target->dead) {
-        restore->target_is_frozen = freeze_begin(target, &restore->target_clocks);
+        restore->target_is_frozen = freeze_begin(target, &restore->target_moment);
         if (!restore->target_is_frozen)
             return false;
     }
     while (target->dead && !board_image_disks_are_idle(&target->board))
         job_sleep();
-    return volumes_check(target, restore->contents);
+    return passage_ask(&restore->passage, SNAPSHOT_CHECK_DISKS, 0);
 }
 
 static bool judge(void)
 {
-    const struct partition *target = restore->target;
-    const struct contents *contents = restore->contents;
+    const struct config_partition *config = &restore->target->config;
+    struct passage *passage = &restore->passage;
     struct config_error error;
 
-    if (!suitability_check(&target->config, contents))
+    if (!passage_ask(passage, SNAPSHOT_CHECK, 0))
         return false;
-    if (!builder_check_machine(&target->config, &restore->ram, &error))
+    if (!builder_check_machine(config, &restore->ram, &error))
         return job_fail("%s", error.text);
-    return store_image_check(target->config.name, contents, &restore->scratch_home) &&
-           check_disks() && blocks_check(&restore->blocks) && check_devices();
+    return store_image_check(config->name, &passage->exchange->home, &restore->scratch_home) &&
+           check_disks() &&
+           (volumes_memory(&passage->volumes) <= config->memory || job_fail(SNAPSHOT_MISFIT)) &&
+           check_devices();
 }
 
 /* Stops the partition for good, and waits until its memory is free. */
@@ -133,7 +97,7 @@ static bool give_up_target(void)
     if (!restore->target_is_given_up)
         lifecycle_begin_restore(target);
     if (restore->target_is_frozen)
-        freeze_abandon(target);
+        hold_release(target, HOLD_SNAPSHOT);
     restore->target_is_given_up = true;
     restore->target_is_frozen = false;
     while (target->restoring && target->state != PARTITION_STARTING)
@@ -155,7 +119,7 @@ static uint64_t memory_without(const struct partition *partition)
 static bool find_memory(void)
 {
     struct partition *target = restore->target;
-    uint64_t for_disks = blocks_memory(&restore->blocks);
+    uint64_t for_disks = volumes_memory(&restore->passage.volumes);
     uint64_t needed = ram_size(&restore->ram) + for_disks;
     uint64_t available = hypercall_machine_status().free_memory;
     bool has_room =
@@ -165,7 +129,7 @@ static bool find_memory(void)
     if (needed >= memory_without(target))
         return job_fail("not enough memory on this machine: it needs %s, and %s would be free",
                         units_size(needed).text, units_size(memory_without(target)).text);
-    claim_set(&restore->claim, needed);
+    claim_set(&restore->passage.claim, needed);
     if (has_room || partition_is_at_rest(target))
         return true;
     tty_tell(&target->tty,
@@ -186,7 +150,7 @@ static bool create_stand_in(void)
     if (!restore->id)
         return job_fail("%s", error.text);
     while (ram_size(&left) > 0) {
-        int64_t result = ram_add_piece(restore->id, &left, &restore->claim);
+        int64_t result = ram_add_piece(restore->id, &left, &restore->passage.claim);
 
         if (result < 0)
             return job_fail("%s", hypercall_error_text(result));
@@ -196,84 +160,42 @@ static bool create_stand_in(void)
     return true;
 }
 
-/* All that the hypervisor keeps, but for the clocks. The stand-in is then paused. */
-static bool load_cpus(void)
+static bool load_stand_in(void)
 {
-    struct contents *contents = restore->contents;
-    struct ephor_vcpu_state placeholder;
-    uint32_t id = restore->id;
+    struct passage *passage = &restore->passage;
 
-    vcpu_state_protected_mode(&placeholder, 0);
-    if (control_cpuid_set(id, &contents->cpuid, contents->head.guest_vendor) < 0 ||
-        control_pc_set(id, &contents->pc) < 0 || control_partition_prepare(id, &placeholder, 0) < 0)
-        return job_fail("the snapshot is damaged: the hypervisor refuses its event channels");
-    for (unsigned vcpu = 0; vcpu < restore->target->config.vcpus; vcpu++) {
-        struct ephor_vcpu_image *image = &contents->vcpus[vcpu];
-
-        portable_trim(image, &contents->cpuid);
-        if (contents->head.machine_vendor == EPHOR_VMMCALL && !machine_is_amd())
-            portable_fit_vmx(image);
-        if (WAIT_FOR_ANSWER(control_vcpu_set(id, vcpu, image)) < 0)
-            return job_fail("this machine's CPU cannot hold the state of its vCPU %u", vcpu);
-    }
+    if (!passage_ask(passage, SNAPSHOT_LOAD, restore->id))
+        return false;
+    if (hypercall_partition_status(restore->id).state != EPHOR_STATE_PAUSED ||
+        passage->exchange->moment.clock.nanoseconds > EPHOR_MAX_UPTIME)
+        return job_fail("the snapshot sandbox failed: it has left a partition that cannot run");
     return job_pace();
 }
 
 static bool take_over(void)
 {
     struct partition *target = restore->target;
-    const struct contents *contents = restore->contents;
-    struct board *board = &target->board;
+    struct snapshot_exchange *exchange = restore->passage.exchange;
     struct config_error error;
     uint32_t id = restore->id;
 
     restore->id = 0;
     if (!builder_equip(target, id, &restore->ram, &error))
         return job_fail("%s", error.text);
-    blocks_hand_over(&restore->blocks, target);
-    board_power_on(board);
-    if (!board_image_load(board, contents, freeze_elapsed(&contents->clocks)))
+    volumes_hand_over(&restore->passage.volumes);
+    board_power_on(&target->board);
+    if (!board_image_load(&target->board, &exchange->devices, freeze_elapsed(&exchange->moment)))
         return false;
-    store_image_load(target, contents);
-    if (suitability_has_other_rate(&contents->clocks))
+    store_image_load(target, &exchange->home);
+    if (exchange->other_tsc_hz)
         journal_say("%s: its TSC now runs at %lu kHz, not %lu; kvm-clock and its timers keep time",
-                    target->config.name, clock_hz() / 1000, contents->clocks.tsc_hz / 1000);
+                    target->config.name, clock_hz() / 1000, exchange->other_tsc_hz / 1000);
     lifecycle_end_restore(target, NULL);
-    freeze_end(target, &contents->clocks);
+    freeze_end(target, &exchange->moment);
     return true;
 }
 
-static bool take_steps(struct records *records, struct chunks *chunks,
-                       const struct snapshot_entry *entry)
-{
-    records_begin_reading(records, chunks, entry);
-    if (!contents_read(records, restore->contents, count_record) || !judge() || !find_memory())
-        return false;
-    records_begin_reading(records, chunks, entry);
-    if (!create_stand_in() || !contents_read(records, restore->contents, load_record) ||
-        !load_cpus())
-        return false;
-    return give_up_target() && take_over();
-}
-
-static void clean_up(void)
-{
-    struct partition *target = restore->target;
-
-    claim_set(&restore->claim, 0);
-    if (restore->target_is_frozen)
-        freeze_end(target, &restore->target_clocks);
-    if (target->restoring)
-        lifecycle_end_restore(target, job_error());
-    if (restore->id)
-        ram_snapshot_destroy_partition(restore->id);
-    blocks_close(&restore->blocks);
-    memory_free(restore);
-}
-
-bool restore_partition(struct partition *partition, struct contents *contents,
-                       struct records *records, struct chunks *chunks,
-                       const struct snapshot_entry *entry)
+bool restore_partition(struct partition *partition, const struct snapshot *snapshot)
 {
     bool restored;
 
@@ -281,10 +203,16 @@ bool restore_partition(struct partition *partition, struct contents *contents,
     if (!restore)
         return job_fail("%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
     restore->target = partition;
-    restore->contents = contents;
-    restore->blocks.config = &partition->config;
     restore->ram = ram_of(&partition->config);
-    restored = take_steps(records, chunks, entry);
-    clean_up();
+    restored = passage_open(&restore->passage, partition, snapshot) && judge() && find_memory() &&
+               create_stand_in() && load_stand_in() && give_up_target() && take_over();
+    if (restore->target_is_frozen)
+        freeze_end(partition, &restore->target_moment);
+    if (partition->restoring)
+        lifecycle_end_restore(partition, job_error());
+    passage_close(&restore->passage);
+    if (restore->id)
+        ram_snapshot_destroy_partition(restore->id);
+    memory_free(restore);
     return restored;
 }

@@ -1,37 +1,23 @@
-/* Finds the place of a snapshot, and holds what one piece of work on it needs. */
+/* Finds the place of a snapshot, takes the steps of a save, and knows who is suspended. */
 #include "guest-loader/snapshot/snapshots.h"
 
 #include "config/text.h"
 #include "guest-loader/console/journal.h"
-#include "guest-loader/disk/disk_state.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/links.h"
-#include "guest-loader/runtime/hypercall.h"
-#include "guest-loader/runtime/memory.h"
 #include "guest-loader/snapshot/archive.h"
+#include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/freeze.h"
 #include "guest-loader/snapshot/job.h"
-#include "guest-loader/snapshot/ram_snapshot.h"
 #include "guest-loader/snapshot/restore.h"
-#include "guest-loader/snapshot/save.h"
-#include "guest-loader/snapshot/suspension.h"
-#include "guest-loader/snapshot/volumes.h"
+#include "guest-loader/snapshot/store_image.h"
 #include "lib/format.h"
 #include "lib/units.h"
 
 _Static_assert(CONFIG_MAX_NAME < SNAPSHOT_NAME_SIZE, "a snapshot can have its partition's name");
 
-/* What a job needs. It has half a megabyte, so it is allocated only while one runs. */
-struct workspace {
-    struct contents contents;
-    struct records records;
-    struct archive archive;
-    struct disk *disk;                 /* of the archive, once that is open */
-    struct ram_snapshot *ram_snapshot; /* one that is not in the list */
-    const char *suspended;             /* the partition that a save is to suspend, or "" */
-};
-
 static const struct config_disk *set_aside; /* or NULL */
+static bool knows_disk;                     /* or has failed to read it */
 
 void snapshots_configure(const struct config_disk *disk)
 {
@@ -60,53 +46,49 @@ bool snapshots_suit(const struct partition *partition, struct config_error *erro
     return true;
 }
 
-static struct workspace *workspace_create(void)
+/* These two give the first such snapshot of a list, or NULL. */
+static struct snapshot *named(struct snapshot *list, const char *name)
 {
-    struct workspace *work = memory_allocate(sizeof(*work));
-
-    if (!work)
-        job_fail("%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
-    return work;
+    while (list && !config_same_word(list->summary.name, name))
+        list = list->next;
+    return list;
 }
 
-/* Returns `result`, or false if there is no workspace. */
-static bool workspace_free(struct workspace *work, bool result)
+static struct snapshot *suspending(struct snapshot *list, const char *partition)
 {
-    if (!work)
-        return false;
-    if (work->disk)
-        chunk_io_settle(&work->archive.chunk_io);
-    volume_close(work->disk);
-    ram_snapshot_destroy(work->ram_snapshot);
-    memory_free(work);
+    while (list && !config_same_word(list->summary.suspended, partition))
+        list = list->next;
+    return list;
+}
+
+static bool open_archive(void)
+{
+    bool is_open = set_aside && archive_open(set_aside);
+
+    knows_disk = true;
+    return is_open;
+}
+
+/* Ends each piece of work, and passes its result on. */
+static bool close_archive(bool result)
+{
+    archive_close();
     return result;
 }
 
-/* Passes on whether the directory has been read or written. */
-static bool note_directory(const struct workspace *work, bool is_on_disk)
+bool snapshots_read_disk(void)
 {
-    suspension_note_disk(is_on_disk ? &work->archive.directory : NULL);
-    return is_on_disk;
-}
-
-static bool open_archive(struct workspace *work)
-{
-    if (work->disk)
-        return true;
-    work->disk = volume_open(set_aside, "[system]");
-    return note_directory(work, work->disk && archive_open(&work->archive, work->disk));
+    return close_archive(open_archive());
 }
 
 static void read_directory(void)
 {
-    struct workspace *work = workspace_create();
-
-    workspace_free(work, work ? open_archive(work) : note_directory(work, false));
+    snapshots_read_disk();
 }
 
 bool snapshots_can_judge_start(const struct config_partition *config)
 {
-    if (!set_aside || suspension_knows_disk() || !disks_any_persistent(config))
+    if (!set_aside || knows_disk || !disks_any_persistent(config))
         return true;
     if (!job_is_running())
         job_start(read_directory);
@@ -115,25 +97,20 @@ bool snapshots_can_judge_start(const struct config_partition *config)
 
 const char *snapshots_spoilt_by_start(const struct config_partition *config)
 {
-    return disks_any_persistent(config) ? suspension_of(config->name) : NULL;
+    const struct snapshot *snapshot = suspending(ram_snapshot_list, config->name);
+
+    if (!snapshot)
+        snapshot = suspending(archive_list, config->name);
+    return snapshot && disks_any_persistent(config) ? snapshot->summary.name : NULL;
 }
 
-static bool is_writable(const struct workspace *work)
+const char *snapshots_suspended_in_memory(void)
 {
-    return work->disk->mode == CONFIG_DISK_PERSISTENT ||
-           job_fail("the disk for snapshots is on no drive, but only a boot module");
-}
-
-/* The entry on the disk, or NULL with the job failed. */
-static struct snapshot_entry *find_on_disk(struct workspace *work, const char *name)
-{
-    struct snapshot_entry *entry = NULL;
-
-    if (set_aside && open_archive(work))
-        entry = archive_find(&work->archive, name);
-    if (!entry)
-        job_fail("no snapshot is named \"%s\"", name);
-    return entry;
+    for (const struct snapshot *one = ram_snapshot_list; one; one = one->next) {
+        if (one->summary.suspended[0])
+            return one->summary.suspended;
+    }
+    return NULL;
 }
 
 static bool is_alive(const struct partition *partition)
@@ -144,151 +121,142 @@ static bool is_alive(const struct partition *partition)
            job_fail("its state is %s", partition_state_name(partition));
 }
 
-/* Leaves the partition frozen if it succeeds. */
-static bool write_snapshot(struct workspace *work, struct partition *partition,
-                           struct chunks *chunks, struct snapshot_entry *entry)
+/* It does not give way in between, so that no interrupt is on its way from one part to another. */
+static bool gather(struct passage *passage, struct partition *partition,
+                   const struct snapshot_moment *moment)
 {
-    struct contents *contents = &work->contents;
+    struct snapshot_exchange *exchange = passage->exchange;
 
-    if (!chunks || !is_alive(partition) || !freeze_begin(partition, &contents->clocks))
+    if (!passage_ask(passage, SNAPSHOT_GATHER, partition->id) ||
+        !board_image_save(&partition->board, &exchange->devices))
         return false;
-    records_begin_writing(&work->records, chunks);
-    if (save_partition(partition, contents, &work->records, entry) &&
-        (!work->disk ||
-         note_directory(work, archive_commit(&work->archive, entry, work->suspended))))
+    exchange->moment = *moment;
+    exchange->elapsed = freeze_elapsed(moment);
+    store_image_save(partition, &exchange->home);
+    return true;
+}
+
+/* Fills in the summary but for its names. Leaves the partition frozen at `moment` if it succeeds.
+ */
+static bool write_snapshot(struct partition *partition, struct snapshot *snapshot,
+                           struct snapshot_moment *moment)
+{
+    static struct passage passage;
+    struct snapshot_summary *summary = &snapshot->summary;
+    bool written;
+
+    if (!is_alive(partition) || !freeze_begin(partition, moment))
+        return false;
+    written = passage_open(&passage, partition, snapshot) && gather(&passage, partition, moment) &&
+              passage_ask(&passage, SNAPSHOT_WRITE, partition->id);
+    summary->chunks = passage.chunks;
+    summary->checksum = written ? passage.exchange->checksum : 0;
+    summary->time = moment->machine_wall;
+    summary->memory = partition->config.memory;
+    passage_close(&passage);
+    if (written && (snapshot->id || archive_ask(ARCHIVE_COMMIT, summary)))
         return true;
-    freeze_end(partition, &contents->clocks);
+    freeze_end(partition, moment);
     return false;
 }
 
-static bool write_to_memory(struct workspace *work, struct partition *partition,
-                            struct snapshot_entry *entry)
+static bool save(struct partition *partition, struct snapshot *snapshot, const char *name,
+                 bool stop)
 {
-    work->ram_snapshot = ram_snapshot_create();
-    return work->ram_snapshot &&
-           write_snapshot(work, partition, &work->ram_snapshot->chunks, entry);
-}
+    struct snapshot_summary *summary = &snapshot->summary;
+    struct snapshot_moment moment;
 
-static bool write_to_disk(struct workspace *work, struct partition *partition,
-                          struct snapshot_entry *entry)
-{
-    return open_archive(work) && is_writable(work) &&
-           write_snapshot(work, partition, archive_begin(&work->archive, entry->name), entry);
-}
-
-bool snapshots_save(struct partition *partition, const char *name, enum snapshot_place place,
-                    bool stop)
-{
-    bool to_disk = place == SNAPSHOT_ANYWHERE && set_aside;
-    struct snapshot_entry entry = {0};
-    struct workspace *work = workspace_create();
-
-    if (!work)
+    format(summary->name, SNAPSHOT_NAME_SIZE, "%s", name);
+    format(summary->suspended, SNAPSHOT_NAME_SIZE, "%s", stop ? partition->config.name : "");
+    if (!(snapshot->id || (open_archive() && archive_ask(ARCHIVE_BEGIN, summary))) ||
+        !write_snapshot(partition, snapshot, &moment))
         return false;
-    format(entry.name, sizeof(entry.name), "%s", name);
-    work->suspended = stop ? partition->config.name : "";
-    if (!(to_disk ? write_to_disk : write_to_memory)(work, partition, &entry))
-        return workspace_free(work, false);
-    tty_tell(&partition->tty, "saved as %s %s: %s", name, to_disk ? "on disk" : "in memory",
-             units_size(entry.chunks * SNAPSHOT_CHUNK).text);
+    tty_tell(&partition->tty, "saved as %s %s: %s", name, snapshot->id ? "in memory" : "on disk",
+             units_size(summary->chunks * SNAPSHOT_CHUNK).text);
     if (stop) {
         lifecycle_stop(partition);
-        freeze_abandon(partition);
+        hold_release(partition, HOLD_SNAPSHOT);
     } else {
-        freeze_end(partition, &work->contents.clocks);
+        freeze_end(partition, &moment);
     }
-    if (to_disk) {
-        ram_snapshot_destroy(ram_snapshot_find(name));
-    } else {
-        work->ram_snapshot->entry = entry;
-        format(work->ram_snapshot->suspended, SNAPSHOT_NAME_SIZE, "%s", work->suspended);
-        ram_snapshot_keep(work->ram_snapshot);
-        work->ram_snapshot = NULL;
-    }
-    return workspace_free(work, true);
+    ram_snapshot_destroy(named(ram_snapshot_list, name));
+    return true;
 }
 
-static bool restore_by_name(struct workspace *work, struct partition *partition, const char *name)
+bool snapshots_save(struct partition *partition, const char *name, bool in_memory, bool stop)
 {
-    struct ram_snapshot *ram_snapshot = ram_snapshot_find(name);
-    const struct snapshot_entry *entry =
-        ram_snapshot ? &ram_snapshot->entry : find_on_disk(work, name);
+    struct snapshot *snapshot;
 
-    return entry && restore_partition(partition, &work->contents, &work->records,
-                                      ram_snapshot ? &ram_snapshot->chunks
-                                                   : archive_choose(&work->archive, entry),
-                                      entry);
+    if (set_aside && !in_memory)
+        return close_archive(save(partition, &(struct snapshot){0}, name, stop));
+    snapshot = ram_snapshot_create();
+    if (snapshot && save(partition, snapshot, name, stop)) {
+        ram_snapshot_keep(snapshot);
+        return true;
+    }
+    ram_snapshot_destroy(snapshot);
+    return false;
+}
+
+/* Returns the snapshot that the archive has carried out the request on, or NULL. */
+static const struct snapshot *ask_about(const char *name, enum archive_request request)
+{
+    const struct snapshot *snapshot = open_archive() ? named(archive_list, name) : NULL;
+
+    if (!snapshot)
+        job_fail("no snapshot is named \"%s\"", name);
+    return snapshot && archive_ask(request, &snapshot->summary) ? snapshot : NULL;
 }
 
 /* The partition runs again by now, so a failure here is not the restore's. */
-static void end_suspension(struct workspace *work, const char *partition)
+static void end_suspension(const char *partition)
 {
-    suspension_end_in_memory(partition);
-    if (!suspension_on_disk(partition) ||
-        (open_archive(work) &&
-         note_directory(work, archive_end_suspension(&work->archive, partition))))
-        return;
-    journal_say("%s: still counts as suspended: %s", partition, job_error());
-    job_forget_error();
+    struct snapshot *snapshot;
+
+    while ((snapshot = suspending(ram_snapshot_list, partition)))
+        snapshot->summary.suspended[0] = '\0';
+    snapshot = suspending(archive_list, partition);
+    if (snapshot) {
+        struct snapshot_summary subject = snapshot->summary;
+
+        if (!open_archive() || !archive_ask(ARCHIVE_END_SUSPENSION, &subject))
+            journal_say("%s: still counts as suspended: %s", partition, job_error());
+        job_forget_error();
+    }
 }
 
 bool snapshots_restore(struct partition *partition, const char *name)
 {
-    struct workspace *work = workspace_create();
+    const struct snapshot *snapshot = named(ram_snapshot_list, name);
 
-    if (!work || !restore_by_name(work, partition, name))
-        return workspace_free(work, false);
-    end_suspension(work, partition->config.name);
-    return workspace_free(work, true);
+    if (!snapshot)
+        snapshot = ask_about(name, ARCHIVE_CHOOSE);
+    if (!snapshot || !restore_partition(partition, snapshot))
+        return close_archive(false);
+    end_suspension(partition->config.name);
+    return close_archive(true);
 }
 
 bool snapshots_copy(struct partition *original, struct partition *copy)
 {
-    struct snapshot_entry entry = {0};
-    struct workspace *work = workspace_create();
+    struct snapshot *snapshot = ram_snapshot_create();
+    struct snapshot_moment moment;
+    bool copied = snapshot && write_snapshot(original, snapshot, &moment);
 
-    if (!work || !write_to_memory(work, original, &entry))
-        return workspace_free(work, false);
-    freeze_end(original, &work->contents.clocks);
-    return workspace_free(work, restore_partition(copy, &work->contents, &work->records,
-                                                  &work->ram_snapshot->chunks, &entry));
+    if (copied) {
+        freeze_end(original, &moment);
+        copied = restore_partition(copy, snapshot);
+    }
+    ram_snapshot_destroy(snapshot);
+    return copied;
 }
 
 bool snapshots_forget(const char *name)
 {
-    struct snapshot_entry *entry;
-    struct workspace *work;
+    struct snapshot *snapshot = named(ram_snapshot_list, name);
 
-    if (ram_snapshot_find(name)) {
-        ram_snapshot_destroy(ram_snapshot_find(name));
-        return true;
-    }
-    work = workspace_create();
-    entry = work ? find_on_disk(work, name) : NULL;
-    return workspace_free(work, entry && is_writable(work) &&
-                                    note_directory(work, archive_remove(&work->archive, entry)));
-}
-
-void snapshots_list(void (*show)(const struct snapshot_listing *listing))
-{
-    struct workspace *work = set_aside ? workspace_create() : NULL;
-    struct snapshot_listing listing = {0};
-
-    if (work && open_archive(work))
-        listing =
-            (struct snapshot_listing){&work->archive.directory, archive_free_bytes(&work->archive)};
-    show(&listing);
-    workspace_free(work, true);
-}
-
-void snapshots_each(const struct snapshot_listing *listing,
-                    void (*visit)(const struct snapshot_entry *entry, bool on_disk))
-{
-    for (const struct ram_snapshot *ram_snapshot = ram_snapshot_list; ram_snapshot;
-         ram_snapshot = ram_snapshot->next)
-        visit(&ram_snapshot->entry, false);
-    for (unsigned i = 0; listing->directory && i < DIRECTORY_ENTRIES; i++) {
-        if (listing->directory->entries[i].name[0])
-            visit(&listing->directory->entries[i], true);
-    }
+    if (!snapshot)
+        return close_archive(ask_about(name, ARCHIVE_REMOVE));
+    ram_snapshot_destroy(snapshot);
+    return true;
 }

@@ -2,14 +2,13 @@
 #pragma once
 
 #include "guest-loader/partition/partition.h"
-#include "guest-loader/snapshot/contents.h"
+#include "sandbox/api/snapshot.h"
 
-void store_image_save(struct partition *partition, struct contents *contents);
+void store_image_save(struct partition *partition, struct snapshot_home *image);
 
-/* Tries them out for a home of any `name`, in a zeroed one that nobody else sees. May fail the job.
- */
-MUST_CHECK bool store_image_check(const char *name, const struct contents *contents,
+/* Tries them out for any `name`, in a zeroed home that nobody else sees. May fail the job. */
+MUST_CHECK bool store_image_check(const char *name, struct snapshot_home *image,
                                   struct store_home *scratch);
 
-/* After that check: into a home that has just been opened. */
-void store_image_load(struct partition *partition, const struct contents *contents);
+/* Into a home that has just been opened. Each is checked as the guest's own would be. */
+void store_image_load(struct partition *partition, struct snapshot_home *image);

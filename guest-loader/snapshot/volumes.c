@@ -1,136 +1,103 @@
-/*
- * A partition's disks in a snapshot. Each is read in full for its digest: only that tells whether
- * anything has changed it, on this machine or another.
- */
+/* Opens a partition's disks for a snapshot, and copies the sectors of the volatile ones. */
 #include "guest-loader/snapshot/volumes.h"
 
-#include "formats/checksum.h"
-#include "guest-loader/disk/catalog.h"
-#include "guest-loader/disk/disk_state.h"
-#include "guest-loader/snapshot/blocks.h"
-#include "guest-loader/snapshot/chunk_io.h"
+#include "guest-loader/disk/reserve.h"
 #include "guest-loader/snapshot/job.h"
 
-_Static_assert(CONFIG_MAX_DISKS <= SNAPSHOT_MAX_DISKS, "a snapshot has room for every disk");
+// NOLINTNEXTLINE(misc-redundant-expression)
+_Static_assert(SNAPSHOT_SECTOR == OVERLAY_SECTOR && PAGE_SIZE / OVERLAY_SECTOR == 8,
+               "a page's bits are a byte");
 
-/* One disk of a partition, while it is being read. */
-struct survey {
-    struct partition *partition;
-    unsigned index;
-    struct records *records;  /* for the volatile blocks, or NULL */
-    struct chunk_io chunk_io; /* what lies under them */
-    struct snapshot_disk found;
-};
-
-struct disk *volume_open(const struct config_disk *config, const char *owner)
+void volumes_close(struct volumes *volumes, bool all)
 {
-    struct config_error error;
-    struct disk *disk;
-
-    while (!catalog_is_complete())
-        job_sleep();
-    disk = disk_open(config, owner, EPHOR_LOADER_ID, &error);
-    if (!disk)
-        job_fail("%s", error.text);
-    return disk;
-}
-
-void volume_close(struct disk *disk)
-{
-    while (disk && !disk_close(disk))
-        job_sleep();
-}
-
-static bool read_through(struct survey *survey, const struct config_disk *config)
-{
-    struct chunk_io *chunk_io = &survey->chunk_io;
-
-    for (uint64_t chunk = 0; chunk < chunk_io_chunks(chunk_io); chunk++) {
-        const uint8_t *data = chunk_io_read(chunk_io, chunk);
-
-        if (!data)
-            return job_fail("cannot read its disk %s%s", VOLUME_NAME(config));
-        survey->found.digest =
-            checksum(data, chunk_io_chunk_size(chunk_io, chunk), survey->found.digest);
-        if (survey->records && config->mode == CONFIG_DISK_VOLATILE &&
-            !blocks_save(survey->partition, survey->index, chunk, survey->records))
-            return false;
-        if (!job_pace())
-            return false;
-        job_progress(survey->partition->config.name, "reading its disk", chunk,
-                     chunk_io_chunks(chunk_io));
+    for (struct volume *volume = volumes->at; volume < volumes->at + CONFIG_MAX_DISKS; volume++) {
+        if (volume->io.disk && (all || !volume->io.disk->overlay_size))
+            chunk_io_close(&volume->io);
     }
-    return true;
-}
-
-static enum snapshot_disk_mode mode_of(const struct config_disk *config)
-{
-    if (config->mode == CONFIG_DISK_READONLY)
-        return config->cdrom ? SNAPSHOT_CDROM : SNAPSHOT_READONLY;
-    return config->mode == CONFIG_DISK_VOLATILE ? SNAPSHOT_VOLATILE : SNAPSHOT_PERSISTENT;
 }
 
 /* A writer has its disk to itself, so that one is borrowed. Any other is opened once more. */
-static bool survey_disk(struct survey *survey)
+struct volume *volumes_open(struct volumes *volumes, unsigned index)
 {
-    struct partition *partition = survey->partition;
-    struct config_disk config = partition->config.disks[survey->index];
-    struct disk *own = partition->id ? partition->disks.at[survey->index] : NULL;
-    bool borrowed = own && own->mode == CONFIG_DISK_PERSISTENT;
-    struct disk *disk;
-    bool read;
+    const struct partition *partition = volumes->partition;
+    struct volume *volume = &volumes->at[index];
 
-    config.mode = CONFIG_DISK_READONLY;
-    disk = borrowed ? own : volume_open(&config, partition->config.name);
-    if (!disk)
-        return false;
-    survey->found = (struct snapshot_disk){
-        .size = disk->geometry.size,
-        .sector_size = disk->geometry.sector_size,
-        .mode = mode_of(&partition->config.disks[survey->index]),
-    };
-    chunk_io_init(&survey->chunk_io, disk);
-    read = (chunk_io_flush(&survey->chunk_io) ||
-            job_fail("cannot flush its disk %s%s", VOLUME_NAME(&config))) &&
-           read_through(survey, &partition->config.disks[survey->index]);
-    chunk_io_settle(&survey->chunk_io);
-    if (!borrowed)
-        volume_close(disk);
-    return read;
+    if (volume->io.disk)
+        return volume;
+    /* Each open disk costs memory for DMA, which never comes back. */
+    volumes_close(volumes, false);
+    volume->config = partition->config.disks[index];
+    if (volume->config.mode == CONFIG_DISK_PERSISTENT) {
+        volume->config.mode = CONFIG_DISK_READONLY;
+        if (volumes->stands_still && index < partition->disks.count)
+            volume->io = (struct chunk_io){.disk = partition->disks.at[index], .is_borrowed = true};
+    }
+    if (!volume->io.disk && !chunk_io_open(&volume->io, &volume->config, partition->config.name))
+        return NULL;
+    if (chunk_io_flush(&volume->io))
+        return volume;
+    job_fail("cannot flush its disk %s%s", VOLUME_NAME(&volume->config));
+    return NULL;
 }
 
-bool volumes_save(struct partition *partition, struct records *records, struct contents *contents)
+void volumes_get(struct volumes *volumes, unsigned index, uint64_t chunk,
+                 struct snapshot_sectors *sectors)
 {
-    for (unsigned i = 0; i < partition->config.disk_count; i++) {
-        struct survey survey = {.partition = partition, .index = i, .records = records};
+    struct overlay *overlay = &volumes->partition->disks.at[index]->overlay;
+    uint32_t size = chunk_io_size(&volumes->at[index].io, chunk);
 
-        if (!survey_disk(&survey))
-            return false;
-        contents->disks[i] = survey.found;
+    for (unsigned page = 0; page * PAGE_SIZE < size; page++)
+        sectors->present[page] =
+            overlay_sectors(overlay, chunk * SNAPSHOT_CHUNK + page * PAGE_SIZE);
+    overlay_read(overlay, chunk * SNAPSHOT_CHUNK, (uint8_t *)sectors->data, size);
+}
+
+static bool store(struct disk *disk, uint64_t offset, const uint8_t *data, struct claim *claim)
+{
+    while (!overlay_write(&disk->overlay, offset, data, SNAPSHOT_SECTOR)) {
+        if (claim->size < DISK_CHUNK_SIZE || !reserve_grow(disk))
+            return job_fail("not enough memory for its volatile disk %s%s",
+                            VOLUME_NAME(disk->config));
+        claim_use(claim, DISK_CHUNK_SIZE);
     }
     return true;
 }
 
-static bool compare(const struct config_disk *config, const struct snapshot_disk *now,
-                    const struct snapshot_disk *then)
+bool volumes_put(struct volume *volume, uint64_t chunk, const struct snapshot_sectors *sectors,
+                 struct claim *claim)
 {
-    if (now->mode != then->mode)
-        return job_fail("its disk %s%s has another mode than in the snapshot", VOLUME_NAME(config));
-    if (now->sector_size != then->sector_size)
-        return job_fail("its disk %s%s has sectors of %u bytes now, not %u", VOLUME_NAME(config),
-                        now->sector_size, then->sector_size);
-    return (now->size == then->size && now->digest == then->digest) ||
-           job_fail("its disk %s%s has changed since the snapshot", VOLUME_NAME(config));
-}
+    struct disk *disk = volume->io.disk;
+    uint32_t count = chunk_io_size(&volume->io, chunk) / SNAPSHOT_SECTOR;
 
-bool volumes_check(struct partition *partition, const struct contents *contents)
-{
-    for (unsigned i = 0; i < partition->config.disk_count; i++) {
-        struct survey survey = {.partition = partition, .index = i};
+    /* What has been read of this chunk is out of date now. */
+    volume->io.transfers[chunk % DISK_TRANSFERS].reads = false;
+    for (uint64_t sector = 0; sector < count; sector++) {
+        uint64_t offset = chunk * SNAPSHOT_CHUNK + sector * SNAPSHOT_SECTOR;
 
-        if (!survey_disk(&survey) ||
-            !compare(&partition->config.disks[i], &survey.found, &contents->disks[i]))
+        if (!(sectors->present[sector / 8] & BIT(sector % 8)))
+            continue;
+        if (claim && !store(disk, offset, sectors->data[sector], claim))
             return false;
+        volume->pages +=
+            overlay_cost(&disk->overlay, volume->pages ? volume->previous : NEVER, offset);
+        volume->previous = offset;
     }
     return true;
+}
+
+uint64_t volumes_memory(const struct volumes *volumes)
+{
+    uint64_t chunks = 0;
+
+    for (size_t i = 0; i < CONFIG_MAX_DISKS; i++)
+        chunks += (volumes->at[i].pages + DISK_CHUNK_PAGES - 1) / DISK_CHUNK_PAGES;
+    return chunks * DISK_CHUNK_SIZE;
+}
+
+void volumes_hand_over(struct volumes *volumes)
+{
+    for (unsigned i = 0; i < volumes->partition->disks.count; i++) {
+        if (volumes->at[i].io.disk)
+            reserve_move(volumes->partition->disks.at[i], volumes->at[i].io.disk);
+    }
 }

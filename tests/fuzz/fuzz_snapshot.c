@@ -6,14 +6,13 @@
 
 #include "formats/checksum.h"
 #include "guest-loader/partition/features.h"
-#include "guest-loader/snapshot/portable.h"
+#include "sandbox/snapshot/portable.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/snapshot/fake_board.h"
 
 #define WORK_REQUESTS 8
 #define MOST_EDITS    8
 
-static struct archive archive;
 static struct records records;
 static struct contents written;
 static struct contents found;
@@ -41,7 +40,7 @@ static void make_contents(void)
     fuzz_spoil(&written.vcpus[0].registers, sizeof(written.vcpus[0].registers), MOST_EDITS);
 }
 
-static bool write_any_record(void)
+static void write_any_record(void)
 {
     static const size_t sizes[] = {
         0,
@@ -58,37 +57,33 @@ static bool write_any_record(void)
 
     memset(records.body, 0, sizeof(records.body));
     fuzz_spoil(records.body, sizeof(uint32_t), MOST_EDITS);
-    return records_write(&records, type, fuzz_magnitude(8) << fuzz_below(2) * 16, size);
+    records_write(&records, type, fuzz_magnitude(8) << fuzz_below(2) * 16, size);
 }
 
 static bool write_snapshot(void)
 {
-    struct snapshot_entry entry = {.name = "a"};
     struct snapshot_head head = written.head;
-    bool good = archive_open(&archive, &fake_disk);
 
+    REQUIRE(fake_archive_begin("a", &records));
     if (fuzz_below(8) == 1)
         fuzz_spoil(&head, sizeof(head), MOST_EDITS);
-    records_begin_writing(&records, archive_begin(&archive, entry.name));
-    good = good && records_put(&records, RECORD_HEAD, 0, &head, sizeof(head)) &&
-           contents_write_rest(&records, &written);
-    for (unsigned left = fuzz_below(4); good && left > 0; left--)
-        good = write_any_record();
-    good = good && records_end(&records, &entry) && archive_commit(&archive, &entry, entry.name);
-    chunk_io_settle(&archive.chunk_io);
-    return good;
+    records_put(&records, RECORD_HEAD, 0, &head, sizeof(head));
+    contents_write_rest(&records, &written);
+    for (unsigned left = fuzz_below(4); left > 0; left--)
+        write_any_record();
+    return fake_archive_commit("a", "a", &records);
 }
 
 static void spoil_disk(void)
 {
-    struct snapshot_directory *directory = (void *)(fake_disk.bytes + SNAPSHOT_CHUNK);
+    struct directory *directory = (void *)(fake_disk.bytes + SNAPSHOT_CHUNK);
     unsigned how = fuzz_below(8);
 
     if (how == 1)
-        fuzz_spoil(fake_disk.bytes + fuzz_below(DIRECTORY_COPIES + 1) * SNAPSHOT_CHUNK,
+        fuzz_spoil(fake_disk.bytes + fuzz_below(ARCHIVE_COPIES + 1) * SNAPSHOT_CHUNK,
                    SNAPSHOT_CHUNK, MOST_EDITS);
     if (how == 2) {
-        fuzz_spoil(directory, offsetof(struct snapshot_directory, entries[2]), MOST_EDITS);
+        fuzz_spoil(directory, offsetof(struct directory, entries[2]), MOST_EDITS);
         fuzz_spoil(directory->owners, FAKE_DISK_CHUNKS, MOST_EDITS);
         directory->checksum = 0;
         directory->checksum = checksum(directory, sizeof(*directory), 0);
@@ -110,19 +105,11 @@ static bool take(const struct records *from)
 
 static bool read_snapshot(void)
 {
-    const struct snapshot_entry *entry = NULL;
-    bool good = false;
+    const struct snapshot *snapshot = fake_archive_find("a", ARCHIVE_CHOOSE);
+    bool good = snapshot && fake_archive_read(snapshot, &records, &found, take);
 
-    if (archive_open(&archive, &fake_disk)) {
-        REQUIRE(archive_free_bytes(&archive) < FAKE_DISK_SIZE);
-        entry = archive_find(&archive, "a");
-    }
-    if (entry) {
-        records_begin_reading(&records, archive_choose(&archive, entry), entry);
-        good = contents_read(&records, &found, take);
-        REQUIRE(good == !*job_error());
-    }
-    chunk_io_settle(&archive.chunk_io);
+    REQUIRE(archive_free_bytes < FAKE_DISK_SIZE && (!snapshot || good == !*job_error()));
+    archive_close();
     return good;
 }
 
@@ -139,7 +126,7 @@ static void use_contents(void)
     portable_fit_vmx(&found.vcpus[0]);
 
     fake_board_replace();
-    if (!board_image_load(&fake_guest.board, &found, fuzz_magnitude(64)))
+    if (!fake_board_load(&found, fuzz_magnitude(64)))
         return;
     pc_begin_request(&fake_guest.pc, 0, ++fake_guest.now);
     REQUIRE(pc_drive(&fake_guest.pc).deadline > fake_guest.now);

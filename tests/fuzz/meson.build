@@ -96,8 +96,15 @@ fuzz_targets = {
   'rtc': {'runs': 2000, 'code': files(root / 'device-model/pc/cmos.c')},
   'snapshot': {
     'runs': 300,
-    'code': snapshot_format_sources + features_sources + portable_sources + board_code,
+    'code': archive_code + features_sources + portable_sources + board_code,
     'helpers': fake_board + config_sources,
+  },
+  'snapshot_calls': {
+    'runs': 1000,
+    'code': archive_sources + job_source + passage_sources + sandbox_sources + files(
+      root / 'guest-loader/disk/overlay.c',
+    ),
+    'helpers': fake_job + config_sources + ram_source,
   },
   'store': {'runs': 2000, 'code': store_sources},
   'uart': {'runs': 2000, 'code': files(devices / 'uart.c')},

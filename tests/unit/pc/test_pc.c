@@ -119,8 +119,8 @@ TEST(holds_the_sci_until_the_button_is_acknowledged)
 
 TEST(holds_the_sci_for_an_enabled_general_purpose_event)
 {
-    pc->page->image.acpi.gpe_status = PM_GPE_GENERATION;
-    pc_load(pc, &pc->page->image);
+    ((struct board_image *)pc->page->image)->acpi.gpe_status = PM_GPE_GENERATION;
+    pc_load(pc, (struct board_image *)pc->page->image);
     assert_int_equal(outputs().lines, 0);
     out(PM_PORT + PM_GPE_ENABLE, 1, PM_GPE_GENERATION);
     assert_int_equal(outputs().lines, BIT(PM_IRQ));

@@ -1,57 +1,118 @@
-/* A job that never waits, and a disk whose transfers end when they are asked about. */
+/* A sandbox that is only a call, and a disk whose transfers end when they are asked about. */
 #include "tests/unit/snapshot/fake_archive.h"
 
 #include <limits.h>
 #include <string.h>
 
+#include "guest-loader/disk/disks.h"
 #include "lib/format.h"
+#include "sandbox/runtime/program.h"
+#include "sandbox/snapshot/problem.h"
 #include "tests/unit/require.h"
 
 #define HALF (16 * KIB) /* so that the directory, too, is cut */
 
 struct disk fake_disk;
 
-static char error[400];
+const struct sandbox_program archive_program;
 
-const char *job_error(void)
+static struct sandbox *asked; /* during a request */
+static uint64_t next_chunk;   /* of the records */
+
+bool sandbox_open(struct sandbox *box, const struct sandbox_kind *kind)
 {
-    return error;
+    *box = (struct sandbox){.kind = kind, .exchange = calloc(1, kind->exchange_size)};
+    return box->exchange;
 }
 
-bool job_fail(const char *pattern, ...)
+void sandbox_close(struct sandbox *box)
 {
-    va_list arguments;
-
-    va_start(arguments, pattern);
-    if (!error[0])
-        format_list(error, sizeof(error), pattern, arguments);
-    va_end(arguments);
-    return false;
+    free(box->exchange);
+    box->exchange = NULL;
 }
 
-bool job_pace(void)
+int64_t sandbox_ask(struct sandbox *box, unsigned request)
 {
-    return true;
+    uint32_t reply;
+
+    asked = box;
+    reply = program_serve(request, box->exchange);
+    asked = NULL;
+    return reply;
 }
 
-void job_sleep(void)
+/* An honest sandbox's texts need no cleaning. */
+char *sandbox_clean_text(char *text, size_t size, bool has_lines)
 {
+    REQUIRE(!has_lines && strnlen(text, size) < size);
+    return text;
 }
 
-void job_progress(const char *name, const char *doing, uint64_t done, uint64_t total)
+/* Outside a request, the caller is records.c. A failure ends its sandbox, so nothing follows. */
+int64_t program_call(unsigned call, uint64_t first, uint64_t second, uint64_t third)
 {
-    REQUIRE(name && doing && done <= total);
+    if (asked)
+        return asked->kind->serve(asked, call, (uint64_t[]){first, second, third});
+    if (call == SNAPSHOT_CALL_WRITE)
+        return !*job_error() && archive_write(next_chunk++, (void *)first);
+    return !*job_error() && archive_read(next_chunk++, (void *)first);
 }
 
-void fake_job_reset(void)
+bool fake_archive_open(void)
 {
-    error[0] = '\0';
+    archive_close();
+    next_chunk = 0;
+    return archive_open(&(struct config_disk){0});
+}
+
+bool fake_archive_begin(const char *name, struct records *records)
+{
+    struct snapshot_summary subject = {0};
+
+    format(subject.name, sizeof(subject.name), "%s", name);
+    records_begin_writing(records);
+    return fake_archive_open() && archive_ask(ARCHIVE_BEGIN, &subject);
+}
+
+const struct snapshot *fake_archive_find(const char *name, enum archive_request request)
+{
+    const struct snapshot *snapshot = fake_archive_open() ? archive_list : NULL;
+
+    while (snapshot && !config_same_word(snapshot->summary.name, name))
+        snapshot = snapshot->next;
+    return snapshot && archive_ask(request, &snapshot->summary) ? snapshot : NULL;
+}
+
+bool fake_archive_commit(const char *name, const char *suspended, struct records *records)
+{
+    struct snapshot_summary subject = {0};
+    bool committed;
+
+    records_end(records);
+    format(subject.name, sizeof(subject.name), "%s", name);
+    format(subject.suspended, sizeof(subject.suspended), "%s", suspended);
+    subject.chunks = next_chunk;
+    subject.checksum = records->checksum;
+    committed = !*job_error() && archive_ask(ARCHIVE_COMMIT, &subject);
+    archive_close();
+    return committed;
+}
+
+bool fake_archive_read(const struct snapshot *snapshot, struct records *records,
+                       struct contents *contents, bool (*take)(const struct records *records))
+{
+    static char problem[SNAPSHOT_PROBLEM_SIZE];
+
+    problem_begin(problem);
+    records_begin_reading(records, snapshot->summary.chunks, snapshot->summary.checksum);
+    return (contents_read(records, contents, take) || job_fail("%s", problem)) && !*job_error();
 }
 
 void fake_disk_reset(void)
 {
     static uint8_t bytes[2][FAKE_DISK_SIZE];
 
+    archive_close();
     memset(bytes, 0, sizeof(bytes));
     fake_disk.size = FAKE_DISK_SIZE;
     fake_disk.bytes = bytes[0];
@@ -70,6 +131,7 @@ static bool is_lost(enum fake_loss loss, uint64_t offset)
 
 void fake_disk_restart(enum fake_loss loss)
 {
+    archive_close();
     for (uint64_t offset = 0; offset < FAKE_DISK_SIZE; offset += HALF) {
         if (is_lost(loss, offset))
             memcpy(fake_disk.bytes + offset, fake_disk.lasting + offset, HALF);
@@ -79,7 +141,21 @@ void fake_disk_restart(enum fake_loss loss)
     for (unsigned i = 0; i < DISK_TRANSFERS; i++)
         fake_disk.transfers[i].result = DISK_DONE;
     fake_disk.operations_left = UINT_MAX;
-    fake_job_reset();
+    job_forget_error();
+}
+
+struct disk *disk_open(const struct config_disk *config, const char *owner, uint32_t id,
+                       struct config_error *error)
+{
+    REQUIRE(config && owner && id == EPHOR_LOADER_ID && error);
+    return &fake_disk;
+}
+
+bool disk_close(struct disk *disk)
+{
+    for (unsigned i = 0; i < DISK_TRANSFERS; i++)
+        REQUIRE(disk->transfers[i].result != DISK_BUSY);
+    return true;
 }
 
 struct disk_geometry disk_geometry(const struct disk *disk)
@@ -128,4 +204,10 @@ enum disk_result disk_result(struct disk *disk, unsigned transfer)
     if (state->result == DISK_BUSY)
         state->result = carry_out(disk, state, disk->buffers[transfer]) ? DISK_DONE : DISK_FAILED;
     return state->result;
+}
+
+void disk_collect(struct disk *disk, unsigned vcpu)
+{
+    (void)disk;
+    (void)vcpu;
 }

@@ -1,12 +1,13 @@
 /*
- * What the code for snapshots needs on the host: job.h, and a disk in memory. The disk has a cache,
- * and can lose its power at any operation.
+ * The loader's side of the archive, its sandbox and a stream of records as one program on the host,
+ * with a disk in memory. The disk has a cache, and can lose its power at any operation.
  */
 #pragma once
 
 #include "guest-loader/snapshot/archive.h"
-#include "guest-loader/snapshot/contents.h"
 #include "guest-loader/snapshot/job.h"
+#include "sandbox/archive/format.h"
+#include "sandbox/snapshot/contents.h"
 
 #define FAKE_DISK_CHUNKS 18
 #define FAKE_DISK_SIZE   (FAKE_DISK_CHUNKS * SNAPSHOT_CHUNK)
@@ -44,4 +45,16 @@ void fake_disk_reset(void);
 /* Brings the power back, after the disk has lost this. */
 void fake_disk_restart(enum fake_loss loss);
 
-void fake_job_reset(void);
+/* Opens the disk afresh. */
+bool fake_archive_open(void);
+
+/* Each opens it, and makes a request about one snapshot. The second gives NULL if there is none. */
+bool fake_archive_begin(const char *name, struct records *records);
+const struct snapshot *fake_archive_find(const char *name, enum archive_request request);
+
+/* After the first: ends the records, and enters them into the directory. */
+bool fake_archive_commit(const char *name, const char *suspended, struct records *records);
+
+/* After ARCHIVE_CHOOSE: contents_read(), whose problem fails the job. */
+bool fake_archive_read(const struct snapshot *snapshot, struct records *records,
+                       struct contents *contents, bool (*take)(const struct records *records));

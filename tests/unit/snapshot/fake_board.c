@@ -9,6 +9,7 @@
 
 static struct block block;
 static struct balloon balloon;
+static struct snapshot_devices devices;
 
 void fake_board_replace(void)
 {
@@ -32,7 +33,15 @@ void fake_board_save(struct contents *contents)
 {
     while (!board_image_disks_are_idle(&fake_guest.board))
         continue;
-    REQUIRE(board_image_settle(&fake_guest.board) && board_image_save(&fake_guest.board, contents));
+    REQUIRE(board_image_settle(&fake_guest.board) && board_image_save(&fake_guest.board, &devices));
+    board_to_contents(&devices, contents);
+}
+
+bool fake_board_load(const struct contents *contents, uint64_t elapsed)
+{
+    board_from_contents(&devices, contents);
+    board_announce_generation(&devices);
+    return board_image_load(&fake_guest.board, &devices, elapsed);
 }
 
 void fake_board_work(void)
@@ -45,7 +54,7 @@ void fake_board_work(void)
 
 int64_t board_command(const struct board *board, enum board_command command)
 {
-    struct board_image *image = &board->page->image;
+    struct board_image *image = (struct board_image *)board->page->image;
     const char *problem = NULL;
 
     if (command == BOARD_COMMAND_SETTLE)

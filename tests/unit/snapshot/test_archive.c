@@ -9,11 +9,10 @@
 #define MISSING 0
 #define DAMAGED UINT64_MAX
 
-#define FIRST_DATA (DIRECTORY_COPIES * SNAPSHOT_CHUNK)
+#define FIRST_DATA (ARCHIVE_COPIES * SNAPSHOT_CHUNK)
 
 #define COMMIT_OPERATIONS 6 /* for each copy of the directory: a flush, a write and a flush */
 
-static struct archive archive;
 static struct records records;
 static struct contents contents;
 static uint64_t pages_seen;
@@ -22,46 +21,31 @@ static void assert_fails_with(const char *text)
 {
     if (!strstr(job_error(), text))
         fail_msg("\"%s\" lacks \"%s\"", job_error(), text);
-    fake_job_reset();
+    job_forget_error();
 }
 
 static bool begin(const char *name, uint64_t mark)
 {
-    struct chunks *chunks =
-        archive_open(&archive, &fake_disk) ? archive_begin(&archive, name) : NULL;
-
     contents = (struct contents){
         .head = {SNAPSHOT_MAGIC, SNAPSHOT_VERSION, .shape = {.memory = mark, .vcpus = 2}},
         .clocks.tsc_hz = 1,
     };
-    records_begin_writing(&records, chunks);
-    return chunks;
-}
-
-static bool end(const char *name)
-{
-    struct snapshot_entry entry = {0};
-    bool written;
-
-    format(entry.name, sizeof(entry.name), "%s", name);
-    written = records_end(&records, &entry) && archive_commit(&archive, &entry, "");
-    chunk_io_settle(&archive.chunk_io);
-    return written;
+    return fake_archive_begin(name, &records);
 }
 
 /* The mark is both the size of its memory, and the byte that fills its pages. */
 static bool save(const char *name, uint8_t mark, unsigned groups)
 {
-    bool written = begin(name, mark) && contents_write_head(&records, &contents);
-
-    for (unsigned i = 0; written && i < groups; i++) {
+    if (!begin(name, mark))
+        return false;
+    contents_write_head(&records, &contents);
+    for (unsigned i = 0; i < groups; i++) {
         memset(records.body, mark, sizeof(records.body));
         *(struct snapshot_pages *)records.body = (struct snapshot_pages){.stored = UINT16_MAX};
-        written = records_write(&records, RECORD_PAGES, i * SNAPSHOT_CHUNK, RECORD_MAX_SIZE);
+        records_write(&records, RECORD_PAGES, i * SNAPSHOT_CHUNK, RECORD_MAX_SIZE);
     }
-    written = written && contents_write_rest(&records, &contents) && end(name);
-    chunk_io_settle(&archive.chunk_io);
-    return written;
+    contents_write_rest(&records, &contents);
+    return fake_archive_commit(name, "", &records);
 }
 
 static bool take(const struct records *from)
@@ -74,17 +58,13 @@ static bool take(const struct records *from)
 /* Returns its mark. */
 static uint64_t load(const char *name)
 {
-    bool opened = archive_open(&archive, &fake_disk);
-    const struct snapshot_entry *entry = opened ? archive_find(&archive, name) : NULL;
-    uint64_t mark = opened ? MISSING : DAMAGED;
+    const struct snapshot *snapshot = fake_archive_find(name, ARCHIVE_CHOOSE);
 
     pages_seen = 0;
-    if (entry) {
-        records_begin_reading(&records, archive_choose(&archive, entry), entry);
-        mark = contents_read(&records, &contents, take) ? contents.head.shape.memory : DAMAGED;
-    }
-    chunk_io_settle(&archive.chunk_io);
-    return mark;
+    if (!snapshot)
+        return *job_error() ? DAMAGED : MISSING;
+    return fake_archive_read(snapshot, &records, &contents, take) ? contents.head.shape.memory
+                                                                  : DAMAGED;
 }
 
 static int set_up(void **state)
@@ -111,9 +91,8 @@ TEST(space_is_shared_and_comes_back)
     assert_true(save("a", 1, 3) && save("b", 2, 3) && save("c", 3, 3));
     assert_false(save("d", 4, 7));
     assert_fails_with("is full");
-    assert_true(archive_open(&archive, &fake_disk) &&
-                archive_remove(&archive, archive_find(&archive, "B")));
-    assert_int_equal(archive_free_bytes(&archive), 8 * SNAPSHOT_CHUNK);
+    assert_non_null(fake_archive_find("B", ARCHIVE_REMOVE));
+    assert_int_equal(archive_free_bytes, 8 * SNAPSHOT_CHUNK);
 
     /* It lies on both sides of the third. */
     assert_true(save("d", 4, 7));
@@ -179,7 +158,7 @@ TEST(any_damage_is_noticed)
 TEST(one_copy_of_the_directory_is_enough)
 {
     assert_true(save("a", 1, 0));
-    for (unsigned copy = 0; copy < DIRECTORY_COPIES; copy++) {
+    for (unsigned copy = 0; copy < ARCHIVE_COPIES; copy++) {
         fake_disk.bytes[copy * SNAPSHOT_CHUNK + 100] ^= 1;
         assert_int_equal(load("a"), 1);
         fake_disk.bytes[copy * SNAPSHOT_CHUNK + 100] ^= 1;
@@ -219,10 +198,8 @@ TEST(a_disk_that_was_formatted_since_is_only_read)
     assert_true(save("a", 1, 0));
     memset(fake_disk.bytes, 0, KIB);
     assert_nothing_is_written("something else has written over");
-    assert_true(archive_open(&archive, &fake_disk));
-    assert_false(archive_remove(&archive, archive_find(&archive, "a")));
+    assert_null(fake_archive_find("a", ARCHIVE_REMOVE));
     assert_fails_with("something else has written over");
-    chunk_io_settle(&archive.chunk_io);
     assert_int_equal(load("a"), 1);
 }
 
@@ -239,9 +216,11 @@ TEST(a_disk_that_has_shrunk_is_refused)
 
 static uint64_t load_with_extra(uint32_t type, uint64_t key, const void *body, size_t size)
 {
-    assert_true(begin("a", 1) && contents_write_head(&records, &contents) &&
-                contents_write_rest(&records, &contents) &&
-                records_put(&records, type, key, body, size) && end("a"));
+    assert_true(begin("a", 1));
+    contents_write_head(&records, &contents);
+    contents_write_rest(&records, &contents);
+    records_put(&records, type, key, body, size);
+    assert_true(fake_archive_commit("a", "", &records));
     return load("a");
 }
 
@@ -266,7 +245,8 @@ TEST(a_newer_format_is_named)
 {
     assert_true(begin("a", 1));
     contents.head.version = SNAPSHOT_VERSION + 1;
-    assert_true(contents_write_head(&records, &contents) && end("a"));
+    contents_write_head(&records, &contents);
+    assert_true(fake_archive_commit("a", "", &records));
     assert_int_equal(load("a"), DAMAGED);
     assert_fails_with("has format 3, and this Ephor knows only formats 1 to 2");
 }

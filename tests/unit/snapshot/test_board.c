@@ -23,7 +23,7 @@ static void travel(uint64_t elapsed)
 {
     fake_board_save(&contents);
     fake_board_replace();
-    assert_true(board_image_load(&fake_guest.board, &contents, elapsed));
+    assert_true(fake_board_load(&contents, elapsed));
 }
 
 static struct read *submit_reads(void)
@@ -152,7 +152,7 @@ TEST(a_feature_that_is_gone_is_refused)
     fake_board_save(&contents);
     contents.devices[0].accepted |= VIRTIO_BLK_F_RO;
     fake_board_replace();
-    assert_false(board_image_load(&fake_guest.board, &contents, 0));
+    assert_false(fake_board_load(&contents, 0));
     assert_string_equal(job_error(), "virtio device 00:02.0 lacks a feature that its driver uses");
 }
 

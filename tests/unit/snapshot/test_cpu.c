@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "guest-loader/partition/features.h"
-#include "guest-loader/snapshot/portable.h"
 #include "lib/x86_bits.h"
+#include "sandbox/snapshot/portable.h"
 #include "tests/unit/unit.h"
 
 #define POPCNT     (1U << 23)

@@ -32,7 +32,7 @@ static uint64_t bytes_copied;
 
 static union {
     struct board_page page;
-    uint8_t room[sizeof(struct board_page) + PCI_SLOTS * sizeof(struct snapshot_virtio)];
+    uint8_t room[sizeof(struct board_page) + BOARD_IMAGE_SIZE(PCI_SLOTS)];
 } shared;
 
 void fake_guest_add(const struct device_type *type, void *device, size_t size,

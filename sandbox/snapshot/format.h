@@ -1,21 +1,16 @@
 /*
- * The layout of a snapshot, which docs/snapshots.md describes. Numbers are little-endian, and
- * reserved fields are zero. Nothing here is the layout of a device model: those are copied field by
- * field, so that they can change while old snapshots stay readable.
+ * The layout of a snapshot, which docs/snapshots.md describes: a stream of records, which is stored
+ * in chunks without regard to their ends. Numbers are little-endian, and reserved fields are zero.
+ * Nothing here is the layout of a device model: those are copied field by field, so that they can
+ * change while old snapshots stay readable.
  */
 #pragma once
 
 #include "board/saved.h"
-#include "ephor/state.h"
-#include "ephor/store.h"
-#include "lib/base.h"
+#include "sandbox/api/snapshot.h"
 
-#define SNAPSHOT_VERSION   2                     /* that is written; all from 1 on are read */
-#define SNAPSHOT_MAGIC     0x706e53726f687045ULL /* "EphorSnp" */
-#define SNAPSHOT_NAME_SIZE 32
-
-/* A snapshot is a stream of records, which is stored in chunks without regard to their ends. */
-#define SNAPSHOT_CHUNK (64 * KIB)
+#define SNAPSHOT_VERSION 2                     /* that is written; all from 1 on are read */
+#define SNAPSHOT_MAGIC   0x706e53726f687045ULL /* "EphorSnp" */
 
 /* A record's body is padded with zeros to a multiple of this. */
 #define RECORD_ALIGNMENT 32
@@ -106,9 +101,6 @@ struct snapshot_pages {
     uint8_t reserved[26];
 };
 
-#define SNAPSHOT_SECTOR  512
-#define SNAPSHOT_SECTORS (SNAPSHOT_CHUNK / SNAPSHOT_SECTOR)
-
 /*
  * The sectors of one chunk of the disk follow, in their order, but for those that the guest has not
  * written. Only the disk's last chunk can be short. Format 1 leaves no sector out, so there the
@@ -122,40 +114,6 @@ struct snapshot_blocks {
 
 #define RECORD_MAX_SIZE (RECORD_ALIGNMENT + SNAPSHOT_CHUNK)
 
-/*
- * The disk for snapshots starts with two chunks that each hold the directory. The rest is clusters,
- * and a snapshot's chunks fill those that it owns in ascending order.
- */
-#define DIRECTORY_MAGIC    0x726944726f687045ULL /* "EphorDir" */
-#define DIRECTORY_VERSION  2                     /* that is written; all from 1 on are read */
-#define DIRECTORY_COPIES   2
-#define DIRECTORY_ENTRIES  64
-#define DIRECTORY_CLUSTERS 32768
-
-/* What is known of a snapshot without reading it. */
-struct snapshot_entry {
-    char name[SNAPSHOT_NAME_SIZE]; /* empty if the entry is free */
-    uint64_t chunks;
-    uint64_t checksum; /* of its last record */
-    uint64_t time;     /* nanoseconds since 1970 */
-    uint64_t memory;
-};
-
-struct snapshot_directory {
-    uint64_t magic;
-    uint32_t version;
-    uint32_t cluster_count;
-    uint64_t cluster_chunks;
-    uint64_t generation; /* the copy with the higher one holds */
-    uint64_t checksum;   /* XXH64 of all this with zero here, seeded with 0 */
-    uint64_t reserved[3];
-    struct snapshot_entry entries[DIRECTORY_ENTRIES];
-    uint8_t owners[DIRECTORY_CLUSTERS]; /* 1 more than the index of an entry, or 0 */
-
-    /* Format 1 ends here. For each entry, the partition that waits to go on from it, or "". */
-    char suspended[DIRECTORY_ENTRIES][SNAPSHOT_NAME_SIZE];
-};
-
 _Static_assert(sizeof(struct record) == RECORD_ALIGNMENT, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_head) == 40, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_clocks) == 56, "the format is fixed");
@@ -163,4 +121,3 @@ _Static_assert(sizeof(struct ephor_store_request) == 656, "the format is fixed")
 _Static_assert(sizeof(struct snapshot_disk) == 24, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_pages) == RECORD_ALIGNMENT, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_blocks) == RECORD_ALIGNMENT, "the format is fixed");
-_Static_assert(sizeof(struct snapshot_directory) == 38976, "the format is fixed");

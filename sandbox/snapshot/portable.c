@@ -1,5 +1,5 @@
 /* The differences between machines in what a vCPU's state may be. */
-#include "guest-loader/snapshot/portable.h"
+#include "sandbox/snapshot/portable.h"
 
 #include "lib/kvm_bits.h"
 #include "lib/segment_bits.h"

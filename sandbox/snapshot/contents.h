@@ -1,12 +1,11 @@
-/* What a snapshot holds, and how that is spread over its records. For a job. */
+/* What a snapshot holds, and how that is spread over its records. */
 #pragma once
 
 #include "ephor/control.h"
-#include "guest-loader/snapshot/records.h"
+#include "sandbox/snapshot/records.h"
 
 #define SNAPSHOT_MAX_DISKS   8
 #define SNAPSHOT_MAX_DEVICES 30
-#define SNAPSHOT_MAX_STORE   (EPHOR_STORE_MAX_NODES + EPHOR_STORE_MAX_WATCHES)
 
 /* All but pages and blocks, which are too many to hold. */
 struct contents {
@@ -26,12 +25,12 @@ struct contents {
 };
 
 /* The head comes first, then any pages and blocks, and then the rest. */
-MUST_CHECK bool contents_write_head(struct records *records, const struct contents *contents);
-MUST_CHECK bool contents_write_rest(struct records *records, const struct contents *contents);
+void contents_write_head(struct records *records, const struct contents *contents);
+void contents_write_rest(struct records *records, const struct contents *contents);
 
 /*
  * Reads a snapshot to its end, and checks that it is whole and well formed. It passes each record
- * of pages or blocks to `take`, whose size then agrees with its body; that may fail the job.
+ * of pages or blocks to `take`, whose size then agrees with its body; that may set a problem.
  */
 MUST_CHECK bool contents_read(struct records *records, struct contents *contents,
                               bool (*take)(const struct records *records));

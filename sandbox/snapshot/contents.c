@@ -1,9 +1,9 @@
 /* Writes and reads the records of a snapshot. What is read may hold anything. */
-#include "guest-loader/snapshot/contents.h"
+#include "sandbox/snapshot/contents.h"
 
 #include "ephor/hypercall.h"
-#include "guest-loader/snapshot/job.h"
 #include "lib/string.h"
+#include "sandbox/snapshot/problem.h"
 
 #define ONE(type, member)                                                                          \
     {                                                                                              \
@@ -41,28 +41,25 @@ static uint32_t count_of(const struct contents *contents, const struct part *par
                               : 1;
 }
 
-bool contents_write_head(struct records *records, const struct contents *contents)
+void contents_write_head(struct records *records, const struct contents *contents)
 {
-    return records_put(records, RECORD_HEAD, 0, &contents->head, sizeof(contents->head));
+    records_put(records, RECORD_HEAD, 0, &contents->head, sizeof(contents->head));
 }
 
-bool contents_write_rest(struct records *records, const struct contents *contents)
+void contents_write_rest(struct records *records, const struct contents *contents)
 {
     for (const struct part *part = parts; part < parts + ARRAY_SIZE(parts); part++) {
         const char *first = (const char *)contents + part->offset;
 
-        for (uint32_t i = 0; i < count_of(contents, part); i++) {
-            if (!records_put(records, part->type, i, first + i * part->size, part->size))
-                return false;
-        }
+        for (uint32_t i = 0; i < count_of(contents, part); i++)
+            records_put(records, part->type, i, first + i * part->size, part->size);
     }
-    return true;
 }
 
 static bool malformed(const struct records *records)
 {
-    return job_fail("the snapshot is damaged: a record of type %u is malformed",
-                    records->record.type);
+    return problem_set("the snapshot is damaged: a record of type %u is malformed",
+                       records->record.type);
 }
 
 static bool read_head(struct records *records, struct snapshot_head *head)
@@ -73,10 +70,10 @@ static bool read_head(struct records *records, struct snapshot_head *head)
     if (records->record.type != RECORD_HEAD ||
         records->record.size < offsetof(struct snapshot_head, machine_vendor) ||
         head->magic != SNAPSHOT_MAGIC)
-        return job_fail("the snapshot is damaged: it does not begin as one");
+        return problem_set("the snapshot is damaged: it does not begin as one");
     if (head->version < 1 || head->version > SNAPSHOT_VERSION)
-        return job_fail("the snapshot has format %u, and this Ephor knows only formats 1 to %u",
-                        head->version, SNAPSHOT_VERSION);
+        return problem_set("the snapshot has format %u, and this Ephor knows only formats 1 to %u",
+                           head->version, SNAPSHOT_VERSION);
     return (records->record.size == sizeof(*head) && head->guest_vendor <= EPHOR_VMMCALL &&
             head->shape.vcpus >= 1 && head->shape.vcpus <= EPHOR_MAX_VCPUS &&
             head->shape.disks <= SNAPSHOT_MAX_DISKS) ||
@@ -136,20 +133,20 @@ static bool read_part(const struct records *records, struct contents *contents,
         return true;
     }
     return (record->type & RECORD_OPTIONAL) ||
-           job_fail("the snapshot has a record of type %u, which this Ephor does not know",
-                    record->type);
+           problem_set("the snapshot has a record of type %u, which this Ephor does not know",
+                       record->type);
 }
 
 static bool is_complete(const struct contents *contents, const uint32_t seen[ARRAY_SIZE(parts)])
 {
     for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
         if (seen[i] != count_of(contents, &parts[i]))
-            return job_fail("the snapshot is damaged: it has %u records of type %u", seen[i],
-                            parts[i].type);
+            return problem_set("the snapshot is damaged: it has %u records of type %u", seen[i],
+                               parts[i].type);
     }
     return (contents->clocks.tsc_hz && contents->clocks.partition.nanoseconds <= EPHOR_MAX_UPTIME &&
             contents->clocks.pm_timer <= EPHOR_MAX_UPTIME) ||
-           job_fail("the snapshot is damaged: its clocks are impossible");
+           problem_set("the snapshot is damaged: its clocks are impossible");
 }
 
 bool contents_read(struct records *records, struct contents *contents,

@@ -1,0 +1,95 @@
+/*
+ * The snapshot sandbox. It writes one partition into one snapshot, or reads one snapshot for one
+ * partition, and alone knows the format. Each save and each restore has a fresh one.
+ *
+ * The loader makes the requests in the order below. Between them it holds the partition, moves its
+ * board's image and its home, and finds memory. A call that fails ends the sandbox.
+ */
+#pragma once
+
+#include "board/board.h"
+#include "config/config.h"
+#include "ephor/state.h"
+#include "ephor/store.h"
+#include "sandbox/api/archive.h"
+
+#define SNAPSHOT_SECTOR    512
+#define SNAPSHOT_SECTORS   (SNAPSHOT_CHUNK / SNAPSHOT_SECTOR)
+#define SNAPSHOT_MAX_STORE (EPHOR_STORE_MAX_NODES + EPHOR_STORE_MAX_WATCHES)
+
+#define SNAPSHOT_MISFIT "the snapshot is damaged: it has blocks that do not fit its volatile disks"
+
+enum snapshot_request {
+    /* A save. Control calls read the frozen partition. */
+    SNAPSHOT_GATHER, /* reads its vCPUs and PC, while the main loop stands still */
+    SNAPSHOT_WRITE,
+    /* A restore. Only in the last are there control calls, which build a new partition. */
+    SNAPSHOT_CHECK,       /* reads the snapshot through, and judges it */
+    SNAPSHOT_CHECK_DISKS, /* of the partition, which stands still */
+    SNAPSHOT_LOAD,        /* reads the snapshot again, and leaves the new partition paused */
+};
+
+enum snapshot_call {
+    /* (buffer). The snapshot's next chunk. Each request begins at the first. */
+    SNAPSHOT_CALL_READ = SANDBOX_FIRST_OWN_CALL,
+    SNAPSHOT_CALL_WRITE,
+    /* (guest-physical address). MEMORY_SCAN, once for each group of pages; it shows progress. */
+    SNAPSHOT_CALL_SCAN,
+    /* (disk). Flushes one of the partition's disks, and fills in `geometry`. */
+    SNAPSHOT_CALL_OPEN_DISK,
+    /* (disk, chunk). Fills in `disk_chunk`, and in a save of a volatile disk also `written`. */
+    SNAPSHOT_CALL_READ_DISK,
+    /* (disk, chunk). Has `written` counted for a volatile disk, and in SNAPSHOT_LOAD stored. */
+    SNAPSHOT_CALL_PUT_SECTORS,
+};
+
+/* The moment at which a partition was stopped. */
+struct snapshot_moment {
+    struct ephor_clock clock;
+    uint64_t machine_wall; /* by the machine's clock, in nanoseconds since 1970 */
+};
+
+struct snapshot_devices {
+    uint64_t generation_address; /* or 0 */
+    uint32_t slot_count;
+    uint64_t image[BOARD_IMAGE_SIZE(BOARD_MAX_DEVICES) / sizeof(uint64_t)];
+};
+
+/* A home in the store, as the requests that make it again. In a save, "" is the home itself. */
+struct snapshot_home {
+    uint32_t fired_watches;
+    uint32_t count;
+    struct ephor_store_request requests[SNAPSHOT_MAX_STORE];
+};
+
+/* What a guest has written to one chunk of a volatile disk. */
+struct snapshot_sectors {
+    uint8_t present[SNAPSHOT_SECTORS / 8]; /* a bit for each sector, and so a byte for each page */
+    uint8_t data[SNAPSHOT_SECTORS][SNAPSHOT_SECTOR];
+};
+
+struct snapshot_exchange {
+    /* From the loader. */
+    struct config_partition config; /* its pointers lead nowhere */
+    struct ephor_cpuid offered;     /* by this machine */
+    uint64_t tsc_hz;
+    bool is_amd;
+    uint64_t elapsed; /* in a save: nanoseconds from `moment` until the board was saved */
+    struct disk_geometry geometry;
+    uint8_t disk_chunk[SNAPSHOT_CHUNK] ALIGNED(8);
+
+    /* From the loader in a save, and from the sandbox in a restore. */
+    struct snapshot_moment moment;
+    struct snapshot_devices devices;
+    struct snapshot_home home;
+    struct snapshot_sectors written;
+
+    /* The other way round. */
+    uint64_t chunks;
+    uint64_t checksum;
+
+    /* From the sandbox. */
+    char problem[SNAPSHOT_PROBLEM_SIZE]; /* empty unless the request has failed */
+    uint32_t problem_disk; /* 1 more than the index of the disk whose name goes before it, or 0 */
+    uint64_t other_tsc_hz; /* of the machine that saved it; 0 if this one's is the same */
+};

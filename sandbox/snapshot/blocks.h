@@ -1,0 +1,22 @@
+/*
+ * A partition's disks in a snapshot: a digest of each, and what was written to the volatile ones.
+ * A function that returns false has set the problem.
+ */
+#pragma once
+
+#include "sandbox/snapshot/contents.h"
+
+/* Writes the records of blocks, and fills in `contents->disks`. */
+void blocks_save(struct snapshot_exchange *exchange, struct records *records,
+                 struct contents *contents);
+
+/* Passes the sectors of a record to the loader, unless they do not fit their disk. */
+void blocks_load(struct snapshot_exchange *exchange, const struct records *records,
+                 uint32_t version);
+
+/* Checks that each disk is as it was, under what is volatile. */
+MUST_CHECK bool blocks_check_disks(struct snapshot_exchange *exchange,
+                                   const struct contents *contents);
+
+/* Whether every record so far has fitted. A disk that has changed explains better why not. */
+MUST_CHECK bool blocks_have_fitted(void);

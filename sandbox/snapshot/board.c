@@ -1,0 +1,40 @@
+/* Takes a board's image apart into records, and puts it together again. */
+#include "sandbox/snapshot/board.h"
+
+#include "lib/string.h"
+
+_Static_assert(BOARD_MAX_DEVICES <= SNAPSHOT_MAX_DEVICES, "a snapshot has room for the board");
+
+void board_to_contents(const struct snapshot_devices *devices, struct contents *contents)
+{
+    const struct board_image *image = (const void *)devices->image;
+
+    contents->clocks.rtc_wall = image->rtc_wall;
+    contents->clocks.pm_timer = image->pm_timer;
+    contents->board = image->board;
+    contents->acpi_count = devices->generation_address ? 1 : 0;
+    contents->acpi[0] = image->acpi;
+    contents->acpi[0].generation_address = devices->generation_address;
+    contents->device_count = devices->slot_count;
+    memcpy(contents->devices, image->functions, devices->slot_count * sizeof(image->functions[0]));
+}
+
+void board_from_contents(struct snapshot_devices *devices, const struct contents *contents)
+{
+    struct board_image *image = (void *)devices->image;
+
+    image->rtc_wall = contents->clocks.rtc_wall;
+    image->pm_timer = contents->clocks.pm_timer;
+    image->board = contents->board;
+    image->acpi = contents->acpi_count ? contents->acpi[0] : (struct snapshot_acpi){0};
+    devices->generation_address = image->acpi.generation_address;
+    devices->slot_count = contents->device_count;
+    memcpy(image->functions, contents->devices,
+           min_u64(contents->device_count, BOARD_MAX_DEVICES) * sizeof(image->functions[0]));
+}
+
+void board_announce_generation(struct snapshot_devices *devices)
+{
+    if (devices->generation_address)
+        ((struct board_image *)devices->image)->acpi.gpe_status |= PM_GPE_GENERATION;
+}

@@ -1,0 +1,10 @@
+/* The two readings of a snapshot. A function that returns false has set the problem. */
+#pragma once
+
+#include "sandbox/snapshot/contents.h"
+
+/* SNAPSHOT_CHECK and SNAPSHOT_LOAD. Both put into the exchange what the loader has to load. */
+bool load_check(struct snapshot_exchange *exchange, struct contents *contents,
+                struct records *records);
+bool load_partition(struct snapshot_exchange *exchange, struct contents *contents,
+                    struct records *records);

@@ -1,0 +1,28 @@
+/* The requests of the snapshot sandbox (sandbox/api/snapshot.h). */
+#include "sandbox/runtime/program.h"
+#include "sandbox/snapshot/blocks.h"
+#include "sandbox/snapshot/load.h"
+#include "sandbox/snapshot/problem.h"
+#include "sandbox/snapshot/save.h"
+
+static struct contents contents;
+static struct records records;
+
+uint32_t program_serve(unsigned request, void *data)
+{
+    struct snapshot_exchange *exchange = data;
+
+    problem_begin(exchange->problem);
+    switch (request) {
+    case SNAPSHOT_GATHER:
+        return save_gather(exchange, &contents);
+    case SNAPSHOT_WRITE:
+        return save_write(exchange, &contents, &records);
+    case SNAPSHOT_CHECK:
+        return load_check(exchange, &contents, &records);
+    case SNAPSHOT_CHECK_DISKS:
+        return blocks_check_disks(exchange, &contents) && blocks_have_fitted();
+    default:
+        return load_partition(exchange, &contents, &records);
+    }
+}

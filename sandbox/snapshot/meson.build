@@ -1,0 +1,11 @@
+# Tests also build these lists for the host.
+problem_source = files('problem.c')
+snapshot_format_sources = checksum_sources + problem_source + files('contents.c', 'records.c')
+snapshot_board_source = files('board.c')
+portable_sources = files('portable.c')
+
+sandbox_programs += {'snapshot': [
+  files('blocks.c', 'home.c', 'load.c', 'main.c', 'pages.c', 'save.c', 'suitability.c'),
+  config_core_sources, files('../../guest-loader/partition/features.c'),
+  snapshot_format_sources, snapshot_board_source, portable_sources, ram_source, units_source,
+]}

@@ -1,0 +1,121 @@
+/* Copies RAM to and from records. The hypervisor tells which pages are worth copying. */
+#include "sandbox/snapshot/pages.h"
+
+#include "lib/control.h"
+#include "sandbox/runtime/program.h"
+#include "sandbox/snapshot/problem.h"
+
+#define GROUP_SIZE (SNAPSHOT_GROUP_PAGES * PAGE_SIZE)
+
+_Static_assert(SNAPSHOT_GROUP_PAGES == EPHOR_SCAN_PAGES && GROUP_SIZE <= EPHOR_MAX_COPY,
+               "a group is one scan and one copy");
+
+struct run {
+    uint64_t offset; /* within the group */
+    uint64_t size;
+};
+
+/* Takes the first neighbouring pages out of a set that is not empty. */
+static struct run take_run(unsigned *pages)
+{
+    unsigned first = (unsigned)__builtin_ctz(*pages);
+    unsigned count = (unsigned)__builtin_ctz(~(*pages >> first));
+
+    *pages &= ~0U << (first + count);
+    return (struct run){first * PAGE_SIZE, count * PAGE_SIZE};
+}
+
+/* Between a group's pages and those that follow `head`. Returns the size of both, or 0. */
+static size_t copy(bool to_guest, uint64_t group, const struct snapshot_pages *head)
+{
+    size_t size = sizeof(*head);
+
+    for (unsigned left = head->stored; left;) {
+        struct run run = take_run(&left);
+        uint8_t *data = (uint8_t *)head + size;
+
+        if ((to_guest ? control_memory_write(SANDBOX_GUEST, group + run.offset, data, run.size)
+                      : control_memory_read(SANDBOX_GUEST, group + run.offset, data, run.size)) < 0)
+            return 0;
+        size += run.size;
+    }
+    return size;
+}
+
+static bool save_group(struct records *records, uint64_t group)
+{
+    int64_t found = program_call(SNAPSHOT_CALL_SCAN, group, 0, 0);
+    struct snapshot_pages *head = (void *)records->body;
+    size_t size;
+
+    if (found == 0)
+        return true;
+    *head = (struct snapshot_pages){
+        .stored = (uint16_t)found,
+        .released = (uint16_t)(found >> EPHOR_SCAN_PAGES),
+    };
+    size = copy(false, group, head);
+    if (!size)
+        return problem_set("cannot read its memory at 0x%lx", group);
+    records_write(records, RECORD_PAGES, group, size);
+    return true;
+}
+
+bool pages_save(const struct ram *ram, struct records *records)
+{
+    for (const struct ram_bank *bank = ram->banks; bank < ram->banks + RAM_BANKS; bank++) {
+        for (uint64_t group = align_down(bank->address, GROUP_SIZE);
+             bank->size && group < bank->address + bank->size; group += GROUP_SIZE) {
+            if (!save_group(records, group))
+                return false;
+        }
+    }
+    return true;
+}
+
+static bool clear(uint64_t group, unsigned pages)
+{
+    static const uint8_t zeros[PAGE_SIZE];
+
+    for (; pages; pages &= pages - 1) {
+        uint64_t address = group + __builtin_ctz(pages) * PAGE_SIZE;
+
+        if (control_memory_write(SANDBOX_GUEST, address, zeros, PAGE_SIZE) < 0)
+            return false;
+    }
+    return true;
+}
+
+/* With no vCPU running, it settles at once. A page that cannot be taken does no harm. */
+static bool change_balloon(bool release, uint64_t group, unsigned pages)
+{
+    if (!pages)
+        return true;
+    while (pages) {
+        struct run run = take_run(&pages);
+        uint64_t address = group + run.offset;
+
+        if ((release ? control_memory_release(SANDBOX_GUEST, address, run.size)
+                     : control_memory_restore(SANDBOX_GUEST, address, run.size, 0)) < 0)
+            continue;
+    }
+    return control_memory_settle(SANDBOX_GUEST) == 0 || problem_set("its balloon does not settle");
+}
+
+bool pages_load(bool has_balloon, const struct records *records)
+{
+    static uint64_t released_end; /* no group from here on has pages in the balloon yet */
+    const struct snapshot_pages *head = (const void *)records->body;
+    uint64_t group = records->record.key;
+
+    /* An earlier record may have put these into the balloon. */
+    if (group < released_end && !change_balloon(false, group, head->stored | head->zeroed))
+        return false;
+    if (!clear(group, head->zeroed) || !copy(true, group, head))
+        return problem_set("the snapshot is damaged: it has pages at 0x%lx, which is not RAM",
+                           group);
+    if (!has_balloon || !head->released)
+        return true;
+    released_end = max_u64(released_end, group + GROUP_SIZE);
+    return change_balloon(true, group, head->released);
+}

@@ -1,0 +1,77 @@
+/* Gathers a frozen partition's memory and state, and writes them as records. */
+#include "sandbox/snapshot/save.h"
+
+#include "lib/control.h"
+#include "sandbox/runtime/program.h"
+#include "sandbox/snapshot/blocks.h"
+#include "sandbox/snapshot/board.h"
+#include "sandbox/snapshot/home.h"
+#include "sandbox/snapshot/pages.h"
+#include "sandbox/snapshot/portable.h"
+#include "sandbox/snapshot/problem.h"
+
+struct snapshot_shape save_shape(const struct config_partition *config)
+{
+    return (struct snapshot_shape){
+        .memory = config->memory,
+        .vcpus = config->vcpus,
+        .flags = (config->paravirt ? SNAPSHOT_PARAVIRT : 0) |
+                 (config->test_device ? SNAPSHOT_TEST_DEVICE : 0) |
+                 (config->seabios ? SNAPSHOT_FIRMWARE : 0) |
+                 (config_partition_has(config, config->entropy) ? SNAPSHOT_ENTROPY : 0) |
+                 (config_partition_has(config, config->balloon) ? SNAPSHOT_BALLOON : 0),
+        .disks = config->disk_count,
+        .nets = config->net_count,
+    };
+}
+
+bool save_gather(const struct snapshot_exchange *exchange, struct contents *contents)
+{
+    int64_t guest_vendor = control_cpuid_get(SANDBOX_GUEST, &contents->cpuid);
+
+    for (unsigned vcpu = 0; vcpu < exchange->config.vcpus; vcpu++) {
+        portable_list_msrs(&contents->vcpus[vcpu]);
+        if (control_vcpu_get(SANDBOX_GUEST, vcpu, &contents->vcpus[vcpu]) < 0)
+            return problem_set("its vCPU %u does not stop", vcpu);
+    }
+    contents->head = (struct snapshot_head){
+        .magic = SNAPSHOT_MAGIC,
+        .version = SNAPSHOT_VERSION,
+        .machine_vendor = exchange->is_amd ? EPHOR_VMMCALL : EPHOR_VMCALL,
+        .guest_vendor = (uint16_t)guest_vendor,
+        .shape = save_shape(&exchange->config),
+    };
+    return (guest_vendor >= 0 && control_pc_get(SANDBOX_GUEST, &contents->pc) == 0) ||
+           problem_set("it has just ended");
+}
+
+/* What the loader has gathered. */
+static void take_from_loader(const struct snapshot_exchange *exchange, struct contents *contents)
+{
+    contents->clocks.partition = exchange->moment.clock;
+    contents->clocks.tsc_hz = exchange->tsc_hz;
+    contents->clocks.machine_wall = exchange->moment.machine_wall;
+    board_to_contents(&exchange->devices, contents);
+    /* The RTC has run on since the other clocks were read. */
+    if (contents->clocks.rtc_wall)
+        contents->clocks.rtc_wall -= exchange->elapsed;
+    home_to_contents(&exchange->home, contents);
+}
+
+bool save_write(struct snapshot_exchange *exchange, struct contents *contents,
+                struct records *records)
+{
+    const struct config_partition *config = &exchange->config;
+    struct ram ram = ram_lay_out(config->memory, config->seabios, config->test_device);
+
+    take_from_loader(exchange, contents);
+    records_begin_writing(records);
+    contents_write_head(records, contents);
+    blocks_save(exchange, records, contents);
+    if (!pages_save(&ram, records))
+        return false;
+    contents_write_rest(records, contents);
+    records_end(records);
+    exchange->checksum = records->checksum;
+    return true;
+}

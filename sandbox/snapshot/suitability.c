@@ -1,0 +1,59 @@
+/* Compares a snapshot with a partition's definition, and with this machine's CPU. */
+#include "sandbox/snapshot/suitability.h"
+
+#include "guest-loader/partition/features.h"
+#include "lib/units.h"
+#include "sandbox/snapshot/problem.h"
+#include "sandbox/snapshot/save.h"
+
+/* Two measurements of one TSC's rate differ by less than one part in this many. */
+#define SAME_RATE 200
+
+static bool is_same_count(const char *what, uint32_t now, uint32_t then)
+{
+    return now == then || problem_set("it has %u %s, and the snapshot %u", now, what, then);
+}
+
+static bool check_shape(const struct config_partition *config, const struct snapshot_shape *then)
+{
+    static const char *const keys[] = {"paravirt", "test-device", "firmware", "entropy", "balloon"};
+    struct snapshot_shape now = save_shape(config);
+
+    if (now.memory != then->memory)
+        return problem_set("it has %s of memory, and the snapshot %s", units_size(now.memory).text,
+                           units_size(then->memory).text);
+    if (!is_same_count("vCPUs", now.vcpus, then->vcpus) ||
+        !is_same_count("disks", now.disks, then->disks) ||
+        !is_same_count("network cards", now.nets, then->nets))
+        return false;
+    for (unsigned bit = 0; bit < ARRAY_SIZE(keys); bit++) {
+        if ((now.flags ^ then->flags) & BIT(bit))
+            return problem_set("its \"%s\" is not as in the snapshot", keys[bit]);
+    }
+    return now.flags == then->flags ||
+           problem_set("the snapshot has a device unknown to this Ephor");
+}
+
+bool suitability_has_other_rate(const struct snapshot_clocks *clocks, uint64_t tsc_hz)
+{
+    return max_u64(clocks->tsc_hz, tsc_hz) - min_u64(clocks->tsc_hz, tsc_hz) > tsc_hz / SAME_RATE;
+}
+
+static bool check_cpu(const struct snapshot_exchange *exchange, const struct contents *contents)
+{
+    struct config_error error;
+
+    if (!features_check(&contents->cpuid, &exchange->offered, &error))
+        return problem_set("%s", error.text);
+    if (features_promise_tsc_rate(&contents->cpuid) &&
+        suitability_has_other_rate(&contents->clocks, exchange->tsc_hz))
+        return problem_set(
+            "it was promised a TSC of %lu kHz for good, and this machine's has %lu kHz",
+            contents->clocks.tsc_hz / 1000, exchange->tsc_hz / 1000);
+    return true;
+}
+
+bool suitability_check(const struct snapshot_exchange *exchange, const struct contents *contents)
+{
+    return check_shape(&exchange->config, &contents->head.shape) && check_cpu(exchange, contents);
+}
