@@ -24,6 +24,13 @@
  */
 #define LOOK_MS 250
 
+#define SEEN_BITS 65536
+
+/* The hashes of the names and MAC addresses in ephor.conf so far. */
+struct seen {
+    uint8_t bits[SEEN_BITS / 8];
+};
+
 static uint64_t next_look;
 static enum system_request request;
 static enum config_on_idle on_idle;
@@ -44,6 +51,25 @@ static void skip_partition(const char *name, const char *reason)
     verdict_fail();
 }
 
+static bool see_again(struct seen *seen, const char *word)
+{
+    uint64_t bit = text_hash_word(word) % SEEN_BITS;
+    bool again = seen->bits[bit / 8] & BIT(bit % 8);
+
+    seen->bits[bit / 8] |= (uint8_t)BIT(bit % 8);
+    return again;
+}
+
+/* Spares most of a thousand partitions the comparison with every other. */
+static bool may_collide(const struct config_partition *config, struct seen *seen)
+{
+    bool again = see_again(seen, config->name);
+
+    for (unsigned i = 0; i < config->net_count; i++)
+        again |= see_again(seen, config_mac_text(config->nets[i].mac).text);
+    return again || config->pci_count || config->ports_count || config->irq_count;
+}
+
 /*
  * The sandbox has marked those that fail this as broken, unless it has been taken over. Disks and
  * CPUs need no check here, since each start makes one.
@@ -56,10 +82,10 @@ static bool keeps_to_its_own(const struct config_partition *config, struct confi
         if (!config_partition_check_claims(config, &other->config, error))
             return false;
     }
-    return system_admits(config, error);
+    return true;
 }
 
-static void add_partition(const struct config_partition *config)
+static void add_partition(const struct config_partition *config, struct seen *seen)
 {
     struct partition *partition;
     struct config_error error;
@@ -68,7 +94,8 @@ static void add_partition(const struct config_partition *config)
         skip_partition(config->name, "its section of " MEDIUM_CONFIG " has a mistake");
         return;
     }
-    if (!keeps_to_its_own(config, &error)) {
+    if ((may_collide(config, seen) && !keeps_to_its_own(config, &error)) ||
+        !system_admits(config, &error)) {
         skip_partition(config->name, error.text);
         return;
     }
@@ -106,6 +133,7 @@ static void tell_of_failure(const struct config_error *error)
 static struct partition *apply(const struct config *config)
 {
     struct config_partition partition;
+    struct seen seen = {0};
     struct config_error error;
 
     on_idle = config->on_idle;
@@ -120,7 +148,7 @@ static struct partition *apply(const struct config *config)
             tell_of_failure(&error);
             break;
         }
-        add_partition(&partition);
+        add_partition(&partition, &seen);
         wait_keep_up();
     }
     return config->console ? partition_named(config->console) : NULL;

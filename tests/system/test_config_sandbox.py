@@ -1,9 +1,8 @@
-"""
-An ephor.conf that has taken over the sandbox which reads it, through
-tests/planted/config_backdoor.c. The loader still keeps the partitions apart.
-"""
+"""The sandbox that reads ephor.conf: at its limits, and after a file has taken it over."""
 
-from harness import await_shell, boot_image, guest, make_image, small_partition
+import pytest
+
+from harness import MIB, QEMU, await_shell, boot_image, guest, make_image, small_partition
 from harness.media import plant, write_boot_file
 
 FAILED = "the configuration reader failed: "
@@ -11,6 +10,7 @@ REFUSED = FAILED + "its result is not within the limits"
 
 
 def test_the_loader_repeats_the_checks_between_partitions(machine, tmp_path):
+    """tests/planted/config_backdoor.c passes every partition as sound."""
     def section(name, **keys):
         return small_partition(name, "tiny", autostart="no", **keys)
 
@@ -35,3 +35,15 @@ def test_the_loader_repeats_the_checks_between_partitions(machine, tmp_path):
         assert FAILED + "exception 14 at 0x" in console.shell("create reader kernel=tiny")
         assert "created" in console.shell("create honest kernel=tiny memory=4M autostart=no")
         assert "later" not in console.shell("list")
+
+
+@pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)
+@pytest.mark.slow
+def test_the_largest_file_is_read(machine, tmp_path):
+    text = "".join(small_partition(f"p{number}", "tiny", "x" * 1000, autostart="no", net="lan")
+                   for number in range(1000))
+    image = make_image(tmp_path, text.ljust(8 * MIB, "#"), {"tiny": guest("tiny")})
+    with boot_image(machine, image, medium="disk", cpus=1, memory="256M") as console:
+        await_shell(console)
+        assert "stopped" in console.shell("list p999")
+        assert "at most 1000 partitions" in console.shell("create more kernel=tiny")
