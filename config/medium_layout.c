@@ -1,5 +1,6 @@
-/* What only the writers of a boot medium and ephor.efi need of medium.h. The loader omits this. */
-#include "config/medium.h"
+/* Where images lie on a boot medium, and when its disks are read into memory. */
+#include "config/medium_layout.h"
+
 #include "config/scan.h"
 #include "lib/ascii_class.h"
 #include "lib/format.h"

@@ -5,7 +5,8 @@
  */
 #include "efi/disks.h"
 
-#include "config/medium.h"
+#include "config/medium_layout.h"
+#include "formats/gpt_layout.h"
 #include "lib/gpt_bits.h"
 #include "lib/string.h"
 

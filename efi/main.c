@@ -1,6 +1,6 @@
 /* ephor.efi: does GRUB's job straight from the firmware, so that the hypervisor has one entry. */
 #include "config/lookup.h"
-#include "config/medium.h"
+#include "config/medium_layout.h"
 #include "config/parser.h"
 #include "config/text.h"
 #include "efi/disks.h"

@@ -1,7 +1,7 @@
 /* Picks the boot options out of whatever text the firmware or a file gives. */
 #include "efi/options.h"
 
-#include "config/medium.h"
+#include "config/medium_layout.h"
 #include "config/scan.h"
 #include "lib/format.h"
 #include "lib/string.h"

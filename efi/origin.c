@@ -1,7 +1,7 @@
 /* Reads the device path of ephor.efi's partition (UEFI 2.10, chapter 10). */
 #include "efi/origin.h"
 
-#include "config/medium.h"
+#include "config/medium_layout.h"
 #include "drivers/usb/xhci_bits.h"
 #include "efi/volume.h"
 #include "formats/gpt.h"

@@ -1,7 +1,7 @@
 /* Files on the volume that ephor.efi came from. */
 #include "efi/volume.h"
 
-#include "config/medium.h"
+#include "config/medium_layout.h"
 #include "efi/path.h"
 #include "lib/ascii_class.h"
 #include "lib/string.h"

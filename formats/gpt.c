@@ -12,6 +12,8 @@
 
 #define REPLACEMENT 0xfffdU
 
+_Static_assert(GPT_MAX_PARTITIONS * sizeof(struct gpt_entry) == GPT_MAX_ARRAY, "so many fit");
+
 struct PACKED mbr {
     uint8_t code[446];
     struct PACKED {

@@ -1,6 +1,7 @@
 /* Reads a drive's GUID partition table (UEFI 2.10, chapter 5). */
 #pragma once
 
+#include "formats/gpt_layout.h"
 #include "formats/gpt_partition.h"
 
 struct gpt_drive {

@@ -3,7 +3,8 @@
 
 #include "lib/gpt_bits.h"
 
-#define GPT_MAX_ARRAY (64 * KIB) /* 512 entries of the usual size */
+#define GPT_MAX_ARRAY      (64 * KIB)
+#define GPT_MAX_PARTITIONS 512 /* so many entries fit in that */
 
 enum gpt_state {
     GPT_NONE,

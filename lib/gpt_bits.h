@@ -1,34 +1,7 @@
-/* The GUID partition table (UEFI 2.10, section 5.3). */
+/* How a GPT partition is named (UEFI 2.10, section 5.3). */
 #pragma once
 
 #include "lib/base.h"
 
-#define GPT_SIGNATURE  "EFI PART"
 #define GPT_GUID_SIZE  16
 #define GPT_NAME_UNITS 36
-
-struct PACKED gpt_header {
-    char signature[8];
-    uint32_t revision;
-    uint32_t size;
-    uint32_t crc;
-    uint32_t reserved;
-    uint64_t my_lba;
-    uint64_t alternate_lba;
-    uint64_t first_usable_lba;
-    uint64_t last_usable_lba;
-    uint8_t disk_guid[GPT_GUID_SIZE];
-    uint64_t entries_lba;
-    uint32_t entry_count;
-    uint32_t entry_size;
-    uint32_t entries_crc;
-};
-
-struct PACKED gpt_entry {
-    uint8_t type[GPT_GUID_SIZE];
-    uint8_t guid[GPT_GUID_SIZE];
-    uint64_t first_lba;
-    uint64_t last_lba;
-    uint64_t attributes;
-    uint16_t name[GPT_NAME_UNITS];
-};

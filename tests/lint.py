@@ -17,6 +17,8 @@ MEANINGFUL_OPTIONS = ("-I", "-D", "-isystem", "-std=", "-ffreestanding", "-fshor
 
 # What each folder may include besides itself and include/ephor: docs/architecture.md's layers.
 PARSERS = ("config/", "formats/")
+# The rest of config/ takes text apart, which the loader leaves to a sandbox.
+CONFIG_CORE = tuple(f"config/{name}.h" for name in ["config", "conflict", "medium", "name", "text"])
 LAYERS = {
     "include/": (),
     "lib/": (),
@@ -29,7 +31,7 @@ LAYERS = {
     "board/": ("lib/",),
     "device-model/": ("lib/", "board/"),
     "sandbox/": ("lib/", "board/", "drivers/", *PARSERS),
-    "guest-loader/": ("lib/", "drivers/", "board/", "sandbox/api/", *PARSERS),
+    "guest-loader/": ("lib/", "drivers/", "board/", "sandbox/api/", "formats/", *CONFIG_CORE),
     "guests/checkup/": ("lib/",),
     "guests/lacon/": ("lib/", "drivers/"),
     "efi/": ("lib/", "drivers/", *PARSERS),

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "config/hint.h"
-#include "config/medium.h"
+#include "config/medium_layout.h"
 #include "lib/parse.h"
 #include "tools/disks.h"
 #include "tools/help.h"

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/medium.h"
+#include "config/medium_layout.h"
 #include "tools/disks.h"
 #include "tools/distribution.h"
 #include "tools/payload.h"

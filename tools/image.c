@@ -3,7 +3,7 @@
 
 #include <glib.h>
 
-#include "config/medium.h"
+#include "config/medium_layout.h"
 #include "config/text.h"
 #include "formats/manifest.h"
 #include "tools/appraisal.h"

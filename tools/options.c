@@ -4,7 +4,7 @@
 #include <glib.h>
 #include <string.h>
 
-#include "config/medium.h"
+#include "config/medium_layout.h"
 #include "tools/disks.h"
 #include "tools/flags.h"
 #include "tools/help.h"

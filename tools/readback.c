@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "config/medium.h"
+#include "config/medium_layout.h"
 #include "tools/containers.h"
 #include "tools/disks.h"
 #include "tools/report.h"

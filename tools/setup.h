@@ -3,7 +3,7 @@
 
 #include <glib.h>
 
-#include "config/medium.h"
+#include "config/medium_layout.h"
 #include "formats/kernel.h"
 #include "tools/inputs.h"
 #include "tools/options.h"

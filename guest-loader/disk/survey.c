@@ -11,8 +11,7 @@
 #define TABLE_PATIENCE_MS 5000
 #define FILES_PATIENCE_MS 120000 /* the largest ephor.conf takes 32,768 reads */
 
-#define MAX_PARTITIONS (GPT_MAX_ARRAY / sizeof(struct gpt_entry))
-#define FIRST_USABLE   3 /* after the MBR, the table's header and a sector of its entries */
+#define FIRST_USABLE 3 /* after the MBR, the table's header and a sector of its entries */
 
 extern const struct sandbox_program drive_program;
 
@@ -64,8 +63,8 @@ static bool is_possible(const struct gpt_partition *entry, const struct catalog_
              other->first_sector < entry->first_sector + entry->sectors))
             return false;
     }
-    return entry->number >= 1 && entry->number <= MAX_PARTITIONS && entry->fault <= GPT_OVERLAPS &&
-           is_label(entry->label, sizeof(entry->label)) &&
+    return entry->number >= 1 && entry->number <= GPT_MAX_PARTITIONS &&
+           entry->fault <= GPT_OVERLAPS && is_label(entry->label, sizeof(entry->label)) &&
            (entry->fault || lies_within(entry->first_sector, entry->sectors, FIRST_USABLE,
                                         known->drive.sectors - 1));
 }

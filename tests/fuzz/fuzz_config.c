@@ -4,7 +4,7 @@
  */
 #include "config/config.h"
 #include "config/keys.h"
-#include "config/medium.h"
+#include "config/medium_layout.h"
 #include "config/parser.h"
 #include "guest-loader/config/reader.h"
 #include "lib/cpuset.h"

@@ -1,5 +1,5 @@
 /* The names of images on the boot medium. */
-#include "config/medium.h"
+#include "config/medium_layout.h"
 
 #include <string.h>
 
