@@ -13,14 +13,14 @@
 
 const struct sandbox_program drive_program;
 
-static struct catalog_drive known;
+static struct catalog_drive drive;
 static unsigned reads;
 static unsigned complaints;
 static struct gpt_partition forged;
 
-const void *catalog_read(const struct catalog_drive *drive, uint64_t sector, uint32_t size)
+const void *catalog_read(const struct catalog_drive *known, uint64_t sector, uint32_t size)
 {
-    assert_ptr_equal(drive, &known);
+    assert_int_equal(known->drive.sectors, IMAGE_SECTORS);
     reads++;
     return image.drive.read(image.drive.context, sector, size);
 }
@@ -43,10 +43,10 @@ void memory_free(void *pointer)
 
 static void begin(uint32_t (*impostor)(unsigned request, void *exchange))
 {
-    while (known.partitions) {
-        struct catalog_partition *part = known.partitions;
+    while (drive.partitions) {
+        struct catalog_partition *part = drive.partitions;
 
-        known.partitions = part->next;
+        drive.partitions = part->next;
         free(part);
     }
     image_begin(SECTOR);
@@ -55,7 +55,7 @@ static void begin(uint32_t (*impostor)(unsigned request, void *exchange))
     image_add(3, 25, 39, u"right");
     image_add(4, 100, IMAGE_SECTORS, u"long");
     image_seal();
-    known = (struct catalog_drive){.drive = {.sectors = IMAGE_SECTORS, .sector_size = SECTOR}};
+    drive = (struct catalog_drive){.drive = {.sectors = IMAGE_SECTORS, .sector_size = SECTOR}};
     reads = complaints = 0;
     host_sandbox_impostor = impostor;
 }
@@ -66,10 +66,10 @@ TEST(a_table_arrives_with_its_faults)
     const struct catalog_partition *part;
 
     begin(NULL);
-    survey_table(&known);
-    assert_true(known.table == GPT_PRIMARY && complaints == 0);
-    assert_string_equal(known.partitions->entry.label, "d\u00e9j\u00e0 \u00a0vu");
-    part = known.partitions;
+    survey_table(&drive);
+    assert_true(drive.table == GPT_PRIMARY && complaints == 0);
+    assert_string_equal(drive.partitions->entry.label, "d\u00e9j\u00e0 \u00a0vu");
+    part = drive.partitions;
     for (size_t i = 0; i < ARRAY_SIZE(faults); i++, part = part->next)
         assert_int_equal(part->entry.fault, faults[i]);
     assert_null(part);
@@ -91,10 +91,10 @@ static bool is_believed(struct gpt_partition partition)
 {
     begin(add_two);
     forged = partition;
-    survey_table(&known);
-    if (known.table == GPT_PRIMARY)
+    survey_table(&drive);
+    if (drive.table == GPT_PRIMARY)
         return true;
-    assert_true(known.table == GPT_DAMAGED && !known.partitions && complaints == 1);
+    assert_true(drive.table == GPT_DAMAGED && !drive.partitions && complaints == 1);
     return false;
 }
 
@@ -145,13 +145,13 @@ TEST(reads_stay_within_the_drive_or_the_partition)
     const struct drive_reader_file none = {0};
 
     begin(read_around);
-    survey_table(&known);
-    assert_true(reads == 1 && known.table == GPT_DAMAGED);
-    survey_has_files(&known, &partition, none, none);
+    survey_table(&drive);
+    assert_true(reads == 1 && drive.table == GPT_DAMAGED);
+    survey_has_files(&drive, &partition, none, none);
     assert_int_equal(reads, 2);
     host_sandbox_impostor = add_two;
-    survey_has_files(&known, &partition, none, none);
-    assert_null(known.partitions);
+    survey_has_files(&drive, &partition, none, none);
+    assert_null(drive.partitions);
 }
 
 int main(void)
