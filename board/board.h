@@ -15,9 +15,9 @@
 #include "board/chipset.h"
 #include "board/disk.h"
 #include "board/fw_cfg_table.h"
-#include "ephor/instruction.h"
+#include "ephor/emulation.h"
 #include "ephor/model.h"
-#include "ephor/task.h"
+#include "ephor/msr.h"
 #include "lib/generator.h"
 #include "lib/virtio_net_bits.h"
 
@@ -95,13 +95,12 @@ struct board_battery {
     uint8_t registers[CMOS_SIZE];
 };
 
-/* Of the devices' saved form, which is opaque to the loader: see board/saved.h. */
 #define BOARD_IMAGE_SIZE(slots) (240 + 368 * (size_t)(slots))
 
 struct board_page {
     union ALIGNED(EPHOR_EXCHANGE_SIZE) {
-        struct ephor_task_switch task;
-        struct ephor_instruction instruction;
+        struct ephor_emulation emulation;
+        struct ephor_msr_access msr;
     } exchange_area;
 
     /* The loader fills these in before the model first runs. */
@@ -131,6 +130,8 @@ struct board_page {
     uint32_t problem_slot; /* from the model, if a device refuses its part */
     uint64_t image[];      /* a struct board_image */
 };
+
+_Static_assert(offsetof(struct board_page, tsc_hz) == EPHOR_EXCHANGE_SIZE, "each exchange fits");
 
 enum board_power {
     BOARD_ON,

@@ -2,7 +2,8 @@
  * A partition's device model (include/ephor/model.h, board/board.h). It has no loop of its own:
  * the hypervisor starts it anew for each request, and only its variables last from one to the next.
  */
-#include "device-model/instruction/instruction.h"
+#include "device-model/instruction/emulate.h"
+#include "device-model/msr/msr.h"
 #include "device-model/pc/pc.h"
 #include "device-model/program.h"
 #include "device-model/runtime/guest.h"
@@ -11,7 +12,11 @@
 #include "device-model/taskswitch/taskswitch.h"
 #include "lib/x86.h"
 
+/* A REP instruction pauses after this long, so that its guest gets its interrupts. */
+#define REPEAT_PAUSES_PER_SECOND 10000
+
 static struct pc pc;
+static uint64_t emulation_began;
 static struct pc_outputs outputs; /* as the hypervisor and the loader last heard them */
 
 static COLD void build(void)
@@ -82,12 +87,40 @@ static COLD uint64_t obey(enum board_command command)
     }
 }
 
+/* The hypervisor's devices come first, as for a guest's own access. */
+void emulate_access_device(struct ephor_request *request)
+{
+    int64_t value = guest_access(request);
+
+    pc.now = rdtsc();
+    request->vcpu = pc.vcpu;
+    if (value >= 0)
+        request->value = (uint64_t)value;
+    else if (pc_access(&pc, request))
+        update_outputs();
+}
+
+bool emulate_should_pause(void)
+{
+    return pc.now - emulation_began > BOARD_PAGE->tsc_hz / REPEAT_PAUSES_PER_SECOND;
+}
+
+/* Out of line, so that requests for work do not pay for the stack of these two. */
+static NOINLINE void serve_emulation(struct ephor_emulation *emulation)
+{
+    emulation_began = pc.now;
+    if (emulation->cause <= EPHOR_TASK_GATE)
+        taskswitch_serve(emulation);
+    else
+        emulate_serve(emulation);
+}
+
 static NOINLINE void serve_other(struct ephor_request *request)
 {
-    if (request->space == EPHOR_SPACE_TASK)
-        taskswitch_serve(&BOARD_PAGE->exchange_area.task);
-    else if (request->space == EPHOR_SPACE_INSTRUCTION)
-        instruction_serve(&BOARD_PAGE->exchange_area.instruction);
+    if (request->space == EPHOR_SPACE_EMULATION)
+        serve_emulation(&BOARD_PAGE->exchange_area.emulation);
+    else if (request->space == EPHOR_SPACE_MSR)
+        msr_serve(&BOARD_PAGE->exchange_area.msr, BOARD_PAGE->tsc_hz);
     else if (request->space == EPHOR_SPACE_COMMAND)
         request->value = obey((enum board_command)request->value);
     else if (pc_work(&pc) || pc.now >= outputs.deadline)

@@ -1,4 +1,5 @@
 subdir('instruction')
+subdir('msr')
 subdir('pc')
 subdir('taskswitch')
 subdir('virtio')
@@ -10,7 +11,7 @@ model_runtime_sources = files('runtime/disk.c')
 model_core_sources = [
   assemble.process('runtime/window.asm'),
   files('main.c', 'program.c', 'runtime/call.c', 'runtime/window.c'),
-  files('instruction/vector_registers.c'), instruction_sources, decoder_source,
+  files('instruction/vector_registers.c'), instruction_sources, msr_sources,
   model_runtime_sources, pc_core_sources, taskswitch_sources, virtio_sources,
   virtio_device_sources, generator_source, lib_bare_sources, stack_protector_source,
 ]

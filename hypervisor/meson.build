@@ -15,7 +15,7 @@ core_sources = files(
   'log/backtrace.c', 'log/console.c', 'log/log.c', 'log/panic.c', 'log/uarts.c',
   'memory/balloon.c', 'memory/frames.c', 'memory/guest.c', 'memory/host.c', 'memory/pages.c',
   'memory/pagetable.c',
-  'model/calls.c', 'model/request.c', 'model/sandbox.c', 'model/space.c',
+  'model/calls.c', 'model/msr.c', 'model/request.c', 'model/sandbox.c', 'model/space.c',
   'paravirt/channel.c', 'paravirt/console_ring.c', 'paravirt/grant.c', 'paravirt/link.c',
   'partition/loader_boot.c', 'partition/loader_events.c', 'partition/loader_failure.c',
   'partition/loader_service.c', 'partition/partition.c',
@@ -23,8 +23,8 @@ core_sources = files(
   'pc/serial.c', 'pc/timers.c',
   'sched/alarms.c', 'sched/policy.c', 'sched/runqueue.c', 'sched/sched.c',
   'vcpu/access.c', 'vcpu/context.c', 'vcpu/control_registers.c', 'vcpu/cpuid.c', 'vcpu/cpuid_table.c',
-  'vcpu/event.c', 'vcpu/exit.c', 'vcpu/image.c', 'vcpu/msr.c', 'vcpu/mtrr.c',
-  'vcpu/pvclock.c', 'vcpu/run.c', 'vcpu/speculation.c', 'vcpu/task.c', 'vcpu/vcpu.c',
+  'vcpu/event.c', 'vcpu/exit.c', 'vcpu/image.c', 'vcpu/msr.c',
+  'vcpu/run.c', 'vcpu/speculation.c', 'vcpu/steal_time.c', 'vcpu/vcpu.c',
 )
 
 # Link-time optimization lets the exit path be short and still be written as small functions.

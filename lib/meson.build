@@ -19,5 +19,4 @@ lib_sanitized = static_library('sanitized', lib_sources, boot_options_source,
 
 generator_source = files('generator.c')
 stack_protector_source = files('stack_protector.c')
-decoder_source = files('decoder.c')
 units_source = files('units.c')

@@ -123,7 +123,6 @@
 #define MSR_GS_BASE           0xc0000101
 #define MSR_KERNEL_GS_BASE    0xc0000102
 #define MSR_TSC_AUX           0xc0000103
-#define MSR_LS_CFG            0xc0011020
 #define MSR_DE_CFG            0xc0011029
 
 #define DE_CFG_LFENCE BIT(1) /* it serializes */
@@ -145,19 +144,11 @@
 #define ARCH_CAP_RRSBA      BIT(19)
 #define ARCH_CAP_WEAKNESSES (ARCH_CAP_RSBA | ARCH_CAP_RRSBA)
 
-#define MSR_MTRRCAP           0xfe
-#define MSR_MTRR_PHYSBASE0    0x200
-#define MSR_MTRR_FIX64K_00000 0x250
-#define MSR_MTRR_FIX16K_80000 0x258
-#define MSR_MTRR_FIX16K_A0000 0x259
-#define MSR_MTRR_FIX4K_C0000  0x268
-#define MSR_MTRR_FIX4K_F8000  0x26f
-#define MSR_MTRR_DEF_TYPE     0x2ff
-
 /* Instructions, with their first byte lowest. */
-#define OPCODE_RET     0xc3U
-#define OPCODE_VMCALL  0xc1010fU
-#define OPCODE_VMMCALL 0xd9010fU
+#define OPCODE_RET       0xc3U
+#define OPCODE_VMCALL    0xc1010fU
+#define OPCODE_VMMCALL   0xd9010fU
+#define OPCODE_CALL_SIZE 3 /* of those two */
 
 enum exception_vector {
     VECTOR_DE = 0,

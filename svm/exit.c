@@ -1,7 +1,7 @@
 /* Turns AMD-V's exits into the core's. */
 #include "hypervisor/vcpu/exit.h"
 
-#include "hypervisor/emulate/emulate.h"
+#include "hypervisor/emulate/fetch.h"
 #include "hypervisor/pc/timers.h"
 #include "svm/quirks.h"
 #include "svm/svm.h"
@@ -47,7 +47,7 @@ static void step_to(struct vcpu *vcpu, uint64_t rip)
 static NOINLINE FLATTEN bool fetch_next_rip(struct vcpu *vcpu, uint32_t opcode, unsigned size)
 {
     struct vmcb *vmcb = vmcb_of(vcpu);
-    unsigned length = emulate_length(vcpu, opcode, size);
+    unsigned length = fetch_length(vcpu, opcode, size);
 
     /* The guest has changed its code or its page tables: let it run what is there now. */
     if (!length)
@@ -111,7 +111,7 @@ static void finish_shadowed_halt(struct vcpu *vcpu)
 
     if (likely(!(vmcb->interrupt_state & INTERRUPT_SHADOW)) || vmcb->cpl != 0)
         return;
-    length = emulate_length(vcpu, HLT);
+    length = fetch_length(vcpu, HLT);
     if (length && exit_halt(vcpu))
         step_to(vcpu, exit_next_rip(vcpu, vmcb->rip, length));
 }
@@ -133,13 +133,10 @@ static NOINLINE FLATTEN void handle_interrupt(struct vcpu *vcpu)
  */
 static bool is_svm_instruction(struct vcpu *vcpu)
 {
-    if (!emulate_length(vcpu, GROUP_7, 2))
-        return false;
-    for (uint32_t modrm = MODRM_VMRUN; modrm <= MODRM_INVLPGA; modrm++) {
-        if (emulate_length(vcpu, modrm << 16 | GROUP_7, 3))
-            return true;
-    }
-    return false;
+    struct fetched code = fetch_opcode(vcpu);
+    uint8_t modrm = (uint8_t)(code.opcode >> 16);
+
+    return (uint16_t)code.opcode == GROUP_7 && modrm >= MODRM_VMRUN && modrm <= MODRM_INVLPGA;
 }
 
 static void handle_exception(struct vcpu *vcpu, uint8_t vector)

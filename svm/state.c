@@ -5,11 +5,18 @@
 #include "svm/svm.h"
 
 static const uint16_t offsets[] = {
-    [EPHOR_RSP] = offsetof(struct vmcb, rsp),          [REGISTER_RIP] = offsetof(struct vmcb, rip),
-    [REGISTER_RFLAGS] = offsetof(struct vmcb, rflags), [REGISTER_CR0] = offsetof(struct vmcb, cr0),
-    [REGISTER_CR2] = offsetof(struct vmcb, cr2),       [REGISTER_CR3] = offsetof(struct vmcb, cr3),
-    [REGISTER_CR4] = offsetof(struct vmcb, cr4),       [REGISTER_PAT] = offsetof(struct vmcb, pat),
-    [REGISTER_DR6] = offsetof(struct vmcb, dr6),       [REGISTER_DR7] = offsetof(struct vmcb, dr7),
+    [EPHOR_RSP] = offsetof(struct vmcb, rsp),
+    [REGISTER_RIP] = offsetof(struct vmcb, rip),
+    [REGISTER_RFLAGS] = offsetof(struct vmcb, rflags),
+    [REGISTER_CR0] = offsetof(struct vmcb, cr0),
+    [REGISTER_CR2] = offsetof(struct vmcb, cr2),
+    [REGISTER_CR3] = offsetof(struct vmcb, cr3),
+    [REGISTER_CR4] = offsetof(struct vmcb, cr4),
+    [REGISTER_PAT] = offsetof(struct vmcb, pat),
+    [REGISTER_DR6] = offsetof(struct vmcb, dr6),
+    [REGISTER_DR7] = offsetof(struct vmcb, dr7),
+    [REGISTER_EFER] = offsetof(struct vmcb, efer),
+    [REGISTER_TSC_OFFSET] = offsetof(struct vmcb, tsc_offset),
 };
 
 static const uint8_t segment_indices[EPHOR_SEGMENT_COUNT] = {
@@ -46,7 +53,7 @@ static uint64_t *field(const struct vcpu *vcpu, unsigned reg)
 
 uint64_t svm_get(struct vcpu *vcpu, unsigned reg)
 {
-    uint64_t value = *field(vcpu, reg);
+    uint64_t value = reg == REGISTER_CPL ? vmcb_of(vcpu)->cpl : *field(vcpu, reg);
 
     if (reg == REGISTER_CR0)
         return value ^ to_svm(vcpu)->cr0_difference;
@@ -67,7 +74,16 @@ void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
 {
     uint64_t difference = 0;
 
-    if (reg == REGISTER_CR0)
+    /* Under nested paging AMD-V keeps no PDPTEs, but reads them from memory on each walk. */
+    if (reg >= REGISTER_PDPTE0)
+        return;
+    /*
+     * LME matters only once paging is on, and that write to CR0 exits. With LME but without PAE,
+     * QEMU fails to restore the host's CR0.
+     */
+    if (reg == REGISTER_EFER)
+        value = (value & EFER_LMA ? value : value & ~EFER_LME) | EFER_SVME;
+    else if (reg == REGISTER_CR0)
         difference = to_svm(vcpu)->cr0_difference = value & CR0_FORCED_OFF;
     else if (reg == REGISTER_CR4)
         difference = to_svm(vcpu)->cr4_difference = ~value & CR4_FORCED_ON;
@@ -76,17 +92,6 @@ void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
         quirk_load_cr2(vcpu);
     if (reg > REGISTER_RFLAGS)
         hide_differences(vcpu);
-}
-
-void svm_set_efer(struct vcpu *vcpu, uint64_t efer)
-{
-    /*
-     * LME matters only once paging is on, and that write to CR0 exits. With LME but without PAE,
-     * QEMU fails to restore the host's CR0.
-     */
-    if (!(efer & EFER_LMA))
-        efer &= ~EFER_LME;
-    vmcb_to_change(vcpu)->efer = efer | EFER_SVME;
 }
 
 /* Whether the VMCB's copy of a segment is out of date. */
@@ -130,21 +135,4 @@ void svm_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
         segment->selector, (uint16_t)attributes, segment->limit, segment->base};
     if (is_in_hardware(vcpu, id))
         vmload(virt_to_phys(vmcb));
-}
-
-unsigned svm_get_cpl(struct vcpu *vcpu)
-{
-    return vmcb_of(vcpu)->cpl;
-}
-
-/* Under nested paging AMD-V keeps no PDPTEs, but reads them from memory on each walk. */
-void svm_set_pdptes(struct vcpu *vcpu, const uint64_t pdptes[4])
-{
-    (void)vcpu;
-    (void)pdptes;
-}
-
-void svm_set_tsc_offset(struct vcpu *vcpu, uint64_t offset)
-{
-    vmcb_to_change(vcpu)->tsc_offset = offset;
 }

@@ -80,13 +80,9 @@ void svm_save(struct vcpu *vcpu);
 void svm_restore(struct vcpu *vcpu);
 uint64_t svm_get(struct vcpu *vcpu, unsigned reg);
 void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value);
-void svm_set_efer(struct vcpu *vcpu, uint64_t efer);
 struct ephor_segment svm_get_segment(struct vcpu *vcpu, enum ephor_segment_id id);
 void svm_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
                      const struct ephor_segment *segment);
-unsigned svm_get_cpl(struct vcpu *vcpu);
-void svm_set_pdptes(struct vcpu *vcpu, const uint64_t pdptes[4]);
-void svm_set_tsc_offset(struct vcpu *vcpu, uint64_t offset);
 
 /* events.c */
 void svm_end_shadow(struct vcpu *vcpu);

@@ -115,7 +115,7 @@ static void handle_ept_violation(struct vcpu *vcpu)
 static void handle_task_switch(struct vcpu *vcpu)
 {
     uint32_t detail = (uint32_t)vmread(EXIT_QUALIFICATION);
-    enum ephor_task_cause cause = detail >> TASK_CAUSE_SHIFT;
+    enum ephor_emulation_cause cause = detail >> TASK_CAUSE_SHIFT;
 
     if (cause == EPHOR_TASK_IRET)
         vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) & ~BLOCKED_BY_NMI);

@@ -27,7 +27,8 @@ void vmx_load_image(struct vcpu *vcpu, const struct ephor_vcpu_image *image)
     memcpy(to_vmx(vcpu)->msrs, image->system_msrs, sizeof(to_vmx(vcpu)->msrs));
     for (size_t i = 0; i < ARRAY_SIZE(sysenter_fields); i++)
         vmwrite(sysenter_fields[i], image->system_msrs[EPHOR_SYSENTER_CS + i]);
-    vmx_set_pdptes(vcpu, image->pdptes);
+    for (unsigned i = 0; i < ARRAY_SIZE(image->pdptes); i++)
+        vmwrite(GUEST_PDPTE0 + 2 * i, image->pdptes[i]);
     /* Unlike that of STI, the shadow of MOV SS is legal whatever RFLAGS.IF is. */
     if (image->shadow && !vcpu->event.info) {
         blocking |= BLOCKED_SHADOW & ~BLOCKED_BY_STI;

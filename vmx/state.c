@@ -18,8 +18,13 @@ static const uint32_t switched_msrs[VMX_SWITCHED_MSRS] = {
 };
 
 static const uint16_t plain_fields[] = {
-    [EPHOR_RSP] = GUEST_RSP,    [REGISTER_RIP] = GUEST_RIP, [REGISTER_RFLAGS] = GUEST_RFLAGS,
-    [REGISTER_CR3] = GUEST_CR3, [REGISTER_PAT] = GUEST_PAT, [REGISTER_DR7] = GUEST_DR7,
+    [EPHOR_RSP] = GUEST_RSP,
+    [REGISTER_RIP] = GUEST_RIP,
+    [REGISTER_RFLAGS] = GUEST_RFLAGS,
+    [REGISTER_CR3] = GUEST_CR3,
+    [REGISTER_PAT] = GUEST_PAT,
+    [REGISTER_DR7] = GUEST_DR7,
+    [REGISTER_TSC_OFFSET] = TSC_OFFSET,
 };
 
 uint64_t vmx_cr0_mask(void)
@@ -69,6 +74,8 @@ uint64_t vmx_get(struct vcpu *vcpu, unsigned reg)
         return read_cr2();
     case REGISTER_DR6:
         return read_dr6();
+    case REGISTER_CPL:
+        return vmread(GUEST_SS_ACCESS) >> EPHOR_SEGMENT_DPL_SHIFT & 3;
     default:
         return vmread(plain_fields[reg]);
     }
@@ -92,16 +99,16 @@ void vmx_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
     case REGISTER_DR6:
         write_dr6(value);
         break;
+    case REGISTER_EFER:
+        vmwrite(GUEST_EFER, value);
+        vmwrite(ENTRY_CONTROLS, vmx_setup.entry | (value & EFER_LMA ? ENTRY_LONG_MODE : 0));
+        break;
+    case REGISTER_PDPTE0 ... REGISTER_PDPTE0 + 3:
+        vmwrite(GUEST_PDPTE0 + 2 * (reg - REGISTER_PDPTE0), value);
+        break;
     default:
         vmwrite(plain_fields[reg], value);
     }
-}
-
-void vmx_set_efer(struct vcpu *vcpu, uint64_t efer)
-{
-    (void)vcpu;
-    vmwrite(GUEST_EFER, efer);
-    vmwrite(ENTRY_CONTROLS, vmx_setup.entry | (efer & EFER_LMA ? ENTRY_LONG_MODE : 0));
 }
 
 struct ephor_segment vmx_get_segment(struct vcpu *vcpu, enum ephor_segment_id id)
@@ -135,23 +142,4 @@ void vmx_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
         return;
     vmwrite(GUEST_ES_SELECTOR + 2 * id, segment->selector);
     vmwrite(GUEST_ES_ACCESS + 2 * id, access | (access & EPHOR_SEGMENT_P ? 0 : SEGMENT_UNUSABLE));
-}
-
-unsigned vmx_get_cpl(struct vcpu *vcpu)
-{
-    (void)vcpu;
-    return vmread(GUEST_SS_ACCESS) >> EPHOR_SEGMENT_DPL_SHIFT & 3;
-}
-
-void vmx_set_pdptes(struct vcpu *vcpu, const uint64_t pdptes[4])
-{
-    (void)vcpu;
-    for (unsigned i = 0; i < 4; i++)
-        vmwrite(GUEST_PDPTE0 + 2 * i, pdptes[i]);
-}
-
-void vmx_set_tsc_offset(struct vcpu *vcpu, uint64_t offset)
-{
-    (void)vcpu;
-    vmwrite(TSC_OFFSET, offset);
 }

@@ -71,13 +71,9 @@ void vmx_save(struct vcpu *vcpu);
 void vmx_restore(struct vcpu *vcpu);
 uint64_t vmx_get(struct vcpu *vcpu, unsigned reg);
 void vmx_set(struct vcpu *vcpu, unsigned reg, uint64_t value);
-void vmx_set_efer(struct vcpu *vcpu, uint64_t efer);
 struct ephor_segment vmx_get_segment(struct vcpu *vcpu, enum ephor_segment_id id);
 void vmx_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
                      const struct ephor_segment *segment);
-unsigned vmx_get_cpl(struct vcpu *vcpu);
-void vmx_set_pdptes(struct vcpu *vcpu, const uint64_t pdptes[4]);
-void vmx_set_tsc_offset(struct vcpu *vcpu, uint64_t offset);
 
 /* events.c */
 void vmx_end_shadow(struct vcpu *vcpu);

@@ -53,14 +53,24 @@ static const struct form forms[] = {
     {0x63, ANY, ANY, ACTION_SIGN_EXTEND, 0, 4, READS},
     {0x69, ANY, ANY, ACTION_MULTIPLY_IMMEDIATE, NATIVE_IMUL, 0, READS | IMMEDIATE},
     {0x6b, ANY, ANY, ACTION_MULTIPLY_IMMEDIATE, NATIVE_IMUL, 0, READS | IMMEDIATE_8},
+    {0x6c, ANY, ANY, ACTION_INS, 0, 0, PAIRED | AT_RDI},
+    {0x6e, ANY, ANY, ACTION_OUTS, 0, 0, PAIRED | AT_RSI},
     GROUP_1(0x80, PAIRED | IMMEDIATE),
     GROUP_1(0x83, IMMEDIATE_8),
     {0x84, ANY, ANY, ACTION_ON_MEMORY, NATIVE_TEST, 0, READS | PAIRED},
     {0x86, ANY, ANY, ACTION_EXCHANGE, 0, 0, MODIFIES | PAIRED},
+    {0x88, ANY, ANY, ACTION_STORE, 0, 0, WRITES | PAIRED},
+    {0x8a, ANY, ANY, ACTION_LOAD, 0, 0, READS | PAIRED},
     {0x8f, FIELD(0), ANY, ACTION_POP, 0, 0, WRITES},
-    {0xa6, ANY, ANY, ACTION_COMPARE_STRINGS, 0, 0, READS | PAIRED},
-    {0xae, ANY, ANY, ACTION_SCAN_STRING, 0, 0, READS | PAIRED},
+    {0xa0, ANY, ANY, ACTION_LOAD, 0, 0, READS | PAIRED | AT_OFFSET},
+    {0xa2, ANY, ANY, ACTION_STORE, 0, 0, WRITES | PAIRED | AT_OFFSET},
+    {0xa4, ANY, ANY, ACTION_MOVS, 0, 0, PAIRED | AT_RSI | AT_RDI},
+    {0xa6, ANY, ANY, ACTION_CMPS, 0, 0, PAIRED | AT_RSI | AT_RDI},
+    {0xaa, ANY, ANY, ACTION_STOS, 0, 0, PAIRED | AT_RDI},
+    {0xac, ANY, ANY, ACTION_LODS, 0, 0, PAIRED | AT_RSI},
+    {0xae, ANY, ANY, ACTION_SCAS, 0, 0, PAIRED | AT_RDI},
     {0xc0, 0xbf, ANY, ACTION_ON_MEMORY, NATIVE_ROL, 0, MODIFIES | PAIRED | IMMEDIATE_8},
+    {0xc6, FIELD(0), ANY, ACTION_STORE, 0, 0, WRITES | PAIRED | IMMEDIATE},
     {0xd0, 0xbf, ANY, ACTION_ON_MEMORY, NATIVE_ROL, 0, MODIFIES | PAIRED | BY_ONE},
     {0xd2, 0xbf, ANY, ACTION_ON_MEMORY, NATIVE_ROL, 0, MODIFIES | PAIRED | BY_CL},
     {0xf6, FIELD(0), ANY, ACTION_ON_MEMORY, NATIVE_TEST, 0, READS | PAIRED | IMMEDIATE},
@@ -71,6 +81,9 @@ static const struct form forms[] = {
     {0xff, FIELD(4), ANY, ACTION_JUMP, 0, 0, READS},
     {0xff, FIELD(6), ANY, ACTION_PUSH, 0, 0, READS},
 
+    {0x101, FIELD(4), ANY, ACTION_SMSW, 0, 2, WRITES},
+    {0x101, FIELD(6), ANY, ACTION_LMSW, 0, 2, READS},
+    {0x106, ANY, ANY, ACTION_CLTS, 0, 0, 0},
     {0x140, ANY, ANY, ACTION_MOVE_IF, 0, 0, READS | CONDITIONAL},
     {0x190, ANY, ANY, ACTION_SET_IF, 0, 1, WRITES | CONDITIONAL},
     {0x1a3, ANY, ANY, ACTION_ON_MEMORY, NATIVE_BT, 0, READS | BIT_STRING},
@@ -87,6 +100,8 @@ static const struct form forms[] = {
     {0x1ae, FIELD(7), PLAIN_OR_66, ACTION_NOTHING, 0, 1, 0}, /* CLFLUSH and CLFLUSHOPT */
     {0x1af, ANY, ANY, ACTION_ON_REGISTER, NATIVE_IMUL, 0, READS},
     {0x1b0, ANY, ANY, ACTION_COMPARE_EXCHANGE, 0, 0, MODIFIES | PAIRED},
+    {0x1b6, ANY, ANY, ACTION_LOAD, 0, 1, READS},
+    {0x1b7, ANY, ANY, ACTION_LOAD, 0, 2, READS},
     {0x1b8, ANY, WITH_F3, ACTION_ON_REGISTER, NATIVE_POPCNT, 0, READS},
     {0x1bc, ANY, WITH_F3, ACTION_ON_REGISTER, NATIVE_TZCNT, 0, READS},
     {0x1bd, ANY, WITH_F3, ACTION_ON_REGISTER, NATIVE_LZCNT, 0, READS},
@@ -95,7 +110,7 @@ static const struct form forms[] = {
     {0x1be, ANY, ANY, ACTION_SIGN_EXTEND, 0, 1, READS},
     {0x1bf, ANY, ANY, ACTION_SIGN_EXTEND, 0, 2, READS},
     {0x1c0, ANY, ANY, ACTION_EXCHANGE_ADD, 0, 0, MODIFIES | PAIRED},
-    {0x1c3, ANY, PLAIN, ACTION_STORE, 0, 0, WRITES}, /* MOVNTI */
+    {0x1c3, ANY, PLAIN, ACTION_STORE, 0, 4, WRITES | WIDENED}, /* MOVNTI */
     {0x1c7, FIELD(1), ANY, ACTION_COMPARE_EXCHANGE_PAIR, 0, 0, MODIFIES},
     {0x2f0, ANY, PLAIN_OR_66, ACTION_SWAP_BYTES, 0, 0, READS}, /* MOVBE */
     {0x2f1, ANY, PLAIN_OR_66, ACTION_SWAP_BYTES, 0, 0, WRITES},
@@ -218,11 +233,6 @@ static const struct form *find_form(const struct decoder *decoder, const struct 
     return NULL;
 }
 
-static bool is_string(const struct form *form)
-{
-    return form->action == ACTION_COMPARE_STRINGS || form->action == ACTION_SCAN_STRING;
-}
-
 static uint8_t memory_size(const struct decoder *decoder, const struct form *form,
                            const struct opcode *opcode, uint8_t operand_size)
 {
@@ -230,6 +240,8 @@ static uint8_t memory_size(const struct decoder *decoder, const struct form *for
 
     if (form->action == ACTION_VECTOR && !form->size)
         return opcode->vector_size;
+    if (form->action == ACTION_INS || form->action == ACTION_OUTS)
+        return (uint8_t)min_u64(operand_size, 4);
     if (form->flags & WIDENED)
         return wide ? 8 : 4;
     if (form->action == ACTION_COMPARE_EXCHANGE_PAIR)
@@ -249,7 +261,7 @@ static void read_operands(struct decoder *decoder, const struct opcode *opcode,
     decoded->native = form->native;
     if (form->fields != ANY)
         decoded->native += modrm_reg(modrm) - (unsigned)__builtin_ctz(form->fields);
-    decoder_modrm(decoder, instruction, false);
+    decoder_modrm(decoder, instruction);
     instruction->reg |= opcode->high_vector;
     if (opcode->encoding == VECTOR_EVEX && modrm >> 6 == MOD_BYTE_DISPLACEMENT)
         instruction->displacement *= instruction->size;
@@ -263,11 +275,14 @@ static void read_operands(struct decoder *decoder, const struct opcode *opcode,
 }
 
 /* MOVSXD is ARPL outside 64-bit mode. There, the vendors differ on it and on 16-bit branches. */
-static bool is_left_out(const struct decoded *decoded, unsigned code_size)
+static bool is_left_out(const struct decoder *decoder, const struct decoded *decoded)
 {
+    unsigned code_size = decoder->code_size;
     const struct form *form = decoded->form;
     bool is_narrow = decoded->instruction.register_size == 2;
 
+    if (decoder_has(decoder, PREFIX_LOCK) && (form->flags & MODIFIES) != MODIFIES)
+        return true;
     if (form->action == ACTION_SIGN_EXTEND && form->size == 4)
         return code_size != 8 || is_narrow;
     /* With EVEX, this one writes a mask register. */
@@ -275,7 +290,7 @@ static bool is_left_out(const struct decoded *decoded, unsigned code_size)
         return true;
     if (form->action >= ACTION_CALL && code_size == 8 && is_narrow)
         return true;
-    return !decoded->instruction.has_memory && !is_string(form);
+    return !decoded->instruction.has_memory && !forms_is_string(form) && !forms_is_on_cr0(form);
 }
 
 enum decode_result forms_decode(const uint8_t *bytes, unsigned count, unsigned code_size,
@@ -301,10 +316,14 @@ enum decode_result forms_decode(const uint8_t *bytes, unsigned count, unsigned c
 
         *instruction = decoder_instruction(&decoder, on_bytes);
         instruction->size = memory_size(&decoder, form, &opcode, instruction->size);
-        if (!is_string(form))
+        if (form->flags & WIDENED)
+            instruction->register_size = instruction->size;
+        if (form->flags & AT_OFFSET)
+            decoder_offset(&decoder, instruction);
+        else if (!forms_is_string(form) && form->action != ACTION_CLTS)
             read_operands(&decoder, &opcode, decoded);
     }
     result = decoder_end(&decoder, instruction);
-    return result == DECODE_OK && (!form || is_left_out(decoded, code_size)) ? DECODE_UNKNOWN
-                                                                             : result;
+    return result == DECODE_OK && (!form || is_left_out(&decoder, decoded)) ? DECODE_UNKNOWN
+                                                                            : result;
 }

@@ -1,9 +1,9 @@
 /* The instructions that the device model emulates, and their decoding. */
 #pragma once
 
+#include "device-model/instruction/decoder.h"
 #include "device-model/instruction/native.h"
 #include "device-model/instruction/vector_registers.h"
-#include "lib/decoder.h"
 
 enum action {
     ACTION_ON_MEMORY,   /* memory = memory `native` (register or immediate) */
@@ -13,15 +13,24 @@ enum action {
     ACTION_DOUBLE_SHIFT,
     ACTION_SIGN_EXTEND,
     ACTION_SWAP_BYTES,
-    ACTION_STORE,
+    ACTION_LOAD,  /* it extends a narrower operand with zeros */
+    ACTION_STORE, /* of a register or an immediate */
     ACTION_MOVE_IF,
     ACTION_SET_IF,
     ACTION_EXCHANGE,
     ACTION_EXCHANGE_ADD,
     ACTION_COMPARE_EXCHANGE,
     ACTION_COMPARE_EXCHANGE_PAIR,
-    ACTION_COMPARE_STRINGS,
-    ACTION_SCAN_STRING,
+    ACTION_MOVS,
+    ACTION_STOS,
+    ACTION_LODS,
+    ACTION_CMPS,
+    ACTION_SCAS,
+    ACTION_INS,
+    ACTION_OUTS,
+    ACTION_CLTS,
+    ACTION_LMSW,
+    ACTION_SMSW,
     ACTION_NOTHING, /* a flush of a cache line */
     ACTION_VECTOR,
     /* The operands of the rest are as wide as the stack's entries. */
@@ -53,7 +62,10 @@ enum form_flag {
     BIT_STRING = 1 << 8, /* the register is a signed bit number, which may pass the operand */
     HALF = 1 << 9,       /* it moves half of an XMM register, and keeps the other half */
     HIGH = 1 << 10,
-    WIDENED = 1 << 11, /* REX.W makes it 8 bytes */
+    WIDENED = 1 << 11,   /* REX.W makes it 8 bytes */
+    AT_OFFSET = 1 << 12, /* an absolute address stands in the place of ModRM; the register is rAX */
+    AT_RSI = 1 << 13,    /* a string instruction has one of these, or both */
+    AT_RDI = 1 << 14,
 };
 
 struct form {
@@ -78,5 +90,16 @@ struct decoded {
         merged; /* the vector register that a load is combined with, or that has the other half */
 };
 
+static inline bool forms_is_string(const struct form *form)
+{
+    return form->flags & (AT_RSI | AT_RDI);
+}
+
+static inline bool forms_is_on_cr0(const struct form *form)
+{
+    return form->action >= ACTION_CLTS && form->action <= ACTION_SMSW;
+}
+
+/* `code_size` is 2, 4 or 8. `*decoded` means something only after DECODE_OK. */
 enum decode_result forms_decode(const uint8_t *bytes, unsigned count, unsigned code_size,
                                 struct decoded *decoded);

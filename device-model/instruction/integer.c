@@ -1,13 +1,16 @@
 /* The instructions that work on general registers. */
-#include "device-model/instruction/execute.h"
+#include "device-model/instruction/instruction.h"
 #include "lib/string.h"
 #include "lib/x86_bits.h"
 
 #define HIGH_BYTE 0xff00ULL
 
+/* The "machine status word" that LMSW loads. */
+#define CR0_MSW (CR0_PE | CR0_MP | CR0_EM | CR0_TS)
+
 /* The first operand's value is in `memory` meanwhile. */
 struct step {
-    struct ephor_instruction *request;
+    struct execution *execution;
     const struct decoded *decoded;
     const struct instruction *instruction;
     uint64_t *gprs;
@@ -55,7 +58,7 @@ static uint64_t other_operand(const struct step *step)
 static uint64_t calculate(const struct step *step, enum native operation, uint64_t left,
                           uint64_t right)
 {
-    return native_binary(operation, step->instruction->size, left, right, &step->request->rflags);
+    return native_binary(operation, step->instruction->size, left, right, &step->execution->rflags);
 }
 
 /* CMP, and BSF of zero, leave even the upper half of the register, so the CPU decides about it. */
@@ -75,7 +78,7 @@ static bool condition_holds(const struct step *step)
     static const uint64_t tested[] = {
         RFLAGS_OF, RFLAGS_CF, RFLAGS_ZF, RFLAGS_CF | RFLAGS_ZF, RFLAGS_SF, RFLAGS_PF, 0, RFLAGS_ZF,
     };
-    uint64_t flags = step->request->rflags;
+    uint64_t flags = step->execution->rflags;
     unsigned pair = step->decoded->condition / 2;
     bool is_less = pair >= 6 && !(flags & RFLAGS_SF) != !(flags & RFLAGS_OF);
 
@@ -102,7 +105,7 @@ static void exchange(struct step *step, uint64_t value)
 static void compare_exchange(struct step *step)
 {
     calculate(step, NATIVE_CMP, step->gprs[EPHOR_RAX], step->memory);
-    if (step->request->rflags & RFLAGS_ZF)
+    if (step->execution->rflags & RFLAGS_ZF)
         step->memory = get_register(step);
     else
         set_low(&step->gprs[EPHOR_RAX], step->instruction->size, step->memory);
@@ -110,17 +113,17 @@ static void compare_exchange(struct step *step)
 
 static void compare_exchange_pair(const struct step *step)
 {
-    uint8_t *data = step->request->operands[0].data;
+    uint8_t *data = step->execution->operands[0].data;
     unsigned half = step->instruction->size / 2;
     uint64_t *gprs = step->gprs;
 
     if (memcmp(data, &gprs[EPHOR_RAX], half) == 0 &&
         memcmp(data + half, &gprs[EPHOR_RDX], half) == 0) {
-        step->request->rflags |= RFLAGS_ZF;
+        step->execution->rflags |= RFLAGS_ZF;
         memcpy(data, &gprs[EPHOR_RBX], half);
         memcpy(data + half, &gprs[EPHOR_RCX], half);
     } else {
-        step->request->rflags &= ~RFLAGS_ZF;
+        step->execution->rflags &= ~RFLAGS_ZF;
         gprs[EPHOR_RAX] = load(data, half);
         gprs[EPHOR_RDX] = load(data + half, half);
     }
@@ -131,37 +134,79 @@ static void add_to(uint64_t *reg, unsigned size, int64_t amount)
     set_low(reg, size, *reg + (uint64_t)amount);
 }
 
-/* One iteration of CMPS or SCAS. Returns whether another follows. */
-static bool compare_string(const struct step *step)
+static void move_element(const struct step *step)
+{
+    struct operand *operands = step->execution->operands;
+    unsigned size = step->instruction->size;
+
+    switch (step->decoded->form->action) {
+    case ACTION_CMPS:
+        calculate(step, NATIVE_CMP, load(operands[1].data, size), step->memory);
+        break;
+    case ACTION_SCAS:
+        calculate(step, NATIVE_CMP, step->gprs[EPHOR_RAX], step->memory);
+        break;
+    case ACTION_LODS:
+        set_low(&step->gprs[EPHOR_RAX], size, step->memory);
+        break;
+    case ACTION_STOS:
+        memcpy(operands[0].data, &step->gprs[EPHOR_RAX], size);
+        break;
+    default:
+        memcpy(operands[1].data, &step->memory, size);
+    }
+}
+
+/* One iteration of a string instruction. Returns whether another follows. */
+static bool execute_string(const struct step *step)
 {
     const struct instruction *instruction = step->instruction;
-    struct ephor_instruction *request = step->request;
-    int64_t stride = request->rflags & RFLAGS_DF ? -instruction->size : instruction->size;
-    uint64_t left = step->gprs[EPHOR_RAX];
+    const struct form *form = step->decoded->form;
+    const uint64_t *rflags = &step->execution->rflags;
+    int64_t stride = *rflags & RFLAGS_DF ? -instruction->size : instruction->size;
 
-    if (step->decoded->form->action == ACTION_COMPARE_STRINGS) {
-        left = load(request->operands[1].data, instruction->size);
+    move_element(step);
+    if (form->flags & AT_RSI)
         add_to(&step->gprs[EPHOR_RSI], instruction->address_size, stride);
-    }
-    add_to(&step->gprs[EPHOR_RDI], instruction->address_size, stride);
-    calculate(step, NATIVE_CMP, left, step->memory);
+    if (form->flags & AT_RDI)
+        add_to(&step->gprs[EPHOR_RDI], instruction->address_size, stride);
     if (!instruction->repeat)
         return false;
     add_to(&step->gprs[EPHOR_RCX], instruction->address_size, -1);
-    return (step->gprs[EPHOR_RCX] & byte_mask(instruction->address_size)) &&
-           !!(request->rflags & RFLAGS_ZF) == step->decoded->while_equal;
+    if ((form->action == ACTION_CMPS || form->action == ACTION_SCAS) &&
+        !!(*rflags & RFLAGS_ZF) != step->decoded->while_equal)
+        return false;
+    return step->gprs[EPHOR_RCX] & byte_mask(instruction->address_size);
+}
+
+/* LMSW can set PE, but not clear it. */
+static void load_msw(const struct step *step)
+{
+    uint64_t msw = step->instruction->has_memory ? step->memory : step->gprs[step->instruction->rm];
+
+    step->execution->cr0 = (step->execution->cr0 & (~CR0_MSW | CR0_PE)) | (msw & CR0_MSW);
+}
+
+static void store_msw(struct step *step)
+{
+    const struct instruction *instruction = step->instruction;
+
+    if (instruction->has_memory)
+        step->memory = step->execution->cr0;
+    else
+        set_low(&step->gprs[instruction->rm], instruction->register_size, step->execution->cr0);
 }
 
 static void push(const struct step *step, uint64_t value)
 {
-    memcpy(step->request->operands[1].data, &value, step->instruction->size);
-    add_to(&step->gprs[EPHOR_RSP], step->request->stack_size, -step->instruction->size);
+    memcpy(step->execution->operands[1].data, &value, step->instruction->size);
+    add_to(&step->gprs[EPHOR_RSP], step->execution->stack_size, -step->instruction->size);
 }
 
 static void pop(struct step *step)
 {
-    step->memory = load(step->request->operands[1].data, step->instruction->size);
-    add_to(&step->gprs[EPHOR_RSP], step->request->stack_size, step->instruction->size);
+    step->memory = load(step->execution->operands[1].data, step->instruction->size);
+    add_to(&step->gprs[EPHOR_RSP], step->execution->stack_size, step->instruction->size);
 }
 
 static bool branch(const struct step *step)
@@ -169,8 +214,8 @@ static bool branch(const struct step *step)
     if (!is_canonical(step->memory))
         return false;
     if (step->decoded->form->action == ACTION_CALL)
-        push(step, step->request->rip);
-    step->request->rip = step->memory;
+        push(step, step->execution->rip);
+    step->execution->rip = step->memory;
     return true;
 }
 
@@ -193,7 +238,7 @@ static void execute_plain(struct step *step)
     case ACTION_DOUBLE_SHIFT:
         step->memory =
             native_double_shift(native, instruction->size, step->memory, get_register(step),
-                                (uint8_t)other_operand(step), &step->request->rflags);
+                                (uint8_t)other_operand(step), &step->execution->rflags);
         break;
     case ACTION_SIGN_EXTEND:
         set_register(step, sign_extend(step->memory, instruction->size));
@@ -201,8 +246,20 @@ static void execute_plain(struct step *step)
     case ACTION_SWAP_BYTES:
         swap_bytes(step);
         break;
+    case ACTION_LOAD:
+        set_register(step, step->memory);
+        break;
     case ACTION_STORE:
-        step->memory = get_register(step);
+        step->memory = other_operand(step);
+        break;
+    case ACTION_CLTS:
+        step->execution->cr0 &= ~CR0_TS;
+        break;
+    case ACTION_LMSW:
+        load_msw(step);
+        break;
+    case ACTION_SMSW:
+        store_msw(step);
         break;
     case ACTION_MOVE_IF:
         set_register(step, condition_holds(step) ? step->memory : get_register(step));
@@ -230,33 +287,33 @@ static void execute_plain(struct step *step)
     }
 }
 
-enum ephor_instruction_answer integer_execute(struct ephor_instruction *request,
-                                              const struct decoded *decoded)
+enum outcome integer_execute(struct execution *execution, const struct decoded *decoded)
 {
-    uint8_t *data = request->operands[0].data;
+    uint8_t *data = execution->operands[0].data;
     unsigned size = (unsigned)min_u64(decoded->instruction.size, sizeof(uint64_t));
-    struct step step = {request, decoded, &decoded->instruction, request->gprs, load(data, size)};
+    struct step step = {execution, decoded, &decoded->instruction, execution->gprs,
+                        load(data, size)};
 
     switch (decoded->form->action) {
     case ACTION_ON_ACCUMULATOR:
-        if (!native_on_accumulator(decoded->native, size, step.gprs, step.memory, &request->rflags))
-            return EPHOR_INSTRUCTION_DIVIDE_ERROR;
+        if (!native_on_accumulator(decoded->native, size, step.gprs, step.memory,
+                                   &execution->rflags))
+            return OUTCOME_DIVIDE_ERROR;
         break;
     case ACTION_COMPARE_EXCHANGE_PAIR:
         compare_exchange_pair(&step);
         break;
-    case ACTION_COMPARE_STRINGS:
-    case ACTION_SCAN_STRING:
-        if (!compare_string(&step))
+    case ACTION_MOVS ... ACTION_OUTS:
+        if (!execute_string(&step))
             break;
-        request->rip -= decoded->instruction.length;
-        return EPHOR_INSTRUCTION_REPEATS;
+        execution->rip -= decoded->instruction.length;
+        return OUTCOME_REPEATS;
     case ACTION_CALL:
     case ACTION_JUMP:
-        return branch(&step) ? EPHOR_INSTRUCTION_DONE : EPHOR_INSTRUCTION_PROTECTION_FAULT;
+        return branch(&step) ? OUTCOME_DONE : OUTCOME_PROTECTION_FAULT;
     default:
         execute_plain(&step);
         memcpy(data, &step.memory, size);
     }
-    return EPHOR_INSTRUCTION_DONE;
+    return OUTCOME_DONE;
 }

@@ -1,7 +1,7 @@
 /* Runs one arithmetic instruction between a load and a store of the flags. */
 #include "device-model/instruction/native.h"
 
-#include "lib/decoder.h"
+#include "device-model/instruction/decoder.h"
 #include "lib/x86_bits.h"
 
 /* The steps over 128 bytes spare the red zone, which this code has when tests run it on a host. */

@@ -1,18 +1,18 @@
 /* Moves and simple operations between memory and a vector register. */
-#include "device-model/instruction/execute.h"
+#include "device-model/instruction/instruction.h"
 #include "lib/string.h"
 #include "lib/x86_bits.h"
 
 #define HALF_SIZE 8UL
 
 /* The CPU has checked this too, but another vCPU may have changed the instruction since. */
-bool vector_is_allowed(const struct ephor_instruction *request, const struct decoded *decoded)
+bool vector_is_allowed(const struct execution *execution, const struct decoded *decoded)
 {
-    if (request->cr0 & CR0_TS)
+    if (execution->cr0 & CR0_TS)
         return false;
     if (decoded->encoding == VECTOR_LEGACY)
-        return !(request->cr0 & CR0_EM) && (request->cr4 & CR4_OSFXSR);
-    return (request->cr4 & CR4_OSXSAVE) && vector_registers_are_on(decoded->encoding);
+        return !(execution->cr0 & CR0_EM) && (execution->cr4 & CR4_OSFXSR);
+    return (execution->cr4 & CR4_OSXSAVE) && vector_registers_are_on(decoded->encoding);
 }
 
 static uint8_t combine(enum bytewise operation, uint8_t left, uint8_t right)
@@ -33,10 +33,10 @@ static uint8_t combine(enum bytewise operation, uint8_t left, uint8_t right)
     }
 }
 
-void vector_execute(struct ephor_instruction *request, const struct decoded *decoded)
+void vector_execute(struct execution *execution, const struct decoded *decoded)
 {
     const struct instruction *instruction = &decoded->instruction;
-    uint8_t *memory = request->operands[0].data;
+    uint8_t *memory = execution->operands[0].data;
     unsigned flags = decoded->form->flags;
     enum bytewise operation = decoded->form->native;
     struct vector vector = {0};

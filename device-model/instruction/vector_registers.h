@@ -1,8 +1,9 @@
 /* The guest's vector registers, which stay in the CPU while its device model runs. */
 #pragma once
 
-#include "ephor/instruction.h"
 #include "lib/base.h"
+
+#define VECTOR_MAX_SIZE 64
 
 enum vector_encoding {
     VECTOR_LEGACY, /* 16 registers of 16 bytes */
@@ -11,7 +12,7 @@ enum vector_encoding {
 };
 
 struct vector {
-    uint8_t bytes[EPHOR_MAX_OPERAND];
+    uint8_t bytes[VECTOR_MAX_SIZE];
 };
 
 /* Whether the guest's XCR0 allows it. Only for VEX and EVEX, and a guest that has CR4.OSXSAVE. */

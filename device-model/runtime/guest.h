@@ -11,6 +11,9 @@
 MUST_CHECK bool guest_read(uint64_t address, void *to, size_t size);
 MUST_CHECK bool guest_write(uint64_t address, const void *from, size_t size);
 
+/* Atomically replaces 8 aligned bytes if they hold `old`. Returns whether it did. */
+MUST_CHECK bool guest_replace(uint64_t address, uint64_t old, uint64_t value);
+
 /* Each of these is the call of its name in ephor/model.h. */
 
 static inline void guest_send_msi(uint64_t address, uint32_t data)
@@ -23,7 +26,12 @@ static inline void guest_set_line(unsigned line, bool level)
     model_call(EPHOR_MODEL_SET_LINE, line, level, 0, 0);
 }
 
-static inline int64_t guest_translate(uint32_t linear, unsigned access)
+static inline int64_t guest_access(const struct ephor_request *request)
 {
-    return model_call(EPHOR_MODEL_TRANSLATE, linear, access, 0, 0);
+    return model_call(EPHOR_MODEL_ACCESS, request->address, request->value, request->kind, 0);
+}
+
+static inline bool guest_is_ram(uint64_t address, bool write)
+{
+    return model_call(EPHOR_MODEL_IS_RAM, address, write, 0, 0) > 0;
 }

@@ -21,6 +21,13 @@ window_move_16_bits:
     mov eax, 1
     ret
 
+global window_replace
+window_replace:
+    mov rax, rsi
+    lock cmpxchg [rdi], rdx
+    setz al
+    ret
+
 global window_missed
 window_missed:
     xor eax, eax

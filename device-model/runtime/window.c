@@ -23,3 +23,9 @@ bool guest_write(uint64_t address, const void *from, size_t size)
 {
     return is_in_window(address, size) && move((void *)(EPHOR_MODEL_WINDOW + address), from, size);
 }
+
+bool guest_replace(uint64_t address, uint64_t old, uint64_t value)
+{
+    return is_in_window(address, sizeof(value)) &&
+           window_replace((uint64_t *)(EPHOR_MODEL_WINDOW + address), old, value);
+}

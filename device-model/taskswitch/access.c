@@ -13,29 +13,33 @@
 #define DESCRIPTOR_TYPE_BYTE 5
 #define DESCRIPTOR_FLAGS     0xf0U
 
-bool access_fault(struct ephor_task_switch *task, uint8_t vector, uint16_t selector)
+bool access_fault(struct ephor_emulation *task, uint8_t vector, uint16_t selector)
 {
     if (!task->fault) {
         task->fault = vector;
-        task->fault_code = (selector & ~SELECTOR_RPL) | (task->external ? ERROR_EXTERNAL : 0);
+        task->fault_code = (selector & ~SELECTOR_RPL) | (task->length ? 0 : ERROR_EXTERNAL);
     }
     return false;
 }
 
-static bool translate(struct ephor_task_switch *task, uint32_t linear, unsigned access,
-                      uint64_t *gpa)
+static bool translate(struct ephor_emulation *task, uint32_t linear, unsigned access, uint64_t *gpa)
 {
-    int64_t result = EPHOR_E_AGAIN;
+    struct paging paging = walk_paging_of(task);
+    enum ephor_emulation_result result = EPHOR_EMULATION_RETRY;
+    struct translation translation = {0};
 
-    for (unsigned tries = 0; result == EPHOR_E_AGAIN && tries < TRANSLATION_TRIES; tries++)
-        result = guest_translate(linear, access);
-    if (result >= EPHOR_TASK_PAGE_FAULT && !task->fault) {
+    /* RFLAGS.AC does not lift SMAP for the CPU's own accesses (SDM volume 3, "Access Rights"). */
+    paging.rflags = 0;
+    paging.cpl = access & PF_US ? 3 : 0;
+    for (unsigned tries = 0; result == EPHOR_EMULATION_RETRY && tries < TRANSLATION_TRIES; tries++)
+        result = walk_translate(&paging, linear, access & PF_WR, &translation);
+    if (result == EPHOR_EMULATION_FAULT && !task->fault) {
         task->fault = VECTOR_PF;
-        task->fault_code = (uint32_t)result;
+        task->fault_code = translation.error_code;
         task->fault_address = linear;
     }
-    *gpa = (uint64_t)result;
-    return result >= 0 && result < EPHOR_TASK_PAGE_FAULT;
+    *gpa = translation.gpa;
+    return result == EPHOR_EMULATION_DONE;
 }
 
 static unsigned part_count(const struct span *span)
@@ -43,7 +47,7 @@ static unsigned part_count(const struct span *span)
     return span->parts[1].size ? 2 : 1;
 }
 
-bool access_read(struct ephor_task_switch *task, uint64_t linear, void *buffer, uint32_t size,
+bool access_read(struct ephor_emulation *task, uint64_t linear, void *buffer, uint32_t size,
                  unsigned access, struct span *span)
 {
     uint32_t first = (uint32_t)min_u64(size, PAGE_SIZE - linear % PAGE_SIZE);
@@ -68,7 +72,7 @@ void access_write(const struct span *span)
     }
 }
 
-bool access_read_descriptor(struct ephor_task_switch *task, uint16_t selector, unsigned access,
+bool access_read_descriptor(struct ephor_emulation *task, uint16_t selector, unsigned access,
                             struct descriptor *descriptor)
 {
     bool local = selector & SELECTOR_TI;

@@ -1,8 +1,7 @@
 /* How a task switch reaches the guest's memory, and notes its faults. */
 #pragma once
 
-#include "ephor/task.h"
-#include "lib/base.h"
+#include "device-model/instruction/walk.h"
 
 /* Up to a page of linear memory that has been translated, and the buffer that goes with it. */
 struct span {
@@ -20,20 +19,20 @@ struct descriptor {
 };
 
 /* Notes the exception, unless there has been one. Returns false. */
-bool access_fault(struct ephor_task_switch *task, uint8_t vector, uint16_t selector);
+bool access_fault(struct ephor_emulation *task, uint8_t vector, uint16_t selector);
 
 /*
- * Translates with the task's registers as they are now, and reads. `access` has EPHOR_ACCESS_
- * bits. After a failure there is a page fault in the request, or none if the memory is not RAM.
+ * Translates with the task's registers as they are now, and reads. `access` may have PF_WR and
+ * PF_US. After a failure there is a page fault in the request, or none if the memory is not RAM.
  */
-MUST_CHECK bool access_read(struct ephor_task_switch *task, uint64_t linear, void *buffer,
+MUST_CHECK bool access_read(struct ephor_emulation *task, uint64_t linear, void *buffer,
                             uint32_t size, unsigned access, struct span *span);
 
 /* Writes the buffer back. As on a PC, a write to ROM is dropped. */
 void access_write(const struct span *span);
 
 /* From the GDT or the LDT. One beyond its table's limit raises #TS. */
-MUST_CHECK bool access_read_descriptor(struct ephor_task_switch *task, uint16_t selector,
+MUST_CHECK bool access_read_descriptor(struct ephor_emulation *task, uint16_t selector,
                                        unsigned access, struct descriptor *descriptor);
 struct ephor_segment access_segment_of(const struct descriptor *descriptor, uint16_t selector);
 
@@ -41,4 +40,4 @@ struct ephor_segment access_segment_of(const struct descriptor *descriptor, uint
 void access_write_type(struct descriptor *descriptor, uint8_t set, uint8_t clear);
 
 /* segments.c. Gives the LDTR and the six segments, which have their selectors, descriptors. */
-void segments_load(struct ephor_task_switch *task);
+void segments_load(struct ephor_emulation *task);

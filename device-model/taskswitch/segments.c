@@ -26,12 +26,12 @@ static bool suits(enum ephor_segment_id id, const struct ephor_segment *segment,
     return (!code || (type & SEGMENT_READABLE)) && (conforming || (dpl >= cpl && dpl >= rpl));
 }
 
-static void mark_accessed(struct ephor_task_switch *task, struct ephor_segment *segment)
+static void mark_accessed(struct ephor_emulation *task, struct ephor_segment *segment)
 {
     struct descriptor descriptor;
 
     if (!(segment->attributes & SEGMENT_ACCESSED) &&
-        access_read_descriptor(task, segment->selector, EPHOR_ACCESS_WRITE, &descriptor))
+        access_read_descriptor(task, segment->selector, PF_WR, &descriptor))
         access_write_type(&descriptor, SEGMENT_ACCESSED, 0);
     segment->attributes |= SEGMENT_ACCESSED;
 }
@@ -47,7 +47,7 @@ static struct ephor_segment placeholder(enum ephor_segment_id id, uint16_t selec
     };
 }
 
-static bool load(struct ephor_task_switch *task, enum ephor_segment_id id, unsigned cpl)
+static bool load(struct ephor_emulation *task, enum ephor_segment_id id, unsigned cpl)
 {
     struct ephor_segment *segment = &task->state.segments[id];
     uint16_t selector = segment->selector;
@@ -70,7 +70,7 @@ static bool load(struct ephor_task_switch *task, enum ephor_segment_id id, unsig
     return true;
 }
 
-void segments_load(struct ephor_task_switch *task)
+void segments_load(struct ephor_emulation *task)
 {
     static const uint8_t order[] = {EPHOR_SS, EPHOR_CS, EPHOR_DS, EPHOR_ES, EPHOR_FS, EPHOR_GS};
     struct ephor_vcpu_state *state = &task->state;

@@ -60,7 +60,7 @@ static void tss_put(struct tss *tss, int word, uint64_t value, size_t size)
     memcpy(tss->bytes + tss_offset(tss, word), &value, size);
 }
 
-static bool tss_read(struct ephor_task_switch *task, struct tss *tss, uint32_t start, uint32_t end,
+static bool tss_read(struct ephor_emulation *task, struct tss *tss, uint32_t start, uint32_t end,
                      unsigned access)
 {
     return access_read(task, tss->segment.base + start, tss->bytes + start, end - start, access,
@@ -68,20 +68,19 @@ static bool tss_read(struct ephor_task_switch *task, struct tss *tss, uint32_t s
 }
 
 /* Whether the new task will return to the old. */
-static bool nests(const struct ephor_task_switch *task)
+static bool nests(const struct ephor_emulation *task)
 {
     return task->cause == EPHOR_TASK_CALL || task->cause == EPHOR_TASK_GATE;
 }
 
-static bool open_new(struct ephor_task_switch *task, struct tss *tss)
+static bool open_new(struct ephor_emulation *task, struct tss *tss)
 {
     bool returns = task->cause == EPHOR_TASK_IRET;
     unsigned type = SEGMENT_TSS | (returns ? SEGMENT_TSS_BUSY : 0) | EPHOR_SEGMENT_P;
     unsigned type_bits =
         (EPHOR_SEGMENT_TYPE & ~SEGMENT_TSS_32_BIT) | EPHOR_SEGMENT_S | EPHOR_SEGMENT_P;
 
-    if (!access_read_descriptor(task, task->selector, returns ? 0 : EPHOR_ACCESS_WRITE,
-                                &tss->descriptor))
+    if (!access_read_descriptor(task, task->selector, returns ? 0 : PF_WR, &tss->descriptor))
         return false;
     tss_describe(tss, access_segment_of(&tss->descriptor, task->selector));
     /* The CPU has checked this, but another vCPU may have taken the task since. */
@@ -90,10 +89,10 @@ static bool open_new(struct ephor_task_switch *task, struct tss *tss)
     if (tss->segment.limit < tss->format->size - 1U)
         return access_fault(task, VECTOR_TS, task->selector);
     return tss_read(task, tss, 0, tss->format->size, 0) &&
-           (!nests(task) || tss_read(task, tss, 0, sizeof(uint16_t), EPHOR_ACCESS_WRITE));
+           (!nests(task) || tss_read(task, tss, 0, sizeof(uint16_t), PF_WR));
 }
 
-static bool open_old(struct ephor_task_switch *task, struct tss *tss)
+static bool open_old(struct ephor_emulation *task, struct tss *tss)
 {
     uint32_t end;
 
@@ -102,12 +101,12 @@ static bool open_old(struct ephor_task_switch *task, struct tss *tss)
     if (tss->segment.limit < end - 1)
         return access_fault(task, VECTOR_TS, tss->segment.selector);
     if (!nests(task) &&
-        !access_read_descriptor(task, tss->segment.selector, EPHOR_ACCESS_WRITE, &tss->descriptor))
+        !access_read_descriptor(task, tss->segment.selector, PF_WR, &tss->descriptor))
         return false;
-    return tss_read(task, tss, tss_offset(tss, WORD_IP), end, EPHOR_ACCESS_WRITE);
+    return tss_read(task, tss, tss_offset(tss, WORD_IP), end, PF_WR);
 }
 
-static void leave(struct ephor_task_switch *task, struct tss *tss)
+static void leave(struct ephor_emulation *task, struct tss *tss)
 {
     const struct ephor_vcpu_state *state = &task->state;
     uint64_t dropped = task->cause == EPHOR_TASK_IRET ? RFLAGS_NT : 0;
@@ -124,7 +123,7 @@ static void leave(struct ephor_task_switch *task, struct tss *tss)
         access_write_type(&tss->descriptor, 0, SEGMENT_TSS_BUSY);
 }
 
-static void load_registers(struct ephor_task_switch *task, const struct tss *tss)
+static void load_registers(struct ephor_emulation *task, const struct tss *tss)
 {
     struct ephor_vcpu_state *state = &task->state;
     int count = tss->format->segment_count;
@@ -146,7 +145,7 @@ static void load_registers(struct ephor_task_switch *task, const struct tss *tss
     task->trap = is_wide && (tss_get(tss, WORD_SEGMENTS + count + 1) & 1);
 }
 
-static void enter(struct ephor_task_switch *task, struct tss *tss)
+static void enter(struct ephor_emulation *task, struct tss *tss)
 {
     if (nests(task)) {
         memcpy(tss->bytes, &task->state.segments[EPHOR_TR].selector, sizeof(uint16_t));
@@ -158,11 +157,11 @@ static void enter(struct ephor_task_switch *task, struct tss *tss)
     if (task->cause != EPHOR_TASK_IRET)
         access_write_type(&tss->descriptor, SEGMENT_TSS_BUSY, 0);
     load_registers(task, tss);
-    task->switched = true;
+    task->result = EPHOR_EMULATION_DONE;
     segments_load(task);
 }
 
-static void push_error_code(struct ephor_task_switch *task, uint32_t size)
+static void push_error_code(struct ephor_emulation *task, uint32_t size)
 {
     const struct ephor_segment *stack = &task->state.segments[EPHOR_SS];
     uint64_t *pointer = &task->state.gprs[EPHOR_RSP];
@@ -176,7 +175,7 @@ static void push_error_code(struct ephor_task_switch *task, uint32_t size)
     struct span span;
 
     if (!fits || !access_read(task, stack->base + offset, &word, size,
-                              EPHOR_ACCESS_WRITE | (is_user ? EPHOR_ACCESS_USER : 0), &span)) {
+                              PF_WR | (is_user ? PF_US : 0), &span)) {
         access_fault(task, VECTOR_SS, 0);
         return;
     }
@@ -185,16 +184,17 @@ static void push_error_code(struct ephor_task_switch *task, uint32_t size)
     *pointer = (*pointer & ~mask) | offset;
 }
 
-void taskswitch_serve(struct ephor_task_switch *task)
+void taskswitch_serve(struct ephor_emulation *task)
 {
     struct tss old;
     struct tss new;
 
+    task->state.rip += task->length;
     if (!open_new(task, &new) || !open_old(task, &old))
         return;
     leave(task, &old);
     enter(task, &new);
-    if (!task->switched || task->fault)
+    if (task->result != EPHOR_EMULATION_DONE || task->fault)
         return;
     if (task->has_error_code)
         push_error_code(task, new.format->width);

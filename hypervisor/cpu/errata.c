@@ -1,6 +1,8 @@
 /* Tables of errata. The revisions are those that Linux and Xen ask for. */
 #include "hypervisor/cpu/errata.h"
 
+#include "lib/signature.h"
+
 #define ANY_STEPPING UINT8_MAX
 
 /* Models of Intel's family 6, each with the first microcode that mends its timer. */
@@ -31,13 +33,14 @@ static const struct {
 
 bool errata_spoil_deadline_timer(const struct model *cpu)
 {
-    if (!cpu->is_intel || cpu->family != 6 || cpu->is_virtual || !cpu->knows_microcode)
+    if (!cpu->is_intel || signature_family(cpu->signature) != 6 || cpu->is_virtual ||
+        !cpu->knows_microcode)
         return false;
     for (size_t i = 0; i < ARRAY_SIZE(deadline_timers); i++) {
         unsigned stepping = deadline_timers[i].stepping;
 
-        if (deadline_timers[i].number == cpu->number &&
-            (stepping == ANY_STEPPING || stepping == cpu->stepping))
+        if (deadline_timers[i].number == signature_model(cpu->signature) &&
+            (stepping == ANY_STEPPING || stepping == (cpu->signature & 0xf)))
             return cpu->microcode < deadline_timers[i].mended;
     }
     return false;

@@ -55,10 +55,12 @@ static bool serialize_lfence(const struct model *own)
 
 void model_start_cpu(void)
 {
-    struct model own = model_decode(cpuid(1, 0).eax);
+    struct model own = {
+        .is_intel = cpuid(0, 0).ebx == VENDOR_INTEL,
+        .is_virtual = cpuid(1, 0).ecx & CPUID_1_ECX_HYPERVISOR,
+        .signature = cpuid(1, 0).eax,
+    };
 
-    own.is_intel = cpuid(0, 0).ebx == VENDOR_INTEL;
-    own.is_virtual = cpuid(1, 0).ecx & CPUID_1_ECX_HYPERVISOR;
     if (own.is_intel)
         lift_cpuid_limit();
     read_microcode(&own);

@@ -1,38 +1,30 @@
 /*
- * Carries out the instruction at RIP where the CPU only says that one exited. The guest may have
- * changed the instruction since, so each call checks that it is of the kind that can cause this
- * exit, and that the guest may execute it.
+ * Carries out the instruction at RIP where the CPU only says that one exited. Root mode knows the
+ * plain moves, to device memory and to control registers, and the device model does the rest. The
+ * guest may have changed the instruction since its exit, so each call checks what it finds.
  */
 #pragma once
 
+#include "ephor/emulation.h"
 #include "hypervisor/vcpu/access.h"
 
-enum emulate_result {
-    EMULATE_DONE,    /* RIP is past the instruction */
-    EMULATE_PARTIAL, /* a REP instruction has made progress, and RIP is still at it */
-    EMULATE_FAULT,   /* an exception has been raised */
-    EMULATE_RETRY,   /* nothing was done, as the guest's page tables or code have changed */
-    EMULATE_REFUSED, /* nothing was done, as the instruction is unknown or is not in RAM */
-};
-
-/* An instruction that touched guest-physical memory that is not RAM. */
-enum emulate_result emulate_mmio(struct vcpu *vcpu);
-
 /*
- * The same in fewer steps, where the CPU has told the operand's guest-physical address. Returns
- * false, having done nothing, unless it is a simple MOV.
+ * move.c. For an access to `gpa`, which is not RAM. Returns false, having done nothing, unless it
+ * is a plain MOV.
  */
 bool emulate_move(struct vcpu *vcpu, uint64_t gpa, bool write);
 
-/* INS or OUTS, for which the CPU has checked the permission to use `size` ports at DX. */
-enum emulate_result emulate_string_io(struct vcpu *vcpu, unsigned size, bool input);
+/* control.c. MOV to CR0, CR4 or CR8, MOV from any control register, CLTS, LMSW or SMSW. */
+enum ephor_emulation_result emulate_control_register(struct vcpu *vcpu);
 
-/* MOV to CR0, CR4 or CR8, MOV from any control register, CLTS, LMSW or SMSW. */
-enum emulate_result emulate_control_register(struct vcpu *vcpu);
+/* by_model.c. After EPHOR_EMULATION_FAULT, the exception has been raised. */
+enum ephor_emulation_result emulate_by_model(struct vcpu *vcpu, enum ephor_emulation_cause cause,
+                                             unsigned port_size);
 
-/*
- * The length, with its prefixes, of the instruction at RIP, which should be the `size` bytes of
- * `opcode` (its first byte lowest). 0 if it is not, or cannot be fetched. Raises nothing. CPUs
- * without nRIP need this on most exits, so it is fast.
- */
-unsigned emulate_length(struct vcpu *vcpu, uint32_t opcode, unsigned size);
+/* Two of its steps: completes a request and has it answered; raises the fault that it names. */
+void emulate_ask_model(struct vcpu *vcpu, struct ephor_emulation *request);
+void emulate_raise_fault(struct vcpu *vcpu, const struct ephor_emulation *answer);
+
+/* task.c. See exit_task_switch(). */
+void emulate_task_switch(struct vcpu *vcpu, enum ephor_emulation_cause cause, uint16_t selector,
+                         unsigned length);

@@ -1,4 +1,1 @@
-emulate_sources = decoder_source + files(
-  'control.c', 'decode.c', 'emulation.c', 'length.c', 'mmio.c', 'move.c',
-  'operand.c', 'string_ops.c', 'walk.c',
-)
+emulate_sources = files('by_model.c', 'control.c', 'fetch.c', 'move.c', 'task.c')

@@ -1,22 +1,11 @@
 /* The hypercalls that any guest may make. */
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/hypercall/call.h"
-#include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/paravirt/channel.h"
 #include "hypervisor/paravirt/grant.h"
 #include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/vcpu/run.h"
-
-bool hypercall_write_page(struct vcpu *vcpu, uint64_t gpa)
-{
-    /* It is the same in every mode. */
-    uint32_t call = hypercall_opcode(vcpu->partition->call_instruction);
-    uint32_t code = call | OPCODE_RET << 8 * HYPERCALL_SIZE;
-
-    return vcpu->partition->paravirt && is_aligned(gpa, PAGE_SIZE) &&
-           guest_memory_write(&vcpu->partition->memory, gpa, &code, sizeof(code));
-}
 
 static int64_t set_timer(struct vcpu *vcpu, uint64_t guest_tsc)
 {

@@ -3,8 +3,8 @@
 
 #include "ephor/pc.h"
 #include "hypervisor/assign/intx.h"
-#include "hypervisor/emulate/walk.h"
 #include "hypervisor/partition/loader.h"
+#include "hypervisor/pc/bus.h"
 #include "hypervisor/pc/irq.h"
 #include "hypervisor/vcpu/backend.h"
 
@@ -23,24 +23,6 @@ static NOINLINE int64_t set_line(struct partition *partition, uint64_t line, uin
         return EPHOR_E_INVALID;
     intx_set_model_line(partition, (unsigned)line, level);
     return 0;
-}
-
-/* The registers are whatever the model says, but any walk stays within the guest's memory. */
-static COLD int64_t translate(struct vcpu *vcpu, uint32_t linear, uint64_t access)
-{
-    const struct ephor_vcpu_state *state = &vcpu->partition->model.exchange_area->state;
-    struct paging paging = {state->cr0, state->cr3, state->cr4, state->efer,
-                            .cpl = access & EPHOR_ACCESS_USER ? 3 : 0};
-    struct translation translation;
-    enum emulate_result result =
-        walk_translate(vcpu, &paging, linear,
-                       access & EPHOR_ACCESS_WRITE ? ACCESS_WRITE : ACCESS_READ, &translation);
-
-    if (result == EMULATE_DONE)
-        return (int64_t)translation.gpa;
-    if (result == EMULATE_FAULT)
-        return EPHOR_TASK_PAGE_FAULT | translation.error_code;
-    return result == EMULATE_RETRY ? EPHOR_E_AGAIN : EPHOR_E_INVALID;
 }
 
 static int64_t ask_loader(struct vcpu *vcpu, const uint64_t *gprs)
@@ -65,8 +47,11 @@ int64_t model_serve_call(struct vcpu *vcpu)
         return send_msi(vcpu->partition, gprs[EPHOR_RDI], gprs[EPHOR_RSI]);
     case EPHOR_MODEL_SET_LINE:
         return set_line(vcpu->partition, gprs[EPHOR_RDI], gprs[EPHOR_RSI]);
-    case EPHOR_MODEL_TRANSLATE:
-        return translate(vcpu, (uint32_t)gprs[EPHOR_RDI], gprs[EPHOR_RSI]);
+    case EPHOR_MODEL_ACCESS:
+        return pc_access_own(vcpu, (struct ephor_request){gprs[EPHOR_RDI], gprs[EPHOR_RSI],
+                                                          .kind = (uint32_t)gprs[EPHOR_RDX]});
+    case EPHOR_MODEL_IS_RAM:
+        return guest_memory_covers(&vcpu->partition->memory, gprs[EPHOR_RDI], 1, gprs[EPHOR_RSI]);
     default:
         return EPHOR_E_UNKNOWN;
     }

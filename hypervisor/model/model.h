@@ -8,8 +8,8 @@
 
 #include "ephor/control.h"
 #include "ephor/model.h"
+#include "ephor/msr.h"
 #include "ephor/sandbox.h"
-#include "ephor/task.h"
 #include "hypervisor/memory/guest.h"
 #include "lib/spinlock.h"
 
@@ -27,7 +27,7 @@ struct model_space {
     /* The loader's main vCPU sets these up, before any vCPU has its model vCPU. */
     struct guest_memory memory;
     struct ephor_model start;
-    struct ephor_task_switch *exchange_area; /* NULL until it has been started */
+    void *exchange_area; /* NULL until it has been started */
     unsigned patience_ms;
 
     /* Held for a whole request. It guards the window's entries in `memory` too. */
@@ -66,6 +66,11 @@ void model_take_command(struct vcpu *vcpu);
 
 /* 64-bit mode in ring 3, with interrupts on and no descriptor tables. */
 struct ephor_vcpu_state model_user_state(uint64_t page_table);
+
+/* msr.c, on the same terms. The first returns false for #GP; the second renews kvm-clock. */
+bool model_access_msr(struct vcpu *vcpu, enum ephor_msr_action action, uint32_t msr,
+                      uint64_t *value);
+void model_publish_clock(struct vcpu *vcpu, enum ephor_msr_action action);
 
 /* sandbox.c. The second is EPHOR_CALL_SANDBOX_RUN, for the loader's main vCPU. */
 

@@ -14,8 +14,6 @@
 #include "lib/format.h"
 #include "lib/vcpu_state.h"
 
-#define CALL_SIZE 3 /* of VMCALL and VMMCALL */
-
 /* When nobody else wants the CPU, this is soon enough to notice that a model hangs. */
 #define UNCONTENDED_WATCH_MS 1000
 
@@ -40,7 +38,7 @@ static COLD void set_up_registers(struct vcpu *model_vcpu)
 
     state.cr4 |= cpuid_offer.cr4 & (CR4_OSFXSR | CR4_OSXSAVE);
     vcpu_load_state(model_vcpu, &state);
-    backend_set_tsc_offset(model_vcpu, 0);
+    vcpu_set(model_vcpu, REGISTER_TSC_OFFSET, 0);
 }
 
 /*
@@ -173,7 +171,7 @@ static NOINLINE FLATTEN bool serve_on(struct vcpu *vcpu, struct model_exit exit,
     do {
         if (likely(exit.kind == MODEL_CALLED)) {
             backend_set(model_vcpu, REGISTER_RIP,
-                        backend_get(model_vcpu, REGISTER_RIP) + CALL_SIZE);
+                        backend_get(model_vcpu, REGISTER_RIP) + OPCODE_CALL_SIZE);
             model_vcpu->gprs[EPHOR_RAX] = (uint64_t)model_serve_call(vcpu);
         } else {
             handle_other(vcpu, exit);

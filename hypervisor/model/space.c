@@ -92,7 +92,7 @@ int64_t model_start(struct partition *partition, const struct ephor_model *start
 {
     struct model_space *model = &partition->model;
     struct vcpu *vcpus[EPHOR_MAX_VCPUS];
-    struct ephor_task_switch *exchange_area;
+    void *exchange_area;
 
     if (!model->memory.table.root || model->exchange_area)
         return EPHOR_E_STATE;

@@ -169,3 +169,23 @@ void pc_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t valu
         model_forward(vcpu, EPHOR_SPACE_MEMORY, gpa, size, true, value);
     }
 }
+
+COLD int64_t pc_access_own(struct vcpu *vcpu, struct ephor_request request)
+{
+    uint16_t port = (uint16_t)request.address;
+    bool is_port = request.space == EPHOR_SPACE_PORT;
+
+    if (request.size < 1 || request.size > (is_port ? sizeof(uint32_t) : sizeof(uint64_t)))
+        return EPHOR_E_INVALID;
+    if (is_port ? device_at(port) == PORT_MODEL
+                : !is_lapic(vcpu, request.address) && !is_ioapic(request.address))
+        return EPHOR_E_NOT_FOUND;
+    if (!request.write)
+        return is_port ? pc_port_read(vcpu, port, request.size)
+                       : (int64_t)pc_mmio_read(vcpu, request.address, request.size);
+    if (is_port)
+        pc_port_write(vcpu, port, request.size, (uint32_t)request.value);
+    else
+        pc_mmio_write(vcpu, request.address, request.size, request.value);
+    return 0;
+}

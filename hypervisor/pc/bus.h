@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "ephor/model.h"
 #include "lib/base.h"
 
 struct vcpu;
@@ -15,3 +16,6 @@ void pc_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uint32_t val
 /* 1 to 8 bytes within one page. */
 uint64_t pc_mmio_read(struct vcpu *vcpu, uint64_t gpa, unsigned size);
 void pc_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t value);
+
+/* EPHOR_MODEL_ACCESS. It forwards nothing, so the model's lock may be held. */
+int64_t pc_access_own(struct vcpu *vcpu, struct ephor_request request);

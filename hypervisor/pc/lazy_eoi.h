@@ -6,8 +6,6 @@
 
 #include "hypervisor/vcpu/vcpu.h"
 
-#define LAZY_EOI_FEATURE (1U << 6) /* in KVM's CPUID leaf */
-
 /* False for #GP. */
 MUST_CHECK bool lazy_eoi_write_msr(struct vcpu *vcpu, uint64_t value);
 

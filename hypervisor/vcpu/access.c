@@ -13,14 +13,12 @@ uint64_t vcpu_get(struct vcpu *vcpu, unsigned reg)
 
 void vcpu_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
 {
-    if (reg < EPHOR_GPR_COUNT && reg != EPHOR_RSP) {
-        vcpu->gprs[reg] = value;
-    } else if (reg == REGISTER_EFER) {
+    if (reg == REGISTER_EFER)
         vcpu->efer = value;
-        backend_set_efer(vcpu, value);
-    } else {
+    if (reg < EPHOR_GPR_COUNT && reg != EPHOR_RSP)
+        vcpu->gprs[reg] = value;
+    else
         backend_set(vcpu, reg, value);
-    }
 }
 
 struct ephor_segment vcpu_segment(struct vcpu *vcpu, enum ephor_segment_id id)
@@ -28,17 +26,7 @@ struct ephor_segment vcpu_segment(struct vcpu *vcpu, enum ephor_segment_id id)
     return backend_get_segment(vcpu, id);
 }
 
-unsigned vcpu_cpl(struct vcpu *vcpu)
+const void *vcpu_ram(struct vcpu *vcpu, uint64_t gpa)
 {
-    return backend_get_cpl(vcpu);
-}
-
-void *vcpu_ram(struct vcpu *vcpu, uint64_t gpa, bool write)
-{
-    return guest_memory_find(&vcpu->partition->memory, gpa, write);
-}
-
-bool vcpu_is_wanted(const struct vcpu *vcpu)
-{
-    return atomic_get(&vcpu->pending) & WORK_LOOK;
+    return guest_memory_find(&vcpu->partition->memory, gpa, false);
 }

@@ -21,6 +21,9 @@ enum vcpu_register {
     REGISTER_PAT,
     REGISTER_DR6,
     REGISTER_DR7,
+    REGISTER_CPL, /* it is only read, and the rest are only written */
+    REGISTER_TSC_OFFSET,
+    REGISTER_PDPTE0, /* the first of four */
 };
 
 /* A register as the guest sees it. Setting one checks nothing. */
@@ -28,10 +31,9 @@ uint64_t vcpu_get(struct vcpu *vcpu, unsigned reg);
 void vcpu_set(struct vcpu *vcpu, unsigned reg, uint64_t value);
 
 struct ephor_segment vcpu_segment(struct vcpu *vcpu, enum ephor_segment_id id);
-unsigned vcpu_cpl(struct vcpu *vcpu);
+bool vcpu_is_64_bit(struct vcpu *vcpu);
 
-/* The guest's RAM from `gpa` to the end of its 4 KiB page, or NULL where there is none. */
-void *vcpu_ram(struct vcpu *vcpu, uint64_t gpa, bool write);
+void vcpu_read_registers(struct vcpu *vcpu, struct ephor_vcpu_state *state);
 
-/* Whether its turn or a timer may have run out, so that a long instruction should pause. */
-bool vcpu_is_wanted(const struct vcpu *vcpu);
+/* The guest's RAM from `gpa` to the end of its 4 KiB page, to be read; or NULL. */
+const void *vcpu_ram(struct vcpu *vcpu, uint64_t gpa);

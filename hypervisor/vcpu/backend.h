@@ -70,16 +70,12 @@ struct model_exit {
 /* Enters a model vCPU, and returns at its first exit. */
 struct model_exit backend_run_model(struct vcpu *vcpu);
 
-/* RSP, and each vcpu_register but EFER, as the guest sees them. */
+/* RSP, and each vcpu_register, as the guest sees them. The core has its own copy of EFER. */
 uint64_t backend_get(struct vcpu *vcpu, unsigned reg);
 void backend_set(struct vcpu *vcpu, unsigned reg, uint64_t value);
-void backend_set_efer(struct vcpu *vcpu, uint64_t efer);
 struct ephor_segment backend_get_segment(struct vcpu *vcpu, enum ephor_segment_id id);
 void backend_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
                          const struct ephor_segment *segment);
-unsigned backend_get_cpl(struct vcpu *vcpu);
-void backend_set_pdptes(struct vcpu *vcpu, const uint64_t pdptes[4]);
-void backend_set_tsc_offset(struct vcpu *vcpu, uint64_t offset);
 
 /*
  * Lets the guest use the real IA32_SPEC_CTRL from now on, and has every exit put `root_value` back.
@@ -145,12 +141,8 @@ uint64_t backend_read_field(struct vcpu *vcpu, uint64_t field);
 #define backend_run_model(...)         BACKEND_CALL(run_model, __VA_ARGS__)
 #define backend_get(...)               BACKEND_CALL(get, __VA_ARGS__)
 #define backend_set(...)               BACKEND_CALL(set, __VA_ARGS__)
-#define backend_set_efer(...)          BACKEND_CALL(set_efer, __VA_ARGS__)
 #define backend_get_segment(...)       BACKEND_CALL(get_segment, __VA_ARGS__)
 #define backend_set_segment(...)       BACKEND_CALL(set_segment, __VA_ARGS__)
-#define backend_get_cpl(...)           BACKEND_CALL(get_cpl, __VA_ARGS__)
-#define backend_set_pdptes(...)        BACKEND_CALL(set_pdptes, __VA_ARGS__)
-#define backend_set_tsc_offset(...)    BACKEND_CALL(set_tsc_offset, __VA_ARGS__)
 #define backend_pass_spec_ctrl(...)    BACKEND_CALL(pass_spec_ctrl, __VA_ARGS__)
 #define backend_flush_nested(...)      BACKEND_CALL(flush_nested, __VA_ARGS__)
 #define backend_set_asid(...)          BACKEND_CALL(set_asid, __VA_ARGS__)

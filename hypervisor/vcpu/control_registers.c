@@ -49,7 +49,8 @@ static bool load_pdptes(struct vcpu *vcpu, uint64_t cr0, uint64_t cr4, uint64_t 
         if ((pdptes[i] & PTE_P) && (pdptes[i] & reserved))
             return false;
     }
-    backend_set_pdptes(vcpu, pdptes);
+    for (unsigned i = 0; i < ARRAY_SIZE(pdptes); i++)
+        vcpu_set(vcpu, REGISTER_PDPTE0 + i, pdptes[i]);
     return true;
 }
 
@@ -68,7 +69,7 @@ static bool may_switch_long_mode(struct vcpu *vcpu, uint64_t efer)
     return !(efer & EFER_LMA) || (vcpu_segment(vcpu, EPHOR_TR).attributes & SEGMENT_TSS_32_BIT);
 }
 
-static bool load_cr0(struct vcpu *vcpu, uint64_t cr0)
+bool control_registers_write_cr0(struct vcpu *vcpu, uint64_t cr0)
 {
     uint64_t cr4 = vcpu_get(vcpu, REGISTER_CR4);
     uint64_t efer = vcpu->efer & ~EFER_LMA;
@@ -111,7 +112,7 @@ static bool load_cr4(struct vcpu *vcpu, uint64_t cr4)
     return true;
 }
 
-uint64_t control_registers_read(struct vcpu *vcpu, unsigned number)
+static uint64_t read_register(struct vcpu *vcpu, unsigned number)
 {
     if (number == 8)
         return lapic_get_tpr(&vcpu->lapic) >> CR8_SHIFT;
@@ -129,19 +130,18 @@ static bool load_cr8(struct vcpu *vcpu, uint64_t value)
     return true;
 }
 
-bool control_registers_write(struct vcpu *vcpu, unsigned number, uint64_t value)
+bool control_registers_move(struct vcpu *vcpu, unsigned number, unsigned gpr, bool write)
 {
-    bool legal;
+    uint64_t mask = byte_mask(vcpu_is_64_bit(vcpu) ? 8 : 4);
+    uint64_t value = (write ? vcpu_get(vcpu, gpr) : read_register(vcpu, number)) & mask;
 
+    if (!write) {
+        vcpu_set(vcpu, gpr, value);
+        return true;
+    }
     if (number == 0)
-        legal = load_cr0(vcpu, value);
-    else if (number == 4)
-        legal = load_cr4(vcpu, value);
-    else
-        legal = load_cr8(vcpu, value);
-    if (!legal)
-        event_raise(vcpu, VECTOR_GP, 0);
-    return legal;
+        return control_registers_write_cr0(vcpu, value);
+    return number == 4 ? load_cr4(vcpu, value) : load_cr8(vcpu, value);
 }
 
 bool control_registers_write_efer(struct vcpu *vcpu, uint64_t efer)

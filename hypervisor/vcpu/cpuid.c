@@ -4,16 +4,16 @@
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/features.h"
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/pc/lazy_eoi.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/cpuid_table.h"
-#include "hypervisor/vcpu/pvclock.h"
 #include "lib/string.h"
 
 #define KVM_CPUID_BASE      0x40000000U
 #define KVM_CPUID_FEATURES  0x40000001U
 #define KVM_CPUID_SIGNATURE "KVMKVMKVM\0\0"
-#define KVM_NOP_IO_DELAY    (1U << 1)
+
+/* No need for I/O delays; the clock; steal time; the lazy end of interrupt; one clock for all. */
+#define KVM_FEATURES (1U << 1 | 1U << 3 | 1U << 5 | 1U << 6 | 1U << 24)
 
 /* The basic leaves that depend on the vCPU or the subleaf. */
 #define COMPUTED_LEAVES                                                                            \
@@ -110,7 +110,7 @@ static struct cpuid paravirtual(const struct vcpu *vcpu, uint32_t leaf)
     case KVM_CPUID_BASE:
         return signature(KVM_CPUID_FEATURES, KVM_CPUID_SIGNATURE);
     case KVM_CPUID_FEATURES:
-        return (struct cpuid){.eax = PVCLOCK_FEATURES | LAZY_EOI_FEATURE | KVM_NOP_IO_DELAY};
+        return (struct cpuid){.eax = KVM_FEATURES};
     case EPHOR_CPUID_BASE:
         return signature(EPHOR_CPUID_INFO, EPHOR_CPUID_SIGNATURE);
     case EPHOR_CPUID_INFO:

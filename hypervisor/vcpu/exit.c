@@ -6,6 +6,7 @@
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/emulate/emulate.h"
+#include "hypervisor/emulate/fetch.h"
 #include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/log/panic.h"
 #include "hypervisor/pc/bus.h"
@@ -13,7 +14,6 @@
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/cpuid.h"
-#include "hypervisor/vcpu/task.h"
 
 static void count(struct vcpu *vcpu, enum ephor_exit_kind kind)
 {
@@ -98,14 +98,15 @@ NOINLINE bool exit_xsetbv(struct vcpu *vcpu)
         event_raise(vcpu, VECTOR_UD, 0);
         return false;
     }
-    return fault_unless(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX] == 0 && vcpu_cpl(vcpu) == 0 &&
+    return fault_unless(vcpu, (uint32_t)vcpu->gprs[EPHOR_RCX] == 0 &&
+                                  vcpu_get(vcpu, REGISTER_CPL) == 0 &&
                                   context_set_xcr0(edx_eax(vcpu)));
 }
 
 NOINLINE FLATTEN bool exit_hypercall(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_HYPERCALL);
-    if (vcpu_cpl(vcpu) != 0 || !vcpu->partition->paravirt) {
+    if (vcpu_get(vcpu, REGISTER_CPL) != 0 || !vcpu->partition->paravirt) {
         event_raise(vcpu, VECTOR_UD, 0);
         return false;
     }
@@ -121,13 +122,8 @@ bool exit_cache_flush(struct vcpu *vcpu)
 
 bool exit_move_cr(struct vcpu *vcpu, unsigned number, unsigned gpr, bool write)
 {
-    uint64_t mask = byte_mask(vcpu_is_64_bit(vcpu) ? 8 : 4);
-
     count(vcpu, EPHOR_EXIT_CONTROL_REGISTER);
-    if (write)
-        return control_registers_write(vcpu, number, vcpu_get(vcpu, gpr) & mask);
-    vcpu_set(vcpu, gpr, control_registers_read(vcpu, number) & mask);
-    return true;
+    return fault_unless(vcpu, control_registers_move(vcpu, number, gpr, write));
 }
 
 NOINLINE void exit_step_flags(struct vcpu *vcpu, uint64_t rflags)
@@ -146,7 +142,7 @@ uint64_t exit_wrap_rip(struct vcpu *vcpu, uint64_t rip)
  */
 static COLD bool blame_program(struct vcpu *vcpu)
 {
-    bool is_program = vcpu_cpl(vcpu) != 0;
+    bool is_program = vcpu_get(vcpu, REGISTER_CPL) != 0;
 
     if (is_program)
         event_raise(vcpu, VECTOR_UD, 0);
@@ -168,9 +164,9 @@ COLD void exit_retry(struct vcpu *vcpu)
 }
 
 /* Returns false if the emulator refused an instruction of the kernel's. */
-static bool conclude(struct vcpu *vcpu, enum emulate_result result)
+static bool conclude(struct vcpu *vcpu, enum ephor_emulation_result result)
 {
-    if (result == EMULATE_DONE || result == EMULATE_PARTIAL) {
+    if (result == EPHOR_EMULATION_DONE || result == EPHOR_EMULATION_PARTIAL) {
         uint64_t rflags = vcpu_get(vcpu, REGISTER_RFLAGS);
 
         backend_end_shadow(vcpu);
@@ -178,11 +174,11 @@ static bool conclude(struct vcpu *vcpu, enum emulate_result result)
             exit_step_flags(vcpu, rflags);
     }
     /* As for a REP instruction that an interrupt has cut short: its breakpoint has been hit. */
-    if (result == EMULATE_PARTIAL)
+    if (result == EPHOR_EMULATION_PARTIAL)
         vcpu_set(vcpu, REGISTER_RFLAGS, vcpu_get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
-    if (result == EMULATE_RETRY)
+    if (result == EPHOR_EMULATION_RETRY)
         exit_retry(vcpu);
-    return result != EMULATE_REFUSED || blame_program(vcpu);
+    return result != EPHOR_EMULATION_REFUSED || blame_program(vcpu);
 }
 
 void exit_undecoded_cr(struct vcpu *vcpu)
@@ -195,7 +191,8 @@ void exit_undecoded_cr(struct vcpu *vcpu)
 NOINLINE void exit_string_port(struct vcpu *vcpu, unsigned size, bool input)
 {
     count(vcpu, EPHOR_EXIT_PORT);
-    if (!conclude(vcpu, emulate_string_io(vcpu, size, input)))
+    if (!conclude(vcpu,
+                  emulate_by_model(vcpu, input ? EPHOR_EMULATE_INS : EPHOR_EMULATE_OUTS, size)))
         partition_crash(vcpu, "cannot emulate its string I/O instruction");
 }
 
@@ -217,11 +214,11 @@ static COLD void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
     }
 }
 
-static enum emulate_result emulate_access(struct vcpu *vcpu, uint64_t gpa, unsigned causes)
+static enum ephor_emulation_result emulate_access(struct vcpu *vcpu, uint64_t gpa, unsigned causes)
 {
     if ((causes & NESTED_FINAL) && emulate_move(vcpu, gpa, causes & NESTED_WRITE))
-        return EMULATE_DONE;
-    return emulate_mmio(vcpu);
+        return EPHOR_EMULATION_DONE;
+    return emulate_by_model(vcpu, EPHOR_EMULATE_MEMORY, 0);
 }
 
 NOINLINE FLATTEN void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, unsigned causes)
@@ -298,12 +295,12 @@ static bool is_foreign(const struct vcpu *vcpu)
 /* Returns whether the instruction was that one. */
 static COLD bool call_as_foreigner(struct vcpu *vcpu)
 {
-    uint32_t opcode = hypercall_opcode(vcpu->partition->call_instruction);
-    unsigned length = emulate_length(vcpu, opcode, HYPERCALL_SIZE);
+    unsigned length =
+        fetch_length(vcpu, backend.is_vmx ? OPCODE_VMMCALL : OPCODE_VMCALL, OPCODE_CALL_SIZE);
 
     if (length && exit_hypercall(vcpu)) {
         vcpu_set(vcpu, REGISTER_RIP, exit_next_rip(vcpu, vcpu_get(vcpu, REGISTER_RIP), length));
-        conclude(vcpu, EMULATE_DONE);
+        conclude(vcpu, EPHOR_EMULATION_DONE);
     }
     return length;
 }
@@ -344,11 +341,11 @@ void exit_fatal(struct vcpu *vcpu, const char *reason)
     partition_crash(vcpu, "%s", reason);
 }
 
-void exit_task_switch(struct vcpu *vcpu, enum ephor_task_cause cause, uint16_t selector,
+void exit_task_switch(struct vcpu *vcpu, enum ephor_emulation_cause cause, uint16_t selector,
                       unsigned length)
 {
     count(vcpu, EPHOR_EXIT_OTHER);
-    task_switch(vcpu, cause, selector, length);
+    emulate_task_switch(vcpu, cause, selector, length);
 }
 
 void exit_nesting(struct vcpu *vcpu)

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "ephor/task.h"
+#include "ephor/emulation.h"
 #include "hypervisor/vcpu/vcpu.h"
 #include "lib/x86.h"
 
@@ -106,5 +106,5 @@ static inline uint64_t exit_next_rip(struct vcpu *vcpu, uint64_t rip, uint64_t l
  * The CPU has checked the gate and the new TSS's descriptor, and leaves the rest to software.
  * `length` is the instruction's, or 0 for an exception or interrupt, which has been requeued.
  */
-void exit_task_switch(struct vcpu *vcpu, enum ephor_task_cause cause, uint16_t selector,
+void exit_task_switch(struct vcpu *vcpu, enum ephor_emulation_cause cause, uint16_t selector,
                       unsigned length);

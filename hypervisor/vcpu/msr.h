@@ -1,19 +1,19 @@
-/* A guest's MSRs. One that is not listed here raises #GP, and never reaches the hardware. */
+/*
+ * A guest's MSRs. Root mode has those that are hot, or act on the real CPU or on root mode's own
+ * state. Any other never reaches the hardware, and is up to the device model.
+ */
 #pragma once
 
-#include "hypervisor/vcpu/mtrr.h"
-#include "hypervisor/vcpu/pvclock.h"
+#include "ephor/state.h"
 #include "hypervisor/vcpu/speculation.h"
 
 struct msr_state {
-    uint64_t misc_enable;
     uint64_t eoi;
-    struct mtrrs mtrrs;
-    struct pvclock pvclock;
+    uint64_t steal_time;     /* a guest-physical address, with an enable bit */
+    uint64_t steal_reported; /* the vCPU's wait time when its record was last written */
     struct speculation speculation;
+    struct ephor_msr kept[EPHOR_LISTED_MSRS]; /* for the device model: see ephor/msr.h */
 };
-
-void msr_reset(struct msr_state *msrs);
 
 /* Calls `allow` for each MSR that guests use without an exit: it is switched with the context. */
 void msr_list_direct(void (*allow)(uint32_t msr));

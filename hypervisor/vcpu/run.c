@@ -13,6 +13,7 @@
 #include "hypervisor/pc/timers.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/exit.h"
+#include "hypervisor/vcpu/steal_time.h"
 
 /* How long the loader may go on when it is due to be preempted but holds a lock. */
 #define LOADER_GRACE_US 100
@@ -46,8 +47,8 @@ static NOINLINE void take_signals(struct vcpu *vcpu, uint32_t work)
         vcpu->nmis = (uint8_t)min_u64((uint64_t)vcpu->nmis + atomic_swap(&vcpu->posted.nmis, 0),
                                       NMIS_REMEMBERED);
     if (work & WORK_RESUMED) {
-        backend_set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
-        pvclock_update(vcpu, true);
+        vcpu_set(vcpu, REGISTER_TSC_OFFSET, vcpu_tsc_offset(vcpu));
+        model_publish_clock(vcpu, EPHOR_MSR_RESUMED);
     }
     if (work & WORK_FLUSH)
         flush_nested(vcpu);
@@ -215,7 +216,7 @@ FLATTEN enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_
 
     exit_begin(vcpu);
     take_cpu(vcpu);
-    pvclock_update_steal_time(vcpu);
+    steal_time_update(vcpu);
     *wake_at = NEVER;
     end = run_turn(vcpu, limit, wake_at);
     lazy_eoi_settle(vcpu);

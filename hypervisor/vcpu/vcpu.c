@@ -49,7 +49,6 @@ struct vcpu *vcpu_create(struct partition *partition, unsigned index)
     vcpu->model_deadline = NEVER;
     vcpu->timer_channel = NO_CHANNEL;
     lapic_reset(&vcpu->lapic, index);
-    msr_reset(&vcpu->msrs);
     return vcpu;
 }
 
@@ -126,7 +125,7 @@ void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
 {
     vcpu_write_registers(vcpu, state);
     vcpu_set(vcpu, REGISTER_DR7, DR7_RESET);
-    backend_set_tsc_offset(vcpu, vcpu_tsc_offset(vcpu));
+    vcpu_set(vcpu, REGISTER_TSC_OFFSET, vcpu_tsc_offset(vcpu));
     backend_forget_events(vcpu);
     vcpu->event.info = 0;
     vcpu->nmis = 0;

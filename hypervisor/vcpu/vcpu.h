@@ -127,13 +127,11 @@ bool vcpu_registers_are_sound(const struct ephor_vcpu_state *state);
 bool vcpu_state_is_sound(const struct ephor_vcpu_state *state);
 
 /* For a vCPU that is selected on this CPU. */
-void vcpu_read_registers(struct vcpu *vcpu, struct ephor_vcpu_state *state);
 void vcpu_write_registers(struct vcpu *vcpu, const struct ephor_vcpu_state *state);
 void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state);
 void vcpu_init_signal(struct vcpu *vcpu);
 void vcpu_startup_signal(struct vcpu *vcpu, uint8_t vector);
 void vcpu_flush_tlb(struct vcpu *vcpu);
-bool vcpu_is_64_bit(struct vcpu *vcpu);
 
 static inline bool vcpu_takes_events(const struct vcpu *vcpu)
 {

@@ -35,10 +35,10 @@
 enum ephor_request_space {
     EPHOR_SPACE_PORT,
     EPHOR_SPACE_MEMORY,
-    EPHOR_SPACE_WORK,        /* work was posted, or the deadline of the last reply has come */
-    EPHOR_SPACE_TASK,        /* a hardware task switch: see ephor/task.h */
-    EPHOR_SPACE_INSTRUCTION, /* see ephor/instruction.h */
-    EPHOR_SPACE_COMMAND,     /* from the loader, in `value`: see EPHOR_CALL_MODEL_COMMAND */
+    EPHOR_SPACE_WORK,      /* work was posted, or the deadline of the last reply has come */
+    EPHOR_SPACE_EMULATION, /* see ephor/emulation.h */
+    EPHOR_SPACE_MSR,       /* see ephor/msr.h */
+    EPHOR_SPACE_COMMAND,   /* from the loader, in `value`: see EPHOR_CALL_MODEL_COMMAND */
 };
 
 struct ephor_request {
@@ -66,12 +66,12 @@ enum ephor_model_call {
     /* (line, level). Drives an interrupt line of the virtual PC. */
     EPHOR_MODEL_SET_LINE,
     /*
-     * (32-bit linear address, EPHOR_ACCESS_ bits). Walks and marks the page tables that the state
-     * in the exchange area names. Returns a guest-physical address, or EPHOR_TASK_PAGE_FAULT.
-     * E_AGAIN: the tables changed meanwhile.
+     * (an ephor_request's address, value and kind). Has the vCPU access a device of the
+     * hypervisor's. Returns what a read gives, or E_NOT_FOUND if no such device is there.
      */
-    EPHOR_MODEL_TRANSLATE,
-
+    EPHOR_MODEL_ACCESS,
+    /* (guest-physical address, whether to write). Returns whether the guest has such RAM there. */
+    EPHOR_MODEL_IS_RAM,
     /*
      * This number and all higher ones go to the loader, as an ephor_service_request. The model's
      * memory stands still until the loader has answered. Without a loader they give E_INVALID.
@@ -84,8 +84,7 @@ struct ephor_model {
     uint64_t page_table; /* for CR3, in long mode */
     uint64_t entry;
     uint64_t stack;
-    uint64_t recovery; /* where it goes on if an access to the window finds no memory */
-    uint64_t
-        exchange_area; /* EPHOR_EXCHANGE_SIZE bytes, aligned to that, for tasks and instructions */
-    uint64_t window_size; /* in whole GiB */
+    uint64_t recovery;      /* where it goes on if an access to the window finds no memory */
+    uint64_t exchange_area; /* EPHOR_EXCHANGE_SIZE bytes, aligned to that */
+    uint64_t window_size;   /* in whole GiB */
 };

@@ -2,6 +2,7 @@
 #include "sandbox/snapshot/portable.h"
 
 #include "lib/kvm_bits.h"
+#include "lib/mtrr_bits.h"
 #include "lib/segment_bits.h"
 #include "lib/x86_bits.h"
 

@@ -33,6 +33,8 @@ enum kind {
     BUFFER,
     LENGTH,
     HOST,
+    REGISTER,
+    ACCESS,
     STAGED
 };
 
@@ -122,9 +124,8 @@ static const struct form control_forms[] = {
 };
 
 static const struct form model_forms[] = {
-    {EPHOR_MODEL_SEND_MSI, {PLACE, LENGTH}},
-    {EPHOR_MODEL_SET_LINE, {BYTE, FLAG}},
-    {EPHOR_MODEL_TRANSLATE, {BUFFER, BYTE}},
+    {EPHOR_MODEL_SEND_MSI, {PLACE, LENGTH}},          {EPHOR_MODEL_SET_LINE, {BYTE, FLAG}},
+    {EPHOR_MODEL_ACCESS, {REGISTER, LENGTH, ACCESS}}, {EPHOR_MODEL_IS_RAM, {BUFFER, FLAG}},
     {EPHOR_MODEL_FIRST_LOADER_CALL, {BYTE}},
 };
 
@@ -159,6 +160,25 @@ static uint64_t pick_usual_page(void)
     return fuzz_below(4) ? FUZZ_PICK(pages) : pick_place();
 }
 
+/* Of a device that root mode has. */
+static uint64_t pick_register(void)
+{
+    static const uint64_t ports[] = {PIC_MASTER, PIC_SLAVE, PIT_COUNTER_PORT, EPHOR_PC_UART};
+
+    if (fuzz_flag())
+        return FUZZ_PICK(ports) + fuzz_below(UART_PORTS);
+    return (fuzz_flag() ? EPHOR_PC_LAPIC : EPHOR_PC_IOAPIC) + 4 * fuzz_byte();
+}
+
+static uint64_t pick_access(void)
+{
+    struct ephor_request request = {.space = fuzz_flag() ? EPHOR_SPACE_PORT : EPHOR_SPACE_MEMORY};
+
+    request.size = (uint8_t)fuzz_below(10);
+    request.write = fuzz_flag();
+    return request.kind;
+}
+
 static uint64_t pick_usual(enum kind kind)
 {
     switch (kind) {
@@ -188,6 +208,10 @@ static uint64_t pick_usual(enum kind kind)
         return fuzz_magnitude(14);
     case HOST:
         return fake_memory_base() - LARGE_PAGE + fuzz_magnitude(12) * PAGE_SIZE;
+    case REGISTER:
+        return pick_register();
+    case ACCESS:
+        return pick_access();
     case STAGED:
         return FAKE_STAGE;
     default:
@@ -320,7 +344,7 @@ static struct model_exit run_model(struct vcpu *model_vcpu)
         fake_pass_time(fuzz_magnitude(TIME_STEP_BITS));
         return (struct model_exit){.kind = MODEL_INTERRUPTED};
     case 11:
-        fuzz_spoil(model_vcpu->partition->model.exchange_area, sizeof(struct ephor_task_switch), 8);
+        fuzz_spoil(model_vcpu->partition->model.exchange_area, sizeof(struct ephor_msr_access), 8);
         return call_from_model(model_vcpu);
     default:
         return FAKE_MODEL_CALL(model_vcpu, EPHOR_MODEL_REPLY, 0, deadline, fuzz_below(8) == 1);
@@ -423,7 +447,8 @@ static void misbehave(struct vcpu *vcpu)
         (void)guest_memory_allow_fetch(&vcpu->partition->memory, pick(PLACE));
         break;
     case 2:
-        (void)hypercall_write_page(vcpu, pick(PLACE));
+        model_access_msr(vcpu, EPHOR_MSR_WRITE, fuzz_byte(), &(uint64_t){0});
+        fake_enter(vcpu);
         break;
     case 3:
         use_up_tables(vcpu);

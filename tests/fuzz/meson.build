@@ -47,7 +47,7 @@ fuzz_targets = {
   },
   'decode': {
     'runs': 30000,
-    'code': files(root / 'hypervisor/emulate/decode.c') + decoder_source,
+    'code': decoder_sources,
     'helpers': zydis_oracle,
     'libraries': ['-lZydis'],
   },

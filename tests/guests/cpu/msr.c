@@ -1,5 +1,8 @@
 /* MSRs: the hot ones cost no exit, the unknown ones fault, and bad values are refused. */
+#include "lib/mtrr_bits.h"
 #include "tests/guests/cpu/topics.h"
+
+#define MSR_LS_CFG 0xc0011020
 
 #define MTRR_ENABLED BIT(11)
 #define MTRR_TYPE    0xffULL

@@ -2,6 +2,7 @@
  * Puts each CPU into another state. The first holds values in its registers, the second computes in
  * ring 3, the third is in an NMI handler with one more waiting, and the fourth has never started.
  */
+#include "lib/mtrr_bits.h"
 #include "tests/guests/state/registers.h"
 #include "tests/guests/traveller/traveller.h"
 

@@ -204,11 +204,6 @@ struct ephor_segment backend_get_segment(struct vcpu *vcpu, enum ephor_segment_i
     return (struct ephor_segment){.attributes = EPHOR_SEGMENT_L};
 }
 
-unsigned backend_get_cpl(struct vcpu *vcpu)
-{
-    return 0;
-}
-
 uint16_t backend_describe_exit(struct vcpu *vcpu, uint64_t *detail)
 {
     *detail = 0;
@@ -229,14 +224,6 @@ void backend_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
 }
 
 void backend_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
-{
-}
-
-void backend_set_efer(struct vcpu *vcpu, uint64_t efer)
-{
-}
-
-void backend_set_tsc_offset(struct vcpu *vcpu, uint64_t offset)
 {
 }
 

@@ -15,6 +15,7 @@
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/cpuid.h"
 #include "hypervisor/vcpu/run.h"
+#include "hypervisor/vcpu/steal_time.h"
 #include "tests/unit/require.h"
 
 #define ADDRESS_BITS 48
@@ -208,9 +209,7 @@ void log_line(const char *pattern, ...) {}
 void log_reclaim(void) {}
 void mitigations_between_vcpus(void) {}
 void speculation_load(struct vcpu *vcpu) {}
-void msr_reset(struct msr_state *msrs) {}
-void pvclock_update(struct vcpu *vcpu, bool was_paused) {}
-void pvclock_update_steal_time(struct vcpu *vcpu) {}
+void steal_time_update(struct vcpu *vcpu) {}
 /* clang-format on */
 
 /* One vCPU runs at a time here, so none ever waits for another's device model. */

@@ -9,7 +9,6 @@ unit_tests += {
     'test_guest_memory.c', core / 'memory/guest.c', core / 'memory/pagetable.c',
   ),
   'mitigations': files('test_mitigations.c', core / 'cpu/mitigations.c'),
-  'mtrr': files('test_mtrr.c', core / 'vcpu/mtrr.c'),
   'retry': files('test_retry.c'),
   'runqueue': files('test_runqueue.c', core / 'sched/runqueue.c'),
   'speculation': files(
@@ -28,15 +27,16 @@ core_on_fakes = []
 foreach part : [
   'assign/assignment', 'assign/domain', 'assign/intx', 'assign/ports', 'assign/route',
   'debug/trace', 'devices/ioapic', 'devices/lapic', 'devices/lapic_image', 'devices/lapic_timer',
-  'devices/pic', 'devices/pit', 'devices/uart', 'emulate/walk', 'hypercall/assign_calls',
+  'devices/pic', 'devices/pit', 'devices/uart', 'hypercall/assign_calls',
   'hypercall/call', 'hypercall/console_calls', 'hypercall/debug_calls', 'hypercall/model_calls',
   'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
   'hypercall/memory_calls', 'hypercall/paravirt_calls', 'hypercall/partition_calls',
-  'hypercall/state_calls', 'model/calls', 'model/request', 'model/sandbox', 'model/space',
+  'hypercall/state_calls', 'model/calls', 'model/msr', 'model/request', 'model/sandbox', 'model/space',
   'memory/balloon', 'memory/guest',
   'memory/pagetable', 'paravirt/channel', 'paravirt/console_ring', 'paravirt/grant',
   'paravirt/link', 'partition/loader_events', 'partition/loader_failure',
-  'partition/loader_service', 'partition/partition', 'pc/image', 'pc/irq', 'pc/lazy_eoi', 'pc/pit',
+  'partition/loader_service', 'partition/partition', 'pc/apic', 'pc/bus',
+  'pc/image', 'pc/irq', 'pc/lazy_eoi', 'pc/pit',
   'pc/serial', 'pc/timers', 'sched/policy', 'vcpu/access', 'vcpu/run', 'vcpu/vcpu',
 ]
   core_on_fakes += files(core / part + '.c')

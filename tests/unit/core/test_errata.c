@@ -1,5 +1,6 @@
 /* Which CPUs must do without their TSC-deadline timer. */
 #include "hypervisor/cpu/errata.h"
+#include "lib/signature.h"
 #include "tests/unit/unit.h"
 
 /* EAX of CPUID's leaf 1. */
@@ -12,7 +13,7 @@
 
 static struct model intel(uint32_t signature, uint32_t microcode)
 {
-    struct model cpu = model_decode(signature);
+    struct model cpu = {.signature = signature};
 
     cpu.is_intel = true;
     cpu.knows_microcode = true;
@@ -27,11 +28,10 @@ static bool is_spoilt(struct model cpu)
 
 TEST(a_signature_has_extended_fields)
 {
-    assert_int_equal(model_decode(I7_4770).family, 6);
-    assert_int_equal(model_decode(I7_4770).number, 0x3c);
-    assert_int_equal(model_decode(I7_4770).stepping, 3);
-    assert_int_equal(model_decode(RYZEN_1700).family, 0x17);
-    assert_int_equal(model_decode(RYZEN_1700).number, 1);
+    assert_int_equal(signature_family(I7_4770), 6);
+    assert_int_equal(signature_model(I7_4770), 0x3c);
+    assert_int_equal(signature_family(RYZEN_1700), 0x17);
+    assert_int_equal(signature_model(RYZEN_1700), 1);
 }
 
 TEST(microcode_mends_the_timer)

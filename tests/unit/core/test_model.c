@@ -200,6 +200,58 @@ TEST(it_has_no_call_of_a_guest_or_of_the_loader)
     assert_int_equal(result, EPHOR_E_INVALID);
 }
 
+static struct ephor_request wanted;
+
+static struct model_exit access_once(struct vcpu *model_vcpu)
+{
+    if (entries++ == 0)
+        return FAKE_MODEL_CALL(model_vcpu, EPHOR_MODEL_ACCESS, wanted.address, wanted.value,
+                               wanted.kind);
+    result = (int64_t)model_vcpu->gprs[EPHOR_RAX];
+    return answer(model_vcpu);
+}
+
+static int64_t access(enum ephor_request_space space, uint64_t address, uint8_t size, bool write)
+{
+    wanted = (struct ephor_request){address, ANSWER, .space = space, .size = size, .write = write};
+    read_port(access_once);
+    return result;
+}
+
+TEST(it_reaches_the_devices_of_root_mode_and_no_others)
+{
+    const uint16_t scratch = EPHOR_PC_UART + UART_PORTS - 1;
+
+    assert_int_equal(access(EPHOR_SPACE_PORT, scratch, 1, true), 0);
+    assert_int_equal(access(EPHOR_SPACE_PORT, scratch, 1, false), ANSWER);
+    assert_int_equal(access(EPHOR_SPACE_MEMORY, EPHOR_PC_IOAPIC, 4, true), 0);
+    assert_int_equal(access(EPHOR_SPACE_MEMORY, EPHOR_PC_IOAPIC, 4, false), ANSWER);
+    assert_int_equal(access(EPHOR_SPACE_PORT, scratch, 8, false), EPHOR_E_INVALID);
+    assert_int_equal(access(EPHOR_SPACE_PORT, PORT, 1, false), EPHOR_E_NOT_FOUND);
+    assert_int_equal(access(EPHOR_SPACE_MEMORY, 0, 4, true), EPHOR_E_NOT_FOUND);
+}
+
+static struct model_exit keep_any_msr(struct vcpu *model_vcpu)
+{
+    struct ephor_msr_access *msr = partition->model.exchange_area;
+
+    msr->answer = EPHOR_MSR_KEEP;
+    return answer(model_vcpu);
+}
+
+TEST(it_can_have_only_so_many_msrs_kept)
+{
+    uint64_t value;
+
+    fake_model = keep_any_msr;
+    for (uint32_t msr = 1; msr < 2 * EPHOR_LISTED_MSRS; msr++) {
+        value = ~msr;
+        assert_true(model_access_msr(guest, EPHOR_MSR_WRITE, msr, &value));
+    }
+    assert_true(model_access_msr(guest, EPHOR_MSR_READ, 2, &value));
+    assert_int_equal(value, ~2U);
+}
+
 static struct model_exit ask_for_work(struct vcpu *model_vcpu)
 {
     struct ephor_request request = {.kind = (uint32_t)model_vcpu->gprs[EPHOR_RDX]};
@@ -243,6 +295,8 @@ int main(void)
         STARTED(a_long_pause_of_the_machine_is_no_hang_but_many_calls_are),
         STARTED(the_requests_of_one_exit_share_its_patience),
         STARTED(it_has_no_call_of_a_guest_or_of_the_loader),
+        STARTED(it_reaches_the_devices_of_root_mode_and_no_others),
+        STARTED(it_can_have_only_so_many_msrs_kept),
         STARTED(its_deadline_brings_one_request_for_work),
         STARTED(a_paused_partition_still_takes_commands),
     };

@@ -3,7 +3,8 @@
 
 #include <string.h>
 
-#include "device-model/instruction/instruction.h"
+#include "device-model/instruction/emulate.h"
+#include "device-model/runtime/guest.h"
 #include "hypervisor/model/model.h"
 #include "hypervisor/pc/bus.h"
 #include "hypervisor/vcpu/control_registers.h"
@@ -89,36 +90,87 @@ struct ephor_segment vcpu_segment(struct vcpu *vcpu, enum ephor_segment_id id)
     return vcpu->segments[id];
 }
 
-unsigned vcpu_cpl(struct vcpu *vcpu)
+bool vcpu_is_64_bit(struct vcpu *vcpu)
 {
-    return vcpu->cpl;
+    return (vcpu->registers[REGISTER_EFER] & EFER_LMA) &&
+           (vcpu->segments[EPHOR_CS].attributes & EPHOR_SEGMENT_L);
+}
+
+void vcpu_read_registers(struct vcpu *vcpu, struct ephor_vcpu_state *state)
+{
+    *state = (struct ephor_vcpu_state){
+        .rip = vcpu->registers[REGISTER_RIP],
+        .rflags = vcpu->registers[REGISTER_RFLAGS],
+        .cr0 = vcpu->registers[REGISTER_CR0],
+        .cr3 = vcpu->registers[REGISTER_CR3],
+        .cr4 = vcpu->registers[REGISTER_CR4],
+        .efer = vcpu->registers[REGISTER_EFER],
+    };
+    memcpy(state->gprs, vcpu->registers, sizeof(state->gprs));
+    memcpy(state->segments, vcpu->segments, sizeof(state->segments));
 }
 
 static uint64_t *control_register(struct vcpu *vcpu, unsigned number)
 {
-    assert_true(number == 0 || number == 4 || number == 8);
-    return number == 8 ? &vcpu->cr8 : &vcpu->registers[number ? REGISTER_CR4 : REGISTER_CR0];
+    static const unsigned ids[] = {REGISTER_CR0, 0, REGISTER_CR2, REGISTER_CR3, REGISTER_CR4};
+
+    assert_true(number == 8 || (number <= 4 && number != 1));
+    return number == 8 ? &vcpu->cr8 : &vcpu->registers[ids[number]];
 }
 
-uint64_t control_registers_read(struct vcpu *vcpu, unsigned number)
+bool control_registers_move(struct vcpu *vcpu, unsigned number, unsigned gpr, bool write)
 {
-    return *control_register(vcpu, number);
-}
+    uint64_t mask = vcpu_is_64_bit(vcpu) ? UINT64_MAX : UINT32_MAX;
 
-bool control_registers_write(struct vcpu *vcpu, unsigned number, uint64_t value)
-{
-    if (vcpu->refuse_cr_writes)
-        event_raise(vcpu, VECTOR_GP, 0);
+    if (write && vcpu->refuse_cr_writes)
+        return false;
+    if (write)
+        *control_register(vcpu, number) = vcpu->registers[gpr] & mask;
     else
-        *control_register(vcpu, number) = value;
+        vcpu->registers[gpr] = *control_register(vcpu, number) & mask;
+    return true;
+}
+
+bool control_registers_write_cr0(struct vcpu *vcpu, uint64_t cr0)
+{
+    if (!vcpu->refuse_cr_writes)
+        vcpu->registers[REGISTER_CR0] = cr0;
     return !vcpu->refuse_cr_writes;
 }
 
-void *vcpu_ram(struct vcpu *vcpu, uint64_t gpa, bool write)
+const void *vcpu_ram(struct vcpu *vcpu, uint64_t gpa)
 {
-    if (write && vcpu->before_ram_write)
-        vcpu->before_ram_write();
+    (void)vcpu;
     return gpa < RAM_SIZE ? &ram[gpa] : NULL;
+}
+
+static bool is_ram(uint64_t gpa, size_t size)
+{
+    return gpa <= RAM_SIZE - size;
+}
+
+bool guest_read(uint64_t address, void *to, size_t size)
+{
+    return is_ram(address, size) && memcpy(to, &ram[address], size);
+}
+
+bool guest_write(uint64_t address, const void *from, size_t size)
+{
+    return is_ram(address, size) && memcpy(&ram[address], from, size);
+}
+
+bool guest_replace(uint64_t address, uint64_t old, uint64_t value)
+{
+    if (cpu.before_ram_write)
+        cpu.before_ram_write();
+    return peek(&ram[address], sizeof(old)) == old && guest_write(address, &value, sizeof(value));
+}
+
+int64_t model_call(uint64_t number, uint64_t a, uint64_t b, uint64_t c, uint64_t d)
+{
+    (void)b, (void)c, (void)d;
+    assert_int_equal(number, EPHOR_MODEL_IS_RAM);
+    return is_ram(a, 1);
 }
 
 static uint8_t *device_bytes(struct vcpu *vcpu, uint64_t gpa, unsigned size)
@@ -126,6 +178,7 @@ static uint8_t *device_bytes(struct vcpu *vcpu, uint64_t gpa, unsigned size)
     assert_true(gpa >= RAM_SIZE);
     assert_in_range(size, 1, min_u64(8, PAGE_SIZE - gpa % PAGE_SIZE));
     vcpu->last_size = size;
+    vcpu->last_gpa = gpa;
     return &vcpu->device[gpa % PAGE_SIZE];
 }
 
@@ -141,7 +194,7 @@ void pc_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t valu
     poke(device_bytes(vcpu, gpa, size), size, value);
 }
 
-static unsigned port_advance(struct vcpu *vcpu, uint16_t port, unsigned size)
+static unsigned port_advance(struct vcpu *vcpu, uint64_t port, unsigned size)
 {
     assert_int_equal(port, (uint16_t)vcpu->registers[EPHOR_RDX]);
     assert_true(size == 1 || size == 2 || size == 4);
@@ -149,16 +202,21 @@ static unsigned port_advance(struct vcpu *vcpu, uint16_t port, unsigned size)
     return vcpu->port_bytes - size;
 }
 
-uint32_t pc_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
+void emulate_access_device(struct ephor_request *request)
 {
-    vcpu->reads++;
-    return (uint32_t)peek(&vcpu->device[port_advance(vcpu, port, size)], size);
-}
+    unsigned size = request->size;
 
-void pc_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uint32_t value)
-{
-    vcpu->writes++;
-    poke(&vcpu->port_output[port_advance(vcpu, port, size)], size, value);
+    if (request->space == EPHOR_SPACE_MEMORY && request->write) {
+        pc_mmio_write(&cpu, request->address, size, request->value);
+    } else if (request->space == EPHOR_SPACE_MEMORY) {
+        request->value = pc_mmio_read(&cpu, request->address, size);
+    } else if (request->write) {
+        cpu.writes++;
+        poke(&cpu.port_output[port_advance(&cpu, request->address, size)], size, request->value);
+    } else {
+        cpu.reads++;
+        request->value = peek(&cpu.device[port_advance(&cpu, request->address, size)], size);
+    }
 }
 
 void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code)
@@ -170,14 +228,24 @@ void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code)
 
 void model_exchange(struct vcpu *vcpu, enum ephor_request_space space, void *data, size_t size)
 {
-    assert_int_equal(space, EPHOR_SPACE_INSTRUCTION);
-    assert_int_equal(size, sizeof(struct ephor_instruction));
-    instruction_serve(data);
+    assert_int_equal(space, EPHOR_SPACE_EMULATION);
+    assert_int_equal(size, sizeof(struct ephor_emulation));
+    emulate_serve(data);
     if (vcpu->after_model)
         vcpu->after_model(data);
 }
 
-bool vcpu_is_wanted(const struct vcpu *vcpu)
+bool emulate_should_pause(void)
 {
-    return vcpu->is_wanted;
+    return cpu.is_slow;
+}
+
+enum ephor_emulation_result emulate_mmio(struct vcpu *vcpu)
+{
+    return emulate_by_model(vcpu, EPHOR_EMULATE_MEMORY, 0);
+}
+
+enum ephor_emulation_result emulate_string_io(struct vcpu *vcpu, unsigned size, bool input)
+{
+    return emulate_by_model(vcpu, input ? EPHOR_EMULATE_INS : EPHOR_EMULATE_OUTS, size);
 }

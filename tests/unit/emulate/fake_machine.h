@@ -1,7 +1,6 @@
 /* A machine for the emulator to run on: a little RAM, and one device that records its accesses. */
 #pragma once
 
-#include "ephor/instruction.h"
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/vcpu/cpuid.h"
 #include "lib/x86_bits.h"
@@ -22,12 +21,11 @@
 #define NO_EXCEPTION (-1)
 
 struct vcpu {
-    uint64_t registers[REGISTER_DR7 + 1];
+    uint64_t registers[REGISTER_CPL + 1];
     struct ephor_segment segments[EPHOR_SEGMENT_COUNT];
-    unsigned cpl;
     uint64_t cr8;
     bool refuse_cr_writes;
-    bool is_wanted;
+    bool is_slow; /* the request has used up its time */
 
     int exception;
     uint32_t error_code;
@@ -37,12 +35,15 @@ struct vcpu {
     unsigned reads;
     unsigned writes;
     unsigned last_size;
+    uint64_t last_gpa;
     uint8_t port_output[PAGE_SIZE];
     unsigned port_bytes; /* moved so far; input is `device` from its start */
 
-    void (*before_ram_write)(void);                        /* stands in for another vCPU */
-    void (*after_model)(struct ephor_instruction *answer); /* makes the device model hostile */
+    void (*before_ram_write)(void);                      /* stands in for another vCPU */
+    void (*after_model)(struct ephor_emulation *answer); /* makes the device model hostile */
 };
+
+#define CPL cpu.registers[REGISTER_CPL]
 
 extern struct vcpu cpu;
 extern uint8_t ram[RAM_SIZE];
@@ -53,6 +54,10 @@ void fake_start(unsigned code_size);
 /* Puts a string literal's bytes at CODE, and RIP there. */
 #define LOAD(literal) fake_load(CODE, literal, sizeof(literal) - 1)
 void fake_load(uint64_t address, const void *code, size_t size);
+
+/* What root mode does on an exit for device memory that is no plain move, and for INS or OUTS. */
+enum ephor_emulation_result emulate_mmio(struct vcpu *vcpu);
+enum ephor_emulation_result emulate_string_io(struct vcpu *vcpu, unsigned size, bool input);
 
 /* The entry of fake_start()'s page table for an address. */
 uint64_t *fake_pte(uint64_t address);

@@ -1,18 +1,18 @@
 emulator = meson.project_source_root() / 'hypervisor/emulate'
-model_emulator = instruction_sources + decoder_source + files('fake_vectors.c')
-emulator_on_fake = files('fake_machine.c') + model_emulator
-foreach part : ['control', 'decode', 'emulation', 'length', 'mmio', 'move', 'operand', 'string_ops', 'walk']
+# Root mode's part and the device model's, with a fake machine around them.
+emulator_on_fake = files('fake_machine.c', 'fake_vectors.c') + instruction_sources
+foreach part : ['by_model', 'control', 'fetch', 'move']
   emulator_on_fake += files(emulator / part + '.c')
 endforeach
 
 zydis_oracle = files('zydis_oracle.c')
 
 unit_tests += {
-  'decode': files('test_decode.c', emulator / 'decode.c') + decoder_source + zydis_oracle,
-  'instruction': files('test_instruction.c', 'host_cpu.c') + model_emulator,
+  'decode': files('test_decode.c') + decoder_sources + zydis_oracle,
+  'instruction': files('test_instruction.c', 'fake_vectors.c', 'host_cpu.c') + execution_sources,
   'emulate': files('test_emulate.c') + emulator_on_fake,
   'emulate_checks': files('test_checks.c') + emulator_on_fake,
-  'walk': files('test_walk.c', 'fake_machine.c', emulator / 'walk.c') + model_emulator,
+  'walk': files('test_walk.c') + emulator_on_fake,
 }
 zydis = meson.get_compiler('c').find_library('Zydis')
 unit_dependencies += {'decode': zydis, 'instruction': zydis}

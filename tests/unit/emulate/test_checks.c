@@ -1,5 +1,5 @@
 /* What the emulator must not do: faults, refusals, and instructions that have changed. */
-#include "hypervisor/emulate/walk.h"
+#include "device-model/instruction/walk.h"
 #include "tests/unit/emulate/fake_machine.h"
 #include "tests/unit/random.h"
 #include "tests/unit/unit.h"
@@ -15,10 +15,11 @@
 static int mmio_exception(void)
 {
     uint64_t rip = RIP;
-    enum emulate_result result = emulate_mmio(&cpu);
+    enum ephor_emulation_result result = emulate_mmio(&cpu);
 
-    assert_int_equal(result, cpu.exception == NO_EXCEPTION ? EMULATE_DONE : EMULATE_FAULT);
-    if (result == EMULATE_FAULT) {
+    assert_int_equal(result,
+                     cpu.exception == NO_EXCEPTION ? EPHOR_EMULATION_DONE : EPHOR_EMULATION_FAULT);
+    if (result == EPHOR_EMULATION_FAULT) {
         assert_int_equal(RIP, rip);
         assert_int_equal(cpu.reads + cpu.writes, 0);
     }
@@ -94,9 +95,9 @@ TEST(ring_3_may_ask_for_alignment_checks)
     cpu.registers[REGISTER_CR0] |= CR0_AM;
     cpu.registers[REGISTER_RFLAGS] |= RFLAGS_AC;
     REG(RBX) = DEVICE + 2;
-    for (cpu.cpl = 0; cpu.cpl <= 3; cpu.cpl += 3) {
+    for (CPL = 0; CPL <= 3; CPL += 3) {
         LOAD(READ);
-        assert_int_equal(mmio_exception(), cpu.cpl ? VECTOR_AC : NO_EXCEPTION);
+        assert_int_equal(mmio_exception(), CPL ? VECTOR_AC : NO_EXCEPTION);
     }
 }
 
@@ -118,7 +119,7 @@ TEST(a_fault_in_a_string_loses_no_input)
     REG(RDI) = DATA - 9;
     REG(RCX) = 10;
     LOAD("\xf3\x6d"); /* rep insd */
-    assert_int_equal(emulate_string_io(&cpu, 4, true), EMULATE_FAULT);
+    assert_int_equal(emulate_string_io(&cpu, 4, true), EPHOR_EMULATION_FAULT);
     assert_int_equal(cpu.exception, VECTOR_PF);
     assert_int_equal(cpu.reads, 2);
     assert_int_equal(REG(RCX), 8);
@@ -132,18 +133,18 @@ TEST(the_fetch_touches_the_next_page_only_if_it_must)
     REG(RBX) = DEVICE;
     *fake_pte(DATA) = 0;
     fake_load(DATA - 2, READ, 2);
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_DONE);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_DONE);
 
     fake_load(DATA - 1, "\x8b", 1);
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_RETRY);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_RETRY);
     *fake_pte(DATA) = DEVICE | PTE_OPEN;
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_REFUSED);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_REFUSED);
     ram[CODE] = 0x03;
     *fake_pte(DATA) = CODE | PTE_OPEN | PTE_NX;
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_RETRY);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_RETRY);
     assert_int_equal(cpu.reads, 0);
     *fake_pte(DATA) = CODE | PTE_OPEN;
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_DONE);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_DONE);
     assert_int_equal(RIP, DATA + 1);
 }
 
@@ -153,9 +154,9 @@ TEST(the_fetch_stops_at_the_limit)
     REG(RBX) = DEVICE;
     LOAD(READ);
     cpu.segments[EPHOR_CS].limit = CODE;
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_RETRY);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_RETRY);
     cpu.segments[EPHOR_CS].limit++;
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_DONE);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_DONE);
 }
 
 TEST(an_instruction_that_cannot_have_caused_the_exit_is_not_run)
@@ -163,16 +164,16 @@ TEST(an_instruction_that_cannot_have_caused_the_exit_is_not_run)
     fake_start(8);
     REG(RSI) = DEVICE;
     LOAD("\x6e"); /* outsb */
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_REFUSED);
-    assert_int_equal(emulate_string_io(&cpu, 2, false), EMULATE_RETRY);
-    assert_int_equal(emulate_string_io(&cpu, 1, true), EMULATE_RETRY);
-    assert_int_equal(emulate_control_register(&cpu), EMULATE_RETRY);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_REFUSED);
+    assert_int_equal(emulate_string_io(&cpu, 2, false), EPHOR_EMULATION_RETRY);
+    assert_int_equal(emulate_string_io(&cpu, 1, true), EPHOR_EMULATION_RETRY);
+    assert_int_equal(emulate_control_register(&cpu), EPHOR_EMULATION_RETRY);
     LOAD("\x0f\x22\xd8"); /* mov cr3, rax */
-    assert_int_equal(emulate_control_register(&cpu), EMULATE_RETRY);
+    assert_int_equal(emulate_control_register(&cpu), EPHOR_EMULATION_RETRY);
     LOAD("\x0f\xae\x06"); /* fxsave [rsi] */
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_REFUSED);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_REFUSED);
     LOAD(WRITE); /* to RAM */
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_RETRY);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_RETRY);
     assert_int_equal(RIP, CODE);
 }
 
@@ -181,17 +182,17 @@ TEST(control_registers_are_for_ring_0)
     fake_start(8);
     cpu.refuse_cr_writes = true;
     LOAD("\x0f\x22\xc0"); /* mov cr0, rax */
-    assert_int_equal(emulate_control_register(&cpu), EMULATE_FAULT);
+    assert_int_equal(emulate_control_register(&cpu), EPHOR_EMULATION_FAULT);
     assert_int_equal(RIP, CODE);
-    cpu.cpl = 3;
+    CPL = 3;
     LOAD("\x0f\x20\xc0"); /* mov rax, cr0 */
-    assert_int_equal(emulate_control_register(&cpu), EMULATE_FAULT);
+    assert_int_equal(emulate_control_register(&cpu), EPHOR_EMULATION_FAULT);
     assert_int_equal(cpu.exception, VECTOR_GP);
     LOAD("\x0f\x01\xe0"); /* smsw eax */
-    assert_int_equal(emulate_control_register(&cpu), EMULATE_DONE);
+    assert_int_equal(emulate_control_register(&cpu), EPHOR_EMULATION_DONE);
     cpu.registers[REGISTER_CR4] |= CR4_UMIP;
     LOAD("\x0f\x01\xe0");
-    assert_int_equal(emulate_control_register(&cpu), EMULATE_FAULT);
+    assert_int_equal(emulate_control_register(&cpu), EPHOR_EMULATION_FAULT);
 }
 
 static void start_at_random(void)
@@ -199,7 +200,7 @@ static void start_at_random(void)
     uint8_t code[16];
 
     fake_start(2U << random_below(3));
-    cpu.cpl = random_below(4);
+    CPL = random_below(4);
     for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
         cpu.registers[reg] = random_below(8) ? DEVICE - 8 + random_below(16) : random_u64();
     cpu.registers[REGISTER_RFLAGS] = (uint32_t)random_u64();
@@ -213,7 +214,7 @@ static void start_at_random(void)
     fake_load(DATA - random_below(20), code, sizeof(code));
 }
 
-static enum emulate_result emulate_at_random(void)
+static enum ephor_emulation_result emulate_at_random(void)
 {
     switch (random_below(4)) {
     case 0:
@@ -227,20 +228,20 @@ static enum emulate_result emulate_at_random(void)
 
 TEST(random_code_has_the_effects_that_its_result_claims)
 {
-    unsigned seen[EMULATE_REFUSED + 1] = {0};
+    unsigned seen[EPHOR_EMULATION_DONE + 1] = {0};
 
     for (unsigned round = 0; round < 100000; round++) {
         start_at_random();
 
         struct vcpu before = cpu;
-        enum emulate_result result = emulate_at_random();
+        enum ephor_emulation_result result = emulate_at_random();
 
         seen[result]++;
-        assert_int_equal(cpu.exception != NO_EXCEPTION, result == EMULATE_FAULT);
-        assert_int_equal(RIP != before.registers[REGISTER_RIP], result == EMULATE_DONE);
-        if (result == EMULATE_PARTIAL)
+        assert_int_equal(cpu.exception != NO_EXCEPTION, result == EPHOR_EMULATION_FAULT);
+        assert_int_equal(RIP != before.registers[REGISTER_RIP], result == EPHOR_EMULATION_DONE);
+        if (result == EPHOR_EMULATION_PARTIAL)
             assert_int_not_equal(REG(RCX), before.registers[EPHOR_RCX]);
-        if (result == EMULATE_RETRY || result == EMULATE_REFUSED) {
+        if (result == EPHOR_EMULATION_RETRY || result == EPHOR_EMULATION_REFUSED) {
             assert_memory_equal(cpu.registers, before.registers, sizeof(cpu.registers));
             assert_int_equal(cpu.reads + cpu.writes, 0);
         }

@@ -1,7 +1,8 @@
 /* What the emulated instructions do when nothing stands in their way. */
 #include <string.h>
 
-#include "hypervisor/emulate/string_ops.h"
+#include "device-model/instruction/emulate.h"
+#include "hypervisor/emulate/fetch.h"
 #include "tests/unit/emulate/fake_machine.h"
 #include "tests/unit/emulate/fake_vectors.h"
 #include "tests/unit/random.h"
@@ -19,7 +20,7 @@
 #define RUN(function, literal)                                                                     \
     do {                                                                                           \
         LOAD(literal);                                                                             \
-        assert_int_equal(function(&cpu), EMULATE_DONE);                                            \
+        assert_int_equal(function(&cpu), EPHOR_EMULATION_DONE);                                    \
         assert_int_equal(RIP, CODE + sizeof(literal) - 1);                                         \
     } while (0)
 
@@ -66,14 +67,14 @@ TEST(moves_in_all_forms)
         if (run % 2 && emulate_move(&cpu, DEVICE, cases[i].writes))
             short_ways++;
         else
-            assert_int_equal(emulate_mmio(&cpu), EMULATE_DONE);
+            assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_DONE);
         assert_int_equal(RIP, CODE + cases[i].length);
         assert_int_equal(REG(RAX), cases[i].rax);
         assert_int_equal(peek(cpu.device, 8), cases[i].memory);
         assert_int_equal(cpu.reads, cases[i].reads);
         assert_int_equal(cpu.writes, cases[i].writes);
     }
-    assert_int_equal(short_ways, 8);
+    assert_int_equal(short_ways, 7);
 }
 
 TEST(the_short_way_takes_only_the_access_that_exited)
@@ -90,6 +91,63 @@ TEST(the_short_way_takes_only_the_access_that_exited)
     assert_int_equal(RIP, CODE);
 }
 
+/* Nearly all registers are small, so that many addresses fall into the first 2 MiB. */
+static void start_random_move(void)
+{
+    static const uint8_t opcodes[] = {0x88, 0x8a, 0xa0, 0xa2, 0xc6, 0xb6, 0x86, 0x8c};
+    uint8_t opcode = (uint8_t)(opcodes[random_below(sizeof(opcodes))] + random_below(2));
+    uint8_t code[16] = {0};
+    unsigned length = 0;
+
+    fake_start(random_below(2) ? 8 : 4);
+    for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
+        cpu.registers[reg] = random_below(8) ? DEVICE + random_below(PAGE_SIZE) : random_u64();
+    for (unsigned i = 0; i < PAGE_SIZE / 8; i++)
+        poke(&cpu.device[8 * i], 8, random_u64());
+    cpu.segments[random_below(6)].base = random_below(4) ? 0 : random_below(3) * PAGE_SIZE / 2;
+    cpu.segments[EPHOR_CS].base = 0;
+    if (random_below(3) == 0)
+        code[length++] = random_below(4) ? 0x66 : 0x67;
+    if (random_below(2))
+        code[length++] = (uint8_t)(0x40 + random_below(16));
+    if (opcode >> 1 == 0xb6 >> 1)
+        code[length++] = 0x0f;
+    code[length++] = opcode;
+    for (unsigned i = 0; i < 4; i++)
+        code[length++] = i < 2 || random_below(2) ? random_byte() : 1;
+    code[length + 1 + random_below(3)] = random_below(2) ? random_byte() : 0;
+    if (random_below(2))
+        code[length - 1] = 0;
+    fake_load(CODE, code, sizeof(code));
+}
+
+TEST(the_short_way_does_what_the_model_does)
+{
+    unsigned taken = 0;
+
+    for (unsigned round = 0; round < 30000; round++) {
+        start_random_move();
+
+        struct vcpu before = cpu;
+
+        if (emulate_mmio(&cpu) != EPHOR_EMULATION_DONE || cpu.reads + cpu.writes != 1)
+            continue;
+
+        struct vcpu by_model = cpu;
+
+        cpu = before;
+        if (!emulate_move(&cpu, by_model.last_gpa, by_model.writes)) {
+            assert_memory_equal(cpu.registers, before.registers, sizeof(cpu.registers));
+            continue;
+        }
+        taken++;
+        assert_memory_equal(cpu.registers, by_model.registers, sizeof(cpu.registers));
+        assert_true(memcmp(cpu.device, by_model.device, sizeof(cpu.device)) == 0);
+        assert_int_equal(cpu.last_size, by_model.last_size);
+    }
+    assert_true(taken > 2000);
+}
+
 TEST(branches_and_the_stack_go_through_a_device)
 {
     fake_start(4);
@@ -97,7 +155,7 @@ TEST(branches_and_the_stack_go_through_a_device)
     REG(RSP) = DATA;
     poke(cpu.device, 4, 0x1234);
     LOAD("\xff\x13"); /* call [ebx] */
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_DONE);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_DONE);
     assert_int_equal(RIP, 0x1234);
     assert_int_equal(peek(&ram[REG(RSP)], 4), CODE + 2);
     RUN(emulate_mmio, "\x8f\x03"); /* pop [ebx] */
@@ -108,11 +166,11 @@ TEST(branches_and_the_stack_go_through_a_device)
     REG(RBX) = DEVICE;
     poke(cpu.device, 8, BIT(60));
     LOAD("\xff\x23"); /* jmp [rbx] */
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_FAULT);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_FAULT);
     assert_int_equal(cpu.exception, VECTOR_GP);
     poke(cpu.device, 8, 0);
     LOAD("\xf7\x33"); /* div dword [rbx] */
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_FAULT);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_FAULT);
     assert_int_equal(cpu.exception, VECTOR_DE);
 }
 
@@ -128,18 +186,20 @@ TEST(a_vector_reaches_its_device_in_pieces)
     assert_int_equal(cpu.device[63] | cpu.device[96], 0);
     cpu.registers[REGISTER_CR0] |= CR0_TS;
     LOAD("\xc5\xfe\x6f\x03"); /* vmovdqu ymm0, [rbx] */
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_REFUSED);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_REFUSED);
 }
 
-static void spoil_answer(struct ephor_instruction *answer)
+static void spoil_answer(struct ephor_emulation *answer)
 {
-    for (unsigned i = random_below(12); i > 0; i--)
+    answer->result = (uint8_t)random_below(EPHOR_EMULATION_DONE + 2);
+    answer->fault = random_byte();
+    for (unsigned i = random_below(100); i > 0; i--)
         ((uint8_t *)answer)[random_below(sizeof(*answer))] =
             (uint8_t)random_below(1U << random_below(9));
 }
 
 /* The fake machine and the sanitizers check each access. */
-TEST(a_hostile_model_changes_no_flag_but_the_arithmetic_ones)
+TEST(a_hostile_model_does_no_more_than_an_instruction_could)
 {
     for (unsigned round = 0; round < 20000; round++) {
         fake_start(8);
@@ -148,6 +208,8 @@ TEST(a_hostile_model_changes_no_flag_but_the_arithmetic_ones)
         LOAD("\x01\x03"); /* add [rbx], eax */
         emulate_mmio(&cpu);
         assert_int_equal(RFLAGS & ~RFLAGS_ARITHMETIC, RFLAGS_FIXED);
+        assert_int_equal(cpu.registers[REGISTER_CR4], CR4_PAE);
+        assert_true(cpu.exception != VECTOR_NMI && cpu.exception <= VECTOR_AC);
     }
 }
 
@@ -196,14 +258,14 @@ TEST(sixteen_bit_addresses_wrap_and_pick_their_segment)
     assert_int_equal(peek(&cpu.device[0x12], 4), 0x7788);
 }
 
-TEST(rep_pauses_when_the_cpu_is_wanted)
+TEST(rep_pauses_when_its_device_is_slow)
 {
     fake_start(8);
-    cpu.is_wanted = true;
+    cpu.is_slow = true;
     REG(RDI) = DEVICE;
     REG(RCX) = 10;
     LOAD("\xf3\xaa"); /* rep stosb */
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_PARTIAL);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_PARTIAL);
     assert_int_equal(REG(RCX), 9);
 }
 
@@ -216,12 +278,12 @@ TEST(rep_goes_in_batches)
     REG(RDI) = DEVICE;
     REG(RCX) = 100;
     LOAD("\xf3\xa5"); /* rep movsd */
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_PARTIAL);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_PARTIAL);
     assert_int_equal(RIP, CODE);
-    assert_int_equal(REG(RCX), 100 - STRING_MAX_ITERATIONS);
+    assert_int_equal(REG(RCX), 100 - EMULATE_MAX_ITERATIONS);
     RFLAGS |= RFLAGS_TF;
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_PARTIAL);
-    assert_int_equal(REG(RCX), 100 - STRING_MAX_ITERATIONS - 1);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_PARTIAL);
+    assert_int_equal(REG(RCX), 100 - EMULATE_MAX_ITERATIONS - 1);
     RFLAGS &= ~RFLAGS_TF;
     RUN(emulate_mmio, "\xf3\xa5");
     assert_int_equal(REG(RSI), DATA + 400);
@@ -238,7 +300,7 @@ TEST(a_string_that_leaves_the_device_is_handed_back)
     REG(RDI) = DEVICE + 2;
     REG(RCX) = 5;
     LOAD("\xf3\x66\xab"); /* rep stosw */
-    assert_int_equal(emulate_mmio(&cpu), EMULATE_PARTIAL);
+    assert_int_equal(emulate_mmio(&cpu), EPHOR_EMULATION_PARTIAL);
     assert_int_equal(REG(RCX), 3);
     assert_int_equal(REG(RDI), DEVICE - 2);
     REG(RSI) = DEVICE;
@@ -255,7 +317,7 @@ TEST(string_io_uses_the_address_size_and_the_override)
     REG(RDI) = 0x55550000;
     REG(RCX) = 0x77770003;
     LOAD("\xf3\x6d"); /* rep insw */
-    assert_int_equal(emulate_string_io(&cpu, 2, true), EMULATE_DONE);
+    assert_int_equal(emulate_string_io(&cpu, 2, true), EPHOR_EMULATION_DONE);
     assert_memory_equal(&ram[DATA], "abcdef", 7);
     assert_int_equal(REG(RDI), 0x55550006);
     assert_int_equal(REG(RCX), 0x77770000);
@@ -265,7 +327,7 @@ TEST(string_io_uses_the_address_size_and_the_override)
     REG(RSI) = 2;
     REG(RCX) = 3;
     LOAD("\xf3\x26\x6e"); /* rep outsb from es */
-    assert_int_equal(emulate_string_io(&cpu, 1, false), EMULATE_DONE);
+    assert_int_equal(emulate_string_io(&cpu, 1, false), EPHOR_EMULATION_DONE);
     assert_memory_equal(cpu.port_output, "cba", 4);
     assert_int_equal(REG(RSI), 0xffff);
 }
@@ -306,12 +368,12 @@ TEST(the_length_counts_prefixes_wherever_the_instruction_lies)
             fake_start(code_size);
             for (uint64_t rip = DATA - 17; rip <= DATA; rip++) {
                 fake_load(rip, code, prefixes + 2);
-                assert_int_equal(emulate_length(&cpu, 0xa20f, 2), prefixes < 14 ? prefixes + 2 : 0);
-                assert_int_equal(emulate_length(&cpu, 0x320f, 2), 0);
+                assert_int_equal(fetch_length(&cpu, 0xa20f, 2), prefixes < 14 ? prefixes + 2 : 0);
+                assert_int_equal(fetch_length(&cpu, 0x320f, 2), 0);
             }
         }
         LOAD("\x48\xf4"); /* REX, or DEC EAX, and HLT */
-        assert_int_equal(emulate_length(&cpu, 0xf4, 1), code_size == 8 ? 2 : 0);
+        assert_int_equal(fetch_length(&cpu, 0xf4, 1), code_size == 8 ? 2 : 0);
     }
 }
 
@@ -320,13 +382,14 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(moves_in_all_forms),
         cmocka_unit_test(the_short_way_takes_only_the_access_that_exited),
+        cmocka_unit_test(the_short_way_does_what_the_model_does),
         cmocka_unit_test(branches_and_the_stack_go_through_a_device),
         cmocka_unit_test(a_vector_reaches_its_device_in_pieces),
-        cmocka_unit_test(a_hostile_model_changes_no_flag_but_the_arithmetic_ones),
+        cmocka_unit_test(a_hostile_model_does_no_more_than_an_instruction_could),
         cmocka_unit_test(a_bit_number_in_a_register_reaches_beyond_the_operand),
         cmocka_unit_test(each_part_of_a_split_operand_goes_its_own_way),
         cmocka_unit_test(sixteen_bit_addresses_wrap_and_pick_their_segment),
-        cmocka_unit_test(rep_pauses_when_the_cpu_is_wanted),
+        cmocka_unit_test(rep_pauses_when_its_device_is_slow),
         cmocka_unit_test(rep_goes_in_batches),
         cmocka_unit_test(a_string_that_leaves_the_device_is_handed_back),
         cmocka_unit_test(string_io_uses_the_address_size_and_the_override),

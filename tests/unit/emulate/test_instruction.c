@@ -72,51 +72,36 @@ static void make_code(uint8_t *code)
     code[length + 2] &= 0xe0;
 }
 
-static struct ephor_instruction request_for(const uint8_t *code, unsigned count,
-                                            const struct host_registers *registers)
-{
-    struct ephor_instruction request = {
-        .rflags = registers->rflags,
-        .cr4 = CR4_OSFXSR | CR4_OSXSAVE,
-        .byte_count = (uint8_t)count,
-        .code_size = 8,
-        .stack_size = 8,
-    };
-
-    memcpy(request.bytes, code, count);
-    memcpy(request.gprs, registers->gprs, sizeof(request.gprs));
-    instruction_serve(&request);
-    return request;
-}
-
-static bool is_in_memory(const struct ephor_operand *operand)
+static bool is_in_memory(const struct operand *operand)
 {
     return !operand->size || operand->offset - (uintptr_t)memory <= sizeof(memory) - operand->size;
 }
 
-/* Plays the hypervisor's part. Returns false if a bit number leads out of `memory`. */
-static bool emulate(const uint8_t *code, struct host_registers *registers, unsigned *answer)
+/* Moves the operands for the emulator. Returns false if one lies outside `memory`. */
+static bool emulate(const struct decoded *decoded, struct host_registers *registers,
+                    enum outcome *outcome)
 {
     do {
-        struct ephor_instruction request = request_for(code, zydis.length, registers);
-        struct ephor_operand *first = request.operands;
+        struct execution execution = {.rflags = registers->rflags, .stack_size = 8};
+        struct operand *first = execution.operands;
 
-        assert_int_equal(request.answer, EPHOR_INSTRUCTION_PLANNED);
+        memcpy(execution.gprs, registers->gprs, sizeof(execution.gprs));
+        if (instruction_repeats_never(&execution, decoded))
+            return false;
+        instruction_plan(&execution, decoded);
         if (!first->size || !is_in_memory(first) || !is_in_memory(first + 1))
             return false;
-        for (struct ephor_operand *at = first; at < first + 2 && at->size; at++)
+        for (struct operand *at = first; at < first + OPERANDS && at->size; at++)
             memcpy(at->data, (void *)at->offset, at->is_read ? at->size : 0);
-        request.has_data = true;
-        instruction_serve(&request);
-        *answer = request.answer;
-        if (*answer == EPHOR_INSTRUCTION_DIVIDE_ERROR)
+        *outcome = instruction_execute(&execution, decoded);
+        if (*outcome == OUTCOME_DIVIDE_ERROR)
             return true;
-        for (struct ephor_operand *at = first; at < first + 2 && at->size; at++)
+        for (struct operand *at = first; at < first + OPERANDS && at->size; at++)
             memcpy((void *)at->offset, at->data, at->is_written ? at->size : 0);
-        assert_int_equal(request.rip, *answer == EPHOR_INSTRUCTION_DONE ? zydis.length : 0);
-        memcpy(registers->gprs, request.gprs, sizeof(request.gprs));
-        registers->rflags = request.rflags;
-    } while (*answer == EPHOR_INSTRUCTION_REPEATS);
+        assert_int_equal(execution.rip, *outcome == OUTCOME_DONE ? zydis.length : 0);
+        memcpy(registers->gprs, execution.gprs, sizeof(execution.gprs));
+        registers->rflags = execution.rflags;
+    } while (*outcome == OUTCOME_REPEATS);
     return true;
 }
 
@@ -150,20 +135,20 @@ static void require(bool holds, const char *what, const uint8_t *code)
         fail_msg("%s: %s differ", ZydisMnemonicGetString(zydis.mnemonic), what);
 }
 
-static void compare(const uint8_t *code)
+static void compare(const uint8_t *code, const struct decoded *decoded)
 {
     uint8_t before[sizeof(memory)];
     uint8_t emulated[sizeof(memory)];
     struct host_registers ours;
     struct host_registers theirs;
     uint64_t defined = (RFLAGS_ARITHMETIC | RFLAGS_DF) & ~zydis.cpu_flags->undefined;
-    unsigned answer;
+    enum outcome outcome;
     int signal;
 
     make_state(&ours);
     theirs = ours;
     memcpy(before, memory, sizeof(memory));
-    if (!emulate(code, &ours, &answer))
+    if (!emulate(decoded, &ours, &outcome))
         return;
     memcpy(emulated, memory, sizeof(memory));
     memcpy(memory, before, sizeof(memory));
@@ -171,7 +156,7 @@ static void compare(const uint8_t *code)
     /* Not every CPU has CLFLUSHOPT and CLWB. */
     if (signal == SIGILL && zydis.opcode == 0xae && zydis.opcode_map == ZYDIS_OPCODE_MAP_0F)
         return;
-    require(signal == (answer == EPHOR_INSTRUCTION_DONE ? 0 : SIGFPE), "the faults", code);
+    require(signal == (outcome == OUTCOME_DONE ? 0 : SIGFPE), "the faults", code);
     require(!memcmp(emulated, memory, sizeof(memory)), "the operands", code);
     require(!memcmp(ours.gprs, theirs.gprs, sizeof(ours.gprs)), "the registers", code);
     require(!((ours.rflags ^ theirs.rflags) & defined), "the flags", code);
@@ -184,7 +169,9 @@ static void compare(const uint8_t *code)
 /* Whether its memory operands, if it has any, are where make_state() expects them. */
 static bool is_comparable(void)
 {
-    if (zydis.meta.branch_type != ZYDIS_BRANCH_TYPE_NONE || zydis.address_width != 64 ||
+    if (zydis.meta.category == ZYDIS_CATEGORY_IOSTRINGOP ||
+        zydis.meta.category == ZYDIS_CATEGORY_SYSTEM ||
+        zydis.meta.branch_type != ZYDIS_BRANCH_TYPE_NONE || zydis.address_width != 64 ||
         zydis.encoding == ZYDIS_INSTRUCTION_ENCODING_EVEX ||
         (zydis.attributes & (ZYDIS_ATTRIB_HAS_SEGMENT_FS | ZYDIS_ATTRIB_HAS_SEGMENT_GS)))
         return false;
@@ -207,24 +194,23 @@ static const ZydisMnemonic promised[] = {
     M(SCASQ),   M(CLFLUSH), V(MOVUPS),   V(MOVUPD),    V(MOVAPS),     V(MOVAPD), V(MOVDQA),
     V(MOVDQU),  V(MOVSS),   V(MOVSD),    V(MOVD),      V(MOVQ),       V(MOVLPS), V(MOVHPD),
     V(MOVNTPS), V(MOVNTDQ), V(MOVNTDQA), V(LDDQU),     V(PCMPEQB),    V(PMINUB), V(PAND),
-    V(POR),     V(PXOR),
+    V(POR),     V(PXOR),    M(MOV),      M(MOVZX),     M(MOVSW),      M(STOSB),  M(LODSD),
 };
 
 TEST(every_instruction_does_what_this_cpu_does)
 {
-    static const struct host_registers blank;
-
     for (unsigned round = 0; round < ROUNDS; round++) {
         uint8_t code[CODE_SIZE];
+        struct decoded decoded;
+        struct decoded cut_short;
 
         make_code(code);
-        if (request_for(code, CODE_SIZE, &blank).answer != EPHOR_INSTRUCTION_PLANNED ||
-            !is_valid(code) || !is_comparable())
+        if (forms_decode(code, CODE_SIZE, 8, &decoded) != DECODE_OK || !is_valid(code) ||
+            !is_comparable())
             continue;
-        require(request_for(code, random_below(zydis.length), &blank).answer ==
-                    EPHOR_INSTRUCTION_TRUNCATED,
+        require(forms_decode(code, random_below(zydis.length), 8, &cut_short) == DECODE_TRUNCATED,
                 "the lengths", code);
-        compare(code);
+        compare(code, &decoded);
     }
     for (size_t i = 0; i < ARRAY_SIZE(promised); i++) {
         if (compared[promised[i]] < 3)

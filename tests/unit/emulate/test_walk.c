@@ -1,5 +1,6 @@
 /* The guest page walk. */
-#include "hypervisor/emulate/walk.h"
+#include "device-model/instruction/walk.h"
+#include "hypervisor/emulate/fetch.h"
 #include "tests/unit/emulate/fake_machine.h"
 #include "tests/unit/random.h"
 #include "tests/unit/unit.h"
@@ -25,6 +26,8 @@ static void start(void)
         .cr3 = PML4,
         .cr4 = CR4_PAE,
         .efer = EFER_LMA | EFER_NXE,
+        .address_bits = ADDRESS_BITS,
+        .has_huge_pages = true,
     };
 }
 
@@ -32,12 +35,12 @@ static uint64_t translate(uint64_t linear, enum access access)
 {
     struct translation translation;
 
-    switch (walk_translate(&cpu, &paging, linear, access, &translation)) {
-    case EMULATE_DONE:
+    switch (walk_translate(&paging, linear, access, &translation)) {
+    case EPHOR_EMULATION_DONE:
         return translation.gpa;
-    case EMULATE_FAULT:
+    case EPHOR_EMULATION_FAULT:
         return FAULT(translation.error_code);
-    case EMULATE_RETRY:
+    case EPHOR_EMULATION_RETRY:
         return RETRY;
     default:
         return REFUSED;
@@ -55,7 +58,7 @@ TEST(four_levels_with_every_page_size)
     assert_int_equal(translate(0x3ee123, ACCESS_READ), 0x8007ee123);
     assert_int_equal(translate(0xffffff80b2345678, ACCESS_READ), 0x472345678);
     assert_int_equal(translate(0x400000, ACCESS_WRITE), FAULT(PF_WR));
-    cpuid_offer.has_huge_pages = false;
+    paging.has_huge_pages = false;
     assert_int_equal(translate(0x80000000, ACCESS_READ), RESERVED);
     paging.cr0 = CR0_PE;
     assert_int_equal(translate(0x7123, ACCESS_WRITE), 0x7123);
@@ -99,7 +102,7 @@ TEST(two_levels_with_pse_36)
     uint32_t *table = (uint32_t *)&ram[CODE];
 
     start();
-    paging = (struct paging){.cr0 = CR0_PE | CR0_PG, .cr3 = DATA};
+    paging = (struct paging){.cr0 = CR0_PE | CR0_PG, .cr3 = DATA, .address_bits = ADDRESS_BITS};
     directory[1023] = CODE | PTE_OPEN | PTE_PS;
     table[1022] = 0xfee00000 | PTE_OPEN;
     assert_int_equal(translate(0xffffe0b0, ACCESS_WRITE), 0xfee000b0);
@@ -178,39 +181,64 @@ TEST(an_entry_that_changes_during_the_walk_is_left_alone)
     assert_int_equal(*fake_pte(0), 0);
 }
 
+/* What root mode finds at a linear address, under the same paging. */
+static const void *peek_at(uint64_t linear)
+{
+    cpu.registers[REGISTER_CR4] = paging.cr4;
+    cpu.registers[REGISTER_EFER] = paging.efer;
+    cpu.registers[REGISTER_RIP] = linear;
+    return fetch_peek(&cpu, 1);
+}
+
 TEST(a_table_outside_ram_is_refused)
 {
     start();
     *entry(PD, 0) = DEVICE | PTE_OPEN;
     assert_int_equal(translate(0, ACCESS_READ), REFUSED);
-    assert_null(walk_peek(&cpu, PML4, 0));
+    assert_null(peek_at(0));
     assert_int_equal(cpu.reads, 0);
+}
+
+/* Root mode's short walk must find what the model's does. */
+static void compare_in_random_tables(uint64_t cr4, uint64_t efer)
+{
+    unsigned entry_size = cr4 & CR4_PAE ? 8 : 4;
+    unsigned found = 0;
+
+    start();
+    paging.cr4 = cr4;
+    paging.efer = efer;
+    for (unsigned at = 0; at < RAM_SIZE; at += entry_size) {
+        uint64_t value = random_below(RAM_SIZE + PAGE_SIZE) | PTE_P;
+
+        if (random_below(4))
+            value &= ~PTE_PS;
+        if (random_below(8) == 0)
+            value ^= BIT(random_below(64));
+        poke(&ram[at], entry_size, value);
+    }
+    for (unsigned i = 0; i < 4 && cr4 == CR4_PAE && !efer; i++)
+        *entry(PML4, i) = (PDPT + i * PAGE_SIZE) | PTE_P;
+    for (unsigned round = 0; round < 100000; round++) {
+        uint64_t linear = random_u64() >> (efer ? 17 : 32);
+        uint64_t gpa = translate(linear, ACCESS_READ);
+
+        if (gpa < RAM_SIZE) {
+            assert_ptr_equal(peek_at(linear), &ram[gpa]);
+            found++;
+        } else if (gpa == FAULT(0)) {
+            assert_null(peek_at(linear));
+        }
+    }
+    assert_true(found > 10000);
 }
 
 TEST(in_random_tables_a_peek_agrees_with_the_walk)
 {
-    unsigned found = 0;
-
-    start();
-    for (unsigned i = 0; i < RAM_SIZE / 8; i++) {
-        *entry(0, i) = random_below(RAM_SIZE + PAGE_SIZE) | PTE_P;
-        if (random_below(4))
-            *entry(0, i) &= ~PTE_PS;
-        if (random_below(8) == 0)
-            *entry(0, i) ^= BIT(random_below(64));
-    }
-    for (unsigned round = 0; round < 100000; round++) {
-        uint64_t linear = random_u64() >> 17;
-        uint64_t gpa = translate(linear, ACCESS_READ);
-
-        if (gpa < RAM_SIZE) {
-            assert_ptr_equal(walk_peek(&cpu, PML4, linear), &ram[gpa]);
-            found++;
-        } else if (gpa == FAULT(0)) {
-            assert_null(walk_peek(&cpu, PML4, linear));
-        }
-    }
-    assert_true(found > 10000);
+    compare_in_random_tables(CR4_PAE, EFER_LMA | EFER_NXE);
+    compare_in_random_tables(CR4_PAE, 0);
+    compare_in_random_tables(CR4_PSE, 0);
+    compare_in_random_tables(0, 0);
 }
 
 int main(void)

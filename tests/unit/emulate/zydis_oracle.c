@@ -42,13 +42,9 @@ static const ZydisDecodedOperand *zydis_memory(void)
 
 static enum operation zydis_mov(void)
 {
-    if (is_register_of(&operands[0], ZYDIS_REGCLASS_CONTROL))
-        return OP_MOV_TO_CR;
-    if (is_register_of(&operands[1], ZYDIS_REGCLASS_CONTROL))
-        return OP_MOV_FROM_CR;
     if (is_register_of(&operands[0], ZYDIS_REGCLASS_SEGMENT) ||
         is_register_of(&operands[1], ZYDIS_REGCLASS_SEGMENT))
-        return OP_UNKNOWN;
+        return OP_OTHER;
     return OP_MOV;
 }
 
@@ -57,9 +53,10 @@ static enum operation zydis_operation(void)
     static const uint8_t operations[ZYDIS_MNEMONIC_MAX_VALUE + 1] = {
 #define AS(mnemonic, operation) [ZYDIS_MNEMONIC_##mnemonic] = OP_##operation
 #define SIZED(name)             AS(name##B, name), AS(name##W, name), AS(name##D, name)
-        AS(MOVZX, MOV),  SIZED(MOVS),    AS(MOVSQ, MOVS), SIZED(STOS),
-        AS(STOSQ, STOS), SIZED(LODS),    AS(LODSQ, LODS), SIZED(INS),
-        SIZED(OUTS),     AS(CLTS, CLTS), AS(LMSW, LMSW),  AS(SMSW, SMSW),
+        AS(MOVZX, MOV),  SIZED(MOVS),     AS(MOVSQ, MOVS), SIZED(STOS),     AS(STOSQ, STOS),
+        SIZED(LODS),     AS(LODSQ, LODS), SIZED(INS),      SIZED(OUTS),     AS(CLTS, CLTS),
+        AS(LMSW, LMSW),  AS(SMSW, SMSW),  SIZED(CMPS),     AS(CMPSQ, CMPS), SIZED(SCAS),
+        AS(SCASQ, SCAS), AS(MOVNTI, MOV),
     };
 
     return zydis.mnemonic == ZYDIS_MNEMONIC_MOV ? zydis_mov() : operations[zydis.mnemonic];
@@ -70,8 +67,9 @@ static bool zydis_is_left_out(void)
 {
     if (zydis_operation() < OP_MOVS && !zydis_memory())
         return true;
-    /* One of this name is SSE's. */
-    return zydis.mnemonic == ZYDIS_MNEMONIC_MOVSD && zydis.opcode_map != ZYDIS_OPCODE_MAP_DEFAULT;
+    /* SSE has instructions of the same names. */
+    return (zydis.mnemonic == ZYDIS_MNEMONIC_MOVSD || zydis.mnemonic == ZYDIS_MNEMONIC_CMPSD) &&
+           zydis.opcode_map != ZYDIS_OPCODE_MAP_DEFAULT;
 }
 
 static enum operation zydis_decode(void)
@@ -85,8 +83,8 @@ static enum operation zydis_decode(void)
     else
         ZydisDecoderInit(&decoder, ZYDIS_MACHINE_MODE_LEGACY_16, ZYDIS_STACK_WIDTH_16);
     if (!ZYAN_SUCCESS(ZydisDecoderDecodeFull(&decoder, bytes, sizeof(bytes), &zydis, operands)))
-        return OP_UNKNOWN;
-    return zydis_is_left_out() ? OP_UNKNOWN : zydis_operation();
+        return OP_OTHER;
+    return zydis_is_left_out() ? OP_OTHER : zydis_operation();
 }
 
 static unsigned register_number(ZydisRegister reg)
@@ -121,12 +119,12 @@ static void compare_address(const struct instruction *ours, const ZydisDecodedOp
         AGREE(1 << ours->scale_shift, memory->mem.scale);
 }
 
-static void compare_other_operand(const struct instruction *ours)
+static void compare_other_operand(const struct instruction *ours, const struct form *form)
 {
     bool memory_first = operands[0].type == ZYDIS_OPERAND_TYPE_MEMORY;
     const ZydisDecodedOperand *other = &operands[memory_first];
 
-    AGREE(ours->memory_first, memory_first);
+    AGREE(form->action == ACTION_STORE, memory_first);
     AGREE(ours->has_immediate, other->type == ZYDIS_OPERAND_TYPE_IMMEDIATE);
     if (ours->has_immediate) {
         uint64_t mask = byte_mask(ours->size);
@@ -142,7 +140,9 @@ static void compare_other_operand(const struct instruction *ours)
 
 static void compare_string(const struct instruction *ours)
 {
-    AGREE(ours->repeat, !!(zydis.attributes & (ZYDIS_ATTRIB_HAS_REP | ZYDIS_ATTRIB_HAS_REPNE)));
+    uint64_t repeats = ZYDIS_ATTRIB_HAS_REP | ZYDIS_ATTRIB_HAS_REPE | ZYDIS_ATTRIB_HAS_REPNE;
+
+    AGREE(ours->repeat, !!(zydis.attributes & repeats));
     for (unsigned i = 0; i < zydis.operand_count; i++) {
         if (operands[i].type != ZYDIS_OPERAND_TYPE_MEMORY)
             continue;
@@ -152,64 +152,55 @@ static void compare_string(const struct instruction *ours)
     }
 }
 
-static void compare_control(const struct instruction *ours)
+static enum operation operation_of(const struct form *form)
 {
-    bool to_cr = ours->operation == OP_MOV_TO_CR;
-
-    AGREE(ours->rm, register_number(operands[to_cr].reg.value));
-    AGREE(ours->size, operands[to_cr].size / 8);
-    if (ours->operation <= OP_MOV_TO_CR)
-        AGREE(ours->reg, operands[!to_cr].reg.value - ZYDIS_REGISTER_CR0);
+    if (form->action == ACTION_LOAD || form->action == ACTION_STORE)
+        return OP_MOV;
+    if (form->action < ACTION_MOVS || form->action > ACTION_SMSW)
+        return OP_OTHER;
+    return OP_MOVS + form->action - ACTION_MOVS;
 }
 
-static void compare(const struct instruction *ours)
+static void compare(const struct instruction *ours, const struct form *form)
 {
     AGREE(ours->length, zydis.length);
     AGREE(ours->address_size, zydis.address_width / 8);
     AGREE(ours->has_memory, zydis_memory() != NULL);
-    AGREE(decoder_prefix_count(bytes, sizeof(bytes), code_size), zydis.raw.prefix_count);
     if (ours->has_memory)
         compare_address(ours, zydis_memory());
-    if (ours->operation < OP_MOVS)
-        compare_other_operand(ours);
-    else if (ours->operation <= OP_OUTS)
+    if (operation_of(form) == OP_MOV)
+        compare_other_operand(ours, form);
+    else if (forms_is_string(form))
         compare_string(ours);
-    else if (!ours->has_memory && ours->operation != OP_CLTS)
-        compare_control(ours);
-}
-
-/* Zydis rejects control registers that do not exist, and AMD's locked CR0. The emulator decides. */
-static bool is_beyond_zydis(const struct instruction *ours)
-{
-    return (ours->operation == OP_MOV_FROM_CR || ours->operation == OP_MOV_TO_CR) &&
-           (ours->reg == 1 || ours->reg > 4);
+    else if (!ours->has_memory && form->action != ACTION_CLTS)
+        AGREE(ours->rm, register_number(operands[0].reg.value));
+    if (!ours->has_memory && form->action == ACTION_SMSW)
+        AGREE(ours->register_size, operands[0].size / 8);
 }
 
 /* The bytes end where their buffer does, so that ASan sees any read past them. */
-static enum decode_result decode_first(unsigned count, struct instruction *ours)
+static enum decode_result decode_first(unsigned count, struct decoded *ours)
 {
     uint8_t buffer[ORACLE_BYTES];
 
-    return decode_instruction(memcpy(buffer + sizeof(buffer) - count, bytes, count), count,
-                              code_size, ours);
+    return forms_decode(memcpy(buffer + sizeof(buffer) - count, bytes, count), count, code_size,
+                        ours);
 }
 
 enum operation oracle_compare(const uint8_t code[ORACLE_BYTES], unsigned size, unsigned cut)
 {
-    struct instruction ours;
+    struct decoded ours;
+    bool is_known;
     enum operation theirs;
 
     memcpy(bytes, code, sizeof(bytes));
     code_size = size;
     theirs = zydis_decode();
-    if (decode_first(sizeof(bytes), &ours) != DECODE_OK)
-        ours.operation = OP_UNKNOWN;
-    if (theirs == OP_UNKNOWN && is_beyond_zydis(&ours))
+    is_known = decode_first(sizeof(bytes), &ours) == DECODE_OK;
+    AGREE(is_known ? operation_of(ours.form) : OP_OTHER, theirs);
+    if (theirs == OP_OTHER)
         return theirs;
-    AGREE(ours.operation, theirs);
-    if (theirs == OP_UNKNOWN)
-        return theirs;
-    compare(&ours);
+    compare(&ours.instruction, ours.form);
     AGREE(decode_first(zydis.length, &ours), DECODE_OK);
     AGREE(decode_first(cut % zydis.length, &ours), DECODE_TRUNCATED);
     return theirs;

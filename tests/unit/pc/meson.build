@@ -1,4 +1,5 @@
 unit_tests += {
   'cmos': files('test_cmos.c', '../../../device-model/pc/cmos.c'),
+  'msr': files('test_msr.c') + msr_sources,
   'pc': [files('test_pc.c'), on_fake_guest],
 }

@@ -1,6 +1,5 @@
 /* Has the device model carry out a hardware task switch, and gives the vCPU the result. */
-#include "hypervisor/vcpu/task.h"
-
+#include "hypervisor/emulate/emulate.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
@@ -8,7 +7,7 @@
 #define DR6_BT            BIT(15)
 #define DR7_LOCAL_ENABLES 0x155ULL
 
-static void enter_task(struct vcpu *vcpu, const struct ephor_task_switch *task)
+static void enter_task(struct vcpu *vcpu, const struct ephor_emulation *task)
 {
     bool stepped = task->cause != EPHOR_TASK_GATE && (vcpu_get(vcpu, REGISTER_RFLAGS) & RFLAGS_TF);
     uint64_t traps = (task->trap ? DR6_BT : 0) | (stepped ? DR6_BS : 0);
@@ -25,26 +24,22 @@ static void enter_task(struct vcpu *vcpu, const struct ephor_task_switch *task)
     }
 }
 
-COLD void task_switch(struct vcpu *vcpu, enum ephor_task_cause cause, uint16_t selector,
-                      unsigned length)
+COLD void emulate_task_switch(struct vcpu *vcpu, enum ephor_emulation_cause cause,
+                              uint16_t selector, unsigned length)
 {
-    struct ephor_task_switch task = {
-        .error_code = vcpu->event.error_code,
-        .selector = selector,
+    struct ephor_emulation task = {
         .cause = (uint8_t)cause,
+        .length = (uint8_t)length,
+        .selector = selector,
+        .error_code = vcpu->event.error_code,
         .has_error_code = !!(vcpu->event.info & EVENT_HAS_ERROR),
-        .external = length == 0,
     };
 
-    vcpu_read_registers(vcpu, &task.state);
-    task.state.rip += length;
-    model_exchange(vcpu, EPHOR_SPACE_TASK, &task, sizeof(task));
-    if (task.switched && vcpu_registers_are_sound(&task.state))
+    emulate_ask_model(vcpu, &task);
+    if (task.result == EPHOR_EMULATION_DONE && vcpu_registers_are_sound(&task.state))
         enter_task(vcpu, &task);
     else if (!task.fault)
         partition_crash(vcpu, "cannot switch to its task 0x%x", selector);
-    if (task.fault == VECTOR_PF)
-        vcpu_set(vcpu, REGISTER_CR2, task.fault_address);
     if (task.fault)
-        event_raise(vcpu, task.fault % EXCEPTION_COUNT, task.fault_code);
+        emulate_raise_fault(vcpu, &task);
 }

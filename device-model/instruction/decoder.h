@@ -1,6 +1,6 @@
 /*
  * What all x86 instructions have in common: prefixes, the ModRM byte and the address that it names
- * (SDM volume 2, "Instruction Format"). The hypervisor and the device model each add their opcodes.
+ * (SDM volume 2, "Instruction Format"). forms.h adds the opcodes.
  */
 #pragma once
 
@@ -42,7 +42,6 @@ enum prefix {
 struct instruction {
     uint64_t immediate;    /* sign-extended */
     uint64_t displacement; /* sign-extended */
-    uint8_t operation;     /* each user has its own numbers */
     uint8_t length;
     uint8_t size;          /* of the memory operand, or else of `rm` */
     uint8_t register_size; /* of `reg` */
@@ -51,12 +50,11 @@ struct instruction {
     uint8_t base;
     uint8_t index;
     uint8_t scale_shift;
-    uint8_t reg;        /* a general register; for MOV CR, the control register */
+    uint8_t reg;        /* a general or vector register */
     uint8_t rm;         /* the general register that stands where there is no memory operand */
     bool high_byte;     /* `reg` means its bits 8 to 15 */
     bool has_memory;    /* at base + (index << scale_shift) + displacement */
     bool has_immediate; /* in the place of `reg` */
-    bool memory_first;  /* memory is the destination */
     bool repeat;
 };
 
@@ -88,14 +86,12 @@ uint64_t decoder_signed(struct decoder *decoder, unsigned size);
 /* An instruction without operands, with the sizes that the prefixes give. */
 struct instruction decoder_instruction(const struct decoder *decoder, bool on_bytes);
 
-/* Reads a ModRM byte and what follows from it. MOV CR `ignores_mod`, and always has a register. */
-void decoder_modrm(struct decoder *decoder, struct instruction *instruction, bool ignores_mod);
+/* These read a ModRM byte and what follows from it, and an absolute address. */
+void decoder_modrm(struct decoder *decoder, struct instruction *instruction);
+void decoder_offset(struct decoder *decoder, struct instruction *instruction);
 
 /* Sets the length and the segment, and says whether all of the instruction was there. */
 enum decode_result decoder_end(const struct decoder *decoder, struct instruction *instruction);
-
-/* How many of the bytes, from the first on, are prefixes. */
-unsigned decoder_prefix_count(const uint8_t *bytes, unsigned count, unsigned code_size);
 
 static inline bool decoder_has(const struct decoder *decoder, enum prefix prefix)
 {

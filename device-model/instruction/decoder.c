@@ -1,5 +1,5 @@
 /* The parts of an x86 instruction that do not depend on its opcode. */
-#include "lib/decoder.h"
+#include "device-model/instruction/decoder.h"
 
 #define REX_FIRST 0x40
 #define REX_LAST  0x4f
@@ -158,7 +158,7 @@ static void decode_address(struct decoder *decoder, unsigned mod, unsigned rm,
         instruction->segment = EPHOR_SS;
 }
 
-void decoder_modrm(struct decoder *decoder, struct instruction *instruction, bool ignores_mod)
+void decoder_modrm(struct decoder *decoder, struct instruction *instruction)
 {
     uint8_t modrm = decoder_byte(decoder);
     unsigned mod = modrm >> 6;
@@ -171,10 +171,16 @@ void decoder_modrm(struct decoder *decoder, struct instruction *instruction, boo
     } else {
         instruction->reg = decoder_register(decoder, reg, REX_R);
     }
-    if (mod == MOD_REGISTER || ignores_mod)
+    if (mod == MOD_REGISTER)
         instruction->rm = decoder_register(decoder, modrm, REX_B);
     else
         decode_address(decoder, mod, modrm & 7, instruction);
+}
+
+void decoder_offset(struct decoder *decoder, struct instruction *instruction)
+{
+    instruction->has_memory = true;
+    instruction->displacement = decoder_signed(decoder, instruction->address_size);
 }
 
 enum decode_result decoder_end(const struct decoder *decoder, struct instruction *instruction)
@@ -185,13 +191,4 @@ enum decode_result decoder_end(const struct decoder *decoder, struct instruction
     if (decoder->position > decoder->count && decoder->count < INSTRUCTION_MAX_LENGTH)
         return DECODE_TRUNCATED;
     return decoder->position > INSTRUCTION_MAX_LENGTH ? DECODE_UNKNOWN : DECODE_OK;
-}
-
-unsigned decoder_prefix_count(const uint8_t *bytes, unsigned count, unsigned code_size)
-{
-    unsigned length = 0;
-
-    while (length < count && prefix_of(bytes[length], code_size) != NO_PREFIX)
-        length++;
-    return length;
 }
