@@ -22,7 +22,7 @@ core_sources = files(
   'pc/apic.c', 'pc/bus.c', 'pc/image.c', 'pc/irq.c', 'pc/lazy_eoi.c', 'pc/pit.c',
   'pc/serial.c', 'pc/timers.c',
   'sched/alarms.c', 'sched/policy.c', 'sched/runqueue.c', 'sched/sched.c',
-  'vcpu/access.c', 'vcpu/context.c', 'vcpu/control_registers.c', 'vcpu/cpuid.c', 'vcpu/cpuid_table.c',
+  'vcpu/access.c', 'vcpu/context.c', 'vcpu/control_registers.c', 'vcpu/cpuid.c', 'cpu/offer.c',
   'vcpu/event.c', 'vcpu/exit.c', 'vcpu/image.c', 'vcpu/msr.c',
   'vcpu/run.c', 'vcpu/speculation.c', 'vcpu/steal_time.c', 'vcpu/vcpu.c',
 )

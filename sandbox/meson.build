@@ -1,6 +1,7 @@
 # Each folder adds the sources of its program. The loader knows the result as NAME_program.
 sandbox_programs = {}
 subdir('boot')
+subdir('cpu')
 subdir('checkup')
 subdir('snapshot')
 subdir('archive')

@@ -1,5 +1,5 @@
 /* A guest's registers on VT-x. */
-#include "hypervisor/vcpu/cpuid.h"
+#include "hypervisor/cpu/offer.h"
 #include "vmx/vmx.h"
 
 /*
@@ -34,7 +34,7 @@ uint64_t vmx_cr0_mask(void)
 
 uint64_t vmx_cr4_mask(void)
 {
-    return ~cpuid_offer.cr4 | CR4_VMX_FORCED_ON;
+    return ~offer.cr4 | CR4_VMX_FORCED_ON;
 }
 
 void vmx_save(struct vcpu *vcpu)

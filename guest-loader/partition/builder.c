@@ -16,11 +16,8 @@
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
-#include "guest-loader/runtime/probe.h"
 #include "guest-loader/runtime/wait.h"
 #include "lib/units.h"
-
-#define CPUID_1_ECX_CX16 (1U << 13)
 
 static struct {
     struct fiber fiber;
@@ -61,24 +58,6 @@ bool builder_check_machine(const struct config_partition *config, const struct r
         return text_fail(error, "too much memory for this CPU's %u-bit addresses",
                          machine->address_bits);
     return schedule_check(config, error) && regions_check(config, error);
-}
-
-static bool limit_features(const struct partition *partition, struct config_error *error)
-{
-    enum config_cpu_features baseline = partition->config.cpu_features;
-    struct config_error problem;
-    struct ephor_cpuid cpuid = {0};
-    int64_t instruction;
-
-    instruction = control_cpuid_get(partition->id, &cpuid);
-    /* A baseline is a promise, so whoever asks for one with it gets it all the same. */
-    if (baseline == CONFIG_FEATURES_HOST && (cpuid.basic[1].ecx & CPUID_1_ECX_CX16) &&
-        !probe_cmpxchg16b())
-        cpuid.basic[1].ecx &= ~CPUID_1_ECX_CX16;
-    if (!features_limit(&cpuid, baseline, ram_end(&partition->ram), &problem))
-        return text_fail(error, "cpu-features = %s: %s", config_cpu_features_name(baseline),
-                         problem.text);
-    return succeeded(control_cpuid_set(partition->id, &cpuid, (uint64_t)instruction), error);
 }
 
 bool builder_claim_memory(struct partition *partition, struct config_error *error)
@@ -164,7 +143,8 @@ static bool make_ready(struct partition *partition, struct config_error *error)
         !builder_check_machine(config, &ram, error))
         return false;
     id = builder_create(config, error);
-    return id && builder_equip(partition, id, &ram, error) && limit_features(partition, error) &&
+    return id && builder_equip(partition, id, &ram, error) &&
+           features_give(id, partition->config.cpu_features, ram_end(&ram), error) &&
            boot_unpack(&build.boot, error) && add_ram(partition, error) &&
            boot_place(&build.boot, id, error) && add_real_devices(partition, error);
 }

@@ -1,19 +1,8 @@
-/* What CPUID promises a guest: the baselines of `cpu-features`, and whether a CPU has it all. */
+/* What CPUID tells a guest. A sandbox works it out (sandbox/api/cpu.h). */
 #pragma once
 
 #include "config/config.h"
-#include "ephor/state.h"
 
-/*
- * Cuts a machine's table down to a baseline, for a partition whose RAM ends at `ram_end`. Fails if
- * the machine does not reach it.
- */
-MUST_CHECK bool features_limit(struct ephor_cpuid *cpuid, enum config_cpu_features baseline,
-                               uint64_t ram_end, struct config_error *error);
-
-/* Whether a machine that offers `offered` keeps every promise of `promised`. */
-MUST_CHECK bool features_check(const struct ephor_cpuid *promised,
-                               const struct ephor_cpuid *offered, struct config_error *error);
-
-/* Whether the guest was told that its TSC's rate never changes. */
-bool features_promise_tsc_rate(const struct ephor_cpuid *cpuid);
+/* Gives a new partition the table of a baseline. Fails if the machine does not reach that. */
+MUST_CHECK bool features_give(uint32_t id, enum config_cpu_features baseline, uint64_t ram_end,
+                              struct config_error *error);

@@ -144,7 +144,7 @@ bool passage_open(struct passage *passage, struct partition *partition,
     passage->exchange->is_amd = machine_is_amd();
     passage->exchange->chunks = snapshot->summary.chunks;
     passage->exchange->checksum = snapshot->summary.checksum;
-    EXPECT(control_cpuid_get(EPHOR_LOADER_ID, &passage->exchange->offered));
+    EXPECT(control_cpuid_get(EPHOR_LOADER_ID, &passage->exchange->machine));
     return true;
 }
 

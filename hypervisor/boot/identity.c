@@ -13,7 +13,7 @@
 void identity_log(void)
 {
     const char *boot_loader = multiboot_loader_name();
-    struct cpuid leaves[BRAND_LEAVES + 1] = {0};
+    struct ephor_leaf leaves[BRAND_LEAVES + 1] = {0};
     const char *brand = (const char *)leaves;
     char microcode[16] = "unknown";
 

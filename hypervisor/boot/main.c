@@ -6,6 +6,7 @@
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/model.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/cpu/smp.h"
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/log/console.h"
@@ -16,7 +17,6 @@
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/sched.h"
 #include "hypervisor/vcpu/backend.h"
-#include "hypervisor/vcpu/cpuid.h"
 
 struct backend backend;
 
@@ -49,7 +49,7 @@ static void start_on_own_stack(void)
     if (obstacle)
         refuse_to_start("%s", obstacle);
     smp_start();
-    cpuid_finish();
+    offer_finish();
     log_line("CPUs: %u, memory: %lu MiB", cpu_count, pages_total_bytes() / (uint64_t)MIB);
     selftest_run();
     console_use_interrupt();

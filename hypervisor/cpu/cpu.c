@@ -4,10 +4,10 @@
 #include "drivers/apic.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/machine_check.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/memory/host.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/context.h"
-#include "hypervisor/vcpu/cpuid.h"
 
 #define FAULT_STACK_OFFSET (4 * KIB)
 #define FAULT_STACK_SIZE   (8 * KIB)
@@ -52,6 +52,6 @@ const char *cpu_start(void)
     machine_check_start_cpu();
     clock_start_cpu();
     context_start_cpu();
-    cpuid_add_cpu();
+    offer_add_cpu();
     return backend_start_cpu(cpu);
 }

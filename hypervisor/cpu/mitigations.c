@@ -9,7 +9,6 @@
 
 #define ARCH_CAP_IBRS_ALL BIT(1)
 
-#define LEAF_TOPOLOGY 0xb
 #define LEVEL_THREADS 1
 
 struct mitigations mitigations;
@@ -53,7 +52,7 @@ void mitigations_choose(bool enable)
 {
     uint32_t leaf7 = features_leaf(7, 0).edx;
     uint32_t leaf_x8 = features_leaf(CPUID_EXTENDED + 8, 0).ebx;
-    struct cpuid level = features_leaf(LEAF_TOPOLOGY, 0);
+    struct ephor_leaf level = features_leaf(LEAF_TOPOLOGY, 0);
     bool has_threads = (level.ecx >> 8 & 0xff) == LEVEL_THREADS && (uint16_t)level.ebx > 1;
 
     thread_bits = has_threads ? level.eax & 0x1f : 0;

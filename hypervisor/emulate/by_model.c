@@ -1,8 +1,8 @@
 /* Has the device model carry out an instruction, and gives the vCPU the result. */
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/model/model.h"
 #include "hypervisor/vcpu/control_registers.h"
-#include "hypervisor/vcpu/cpuid.h"
 #include "hypervisor/vcpu/event.h"
 
 /* What an instruction or a task switch can raise. */
@@ -14,8 +14,8 @@ void emulate_ask_model(struct vcpu *vcpu, struct ephor_emulation *request)
 {
     vcpu_read_registers(vcpu, &request->state);
     request->cpl = (uint8_t)vcpu_get(vcpu, REGISTER_CPL);
-    request->address_bits = (uint8_t)cpuid_offer.address_bits;
-    request->has_huge_pages = cpuid_offer.has_huge_pages;
+    request->address_bits = (uint8_t)offer.address_bits;
+    request->has_huge_pages = !!(offer.cpuid.extended[XLEAF_FEATURES].edx & CPUID_X1_EDX_PAGE1GB);
     model_exchange(vcpu, EPHOR_SPACE_EMULATION, request, sizeof(*request));
 }
 

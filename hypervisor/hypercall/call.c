@@ -6,9 +6,9 @@
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/memory/host.h"
-#include "hypervisor/vcpu/cpuid.h"
 
 /* A service vCPU needs no lock: the vCPU that it serves cannot flush meanwhile. */
 void call_hold_memory(const struct call *call)
@@ -66,8 +66,7 @@ bool call_read_share(const struct call *call, struct ephor_share *share)
 
 bool call_is_place_for_memory(const struct partition *partition, uint64_t gpa, uint64_t size)
 {
-    uint64_t limit =
-        partition->id == EPHOR_LOADER_ID ? EPHOR_HOST_WINDOW : BIT(cpuid_offer.address_bits);
+    uint64_t limit = partition->id == EPHOR_LOADER_ID ? EPHOR_HOST_WINDOW : BIT(offer.address_bits);
 
     /* The grant window and both APICs lie between these two. */
     return is_aligned(gpa | size, PAGE_SIZE) && gpa <= limit && size <= limit - gpa &&
@@ -76,7 +75,7 @@ bool call_is_place_for_memory(const struct partition *partition, uint64_t gpa, u
 
 bool call_may_reach(uint64_t hpa, uint64_t size)
 {
-    uint64_t limit = BIT(cpuid_offer.address_bits);
+    uint64_t limit = BIT(offer.address_bits);
 
     return is_aligned(hpa | size, PAGE_SIZE) && hpa <= limit && size <= limit - hpa &&
            !host_owns((struct range){hpa, hpa + size}) && !interrupts_own(hpa, hpa + size) &&

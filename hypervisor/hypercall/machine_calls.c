@@ -2,13 +2,13 @@
 #include "hypervisor/assign/domain.h"
 #include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/memory/host.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
-#include "hypervisor/vcpu/cpuid.h"
 
 int64_t call_wait(const struct call *call)
 {
@@ -61,7 +61,7 @@ int64_t call_host_map(const struct call *call)
         [EPHOR_MAP_DEVICE] = backend.nested.device,
         [EPHOR_MAP_FRAMEBUFFER] = backend.nested.framebuffer,
     };
-    uint64_t limit = BIT(cpuid_offer.address_bits) - EPHOR_HOST_WINDOW;
+    uint64_t limit = BIT(offer.address_bits) - EPHOR_HOST_WINDOW;
     uint64_t hpa = call->arguments[0];
     uint64_t size = call->arguments[1];
     uint64_t kind = call->arguments[2];

@@ -5,8 +5,6 @@
 #include "hypervisor/pc/image.h"
 #include "hypervisor/pc/pit.h"
 
-_Static_assert(sizeof(struct cpuid_table) == sizeof(struct ephor_cpuid), "they are the same");
-
 static int64_t transfer_vcpu(const struct call *call, enum transfer_kind kind)
 {
     struct image_transfer *transfer = &call->target->transfer;

@@ -29,7 +29,7 @@ COLD bool model_access_msr(struct vcpu *vcpu, enum ephor_msr_action action, uint
         .is_kept = kept->number == msr,
         .paravirt = partition->paravirt,
         .call_instruction = (uint8_t)partition->call_instruction,
-        .address_bits = (uint8_t)cpuid_offer.address_bits,
+        .address_bits = (uint8_t)offer.address_bits,
         /* This stands while there is no model, as when a snapshot is being loaded. */
         .answer = is_write && !vcpu_is_loader(vcpu) ? EPHOR_MSR_KEEP : EPHOR_MSR_REFUSED,
     };

@@ -6,10 +6,10 @@
 #include "hypervisor/model/model.h"
 
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/log/panic.h"
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/vcpu/cpuid.h"
 #include "hypervisor/vcpu/run.h"
 #include "lib/format.h"
 #include "lib/vcpu_state.h"
@@ -36,7 +36,7 @@ static COLD void set_up_registers(struct vcpu *model_vcpu)
 {
     struct ephor_vcpu_state state = model_user_state(model_vcpu->partition->model.start.page_table);
 
-    state.cr4 |= cpuid_offer.cr4 & (CR4_OSFXSR | CR4_OSXSAVE);
+    state.cr4 |= offer.cr4 & (CR4_OSFXSR | CR4_OSXSAVE);
     vcpu_load_state(model_vcpu, &state);
     vcpu_set(model_vcpu, REGISTER_TSC_OFFSET, 0);
 }

@@ -9,9 +9,9 @@
 #include "hypervisor/model/model.h"
 
 #include "hypervisor/cpu/features.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
-#include "hypervisor/vcpu/cpuid.h"
 
 static uint64_t without_execution(uint64_t entry)
 {
@@ -85,7 +85,7 @@ static bool is_sound(const struct ephor_model *start)
     return addresses < EPHOR_MODEL_WINDOW &&
            is_aligned(start->exchange_area, EPHOR_EXCHANGE_SIZE) &&
            is_aligned(start->window_size, GIB) &&
-           start->window_size <= BIT(cpuid_offer.address_bits) - EPHOR_MODEL_WINDOW;
+           start->window_size <= BIT(offer.address_bits) - EPHOR_MODEL_WINDOW;
 }
 
 int64_t model_start(struct partition *partition, const struct ephor_model *start)

@@ -1,6 +1,7 @@
 /* Builds the loader's partition (include/ephor/boot.h). */
 #include "hypervisor/assign/ports.h"
 #include "hypervisor/boot/selftest.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/log/panic.h"
@@ -8,7 +9,6 @@
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
-#include "hypervisor/vcpu/cpuid.h"
 #include "lib/format.h"
 #include "lib/string.h"
 #include "lib/vcpu_state.h"
@@ -119,7 +119,7 @@ static uint64_t append_boot_info(struct builder *builder)
         .tsc_hz = clock_hz,
         .command_line = append_text(builder, multiboot_command_line()),
         .cpu_count = cpu_count,
-        .address_bits = cpuid_offer.address_bits,
+        .address_bits = offer.address_bits,
         .flags = console_flags(),
         .acpi_root = multiboot_acpi_root(),
         .screen = multiboot_screen(),

@@ -35,7 +35,7 @@ static bool equip(struct partition *partition)
     partition->schedule.weight = EPHOR_DEFAULT_WEIGHT;
     for (unsigned cpu = 0; cpu < cpu_count; cpu++)
         cpuset_add(&partition->schedule.cpus, cpu);
-    partition->cpuid = cpuid_table;
+    partition->cpuid = offer.cpuid;
     partition->call_instruction = backend.call_instruction;
     pc_reset(&partition->pc);
     paravirt_reset(&partition->pv);

@@ -8,13 +8,13 @@
 #include "ephor/hypercall.h"
 #include "hypervisor/assign/assignment.h"
 #include "hypervisor/cpu/clock.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/memory/balloon.h"
 #include "hypervisor/memory/guest.h"
 #include "hypervisor/model/model.h"
 #include "hypervisor/paravirt/state.h"
 #include "hypervisor/pc/pc.h"
 #include "hypervisor/sched/bucket.h"
-#include "hypervisor/vcpu/cpuid_table.h"
 #include "hypervisor/vcpu/image.h"
 #include "hypervisor/vcpu/vcpu.h"
 
@@ -36,7 +36,7 @@ struct partition {
     struct ephor_clock epoch; /* what its clocks were last set to */
     struct vcpu *vcpus[EPHOR_MAX_VCPUS];
     struct guest_memory memory;
-    struct cpuid_table cpuid;
+    struct ephor_cpuid cpuid;
     enum ephor_call_instruction call_instruction; /* of the vendor on which it first started */
 
     /* Atomic: how many vCPUs want a CPU, and how many belong to one. */

@@ -3,9 +3,9 @@
 
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/features.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/memory/pages.h"
 #include "hypervisor/vcpu/backend.h"
-#include "hypervisor/vcpu/cpuid.h"
 #include "lib/string.h"
 
 #define MSR_XSS 0xda0
@@ -36,7 +36,7 @@ uint64_t context_size(void)
 {
     uint64_t size = PAGE_SIZE;
 
-    while (size < cpuid_offer.xsave_size)
+    while (size < offer.cpuid.xsave[0].ecx)
         size *= 2;
     return size;
 }
@@ -62,12 +62,12 @@ void context_destroy(struct context *context)
 /* Components that the guest has turned off still hold values, so all of them are switched. */
 static void save_fpu(struct context *context)
 {
-    if (!cpuid_offer.xcr0) {
+    if (!offer.xcr0) {
         __asm__ volatile("fxsave64 (%0)" : : "r"(context->fpu) : "memory");
         return;
     }
     context->xcr0 = xgetbv();
-    xsetbv(cpuid_offer.xcr0);
+    xsetbv(offer.xcr0);
     __asm__ volatile("xsave64 (%0)" : : "r"(context->fpu), "a"(-1), "d"(-1) : "memory");
 }
 
@@ -75,11 +75,11 @@ static void restore_fpu(const struct context *context)
 {
     /* AMD CPUs before Zen would keep the last guest's x87 instruction and data pointers. */
     __asm__ volatile("fninit");
-    if (!cpuid_offer.xcr0) {
+    if (!offer.xcr0) {
         __asm__ volatile("fxrstor64 (%0)" : : "r"(context->fpu) : "memory");
         return;
     }
-    xsetbv(cpuid_offer.xcr0);
+    xsetbv(offer.xcr0);
     __asm__ volatile("xrstor64 (%0)" : : "r"(context->fpu), "a"(-1), "d"(-1) : "memory");
     xsetbv(context->xcr0);
 }
@@ -114,7 +114,7 @@ static void restore(struct vcpu *vcpu)
     backend_restore(vcpu);
     restore_fpu(&vcpu->context);
     context_write_breakpoints(vcpu->context.breakpoints);
-    if (cpuid_offer.has_tsc_aux)
+    if (offer.has_tsc_aux)
         wrmsr(MSR_TSC_AUX, vcpu->context.tsc_aux);
 }
 
@@ -131,7 +131,7 @@ static bool is_legal_xcr0(uint64_t xcr0)
 {
     uint64_t avx512 = xcr0 & XCR0_AVX512;
 
-    return !(xcr0 & ~cpuid_offer.xcr0) && (xcr0 & XCR0_X87) &&
+    return !(xcr0 & ~offer.xcr0) && (xcr0 & XCR0_X87) &&
            (!(xcr0 & XCR0_AVX) || (xcr0 & XCR0_SSE)) &&
            (!avx512 || (avx512 == XCR0_AVX512 && (xcr0 & XCR0_AVX)));
 }
@@ -140,7 +140,7 @@ bool context_image_is_sound(const struct ephor_vcpu_image *image)
 {
     return (image->xcr0 == XCR0_X87 || is_legal_xcr0(image->xcr0)) &&
            !(image->xsave.mxcsr & ~mxcsr_mask) &&
-           !(image->xsave.xstate_bv & ~(cpuid_offer.xcr0 | XCR0_X87 | XCR0_SSE));
+           !(image->xsave.xstate_bv & ~(offer.xcr0 | XCR0_X87 | XCR0_SSE));
 }
 
 void context_save_image(const struct context *context, struct ephor_vcpu_image *image)

@@ -1,9 +1,9 @@
 /* The rules for a guest's control registers (Intel SDM volume 2, "MOV to Control Registers"). */
 #include "hypervisor/vcpu/control_registers.h"
 
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
-#include "hypervisor/vcpu/cpuid.h"
 #include "lib/segment_bits.h"
 
 #define CR0_DEFINED                                                                                \
@@ -25,7 +25,7 @@ bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer)
 {
     bool long_mode = (cr0 & CR0_PG) && (efer & EFER_LME);
 
-    if ((cr0 & ~CR0_DEFINED) || (cr4 & ~cpuid_offer.cr4) || (efer & ~EFER_OFFERED))
+    if ((cr0 & ~CR0_DEFINED) || (cr4 & ~offer.cr4) || (efer & ~EFER_OFFERED))
         return false;
     if (((cr0 & CR0_PG) && !(cr0 & CR0_PE)) || ((cr0 & CR0_NW) && !(cr0 & CR0_CD)))
         return false;
@@ -37,7 +37,7 @@ bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer)
 /* In PAE paging outside long mode, the CPU keeps the top four entries in registers. */
 static bool load_pdptes(struct vcpu *vcpu, uint64_t cr0, uint64_t cr4, uint64_t efer)
 {
-    uint64_t reserved = (PDPTE_RESERVED & ~backend.pdpte_ignored) | -BIT(cpuid_offer.address_bits);
+    uint64_t reserved = (PDPTE_RESERVED & ~backend.pdpte_ignored) | -BIT(offer.address_bits);
     uint64_t pdptes[4];
 
     if (!(cr0 & CR0_PG) || !(cr4 & CR4_PAE) || (efer & EFER_LMA))

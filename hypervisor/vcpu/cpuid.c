@@ -5,7 +5,6 @@
 #include "hypervisor/cpu/features.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
-#include "hypervisor/vcpu/cpuid_table.h"
 #include "lib/string.h"
 
 #define KVM_CPUID_BASE      0x40000000U
@@ -35,9 +34,9 @@ static unsigned core_bits(const struct vcpu *vcpu)
     return count > 1 ? 32 - (unsigned)__builtin_clz(count - 1) : 0;
 }
 
-static struct cpuid features(struct vcpu *vcpu)
+static struct ephor_leaf features(struct vcpu *vcpu)
 {
-    struct cpuid answer = vcpu->partition->cpuid.basic[LEAF_FEATURES];
+    struct ephor_leaf answer = vcpu->partition->cpuid.basic[LEAF_FEATURES];
 
     answer.ebx |= vcpu->index << 24 | 1U << core_bits(vcpu) << 16;
     if (vcpu->partition->vcpu_count > 1)
@@ -51,12 +50,12 @@ static struct cpuid features(struct vcpu *vcpu)
     return answer;
 }
 
-static struct cpuid cache(const struct vcpu *vcpu, uint32_t subleaf)
+static struct ephor_leaf cache(const struct vcpu *vcpu, uint32_t subleaf)
 {
     uint32_t highest_id = (1U << core_bits(vcpu)) - 1;
-    struct cpuid answer = {0};
+    struct ephor_leaf answer = {0};
 
-    if (subleaf < CACHE_SUBLEAVES)
+    if (subleaf < EPHOR_SUBLEAVES)
         answer = vcpu->partition->cpuid.caches[subleaf];
     if (answer.eax & CACHE_TYPE)
         answer.eax |= highest_id << 26;
@@ -65,63 +64,63 @@ static struct cpuid cache(const struct vcpu *vcpu, uint32_t subleaf)
     return answer;
 }
 
-static struct cpuid topology(const struct vcpu *vcpu, uint32_t subleaf)
+static struct ephor_leaf topology(const struct vcpu *vcpu, uint32_t subleaf)
 {
     if (subleaf == 0)
-        return (struct cpuid){0, 1, TOPOLOGY_THREAD, vcpu->index};
+        return (struct ephor_leaf){0, 1, TOPOLOGY_THREAD, vcpu->index};
     if (subleaf == 1)
-        return (struct cpuid){core_bits(vcpu), vcpu->partition->vcpu_count, TOPOLOGY_CORE | 1,
-                              vcpu->index};
-    return (struct cpuid){0, 0, subleaf & 0xff, vcpu->index};
+        return (struct ephor_leaf){core_bits(vcpu), vcpu->partition->vcpu_count, TOPOLOGY_CORE | 1,
+                                   vcpu->index};
+    return (struct ephor_leaf){0, 0, subleaf & 0xff, vcpu->index};
 }
 
-static struct cpuid xsave(const struct vcpu *vcpu, uint32_t subleaf)
+static struct ephor_leaf xsave(const struct vcpu *vcpu, uint32_t subleaf)
 {
-    struct cpuid answer;
+    struct ephor_leaf answer;
 
-    if (!cpuid_offer.xcr0 || !vcpu->partition->cpuid.xsave[0].eax || subleaf >= XSAVE_SUBLEAVES)
-        return (struct cpuid){0};
+    if (!offer.xcr0 || !vcpu->partition->cpuid.xsave[0].eax || subleaf >= EPHOR_SUBLEAVES)
+        return (struct ephor_leaf){0};
     answer = vcpu->partition->cpuid.xsave[subleaf];
     if (subleaf == 0 || (subleaf == 1 && (answer.eax & XSAVEC)))
-        answer.ebx = cpuid_xsave_size(xgetbv(), subleaf == 1);
+        answer.ebx = offer_xsave_size(xgetbv(), subleaf == 1);
     return answer;
 }
 
-static struct cpuid extended(const struct vcpu *vcpu, uint32_t number)
+static struct ephor_leaf extended(const struct vcpu *vcpu, uint32_t number)
 {
-    struct cpuid answer = vcpu->partition->cpuid.extended[number];
+    struct ephor_leaf answer = vcpu->partition->cpuid.extended[number];
 
     if (number == XLEAF_SIZES)
         answer.ecx = core_bits(vcpu) << 12 | (vcpu->partition->vcpu_count - 1);
     return answer;
 }
 
-static struct cpuid signature(uint32_t highest_leaf, const char text[12])
+static struct ephor_leaf signature(uint32_t highest_leaf, const char text[12])
 {
     uint32_t words[3];
 
     memcpy(words, text, sizeof(words));
-    return (struct cpuid){highest_leaf, words[0], words[1], words[2]};
+    return (struct ephor_leaf){highest_leaf, words[0], words[1], words[2]};
 }
 
-static struct cpuid paravirtual(const struct vcpu *vcpu, uint32_t leaf)
+static struct ephor_leaf paravirtual(const struct vcpu *vcpu, uint32_t leaf)
 {
     switch (leaf) {
     case KVM_CPUID_BASE:
         return signature(KVM_CPUID_FEATURES, KVM_CPUID_SIGNATURE);
     case KVM_CPUID_FEATURES:
-        return (struct cpuid){.eax = KVM_FEATURES};
+        return (struct ephor_leaf){.eax = KVM_FEATURES};
     case EPHOR_CPUID_BASE:
         return signature(EPHOR_CPUID_INFO, EPHOR_CPUID_SIGNATURE);
     case EPHOR_CPUID_INFO:
-        return (struct cpuid){EPHOR_ABI_VERSION, vcpu->partition->call_instruction,
-                              (uint32_t)clock_per_ms, 0};
+        return (struct ephor_leaf){EPHOR_ABI_VERSION, vcpu->partition->call_instruction,
+                                   (uint32_t)clock_per_ms, 0};
     default:
-        return (struct cpuid){0};
+        return (struct ephor_leaf){0};
     }
 }
 
-static struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
+static struct ephor_leaf compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
 {
     switch (leaf) {
     case LEAF_FEATURES:
@@ -133,7 +132,7 @@ static struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
             return vcpu->partition->cpuid.leaf_7_1;
         if (subleaf == 2)
             return vcpu->partition->cpuid.leaf_7_2;
-        return subleaf == 0 ? vcpu->partition->cpuid.basic[leaf] : (struct cpuid){0};
+        return subleaf == 0 ? vcpu->partition->cpuid.basic[leaf] : (struct ephor_leaf){0};
     case LEAF_TOPOLOGY:
         return topology(vcpu, subleaf);
     case LEAF_XSAVE:
@@ -143,12 +142,12 @@ static struct cpuid compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
     default:
         break;
     }
-    if (leaf - CPUID_EXTENDED < EXTENDED_LEAVES)
+    if (leaf - CPUID_EXTENDED < EPHOR_EXTENDED_LEAVES)
         return extended(vcpu, leaf - CPUID_EXTENDED);
-    return vcpu->partition->paravirt ? paravirtual(vcpu, leaf) : (struct cpuid){0};
+    return vcpu->partition->paravirt ? paravirtual(vcpu, leaf) : (struct ephor_leaf){0};
 }
 
-static void answer_with(struct vcpu *vcpu, const struct cpuid *answer)
+static void answer_with(struct vcpu *vcpu, const struct ephor_leaf *answer)
 {
     vcpu->gprs[EPHOR_RAX] = answer->eax;
     vcpu->gprs[EPHOR_RBX] = answer->ebx;
@@ -159,7 +158,7 @@ static void answer_with(struct vcpu *vcpu, const struct cpuid *answer)
 /* Out of line, so that the short path copies its answer straight from the table. */
 static NOINLINE void answer_computed(struct vcpu *vcpu, uint32_t leaf)
 {
-    struct cpuid answer = compute(vcpu, leaf, (uint32_t)vcpu->gprs[EPHOR_RCX]);
+    struct ephor_leaf answer = compute(vcpu, leaf, (uint32_t)vcpu->gprs[EPHOR_RCX]);
 
     answer_with(vcpu, &answer);
 }
@@ -168,7 +167,7 @@ void cpuid_execute(struct vcpu *vcpu)
 {
     uint32_t leaf = (uint32_t)vcpu->gprs[EPHOR_RAX];
 
-    if (likely(leaf < BASIC_LEAVES && !(COMPUTED_LEAVES & BIT(leaf))))
+    if (likely(leaf < EPHOR_BASIC_LEAVES && !(COMPUTED_LEAVES & BIT(leaf))))
         answer_with(vcpu, &vcpu->partition->cpuid.basic[leaf]);
     else
         answer_computed(vcpu, leaf);

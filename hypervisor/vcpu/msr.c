@@ -3,12 +3,12 @@
 
 #include "hypervisor/cpu/features.h"
 #include "hypervisor/cpu/model.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/pc/apic.h"
 #include "hypervisor/pc/lazy_eoi.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
-#include "hypervisor/vcpu/cpuid.h"
 #include "hypervisor/vcpu/steal_time.h"
 #include "lib/kvm_bits.h"
 #include "lib/pat.h"
@@ -29,7 +29,7 @@ void msr_list_direct(void (*allow)(uint32_t msr))
 
 bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
 {
-    const struct cpuid_table *told = &vcpu->partition->cpuid;
+    const struct ephor_cpuid *told = &vcpu->partition->cpuid;
 
     switch (msr) {
     case MSR_X2APIC_FIRST ... MSR_X2APIC_LAST:
@@ -42,7 +42,7 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
         return vcpu->partition->paravirt;
     case MSR_TSC_AUX:
         *value = vcpu->context.tsc_aux;
-        return cpuid_offer.has_tsc_aux;
+        return offer.has_tsc_aux;
     case MSR_TSC:
         *value = rdtsc() + vcpu_tsc_offset(vcpu);
         return true;
@@ -87,7 +87,7 @@ static void adjust_tsc(struct vcpu *vcpu, uint64_t adjustment)
 
 static bool write_tsc_aux(struct vcpu *vcpu, uint64_t value)
 {
-    if (!cpuid_offer.has_tsc_aux || value > UINT32_MAX)
+    if (!offer.has_tsc_aux || value > UINT32_MAX)
         return false;
     vcpu->context.tsc_aux = value;
     wrmsr(MSR_TSC_AUX, value);
@@ -115,7 +115,7 @@ static NOINLINE bool write_rare(struct vcpu *vcpu, uint32_t msr, uint64_t value)
         return write_x2apic(vcpu, msr - MSR_X2APIC_FIRST, value);
     case MSR_APIC_BASE:
         vcpu_note(vcpu, WORK_TIMERS);
-        return !(value >> cpuid_offer.address_bits) && lapic_set_base(&vcpu->lapic, value);
+        return !(value >> offer.address_bits) && lapic_set_base(&vcpu->lapic, value);
     case MSR_KVM_STEAL_TIME:
         return steal_time_write_msr(vcpu, value);
     case MSR_KVM_EOI:

@@ -8,7 +8,7 @@
 #include "hypervisor/vcpu/backend.h"
 
 /* Intel announces each control in leaf 7, and AMD in leaf 0x80000008. */
-static uint64_t spec_ctrl_bits(const struct cpuid_table *table)
+static uint64_t spec_ctrl_bits(const struct ephor_cpuid *table)
 {
     uint32_t leaf_7 = table->basic[LEAF_MORE_FEATURES].edx;
     uint32_t leaf_7_2 = table->leaf_7_2.edx;
@@ -30,7 +30,7 @@ static uint64_t spec_ctrl_bits(const struct cpuid_table *table)
 }
 
 /* The bits of one of the three MSRs that a table announces. Without any, there is no such MSR. */
-static uint64_t announced_bits(const struct cpuid_table *table, uint32_t msr)
+static uint64_t announced_bits(const struct ephor_cpuid *table, uint32_t msr)
 {
     uint32_t leaf_7 = table->basic[LEAF_MORE_FEATURES].edx;
 
@@ -51,7 +51,7 @@ static uint64_t usable_bits(const struct vcpu *vcpu, uint32_t msr)
 {
     if (vcpu->cpu->resident != vcpu)
         return 0;
-    return announced_bits(&vcpu->partition->cpuid, msr) & announced_bits(&cpuid_table, msr);
+    return announced_bits(&vcpu->partition->cpuid, msr) & announced_bits(&offer.cpuid, msr);
 }
 
 static uint64_t real_value(const struct vcpu *vcpu)

@@ -2,11 +2,11 @@
 #include "hypervisor/vcpu/vcpu.h"
 
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/memory/pages.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
-#include "hypervisor/vcpu/cpuid.h"
 #include "lib/vcpu_state.h"
 
 #define VCPU_BYTES (2 * PAGE_SIZE) /* the struct's page, and the VMCS or VMCB */
@@ -139,7 +139,7 @@ static void load_reset_state(struct vcpu *vcpu, uint16_t cs, uint32_t cs_base, u
     struct ephor_vcpu_state state;
 
     vcpu_state_real_mode(&state, cs, cs_base, ip);
-    state.gprs[EPHOR_RDX] = cpuid_signature();
+    state.gprs[EPHOR_RDX] = offer.cpuid.basic[LEAF_FEATURES].eax;
     vcpu_load_state(vcpu, &state);
     vcpu_set(vcpu, REGISTER_CR2, 0);
     vcpu_set(vcpu, REGISTER_DR6, DR6_RESET);

@@ -128,7 +128,8 @@ enum ephor_control_call {
     EPHOR_CALL_CLOCK_GET,
     EPHOR_CALL_CLOCK_SET,
     /*
-     * (id, ephor_cpuid *). A new partition, like EPHOR_LOADER_ID, has all that the machine offers.
+     * (id, ephor_cpuid *). A new partition, like EPHOR_LOADER_ID, has all that the machine's CPUs
+     * have in common, which is more than a guest can use: give it a table of its own.
      * The first returns an ephor_call_instruction. The second is for a new partition, and takes one
      * as well: the guest is told to use that, and it then works on either vendor.
      */

@@ -71,7 +71,7 @@ struct snapshot_sectors {
 struct snapshot_exchange {
     /* From the loader. */
     struct config_partition config; /* its pointers lead nowhere */
-    struct ephor_cpuid offered;     /* by this machine */
+    struct ephor_cpuid machine;     /* what the hypervisor has found */
     uint64_t tsc_hz;
     bool is_amd;
     uint64_t elapsed; /* in a save: nanoseconds from `moment` until the board was saved */

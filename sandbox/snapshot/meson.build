@@ -6,6 +6,6 @@ portable_sources = files('portable.c')
 
 sandbox_programs += {'snapshot': [
   files('blocks.c', 'home.c', 'load.c', 'main.c', 'pages.c', 'save.c', 'suitability.c'),
-  config_core_sources, files('../../guest-loader/partition/features.c'),
+  config_core_sources, features_sources,
   snapshot_format_sources, snapshot_board_source, portable_sources, ram_source, units_source,
 ]}

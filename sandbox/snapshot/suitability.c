@@ -1,8 +1,9 @@
 /* Compares a snapshot with a partition's definition, and with this machine's CPU. */
 #include "sandbox/snapshot/suitability.h"
 
-#include "guest-loader/partition/features.h"
 #include "lib/units.h"
+#include "sandbox/cpu/allowed.h"
+#include "sandbox/cpu/features.h"
 #include "sandbox/snapshot/problem.h"
 #include "sandbox/snapshot/save.h"
 
@@ -41,9 +42,11 @@ bool suitability_has_other_rate(const struct snapshot_clocks *clocks, uint64_t t
 
 static bool check_cpu(const struct snapshot_exchange *exchange, const struct contents *contents)
 {
+    struct ephor_cpuid offered;
     struct config_error error;
 
-    if (!features_check(&contents->cpuid, &exchange->offered, &error))
+    allowed_offer(&offered, &exchange->machine);
+    if (!features_check(&contents->cpuid, &offered, &error))
         return problem_set("%s", error.text);
     if (features_promise_tsc_rate(&contents->cpuid) &&
         suitability_has_other_rate(&contents->clocks, exchange->tsc_hz))

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "formats/checksum.h"
-#include "guest-loader/partition/features.h"
+#include "sandbox/cpu/features.h"
 #include "sandbox/snapshot/portable.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/snapshot/fake_board.h"

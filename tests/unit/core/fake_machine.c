@@ -5,6 +5,7 @@
 
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/log/panic.h"
@@ -13,7 +14,6 @@
 #include "hypervisor/pc/irq.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/control_registers.h"
-#include "hypervisor/vcpu/cpuid.h"
 #include "hypervisor/vcpu/run.h"
 #include "hypervisor/vcpu/steal_time.h"
 #include "tests/unit/require.h"
@@ -22,8 +22,7 @@
 
 uint64_t clock_hz = NS_PER_SECOND;
 uint64_t clock_per_ms = NS_PER_SECOND / 1000;
-struct cpuid_table cpuid_table;
-struct cpuid_offer cpuid_offer = {.address_bits = ADDRESS_BITS, .has_huge_pages = true};
+struct offer offer = {.address_bits = ADDRESS_BITS};
 struct mitigations mitigations;
 
 static uint64_t tsc;
@@ -200,7 +199,6 @@ bool debug_prepare(struct vcpu *vcpu) { return true; }
 const char *trap_name(unsigned vector) { return "exception"; }
 size_t console_pending(void) { return 0; }
 size_t log_shown(void) { return 0; }
-uint32_t cpuid_signature(void) { return 0; }
 void clock_set_timer(struct cpu *cpu, uint64_t deadline) {}
 void context_clear_breakpoints(void) {}
 void debug_enter(struct vcpu *vcpu) { vcpu_enter(vcpu); }

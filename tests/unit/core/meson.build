@@ -12,7 +12,7 @@ unit_tests += {
   'retry': files('test_retry.c'),
   'runqueue': files('test_runqueue.c', core / 'sched/runqueue.c'),
   'speculation': files(
-    'test_speculation.c', core / 'vcpu/speculation.c', core / 'vcpu/cpuid_table.c',
+    'test_speculation.c', core / 'vcpu/speculation.c', core / 'cpu/offer.c',
   ),
 }
 fake_msrs = declare_dependency(

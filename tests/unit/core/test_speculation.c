@@ -123,13 +123,13 @@ static uint64_t read_control(const struct vcpu *vcpu)
 static void add_cpu(struct real_cpu features)
 {
     real = features;
-    cpuid_add_cpu();
-    partition.cpuid = cpuid_table;
+    offer_add_cpu();
+    partition.cpuid = offer.cpuid;
 }
 
 static void start_machine(struct real_cpu features, uint64_t root_bits)
 {
-    cpuid_table = (struct cpuid_table){0};
+    offer.cpuid = (struct ephor_cpuid){0};
     add_cpu(features);
     backend.is_vmx = !features.leaf_x8_ebx;
     mitigations = (struct mitigations){.spec_ctrl = root_bits};

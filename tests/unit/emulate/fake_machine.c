@@ -13,7 +13,7 @@
 
 struct vcpu cpu;
 ALIGNED(PAGE_SIZE) uint8_t ram[RAM_SIZE];
-struct cpuid_offer cpuid_offer = {.address_bits = ADDRESS_BITS};
+struct offer offer = {.address_bits = ADDRESS_BITS};
 
 uint64_t peek(const uint8_t *bytes, unsigned size)
 {
@@ -51,7 +51,6 @@ void fake_start(unsigned code_size)
     bool real = code_size == 2;
 
     memset(ram, 0, sizeof(ram));
-    cpuid_offer.has_huge_pages = true;
     cpu = (struct vcpu){.exception = NO_EXCEPTION};
     cpu.registers[REGISTER_RFLAGS] = RFLAGS_FIXED;
     cpu.registers[REGISTER_CR0] = real ? CR0_ET : CR0_ET | CR0_PE;

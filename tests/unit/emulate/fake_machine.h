@@ -1,8 +1,8 @@
 /* A machine for the emulator to run on: a little RAM, and one device that records its accesses. */
 #pragma once
 
+#include "hypervisor/cpu/offer.h"
 #include "hypervisor/emulate/emulate.h"
-#include "hypervisor/vcpu/cpuid.h"
 #include "lib/x86_bits.h"
 
 #define RAM_SIZE     0x10000

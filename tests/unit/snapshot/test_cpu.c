@@ -1,8 +1,9 @@
 /* Baselines of CPU features, the check of a snapshot's against a machine's, and portable vCPUs. */
 #include <string.h>
 
-#include "guest-loader/partition/features.h"
 #include "lib/x86_bits.h"
+#include "sandbox/cpu/allowed.h"
+#include "sandbox/cpu/features.h"
 #include "sandbox/snapshot/portable.h"
 #include "tests/unit/unit.h"
 
@@ -35,6 +36,28 @@ static struct ephor_cpuid limited(enum config_cpu_features baseline, uint64_t ra
     return cpuid;
 }
 
+TEST(a_guest_is_offered_nothing_whose_state_is_not_switched)
+{
+    const uint32_t monitor_vmx_smx = 0x68;
+    const uint32_t sgx_hle_rtm_mpx = 0x4814;
+    const uint32_t svm = BIT(2);
+    const uint32_t xsaves = BIT(3);
+    struct ephor_cpuid machine = lavish(52);
+    struct ephor_cpuid offered;
+
+    machine.xsave[0].eax = XCR0_X87 | XCR0_SSE | XCR0_AVX;
+    allowed_offer(&offered, &machine);
+    assert_int_equal(offered.basic[1].ecx & (monitor_vmx_smx | AVX), AVX);
+    assert_int_equal(offered.basic[7].ebx & sgx_hle_rtm_mpx, 0);
+    assert_int_equal(offered.extended[1].ecx & svm, 0);
+    assert_int_equal(offered.xsave[1].eax & xsaves, 0);
+    assert_int_equal(offered.xsave[2].eax, 256);
+    assert_int_equal(offered.xsave[5].eax, 0);
+    assert_int_equal(offered.basic[0xa].eax, 0);
+    assert_int_equal(offered.basic[0].eax, 0xd);
+    assert_int_equal(offered.extended[8].eax, 48 << 8 | 48);
+}
+
 /* The bits are those of the psABI's levels, and x2APIC and TSC_ADJUST, which are virtual. */
 TEST(baselines_are_the_psabi_levels)
 {
@@ -55,8 +78,7 @@ TEST(baselines_are_the_psabi_levels)
     assert_int_equal(v3.xsave[0].eax, XCR0_X87 | XCR0_SSE | XCR0_AVX);
     assert_int_equal(v3.xsave[0].ecx, 832);
     assert_int_equal(v3.xsave[5].eax, 0);
-    assert_false(features_promise_tsc_rate(&v3));
-    assert_true(features_promise_tsc_rate(&host));
+    assert_false(v3.extended[7].edx & INVARIANT);
     assert_memory_equal(&host, &all, sizeof(all));
 }
 
@@ -190,6 +212,7 @@ TEST(segments_from_amd_pass_the_checks_of_vmx)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_guest_is_offered_nothing_whose_state_is_not_switched),
         cmocka_unit_test(baselines_are_the_psabi_levels),
         cmocka_unit_test(a_baseline_has_only_the_address_bits_that_it_needs),
         cmocka_unit_test(a_machine_below_the_baseline_is_refused),

@@ -1,5 +1,5 @@
 /* Tries out CMPXCHG16B. */
-#include "guest-loader/runtime/probe.h"
+#include "sandbox/cpu/probe.h"
 
 /* After a POPF, QEMU takes the next comparison's operand for the flags: here it would set CF. */
 bool probe_cmpxchg16b(void)

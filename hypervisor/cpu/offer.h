@@ -1,0 +1,25 @@
+/*
+ * What all the machine's CPUs have in common, and so what a guest may use. What a guest is told is
+ * the loader's decision (sandbox/api/cpu.h), and root mode does not rely on that.
+ */
+#pragma once
+
+#include "hypervisor/cpu/features.h"
+
+/* It does not change after offer_finish(). */
+struct offer {
+    struct ephor_cpuid cpuid; /* with only the XSAVE components that root mode switches */
+    uint64_t cr4;             /* the bits that a guest may set */
+    uint64_t xcr0;            /* likewise; 0 without XSAVE */
+    unsigned address_bits;
+    bool has_tsc_aux;
+};
+
+extern struct offer offer;
+
+/* On each CPU in turn, and then once. */
+void offer_add_cpu(void);
+void offer_finish(void);
+
+/* The size of an XSAVE area for these components, in the standard or the compacted layout. */
+uint32_t offer_xsave_size(uint64_t xcr0, bool compacted);
