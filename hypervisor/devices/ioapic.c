@@ -11,37 +11,41 @@
     (APIC_VECTOR_MASK | APIC_DELIVERY_MASK | APIC_LOGICAL | APIC_ACTIVE_LOW |                      \
      APIC_LEVEL_TRIGGERED | APIC_MASKED)
 
+/* The halves of a redirection entry. */
+#define LOW  0
+#define HIGH 1
+
 /* NMI, INIT, SMI and ExtINT get no EOI, and are edge-triggered whatever the entry says. */
-static bool entry_is_level(const struct ioapic_entry *entry)
+static bool entry_is_level(const uint32_t *entry)
 {
-    return (entry->low & APIC_LEVEL_TRIGGERED) &&
-           apic_delivery_of(entry->low) <= APIC_LOWEST_PRIORITY;
+    return (entry[LOW] & APIC_LEVEL_TRIGGERED) &&
+           apic_delivery_of(entry[LOW]) <= APIC_LOWEST_PRIORITY;
 }
 
 /* A level-triggered pin sends whenever it is asserted, unmasked and not waiting for an EOI. */
-static uint32_t ioapic_sample(struct ioapic *ioapic, unsigned pin)
+static uint32_t ioapic_sample(struct ephor_ioapic *ioapic, unsigned pin)
 {
-    struct ioapic_entry *entry = &ioapic->entries[pin];
+    uint32_t *entry = ioapic->entries[pin];
 
-    if (!entry_is_level(entry) || (entry->low & (APIC_MASKED | APIC_REMOTE_IRR)) ||
+    if (!entry_is_level(entry) || (entry[LOW] & (APIC_MASKED | APIC_REMOTE_IRR)) ||
         !(ioapic->lines & BIT(pin)))
         return 0;
-    entry->low |= APIC_REMOTE_IRR;
+    entry[LOW] |= APIC_REMOTE_IRR;
     return 1U << pin;
 }
 
 /* EPHOR_PC_IOAPIC_PINS or more if the selected register is no redirection entry. */
-static unsigned ioapic_selected_pin(const struct ioapic *ioapic)
+static unsigned ioapic_selected_pin(const struct ephor_ioapic *ioapic)
 {
     return (ioapic->selected - (unsigned)IOAPIC_REDTBL) / 2;
 }
 
-static uint32_t ioapic_read_window(const struct ioapic *ioapic)
+static uint32_t ioapic_read_window(const struct ephor_ioapic *ioapic)
 {
     unsigned pin = ioapic_selected_pin(ioapic);
 
     if (pin < EPHOR_PC_IOAPIC_PINS)
-        return ioapic->selected & 1 ? ioapic->entries[pin].high : ioapic->entries[pin].low;
+        return ioapic->entries[pin][ioapic->selected & 1];
     if (ioapic->selected == IOAPIC_ID || ioapic->selected == IOAPIC_ARBITRATION)
         return ioapic->id;
     if (ioapic->selected == IOAPIC_VERSION)
@@ -49,7 +53,7 @@ static uint32_t ioapic_read_window(const struct ioapic *ioapic)
     return 0;
 }
 
-static uint32_t ioapic_write_window(struct ioapic *ioapic, uint32_t value)
+static uint32_t ioapic_write_window(struct ephor_ioapic *ioapic, uint32_t value)
 {
     unsigned pin = ioapic_selected_pin(ioapic);
 
@@ -58,41 +62,41 @@ static uint32_t ioapic_write_window(struct ioapic *ioapic, uint32_t value)
     if (pin >= EPHOR_PC_IOAPIC_PINS)
         return 0;
 
-    struct ioapic_entry *entry = &ioapic->entries[pin];
+    uint32_t *entry = ioapic->entries[pin];
 
     if (ioapic->selected & 1) {
-        entry->high = value & ENTRY_HIGH_WRITABLE;
+        entry[HIGH] = value & ENTRY_HIGH_WRITABLE;
         return 0;
     }
-    entry->low = (value & ENTRY_LOW_WRITABLE) | (entry->low & APIC_REMOTE_IRR);
+    entry[LOW] = (value & ENTRY_LOW_WRITABLE) | (entry[LOW] & APIC_REMOTE_IRR);
     /* This version has no EOI register, so kernels clear Remote IRR by switching to edge. */
     if (!entry_is_level(entry))
-        entry->low &= ~APIC_REMOTE_IRR;
+        entry[LOW] &= ~APIC_REMOTE_IRR;
     return ioapic_sample(ioapic, pin);
 }
 
-void ioapic_reset(struct ioapic *ioapic)
+void ioapic_reset(struct ephor_ioapic *ioapic)
 {
-    *ioapic = (struct ioapic){0};
+    *ioapic = (struct ephor_ioapic){0};
     for (unsigned pin = 0; pin < EPHOR_PC_IOAPIC_PINS; pin++)
-        ioapic->entries[pin].low = APIC_MASKED;
+        ioapic->entries[pin][LOW] = APIC_MASKED;
 }
 
-uint32_t ioapic_read(const struct ioapic *ioapic, unsigned offset)
+uint32_t ioapic_read(const struct ephor_ioapic *ioapic, unsigned offset)
 {
     if (offset == IOAPIC_IOREGSEL)
         return ioapic->selected;
     return offset == IOAPIC_IOWIN ? ioapic_read_window(ioapic) : 0;
 }
 
-uint32_t ioapic_write(struct ioapic *ioapic, unsigned offset, uint32_t value)
+uint32_t ioapic_write(struct ephor_ioapic *ioapic, unsigned offset, uint32_t value)
 {
     if (offset == IOAPIC_IOREGSEL)
         ioapic->selected = (uint8_t)value;
     return offset == IOAPIC_IOWIN ? ioapic_write_window(ioapic, value) : 0;
 }
 
-uint32_t ioapic_set_line(struct ioapic *ioapic, unsigned pin, bool level)
+uint32_t ioapic_set_line(struct ephor_ioapic *ioapic, unsigned pin, bool level)
 {
     if (pin >= EPHOR_PC_IOAPIC_PINS)
         return 0;
@@ -101,39 +105,39 @@ uint32_t ioapic_set_line(struct ioapic *ioapic, unsigned pin, bool level)
     bool rises = level && !(ioapic->lines & bit);
 
     ioapic->lines = level ? ioapic->lines | bit : ioapic->lines & ~bit;
-    if (entry_is_level(&ioapic->entries[pin]))
+    if (entry_is_level(ioapic->entries[pin]))
         return ioapic_sample(ioapic, pin);
     return rises && !ioapic_is_masked(ioapic, pin) ? bit : 0;
 }
 
-uint32_t ioapic_eoi(struct ioapic *ioapic, uint8_t vector)
+uint32_t ioapic_eoi(struct ephor_ioapic *ioapic, uint8_t vector)
 {
     uint32_t pins = 0;
 
     for (unsigned pin = 0; pin < EPHOR_PC_IOAPIC_PINS; pin++) {
-        if ((ioapic->entries[pin].low & APIC_VECTOR_MASK) == vector) {
-            ioapic->entries[pin].low &= ~APIC_REMOTE_IRR;
+        if ((ioapic->entries[pin][LOW] & APIC_VECTOR_MASK) == vector) {
+            ioapic->entries[pin][LOW] &= ~APIC_REMOTE_IRR;
             pins |= ioapic_sample(ioapic, pin);
         }
     }
     return pins;
 }
 
-struct apic_message ioapic_message(const struct ioapic *ioapic, unsigned pin)
+struct apic_message ioapic_message(const struct ephor_ioapic *ioapic, unsigned pin)
 {
-    const struct ioapic_entry *entry = &ioapic->entries[pin];
+    const uint32_t *entry = ioapic->entries[pin];
 
     return (struct apic_message){
-        .destination = apic_destination_of(entry->high),
-        .vector = (uint8_t)entry->low,
-        .delivery = apic_delivery_of(entry->low),
+        .destination = apic_destination_of(entry[HIGH]),
+        .vector = (uint8_t)entry[LOW],
+        .delivery = apic_delivery_of(entry[LOW]),
         .shorthand = APIC_TO_DESTINATION,
-        .logical = entry->low & APIC_LOGICAL,
+        .logical = entry[LOW] & APIC_LOGICAL,
         .level = entry_is_level(entry),
     };
 }
 
-bool ioapic_is_masked(const struct ioapic *ioapic, unsigned pin)
+bool ioapic_is_masked(const struct ephor_ioapic *ioapic, unsigned pin)
 {
-    return ioapic->entries[pin].low & APIC_MASKED;
+    return ioapic->entries[pin][LOW] & APIC_MASKED;
 }

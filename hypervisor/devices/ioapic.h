@@ -5,34 +5,22 @@
  */
 #pragma once
 
-#include "ephor/pc.h"
+#include "ephor/state.h"
 #include "hypervisor/devices/apic_message.h"
 
-struct ioapic_entry {
-    uint32_t low;
-    uint32_t high;
-};
-
-struct ioapic {
-    struct ioapic_entry entries[EPHOR_PC_IOAPIC_PINS];
-    uint32_t lines; /* the pins that are asserted */
-    uint32_t id;
-    uint8_t selected;
-};
-
 /* ID 0, all pins masked. */
-void ioapic_reset(struct ioapic *ioapic);
+void ioapic_reset(struct ephor_ioapic *ioapic);
 
 /* A 32-bit access at any `offset` in its page. */
-uint32_t ioapic_read(const struct ioapic *ioapic, unsigned offset);
-uint32_t ioapic_write(struct ioapic *ioapic, unsigned offset, uint32_t value);
+uint32_t ioapic_read(const struct ephor_ioapic *ioapic, unsigned offset);
+uint32_t ioapic_write(struct ephor_ioapic *ioapic, unsigned offset, uint32_t value);
 
 /* `level` means asserted, whatever the polarity bit says. A pin that does not exist is ignored. */
-uint32_t ioapic_set_line(struct ioapic *ioapic, unsigned pin, bool level);
+uint32_t ioapic_set_line(struct ephor_ioapic *ioapic, unsigned pin, bool level);
 
 /* A local APIC has ended a level-triggered interrupt. */
-uint32_t ioapic_eoi(struct ioapic *ioapic, uint8_t vector);
+uint32_t ioapic_eoi(struct ephor_ioapic *ioapic, uint8_t vector);
 
 /* For these, `pin` must exist. */
-struct apic_message ioapic_message(const struct ioapic *ioapic, unsigned pin);
-bool ioapic_is_masked(const struct ioapic *ioapic, unsigned pin);
+struct apic_message ioapic_message(const struct ephor_ioapic *ioapic, unsigned pin);
+bool ioapic_is_masked(const struct ephor_ioapic *ioapic, unsigned pin);

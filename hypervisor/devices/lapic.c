@@ -4,11 +4,11 @@
 #include "ephor/pc.h"
 #include "hypervisor/devices/lapic_timer.h"
 
-#define VERSION_MAX_LVT_SHIFT 16
+/* It has the number of the last LVT entry in its third byte. */
+#define VERSION (APIC_VERSION_INTEGRATED | (APIC_LVT_ERROR - APIC_LVT_TIMER) << 16)
 
 #define FIRST_LEGAL_VECTOR 16
 #define PRIORITY_CLASS     0xf0U
-#define VECTOR_REGISTERS   8 /* in each of ISR, TMR and IRR */
 
 #define ESR_SEND_ILLEGAL_VECTOR    0x20
 #define ESR_RECEIVE_ILLEGAL_VECTOR 0x40
@@ -95,40 +95,42 @@ static void vectors_put(uint64_t *set, uint8_t vector, bool member)
         set[vector / 64] &= ~BIT(vector % 64);
 }
 
-static uint32_t vectors_register(const uint64_t *set, unsigned index)
+/* The eight registers of the ISR, the TMR or the IRR, as four aligned words. */
+static uint64_t *vectors_of(const struct lapic *lapic, enum apic_register first)
 {
-    return (uint32_t)(set[index / 2] >> (index % 2 * 32));
+    return (uint64_t *)&lapic->state.registers[first];
 }
 
 static unsigned lapic_ppr(const struct lapic *lapic)
 {
-    return (unsigned)max_u64(lapic->tpr, vectors_highest(lapic->isr) & PRIORITY_CLASS);
+    return (unsigned)max_u64(lapic->state.registers[APIC_TPR],
+                             vectors_highest(vectors_of(lapic, APIC_ISR)) & PRIORITY_CLASS);
 }
 
 /* To be called after every change to the IRR, the ISR or the TPR. */
 static void lapic_update(struct lapic *lapic)
 {
-    unsigned vector = vectors_highest(lapic->irr);
+    unsigned vector = vectors_highest(vectors_of(lapic, APIC_IRR));
 
     lapic->pending = vector && (vector & PRIORITY_CLASS) > lapic_ppr(lapic) ? (int)vector : -1;
 }
 
 static void lapic_request(struct lapic *lapic, uint8_t vector, bool level)
 {
-    vectors_put(lapic->irr, vector, true);
-    vectors_put(lapic->tmr, vector, level);
+    vectors_put(vectors_of(lapic, APIC_IRR), vector, true);
+    vectors_put(vectors_of(lapic, APIC_TMR), vector, level);
     lapic_update(lapic);
 }
 
 static COLD void lapic_error(struct lapic *lapic, uint8_t error)
 {
-    uint32_t lvt = lapic_lvt(lapic, APIC_LVT_ERROR);
+    uint32_t lvt = lapic->state.registers[APIC_LVT_ERROR];
 
-    lapic->errors |= error;
+    lapic->state.errors |= error;
     if (lvt & APIC_MASKED)
         return;
     if ((uint8_t)lvt < FIRST_LEGAL_VECTOR)
-        lapic->errors |= ESR_RECEIVE_ILLEGAL_VECTOR;
+        lapic->state.errors |= ESR_RECEIVE_ILLEGAL_VECTOR;
     else
         lapic_request(lapic, (uint8_t)lvt, false);
 }
@@ -141,8 +143,8 @@ static uint32_t lapic_x2apic_ldr(const struct lapic *lapic)
 
 static void lapic_mask_all(struct lapic *lapic)
 {
-    for (unsigned i = 0; i < LAPIC_LVT_ENTRIES; i++)
-        lapic->lvt[i] |= APIC_MASKED;
+    for (unsigned reg = APIC_LVT_TIMER; reg <= APIC_LVT_ERROR; reg++)
+        lapic->state.registers[reg] |= APIC_MASKED;
 }
 
 void lapic_init(struct lapic *lapic)
@@ -151,10 +153,12 @@ void lapic_init(struct lapic *lapic)
     struct lapic fresh = {
         .pending = -1,
         .id = lapic->id,
-        .base = lapic->base,
-        .timer.zero_at = NEVER,
-        .dfr = UINT32_MAX,
-        .svr = SVR_RESET,
+        .state.base = lapic->state.base,
+        .state.timer_zero = NEVER,
+        .state.registers[APIC_ID] = lapic->id << XAPIC_ID_SHIFT,
+        .state.registers[APIC_VERSION] = VERSION,
+        .state.registers[APIC_DFR] = UINT32_MAX,
+        .state.registers[APIC_SVR] = SVR_RESET,
     };
 
     lapic_mask_all(&fresh);
@@ -165,14 +169,14 @@ void lapic_init(struct lapic *lapic)
 void lapic_reset(struct lapic *lapic, uint32_t id)
 {
     lapic->id = id;
-    lapic->base = EPHOR_PC_LAPIC | APIC_BASE_EN;
+    lapic->state.base = EPHOR_PC_LAPIC | APIC_BASE_EN;
     lapic_init(lapic);
     if (id != 0)
         return;
-    lapic->base |= APIC_BASE_BSP;
-    lapic->svr |= APIC_SVR_ENABLE;
-    lapic->lvt[APIC_LVT_LINT0 - APIC_LVT_TIMER] = APIC_EXTINT << APIC_DELIVERY_SHIFT;
-    lapic->lvt[APIC_LVT_LINT1 - APIC_LVT_TIMER] = APIC_NMI << APIC_DELIVERY_SHIFT;
+    lapic->state.base |= APIC_BASE_BSP;
+    lapic->state.registers[APIC_SVR] |= APIC_SVR_ENABLE;
+    lapic->state.registers[APIC_LVT_LINT0] = APIC_EXTINT << APIC_DELIVERY_SHIFT;
+    lapic->state.registers[APIC_LVT_LINT1] = APIC_NMI << APIC_DELIVERY_SHIFT;
 }
 
 bool lapic_set_base(struct lapic *lapic, uint64_t value)
@@ -182,12 +186,12 @@ bool lapic_set_base(struct lapic *lapic, uint64_t value)
     if ((value % PAGE_SIZE & ~(mode | APIC_BASE_BSP)) || mode == APIC_BASE_EXTD)
         return false;
     /* x2APIC mode is entered only from xAPIC mode, and left only by disabling the APIC. */
-    if ((mode & APIC_BASE_EXTD) && !(lapic->base & APIC_BASE_EN))
+    if ((mode & APIC_BASE_EXTD) && !(lapic->state.base & APIC_BASE_EN))
         return false;
     if (mode == APIC_BASE_EN && lapic_is_x2apic(lapic))
         return false;
 
-    lapic->base = align_down(value, PAGE_SIZE) | mode | (lapic->base & APIC_BASE_BSP);
+    lapic->state.base = align_down(value, PAGE_SIZE) | mode | (lapic->state.base & APIC_BASE_BSP);
     if (!mode)
         lapic_init(lapic);
     return true;
@@ -195,46 +199,19 @@ bool lapic_set_base(struct lapic *lapic, uint64_t value)
 
 static uint64_t lapic_register(const struct lapic *lapic, unsigned reg, uint64_t now)
 {
-    bool x2apic = lapic_is_x2apic(lapic);
+    const uint32_t *registers = lapic->state.registers;
 
-    switch (reg) {
-    case APIC_ID:
-        return x2apic ? lapic->id : lapic->id << XAPIC_ID_SHIFT;
-    case APIC_VERSION:
-        return APIC_VERSION_INTEGRATED | (LAPIC_LVT_ENTRIES - 1) << VERSION_MAX_LVT_SHIFT;
-    case APIC_TPR:
-        return lapic->tpr;
-    case APIC_PPR:
+    if (reg == APIC_PPR)
         return lapic_ppr(lapic);
-    case APIC_LDR:
-        return x2apic ? lapic_x2apic_ldr(lapic) : lapic->ldr;
-    case APIC_DFR:
-        return lapic->dfr;
-    case APIC_SVR:
-        return lapic->svr;
-    case APIC_ISR ... APIC_ISR + VECTOR_REGISTERS - 1:
-        return vectors_register(lapic->isr, reg - APIC_ISR);
-    case APIC_TMR ... APIC_TMR + VECTOR_REGISTERS - 1:
-        return vectors_register(lapic->tmr, reg - APIC_TMR);
-    case APIC_IRR ... APIC_IRR + VECTOR_REGISTERS - 1:
-        return vectors_register(lapic->irr, reg - APIC_IRR);
-    case APIC_ESR:
-        return lapic->esr;
-    case APIC_ICR:
-        return x2apic ? (uint64_t)lapic->icr_high << 32 | lapic->icr : lapic->icr;
-    case APIC_ICR_HIGH:
-        return lapic->icr_high;
-    case APIC_LVT_TIMER ... APIC_LVT_ERROR:
-        return lapic_lvt(lapic, reg);
-    case APIC_TIMER_INITIAL:
-        return lapic->timer.initial;
-    case APIC_TIMER_CURRENT:
+    if (reg == APIC_TIMER_CURRENT)
         return lapic_timer_count(lapic, now);
-    case APIC_TIMER_DIVIDE:
-        return lapic->timer.divide;
-    default:
-        return 0;
-    }
+    if (reg == APIC_ID && lapic_is_x2apic(lapic))
+        return lapic->id;
+    if (reg == APIC_LDR && lapic_is_x2apic(lapic))
+        return lapic_x2apic_ldr(lapic);
+    if (reg == APIC_ICR && lapic_is_x2apic(lapic))
+        return (uint64_t)registers[APIC_ICR_HIGH] << 32 | registers[APIC_ICR];
+    return reg < EPHOR_APIC_REGISTERS ? registers[reg] : 0;
 }
 
 bool lapic_read(struct lapic *lapic, unsigned reg, uint64_t now, uint64_t *value)
@@ -249,19 +226,20 @@ bool lapic_read(struct lapic *lapic, unsigned reg, uint64_t now, uint64_t *value
 
 static bool lapic_is_level(const struct lapic *lapic, unsigned vector)
 {
-    return lapic->tmr[vector / 64] & BIT(vector % 64);
+    return vectors_of(lapic, APIC_TMR)[vector / 64] & BIT(vector % 64);
 }
 
 bool lapic_eoi_can_wait(const struct lapic *lapic)
 {
-    return !vectors_highest(lapic->irr) && !lapic_is_level(lapic, vectors_highest(lapic->isr));
+    return !vectors_highest(vectors_of(lapic, APIC_IRR)) &&
+           !lapic_is_level(lapic, vectors_highest(vectors_of(lapic, APIC_ISR)));
 }
 
 uint8_t lapic_end_of_interrupt(struct lapic *lapic)
 {
-    uint8_t vector = (uint8_t)vectors_highest(lapic->isr);
+    uint8_t vector = (uint8_t)vectors_highest(vectors_of(lapic, APIC_ISR));
 
-    vectors_put(lapic->isr, vector, false);
+    vectors_put(vectors_of(lapic, APIC_ISR), vector, false);
     lapic_update(lapic);
     return vector;
 }
@@ -271,8 +249,9 @@ static enum lapic_action lapic_send(struct lapic *lapic, uint32_t command,
                                     struct apic_message *message)
 {
     *message = (struct apic_message){
-        .destination =
-            lapic_is_x2apic(lapic) ? lapic->icr_high : apic_destination_of(lapic->icr_high),
+        .destination = lapic_is_x2apic(lapic)
+                           ? lapic->state.registers[APIC_ICR_HIGH]
+                           : apic_destination_of(lapic->state.registers[APIC_ICR_HIGH]),
         .vector = (uint8_t)command,
         .delivery = apic_delivery_of(command),
         .shorthand = (uint8_t)((command & ICR_SHORTHAND) >> APIC_SHORTHAND_SHIFT),
@@ -305,7 +284,8 @@ static enum lapic_action lapic_set_register(struct lapic *lapic, unsigned reg, u
                                             uint64_t now, struct apic_message *message)
 {
     /* While software has the APIC disabled, no LVT entry can be unmasked. */
-    if (reg >= APIC_LVT_TIMER && reg <= APIC_LVT_ERROR && !(lapic->svr & APIC_SVR_ENABLE))
+    if (reg >= APIC_LVT_TIMER && reg <= APIC_LVT_ERROR &&
+        !(lapic->state.registers[APIC_SVR] & APIC_SVR_ENABLE))
         value |= APIC_MASKED;
 
     switch (reg) {
@@ -315,35 +295,31 @@ static enum lapic_action lapic_set_register(struct lapic *lapic, unsigned reg, u
     case APIC_EOI:
         message->vector = lapic_end_of_interrupt(lapic);
         return lapic_is_level(lapic, message->vector) ? LAPIC_LEVEL_EOI : LAPIC_NOTHING;
-    case APIC_LDR:
-        lapic->ldr = value;
-        return LAPIC_NOTHING;
     case APIC_DFR:
-        lapic->dfr = value | ~DFR_MODEL;
+        lapic->state.registers[APIC_DFR] = value | ~DFR_MODEL;
         return LAPIC_NOTHING;
     case APIC_SVR:
-        lapic->svr = value;
+        lapic->state.registers[APIC_SVR] = value;
         if (!(value & APIC_SVR_ENABLE))
             lapic_mask_all(lapic);
         return LAPIC_TIMER_CHANGED;
     case APIC_ESR:
-        lapic->esr = lapic->errors;
-        lapic->errors = 0;
+        lapic->state.registers[APIC_ESR] = lapic->state.errors;
+        lapic->state.errors = 0;
         return LAPIC_NOTHING;
     case APIC_ICR:
-        lapic->icr = value;
+        lapic->state.registers[APIC_ICR] = value;
         return lapic_send(lapic, value, message);
-    case APIC_ICR_HIGH:
-        lapic->icr_high = value;
-        return LAPIC_NOTHING;
     case APIC_SELF_IPI:
         return lapic_send(lapic, value | APIC_TO_SELF << APIC_SHORTHAND_SHIFT, message);
-    case APIC_LVT_THERMAL ... APIC_LVT_ERROR:
-        lapic->lvt[reg - APIC_LVT_TIMER] = value;
-        return LAPIC_NOTHING;
-    default:
+    case APIC_LVT_TIMER:
+    case APIC_TIMER_INITIAL:
+    case APIC_TIMER_DIVIDE:
         lapic_timer_write(lapic, reg, value, now);
         return LAPIC_TIMER_CHANGED;
+    default:
+        lapic->state.registers[reg] = value;
+        return LAPIC_NOTHING;
     }
 }
 
@@ -365,7 +341,7 @@ enum lapic_action lapic_write(struct lapic *lapic, unsigned reg, uint64_t value,
         if (!x2apic_allows_write(reg, value))
             return LAPIC_FAULT;
         if (reg == APIC_ICR)
-            lapic->icr_high = (uint32_t)(value >> 32);
+            lapic->state.registers[APIC_ICR_HIGH] = (uint32_t)(value >> 32);
     } else if (!register_allows(reg, XAPIC_WRITE)) {
         if (!register_allows(reg, XAPIC_READ))
             lapic_error(lapic, ESR_ILLEGAL_REGISTER);
@@ -375,9 +351,51 @@ enum lapic_action lapic_write(struct lapic *lapic, unsigned reg, uint64_t value,
                               message);
 }
 
+void lapic_save(const struct lapic *lapic, struct ephor_apic *image)
+{
+    *image = lapic->state;
+    image->registers[APIC_PPR] = lapic_ppr(lapic);
+}
+
+/* For the registers from the ISR to the ICR, which cannot be loaded by a write. */
+static uint32_t loadable_bits(unsigned reg)
+{
+    if (reg == APIC_ISR || reg == APIC_TMR || reg == APIC_IRR)
+        return UINT32_MAX << FIRST_LEGAL_VECTOR;
+    if (reg < APIC_ESR || reg == APIC_ICR_HIGH)
+        return UINT32_MAX;
+    return reg == APIC_ESR ? UINT8_MAX : register_rules[reg].writable;
+}
+
+/* Where a register has rules, the image goes through a write to it. */
+bool lapic_load(struct lapic *lapic, const struct ephor_apic *image)
+{
+    const uint32_t *given = image->registers;
+    struct apic_message unused;
+    struct lapic fresh;
+
+    lapic_reset(&fresh, lapic->id);
+    /* The SVR comes before the LVT, which it can mask, and the timer's mode before its count. */
+    for (unsigned reg = APIC_LDR; reg <= APIC_TIMER_DIVIDE; reg++) {
+        if (reg >= APIC_ISR && reg <= APIC_ICR_HIGH)
+            fresh.state.registers[reg] = given[reg] & loadable_bits(reg);
+        else if (register_allows(reg, XAPIC_WRITE))
+            lapic_write(&fresh, reg, given[reg], 0, &unused);
+    }
+    lapic_set_tpr(&fresh, (uint8_t)given[APIC_TPR]);
+    lapic_set_tsc_deadline(&fresh, image->tsc_deadline);
+    if (fresh.state.registers[APIC_TIMER_INITIAL])
+        fresh.state.timer_zero = image->timer_zero;
+    fresh.state.errors = (uint8_t)image->errors;
+    if (!lapic_set_base(&fresh, image->base))
+        return false;
+    *lapic = fresh;
+    return true;
+}
+
 void lapic_set_tpr(struct lapic *lapic, uint8_t tpr)
 {
-    lapic->tpr = tpr;
+    lapic->state.registers[APIC_TPR] = tpr;
     lapic_update(lapic);
 }
 
@@ -391,7 +409,7 @@ bool lapic_is_destination(const struct lapic *lapic, const struct apic_message *
 {
     uint32_t destination = message->destination;
 
-    if (!(lapic->base & APIC_BASE_EN))
+    if (!(lapic->state.base & APIC_BASE_EN))
         return false;
     if (destination == APIC_BROADCAST)
         return true;
@@ -399,21 +417,23 @@ bool lapic_is_destination(const struct lapic *lapic, const struct apic_message *
         return destination == lapic->id;
     if (lapic_is_x2apic(lapic))
         return cluster_matches(lapic_x2apic_ldr(lapic), destination, X2APIC_CLUSTER_SIZE);
-    if (lapic->dfr & DFR_MODEL)
-        return lapic->ldr >> XAPIC_ID_SHIFT & destination;
-    return cluster_matches(lapic->ldr >> XAPIC_ID_SHIFT, destination, XAPIC_CLUSTER_SIZE);
+    if (lapic->state.registers[APIC_DFR] & DFR_MODEL)
+        return lapic->state.registers[APIC_LDR] >> XAPIC_ID_SHIFT & destination;
+    return cluster_matches(lapic->state.registers[APIC_LDR] >> XAPIC_ID_SHIFT, destination,
+                           XAPIC_CLUSTER_SIZE);
 }
 
 bool lapic_accepts_fixed(const struct lapic *lapic)
 {
-    return (lapic->base & APIC_BASE_EN) && (lapic->svr & APIC_SVR_ENABLE);
+    return (lapic->state.base & APIC_BASE_EN) &&
+           (lapic->state.registers[APIC_SVR] & APIC_SVR_ENABLE);
 }
 
 bool lapic_accepts_extint(const struct lapic *lapic)
 {
-    uint32_t lint0 = lapic_lvt(lapic, APIC_LVT_LINT0);
+    uint32_t lint0 = lapic->state.registers[APIC_LVT_LINT0];
 
-    return !(lapic->base & APIC_BASE_EN) ||
+    return !(lapic->state.base & APIC_BASE_EN) ||
            (!(lint0 & APIC_MASKED) && apic_delivery_of(lint0) == APIC_EXTINT);
 }
 
@@ -427,20 +447,21 @@ void lapic_accept(struct lapic *lapic, uint8_t vector, bool level)
 
 void lapic_acknowledge(struct lapic *lapic, uint8_t vector)
 {
-    vectors_put(lapic->irr, vector, false);
-    vectors_put(lapic->isr, vector, true);
+    vectors_put(vectors_of(lapic, APIC_IRR), vector, false);
+    vectors_put(vectors_of(lapic, APIC_ISR), vector, true);
     lapic_update(lapic);
 }
 
 /* What waits in the IRR then lies below the TPR, and the TPR below this vector. */
 bool lapic_pass_through(struct lapic *lapic, uint8_t vector)
 {
-    const uint64_t *isr = lapic->isr;
+    const uint64_t *isr = vectors_of(lapic, APIC_ISR);
 
     if (lapic->pending >= 0 || (isr[0] | isr[1] | isr[2] | isr[3]) ||
-        (vector & PRIORITY_CLASS) <= lapic->tpr || !lapic_accepts_fixed(lapic))
+        (vector & PRIORITY_CLASS) <= lapic->state.registers[APIC_TPR] ||
+        !lapic_accepts_fixed(lapic))
         return false;
-    vectors_put(lapic->isr, vector, true);
-    vectors_put(lapic->tmr, vector, false);
+    vectors_put(vectors_of(lapic, APIC_ISR), vector, true);
+    vectors_put(vectors_of(lapic, APIC_TMR), vector, false);
     return true;
 }

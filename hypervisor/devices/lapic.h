@@ -5,39 +5,20 @@
  */
 #pragma once
 
+#include "ephor/state.h"
 #include "hypervisor/devices/apic_message.h"
 
 #define LAPIC_VECTOR_WORDS 4
-#define LAPIC_LVT_ENTRIES  (APIC_LVT_ERROR - APIC_LVT_TIMER + 1)
 
 /* A faster periodic timer interrupts only this often, though its count keeps the true rate. */
 #define LAPIC_MIN_PERIOD_NS 100000
 
-struct lapic_timer {
-    uint64_t zero_at;    /* when the count next runs out; NEVER if it is stopped */
-    uint64_t not_before; /* holds a periodic timer to LAPIC_MIN_PERIOD_NS */
-    uint32_t initial;
-    uint32_t divide;
-};
-
 struct lapic {
     int pending; /* see lapic_pending() */
     uint32_t id;
-    uint64_t base;         /* IA32_APIC_BASE; for anyone to read */
-    uint64_t tsc_deadline; /* in the guest's TSC, 0 when disarmed; for anyone to read */
-    uint64_t irr[LAPIC_VECTOR_WORDS];
-    uint64_t isr[LAPIC_VECTOR_WORDS];
-    uint64_t tmr[LAPIC_VECTOR_WORDS];
-    struct lapic_timer timer;
-    uint32_t lvt[LAPIC_LVT_ENTRIES];
-    uint32_t ldr;
-    uint32_t dfr;
-    uint32_t svr;
-    uint32_t icr;
-    uint32_t icr_high;
-    uint8_t tpr;
-    uint8_t esr;
-    uint8_t errors; /* since the ESR was last written */
+    uint64_t not_before; /* holds a periodic timer to LAPIC_MIN_PERIOD_NS */
+    /* Anyone may read its base and its TSC deadline, which is in the guest's TSC, or 0. */
+    struct ephor_apic state;
 };
 
 /* What the caller of lapic_write() has to do. */
@@ -52,6 +33,10 @@ enum lapic_action {
 /* Power-on. ID 0 is the BSP, and starts as a BIOS leaves it: enabled, LINT0 ExtINT, LINT1 NMI. */
 void lapic_reset(struct lapic *lapic, uint32_t id);
 
+/* Loading drops reserved bits. It fails for an illegal base, and then nothing has changed. */
+void lapic_save(const struct lapic *lapic, struct ephor_apic *image);
+MUST_CHECK bool lapic_load(struct lapic *lapic, const struct ephor_apic *image);
+
 /* INIT: keeps the ID, the base and the mode, and stops the timer. */
 void lapic_init(struct lapic *lapic);
 
@@ -63,12 +48,12 @@ MUST_CHECK bool lapic_set_base(struct lapic *lapic, uint64_t value);
 
 static inline bool lapic_is_xapic(const struct lapic *lapic)
 {
-    return (lapic->base & (APIC_BASE_EN | APIC_BASE_EXTD)) == APIC_BASE_EN;
+    return (lapic->state.base & (APIC_BASE_EN | APIC_BASE_EXTD)) == APIC_BASE_EN;
 }
 
 static inline bool lapic_is_x2apic(const struct lapic *lapic)
 {
-    return lapic->base & APIC_BASE_EXTD;
+    return lapic->state.base & APIC_BASE_EXTD;
 }
 
 /* Whether an access to `reg` looks at `now`. If not, the caller need not read the clock. */
@@ -89,7 +74,7 @@ enum lapic_action lapic_write(struct lapic *lapic, unsigned reg, uint64_t value,
 /* The whole register, of which CR8 is bits 4 to 7. */
 static inline uint8_t lapic_get_tpr(const struct lapic *lapic)
 {
-    return lapic->tpr;
+    return (uint8_t)lapic->state.registers[APIC_TPR];
 }
 
 void lapic_set_tpr(struct lapic *lapic, uint8_t tpr);

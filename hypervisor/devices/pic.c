@@ -43,7 +43,7 @@ static uint8_t with_bit(uint8_t bits, unsigned input, bool set)
 }
 
 /* Of a set of inputs, the one with the highest priority, or NO_INPUT. */
-static unsigned chip_highest(const struct pic_chip *chip, unsigned inputs)
+static unsigned chip_highest(const struct ephor_pic *chip, unsigned inputs)
 {
     if (!inputs)
         return NO_INPUT;
@@ -54,13 +54,13 @@ static unsigned chip_highest(const struct pic_chip *chip, unsigned inputs)
 }
 
 /* In special mask mode a masked input neither holds others back nor takes a non-specific EOI. */
-static unsigned chip_in_service(const struct pic_chip *chip)
+static unsigned chip_in_service(const struct ephor_pic *chip)
 {
     return chip->special_mask ? chip->isr & ~chip->imr : chip->isr;
 }
 
 /* The input for which the chip asks for an interrupt, or NO_INPUT. */
-static unsigned chip_request(const struct pic *pic, const struct pic_chip *chip)
+static unsigned chip_request(const struct pic *pic, const struct ephor_pic *chip)
 {
     unsigned requests = chip->irr & ~chip->imr;
     unsigned blocking = chip_in_service(chip);
@@ -75,7 +75,7 @@ static unsigned chip_request(const struct pic *pic, const struct pic_chip *chip)
 }
 
 /* The request of a level-triggered input is its line. */
-static void chip_follow_levels(struct pic_chip *chip)
+static void chip_follow_levels(struct ephor_pic *chip)
 {
     chip->irr = (uint8_t)((chip->irr & ~chip->elcr) | (chip->lines & chip->elcr));
 }
@@ -89,13 +89,13 @@ void pic_update(struct pic *pic)
     __atomic_store_n(&pic->output, chip_request(pic, &pic->master) != NO_INPUT, __ATOMIC_RELAXED);
 }
 
-static void chip_make_lowest(struct pic_chip *chip, unsigned input)
+static void chip_make_lowest(struct ephor_pic *chip, unsigned input)
 {
     chip->first = (input + 1) % PIC_LINES;
 }
 
 /* Puts the chip's request in service. Returns its input, or NO_INPUT. */
-static unsigned chip_acknowledge(const struct pic *pic, struct pic_chip *chip)
+static unsigned chip_acknowledge(const struct pic *pic, struct ephor_pic *chip)
 {
     unsigned input = chip_request(pic, chip);
 
@@ -109,12 +109,12 @@ static unsigned chip_acknowledge(const struct pic *pic, struct pic_chip *chip)
     return input;
 }
 
-static void chip_write_icw1(struct pic_chip *chip, uint8_t value)
+static void chip_write_icw1(struct ephor_pic *chip, uint8_t value)
 {
-    *chip = (struct pic_chip){
+    *chip = (struct ephor_pic){
         .elcr = chip->elcr,
         .lines = chip->lines,
-        .vector_base = chip->vector_base,
+        .icw2 = chip->icw2,
         .awaited_icws = AWAIT_ICW2,
     };
     if (!(value & ICW1_SNGL))
@@ -123,7 +123,7 @@ static void chip_write_icw1(struct pic_chip *chip, uint8_t value)
         chip->awaited_icws |= AWAIT_ICW4;
 }
 
-static void chip_write_ocw2(struct pic_chip *chip, uint8_t value)
+static void chip_write_ocw2(struct ephor_pic *chip, uint8_t value)
 {
     if (!(value & (OCW2_EOI | OCW2_SL))) {
         chip->rotate_on_auto_eoi = value & OCW2_R;
@@ -141,7 +141,7 @@ static void chip_write_ocw2(struct pic_chip *chip, uint8_t value)
         chip_make_lowest(chip, input);
 }
 
-static void chip_write_ocw3(struct pic_chip *chip, uint8_t value)
+static void chip_write_ocw3(struct ephor_pic *chip, uint8_t value)
 {
     chip->poll = value & OCW3_P;
     if (value & OCW3_RR)
@@ -150,7 +150,7 @@ static void chip_write_ocw3(struct pic_chip *chip, uint8_t value)
         chip->special_mask = value & OCW3_SMM;
 }
 
-static void chip_write_command(struct pic_chip *chip, uint8_t value)
+static void chip_write_command(struct ephor_pic *chip, uint8_t value)
 {
     if (value & ICW1)
         chip_write_icw1(chip, value);
@@ -160,13 +160,13 @@ static void chip_write_command(struct pic_chip *chip, uint8_t value)
         chip_write_ocw2(chip, value);
 }
 
-static void chip_write_data(struct pic_chip *chip, uint8_t value)
+static void chip_write_data(struct ephor_pic *chip, uint8_t value)
 {
     uint8_t next_icw = chip->awaited_icws & -chip->awaited_icws;
 
     /* ICW3 describes the cascade, whose wiring is fixed. */
     if (next_icw == AWAIT_ICW2)
-        chip->vector_base = value & ICW2_VECTOR;
+        chip->icw2 = value & ICW2_VECTOR;
     else if (next_icw == AWAIT_ICW4)
         chip->icw4 = value;
     else if (!next_icw)
@@ -175,7 +175,7 @@ static void chip_write_data(struct pic_chip *chip, uint8_t value)
 }
 
 /* After a poll command, a read of either port acts as the acknowledgement. */
-static COLD uint8_t chip_poll(struct pic *pic, struct pic_chip *chip)
+static COLD uint8_t chip_poll(struct pic *pic, struct ephor_pic *chip)
 {
     unsigned input = chip_acknowledge(pic, chip);
 
@@ -187,14 +187,14 @@ static COLD uint8_t chip_poll(struct pic *pic, struct pic_chip *chip)
 void pic_reset(struct pic *pic)
 {
     *pic = (struct pic){
-        .master = {.imr = BIOS_MASTER_MASK, .vector_base = BIOS_MASTER_VECTOR},
-        .slave = {.imr = BIOS_SLAVE_MASK, .vector_base = BIOS_SLAVE_VECTOR},
+        .master = {.imr = BIOS_MASTER_MASK, .icw2 = BIOS_MASTER_VECTOR},
+        .slave = {.imr = BIOS_SLAVE_MASK, .icw2 = BIOS_SLAVE_VECTOR},
     };
 }
 
 bool pic_peek(const struct pic *pic, uint16_t port, uint8_t *value)
 {
-    const struct pic_chip *chip = port < PIC_SLAVE ? &pic->master : &pic->slave;
+    const struct ephor_pic *chip = port < PIC_SLAVE ? &pic->master : &pic->slave;
 
     *value = chip->imr;
     return port < PIC_ELCR && (port & 1) && !chip->poll;
@@ -205,7 +205,7 @@ uint8_t pic_read(struct pic *pic, uint16_t port)
     if (unlikely(port >= PIC_ELCR))
         return port == PIC_ELCR ? pic->master.elcr : pic->slave.elcr;
 
-    struct pic_chip *chip = port < PIC_SLAVE ? &pic->master : &pic->slave;
+    struct ephor_pic *chip = port < PIC_SLAVE ? &pic->master : &pic->slave;
 
     if (chip->poll)
         return chip_poll(pic, chip);
@@ -216,7 +216,7 @@ uint8_t pic_read(struct pic *pic, uint16_t port)
 
 void pic_write(struct pic *pic, uint16_t port, uint8_t value)
 {
-    struct pic_chip *chip = port < PIC_SLAVE ? &pic->master : &pic->slave;
+    struct ephor_pic *chip = port < PIC_SLAVE ? &pic->master : &pic->slave;
 
     if (port == PIC_ELCR)
         pic->master.elcr = value & MASTER_ELCR_WRITABLE;
@@ -231,7 +231,7 @@ void pic_write(struct pic *pic, uint16_t port, uint8_t value)
 
 void pic_set_line(struct pic *pic, unsigned irq, bool level)
 {
-    struct pic_chip *chip = irq < PIC_LINES ? &pic->master : &pic->slave;
+    struct ephor_pic *chip = irq < PIC_LINES ? &pic->master : &pic->slave;
     unsigned input = irq % PIC_LINES;
 
     if (irq >= ISA_IRQS || irq == PIC_SLAVE_IRQ)
@@ -244,7 +244,7 @@ void pic_set_line(struct pic *pic, unsigned irq, bool level)
 
 uint8_t pic_acknowledge(struct pic *pic)
 {
-    struct pic_chip *chip = &pic->master;
+    struct ephor_pic *chip = &pic->master;
     unsigned input = chip_acknowledge(pic, chip);
 
     if (input == PIC_SLAVE_IRQ) {
@@ -252,7 +252,7 @@ uint8_t pic_acknowledge(struct pic *pic)
         input = chip_acknowledge(pic, chip);
     }
     pic_update(pic);
-    return (uint8_t)(chip->vector_base + (input == NO_INPUT ? SPURIOUS_INPUT : input));
+    return (uint8_t)(chip->icw2 + (input == NO_INPUT ? SPURIOUS_INPUT : input));
 }
 
 bool pic_is_masked(const struct pic *pic, unsigned irq)

@@ -4,28 +4,13 @@
  */
 #pragma once
 
+#include "ephor/state.h"
 #include "lib/base.h"
 #include "lib/pic_bits.h"
 
-struct pic_chip {
-    uint8_t imr;
-    uint8_t irr;
-    uint8_t isr;
-    uint8_t elcr;
-    uint8_t lines;       /* the levels of the inputs */
-    uint8_t vector_base; /* ICW2 */
-    uint8_t icw4;
-    uint8_t awaited_icws; /* bit N: the data port still expects ICW N */
-    uint8_t first;        /* the input that has the highest priority */
-    bool rotate_on_auto_eoi;
-    bool special_mask;
-    bool read_isr;
-    bool poll;
-};
-
 struct pic {
-    struct pic_chip master;
-    struct pic_chip slave;
+    struct ephor_pic master;
+    struct ephor_pic slave;
     bool output;
 };
 

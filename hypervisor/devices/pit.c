@@ -36,7 +36,7 @@ enum pit_mode {
     MODE_HARDWARE_STROBE,
 };
 
-static enum pit_mode channel_mode(const struct pit_channel *channel)
+static enum pit_mode channel_mode(const struct ephor_pit_channel *channel)
 {
     unsigned mode = (channel->control & CONTROL_MODE) >> CONTROL_MODE_SHIFT;
 
@@ -72,24 +72,24 @@ static uint32_t to_bcd(uint32_t value)
     return bcd;
 }
 
-static uint32_t channel_range(const struct pit_channel *channel)
+static uint32_t channel_range(const struct ephor_pit_channel *channel)
 {
     return channel->control & CONTROL_BCD ? BCD_RANGE : BINARY_RANGE;
 }
 
-static uint64_t run_counted(const struct pit_run *run, uint64_t now)
+static uint64_t run_counted(const struct ephor_pit_run *run, uint64_t now)
 {
     return run->paused || now < run->start ? run->counted : run->counted + now - run->start;
 }
 
 /* A square wave with an odd count is high for one tick more than it is low. */
-static uint32_t run_high_ticks(const struct pit_run *run)
+static uint32_t run_high_ticks(const struct ephor_pit_run *run)
 {
     return (run->count + 1) / 2;
 }
 
 /* The first tick later than `after` at which OUT rises, if the run goes on for ever. */
-static uint64_t run_next_edge(const struct pit_run *run, enum pit_mode mode, uint64_t after)
+static uint64_t run_next_edge(const struct ephor_pit_run *run, enum pit_mode mode, uint64_t after)
 {
     if (!run->count || run->paused)
         return NEVER;
@@ -104,14 +104,15 @@ static uint64_t run_next_edge(const struct pit_run *run, enum pit_mode mode, uin
     return edge > counted ? run->start + edge - run->counted : NEVER;
 }
 
-static const struct pit_run *channel_run(const struct pit_channel *channel, uint64_t now)
+static const struct ephor_pit_run *channel_run(const struct ephor_pit_channel *channel,
+                                               uint64_t now)
 {
     return now >= channel->next.start ? &channel->next : &channel->run;
 }
 
-static bool channel_out(const struct pit_channel *channel, uint64_t now)
+static bool channel_out(const struct ephor_pit_channel *channel, uint64_t now)
 {
-    const struct pit_run *run = channel_run(channel, now);
+    const struct ephor_pit_run *run = channel_run(channel, now);
     enum pit_mode mode = channel_mode(channel);
     uint64_t counted = run_counted(run, now);
 
@@ -132,9 +133,9 @@ static bool channel_out(const struct pit_channel *channel, uint64_t now)
 }
 
 /* The counting element, as the guest reads it. */
-static uint16_t channel_value(const struct pit_channel *channel, uint64_t now)
+static uint16_t channel_value(const struct ephor_pit_channel *channel, uint64_t now)
 {
-    const struct pit_run *run = channel_run(channel, now);
+    const struct ephor_pit_run *run = channel_run(channel, now);
     enum pit_mode mode = channel_mode(channel);
     uint32_t range = channel_range(channel);
 
@@ -153,31 +154,31 @@ static uint16_t channel_value(const struct pit_channel *channel, uint64_t now)
 }
 
 /* Makes `run` the one in force at `now`, so that `next` is free to be planned. */
-static void channel_settle(struct pit_channel *channel, uint64_t now)
+static void channel_settle(struct ephor_pit_channel *channel, uint64_t now)
 {
     if (now >= channel->next.start) {
         channel->run = channel->next;
-        channel->next = (struct pit_run){.start = NEVER};
+        channel->next = (struct ephor_pit_run){.start = NEVER};
     }
 }
 
-static void channel_stop(struct pit_channel *channel, uint64_t now)
+static void channel_stop(struct ephor_pit_channel *channel, uint64_t now)
 {
     channel->idle_value = channel_value(channel, now);
-    channel->run = (struct pit_run){0};
-    channel->next = (struct pit_run){.start = NEVER};
+    channel->run = (struct ephor_pit_run){0};
+    channel->next = (struct ephor_pit_run){.start = NEVER};
 }
 
-static void channel_load_at(struct pit_channel *channel, uint64_t start)
+static void channel_load_at(struct ephor_pit_channel *channel, uint64_t start)
 {
-    channel->next = (struct pit_run){.start = start, .count = channel->count};
+    channel->next = (struct ephor_pit_run){.start = start, .count = channel->count};
     channel->loaded_at = min_u64(channel->loaded_at, start);
 }
 
 /* A periodic channel takes a new count at the end of its period, a square wave of either half. */
-static void channel_load_in_step(struct pit_channel *channel, uint64_t now)
+static void channel_load_in_step(struct ephor_pit_channel *channel, uint64_t now)
 {
-    const struct pit_run *run = &channel->run;
+    const struct ephor_pit_run *run = &channel->run;
     uint64_t position = run_counted(run, now) % run->count;
 
     if (channel_mode(channel) == MODE_SQUARE_WAVE && position < run_high_ticks(run)) {
@@ -188,7 +189,7 @@ static void channel_load_in_step(struct pit_channel *channel, uint64_t now)
     }
 }
 
-static void channel_set_count(struct pit_channel *channel, uint16_t written, uint64_t now)
+static void channel_set_count(struct ephor_pit_channel *channel, uint16_t written, uint64_t now)
 {
     enum pit_mode mode = channel_mode(channel);
     uint32_t count = channel->control & CONTROL_BCD ? from_bcd(written) : written;
@@ -214,7 +215,7 @@ static void channel_set_count(struct pit_channel *channel, uint16_t written, uin
         channel_load_at(channel, now + 1);
 }
 
-static void channel_write(struct pit_channel *channel, uint8_t value, uint64_t now)
+static void channel_write(struct ephor_pit_channel *channel, uint8_t value, uint64_t now)
 {
     unsigned access = channel->control & CONTROL_BOTH_BYTES;
 
@@ -234,7 +235,7 @@ static void channel_write(struct pit_channel *channel, uint8_t value, uint64_t n
     }
 }
 
-static uint8_t channel_read(struct pit_channel *channel, uint64_t now)
+static uint8_t channel_read(struct ephor_pit_channel *channel, uint64_t now)
 {
     unsigned access = channel->control & CONTROL_BOTH_BYTES;
     bool high = access == CONTROL_HIGH_BYTE || channel->read_high;
@@ -253,11 +254,11 @@ static uint8_t channel_read(struct pit_channel *channel, uint64_t now)
     return (uint8_t)(high ? value >> 8 : value);
 }
 
-static void channel_set_gate(struct pit_channel *channel, bool gate, uint64_t now)
+static void channel_set_gate(struct ephor_pit_channel *channel, bool gate, uint64_t now)
 {
     enum pit_mode mode = channel_mode(channel);
 
-    if (gate == channel->gate)
+    if (gate == !!channel->gate)
         return;
     channel->gate = gate;
     channel_settle(channel, now);
@@ -276,9 +277,9 @@ static void channel_set_gate(struct pit_channel *channel, bool gate, uint64_t no
     }
 }
 
-static void channel_program(struct pit_channel *channel, uint8_t control, uint64_t now)
+static void channel_program(struct ephor_pit_channel *channel, uint8_t control, uint64_t now)
 {
-    *channel = (struct pit_channel){
+    *channel = (struct ephor_pit_channel){
         .next.start = NEVER,
         .loaded_at = NEVER,
         .idle_value = channel_value(channel, now),
@@ -288,7 +289,7 @@ static void channel_program(struct pit_channel *channel, uint8_t control, uint64
 }
 
 /* A latch keeps its first value until that has been read. */
-static void channel_latch_count(struct pit_channel *channel, uint64_t now)
+static void channel_latch_count(struct ephor_pit_channel *channel, uint64_t now)
 {
     if (channel->latched_bytes)
         return;
@@ -297,7 +298,7 @@ static void channel_latch_count(struct pit_channel *channel, uint64_t now)
     channel->read_high = false;
 }
 
-static void channel_latch_status(struct pit_channel *channel, uint64_t now)
+static void channel_latch_status(struct ephor_pit_channel *channel, uint64_t now)
 {
     if (channel->status_latched)
         return;
@@ -367,7 +368,7 @@ void pit_write(struct pit *pit, uint16_t port, uint8_t value, uint64_t now)
 
 uint64_t pit_next_edge(const struct pit *pit, uint64_t after)
 {
-    const struct pit_channel *channel = &pit->channels[0];
+    const struct ephor_pit_channel *channel = &pit->channels[0];
     enum pit_mode mode = channel_mode(channel);
     uint64_t edge = run_next_edge(&channel->run, mode, after);
 

@@ -5,36 +5,12 @@
  */
 #pragma once
 
+#include "ephor/state.h"
 #include "lib/base.h"
 #include "lib/pit_bits.h"
 
-/* What the counting element does from one load to the next. */
-struct pit_run {
-    uint64_t start;
-    uint64_t counted; /* the ticks that it had behind it at `start` */
-    uint32_t count;   /* in binary; 0 if nothing is loaded */
-    bool paused;      /* by the gate */
-};
-
-struct pit_channel {
-    struct pit_run run;
-    struct pit_run next; /* takes over at its start, which may be NEVER */
-    uint64_t loaded_at;  /* "null count" holds until then */
-    uint32_t count;      /* the last one written, in binary; 0 if none since the control word */
-    uint16_t idle_value; /* what the counter reads while nothing is loaded */
-    uint16_t latch;
-    uint8_t latched_bytes;
-    uint8_t control; /* bits 0 to 5 of the control word */
-    uint8_t status;
-    uint8_t low_byte;
-    bool status_latched;
-    bool write_high;
-    bool read_high;
-    bool gate;
-};
-
 struct pit {
-    struct pit_channel channels[PIT_CHANNELS];
+    struct ephor_pit_channel channels[PIT_CHANNELS];
     uint8_t nmi_sc; /* the writable bits of port 0x61 */
 };
 

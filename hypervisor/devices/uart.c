@@ -13,25 +13,25 @@ static bool uart_can_send(const struct uart *uart)
 
 static bool uart_listens(const struct uart *uart)
 {
-    if (uart->mcr & MCR_LOOP)
+    if (uart->chip.mcr & MCR_LOOP)
         return false;
-    return (uart->ier & IER_RECEIVE) || (uart->mcr & MCR_RTS) || uart->input_shown ||
+    return (uart->chip.ier & IER_RECEIVE) || (uart->chip.mcr & MCR_RTS) || uart->input_shown ||
            uart->polls == LISTENING_POLLS;
 }
 
 /* The number of bytes that the guest can read now. */
 static size_t uart_received(const struct uart *uart)
 {
-    return uart->looped_count + (uart_listens(uart) ? ring_used(&uart->input) : 0);
+    return uart->chip.looped_count + (uart_listens(uart) ? ring_used(&uart->input) : 0);
 }
 
 /* The upper half of the MSR. The other end of the wire is always there and ready. */
 static uint8_t uart_modem_lines(const struct uart *uart)
 {
-    if (!(uart->mcr & MCR_LOOP))
+    if (!(uart->chip.mcr & MCR_LOOP))
         return MSR_CTS | MSR_DSR | MSR_DCD;
-    return (uart->mcr & MCR_RTS ? MSR_CTS : 0) | (uart->mcr & MCR_DTR ? MSR_DSR : 0) |
-           (uart->mcr & MCR_OUT1 ? MSR_RI : 0) | (uart->mcr & MCR_OUT2 ? MSR_DCD : 0);
+    return (uart->chip.mcr & MCR_RTS ? MSR_CTS : 0) | (uart->chip.mcr & MCR_DTR ? MSR_DSR : 0) |
+           (uart->chip.mcr & MCR_OUT1 ? MSR_RI : 0) | (uart->chip.mcr & MCR_OUT2 ? MSR_DCD : 0);
 }
 
 /* The enabled cause of an interrupt that has the highest priority. */
@@ -39,16 +39,16 @@ static uint8_t uart_cause(const struct uart *uart)
 {
     static const uint8_t trigger_levels[] = {1, 4, 8, 14};
 
-    if ((uart->ier & IER_LINE_STATUS) && uart->overrun)
+    if ((uart->chip.ier & IER_LINE_STATUS) && uart->chip.overrun)
         return IIR_LINE_STATUS;
-    if ((uart->ier & IER_RECEIVE) && uart_received(uart)) {
-        size_t trigger = trigger_levels[uart->fcr >> FCR_TRIGGER_SHIFT];
+    if ((uart->chip.ier & IER_RECEIVE) && uart_received(uart)) {
+        size_t trigger = trigger_levels[uart->chip.fcr >> FCR_TRIGGER_SHIFT];
 
         return uart_received(uart) >= trigger ? IIR_RECEIVE : IIR_TIMEOUT;
     }
-    if ((uart->ier & IER_THRE) && uart->thre_interrupt)
+    if ((uart->chip.ier & IER_THRE) && uart->chip.thre_interrupt)
         return IIR_THRE;
-    if ((uart->ier & IER_MODEM) && uart->modem_deltas)
+    if ((uart->chip.ier & IER_MODEM) && uart->chip.modem_deltas)
         return IIR_MODEM;
     return IIR_NONE;
 }
@@ -57,10 +57,10 @@ static uint8_t uart_read_data(struct uart *uart)
 {
     uint8_t byte = 0;
 
-    if (uart->looped_count) {
-        byte = uart->looped[0];
-        uart->looped_count--;
-        memmove(uart->looped, uart->looped + 1, uart->looped_count);
+    if (uart->chip.looped_count) {
+        byte = uart->chip.looped[0];
+        uart->chip.looped_count--;
+        memmove(uart->chip.looped, uart->chip.looped + 1, uart->chip.looped_count);
     } else if (uart_listens(uart)) {
         ring_get(&uart->input, &byte, 1);
         uart->input_shown = false;
@@ -73,15 +73,15 @@ static uint8_t uart_read_iir(struct uart *uart)
     uint8_t cause = uart_cause(uart);
 
     if (cause == IIR_THRE)
-        uart->thre_interrupt = false;
-    return cause | (uart->fcr & FCR_ENABLE ? IIR_FIFOS : 0);
+        uart->chip.thre_interrupt = false;
+    return cause | (uart->chip.fcr & FCR_ENABLE ? IIR_FIFOS : 0);
 }
 
 static uint8_t uart_read_lsr(struct uart *uart)
 {
-    uint8_t status = uart->overrun ? LSR_OE : 0;
+    uint8_t status = uart->chip.overrun ? LSR_OE : 0;
 
-    uart->overrun = false;
+    uart->chip.overrun = false;
     /* Whoever polls a busy transmitter may be waiting for that alone. */
     if (uart_can_send(uart)) {
         status |= LSR_THRE | LSR_TEMT;
@@ -90,47 +90,47 @@ static uint8_t uart_read_lsr(struct uart *uart)
     }
     if (uart_received(uart)) {
         status |= LSR_DR;
-        uart->input_shown |= !uart->looped_count;
+        uart->input_shown |= !uart->chip.looped_count;
     }
     return status;
 }
 
 static uint8_t uart_read_msr(struct uart *uart)
 {
-    uint8_t status = uart_modem_lines(uart) | uart->modem_deltas;
+    uint8_t status = uart_modem_lines(uart) | uart->chip.modem_deltas;
 
-    uart->modem_deltas = 0;
+    uart->chip.modem_deltas = 0;
     return status;
 }
 
 /* On an overrun a FIFO keeps its bytes, while the single holding register takes the new one. */
 static void uart_loop_back(struct uart *uart, uint8_t byte)
 {
-    bool fifo = uart->fcr & FCR_ENABLE;
+    bool fifo = uart->chip.fcr & FCR_ENABLE;
 
-    if (uart->looped_count < (fifo ? UART_FIFO_SIZE : 1)) {
-        uart->looped[uart->looped_count++] = byte;
+    if (uart->chip.looped_count < (fifo ? UART_FIFO_SIZE : 1)) {
+        uart->chip.looped[uart->chip.looped_count++] = byte;
         return;
     }
-    uart->overrun = true;
+    uart->chip.overrun = true;
     if (!fifo)
-        uart->looped[0] = byte;
+        uart->chip.looped[0] = byte;
 }
 
 static void uart_write_data(struct uart *uart, uint8_t byte)
 {
-    if (uart->mcr & MCR_LOOP)
+    if (uart->chip.mcr & MCR_LOOP)
         uart_loop_back(uart, byte);
     else if (!ring_put(&uart->output, &byte, 1))
         uart->dropped++;
-    uart->thre_interrupt = uart_can_send(uart);
+    uart->chip.thre_interrupt = uart_can_send(uart);
 }
 
 static void uart_write_ier(struct uart *uart, uint8_t value)
 {
-    if (value & ~uart->ier & IER_THRE)
-        uart->thre_interrupt = uart_can_send(uart);
-    uart->ier = value & IER_WRITABLE;
+    if (value & ~uart->chip.ier & IER_THRE)
+        uart->chip.thre_interrupt = uart_can_send(uart);
+    uart->chip.ier = value & IER_WRITABLE;
 }
 
 static void uart_write_fcr(struct uart *uart, uint8_t value)
@@ -138,58 +138,58 @@ static void uart_write_fcr(struct uart *uart, uint8_t value)
     /* The other bits count only together with the enable bit. */
     uint8_t fcr = value & FCR_ENABLE ? value : 0;
 
-    if (((fcr ^ uart->fcr) & FCR_ENABLE) || (fcr & FCR_RESET_RECEIVE)) {
-        uart->looped_count = 0;
+    if (((fcr ^ uart->chip.fcr) & FCR_ENABLE) || (fcr & FCR_RESET_RECEIVE)) {
+        uart->chip.looped_count = 0;
         uart->input_shown = false;
     }
-    uart->fcr = fcr;
+    uart->chip.fcr = fcr;
 }
 
 static void uart_write_mcr(struct uart *uart, uint8_t value)
 {
     uint8_t before = uart_modem_lines(uart);
 
-    uart->mcr = value & MCR_WRITABLE;
+    uart->chip.mcr = value & MCR_WRITABLE;
 
     /* Of the ring indicator, only the trailing edge counts. */
     uint8_t after = uart_modem_lines(uart);
     uint8_t changed = (uint8_t)((before ^ after) & ~(after & MSR_RI));
 
-    uart->modem_deltas |= changed >> MSR_DELTA_SHIFT;
+    uart->chip.modem_deltas |= changed >> MSR_DELTA_SHIFT;
 }
 
 static bool uart_is_divisor(const struct uart *uart, unsigned reg)
 {
-    return reg <= UART_IER && (uart->lcr & LCR_DLAB);
+    return reg <= UART_IER && (uart->chip.lcr & LCR_DLAB);
 }
 
 void uart_reset(struct uart *uart)
 {
     memset(uart, 0, sizeof(*uart));
-    uart->divisor[0] = 1; /* 115200 baud, for kernels that keep the rate they find */
+    uart->chip.divisor[0] = 1; /* 115200 baud, for kernels that keep the rate they find */
 }
 
 uint8_t uart_read(struct uart *uart, unsigned reg)
 {
     if (uart_is_divisor(uart, reg))
-        return uart->divisor[reg];
+        return uart->chip.divisor[reg];
     switch (reg) {
     case UART_DATA:
         return uart_read_data(uart);
     case UART_IER:
-        return uart->ier;
+        return uart->chip.ier;
     case UART_IIR_FCR:
         return uart_read_iir(uart);
     case UART_LCR:
-        return uart->lcr;
+        return uart->chip.lcr;
     case UART_MCR:
-        return uart->mcr;
+        return uart->chip.mcr;
     case UART_LSR:
         return uart_read_lsr(uart);
     case UART_MSR:
         return uart_read_msr(uart);
     default:
-        return uart->scratch;
+        return uart->chip.scratch;
     }
 }
 
@@ -199,7 +199,7 @@ bool uart_write(struct uart *uart, unsigned reg, uint8_t value)
 
     uart->polls = 0;
     if (uart_is_divisor(uart, reg))
-        uart->divisor[reg] = value;
+        uart->chip.divisor[reg] = value;
     else if (reg == UART_DATA)
         uart_write_data(uart, value);
     else if (reg == UART_IER)
@@ -207,17 +207,17 @@ bool uart_write(struct uart *uart, unsigned reg, uint8_t value)
     else if (reg == UART_IIR_FCR)
         uart_write_fcr(uart, value);
     else if (reg == UART_LCR)
-        uart->lcr = value;
+        uart->chip.lcr = value;
     else if (reg == UART_MCR)
         uart_write_mcr(uart, value);
     else if (reg == UART_SCRATCH)
-        uart->scratch = value;
+        uart->chip.scratch = value;
     return was_empty && ring_used(&uart->output);
 }
 
 bool uart_interrupt(const struct uart *uart)
 {
-    return (uart->mcr & MCR_OUT2) && uart_cause(uart) != IIR_NONE;
+    return (uart->chip.mcr & MCR_OUT2) && uart_cause(uart) != IIR_NONE;
 }
 
 bool uart_moves_byte(const struct uart *uart, unsigned reg)
@@ -231,7 +231,7 @@ size_t uart_take_output(struct uart *uart, void *buffer, size_t size)
     size_t count = ring_get(&uart->output, buffer, size);
 
     if (was_busy && uart_can_send(uart))
-        uart->thre_interrupt = true;
+        uart->chip.thre_interrupt = true;
     return count;
 }
 

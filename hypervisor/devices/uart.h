@@ -8,24 +8,15 @@
  */
 #pragma once
 
+#include "ephor/state.h"
 #include "lib/ring.h"
 #include "lib/uart_bits.h"
 
 struct uart {
+    struct ephor_uart chip;
     uint64_t dropped; /* bytes written while the output was full; for anyone to read */
-    uint8_t ier;
-    uint8_t fcr;
-    uint8_t lcr;
-    uint8_t mcr;
-    uint8_t scratch;
-    uint8_t divisor[2];
-    uint8_t modem_deltas;
-    uint8_t polls;       /* of the line status, since the last write to any register */
-    bool input_shown;    /* the guest has seen "data ready", so the next byte must be there */
-    bool overrun;        /* only loopback can cause one */
-    bool thre_interrupt; /* latched, whether enabled or not */
-    uint8_t looped_count;
-    uint8_t looped[UART_FIFO_SIZE]; /* what the UART has sent to itself */
+    uint8_t polls;    /* of the line status, since the last write to any register */
+    bool input_shown; /* the guest has seen "data ready", so the next byte must be there */
     struct ring output;
     struct ring input;
 };

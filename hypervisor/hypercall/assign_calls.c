@@ -52,9 +52,7 @@ int64_t call_domain_fill(const struct call *call)
 
     if (!domain_exists(domain) || domain == EPHOR_DOMAIN_LOADER)
         return EPHOR_E_INVALID;
-    return call_target_is(call, EPHOR_STATE_NEW)
-               ? assignment_fill_domain(call->target, (unsigned)domain)
-               : EPHOR_E_STATE;
+    return assignment_fill_domain(call->target, (unsigned)domain);
 }
 
 int64_t call_device_attach(const struct call *call)
@@ -118,21 +116,17 @@ int64_t call_ports_give(const struct call *call)
 
     if (first > last || last > UINT16_MAX)
         return EPHOR_E_INVALID;
-    if (!call_target_is(call, EPHOR_STATE_NEW))
-        return EPHOR_E_STATE;
     return ports_give(call->target, (uint16_t)first, (uint16_t)last);
 }
 
 int64_t call_irq_give(const struct call *call)
 {
-    return call_target_is(call, EPHOR_STATE_NEW)
-               ? route_open_isa(ROUTE_EDGE, call->target, call->arguments[1])
-               : EPHOR_E_STATE;
+    return route_open_isa(ROUTE_EDGE, call->target, call->arguments[1]);
 }
 
 int64_t call_message_open(const struct call *call)
 {
-    if (!machine_iommu.enabled || !call_target_is(call, EPHOR_STATE_NEW))
+    if (!machine_iommu.enabled)
         return EPHOR_E_STATE;
     return open_message(call, ROUTE_MESSAGE, call->arguments + 1);
 }
@@ -159,7 +153,7 @@ int64_t call_storm_end(const struct call *call)
     return route_end_storm();
 }
 
-int64_t call_bar_map(const struct call *call)
+int64_t call_bar_change(const struct call *call)
 {
     uint64_t gpa = call->arguments[1];
     uint64_t size = call->arguments[2];
@@ -167,18 +161,11 @@ int64_t call_bar_map(const struct call *call)
 
     if (!call->target->assignment.domain || !call_is_place_for_memory(call->target, gpa, size))
         return EPHOR_E_INVALID;
+    if (call->number == EPHOR_CALL_BAR_UNMAP) {
+        assignment_unmap(call->target, gpa, size);
+        return 0;
+    }
     if (!call_may_reach(hpa, size))
         return EPHOR_E_DENIED;
     return (int64_t)assignment_map(call->target, gpa, hpa, size);
-}
-
-int64_t call_bar_unmap(const struct call *call)
-{
-    uint64_t gpa = call->arguments[1];
-    uint64_t size = call->arguments[2];
-
-    if (!call->target->assignment.domain || !call_is_place_for_memory(call->target, gpa, size))
-        return EPHOR_E_INVALID;
-    assignment_unmap(call->target, gpa, size);
-    return 0;
 }

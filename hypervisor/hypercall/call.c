@@ -4,24 +4,10 @@
 #include "ephor/boot.h"
 #include "ephor/pc.h"
 #include "hypervisor/assign/remap.h"
-#include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/offer.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/memory/host.h"
-
-/* A service vCPU needs no lock: the vCPU that it serves cannot flush meanwhile. */
-void call_hold_memory(const struct call *call)
-{
-    if (call->caller != call->caller->cpu->service)
-        spin_lock(&call->target->memory.lock);
-}
-
-void call_let_go_memory(const struct call *call)
-{
-    if (call->caller != call->caller->cpu->service)
-        spin_unlock(&call->target->memory.lock);
-}
 
 bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size)
 {
@@ -33,25 +19,6 @@ int64_t call_return(const struct call *call, uint64_t gpa, const void *from, siz
     bool written = guest_memory_write(&call->caller->partition->memory, gpa, from, size);
 
     return written ? 0 : EPHOR_E_INVALID;
-}
-
-int64_t call_stream(const struct call *call, uint64_t gpa, uint64_t size, bool write,
-                    call_stream_fn *move)
-{
-    const struct guest_memory *memory = &call->caller->partition->memory;
-    uint64_t done = 0;
-
-    if (size > EPHOR_MAX_COPY || !guest_memory_covers(memory, gpa, size, write))
-        return EPHOR_E_INVALID;
-    while (done < size) {
-        size_t piece = guest_memory_first_piece(gpa + done, size - done);
-        size_t moved = move(call->target, guest_memory_find(memory, gpa + done, write), piece);
-
-        done += moved;
-        if (moved < piece)
-            break;
-    }
-    return (int64_t)done;
 }
 
 /* These parts of the loader's RAM are never freed, so there is nothing to take back. */

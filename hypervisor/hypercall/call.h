@@ -8,6 +8,7 @@
 struct call {
     struct vcpu *caller;
     struct partition *target; /* for a call whose first argument is a partition's id */
+    uint64_t number;
     uint64_t arguments[4];
 };
 
@@ -18,21 +19,9 @@ static inline bool call_target_is(const struct call *call, enum ephor_partition_
     return partition_state(call->target) == state;
 }
 
-/* Around an access to the target's RAM, so that its balloon cannot free a page meanwhile. */
-void call_hold_memory(const struct call *call);
-void call_let_go_memory(const struct call *call);
-
 /* Copies between the caller's memory and ours, all or nothing. */
 MUST_CHECK bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size);
 int64_t call_return(const struct call *call, uint64_t gpa, const void *from, size_t size);
-
-/*
- * Passes the caller's buffer to `move` page by page, until it takes less than it is given. Returns
- * how many bytes it took, or EPHOR_E_INVALID before it has seen any.
- */
-typedef size_t call_stream_fn(struct partition *target, void *piece, size_t size);
-int64_t call_stream(const struct call *call, uint64_t gpa, uint64_t size, bool write,
-                    call_stream_fn *move);
 
 /* Reads the second argument. False unless it lends whole pages that the loader has for good. */
 MUST_CHECK bool call_read_share(const struct call *call, struct ephor_share *share);
@@ -60,16 +49,11 @@ int64_t call_message_set(const struct call *call);
 int64_t call_intx_set(const struct call *call);
 int64_t call_intx_probe(const struct call *call);
 int64_t call_storm_end(const struct call *call);
-int64_t call_bar_map(const struct call *call);
-int64_t call_bar_unmap(const struct call *call);
+int64_t call_bar_change(const struct call *call);
 
 /* console_calls.c */
-int64_t call_console_write(const struct call *call);
-int64_t call_console_read(const struct call *call);
+int64_t call_move_text(const struct call *call);
 int64_t call_console_pending(const struct call *call);
-int64_t call_log_read(const struct call *call);
-int64_t call_uart_read(const struct call *call);
-int64_t call_uart_write(const struct call *call);
 
 /* debug_calls.c */
 int64_t call_debug_set(const struct call *call);
@@ -78,7 +62,7 @@ int64_t call_trace_set(const struct call *call);
 int64_t call_trace_read(const struct call *call);
 
 /* guest_calls.c */
-int64_t call_from_guest(const struct call *call, uint64_t number);
+int64_t call_from_guest(const struct call *call);
 
 /* machine_calls.c */
 int64_t call_wait(const struct call *call);
@@ -93,11 +77,9 @@ int64_t call_service_create(const struct call *call);
 /* memory_calls.c */
 int64_t call_memory_add(const struct call *call);
 int64_t call_memory_share(const struct call *call);
-int64_t call_memory_read(const struct call *call);
-int64_t call_memory_write(const struct call *call);
-int64_t call_memory_release(const struct call *call);
+int64_t call_memory_copy(const struct call *call);
+int64_t call_memory_balloon(const struct call *call);
 int64_t call_memory_settle(const struct call *call);
-int64_t call_memory_restore(const struct call *call);
 int64_t call_memory_scan(const struct call *call);
 
 /* model_calls.c */
@@ -119,7 +101,6 @@ int64_t call_store_event(const struct call *call);
 int64_t call_partition_create(const struct call *call);
 int64_t call_partition_schedule(const struct call *call);
 int64_t call_partition_start(const struct call *call);
-int64_t call_partition_prepare(const struct call *call);
 int64_t call_partition_pause(const struct call *call);
 int64_t call_partition_resume(const struct call *call);
 int64_t call_partition_destroy(const struct call *call);
@@ -128,9 +109,7 @@ int64_t call_vcpu_stats(const struct call *call);
 int64_t call_notice_post(const struct call *call);
 
 /* state_calls.c */
-int64_t call_vcpu_get(const struct call *call);
-int64_t call_vcpu_set(const struct call *call);
-int64_t call_vcpu_fields(const struct call *call);
+int64_t call_vcpu_transfer(const struct call *call);
 int64_t call_pc_get(const struct call *call);
 int64_t call_pc_set(const struct call *call);
 int64_t call_clock_get(const struct call *call);

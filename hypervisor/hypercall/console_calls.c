@@ -4,56 +4,47 @@
 #include "hypervisor/log/log.h"
 #include "hypervisor/pc/serial.h"
 
-static size_t queue_output(struct partition *target, void *piece, size_t size)
+/* Returns how many of the bytes were taken or filled. */
+static size_t move_piece(const struct call *call, void *piece, size_t size)
 {
-    (void)target;
-    return console_queue(piece, size);
+    switch (call->number) {
+    case EPHOR_CALL_CONSOLE_WRITE:
+        return console_queue(piece, size);
+    case EPHOR_CALL_CONSOLE_READ:
+        return console_receive(piece, size);
+    case EPHOR_CALL_LOG_READ:
+        return log_read(piece, size);
+    case EPHOR_CALL_UART_WRITE:
+        return pc_serial_give_input(call->target, piece, size);
+    default:
+        return pc_serial_take_output(call->target, piece, size);
+    }
 }
 
-static size_t take_input(struct partition *target, void *piece, size_t size)
+/* The buffer is checked first, so that a bad one loses no text. */
+int64_t call_move_text(const struct call *call)
 {
-    (void)target;
-    return console_receive(piece, size);
-}
+    const struct guest_memory *memory = &call->caller->partition->memory;
+    bool fills = call->number != EPHOR_CALL_CONSOLE_WRITE && call->number != EPHOR_CALL_UART_WRITE;
+    uint64_t gpa = call->arguments[call->target ? 1 : 0];
+    uint64_t size = call->arguments[call->target ? 2 : 1];
+    uint64_t done = 0;
 
-static size_t take_log(struct partition *target, void *piece, size_t size)
-{
-    (void)target;
-    return log_read(piece, size);
-}
+    if (size > EPHOR_MAX_COPY || !guest_memory_covers(memory, gpa, size, fills))
+        return EPHOR_E_INVALID;
+    while (done < size) {
+        size_t piece = guest_memory_first_piece(gpa + done, size - done);
+        size_t moved = move_piece(call, guest_memory_find(memory, gpa + done, fills), piece);
 
-int64_t call_console_write(const struct call *call)
-{
-    return call_stream(call, call->arguments[0], call->arguments[1], false, queue_output);
-}
-
-int64_t call_console_read(const struct call *call)
-{
-    return call_stream(call, call->arguments[0], call->arguments[1], true, take_input);
+        done += moved;
+        if (moved < piece)
+            break;
+    }
+    return (int64_t)done;
 }
 
 int64_t call_console_pending(const struct call *call)
 {
     (void)call;
     return (int64_t)console_pending();
-}
-
-int64_t call_log_read(const struct call *call)
-{
-    return call_stream(call, call->arguments[0], call->arguments[1], true, take_log);
-}
-
-int64_t call_uart_read(const struct call *call)
-{
-    return call_stream(call, call->arguments[1], call->arguments[2], true, pc_serial_take_output);
-}
-
-static size_t give_input(struct partition *target, void *piece, size_t size)
-{
-    return pc_serial_give_input(target, piece, size);
-}
-
-int64_t call_uart_write(const struct call *call)
-{
-    return call_stream(call, call->arguments[1], call->arguments[2], false, give_input);
 }

@@ -16,7 +16,7 @@ static int64_t set_timer(struct vcpu *vcpu, uint64_t guest_tsc)
     return 0;
 }
 
-static NOINLINE int64_t forward(const struct call *call, uint64_t number, uint32_t privilege)
+static NOINLINE int64_t forward(const struct call *call, uint32_t privilege)
 {
     struct vcpu *vcpu = call->caller;
     int64_t result = EPHOR_E_STATE;
@@ -24,7 +24,7 @@ static NOINLINE int64_t forward(const struct call *call, uint64_t number, uint32
 
     if (!(atomic_get(&vcpu->partition->pv.privileges) & privilege))
         return EPHOR_E_DENIED;
-    loader_ask(vcpu, number, call->arguments, &result);
+    loader_ask(vcpu, call->number, call->arguments, &result);
     vcpu_select_again(vcpu);
     vcpu_count_forwarded(vcpu, began);
     return result;
@@ -59,13 +59,13 @@ static NOINLINE int64_t run_with_links_lock(struct partition *partition, uint64_
     }
 }
 
-int64_t call_from_guest(const struct call *call, uint64_t number)
+int64_t call_from_guest(const struct call *call)
 {
     struct partition *partition = call->caller->partition;
     uint64_t argument = call->arguments[0];
     int64_t result;
 
-    switch (number) {
+    switch (call->number) {
     case EPHOR_CALL_VERSION:
         return EPHOR_ABI_VERSION;
     case EPHOR_CALL_KEEP_PRIVILEGES:
@@ -77,9 +77,9 @@ int64_t call_from_guest(const struct call *call, uint64_t number)
     case EPHOR_CALL_TIMER_SET:
         return set_timer(call->caller, argument);
     case EPHOR_CALL_STORE:
-        return forward(call, number, EPHOR_PRIVILEGE_STORE);
+        return forward(call, EPHOR_PRIVILEGE_STORE);
     case EPHOR_CALL_OBSERVE:
-        return forward(call, number, EPHOR_PRIVILEGE_OBSERVE);
+        return forward(call, EPHOR_PRIVILEGE_OBSERVE);
     case EPHOR_CALL_SHARED_INFO:
     case EPHOR_CALL_CHANNEL_OPEN:
     case EPHOR_CALL_CHANNEL_CLOSE:
@@ -87,7 +87,7 @@ int64_t call_from_guest(const struct call *call, uint64_t number)
     case EPHOR_CALL_CHANNEL_STATUS:
     case EPHOR_CALL_GRANT_CREATE ... EPHOR_CALL_GRANT_UNMAP:
         spin_lock(&links_lock);
-        result = run_with_links_lock(partition, number, call->arguments);
+        result = run_with_links_lock(partition, call->number, call->arguments);
         spin_unlock(&links_lock);
         return result;
     default:

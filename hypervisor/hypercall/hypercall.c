@@ -9,7 +9,8 @@ enum call_flags {
     ON_GUEST = 1 << 0,  /* its first argument is the id of a guest */
     ON_LOADER = 1 << 1, /* or of the loader */
     IN_SERVICE = 1 << 2,
-    ON_ANY = 1 << 3, /* a service vCPU may make it on a partition that it is not serving */
+    ON_ANY = 1 << 3,    /* a service vCPU may make it on a partition that it is not serving */
+    WHILE_NEW = 1 << 4, /* its guest must not have been started */
 };
 
 static const struct handler {
@@ -20,18 +21,18 @@ static const struct handler {
     /* The most frequent come first. */
     {EPHOR_CALL_WORK_POST, ON_GUEST | ON_ANY, call_work_post},
     {EPHOR_CALL_DEVICE_LISTEN, ON_GUEST | IN_SERVICE, call_device_listen},
-    {EPHOR_CALL_MEMORY_READ, ON_GUEST | IN_SERVICE, call_memory_read},
-    {EPHOR_CALL_MEMORY_WRITE, ON_GUEST | IN_SERVICE, call_memory_write},
+    {EPHOR_CALL_MEMORY_READ, ON_GUEST | IN_SERVICE, call_memory_copy},
+    {EPHOR_CALL_MEMORY_WRITE, ON_GUEST | IN_SERVICE, call_memory_copy},
     {EPHOR_CALL_NOTICE_POST, ON_GUEST | IN_SERVICE, call_notice_post},
     {EPHOR_CALL_WAIT, 0, call_wait},
     {EPHOR_CALL_SANDBOX_RUN, 0, call_sandbox_run},
     {EPHOR_CALL_NEXT_NOTICE, 0, call_next_notice},
-    {EPHOR_CALL_UART_READ, ON_GUEST, call_uart_read},
-    {EPHOR_CALL_UART_WRITE, ON_GUEST, call_uart_write},
-    {EPHOR_CALL_CONSOLE_WRITE, 0, call_console_write},
-    {EPHOR_CALL_CONSOLE_READ, 0, call_console_read},
+    {EPHOR_CALL_UART_READ, ON_GUEST, call_move_text},
+    {EPHOR_CALL_UART_WRITE, ON_GUEST, call_move_text},
+    {EPHOR_CALL_CONSOLE_WRITE, 0, call_move_text},
+    {EPHOR_CALL_CONSOLE_READ, 0, call_move_text},
     {EPHOR_CALL_CONSOLE_PENDING, 0, call_console_pending},
-    {EPHOR_CALL_LOG_READ, 0, call_log_read},
+    {EPHOR_CALL_LOG_READ, 0, call_move_text},
     {EPHOR_CALL_MEMORY_ADD, ON_GUEST | ON_LOADER, call_memory_add},
     {EPHOR_CALL_PARTITION_STATUS, ON_GUEST | ON_LOADER | ON_ANY, call_partition_status},
     {EPHOR_CALL_VCPU_STATS, ON_GUEST | ON_LOADER | ON_ANY, call_vcpu_stats},
@@ -41,29 +42,29 @@ static const struct handler {
     {EPHOR_CALL_PARTITION_PAUSE, ON_GUEST | IN_SERVICE, call_partition_pause},
     {EPHOR_CALL_PARTITION_RESUME, ON_GUEST, call_partition_resume},
     {EPHOR_CALL_PARTITION_DESTROY, ON_GUEST, call_partition_destroy},
-    {EPHOR_CALL_SET_PRIVILEGES, ON_GUEST, call_set_privileges},
+    {EPHOR_CALL_SET_PRIVILEGES, ON_GUEST | WHILE_NEW, call_set_privileges},
     {EPHOR_CALL_SET_LINKS, ON_GUEST, call_set_links},
     {EPHOR_CALL_LINK_JOIN, ON_GUEST, call_link_join},
     {EPHOR_CALL_LINK_RENUMBER, ON_GUEST, call_link_renumber},
-    {EPHOR_CALL_MEMORY_SHARE, ON_GUEST, call_memory_share},
+    {EPHOR_CALL_MEMORY_SHARE, ON_GUEST | WHILE_NEW, call_memory_share},
     {EPHOR_CALL_STORE_EVENT, ON_GUEST | IN_SERVICE, call_store_event},
     {EPHOR_CALL_CLOSE_CHANNELS, ON_GUEST, call_close_channels},
-    {EPHOR_CALL_MEMORY_RELEASE, ON_GUEST | ON_LOADER | IN_SERVICE, call_memory_release},
+    {EPHOR_CALL_MEMORY_RELEASE, ON_GUEST | ON_LOADER | IN_SERVICE, call_memory_balloon},
     {EPHOR_CALL_MEMORY_SETTLE, ON_GUEST | ON_LOADER | IN_SERVICE, call_memory_settle},
-    {EPHOR_CALL_MEMORY_RESTORE, ON_GUEST | IN_SERVICE, call_memory_restore},
-    {EPHOR_CALL_PARTITION_PREPARE, ON_GUEST, call_partition_prepare},
-    {EPHOR_CALL_VCPU_GET, ON_GUEST, call_vcpu_get},
-    {EPHOR_CALL_VCPU_SET, ON_GUEST, call_vcpu_set},
+    {EPHOR_CALL_MEMORY_RESTORE, ON_GUEST | IN_SERVICE, call_memory_balloon},
+    {EPHOR_CALL_PARTITION_PREPARE, ON_GUEST, call_partition_start},
+    {EPHOR_CALL_VCPU_GET, ON_GUEST, call_vcpu_transfer},
+    {EPHOR_CALL_VCPU_SET, ON_GUEST, call_vcpu_transfer},
     {EPHOR_CALL_PC_GET, ON_GUEST, call_pc_get},
-    {EPHOR_CALL_PC_SET, ON_GUEST, call_pc_set},
+    {EPHOR_CALL_PC_SET, ON_GUEST | WHILE_NEW, call_pc_set},
     {EPHOR_CALL_CLOCK_GET, ON_GUEST, call_clock_get},
     {EPHOR_CALL_CLOCK_SET, ON_GUEST, call_clock_set},
     {EPHOR_CALL_CPUID_GET, ON_GUEST | ON_LOADER, call_cpuid_get},
-    {EPHOR_CALL_CPUID_SET, ON_GUEST, call_cpuid_set},
+    {EPHOR_CALL_CPUID_SET, ON_GUEST | WHILE_NEW, call_cpuid_set},
     {EPHOR_CALL_MEMORY_SCAN, ON_GUEST, call_memory_scan},
     {EPHOR_CALL_DEBUG_SET, ON_GUEST, call_debug_set},
     {EPHOR_CALL_DEBUG_STATUS, ON_GUEST, call_debug_status},
-    {EPHOR_CALL_VCPU_FIELDS, ON_GUEST, call_vcpu_fields},
+    {EPHOR_CALL_VCPU_FIELDS, ON_GUEST, call_vcpu_transfer},
     {EPHOR_CALL_TRACE_SET, ON_GUEST, call_trace_set},
     {EPHOR_CALL_TRACE_READ, 0, call_trace_read},
     {EPHOR_CALL_MACHINE_STATUS, 0, call_machine_status},
@@ -81,17 +82,17 @@ static const struct handler {
     {EPHOR_CALL_IOMMU_ENABLE, 0, call_iommu_enable},
     {EPHOR_CALL_IOMMU_FAULT, 0, call_iommu_fault},
     {EPHOR_CALL_DOMAIN_RESERVE, 0, call_domain_reserve},
-    {EPHOR_CALL_DOMAIN_FILL, ON_GUEST, call_domain_fill},
+    {EPHOR_CALL_DOMAIN_FILL, ON_GUEST | WHILE_NEW, call_domain_fill},
     {EPHOR_CALL_DEVICE_ATTACH, 0, call_device_attach},
-    {EPHOR_CALL_PORTS_GIVE, ON_GUEST, call_ports_give},
-    {EPHOR_CALL_IRQ_GIVE, ON_GUEST, call_irq_give},
-    {EPHOR_CALL_MESSAGE_OPEN, ON_GUEST, call_message_open},
+    {EPHOR_CALL_PORTS_GIVE, ON_GUEST | WHILE_NEW, call_ports_give},
+    {EPHOR_CALL_IRQ_GIVE, ON_GUEST | WHILE_NEW, call_irq_give},
+    {EPHOR_CALL_MESSAGE_OPEN, ON_GUEST | WHILE_NEW, call_message_open},
     {EPHOR_CALL_MESSAGE_SET, ON_GUEST | IN_SERVICE, call_message_set},
     {EPHOR_CALL_INTX_SET, ON_GUEST | IN_SERVICE, call_intx_set},
     {EPHOR_CALL_INTX_PROBE, 0, call_intx_probe},
     {EPHOR_CALL_STORM_END, 0, call_storm_end},
-    {EPHOR_CALL_BAR_MAP, ON_GUEST | IN_SERVICE, call_bar_map},
-    {EPHOR_CALL_BAR_UNMAP, ON_GUEST | IN_SERVICE, call_bar_unmap},
+    {EPHOR_CALL_BAR_MAP, ON_GUEST | IN_SERVICE, call_bar_change},
+    {EPHOR_CALL_BAR_UNMAP, ON_GUEST | IN_SERVICE, call_bar_change},
 };
 
 static const struct handler *find_handler(uint64_t number)
@@ -125,16 +126,20 @@ static int64_t run_if_authorized(struct call *call, const struct handler *handle
 {
     int64_t error = authorize(call, handler->flags);
 
-    return error ? error : handler->run(call);
+    if (error)
+        return error;
+    if ((handler->flags & WHILE_NEW) && !call_target_is(call, EPHOR_STATE_NEW))
+        return EPHOR_E_STATE;
+    return handler->run(call);
 }
 
-static NOINLINE int64_t call_from_loader(struct call *call, uint64_t number)
+static NOINLINE int64_t call_from_loader(struct call *call)
 {
-    const struct handler *handler = find_handler(number);
+    const struct handler *handler = find_handler(call->number);
     int64_t result;
 
     if (!handler)
-        return number == EPHOR_CALL_SERVICE_REPLY ? EPHOR_E_DENIED : EPHOR_E_UNKNOWN;
+        return call->number == EPHOR_CALL_SERVICE_REPLY ? EPHOR_E_DENIED : EPHOR_E_UNKNOWN;
     if (!(handler->flags & ON_ANY))
         return run_if_authorized(call, handler);
     spin_lock(&call->caller->cpu->lookup_lock);
@@ -147,18 +152,18 @@ static int64_t run_call(struct vcpu *vcpu)
 {
     const uint64_t *gprs = vcpu->gprs;
     uint64_t mask = vcpu_is_64_bit(vcpu) ? UINT64_MAX : UINT32_MAX;
-    uint64_t number = gprs[EPHOR_RAX] & mask;
     struct call call = {
         .caller = vcpu,
+        .number = gprs[EPHOR_RAX] & mask,
         .arguments = {gprs[EPHOR_RDI] & mask, gprs[EPHOR_RSI] & mask, gprs[EPHOR_RDX] & mask,
                       gprs[EPHOR_RCX] & mask},
     };
 
-    if (number >= EPHOR_CALL_PARTITION_CREATE)
-        return call_from_loader(&call, number);
-    if (number < EPHOR_CALL_VERSION || vcpu_is_loader(vcpu))
+    if (call.number >= EPHOR_CALL_PARTITION_CREATE)
+        return call_from_loader(&call);
+    if (call.number < EPHOR_CALL_VERSION || vcpu_is_loader(vcpu))
         return EPHOR_E_UNKNOWN;
-    return call_from_guest(&call, number);
+    return call_from_guest(&call);
 }
 
 bool hypercall_dispatch(struct vcpu *vcpu)

@@ -1,4 +1,5 @@
 /* The control hypercalls on a partition's RAM. */
+#include "hypervisor/cpu/cpu.h"
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/vcpu/backend.h"
 
@@ -18,65 +19,64 @@ int64_t call_memory_share(const struct call *call)
 {
     struct ephor_share share;
 
-    if (!call_read_share(call, &share) ||
+    /* Memory for DMA holds the loader's commands to real devices, so no guest may have it. */
+    if (!call_read_share(call, &share) || share.loader_address >= EPHOR_LOADER_LASTING_END ||
         !call_is_place_for_memory(call->target, share.address, share.size))
         return EPHOR_E_INVALID;
-    if (!call_target_is(call, EPHOR_STATE_NEW))
-        return EPHOR_E_STATE;
     return guest_memory_share(&call->target->memory, share.address,
                               &call->caller->partition->memory, share.loader_address, share.size,
                               share.writable ? backend.nested.ram : backend.nested.read_only);
 }
 
-static int64_t copy(const struct call *call, const struct partition *to, uint64_t to_gpa,
-                    const struct partition *from, uint64_t from_gpa)
+/*
+ * Keeps the target's balloon from freeing a page during an access to its RAM. A service vCPU needs
+ * no lock, since the vCPU that it serves cannot flush meanwhile.
+ */
+static void hold_memory(const struct call *call)
 {
-    uint64_t size = call->arguments[3];
+    if (call->caller != call->caller->cpu->service)
+        spin_lock(&call->target->memory.lock);
+}
+
+static void let_go_memory(const struct call *call)
+{
+    if (call->caller != call->caller->cpu->service)
+        spin_unlock(&call->target->memory.lock);
+}
+
+int64_t call_memory_copy(const struct call *call)
+{
+    const struct guest_memory *guest = &call->target->memory;
+    const struct guest_memory *own = &call->caller->partition->memory;
+    const uint64_t *arguments = call->arguments;
     bool copied;
 
-    if (size > EPHOR_MAX_COPY)
+    if (arguments[3] > EPHOR_MAX_COPY)
         return EPHOR_E_INVALID;
-    call_hold_memory(call);
-    copied = guest_memory_copy(&to->memory, to_gpa, &from->memory, from_gpa, size);
-    call_let_go_memory(call);
+    hold_memory(call);
+    if (call->number == EPHOR_CALL_MEMORY_READ)
+        copied = guest_memory_copy(own, arguments[2], guest, arguments[1], arguments[3]);
+    else
+        copied = guest_memory_copy(guest, arguments[1], own, arguments[2], arguments[3]);
+    let_go_memory(call);
     return copied ? 0 : EPHOR_E_INVALID;
 }
 
-int64_t call_memory_read(const struct call *call)
+int64_t call_memory_balloon(const struct call *call)
 {
-    return copy(call, call->caller->partition, call->arguments[2], call->target,
-                call->arguments[1]);
-}
+    uint64_t gpa = call->arguments[1];
+    uint64_t size = call->arguments[2];
 
-int64_t call_memory_write(const struct call *call)
-{
-    return copy(call, call->target, call->arguments[1], call->caller->partition,
-                call->arguments[2]);
-}
-
-static bool is_balloon_range(uint64_t gpa, uint64_t size)
-{
-    return is_aligned(gpa | size, PAGE_SIZE) && gpa < PAGETABLE_REACH && size <= EPHOR_MAX_BALLOON;
-}
-
-int64_t call_memory_release(const struct call *call)
-{
-    if (!is_balloon_range(call->arguments[1], call->arguments[2]))
+    if (!is_aligned(gpa | size, PAGE_SIZE) || gpa >= PAGETABLE_REACH || size > EPHOR_MAX_BALLOON)
         return EPHOR_E_INVALID;
-    return balloon_release(call->target, call->arguments[1], call->arguments[2]);
+    if (call->number == EPHOR_CALL_MEMORY_RELEASE)
+        return balloon_release(call->target, gpa, size);
+    return balloon_restore(call->target, gpa, size, call->arguments[3]);
 }
 
 int64_t call_memory_settle(const struct call *call)
 {
     return balloon_settle(call->target);
-}
-
-int64_t call_memory_restore(const struct call *call)
-{
-    if (!is_balloon_range(call->arguments[1], call->arguments[2]))
-        return EPHOR_E_INVALID;
-    return balloon_restore(call->target, call->arguments[1], call->arguments[2],
-                           call->arguments[3]);
 }
 
 static bool is_blank(const uint64_t *page)
@@ -96,7 +96,7 @@ int64_t call_memory_scan(const struct call *call)
 
     if (!is_aligned(gpa, PAGE_SIZE))
         return EPHOR_E_INVALID;
-    call_hold_memory(call);
+    hold_memory(call);
     for (unsigned i = 0; i < EPHOR_SCAN_PAGES; i++, gpa += PAGE_SIZE) {
         const void *page = guest_memory_find_own(memory, gpa);
 
@@ -105,6 +105,6 @@ int64_t call_memory_scan(const struct call *call)
         else if (!page && guest_memory_find_with(memory, gpa, GUEST_RELEASED))
             found |= BIT(EPHOR_SCAN_PAGES + i);
     }
-    call_let_go_memory(call);
+    let_go_memory(call);
     return (int64_t)found;
 }

@@ -7,8 +7,6 @@ int64_t call_set_privileges(const struct call *call)
 {
     if (call->arguments[1] & ~(uint64_t)EPHOR_PRIVILEGES_ALL)
         return EPHOR_E_INVALID;
-    if (!call_target_is(call, EPHOR_STATE_NEW))
-        return EPHOR_E_STATE;
     call->target->pv.privileges = (uint32_t)call->arguments[1];
     return 0;
 }

@@ -25,23 +25,14 @@ int64_t call_partition_schedule(const struct call *call)
     return policy_set(call->target, &schedule);
 }
 
-static int64_t start(const struct call *call, bool paused)
+int64_t call_partition_start(const struct call *call)
 {
+    bool paused = call->number == EPHOR_CALL_PARTITION_PREPARE;
     struct ephor_vcpu_state state;
 
     if (!call_read(call, call->arguments[1], &state, sizeof(state)))
         return EPHOR_E_INVALID;
     return partition_start(call->target, &state, call->arguments[2], paused);
-}
-
-int64_t call_partition_start(const struct call *call)
-{
-    return start(call, false);
-}
-
-int64_t call_partition_prepare(const struct call *call)
-{
-    return start(call, true);
 }
 
 int64_t call_partition_pause(const struct call *call)

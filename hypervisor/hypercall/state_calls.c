@@ -5,13 +5,13 @@
 #include "hypervisor/pc/image.h"
 #include "hypervisor/pc/pit.h"
 
-static int64_t transfer_vcpu(const struct call *call, enum transfer_kind kind)
+int64_t call_vcpu_transfer(const struct call *call)
 {
     struct image_transfer *transfer = &call->target->transfer;
     uint64_t index = call->arguments[1];
     uint64_t gpa = call->arguments[2];
-    uint64_t request = 1 + TRANSFER_KINDS * index + kind;
-    size_t size = kind == TRANSFER_FIELDS ? sizeof(transfer->fields) : sizeof(transfer->image);
+    size_t size =
+        call->number == EPHOR_CALL_VCPU_FIELDS ? sizeof(transfer->fields) : sizeof(transfer->image);
 
     if (index >= call->target->vcpu_count)
         return EPHOR_E_INVALID;
@@ -19,40 +19,25 @@ static int64_t transfer_vcpu(const struct call *call, enum transfer_kind kind)
         return EPHOR_E_STATE;
     if (atomic_get(&transfer->busy))
         return EPHOR_E_AGAIN;
-    if (atomic_swap(&transfer->request, 0) == request)
-        return kind == TRANSFER_LOAD ? transfer->result
-                                     : call_return(call, gpa, &transfer->image, size);
+    if (atomic_swap(&transfer->request, 0) == 1 + index && transfer->call == call->number)
+        return call->number == EPHOR_CALL_VCPU_SET ? transfer->result
+                                                   : call_return(call, gpa, &transfer->image, size);
     if (!call_read(call, gpa, &transfer->image, size))
         return EPHOR_E_INVALID;
-    transfer->request = request;
-    transfer->kind = kind;
+    transfer->call = call->number;
+    transfer->request = 1 + index;
     atomic_set(&transfer->busy, true);
     vcpu_request(call->target->vcpus[index], WORK_IMAGE);
     return EPHOR_E_AGAIN;
 }
 
-int64_t call_vcpu_get(const struct call *call)
-{
-    return transfer_vcpu(call, TRANSFER_SAVE);
-}
-
-int64_t call_vcpu_set(const struct call *call)
-{
-    return transfer_vcpu(call, TRANSFER_LOAD);
-}
-
-int64_t call_vcpu_fields(const struct call *call)
-{
-    return transfer_vcpu(call, TRANSFER_FIELDS);
-}
-
 int64_t call_pc_get(const struct call *call)
 {
     struct partition *partition = call->target;
-    struct ephor_pc_image image = {0};
+    struct ephor_pc_image image;
 
     spin_lock(&partition->pc.lock);
-    pc_image_move(&partition->pc, &image, false);
+    pc_image_save(&partition->pc, &image);
     channel_save(partition, &image.paravirt);
     spin_unlock(&partition->pc.lock);
     return call_return(call, call->arguments[1], &image, sizeof(image));
@@ -66,9 +51,7 @@ int64_t call_pc_set(const struct call *call)
 
     if (!call_read(call, call->arguments[1], &image, sizeof(image)))
         return EPHOR_E_INVALID;
-    if (!call_target_is(call, EPHOR_STATE_NEW))
-        return EPHOR_E_STATE;
-    pc_image_move(&partition->pc, &image, true);
+    pc_image_load(&partition->pc, &image);
     spin_lock(&links_lock);
     result = channel_load(partition, &image.paravirt);
     spin_unlock(&links_lock);
@@ -116,8 +99,6 @@ int64_t call_cpuid_get(const struct call *call)
 /* It is only what the guest is told: what a guest may do follows from the machine's own table. */
 int64_t call_cpuid_set(const struct call *call)
 {
-    if (!call_target_is(call, EPHOR_STATE_NEW))
-        return EPHOR_E_STATE;
     if (call->arguments[2] > EPHOR_VMMCALL ||
         !call_read(call, call->arguments[1], &call->target->cpuid, sizeof(struct ephor_cpuid)))
         return EPHOR_E_INVALID;

@@ -118,7 +118,7 @@ NOINLINE void pc_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uin
 
 static bool is_lapic(const struct vcpu *vcpu, uint64_t gpa)
 {
-    return gpa / PAGE_SIZE == vcpu->lapic.base / PAGE_SIZE && lapic_is_xapic(&vcpu->lapic);
+    return gpa / PAGE_SIZE == vcpu->lapic.state.base / PAGE_SIZE && lapic_is_xapic(&vcpu->lapic);
 }
 
 static bool is_ioapic(uint64_t gpa)

@@ -1,98 +1,52 @@
-/* The external form of the PIC, I/O APIC, PIT and UART. Each field is named once, for both ways. */
+/* Saves and loads the PIC, I/O APIC, PIT and UART. An image may come from a file. */
 #include "hypervisor/pc/image.h"
 
-#define MOVE_BITS(own, external, mask)                                                             \
-    (load ? (void)((own) = (external) & (mask)) : (void)((external) = (own)))
-#define MOVE(own, external) (load ? (void)((own) = (external)) : (void)((external) = (own)))
+#include "lib/string.h"
 
-#define PIC_INPUT   0x7
 #define PIT_COUNT   0x1ffff
 #define PIT_CONTROL 0x3f
 #define PIT_TIME    (BIT(60) - 1) /* sums of these cannot overflow */
 
-static void move_pic(struct pic_chip *chip, struct ephor_pic *image, bool load)
+void pc_image_save(const struct pc *pc, struct ephor_pc_image *image)
 {
-    MOVE(chip->imr, image->imr);
-    MOVE(chip->irr, image->irr);
-    MOVE(chip->isr, image->isr);
-    MOVE(chip->elcr, image->elcr);
-    MOVE(chip->lines, image->lines);
-    MOVE(chip->vector_base, image->icw2);
-    MOVE(chip->icw4, image->icw4);
-    MOVE(chip->awaited_icws, image->awaited_icws);
-    MOVE_BITS(chip->first, image->first, PIC_INPUT);
-    MOVE(chip->rotate_on_auto_eoi, image->rotate_on_auto_eoi);
-    MOVE(chip->special_mask, image->special_mask);
-    MOVE(chip->read_isr, image->read_isr);
-    MOVE(chip->poll, image->poll);
+    *image = (struct ephor_pc_image){
+        .pics = {pc->pic.master, pc->pic.slave},
+        .ioapic = pc->ioapic,
+        .pit_seen = pc->pit_seen,
+        .port_61 = pc->pit.nmi_sc,
+        .uart = pc->uart.chip,
+    };
+    memcpy(image->pit, pc->pit.channels, sizeof(image->pit));
 }
 
-static void move_ioapic(struct ioapic *ioapic, struct ephor_ioapic *image, bool load)
+static void load_pit_channel(struct ephor_pit_channel *channel,
+                             const struct ephor_pit_channel *image)
 {
-    for (unsigned pin = 0; pin < EPHOR_PC_IOAPIC_PINS; pin++) {
-        MOVE(ioapic->entries[pin].low, image->entries[pin][0]);
-        MOVE(ioapic->entries[pin].high, image->entries[pin][1]);
-    }
-    MOVE(ioapic->lines, image->lines);
-    MOVE(ioapic->id, image->id);
-    MOVE_BITS(ioapic->selected, image->selected, UINT8_MAX);
+    *channel = *image;
+    channel->run.counted &= PIT_TIME;
+    channel->run.count &= PIT_COUNT;
+    channel->next.counted &= PIT_TIME;
+    channel->next.count &= PIT_COUNT;
+    channel->count &= PIT_COUNT;
+    channel->control &= PIT_CONTROL;
 }
 
-static void move_pit_run(struct pit_run *run, struct ephor_pit_run *image, bool load)
+void pc_image_load(struct pc *pc, const struct ephor_pc_image *image)
 {
-    MOVE(run->start, image->start);
-    MOVE_BITS(run->counted, image->counted, PIT_TIME);
-    MOVE_BITS(run->count, image->count, PIT_COUNT);
-    MOVE(run->paused, image->paused);
-}
-
-static void move_pit_channel(struct pit_channel *channel, struct ephor_pit_channel *image,
-                             bool load)
-{
-    move_pit_run(&channel->run, &image->run, load);
-    move_pit_run(&channel->next, &image->next, load);
-    MOVE(channel->loaded_at, image->loaded_at);
-    MOVE_BITS(channel->count, image->count, PIT_COUNT);
-    MOVE(channel->idle_value, image->idle_value);
-    MOVE(channel->latch, image->latch);
-    MOVE(channel->latched_bytes, image->latched_bytes);
-    MOVE_BITS(channel->control, image->control, PIT_CONTROL);
-    MOVE(channel->status, image->status);
-    MOVE(channel->low_byte, image->low_byte);
-    MOVE(channel->status_latched, image->status_latched);
-    MOVE(channel->write_high, image->write_high);
-    MOVE(channel->read_high, image->read_high);
-    MOVE(channel->gate, image->gate);
-}
-
-static void move_uart(struct uart *uart, struct ephor_uart *image, bool load)
-{
-    MOVE(uart->ier, image->ier);
-    MOVE(uart->fcr, image->fcr);
-    MOVE(uart->lcr, image->lcr);
-    MOVE(uart->mcr, image->mcr);
-    MOVE(uart->scratch, image->scratch);
-    MOVE(uart->divisor[0], image->divisor[0]);
-    MOVE(uart->divisor[1], image->divisor[1]);
-    MOVE(uart->modem_deltas, image->modem_deltas);
-    MOVE(uart->overrun, image->overrun);
-    MOVE(uart->thre_interrupt, image->thre_interrupt);
-    MOVE(uart->looped_count, image->looped_count);
-    uart->looped_count = (uint8_t)min_u64(uart->looped_count, UART_FIFO_SIZE);
-    for (unsigned i = 0; i < UART_FIFO_SIZE; i++)
-        MOVE(uart->looped[i], image->looped[i]);
-}
-
-void pc_image_move(struct pc *pc, struct ephor_pc_image *image, bool load)
-{
-    move_pic(&pc->pic.master, &image->pics[0], load);
-    move_pic(&pc->pic.slave, &image->pics[1], load);
+    pc->pic.master = image->pics[0];
+    pc->pic.master.first %= PIC_LINES;
+    pc->pic.slave = image->pics[1];
+    pc->pic.slave.first %= PIC_LINES;
     pic_update(&pc->pic);
-    move_ioapic(&pc->ioapic, &image->ioapic, load);
+
+    pc->ioapic = image->ioapic;
+    pc->ioapic.selected &= UINT8_MAX;
+
     for (unsigned i = 0; i < PIT_CHANNELS; i++)
-        move_pit_channel(&pc->pit.channels[i], &image->pit[i], load);
-    MOVE_BITS(pc->pit_seen, image->pit_seen, PIT_TIME);
-    MOVE_BITS(pc->pit.nmi_sc, image->port_61, UINT8_MAX);
-    move_uart(&pc->uart, &image->uart, load);
-    MOVE(pc->uart_line, image->uart.line);
+        load_pit_channel(&pc->pit.channels[i], &image->pit[i]);
+    pc->pit_seen = image->pit_seen & PIT_TIME;
+    pc->pit.nmi_sc = (uint8_t)image->port_61;
+
+    pc->uart.chip = image->uart;
+    pc->uart.chip.looped_count = (uint8_t)min_u64(image->uart.looped_count, UART_FIFO_SIZE);
 }

@@ -4,8 +4,6 @@
 #include "ephor/state.h"
 #include "hypervisor/pc/pc.h"
 
-/*
- * Copies between the PIC, I/O APIC, PIT and UART and the image, in either direction. Any image can
- * be loaded: a field loses the bits that its model could not hold. The caller has the PC's lock.
- */
-void pc_image_move(struct pc *pc, struct ephor_pc_image *image, bool load);
+/* The caller has the PC's lock. Any image can be loaded: a field loses the bits it cannot hold. */
+void pc_image_save(const struct pc *pc, struct ephor_pc_image *image);
+void pc_image_load(struct pc *pc, const struct ephor_pc_image *image);

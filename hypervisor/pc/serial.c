@@ -8,9 +8,9 @@
 
 static void set_line(struct partition *partition, bool level)
 {
-    if (partition->pc.uart_line == level)
+    if (!!partition->pc.uart.chip.line == level)
         return;
-    partition->pc.uart_line = level;
+    partition->pc.uart.chip.line = level;
     irq_set_line(partition, EPHOR_PC_UART_IRQ, level);
 }
 

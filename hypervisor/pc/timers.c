@@ -24,9 +24,10 @@ static uint64_t apic_deadline(const struct vcpu *vcpu, uint64_t now)
     const struct lapic *lapic = &vcpu->lapic;
     uint64_t guest_now = now + vcpu_tsc_offset(vcpu);
 
-    if (lapic->tsc_deadline)
-        return lapic->tsc_deadline > guest_now ? host_deadline(now, guest_now, lapic->tsc_deadline)
-                                               : now;
+    if (lapic->state.tsc_deadline)
+        return lapic->state.tsc_deadline > guest_now
+                   ? host_deadline(now, guest_now, lapic->state.tsc_deadline)
+                   : now;
     return clock_when(vcpu->partition->start_tsc, lapic_timer_expiry(lapic), NS_PER_SECOND);
 }
 

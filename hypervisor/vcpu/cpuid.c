@@ -41,7 +41,7 @@ static struct ephor_leaf features(struct vcpu *vcpu)
     answer.ebx |= vcpu->index << 24 | 1U << core_bits(vcpu) << 16;
     if (vcpu->partition->vcpu_count > 1)
         answer.edx |= CPUID_1_EDX_HTT;
-    if (!(vcpu->lapic.base & APIC_BASE_EN))
+    if (!(vcpu->lapic.state.base & APIC_BASE_EN))
         answer.edx &= ~CPUID_1_EDX_APIC;
     if (vcpu_get(vcpu, REGISTER_CR4) & CR4_OSXSAVE)
         answer.ecx |= CPUID_1_ECX_OSXSAVE;

@@ -2,7 +2,6 @@
 #include "hypervisor/vcpu/image.h"
 
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/devices/lapic_image.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 
@@ -81,9 +80,9 @@ void image_transfer(struct vcpu *vcpu)
     struct image_transfer *transfer = &vcpu->partition->transfer;
 
     transfer->result = 0;
-    if (transfer->kind == TRANSFER_FIELDS)
+    if (transfer->call == EPHOR_CALL_VCPU_FIELDS)
         debug_read_fields(vcpu, transfer->fields);
-    else if (transfer->kind == TRANSFER_SAVE)
+    else if (transfer->call == EPHOR_CALL_VCPU_GET)
         save(vcpu, &transfer->image);
     else if (!load(vcpu, &transfer->image))
         transfer->result = EPHOR_E_INVALID;

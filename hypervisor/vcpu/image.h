@@ -7,18 +7,11 @@
 
 struct vcpu;
 
-enum transfer_kind {
-    TRANSFER_SAVE,
-    TRANSFER_LOAD,
-    TRANSFER_FIELDS,
-    TRANSFER_KINDS,
-};
-
 /* How a partition's vCPUs and the loader's main vCPU hand an image over. */
 struct image_transfer {
-    uint64_t request; /* the loader's name for what it has asked for, or 0 */
+    uint64_t request; /* 1 + the index of the vCPU whose answer the loader awaits, or 0 */
     bool busy;        /* atomic; while it is set, the rest belongs to the vCPU */
-    enum transfer_kind kind;
+    uint64_t call;    /* the control call that has asked */
     int64_t result;
     union {
         struct ephor_vcpu_image image;

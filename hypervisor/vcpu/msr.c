@@ -50,10 +50,10 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
         *value = vcpu->tsc_adjust;
         return true;
     case MSR_TSC_DEADLINE:
-        *value = vcpu->lapic.tsc_deadline;
+        *value = vcpu->lapic.state.tsc_deadline;
         return true;
     case MSR_APIC_BASE:
-        *value = vcpu->lapic.base;
+        *value = vcpu->lapic.state.base;
         return true;
     case MSR_EFER:
         *value = vcpu->efer;

@@ -150,7 +150,7 @@ void vcpu_init_signal(struct vcpu *vcpu)
 {
     lapic_init(&vcpu->lapic);
     load_reset_state(vcpu, RESET_CS, RESET_CS_BASE, RESET_RIP);
-    if (!(vcpu->lapic.base & APIC_BASE_BSP))
+    if (!(vcpu->lapic.state.base & APIC_BASE_BSP))
         vcpu->activity = ACTIVITY_AWAITING_SIPI;
 }
 

@@ -82,7 +82,7 @@ enum ephor_control_call {
      * part when either partition is destroyed.
      */
     EPHOR_CALL_LINK_JOIN,
-    /* (id, ephor_share *). Maps some of the loader's own RAM into a new partition. */
+    /* (id, ephor_share *). Maps the loader's own RAM, not its DMA memory, into a new partition. */
     EPHOR_CALL_MEMORY_SHARE,
     /* (id) [service]. Raises an event on the partition's store channel, if it has one. */
     EPHOR_CALL_STORE_EVENT,

@@ -1,7 +1,8 @@
 /*
  * All that the hypervisor keeps of a partition besides its memory, the same on VT-x and AMD-V: what
  * the loader's state calls (ephor/control.h) read and write. Snapshots store these structures as
- * they are, so a layout never changes, and a reserved field is zero.
+ * they are, so a layout never changes, and a reserved field is zero. The hypervisor's devices work
+ * on them directly. A flag is set if it is not zero.
  */
 #pragma once
 
@@ -146,7 +147,7 @@ struct ephor_pic {
     uint8_t irr;
     uint8_t isr;
     uint8_t elcr;
-    uint8_t lines;
+    uint8_t lines; /* the levels of the inputs */
     uint8_t icw2;
     uint8_t icw4;
     uint8_t awaited_icws; /* bit N: the data port still expects ICW N */
@@ -160,7 +161,7 @@ struct ephor_pic {
 
 struct ephor_ioapic {
     uint32_t entries[EPHOR_PC_IOAPIC_PINS][2]; /* the low and the high half */
-    uint32_t lines;
+    uint32_t lines;                            /* the pins that are asserted */
     uint32_t id;
     uint32_t selected;
     uint32_t reserved;
@@ -171,18 +172,18 @@ struct ephor_pit_run {
     uint64_t start;
     uint64_t counted; /* by then */
     uint32_t count;   /* in binary; 0 if nothing is loaded */
-    uint32_t paused;
+    uint32_t paused;  /* by the gate */
 };
 
 struct ephor_pit_channel {
     struct ephor_pit_run run;
     struct ephor_pit_run next; /* takes over at its start, which may be EPHOR_NEVER */
     uint64_t loaded_at;        /* "null count" holds until then */
-    uint32_t count;            /* the last one written */
-    uint16_t idle_value;       /* what it reads while nothing is loaded */
+    uint32_t count;      /* the last one written, in binary; 0 if none since the control word */
+    uint16_t idle_value; /* what it reads while nothing is loaded */
     uint16_t latch;
     uint8_t latched_bytes;
-    uint8_t control;
+    uint8_t control; /* bits 0 to 5 of the control word */
     uint8_t status;
     uint8_t low_byte;
     uint8_t status_latched;
@@ -200,11 +201,11 @@ struct ephor_uart {
     uint8_t scratch;
     uint8_t divisor[2];
     uint8_t modem_deltas;
-    uint8_t overrun;
-    uint8_t thre_interrupt;
-    uint8_t line; /* the level of its IRQ */
+    uint8_t overrun;        /* only loopback can cause one */
+    uint8_t thre_interrupt; /* latched, whether enabled or not */
+    uint8_t line;           /* the level of its IRQ */
     uint8_t looped_count;
-    uint8_t looped[16];
+    uint8_t looped[16]; /* what the UART has sent to itself */
     uint8_t reserved[4];
 };
 

@@ -16,13 +16,3 @@ struct entry_fault entry_check_vmcb(unsigned vcpu, unsigned address_bits);
     (CR4_VME | CR4_PVI | CR4_TSD | CR4_DE | CR4_PSE | CR4_PAE | CR4_MCE | CR4_PGE | CR4_PCE |      \
      CR4_OSFXSR | CR4_OSXMMEXCPT | CR4_UMIP | CR4_FSGSBASE | CR4_PCIDE | CR4_OSXSAVE | CR4_SMEP |  \
      CR4_SMAP | CR4_PKE)
-
-/* Each byte is a memory type, of which 2, 3 and those above 7 are reserved. */
-static inline bool entry_pat_is_valid(uint64_t pat)
-{
-    for (; pat; pat >>= 8) {
-        if ((pat & 0xff) > 7 || (pat & 0xfe) == 2)
-            return false;
-    }
-    return true;
-}

@@ -1,5 +1,6 @@
 /* The checks of VMRUN (AMD APM volume 2, 15.5.1, "Canonicalization and Consistency Checks"). */
 #include "lib/format.h"
+#include "lib/pat.h"
 #include "lib/vmcb_bits.h"
 #include "sandbox/inspect/entry.h"
 #include "sandbox/inspect/vcpu.h"
@@ -26,7 +27,7 @@ static const char *check(const struct vmcb *vmcb, unsigned address_bits)
         return "guest DR6";
     if (vmcb->dr7 > UINT32_MAX)
         return "guest DR7";
-    if (!entry_pat_is_valid(vmcb->pat))
+    if (!pat_is_valid(vmcb->pat))
         return "guest PAT";
     if (long_mode && (vmcb->segments[EPHOR_CS].attributes & CS_L_AND_DB) == CS_L_AND_DB)
         return "guest CS attributes";

@@ -3,6 +3,7 @@
  * that change at run time.
  */
 #include "lib/format.h"
+#include "lib/pat.h"
 #include "lib/segment_bits.h"
 #include "lib/vmcs_bits.h"
 #include "sandbox/inspect/entry.h"
@@ -119,7 +120,7 @@ static const char *check_registers(unsigned address_bits)
         return "guest EFER";
     if (vmread(GUEST_DR7) > UINT32_MAX)
         return "guest DR7";
-    if (!entry_pat_is_valid(vmread(GUEST_PAT)))
+    if (!pat_is_valid(vmread(GUEST_PAT)))
         return "guest PAT";
     if (is_64_bit() ? !is_canonical(rip) : rip > UINT32_MAX)
         return "guest RIP";

@@ -4,7 +4,7 @@
  */
 #include <string.h>
 
-#include "hypervisor/devices/lapic_image.h"
+#include "hypervisor/devices/lapic.h"
 #include "hypervisor/pc/image.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -38,14 +38,14 @@ static void copy(struct machine *to, struct machine *from, bool spoilt)
     struct ephor_pc_image pc = {0};
     struct ephor_apic apic;
 
-    pc_image_move(&from->pc, &pc, false);
+    pc_image_save(&from->pc, &pc);
     lapic_save(&from->lapic, &apic);
     if (spoilt) {
         fuzz_spoil(&pc, offsetof(struct ephor_pc_image, paravirt), MOST_EDITS);
         fuzz_spoil(&apic, sizeof(apic), MOST_EDITS);
     }
     reset(to);
-    pc_image_move(&to->pc, &pc, true);
+    pc_image_load(&to->pc, &pc);
     REQUIRE(lapic_load(&to->lapic, &apic) || spoilt);
 }
 
@@ -69,7 +69,7 @@ static uint64_t access_pit(struct pit *pit, struct access access)
     return pit_read(pit, port, now) ^ pit_next_edge(pit, now) << 8;
 }
 
-static uint64_t access_ioapic(struct ioapic *ioapic, struct access access)
+static uint64_t access_ioapic(struct ephor_ioapic *ioapic, struct access access)
 {
     unsigned offset = access.place % 2 ? IOAPIC_IOWIN : IOAPIC_IOREGSEL;
     uint32_t pins = access.write ? ioapic_write(ioapic, offset, access.value)
@@ -88,8 +88,6 @@ static uint64_t access_uart(struct uart *uart, struct access access)
     return uart_read(uart, access.place % UART_PORTS) | uart_interrupt(uart) << 8;
 }
 
-/* The TMR is left out: its bits for vectors that are neither waiting nor in service are not kept.
- */
 static uint64_t access_lapic(struct lapic *lapic, struct access access)
 {
     unsigned reg = access.place % EPHOR_APIC_REGISTERS;
@@ -102,8 +100,7 @@ static uint64_t access_lapic(struct lapic *lapic, struct access access)
         lapic_accept(lapic, (uint8_t)(access.value >> 8), access.value & 2);
     else if (lapic_pending(lapic) >= 0)
         lapic_acknowledge(lapic, (uint8_t)lapic_pending(lapic));
-    if (reg < APIC_TMR || reg >= APIC_IRR)
-        lapic_read(lapic, reg, now, &value);
+    lapic_read(lapic, reg, now, &value);
     return value ^ (uint64_t)lapic_pending(lapic) << 48;
 }
 

@@ -5,7 +5,7 @@
 #define PINS         EPHOR_PC_IOAPIC_PINS
 #define LOW_WRITABLE 0x1afffU
 
-static struct ioapic ioapic;
+static struct ephor_ioapic ioapic;
 
 static struct pin {
     uint32_t low;

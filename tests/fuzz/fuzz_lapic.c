@@ -13,6 +13,11 @@
 static struct lapic lapic;
 static uint64_t now;
 
+static const uint64_t *vectors(enum apic_register first)
+{
+    return (const uint64_t *)&lapic.state.registers[first];
+}
+
 static unsigned highest(const uint64_t *set)
 {
     unsigned word = LAPIC_VECTOR_WORDS;
@@ -24,7 +29,7 @@ static unsigned highest(const uint64_t *set)
 
 static uint32_t timer_entry(void)
 {
-    return lapic.lvt[0];
+    return lapic.state.registers[APIC_LVT_TIMER];
 }
 
 static unsigned pick_register(void)
@@ -43,13 +48,13 @@ static void read_register(unsigned reg)
 
     REQUIRE(lapic_read(&lapic, reg, now, &value) || lapic_is_x2apic(&lapic));
     REQUIRE(value <= UINT32_MAX || (reg == APIC_ICR && lapic_is_x2apic(&lapic)));
-    REQUIRE(reg != APIC_TIMER_CURRENT || value <= lapic.timer.initial);
+    REQUIRE(reg != APIC_TIMER_CURRENT || value <= lapic.state.registers[APIC_TIMER_INITIAL]);
 }
 
 static void write_register(unsigned reg)
 {
     uint64_t expiry = lapic_timer_expiry(&lapic);
-    unsigned in_service = highest(lapic.isr);
+    unsigned in_service = highest(vectors(APIC_ISR));
     struct apic_message message;
     enum lapic_action action;
     uint8_t before[sizeof(lapic)];
@@ -61,21 +66,22 @@ static void write_register(unsigned reg)
     if (action == LAPIC_SEND && message.delivery <= APIC_LOWEST_PRIORITY)
         REQUIRE(message.vector >= FIRST_VECTOR);
     if (action == LAPIC_LEVEL_EOI)
-        REQUIRE(in_service && message.vector == in_service && highest(lapic.isr) < in_service);
+        REQUIRE(in_service && message.vector == in_service &&
+                highest(vectors(APIC_ISR)) < in_service);
     REQUIRE(action == LAPIC_TIMER_CHANGED || lapic_timer_expiry(&lapic) == expiry);
 }
 
 static void set_base(void)
 {
-    uint64_t before = lapic.base;
+    uint64_t before = lapic.state.base;
     uint64_t value = EPHOR_PC_LAPIC ^ fuzz_magnitude(16);
 
     if (lapic_set_base(&lapic, value))
-        REQUIRE((lapic.base | APIC_BASE_BSP) == (value | APIC_BASE_BSP));
+        REQUIRE((lapic.state.base | APIC_BASE_BSP) == (value | APIC_BASE_BSP));
     else
-        REQUIRE(lapic.base == before);
-    REQUIRE(!lapic_is_x2apic(&lapic) || (lapic.base & before & APIC_BASE_EN));
-    REQUIRE(!((lapic.base ^ before) & APIC_BASE_BSP));
+        REQUIRE(lapic.state.base == before);
+    REQUIRE(!lapic_is_x2apic(&lapic) || (lapic.state.base & before & APIC_BASE_EN));
+    REQUIRE(!((lapic.state.base ^ before) & APIC_BASE_BSP));
 }
 
 static void receive(void)
@@ -87,11 +93,11 @@ static void receive(void)
     if (lapic_is_destination(&lapic, &message))
         REQUIRE(message.logical || message.destination == lapic.id ||
                 message.destination == APIC_BROADCAST);
-    REQUIRE(lapic_accepts_extint(&lapic) || (lapic.base & APIC_BASE_EN));
+    REQUIRE(lapic_accepts_extint(&lapic) || (lapic.state.base & APIC_BASE_EN));
     if (!lapic_accepts_fixed(&lapic))
         return;
     lapic_accept(&lapic, vector, fuzz_flag());
-    REQUIRE(vector < FIRST_VECTOR || (lapic.irr[vector / 64] & BIT(vector % 64)));
+    REQUIRE(vector < FIRST_VECTOR || (vectors(APIC_IRR)[vector / 64] & BIT(vector % 64)));
 }
 
 static void take_interrupt(void)
@@ -101,7 +107,7 @@ static void take_interrupt(void)
     if (vector < 0)
         return;
     lapic_acknowledge(&lapic, (uint8_t)vector);
-    REQUIRE(highest(lapic.isr) == (unsigned)vector);
+    REQUIRE(highest(vectors(APIC_ISR)) == (unsigned)vector);
 }
 
 /* Were the timer still due after a poll, its vCPU would never get to run. */
@@ -111,10 +117,11 @@ static void poll_timer(void)
     bool due = now >= lapic_timer_expiry(&lapic);
 
     lapic_timer_poll(&lapic, now, now);
-    REQUIRE(lapic_timer_expiry(&lapic) > now && (!lapic.tsc_deadline || lapic.tsc_deadline > now));
+    REQUIRE(lapic_timer_expiry(&lapic) > now &&
+            (!lapic.state.tsc_deadline || lapic.state.tsc_deadline > now));
     if (!due)
         return;
-    REQUIRE(vector < FIRST_VECTOR || (lapic.irr[vector / 64] & BIT(vector % 64)));
+    REQUIRE(vector < FIRST_VECTOR || (vectors(APIC_IRR)[vector / 64] & BIT(vector % 64)));
     if (lapic_timer_expiry(&lapic) - now < LAPIC_MIN_PERIOD_NS) {
         /* A late poll keeps the phase, so only the period after it must be long enough. */
         struct lapic later = lapic;
@@ -127,19 +134,21 @@ static void poll_timer(void)
 
 static void check(void)
 {
-    unsigned request = highest(lapic.irr);
-    uint64_t threshold = max_u64(lapic.tpr, highest(lapic.isr)) >> CLASS_SHIFT;
+    unsigned request = highest(vectors(APIC_IRR));
+    uint64_t threshold =
+        max_u64(lapic.state.registers[APIC_TPR], highest(vectors(APIC_ISR))) >> CLASS_SHIFT;
 
     REQUIRE(lapic_pending(&lapic) == (request >> CLASS_SHIFT > threshold ? (int)request : -1));
-    REQUIRE(!((lapic.irr[0] | lapic.isr[0]) & (BIT(FIRST_VECTOR) - 1)));
-    REQUIRE(!lapic.tsc_deadline || (timer_entry() & APIC_TIMER_TSC_DEADLINE));
-    for (unsigned i = 0; i < LAPIC_LVT_ENTRIES; i++)
-        REQUIRE((lapic.svr & APIC_SVR_ENABLE) || (lapic.lvt[i] & APIC_MASKED));
+    REQUIRE(!((vectors(APIC_IRR)[0] | vectors(APIC_ISR)[0]) & (BIT(FIRST_VECTOR) - 1)));
+    REQUIRE(!lapic.state.tsc_deadline || (timer_entry() & APIC_TIMER_TSC_DEADLINE));
+    for (unsigned i = APIC_LVT_TIMER; i <= APIC_LVT_ERROR; i++)
+        REQUIRE((lapic.state.registers[APIC_SVR] & APIC_SVR_ENABLE) ||
+                (lapic.state.registers[i] & APIC_MASKED));
 }
 
 static void act(void)
 {
-    bool enabled = lapic.base & APIC_BASE_EN;
+    bool enabled = lapic.state.base & APIC_BASE_EN;
 
     switch (fuzz_below(16)) {
     case 0:

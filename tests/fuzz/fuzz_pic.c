@@ -18,7 +18,7 @@ static const uint16_t ports[] = {
 static struct pic pic;
 
 /* The data sheet's priority resolver, one input at a time. */
-static unsigned winner(const struct pic_chip *chip)
+static unsigned winner(const struct ephor_pic *chip)
 {
     for (unsigned i = 0; i < INPUTS; i++) {
         unsigned input = (chip->first + i) % INPUTS;
@@ -37,17 +37,17 @@ static unsigned winner(const struct pic_chip *chip)
 
 static void acknowledge(void)
 {
-    const struct pic_chip *chip = winner(&pic.master) == CASCADE ? &pic.slave : &pic.master;
+    const struct ephor_pic *chip = winner(&pic.master) == CASCADE ? &pic.slave : &pic.master;
     unsigned input = winner(chip);
     unsigned irq = chip == &pic.slave ? INPUTS + input : input;
     unsigned others = BOTH(pic, irr) & ~(unsigned)(BIT(irq) | BIT(CASCADE));
 
     if (input == NONE) {
-        REQUIRE(pic_acknowledge(&pic) == pic.master.vector_base + SPURIOUS);
+        REQUIRE(pic_acknowledge(&pic) == pic.master.icw2 + SPURIOUS);
         return;
     }
     REQUIRE(!pic_is_masked(&pic, irq));
-    REQUIRE(pic_acknowledge(&pic) == chip->vector_base + input);
+    REQUIRE(pic_acknowledge(&pic) == chip->icw2 + input);
     REQUIRE((chip->isr & BIT(input)) || (chip->icw4 & ICW4_AEOI));
     REQUIRE((BOTH(pic, irr) & others) == others);
 }

@@ -23,7 +23,7 @@ static uint8_t byte_at(unsigned position)
 static void send(void)
 {
     bool was_empty = output.put == output.got;
-    bool leaves = !(uart.mcr & MCR_LOOP);
+    bool leaves = !(uart.chip.mcr & MCR_LOOP);
     bool fits = output.put - output.got < RING_SIZE;
     uint64_t dropped = uart.dropped;
 
@@ -41,14 +41,14 @@ static void nearly_fill(unsigned room)
 
 static uint8_t read_register(unsigned reg)
 {
-    bool from_wire = uart_moves_byte(&uart, reg) && !uart.looped_count;
+    bool from_wire = uart_moves_byte(&uart, reg) && !uart.chip.looped_count;
     bool interrupt = uart_interrupt(&uart);
     uint8_t value = uart_read(&uart, reg);
 
     if (from_wire && value)
         REQUIRE(input.got < input.put && value == byte_at(input.got++));
     if (reg == UART_IIR_FCR)
-        REQUIRE(interrupt == ((uart.mcr & MCR_OUT2) && !(value & IIR_NONE)));
+        REQUIRE(interrupt == ((uart.chip.mcr & MCR_OUT2) && !(value & IIR_NONE)));
     if (reg == UART_LSR)
         REQUIRE(!!(value & LSR_THRE) == (output.put - output.got <= RING_SIZE - UART_FIFO_SIZE));
     return value;
@@ -111,6 +111,6 @@ void fuzz_run(void)
             write_register(fuzz_below(UART_PORTS));
         }
         REQUIRE(ring_used(&uart.input) == input.put - input.got);
-        REQUIRE(uart.looped_count <= UART_FIFO_SIZE);
+        REQUIRE(uart.chip.looped_count <= UART_FIFO_SIZE);
     }
 }

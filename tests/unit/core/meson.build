@@ -26,7 +26,7 @@ core_fake_args = ['-include', meson.current_source_dir() / 'fake_seams.h']
 core_on_fakes = []
 foreach part : [
   'assign/assignment', 'assign/domain', 'assign/intx', 'assign/ports', 'assign/route',
-  'debug/trace', 'devices/ioapic', 'devices/lapic', 'devices/lapic_image', 'devices/lapic_timer',
+  'debug/trace', 'devices/ioapic', 'devices/lapic', 'devices/lapic_timer',
   'devices/pic', 'devices/pit', 'devices/uart', 'hypercall/assign_calls',
   'hypercall/call', 'hypercall/console_calls', 'hypercall/debug_calls', 'hypercall/model_calls',
   'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',

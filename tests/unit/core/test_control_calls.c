@@ -161,6 +161,30 @@ TEST(the_loader_releases_only_what_nobody_else_can_hold)
     assert_int_equal(call_on_loader_page(EPHOR_CALL_MEMORY_RELEASE, passing), PAGE_SIZE);
 }
 
+TEST(only_a_device_model_may_have_the_loaders_dma_memory)
+{
+    int64_t dma = FAKE_CALL(fake_loader(), EPHOR_CALL_DMA_ALLOCATE, PAGE_SIZE);
+    struct ephor_share share = {0, EPHOR_HOST_WINDOW + dma, PAGE_SIZE, true};
+    uint64_t staged = fake_stage(&share, sizeof(share));
+
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_CREATE, 1), 1);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SHARE, 1, staged), EPHOR_E_INVALID);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MODEL_MAP, 1, staged), 0);
+}
+
+TEST(a_partition_that_has_started_cannot_be_equipped)
+{
+    static const enum ephor_control_call calls[] = {
+        EPHOR_CALL_SET_PRIVILEGES, EPHOR_CALL_MEMORY_SHARE, EPHOR_CALL_PC_SET,
+        EPHOR_CALL_CPUID_SET,      EPHOR_CALL_DOMAIN_FILL,  EPHOR_CALL_PORTS_GIVE,
+        EPHOR_CALL_IRQ_GIVE,       EPHOR_CALL_MESSAGE_OPEN,
+    };
+
+    start_guest();
+    for (size_t i = 0; i < ARRAY_SIZE(calls); i++)
+        assert_int_equal(FAKE_CALL(fake_loader(), calls[i], 1), EPHOR_E_STATE);
+}
+
 static uint8_t *seen_by_service;
 static int64_t settled_during_service;
 
@@ -218,6 +242,8 @@ int main(void)
         STARTED(the_balloon_leaves_the_shared_info_page),
         STARTED(the_balloon_leaves_free_what_it_is_told_to),
         STARTED(the_loader_releases_only_what_nobody_else_can_hold),
+        STARTED(only_a_device_model_may_have_the_loaders_dma_memory),
+        STARTED(a_partition_that_has_started_cannot_be_equipped),
         STARTED(a_page_of_the_loader_is_free_only_once_no_service_vcpu_can_reach_it),
     };
 

@@ -10,7 +10,7 @@
 #define LEVEL      (VECTOR | APIC_LEVEL_TRIGGERED)
 #define REMOTE_IRR (1U << 14)
 
-static struct ioapic ioapic;
+static struct ephor_ioapic ioapic;
 
 static uint32_t put(unsigned reg, uint32_t value)
 {

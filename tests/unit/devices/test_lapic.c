@@ -18,10 +18,10 @@ static uint64_t errors(void)
 TEST(only_the_bsp_starts_enabled)
 {
     lapic_reset(&lapic, 0);
-    assert_int_equal(lapic.base, XAPIC | APIC_BASE_BSP);
+    assert_int_equal(lapic.state.base, XAPIC | APIC_BASE_BSP);
     assert_true(lapic_accepts_fixed(&lapic) && lapic_accepts_extint(&lapic));
     lapic_reset(&lapic, 3);
-    assert_int_equal(lapic.base, XAPIC);
+    assert_int_equal(lapic.state.base, XAPIC);
     assert_false(lapic_accepts_fixed(&lapic) || lapic_accepts_extint(&lapic));
     assert_int_equal(get(APIC_ID), 0x03000000);
     assert_int_equal(get(APIC_VERSION), 0x50014);
@@ -33,7 +33,8 @@ TEST(the_base_register_allows_only_legal_changes)
 {
     start(1, XAPIC);
     assert_true(lapic_set_base(&lapic, XAPIC + PAGE_SIZE));
-    assert_int_equal(align_down(lapic.base, PAGE_SIZE), align_down(XAPIC, PAGE_SIZE) + PAGE_SIZE);
+    assert_int_equal(align_down(lapic.state.base, PAGE_SIZE),
+                     align_down(XAPIC, PAGE_SIZE) + PAGE_SIZE);
     assert_false(lapic_set_base(&lapic, XAPIC | BIT(9)));
     assert_false(lapic_set_base(&lapic, DISABLED | APIC_BASE_EXTD));
     assert_true(lapic_set_base(&lapic, X2APIC));
@@ -176,7 +177,7 @@ static void write_at_random(void)
     uint64_t value = random_u64() >> random_below(64) >> 1;
 
     if (put(reg, value) == LAPIC_FAULT)
-        assert_memory_equal(&before, &lapic, offsetof(struct lapic, errors));
+        assert_memory_equal(&before, &lapic, offsetof(struct lapic, state.errors));
 }
 
 TEST(after_any_traffic_the_pending_vector_follows_from_the_registers)
@@ -192,7 +193,8 @@ TEST(after_any_traffic_the_pending_vector_follows_from_the_registers)
         assert_true(lapic_timer_expiry(&lapic) > now);
 
         int requested = highest(APIC_IRR);
-        int floor = highest(APIC_ISR) > lapic.tpr ? highest(APIC_ISR) : lapic.tpr;
+        int floor =
+            highest(APIC_ISR) > lapic_get_tpr(&lapic) ? highest(APIC_ISR) : lapic_get_tpr(&lapic);
 
         assert_true(requested == -1 || requested >= 16);
         assert_int_equal(take(), requested / 16 > floor / 16 ? requested : -1);

@@ -99,7 +99,7 @@ TEST(the_tsc_deadline_works_in_its_mode_only)
 {
     start_timer(VECTOR, MS);
     lapic_set_tsc_deadline(&lapic, 500);
-    assert_int_equal(lapic.tsc_deadline, 0);
+    assert_int_equal(lapic.state.tsc_deadline, 0);
     put(APIC_LVT_TIMER, DEADLINE);
     put(APIC_TIMER_INITIAL, 100);
     assert_int_equal(get(APIC_TIMER_CURRENT), 0);
@@ -107,7 +107,7 @@ TEST(the_tsc_deadline_works_in_its_mode_only)
     lapic_set_tsc_deadline(&lapic, 500);
     assert_false(fires_at(499));
     assert_true(fires_at(500));
-    assert_int_equal(lapic.tsc_deadline, 0);
+    assert_int_equal(lapic.state.tsc_deadline, 0);
     lapic_set_tsc_deadline(&lapic, 900);
     put(APIC_LVT_TIMER, VECTOR);
     assert_false(fires_at(2 * MS));
