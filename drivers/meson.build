@@ -12,7 +12,6 @@ font_source = custom_target('font',
 screen_sources = [files('screen.c'), font_source]
 
 subdir('disk')
-subdir('usb')
 
 # The loader's drivers. It also needs acpi.c.
 terminal_sources = screen_sources + files('ansi.c')

@@ -39,6 +39,9 @@ void platform_say(const char *pattern, ...) PRINTF(1, 2);
 
 uint64_t platform_now_ms(void);
 
+/* The `data` that belongs to an address within what platform_allocate_dma() has given. */
+void *platform_dma_data(uint64_t address);
+
 /* Returns what platform_unlock() needs, so that locks can nest. */
 MUST_CHECK uint64_t platform_lock(struct spinlock *lock);
 void platform_unlock(struct spinlock *lock, uint64_t saved);

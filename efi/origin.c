@@ -2,7 +2,7 @@
 #include "efi/origin.h"
 
 #include "config/medium_layout.h"
-#include "drivers/usb/xhci_bits.h"
+#include "drivers/xhci_bits.h"
 #include "efi/volume.h"
 #include "formats/gpt.h"
 #include "lib/format.h"

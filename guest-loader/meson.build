@@ -12,6 +12,7 @@ subdir('runtime')
 subdir('sandbox')
 subdir('shell')
 subdir('snapshot')
+subdir('usb')
 
 # These lists need no hypervisor, so unit tests also build them for the host.
 random_sources = generator_source + files('random/jitter.c', 'random/random.c')
@@ -19,7 +20,7 @@ store_sources = files('store/home.c', 'store/request.c', 'store/tree.c')
 
 loader_sources = [
   assemble.process('entry.asm', 'runtime/fiber_stack.asm'),
-  files('main.c', 'net/networks.c', 'usb/usb.c'),
+  files('main.c', 'net/networks.c'),
   assign_sources,
   board_sources,
   boot_options_source,
@@ -41,12 +42,12 @@ loader_sources = [
   snapshot_sources,
   store_sources,
   units_source,
+  usb_sources,
 ]
 
 loader_driver_sources = [
   files('../drivers/acpi.c', '../drivers/serial.c', '../drivers/serial_open.c'),
   drive_sources, host_pci_sources, keyboard_sources, power_sources, rtc_sources, terminal_sources,
-  usb_driver_sources,
 ]
 
 # Link-time optimization turns the path of a forwarded exit into one function.

@@ -323,6 +323,11 @@ CONTROL_CALL control_service_reply(int64_t result)
     return control_call(EPHOR_CALL_SERVICE_REPLY, result, 0, 0, 0);
 }
 
+CONTROL_CALL control_wake_main(void)
+{
+    return control_call(EPHOR_CALL_WAKE_MAIN, 0, 0, 0, 0);
+}
+
 CONTROL_CALL control_model_map(uint32_t id, const struct ephor_share *share, bool executable)
 {
     return control_call(EPHOR_CALL_MODEL_MAP, id, (uintptr_t)share, executable, 0);

@@ -10,6 +10,7 @@ subdir('gdb')
 subdir('config')
 subdir('drive')
 subdir('iommu')
+subdir('usb')
 
 sandbox_runtime_sources = [files('runtime/program.c'), lib_bare_sources, stack_protector_source]
 sandbox_script = meson.current_source_dir() / 'runtime/program.ld'

@@ -35,6 +35,12 @@ void fiber_sleep(uint64_t milliseconds);
 /* The same for no time, and only if the fiber has run for some milliseconds at a stretch. */
 void fiber_yield_if_due(void);
 
+/* From outside a fiber: ends its sleep early. */
+static inline void fiber_wake(struct fiber *fiber)
+{
+    fiber->wake_time = 0;
+}
+
 /* Whether the caller runs in a fiber. */
 bool fiber_is_current(void);
 

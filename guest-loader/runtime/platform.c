@@ -25,7 +25,12 @@ struct dma platform_allocate_dma(size_t size)
 
     if (address < 0 || !memory_reach(EPHOR_HOST_WINDOW + address, size))
         return (struct dma){0};
-    return (struct dma){(void *)(EPHOR_HOST_WINDOW + address), address};
+    return (struct dma){platform_dma_data(address), address};
+}
+
+void *platform_dma_data(uint64_t address)
+{
+    return (void *)(EPHOR_HOST_WINDOW + address);
 }
 
 volatile void *platform_map(uint64_t address, uint64_t size)

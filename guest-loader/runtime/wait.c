@@ -30,8 +30,8 @@ uint32_t wait_for_events(uint32_t mask, uint64_t deadline)
 
     for (const struct wait_server *server = servers; server; server = server->next)
         deadline = min_u64(deadline, server->plan ? server->plan() : NEVER);
-    events =
-        (uint32_t)EXPECT(control_wait(mask | DEVICE_EVENTS, kept_events & mask ? 0 : deadline));
+    events = (uint32_t)EXPECT(
+        control_wait(mask | DEVICE_EVENTS | EPHOR_EVENT_WAKE, kept_events & mask ? 0 : deadline));
     for (const struct wait_server *server = servers; server; server = server->next)
         server->serve(events & DEVICE_EVENTS);
     events |= kept_events;

@@ -6,7 +6,6 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/wait.h"
 #include "guest-loader/sandbox/guest_calls.h"
-#include "lib/ascii.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
@@ -153,14 +152,4 @@ int64_t sandbox_ask(struct sandbox *box, unsigned request)
         }
     }
     return EPHOR_E_STATE;
-}
-
-char *sandbox_clean_text(char *text, size_t size, bool has_lines)
-{
-    text[size - 1] = '\0';
-    for (char *at = text; *at; at++) {
-        if (!ascii_is_printable(*at) && !(has_lines && *at == '\n'))
-            *at = '?';
-    }
-    return text;
 }

@@ -1,8 +1,7 @@
-/* Looks after the machine's xHCI controllers: finding them, interrupts, polling and their fibers.
- */
+/* Looks after the machine's xHCI controllers: finding them, their interrupts and sandboxes. */
 #include "guest-loader/usb/usb.h"
 
-#include "drivers/usb/bus.h"
+#include "ephor/hypercall.h"
 #include "guest-loader/assign/assign.h"
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/console/journal.h"
@@ -11,13 +10,15 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/wait.h"
+#include "guest-loader/sandbox/sandbox.h"
+#include "guest-loader/usb/host.h"
+#include "lib/atomic.h"
 #include "lib/pci_bits.h"
-
-#define POLL_MS  10   /* for a controller whose interrupts do not come */
-#define WATCH_MS 1000 /* for any other, which may yet stop or fall silent */
 
 /* How long the search for drives waits for devices that keep coming and going. */
 #define SETTLE_LIMIT_MS 30000
+
+#define PATIENCE_MS 2000 /* between two of a sandbox's waits */
 
 #define BUSES        256
 #define VENDOR_INTEL 0x8086
@@ -26,14 +27,15 @@
 #define UNROUTABLE_SUBSYSTEM 0x90a8104dU
 
 struct controller {
-    struct fiber fiber;
-    struct usb_bus bus;
+    struct fiber fiber; /* starts the controller, and then runs its sandbox */
+    struct sandbox box;
+    struct usb_host host;
     struct controller *next;
-    bool interrupts; /* they came, the last time that there were events */
+    bool has_started;
     uint64_t taken_ms;
-    uint64_t events_seen;
-    uint64_t next_look;
 };
+
+extern const struct sandbox_program usb_program;
 
 static struct controller *controllers;
 static struct ring typed;
@@ -62,30 +64,72 @@ static bool shares_ports(const struct host_pci *xhci)
     return shares;
 }
 
-static void start(void *argument)
+static int64_t serve_call(struct sandbox *box, uint64_t call, const uint64_t arguments[3])
 {
-    struct controller *controller = argument;
-    struct xhci *xhci = &controller->bus.xhci;
-    const char *problem = usb_bus_start(&controller->bus);
+    struct usb_host *host = &container_of(box, struct controller, box)->host;
+    struct usb_exchange *exchange = box->exchange;
+    int64_t result;
 
-    if (problem && !xhci->closed)
-        journal_say("usb %s cannot be used: %s", xhci->function->name, problem);
-    if (problem)
-        xhci_close(xhci);
+    if (call == USB_CALL_WAIT && exchange->key_count)
+        clock_wake_now();
+    result = host->xhci.closed ? EPHOR_E_STATE : calls_serve(host, call, arguments);
+    if (call == USB_CALL_WAIT)
+        box->patience_ms = PATIENCE_MS;
+    if (host->xhci.closed)
+        sandbox_fail(box, "its controller is closed");
+    exchange->now_ms = platform_now_ms();
+    return result;
 }
 
-static void work(void *argument)
+static const struct sandbox_kind kind = {
+    .name = "USB driver",
+    .program = &usb_program,
+    .exchange_size = sizeof(struct usb_exchange),
+    .patience_ms = PATIENCE_MS,
+    .serve = serve_call,
+};
+
+/* Returns NULL, or why the controller is of no use. */
+static const char *start(struct controller *controller)
+{
+    struct usb_host *host = &controller->host;
+    const char *problem;
+
+    if (!sandbox_open(&controller->box, &kind))
+        return "there is no memory";
+    host->xhci.exchange = controller->box.exchange;
+    problem = xhci_start(&host->xhci);
+    if (problem)
+        return problem;
+    host->own_buffer = xhci_allocate(&host->xhci, USB_BUFFER_SIZE);
+    host->xhci.exchange->buffer = host->own_buffer.data;
+    if (!host->own_buffer.data ||
+        !sandbox_lend(&controller->box, host->own_buffer.data, USB_BUFFER_SIZE, true))
+        return DRIVE_NO_MEMORY;
+    return NULL;
+}
+
+/* A sandbox that replies has given its controller up, and has said why. */
+static void run(void *argument)
 {
     struct controller *controller = argument;
+    struct xhci *xhci = &controller->host.xhci;
+    const char *problem = start(controller);
 
-    usb_bus_work(&controller->bus);
+    controller->has_started = !problem;
+    if (problem && !xhci->closed)
+        journal_say("usb %s cannot be used: %s", xhci->function->name, problem);
+    if (!problem && sandbox_ask(&controller->box, 0) < 0)
+        xhci_give_up(xhci, controller->box.failure);
+    xhci_close(xhci);
+    sandbox_close(&controller->box);
 }
 
 static struct controller *controller_of(const struct host_pci *function)
 {
     struct controller *controller = controllers;
 
-    while (controller && controller->bus.xhci.function != function)
+    while (controller && controller->host.xhci.function != function)
         controller = controller->next;
     return controller;
 }
@@ -105,11 +149,11 @@ static void take_controllers(void)
             return;
         }
         function->owner = HOST_PCI_LOADER;
-        (*end)->bus.xhci.function = function;
-        (*end)->bus.xhci.takes_ports = shares_ports(function);
+        (*end)->host.xhci.function = function;
+        (*end)->host.xhci.takes_ports = shares_ports(function);
         (*end)->taken_ms = platform_now_ms();
-        (*end)->bus.typed = &typed;
-        fiber_start(&(*end)->fiber, start, *end);
+        (*end)->host.typed = &typed;
+        fiber_start(&(*end)->fiber, run, *end);
         end = &(*end)->next;
     }
 }
@@ -150,43 +194,24 @@ static bool is_any_in_sight(void)
     return false;
 }
 
-/* For an IOMMU the whole list has been made already. */
-static void watch(struct controller *controller, bool interrupted)
-{
-    struct xhci *xhci = &controller->bus.xhci;
-    bool is_due = clock_now() >= controller->next_look;
-
-    if (xhci->event_count != controller->events_seen && (interrupted || is_due))
-        controller->interrupts = interrupted;
-    controller->events_seen = xhci->event_count;
-    if (is_due) {
-        if (controller->bus.start_time)
-            xhci_check(xhci);
-        controller->next_look = clock_after_ms(controller->interrupts ? WATCH_MS : POLL_MS);
-    }
-    clock_wake_at(controller->next_look);
-}
-
 static void serve(struct controller *controller, bool interrupted)
 {
-    uint32_t written = typed.written;
-    uint64_t repeat_time = usb_bus_serve(&controller->bus);
+    struct usb_host *host = &controller->host;
+    bool has_event = xhci_has_event(&host->xhci);
 
-    if (repeat_time != NEVER)
-        clock_wake_at(clock_after_ms(repeat_time - min_u64(repeat_time, platform_now_ms())));
-    if (typed.written != written)
-        clock_wake_now();
-    watch(controller, interrupted);
-    if (!fiber_is_running(&controller->fiber) && usb_bus_has_work(&controller->bus))
-        fiber_start(&controller->fiber, work, controller);
+    if (interrupted && (has_event || host->had_events) && !host->xhci.closed)
+        host->xhci.exchange->was_interrupted = true;
+    if (has_event || host->xhci.closed || atomic_get(&host->xhci.has_notes))
+        fiber_wake(&controller->fiber);
+    host->had_events = false;
 }
 
 static void serve_all(uint32_t events)
 {
     for (struct controller *controller = controllers; controller; controller = controller->next) {
-        if (!controller->bus.xhci.closed)
+        if (controller->has_started)
             serve(controller, events & EPHOR_EVENT_DEVICE);
-        /* A drive's reset may be waiting for its turn at the controller. */
+        /* The main loop may be far away, and keys and transfers must not wait for it. */
         fiber_continue(&controller->fiber);
     }
 }
@@ -197,6 +222,7 @@ void usb_init(void)
     static struct wait_server server = {.serve = serve_all};
 
     wait_add_server(&server);
+    /* For an IOMMU the whole list has been made already. */
     if (domains_kind() || is_any_in_sight())
         take_controllers();
 }
@@ -206,10 +232,17 @@ size_t usb_read_keys(char *buffer, size_t size)
     return ring_get(&typed, buffer, size);
 }
 
+/* What its sandbox reports, or NULL if none runs. */
+static const struct usb_exchange *report_of(const struct controller *controller)
+{
+    return controller->host.xhci.closed ? NULL : controller->box.exchange;
+}
+
 static bool has_settled(const struct controller *controller)
 {
-    return controller->bus.xhci.closed ||
-           (!fiber_is_running(&controller->fiber) && usb_bus_has_settled(&controller->bus));
+    const struct usb_exchange *report = report_of(controller);
+
+    return report ? report->has_settled : controller->host.xhci.closed;
 }
 
 bool usb_has_settled(void)
@@ -226,11 +259,13 @@ struct usb_count usb_count(void)
     struct usb_count count = {0};
 
     for (struct controller *controller = controllers; controller; controller = controller->next) {
+        const struct usb_exchange *report = report_of(controller);
+
         count.controllers++;
-        for (struct usb_device *device = controller->bus.devices; device; device = device->next) {
-            count.devices += device->plugged;
-            count.hubs += device->usable && device->functions.hub;
-            count.keyboards += device->usable && device->functions.keyboard;
+        if (report) {
+            count.devices += report->devices;
+            count.hubs += report->hubs;
+            count.keyboards += report->keyboards;
         }
     }
     return count;
@@ -244,7 +279,7 @@ void usb_find_drives(drive_found_fn *found)
     for (struct controller *controller = controllers; controller; controller = controller->next) {
         while (!has_settled(controller) && drive_pause_until(deadline))
             continue;
-        usb_bus_find_drives(&controller->bus, found);
+        sticks_search(&controller->host, found);
     }
 }
 
@@ -252,15 +287,16 @@ void usb_find_drives(drive_found_fn *found)
 bool usb_can_yield(const struct host_pci *function)
 {
     const struct controller *controller = controller_of(function);
+    const struct usb_exchange *report = controller ? report_of(controller) : NULL;
 
-    return controller && controller->bus.drive_count == 0 &&
-           !((machine->flags & EPHOR_BOOT_NO_SERIAL) && usb_bus_has_keyboard(&controller->bus));
+    return controller && controller->host.drive_count == 0 &&
+           !((machine->flags & EPHOR_BOOT_NO_SERIAL) && report && report->keyboards);
 }
 
 void usb_yield(struct host_pci *function)
 {
     if (function->owner != HOST_PCI_LOADER || !usb_can_yield(function))
         return;
-    xhci_close(&controller_of(function)->bus.xhci);
+    xhci_close(&controller_of(function)->host.xhci);
     function->owner = HOST_PCI_FREE;
 }

@@ -66,6 +66,7 @@ int64_t call_from_guest(const struct call *call);
 
 /* machine_calls.c */
 int64_t call_wait(const struct call *call);
+int64_t call_wake_main(const struct call *call);
 int64_t call_next_notice(const struct call *call);
 int64_t call_machine_status(const struct call *call);
 int64_t call_host_map(const struct call *call);

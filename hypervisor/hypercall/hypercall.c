@@ -26,6 +26,7 @@ static const struct handler {
     {EPHOR_CALL_NOTICE_POST, ON_GUEST | IN_SERVICE, call_notice_post},
     {EPHOR_CALL_WAIT, 0, call_wait},
     {EPHOR_CALL_SANDBOX_RUN, 0, call_sandbox_run},
+    {EPHOR_CALL_WAKE_MAIN, ON_ANY, call_wake_main},
     {EPHOR_CALL_NEXT_NOTICE, 0, call_next_notice},
     {EPHOR_CALL_UART_READ, ON_GUEST, call_move_text},
     {EPHOR_CALL_UART_WRITE, ON_GUEST, call_move_text},

@@ -19,6 +19,13 @@ int64_t call_wait(const struct call *call)
     return events;
 }
 
+int64_t call_wake_main(const struct call *call)
+{
+    (void)call;
+    loader_post(EPHOR_EVENT_WAKE);
+    return 0;
+}
+
 int64_t call_next_notice(const struct call *call)
 {
     (void)call;

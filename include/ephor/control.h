@@ -236,6 +236,8 @@ enum ephor_control_call {
      * pages). Runs it until its next exit, updates its registers, and returns an ephor_sandbox_end.
      */
     EPHOR_CALL_SANDBOX_RUN,
+    /* () [service]. Raises EPHOR_EVENT_WAKE. */
+    EPHOR_CALL_WAKE_MAIN,
 
     /*
      * (ephor_iommus *). Once, and before DMA_ALLOCATE. Makes tables in which no device reaches
@@ -316,6 +318,7 @@ enum ephor_control_call {
 #define EPHOR_EVENT_IRQ         0x10U
 #define EPHOR_EVENT_DEVICE      0x20U
 #define EPHOR_EVENT_STORM       0x40U /* a guest's device interrupts too often: see STORM_END */
+#define EPHOR_EVENT_WAKE        0x80U
 
 enum ephor_map_kind {
     EPHOR_MAP_TABLE,       /* read-only and cached */

@@ -111,7 +111,7 @@ static void drive_bus(enum usb_speed speed)
     fake_xhci.spoil = spoil;
     spoils_left = MAX_SPOILS;
     answers_to_spare = fuzz_byte();
-    REQUIRE(!usb_bus_start(&rig.bus));
+    REQUIRE(!rig_start());
     rig_find_drives();
     for (unsigned step = 0; step < MAX_STEPS && fuzz_has_more(); step++) {
         switch (fuzz_below(8)) {
@@ -138,8 +138,8 @@ static void drive_bus(enum usb_speed speed)
     fake_xhci.spoil = NULL;
     for (unsigned number = 1; number <= FAKE_PORTS; number++)
         fake_xhci_plug(&fake_xhci.ports[number], NULL);
-    rig_run(2);
-    REQUIRE(!rig.bus.xhci.closed && fake_xhci_slots_in_use() == 0);
+    rig_run(20);
+    REQUIRE(!rig.host.xhci.closed && fake_xhci_slots_in_use() == 0);
 }
 
 void fuzz_run(void)

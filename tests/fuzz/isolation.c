@@ -290,7 +290,7 @@ static void note_guest_call(struct ledger_partition *guest, uint64_t number,
 static void check_service_call(const struct vcpu *service, uint64_t number, uint64_t id)
 {
     if (number == EPHOR_CALL_PARTITION_STATUS || number == EPHOR_CALL_VCPU_STATS ||
-        number == EPHOR_CALL_WORK_POST)
+        number == EPHOR_CALL_WORK_POST || number == EPHOR_CALL_WAKE_MAIN)
         return;
     REQUIRE(id == service->cpu->sched.current->partition->id);
     REQUIRE(number != EPHOR_CALL_PARTITION_DESTROY && number != EPHOR_CALL_PARTITION_CREATE &&

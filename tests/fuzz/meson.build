@@ -109,6 +109,7 @@ fuzz_targets = {
   'store': {'runs': 2000, 'code': store_sources},
   'uart': {'runs': 2000, 'code': files(devices / 'uart.c')},
   'usb': {'runs': 500, 'code': usb_code, 'helpers': usb_rig},
+  'usb_calls': {'runs': 500, 'code': usb_code, 'helpers': usb_rig},
 }
 
 # Without PIE, clang 14's ASan also starts under kernels that randomise 32 bits of an address.

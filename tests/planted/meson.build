@@ -46,3 +46,19 @@ custom_target('planted_config',
   command: [objcopy, '-O', 'binary', '@INPUT@', '@OUTPUT@'],
   build_by_default: true,
 )
+
+planted_usb_elf = executable('usb.elf', 'usb_backdoor.c', usb_driver_sources,
+  sandbox_runtime_sources,
+  include_directories: includes,
+  implicit_include_directories: false,
+  c_args: sandbox_c_args + ['-Os'],
+  link_args: sandbox_link_args + ['-Os'],
+  link_depends: sandbox_script,
+)
+
+custom_target('planted_usb',
+  input: planted_usb_elf,
+  output: 'usb.bin',
+  command: [objcopy, '-O', 'binary', '@INPUT@', '@OUTPUT@'],
+  build_by_default: true,
+)

@@ -20,7 +20,8 @@ INDIRECT = "__indirect_call"
 
 # What each kind of code calls through pointers, as patterns for FILE:FUNCTION. A service vCPU
 # starts transfers, filters real functions and fires watches. Fibers run no commands and no gdb.
-IN_SERVICE = r"drivers/.*:.*submit|.*:tell_user|guest-loader/(assign/function|store/|.*/home\.c)"
+IN_SERVICE = (r"(drivers|guest-loader/usb)/.*:.*submit|.*:tell_user"
+              r"|guest-loader/(assign/function|store/|.*/home\.c)")
 IN_FIBER = r"(?!.*:command_|guest-loader/(debug/|partition/|shell/(?!snapshots)))"
 
 # Where the calls through pointers of some folders go, on whichever stack.

@@ -13,7 +13,7 @@ from harness.desktop import OVMF, Desktop
 from harness.disks import (BASE, Script, boot_disks, drive_options, make_disk, make_gpt_disk, same,
                            stamped)
 from harness.marks import slow
-from harness.media import make_grub_cd, partitions, read_boot_file, read_partition
+from harness.media import make_grub_cd, partitions, plant, read_boot_file, read_partition
 from harness.qmp import Monitor
 
 XHCI = ["-device", "qemu-xhci,id=xhci,addr=5"]
@@ -237,6 +237,28 @@ def test_a_controller_that_a_partition_names_is_left_alone(tmp_path):
         console.shell("create b kernel=disk memory=4M cmdline=wait pci=00:06.0")
         await_line(console, r"\[b\] waiting")
         assert owners() == ["a", "b"] and "given up" not in console.log
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("serial, failure", [("fault", "exception 14"), ("hang", "it hung")])
+def test_a_sandbox_that_fails_takes_only_its_controller_along(tmp_path, serial, failure):
+    """tests/planted/usb_backdoor.c fails at a flush. The second controller has its own sandbox."""
+    paths = {name: make_gpt_disk(tmp_path / name, [(name, None)]) for name in (serial, "other")}
+    victim = Script().add("write", 0, 0, 4 * KIB, 1).add("flush", 0, gives="error")
+    victim.add("read", 0, 0, 4 * KIB, 1, gives="error")
+    other = Script().add("write", 0, 0, 4 * KIB, 2).add("read", 0, 0, 4 * KIB, 2)
+    config = (victim.section("victim", f"PARTLABEL={serial}")
+              + other.section("other", "PARTLABEL=other", more="autostart = no\n"))
+    image = make_image(tmp_path, config, {"disk": guest("disk")})
+    plant(image, "sandbox/usb.bin", "tests/planted/usb.bin")
+    options = [*XHCI, *stick(serial, raw(paths[serial]), ",bus=xhci.0"),
+               "-device", "qemu-xhci,id=second,addr=6",
+               *stick("other", raw(paths["other"]), ",bus=second.0")]
+    with boot_image(QEMU, image, medium="disk", emulator_options=options) as console:
+        await_line(console, f"usb 00:05.0 is given up with .*: the USB driver failed: {failure} at")
+        victim.check(console, "victim")
+        console.send_line("start other")
+        other.check(console, "other")
 
 
 def make_stick(folder, config, size):

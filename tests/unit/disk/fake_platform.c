@@ -43,6 +43,11 @@ struct dma platform_allocate_dma(size_t size)
     return (struct dma){data, (uintptr_t)data};
 }
 
+void *platform_dma_data(uint64_t address)
+{
+    return (void *)address;
+}
+
 bool platform_claim(uint16_t segment, uint16_t requester, uint64_t *address, uint32_t *data)
 {
     *address = segment;
@@ -53,6 +58,8 @@ bool platform_claim(uint16_t segment, uint16_t requester, uint64_t *address, uin
 void platform_pause(void)
 {
     fake.now_ms++;
+    if (fake.on_pause)
+        fake.on_pause();
 }
 
 void platform_say(const char *pattern, ...)

@@ -6,7 +6,8 @@
 #define FAKE_BAR_SIZE (16 * KIB)
 
 extern struct fake_platform {
-    uint64_t now_ms; /* only pauses and the test move it */
+    uint64_t now_ms;        /* only pauses and the test move it */
+    void (*on_pause)(void); /* or NULL */
     uint16_t command;
     uint8_t bar[FAKE_BAR_SIZE] ALIGNED(8);
     char said[256]; /* last */

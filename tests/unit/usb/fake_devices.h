@@ -1,9 +1,9 @@
 /* USB devices for tests: a hub, a keyboard and a stick, which can be told to go wrong. */
 #pragma once
 
-#include "drivers/usb/descriptors.h"
-#include "drivers/usb/hid.h"
-#include "drivers/usb/wrappers.h"
+#include "sandbox/usb/descriptors.h"
+#include "sandbox/usb/hid.h"
+#include "sandbox/usb/wrappers.h"
 
 #define FAKE_PORTS      4
 #define FAKE_STICK_SIZE (128 * KIB) /* what it stores: all further sectors are the same again */

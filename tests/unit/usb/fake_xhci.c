@@ -128,6 +128,8 @@ static void add_endpoint(struct slot *slot, uint64_t input, unsigned index)
 {
     const uint32_t *context = context_at(input, index + 1);
 
+    /* With streams, the ring would be read as an array of addresses. */
+    REQUIRE(FIELD(context[0], 10, 6) == 0 && (FIELD(context[1], 3, 3) == 4) == (index == 1));
     expect(index <= FIELD(context_at(input, 1)[0], 27, 5), "too few context entries");
     expect(FIELD(context[1], 5, 1) == index % 2, "an endpoint's type is for the other direction");
     slot->endpoints[index] = (struct endpoint){
@@ -231,8 +233,12 @@ static unsigned command_endpoint(struct endpoint *endpoint, const struct xhci_tr
 static unsigned run_command(const struct xhci_trb *trb, unsigned *id)
 {
     struct slot *slot = &state.slots[*id % (FAKE_SLOTS + 1)];
+    unsigned type = TRB_TYPE_OF(trb->control);
 
-    switch (TRB_TYPE_OF(trb->control)) {
+    /* Only the first interrupter has a ring for its events. */
+    if (type >= TRB_ADDRESS_DEVICE && type <= TRB_EVALUATE_CONTEXT)
+        REQUIRE(FIELD(context_at(trb->parameter, 1)[2], 22, 10) == 0);
+    switch (type) {
     case TRB_NO_OP_COMMAND:
         return XHCI_SUCCESS;
     case TRB_ENABLE_SLOT:
@@ -302,7 +308,7 @@ static bool end_trb(struct slot *slot, unsigned index, const struct xhci_trb *tr
 
 static bool is_reachable(const struct slot *slot)
 {
-    return slot->port->device == slot->device && slot->port->enabled;
+    return slot->port && slot->port->device == slot->device && slot->port->enabled;
 }
 
 static int deliver(const struct xhci_trb *trb, uint8_t *data, int result, bool in)
@@ -328,7 +334,7 @@ static bool run_control(struct slot *slot, const struct xhci_trb *trb)
         return false;
     memcpy(&setup, &trb->parameter, sizeof(setup));
     expect(FIELD(trb->control, 16, 2) == (setup.length ? 3 : 0), "the wrong transfer type");
-    expect(setup.length <= 8 || !slot->has_address ||
+    expect(setup.length <= 8 || !slot->has_address || !slot->device ||
                endpoint->max_packet == fake_control_packet(slot->device),
            "the wrong size of control packets");
     end_trb(slot, 1, trb, sizeof(setup));
@@ -350,7 +356,8 @@ static bool run_normal(struct slot *slot, unsigned index, const struct xhci_trb 
     bool in = index % 2;
     int result = FAKE_ERROR;
 
-    REQUIRE(trb->parameter % TRB_BOUNDARY + trb->status <= TRB_BOUNDARY);
+    REQUIRE(TRB_TYPE_OF(trb->control) == TRB_NORMAL &&
+            trb->parameter % TRB_BOUNDARY + trb->status <= TRB_BOUNDARY);
     if (!in)
         memcpy(data, (const void *)trb->parameter, trb->status);
     if (is_reachable(slot))
@@ -445,7 +452,8 @@ uint32_t xhci_read(const struct xhci *xhci, size_t offset)
 {
     static const uint32_t protocols[] = {0x02000402, 0, 0x0201, 0, 0x03000002, 0, 0x0203, 0};
 
-    if (xhci->closed)
+    if (xhci->closed || offset >= PROTOCOLS + sizeof(protocols) ||
+        (offset >= DOORBELLS && offset < LEGACY) || offset % sizeof(uint32_t) != 0)
         return UINT32_MAX;
     if (port_at(offset))
         return read_port(&fake_xhci.ports[port_at(offset)]);
@@ -475,7 +483,7 @@ uint32_t xhci_read(const struct xhci *xhci, size_t offset)
     case LEGACY + XHCI_USBLEGCTLSTS:
         return fake_xhci.legacy[1];
     default:
-        return state.registers[offset / sizeof(uint32_t)];
+        return offset < DOORBELLS ? state.registers[offset / sizeof(uint32_t)] : 0;
     }
 }
 
@@ -505,6 +513,15 @@ static void write_command_ring(void)
     }
 }
 
+static unsigned count_waiting_trbs(uint64_t position)
+{
+    unsigned count = 0;
+
+    for (; count < XHCI_RING_TRBS && peek(&position); position += sizeof(struct xhci_trb))
+        count++;
+    return count;
+}
+
 static void ring(unsigned id, unsigned index)
 {
     struct slot *slot = &state.slots[id];
@@ -512,6 +529,7 @@ static void ring(unsigned id, unsigned index)
     if (id == 0) {
         run_commands();
     } else if (expect(slot->endpoints[index].state != DISABLED, "a doorbell for no endpoint")) {
+        REQUIRE(count_waiting_trbs(slot->endpoints[index].dequeue) <= (index == 1 ? 3 : 1));
         if (slot->endpoints[index].state == STOPPED)
             slot->endpoints[index].state = RUNNING;
         run_endpoint(slot, index);

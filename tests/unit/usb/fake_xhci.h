@@ -5,7 +5,8 @@
  */
 #pragma once
 
-#include "drivers/usb/xhci.h"
+#include "guest-loader/usb/xhci.h"
+#include "sandbox/usb/controller_bits.h"
 #include "tests/unit/usb/fake_devices.h"
 
 #define FAKE_SLOTS       8
@@ -38,5 +39,5 @@ void fake_xhci_post(struct xhci_trb event);
 
 unsigned fake_xhci_slots_in_use(void);
 
-/* Whether a bulk transfer could still reach memory. */
+/* Whether a bulk transfer still goes on. */
 bool fake_xhci_has_bulk_transfer(void);

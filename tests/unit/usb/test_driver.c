@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "lib/pci_bits.h"
+#include "sandbox/usb/device.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/usb/rig.h"
 
@@ -26,7 +27,7 @@ static int check_rules(void **state)
 
 static void start(void)
 {
-    assert_null(usb_bus_start(&rig.bus));
+    assert_null(rig_start());
     rig_find_drives();
 }
 
@@ -101,7 +102,7 @@ TEST(firmware_that_clings_loses_the_controller_and_its_smis)
 TEST(a_narrow_controller_gets_no_memory_that_it_cannot_reach)
 {
     fake_xhci.narrow = true;
-    assert_string_equal(usb_bus_start(&rig.bus), DRIVE_NO_MEMORY);
+    assert_string_equal(rig_start(), DRIVE_NO_MEMORY);
 }
 
 TEST(slow_devices_are_reached_through_translators)
@@ -143,7 +144,7 @@ TEST(a_stick_that_the_firmware_saw_is_waited_for)
 {
     rig_plug(USB3_PORT, FAKE_STICK, USB_SUPER_SPEED);
     USB3_PORT->powered = true;
-    assert_null(usb_bus_start(&rig.bus));
+    assert_null(rig_start());
     USB3_PORT->plug_time = fake.now_ms + 3000;
     rig_find_drives();
     assert_int_equal(fake.drive_count, 1);
@@ -174,17 +175,18 @@ TEST(a_controller_that_hangs_loses_its_dma)
 TEST(a_controller_that_reports_an_error_is_given_up)
 {
     start_with_stick();
-    xhci_check(&rig.bus.xhci);
     assert_int_equal(write_bytes(1), DISK_DONE);
     fake_xhci.has_failed = true;
-    xhci_check(&rig.bus.xhci);
+    rig_run(20);
+    assert_said("usb 00:14.0 is given up with its devices: it has stopped with an error");
+    assert_false(fake.command & PCI_COMMAND_MASTER);
     assert_int_equal(flush(), DISK_FAILED);
 }
 
 TEST(a_keyboard_survives_a_stall_and_plugging_uses_up_nothing)
 {
     start();
-    for (unsigned i = 0; i < 2 * FAKE_SLOTS; i++) {
+    for (unsigned i = 0; i <= USB_MAX_DEVICES; i++) {
         struct fake_device *keyboard = rig_plug(USB2_PORT, FAKE_KEYBOARD, USB_FULL_SPEED);
 
         rig_run(1000);
@@ -196,7 +198,7 @@ TEST(a_keyboard_survives_a_stall_and_plugging_uses_up_nothing)
         rig_run(2000);
         assert_int_equal(ring_get(&rig.typed, rig.buffer, RING_SIZE), 1);
     }
-    assert_int_equal(rig.bus.device_count, 1);
+    assert_int_equal(rig.exchange.devices, 0);
 }
 
 TEST(a_stick_is_described)
@@ -336,7 +338,7 @@ TEST(a_stick_that_moves_to_superspeed_at_its_reset_is_no_failure)
     struct fake_device *device = rig_plug(USB2_PORT, FAKE_STICK, USB_HIGH_SPEED);
 
     device->faster_port = USB3_PORT;
-    assert_null(usb_bus_start(&rig.bus));
+    assert_null(rig_start());
     fake.said[0] = '\0';
     USB3_PORT->plug_time = fake.now_ms + 2500;
     rig_run(2000);
@@ -412,7 +414,7 @@ TEST(asmedias_claim_to_64_bit_addresses_is_not_believed)
 {
     fake.function.vendor = 0x1b21;
     fake.function.device = 0x2142;
-    assert_string_equal(usb_bus_start(&rig.bus), DRIVE_NO_MEMORY);
+    assert_string_equal(rig_start(), DRIVE_NO_MEMORY);
 }
 
 #define RIGGED(test) cmocka_unit_test_setup_teardown(test, set_up, check_rules)

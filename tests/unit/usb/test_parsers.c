@@ -1,10 +1,10 @@
 /* What reads the answers of USB devices and the events of their controller. */
 #include <string.h>
 
-#include "drivers/usb/descriptors.h"
-#include "drivers/usb/hid.h"
-#include "drivers/usb/wrappers.h"
-#include "drivers/usb/xhci_ring.h"
+#include "sandbox/usb/descriptors.h"
+#include "sandbox/usb/hid.h"
+#include "sandbox/usb/transfer.h"
+#include "sandbox/usb/wrappers.h"
 #include "tests/unit/unit.h"
 
 #define BYTES(...) (const uint8_t[]){__VA_ARGS__}, sizeof((uint8_t[]){__VA_ARGS__})
@@ -219,7 +219,7 @@ static struct xhci_transfer after_event(uint64_t trb, uint32_t code, uint32_t re
 {
     struct xhci_transfer transfer = {XHCI_BUSY, .data_trb = 0x100, .last_trb = 0x100, .size = 512};
 
-    xhci_ring_take_event(&transfer, &(struct xhci_trb){trb, code << 24 | residue, 0});
+    transfer_take_event(&transfer, &(struct xhci_trb){trb, code << 24 | residue, 0});
     return transfer;
 }
 
@@ -238,9 +238,9 @@ TEST(a_second_event_does_not_make_a_short_data_stage_whole)
 {
     struct xhci_transfer transfer = {XHCI_BUSY, .data_trb = 0x100, .last_trb = 0x110, .size = 255};
 
-    xhci_ring_take_event(&transfer, &(struct xhci_trb){0x100, XHCI_SHORT_PACKET << 24 | 251, 0});
-    xhci_ring_take_event(&transfer, &(struct xhci_trb){0x100, XHCI_SUCCESS << 24, 0});
-    xhci_ring_take_event(&transfer, &(struct xhci_trb){0x110, XHCI_SUCCESS << 24, 0});
+    transfer_take_event(&transfer, &(struct xhci_trb){0x100, XHCI_SHORT_PACKET << 24 | 251, 0});
+    transfer_take_event(&transfer, &(struct xhci_trb){0x100, XHCI_SUCCESS << 24, 0});
+    transfer_take_event(&transfer, &(struct xhci_trb){0x110, XHCI_SUCCESS << 24, 0});
     assert_int_equal(transfer.result, XHCI_DONE);
     assert_int_equal(transfer.moved, 4);
 }

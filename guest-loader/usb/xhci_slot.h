@@ -1,0 +1,16 @@
+/*
+ * The slots of an xHCI controller, their endpoints, and the commands and transfers that a sandbox
+ * asks for. Those may be any bytes. A refusal is an ephor_error, and starts nothing.
+ */
+#pragma once
+
+#include "guest-loader/usb/xhci.h"
+
+int64_t xhci_slot_command(struct xhci *xhci, uint32_t control, const struct usb_input *input);
+
+/* `buffer` has USB_BUFFER_SIZE bytes, or is none. */
+int64_t xhci_slot_transfer(struct xhci *xhci, struct usb_transfer *transfer, struct dma buffer);
+
+/* For the events that tell of success: that of the command which ran, or of any transfer. */
+void xhci_slot_note_command(struct xhci *xhci, const struct xhci_trb *event);
+void xhci_slot_note_transfer(struct xhci *xhci, const struct xhci_trb *event);

@@ -1,0 +1,38 @@
+/* The sandbox's xHCI controller: its root ports, its commands and its events. */
+#pragma once
+
+#include "sandbox/usb/controller_bits.h"
+#include "sandbox/usb/loader.h"
+
+#define CONTROLLER_GIVEN_UP "is given up with its devices"
+
+struct root_port {
+    bool usb3;
+    uint8_t slot_type;
+};
+
+extern struct controller {
+    unsigned port_count;
+    struct root_port ports[XHCI_MAX_PORTS + 1];
+    bool ports_changed;         /* an event has said so; its reader clears it */
+    struct xhci_trb completion; /* of the last command */
+    struct usb_slot *slots[USB_MAX_SLOTS + 1];
+
+    /* Private. */
+    size_t operational; /* where these registers begin */
+    uint64_t awaited;   /* the address of the command that runs, or 0 */
+    bool interrupts;    /* they came, the last time that there were events */
+    uint64_t next_look;
+} controller;
+
+/* A job (pause.h). Reads what the controller has, and gives it up unless it answers a command. */
+void controller_start(void);
+
+/* Sleeps until that time at the latest, and takes the events that have come. */
+void controller_wait(uint64_t deadline);
+
+uint32_t controller_read_port(uint8_t number);
+void controller_set_port(uint8_t number, uint32_t bits);
+
+/* For a job. Runs a command, and returns its completion code: XHCI_INVALID if it has got none. */
+unsigned controller_command(uint32_t control);
