@@ -27,6 +27,7 @@
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/runtime/wait.h"
 #include "guest-loader/shell/shell.h"
+#include "guest-loader/shell/status.h"
 #include "guest-loader/usb/usb.h"
 #include "lib/stack_protector.h"
 
@@ -114,6 +115,7 @@ void loader_main(const struct ephor_boot_info *info)
     journal_read_hypervisor();
     service_init();
     inspector_init();
+    status_init();
     if (machine_options().checkup) {
         checkup_start();
     } else {

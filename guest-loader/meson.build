@@ -29,6 +29,7 @@ loader_sources = [
   console_sources,
   debug_sources,
   disk_sources,
+  filter_source,
   inspect_sources,
   net_sources,
   partition_sources,

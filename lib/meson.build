@@ -20,3 +20,4 @@ lib_sanitized = static_library('sanitized', lib_sources, boot_options_source,
 generator_source = files('generator.c')
 stack_protector_source = files('stack_protector.c')
 units_source = files('units.c')
+filter_source = files('filter.c')

@@ -51,14 +51,18 @@ static void run_checks(void *argument)
     report_close();
 }
 
-static bool is_running(void)
+/* Ctrl-C gives the shell back, and leaves the checks to finish behind it. */
+static void await_checks(void *unused)
 {
-    return fiber_is_running(&fiber);
+    (void)unused;
+    shell_take_terminal(false);
+    fiber_start(&fiber, run_checks, NULL);
+    while (fiber_is_running(&fiber) && shell_keep_waiting())
+        continue;
 }
 
 void checkup_start(void)
 {
     shell_init(NULL);
-    shell_run_job(is_running, true);
-    fiber_start(&fiber, run_checks, NULL);
+    shell_run(await_checks);
 }

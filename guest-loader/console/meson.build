@@ -1,3 +1,3 @@
 console_sources = files(
-  'tty.c', 'filter.c', 'journal.c', 'stream.c', 'terminal.c', 'view.c',
+  'tty.c', 'journal.c', 'stream.c', 'terminal.c', 'view.c',
 )

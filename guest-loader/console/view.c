@@ -2,10 +2,10 @@
 #include "guest-loader/console/view.h"
 
 #include "config/config.h"
-#include "guest-loader/console/filter.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/clock.h"
+#include "lib/filter.h"
 #include "lib/format.h"
 
 /* The ttys take turns by deficit round robin, so that long lines earn no larger share. */

@@ -3,7 +3,6 @@
 
 #include "drivers/platform.h"
 #include "drivers/serial_open.h"
-#include "guest-loader/console/filter.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
@@ -13,6 +12,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "lib/ascii.h"
+#include "lib/filter.h"
 
 /* How often to look at a UART that has no interrupt. Its FIFO fills in 1.4 ms. */
 #define POLL_MS 1

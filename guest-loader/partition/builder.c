@@ -157,7 +157,7 @@ static void run_fiber(void *argument)
 void builder_begin(struct partition *partition)
 {
     build.partition = partition;
-    fiber_start(&build.fiber, run_fiber, partition);
+    fiber_prepare(&build.fiber, run_fiber, partition);
 }
 
 static bool start(struct partition *partition, const struct boot_exchange *plan)

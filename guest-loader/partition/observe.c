@@ -30,13 +30,16 @@ static int64_t describe(struct ephor_observation *seen)
 
 static void add_usage(struct ephor_observation *seen, uint32_t id)
 {
-    struct partition_usage usage = usage_measure(id, seen->vcpus);
+    for (unsigned vcpu = 0; vcpu < seen->vcpus; vcpu++) {
+        struct ephor_vcpu_stats stats = hypercall_vcpu_stats(id, vcpu);
 
-    seen->guest_time = clock_to_ns(usage.guest);
-    seen->hypervisor_time = clock_to_ns(usage.hypervisor);
-    seen->loader_time = clock_to_ns(usage.loader);
-    seen->wait_time = clock_to_ns(usage.wait);
-    seen->exits = usage.exits;
+        seen->guest_time += clock_to_ns(stats.guest_time);
+        seen->hypervisor_time += clock_to_ns(stats.hypervisor_time);
+        seen->loader_time += clock_to_ns(stats.loader_time);
+        seen->wait_time += clock_to_ns(stats.wait_time);
+        for (unsigned kind = 0; kind < EPHOR_EXIT_KINDS; kind++)
+            seen->exits += stats.exits[kind];
+    }
 }
 
 int64_t observe_serve(uint32_t id, uint64_t observation_address)

@@ -12,7 +12,6 @@
 #include "guest-loader/partition/hold.h"
 #include "guest-loader/partition/panic.h"
 #include "guest-loader/partition/ram.h"
-#include "guest-loader/partition/usage.h"
 #include "guest-loader/store/store.h"
 
 #define PARTITION_EVENT_SIZE 400
@@ -50,7 +49,6 @@ struct partition {
     unsigned crash_count;
     char event[PARTITION_EVENT_SIZE]; /* the last state line, or while stopping the next */
 
-    struct partition_usage top_sample;
     struct config_partition config;
     struct ram ram;     /* while it has an id */
     struct claim claim; /* on the memory for its next run */

@@ -21,11 +21,10 @@ static void run_current(void)
     fiber_change_stack(&current->stack_pointer, current->caller_stack_pointer);
 }
 
-void fiber_start(struct fiber *fiber, void (*function)(void *argument), void *argument)
+void fiber_prepare(struct fiber *fiber, void (*function)(void *argument), void *argument)
 {
     /* One word stays above it, which aligns the stack as a call would. */
     uint64_t *return_address = &fiber->stack[ARRAY_SIZE(fiber->stack) - 2];
-    struct fiber **link = &fibers;
 
     /* If memory has run out, a reset or a shutdown matters more than its guard. */
     memory_guard((void *)align_up((uintptr_t)fiber->guard, PAGE_SIZE));
@@ -34,6 +33,13 @@ void fiber_start(struct fiber *fiber, void (*function)(void *argument), void *ar
     fiber->function = function;
     fiber->argument = argument;
     fiber->wake_time = 0;
+}
+
+void fiber_start(struct fiber *fiber, void (*function)(void *argument), void *argument)
+{
+    struct fiber **link = &fibers;
+
+    fiber_prepare(fiber, function, argument);
     /* It is still in the list if it has returned since the last fiber_poll(). */
     while (*link && *link != fiber)
         link = &(*link)->next;
@@ -44,11 +50,16 @@ void fiber_start(struct fiber *fiber, void (*function)(void *argument), void *ar
     clock_wake_now();
 }
 
+void fiber_await_round(void)
+{
+    fiber_change_stack(&current->stack_pointer, current->caller_stack_pointer);
+}
+
 void fiber_sleep(uint64_t milliseconds)
 {
     current->wake_time = clock_after_ms(milliseconds);
     clock_wake_at(current->wake_time);
-    fiber_change_stack(&current->stack_pointer, current->caller_stack_pointer);
+    fiber_await_round();
 }
 
 void fiber_yield_if_due(void)

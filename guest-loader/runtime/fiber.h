@@ -6,7 +6,7 @@
 
 #include "lib/base.h"
 
-#define FIBER_STACK_SIZE (16 * KIB)
+#define FIBER_STACK_SIZE (32 * KIB)
 
 /* Zeroed, it is not running. Once it has been started, its memory can never be freed. */
 struct fiber {
@@ -24,6 +24,9 @@ struct fiber {
 /* For one that is not running. It begins in the next fiber_poll(). */
 void fiber_start(struct fiber *fiber, void (*function)(void *argument), void *argument);
 
+/* The same for a fiber that runs only when its owner calls fiber_continue(). */
+void fiber_prepare(struct fiber *fiber, void (*function)(void *argument), void *argument);
+
 static inline bool fiber_is_running(const struct fiber *fiber)
 {
     return fiber->function != NULL;
@@ -31,6 +34,9 @@ static inline bool fiber_is_running(const struct fiber *fiber)
 
 /* From within a fiber: goes back to the main loop for at least this long. */
 void fiber_sleep(uint64_t milliseconds);
+
+/* The same until it is next continued, without asking for a round of the main loop. */
+void fiber_await_round(void);
 
 /* The same for no time, and only if the fiber has run for some milliseconds at a stretch. */
 void fiber_yield_if_due(void);

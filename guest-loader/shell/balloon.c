@@ -1,8 +1,5 @@
-/* `balloon`, and what `info` says about it. */
-#include "guest-loader/shell/balloon.h"
-
+/* `balloon`. */
 #include "guest-loader/config/reader.h"
-#include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
 #include "lib/units.h"
@@ -11,31 +8,6 @@
 static uint64_t memory_kept(const struct partition *partition)
 {
     return min_u64(hypercall_partition_status(partition->id).memory, partition->config.memory);
-}
-
-static uint64_t memory_to_keep(const struct partition *partition)
-{
-    uint64_t memory = partition->config.memory;
-
-    return memory - min_u64(board_balloon(&partition->board), memory);
-}
-
-void balloon_print(const struct partition *partition)
-{
-    if (partition->board.has_balloon)
-        terminal_print("balloon:    has %s, asked to keep %s\n",
-                       units_size(memory_kept(partition)).text,
-                       units_size(memory_to_keep(partition)).text);
-}
-
-void balloon_write_json(struct json *json, const struct partition *partition)
-{
-    if (!partition->board.has_balloon)
-        return;
-    json_open(json, "balloon", '{');
-    json_number(json, "memory", memory_kept(partition));
-    json_number(json, "target", memory_to_keep(partition));
-    json_close(json, '}');
 }
 
 static bool check_size(const struct partition *partition, uint64_t memory)

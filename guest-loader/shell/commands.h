@@ -65,9 +65,6 @@ void command_reboot(const struct call *call);
 /* As `poweroff`, but it names a guest that is suspended only to memory, and does not refuse. */
 void command_end_run(void);
 
-/* nets.c */
-void command_nets(const struct call *call);
-
 /* balloon.c */
 void command_balloon(const struct call *call);
 
@@ -99,7 +96,7 @@ void command_clone(const struct call *call);
 void command_snapshots(const struct call *call);
 void command_forget(const struct call *call);
 
-/* list.c, stats.c, top.c, info.c and store.c */
+/* show_partitions.c */
 void command_list(const struct call *call);
 void command_stats(const struct call *call);
 void command_top(const struct call *call);
@@ -107,8 +104,7 @@ void command_info(const struct call *call);
 void command_log(const struct call *call);
 void command_store(const struct call *call);
 
-/* pci.c */
+/* show_devices.c */
+void command_nets(const struct call *call);
 void command_pci(const struct call *call);
-
-/* disks.c */
 void command_disks(const struct call *call);

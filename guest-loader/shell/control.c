@@ -26,7 +26,7 @@ void command_start(const struct call *call)
         return;
     }
     lifecycle_start(partition);
-    shell_wait_for(partition, NULL);
+    shell_await_settled(partition, true);
 }
 
 static bool all_have_stopped(void)
@@ -38,11 +38,13 @@ static bool all_have_stopped(void)
     return true;
 }
 
-static void stop_all(struct partition *unused)
+static void stop_all(bool force)
 {
-    (void)unused;
+    if (!shutdown_ask(NULL, force ? 0 : SHUTDOWN_SECONDS))
+        return;
     system_stop_all();
-    shell_wait_until(all_have_stopped, NULL);
+    while (!all_have_stopped() && shell_keep_waiting())
+        continue;
 }
 
 void command_stop(const struct call *call)
@@ -50,7 +52,7 @@ void command_stop(const struct call *call)
     struct partition *partition = call->partition;
 
     if (!partition) {
-        shutdown_ask(NULL, call->option ? 0 : SHUTDOWN_SECONDS, stop_all);
+        stop_all(call->option);
         return;
     }
     if (partition_is_at_rest(partition)) {
@@ -69,21 +71,20 @@ void command_stop(const struct call *call)
     } else {
         lifecycle_stop(partition);
     }
-    shell_wait_for(partition, NULL);
-}
-
-static void restart(struct partition *partition)
-{
-    if (partition_is_down(partition))
-        lifecycle_start(partition);
-    else
-        lifecycle_restart(partition);
-    shell_wait_for(partition, NULL);
+    shell_await_settled(partition, true);
 }
 
 void command_restart(const struct call *call)
 {
-    shutdown_ask(call->partition, call->option ? 0 : SHUTDOWN_SECONDS, restart);
+    struct partition *partition = call->partition;
+
+    if (!shutdown_ask(partition, call->option ? 0 : SHUTDOWN_SECONDS))
+        return;
+    if (partition_is_down(partition))
+        lifecycle_start(partition);
+    else
+        lifecycle_restart(partition);
+    shell_await_settled(partition, true);
 }
 
 void command_pause(const struct call *call)
@@ -93,7 +94,7 @@ void command_pause(const struct call *call)
     else if (!lifecycle_pause(call->partition))
         command_fail("%s has just ended", call->partition->config.name);
     else
-        shell_wait_for(call->partition, NULL);
+        shell_await_settled(call->partition, true);
 }
 
 void command_resume(const struct call *call)
@@ -105,7 +106,7 @@ void command_resume(const struct call *call)
     else if (!lifecycle_resume(call->partition))
         command_fail("%s has just ended", call->partition->config.name);
     else
-        shell_wait_for(call->partition, NULL);
+        shell_await_settled(call->partition, true);
 }
 
 void command_console(const struct call *call)
@@ -118,7 +119,7 @@ void command_console(const struct call *call)
         command_fail("%s is not running; \"log %s\" shows its last output", name, name);
 }
 
-static void end_machine(const struct call *call, void (*end)(struct partition *unused))
+static void end_machine(const struct call *call, void (*end)(void))
 {
     uint64_t seconds = SHUTDOWN_SECONDS;
     const char *rest = call->word_count ? call->words[0] : NULL;
@@ -130,19 +131,13 @@ static void end_machine(const struct call *call, void (*end)(struct partition *u
         command_fail("%s is suspended only to memory, and would be lost; restore it or forget its "
                      "snapshot first, or use --force",
                      suspended);
-    else
-        shutdown_ask(NULL, call->option ? 0 : seconds, end);
-}
-
-static void power_off(struct partition *unused)
-{
-    (void)unused;
-    system_power_off();
+    else if (shutdown_ask(NULL, call->option ? 0 : seconds))
+        end();
 }
 
 void command_poweroff(const struct call *call)
 {
-    end_machine(call, power_off);
+    end_machine(call, system_power_off);
 }
 
 void command_end_run(void)
@@ -151,16 +146,11 @@ void command_end_run(void)
 
     if (suspended)
         journal_say("%s: lost with this run, since it is suspended only to memory", suspended);
-    shutdown_ask(NULL, SHUTDOWN_SECONDS, power_off);
-}
-
-static void reboot(struct partition *unused)
-{
-    (void)unused;
-    system_reboot();
+    if (shutdown_ask(NULL, SHUTDOWN_SECONDS))
+        system_power_off();
 }
 
 void command_reboot(const struct call *call)
 {
-    end_machine(call, reboot);
+    end_machine(call, system_reboot);
 }

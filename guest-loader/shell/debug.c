@@ -86,8 +86,10 @@ void command_trace(const struct call *call)
     } else if (config_same_word(verb, "on") || config_same_word(verb, "off")) {
         switch_trace(call->words + 1, call->word_count - 1, config_same_word(verb, "on"));
     } else if (config_same_word(verb, "show") && call->word_count == 1) {
+        shell_take_terminal(false);
         trace_begin_showing();
-        shell_run_job(trace_show_more, true);
+        while (trace_show_more() && shell_keep_waiting())
+            continue;
     } else {
         command_fail("usage: trace [on|off [NAME] [REASON...] | show]");
     }
@@ -110,5 +112,7 @@ void command_gdb(const struct call *call)
     }
     terminal_print("this line is now gdb's, for %s; detaching or Ctrl-] returns to the shell\n",
                    name);
-    shell_run_job(session_poll_console, false);
+    shell_take_terminal(true);
+    while (session_poll_console())
+        shell_await_round();
 }

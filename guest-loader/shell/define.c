@@ -81,25 +81,20 @@ void command_create(const struct call *call)
     tty_tell(&partition->tty, "created");
     if (config.autostart)
         lifecycle_start(partition);
-    shell_wait_for(partition, NULL);
-}
-
-static void forget(struct partition *partition)
-{
-    journal_say("%s: destroyed", partition->config.name);
-    partition_forget(partition);
-}
-
-static void destroy(struct partition *partition)
-{
-    if (!partition_is_at_rest(partition))
-        lifecycle_stop(partition);
-    shell_wait_for(partition, forget);
+    shell_await_settled(partition, true);
 }
 
 void command_destroy(const struct call *call)
 {
-    shutdown_ask(call->partition, call->option ? 0 : SHUTDOWN_SECONDS, destroy);
+    struct partition *partition = call->partition;
+
+    if (!shutdown_ask(partition, call->option ? 0 : SHUTDOWN_SECONDS))
+        return;
+    if (!partition_is_at_rest(partition))
+        lifecycle_stop(partition);
+    shell_await_settled(partition, false);
+    journal_say("%s: destroyed", partition->config.name);
+    partition_forget(partition);
 }
 
 void command_set(const struct call *call)

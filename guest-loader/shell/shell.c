@@ -7,6 +7,7 @@
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/system.h"
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/fiber.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/complete.h"
 #include "lib/ascii.h"
@@ -22,21 +23,15 @@
 enum mode {
     MODE_BOOTING, /* until the partitions of ephor.conf have started */
     MODE_EDITING,
-    MODE_WAITING,       /* for `subject` to settle */
-    MODE_WAITING_UNTIL, /* is_ready() says so */
+    MODE_COMMAND,
     MODE_ATTACHED,
-    MODE_JOB, /* continue_job() has the terminal */
 };
 
 static enum mode mode;
-static struct partition *subject; /* what the shell waits for, or is or will be attached to */
-static void (*after_wait)(struct partition *);
-static uint64_t awaited_line; /* the end of the state line that ends the wait, or NEVER */
-static bool (*continue_job)(void);
-static bool job_is_cancellable;
-static bool (*is_ready)(void);
-static void (*when_ready)(void);
-static void (*when_cancelled)(void);
+static struct partition *subject; /* what the shell is or will be attached to */
+static struct fiber fiber;
+static bool command_has_terminal;
+static bool command_reads_keys;
 static struct editor editor;
 static bool after_return; /* the last command ended with CR, so an LF may still belong to it */
 
@@ -69,41 +64,11 @@ static void return_to_prompt(void)
         show_prompt();
 }
 
-void shell_wait_for(struct partition *partition, void (*then)(struct partition *))
-{
-    mode = MODE_WAITING;
-    subject = partition;
-    after_wait = then;
-    awaited_line = NEVER;
-}
-
-void shell_wait_until(bool (*ready)(void), void (*then)(void))
-{
-    shell_wait_out(ready, then, NULL);
-}
-
-void shell_wait_out(bool (*ready)(void), void (*then)(void), void (*cancel)(void))
-{
-    mode = MODE_WAITING_UNTIL;
-    is_ready = ready;
-    when_ready = then;
-    when_cancelled = cancel;
-    clock_wake_now();
-}
-
 void shell_attach(struct partition *partition)
 {
     mode = MODE_ATTACHED;
     subject = partition;
     view_attach(&partition->tty);
-}
-
-void shell_run_job(bool (*job)(void), bool cancellable)
-{
-    mode = MODE_JOB;
-    continue_job = job;
-    job_is_cancellable = cancellable;
-    view_hide();
 }
 
 static bool peek_key(char *key)
@@ -139,17 +104,41 @@ static bool is_cancelled(void)
     return true;
 }
 
-static void run_line(void)
+void shell_take_terminal(bool reads_keys)
 {
+    command_has_terminal = true;
+    command_reads_keys = reads_keys;
+    view_hide();
+}
+
+void shell_run(void (*command)(void *unused))
+{
+    mode = MODE_COMMAND;
+    subject = NULL;
+    command_has_terminal = false;
+    command_reads_keys = false;
+    fiber_prepare(&fiber, command, NULL);
+    clock_wake_now();
+}
+
+static void poll_command(void)
+{
+    fiber_continue(&fiber);
+    if (fiber_is_running(&fiber))
+        return;
+    editor_clear(&editor);
+    if (mode == MODE_COMMAND)
+        return_to_prompt();
+}
+
+static void run_line(void *unused)
+{
+    (void)unused;
     terminal_print("\n");
     if (editor.overflowed)
         command_fail("the line is longer than %u bytes", EDITOR_LINE_MAX);
     else
         command_run(editor.line);
-    editor_clear(&editor);
-    if (mode == MODE_EDITING)
-        show_prompt();
-    clock_wake_now();
 }
 
 /* At most one command in a round, so that a pasted script leaves time for the partitions. */
@@ -162,7 +151,8 @@ static void poll_editing(void)
         switch (editor_key(&editor, key)) {
         case EDITOR_ENTER:
             after_return = key == '\r';
-            run_line();
+            shell_run(run_line);
+            poll_command();
             return;
         case EDITOR_CANCEL:
             terminal_print("^C\n");
@@ -209,22 +199,6 @@ static void poll_booting(void)
         return_to_prompt();
 }
 
-/* Ctrl-C ends the wait only if the command has no work left to do afterwards. */
-static void poll_waiting(void)
-{
-    /*
-     * Wait only for the state line of the first time that the partition settles. Otherwise a guest
-     * that keeps rebooting could keep the shell waiting.
-     */
-    if (awaited_line == NEVER && lifecycle_is_settled(subject))
-        awaited_line = subject->tty.state_end;
-    if (subject->tty.output.shown < awaited_line && (after_wait || !is_cancelled()))
-        return;
-    if (after_wait)
-        after_wait(subject);
-    return_to_prompt();
-}
-
 /*
  * Users press Enter while a command runs. Only the next key is looked at, so those would hide a
  * Ctrl-C that follows them.
@@ -237,18 +211,34 @@ static void drop_empty_lines(void)
         terminal_take();
 }
 
-static void poll_waiting_until(void)
+void shell_await_round(void)
+{
+    fiber_await_round();
+}
+
+bool shell_keep_waiting(void)
 {
     drop_empty_lines();
-    if (is_ready()) {
-        mode = MODE_EDITING;
-        if (when_ready)
-            when_ready();
-        if (mode == MODE_EDITING)
-            return_to_prompt();
-    } else if (is_cancelled()) {
-        (when_cancelled ? when_cancelled : return_to_prompt)();
-    }
+    if (is_cancelled())
+        return false;
+    fiber_await_round();
+    return true;
+}
+
+void shell_await_settled(struct partition *partition, bool or_cancel)
+{
+    /*
+     * Only the state line of the first time that the partition settles counts. Otherwise a guest
+     * that keeps rebooting could keep the shell waiting.
+     */
+    uint64_t line_end = NEVER;
+
+    clock_wake_now();
+    do {
+        fiber_await_round();
+        if (line_end == NEVER && lifecycle_is_settled(partition))
+            line_end = partition->tty.state_end;
+    } while (partition->tty.output.shown < line_end && !(or_cancel && is_cancelled()));
 }
 
 static void poll_attached(void)
@@ -271,15 +261,16 @@ static void poll_attached(void)
     }
 }
 
-static void poll_job(void)
+static void end_run(void *unused)
 {
-    if ((job_is_cancellable && is_cancelled()) || !continue_job())
-        return_to_prompt();
+    (void)unused;
+    command_end_run();
 }
 
-static bool command_is_waiting(void)
+static void power_off(void *unused)
 {
-    return mode == MODE_WAITING || mode == MODE_WAITING_UNTIL;
+    (void)unused;
+    command_poweroff(&(struct call){0});
 }
 
 /* Takes the terminal from whoever has it, and acts as if `poweroff` had been typed. */
@@ -289,36 +280,30 @@ static void obey_power_request(void)
 
     if (request == SYSTEM_NO_REQUEST)
         return;
-    mode = MODE_EDITING;
-    subject = NULL;
+    fiber_cancel(&fiber);
     view_share();
     view_show_journal();
-    if (request == SYSTEM_RUN_ENDS)
-        command_end_run();
-    else
-        command_poweroff(&(struct call){0});
+    shell_run(request == SYSTEM_RUN_ENDS ? end_run : power_off);
 }
 
 void shell_poll(void)
 {
-    static void (*const polls[])(void) = {
-        [MODE_BOOTING] = poll_booting,   [MODE_EDITING] = poll_editing,
-        [MODE_WAITING] = poll_waiting,   [MODE_WAITING_UNTIL] = poll_waiting_until,
-        [MODE_ATTACHED] = poll_attached, [MODE_JOB] = poll_job,
-    };
-
     /* A command that is under way, such as `save`, is finished first. */
-    if (!command_is_waiting())
+    if (mode != MODE_COMMAND || command_has_terminal)
         obey_power_request();
-    polls[mode]();
+    if (mode == MODE_BOOTING)
+        poll_booting();
+    else if (mode == MODE_EDITING)
+        poll_editing();
+    else if (mode == MODE_COMMAND)
+        poll_command();
+    else
+        poll_attached();
 }
 
 enum system_activity shell_activity(void)
 {
     if (mode == MODE_BOOTING)
         return SYSTEM_BOOTING;
-    /* A job that cannot be cancelled reads the keys, and goes on until one of them ends it. */
-    if (command_is_waiting() || (mode == MODE_JOB && job_is_cancellable))
-        return SYSTEM_WORKING;
-    return SYSTEM_LISTENING;
+    return mode == MODE_COMMAND && !command_reads_keys ? SYSTEM_WORKING : SYSTEM_LISTENING;
 }

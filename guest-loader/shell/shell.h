@@ -1,4 +1,9 @@
-/* Owns the keyboard, and gives it to the line editor, a command that waits, or a guest. */
+/*
+ * Owns the keyboard, and gives it to the line editor, a command, or a guest.
+ *
+ * A command runs in the shell's fiber, so it can wait with the functions below while the main loop
+ * goes on. The prompt returns when the command does.
+ */
 #pragma once
 
 #include "guest-loader/partition/system.h"
@@ -7,27 +12,30 @@
 void shell_init(struct partition *console);
 
 void shell_poll(void);
-
 enum system_activity shell_activity(void);
 
-/* A command may end with one of these. The prompt returns when it is over. */
+/* The rest is for commands. */
 
-/* Waits until the partition has settled, then calls `then` unless that is NULL. */
-void shell_wait_for(struct partition *partition, void (*then)(struct partition *));
+/* Lets the main loop finish its round, and returns in the next. */
+void shell_await_round(void);
 
-/* Calls `then`, if any, once `ready` says so in some round, unless Ctrl-C comes first. */
-void shell_wait_until(bool (*ready)(void), void (*then)(void));
+/* The same, unless the user has typed Ctrl-C: then it returns false at once. */
+MUST_CHECK bool shell_keep_waiting(void);
 
-/* The same for work that must end first: Ctrl-C only calls `cancel`. `then` may wait anew. */
-void shell_wait_out(bool (*ready)(void), void (*then)(void), void (*cancel)(void));
+/* Waits until the partition has settled and that has been shown, or with `or_cancel` for Ctrl-C. */
+void shell_await_settled(struct partition *partition, bool or_cancel);
 
+/* Once the command has returned, the keyboard and the terminal are this guest's. */
 void shell_attach(struct partition *partition);
 
 /*
- * Gives the terminal to `job`, and calls it in each round until it returns false. All other output
- * waits. Unless it is `cancellable` by Ctrl-C, the job reads the keys itself.
+ * Holds all other output back until the command returns. A request to power off then ends the
+ * command wherever it waits. One that `reads_keys` does not count as work under way.
  */
-void shell_run_job(bool (*job)(void), bool cancellable);
+void shell_take_terminal(bool reads_keys);
 
-/* For such a job: takes the next key, if one has been typed. */
+/* Takes the next key, if one has been typed. */
 bool shell_take_key(char *key);
+
+/* Runs something in place of a typed command, and of the wait for the partitions at boot. */
+void shell_run(void (*command)(void *unused));

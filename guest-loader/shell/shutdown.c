@@ -21,12 +21,9 @@
 
 static struct {
     struct partition *only;
-    void (*then)(struct partition *only);
-    uint64_t seconds;
     uint64_t deadline;
     uint64_t next_press;
     uint64_t next_reminder;
-    bool cancelled;
 } order;
 
 static bool is_meant(const struct partition *partition)
@@ -117,63 +114,50 @@ static uint64_t seconds_left(void)
     return (ticks + clock_hz() / 2) / clock_hz();
 }
 
-/* Whether the shutdown has finished. The shell calls this in each round of the main loop. */
-static bool is_over(void)
+/* False if the user has cancelled. */
+static bool await_guests(void)
 {
-    if (order.cancelled)
-        return true;
-    for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (is_meant(partition) && is_coming_up(partition))
-            lifecycle_stop(partition);
+    for (;;) {
+        for (struct partition *partition = partition_list; partition; partition = partition->next) {
+            if (is_meant(partition) && is_coming_up(partition))
+                lifecycle_stop(partition);
+        }
+        if (!anybody_is_awaited() || clock_has_passed(order.deadline))
+            return true;
+        if (clock_has_passed(order.next_press))
+            press_buttons();
+        if (clock_has_passed(order.next_reminder))
+            say_who_is_awaited(seconds_left());
+        if (!shell_keep_waiting())
+            return false;
     }
-    if (!anybody_is_awaited() || clock_has_passed(order.deadline))
-        return true;
-    if (clock_has_passed(order.next_press))
+}
+
+bool shutdown_ask(struct partition *only, uint64_t seconds)
+{
+    bool goes_on = true;
+
+    order.only = only;
+    order.deadline = clock_now() + seconds * clock_hz();
+    if (seconds > 0)
         press_buttons();
-    if (clock_has_passed(order.next_reminder))
-        say_who_is_awaited(seconds_left());
-    return false;
-}
-
-static void cancel(void)
-{
-    order.cancelled = true;
-    /* A press of the machine's button during the wait is cancelled with it. */
-    system_take_power_request();
-    clock_wake_now();
-}
-
-static void conclude(void)
-{
+    if (anybody_is_awaited()) {
+        say_who_is_awaited(seconds);
+        clock_wake_now();
+        goes_on = await_guests();
+    }
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (is_awaited(partition) && lifecycle_is_settled(partition) && !order.cancelled) {
-            tty_tell(&partition->tty, "did not power off within %lu s", order.seconds);
+        if (goes_on && is_awaited(partition) && lifecycle_is_settled(partition)) {
+            tty_tell(&partition->tty, "did not power off within %lu s", seconds);
             verdict_fail();
         }
         partition->asked_to_stop = false;
     }
-    if (!order.cancelled) {
-        order.then(order.only);
-        return;
-    }
+    if (goes_on)
+        return true;
+    /* A press of the machine's button during the wait is cancelled with it. */
+    system_take_power_request();
     view_show_journal();
     terminal_begin_line();
-    command_fail("cancelled; a guest whose button was pressed may still power off");
-}
-
-void shutdown_ask(struct partition *only, uint64_t seconds, void (*then)(struct partition *only))
-{
-    order.only = only;
-    order.then = then;
-    order.seconds = seconds;
-    order.deadline = clock_now() + seconds * clock_hz();
-    order.cancelled = false;
-    if (seconds > 0)
-        press_buttons();
-    if (!anybody_is_awaited()) {
-        conclude();
-        return;
-    }
-    say_who_is_awaited(seconds);
-    shell_wait_out(is_over, conclude, cancel);
+    return command_fail("cancelled; a guest whose button was pressed may still power off");
 }

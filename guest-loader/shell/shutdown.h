@@ -8,7 +8,7 @@
 
 /*
  * Presses the power button of `only`, or with NULL of every guest, if the guest has enabled it.
- * Calls `then` with `only` once those guests have ended or `seconds` are over: at once if there is
- * nobody to ask or no time, and never after Ctrl-C. Ending what still runs is left to `then`.
+ * Waits until those guests have ended or `seconds` are over, and leaves what still runs to the
+ * caller. After Ctrl-C it says so, and returns false.
  */
-void shutdown_ask(struct partition *only, uint64_t seconds, void (*then)(struct partition *only));
+MUST_CHECK bool shutdown_ask(struct partition *only, uint64_t seconds);

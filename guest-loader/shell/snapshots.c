@@ -6,15 +6,11 @@
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/view.h"
 #include "guest-loader/shell/commands.h"
-#include "guest-loader/shell/json.h"
 #include "guest-loader/shell/shell.h"
+#include "guest-loader/shell/status.h"
 #include "guest-loader/snapshot/archive.h"
 #include "guest-loader/snapshot/job.h"
-#include "lib/calendar.h"
 #include "lib/format.h"
-#include "lib/units.h"
-
-#define NAME_WIDTH 16
 
 /* What the job is to do. */
 static struct {
@@ -23,30 +19,7 @@ static struct {
     struct partition *copy;
     char snapshot[SNAPSHOT_NAME_SIZE];
     bool option;
-    void (*work)(void);
 } order;
-
-static bool is_done(void)
-{
-    return !job_is_running();
-}
-
-static void conclude(void)
-{
-    struct partition *subject = order.copy ? order.copy : order.partition;
-
-    view_show_journal();
-    if (*job_error()) {
-        terminal_begin_line();
-        command_fail("cannot %s %s: %s", order.verb,
-                     order.partition ? order.partition->config.name : order.snapshot, job_error());
-    }
-    /* A copy that was refused leaves nothing behind. */
-    if (order.copy && *job_error() && order.copy->state == PARTITION_STOPPED)
-        partition_forget(order.copy);
-    else if (subject)
-        shell_wait_for(subject, NULL);
-}
 
 /* `snapshot` is NULL if it names none. */
 static bool take_order(const char *verb, const struct call *call, const char *snapshot)
@@ -65,27 +38,29 @@ static bool take_order(const char *verb, const struct call *call, const char *sn
     return true;
 }
 
-static void begin(void)
-{
-    job_start(order.work);
-    shell_wait_out(is_done, conclude, job_cancel);
-}
-
-/*
- * Ignores Ctrl-C. The job that is waited for is reading the snapshot directory for a partition's
- * start, and must not be cancelled by this command.
- */
-static void keep_waiting(void)
-{
-}
-
 static void run(void (*work)(void))
 {
-    order.work = work;
-    if (is_done())
-        begin();
-    else
-        shell_wait_out(is_done, begin, keep_waiting);
+    struct partition *subject = order.copy ? order.copy : order.partition;
+
+    /* A job that reads the directory for a partition's start is not this command's to cancel. */
+    while (job_is_running())
+        shell_await_round();
+    job_start(work);
+    while (job_is_running()) {
+        if (!shell_keep_waiting())
+            job_cancel();
+    }
+    view_show_journal();
+    if (*job_error()) {
+        terminal_begin_line();
+        command_fail("cannot %s %s: %s", order.verb,
+                     order.partition ? order.partition->config.name : order.snapshot, job_error());
+    }
+    /* A copy that was refused leaves nothing behind. */
+    if (order.copy && *job_error() && order.copy->state == PARTITION_STOPPED)
+        partition_forget(order.copy);
+    else if (subject)
+        shell_await_settled(subject, true);
 }
 
 /* Without a name of its own, a snapshot has its partition's. */
@@ -181,63 +156,33 @@ void command_forget(const struct call *call)
         run(forget);
 }
 
-static void print_rows(const struct snapshot *list)
+static void add_records(struct status_snapshot *record, const struct snapshot *list)
 {
     for (; list; list = list->next) {
-        const struct snapshot_summary *summary = &list->summary;
-        struct calendar_time time = calendar_from_seconds(summary->time / NS_PER_SECOND);
-
-        terminal_print("%-*s  %-6s  %6s  %6s  %u-%02u-%02u %02u:%02u:%02u\n", NAME_WIDTH,
-                       summary->name, list->id ? "memory" : "disk",
-                       units_size(summary->chunks * SNAPSHOT_CHUNK).text,
-                       units_size(summary->memory).text, time.year, time.month, time.day, time.hour,
-                       time.minute, time.second);
+        *record = (struct status_snapshot){
+            .name = status_text(list->summary.name),
+            .is_on_disk = !list->id,
+            .size = list->summary.chunks * SNAPSHOT_CHUNK,
+            .memory = list->summary.memory,
+            .time_ns = list->summary.time,
+        };
+        status_add(STATUS_SNAPSHOT);
     }
-}
-
-static void print_table(bool has_disk)
-{
-    terminal_print("%-*s  PLACE     SIZE  MEMORY  SAVED (UTC)\n", NAME_WIDTH, "NAME");
-    print_rows(ram_snapshot_list);
-    if (has_disk) {
-        print_rows(archive_list);
-        terminal_print("%s is free on the disk\n", units_size(archive_free_bytes).text);
-    }
-}
-
-static void write_elements(struct json *json, const struct snapshot *list)
-{
-    for (; list; list = list->next) {
-        json_open(json, NULL, '{');
-        json_string(json, "name", list->summary.name);
-        json_string(json, "place", list->id ? "memory" : "disk");
-        json_number(json, "size", list->summary.chunks * SNAPSHOT_CHUNK);
-        json_number(json, "memory", list->summary.memory);
-        json_number(json, "time", list->summary.time / NS_PER_SECOND);
-        json_close(json, '}');
-    }
-}
-
-static void write_json(bool has_disk)
-{
-    struct json json = {.write = terminal_write};
-
-    json_open(&json, NULL, '{');
-    json_open(&json, "snapshots", '[');
-    write_elements(&json, ram_snapshot_list);
-    write_elements(&json, has_disk ? archive_list : NULL);
-    json_close(&json, ']');
-    json_number(&json, "disk_free", has_disk ? archive_free_bytes : 0);
-    json_close(&json, '}');
 }
 
 /* Those in memory are shown even if the job fails because of the disk. */
 static void list(void)
 {
     bool has_disk = snapshots_read_disk();
+    struct status_exchange *facts = status_open(order.option);
 
     terminal_begin_line();
-    (order.option ? write_json : print_table)(has_disk);
+    status_begin(STATUS_SNAPSHOTS);
+    add_records(&facts->snapshot, ram_snapshot_list);
+    add_records(&facts->snapshot, has_disk ? archive_list : NULL);
+    facts->has_snapshot_disk = has_disk;
+    facts->snapshot_room = has_disk ? archive_free_bytes : 0;
+    status_end();
 }
 
 void command_snapshots(const struct call *call)

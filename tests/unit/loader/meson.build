@@ -11,8 +11,7 @@ unit_tests += {
   'heap': files('test_heap.c', loader / 'runtime/heap.c'),
   'random': [files('test_random.c', loader / 'random/jitter.c'), generator_source],
   'stream': files('test_stream.c', loader / 'console/stream.c'),
-  'filter': files('test_filter.c', loader / 'console/filter.c'),
+  'filter': [files('test_filter.c'), filter_source],
   'editor': files('test_editor.c', loader / 'shell/editor.c'),
-  'shell_text': units_source + files('test_shell_text.c', loader / 'shell/words.c', loader / 'shell/json.c',
-    loader / 'console/filter.c'),
+  'shell_text': [files('test_shell_text.c', loader / 'shell/words.c'), json_sources, units_source],
 }

@@ -1,5 +1,5 @@
 /* What the shared view lets through. */
-#include "guest-loader/console/filter.h"
+#include "lib/filter.h"
 
 #include "lib/string.h"
 #include "tests/unit/unit.h"

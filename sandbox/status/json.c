@@ -1,7 +1,7 @@
 /* Writes JSON on one line. */
-#include "guest-loader/shell/json.h"
+#include "sandbox/status/json.h"
 
-#include "guest-loader/console/filter.h"
+#include "lib/filter.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
@@ -28,6 +28,7 @@ void json_open(struct json *json, const char *key, char bracket)
 {
     put_member(json, key, (const char[]){bracket, '\0'});
     json->needs_comma = false;
+    json->arrays = json->arrays << 1 | (bracket == '[');
     json->depth++;
 }
 
@@ -35,8 +36,15 @@ void json_close(struct json *json, char bracket)
 {
     json->write(&bracket, 1);
     json->needs_comma = true;
+    json->arrays >>= 1;
     if (--json->depth == 0)
         put(json, "\r\n");
+}
+
+void json_close_to(struct json *json, unsigned depth)
+{
+    while (json->depth > depth)
+        json_close(json, json->arrays & 1 ? ']' : '}');
 }
 
 void json_number(struct json *json, const char *key, uint64_t value)

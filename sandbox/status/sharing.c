@@ -1,10 +1,7 @@
 /* What `info` says of a partition's privileges, links and regions. */
-#include "guest-loader/shell/sharing.h"
+#include "sandbox/status/view.h"
 
-#include "guest-loader/console/terminal.h"
-#include "guest-loader/partition/links.h"
-
-void sharing_write_json(struct json *json, const struct partition *partition)
+void sharing_write_json(struct json *json, const struct status_partition *partition)
 {
     const struct config_partition *config = &partition->config;
 
@@ -16,9 +13,8 @@ void sharing_write_json(struct json *json, const struct partition *partition)
     json_close(json, ']');
     json_open(json, "links", '{');
     for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++) {
-        if (links_peer(partition, link))
-            json_number(json, links_peer(partition, link)->config.name,
-                        partition->home.numbers[link]);
+        if (partition->peers[link])
+            json_number(json, partition->peers[link], partition->link_numbers[link]);
     }
     json_close(json, '}');
     json_open(json, "regions", '{');
@@ -28,38 +24,38 @@ void sharing_write_json(struct json *json, const struct partition *partition)
     json_close(json, '}');
 }
 
-unsigned sharing_print_peers(const struct partition *partition, uint32_t links)
+unsigned sharing_print_peers(const struct status_partition *partition, uint32_t links)
 {
     unsigned count = 0;
 
     for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++) {
-        if ((links & BIT(link)) && links_peer(partition, link))
-            terminal_print("%s %s", count++ ? "," : "", links_peer(partition, link)->config.name);
+        if ((links & BIT(link)) && partition->peers[link])
+            view_print("%s %s", count++ ? "," : "", partition->peers[link]);
     }
     return count;
 }
 
 static void end_list(unsigned count)
 {
-    terminal_print("%s\n", count ? "" : " none");
+    view_print("%s\n", count ? "" : " none");
 }
 
-void sharing_print(const struct partition *partition)
+void sharing_print(const struct status_partition *partition)
 {
     const struct config_partition *config = &partition->config;
     unsigned count = 0;
 
-    terminal_print("privileges:");
+    view_print("privileges:");
     for (unsigned bit = 0; config_privilege_name(bit); bit++) {
         if (config->privileges & BIT(bit))
-            terminal_print("%s %s", count++ ? "," : "", config_privilege_name(bit));
+            view_print("%s %s", count++ ? "," : "", config_privilege_name(bit));
     }
     end_list(count);
-    terminal_print("links:     ");
+    view_print("links:     ");
     end_list(sharing_print_peers(partition, UINT32_MAX));
-    terminal_print("regions:   ");
+    view_print("regions:   ");
     for (unsigned i = 0; i < config->region_count; i++)
-        terminal_print("%s %s%s", i ? "," : "", config->regions[i].name,
-                       config->regions[i].readonly ? " (readonly)" : "");
+        view_print("%s %s%s", i ? "," : "", config->regions[i].name,
+                   config->regions[i].readonly ? " (readonly)" : "");
     end_list(config->region_count);
 }

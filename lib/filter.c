@@ -1,5 +1,5 @@
 /* Makes a line of untrusted bytes safe for a terminal. */
-#include "guest-loader/console/filter.h"
+#include "lib/filter.h"
 
 #include "lib/ascii.h"
 #include "lib/string.h"

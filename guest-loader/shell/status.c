@@ -1,0 +1,106 @@
+/* The loader's side of the status sandbox. */
+#include "guest-loader/shell/status.h"
+
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/slab.h"
+#include "guest-loader/sandbox/sandbox.h"
+#include "guest-loader/shell/commands.h"
+#include "lib/format.h"
+#include "lib/string.h"
+
+extern const struct sandbox_program status_program;
+
+static struct sandbox box;
+static struct status_exchange *exchange;
+static size_t texts_used;
+
+static int64_t serve_print(struct sandbox *caller, uint64_t call, const uint64_t arguments[3])
+{
+    const char *bytes = sandbox_reach(caller, arguments[0], arguments[1], false);
+
+    if (call != STATUS_CALL_PRINT || !bytes || arguments[1] > STATUS_PRINT_SIZE)
+        return EPHOR_E_INVALID;
+    terminal_write(bytes, arguments[1]);
+    return 0;
+}
+
+/* No partition may change between the records about it. */
+static const struct sandbox_kind kind = {
+    .name = "status display",
+    .program = &status_program,
+    .exchange_size = sizeof(struct status_exchange),
+    .patience_ms = 500,
+    .never_yields = true,
+    .serve = serve_print,
+};
+
+/* The sandbox gives its memory back just before it takes as much again. */
+struct status_exchange *status_open(bool is_json)
+{
+    static struct status_exchange unused;
+
+    exchange = sandbox_open(&box, &kind) ? box.exchange : &unused;
+    exchange->is_json = is_json;
+    texts_used = 0;
+    return exchange;
+}
+
+void status_init(void)
+{
+    status_open(false);
+}
+
+void status_begin(enum status_view view)
+{
+    struct ephor_partition_status loader = {0};
+    size_t width = strlen("loader");
+
+    for (struct partition *partition = partition_list; partition; partition = partition->next)
+        width = max_u64(width, strlen(partition->config.name));
+    EXPECT(control_partition_status(EPHOR_LOADER_ID, &loader));
+    exchange->view = view;
+    exchange->machine = (struct status_machine){
+        .cpu_count = machine->cpu_count,
+        .tsc_hz = machine->tsc_hz,
+        .now = clock_now(),
+        .uptime_ns = clock_uptime_ns(),
+        .status = hypercall_machine_status(),
+        .loader = hypercall_vcpu_stats(EPHOR_LOADER_ID, 0),
+        /* Without volatile disks. It never shrinks, since no heap or DMA buffer is given back. */
+        .loader_memory = loader.memory + loader.overhead - slab_total(),
+        .partition_count = partition_count(),
+        .name_width = (int)width,
+    };
+    format(exchange->machine.back_end, sizeof(exchange->machine.back_end), "%s", machine->back_end);
+    status_add(STATUS_BEGIN);
+}
+
+const char *status_text(const char *text)
+{
+    char *copy = exchange->texts + texts_used;
+    size_t room = sizeof(exchange->texts) - texts_used;
+
+    if (!text)
+        return NULL;
+    texts_used += min_u64(format(copy, room, "%s", text) + 1, room - 1);
+    return copy;
+}
+
+void status_add(enum status_request request)
+{
+    /* A sandbox that has failed answers nothing more, and status_end() tells. */
+    if (sandbox_ask(&box, request) >= 0)
+        texts_used = 0;
+}
+
+bool status_end(void)
+{
+    status_add(STATUS_END);
+    if (!box.failure[0])
+        return true;
+    terminal_begin_line();
+    return command_fail("%s", box.failure);
+}

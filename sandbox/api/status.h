@@ -1,0 +1,193 @@
+/*
+ * The status sandbox, which words the answers of the shell's commands that only show something, as
+ * text or as JSON. Guests and devices choose some of what it shows, such as values in the store.
+ *
+ * The loader begins a view, hands it one record after another, and ends it. The sandbox sees only
+ * those copies, and can do nothing but print.
+ */
+#pragma once
+
+#include "config/config.h"
+#include "ephor/store.h"
+#include "formats/gpt_partition.h"
+#include "sandbox/api/sandbox.h"
+
+#define STATUS_PRINT_SIZE 1024
+#define STATUS_MAX_LEARNT 512
+#define STATUS_DROP_KINDS 5
+
+/* (bytes, size up to STATUS_PRINT_SIZE). They go to the terminal as they are. */
+#define STATUS_CALL_PRINT SANDBOX_FIRST_OWN_CALL
+
+/* Each with its records, in their order. */
+enum status_view {
+    STATUS_LIST,       /* partitions */
+    STATUS_DETAILS,    /* one partition, its modules, and the partition again */
+    STATUS_MACHINE,    /* images */
+    STATUS_STATS,      /* partitions */
+    STATUS_TOP_BEFORE, /* partitions. It prints nothing, but is the start of the first frame. */
+    STATUS_TOP,        /* the same partitions, for one frame */
+    STATUS_NETS,       /* networks, each followed by its ports */
+    STATUS_PCI,        /* functions */
+    STATUS_DISKS,      /* drives, each followed by its parts; then disks */
+    STATUS_STORE,      /* partitions, each followed by its nodes */
+    STATUS_SNAPSHOTS,  /* snapshots */
+};
+
+/* All but the first two name the member of the exchange that has the record. */
+enum status_request {
+    STATUS_BEGIN,
+    STATUS_END,
+    STATUS_PARTITION,
+    STATUS_PARTITION_AGAIN, /* after its modules */
+    STATUS_MODULE,          /* in `file` */
+    STATUS_IMAGE,           /* the same */
+    STATUS_NETWORK,
+    STATUS_PORT,
+    STATUS_FUNCTION,
+    STATUS_DRIVE,
+    STATUS_DRIVE_PART,
+    STATUS_DISK,
+    STATUS_NODE,
+    STATUS_SNAPSHOT,
+};
+
+struct status_machine {
+    char back_end[8];
+    unsigned cpu_count;
+    uint64_t tsc_hz;
+    uint64_t now; /* the TSC */
+    uint64_t uptime_ns;
+    struct ephor_machine_status status;
+    struct ephor_vcpu_stats loader;
+    uint64_t loader_memory;
+    unsigned partition_count;
+    int name_width; /* of a column that holds any partition's name, or "loader" */
+};
+
+struct status_partition {
+    struct config_partition config; /* of its texts, only the kernel, initrd and cmdline are here */
+    const char *state;
+    const char *event;
+    unsigned starts;
+    unsigned crashes;
+    const char *peers[EPHOR_MAX_LINKS]; /* the name at the other end of each slot, or NULL */
+    unsigned link_numbers[EPHOR_MAX_LINKS];
+    bool has_balloon;
+    uint64_t balloon_size;
+
+    /* These are from one moment. */
+    uint64_t now;
+    uint64_t now_ns;  /* since the loader started */
+    uint64_t started; /* like `now`, a TSC */
+    struct ephor_partition_status status;
+    unsigned vcpu_count; /* 0 unless it runs or is paused */
+    struct ephor_vcpu_stats vcpus[EPHOR_MAX_VCPUS];
+};
+
+struct status_port {
+    const char *partition;
+    unsigned card;
+    uint64_t address;
+    bool is_bridge;
+    bool is_up;
+    unsigned waiting;
+    struct {
+        uint64_t frames;
+        uint64_t bytes;
+    } sent, received;
+    uint64_t dropped[STATUS_DROP_KINDS];
+    unsigned learnt_count;
+    uint64_t learnt[STATUS_MAX_LEARNT];
+};
+
+struct status_function {
+    const char *name;
+    uint16_t vendor;
+    uint16_t device;
+    uint32_t class_code;
+    bool has_group;
+    unsigned group;
+    const char *owner; /* or NULL */
+};
+
+struct status_drive {
+    const char *name;
+    const char *driver;
+    const char *model;
+    const char *serial;
+    uint64_t sectors;
+    uint32_t sector_size;
+    bool is_readonly;
+    bool is_medium;
+    bool is_dead;
+    bool is_tagged;
+    enum gpt_state table;
+    uint64_t interrupts;
+    uint64_t ended_by_loader;
+    uint64_t errors;
+    uint64_t timeouts;
+    uint64_t resets;
+    uint64_t retries;
+};
+
+struct status_disk {
+    const char *owner;
+    const char *name;
+    enum config_disk_kind kind;
+    enum config_disk_mode mode;
+    const char *drive; /* these two are NULL for a boot module */
+    const char *place;
+    unsigned part;
+    uint64_t size;
+    uint64_t memory;
+};
+
+struct status_node {
+    const char *path;
+    uint8_t value[EPHOR_STORE_VALUE_SIZE];
+    uint32_t size;
+    uint32_t readers; /* a bit for each slot of its partition's links */
+    uint32_t writers;
+    const char *creator; /* NULL for the loader */
+};
+
+struct status_snapshot {
+    const char *name;
+    bool is_on_disk;
+    uint64_t size;
+    uint64_t memory;
+    uint64_t time_ns; /* since 1970 */
+};
+
+struct status_exchange {
+    /* For the whole view. */
+    enum status_view view;
+    bool is_json;
+    struct status_machine machine;
+
+    /* For its begin and its end. */
+    const char *problem; /* why the power button, or the IOMMU, is of no use; or NULL */
+    const char *iommu;
+    uint64_t volatile_memory;
+    bool has_snapshot_disk;
+    uint64_t snapshot_room;
+
+    struct status_partition partition;
+    struct {
+        const char *path;
+        const char *arguments;
+        uint64_t size;
+    } file;
+    const char *network;
+    struct status_port port;
+    struct status_function function;
+    struct status_drive drive;
+    struct gpt_partition drive_part;
+    struct status_disk disk;
+    struct status_node node;
+    struct status_snapshot snapshot;
+
+    /* All texts are here, and last until the next request. */
+    char texts[8 * KIB];
+};
