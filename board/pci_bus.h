@@ -10,6 +10,7 @@
 #include "ephor/model.h"
 #include "lib/base.h"
 #include "lib/pci_bits.h"
+#include "lib/spinlock.h"
 
 #define PCI_FIRST_FREE_SLOT 2 /* the host bridge and the ISA bridge come before it */
 
@@ -149,3 +150,9 @@ static inline uint32_t pci_merge(uint32_t word, unsigned offset, unsigned size, 
 
     return (word & ~mask) | (value << shift & mask);
 }
+
+/* The loader's part of the bus, which has the real functions. */
+struct real_bus {
+    struct spinlock lock;
+    struct pci_bus bus;
+};

@@ -16,7 +16,6 @@
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/service.h"
-#include "guest-loader/partition/system.h"
 #include "guest-loader/random/random.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
@@ -28,6 +27,8 @@
 #include "guest-loader/runtime/wait.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/status.h"
+#include "guest-loader/snapshot/snapshots.h"
+#include "guest-loader/system/system.h"
 #include "guest-loader/usb/usb.h"
 #include "lib/stack_protector.h"
 
@@ -99,6 +100,8 @@ static void tell_of_surprise(void)
 
 void loader_main(const struct ephor_boot_info *info)
 {
+    static const struct lifecycle_guard guard = {snapshots_can_judge_start,
+                                                 snapshots_spoilt_by_start};
     uint64_t secret;
 
     hypercall_init();
@@ -116,6 +119,7 @@ void loader_main(const struct ephor_boot_info *info)
     service_init();
     inspector_init();
     status_init();
+    lifecycle_init(&guard);
     if (machine_options().checkup) {
         checkup_start();
     } else {

@@ -13,6 +13,7 @@ subdir('sandbox')
 subdir('shell')
 subdir('snapshot')
 subdir('usb')
+subdir('system')
 
 # These lists need no hypervisor, so unit tests also build them for the host.
 random_sources = generator_source + files('random/jitter.c', 'random/random.c')
@@ -42,6 +43,7 @@ loader_sources = [
   shell_sources,
   snapshot_sources,
   store_sources,
+  system_sources,
   units_source,
   usb_sources,
 ]

@@ -38,6 +38,14 @@ LAYERS = {
     "tools/": ("lib/", *PARSERS),
     "examples/": ("lib/",),
 }
+# The folders inside those, from the lowest up. Each may include only the ones before it, and the
+# files beside them may include all.
+INNER_LAYERS = {
+    "guest-loader/": (
+        "runtime", "random", "sandbox", "config", "console", "inspect", "net", "store", "assign",
+        "usb", "disk", "model", "partition", "snapshot", "debug", "system", "shell", "checkup",
+    ),
+}
 MAY_INCLUDE_ALL = ("tests/", "bench/")
 INCLUDE = re.compile(r'\s*[#%]\s*include\s*["<](.*?)[">]')
 
@@ -60,18 +68,36 @@ def is_python_test(name: str) -> bool:
     return Path(name).name.startswith("test_") or Path(name).name == "conftest.py"
 
 
+def inner_rank(layer: str, name: str) -> int:
+    """The place of a file's folder among the INNER_LAYERS, or -1 if it is missing there."""
+    order = INNER_LAYERS[layer]
+    folder, slash, _ = name.removeprefix(layer).partition("/")
+    if not slash:
+        return len(order)
+    return order.index(folder) if folder in order else -1
+
+
+def goes_upwards(layer: str, name: str, included: str) -> bool:
+    is_inside = layer in INNER_LAYERS and included.startswith(layer)
+    return is_inside and inner_rank(layer, included) > inner_rank(layer, name)
+
+
 def layering_mistakes(name: str, text: str) -> list[str]:
     if name.startswith(MAY_INCLUDE_ALL):
         return []
     layer = next((folder for folder in LAYERS if name.startswith(folder)), None)
     if layer is None:
         return [f"{name}: its folder is not among the LAYERS of tests/lint.py"]
+    if layer in INNER_LAYERS and inner_rank(layer, name) < 0:
+        return [f"{name}: its folder is not among the INNER_LAYERS of tests/lint.py"]
     mistakes = []
     for number, line in enumerate(text.splitlines(), 1):
         included = match[1] if (match := INCLUDE.match(line)) else ""
         is_ours = included.startswith((*LAYERS, *MAY_INCLUDE_ALL))
         if ".." in included or (is_ours and not included.startswith((layer, *LAYERS[layer]))):
             mistakes.append(f"{name}:{number}: {layer} may not include {included}")
+        elif goes_upwards(layer, name, included):
+            mistakes.append(f"{name}:{number}: {included} is in a higher layer")
     return mistakes
 
 

@@ -9,15 +9,45 @@
 #include "guest-loader/assign/legacy.h"
 #include "guest-loader/assign/reports.h"
 #include "guest-loader/console/journal.h"
-#include "guest-loader/partition/partition.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
-#include "guest-loader/usb/usb.h"
 
 #define CLASS_IOMMU 0x080600U
 #define CLASS_VGA   0x030000U
+
+static struct assigned *reservations;
+static const struct assign_lender *lender;
+
+void assign_set_lender(const struct assign_lender *driver)
+{
+    lender = driver;
+}
+
+void assign_reserve(struct assigned *all, const struct config_partition *config)
+{
+    *all = (struct assigned){.next = reservations, .config = config};
+    reservations = all;
+}
+
+void assign_unreserve(struct assigned *all)
+{
+    struct assigned **link = &reservations;
+
+    while (*link != all)
+        link = &(*link)->next;
+    *link = all->next;
+}
+
+struct assigned *assign_find(uint32_t id)
+{
+    struct assigned *all = reservations;
+
+    while (all && all->id != id)
+        all = all->next;
+    return all;
+}
 
 static uint16_t requester_of(const struct config_pci *address)
 {
@@ -37,9 +67,9 @@ const char *assign_owner_name(const struct host_pci *pci)
 {
     if (pci->owner == HOST_PCI_LOADER)
         return "loader";
-    for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (names_function(&partition->config, pci))
-            return partition->config.name;
+    for (const struct assigned *all = reservations; all; all = all->next) {
+        if (names_function(all->config, pci))
+            return all->config->name;
     }
     return NULL;
 }
@@ -67,7 +97,7 @@ static const char *why_kept(const struct real_function *real)
         return "it is a bridge";
     if (pci->class_code == CLASS_IOMMU)
         return "it is the hypervisor's IOMMU";
-    if (pci->owner == HOST_PCI_LOADER && !usb_can_yield(pci))
+    if (pci->owner == HOST_PCI_LOADER && !(lender && lender->can_yield(pci)))
         return "the loader drives it, for its disks or its keyboard";
     if (legacy_uart_on(pci))
         return legacy_uart_on(pci);
@@ -142,7 +172,7 @@ static const char *learn(struct real_function *real)
     return reason;
 }
 
-static const char *open_function(struct partition *partition, struct real_function *real)
+static const char *open_function(struct assigned *all, struct real_function *real)
 {
     struct assigned_function *assigned = memory_allocate(sizeof(*assigned));
     const char *reason;
@@ -150,42 +180,46 @@ static const char *open_function(struct partition *partition, struct real_functi
 
     if (!assigned)
         return hypercall_error_text(EPHOR_E_NO_MEMORY);
-    partition->assigned.functions[partition->assigned.count++] = assigned;
+    all->functions[all->count++] = assigned;
     assigned->real = real;
     assigned->reset.phase = RESET_DONE;
-    usb_yield(real->pci);
+    if (lender)
+        lender->yield(real->pci);
     real->pci->owner = HOST_PCI_GUEST;
     reason = learn(real);
     if (reason)
         return reason;
-    function_init(assigned, real, partition->id, partition->config.vcpus);
-    if (!pci_bus_plug(&partition->board.real.bus, &assigned->function))
+    function_init(assigned, real, all->id, all->config->vcpus);
+    if (!pci_bus_plug(&all->bus->bus, &assigned->function))
         return "the partition's PCI bus has no room for it or for its BARs";
     result = messages_open(assigned);
     if (result < 0)
         return result == EPHOR_E_LIMIT ? "the machine's interrupt vectors are used up"
                                        : hypercall_error_text(result);
-    if (!function_reset_begin(&assigned->reset, real) && partition->start_count == 0)
-        journal_say("%s: pci %s has no way to be reset, and keeps its state",
-                    partition->config.name, real->pci->name);
+    if (!function_reset_begin(&assigned->reset, real) && !all->has_run)
+        journal_say("%s: pci %s has no way to be reset, and keeps its state", all->config->name,
+                    real->pci->name);
     return NULL;
 }
 
-bool assign_open(struct partition *partition, struct config_error *error)
+bool assign_open(struct assigned *all, uint32_t id, struct real_bus *bus,
+                 struct config_error *error)
 {
-    const struct config_partition *config = &partition->config;
+    const struct config_partition *config = all->config;
 
-    if (!assign_check(config, error) || !legacy_give(partition->id, config, error))
+    all->id = id;
+    all->bus = bus;
+    if (!assign_check(config, error) || !legacy_give(all->id, config, error))
         return false;
     for (unsigned i = 0; i < config->pci_count; i++) {
         struct real_function *real = inventory_find(requester_of(&config->pci[i]));
-        const char *reason = open_function(partition, real);
+        const char *reason = open_function(all, real);
 
         if (reason)
             return text_fail(error, "pci %s: %s", real->pci->name, reason);
     }
-    partition->assigned.domain = config->pci_count ? domains_take() : EPHOR_DOMAIN_NONE;
-    return !config->pci_count || partition->assigned.domain ||
+    all->domain = config->pci_count ? domains_take() : EPHOR_DOMAIN_NONE;
+    return !config->pci_count || all->domain ||
            text_fail(error, "pci: the IOMMU's domains are used up");
 }
 
@@ -199,6 +233,7 @@ static enum assign_result fail(struct config_error *error, const struct assigned
 static enum assign_result attach(struct assigned *all, struct config_error *error)
 {
     all->attached = true;
+    all->has_run = true;
     for (unsigned i = 0; i < all->count; i++) {
         struct assigned_function *assigned = all->functions[i];
         int64_t result;
@@ -227,15 +262,14 @@ static bool continue_resets(const struct assigned *all)
     return busy;
 }
 
-enum assign_result assign_continue(struct partition *partition, struct config_error *error)
+enum assign_result assign_continue(struct assigned *all, struct config_error *error)
 {
-    struct assigned *all = &partition->assigned;
     bool busy = continue_resets(all);
     int64_t result;
 
     if (!all->count || all->attached)
         return ASSIGN_DONE;
-    result = control_domain_fill(partition->id, all->domain);
+    result = control_domain_fill(all->id, all->domain);
     if (result < 0 && result != EPHOR_E_AGAIN)
         return fail(error, all->functions[0],
                     result == EPHOR_E_INVALID ? "the IOMMU has too few domains or address bits"
@@ -243,16 +277,14 @@ enum assign_result assign_continue(struct partition *partition, struct config_er
     return busy || result ? ASSIGN_BUSY : attach(all, error);
 }
 
-void assign_poll(struct partition *partition)
+void assign_poll(struct assigned *all)
 {
-    for (unsigned i = 0; i < partition->assigned.count; i++)
-        intx_search(partition->assigned.functions[i], &partition->board.real.lock);
+    for (unsigned i = 0; i < all->count; i++)
+        intx_search(all->functions[i], &all->bus->lock);
 }
 
-bool assign_stop(struct partition *partition)
+bool assign_stop(struct assigned *all)
 {
-    struct assigned *all = &partition->assigned;
-
     if (continue_resets(all)) {
         clock_wake_at(clock_after_ms(1));
         return false;
@@ -268,10 +300,8 @@ bool assign_stop(struct partition *partition)
     return true;
 }
 
-void assign_close(struct partition *partition)
+void assign_close(struct assigned *all)
 {
-    struct assigned *all = &partition->assigned;
-
     for (unsigned i = 0; i < all->count; i++) {
         struct assigned_function *assigned = all->functions[i];
 
@@ -282,5 +312,8 @@ void assign_close(struct partition *partition)
         memory_free(assigned);
     }
     domains_give_back(all->domain);
-    *all = (struct assigned){.next_storm_report = all->next_storm_report};
+    *all = (struct assigned){.next = all->next,
+                             .config = all->config,
+                             .has_run = all->has_run,
+                             .next_storm_report = all->next_storm_report};
 }

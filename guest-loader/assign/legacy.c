@@ -6,7 +6,6 @@
 #include "drivers/pci.h"
 #include "drivers/power_tables.h"
 #include "ephor/pc.h"
-#include "guest-loader/debug/session.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "lib/pci_bits.h"
@@ -136,7 +135,7 @@ const char *legacy_uart_on(const struct host_pci *pci)
 {
     if (carries(pci, machine->console))
         return "it is the hypervisor's console";
-    return carries(pci, session_uart()) ? "it is gdb's UART" : NULL;
+    return carries(pci, machine_gdb_uart) ? "it is gdb's UART" : NULL;
 }
 
 static const char *find_owner(const struct owned_ports *list, size_t count,
@@ -155,7 +154,7 @@ static const char *owner_of(const struct config_ports *ports, const struct power
     const struct owned_ports found[] = {
         uart_ports(machine->console.port, "the hypervisor's console"),
         uart_ports(machine->verdict_port, "the UART that reports to `ephor run`"),
-        uart_ports(session_uart().port, "gdb's UART"),
+        uart_ports(machine_gdb_uart.port, "gdb's UART"),
         acpi_ports(power->reset, 1, "the machine's reset"),
         acpi_ports(power->control[0], ACPI_BLOCK_SIZE, management),
         acpi_ports(power->control[1], ACPI_BLOCK_SIZE, management),

@@ -5,7 +5,6 @@
 #include "guest-loader/assign/assign.h"
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/console/journal.h"
-#include "guest-loader/partition/partition.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "lib/format.h"
@@ -79,13 +78,13 @@ static void end_storms(void)
 
     for (unsigned ended = 0; ended < MAX_STORMS; ended++) {
         int64_t id = control_storm_end();
-        struct partition *partition = id > 0 ? partition_with_id((uint32_t)id) : NULL;
+        struct assigned *owner = id > 0 ? assign_find((uint32_t)id) : NULL;
 
         if (id < 0)
             return;
-        if (may_report(partition ? &partition->assigned.next_storm_report : &next_about_pins))
+        if (may_report(owner ? &owner->next_storm_report : &next_about_pins))
             journal_say("%s: interrupt storm, held back for %u ms at a time",
-                        partition ? partition->config.name : "INTx", STORM_PAUSE_MS);
+                        owner ? owner->config->name : "INTx", STORM_PAUSE_MS);
     }
 }
 

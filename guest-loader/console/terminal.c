@@ -8,7 +8,6 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/wait.h"
-#include "guest-loader/usb/usb.h"
 #include "lib/ascii.h"
 #include "lib/format.h"
 #include "lib/ring.h"
@@ -41,6 +40,7 @@ static struct ring input;
 static bool serial_has_input = true;
 static bool keyboard_has_input;
 static bool has_keyboard;
+static size_t (*read_other_keys)(char *buffer, size_t size);
 static bool stalled;
 static bool mid_line;
 static bool has_prompt;
@@ -75,6 +75,11 @@ void terminal_init(void)
     keyboard_has_input = has_keyboard;
 }
 
+void terminal_add_keyboard(size_t (*read)(char *buffer, size_t size))
+{
+    read_other_keys = read;
+}
+
 bool terminal_has_keyboard(void)
 {
     return has_keyboard;
@@ -99,8 +104,8 @@ static void fetch_input(void)
         }
         ring_put(&input, bytes, count);
     }
-    if (ring_free(&input) >= sizeof(bytes))
-        ring_put(&input, bytes, usb_read_keys(bytes, sizeof(bytes)));
+    if (read_other_keys && ring_free(&input) >= sizeof(bytes))
+        ring_put(&input, bytes, read_other_keys(bytes, sizeof(bytes)));
 }
 
 static void poll_keyboard(void)

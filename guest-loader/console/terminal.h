@@ -5,6 +5,9 @@
 
 void terminal_init(void);
 
+/* A second source of keys, which takes what was typed as keyboard_read() does. */
+void terminal_add_keyboard(size_t (*read)(char *buffer, size_t size));
+
 /* Whether the machine has a PS/2 controller. */
 bool terminal_has_keyboard(void);
 

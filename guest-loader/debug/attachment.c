@@ -3,6 +3,8 @@
 
 #include "ephor/debug.h"
 #include "ephor/state.h"
+#include "guest-loader/console/tty.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -43,7 +45,7 @@ struct partition *attachment_partition(void)
 {
     struct partition *partition = partition_named(name);
 
-    if (!partition || !partition->debug.attached || partition->start_count != run)
+    if (!partition || !partition->has_gdb || partition->start_count != run)
         return NULL;
     return partition->id && partition->state != PARTITION_STARTING ? partition : NULL;
 }
@@ -52,12 +54,12 @@ void attachment_end(bool stop_partition)
 {
     struct partition *partition = partition_named(name);
 
-    if (partition && partition->debug.attached)
-        tty_tell(&partition->tty, "gdb detached");
+    if (partition && partition->has_gdb)
+        tty_tell(partition->tty, "gdb detached");
     if (stop_partition && attachment_partition())
         lifecycle_stop(partition);
     if (partition)
-        partition->debug.attached = false;
+        partition->has_gdb = false;
     name[0] = '\0';
     clock_is_saved = false;
 }
@@ -80,7 +82,7 @@ static enum gdb_attachment state_of(struct partition *partition)
 
     if (partition->dead)
         return ATTACHMENT_CRASHED;
-    if (state == EPHOR_STATE_CRASHED || board_power(&partition->board) != BOARD_ON)
+    if (state == EPHOR_STATE_CRASHED || board_power(partition->board) != BOARD_ON)
         return ATTACHMENT_CHANGING;
     if (partition->state == PARTITION_PAUSED)
         return ATTACHMENT_HELD;
@@ -98,9 +100,9 @@ enum gdb_attachment attachment_poll(void)
             (partition->holds & HOLD_SNAPSHOT))
             return ATTACHMENT_CHANGING;
         run = partition->start_count;
-        partition->debug.attached = partition->id != 0;
-        if (partition->debug.attached)
-            tty_tell(&partition->tty, "gdb attached");
+        partition->has_gdb = partition->id != 0;
+        if (partition->has_gdb)
+            tty_tell(partition->tty, "gdb attached");
     }
     partition = attachment_partition();
     if (partition)

@@ -6,6 +6,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
+#include "guest-loader/console/tty.h"
 #include "guest-loader/debug/attachment.h"
 #include "guest-loader/debug/stub.h"
 #include "guest-loader/runtime/clock.h"
@@ -58,13 +59,9 @@ void session_init(uint16_t port)
         journal_say("gdb must use the console: gdb= is of no use, since %s", problem);
     if (problem)
         return;
+    machine_gdb_uart = (struct ephor_uart_place){uart.address, uart.port, uart.irq};
     has_interrupt = control_host_irq(uart.irq) > 0;
     stub_set_output(queue_output);
-}
-
-struct ephor_uart_place session_uart(void)
-{
-    return (struct ephor_uart_place){uart.address, uart.port, uart.irq};
 }
 
 static void receive_from_uart(void)
@@ -99,7 +96,7 @@ static void pass_output(void)
 {
     static char text[STREAM_LINE_MAX * FILTER_GROWTH + 1];
     struct partition *partition = attachment_partition();
-    struct stream *stream = partition ? &partition->tty.output : NULL;
+    struct stream *stream = partition ? &partition->tty->output : NULL;
     struct stream_line line;
     size_t length;
 

@@ -10,6 +10,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/debug/attachment.h"
+#include "guest-loader/partition/panic.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/sandbox/sandbox.h"
 #include "lib/string.h"

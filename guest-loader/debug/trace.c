@@ -4,6 +4,7 @@
 #include "ephor/debug.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/inspect/inspector.h"
+#include "guest-loader/inspect/tracing.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -19,34 +20,22 @@ static struct {
     uint64_t lost;
 } showing;
 
-static bool apply(const struct partition *partition, uint32_t kinds)
-{
-    return control_trace_set(partition->id, kinds, partition->debug.trace_tag) == 0;
-}
-
 bool trace_set(struct partition *partition, uint32_t kinds)
 {
-    /* Unlike an id, a tag still names the partition when its run is over. */
     static uint16_t last_tag;
 
-    while (!partition->debug.trace_tag)
-        partition->debug.trace_tag = ++last_tag;
-    if (partition->id && !apply(partition, kinds))
+    while (!partition->tracing->tag)
+        partition->tracing->tag = ++last_tag;
+    if (partition->id && control_trace_set(partition->id, kinds, partition->tracing->tag) < 0)
         return false;
-    partition->debug.traced = kinds;
+    partition->tracing->kinds = kinds;
     return true;
-}
-
-void trace_continue(const struct partition *partition)
-{
-    if (partition->debug.traced)
-        apply(partition, partition->debug.traced);
 }
 
 static const char *name_of(uint16_t tag)
 {
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (partition->debug.trace_tag == tag)
+        if (partition->tracing->tag == tag)
             return partition->config.name;
     }
     return "destroyed";

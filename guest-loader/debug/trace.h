@@ -6,9 +6,7 @@
 /* `kinds` has a bit for each ephor_exit_kind. False if the rings find no memory. */
 MUST_CHECK bool trace_set(struct partition *partition, uint32_t kinds);
 
-/* For a partition that has just got its id. */
-void trace_continue(const struct partition *partition);
-
-/* Takes the records out of the rings as it prints them. The second is a job for the shell. */
+/* Takes the records out of the rings as it prints them. The second is for each round, until it is
+ * false. */
 void trace_begin_showing(void);
 bool trace_show_more(void);

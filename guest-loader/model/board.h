@@ -18,12 +18,6 @@ struct board_report {
     const char *faults[PCI_SLOTS]; /* why the device in each slot broke for the first time */
 };
 
-/* The part of the bus that has real functions. */
-struct real_bus {
-    struct spinlock lock;
-    struct pci_bus bus;
-};
-
 /* Zeroed, it is closed and has never run. */
 struct board {
     struct board_battery battery; /* between two runs */

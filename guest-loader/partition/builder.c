@@ -5,11 +5,16 @@
 #include "guest-loader/partition/builder.h"
 
 #include "config/text.h"
-#include "guest-loader/debug/trace.h"
+#include "guest-loader/assign/assign.h"
+#include "guest-loader/console/journal.h"
+#include "guest-loader/disk/disks.h"
+#include "guest-loader/inspect/tracing.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/partition/boot.h"
 #include "guest-loader/partition/features.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/links.h"
+#include "guest-loader/partition/ram.h"
 #include "guest-loader/partition/regions.h"
 #include "guest-loader/partition/schedule.h"
 #include "guest-loader/runtime/clock.h"
@@ -87,14 +92,14 @@ static bool open_board(struct partition *partition, struct config_error *error)
     const struct board_parts parts = {
         .id = partition->id,
         .ram_end = ram_end(&partition->ram),
-        .disks = partition->disks.at,
+        .disks = partition->disks->at,
         .ports = partition->ports,
         .is_first_run = partition->start_count == 0,
     };
 
-    return board_open(&partition->board, &partition->config, &parts, error) &&
+    return board_open(partition->board, &partition->config, &parts, error) &&
            (!partition->config.seabios ||
-            boot_describe(&partition->config, &partition->board.page->fw_cfg, error));
+            boot_describe(&partition->config, &partition->board->page->fw_cfg, error));
 }
 
 bool builder_equip(struct partition *partition, uint32_t id, const struct ram *ram,
@@ -104,12 +109,15 @@ bool builder_equip(struct partition *partition, uint32_t id, const struct ram *r
 
     partition_set_id(partition, id);
     partition->ram = *ram;
-    trace_continue(partition);
+    /* The first partition to be traced needs memory for the rings. */
+    if (partition->tracing->kinds &&
+        control_trace_set(id, partition->tracing->kinds, partition->tracing->tag) < 0)
+        journal_say("%s: cannot trace: %s", config->name, hypercall_error_text(EPHOR_E_NO_MEMORY));
     links_connect(partition);
     home_open(partition);
     return schedule_apply(id, config, error) && succeeded(regions_attach(partition), error) &&
-           disks_open(&partition->disks, config, id, error) && open_board(partition, error) &&
-           assign_open(partition, error);
+           disks_open(partition->disks, config, id, error) && open_board(partition, error) &&
+           assign_open(partition->assigned, id, &partition->board->real, error);
 }
 
 static bool add_ram(struct partition *partition, struct config_error *error)
@@ -128,7 +136,7 @@ static bool add_real_devices(struct partition *partition, struct config_error *e
 {
     enum assign_result result;
 
-    while ((result = assign_continue(partition, error)) == ASSIGN_BUSY)
+    while ((result = assign_continue(partition->assigned, error)) == ASSIGN_BUSY)
         fiber_sleep(0);
     return result == ASSIGN_DONE;
 }
@@ -162,9 +170,9 @@ void builder_begin(struct partition *partition)
 
 static bool start(struct partition *partition, const struct boot_exchange *plan)
 {
-    uint64_t wall_ns = board_power_on(&partition->board);
+    uint64_t wall_ns = board_power_on(partition->board);
 
-    board_new_generation(&partition->board, plan->generation_address);
+    board_new_generation(partition->board, plan->generation_address);
     partition->started = clock_now();
     return succeeded(partition->config.debug_wait
                          ? control_partition_prepare(partition->id, &plan->state, wall_ns)

@@ -1,6 +1,7 @@
 /* Pauses a partition for as long as anybody holds it. */
 #include "guest-loader/partition/hold.h"
 
+#include "guest-loader/model/board.h"
 #include "guest-loader/partition/partition.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -20,9 +21,9 @@ bool hold_release(struct partition *partition, unsigned holds)
 {
     partition->holds &= ~holds;
     clock_wake_now();
-    if ((partition->holds & HOLD_END) || board_power(&partition->board) != BOARD_ON)
+    if ((partition->holds & HOLD_END) || board_power(partition->board) != BOARD_ON)
         return false;
-    if (partition->holds || (partition->debug.attached && !(holds & HOLD_GDB)))
+    if (partition->holds || (partition->has_gdb && !(holds & HOLD_GDB)))
         return true;
     return control_partition_resume(partition->id) == 0;
 }

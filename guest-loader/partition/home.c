@@ -15,7 +15,7 @@ static bool has_watchers_to_wake;
 
 static void wake(struct store_home *home)
 {
-    atomic_set(&container_of(home, struct partition, home)->watch_fired, true);
+    atomic_set(&container_of(home, struct home, store)->watch_fired, true);
     atomic_set(&has_watchers_to_wake, true);
 }
 
@@ -24,7 +24,7 @@ void home_poll(void)
     if (!atomic_swap(&has_watchers_to_wake, false))
         return;
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (atomic_swap(&partition->watch_fired, false) && partition->id)
+        if (atomic_swap(&partition->home->watch_fired, false) && partition->id)
             EXPECT(control_store_event(partition->id));
     }
 }
@@ -37,7 +37,7 @@ int64_t home_serve(struct partition *partition, uint64_t request_address)
     if (result < 0)
         return result;
     spin_lock(&lock);
-    result = store_serve(&partition->home, &request);
+    result = store_serve(&partition->home->store, &request);
     spin_unlock(&lock);
     if (atomic_get(&has_watchers_to_wake))
         EXPECT(control_notice_post(partition->id));
@@ -49,34 +49,35 @@ int64_t home_serve(struct partition *partition, uint64_t request_address)
 
 void home_init(struct partition *partition)
 {
-    store_init(&partition->home, partition->config.name, wake);
+    partition->home->owner = partition;
+    store_init(&partition->home->store, partition->config.name, wake);
 }
 
 void home_open(struct partition *partition)
 {
     lock_from_main(&lock);
-    store_open(&partition->home);
+    store_open(&partition->home->store);
     unlock_from_main(&lock);
 }
 
 void home_close(struct partition *partition)
 {
     lock_from_main(&lock);
-    store_close(&partition->home);
+    store_close(&partition->home->store);
     unlock_from_main(&lock);
 }
 
 void home_link(struct partition *a, unsigned a_link, struct partition *b, unsigned b_link)
 {
     lock_from_main(&lock);
-    store_link(&a->home, a_link, &b->home, b_link);
+    store_link(&a->home->store, a_link, &b->home->store, b_link);
     unlock_from_main(&lock);
 }
 
 void home_unlink_all(struct partition *partition)
 {
     lock_from_main(&lock);
-    store_unlink_all(&partition->home);
+    store_unlink_all(&partition->home->store);
     unlock_from_main(&lock);
 }
 
@@ -86,7 +87,7 @@ void home_publish(struct partition *partition, const char *path, uint64_t number
 
     format(value, sizeof(value), "%lu", number);
     lock_from_main(&lock);
-    store_publish(&partition->home, path, value);
+    store_publish(&partition->home->store, path, value);
     unlock_from_main(&lock);
 }
 
@@ -95,7 +96,7 @@ bool home_view(struct partition *partition, unsigned index, struct store_view *v
     bool exists;
 
     lock_from_main(&lock);
-    exists = store_view(&partition->home, index, view);
+    exists = store_view(&partition->home->store, index, view);
     unlock_from_main(&lock);
     return exists;
 }
@@ -105,7 +106,7 @@ int64_t home_request(struct partition *partition, struct ephor_store_request *re
     int64_t result;
 
     lock_from_main(&lock);
-    result = store_serve(&partition->home, request);
+    result = store_serve(&partition->home->store, request);
     unlock_from_main(&lock);
     return result;
 }

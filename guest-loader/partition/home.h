@@ -2,6 +2,14 @@
 #pragma once
 
 #include "guest-loader/partition/partition.h"
+#include "guest-loader/store/store.h"
+
+struct home {
+    struct store_home store; /* under the lock of home.c */
+    struct partition *owner;
+    bool watch_fired; /* atomic: it is owed an event from the store */
+    char link_names[EPHOR_MAX_LINKS][CONFIG_MAX_NAME + 1]; /* whom each number is kept for */
+};
 
 /* For a service vCPU: answers EPHOR_CALL_STORE. */
 int64_t home_serve(struct partition *partition, uint64_t request_address);

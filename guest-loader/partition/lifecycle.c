@@ -9,16 +9,20 @@
  */
 #include "guest-loader/partition/lifecycle.h"
 
+#include "guest-loader/assign/assign.h"
 #include "guest-loader/console/journal.h"
+#include "guest-loader/console/tty.h"
+#include "guest-loader/disk/disks.h"
 #include "guest-loader/inspect/crash.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/home.h"
+#include "guest-loader/partition/life.h"
 #include "guest-loader/partition/panic.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/selftest.h"
 #include "guest-loader/runtime/verdict.h"
-#include "guest-loader/snapshot/snapshots.h"
 #include "lib/format.h"
 
 /* The delay before a restart doubles with each crash, until a run has lasted STABLE_MS. */
@@ -36,10 +40,17 @@
 /* The starting partition that has the builder. The others queue by how long they have waited. */
 static struct partition *building;
 
+static const struct lifecycle_guard *guard;
+
+void lifecycle_init(const struct lifecycle_guard *start_guard)
+{
+    guard = start_guard;
+}
+
 static void enter(struct partition *partition, enum partition_state state)
 {
     partition->state = state;
-    partition->since = clock_now();
+    partition->life->since = clock_now();
     if (state == PARTITION_RUNNING || partition_is_at_rest(partition))
         claim_set(&partition->claim, 0);
     clock_wake_now();
@@ -48,7 +59,7 @@ static void enter(struct partition *partition, enum partition_state state)
 static void announce(struct partition *partition, enum partition_state state, const char *event)
 {
     format(partition->event, sizeof(partition->event), "%s", event);
-    tty_tell(&partition->tty, "%s", event);
+    tty_tell(partition->tty, "%s", event);
     enter(partition, state);
 }
 
@@ -74,11 +85,12 @@ static PRINTF(3, 4) void begin_stop(struct partition *partition, enum partition_
 
 static void back_off(struct partition *partition)
 {
-    if (!partition->back_off_ms || clock_now() - partition->started >= clock_from_ms(STABLE_MS))
-        partition->back_off_ms = FIRST_BACK_OFF_MS;
+    if (!partition->life->back_off_ms ||
+        clock_now() - partition->started >= clock_from_ms(STABLE_MS))
+        partition->life->back_off_ms = FIRST_BACK_OFF_MS;
     else
-        partition->back_off_ms = min_u64(2 * partition->back_off_ms, LAST_BACK_OFF_MS);
-    tty_tell(&partition->tty, "restarting in %lu ms", partition->back_off_ms);
+        partition->life->back_off_ms = min_u64(2 * partition->life->back_off_ms, LAST_BACK_OFF_MS);
+    tty_tell(partition->tty, "restarting in %lu ms", partition->life->back_off_ms);
 }
 
 static bool keeps_memory(const struct partition *partition)
@@ -105,28 +117,28 @@ static bool destroy(struct partition *partition)
     }
     partition_set_id(partition, 0);
     partition->holds = 0;
-    assign_close(partition);
-    board_close(&partition->board);
+    assign_close(partition->assigned);
+    board_close(partition->board);
     return true;
 }
 
 static void continue_stop(struct partition *partition)
 {
-    if ((partition->holds & HOLD_SNAPSHOT) || !tty_disconnect(&partition->tty))
+    if ((partition->holds & HOLD_SNAPSHOT) || !tty_disconnect(partition->tty))
         return;
     partition->dead = partition->next_state == PARTITION_PAUSED;
     /* First, so that a peer which hears of the death finds nothing stale in the store. */
     home_close(partition);
-    if (!assign_stop(partition))
+    if (!assign_stop(partition->assigned))
         return;
     if (partition->dead)
         EXPECT(control_close_channels(partition->id));
     else if (partition->id && !destroy(partition))
         return;
-    crash_show(&partition->crash_report, &partition->tty);
-    if (!partition->dead && !disks_close(&partition->disks))
+    crash_show(partition->crash_report, partition->tty);
+    if (!partition->dead && !disks_close(partition->disks))
         return;
-    tty_tell(&partition->tty, "%s", partition->event);
+    tty_tell(partition->tty, "%s", partition->event);
     if (partition->next_state == PARTITION_WAITING)
         back_off(partition);
     enter(partition, partition->next_state);
@@ -138,14 +150,14 @@ static void tell_of_refusals(struct partition *partition,
 {
     const char *name = partition->config.name;
 
-    if (status->nesting_attempts && !partition->nesting_told)
+    if (status->nesting_attempts && !partition->life->nesting_told)
         journal_say("%s: tried to start a hypervisor of its own", name);
     /* Most kernels probe for some that they do not need, so this is no news for the console. */
-    if (status->refused_msrs && !partition->msr_told)
+    if (status->refused_msrs && !partition->life->msr_told)
         journal_remember("%s: the first MSR that it was refused is 0x%x", name,
                          status->first_refused_msr);
-    partition->nesting_told = status->nesting_attempts;
-    partition->msr_told = status->refused_msrs;
+    partition->life->nesting_told = status->nesting_attempts;
+    partition->life->msr_told = status->refused_msrs;
 }
 
 static void crash(struct partition *partition, struct ephor_partition_status *status,
@@ -160,8 +172,9 @@ static void crash(struct partition *partition, struct ephor_partition_status *st
     partition->crash_count++;
     verdict_fail();
     /* Of a series of crashes and restarts, only the first is worth the console's time. */
-    crash_examine(&partition->crash_report, partition->id, status, partition->back_off_ms == 0);
-    begin_stop(partition, partition->debug.attached ? PARTITION_PAUSED : after_crash[action],
+    crash_examine(partition->crash_report, partition->id, status,
+                  partition->life->back_off_ms == 0);
+    begin_stop(partition, partition->has_gdb ? PARTITION_PAUSED : after_crash[action],
                "crashed: %.*s (vCPU %u at 0x%lx)", (int)sizeof(status->crash_reason),
                status->crash_reason, status->crashed_vcpu, status->crashed_rip);
 }
@@ -193,9 +206,10 @@ static void reboot_in_turn(struct partition *partition)
     uint64_t interval = clock_from_ms(REBOOT_INTERVAL_MS);
     uint64_t saved_up = min_u64(clock_now(), (REBOOT_BURST - 1) * interval);
 
-    if (!clock_has_passed(partition->next_reboot))
+    if (!clock_has_passed(partition->life->next_reboot))
         return;
-    partition->next_reboot = max_u64(partition->next_reboot, clock_now() - saved_up) + interval;
+    partition->life->next_reboot =
+        max_u64(partition->life->next_reboot, clock_now() - saved_up) + interval;
     begin_stop(partition, PARTITION_STARTING, "rebooting");
 }
 
@@ -214,10 +228,10 @@ static void continue_pause(struct partition *partition)
 
 static void watch(struct partition *partition)
 {
-    enum board_power power = board_power(&partition->board);
+    enum board_power power = board_power(partition->board);
 
-    board_tell_of_faults(&partition->board, partition->config.name);
-    assign_poll(partition);
+    board_tell_of_faults(partition->board, partition->config.name);
+    assign_poll(partition->assigned);
     /* A refusal may be the last thing that happened to it, so that no notice will tell. */
     if (power != BOARD_ON) {
         struct ephor_partition_status status = hypercall_partition_status(partition->id);
@@ -231,10 +245,10 @@ static void watch(struct partition *partition)
         begin_stop(partition, PARTITION_STOPPED, "powered off");
     } else if (power == BOARD_RESETTING) {
         reboot_in_turn(partition);
-    } else if (partition->noticed) {
+    } else if (partition->life->noticed) {
         check_status(partition);
     }
-    partition->noticed = false;
+    partition->life->noticed = false;
 }
 
 static void fail_to_start(struct partition *partition, const char *reason)
@@ -246,18 +260,18 @@ static void fail_to_start(struct partition *partition, const char *reason)
 static void begin_run(struct partition *partition, const char *event)
 {
     partition->start_count++;
-    partition->nesting_told = false;
-    partition->msr_told = false;
-    partition->panic = (struct panic_watch){0};
-    partition->debug.attached = false;
-    tty_connect(&partition->tty, partition->id, partition->config.vcpus);
+    partition->life->nesting_told = false;
+    partition->life->msr_told = false;
+    partition->life->panic = (struct panic_watch){0};
+    partition->has_gdb = false;
+    tty_connect(partition->tty, partition->id, partition->config.vcpus);
     announce(partition, PARTITION_RUNNING, event);
 }
 
 static bool stays_suspended(struct partition *partition)
 {
     const char *name = partition->config.name;
-    const char *snapshot = snapshots_spoilt_by_start(&partition->config);
+    const char *snapshot = guard->spoilt_by_start(&partition->config);
 
     if (snapshot)
         begin_stop(partition, PARTITION_STOPPED,
@@ -299,8 +313,9 @@ static void build(struct partition *next)
 static bool starts_before(const struct partition *partition, const struct partition *other)
 {
     return partition->state == PARTITION_STARTING && !partition->restoring &&
-           snapshots_can_judge_start(&partition->config) && tty_has_told(&partition->tty) &&
-           disks_can_open(&partition->config) && (!other || partition->since < other->since);
+           guard->can_judge_start(&partition->config) && tty_has_told(partition->tty) &&
+           disks_can_open(&partition->config) &&
+           (!other || partition->life->since < other->life->since);
 }
 
 void lifecycle_poll(void)
@@ -316,7 +331,7 @@ void lifecycle_poll(void)
         if (partition->state == PARTITION_STOPPING)
             continue_stop(partition);
         if (partition->state == PARTITION_WAITING &&
-            clock_has_passed(partition->since + clock_from_ms(partition->back_off_ms)))
+            clock_has_passed(partition->life->since + clock_from_ms(partition->life->back_off_ms)))
             enter(partition, PARTITION_STARTING);
         if (starts_before(partition, next))
             next = partition;
@@ -327,8 +342,8 @@ void lifecycle_poll(void)
 void lifecycle_notice(struct partition *partition)
 {
     if (partition) {
-        partition->noticed = true;
-        partition->tty.readable = true;
+        partition->life->noticed = true;
+        partition->tty->readable = true;
     }
 }
 
@@ -338,7 +353,7 @@ void lifecycle_start(struct partition *partition)
 
     /* If there is too little, the builder tries again and says so. */
     builder_claim_memory(partition, &unused);
-    partition->back_off_ms = 0;
+    partition->life->back_off_ms = 0;
     enter(partition, PARTITION_STARTING);
 }
 
@@ -346,7 +361,7 @@ void lifecycle_start(struct partition *partition)
 static void stop_for(struct partition *partition, enum partition_state next_state,
                      const char *event)
 {
-    partition->back_off_ms = 0;
+    partition->life->back_off_ms = 0;
     if (partition->state == PARTITION_STOPPING && partition->next_state != PARTITION_STARTING)
         partition->next_state = next_state;
     else

@@ -6,6 +6,14 @@
 
 #include "guest-loader/partition/partition.h"
 
+/* Keeps a suspended partition from starting. snapshot/snapshots.h has the contract of each. */
+struct lifecycle_guard {
+    bool (*can_judge_start)(const struct config_partition *config);
+    const char *(*spoilt_by_start)(const struct config_partition *config);
+};
+
+void lifecycle_init(const struct lifecycle_guard *guard);
+
 void lifecycle_poll(void);
 
 /* The hypervisor has news of this partition, which may be NULL if that news is stale. */

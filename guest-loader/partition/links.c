@@ -18,15 +18,15 @@
 /* Only the main vCPU changes a home's peers, so it reads them without the store's lock. */
 struct partition *links_peer(const struct partition *partition, unsigned link)
 {
-    struct store_home *home = partition->home.peers[link];
+    struct store_home *home = partition->home->store.peers[link];
 
-    return home ? container_of(home, struct partition, home) : NULL;
+    return home ? container_of(home, struct home, store)->owner : NULL;
 }
 
 /* Whether the running guest has known a peer in this slot. */
 static bool is_known(const struct partition *partition, unsigned slot)
 {
-    return partition->id && partition->link_names[slot][0];
+    return partition->id && partition->home->link_names[slot][0];
 }
 
 static bool is_in_definition(const struct partition *partition, const char *name)
@@ -43,9 +43,9 @@ static uint64_t rank_of(const struct partition *partition, unsigned slot)
 {
     if (!is_known(partition, slot))
         return 0;
-    if (is_in_definition(partition, partition->link_names[slot]))
+    if (is_in_definition(partition, partition->home->link_names[slot]))
         return UINT64_MAX;
-    return partition->home.numbers[slot] + 1ULL;
+    return partition->home->store.numbers[slot] + 1ULL;
 }
 
 /* The slot that a peer of this name has or had, or else a free one, or else NO_SLOT. */
@@ -54,7 +54,7 @@ static unsigned slot_for(const struct partition *partition, const char *name)
     unsigned best = NO_SLOT;
 
     for (unsigned slot = 0; slot < EPHOR_MAX_LINKS; slot++) {
-        if (config_same_word(partition->link_names[slot], name))
+        if (config_same_word(partition->home->link_names[slot], name))
             return slot;
         if (!links_peer(partition, slot) &&
             (best == NO_SLOT || rank_of(partition, slot) < rank_of(partition, best)))
@@ -96,11 +96,11 @@ static unsigned assign(struct partition *partition, unsigned slot, const struct 
 {
     unsigned number = slot;
 
-    if (config_same_word(partition->link_names[slot], peer->config.name))
-        return partition->home.numbers[slot];
+    if (config_same_word(partition->home->link_names[slot], peer->config.name))
+        return partition->home->store.numbers[slot];
     if (is_known(partition, slot))
-        number = partition->home.numbers[slot] + EPHOR_MAX_LINKS;
-    format(partition->link_names[slot], sizeof(partition->link_names[slot]), "%s",
+        number = partition->home->store.numbers[slot] + EPHOR_MAX_LINKS;
+    format(partition->home->link_names[slot], sizeof(partition->home->link_names[slot]), "%s",
            peer->config.name);
     if (partition->id)
         open_slot(partition, number);
@@ -136,10 +136,10 @@ void links_connect(struct partition *partition)
         const struct partition *peer = links_peer(partition, link);
 
         if (!peer) {
-            partition->link_names[link][0] = '\0';
+            partition->home->link_names[link][0] = '\0';
             continue;
         }
-        open_slot(partition, partition->home.numbers[link]);
+        open_slot(partition, partition->home->store.numbers[link]);
         /* A peer that is being destroyed joins when it restarts. */
         if (peer->id && hypercall_partition_status(peer->id).state != EPHOR_STATE_DYING)
             EXPECT(control_link_join(partition->id, link, peer->id,

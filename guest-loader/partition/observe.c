@@ -1,6 +1,7 @@
 /* What a guest with the privilege `observe` may read. */
 #include "guest-loader/partition/observe.h"
 
+#include "ephor/store.h"
 #include "guest-loader/partition/partition.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"

@@ -3,6 +3,9 @@
 
 #include "ephor/state.h"
 #include "guest-loader/console/journal.h"
+#include "guest-loader/console/tty.h"
+#include "guest-loader/model/board.h"
+#include "guest-loader/partition/life.h"
 #include "guest-loader/partition/partition.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -28,15 +31,15 @@ static bool read_vcpu(uint32_t id, unsigned vcpu, struct ephor_vcpu_image *image
 
 static bool has_panicked(const struct partition *partition)
 {
-    return board_panics(&partition->board) & PVPANIC_PANICKED;
+    return board_panics(partition->board) & PVPANIC_PANICKED;
 }
 
 static void tell_of_crash_kernel(struct partition *partition)
 {
-    if (!(board_panics(&partition->board) & PVPANIC_CRASH_LOADED) ||
-        partition->panic.crash_kernel_told)
+    if (!(board_panics(partition->board) & PVPANIC_CRASH_LOADED) ||
+        partition->life->panic.crash_kernel_told)
         return;
-    partition->panic.crash_kernel_told = true;
+    partition->life->panic.crash_kernel_told = true;
     journal_say("%s: its kernel has panicked, and a crash kernel takes over",
                 partition->config.name);
 }
@@ -48,12 +51,12 @@ static bool is_talking(const struct tty *tty)
 
 static bool is_working(struct partition *partition)
 {
-    unsigned vcpu = atomic_get(&partition->board.report.panic_vcpu);
+    unsigned vcpu = atomic_get(&partition->board->report.panic_vcpu);
     struct ephor_vcpu_image image;
     bool masked;
 
     /* Only gdb could resume it, and would take the pause for a stop. */
-    if (partition->debug.attached || !hypercall_vcpu_stats(partition->id, vcpu).awake)
+    if (partition->has_gdb || !hypercall_vcpu_stats(partition->id, vcpu).awake)
         return false;
     masked = hold_take(partition, HOLD_INSPECTION) && read_vcpu(partition->id, vcpu, &image) &&
              !(image.registers.rflags & RFLAGS_IF);
@@ -63,14 +66,14 @@ static bool is_working(struct partition *partition)
 
 static bool is_done(struct partition *partition)
 {
-    struct panic_watch *panic = &partition->panic;
+    struct panic_watch *panic = &partition->life->panic;
     uint64_t limit =
         partition->config.on_crash == CONFIG_CRASH_STOP ? REBOOT_PATIENCE_MS : PATIENCE_MS;
     uint64_t waited = clock_now() - panic->since;
 
     if (waited >= clock_from_ms(limit))
         return true;
-    if (is_talking(&partition->tty))
+    if (is_talking(partition->tty))
         return false;
     if (!is_working(partition))
         return true;
@@ -84,7 +87,7 @@ static bool is_done(struct partition *partition)
 
 bool panic_poll(struct partition *partition, enum board_power power)
 {
-    struct panic_watch *panic = &partition->panic;
+    struct panic_watch *panic = &partition->life->panic;
 
     tell_of_crash_kernel(partition);
     if (!has_panicked(partition))
@@ -114,7 +117,7 @@ struct ephor_partition_status panic_status(const struct partition *partition)
     if (status.state == EPHOR_STATE_CRASHED || !has_panicked(partition))
         return status;
     format(status.crash_reason, sizeof(status.crash_reason), "kernel panic");
-    status.crashed_vcpu = atomic_get(&partition->board.report.panic_vcpu);
+    status.crashed_vcpu = atomic_get(&partition->board->report.panic_vcpu);
     if (read_vcpu(partition->id, status.crashed_vcpu, &image))
         status.crashed_rip = image.registers.rip;
     return status;

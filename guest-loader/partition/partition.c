@@ -1,13 +1,34 @@
-/* The partitions that the loader knows. Each is one allocation, with the texts of its keys. */
+/* The partitions that the loader knows. Each is one allocation, with its parts and its texts. */
 #include "guest-loader/partition/partition.h"
 
+#include "guest-loader/assign/assign.h"
+#include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
+#include "guest-loader/disk/disks.h"
+#include "guest-loader/inspect/crash.h"
+#include "guest-loader/inspect/tracing.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/net/networks.h"
 #include "guest-loader/partition/home.h"
+#include "guest-loader/partition/life.h"
 #include "guest-loader/partition/links.h"
 #include "guest-loader/runtime/lock.h"
 #include "guest-loader/runtime/memory.h"
 #include "lib/string.h"
+
+struct allocation {
+    struct partition partition; /* first, so that freeing it frees all */
+    struct life life;
+    struct home home;
+    struct tty tty;
+    struct board board;
+    struct disks disks;
+    struct port ports[CONFIG_MAX_NETS];
+    struct assigned assigned;
+    struct crash_report crash_report;
+    struct tracing tracing;
+    char texts[]; /* those of the definition */
+};
 
 struct partition *partition_list;
 struct spinlock partition_list_lock;
@@ -42,9 +63,26 @@ static size_t texts_size(const struct config_partition *config)
     return size;
 }
 
+static struct partition *link_parts(struct allocation *all)
+{
+    all->partition = (struct partition){
+        .life = &all->life,
+        .home = &all->home,
+        .tty = &all->tty,
+        .board = &all->board,
+        .disks = &all->disks,
+        .ports = all->ports,
+        .assigned = &all->assigned,
+        .crash_report = &all->crash_report,
+        .tracing = &all->tracing,
+    };
+    return &all->partition;
+}
+
 struct partition *partition_define(const struct config_partition *config)
 {
-    struct partition *partition = memory_allocate(sizeof(*partition) + texts_size(config));
+    struct allocation *all = memory_allocate(sizeof(*all) + texts_size(config));
+    struct partition *partition = all ? link_parts(all) : NULL;
     struct partition **link = &partition_list;
     char *space;
 
@@ -55,7 +93,7 @@ struct partition *partition_define(const struct config_partition *config)
         return NULL;
     }
     partition->config = *config;
-    space = keep_text(partition->texts, &partition->config.kernel);
+    space = keep_text(all->texts, &partition->config.kernel);
     space = keep_text(space, &partition->config.initrd);
     for (unsigned i = 0; i < config->module_count; i++) {
         space = keep_text(space, &partition->config.modules[i].path);
@@ -64,9 +102,10 @@ struct partition *partition_define(const struct config_partition *config)
     for (unsigned i = 0; i < config->disk_count; i++)
         space = keep_text(space, &partition->config.disks[i].name);
     keep_text(space, &partition->config.cmdline);
+    assign_reserve(partition->assigned, &partition->config);
     home_init(partition);
     links_add(partition);
-    view_add(&partition->tty, partition->config.name);
+    view_add(partition->tty, partition->config.name);
 
     while (*link)
         link = &(*link)->next;
@@ -87,9 +126,10 @@ void partition_forget(struct partition *partition)
     *link = partition->next;
     unlock_from_main(&partition_list_lock);
     count--;
+    assign_unreserve(partition->assigned);
     links_remove(partition);
     networks_leave(partition->ports, partition->config.net_count);
-    view_remove(&partition->tty);
+    view_remove(partition->tty);
     memory_free(partition);
 }
 

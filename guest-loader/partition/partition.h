@@ -1,18 +1,11 @@
 /* The partitions that the loader knows, running or not. Main vCPU only, unless it says so. */
 #pragma once
 
+#include "board/ram.h"
 #include "config/config.h"
-#include "guest-loader/assign/assign.h"
-#include "guest-loader/console/tty.h"
-#include "guest-loader/disk/disks.h"
-#include "guest-loader/inspect/crash.h"
-#include "guest-loader/inspect/state.h"
-#include "guest-loader/model/board.h"
-#include "guest-loader/net/switch.h"
 #include "guest-loader/partition/hold.h"
-#include "guest-loader/partition/panic.h"
-#include "guest-loader/partition/ram.h"
-#include "guest-loader/store/store.h"
+#include "guest-loader/runtime/claim.h"
+#include "lib/spinlock.h"
 
 #define PARTITION_EVENT_SIZE 400
 
@@ -27,42 +20,36 @@ enum partition_state {
     PARTITION_STOPPING,
 };
 
+/* A partition's definition and state. All else that it has is in parts, which others look after. */
 struct partition {
     struct partition *next;
     uint32_t id; /* the hypervisor's, or 0 while it has none */
+    struct config_partition config;
+    struct ram ram;     /* while it has an id */
+    struct claim claim; /* on the memory for its next run */
 
     enum partition_state state;
     enum partition_state next_state; /* what follows PARTITION_STOPPING */
-    unsigned holds;       /* a bit for each enum hold; only hold.c pauses and resumes it */
-    bool restoring;       /* when it is "starting", a snapshot builds it and not its kernel */
-    bool noticed;         /* the hypervisor has news of it */
-    bool dead;            /* paused by a crash, and kept for inspection */
-    bool asked_to_stop;   /* the shell has pressed its power button, and waits for it */
-    bool nesting_told;    /* the log has this run's attempt to start a hypervisor */
-    bool msr_told;        /* and the first MSR that it was refused */
-    bool watch_fired;     /* atomic: it is owed an event from the store */
-    uint64_t since;       /* when it entered its state */
-    uint64_t started;     /* when its last run began */
-    uint64_t back_off_ms; /* the delay after its last crash; 0 after a start by hand */
-    uint64_t next_reboot; /* the earliest time for one */
+    unsigned holds;     /* a bit for each enum hold; only hold.c pauses and resumes it */
+    bool restoring;     /* when it is "starting", a snapshot builds it and not its kernel */
+    bool dead;          /* paused by a crash, and kept for inspection */
+    bool asked_to_stop; /* the shell has pressed its power button, and waits for it */
+    bool has_gdb;       /* which then decides when it runs */
+    uint64_t started;   /* when its last run began */
     unsigned start_count;
     unsigned crash_count;
     char event[PARTITION_EVENT_SIZE]; /* the last state line, or while stopping the next */
 
-    struct config_partition config;
-    struct ram ram;     /* while it has an id */
-    struct claim claim; /* on the memory for its next run */
-    struct tty tty;
-    struct disks disks;
-    struct debug_state debug;
-    struct crash_report crash_report;
-    struct board board;
-    struct panic_watch panic;
-    struct assigned assigned;
-    struct port ports[CONFIG_MAX_NETS];                    /* each under the lock of its switch */
-    struct store_home home;                                /* under the lock of home.c */
-    char link_names[EPHOR_MAX_LINKS][CONFIG_MAX_NAME + 1]; /* whom each number is kept for */
-    char texts[];                                          /* those of `config` */
+    /* They last as long as the partition does. */
+    struct life *life;                 /* partition/life.h */
+    struct home *home;                 /* partition/home.h */
+    struct tty *tty;                   /* console/tty.h */
+    struct board *board;               /* model/board.h */
+    struct disks *disks;               /* disk/disks.h */
+    struct port *ports;                /* net/switch.h: one for each of its cards */
+    struct assigned *assigned;         /* assign/assign.h */
+    struct crash_report *crash_report; /* inspect/crash.h */
+    struct tracing *tracing;           /* inspect/tracing.h */
 };
 
 extern struct partition *partition_list; /* in the order of their definition */

@@ -2,6 +2,7 @@
 #include "guest-loader/partition/service.h"
 
 #include "guest-loader/console/journal.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/model/calls.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/observe.h"
@@ -33,7 +34,7 @@ static NORETURN FLATTEN void serve_calls(const struct ephor_service_request *req
 {
     for (;;) {
         int64_t result = request->number >= EPHOR_MODEL_FIRST_LOADER_CALL
-                             ? board_serve(&partition_with_id(request->partition)->board, request)
+                             ? board_serve(partition_with_id(request->partition)->board, request)
                              : serve_guest(request);
 
         EXPECT(control_service_reply(result));

@@ -8,6 +8,7 @@
 #include "lib/string.h"
 
 const struct ephor_boot_info *machine;
+struct ephor_uart_place machine_gdb_uart;
 
 static struct ephor_module built_in;
 static struct power_button button;

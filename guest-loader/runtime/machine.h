@@ -7,6 +7,9 @@
 
 extern const struct ephor_boot_info *machine;
 
+/* gdb's own UART. It has neither a port nor an address if there is none. */
+extern struct ephor_uart_place machine_gdb_uart;
+
 void machine_init(const struct ephor_boot_info *info);
 struct boot_options machine_options(void);
 

@@ -1,5 +1,6 @@
 /* `balloon`. */
 #include "guest-loader/config/reader.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
 #include "lib/units.h"
@@ -42,5 +43,5 @@ void command_balloon(const struct call *call)
     else if (partition->state != PARTITION_RUNNING)
         command_fail("%s is not running", config->name);
     else if (check_size(partition, memory))
-        board_set_balloon(&partition->board, config->memory - memory);
+        board_set_balloon(partition->board, config->memory - memory);
 }

@@ -1,11 +1,13 @@
 /* The commands that start and stop partitions, and the machine. */
 #include "guest-loader/console/journal.h"
+#include "guest-loader/console/tty.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/partition/lifecycle.h"
-#include "guest-loader/partition/system.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/shutdown.h"
 #include "guest-loader/snapshot/snapshots.h"
+#include "guest-loader/system/system.h"
 #include "lib/parse.h"
 
 #define MAX_SECONDS 86400
@@ -32,7 +34,7 @@ void command_start(const struct call *call)
 static bool all_have_stopped(void)
 {
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (!partition_is_at_rest(partition) || !tty_has_told(&partition->tty))
+        if (!partition_is_at_rest(partition) || !tty_has_told(partition->tty))
             return false;
     }
     return true;
@@ -64,10 +66,10 @@ void command_stop(const struct call *call)
         return;
     }
     if (!call->option && partition->state == PARTITION_RUNNING) {
-        board_press_power_button(&partition->board);
-        tty_tell(&partition->tty, "power button pressed");
-        if (!board_has_power_button(&partition->board))
-            tty_tell(&partition->tty, "it has not enabled its button; --force ends it");
+        board_press_power_button(partition->board);
+        tty_tell(partition->tty, "power button pressed");
+        if (!board_has_power_button(partition->board))
+            tty_tell(partition->tty, "it has not enabled its button; --force ends it");
     } else {
         lifecycle_stop(partition);
     }
@@ -101,7 +103,7 @@ void command_resume(const struct call *call)
 {
     if (call->partition->state != PARTITION_PAUSED || call->partition->dead)
         refuse("resume", call->partition);
-    else if (call->partition->debug.attached)
+    else if (call->partition->has_gdb)
         command_fail("cannot resume %s: gdb has stopped it", call->partition->config.name);
     else if (!lifecycle_resume(call->partition))
         command_fail("%s has just ended", call->partition->config.name);

@@ -3,7 +3,10 @@
 #include "guest-loader/debug/attachment.h"
 #include "guest-loader/debug/session.h"
 #include "guest-loader/debug/trace.h"
+#include "guest-loader/inspect/crash.h"
+#include "guest-loader/inspect/tracing.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "sandbox/api/exit_kinds.h"
@@ -12,8 +15,8 @@
 
 void command_crash(const struct call *call)
 {
-    if (call->partition->crash_report.text[0])
-        terminal_print("%s", call->partition->crash_report.text);
+    if (call->partition->crash_report->text[0])
+        terminal_print("%s", call->partition->crash_report->text);
     else
         command_fail("%s has not crashed", call->partition->config.name);
 }
@@ -33,9 +36,9 @@ static void list_traced(void)
     bool found = false;
 
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (partition->debug.traced)
-            print_kinds(partition->config.name, partition->debug.traced);
-        found |= partition->debug.traced != 0;
+        if (partition->tracing->kinds)
+            print_kinds(partition->config.name, partition->tracing->kinds);
+        found |= partition->tracing->kinds != 0;
     }
     if (!found)
         terminal_print("nothing is traced\n");
@@ -69,7 +72,7 @@ static void switch_trace(char *const *words, unsigned count, bool on)
         return;
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
         if ((!only || partition == only) &&
-            !trace_set(partition, on ? kinds : partition->debug.traced & ~kinds)) {
+            !trace_set(partition, on ? kinds : partition->tracing->kinds & ~kinds)) {
             command_fail("cannot trace: %s", hypercall_error_text(EPHOR_E_NO_MEMORY));
             return;
         }
@@ -98,7 +101,7 @@ void command_trace(const struct call *call)
 void command_gdb(const struct call *call)
 {
     const char *name = call->partition->config.name;
-    struct ephor_uart_place uart = session_uart();
+    struct ephor_uart_place uart = machine_gdb_uart;
 
     if (!partition_is_active(call->partition) && !call->partition->dead) {
         command_fail("%s is not running", name);

@@ -1,14 +1,15 @@
 /* The commands that add, change and remove the definition of a partition. */
 #include "guest-loader/config/reader.h"
 #include "guest-loader/console/journal.h"
+#include "guest-loader/console/tty.h"
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/links.h"
 #include "guest-loader/partition/schedule.h"
-#include "guest-loader/partition/system.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/shutdown.h"
+#include "guest-loader/system/system.h"
 
 /* `itself` is the partition that `config` is a copy of, or NULL. */
 static bool fits_beside_others(const struct config_partition *config,
@@ -78,7 +79,7 @@ void command_create(const struct call *call)
     partition = command_define(&config);
     if (!partition)
         return;
-    tty_tell(&partition->tty, "created");
+    tty_tell(partition->tty, "created");
     if (config.autostart)
         lifecycle_start(partition);
     shell_await_settled(partition, true);

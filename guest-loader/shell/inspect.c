@@ -4,6 +4,7 @@
  */
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/inspect/inspector.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/partition/panic.h"
 #include "guest-loader/shell/commands.h"
 #include "lib/format.h"
@@ -25,7 +26,7 @@ static void pass_words(struct inspect_exchange *exchange, const struct call *cal
 static const char *ask(const struct call *call, enum inspect_request request)
 {
     const struct partition *partition = call->partition;
-    const struct board_battery *rtc = &partition->board.page->battery;
+    const struct board_battery *rtc = &partition->board->page->battery;
     struct inspect_exchange *exchange = inspector_begin(partition->id);
 
     format(exchange->name, sizeof(exchange->name), "%s", partition->config.name);
@@ -34,7 +35,7 @@ static const char *ask(const struct call *call, enum inspect_request request)
     exchange->vcpu = partition->dead ? panic_status(partition).crashed_vcpu : 0;
     pass_words(exchange, call);
     if (request == INSPECT_TIMERS) {
-        board_command(&partition->board, BOARD_COMMAND_WAKE);
+        board_command(partition->board, BOARD_COMMAND_WAKE);
         exchange->rtc_hz = rtc->periodic_hz;
         exchange->rtc_interrupts = rtc->interrupts;
     }

@@ -3,13 +3,14 @@
 
 #include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
+#include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
 #include "guest-loader/partition/lifecycle.h"
-#include "guest-loader/partition/system.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/complete.h"
+#include "guest-loader/system/system.h"
 #include "lib/ascii.h"
 
 #define PROMPT "ephor> "
@@ -40,7 +41,7 @@ void shell_init(struct partition *console)
     editor.write = terminal_write;
     if (console && console->state == PARTITION_STARTING) {
         subject = console;
-        view_reserve(&console->tty);
+        view_reserve(console->tty);
     }
 }
 
@@ -68,7 +69,7 @@ void shell_attach(struct partition *partition)
 {
     mode = MODE_ATTACHED;
     subject = partition;
-    view_attach(&partition->tty);
+    view_attach(partition->tty);
 }
 
 static bool peek_key(char *key)
@@ -181,8 +182,8 @@ static bool is_booting(const struct partition *partition)
     if (partition == subject)
         return partition->state == PARTITION_STARTING && partition->start_count == 0;
     if (partition->start_count > 0)
-        return partition->tty.output.shown == 0;
-    return !lifecycle_is_settled(partition) || !tty_has_told(&partition->tty);
+        return partition->tty->output.shown == 0;
+    return !lifecycle_is_settled(partition) || !tty_has_told(partition->tty);
 }
 
 static void poll_booting(void)
@@ -237,8 +238,8 @@ void shell_await_settled(struct partition *partition, bool or_cancel)
     do {
         fiber_await_round();
         if (line_end == NEVER && lifecycle_is_settled(partition))
-            line_end = partition->tty.state_end;
-    } while (partition->tty.output.shown < line_end && !(or_cancel && is_cancelled()));
+            line_end = partition->tty->state_end;
+    } while (partition->tty->output.shown < line_end && !(or_cancel && is_cancelled()));
 }
 
 static void poll_attached(void)
@@ -255,7 +256,7 @@ static void poll_attached(void)
             return_to_prompt();
             return;
         }
-        if (!tty_type(&subject->tty, key))
+        if (!tty_type(subject->tty, key))
             return;
         terminal_take();
     }

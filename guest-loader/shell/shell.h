@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "guest-loader/partition/system.h"
+#include "guest-loader/system/system.h"
 
 /* Waits for the partitions that start at boot, then attaches to `console` unless that is NULL. */
 void shell_init(struct partition *console);

@@ -2,7 +2,9 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
+#include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/links.h"
 #include "guest-loader/runtime/clock.h"
@@ -33,10 +35,10 @@ static void describe(struct status_partition *record, const struct partition *pa
         const struct partition *peer = links_peer(partition, link);
 
         record->peers[link] = peer ? status_text(peer->config.name) : NULL;
-        record->link_numbers[link] = partition->home.numbers[link];
+        record->link_numbers[link] = partition->home->store.numbers[link];
     }
-    record->has_balloon = partition->board.has_balloon;
-    record->balloon_size = partition->board.has_balloon ? board_balloon(&partition->board) : 0;
+    record->has_balloon = partition->board->has_balloon;
+    record->balloon_size = partition->board->has_balloon ? board_balloon(partition->board) : 0;
     record->status = hypercall_partition_status(partition->id);
     record->vcpu_count = vcpus;
     for (unsigned vcpu = 0; vcpu < vcpus; vcpu++)
@@ -160,7 +162,7 @@ void command_top(const struct call *call)
 void command_log(const struct call *call)
 {
     if (call->partition)
-        view_print_history(&call->partition->tty.output, call->partition->config.name);
+        view_print_history(&call->partition->tty->output, call->partition->config.name);
     else
         view_print_history(&journal_history, NULL);
 }

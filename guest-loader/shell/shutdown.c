@@ -3,14 +3,16 @@
 
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
+#include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
 #include "guest-loader/debug/stub.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/partition/lifecycle.h"
-#include "guest-loader/partition/system.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
+#include "guest-loader/system/system.h"
 #include "lib/format.h"
 
 /* A booting guest enables its button before any program listens, and so misses the first press. */
@@ -39,7 +41,7 @@ static bool is_awaited(const struct partition *partition)
 static bool can_be_asked(const struct partition *partition)
 {
     return partition_is_active(partition) && partition->id && lifecycle_is_settled(partition) &&
-           board_has_power_button(&partition->board);
+           board_has_power_button(partition->board);
 }
 
 /*
@@ -49,10 +51,10 @@ static bool can_be_asked(const struct partition *partition)
 static void ask(struct partition *partition)
 {
     partition->asked_to_stop = true;
-    if (partition->debug.attached)
+    if (partition->has_gdb)
         stub_detach();
     if (partition->state != PARTITION_PAUSED || lifecycle_resume(partition))
-        tty_tell(&partition->tty, "power button pressed");
+        tty_tell(partition->tty, "power button pressed");
 }
 
 static void press_buttons(void)
@@ -62,7 +64,7 @@ static void press_buttons(void)
             continue;
         if (!partition->asked_to_stop)
             ask(partition);
-        board_press_power_button(&partition->board);
+        board_press_power_button(partition->board);
     }
     order.next_press = clock_after_ms(PRESS_MS);
     clock_wake_at(order.next_press);
@@ -148,7 +150,7 @@ bool shutdown_ask(struct partition *only, uint64_t seconds)
     }
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
         if (goes_on && is_awaited(partition) && lifecycle_is_settled(partition)) {
-            tty_tell(&partition->tty, "did not power off within %lu s", seconds);
+            tty_tell(partition->tty, "did not power off within %lu s", seconds);
             verdict_fail();
         }
         partition->asked_to_stop = false;

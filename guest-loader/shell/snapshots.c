@@ -4,6 +4,7 @@
 #include "config/name.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
+#include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
@@ -108,7 +109,7 @@ static void clone(void)
                           : snapshots_copy(order.partition, order.copy)))
         return;
     for (unsigned i = 0; i < config->net_count; i++)
-        tty_tell(&order.copy->tty,
+        tty_tell(order.copy->tty,
                  "its card on %s has the address %s, which its driver must read again",
                  config->nets[i].name, config_mac_text(config->nets[i].mac).text);
 }

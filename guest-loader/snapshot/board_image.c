@@ -2,6 +2,7 @@
 #include "guest-loader/snapshot/board_image.h"
 
 #include "guest-loader/disk/disk.h"
+#include "guest-loader/disk/disks.h"
 #include "guest-loader/snapshot/job.h"
 #include "lib/string.h"
 

@@ -1,6 +1,9 @@
 /* Holds a partition still, clocks and all. */
 #include "guest-loader/snapshot/freeze.h"
 
+#include "guest-loader/console/tty.h"
+#include "guest-loader/disk/disks.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/wait.h"
@@ -22,13 +25,13 @@ static bool await_vcpus(const struct partition *partition)
 /* The main loop's rounds meanwhile take its last output, and bring it what was on its way. */
 static bool settle(struct partition *partition)
 {
-    partition->tty.readable = true;
+    partition->tty->readable = true;
     do {
         job_sleep();
         if (!job_pace())
             return false;
-    } while (!board_image_disks_are_idle(&partition->board) || partition->tty.readable);
-    return board_image_settle(&partition->board);
+    } while (!board_image_disks_are_idle(partition->board) || partition->tty->readable);
+    return board_image_settle(partition->board);
 }
 
 bool freeze_begin(struct partition *partition, struct snapshot_moment *moment)
@@ -36,16 +39,16 @@ bool freeze_begin(struct partition *partition, struct snapshot_moment *moment)
     bool stopped;
 
     /* It may have come since the command was typed. */
-    if (partition->debug.attached)
+    if (partition->has_gdb)
         return job_fail("gdb is attached to it; detach first");
     stopped = hold_take(partition, HOLD_SNAPSHOT) && await_vcpus(partition);
     if (hypercall_partition_status(partition->id).state != EPHOR_STATE_PAUSED ||
-        board_power(&partition->board) != BOARD_ON) {
+        board_power(partition->board) != BOARD_ON) {
         hold_release(partition, HOLD_SNAPSHOT);
         return job_fail("it has just ended");
     }
     EXPECT(control_clock_get(partition->id, &moment->clock));
-    board_stop_time(&partition->board);
+    board_stop_time(partition->board);
     moment->machine_wall = clock_wall_ns();
     if (stopped && settle(partition))
         return true;
@@ -76,7 +79,7 @@ void freeze_end(struct partition *partition, const struct snapshot_moment *momen
 
     clock.wall_clock += freeze_elapsed(moment);
     update_shared_info(partition->id, &clock);
-    board_continue_time(&partition->board);
+    board_continue_time(partition->board);
     EXPECT(control_clock_set(partition->id, &clock));
     hold_release(partition, HOLD_SNAPSHOT);
 }

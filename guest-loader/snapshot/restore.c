@@ -12,9 +12,13 @@
 #include "guest-loader/snapshot/restore.h"
 
 #include "guest-loader/console/journal.h"
+#include "guest-loader/console/tty.h"
+#include "guest-loader/disk/disks.h"
 #include "guest-loader/disk/reserve.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/partition/ram.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
@@ -48,7 +52,7 @@ static bool check_devices(void)
     if (target->state != PARTITION_RUNNING && target->state != PARTITION_PAUSED)
         return true;
     hold_take(target, HOLD_INSPECTION);
-    suits = board_image_check(&target->board, &restore->passage.exchange->devices);
+    suits = board_image_check(target->board, &restore->passage.exchange->devices);
     hold_release(target, HOLD_INSPECTION);
     return suits;
 }
@@ -68,7 +72,7 @@ static bool check_disks(void)
         if (!restore->target_is_frozen)
             return false;
     }
-    while (target->dead && !board_image_disks_are_idle(&target->board))
+    while (target->dead && !board_image_disks_are_idle(target->board))
         job_sleep();
     return passage_ask(&restore->passage, SNAPSHOT_CHECK_DISKS, 0);
 }
@@ -111,8 +115,8 @@ static uint64_t memory_without(const struct partition *partition)
     uint64_t memory = hypercall_machine_status().free_memory + partition->claim.size +
                       hypercall_partition_status(partition->id).memory;
 
-    for (unsigned i = 0; i < partition->disks.count; i++)
-        memory += partition->disks.at[i]->overlay_size;
+    for (unsigned i = 0; i < partition->disks->count; i++)
+        memory += partition->disks->at[i]->overlay_size;
     return memory;
 }
 
@@ -132,7 +136,7 @@ static bool find_memory(void)
     claim_set(&restore->passage.claim, needed);
     if (has_room || partition_is_at_rest(target))
         return true;
-    tty_tell(&target->tty,
+    tty_tell(target->tty,
              "it must stop before the snapshot is loaded, which needs %s while %s is free",
              units_size(needed).text, units_size(available).text);
     reserve_defer(true);
@@ -183,8 +187,8 @@ static bool take_over(void)
     if (!builder_equip(target, id, &restore->ram, &error))
         return job_fail("%s", error.text);
     volumes_hand_over(&restore->passage.volumes);
-    board_power_on(&target->board);
-    if (!board_image_load(&target->board, &exchange->devices, freeze_elapsed(&exchange->moment)))
+    board_power_on(target->board);
+    if (!board_image_load(target->board, &exchange->devices, freeze_elapsed(&exchange->moment)))
         return false;
     store_image_load(target, &exchange->home);
     if (exchange->other_tsc_hz)

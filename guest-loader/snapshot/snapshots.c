@@ -3,6 +3,9 @@
 
 #include "config/text.h"
 #include "guest-loader/console/journal.h"
+#include "guest-loader/console/tty.h"
+#include "guest-loader/disk/disks.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/links.h"
 #include "guest-loader/snapshot/archive.h"
@@ -34,7 +37,7 @@ bool snapshots_suit(const struct partition *partition, struct config_error *erro
         peer = links_peer(partition, link);
     if (config->pci_count || config->ports_count || config->irq_count)
         return text_fail(error, "it has a real device, whose state no snapshot can hold");
-    if (partition->id && partition->debug.attached)
+    if (partition->id && partition->has_gdb)
         return text_fail(error, "gdb is attached to it; detach first");
     if (config->region_count)
         return text_fail(error, "it shares the region %s, which no snapshot can hold",
@@ -128,7 +131,7 @@ static bool gather(struct passage *passage, struct partition *partition,
     struct snapshot_exchange *exchange = passage->exchange;
 
     if (!passage_ask(passage, SNAPSHOT_GATHER, partition->id) ||
-        !board_image_save(&partition->board, &exchange->devices))
+        !board_image_save(partition->board, &exchange->devices))
         return false;
     exchange->moment = *moment;
     exchange->elapsed = freeze_elapsed(moment);
@@ -171,7 +174,7 @@ static bool save(struct partition *partition, struct snapshot *snapshot, const c
     if (!(snapshot->id || (open_archive() && archive_ask(ARCHIVE_BEGIN, summary))) ||
         !write_snapshot(partition, snapshot, &moment))
         return false;
-    tty_tell(&partition->tty, "saved as %s %s: %s", name, snapshot->id ? "in memory" : "on disk",
+    tty_tell(partition->tty, "saved as %s %s: %s", name, snapshot->id ? "in memory" : "on disk",
              units_size(summary->chunks * SNAPSHOT_CHUNK).text);
     if (stop) {
         lifecycle_stop(partition);

@@ -21,7 +21,7 @@ static struct ephor_store_request *add(const struct partition *partition,
 
 void store_image_save(struct partition *partition, struct snapshot_home *image)
 {
-    const struct store_home *home = &partition->home;
+    const struct store_home *home = &partition->home->store;
     struct store_view view;
 
     image->count = 0;
@@ -61,5 +61,5 @@ void store_image_load(struct partition *partition, struct snapshot_home *image)
 {
     for (unsigned i = 0; i < min_u64(image->count, SNAPSHOT_MAX_STORE); i++)
         home_request(partition, &image->requests[i]);
-    partition->home.fired = image->fired_watches;
+    partition->home->store.fired = image->fired_watches;
 }

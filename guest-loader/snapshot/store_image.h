@@ -2,6 +2,7 @@
 #pragma once
 
 #include "guest-loader/partition/partition.h"
+#include "guest-loader/store/store.h"
 #include "sandbox/api/snapshot.h"
 
 void store_image_save(struct partition *partition, struct snapshot_home *image);

@@ -1,6 +1,7 @@
 /* Opens a partition's disks for a snapshot, and copies the sectors of the volatile ones. */
 #include "guest-loader/snapshot/volumes.h"
 
+#include "guest-loader/disk/disks.h"
 #include "guest-loader/disk/reserve.h"
 #include "guest-loader/snapshot/job.h"
 
@@ -29,8 +30,9 @@ struct volume *volumes_open(struct volumes *volumes, unsigned index)
     volume->config = partition->config.disks[index];
     if (volume->config.mode == CONFIG_DISK_PERSISTENT) {
         volume->config.mode = CONFIG_DISK_READONLY;
-        if (volumes->stands_still && index < partition->disks.count)
-            volume->io = (struct chunk_io){.disk = partition->disks.at[index], .is_borrowed = true};
+        if (volumes->stands_still && index < partition->disks->count)
+            volume->io =
+                (struct chunk_io){.disk = partition->disks->at[index], .is_borrowed = true};
     }
     if (!volume->io.disk && !chunk_io_open(&volume->io, &volume->config, partition->config.name))
         return NULL;
@@ -43,7 +45,7 @@ struct volume *volumes_open(struct volumes *volumes, unsigned index)
 void volumes_get(struct volumes *volumes, unsigned index, uint64_t chunk,
                  struct snapshot_sectors *sectors)
 {
-    struct overlay *overlay = &volumes->partition->disks.at[index]->overlay;
+    struct overlay *overlay = &volumes->partition->disks->at[index]->overlay;
     uint32_t size = chunk_io_size(&volumes->at[index].io, chunk);
 
     for (unsigned page = 0; page * PAGE_SIZE < size; page++)
@@ -96,8 +98,8 @@ uint64_t volumes_memory(const struct volumes *volumes)
 
 void volumes_hand_over(struct volumes *volumes)
 {
-    for (unsigned i = 0; i < volumes->partition->disks.count; i++) {
+    for (unsigned i = 0; i < volumes->partition->disks->count; i++) {
         if (volumes->at[i].io.disk)
-            reserve_move(volumes->partition->disks.at[i], volumes->at[i].io.disk);
+            reserve_move(volumes->partition->disks->at[i], volumes->at[i].io.disk);
     }
 }

@@ -5,6 +5,7 @@
 #include "guest-loader/assign/assign.h"
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/console/journal.h"
+#include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/machine.h"
@@ -220,8 +221,11 @@ void usb_init(void)
 {
     /* It comes before the drives' server, which finds the ends of their transfers through it. */
     static struct wait_server server = {.serve = serve_all};
+    static const struct assign_lender lender = {usb_can_yield, usb_yield};
 
     wait_add_server(&server);
+    assign_set_lender(&lender);
+    terminal_add_keyboard(usb_read_keys);
     /* For an IOMMU the whole list has been made already. */
     if (domains_kind() || is_any_in_sight())
         take_controllers();

@@ -35,7 +35,9 @@ const struct sandbox_program snapshot_program = EMPTY_PROGRAM;
 bool hypercall_is_vmmcall;
 
 static const struct config_disk set_aside = {.name = "shelf", .mode = CONFIG_DISK_PERSISTENT};
+static struct disks partition_disks;
 static struct partition partition = {
+    .disks = &partition_disks,
     .id = GUEST,
     .config = {.name = "a",
                .disk_count = 3,
@@ -344,7 +346,7 @@ static void use_sandboxes(void)
 
 void fuzz_run(void)
 {
-    struct disks *disks = &partition.disks;
+    struct disks *disks = partition.disks;
 
     grown = 0;
     for (; disks->count < partition.config.disk_count; disks->count++)

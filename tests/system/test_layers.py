@@ -12,6 +12,11 @@ from tests.lint import layering_mistakes
     ("svm/loop.asm", '%include "vmx/loop.inc"', False),
     ("lib/ring.c", '#include "lib/../drivers/apic.h"', False),
     ("tools/run.c", "# include <guest-loader/shell/shell.h>", False),
+    ("guest-loader/shell/shell.c", '#include "guest-loader/disk/disks.h"', True),
+    ("guest-loader/main.c", '#include "guest-loader/shell/shell.h"', True),
+    ("guest-loader/disk/disks.c", '#include "guest-loader/shell/shell.h"', False),
+    ("guest-loader/disk/disks.c", '#include "sandbox/drive/fat.h"', False),
+    ("guest-loader/unplaced/new.c", "", False),
     ("elsewhere/new.c", "", False),
 ])
 def test_the_lint_knows_the_layers(name, line, allowed):

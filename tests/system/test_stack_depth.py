@@ -15,31 +15,55 @@ from harness import BUILD, KIB, ROOT
 
 NODE = re.compile(r'node: { title: "(.*?)" '
                   r'label: ".*?\\n(?:\.\./)?(.*?):\d+:\d+\\n(\d+) bytes \((.*?)\)')
-EDGE = re.compile(r'edge: { sourcename: "(.*?)" targetname: "(.*?)"')
+EDGE = re.compile(r'edge: { sourcename: "(.*?)" targetname: "(.*?)"(?: label: "(?:\.\./)?(.*?):)?')
 INDIRECT = "__indirect_call"
 
-# What each kind of code calls through pointers, as patterns for FILE:FUNCTION. A service vCPU
-# starts transfers, filters real functions and fires watches. Fibers run no commands and no gdb.
-IN_SERVICE = (r"(drivers|guest-loader/usb)/.*:.*submit|.*:tell_user"
-              r"|guest-loader/(assign/function|store/|.*/home\.c)")
-IN_FIBER = r"(?!.*:command_|guest-loader/(debug/|partition/|shell/(?!snapshots)))"
+# For each file or folder of the loader that calls through pointers: where those calls can go, as a
+# pattern for FILE:FUNCTION. Elsewhere they can go anywhere.
+DRIVERS = r"drivers/|guest-loader/(disk|usb)/"
+REACH = {
+    "board/": r"guest-loader/assign/",
+    "drivers/acpi.c": r"guest-loader/runtime/machine",
+    "drivers/power": r"guest-loader/runtime/machine",
+    "drivers/calibrate.c": r"drivers/(counter|calibrate)",
+    "drivers/counter.c": r"drivers/counter",
+    "drivers/": DRIVERS,
+    "guest-loader/assign/assign.c": r"guest-loader/usb/",
+    "guest-loader/assign/topology.c": r"guest-loader/assign/",
+    "guest-loader/config/": r".*:report_mistake",
+    "guest-loader/console/": r"guest-loader/usb/",
+    "guest-loader/debug/stub.c": r".*:(queue_output|terminal_write_serial)",
+    "guest-loader/disk/queue.c": r"drivers/.*:(?!probe)|guest-loader/usb/|.*:tell_user",
+    "guest-loader/disk/": DRIVERS,
+    "guest-loader/partition/lifecycle.c": r"guest-loader/snapshot/snapshots",
+    "guest-loader/runtime/wait.c": r"guest-loader/(disk/drives|usb/usb).*:(plan|serve)",
+    "guest-loader/runtime/selftest.c": r"$",
+    "guest-loader/sandbox/": r"guest-loader/(?!disk/drives).*:serve",
+    "guest-loader/shell/commands.c": r".*:command_",
+    "guest-loader/shell/control.c": r".*:system_(power_off|reboot)",
+    "guest-loader/shell/editor.c": r".*:terminal_write",
+    "guest-loader/snapshot/job.c": r"guest-loader/(snapshot/|shell/snapshots.c:(?!command_))",
+    "guest-loader/store/": r"guest-loader/partition/home",
+}
 
-# Where the calls through pointers of some folders go, on whichever stack.
-DRIVERS = ("drivers/", "guest-loader/disk/", "guest-loader/usb/", "guest-loader/runtime/")
-REACH = {"drivers/": DRIVERS, "guest-loader/disk/": DRIVERS, "formats/gpt": DRIVERS,
-         "guest-loader/runtime/wait.c": ("guest-loader/disk/drives.c", "guest-loader/usb/usb.c"),
-         "guest-loader/store/": ("guest-loader/store/", "guest-loader/partition/home.c")}
+# A service vCPU starts and collects transfers, filters real functions and fires watches.
+IN_SERVICE = r".*:.*(submit|collect|tell_user)|guest-loader/(assign/function|partition/home)"
 
 
 class Program:
     def __init__(self, elf):
         graph = (BUILD / f"{elf}.ltrans0.ltrans.ci").read_text()
-        self.frames, self.files, self.callees = {}, {}, {}
+        self.frames, self.files, self.callees, self.reach = {}, {}, {}, {}
         for title, file, size, kind in NODE.findall(graph):
             assert kind in ("static", "dynamic,bounded"), f"the frame of {title} has no bound"
             self.frames[title], self.files[title] = int(size), file
-        for caller, callee in EDGE.findall(graph):
-            self.callees.setdefault(caller, set()).add(callee)
+        for caller, callee, site in EDGE.findall(graph):
+            if callee == INDIRECT:
+                self.reach.setdefault(caller, set()).add(
+                    next((to for place, to in REACH.items()
+                          if site.startswith(place) and "loader" in elf), ""))
+            else:
+                self.callees.setdefault(caller, set()).add(callee)
 
         image = (BUILD / elf).with_suffix(".bin").read_bytes()
         symbols = subprocess.check_output(["nm", BUILD / elf], text=True)
@@ -52,10 +76,12 @@ class Program:
                     if re.fullmatch(rf"(.*:)?{name}(\.lto_priv\.\d+)?", title))
         return title
 
+    def matches(self, title, pattern):
+        return re.match(pattern, f"{self.files[title]}:{title.split(':')[-1]}")
+
     def deepest(self, root, pointers, pattern, excluded):
         """The bytes and the functions of the deepest chain with so many calls through pointers."""
-        targets = {title for title in self.pointed_at
-                   if re.match(pattern, f"{self.files[title]}:{title.split(':')[-1]}")}
+        targets = {title for title in self.pointed_at if self.matches(title, pattern)}
         targets -= {self.named(name) for name in [root, *excluded]}
         active = []
 
@@ -63,13 +89,10 @@ class Program:
         def below(title, pointers):
             assert (title, pointers) not in active, f"{title} calls itself"
             active.append((title, pointers))
-            callees = self.callees.get(title, set())
-            chains = [below(callee, pointers) for callee in callees - {INDIRECT}]
-            if INDIRECT in callees and pointers:
-                reach = next((to for folder, to in REACH.items()
-                              if self.files[title].startswith(folder)), "")
+            chains = [below(callee, pointers) for callee in self.callees.get(title, ())]
+            for reach in self.reach.get(title, ()) if pointers else ():
                 chains += [below(target, pointers - 1) for target in targets
-                           if self.files[target].startswith(reach)]
+                           if self.matches(target, reach)]
             size, chain = max(chains, default=(0, ()))
             active.pop()
             # Routines in assembly have no node, and need at most a few words.
@@ -86,7 +109,7 @@ STACKS = ["loader_main", "serve_calls", "run_current"]
     ("device-model/model.elf", "model_serve", 8 * KIB, 4, ""),
     ("guest-loader/loader.elf", "serve_calls", 4 * KIB - 64, 3, IN_SERVICE),
     ("guest-loader/loader.elf", "loader_main", 64 * KIB, 4, ""),
-    ("guest-loader/loader.elf", "run_current", 16 * KIB, 4, IN_FIBER),
+    ("guest-loader/loader.elf", "run_current", 32 * KIB, 4, ""),
 ], ids=["model", "service", "main", "fiber"])
 def test_the_deepest_chain_fits(elf, root, size, pointers, pattern):
     others = STACKS if "loader" in elf else []

@@ -173,6 +173,7 @@ TEST(a_guest_listens_for_as_long_as_a_transfer_is_busy)
     assert_int_equal(user_wakes, 0);
 
     /* Whoever else collects a transfer has to tell its guest. */
+    port.running = 0;
     assert_int_equal(disk_start(&disk, 0, DISK_FLUSH, 0, 0, 3), DISK_BUSY);
     port.news.ended = BIT(0);
     queue_collect(&port.queue, &(struct queue_ledger){0});

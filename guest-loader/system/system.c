@@ -1,15 +1,18 @@
 /* The machine as a whole. */
-#include "guest-loader/partition/system.h"
+#include "guest-loader/system/system.h"
 
 #include "config/medium.h"
 #include "config/text.h"
 #include "guest-loader/config/reader.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
+#include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
 #include "guest-loader/debug/session.h"
 #include "guest-loader/disk/catalog.h"
+#include "guest-loader/disk/disks.h"
 #include "guest-loader/disk/drives.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/regions.h"
 #include "guest-loader/runtime/clock.h"
@@ -271,7 +274,7 @@ static bool has_data_to_save(const struct partition *partition)
     const struct config_partition *config = &partition->config;
 
     return (config->pci_count > 0 || disks_any_persistent(config)) &&
-           board_has_power_button(&partition->board);
+           board_has_power_button(partition->board);
 }
 
 static void report_verdict(enum system_activity activity)
@@ -283,7 +286,7 @@ static void report_verdict(enum system_activity activity)
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
         running |= partition_is_active(partition);
         writing |= partition_is_active(partition) && has_data_to_save(partition);
-        all_told &= tty_has_told(&partition->tty);
+        all_told &= tty_has_told(partition->tty);
     }
     if (running) {
         verdict_running(writing);

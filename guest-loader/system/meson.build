@@ -1,0 +1,1 @@
+system_sources = files('platform.c', 'system.c')
