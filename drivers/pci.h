@@ -83,3 +83,6 @@ enum host_pci_signal {
 /* Has the function's first vector send this message, in the best way that it has. */
 enum host_pci_signal host_pci_signal(const struct host_pci *function, uint64_t address,
                                      uint32_t data);
+
+/* Changes the low half of that message's address, while the function is at work. */
+void host_pci_redirect(const struct host_pci *function, uint32_t address);

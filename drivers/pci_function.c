@@ -199,3 +199,34 @@ enum host_pci_signal host_pci_signal(const struct host_pci *function, uint64_t a
     host_pci_enable_msi(function, msi, address, data);
     return HOST_PCI_MSI;
 }
+
+/* An entry may be changed only while it is masked. The function keeps what it would have sent. */
+static void redirect_msix(const struct host_pci *function, unsigned msix, uint32_t address)
+{
+    uint32_t table = host_pci_read(function, msix + PCI_MSIX_TABLE, 4);
+    unsigned bar = table & PCI_MSIX_BIR;
+    volatile uint8_t *entry =
+        platform_map(host_pci_memory_bar(function, &bar) + (table & ~PCI_MSIX_BIR),
+                     PCI_MSIX_WORDS * sizeof(uint32_t));
+    size_t control = PCI_MSIX_VECTOR_CONTROL * sizeof(uint32_t);
+    uint32_t unmasked;
+
+    if (!entry)
+        return;
+    unmasked = mmio_read(entry, control);
+    mmio_write(entry, control, unmasked | PCI_MSIX_MASKED);
+    mmio_write(entry, PCI_MSIX_ADDRESS_LOW * sizeof(uint32_t), address);
+    mmio_write(entry, control, unmasked);
+}
+
+/* It must not size a BAR as host_pci_map() does, since the function decodes nothing meanwhile. */
+void host_pci_redirect(const struct host_pci *function, uint32_t address)
+{
+    unsigned msix = host_pci_capability(function, PCI_CAPABILITY_MSIX, 0);
+    unsigned msi = host_pci_capability(function, PCI_CAPABILITY_MSI, 0);
+
+    if (msix && (host_pci_read(function, msix + PCI_MSIX_CONTROL, 2) & PCI_MSIX_ENABLE))
+        redirect_msix(function, msix, address);
+    else if (msi)
+        host_pci_write(function, msi + PCI_MSI_ADDRESS, 4, address);
+}

@@ -143,9 +143,8 @@ static void steer_and_serve(struct watched_port *port)
     struct ephor_msi message = {0};
     uint64_t count = EXPECT(control_device_steer(queue->interrupt, &message));
 
-    /* An interrupt that gets lost in the change does no harm, since the queue is served next. */
     if (port->claimed && port->claimed->address != message.address && queue->state == QUEUE_READY) {
-        host_pci_signal(queue->port->function, message.address, message.data);
+        host_pci_redirect(queue->port->function, (uint32_t)message.address);
         port->claimed->address = message.address;
     }
     queue_serve(queue, count != queue->interrupts);

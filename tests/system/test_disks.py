@@ -132,12 +132,16 @@ def test_interrupts_or_polling(tmp_path, bus, more):
     slow(QEMU, ["--disk-bus=virtio", "--iommu=intel"]),
 ], ids=["nvme", "bochs-intel", "ahci", "virtio-remapped"])
 def test_guests_collect_their_own_requests(machine, flags, tmp_path):
-    """The loader looks at a busy drive every 20 ms, and ends whatever it then finds finished."""
+    """
+    The loader looks at a busy drive every 20 ms, and ends whatever it then finds finished.
+    It also moves the interrupt then, between the CPUs of the two guests.
+    """
     script = Script()
     for _ in range(READS):
         script.add("read", 0, 0, 512, BASE)
-    config = "".join(script.section(name, "base.img readonly", more="autostart = no\ncpus = 1\n")
-                     for name in "ab")
+    config = "".join(script.section(name, "base.img readonly",
+                                    more=f"autostart = no\ncpus = {cpu}\n")
+                     for cpu, name in enumerate("ab"))
     files = {"base.img": make_disk(tmp_path / "base.img")}
     with boot_disks(machine, config, files, cpus=2, flags=flags) as console:
         def total(field):
@@ -150,6 +154,7 @@ def test_guests_collect_their_own_requests(machine, flags, tmp_path):
             script.check(console, name)
         assert total("interrupts") - interrupts > READS // 2
         assert total("ended_by_loader") - before < READS // 2
+        assert total("timeouts") == total("resets") == 0
 
 
 def stretch_partition(path, number, last_sector):
