@@ -14,7 +14,6 @@ screen_sources = [files('screen.c'), font_source]
 subdir('disk')
 
 # The loader's drivers. It also needs acpi.c.
-terminal_sources = screen_sources + files('ansi.c')
 keymap_sources = files('keymap.c')
 keyboard_sources = keymap_sources + files('keyboard.c')
 host_pci_sources = files('pci.c', 'pci_function.c')

@@ -3,7 +3,6 @@
 
 #include "drivers/font.h"
 #include "lib/string.h"
-#include "lib/x86.h"
 
 #define CELL_REVERSE 0x80U /* the rest of a cell is its ASCII character */
 #define CELL_BLANK   ' '
@@ -11,9 +10,7 @@
 
 #define VGA_NORMAL        0x0700U
 #define VGA_REVERSE       0x7000U
-#define VGA_CRTC_PORT     0x3d4
-#define VGA_CURSOR_OFF    0x200a /* the cursor start register's index, and its disable bit above */
-#define COMFORTABLE_WIDTH 1280   /* the font grows once for every so many pixels */
+#define COMFORTABLE_WIDTH 1280 /* the font grows once for every so many pixels */
 
 static unsigned bytes_per_pixel(const struct ephor_screen *mode)
 {
@@ -181,8 +178,6 @@ bool screen_init(struct screen *screen, const struct ephor_screen *mode, void *m
         rows /= FONT_HEIGHT * screen->scale;
         memset(memory, 0, (size_t)mode->pitch * mode->height);
         memset(screen->shown, CELL_BLANK, sizeof(screen->shown));
-    } else {
-        outw(VGA_CRTC_PORT, VGA_CURSOR_OFF);
     }
     screen->columns = (unsigned)min_u64(columns, SCREEN_MAX_COLUMNS);
     screen->rows = (unsigned)min_u64(rows, SCREEN_MAX_ROWS);

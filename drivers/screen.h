@@ -32,7 +32,8 @@ struct screen {
     uint8_t shown[SCREEN_MAX_ROWS][SCREEN_MAX_COLUMNS]; /* video memory is too slow to read */
 };
 
-/* Clears the screen, which is mapped at `memory`. False if there is none or it is unusable. */
+/* Clears the screen, which is mapped at `memory`. False if there is none or it is unusable. VGA's
+ * own cursor is for the caller to turn off. */
 bool screen_init(struct screen *screen, const struct ephor_screen *mode, void *memory);
 
 /* Returns to the top of a screen that somebody else has drawn on. Each row stays until it is used.

@@ -50,7 +50,7 @@ loader_sources = [
 
 loader_driver_sources = [
   files('../drivers/acpi.c', '../drivers/serial.c', '../drivers/serial_open.c'),
-  drive_sources, host_pci_sources, keyboard_sources, power_sources, rtc_sources, terminal_sources,
+  drive_sources, host_pci_sources, keyboard_sources, power_sources, rtc_sources,
 ]
 
 # Link-time optimization turns the path of a forwarded exit into one function.

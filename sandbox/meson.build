@@ -11,6 +11,7 @@ subdir('config')
 subdir('drive')
 subdir('iommu')
 subdir('usb')
+subdir('screen')
 subdir('status')
 
 sandbox_runtime_sources = [files('runtime/program.c'), lib_bare_sources, stack_protector_source]

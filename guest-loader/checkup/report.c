@@ -1,6 +1,7 @@
 /* The loader's side of the check-up's sandbox. */
 #include "guest-loader/checkup/report.h"
 
+#include "guest-loader/console/display.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/verdict.h"
@@ -29,7 +30,7 @@ struct checkup_exchange *report_open(void)
 {
     static const char clear[] = ANSI_HOME ANSI_ERASE_SCREEN;
 
-    terminal_write_screen(clear, strlen(clear));
+    display_write(clear, strlen(clear));
     return sandbox_open(&box, &kind) ? box.exchange : NULL;
 }
 

@@ -1,5 +1,6 @@
 /* The messages of the hypervisor and the loader. */
 #include "guest-loader/console/journal.h"
+#include "guest-loader/console/display.h"
 
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/clock.h"
@@ -51,8 +52,8 @@ static void end_log_line(bool serial_has_it)
     log_line[log_length] = '\0';
     stream_note(&journal_history, log_line);
     if (serial_has_it) {
-        terminal_write_screen(log_line, log_length);
-        terminal_write_screen("\n", 1);
+        display_write(log_line, log_length);
+        display_write("\n", 1);
     } else {
         stream_note(&journal_pending, log_line);
     }

@@ -1,12 +1,11 @@
 /* The user's terminal. */
 #include "guest-loader/console/terminal.h"
 
-#include "drivers/ansi.h"
 #include "drivers/keyboard.h"
+#include "guest-loader/console/display.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
-#include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/wait.h"
 #include "lib/ascii.h"
 #include "lib/format.h"
@@ -30,11 +29,9 @@
 #define IDLE_SOONEST_MS 200
 #define IDLE_LATEST_MS  300
 
-#define SCREEN_BYTES 16
-#define FETCH_BYTES  256
-#define PRINT_MAX    4608
+#define FETCH_BYTES 256
+#define PRINT_MAX   4608
 
-static struct ansi display;
 static struct keyboard keyboard;
 static struct ring input;
 static bool serial_has_input = true;
@@ -54,21 +51,9 @@ static bool is_polled(void)
            EPHOR_BOOT_POLL_CONSOLE;
 }
 
-static void init_screen(const struct ephor_screen *mode)
-{
-    void *memory;
-
-    if (mode->kind == EPHOR_SCREEN_NONE)
-        return;
-    memory =
-        memory_map_host(mode->address, (uint64_t)mode->pitch * mode->height, EPHOR_MAP_FRAMEBUFFER);
-    if (memory)
-        screen_init(&display.screen, mode, memory);
-}
-
 void terminal_init(void)
 {
-    init_screen(&machine->screen);
+    display_init();
     has_keyboard = keyboard_init(&keyboard);
     /* Without its interrupt, nothing would tell that a key has been pressed. */
     has_keyboard = has_keyboard && control_host_irq(KEYBOARD_IRQ) > 0;
@@ -190,22 +175,13 @@ void terminal_write_serial(const char *bytes, size_t size)
     }
 }
 
-void terminal_write_screen(const char *bytes, size_t size)
-{
-    /* Scrolling a framebuffer is slow, and without a serial line nothing here ever sleeps. */
-    for (size_t done = 0; done < size; done += SCREEN_BYTES) {
-        ansi_write(&display, bytes + done, min_u64(size - done, SCREEN_BYTES));
-        wait_keep_up();
-    }
-}
-
 void terminal_write(const char *bytes, size_t size)
 {
     if (size == 0)
         return;
     if (!(machine->flags & EPHOR_BOOT_NO_SERIAL))
         terminal_write_serial(bytes, size);
-    terminal_write_screen(bytes, size);
+    display_write(bytes, size);
     mid_line = bytes[size - 1] != '\n';
     has_prompt &= mid_line;
     last_output = clock_now();

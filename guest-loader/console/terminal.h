@@ -30,9 +30,6 @@ void terminal_print(const char *pattern, ...) PRINTF(1, 2);
 /* For what is meant for a program at the other end, and not for the screen. */
 void terminal_write_serial(const char *bytes, size_t size);
 
-/* For what the serial line has shown already. */
-void terminal_write_screen(const char *bytes, size_t size);
-
 /* Moves to the start of an empty line, taking the prompt away if it is there. */
 void terminal_begin_line(void);
 

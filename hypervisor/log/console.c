@@ -40,12 +40,15 @@ static void start_uarts(bool can_map)
     }
 }
 
+#define VGA_CRTC_PORT  0x3d4
+#define VGA_CURSOR_OFF 0x200a /* the cursor start register's index, and its disable bit above */
+
 static void clear_screen(void)
 {
     struct ephor_screen mode = multiboot_screen();
 
-    if (screen_memory)
-        screen_init(&screen, &mode, screen_memory);
+    if (screen_init(&screen, &mode, screen_memory) && mode.kind == EPHOR_SCREEN_TEXT)
+        outw(VGA_CRTC_PORT, VGA_CURSOR_OFF);
 }
 
 void console_start(void)

@@ -1,6 +1,6 @@
 # A test that needs ports includes its driver's source after ports.h, which stands in for them.
 unit_tests += {
-  'screen': [files('test_screen.c', '../../../drivers/ansi.c'), font_source],
+  'screen': [files('test_screen.c'), terminal_sources],
   'iommu_release': [files('test_iommu_release.c'), iommu_release_sources],
   'keyboard': files('test_keyboard.c') + keymap_sources,
   'madt': files('test_madt.c', '../../../drivers/apic_mode.c', '../../../drivers/madt.c'),

@@ -1,23 +1,16 @@
 /* The terminal on the screen. */
 #include <stdlib.h>
+#include <string.h>
 
-#include "tests/unit/drivers/ports.h"
 #include "tests/unit/unit.h"
 
-#include "drivers/ansi.h"
-#include "drivers/screen.c" // NOLINT(bugprone-suspicious-include)
+#include "sandbox/screen/ansi.h"
 
 #define COLUMNS 10
 #define ROWS    3
 
 static struct ansi terminal;
 static uint16_t text_memory[ROWS][COLUMNS];
-
-void port_write(uint16_t port, uint32_t value)
-{
-    assert_int_equal(port, 0x3d4);
-    assert_int_equal(value, 0x200a);
-}
 
 /* Byte by byte, so that every sequence is also split. */
 static void type(const char *text)

@@ -1,5 +1,5 @@
 /* Control characters and escape sequences on the screen (ECMA-48). */
-#include "drivers/ansi.h"
+#include "sandbox/screen/ansi.h"
 
 #include "lib/ascii.h"
 #include "lib/string.h"

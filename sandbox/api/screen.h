@@ -1,0 +1,21 @@
+/*
+ * The screen's sandbox: a small terminal that draws what the console is sent. A guest that has the
+ * console chooses those bytes, escape sequences included. It has the video memory, and makes no
+ * calls.
+ */
+#pragma once
+
+#include "ephor/boot.h"
+#include "lib/base.h"
+
+enum screen_request {
+    SCREEN_CLEAR, /* the first one */
+    SCREEN_WRITE,
+};
+
+struct screen_exchange {
+    struct ephor_screen mode;
+    void *memory;
+    size_t size;
+    char bytes[KIB];
+};
