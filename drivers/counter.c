@@ -1,7 +1,6 @@
 /* A free-running counter of known rate. */
 #include "drivers/counter.h"
 
-#include "drivers/legacy.h"
 #include "lib/string.h"
 #include "lib/x86.h"
 
@@ -81,17 +80,4 @@ bool counter_moves(const struct counter *counter)
             return true;
     }
     return false;
-}
-
-bool counter_find(struct counter *counter, uint64_t acpi_root, acpi_map_fn *map,
-                  void *(*map_device)(uint64_t address))
-{
-    if (counter_open_pm_timer(counter, acpi_find(map, acpi_root, "FACP")) && counter_moves(counter))
-        return true;
-    if (counter_open_hpet(counter, acpi_find(map, acpi_root, "HPET"), map_device) &&
-        counter_moves(counter))
-        return true;
-    legacy_start_counter();
-    *counter = (struct counter){"PIT", legacy_read_counter, UINT16_MAX, PIT_HZ};
-    return counter_moves(counter);
 }

@@ -11,8 +11,8 @@ struct counter {
 };
 
 /*
- * The first that is there and moves, of the PM timer, the HPET and the PIT: any of them may be
- * missing or gated off. `map` is for tables and `map_device` for uncached registers.
+ * In boot_clocks.c. The first that is there and moves, of the PM timer, the HPET and the PIT: any
+ * of them may be missing or gated off. `map` is for tables and `map_device` for uncached registers.
  */
 MUST_CHECK bool counter_find(struct counter *counter, uint64_t acpi_root, acpi_map_fn *map,
                              void *(*map_device)(uint64_t address));

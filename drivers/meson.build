@@ -23,6 +23,7 @@ rtc_sources = files('rtc.c')
 
 # What root mode drives itself.
 root_driver_sources = screen_sources + files(
-  'acpi.c', 'apic.c', 'calibrate.c', 'counter.c', 'ioapic.c', 'legacy.c', 'madt.c', 'serial.c',
+  'acpi.c', 'apic.c', 'boot_clocks.c', 'calibrate.c', 'counter.c', 'ioapic.c', 'legacy.c',
+  'madt.c', 'serial.c',
   'amdvi.c', 'apic_mode.c', 'iommu.c', 'serial_open.c', 'spcr.c', 'vtd.c',
 )

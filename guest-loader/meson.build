@@ -46,6 +46,7 @@ loader_sources = [
   system_sources,
   units_source,
   usb_sources,
+  words_source,
 ]
 
 loader_driver_sources = [

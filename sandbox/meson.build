@@ -11,6 +11,7 @@ subdir('config')
 subdir('drive')
 subdir('iommu')
 subdir('usb')
+subdir('line')
 subdir('screen')
 subdir('status')
 

@@ -4,7 +4,6 @@
 #include "drivers/platform.h"
 #include "drivers/serial_open.h"
 #include "guest-loader/console/journal.h"
-#include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/tty.h"
 #include "guest-loader/debug/attachment.h"
@@ -14,6 +13,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "lib/ascii.h"
 #include "lib/filter.h"
+#include "lib/keys.h"
 
 /* How often to look at a UART that has no interrupt. Its FIFO fills in 1.4 ms. */
 #define POLL_MS 1

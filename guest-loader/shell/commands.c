@@ -3,9 +3,9 @@
 
 #include "guest-loader/config/reader.h"
 #include "guest-loader/console/terminal.h"
-#include "guest-loader/shell/words.h"
 #include "lib/format.h"
 #include "lib/string.h"
+#include "lib/words.h"
 
 #define USAGE_WIDTH 28
 
@@ -94,7 +94,7 @@ const struct command *command_at(unsigned index)
     return index < ARRAY_SIZE(commands) ? &commands[index] : NULL;
 }
 
-const struct command *command_named(const char *name)
+static const struct command *command_named(const char *name)
 {
     for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
         if (config_same_word(commands[i].name, name))

@@ -2,9 +2,7 @@
 #pragma once
 
 #include "guest-loader/partition/partition.h"
-
-/* Stands for every partition. */
-#define COMMAND_ALL "--all"
+#include "sandbox/api/line.h"
 
 /* A command line that has passed the checks of its table entry. */
 struct call {
@@ -12,26 +10,6 @@ struct call {
     bool option;                 /* the command's option was given */
     char **words;                /* those after the command and the partition */
     unsigned word_count;
-};
-
-/* What a command takes. The table `operands` in commands.c spells each out. */
-enum command_operands {
-    TAKES_NOTHING,
-    TAKES_PARTITION,
-    TAKES_ANY_PARTITION, /* one or none */
-    TAKES_PARTITION_OR_ALL,
-    TAKES_PARTITION_AND_KEYS,
-    TAKES_PARTITION_AND_SIZE,
-    TAKES_VCPU,
-    TAKES_ADDRESS,
-    TAKES_RANGE,
-    TAKES_TRACE_WORDS,
-    TAKES_PARTITION_AND_SNAPSHOT,
-    TAKES_PARTITION_AND_COPY,
-    TAKES_SNAPSHOT,
-    TAKES_NAME_AND_KEYS,
-    TAKES_SECONDS,
-    TAKES_ANY_COMMAND,
 };
 
 struct command {
@@ -42,9 +20,8 @@ struct command {
     const char *summary;
 };
 
-/* The command with this index or name, or NULL. */
+/* The command with this index, or NULL. */
 const struct command *command_at(unsigned index);
-const struct command *command_named(const char *name);
 
 /* Runs a line, which it takes apart in place. */
 void command_run(char *line);

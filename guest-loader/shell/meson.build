@@ -1,5 +1,4 @@
 shell_sources = files(
-  'balloon.c', 'commands.c', 'complete.c', 'control.c', 'debug.c', 'define.c', 'editor.c',
-  'inspect.c', 'shell.c', 'show_devices.c', 'show_partitions.c', 'shutdown.c', 'snapshots.c',
-  'status.c', 'words.c',
+  'balloon.c', 'commands.c', 'control.c', 'debug.c', 'define.c', 'inspect.c', 'line.c', 'shell.c',
+  'show_devices.c', 'show_partitions.c', 'shutdown.c', 'snapshots.c', 'status.c',
 )

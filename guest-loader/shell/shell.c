@@ -1,7 +1,6 @@
 /* Owns the keyboard. */
 #include "guest-loader/shell/shell.h"
 
-#include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
@@ -9,9 +8,9 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/shell/commands.h"
-#include "guest-loader/shell/complete.h"
+#include "guest-loader/shell/line.h"
 #include "guest-loader/system/system.h"
-#include "lib/ascii.h"
+#include "lib/keys.h"
 
 #define PROMPT "ephor> "
 
@@ -33,12 +32,11 @@ static struct partition *subject; /* what the shell is or will be attached to */
 static struct fiber fiber;
 static bool command_has_terminal;
 static bool command_reads_keys;
-static struct editor editor;
 static bool after_return; /* the last command ended with CR, so an LF may still belong to it */
 
 void shell_init(struct partition *console)
 {
-    editor.write = terminal_write;
+    line_init();
     if (console && console->state == PARTITION_STARTING) {
         subject = console;
         view_reserve(console->tty);
@@ -53,7 +51,7 @@ static void show_prompt(void)
     terminal_begin_line();
     terminal_print(PROMPT);
     terminal_mark_prompt();
-    editor_draw(&editor);
+    line_draw();
 }
 
 static void return_to_prompt(void)
@@ -125,53 +123,51 @@ void shell_run(void (*command)(void *unused))
 static void poll_command(void)
 {
     fiber_continue(&fiber);
-    if (fiber_is_running(&fiber))
-        return;
-    editor_clear(&editor);
-    if (mode == MODE_COMMAND)
+    if (!fiber_is_running(&fiber) && mode == MODE_COMMAND)
         return_to_prompt();
 }
 
 static void run_line(void *unused)
 {
+    char *line = line_finished();
+
     (void)unused;
     terminal_print("\n");
-    if (editor.overflowed)
-        command_fail("the line is longer than %u bytes", EDITOR_LINE_MAX);
+    if (line)
+        command_run(line);
     else
-        command_run(editor.line);
+        command_fail("the line is longer than %u bytes", LINE_SIZE - 1);
+}
+
+/* Takes what has been typed, up to the first control character. Returns how much. */
+static size_t take_keys(char *keys, size_t room)
+{
+    size_t count = 0;
+
+    while (count < room && shell_take_key(&keys[count])) {
+        if ((uint8_t)keys[count++] < ' ')
+            break;
+    }
+    return count;
 }
 
 /* At most one command in a round, so that a pasted script leaves time for the partitions. */
 static void poll_editing(void)
 {
-    char key;
+    char keys[sizeof(((struct line_exchange *)0)->keys)];
 
-    while (shell_take_key(&key)) {
+    for (size_t count; (count = take_keys(keys, sizeof(keys))) > 0;) {
         show_prompt();
-        switch (editor_key(&editor, key)) {
-        case EDITOR_ENTER:
-            after_return = key == '\r';
+        if (line_type(keys, count)) {
+            after_return = keys[count - 1] == '\r';
             shell_run(run_line);
             poll_command();
             return;
-        case EDITOR_CANCEL:
-            terminal_print("^C\n");
-            editor_clear(&editor);
-            break;
-        case EDITOR_TAB:
-            complete_word(&editor);
-            break;
-        case EDITOR_REDRAW:
-            terminal_print(ANSI_HOME ANSI_ERASE_SCREEN "\n");
-            break;
-        case EDITOR_NOTHING:
-            break;
         }
         show_prompt();
     }
     if (!terminal_has_prompt() &&
-        (editor.length > 0 ||
+        (line_has_text() ||
          clock_has_passed(terminal_last_output() + clock_from_ms(PROMPT_DELAY_MS))))
         show_prompt();
 }

@@ -1,6 +1,5 @@
 /* `list`, `info`, `stats`, `top`, `store` and `log`. sandbox/status words all but the last. */
 #include "guest-loader/console/journal.h"
-#include "guest-loader/console/keys.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
@@ -13,6 +12,7 @@
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/status.h"
+#include "lib/keys.h"
 #include "lib/string.h"
 
 #define FIRST_FRAME_MS 250

@@ -67,7 +67,8 @@ lacon_kernel_sources = files(
   'kernel/link.c', 'kernel/log.c', 'kernel/machine.c', 'kernel/main.c', 'kernel/pages.c',
   'kernel/paravirt.c', 'kernel/ports.c', 'kernel/region.c', 'kernel/sched.c', 'kernel/signal.c',
   'kernel/space.c', 'kernel/spawn.c', 'kernel/syscall.c', 'kernel/task.c', 'kernel/trap.c',
-  '../../drivers/acpi.c', '../../drivers/apic.c', '../../drivers/calibrate.c',
+  '../../drivers/acpi.c', '../../drivers/apic.c', '../../drivers/boot_clocks.c',
+  '../../drivers/calibrate.c',
   '../../drivers/counter.c', '../../drivers/legacy.c', '../../drivers/serial.c',
 ) + lacon_policy_sources + power_sources + lib_bare_sources
 lacon_layout = meson.current_source_dir() / 'kernel/link.ld'

@@ -41,7 +41,7 @@ REACH = {
     "guest-loader/sandbox/": r"guest-loader/(?!disk/drives).*:serve",
     "guest-loader/shell/commands.c": r".*:command_",
     "guest-loader/shell/control.c": r".*:system_(power_off|reboot)",
-    "guest-loader/shell/editor.c": r".*:terminal_write",
+    "sandbox/line/editor.c": r".*:terminal_write",
     "guest-loader/snapshot/job.c": r"guest-loader/(snapshot/|shell/snapshots.c:(?!command_))",
     "guest-loader/store/": r"guest-loader/partition/home",
 }

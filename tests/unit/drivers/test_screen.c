@@ -4,6 +4,7 @@
 
 #include "tests/unit/unit.h"
 
+#include "drivers/font.h"
 #include "sandbox/screen/ansi.h"
 
 #define COLUMNS 10

@@ -12,6 +12,6 @@ unit_tests += {
   'random': [files('test_random.c', loader / 'random/jitter.c'), generator_source],
   'stream': files('test_stream.c', loader / 'console/stream.c'),
   'filter': [files('test_filter.c'), filter_source],
-  'editor': files('test_editor.c', loader / 'shell/editor.c'),
-  'shell_text': [files('test_shell_text.c', loader / 'shell/words.c'), json_sources, units_source],
+  'editor': [files('test_editor.c'), editor_source],
+  'shell_text': [files('test_shell_text.c'), words_source, json_sources, units_source],
 }

@@ -1,5 +1,5 @@
 /* The line editor, and what its echo does to a terminal. */
-#include "guest-loader/shell/editor.h"
+#include "sandbox/line/editor.h"
 
 #include "lib/ascii.h"
 #include "lib/format.h"

@@ -1,9 +1,9 @@
 /* The text that the shell reads and writes: words, JSON, sizes and sets of CPUs. */
-#include "guest-loader/shell/words.h"
 #include "lib/cpuset.h"
 #include "lib/format.h"
 #include "lib/string.h"
 #include "lib/units.h"
+#include "lib/words.h"
 #include "sandbox/status/json.h"
 #include "tests/unit/unit.h"
 

@@ -1,5 +1,5 @@
 /* Splits a command line into words. */
-#include "guest-loader/shell/words.h"
+#include "lib/words.h"
 
 #include "lib/string.h"
 

@@ -1,8 +1,8 @@
 /* A line editor with history. It takes every UTF-8 character to be one column wide. */
-#include "guest-loader/shell/editor.h"
+#include "sandbox/line/editor.h"
 
-#include "guest-loader/console/keys.h"
 #include "lib/ascii.h"
+#include "lib/keys.h"
 #include "lib/string.h"
 
 enum escape_state {

@@ -1,21 +1,32 @@
 /* Tab completion. */
-#include "guest-loader/shell/complete.h"
+#include "sandbox/line/complete.h"
 
-#include "guest-loader/config/reader.h"
-#include "guest-loader/console/terminal.h"
-#include "guest-loader/runtime/machine.h"
-#include "guest-loader/shell/commands.h"
-#include "guest-loader/shell/words.h"
+#include "config/config.h"
 #include "lib/format.h"
 #include "lib/parse.h"
 #include "lib/string.h"
+#include "lib/words.h"
+#include "sandbox/runtime/program.h"
 
 struct completion {
+    const struct editor *editor;
+    const struct line_choice *choice;
     const char *word; /* what has been typed of it */
     bool listing;
     unsigned match_count;
     char common[EDITOR_LINE_MAX + 1]; /* what all matches begin with */
 };
+
+/* Asks the loader for the next choice of a kind. Returns false after the last. */
+static bool fetch(enum line_call kind, unsigned index)
+{
+    return program_call(kind, index, 0, 0) >= 0;
+}
+
+static void show(const struct completion *completion, const char *text)
+{
+    completion->editor->write(text, strlen(text));
+}
 
 /* A choice ends with what is to be typed after it: a space or an equals sign. */
 static PRINTF(2, 3) void offer(struct completion *completion, const char *pattern, ...)
@@ -29,8 +40,10 @@ static PRINTF(2, 3) void offer(struct completion *completion, const char *patter
     va_end(arguments);
     if (strncmp(choice, completion->word, strlen(completion->word)) != 0)
         return;
-    if (completion->listing)
-        terminal_print("%s ", choice);
+    if (completion->listing) {
+        show(completion, choice);
+        show(completion, " ");
+    }
     if (completion->match_count++ == 0)
         memcpy(completion->common, choice, strlen(choice) + 1);
     while (choice[shared] && choice[shared] == completion->common[shared])
@@ -40,10 +53,10 @@ static PRINTF(2, 3) void offer(struct completion *completion, const char *patter
 
 static void offer_images(struct completion *completion, const char *key)
 {
-    char path[CONFIG_MAX_PATH + 1];
+    const char *path = completion->choice->text;
 
-    for (unsigned index = 0; index < machine->module_count; index++) {
-        if (machine_image_path(index, path))
+    for (unsigned index = 0; fetch(LINE_CALL_IMAGE, index); index++) {
+        if (*path)
             offer(completion, strchr(path, ' ') || strchr(path, '\'') ? "%s=\"%s\" " : "%s=%s ",
                   key, path);
     }
@@ -51,25 +64,26 @@ static void offer_images(struct completion *completion, const char *key)
 
 static void offer_keys(struct completion *completion, bool creating)
 {
-    for (const struct reader_key *key = reader_keys(); *key->name; key++) {
+    for (unsigned index = 0; fetch(LINE_CALL_KEY, index); index++) {
+        const struct line_choice key = *completion->choice;
         const char *typed = completion->word;
 
-        if (!creating && !key->can_be_set)
+        if (!creating && !key.can_be_set)
             continue;
-        if (key->names_image && parse_word(&typed, key->name) && *typed == '=')
-            offer_images(completion, key->name);
+        if (key.names_image && parse_word(&typed, key.text) && *typed == '=')
+            offer_images(completion, key.text);
         else
-            offer(completion, "%s=", key->name);
+            offer(completion, "%s=", key.text);
     }
 }
 
-static void offer_operands(struct completion *completion, const struct command *command,
+static void offer_operands(struct completion *completion, const struct line_choice *command,
                            unsigned position)
 {
     bool creating = command->operands == TAKES_NAME_AND_KEYS;
 
     if (completion->word[0] == '-') {
-        if (command->option)
+        if (command->option[0])
             offer(completion, "%s ", command->option);
         if (command->operands == TAKES_PARTITION_OR_ALL && position == 1)
             offer(completion, COMMAND_ALL " ");
@@ -78,30 +92,43 @@ static void offer_operands(struct completion *completion, const struct command *
             offer_keys(completion, creating);
     } else if (!creating && command->operands != TAKES_NOTHING &&
                command->operands != TAKES_SECONDS) {
-        for (struct partition *partition = partition_list; partition; partition = partition->next)
-            offer(completion, "%s ", partition->config.name);
+        for (unsigned index = 0; fetch(LINE_CALL_PARTITION, index); index++)
+            offer(completion, "%s ", completion->choice->text);
     }
+}
+
+static bool find_command(const struct completion *completion, const char *name,
+                         struct line_choice *command)
+{
+    for (unsigned index = 0; fetch(LINE_CALL_COMMAND, index); index++) {
+        *command = *completion->choice;
+        if (config_same_word(command->text, name))
+            return true;
+    }
+    return false;
 }
 
 static void offer_all(struct completion *completion, struct words *before)
 {
-    const struct command *command = before->count ? command_named(before->at[0]) : NULL;
+    struct line_choice found;
+    const struct line_choice *command =
+        before->count && find_command(completion, before->at[0], &found) ? &found : NULL;
 
-    if (command && command->option)
+    if (command && command->option[0])
         words_take_option(before, command->option);
     if (command && command->operands != TAKES_ANY_COMMAND) {
         offer_operands(completion, command, before->count);
     } else if (before->count == (command ? 1 : 0)) {
-        for (unsigned index = 0; command_at(index); index++)
-            offer(completion, "%s ", command_at(index)->name);
+        for (unsigned index = 0; fetch(LINE_CALL_COMMAND, index); index++)
+            offer(completion, "%s ", completion->choice->text);
     }
 }
 
-void complete_word(struct editor *editor)
+void complete_word(struct editor *editor, const struct line_choice *choice)
 {
     char head[EDITOR_LINE_MAX + 1];
     char word[EDITOR_LINE_MAX + 1];
-    struct completion completion = {.word = word};
+    struct completion completion = {.editor = editor, .choice = choice, .word = word};
     size_t start = editor->cursor;
     struct words before;
     size_t typed;
@@ -117,8 +144,8 @@ void complete_word(struct editor *editor)
         editor_insert(editor, completion.common + typed, strlen(completion.common) - typed);
     } else if (completion.match_count > 1) {
         completion.listing = true;
-        terminal_print("\n");
+        show(&completion, "\r\n");
         offer_all(&completion, &before);
-        terminal_print("\n");
+        show(&completion, "\r\n");
     }
 }

@@ -1,0 +1,117 @@
+/* The loader's side of the line editor's sandbox. */
+#include "guest-loader/shell/line.h"
+
+#include "ephor/hypercall.h"
+#include "guest-loader/config/reader.h"
+#include "guest-loader/console/journal.h"
+#include "guest-loader/console/terminal.h"
+#include "guest-loader/runtime/machine.h"
+#include "guest-loader/sandbox/sandbox.h"
+#include "guest-loader/shell/commands.h"
+#include "lib/format.h"
+#include "lib/string.h"
+
+_Static_assert(CONFIG_MAX_PATH < LINE_SIZE, "an image's path is one choice");
+
+extern const struct sandbox_program line_program;
+
+static struct sandbox box;
+static struct line_exchange *exchange; /* NULL while the machine has no memory for the sandbox */
+
+/* Returns the choice's text, or NULL after the last. */
+static const char *find_choice(struct line_choice *choice, uint64_t kind, unsigned index)
+{
+    const struct command *command = command_at(index);
+    const struct partition *partition = partition_list;
+
+    if (kind == LINE_CALL_COMMAND && command) {
+        format(choice->option, sizeof(choice->option), "%s",
+               command->option ? command->option : "");
+        choice->operands = command->operands;
+        return command->name;
+    }
+    for (const struct reader_key *key = reader_keys(); kind == LINE_CALL_KEY && *key->name; key++) {
+        choice->can_be_set = key->can_be_set;
+        choice->names_image = key->names_image;
+        if (index-- == 0)
+            return key->name;
+    }
+    for (; kind == LINE_CALL_PARTITION && partition; partition = partition->next) {
+        if (index-- == 0)
+            return partition->config.name;
+    }
+    if (kind == LINE_CALL_IMAGE && index < machine->module_count) {
+        static char path[CONFIG_MAX_PATH + 1];
+
+        return machine_image_path(index, path) ? path : "";
+    }
+    return NULL;
+}
+
+static int64_t serve_editor(struct sandbox *caller, uint64_t call, const uint64_t arguments[3])
+{
+    const char *text = call == LINE_CALL_WRITE
+                           ? sandbox_reach(caller, arguments[0], arguments[1], false)
+                           : find_choice(&exchange->choice, call, (unsigned)arguments[0]);
+
+    if (!text || (call == LINE_CALL_WRITE && arguments[1] > LINE_WRITE_SIZE))
+        return EPHOR_E_NOT_FOUND;
+    if (call == LINE_CALL_WRITE)
+        terminal_write(text, arguments[1]);
+    else
+        format(exchange->choice.text, sizeof(exchange->choice.text), "%s", text);
+    return 0;
+}
+
+void line_init(void)
+{
+    static const struct sandbox_kind kind = {
+        .name = "line editor",
+        .program = &line_program,
+        .exchange_size = sizeof(struct line_exchange),
+        .patience_ms = 2000,
+        .never_yields = true,
+        .serve = serve_editor,
+    };
+
+    exchange = sandbox_open(&box, &kind) ? box.exchange : NULL;
+}
+
+static bool ask(enum line_request request)
+{
+    int64_t reply = sandbox_ask(&box, request);
+
+    if (reply < 0) {
+        journal_say("%s, and starts afresh", box.failure);
+        line_init();
+    }
+    return reply > 0;
+}
+
+bool line_type(const char *keys, size_t count)
+{
+    if (exchange) {
+        exchange->key_count = count;
+        memcpy(exchange->keys, keys, count);
+    }
+    return ask(LINE_TYPE);
+}
+
+char *line_finished(void)
+{
+    static char line[LINE_SIZE];
+
+    memcpy(line, exchange->line, sizeof(line) - 1);
+    return exchange->is_too_long ? NULL : line;
+}
+
+bool line_has_text(void)
+{
+    return exchange && exchange->has_text;
+}
+
+void line_draw(void)
+{
+    if (line_has_text())
+        ask(LINE_DRAW);
+}

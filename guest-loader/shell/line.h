@@ -1,0 +1,16 @@
+/* The shell's line editor, which runs in a sandbox (sandbox/api/line.h). */
+#pragma once
+
+#include "sandbox/api/line.h"
+
+void line_init(void);
+
+/* Takes keys, of which only the last may be a control character. Returns whether a line is over. */
+MUST_CHECK bool line_type(const char *keys, size_t count);
+
+/* That line, which stays until the next is over; or NULL if it was too long. */
+char *line_finished(void);
+
+/* Whether anything has been typed since; and writing that again. */
+bool line_has_text(void);
+void line_draw(void);
