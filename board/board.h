@@ -29,13 +29,13 @@
 enum board_device_kind {
     BOARD_TEST_DEVICE,
     BOARD_FW_CFG,
-    /* Every board has these five. */
+    /* Every board has these five devices. */
     BOARD_PCI_HOST,
     BOARD_CMOS,
     BOARD_PM,
     BOARD_RESET,
     BOARD_PVPANIC,
-    /* Each of the rest takes the next PCI slot. */
+    /* Each device of the following kinds takes the next PCI slot. */
     BOARD_BLOCK,
     BOARD_CDROM,
     BOARD_NET,
@@ -46,7 +46,7 @@ enum board_device_kind {
 
 #define BOARD_FIRST_PCI_KIND BOARD_BLOCK
 
-/* The room for the BARs of each of those. Real functions get theirs above that. */
+/* The room for the BARs of each virtual PCI device. Real functions' BARs go above them all. */
 #define BOARD_SLOT_PORTS  0x10
 #define BOARD_SLOT_MEMORY 0x2000
 
@@ -54,25 +54,25 @@ enum board_device_kind {
 struct board_program {
     uint64_t entry;
     uint64_t recovery;
-    uint64_t code_end;      /* these three are page boundaries */
-    uint64_t constants_end; /* and the end of the file, give or take padding */
-    uint64_t variables_end; /* they start as zeros */
+    uint64_t code_end;      /* this and the next two are page-aligned */
+    uint64_t constants_end; /* also the end of the file, give or take padding */
+    uint64_t variables_end; /* the variables start as zeros */
     uint64_t stack_canary;  /* the address of the stack protector's secret, among the variables */
     struct board_row {
-        uint64_t size; /* of a device of this kind */
+        uint64_t size; /* of the state of one device of this kind */
         const void *type;
     } rows[BOARD_DEVICE_KINDS];
 };
 
-/* Addresses are the model's. */
+/* One device for the model to build. Addresses are in the model's address space. */
 struct board_device {
     uint32_t kind;
-    uint32_t number; /* of its disk or card, among the partition's */
-    uint64_t memory; /* zeroed, for its state */
+    uint32_t number; /* its index among the partition's disks or cards */
+    uint64_t memory; /* the address of zeroed memory for the device's state */
     union {
         struct {
             struct disk_geometry geometry;
-            uint64_t buffers; /* DISK_TRANSFERS of them, in a row */
+            uint64_t buffers; /* the address of DISK_TRANSFERS adjacent buffers */
         } disk;
         struct {
             uint8_t address[ETHERNET_ADDRESS_SIZE];
@@ -88,9 +88,9 @@ struct board_device {
 
 /* What the RTC keeps from one run of the partition to the next. */
 struct board_battery {
-    uint64_t wall_ns; /* what the clock showed at the TSC `at`; 0 if that was no valid time */
+    uint64_t wall_ns; /* the RTC's time when the TSC was `at`; 0 if that time was invalid */
     uint64_t at;
-    uint32_t periodic_hz; /* these two are only for the shell to show */
+    uint32_t periodic_hz; /* this and `interrupts` are only for the shell to show */
     uint32_t interrupts;  /* a bit each for update, alarm and periodic */
     uint8_t registers[CMOS_SIZE];
 };
@@ -107,27 +107,27 @@ struct board_page {
     uint64_t tsc_hz;
     uint64_t powered_on_at;
     uint64_t window_size;
-    uint64_t high_start; /* the bus's window above 4 GiB */
+    uint64_t high_start; /* the start of the PCI window above 4 GiB */
     uint64_t high_end;
     bool uses_vmmcall;
-    bool high_is_used;       /* by a real function */
-    uint32_t real_functions; /* in the slots after the model's own */
+    bool high_is_used;       /* a real function has a BAR in that window */
+    uint32_t real_functions; /* how many; they follow the model's own PCI slots */
     uint32_t device_count;
     struct board_device devices[BOARD_MAX_DEVICES];
     struct fw_cfg_table fw_cfg;
 
     /* The loader changes these at any time, and then posts work. */
     uint32_t button_presses;
-    uint32_t balloon_pages; /* that the guest is asked to give up; a restore sets it too */
+    uint32_t balloon_pages; /* the balloon's target size; a restore sets it too */
     uint64_t stood_still;   /* TSC ticks for which snapshots have stopped the guest's clocks */
 
-    /* The loader sets this at first, and the model keeps it up to date. */
+    /* The loader sets the first value, and the model keeps it up to date. */
     struct board_battery battery;
 
     /* For the commands that save and load the devices. */
     uint64_t stopped_at;   /* from the loader: the TSC at which the guest's time stands still */
     uint64_t rtc_absence;  /* from the loader: how many nanoseconds the RTC has to catch up */
-    uint32_t problem_slot; /* from the model, if a device refuses its part */
+    uint32_t problem_slot; /* from the model: the slot whose device refuses its saved state */
     uint64_t image[];      /* a struct board_image */
 };
 
@@ -149,24 +149,27 @@ enum board_call {
     /* (disk, a bit for each transfer). Returns their disk_results, in BOARD_RESULT_BITS each. */
     BOARD_CALL_DISK_RESULTS,
     /*
-     * (card, first, count). Sends those frames of the outbox, as far as a bounded piece of work
-     * gets. Returns how many, with BOARD_STILL_FLOODING if the last has yet to reach some ports.
+     * (card, first, count). Sends that range of the outbox, or as much as fits in a bounded piece
+     * of work. Returns the number of frames sent, with BOARD_STILL_FLOODING if the last frame has
+     * yet to reach some ports.
      */
     BOARD_CALL_CARD_SEND,
-    /* (card, count, how many of those found no buffer). Removes frames from the front of the inbox.
+    /*
+     * (card, count, how many of them the guest had no buffer for). Removes the inbox's oldest
+     * frames.
      */
     BOARD_CALL_CARD_TAKE,
     /* (card, whether it is up). A card that is down has an empty inbox, and cannot send. */
     BOARD_CALL_CARD_LINK,
     /* (board_power, PVPANIC_EVENTS, the vCPU that panicked, whether the power button is enabled) */
     BOARD_CALL_REPORT,
-    /* (slot, text). Says why a device needs a reset. Only the first for each slot is logged. */
+    /* (slot, text). Says why a device needs a reset. Only a slot's first report is logged. */
     BOARD_CALL_DEVICE_BROKE,
     /* For a partition with a balloon. These are the control calls MEMORY_RELEASE and so on. */
     BOARD_CALL_MEMORY_RELEASE, /* (address, size) */
     BOARD_CALL_MEMORY_SETTLE,  /* () */
     BOARD_CALL_MEMORY_RESTORE, /* (address, size) */
-    /* For real functions, on the terms of board/pci_bus.h. */
+    /* Accesses to real functions, with the same rules as in board/pci_bus.h. */
     BOARD_CALL_CONFIG_READ,  /* (slot, offset, size) */
     BOARD_CALL_CONFIG_WRITE, /* (slot, offset, size, value) */
     BOARD_CALL_BAR_ACCESS,   /* (an ephor_request's address, value and kind). Returns its value. */
@@ -175,16 +178,18 @@ enum board_call {
 #define BOARD_RESULT_BITS    2
 #define BOARD_STILL_FLOODING 0x10000
 
-/* The loader's commands. No other request comes in between, since the partition stands still. */
+/* The loader's commands to the model. The partition is paused, so no other request intervenes. */
 enum board_command {
     BOARD_COMMAND_WAKE, /* only builds the devices, if no request has yet */
     /*
-     * Replies whether no device waits for its disk any more. Transfers that were cut short are made
-     * again once work is posted, and until then their buffers are the loader's.
+     * Replies whether all devices have stopped waiting for their disks. Interrupted transfers are
+     * repeated once work is posted, and until then the loader may use their buffers.
      */
     BOARD_COMMAND_SETTLE,
-    BOARD_COMMAND_SAVE, /* into the page's image */
-    /* These two reply 0, or a text that says what is wrong with the device in `problem_slot`. */
-    BOARD_COMMAND_CHECK, /* whether a board like this one could take the image */
-    BOARD_COMMAND_LOAD,  /* for a board that has served no access yet */
+    BOARD_COMMAND_SAVE, /* saves the devices into board_page.image */
+    /*
+     * CHECK and LOAD reply 0, or a text that says what is wrong with the device in `problem_slot`.
+     */
+    BOARD_COMMAND_CHECK, /* tests whether a board like this one could load the image */
+    BOARD_COMMAND_LOAD,  /* loads the image, before the board has served any access */
 };

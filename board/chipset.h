@@ -10,7 +10,7 @@
 #define CMOS_DATA_PORT  0x71
 #define CMOS_IRQ        8
 #define CMOS_SIZE       128
-#define CMOS_CENTURY    0x32 /* the register */
+#define CMOS_CENTURY    0x32 /* the index of the century register */
 
 #define PM_PORT 0x600
 #define PM_IRQ  9
@@ -36,7 +36,7 @@
 
 #define PVPANIC_PORT 0x505
 
-/* A read gives the events that the device knows, and a write reports some. */
+/* A read of PVPANIC_PORT gives the supported events, and a write reports events. */
 #define PVPANIC_PANICKED     0x01U
 #define PVPANIC_CRASH_LOADED 0x02U /* the kernel has panicked, and a crash kernel takes over */
 #define PVPANIC_EVENTS       (PVPANIC_PANICKED | PVPANIC_CRASH_LOADED)
@@ -48,5 +48,5 @@
 #define TEST_DEVICE_MEMORY      0xff000000ULL
 #define TEST_DEVICE_MEMORY_SIZE (64 * KIB)
 
-/* The VM generation ID, which the loader writes where the ACPI tables say that it is. */
+/* The size of the VM generation ID. The loader writes the ID at the address in the ACPI tables. */
 #define ACPI_GENERATION_SIZE 16

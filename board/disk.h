@@ -3,7 +3,7 @@
 
 #include "lib/base.h"
 
-#define DISK_TRANSFERS     8 /* that one disk can have under way */
+#define DISK_TRANSFERS     8 /* how many one disk can have under way */
 #define DISK_TRANSFER_SIZE (64 * KIB)
 
 struct disk_geometry {
@@ -15,7 +15,7 @@ struct disk_geometry {
 enum disk_operation {
     DISK_READ,
     DISK_WRITE,
-    DISK_FLUSH, /* makes lasting every write that had finished before it was started */
+    DISK_FLUSH, /* makes durable every write that finished before the flush started */
 };
 
 enum disk_result {

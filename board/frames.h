@@ -9,8 +9,10 @@
 
 struct net_frame {
     uint32_t size;
-    uint32_t sender;              /* the id of its partition; the loader sets this and the header */
-    struct virtio_net_hdr header; /* carried along, so that the receiver needs only one copy */
+    /* The sending partition's id; the loader sets this and `header`. */
+    uint32_t sender;
+    /* Stored with the frame, so that the receiver copies both at once. */
+    struct virtio_net_hdr header;
     uint8_t bytes[ETHERNET_MAX_FRAME];
 };
 
@@ -19,7 +21,7 @@ struct net_frame {
 struct inbox {
     unsigned first;
     unsigned count;                     /* atomic, since the model reads it without a lock */
-    uint8_t held[EPHOR_MAX_PARTITIONS]; /* by each sender */
+    uint8_t held[EPHOR_MAX_PARTITIONS]; /* how many of the frames came from each sender */
     struct net_frame frames[INBOX_FRAMES];
 };
 

@@ -22,7 +22,7 @@ enum fw_cfg_selector {
 
 struct fw_cfg_item {
     uint16_t selector;
-    uint16_t start; /* in `data` */
+    uint16_t start; /* the item's offset in `data` */
     uint16_t size;
 };
 

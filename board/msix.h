@@ -12,7 +12,7 @@ struct msix {
     uint32_t table[MSIX_MAX_VECTORS][PCI_MSIX_WORDS];
 };
 
-/* Disabled, and with each of the 1 to MSIX_MAX_VECTORS vectors masked. */
+/* Starts with MSI-X disabled and every vector masked. `vectors` is 1 to MSIX_MAX_VECTORS. */
 void msix_init(struct msix *msix, unsigned vectors);
 
 static inline unsigned msix_vectors(const struct msix *msix)
@@ -27,11 +27,16 @@ static inline bool msix_is_enabled(const struct msix *msix)
 
 void msix_write_control(struct msix *msix, uint16_t value);
 
-/* At any offset into the table or the array. Only aligned accesses of 4 or 8 bytes count. */
+/*
+ * Accesses to the table or the pending bit array, at any offset. Only aligned ones of 4 or 8 bytes
+ * have an effect.
+ */
 uint64_t msix_read_table(const struct msix *msix, uint64_t offset, unsigned size);
 void msix_write_table(struct msix *msix, uint64_t offset, unsigned size, uint64_t value);
 uint64_t msix_read_pending(const struct msix *msix, uint64_t offset, unsigned size);
 
-/* For a vector of the table: whether MSI-X is on and nothing masks it, and what it sends. */
+/*
+ * Whether MSI-X is on and nothing masks `vector`; and its message. `vector` must be in the table.
+ */
 bool msix_is_open(const struct msix *msix, unsigned vector);
 struct ephor_msi msix_message(const struct msix *msix, unsigned vector);

@@ -1,13 +1,15 @@
 /* A partition's PCI bus: its slots, who answers an address, and the interrupt lines. */
 #include "board/pci_bus.h"
 
-/* Where BARs are placed. Both lie within the windows of dsdt.asl. */
+/*
+ * The I/O and low memory ranges in which BARs are placed. Both lie within the windows of dsdt.asl.
+ */
 #define IO_START  0xc000
 #define IO_END    0x10000
 #define LOW_START 0xc0000000ULL
 #define LOW_END   0xe0000000ULL
 
-/* A larger 64-bit BAR goes above 4 GiB if it can, to leave room for those that cannot. */
+/* A 64-bit BAR larger than this goes above 4 GiB if possible, to leave room for 32-bit BARs. */
 #define LARGE_BAR (64 * MIB)
 
 void pci_bus_init(struct pci_bus *bus, uint64_t high_start, uint64_t high_end)

@@ -1,9 +1,8 @@
 /*
- * A partition's PCI bus 0, with one function in each slot that is used.
- *
- * The bus models what all functions have in common: the command register, the BARs and INTx. It
- * passes the rest to a function's operations. There are two parts of it: the device model has the
- * first slots, for virtual devices, and the loader has the following ones, for real functions.
+ * A partition's PCI bus 0, with one function in each slot that is used. The bus models what all
+ * functions have in common: the command register, the BARs and INTx. It passes the rest to a
+ * function's operations. The bus has two parts: the device model has the first slots, for virtual
+ * devices, and the loader has the following ones, for real functions.
  */
 #pragma once
 
@@ -12,9 +11,9 @@
 #include "lib/pci_bits.h"
 #include "lib/spinlock.h"
 
-#define PCI_FIRST_FREE_SLOT 2 /* the host bridge and the ISA bridge come before it */
+#define PCI_FIRST_FREE_SLOT 2 /* slots 0 and 1 are the host bridge and the ISA bridge */
 
-/* The ports below this are the chipset's, and no BAR can take them from it. */
+/* Ports below this belong to the chipset, even if a BAR is moved over them. */
 #define PCI_FIRST_BAR_PORT (PCI_DATA_PORT + PCI_DATA_PORTS)
 
 /* The two level-triggered, active-high lines that all functions share. */
@@ -23,13 +22,16 @@
 
 struct pci_function;
 
-/* Each must be bounded, and must cope with any values. Those marked optional may be NULL. */
+/*
+ * A function's callbacks. Each must take bounded time and accept any values. Optional ones may be
+ * NULL.
+ */
 struct pci_operations {
     /*
-     * 1 to 4 bytes within one double word, below PCI_EXTENDED_CONFIG_SIZE. The bus keeps the BARs
-     * and the expansion ROM's to itself. In the rest of the header it lays its own registers over
-     * what is read (command, the interrupt status bit, cache line size, header type, interrupt line
-     * and pin), and passes a write on after it has taken its part.
+     * An access of 1 to 4 bytes within one double word, below PCI_EXTENDED_CONFIG_SIZE. Accesses to
+     * the BARs and the expansion ROM register never get here. On a read, the bus replaces the
+     * registers that it models: command, the interrupt status bit, cache line size, header type,
+     * interrupt line and pin. A write gets here after the bus has updated those registers.
      */
     uint32_t (*config_read)(struct pci_function *function, unsigned offset, unsigned size);
     void (*config_write)(struct pci_function *function, unsigned offset, unsigned size,
@@ -51,7 +53,7 @@ struct pci_bar {
     uint32_t flags; /* PCI_BAR_IO, or any of PCI_BAR_64 and PCI_BAR_PREFETCHABLE */
 };
 
-/* Plain data. */
+/* The registers of a function that the bus models. Plain data, with no pointers. */
 struct pci_header {
     struct pci_bar bars[PCI_BARS];
     uint16_t command;
@@ -61,7 +63,7 @@ struct pci_header {
     bool interrupting;
 };
 
-/* A member of its device's struct. */
+/* Each PCI device embeds this in its own struct. */
 struct pci_function {
     const struct pci_operations *operations;
     struct pci_bus *bus;
@@ -82,27 +84,29 @@ enum pci_window_kind {
     PCI_WINDOWS,
 };
 
-/* Zeroed, it is an empty bus that has no room. */
+/* A zeroed bus is empty, and has no room for BARs. */
 struct pci_bus {
     unsigned first_slot;
     unsigned count;
     uint32_t interrupting; /* a bit for each slot that drives its line */
-    bool has_changed;      /* set when that changes; its owner clears it */
+    bool has_changed;      /* set when `interrupting` changes; the bus's owner clears it */
     struct pci_window windows[PCI_WINDOWS];
     struct pci_function *functions[PCI_SLOTS - PCI_FIRST_FREE_SLOT];
 };
 
-/* Makes it empty. The window above 4 GiB lies between the two addresses. */
+/* Makes an empty bus, whose window above 4 GiB runs from `high_start` to `high_end`. */
 void pci_bus_init(struct pci_bus *bus, uint64_t high_start, uint64_t high_end);
 
-/* Before any function is plugged in: leaves the first slots, and room for their BARs, to others. */
+/*
+ * Leaves the first slots, and room for their BARs, to the bus's other part. Call before plugging.
+ */
 void pci_bus_skip(struct pci_bus *bus, unsigned slots, uint64_t ports, uint64_t memory);
 
 /*
- * Before the partition starts. The function has its operations, its interrupt pin, and its BARs'
- * sizes and flags. This does what firmware would: it gives it the next slot and its interrupt line,
- * places its BARs (a 64-bit one above 4 GiB if there is no room below) and turns their decoding
- * on, without a call to header_changed(). Returns false if there is no slot or no room.
+ * Adds a function before the partition starts. The caller has set its operations, interrupt pin,
+ * and BAR sizes and flags. As firmware would, this assigns the next slot and its interrupt line,
+ * places the BARs (a 64-bit one above 4 GiB if there is no room below) and turns their decoding on.
+ * It does not call header_changed(). Returns false if there is no slot or no room.
  */
 MUST_CHECK bool pci_bus_plug(struct pci_bus *bus, struct pci_function *function);
 
@@ -123,9 +127,11 @@ static inline uint8_t pci_slot_irq(unsigned slot)
     return (slot - 1) % 4 < 2 ? PCI_IRQ_A : PCI_IRQ_B;
 }
 
-/* The rest is for functions. */
+/* Helpers for the code that implements a function. */
 
-/* Raises or lowers INTx. The command register may keep it from the line. */
+/*
+ * Raises or lowers INTx. The line stays low while the command register's Interrupt Disable is set.
+ */
 void pci_set_interrupt(struct pci_function *function, bool level);
 
 /* Whether the BAR exists, and the command register lets it answer. */
@@ -142,7 +148,7 @@ static inline uint32_t pci_extract(uint32_t word, unsigned offset, unsigned size
     return (uint32_t)(word >> offset % 4 * 8 & byte_mask(size));
 }
 
-/* That double word after a write. */
+/* Returns the double word `word` as it is after a write of `value` at `offset`. */
 static inline uint32_t pci_merge(uint32_t word, unsigned offset, unsigned size, uint32_t value)
 {
     unsigned shift = offset % 4 * 8;

@@ -27,7 +27,10 @@ static uint32_t read_bar(const struct pci_header *header, unsigned index)
     return bar->size ? (uint32_t)bar->address | bar->flags : 0;
 }
 
-/* The bits below the size stay zero, which is how software learns it. Returns whether it moved. */
+/*
+ * Returns whether the BAR moved. Address bits below its size stay zero, which is how software
+ * learns the size (PCI Local Bus Specification 3.0, "Base Addresses").
+ */
 static bool write_bar(struct pci_header *header, unsigned index, uint32_t word)
 {
     bool upper = is_upper_half(header, index);

@@ -26,5 +26,5 @@ struct ram {
 struct ram ram_lay_out(uint64_t memory, bool has_bios, bool has_test_device);
 uint64_t ram_size(const struct ram *ram);
 
-/* Where the RAM above 4 GiB ends, or would begin. */
+/* Where the RAM above 4 GiB ends; 4 GiB if there is none. */
 uint64_t ram_end(const struct ram *ram);

@@ -17,10 +17,10 @@ struct snapshot_board {
     uint16_t pm_enable;
     uint16_t pm_control;
     uint32_t pci_address;
-    uint32_t lines; /* a bit for each interrupt line that they hold high */
+    uint32_t lines; /* a bit for each interrupt line that these devices hold high */
     uint32_t test_scratch;
     uint32_t test_lines;
-    uint32_t fired_watches; /* of the store */
+    uint32_t fired_watches; /* the store's watches that have fired */
     uint32_t fw_cfg_offset;
     uint16_t fw_cfg_selector;
     uint8_t reserved[30];
@@ -57,8 +57,8 @@ struct snapshot_queue {
 };
 
 struct snapshot_balloon {
-    uint64_t first_page; /* every page in the balloon is from this one */
-    uint64_t end_page;   /* to just below this one */
+    uint64_t first_page; /* the lowest page that the balloon may hold */
+    uint64_t end_page;   /* the page after the highest */
     uint32_t wanted;
     uint32_t num_pages;
     uint32_t actual;
@@ -72,7 +72,7 @@ struct snapshot_virtio {
     uint8_t interrupt_line;
     uint64_t bars[SNAPSHOT_BARS];
 
-    uint64_t accepted; /* features */
+    uint64_t accepted; /* the features that the driver has accepted */
     uint32_t offered_select;
     uint32_t accepted_select;
     uint16_t queue_select;
@@ -82,7 +82,7 @@ struct snapshot_virtio {
     uint8_t config_generation;
     uint8_t resetting;
     uint8_t accepted_too_much;
-    uint8_t window_bar; /* these four are VIRTIO_PCI_CAP_PCI_CFG */
+    uint8_t window_bar; /* the window_ fields belong to VIRTIO_PCI_CAP_PCI_CFG */
     uint16_t msix_control;
     uint32_t window_offset;
     uint32_t window_length;
@@ -94,9 +94,9 @@ struct snapshot_virtio {
     struct snapshot_balloon balloon; /* zero for other types */
 };
 
-/* All of that, as the loader passes it between the two. */
+/* All saved devices, as the loader passes them between the model and the snapshot sandbox. */
 struct board_image {
-    uint64_t rtc_wall; /* these two as in snapshot_clocks */
+    uint64_t rtc_wall; /* this and pm_timer are as in snapshot_clocks */
     uint64_t pm_timer;
     struct snapshot_board board;
     struct snapshot_acpi acpi;

@@ -59,7 +59,9 @@ static void take_notices(void)
     next_batch = 0;
 }
 
-/* A finished transfer costs no round, unless its end asks for one. */
+/*
+ * Sleeps through the ends of disk transfers, unless one of them asks for a round of the main loop.
+ */
 static uint32_t sleep_until_needed(uint32_t mask)
 {
     uint64_t deadline = NEVER;

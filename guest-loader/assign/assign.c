@@ -155,7 +155,10 @@ bool assign_check(const struct config_partition *config, struct config_error *er
     return legacy_check(config, error);
 }
 
-/* Returns what stands in the way, or NULL. */
+/*
+ * On a function's first assignment, saves its firmware set-up and measures its BARs. Returns what
+ * is wrong, or NULL.
+ */
 static const char *learn(struct real_function *real)
 {
     const char *reason;
@@ -251,7 +254,7 @@ static enum assign_result attach(struct assigned *all, struct config_error *erro
     return ASSIGN_DONE;
 }
 
-/* Returns whether one of them is still under way. */
+/* Returns whether any reset is still under way. */
 static bool continue_resets(const struct assigned *all)
 {
     bool busy = false;

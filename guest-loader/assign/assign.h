@@ -21,10 +21,10 @@ struct assigned {
     bool attached;
 };
 
-/* A driver of the loader's that can do without some of its functions. */
+/* A driver in the loader that can give up some of its PCI functions to a guest. */
 struct assign_lender {
     bool (*can_yield)(const struct host_pci *function);
-    void (*yield)(struct host_pci *function); /* leaves any that is not its own alone */
+    void (*yield)(struct host_pci *function); /* ignores a function that is not the driver's */
 };
 
 enum assign_result {
@@ -33,32 +33,37 @@ enum assign_result {
     ASSIGN_FAILED,
 };
 
-/* Makes `config` the owner of the functions that it names. `all` is zeroed, and both stay. */
+/*
+ * Makes `config` the owner of the functions that it names. `all` is cleared first. Both must stay
+ * valid until assign_unreserve().
+ */
 void assign_reserve(struct assigned *all, const struct config_partition *config);
 void assign_unreserve(struct assigned *all);
 
-/* Those of the partition with this id, or NULL. */
+/* The real devices of the partition with this id, or NULL. */
 struct assigned *assign_find(uint32_t id);
 
 void assign_set_lender(const struct assign_lender *lender);
 
-/* Whether the machine has these devices, and can part with them. */
+/* Whether the machine has the devices that `config` names, and can give them to a guest. */
 MUST_CHECK bool assign_check(const struct config_partition *config, struct config_error *error);
 
 /* For a new partition whose bus has been made. Plugs the functions in, and begins their resets. */
 MUST_CHECK bool assign_open(struct assigned *all, uint32_t id, struct real_bus *bus,
                             struct config_error *error);
 
-/* Once it has all its RAM, until it is done. */
+/* Once the partition has all its RAM, call this until it stops returning ASSIGN_BUSY. */
 enum assign_result assign_continue(struct assigned *all, struct config_error *error);
 
-/* While it runs. */
+/* Call this in each round while the partition runs. */
 void assign_poll(struct assigned *all);
 
-/* In any state: takes its RAM out of the devices' reach. False until their resets are over. */
+/*
+ * Takes the partition's RAM out of the devices' reach, in any state. False until their resets end.
+ */
 MUST_CHECK bool assign_stop(struct assigned *all);
 
-/* Once the hypervisor has destroyed it. */
+/* Frees the functions, once the hypervisor has destroyed the partition. */
 void assign_close(struct assigned *all);
 
 /* "loader", the partition whose configuration names the function, or NULL. */

@@ -69,7 +69,10 @@ void bars_init(struct assigned_function *assigned)
     }
 }
 
-/* What cannot be mapped there is forwarded, which is only slower. */
+/*
+ * Maps a range for a BAR at `gpa`, or unmaps it for 0. Accesses to a part that cannot be mapped are
+ * forwarded to the loader, which is only slower.
+ */
 static void move(uint32_t id, struct direct_range *range, uint64_t gpa, uint64_t hpa)
 {
     int64_t mapped = 0;
@@ -97,7 +100,7 @@ void bars_update(struct assigned_function *assigned)
     }
 }
 
-/* No other access can lie partly in the table. */
+/* Only naturally aligned accesses are served, so none can straddle an edge of the MSI-X table. */
 static bool is_natural(uint64_t offset, unsigned size)
 {
     return is_power_of_two(size) && is_aligned(offset, size);

@@ -14,7 +14,7 @@
 
 static struct ephor_iommus iommus;
 static struct reserved_range *reserved;
-static bool lacks_memory; /* for that list */
+static bool lacks_memory; /* a reserved range could not be added to the list */
 
 /* A function that must do without its IOMMU, and the address of that unit. */
 static struct real_function *untranslated;
@@ -69,7 +69,7 @@ void domains_give_back(unsigned domain)
         used_domains &= ~BIT(domain);
 }
 
-/* Under each name that its requests may arrive with. */
+/* Attaches every requester ID that the function's requests may carry. */
 static int64_t attach(const struct real_function *real, unsigned domain)
 {
     int64_t error = control_device_attach(real->requester, domain);
@@ -81,7 +81,7 @@ static int64_t attach(const struct real_function *real, unsigned domain)
     return error;
 }
 
-/* The range of Intel's graphics can be larger than one call takes. */
+/* Works in pieces, since the range of Intel's graphics can be larger than one call accepts. */
 static int64_t reserve(unsigned domain, const struct reserved_range *range)
 {
     int64_t error = 0;
@@ -128,7 +128,7 @@ static bool has_reserved_memory(const struct real_function *real)
     return false;
 }
 
-/* Whether the range is for one device, which the firmware hides, and is the first one for that. */
+/* Whether the range is the list's first for a single device that the firmware hides from PCI. */
 static bool reveals_device(const struct reserved_range *range)
 {
     const struct inventory *all = inventory();
@@ -145,7 +145,10 @@ static bool reveals_device(const struct reserved_range *range)
     return range->first == range->last;
 }
 
-/* The firmware may still drive a function, so that reaches its reserved memory from the start. */
+/*
+ * The firmware may still drive a function, so each gets its reserved memory before the IOMMU
+ * starts.
+ */
 static void keep_firmware_going(void)
 {
     const struct inventory *all = inventory();

@@ -3,8 +3,9 @@
 
 #define POWER_PME_SUPPORT 0xf8000000U
 #define MSI_VECTOR_COUNTS 0x007eU
-#define MSI_BEYOND_3_0    0x0600U /* 32 bits of data */
-#define MSI_ADDRESS_BITS  0xfffffffcU
+/* The control bits for extended message data, which PCI 3.0 lacks. */
+#define MSI_BEYOND_3_0   0x0600U
+#define MSI_ADDRESS_BITS 0xfffffffcU
 
 static uint32_t config_read(struct pci_function *function, unsigned offset, unsigned size)
 {
@@ -38,7 +39,7 @@ static void config_write(struct pci_function *function, unsigned offset, unsigne
     }
 }
 
-/* The function always decodes: on some machines an unanswered access is a fatal error. */
+/* Decoding always stays on, because on some machines an unanswered access is a fatal error. */
 void function_write_command(const struct assigned_function *assigned, uint16_t bits)
 {
     host_pci_write(assigned->real->pci, PCI_COMMAND, 2, PCI_COMMAND_IO | PCI_COMMAND_MEMORY | bits);
@@ -74,7 +75,7 @@ void function_init(struct assigned_function *assigned, struct real_function *rea
     assigned->id = id;
     assigned->real = real;
     assigned->function.operations = &operations;
-    /* One that cannot disable its INTx could hold a pin that others need. */
+    /* A function that cannot disable INTx gets none, since it could hold a shared pin asserted. */
     if (host_pci_read(pci, PCI_INTERRUPT_PIN, 1) &&
         (host_pci_read(pci, PCI_COMMAND, 2) & PCI_COMMAND_INTX_DISABLE))
         assigned->function.header.interrupt_pin = PCI_PIN_INTA;
@@ -82,7 +83,9 @@ void function_init(struct assigned_function *assigned, struct real_function *rea
     bars_init(assigned);
 }
 
-/* Gives the guest a copy of a double word, without some of its bits. */
+/*
+ * Serves a double word from the guest's copy instead of the device, with the `hidden` bits cleared.
+ */
 static void keep(struct assigned_function *assigned, unsigned offset, uint32_t hidden,
                  uint32_t writable)
 {
@@ -95,7 +98,7 @@ static void keep(struct assigned_function *assigned, unsigned offset, uint32_t h
     assigned->writable[word] = writable;
 }
 
-/* One vector, which cannot be masked. */
+/* Offers the guest MSI with one vector and no masking. */
 static void keep_msi(struct assigned_function *assigned, unsigned at)
 {
     bool wide = assigned->config[at / sizeof(uint32_t)] >> 16 & PCI_MSI_64;
@@ -112,7 +115,10 @@ static void keep_msi(struct assigned_function *assigned, unsigned at)
     keep(assigned, at + sizeof(uint32_t), UINT32_MAX, UINT16_MAX);
 }
 
-/* Returns whether the guest is to see it. Power states and link settings are only pretended. */
+/*
+ * Filters the capability at `at`, and returns whether the guest may see it. The guest's changes to
+ * power states and PCI Express settings never reach the device.
+ */
 static bool keep_capability(struct assigned_function *assigned, unsigned at)
 {
     uint32_t *first = &assigned->config[at / sizeof(uint32_t)];
@@ -141,7 +147,7 @@ static void keep_capabilities(struct assigned_function *assigned)
     uint8_t *link = &bytes[PCI_CAPABILITIES];
     unsigned at = bytes[PCI_STATUS] & PCI_STATUS_CAPABILITIES ? *link & ~3U : 0;
 
-    /* One that has been seen is no longer live, which ends a loop. */
+    /* A visited capability is no longer `live`, so a circular list ends. */
     while (assigned->live & BIT(at / sizeof(uint32_t))) {
         unsigned next = bytes[at + PCI_CAPABILITY_NEXT] & ~3U;
 

@@ -66,7 +66,10 @@ static unsigned advanced_with_flr(const struct host_pci *pci)
     return at && (host_pci_read(pci, at + ADVANCED_FEATURES, 1) & ADVANCED_HAS_FLR) ? at : 0;
 }
 
-/* An answer that came after the reset would be taken for that of a new request. */
+/*
+ * Starts a function-level reset once no transactions are pending. A completion that arrived after
+ * the reset would be mistaken for that of a new request.
+ */
 static void drain(struct function_reset *reset, const struct real_function *real)
 {
     const struct host_pci *pci = real->pci;
@@ -89,7 +92,7 @@ static void drain(struct function_reset *reset, const struct real_function *real
         reset->until = clock_after_ms(SLOW_SETTLE_MS);
 }
 
-/* That reset hits all on the bus. */
+/* A secondary bus reset hits every function on the bus, so the function must be alone on it. */
 static bool can_reset_bus(const struct real_function *real)
 {
     const struct inventory *all = inventory();
@@ -130,8 +133,8 @@ static void restore_word(const struct real_function *real, unsigned offset, uint
 }
 
 /*
- * A guest cannot flush the caches, so the device must snoop them. And an error that a guest can
- * provoke must not reach firmware that would stop the machine for it.
+ * No Snoop stays off, because a guest cannot flush the caches. Error reporting stays off, because a
+ * guest can provoke errors for which the firmware would stop the machine.
  */
 static void restore_express(const struct real_function *real, unsigned express)
 {

@@ -5,7 +5,7 @@
 
 enum reset_phase {
     RESET_DRAINING, /* a function-level reset waits for the function's requests to be answered */
-    RESET_HOLDING,  /* some bits are set, and are to be cleared at `until` */
+    RESET_HOLDING,  /* the reset bits are set, and will be cleared at `until` */
     RESET_SETTLING,
     RESET_DONE,
     RESET_FAILED, /* the function has not come back */
@@ -20,9 +20,11 @@ struct function_reset {
     uint16_t bits;
 };
 
-/* Returns false if it has no way. It must be continued to its end even so. */
+/*
+ * Returns false if the function cannot be reset. Call function_reset_continue() to the end even so.
+ */
 bool function_reset_begin(struct function_reset *reset, const struct real_function *real);
 
-/* Once it is done, the function is set up as the firmware had it, but is no bus master. */
+/* At RESET_DONE, the function is set up as the firmware had it, but with bus mastering off. */
 enum reset_phase function_reset_continue(struct function_reset *reset,
                                          const struct real_function *real);

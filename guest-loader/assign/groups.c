@@ -1,12 +1,14 @@
 /*
- * Isolation groups. Two functions are in one if an IOMMU cannot tell them apart, if one can reach
- * the other without passing it, or if the firmware gives them memory in common.
+ * Isolation groups. Two functions share a group if an IOMMU cannot tell them apart, if one can
+ * reach the other without passing the IOMMU, or if the firmware reserves the same memory for both.
  */
 #include "guest-loader/assign/groups.h"
 
 #include "guest-loader/assign/quirks.h"
 
-/* Classes and subclasses. Intel's chipsets use the last two for their flash and their power. */
+/*
+ * Class and subclass codes. Intel's chipsets use the "other" ones for flash and power management.
+ */
 #define CLASS_SMBUS        0x0c05
 #define CLASS_OTHER_SERIAL 0x0c80
 #define CLASS_OTHER_MEMORY 0x0580
@@ -46,7 +48,7 @@ static bool leaks(const struct inventory *all, const struct real_function *bridg
         return !bridge->has_acs;
     if (bridge->kind != REAL_UPSTREAM_PORT)
         return true;
-    /* One open port of a switch leads to all its others. */
+    /* One downstream port without ACS can reach all other ports of its switch. */
     for (const struct real_function *other = all->functions; other < all->functions + all->count;
          other++) {
         if ((other->bridge == bridge && !other->has_acs) || can_reach_sibling(bridge, other))
@@ -68,7 +70,7 @@ static void join_with_others(const struct inventory *all, const struct real_func
 
     for (const struct real_function *other = all->functions; other < all->functions + all->count;
          other++) {
-        /* What can reach a bridge can reach all below it. */
+        /* A function that can reach a bridge can reach everything below that bridge. */
         for (const struct real_function *way = other; way; way = way->bridge) {
             if (can_reach_sibling(real, way))
                 join(all, real, other);
@@ -95,7 +97,7 @@ static bool overlap(const struct reserved_range *a, const struct reserved_range 
     return a->address < b->address + b->size && b->address < a->address + a->size;
 }
 
-/* Joins the users of the list's first range with each other, and with those of later ones. */
+/* Joins the functions that use `range` with those that use any later range that overlaps it. */
 static void join_by_memory(const struct inventory *all, const struct reserved_range *range)
 {
     const struct real_function *user = first_user(all, range);
@@ -118,7 +120,7 @@ void groups_find(const struct inventory *all, const struct reserved_range *range
         join_with_others(all, &all->functions[i]);
     for (const struct reserved_range *range = ranges; range; range = range->next)
         join_by_memory(all, range);
-    /* So far a group has the index of its first member. */
+    /* Renumber the groups. Until here, a group's number is the index of its first member. */
     for (unsigned i = 0; i < all->count; i++) {
         unsigned first = all->functions[i].group;
 

@@ -3,8 +3,8 @@
 
 #include "guest-loader/assign/reserved.h"
 
-/* Numbers them from 0, in the order of their first members. `ranges` is a list, or NULL. */
+/* Sets each function's `group`, from 0 in the order of first members. `ranges` may be NULL. */
 void groups_find(const struct inventory *all, const struct reserved_range *ranges);
 
-/* Whether a partition that has another function of its group must have this one too. */
+/* Whether a partition that has another function of the same group must have `real` too. */
 bool groups_demand(const struct real_function *real);

@@ -1,7 +1,8 @@
 /*
- * INTx of an assigned function. Only AML says at which pin of an I/O APIC it arrives. So the loader
- * waits for the function's first interrupt, and looks for the pin that follows its INTx Disable
- * bit. From then on the hypervisor delivers them.
+ * INTx of an assigned function. Only the firmware's AML says which I/O APIC pin it is wired to, and
+ * Ephor runs no AML. So the loader waits for the function's first interrupt, toggles the Interrupt
+ * Disable bit, and looks for the pin that follows. From then on the hypervisor delivers the
+ * interrupts.
  */
 #include "ephor/iommu.h"
 #include "guest-loader/assign/function.h"
@@ -12,7 +13,7 @@
 
 #define FIRST_GSI 16
 #define LAST_GSI  1023
-#define ROUNDS    4 /* a pin that another device drives does not keep step that long */
+#define ROUNDS    4 /* toggles; a pin that another device drives will not match them all */
 #define POLL_MS   10
 #define RETRY_MS  200
 

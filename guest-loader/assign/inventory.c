@@ -24,7 +24,7 @@ enum express_type {
 
 static struct inventory all;
 
-/* 0 for a conventional function. */
+/* The PCI Express Device/Port Type, or 0 for a conventional function. */
 static unsigned express_type_of(const struct host_pci *pci)
 {
     unsigned express = host_pci_capability(pci, PCI_CAPABILITY_EXPRESS, 0);
@@ -50,7 +50,10 @@ static enum real_kind kind_of(const struct host_pci *pci)
     }
 }
 
-/* A function lists a service for each peer-to-peer path that it has, so those are enough. */
+/*
+ * A function offers a service for each peer-to-peer path that it has, so enabling the offered ones
+ * is enough (PCI Express Base Specification, "Access Control Services (ACS)").
+ */
 bool inventory_enable_acs(const struct real_function *real)
 {
     const struct host_pci *pci = real->pci;
@@ -74,7 +77,9 @@ static struct real_function *find(uint16_t requester)
     return NULL;
 }
 
-/* The conventional bridge that is nearest to the IOMMU has the last word. */
+/*
+ * Each bridge to conventional PCI replaces the requester ID, so the one nearest the IOMMU decides.
+ */
 static uint16_t alias_of(const struct real_function *real)
 {
     uint16_t alias = real->requester;
@@ -97,7 +102,7 @@ static uint16_t dma_alias_of(const struct real_function *real)
     return real->quirks & QUIRK_DMA_FUNCTION_0 ? function_0 : real->requester;
 }
 
-/* A bridge comes before what lies below it. */
+/* The list has each bridge before the functions below it, so find() knows the parent. */
 static void add(struct host_pci *pci)
 {
     struct real_function *real = &all.functions[all.count++];
@@ -109,7 +114,7 @@ static void add(struct host_pci *pci)
     if (pci->header_type)
         real->secondary_bus = (uint8_t)host_pci_read(pci, PCI_SECONDARY_BUS, 1);
     real->quirks = quirks_of(pci);
-    /* The VT-d specification lets these reach their peers only through the IOMMU. */
+    /* The VT-d specification lets integrated endpoints reach their peers only through the IOMMU. */
     if (pci->vendor == VENDOR_INTEL && express_type_of(pci) == EXPRESS_INTEGRATED_ENDPOINT)
         real->quirks |= QUIRK_NO_PEERS;
     real->alias = alias_of(real);

@@ -6,12 +6,12 @@
 
 enum real_kind {
     REAL_ENDPOINT,
-    REAL_CHIPSET_BRIDGE, /* to the host or to ISA, say: it has no PCI bus below it */
+    REAL_CHIPSET_BRIDGE, /* a host or ISA bridge, say, with no PCI bus below it */
     REAL_ROOT_PORT,
     REAL_UPSTREAM_PORT,
     REAL_DOWNSTREAM_PORT,
     REAL_EXPRESS_TO_PCI, /* requests from below it come from 00.0 of its secondary bus */
-    REAL_OTHER_BRIDGE,   /* they come from the bridge itself */
+    REAL_OTHER_BRIDGE,   /* requests from below it carry the bridge's own requester ID */
 };
 
 /* A function of PCI segment 0. */
@@ -20,23 +20,23 @@ struct real_function {
     struct real_function *bridge; /* NULL on a root bus */
     enum real_kind kind;
     uint16_t requester;
-    uint16_t alias;     /* under which an IOMMU sees it */
-    uint16_t dma_alias; /* another name that its DMA may bear, or else `requester` */
+    uint16_t alias;     /* the requester ID that an IOMMU sees */
+    uint16_t dma_alias; /* a second requester ID that its DMA may carry, or else `requester` */
     uint8_t secondary_bus;
     unsigned quirks; /* see quirks.h */
     bool has_acs;    /* it sends requests for its peers up to the IOMMU */
-    bool covered;    /* by an IOMMU */
+    bool covered;    /* an IOMMU translates its requests */
     unsigned group;
-    unsigned home_domain; /* where it is while nobody has it */
+    unsigned home_domain; /* its domain while nobody uses the function */
 
-    /* From its first assignment on. */
+    /* Filled in at the function's first assignment, which sets `known`. */
     bool known;
     uint32_t firmware_config[PCI_CONFIG_SIZE / sizeof(uint32_t)];
     struct host_pci_bar bars[PCI_BARS];
     volatile uint8_t *windows[PCI_BARS]; /* the memory BARs, as the loader reaches them */
-    unsigned gsi;                        /* of its INTx; 0 until that has been found */
+    unsigned gsi;                        /* the I/O APIC pin of its INTx; 0 until found */
 
-    uint64_t next_report; /* of a fault */
+    uint64_t next_report; /* the earliest time to log another IOMMU fault */
     unsigned unreported;
 };
 
@@ -45,9 +45,9 @@ struct inventory {
     unsigned count;
 };
 
-/* Made by the first call. It is empty without memory. */
+/* The first call builds the inventory, which is empty if there is no memory for it. */
 const struct inventory *inventory(void);
 struct real_function *inventory_find(uint16_t requester);
 
-/* Turns on its access control services, if it has any. Returns whether it has. */
+/* Turns on the function's Access Control Services (ACS). Returns whether they are on. */
 bool inventory_enable_acs(const struct real_function *real);

@@ -1,4 +1,4 @@
-/* `ports` and `irq`. No two partitions that are defined name the same one. */
+/* The keys `ports` and `irq`. No two defined partitions name the same port or line. */
 #include "guest-loader/assign/legacy.h"
 
 #include "board/chipset.h"
@@ -12,7 +12,9 @@
 #include "lib/pic_bits.h"
 #include "lib/uart_bits.h"
 
-/* The chipset has more for power and reset around the registers that ACPI names. */
+/*
+ * Chipsets have more power and reset registers near those that ACPI names, so keep a whole block.
+ */
 #define ACPI_BLOCK_SIZE 0x100
 
 #define MAX_PORT_BAR_SIZE 0x100
@@ -23,7 +25,7 @@ struct owned_ports {
     const char *owner;
 };
 
-/* The first that matches gives the name. */
+/* Ports that no guest may have. The first entry that matches names the owner. */
 static const struct owned_ports fixed_ports[] = {
     {0x20, 0x21, "the hypervisor's PIC"},
     {0xa0, 0xa1, "the hypervisor's PIC"},
@@ -99,7 +101,7 @@ static bool decodes(const struct host_pci *pci, uint64_t first, uint64_t last)
     return false;
 }
 
-/* Where the last of the function's BARs begins that could hold the UART, or 0. */
+/* The start of the function's highest BAR that could hold the UART, or 0. */
 static uint64_t bar_before(const struct host_pci *pci, struct ephor_uart_place uart)
 {
     uint64_t last = 0;
@@ -117,7 +119,7 @@ static uint64_t bar_before(const struct host_pci *pci, struct ephor_uart_place u
     return last;
 }
 
-/* No BAR reaches past the start of another. */
+/* BARs do not overlap, so of all that could hold the UART, only the highest does. */
 static bool carries(const struct host_pci *pci, struct ephor_uart_place uart)
 {
     uint64_t bar = bar_before(pci, uart);

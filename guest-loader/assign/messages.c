@@ -1,7 +1,7 @@
 /*
- * MSI and MSI-X of an assigned function. The device only ever holds the hypervisor's messages,
- * which is told what the guest's are. The real masks follow the guest's, so the pending bits are
- * the device's own.
+ * MSI and MSI-X of an assigned function. The device only ever holds messages that the hypervisor
+ * has chosen, and the loader tells the hypervisor which guest message each stands for. The real
+ * masks follow the guest's, so the guest can read the device's own pending bits.
  */
 #include "drivers/mmio.h"
 #include "guest-loader/assign/function.h"
@@ -9,7 +9,9 @@
 
 #define ENTRY_SIZE (PCI_MSIX_WORDS * sizeof(uint32_t))
 
-/* The machine's vectors are few: one for each vCPU and two more, but at least this many. */
+/*
+ * Real vectors are scarce. A function gets one for each vCPU plus the spares, or else this minimum.
+ */
 #define LEAST_VECTORS 8
 #define SPARE_VECTORS 2
 
@@ -74,7 +76,7 @@ static volatile uint8_t *real_entry(const struct assigned_function *assigned, ui
            index * ENTRY_SIZE;
 }
 
-/* The other bits of that word are the device's. */
+/* Preserves the other bits of Vector Control (PCI Local Bus Specification 3.0, section 6.8.2). */
 static void mask_entry(volatile uint8_t *entry, bool masked)
 {
     size_t control = PCI_MSIX_VECTOR_CONTROL * sizeof(uint32_t);
@@ -143,7 +145,7 @@ static void enable_msi(struct assigned_function *assigned)
     host_pci_enable_msi(assigned->real->pci, assigned->msi_at, real->address, real->data);
 }
 
-/* Some functions show their table only while MSI-X is on. The two are never on together. */
+/* Some functions show their table only while MSI-X is on. MSI and MSI-X must never both be on. */
 void messages_update(struct assigned_function *assigned)
 {
     msix_write_control(&assigned->msix, control_at(assigned, assigned->msix_at));

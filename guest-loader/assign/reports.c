@@ -12,8 +12,8 @@
 #define POLL_MS         500
 #define FAULTS_PER_POLL 256
 #define STORM_PAUSE_MS  4
-#define MAX_STORMS      256  /* at a time: there are no more vectors */
-#define QUIET_MS        5000 /* after a line about a device's faults, or a partition's storm */
+#define MAX_STORMS      256  /* handled in one go; there are no more vectors than this */
+#define QUIET_MS        5000 /* between two log lines on a device's faults or a partition's storm */
 
 static uint64_t next_poll;
 static uint64_t storm_end = NEVER;

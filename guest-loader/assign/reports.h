@@ -1,4 +1,4 @@
-/* Tells of what the IOMMUs have blocked, and of interrupt storms, which it also ends. */
+/* Logs what the IOMMUs have blocked. Logs interrupt storms, and ends them. */
 #pragma once
 
 #include "lib/base.h"

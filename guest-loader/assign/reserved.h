@@ -17,7 +17,7 @@ static inline bool reserved_names(const struct reserved_range *range, uint16_t r
     return requester >= range->first && requester <= range->last;
 }
 
-/* Under any name that the function's requests may arrive with. */
+/* Whether the range names any requester ID that the function's requests may carry. */
 static inline bool reserved_is_for(const struct reserved_range *range,
                                    const struct real_function *real)
 {

@@ -1,4 +1,7 @@
-/* Gives an IOMMU sandbox a copy of the table, and lets it say only what such a table could. */
+/*
+ * Gives an IOMMU sandbox a copy of the table, and accepts only answers that a real table could
+ * give.
+ */
 #include "guest-loader/assign/topology.h"
 
 #include "guest-loader/assign/inventory.h"
@@ -12,11 +15,11 @@
 
 extern const struct sandbox_program iommu_program;
 
-/* One of the two functions is set, for the request that is under way. */
+/* The callbacks of the request under way. Only one of `note` and `visit` is set. */
 static struct listener {
     void (*note)(const struct table_note *note);
     void (*visit)(uint64_t address);
-    uint32_t calls_left; /* no table says more things than it has bytes */
+    uint32_t calls_left; /* starts at the table's length: each fact takes at least a byte */
 } listener;
 
 static uint32_t read_buses(uint16_t requester)
@@ -65,7 +68,7 @@ static bool ask(struct sandbox *box, enum table_request request, const struct ac
         .patience_ms = PATIENCE_MS,
         .serve = serve_table,
     };
-    /* The table's own pages hold other things of the firmware's too. */
+    /* Copy the table, since its own pages hold other data of the firmware too. */
     void *copy = sandbox_open(box, &reader) ? sandbox_allocate(box, table->length) : NULL;
     struct table_exchange *exchange = box->exchange;
 

@@ -11,7 +11,7 @@
 #include "lib/x86.h"
 
 #define LEAF_POWER_MANAGEMENT 0x80000007U
-#define INVARIANT_TSC         (1U << 8) /* in its EDX */
+#define INVARIANT_TSC         (1U << 8) /* in EDX of that leaf */
 
 static struct fiber fiber;
 
@@ -27,7 +27,7 @@ static void describe_machine(struct checkup_exchange *facts)
         facts->machine.fadt = *fadt;
     report_step(CHECKUP_MACHINE, machine_button_problem());
 
-    /* No guest can be created before this choice, which is otherwise made by ephor.conf. */
+    /* No guest can be created until mitigations are chosen, which ephor.conf usually does. */
     report_announce("defences", "turning the mitigations on");
     EXPECT(control_set_mitigations(true));
     facts->memory.total = hypercall_machine_status().total_memory;
@@ -35,7 +35,9 @@ static void describe_machine(struct checkup_exchange *facts)
     report_step(CHECKUP_MEMORY, NULL);
 }
 
-/* What the PC's own devices can hang comes last, so that the rest is on the screen by then. */
+/*
+ * Real devices can hang the machine, so they come last, when the other results are on the screen.
+ */
 static void run_checks(void *argument)
 {
     struct checkup_exchange *facts = report_open();
@@ -51,7 +53,7 @@ static void run_checks(void *argument)
     report_close();
 }
 
-/* Ctrl-C gives the shell back, and leaves the checks to finish behind it. */
+/* Ctrl-C returns to the shell, and the checks finish in the background. */
 static void await_checks(void *unused)
 {
     (void)unused;

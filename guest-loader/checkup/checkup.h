@@ -2,7 +2,7 @@
 #pragma once
 
 /*
- * Stands in for all that the loader otherwise does at boot after its own set-up: ephor.conf is not
- * read, and the IOMMU and USB are started in their turn. The shell's prompt follows the report.
+ * Replaces the rest of the loader's usual start-up: ephor.conf is not read, and the check-up starts
+ * the IOMMU and USB itself. The shell's prompt follows the report.
  */
 void checkup_start(void);

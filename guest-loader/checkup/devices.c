@@ -11,7 +11,7 @@
 
 #define POLL_MS 10
 
-/* Each sector is read into both halves. */
+/* Each sector is read twice, once into each half of the buffer. */
 #define BUFFER_SIZE (2ULL * DRIVE_LARGE_SECTOR)
 
 static bool read_sector(const struct catalog_drive *known, uint64_t sector, uint64_t address)
@@ -103,7 +103,10 @@ void checkup_start_devices(struct checkup_exchange *facts)
     start_usb(facts);
     start_drives(facts);
 
-    /* By now those have done DMA through the IOMMU, so a fault of its tables would have shown. */
+    /*
+     * USB and the drives have done DMA by now, so any mistake in the IOMMU's tables has caused a
+     * fault.
+     */
     facts->iommu.is_listed = platform_acpi_table("DMAR") || platform_acpi_table("IVRS");
     if (!domains_obstacle()) {
         report_announce("IOMMU", "reading its faults");

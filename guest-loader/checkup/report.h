@@ -9,10 +9,10 @@
 /* Clears the screen. Returns the exchange, in which the steps leave their facts; or NULL. */
 struct checkup_exchange *report_open(void);
 
-/* Says what is about to be done, in a row that the next one replaces. Waits until it is out. */
+/* Shows what is about to be done, in a row that the next row replaces. Waits until it is sent. */
 void report_announce(const char *subject, const char *pattern, ...) PRINTF(2, 3);
 
-/* `problem` may be NULL. A failed check, or a failure of the sandbox, is the run's verdict. */
+/* Has the sandbox judge a step. `problem` may be NULL. A failed check or sandbox fails the run. */
 void report_step(enum checkup_request request, const char *problem);
 
 void report_close(void);

@@ -47,7 +47,7 @@ static struct partition *partition;
 static uint32_t last_round;
 static uint32_t last_ping;
 
-/* All zeros while the partition does not exist. */
+/* Returns all zeros while the partition does not exist. */
 static struct ephor_checkup_mailbox read_mailbox(void)
 {
     struct ephor_checkup_mailbox mailbox = {0};
@@ -58,7 +58,7 @@ static struct ephor_checkup_mailbox read_mailbox(void)
     return mailbox;
 }
 
-/* If this fails, the guest gives no answer, and that is reported. */
+/* Writes a field of the mailbox. If the write fails, the guest's silence is reported later. */
 static void post(uint64_t address, uint32_t value)
 {
     EXPECT(control_memory_write(partition->id, address, &value, sizeof(value)));
@@ -99,7 +99,7 @@ static bool define(struct config_error *error)
         return false;
     config.kernel = KERNEL_PATH;
     config.memory = EPHOR_CHECKUP_MEMORY;
-    config.on_crash = CONFIG_CRASH_PAUSE; /* which keeps its mailbox readable */
+    config.on_crash = CONFIG_CRASH_PAUSE; /* a paused guest's mailbox stays readable */
     pin(&config, 0);
     partition = partition_define(&config);
     return partition || text_fail(error, "%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
@@ -140,7 +140,10 @@ static bool run_round(unsigned cpu, struct ephor_checkup_mailbox *results,
            text_fail(error, "it gets a wrong answer from %s", stage_name());
 }
 
-/* `reading` was taken while CPU 0's TSC went from `before` to `after`. */
+/*
+ * Tightens the bounds on a clock's lead over CPU 0's TSC. The clock showed `reading` at some time
+ * between `before` and `after`.
+ */
 static void narrow(struct checkup_lead *lead, uint64_t reading, uint64_t before, uint64_t after)
 {
     if ((int64_t)(reading - after) > lead->least)
@@ -164,7 +167,9 @@ static bool measure_offset(struct checkup_lead *offset)
     return true;
 }
 
-/* It spins, since the time to wake from a sleep would blur the result. */
+/*
+ * Samples the guest's TSC. Spins for the answer, since waking from a sleep would blur the result.
+ */
 static bool ping(struct checkup_lead *lead)
 {
     uint64_t deadline = clock_after_ms(PATIENCE_MS);
@@ -199,7 +204,9 @@ static bool compare_tsc(struct checkup_lead *lead, struct config_error *error)
     return true;
 }
 
-/* False if it does not leave its CPU. It cannot be started again then. */
+/*
+ * Stops and forgets the partition. False if it does not leave its CPU, which rules out a restart.
+ */
 static bool stop(void)
 {
     uint64_t deadline = clock_after_ms(PATIENCE_MS);
@@ -224,7 +231,9 @@ static bool visit(struct checkup_visit *facts, unsigned cpu, struct config_error
     report_announce("guest", "running on CPU %u", cpu);
     pin(&partition->config, cpu);
     if (!schedule_apply(partition->id, &partition->config, error)) {
-        /* No other partition exists that could have the CPU for itself. */
+        /*
+         * No other partition exists, so E_BUSY means that the hypervisor keeps guests off this CPU.
+         */
         facts->is_kept_off = strcmp(error->text, hypercall_error_text(EPHOR_E_BUSY)) == 0;
         return facts->is_kept_off;
     }

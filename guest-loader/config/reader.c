@@ -32,7 +32,7 @@ static int64_t serve_reader(struct sandbox *caller, uint64_t call, const uint64_
     return 0;
 }
 
-/* The sandbox begins afresh each time, in the memory that the last one gives back. */
+/* Starts a fresh sandbox for each request, in the memory that the previous one frees. */
 static bool begin(config_report_fn *report)
 {
     static struct sandbox_kind kind = {
@@ -110,7 +110,7 @@ static void add_word(const char *word)
     exchange->word_count++;
 }
 
-/* The sandbox gets `*partition`, and that is replaced by what it has made of it. */
+/* Sends `*partition` and the words to the sandbox, and replaces `*partition` with the result. */
 static bool apply(enum reader_request request, struct config_partition *partition,
                   char *const *words, unsigned count, struct config_error *error)
 {

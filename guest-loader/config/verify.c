@@ -8,7 +8,7 @@
 #include "lib/pci_bits.h"
 #include "lib/uart_bits.h"
 
-/* The compiler takes every bool for 0 or 1, so this looks at its byte. */
+/* The compiler assumes that a bool is 0 or 1, so read its byte instead. */
 static bool is_bool(const bool *flag)
 {
     return *(const uint8_t *)flag <= 1;

@@ -1,7 +1,7 @@
 /*
- * Whether what the configuration sandbox has made is within the limits of ephor.conf. Each takes
- * any bytes, in a copy that lies apart from the texts. What concerns other partitions or the
- * machine is checked when a partition is defined or started.
+ * Checks that the configuration sandbox's results are within the limits of ephor.conf. Each
+ * function accepts any bytes, but must be given a copy that does not overlap the texts. Conflicts
+ * with other partitions or the machine are checked when a partition is defined or started.
  */
 #pragma once
 
@@ -11,13 +11,14 @@
 struct verify_texts {
     const char *start;
     size_t size;
-    size_t used; /* by the texts so far, so that none can be handed out a thousand times */
+    /* Bytes checked so far; kept below `size`, so a text cannot be reused without end. */
+    size_t used;
 };
 
-/* All but the partitions. */
+/* Checks everything but the partitions. */
 MUST_CHECK bool verify_system(const struct config *config, struct verify_texts *texts);
 
-/* Of one that is `broken`, only the name. A `cmdline` of NULL is made empty. */
+/* Checks only the name of a `broken` partition. Replaces a NULL `cmdline` with "". */
 MUST_CHECK bool verify_partition(struct config_partition *partition, struct verify_texts *texts);
 
 MUST_CHECK bool verify_schedule(const struct ephor_schedule *schedule, unsigned vcpus);

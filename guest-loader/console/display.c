@@ -48,12 +48,17 @@ void display_write(const char *bytes, size_t size)
         exchange->size = piece;
         memcpy(exchange->bytes, bytes + done, piece);
         if (sandbox_ask(&box, SCREEN_WRITE) < 0) {
-            /* Showing this at once might make it fail again, and so on for ever. */
+            /*
+             * Only log the failure: drawing the message could make the sandbox fail again, for
+             * ever.
+             */
             journal_remember("%s, and starts afresh", box.failure);
             display_init();
             return;
         }
-        /* Without a serial line, nothing else on the way here ever sleeps. */
+        /*
+         * Without a serial line, printing never sleeps, so serve the drives and the watchdog here.
+         */
         wait_keep_up();
     }
 }

@@ -3,6 +3,6 @@
 
 #include "lib/base.h"
 
-/* Clears it. Without a screen, neither does anything. */
+/* Clears the screen. Without a screen, this and display_write() do nothing. */
 void display_init(void);
 void display_write(const char *bytes, size_t size);

@@ -5,7 +5,7 @@
 
 #define JOURNAL_PREFIX "[loader] "
 
-/* Lines, with their prefixes, for the shared view. The view moves its cursor. */
+/* Prefixed lines that the shared view has yet to show. The view advances `shown`. */
 extern struct stream journal_pending;
 
 /* Every message, also those about partitions, for the shell's `log`. */
@@ -14,7 +14,7 @@ extern struct stream journal_history;
 /* One line from the loader that belongs to no partition. */
 void journal_say(const char *pattern, ...) PRINTF(1, 2);
 
-/* The same, but only for the shell's `log`. */
+/* Like journal_say(), but the line appears only in the shell's `log`. */
 void journal_remember(const char *pattern, ...) PRINTF(1, 2);
 
 /* Takes what the hypervisor has logged. */

@@ -19,7 +19,7 @@ struct stream {
 struct stream_line {
     size_t length; /* with the newline, if there is one */
     bool note;
-    bool finished; /* nothing more will be added to it */
+    bool finished; /* nothing more will be added to the line */
     char bytes[STREAM_LINE_MAX];
 };
 
@@ -31,10 +31,10 @@ void stream_note(struct stream *stream, const char *text);
 /* The first position worth showing again: if older bytes are gone, the start of a line. */
 uint64_t stream_oldest(const struct stream *stream);
 
-/* Moves `shown` past what has been overwritten, and returns how many bytes that was. */
+/* Moves `shown` past what has been overwritten, and returns the number of bytes skipped. */
 uint64_t stream_skip_lost(struct stream *stream);
 
-/* The line at `position`, which has not been overwritten. False at the end of the stream. */
+/* Reads the line at `position`, which must not have been overwritten. False at the stream's end. */
 bool stream_read_line(const struct stream *stream, uint64_t position, struct stream_line *line);
 
 static inline uint64_t stream_backlog(const struct stream *stream)

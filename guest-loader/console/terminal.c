@@ -21,8 +21,9 @@
 #define STALL_MS 30000
 
 /*
- * The keyboard is also polled: its line is active low on some laptops, which only their AML tells.
- * While nobody types, the looks fall on the rounds in which the loader checks the power button.
+ * The keyboard is also polled, because on some laptops its line is active low, and only their AML
+ * says so. While nobody types, the polls share the rounds in which the loader checks the power
+ * button.
  */
 #define TYPING_MS       2000
 #define TYPING_POLL_MS  10

@@ -160,7 +160,7 @@ bool tty_type(struct tty *tty, char byte)
     clock_wake_at(clock_after_ms(STALLED_RETRY_MS));
     if (!input_is_stalled(tty) || verdict_input_can_wait())
         return false;
-    /* The byte is dropped. If it waited for ever, so would a Ctrl-] that is typed after it. */
+    /* Drop the byte. If it waited for ever, a Ctrl-] typed after it would never be seen. */
     if (!tty->drops_input)
         add_note(tty, "it does not read its input, so more is dropped");
     tty->drops_input = true;

@@ -6,25 +6,25 @@
 
 struct tty {
     const char *name;
-    uint32_t id; /* of the partition while it is connected, else 0 */
+    uint32_t id; /* the partition's id while it is connected, else 0 */
     unsigned vcpus;
-    bool hidden; /* its output cannot be shown now, so it is read without regard to the backlog */
+    bool hidden; /* the view cannot show this tty now, so output is read whatever the backlog */
 
     bool readable;         /* the UART may hold output */
-    bool overrun_possible; /* it has been full since the last check for dropped bytes */
+    bool overrun_possible; /* the UART has been full since the last check for dropped bytes */
     bool drops_input;
     uint64_t next_overrun_check;
     uint64_t overrun_reported;
     uint64_t last_output;
     uint64_t last_input;
-    uint64_t state_end; /* the position after the last state line */
+    uint64_t state_end; /* the position in `output` after the last line from tty_tell() */
 
-    /* The view's own. */
+    /* Private to view.c. */
     struct tty *next;
-    int64_t credit;      /* bytes that it may still show in this turn */
-    uint64_t examined;   /* up to here there is only an unfinished line */
-    uint64_t preview_at; /* when to show that line anyway, or NEVER */
-    size_t previewed;    /* how much of it has been shown */
+    int64_t credit;      /* bytes that the tty may still show in this turn */
+    uint64_t examined;   /* output before this position is shown, but for an unfinished line */
+    uint64_t preview_at; /* when to show the unfinished line anyway, or NEVER */
+    size_t previewed;    /* how much of the unfinished line has been shown */
 
     struct ring input;
     struct stream output;

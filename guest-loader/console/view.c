@@ -27,7 +27,7 @@ struct shown_line {
 };
 
 static struct tty *ttys;
-static struct tty *turn; /* NULL stands for the first */
+static struct tty *turn; /* whose turn is next; NULL stands for the first tty */
 static unsigned tty_count;
 static struct tty *attached;
 static struct tty *reserved;
@@ -102,8 +102,9 @@ static bool report_lost(struct stream *stream, const char *name)
 }
 
 /*
- * Shows a tty's next line, and returns what that cost, or 0 if there is none. An unfinished
- * line, shown only on request, is repeated whole when it has grown: so no line is ever in pieces.
+ * Shows a tty's next line, and returns its size on the terminal, or 0 if there is none. An
+ * unfinished line is shown only with `even_unfinished`. It is repeated whole when it has grown, so
+ * no line appears in pieces.
  */
 static size_t show_next(struct tty *tty, bool even_unfinished)
 {
@@ -143,7 +144,7 @@ static bool has_work(const struct tty *tty)
     return tty != reserved && (tty->examined != tty->output.written || tty->preview_at != NEVER);
 }
 
-/* Returns how many bytes it showed. */
+/* Shows a tty's lines until its credit runs out. Returns the number of bytes shown. */
 static size_t take_turn(struct tty *tty)
 {
     size_t total = 0;

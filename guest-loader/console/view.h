@@ -14,7 +14,7 @@ void view_poll(void);
 /* Leaves a tty out of the shared view until it is attached, or until the next view_share(). */
 void view_reserve(struct tty *tty);
 
-/* Replays a tty's recent output, and shows only it from then on. */
+/* Replays a tty's recent output, and from then on shows only that tty. */
 void view_attach(struct tty *tty);
 
 /* Shows nothing, so that the shell can have the whole screen. */

@@ -1,4 +1,7 @@
-/* The debugger's hold on a partition. It goes by name, as the shell may destroy it at any time. */
+/*
+ * The partition that gdb is attached to. It is kept by name, as the shell may destroy it at any
+ * time.
+ */
 #include "guest-loader/debug/attachment.h"
 
 #include "ephor/debug.h"
@@ -13,11 +16,12 @@
 
 static char chosen[CONFIG_MAX_NAME + 1];
 static char name[CONFIG_MAX_NAME + 1]; /* empty without an attachment */
-static unsigned run;                   /* its start count, or 0 while it is still starting */
+/* The partition's start count, or 0 while it is still starting. */
+static unsigned run;
 
 /*
- * The guest's clock as it was when gdb stopped it, to be set again on resuming. Without that, every
- * step would find a timer due, and a watchdog would bark after each breakpoint.
+ * The guest's clock as it was when gdb stopped the guest, to be set again on resuming. Otherwise
+ * every step would find a timer due, and the guest's watchdogs would fire after each breakpoint.
  */
 static bool clock_is_saved;
 static struct ephor_clock clock;

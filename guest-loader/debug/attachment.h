@@ -4,21 +4,24 @@
 #include "guest-loader/partition/partition.h"
 #include "sandbox/api/gdb.h"
 
-/* For the next gdb. Without a choice it gets the first with `debug = wait`, or else the first. */
+/*
+ * Chooses the next gdb's partition. The default is the first with `debug = wait`, or else the
+ * first.
+ */
 void attachment_choose(const struct partition *partition);
 
-/* Keeps the partition that it has, if any. */
+/* Attaches to the chosen partition, unless one is attached already. */
 void attachment_begin(void);
 void attachment_end(bool stop_partition);
 
-/* NULL before it has started, and once that run is over. */
+/* The attached partition. NULL before it has started, and after the run that gdb attached to. */
 struct partition *attachment_partition(void);
 
 enum gdb_attachment attachment_poll(void);
 
-/* Pause it and its clocks, and let it run again, without a line on the console for each step. */
+/* Stop and restart the partition and its clocks, without a line on the console for each step. */
 void attachment_hold(void);
 void attachment_resume(void);
 
-/* Ends it without the stub's help: the vCPUs lose their debug settings, and run on. */
+/* Ends the attachment without the stub's help: the vCPUs lose their debug settings, and run on. */
 void attachment_break_off(void);

@@ -31,7 +31,7 @@ static struct ring output;
 static bool has_interrupt;
 static uint64_t stalled_at;
 
-/* What does not fit is lost like on a bad line, and gdb asks again. */
+/* Bytes that do not fit are lost, as on a noisy line, and gdb asks again. */
 static void queue_output(const char *bytes, size_t size)
 {
     ring_put(&output, bytes, size);
@@ -80,7 +80,10 @@ void session_poll(void)
 {
     if (!serial_exists(&uart))
         return;
-    /* The line is edge-triggered: lowering it first makes a cause that remains raise it anew. */
+    /*
+     * The IRQ is edge-triggered. Turning interrupts off and on makes a remaining cause raise a new
+     * edge.
+     */
     serial_set_interrupts(&uart, false, false);
     receive_from_uart();
     stub_poll();
@@ -121,9 +124,15 @@ bool session_poll_console(void)
 
         terminal_take();
         clock_wake_now();
-        /* Before gdb has come, a $ was only the user's slip. */
+        /*
+         * Until gdb has attached, treat every byte as a key: the user may have typed a $ by
+         * mistake.
+         */
         is_key = !stub_receive(byte) || !stub_state()->is_attached;
-        /* gdb acknowledges the farewell and the output before it, which the shell must not see. */
+        /*
+         * Stay until gdb has acknowledged the last packets, so that the shell sees none of its
+         * bytes.
+         */
         if ((is_key && byte == KEY_DETACH) || stub_state()->is_finished) {
             stub_close();
             return false;

@@ -3,10 +3,10 @@
 
 #include "lib/base.h"
 
-/* `port` is that of the key `gdb`, or 0. The boot option gdb= overrides it. */
+/* `port` is the value of the key `gdb`, or 0. The boot option gdb= overrides it. */
 void session_init(uint16_t port);
 
 void session_poll(void);
 
-/* For each round of the command that lends gdb the console's line. Returns whether it goes on. */
+/* Call in each round while gdb has the console's line. Returns false when the session is over. */
 bool session_poll_console(void);

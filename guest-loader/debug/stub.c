@@ -102,7 +102,7 @@ static void forget(void)
     has_begun = false;
 }
 
-/* Without a stub, there is nothing to ask. One that has failed is gone afterwards. */
+/* Returns 0 if no stub is open. A stub that fails is closed. */
 static int64_t ask(enum gdb_request request)
 {
     int64_t reply;

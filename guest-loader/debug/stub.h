@@ -3,23 +3,23 @@
 
 #include "sandbox/api/gdb.h"
 
-/* Where its bytes for gdb go. At first that is the console's serial line. */
+/* Sets where the stub's bytes for gdb go. The default is the console's serial line. */
 void stub_set_output(void (*write)(const char *bytes, size_t size));
 
 /* Takes a byte from gdb. Returns false if the byte was no part of the protocol. */
 bool stub_receive(char byte);
 
-/* What the stub has last said of itself. */
+/* The stub's state, as of its last reply. */
 const struct gdb_exchange *stub_state(void);
 
 void stub_abandon_packet(void);
 void stub_poll(void);
 
-/* At most GDB_TEXT_SIZE bytes, while it `is_running`. */
+/* Shows at most GDB_TEXT_SIZE bytes in gdb. Only while stub_state()->is_running. */
 void stub_print(const char *text, size_t size);
 
 /* Lets the partition run on without the debugger. gdb hears of that at the next stub_poll(). */
 void stub_detach(void);
 
-/* The same, but the stub forgets this gdb. */
+/* Detaches like stub_detach(), and then closes the stub's sandbox. */
 void stub_close(void);

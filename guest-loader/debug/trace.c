@@ -15,7 +15,7 @@ static uint32_t next_sequence[EPHOR_MAX_CPUS];
 
 static struct {
     unsigned cpu;
-    uint64_t until; /* tracing may go on meanwhile, and faster than the line */
+    uint64_t until; /* when showing began; new records may come faster than they can be printed */
     uint64_t shown;
     uint64_t lost;
 } showing;

@@ -6,7 +6,8 @@
 /* `kinds` has a bit for each ephor_exit_kind. False if the rings find no memory. */
 MUST_CHECK bool trace_set(struct partition *partition, uint32_t kinds);
 
-/* Takes the records out of the rings as it prints them. The second is for each round, until it is
- * false. */
+/*
+ * Print the trace, emptying the rings. Call trace_show_more() in each round until it returns false.
+ */
 void trace_begin_showing(void);
 bool trace_show_more(void);

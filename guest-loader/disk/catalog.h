@@ -1,4 +1,4 @@
-/* The machine's drives and their partitions, as they were when it looked. Main vCPU only. */
+/* The machine's drives and their partitions, as found by one search. Main vCPU only. */
 #pragma once
 
 #include "formats/gpt_partition.h"
@@ -13,7 +13,7 @@ struct catalog_partition {
 enum catalog_origin {
     CATALOG_OTHER,
     CATALOG_MEDIUM,
-    CATALOG_IN_DOUBT, /* the boot image is there more than once */
+    CATALOG_IN_DOUBT, /* more than one drive holds the boot image */
 };
 
 struct catalog_drive {
@@ -21,7 +21,7 @@ struct catalog_drive {
     struct drive drive;
     struct queue *queue;
     char name[40]; /* "nvme 00:04.0/1" */
-    bool tagged;   /* it is some guest's disk file, so nothing on it is believed */
+    bool tagged;   /* the drive is a guest's disk file, so its partition table is not trusted */
     bool shielded; /* `ephor run` keeps writes from its file, so it counts as readonly */
     enum catalog_origin origin;
     enum gpt_state table;
@@ -29,8 +29,8 @@ struct catalog_drive {
 };
 
 /*
- * Whether the search for drives is over. The first call begins it, and takes every disk controller
- * that no partition is to have. The main loop runs a round when it ends.
+ * Whether the search for drives is over. The first call begins the search, which takes every disk
+ * controller that no partition is to have. The main loop runs a round when the search ends.
  */
 bool catalog_is_complete(void);
 
@@ -38,7 +38,7 @@ bool catalog_is_searching(void);
 const struct catalog_drive *catalog_drives(void);
 
 /*
- * For the fiber that searches: reads whole sectors, up to GPT_MAX_ARRAY bytes, which stay until the
- * next call. NULL after an error.
+ * Reads whole sectors, up to GPT_MAX_ARRAY bytes, for the fiber that searches. The data is valid
+ * until the next call. NULL after an error.
  */
 const void *catalog_read(const struct catalog_drive *known, uint64_t sector, uint32_t size);

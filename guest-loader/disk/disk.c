@@ -1,4 +1,4 @@
-/* The transfers of a disk. Every one passes the check here that keeps it inside the disk. */
+/* The transfers of a disk. disk_start() checks that each lies inside the disk. */
 #include "guest-loader/disk/disk_state.h"
 #include "lib/atomic.h"
 #include "lib/string.h"
@@ -67,7 +67,7 @@ static void send_to_drive(struct disk_transfer *transfer, enum drive_operation o
         disk_wake_main(disk->id);
 }
 
-/* Zeros fill its last sector. */
+/* Reads from a boot module. Zeros fill the rest of the module's last sector. */
 static void read_module(struct disk_transfer *transfer)
 {
     const struct disk *disk = transfer->disk;
@@ -115,7 +115,7 @@ void disk_use_chunk(struct disk *disk, struct disk_chunk *chunk)
     overlay_give(&disk->overlay, (uint8_t *)chunk + PAGE_SIZE, DISK_CHUNK_PAGES * PAGE_SIZE);
 }
 
-/* Taking the spare chunk asks for the next, so that writes seldom have to wait. */
+/* Writes to the overlay. Using up the spare chunk asks for another, so that writes seldom wait. */
 static void store(struct disk_transfer *transfer)
 {
     struct disk *disk = transfer->disk;
@@ -239,7 +239,7 @@ void disk_collect(struct disk *disk, unsigned vcpu)
     queue_collect(queue, &disk->ledger);
     if (disk_is_busy(disk)) {
         disk_listen(disk->id, vcpu, queue->interrupt);
-        /* The interrupt may have come just before that. */
+        /* Collect again, since the interrupt may have come just before disk_listen(). */
         queue_collect(queue, &disk->ledger);
     }
     if (atomic_get(&disk_has_news_for_main) && atomic_swap(&disk_has_news_for_main, false))

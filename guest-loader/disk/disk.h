@@ -9,17 +9,17 @@
 struct disk;
 
 /*
- * These may be called by a service vCPU or the main one, but by one at a time for each disk. They
- * never wait. A transfer is named by its index, below DISK_TRANSFERS.
+ * A service vCPU or the main vCPU may call these functions, but only one vCPU at a time for each
+ * disk. They never wait. A transfer is named by its index, below DISK_TRANSFERS.
  */
 struct disk_geometry disk_geometry(const struct disk *disk);
 
-/* A transfer's DISK_TRANSFER_SIZE bytes. They are the caller's while it is not busy. */
+/* A transfer's DISK_TRANSFER_SIZE bytes. The caller may use them while the transfer is not busy. */
 uint8_t *disk_buffer(struct disk *disk, unsigned transfer);
 
 /*
- * Starts a transfer; if its last one is still busy, that goes on and this fails. If it is busy on
- * return, its end posts work to `vcpu` of the disk's partition. Every transfer ends, whatever the
+ * Starts a transfer. Fails, and changes nothing, if that index is still busy. After DISK_BUSY, the
+ * transfer's end posts work to `vcpu` of the disk's partition. Every transfer ends, whatever the
  * device does.
  */
 enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_operation operation,
@@ -27,7 +27,8 @@ enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_oper
 enum disk_result disk_result(struct disk *disk, unsigned transfer);
 
 /*
- * For a service vCPU, before it looks at results for that vCPU of the guest's: ends what the drive
- * has finished. If a transfer is left, the drive's next interrupt posts work to the vCPU.
+ * Ends the transfers that the drive has finished. A service vCPU calls this before it reads results
+ * for the guest's `vcpu`. If a transfer is still busy, the drive's next interrupt posts work to
+ * `vcpu`.
  */
 void disk_collect(struct disk *disk, unsigned vcpu);

@@ -6,7 +6,7 @@
 
 /* An overlay grows by this much at a time. */
 #define DISK_CHUNK_SIZE  (512 * KIB)
-#define DISK_CHUNK_PAGES (DISK_CHUNK_SIZE / PAGE_SIZE - 1) /* that it can use */
+#define DISK_CHUNK_PAGES (DISK_CHUNK_SIZE / PAGE_SIZE - 1) /* the pages left for the overlay */
 
 /* A chunk's first page holds only this. */
 struct disk_chunk {
@@ -31,24 +31,24 @@ struct disk_transfer {
 };
 
 struct disk {
-    struct disk_transfer transfers[DISK_TRANSFERS]; /* first: only these outlast a close */
+    struct disk_transfer transfers[DISK_TRANSFERS]; /* must be first: only these outlast a close */
     struct disk_geometry geometry;
     enum config_disk_mode mode; /* the configuration's, but snapshots in a module are readonly */
-    uint32_t id;                /* of its partition; EPHOR_LOADER_ID once it is closing */
+    uint32_t id;                /* its partition's id; EPHOR_LOADER_ID once the disk is closing */
     struct extent extent;
     struct queue_user *user;
     struct queue_ledger ledger;
-    const uint8_t *module; /* what it reads if no drive has it */
+    const uint8_t *module; /* the disk's data, if it is a boot module and not on a drive */
     uint64_t module_size;
     bool written;
 
     /* A volatile disk asks the main vCPU for memory through these three, which are atomic. */
     struct disk_chunk *spare;
-    bool hungry;  /* it wants another chunk */
-    bool refused; /* it got none the last time */
+    bool hungry;  /* the disk wants another chunk */
+    bool refused; /* the last request for a chunk was refused */
     struct overlay overlay;
 
-    /* The main vCPU's own. */
+    /* Only the main vCPU uses the rest. */
     struct disk *next;
     const struct config_disk *config;
     const char *owner;
@@ -56,33 +56,35 @@ struct disk {
     uint64_t overlay_size;
     uint64_t overlay_limit; /* for all volatile disks of its partition together */
     bool refusal_told;
-    bool last_flush; /* has been started */
+    bool last_flush; /* the flush at closing has been started */
 };
 
-/* Atomic: some disk may be hungry. */
+/* Atomic: some disk may be waiting for a chunk. */
 extern bool disk_any_hungry;
 
-/* Atomic: a transfer of the loader's own has ended. Whoever has collected it wakes the main loop.
+/*
+ * Atomic: one of the loader's own transfers has ended. The vCPU that collected it wakes the main
+ * loop.
  */
 extern bool disk_has_news_for_main;
 
 /* Readies the transfers of a disk that has its buffers. */
 void disk_init_transfers(struct disk *disk);
 
-/* For an overlay that has used up its pages. */
+/* Gives a chunk to the disk's overlay, which must have used up its pages. */
 void disk_use_chunk(struct disk *disk, struct disk_chunk *chunk);
 
-/* Answers a hungry disk with a chunk for its `spare`, or with NULL if it has one or gets none. */
+/* Answers a disk's request for memory. `chunk` is NULL if the disk has a spare or is refused. */
 void disk_feed(struct disk *disk, struct disk_chunk *chunk);
 
-/* Whether a drive still works on one of its transfers. */
+/* Whether a drive still works on one of the disk's transfers. */
 bool disk_is_busy(const struct disk *disk);
 
-/* The rest is in disks.c, and tests have their own. */
+/* The following functions are in disks.c. Unit tests replace them. */
 
-/* Any vCPU wakes the main one, for the partition `id`. */
+/* Wakes the main vCPU on behalf of the partition `id`. For any vCPU. */
 void disk_wake_main(uint32_t id);
 
-/* Any vCPU tells a guest's vCPU of news; or has the next such interrupt do that. */
+/* Post work to a guest's vCPU: now, or at the drive's next `interrupt`. For any vCPU. */
 void disk_wake_user(uint32_t id, unsigned vcpu);
 void disk_listen(uint32_t id, unsigned vcpu, unsigned interrupt);

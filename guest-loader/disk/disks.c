@@ -1,4 +1,4 @@
-/* Opens and closes disks, and sees to it that a writer has its blocks to itself. */
+/* Opens and closes disks, and makes sure that nobody shares blocks with a writer. */
 #include "guest-loader/disk/disks.h"
 
 #include "guest-loader/console/journal.h"
@@ -12,7 +12,7 @@
 #include "lib/string.h"
 
 static struct disk *open_disks;
-static struct disk *closed_disks; /* kept for their buffers, which are the loader's for good */
+static struct disk *closed_disks; /* kept for reuse, since their DMA buffers cannot be freed */
 
 void disk_wake_main(uint32_t id)
 {
@@ -34,7 +34,10 @@ void disk_listen(uint32_t id, unsigned vcpu, unsigned interrupt)
         EXPECT(control_device_listen(id, vcpu, interrupt));
 }
 
-/* For a file that is on no drive of ours, and for which `module`, if any, will not do. */
+/*
+ * Explains why a disk file cannot be opened: it is not on the boot medium, and `module` is NULL or
+ * unsuitable.
+ */
 static bool refuse_file(const struct config_disk *config, const struct ephor_module *module,
                         struct config_error *error)
 {
@@ -137,7 +140,7 @@ static bool find_buffers(struct disk *disk)
     return true;
 }
 
-/* A partition's disks on one port share a place in its line. */
+/* A partition's disks on one port share a queue_user, so more disks earn no more turns. */
 static bool find_user(struct disk *disk)
 {
     if (!disk->extent.drive)
@@ -155,7 +158,7 @@ static bool find_user(struct disk *disk)
     return disk->user != NULL;
 }
 
-/* A closed disk keeps its transfers, for their buffers. All that follows those is zeroed. */
+/* Reuses a closed disk if there is one, keeping its transfers' buffers and zeroing the rest. */
 static struct disk *take_blank(void)
 {
     struct disk *disk = closed_disks;

@@ -4,7 +4,7 @@
 #include "config/config.h"
 #include "guest-loader/disk/disk.h"
 
-/* Those of one partition. Zeroed, it has none. */
+/* The open disks of one partition. A zeroed struct has none. */
 struct disks {
     struct disk *at[CONFIG_MAX_DISKS]; /* in the order of the configuration */
     unsigned count;
@@ -20,21 +20,22 @@ bool disks_any_persistent(const struct config_partition *config);
 bool disks_can_open(const struct config_partition *config);
 
 /*
- * Opens all disks of the partition `id`. `config` stays until they are closed, which they must be
- * after a failure too.
+ * Opens all disks of the partition `id`. `config` must stay valid until disks_close(), which is
+ * needed after a failure too.
  */
 MUST_CHECK bool disks_open(struct disks *disks, const struct config_partition *config, uint32_t id,
                            struct config_error *error);
 
 /*
- * For when no service vCPU can use them any more: lets their transfers end, flushes them, and drops
- * what was volatile. Call it in each round until it returns true.
+ * Lets the disks' transfers end, flushes the disks, and drops volatile data. No service vCPU may
+ * use the disks any more. Call this in each round until it returns true.
  */
 MUST_CHECK bool disks_close(struct disks *disks);
 
 /*
- * The same for one disk, once catalog_is_complete(). `config` and `owner` stay while it is open.
- * With EPHOR_LOADER_ID, the end of a transfer runs a round of the main loop. NULL if it fails.
+ * Open and close a single disk, once catalog_is_complete(). `config` and `owner` must stay valid
+ * while the disk is open. With EPHOR_LOADER_ID, the end of a transfer runs a round of the main
+ * loop. disk_open() returns NULL on failure.
  */
 struct disk *disk_open(const struct config_disk *config, const char *owner, uint32_t id,
                        struct config_error *error);

@@ -29,11 +29,11 @@ struct claimed {
     uint16_t segment;
     uint16_t requester;
     unsigned handle;
-    uint64_t address; /* the one that the controller has been told */
+    uint64_t address; /* the message address that the controller now holds */
 };
 
 struct watched_port {
-    struct fiber fiber; /* while this runs, it has the hardware to itself */
+    struct fiber fiber; /* while the fiber runs, nothing else touches the hardware */
     struct queue queue;
     struct watched_port *next;
     struct claimed *claimed; /* or NULL */
@@ -42,7 +42,8 @@ struct watched_port {
     uint64_t retries_told;
     uint64_t doubts_told;
     uint64_t next_complaint;
-    uint64_t next_warning; /* of retries, which must not hold back the news of a failure */
+    /* About retries; separate, so that it never delays the report of a failure. */
+    uint64_t next_warning;
 };
 
 static struct claimed *claims;
@@ -136,7 +137,7 @@ static uint64_t plan(void)
     return time;
 }
 
-/* Keeps the interrupt on the CPU of a guest that waits for it, and sees whether any have come. */
+/* Keeps the interrupt on the CPU of a guest that waits for it, and then serves the queue. */
 static void steer_and_serve(struct watched_port *port)
 {
     struct queue *queue = &port->queue;
@@ -151,7 +152,10 @@ static void steer_and_serve(struct watched_port *port)
     queue->interrupts = count;
 }
 
-/* Between its times it leaves a port to the guests that listen, whatever else has woken it. */
+/*
+ * A port with an interrupt is left to the guests that listen, unless it interrupts or `next_look`
+ * is due.
+ */
 static void look_after(struct watched_port *port, bool interrupted)
 {
     struct queue *queue = &port->queue;
@@ -174,7 +178,7 @@ static void serve(uint32_t events)
             look_after(port, events != 0);
         if (queue_need(&port->queue) == QUEUE_NEEDS_RESET && !fiber_is_running(&port->fiber))
             fiber_start(&port->fiber, reset, port);
-        /* The main loop may be far away, and a reset must not wait for it. */
+        /* Drive the reset from here, since the main loop's next round may be a long way off. */
         fiber_continue(&port->fiber);
     }
     if (atomic_swap(&disk_has_news_for_main, false))

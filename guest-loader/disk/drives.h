@@ -3,10 +3,10 @@
 
 #include "guest-loader/disk/queue.h"
 
-/* A function has been given a message with this handle and address. */
+/* Records that a PCI function has been given an MSI with this handle and address. */
 void drives_note_claim(uint16_t segment, uint16_t requester, unsigned handle, uint64_t address);
 
-/* The queue of a port, which is looked after from the first call on. NULL without memory. */
+/* The queue of a port, which the main vCPU watches from the first call on. NULL without memory. */
 struct queue *drives_queue(struct drive_port *hardware);
 
 /* Readies every drive for the loss of power, and returns when that is done. */

@@ -5,7 +5,7 @@
 #include "lib/format.h"
 #include "lib/string.h"
 
-/* The first two that fit, which is enough to name an ambiguity. */
+/* The first two extents that match, which is enough to report an ambiguity. */
 struct matches {
     struct extent at[2];
     unsigned count;
@@ -81,7 +81,7 @@ bool extent_find(struct extent *extent, const struct catalog_drive *drives,
 
     if (is_file)
         match_drives(&matches, drives, disk->name);
-    /* Any number of images can have a root.img. */
+    /* Look for a file only on the boot medium, since any number of images can have a root.img. */
     for (const struct catalog_drive *known = matches.count ? NULL : drives; known;
          known = known->next) {
         if (!is_file || known->origin == CATALOG_MEDIUM)

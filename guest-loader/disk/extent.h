@@ -5,7 +5,7 @@
 #include "guest-loader/disk/catalog.h"
 
 struct extent {
-    const struct catalog_drive *drive;     /* NULL if no drive has it */
+    const struct catalog_drive *drive;     /* NULL if no drive has the disk */
     const struct gpt_partition *partition; /* NULL for a whole drive */
     uint64_t offset;                       /* in bytes, like the size */
     uint64_t size;
@@ -15,11 +15,16 @@ struct extent_text {
     char text[64];
 };
 
-/* False if the name is ambiguous or its partition unsound. Not finding it is no failure. */
+/*
+ * False if the name is ambiguous or its partition is faulty. No match gives true and a NULL
+ * `drive`.
+ */
 MUST_CHECK bool extent_find(struct extent *extent, const struct catalog_drive *drives,
                             const struct config_disk *disk, struct config_error *error);
 
-/* For a file that was not found: a drive that has one of its name, which is not ours, or NULL. */
+/*
+ * For a file that extent_find() missed: a drive, not the boot medium, that has its name; or NULL.
+ */
 const struct catalog_drive *extent_find_namesake(const struct catalog_drive *drives,
                                                  const struct config_disk *disk);
 

@@ -23,7 +23,7 @@
 #include "lib/string.h"
 
 extern const uint8_t image_start[];
-extern const uint8_t constant_end[]; /* up to here the running loader is what its file holds */
+extern const uint8_t constant_end[]; /* below this address, the running loader equals its file */
 
 /* How well a drive fits what is known. The one that fits best is the medium. */
 enum fit {
@@ -66,7 +66,7 @@ static bool equals_module(struct catalog_drive *known, const struct gpt_partitio
     return true;
 }
 
-/* The disks that GRUB has read into memory are the medium's, and nothing has written since. */
+/* Whether the drive's disks equal the copies that GRUB read into memory, as the medium's must. */
 static bool holds_loaded_disks(struct catalog_drive *known)
 {
     char path[CONFIG_MAX_PATH + 1];
@@ -103,8 +103,9 @@ static bool take_guid(const char **option, const struct catalog_drive *known)
     return part != NULL;
 }
 
-/* Firmware may number a controller's ports in its own way, so beside a GUID the unit only breaks a
- * tie. */
+/*
+ * Firmware may number a controller's ports in its own way, so another unit is still a likely fit.
+ */
 static enum fit fit_place(const char *place, const struct drive *drive)
 {
     uint64_t unit;

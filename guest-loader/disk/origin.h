@@ -1,4 +1,4 @@
-/* Tells which drive the machine was booted from. Only that one's disk files are its own. */
+/* Finds the drive that the machine was booted from. Disk files are taken only from that drive. */
 #pragma once
 
 #include "guest-loader/disk/catalog.h"

@@ -102,7 +102,7 @@ unsigned overlay_cost(const struct overlay *overlay, uint64_t previous, uint64_t
     return pages;
 }
 
-/* The same as overlay_read(), within one page. */
+/* Like overlay_read(), but within one page. */
 static bool read_page(uintptr_t leaf, uint64_t offset, uint8_t *data, size_t size)
 {
     uintptr_t wanted = sector_bits(offset, size);

@@ -1,6 +1,6 @@
 /*
- * What has been written to a volatile disk: a sparse copy, in memory that it is given. Offsets and
- * sizes are multiples of OVERLAY_SECTOR, within the disk. One caller at a time.
+ * What has been written to a volatile disk: a sparse copy, in memory that the caller supplies.
+ * Offsets and sizes are multiples of OVERLAY_SECTOR, within the disk. One caller at a time.
  */
 #pragma once
 
@@ -11,20 +11,20 @@
 struct overlay {
     uintptr_t root;
     unsigned levels;
-    uint8_t *room; /* pages that it has not used yet */
+    uint8_t *room; /* pages that the overlay has not used yet */
     size_t room_size;
 };
 
 void overlay_init(struct overlay *overlay, uint64_t disk_size);
 
-/* Whole pages with any content, for when it has used up those that it had. */
+/* Supplies whole pages, which need not be zeroed. Call only when the earlier pages are used up. */
 void overlay_give(struct overlay *overlay, void *pages, size_t size);
 
-/* False if it ran out of pages: it then reads as before. */
+/* False if the overlay ran out of pages. Its contents are then unchanged. */
 MUST_CHECK bool overlay_write(struct overlay *overlay, uint64_t offset, const uint8_t *data,
                               size_t size);
 
-/* A bit for each sector that it has of the page at `offset`. */
+/* A bit for each written sector of the page at `offset`. */
 uint8_t overlay_sectors(struct overlay *overlay, uint64_t offset);
 
 /*
@@ -33,5 +33,5 @@ uint8_t overlay_sectors(struct overlay *overlay, uint64_t offset);
  */
 unsigned overlay_cost(const struct overlay *overlay, uint64_t previous, uint64_t offset);
 
-/* Copies the sectors that it has over `data`, and leaves the rest. Returns whether it had all. */
+/* Copies the written sectors over `data`, and leaves the rest. Returns whether all were written. */
 bool overlay_read(struct overlay *overlay, uint64_t offset, uint8_t *data, size_t size);

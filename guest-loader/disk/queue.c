@@ -9,8 +9,8 @@
 
 #define UNHEARD_LIMIT  2 /* once can be chance: the main vCPU may look just before the interrupt */
 #define START_ATTEMPTS 3
-#define MAX_RETRIES    5 /* after errors that may pass, as in Linux */
-#define MAX_RESETS     3 /* that a request survives in a row, for its own time-outs or another's */
+#define MAX_RETRIES    5 /* after transient errors, as in Linux */
+#define MAX_RESETS     3 /* port resets in a row that a request survives, whoever caused them */
 
 void queue_init(struct queue *queue, struct drive_port *port)
 {
@@ -172,7 +172,7 @@ static void end_piece(struct queue *queue, struct queue_request *request)
 
 static void end_cached_write(struct queue *queue, struct queue_request *request)
 {
-    /* Another's flush has failed meanwhile, perhaps with this data. Here it is still at hand. */
+    /* A flush failed during this write and may have dropped its data, so write the data again. */
     if (request->epoch != queue->epoch) {
         note_failure(request, true);
         retry_or_fail(queue, request);
@@ -207,7 +207,7 @@ static void take_failure(struct queue *queue, unsigned slot, struct drive_news n
 
 static void take_news(struct queue *queue, struct drive_news news)
 {
-    /* A port that ends what it was never given cannot be believed in the rest. */
+    /* A port that completes a command it was never given cannot be trusted, so reset it. */
     if (news.ended & ~queue->busy)
         news = (struct drive_news){.stuck = true};
     /* Failures first: a failed flush casts doubt on what has succeeded beside it. */
@@ -292,7 +292,7 @@ void queue_abandon(struct queue *queue)
     platform_unlock(&queue->lock, saved);
 }
 
-/* Ends a time in which the queue was stuck, unless it was abandoned meanwhile. */
+/* Moves a stuck queue to `state`, unless it was abandoned meanwhile, and starts what waits. */
 static void go_on(struct queue *queue, enum queue_state state)
 {
     uint64_t saved = platform_lock(&queue->lock);

@@ -15,34 +15,35 @@
 #include "guest-loader/disk/disk.h"
 #include "lib/list.h"
 
-/* A partition's place in the line, however many disks it has there. */
+/* A partition's place in the round robin, shared by all its disks on the port. */
 struct queue_user {
     struct list turn; /* linked while it has requests waiting */
     struct list waiting;
 };
 
-/* What one open disk has written. Zeroed at first, and then the queue's. */
+/* What one open disk has written. The owner zeroes it, and then only the queue changes it. */
 struct queue_ledger {
-    uint64_t written; /* counts the commands that have put its data into a write cache */
-    uint64_t flushed; /* so many of those are known to last */
-    uint64_t epoch;   /* in which the others ended */
+    uint64_t written; /* counts the commands that have put the disk's data into a write cache */
+    uint64_t flushed; /* how many of those commands are known to be durable */
+    uint64_t epoch;   /* the epoch in which the unflushed commands ended */
     bool in_doubt;
 };
 
-/* The caller fills in the first four. All is the queue's while `result` is DISK_BUSY. */
+/* The caller fills in the first four fields. The queue owns the request while it is DISK_BUSY. */
 struct queue_request {
-    struct drive_command command; /* then what is left of it */
+    struct drive_command command; /* the queue shrinks this as pieces finish */
     struct queue_user *user;
-    struct queue_ledger *ledger;                  /* a read needs none */
-    void (*ended)(struct queue_request *request); /* or NULL; on any vCPU, under the lock */
-    enum disk_result result;                      /* atomic */
+    struct queue_ledger *ledger; /* a read needs none */
+    /* May be NULL; runs on any vCPU, under the queue's lock. */
+    void (*ended)(struct queue_request *request);
+    enum disk_result result; /* atomic */
     struct list link;
     uint64_t deadline;
-    uint64_t epoch;    /* in which its command was started */
-    uint64_t covers;   /* for a flush: the ledger's `written` at that time */
-    unsigned failures; /* of its commands */
-    unsigned resets;   /* that it has been through since the last of those */
-    bool condemned;    /* it is not tried again */
+    uint64_t epoch;    /* the epoch in which the command was started */
+    uint64_t covers;   /* for a flush: the ledger's `written` when the command was started */
+    unsigned failures; /* how many of its commands have failed */
+    unsigned resets;   /* port resets since the last failed command */
+    bool condemned;    /* the request will not be tried again */
 };
 
 enum queue_state {
@@ -52,31 +53,31 @@ enum queue_state {
     QUEUE_DEAD,
 };
 
-/* What the main vCPU owes a queue. */
+/* What the main vCPU must do for a queue. */
 enum queue_need {
     QUEUE_NEEDS_NOTHING,
     QUEUE_NEEDS_WATCHING, /* queue_serve() at each interrupt, and now and then */
-    QUEUE_NEEDS_POLLING,  /* and often, since its interrupts do not come */
+    QUEUE_NEEDS_POLLING,  /* frequent queue_serve(), since interrupts do not come */
     QUEUE_NEEDS_RESET,
 };
 
 struct queue {
     struct drive_port *port;
-    unsigned interrupt;   /* the handle with which guests can listen for its port's, or 0 */
-    struct spinlock lock; /* over the rest, and the port while it is ready */
+    unsigned interrupt;   /* the handle by which guests listen for the port's interrupt, or 0 */
+    struct spinlock lock; /* guards the fields below, and the port in QUEUE_READY */
     enum queue_state state;
     struct list turns;
     struct queue_request *slots[DRIVE_MAX_SLOTS];
-    uint32_t busy; /* a bit for each of those */
+    uint32_t busy; /* a bit for each slot in use */
     bool watched;
-    const struct queue_ledger *collector; /* of the disk that is in queue_collect() */
+    const struct queue_ledger *collector; /* the ledger of the disk that is in queue_collect() */
     uint64_t last_start;
     uint64_t epoch;
     unsigned unheard;       /* how often in a row commands had ended without an interrupt */
     uint64_t errors;        /* requests that failed, for whatever reason */
-    uint64_t doubts;        /* those of them that were flushes of a disk in doubt */
-    uint64_t retries;       /* commands that were given again */
-    uint64_t interrupts;    /* that came with ended commands */
+    uint64_t doubts;        /* the errors that were flushes of a disk in doubt */
+    uint64_t retries;       /* commands that were submitted again */
+    uint64_t interrupts;    /* the count of the port's interrupts */
     uint64_t ended_by_main; /* commands that no guest has collected */
     uint64_t timeouts;
     uint64_t resets;
@@ -92,8 +93,8 @@ void queue_user_init(struct queue_user *user);
 bool queue_submit(struct queue *queue, struct queue_request *request);
 
 /*
- * For any vCPU: ends what the port has finished, and starts what waits. The requests of the disk
- * that has this ledger end without `ended`, since its user is about to look at them anyway.
+ * Ends what the port has finished, and starts what waits. For any vCPU. Requests that have the
+ * ledger `collector` end without a call to `ended`, since the caller is about to look at them.
  */
 void queue_collect(struct queue *queue, const struct queue_ledger *collector);
 
@@ -105,8 +106,8 @@ enum queue_need queue_need(const struct queue *queue);
 void queue_serve(struct queue *queue, bool interrupted);
 
 /*
- * For a fiber. False if the port would not stop, so that its whole PCI function has been cut off
- * from memory: all other queues of that must then be abandoned.
+ * Resets the port, in a fiber. False if the port would not stop: its whole PCI function has then
+ * been cut off from memory, and the caller must abandon the function's other queues.
  */
 MUST_CHECK bool queue_reset(struct queue *queue);
 void queue_abandon(struct queue *queue);

@@ -3,15 +3,18 @@
 
 #include "guest-loader/disk/disk_state.h"
 
-/* Gives the hungry ones among a list of open disks what they may have. */
+/* Answers the requests for memory of a list of open disks, within their limits. */
 void reserve_feed(struct disk *disks);
 
-/* While memory is about to become free: has them wait for it, rather than be refused. */
+/*
+ * While `defer` is set, requests wait instead of being refused. For when memory will soon be free.
+ */
 void reserve_defer(bool defer);
 
 /*
- * For a disk that only the main vCPU uses. The first gives its overlay another chunk, whatever the
- * limits, if the machine has one. The second passes all its writes to a twin that has none.
+ * For a disk that only the main vCPU uses. reserve_grow() adds a chunk to its overlay, ignoring the
+ * limits, if the machine has one. reserve_move() moves the overlay to an unwritten disk of equal
+ * size.
  */
 MUST_CHECK bool reserve_grow(struct disk *disk);
 void reserve_move(struct disk *to, struct disk *from);

@@ -18,7 +18,8 @@ extern const struct sandbox_program drive_program;
 static struct {
     struct sandbox box;
     struct catalog_drive *known;
-    const struct gpt_partition *only; /* the part that it may read, or NULL for the table's sake */
+    /* The only partition that the sandbox may read; NULL for the whole drive. */
+    const struct gpt_partition *only;
 } survey;
 
 static bool lies_within(uint64_t first, uint64_t count, uint64_t start, uint64_t end)

@@ -4,9 +4,14 @@
 #include "guest-loader/disk/catalog.h"
 #include "sandbox/api/drive.h"
 
-/* Sets its `table` and `partitions`. The sound ones lie within the drive, and apart. */
+/*
+ * Sets the drive's `table` and `partitions`. Partitions without a fault are in bounds and disjoint.
+ */
 void survey_table(struct catalog_drive *known);
 
-/* Whether a partition holds these two as a boot medium does. The sandbox may read their pages. */
+/*
+ * Whether a partition holds these two files as a boot medium does. The sandbox may read their
+ * pages.
+ */
 bool survey_has_files(struct catalog_drive *known, const struct gpt_partition *partition,
                       struct drive_reader_file config, struct drive_reader_file loader);

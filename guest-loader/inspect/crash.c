@@ -15,7 +15,10 @@ void crash_examine(struct crash_report *report, uint32_t id, struct ephor_partit
     exchange->status = *status;
     format(report->text, sizeof(report->text), "%s", inspector_ask(INSPECT_CRASH));
     report->is_due = show;
-    /* For any other crash, the hypervisor's word stands. */
+    /*
+     * Only a refused VM entry takes its reason from the inspector; the others keep the
+     * hypervisor's.
+     */
     if (parse_word(&reason, EPHOR_ENTRY_REFUSED)) {
         char *explained = exchange->status.crash_reason;
 

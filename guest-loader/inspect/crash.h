@@ -11,9 +11,9 @@ struct crash_report {
     char text[CRASH_REPORT_SIZE]; /* the lines on a partition's last crash, or none */
 };
 
-/* With `show`, it is for crash_show() too. The reason in `status` may become more precise. */
+/* Writes the report, and may make the reason in `status` more precise. `show` arms crash_show(). */
 void crash_examine(struct crash_report *report, uint32_t id, struct ephor_partition_status *status,
                    bool show);
 
-/* After the partition's last output: adds the report to that, once. */
+/* Adds the report to the partition's output, once. Call after its last output has been read. */
 void crash_show(struct crash_report *report, struct tty *tty);

@@ -17,7 +17,10 @@ static const struct sandbox_kind kind = {
 
 static struct sandbox box;
 
-/* The sandbox gives its memory back just before it takes as much again. */
+/*
+ * Reopening frees the sandbox's memory just before taking as much again, so it works on a full
+ * machine.
+ */
 struct inspect_exchange *inspector_begin(uint32_t id)
 {
     static struct inspect_exchange unused;

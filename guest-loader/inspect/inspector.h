@@ -12,5 +12,7 @@ void inspector_init(void);
  */
 struct inspect_exchange *inspector_begin(uint32_t id);
 
-/* Returns the inspector's text, which is clean; or else a line that says why there is none. */
+/*
+ * Returns the inspector's text, with control characters replaced; or a line that says what failed.
+ */
 const char *inspector_ask(enum inspect_request request);

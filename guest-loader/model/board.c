@@ -88,14 +88,16 @@ void board_stop_time(struct board *board)
     board->stopped_at = clock_now();
 }
 
-/* The work also takes up the requests that the snapshot has cut short. */
+/* The posted work also restarts the disk requests that the snapshot interrupted. */
 void board_continue_time(struct board *board)
 {
     board->page->stood_still += clock_now() - board->stopped_at;
     hypercall_post_work(board->id, 0);
 }
 
-/* This cannot give up, or the model might later run while the loader uses its disks. */
+/*
+ * Never gives up: otherwise the model might run the command later, while the loader uses its disks.
+ */
 int64_t board_command(const struct board *board, enum board_command command)
 {
     int64_t result;

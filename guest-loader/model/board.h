@@ -9,7 +9,7 @@
 #include "guest-loader/model/space.h"
 #include "guest-loader/net/card_link.h"
 
-/* What the model has reported in this run. It can add to this, but take nothing back. Atomic. */
+/* What the model has reported in this run. The model cannot take a report back. Atomic. */
 struct board_report {
     enum board_power power; /* unless it is BOARD_ON, the guest has been paused */
     unsigned panics;        /* PVPANIC_EVENTS */
@@ -18,16 +18,16 @@ struct board_report {
     const char *faults[PCI_SLOTS]; /* why the device in each slot broke for the first time */
 };
 
-/* Zeroed, it is closed and has never run. */
+/* A zeroed board is closed and has never run. */
 struct board {
-    struct board_battery battery; /* between two runs */
+    struct board_battery battery; /* keeps the RTC between two runs */
 
     /* The rest lasts from board_open() to board_close(). */
     uint32_t id;
     unsigned vcpus;
     struct model_space space;
     struct board_page *page; /* the model can write it: see board/board.h */
-    unsigned slot_count;     /* of the model's PCI devices */
+    unsigned slot_count;     /* the number of the model's PCI devices */
     struct disk *disks[CONFIG_MAX_DISKS];
     unsigned disk_count;
     struct card_link *cards;
@@ -37,8 +37,8 @@ struct board {
 
     struct board_report report;
     uint32_t faults_told;        /* a bit for each slot */
-    uint64_t generation_address; /* of the generation ID; 0 if its ACPI tables name none */
-    uint64_t stopped_at;         /* when a snapshot last stopped its time */
+    uint64_t generation_address; /* of the generation ID; 0 if the guest's ACPI tables name none */
+    uint64_t stopped_at;         /* when a snapshot last stopped the board's clocks */
 };
 
 /* What a board is made of, besides the partition's configuration. */
@@ -52,11 +52,11 @@ struct board_parts {
 
 /* devices.c */
 
-/* For a partition that has not run yet. It must be closed after a failure too. */
+/* Builds the board of a partition that has not run yet. Call board_close() after a failure too. */
 MUST_CHECK bool board_open(struct board *board, const struct config_partition *config,
                            const struct board_parts *parts, struct config_error *error);
 
-/* When the partition has been destroyed. */
+/* Call when the partition has been destroyed. */
 void board_close(struct board *board);
 
 /* board.c */
@@ -64,7 +64,7 @@ void board_close(struct board *board);
 /* Right before the partition starts. Returns the time on its RTC, in nanoseconds since 1970. */
 uint64_t board_power_on(struct board *board);
 
-/* Writes a new generation ID into the ACPI tables at this address, unless that is 0. */
+/* Writes a new generation ID at the guest-physical `address`, unless the address is 0. */
 void board_new_generation(struct board *board, uint64_t address);
 
 enum board_power board_power(const struct board *board);
@@ -76,7 +76,7 @@ void board_tell_of_faults(struct board *board, const char *name);
 void board_press_power_button(struct board *board);
 bool board_has_power_button(const struct board *board);
 
-/* How many bytes the guest is asked to put into its balloon. The model can change that too. */
+/* The balloon's target size in bytes. The model can change the target too. */
 void board_set_balloon(struct board *board, uint64_t size);
 uint64_t board_balloon(const struct board *board);
 
@@ -84,6 +84,7 @@ uint64_t board_balloon(const struct board *board);
 void board_stop_time(struct board *board);
 void board_continue_time(struct board *board);
 
-/* For a partition that stands still. Waits, and returns the reply, or E_STATE if the model failed.
+/*
+ * Sends a command to a paused partition's model. Waits for the reply; E_STATE if the model failed.
  */
 int64_t board_command(const struct board *board, enum board_command command);

@@ -4,5 +4,5 @@
 #include "ephor/control.h"
 #include "guest-loader/model/board.h"
 
-/* The request may hold anything, but for its partition and its vCPU, which the hypervisor sets. */
+/* Only the request's partition and vCPU can be trusted, since the hypervisor sets those two. */
 int64_t board_serve(struct board *board, const struct ephor_service_request *request);
