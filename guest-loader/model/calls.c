@@ -54,7 +54,7 @@ static int64_t serve_card(struct board *board, uint64_t number, const uint64_t *
     return 0;
 }
 
-/* Only news wakes the main vCPU, and a model can make little of that. */
+/* Only a first panic or power change wakes the main vCPU, so a model cannot keep waking it. */
 static NOINLINE int64_t take_report(struct board *board, const uint64_t *arguments)
 {
     struct board_report *report = &board->report;

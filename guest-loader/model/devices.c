@@ -22,10 +22,10 @@ struct list_of_devices {
     struct board_device at[BOARD_MAX_DEVICES];
     unsigned count;
     unsigned slot_count;
-    size_t memory; /* for the state of all */
+    size_t memory; /* bytes for the state of all devices */
 };
 
-/* The device's `memory` is an offset at first. */
+/* The device's `memory` is an offset until describe() turns it into an address. */
 static struct board_device *add(struct list_of_devices *list, enum board_device_kind kind,
                                 unsigned number)
 {
@@ -37,7 +37,7 @@ static struct board_device *add(struct list_of_devices *list, enum board_device_
     return device;
 }
 
-/* A guest trusts what this device gives, so none is better than one that can be predicted. */
+/* A guest trusts its entropy device, so having none is better than having a predictable one. */
 static bool add_entropy(struct list_of_devices *list, const struct config_partition *config,
                         bool is_first_run, struct config_error *error)
 {
@@ -58,8 +58,10 @@ static bool add_entropy(struct list_of_devices *list, const struct config_partit
     return true;
 }
 
-/* Guests and snapshots rely on the order of the PCI devices. Of the others, the first is asked
- * first. */
+/*
+ * Guests and snapshots rely on the order of the PCI devices. The other devices are offered each
+ * access in the order of this list.
+ */
 static bool list_devices(struct list_of_devices *list, const struct config_partition *config,
                          const struct board_parts *parts, struct config_error *error)
 {

@@ -71,7 +71,10 @@ static uint64_t leaf_size(void)
     return size;
 }
 
-/* The bytes of all tables on one level, where each entry spans `span` of the addresses to `end`. */
+/*
+ * The size of all tables of one level, whose entries each cover `span` bytes of the range up to
+ * `end`.
+ */
 static size_t level_size(uint64_t end, uint64_t span)
 {
     return align_up(align_up(end, span) / span * sizeof(uint64_t), PAGE_SIZE);
@@ -147,7 +150,7 @@ struct board_page *model_space_open(struct model_space *space, uint32_t id, uint
         .exchange_area = BOARD_PAGE_ADDRESS + offsetof(struct board_page, exchange_area),
         .window_size = window_size,
     };
-    /* As after a call. */
+    /* Leave room for a return address, which aligns the stack as a call would. */
     space->start.stack =
         model_space_take(space, BOARD_STACK_SIZE, true).address + BOARD_STACK_SIZE - sizeof(void *);
     space->start.page_table = make_tables(space, end);

@@ -1,10 +1,8 @@
 /*
- * A device model's address space. Main vCPU only.
- *
- * All that is private to a model is one block of the loader's heap, so the loader reaches it with
- * plain pointers. The model has it in pieces, each with its own rights and an unmapped page on
- * either side. After a failure, each function does nothing, and model_space_start() gives the
- * error.
+ * A device model's address space. Main vCPU only. All of a model's private memory is one block of
+ * the loader's heap, so the loader reaches it with plain pointers. The model sees the block in
+ * pieces, each with its own rights and an unmapped page on either side. After a failure nothing
+ * more is mapped, and model_space_start() returns the error.
  */
 #pragma once
 
@@ -14,8 +12,8 @@ struct model_space {
     uint32_t id; /* of its partition */
     int64_t error;
     void *allocation;
-    uint8_t *unused;       /* the rest of that block */
-    uint64_t next_address; /* the model's, for the next piece */
+    uint8_t *unused;       /* the part of `allocation` that is not yet in a piece */
+    uint64_t next_address; /* where the model will see the next piece */
     struct ephor_model start;
 };
 
@@ -28,9 +26,9 @@ struct model_piece {
 extern const struct board_program model_program;
 
 /*
- * Gives a partition's model its program, variables, stack and page tables, and its board_page of
- * `page_size` bytes, which it returns; or NULL. The pieces to come take `room`, in whole pages
- * each.
+ * Maps the model's program, variables, stack, page tables, and a board_page of `page_size` bytes.
+ * Returns that page, or NULL. `room` is the total size of the pieces that model_space_take() will
+ * be asked for, each rounded up to whole pages.
  */
 struct board_page *model_space_open(struct model_space *space, uint32_t id, uint64_t ram_end,
                                     size_t page_size, size_t room);
@@ -43,8 +41,10 @@ uint64_t model_space_lend(struct model_space *space, uint8_t *const buffers[DISK
 /* Returns 0 or an ephor_error. */
 MUST_CHECK int64_t model_space_start(const struct model_space *space);
 
-/* Once the partition has been destroyed. The space may be zeroed, and then is again. */
+/* Frees and zeroes the space, once the partition has been destroyed. Accepts a zeroed space. */
 void model_space_close(struct model_space *space);
 
-/* The loader's copy of a string among the program's constants, or NULL if there is none there. */
+/*
+ * The loader's copy of the string at `address` among the program's constants, or NULL if none is.
+ */
 const char *model_space_text(uint64_t address);

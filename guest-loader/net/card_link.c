@@ -6,10 +6,10 @@
 #include "lib/string.h"
 #include "lib/x86.h"
 
-/* In one call. A step sends a frame, or takes a flood a few ports further. */
+/* The most steps in one call. A step sends one frame, or floods a frame to a few more ports. */
 #define MAX_STEPS OUTBOX_FRAMES
 
-/* A flood may outlast the call, and the model could then change a frame that has been admitted. */
+/* A flood may outlast the call, so it works on a copy: the model could change the checked frame. */
 static void send_frame(struct card_link *link, struct net_frame *frame)
 {
     frame->header = (struct virtio_net_hdr){.num_buffers = 1};
@@ -18,7 +18,7 @@ static void send_frame(struct card_link *link, struct net_frame *frame)
         memcpy(&link->flooded, frame, offsetof(struct net_frame, bytes) + frame->size);
 }
 
-/* The lock is let go between steps, so that other senders get their turns. */
+/* The lock is released between steps, so that other senders get their turns. */
 int64_t card_link_send(struct card_link *link, uint64_t first, uint64_t count)
 {
     struct port *port = link->port;

@@ -1,7 +1,7 @@
 /*
- * Joins a device model's network card to its port on a switch. For a service vCPU that serves that
- * model, whose memory stands still meanwhile. Each function is the board_call of its name: it takes
- * any arguments, and the switch's lock.
+ * Joins a device model's network card to its port on a switch. For the service vCPU that serves the
+ * model, so the model is not running meanwhile. Each function implements the board_call of the same
+ * name, accepts any arguments, and takes the switch's lock.
  */
 #pragma once
 

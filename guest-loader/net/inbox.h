@@ -1,8 +1,7 @@
 /*
- * Fills and empties the inbox of a receiver.
- *
- * A sender may hold no more of it than is still free. So one that floods gets half, each of two a
- * third, and there is room left for the others.
+ * Fills and empties a receiver's inbox. A sender may have no more frames in it than there are free
+ * places. So a lone flooding sender gets half, each of two a third, and room is left for the
+ * others.
  */
 #pragma once
 
@@ -11,5 +10,5 @@
 /* Copies the frame in, unless its sender has its share already. */
 MUST_CHECK bool inbox_add(struct inbox *inbox, const struct net_frame *frame);
 
-/* The oldest ones; no more than there are. */
+/* Removes the oldest frames. `count` must not exceed the number in the inbox. */
 void inbox_remove(struct inbox *inbox, unsigned count);

@@ -11,7 +11,7 @@
 
 struct network *network_list;
 
-/* Where the network of that name is, or would be added. */
+/* The list link that points to the network of this name, or else the link at the end. */
 static struct network **place_of(const char *name)
 {
     struct network **link = &network_list;

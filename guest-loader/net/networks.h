@@ -7,19 +7,21 @@
 #include "config/config.h"
 #include "guest-loader/net/switch.h"
 
-/* It exists while it has a port. */
+/* A named switch, which exists while it has a port. */
 struct network {
     struct network *next;
     char name[CONFIG_MAX_NAME + 1];
     struct net_switch hardware;
 };
 
-extern struct network *network_list; /* in the order in which they came */
+extern struct network *network_list; /* in the order of their creation */
 
-/* Plugs in a zeroed port for each `net` of the partition; or, without memory, none. */
+/*
+ * Plugs in a zeroed port for each `net` of the partition. Without memory, plugs in none and fails.
+ */
 MUST_CHECK bool networks_join(struct port *ports, const struct config_partition *config);
 
 void networks_leave(struct port *ports, unsigned count);
 
-/* For a partition that has stopped, before its network card is freed. */
+/* Takes the port of a stopped partition down. Call before its network card is freed. */
 void networks_stop(struct port *port);

@@ -1,8 +1,7 @@
 /*
- * The addresses that a switch has learnt behind its bridging ports. Zeroed, it knows none.
- *
- * An address has a few places in which it can be, so no choice of addresses slows a search. A port
- * that finds them full can push out its own entries, but not another port's.
+ * The addresses that a switch has learnt behind its bridging ports. A zeroed table is empty. Each
+ * address can be in only a few places, so no choice of addresses slows a search. If those places
+ * are full, a port may evict its own entries, but not another port's.
  */
 #pragma once
 
@@ -16,7 +15,7 @@ struct port;
 
 struct station {
     uint64_t address;
-    uint64_t expiry; /* it is forgotten from this time on */
+    uint64_t expiry; /* the entry is forgotten from this time on */
     struct port *port;
 };
 
@@ -24,11 +23,11 @@ struct stations {
     struct station at[STATION_COUNT];
 };
 
-/* An address that was behind another port moves. */
+/* Records that `address` is behind `port`, replacing any other port for that address. */
 void stations_learn(struct stations *stations, uint64_t address, struct port *port, uint64_t now,
                     uint64_t lifetime);
 
-/* NULL if it is not known. */
+/* The port that `address` is behind, or NULL if unknown. */
 struct port *stations_find(struct stations *stations, uint64_t address, uint64_t now);
 
 void stations_forget(struct stations *stations, const struct port *port);

@@ -103,7 +103,7 @@ void switch_flood(struct port *port, const struct net_frame *frame)
     }
 }
 
-/* Whether the port may send from this address, which is then known to be behind it. */
+/* Whether the port may send from `source`. A bridging port's new address is learnt. */
 static bool admit_source(struct port *port, uint64_t source, uint64_t now)
 {
     struct net_switch *network = port->network;

@@ -1,10 +1,10 @@
 /*
- * An Ethernet switch. A sender copies its frame into the inbox of each receiver, and never waits.
- * A frame that finds the inbox empty posts work to the receiver, which then empties it.
+ * An Ethernet switch. A sender copies its frame into the inbox of each receiver, and never waits. A
+ * frame that finds the inbox empty posts work to the receiver, which then empties it.
  *
- * A port owns its address for as long as it is plugged in: nobody else can send from it or get its
- * frames. Only a bridging port may use further addresses, so only there is anything to learn, and
- * frames for an unknown address go to no other kind of port.
+ * A port owns its address for as long as it is plugged in: nobody else can send from that address
+ * or get its frames. Only a bridging port may use further addresses. So the switch learns addresses
+ * only behind bridging ports, and sends frames for an unknown address only to them.
  *
  * Every function needs the switch's lock.
  */
@@ -15,13 +15,13 @@
 #include "lib/spinlock.h"
 
 #define SWITCH_OWNER_BITS  6
-#define SWITCH_FLOOD_PORTS 8 /* that one call looks at */
+#define SWITCH_FLOOD_PORTS 8 /* the most ports that one switch_flood() visits */
 
 enum port_drop {
-    /* Of the frames that it sent. */
+    /* Why a frame from the port was dropped. */
     PORT_BAD_SIZE,
     PORT_BAD_SOURCE,
-    /* Of those for it. */
+    /* Why a frame for the port was dropped. */
     PORT_DOWN,
     PORT_FULL,
     PORT_SMALL_BUFFER,
@@ -53,7 +53,7 @@ struct port {
     struct port_counters counters;
 };
 
-/* Zeroed, it has no ports. */
+/* A zeroed switch has no ports. */
 struct net_switch {
     struct spinlock lock;
     uint64_t lifetime; /* of a learnt address, in the unit of `now` */
@@ -66,15 +66,15 @@ struct net_switch {
 void switch_plug(struct net_switch *network, struct port *port);
 void switch_unplug(struct port *port);
 
-/* With an empty inbox, unless the port is up with that inbox already. */
+/* `inbox` must be empty, unless the port is already up with the same inbox. */
 void switch_port_up(struct port *port, struct inbox *inbox, uint32_t id);
 
-/* Empties its inbox and lets go of it. The port may be down already. */
+/* Empties the port's inbox and detaches it. The port may be down already. */
 void switch_port_down(struct port *port);
 
 /*
- * Sends a frame from a port that is up. Its size may be anything; if that is too large, its bytes
- * are not looked at. While `flood_from` is set afterwards, keep the frame for switch_flood().
+ * Sends a frame from a port that is up. A frame with an invalid size is dropped unread. While the
+ * port's `flood_from` is set afterwards, call switch_flood() with the same frame.
  */
 void switch_send(struct port *port, struct net_frame *frame, uint64_t now);
 void switch_flood(struct port *port, const struct net_frame *frame);

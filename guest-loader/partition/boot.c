@@ -83,7 +83,7 @@ static bool lend(struct boot *boot, struct boot_file *file, const char *role, co
         return false;
     }
     *file = (struct boot_file){(const void *)module->address, module->size, NULL};
-    /* The definition's own pages hold other partitions' texts too. */
+    /* Lend a copy, since the definition's own pages hold other partitions' texts too. */
     copy = sandbox_allocate(&boot->box, strlen(arguments) + 1);
     if (!copy || !sandbox_lend(&boot->box, file->data, file->size, false))
         return has_failed(boot, error);

@@ -5,16 +5,19 @@
 #include "guest-loader/sandbox/sandbox.h"
 #include "sandbox/api/boot.h"
 
-/* Zeroed, it is closed. It must be closed after a failure too. */
+/* A zeroed struct is closed. Call boot_close() after a failure too. */
 struct boot {
     struct sandbox box;
     const struct config_partition *config;
-    const struct boot_exchange *result; /* the sandbox can have put anything there */
+    const struct boot_exchange *result; /* untrusted: the sandbox may have written anything */
     bool is_packed;
     void *room; /* for the unpacked kernel */
 };
 
-/* Finds the partition's images. Unless its kernel is packed, it also checks them and plans. */
+/*
+ * Finds the partition's images. Unless the kernel is compressed, also checks them and plans the
+ * boot.
+ */
 MUST_CHECK bool boot_open(struct boot *boot, const struct config_partition *config,
                           struct config_error *error);
 
@@ -26,6 +29,6 @@ MUST_CHECK bool boot_place(struct boot *boot, uint32_t id, struct config_error *
 
 void boot_close(struct boot *boot);
 
-/* Makes what a partition's BIOS is told. */
+/* Builds the fw_cfg items for a partition's BIOS. */
 MUST_CHECK bool boot_describe(const struct config_partition *config, struct fw_cfg_table *table,
                               struct config_error *error);

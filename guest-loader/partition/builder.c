@@ -28,7 +28,7 @@ static struct {
     struct fiber fiber;
     struct partition *partition;
     struct boot boot;
-    bool is_ready; /* when the fiber has returned; or else: */
+    bool is_ready; /* set when the fiber returns; if false, `error` says why */
     struct config_error error;
 } build;
 

@@ -1,4 +1,4 @@
-/* Builds a partition and starts it, a little at a time. It works on one partition at once. */
+/* Builds a partition and starts it, a little at a time. Only one partition is built at once. */
 #pragma once
 
 #include "guest-loader/partition/partition.h"
@@ -12,26 +12,27 @@ enum builder_result {
 /* Checks that a partition's images and CPUs exist and suit it. A gzipped kernel stays packed. */
 MUST_CHECK bool builder_check(const struct config_partition *config, struct config_error *error);
 
-/* Checks that the machine has that much memory free. */
+/* Checks that the machine has enough free memory for the partition. */
 MUST_CHECK bool builder_check_memory(const struct config_partition *config,
                                      struct config_error *error);
 
-/* Makes sure that the partition has a claim on all its memory, if the machine has that free. */
+/* Makes sure that the partition has a claim on all its memory. Fails if too little is free. */
 bool builder_claim_memory(struct partition *partition, struct config_error *error);
 
 /*
- * The first begins the work, which goes on in a fiber. The second is for each round, and starts the
- * partition in the end. After a failure, or after builder_cancel(), a partition that has got an id
- * is for the caller to destroy.
+ * builder_begin() starts the work in a fiber. Call builder_continue() in each round; its last call
+ * starts the partition. After a failure or builder_cancel(), the caller must destroy the partition
+ * if it has an id.
  */
 void builder_begin(struct partition *partition);
 enum builder_result builder_continue(struct config_error *error);
 void builder_cancel(void);
 
 /*
- * Three steps of that work that a restore takes by itself, at any time. The first checks that
- * the machine can hold such a partition. The second returns the id of a bare one, or 0. The third
- * makes that the partition's own, and gives it its schedule, home, disks and devices.
+ * Three steps of a build that a restore also uses, even while another partition is being built.
+ * builder_check_machine() checks that the machine can hold the partition. builder_create() returns
+ * the id of an empty partition in the hypervisor, or 0. builder_equip() gives `partition` that id,
+ * and its schedule, home in the store, disks and devices.
  */
 MUST_CHECK bool builder_check_machine(const struct config_partition *config, const struct ram *ram,
                                       struct config_error *error);

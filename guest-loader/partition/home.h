@@ -1,4 +1,7 @@
-/* Gives each partition its home in the store, which the main and the service vCPUs share. */
+/*
+ * Gives each partition its *home*, its own subtree of the store. Main and service vCPUs share
+ * these.
+ */
 #pragma once
 
 #include "guest-loader/partition/partition.h"
@@ -7,8 +10,9 @@
 struct home {
     struct store_home store; /* under the lock of home.c */
     struct partition *owner;
-    bool watch_fired; /* atomic: it is owed an event from the store */
-    char link_names[EPHOR_MAX_LINKS][CONFIG_MAX_NAME + 1]; /* whom each number is kept for */
+    bool watch_fired; /* atomic: the partition is yet to be sent the store's event */
+    /* The peer for which each slot is kept. */
+    char link_names[EPHOR_MAX_LINKS][CONFIG_MAX_NAME + 1];
 };
 
 /* For a service vCPU: answers EPHOR_CALL_STORE. */
@@ -24,7 +28,7 @@ void home_unlink_all(struct partition *partition);
 void home_publish(struct partition *partition, const char *path, uint64_t number);
 MUST_CHECK bool home_view(struct partition *partition, unsigned index, struct store_view *view);
 
-/* Makes a request in the partition's name. */
+/* Makes a store request on behalf of the partition. */
 int64_t home_request(struct partition *partition, struct ephor_store_request *request);
 
 /* Sends an event to each partition whose watches have fired. */

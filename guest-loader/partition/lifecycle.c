@@ -30,7 +30,7 @@
 #define LAST_BACK_OFF_MS  60000
 #define STABLE_MS         60000
 
-/* After a burst of this many, a partition may reboot only once in each interval. */
+/* After a burst of REBOOT_BURST reboots, a partition may reboot only once in each interval. */
 #define REBOOT_BURST       5
 #define REBOOT_INTERVAL_MS 1000
 
@@ -127,7 +127,9 @@ static void continue_stop(struct partition *partition)
     if ((partition->holds & HOLD_SNAPSHOT) || !tty_disconnect(partition->tty))
         return;
     partition->dead = partition->next_state == PARTITION_PAUSED;
-    /* First, so that a peer which hears of the death finds nothing stale in the store. */
+    /*
+     * Close the home first, so that a peer that hears of the end finds nothing stale in the store.
+     */
     home_close(partition);
     if (!assign_stop(partition->assigned))
         return;
@@ -144,7 +146,10 @@ static void continue_stop(struct partition *partition)
     enter(partition, partition->next_state);
 }
 
-/* Once in a run, and not through its tty, where it could cut a line of the guest's in two. */
+/*
+ * Logs each kind of refusal once in a run. Not through the tty, where it could split a guest's
+ * line.
+ */
 static void tell_of_refusals(struct partition *partition,
                              const struct ephor_partition_status *status)
 {
@@ -152,7 +157,7 @@ static void tell_of_refusals(struct partition *partition,
 
     if (status->nesting_attempts && !partition->life->nesting_told)
         journal_say("%s: tried to start a hypervisor of its own", name);
-    /* Most kernels probe for some that they do not need, so this is no news for the console. */
+    /* Most kernels probe for MSRs that they do not need, so this goes only to the log. */
     if (status->refused_msrs && !partition->life->msr_told)
         journal_remember("%s: the first MSR that it was refused is 0x%x", name,
                          status->first_refused_msr);
@@ -232,7 +237,7 @@ static void watch(struct partition *partition)
 
     board_tell_of_faults(partition->board, partition->config.name);
     assign_poll(partition->assigned);
-    /* A refusal may be the last thing that happened to it, so that no notice will tell. */
+    /* A refusal may have come just before the guest ended, with no notice after it. */
     if (power != BOARD_ON) {
         struct ephor_partition_status status = hypercall_partition_status(partition->id);
 
@@ -351,13 +356,15 @@ void lifecycle_start(struct partition *partition)
 {
     struct config_error unused;
 
-    /* If there is too little, the builder tries again and says so. */
+    /* If memory is short, the builder tries again later and reports the failure. */
     builder_claim_memory(partition, &unused);
     partition->life->back_off_ms = 0;
     enter(partition, PARTITION_STARTING);
 }
 
-/* If it is stopping already, its own reason is the one to announce, unless that was a reboot. */
+/*
+ * A partition that is stopping already keeps the reason to be announced, unless that was a reboot.
+ */
 static void stop_for(struct partition *partition, enum partition_state next_state,
                      const char *event)
 {

@@ -1,10 +1,8 @@
 /*
- * The links between partitions.
- *
- * A guest's channels and grants wait on a link for whoever comes next. So a number that a running
- * guest knows is never given to a peer of another name, even after its own peer was destroyed.
- * The slot of such a link is kept for that name as long as others are free, and then passes to a
- * new peer under a higher number.
+ * The links between partitions. A guest's channels and grants stay on a link, waiting for the next
+ * peer. So a link number that a running guest knows is never given to a peer of another name, even
+ * after the old peer was destroyed. The link's slot is kept for the old name while other slots are
+ * free, and then passes to a new peer under a higher number.
  */
 #include "guest-loader/partition/links.h"
 
@@ -38,7 +36,10 @@ static bool is_in_definition(const struct partition *partition, const char *name
     return false;
 }
 
-/* Free slots are taken in this order: unused ones, then in turn, last those that its keys name. */
+/*
+ * The free slot of lowest rank is taken: an unused one, else the lowest link number, and last one
+ * whose old peer the partition's definition names.
+ */
 static uint64_t rank_of(const struct partition *partition, unsigned slot)
 {
     if (!is_known(partition, slot))
@@ -83,7 +84,7 @@ bool links_check(const struct config_partition *config, struct config_error *err
            text_fail(error, "a partition can have at most %u links", EPHOR_MAX_LINKS);
 }
 
-/* Opens a slot in the hypervisor, where its number is at first the slot itself. */
+/* Opens a link's slot in the hypervisor, where a link's number starts out equal to its slot. */
 static void open_slot(const struct partition *partition, unsigned number)
 {
     EXPECT(control_set_links(partition->id, BIT(number % EPHOR_MAX_LINKS)));
@@ -112,7 +113,7 @@ static void add(struct partition *a, struct partition *b)
     unsigned a_slot = slot_for(a, b->config.name);
     unsigned b_slot = slot_for(b, a->config.name);
 
-    /* The parser and links_check() have seen to it that there is room. */
+    /* The parser and links_check() have made sure that both slots exist. */
     if (a_slot != NO_SLOT && b_slot != NO_SLOT)
         home_link(a, assign(a, a_slot, b), b, assign(b, b_slot, a));
 }

@@ -6,7 +6,7 @@
 
 #include "guest-loader/partition/partition.h"
 
-/* Checks that a partition yet to be defined names only existing ones, and that all have room. */
+/* Checks that a new partition links only to existing ones, and that both ends have a free slot. */
 MUST_CHECK bool links_check(const struct config_partition *config, struct config_error *error);
 
 /* For a partition that has just been defined, and for one that is about to be forgotten. */

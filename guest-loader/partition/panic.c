@@ -16,11 +16,14 @@
 
 #define SILENCE_MS 250
 
-/* A guest that is never done is cut off. Where it would stay down, its own reboot is worth more. */
+/*
+ * How long a guest may take to be done. With on-crash = stop it gets longer, in case it reboots
+ * itself.
+ */
 #define PATIENCE_MS        10000
 #define REBOOT_PATIENCE_MS 180000
 
-/* When a guest that is still busy gets a line, since `list` shows it as running. */
+/* When to log that a panicked guest is still busy, since `list` shows it as running. */
 #define TELL_MS 2000
 
 static bool read_vcpu(uint32_t id, unsigned vcpu, struct ephor_vcpu_image *image)
@@ -55,7 +58,10 @@ static bool is_working(struct partition *partition)
     struct ephor_vcpu_image image;
     bool masked;
 
-    /* Only gdb could resume it, and would take the pause for a stop. */
+    /*
+     * Never pause a guest under gdb: only gdb could resume it, and would report the pause as a
+     * stop.
+     */
     if (partition->has_gdb || !hypercall_vcpu_stats(partition->id, vcpu).awake)
         return false;
     masked = hold_take(partition, HOLD_INSPECTION) && read_vcpu(partition->id, vcpu, &image) &&

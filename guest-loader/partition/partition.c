@@ -27,7 +27,7 @@ struct allocation {
     struct assigned assigned;
     struct crash_report crash_report;
     struct tracing tracing;
-    char texts[]; /* those of the definition */
+    char texts[]; /* the strings that `partition.config` points to */
 };
 
 struct partition *partition_list;
@@ -41,7 +41,9 @@ static size_t text_size(const char *text)
     return text ? strlen(text) + 1 : 0;
 }
 
-/* Copies `*text` to `space` and points it there. Returns the space that is left. */
+/*
+ * Copies the string `*text` into `space`, and points `*text` at the copy. Returns the copy's end.
+ */
 static char *keep_text(char *space, const char **text)
 {
     size_t size = text_size(*text);

@@ -20,7 +20,9 @@ enum partition_state {
     PARTITION_STOPPING,
 };
 
-/* A partition's definition and state. All else that it has is in parts, which others look after. */
+/*
+ * A partition's definition and state. Its other parts, listed at the end, belong to other modules.
+ */
 struct partition {
     struct partition *next;
     uint32_t id; /* the hypervisor's, or 0 while it has none */
@@ -31,16 +33,16 @@ struct partition {
     enum partition_state state;
     enum partition_state next_state; /* what follows PARTITION_STOPPING */
     unsigned holds;     /* a bit for each enum hold; only hold.c pauses and resumes it */
-    bool restoring;     /* when it is "starting", a snapshot builds it and not its kernel */
+    bool restoring;     /* while "starting", it is built from a snapshot instead of a kernel */
     bool dead;          /* paused by a crash, and kept for inspection */
     bool asked_to_stop; /* the shell has pressed its power button, and waits for it */
-    bool has_gdb;       /* which then decides when it runs */
+    bool has_gdb;       /* gdb is attached, and decides when the partition runs */
     uint64_t started;   /* when its last run began */
     unsigned start_count;
     unsigned crash_count;
-    char event[PARTITION_EVENT_SIZE]; /* the last state line, or while stopping the next */
+    char event[PARTITION_EVENT_SIZE]; /* the last state line; while stopping, the next one */
 
-    /* They last as long as the partition does. */
+    /* These parts last as long as the partition does. */
     struct life *life;                 /* partition/life.h */
     struct home *home;                 /* partition/home.h */
     struct tty *tty;                   /* console/tty.h */
@@ -60,7 +62,7 @@ extern struct spinlock partition_list_lock;
 /* A stopped partition with a copy of `config`, or NULL without memory. */
 struct partition *partition_define(const struct config_partition *config);
 
-/* Only one that has no id. */
+/* Frees a partition, which must have no id. */
 void partition_forget(struct partition *partition);
 
 unsigned partition_count(void);
@@ -70,13 +72,13 @@ struct partition *partition_named(const char *name);
 struct partition *partition_with_id(uint32_t id);
 void partition_set_id(struct partition *partition, uint32_t id);
 
-/* Whether it is stopped, crashed or failed, and stays so until somebody starts it. */
+/* Whether the partition is stopped, crashed or failed, and stays so until somebody starts it. */
 bool partition_is_at_rest(const struct partition *partition);
 
-/* Whether it is at rest, or waits for its restart: it is not being built, and has no id. */
+/* Whether the partition is at rest or waits for its restart, and so has no id. */
 bool partition_is_down(const struct partition *partition);
 
-/* Whether it runs, is paused, or is on its way there or back. A dead one is not active. */
+/* Whether the partition is neither at rest nor dead. */
 bool partition_is_active(const struct partition *partition);
 
 const char *partition_state_name(const struct partition *partition);

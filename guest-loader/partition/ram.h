@@ -8,7 +8,7 @@
 struct ram ram_of(const struct config_partition *config);
 
 /*
- * Gives the new partition `id` a bounded piece from the front of what is `left`, which is not
- * empty, and takes it from there and from `claim`. Returns 0 or an ephor_error.
+ * Backs a bounded piece of the new partition's RAM, and deducts the piece from `claim` and from the
+ * front of `left`, which must not be empty. Returns 0 or an ephor_error.
  */
 MUST_CHECK int64_t ram_add_piece(uint32_t id, struct ram *left, struct claim *claim);

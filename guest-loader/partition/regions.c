@@ -18,7 +18,10 @@ void regions_create(const struct config_regions *declared)
 {
     regions = *declared;
     for (unsigned i = 0; i < regions.count; i++) {
-        /* The heap would keep all that it had got before it ran out. */
+        /*
+         * Check first: a failed allocation would leave the heap holding all the memory it had
+         * taken.
+         */
         if (!regions.at[i].broken && regions.at[i].size < hypercall_machine_status().free_memory)
             contents[i] = memory_allocate_pages(regions.at[i].size);
     }

@@ -6,11 +6,11 @@
 
 #include "guest-loader/partition/partition.h"
 
-/* Once. A region that does not fit the machine fails the partitions that use it. */
+/* Call once. If a region does not fit the machine, the partitions that use it fail to start. */
 void regions_create(const struct config_regions *declared);
 
 /* Checks that the regions which a partition names exist and fit it. */
 MUST_CHECK bool regions_check(const struct config_partition *config, struct config_error *error);
 
-/* Maps them into a new partition that has passed that check, and publishes them in its home. */
+/* Maps a new partition's regions, after regions_check(), and publishes them in its home. */
 MUST_CHECK int64_t regions_attach(struct partition *partition);

@@ -3,9 +3,9 @@
 
 #include "config/config.h"
 
-/* Checks that the machine has the CPUs that it names. */
+/* Checks that the machine has the CPUs that `config` names. */
 MUST_CHECK bool schedule_check(const struct config_partition *config, struct config_error *error);
 
-/* Gives a schedule that has passed that check to the hypervisor's partition `id`. */
+/* Gives a schedule that has passed schedule_check() to the hypervisor's partition `id`. */
 MUST_CHECK bool schedule_apply(uint32_t id, const struct config_partition *config,
                                struct config_error *error);

@@ -50,7 +50,7 @@ static int64_t create(unsigned cpu, struct service *service)
     vcpu_state_long_mode(&state, read_cr3());
     state.rip = (uintptr_t)serve_calls;
     state.gprs[EPHOR_RDI] = (uintptr_t)&service->request;
-    /* As after a call. */
+    /* Leave room for a return address, which aligns the stack as a call would. */
     state.gprs[EPHOR_RSP] = (uintptr_t)service->stack + sizeof(service->stack) - sizeof(void *);
     return control_service_create(cpu, &state, &service->request);
 }

@@ -1,10 +1,11 @@
 /*
- * Entropy from timing. A duration counts only if it differs from each of those just before it, as
- * does its step from the last one. So a constant, a short cycle and a ramp count for nothing.
+ * Entropy from timing. A duration counts only if it differs from the few before it, and its change
+ * from the last one differs from the previous change. So a constant, a short cycle and a ramp count
+ * for nothing.
  */
 #include "guest-loader/random/jitter.h"
 
-/* Each that counts is taken for an eighth of a bit. */
+/* Each duration that counts is credited with an eighth of a bit. */
 #define NEEDED  (256 * 8)
 #define TRIES   (16 * NEEDED)
 #define HISTORY 4

@@ -61,7 +61,7 @@ static bool collect_from_cpu(void)
     return true;
 }
 
-/* CPUID leaves the loader for the hypervisor and comes back, through much of the CPU. */
+/* Times CPUID, whose exit to the hypervisor and back exercises much of the CPU. */
 static uint64_t time_an_exit(void)
 {
     uint64_t start = rdtsc();

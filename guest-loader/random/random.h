@@ -15,5 +15,5 @@ MUST_CHECK bool random_seed(struct generator *generator);
  */
 void random_unique(void *data, size_t size, uint64_t time_of_day);
 
-/* Whether the CPU has that instruction. Only after random_seed(). */
+/* Whether the CPU has RDRAND. Valid only after random_seed(). */
 bool random_has_rdrand(void);

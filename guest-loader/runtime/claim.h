@@ -7,15 +7,15 @@
 
 #include "lib/base.h"
 
-/* Zeroed, it claims nothing. Main vCPU only. */
+/* A zeroed claim claims nothing. Main vCPU only. */
 struct claim {
     uint64_t size;
 };
 
 void claim_set(struct claim *claim, uint64_t size);
 
-/* Its owner has just taken so much memory, which need not all have been claimed. */
+/* Shrinks a claim, at most to 0, because its owner has just taken `size` bytes. */
 void claim_use(struct claim *claim, uint64_t size);
 
-/* Of all claims together. For any vCPU. */
+/* The sum of all claims. For any vCPU. */
 uint64_t claim_total(void);

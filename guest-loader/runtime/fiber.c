@@ -4,10 +4,10 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/memory.h"
 
-#define SLICE_MS        5 /* then the console gets its turn */
-#define SAVED_REGISTERS 6 /* that fiber_change_stack() keeps on a stack */
+#define SLICE_MS        5 /* how long a fiber runs before the main loop gets a turn */
+#define SAVED_REGISTERS 6 /* how many fiber_change_stack() pushes */
 
-/* Leaves this stack, to be found at `*from`, and goes on where the one at `to` was left. */
+/* Saves the stack pointer in `*from`, and resumes the code that saved the stack pointer `to`. */
 void fiber_change_stack(void **from, void *to);
 
 static struct fiber *fibers;
@@ -23,10 +23,13 @@ static void run_current(void)
 
 void fiber_prepare(struct fiber *fiber, void (*function)(void *argument), void *argument)
 {
-    /* One word stays above it, which aligns the stack as a call would. */
+    /* One word stays above the return address, which aligns the stack as a call would. */
     uint64_t *return_address = &fiber->stack[ARRAY_SIZE(fiber->stack) - 2];
 
-    /* If memory has run out, a reset or a shutdown matters more than its guard. */
+    /*
+     * Ignore a failure: without memory, a drive's reset or shutdown matters more than the guard
+     * page.
+     */
     memory_guard((void *)align_up((uintptr_t)fiber->guard, PAGE_SIZE));
     *return_address = (uintptr_t)run_current;
     fiber->stack_pointer = return_address - SAVED_REGISTERS;
@@ -40,7 +43,7 @@ void fiber_start(struct fiber *fiber, void (*function)(void *argument), void *ar
     struct fiber **link = &fibers;
 
     fiber_prepare(fiber, function, argument);
-    /* It is still in the list if it has returned since the last fiber_poll(). */
+    /* The fiber is still in the list if it has returned since the last fiber_poll(). */
     while (*link && *link != fiber)
         link = &(*link)->next;
     if (!*link) {

@@ -11,8 +11,8 @@ extern bool hypercall_is_vmmcall;
 void hypercall_init(void);
 
 /*
- * For any vCPU, around a call that can only be refused through a bug, or with E_STATE because a run
- * has just ended. The main loop logs the bug, and the result is then 0.
+ * Wraps a call that can fail only through a bug, or with E_STATE because a run has just ended. A
+ * failure gives 0, and the main loop logs a bug. For any vCPU.
  */
 #define EXPECT(call) hypercall_expect(call, __func__)
 uint64_t hypercall_expect(int64_t result, const char *function);

@@ -1,6 +1,7 @@
 /*
- * How the main vCPU takes a lock that service vCPUs take too. One that spins for it is never
- * preempted, so its holder must not be either. Only one lock at a time.
+ * How the main vCPU takes a lock that service vCPUs take too. A service vCPU spins for the lock and
+ * is never preempted, so the main vCPU must not be preempted while it has the lock: CLI prevents
+ * that. Only one lock at a time.
  */
 #pragma once
 

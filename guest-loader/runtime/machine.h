@@ -22,7 +22,10 @@ const struct ephor_module *machine_module(unsigned index);
 /* The path in ephor.conf of the module with this index. False if it is the configuration itself. */
 bool machine_image_path(unsigned index, char path[CONFIG_MAX_PATH + 1]);
 
-/* The boot module that holds ephor.conf, or what that calls `path`: ready to read, or NULL. */
+/*
+ * The boot module that holds ephor.conf, or the image that ephor.conf calls `path`. Mapped, or
+ * NULL.
+ */
 const struct ephor_module *machine_find_config(void);
 const struct ephor_module *machine_find_image(const char *path);
 
@@ -32,11 +35,14 @@ void machine_add_image(const char *path, const void *data, size_t size);
 /* An acpi_map_fn. */
 const void *machine_map_table(uint64_t address, size_t size);
 
-/* Takes the power button over from the firmware. The second says why it could not, or is NULL. */
+/*
+ * Takes the power button over from the firmware. machine_button_problem() says why that failed, or
+ * NULL.
+ */
 void machine_watch_button(void);
 const char *machine_button_problem(void);
 
-/* Whether it has been pressed since the last call. */
+/* Whether the power button has been pressed since the last call. */
 bool machine_take_button_press(void);
 
 /* Each returns only if it failed, with the reason. */

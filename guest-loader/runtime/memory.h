@@ -15,13 +15,13 @@ void memory_free(void *pointer);
 /* For large blocks, in bounded time: memory that the heap has already, not zeroed, or NULL. */
 void *memory_allocate_at_hand(size_t size);
 
-/* Adds a little to the heap, if the machine has any left. */
+/* Adds a little to the heap. False if the machine has no memory left. */
 MUST_CHECK bool memory_grow(void);
 
-/* Zeroed, aligned to a page, and for good. */
+/* Zeroed, page-aligned memory that can never be freed; or NULL. */
 void *memory_allocate_pages(size_t size);
 
-/* Makes a range above the heap addressable, once the hypervisor has put something there. */
+/* Adds a range above the heap to the loader's page tables. The hypervisor must back it too. */
 MUST_CHECK bool memory_reach(uint64_t address, uint64_t size);
 
 /* Maps a host-physical range and returns where, or NULL. */

@@ -34,7 +34,7 @@ static NOINLINE void smash(void)
     write_return(buffer, sizeof(buffer) + overrun * sizeof(uint64_t));
 }
 
-/* Goes down by a little more than the stack has, so that without a guard it would return. */
+/* Reads a little past the bottom of the stack, so that only a guard page makes this fault. */
 static void overflow(size_t stack_size)
 {
     volatile uint8_t *frame = __builtin_frame_address(0);

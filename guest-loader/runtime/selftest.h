@@ -1,6 +1,6 @@
 /*
  * The boot option selftest=loader[-service][-hang], which shows what happens when the loader dies.
- * It strikes when a guest powers off, so that others can be running by then.
+ * The failure is triggered when a guest powers off, so that other guests can be running by then.
  */
 #pragma once
 

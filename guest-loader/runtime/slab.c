@@ -14,7 +14,7 @@ _Static_assert(PLACES % WORD_BITS == 0 && SLAB_SIZE % EPHOR_MAX_BALLOON == 0,
 static uint64_t taken[PLACES / WORD_BITS]; /* a bit for each place */
 static uint64_t total;
 
-/* The lowest, so that few page tables are needed. PLACES if there is none. */
+/* The lowest free place, so that few page tables are needed. PLACES if there is none. */
 static uint64_t find_place(void)
 {
     for (size_t word = 0; word < ARRAY_SIZE(taken); word++) {
@@ -24,7 +24,9 @@ static uint64_t find_place(void)
     return PLACES;
 }
 
-/* Only a service vCPU in the middle of a request can hold this up, and none is ever preempted. */
+/*
+ * The spin is short: only a service vCPU within a request delays the flush, and none is preempted.
+ */
 static void release(uint64_t address)
 {
     for (uint64_t done = 0; done < SLAB_SIZE; done += EPHOR_MAX_BALLOON) {

@@ -8,14 +8,15 @@
 #include "ephor/control.h"
 #include "lib/base.h"
 
-#define SLAB_SIZE  (512 * KIB)
-#define SLAB_LIMIT (EPHOR_HOST_WINDOW - EPHOR_LOADER_LASTING_END) /* of all together */
+#define SLAB_SIZE (512 * KIB)
+/* The most bytes in all slabs together. */
+#define SLAB_LIMIT (EPHOR_HOST_WINDOW - EPHOR_LOADER_LASTING_END)
 
 /* Zeroed and aligned to its size, or NULL. */
 void *slab_allocate(void);
 
-/* No service vCPU may use it again. */
+/* No service vCPU may still use the slab. */
 void slab_free(void *slab);
 
-/* The bytes of all that are allocated. */
+/* The bytes in all allocated slabs. */
 uint64_t slab_total(void);

@@ -7,7 +7,7 @@
 void verdict_init(uint16_t port);
 bool verdict_has_listener(void);
 
-/* Something failed. That is never forgotten. */
+/* Marks the whole run as failed, for good. */
 void verdict_fail(void);
 
 /* Each sends its state only if that differs from the last. */
@@ -18,9 +18,12 @@ void verdict_off(void);
 /* Reads what `ephor run` has sent. Returns whether it asks for a power-off. */
 bool verdict_listen(void);
 
-/* Whether it has asked to hear when the machine is done, and the answer. */
+/* Whether `ephor run` has asked to hear when the machine is done. verdict_done() answers. */
 bool verdict_is_asked_if_done(void);
 void verdict_done(void);
 
-/* Whether `ephor run` keeps what the machine has no room for, and has seen no Ctrl-] in it. */
+/*
+ * Whether `ephor run` buffers the input that the machine has no room for, and has no Ctrl-]
+ * waiting.
+ */
 bool verdict_input_can_wait(void);

@@ -70,7 +70,7 @@ bool wait_to_ask_again(uint64_t *give_up)
     /* After a long sleep the call is made once more, since the answer may be there by now. */
     if (clock_now() >= *give_up)
         return false;
-    /* The vCPU may need this very CPU. */
+    /* Sleep rather than spin, since the vCPU that must answer may share this CPU. */
     wait_for_events(0, clock_now() + clock_from_ms(1) / ASKS_PER_MS);
     return true;
 }

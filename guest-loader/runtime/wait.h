@@ -1,9 +1,9 @@
 /*
- * Every wait of the main vCPU ends up here, so that none holds up a real device. Main vCPU only.
+ * Every wait of the main vCPU ends up here, so that no wait holds up a real device. Main vCPU only.
  *
  * Work that takes long runs in a fiber (fiber.h), and calls fiber_sleep() or wait_pace(). The main
- * loop, with the shell and the consoles, then goes on meanwhile. The other functions here keep it
- * standing, and so are for moments only.
+ * loop, with the shell and the consoles, then goes on meanwhile. The other functions here block the
+ * main loop, so use them only briefly.
  */
 #pragma once
 
@@ -11,12 +11,12 @@
 
 /* A part of the loader that looks after real devices. */
 struct wait_server {
-    uint64_t (*plan)(void);         /* when to be called at the latest; the function may be NULL */
+    uint64_t (*plan)(void);         /* returns the latest time to call serve(); may be NULL */
     void (*serve)(uint32_t events); /* after every wait, with EPHOR_EVENT_DEVICE and _IRQ */
     struct wait_server *next;
 };
 
-/* Adding one twice does nothing. */
+/* Adding a server twice is harmless. */
 void wait_add_server(struct wait_server *server);
 
 /* EPHOR_CALL_WAIT. It may return 0 early, when it has served a device. */
@@ -28,15 +28,18 @@ uint32_t wait_for_events(uint32_t mask, uint64_t deadline);
  */
 void wait_keep_up(void);
 
-/* The same, but a fiber that has had its slice of time gives the main loop a round. */
+/*
+ * In a fiber, yields to the main loop once the fiber's time slice is over. Elsewhere,
+ * wait_keep_up().
+ */
 void wait_pace(void);
 
 /* Keeps devices and fibers going for a millisecond, for a loop other than the main one. */
 void wait_a_moment(void);
 
 /*
- * Repeats a control call while it gives E_AGAIN, as those do that only a vCPU's own CPU can answer.
- * Gives up after a second.
+ * Repeats a control call while it returns E_AGAIN, as calls do that only a vCPU's own CPU can
+ * answer. Gives up after a second.
  */
 #define WAIT_FOR_ANSWER(call)                                                                      \
     ({                                                                                             \

@@ -9,18 +9,18 @@
 #include "guest-loader/runtime/wait.h"
 #include "lib/control.h"
 
-#define SIZE_FOLLOWS 0 /* in the argument after the buffer */
+#define SIZE_FOLLOWS 0 /* the size is in the argument after the buffer */
 
 enum effect {
-    READS,   /* from the guest into the buffer */
-    CHANGES, /* the guest, from the buffer */
-    BUILDS,  /* the same, but only for a guest that has not run yet */
+    READS,   /* copies from the guest into the buffer */
+    CHANGES, /* changes the guest */
+    BUILDS,  /* changes the guest, which must not have run yet */
 };
 
 static const struct rule {
     enum ephor_control_call call;
     enum effect effect;
-    unsigned buffer; /* which argument, or 0 for none */
+    unsigned buffer; /* the index of the argument that is a buffer, or 0 for none */
     size_t size;
 } rules[] = {
     {EPHOR_CALL_MEMORY_READ, READS, 2, SIZE_FOLLOWS},

@@ -4,7 +4,7 @@
 #include "guest-loader/sandbox/sandbox.h"
 
 /*
- * Checks one, and passes it on. It waits where the hypervisor says E_AGAIN. The partition that the
- * sandbox names is ignored: the call is always about its own.
+ * Checks a control call and passes it on, repeating it after E_AGAIN. The call always applies to
+ * `box->guest`, whatever partition the sandbox names.
  */
 int64_t guest_calls_serve(const struct sandbox *box, uint64_t call, const uint64_t arguments[4]);

@@ -14,7 +14,7 @@
 /* The pages below the stack are not mapped. */
 #define STACK_END (SANDBOX_ADDRESS + 16 * MIB)
 
-/* The hypervisor's vCPU for sandboxes has this one's page tables in its TLB. */
+/* The sandbox whose translations are in the TLB of the hypervisor's vCPU for sandboxes. */
 static const struct sandbox *last_run;
 
 bool sandbox_fail(struct sandbox *box, const char *what)

@@ -17,40 +17,43 @@ struct sandbox_kind {
     int64_t (*serve)(struct sandbox *box, uint64_t call, const uint64_t arguments[3]);
 };
 
-/* Zeroed, it is closed. */
+/* A zeroed sandbox is closed. */
 struct sandbox {
     const struct sandbox_kind *kind;
     void *exchange; /* zeroed at first */
 
     /* The owner may change these four at any time. */
     uint32_t guest;       /* the partition that its control calls are about, or 0 for none */
-    bool changes_guest;   /* and whether they may change that */
-    bool builds_guest;    /* or even build it, which is for one that has not run yet */
-    uint64_t patience_ms; /* what is left for this request; a wait in a call counts as 1 */
+    bool changes_guest;   /* whether its control calls may change that partition */
+    bool builds_guest;    /* whether they may build the partition, which has not run yet */
+    uint64_t patience_ms; /* the time left for this request; a wait in a call counts as 1 ms */
 
     char failure[96]; /* empty, or why it cannot run any more, as a clause for a message */
     struct sandbox_space space;
     struct ephor_sandbox registers;
 };
 
-/* Loads the program afresh, in place of whatever the sandbox had. False with a `failure`. */
+/* Loads the program afresh, replacing whatever the sandbox held. On failure, sets `failure`. */
 MUST_CHECK bool sandbox_open(struct sandbox *box, const struct sandbox_kind *kind);
 
-/* Not during a request. */
+/* Must not be called during a request. */
 void sandbox_close(struct sandbox *box);
 
 /*
- * Lets it use the pages that `data` touches, at the same address, until it is closed. Those pages
- * must hold nothing else that it may not see. False with a `failure`.
+ * Lets the sandbox use the pages that `data` touches, at the same address, until it is closed.
+ * Those pages must hold nothing else that it may not see. On failure, sets `failure`.
  */
 MUST_CHECK bool sandbox_lend(struct sandbox *box, const void *data, size_t size, bool writable);
 
-/* Lends it zeroed, writable memory, which is freed when it is closed. NULL with a `failure`. */
+/*
+ * Lends the sandbox new zeroed, writable memory, freed at closing. On failure, NULL and a
+ * `failure`.
+ */
 void *sandbox_allocate(struct sandbox *box, size_t size);
 
 /*
- * Makes a request, and returns its reply, or else a negative number with a `failure`. A long one
- * calls wait_pace().
+ * Makes a request, and returns the reply, or a negative number with `failure` set. A long request
+ * calls wait_pace(), or wait_keep_up() if its kind `never_yields`.
  */
 MUST_CHECK int64_t sandbox_ask(struct sandbox *box, unsigned request);
 
@@ -65,7 +68,7 @@ static inline void *sandbox_reach(const struct sandbox *box, uint64_t address, s
 }
 
 /*
- * Makes what a sandbox has written into `size` bytes fit for the console: terminated and printable
- * ASCII, but for newlines if it `has_lines`. Returns the text.
+ * Makes `size` bytes that a sandbox wrote safe for the console: terminates them, and replaces all
+ * but printable ASCII. Newlines stay if `has_lines` is set. Returns `text`.
  */
 char *sandbox_clean_text(char *text, size_t size, bool has_lines);

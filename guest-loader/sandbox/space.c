@@ -1,4 +1,6 @@
-/* The page tables of a sandbox, and the list of what they map. They do not map themselves. */
+/*
+ * The page tables of a sandbox, and the list of what they map. The sandbox cannot see the tables.
+ */
 #include "guest-loader/sandbox/space.h"
 
 #include "guest-loader/runtime/memory.h"

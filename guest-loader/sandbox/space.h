@@ -1,9 +1,9 @@
-/* A sandbox's address space. It has nothing of the loader's but what is put there with these. */
+/* A sandbox's address space, which holds only what these functions map into it. */
 #pragma once
 
 #include "lib/base.h"
 
-/* Zeroed, it is empty. */
+/* A zeroed space is empty. */
 struct sandbox_space {
     uint64_t *top_table;
     struct sandbox_range *ranges;

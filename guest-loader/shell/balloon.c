@@ -5,7 +5,7 @@
 #include "guest-loader/shell/commands.h"
 #include "lib/units.h"
 
-/* By the hypervisor's count, not the guest's word. */
+/* The partition's memory as the hypervisor counts it, not as the guest reports it. */
 static uint64_t memory_kept(const struct partition *partition)
 {
     return min_u64(hypercall_partition_status(partition->id).memory, partition->config.memory);

@@ -6,7 +6,7 @@
 
 /* A command line that has passed the checks of its table entry. */
 struct call {
-    struct partition *partition; /* the one that it names, or NULL */
+    struct partition *partition; /* the partition that the line names, or NULL */
     bool option;                 /* the command's option was given */
     char **words;                /* those after the command and the partition */
     unsigned word_count;
@@ -23,7 +23,7 @@ struct command {
 /* The command with this index, or NULL. */
 const struct command *command_at(unsigned index);
 
-/* Runs a line, which it takes apart in place. */
+/* Runs a command line, which is split into words in place. */
 void command_run(char *line);
 
 /* Prints "error: ..." and returns false. */
@@ -39,7 +39,7 @@ void command_console(const struct call *call);
 void command_poweroff(const struct call *call);
 void command_reboot(const struct call *call);
 
-/* As `poweroff`, but it names a guest that is suspended only to memory, and does not refuse. */
+/* Like `poweroff`, but only warns of a guest that is suspended to memory, instead of refusing. */
 void command_end_run(void);
 
 /* balloon.c */

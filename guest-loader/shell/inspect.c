@@ -1,6 +1,6 @@
 /*
- * The commands that look into a guest. One that runs is stopped for as long as they take. Their
- * work is in sandbox/inspect/commands.c.
+ * The commands that look into a guest. A running guest is paused while they run. Their work is in
+ * sandbox/inspect/commands.c.
  */
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/inspect/inspector.h"

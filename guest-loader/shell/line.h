@@ -8,9 +8,9 @@ void line_init(void);
 /* Takes keys, of which only the last may be a control character. Returns whether a line is over. */
 MUST_CHECK bool line_type(const char *keys, size_t count);
 
-/* That line, which stays until the next is over; or NULL if it was too long. */
+/* The finished line, valid until the next one is finished; or NULL if it was too long. */
 char *line_finished(void);
 
-/* Whether anything has been typed since; and writing that again. */
+/* Whether the current line has any text. line_draw() writes that text again. */
 bool line_has_text(void);
 void line_draw(void);

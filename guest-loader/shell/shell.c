@@ -1,4 +1,4 @@
-/* Owns the keyboard. */
+/* The shell's modes, and who gets the keys in each. */
 #include "guest-loader/shell/shell.h"
 
 #include "guest-loader/console/terminal.h"
@@ -197,8 +197,8 @@ static void poll_booting(void)
 }
 
 /*
- * Users press Enter while a command runs. Only the next key is looked at, so those would hide a
- * Ctrl-C that follows them.
+ * Users press Enter while a command runs. Only the next key is ever looked at, so an Enter would
+ * hide a Ctrl-C that follows it.
  */
 static void drop_empty_lines(void)
 {

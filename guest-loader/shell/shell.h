@@ -19,10 +19,13 @@ enum system_activity shell_activity(void);
 /* Lets the main loop finish its round, and returns in the next. */
 void shell_await_round(void);
 
-/* The same, unless the user has typed Ctrl-C: then it returns false at once. */
+/* Like shell_await_round(), but returns false at once if the user has typed Ctrl-C. */
 MUST_CHECK bool shell_keep_waiting(void);
 
-/* Waits until the partition has settled and that has been shown, or with `or_cancel` for Ctrl-C. */
+/*
+ * Waits until the partition has settled and its state line is shown. With `or_cancel`, Ctrl-C ends
+ * it.
+ */
 void shell_await_settled(struct partition *partition, bool or_cancel);
 
 /* Once the command has returned, the keyboard and the terminal are this guest's. */
@@ -30,12 +33,12 @@ void shell_attach(struct partition *partition);
 
 /*
  * Holds all other output back until the command returns. A request to power off then ends the
- * command wherever it waits. One that `reads_keys` does not count as work under way.
+ * command wherever it waits. A command that `reads_keys` does not count as work under way.
  */
 void shell_take_terminal(bool reads_keys);
 
 /* Takes the next key, if one has been typed. */
 bool shell_take_key(char *key);
 
-/* Runs something in place of a typed command, and of the wait for the partitions at boot. */
+/* Runs `command` as if it had been typed. At boot, this replaces the wait for the partitions. */
 void shell_run(void (*command)(void *unused));

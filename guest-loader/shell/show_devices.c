@@ -1,4 +1,4 @@
-/* `nets`, `pci` and `disks`. sandbox/status words them. */
+/* `nets`, `pci` and `disks`. sandbox/status formats their output. */
 #include "guest-loader/assign/assign.h"
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/disk/disks.h"

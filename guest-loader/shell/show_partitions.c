@@ -1,4 +1,4 @@
-/* `list`, `info`, `stats`, `top`, `store` and `log`. sandbox/status words all but the last. */
+/* `list`, `info`, `stats`, `top`, `store` and `log`. sandbox/status formats all but `log`. */
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/tty.h"
@@ -77,7 +77,7 @@ static void add_modules(struct status_exchange *facts, const struct partition *p
     status_add(STATUS_PARTITION_AGAIN);
 }
 
-/* Of all partitions if `only` is NULL. */
+/* Shows a view of one partition, or of all if `only` is NULL. */
 static bool show(struct status_exchange *facts, enum status_view view, const struct partition *only)
 {
     status_begin(view);
@@ -130,7 +130,7 @@ void command_info(const struct call *call)
     status_end();
 }
 
-/* False if the user has had enough. */
+/* Waits until `time`. False if the user presses a key that quits. */
 static bool await_frame(uint64_t time)
 {
     char key;

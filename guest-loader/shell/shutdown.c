@@ -100,7 +100,9 @@ static void say_who_is_awaited(uint64_t seconds)
     order.next_reminder = clock_after_ms(REMINDER_MS);
 }
 
-/* Whether it is on its way to a new run: at a start, a reboot or the restart after a crash. */
+/*
+ * Whether the partition is on its way to a new run: a start, a reboot or the restart after a crash.
+ */
 static bool is_coming_up(const struct partition *partition)
 {
     enum partition_state state =
@@ -157,7 +159,7 @@ bool shutdown_ask(struct partition *only, uint64_t seconds)
     }
     if (goes_on)
         return true;
-    /* A press of the machine's button during the wait is cancelled with it. */
+    /* Ctrl-C also cancels any press of the machine's power button during the wait. */
     system_take_power_request();
     view_show_journal();
     terminal_begin_line();

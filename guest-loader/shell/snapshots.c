@@ -22,7 +22,7 @@ static struct {
     bool option;
 } order;
 
-/* `snapshot` is NULL if it names none. */
+/* Checks a command's words, and fills in `order`. `snapshot` is NULL if the command names none. */
 static bool take_order(const char *verb, const struct call *call, const char *snapshot)
 {
     struct config_error error;
@@ -171,7 +171,7 @@ static void add_records(struct status_snapshot *record, const struct snapshot *l
     }
 }
 
-/* Those in memory are shown even if the job fails because of the disk. */
+/* Snapshots in memory are shown even if the disk cannot be read. */
 static void list(void)
 {
     bool has_disk = snapshots_read_disk();

@@ -27,7 +27,7 @@ static int64_t serve_print(struct sandbox *caller, uint64_t call, const uint64_t
     return 0;
 }
 
-/* No partition may change between the records about it. */
+/* Never yields, so that no partition changes between the records about it. */
 static const struct sandbox_kind kind = {
     .name = "status display",
     .program = &status_program,
@@ -37,7 +37,10 @@ static const struct sandbox_kind kind = {
     .serve = serve_print,
 };
 
-/* The sandbox gives its memory back just before it takes as much again. */
+/*
+ * Reopening frees the sandbox's memory just before taking as much again, so it works on a full
+ * machine.
+ */
 struct status_exchange *status_open(bool is_json)
 {
     static struct status_exchange unused;
@@ -91,7 +94,7 @@ const char *status_text(const char *text)
 
 void status_add(enum status_request request)
 {
-    /* A sandbox that has failed answers nothing more, and status_end() tells. */
+    /* After a failure every request fails at once, and status_end() reports it. */
     if (sandbox_ask(&box, request) >= 0)
         texts_used = 0;
 }

@@ -12,10 +12,10 @@ struct status_exchange *status_open(bool is_json);
 /* Takes the machine's figures, and begins a view. One sandbox can show several. */
 void status_begin(enum status_view view);
 
-/* A copy of a text, or NULL for NULL, that the sandbox can read in the next request. */
+/* Copies `text` to where the sandbox can read it in the next request. NULL gives NULL. */
 const char *status_text(const char *text);
 
 void status_add(enum status_request request);
 
-/* If the sandbox has failed meanwhile, this says so and returns false. */
+/* Ends the view. If the sandbox has failed at any point, prints why and returns false. */
 bool status_end(void);

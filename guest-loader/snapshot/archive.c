@@ -13,9 +13,12 @@ uint64_t archive_free_bytes;
 static struct sandbox box;
 static struct archive_exchange *exchange;
 static struct chunk_io io;
-static bool may_write; /* in the request that is under way */
+static bool may_write; /* whether the request under way may write to the disk */
 
-/* The loader looks at these chunks itself, since they may hold snapshots. */
+/*
+ * The loader scans these chunks itself, since they may hold snapshots that the sandbox must not
+ * see.
+ */
 static int64_t count_zeros(uint64_t chunks)
 {
     int64_t zeros = 0;
@@ -118,7 +121,7 @@ void archive_close(void)
     sandbox_close(&box);
 }
 
-/* Where a chunk of the snapshot is on the disk, or 0 if it has no cluster for that. */
+/* The disk's chunk number for chunk `index` of the snapshot, or 0 if no cluster holds it. */
 static uint64_t locate(uint64_t index)
 {
     uint64_t size = exchange->cluster_chunks;

@@ -1,6 +1,6 @@
 /*
  * The disk that is set aside for snapshots. The archive sandbox keeps its directory, and says where
- * the chunks of one snapshot lie. For a job, which each of these may fail.
+ * the chunks of one snapshot lie. Call these from a job. On an error they fail the job.
  */
 #pragma once
 
@@ -11,11 +11,14 @@
 extern struct snapshot *archive_list;
 extern uint64_t archive_free_bytes;
 
-/* Reads the directory, unless the disk is open. It is closed in the end, also after a failure. */
+/*
+ * Opens the disk and reads its directory, unless it is open. Call archive_close() after a failure
+ * too.
+ */
 MUST_CHECK bool archive_open(const struct config_disk *config);
 void archive_close(void);
 
-/* For a disk that is open. */
+/* Sends a request to the archive sandbox. The disk must be open. */
 MUST_CHECK bool archive_ask(enum archive_request request, const struct snapshot_summary *subject);
 
 /* A chunk of the snapshot that was last chosen, or of the one that has been begun. */

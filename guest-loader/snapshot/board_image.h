@@ -1,24 +1,29 @@
 /*
  * The board's devices in a snapshot. The partition's device model saves and loads them, so this
- * only moves their image. The partition stands still. Each function may fail the job.
+ * only moves their image. The partition must be paused. Each function may fail the job.
  */
 #pragma once
 
 #include "guest-loader/model/board.h"
 #include "sandbox/api/snapshot.h"
 
-/* Whether all transfers of its disks have ended. */
+/* Whether all transfers of the board's disks have ended. */
 bool board_image_disks_are_idle(const struct board *board);
 
-/* After that: makes the devices let go of their disks, so that the loader can read them. */
+/* Once the disks are idle: makes the devices let go of them, so that the loader can read them. */
 MUST_CHECK bool board_image_settle(const struct board *board);
 
 MUST_CHECK bool board_image_save(const struct board *board, struct snapshot_devices *devices);
 
-/* Whether a board like this one could take them. If its model has failed, nothing is known. */
+/*
+ * Whether a board like this one could load `devices`. True if its model has failed and cannot tell.
+ */
 MUST_CHECK bool board_image_check(const struct board *board,
                                   const struct snapshot_devices *devices);
 
-/* Into a board just powered on, whose RTC has run on for `elapsed` ns. It gets a new generation. */
+/*
+ * Loads a board that was just powered on. Advances its RTC by `elapsed` ns, and renews its
+ * generation ID.
+ */
 MUST_CHECK bool board_image_load(struct board *board, const struct snapshot_devices *devices,
                                  uint64_t elapsed);

@@ -4,7 +4,7 @@
 #include "guest-loader/disk/disks.h"
 #include "sandbox/api/archive.h"
 
-/* Zeroed, it is closed. Setting `disk` and `is_borrowed` borrows a disk that is idle. */
+/* A zeroed chunk_io is closed. To borrow an idle disk, set `disk` and `is_borrowed`. */
 struct chunk_io {
     struct disk *disk;
     bool is_borrowed;
@@ -16,7 +16,7 @@ struct chunk_io {
     } transfers[DISK_TRANSFERS];
 };
 
-/* disk_open() and disk_close(), which wait as long as it takes. The first may fail the job. */
+/* disk_open() and disk_close(), waiting as long as it takes. Opening may fail the job. */
 MUST_CHECK bool chunk_io_open(struct chunk_io *io, const struct config_disk *config,
                               const char *owner);
 void chunk_io_close(struct chunk_io *io);
@@ -29,6 +29,6 @@ uint32_t chunk_io_size(const struct chunk_io *io, uint64_t chunk);
 /* The bytes of a chunk until the next call, or NULL. It reads ahead. */
 const uint8_t *chunk_io_read(struct chunk_io *io, uint64_t chunk);
 
-/* The first only starts its write. Both return false if any write so far has failed. */
+/* chunk_io_write() only starts the write. Both return false if any write so far has failed. */
 MUST_CHECK bool chunk_io_write(struct chunk_io *io, uint64_t chunk, const void *data);
 MUST_CHECK bool chunk_io_flush(struct chunk_io *io);

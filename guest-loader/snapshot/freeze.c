@@ -10,7 +10,9 @@
 #include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/job.h"
 
-/* A vCPU that has handed over its state has left the guest, and the loader's devices. */
+/*
+ * Waits for each vCPU's state, which is available only once it is out of the guest and its devices.
+ */
 static bool await_vcpus(const struct partition *partition)
 {
     static struct ephor_vcpu_image unused;
@@ -22,7 +24,10 @@ static bool await_vcpus(const struct partition *partition)
     return true;
 }
 
-/* The main loop's rounds meanwhile take its last output, and bring it what was on its way. */
+/*
+ * Lets the main loop run until it has read the guest's last output, and all disk transfers have
+ * ended.
+ */
 static bool settle(struct partition *partition)
 {
     partition->tty->readable = true;
@@ -38,7 +43,7 @@ bool freeze_begin(struct partition *partition, struct snapshot_moment *moment)
 {
     bool stopped;
 
-    /* It may have come since the command was typed. */
+    /* gdb may have attached since the command was typed. */
     if (partition->has_gdb)
         return job_fail("gdb is attached to it; detach first");
     stopped = hold_take(partition, HOLD_SNAPSHOT) && await_vcpus(partition);

@@ -7,28 +7,28 @@
 #include "guest-loader/sandbox/sandbox.h"
 #include "sandbox/api/archive.h"
 
-/* While none is running. */
+/* No other job may be running. */
 void job_start(void (*work)(void));
 bool job_is_running(void);
 
-/* Asks it to end at its next job_pace(). */
+/* Asks the job to end at its next job_pace(). */
 void job_cancel(void);
 
-/* Why it has failed, or "". */
+/* Why the job has failed, or "". */
 const char *job_error(void);
 
 /* The rest is for the job itself. */
 
-/* Keeps the first reason, and returns false. */
+/* Fails the job, and returns false. Only the first reason is kept. */
 bool job_fail(const char *pattern, ...) PRINTF(1, 2);
 
-/* After a failure that is not the whole job's. */
+/* Clears the error, after a failure that should not fail the whole job. */
 void job_forget_error(void);
 
 /* Between two small steps: gives the main loop its turn if that is due. False once cancelled. */
 MUST_CHECK bool job_pace(void);
 
-/* While it waits for something that is sure to come. */
+/* Sleeps for a moment, while the job waits for something that is sure to come. */
 void job_sleep(void);
 
 /* job_pace(), which also shows "NAME: DOING: N%" if it has shown nothing for a while. */

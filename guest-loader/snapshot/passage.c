@@ -1,6 +1,6 @@
 /*
- * Checks and answers the calls of the snapshot sandbox. The sandbox gets more time only for a step
- * that it cannot repeat, so one that goes round in circles counts as hung.
+ * Checks and answers the calls of the snapshot sandbox. Only a step that the sandbox cannot repeat
+ * renews its time limit, so a sandbox that loops counts as hung.
  */
 #include "guest-loader/snapshot/passage.h"
 
@@ -15,7 +15,9 @@
 #define GROUP_SIZE  (EPHOR_SCAN_PAGES * PAGE_SIZE)
 #define DISK_SHIFT  56 /* above the number of any chunk */
 
-/* Of a snapshot: RAM, as much again on volatile disks, and ample room for all other records. */
+/*
+ * A snapshot's size limit: RAM, as much again on volatile disks, and ample room for other records.
+ */
 #define MOST_BYTES(ram) (3 * (ram) + MIB)
 
 extern const struct sandbox_program snapshot_program;
@@ -38,7 +40,7 @@ static bool read_chunk(struct passage *passage, uint64_t buffer)
     void *to = sandbox_reach(&passage->box, buffer, SNAPSHOT_CHUNK, true);
     uint64_t index = passage->chunks++;
 
-    /* In a save, the snapshot's clusters hold what earlier ones have left there. */
+    /* A save must not read: its clusters still hold the data of earlier snapshots. */
     if (!to || passage->request < SNAPSHOT_CHECK || index >= snapshot->summary.chunks)
         return refuse(passage);
     return advance(passage, doing, index, snapshot->summary.chunks) &&

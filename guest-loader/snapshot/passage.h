@@ -1,6 +1,6 @@
 /*
- * The loader's side of the snapshot sandbox (sandbox/api/snapshot.h): the passage between one
- * partition and one snapshot. For a job, which these may fail.
+ * The loader's side of the snapshot sandbox (sandbox/api/snapshot.h). A *passage* is one save or
+ * restore, between one partition and one snapshot. Call these from a job, which they may fail.
  */
 #pragma once
 
@@ -15,14 +15,14 @@ struct passage {
     struct volumes volumes;
     struct claim claim; /* for SNAPSHOT_LOAD, which stores volatile writes with what is left */
 
-    /* Of the request that is under way, or was the last. */
+    /* About the current request, or the last one. */
     enum snapshot_request request;
-    uint64_t chunks;   /* of the snapshot that have been read or written */
-    uint64_t scans;    /* of the partition's memory */
-    uint64_t furthest; /* place on its disks that has been read */
+    uint64_t chunks;   /* how many chunks of the snapshot have been read or written */
+    uint64_t scans;    /* how many groups of the partition's pages have been scanned */
+    uint64_t furthest; /* the furthest place on the partition's disks that has been read */
 };
 
-/* It is closed in the end, also after a failure. */
+/* Call passage_close() after a failure too. */
 MUST_CHECK bool passage_open(struct passage *passage, struct partition *partition,
                              const struct snapshot *snapshot);
 void passage_close(struct passage *passage);

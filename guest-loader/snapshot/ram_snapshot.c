@@ -29,7 +29,7 @@ bool ram_snapshot_write(uint32_t id, uint64_t index, const void *from)
     uint64_t address = FIRST_ADDRESS + index * SNAPSHOT_CHUNK;
     int64_t added;
 
-    /* The hypervisor would also give it memory that a partition has claimed. */
+    /* Check here, since the hypervisor would also hand out memory that a partition has claimed. */
     if (hypercall_machine_status().free_memory < SNAPSHOT_CHUNK)
         return succeeded(EPHOR_E_NO_MEMORY);
     for (uint64_t done = 0; done < SNAPSHOT_CHUNK; done += (uint64_t)added) {
@@ -53,7 +53,7 @@ struct snapshot *ram_snapshot_create(void)
     return snapshot;
 }
 
-/* The link that leads to a snapshot, or the last one. */
+/* The list link that points to `snapshot`, or else the link at the end. */
 static struct snapshot **link_to(const struct snapshot *snapshot)
 {
     struct snapshot **link = &ram_snapshot_list;

@@ -1,13 +1,13 @@
 /*
  * The snapshots in memory. Each lies in a partition that is never started: unlike the loader's
- * heap, that can be as large as the machine allows, and gives its memory back. For a job, which
- * these may fail.
+ * heap, a partition can be as large as the machine allows, and gives its memory back. Call these
+ * from a job, which they may fail.
  */
 #pragma once
 
 #include "sandbox/api/archive.h"
 
-/* One in memory, or on the disk. */
+/* A snapshot, in memory or on the disk. */
 struct snapshot {
     struct snapshot *next;
     struct snapshot_summary summary;
@@ -16,18 +16,18 @@ struct snapshot {
 
 extern struct snapshot *ram_snapshot_list; /* oldest first */
 
-/* An empty one that is not in the list, or NULL. */
+/* An empty snapshot that is not in the list yet, or NULL. */
 struct snapshot *ram_snapshot_create(void);
 
-/* Puts it at the end of the list. */
+/* Appends the snapshot to the list. */
 void ram_snapshot_keep(struct snapshot *snapshot);
 
-/* It may be NULL, or in the list. */
+/* Frees a snapshot, and unlinks it if it is in the list. Accepts NULL. */
 void ram_snapshot_destroy(struct snapshot *snapshot);
 
-/* Destroys any partition of the hypervisor's that has only held memory, and waits for that. */
+/* Destroys a partition of the hypervisor's that has never run, and waits until it is gone. */
 void ram_snapshot_destroy_partition(uint32_t id);
 
-/* One chunk. Each is written once. */
+/* Read or write one chunk. Each chunk may be written only once. */
 MUST_CHECK bool ram_snapshot_read(uint32_t id, uint64_t index, void *to);
 MUST_CHECK bool ram_snapshot_write(uint32_t id, uint64_t index, const void *from);

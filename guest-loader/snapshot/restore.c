@@ -28,7 +28,7 @@
 #include "guest-loader/snapshot/store_image.h"
 #include "lib/units.h"
 
-/* A stand-in's vCPUs and page tables take less than this, and this part of its memory. */
+/* A stand-in's vCPUs and page tables take less than OVERHEAD plus its memory / OVERHEAD_SHARE. */
 #define OVERHEAD       MIB
 #define OVERHEAD_SHARE 256
 
@@ -36,14 +36,14 @@ static struct restore {
     struct partition *target;
     struct passage passage;
     bool target_is_frozen;
-    struct snapshot_moment target_moment; /* if so */
+    struct snapshot_moment target_moment; /* valid while `target_is_frozen` */
     bool target_is_given_up;
     uint32_t id; /* of the stand-in; 0 before it exists, and once it is the target's */
     struct ram ram;
     struct store_home scratch_home;
 } * restore;
 
-/* Only a device model can tell, so a partition that has none finds out when it loads them. */
+/* Only a device model can check devices. A partition that has none finds out when it loads them. */
 static bool check_devices(void)
 {
     struct partition *target = restore->target;
@@ -57,7 +57,7 @@ static bool check_devices(void)
     return suits;
 }
 
-/* Once its disks have passed, the partition must not run again: it could change them. */
+/* Leaves the target frozen: once its disks have passed, it must not run again and change them. */
 static bool check_disks(void)
 {
     struct partition *target = restore->target;

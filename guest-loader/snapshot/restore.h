@@ -4,7 +4,7 @@
 #include "guest-loader/snapshot/passage.h"
 
 /*
- * If it fails or is cancelled, the partition is as it was, unless it has said that the machine
- * lacks the memory for that.
+ * After a failure or a cancel the partition is unchanged, unless the user was told that it had to
+ * stop first for lack of memory.
  */
 MUST_CHECK bool restore_partition(struct partition *partition, const struct snapshot *snapshot);

@@ -20,7 +20,8 @@
 _Static_assert(CONFIG_MAX_NAME < SNAPSHOT_NAME_SIZE, "a snapshot can have its partition's name");
 
 static const struct config_disk *set_aside; /* or NULL */
-static bool knows_disk;                     /* or has failed to read it */
+/* The directory has been read, or reading it has failed. */
+static bool knows_disk;
 
 void snapshots_configure(const struct config_disk *disk)
 {
@@ -49,7 +50,7 @@ bool snapshots_suit(const struct partition *partition, struct config_error *erro
     return true;
 }
 
-/* These two give the first such snapshot of a list, or NULL. */
+/* named() and suspending() return the first matching snapshot of a list, or NULL. */
 static struct snapshot *named(struct snapshot *list, const char *name)
 {
     while (list && !config_same_word(list->summary.name, name))
@@ -124,7 +125,7 @@ static bool is_alive(const struct partition *partition)
            job_fail("its state is %s", partition_state_name(partition));
 }
 
-/* It does not give way in between, so that no interrupt is on its way from one part to another. */
+/* Never yields, so that no interrupt moves from one device to another between their saves. */
 static bool gather(struct passage *passage, struct partition *partition,
                    const struct snapshot_moment *moment)
 {
@@ -201,7 +202,9 @@ bool snapshots_save(struct partition *partition, const char *name, bool in_memor
     return false;
 }
 
-/* Returns the snapshot that the archive has carried out the request on, or NULL. */
+/*
+ * Makes a request about the disk's snapshot of this name. Returns the snapshot, or NULL on failure.
+ */
 static const struct snapshot *ask_about(const char *name, enum archive_request request)
 {
     const struct snapshot *snapshot = open_archive() ? named(archive_list, name) : NULL;

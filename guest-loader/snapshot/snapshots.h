@@ -1,6 +1,6 @@
 /*
- * The snapshots by name, in memory and on the disk that is set aside. Where both have one of a
- * name, that in memory is the newer, and is meant.
+ * The snapshots by name, in memory and on the disk that is set aside. If both have a snapshot of
+ * the same name, the one in memory is newer and is used.
  *
  * A suspended guest lives on only in its snapshot, with whatever it had not yet written to its
  * disks, until it is restored or that snapshot is forgotten.
@@ -10,31 +10,35 @@
 #include "guest-loader/partition/partition.h"
 #include "guest-loader/snapshot/ram_snapshot.h"
 
-/* Once, if [system] has `snapshots`. `disk` stays for good. */
+/* Call once, if [system] has `snapshots`. `disk` must stay valid for good. */
 void snapshots_configure(const struct config_disk *disk);
 
 /*
- * A start would change a suspended partition's persistent disks, and so spoil its snapshot. The
- * second names that snapshot, or gives NULL. It may be asked once the first is true: until then the
- * disk for snapshots is being read, and the main loop runs a round when that is done.
+ * A start would change a suspended partition's persistent disks, and so spoil its snapshot.
+ * snapshots_spoilt_by_start() names that snapshot, or returns NULL. Call it only once
+ * snapshots_can_judge_start() is true. Until then the disk for snapshots is being read, and the
+ * main loop runs a round when that is done.
  */
 bool snapshots_can_judge_start(const struct config_partition *config);
 const char *snapshots_spoilt_by_start(const struct config_partition *config);
 
-/* A partition that would be lost with the machine's memory, or NULL. */
+/* The name of a partition that is suspended only to memory, or NULL. */
 const char *snapshots_suspended_in_memory(void);
 
 /* Whether a snapshot can hold all of a partition, as it is now. */
 MUST_CHECK bool snapshots_suit(const struct partition *partition, struct config_error *error);
 
-/* The rest is the work of a job, which fails if they return false. Partitions suit. */
+/*
+ * Call the rest from a job. False means that the job has failed. Partitions must pass
+ * snapshots_suit().
+ */
 
 /* With `stop`, the partition does not run another instruction unless the save fails. */
 bool snapshots_save(struct partition *partition, const char *name, bool in_memory, bool stop);
 
 bool snapshots_restore(struct partition *partition, const char *name);
 
-/* Restores `copy` from a snapshot of `original` that lasts no longer than that. */
+/* Restores `copy` from a temporary snapshot of `original`. */
 bool snapshots_copy(struct partition *original, struct partition *copy);
 
 bool snapshots_forget(const char *name);

@@ -1,4 +1,6 @@
-/* The home of a partition without links, as the requests that make it again. For a job. */
+/*
+ * Saves and loads an unlinked partition's home, as the store requests that rebuild it. For a job.
+ */
 #pragma once
 
 #include "guest-loader/partition/partition.h"
@@ -7,9 +9,9 @@
 
 void store_image_save(struct partition *partition, struct snapshot_home *image);
 
-/* Tries them out for any `name`, in a zeroed home that nobody else sees. May fail the job. */
+/* Tries the requests on `scratch`, a zeroed home that nobody else sees. May fail the job. */
 MUST_CHECK bool store_image_check(const char *name, struct snapshot_home *image,
                                   struct store_home *scratch);
 
-/* Into a home that has just been opened. Each is checked as the guest's own would be. */
+/* Replays the requests into a newly opened home. Each is checked like one from the guest. */
 void store_image_load(struct partition *partition, struct snapshot_home *image);

@@ -17,7 +17,10 @@ void volumes_close(struct volumes *volumes, bool all)
     }
 }
 
-/* A writer has its disk to itself, so that one is borrowed. Any other is opened once more. */
+/*
+ * A persistent disk cannot be opened twice, so the partition's is borrowed. Any other is opened
+ * anew.
+ */
 struct volume *volumes_open(struct volumes *volumes, unsigned index)
 {
     const struct partition *partition = volumes->partition;

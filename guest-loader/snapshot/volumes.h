@@ -1,7 +1,7 @@
 /*
- * One partition's disks, as the snapshot sandbox may use them. It can read them, and never write
- * them: a snapshot's volatile writes are gathered on disks of the loader's own. For a job, which
- * these may fail.
+ * One partition's disks, as the snapshot sandbox may use them. The sandbox can read them but never
+ * write them: a snapshot's volatile writes are gathered on disks that the loader opens for itself.
+ * Call these from a job, which they may fail.
  */
 #pragma once
 
@@ -12,14 +12,14 @@
 /* The arguments for "%s%s". */
 #define VOLUME_NAME(config) config_disk_prefix((config)->kind), (config)->name
 
-/* It starts zeroed but for `partition`. */
+/* Start with all but `partition` zeroed. */
 struct volumes {
     struct partition *partition;
-    bool stands_still; /* the partition does, so its own disks may be used */
+    bool stands_still; /* the partition is frozen, so its own open disks may be used */
     struct volume {
         struct config_disk config;
         struct chunk_io io;
-        uint64_t pages;    /* that its overlay will need */
+        uint64_t pages;    /* how many pages the disk's overlay will need */
         uint64_t previous; /* the offset of the last sector that was counted */
     } at[CONFIG_MAX_DISKS];
 };
@@ -27,14 +27,16 @@ struct volumes {
 /* Flushes the disk if it was not open. `index` is below the partition's number of disks. */
 struct volume *volumes_open(struct volumes *volumes, unsigned index);
 
-/* Closes those that have gathered no writes, or `all`. */
+/* Closes the disks that have gathered no writes, or with `all` every disk. */
 void volumes_close(struct volumes *volumes, bool all);
 
-/* What the partition, which stands still, has written to a chunk of its volatile disk. */
+/* Gets what the frozen partition has written to one chunk of a volatile disk. */
 void volumes_get(struct volumes *volumes, unsigned index, uint64_t chunk,
                  struct snapshot_sectors *sectors);
 
-/* Stores writes to a volatile disk with memory from `claim`. Without one, it counts them. */
+/*
+ * Stores writes to a volatile disk with memory from `claim`. If `claim` is NULL, only counts them.
+ */
 MUST_CHECK bool volumes_put(struct volume *volume, uint64_t chunk,
                             const struct snapshot_sectors *sectors, struct claim *claim);
 

@@ -61,7 +61,7 @@ void store_open(struct store_home *home)
 {
     home->is_open = true;
     store_publish(home, "name", home->name);
-    /* Even when they are empty, so that the guest cannot take these names. */
+    /* Publish both even when they are empty, so that the guest cannot take these names. */
     store_publish(home, "links", "");
     store_publish(home, "regions", "");
     for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++)

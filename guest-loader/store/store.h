@@ -1,8 +1,7 @@
 /*
- * The key-value store (ephor/store.h), as a home for each partition.
- *
- * A home points only to the homes that it is linked to, so no request can find any other. It also
- * brings the memory for all the nodes that its partition may create, so none can exhaust another's.
+ * The key-value store (ephor/store.h). Each partition has a *home*: its own subtree. A home points
+ * only to the homes that it is linked to, so no request can reach any other. It also holds the
+ * memory for all the nodes that its partition may create, so no partition can exhaust another's.
  * Nothing here allocates or locks: the caller holds one lock for all homes.
  */
 #pragma once
@@ -25,7 +24,10 @@ struct store_node {
     char *name;
     uint8_t *value;
     uint32_t size;
-    /* The owner's links that are permitted here, besides those that are permitted above. */
+    /*
+     * A bit for each of the owner's links that has access here. Access granted on a parent also
+     * counts.
+     */
     uint32_t readers;
     uint32_t writers;
 };
@@ -36,7 +38,10 @@ struct store_entry {
     uint8_t value[EPHOR_STORE_VALUE_SIZE];
 };
 
-/* What the loader tells a partition. It is read-only, and no peer ever sees it. */
+/*
+ * A node in which the loader tells a partition something. It is read-only, and no peer ever sees
+ * it.
+ */
 struct store_fact {
     struct store_node node;
     char name[STORE_NAME_SIZE];
@@ -50,7 +55,8 @@ struct store_home {
     void (*wake)(struct store_home *home);
     struct store_home *peers[EPHOR_MAX_LINKS];
     uint32_t
-        numbers[EPHOR_MAX_LINKS]; /* the guest's for each of those, or for the last one there */
+        /* The guest's number for each slot's link, or for its last link. */
+        numbers[EPHOR_MAX_LINKS];
     uint32_t fired;
     char watches[EPHOR_STORE_MAX_WATCHES][STORE_FULL_PATH_SIZE];
     struct store_entry entries[EPHOR_STORE_MAX_NODES];
@@ -62,7 +68,9 @@ void store_init(struct store_home *home, const char *name, void (*wake)(struct s
 
 void store_open(struct store_home *home);
 
-/* Removes all that is in it, all that it has created elsewhere, and its watches. Links stay. */
+/*
+ * Removes the home's nodes, the nodes that it created in other homes, and its watches. Links stay.
+ */
 void store_close(struct store_home *home);
 
 /*

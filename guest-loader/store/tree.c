@@ -144,7 +144,7 @@ void tree_path(const struct store_node *node, char path[STORE_FULL_PATH_SIZE])
     }
 }
 
-/* The facts name a partition's other peers, so they are private whatever it permits. */
+/* Facts name a partition's other peers, so they stay private whatever the partition permits. */
 uint32_t tree_readers(const struct store_node *node)
 {
     uint32_t links = 0;

@@ -7,20 +7,23 @@
 struct place {
     struct store_home *home;
     struct store_node *node; /* the last on the path that exists */
-    const char *rest;        /* the names below it that do not, or "" */
+    const char *rest;        /* the rest of the path, which does not exist; or "" */
 };
 
 /* Checks a guest's path, and writes it out from the root. */
 MUST_CHECK bool tree_full_path(const struct store_home *home, const char *path,
                                char full[STORE_FULL_PATH_SIZE]);
 
-/* If `path` is `above` or lies below it, returns what follows that and its slash. Or NULL. */
+/* If `path` is `above` or lies below it, returns the rest of `path` after the slash. Else NULL. */
 const char *tree_path_below(const char *path, const char *above);
 
 /* `path` is relative to the home. */
 struct place tree_find(struct store_home *home, const char *path);
 
-/* Hangs a free node below the place, under the next name of its path, and moves on to it. */
+/*
+ * Adds a free `node` as a child of `place->node`, named by the path's next part, and advances
+ * `place`.
+ */
 void tree_extend(struct place *place, struct store_node *node);
 
 /* Frees a node and all below it, and fires the watches. */
@@ -42,7 +45,7 @@ uint32_t tree_readers(const struct store_node *node);
 uint32_t tree_writers(const struct store_node *node);
 
 /*
- * Fires the watches at and above a node, of its owner and of the peers in `links`. With
- * `also_below`, those below it too.
+ * Fires the watches at and above a node, for its owner and for the peers in `links`. With
+ * `also_below`, also fires the watches below the node.
  */
 void tree_fire(struct store_node *node, uint32_t links, bool also_below);

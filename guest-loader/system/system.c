@@ -23,7 +23,9 @@
 #include "guest-loader/snapshot/snapshots.h"
 #include "lib/string.h"
 
-/* The chipset keeps a press of the button, and a UART its bytes, so a look now and then is enough.
+/*
+ * The chipset latches a press of the button, and a UART buffers its bytes, so slow polling is
+ * enough.
  */
 #define LOOK_MS 250
 
@@ -63,7 +65,7 @@ static bool see_again(struct seen *seen, const char *word)
     return again;
 }
 
-/* Spares most of a thousand partitions the comparison with every other. */
+/* A quick filter, which spares most partitions the comparison with every other. */
 static bool may_collide(const struct config_partition *config, struct seen *seen)
 {
     bool again = see_again(seen, config->name);
@@ -74,8 +76,8 @@ static bool may_collide(const struct config_partition *config, struct seen *seen
 }
 
 /*
- * The sandbox has marked those that fail this as broken, unless it has been taken over. Disks and
- * CPUs need no check here, since each start makes one.
+ * The sandbox has already marked such partitions as broken, but it may have been taken over. Disks
+ * and CPUs need no check here, since each start checks them.
  */
 static bool keeps_to_its_own(const struct config_partition *config, struct config_error *error)
 {
@@ -188,7 +190,7 @@ void system_stop_all(void)
     }
 }
 
-/* Stops every partition, and lets the last word out. */
+/* Stops every partition, readies the drives for the loss of power, and flushes the console. */
 static void shut_down(const char *farewell)
 {
     bool stopping = true;
@@ -253,7 +255,9 @@ static void explain_staying_on(void)
     explained = stays;
 }
 
-/* `ephor run` has no more input, and so ends the machine. That must not pass for a success. */
+/*
+ * `ephor run` has no more input, and will end the machine. Losing a suspended guest fails the run.
+ */
 static void end_run(void)
 {
     static bool told;
@@ -292,7 +296,7 @@ static void report_verdict(enum system_activity activity)
         verdict_running(writing);
         return;
     }
-    /* `ephor run` may end on these, so the reason must have reached it. */
+    /* `ephor run` may end on the next verdicts, so all output must have reached it first. */
     if (!all_told || !terminal_is_drained())
         return;
     verdict_idle();

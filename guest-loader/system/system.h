@@ -6,7 +6,7 @@
 /* Defines the partitions and asks for their start. Returns the one with the keyboard, or NULL. */
 struct partition *system_configure(void);
 
-/* Whether a new partition leaves alone what [system] has set aside. */
+/* Checks that a new partition uses nothing that [system] has set aside. */
 MUST_CHECK bool system_admits(const struct config_partition *config, struct config_error *error);
 
 /* Whether `on-idle` is about to power the machine off. */
@@ -14,7 +14,7 @@ bool system_is_finished(void);
 
 /* What the shell is doing. */
 enum system_activity {
-    SYSTEM_BOOTING, /* it waits for the partitions of ephor.conf to start */
+    SYSTEM_BOOTING, /* the shell waits for the partitions of ephor.conf to start */
     SYSTEM_WORKING, /* a command is under way */
     SYSTEM_LISTENING,
 };
@@ -34,6 +34,6 @@ enum system_request system_take_power_request(void);
 /* Begins to stop every partition, without asking its guest. */
 void system_stop_all(void);
 
-/* Each does the same, shows the partitions' last output, and returns only if it failed. */
+/* Each stops every partition, shows their last output, and returns only if it failed. */
 void system_power_off(void);
 void system_reboot(void);

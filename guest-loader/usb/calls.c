@@ -8,7 +8,9 @@
 
 #define LONGEST_WAIT_MS 3600000
 
-/* After a burst of lines, one in so long. The sandbox keeps well below this by itself. */
+/*
+ * A sandbox may print LINE_BURST lines, then one every LINE_MS. A sound one stays well below this.
+ */
 #define LINE_MS    1000
 #define LINE_BURST 256
 

@@ -1,6 +1,7 @@
 /*
- * A USB storage device as a port with drives (drivers/disk/drive.h). Any vCPU may leave it a note,
- * which the main vCPU gives to the sandbox, and any may pick up the verdict.
+ * A USB storage device (a *stick*) as a port with drives (drivers/disk/drive.h). Any vCPU may leave
+ * the stick a *note*, which describes a request. The main vCPU gives the note to the sandbox, which
+ * answers with a *verdict*, and any vCPU may collect that.
  *
  * A request's data passes through the stick's own buffer. The controller never gets the request's
  * address, so no verdict can end a request whose memory is still in use.
@@ -13,7 +14,9 @@
 
 #define ONLY_SLOT 1U
 
-/* The main vCPU owns a note that is LEFT or GIVEN, and the holder of the queue any other. */
+/*
+ * The main vCPU owns a note that is LEFT or GIVEN. Whoever drives the port's queue owns any other.
+ */
 enum note_state {
     NOTE_NONE,
     NOTE_LEFT,
@@ -25,10 +28,10 @@ struct stick {
     struct drive_port port;
     struct xhci *xhci;
     struct dma buffer;
-    uint32_t units;        /* a bit for each that is a drive */
+    uint32_t units;        /* a bit for each logical unit that is a drive */
     enum note_state state; /* atomic */
     struct usb_note note;
-    void *data; /* of the request */
+    void *data; /* the request's own buffer */
 };
 
 static const struct drive_news news_of[USB_VERDICTS] = {
@@ -82,7 +85,7 @@ static struct drive_news collect(struct drive_port *port)
     return news_of[note->verdict];
 }
 
-/* False once the controller is closed, as it is if its sandbox has not finished by the deadline. */
+/* Sleeps briefly, and closes the controller if the deadline has passed. False once it is closed. */
 static bool pause_for_sandbox(struct xhci *xhci, uint64_t deadline)
 {
     if (!xhci->closed && !drive_pause_until(deadline))

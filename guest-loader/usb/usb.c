@@ -110,7 +110,7 @@ static const char *start(struct controller *controller)
     return NULL;
 }
 
-/* A sandbox that replies has given its controller up, and has said why. */
+/* The sandbox replies only after it has given up on the controller and said why. */
 static void run(void *argument)
 {
     struct controller *controller = argument;
@@ -212,21 +212,28 @@ static void serve_all(uint32_t events)
     for (struct controller *controller = controllers; controller; controller = controller->next) {
         if (controller->has_started)
             serve(controller, events & EPHOR_EVENT_DEVICE);
-        /* The main loop may be far away, and keys and transfers must not wait for it. */
+        /*
+         * Run the fiber from here, since keys and transfers must not wait for the main loop's next
+         * round.
+         */
         fiber_continue(&controller->fiber);
     }
 }
 
 void usb_init(void)
 {
-    /* It comes before the drives' server, which finds the ends of their transfers through it. */
+    /*
+     * Added before the drives' server, so that USB's verdicts are ready when the drives are served.
+     */
     static struct wait_server server = {.serve = serve_all};
     static const struct assign_lender lender = {usb_can_yield, usb_yield};
 
     wait_add_server(&server);
     assign_set_lender(&lender);
     terminal_add_keyboard(usb_read_keys);
-    /* For an IOMMU the whole list has been made already. */
+    /*
+     * With an IOMMU the list of PCI functions exists already, so the quick look would save nothing.
+     */
     if (domains_kind() || is_any_in_sight())
         take_controllers();
 }
@@ -236,7 +243,7 @@ size_t usb_read_keys(char *buffer, size_t size)
     return ring_get(&typed, buffer, size);
 }
 
-/* What its sandbox reports, or NULL if none runs. */
+/* The exchange in which the controller's sandbox reports, or NULL if none runs. */
 static const struct usb_exchange *report_of(const struct controller *controller)
 {
     return controller->host.xhci.closed ? NULL : controller->box.exchange;
@@ -287,7 +294,7 @@ void usb_find_drives(drive_found_fn *found)
     }
 }
 
-/* Without a serial line, its keyboard may be the only way to type. */
+/* Without a serial line, the controller's keyboard may be the only way to type. */
 bool usb_can_yield(const struct host_pci *function)
 {
     const struct controller *controller = controller_of(function);

@@ -6,10 +6,10 @@
 /* Once the configuration has been read: takes the controllers that no partition names. */
 void usb_init(void);
 
-/* Takes what was typed, as keyboard_read() does. The main loop runs a round when there is some. */
+/* Takes what was typed, as keyboard_read() does. The main loop runs a round when keys arrive. */
 size_t usb_read_keys(char *buffer, size_t size);
 
-/* Whether the devices that were there at the start have been found, or have had their time. */
+/* Whether the devices that were plugged in at boot have been found, or the wait has timed out. */
 bool usb_has_settled(void);
 
 struct usb_count {
@@ -27,5 +27,5 @@ void usb_find_drives(drive_found_fn *found);
 /* For a function of the loader's: whether it is a USB controller that the loader can do without. */
 bool usb_can_yield(const struct host_pci *function);
 
-/* Stops such a one for good, so that a partition can have it. Any other function is left alone. */
+/* Stops a controller that passes usb_can_yield(), for good. Leaves any other function alone. */
 void usb_yield(struct host_pci *function);

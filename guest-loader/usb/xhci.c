@@ -52,7 +52,7 @@ void xhci_take_events(struct xhci *xhci)
     xhci->exchange->event_count = count;
     if (count == 0)
         return;
-    /* It interrupts again if more events have come meanwhile. */
+    /* Acknowledge. The controller interrupts again if more events have come meanwhile. */
     xhci_write(xhci, xhci->operational + XHCI_USBSTS, XHCI_USBSTS_EINT);
     xhci_write_wide(xhci, xhci->runtime + XHCI_ERDP,
                     xhci_ring_position(&xhci->events) | XHCI_ERDP_EHB);

@@ -4,30 +4,34 @@
 #include "guest-loader/usb/xhci_ring.h"
 #include "sandbox/api/usb.h"
 
-/* What the controller reads and writes. It may read ahead of a ring, so none is last. */
+/*
+ * The controller's DMA memory. A controller may read past the end of a ring, so no ring comes last.
+ */
 struct xhci_memory {
     struct xhci_trb events[XHCI_EVENT_TRBS];
     struct xhci_trb commands[XHCI_RING_TRBS] ALIGNED(PAGE_SIZE);
     struct xhci_segment segment ALIGNED(64);
-    uint64_t contexts[USB_MAX_SLOTS + 1] ALIGNED(64); /* the first leads to the scratchpads */
+    /* The Device Context Base Address Array; entry 0 is for the scratchpads (xHCI 6.1). */
+    uint64_t contexts[USB_MAX_SLOTS + 1] ALIGNED(64);
     uint8_t input[(XHCI_CONTEXTS + 1) * XHCI_LARGE_CONTEXT] ALIGNED(64);
 };
 
-/* Its owner fills in the first three. */
+/* The owner fills in the first three fields. */
 struct xhci {
     struct host_pci *function;
-    struct usb_exchange *exchange; /* of its sandbox; it may be freed once this is closed */
-    bool takes_ports; /* those that an Intel chipset shares between it and its EHCI controllers */
+    /* Of the controller's sandbox; may be freed once `closed` is set. */
+    struct usb_exchange *exchange;
+    bool takes_ports; /* takes over the ports that an Intel chipset shares with EHCI */
 
     volatile uint8_t *registers;
     size_t registers_size;
-    size_t operational; /* where these begin */
+    size_t operational; /* the offsets of the three register sets */
     size_t runtime;
     size_t doorbells;
     size_t context_size;
     unsigned slot_count;
     unsigned port_count;
-    bool narrow; /* it reaches only the first 4 GiB */
+    bool narrow; /* the controller reaches only the first 4 GiB */
 
     bool closed;    /* atomic: it does no DMA any more, and its registers are left alone */
     bool has_notes; /* atomic, and set by any vCPU: the sandbox is to be woken */
@@ -35,44 +39,46 @@ struct xhci {
     struct xhci_memory *memory;
     struct xhci_ring commands;
     struct xhci_ring events;
-    uint64_t awaited; /* the address of the command that runs, or 0 */
-    uint32_t command; /* the last word of its TRB */
-    uint32_t emptied; /* for xhci_slot.c: the endpoints that are idle if it succeeds */
+    uint64_t awaited; /* the address of the running command's TRB, or 0 */
+    uint32_t command; /* the last word of that TRB */
+    uint32_t emptied; /* for xhci_slot.c: the endpoints that are idle if the command succeeds */
     bool is_aborting;
     struct xhci_slot *slots[USB_MAX_SLOTS + 1];
     struct xhci_slot *spare_slots;
 };
 
-/* xhci_registers.c. What is outside the registers, or closed, reads as all ones. */
+/* xhci_registers.c. A read outside the registers, or from a closed controller, gives all ones. */
 
 uint32_t xhci_read(const struct xhci *xhci, size_t offset);
 void xhci_write(const struct xhci *xhci, size_t offset, uint32_t value);
 
 /* xhci_start.c */
 
-/* For a fiber. Takes it from the firmware and runs it. Returns NULL, or why it is of no use. */
+/*
+ * Takes the controller from the firmware and runs it, in a fiber. Returns NULL, or why it failed.
+ */
 const char *xhci_start(struct xhci *xhci);
 
 /* xhci.c */
 
 void xhci_write_wide(const struct xhci *xhci, size_t offset, uint64_t value);
 
-/* Memory that it can reach, or none. */
+/* DMA memory that the controller can reach, or a zeroed struct dma. */
 struct dma xhci_allocate(const struct xhci *xhci, size_t size);
 
 bool xhci_has_event(const struct xhci *xhci);
 
-/* Puts its events into the exchange, in place of the last ones. */
+/* Moves the controller's events into the exchange, replacing the previous ones. */
 void xhci_take_events(struct xhci *xhci);
 
-/* Begins a command, while none runs. */
+/* Begins a command. No other command may be running. */
 void xhci_command(struct xhci *xhci, uint64_t parameter, uint32_t control);
 
-/* Asks it to end the command, if one runs. Returns whether it has. */
+/* Asks the controller to abort the running command, if any. Returns whether none runs any more. */
 bool xhci_abort(struct xhci *xhci);
 
-/* Closes it, and says why. */
+/* Closes the controller, and logs why. */
 void xhci_give_up(struct xhci *xhci, const char *reason);
 
-/* Stops its DMA and its messages for good, at any moment and without waiting. */
+/* Stops the controller's DMA and interrupts for good, at any moment and without waiting. */
 void xhci_close(struct xhci *xhci);

@@ -1,4 +1,7 @@
-/* The only way to an xHCI controller's registers, whose offsets it has chosen itself. */
+/*
+ * The only access to an xHCI controller's registers. The device supplies offsets, so each is
+ * checked.
+ */
 #include "drivers/mmio.h"
 #include "guest-loader/usb/xhci.h"
 

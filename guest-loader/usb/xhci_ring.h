@@ -14,13 +14,13 @@ struct xhci_ring {
     uint32_t cycle;
 };
 
-/* For commands or transfers: empties it, and links its end to its start. */
+/* Empties a command or transfer ring, and links its end to its start. */
 void xhci_ring_init(struct xhci_ring *ring, struct xhci_trb trbs[XHCI_RING_TRBS], uint64_t address);
 
 /* The address of the TRB that is written next, or of the event that is read next. */
 uint64_t xhci_ring_position(const struct xhci_ring *ring);
 
-/* The same with the cycle state, as the controller is told where to go on. */
+/* The position with the cycle state in bit 0, as a Dequeue Pointer field takes it. */
 uint64_t xhci_ring_dequeue(const struct xhci_ring *ring);
 
 /* Returns the TRB's address. */
@@ -31,5 +31,5 @@ void xhci_ring_init_events(struct xhci_ring *ring, struct xhci_trb trbs[XHCI_EVE
                            uint64_t address);
 bool xhci_ring_has_event(const struct xhci_ring *ring);
 
-/* For one that has. */
+/* Takes the next event. xhci_ring_has_event() must be true. */
 struct xhci_trb xhci_ring_pop(struct xhci_ring *ring);

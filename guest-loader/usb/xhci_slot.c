@@ -1,9 +1,9 @@
 /*
  * The slots of an xHCI controller (xHCI 4.3, 4.6 and 4.11).
  *
- * A TRB that the controller read while it was being rewritten could take a setup packet for an
+ * If the controller read a TRB while it was being rewritten, it could mistake a setup packet for an
  * address. So an endpoint takes a transfer only while its ring is known to be empty: after a
- * transfer has succeeded, or a command that gave the controller the ring's end.
+ * transfer has succeeded, or after a command has moved the controller to the ring's end.
  */
 #include "guest-loader/usb/xhci_slot.h"
 
@@ -18,7 +18,7 @@
 #define ADD_SLOT    (1U << XHCI_SLOT_CONTEXT)
 #define ADD_CONTROL (1U << XHCI_CONTROL_ENDPOINT)
 
-/* The controller may read ahead of a ring, so the last is followed by room. */
+/* The controller may read past the end of a ring, so MEMORY_SIZE leaves room after the last. */
 struct slot_memory {
     uint8_t contexts[XHCI_CONTEXTS * XHCI_LARGE_CONTEXT];
     struct xhci_trb rings[XHCI_CONTEXTS][XHCI_RING_TRBS];
@@ -32,7 +32,7 @@ struct xhci_slot {
     struct xhci_slot *next; /* among the spare ones */
     struct dma memory;
     uint32_t added; /* a bit for each endpoint that the controller has been given */
-    uint32_t idle;  /* and for each of those whose ring is empty */
+    uint32_t idle;  /* a bit for each added endpoint whose ring is empty */
     struct xhci_ring rings[XHCI_CONTEXTS];
     uint64_t last_trbs[XHCI_CONTEXTS];
 };
@@ -44,7 +44,7 @@ struct xhci_slot {
 static const uint32_t slot_fields[XHCI_CONTEXT_WORDS] = {
     0xfcffffff, /* route, speed, hub, context entries */
     0xffff0000, /* root port, number of ports */
-    0x0003ffff, /* the translator: slot, port, think time */
+    0x0003ffff, /* the transaction translator: slot, port, think time */
 };
 static const uint32_t endpoint_fields[XHCI_CONTEXT_WORDS] = {
     0x000f0000,       /* interval */
@@ -52,9 +52,10 @@ static const uint32_t endpoint_fields[XHCI_CONTEXT_WORDS] = {
     [4] = 0x07ffffff, /* average TRB length, payload in an interval */
 };
 
-/* The same for the commands that it may give (xHCI 6.4.3). */
+/* The bits that a sandbox may set in each command that it may give (xHCI 6.4.3). */
 static const uint32_t command_fields[] = {
-    [TRB_ENABLE_SLOT] = TRB_TYPE(TRB_ENABLE_SLOT) | ANY_ENDPOINT, /* here the type of the slot */
+    /* These bits hold the slot type here. */
+    [TRB_ENABLE_SLOT] = TRB_TYPE(TRB_ENABLE_SLOT) | ANY_ENDPOINT,
     [TRB_DISABLE_SLOT] = TRB_TYPE(TRB_DISABLE_SLOT) | ANY_SLOT,
     [TRB_ADDRESS_DEVICE] = TRB_TYPE(TRB_ADDRESS_DEVICE) | ANY_SLOT | TRB_BSR,
     [TRB_CONFIGURE_ENDPOINT] = TRB_TYPE(TRB_CONFIGURE_ENDPOINT) | ANY_SLOT,
@@ -122,7 +123,7 @@ static bool is_sound_endpoint(unsigned index, uint32_t word)
            (type & XHCI_TYPE_IN) == index % 2 * XHCI_TYPE_IN;
 }
 
-/* Whether a command takes those contexts (xHCI 4.6.5 to 4.6.7). */
+/* Whether a command of this type accepts the contexts in `add` (xHCI 4.6.5 to 4.6.7). */
 static bool may_add(unsigned type, uint32_t add)
 {
     if (type == TRB_CONFIGURE_ENDPOINT)
@@ -231,7 +232,7 @@ int64_t xhci_slot_transfer(struct xhci *xhci, struct usb_transfer *transfer, str
     unsigned index = transfer->endpoint;
     struct xhci_trb normal = {buffer.address + transfer->offset, transfer->size,
                               TRB_TYPE(TRB_NORMAL) | TRB_ISP | TRB_IOC};
-    /* The ring's end must not move while a command takes it to the controller. */
+    /* A ring's end must not move while a running command is passing it to the controller. */
     uint32_t held =
         xhci->awaited && TRB_SLOT_OF(xhci->command) == transfer->slot ? xhci->emptied : 0;
 

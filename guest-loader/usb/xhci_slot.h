@@ -1,6 +1,6 @@
 /*
  * The slots of an xHCI controller, their endpoints, and the commands and transfers that a sandbox
- * asks for. Those may be any bytes. A refusal is an ephor_error, and starts nothing.
+ * asks for. The arguments may hold anything. A refusal is an ephor_error, and starts nothing.
  */
 #pragma once
 
@@ -8,9 +8,9 @@
 
 int64_t xhci_slot_command(struct xhci *xhci, uint32_t control, const struct usb_input *input);
 
-/* `buffer` has USB_BUFFER_SIZE bytes, or is none. */
+/* `buffer` has USB_BUFFER_SIZE bytes, or is zeroed if the sandbox named no valid buffer. */
 int64_t xhci_slot_transfer(struct xhci *xhci, struct usb_transfer *transfer, struct dma buffer);
 
-/* For the events that tell of success: that of the command which ran, or of any transfer. */
+/* Update the slots after a successful event, of the running command or of any transfer. */
 void xhci_slot_note_command(struct xhci *xhci, const struct xhci_trb *event);
 void xhci_slot_note_transfer(struct xhci *xhci, const struct xhci_trb *event);

@@ -9,7 +9,7 @@
 #define HALT_MS     1000
 #define RESET_MS    10000
 
-#define MODERATION 160 /* of 250 ns, between two interrupts */
+#define MODERATION 160 /* the least time between two interrupts, in units of 250 ns */
 
 /* In the configuration space of Intel's 7 to 9 series. A mask has the ports that may be routed. */
 #define INTEL_XUSB2PR    0xd0
@@ -42,7 +42,7 @@ static void route_ports(const struct host_pci *function)
     host_pci_write(function, INTEL_XUSB2PR, 4, host_pci_read(function, INTEL_XUSB2PRM, 4));
 }
 
-/* These claim 64-bit addresses, but Linux has found that they cannot be trusted with them. */
+/* These ASMedia controllers claim 64-bit addressing, but Linux has found it broken. */
 static bool is_secretly_narrow(const struct host_pci *function)
 {
     static const uint16_t devices[] = {0x1142, 0x1242, 0x2142, 0x3242};
@@ -81,7 +81,9 @@ static const char *map_registers(struct xhci *xhci)
     return NULL;
 }
 
-/* The list leads only forwards, so it ends with the registers at the latest. Returns 0 for none. */
+/*
+ * The offset of the USB Legacy Support capability, or 0. The list only leads forwards, so it ends.
+ */
 static size_t find_legacy_support(const struct xhci *xhci)
 {
     uint32_t words = XHCI_XECP_OF(xhci_read(xhci, XHCI_HCCPARAMS1));
@@ -138,7 +140,7 @@ static bool reset(struct xhci *xhci)
            xhci_wait(xhci, status, XHCI_USBSTS_CNR, 0, RESET_MS);
 }
 
-/* Memory for the controller's own use, in pages of its own size. */
+/* Gives the controller memory for its own use, in its own page size (xHCI 4.20). */
 static bool give_scratchpads(struct xhci *xhci)
 {
     uint32_t parameters = xhci_read(xhci, XHCI_HCSPARAMS2);

@@ -20,19 +20,20 @@
 /* What is known of a snapshot without reading it. */
 struct snapshot_summary {
     char name[SNAPSHOT_NAME_SIZE];
-    char suspended[SNAPSHOT_NAME_SIZE]; /* the partition that is to go on from it, or "" */
+    /* The partition that is suspended to this snapshot, or "". */
+    char suspended[SNAPSHOT_NAME_SIZE];
     uint64_t chunks;
-    uint64_t checksum; /* of its last record */
+    uint64_t checksum; /* of the snapshot's last record */
     uint64_t time;     /* nanoseconds since 1970 */
     uint64_t memory;
 };
 
-/* All but the first are about the `subject`. Only those from ARCHIVE_BEGIN on may write. */
+/* All but ARCHIVE_OPEN are about the `subject`. Only those from ARCHIVE_BEGIN on may write. */
 enum archive_request {
     ARCHIVE_OPEN,   /* reads the directory; a blank disk has an empty one */
     ARCHIVE_CHOOSE, /* lists the clusters of a snapshot that exists */
-    ARCHIVE_BEGIN,  /* makes sure that the disk holds nothing else, and lists its free clusters */
-    ARCHIVE_COMMIT, /* enters what has been written to those, in place of its namesake */
+    ARCHIVE_BEGIN,  /* checks that the disk holds no foreign data, and lists its free clusters */
+    ARCHIVE_COMMIT, /* records the written snapshot, replacing any of the same name */
     ARCHIVE_REMOVE,
     ARCHIVE_END_SUSPENSION, /* the partition `suspended` no longer waits for any snapshot */
 };
@@ -41,7 +42,8 @@ enum archive_request {
 enum archive_call {
     ARCHIVE_CALL_READ = SANDBOX_FIRST_OWN_CALL, /* (copy), into `chunk` */
     ARCHIVE_CALL_WRITE,                         /* (copy), from `chunk`, between two flushes */
-    ARCHIVE_CALL_COUNT_ZEROS, /* (chunks). Returns how many bytes at their start are zero words. */
+    /* (chunks). Scans the disk's first chunks, and returns how many leading bytes are zero. */
+    ARCHIVE_CALL_COUNT_ZEROS,
 };
 
 struct archive_exchange {

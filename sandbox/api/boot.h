@@ -16,12 +16,12 @@
 enum boot_request {
     BOOT_DESCRIBE, /* makes `fw_cfg`, for a partition that has a BIOS; it needs no files */
     BOOT_EXAMINE,  /* finds `is_packed` and `unpacked_size` */
-    BOOT_PLAN,     /* after that: makes the pieces and the rest */
+    BOOT_PLAN,     /* after BOOT_EXAMINE: makes `pieces` and the other results */
 };
 
 enum boot_reply {
     BOOT_DONE,
-    BOOT_BAD_PROGRAM, /* these two come with a `problem` */
+    BOOT_BAD_PROGRAM, /* this and BOOT_BAD_SETTING come with a `problem` */
     BOOT_BAD_SETTING,
 };
 

@@ -12,7 +12,7 @@
 #define CHECKUP_PARTITION "checkup" /* the name of its guest */
 #define CHECKUP_LINE_SIZE 256
 
-/* In their order. Each names the member of the exchange that has its facts. */
+/* The steps, in order. Each is named after the member of the exchange that holds its facts. */
 enum checkup_request {
     CHECKUP_MACHINE,
     CHECKUP_MEMORY, /* after the mitigations have been chosen */
@@ -30,7 +30,7 @@ enum checkup_request {
 struct checkup_clock {
     bool exists;
     uint64_t fewest;
-    uint64_t most; /* 0 if it stands still */
+    uint64_t most; /* 0 if the clock stands still */
 };
 
 /* By how many ticks a CPU's TSC is ahead of CPU 0's: somewhere from `least` to `most`. */
@@ -44,12 +44,12 @@ struct checkup_visit {
     bool is_kept_off; /* the CPU is a further thread of a core, which the mitigations keep free */
     bool has_round;
     struct ephor_checkup_mailbox round;
-    struct checkup_lead lead; /* unless the CPU is CPU 0, or there is a problem */
+    struct checkup_lead lead; /* valid unless this is CPU 0 or the visit had a problem */
 };
 
 struct checkup_exchange {
     struct {
-        struct ephor_boot_info info; /* its pointers lead nowhere */
+        struct ephor_boot_info info; /* its pointers are invalid in the sandbox */
         bool is_amd;
         bool has_steady_tsc;
         bool has_ps2;
@@ -78,13 +78,13 @@ struct checkup_exchange {
         bool is_polled;
     } drive;
     struct {
-        bool is_listed; /* by the firmware */
+        bool is_listed; /* the firmware has a DMAR or IVRS table */
         char kind[8];
     } iommu;
 
     /* With every request: what has gone wrong in this step, or nothing; and the recent log. */
     char problem[CHECKUP_LINE_SIZE];
-    uint64_t journal_position; /* of its first byte, counted from the boot */
+    uint64_t journal_position; /* the offset of `journal` in the whole log since boot */
     char journal[8 * KIB + 1];
 
     /* From the sandbox: the rows that this step adds to the page. */

@@ -14,11 +14,11 @@ enum reader_request {
     READER_MEASURE, /* replies how much room the file needs */
     READER_PARSE,   /* makes `config`; its texts are in `room`, which begins with its partitions */
     READER_KEYS,    /* fills in `keys` */
-    READER_GUESS,   /* replies which later word the first was meant to be, or 0 */
+    READER_GUESS,   /* replies the index of the word of which word 0 is a misspelling, or 0 */
     /* These apply the words to `partition`. They reply true, or else false with an `error`. */
-    READER_CREATE, /* which has the defaults; its texts are then in `words` */
-    READER_SET,    /* which has only its vCPUs and its schedule */
-    READER_SIZE,   /* one word, for its `memory` */
+    READER_CREATE, /* `partition` starts with the defaults; its texts end up in `words` */
+    READER_SET,    /* `partition` holds only its vCPUs and its schedule */
+    READER_SIZE,   /* reads one word into the `memory` of `partition` */
 };
 
 enum reader_call {

@@ -1,6 +1,6 @@
 /*
  * The drive sandbox. It reads the partition table of one drive, or looks for Ephor's own files in
- * one partition. Each request gets a fresh sandbox, so no drive has a say about another.
+ * one partition. Each request gets a fresh sandbox, so no drive can affect how another is read.
  */
 #pragma once
 
@@ -20,7 +20,7 @@ enum drive_reader_call {
 
 struct drive_reader_file {
     uint64_t size;
-    const uint8_t *start; /* what it begins with */
+    const uint8_t *start; /* the bytes that the file must begin with */
     uint64_t start_size;
 };
 

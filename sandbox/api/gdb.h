@@ -14,7 +14,7 @@ enum gdb_request {
     GDB_ASK_ABANDON, /* gives up a packet whose end the line has lost */
     GDB_ASK_POLL,    /* tells gdb if the partition has stopped */
     GDB_ASK_PRINT,   /* has gdb print `text` */
-    GDB_ASK_DETACH,  /* takes its breakpoints out, and lets the partition go */
+    GDB_ASK_DETACH,  /* removes the breakpoints, and lets the partition go */
 };
 
 struct gdb_exchange {
@@ -24,17 +24,17 @@ struct gdb_exchange {
     char text[GDB_TEXT_SIZE];
     size_t text_size;
 
-    /* From the stub, after each request. All but the last are 0 or 1. */
+    /* From the stub, after each request. All but `poll_at` are 0 or 1. */
     uint8_t is_attached;
-    uint8_t awaits_stop; /* it needs GDB_ASK_POLL in each round */
-    uint8_t is_running;  /* and gdb would print text */
+    uint8_t awaits_stop; /* the stub needs GDB_ASK_POLL in each round */
+    uint8_t is_running;  /* gdb waits for a stop, and so accepts text to print */
     uint8_t is_in_packet;
     uint8_t is_finished; /* gdb has left, and has confirmed all that it was sent */
-    uint64_t poll_at;    /* a TSC by which it wants a round, or NEVER */
+    uint64_t poll_at;    /* the TSC by which the stub wants the next poll, or NEVER */
 };
 
 enum gdb_attachment {
-    ATTACHMENT_CHANGING, /* it is starting, being saved, or about to end: ask again later */
+    ATTACHMENT_CHANGING, /* the partition is starting, being saved or ending: ask again later */
     ATTACHMENT_RUNNING,
     ATTACHMENT_PAUSED, /* by the hypervisor alone, as at a breakpoint */
     ATTACHMENT_HELD,   /* in the state "paused" */
@@ -44,13 +44,13 @@ enum gdb_attachment {
 
 enum gdb_call {
     GDB_CALL_WRITE = SANDBOX_FIRST_OWN_CALL, /* (bytes, size), to gdb */
-    /* (). Keeps the partition that it has. Only a stub that has never had one gets a new one. */
+    /* (). Attaches to the chosen partition, but only if this stub has never had one. */
     GDB_CALL_BEGIN,
     GDB_CALL_END,          /* (whether to stop the partition for good) */
     GDB_CALL_POLL,         /* (). Returns a gdb_attachment. */
-    GDB_CALL_VCPUS,        /* (). Returns how many it has, or 0 without a partition. */
+    GDB_CALL_VCPUS,        /* (). Returns the number of vCPUs, or 0 without a partition. */
     GDB_CALL_CRASHED_VCPU, /* () */
-    GDB_CALL_PAUSE,        /* (). Its vCPUs stop soon after. */
-    GDB_CALL_HOLD,         /* (). It counts as paused, and its clocks stand still. */
+    GDB_CALL_PAUSE,        /* (). The partition's vCPUs stop soon after. */
+    GDB_CALL_HOLD,         /* (). The partition counts as paused, and its clocks stand still. */
     GDB_CALL_RESUME,       /* () */
 };

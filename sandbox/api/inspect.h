@@ -13,8 +13,8 @@
 #define INSPECT_TEXT_SIZE (8 * KIB)
 
 enum inspect_request {
-    INSPECT_CRASH, /* the report on `status`, whose reason it may make more precise */
-    INSPECT_EXIT,  /* what the guest did for `record`; this needs no partition */
+    INSPECT_CRASH, /* writes the report on `status`, and may refine its crash reason */
+    INSPECT_EXIT,  /* describes the exit in `record`; this needs no partition */
     /* The shell's commands. Their text ends with a line "error: ..." if they fail. */
     INSPECT_REGISTERS,
     INSPECT_MEMORY,
@@ -40,7 +40,7 @@ struct inspect_exchange {
     bool is_physical;
     char words[INSPECT_MAX_WORDS][INSPECT_WORD_SIZE]; /* those after the partition's name */
     unsigned word_count;
-    uint32_t rtc_hz; /* these two as in board_battery */
+    uint32_t rtc_hz; /* this and rtc_interrupts are as in board_battery */
     uint32_t rtc_interrupts;
 
     /* From the sandbox. */

@@ -20,10 +20,10 @@ enum table_call {
 };
 
 enum table_note_kind {
-    NOTE_COVERED,  /* they lie behind an IOMMU */
-    NOTE_ALIAS,    /* it sees them as `alias` */
-    NOTE_RESERVED, /* the firmware has them reach a range of memory */
-    NOTE_OWN_UNIT, /* the IOMMU at `address` serves this one alone */
+    NOTE_COVERED,  /* the requesters lie behind an IOMMU */
+    NOTE_ALIAS,    /* the IOMMU sees the requesters as `alias` */
+    NOTE_RESERVED, /* the firmware reserves a range of memory for the requesters */
+    NOTE_OWN_UNIT, /* the IOMMU at `address` serves this one requester alone */
 };
 
 /* Something about the requesters from `first` to `last`. */

@@ -52,14 +52,14 @@ struct line_exchange {
     size_t key_count;
     struct line_choice {
         char text[LINE_SIZE];
-        char option[16]; /* these two of a command */
+        char option[16]; /* this and `operands` describe a command */
         enum command_operands operands;
-        bool can_be_set; /* these two of a key */
+        bool can_be_set; /* this and `names_image` describe a key */
         bool names_image;
     } choice;
 
     /* From the sandbox. The flags are 0 or 1. */
-    uint8_t has_text; /* in the line so far */
+    uint8_t has_text; /* the line so far is not empty */
     uint8_t is_too_long;
     char line[LINE_SIZE];
 };

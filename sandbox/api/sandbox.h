@@ -23,12 +23,12 @@
 
 #define SANDBOX_GUEST 0 /* stands for its partition in a control call */
 
-/* The start of a program's file. All ends but that of `data` are page boundaries. */
+/* The header of a program's file. All ends but `data_end` are page-aligned. */
 struct sandbox_program {
     uint64_t entry; /* takes the request's number, the exchange, and whether to use VMMCALL */
     uint64_t code_end;
     uint64_t constants_end;
-    uint64_t data_end; /* of the variables that have a first value, and of the file */
+    uint64_t data_end; /* the end of the initialized variables, and of the file */
     uint64_t variables_end;
     uint64_t stack_canary; /* the address of the stack protector's secret */
 };

@@ -9,7 +9,7 @@
 #include "lib/base.h"
 
 enum screen_request {
-    SCREEN_CLEAR, /* the first one */
+    SCREEN_CLEAR, /* must be the first request */
     SCREEN_WRITE,
 };
 

@@ -23,14 +23,14 @@ enum snapshot_request {
     /* A save. Control calls read the frozen partition. */
     SNAPSHOT_GATHER, /* reads its vCPUs and PC, while the main loop stands still */
     SNAPSHOT_WRITE,
-    /* A restore. Only in the last are there control calls, which build a new partition. */
-    SNAPSHOT_CHECK,       /* reads the snapshot through, and judges it */
-    SNAPSHOT_CHECK_DISKS, /* of the partition, which stands still */
+    /* A restore. Only SNAPSHOT_LOAD may make control calls, which build a new partition. */
+    SNAPSHOT_CHECK,       /* reads the whole snapshot, and checks it */
+    SNAPSHOT_CHECK_DISKS, /* checks the disks of the frozen partition against the snapshot */
     SNAPSHOT_LOAD,        /* reads the snapshot again, and leaves the new partition paused */
 };
 
 enum snapshot_call {
-    /* (buffer). The snapshot's next chunk. Each request begins at the first. */
+    /* (buffer). Read or write the snapshot's next chunk. Each request begins at chunk 0. */
     SNAPSHOT_CALL_READ = SANDBOX_FIRST_OWN_CALL,
     SNAPSHOT_CALL_WRITE,
     /* (guest-physical address). MEMORY_SCAN, once for each group of pages; it shows progress. */
@@ -39,7 +39,10 @@ enum snapshot_call {
     SNAPSHOT_CALL_OPEN_DISK,
     /* (disk, chunk). Fills in `disk_chunk`, and in a save of a volatile disk also `written`. */
     SNAPSHOT_CALL_READ_DISK,
-    /* (disk, chunk). Has `written` counted for a volatile disk, and in SNAPSHOT_LOAD stored. */
+    /*
+     * (disk, chunk). Counts the memory that `written` needs on a volatile disk; SNAPSHOT_LOAD
+     * stores it too.
+     */
     SNAPSHOT_CALL_PUT_SECTORS,
 };
 
@@ -70,7 +73,7 @@ struct snapshot_sectors {
 
 struct snapshot_exchange {
     /* From the loader. */
-    struct config_partition config; /* its pointers lead nowhere */
+    struct config_partition config; /* its pointers are invalid in the sandbox */
     struct ephor_cpuid machine;     /* what the hypervisor has found */
     uint64_t tsc_hz;
     bool is_amd;
@@ -84,12 +87,12 @@ struct snapshot_exchange {
     struct snapshot_home home;
     struct snapshot_sectors written;
 
-    /* The other way round. */
+    /* From the sandbox in a save, and from the loader in a restore. */
     uint64_t chunks;
     uint64_t checksum;
 
     /* From the sandbox. */
     char problem[SNAPSHOT_PROBLEM_SIZE]; /* empty unless the request has failed */
-    uint32_t problem_disk; /* 1 more than the index of the disk whose name goes before it, or 0 */
-    uint64_t other_tsc_hz; /* of the machine that saved it; 0 if this one's is the same */
+    uint32_t problem_disk; /* 1 + the index of the disk that `problem` is about, or 0 */
+    uint64_t other_tsc_hz; /* the saving machine's TSC rate; 0 if it equals this machine's */
 };

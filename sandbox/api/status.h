@@ -1,9 +1,9 @@
 /*
- * The status sandbox, which words the answers of the shell's commands that only show something, as
+ * The status sandbox, which formats the output of the shell's commands that only show something, as
  * text or as JSON. Guests and devices choose some of what it shows, such as values in the store.
  *
- * The loader begins a view, hands it one record after another, and ends it. The sandbox sees only
- * those copies, and can do nothing but print.
+ * The loader begins a view, hands the sandbox one record after another, and ends the view. The
+ * sandbox sees only those copies, and can do nothing but print.
  */
 #pragma once
 
@@ -19,7 +19,7 @@
 /* (bytes, size up to STATUS_PRINT_SIZE). They go to the terminal as they are. */
 #define STATUS_CALL_PRINT SANDBOX_FIRST_OWN_CALL
 
-/* Each with its records, in their order. */
+/* The views. Each comment lists the view's records, in order. */
 enum status_view {
     STATUS_LIST,       /* partitions */
     STATUS_DETAILS,    /* one partition, its modules, and the partition again */
@@ -34,14 +34,14 @@ enum status_view {
     STATUS_SNAPSHOTS,  /* snapshots */
 };
 
-/* All but the first two name the member of the exchange that has the record. */
+/* All but STATUS_BEGIN and STATUS_END name the member of the exchange that holds the record. */
 enum status_request {
     STATUS_BEGIN,
     STATUS_END,
     STATUS_PARTITION,
     STATUS_PARTITION_AGAIN, /* after its modules */
     STATUS_MODULE,          /* in `file` */
-    STATUS_IMAGE,           /* the same */
+    STATUS_IMAGE,           /* also in `file` */
     STATUS_NETWORK,
     STATUS_PORT,
     STATUS_FUNCTION,
@@ -136,7 +136,7 @@ struct status_disk {
     const char *name;
     enum config_disk_kind kind;
     enum config_disk_mode mode;
-    const char *drive; /* these two are NULL for a boot module */
+    const char *drive; /* this and `place` are NULL for a boot module */
     const char *place;
     unsigned part;
     uint64_t size;
@@ -166,7 +166,7 @@ struct status_exchange {
     bool is_json;
     struct status_machine machine;
 
-    /* For its begin and its end. */
+    /* For STATUS_BEGIN and STATUS_END. */
     const char *problem; /* why the power button, or the IOMMU, is of no use; or NULL */
     const char *iommu;
     uint64_t volatile_memory;

@@ -25,12 +25,12 @@
 /* A negative result is a refusal. */
 enum usb_call {
     /*
-     * (milliseconds). Gives keys and verdicts, and takes events and notes. Returns early when there
-     * are some of those.
+     * (milliseconds). Hands over keys and verdicts, and fetches events and notes. Returns early
+     * when an event or a note arrives.
      */
     USB_CALL_WAIT = SANDBOX_FIRST_OWN_CALL,
     USB_CALL_READ, /* (offset). Returns a register. */
-    USB_CALL_PORT, /* (root port, bits). Sets them in PORTSC. */
+    USB_CALL_PORT, /* (root port, bits). Sets the bits in the port's PORTSC. */
     /*
      * (the last word of a TRB). Begins a command, unless another runs, and returns the address by
      * which events name it. Set TR Dequeue Pointer skips all that is in the ring.
@@ -55,8 +55,8 @@ struct usb_transfer {
     uint8_t buffer;
     uint16_t offset;
     uint32_t size;
-    uint8_t setup[6]; /* for the control endpoint, which only receives data: all but the length */
-    /* From the loader: the addresses by which events name it. */
+    uint8_t setup[6]; /* the setup packet without wLength; control transfers only receive data */
+    /* From the loader: the TRB addresses by which events name the transfer. */
     uint64_t data_trb;
     uint64_t last_trb;
 };
@@ -92,7 +92,7 @@ enum usb_verdict {
     USB_VERDICTS,
 };
 
-/* A new one takes the place of the last, which then gets no verdict. */
+/* One order for a stick. A new note replaces the last, which then gets no verdict. */
 struct usb_note {
     enum usb_order order; /* the sandbox clears it */
     enum drive_operation operation;
@@ -111,7 +111,8 @@ struct usb_exchange {
     struct xhci_trb events[USB_MAX_EVENTS];
     uint8_t device_address; /* after an Address Device that has succeeded */
     struct usb_note notes[USB_MAX_SLOTS + 1];
-    uint8_t was_interrupted; /* events have come with an interrupt. The sandbox clears these two */
+    /* Events came with an interrupt; the sandbox clears this and the next. */
+    uint8_t was_interrupted;
     uint8_t search_wanted;
 
     /* From the sandbox, with its calls. */
@@ -123,7 +124,7 @@ struct usb_exchange {
     char keys[UINT8_MAX];
 
     /* From the sandbox, at any time. */
-    uint8_t has_settled; /* the devices that were there at the start have had their time */
+    uint8_t has_settled; /* the devices that were plugged in at boot are found or timed out */
     uint8_t devices;
     uint8_t hubs;
     uint8_t keyboards;

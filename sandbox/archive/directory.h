@@ -8,8 +8,8 @@
 
 struct archive {
     struct archive_exchange *exchange;
-    unsigned whole_copies; /* when the disk was opened */
-    unsigned copy;         /* which is known to be whole */
+    unsigned whole_copies; /* how many copies were intact when the disk was opened */
+    unsigned copy;         /* the index of a copy that is known to be intact */
     union {
         struct directory directory;
         uint8_t directory_chunk[SNAPSHOT_CHUNK];
@@ -20,11 +20,13 @@ struct archive {
 MUST_CHECK bool directory_read(struct archive *archive, struct archive_exchange *exchange);
 
 /*
- * Before any write: makes sure that the disk holds nobody else's data. File systems and RAID
+ * Call before any write, to make sure that the disk holds nobody else's data. File systems and RAID
  * members begin at many offsets, even at the end, so a new disk is read in full. It gets its
- * directory at once, to be known again if its first snapshot is cut off.
+ * directory at once, so that it is recognized even if its first snapshot is cut off.
  */
 MUST_CHECK bool directory_take_disk(struct archive *archive);
 
-/* After that. All that has been written to the disk before lasts first. */
+/*
+ * Writes the directory, after directory_take_disk(). Earlier writes to the disk are flushed first.
+ */
 MUST_CHECK bool directory_write(struct archive *archive);
