@@ -71,6 +71,7 @@ struct iommu_driver {
 
     /* These two fail for lack of memory. The first is for a device that is blocked. */
     bool (*attach)(struct iommu *iommu, uint16_t requester, unsigned domain, uint64_t table);
+    /* NULL for VT-d: it has one interrupt table for all, and each entry names its sender. */
     bool (*admit)(struct iommu *iommu, uint16_t requester, uint8_t flags);
 
     /* Lets a requester that was admitted send a vector to one APIC, or not at all. */

@@ -2,21 +2,7 @@
 #pragma once
 
 #include "drivers/acpi.h"
-
-enum power_space {
-    POWER_SPACE_MEMORY,
-    POWER_SPACE_PORT,
-    POWER_SPACE_PCI,
-};
-
-/* ACPI's generic address structure. A register that is absent has the address 0. */
-struct PACKED power_register {
-    uint8_t space;
-    uint8_t bit_width;
-    uint8_t bit_offset;
-    uint8_t access_size;
-    uint64_t address;
-};
+#include "drivers/power_register.h"
 
 struct power_tables {
     struct power_register control[2];    /* PM1a and PM1b */

@@ -1,9 +1,9 @@
 /* A real 16550 UART. */
 #include "drivers/serial.h"
 
-#include "lib/ascii_class.h"
+#include "lib/ascii_digit.h"
 #include "lib/parse.h"
-#include "lib/pci_bits.h"
+#include "lib/pci_access.h"
 #include "lib/pic_bits.h"
 #include "lib/x86.h"
 

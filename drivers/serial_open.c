@@ -1,7 +1,7 @@
 /* Finds and starts a UART wherever it is. */
 #include "drivers/serial_open.h"
 
-#include "lib/pci_bits.h"
+#include "lib/pci_access.h"
 #include "lib/x86.h"
 
 #define BASE_CLASS_COMMUNICATION 0x07

@@ -1,7 +1,7 @@
 /* Reads the SPCR (Microsoft's Serial Port Console Redirection Table, revisions 1 to 4). */
 #include "drivers/spcr.h"
 
-#include "drivers/power_tables.h"
+#include "drivers/power_register.h"
 #include "lib/pic_bits.h"
 #include "lib/string.h"
 

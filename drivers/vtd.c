@@ -141,15 +141,6 @@ static bool attach(struct iommu *iommu, uint16_t requester, unsigned domain, uin
     return true;
 }
 
-/* Nothing to do: VT-d has one interrupt table for all devices, and each entry names its sender. */
-static bool admit(struct iommu *iommu, uint16_t requester, uint8_t flags)
-{
-    (void)iommu;
-    (void)requester;
-    (void)flags;
-    return true;
-}
-
 /*
  * The two halves of an entry are written apart. That is safe, because its sender changes only while
  * it is not present.
@@ -215,7 +206,6 @@ const struct iommu_driver vtd_driver = {
     .access_bits = READ_WRITE,
     .detach = detach,
     .attach = attach,
-    .admit = admit,
     .remap = remap,
     .invalidation = invalidation,
     .completion = completion,

@@ -1,7 +1,7 @@
 /* Numbers, and the words of a boot command line. */
 #include "lib/parse.h"
 
-#include "lib/ascii_class.h"
+#include "lib/ascii_digit.h"
 #include "lib/string.h"
 
 bool parse_word(const char **text, const char *word)

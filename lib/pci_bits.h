@@ -1,26 +1,16 @@
 /* PCI configuration space, with the names of the PCI Local Bus Specification 3.0, chapter 6. */
 #pragma once
 
-#define PCI_ADDRESS_PORT   0xcf8 /* only as a whole double word */
-#define PCI_ADDRESS_ENABLE 0x80000000U
-#define PCI_DATA_PORT      0xcfc
-#define PCI_DATA_PORTS     4
+#include "lib/pci_access.h"
 
-#define PCI_SLOTS                32
-#define PCI_FUNCTIONS            8
-#define PCI_BARS                 6
 #define PCI_HEADER_SIZE          0x40
 #define PCI_CONFIG_SIZE          0x100
 #define PCI_EXTENDED_CONFIG_SIZE 0x1000
 
 #define PCI_VENDOR_ID           0x00
 #define PCI_DEVICE_ID           0x02
-#define PCI_COMMAND             0x04
-#define PCI_STATUS              0x06
-#define PCI_REVISION_ID         0x08 /* the class code is the rest of its double word */
 #define PCI_CACHE_LINE_SIZE     0x0c
 #define PCI_HEADER_TYPE         0x0e
-#define PCI_BAR0                0x10
 #define PCI_PRIMARY_BUS         0x18 /* of a bridge */
 #define PCI_SECONDARY_BUS       0x19
 #define PCI_SUBSYSTEM_VENDOR_ID 0x2c
@@ -30,23 +20,9 @@
 #define PCI_INTERRUPT_LINE      0x3c
 #define PCI_INTERRUPT_PIN       0x3d
 
-#define PCI_COMMAND_IO           0x0001U
-#define PCI_COMMAND_MEMORY       0x0002U
-#define PCI_COMMAND_MASTER       0x0004U
-#define PCI_COMMAND_INTX_DISABLE 0x0400U
-
-#define PCI_STATUS_INTERRUPT    0x0008U
-#define PCI_STATUS_CAPABILITIES 0x0010U
-
 #define PCI_HEADER_LAYOUT        0x7fU
 #define PCI_HEADER_BRIDGE        0x01U
 #define PCI_HEADER_MULTIFUNCTION 0x80U
-
-#define PCI_BAR_IO           0x1U
-#define PCI_BAR_64           0x4U
-#define PCI_BAR_PREFETCHABLE 0x8U
-#define PCI_BAR_IO_FLAGS     0x3U
-#define PCI_BAR_MEMORY_FLAGS 0xfU
 
 #define PCI_PIN_INTA 1
 

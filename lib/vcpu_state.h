@@ -2,7 +2,6 @@
 #pragma once
 
 #include "ephor/vcpu_state.h"
-#include "lib/segment_bits.h"
 #include "lib/x86_bits.h"
 
 #define RESET_RIP     0xfff0

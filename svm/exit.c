@@ -121,7 +121,7 @@ static NOINLINE FLATTEN void handle_interrupt(struct vcpu *vcpu)
 {
     bool during_event = requeue_event(vcpu);
 
-    __asm__ volatile("stgi" : : : "memory");
+    stgi();
     exit_vector(vcpu, trap_acknowledge());
     if (!during_event)
         finish_shadowed_halt(vcpu);
@@ -233,11 +233,8 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
     case VMEXIT_SHUTDOWN:
         exit_fatal(vcpu, "triple fault");
         break;
-    case VMEXIT_INVALID:
-        exit_entry_failed(vcpu, code);
-        break;
     default:
-        exit_unexpected(vcpu, code);
+        exit_unexpected(vcpu, code, code == VMEXIT_INVALID);
     }
 }
 
@@ -288,5 +285,5 @@ NOINLINE FLATTEN void svm_run(struct vcpu *vcpu)
         svm_enter(&vcpu);
         take_exit(vcpu);
     } while (exit_may_resume(vcpu));
-    __asm__ volatile("stgi" : : : "memory");
+    stgi();
 }

@@ -12,3 +12,9 @@ static inline void vmsave(uint64_t hpa)
 {
     __asm__ volatile("vmsave %%rax" : : "a"(hpa) : "memory");
 }
+
+/* Lets real interrupts, NMIs and SMIs in again after an exit. */
+static inline void stgi(void)
+{
+    __asm__ volatile("stgi" : : : "memory");
+}

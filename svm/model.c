@@ -27,7 +27,7 @@ struct model_exit svm_run_model(struct vcpu *vcpu)
 
     vmcb->rax = vcpu->gprs[EPHOR_RAX];
     svm_enter(&vcpu);
-    __asm__ volatile("stgi" : : : "memory");
+    stgi();
     vmcb = vmcb_of(vcpu);
     vmcb->clean = svm_setup.all_clean;
     vmcb->tlb_control = 0;

@@ -74,7 +74,8 @@ static inline void quirk_poll_interrupts(struct vcpu *vcpu, const struct vmcb *v
     to_svm(vcpu)->exits_until_poll = QUIRK_EXITS_PER_POLL;
     if (vmcb->rflags & RFLAGS_IF)
         return;
-    svm_take_interrupts();
+    stgi();
+    interrupts_let_in();
     vcpu_note(vcpu->cpu->sched.current, WORK_LOOK);
 }
 

@@ -38,7 +38,8 @@ const char *svm_set_up(void)
     if (!(features & SVM_NPT))
         return "the CPU's AMD-V lacks NPT (nested page tables)";
     memset(msrpm, 0xff, sizeof(msrpm));
-    msr_list_direct(allow_msr);
+    for (size_t i = 0; i < ARRAY_SIZE(direct_msrs); i++)
+        allow_msr(direct_msrs[i]);
     svm_setup = (struct svm_setup){
         .features = features,
         .all_clean = features & SVM_CLEAN_BITS ? CLEAN_ALL : 0,

@@ -1,6 +1,5 @@
 /* A guest's registers on AMD-V. */
 #include "hypervisor/cpu/cpu.h"
-#include "lib/segment_bits.h"
 #include "svm/quirks.h"
 #include "svm/svm.h"
 

@@ -27,13 +27,6 @@ struct svm_vcpu {
 
 _Static_assert(sizeof(struct svm_vcpu) <= PAGE_SIZE, "a vCPU has one page");
 
-/* Lets pending real interrupts in after an exit, through the IDT or to the firmware. */
-static inline void svm_take_interrupts(void)
-{
-    __asm__ volatile("stgi" : : : "memory");
-    interrupts_let_in();
-}
-
 static inline struct svm_vcpu *to_svm(struct vcpu *vcpu)
 {
     return container_of(vcpu, struct svm_vcpu, core);
@@ -61,35 +54,10 @@ struct svm_setup {
 
 extern struct svm_setup svm_setup;
 
-/* setup.c */
-const char *svm_set_up(void);
-const char *svm_start_cpu(struct cpu *cpu);
-
 /* Where a CPU keeps the host's own values of what VMLOAD loads. */
 uint64_t svm_host_state(const struct cpu *cpu);
 
-/* vmcb.c */
-void svm_select(struct vcpu *vcpu);
-void svm_release(struct vcpu *vcpu);
-uint64_t *svm_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value);
-void svm_flush_nested(struct vcpu *vcpu);
-void svm_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all);
-
-/* state.c */
-void svm_save(struct vcpu *vcpu);
-void svm_restore(struct vcpu *vcpu);
-uint64_t svm_get(struct vcpu *vcpu, unsigned reg);
-void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value);
-struct ephor_segment svm_get_segment(struct vcpu *vcpu, enum ephor_segment_id id);
-void svm_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
-                     const struct ephor_segment *segment);
-
 /* events.c */
-void svm_end_shadow(struct vcpu *vcpu);
-unsigned svm_blocked_events(struct vcpu *vcpu);
-void svm_inject(struct vcpu *vcpu, struct event event);
-bool svm_set_windows(struct vcpu *vcpu, unsigned events);
-void svm_forget_events(struct vcpu *vcpu);
 void svm_note_iret(struct vcpu *vcpu);
 bool svm_is_delivering(const struct vmcb *vmcb);
 
@@ -106,24 +74,6 @@ static inline bool svm_breakpoints_need_help(const struct vmcb *vmcb)
 {
     return unlikely(vmcb->dr7 & svm_setup.sticky_breakpoints);
 }
-
-/* image.c */
-void svm_save_image(struct vcpu *vcpu, struct ephor_vcpu_image *image);
-void svm_load_image(struct vcpu *vcpu, const struct ephor_vcpu_image *image);
-
-/* debug.c */
-void svm_update_exceptions(struct vcpu *vcpu);
-uint16_t svm_describe_exit(struct vcpu *vcpu, uint64_t *detail);
-uint64_t svm_read_field(struct vcpu *vcpu, uint64_t field);
-
-/* check.c */
-bool svm_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
-
-/* exit.c */
-void svm_run(struct vcpu *vcpu);
-
-/* model.c */
-struct model_exit svm_run_model(struct vcpu *vcpu);
 
 /* Runs the guest up to its next exit, and returns with GIF clear. In svm_switch.asm. */
 static inline void svm_enter(struct vcpu **vcpu)

@@ -9,6 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "ephor/ask.h"
 #include "ephor/verdict.h"
 #include "tools/plain.h"
 #include "tools/signals.h"

@@ -165,13 +165,10 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
         handle_task_switch(vcpu);
         break;
     case REASON_REFUSED:
-        exit_entry_failed(vcpu, (uint32_t)vmread(INSTRUCTION_ERROR));
+        exit_unexpected(vcpu, (uint32_t)vmread(INSTRUCTION_ERROR), true);
         break;
     default:
-        if (reason & REASON_ENTRY_FAILED)
-            exit_entry_failed(vcpu, reason);
-        else
-            exit_unexpected(vcpu, reason);
+        exit_unexpected(vcpu, reason, reason & REASON_ENTRY_FAILED);
     }
 }
 

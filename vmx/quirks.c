@@ -7,6 +7,7 @@
  * takes real interrupts itself every POLL_US while a guest has IF clear, and the preemption timer
  * forces the exits for that. Other CPUs pay two tests for each exit.
  */
+#include "drivers/apic.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/log/log.h"
@@ -20,7 +21,9 @@ static uint32_t poll_interval; /* in the timer's ticks */
 
 void vmx_quirk_begin_probe(struct vcpu *vcpu)
 {
-    interrupts_kick_self();
+    interrupts_kick(vcpu->cpu);
+    while (!apic_is_pending(INTERRUPT_KICK))
+        cpu_relax();
     vcpu_note(vcpu, WORK_LOOK);
 }
 

@@ -85,7 +85,7 @@ static const char *choose_controls(void)
     return NULL;
 }
 
-static void allow_msr_in(uint8_t *bitmaps, uint32_t msr)
+static void allow_msr(uint8_t *bitmaps, uint32_t msr)
 {
     size_t byte = (msr >= MSR_RANGE_SIZE ? MSR_BITMAP_HIGH : 0) + msr % MSR_RANGE_SIZE / 8;
 
@@ -93,19 +93,15 @@ static void allow_msr_in(uint8_t *bitmaps, uint32_t msr)
     bitmaps[MSR_BITMAP_WRITE + byte] &= (uint8_t)~BIT(msr % 8);
 }
 
-static void allow_msr(uint32_t msr)
-{
-    allow_msr_in(msr_bitmaps, msr);
-}
-
 static void make_msr_bitmaps(void)
 {
     memset(msr_bitmaps, 0xff, sizeof(msr_bitmaps));
-    msr_list_direct(allow_msr);
+    for (size_t i = 0; i < ARRAY_SIZE(direct_msrs); i++)
+        allow_msr(msr_bitmaps, direct_msrs[i]);
     vmx_setup.msr_bitmaps = host_image_address(msr_bitmaps);
 
     memcpy(msr_bitmaps_with_spec_ctrl, msr_bitmaps, sizeof(msr_bitmaps));
-    allow_msr_in(msr_bitmaps_with_spec_ctrl, MSR_SPEC_CTRL);
+    allow_msr(msr_bitmaps_with_spec_ctrl, MSR_SPEC_CTRL);
     vmx_setup.msr_bitmaps_with_spec_ctrl = host_image_address(msr_bitmaps_with_spec_ctrl);
 }
 

@@ -2,15 +2,6 @@
 #include "hypervisor/cpu/offer.h"
 #include "vmx/vmx.h"
 
-/*
- * The guest changes these bits of CR0 without an exit. Every other bit reads as the read shadow has
- * it, and a write that changes one exits. So a guest can see NE clear, although VT-x keeps it set.
- */
-#define CR0_GUEST_OWNED (CR0_PE | CR0_MP | CR0_EM | CR0_TS | CR0_WP | CR0_AM)
-#define CR0_FORCED_ON   CR0_NE
-
-#define CR4_VMX_FORCED_ON (CR4_FORCED_ON | CR4_VMXE)
-
 #define SEGMENT_ATTRIBUTES 0xf0ffU
 
 static const uint32_t switched_msrs[VMX_SWITCHED_MSRS] = {
@@ -26,16 +17,6 @@ static const uint16_t plain_fields[] = {
     [REGISTER_DR7] = GUEST_DR7,
     [REGISTER_TSC_OFFSET] = TSC_OFFSET,
 };
-
-uint64_t vmx_cr0_mask(void)
-{
-    return ~CR0_GUEST_OWNED;
-}
-
-uint64_t vmx_cr4_mask(void)
-{
-    return ~offer.cr4 | CR4_VMX_FORCED_ON;
-}
 
 void vmx_save(struct vcpu *vcpu)
 {
@@ -67,9 +48,9 @@ uint64_t vmx_get(struct vcpu *vcpu, unsigned reg)
     (void)vcpu;
     switch (reg) {
     case REGISTER_CR0:
-        return read_shadowed(GUEST_CR0, CR0_SHADOW, vmx_cr0_mask());
+        return read_shadowed(GUEST_CR0, CR0_SHADOW, ~CR0_GUEST_OWNED);
     case REGISTER_CR4:
-        return read_shadowed(GUEST_CR4, CR4_SHADOW, vmx_cr4_mask());
+        return read_shadowed(GUEST_CR4, CR4_SHADOW, ~offer.cr4 | CR4_VMX_FORCED_ON);
     case REGISTER_CR2:
         return read_cr2();
     case REGISTER_DR6:

@@ -54,8 +54,8 @@ static void write_controls(const struct vcpu *vcpu)
     vmwrite(IO_BITMAP_B, ports_bitmap(vcpu) + PAGE_SIZE);
     vmwrite(MSR_BITMAPS, vmx_setup.msr_bitmaps);
     vmwrite(EPT_POINTER, ept_pointer(vcpu));
-    vmwrite(CR0_MASK, vmx_cr0_mask());
-    vmwrite(CR4_MASK, vmx_cr4_mask());
+    vmwrite(CR0_MASK, ~CR0_GUEST_OWNED);
+    vmwrite(CR4_MASK, ~offer.cr4 | CR4_VMX_FORCED_ON);
     vmwrite(VMCS_LINK_POINTER, UINT64_MAX);
     vmwrite(GUEST_PAT, PAT_RESET);
 }

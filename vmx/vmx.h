@@ -5,6 +5,15 @@
 #include "lib/vmcs_bits.h"
 #include "vmx/instructions.h"
 
+/*
+ * The guest changes these bits of CR0 without an exit. Every other bit reads as the read shadow has
+ * it, and a write that changes one exits. So a guest can see NE clear, although VT-x keeps it set.
+ */
+#define CR0_GUEST_OWNED (CR0_PE | CR0_MP | CR0_EM | CR0_TS | CR0_WP | CR0_AM)
+#define CR0_FORCED_ON   CR0_NE
+
+#define CR4_VMX_FORCED_ON (CR4_FORCED_ON | CR4_VMXE)
+
 #define VMX_SWITCHED_MSRS 5
 
 /* An entry of the lists of MSRs that the CPU loads or stores at entries and exits. */
@@ -53,35 +62,6 @@ struct vmx_setup {
 
 extern struct vmx_setup vmx_setup;
 
-/* setup.c */
-const char *vmx_set_up(void);
-const char *vmx_start_cpu(struct cpu *cpu);
-
-/* vmcs.c */
-void vmx_select(struct vcpu *vcpu);
-void vmx_release(struct vcpu *vcpu);
-uint64_t *vmx_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value);
-void vmx_flush_nested(struct vcpu *vcpu);
-void vmx_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all);
-
-/* state.c */
-uint64_t vmx_cr0_mask(void);
-uint64_t vmx_cr4_mask(void);
-void vmx_save(struct vcpu *vcpu);
-void vmx_restore(struct vcpu *vcpu);
-uint64_t vmx_get(struct vcpu *vcpu, unsigned reg);
-void vmx_set(struct vcpu *vcpu, unsigned reg, uint64_t value);
-struct ephor_segment vmx_get_segment(struct vcpu *vcpu, enum ephor_segment_id id);
-void vmx_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
-                     const struct ephor_segment *segment);
-
-/* events.c */
-void vmx_end_shadow(struct vcpu *vcpu);
-unsigned vmx_blocked_events(struct vcpu *vcpu);
-void vmx_inject(struct vcpu *vcpu, struct event event);
-bool vmx_set_windows(struct vcpu *vcpu, unsigned events);
-void vmx_forget_events(struct vcpu *vcpu);
-
 /* quirks.c. The probe goes around the very first entry, which has interrupts off. */
 void vmx_quirk_begin_probe(struct vcpu *vcpu);
 void vmx_quirk_end_probe(uint64_t first_rip);
@@ -108,24 +88,6 @@ static inline void vmx_quirk_after_exit(struct vcpu *vcpu)
     if (unlikely(vcpu->exited_at >= to_vmx(vcpu)->poll_at))
         vmx_quirk_poll(vcpu);
 }
-
-/* image.c */
-void vmx_save_image(struct vcpu *vcpu, struct ephor_vcpu_image *image);
-void vmx_load_image(struct vcpu *vcpu, const struct ephor_vcpu_image *image);
-
-/* debug.c */
-void vmx_update_exceptions(struct vcpu *vcpu);
-uint16_t vmx_describe_exit(struct vcpu *vcpu, uint64_t *detail);
-uint64_t vmx_read_field(struct vcpu *vcpu, uint64_t field);
-
-/* check.c */
-bool vmx_find_bad_field(struct vcpu *vcpu, char *name, size_t size);
-
-/* exit.c */
-void vmx_run(struct vcpu *vcpu);
-
-/* model.c */
-struct model_exit vmx_run_model(struct vcpu *vcpu);
 
 /* After an exit for a real NMI, which is ours. Its handler's IRET also lets the next one in. */
 static inline void vmx_take_nmi(void)

@@ -2,6 +2,7 @@
 #include "guest-loader/runtime/verdict.h"
 
 #include "drivers/serial.h"
+#include "ephor/ask.h"
 #include "ephor/verdict.h"
 
 static struct serial uart;

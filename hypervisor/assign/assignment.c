@@ -61,8 +61,8 @@ bool assignment_end(struct partition *partition)
     if (assignment->domain && !domain_free(assignment->domain))
         return false;
     route_close_all(partition);
-    intx_close_all(partition);
-    ports_take_back(partition);
+    intx_disconnect(partition, NULL);
+    pages_free(assignment->ports, PORTS_ALLOCATION_SIZE);
     *assignment = (struct assignment){0};
     return true;
 }

@@ -5,7 +5,7 @@
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/assign/route.h"
 #include "hypervisor/pc/irq.h"
-#include "lib/pci_bits.h"
+#include "lib/pci_access.h"
 
 #define MAX_FUNCTIONS 32
 
@@ -92,8 +92,7 @@ void intx_look_again(struct partition *partition)
     spin_unlock(&lock);
 }
 
-/* Those of a partition, or only the one with this configuration space. */
-static void disconnect(const struct partition *partition, const volatile uint8_t *config)
+void intx_disconnect(const struct partition *partition, const volatile uint8_t *config)
 {
     spin_lock(&lock);
     for (struct intx *intx = functions; intx < functions + MAX_FUNCTIONS; intx++) {
@@ -131,11 +130,6 @@ int64_t intx_set(struct partition *partition, uint64_t requester, uint64_t gsi, 
         return EPHOR_E_INVALID;
     if (vector < 0)
         return vector;
-    disconnect(partition, plan.config);
+    intx_disconnect(partition, plan.config);
     return line == EPHOR_NO_LINE ? 0 : connect(&plan);
-}
-
-void intx_close_all(struct partition *partition)
-{
-    disconnect(partition, NULL);
 }

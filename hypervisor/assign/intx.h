@@ -9,7 +9,10 @@
 
 /* EPHOR_CALL_INTX_SET */
 int64_t intx_set(struct partition *partition, uint64_t requester, uint64_t gsi, uint64_t line);
-void intx_close_all(struct partition *partition);
+
+/* All functions of a partition, or unless `config` is NULL the one with that configuration space.
+ */
+void intx_disconnect(const struct partition *partition, const volatile uint8_t *config);
 
 /* A pin has interrupted. Returns the CPU of a guest that it was for, or NULL. */
 const struct cpu *intx_deliver(uint32_t gsi);

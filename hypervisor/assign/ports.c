@@ -7,8 +7,7 @@
 #include "lib/string.h"
 
 /* AMD-V wants a third page, for accesses that run past the last port. */
-#define BITMAP_SIZE     (3 * PAGE_SIZE)
-#define ALLOCATION_SIZE (4 * PAGE_SIZE)
+#define BITMAP_SIZE (3 * PAGE_SIZE)
 
 static uint8_t guest_bitmap[BITMAP_SIZE] ALIGNED(PAGE_SIZE);
 static uint8_t loader_bitmap[BITMAP_SIZE] ALIGNED(PAGE_SIZE);
@@ -47,7 +46,7 @@ int64_t ports_give(struct partition *partition, uint16_t first, uint16_t last)
             return EPHOR_E_DENIED;
     }
     if (!assignment->ports) {
-        assignment->ports = pages_alloc_dirty(ALLOCATION_SIZE);
+        assignment->ports = pages_alloc_dirty(PORTS_ALLOCATION_SIZE);
         if (!assignment->ports)
             return EPHOR_E_NO_MEMORY;
         memset(assignment->ports, UINT8_MAX, BITMAP_SIZE);
@@ -55,10 +54,4 @@ int64_t ports_give(struct partition *partition, uint16_t first, uint16_t last)
     for (unsigned port = first; port <= last; port++)
         assignment->ports[port / 8] &= (uint8_t)~BIT(port % 8);
     return 0;
-}
-
-void ports_take_back(struct partition *partition)
-{
-    pages_free(partition->assignment.ports, ALLOCATION_SIZE);
-    partition->assignment.ports = NULL;
 }

@@ -7,6 +7,8 @@
 
 #include "hypervisor/partition/partition.h"
 
+#define PORTS_ALLOCATION_SIZE (4 * PAGE_SIZE) /* of a bitmap that a partition has for itself */
+
 /* Once the console has its UART, and before the loader starts. */
 void ports_start(void);
 
@@ -15,6 +17,3 @@ uint64_t ports_bitmap(const struct vcpu *vcpu);
 
 /* For a new partition. Returns 0 or an ephor_error. */
 int64_t ports_give(struct partition *partition, uint16_t first, uint16_t last);
-
-/* Once none of its vCPUs runs. */
-void ports_take_back(struct partition *partition);

@@ -65,7 +65,7 @@ static int64_t prepare(struct iommu *iommu, const struct ephor_iommus *iommus)
         iommu->units[i].registers = host_map(place.address, place.size, HOST_DEVICE);
     }
     error = iommu_prepare(iommu);
-    for (unsigned i = 0; !error && i < iommus->ioapic_count; i++) {
+    for (unsigned i = 0; !error && iommu->driver->admit && i < iommus->ioapic_count; i++) {
         if (!iommu->driver->admit(iommu, iommus->ioapics[i].requester, iommus->ioapics[i].flags))
             error = EPHOR_E_NO_MEMORY;
     }
@@ -113,7 +113,8 @@ bool remap_admit(uint16_t requester)
     bool admitted;
 
     spin_lock(&machine_iommu_lock);
-    admitted = !machine_iommu.enabled || machine_iommu.driver->admit(&machine_iommu, requester, 0);
+    admitted = !machine_iommu.enabled || !machine_iommu.driver->admit ||
+               machine_iommu.driver->admit(&machine_iommu, requester, 0);
     spin_unlock(&machine_iommu_lock);
     return admitted;
 }

@@ -29,7 +29,8 @@ struct cpu *cpu_create(void)
     host_populate(area + STACK_OFFSET, CPU_AREA_SIZE - STACK_OFFSET);
     cpu->index = cpu_count;
     cpu->timer_deadline = NEVER;
-    sched_init(&cpu->sched);
+    cpu->sched.decide_at = NEVER;
+    runqueue_init(&cpu->sched.ready);
     return cpu;
 }
 

@@ -59,13 +59,6 @@ bool interrupts_own(uint64_t start, uint64_t end)
            (start < MSI_ADDRESS + MSI_WINDOW_SIZE && end > MSI_ADDRESS);
 }
 
-void interrupts_kick_self(void)
-{
-    interrupts_kick(this_cpu());
-    while (!apic_is_pending(INTERRUPT_KICK))
-        cpu_relax();
-}
-
 void interrupts_kick(const struct cpu *cpu)
 {
     apic_send(cpu->apic_id, APIC_FIXED, INTERRUPT_KICK);

@@ -24,9 +24,6 @@ bool interrupts_own(uint64_t start, uint64_t end);
 /* Makes another CPU leave its guest or its idle loop. */
 void interrupts_kick(const struct cpu *cpu);
 
-/* Returns once this CPU has an interrupt pending. */
-void interrupts_kick_self(void);
-
 /* Takes those that are pending, through the IDT. No lock may be held. */
 static inline void interrupts_let_in(void)
 {

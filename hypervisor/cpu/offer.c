@@ -108,6 +108,9 @@ void offer_finish(void)
     if (backend.hide_invpcid)
         common->basic[LEAF_MORE_FEATURES].ebx &= ~CPUID_7_EBX_INVPCID;
     common->xsave[0].eax &= SWITCHED_XCR0;
+    /* A vCPU has one page for these, which is enough with any real CPU's offsets. */
+    if (offer_xsave_size(common->xsave[0].eax, false) > PAGE_SIZE)
+        common->xsave[0].eax &= XCR0_X87 | XCR0_SSE;
     common->xsave[0].ecx = offer_xsave_size(common->xsave[0].eax, false);
     offer.xcr0 = common->xsave[0].eax;
     offer.cr4 = offered_cr4();

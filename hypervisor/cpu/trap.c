@@ -66,15 +66,6 @@ const char *trap_name(unsigned vector)
     return vector < ARRAY_SIZE(names) && names[vector] ? names[vector] : "unexpected exception";
 }
 
-/*
- * Root mode sets no breakpoints and never single-steps, so a #DB here is a guest's. Bochs lets a
- * guest's single step outlive the exit, and QEMU does the same with its breakpoints.
- */
-static bool is_stray_step(const struct trap_frame *frame)
-{
-    return frame->vector == VECTOR_DB;
-}
-
 static void handle_interrupt(struct trap_frame *frame)
 {
     /*
@@ -87,6 +78,10 @@ static void handle_interrupt(struct trap_frame *frame)
     interrupts_handle((uint8_t)frame->vector);
 }
 
+/*
+ * Root mode sets no breakpoints and never single-steps, so a #DB here is a guest's. Bochs lets a
+ * guest's single step outlive the exit, and QEMU does the same with its breakpoints.
+ */
 void trap_handle(struct trap_frame *frame)
 {
     /* An NMI stops this CPU if another has panicked. Other NMIs are dropped: no lock is safe here.
@@ -97,7 +92,7 @@ void trap_handle(struct trap_frame *frame)
         handle_interrupt(frame);
     else if (frame->vector == VECTOR_GP && frame->rip == (uintptr_t)trap_rdmsr)
         frame->rip = (uintptr_t)trap_rdmsr_failed;
-    else if (is_stray_step(frame))
+    else if (frame->vector == VECTOR_DB)
         frame->rflags |= RFLAGS_RF;
     else
         panic_in_trap(frame);

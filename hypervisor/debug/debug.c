@@ -39,7 +39,7 @@ NOINLINE bool debug_prepare(struct vcpu *vcpu)
         return false;
     if (vcpu_takes_events(vcpu) && wants(vcpu, EPHOR_DEBUG_QUIET)) {
         vcpu->activity = ACTIVITY_RUNNING;
-        event_deliver_raised(vcpu);
+        event_deliver_among(vcpu, 0);
     } else if (vcpu_takes_events(vcpu)) {
         event_deliver(vcpu);
     }
@@ -135,7 +135,7 @@ static void conclude(struct vcpu *vcpu)
 
 NOINLINE void debug_enter(struct vcpu *vcpu)
 {
-    struct trace_counts before = trace_count(vcpu);
+    struct ephor_vcpu_stats before = vcpu->stats;
 
     if (vcpu->debug.wanted.flags)
         arm(vcpu);

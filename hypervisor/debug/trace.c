@@ -29,14 +29,6 @@ bool trace_make_rings(void)
     return true;
 }
 
-struct trace_counts trace_count(const struct vcpu *vcpu)
-{
-    struct trace_counts counts;
-
-    memcpy(counts.exits, vcpu->stats.exits, sizeof(counts.exits));
-    return counts;
-}
-
 static void add(struct trace_ring *ring, struct ephor_trace_record *record)
 {
     spin_lock(&ring->lock);
@@ -47,7 +39,7 @@ static void add(struct trace_ring *ring, struct ephor_trace_record *record)
     spin_unlock(&ring->lock);
 }
 
-void trace_record(struct vcpu *vcpu, const struct trace_counts *before)
+void trace_record(struct vcpu *vcpu, const struct ephor_vcpu_stats *before)
 {
     struct ephor_trace_record record = {
         .time = vcpu->exited_at,

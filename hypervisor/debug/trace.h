@@ -7,14 +7,9 @@
 
 struct vcpu;
 
-/* An exit's kind is found from the counter that it moves, so the exit path need not note it. */
-struct trace_counts {
-    uint64_t exits[EPHOR_EXIT_KINDS];
-};
-
-/* Before an entry, and after its one exit. */
-struct trace_counts trace_count(const struct vcpu *vcpu);
-void trace_record(struct vcpu *vcpu, const struct trace_counts *before);
+/* After one exit. Its kind is found from the counter that has moved, so the exit path notes none.
+ */
+void trace_record(struct vcpu *vcpu, const struct ephor_vcpu_stats *before);
 
 /* For the loader's main vCPU. The rings are made on first use, and stay. */
 MUST_CHECK bool trace_make_rings(void);

@@ -119,38 +119,11 @@ int64_t call_ports_give(const struct call *call)
     return ports_give(call->target, (uint16_t)first, (uint16_t)last);
 }
 
-int64_t call_irq_give(const struct call *call)
-{
-    return route_open_isa(ROUTE_EDGE, call->target, call->arguments[1]);
-}
-
 int64_t call_message_open(const struct call *call)
 {
     if (!machine_iommu.enabled)
         return EPHOR_E_STATE;
     return open_message(call, ROUTE_MESSAGE, call->arguments + 1);
-}
-
-int64_t call_message_set(const struct call *call)
-{
-    return route_set_message(call->target, call->arguments[1], call->arguments[2],
-                             (uint32_t)call->arguments[3]);
-}
-
-int64_t call_intx_set(const struct call *call)
-{
-    return intx_set(call->target, call->arguments[1], call->arguments[2], call->arguments[3]);
-}
-
-int64_t call_intx_probe(const struct call *call)
-{
-    return machine_iommu.enabled ? route_probe_intx(call->arguments[0]) : EPHOR_E_STATE;
-}
-
-int64_t call_storm_end(const struct call *call)
-{
-    (void)call;
-    return route_end_storm();
 }
 
 int64_t call_bar_change(const struct call *call)

@@ -43,17 +43,11 @@ int64_t call_device_claim(const struct call *call);
 int64_t call_device_listen(const struct call *call);
 int64_t call_device_steer(const struct call *call);
 int64_t call_ports_give(const struct call *call);
-int64_t call_irq_give(const struct call *call);
 int64_t call_message_open(const struct call *call);
-int64_t call_message_set(const struct call *call);
-int64_t call_intx_set(const struct call *call);
-int64_t call_intx_probe(const struct call *call);
-int64_t call_storm_end(const struct call *call);
 int64_t call_bar_change(const struct call *call);
 
 /* console_calls.c */
 int64_t call_move_text(const struct call *call);
-int64_t call_console_pending(const struct call *call);
 
 /* debug_calls.c */
 int64_t call_debug_set(const struct call *call);
@@ -66,11 +60,8 @@ int64_t call_from_guest(const struct call *call);
 
 /* machine_calls.c */
 int64_t call_wait(const struct call *call);
-int64_t call_wake_main(const struct call *call);
-int64_t call_next_notice(const struct call *call);
 int64_t call_machine_status(const struct call *call);
 int64_t call_host_map(const struct call *call);
-int64_t call_host_irq(const struct call *call);
 int64_t call_set_mitigations(const struct call *call);
 int64_t call_dma_allocate(const struct call *call);
 int64_t call_service_create(const struct call *call);
@@ -80,7 +71,6 @@ int64_t call_memory_add(const struct call *call);
 int64_t call_memory_share(const struct call *call);
 int64_t call_memory_copy(const struct call *call);
 int64_t call_memory_balloon(const struct call *call);
-int64_t call_memory_settle(const struct call *call);
 int64_t call_memory_scan(const struct call *call);
 
 /* model_calls.c */
@@ -94,20 +84,15 @@ int64_t call_work_post(const struct call *call);
 int64_t call_set_privileges(const struct call *call);
 int64_t call_set_links(const struct call *call);
 int64_t call_link_join(const struct call *call);
-int64_t call_link_renumber(const struct call *call);
 int64_t call_close_channels(const struct call *call);
-int64_t call_store_event(const struct call *call);
 
 /* partition_calls.c */
 int64_t call_partition_create(const struct call *call);
 int64_t call_partition_schedule(const struct call *call);
 int64_t call_partition_start(const struct call *call);
 int64_t call_partition_pause(const struct call *call);
-int64_t call_partition_resume(const struct call *call);
-int64_t call_partition_destroy(const struct call *call);
 int64_t call_partition_status(const struct call *call);
 int64_t call_vcpu_stats(const struct call *call);
-int64_t call_notice_post(const struct call *call);
 
 /* state_calls.c */
 int64_t call_vcpu_transfer(const struct call *call);

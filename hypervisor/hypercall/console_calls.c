@@ -42,9 +42,3 @@ int64_t call_move_text(const struct call *call)
     }
     return (int64_t)done;
 }
-
-int64_t call_console_pending(const struct call *call)
-{
-    (void)call;
-    return (int64_t)console_pending();
-}

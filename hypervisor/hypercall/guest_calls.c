@@ -52,10 +52,12 @@ static NOINLINE int64_t run_with_links_lock(struct partition *partition, uint64_
         return grant_map(partition, arguments[0], arguments[1], arguments[2], arguments[3]);
     case EPHOR_CALL_GRANT_UNMAP:
         return grant_unmap(partition, arguments[0]);
-    default:
+    case EPHOR_CALL_GRANT_REVOKE:
         /* The guest waits by repeating the call, so that its CPU still takes interrupts. */
         result = grant_revoke(partition, arguments[0]);
         return result == EPHOR_E_AGAIN ? CALL_REPEAT : result;
+    default:
+        return EPHOR_E_UNKNOWN;
     }
 }
 
@@ -80,17 +82,10 @@ int64_t call_from_guest(const struct call *call)
         return forward(call, EPHOR_PRIVILEGE_STORE);
     case EPHOR_CALL_OBSERVE:
         return forward(call, EPHOR_PRIVILEGE_OBSERVE);
-    case EPHOR_CALL_SHARED_INFO:
-    case EPHOR_CALL_CHANNEL_OPEN:
-    case EPHOR_CALL_CHANNEL_CLOSE:
-    case EPHOR_CALL_CHANNEL_BIND:
-    case EPHOR_CALL_CHANNEL_STATUS:
-    case EPHOR_CALL_GRANT_CREATE ... EPHOR_CALL_GRANT_UNMAP:
+    default:
         spin_lock(&links_lock);
         result = run_with_links_lock(partition, call->number, call->arguments);
         spin_unlock(&links_lock);
         return result;
-    default:
-        return EPHOR_E_UNKNOWN;
     }
 }

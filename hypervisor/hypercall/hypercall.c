@@ -2,8 +2,15 @@
 #include "hypervisor/hypercall/hypercall.h"
 
 #include "ephor/hypercall.h"
+#include "hypervisor/assign/intx.h"
+#include "hypervisor/assign/remap.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/hypercall/call.h"
+#include "hypervisor/log/console.h"
+#include "hypervisor/paravirt/channel.h"
+#include "hypervisor/paravirt/link.h"
+#include "hypervisor/partition/loader.h"
 
 enum call_flags {
     ON_GUEST = 1 << 0,  /* its first argument is the id of a guest */
@@ -12,6 +19,50 @@ enum call_flags {
     ON_ANY = 1 << 3,    /* a service vCPU may make it on a partition that it is not serving */
     WHILE_NEW = 1 << 4, /* its guest must not have been started */
 };
+
+/* The calls that take only numbers, which the function behind each checks itself. */
+static int64_t call_plainly(const struct call *call)
+{
+    const uint64_t *arguments = call->arguments;
+
+    switch (call->number) {
+    case EPHOR_CALL_IRQ_GIVE:
+        return route_open_isa(ROUTE_EDGE, call->target, arguments[1]);
+    case EPHOR_CALL_MESSAGE_SET:
+        return route_set_message(call->target, arguments[1], arguments[2], (uint32_t)arguments[3]);
+    case EPHOR_CALL_INTX_SET:
+        return intx_set(call->target, arguments[1], arguments[2], arguments[3]);
+    case EPHOR_CALL_INTX_PROBE:
+        return machine_iommu.enabled ? route_probe_intx(arguments[0]) : EPHOR_E_STATE;
+    case EPHOR_CALL_STORM_END:
+        return route_end_storm();
+    case EPHOR_CALL_CONSOLE_PENDING:
+        return (int64_t)console_pending();
+    case EPHOR_CALL_WAKE_MAIN:
+        loader_post(EPHOR_EVENT_WAKE);
+        return 0;
+    case EPHOR_CALL_NEXT_NOTICE:
+        return loader_next_notice();
+    case EPHOR_CALL_HOST_IRQ:
+        return route_open_isa(ROUTE_LOADER_IRQ, NULL, arguments[0]);
+    case EPHOR_CALL_MEMORY_SETTLE:
+        return balloon_settle(call->target);
+    case EPHOR_CALL_LINK_RENUMBER:
+        return link_renumber(call->target, arguments[1]);
+    case EPHOR_CALL_STORE_EVENT:
+        channel_raise(call->target, atomic_get(&call->target->pv.store_channel));
+        return 0;
+    case EPHOR_CALL_PARTITION_RESUME:
+        return partition_resume(call->target);
+    case EPHOR_CALL_PARTITION_DESTROY:
+        return partition_destroy(call->target);
+    case EPHOR_CALL_NOTICE_POST:
+        loader_notify(call->target);
+        return 0;
+    default:
+        return EPHOR_E_UNKNOWN;
+    }
+}
 
 static const struct handler {
     enum ephor_control_call number;
@@ -23,16 +74,16 @@ static const struct handler {
     {EPHOR_CALL_DEVICE_LISTEN, ON_GUEST | IN_SERVICE, call_device_listen},
     {EPHOR_CALL_MEMORY_READ, ON_GUEST | IN_SERVICE, call_memory_copy},
     {EPHOR_CALL_MEMORY_WRITE, ON_GUEST | IN_SERVICE, call_memory_copy},
-    {EPHOR_CALL_NOTICE_POST, ON_GUEST | IN_SERVICE, call_notice_post},
+    {EPHOR_CALL_NOTICE_POST, ON_GUEST | IN_SERVICE, call_plainly},
     {EPHOR_CALL_WAIT, 0, call_wait},
     {EPHOR_CALL_SANDBOX_RUN, 0, call_sandbox_run},
-    {EPHOR_CALL_WAKE_MAIN, ON_ANY, call_wake_main},
-    {EPHOR_CALL_NEXT_NOTICE, 0, call_next_notice},
+    {EPHOR_CALL_WAKE_MAIN, ON_ANY, call_plainly},
+    {EPHOR_CALL_NEXT_NOTICE, 0, call_plainly},
     {EPHOR_CALL_UART_READ, ON_GUEST, call_move_text},
     {EPHOR_CALL_UART_WRITE, ON_GUEST, call_move_text},
     {EPHOR_CALL_CONSOLE_WRITE, 0, call_move_text},
     {EPHOR_CALL_CONSOLE_READ, 0, call_move_text},
-    {EPHOR_CALL_CONSOLE_PENDING, 0, call_console_pending},
+    {EPHOR_CALL_CONSOLE_PENDING, 0, call_plainly},
     {EPHOR_CALL_LOG_READ, 0, call_move_text},
     {EPHOR_CALL_MEMORY_ADD, ON_GUEST | ON_LOADER, call_memory_add},
     {EPHOR_CALL_PARTITION_STATUS, ON_GUEST | ON_LOADER | ON_ANY, call_partition_status},
@@ -41,17 +92,17 @@ static const struct handler {
     {EPHOR_CALL_PARTITION_SCHEDULE, ON_GUEST, call_partition_schedule},
     {EPHOR_CALL_PARTITION_START, ON_GUEST, call_partition_start},
     {EPHOR_CALL_PARTITION_PAUSE, ON_GUEST | IN_SERVICE, call_partition_pause},
-    {EPHOR_CALL_PARTITION_RESUME, ON_GUEST, call_partition_resume},
-    {EPHOR_CALL_PARTITION_DESTROY, ON_GUEST, call_partition_destroy},
+    {EPHOR_CALL_PARTITION_RESUME, ON_GUEST, call_plainly},
+    {EPHOR_CALL_PARTITION_DESTROY, ON_GUEST, call_plainly},
     {EPHOR_CALL_SET_PRIVILEGES, ON_GUEST | WHILE_NEW, call_set_privileges},
     {EPHOR_CALL_SET_LINKS, ON_GUEST, call_set_links},
     {EPHOR_CALL_LINK_JOIN, ON_GUEST, call_link_join},
-    {EPHOR_CALL_LINK_RENUMBER, ON_GUEST, call_link_renumber},
+    {EPHOR_CALL_LINK_RENUMBER, ON_GUEST, call_plainly},
     {EPHOR_CALL_MEMORY_SHARE, ON_GUEST | WHILE_NEW, call_memory_share},
-    {EPHOR_CALL_STORE_EVENT, ON_GUEST | IN_SERVICE, call_store_event},
+    {EPHOR_CALL_STORE_EVENT, ON_GUEST | IN_SERVICE, call_plainly},
     {EPHOR_CALL_CLOSE_CHANNELS, ON_GUEST, call_close_channels},
     {EPHOR_CALL_MEMORY_RELEASE, ON_GUEST | ON_LOADER | IN_SERVICE, call_memory_balloon},
-    {EPHOR_CALL_MEMORY_SETTLE, ON_GUEST | ON_LOADER | IN_SERVICE, call_memory_settle},
+    {EPHOR_CALL_MEMORY_SETTLE, ON_GUEST | ON_LOADER | IN_SERVICE, call_plainly},
     {EPHOR_CALL_MEMORY_RESTORE, ON_GUEST | IN_SERVICE, call_memory_balloon},
     {EPHOR_CALL_PARTITION_PREPARE, ON_GUEST, call_partition_start},
     {EPHOR_CALL_VCPU_GET, ON_GUEST, call_vcpu_transfer},
@@ -70,7 +121,7 @@ static const struct handler {
     {EPHOR_CALL_TRACE_READ, 0, call_trace_read},
     {EPHOR_CALL_MACHINE_STATUS, 0, call_machine_status},
     {EPHOR_CALL_HOST_MAP, 0, call_host_map},
-    {EPHOR_CALL_HOST_IRQ, 0, call_host_irq},
+    {EPHOR_CALL_HOST_IRQ, 0, call_plainly},
     {EPHOR_CALL_SET_MITIGATIONS, 0, call_set_mitigations},
     {EPHOR_CALL_DMA_ALLOCATE, 0, call_dma_allocate},
     {EPHOR_CALL_DEVICE_CLAIM, 0, call_device_claim},
@@ -86,12 +137,12 @@ static const struct handler {
     {EPHOR_CALL_DOMAIN_FILL, ON_GUEST | WHILE_NEW, call_domain_fill},
     {EPHOR_CALL_DEVICE_ATTACH, 0, call_device_attach},
     {EPHOR_CALL_PORTS_GIVE, ON_GUEST | WHILE_NEW, call_ports_give},
-    {EPHOR_CALL_IRQ_GIVE, ON_GUEST | WHILE_NEW, call_irq_give},
+    {EPHOR_CALL_IRQ_GIVE, ON_GUEST | WHILE_NEW, call_plainly},
     {EPHOR_CALL_MESSAGE_OPEN, ON_GUEST | WHILE_NEW, call_message_open},
-    {EPHOR_CALL_MESSAGE_SET, ON_GUEST | IN_SERVICE, call_message_set},
-    {EPHOR_CALL_INTX_SET, ON_GUEST | IN_SERVICE, call_intx_set},
-    {EPHOR_CALL_INTX_PROBE, 0, call_intx_probe},
-    {EPHOR_CALL_STORM_END, 0, call_storm_end},
+    {EPHOR_CALL_MESSAGE_SET, ON_GUEST | IN_SERVICE, call_plainly},
+    {EPHOR_CALL_INTX_SET, ON_GUEST | IN_SERVICE, call_plainly},
+    {EPHOR_CALL_INTX_PROBE, 0, call_plainly},
+    {EPHOR_CALL_STORM_END, 0, call_plainly},
     {EPHOR_CALL_BAR_MAP, ON_GUEST | IN_SERVICE, call_bar_change},
     {EPHOR_CALL_BAR_UNMAP, ON_GUEST | IN_SERVICE, call_bar_change},
 };

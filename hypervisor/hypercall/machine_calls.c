@@ -19,19 +19,6 @@ int64_t call_wait(const struct call *call)
     return events;
 }
 
-int64_t call_wake_main(const struct call *call)
-{
-    (void)call;
-    loader_post(EPHOR_EVENT_WAKE);
-    return 0;
-}
-
-int64_t call_next_notice(const struct call *call)
-{
-    (void)call;
-    return loader_next_notice();
-}
-
 int64_t call_machine_status(const struct call *call)
 {
     struct ephor_machine_status status = {
@@ -86,11 +73,6 @@ int64_t call_host_map(const struct call *call)
     return 0;
 }
 
-int64_t call_host_irq(const struct call *call)
-{
-    return route_open_isa(ROUTE_LOADER_IRQ, NULL, call->arguments[0]);
-}
-
 int64_t call_set_mitigations(const struct call *call)
 {
     if (call->arguments[0] > 1)
@@ -98,7 +80,7 @@ int64_t call_set_mitigations(const struct call *call)
     if (mitigations.chosen)
         return EPHOR_E_STATE;
     mitigations_choose(call->arguments[0]);
-    policy_reserve_threads();
+    policy_release(call->caller->partition);
     return 0;
 }
 

@@ -28,22 +28,6 @@ int64_t call_memory_share(const struct call *call)
                               share.writable ? backend.nested.ram : backend.nested.read_only);
 }
 
-/*
- * Keeps the target's balloon from freeing a page during an access to its RAM. A service vCPU needs
- * no lock, since the vCPU that it serves cannot flush meanwhile.
- */
-static void hold_memory(const struct call *call)
-{
-    if (call->caller != call->caller->cpu->service)
-        spin_lock(&call->target->memory.lock);
-}
-
-static void let_go_memory(const struct call *call)
-{
-    if (call->caller != call->caller->cpu->service)
-        spin_unlock(&call->target->memory.lock);
-}
-
 int64_t call_memory_copy(const struct call *call)
 {
     const struct guest_memory *guest = &call->target->memory;
@@ -53,12 +37,13 @@ int64_t call_memory_copy(const struct call *call)
 
     if (arguments[3] > EPHOR_MAX_COPY)
         return EPHOR_E_INVALID;
-    hold_memory(call);
+    /* The lock keeps the balloon from freeing a page meanwhile. */
+    spin_lock(&call->target->memory.lock);
     if (call->number == EPHOR_CALL_MEMORY_READ)
         copied = guest_memory_copy(own, arguments[2], guest, arguments[1], arguments[3]);
     else
         copied = guest_memory_copy(guest, arguments[1], own, arguments[2], arguments[3]);
-    let_go_memory(call);
+    spin_unlock(&call->target->memory.lock);
     return copied ? 0 : EPHOR_E_INVALID;
 }
 
@@ -66,17 +51,17 @@ int64_t call_memory_balloon(const struct call *call)
 {
     uint64_t gpa = call->arguments[1];
     uint64_t size = call->arguments[2];
+    int64_t result;
 
     if (!is_aligned(gpa | size, PAGE_SIZE) || gpa >= PAGETABLE_REACH || size > EPHOR_MAX_BALLOON)
         return EPHOR_E_INVALID;
+    spin_lock(&call->target->memory.lock);
     if (call->number == EPHOR_CALL_MEMORY_RELEASE)
-        return balloon_release(call->target, gpa, size);
-    return balloon_restore(call->target, gpa, size, call->arguments[3]);
-}
-
-int64_t call_memory_settle(const struct call *call)
-{
-    return balloon_settle(call->target);
+        result = balloon_release(call->target, gpa, size);
+    else
+        result = balloon_restore(call->target, gpa, size, call->arguments[3]);
+    spin_unlock(&call->target->memory.lock);
+    return result;
 }
 
 static bool is_blank(const uint64_t *page)
@@ -96,7 +81,8 @@ int64_t call_memory_scan(const struct call *call)
 
     if (!is_aligned(gpa, PAGE_SIZE))
         return EPHOR_E_INVALID;
-    hold_memory(call);
+    /* The lock keeps the balloon from freeing a page meanwhile. */
+    spin_lock(&call->target->memory.lock);
     for (unsigned i = 0; i < EPHOR_SCAN_PAGES; i++, gpa += PAGE_SIZE) {
         const void *page = guest_memory_find_own(memory, gpa);
 
@@ -105,6 +91,6 @@ int64_t call_memory_scan(const struct call *call)
         else if (!page && guest_memory_find_with(memory, gpa, GUEST_RELEASED))
             found |= BIT(EPHOR_SCAN_PAGES + i);
     }
-    let_go_memory(call);
+    spin_unlock(&call->target->memory.lock);
     return (int64_t)found;
 }

@@ -28,11 +28,6 @@ int64_t call_link_join(const struct call *call)
     return link_join(call->target, call->arguments[1], peer, call->arguments[3]);
 }
 
-int64_t call_link_renumber(const struct call *call)
-{
-    return link_renumber(call->target, call->arguments[1]);
-}
-
 int64_t call_close_channels(const struct call *call)
 {
     /* One whose kernel has panicked is only paused. */
@@ -41,11 +36,5 @@ int64_t call_close_channels(const struct call *call)
     spin_lock(&links_lock);
     channel_close_all(call->target);
     spin_unlock(&links_lock);
-    return 0;
-}
-
-int64_t call_store_event(const struct call *call)
-{
-    channel_raise(call->target, atomic_get(&call->target->pv.store_channel));
     return 0;
 }

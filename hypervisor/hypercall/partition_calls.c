@@ -44,21 +44,20 @@ int64_t call_partition_pause(const struct call *call)
     return result;
 }
 
-int64_t call_partition_resume(const struct call *call)
-{
-    return partition_resume(call->target);
-}
-
-int64_t call_partition_destroy(const struct call *call)
-{
-    return partition_destroy(call->target);
-}
-
 int64_t call_partition_status(const struct call *call)
 {
+    struct partition *partition = call->target;
     struct ephor_partition_status status;
 
-    partition_status(call->target, &status);
+    spin_lock(&partition->lock);
+    status = partition->status;
+    status.state = partition->state;
+    spin_unlock(&partition->lock);
+    status.memory = partition->memory.size;
+    status.overhead = PARTITION_BYTES + partition->memory.table.table_bytes +
+                      partition->model.memory.table.table_bytes +
+                      partition->vcpu_count * vcpu_overhead(partition->vcpus[0]);
+    status.output_dropped = atomic_get(&partition->pc.uart.dropped);
     return call_return(call, call->arguments[1], &status, sizeof(status));
 }
 
@@ -72,10 +71,4 @@ int64_t call_vcpu_stats(const struct call *call)
     if (call->target->vcpus[index]->cpu)
         sched_stats(call->target->vcpus[index], &stats);
     return call_return(call, call->arguments[2], &stats, sizeof(stats));
-}
-
-int64_t call_notice_post(const struct call *call)
-{
-    loader_notify(call->target);
-    return 0;
 }

@@ -67,7 +67,8 @@ int64_t call_clock_get(const struct call *call)
         .tsc = now + partition->tsc_offset,
     };
 
-    clock.wall_clock = partition->start_wall_clock + clock.nanoseconds;
+    clock.wall_clock =
+        partition->epoch.wall_clock - partition->epoch.nanoseconds + clock.nanoseconds;
     return call_return(call, call->arguments[1], &clock, sizeof(clock));
 }
 

@@ -69,11 +69,15 @@ void console_use_interrupt(void)
     console_poll();
 }
 
-uint32_t console_flags(void)
+void console_describe(struct ephor_boot_info *info)
 {
+    info->console = (struct ephor_uart_place){serial.address, serial.port,
+                                              serial_exists(&serial) ? serial.irq : SERIAL_NO_IRQ};
+    info->verdict_port = verdict_serial.port;
     if (!serial_exists(&serial))
-        return EPHOR_BOOT_NO_SERIAL;
-    return has_interrupt ? 0 : EPHOR_BOOT_POLL_CONSOLE;
+        info->flags |= EPHOR_BOOT_NO_SERIAL;
+    else if (!has_interrupt)
+        info->flags |= EPHOR_BOOT_POLL_CONSOLE;
 }
 
 bool console_owns_port(uint16_t port)
@@ -85,12 +89,6 @@ bool console_owns_memory(uint64_t start, uint64_t end)
 {
     return serial.registers && start < serial.address + serial_size(&serial) &&
            end > serial.address;
-}
-
-struct ephor_uart_place console_uart(void)
-{
-    return (struct ephor_uart_place){serial.address, serial.port,
-                                     serial_exists(&serial) ? serial.irq : SERIAL_NO_IRQ};
 }
 
 /* Input waits in the UART until there is room, unless no loader is left to make any. */
@@ -216,11 +214,6 @@ void console_show(const char *text, size_t size)
         serial_send_waiting(&serial, (uint8_t)text[i]);
     screen_write(&screen, text, size);
     spin_unlock(&lock);
-}
-
-uint16_t console_verdict_port(void)
-{
-    return verdict_serial.port;
 }
 
 void console_verdict(enum ephor_verdict verdict)

@@ -14,9 +14,8 @@ void console_start(void);
 /* Needs the I/O APIC. */
 void console_use_interrupt(void);
 
-/* EPHOR_BOOT_ flags. */
-uint32_t console_flags(void);
-struct ephor_uart_place console_uart(void);
+/* Tells the loader about both UARTs. */
+void console_describe(struct ephor_boot_info *info);
 
 /* Whether a port or a physical range touches the UART's registers. */
 bool console_owns_port(uint16_t port);
@@ -37,6 +36,5 @@ void console_break_lock(void);
 /* Shows text before it returns. Only while the loader does not have the console. */
 void console_show(const char *text, size_t size);
 
-/* The UART that reports to `ephor run`, or 0. While the loader runs, it does the reporting. */
-uint16_t console_verdict_port(void);
+/* Reports to `ephor run`, if that listens. While the loader runs, it does the reporting. */
 void console_verdict(enum ephor_verdict verdict);

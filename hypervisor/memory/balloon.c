@@ -33,7 +33,7 @@ static bool release_page(struct partition *partition, uint64_t gpa)
     return true;
 }
 
-static int64_t release(struct partition *partition, uint64_t gpa, uint64_t size)
+int64_t balloon_release(struct partition *partition, uint64_t gpa, uint64_t size)
 {
     struct balloon *balloon = &partition->balloon;
     int64_t taken = 0;
@@ -48,8 +48,8 @@ static int64_t release(struct partition *partition, uint64_t gpa, uint64_t size)
     return taken;
 }
 
-static int64_t restore(struct partition *partition, uint64_t gpa, uint64_t size,
-                       uint64_t leave_free)
+int64_t balloon_restore(struct partition *partition, uint64_t gpa, uint64_t size,
+                        uint64_t leave_free)
 {
     struct guest_memory *memory = &partition->memory;
     int64_t restored = 0;
@@ -60,23 +60,16 @@ static int64_t restore(struct partition *partition, uint64_t gpa, uint64_t size,
         if (!guest_memory_find_with(memory, at, GUEST_RELEASED))
             continue;
         page = pages_free_bytes() > leave_free ? pages_alloc(PAGE_SIZE) : NULL;
-        if (!page)
-            return EPHOR_E_NO_MEMORY;
+        if (!page) {
+            restored = EPHOR_E_NO_MEMORY;
+            break;
+        }
         atomic_set(pagetable_entry(&memory->table, at), virt_to_phys(page) | memory->ram_bits);
         memory->size += PAGE_SIZE;
         restored += PAGE_SIZE;
     }
+    partition->balloon.flush_epoch = partition_flush(partition);
     return restored;
-}
-
-int64_t balloon_release(struct partition *partition, uint64_t gpa, uint64_t size)
-{
-    int64_t result;
-
-    spin_lock(&partition->memory.lock);
-    result = release(partition, gpa, size);
-    spin_unlock(&partition->memory.lock);
-    return result;
 }
 
 int64_t balloon_settle(struct partition *partition)
@@ -92,16 +85,4 @@ int64_t balloon_settle(struct partition *partition)
         pages_free(balloon->released[--balloon->count], PAGE_SIZE);
     spin_unlock(&partition->memory.lock);
     return settled ? 0 : EPHOR_E_AGAIN;
-}
-
-int64_t balloon_restore(struct partition *partition, uint64_t gpa, uint64_t size,
-                        uint64_t leave_free)
-{
-    int64_t result;
-
-    spin_lock(&partition->memory.lock);
-    result = restore(partition, gpa, size, leave_free);
-    partition->balloon.flush_epoch = partition_flush(partition);
-    spin_unlock(&partition->memory.lock);
-    return result;
 }

@@ -17,7 +17,8 @@ struct balloon {
     void *released[EPHOR_MAX_BALLOON / PAGE_SIZE];
 };
 
-/* As the hypercalls of these names, for a range of whole pages. They take the lock. */
+/* As the hypercalls of these names, for a range of whole pages. Only the second takes the lock
+ * itself. */
 int64_t balloon_release(struct partition *partition, uint64_t gpa, uint64_t size);
 int64_t balloon_settle(struct partition *partition);
 int64_t balloon_restore(struct partition *partition, uint64_t gpa, uint64_t size,

@@ -133,9 +133,9 @@ static bool transfer(const struct guest_memory *memory, uint64_t gpa, uint8_t *b
             return false;
         piece = guest_memory_first_piece(gpa + done, size - done);
         if (write)
-            guest_memory_move(ram, bytes + done, piece);
+            memmove(ram, bytes + done, piece);
         else
-            guest_memory_move(bytes + done, ram, piece);
+            memmove(bytes + done, ram, piece);
     }
     return true;
 }

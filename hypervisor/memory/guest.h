@@ -6,7 +6,6 @@
 
 #include "hypervisor/memory/pagetable.h"
 #include "lib/spinlock.h"
-#include "lib/string.h"
 
 /* Bits of a nested entry that the CPU ignores. */
 #define GUEST_IN_DIRECT_MAP BIT(11)
@@ -69,7 +68,7 @@ int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
 bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size,
                          bool write);
 
-/* These copy all or nothing, and 2 or 4 aligned bytes in one access. */
+/* These copy all or nothing. Between partitions, both sides may be the same shared page. */
 MUST_CHECK bool guest_memory_read(const struct guest_memory *memory, uint64_t gpa, void *to,
                                   size_t size);
 bool guest_memory_write(const struct guest_memory *memory, uint64_t gpa, const void *from,
@@ -77,43 +76,22 @@ bool guest_memory_write(const struct guest_memory *memory, uint64_t gpa, const v
 MUST_CHECK bool guest_memory_copy(const struct guest_memory *to, uint64_t to_gpa,
                                   const struct guest_memory *from, uint64_t from_gpa, size_t size);
 
-/* In a copy between partitions, both sides may be the same shared page. */
-static inline void guest_memory_move(void *to, const void *from, size_t size)
-{
-    if (size == sizeof(uint16_t))
-        __builtin_memmove(to, from, sizeof(uint16_t));
-    else if (size == sizeof(uint32_t))
-        __builtin_memmove(to, from, sizeof(uint32_t));
-    else
-        memmove(to, from, size);
-}
-
 /* How much of `size` bytes at `gpa` lies in the first page. */
 static inline size_t guest_memory_first_piece(uint64_t gpa, size_t size)
 {
     return min_u64(size, PAGE_SIZE - gpa % PAGE_SIZE);
 }
 
-/* `bits` include a GUEST_ one, which only leaves have. The loop unrolls to constant shifts. */
+/* `bits` include a GUEST_ one, which only leaves have. */
 static inline void *guest_memory_find_with(const struct guest_memory *memory, uint64_t gpa,
                                            uint64_t bits)
 {
-    const uint64_t *entries = memory->table.root;
+    unsigned shift;
+    uint64_t entry = pagetable_walk(&memory->table, gpa, &shift);
 
-    if (gpa >= PAGETABLE_REACH)
+    if (gpa >= PAGETABLE_REACH || (entry & bits) != bits)
         return NULL;
-#pragma GCC unroll 4
-    for (unsigned shift = 39; shift >= 12; shift -= 9) {
-        uint64_t entry =
-            __atomic_load_n(&entries[(gpa >> shift) % PTES_PER_TABLE], __ATOMIC_RELAXED);
-
-        entries = phys_to_virt(entry & PTE_ADDRESS);
-        if (shift != 39 && (entry & bits) == bits)
-            return (uint8_t *)entries + gpa % BIT(shift);
-        if ((entry & (PTE_P | PTE_PS)) != PTE_P)
-            break;
-    }
-    return NULL;
+    return (uint8_t *)phys_to_virt(entry & PTE_ADDRESS) + gpa % BIT(shift);
 }
 
 /* RAM from `gpa` to the end of its page, or NULL. It may be borrowed: keep it for one exit. */

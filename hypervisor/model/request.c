@@ -12,6 +12,7 @@
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/run.h"
 #include "lib/format.h"
+#include "lib/string.h"
 #include "lib/vcpu_state.h"
 
 /* When nobody else wants the CPU, this is soon enough to notice that a model hangs. */
@@ -212,6 +213,7 @@ static uint64_t serve(struct vcpu *vcpu, struct ephor_request request, uint64_t 
         catch_up(model_vcpu);
     backend_set(model_vcpu, REGISTER_RIP, partition->model.start.entry);
     backend_set(model_vcpu, EPHOR_RSP, partition->model.start.stack);
+    request.vcpu = (uint8_t)vcpu->index;
     model_vcpu->gprs[EPHOR_RDI] = request.address;
     model_vcpu->gprs[EPHOR_RSI] = request.value;
     model_vcpu->gprs[EPHOR_RDX] = request.kind;
@@ -222,25 +224,13 @@ static uint64_t serve(struct vcpu *vcpu, struct ephor_request request, uint64_t 
     return request.value;
 }
 
-static struct ephor_request request_of(const struct vcpu *vcpu, enum ephor_request_space space,
-                                       unsigned size, bool write)
-{
-    return (struct ephor_request){
-        .space = (uint8_t)space,
-        .size = (uint8_t)size,
-        .write = write,
-        .vcpu = (uint8_t)vcpu->index,
-    };
-}
-
 NOINLINE FLATTEN uint64_t model_forward(struct vcpu *vcpu, enum ephor_request_space space,
                                         uint64_t address, unsigned size, bool write, uint64_t value)
 {
-    struct ephor_request request = request_of(vcpu, space, size, write);
+    struct ephor_request request = {address, value, .space = (uint8_t)space, .size = (uint8_t)size,
+                                    .write = write};
     uint64_t began = rdtsc();
 
-    request.address = address;
-    request.value = value;
     lock_model(vcpu);
     value = serve(vcpu, request, began);
     spin_unlock(&vcpu->partition->model.lock);
@@ -257,7 +247,7 @@ COLD void model_exchange(struct vcpu *vcpu, enum ephor_request_space space, void
         return;
     lock_model(vcpu);
     memcpy(model->exchange_area, data, size);
-    serve(vcpu, request_of(vcpu, space, 1, true), began);
+    serve(vcpu, (struct ephor_request){.space = (uint8_t)space, .size = 1, .write = true}, began);
     memcpy(data, model->exchange_area, size);
     spin_unlock(&model->lock);
     vcpu_count_forwarded(vcpu, began);

@@ -11,6 +11,7 @@
 #include "hypervisor/log/panic.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/run.h"
+#include "lib/string.h"
 
 #define KEPT_FLAGS (RFLAGS_ARITHMETIC | RFLAGS_DF)
 

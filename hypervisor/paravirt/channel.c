@@ -21,7 +21,7 @@ static int64_t share_info(struct partition *partition, uint64_t gpa, uint64_t ve
             .abi_version = EPHOR_ABI_VERSION,
             .vcpu_count = partition->vcpu_count,
             .tsc_hz = clock_hz,
-            .wall_clock = partition->start_wall_clock,
+            .wall_clock = partition->epoch.wall_clock - partition->epoch.nanoseconds,
         };
     partition->pv.shared_gpa = gpa;
     partition->pv.vector = (uint8_t)vector;

@@ -3,12 +3,7 @@
 
 #include "hypervisor/partition/partition.h"
 
-static inline bool console_ring_is_open(const struct partition *partition)
-{
-    return atomic_get(&partition->pv.console_channel) != NO_CHANNEL;
-}
-
 size_t console_ring_take_output(struct partition *partition, uint8_t *buffer, size_t size);
 
-/* Only once it has been open. */
+/* Only once the console channel has been open. */
 size_t console_ring_give_input(struct partition *partition, const uint8_t *buffer, size_t size);

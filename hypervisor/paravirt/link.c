@@ -13,19 +13,15 @@ static bool is_open(const struct partition *partition, uint64_t link)
            !partition->pv.links[link].peer && partition_state(partition) != EPHOR_STATE_DYING;
 }
 
-static void lead_to(struct link *link, struct partition *peer, uint64_t back)
-{
-    link->peer = peer;
-    link->back = (uint8_t)back;
-}
-
 int64_t link_join(struct partition *a, uint64_t a_link, struct partition *b, uint64_t b_link)
 {
     if (a == b || !is_open(a, a_link) || !is_open(b, b_link))
         return EPHOR_E_INVALID;
     spin_lock(&links_lock);
-    lead_to(&a->pv.links[a_link], b, b_link);
-    lead_to(&b->pv.links[b_link], a, a_link);
+    a->pv.links[a_link].peer = b;
+    a->pv.links[a_link].back = (uint8_t)b_link;
+    b->pv.links[b_link].peer = a;
+    b->pv.links[b_link].back = (uint8_t)a_link;
     channel_connect_all(a);
     spin_unlock(&links_lock);
     return 0;

@@ -65,10 +65,3 @@ struct paravirt {
     struct grant grants[EPHOR_MAX_GRANTS];
     struct mapping mappings[EPHOR_MAX_GRANTS];
 };
-
-static inline void paravirt_reset(struct paravirt *paravirt)
-{
-    paravirt->privileges = EPHOR_PRIVILEGES_DEFAULT;
-    paravirt->store_channel = NO_CHANNEL;
-    paravirt->console_channel = NO_CHANNEL;
-}

@@ -120,14 +120,12 @@ static uint64_t append_boot_info(struct builder *builder)
         .command_line = append_text(builder, multiboot_command_line()),
         .cpu_count = cpu_count,
         .address_bits = offer.address_bits,
-        .flags = console_flags(),
         .acpi_root = multiboot_acpi_root(),
         .screen = multiboot_screen(),
-        .verdict_port = console_verdict_port(),
-        .console = console_uart(),
     };
 
     format(info.back_end, sizeof(info.back_end), "%s", backend.name);
+    console_describe(&info);
     share_modules(builder, &info);
     info.ram_end = builder->memory->size;
     guest_memory_write(builder->memory, gpa, &info, sizeof(info));

@@ -67,7 +67,7 @@ static unsigned go_on_alone(void)
 
 void loader_report_crash(const struct partition *partition)
 {
-    const struct crash *crash = &partition->crash;
+    const struct ephor_partition_status *status = &partition->status;
 
     if (loader_is_alive()) {
         loader_notify(partition);
@@ -76,9 +76,10 @@ void loader_report_crash(const struct partition *partition)
     await_main_vcpu();
     log_reclaim();
     if (partition->id == EPHOR_LOADER_ID)
-        log_line("the loader has crashed at 0x%lx: %s", crash->rip, crash->reason);
+        log_line("the loader has crashed at 0x%lx: %s", status->crashed_rip, status->crash_reason);
     else
-        log_line("partition %u has crashed at 0x%lx: %s", partition->id, crash->rip, crash->reason);
+        log_line("partition %u has crashed at 0x%lx: %s", partition->id, status->crashed_rip,
+                 status->crash_reason);
     log_line("running partitions go on without a console or the loader's devices: %u",
              go_on_alone());
 }

@@ -72,14 +72,6 @@ bool loader_services_have_flushed(uint64_t epoch)
     return true;
 }
 
-static COLD void flush(struct vcpu *service)
-{
-    uint64_t epoch = atomic_get(&service->partition->flush_epoch);
-
-    backend_flush_nested(service);
-    atomic_set(&service->flush_epoch, epoch);
-}
-
 static void serve(struct vcpu *service, uint64_t began)
 {
     backend_select(service);
@@ -87,7 +79,7 @@ static void serve(struct vcpu *service, uint64_t began)
         vcpu_load_state(service, &service->start_state);
     (void)atomic_swap(&service->pending, 0);
     if (unlikely(service->flush_epoch != atomic_get(&service->partition->flush_epoch)))
-        flush(service);
+        vcpu_flush_nested(service);
     arm_watchdog(service->cpu, began);
     vcpu_enter(service);
     if (unlikely(!(service->pending & WORK_REPLIED)))

@@ -9,8 +9,6 @@
 #include "lib/format.h"
 #include "lib/string.h"
 
-#define PARTITION_BYTES (8 * PAGE_SIZE)
-
 _Static_assert(sizeof(struct partition) <= PARTITION_BYTES, "a partition has outgrown its pages");
 
 static struct partition *table[EPHOR_MAX_PARTITIONS];
@@ -38,7 +36,9 @@ static bool equip(struct partition *partition)
     partition->cpuid = offer.cpuid;
     partition->call_instruction = backend.call_instruction;
     pc_reset(&partition->pc);
-    paravirt_reset(&partition->pv);
+    partition->pv.privileges = EPHOR_PRIVILEGES_DEFAULT;
+    partition->pv.store_channel = NO_CHANNEL;
+    partition->pv.console_channel = NO_CHANNEL;
     for (unsigned i = 0; i < partition->vcpu_count; i++) {
         partition->vcpus[i] = vcpu_create(partition, i);
         if (!partition->vcpus[i])
@@ -79,7 +79,6 @@ int64_t partition_create(unsigned vcpu_count, bool paravirt)
 void partition_set_clock(struct partition *partition, uint64_t now, const struct ephor_clock *clock)
 {
     partition->start_tsc = now - multiply_divide(clock->nanoseconds, clock_hz, NS_PER_SECOND);
-    partition->start_wall_clock = clock->wall_clock - clock->nanoseconds;
     partition->tsc_offset = clock->tsc - now;
     partition->epoch = *clock;
 }
@@ -164,17 +163,18 @@ int64_t partition_resume(struct partition *partition)
 void partition_crash(struct vcpu *vcpu, const char *pattern, ...)
 {
     struct partition *partition = vcpu->partition;
-    struct crash crash = {.vcpu = vcpu->index, .rip = vcpu_get(vcpu, REGISTER_RIP)};
+    struct ephor_partition_status *status = &partition->status;
     va_list arguments;
 
     va_start(arguments, pattern);
-    format_list(crash.reason, sizeof(crash.reason), pattern, arguments);
-    va_end(arguments);
-
     spin_lock(&partition->lock);
-    if (!partition->crash.reason[0])
-        partition->crash = crash;
+    if (!status->crash_reason[0]) {
+        status->crashed_vcpu = vcpu->index;
+        status->crashed_rip = vcpu_get(vcpu, REGISTER_RIP);
+        format_list(status->crash_reason, sizeof(status->crash_reason), pattern, arguments);
+    }
     spin_unlock(&partition->lock);
+    va_end(arguments);
 
     vcpu_note(vcpu, WORK_LOOK);
     if (change_state(partition, BIT(EPHOR_STATE_RUNNING) | BIT(EPHOR_STATE_PAUSED),
@@ -184,7 +184,7 @@ void partition_crash(struct vcpu *vcpu, const char *pattern, ...)
 
 void partition_note_nesting(struct partition *partition)
 {
-    if (atomic_add(&partition->nesting_attempts, 1) == 0)
+    if (atomic_add(&partition->status.nesting_attempts, 1) == 0)
         loader_notify(partition);
 }
 
@@ -193,18 +193,13 @@ void partition_note_refused_msr(struct partition *partition, uint32_t msr)
     bool is_first;
 
     spin_lock(&partition->lock);
-    is_first = partition->refused_msrs++ == 0;
+    is_first = partition->status.refused_msrs++ == 0;
     if (is_first)
-        partition->first_refused_msr = msr;
-    partition->last_refused_msr = msr;
+        partition->status.first_refused_msr = msr;
+    partition->status.last_refused_msr = msr;
     spin_unlock(&partition->lock);
     if (is_first)
         loader_notify(partition);
-}
-
-void partition_vcpu_gone(struct partition *partition)
-{
-    atomic_add(&partition->admitted, -1);
 }
 
 int64_t partition_destroy(struct partition *partition)
@@ -222,25 +217,4 @@ int64_t partition_destroy(struct partition *partition)
     }
     free_partition(partition);
     return 0;
-}
-
-void partition_status(struct partition *partition, struct ephor_partition_status *status)
-{
-    *status = (struct ephor_partition_status){
-        .memory = partition->memory.size,
-        .overhead = PARTITION_BYTES + partition->memory.table.table_bytes +
-                    partition->model.memory.table.table_bytes +
-                    partition->vcpu_count * vcpu_overhead(partition->vcpus[0]),
-        .nesting_attempts = atomic_get(&partition->nesting_attempts),
-        .output_dropped = atomic_get(&partition->pc.uart.dropped),
-    };
-    spin_lock(&partition->lock);
-    status->state = partition->state;
-    status->refused_msrs = partition->refused_msrs;
-    status->first_refused_msr = partition->first_refused_msr;
-    status->last_refused_msr = partition->last_refused_msr;
-    status->crashed_vcpu = partition->crash.vcpu;
-    status->crashed_rip = partition->crash.rip;
-    memcpy(status->crash_reason, partition->crash.reason, sizeof(status->crash_reason));
-    spin_unlock(&partition->lock);
 }

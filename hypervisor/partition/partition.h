@@ -18,11 +18,7 @@
 #include "hypervisor/vcpu/image.h"
 #include "hypervisor/vcpu/vcpu.h"
 
-struct crash {
-    uint32_t vcpu;
-    uint64_t rip;
-    char reason[sizeof(((struct ephor_partition_status *)0)->crash_reason)];
-};
+#define PARTITION_BYTES (8 * PAGE_SIZE)
 
 struct partition {
     /* These do not change while it runs. */
@@ -31,7 +27,6 @@ struct partition {
     uint64_t serial; /* unlike the id, never used again */
     bool paravirt;
     uint64_t start_tsc; /* when its time was zero; negative if that was before the machine's */
-    uint64_t start_wall_clock; /* nanoseconds since 1970 */
     uint64_t tsc_offset;
     struct ephor_clock epoch; /* what its clocks were last set to */
     struct vcpu *vcpus[EPHOR_MAX_VCPUS];
@@ -48,13 +43,9 @@ struct partition {
     enum ephor_partition_state state;
     struct ephor_schedule schedule;
     struct bucket bucket;
-    struct crash crash;
-    uint64_t refused_msrs;
-    uint32_t first_refused_msr;
-    uint32_t last_refused_msr;
+    struct ephor_partition_status status; /* only its crash, and what it has been refused */
 
-    uint64_t nesting_attempts; /* atomic */
-    uint64_t flush_epoch;      /* atomic: how often pages have been taken from it */
+    uint64_t flush_epoch; /* atomic: how often pages have been taken from it */
     struct balloon balloon;
     struct model_space model;
     struct pc pc;
@@ -72,7 +63,6 @@ int64_t partition_resume(struct partition *partition);
 int64_t partition_destroy(struct partition *partition);
 
 struct partition *partition_find(uint64_t id);
-void partition_status(struct partition *partition, struct ephor_partition_status *status);
 
 /* Makes its clocks show these values at the TSC `now`. Its vCPUs follow when it is resumed. */
 void partition_set_clock(struct partition *partition, uint64_t now,
@@ -96,9 +86,6 @@ void partition_note_nesting(struct partition *partition);
 
 /* Counts an access to an MSR that raises #GP. */
 void partition_note_refused_msr(struct partition *partition, uint32_t msr) COLD;
-
-/* The last thing that a CPU does with a vCPU of a dying partition. */
-void partition_vcpu_gone(struct partition *partition);
 
 static inline enum ephor_partition_state partition_state(const struct partition *partition)
 {

@@ -55,9 +55,3 @@ bool pc_apic_write(struct vcpu *vcpu, unsigned reg, uint64_t value)
         vcpu_note(vcpu, WORK_DELIVER);
     return true;
 }
-
-void pc_apic_set_deadline(struct vcpu *vcpu, uint64_t guest_tsc)
-{
-    lapic_set_tsc_deadline(&vcpu->lapic, guest_tsc);
-    timers_plan_apic(vcpu);
-}

@@ -5,4 +5,3 @@
 
 bool pc_apic_read(struct vcpu *vcpu, unsigned reg, uint64_t *value);
 bool pc_apic_write(struct vcpu *vcpu, unsigned reg, uint64_t value);
-void pc_apic_set_deadline(struct vcpu *vcpu, uint64_t guest_tsc);

@@ -74,7 +74,7 @@ size_t pc_serial_take_output(struct partition *partition, void *buffer, size_t s
 size_t pc_serial_give_input(struct partition *partition, const void *buffer, size_t size)
 {
     spin_lock(&partition->pc.lock);
-    if (console_ring_is_open(partition))
+    if (atomic_get(&partition->pv.console_channel) != NO_CHANNEL)
         size = console_ring_give_input(partition, buffer, size);
     else
         size = uart_give_input(&partition->pc.uart, buffer, size);

@@ -19,12 +19,6 @@ static uint32_t default_owner(unsigned cpu)
     return mitigations_first_thread(cpu) == cpu ? 0 : RESERVED;
 }
 
-void policy_reserve_threads(void)
-{
-    for (unsigned cpu = 0; cpu < cpu_count; cpu++)
-        atomic_set(&cpus[cpu]->sched.owner, default_owner(cpu));
-}
-
 static bool is_foreign(const struct partition *partition, unsigned cpu)
 {
     uint32_t owner = cpus[cpu]->sched.owner;

@@ -8,10 +8,10 @@
 /* For the loader's main vCPU. Returns 0 or an ephor_error. */
 int64_t policy_set(struct partition *partition, const struct ephor_schedule *schedule);
 
-/* Keeps guests off the further threads of cores that must not be shared. */
-void policy_reserve_threads(void);
-
-/* Frees the CPUs that it has exclusively. */
+/*
+ * Frees the CPUs that it has exclusively, which for the loader are those that nobody has. Of those,
+ * the further threads of cores that must not be shared are kept from guests.
+ */
 void policy_release(const struct partition *partition);
 
 static inline bool policy_allows(const struct partition *partition, const struct cpu *cpu)

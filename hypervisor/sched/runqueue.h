@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "lib/list.h"
+#include "lib/list_link.h"
 
 struct runner {
     struct list link;

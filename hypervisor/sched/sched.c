@@ -14,12 +14,6 @@
 #define BALANCE_MS         2
 #define BALANCE_CANDIDATES 4
 
-void sched_init(struct scheduler *sched)
-{
-    runqueue_init(&sched->ready);
-    sched->decide_at = NEVER;
-}
-
 static struct vcpu *vcpu_of(struct runner *runner)
 {
     return runner ? container_of(runner, struct vcpu, sched.runner) : NULL;
@@ -240,7 +234,8 @@ static void give_turn(struct cpu *cpu, struct vcpu *vcpu, uint64_t began)
     } else if (end == RUN_GONE) {
         vcpu_leave_cpu(vcpu);
         atomic_add(&cpu->sched.homed, -1);
-        partition_vcpu_gone(vcpu->partition);
+        /* From here on the partition may be freed. */
+        atomic_add(&vcpu->partition->admitted, -1);
     }
 }
 

@@ -46,8 +46,6 @@ struct sched_entry {
     int64_t tokens;   /* drawn from the partition's bucket, and not yet spent */
 };
 
-void sched_init(struct scheduler *sched);
-
 /* Runs vCPUs on the calling CPU, and halts it when there are none. */
 NORETURN void sched_loop(void);
 

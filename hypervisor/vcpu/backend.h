@@ -17,6 +17,12 @@ struct cpu;
 #define CR0_FORCED_OFF (CR0_CD | CR0_NW)
 #define CR4_FORCED_ON  CR4_MCE
 
+/* The MSRs that guests use without an exit. A back end switches them with the context. */
+static const uint32_t direct_msrs[] = {
+    MSR_SYSENTER_CS, MSR_SYSENTER_ESP, MSR_SYSENTER_EIP, MSR_STAR,    MSR_LSTAR,
+    MSR_CSTAR,       MSR_FMASK,        MSR_FS_BASE,      MSR_GS_BASE, MSR_KERNEL_GS_BASE,
+};
+
 /* What the core knows about the back end in use. It does not change after backend_set_up(). */
 struct backend {
     bool is_vmx;
@@ -125,11 +131,33 @@ uint64_t backend_read_field(struct vcpu *vcpu, uint64_t field);
  * on the host define the backend_ names themselves.
  */
 #if !__STDC_HOSTED__
-#define BACKEND_CALL(name, ...)                                                                    \
-    ({                                                                                             \
-        extern typeof(backend_##name) vmx_##name, svm_##name;                                      \
-        backend.is_vmx ? vmx_##name(__VA_ARGS__) : svm_##name(__VA_ARGS__);                        \
-    })
+typeof(backend_set_up) vmx_set_up, svm_set_up;
+typeof(backend_start_cpu) vmx_start_cpu, svm_start_cpu;
+typeof(backend_select) vmx_select, svm_select;
+typeof(backend_release) vmx_release, svm_release;
+typeof(backend_save) vmx_save, svm_save;
+typeof(backend_restore) vmx_restore, svm_restore;
+typeof(backend_run) vmx_run, svm_run;
+typeof(backend_run_model) vmx_run_model, svm_run_model;
+typeof(backend_get) vmx_get, svm_get;
+typeof(backend_set) vmx_set, svm_set;
+typeof(backend_get_segment) vmx_get_segment, svm_get_segment;
+typeof(backend_set_segment) vmx_set_segment, svm_set_segment;
+typeof(backend_pass_spec_ctrl) vmx_pass_spec_ctrl, svm_pass_spec_ctrl;
+typeof(backend_flush_nested) vmx_flush_nested, svm_flush_nested;
+typeof(backend_set_asid) vmx_set_asid, svm_set_asid;
+typeof(backend_end_shadow) vmx_end_shadow, svm_end_shadow;
+typeof(backend_blocked_events) vmx_blocked_events, svm_blocked_events;
+typeof(backend_inject) vmx_inject, svm_inject;
+typeof(backend_set_windows) vmx_set_windows, svm_set_windows;
+typeof(backend_forget_events) vmx_forget_events, svm_forget_events;
+typeof(backend_save_image) vmx_save_image, svm_save_image;
+typeof(backend_load_image) vmx_load_image, svm_load_image;
+typeof(backend_update_exceptions) vmx_update_exceptions, svm_update_exceptions;
+typeof(backend_describe_exit) vmx_describe_exit, svm_describe_exit;
+typeof(backend_read_field) vmx_read_field, svm_read_field;
+
+#define BACKEND_CALL(name, ...) (backend.is_vmx ? vmx_##name(__VA_ARGS__) : svm_##name(__VA_ARGS__))
 
 #define backend_set_up(...)            BACKEND_CALL(set_up, __VA_ARGS__)
 #define backend_start_cpu(...)         BACKEND_CALL(start_cpu, __VA_ARGS__)

@@ -32,19 +32,10 @@ void context_start_cpu(void)
         wrmsr(MSR_XSS, 0);
 }
 
-uint64_t context_size(void)
-{
-    uint64_t size = PAGE_SIZE;
-
-    while (size < offer.cpuid.xsave[0].ecx)
-        size *= 2;
-    return size;
-}
-
 bool context_create(struct context *context)
 {
     /* An XSAVE header of zeros resets every other component. */
-    struct ephor_xsave *area = pages_alloc(context_size());
+    struct ephor_xsave *area = pages_alloc(PAGE_SIZE);
 
     if (!area)
         return false;
@@ -52,11 +43,6 @@ bool context_create(struct context *context)
     area->mxcsr = MXCSR_RESET;
     *context = (struct context){.fpu = area, .xcr0 = XCR0_X87};
     return true;
-}
-
-void context_destroy(struct context *context)
-{
-    pages_free(context->fpu, context_size());
 }
 
 /* Components that the guest has turned off still hold values, so all of them are switched. */
@@ -100,31 +86,22 @@ void context_write_breakpoints(const uint64_t addresses[4])
     write_dr3(addresses[3]);
 }
 
-static void save(struct vcpu *vcpu)
+NOINLINE void context_switch(struct cpu *cpu, struct vcpu *vcpu)
 {
-    struct context *context = &vcpu->context;
+    if (cpu->resident) {
+        backend_save(cpu->resident);
+        save_fpu(&cpu->resident->context);
+        context_read_breakpoints(cpu->resident->context.breakpoints);
+    }
+    cpu->resident = vcpu;
+    if (!vcpu)
+        return;
 
-    backend_save(vcpu);
-    save_fpu(context);
-    context_read_breakpoints(context->breakpoints);
-}
-
-static void restore(struct vcpu *vcpu)
-{
     backend_restore(vcpu);
     restore_fpu(&vcpu->context);
     context_write_breakpoints(vcpu->context.breakpoints);
     if (offer.has_tsc_aux)
         wrmsr(MSR_TSC_AUX, vcpu->context.tsc_aux);
-}
-
-NOINLINE void context_switch(struct cpu *cpu, struct vcpu *vcpu)
-{
-    if (cpu->resident)
-        save(cpu->resident);
-    cpu->resident = vcpu;
-    if (vcpu)
-        restore(vcpu);
 }
 
 static bool is_legal_xcr0(uint64_t xcr0)
@@ -165,11 +142,4 @@ bool context_set_xcr0(uint64_t xcr0)
         return false;
     xsetbv(xcr0);
     return true;
-}
-
-void context_clear_breakpoints(void)
-{
-    static const uint64_t none[4];
-
-    context_write_breakpoints(none);
 }

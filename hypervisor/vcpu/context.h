@@ -11,7 +11,7 @@ struct cpu;
 struct vcpu;
 
 struct context {
-    struct ephor_xsave *fpu; /* FXSAVE uses only its start */
+    struct ephor_xsave *fpu; /* a page, of which FXSAVE uses only the start */
     uint64_t xcr0;
     uint64_t tsc_aux;
     uint64_t breakpoints[4];
@@ -20,8 +20,6 @@ struct context {
 void context_start_cpu(void);
 
 MUST_CHECK bool context_create(struct context *context);
-void context_destroy(struct context *context);
-uint64_t context_size(void);
 
 /* Makes a guest's vCPU the resident one of its CPU, which is the calling one. NULL: none. */
 void context_switch(struct cpu *cpu, struct vcpu *vcpu);
@@ -35,6 +33,5 @@ void context_load_image(struct context *context, const struct ephor_vcpu_image *
 
 /* These act on the resident vCPU. */
 MUST_CHECK bool context_set_xcr0(uint64_t xcr0);
-void context_clear_breakpoints(void);
 void context_read_breakpoints(uint64_t addresses[4]);
 void context_write_breakpoints(const uint64_t addresses[4]);

@@ -4,7 +4,6 @@
 #include "hypervisor/cpu/offer.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
-#include "lib/segment_bits.h"
 
 #define CR0_DEFINED                                                                                \
     (CR0_PE | CR0_MP | CR0_EM | CR0_TS | CR0_ET | CR0_NE | CR0_WP | CR0_AM | CR0_NW | CR0_CD |     \

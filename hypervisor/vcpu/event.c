@@ -107,7 +107,7 @@ static void choose_event(struct vcpu *vcpu, unsigned waiting)
         vcpu->nmis = 1;
 }
 
-static NOINLINE void deliver_in_general(struct vcpu *vcpu, unsigned waiting)
+NOINLINE void event_deliver_among(struct vcpu *vcpu, unsigned waiting)
 {
     if (waiting && !vcpu->event.info)
         choose_event(vcpu, waiting);
@@ -145,9 +145,9 @@ void event_deliver(struct vcpu *vcpu)
     lazy_eoi_settle(vcpu);
     vector = lapic_pending(&vcpu->lapic);
     if (has_other_events(vcpu)) {
-        deliver_in_general(vcpu, waiting_events(vcpu));
+        event_deliver_among(vcpu, waiting_events(vcpu));
     } else if (vector >= 0 && (backend_blocked_events(vcpu) & EVENTS_INTERRUPT)) {
-        deliver_in_general(vcpu, EVENTS_INTERRUPT);
+        event_deliver_among(vcpu, EVENTS_INTERRUPT);
     } else if (vector >= 0) {
         lapic_acknowledge(&vcpu->lapic, (uint8_t)vector);
         inject_from_apic(vcpu, (uint8_t)vector);
@@ -166,11 +166,6 @@ static bool deliver_arrived(struct vcpu *vcpu)
     atomic_clear(&vcpu->pending, WORK_ARRIVED);
     inject_from_apic(vcpu, vector);
     return true;
-}
-
-void event_deliver_raised(struct vcpu *vcpu)
-{
-    deliver_in_general(vcpu, 0);
 }
 
 NOINLINE FLATTEN bool event_deliver_at_once(struct vcpu *vcpu)

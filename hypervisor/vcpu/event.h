@@ -53,5 +53,5 @@ void event_deliver(struct vcpu *vcpu);
 /* Does the pending work and returns true, if that is only to deliver interrupts. */
 bool event_deliver_at_once(struct vcpu *vcpu);
 
-/* As event_deliver(), but interrupts and NMIs that it has not yet taken must wait. */
-void event_deliver_raised(struct vcpu *vcpu);
+/* As event_deliver(), but of the EVENTS_ that it has not yet taken, only those in `waiting`. */
+void event_deliver_among(struct vcpu *vcpu, unsigned waiting);

@@ -354,18 +354,14 @@ void exit_nesting(struct vcpu *vcpu)
     exit_refused(vcpu, VECTOR_UD);
 }
 
-void exit_unexpected(struct vcpu *vcpu, uint32_t code)
-{
-    count(vcpu, EPHOR_EXIT_OTHER);
-    partition_crash(vcpu, "unexpected %s exit 0x%x", backend.name, code);
-}
-
-void exit_entry_failed(struct vcpu *vcpu, uint32_t code)
+void exit_unexpected(struct vcpu *vcpu, uint32_t code, bool entry_failed)
 {
     struct asid_pool *asids = &vcpu->cpu->asids;
 
     count(vcpu, EPHOR_EXIT_OTHER);
-    /* The entry may have skipped the flush that new tags rely on. */
+    /* A failed entry may have skipped the flush that new tags rely on. */
     asid_pool_reset(asids, asids->highest);
-    partition_crash(vcpu, EPHOR_ENTRY_REFUSED "%s error 0x%x", backend.name, code);
+    partition_crash(vcpu,
+                    entry_failed ? EPHOR_ENTRY_REFUSED "%s error 0x%x" : "unexpected %s exit 0x%x",
+                    backend.name, code);
 }

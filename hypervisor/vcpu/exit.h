@@ -83,8 +83,7 @@ void exit_nesting(struct vcpu *vcpu);
 
 /* These end the partition. */
 void exit_fatal(struct vcpu *vcpu, const char *reason);
-void exit_unexpected(struct vcpu *vcpu, uint32_t code);
-void exit_entry_failed(struct vcpu *vcpu, uint32_t code);
+void exit_unexpected(struct vcpu *vcpu, uint32_t code, bool entry_failed);
 
 /* The exceptions that must exit, as a bit for each vector. */
 uint32_t exit_exception_bitmap(const struct vcpu *vcpu);

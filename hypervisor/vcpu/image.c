@@ -5,10 +5,6 @@
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 
-_Static_assert((int)ACTIVITY_AWAITING_SIPI == EPHOR_AWAITING_SIPI &&
-                   (int)ACTIVITY_RUNNING == EPHOR_ACTIVE && (int)ACTIVITY_HALTED == EPHOR_HALTED,
-               "an image holds a vcpu_activity");
-
 static void save(struct vcpu *vcpu, struct ephor_vcpu_image *image)
 {
     /* A vCPU that has never been started has no registers yet, so give it those of INIT. */

@@ -7,6 +7,7 @@
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/pc/apic.h"
 #include "hypervisor/pc/lazy_eoi.h"
+#include "hypervisor/pc/timers.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/steal_time.h"
@@ -15,17 +16,6 @@
 
 /* The microcode revision of a guest that is not told the real one: Intel's half, then AMD's. */
 #define MADE_UP_MICROCODE (BIT(32) | BIT(24))
-
-void msr_list_direct(void (*allow)(uint32_t msr))
-{
-    static const uint32_t direct[] = {
-        MSR_SYSENTER_CS, MSR_SYSENTER_ESP, MSR_SYSENTER_EIP, MSR_STAR,    MSR_LSTAR,
-        MSR_CSTAR,       MSR_FMASK,        MSR_FS_BASE,      MSR_GS_BASE, MSR_KERNEL_GS_BASE,
-    };
-
-    for (size_t i = 0; i < ARRAY_SIZE(direct); i++)
-        allow(direct[i]);
-}
 
 bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
 {
@@ -155,6 +145,7 @@ bool msr_write(struct vcpu *vcpu, uint32_t msr, uint64_t value)
         return write_x2apic(vcpu, APIC_TIMER_INITIAL, value);
     if (msr != MSR_TSC_DEADLINE)
         return write_rare(vcpu, msr, value);
-    pc_apic_set_deadline(vcpu, value);
+    lapic_set_tsc_deadline(&vcpu->lapic, value);
+    timers_plan_apic(vcpu);
     return true;
 }

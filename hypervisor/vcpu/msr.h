@@ -15,9 +15,6 @@ struct msr_state {
     struct ephor_msr kept[EPHOR_LISTED_MSRS]; /* for the device model: see ephor/msr.h */
 };
 
-/* Calls `allow` for each MSR that guests use without an exit: it is switched with the context. */
-void msr_list_direct(void (*allow)(uint32_t msr));
-
 /* For the vCPU's own CPU. False for #GP. */
 MUST_CHECK bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value);
 MUST_CHECK bool msr_write(struct vcpu *vcpu, uint32_t msr, uint64_t value);

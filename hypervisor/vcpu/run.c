@@ -27,14 +27,6 @@
 
 #define WORK_THAT_ENDS_TURNS (WORK_POLICY | WORK_YIELD | WORK_IMAGE | WORK_COMMAND)
 
-static void flush_nested(struct vcpu *vcpu)
-{
-    uint64_t epoch = atomic_get(&vcpu->partition->flush_epoch);
-
-    backend_flush_nested(vcpu);
-    atomic_set(&vcpu->flush_epoch, epoch);
-}
-
 static NOINLINE void take_signals(struct vcpu *vcpu, uint32_t work)
 {
     if (work & WORK_START)
@@ -51,7 +43,7 @@ static NOINLINE void take_signals(struct vcpu *vcpu, uint32_t work)
         model_publish_clock(vcpu, EPHOR_MSR_RESUMED);
     }
     if (work & WORK_FLUSH)
-        flush_nested(vcpu);
+        vcpu_flush_nested(vcpu);
     if (work & WORK_POLL)
         interrupts_let_in();
 }

@@ -30,7 +30,7 @@ static void release(struct vcpu *vcpu)
 {
     if (!vcpu)
         return;
-    context_destroy(&vcpu->context);
+    pages_free(vcpu->context.fpu, PAGE_SIZE);
     pages_free(vcpu->control, PAGE_SIZE);
     pages_free(vcpu, PAGE_SIZE);
 }
@@ -73,7 +73,7 @@ void vcpu_destroy(struct vcpu *vcpu)
 
 uint64_t vcpu_overhead(const struct vcpu *vcpu)
 {
-    return VCPU_BYTES + context_size() + (atomic_get(&vcpu->model) ? VCPU_BYTES : 0);
+    return VCPU_BYTES + PAGE_SIZE + (atomic_get(&vcpu->model) ? VCPU_BYTES : 0);
 }
 
 /* The entry checks the rest, and its failure ends only the partition. */
@@ -143,7 +143,7 @@ static void load_reset_state(struct vcpu *vcpu, uint16_t cs, uint32_t cs_base, u
     vcpu_load_state(vcpu, &state);
     vcpu_set(vcpu, REGISTER_CR2, 0);
     vcpu_set(vcpu, REGISTER_DR6, DR6_RESET);
-    context_clear_breakpoints();
+    context_write_breakpoints((const uint64_t[4]){0});
 }
 
 void vcpu_init_signal(struct vcpu *vcpu)
@@ -164,6 +164,14 @@ void vcpu_flush_tlb(struct vcpu *vcpu)
 {
     vcpu->asid = (struct asid){0};
     vcpu_note(vcpu, WORK_LOOK);
+}
+
+COLD void vcpu_flush_nested(struct vcpu *vcpu)
+{
+    uint64_t epoch = atomic_get(&vcpu->partition->flush_epoch);
+
+    backend_flush_nested(vcpu);
+    atomic_set(&vcpu->flush_epoch, epoch);
 }
 
 bool vcpu_is_64_bit(struct vcpu *vcpu)

@@ -38,9 +38,9 @@ enum vcpu_work {
 };
 
 enum vcpu_activity {
-    ACTIVITY_AWAITING_SIPI,
-    ACTIVITY_RUNNING,
-    ACTIVITY_HALTED,
+    ACTIVITY_AWAITING_SIPI = EPHOR_AWAITING_SIPI,
+    ACTIVITY_RUNNING = EPHOR_ACTIVE,
+    ACTIVITY_HALTED = EPHOR_HALTED,
     ACTIVITY_WAITING, /* in a hypercall, for WORK_WAKE or its deadline */
 };
 
@@ -132,6 +132,7 @@ void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state);
 void vcpu_init_signal(struct vcpu *vcpu);
 void vcpu_startup_signal(struct vcpu *vcpu, uint8_t vector);
 void vcpu_flush_tlb(struct vcpu *vcpu);
+void vcpu_flush_nested(struct vcpu *vcpu);
 
 static inline bool vcpu_takes_events(const struct vcpu *vcpu)
 {

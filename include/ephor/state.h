@@ -6,8 +6,6 @@
  */
 #pragma once
 
-#include <stddef.h>
-
 #include "ephor/paravirt.h"
 #include "ephor/pc.h"
 #include "ephor/vcpu_state.h"
@@ -236,10 +234,3 @@ struct ephor_pc_image {
     struct ephor_uart uart;
     struct ephor_paravirt paravirt;
 };
-
-_Static_assert(offsetof(struct ephor_cpuid, leaf_7_1) == 624, "snapshots hold this layout");
-_Static_assert(offsetof(struct ephor_cpuid, leaf_7_2) == 672, "snapshots hold this layout");
-_Static_assert(sizeof(struct ephor_cpuid) == 688, "snapshots hold this layout");
-_Static_assert(sizeof(struct ephor_xsave) == EPHOR_XSAVE_SIZE, "snapshots hold this layout");
-_Static_assert(sizeof(struct ephor_vcpu_image) == 4136, "snapshots hold this layout");
-_Static_assert(sizeof(struct ephor_pc_image) == 784, "snapshots hold this layout");

@@ -35,11 +35,3 @@ enum ephor_verdict {
     EPHOR_VERDICT_DONE = 'd',  /* all input has been acted on, and all output has left */
     EPHOR_VERDICT_TAKEN = '.', /* a byte of input has left the console's UART, which may overrun */
 };
-
-/* From `ephor run` to the machine. */
-enum ephor_ask {
-    EPHOR_ASK_IF_DONE = '?',
-    EPHOR_ASK_POWER_OFF = 'p', /* as the power button does */
-    /* The input has a Ctrl-], which must get past whatever a guest does not read. */
-    EPHOR_ASK_MAKE_WAY = ']',
-};

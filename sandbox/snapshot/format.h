@@ -7,6 +7,7 @@
 #pragma once
 
 #include "board/saved.h"
+#include "ephor/state.h"
 #include "sandbox/api/snapshot.h"
 
 #define SNAPSHOT_VERSION 2                     /* that is written; all from 1 on are read */
@@ -121,3 +122,10 @@ _Static_assert(sizeof(struct ephor_store_request) == 656, "the format is fixed")
 _Static_assert(sizeof(struct snapshot_disk) == 24, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_pages) == RECORD_ALIGNMENT, "the format is fixed");
 _Static_assert(sizeof(struct snapshot_blocks) == RECORD_ALIGNMENT, "the format is fixed");
+
+_Static_assert(offsetof(struct ephor_cpuid, leaf_7_1) == 624, "snapshots hold this layout");
+_Static_assert(offsetof(struct ephor_cpuid, leaf_7_2) == 672, "snapshots hold this layout");
+_Static_assert(sizeof(struct ephor_cpuid) == 688, "snapshots hold this layout");
+_Static_assert(sizeof(struct ephor_xsave) == EPHOR_XSAVE_SIZE, "snapshots hold this layout");
+_Static_assert(sizeof(struct ephor_vcpu_image) == 4136, "snapshots hold this layout");
+_Static_assert(sizeof(struct ephor_pc_image) == 784, "snapshots hold this layout");

@@ -98,7 +98,7 @@ static void give_turn(struct vcpu *vcpu)
         REQUIRE(vcpu->cpu != active);
     } else if (end == RUN_GONE) {
         move_out(vcpu);
-        partition_vcpu_gone(vcpu->partition);
+        atomic_add(&vcpu->partition->admitted, -1);
     }
 }
 

@@ -138,18 +138,8 @@ bool host_owns(struct range range)
 
 bool context_create(struct context *context)
 {
-    context->fpu = pages_alloc(context_size());
+    context->fpu = pages_alloc(PAGE_SIZE);
     return context->fpu;
-}
-
-void context_destroy(struct context *context)
-{
-    pages_free(context->fpu, context_size());
-}
-
-uint64_t context_size(void)
-{
-    return PAGE_SIZE;
 }
 
 void context_switch(struct cpu *cpu, struct vcpu *vcpu)
@@ -200,7 +190,7 @@ const char *trap_name(unsigned vector) { return "exception"; }
 size_t console_pending(void) { return 0; }
 size_t log_shown(void) { return 0; }
 void clock_set_timer(struct cpu *cpu, uint64_t deadline) {}
-void context_clear_breakpoints(void) {}
+void context_write_breakpoints(const uint64_t addresses[4]) {}
 void debug_enter(struct vcpu *vcpu) { vcpu_enter(vcpu); }
 void image_transfer(struct vcpu *vcpu) { vcpu->partition->transfer.busy = false; }
 void log_line(const char *pattern, ...) {}

@@ -138,7 +138,7 @@ TEST(only_a_miss_in_the_window_is_forgiven)
     looked_at++;
     assert_int_equal(read_port(miss_once), UINT8_MAX);
     assert_int_equal(partition_state(partition), EPHOR_STATE_CRASHED);
-    assert_string_equal(partition->crash.reason,
+    assert_string_equal(partition->status.crash_reason,
                         "its device model failed: it may not access 0x140000000");
     assert_int_equal(read_port(answer), UINT8_MAX);
     assert_int_equal(entries, 0);
@@ -165,7 +165,7 @@ TEST(a_long_pause_of_the_machine_is_no_hang_but_many_calls_are)
     steps = UINT32_MAX;
     assert_int_equal(read_port(dawdle), UINT8_MAX);
     assert_in_range(entries, 10 * EPHOR_MODEL_PATIENCE_MS, 11 * EPHOR_MODEL_PATIENCE_MS);
-    assert_string_equal(partition->crash.reason, "its device model failed: it hung at 0x0");
+    assert_string_equal(partition->status.crash_reason, "its device model failed: it hung at 0x0");
 }
 
 TEST(the_requests_of_one_exit_share_its_patience)
