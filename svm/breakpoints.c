@@ -6,7 +6,7 @@
  * To remove a breakpoint, QEMU takes its kind from DR7, and corrupts its own state if DR7 no
  * longer has the kind with which the breakpoint was inserted.
  */
-#include "hypervisor/vcpu/exit.h"
+#include "hypervisor/exit/exit.h"
 #include "lib/x86.h"
 #include "svm/svm.h"
 

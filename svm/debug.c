@@ -1,5 +1,5 @@
 /* What debugging and tracing need of the VMCB. */
-#include "hypervisor/memory/host.h"
+#include "hypervisor/host/host.h"
 #include "svm/quirks.h"
 #include "svm/svm.h"
 

@@ -1,5 +1,5 @@
 /* Turns AMD-V's exits into the core's. */
-#include "hypervisor/vcpu/exit.h"
+#include "hypervisor/exit/exit.h"
 
 #include "hypervisor/emulate/fetch.h"
 #include "hypervisor/pc/timers.h"

@@ -6,8 +6,8 @@
 #pragma once
 
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/exit/exit.h"
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/vcpu/exit.h"
 #include "svm/svm.h"
 
 /*

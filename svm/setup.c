@@ -1,8 +1,8 @@
 /* Finds out what this machine's AMD-V can do, and turns it on. */
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/cpu/features.h"
+#include "hypervisor/host/features.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/memory/host.h"
 #include "lib/string.h"
 #include "svm/svm.h"
 

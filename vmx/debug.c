@@ -1,6 +1,6 @@
 /* What debugging and tracing need of the VMCS. */
-#include "hypervisor/memory/host.h"
-#include "hypervisor/vcpu/exit.h"
+#include "hypervisor/exit/exit.h"
+#include "hypervisor/host/host.h"
 #include "vmx/vmx.h"
 
 void vmx_update_exceptions(struct vcpu *vcpu)

@@ -1,5 +1,5 @@
 /* Turns VT-x's exits into the core's. */
-#include "hypervisor/vcpu/exit.h"
+#include "hypervisor/exit/exit.h"
 
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/pc/timers.h"

@@ -10,8 +10,8 @@
 #include "drivers/apic.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/exit/exit.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/vcpu/exit.h"
 #include "vmx/vmx.h"
 
 #define POLL_US 250

@@ -1,9 +1,9 @@
 /* Finds out what this machine's VT-x can do, and turns it on. */
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/cpu/features.h"
 #include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/host/features.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/memory/host.h"
 #include "lib/string.h"
 #include "vmx/vmx.h"
 

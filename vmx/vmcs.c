@@ -1,8 +1,8 @@
 /* Sets up a vCPU's VMCS, and moves it on and off a CPU. */
 #include "hypervisor/assign/ports.h"
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/memory/host.h"
-#include "hypervisor/vcpu/exit.h"
+#include "hypervisor/exit/exit.h"
+#include "hypervisor/host/host.h"
 #include "vmx/vmx.h"
 
 /*

@@ -2,8 +2,8 @@
 #include "hypervisor/assign/ports.h"
 
 #include "drivers/legacy.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/console.h"
-#include "hypervisor/memory/host.h"
 #include "lib/string.h"
 
 /* AMD-V wants a third page, for accesses that run past the last port. */

@@ -4,9 +4,9 @@
 #include "ephor/hypercall.h"
 #include "hypervisor/assign/source.h"
 #include "hypervisor/cpu/clock.h"
-#include "hypervisor/cpu/features.h"
-#include "hypervisor/log/panic.h"
-#include "hypervisor/memory/host.h"
+#include "hypervisor/cpu/panic.h"
+#include "hypervisor/host/features.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/memory/pages.h"
 #include "lib/apic_bits.h"
 

@@ -51,7 +51,5 @@ void route_aim_all(void);
 /* EPHOR_CALL_STORM_END */
 int64_t route_end_storm(void);
 
-void route_handle(uint8_t vector);
-
 /* The short way, for a vector below INTERRUPT_TIMER that is for the vCPU that it made exit. */
 MUST_CHECK bool route_hand_over(uint8_t vector, struct vcpu *vcpu);

@@ -1,13 +1,14 @@
 /* Where real interrupts come from. */
 #include "hypervisor/assign/source.h"
 
+#include "drivers/apic.h"
 #include "drivers/ioapic.h"
 #include "drivers/madt.h"
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
-#include "hypervisor/memory/host.h"
+#include "hypervisor/host/host.h"
 #include "lib/pic_bits.h"
 
 #define PROBE_US 20
@@ -47,7 +48,8 @@ bool source_owns(uint64_t start, uint64_t end)
         if (entry.address >= start && entry.address < end)
             return true;
     }
-    return false;
+    return (apic_address() >= start && apic_address() < end) ||
+           (start < MSI_ADDRESS + MSI_WINDOW_SIZE && end > MSI_ADDRESS);
 }
 
 bool source_name_ioapics(const struct ephor_iommus *iommus)

@@ -20,7 +20,7 @@ struct source {
 /* Finds the I/O APICs, and masks their pins. `madt` may be NULL. */
 void source_start(const struct acpi_header *madt);
 
-/* Whether a physical range touches an I/O APIC. */
+/* Whether a physical range touches an I/O APIC, the local APIC or the window for messages. */
 bool source_owns(uint64_t start, uint64_t end);
 
 /* Before interrupts are remapped. False unless every I/O APIC is named. */

@@ -1,9 +1,9 @@
 /* Names the firmware and the CPU. */
-#include "hypervisor/boot/identity.h"
+#include "hypervisor/boot/boot.h"
 
-#include "hypervisor/boot/multiboot.h"
-#include "hypervisor/cpu/features.h"
 #include "hypervisor/cpu/model.h"
+#include "hypervisor/host/features.h"
+#include "hypervisor/host/multiboot.h"
 #include "hypervisor/log/log.h"
 #include "lib/format.h"
 

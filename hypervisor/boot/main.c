@@ -1,18 +1,17 @@
 /* Start-up, from the first line of C to the loader's first instruction. */
-#include "hypervisor/boot/identity.h"
-#include "hypervisor/boot/multiboot.h"
-#include "hypervisor/boot/selftest.h"
+#include "hypervisor/assign/route.h"
+#include "hypervisor/boot/boot.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/model.h"
 #include "hypervisor/cpu/offer.h"
-#include "hypervisor/cpu/smp.h"
+#include "hypervisor/cpu/panic.h"
 #include "hypervisor/cpu/trap.h"
+#include "hypervisor/host/host.h"
+#include "hypervisor/host/multiboot.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/log/panic.h"
-#include "hypervisor/memory/host.h"
 #include "hypervisor/memory/pages.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/sched.h"
@@ -43,16 +42,16 @@ static void start_on_own_stack(void)
     if (multiboot_options().checkup)
         identity_log();
     choose_backend();
-    interrupts_start();
+    controllers_start();
     clock_calibrate();
     obstacle = cpu_start();
     if (obstacle)
         refuse_to_start("%s", obstacle);
     smp_start();
-    offer_finish();
+    offer_finish(backend.hide_rdtscp, backend.hide_invpcid);
     log_line("CPUs: %u, memory: %lu MiB", cpu_count, pages_total_bytes() / (uint64_t)MIB);
     selftest_run();
-    console_use_interrupt();
+    console_use_interrupt(route_open_isa(ROUTE_CONSOLE, NULL, console_irq()) >= 0);
     loader_start();
     sched_loop();
 }

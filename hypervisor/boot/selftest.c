@@ -1,8 +1,8 @@
 /* The boot option selftest=. */
-#include "hypervisor/boot/selftest.h"
+#include "hypervisor/boot/boot.h"
 
-#include "hypervisor/boot/multiboot.h"
-#include "hypervisor/log/panic.h"
+#include "hypervisor/cpu/panic.h"
+#include "hypervisor/host/multiboot.h"
 #include "lib/x86_bits.h"
 
 #define UNMAPPED 0x1000

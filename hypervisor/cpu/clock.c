@@ -5,11 +5,11 @@
 #include "drivers/calibrate.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/errata.h"
-#include "hypervisor/cpu/features.h"
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/panic.h"
+#include "hypervisor/host/features.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/log/panic.h"
-#include "hypervisor/memory/host.h"
 
 #define CALIBRATION_MS    30
 #define TRIAL_DEADLINE_MS 200

@@ -5,9 +5,7 @@
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/machine_check.h"
 #include "hypervisor/cpu/offer.h"
-#include "hypervisor/memory/host.h"
-#include "hypervisor/vcpu/backend.h"
-#include "hypervisor/vcpu/context.h"
+#include "hypervisor/host/host.h"
 
 #define FAULT_STACK_OFFSET (4 * KIB)
 #define FAULT_STACK_SIZE   (8 * KIB)
@@ -42,17 +40,4 @@ void *cpu_fault_stack(struct cpu *cpu)
 bool cpu_is_stack_guard(uintptr_t address)
 {
     return address - HOST_CPU_AREAS < EPHOR_MAX_CPUS * CPU_AREA_SIZE && !host_is_mapped(address);
-}
-
-const char *cpu_start(void)
-{
-    struct cpu *cpu = this_cpu();
-
-    wrmsr(MSR_PAT, HOST_PAT);
-    cpu->apic_id = apic_id();
-    machine_check_start_cpu();
-    clock_start_cpu();
-    context_start_cpu();
-    offer_add_cpu();
-    return backend_start_cpu(cpu);
 }

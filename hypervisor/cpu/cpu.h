@@ -2,9 +2,11 @@
 #pragma once
 
 #include "ephor/control.h"
+#include "hypervisor/cpu/asid.h"
 #include "hypervisor/cpu/trap.h"
-#include "hypervisor/sched/sched.h"
-#include "hypervisor/vcpu/asid.h"
+#include "hypervisor/queues/alarms.h"
+#include "hypervisor/queues/runqueue.h"
+#include "lib/spinlock.h"
 
 /*
  * Each CPU has an aligned area of virtual memory. From the bottom: a gap, a stack for double
@@ -13,6 +15,20 @@
  */
 #define CPU_AREA_SIZE     (64 * KIB)
 #define CPU_STRUCT_OFFSET (CPU_AREA_SIZE - PAGE_SIZE)
+
+/* The scheduler's part (hypervisor/sched/sched.h). */
+struct scheduler {
+    struct spinlock lock;
+    struct runqueue ready;
+    struct alarms sleepers;
+    struct vcpu *current;
+    uint64_t decide_at; /* when the current vCPU must give way; read without the lock */
+    uint64_t balance_at;
+    bool contended; /* somebody waited when the current vCPU was chosen */
+    uint32_t load;  /* ready and running vCPUs; read without the lock */
+    uint32_t homed; /* vCPUs in any state; atomic */
+    uint32_t owner; /* the id of an exclusive partition, or 0; set by the loader */
+};
 
 /* Only this CPU writes it, except where a member says otherwise. */
 struct cpu {
@@ -53,6 +69,3 @@ NORETURN void cpu_switch_stack(void *top, void (*function)(void));
 
 void *cpu_fault_stack(struct cpu *cpu);
 bool cpu_is_stack_guard(uintptr_t address);
-
-/* Makes the calling CPU ready to run guests, one CPU at a time. Returns why not, or NULL. */
-const char *cpu_start(void);

@@ -15,12 +15,6 @@ enum interrupt_vector {
     INTERRUPT_KICK = 0xf1,
 };
 
-/* Masks every line of the machine, and starts CPU 0's APIC. */
-void interrupts_start(void);
-
-/* Whether a physical range touches the registers of an interrupt controller. */
-bool interrupts_own(uint64_t start, uint64_t end);
-
 /* Makes another CPU leave its guest or its idle loop. */
 void interrupts_kick(const struct cpu *cpu);
 

@@ -2,9 +2,8 @@
 #include "hypervisor/cpu/mitigations.h"
 
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/cpu/features.h"
+#include "hypervisor/host/features.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/vcpu/backend.h"
 #include "lib/x86_bits.h"
 
 #define ARCH_CAP_IBRS_ALL BIT(1)
@@ -33,7 +32,7 @@ static uint64_t choose_spec_ctrl(uint32_t leaf7, uint32_t leaf_x8)
     return 0;
 }
 
-static void report(void)
+static void report(unsigned flaws)
 {
     const struct mitigations *chosen = &mitigations;
 
@@ -43,12 +42,12 @@ static void report(void)
              chosen->l1d_flush ? ", L1D flush" : "", chosen->verw ? ", VERW" : "",
              chosen->small_code_pages ? ", code in small pages" : "",
              chosen->whole_cores ? ", no shared cores" : "");
-    if (!chosen->ibpb || ((backend.flaws & FLAW_L1TF) && !chosen->l1d_flush) ||
-        ((backend.flaws & FLAW_MDS) && !chosen->verw))
+    if (!chosen->ibpb || ((flaws & FLAW_L1TF) && !chosen->l1d_flush) ||
+        ((flaws & FLAW_MDS) && !chosen->verw))
         log_line("the CPU lacks IBPB, an L1D flush or a VERW that it needs: update its microcode");
 }
 
-void mitigations_choose(bool enable)
+void mitigations_choose(bool enable, unsigned flaws)
 {
     uint32_t leaf7 = features_leaf(7, 0).edx;
     uint32_t leaf_x8 = features_leaf(CPUID_EXTENDED + 8, 0).ebx;
@@ -65,14 +64,14 @@ void mitigations_choose(bool enable)
         .fill_rsb = true,
         .chosen = true,
         .ibpb = (leaf7 & CPUID_7_EDX_IBPB) || (leaf_x8 & CPUID_X8_EBX_IBPB),
-        .l1d_flush = (backend.flaws & FLAW_L1TF) && (leaf7 & CPUID_7_EDX_L1D_FLUSH),
+        .l1d_flush = (flaws & FLAW_L1TF) && (leaf7 & CPUID_7_EDX_L1D_FLUSH),
         .verw = leaf7 & CPUID_7_EDX_MD_CLEAR,
-        .whole_cores = thread_bits && (backend.flaws & (FLAW_L1TF | FLAW_MDS)),
-        .small_code_pages = backend.flaws & FLAW_ITLB_MULTIHIT,
+        .whole_cores = thread_bits && (flaws & (FLAW_L1TF | FLAW_MDS)),
+        .small_code_pages = flaws & FLAW_ITLB_MULTIHIT,
         .spec_ctrl = choose_spec_ctrl(leaf7, leaf_x8),
     };
     mitigations.guards_threads = mitigations.spec_ctrl && thread_bits && !mitigations.whole_cores;
-    report();
+    report(flaws);
 }
 
 void mitigations_between_vcpus(void)

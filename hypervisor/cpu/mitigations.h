@@ -29,7 +29,7 @@ extern struct mitigations mitigations;
 uint64_t mitigations_arch_capabilities(void);
 
 /* Decides, and logs the result. */
-void mitigations_choose(bool enable);
+void mitigations_choose(bool enable, unsigned flaws);
 
 /*
  * Before a CPU runs a guest's vCPU, unless that vCPU was the last to run there and has not been

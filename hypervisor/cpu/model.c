@@ -2,7 +2,7 @@
 #include "hypervisor/cpu/model.h"
 
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/cpu/features.h"
+#include "hypervisor/host/features.h"
 #include "lib/x86_bits.h"
 
 #define VENDOR_INTEL 0x756e6547 /* "Genu" */

@@ -3,7 +3,7 @@
 
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/cpu/model.h"
-#include "hypervisor/vcpu/backend.h"
+#include "lib/x86_bits.h"
 
 #define SWITCHED_XCR0 (XCR0_X87 | XCR0_SSE | XCR0_AVX | XCR0_AVX512)
 
@@ -97,15 +97,15 @@ static uint64_t offered_cr4(void)
            (more->ecx & CPUID_7_ECX_UMIP ? CR4_UMIP : 0);
 }
 
-void offer_finish(void)
+void offer_finish(bool hide_rdtscp, bool hide_invpcid)
 {
     struct ephor_cpuid *common = &offer.cpuid;
 
-    if (backend.hide_rdtscp) {
+    if (hide_rdtscp) {
         common->extended[XLEAF_FEATURES].edx &= ~CPUID_X1_EDX_RDTSCP;
         common->basic[LEAF_MORE_FEATURES].ecx &= ~CPUID_7_ECX_RDPID;
     }
-    if (backend.hide_invpcid)
+    if (hide_invpcid)
         common->basic[LEAF_MORE_FEATURES].ebx &= ~CPUID_7_EBX_INVPCID;
     common->xsave[0].eax &= SWITCHED_XCR0;
     /* A vCPU has one page for these, which is enough with any real CPU's offsets. */

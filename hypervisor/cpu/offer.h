@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "hypervisor/cpu/features.h"
+#include "hypervisor/host/features.h"
 
 /* It does not change after offer_finish(). */
 struct offer {
@@ -17,9 +17,9 @@ struct offer {
 
 extern struct offer offer;
 
-/* On each CPU in turn, and then once. */
+/* On each CPU in turn, and then once with what the back end cannot let guests use. */
 void offer_add_cpu(void);
-void offer_finish(void);
+void offer_finish(bool hide_rdtscp, bool hide_invpcid);
 
 /* The size of an XSAVE area for these components, in the standard or the compacted layout. */
 uint32_t offer_xsave_size(uint64_t xcr0, bool compacted);

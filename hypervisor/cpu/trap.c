@@ -3,7 +3,7 @@
 
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
-#include "hypervisor/log/panic.h"
+#include "hypervisor/cpu/panic.h"
 #include "lib/x86_bits.h"
 
 #define STUB_SIZE 16

@@ -3,8 +3,9 @@
 
 #include "hypervisor/assign/ports.h"
 #include "hypervisor/debug/trace.h"
-#include "hypervisor/memory/host.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/partition/loader.h"
+#include "hypervisor/pc/irq.h"
 #include "hypervisor/vcpu/run.h"
 
 /* A step must see any exception before the guest does, or its TF would go onto the stack. */

@@ -1,10 +1,10 @@
 /*
- * The monitor. It takes no lock, since whoever holds one may be what hangs, so its figures may be
- * a moment apart. Nothing is freed under it, as only CPU 0 does that.
+ * The monitor: a few commands on the serial line that need nothing of the loader. escape.h has the
+ * way in. It takes no lock, since whoever holds one may be what hangs, so its figures may be a
+ * moment apart. Nothing is freed under it, as only CPU 0 does that.
  */
-#include "hypervisor/debug/monitor.h"
-
 #include "drivers/reset.h"
+#include "drivers/serial.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/debug/escape.h"
 #include "hypervisor/log/log.h"

@@ -4,6 +4,7 @@
 #include "hypervisor/model/model.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/event.h"
+#include "lib/x86_bits.h"
 
 /* What an instruction or a task switch can raise. */
 #define FAULTS                                                                                     \

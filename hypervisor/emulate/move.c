@@ -3,9 +3,9 @@
  * code, with no prefix but the operand size and REX (SDM volume 2, "Instruction Format"). The CPU
  * has checked the guest's rights and found the guest-physical address, so only the code is fetched.
  */
+#include "hypervisor/bus/bus.h"
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/emulate/fetch.h"
-#include "hypervisor/pc/bus.h"
 #include "lib/x86_bits.h"
 
 #define PREFIX_OPERAND_SIZE 0x66

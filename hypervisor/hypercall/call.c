@@ -4,10 +4,10 @@
 #include "ephor/boot.h"
 #include "ephor/pc.h"
 #include "hypervisor/assign/remap.h"
-#include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/assign/source.h"
 #include "hypervisor/cpu/offer.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/console.h"
-#include "hypervisor/memory/host.h"
 
 bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size)
 {
@@ -45,6 +45,6 @@ bool call_may_reach(uint64_t hpa, uint64_t size)
     uint64_t limit = BIT(offer.address_bits);
 
     return is_aligned(hpa | size, PAGE_SIZE) && hpa <= limit && size <= limit - hpa &&
-           !host_owns((struct range){hpa, hpa + size}) && !interrupts_own(hpa, hpa + size) &&
+           !host_owns((struct range){hpa, hpa + size}) && !source_owns(hpa, hpa + size) &&
            !remap_owns(hpa, hpa + size) && !console_owns_memory(hpa, hpa + size);
 }

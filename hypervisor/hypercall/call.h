@@ -2,6 +2,9 @@
 #pragma once
 
 #include "ephor/hypercall.h"
+#include "hypervisor/assign/assignment.h"
+#include "hypervisor/model/model.h"
+#include "hypervisor/paravirt/balloon.h"
 #include "hypervisor/partition/partition.h"
 
 /* What the handlers get. They return the result, or CALL_REPEAT. */
@@ -92,6 +95,7 @@ int64_t call_partition_schedule(const struct call *call);
 int64_t call_partition_start(const struct call *call);
 int64_t call_partition_pause(const struct call *call);
 int64_t call_partition_status(const struct call *call);
+int64_t partition_destroy(struct partition *partition);
 int64_t call_vcpu_stats(const struct call *call);
 
 /* state_calls.c */

@@ -3,9 +3,9 @@
 #include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/cpu/offer.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/memory/host.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
@@ -79,7 +79,7 @@ int64_t call_set_mitigations(const struct call *call)
         return EPHOR_E_INVALID;
     if (mitigations.chosen)
         return EPHOR_E_STATE;
-    mitigations_choose(call->arguments[0]);
+    mitigations_choose(call->arguments[0], backend.flaws);
     policy_release(call->caller->partition);
     return 0;
 }

@@ -1,6 +1,7 @@
 /* The control hypercalls for a partition's life. */
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/hypercall/call.h"
+#include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
 
@@ -71,4 +72,16 @@ int64_t call_vcpu_stats(const struct call *call)
     if (call->target->vcpus[index]->cpu)
         sched_stats(call->target->vcpus[index], &stats);
     return call_return(call, call->arguments[2], &stats, sizeof(stats));
+}
+
+int64_t partition_destroy(struct partition *partition)
+{
+    partition_change_state(partition, ~BIT(EPHOR_STATE_DYING), EPHOR_STATE_DYING, WORK_LOOK);
+    if (atomic_get(&partition->admitted) || !link_part(partition) || !assignment_end(partition))
+        return EPHOR_E_AGAIN;
+    policy_release(partition);
+    balloon_settle(partition);
+    model_destroy(partition);
+    partition_remove(partition);
+    return 0;
 }

@@ -1,8 +1,8 @@
 /* Backtraces with function names. */
 #include "hypervisor/log/backtrace.h"
 
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/memory/host.h"
 #include "lib/parse.h"
 #include "lib/string.h"
 

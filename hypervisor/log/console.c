@@ -3,12 +3,11 @@
 
 #include "drivers/screen.h"
 #include "drivers/serial.h"
-#include "hypervisor/assign/route.h"
-#include "hypervisor/boot/multiboot.h"
-#include "hypervisor/debug/monitor.h"
+#include "ephor/control.h"
+#include "hypervisor/host/host.h"
+#include "hypervisor/host/multiboot.h"
 #include "hypervisor/log/uarts.h"
-#include "hypervisor/memory/host.h"
-#include "hypervisor/partition/loader.h"
+#include "hypervisor/upcalls.h"
 #include "lib/ring.h"
 #include "lib/spinlock.h"
 
@@ -63,16 +62,20 @@ void console_start(void)
     uarts_complain();
 }
 
-void console_use_interrupt(void)
+uint8_t console_irq(void)
 {
-    has_interrupt = serial_exists(&serial) && route_open_isa(ROUTE_CONSOLE, NULL, serial.irq) >= 0;
+    return serial_exists(&serial) ? serial.irq : SERIAL_NO_IRQ;
+}
+
+void console_use_interrupt(bool is_routed)
+{
+    has_interrupt = is_routed;
     console_poll();
 }
 
 void console_describe(struct ephor_boot_info *info)
 {
-    info->console = (struct ephor_uart_place){serial.address, serial.port,
-                                              serial_exists(&serial) ? serial.irq : SERIAL_NO_IRQ};
+    info->console = (struct ephor_uart_place){serial.address, serial.port, console_irq()};
     info->verdict_port = verdict_serial.port;
     if (!serial_exists(&serial))
         info->flags |= EPHOR_BOOT_NO_SERIAL;

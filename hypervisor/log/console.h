@@ -11,8 +11,9 @@
 /* Sets up the UARTs and the screen. Needs the final page tables. */
 void console_start(void);
 
-/* Needs the I/O APIC. */
-void console_use_interrupt(void);
+/* The UART's ISA line or SERIAL_NO_IRQ; and then whether that line now leads to console_poll(). */
+uint8_t console_irq(void);
+void console_use_interrupt(bool is_routed);
 
 /* Tells the loader about both UARTs. */
 void console_describe(struct ephor_boot_info *info);

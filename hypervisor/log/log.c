@@ -1,8 +1,9 @@
 /* The hypervisor's messages. */
 #include "hypervisor/log/log.h"
 
+#include "ephor/control.h"
 #include "hypervisor/log/console.h"
-#include "hypervisor/partition/loader.h"
+#include "hypervisor/upcalls.h"
 #include "lib/format.h"
 #include "lib/ring.h"
 #include "lib/spinlock.h"

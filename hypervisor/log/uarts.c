@@ -4,9 +4,9 @@
 #include "drivers/serial_open.h"
 #include "drivers/spcr.h"
 #include "ephor/verdict.h"
-#include "hypervisor/cpu/features.h"
+#include "hypervisor/host/features.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/memory/host.h"
 #include "lib/x86.h"
 
 #define COM1 0x3f8

@@ -6,39 +6,13 @@
  */
 #pragma once
 
-#include "ephor/control.h"
 #include "ephor/model.h"
 #include "ephor/msr.h"
 #include "ephor/sandbox.h"
-#include "hypervisor/memory/guest.h"
-#include "lib/spinlock.h"
+#include "hypervisor/vcpu/access.h"
 
-struct cpu;
 struct partition;
-struct vcpu;
-
-enum model_command_state {
-    MODEL_COMMAND_NONE,
-    MODEL_COMMAND_POSTED,
-    MODEL_COMMAND_DONE,
-};
-
-struct model_space {
-    /* The loader's main vCPU sets these up, before any vCPU has its model vCPU. */
-    struct guest_memory memory;
-    struct ephor_model start;
-    void *exchange_area; /* NULL until it has been started */
-    unsigned patience_ms;
-
-    /* Held for a whole request. It guards the window's entries in `memory` too. */
-    struct spinlock lock;
-    struct cpu *last_cpu; /* atomic: the one that took the lock last */
-    bool failed;          /* atomic */
-
-    /* While the state is POSTED, the value belongs to vCPU 0. */
-    enum model_command_state command_state; /* atomic */
-    uint64_t command_value;                 /* the command, and then its result */
-};
+struct ephor_share;
 
 /* space.c. The first two are the control calls of these names, for the loader's main vCPU. */
 
@@ -77,6 +51,3 @@ void model_publish_clock(struct vcpu *vcpu, enum ephor_msr_action action);
 MUST_CHECK bool model_create_sandbox(struct partition *loader);
 int64_t model_run_sandbox(struct vcpu *loader, struct ephor_sandbox *sandbox, uint64_t deadline,
                           bool is_new);
-
-/* calls.c. Carries out any call but the reply, from the registers of the vCPU's model vCPU. */
-int64_t model_serve_call(struct vcpu *vcpu);

@@ -7,8 +7,8 @@
 
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/offer.h"
+#include "hypervisor/cpu/panic.h"
 #include "hypervisor/cpu/trap.h"
-#include "hypervisor/log/panic.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/run.h"
 #include "lib/format.h"

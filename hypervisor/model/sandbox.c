@@ -8,7 +8,7 @@
 #include "hypervisor/model/model.h"
 
 #include "hypervisor/cpu/mitigations.h"
-#include "hypervisor/log/panic.h"
+#include "hypervisor/cpu/panic.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/run.h"
 #include "lib/string.h"

@@ -8,8 +8,8 @@
  */
 #include "hypervisor/model/model.h"
 
-#include "hypervisor/cpu/features.h"
 #include "hypervisor/cpu/offer.h"
+#include "hypervisor/host/features.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 

@@ -3,7 +3,6 @@
 
 #include "ephor/hypercall.h"
 #include "hypervisor/paravirt/link.h"
-#include "hypervisor/pc/serial.h"
 
 _Static_assert(sizeof(struct ephor_shared_info) <= PAGE_SIZE, "the shared info is one page");
 

@@ -3,15 +3,9 @@
 
 #include "hypervisor/partition/partition.h"
 
-/* loader_boot.c */
-
-/* Builds and starts it, or refuses to go on. */
-void loader_start(void);
-
 /* loader_events.c */
 
-/* These may be called on any CPU, with no run queue's lock held. */
-void loader_post(uint32_t events);
+/* As loader_post() in hypervisor/upcalls.h. */
 void loader_notify(const struct partition *partition);
 
 /* For its main vCPU. A wait returns false if the vCPU is to sleep and then repeat the call. */

@@ -1,9 +1,8 @@
 /* Notices when the loader hangs, and carries on when it has died. */
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/panic.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/log/panic.h"
 #include "hypervisor/partition/loader.h"
-#include "hypervisor/pc/serial.h"
 
 static struct loader_watch main_watch; /* the main vCPU's own */
 

@@ -2,7 +2,6 @@
 #include "hypervisor/partition/partition.h"
 
 #include "hypervisor/cpu/mitigations.h"
-#include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
@@ -23,7 +22,6 @@ static void free_partition(struct partition *partition)
     for (unsigned i = 0; i < partition->vcpu_count; i++)
         vcpu_destroy(partition->vcpus[i]);
     pages_free(partition->pv.scratch_page, PAGE_SIZE);
-    model_destroy(partition);
     guest_memory_destroy(&partition->memory);
     pages_free(partition, PARTITION_BYTES);
 }
@@ -128,9 +126,8 @@ bool partition_has_flushed(const struct partition *partition, uint64_t epoch)
     return true;
 }
 
-/* Changes the state if it is one of `from`, which has a bit for each, and tells the vCPUs. */
-static bool change_state(struct partition *partition, uint64_t from, enum ephor_partition_state to,
-                         enum vcpu_work work)
+bool partition_change_state(struct partition *partition, uint64_t from,
+                            enum ephor_partition_state to, enum vcpu_work work)
 {
     bool allowed;
 
@@ -148,7 +145,8 @@ int64_t partition_pause(struct partition *partition)
 {
     uint64_t from = BIT(EPHOR_STATE_RUNNING) | BIT(EPHOR_STATE_PAUSED);
 
-    return change_state(partition, from, EPHOR_STATE_PAUSED, WORK_LOOK) ? 0 : EPHOR_E_STATE;
+    return partition_change_state(partition, from, EPHOR_STATE_PAUSED, WORK_LOOK) ? 0
+                                                                                  : EPHOR_E_STATE;
 }
 
 int64_t partition_resume(struct partition *partition)
@@ -157,7 +155,9 @@ int64_t partition_resume(struct partition *partition)
 
     /* An image that the loader has not come back for is about to be out of date. */
     partition->transfer.request = 0;
-    return change_state(partition, from, EPHOR_STATE_RUNNING, WORK_RESUMED) ? 0 : EPHOR_E_STATE;
+    return partition_change_state(partition, from, EPHOR_STATE_RUNNING, WORK_RESUMED)
+               ? 0
+               : EPHOR_E_STATE;
 }
 
 void partition_crash(struct vcpu *vcpu, const char *pattern, ...)
@@ -177,8 +177,8 @@ void partition_crash(struct vcpu *vcpu, const char *pattern, ...)
     va_end(arguments);
 
     vcpu_note(vcpu, WORK_LOOK);
-    if (change_state(partition, BIT(EPHOR_STATE_RUNNING) | BIT(EPHOR_STATE_PAUSED),
-                     EPHOR_STATE_CRASHED, WORK_LOOK))
+    if (partition_change_state(partition, BIT(EPHOR_STATE_RUNNING) | BIT(EPHOR_STATE_PAUSED),
+                               EPHOR_STATE_CRASHED, WORK_LOOK))
         loader_report_crash(partition);
 }
 
@@ -202,13 +202,8 @@ void partition_note_refused_msr(struct partition *partition, uint32_t msr)
         loader_notify(partition);
 }
 
-int64_t partition_destroy(struct partition *partition)
+void partition_remove(struct partition *partition)
 {
-    change_state(partition, ~BIT(EPHOR_STATE_DYING), EPHOR_STATE_DYING, WORK_LOOK);
-    if (atomic_get(&partition->admitted) || !link_part(partition) || !assignment_end(partition))
-        return EPHOR_E_AGAIN;
-    policy_release(partition);
-    balloon_settle(partition);
     atomic_set(&table[partition->id], NULL);
     /* Waits for each service vCPU that may have found it before that. */
     for (unsigned i = 0; i < cpu_count; i++) {
@@ -216,5 +211,4 @@ int64_t partition_destroy(struct partition *partition)
         spin_unlock(&cpus[i]->lookup_lock);
     }
     free_partition(partition);
-    return 0;
 }

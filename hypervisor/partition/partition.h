@@ -6,19 +6,76 @@
 #pragma once
 
 #include "ephor/hypercall.h"
-#include "hypervisor/assign/assignment.h"
+#include "ephor/model.h"
+#include "hypervisor/cpu/budget.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/offer.h"
-#include "hypervisor/memory/balloon.h"
+#include "hypervisor/devices/pc.h"
 #include "hypervisor/memory/guest.h"
-#include "hypervisor/model/model.h"
-#include "hypervisor/paravirt/state.h"
-#include "hypervisor/pc/pc.h"
-#include "hypervisor/sched/bucket.h"
-#include "hypervisor/vcpu/image.h"
+#include "hypervisor/partition/paravirt.h"
+#include "hypervisor/queues/bucket.h"
+#include "hypervisor/upcalls.h"
 #include "hypervisor/vcpu/vcpu.h"
 
 #define PARTITION_BYTES (8 * PAGE_SIZE)
+
+/* What it has of the real machine (hypervisor/assign/). Zeroed, that is nothing. */
+struct assignment {
+    /* These do not change while it runs. */
+    uint8_t *ports;  /* its own I/O permission bitmap, or NULL */
+    unsigned domain; /* which holds all its RAM, so that none of that may be taken away */
+    uint64_t filled; /* the address up to which it does */
+
+    uint64_t bar_table_bytes; /* under the lock of the partition's memory */
+    struct budget foreign;    /* for its interrupts that arrive while another partition runs */
+
+    /* Under the PC's lock: who holds which interrupt line high. */
+    uint32_t real_lines;
+    uint32_t model_lines;
+};
+
+/* See hypervisor/paravirt/balloon.h. Under the lock of the partition's memory. */
+struct balloon {
+    uint64_t flush_epoch; /* CPUs may reach the released pages until they have flushed this far */
+    unsigned count;
+    void *released[EPHOR_MAX_BALLOON / PAGE_SIZE];
+};
+
+enum model_command_state {
+    MODEL_COMMAND_NONE,
+    MODEL_COMMAND_POSTED,
+    MODEL_COMMAND_DONE,
+};
+
+/* Its device model (hypervisor/model/model.h). */
+struct model_space {
+    /* The loader's main vCPU sets these up, before any vCPU has its model vCPU. */
+    struct guest_memory memory;
+    struct ephor_model start;
+    void *exchange_area; /* NULL until it has been started */
+    unsigned patience_ms;
+
+    /* Held for a whole request. It guards the window's entries in `memory` too. */
+    struct spinlock lock;
+    struct cpu *last_cpu; /* atomic: the one that took the lock last */
+    bool failed;          /* atomic */
+
+    /* While the state is POSTED, the value belongs to vCPU 0. */
+    enum model_command_state command_state; /* atomic */
+    uint64_t command_value;                 /* the command, and then its result */
+};
+
+/* How a partition's vCPUs and the loader's main vCPU hand an image over. */
+struct image_transfer {
+    uint64_t request; /* 1 + the index of the vCPU whose answer the loader awaits, or 0 */
+    bool busy;        /* atomic; while it is set, the rest belongs to the vCPU */
+    uint64_t call;    /* the control call that has asked */
+    int64_t result;
+    union {
+        struct ephor_vcpu_image image;
+        uint64_t fields[EPHOR_MAX_FIELDS];
+    };
+};
 
 struct partition {
     /* These do not change while it runs. */
@@ -60,7 +117,13 @@ int64_t partition_start(struct partition *partition, const struct ephor_vcpu_sta
                         uint64_t wall_clock, bool paused);
 int64_t partition_pause(struct partition *partition);
 int64_t partition_resume(struct partition *partition);
-int64_t partition_destroy(struct partition *partition);
+
+/* Changes the state if it is one of `from`, which has a bit for each, and tells the vCPUs. */
+bool partition_change_state(struct partition *partition, uint64_t from,
+                            enum ephor_partition_state to, enum vcpu_work work);
+
+/* Frees one whose vCPUs have gone, and of which the higher layers have let go. */
+void partition_remove(struct partition *partition);
 
 struct partition *partition_find(uint64_t id);
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ephor/state.h"
-#include "hypervisor/pc/pc.h"
+#include "hypervisor/devices/pc.h"
 
 /* The caller has the PC's lock. Any image can be loaded: a field loses the bits it cannot hold. */
 void pc_image_save(const struct pc *pc, struct ephor_pc_image *image);

@@ -134,26 +134,3 @@ NOINLINE void irq_take_arrived(struct vcpu *vcpu)
     if (lapic_accepts_fixed(&vcpu->lapic))
         lapic_accept(&vcpu->lapic, vcpu->arrived, false);
 }
-
-int irq_acknowledge(struct vcpu *vcpu)
-{
-    struct pc *pc = &vcpu->partition->pc;
-    int vector;
-
-    if (vcpu->upcall) {
-        vcpu->upcall = false;
-        return vcpu->partition->pv.vector;
-    }
-    if (irq_pic_calls(vcpu)) {
-        spin_lock(&pc->lock);
-        vector = pic_acknowledge(&pc->pic);
-        spin_unlock(&pc->lock);
-        return vector;
-    }
-    vector = lapic_pending(&vcpu->lapic);
-    if (vector >= 0) {
-        lapic_acknowledge(&vcpu->lapic, (uint8_t)vector);
-        lazy_eoi_offer(vcpu);
-    }
-    return vector;
-}

@@ -28,5 +28,11 @@ static inline bool irq_is_pending(const struct vcpu *vcpu)
     return vcpu->upcall || irq_pic_calls(vcpu) || lapic_pending(&vcpu->lapic) >= 0;
 }
 
-/* Takes the next interrupt and returns its vector; -1 if it has been withdrawn. */
-int irq_acknowledge(struct vcpu *vcpu);
+/* deliver.c. Injects the most urgent event that the guest can take, waking it if it is halted. */
+void event_deliver(struct vcpu *vcpu);
+
+/* Does the pending work and returns true, if that is only to deliver interrupts. */
+bool event_deliver_at_once(struct vcpu *vcpu);
+
+/* As event_deliver(), but of the EVENTS_ that it has not yet taken, only those in `waiting`. */
+void event_deliver_among(struct vcpu *vcpu, unsigned waiting);

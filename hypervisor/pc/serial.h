@@ -10,6 +10,3 @@ void pc_serial_write(struct partition *partition, unsigned reg, uint8_t value);
 /* The loader's side. These take the lock, and return how many bytes they moved. */
 size_t pc_serial_take_output(struct partition *partition, void *buffer, size_t size);
 size_t pc_serial_give_input(struct partition *partition, const void *buffer, size_t size);
-
-/* Tells the loader that there is output, or drops it if the loader has died. Takes the lock. */
-void pc_serial_announce(struct partition *partition);

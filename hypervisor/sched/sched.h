@@ -5,26 +5,11 @@
 #pragma once
 
 #include "ephor/control.h"
-#include "hypervisor/sched/alarms.h"
-#include "hypervisor/sched/runqueue.h"
+#include "hypervisor/queues/alarms.h"
+#include "hypervisor/queues/runqueue.h"
 #include "lib/spinlock.h"
 
-struct cpu;
 struct vcpu;
-
-/* Per CPU. */
-struct scheduler {
-    struct spinlock lock;
-    struct runqueue ready;
-    struct alarms sleepers;
-    struct vcpu *current;
-    uint64_t decide_at; /* when the current vCPU must give way; read without the lock */
-    uint64_t balance_at;
-    bool contended; /* somebody waited when the current vCPU was chosen */
-    uint32_t load;  /* ready and running vCPUs; read without the lock */
-    uint32_t homed; /* vCPUs in any state; atomic */
-    uint32_t owner; /* the id of an exclusive partition, or 0; set by the loader */
-};
 
 enum sched_state {
     SCHED_OFF, /* not yet started, or gone */

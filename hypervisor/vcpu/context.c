@@ -2,8 +2,8 @@
 #include "hypervisor/vcpu/context.h"
 
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/cpu/features.h"
 #include "hypervisor/cpu/offer.h"
+#include "hypervisor/host/features.h"
 #include "hypervisor/memory/pages.h"
 #include "hypervisor/vcpu/backend.h"
 #include "lib/string.h"

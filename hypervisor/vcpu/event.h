@@ -21,6 +21,11 @@ struct event {
     uint32_t error_code;
 };
 
+static inline struct event event_make(enum event_type type, uint8_t vector)
+{
+    return (struct event){.info = EVENT_VALID | (uint32_t)type << EVENT_TYPE_SHIFT | vector};
+}
+
 static inline uint8_t event_vector(struct event event)
 {
     return (uint8_t)event.info;
@@ -46,12 +51,3 @@ void event_raise_debug(struct vcpu *vcpu, uint64_t causes);
 
 /* Takes back an event whose delivery an exit cut short. */
 void event_requeue(struct vcpu *vcpu, struct event event);
-
-/* Injects the most urgent event that the guest can take, waking it if it is halted. */
-void event_deliver(struct vcpu *vcpu);
-
-/* Does the pending work and returns true, if that is only to deliver interrupts. */
-bool event_deliver_at_once(struct vcpu *vcpu);
-
-/* As event_deliver(), but of the EVENTS_ that it has not yet taken, only those in `waiting`. */
-void event_deliver_among(struct vcpu *vcpu, unsigned waiting);

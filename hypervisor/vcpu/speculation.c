@@ -2,8 +2,8 @@
 #include "hypervisor/vcpu/speculation.h"
 
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/cpu/features.h"
 #include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/host/features.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 

@@ -186,3 +186,24 @@ void vcpu_request(struct vcpu *vcpu, enum vcpu_work work)
     if (this_cpu()->sched.current != vcpu)
         sched_kick(vcpu);
 }
+
+static void take_off_cpu(struct vcpu *vcpu)
+{
+    backend_release(vcpu);
+    vcpu->asid = (struct asid){0};
+}
+
+void vcpu_leave_cpu(struct vcpu *vcpu)
+{
+    struct vcpu *model_vcpu = atomic_get(&vcpu->model);
+
+    if (vcpu->cpu->resident == vcpu)
+        context_switch(vcpu->cpu, NULL);
+    take_off_cpu(vcpu);
+    if (model_vcpu && model_vcpu->cpu) {
+        take_off_cpu(model_vcpu);
+        model_vcpu->cpu = NULL;
+    }
+    /* The CPU that it goes to may have become exclusive by the time it is there. */
+    vcpu->work |= WORK_POLICY;
+}

@@ -1,15 +1,15 @@
 /* A virtual CPU. */
 #pragma once
 
-#include "hypervisor/debug/debug.h"
+#include "ephor/debug.h"
+#include "hypervisor/cpu/asid.h"
 #include "hypervisor/devices/lapic.h"
 #include "hypervisor/sched/sched.h"
 #include "hypervisor/vcpu/access.h"
-#include "hypervisor/vcpu/asid.h"
 #include "hypervisor/vcpu/context.h"
 #include "hypervisor/vcpu/event.h"
-#include "hypervisor/vcpu/msr.h"
 #include "hypervisor/vcpu/retry.h"
+#include "hypervisor/vcpu/speculation.h"
 #include "lib/atomic.h"
 
 /* Reasons for a vCPU to leave the short path from exit to entry. */
@@ -50,6 +50,32 @@ struct posted_interrupts {
     uint64_t level[4];
     uint32_t nmis;
     uint8_t startup_vector;
+};
+
+/* See hypervisor/debug/debug.h. */
+struct vcpu_debug {
+    uint32_t intercepts; /* exceptions that exit for the debugger, as the back end has them */
+    uint32_t traced;     /* a bit for each ephor_exit_kind; the loader writes it at any time */
+    uint16_t trace_tag;
+
+    /* The loader has these two while the partition does not run. */
+    struct ephor_debug wanted;
+    struct ephor_debug_status status;
+
+    /* While it is armed: the guest's own values. */
+    bool armed;
+    uint64_t tf;
+    uint64_t dr6;
+    uint64_t dr7;
+    uint64_t breakpoints[EPHOR_DEBUG_BREAKPOINTS];
+};
+
+struct msr_state {
+    uint64_t eoi;
+    uint64_t steal_time;     /* a guest-physical address, with an enable bit */
+    uint64_t steal_reported; /* the vCPU's wait time when its record was last written */
+    struct speculation speculation;
+    struct ephor_msr kept[EPHOR_LISTED_MSRS]; /* for the device model: see ephor/msr.h */
 };
 
 /*
@@ -133,6 +159,9 @@ void vcpu_init_signal(struct vcpu *vcpu);
 void vcpu_startup_signal(struct vcpu *vcpu, uint8_t vector);
 void vcpu_flush_tlb(struct vcpu *vcpu);
 void vcpu_flush_nested(struct vcpu *vcpu);
+
+/* Takes all of a vCPU's state out of the calling CPU. */
+void vcpu_leave_cpu(struct vcpu *vcpu);
 
 static inline bool vcpu_takes_events(const struct vcpu *vcpu)
 {

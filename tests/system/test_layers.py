@@ -6,9 +6,9 @@ from tests.lint import layering_mistakes
 
 
 @pytest.mark.parametrize("name, line, allowed", [
-    ("vmx/exit.c", '#include "hypervisor/vcpu/exit.h"', True),
+    ("vmx/exit.c", '#include "hypervisor/exit/exit.h"', True),
     ("tools/run.c", "#include <stdio.h>", True),
-    ("hypervisor/vcpu/run.c", '#include "vmx/vmx.h"', False),
+    ("hypervisor/exit/run.c", '#include "vmx/vmx.h"', False),
     ("svm/loop.asm", '%include "vmx/loop.inc"', False),
     ("lib/ring.c", '#include "lib/../drivers/apic.h"', False),
     ("tools/run.c", "# include <guest-loader/shell/shell.h>", False),

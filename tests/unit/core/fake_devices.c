@@ -3,8 +3,8 @@
 #include "ephor/hypercall.h"
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/assign/source.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/console.h"
-#include "hypervisor/memory/host.h"
 #include "lib/apic_bits.h"
 #include "lib/pic_bits.h"
 

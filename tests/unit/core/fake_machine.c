@@ -3,19 +3,21 @@
 
 #include <string.h>
 
+#include "hypervisor/assign/source.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/cpu/offer.h"
+#include "hypervisor/cpu/panic.h"
+#include "hypervisor/debug/debug.h"
+#include "hypervisor/exit/parts.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/log/panic.h"
-#include "hypervisor/memory/host.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/irq.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/run.h"
-#include "hypervisor/vcpu/steal_time.h"
 #include "tests/unit/require.h"
 
 #define ADDRESS_BITS 48
@@ -120,7 +122,7 @@ void fake_stop(void)
     REQUIRE(pages_free_bytes() == pages_total_bytes());
 }
 
-void mitigations_choose(bool enable)
+void mitigations_choose(bool enable, unsigned flaws)
 {
     mitigations =
         (struct mitigations){.chosen = true, .whole_cores = enable, .small_code_pages = enable};
@@ -145,11 +147,6 @@ bool context_create(struct context *context)
 void context_switch(struct cpu *cpu, struct vcpu *vcpu)
 {
     cpu->resident = vcpu;
-}
-
-void event_deliver(struct vcpu *vcpu)
-{
-    irq_acknowledge(vcpu);
 }
 
 /* These three touch every byte, for ASan to see. */
@@ -184,7 +181,10 @@ void panic_halt(void)
 
 /* clang-format off */
 bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer) { return true; }
-bool interrupts_own(uint64_t start, uint64_t end) { return false; }
+bool source_owns(uint64_t start, uint64_t end) { return false; }
+bool backend_set_windows(struct vcpu *vcpu, unsigned events) { return true; }
+unsigned backend_blocked_events(struct vcpu *vcpu) { return 0; }
+void backend_inject(struct vcpu *vcpu, struct event event) {}
 bool debug_prepare(struct vcpu *vcpu) { return true; }
 const char *trap_name(unsigned vector) { return "exception"; }
 size_t console_pending(void) { return 0; }

@@ -1,7 +1,7 @@
 core = meson.project_source_root() / 'hypervisor'
 
 unit_tests += {
-  'alarms': files('test_alarms.c', core / 'sched/alarms.c'),
+  'alarms': files('test_alarms.c', core / 'queues/alarms.c'),
   'asid': files('test_asid.c'),
   'errata': files('test_errata.c', core / 'cpu/errata.c'),
   'frames': files('test_frames.c', core / 'memory/frames.c'),
@@ -10,7 +10,7 @@ unit_tests += {
   ),
   'mitigations': files('test_mitigations.c', core / 'cpu/mitigations.c'),
   'retry': files('test_retry.c'),
-  'runqueue': files('test_runqueue.c', core / 'sched/runqueue.c'),
+  'runqueue': files('test_runqueue.c', core / 'queues/runqueue.c'),
   'speculation': files(
     'test_speculation.c', core / 'vcpu/speculation.c', core / 'cpu/offer.c',
   ),
@@ -31,13 +31,13 @@ foreach part : [
   'hypercall/call', 'hypercall/console_calls', 'hypercall/debug_calls', 'hypercall/model_calls',
   'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
   'hypercall/memory_calls', 'hypercall/paravirt_calls', 'hypercall/partition_calls',
-  'hypercall/state_calls', 'model/calls', 'model/msr', 'model/request', 'model/sandbox', 'model/space',
-  'memory/balloon', 'memory/guest',
+  'hypercall/state_calls', 'hypercall/from_model', 'model/msr', 'model/request', 'model/sandbox', 'model/space',
+  'paravirt/balloon', 'memory/guest',
   'memory/pagetable', 'paravirt/channel', 'paravirt/console_ring', 'paravirt/grant',
   'paravirt/link', 'partition/loader_events', 'partition/loader_failure',
-  'partition/loader_service', 'partition/partition', 'pc/apic', 'pc/bus',
-  'pc/image', 'pc/irq', 'pc/lazy_eoi', 'pc/pit',
-  'pc/serial', 'pc/timers', 'sched/policy', 'vcpu/access', 'vcpu/run', 'vcpu/vcpu',
+  'partition/loader_service', 'partition/partition', 'bus/apic', 'bus/bus',
+  'pc/deliver', 'pc/image', 'pc/irq', 'pc/lazy_eoi', 'pc/pit',
+  'pc/serial', 'pc/timers', 'sched/policy', 'vcpu/access', 'exit/run', 'vcpu/vcpu',
 ]
   core_on_fakes += files(core / part + '.c')
 endforeach

@@ -1,7 +1,7 @@
-/* hypervisor/sched/alarms.c against a plain search. */
+/* hypervisor/queues/alarms.c against a plain search. */
 #include "tests/unit/unit.h"
 
-#include "hypervisor/sched/alarms.h"
+#include "hypervisor/queues/alarms.h"
 #include "tests/unit/random.h"
 
 #define COUNT 200

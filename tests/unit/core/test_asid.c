@@ -1,7 +1,7 @@
-/* hypervisor/vcpu/asid.h against a model of a TLB, since emulators flush more than hardware. */
+/* hypervisor/cpu/asid.h against a model of a TLB, since emulators flush more than hardware. */
 #include "tests/unit/unit.h"
 
-#include "hypervisor/vcpu/asid.h"
+#include "hypervisor/cpu/asid.h"
 #include "lib/string.h"
 #include "tests/unit/random.h"
 

@@ -7,7 +7,6 @@
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/vcpu/backend.h"
 #include "tests/unit/core/fake_msrs.h"
 
 #define INTEL_MD_CLEAR  BIT(10)
@@ -35,7 +34,6 @@ static struct model {
 static char writes[128];
 static char logged[512];
 
-struct backend backend;
 struct cpu *cpus[EPHOR_MAX_CPUS];
 
 struct cpuid fake_cpuid(uint32_t leaf, uint32_t subleaf)
@@ -85,9 +83,8 @@ void log_line(const char *pattern, ...)
 static const char *switch_on(struct model cpu, bool enable)
 {
     model = cpu;
-    backend.flaws = cpu.flaws;
     writes[0] = logged[0] = '\0';
-    mitigations_choose(enable);
+    mitigations_choose(enable, cpu.flaws);
     mitigations_between_vcpus();
     return writes;
 }

@@ -1,8 +1,8 @@
-/* hypervisor/sched/runqueue.c and bucket.h, in simulated time. */
+/* hypervisor/queues/runqueue.c and bucket.h, in simulated time. */
 #include "tests/unit/unit.h"
 
-#include "hypervisor/sched/bucket.h"
-#include "hypervisor/sched/runqueue.h"
+#include "hypervisor/queues/bucket.h"
+#include "hypervisor/queues/runqueue.h"
 #include "tests/unit/random.h"
 
 #define SLICE 4000

@@ -5,8 +5,8 @@
 
 #include "device-model/instruction/emulate.h"
 #include "device-model/runtime/guest.h"
+#include "hypervisor/bus/bus.h"
 #include "hypervisor/model/model.h"
-#include "hypervisor/pc/bus.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/event.h"
 #include "tests/unit/unit.h"

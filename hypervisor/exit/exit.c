@@ -1,19 +1,20 @@
 /* What an exit means, on either vendor. */
-#include "hypervisor/vcpu/exit.h"
+#include "hypervisor/exit/exit.h"
 
 #include "drivers/apic.h"
 #include "hypervisor/assign/route.h"
+#include "hypervisor/bus/bus.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/panic.h"
+#include "hypervisor/debug/debug.h"
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/emulate/fetch.h"
+#include "hypervisor/exit/parts.h"
 #include "hypervisor/hypercall/hypercall.h"
-#include "hypervisor/log/panic.h"
-#include "hypervisor/pc/bus.h"
 #include "hypervisor/pc/timers.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
-#include "hypervisor/vcpu/cpuid.h"
 
 static void count(struct vcpu *vcpu, enum ephor_exit_kind kind)
 {

@@ -5,17 +5,7 @@
  */
 #pragma once
 
-#include "ephor/control.h"
-#include "lib/base.h"
-
-struct partition;
-
-/* Under the lock of the partition's memory. */
-struct balloon {
-    uint64_t flush_epoch; /* CPUs may reach the released pages until they have flushed this far */
-    unsigned count;
-    void *released[EPHOR_MAX_BALLOON / PAGE_SIZE];
-};
+#include "hypervisor/partition/partition.h"
 
 /* As the hypercalls of these names, for a range of whole pages. Only the second takes the lock
  * itself. */

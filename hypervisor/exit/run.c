@@ -3,17 +3,18 @@
  * back end goes straight back in while no work is pending.
  */
 #include "hypervisor/vcpu/run.h"
-
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/debug/debug.h"
+#include "hypervisor/exit/exit.h"
+#include "hypervisor/exit/parts.h"
+#include "hypervisor/model/model.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/irq.h"
 #include "hypervisor/pc/lazy_eoi.h"
 #include "hypervisor/pc/timers.h"
 #include "hypervisor/sched/policy.h"
-#include "hypervisor/vcpu/exit.h"
-#include "hypervisor/vcpu/steal_time.h"
 
 /* How long the loader may go on when it is due to be preempted but holds a lock. */
 #define LOADER_GRACE_US 100
@@ -214,25 +215,4 @@ FLATTEN enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_
     lazy_eoi_settle(vcpu);
     exit_end(vcpu);
     return end;
-}
-
-static void release(struct vcpu *vcpu)
-{
-    backend_release(vcpu);
-    vcpu->asid = (struct asid){0};
-}
-
-void vcpu_leave_cpu(struct vcpu *vcpu)
-{
-    struct vcpu *model_vcpu = atomic_get(&vcpu->model);
-
-    if (vcpu->cpu->resident == vcpu)
-        context_switch(vcpu->cpu, NULL);
-    release(vcpu);
-    if (model_vcpu && model_vcpu->cpu) {
-        release(model_vcpu);
-        model_vcpu->cpu = NULL;
-    }
-    /* The CPU that it goes to may have become exclusive by the time it is there. */
-    vcpu->work |= WORK_POLICY;
 }

@@ -1,15 +1,18 @@
 /* The ways in which the whole machine stops. */
-#include "hypervisor/log/panic.h"
+#include "hypervisor/cpu/panic.h"
 
+#include "drivers/apic.h"
+#include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/machine_check.h"
-#include "hypervisor/cpu/smp.h"
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/log/backtrace.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
 #include "lib/atomic.h"
 #include "lib/x86_bits.h"
+
+#define STOP_DELAY_MS 1
 
 static bool stopping;
 
@@ -30,7 +33,11 @@ static void take_over(void)
 {
     if (atomic_swap(&stopping, true))
         halt_this_cpu();
-    smp_stop_others();
+    for (unsigned i = 0; cpu_count > 1 && i < cpu_count; i++) {
+        if (cpus[i]->apic_id != apic_id())
+            apic_send(cpus[i]->apic_id, APIC_NMI, 0);
+    }
+    spin_for(STOP_DELAY_MS * clock_per_ms);
     log_break_locks();
     log_reclaim();
 }

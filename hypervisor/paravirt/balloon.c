@@ -1,5 +1,5 @@
 /* RAM that a running partition gives back and takes again. */
-#include "hypervisor/memory/balloon.h"
+#include "hypervisor/paravirt/balloon.h"
 
 #include "ephor/boot.h"
 #include "ephor/hypercall.h"

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "ephor/emulation.h"
+#include "hypervisor/pc/irq.h"
 #include "hypervisor/vcpu/vcpu.h"
 #include "lib/x86.h"
 

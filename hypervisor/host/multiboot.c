@@ -1,5 +1,5 @@
 /* Reads the boot information (Multiboot2 Specification 2.0, section 3.6). */
-#include "hypervisor/boot/multiboot.h"
+#include "hypervisor/host/multiboot.h"
 
 #include "drivers/acpi.h"
 #include "hypervisor/memory/pages.h"

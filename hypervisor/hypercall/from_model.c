@@ -3,8 +3,8 @@
 
 #include "ephor/pc.h"
 #include "hypervisor/assign/intx.h"
+#include "hypervisor/bus/bus.h"
 #include "hypervisor/partition/loader.h"
-#include "hypervisor/pc/bus.h"
 #include "hypervisor/pc/irq.h"
 #include "hypervisor/vcpu/backend.h"
 

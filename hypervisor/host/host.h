@@ -1,7 +1,7 @@
 /* The hypervisor's own address space. It changes only during start-up, on CPU 0. */
 #pragma once
 
-#include "hypervisor/boot/multiboot.h"
+#include "hypervisor/host/multiboot.h"
 #include "lib/x86_bits.h"
 
 #define HOST_WINDOWS   0xffffc00000000000ULL

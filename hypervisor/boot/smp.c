@@ -1,22 +1,24 @@
-/* Starting and stopping the other CPUs (Intel SDM volume 3, "MP Initialization"). */
-#include "hypervisor/cpu/smp.h"
+/* Starting the CPUs (Intel SDM volume 3, "MP Initialization"). */
+#include "hypervisor/boot/boot.h"
 
 #include "drivers/apic.h"
 #include "drivers/madt.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/cpu/features.h"
+#include "hypervisor/cpu/machine_check.h"
 #include "hypervisor/cpu/model.h"
+#include "hypervisor/cpu/offer.h"
+#include "hypervisor/host/features.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/memory/host.h"
 #include "hypervisor/memory/pages.h"
+#include "hypervisor/vcpu/backend.h"
 #include "lib/atomic.h"
 #include "lib/string.h"
 
 #define INIT_DELAY_MS    10
 #define STARTUP_DELAY_US 200
 #define ANSWER_LIMIT_MS  5000
-#define STOP_DELAY_MS    1
 #define TSC_ROUNDS       8
 #define TSC_TRIES        3
 #define TRAMPOLINE_LIMIT (640 * KIB)
@@ -84,6 +86,19 @@ static void match_tsc(void)
         else
             wrmsr(MSR_TSC, rdtsc() + behind);
     }
+}
+
+const char *cpu_start(void)
+{
+    struct cpu *cpu = this_cpu();
+
+    wrmsr(MSR_PAT, HOST_PAT);
+    cpu->apic_id = apic_id();
+    machine_check_start_cpu();
+    clock_start_cpu();
+    context_start_cpu();
+    offer_add_cpu();
+    return backend_start_cpu(cpu);
 }
 
 void smp_cpu_entry(void)
@@ -197,15 +212,4 @@ void smp_start(void)
         if (is_new(entry.id) && cpu_count < EPHOR_MAX_CPUS)
             start_cpu(entry.id, page);
     }
-}
-
-void smp_stop_others(void)
-{
-    if (cpu_count < 2)
-        return;
-    for (unsigned i = 0; i < cpu_count; i++) {
-        if (cpus[i]->apic_id != apic_id())
-            apic_send(cpus[i]->apic_id, APIC_NMI, 0);
-    }
-    spin_for(STOP_DELAY_MS * clock_per_ms);
 }

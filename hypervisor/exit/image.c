@@ -1,7 +1,8 @@
 /* Reads and writes a vCPU's whole state. An image may come from a file, so nothing is trusted. */
-#include "hypervisor/vcpu/image.h"
+#include "hypervisor/exit/parts.h"
 
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/debug/debug.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 

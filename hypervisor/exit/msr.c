@@ -1,16 +1,19 @@
-/* A guest's MSRs. */
-#include "hypervisor/vcpu/msr.h"
+/*
+ * A guest's MSRs. Root mode has those that are hot, or act on the real CPU or on root mode's own
+ * state. Any other never reaches the hardware, and is up to the device model.
+ */
+#include "hypervisor/exit/parts.h"
 
-#include "hypervisor/cpu/features.h"
+#include "hypervisor/bus/apic.h"
 #include "hypervisor/cpu/model.h"
 #include "hypervisor/cpu/offer.h"
+#include "hypervisor/host/features.h"
+#include "hypervisor/model/model.h"
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/pc/apic.h"
 #include "hypervisor/pc/lazy_eoi.h"
 #include "hypervisor/pc/timers.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
-#include "hypervisor/vcpu/steal_time.h"
 #include "lib/kvm_bits.h"
 #include "lib/pat.h"
 

@@ -1,17 +1,18 @@
 /* Builds the loader's partition (include/ephor/boot.h). */
 #include "hypervisor/assign/ports.h"
-#include "hypervisor/boot/selftest.h"
+#include "hypervisor/boot/boot.h"
 #include "hypervisor/cpu/offer.h"
+#include "hypervisor/cpu/panic.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/log/panic.h"
-#include "hypervisor/memory/host.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
 #include "lib/format.h"
 #include "lib/string.h"
 #include "lib/vcpu_state.h"
+#include "hypervisor/model/model.h"
 
 /* Lays out data after the loader's image. */
 struct builder {

@@ -1,9 +1,9 @@
 /* The hypervisor's own address space. No page in it is both writable and executable. */
-#include "hypervisor/memory/host.h"
+#include "hypervisor/host/host.h"
 
-#include "hypervisor/cpu/features.h"
-#include "hypervisor/log/panic.h"
+#include "hypervisor/host/features.h"
 #include "hypervisor/memory/pagetable.h"
+#include "hypervisor/upcalls.h"
 #include "lib/string.h"
 #include "lib/x86.h"
 

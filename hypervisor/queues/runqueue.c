@@ -1,5 +1,5 @@
 /* Who runs next on one CPU. */
-#include "hypervisor/sched/runqueue.h"
+#include "hypervisor/queues/runqueue.h"
 
 /* Small overruns are paid back, which keeps shares exact. A long stall is not the runner's doing.
  */

@@ -1,5 +1,5 @@
 /* A vCPU's access to its own local APIC. */
-#include "hypervisor/pc/apic.h"
+#include "hypervisor/bus/apic.h"
 
 #include "hypervisor/assign/intx.h"
 #include "hypervisor/pc/irq.h"

@@ -1,12 +1,10 @@
 /* The ways in which the whole machine stops. No guest may be able to reach them. */
 #pragma once
 
+#include "hypervisor/upcalls.h"
 #include "lib/base.h"
 
 struct trap_frame;
-
-/* The machine or the boot medium will not do. */
-NORETURN void refuse_to_start(const char *pattern, ...) PRINTF(1, 2);
 
 /* A fault of the hypervisor or the hardware. Both print a backtrace. */
 NORETURN void panic(const char *pattern, ...) PRINTF(1, 2);

@@ -1,5 +1,5 @@
 /* Deadlines in order. */
-#include "hypervisor/sched/alarms.h"
+#include "hypervisor/queues/alarms.h"
 
 static void hold(struct alarm **holder, struct alarm *alarm)
 {

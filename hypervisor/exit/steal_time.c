@@ -1,5 +1,5 @@
 /* KVM's steal time (Linux, Documentation/virt/kvm/x86/msr.rst). */
-#include "hypervisor/vcpu/steal_time.h"
+#include "hypervisor/exit/parts.h"
 
 #include "hypervisor/partition/partition.h"
 

@@ -1,10 +1,11 @@
 /* Which device answers a port or an address. What none here claims goes to the device model. */
-#include "hypervisor/pc/bus.h"
+#include "hypervisor/bus/bus.h"
 
 #include "ephor/pc.h"
 #include "hypervisor/assign/intx.h"
+#include "hypervisor/bus/apic.h"
+#include "hypervisor/model/model.h"
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/pc/apic.h"
 #include "hypervisor/pc/irq.h"
 #include "hypervisor/pc/pit.h"
 #include "hypervisor/pc/serial.h"

@@ -1,8 +1,8 @@
 /* Answers CPUID. A partition is one package, with a core for each vCPU. */
-#include "hypervisor/vcpu/cpuid.h"
+#include "hypervisor/exit/parts.h"
 
 #include "hypervisor/cpu/clock.h"
-#include "hypervisor/cpu/features.h"
+#include "hypervisor/host/features.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 #include "lib/string.h"

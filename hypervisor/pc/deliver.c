@@ -1,0 +1,129 @@
+/* Chooses what a guest takes next, of its exception, its NMIs and its interrupts. */
+#include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/lazy_eoi.h"
+#include "hypervisor/pc/timers.h"
+#include "hypervisor/vcpu/backend.h"
+
+/* When the CPU cannot say that a guest has become ready for an event, look again after this. */
+#define RETRY_US 100
+
+static unsigned waiting_events(const struct vcpu *vcpu)
+{
+    return (vcpu->nmis ? EVENTS_NMI : 0) | (irq_is_pending(vcpu) ? EVENTS_INTERRUPT : 0);
+}
+
+/* Takes the next interrupt and returns its vector; -1 if it has been withdrawn. */
+static int acknowledge(struct vcpu *vcpu)
+{
+    struct pc *pc = &vcpu->partition->pc;
+    int vector;
+
+    if (vcpu->upcall) {
+        vcpu->upcall = false;
+        return vcpu->partition->pv.vector;
+    }
+    if (irq_pic_calls(vcpu)) {
+        spin_lock(&pc->lock);
+        vector = pic_acknowledge(&pc->pic);
+        spin_unlock(&pc->lock);
+        return vector;
+    }
+    vector = lapic_pending(&vcpu->lapic);
+    if (vector >= 0) {
+        lapic_acknowledge(&vcpu->lapic, (uint8_t)vector);
+        lazy_eoi_offer(vcpu);
+    }
+    return vector;
+}
+
+static void choose_event(struct vcpu *vcpu, unsigned waiting)
+{
+    unsigned open = waiting & ~backend_blocked_events(vcpu);
+
+    if (open & EVENTS_NMI) {
+        vcpu->event = event_make(EVENT_NMI, VECTOR_NMI);
+        vcpu->nmis--;
+    } else if (open & EVENTS_INTERRUPT) {
+        int vector = acknowledge(vcpu);
+
+        if (vector >= 0)
+            vcpu->event = event_make(EVENT_INTERRUPT, (uint8_t)vector);
+    }
+    /* While one NMI is being handled, a CPU remembers only one more. */
+    if (vcpu->nmis > 1)
+        vcpu->nmis = 1;
+}
+
+NOINLINE void event_deliver_among(struct vcpu *vcpu, unsigned waiting)
+{
+    if (waiting && !vcpu->event.info)
+        choose_event(vcpu, waiting);
+    if (vcpu->event.info) {
+        backend_inject(vcpu, vcpu->event);
+        vcpu->event.info = 0;
+        vcpu->activity = ACTIVITY_RUNNING;
+        waiting = waiting_events(vcpu);
+    }
+    if (vcpu->activity != ACTIVITY_RUNNING || (!waiting && !vcpu->windows))
+        return;
+    vcpu->windows = (uint8_t)waiting;
+    if (!backend_set_windows(vcpu, waiting))
+        timers_look_by(vcpu, rdtsc() + clock_us(RETRY_US));
+}
+
+/* Nearly always, the local APIC is the only one that may have something. */
+static bool has_other_events(const struct vcpu *vcpu)
+{
+    return unlikely(vcpu->event.info | vcpu->nmis | vcpu->windows | vcpu->upcall) ||
+           unlikely(irq_pic_calls(vcpu));
+}
+
+static void inject_from_apic(struct vcpu *vcpu, uint8_t vector)
+{
+    lazy_eoi_offer(vcpu);
+    backend_inject(vcpu, event_make(EVENT_INTERRUPT, vector));
+    vcpu->activity = ACTIVITY_RUNNING;
+}
+
+void event_deliver(struct vcpu *vcpu)
+{
+    int vector;
+
+    lazy_eoi_settle(vcpu);
+    vector = lapic_pending(&vcpu->lapic);
+    if (has_other_events(vcpu)) {
+        event_deliver_among(vcpu, waiting_events(vcpu));
+    } else if (vector >= 0 && (backend_blocked_events(vcpu) & EVENTS_INTERRUPT)) {
+        event_deliver_among(vcpu, EVENTS_INTERRUPT);
+    } else if (vector >= 0) {
+        lapic_acknowledge(&vcpu->lapic, (uint8_t)vector);
+        inject_from_apic(vcpu, (uint8_t)vector);
+    }
+}
+
+/* A real device's interrupt that finds the guest ready never waits in the IRR. */
+static bool deliver_arrived(struct vcpu *vcpu)
+{
+    uint8_t vector = vcpu->arrived;
+
+    lazy_eoi_settle(vcpu);
+    if (has_other_events(vcpu) || (backend_blocked_events(vcpu) & EVENTS_INTERRUPT) ||
+        !lapic_pass_through(&vcpu->lapic, vector))
+        return false;
+    atomic_clear(&vcpu->pending, WORK_ARRIVED);
+    inject_from_apic(vcpu, vector);
+    return true;
+}
+
+NOINLINE FLATTEN bool event_deliver_at_once(struct vcpu *vcpu)
+{
+    uint32_t work = atomic_get(&vcpu->pending);
+
+    if (work & ~(uint32_t)(WORK_DELIVER | WORK_POSTED))
+        return work == WORK_ARRIVED && deliver_arrived(vcpu);
+    atomic_clear(&vcpu->pending, work);
+    if (work & WORK_POSTED)
+        irq_take_posted(vcpu);
+    event_deliver(vcpu);
+    return true;
+}
