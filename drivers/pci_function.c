@@ -1,5 +1,5 @@
 /* Sets up one real PCI function: its capabilities, BARs, power state and interrupt message. */
-#include "drivers/mmio.h"
+#include "drivers/mmio_wide.h"
 #include "drivers/pci.h"
 #include "drivers/platform.h"
 #include "lib/pci_bits.h"

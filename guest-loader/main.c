@@ -118,6 +118,8 @@ void loader_main(const struct ephor_boot_info *info)
     machine_watch_button();
     terminal_init();
     journal_read_hypervisor();
+    if (machine_options().selftest == BOOT_SELFTEST_UNKNOWN)
+        journal_say("selftest= names no test of the loader: ignored");
     service_init();
     inspector_init();
     status_init();

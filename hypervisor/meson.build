@@ -24,7 +24,7 @@ core_sources = files(
   'paravirt/link.c',
   'partition/loader_events.c', 'partition/loader_failure.c', 'partition/loader_service.c',
   'partition/partition.c',
-  'pc/deliver.c', 'pc/image.c', 'pc/irq.c', 'pc/lazy_eoi.c', 'pc/pit.c', 'pc/serial.c',
+  'pc/deliver.c', 'pc/irq.c', 'pc/lazy_eoi.c', 'pc/pit.c', 'pc/serial.c',
   'pc/timers.c',
   'queues/alarms.c', 'queues/runqueue.c',
   'sched/policy.c', 'sched/sched.c',
@@ -41,7 +41,7 @@ root_c_args = bare_c_args + [
 
 hypervisor_elf = executable('ephor.elf',
   core_sources, devices_sources, emulate_sources, vmx_sources, svm_sources, root_driver_sources,
-  lib_core_sources, lib_string_source, boot_options_source,
+  lib_core_sources, lib_string_source,
   assemble.process('boot/entry.asm', 'cpu/trap_entry.asm', vmx_entry, svm_entry),
   include_directories: includes,
   implicit_include_directories: false,

@@ -4,11 +4,6 @@
 #include "lib/parse.h"
 
 static const char *const selftest_names[BOOT_SELFTEST_UNKNOWN] = {
-    [BOOT_SELFTEST_FAULT] = "fault",
-    [BOOT_SELFTEST_STACK] = "stack",
-    [BOOT_SELFTEST_WRITE_CODE] = "write-code",
-    [BOOT_SELFTEST_RUN_DATA] = "run-data",
-    [BOOT_SELFTEST_ENTRY] = "entry",
     [BOOT_SELFTEST_LOADER] = "loader",
     [BOOT_SELFTEST_LOADER_HANG] = "loader-hang",
     [BOOT_SELFTEST_LOADER_STACK] = "loader-stack",
@@ -20,25 +15,10 @@ static const char *const selftest_names[BOOT_SELFTEST_UNKNOWN] = {
     [BOOT_SELFTEST_SERVICE_HANG] = "loader-service-hang",
 };
 
-/* Whether `text`, which may be NULL, is exactly `word` up to its first space. */
-static bool is_word(const char *text, const char *word)
-{
-    return text && parse_word(&text, word) && (*text == ' ' || *text == '\0');
-}
-
-static bool has_word(const char *command_line, const char *word)
-{
-    for (const char *start = command_line; *start; start++) {
-        if ((start == command_line || start[-1] == ' ') && is_word(start, word))
-            return true;
-    }
-    return false;
-}
-
 static enum boot_selftest read_selftest(const char *value)
 {
-    for (unsigned kind = BOOT_SELFTEST_FAULT; kind < BOOT_SELFTEST_UNKNOWN; kind++) {
-        if (is_word(value, selftest_names[kind]))
+    for (unsigned kind = BOOT_SELFTEST_LOADER; kind < BOOT_SELFTEST_UNKNOWN; kind++) {
+        if (parse_is_word(value, selftest_names[kind]))
             return (enum boot_selftest)kind;
     }
     return value ? BOOT_SELFTEST_UNKNOWN : BOOT_SELFTEST_NONE;
@@ -51,9 +31,8 @@ struct boot_options boot_options_parse(const char *command_line)
         .verdict = parse_option(command_line, "verdict"),
         .gdb = parse_option(command_line, "gdb"),
         .medium = parse_option(command_line, BOOT_OPTION_MEDIUM),
-        .x2apic = parse_option(command_line, "x2apic"),
         .selftest = read_selftest(parse_option(command_line, "selftest")),
-        .iommu_off = is_word(parse_option(command_line, "iommu"), "off"),
-        .checkup = has_word(command_line, BOOT_OPTION_CHECKUP),
+        .iommu_off = parse_is_word(parse_option(command_line, "iommu"), "off"),
+        .checkup = parse_has_word(command_line, BOOT_OPTION_CHECKUP),
     };
 }

@@ -1,6 +1,6 @@
 /*
- * The boot options of docs/booting.md, as the hypervisor and the loader understand them. Both get
- * the same command line, and read it with this one parser.
+ * The boot options of docs/booting.md, as the loader understands them. The hypervisor gets the same
+ * command line, and looks up the few that concern it with lib/parse.h.
  */
 #pragma once
 
@@ -12,11 +12,6 @@
 
 enum boot_selftest {
     BOOT_SELFTEST_NONE,
-    BOOT_SELFTEST_FAULT,
-    BOOT_SELFTEST_STACK,
-    BOOT_SELFTEST_WRITE_CODE,
-    BOOT_SELFTEST_RUN_DATA,
-    BOOT_SELFTEST_ENTRY,
     BOOT_SELFTEST_LOADER,
     BOOT_SELFTEST_LOADER_HANG,
     BOOT_SELFTEST_LOADER_STACK,
@@ -35,7 +30,6 @@ struct boot_options {
     const char *verdict;
     const char *gdb;
     const char *medium;
-    const char *x2apic;
     enum boot_selftest selftest;
     bool iommu_off;
     bool checkup;

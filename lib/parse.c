@@ -46,3 +46,17 @@ const char *parse_option(const char *command_line, const char *name)
     }
     return found;
 }
+
+bool parse_is_word(const char *text, const char *word)
+{
+    return text && parse_word(&text, word) && (*text == ' ' || *text == '\0');
+}
+
+bool parse_has_word(const char *command_line, const char *word)
+{
+    for (const char *start = command_line; *start; start++) {
+        if ((start == command_line || start[-1] == ' ') && parse_is_word(start, word))
+            return true;
+    }
+    return false;
+}

@@ -17,3 +17,9 @@ const char *parse_option(const char *command_line, const char *name);
 
 /* If `*text` starts with `word`, moves it past that and returns true. */
 bool parse_word(const char **text, const char *word);
+
+/* Whether `text`, which may be NULL, is exactly `word` up to its first space. */
+bool parse_is_word(const char *text, const char *word);
+
+/* Whether a command line has this word. */
+bool parse_has_word(const char *command_line, const char *word);

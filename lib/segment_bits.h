@@ -1,7 +1,10 @@
-/* The types of code and data segments (Intel SDM volume 3, chapter 3). */
+/* Selectors, and the types of code and data segments (Intel SDM volume 3, chapter 3). */
 #pragma once
 
 #include "lib/x86_bits.h"
+
+#define SELECTOR_TI    0x0004U /* it is in the LDT */
+#define SELECTOR_INDEX 0xfff8U
 
 /* The bits in the type of a code or data segment. */
 #define SEGMENT_ACCESSED    0x1U

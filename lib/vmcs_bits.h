@@ -9,8 +9,6 @@
 #define MSR_VMX_EXIT          0x483
 #define MSR_VMX_ENTRY         0x484
 #define MSR_VMX_MISC          0x485
-#define MSR_VMX_CR0_FIXED0    0x486
-#define MSR_VMX_CR4_FIXED0    0x488
 #define MSR_VMX_PROCBASED2    0x48b
 #define MSR_VMX_EPT_VPID_CAP  0x48c
 #define MSR_VMX_TRUE_DISTANCE 0x00c /* from each of the first four controls to its TRUE twin */
@@ -177,7 +175,6 @@ enum vmx_exit_reason {
     REASON_EXCEPTION_OR_NMI = 0,
     REASON_INTERRUPT = 1,
     REASON_TRIPLE_FAULT = 2,
-    REASON_INIT = 3,
     REASON_INTERRUPT_WINDOW = 7,
     REASON_NMI_WINDOW = 8,
     REASON_TASK_SWITCH = 9,

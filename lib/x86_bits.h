@@ -72,9 +72,7 @@
 #define XCR0_AVX    BIT(2)
 #define XCR0_AVX512 (BIT(5) | BIT(6) | BIT(7))
 
-#define SELECTOR_RPL   0x0003U
-#define SELECTOR_TI    0x0004U /* it is in the LDT */
-#define SELECTOR_INDEX 0xfff8U
+#define SELECTOR_RPL 0x0003U
 
 /* The types of system segments. A TSS may have the last two bits besides. */
 #define SEGMENT_TSS        0x1U

@@ -1,7 +1,6 @@
 /* What debugging and tracing need of the VMCB. */
 #include "hypervisor/host/host.h"
 #include "svm/quirks.h"
-#include "svm/svm.h"
 
 void svm_update_exceptions(struct vcpu *vcpu)
 {

@@ -6,7 +6,6 @@
  * place if an exit comes first.
  */
 #include "svm/quirks.h"
-#include "svm/svm.h"
 
 void svm_end_shadow(struct vcpu *vcpu)
 {

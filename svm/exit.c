@@ -1,10 +1,7 @@
 /* Turns AMD-V's exits into the core's. */
-#include "hypervisor/exit/exit.h"
 
 #include "hypervisor/emulate/fetch.h"
-#include "hypervisor/pc/timers.h"
 #include "svm/quirks.h"
-#include "svm/svm.h"
 
 /* EXITINFO1. */
 #define IO_INPUT      BIT(0)
@@ -231,7 +228,7 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
         exit_refused(vcpu, VECTOR_GP);
         break;
     case VMEXIT_SHUTDOWN:
-        exit_fatal(vcpu, "triple fault");
+        exit_triple_fault(vcpu);
         break;
     default:
         exit_unexpected(vcpu, code, code == VMEXIT_INVALID);

@@ -7,7 +7,6 @@
 
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/exit/exit.h"
-#include "hypervisor/partition/partition.h"
 #include "svm/svm.h"
 
 /*

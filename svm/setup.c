@@ -14,14 +14,6 @@ struct svm_setup svm_setup;
 
 static uint8_t msrpm[2 * PAGE_SIZE] ALIGNED(PAGE_SIZE);
 
-bool svm_detect(void)
-{
-    if (!(features_leaf(CPUID_EXTENDED + 1, 0).ecx & CPUID_X1_ECX_SVM))
-        return false;
-    backend = (struct backend){.name = "AMD-V", .call_instruction = EPHOR_VMMCALL};
-    return true;
-}
-
 static void allow_msr(uint32_t msr)
 {
     size_t byte = (msr >= MSR_RANGE_SIZE ? MSRPM_RANGE : 0) + msr % MSR_RANGE_SIZE / 4;

@@ -1,7 +1,5 @@
 /* A guest's registers on AMD-V. */
-#include "hypervisor/cpu/cpu.h"
 #include "svm/quirks.h"
-#include "svm/svm.h"
 
 static const uint16_t offsets[] = {
     [EPHOR_RSP] = offsetof(struct vmcb, rsp),

@@ -1,7 +1,6 @@
 /* Sets up a vCPU's VMCB. */
-#include "hypervisor/assign/ports.h"
+#include "hypervisor/assign/devices.h"
 #include "svm/quirks.h"
-#include "svm/svm.h"
 
 #define INTERCEPTS                                                                                 \
     (INTERCEPT(INTR) | INTERCEPT(NMI) | INTERCEPT(RDPMC) | INTERCEPT(CPUID) | INTERCEPT(RSM) |     \

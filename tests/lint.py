@@ -39,8 +39,12 @@ LAYERS = {
     "examples/": ("lib/",),
 }
 # The folders inside those, from the lowest up. Each may include only the ones before it, and the
-# files beside them may include all.
+# files beside them may include all unless they are named here. Names in one string are one layer.
 INNER_LAYERS = {
+    "hypervisor/": (
+        "upcalls.h", "devices", "queues", "memory", "host", "log", "cpu", "vcpu partition sched",
+        "paravirt", "pc", "assign", "model", "debug", "bus", "emulate", "hypercall", "exit", "boot",
+    ),
     "guest-loader/": (
         "runtime", "random", "sandbox", "config", "console", "inspect", "net", "store", "assign",
         "usb", "disk", "model", "partition", "snapshot", "debug", "system", "shell", "checkup",
@@ -72,9 +76,10 @@ def inner_rank(layer: str, name: str) -> int:
     """The place of a file's folder among the INNER_LAYERS, or -1 if it is missing there."""
     order = INNER_LAYERS[layer]
     folder, slash, _ = name.removeprefix(layer).partition("/")
-    if not slash:
-        return len(order)
-    return order.index(folder) if folder in order else -1
+    ranks = [rank for rank, names in enumerate(order) if folder in names.split()]
+    if ranks:
+        return ranks[0]
+    return -1 if slash else len(order)
 
 
 def goes_upwards(layer: str, name: str, included: str) -> bool:

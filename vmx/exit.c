@@ -1,8 +1,7 @@
 /* Turns VT-x's exits into the core's. */
 #include "hypervisor/exit/exit.h"
 
-#include "hypervisor/cpu/interrupts.h"
-#include "hypervisor/pc/timers.h"
+#include "hypervisor/pc/wiring.h"
 #include "vmx/vmx.h"
 
 /* Exit qualifications. */
@@ -159,7 +158,7 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
         exit_exception(vcpu, VECTOR_MC, 0, 0);
         break;
     case REASON_TRIPLE_FAULT:
-        exit_fatal(vcpu, "triple fault");
+        exit_triple_fault(vcpu);
         break;
     case REASON_TASK_SWITCH:
         handle_task_switch(vcpu);

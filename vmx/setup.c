@@ -1,7 +1,6 @@
 /* Finds out what this machine's VT-x can do, and turns it on. */
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/mitigations.h"
-#include "hypervisor/host/features.h"
 #include "hypervisor/host/host.h"
 #include "hypervisor/log/log.h"
 #include "lib/string.h"
@@ -33,14 +32,6 @@ struct vmx_setup vmx_setup;
 
 static uint8_t msr_bitmaps[PAGE_SIZE] ALIGNED(PAGE_SIZE);
 static uint8_t msr_bitmaps_with_spec_ctrl[PAGE_SIZE] ALIGNED(PAGE_SIZE);
-
-bool vmx_detect(void)
-{
-    if (!(cpuid(1, 0).ecx & CPUID_1_ECX_VMX))
-        return false;
-    backend = (struct backend){.is_vmx = true, .name = "VT-x", .call_instruction = EPHOR_VMCALL};
-    return true;
-}
 
 /* A capability MSR has the controls that must be set in its low half, and those that may above. */
 static uint32_t choose(uint32_t msr, uint32_t wanted)

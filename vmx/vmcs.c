@@ -1,5 +1,5 @@
 /* Sets up a vCPU's VMCS, and moves it on and off a CPU. */
-#include "hypervisor/assign/ports.h"
+#include "hypervisor/assign/devices.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/exit/exit.h"
 #include "hypervisor/host/host.h"
@@ -74,7 +74,7 @@ static void write_host_state(const struct cpu *cpu)
     vmwrite(HOST_TR_SELECTOR, SELECTOR_TSS);
     vmwrite(HOST_TR_BASE, (uintptr_t)&cpu->tables.tss);
     vmwrite(HOST_GDTR_BASE, (uintptr_t)cpu->tables.gdt);
-    vmwrite(HOST_IDTR_BASE, trap_idt_address());
+    vmwrite(HOST_IDTR_BASE, (uintptr_t)trap_idt);
     vmwrite(HOST_RIP, (uintptr_t)vmx_exit_point);
 }
 

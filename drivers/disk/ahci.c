@@ -1,7 +1,7 @@
 /* Drives the SATA disks of an AHCI controller, with one command at a time on each port. */
 #include "drivers/disk/ahci_bits.h"
 #include "drivers/disk/ata.h"
-#include "drivers/mmio.h"
+#include "drivers/mmio_wide.h"
 #include "lib/pci_bits.h"
 #include "lib/string.h"
 

@@ -1,7 +1,7 @@
 /* Drives an NVMe controller, with one pair of I/O queues for all its namespaces. */
 #include "drivers/disk/drive.h"
 #include "drivers/disk/nvme_bits.h"
-#include "drivers/mmio.h"
+#include "drivers/mmio_wide.h"
 #include "lib/atomic.h"
 #include "lib/pci_bits.h"
 #include "lib/string.h"

@@ -1,6 +1,6 @@
 /* Drives a virtio block device over PCI (Virtio 1.2, sections 4.1 and 5.2), with one queue. */
 #include "drivers/disk/drive.h"
-#include "drivers/mmio.h"
+#include "drivers/mmio_wide.h"
 #include "lib/atomic.h"
 #include "lib/pci_bits.h"
 #include "lib/virtio_bits.h"

@@ -3,7 +3,7 @@
  * has chosen, and the loader tells the hypervisor which guest message each stands for. The real
  * masks follow the guest's, so the guest can read the device's own pending bits.
  */
-#include "drivers/mmio.h"
+#include "drivers/mmio_wide.h"
 #include "guest-loader/assign/function.h"
 #include "guest-loader/runtime/hypercall.h"
 

@@ -1,23 +1,23 @@
 /* What a partition has of the real machine. */
-#include "hypervisor/assign/assignment.h"
+#include "hypervisor/assign/devices.h"
 
-#include "hypervisor/assign/domain.h"
-#include "hypervisor/assign/intx.h"
-#include "hypervisor/assign/ports.h"
+#include "hypervisor/assign/remap.h"
 #include "hypervisor/assign/route.h"
 #include "hypervisor/vcpu/backend.h"
 
 /* Tables are not freed while it runs, and a guest may move its BARs as often as it likes. */
 #define MAX_BAR_TABLE_BYTES (256 * KIB)
 
-int64_t assignment_fill_domain(struct partition *partition, unsigned domain)
+int64_t assignment_fill_domain(struct partition *partition, uint64_t domain)
 {
     struct assignment *assignment = &partition->assignment;
 
-    if (assignment->domain ? assignment->domain != domain : !domain_is_empty(domain))
+    if (!domain_exists(domain) || domain == EPHOR_DOMAIN_LOADER)
+        return EPHOR_E_INVALID;
+    if (assignment->domain ? assignment->domain != domain : !domain_is_empty((unsigned)domain))
         return EPHOR_E_STATE;
-    assignment->domain = domain;
-    return domain_add_guest(domain, &partition->memory, &assignment->filled);
+    assignment->domain = (unsigned)domain;
+    return domain_add_guest(assignment->domain, &partition->memory, &assignment->filled);
 }
 
 uint64_t assignment_map(struct partition *partition, uint64_t gpa, uint64_t hpa, uint64_t size)

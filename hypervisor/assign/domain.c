@@ -1,8 +1,7 @@
 /* The memory that a set of devices can reach. */
-#include "hypervisor/assign/domain.h"
+#include "hypervisor/assign/remap.h"
 
 #include "ephor/hypercall.h"
-#include "hypervisor/assign/remap.h"
 
 #define LEVEL_BITS 9
 #define TOP_LEVEL  4
@@ -77,7 +76,7 @@ static int64_t add_page(struct domain *domain, uint64_t address, uint64_t hpa, u
     return 0;
 }
 
-static void flush(enum iommu_cache cache, unsigned key)
+static void flush(enum iommu_cache cache, uint64_t key)
 {
     spin_lock(&machine_iommu_lock);
     iommu_flush(iommu, cache, (uint16_t)key, 0);
@@ -118,14 +117,6 @@ int64_t domain_add_guest(unsigned number, const struct guest_memory *memory, uin
     return 0;
 }
 
-/* An IOMMU with three levels starts at the first table below the top. */
-static uint64_t top_of(struct domain *domain)
-{
-    const uint64_t *first_entry = make_entry(domain, 0, iommu->levels);
-
-    return first_entry ? virt_to_phys(first_entry) : 0;
-}
-
 static void detach(uint16_t requester)
 {
     unsigned old = iommu->driver->detach(iommu, requester);
@@ -137,15 +128,19 @@ static void detach(uint16_t requester)
     domains[old].devices--;
 }
 
-int64_t domain_attach(unsigned number, uint16_t requester)
+int64_t domain_attach(uint64_t number, uint64_t requester)
 {
-    uint64_t top;
+    const uint64_t *top;
 
-    detach(requester);
+    if (!iommu->driver || requester > UINT16_MAX || number >= iommu->domains)
+        return EPHOR_E_INVALID;
+    detach((uint16_t)requester);
     if (number == EPHOR_DOMAIN_NONE)
         return 0;
-    top = top_of(&domains[number]);
-    if (!top || !iommu->driver->attach(iommu, requester, number, top))
+    /* An IOMMU with three levels starts at the first table below the top. */
+    top = make_entry(&domains[number], 0, iommu->levels);
+    if (!top ||
+        !iommu->driver->attach(iommu, (uint16_t)requester, (unsigned)number, virt_to_phys(top)))
         return EPHOR_E_NO_MEMORY;
     domains[number].devices++;
     flush(IOMMU_DEVICE, requester);

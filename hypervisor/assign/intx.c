@@ -1,10 +1,9 @@
 /* INTx of assigned functions. */
-#include "hypervisor/assign/intx.h"
+#include "hypervisor/assign/devices.h"
 
-#include "ephor/hypercall.h"
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/assign/route.h"
-#include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/wiring.h"
 #include "lib/pci_access.h"
 
 #define MAX_FUNCTIONS 32

@@ -1,5 +1,5 @@
 /* The I/O permission bitmaps. */
-#include "hypervisor/assign/ports.h"
+#include "hypervisor/assign/devices.h"
 
 #include "drivers/legacy.h"
 #include "hypervisor/host/host.h"
@@ -12,7 +12,7 @@
 static uint8_t guest_bitmap[BITMAP_SIZE] ALIGNED(PAGE_SIZE);
 static uint8_t loader_bitmap[BITMAP_SIZE] ALIGNED(PAGE_SIZE);
 
-static bool is_ours(unsigned port)
+static bool is_ours(uint64_t port)
 {
     return legacy_owns_port((uint16_t)port) || console_owns_port((uint16_t)port);
 }
@@ -37,11 +37,13 @@ uint64_t ports_bitmap(const struct vcpu *vcpu)
     return host_image_address(vcpu_is_loader(vcpu) ? loader_bitmap : guest_bitmap);
 }
 
-int64_t ports_give(struct partition *partition, uint16_t first, uint16_t last)
+int64_t ports_give(struct partition *partition, uint64_t first, uint64_t last)
 {
     struct assignment *assignment = &partition->assignment;
 
-    for (unsigned port = first; port <= last; port++) {
+    if (first > last || last > UINT16_MAX)
+        return EPHOR_E_INVALID;
+    for (uint64_t port = first; port <= last; port++) {
         if (is_ours(port))
             return EPHOR_E_DENIED;
     }
@@ -51,7 +53,7 @@ int64_t ports_give(struct partition *partition, uint16_t first, uint16_t last)
             return EPHOR_E_NO_MEMORY;
         memset(assignment->ports, UINT8_MAX, BITMAP_SIZE);
     }
-    for (unsigned port = first; port <= last; port++)
+    for (uint64_t port = first; port <= last; port++)
         assignment->ports[port / 8] &= (uint8_t)~BIT(port % 8);
     return 0;
 }

@@ -2,12 +2,11 @@
 #include "hypervisor/assign/remap.h"
 
 #include "ephor/hypercall.h"
-#include "hypervisor/assign/source.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/panic.h"
 #include "hypervisor/host/features.h"
 #include "hypervisor/host/host.h"
-#include "hypervisor/memory/pages.h"
 #include "lib/apic_bits.h"
 
 #define MAX_REGISTERS_SIZE MIB
@@ -47,9 +46,15 @@ static bool is_sound(const struct ephor_iommus *iommus)
     return is_device_memory(iommus->ecam, iommus->bus_count * ECAM_BUS_SIZE);
 }
 
-static int64_t prepare(struct iommu *iommu, const struct ephor_iommus *iommus)
+int64_t remap_prepare(const struct ephor_iommus *iommus)
 {
+    struct iommu *iommu = &machine_iommu;
     int64_t error;
+
+    if (iommu->unit_count)
+        return EPHOR_E_STATE;
+    if (!is_sound(iommus) || !source_name_ioapics(iommus))
+        return EPHOR_E_INVALID;
 
     iommu->driver = iommus->kind == EPHOR_IOMMU_INTEL ? &vtd_driver : &amdvi_driver;
     iommu->allocate = pages_alloc;
@@ -69,32 +74,13 @@ static int64_t prepare(struct iommu *iommu, const struct ephor_iommus *iommus)
         if (!iommu->driver->admit(iommu, iommus->ioapics[i].requester, iommus->ioapics[i].flags))
             error = EPHOR_E_NO_MEMORY;
     }
-    return error;
-}
-
-int64_t remap_prepare(const struct ephor_iommus *iommus)
-{
-    int64_t error;
-
-    if (machine_iommu.unit_count)
-        return EPHOR_E_STATE;
-    if (!is_sound(iommus) || !source_name_ioapics(iommus))
-        return EPHOR_E_INVALID;
-    error = prepare(&machine_iommu, iommus);
     if (error) {
-        machine_iommu.driver = NULL;
+        iommu->driver = NULL;
         return error;
     }
     ecam_size = iommus->bus_count * ECAM_BUS_SIZE;
     ecam = host_map(iommus->ecam, ecam_size, HOST_DEVICE);
     return 0;
-}
-
-void remap_enable(void)
-{
-    spin_lock(&machine_iommu_lock);
-    iommu_enable(&machine_iommu);
-    spin_unlock(&machine_iommu_lock);
 }
 
 bool remap_owns(uint64_t start, uint64_t end)

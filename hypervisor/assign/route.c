@@ -2,13 +2,12 @@
 #include "hypervisor/assign/route.h"
 
 #include "ephor/hypercall.h"
-#include "hypervisor/assign/intx.h"
+#include "hypervisor/assign/devices.h"
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/log/console.h"
-#include "hypervisor/partition/loader.h"
-#include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/wiring.h"
 
 /*
  * More in a millisecond are a storm. The first is for a route that takes its own partition's time

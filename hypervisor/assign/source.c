@@ -1,5 +1,5 @@
 /* Where real interrupts come from. */
-#include "hypervisor/assign/source.h"
+#include "hypervisor/assign/route.h"
 
 #include "drivers/apic.h"
 #include "drivers/ioapic.h"

@@ -2,7 +2,7 @@
 #include "drivers/apic.h"
 #include "drivers/apic_mode.h"
 #include "drivers/legacy.h"
-#include "hypervisor/assign/source.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/boot/boot.h"
 #include "hypervisor/host/features.h"
 #include "hypervisor/host/host.h"
@@ -12,7 +12,7 @@
 /* Names the boot option or the firmware if either asks for xAPIC mode. Otherwise NULL. */
 static const char *xapic_wish(void)
 {
-    const char *option = multiboot_options().x2apic;
+    const char *option = parse_option(multiboot_command_line(), "x2apic");
 
     if (option && parse_word(&option, "off"))
         return "the boot option x2apic=off";

@@ -12,14 +12,13 @@
 
 void identity_log(void)
 {
-    const char *boot_loader = multiboot_loader_name();
+    bool is_uefi;
+    const char *boot_loader = multiboot_loader_name(&is_uefi);
     struct ephor_leaf leaves[BRAND_LEAVES + 1] = {0};
     const char *brand = (const char *)leaves;
     char microcode[16] = "unknown";
 
-    /* ephor.efi gives neither its name nor the firmware's system table. */
-    log_line("firmware: %s, through %s", !boot_loader || multiboot_has_uefi() ? "UEFI" : "BIOS",
-             boot_loader ? boot_loader : "ephor.efi");
+    log_line("firmware: %s, through %s", is_uefi ? "UEFI" : "BIOS", boot_loader);
     for (unsigned i = 0; i < BRAND_LEAVES; i++)
         leaves[i] = features_leaf(LEAF_BRAND + i, 0);
     while (*brand == ' ')

@@ -1,24 +1,20 @@
 /* Builds the loader's partition (include/ephor/boot.h). */
-#include "hypervisor/assign/ports.h"
+#include "hypervisor/assign/devices.h"
 #include "hypervisor/boot/boot.h"
 #include "hypervisor/cpu/offer.h"
-#include "hypervisor/cpu/panic.h"
 #include "hypervisor/host/host.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/partition/loader.h"
+#include "hypervisor/model/model.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
 #include "lib/format.h"
 #include "lib/string.h"
 #include "lib/vcpu_state.h"
-#include "hypervisor/model/model.h"
 
-/* Lays out data after the loader's image. */
-struct builder {
-    struct guest_memory *memory;
-    uint64_t next;
-};
+/* The loader's, and where the next data goes after its image. */
+static struct guest_memory *memory;
+static uint64_t next = EPHOR_LOADER_BASE;
 
 static NORETURN void out_of_memory(void)
 {
@@ -53,7 +49,7 @@ static const struct ephor_loader_header *find_loader(void)
     return header;
 }
 
-static void grow_to(struct guest_memory *memory, uint64_t end)
+static void grow_to(uint64_t end)
 {
     while (memory->size < end) {
         if (guest_memory_add(memory, memory->size, align_up(end, PAGE_SIZE) - memory->size) < 0)
@@ -62,38 +58,38 @@ static void grow_to(struct guest_memory *memory, uint64_t end)
 }
 
 /* Returns the address of room for `size` bytes, and copies `data` there unless it is NULL. */
-static uint64_t append(struct builder *builder, const void *data, size_t size)
+static uint64_t append(const void *data, size_t size)
 {
-    uint64_t gpa = align_up(builder->next, 8);
+    uint64_t gpa = align_up(next, 8);
 
-    builder->next = gpa + size;
-    grow_to(builder->memory, builder->next);
+    next = gpa + size;
+    grow_to(next);
     if (data)
-        guest_memory_write(builder->memory, gpa, data, size);
+        guest_memory_write(memory, gpa, data, size);
     return gpa;
 }
 
-static uint64_t append_text(struct builder *builder, const char *text)
+static uint64_t append_text(const char *text)
 {
-    return append(builder, text, strlen(text) + 1);
+    return append(text, strlen(text) + 1);
 }
 
-static struct ephor_module share_module(struct builder *builder, const struct boot_module *module)
+static struct ephor_module share_module(const struct boot_module *module)
 {
     uint64_t start = align_down(module->range.start, PAGE_SIZE);
 
-    if (!pagetable_map(&builder->memory->table, EPHOR_HOST_WINDOW + start, start,
+    if (!pagetable_map(&memory->table, EPHOR_HOST_WINDOW + start, start,
                        align_up(module->range.end, PAGE_SIZE) - start,
                        backend.nested.read_only | GUEST_IN_DIRECT_MAP))
         out_of_memory();
     return (struct ephor_module){
         .address = EPHOR_HOST_WINDOW + module->range.start,
         .size = module->range.end - module->range.start,
-        .name = append_text(builder, module->name),
+        .name = append_text(module->name),
     };
 }
 
-static void share_modules(struct builder *builder, struct ephor_boot_info *info)
+static void share_modules(struct ephor_boot_info *info)
 {
     struct boot_module module;
     const void *cursor = NULL;
@@ -101,24 +97,24 @@ static void share_modules(struct builder *builder, struct ephor_boot_info *info)
 
     while (multiboot_next_module(&cursor, &module))
         count++;
-    info->modules = append(builder, NULL, count * sizeof(struct ephor_module));
+    info->modules = append(NULL, count * sizeof(struct ephor_module));
     for (cursor = NULL; multiboot_next_module(&cursor, &module);) {
         struct ephor_module entry;
 
         if (header_of(&module))
             continue;
-        entry = share_module(builder, &module);
-        guest_memory_write(builder->memory, info->modules + info->module_count++ * sizeof(entry),
-                           &entry, sizeof(entry));
+        entry = share_module(&module);
+        guest_memory_write(memory, info->modules + info->module_count++ * sizeof(entry), &entry,
+                           sizeof(entry));
     }
 }
 
-static uint64_t append_boot_info(struct builder *builder)
+static uint64_t append_boot_info(void)
 {
-    uint64_t gpa = append(builder, NULL, sizeof(struct ephor_boot_info));
+    uint64_t gpa = append(NULL, sizeof(struct ephor_boot_info));
     struct ephor_boot_info info = {
         .tsc_hz = clock_hz,
-        .command_line = append_text(builder, multiboot_command_line()),
+        .command_line = append_text(multiboot_command_line()),
         .cpu_count = cpu_count,
         .address_bits = offer.address_bits,
         .acpi_root = multiboot_acpi_root(),
@@ -127,16 +123,15 @@ static uint64_t append_boot_info(struct builder *builder)
 
     format(info.back_end, sizeof(info.back_end), "%s", backend.name);
     console_describe(&info);
-    share_modules(builder, &info);
-    info.ram_end = builder->memory->size;
-    guest_memory_write(builder->memory, gpa, &info, sizeof(info));
+    share_modules(&info);
+    info.ram_end = memory->size;
+    guest_memory_write(memory, gpa, &info, sizeof(info));
     return gpa;
 }
 
 void loader_start(void)
 {
     const struct ephor_loader_header *header = find_loader();
-    struct builder builder = {.next = EPHOR_LOADER_BASE};
     struct ephor_vcpu_state state;
     struct partition *loader;
 
@@ -150,12 +145,12 @@ void loader_start(void)
     loader->schedule = (struct ephor_schedule){.weight = EPHOR_MAX_WEIGHT};
     cpuset_add(&loader->schedule.cpus, 0);
 
-    builder.memory = &loader->memory;
-    grow_to(builder.memory, header->memory_end);
-    append(&builder, header, header->file_size);
-    builder.next = builder.memory->size;
+    memory = &loader->memory;
+    grow_to(header->memory_end);
+    append(header, header->file_size);
+    next = memory->size;
     vcpu_state_protected_mode(&state, header->entry);
-    state.gprs[EPHOR_RBX] = append_boot_info(&builder);
+    state.gprs[EPHOR_RBX] = append_boot_info();
     selftest_spoil(&state);
     partition_start(loader, &state, 0, false);
     log_hand_over();

@@ -3,10 +3,8 @@
 #include "hypervisor/boot/boot.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/model.h"
 #include "hypervisor/cpu/offer.h"
-#include "hypervisor/cpu/panic.h"
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/host/host.h"
 #include "hypervisor/host/multiboot.h"
@@ -25,7 +23,12 @@ static void choose_backend(void)
 {
     const char *obstacle;
 
-    if (!vmx_detect() && !svm_detect())
+    if (cpuid(1, 0).ecx & CPUID_1_ECX_VMX)
+        backend =
+            (struct backend){.is_vmx = true, .name = "VT-x", .call_instruction = EPHOR_VMCALL};
+    else if (features_leaf(CPUID_EXTENDED + XLEAF_FEATURES, 0).ecx & CPUID_X1_ECX_SVM)
+        backend = (struct backend){.name = "AMD-V", .call_instruction = EPHOR_VMMCALL};
+    else
         refuse_to_start("the CPU has neither VT-x nor AMD-V, or the firmware setup hides them");
     log_line("Ephor " EPHOR_VERSION " on %s", backend.name);
     obstacle = backend_set_up();
@@ -39,7 +42,7 @@ static void start_on_own_stack(void)
 
     trap_start_cpu();
     model_start_cpu();
-    if (multiboot_options().checkup)
+    if (parse_has_word(multiboot_command_line(), "checkup"))
         identity_log();
     choose_backend();
     controllers_start();
@@ -61,7 +64,7 @@ void boot_main(uint64_t information, uint64_t image)
     struct cpu *cpu;
 
     trap_start();
-    multiboot_start(information, host_locate_image(image));
+    multiboot_start(information, (struct range){image, image + (image_end - image_start)});
     host_start_memory();
     console_start();
     cpu = cpu_create();

@@ -27,30 +27,26 @@ static NOINLINE void selftest_run_data(void)
 
 NOINLINE void selftest_run(void)
 {
-    switch (multiboot_options().selftest) {
-    case BOOT_SELFTEST_FAULT:
-        selftest_write(UNMAPPED);
-        break;
-    case BOOT_SELFTEST_STACK:
-        selftest_overflow();
-        break;
-    case BOOT_SELFTEST_WRITE_CODE:
-        selftest_write((uintptr_t)selftest_overflow);
-        break;
-    case BOOT_SELFTEST_RUN_DATA:
-        selftest_run_data();
-        break;
-    case BOOT_SELFTEST_UNKNOWN:
-        refuse_to_start("selftest= takes fault, stack, write-code, run-data, entry or loader");
-    default:
+    const char *kind = parse_option(multiboot_command_line(), "selftest");
+
+    if (!kind || parse_is_word(kind, "entry") || parse_word(&kind, "loader"))
         return;
-    }
+    if (parse_is_word(kind, "fault"))
+        selftest_write(UNMAPPED);
+    else if (parse_is_word(kind, "stack"))
+        selftest_overflow();
+    else if (parse_is_word(kind, "write-code"))
+        selftest_write((uintptr_t)selftest_overflow);
+    else if (parse_is_word(kind, "run-data"))
+        selftest_run_data();
+    else
+        refuse_to_start("selftest= takes fault, stack, write-code, run-data, entry or loader");
     refuse_to_start("the self-test caused no fault");
 }
 
 void selftest_spoil(struct ephor_vcpu_state *state)
 {
-    if (multiboot_options().selftest != BOOT_SELFTEST_ENTRY)
+    if (!parse_is_word(parse_option(multiboot_command_line(), "selftest"), "entry"))
         return;
     state->cr0 |= CR0_PG;
     state->cr4 |= CR4_PAE;

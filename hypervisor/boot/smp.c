@@ -31,7 +31,7 @@ enum step {
     STEP_DONE,
 };
 
-extern const char image_start[], trampoline[], trampoline_image[], trampoline_end[];
+extern const char trampoline[], trampoline_image[], trampoline_end[];
 
 void *smp_start_stack;
 

@@ -1,10 +1,8 @@
 /* A vCPU's access to its own local APIC. */
-#include "hypervisor/bus/apic.h"
+#include "hypervisor/bus/bus.h"
 
-#include "hypervisor/assign/intx.h"
-#include "hypervisor/pc/irq.h"
-#include "hypervisor/pc/lazy_eoi.h"
-#include "hypervisor/pc/timers.h"
+#include "hypervisor/assign/devices.h"
+#include "hypervisor/pc/wiring.h"
 
 static uint64_t time_for(const struct vcpu *vcpu, unsigned reg)
 {

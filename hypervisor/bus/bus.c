@@ -2,13 +2,10 @@
 #include "hypervisor/bus/bus.h"
 
 #include "ephor/pc.h"
-#include "hypervisor/assign/intx.h"
-#include "hypervisor/bus/apic.h"
+#include "hypervisor/assign/devices.h"
 #include "hypervisor/model/model.h"
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/pc/irq.h"
-#include "hypervisor/pc/pit.h"
-#include "hypervisor/pc/serial.h"
+#include "hypervisor/pc/wiring.h"
 
 #define APIC_STRIDE    16
 #define OPEN_BUS       0xff

@@ -19,3 +19,8 @@ void pc_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t valu
 
 /* EPHOR_MODEL_ACCESS. It forwards nothing, so the model's lock may be held. */
 int64_t pc_access_own(struct vcpu *vcpu, struct ephor_request request);
+
+/* apic.c. A vCPU's access to its own local APIC, in either mode. False is for #GP. */
+
+bool pc_apic_read(struct vcpu *vcpu, unsigned reg, uint64_t *value);
+bool pc_apic_write(struct vcpu *vcpu, unsigned reg, uint64_t value);

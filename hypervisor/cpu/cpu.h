@@ -66,6 +66,3 @@ static inline struct cpu *this_cpu(void)
 /* Makes the area of the next CPU. The result is also the top of its stack. */
 struct cpu *cpu_create(void);
 NORETURN void cpu_switch_stack(void *top, void (*function)(void));
-
-void *cpu_fault_stack(struct cpu *cpu);
-bool cpu_is_stack_guard(uintptr_t address);

@@ -1,5 +1,5 @@
 /* Tables of errata. The revisions are those that Linux and Xen ask for. */
-#include "hypervisor/cpu/errata.h"
+#include "hypervisor/cpu/model.h"
 
 #include "lib/signature.h"
 

@@ -2,14 +2,8 @@
 #include "hypervisor/cpu/interrupts.h"
 
 #include "drivers/apic.h"
-#include "drivers/apic_mode.h"
-#include "drivers/legacy.h"
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/host/features.h"
-#include "hypervisor/host/host.h"
-#include "hypervisor/log/log.h"
 #include "hypervisor/upcalls.h"
-#include "lib/parse.h"
 
 void interrupts_kick(const struct cpu *cpu)
 {

@@ -17,3 +17,8 @@ extern struct model model;
 
 /* On each CPU, before anything else asks CPUID: undoes what the firmware has left wrong. */
 void model_start_cpu(void);
+
+/* errata.c. The faults of particular CPUs that Ephor goes round. No hardware is touched here. */
+
+/* Whether the TSC-deadline timer may fire early or not at all, as it does before some microcode. */
+bool errata_spoil_deadline_timer(const struct model *cpu);

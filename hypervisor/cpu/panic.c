@@ -6,6 +6,7 @@
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/machine_check.h"
 #include "hypervisor/cpu/trap.h"
+#include "hypervisor/host/host.h"
 #include "hypervisor/log/backtrace.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
@@ -92,7 +93,8 @@ static void print_registers(const struct trap_frame *frame)
 
 void panic_in_trap(const struct trap_frame *frame)
 {
-    bool overflow = frame->vector == VECTOR_DF && cpu_is_stack_guard(read_cr2());
+    bool in_cpu_area = read_cr2() - HOST_CPU_AREAS < EPHOR_MAX_CPUS * CPU_AREA_SIZE;
+    bool overflow = frame->vector == VECTOR_DF && in_cpu_area && !host_is_mapped(read_cr2());
 
     take_over();
     log_line("panic: %s in root mode, error code 0x%lx",

@@ -10,29 +10,24 @@
 
 extern const char trap_stubs[], trap_hlt[], trap_rdmsr[], trap_rdmsr_failed[];
 
-/* The same gates, except that only full_idt switches to the TSS's stack for a double fault. */
+/* The same gates, except that only trap_idt switches to the TSS's stack for a double fault. */
 static struct idt_gate plain_idt[VECTOR_COUNT];
-static struct idt_gate full_idt[VECTOR_COUNT];
+struct idt_gate trap_idt[VECTOR_COUNT];
 
 void trap_use_fault_stack(bool use)
 {
-    struct table_pointer pointer = {sizeof(full_idt) - 1, (uintptr_t)(use ? full_idt : plain_idt)};
+    struct table_pointer pointer = {sizeof(trap_idt) - 1, (uintptr_t)(use ? trap_idt : plain_idt)};
 
     __asm__ volatile("lidt %0" : : "m"(pointer) : "memory");
-}
-
-uintptr_t trap_idt_address(void)
-{
-    return (uintptr_t)full_idt;
 }
 
 void trap_start(void)
 {
     for (size_t vector = 0; vector < VECTOR_COUNT; vector++) {
         plain_idt[vector] = descriptor_gate(SELECTOR_CODE, &trap_stubs[vector * STUB_SIZE]);
-        full_idt[vector] = plain_idt[vector];
+        trap_idt[vector] = plain_idt[vector];
     }
-    full_idt[VECTOR_DF].ist = 1;
+    trap_idt[VECTOR_DF].ist = 1;
     trap_use_fault_stack(false);
 }
 
@@ -41,7 +36,6 @@ void trap_start_cpu(void)
     struct trap_tables *tables = &this_cpu()->tables;
     struct table_pointer pointer = {sizeof(tables->gdt) - 1, (uintptr_t)tables->gdt};
 
-    tables->tss.ist[0] = (uintptr_t)cpu_fault_stack(this_cpu());
     tables->tss.io_map_base = sizeof(tables->tss);
     /* entry.asm's GDT has the same two descriptors, so CS and SS need no reload. */
     tables->gdt[SELECTOR_CODE / 8] = DESCRIPTOR_CODE64;

@@ -21,6 +21,8 @@ struct trap_frame {
     uint64_t rip, cs, rflags, rsp, ss;
 };
 
+extern struct idt_gate trap_idt[];
+
 /* Once, first of all; then on each CPU, when it is on its own stack. */
 void trap_start(void);
 void trap_start_cpu(void);
@@ -31,7 +33,6 @@ void trap_start_cpu(void);
  */
 void trap_use_fault_stack(bool use);
 
-uintptr_t trap_idt_address(void);
 const char *trap_name(unsigned vector);
 
 /* Sleeps until an interrupt has been handled, even one that is already pending. */

@@ -1,11 +1,10 @@
 /* Breakpoints and single steps. */
 #include "hypervisor/debug/debug.h"
 
-#include "hypervisor/assign/ports.h"
-#include "hypervisor/debug/trace.h"
+#include "hypervisor/assign/devices.h"
 #include "hypervisor/host/host.h"
 #include "hypervisor/partition/loader.h"
-#include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/wiring.h"
 #include "hypervisor/vcpu/run.h"
 
 /* A step must see any exception before the guest does, or its TF would go onto the stack. */

@@ -1,10 +1,9 @@
 /* A ring of the latest exits for each CPU. */
-#include "hypervisor/debug/trace.h"
+#include "hypervisor/debug/debug.h"
 
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/memory/pages.h"
 #include "hypervisor/vcpu/backend.h"
-#include "lib/string.h"
 #include "lib/x86.h"
 
 #define RING_BYTES (64 * KIB)

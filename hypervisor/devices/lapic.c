@@ -1,7 +1,6 @@
 /* The local APIC's registers, priorities and addressing (SDM volume 3, the APIC chapter). */
 #include "hypervisor/devices/lapic.h"
 
-#include "ephor/pc.h"
 #include "hypervisor/devices/lapic_timer.h"
 
 /* It has the number of the last LVT entry in its third byte. */

@@ -27,3 +27,12 @@ static inline void pc_reset(struct pc *pc)
     pc->pit_due = NEVER;
     pc->pit_deadline = NEVER;
 }
+
+/*
+ * image.c. The devices that a partition's vCPUs share, as an ephor_pc_image. For the loader's main
+ * vCPU.
+ */
+
+/* The caller has the PC's lock. Any image can be loaded: a field loses the bits it cannot hold. */
+void pc_image_save(const struct pc *pc, struct ephor_pc_image *image);
+void pc_image_load(struct pc *pc, const struct ephor_pc_image *image);

@@ -6,7 +6,6 @@
 #include "hypervisor/bus/bus.h"
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/emulate/fetch.h"
-#include "lib/x86_bits.h"
 
 #define PREFIX_OPERAND_SIZE 0x66
 #define OPCODE_ESCAPE       0x0f

@@ -2,7 +2,6 @@
 #include "hypervisor/exit/parts.h"
 
 #include "hypervisor/cpu/clock.h"
-#include "hypervisor/host/features.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 #include "lib/string.h"
@@ -86,15 +85,6 @@ static struct ephor_leaf xsave(const struct vcpu *vcpu, uint32_t subleaf)
     return answer;
 }
 
-static struct ephor_leaf extended(const struct vcpu *vcpu, uint32_t number)
-{
-    struct ephor_leaf answer = vcpu->partition->cpuid.extended[number];
-
-    if (number == XLEAF_SIZES)
-        answer.ecx = core_bits(vcpu) << 12 | (vcpu->partition->vcpu_count - 1);
-    return answer;
-}
-
 static struct ephor_leaf signature(uint32_t highest_leaf, const char text[12])
 {
     uint32_t words[3];
@@ -122,6 +112,8 @@ static struct ephor_leaf paravirtual(const struct vcpu *vcpu, uint32_t leaf)
 
 static struct ephor_leaf compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
 {
+    struct ephor_leaf answer;
+
     switch (leaf) {
     case LEAF_FEATURES:
         return features(vcpu);
@@ -139,11 +131,15 @@ static struct ephor_leaf compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subl
         return xsave(vcpu, subleaf);
     case CPUID_AMD_FEATURES:
         return vcpu->partition->cpuid.leaf_80000021;
+    case CPUID_EXTENDED + XLEAF_SIZES:
+        answer = vcpu->partition->cpuid.extended[XLEAF_SIZES];
+        answer.ecx = core_bits(vcpu) << 12 | (vcpu->partition->vcpu_count - 1);
+        return answer;
     default:
         break;
     }
     if (leaf - CPUID_EXTENDED < EPHOR_EXTENDED_LEAVES)
-        return extended(vcpu, leaf - CPUID_EXTENDED);
+        return vcpu->partition->cpuid.extended[leaf - CPUID_EXTENDED];
     return vcpu->partition->paravirt ? paravirtual(vcpu, leaf) : (struct ephor_leaf){0};
 }
 

@@ -11,8 +11,7 @@
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/emulate/fetch.h"
 #include "hypervisor/exit/parts.h"
-#include "hypervisor/hypercall/hypercall.h"
-#include "hypervisor/pc/timers.h"
+#include "hypervisor/hypercall/call.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
 
@@ -215,13 +214,6 @@ static COLD void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
     }
 }
 
-static enum ephor_emulation_result emulate_access(struct vcpu *vcpu, uint64_t gpa, unsigned causes)
-{
-    if ((causes & NESTED_FINAL) && emulate_move(vcpu, gpa, causes & NESTED_WRITE))
-        return EPHOR_EMULATION_DONE;
-    return emulate_by_model(vcpu, EPHOR_EMULATE_MEMORY, 0);
-}
-
 NOINLINE FLATTEN void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, unsigned causes)
 {
     count(vcpu, EPHOR_EXIT_MMIO);
@@ -229,7 +221,11 @@ NOINLINE FLATTEN void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, unsigne
         partition_crash(vcpu, "its IDT, GDT or stack at 0x%lx is not in RAM", gpa);
     else if (causes & NESTED_FETCH)
         allow_fetch(vcpu, gpa);
-    else if (vcpu_is_loader(vcpu) || !conclude(vcpu, emulate_access(vcpu, gpa, causes)))
+    else if (!vcpu_is_loader(vcpu) && (causes & NESTED_FINAL) &&
+             emulate_move(vcpu, gpa, causes & NESTED_WRITE))
+        conclude(vcpu, EPHOR_EMULATION_DONE);
+    else if (vcpu_is_loader(vcpu) ||
+             !conclude(vcpu, emulate_by_model(vcpu, EPHOR_EMULATE_MEMORY, 0)))
         partition_crash(vcpu, "cannot emulate its access to 0x%lx, which is not RAM", gpa);
 }
 
@@ -336,10 +332,10 @@ void exit_refused(struct vcpu *vcpu, uint8_t vector)
     event_raise(vcpu, vector, 0);
 }
 
-void exit_fatal(struct vcpu *vcpu, const char *reason)
+void exit_triple_fault(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_OTHER);
-    partition_crash(vcpu, "%s", reason);
+    partition_crash(vcpu, "triple fault");
 }
 
 void exit_task_switch(struct vcpu *vcpu, enum ephor_emulation_cause cause, uint16_t selector,

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "ephor/emulation.h"
-#include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/wiring.h"
 #include "hypervisor/vcpu/vcpu.h"
 #include "lib/x86.h"
 
@@ -83,7 +83,7 @@ void exit_refused(struct vcpu *vcpu, uint8_t vector);
 void exit_nesting(struct vcpu *vcpu);
 
 /* These end the partition. */
-void exit_fatal(struct vcpu *vcpu, const char *reason);
+void exit_triple_fault(struct vcpu *vcpu);
 void exit_unexpected(struct vcpu *vcpu, uint32_t code, bool entry_failed);
 
 /* The exceptions that must exit, as a bit for each vector. */

@@ -4,15 +4,12 @@
  */
 #include "hypervisor/exit/parts.h"
 
-#include "hypervisor/bus/apic.h"
+#include "hypervisor/bus/bus.h"
 #include "hypervisor/cpu/model.h"
 #include "hypervisor/cpu/offer.h"
-#include "hypervisor/host/features.h"
 #include "hypervisor/model/model.h"
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/pc/lazy_eoi.h"
-#include "hypervisor/pc/timers.h"
-#include "hypervisor/vcpu/backend.h"
+#include "hypervisor/pc/wiring.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "lib/kvm_bits.h"
 #include "lib/pat.h"
@@ -78,24 +75,6 @@ static void adjust_tsc(struct vcpu *vcpu, uint64_t adjustment)
     vcpu_note(vcpu, WORK_TIMERS);
 }
 
-static bool write_tsc_aux(struct vcpu *vcpu, uint64_t value)
-{
-    if (!offer.has_tsc_aux || value > UINT32_MAX)
-        return false;
-    vcpu->context.tsc_aux = value;
-    wrmsr(MSR_TSC_AUX, value);
-    return true;
-}
-
-static bool write_pat(struct vcpu *vcpu, uint64_t value)
-{
-    if (!pat_is_valid(value))
-        return false;
-    vcpu_set(vcpu, REGISTER_PAT, value);
-    vcpu_flush_tlb(vcpu);
-    return true;
-}
-
 static bool write_x2apic(struct vcpu *vcpu, unsigned reg, uint64_t value)
 {
     return lapic_is_x2apic(&vcpu->lapic) && pc_apic_write(vcpu, reg, value);
@@ -120,11 +99,19 @@ static NOINLINE bool write_rare(struct vcpu *vcpu, uint32_t msr, uint64_t value)
         adjust_tsc(vcpu, value);
         return true;
     case MSR_TSC_AUX:
-        return write_tsc_aux(vcpu, value);
+        if (!offer.has_tsc_aux || value > UINT32_MAX)
+            return false;
+        vcpu->context.tsc_aux = value;
+        wrmsr(MSR_TSC_AUX, value);
+        return true;
     case MSR_EFER:
         return control_registers_write_efer(vcpu, value);
     case MSR_PAT:
-        return write_pat(vcpu, value);
+        if (!pat_is_valid(value))
+            return false;
+        vcpu_set(vcpu, REGISTER_PAT, value);
+        vcpu_flush_tlb(vcpu);
+        return true;
     case MSR_SPEC_CTRL:
     case MSR_PRED_CMD:
     case MSR_FLUSH_CMD:

@@ -3,7 +3,6 @@
  * back end goes straight back in while no work is pending.
  */
 #include "hypervisor/vcpu/run.h"
-#include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/debug/debug.h"
@@ -11,9 +10,6 @@
 #include "hypervisor/exit/parts.h"
 #include "hypervisor/model/model.h"
 #include "hypervisor/partition/loader.h"
-#include "hypervisor/pc/irq.h"
-#include "hypervisor/pc/lazy_eoi.h"
-#include "hypervisor/pc/timers.h"
 #include "hypervisor/sched/policy.h"
 
 /* How long the loader may go on when it is due to be preempted but holds a lock. */
@@ -73,8 +69,8 @@ static void do_work(struct vcpu *vcpu, uint64_t now)
     uint32_t work = vcpu->work;
 
     vcpu->work = 0;
-    if (work & WORK_ARRIVED)
-        irq_take_arrived(vcpu);
+    if (unlikely(work & WORK_ARRIVED) && lapic_accepts_fixed(&vcpu->lapic))
+        lapic_accept(&vcpu->lapic, vcpu->arrived, false);
     if (work & WORK_POSTED)
         irq_take_posted(vcpu);
     if (work & WORK_UPCALL)

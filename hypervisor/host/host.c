@@ -11,29 +11,20 @@
 #define LOWEST_RAM    MIB
 #define EARLY_MAP_END (4 * GIB)
 
-extern const char image_start[], image_rodata[], image_data[], image_end[];
-
 uint64_t host_root;
 
 static struct pagetable table;
-static struct range image;
-
-struct range host_locate_image(uint64_t hpa)
-{
-    image = (struct range){hpa, hpa + (uint64_t)(image_end - image_start)};
-    return image;
-}
 
 uint64_t host_image_address(const void *pointer)
 {
-    return image.start + ((uintptr_t)pointer - (uintptr_t)image_start);
+    return multiboot_image.start + ((uintptr_t)pointer - (uintptr_t)image_start);
 }
 
 uint64_t host_read_word(uint64_t hpa)
 {
     hpa = align_down(hpa, sizeof(uint64_t));
-    if (hpa >= image.start && hpa < image.end)
-        return *(const uint64_t *)(image_start + (hpa - image.start));
+    if (hpa >= multiboot_image.start && hpa < multiboot_image.end)
+        return *(const uint64_t *)(image_start + (hpa - multiboot_image.start));
     return *(const uint64_t *)phys_to_virt(hpa);
 }
 
@@ -109,7 +100,7 @@ void host_start_memory(void)
     map_section(image_data, image_end, HOST_WRITABLE);
     for (struct range ram = {0}; next_ram(&ram);)
         map_direct(ram, HOST_WRITABLE);
-    map_direct(multiboot_range(), HOST_READ_ONLY);
+    map_direct(multiboot_information, HOST_READ_ONLY);
     while (multiboot_next_module(&cursor, &module))
         map_direct(module.range, HOST_READ_ONLY);
     host_root = virt_to_phys(table.root);
@@ -121,7 +112,8 @@ bool host_owns(struct range range)
 {
     struct range ram = multiboot_free_ram(max_u64(align_down(range.start, PAGE_SIZE), LOWEST_RAM));
 
-    return ram.start < range.end || (image.start < range.end && range.start < image.end);
+    return ram.start < range.end ||
+           (multiboot_image.start < range.end && range.start < multiboot_image.end);
 }
 
 void *host_map(uint64_t hpa, uint64_t size, uint64_t bits)

@@ -15,11 +15,11 @@
 #define HOST_DEVICE      (HOST_WRITABLE | PTE_PCD | PTE_PWT)
 #define HOST_FRAMEBUFFER (HOST_WRITABLE | PTE_PWT)
 
+/* From link.ld. */
+extern const char image_start[], image_rodata[], image_data[], image_end[];
+
 /* The page table's physical address, for CR3. */
 extern uint64_t host_root;
-
-/* Notes where the boot loader put the image, and returns its extent. */
-struct range host_locate_image(uint64_t hpa);
 
 /* The physical address of a static variable. */
 uint64_t host_image_address(const void *pointer);

@@ -12,20 +12,15 @@ struct memory_tag {
     uint8_t entries[];
 };
 
-static struct range information_range;
-static struct range image_range;
+struct range multiboot_information;
+struct range multiboot_image;
 
 void multiboot_start(uint64_t information, struct range image)
 {
     const uint32_t *total_size = phys_to_virt(information);
 
-    information_range = (struct range){information, information + *total_size};
-    image_range = image;
-}
-
-struct range multiboot_range(void)
-{
-    return information_range;
+    multiboot_information = (struct range){information, information + *total_size};
+    multiboot_image = image;
 }
 
 /* The first tag of this type after `previous`, which may be NULL. */
@@ -33,7 +28,7 @@ static const void *find_tag(enum mb2_tag_type type, const struct mb2_tag *previo
 {
     const uint8_t *next =
         previous ? (const uint8_t *)previous + align_up(previous->size, MB2_TAG_ALIGNMENT)
-                 : phys_to_virt(information_range.start + 8);
+                 : phys_to_virt(multiboot_information.start + 8);
 
     for (;;) {
         const struct mb2_tag *tag = (const struct mb2_tag *)next;
@@ -53,21 +48,13 @@ const char *multiboot_command_line(void)
     return tag ? (const char *)(tag + 1) : "";
 }
 
-struct boot_options multiboot_options(void)
-{
-    return boot_options_parse(multiboot_command_line());
-}
-
-const char *multiboot_loader_name(void)
+const char *multiboot_loader_name(bool *is_uefi)
 {
     const struct mb2_tag *tag = find_tag(MB2_LOADER_NAME, NULL);
 
-    return tag ? (const char *)(tag + 1) : NULL;
-}
-
-bool multiboot_has_uefi(void)
-{
-    return find_tag(MB2_EFI64_SYSTEM_TABLE, NULL);
+    /* ephor.efi gives neither its name nor the firmware's system table. */
+    *is_uefi = !tag || find_tag(MB2_EFI64_SYSTEM_TABLE, NULL);
+    return tag ? (const char *)(tag + 1) : "ephor.efi";
 }
 
 struct ephor_screen multiboot_screen(void)
@@ -160,8 +147,8 @@ static void avoid_all_taken(struct range *ram)
     struct boot_module module;
     const void *cursor = NULL;
 
-    avoid(ram, image_range);
-    avoid(ram, information_range);
+    avoid(ram, multiboot_image);
+    avoid(ram, multiboot_information);
     while (multiboot_next_module(&cursor, &module))
         avoid(ram, module.range);
     for (size_t i = 0; (entry = memory_entry(i)); i++) {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ephor/boot.h"
-#include "lib/boot_options.h"
+#include "lib/parse.h"
 
 /* Physical addresses from `start` up to, but without, `end`. */
 struct range {
@@ -15,19 +15,16 @@ struct boot_module {
     const char *name;
 };
 
-/* `image` is where the hypervisor itself lies. */
+/* Where the information and the hypervisor itself lie. */
+extern struct range multiboot_information, multiboot_image;
+
 void multiboot_start(uint64_t information, struct range image);
 
-/* The information's own pages, which must stay in the direct map. */
-struct range multiboot_range(void);
-
 const char *multiboot_command_line(void);
-struct boot_options multiboot_options(void);
 struct ephor_screen multiboot_screen(void);
 
-/* What the boot loader calls itself, or NULL; and whether it passed on a UEFI system table. */
-const char *multiboot_loader_name(void);
-bool multiboot_has_uefi(void);
+/* What the boot loader calls itself, and which firmware has started it. */
+const char *multiboot_loader_name(bool *is_uefi);
 
 /* The address of the XSDT or RSDT, or 0. */
 uint64_t multiboot_acpi_root(void);

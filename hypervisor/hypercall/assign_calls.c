@@ -1,7 +1,4 @@
 /* The control hypercalls that hand real devices to the loader and to guests. */
-#include "hypervisor/assign/domain.h"
-#include "hypervisor/assign/intx.h"
-#include "hypervisor/assign/ports.h"
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/assign/route.h"
 #include "hypervisor/hypercall/call.h"
@@ -20,7 +17,9 @@ int64_t call_iommu_enable(const struct call *call)
     (void)call;
     if (!machine_iommu.driver || machine_iommu.enabled)
         return EPHOR_E_STATE;
-    remap_enable();
+    spin_lock(&machine_iommu_lock);
+    iommu_enable(&machine_iommu);
+    spin_unlock(&machine_iommu_lock);
     route_aim_all();
     return 0;
 }
@@ -44,25 +43,6 @@ int64_t call_domain_reserve(const struct call *call)
     if (!call_may_reach(hpa, size))
         return EPHOR_E_DENIED;
     return domain_add_range((unsigned)call->arguments[0], hpa, size);
-}
-
-int64_t call_domain_fill(const struct call *call)
-{
-    uint64_t domain = call->arguments[1];
-
-    if (!domain_exists(domain) || domain == EPHOR_DOMAIN_LOADER)
-        return EPHOR_E_INVALID;
-    return assignment_fill_domain(call->target, (unsigned)domain);
-}
-
-int64_t call_device_attach(const struct call *call)
-{
-    uint64_t requester = call->arguments[0];
-    uint64_t domain = call->arguments[1];
-
-    if (!machine_iommu.driver || requester > UINT16_MAX || domain >= machine_iommu.domains)
-        return EPHOR_E_INVALID;
-    return domain_attach((unsigned)domain, (uint16_t)requester);
 }
 
 static int64_t open_message(const struct call *call, enum route_kind kind,
@@ -107,16 +87,6 @@ int64_t call_device_steer(const struct call *call)
     return count < 0 || call_return(call, call->arguments[1], &message, sizeof(message))
                ? EPHOR_E_INVALID
                : count;
-}
-
-int64_t call_ports_give(const struct call *call)
-{
-    uint64_t first = call->arguments[1];
-    uint64_t last = call->arguments[2];
-
-    if (first > last || last > UINT16_MAX)
-        return EPHOR_E_INVALID;
-    return ports_give(call->target, (uint16_t)first, (uint16_t)last);
 }
 
 int64_t call_message_open(const struct call *call)

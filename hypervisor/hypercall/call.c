@@ -2,10 +2,8 @@
 #include "hypervisor/hypercall/call.h"
 
 #include "ephor/boot.h"
-#include "ephor/pc.h"
 #include "hypervisor/assign/remap.h"
-#include "hypervisor/assign/source.h"
-#include "hypervisor/cpu/offer.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/host/host.h"
 #include "hypervisor/log/console.h"
 

@@ -1,10 +1,9 @@
 /* The handlers of hypercalls, and what they share. Their contracts are in include/ephor/. */
 #pragma once
 
-#include "ephor/hypercall.h"
-#include "hypervisor/assign/assignment.h"
+#include "hypervisor/assign/devices.h"
 #include "hypervisor/model/model.h"
-#include "hypervisor/paravirt/balloon.h"
+#include "hypervisor/paravirt/paravirt.h"
 #include "hypervisor/partition/partition.h"
 
 /* What the handlers get. They return the result, or CALL_REPEAT. */
@@ -14,8 +13,6 @@ struct call {
     uint64_t number;
     uint64_t arguments[4];
 };
-
-#define CALL_REPEAT INT64_MIN
 
 static inline bool call_target_is(const struct call *call, enum ephor_partition_state state)
 {
@@ -40,12 +37,9 @@ int64_t call_iommu_prepare(const struct call *call);
 int64_t call_iommu_enable(const struct call *call);
 int64_t call_iommu_fault(const struct call *call);
 int64_t call_domain_reserve(const struct call *call);
-int64_t call_domain_fill(const struct call *call);
-int64_t call_device_attach(const struct call *call);
 int64_t call_device_claim(const struct call *call);
 int64_t call_device_listen(const struct call *call);
 int64_t call_device_steer(const struct call *call);
-int64_t call_ports_give(const struct call *call);
 int64_t call_message_open(const struct call *call);
 int64_t call_bar_change(const struct call *call);
 
@@ -61,8 +55,6 @@ int64_t call_trace_read(const struct call *call);
 /* guest_calls.c */
 int64_t call_from_guest(const struct call *call);
 
-/* machine_calls.c */
-int64_t call_wait(const struct call *call);
 int64_t call_machine_status(const struct call *call);
 int64_t call_host_map(const struct call *call);
 int64_t call_set_mitigations(const struct call *call);
@@ -86,7 +78,6 @@ int64_t call_work_post(const struct call *call);
 /* paravirt_calls.c */
 int64_t call_set_privileges(const struct call *call);
 int64_t call_set_links(const struct call *call);
-int64_t call_link_join(const struct call *call);
 int64_t call_close_channels(const struct call *call);
 
 /* partition_calls.c */
@@ -106,3 +97,7 @@ int64_t call_clock_get(const struct call *call);
 int64_t call_clock_set(const struct call *call);
 int64_t call_cpuid_get(const struct call *call);
 int64_t call_cpuid_set(const struct call *call);
+
+/* hypercall.c. Carries out the call in a vCPU's registers. False if the vCPU is to make it again.
+ */
+bool hypercall_dispatch(struct vcpu *vcpu);

@@ -2,7 +2,7 @@
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
-#include "hypervisor/pc/serial.h"
+#include "hypervisor/pc/wiring.h"
 
 /* Returns how many of the bytes were taken or filled. */
 static size_t move_piece(const struct call *call, void *piece, size_t size)

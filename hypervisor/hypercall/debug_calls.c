@@ -1,6 +1,6 @@
 /* The control hypercalls for debugging and tracing (ephor/debug.h). */
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/debug/trace.h"
+#include "hypervisor/debug/debug.h"
 #include "hypervisor/hypercall/call.h"
 
 /* Finds the vCPU that a call names, once only the loader touches its debug state. */

@@ -2,10 +2,10 @@
 #include "hypervisor/model/model.h"
 
 #include "ephor/pc.h"
-#include "hypervisor/assign/intx.h"
+#include "hypervisor/assign/devices.h"
 #include "hypervisor/bus/bus.h"
 #include "hypervisor/partition/loader.h"
-#include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/wiring.h"
 #include "hypervisor/vcpu/backend.h"
 
 static int64_t send_msi(struct partition *partition, uint64_t address, uint64_t data)

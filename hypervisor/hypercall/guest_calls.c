@@ -1,9 +1,5 @@
 /* The hypercalls that any guest may make. */
-#include "hypervisor/cpu/cpu.h"
 #include "hypervisor/hypercall/call.h"
-#include "hypervisor/paravirt/channel.h"
-#include "hypervisor/paravirt/grant.h"
-#include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/vcpu/run.h"
 
@@ -37,7 +33,16 @@ static NOINLINE int64_t run_with_links_lock(struct partition *partition, uint64_
 
     switch (number) {
     case EPHOR_CALL_SHARED_INFO:
-        return channel_share_info(partition, arguments[0], arguments[1]);
+    case EPHOR_CALL_GRANT_CREATE:
+        /* These pin pages, which the balloon must not take meanwhile. */
+        spin_lock(&partition->memory.lock);
+        if (number == EPHOR_CALL_SHARED_INFO)
+            result = channel_share_info(partition, arguments[0], arguments[1], true);
+        else
+            result =
+                grant_create(partition, arguments[0], arguments[1], arguments[2], arguments[3]);
+        spin_unlock(&partition->memory.lock);
+        return result;
     case EPHOR_CALL_CHANNEL_OPEN:
         return channel_open(partition, arguments[0], arguments[1], arguments[2], arguments[3]);
     case EPHOR_CALL_CHANNEL_CLOSE:
@@ -46,8 +51,6 @@ static NOINLINE int64_t run_with_links_lock(struct partition *partition, uint64_
         return channel_bind(partition, arguments[0], arguments[1]);
     case EPHOR_CALL_CHANNEL_STATUS:
         return channel_status(partition, arguments[0]);
-    case EPHOR_CALL_GRANT_CREATE:
-        return grant_create(partition, arguments[0], arguments[1], arguments[2], arguments[3]);
     case EPHOR_CALL_GRANT_MAP:
         return grant_map(partition, arguments[0], arguments[1], arguments[2], arguments[3]);
     case EPHOR_CALL_GRANT_UNMAP:

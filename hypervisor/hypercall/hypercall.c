@@ -1,15 +1,10 @@
 /* Who may make which hypercall. */
-#include "hypervisor/hypercall/hypercall.h"
+#include "hypervisor/hypercall/call.h"
 
-#include "ephor/hypercall.h"
-#include "hypervisor/assign/intx.h"
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/hypercall/call.h"
 #include "hypervisor/log/console.h"
-#include "hypervisor/paravirt/channel.h"
-#include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
 
 enum call_flags {
@@ -53,12 +48,25 @@ static int64_t call_plainly(const struct call *call)
         channel_raise(call->target, atomic_get(&call->target->pv.store_channel));
         return 0;
     case EPHOR_CALL_PARTITION_RESUME:
-        return partition_resume(call->target);
+        /* An image that the loader has not come back for is about to be out of date. */
+        call->target->transfer.request = 0;
+        return partition_change_state(call->target, BIT(EPHOR_STATE_PAUSED), EPHOR_STATE_RUNNING,
+                                      WORK_RESUMED);
     case EPHOR_CALL_PARTITION_DESTROY:
         return partition_destroy(call->target);
     case EPHOR_CALL_NOTICE_POST:
         loader_notify(call->target);
         return 0;
+    case EPHOR_CALL_LINK_JOIN:
+        return link_join(call->target, arguments[1], partition_find(arguments[2]), arguments[3]);
+    case EPHOR_CALL_PORTS_GIVE:
+        return ports_give(call->target, arguments[1], arguments[2]);
+    case EPHOR_CALL_DOMAIN_FILL:
+        return assignment_fill_domain(call->target, arguments[1]);
+    case EPHOR_CALL_WAIT:
+        return loader_wait(call->caller, (uint32_t)arguments[0], arguments[1]);
+    case EPHOR_CALL_DEVICE_ATTACH:
+        return domain_attach(arguments[1], arguments[0]);
     default:
         return EPHOR_E_UNKNOWN;
     }
@@ -75,7 +83,7 @@ static const struct handler {
     {EPHOR_CALL_MEMORY_READ, ON_GUEST | IN_SERVICE, call_memory_copy},
     {EPHOR_CALL_MEMORY_WRITE, ON_GUEST | IN_SERVICE, call_memory_copy},
     {EPHOR_CALL_NOTICE_POST, ON_GUEST | IN_SERVICE, call_plainly},
-    {EPHOR_CALL_WAIT, 0, call_wait},
+    {EPHOR_CALL_WAIT, 0, call_plainly},
     {EPHOR_CALL_SANDBOX_RUN, 0, call_sandbox_run},
     {EPHOR_CALL_WAKE_MAIN, ON_ANY, call_plainly},
     {EPHOR_CALL_NEXT_NOTICE, 0, call_plainly},
@@ -96,7 +104,7 @@ static const struct handler {
     {EPHOR_CALL_PARTITION_DESTROY, ON_GUEST, call_plainly},
     {EPHOR_CALL_SET_PRIVILEGES, ON_GUEST | WHILE_NEW, call_set_privileges},
     {EPHOR_CALL_SET_LINKS, ON_GUEST, call_set_links},
-    {EPHOR_CALL_LINK_JOIN, ON_GUEST, call_link_join},
+    {EPHOR_CALL_LINK_JOIN, ON_GUEST, call_plainly},
     {EPHOR_CALL_LINK_RENUMBER, ON_GUEST, call_plainly},
     {EPHOR_CALL_MEMORY_SHARE, ON_GUEST | WHILE_NEW, call_memory_share},
     {EPHOR_CALL_STORE_EVENT, ON_GUEST | IN_SERVICE, call_plainly},
@@ -134,9 +142,9 @@ static const struct handler {
     {EPHOR_CALL_IOMMU_ENABLE, 0, call_iommu_enable},
     {EPHOR_CALL_IOMMU_FAULT, 0, call_iommu_fault},
     {EPHOR_CALL_DOMAIN_RESERVE, 0, call_domain_reserve},
-    {EPHOR_CALL_DOMAIN_FILL, ON_GUEST | WHILE_NEW, call_domain_fill},
-    {EPHOR_CALL_DEVICE_ATTACH, 0, call_device_attach},
-    {EPHOR_CALL_PORTS_GIVE, ON_GUEST | WHILE_NEW, call_ports_give},
+    {EPHOR_CALL_DOMAIN_FILL, ON_GUEST | WHILE_NEW, call_plainly},
+    {EPHOR_CALL_DEVICE_ATTACH, 0, call_plainly},
+    {EPHOR_CALL_PORTS_GIVE, ON_GUEST | WHILE_NEW, call_plainly},
     {EPHOR_CALL_IRQ_GIVE, ON_GUEST | WHILE_NEW, call_plainly},
     {EPHOR_CALL_MESSAGE_OPEN, ON_GUEST | WHILE_NEW, call_message_open},
     {EPHOR_CALL_MESSAGE_SET, ON_GUEST | IN_SERVICE, call_plainly},
@@ -171,18 +179,9 @@ static int64_t authorize(struct call *call, enum call_flags flags)
     if (!(flags & ON_GUEST))
         return 0;
     call->target = partition_find(id);
-    return call->target && (id != EPHOR_LOADER_ID || (flags & ON_LOADER)) ? 0 : EPHOR_E_INVALID;
-}
-
-static int64_t run_if_authorized(struct call *call, const struct handler *handler)
-{
-    int64_t error = authorize(call, handler->flags);
-
-    if (error)
-        return error;
-    if ((handler->flags & WHILE_NEW) && !call_target_is(call, EPHOR_STATE_NEW))
-        return EPHOR_E_STATE;
-    return handler->run(call);
+    if (!call->target || (id == EPHOR_LOADER_ID && !(flags & ON_LOADER)))
+        return EPHOR_E_INVALID;
+    return (flags & WHILE_NEW) && !call_target_is(call, EPHOR_STATE_NEW) ? EPHOR_E_STATE : 0;
 }
 
 static NOINLINE int64_t call_from_loader(struct call *call)
@@ -192,11 +191,13 @@ static NOINLINE int64_t call_from_loader(struct call *call)
 
     if (!handler)
         return call->number == EPHOR_CALL_SERVICE_REPLY ? EPHOR_E_DENIED : EPHOR_E_UNKNOWN;
-    if (!(handler->flags & ON_ANY))
-        return run_if_authorized(call, handler);
-    spin_lock(&call->caller->cpu->lookup_lock);
-    result = run_if_authorized(call, handler);
-    spin_unlock(&call->caller->cpu->lookup_lock);
+    if (handler->flags & ON_ANY)
+        spin_lock(&call->caller->cpu->lookup_lock);
+    result = authorize(call, handler->flags);
+    if (!result)
+        result = handler->run(call);
+    if (handler->flags & ON_ANY)
+        spin_unlock(&call->caller->cpu->lookup_lock);
     return result;
 }
 

@@ -1,23 +1,12 @@
 /* The control hypercalls that concern the real machine and the loader itself. */
-#include "hypervisor/assign/domain.h"
-#include "hypervisor/assign/route.h"
+#include "hypervisor/assign/remap.h"
 #include "hypervisor/cpu/mitigations.h"
-#include "hypervisor/cpu/offer.h"
 #include "hypervisor/host/host.h"
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
-
-int64_t call_wait(const struct call *call)
-{
-    uint32_t events;
-
-    if (!loader_wait(call->caller, (uint32_t)call->arguments[0], call->arguments[1], &events))
-        return CALL_REPEAT;
-    return events;
-}
 
 int64_t call_machine_status(const struct call *call)
 {

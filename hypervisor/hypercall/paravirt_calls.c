@@ -1,7 +1,5 @@
 /* The control hypercalls that set a guest's privileges and links, and signal on its channels. */
 #include "hypervisor/hypercall/call.h"
-#include "hypervisor/paravirt/channel.h"
-#include "hypervisor/paravirt/link.h"
 
 int64_t call_set_privileges(const struct call *call)
 {
@@ -17,15 +15,6 @@ int64_t call_set_links(const struct call *call)
         return EPHOR_E_INVALID;
     atomic_or(&call->target->pv.link_mask, (uint32_t)call->arguments[1]);
     return 0;
-}
-
-int64_t call_link_join(const struct call *call)
-{
-    struct partition *peer = partition_find(call->arguments[2]);
-
-    if (!peer)
-        return EPHOR_E_INVALID;
-    return link_join(call->target, call->arguments[1], peer, call->arguments[3]);
 }
 
 int64_t call_close_channels(const struct call *call)

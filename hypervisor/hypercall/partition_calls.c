@@ -1,7 +1,6 @@
 /* The control hypercalls for a partition's life. */
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/hypercall/call.h"
-#include "hypervisor/paravirt/link.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
 

@@ -1,9 +1,6 @@
 /* The control hypercalls that read and write a partition's state (ephor/state.h). */
 #include "hypervisor/hypercall/call.h"
-#include "hypervisor/paravirt/channel.h"
-#include "hypervisor/paravirt/link.h"
-#include "hypervisor/pc/image.h"
-#include "hypervisor/pc/pit.h"
+#include "hypervisor/pc/wiring.h"
 
 int64_t call_vcpu_transfer(const struct call *call)
 {

@@ -10,7 +10,6 @@
 
 /* Lines of "0xADDRESS name" in rising order, with the low 32 bits of each address. */
 extern const char symbol_table[];
-extern const char image_start[], image_rodata[];
 
 static void print_place(uintptr_t rip)
 {

@@ -10,6 +10,7 @@
 #include "hypervisor/upcalls.h"
 #include "lib/ring.h"
 #include "lib/spinlock.h"
+#include "lib/x86.h"
 
 /* Short, so that the shell's answer does not wait long behind a guest's output. */
 #define QUEUE_LIMIT 1024
@@ -198,7 +199,7 @@ void console_reclaim(void)
     while (ring_get(&output, &byte, 1))
         serial_send_waiting(&serial, byte);
     /* The check-up's page says which step was under way, so only its top rows are given up. */
-    if (multiboot_options().checkup)
+    if (parse_has_word(multiboot_command_line(), "checkup"))
         screen_start_over(&screen);
     else
         clear_screen();

@@ -54,7 +54,7 @@ static const char *open_by_table(struct serial *console, struct serial named)
 
 static void start_console(struct serial *console)
 {
-    const char *text = multiboot_options().serial;
+    const char *text = parse_option(multiboot_command_line(), "serial");
     struct serial named;
 
     if (text)
@@ -70,7 +70,7 @@ static void start_console(struct serial *console)
 
 static void start_verdicts(struct serial *verdicts, const struct serial *console)
 {
-    const char *text = multiboot_options().verdict;
+    const char *text = parse_option(multiboot_command_line(), "verdict");
     bool has_sign = inb(EPHOR_VERDICT_SIGN_PORT) == EPHOR_VERDICT_SIGN_PORT;
     struct serial named;
 

@@ -115,16 +115,12 @@ bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64
     return true;
 }
 
-static bool is_in_one_page(uint64_t gpa, size_t size)
-{
-    return guest_memory_first_piece(gpa, size) == size;
-}
-
 /* Checks each page again, as another vCPU may have unmapped a grant since the whole was checked. */
 static bool transfer(const struct guest_memory *memory, uint64_t gpa, uint8_t *bytes, size_t size,
                      bool write)
 {
-    if (!is_in_one_page(gpa, size) && !guest_memory_covers(memory, gpa, size, write))
+    if (guest_memory_first_piece(gpa, size) < size &&
+        !guest_memory_covers(memory, gpa, size, write))
         return false;
     for (size_t done = 0, piece; done < size; done += piece) {
         void *ram = guest_memory_find(memory, gpa + done, write);
@@ -154,8 +150,8 @@ bool guest_memory_write(const struct guest_memory *memory, uint64_t gpa, const v
 bool guest_memory_copy(const struct guest_memory *to, uint64_t to_gpa,
                        const struct guest_memory *from, uint64_t from_gpa, size_t size)
 {
-    if (!is_in_one_page(from_gpa, size) && (!guest_memory_covers(to, to_gpa, size, true) ||
-                                            !guest_memory_covers(from, from_gpa, size, false)))
+    if (!guest_memory_covers(to, to_gpa, size, true) ||
+        !guest_memory_covers(from, from_gpa, size, false))
         return false;
     for (size_t done = 0, piece; done < size; done += piece) {
         const void *ram = guest_memory_find(from, from_gpa + done, false);

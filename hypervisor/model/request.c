@@ -11,7 +11,6 @@
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/run.h"
-#include "lib/format.h"
 #include "lib/string.h"
 #include "lib/vcpu_state.h"
 
@@ -70,19 +69,11 @@ static struct model_exit enter(struct vcpu *vcpu, struct vcpu *model_vcpu, uint6
     return backend_run_model(model_vcpu);
 }
 
-static COLD void fail(struct vcpu *vcpu, const char *what, uint64_t address)
+static COLD void fail(struct vcpu *vcpu, const char *what, const char *link, uint64_t address)
 {
     atomic_set(&vcpu->partition->model.failed, true);
     backend_select(vcpu);
-    partition_crash(vcpu, "its device model failed: %s 0x%lx", what, address);
-}
-
-static COLD void fail_at_rip(struct vcpu *vcpu, const char *what)
-{
-    char text[48];
-
-    format(text, sizeof(text), "%s at", what);
-    fail(vcpu, text, backend_get(vcpu->model, REGISTER_RIP));
+    partition_crash(vcpu, "its device model failed: %s %s 0x%lx", what, link, address);
 }
 
 /* A guest may give its devices any address, so a miss in the window is no fault of the model. */
@@ -91,9 +82,9 @@ static COLD void handle_miss(struct vcpu *vcpu, uint64_t address)
     struct partition *partition = vcpu->partition;
 
     if (address - EPHOR_MODEL_WINDOW >= partition->model.start.window_size)
-        fail(vcpu, "it may not access", address);
+        fail(vcpu, "it may not", "access", address);
     else if (address == backend_get(vcpu->model, REGISTER_RIP))
-        fail(vcpu, "it may not execute", address);
+        fail(vcpu, "it may not", "execute", address);
     else if (!model_renew_window(partition))
         backend_set(vcpu->model, REGISTER_RIP, partition->model.start.recovery);
 }
@@ -107,9 +98,9 @@ static COLD void handle_other(struct vcpu *vcpu, struct model_exit exit)
     else if (exit.kind == MODEL_FAULTED && exit.detail == VECTOR_MC)
         panic("machine check in the device model of partition %u", vcpu->partition->id);
     else if (exit.kind == MODEL_FAULTED)
-        fail_at_rip(vcpu, trap_name((unsigned)exit.detail));
+        fail(vcpu, trap_name((unsigned)exit.detail), "at", backend_get(vcpu->model, REGISTER_RIP));
     else
-        fail_at_rip(vcpu, "forbidden instruction");
+        fail(vcpu, "forbidden instruction", "at", backend_get(vcpu->model, REGISTER_RIP));
 }
 
 static bool has_replied(const struct vcpu *model_vcpu, struct model_exit exit)
@@ -147,7 +138,7 @@ static COLD void await_turn(struct vcpu *vcpu, uint16_t ticket)
         if (rdtsc() < step_end)
             continue;
         if (count_step(vcpu, &step_end))
-            fail(vcpu, "it hung while a vCPU waited at", vcpu_get(vcpu, REGISTER_RIP));
+            fail(vcpu, "it hung while a vCPU waited", "at", vcpu_get(vcpu, REGISTER_RIP));
         /* The CPU that runs the model may have no timer set for a long time. */
         if (busy && busy != vcpu->cpu)
             interrupts_kick(busy);
@@ -178,7 +169,7 @@ static NOINLINE FLATTEN bool serve_on(struct vcpu *vcpu, struct model_exit exit,
             handle_other(vcpu, exit);
         }
         if (unlikely(rdtsc() >= step_end) && count_step(vcpu, &step_end))
-            fail_at_rip(vcpu, "it hung");
+            fail(vcpu, "it hung", "at", backend_get(vcpu->model, REGISTER_RIP));
         if (unlikely(atomic_get(&vcpu->partition->model.failed)))
             return false;
         exit = enter(vcpu, model_vcpu, step_end);

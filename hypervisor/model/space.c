@@ -9,7 +9,6 @@
 #include "hypervisor/model/model.h"
 
 #include "hypervisor/cpu/offer.h"
-#include "hypervisor/host/features.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 

@@ -1,9 +1,7 @@
 /* RAM that a running partition gives back and takes again. */
-#include "hypervisor/paravirt/balloon.h"
+#include "hypervisor/paravirt/paravirt.h"
 
 #include "ephor/boot.h"
-#include "ephor/hypercall.h"
-#include "hypervisor/paravirt/grant.h"
 #include "hypervisor/partition/loader.h"
 
 /* A real device, a peer or the hypervisor itself holds on to such a page. */

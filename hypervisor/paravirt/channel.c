@@ -1,13 +1,9 @@
 /* The shared info page and event channels. */
-#include "hypervisor/paravirt/channel.h"
-
-#include "ephor/hypercall.h"
-#include "hypervisor/paravirt/link.h"
+#include "hypervisor/paravirt/paravirt.h"
 
 _Static_assert(sizeof(struct ephor_shared_info) <= PAGE_SIZE, "the shared info is one page");
 
-/* Unless it is `fresh`, the page keeps what it holds. */
-static int64_t share_info(struct partition *partition, uint64_t gpa, uint64_t vector, bool fresh)
+int64_t channel_share_info(struct partition *partition, uint64_t gpa, uint64_t vector, bool fresh)
 {
     struct ephor_shared_info *shared = guest_memory_find_own(&partition->memory, gpa);
 
@@ -26,17 +22,6 @@ static int64_t share_info(struct partition *partition, uint64_t gpa, uint64_t ve
     partition->pv.vector = (uint8_t)vector;
     atomic_set(&partition->pv.shared, shared);
     return 0;
-}
-
-int64_t channel_share_info(struct partition *partition, uint64_t gpa, uint64_t vector)
-{
-    int64_t result;
-
-    /* This pins the page, which the balloon must not take meanwhile. */
-    spin_lock(&partition->memory.lock);
-    result = share_info(partition, gpa, vector, true);
-    spin_unlock(&partition->memory.lock);
-    return result;
 }
 
 static void interrupt(struct partition *partition, unsigned number)
@@ -273,7 +258,7 @@ void channel_save(const struct partition *partition, struct ephor_paravirt *imag
 
 int64_t channel_load(struct partition *partition, const struct ephor_paravirt *image)
 {
-    if (image->vector && share_info(partition, image->shared_info, image->vector, false))
+    if (image->vector && channel_share_info(partition, image->shared_info, image->vector, false))
         return EPHOR_E_INVALID;
     partition->pv.privileges &= image->privileges;
     partition->pv.output_read = image->output_read;

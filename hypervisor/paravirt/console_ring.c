@@ -1,7 +1,5 @@
 /* The console ring. The guest's counters may hold anything: at worst it garbles its own text. */
-#include "hypervisor/paravirt/console_ring.h"
-
-#include "hypervisor/paravirt/channel.h"
+#include "hypervisor/paravirt/paravirt.h"
 
 size_t console_ring_take_output(struct partition *partition, uint8_t *buffer, size_t size)
 {

@@ -1,7 +1,6 @@
 /* Memory that one partition lends to a peer. */
-#include "hypervisor/paravirt/grant.h"
+#include "hypervisor/paravirt/paravirt.h"
 
-#include "hypervisor/paravirt/link.h"
 #include "hypervisor/vcpu/backend.h"
 
 static bool owns_pages(const struct partition *partition, uint64_t gpa, uint64_t pages)
@@ -13,9 +12,11 @@ static bool owns_pages(const struct partition *partition, uint64_t gpa, uint64_t
     return is_aligned(gpa, PAGE_SIZE);
 }
 
-static int64_t pin(struct partition *partition, uint64_t link, uint64_t gpa, uint64_t pages,
-                   uint64_t flags)
+int64_t grant_create(struct partition *partition, uint64_t link, uint64_t gpa, uint64_t pages,
+                     uint64_t flags)
 {
+    if (!link_is_usable(partition, link, EPHOR_PRIVILEGE_GRANTS))
+        return EPHOR_E_DENIED;
     if (pages < 1 || pages > EPHOR_MAX_GRANT_PAGES || flags > EPHOR_GRANT_WRITABLE ||
         !owns_pages(partition, gpa, pages))
         return EPHOR_E_INVALID;
@@ -33,19 +34,6 @@ static int64_t pin(struct partition *partition, uint64_t link, uint64_t gpa, uin
         return number;
     }
     return EPHOR_E_LIMIT;
-}
-
-int64_t grant_create(struct partition *partition, uint64_t link, uint64_t gpa, uint64_t pages,
-                     uint64_t flags)
-{
-    int64_t result;
-
-    if (!link_is_usable(partition, link, EPHOR_PRIVILEGE_GRANTS))
-        return EPHOR_E_DENIED;
-    spin_lock(&partition->memory.lock);
-    result = pin(partition, link, gpa, pages, flags);
-    spin_unlock(&partition->memory.lock);
-    return result;
 }
 
 bool grant_covers(const struct partition *partition, uint64_t gpa)

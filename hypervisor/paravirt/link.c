@@ -1,9 +1,5 @@
 /* Links between partitions. */
-#include "hypervisor/paravirt/link.h"
-
-#include "ephor/hypercall.h"
-#include "hypervisor/paravirt/channel.h"
-#include "hypervisor/paravirt/grant.h"
+#include "hypervisor/paravirt/paravirt.h"
 
 struct spinlock links_lock;
 
@@ -15,7 +11,7 @@ static bool is_open(const struct partition *partition, uint64_t link)
 
 int64_t link_join(struct partition *a, uint64_t a_link, struct partition *b, uint64_t b_link)
 {
-    if (a == b || !is_open(a, a_link) || !is_open(b, b_link))
+    if (!b || a == b || !is_open(a, a_link) || !is_open(b, b_link))
         return EPHOR_E_INVALID;
     spin_lock(&links_lock);
     a->pv.links[a_link].peer = b;

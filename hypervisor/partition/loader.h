@@ -8,8 +8,8 @@
 /* As loader_post() in hypervisor/upcalls.h. */
 void loader_notify(const struct partition *partition);
 
-/* For its main vCPU. A wait returns false if the vCPU is to sleep and then repeat the call. */
-bool loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline, uint32_t *events);
+/* For its main vCPU. A wait returns the events, or CALL_REPEAT if the vCPU is to sleep first. */
+int64_t loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline);
 uint32_t loader_next_notice(void);
 
 /* loader_failure.c */

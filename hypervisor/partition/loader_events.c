@@ -20,20 +20,22 @@ void loader_notify(const struct partition *partition)
     loader_post(EPHOR_EVENT_NOTICE);
 }
 
-bool loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline, uint32_t *events)
+int64_t loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline)
 {
+    uint32_t events;
+
     loader_note_progress(vcpu);
     /* In this order, either we see an event or its poster sees that we wait. */
     atomic_set(&awaited_events, mask);
-    *events = atomic_clear(&pending_events, mask) & mask;
-    if (*events || rdtsc() >= deadline) {
+    events = atomic_clear(&pending_events, mask) & mask;
+    if (events || rdtsc() >= deadline) {
         atomic_set(&awaited_events, 0);
-        return true;
+        return events;
     }
     vcpu->activity = ACTIVITY_WAITING;
     vcpu->deadline = deadline;
     vcpu_note(vcpu, WORK_LOOK);
-    return false;
+    return CALL_REPEAT;
 }
 
 /* Goes round, so that a partition with constant news hides no other. */

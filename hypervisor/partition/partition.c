@@ -6,7 +6,6 @@
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
 #include "lib/format.h"
-#include "lib/string.h"
 
 _Static_assert(sizeof(struct partition) <= PARTITION_BYTES, "a partition has outgrown its pages");
 
@@ -126,8 +125,8 @@ bool partition_has_flushed(const struct partition *partition, uint64_t epoch)
     return true;
 }
 
-bool partition_change_state(struct partition *partition, uint64_t from,
-                            enum ephor_partition_state to, enum vcpu_work work)
+int64_t partition_change_state(struct partition *partition, uint64_t from,
+                               enum ephor_partition_state to, enum vcpu_work work)
 {
     bool allowed;
 
@@ -138,26 +137,14 @@ bool partition_change_state(struct partition *partition, uint64_t from,
     spin_unlock(&partition->lock);
     if (allowed)
         partition_request(partition, work);
-    return allowed;
+    return allowed ? 0 : EPHOR_E_STATE;
 }
 
 int64_t partition_pause(struct partition *partition)
 {
     uint64_t from = BIT(EPHOR_STATE_RUNNING) | BIT(EPHOR_STATE_PAUSED);
 
-    return partition_change_state(partition, from, EPHOR_STATE_PAUSED, WORK_LOOK) ? 0
-                                                                                  : EPHOR_E_STATE;
-}
-
-int64_t partition_resume(struct partition *partition)
-{
-    uint64_t from = BIT(EPHOR_STATE_PAUSED);
-
-    /* An image that the loader has not come back for is about to be out of date. */
-    partition->transfer.request = 0;
-    return partition_change_state(partition, from, EPHOR_STATE_RUNNING, WORK_RESUMED)
-               ? 0
-               : EPHOR_E_STATE;
+    return partition_change_state(partition, from, EPHOR_STATE_PAUSED, WORK_LOOK);
 }
 
 void partition_crash(struct vcpu *vcpu, const char *pattern, ...)
@@ -178,7 +165,7 @@ void partition_crash(struct vcpu *vcpu, const char *pattern, ...)
 
     vcpu_note(vcpu, WORK_LOOK);
     if (partition_change_state(partition, BIT(EPHOR_STATE_RUNNING) | BIT(EPHOR_STATE_PAUSED),
-                               EPHOR_STATE_CRASHED, WORK_LOOK))
+                               EPHOR_STATE_CRASHED, WORK_LOOK) == 0)
         loader_report_crash(partition);
 }
 

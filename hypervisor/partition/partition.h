@@ -34,7 +34,7 @@ struct assignment {
     uint32_t model_lines;
 };
 
-/* See hypervisor/paravirt/balloon.h. Under the lock of the partition's memory. */
+/* See hypervisor/paravirt/balloon.c. Under the lock of the partition's memory. */
 struct balloon {
     uint64_t flush_epoch; /* CPUs may reach the released pages until they have flushed this far */
     unsigned count;
@@ -116,11 +116,13 @@ int64_t partition_create(unsigned vcpu_count, bool paravirt);
 int64_t partition_start(struct partition *partition, const struct ephor_vcpu_state *state,
                         uint64_t wall_clock, bool paused);
 int64_t partition_pause(struct partition *partition);
-int64_t partition_resume(struct partition *partition);
 
-/* Changes the state if it is one of `from`, which has a bit for each, and tells the vCPUs. */
-bool partition_change_state(struct partition *partition, uint64_t from,
-                            enum ephor_partition_state to, enum vcpu_work work);
+/*
+ * Changes the state if it is one of `from`, which has a bit for each, and tells the vCPUs.
+ * Returns 0 or EPHOR_E_STATE.
+ */
+int64_t partition_change_state(struct partition *partition, uint64_t from,
+                               enum ephor_partition_state to, enum vcpu_work work);
 
 /* Frees one whose vCPUs have gone, and of which the higher layers have let go. */
 void partition_remove(struct partition *partition);

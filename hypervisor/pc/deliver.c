@@ -1,7 +1,5 @@
 /* Chooses what a guest takes next, of its exception, its NMIs and its interrupts. */
-#include "hypervisor/pc/irq.h"
-#include "hypervisor/pc/lazy_eoi.h"
-#include "hypervisor/pc/timers.h"
+#include "hypervisor/pc/wiring.h"
 #include "hypervisor/vcpu/backend.h"
 
 /* When the CPU cannot say that a guest has become ready for an event, look again after this. */

@@ -1,8 +1,5 @@
 /* The wiring of a partition's interrupts. */
-#include "hypervisor/pc/irq.h"
-
-#include "ephor/pc.h"
-#include "hypervisor/pc/lazy_eoi.h"
+#include "hypervisor/pc/wiring.h"
 
 static void post_vector(struct vcpu *vcpu, uint8_t vector, bool level)
 {
@@ -127,10 +124,4 @@ NOINLINE void irq_take_posted(struct vcpu *vcpu)
 {
     accept_posted(vcpu, vcpu->posted.edge, false);
     accept_posted(vcpu, vcpu->posted.level, true);
-}
-
-NOINLINE void irq_take_arrived(struct vcpu *vcpu)
-{
-    if (lapic_accepts_fixed(&vcpu->lapic))
-        lapic_accept(&vcpu->lapic, vcpu->arrived, false);
 }

@@ -1,7 +1,5 @@
 /* KVM's paravirtual end of interrupt (Linux, Documentation/virt/kvm/x86/msr.rst). */
-#include "hypervisor/pc/lazy_eoi.h"
-
-#include "hypervisor/partition/partition.h"
+#include "hypervisor/pc/wiring.h"
 
 #define MSR_ENABLED  BIT(0)
 #define MSR_RESERVED BIT(1)

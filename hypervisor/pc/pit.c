@@ -1,8 +1,5 @@
 /* Connects a partition's PIT to the TSC and to IRQ 0. */
-#include "hypervisor/pc/pit.h"
-
-#include "ephor/pc.h"
-#include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/wiring.h"
 
 /* Edges closer than this (100 us) merge, so that a guest gets to run between them. */
 #define PIT_MIN_TICKS (PIT_HZ / 10000)
@@ -20,19 +17,13 @@ static void find_next_edge(struct partition *partition, uint64_t after)
     pc->pit_due = clock_when(partition->start_tsc, pit_next_edge(&pc->pit, after), PIT_HZ);
 }
 
-static uint64_t pit_deadline(const struct pc *pc)
-{
-    bool masked = pic_is_masked(&pc->pic, 0) && ioapic_is_masked(&pc->ioapic, EPHOR_PC_PIT_PIN);
-
-    return masked ? NEVER : pc->pit_due;
-}
-
 void pc_pit_plan(struct partition *partition)
 {
     struct pc *pc = &partition->pc;
     uint64_t before = pc->pit_deadline;
+    bool masked = pic_is_masked(&pc->pic, 0) && ioapic_is_masked(&pc->ioapic, EPHOR_PC_PIT_PIN);
 
-    atomic_set(&pc->pit_deadline, pit_deadline(pc));
+    atomic_set(&pc->pit_deadline, masked ? NEVER : pc->pit_due);
     if (pc->pit_deadline < before)
         vcpu_request(partition->vcpus[0], WORK_TIMERS);
 }

@@ -1,10 +1,8 @@
 /* A partition's console, by UART or ring, between the guest and the loader. */
-#include "hypervisor/pc/serial.h"
+#include "hypervisor/pc/wiring.h"
 
-#include "ephor/pc.h"
-#include "hypervisor/paravirt/console_ring.h"
+#include "hypervisor/paravirt/paravirt.h"
 #include "hypervisor/partition/loader.h"
-#include "hypervisor/pc/irq.h"
 
 static void set_line(struct partition *partition, bool level)
 {
@@ -14,17 +12,12 @@ static void set_line(struct partition *partition, bool level)
     irq_set_line(partition, EPHOR_PC_UART_IRQ, level);
 }
 
-static void update_line(struct partition *partition)
-{
-    set_line(partition, uart_interrupt(&partition->pc.uart));
-}
-
 /* A real UART takes time over each byte, so its line falls and rises between two. */
-static void update_line_after(struct partition *partition, unsigned reg)
+static void update_line(struct partition *partition, bool after_byte)
 {
-    if (uart_moves_byte(&partition->pc.uart, reg))
+    if (after_byte)
         set_line(partition, false);
-    update_line(partition);
+    set_line(partition, uart_interrupt(&partition->pc.uart));
 }
 
 static size_t take_output(struct partition *partition, uint8_t *buffer, size_t size)
@@ -51,7 +44,7 @@ uint8_t pc_serial_read(struct partition *partition, unsigned reg)
 {
     uint8_t value = uart_read(&partition->pc.uart, reg);
 
-    update_line_after(partition, reg);
+    update_line(partition, uart_moves_byte(&partition->pc.uart, reg));
     return value;
 }
 
@@ -59,14 +52,14 @@ void pc_serial_write(struct partition *partition, unsigned reg, uint8_t value)
 {
     if (uart_write(&partition->pc.uart, reg, value))
         announce(partition);
-    update_line_after(partition, reg);
+    update_line(partition, uart_moves_byte(&partition->pc.uart, reg));
 }
 
 size_t pc_serial_take_output(struct partition *partition, void *buffer, size_t size)
 {
     spin_lock(&partition->pc.lock);
     size = take_output(partition, buffer, size);
-    update_line(partition);
+    update_line(partition, false);
     spin_unlock(&partition->pc.lock);
     return size;
 }
@@ -78,7 +71,7 @@ size_t pc_serial_give_input(struct partition *partition, const void *buffer, siz
         size = console_ring_give_input(partition, buffer, size);
     else
         size = uart_give_input(&partition->pc.uart, buffer, size);
-    update_line(partition);
+    update_line(partition, false);
     spin_unlock(&partition->pc.lock);
     return size;
 }
@@ -87,6 +80,6 @@ void pc_serial_announce(struct partition *partition)
 {
     spin_lock(&partition->pc.lock);
     announce(partition);
-    update_line(partition);
+    update_line(partition, false);
     spin_unlock(&partition->pc.lock);
 }

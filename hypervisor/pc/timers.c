@@ -1,9 +1,7 @@
 /* Connects a vCPU's timers to the TSC. */
-#include "hypervisor/pc/timers.h"
+#include "hypervisor/pc/wiring.h"
 
-#include "hypervisor/cpu/clock.h"
-#include "hypervisor/paravirt/channel.h"
-#include "hypervisor/pc/pit.h"
+#include "hypervisor/paravirt/paravirt.h"
 
 /* In TSC ticks. With these steps, the lead settles where four timers in five are on time. */
 #define LEAD_STEP_UP   128

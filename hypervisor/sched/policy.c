@@ -1,8 +1,6 @@
 /* Where a partition's vCPUs may run, and for how long. */
 #include "hypervisor/sched/policy.h"
 
-#include "ephor/hypercall.h"
-#include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/mitigations.h"
 
 #define QUANTUM_US_PER_WEIGHT 40

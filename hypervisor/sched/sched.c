@@ -4,9 +4,7 @@
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
-#include "hypervisor/partition/partition.h"
 #include "hypervisor/sched/policy.h"
-#include "hypervisor/vcpu/run.h"
 
 /* The longest that a vCPU runs while another waits. */
 #define SLICE_MS 4

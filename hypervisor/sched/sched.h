@@ -7,7 +7,6 @@
 #include "ephor/control.h"
 #include "hypervisor/queues/alarms.h"
 #include "hypervisor/queues/runqueue.h"
-#include "lib/spinlock.h"
 
 struct vcpu;
 

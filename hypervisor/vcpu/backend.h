@@ -37,10 +37,6 @@ struct backend {
 
 extern struct backend backend;
 
-/* If the CPU has that extension, each makes its back end the one in use and returns true. */
-bool vmx_detect(void);
-bool svm_detect(void);
-
 /* Once, and then on each CPU. Both return what stands in the way, in words, or NULL. */
 const char *backend_set_up(void);
 const char *backend_start_cpu(struct cpu *cpu);

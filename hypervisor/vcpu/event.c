@@ -1,10 +1,8 @@
 /* Raises exceptions in a guest, and takes back events that it did not get. */
 #include "hypervisor/vcpu/event.h"
 
-#include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/vcpu/backend.h"
 
 #define WITH_ERROR_CODE                                                                            \
     (BIT(VECTOR_DF) | BIT(VECTOR_TS) | BIT(VECTOR_NP) | BIT(VECTOR_SS) | BIT(VECTOR_GP) |          \

@@ -3,7 +3,6 @@
 
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/mitigations.h"
-#include "hypervisor/host/features.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
 

@@ -37,6 +37,9 @@ enum vcpu_work {
     WORK_REPLIED = 1 << 19, /* a service vCPU has answered its request */
 };
 
+/* In place of the result of a hypercall that the vCPU is to make again. */
+#define CALL_REPEAT INT64_MIN
+
 enum vcpu_activity {
     ACTIVITY_AWAITING_SIPI = EPHOR_AWAITING_SIPI,
     ACTIVITY_RUNNING = EPHOR_ACTIVE,
@@ -106,7 +109,7 @@ struct vcpu {
     uint64_t turn_end;
     uint64_t timer_lead; /* how early its APIC's timer is raised */
     uint64_t hold_until; /* the true time of one that has been, or 0 */
-    bool eoi_offered;    /* see lazy_eoi.h */
+    bool eoi_offered;    /* see hypervisor/pc/lazy_eoi.c */
     uint64_t efer;
     uint64_t tsc_adjust;     /* what the guest has added to its TSC */
     uint64_t flush_epoch;    /* its partition's, when it last flushed; others read it */

@@ -7,7 +7,7 @@
 #include "tests/fuzz/isolation.h"
 
 #include "ephor/pc.h"
-#include "hypervisor/pc/serial.h"
+#include "hypervisor/pc/wiring.h"
 
 #define FIRST_GUESTS   3
 #define GUEST_RAM      (4 * PAGE_SIZE)

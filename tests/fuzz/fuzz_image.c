@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "hypervisor/devices/lapic.h"
-#include "hypervisor/pc/image.h"
+#include "hypervisor/devices/pc.h"
 #include "tests/fuzz/fuzz.h"
 
 #define MOST_EDITS 32

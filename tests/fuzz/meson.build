@@ -73,7 +73,7 @@ fuzz_targets = {
   'iommu_tables': {'runs': 20000, 'code': iommu_table_sources},
   'image': {
     'runs': 1000,
-    'code': devices_sources + files(root / 'hypervisor/pc/image.c'),
+    'code': devices_sources,
   },
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
   'kernel': {'runs': 30000, 'code': formats_sources},

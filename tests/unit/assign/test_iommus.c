@@ -1,6 +1,6 @@
 /* The drivers of both IOMMUs, and the domains on top of them. */
 #include "ephor/hypercall.h"
-#include "hypervisor/assign/domain.h"
+#include "hypervisor/assign/remap.h"
 #include "lib/apic_bits.h"
 #include "tests/unit/assign/fake_iommu.h"
 #include "tests/unit/unit.h"

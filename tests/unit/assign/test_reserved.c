@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "hypervisor/assign/domain.h"
+#include "hypervisor/assign/remap.h"
 #include "sandbox/iommu/tables.h"
 #include "tests/unit/assign/fake_iommu.h"
 #include "tests/unit/assign/samples.h"

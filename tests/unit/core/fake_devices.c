@@ -2,7 +2,7 @@
 #include "drivers/legacy.h"
 #include "ephor/hypercall.h"
 #include "hypervisor/assign/remap.h"
-#include "hypervisor/assign/source.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/host/host.h"
 #include "hypervisor/log/console.h"
 #include "lib/apic_bits.h"
@@ -37,7 +37,6 @@ bool source_probe(const struct source *source) { return false; }
 int64_t remap_prepare(const struct ephor_iommus *iommus) { return EPHOR_E_NOT_FOUND; }
 uint64_t host_image_address(const void *pointer) { return (uintptr_t)pointer; }
 void console_poll(void) {}
-void remap_enable(void) {}
 void source_end(const struct source *source, uint8_t vector) {}
 volatile uint8_t *remap_config_space(uint64_t requester) { return NULL; }
 /* clang-format on */

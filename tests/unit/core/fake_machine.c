@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "hypervisor/assign/source.h"
+#include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/cpu/offer.h"
@@ -14,7 +14,7 @@
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
 #include "hypervisor/partition/loader.h"
-#include "hypervisor/pc/irq.h"
+#include "hypervisor/pc/wiring.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/control_registers.h"
 #include "hypervisor/vcpu/run.h"
@@ -106,9 +106,7 @@ static void destroy(struct partition *partition, unsigned id_limit)
 
 void fake_stop(void)
 {
-    uint32_t events;
-
-    loader_wait(fake_loader(), UINT32_MAX, 0, &events);
+    loader_wait(fake_loader(), UINT32_MAX, 0);
     for (unsigned id = EPHOR_MAX_PARTITIONS; id-- > 0;) {
         if (partition_find(id))
             destroy(partition_find(id), id + 1);

@@ -8,7 +8,6 @@
 #include "tests/unit/core/fake_seams.h"
 
 #include "hypervisor/hypercall/call.h"
-#include "hypervisor/hypercall/hypercall.h"
 #include "hypervisor/vcpu/backend.h"
 
 #define FAKE_CPUS        8 /* CPUs 0 and 1 are the threads of one core, and so on */

@@ -36,7 +36,7 @@ foreach part : [
   'memory/pagetable', 'paravirt/channel', 'paravirt/console_ring', 'paravirt/grant',
   'paravirt/link', 'partition/loader_events', 'partition/loader_failure',
   'partition/loader_service', 'partition/partition', 'bus/apic', 'bus/bus',
-  'pc/deliver', 'pc/image', 'pc/irq', 'pc/lazy_eoi', 'pc/pit',
+  'pc/deliver', 'devices/image', 'pc/irq', 'pc/lazy_eoi', 'pc/pit',
   'pc/serial', 'pc/timers', 'sched/policy', 'vcpu/access', 'exit/run', 'vcpu/vcpu',
 ]
   core_on_fakes += files(core / part + '.c')

@@ -1,5 +1,5 @@
 /* Which CPUs must do without their TSC-deadline timer. */
-#include "hypervisor/cpu/errata.h"
+#include "hypervisor/cpu/model.h"
 #include "lib/signature.h"
 #include "tests/unit/unit.h"
 

@@ -210,7 +210,7 @@ TEST(a_vcpu_over_its_cap_does_not_wait_to_be_paused)
     vcpu->sched.tokens = 0;
     assert_int_equal(partition_pause(partition), 0);
     assert_int_equal(policy_draw_tokens(vcpu, now), now);
-    assert_int_equal(partition_resume(partition), 0);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_RESUME, partition->id), 0);
     assert_true(policy_draw_tokens(vcpu, now) > now);
     fake_stop();
 }

@@ -1,7 +1,7 @@
 /* Sends the register accesses of a driver that is included after this to two functions. */
 #pragma once
 
-#include "drivers/mmio.h"
+#include "drivers/mmio_wide.h"
 #include "tests/unit/disk/fake_platform.h"
 
 /* The offsets are from the start of the BAR. */

@@ -18,13 +18,13 @@ TEST(an_empty_line_gives_the_defaults)
 TEST(each_option_reaches_its_field)
 {
     struct boot_options options =
-        boot_options_parse("checkup iommu=off selftest=entry medium=m gdb=g verdict=v serial=s");
+        boot_options_parse("checkup iommu=off selftest=loader medium=m gdb=g verdict=v serial=s");
 
     assert_string_equal(options.serial, "s");
     assert_string_equal(options.verdict, "v serial=s");
     assert_string_equal(options.gdb, "g verdict=v serial=s");
     assert_string_equal(options.medium, "m gdb=g verdict=v serial=s");
-    assert_int_equal(options.selftest, BOOT_SELFTEST_ENTRY);
+    assert_int_equal(options.selftest, BOOT_SELFTEST_LOADER);
     assert_true(options.iommu_off);
     assert_true(options.checkup);
 }

@@ -1,5 +1,5 @@
 /* Saves and loads the PIC, I/O APIC, PIT and UART. An image may come from a file. */
-#include "hypervisor/pc/image.h"
+#include "hypervisor/devices/pc.h"
 
 #include "lib/string.h"
 

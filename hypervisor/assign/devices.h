@@ -1,0 +1,61 @@
+/* How partitions get real ports, memory-mapped registers and INTx. */
+#pragma once
+
+#include "hypervisor/partition/partition.h"
+
+/* assignment.c. What a partition has of the real machine. */
+
+/* For a new partition. Returns 0 or an ephor_error. */
+int64_t assignment_fill_domain(struct partition *partition, uint64_t domain);
+
+/* Whole pages of a device's memory. The first maps as far as it can, and returns how far. */
+uint64_t assignment_map(struct partition *partition, uint64_t gpa, uint64_t hpa, uint64_t size);
+void assignment_unmap(struct partition *partition, uint64_t gpa, uint64_t size);
+
+/* Takes it all back, once no vCPU runs. False while a device can still reach its RAM. */
+MUST_CHECK bool assignment_end(struct partition *partition);
+
+/*
+ * ports.c. Who reaches which of the machine's I/O ports without an exit. The loader has all but
+ * those that the hypervisor drives, and a guest has none but those that the loader gives it. A
+ * device model has none at all.
+ */
+
+#define PORTS_ALLOCATION_SIZE (4 * PAGE_SIZE) /* of a bitmap that a partition has for itself */
+
+/* Once the console has its UART, and before the loader starts. */
+void ports_start(void);
+
+/* The address of a vCPU's I/O permission bitmap, in which a set bit makes a port exit. */
+uint64_t ports_bitmap(const struct vcpu *vcpu);
+
+/* For a new partition. Returns 0 or an ephor_error. */
+int64_t ports_give(struct partition *partition, uint64_t first, uint64_t last);
+
+/*
+ * intx.c. INTx of assigned functions. Several may share a pin, and none may keep it from another.
+ * So one that interrupts has its INTx disabled at once, and holds its guest's line high instead,
+ * until the guest has served it. Meanwhile the loader leaves its command register alone.
+ */
+
+/* EPHOR_CALL_INTX_SET */
+int64_t intx_set(struct partition *partition, uint64_t requester, uint64_t gsi, uint64_t line);
+
+/* All functions of a partition, or unless `config` is NULL the one with that configuration space.
+ */
+void intx_disconnect(const struct partition *partition, const volatile uint8_t *config);
+
+/* A pin has interrupted. Returns the CPU of a guest that it was for, or NULL. */
+const struct cpu *intx_deliver(uint32_t gsi);
+
+/* Drives a line for the device model's devices, which may share it with real ones. */
+void intx_set_model_line(struct partition *partition, unsigned line, bool level);
+
+void intx_look_again(struct partition *partition);
+
+/* Before a guest ends or unmasks an interrupt, and without the PC's lock. */
+static inline void intx_resample(struct partition *partition)
+{
+    if (unlikely(atomic_get(&partition->assignment.real_lines)))
+        intx_look_again(partition);
+}
