@@ -42,7 +42,7 @@ static uint8_t *lent_page(void)
     return guest_memory_find_own(&partition_find(LENDER)->memory, 0);
 }
 
-static int64_t offer(void)
+static int64_t make_offer(void)
 {
     return FAKE_CALL(running(LENDER, 0), EPHOR_CALL_GRANT_CREATE, 0, 0, 1, EPHOR_GRANT_WRITABLE);
 }
@@ -85,7 +85,7 @@ static int lend(void **state)
     start_guest(LENDER);
     start_guest(BORROWER);
     join();
-    assert_int_equal(offer(), 0);
+    assert_int_equal(make_offer(), 0);
     assert_int_equal(map(0), 1);
     for (unsigned i = 0; i < VCPUS; i++)
         assert_true(reaches_lent_page(i));
@@ -188,7 +188,7 @@ TEST(a_new_peer_in_a_slot_gets_nothing_that_was_meant_for_the_old_one)
     assert_int_equal(open_channel(BORROWER, 0), 0);
     assert_int_equal(send(old_channel), EPHOR_E_STATE);
     assert_int_equal(map(0), EPHOR_E_NOT_FOUND);
-    assert_int_equal(offer(), EPHOR_E_DENIED);
+    assert_int_equal(make_offer(), EPHOR_E_DENIED);
     assert_int_equal(open_channel(LENDER, 0), EPHOR_E_DENIED);
 
     assert_int_equal(revoke(), 0);
@@ -246,7 +246,7 @@ TEST(in_any_order_of_events_a_revoke_that_has_returned_is_complete)
             borrow_at_random();
         for (unsigned i = 0; i < VCPUS; i++)
             assert_false(reaches_lent_page(i));
-        assert_int_equal(offer(), 0);
+        assert_int_equal(make_offer(), 0);
     }
     assert_true(waits > 1000);
 }
