@@ -1,4 +1,6 @@
-/* Gives each thing that a partition claims a key, which two claims share if they can collide. */
+/*
+ * Gives each device that a partition uses a hash key. Two uses that can conflict have the same key.
+ */
 #include "config/claims.h"
 
 #include "config/conflict.h"
@@ -18,7 +20,9 @@ enum claim_kind {
     CLAIM_IRQ,
 };
 
-/* One pass over a partition's claims, which either looks for a rival or enters them. */
+/*
+ * One pass over a partition's devices, which either looks for a conflict or adds them to the table.
+ */
 struct pass {
     struct lookup *claims;
     const struct config_partition *partition;
@@ -28,7 +32,10 @@ struct pass {
 
 size_t claims_capacity(size_t partition_count)
 {
-    /* The ranges in a table are apart, so each block begins inside at most one of them. */
+    /*
+     * Ranges in the table do not overlap, so each block adds at most one entry beyond one for each
+     * range.
+     */
     return PORT_BLOCKS + partition_count * (CONFIG_MAX_DISKS + CONFIG_MAX_NETS + CONFIG_MAX_PCI +
                                             CONFIG_MAX_PORTS + CONFIG_MAX_IRQS);
 }

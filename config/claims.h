@@ -1,6 +1,6 @@
 /*
- * Who has which disk, MAC address or real device. With it, a partition is compared only with those
- * that may be in its way, and not with every other.
+ * An index of who has which disk, MAC address or real device. With it, a partition is compared only
+ * with the partitions that may conflict with it, and not with every other.
  */
 #pragma once
 
@@ -10,9 +10,9 @@
 /* The capacity of a table for the claims of so many partitions. */
 size_t claims_capacity(size_t partition_count);
 
-/* The first partition in the table whose devices `partition` cannot be had beside, or NULL. */
+/* The first partition in the table whose devices conflict with those of `partition`, or NULL. */
 const struct config_partition *claims_find_rival(struct lookup *claims,
                                                  const struct config_partition *partition);
 
-/* Enters a partition that has no rival. Partitions come in the order of their array. */
+/* Adds a partition that conflicts with none. Add partitions in the order of their array. */
 void claims_add(struct lookup *claims, struct config_partition *partition);

@@ -1,6 +1,6 @@
 /*
  * What ephor.conf defines, once parser.h has read it. The loader has only this part of config/: the
- * files of `config_core_sources`, which take no configuration's text apart.
+ * files of `config_core_sources`, which do no parsing.
  */
 #pragma once
 
@@ -25,7 +25,7 @@
 #define CONFIG_MAX_REGION_SIZE (256 * MIB) /* of one, and of all that a partition uses */
 
 /* For one partition. */
-#define CONFIG_MAX_KEYS  32 /* kinds of them */
+#define CONFIG_MAX_KEYS  32 /* different keys */
 #define CONFIG_MAX_DISKS 8
 #define CONFIG_MAX_NETS  8
 #define CONFIG_MAX_PCI   8
@@ -72,7 +72,7 @@ enum config_cpu_features {
     CONFIG_FEATURES_X86_64_V3,
 };
 
-/* The name of a partition or region, as another's section gives it. */
+/* The name of a partition or region, as another partition's section refers to it. */
 struct config_reference {
     char name[CONFIG_MAX_NAME + 1];
     uint32_t line;
@@ -111,7 +111,7 @@ struct config_net {
     char name[CONFIG_MAX_NAME + 1];     /* of the switch; compare with config_same_word() */
     uint8_t mac[ETHERNET_ADDRESS_SIZE]; /* as given, or else config_default_mac() */
     bool mac_given;
-    bool bridge; /* it may send from any address */
+    bool bridge; /* the card may send from any address */
     uint32_t line;
 };
 
@@ -133,7 +133,7 @@ struct config_irq {
     uint32_t line;
 };
 
-/* It may be copied. Its texts are borrowed from whoever set them. */
+/* A definition may be copied. Its strings are borrowed from whoever set them. */
 struct config_partition {
     char name[CONFIG_MAX_NAME + 1];
     const char *kernel;             /* a path as written, without its quotes; NULL with firmware */
@@ -146,16 +146,16 @@ struct config_partition {
     uint32_t vcpus;
     enum config_on_crash on_crash;
     uint32_t privileges;                            /* EPHOR_PRIVILEGE_ bits */
-    struct config_reference links[EPHOR_MAX_LINKS]; /* without those that only the peer gives */
+    struct config_reference links[EPHOR_MAX_LINKS]; /* only those that this section gives */
     unsigned link_count;
-    unsigned peer_count; /* with those, as far as the file has them */
+    unsigned peer_count; /* all links in the file, whichever end gives them */
     struct config_reference regions[CONFIG_MAX_REGION_USES];
     unsigned region_count;
     struct config_disk disks[CONFIG_MAX_DISKS];
     unsigned disk_count;
     struct config_net nets[CONFIG_MAX_NETS];
     unsigned net_count;
-    enum config_presence entropy; /* config_partition_has() resolves these two */
+    enum config_presence entropy; /* config_partition_has() resolves this and `balloon` */
     enum config_presence balloon;
     struct config_pci pci[CONFIG_MAX_PCI];
     unsigned pci_count;
@@ -164,12 +164,12 @@ struct config_partition {
     struct config_irq irqs[CONFIG_MAX_IRQS];
     unsigned irq_count;
     enum config_cpu_features cpu_features;
-    bool seabios;    /* it starts from the reset vector, and has no kernel */
-    bool debug_wait; /* it is held at its first instruction */
+    bool seabios;    /* starts from the reset vector, and has no kernel */
+    bool debug_wait; /* pauses at its first instruction */
     bool test_device;
     bool autostart;
     bool paravirt;
-    bool broken;                         /* it has a mistake, already reported: skip it */
+    bool broken;                         /* the section has a mistake, already reported: skip it */
     uint32_t line;                       /* of its heading */
     uint32_t key_lines[CONFIG_MAX_KEYS]; /* 0 for a key that the file does not give */
 };
@@ -191,16 +191,16 @@ struct config_error {
     char text[256];
 };
 
-/* Hears of one mistake, to be shown as "FILE:LINE: MESSAGE". Lines count from 1. */
+/* Called for each mistake, to be shown as "FILE:LINE: MESSAGE". Lines count from 1. */
 typedef void config_report_fn(void *context, unsigned line, const char *message);
 
-/* Whether a partition may be called so. */
+/* Whether `name` is a valid name for a partition. */
 MUST_CHECK bool config_check_name(const char *name, struct config_error *error);
 
-/* Gives every key its default, and leaves it without a name. */
+/* Gives every key its default, and clears the partition's name. */
 void config_partition_reset(struct config_partition *partition);
 
-/* The same, but it checks and takes the name. If that fails, nothing else changes. */
+/* Checks `name`, and resets the partition with that name. On failure the partition is unchanged. */
 MUST_CHECK bool config_partition_init(struct config_partition *partition, const char *name,
                                       struct config_error *error);
 
@@ -209,22 +209,31 @@ MUST_CHECK bool config_partition_check_beside(const struct config_partition *par
                                               const struct config_partition *other,
                                               struct config_error *error);
 
-/* The part of that check which holds while `other` is stopped: real devices and MAC addresses. */
+/*
+ * The part of config_partition_check_beside() that applies while `other` is stopped: real devices
+ * and MAC addresses.
+ */
 MUST_CHECK bool config_partition_check_claims(const struct config_partition *partition,
                                               const struct config_partition *other,
                                               struct config_error *error);
 
-/* Whether it leaves alone what [system] sets aside. If not, `*line` is the one to blame. */
+/*
+ * Whether the partition uses nothing that [system] sets aside. If not, `*line` is the line to
+ * blame.
+ */
 MUST_CHECK bool config_partition_check_system(const struct config_partition *partition,
                                               const struct config *config, unsigned *line,
                                               struct config_error *error);
 
-/* Whether `disk` can be the same disk as `other`, which the partition `owner` has. */
+/*
+ * Whether the modes of `disk` and `other`, which the partition `owner` has, let them share one
+ * disk.
+ */
 MUST_CHECK bool config_disk_check_shared(const struct config_disk *disk,
                                          const struct config_disk *other, const char *owner,
                                          struct config_error *error);
 
-/* Whether the regions that it names exist and fit it. If not, `*line` is the one to blame. */
+/* Whether the partition's regions exist and fit. If not, `*line` is the line to blame. */
 MUST_CHECK bool config_partition_check_regions(const struct config_partition *partition,
                                                const struct config_regions *regions, unsigned *line,
                                                struct config_error *error);
@@ -243,10 +252,10 @@ bool config_partitions_are_linked(const struct config_partition *a,
 /* The name of the privilege BIT(bit), or NULL past the last. */
 const char *config_privilege_name(unsigned bit);
 
-/* The path of the image that it starts from: its kernel or its firmware. NULL if it has neither. */
+/* The path of the partition's kernel or firmware. NULL if it has neither. */
 const char *config_partition_program(const struct config_partition *partition);
 
-/* Whether it gets a device, given its `entropy` or its `balloon`. */
+/* Whether the partition gets a device. `device` is its `entropy` or its `balloon`. */
 bool config_partition_has(const struct config_partition *partition, enum config_presence device);
 
 /* What the file writes before a disk's name ("PARTLABEL=", or nothing), and after it. */
@@ -259,7 +268,7 @@ extern const char *const config_cpu_features_names[];
 const char *config_on_crash_name(enum config_on_crash on_crash);
 const char *config_cpu_features_name(enum config_cpu_features features);
 
-/* A locally administered address for a partition's card, which depends on nothing else. */
+/* A locally administered address that depends only on the partition's name and the card's index. */
 void config_default_mac(uint8_t mac[ETHERNET_ADDRESS_SIZE], const char *partition, unsigned index);
 
 struct config_mac_text {

@@ -6,10 +6,10 @@
 
 #include "config/config.h"
 
-/* Whether a card can own its address at all. */
+/* Whether a card's MAC address is valid: unicast, and not all zeros. */
 bool conflict_check_address(const struct config_net *net, struct config_error *error);
 
-/* Whether one more can be had beside what `owner` has. */
+/* Each checks that a disk, card or real device does not conflict with those that `owner` has. */
 bool conflict_check_disk(const struct config_disk *disk, const struct config_partition *owner,
                          struct config_error *error);
 bool conflict_check_net(const struct config_net *net, const struct config_partition *owner,
@@ -21,7 +21,7 @@ bool conflict_check_ports(const struct config_ports *ports, const struct config_
 bool conflict_check_irq(const struct config_irq *irq, const struct config_partition *owner,
                         struct config_error *error);
 
-/* Whether the devices of the two can be had at once. If not, `*line` is the one to blame. */
+/* Whether two partitions' devices are free of conflicts. If not, `*line` is the line to blame. */
 bool conflict_check_devices(const struct config_partition *partition,
                             const struct config_partition *other, unsigned *line,
                             struct config_error *error);

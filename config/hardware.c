@@ -49,7 +49,10 @@ bool hardware_add_pci(struct config_partition *partition, const struct setting *
     return true;
 }
 
-/* Without its 0x, a port such as 378 would quietly be taken for another. */
+/*
+ * Requires the 0x, since a port written as 378 would otherwise be read as decimal without a
+ * warning.
+ */
 static bool take_port(const char **text, uint16_t *port)
 {
     uint32_t number;

@@ -8,7 +8,10 @@
 
 #define MAX_WORD 24 /* more than any known word has */
 
-/* With fewer letters, so many slips lead to quite another word: "uplink" is no "link". */
+/*
+ * Short words allow fewer typos, which would soon turn them into other words: "uplink" is no
+ * "link".
+ */
 #define LETTERS_FOR_ONE_SLIP  3
 #define LETTERS_FOR_TWO_SLIPS 6
 
@@ -44,7 +47,7 @@ static unsigned slips_allowed(size_t typed_length, size_t known_length)
     return max_u64(typed_length, known_length) >= LETTERS_FOR_ONE_SLIP;
 }
 
-/* The dashes that all flags have make no two of them more alike. */
+/* Every flag starts with two dashes, so they must not count as a likeness. */
 static const char *without_dashes(const char *word)
 {
     parse_word(&word, "--");

@@ -14,7 +14,7 @@ struct hint_text {
     char text[64];
 };
 
-/* Takes `known`, which is in lower case, if a slip of the fingers explains the typed word best. */
+/* Makes `known`, which is in lower case, the suggestion if it is the closest match so far. */
 void hint_consider(struct hint *hint, const char *known);
 
 /* The end of a message: `; did you mean "WORD"?`, or `otherwise` if no word was close. */

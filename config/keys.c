@@ -13,7 +13,7 @@ struct key {
     const char *name;
     bool (*set_partition)(struct config_partition *partition, const struct setting *setting);
     bool (*set_system)(struct config *config, const struct setting *setting);
-    bool keeps_quotes; /* its function has its own rules for them */
+    bool keeps_quotes; /* the key's function handles quotes itself */
     bool repeats;
 };
 

@@ -49,11 +49,11 @@ const char *config_key_name(enum config_key key);
 /* Whether a key may be given more than once, each time adding to a list. */
 bool config_key_repeats(enum config_key key);
 
-/* A path, disk or command line is unquoted in place and borrowed: `value` must then stay. */
+/* A path, disk or command line is unquoted in place and borrowed, so `value` must stay valid. */
 MUST_CHECK bool config_partition_set(struct config_partition *partition, enum config_key key,
                                      char *value, struct config_error *error);
 
-/* The same for the [system] section. */
+/* Find and set the keys of the [system] section. */
 bool keys_find_system(const char *name, enum config_key *key, struct config_error *error);
 bool keys_set_system(struct config *config, enum config_key key, char *value,
                      struct config_error *error);

@@ -28,7 +28,7 @@ size_t lookup_size(size_t capacity);
 /* An empty table in `memory`, which has lookup_size() bytes and is aligned to 8. */
 struct lookup lookup_make(void *memory, size_t capacity);
 
-/* At most as many times as the table's capacity. `item` is not NULL. */
+/* The table must not be full to its capacity, and `item` must not be NULL. */
 void lookup_add(struct lookup *lookup, uint64_t key, void *item);
 
 /* lookup_next() gives the key's items in the order in which they were added, and then NULL. */

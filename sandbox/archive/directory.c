@@ -20,13 +20,13 @@ static uint64_t data_chunks(const struct archive *archive)
     return archive->exchange->disk_size / SNAPSHOT_CHUNK - ARCHIVE_COPIES;
 }
 
-/* Into the exchange's `chunk`. */
+/* Reads one copy of the directory into the exchange's `chunk`. */
 static bool fetch(unsigned copy)
 {
     return program_call(ARCHIVE_CALL_READ, copy, 0, 0) >= 0;
 }
 
-/* Returns whether that copy could be read, and is whole. */
+/* Returns whether the copy could be read, and is intact. */
 static bool read_copy(struct archive *archive, unsigned copy)
 {
     uint64_t expected;
@@ -68,7 +68,7 @@ static bool check_directory(struct archive *archive)
            problem_set(ARCHIVE_DISK " is smaller than it was");
 }
 
-/* Checks the first `size` bytes of the disk. */
+/* Checks that the first `size` bytes of the disk are zero. */
 static bool check_zeros(uint64_t size)
 {
     uint64_t chunks = align_up(size, SNAPSHOT_CHUNK) / SNAPSHOT_CHUNK;
@@ -124,7 +124,7 @@ static bool write_copy(struct archive *archive, unsigned copy)
            problem_set("cannot write to " ARCHIVE_DISK);
 }
 
-/* The copy that is known to be whole stays so until the other is. */
+/* The copy that is known to be intact is written last, once the other is safely on the disk. */
 bool directory_write(struct archive *archive)
 {
     archive->directory.version = DIRECTORY_VERSION;
@@ -134,8 +134,8 @@ bool directory_write(struct archive *archive)
 }
 
 /*
- * Whether a loss of power explains a copy that is not whole. A torn copy keeps its magic, unless it
- * is the first one to be written there: then it has only zeros and parts of the whole copy.
+ * Whether a loss of power explains a damaged copy. A torn copy keeps its magic, unless it was the
+ * first write to that place: then it has only zeros and parts of the intact copy.
  */
 static bool is_torn(const struct archive *archive, const uint8_t *copy)
 {
@@ -148,7 +148,9 @@ static bool is_torn(const struct archive *archive, const uint8_t *copy)
     return archive->directory.generation == 1;
 }
 
-/* A disk that has been formatted for another use may still have one copy of the directory. */
+/*
+ * Rewrites the damaged copy, unless something else wrote it: a reformatted disk may keep one copy.
+ */
 static bool mend_copy(struct archive *archive)
 {
     if (fetch(!archive->copy) && !is_torn(archive, archive->exchange->chunk))

@@ -7,8 +7,9 @@
 
 #include "sandbox/api/archive.h"
 
-#define DIRECTORY_MAGIC   0x726944726f687045ULL /* "EphorDir" */
-#define DIRECTORY_VERSION 2                     /* that is written; all from 1 on are read */
+#define DIRECTORY_MAGIC 0x726944726f687045ULL /* "EphorDir" */
+/* The version that is written; all from 1 on are read. */
+#define DIRECTORY_VERSION 2
 
 /* As in struct snapshot_summary. */
 struct directory_entry {
@@ -24,12 +25,12 @@ struct directory {
     uint32_t version;
     uint32_t cluster_count;
     uint64_t cluster_chunks;
-    uint64_t generation; /* the copy with the higher one holds */
-    uint64_t checksum;   /* XXH64 of all this with zero here, seeded with 0 */
+    uint64_t generation; /* the copy with the higher generation is current */
+    uint64_t checksum;   /* XXH64 of the struct with this field zero, seeded with 0 */
     uint64_t reserved[3];
     struct directory_entry entries[ARCHIVE_ENTRIES];
-    uint8_t owners[ARCHIVE_CLUSTERS]; /* 1 more than the index of an entry, or 0 */
-    /* Format 1 ends here. For each entry, the partition that waits to go on from it, or "". */
+    uint8_t owners[ARCHIVE_CLUSTERS]; /* for each cluster: 1 + its entry's index, or 0 if free */
+    /* Format 1 ends here. For each entry, the partition that is suspended to it, or "". */
     char suspended[ARCHIVE_ENTRIES][SNAPSHOT_NAME_SIZE];
 };
 

@@ -25,7 +25,7 @@ static unsigned find(const char *name)
     return index;
 }
 
-/* The same, or else a free entry. */
+/* The index of the entry of that name, or else of a free entry, or else ARCHIVE_ENTRIES. */
 static unsigned place_for(const char *name)
 {
     return find(name) < ARCHIVE_ENTRIES ? find(name) : find("");
@@ -64,7 +64,7 @@ static void clear_entry(unsigned index)
     memset(directory->suspended[index], 0, SNAPSHOT_NAME_SIZE);
 }
 
-/* The exchange still lists the clusters that were free, of which the first have been written. */
+/* The exchange still lists the clusters that were free. The snapshot fills the first of them. */
 static bool commit(const struct archive_exchange *exchange)
 {
     const struct snapshot_summary *subject = &exchange->subject;

@@ -153,7 +153,9 @@ struct PACKED aml_number {
     uint32_t value;
 };
 
-/* What dsdt.asl has compiled to, and the one number that it cannot know. */
+/*
+ * The compiled dsdt.asl, followed by the generation ID's address, which is known only at run time.
+ */
 struct PACKED dsdt {
     struct acpi_header header;
     uint8_t code[sizeof(dsdt_aml_code) - sizeof(struct acpi_header)];

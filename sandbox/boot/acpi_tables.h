@@ -5,7 +5,7 @@
 
 #define ACPI_TABLES_SIZE PAGE_SIZE
 
-/* Where their page has room for the VM generation ID, which the guest reads as plain memory. */
+/* The offset in the tables' page of the VM generation ID, which the guest reads as plain memory. */
 #define ACPI_GENERATION_OFFSET (ACPI_TABLES_SIZE - ACPI_GENERATION_SIZE)
 
 /* Fills `page`, which the guest will find at `address`. The RSDP comes first. */

@@ -1,4 +1,7 @@
-/* The devices of the virtual PC. The numbers repeat ephor/pc.h and the headers beside this file. */
+/*
+ * The devices of the virtual PC. The numbers repeat ephor/pc.h, board/chipset.h and
+ * board/pci_bus.h.
+ */
 DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
 {
     Name (_S5, Package () { 5, 5, 0, 0 })
@@ -27,7 +30,7 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
         Name (_CRS, ResourceTemplate () { Memory32Fixed (ReadWrite, 0xe0000000, 0x100000) })
     }
 
-    /* The lines of INTx cannot be changed. Only a link can say that they are active high. */
+    /* The lines of INTx cannot be changed, but only a link device can declare them active high. */
     Device (\_SB.LNKA)
     {
         Name (_HID, EisaId ("PNP0C0F"))
@@ -67,7 +70,10 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
                          0, 0xfe000000, 0xfebfffff, 0, 0x00c00000)
         })
 
-        /* The host bridge has the start and the size of the window above 4 GiB, in GiB. */
+        /*
+         * The host bridge's configuration space holds the start and size of the window above 4 GiB,
+         * in GiB.
+         */
         OperationRegion (HOST, SystemMemory, 0xe00000e0, 8)
         Field (HOST, DWordAcc, NoLock, Preserve) { HBAS, 32, HLEN, 32 }
 

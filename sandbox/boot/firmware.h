@@ -25,7 +25,7 @@ struct PACKED bios_data {
     uint8_t last_row;
 };
 
-/* It points into itself. */
+/* Holds pointers to its own members, so it must not be copied. */
 struct firmware {
     struct kernel_piece pieces[FIRMWARE_PIECES];
     struct kernel_machine machine;
@@ -40,5 +40,7 @@ struct firmware {
 /* `memory` is whole pages, and at least 1 MiB. */
 void firmware_build(struct firmware *firmware, uint64_t memory, unsigned vcpus);
 
-/* The same for a PC that runs a real BIOS, which needs only its ROM and the ACPI tables. */
+/*
+ * Like firmware_build(), for a PC that runs a real BIOS and needs only its ROM and the ACPI tables.
+ */
 void firmware_build_for_bios(struct firmware *firmware, uint64_t memory, unsigned vcpus);

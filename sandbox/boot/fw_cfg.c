@@ -7,7 +7,7 @@
 #define SIGNATURE "QEMU"
 #define ID_PORTS  1 /* the traditional interface, without DMA */
 
-/* Its numbers are big-endian. */
+/* The item FW_CFG_FILE_DIR. Its numbers are big-endian. */
 struct directory {
     uint32_t count;
     struct {

@@ -9,6 +9,6 @@ struct fw_cfg_file {
     size_t size;
 };
 
-/* Begins a table with these files. They, and further items, must fit its limits. */
+/* Begins a table with these files. The caller must keep all items within the table's limits. */
 void fw_cfg_init(struct fw_cfg_table *table, const struct fw_cfg_file *files, unsigned count);
 void fw_cfg_add(struct fw_cfg_table *table, uint16_t selector, const void *data, size_t size);

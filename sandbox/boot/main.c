@@ -12,7 +12,7 @@ _Static_assert(GZIP_MAX_SIZE == BOOT_MAX_UNPACKED, "gzip_open() explains the loa
 
 static struct gzip_file packed;
 
-/* Pieces point into these two. */
+/* The exchange's pieces point into these two variables, so they must outlast the request. */
 static struct firmware firmware;
 static uint8_t boot_information[KERNEL_INFO_SIZE] ALIGNED(8);
 

@@ -18,7 +18,7 @@
 #define ALL_LAPICS      0xff
 #define LEVEL_HIGH_TRUE 0x0d
 
-/* A PCI bus must have its own number. */
+/* The specification requires a PCI bus's ID to equal its bus number (appendix D). */
 #define PCI_BUS 0
 #define ISA_BUS 1
 
@@ -89,7 +89,7 @@ struct PACKED io_apic {
 struct PACKED interrupt {
     uint8_t type;
     uint8_t kind;
-    uint16_t flags; /* zero: as is usual on its bus */
+    uint16_t flags; /* zero: polarity and trigger conform to the bus */
     uint8_t bus;
     uint8_t irq;
     uint8_t apic_id;

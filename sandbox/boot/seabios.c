@@ -14,7 +14,10 @@
 #define LOADER_ALLOCATE  1
 #define LOADER_ZONE_FSEG 2
 
-/* An Open Firmware path. It stands for a block device, and for a controller's first SCSI unit. */
+/*
+ * An Open Firmware path, which SeaBIOS matches to a block device or to a SCSI controller's first
+ * unit.
+ */
 #define BOOT_PATH      "/pci@i0cf8/scsi@%x/channel@0/disk@0,0\n"
 #define BOOT_PATH_SIZE sizeof(BOOT_PATH)
 
@@ -64,6 +67,6 @@ void seabios_describe(struct fw_cfg_table *fw_cfg, const struct firmware *firmwa
     add_number(fw_cfg, FW_CFG_NB_CPUS, (uint16_t)vcpus);
     add_number(fw_cfg, FW_CFG_MAX_CPUS, (uint16_t)vcpus);
     add_number(fw_cfg, FW_CFG_IRQ0_OVERRIDE, true);
-    /* It then has its screen and keyboard on COM1. */
+    /* Makes SeaBIOS use COM1 for its screen and keyboard. */
     add_number(fw_cfg, FW_CFG_NOGRAPHIC, true);
 }

@@ -12,11 +12,11 @@ check_fn check_machine, check_memory, check_console;
 /* clock_checks.c: the row "clocks". */
 check_fn check_clocks;
 
-/* guest_checks.c: the second adds the rows "guest", "TSC sync" and "timer". */
+/* guest_checks.c: check_tour() adds the rows "guest", "TSC sync" and "timer". */
 check_fn check_visit, check_tour;
 
 /* device_checks.c: the rows "USB", "drives" and "IOMMU". */
 check_fn check_usb, check_drive, check_drives, check_iommu;
 
-/* How many rows those are. */
+/* How many rows all these checks add. */
 #define CHECK_ROWS 14

@@ -27,7 +27,7 @@ static void add(struct comparison *all, enum page_verdict verdict, const char *n
                           all->length ? ", " : "", name, result);
 }
 
-/* How much faster than the TSC a clock runs, by which a second has `ticks` of the TSC. */
+/* How much faster than the TSC a clock runs, if one of its seconds takes `ticks` of the TSC. */
 static int64_t deviation(uint64_t tsc_hz, uint64_t ticks)
 {
     uint64_t doubled = multiply_divide(tsc_hz, 2ULL * WHOLE, max_u64(ticks, 1));
@@ -35,7 +35,10 @@ static int64_t deviation(uint64_t tsc_hz, uint64_t ticks)
     return (int64_t)((doubled + 1) / 2) - WHOLE;
 }
 
-/* The clock's second took from `fewest` to `most` ticks. It passes if any of those would. */
+/*
+ * The clock's second took from `fewest` to `most` ticks. It passes if any value in that range
+ * would.
+ */
 static void add_rate(struct comparison *all, const char *name, uint64_t fewest, uint64_t most)
 {
     bool disagrees =

@@ -11,7 +11,7 @@ static struct {
     unsigned count;
     unsigned failed;
     char first_failure[128];
-    char listed[MAX_DRIVE_ROWS][PAGE_COLUMNS]; /* the rows for the first of those that passed */
+    char listed[MAX_DRIVE_ROWS][PAGE_COLUMNS]; /* rows for the first drives that passed */
 } tally;
 
 /* The phrases with which the drivers tell of a controller or a device that they cannot use. */

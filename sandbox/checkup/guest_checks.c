@@ -8,7 +8,7 @@
 
 #define TIMER_TOLERANCE_US 1000
 
-/* The CPUs that share a fault, and the words for the first of them. */
+/* How many CPUs share a fault, and the message for the first of them. */
 struct finding {
     unsigned count;
     char first[CHECKUP_LINE_SIZE + 16];

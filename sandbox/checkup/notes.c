@@ -44,7 +44,7 @@ static bool is_taken(const char *line, uint64_t position)
     return false;
 }
 
-/* The next line from `*position` on that is not taken, until the next call; or NULL. */
+/* The next untaken line from `*position` on, valid until the next call; or NULL. */
 static const char *next_line(uint64_t *position)
 {
     static char line[CHECKUP_LINE_SIZE];

@@ -14,11 +14,11 @@ struct note {
 /* The recent log, for the calls that follow, and the position of its first byte. */
 void notes_use(const char *journal, uint64_t position);
 
-/* Takes the lines that are left, and contain `part`. */
+/* Takes the lines that contain `part` and have not been taken yet. */
 struct note notes_take(const char *part);
 
-/* The text of a note from behind `lead`, with which it is known to begin. */
+/* The text of a note after `lead`, with which the note is known to begin. */
 const char *notes_after(const struct note *note, const char *lead);
 
-/* Adds the rest to the page, as far as it has room. The shell's `log` keeps all of them. */
+/* Adds the untaken lines to the page, as far as it has room. The shell's `log` keeps all lines. */
 void notes_show_rest(void);

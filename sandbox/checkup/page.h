@@ -16,10 +16,10 @@ enum page_verdict {
     PAGE_FAIL,
 };
 
-/* The program provides this, for what the page shows. */
+/* Prints part of the page. The program that links page.c defines this. */
 void page_print(const char *pattern, ...) PRINTF(1, 2);
 
-/* Writes the heading. `reports` calls of page_report() are sure of a row. */
+/* Writes the heading, and reserves a row for each of `reports` calls of page_report(). */
 void page_begin(unsigned reports);
 
 /* A long text goes on in further rows as far as any are spare, and is then cut short. */

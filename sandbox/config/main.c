@@ -16,7 +16,9 @@ static void report_mistake(void *context, unsigned line, const char *message)
     program_call(READER_MISTAKE, line, 0, 0);
 }
 
-/* The default command line is a constant of this program, where the loader takes no text from. */
+/*
+ * The default command line is a constant of this program, and the loader refuses pointers to those.
+ */
 static void hand_over(struct config_partition *partition)
 {
     if (!*partition->cmdline)

@@ -11,7 +11,9 @@ struct settings {
 /* Whether `set` may change a key. */
 bool settings_can_change(enum config_key key);
 
-/* Each applies the words, and checks the result. The partition borrows its texts from them. */
+/*
+ * Each applies the words and checks the result. The partition's strings then point into the words.
+ */
 MUST_CHECK bool settings_create(struct config_partition *partition, struct settings settings,
                                 struct config_error *error);
 MUST_CHECK bool settings_change(struct config_partition *partition, struct settings settings,

@@ -64,7 +64,7 @@ static const struct ephor_leaf allowed_basic[EPHOR_BASIC_LEAVES] = {
     [LEAF_MORE_FEATURES] = {0, ALLOWED_7_EBX, ALLOWED_7_ECX, ALLOWED_7_EDX},
 };
 
-/* Leaves 2 to 6 are the CPU's name and its caches. */
+/* Extended leaves 2 to 6 are the CPU's name and its caches. */
 static const struct ephor_leaf allowed_extended[EPHOR_EXTENDED_LEAVES] = {
     [0] = {0, ALL, ALL, ALL},
     [XLEAF_FEATURES] = {ALL, 0, ALLOWED_X1_ECX, ALLOWED_X1_EDX},
@@ -133,7 +133,7 @@ void allowed_offer(struct ephor_cpuid *offered, const struct ephor_cpuid *machin
     offered->extended[XLEAF_SIZES].eax =
         LINEAR_ADDRESS_BITS << 8 | (uint32_t)min_u64(bits, LINEAR_ADDRESS_BITS);
 
-    /* The virtual APIC and TSC have these, whatever the real ones have. */
+    /* The virtual APIC and TSC have these features, even if the real ones do not. */
     offered->basic[LEAF_MORE_FEATURES].ebx |= CPUID_7_EBX_TSC_ADJUST;
     offered->basic[LEAF_FEATURES].ecx |= CPUID_1_ECX_X2APIC | CPUID_1_ECX_TSC_DEADLINE;
     offered->basic[6].eax = CPUID_6_EAX_ARAT;

@@ -3,5 +3,5 @@
 
 #include "ephor/state.h"
 
-/* All that a guest may be told on a machine, whose table is the one of EPHOR_LOADER_ID. */
+/* Fills `offered` with all that a guest may be told. `machine` is the table of EPHOR_LOADER_ID. */
 void allowed_offer(struct ephor_cpuid *offered, const struct ephor_cpuid *machine);

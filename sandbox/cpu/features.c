@@ -213,7 +213,7 @@ static const struct feature {
     {X8_EBX, 30, NONE, "amd_ibpb_ret"},
     {X21_EAX, 27, NONE, "sbpb"},
     {X21_EAX, 28, NONE, "ibpb_brtype"},
-    /* Immunities. A guest that has heard of one does without its defence for good. */
+    /* Immunities. A guest that has been told of one turns its defence off for good. */
     {X8_EBX, 26, NONE, "amd_ssb_no"},
     {X8_EBX, 29, NONE, "btc_no"},
     {X21_EAX, 29, NONE, "srso_no"},
@@ -244,7 +244,7 @@ static unsigned address_bits(const struct ephor_cpuid *cpuid)
     return cpuid->extended[LEAF_SIZES].eax & ADDRESS_BITS;
 }
 
-/* Names the features that are missing, if any are. */
+/* Whether `offered` has every feature of `wanted`. If not, `error` names the missing ones. */
 static bool has_all(const struct ephor_cpuid *wanted, const struct ephor_cpuid *offered,
                     struct config_error *error)
 {
@@ -318,7 +318,7 @@ bool features_check(const struct ephor_cpuid *promised, const struct ephor_cpuid
             "this machine's CPU predicts returns in a way (RSBA or RRSBA) that its first did not");
         return false;
     }
-    /* The guest has XSAVE areas in its own memory. */
+    /* The guest keeps XSAVE areas in its own memory, so their layout must not change. */
     for (unsigned i = XSAVE_AVX; i < EPHOR_SUBLEAVES; i++) {
         if ((promised->xsave[0].eax & BIT(i)) && promised->xsave[i].ebx != offered->xsave[i].ebx) {
             format(error->text, sizeof(error->text),

@@ -6,7 +6,7 @@
 
 /*
  * Cuts a machine's table down to a baseline, for a partition whose RAM ends at `ram_end`. Fails if
- * the machine does not reach it.
+ * the machine lacks a feature of the baseline.
  */
 MUST_CHECK bool features_limit(struct ephor_cpuid *cpuid, enum config_cpu_features baseline,
                                uint64_t ram_end, struct config_error *error);

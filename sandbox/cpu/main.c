@@ -13,7 +13,10 @@ static bool offer(struct cpu_exchange *exchange, struct config_error *error)
     uint32_t *features = &exchange->table.basic[1].ecx;
 
     allowed_offer(&exchange->table, &exchange->machine);
-    /* A baseline is a promise, so whoever asks for one with CMPXCHG16B gets that all the same. */
+    /*
+     * Hide a broken CMPXCHG16B only for `host`: a baseline that includes the instruction promises
+     * it.
+     */
     if (exchange->baseline == CONFIG_FEATURES_HOST && (*features & CPUID_1_ECX_CX16) &&
         !probe_cmpxchg16b())
         *features &= ~CPUID_1_ECX_CX16;

@@ -1,7 +1,10 @@
 /* Tries out CMPXCHG16B. */
 #include "sandbox/cpu/probe.h"
 
-/* After a POPF, QEMU takes the next comparison's operand for the flags: here it would set CF. */
+/*
+ * After a POPF, the faulty QEMU mistakes the next comparison's operand for the flags, and sets CF
+ * here.
+ */
 bool probe_cmpxchg16b(void)
 {
     uint64_t pair[2] ALIGNED(16) = {0};

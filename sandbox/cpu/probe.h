@@ -4,7 +4,7 @@
 #include "lib/base.h"
 
 /*
- * Whether CMPXCHG16B, which the CPU must have, leaves the other flags alone. In QEMU 7.2 it sets
- * any of them at random, and Linux 6.12, whose allocator relies on it, then crashes in many boots.
+ * Whether CMPXCHG16B, which the CPU must have, changes no flag but ZF. QEMU 7.2 sets the others at
+ * random, and Linux 6.12, whose allocator relies on them, then crashes in many boots.
  */
 bool probe_cmpxchg16b(void);

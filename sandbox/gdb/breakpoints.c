@@ -4,7 +4,10 @@
 #define OPCODE_INT3 0xcc
 #define WIDEST_SLOT 8
 
-/* DR7 has an enable bit for each register, and from bit 16 on its kind and its length. */
+/*
+ * DR7 has an enable bit for each register, and from bit 16 on each one's kind and length (Intel SDM
+ * volume 3, "Debug Control Register (DR7)").
+ */
 #define DR7_ENABLE(index)         (1U << 2 * (index))
 #define DR7_CONTROL(index, value) ((uint32_t)(value) << (16 + 4 * (index)))
 #define DR7_WRITE                 1U
@@ -76,7 +79,7 @@ static uint64_t contents_of(const struct breakpoint_slot *slot, struct space spa
     return contents;
 }
 
-/* If the guest has given the page up, there is nothing to change, and this returns 0. */
+/* Writes `byte` and returns the old one. Returns 0 if the guest has given the page up. */
 static uint8_t exchange_byte(uint64_t gpa, uint8_t byte, bool only_int3)
 {
     uint8_t old = 0;
@@ -95,7 +98,10 @@ void breakpoints_patch(struct breakpoints *set, struct space space)
     set->patched = true;
 }
 
-/* Backwards, as two addresses may be one byte. What the guest has written over meanwhile stays. */
+/*
+ * Goes backwards, since two addresses may map to one byte. A byte that the guest has replaced
+ * stays.
+ */
 void breakpoints_unpatch(struct breakpoints *set)
 {
     for (unsigned i = set->patch_count; set->patched && i-- > 0;)

@@ -1,6 +1,6 @@
 /*
- * The debugger's breakpoints in one partition. Its INT3s are in memory only while the partition
- * runs, so whoever looks at a stopped one sees the guest's own bytes. Zeroed, there are none.
+ * The debugger's breakpoints in one partition. The INT3s are in memory only while the partition
+ * runs, so whoever looks at a stopped partition sees the guest's own bytes. A zeroed set is empty.
  */
 #pragma once
 
@@ -9,12 +9,12 @@
 
 #define BREAKPOINTS_MAX_PATCHES 128
 
-/* By gdb's numbers. */
+/* Numbered as in gdb's Z packets. */
 enum breakpoint_kind {
     BREAKPOINT_SOFTWARE,
     BREAKPOINT_HARDWARE,
     BREAKPOINT_WRITE,
-    BREAKPOINT_READ, /* which x86 does not have */
+    BREAKPOINT_READ, /* x86 cannot watch reads alone */
     BREAKPOINT_ACCESS,
 };
 
@@ -35,7 +35,7 @@ struct breakpoint_slot {
     struct breakpoint owner;
     uint64_t address;
     unsigned size;
-    uint64_t contents; /* when the partition last resumed */
+    uint64_t contents; /* the watched bytes when the partition last resumed */
 };
 
 struct breakpoints {
@@ -47,36 +47,38 @@ struct breakpoints {
 };
 
 /*
- * While they are not patched in. A software breakpoint at an address that is not mapped yet takes
- * a debug register. Doing either twice is like doing it once.
+ * Call only while the INT3s are not in memory. A software breakpoint at an address that is not
+ * mapped yet takes a debug register. Inserting or removing twice is like doing so once.
  */
 MUST_CHECK bool breakpoints_insert(struct breakpoints *set, struct space space,
                                    struct breakpoint breakpoint);
 void breakpoints_remove(struct breakpoints *set, struct breakpoint breakpoint);
 
-/* Right before the partition runs, and once it has stopped. */
+/* Write the INT3s right before the partition runs, and remove them once it has stopped. */
 void breakpoints_patch(struct breakpoints *set, struct space space);
 void breakpoints_unpatch(struct breakpoints *set);
 
-/* What a vCPU needs to notice them. */
+/* The debug settings with which a vCPU stops at the breakpoints. */
 struct ephor_debug breakpoints_settings(const struct breakpoints *set);
 
-/* Adds one more for an instruction. If no register is free, it takes the last one's place. */
+/*
+ * Adds a hardware breakpoint at `address` to `settings`. If no register is free, it takes the last.
+ */
 void breakpoints_add_goal(const struct breakpoints *set, struct ephor_debug *settings,
                           uint64_t address);
 
-/* Whether the vCPU is at one of the INT3s. */
+/* Whether the vCPU is at one of the debugger's INT3s. */
 bool breakpoints_own_int3(const struct breakpoints *set, struct space space);
 
 /* The breakpoint that a debug register holds for the vCPU's next instruction, or NULL. */
 const struct breakpoint *breakpoints_at_code(const struct breakpoints *set, struct space space);
 
 /*
- * The watchpoint that these bits of DR6 name, or NULL. If there are none, as always on Bochs's
- * AMD-V, it is one whose memory has changed.
+ * The watchpoint that the DR6 bits in `causes` name, or NULL. Without such bits, as always on
+ * Bochs's AMD-V, returns a watchpoint whose memory has changed.
  */
 const struct breakpoint *breakpoints_watched(const struct breakpoints *set, struct space space,
                                              uint64_t causes);
 
-/* For a trap that nothing explains: the first that watches reads too, or NULL. */
+/* For a trap that nothing explains: the first watchpoint that also watches reads, or NULL. */
 const struct breakpoint *breakpoints_guess(const struct breakpoints *set);

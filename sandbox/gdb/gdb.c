@@ -7,7 +7,7 @@
 #include "sandbox/gdb/gdb_commands.h"
 #include "sandbox/gdb/target.h"
 
-/* gdb shows no error's number. */
+/* gdb does not show the error number, so one number serves for all errors. */
 #define ERROR "E01"
 
 enum signal {

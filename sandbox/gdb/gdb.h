@@ -6,7 +6,7 @@
 
 enum gdb_state {
     GDB_DETACHED,
-    GDB_ATTACHING, /* in this and the next, gdb waits to hear of a stop */
+    GDB_ATTACHING, /* here and in GDB_RUNNING, gdb waits to hear of a stop */
     GDB_RUNNING,
     GDB_STOPPED,
 };
@@ -16,12 +16,12 @@ struct gdb {
     void (*write)(const char *bytes, size_t size);
     enum gdb_state state;
     bool finished;    /* gdb has detached, or has been told of the end; the owner may clear it */
-    bool crashed;     /* that was the last stop */
+    bool crashed;     /* the last stop was a crash */
     unsigned vcpu;    /* whose registers and address space gdb means */
-    unsigned stepper; /* which the packet `s` steps */
+    unsigned stepper; /* the vCPU that the packet `s` steps */
     struct packet_reader reader;
-    struct packet reply;     /* the last one, in case gdb asks for it again */
-    unsigned unacknowledged; /* packets sent since gdb's last, that it has yet to confirm */
+    struct packet reply;     /* the last reply, in case gdb asks for it again */
+    unsigned unacknowledged; /* packets sent since gdb's last one, and not yet acknowledged */
 };
 
 /* Takes a byte from gdb, and answers. Returns false if the byte was no part of the protocol. */

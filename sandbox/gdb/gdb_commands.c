@@ -1,4 +1,7 @@
-/* What each of gdb's packets does. The binary ones are left out, so all on the line is text. */
+/*
+ * What each of gdb's packets does. The binary packets are unsupported, so the line carries only
+ * text.
+ */
 #include "sandbox/gdb/gdb_commands.h"
 
 #include "lib/parse.h"
@@ -69,7 +72,7 @@ static bool kill_target(struct gdb *gdb, const char *text)
     return confirm(gdb, true);
 }
 
-/* The first packet of a new gdb. An earlier one may have left without a word. */
+/* The first packet of a new gdb. An earlier gdb may have left without detaching. */
 static bool greet(struct gdb *gdb, const char *text)
 {
     (void)text;
@@ -134,7 +137,7 @@ static bool check_thread(struct gdb *gdb, const char *text)
 
 static bool choose_thread(struct gdb *gdb, const char *text)
 {
-    /* gdb makes a choice even before it asks for a stop. */
+    /* gdb chooses a thread even before it asks for a stop. */
     if (gdb->state != GDB_STOPPED)
         return confirm(gdb, true);
     if (parse_word(&text, "c"))
@@ -157,7 +160,10 @@ static bool add_registers(struct gdb *gdb, uint64_t first, uint64_t count)
     return image;
 }
 
-/* gdb asks for each of the others when it needs it, which saves time on a serial line. */
+/*
+ * Sends only the general registers. gdb asks for others one by one, which saves time on a serial
+ * line.
+ */
 static bool read_registers(struct gdb *gdb, const char *text)
 {
     (void)text;
@@ -218,7 +224,10 @@ static bool change_breakpoint(struct gdb *gdb, const char *text, bool insert)
     if (!packet_parse_number(&text, &kind) || !parse_word(&text, ",") ||
         !parse_pair(&text, &breakpoint.address, &breakpoint.size))
         return false;
-    /* x86 cannot watch reads alone. At an empty reply gdb watches accesses, and sorts them. */
+    /*
+     * x86 cannot watch reads alone. After an empty reply gdb watches all accesses, and filters
+     * them.
+     */
     if (kind == BREAKPOINT_READ || kind > BREAKPOINT_ACCESS)
         return true;
     breakpoint.kind = (enum breakpoint_kind)kind;
@@ -289,10 +298,10 @@ static bool step_one(struct gdb *gdb, const char *text)
     return !*text && run(gdb, actions);
 }
 
-/* A packet is the first command that it begins with. */
+/* The first command whose name begins the packet is run, so longer names come first. */
 static const struct command {
     const char *name;
-    command_fn *run; /* or else: */
+    command_fn *run; /* if NULL, the fixed `reply` is sent */
     const char *reply;
     bool needs_stop;
 } commands[] = {

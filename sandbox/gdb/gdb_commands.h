@@ -4,7 +4,7 @@
 #include "sandbox/gdb/gdb.h"
 
 enum gdb_outcome {
-    GDB_REPLY,         /* it is in `gdb->reply`; an empty one says that the command is unknown */
+    GDB_REPLY,         /* the reply is in `gdb->reply`; an empty one means "unknown command" */
     GDB_REPLY_AT_STOP, /* the target's next stop will be the reply */
     GDB_ERROR,
 };

@@ -139,7 +139,9 @@ size_t gdb_register_size(uint64_t number)
     return number < ARRAY_SIZE(registers) ? registers[number].size : 0;
 }
 
-/* XSAVE keeps one bit of each register's tag, and gdb wants two. It gets "valid" or "empty". */
+/*
+ * XSAVE keeps one bit of each x87 register's tag, and gdb wants two. gdb gets "valid" or "empty".
+ */
 static uint16_t widen_tags(uint16_t used)
 {
     unsigned tags = 0;

@@ -7,10 +7,12 @@
 #define GDB_GENERAL_REGISTERS 24 /* the first ones: RAX to R15, RIP, RFLAGS and the selectors */
 #define GDB_REGISTER_MAX      16 /* bytes */
 
-/* The target description: XML that gives gdb their names, order and types. */
+/* The target description: XML that gives gdb the registers' names, order and types. */
 const char *gdb_registers_describe(void);
 
-/* In bytes, or 0 if there is no such register. The others take only one that exists. */
+/*
+ * A register's size in bytes, or 0 if there is none. Reads and writes need a register that exists.
+ */
 size_t gdb_register_size(uint64_t number);
 void gdb_register_read(const struct ephor_vcpu_image *image, uint64_t number, uint8_t *value);
 

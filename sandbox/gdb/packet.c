@@ -58,7 +58,7 @@ static enum packet_event finish(struct packet_reader *reader)
 
 enum packet_event packet_read(struct packet_reader *reader, char byte)
 {
-    /* Also within a packet, whose end the line has then lost. */
+    /* A $ starts a new packet even inside another, whose end must then have been lost. */
     if (byte == '$') {
         *reader = (struct packet_reader){.place = PACKET_TEXT};
         return PACKET_NOTHING;

@@ -8,15 +8,15 @@
 enum packet_event {
     PACKET_NOTHING,
     PACKET_COMPLETE,
-    PACKET_DAMAGED,   /* by the line, so it should be sent again */
-    PACKET_TOO_LONG,  /* it arrived whole, but its text is lost */
-    PACKET_RECEIVED,  /* gdb got a whole one */
-    PACKET_RESEND,    /* gdb got a damaged one */
+    PACKET_DAMAGED,   /* the checksum is wrong, so gdb should send the packet again */
+    PACKET_TOO_LONG,  /* the packet arrived intact, but its text did not fit */
+    PACKET_RECEIVED,  /* +: gdb received our packet */
+    PACKET_RESEND,    /* -: gdb received our packet damaged */
     PACKET_INTERRUPT, /* Ctrl-C */
     PACKET_STRAY,     /* any other byte between packets */
 };
 
-/* Zeroed, it is between packets. */
+/* A zeroed reader is between packets. */
 struct packet_reader {
     enum {
         PACKET_BETWEEN,

@@ -33,7 +33,7 @@ struct instruction {
     unsigned opcode;
     uint8_t operand; /* the byte after the opcode */
     bool rex_w;
-    uint64_t end; /* of the opcode */
+    uint64_t end; /* the address after the opcode */
 };
 
 /* What cannot be fetched reads as zeros, and then faults in the step. */
@@ -59,7 +59,10 @@ static struct instruction fetch(struct space space, uint64_t address)
     return instruction;
 }
 
-/* A load of SS holds the trap back, so the step takes in the instruction after it. */
+/*
+ * A load of SS delays the single-step trap, so the step includes the next instruction (Intel SDM
+ * volume 3, "Masking Exceptions and Interrupts When Switching Stacks").
+ */
 static struct instruction fetch_last(struct space space)
 {
     struct instruction first = fetch(space, space_code(space));
@@ -74,7 +77,7 @@ static struct step to_goal(uint64_t goal)
     return (struct step){STEP_TO_GOAL, goal};
 }
 
-/* A bad gate ends in a double fault, if not worse. */
+/* If the vector's gate is bad, the CPU goes on to #GP, and then to a double fault. */
 struct step step_into_handler(struct space space, uint8_t vector)
 {
     struct gate gate;

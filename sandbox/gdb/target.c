@@ -1,9 +1,9 @@
 /*
  * Runs and stops the partition under the debugger.
  *
- * The hypervisor pauses it at every INT3, and at every use of a debug register while the debugger
- * has those. If that was the guest's own business, its vCPU steps over the instruction with the
- * debugger out of the way, and all run on without gdb hearing of it.
+ * The hypervisor pauses the partition at every INT3, and at every use of a debug register while the
+ * debugger has those registers. If the cause was the guest's own, the vCPU steps over the
+ * instruction with the debugger out of the way, and all vCPUs run on without gdb hearing of it.
  */
 #include "sandbox/gdb/target.h"
 
@@ -28,7 +28,7 @@ static struct {
     bool crash_told;
     unsigned vcpu; /* of the last stop */
 
-    unsigned image_of; /* or NO_VCPU */
+    unsigned image_of; /* the vCPU whose state is in `image`, or NO_VCPU */
     struct ephor_vcpu_image image;
 } target;
 
@@ -68,7 +68,7 @@ bool target_write_vcpu(unsigned vcpu, const struct ephor_vcpu_image *image)
     return vcpu_write(vcpu, image);
 }
 
-/* Of the vCPU that was read last. */
+/* The address space of the vCPU that was read last. */
 static struct space space(void)
 {
     return (struct space){&target.image.registers};
@@ -278,7 +278,7 @@ void target_interrupt(void)
     target.interrupting = true;
 }
 
-/* Leaves the partition paused, with nothing of the debugger's in it. */
+/* Leaves the partition paused, with no breakpoints or debug settings. */
 static void withdraw(void)
 {
     struct ephor_debug_status statuses[EPHOR_MAX_VCPUS];

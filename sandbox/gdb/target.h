@@ -14,17 +14,17 @@ enum target_action {
     TARGET_STEP,
 };
 
-/* If several vCPUs stop at once, the last of these is reported. */
+/* If several vCPUs stop at once, the reason that comes latest in this list is reported. */
 enum target_reason {
     TARGET_RUNNING,
     TARGET_INTERRUPTED,
-    TARGET_SOFTWARE, /* these two come again if they are passed over */
+    TARGET_SOFTWARE, /* a breakpoint that is not reported now is hit again */
     TARGET_HARDWARE,
     TARGET_STEPPED,
     TARGET_WRITTEN,
     TARGET_ACCESSED,
     TARGET_CRASHED,
-    TARGET_ENDED, /* it is gone, and the debugger is detached */
+    TARGET_ENDED, /* the partition is gone, and the debugger is detached */
 };
 
 struct target_stop {
@@ -36,15 +36,15 @@ struct target_stop {
 /* Takes the partition over, without breakpoints, and begins to stop it. At any time. */
 void target_attach(void);
 
-/* These two also at any time. The first lets it run on, and the second stops it for good. */
+/* Let the partition run on without the debugger, or stop it for good. At any time. */
 void target_detach(void);
 void target_kill(void);
 
-/* While it runs, which it does until target_poll() gives another reason. */
+/* For a running target. It counts as running until target_poll() gives another reason. */
 void target_interrupt(void);
 struct target_stop target_poll(void);
 
-/* The TSC's rate; and by when target_poll() must be called again, or NEVER. */
+/* Set the TSC's rate; and get the time by which target_poll() must be called again, or NEVER. */
 void target_set_clock(uint64_t ticks_per_ms);
 uint64_t target_next_poll(void);
 

@@ -8,7 +8,7 @@
 #define HIGH_MSRS 0xc0000000U
 #define WORD_SIZE sizeof(uint64_t)
 
-/* Room for the longest bitmap, as whole calls. */
+/* Room for the longest bitmap, in a whole number of vcpu_read_fields() calls. */
 static uint64_t words[PORTS / 64];
 
 static bool describe_fields(print_fn *print, unsigned vcpu, const struct control_block *block)
@@ -48,7 +48,10 @@ static bool is_clear(uint32_t bit)
     return !(words[bit / 64] & BIT(bit % 64));
 }
 
-/* Prints the runs of `count` numbers from `base` whose bits are clear. Returns whether any is. */
+/*
+ * Prints the ranges of the `count` numbers from `base` whose bits are clear. Returns whether any
+ * is.
+ */
 static bool list_clear(print_fn *print, uint32_t base, uint32_t count, uint32_t first_bit,
                        uint32_t stride)
 {

@@ -18,7 +18,7 @@ struct control_field {
 /* Where the first page of an MSR bitmap has the bit of an MSR from 0 or from 0xc0000000 on. */
 struct msr_layout {
     unsigned bits_per_msr;
-    unsigned high_range; /* these two are added, in bits */
+    unsigned high_range; /* this and `write` are bit offsets, for high MSRs and for writes */
     unsigned write;
 };
 

@@ -24,7 +24,7 @@ void describe_bits(print_fn *print, uint64_t value, const char *names)
     }
 }
 
-/* The size of a word of code, and so mostly of the stack. */
+/* The default operand size of the code segment, which is usually also the stack's word size. */
 static unsigned word_size(struct space space)
 {
     if (space_is_64_bit(space))

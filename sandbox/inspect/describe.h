@@ -5,7 +5,7 @@
 #include "sandbox/inspect/paging.h"
 #include "sandbox/inspect/print.h"
 
-/* Its mode, and the general and control registers. */
+/* The vCPU's mode, and its general and control registers. */
 void describe_registers(print_fn *print, unsigned vcpu, const struct ephor_vcpu_image *image);
 
 #define CRASH_SEGMENTS                                                                             \

@@ -1,6 +1,7 @@
 /*
- * A triple fault is a fault on the way into the double fault's handler. The CPU does not say which,
- * so this takes the same way and looks for what blocks it.
+ * A triple fault is a fault during the delivery of a double fault (Intel SDM volume 3, "Interrupt 8
+ * - Double Fault Exception"). The CPU does not say what went wrong, so this retraces the delivery
+ * and looks for what blocks it.
  */
 #include "sandbox/inspect/diagnose.h"
 

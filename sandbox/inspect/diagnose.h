@@ -4,5 +4,7 @@
 #include "sandbox/inspect/paging.h"
 #include "sandbox/inspect/print.h"
 
-/* Prints a line for its IDT and one for its stack, if they would not do for a double fault. */
+/*
+ * Prints a line if the IDT, and one if the stack, would keep a double fault from being delivered.
+ */
 void diagnose_delivery(print_fn *print, struct space space);

@@ -7,7 +7,7 @@ struct entry_fault {
     char field[48]; /* its name, or empty if every check passes */
 };
 
-/* For a vCPU that has not run since. */
+/* For a vCPU that has not run since its failed entry. */
 struct entry_fault entry_check_vmcs(unsigned vcpu, unsigned address_bits);
 struct entry_fault entry_check_vmcb(unsigned vcpu, unsigned address_bits);
 

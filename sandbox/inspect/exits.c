@@ -5,7 +5,7 @@
 #include "lib/vmcb_bits.h"
 #include "lib/vmcs_bits.h"
 
-/* In the detail of a port's exit. */
+/* In the `detail` of an exit for port I/O. */
 #define PORT_SHIFT  16
 #define INTEL_INPUT BIT(3)
 #define AMD_INPUT   BIT(0)
@@ -17,7 +17,7 @@ struct exit_name {
     const char *name;
 };
 
-/* Those that a guest of Ephor can cause. Each list ends with an empty name. */
+/* The exits that a guest of Ephor can cause. Each list ends with a NULL name. */
 static const struct exit_name intel_names[] = {
     {REASON_EXCEPTION_OR_NMI, "exception"},
     {REASON_INTERRUPT, "interrupt"},

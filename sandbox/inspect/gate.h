@@ -9,7 +9,7 @@ struct gate {
     uint64_t handler; /* its linear address */
     unsigned dpl;
     unsigned ist;
-    bool is_task; /* then it has no handler */
+    bool is_task; /* a task gate, so `handler` is not set */
     char problem[GATE_PROBLEM_SIZE];
 };
 

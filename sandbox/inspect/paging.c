@@ -64,7 +64,10 @@ static enum paging_result descend(struct space space, uint64_t linear, struct pa
     for (unsigned level = mode->levels; level-- > 0;) {
         struct paging_step *step = &walk->steps[walk->step_count++];
         unsigned shift = PAGE_BITS + level * mode->index_bits;
-        /* In PAE and 4-level paging a top entry is never a page. PAE's have no rights. */
+        /*
+         * In PAE and 4-level paging a top-level entry never maps a page. In PAE it has no rights
+         * either.
+         */
         bool is_top = mode != &legacy && level == mode->levels - 1;
 
         step->table = names[level];

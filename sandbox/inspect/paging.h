@@ -1,4 +1,6 @@
-/* A stopped guest's memory, through its own page tables. It checks no rights, marks no bits. */
+/*
+ * A stopped guest's memory, through its own page tables. Checks no rights, and sets no A or D bits.
+ */
 #pragma once
 
 #include "ephor/vcpu_state.h"
@@ -25,7 +27,7 @@ struct paging_walk {
     unsigned step_count;
     struct paging_step steps[PAGING_MAX_LEVELS];
 
-    /* If it is mapped. */
+    /* Valid for PAGING_MAPPED. */
     uint64_t gpa;
     uint64_t page_size; /* 0 without paging */
     bool writable;
@@ -41,7 +43,7 @@ struct space {
 const char *paging_mode_name(const struct ephor_vcpu_state *registers);
 struct paging_walk paging_walk(struct space space, uint64_t linear);
 
-/* Why an address cannot be used, to follow it in a sentence; or NULL. */
+/* Why an address cannot be used, as words to print after the address; or NULL. */
 const char *paging_obstacle(struct space space, uint64_t linear, bool write);
 
 /* Returns how many bytes it could reach. */

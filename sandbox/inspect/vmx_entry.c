@@ -21,7 +21,7 @@
 
 static unsigned vcpu;
 
-/* A vCPU that does not answer reads as a missing field does. */
+/* Returns all ones, as for a missing field, if the vCPU does not answer. */
 static uint64_t vmread(uint32_t field)
 {
     static uint64_t fields[EPHOR_MAX_FIELDS];

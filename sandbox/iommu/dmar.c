@@ -45,7 +45,10 @@ static uint8_t subordinate_bus(uint32_t buses)
     return (uint8_t)(buses >> 16);
 }
 
-/* A scope names its device by the way to it. False if that way does not exist. */
+/*
+ * A device scope names its device by a path through bridges. False if a bridge on the path is
+ * missing.
+ */
 static bool follow_path(const struct table_reader *reader, struct table_bytes scope,
                         uint16_t *requester)
 {
@@ -134,7 +137,7 @@ static const char *read_unit(struct table_reader *reader, struct table_bytes blo
     return read_scopes(reader, table_skip(block, DRHD_SCOPES), note);
 }
 
-/* Firmware ships with empty ranges, which mean nothing. */
+/* Some firmware lists empty ranges, which are ignored. */
 static const char *read_reserved(struct table_reader *reader, struct table_bytes block)
 {
     uint64_t base = table_number(block, BLOCK_ADDRESS, sizeof(uint64_t));

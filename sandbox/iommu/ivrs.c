@@ -50,7 +50,7 @@ static bool is_unit(uint8_t type)
     return type == IVHD_FIXED || type == IVHD_EXTENDED || type == IVHD_MIXED;
 }
 
-/* 0 if that is not known. */
+/* The size of the next device entry, or 0 if its type does not tell. */
 static size_t entry_size(struct table_bytes rest)
 {
     uint8_t type = rest.at[0];
@@ -71,7 +71,7 @@ static void note_devices(const struct table_reader *reader, struct table_note no
     reader->note(&note);
 }
 
-/* `range` is what the last start of a range said. */
+/* `range` remembers the last start-of-range entry, for the end-of-range entry that follows. */
 static const char *read_entry(struct table_reader *reader, struct table_bytes entry,
                               struct table_note *range)
 {

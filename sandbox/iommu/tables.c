@@ -44,7 +44,7 @@ const char *table_add_unit(struct table_reader *reader, uint16_t segment, struct
 {
     struct ephor_iommus *iommus = &reader->iommus;
 
-    /* They share their tables, in which a device has no segment. */
+    /* All IOMMUs share one set of tables, which are indexed without a segment number. */
     if (segment)
         return "the machine has IOMMUs for several PCI segments";
     if (!table_is_unit_address(unit.address))

@@ -1,6 +1,6 @@
 /*
  * ACPI's description of the IOMMUs: the DMAR for Intel's, the IVRS for AMD's. These parsers touch
- * no hardware, and take any bytes.
+ * no hardware, and accept any bytes.
  */
 #pragma once
 
@@ -26,7 +26,9 @@ void ivrs_visit_units(const struct acpi_header *ivrs, void (*visit)(uint64_t add
 
 #define TABLE_MALFORMED "the firmware's table of IOMMUs is malformed"
 
-/* In both tables, blocks with their length in the second word follow a header of this size. */
+/*
+ * The size of either table's header. Blocks follow, each with its length in its second 16-bit word.
+ */
 #define TABLE_FIRST_BLOCK 48
 
 struct table_bytes {
@@ -40,14 +42,14 @@ uint64_t table_number(struct table_bytes bytes, size_t offset, size_t size);
 /* What follows the first `count` bytes. */
 struct table_bytes table_skip(struct table_bytes bytes, size_t count);
 
-/* Moves the first `size` bytes of `rest` to `part`, unless that is none or too many. */
+/* Moves the first `size` bytes of `rest` to `part`. False if `size` is 0 or too large. */
 MUST_CHECK bool table_take(struct table_bytes *rest, size_t size, struct table_bytes *part);
 MUST_CHECK bool table_take_block(struct table_bytes *rest, struct table_bytes *block);
 struct table_bytes table_blocks(const struct acpi_header *table);
 
-/* These return an obstacle, or NULL. */
+/* These return why the IOMMUs cannot be used, or NULL. */
 const char *table_add_unit(struct table_reader *reader, uint16_t segment, struct ephor_iommu unit);
 const char *table_add_ioapic(struct table_reader *reader, struct ephor_ioapic_name ioapic);
 
-/* A note for the pages from one byte to another. Its size is 0 if that makes no sense. */
+/* A note for the pages that a range of bytes touches. Its size is 0 if the range is invalid. */
 struct table_note table_reserved(uint64_t first_byte, uint64_t last_byte);

@@ -11,7 +11,7 @@
 struct completion {
     const struct editor *editor;
     const struct line_choice *choice;
-    const char *word; /* what has been typed of it */
+    const char *word; /* the part of the word that has been typed */
     bool listing;
     unsigned match_count;
     char common[EDITOR_LINE_MAX + 1]; /* what all matches begin with */

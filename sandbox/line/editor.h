@@ -9,12 +9,12 @@
 enum editor_event {
     EDITOR_NOTHING,
     EDITOR_ENTER,  /* the caller uses `line`, then calls editor_clear() */
-    EDITOR_CANCEL, /* the same, but the line is not to be used */
+    EDITOR_CANCEL, /* the caller discards `line`, and calls editor_clear() */
     EDITOR_TAB,
     EDITOR_REDRAW, /* the user wants a clean screen */
 };
 
-/* Zero it and set `write`. Others may read the fields up to `overflowed`. */
+/* Zero it and set `write`. Other files may read the fields up to `overflowed`. */
 struct editor {
     void (*write)(const char *bytes, size_t size);
     char line[EDITOR_LINE_MAX + 1];

@@ -1,6 +1,7 @@
 /*
- * A small terminal on the screen. It adds BS, tab, and after ESC [ the cursor moves A B C D G H,
- * the erasures J and K, reverse video (7m), and ?25h and ?25l. Other sequences are swallowed.
+ * A small terminal on the screen. Beyond plain text it knows BS, tab, and after ESC [ the cursor
+ * moves A B C D G H, the erasures J and K, reverse video (7m), and ?25h and ?25l. Other sequences
+ * are swallowed.
  */
 #pragma once
 
@@ -13,7 +14,7 @@ enum ansi_state {
     ANSI_STRING,
 };
 
-/* Zero it, and then start its screen. */
+/* Zero it, and then call screen_init() on `screen`. */
 struct ansi {
     struct screen screen;
     enum ansi_state state;

@@ -62,7 +62,7 @@ static enum snapshot_disk_mode mode_of(const struct config_disk *config)
     return config->mode == CONFIG_DISK_VOLATILE ? SNAPSHOT_VOLATILE : SNAPSHOT_PERSISTENT;
 }
 
-/* Reads a disk through. Its volatile writes go into `records`, unless that is NULL. */
+/* Reads a whole disk for its digest. Its volatile writes go into `records`, unless that is NULL. */
 static struct snapshot_disk survey(const struct snapshot_exchange *exchange, unsigned disk,
                                    struct records *records)
 {
@@ -111,7 +111,7 @@ bool blocks_check_disks(struct snapshot_exchange *exchange, const struct content
     return true;
 }
 
-/* Whether the record has just the sectors that it says, all within a volatile disk. */
+/* Whether the record's size matches its list of sectors, and all lie within a volatile disk. */
 static bool fits(const struct snapshot_exchange *exchange, const struct records *records)
 {
     const struct snapshot_blocks *head = (const void *)records->body;
@@ -142,7 +142,9 @@ void blocks_load(struct snapshot_exchange *exchange, const struct records *recor
         has_misfit = true;
         return;
     }
-    /* Format 1 does not say which sectors were written. Only those that differ are stored. */
+    /*
+     * Format 1 does not say which sectors were written, so store those that differ from the disk.
+     */
     if (version == 1)
         program_call(SNAPSHOT_CALL_READ_DISK, head->disk, offset / SNAPSHOT_CHUNK, 0);
     memset(written->present, 0, sizeof(written->present));

@@ -14,9 +14,12 @@ void blocks_save(struct snapshot_exchange *exchange, struct records *records,
 void blocks_load(struct snapshot_exchange *exchange, const struct records *records,
                  uint32_t version);
 
-/* Checks that each disk is as it was, under what is volatile. */
+/* Checks that each disk, without its volatile writes, is as it was when the snapshot was saved. */
 MUST_CHECK bool blocks_check_disks(struct snapshot_exchange *exchange,
                                    const struct contents *contents);
 
-/* Whether every record so far has fitted. A disk that has changed explains better why not. */
+/*
+ * Whether every record has fitted its disk. Check the disks first: a changed disk is a clearer
+ * error.
+ */
 MUST_CHECK bool blocks_have_fitted(void);

@@ -3,11 +3,16 @@
 
 #include "sandbox/snapshot/contents.h"
 
-/* Fills in the board but for its watches, the devices, the RTC's time and the PM timer. */
+/*
+ * Fills in the board's record (except its watches), the devices, the RTC's time and the PM timer.
+ */
 void board_to_contents(const struct snapshot_devices *devices, struct contents *contents);
 
-/* The other way. The loader refuses a `slot_count` that its board does not have. */
+/* The reverse. The loader refuses a `slot_count` that its board does not have. */
 void board_from_contents(struct snapshot_devices *devices, const struct contents *contents);
 
-/* The loader writes a new generation ID. Its interrupt is then there before the guest runs. */
+/*
+ * Sets the event for the new generation ID that the loader will write, so that the guest notices
+ * it.
+ */
 void board_announce_generation(struct snapshot_devices *devices);

@@ -22,7 +22,7 @@ static const struct part {
     size_t offset;
     size_t size;
     size_t most;
-    size_t count_offset; /* 0 if there is always one */
+    size_t count_offset; /* 0 if there is always exactly one record */
 } parts[] = {
     ONE(CPUID, cpuid),
     ONE(CLOCKS, clocks),
@@ -101,14 +101,14 @@ static bool are_blocks(const struct records *records, const struct contents *con
 
 static bool has_its_size(const struct record *record, const struct part *part)
 {
-    /* The table of CPUID has grown twice. */
+    /* Older snapshots have one of two shorter CPUID tables. */
     if (part->type == RECORD_CPUID && (record->size == offsetof(struct ephor_cpuid, leaf_7_1) ||
                                        record->size == offsetof(struct ephor_cpuid, leaf_7_2)))
         return true;
     return record->size == part->size;
 }
 
-/* The first record for each element comes in order, so `seen` only has to count them. */
+/* The first records of an array's elements come in order, so `seen` only has to count them. */
 static bool read_part(const struct records *records, struct contents *contents,
                       uint32_t seen[ARRAY_SIZE(parts)])
 {

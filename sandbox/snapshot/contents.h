@@ -7,7 +7,7 @@
 #define SNAPSHOT_MAX_DISKS   8
 #define SNAPSHOT_MAX_DEVICES 30
 
-/* All but pages and blocks, which are too many to hold. */
+/* Everything but pages and blocks, which are too large to keep in memory. */
 struct contents {
     struct snapshot_head head;
     struct ephor_cpuid cpuid;
@@ -29,8 +29,8 @@ void contents_write_head(struct records *records, const struct contents *content
 void contents_write_rest(struct records *records, const struct contents *contents);
 
 /*
- * Reads a snapshot to its end, and checks that it is whole and well formed. It passes each record
- * of pages or blocks to `take`, whose size then agrees with its body; that may set a problem.
+ * Reads a snapshot to its end, and checks that it is intact and well formed. Passes each record of
+ * pages or blocks to `take`, after checking the record's size. `take` may set a problem and fail.
  */
 MUST_CHECK bool contents_read(struct records *records, struct contents *contents,
                               bool (*take)(const struct records *records));

@@ -1,8 +1,9 @@
 /*
- * The layout of a snapshot, which docs/snapshots.md describes: a stream of records, which is stored
- * in chunks without regard to their ends. Numbers are little-endian, and reserved fields are zero.
- * Nothing here is the layout of a device model: those are copied field by field, so that they can
- * change while old snapshots stay readable.
+ * The layout of a snapshot, which docs/snapshots.md describes: a stream of records, cut into chunks
+ * without regard to where records end. Numbers are little-endian, and reserved fields are zero.
+ *
+ * No struct here is a device model's own. Devices are copied field by field, so that their structs
+ * can change while old snapshots stay readable.
  */
 #pragma once
 
@@ -10,7 +11,8 @@
 #include "ephor/state.h"
 #include "sandbox/api/snapshot.h"
 
-#define SNAPSHOT_VERSION 2                     /* that is written; all from 1 on are read */
+/* The version that is written; all from 1 on are read. */
+#define SNAPSHOT_VERSION 2
 #define SNAPSHOT_MAGIC   0x706e53726f687045ULL /* "EphorSnp" */
 
 /* A record's body is padded with zeros to a multiple of this. */
@@ -21,7 +23,9 @@ struct record {
     uint32_t size; /* of the body, without its padding */
     uint64_t key;
     uint64_t reserved;
-    /* XXH64 of the record with zero here, seeded with that of the one before, or 0. */
+    /*
+     * XXH64 of the record with this field zero, seeded with the previous record's checksum, or 0.
+     */
     uint64_t checksum;
 };
 
@@ -39,10 +43,10 @@ enum record_type {
     RECORD_DISK,     /* snapshot_disk; the key is its index */
     RECORD_PAGES,    /* snapshot_pages and pages; the key is the group's guest-physical address */
     RECORD_BLOCKS,   /* snapshot_blocks and bytes; the key is their offset on a volatile disk */
-    RECORD_ACPI,     /* snapshot_acpi; absent if the guest's ACPI tables have none of that */
+    RECORD_ACPI,     /* snapshot_acpi; absent if the guest's ACPI tables have no generation ID */
 };
 
-/* A reader skips a type that it does not know if it has this bit, and refuses it otherwise. */
+/* A reader skips an unknown type that has this bit, and refuses any other unknown type. */
 #define RECORD_OPTIONAL (1U << 31)
 
 #define SNAPSHOT_PARAVIRT    0x01U
@@ -51,7 +55,7 @@ enum record_type {
 #define SNAPSHOT_ENTROPY     0x08U
 #define SNAPSHOT_BALLOON     0x10U
 
-/* What a partition must be like to take a snapshot up. */
+/* What a partition's definition must match to be restored from a snapshot. */
 struct snapshot_shape {
     uint64_t memory;
     uint32_t vcpus;
@@ -64,8 +68,8 @@ struct snapshot_head {
     uint64_t magic;
     uint32_t version;
     /* Each is an ephor_call_instruction. */
-    uint16_t machine_vendor; /* that saved it */
-    uint16_t guest_vendor;   /* on which it first started */
+    uint16_t machine_vendor; /* of the machine that saved the snapshot */
+    uint16_t guest_vendor;   /* of the machine on which the guest first started */
     struct snapshot_shape shape;
 };
 
@@ -73,7 +77,7 @@ struct snapshot_clocks {
     struct ephor_clock partition;
     uint64_t tsc_hz;
     uint64_t machine_wall; /* by the machine's clock, in nanoseconds since 1970 */
-    uint64_t rtc_wall;     /* by the guest's RTC; 0 while that is being set, or shows no time */
+    uint64_t rtc_wall;     /* by the guest's RTC; 0 while the RTC is being set, or is invalid */
     uint64_t pm_timer;     /* its count, without wrapping */
 };
 
@@ -86,7 +90,9 @@ enum snapshot_disk_mode {
 
 struct snapshot_disk {
     uint64_t size;
-    /* XXH64 of each chunk in turn, seeded with that of the one before. Without volatile writes. */
+    /*
+     * XXH64 of each chunk in turn, seeded with the previous chunk's. Volatile writes do not count.
+     */
     uint64_t digest;
     uint32_t sector_size;
     uint32_t mode;
@@ -96,16 +102,16 @@ struct snapshot_disk {
 
 /* A bit for each page of an aligned group. A page that no record names is all zeros. */
 struct snapshot_pages {
-    uint16_t stored;   /* these follow, in their order */
-    uint16_t zeroed;   /* these have become zeros since an earlier record */
-    uint16_t released; /* these are in the balloon */
+    uint16_t stored;   /* the pages whose data follows, in order */
+    uint16_t zeroed;   /* pages that have become zeros since an earlier record */
+    uint16_t released; /* pages in the balloon */
     uint8_t reserved[26];
 };
 
 /*
- * The sectors of one chunk of the disk follow, in their order, but for those that the guest has not
- * written. Only the disk's last chunk can be short. Format 1 leaves no sector out, so there the
- * unwritten ones are copies of what lies under them.
+ * The sectors of one chunk of the disk follow in order, except those that the guest has not
+ * written. Only the disk's last chunk can be short. Format 1 leaves no sector out, and stores the
+ * disk's own contents for unwritten ones.
  */
 struct snapshot_blocks {
     uint32_t disk;

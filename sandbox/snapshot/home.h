@@ -3,7 +3,7 @@
 
 #include "sandbox/snapshot/contents.h"
 
-/* After board_to_contents(), whose record has room for the watches that have fired. */
+/* Call after board_to_contents(), since the fired watches go into the board's record. */
 void home_to_contents(const struct snapshot_home *home, struct contents *contents);
 
 /* For the partition `name`, which need not be the one that was saved. */

@@ -58,7 +58,7 @@ bool load_check(struct snapshot_exchange *exchange, struct contents *contents,
            suitability_check(exchange, contents);
 }
 
-/* All that the hypervisor keeps, but for the clocks. The partition is then paused. */
+/* Loads all state that the hypervisor keeps, except the clocks. The partition is then paused. */
 static bool load_cpus(const struct snapshot_exchange *exchange, struct contents *contents)
 {
     struct ephor_vcpu_state placeholder;

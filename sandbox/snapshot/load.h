@@ -1,4 +1,6 @@
-/* The two readings of a snapshot. A function that returns false has set the problem. */
+/*
+ * The two passes over a snapshot in a restore. A function that returns false has set the problem.
+ */
 #pragma once
 
 #include "sandbox/snapshot/contents.h"

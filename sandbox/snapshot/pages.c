@@ -15,7 +15,7 @@ struct run {
     uint64_t size;
 };
 
-/* Takes the first neighbouring pages out of a set that is not empty. */
+/* Removes the first run of adjacent pages from a set that is not empty, and returns the run. */
 static struct run take_run(unsigned *pages)
 {
     unsigned first = (unsigned)__builtin_ctz(*pages);
@@ -25,7 +25,10 @@ static struct run take_run(unsigned *pages)
     return (struct run){first * PAGE_SIZE, count * PAGE_SIZE};
 }
 
-/* Between a group's pages and those that follow `head`. Returns the size of both, or 0. */
+/*
+ * Copies between a group's pages and the data after `head`. Returns the body's size, or 0 on
+ * failure.
+ */
 static size_t copy(bool to_guest, uint64_t group, const struct snapshot_pages *head)
 {
     size_t size = sizeof(*head);
@@ -86,7 +89,7 @@ static bool clear(uint64_t group, unsigned pages)
     return true;
 }
 
-/* With no vCPU running, it settles at once. A page that cannot be taken does no harm. */
+/* With no vCPU running, the change settles at once. A page that cannot be moved does no harm. */
 static bool change_balloon(bool release, uint64_t group, unsigned pages)
 {
     if (!pages)
@@ -108,7 +111,7 @@ bool pages_load(bool has_balloon, const struct records *records)
     const struct snapshot_pages *head = (const void *)records->body;
     uint64_t group = records->record.key;
 
-    /* An earlier record may have put these into the balloon. */
+    /* An earlier record may have put these pages into the balloon. */
     if (group < released_end && !change_balloon(false, group, head->stored | head->zeroed))
         return false;
     if (!clear(group, head->zeroed) || !copy(true, group, head))

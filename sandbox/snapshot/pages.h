@@ -7,5 +7,5 @@
 /* Writes a record for each group of the frozen partition's pages that is not all zeros. */
 MUST_CHECK bool pages_save(const struct ram *ram, struct records *records);
 
-/* Applies one such record to the partition, which has not started yet. */
+/* Applies one record of pages to the partition, which has not started yet. */
 MUST_CHECK bool pages_load(bool has_balloon, const struct records *records);

@@ -49,7 +49,7 @@ static void fit_segment(struct ephor_segment *segment, enum ephor_segment_id id,
         attributes |= SEGMENT_ACCESSED;
     if (id == EPHOR_CS)
         attributes |= EPHOR_SEGMENT_P;
-    /* The limit is in bytes, so the bit only has to agree with it. */
+    /* The limit is stored in bytes, so the G bit only has to be consistent with it. */
     if (segment->limit >= MIB)
         attributes |= EPHOR_SEGMENT_G;
     else if (segment->limit % PAGE_SIZE != PAGE_SIZE - 1)
@@ -68,7 +68,7 @@ void portable_fit_vmx(struct ephor_vcpu_image *image)
     state->rflags |= RFLAGS_FIXED;
     /*
      * AMD's CPUs keep only 32 bits of SYSENTER's target, as they lack the instruction in long mode.
-     * Here any program could enter ring 0 at what is left.
+     * On Intel's, any program could enter ring 0 at the truncated address, so disable SYSENTER.
      */
     if ((state->efer & EFER_LMA) && image->system_msrs[EPHOR_SYSENTER_EIP] <= UINT32_MAX)
         image->system_msrs[EPHOR_SYSENTER_CS] = 0;

@@ -10,5 +10,8 @@ void portable_list_msrs(struct ephor_vcpu_image *image);
 /* Drops what the old machine had, but the guest was not offered in `cpuid` and did not use. */
 void portable_trim(struct ephor_vcpu_image *image, const struct ephor_cpuid *cpuid);
 
-/* For an image from AMD-V: mends what only VT-x checks, and makes no difference to the guest. */
+/*
+ * Adjusts an image from AMD-V to pass VT-x's stricter entry checks, in ways the guest cannot
+ * notice.
+ */
 void portable_fit_vmx(struct ephor_vcpu_image *image);

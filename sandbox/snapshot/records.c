@@ -1,4 +1,7 @@
-/* Frames and checks records. Each checksum depends on all before it, so none can go missing. */
+/*
+ * Frames and checks records. Each checksum depends on all earlier ones, so a lost record is
+ * noticed.
+ */
 #include "sandbox/snapshot/records.h"
 
 #include "formats/checksum.h"

@@ -19,7 +19,7 @@ void records_begin_writing(struct records *records);
 /* Writes the first `size` bytes of `body`. */
 void records_write(struct records *records, uint32_t type, uint64_t key, size_t size);
 
-/* The same, with a copy of `data` as the body. */
+/* Writes a record with a copy of `data` as its body. */
 void records_put(struct records *records, uint32_t type, uint64_t key, const void *data,
                  size_t size);
 
@@ -28,5 +28,5 @@ void records_end(struct records *records);
 
 void records_begin_reading(struct records *records, uint64_t chunks, uint64_t last_checksum);
 
-/* Reads the next one into `record` and `body`, if it is whole. Stop after RECORD_END. */
+/* Reads the next record into `record` and `body`, and checks it. Stop after RECORD_END. */
 MUST_CHECK bool records_read(struct records *records);

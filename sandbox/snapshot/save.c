@@ -45,7 +45,7 @@ bool save_gather(const struct snapshot_exchange *exchange, struct contents *cont
            problem_set("it has just ended");
 }
 
-/* What the loader has gathered. */
+/* Adds the state that the loader has gathered: clocks, devices and the store. */
 static void take_from_loader(const struct snapshot_exchange *exchange, struct contents *contents)
 {
     contents->clocks.partition = exchange->moment.clock;

@@ -4,8 +4,8 @@
 #include "sandbox/snapshot/contents.h"
 
 /*
- * Checks that the partition has the shape of the snapshot's, and the CPU all that its guest was
- * promised. If not, it sets the problem.
+ * Checks that the partition has the snapshot's shape, and that the CPU has all that the guest was
+ * promised. If not, sets the problem.
  */
 MUST_CHECK bool suitability_check(const struct snapshot_exchange *exchange,
                                   const struct contents *contents);

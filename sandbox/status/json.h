@@ -8,7 +8,7 @@
 struct json {
     void (*write)(const char *bytes, size_t size);
     unsigned depth;
-    uint32_t arrays; /* a bit for each open depth that is one */
+    uint32_t arrays; /* a bit for each open level, set if it is an array */
     bool needs_comma;
 };
 

@@ -26,7 +26,7 @@ static struct cpus_text cpus_of(const struct status_exchange *facts)
                                                   : facts->machine.cpu_count);
 }
 
-/* By the hypervisor's count, not the guest's word. */
+/* The partition's memory as the hypervisor counts it, not as the guest reports it. */
 static uint64_t memory_kept(const struct status_partition *partition)
 {
     return min_u64(partition->status.memory, partition->config.memory);

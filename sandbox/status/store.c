@@ -73,7 +73,10 @@ static void write_node(struct json *json, const struct status_partition *partiti
     json_close(json, '}');
 }
 
-/* The next record takes the place of a partition's texts, and its nodes still need these. */
+/*
+ * Copies the peers' names, which the partition's nodes need after the next record has overwritten
+ * them.
+ */
 static void keep_peers(struct status_partition *kept, const struct status_partition *partition)
 {
     static char names[EPHOR_MAX_LINKS][CONFIG_MAX_NAME + 1];

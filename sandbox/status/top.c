@@ -30,7 +30,7 @@ struct frame {
     unsigned running;
 };
 
-/* At the last frame. No partition comes or goes while `top` has the shell. */
+/* The counters at the last frame. No partition comes or goes while `top` has the shell. */
 static struct usage samples[CONFIG_MAX_PARTITIONS];
 static struct usage loader_sample;
 

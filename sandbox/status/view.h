@@ -11,12 +11,11 @@ typedef void view_fn(struct json *json, const struct status_exchange *facts,
 view_fn view_list, view_details, view_machine, view_stats, view_top, view_nets, view_pci,
     view_disks, view_store, view_snapshots;
 
-/* To the terminal. In the first, \n stands for CR LF. */
+/* Write to the terminal. view_print() writes CR LF for each \n. */
 void view_print(const char *pattern, ...) PRINTF(1, 2);
 void view_write(const char *bytes, size_t size);
 
-/* For a JSON answer that is one array, at the begin of its view. Its end closes whatever is open.
- */
+/* Begins a JSON answer that is one array. The end of the view closes whatever is still open. */
 void view_open_array(struct json *json, const char *key);
 
 /* sharing.c: a partition's privileges, links and regions. */

@@ -3,7 +3,7 @@
 
 #include "lib/string.h"
 
-#define RESET_MS 100 /* some devices end the request before they are ready */
+#define RESET_MS 100 /* some devices complete the reset request before they are ready */
 
 static enum usb_pipe pipe_in_use(const struct bulk_only *transport)
 {
@@ -74,14 +74,16 @@ static void take_status(struct bulk_only *transport, uint32_t size)
 
 /*
  * Some devices skip the data of a command that fails, without a stall or an empty packet. Their
- * status then arrives as the data, and no second one would ever come.
+ * status then arrives as the data, and no second status would ever come.
  */
 static void take_data_of_status_size(struct bulk_only *transport)
 {
     struct usb_device_memory *memory = transport->device->memory;
     uint32_t residue;
 
-    /* Sectors go to memory that cannot be read from here, but no sector is that short. */
+    /*
+     * Sectors go to a buffer that the sandbox cannot read, but no sector is as short as a status.
+     */
     if (transport->place.buffer != USB_OWN_BUFFER) {
         transport->state = BULK_ONLY_BROKEN;
         return;
@@ -163,7 +165,7 @@ bool bulk_only_reset(struct bulk_only *transport)
     return true;
 }
 
-/* A device that has only one may stall instead. */
+/* A device with only one unit may stall the request instead (Bulk-Only Transport 3.2). */
 uint8_t bulk_only_count_units(struct bulk_only *transport)
 {
     struct usb_device *device = transport->device;

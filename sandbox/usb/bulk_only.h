@@ -10,7 +10,7 @@ enum bulk_only_state {
     BULK_ONLY_PASSED,
     BULK_ONLY_FAILED,  /* `failure` says how */
     BULK_ONLY_BUSY,    /* a transfer is under way */
-    BULK_ONLY_STALLED, /* bulk_only_finish() can go on with it */
+    BULK_ONLY_STALLED, /* bulk_only_finish() can clear the stall and go on */
     BULK_ONLY_BROKEN,  /* only a reset helps */
 };
 
@@ -26,8 +26,8 @@ struct bulk_only {
     enum bulk_only_state state;
     enum scsi_failure failure;
     uint32_t moved;   /* how much of the data has crossed the bus */
-    uint32_t residue; /* how much of it the device says that it has not dealt with */
-    bool miscounts;   /* its residue means nothing */
+    uint32_t residue; /* how much of the data the device says it has not processed */
+    bool miscounts;   /* the device's residues are known to be wrong */
     struct scsi_command command;
 
     /* Private. */
@@ -38,16 +38,19 @@ struct bulk_only {
     bool sensing;
 };
 
-/* After a command that has passed or failed, or a reset. */
+/* Begins a command. The last one must have passed or failed, or the device must have been reset. */
 void bulk_only_begin(struct bulk_only *transport, uint8_t lun, struct scsi_command command,
                      struct usb_place place);
 
 /* Goes on as far as the transfers have ended, without waiting. */
 void bulk_only_advance(struct bulk_only *transport);
 
-/* The rest is for a job (pause.h). */
+/* The remaining functions block (pause.h). */
 
-/* Waits for the command's end, and clears stalls. It is still busy after a time-out. */
+/*
+ * Waits for the command's end, and clears stalls. After a time-out the state is still
+ * BULK_ONLY_BUSY.
+ */
 void bulk_only_finish(struct bulk_only *transport, uint64_t milliseconds);
 
 /* Reset recovery: abandons the command, and readies the device for the next. */

@@ -12,12 +12,12 @@
 
 /* USB gives a device 100 ms from power to connection, but real sticks take longer. */
 #define CONNECT_MS 1000
-#define RETURN_MS  5000 /* for a device that the firmware had seen */
+#define RETURN_MS  5000 /* the wait for devices that the firmware had seen */
 
 /* A stick that is asked right after its configuration may say that it has no medium. */
 #define WARM_UP_MS 1000
 
-#define SETTLING_MS 10 /* between two looks at whether those times have passed */
+#define SETTLING_MS 10 /* between two checks of whether these waits are over */
 
 /* A loose contact must not flood the console: after a burst of lines, one in so long. */
 #define LINE_MS    5000
@@ -26,14 +26,14 @@
 static struct usb_bus {
     struct ring typed; /* the bytes of all keyboards */
     struct usb_device records[USB_MAX_DEVICES];
-    struct usb_device *devices; /* those of the records that have been used, plugged or not */
+    struct usb_device *devices; /* a list of the records ever used, whether plugged now or not */
     unsigned device_count;
     bool has_job;
-    bool searched; /* for drives */
+    bool searched; /* the search for drives has been made */
     uint64_t start_time;
     uint64_t power_time;   /* when ports were last given power */
     uint64_t storage_time; /* when a storage device was last configured */
-    uint64_t quiet_time;   /* before which nothing is said of plugging */
+    uint64_t quiet_time;   /* for the rate limit: advances by LINE_MS with each line */
 } bus;
 
 static void tell(const struct usb_device *device, const char *what, const char *detail)
@@ -87,7 +87,7 @@ static void plug(struct usb_port port)
     else
         format(device->name, sizeof(device->name), " port %u", port.number);
     problem = enumerate_device(device);
-    /* A USB 3 device may show on its USB 2 port first, and leave that when it is reset. */
+    /* A USB 3 device may appear on its USB 2 port first, and leave that port when it is reset. */
     if (problem && strcmp(problem, ENUMERATE_UNPLUGGED) == 0) {
         device->plugged = false;
     } else if (problem) {
@@ -360,7 +360,7 @@ void bus_start(struct usb_exchange *given)
     bus.has_job = false;
 }
 
-/* Each kind of job gets a turn, however much work a hub makes. */
+/* Each kind of blocking work gets a turn, however much work a hub causes. */
 void bus_step(void)
 {
     uint64_t next = bus_serve();

@@ -6,11 +6,11 @@
 /* Tries the controller, and powers its ports. */
 void bus_start(struct usb_exchange *given);
 
-/* Does the jobs (pause.h) that are due, or else sleeps until there may be some. */
+/* Does the blocking work (pause.h) that is due, or else sleeps until there may be some. */
 void bus_step(void);
 
 /*
- * Takes keys, moves disk requests on, and brings the exchange up to date. It never waits. Returns
- * when a key is to be repeated, or NEVER.
+ * Takes keys, advances disk requests, and updates the exchange. Never waits. Returns the time at
+ * which it must be called again, or NEVER.
  */
 uint64_t bus_serve(void);

@@ -10,7 +10,7 @@
 #define ABORT_MS   5000
 
 #define POLL_MS  10   /* for a controller whose interrupts do not come */
-#define WATCH_MS 1000 /* for any other, which may yet stop or fall silent */
+#define WATCH_MS 1000 /* for other controllers, which may yet stop or fall silent */
 
 struct controller controller;
 
@@ -53,7 +53,7 @@ static void take_event(const struct xhci_trb *event)
     }
 }
 
-/* Finds out whether it must be polled, and gives it up if it has stopped by itself. */
+/* Finds out whether the controller must be polled, and gives it up if it has stopped by itself. */
 static void watch(void)
 {
     bool is_due = loader_now_ms() >= controller.next_look;
@@ -116,7 +116,9 @@ static void read_protocol(size_t protocol)
         controller.ports[port] = kind;
 }
 
-/* The list leads only forwards, so it ends with the registers at the latest. */
+/*
+ * The list of extended capabilities leads only forwards, so it ends within the registers (xHCI 7).
+ */
 static void read_capabilities(void)
 {
     uint32_t words = XHCI_XECP_OF(read_register(XHCI_HCCPARAMS1));
@@ -138,7 +140,7 @@ void controller_start(void)
     controller.operational = (uint8_t)read_register(XHCI_CAPLENGTH);
     controller.port_count = XHCI_MAX_PORTS_OF(read_register(XHCI_HCSPARAMS1));
     read_capabilities();
-    /* The command shows that its DMA arrives, and whether its interrupts do. */
+    /* A No Op command shows whether the controller's DMA and interrupts arrive. */
     if (controller_command(TRB_TYPE(TRB_NO_OP_COMMAND)) != XHCI_SUCCESS)
         loader_give_up("cannot be used", DRIVE_NO_ANSWER);
 }

@@ -14,18 +14,21 @@ struct root_port {
 extern struct controller {
     unsigned port_count;
     struct root_port ports[XHCI_MAX_PORTS + 1];
-    bool ports_changed;         /* an event has said so; its reader clears it */
+    bool ports_changed;         /* set by a Port Status Change Event; bus.c clears it */
     struct xhci_trb completion; /* of the last command */
     struct usb_slot *slots[USB_MAX_SLOTS + 1];
 
     /* Private. */
-    size_t operational; /* where these registers begin */
+    size_t operational; /* the offset of the operational registers */
     uint64_t awaited;   /* the address of the command that runs, or 0 */
-    bool interrupts;    /* they came, the last time that there were events */
+    bool interrupts;    /* the last events came with an interrupt */
     uint64_t next_look;
 } controller;
 
-/* A job (pause.h). Reads what the controller has, and gives it up unless it answers a command. */
+/*
+ * Reads the controller's capabilities, and gives it up unless it answers a command. Blocks
+ * (pause.h).
+ */
 void controller_start(void);
 
 /* Sleeps until that time at the latest, and takes the events that have come. */
@@ -34,5 +37,7 @@ void controller_wait(uint64_t deadline);
 uint32_t controller_read_port(uint8_t number);
 void controller_set_port(uint8_t number, uint32_t bits);
 
-/* For a job. Runs a command, and returns its completion code: XHCI_INVALID if it has got none. */
+/*
+ * Runs a command, and returns its completion code, or XHCI_INVALID if none came. Blocks (pause.h).
+ */
 unsigned controller_command(uint32_t control);

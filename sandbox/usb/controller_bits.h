@@ -42,7 +42,7 @@ enum xhci_speed_id {
 #define TRB_RESIDUE_OF(status) ((status)&0xffffffU)
 
 /* Completion codes. */
-#define XHCI_INVALID              0 /* no controller gives it */
+#define XHCI_INVALID              0 /* no controller reports this code */
 #define XHCI_TRANSACTION_ERROR    4
 #define XHCI_STALL_ERROR          6
 #define XHCI_CONTEXT_STATE_ERROR  19

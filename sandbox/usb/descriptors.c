@@ -3,12 +3,12 @@
 
 #include "lib/ascii.h"
 
-#define SUPER_SPEED_EXPONENT 9 /* of 512, the only size that its control packets have */
+#define SUPER_SPEED_EXPONENT 9 /* SuperSpeed control packets always have 512 bytes */
 
 /*
- * Intervals are exponents of 125 us. Nothing here needs to be asked more often than every 1 ms. A
- * host may ask more often than a device wishes (USB 2.0, 5.7.4), and some controllers of AMD and TI
- * fail with the long intervals that hubs wish for, so none is longer than 8 ms.
+ * Intervals are exponents of 125 us. Nothing here needs polling more often than every 1 ms. A host
+ * may poll more often than a device asks for (USB 2.0, 5.7.4), and some controllers of AMD and TI
+ * fail with the long intervals that hubs ask for, so no interval is longer than 8 ms.
  */
 #define FRAME_INTERVAL 3
 #define MAX_INTERVAL   6
@@ -29,10 +29,10 @@ static const struct {
 struct interface {
     const struct usb_interface_descriptor *descriptor; /* NULL if it is of no interest */
     struct usb_endpoint endpoints[USB_PIPES];
-    struct usb_endpoint *last; /* which a companion descriptor would be about */
+    struct usb_endpoint *last; /* the endpoint that a companion descriptor would describe */
 };
 
-/* The descriptor at `bytes`, if it has this type, and `needed` bytes of it are there. */
+/* The descriptor at `bytes` if it has this type and at least `needed` bytes; or else NULL. */
 static const void *as(const uint8_t *bytes, size_t size, uint8_t type, size_t needed)
 {
     const struct usb_descriptor *header = (const void *)bytes;
@@ -62,7 +62,9 @@ uint16_t descriptors_total_length(const uint8_t *bytes, size_t size)
     return first && first->total_length >= sizeof(*first) ? first->total_length : 0;
 }
 
-/* Slow devices count in frames, and the others give an exponent plus one (xHCI 6.2.3.6). */
+/*
+ * Low- and full-speed devices count in frames, and others give an exponent plus one (xHCI 6.2.3.6).
+ */
 static uint8_t interval_of(uint8_t given, enum usb_speed speed)
 {
     unsigned interval = FRAME_INTERVAL;
@@ -111,7 +113,7 @@ static void add_endpoint(struct interface *interface, const struct usb_endpoint_
         return;
     endpoint.max_packet = fit_packet(endpoint.max_packet, pipe, speed);
     interface->endpoints[pipe] = endpoint;
-    /* A report is one packet. */
+    /* A report is one packet, so only bulk endpoints need a burst size. */
     if (pipe != USB_REPORTS && speed == USB_SUPER_SPEED)
         interface->last = &interface->endpoints[pipe];
 }

@@ -25,10 +25,10 @@ struct usb_endpoint {
     uint16_t max_packet; /* 0 if there is no such endpoint */
     uint8_t address;
     uint8_t burst;    /* further packets at a time */
-    uint8_t interval; /* it is asked every 125 us << interval */
+    uint8_t interval; /* the endpoint is polled every 125 us << interval */
 };
 
-/* What a configuration has that there is a driver for. A hub is nothing else. */
+/* The functions of a configuration that have a driver here. A hub has no other function. */
 struct usb_functions {
     bool hub;
     bool keyboard;
@@ -45,10 +45,10 @@ struct usb_hub {
     uint16_t power_ms;
 };
 
-/* The size of the control endpoint's packets, by the start of the device descriptor; or 0. */
+/* The control endpoint's packet size, from the start of the device descriptor; or 0 if invalid. */
 uint16_t descriptors_control_packet(const uint8_t *bytes, size_t size, enum usb_speed speed);
 
-/* The size of a configuration with all that follows it, by its first descriptor; or 0. */
+/* A configuration's wTotalLength, from its first descriptor; or 0 if invalid. */
 uint16_t descriptors_total_length(const uint8_t *bytes, size_t size);
 
 /* Takes the first whole interface of each kind, and stops at a descriptor that is cut short. */
@@ -60,5 +60,5 @@ MUST_CHECK bool descriptors_hub(struct usb_hub *hub, const uint8_t *bytes, size_
 /* The first language that string 0 lists, or 0. */
 uint16_t descriptors_language(const uint8_t *bytes, size_t size);
 
-/* As much of a string as fits, with ? for what is not printable ASCII. Empty if it is none. */
+/* Copies as much of a string as fits, with ? for what is not printable ASCII. Empty if invalid. */
 void descriptors_string(char *text, size_t room, const uint8_t *bytes, size_t size);

@@ -1,4 +1,4 @@
-/* The requests that any USB device takes. */
+/* The requests that every USB device accepts. */
 #include "sandbox/usb/device.h"
 
 #define REQUEST_MS 5000 /* USB 2.0, 9.2.6.1 */

@@ -1,4 +1,4 @@
-/* A USB device, and the requests that any of them takes. For a job (pause.h). */
+/* A USB device, and the requests that every device accepts. The functions block (pause.h). */
 #pragma once
 
 #include "sandbox/usb/hid.h"
@@ -19,7 +19,7 @@ struct usb_device_memory {
 
 /* The sandbox's own buffer. */
 struct usb_memory {
-    uint8_t answer[PAGE_SIZE]; /* to the last control transfer */
+    uint8_t answer[PAGE_SIZE]; /* the data of the last control transfer */
     struct usb_device_memory devices[USB_MAX_DEVICES];
 };
 
@@ -40,10 +40,10 @@ struct usb_identity {
 
 struct usb_device {
     struct usb_device *next;
-    bool plugged; /* if not, it waits to be used for another, with its memory */
-    bool usable;  /* it has been enumerated, and not been cut off since */
+    bool plugged; /* if false, the record and its memory are free for another device */
+    bool usable;  /* the device is enumerated, and has not been cut off since */
     bool stale;   /* what is in its port now may be another device */
-    bool started; /* its hub or keyboard, since it was last reset */
+    bool started; /* its hub or keyboard has been started since the last reset */
     struct usb_port port;
     struct usb_slot slot;
     struct usb_device_memory *memory;
@@ -61,17 +61,17 @@ struct usb_device {
     struct usb_storage *storage; /* once its drives are in use */
 };
 
-/* Makes it unusable until it is enumerated again. None of its transfers then goes on. */
+/* Makes the device unusable until it is enumerated again, and ends all its transfers. */
 void device_cut_off(struct usb_device *device);
 
-/* Pauses. False once the deadline has come, or it has gone. */
+/* Pauses briefly. False once the deadline has passed, or the device's root port is empty. */
 bool device_pause_until(struct usb_device *device, uint64_t deadline);
 
 /* A control transfer without data. */
 bool device_tell(struct usb_device *device, uint8_t type, uint8_t request, uint16_t value,
                  uint16_t index);
 
-/* What a control transfer has brought, until the next one. */
+/* The data of a control transfer, valid until the next one. */
 struct usb_answer {
     const uint8_t *bytes;
     size_t size; /* 0 after a failure */

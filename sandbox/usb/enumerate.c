@@ -8,7 +8,7 @@
 #define ADDRESS_MS  10 /* a device may take 2 ms to answer at its new address */
 #define STRING_SIZE 255
 
-#define GREETED_ATTEMPT 1 /* the second */
+#define GREETED_ATTEMPT 1 /* only the second attempt calls greet() */
 #define GREETING_SIZE   64
 
 #define NO_DESCRIPTORS "it gives no sound descriptors"
@@ -24,7 +24,9 @@ static const uint16_t control_packets[] = {
     [USB_SUPER_SPEED] = 512,
 };
 
-/* Works out the way to it: the ports of the hubs, and the translator if it needs one. */
+/*
+ * Fills in the device's route: the ports of the hubs, and a transaction translator if it needs one.
+ */
 static void locate(struct usb_device *device, struct usb_port_status status)
 {
     struct xhci_slot_context *context = &device->slot.context;

@@ -3,10 +3,10 @@
 
 #include "lib/string.h"
 
-/* Those below it are errors, such as for too many keys at once. */
+/* Usages below this one report errors, such as too many keys at once. */
 #define FIRST_KEY 0x04
 
-#define EXTENDED 0x80U /* in these tables: KEYMAP_EXTENDED goes first */
+#define EXTENDED 0x80U /* in the tables below: send KEYMAP_EXTENDED first */
 
 /* By usage, from FIRST_KEY on (HID Usage Tables, chapter 10). 0 is a key that types nothing. */
 static const uint8_t key_codes[] = {
@@ -40,7 +40,7 @@ static uint8_t code_of(uint8_t usage)
     return index < ARRAY_SIZE(key_codes) ? key_codes[index] : 0;
 }
 
-/* Returns whether it types anything. */
+/* Passes a key's press or release to the keymap. Returns whether that types anything. */
 static bool send(struct hid_keyboard *keyboard, uint8_t code, bool down, struct ring *typed)
 {
     char bytes[sizeof(keyboard->keymap.pending)];
@@ -101,7 +101,9 @@ void hid_take_report(struct hid_keyboard *keyboard, const uint8_t *bytes, size_t
             send(keyboard, modifier_codes[bit], report.modifiers & BIT(bit), typed);
     }
     keyboard->last.modifiers = report.modifiers;
-    /* After an error, the keys that were down are not typed again when they show once more. */
+    /*
+     * Keep the old keys after an error report, so that they are not typed again when they reappear.
+     */
     if (report.keys[0] != 0 && report.keys[0] < FIRST_KEY)
         keyboard->repeating = 0;
     else

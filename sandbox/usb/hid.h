@@ -16,7 +16,7 @@ struct hid_report {
     uint8_t keys[HID_KEYS];
 };
 
-/* Zeroed, no key is down. */
+/* A zeroed keyboard has no key down. */
 struct hid_keyboard {
     struct keymap keymap;
     struct hid_report last;
@@ -28,5 +28,5 @@ struct hid_keyboard {
 void hid_take_report(struct hid_keyboard *keyboard, const uint8_t *bytes, size_t size,
                      uint64_t now_ms, struct ring *typed);
 
-/* Repeats the key that is held, if it is time. Returns when it next is, or NEVER. */
+/* Repeats the held key if a repeat is due. Returns the time of the next repeat, or NEVER. */
 uint64_t hid_repeat(struct hid_keyboard *keyboard, uint64_t now_ms, struct ring *typed);

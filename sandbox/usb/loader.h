@@ -19,7 +19,7 @@ static inline uint64_t loader_now_ms(void)
     return exchange->now_ms;
 }
 
-/* Sleeps until that time, or until there is an event or a note. */
+/* Sleeps until `deadline`, or until there is an event or a note. */
 void loader_wait(uint64_t deadline);
 
 /* One line for the console. The loader begins it with "usb 00:14.0". */

@@ -1,4 +1,4 @@
-/* The pauses of a job. */
+/* The pauses of a blocking operation. */
 #include "sandbox/usb/pause.h"
 
 #include "sandbox/usb/bus.h"
@@ -15,7 +15,7 @@ bool pause_until(uint64_t deadline)
 
 void pause_for(uint64_t milliseconds)
 {
-    uint64_t end = loader_now_ms() + milliseconds + 1; /* the present one has begun */
+    uint64_t end = loader_now_ms() + milliseconds + 1; /* part of this millisecond is over */
 
     while (loader_now_ms() < end)
         controller_wait(min_u64(bus_serve(), end));

@@ -1,6 +1,6 @@
 /*
- * How the sandbox waits. It does one *job* at a time that needs to, such as an enumeration or a
- * reset. Keys and disk requests need no waits, so they are served during the pauses of that job.
+ * How the sandbox waits. It runs one blocking operation at a time, such as an enumeration or a
+ * reset. Keys and disk requests never block, so they are served during that operation's pauses.
  */
 #pragma once
 

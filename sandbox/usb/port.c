@@ -94,7 +94,7 @@ static bool get_status(struct usb_device *hub, uint8_t number, struct usb_hub_st
     return answer.size == sizeof(*status);
 }
 
-/* No device is faster than its hub, whatever that says. */
+/* No device is faster than its hub, whatever the hub reports. */
 static enum usb_speed speed_behind(const struct usb_device *hub, uint16_t status)
 {
     if (hub->speed == USB_SUPER_SPEED)

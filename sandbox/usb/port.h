@@ -1,4 +1,4 @@
-/* A port of the controller or of a hub, which look alike here. For a job (pause.h). */
+/* A port of the controller or of a hub, which look alike here. The functions block (pause.h). */
 #pragma once
 
 #include "sandbox/usb/device.h"
@@ -12,10 +12,10 @@ struct usb_port_status {
     bool needs_power;
     bool needs_warm_reset;
     enum usb_speed speed;
-    uint8_t speed_id; /* the controller's name for that */
+    uint8_t speed_id; /* the controller's number for that speed */
 };
 
-/* Reads its status, and acknowledges every change. */
+/* Reads the port's status, and acknowledges every change. */
 struct usb_port_status port_look(struct usb_port port);
 
 void port_power_on(struct usb_port port);
@@ -23,7 +23,10 @@ void port_power_on(struct usb_port port);
 /* Whether a device is there, once its contacts have come to rest. */
 bool port_debounce(struct usb_port port);
 
-/* Resets the device, as hard as its port can if `warm`. It has worked if the port is enabled. */
+/*
+ * Resets the device, with a warm reset if `warm` and the port is USB 3. Success leaves it
+ * `enabled`.
+ */
 struct usb_port_status port_reset(struct usb_port port, bool warm);
 
 /* Keeps a device that has no slot from answering in the place of another. */

@@ -118,7 +118,9 @@ static enum scsi_failure judge(uint8_t key, uint8_t asc)
     }
 }
 
-/* The other two response codes are for deferred errors: those of a write that had succeeded. */
+/*
+ * Codes 0x71 and 0x73 are deferred errors: a write that had seemed to succeed has failed (SPC-4).
+ */
 enum scsi_failure scsi_read_sense(const uint8_t *bytes, size_t size)
 {
     uint8_t code = size > 2 ? bytes[0] & SENSE_RESPONSE_CODE : 0;

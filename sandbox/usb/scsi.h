@@ -38,7 +38,7 @@ enum scsi_failure {
     SCSI_NOT_READY,
     SCSI_NO_MEDIUM,
     SCSI_NEW_MEDIUM,
-    SCSI_CACHE_LOST, /* it was reset, an earlier write has failed, or it does not say */
+    SCSI_CACHE_LOST, /* a reset, a failed earlier write, or unreadable sense data */
 };
 
 struct scsi_capacity {
@@ -54,7 +54,7 @@ struct scsi_modes {
     bool write_cache;
 };
 
-/* Any but a read or a write, in the one form in which it is used. */
+/* Any command but a read or a write, with the only parameters that this driver uses. */
 struct scsi_command scsi_command(enum scsi_opcode opcode);
 
 /* A read or write of whole sectors, in the form that the disk's size needs. */
@@ -63,10 +63,10 @@ struct scsi_command scsi_transfer(bool writes, struct scsi_capacity disk, uint64
 
 enum scsi_failure scsi_read_sense(const uint8_t *bytes, size_t size);
 
-/* The SCSI_NAME_SIZE bytes of its name, or NULL if the unit is no disk. */
+/* The SCSI_NAME_SIZE bytes of the unit's name, or NULL if the unit is no disk. */
 const uint8_t *scsi_read_inquiry(const uint8_t *bytes, size_t size);
 
-/* `opcode` is the READ CAPACITY that was given. No sectors if the answer is of no use. */
+/* `opcode` says which READ CAPACITY was sent. An invalid answer gives 0 sectors. */
 struct scsi_capacity scsi_read_capacity(enum scsi_opcode opcode, const uint8_t *bytes, size_t size);
 
 struct scsi_modes scsi_read_modes(const uint8_t *bytes, size_t size);

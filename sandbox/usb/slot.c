@@ -4,7 +4,7 @@
 #include "lib/string.h"
 #include "sandbox/runtime/program.h"
 
-#define TRIES 3 /* of a packet on the wire */
+#define TRIES 3 /* how often the controller tries a packet (CErr) */
 
 static const struct {
     uint8_t type : 3;
@@ -16,7 +16,7 @@ static const struct {
     [USB_BULK_OUT] = {XHCI_BULK_OUT, 3 * KIB},
 };
 
-/* Its Device Context Index. */
+/* The pipe's Device Context Index (xHCI 4.5.1). */
 static uint8_t index_of(const struct usb_slot *slot, enum usb_pipe pipe)
 {
     uint8_t address = slot->endpoints[pipe].address;
@@ -100,7 +100,9 @@ static void describe_pipe(struct usb_slot *slot, enum usb_pipe pipe)
         slot->context.context_entries = index % XHCI_CONTEXTS;
 }
 
-/* Runs a command that takes the slot's context and, by a bit for each, those of some pipes. */
+/*
+ * Runs a command that takes the slot's context, and those of the pipes whose bits are in `pipes`.
+ */
 static bool command_contexts(struct usb_slot *slot, uint64_t pipes, uint32_t control)
 {
     exchange->input.add =
@@ -119,7 +121,7 @@ const char *slot_open(struct usb_slot *slot, uint16_t control_packet, bool with_
 
     if (controller_command(TRB_TYPE(TRB_ENABLE_SLOT) | TRB_SLOT_TYPE(type)) != XHCI_SUCCESS)
         return "the controller has no room for another device";
-    /* The loader has checked that it is free. */
+    /* The loader has checked that the slot ID is valid and free. */
     *slot =
         (struct usb_slot){slot->context, .id = (uint8_t)TRB_SLOT_OF(controller.completion.control)};
     controller.slots[slot->id] = slot;
@@ -135,7 +137,7 @@ void slot_close(struct usb_slot *slot)
 {
     if (!slot->id)
         return;
-    /* Disable Slot is only for endpoints at rest. */
+    /* Disable Slot requires that the endpoints have been stopped (xHCI 4.6.4). */
     for (unsigned pipe = 0; pipe < USB_PIPES; pipe++) {
         if (slot->transfers[pipe].result == XHCI_BUSY)
             command_pipe(slot, pipe, TRB_STOP_ENDPOINT);
@@ -174,8 +176,8 @@ bool slot_make_hub(struct usb_slot *slot, const struct usb_hub *hub)
 }
 
 /*
- * The endpoint's state in memory may be out of date, so the commands find it out: a halted one
- * refuses Stop Endpoint, and only one that has stopped takes a new position.
+ * The endpoint's state in memory may be out of date, so the commands find it out: a halted endpoint
+ * refuses Stop Endpoint, and only a stopped one accepts Set TR Dequeue Pointer.
  */
 bool slot_stop(struct usb_slot *slot, enum usb_pipe pipe)
 {

@@ -5,11 +5,11 @@
 #include "sandbox/usb/descriptors.h"
 #include "sandbox/usb/transfer.h"
 
-/* Its owner fills in the first. */
+/* The owner fills in `context`. */
 struct usb_slot {
     struct xhci_slot_context context; /* where the device is, and whether it is a hub */
-    uint8_t id;                       /* 0 while it is closed */
-    uint8_t address;                  /* that the controller has given the device */
+    uint8_t id;                       /* 0 while the slot is closed */
+    uint8_t address;                  /* the USB address that the controller has assigned */
     struct usb_endpoint endpoints[USB_PIPES];
     struct xhci_transfer transfers[USB_PIPES];
 };
@@ -22,7 +22,7 @@ void slot_begin(struct usb_slot *slot, enum usb_pipe pipe, struct usb_place plac
 /* Begins a control transfer that sends no data. What it receives goes to `place`. */
 void slot_begin_control(struct usb_slot *slot, struct usb_setup setup, struct usb_place place);
 
-/* The rest is for a job. */
+/* The remaining functions block (pause.h). */
 
 /*
  * Gives a slot to the device whose port has just been reset. Returns NULL, or why not. Unless it
@@ -30,12 +30,12 @@ void slot_begin_control(struct usb_slot *slot, struct usb_setup setup, struct us
  */
 const char *slot_open(struct usb_slot *slot, uint16_t control_packet, bool with_address);
 
-/* When this returns, none of its transfers goes on. It may be closed already. */
+/* Ends all of the slot's transfers, and disables it. The slot may be closed already. */
 void slot_close(struct usb_slot *slot);
 
 MUST_CHECK bool slot_set_control_packet(struct usb_slot *slot, uint16_t size);
 
-/* Adds those of the endpoints that exist. */
+/* Adds each of `endpoints` that exists. */
 MUST_CHECK bool slot_configure(struct usb_slot *slot,
                                const struct usb_endpoint endpoints[USB_PIPES]);
 MUST_CHECK bool slot_make_hub(struct usb_slot *slot, const struct usb_hub *hub);
@@ -43,5 +43,5 @@ MUST_CHECK bool slot_make_hub(struct usb_slot *slot, const struct usb_hub *hub);
 /* Abandons a pipe's transfer, and readies the pipe for the next, also after a failure. */
 MUST_CHECK bool slot_stop(struct usb_slot *slot, enum usb_pipe pipe);
 
-/* For a stopped pipe, whose halt the device has cleared: starts its data toggle afresh too. */
+/* Resets the controller's data toggle for a stopped pipe, after the device has cleared its halt. */
 MUST_CHECK bool slot_renew(struct usb_slot *slot, enum usb_pipe pipe);

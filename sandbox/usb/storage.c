@@ -1,10 +1,11 @@
 /*
- * A USB storage device as one of the loader's sticks. A command that goes well, or fails cleanly,
- * needs no job. Otherwise the loader's queue is stuck, and gives these orders in turn:
+ * A USB storage device as one of the loader's sticks.
  *
- *   USB_RECOVER  clears a stall, or waits for a unit that is not ready. Its cache stays.
- *   USB_START    does the transport's reset recovery, or else resets the device's port. USB does
- *                not say what becomes of a cache then, so the queue takes it as lost.
+ * A command that succeeds, or fails cleanly, never blocks. Otherwise the loader's queue is stuck,
+ * and the loader gives two orders in turn. USB_RECOVER clears a stall, or waits for a unit that is
+ * not ready, and keeps the unit's cache. USB_START does the transport's reset recovery, or else
+ * resets the device's port. USB does not say what becomes of a cache then, so the queue takes it as
+ * lost.
  */
 #include "sandbox/usb/storage.h"
 
@@ -15,7 +16,7 @@
 
 struct unit {
     struct scsi_capacity capacity;
-    bool present; /* with the medium that it had at first */
+    bool present; /* the unit still has its first medium */
     bool caches;
 };
 
@@ -23,10 +24,10 @@ struct usb_storage {
     struct bulk_only transport;
     struct unit units[WRAPPER_MAX_LUN + 1];
     uint8_t lun;  /* of the last command */
-    bool pending; /* that is a request, and has no verdict yet */
+    bool pending; /* the last command is a request that has no verdict yet */
 };
 
-/* By their numbers, from 1. */
+/* Indexed by stick number, from 1. */
 static struct usb_storage sticks[USB_MAX_SLOTS + 1];
 static uint8_t stick_count;
 
@@ -35,7 +36,7 @@ void storage_init(void)
     stick_count = 0;
 }
 
-/* The record of a device that has been unplugged may be another's by now. */
+/* The record of an unplugged device may belong to another device by now. */
 static bool has_device(const struct usb_storage *storage)
 {
     return storage->transport.device->storage == storage;
@@ -53,7 +54,7 @@ static struct scsi_command translate(const struct unit *unit, const struct usb_n
     return scsi_transfer(note->operation == DRIVE_WRITE, unit->capacity, note->offset, note->size);
 }
 
-/* What was meant for one card must not be written to the next. */
+/* Gives a unit up, since data meant for one memory card must not be written to the next. */
 static void lose_medium(struct usb_storage *storage, uint8_t lun)
 {
     storage->units[lun].present = false;
@@ -131,7 +132,7 @@ void storage_serve(void)
     }
 }
 
-/* False if it does not answer, or has news that casts doubt on its cache. */
+/* Carries out USB_RECOVER. False if the device does not answer, or may have lost its cache. */
 static bool calm(struct usb_storage *storage)
 {
     struct bulk_only *transport = &storage->transport;
@@ -276,7 +277,9 @@ static void probe_unit(uint8_t number, uint8_t lun)
     stick_count = number;
 }
 
-/* Each device is probed once, and while it has a slot, so the numbers suffice. */
+/*
+ * Each device is probed once, and only while it has a slot, so USB_MAX_SLOTS stick numbers suffice.
+ */
 void storage_probe(struct usb_device *device)
 {
     uint8_t number = stick_count + 1;
@@ -287,7 +290,9 @@ void storage_probe(struct usb_device *device)
     units = bulk_only_count_units(&storage->transport);
     for (uint8_t lun = 0; lun < units; lun++)
         probe_unit(number, lun);
-    /* A later unit may have left it out of step, and the first request expects it not to be. */
+    /*
+     * Probing a later unit may have left the transport stuck, and the first request needs it idle.
+     */
     if (storage->transport.state > BULK_ONLY_FAILED && !restart(storage))
         device_cut_off(device);
 }

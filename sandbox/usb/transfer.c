@@ -2,9 +2,10 @@
 #include "sandbox/usb/transfer.h"
 
 /*
- * An error counts whichever TRB it names, since some controllers name none. Others follow a short
- * packet with a second event that claims success, so only the first event for this transfer's data
- * gives its length. The length comes from the residue, since some call a short packet a success.
+ * An error counts whichever TRB it names, since some controllers name none. Other controllers
+ * follow a short packet with a second event that claims success, so only the first event for the
+ * data gives its length. The length comes from the residue, since some call a short packet a
+ * success.
  */
 void transfer_take_event(struct xhci_transfer *transfer, const struct xhci_trb *event)
 {

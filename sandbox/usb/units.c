@@ -5,7 +5,7 @@
 #include "sandbox/usb/enumerate.h"
 
 #define READY_POLL_MS 100
-#define MAX_MISHAPS   8 /* failures other than that it is not ready yet */
+#define MAX_MISHAPS   8 /* failures other than "not ready" */
 #define TRIES         3
 
 static bool is_in_step(const struct bulk_only *transport)
@@ -14,7 +14,10 @@ static bool is_in_step(const struct bulk_only *transport)
            (transport->state == BULK_ONLY_PASSED || transport->state == BULK_ONLY_FAILED);
 }
 
-/* Returns whether it has passed. Its answer is then in the device's memory. */
+/*
+ * Runs a command, and returns whether it has passed. The answer is in the device's
+ * `memory->answer`.
+ */
 static bool run(struct bulk_only *transport, uint8_t lun, enum scsi_opcode opcode)
 {
     struct usb_device *device = transport->device;
@@ -64,7 +67,7 @@ static struct scsi_capacity read_capacity(struct bulk_only *transport, uint8_t l
     return scsi_read_capacity(opcode, transport->device->memory->answer, size);
 }
 
-/* Small sticks may hang on the longer command. */
+/* Tries READ CAPACITY (10) first, since small sticks may hang on READ CAPACITY (16). */
 struct scsi_capacity units_capacity(struct bulk_only *transport, uint8_t lun)
 {
     struct scsi_capacity capacity = read_capacity(transport, lun, SCSI_READ_CAPACITY_10);
@@ -79,7 +82,7 @@ bool units_flush(struct bulk_only *transport, uint8_t lun)
     return run(transport, lun, SCSI_SYNCHRONIZE_CACHE_10);
 }
 
-/* Nothing has been written yet, so a device that a question has upset is simply reset. */
+/* Nothing has been written yet, so a device that a command has left stuck is simply reset. */
 static bool bring_into_step(struct bulk_only *transport, uint8_t lun)
 {
     if (is_in_step(transport))
@@ -92,9 +95,9 @@ static bool bring_into_step(struct bulk_only *transport, uint8_t lun)
 }
 
 /*
- * Most sticks have no caching page, and some enclosures have a cache but deny it. So a unit is
- * given flushes if it reports a cache, or if it takes one now. Linux sends none to a
- * stick that reports no cache, so such a stick may refuse one in any way, or even hang.
+ * Most sticks have no caching page, and some enclosures have a cache but deny it. So a unit is sent
+ * flushes if it reports a cache, or if it accepts a flush now. Linux sends none to a stick that
+ * reports no cache, so such a stick may refuse a flush in any way, or even hang.
  */
 static bool has_cache(struct bulk_only *transport, uint8_t lun, struct scsi_modes modes)
 {
@@ -121,7 +124,7 @@ static bool read_manner(struct bulk_only *transport, struct usb_drive *drive)
     return bring_into_step(transport, drive->lun);
 }
 
-/* An answer that has come whole leaves nothing over. Some devices report a residue all the same. */
+/* A complete answer has no residue, so a device that reports one counts wrongly. */
 static void check_residue(struct bulk_only *transport)
 {
     if (transport->moved == transport->command.size && transport->residue != 0)

@@ -12,7 +12,7 @@ struct PACKED usb_setup {
     uint16_t length;
 };
 
-/* The bits of `request_type`. The first is also that of an endpoint's address. */
+/* The bits of `request_type`. USB_IN is also the direction bit of an endpoint's address. */
 #define USB_IN           0x80U
 #define USB_CLASS        0x20U
 #define USB_TO_INTERFACE 0x01U
@@ -71,7 +71,10 @@ struct PACKED usb_device_descriptor {
     uint8_t configurations;
 };
 
-/* So much of it fits into one packet at any speed, and ends with the size of packets. */
+/*
+ * The first 8 bytes of a device descriptor fit one packet at any speed, and end with the packet
+ * size.
+ */
 #define USB_DEVICE_DESCRIPTOR_START 8
 
 struct PACKED usb_configuration_descriptor {
@@ -160,7 +163,7 @@ struct PACKED usb_hub_status {
 
 #define HUB3_PORT_LINK_STATE(status) ((status) >> 5 & 0xfU)
 
-/* Only a warm reset gets a USB 3 link out of these. Root ports have the same numbers. */
+/* Only a warm reset gets a USB 3 link out of these states. Root ports use the same numbers. */
 #define USB_LINK_INACTIVE   6
 #define USB_LINK_COMPLIANCE 10
 
@@ -183,4 +186,4 @@ enum usb_port_feature {
 #define HUB_TT_ADDRESS_SHIFT 4
 #define HUB_TT_BULK          0x1000U
 #define HUB_TT_IN            0x8000U
-#define HUB_SINGLE_TT        1 /* its index */
+#define HUB_SINGLE_TT        1 /* wIndex of CLEAR_TT_BUFFER */

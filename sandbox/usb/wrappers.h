@@ -28,12 +28,12 @@ struct PACKED status_wrapper {
 enum wrapper_status {
     WRAPPER_PASSED,
     WRAPPER_FAILED,
-    WRAPPER_PHASE_ERROR, /* or it is not the status of this command at all */
+    WRAPPER_PHASE_ERROR, /* also for bytes that are not this command's status */
 };
 
 struct command_wrapper wrappers_command(const struct scsi_command *command, uint8_t lun,
                                         uint32_t tag);
 
-/* From any bytes. `*residue` is how much of the data the device says that it has not dealt with. */
+/* Accepts any bytes. `*residue` is how much of the data the device says it has not processed. */
 enum wrapper_status wrappers_status(const uint8_t *bytes, size_t size, uint32_t tag,
                                     uint32_t *residue);
