@@ -42,7 +42,7 @@
 #define MEDIUM_ORIGIN_NONE   "none"
 #define MEDIUM_ORIGIN_COPIES "copies"
 
-/* The model of an emulated boot drive that takes writes, but drops them in the end. */
+/* The model name of an emulated boot drive that accepts writes, but discards them after the run. */
 #define MEDIUM_SHIELDED_MODEL "Ephor-unchanging-image"
 
 #define MEDIUM_TAG_PREFIX      "EPHOR-"
@@ -52,14 +52,14 @@
 #define MEDIUM_TAG_SIZE        21 /* a drive's serial number has 20 characters */
 
 /*
- * Under `ephor run` each disk file is a whole drive, and the loader recognizes it by this tag in
- * the drive's serial number or model. The second tag says that the file is open for reading only,
- * which few emulated drives can say in any other way.
+ * Under `ephor run` each disk file is a whole drive, and the loader recognizes the drive by a tag
+ * in its serial number or model. medium_disk_read_tag() also says that the file is open for reading
+ * only, which few emulated drives can say in any other way.
  */
 void medium_disk_tag(char tag[MEDIUM_TAG_SIZE], const char *path);
 void medium_disk_read_tag(char tag[MEDIUM_TAG_SIZE], const char *path);
 
-/* The label of the GPT partition that holds a copy of that file. */
+/* The label of the GPT partition that holds a copy of the disk file `path`. */
 void medium_disk_label(char label[MEDIUM_LABEL_SIZE], const char *path);
 
 /* Whether a label is that of the disk file called `path`, in either layout. */

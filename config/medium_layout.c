@@ -61,7 +61,9 @@ bool medium_is_product(const char *name)
            strcmp(name, MEDIUM_EFI_COPY) == 0;
 }
 
-/* Whether every file system keeps this name as it is, and apart from all others on the medium. */
+/*
+ * Whether every file system keeps this name unchanged, and it collides with no other on the medium.
+ */
 static bool is_plain(const char *path)
 {
     static const char *const taken[] = {MEDIUM_CONFIG, MEDIUM_OPTIONS, MEDIUM_IMAGE_FOLDER,

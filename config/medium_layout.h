@@ -14,8 +14,9 @@
 /* The one boot option without a value: the loader tests the machine and ignores ephor.conf. */
 #define MEDIUM_CHECKUP_OPTION BOOT_OPTION_CHECKUP
 
-#define MEDIUM_MAX_MODULE_SIZE (2 * GIB)  /* modules lie below 4 GiB, like the PC's devices */
-#define MEDIUM_SMALL_DISK_SIZE (64 * MIB) /* GRUB loads disks up to this size just in case */
+#define MEDIUM_MAX_MODULE_SIZE (2 * GIB) /* modules lie below 4 GiB, like the PC's devices */
+/* GRUB loads disks up to this size even if a driver may exist. */
+#define MEDIUM_SMALL_DISK_SIZE (64 * MIB)
 #define MEDIUM_LOADING_OPTION  "load-disks"
 
 #define MEDIUM_FILE_NAME_SIZE   64
@@ -23,7 +24,7 @@
 
 /* Whether the medium's disks are read into boot modules. */
 enum medium_loading {
-    MEDIUM_LOAD_AUTO, /* if the loader has no driver for it */
+    MEDIUM_LOAD_AUTO, /* only if the loader has no driver for the medium */
     MEDIUM_LOAD_ALWAYS,
     MEDIUM_LOAD_NEVER,
 };
@@ -44,5 +45,5 @@ bool medium_is_product(const char *name);
  */
 void medium_file_name(char name[MEDIUM_FILE_NAME_SIZE], const char *path);
 
-/* The name of that image's boot module: `path`, percent-encoded. Also safe unquoted in GRUB. */
+/* The name of the image's boot module: `path`, percent-encoded. Safe unquoted in a GRUB script. */
 void medium_module_name(char name[MEDIUM_MODULE_NAME_SIZE], const char *path);

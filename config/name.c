@@ -22,7 +22,10 @@ bool name_check_spelling(const char *kind, const char *name, struct config_error
     return true;
 }
 
-/* A name prefixes console lines and is a word in the shell, so it must pass for nothing else. */
+/*
+ * A name prefixes console lines and is a word in the shell, so it must not look like a reserved
+ * one.
+ */
 bool config_check_name(const char *name, struct config_error *error)
 {
     static const char *const reserved[] = {"ephor", "loader", "shell"};

@@ -3,5 +3,5 @@
 
 #include "config/config.h"
 
-/* Whether a name has only the characters that it may. `kind` says what it names. */
+/* Whether a name has a valid length and only allowed characters. `kind` says what it names. */
 bool name_check_spelling(const char *kind, const char *name, struct config_error *error);

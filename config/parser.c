@@ -15,7 +15,7 @@ enum section {
     SECTION_SYSTEM,
     SECTION_PARTITION,
     SECTION_REGION,
-    SECTION_UNKNOWN, /* its heading was reported, and its lines are skipped */
+    SECTION_UNKNOWN, /* the heading was reported as a mistake; its lines are skipped */
 };
 
 struct parser {
@@ -26,7 +26,7 @@ struct parser {
     unsigned line;
     enum section section;
     struct config_partition *partition;
-    struct config_partition discarded; /* takes the keys of one whose heading was refused */
+    struct config_partition discarded; /* takes the keys of a partition whose heading was refused */
     bool is_full;                      /* a partition past the limit has been reported */
     struct config_region *region;
     uint32_t system_key_lines[CONFIG_KEYS];
@@ -78,7 +78,7 @@ static bool begin_partition(struct parser *parser, const char *name)
     struct config *config = parser->config;
     const struct config_partition *namesake;
 
-    /* A file may have room for half a million more. They are refused together, and not read. */
+    /* Report the limit only once: a large file could hold half a million more headings. */
     if (parser->is_full)
         return true;
     namesake = partition_find(&parser->names, name);

@@ -4,13 +4,13 @@
 #include "config/keys.h"
 #include "config/lookup.h"
 
-/* NULL if there is none of that name. */
+/* NULL if no partition has this name. */
 struct config_partition *partition_find(const struct lookup *names, const char *name);
 
-/* Whether its keys are complete and agree. If not, `*key` is the one to blame. */
+/* Whether the partition's keys are complete and consistent. If not, `*key` is the key to blame. */
 MUST_CHECK bool config_partition_check(const struct config_partition *partition,
                                        enum config_key *key, struct config_error *error);
 
-/* The part of that check which concerns its CPUs and its cap. */
+/* The part of config_partition_check() that concerns CPUs and the cap. */
 MUST_CHECK bool partition_check_schedule(const struct config_partition *partition,
                                          enum config_key *key, struct config_error *error);

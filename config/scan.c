@@ -16,8 +16,8 @@ static const char *const blanks[] = {
 };
 
 /*
- * The manual allows UTF-16 without a mark, and UEFI passes a program's options in that form. Either
- * text begins with an ASCII character, one half of which is then zero.
+ * docs/configuration.md allows UTF-16 without a byte order mark, and UEFI passes a program's
+ * options in that form. Either text begins with an ASCII character, one of whose two bytes is zero.
  */
 static enum unicode_encoding detect_encoding(const uint8_t *file, size_t size)
 {

@@ -22,11 +22,11 @@ bool scan_has_control(const char *text);
 bool scan_is_ascii(const char *text);
 bool scan_is_utf8(const char *text);
 
-/* Whether it starts and ends with a double quote. Only then may those two be cut off. */
+/* Whether `text` starts and ends with a double quote, as scan_unquote() requires. */
 bool scan_is_quoted(const char *text);
 char *scan_unquote(char *text);
 
-/* If a word ends at `*text`, moves it past the blanks that follow. */
+/* If a word ends at `*text`, moves `*text` past the blanks that follow and returns true. */
 bool scan_end_word(const char **text);
 
 /* Takes hexadecimal digits, at least one and at most `most`, which is at most 8. */

@@ -7,7 +7,7 @@
 #include "config/scan.h"
 #include "lib/string.h"
 
-/* Returns the bit of the privilege whose name it has taken from the text, or 0. */
+/* Takes a privilege's name from the front of `*text`, and returns its bit; or 0. */
 static uint32_t take_privilege(const char **text)
 {
     for (unsigned bit = 0; config_privilege_name(bit); bit++) {

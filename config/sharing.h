@@ -15,9 +15,12 @@ struct config_region *sharing_begin_region(struct config_regions *regions, const
 bool sharing_set_region_key(struct config_region *region, const char *key, char *value,
                             unsigned line, struct config_error *error);
 
-/* Sets each partition's `peer_count`, once all are read. sharing_check_links() needs it. */
+/* Sets each partition's `peer_count`, once all are read. sharing_check_links() needs the counts. */
 void sharing_count_peers(struct config *config, const struct lookup *names);
 
-/* Whether its links lead to partitions of the file, and are not too many. If not, sets `*line`. */
+/*
+ * Whether the partition's links name existing partitions, and are not too many. If not, sets
+ * `*line`.
+ */
 bool sharing_check_links(const struct lookup *names, const struct config_partition *partition,
                          unsigned *line, struct config_error *error);

@@ -68,7 +68,7 @@ bool value_path(const struct setting *setting, const char **path)
     return keep_text(setting, text, CONFIG_MAX_PATH, path);
 }
 
-/* Quotes around the whole are the file's. In `"a b" c="d e"` they are the kernel's. */
+/* Quotes around the whole value are removed. Those in `"a b" c="d e"` are left for the kernel. */
 bool value_cmdline(const struct setting *setting, const char **cmdline)
 {
     char *text = setting->value;

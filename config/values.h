@@ -31,14 +31,14 @@ bool value_count(const struct setting *setting, uint32_t most, uint32_t *count);
 bool value_cap(const struct setting *setting, uint32_t *percent);
 bool value_cpus(const struct setting *setting, struct ephor_cpuset *cpus);
 
-/* A path, in quotes if it has blanks. What follows it stays as it is. */
+/* A path, in quotes if it has blanks. `*rest` gets the text after the path, unchanged. */
 bool value_path_and_rest(const struct setting *setting, const char **path, const char **rest);
 
-/* Yes or no, in any of their spellings. `expected` names the two that suit this key. */
+/* Yes or no, in any of their spellings. `expected` names the spellings for the error message. */
 bool value_switch(const struct setting *setting, const char *expected, bool *on);
 
 /* One of `words`, which end with NULL. */
 bool value_choice(const struct setting *setting, const char *const *words, unsigned *index);
 
-/* Takes a name from the front of the text, and the blanks after it. `name` comes zeroed. */
+/* Takes a name, and the blanks after it, from the front of `*text`. The caller zeroes `name`. */
 bool value_take_name(const char **text, char name[CONFIG_MAX_NAME + 1]);

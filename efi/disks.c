@@ -13,7 +13,7 @@
 #define SECTOR_SIZE 512
 #define MAX_ENTRIES 256
 
-static EFI_DISK_IO *medium; /* or NULL if its disks stay where they are */
+static EFI_DISK_IO *medium; /* NULL if the disks are not to be read */
 static UINT32 medium_id;
 
 void disks_open(const struct origin *origin, const char *options)

@@ -7,8 +7,8 @@
 #define READING_TIME_US 10000000
 
 /*
- * The firmware does not free a program's pages when it exits, so firmware_fail() does that from a
- * list of these.
+ * The firmware does not free a program's pages when it exits, so firmware_fail() frees them from
+ * this list.
  */
 struct allocation {
     struct allocation *next;

@@ -19,8 +19,8 @@ NORETURN void firmware_fail(const char *pattern, ...) PRINTF(1, 2);
 /* Whole pages below 4 GiB, at least one, or NULL. */
 void *firmware_try_allocate(uint64_t size, EFI_MEMORY_TYPE type);
 
-/* The same, but fails instead of returning NULL. */
+/* Like firmware_try_allocate(), but calls firmware_fail() instead of returning NULL. */
 void *firmware_allocate(uint64_t size, EFI_MEMORY_TYPE type);
 
-/* NULL if the handle does not have it. */
+/* NULL if the handle does not have the protocol. */
 void *firmware_protocol(EFI_HANDLE handle, EFI_GUID guid);

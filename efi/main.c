@@ -22,13 +22,13 @@
 struct module {
     struct file file;
     const char *name;
-    bool is_image; /* then `name` is its path, still to be encoded */
+    bool is_image; /* if so, `name` is the image's path, still to be encoded */
 };
 
 struct modules {
     struct module list[MAX_MODULES];
     size_t count;
-    struct lookup paths; /* of the images among them */
+    struct lookup paths; /* finds the images in `list` by path */
 };
 
 /* GNU-EFI's start-up code calls this. */
@@ -40,7 +40,7 @@ static void read_options(char options[OPTIONS_SIZE], const EFI_LOADED_IMAGE *pro
     bool fits = options_collect(options, program->LoadOptions, size);
     struct file file;
 
-    /* Anybody who can write a boot entry could set these, without the key. */
+    /* Anybody who can write a boot entry could set its options, without having the signing key. */
     if (verify_is_required() && (*options || !fits)) {
         firmware_say("ignoring the boot entry's options, which are not signed");
         *options = '\0';
@@ -52,7 +52,7 @@ static void read_options(char options[OPTIONS_SIZE], const EFI_LOADED_IMAGE *pro
         firmware_fail(MEDIUM_OPTIONS " is too long");
 }
 
-/* Copies the hypervisor into zeroed memory, and returns that address. */
+/* Copies the hypervisor into zeroed memory, and returns the address of the copy. */
 static uint32_t load_hypervisor(struct multiboot_image *image)
 {
     const char *complaint;

@@ -33,7 +33,7 @@ struct multiboot_info {
     uint8_t *bytes; /* aligned to 8 */
     size_t capacity;
     size_t size;
-    size_t memory_map; /* the offset of that tag, once there is one */
+    size_t memory_map; /* the offset of the memory map's tag, once there is one */
     bool overflowed;
 };
 
@@ -49,7 +49,7 @@ void multiboot_add_framebuffer(struct multiboot_info *info,
                                const struct multiboot_screen *framebuffer);
 void multiboot_add_rsdp(struct multiboot_info *info, const uint8_t *rsdp);
 
-/* Joins a range to the one before it where it can. Only multiboot_end() may follow these. */
+/* Adds a range, merging it with the previous one if possible. Only multiboot_end() may follow. */
 void multiboot_add_memory(struct multiboot_info *info, uint64_t address, uint64_t size,
                           enum multiboot_memory_type type);
 void multiboot_end(struct multiboot_info *info);

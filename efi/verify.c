@@ -5,7 +5,9 @@
 #include "formats/manifest.h"
 #include "lib/string.h"
 
-/* `ephor image` fills it in. It is volatile so that the compiler does not assume it to be empty. */
+/*
+ * `ephor image` fills the anchor in. Volatile, so that the compiler does not assume it to be empty.
+ */
 static volatile struct manifest_anchor anchor = {.mark = MANIFEST_ANCHOR_MARK};
 
 static struct file manifest;

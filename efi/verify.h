@@ -3,11 +3,10 @@
 
 #include "efi/volume.h"
 
-/* Whether `ephor image` has signed this program. The firmware's Secure Boot setting is no matter.
- */
+/* Whether `ephor image` has signed this program, whatever the firmware's Secure Boot setting. */
 bool verify_is_required(void);
 
-/* After volume_open(). If the program is signed, reads its manifest or fails. */
+/* Call after volume_open(). If the program is signed, reads its manifest, or ends the boot. */
 void verify_begin(void);
 
 /*

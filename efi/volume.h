@@ -8,14 +8,20 @@ struct file {
     size_t size;
 };
 
-/* Opens it, and finds Ephor's folder as config/medium.h describes. Or fails. */
+/*
+ * Opens the volume, and finds Ephor's folder as config/medium.h describes. Ends the boot on
+ * failure.
+ */
 void volume_open(const EFI_LOADED_IMAGE *program);
 
-/* Whether that folder is /ephor, as on an image. */
+/* Whether Ephor's folder is /ephor, as on an image. */
 bool volume_has_standard_folder(void);
 
-/* Reads a file, given relative to that folder. Says why not, unless it is just missing. */
+/*
+ * Reads a file, given relative to Ephor's folder. Prints why that failed, unless the file is
+ * missing.
+ */
 MUST_CHECK bool volume_read(const char *path, struct file *file);
 
-/* Says why a file could not be read: its `data` is NULL if there was no room for it. */
+/* Prints why a file could not be read. Its `data` is NULL if there was no room for it. */
 void volume_tell_failure(const char *path, const struct file *file);

@@ -1,4 +1,4 @@
-/* Linux's bzImage, entered by its 32-bit boot protocol (Documentation/x86/boot.rst). */
+/* Linux's bzImage, entered by its 32-bit boot protocol (Documentation/arch/x86/boot.rst). */
 #include "formats/format.h"
 
 #include "lib/string.h"
@@ -12,7 +12,7 @@
 #define LOADER_UNDEFINED    0xff
 #define VIDEO_MODE_NORMAL   0xffff
 
-/* The start of the partition's memory. */
+/* What is placed at the start of the partition's memory. */
 #define INFO_ADDRESS    0x7000
 #define GDT_ADDRESS     (INFO_ADDRESS + PAGE_SIZE)
 #define CMDLINE_ADDRESS (GDT_ADDRESS + PAGE_SIZE)
@@ -128,11 +128,11 @@ static uint64_t place_kernel(const struct setup_header *header, struct kernel_pi
     uint64_t span = max_u64(header->init_size, code->size);
 
     if (!header->relocatable_kernel) {
-        /* From there it moves itself to where it was linked. */
+        /* The kernel is loaded at 1 MiB, and then moves itself to where it was linked. */
         code->address = MIB;
         return max_u64(header->pref_address, MIB) + span;
     }
-    /* Linux that is loaded below its preferred address unpacks itself there all the same. */
+    /* A kernel that is loaded below its preferred address still unpacks itself at that address. */
     code->address =
         align_up(max_u64(header->pref_address, LOWEST_KERNEL), header->kernel_alignment);
     if (code->address < MIB && code->address + span > KERNEL_LOW_RAM_END)
@@ -199,7 +199,7 @@ static void bzimage_prepare(const struct kernel_plan *plan, const struct kernel_
                             const struct kernel_machine *machine, struct info *info,
                             struct ephor_vcpu_state *state)
 {
-    /* Flat code at selector 0x10, flat data at 0x18. */
+    /* The 32-bit boot protocol requires flat code at selector 0x10, and flat data at 0x18. */
     static const uint64_t gdt[] = {0, 0, 0x00cf9b000000ffff, 0x00cf93000000ffff};
     struct boot_params *params = info_take(info, GDT_ADDRESS - INFO_ADDRESS);
     size_t header_size = MAGIC_OFFSET + header_of(request)->jump_distance - HEADER_OFFSET;

@@ -3,5 +3,5 @@
 
 #include "lib/base.h"
 
-/* Adds bytes to the CRC of those before them, which for none is 0. */
+/* Extends the CRC `crc` over more bytes. Begin with 0. */
 uint32_t crc32_add(uint32_t crc, const void *data, size_t size);

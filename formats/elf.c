@@ -4,7 +4,7 @@
 #include "lib/elf_bits.h"
 #include "lib/string.h"
 
-/* Far above what kernels have. They bound the time that a file can take. */
+/* Far more than kernels have. These limits bound the time spent on a hostile file. */
 #define MAX_PROGRAM_HEADERS 64
 #define MAX_NOTES           256
 

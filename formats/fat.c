@@ -1,4 +1,6 @@
-/* Reads a FAT file system (Microsoft's FAT Specification, 2005), and believes none of it. */
+/*
+ * Reads a FAT file system (Microsoft's FAT Specification, 2005), any byte of which may be hostile.
+ */
 #include "formats/fat.h"
 
 #include "lib/ascii_class.h"
@@ -7,7 +9,7 @@
 
 #define SECTOR_SIZE     512
 #define FIRST_CLUSTER   2
-#define FAT12_CLUSTERS  4085 /* each kind has fewer than its number here */
+#define FAT12_CLUSTERS  4085 /* the cluster count decides the type: FAT12 has fewer than this */
 #define FAT16_CLUSTERS  65525
 #define FAT32_BITS_USED 28
 #define MAX_FOLDER_SIZE (2 * MIB)
@@ -17,7 +19,7 @@
 #define ATTR_VOLUME_ID  0x08
 #define ATTR_DIRECTORY  0x10
 #define ATTR_LONG_NAME  0x0f
-#define ONLY_LONG_ENTRY 0x41 /* the first of a name, and also its last */
+#define ONLY_LONG_ENTRY 0x41 /* marks a long name's entry as both its first and its last */
 
 struct PACKED boot_sector {
     uint8_t jump_and_maker[11];
@@ -52,7 +54,7 @@ struct listing {
     const struct fat *fat;
     fat_entry_fn *take;
     void *context;
-    struct fat_file file; /* its name may come from the entry before */
+    struct fat_file file; /* the next file, whose name may come from a long-name entry before it */
 };
 
 struct search {
@@ -105,7 +107,10 @@ static bool is_cluster(const struct fat *fat, uint32_t cluster)
     return cluster >= FIRST_CLUSTER && cluster - FIRST_CLUSTER < fat->cluster_count;
 }
 
-/* An entry of FAT12 can lie across two sectors. At least the data area follows the table. */
+/*
+ * Reads two sectors, since a FAT12 entry can straddle them. Both exist: the data area follows the
+ * table.
+ */
 static uint32_t next_cluster(const struct fat *fat, uint32_t cluster)
 {
     uint64_t bit = (uint64_t)cluster * fat->entry_bits;
@@ -136,7 +141,7 @@ bool fat_read(const struct fat *fat, const struct fat_file *file, fat_piece_fn *
 
     if (file->is_folder && !cluster)
         return read_root_area(fat, take, context);
-    /* With these bounds, a chain that goes in a circle ends too. */
+    /* Bounding the size also ends a circular chain of clusters. */
     if (!file->is_folder && size > (uint64_t)fat->cluster_count * cluster_size)
         return false;
     for (uint64_t done = 0; done < size; done += cluster_size) {

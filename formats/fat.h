@@ -3,7 +3,7 @@
 
 #include "formats/gpt.h"
 
-#define FAT_NAME_SIZE 14 /* a long name of one entry */
+#define FAT_NAME_SIZE 14 /* fits a long name that takes one directory entry */
 
 struct fat_file {
     char name[FAT_NAME_SIZE]; /* in lower case; the short name if the long one does not fit */
@@ -26,19 +26,19 @@ struct fat {
     struct fat_file root;
 };
 
-/* Each returns whether to go on. Neither may read the drive. */
+/* Callbacks, which return whether to go on. Neither may read the drive. */
 typedef bool fat_piece_fn(void *context, uint32_t offset, const void *data, uint32_t size);
 typedef bool fat_entry_fn(void *context, const struct fat_file *file);
 
-/* False if the partition holds no such file system. Nothing outside it is ever read. */
+/* False if the partition holds no FAT file system. Nothing outside the partition is ever read. */
 MUST_CHECK bool fat_open(struct fat *fat, const struct gpt_drive *drive,
                          const struct gpt_partition *partition);
 
-/* Passes on a file in pieces, in their order. Returns whether it got to the end. */
+/* Passes a file to `take` in pieces, in order. Returns whether the end was reached. */
 bool fat_read(const struct fat *fat, const struct fat_file *file, fat_piece_fn *take,
               void *context);
 
-/* Passes on each entry of a folder, but for . and .., as far as it can be read. */
+/* Passes each entry of a folder, except . and .., to `take`, as far as the folder can be read. */
 void fat_list(const struct fat *fat, const struct fat_file *folder, fat_entry_fn *take,
               void *context);
 

@@ -27,8 +27,9 @@ struct PACKED mbr {
 };
 
 /*
- * Whether the MBR announces a GPT: one that it does not is a leftover. `*whole` is false if it was
- * made for a smaller drive, so that the last sector of this one is a leftover too.
+ * Whether the MBR is protective. Without that, a GPT on the drive is a leftover. `*whole` is false
+ * if the MBR was made for a smaller drive, so that a backup table in the last sector is a leftover
+ * too.
  */
 static bool is_protective(const struct mbr *mbr, uint64_t sectors, bool *whole)
 {
@@ -137,7 +138,7 @@ enum gpt_state gpt_read(struct gpt *gpt, const struct gpt_drive *drive)
     return GPT_DAMAGED;
 }
 
-/* NULL if it is unused. */
+/* NULL if the entry is unused. */
 static const struct gpt_entry *entry_at(const struct gpt *gpt, uint32_t index)
 {
     static const uint8_t unused[GPT_GUID_SIZE];

@@ -13,7 +13,7 @@ struct gpt_drive {
 };
 
 struct gpt {
-    const uint8_t *entries; /* what was read last */
+    const uint8_t *entries; /* valid until the drive's next read */
     uint32_t count;
     uint32_t entry_size;
     uint64_t first_usable; /* clear of both tables, whatever the header says */

@@ -4,7 +4,7 @@
 #include "lib/gpt_bits.h"
 
 #define GPT_MAX_ARRAY      (64 * KIB)
-#define GPT_MAX_PARTITIONS 512 /* so many entries fit in that */
+#define GPT_MAX_PARTITIONS 512 /* the entries that fit in GPT_MAX_ARRAY */
 
 enum gpt_state {
     GPT_NONE,
@@ -35,5 +35,5 @@ struct gpt_guid_text {
 
 struct gpt_guid_text gpt_guid_text(const uint8_t guid[GPT_GUID_SIZE]);
 
-/* The words that follow "it", or NULL for GPT_SOUND. */
+/* The fault as a predicate, such as "overlaps another partition". NULL for GPT_SOUND. */
 const char *gpt_fault_text(enum gpt_fault fault);

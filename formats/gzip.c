@@ -46,7 +46,10 @@ static uint64_t skip_text(const uint8_t *bytes, uint64_t at, uint64_t end)
     return at + 1;
 }
 
-/* The result is above `end` if the header does not end by then. The trailer lies past `end`. */
+/*
+ * The header's size, or a value above `end` if it does not end by then. The trailer lies past
+ * `end`.
+ */
 static uint64_t header_size(const uint8_t *bytes, uint64_t end)
 {
     uint8_t flags = ((const struct header *)bytes)->flags;

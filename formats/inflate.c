@@ -15,7 +15,7 @@
 #define MIN_MATCH        3
 #define MAX_MATCH        258
 #define DISTANCE_SYMBOLS 30
-#define MAX_DISTANCES    32 /* with the two that have a code but no meaning */
+#define MAX_DISTANCES    32 /* includes the two symbols that have a code but no meaning */
 
 enum block_type {
     BLOCK_STORED,
@@ -69,7 +69,7 @@ static inline unsigned take(struct inflate *stream, unsigned bits)
     return value;
 }
 
-/* Codes are packed from their highest bit on, unlike numbers. */
+/* Huffman codes are packed from their highest bit on, unlike other numbers (RFC 1951, 3.1.1). */
 static void add_quick(struct inflate_code *code, unsigned bits, struct inflate_match match)
 {
     size_t index = 0;
@@ -80,7 +80,9 @@ static void add_quick(struct inflate_code *code, unsigned bits, struct inflate_m
         code->quick[index] = match;
 }
 
-/* Shorter codes come first, and those of one length count up with their symbols (3.2.2). */
+/*
+ * Shorter codes come first, and codes of one length count up with their symbols (RFC 1951, 3.2.2).
+ */
 static void build_code(struct inflate *stream, struct inflate_code *code, const uint8_t *lengths,
                        unsigned count)
 {
@@ -156,7 +158,9 @@ static void begin_fixed(struct inflate *stream)
     build_code(stream, &stream->distances, lengths, MAX_DISTANCES);
 }
 
-/* Fills `lengths`, which is zeroed. The field widths here and below are those of 3.2.7. */
+/*
+ * Fills `lengths`, which is zeroed. The field widths here and below are those of RFC 1951, 3.2.7.
+ */
 static void take_lengths(struct inflate *stream, const struct inflate_code *code, uint8_t *lengths,
                          unsigned count)
 {
@@ -249,7 +253,10 @@ static void continue_stored(struct inflate *stream)
         end_block(stream);
 }
 
-/* Lengths and distances (3.2.5): after two groups of symbols, each group has one more extra bit. */
+/*
+ * Decodes a length or a distance (RFC 1951, 3.2.5). Symbols come in groups. The first two groups
+ * have no extra bits, and each later group has one more than the last.
+ */
 static inline unsigned take_amount(struct inflate *stream, unsigned symbol, unsigned group)
 {
     unsigned extra_bits;

@@ -1,4 +1,7 @@
-/* Fills the boot information from its start. The plan has made sure that it is large enough. */
+/*
+ * Fills the boot information from its start. The plan has made sure that the buffer is large
+ * enough.
+ */
 #pragma once
 
 #include "lib/base.h"

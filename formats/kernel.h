@@ -17,14 +17,14 @@
 #define KERNEL_MAX_RANGES    128
 #define KERNEL_INFO_SIZE     (8 * PAGE_SIZE)
 #define KERNEL_RSDP_SIZE     36
-#define KERNEL_OLD_RSDP_SIZE 20 /* its first part, which ACPI 1.0 knew */
+#define KERNEL_OLD_RSDP_SIZE 20 /* the part of the RSDP that ACPI 1.0 defines */
 
 /* The text screen that kernels are told of. It is plain RAM, which nothing displays. */
 #define KERNEL_TEXT_ADDRESS 0xb8000
 #define KERNEL_TEXT_COLUMNS 80
 #define KERNEL_TEXT_ROWS    25
 
-/* A file of several formats is taken for the first. */
+/* A file that fits several formats is taken as the first of them. */
 enum kernel_format {
     KERNEL_BZIMAGE,
     KERNEL_MULTIBOOT2,
@@ -68,9 +68,9 @@ struct kernel_plan {
     uint32_t initrd_address;
     uint32_t cmdline_address;
 
-    /* For the others: */
+    /* For the other formats: */
     uint32_t load_address;
-    unsigned first_module; /* among the pieces */
+    unsigned first_module; /* the index of the first module's piece */
 };
 
 enum kernel_culprit {
@@ -103,10 +103,10 @@ struct kernel_machine {
     const struct kernel_range *ranges;
     unsigned range_count; /* at most KERNEL_MAX_RANGES */
     uint64_t rsdp_address;
-    const void *rsdp; /* the KERNEL_RSDP_SIZE bytes that will be there */
+    const void *rsdp; /* a copy of the KERNEL_RSDP_SIZE bytes at `rsdp_address` */
 };
 
-/* The pieces point into what `request` points to. */
+/* The plan's pieces point into the files and strings of `request`. */
 MUST_CHECK bool kernel_plan(struct kernel_plan *plan, const struct kernel_request *request,
                             struct kernel_error *error);
 

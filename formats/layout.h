@@ -6,24 +6,24 @@
 struct layout_segment {
     const uint8_t *data;
     uint64_t file_size;
-    uint64_t memory_size; /* the rest stays zero */
+    uint64_t memory_size; /* memory past `file_size` stays zero */
     uint64_t address;     /* guest-physical */
     uint64_t virtual_address;
 };
 
-/* Zeroed, it is empty. */
+/* A zeroed layout is empty. */
 struct layout {
     struct layout_segment segments[KERNEL_MAX_SEGMENTS];
     unsigned segment_count;
     uint64_t entry; /* guest-physical */
 };
 
-/* Adds a segment whose `data` is yet to be found, at `offset` in the file. */
+/* Checks and adds a segment. Its `data` is set from `offset` in the file. */
 MUST_CHECK bool layout_add(struct layout *layout, const struct kernel_request *request,
                            uint64_t offset, struct layout_segment segment,
                            struct kernel_error *error);
 
-/* The lowest address of the segments, and the first one above them. */
+/* The lowest address of the segments, and the first address above them all. */
 uint64_t layout_start(const struct layout *layout);
 uint64_t layout_end(const struct layout *layout);
 

@@ -19,7 +19,7 @@
 
 struct manifest_anchor {
     char mark[sizeof(MANIFEST_ANCHOR_MARK)];
-    struct sha256 digest; /* empty as ephor.efi is built, which then checks nothing */
+    struct sha256 digest; /* empty in an unsigned ephor.efi, which checks nothing */
 };
 
 /* Finds the digest of the file with exactly that name. False if it is not listed. */

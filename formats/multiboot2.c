@@ -24,7 +24,10 @@ static bool multiboot2_recognise(const struct kernel_request *request)
     return multiboot_find_header(request, &signature, &offset);
 }
 
-/* A request must be understood. It need not be met, as a PC may lack what it asks about. */
+/*
+ * A boot loader must understand each requested tag, but need not supply it (Multiboot2, "Multiboot2
+ * information request").
+ */
 static bool check_requests(const struct mb2_header_tag *tag, struct kernel_error *error)
 {
     for (size_t at = MB2_TAG_HEAD_SIZE; at + sizeof(uint32_t) <= tag->size;

@@ -46,7 +46,10 @@ static bool find_entry(const struct kernel_request *request, uint64_t *entry)
     return true;
 }
 
-/* One that is built without support for Xen does not name itself in Xen's notes. */
+/*
+ * Linux built without Xen support does not name itself in Xen's notes, so look for its own note
+ * too.
+ */
 static bool is_linux(const struct kernel_request *request)
 {
     static const char name[] = "linux";
@@ -67,7 +70,9 @@ static bool check_for_linux(const struct kernel_request *request, struct kernel_
                        "Linux takes one initrd and no further modules: join the archives with cat");
 }
 
-/* The last format to be tried takes every ELF file, so that it can say what one lacks. */
+/*
+ * PVH is the last format tried, and accepts every ELF file, so that it can say what the file lacks.
+ */
 static bool pvh_plan(struct kernel_plan *plan, const struct kernel_request *request,
                      struct kernel_error *error)
 {

@@ -6,7 +6,7 @@
 #define ROM_MAX_SIZE (256 * KIB) /* all that fits between the video memory and 1 MiB */
 #define ROM_END      (4 * GIB)
 
-/* The plan has only pieces, and needs RAM in the ROM_MAX_SIZE bytes before 1 MiB and ROM_END. */
+/* The plan has only pieces. It needs ROM_MAX_SIZE bytes of RAM below 1 MiB, and below ROM_END. */
 MUST_CHECK bool rom_plan(struct kernel_plan *plan, const struct kernel_request *request,
                          struct kernel_error *error);
 
