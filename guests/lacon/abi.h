@@ -16,7 +16,7 @@
 
 #define LACON_ROOT_CONTEXT 1
 
-#define LACON_NAME_SIZE    32 /* this and the next include the zero at the end */
+#define LACON_NAME_SIZE    32 /* this and LACON_COMMAND_SIZE include the terminating zero */
 #define LACON_COMMAND_SIZE 272
 #define LACON_DATA_SIZE    256
 #define LACON_MAX_HANDLES  64
@@ -74,14 +74,14 @@ enum lacon_call {
     LACON_TASK_NEXT,
     /* (task, lacon_task_info *) */
     LACON_TASK_INFO,
-    /* (task, capabilities). Needs CAP_GRANT, and the capabilities themselves. */
+    /* (task, capabilities). The caller needs CAP_GRANT, and the capabilities that it grants. */
     LACON_GRANT,
-    /* (capabilities). Gives up all others. */
+    /* (capabilities). Keeps these, and gives up all others. */
     LACON_KEEP,
 
     /* (entry, stack pointer, value for RDI) */
     LACON_THREAD_START,
-    /* (). The last thread takes the task with it. */
+    /* (). When the last thread exits, the task ends. */
     LACON_THREAD_EXIT,
     /* (nanoseconds) */
     LACON_SLEEP,
@@ -91,11 +91,11 @@ enum lacon_call {
     /*
      * (lacon_context_settings *). Moves the caller into a new context below its own, for good, and
      * returns the ID. Needs CAP_CONTEXT, and every capability of the ceiling. E_BUSY unless the
-     * caller has one thread, no ports, and no handles but connections. Of those, it keeps only
-     * the ones to endpoints that serve the contexts below.
+     * caller has one thread, no ports, and no handles but connections. The caller keeps only its
+     * connections to endpoints that serve the contexts below.
      */
     LACON_CONTEXT_CREATE,
-    /* (context). Kills every task in it and below it. Needs CAP_KILL. */
+    /* (context). Kills every task in the context and below it. Needs CAP_KILL. */
     LACON_CONTEXT_KILL,
     /* (context, or 0 to begin). Returns the next higher ID. */
     LACON_CONTEXT_NEXT,
@@ -104,7 +104,7 @@ enum lacon_call {
 
     /* (LACON_ENDPOINT_ flags). Returns a handle on which to receive calls. */
     LACON_ENDPOINT_CREATE,
-    /* (context). Returns a connection to its naming service. */
+    /* (context). Returns a connection to the context's naming service. */
     LACON_CONNECT,
     /* (connection or endpoint, lacon_message *). Waits until the reply has replaced the message. */
     LACON_CALL,
@@ -112,23 +112,23 @@ enum lacon_call {
     LACON_RECEIVE,
     /* (endpoint, lacon_message *, ticket). Calls may be answered in any order. */
     LACON_REPLY,
-    /* The same arguments. Replies, whether or not that works, and then receives. */
+    /* (endpoint, lacon_message *, ticket). Replies, and then receives even if the reply failed. */
     LACON_REPLY_RECEIVE,
     /* (handle, lacon_handle_info *) */
     LACON_DESCRIBE,
-    /* (handle). Also unmaps its window. */
+    /* (handle). Also unmaps the handle's window. */
     LACON_CLOSE,
 
     /* (pages). Returns a handle to zeroed memory, which a message can share. */
     LACON_REGION_CREATE,
-    /* (region). Maps it at lacon_window(). */
+    /* (region). Maps the region at lacon_window(). */
     LACON_REGION_MAP,
 
     /* (task, a device's first port). Lets the task use the device's ports. Needs CAP_PORTS. */
     LACON_PORTS_ENABLE,
     /* (endpoint, an IRQ or LACON_SIGNAL_CONSOLE). Needs CAP_IRQ or CAP_CONSOLE. */
     LACON_LISTEN,
-    /* (endpoint that listens to the console ring, bytes, size). Each returns how many it moved. */
+    /* (endpoint that listens to the console ring, bytes, size). Each returns the bytes moved. */
     LACON_RING_WRITE,
     LACON_RING_READ,
     /* (). Needs CAP_POWER. */
@@ -136,12 +136,12 @@ enum lacon_call {
 
     /*
      * (endpoint for signals, name of a partition). Returns a handle whose window holds a page that
-     * the peer can read. It starts with 8 bytes that no earlier such page had. Needs CAP_LINK.
+     * the peer can read. The page starts with 8 bytes that differ at each opening. Needs CAP_LINK.
      */
     LACON_LINK_OPEN,
     /*
-     * (link). Returns how often it has been connected or cut off. If that is odd, the peer's page
-     * follows ours in the window, read-only, until the next such call.
+     * (link). Returns how often the link has been connected or cut off. If that count is odd, the
+     * peer's page follows ours in the window, read-only, until the next LINK_UPDATE.
      */
     LACON_LINK_UPDATE,
     /* (link). Signals the peer. */
@@ -153,7 +153,7 @@ enum lacon_call {
 #define LACON_END_KILLED 0x100
 #define LACON_END_FAULT  0x200 /* plus the exception's vector */
 
-/* The numbers of the bits in a set of signals. Those below are IRQs. */
+/* Bit numbers in a set of signals. Bits 0 to 15 are IRQs. */
 #define LACON_SIGNAL_CONSOLE    16
 #define LACON_SIGNAL_FIRST_LINK 17
 
@@ -163,7 +163,7 @@ enum lacon_call {
 
 /*
  * The task becomes the naming service of a context that has none, and receives on
- * LACON_HANDLE_NAMING. It is killed when it is the last one there.
+ * LACON_HANDLE_NAMING. It is killed when it is the context's last task.
  */
 #define LACON_SPAWN_NAMING 1U
 
@@ -171,15 +171,15 @@ struct lacon_spawn {
     uint64_t command; /* its first word names the task */
     uint64_t image;   /* an ELF file, or 0 for the built-in program of that name */
     uint64_t image_size;
-    uint64_t context;      /* another than the caller's needs CAP_CONTEXT */
+    uint64_t context;      /* any but the caller's own needs CAP_CONTEXT */
     uint32_t capabilities; /* cut down to the caller's and to the ceiling */
-    uint32_t connection;   /* becomes its LACON_HANDLE_INHERITED */
+    uint32_t connection;   /* becomes the child's LACON_HANDLE_INHERITED */
     uint64_t flags;
 };
 
 struct lacon_task_info {
     uint64_t id;
-    uint64_t parent; /* 0 if that has let go of it, or is out of sight */
+    uint64_t parent; /* 0 if the parent has closed its handle, or is not visible */
     uint64_t context;
     uint64_t pages; /* of its address space, without regions */
     uint32_t threads;
@@ -205,10 +205,10 @@ struct lacon_context_settings {
 struct lacon_context_info {
     struct lacon_context_settings settings;
     uint64_t id;
-    uint64_t parent; /* 0 if it is out of sight */
+    uint64_t parent; /* 0 if the parent is not visible */
     uint64_t pages;
     uint64_t tasks;
-    uint64_t uptime; /* nanoseconds, like the next */
+    uint64_t uptime; /* nanoseconds, like cpu_time */
     uint64_t cpu_time;
 };
 
@@ -222,7 +222,7 @@ struct lacon_message {
     /* A region or a connection to copy to the other side. An endpoint arrives as a connection. */
     uint32_t handle;
     uint32_t read_only; /* for a region */
-    /* The kernel fills in these two about the sender of a call. */
+    /* The kernel fills in `task` and `capabilities`, about the sender of a call. */
     uint64_t task;
     uint32_t capabilities;
     uint32_t size; /* of the data */
@@ -240,7 +240,7 @@ enum lacon_handle_kind {
 
 struct lacon_handle_info {
     uint32_t kind;
-    uint32_t is_gone; /* a connection's endpoint, or a child */
-    uint64_t task;    /* a child, or a connection's server if that is in sight */
+    uint32_t is_gone; /* a connection's endpoint has closed, or a child has ended */
+    uint64_t task;    /* a child's ID, or that of a connection's server if visible */
     uint64_t pages;   /* of a region */
 };

@@ -8,5 +8,8 @@ void clock_init(void);
 uint64_t clock_ticks(uint64_t nanoseconds);
 uint64_t clock_nanoseconds(uint64_t ticks);
 
-/* Has sched_tick() called once, in place of any earlier request. That may come early. */
+/*
+ * Asks for one call of sched_tick() at `deadline`, replacing any earlier request. It may come
+ * early.
+ */
 void clock_set_timer(uint64_t deadline);

@@ -10,7 +10,7 @@
 /* How long a context with a CPU limit may run at once, after it has rested. */
 #define BURST_NS (8 * NS_PER_MS)
 
-/* Besides its address space: itself and its one thread. */
+/* A task's pages besides its address space: its struct task and its one struct thread. */
 #define PAGES_OF_A_TASK 2
 
 static struct list contexts = LIST_OF(contexts); /* by ascending ID */
@@ -70,7 +70,9 @@ struct task *contexts_prune(struct context *context)
     return context->used[RESOURCE_TASKS] == 1 && context->naming ? context->naming->server : NULL;
 }
 
-/* What it holds in its old context would be a bridge between the two. */
+/*
+ * Anything else that the task held in its old context would be a bridge between the two contexts.
+ */
 static bool is_free_to_move(const struct task *task)
 {
     for (unsigned number = 1; number < LACON_MAX_HANDLES; number++) {
@@ -101,14 +103,14 @@ int64_t contexts_create(struct task *caller, uint64_t buffer)
         return LACON_E_NO_MEMORY;
 
     *context = draft;
-    /* Those above have been charged for the caller already. */
+    /* The contexts above have been charged for the caller already. */
     context->used[RESOURCE_PAGES] = pages;
     context->used[RESOURCE_TASKS] = 1;
     publish(context);
     caller->context = context;
     caller->capabilities &= context->settings.ceiling;
     ipc_review_connections(caller);
-    /* From here on, its time comes out of the new bucket. */
+    /* End the turn, so that from here on the caller's time comes out of the new bucket. */
     sched_preempt();
     return (int64_t)context->id;
 }
@@ -131,7 +133,9 @@ int64_t contexts_kill(struct task *caller, uint64_t id)
         return error;
     if (!(caller->capabilities & LACON_CAP_KILL) || !context->parent)
         return LACON_E_DENIED;
-    /* Holding one task's place keeps the context from being freed under this loop. */
+    /*
+     * Count one extra task, so that the context is not freed during the loop that kills its tasks.
+     */
     for (struct context *each = context; each; each = each->parent)
         each->used[RESOURCE_TASKS]++;
     for (struct task *task; (task = any_task_within(context));)

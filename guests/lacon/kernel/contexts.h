@@ -1,4 +1,4 @@
-/* The contexts that exist. One lives as long as there is a task in it or below it. */
+/* The contexts that exist. A context lives as long as there is a task in it or below it. */
 #pragma once
 
 #include "guests/lacon/kernel/task.h"

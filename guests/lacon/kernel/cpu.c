@@ -12,17 +12,18 @@
 #define CPUID_EBX_SMEP BIT(7)
 #define CPUID_EBX_SMAP BIT(20)
 
-/* As a gate numbers them, which is from 1. */
+/* Numbered from 1, as in a gate's IST field (Intel SDM volume 3, "Interrupt Stack Table"). */
 enum interrupt_stack {
     IST_NONE,
     IST_EXCEPTION,
-    IST_DEBUG, /* these two may strike while the first is in use */
+    IST_DEBUG, /* #DB and NMI may strike while IST_EXCEPTION is in use */
     IST_NMI,
 };
 
 static struct PACKED task_state {
     struct tss tss;
-    uint8_t closed_ports[CPU_PORT_LIMIT / 8 + 1]; /* the CPU reads one byte further */
+    /* The I/O permission bitmap; the CPU reads one byte past its end. */
+    uint8_t closed_ports[CPU_PORT_LIMIT / 8 + 1];
 } task_state ALIGNED(256);
 
 static uint64_t gdt[TSS_SELECTOR / 8 + 2] = {
@@ -63,7 +64,7 @@ static void load_idt(void)
     __asm__ volatile("lidt %0" : : "m"(pointer) : "memory");
 }
 
-/* The kernel never goes through a task's addresses: space.c translates them first. */
+/* The kernel never dereferences a task's addresses: space.c translates them first. */
 static void enable_smep_and_smap(void)
 {
     uint32_t features = cpuid(0, 0).eax >= CPUID_FEATURES ? cpuid(CPUID_FEATURES, 0).ebx : 0;

@@ -10,11 +10,11 @@ struct task;
 
 struct handle {
     enum lacon_handle_kind kind;
-    bool is_read_only; /* a region */
+    bool is_read_only; /* for a region */
     union {
         struct endpoint *endpoint; /* also of a connection */
         struct region *region;
-        struct task *child; /* NULL once it has ended */
+        struct task *child; /* NULL once the child has ended */
         struct link *link;
     };
     uint64_t child_id;
@@ -30,7 +30,10 @@ struct endpoint *handle_find_callee(struct task *task, uint64_t number);
 /* The lowest free number, or E_LIMIT. */
 int handle_find_free(const struct task *task);
 
-/* Gives `to` a copy of a connection or region, if the guard permits. Returns it, or an error. */
+/*
+ * Gives `to` a copy of a connection or region, if the guard permits. Returns the handle, or an
+ * error.
+ */
 int handle_copy(struct task *from, uint64_t number, struct task *to, bool read_only);
 
 /* The system calls of the same names. */

@@ -119,7 +119,10 @@ static bool store(const struct thread *receiver, const struct lacon_message *mes
                        HEADER_SIZE + message->size);
 }
 
-/* Passes a fetched message on. E_FAULT is the receiver's doing; other errors are the handle's. */
+/*
+ * Delivers a fetched message. E_FAULT is the receiver's fault; other errors concern the sent
+ * handle.
+ */
 static int pass(struct thread *sender, const struct thread *receiver)
 {
     struct lacon_message *message = &sender->message;
@@ -192,7 +195,10 @@ void ipc_signal(struct endpoint *endpoint, uint64_t signals)
     deliver(endpoint);
 }
 
-/* Blocks on one of the endpoint's lists. The turn goes to whom that wakes, or else to `heir`. */
+/*
+ * Blocks the thread on one of the endpoint's lists. Its turn goes to the thread that this wakes, or
+ * else to `heir`.
+ */
 static int64_t block_and_deliver(struct endpoint *endpoint, struct thread *thread,
                                  struct list *queue, struct thread *heir)
 {

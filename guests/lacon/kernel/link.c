@@ -1,6 +1,6 @@
 /*
  * Each side grants the other one page to read, publishes the grant in the store as lacon/PEER, and
- * only then opens its channel. So once that connects, each can find the other's page.
+ * only then opens its channel. So once the channel connects, each side can find the other's page.
  */
 #include "guests/lacon/kernel/link.h"
 
@@ -20,8 +20,8 @@
 struct link {
     struct task *task;
     uint64_t window;
-    uint64_t number; /* Ephor's, for the peer */
-    unsigned slot;   /* no other link that Ephor has for us now has the same */
+    uint64_t number; /* Ephor's number for the link to the peer */
+    unsigned slot;   /* unique among this partition's current links */
     char peer[LACON_NAME_SIZE];
     uint64_t *page;
     int64_t grant;

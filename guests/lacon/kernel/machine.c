@@ -64,7 +64,10 @@ static void enable_button(const struct acpi_header *table)
     if (!event_port || word_at(fadt + FADT_SCI_INT) >= TRAP_IRQ_COUNT ||
         !(inw(word_at(fadt + FADT_PM1A_CNT_BLK)) & PM1_SCI_EN))
         return;
-    /* The block's first half is the status, and the second enables its bits. */
+    /*
+     * The block's first half is the status register, and its second half the enable register (ACPI
+     * 6.5, "PM1 Event Grouping").
+     */
     outw(event_port, PM1_PWRBTN);
     outw((uint16_t)(event_port + fadt[FADT_PM1_EVT_LEN] / 2), PM1_PWRBTN);
     button_irqs = BIT(word_at(fadt + FADT_SCI_INT));

@@ -10,10 +10,12 @@ void machine_init(void);
 
 MUST_CHECK bool machine_find_counter(struct counter *counter);
 
-/* The IRQ of ACPI's power button as a bit, or 0 if the firmware looks after the button itself. */
+/* The IRQ of ACPI's power button as a bit mask, or 0 if the firmware handles the button itself. */
 uint64_t machine_button_irqs(void);
 
-/* Powers off if the button was pressed. If not, the line is shared, and is given up. */
+/*
+ * Powers off if the button was pressed. If not, another device shares the IRQ, so stop listening.
+ */
 void machine_handle_button(void);
 
 /* Returns only if it failed, and has then said why. */

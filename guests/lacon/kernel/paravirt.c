@@ -10,7 +10,7 @@
 
 #define CHANNELS_IN_A_WORD 64
 
-/* Ephor takes the whole page of each. */
+/* Ephor takes the whole page of each of these two variables. */
 struct ephor_shared_info paravirt_info ALIGNED(PAGE_SIZE) __attribute__((section(".bss.info")));
 static char hypercall_page[PAGE_SIZE] ALIGNED(PAGE_SIZE);
 
@@ -89,7 +89,7 @@ static bool drives_console(struct task *task, uint64_t number)
     return endpoint && endpoint->sources & BIT(LACON_SIGNAL_CONSOLE);
 }
 
-/* Each of these stops where the ring wraps. */
+/* A write, like a read, stops where the ring wraps. */
 int64_t paravirt_ring_write(struct task *task, uint64_t number, uint64_t buffer, uint64_t size)
 {
     struct ephor_console_ring *ring = &paravirt_info.console;

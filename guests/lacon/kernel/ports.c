@@ -1,7 +1,7 @@
 /* The devices that tasks may drive. */
 #include "guests/lacon/kernel/ports.h"
 
-/* Only those that can neither write to memory, nor reset the machine, nor disturb the kernel. */
+/* Only devices that can neither write to memory, nor reset the machine, nor disturb the kernel. */
 static const struct {
     uint16_t first_port;
     uint16_t port_count;
@@ -13,7 +13,7 @@ static const struct {
     {0x70, 2, 8},  /* the real-time clock */
 };
 
-/* Like a task's `devices`, a bit for each entry above. */
+/* The devices whose ports are open: a bit for each entry of `devices`, as in struct task. */
 static uint32_t open_devices;
 
 static COLD void open_only(uint32_t wanted)

@@ -10,7 +10,7 @@ struct region {
     void *pages[LACON_REGION_PAGES];
 };
 
-/* Gives the task a handle to it, if the guard permits. Returns that, or an error. */
+/* Gives the task a handle to the region, if the guard permits. Returns the handle, or an error. */
 int region_share(struct task *task, struct region *region, bool read_only);
 void region_release(struct region *region);
 

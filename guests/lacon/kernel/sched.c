@@ -15,7 +15,7 @@ struct thread *sched_current;
 static struct list ready = LIST_OF(ready);
 static struct list sleepers = LIST_OF(sleepers); /* by wake time */
 
-static struct context *billed; /* for the time from billed_since on; NULL when idle */
+static struct context *billed; /* pays for the time since billed_since; NULL when idle */
 static uint64_t billed_since;
 static uint64_t turn_end;
 static uint64_t timer_deadline = NEVER;
@@ -129,7 +129,10 @@ static void set_timer(uint64_t deadline)
     must_plan = false;
 }
 
-/* Starts to bill the thread's context, or else puts the thread to sleep until that has tokens. */
+/*
+ * Starts to bill the thread's context. If the context has no tokens, puts the thread to sleep
+ * instead.
+ */
 static bool admit(struct thread *thread)
 {
     struct context *context = thread->task->context;
@@ -162,7 +165,10 @@ static struct thread *pick(void)
     return NULL;
 }
 
-/* The idle loop's stack pointer is the end of its frame, so that interrupts push into that. */
+/*
+ * The idle loop's stack pointer is the end of idle_frame, so that an interrupt pushes into the
+ * frame.
+ */
 static struct trap_frame *enter_idle(void)
 {
     bill(rdtsc());

@@ -12,7 +12,7 @@ extern struct thread *sched_current;
 void sched_add(struct thread *thread);
 void sched_remove(struct thread *thread);
 
-/* Before a context is freed. The one above pays for the time that it took to end. */
+/* Call before a context is freed. Its parent is billed for the time that its end took. */
 void sched_forget(const struct context *context);
 
 /* Puts the current thread at the end of a list, to wait. Returns SCHED_BLOCKED. */
@@ -23,7 +23,7 @@ int64_t sched_sleep(struct thread *thread, uint64_t nanoseconds);
 void sched_wake(struct thread *thread, int64_t result);
 void sched_wake_all(struct list *queue, int64_t result);
 
-/* The current thread has blocked, and leaves the rest of its turn to one that it has just woken. */
+/* Gives the rest of the current thread's turn to `thread`, which it woke just before blocking. */
 void sched_donate(struct thread *thread);
 
 /* Ends the current thread's turn. */
@@ -31,5 +31,5 @@ void sched_preempt(void);
 
 void sched_tick(void);
 
-/* Chooses whom to run, switches to it, and returns its registers. */
+/* Chooses the next thread, switches to it, and returns its registers. */
 struct trap_frame *sched_resume(void);

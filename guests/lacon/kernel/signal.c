@@ -1,4 +1,7 @@
-/* Interrupts for drivers in ring 3. A line of the 8259s is open while somebody listens to it. */
+/*
+ * Interrupts for drivers in ring 3. A line of the 8259s is unmasked while an endpoint listens to
+ * it.
+ */
 #include "guests/lacon/kernel/signal.h"
 
 #include "drivers/apic.h"

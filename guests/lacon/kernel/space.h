@@ -13,22 +13,28 @@ struct task;
 
 struct space {
     uint64_t *root;
-    uint64_t *directory; /* one covers all of a task's addresses */
+    uint64_t *directory; /* one page directory covers all of a task's addresses */
     uint64_t pages;
 };
 
-/* Call space_destroy() even if it fails. */
+/* Call space_destroy() even after a failure. */
 MUST_CHECK bool space_create(struct task *task);
 void space_destroy(struct task *task);
 void space_activate(const struct space *space);
 
-/* These three trust the addresses. `flags` are PTE_RW and PTE_NX. */
+/*
+ * space_map(), space_unmap() and space_add_page() trust the addresses. `flags` are PTE_RW and
+ * PTE_NX.
+ */
 MUST_CHECK bool space_map(struct task *task, uint64_t address, void *page, uint64_t flags);
 void space_unmap(struct task *task, uint64_t address, uint64_t pages);
 /* Maps and returns a zeroed page, or NULL. */
 void *space_add_page(struct task *task, uint64_t address, uint64_t flags);
 
-/* These trust nothing, and fail where the task itself could not read or write. */
+/*
+ * Copy from and to a task. They check the address, and fail where the task itself could not access
+ * it.
+ */
 MUST_CHECK bool space_read(const struct space *space, void *to, uint64_t from, size_t size);
 MUST_CHECK bool space_write(const struct space *space, uint64_t to, const void *from, size_t size);
 /* Returns 0, E_FAULT, or E_INVALID if the text does not end within `size` bytes. */

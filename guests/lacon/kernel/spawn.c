@@ -10,7 +10,7 @@
 
 _Static_assert(COMMAND_ADDRESS % 16 == 0, "the stack starts below the command");
 
-/* From programs.asm. The last has no name. */
+/* From programs.asm. The last entry has a NULL name. */
 extern const struct program {
     const char *name;
     uint64_t address;
@@ -47,7 +47,7 @@ static bool find_program(struct recipe *recipe)
     return false;
 }
 
-/* Fills in the rest, from the command and perhaps a source. */
+/* Fills in the rest of a recipe, from its command and its source, if any. */
 static int complete_recipe(struct recipe *recipe)
 {
     const char *command = recipe->command;

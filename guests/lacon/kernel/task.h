@@ -10,11 +10,11 @@ struct task {
     uint64_t id;
     struct context *context;
     uint32_t capabilities; /* always within the context's ceiling */
-    uint32_t devices;      /* whose ports it may use; see ports.c */
+    uint32_t devices;      /* a bit for each device whose ports it may use; see ports.c */
     uint32_t thread_count;
     struct space space;
-    struct task *parent;   /* until that closes `record` */
-    struct handle *record; /* the parent's handle, which will take the status */
+    struct task *parent;   /* NULL once the parent has closed `record` */
+    struct handle *record; /* the parent's handle, which gets the exit status */
     struct list threads;
     struct list waiters; /* threads that wait for its end */
     struct list link;    /* in task_list */
@@ -55,10 +55,10 @@ static inline struct thread *thread_first(struct list *queue)
 /* Makes a task with an empty address space and no thread. Returns 0 or an error. */
 int task_create(struct task **task, struct context *context);
 
-/* Frees it with all that it holds, and the contexts that it leaves empty. Ignores NULL. */
+/* Frees the task with all that it holds, and the contexts that it leaves empty. Ignores NULL. */
 void task_end(struct task *task, int status);
 
-/* Finds the task with an ID of the ABI, if the guard lets `caller` at it. Returns 0 or an error. */
+/* Finds the task `id` (0 is the caller), if the guard permits the access. Returns 0 or an error. */
 int task_find(struct task **task, struct task *caller, uint64_t id, enum access access);
 
 /* The system calls of the same names. */

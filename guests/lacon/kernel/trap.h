@@ -1,9 +1,9 @@
 /*
- * The kernel runs only to handle a trap: on one CPU, on one stack, with interrupts off and to the
- * end. So it has no locks, and a thread that waits is nothing but its saved registers.
+ * The kernel runs only to handle a trap: on one CPU, on one stack, with interrupts off, and to
+ * completion. So it has no locks, and a thread that waits is nothing but its saved registers.
  *
- * System calls and interrupts push those straight into the running thread. Exceptions push them
- * onto a stack of their own, since whoever caused one does not continue.
+ * System calls and interrupts push the registers straight into the running thread's frame.
+ * Exceptions push them onto a stack of their own, since the task that caused one does not continue.
  */
 #pragma once
 
@@ -13,7 +13,7 @@
 #define TRAP_VECTOR_COUNT 256
 
 enum trap_vector {
-    TRAP_FIRST_IRQ = 0x20, /* where drivers/legacy.c puts them */
+    TRAP_FIRST_IRQ = 0x20, /* where drivers/legacy.c puts the PICs' vectors */
     TRAP_IRQ_COUNT = 16,
     TRAP_TIMER = 0x30,
     TRAP_EVENTS = 0x31,

@@ -1,7 +1,10 @@
 /* A token bucket for CPU time. */
 #include "guests/lacon/policy/bucket.h"
 
-/* An empty bucket rests until it holds this part of its capacity, lest turns become tiny. */
+/*
+ * An empty bucket refills to 1 / TURNS_IN_A_BURST of its capacity first, so that turns are not
+ * tiny.
+ */
 #define TURNS_IN_A_BURST 8
 
 static uint64_t divide_up(int64_t amount, int64_t rate)

@@ -20,7 +20,7 @@ struct context {
     struct lacon_context_settings settings;
     uint64_t used[RESOURCE_COUNT];
     struct token_bucket bucket;
-    uint64_t created; /* in ticks, like the next */
+    uint64_t created; /* in ticks, like cpu_time */
     uint64_t cpu_time;
     struct endpoint *naming; /* or NULL */
     struct list link;

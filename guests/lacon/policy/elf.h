@@ -4,7 +4,7 @@
 #include "lib/elf_bits.h"
 
 #define ELF_MAX_SEGMENTS 8
-#define ELF_HEAD_SIZE    1024 /* the program headers must lie within it */
+#define ELF_HEAD_SIZE    1024 /* the program headers must lie within these first bytes */
 
 /* How a task's file starts: 64 bits, little-endian, version 1. */
 #define ELF_IDENTITY ELF_MAGIC "\2\1\1"

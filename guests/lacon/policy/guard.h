@@ -1,4 +1,4 @@
-/* The one predicate that keeps contexts apart. Every way from a task to another asks it. */
+/* The *guard*: the one predicate that keeps contexts apart. Every path between tasks checks it. */
 #pragma once
 
 #include "guests/lacon/policy/context.h"
@@ -15,7 +15,7 @@ enum access {
 COLD bool guard_permits_across(const struct context *actor, const struct context *target,
                                enum access access);
 
-/* The benchmark compares with a kernel that is built without it. */
+/* The benchmark compares with a kernel that is built without the guard. */
 #ifndef LACON_GUARDED
 #define LACON_GUARDED true
 #endif
@@ -26,7 +26,10 @@ static inline bool guard_permits(const struct context *actor, const struct conte
     return !LACON_GUARDED || likely(actor == target) || guard_permits_across(actor, target, access);
 }
 
-/* The error for a refusal. It does not betray what is out of sight. */
+/*
+ * The error for a refusal. It is E_NOT_FOUND for what the actor may not see, so as to reveal
+ * nothing.
+ */
 COLD int guard_refusal(const struct context *actor, const struct context *target);
 
 /* The predicate as the result of a system call. */

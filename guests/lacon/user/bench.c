@@ -5,8 +5,9 @@
 
 #define SAMPLES 9
 
-#define LINE     "The console's cost is that of this line, with its 64 bytes....\n"
-#define PAUSE_NS (9 * NS_PER_MS) /* two thirds of it outlast a turn */
+#define LINE "The console's cost is that of this line, with its 64 bytes....\n"
+/* time_tick() spins for two thirds of this, which outlasts a turn. */
+#define PAUSE_NS (9 * NS_PER_MS)
 
 enum figure {
     ROUND_TRIP,

@@ -120,7 +120,7 @@ int task_main(char *arguments)
         if (settings.flags & LACON_CONTEXT_SPECTATOR)
             settings.ceiling = 0;
     }
-    /* A name that is too long stays without its end, and the kernel refuses it. */
+    /* A name that is too long is left unterminated, and the kernel refuses it. */
     memcpy(settings.name, name, min_u64(strlen(name), sizeof(settings.name)));
 
     result = SYS(CONTEXT_CREATE, &settings);

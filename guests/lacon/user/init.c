@@ -15,8 +15,9 @@ static bool has_console(void)
 }
 
 /*
- * The console calls us, with a connection to itself. That must become LACON_HANDLE_INHERITED, the
- * lowest handle, so another holds that place until then. Without a device, the call never comes.
+ * The console calls us, with a connection to itself. That connection must become
+ * LACON_HANDLE_INHERITED, the lowest handle, so a placeholder keeps the number until then. Without
+ * a device, the call never comes.
  */
 static void start_console(void)
 {

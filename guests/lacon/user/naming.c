@@ -5,7 +5,7 @@
 #include "lib/format.h"
 #include "lib/string.h"
 
-/* By the handle of the connection; empty where there is none. */
+/* Indexed by the handle of each service's connection. Unused entries are empty. */
 static char names[LACON_MAX_HANDLES][LACON_NAME_SIZE];
 
 static struct lacon_handle_info describe(uint32_t handle)

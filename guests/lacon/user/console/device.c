@@ -4,7 +4,7 @@
 #include "drivers/serial.h"
 #include "guests/lacon/user/lib/task.h"
 
-static int64_t ring_endpoint; /* 0 if it is the UART */
+static int64_t ring_endpoint; /* 0 if the device is the UART */
 static struct serial serial;
 
 static bool open_uart(int64_t endpoint)

@@ -9,5 +9,5 @@ bool device_open(int64_t endpoint);
 /* Waits until the device has taken all the bytes. */
 void device_write(const char *bytes, size_t size);
 
-/* Returns how many bytes it had, without waiting. */
+/* Returns how many bytes were read. Never waits. */
 size_t device_read(char *bytes, size_t size);

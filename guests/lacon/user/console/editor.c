@@ -58,7 +58,10 @@ static void erase_character(struct editor *editor)
     editor->has_overflowed = false;
 }
 
-/* Whether the key belongs to an escape sequence. A control key ends one, and counts. */
+/*
+ * Whether the key belongs to an escape sequence. A control key ends a sequence, and still takes
+ * effect.
+ */
 static bool skip_escape(struct editor *editor, char key)
 {
     enum editor_escape before = editor->escape;

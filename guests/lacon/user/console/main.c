@@ -22,7 +22,7 @@ static size_t chain_length;
 static struct ring typed_ahead;
 static struct editor editor;
 static int64_t reader;       /* the ticket of the call that waits for a line, or 0 */
-static bool is_prompt_shown; /* it gives way to what others write */
+static bool is_prompt_shown; /* the prompt is erased while other tasks write */
 static bool is_continued;    /* the last write was a piece of a longer one */
 
 static void reply(int64_t ticket, int error, const char *text)
@@ -71,8 +71,10 @@ static int hand_over(uint64_t parent, uint64_t child)
 {
     struct lacon_task_info info = {0};
 
-    /* It must be the sender's child, or Ctrl-C would let a task kill another that it cannot even
-     * see. */
+    /*
+     * The child must be the sender's own, or Ctrl-C would let a task kill one that it cannot even
+     * see.
+     */
     if (SYS(TASK_INFO, child, &info) < 0 || info.parent != parent)
         return LACON_E_NOT_FOUND;
     if (!take_foreground(parent))
@@ -122,7 +124,7 @@ static void edit_line(void)
     }
 }
 
-/* Empties the device, even if keys get lost: only then will it signal again. */
+/* Empties the device, even if keys get lost, because only an emptied device signals again. */
 static void take_input(void)
 {
     char keys[BATCH_SIZE];
@@ -135,7 +137,9 @@ static void take_input(void)
     }
 }
 
-/* It inherits a connection to init, over which it first sends init a connection to itself. */
+/*
+ * The console inherits a connection to init, and first uses it to send init a connection to itself.
+ */
 int task_main(char *arguments)
 {
     struct lacon_message message = {0};

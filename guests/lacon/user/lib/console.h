@@ -3,10 +3,12 @@
 
 #include "guests/lacon/user/lib/task.h"
 
-/* The `code` of a call. That of the reply is 0 or an error. */
+/* The `code` of a call. The reply's code is 0 or an error. */
 enum console_request {
     CONSOLE_WRITE,
-    /* The data is a prompt, and the reply's a line. Only for a task in the foreground. */
+    /*
+     * The call's data is a prompt, and the reply's data a line. Only for a task in the foreground.
+     */
     CONSOLE_READ,
     /* Puts the sender's child `arguments[0]` into the foreground, until the sender reads again. */
     CONSOLE_HAND_OVER,
@@ -17,7 +19,7 @@ void print(const char *pattern, ...) PRINTF(1, 2);
 /* Prints "WHAT: SUBJECT: the error in words". Returns EXIT_FAILED. */
 int print_error(const char *what, const char *subject, int64_t error);
 
-/* The same for an error of text_to_context(). */
+/* Like print_error(), for an error of text_to_context(). */
 int print_context_error(const char *what, const char *word, int64_t error);
 
 /* Returns EXIT_USAGE. */

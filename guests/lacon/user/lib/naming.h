@@ -3,14 +3,17 @@
 
 #include "guests/lacon/user/lib/task.h"
 
-/* The `code` of a call, whose data is a name. That of the reply is 0 or an error. */
+/* The `code` of a call, whose data is a name. The reply's code is 0 or an error. */
 enum naming_request {
     NAMING_REGISTER, /* with the endpoint as the handle */
     NAMING_LOOK_UP,  /* the reply has the connection */
-    NAMING_LIST,     /* the reply has name number `arguments[0]`, and there the ID of its server */
+    /*
+     * `arguments[0]` is an index; the reply has that name, and its server's ID in `arguments[0]`.
+     */
+    NAMING_LIST,
 };
 
-/* Starts the service. E_BUSY if it runs already. */
+/* Starts the service. E_BUSY if one runs already. */
 int naming_start(void);
 
 /* The name lasts until the endpoint is closed. */

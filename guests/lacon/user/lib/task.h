@@ -23,7 +23,7 @@ static inline int64_t system_call(uint64_t call, uint64_t a, uint64_t b, uint64_
 #define THREE_WORDS(...)          FIRST_THREE(__VA_ARGS__ __VA_OPT__(, ) 0, 0, 0)
 #define FIRST_THREE(a, b, c, ...) (uint64_t)(a), (uint64_t)(b), (uint64_t)(c)
 
-/* Each program defines it. `arguments` is the command, after its first word. */
+/* Each program defines this. `arguments` is the command, after its first word. */
 int task_main(char *arguments);
 
 NORETURN void task_entry(char *command);

@@ -17,11 +17,11 @@ const char *text_of_capabilities(char text[TEXT_CAPABILITIES_SIZE], uint32_t cap
 const char *text_of_error(int64_t error);
 
 /*
- * Finds a context in sight by its ID or its name. Returns the ID, or E_NOT_FOUND, or E_BUSY if the
+ * Finds a visible context by its ID or its name. Returns the ID, or E_NOT_FOUND, or E_BUSY if the
  * name is ambiguous.
  */
 int64_t text_to_context(const char *word);
 
-/* Makes a message carry text, as far as it fits; and returns the text that one carries. */
+/* Put text into a message, as far as it fits; and get the text out of a message. */
 void text_put(struct lacon_message *message, const char *text);
 const char *text_get(struct lacon_message *message);

@@ -1,6 +1,7 @@
 /*
- * Messages between two partitions, over two pages. Each side writes only its own: a ring of what it
- * sends, and a count of what it has taken from the other's. The other's page may hold anything.
+ * Messages between two partitions, over two pages. Each side writes only its own page, which holds
+ * a ring of what it sends, and a count of what it has taken from the peer's ring. The peer's page
+ * may hold anything.
  */
 #pragma once
 
@@ -9,7 +10,7 @@
 #define MAILBOX_SLOTS 15
 
 struct letter {
-    uint32_t is_echo; /* which must not be echoed in turn */
+    uint32_t is_echo; /* an echo is not echoed again */
     char text[LACON_DATA_SIZE];
 };
 
@@ -23,16 +24,16 @@ struct mailbox {
 
 _Static_assert(sizeof(struct mailbox) <= PAGE_SIZE, "a mailbox is a page");
 
-/* Starts over with this peer, unless it is the one that we have. */
+/* Resets the counts for this peer, unless its identity is the one that they are about already. */
 void mailbox_pair(struct mailbox *own, const struct mailbox *peer);
 
-/* Whether both sides have done that. The rest needs it. */
+/* Whether both sides have called mailbox_pair(). The functions below need that. */
 bool mailbox_is_paired(const struct mailbox *own, const struct mailbox *peer);
 
 bool mailbox_has_room(const struct mailbox *own, const struct mailbox *peer);
 
-/* There must be room. */
+/* mailbox_has_room() must be true. */
 void mailbox_put(struct mailbox *own, const struct letter *letter);
 
-/* Returns false if there is none. The text is ended, and has no control characters. */
+/* Returns false if no letter waits. The text is terminated, and has no control characters. */
 bool mailbox_take(struct mailbox *own, const struct mailbox *peer, struct letter *letter);

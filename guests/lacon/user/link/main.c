@@ -1,6 +1,6 @@
 /*
- * A service with the name of another partition. What it is sent goes there, and what comes from
- * there is printed, and with --echo sent back.
+ * A service that has the name of another partition, and forwards its messages to that partition.
+ * Messages from the partition are printed, and with --echo sent back.
  */
 #include "guests/lacon/user/lib/console.h"
 #include "guests/lacon/user/lib/naming.h"
@@ -17,7 +17,7 @@ static const struct mailbox *peer;
 static int64_t status;    /* of the link, as last seen */
 static bool is_connected; /* as the user has been told */
 
-/* Not more than a ring's worth at once, so that a flood cannot keep our callers waiting. */
+/* Takes at most a ring's worth at once, so that a flood cannot keep our callers waiting. */
 static void take_letters(void)
 {
     struct letter letter;
@@ -59,7 +59,7 @@ static void look_at_peer(void)
     take_letters();
 }
 
-/* Returns NULL, or why not. */
+/* Sends a message to the peer. Returns NULL, or why that failed. */
 static const char *forward(struct lacon_message *message)
 {
     struct letter letter = {0};

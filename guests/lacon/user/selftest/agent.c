@@ -1,4 +1,7 @@
-/* Agents, and the director's hold on them. An agent's report is a call, and the reply its order. */
+/*
+ * Agents, and how the director runs them. An agent reports with a call, and the reply is its next
+ * order.
+ */
 #include "guests/lacon/user/selftest/selftest.h"
 
 #define MAX_AGENTS 32

@@ -20,7 +20,10 @@ static NORETURN void count(uint64_t index)
     __builtin_trap();
 }
 
-/* None of the three ever enters the kernel by itself, until all have run. */
+/*
+ * None of the three threads makes a system call until all have run, so only preemption switches
+ * them.
+ */
 static ACTION(act_race)
 {
     static uint64_t stacks[THREAD_COUNT][64] ALIGNED(16);
@@ -83,7 +86,7 @@ static ACTION(act_echo)
     return SYS(REPLY, a, &message, ticket);
 }
 
-/* Returns who the server takes us for, if a full message comes back whole. */
+/* Returns the sender's ID as the server saw it, if a full message comes back intact; or else 0. */
 static ACTION(act_send_full)
 {
     struct lacon_message sent = {.arguments = {1, 2, 3, 4}, .task = 1, .size = LACON_DATA_SIZE};

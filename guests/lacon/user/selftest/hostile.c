@@ -29,7 +29,7 @@ INSTRUCTIONS(act_recurse, "1: call 1b")
 /* Sets TF, and delays its trap until the kernel has been entered for a call that does not exist. */
 INSTRUCTIONS(act_step_in, "mov %%ss, %%edx; mov $-1, %%rax; pushf; orw $0x100, (%%rsp); popf;"
                           "mov %%edx, %%ss; int $0x80; nop")
-/* Sets NT, DF and AC, and has no stack, while it makes such a call. */
+/* Sets NT, DF and AC, and has no stack, while it makes a call that does not exist. */
 INSTRUCTIONS(act_odd_state, "pushf; pushf; orl $0x44400, (%%rsp); popf; mov %%rsp, %%rdx;"
                             "mov $-1, %%rax; mov %%rax, %%rsp; int $0x80; mov %%rdx, %%rsp; popf")
 
@@ -165,7 +165,7 @@ static uint64_t next_random(void)
     return state;
 }
 
-/* Mostly what might be valid. Never the handle on which the agent reports. */
+/* Mostly values that might be valid, but never the handle on which the agent reports. */
 static uint64_t random_argument(void)
 {
     static uint64_t junk[sizeof(struct lacon_message)];

@@ -7,7 +7,8 @@
 #define CPU_PERCENT   25
 #define CPU_TOLERANCE 8
 #define WINDOW_NS     (120 * NS_PER_MS)
-#define PAUSE_NS      (NS_PER_MS / 4) /* a longer gap between two readings was not our time */
+/* A longer gap between two readings means that the agent was not running. */
+#define PAUSE_NS (NS_PER_MS / 4)
 
 /* A hypervisor may take the CPU away during a measurement. */
 #define ATTEMPTS 5
@@ -22,7 +23,7 @@ static struct lacon_context_info inspect(uint64_t context)
     return info;
 }
 
-/* Leaves not a page. Returns the error that stopped it. */
+/* Takes every page that it can. Returns the error that stopped it. */
 static ACTION(act_exhaust)
 {
     int64_t result;
@@ -36,7 +37,10 @@ static ACTION(act_exhaust)
     return result;
 }
 
-/* Starts a task with ever more memory to spare. Returns how many tries failed without a trace. */
+/*
+ * Tries to start a task with ever more memory to spare. Returns how many tries failed without a
+ * leak.
+ */
 static ACTION(act_spawn_in_need)
 {
     int64_t failures = 0;
@@ -123,9 +127,9 @@ static ACTION(act_measure_share)
 }
 
 /*
- * Whether one agent, or two together, get the limited share. That it is not more, they must see for
- * themselves. That it is not less, the kernel says: they cannot tell its pauses from a
- * hypervisor's.
+ * Whether one agent, or two together, get the limited share. The agents' own measurement shows that
+ * they get no more. The kernel's bill shows that they get no less, since the agents cannot tell the
+ * kernel's pauses from a hypervisor's.
  */
 static bool gets_share(struct agent *one, struct agent *two)
 {

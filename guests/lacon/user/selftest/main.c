@@ -57,7 +57,7 @@ int task_main(char *arguments)
         return EXIT_FAILED;
     }
     agents_endpoint = SYS(ENDPOINT_CREATE, LACON_ENDPOINT_FLAGS);
-    /* Any call has the naming service free what the dead have left with it. */
+    /* Any call makes the naming service close its connections to dead servers. */
     naming_list(0, name);
     for (size_t i = 0; i < ARRAY_SIZE(topics); i++) {
         if (!*arguments || strcmp(arguments, topics[i].name) == 0)

@@ -30,7 +30,7 @@ void test_ceiling(void)
                 "and other partitions");
 }
 
-/* Returns how many levels it got down. */
+/* Returns how many nested contexts the agent could create. */
 static ACTION(act_descend)
 {
     int64_t levels = 0;

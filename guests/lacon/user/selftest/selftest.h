@@ -16,7 +16,7 @@ struct agent {
     uint64_t id;
     uint64_t context;
     int64_t child;  /* the director's handle */
-    int64_t ticket; /* of its report, while it waits for orders */
+    int64_t ticket; /* of the agent's report, while it waits for orders */
     int64_t result;
 };
 
@@ -30,9 +30,9 @@ typedef int64_t action_fn(uint64_t a, uint64_t b, uint64_t c, uint64_t d);
                  uint64_t d MAYBE_UNUSED)
 
 /*
- * DO() has an agent run an action, and AS() make a system call. FATE() returns how an agent ends
- * that runs an action and then exits. A pointer among the arguments must be to a constant, or it
- * is to the agent's own copy.
+ * DO() has an agent run an action, and AS() has it make a system call. FATE() has it run an action
+ * and exit, and returns its exit status. A pointer among the arguments must be to a constant, or
+ * else it refers to the agent's own copy of the variable.
  */
 #define DO(agent, action, ...)   agent_run(agent, action, THREE_WORDS(__VA_ARGS__), 0)
 #define AS(agent, call, ...)     agent_run(agent, system_call, LACON_##call, THREE_WORDS(__VA_ARGS__))
@@ -50,7 +50,7 @@ NORETURN void agent_main(void);
 /* Inserts an agent into a context (0 for the director's). */
 struct agent *agent_start(uint64_t context, uint32_t capabilities);
 
-/* Starts one that creates a context below `parent`, with a naming service if there is room. */
+/* Starts an agent that creates a context below `parent`, with a naming service if there is room. */
 struct agent *agent_in_new_context(uint64_t parent, const struct lacon_context_settings *settings);
 
 /* The two halves of agent_run(). */
@@ -61,7 +61,7 @@ int64_t agent_run(struct agent *agent, action_fn *action, uint64_t a, uint64_t b
                   uint64_t d);
 int64_t agent_fate(struct agent *agent, action_fn *action, uint64_t a, uint64_t b, uint64_t c);
 
-/* Kills them all, with their contexts. */
+/* Kills all agents, with their contexts. */
 void agents_dismiss(void);
 
 /* Actions that several topics use. */

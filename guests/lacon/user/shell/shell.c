@@ -22,7 +22,7 @@ static const char *name_exception(int vector)
     }
 }
 
-/* A task that ended by itself has had its say. */
+/* A task that exited by itself has printed its own message. */
 static void report_end(uint64_t id, int status)
 {
     if (status == LACON_END_KILLED)

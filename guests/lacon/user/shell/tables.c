@@ -1,4 +1,6 @@
-/* The shell's lists. They hide nothing themselves: the kernel shows only what is in sight. */
+/*
+ * The shell's lists. They hide nothing themselves: the kernel shows only what the caller may see.
+ */
 #include "guests/lacon/user/lib/naming.h"
 #include "guests/lacon/user/lib/text.h"
 #include "guests/lacon/user/shell/shell.h"
@@ -25,7 +27,7 @@ int show_tasks(char *arguments)
     return EXIT_OK;
 }
 
-/* "USED", or "USED/LIMIT" if there is one. */
+/* "USED", or "USED/LIMIT" if there is a limit. */
 static const char *describe_use(char cell[CELL_SIZE], uint64_t used, const char *unit,
                                 uint64_t limit, const char *limit_unit)
 {
