@@ -1,4 +1,4 @@
-; void fiber_change_stack(void **from, void *to): keeps what a C function must keep.
+; void fiber_change_stack(void **from, void *to): saves the callee-saved registers, switches stacks.
 
 global fiber_change_stack
 

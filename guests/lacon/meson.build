@@ -73,7 +73,7 @@ lacon_kernel_sources = files(
 ) + lacon_policy_sources + power_sources + lib_bare_sources
 lacon_layout = meson.current_source_dir() / 'kernel/link.ld'
 
-# The second has no guard. It is what the benchmark compares with, and must fail the self-test.
+# lacon-unguarded has no guard. The benchmark compares with it, and it must fail the self-test.
 lacon_kernels = {}
 foreach name, guarded : {'lacon': 'true', 'lacon-unguarded': 'false'}
   kernel = executable(name + '.elf', lacon_kernel_sources, lacon_built_in,

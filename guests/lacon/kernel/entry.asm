@@ -1,7 +1,7 @@
 ; From a Multiboot 1 loader to kernel_main(), with the first 4 GiB mapped one to one for ring 0.
 
 MULTIBOOT_MAGIC     equ 0x1badb002
-MULTIBOOT_FLAGS     equ 1 << 1 | 1 << 16    ; a memory map, please; the addresses are below
+MULTIBOOT_FLAGS     equ 1 << 1 | 1 << 16    ; ask for a memory map; the header has addresses
 PAGE_SIZE           equ 4096
 LARGE_PAGE_SIZE     equ 2 << 20
 MAPPED_GIB          equ 4

@@ -4,7 +4,7 @@ VECTOR_COUNT        equ 256
 STUB_SIZE           equ 16
 VECTOR_DB           equ 1
 VECTOR_NMI          equ 2
-WITH_ERROR_CODE     equ 0x60227d00          ; a bit for each exception that pushes one
+WITH_ERROR_CODE     equ 0x60227d00          ; a bit for each exception with an error code
 RING_MASK           equ 3
 
 extern trap_handle, kernel_stack_top
