@@ -187,9 +187,7 @@ enum board_command {
      */
     BOARD_COMMAND_SETTLE,
     BOARD_COMMAND_SAVE, /* saves the devices into board_page.image */
-    /*
-     * CHECK and LOAD reply 0, or a text that says what is wrong with the device in `problem_slot`.
-     */
+    /* CHECK and LOAD reply 0, or a text on what is wrong with the device in `problem_slot`. */
     BOARD_COMMAND_CHECK, /* tests whether a board like this one could load the image */
     BOARD_COMMAND_LOAD,  /* loads the image, before the board has served any access */
 };

@@ -16,8 +16,7 @@ struct net_frame {
     uint8_t bytes[ETHERNET_MAX_FRAME];
 };
 
-/* The frames that wait for one card, oldest first. Zeroed, it is empty. Only the loader writes it.
- */
+/* The frames that wait for one card, oldest first. Empty when zeroed. Only the loader writes. */
 struct inbox {
     unsigned first;
     unsigned count;                     /* atomic, since the model reads it without a lock */

@@ -35,8 +35,6 @@ uint64_t msix_read_table(const struct msix *msix, uint64_t offset, unsigned size
 void msix_write_table(struct msix *msix, uint64_t offset, unsigned size, uint64_t value);
 uint64_t msix_read_pending(const struct msix *msix, uint64_t offset, unsigned size);
 
-/*
- * Whether MSI-X is on and nothing masks `vector`; and its message. `vector` must be in the table.
- */
+/* Whether MSI-X is on and `vector` is unmasked; and its message. `vector` must exist. */
 bool msix_is_open(const struct msix *msix, unsigned vector);
 struct ephor_msi msix_message(const struct msix *msix, unsigned vector);

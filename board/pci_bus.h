@@ -129,9 +129,7 @@ static inline uint8_t pci_slot_irq(unsigned slot)
 
 /* Helpers for the code that implements a function. */
 
-/*
- * Raises or lowers INTx. The line stays low while the command register's Interrupt Disable is set.
- */
+/* Raises or lowers INTx. The line stays low while Interrupt Disable is set. */
 void pci_set_interrupt(struct pci_function *function, bool level);
 
 /* Whether the BAR exists, and the command register lets it answer. */

@@ -27,7 +27,7 @@ struct pass {
     struct lookup *claims;
     const struct config_partition *partition;
     const struct config_partition *rival;
-    struct config_partition *entered; /* the same partition, or NULL while looking */
+    struct config_partition *entered; /* `partition` when adding; NULL when looking */
 };
 
 size_t claims_capacity(size_t partition_count)

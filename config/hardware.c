@@ -49,10 +49,7 @@ bool hardware_add_pci(struct config_partition *partition, const struct setting *
     return true;
 }
 
-/*
- * Requires the 0x, since a port written as 378 would otherwise be read as decimal without a
- * warning.
- */
+/* Requires the 0x, since a port written as 378 could be decimal or hexadecimal. */
 static bool take_port(const char **text, uint16_t *port)
 {
     uint32_t number;

@@ -35,7 +35,7 @@
 
 #define MEDIUM_COPIED_MARK "copied:"
 
-#define MEDIUM_FAT_PARTITION 2 /* its number in an image's GPT */
+#define MEDIUM_FAT_PARTITION 2 /* the FAT's partition number in an image's GPT */
 
 /* The boot option that names the medium's drive: see guest-loader/disk/origin.c. */
 #define MEDIUM_ORIGIN_OPTION BOOT_OPTION_MEDIUM

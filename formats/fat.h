@@ -10,7 +10,7 @@ struct fat_file {
     bool is_folder;
     uint32_t size;
     uint32_t first_cluster; /* 0 for the root folder of FAT12 and FAT16 */
-    uint16_t date;          /* of its last change, as FAT packs them */
+    uint16_t date;          /* of the last change, in FAT's packed format */
     uint16_t time;
 };
 

@@ -1,7 +1,8 @@
 /*
- * The BARs of an assigned function. The real ones never move. Their pages are mapped wherever the
- * guest puts its own, except those with the MSI-X table. The loader carries out all other accesses:
- * to those pages, to ports, and to a BAR so small that its page may hold another device's.
+ * The BARs of an assigned function. The real BARs never move. Their pages are mapped wherever the
+ * guest puts its virtual BARs, except the pages of the MSI-X table. The loader carries out all
+ * other accesses: to the table's pages, to ports, and to a BAR so small that its page may hold
+ * another device's registers.
  */
 #include "guest-loader/assign/function.h"
 #include "guest-loader/runtime/hypercall.h"

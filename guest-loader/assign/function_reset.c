@@ -51,7 +51,7 @@ static void hold(struct function_reset *reset, const struct host_pci *holder, un
     set_bits(holder, offset, bits, true);
 }
 
-/* These two give the offset of a capability that offers a function-level reset, or 0. */
+/* The offset of the PCI Express capability if it offers a function-level reset (FLR), or 0. */
 static unsigned express_with_flr(const struct host_pci *pci)
 {
     unsigned at = host_pci_capability(pci, PCI_CAPABILITY_EXPRESS, 0);

@@ -24,7 +24,7 @@ struct real_function {
     uint16_t dma_alias; /* a second requester ID that its DMA may carry, or else `requester` */
     uint8_t secondary_bus;
     unsigned quirks; /* see quirks.h */
-    bool has_acs;    /* it sends requests for its peers up to the IOMMU */
+    bool has_acs;    /* ACS sends its peer-to-peer requests up to the IOMMU */
     bool covered;    /* an IOMMU translates its requests */
     unsigned group;
     unsigned home_domain; /* its domain while nobody uses the function */

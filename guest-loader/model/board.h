@@ -11,7 +11,7 @@
 
 /* What the model has reported in this run. The model cannot take a report back. Atomic. */
 struct board_report {
-    enum board_power power; /* unless it is BOARD_ON, the guest has been paused */
+    enum board_power power; /* any value but BOARD_ON means that the guest has been paused */
     unsigned panics;        /* PVPANIC_EVENTS */
     unsigned panic_vcpu;
     bool has_button;               /* the guest would notice a press; this may change back */

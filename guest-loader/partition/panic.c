@@ -66,7 +66,7 @@ static bool is_working(struct partition *partition)
         return false;
     masked = hold_take(partition, HOLD_INSPECTION) && read_vcpu(partition->id, vcpu, &image) &&
              !(image.registers.rflags & RFLAGS_IF);
-    /* If its run has ended meanwhile, the next round sees how. */
+    /* If the partition's run has ended meanwhile, the next round finds out how. */
     return !hold_release(partition, HOLD_INSPECTION) || masked;
 }
 

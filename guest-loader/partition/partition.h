@@ -1,4 +1,4 @@
-/* The partitions that the loader knows, running or not. Main vCPU only, unless it says so. */
+/* The partitions that the loader knows, running or not. Main vCPU only, unless noted. */
 #pragma once
 
 #include "board/ram.h"
@@ -20,9 +20,7 @@ enum partition_state {
     PARTITION_STOPPING,
 };
 
-/*
- * A partition's definition and state. Its other parts, listed at the end, belong to other modules.
- */
+/* A partition's definition and state. The parts at the end belong to other modules. */
 struct partition {
     struct partition *next;
     uint32_t id; /* the hypervisor's, or 0 while it has none */

@@ -8,7 +8,7 @@
 struct call {
     struct partition *partition; /* the partition that the line names, or NULL */
     bool option;                 /* the command's option was given */
-    char **words;                /* those after the command and the partition */
+    char **words;                /* the words after the command and the partition */
     unsigned word_count;
 };
 

@@ -11,7 +11,7 @@
 struct passage {
     struct sandbox box;
     struct snapshot_exchange *exchange;
-    const struct snapshot *snapshot; /* if it is on the disk, the archive has chosen or begun it */
+    const struct snapshot *snapshot; /* for one on the disk, call ARCHIVE_CHOOSE or _BEGIN first */
     struct volumes volumes;
     struct claim claim; /* for SNAPSHOT_LOAD, which stores volatile writes with what is left */
 

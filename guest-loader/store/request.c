@@ -95,7 +95,9 @@ static int64_t remove_node(const struct store_home *caller, const struct place *
     return 0;
 }
 
-/* A node that its creator can no longer remove would hold on to that peer's quota for good. */
+/*
+ * Removes the nodes that a peer created and may no longer write. They would use its quota for good.
+ */
 static void evict(struct store_home *owner, unsigned link)
 {
     for (size_t i = 0; i < EPHOR_STORE_MAX_NODES; i++) {

@@ -272,7 +272,7 @@ static void end_run(void)
     verdict_fail();
 }
 
-/* Whether its guest would answer the power button, and has somewhere to save its data. */
+/* Whether the guest would answer the power button, and has somewhere to save its data. */
 static bool has_data_to_save(const struct partition *partition)
 {
     const struct config_partition *config = &partition->config;

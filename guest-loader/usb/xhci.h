@@ -4,9 +4,7 @@
 #include "guest-loader/usb/xhci_ring.h"
 #include "sandbox/api/usb.h"
 
-/*
- * The controller's DMA memory. A controller may read past the end of a ring, so no ring comes last.
- */
+/* The controller's DMA memory. It may read past the end of a ring, so no ring comes last. */
 struct xhci_memory {
     struct xhci_trb events[XHCI_EVENT_TRBS];
     struct xhci_trb commands[XHCI_RING_TRBS] ALIGNED(PAGE_SIZE);
@@ -19,7 +17,7 @@ struct xhci_memory {
 /* The owner fills in the first three fields. */
 struct xhci {
     struct host_pci *function;
-    /* Of the controller's sandbox; may be freed once `closed` is set. */
+    /* The exchange of the controller's sandbox. It may be freed once `closed` is set. */
     struct usb_exchange *exchange;
     bool takes_ports; /* takes over the ports that an Intel chipset shares with EHCI */
 
@@ -33,7 +31,7 @@ struct xhci {
     unsigned port_count;
     bool narrow; /* the controller reaches only the first 4 GiB */
 
-    bool closed;    /* atomic: it does no DMA any more, and its registers are left alone */
+    bool closed;    /* atomic: DMA has been stopped, and the registers are left alone */
     bool has_notes; /* atomic, and set by any vCPU: the sandbox is to be woken */
     struct dma dma;
     struct xhci_memory *memory;
@@ -54,9 +52,7 @@ void xhci_write(const struct xhci *xhci, size_t offset, uint32_t value);
 
 /* xhci_start.c */
 
-/*
- * Takes the controller from the firmware and runs it, in a fiber. Returns NULL, or why it failed.
- */
+/* Takes the controller from the firmware and runs it. For a fiber. Returns NULL or a problem. */
 const char *xhci_start(struct xhci *xhci);
 
 /* xhci.c */

@@ -54,7 +54,7 @@ static const uint32_t endpoint_fields[XHCI_CONTEXT_WORDS] = {
 
 /* The bits that a sandbox may set in each command that it may give (xHCI 6.4.3). */
 static const uint32_t command_fields[] = {
-    /* These bits hold the slot type here. */
+    /* In Enable Slot, the endpoint's bits hold the slot type. */
     [TRB_ENABLE_SLOT] = TRB_TYPE(TRB_ENABLE_SLOT) | ANY_ENDPOINT,
     [TRB_DISABLE_SLOT] = TRB_TYPE(TRB_DISABLE_SLOT) | ANY_SLOT,
     [TRB_ADDRESS_DEVICE] = TRB_TYPE(TRB_ADDRESS_DEVICE) | ANY_SLOT | TRB_BSR,

@@ -54,7 +54,7 @@ struct archive_exchange {
 
     /* From the sandbox. */
     char problem[SNAPSHOT_PROBLEM_SIZE];                /* empty unless the request has failed */
-    struct snapshot_summary snapshots[ARCHIVE_ENTRIES]; /* those not in use have no name */
+    struct snapshot_summary snapshots[ARCHIVE_ENTRIES]; /* unused entries have no name */
     uint64_t free_bytes;
     uint32_t cluster_chunks;
     uint32_t cluster_count;

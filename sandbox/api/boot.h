@@ -55,7 +55,7 @@ struct boot_exchange {
     struct fw_cfg_table fw_cfg;
     uint8_t is_packed;
     uint64_t unpacked_size;
-    struct boot_piece pieces[BOOT_MAX_PIECES]; /* those not in use have no size */
+    struct boot_piece pieces[BOOT_MAX_PIECES]; /* unused pieces have size 0 */
     uint64_t generation_address;
     struct ephor_vcpu_state state;
 };

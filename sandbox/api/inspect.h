@@ -38,7 +38,7 @@ struct inspect_exchange {
     unsigned vcpu; /* the one to look at unless a word names another */
     bool has_crashed;
     bool is_physical;
-    char words[INSPECT_MAX_WORDS][INSPECT_WORD_SIZE]; /* those after the partition's name */
+    char words[INSPECT_MAX_WORDS][INSPECT_WORD_SIZE]; /* after the partition's name */
     unsigned word_count;
     uint32_t rtc_hz; /* this and rtc_interrupts are as in board_battery */
     uint32_t rtc_interrupts;

@@ -13,7 +13,7 @@ enum table_request {
 
 enum table_call {
     /* For TABLE_READ. */
-    TABLE_CALL_BUSES = SANDBOX_FIRST_OWN_CALL, /* (requester): its bus numbers, or all ones */
+    TABLE_CALL_BUSES = SANDBOX_FIRST_OWN_CALL, /* (requester): a bridge's bus numbers, or ~0 */
     TABLE_CALL_NOTE,                           /* with a `note` */
     /* For TABLE_VISIT. */
     TABLE_CALL_UNIT, /* (address) */

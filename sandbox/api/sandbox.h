@@ -21,7 +21,7 @@
 #define SANDBOX_ADDRESS    GIB /* of the program; sandbox/runtime/program.ld repeats it */
 #define SANDBOX_STACK_SIZE (32 * KIB)
 
-#define SANDBOX_GUEST 0 /* stands for its partition in a control call */
+#define SANDBOX_GUEST 0 /* names the sandbox's partition in a control call */
 
 /* The header of a program's file. All ends but `data_end` are page-aligned. */
 struct sandbox_program {

@@ -21,7 +21,7 @@
 
 enum snapshot_request {
     /* A save. Control calls read the frozen partition. */
-    SNAPSHOT_GATHER, /* reads its vCPUs and PC, while the main loop stands still */
+    SNAPSHOT_GATHER, /* reads the vCPUs and the PC's state, without yielding */
     SNAPSHOT_WRITE,
     /* A restore. Only SNAPSHOT_LOAD may make control calls, which build a new partition. */
     SNAPSHOT_CHECK,       /* reads the whole snapshot, and checks it */

@@ -76,12 +76,12 @@ struct status_partition {
     bool has_balloon;
     uint64_t balloon_size;
 
-    /* These are from one moment. */
+    /* The following fields are all sampled at one moment. */
     uint64_t now;
     uint64_t now_ns;  /* since the loader started */
     uint64_t started; /* like `now`, a TSC */
     struct ephor_partition_status status;
-    unsigned vcpu_count; /* 0 unless it runs or is paused */
+    unsigned vcpu_count; /* 0 unless the partition runs or is paused */
     struct ephor_vcpu_stats vcpus[EPHOR_MAX_VCPUS];
 };
 

@@ -8,7 +8,7 @@
 #define LEAF_SIZES     8 /* of the extended leaves */
 #define FIRST_EXTENDED 0x80000000U
 #define ADDRESS_BITS   0xffU
-#define FEWEST_BITS    36 /* that any CPU with nested paging has */
+#define FEWEST_BITS    36 /* address bits that any CPU with nested paging has */
 #define XSAVE_AVX      2
 
 /* The words of a table that hold feature bits. */

@@ -264,7 +264,7 @@ static bool run(struct gdb *gdb, const enum target_action *actions)
     return true;
 }
 
-/* Each thread does the first action that names it or no thread. */
+/* vCont. Each thread takes the first action that names it, or that names no thread. */
 static bool resume(struct gdb *gdb, const char *text)
 {
     enum target_action actions[EPHOR_MAX_VCPUS] = {TARGET_HOLD};

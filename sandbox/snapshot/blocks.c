@@ -1,5 +1,5 @@
 /*
- * Each disk is read in full for its digest: only that tells whether anything has changed it, on
+ * Each disk is read in full for its digest, since nothing else shows whether it has changed, on
  * this machine or another. A restore stores no sector that the guest had not written, so it never
  * needs more memory than the saved partition had.
  */

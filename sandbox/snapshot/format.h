@@ -67,7 +67,7 @@ struct snapshot_shape {
 struct snapshot_head {
     uint64_t magic;
     uint32_t version;
-    /* Each is an ephor_call_instruction. */
+    /* Both vendors are given as an ephor_call_instruction. */
     uint16_t machine_vendor; /* of the machine that saved the snapshot */
     uint16_t guest_vendor;   /* of the machine on which the guest first started */
     struct snapshot_shape shape;
@@ -78,7 +78,7 @@ struct snapshot_clocks {
     uint64_t tsc_hz;
     uint64_t machine_wall; /* by the machine's clock, in nanoseconds since 1970 */
     uint64_t rtc_wall;     /* by the guest's RTC; 0 while the RTC is being set, or is invalid */
-    uint64_t pm_timer;     /* its count, without wrapping */
+    uint64_t pm_timer;     /* the PM timer's count, without wrapping */
 };
 
 enum snapshot_disk_mode {

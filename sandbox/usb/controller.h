@@ -31,7 +31,7 @@ extern struct controller {
  */
 void controller_start(void);
 
-/* Sleeps until that time at the latest, and takes the events that have come. */
+/* Sleeps until `deadline` at the latest, and takes the events that have come. */
 void controller_wait(uint64_t deadline);
 
 uint32_t controller_read_port(uint8_t number);

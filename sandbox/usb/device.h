@@ -58,7 +58,7 @@ struct usb_device {
     unsigned report_failures; /* in a row */
     struct usb_hub hub;
     struct hid_keyboard keyboard;
-    struct usb_storage *storage; /* once its drives are in use */
+    struct usb_storage *storage; /* set once the device's drives are in use */
 };
 
 /* Makes the device unusable until it is enumerated again, and ends all its transfers. */

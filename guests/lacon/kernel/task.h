@@ -46,7 +46,7 @@ static inline struct task *task_of(struct list *link)
     return container_of(link, struct task, link);
 }
 
-/* The first on a list of waiting threads, or NULL. */
+/* The first thread on a list of waiting threads, or NULL. */
 static inline struct thread *thread_first(struct list *queue)
 {
     return list_is_empty(queue) ? NULL : container_of(queue->next, struct thread, queue);

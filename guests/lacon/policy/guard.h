@@ -8,7 +8,7 @@ enum access {
     ACCESS_SEE,     /* from above, and from a spectator */
     ACCESS_KILL,    /* from above */
     ACCESS_INSERT,  /* a new task: from above, unless a private context is in the way */
-    ACCESS_SERVICE, /* a call to an endpoint that serves those below: from below */
+    ACCESS_SERVICE, /* from below: a call to an endpoint that serves the contexts below */
     ACCESS_TOUCH,   /* other calls, memory, capabilities, ports and interrupts: never */
 };
 

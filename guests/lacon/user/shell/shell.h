@@ -6,7 +6,7 @@
 /* Runs one command, or with "" those that the user types. Returns an exit status. */
 int shell_run(char *line);
 
-/* Each gets the rest of the line, and returns an exit status. */
+/* A command's `run` gets the rest of the line, and returns an exit status. */
 struct command {
     const char *name;
     const char *arguments;
