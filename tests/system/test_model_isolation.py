@@ -8,9 +8,10 @@ import re
 import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, MIB, await_end, await_line, await_shell,
-                     boot_image, free_memory, guest, make_image, read_checks, results, run_to_end,
+                     boot_image, guest, make_image, read_checks, results, run_to_end,
                      slow_clock, small_partition, stats_of)
 from harness.media import plant
+from harness.partitions import unspent_memory
 
 WINDOW = 0x40000000
 INSTRUCTIONS = ["in", "out", "cli", "hlt", "rdmsr", "wrmsr", "mov-cr3", "mov-dr", "syscall",
@@ -70,18 +71,18 @@ def console(machine, image):
 
 
 def test_a_model_reaches_only_its_own_guest(console):
-    free = free_memory(console)
+    free = unspent_memory(console)
     assert run_to_end(console, "survey") == "powered off"
     read_checks(console.log, "survey").require("model:")
-    assert free_memory(console) == free
+    assert unspent_memory(console) == free
 
 
 @pytest.mark.parametrize("name", DEADLY)
 def test_a_model_that_oversteps_ends_its_own_guest(console, name):
-    free = free_memory(console)
+    free = unspent_memory(console)
     end = run_to_end(console, name)
     assert re.match(f"crashed: its device model failed: {DEADLY[name][1]}", end), end
-    assert free_memory(console) == free
+    assert unspent_memory(console) == free
 
 
 def test_ring_0_and_an_open_io_bitmap_are_worth_nothing(console, machine):

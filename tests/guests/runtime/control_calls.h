@@ -11,7 +11,7 @@ static const struct call_group {
 } control_calls[] = {
     {"partitions", EPHOR_CALL_PARTITION_CREATE, EPHOR_CALL_LINK_RENUMBER},
     {"the machine", EPHOR_CALL_CONSOLE_WRITE, EPHOR_CALL_DEVICE_STEER},
-    {"service vCPUs", EPHOR_CALL_SERVICE_CREATE, EPHOR_CALL_SANDBOX_RUN},
+    {"service vCPUs", EPHOR_CALL_SERVICE_CREATE, EPHOR_CALL_WAKE_MAIN},
     {"real devices", EPHOR_CALL_IOMMU_PREPARE, EPHOR_CALL_BAR_UNMAP},
     {"debugging", EPHOR_CALL_DEBUG_SET, EPHOR_CALL_TRACE_READ},
 };
