@@ -16,7 +16,8 @@ NORETURN void refuse_to_start(const char *pattern, ...) PRINTF(1, 2);
 /* partition/loader_events.c. On any CPU, with no run queue's lock held. */
 void loader_post(uint32_t events);
 
-/* pc/serial.c. Tells the loader of output, or drops it if the loader has died. Takes the PC's lock.
+/*
+ * pc/serial.c. Tells the loader of output, or drops it if the loader has died. Takes the PC's lock.
  */
 void pc_serial_announce(struct partition *partition);
 

@@ -1,6 +1,7 @@
 /* Turns VT-x's exits into the core's. */
 #include "hypervisor/exit/exit.h"
 
+#include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/pc/wiring.h"
 #include "vmx/vmx.h"
 
@@ -232,7 +233,8 @@ static COLD void run_first(struct vcpu *vcpu)
 {
     uint64_t first_rip = vmread(GUEST_RIP);
 
-    vmx_quirk_begin_probe(vcpu);
+    interrupts_kick_self();
+    vcpu_note(vcpu, WORK_LOOK);
     run_until_work(vcpu);
     vmx_quirk_end_probe(first_rip);
 }

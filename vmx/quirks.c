@@ -7,7 +7,6 @@
  * takes real interrupts itself every POLL_US while a guest has IF clear, and the preemption timer
  * forces the exits for that. Other CPUs pay two tests for each exit.
  */
-#include "drivers/apic.h"
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/exit/exit.h"
@@ -18,14 +17,6 @@
 
 static uint64_t poll_ticks;
 static uint32_t poll_interval; /* in the timer's ticks */
-
-void vmx_quirk_begin_probe(struct vcpu *vcpu)
-{
-    interrupts_kick(vcpu->cpu);
-    while (!apic_is_pending(INTERRUPT_KICK))
-        cpu_relax();
-    vcpu_note(vcpu, WORK_LOOK);
-}
 
 void vmx_quirk_end_probe(uint64_t first_rip)
 {

@@ -62,8 +62,7 @@ struct vmx_setup {
 
 extern struct vmx_setup vmx_setup;
 
-/* quirks.c. The probe goes around the very first entry, which has interrupts off. */
-void vmx_quirk_begin_probe(struct vcpu *vcpu);
+/* quirks.c. The probe is the very first entry, with interrupts off and one pending. */
 void vmx_quirk_end_probe(uint64_t first_rip);
 void vmx_quirk_set_polling(struct vcpu *vcpu, uint64_t rflags);
 void vmx_quirk_poll(struct vcpu *vcpu);

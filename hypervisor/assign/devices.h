@@ -41,7 +41,8 @@ int64_t ports_give(struct partition *partition, uint64_t first, uint64_t last);
 /* EPHOR_CALL_INTX_SET */
 int64_t intx_set(struct partition *partition, uint64_t requester, uint64_t gsi, uint64_t line);
 
-/* All functions of a partition, or unless `config` is NULL the one with that configuration space.
+/*
+ * All functions of a partition, or unless `config` is NULL the one with that configuration space.
  */
 void intx_disconnect(const struct partition *partition, const volatile uint8_t *config);
 

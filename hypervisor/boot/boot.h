@@ -22,7 +22,8 @@ void smp_start(void);
 /* Called by entry.asm, on the stack in smp_start_stack. */
 NORETURN void smp_cpu_entry(void);
 
-/* selftest.c. The boot option selftest= provokes a fault, to show that it is caught and reported.
+/*
+ * selftest.c. The boot option selftest= provokes a fault, to show that it is caught and reported.
  */
 void selftest_run(void);
 

@@ -5,6 +5,13 @@
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/upcalls.h"
 
+void interrupts_kick_self(void)
+{
+    interrupts_kick(this_cpu());
+    while (!apic_is_pending(INTERRUPT_KICK))
+        cpu_relax();
+}
+
 void interrupts_kick(const struct cpu *cpu)
 {
     apic_send(cpu->apic_id, APIC_FIXED, INTERRUPT_KICK);

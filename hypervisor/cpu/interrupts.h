@@ -18,6 +18,9 @@ enum interrupt_vector {
 /* Makes another CPU leave its guest or its idle loop. */
 void interrupts_kick(const struct cpu *cpu);
 
+/* Returns once this CPU has an interrupt pending. */
+void interrupts_kick_self(void);
+
 /* Takes those that are pending, through the IDT. No lock may be held. */
 static inline void interrupts_let_in(void)
 {

@@ -26,7 +26,8 @@ void debug_read_fields(struct vcpu *vcpu, uint64_t fields[EPHOR_MAX_FIELDS]);
 
 /* trace.c. A ring of the latest exits for each CPU. */
 
-/* After one exit. Its kind is found from the counter that has moved, so the exit path notes none.
+/*
+ * After one exit. Its kind is found from the counter that has moved, so the exit path notes none.
  */
 void trace_record(struct vcpu *vcpu, const struct ephor_vcpu_stats *before);
 

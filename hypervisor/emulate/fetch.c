@@ -114,14 +114,14 @@ NOINLINE struct fetched fetch_opcode(struct vcpu *vcpu)
 
 unsigned fetch_length(struct vcpu *vcpu, uint32_t opcode, unsigned size)
 {
+    uint64_t mask = byte_mask(size);
     const void *plain = fetch_peek(vcpu, sizeof(opcode));
     struct fetched code = {0};
 
     if (likely(plain))
         __builtin_memcpy(&code.opcode, plain, sizeof(code.opcode));
-    if (likely((code.opcode & byte_mask(size)) == opcode))
+    if (likely((code.opcode & mask) == opcode))
         return size;
     code = fetch_opcode(vcpu);
-    return code.count >= size && (code.opcode & byte_mask(size)) == opcode ? code.prefixes + size
-                                                                           : 0;
+    return code.count >= size && (code.opcode & mask) == opcode ? code.prefixes + size : 0;
 }

@@ -138,7 +138,8 @@ uint64_t exit_wrap_rip(struct vcpu *vcpu, uint64_t rip)
     return vcpu_is_64_bit(vcpu) ? rip : (uint32_t)rip;
 }
 
-/* For what cannot be carried out. A program must not end its kernel, so outside ring 0 it faults.
+/*
+ * For what cannot be carried out. A program must not end its kernel, so outside ring 0 it faults.
  */
 static COLD bool blame_program(struct vcpu *vcpu)
 {

@@ -1,4 +1,5 @@
-/* What the files of this folder share. All is for a vCPU that is selected and resident on this CPU.
+/*
+ * What the files of this folder share. All is for a vCPU that is selected and resident on this CPU.
  */
 #pragma once
 

@@ -98,6 +98,7 @@ int64_t call_clock_set(const struct call *call);
 int64_t call_cpuid_get(const struct call *call);
 int64_t call_cpuid_set(const struct call *call);
 
-/* hypercall.c. Carries out the call in a vCPU's registers. False if the vCPU is to make it again.
+/*
+ * hypercall.c. Carries out the call in a vCPU's registers. False if the vCPU is to make it again.
  */
 bool hypercall_dispatch(struct vcpu *vcpu);

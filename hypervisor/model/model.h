@@ -31,7 +31,8 @@ bool model_renew_window(struct partition *partition);
 uint64_t model_forward(struct vcpu *vcpu, enum ephor_request_space space, uint64_t address,
                        unsigned size, bool write, uint64_t value);
 
-/* Makes a request with `data` in the exchange area, and copies that back. Without a model it stays.
+/*
+ * Makes a request with `data` in the exchange area, and copies that back. Without a model it stays.
  */
 void model_exchange(struct vcpu *vcpu, enum ephor_request_space space, void *data, size_t size);
 

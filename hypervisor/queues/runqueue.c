@@ -1,7 +1,8 @@
 /* Who runs next on one CPU. */
 #include "hypervisor/queues/runqueue.h"
 
-/* Small overruns are paid back, which keeps shares exact. A long stall is not the runner's doing.
+/*
+ * Small overruns are paid back, which keeps shares exact. A long stall is not the runner's doing.
  */
 #define MAX_DEBT_QUANTA 8
 

@@ -165,11 +165,12 @@ bool guest_replace(uint64_t address, uint64_t old, uint64_t value)
     return peek(&ram[address], sizeof(old)) == old && guest_write(address, &value, sizeof(value));
 }
 
-int64_t model_call(uint64_t number, uint64_t a, uint64_t b, uint64_t c, uint64_t d)
+int64_t model_call(uint64_t number, uint64_t first, uint64_t second, uint64_t third,
+                   uint64_t fourth)
 {
-    (void)b, (void)c, (void)d;
+    (void)second, (void)third, (void)fourth;
     assert_int_equal(number, EPHOR_MODEL_IS_RAM);
-    return is_ram(a, 1);
+    return is_ram(first, 1);
 }
 
 static uint8_t *device_bytes(struct vcpu *vcpu, uint64_t gpa, unsigned size)

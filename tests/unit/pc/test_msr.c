@@ -23,11 +23,12 @@ bool guest_write(uint64_t address, const void *from, size_t size)
     return address <= sizeof(ram) - size && memcpy(&ram[address], from, size);
 }
 
-int64_t model_call(uint64_t number, uint64_t a, uint64_t b, uint64_t c, uint64_t d)
+int64_t model_call(uint64_t number, uint64_t first, uint64_t second, uint64_t third,
+                   uint64_t fourth)
 {
-    (void)b, (void)c, (void)d;
+    (void)second, (void)third, (void)fourth;
     assert_int_equal(number, EPHOR_MODEL_IS_RAM);
-    return a < sizeof(ram);
+    return first < sizeof(ram);
 }
 
 /* For a read, a `value` other than 0 is one that has been kept. */
