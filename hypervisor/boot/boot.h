@@ -10,7 +10,7 @@
  */
 void identity_log(void);
 
-/* controllers.c. Masks every line of the machine, and starts CPU 0's APIC. */
+/* controllers.c. Masks every interrupt line of the machine, and starts CPU 0's APIC. */
 void controllers_start(void);
 
 /* smp.c. Makes the calling CPU ready to run guests, one CPU at a time. Returns why not, or NULL. */

@@ -9,7 +9,7 @@
 #include "hypervisor/log/log.h"
 #include "lib/parse.h"
 
-/* Names the boot option or the firmware if either asks for xAPIC mode. Otherwise NULL. */
+/* Returns who asks for xAPIC mode, the boot option or the firmware, in words; or NULL. */
 static const char *xapic_wish(void)
 {
     const char *option = parse_option(multiboot_command_line(), "x2apic");

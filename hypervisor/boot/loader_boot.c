@@ -12,7 +12,7 @@
 #include "lib/string.h"
 #include "lib/vcpu_state.h"
 
-/* The loader's, and where the next data goes after its image. */
+/* The loader's memory, and the address in it at which the next data goes. */
 static struct guest_memory *memory;
 static uint64_t next = EPHOR_LOADER_BASE;
 

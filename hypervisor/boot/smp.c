@@ -23,7 +23,7 @@
 #define TSC_TRIES        3
 #define TRAMPOLINE_LIMIT (640 * KIB)
 
-/* The CPUs come up one at a time, and talk to CPU 0 through this. */
+/* The CPUs come up one at a time, and each talks to CPU 0 through `step`. */
 enum step {
     STEP_CALLED,
     STEP_ASKS_TIME,

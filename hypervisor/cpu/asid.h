@@ -1,7 +1,7 @@
 /*
- * TLB tags: VPIDs on VT-x, ASIDs on AMD-V. Each CPU hands out its own, each only once between two
- * flushes of its whole TLB. So a vCPU flushes its entries by forgetting its tag, and no tag is
- * ever freed.
+ * TLB tags: VPIDs on VT-x, ASIDs on AMD-V. Each CPU hands out its own, and uses a tag only once
+ * between two flushes of its whole TLB. So a vCPU flushes its entries by forgetting its tag, and no
+ * tag is ever freed.
  */
 #pragma once
 
@@ -13,7 +13,7 @@ struct asid_pool {
     uint32_t highest;
 };
 
-/* Zeroed, it is no tag. */
+/* A zeroed one is never valid. */
 struct asid {
     uint64_t generation;
     uint32_t tag;

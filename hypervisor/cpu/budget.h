@@ -1,4 +1,4 @@
-/* How many more interrupts something may raise in this millisecond. Zeroed, it is fresh. */
+/* A rate limit: how many more interrupts a source may raise in this millisecond. Starts zeroed. */
 #pragma once
 
 #include "hypervisor/cpu/clock.h"
@@ -8,7 +8,9 @@ struct budget {
     uint64_t since;
 };
 
-/* False if it is used up. Two CPUs may race here, which costs a count at most. */
+/*
+ * Counts one interrupt; false if the budget is used up. A race of two CPUs loses a count at most.
+ */
 static inline bool budget_spend(volatile struct budget *budget, int per_ms)
 {
     uint64_t now;

@@ -17,10 +17,10 @@
 uint64_t clock_hz;
 uint64_t clock_per_ms;
 
-/* 0 when the timer takes TSC deadlines. */
+/* The rate of the APIC timer, or 0 when it takes TSC deadlines. */
 static uint64_t apic_timer_hz;
 
-/* On Bochs after a reset, deadlines are not on the TSC's scale and come at once. */
+/* Tries the TSC-deadline timer, since on Bochs after a reset every deadline comes at once. */
 static bool deadline_timer_works(void)
 {
     bool early;
@@ -58,7 +58,10 @@ void clock_calibrate(void)
 void clock_start_cpu(void)
 {
     apic_write(APIC_LVT_TIMER, INTERRUPT_TIMER | (apic_timer_hz ? 0 : APIC_TIMER_TSC_DEADLINE));
-    /* The SDM asks for a fence between that write and the first deadline. */
+    /*
+     * Without a fence, the first deadline could overtake that write (SDM volume 3, "TSC-Deadline
+     * Mode").
+     */
     __asm__ volatile("mfence" : : : "memory");
 }
 

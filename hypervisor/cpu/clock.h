@@ -15,7 +15,7 @@ void clock_start_cpu(void);
 /* Sets the calling CPU's timer, which may also fire early. NEVER stops it. */
 void clock_set_timer(struct cpu *cpu, uint64_t deadline);
 
-/* From TSC ticks to those of a clock of `hz`, rounding down. */
+/* Converts TSC ticks to those of a clock of `hz`, rounding down. */
 static inline uint64_t clock_to(uint64_t ticks, uint64_t hz)
 {
     return multiply_divide(ticks, hz, clock_hz);

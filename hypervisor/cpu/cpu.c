@@ -13,7 +13,7 @@ unsigned cpu_count;
 
 struct cpu *cpu_create(void)
 {
-    /* Not cpu_count: a CPU that did not answer in time may still wake up in its area. */
+    /* Not derived from cpu_count: a CPU that did not answer in time may still wake in its area. */
     static uintptr_t next_area = HOST_CPU_AREAS;
     uintptr_t area = next_area;
     struct cpu *cpu = (struct cpu *)(area + CPU_STRUCT_OFFSET);

@@ -10,8 +10,8 @@
 
 /*
  * Each CPU has an aligned area of virtual memory. From the bottom: a gap, a stack for double
- * faults, a gap, the stack, and its struct cpu. So the stack pointer tells a CPU who it is, and
- * GS can keep the guest's value.
+ * faults, a gap, the stack, and its struct cpu. So a CPU finds its struct from the stack pointer,
+ * and GS can keep the guest's value.
  */
 #define CPU_AREA_SIZE     (64 * KIB)
 #define CPU_STRUCT_OFFSET (CPU_AREA_SIZE - PAGE_SIZE)
@@ -24,21 +24,22 @@ struct scheduler {
     struct vcpu *current;
     uint64_t decide_at; /* when the current vCPU must give way; read without the lock */
     uint64_t balance_at;
-    bool contended; /* somebody waited when the current vCPU was chosen */
+    bool contended; /* another vCPU was waiting when the current one was chosen */
     uint32_t load;  /* ready and running vCPUs; read without the lock */
-    uint32_t homed; /* vCPUs in any state; atomic */
-    uint32_t owner; /* the id of an exclusive partition, or 0; set by the loader */
+    uint32_t homed; /* the vCPUs that belong to this CPU, in any state; atomic */
+    uint32_t owner; /* the id of the partition that has this CPU alone, or 0; set by the loader */
 };
 
-/* Only this CPU writes it, except where a member says otherwise. */
+/* Only the CPU itself writes its struct, except where a member says otherwise. */
 struct cpu {
     struct scheduler sched;
-    struct vcpu *service; /* the loader's vCPU for calls from guests; set once, by the main one */
-    struct ephor_service_request *request; /* in the loader's memory, for that vCPU */
-    struct spinlock lookup_lock; /* while that vCPU uses a partition that it is not serving */
-    struct vcpu *resident;       /* the guest vCPU whose FPU state and MSRs are in the hardware */
-    uint64_t last_partition;     /* the serial number of the last one to have a turn here */
-    uint64_t spec_ctrl;          /* what root mode last wrote to IA32_SPEC_CTRL */
+    struct vcpu *service; /* the loader's service vCPU; set once, by the main vCPU */
+    struct ephor_service_request *request; /* in the loader's memory, for the service vCPU */
+    /* Held while the service vCPU uses a partition other than the one that it is serving. */
+    struct spinlock lookup_lock;
+    struct vcpu *resident;   /* the guest vCPU whose FPU state and MSRs are in the hardware */
+    uint64_t last_partition; /* the serial number of the last partition to run here */
+    uint64_t spec_ctrl;      /* what root mode last wrote to IA32_SPEC_CTRL */
     uint64_t timer_deadline;
     struct asid_pool asids;
     struct vcpu *selected; /* these two are for the back end */

@@ -9,8 +9,8 @@
 struct cpu;
 
 enum interrupt_vector {
-    INTERRUPT_PROBE = 0x30,       /* from a pin that is only being looked at */
-    INTERRUPT_FIRST_ROUTE = 0x31, /* those of devices: see hypervisor/assign/route.h */
+    INTERRUPT_PROBE = 0x30,       /* from a pin that is being probed, and has no route */
+    INTERRUPT_FIRST_ROUTE = 0x31, /* devices' vectors: see hypervisor/assign/route.h */
     INTERRUPT_TIMER = 0xf0,
     INTERRUPT_KICK = 0xf1,
 };
@@ -18,10 +18,10 @@ enum interrupt_vector {
 /* Makes another CPU leave its guest or its idle loop. */
 void interrupts_kick(const struct cpu *cpu);
 
-/* Returns once this CPU has an interrupt pending. */
+/* Sends this CPU a kick, and returns once that is pending. */
 void interrupts_kick_self(void);
 
-/* Takes those that are pending, through the IDT. No lock may be held. */
+/* Handles the pending interrupts, through the IDT. No lock may be held. */
 static inline void interrupts_let_in(void)
 {
     __asm__ volatile("sti; nop; cli" : : : "memory");

@@ -11,7 +11,7 @@
 
 #define MCG_COUNT 0xffU
 #define MCG_CTL_P BIT(8)
-#define MAX_BANKS 32 /* that have registers from MSR_MC0_CTL on */
+#define MAX_BANKS 32 /* only so many have their registers from MSR_MC0_CTL on */
 
 #define MCI_STATUS_VAL   BIT(63)
 #define MCI_STATUS_UC    BIT(61)

@@ -9,7 +9,7 @@
 
 #define XSAVE_FIXED_SIZE  576 /* the legacy area and the header */
 #define XSAVE_ALIGNED     2U
-#define MOST_ADDRESS_BITS 48 /* that four levels of nested tables translate */
+#define MOST_ADDRESS_BITS 48 /* what four levels of nested tables can translate */
 
 struct offer offer;
 
@@ -32,7 +32,7 @@ static void read_this_cpu(struct ephor_cpuid *own)
     own->microcode = (uint64_t)model.microcode << (model.is_intel ? 32 : 0);
 }
 
-/* EAX is left alone, since most leaves have a number there. */
+/* Intersects the feature bits. EAX is left alone, since most leaves have a number there. */
 static void keep_common(struct ephor_leaf *common, const struct ephor_leaf *own)
 {
     common->ebx &= own->ebx;
@@ -59,8 +59,7 @@ void offer_add_cpu(void)
     common->leaf_80000021.eax &= own.leaf_80000021.eax;
     common->xsave[0].eax &= own.basic[LEAF_FEATURES].ecx & CPUID_1_ECX_XSAVE ? own.xsave[0].eax : 0;
 
-    /* Guests may count on an immunity that every CPU has, and must hear of a weakness that any has.
-     */
+    /* Report an immunity only if every CPU has it, and a weakness if any CPU has it. */
     common->arch_capabilities &= own.arch_capabilities | ARCH_CAP_WEAKNESSES;
     common->arch_capabilities |= own.arch_capabilities & ARCH_CAP_WEAKNESSES;
 }
@@ -108,7 +107,7 @@ void offer_finish(bool hide_rdtscp, bool hide_invpcid)
     if (hide_invpcid)
         common->basic[LEAF_MORE_FEATURES].ebx &= ~CPUID_7_EBX_INVPCID;
     common->xsave[0].eax &= SWITCHED_XCR0;
-    /* A vCPU has one page for these, which is enough with any real CPU's offsets. */
+    /* A vCPU has one page for its XSAVE area, which is enough with any real CPU's offsets. */
     if (offer_xsave_size(common->xsave[0].eax, false) > PAGE_SIZE)
         common->xsave[0].eax &= XCR0_X87 | XCR0_SSE;
     common->xsave[0].ecx = offer_xsave_size(common->xsave[0].eax, false);

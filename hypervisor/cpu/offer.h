@@ -6,7 +6,7 @@
 
 #include "hypervisor/host/features.h"
 
-/* It does not change after offer_finish(). */
+/* Constant after offer_finish(). */
 struct offer {
     struct ephor_cpuid cpuid; /* with only the XSAVE components that root mode switches */
     uint64_t cr4;             /* the bits that a guest may set */
@@ -17,7 +17,7 @@ struct offer {
 
 extern struct offer offer;
 
-/* On each CPU in turn, and then once with what the back end cannot let guests use. */
+/* Call the first on each CPU in turn, then the second with what the back end cannot offer. */
 void offer_add_cpu(void);
 void offer_finish(bool hide_rdtscp, bool hide_invpcid);
 

@@ -29,7 +29,7 @@ void panic_obey(void)
         halt_this_cpu();
 }
 
-/* Returns only on the first CPU to call it, and only once. */
+/* Stops the other CPUs and takes the console. Only the first call returns; later ones halt. */
 static void take_over(void)
 {
     if (atomic_swap(&stopping, true))

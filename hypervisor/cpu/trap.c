@@ -10,7 +10,7 @@
 
 extern const char trap_stubs[], trap_hlt[], trap_rdmsr[], trap_rdmsr_failed[];
 
-/* The same gates, except that only trap_idt switches to the TSS's stack for a double fault. */
+/* Two IDTs with the same gates. Only trap_idt switches to the TSS's stack for a double fault. */
 static struct idt_gate plain_idt[VECTOR_COUNT];
 struct idt_gate trap_idt[VECTOR_COUNT];
 
@@ -73,8 +73,8 @@ static void handle_interrupt(struct trap_frame *frame)
 }
 
 /*
- * Root mode sets no breakpoints and never single-steps, so a #DB here is a guest's. Bochs lets a
- * guest's single step outlive the exit, and QEMU does the same with its breakpoints.
+ * Root mode sets no breakpoints and never single-steps, so a #DB here is a guest's, and is ignored.
+ * Bochs lets a guest's single step outlive the exit, and QEMU does the same with its breakpoints.
  */
 void trap_handle(struct trap_frame *frame)
 {

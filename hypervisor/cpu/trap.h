@@ -7,13 +7,13 @@
 #define SELECTOR_DATA 0x10
 #define SELECTOR_TSS  0x18
 
-/* One CPU's. */
+/* One CPU's GDT and TSS. */
 struct trap_tables {
     uint64_t gdt[5];
     struct tss tss;
 };
 
-/* As trap_entry.asm leaves it. */
+/* The stack as trap_entry.asm leaves it for trap_handle(). */
 struct trap_frame {
     uint64_t r15, r14, r13, r12, r11, r10, r9, r8;
     uint64_t rdi, rsi, rbp, rbx, rdx, rcx, rax;
@@ -23,13 +23,13 @@ struct trap_frame {
 
 extern struct idt_gate trap_idt[];
 
-/* Once, first of all; then on each CPU, when it is on its own stack. */
+/* Call the first once, before all else, and the second on each CPU once it is on its own stack. */
 void trap_start(void);
 void trap_start_cpu(void);
 
 /*
- * Whether a double fault moves to the stack that the TSS names. It must not while TR holds a
- * guest's value.
+ * Sets whether a double fault moves to the stack that the TSS names. That must be off while TR
+ * holds a guest's value.
  */
 void trap_use_fault_stack(bool use);
 

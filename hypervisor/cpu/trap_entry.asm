@@ -9,7 +9,7 @@ extern trap_handle
 %define SPURIOUS_VECTOR 0xff
 %define RFLAGS_IF       0x200
 
-; From the vector that a stub has pushed.
+; Offsets from the vector that a stub has pushed.
 %define FRAME_RIP    16
 %define FRAME_RFLAGS 32
 
@@ -70,7 +70,7 @@ window_end:
     cli
     ret
 
-; Goes back there with the vector, and with interrupts off so that it stays the only one.
+; An interrupt in trap_acknowledge(): return its vector in EAX, with IF clear so that none follows.
 in_window:
     cmp qword [rsp], EXCEPTION_COUNT
     jb with_frame

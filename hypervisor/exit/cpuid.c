@@ -10,7 +10,7 @@
 #define KVM_CPUID_FEATURES  0x40000001U
 #define KVM_CPUID_SIGNATURE "KVMKVMKVM\0\0"
 
-/* No need for I/O delays; the clock; steal time; the lazy end of interrupt; one clock for all. */
+/* KVM_FEATURE_ NOP_IO_DELAY, CLOCKSOURCE2, STEAL_TIME, PV_EOI and CLOCKSOURCE_STABLE_BIT. */
 #define KVM_FEATURES (1U << 1 | 1U << 3 | 1U << 5 | 1U << 6 | 1U << 24)
 
 /* The basic leaves that depend on the vCPU or the subleaf. */

@@ -93,7 +93,7 @@ bool exit_halt(struct vcpu *vcpu)
 NOINLINE bool exit_xsetbv(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_CONTROL_REGISTER);
-    /* A CPU checks this before it exits, but QEMU 10 does not. */
+    /* A real CPU raises this #UD instead of exiting, but QEMU 10 does not. */
     if (!(vcpu_get(vcpu, REGISTER_CR4) & CR4_OSXSAVE)) {
         event_raise(vcpu, VECTOR_UD, 0);
         return false;
@@ -139,7 +139,8 @@ uint64_t exit_wrap_rip(struct vcpu *vcpu, uint64_t rip)
 }
 
 /*
- * For what cannot be carried out. A program must not end its kernel, so outside ring 0 it faults.
+ * Raises #UD for an instruction that cannot be carried out, if the guest is outside ring 0: a
+ * program must not be able to crash its kernel. Returns whether it did.
  */
 static COLD bool blame_program(struct vcpu *vcpu)
 {
@@ -164,7 +165,10 @@ COLD void exit_retry(struct vcpu *vcpu)
         partition_crash(vcpu, "its instruction exits again and again, and cannot be carried out");
 }
 
-/* Returns false if the emulator refused an instruction of the kernel's. */
+/*
+ * Finishes an instruction after its emulation. False if it was refused in ring 0, and the caller is
+ * to crash the partition.
+ */
 static bool conclude(struct vcpu *vcpu, enum ephor_emulation_result result)
 {
     if (result == EPHOR_EMULATION_DONE || result == EPHOR_EMULATION_PARTIAL) {
@@ -174,7 +178,7 @@ static bool conclude(struct vcpu *vcpu, enum ephor_emulation_result result)
         if (rflags & (RFLAGS_TF | RFLAGS_RF))
             exit_step_flags(vcpu, rflags);
     }
-    /* As for a REP instruction that an interrupt has cut short: its breakpoint has been hit. */
+    /* Like an interrupted REP instruction, a partial one must not hit its breakpoint again. */
     if (result == EPHOR_EMULATION_PARTIAL)
         vcpu_set(vcpu, REGISTER_RFLAGS, vcpu_get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
     if (result == EPHOR_EMULATION_RETRY)
@@ -230,7 +234,7 @@ NOINLINE FLATTEN void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, unsigne
         partition_crash(vcpu, "cannot emulate its access to 0x%lx, which is not RAM", gpa);
 }
 
-/* Whether an interrupt was the CPU's timer, or a call for the scheduler. */
+/* Whether an interrupt was the CPU's timer, or a kick that asks the scheduler to decide anew. */
 static bool plan_has_changed(const struct vcpu *vcpu)
 {
     const struct cpu *cpu = vcpu->cpu;
@@ -251,7 +255,7 @@ void exit_interrupt(struct vcpu *vcpu)
         vcpu_note(current, WORK_LOOK);
 }
 
-/* A message from the guest's own device changes no plan. */
+/* An MSI from the running guest's own device goes straight to it, without the long path. */
 void exit_vector(struct vcpu *vcpu, uint8_t vector)
 {
     if (vector < INTERRUPT_TIMER && route_hand_over(vector, vcpu)) {
@@ -269,7 +273,7 @@ void exit_window(struct vcpu *vcpu)
     vcpu_note(vcpu, WORK_DELIVER);
 }
 
-/* It probably waits for a sibling, which helps only if the sibling waits for this CPU. */
+/* The vCPU probably spins on a sibling. Yielding helps only if a sibling waits for this CPU. */
 void exit_pause_loop(struct vcpu *vcpu)
 {
     const struct partition *partition = vcpu->partition;
@@ -284,13 +288,16 @@ void exit_pause_loop(struct vcpu *vcpu)
     }
 }
 
-/* A guest that has come from the other vendor keeps its hypercall instruction: a #UD here. */
+/*
+ * Whether the guest came from the other vendor's CPU. It keeps its hypercall instruction, which
+ * raises #UD on this one.
+ */
 static bool is_foreign(const struct vcpu *vcpu)
 {
     return vcpu->partition->call_instruction != backend.call_instruction;
 }
 
-/* Returns whether the instruction was that one. */
+/* Carries out the other vendor's hypercall instruction. False if RIP is not at one. */
 static COLD bool call_as_foreigner(struct vcpu *vcpu)
 {
     unsigned length =
@@ -303,7 +310,10 @@ static COLD bool call_as_foreigner(struct vcpu *vcpu)
     return length;
 }
 
-/* An endless chain of #DB or #AC would hold the CPU for ever, without a pause for interrupts. */
+/*
+ * #DB and #AC always exit, since an endless chain of either would hold the CPU for ever, without a
+ * pause for interrupts.
+ */
 uint32_t exit_exception_bitmap(const struct vcpu *vcpu)
 {
     if (vcpu_is_loader(vcpu) || vcpu->is_model)
@@ -357,7 +367,7 @@ void exit_unexpected(struct vcpu *vcpu, uint32_t code, bool entry_failed)
     struct asid_pool *asids = &vcpu->cpu->asids;
 
     count(vcpu, EPHOR_EXIT_OTHER);
-    /* A failed entry may have skipped the flush that new tags rely on. */
+    /* A failed entry may have skipped the TLB flush that newly assigned tags rely on. */
     asid_pool_reset(asids, asids->highest);
     partition_crash(vcpu,
                     entry_failed ? EPHOR_ENTRY_REFUSED "%s error 0x%x" : "unexpected %s exit 0x%x",

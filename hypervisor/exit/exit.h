@@ -1,7 +1,7 @@
 /*
  * What an exit means, on either vendor. A back end calls one of these for each exit. Those that
- * return a bool say whether the instruction is complete, for the back end to step over it; if not,
- * they have raised an exception or want it to run again.
+ * return a bool say whether the instruction is complete, so that the back end steps over it. If
+ * not, they have raised an exception or want the instruction to run again.
  */
 #pragma once
 
@@ -10,7 +10,7 @@
 #include "hypervisor/vcpu/vcpu.h"
 #include "lib/x86.h"
 
-/* First and last in the handling of every exit, to keep apart the guest's time and ours. */
+/* exit_begin() and exit_end() enclose every exit, to tell root mode's time from the guest's. */
 static inline void exit_begin(struct vcpu *vcpu)
 {
     vcpu->exited_at = rdtsc();
@@ -39,7 +39,7 @@ bool exit_halt(struct vcpu *vcpu);
 bool exit_xsetbv(struct vcpu *vcpu);
 bool exit_hypercall(struct vcpu *vcpu);
 
-/* Lets the guest run the instruction at RIP again, unless that has long been in vain. */
+/* Lets the guest run the instruction at RIP again, unless that is stuck (vcpu/retry.h). */
 void exit_retry(struct vcpu *vcpu);
 
 /* WBINVD or INVD, which would stall or corrupt the other partitions. */
@@ -52,7 +52,7 @@ bool exit_move_cr(struct vcpu *vcpu, unsigned number, unsigned gpr, bool write);
 enum nested_cause {
     NESTED_WRITE = 1 << 0,
     NESTED_FETCH = 1 << 1,
-    NESTED_FINAL = 1 << 2, /* it was not at one of the guest's page tables */
+    NESTED_FINAL = 1 << 2, /* the access was the instruction's own, not the page walk's */
     NESTED_IN_EVENT = 1 << 3,
 };
 
@@ -61,10 +61,10 @@ void exit_undecoded_cr(struct vcpu *vcpu);
 void exit_string_port(struct vcpu *vcpu, unsigned size, bool input);
 void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, unsigned causes);
 
-/* After a real interrupt has been handled. */
+/* For an exit whose real interrupt has already been handled. */
 void exit_interrupt(struct vcpu *vcpu);
 
-/* The same for one that has only been acknowledged. */
+/* For an exit whose real interrupt has been acknowledged, but is still to be handled. */
 void exit_vector(struct vcpu *vcpu, uint8_t vector);
 
 /* The guest can now take an event that it had blocked. */
@@ -79,7 +79,7 @@ void exit_exception(struct vcpu *vcpu, uint8_t vector, uint32_t error_code, uint
 /* An instruction that CPUID does not offer: raises `vector`. */
 void exit_refused(struct vcpu *vcpu, uint8_t vector);
 
-/* An instruction of VT-x or AMD-V itself. */
+/* An instruction of VT-x or AMD-V itself: raises #UD. */
 void exit_nesting(struct vcpu *vcpu);
 
 /* These end the partition. */
@@ -95,7 +95,7 @@ void exit_step_flags(struct vcpu *vcpu, uint64_t rflags);
 /* The rare part of exit_next_rip(). */
 uint64_t exit_wrap_rip(struct vcpu *vcpu, uint64_t rip) COLD;
 
-/* RIP after an instruction. */
+/* RIP after an instruction of `length` bytes. Outside 64-bit mode it wraps at 4 GiB. */
 static inline uint64_t exit_next_rip(struct vcpu *vcpu, uint64_t rip, uint64_t length)
 {
     rip += length;
@@ -103,8 +103,9 @@ static inline uint64_t exit_next_rip(struct vcpu *vcpu, uint64_t rip, uint64_t l
 }
 
 /*
- * The CPU has checked the gate and the new TSS's descriptor, and leaves the rest to software.
- * `length` is the instruction's, or 0 for an exception or interrupt, which has been requeued.
+ * A hardware task switch, on VT-x. The CPU has checked the gate and the new TSS's descriptor, and
+ * leaves the rest to software (SDM volume 3, "Treatment of Task Switches"). `length` is the
+ * instruction's, or 0 for an exception or interrupt, which has been requeued.
  */
 void exit_task_switch(struct vcpu *vcpu, enum ephor_emulation_cause cause, uint16_t selector,
                       unsigned length);

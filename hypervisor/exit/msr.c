@@ -1,6 +1,6 @@
 /*
- * A guest's MSRs. Root mode has those that are hot, or act on the real CPU or on root mode's own
- * state. Any other never reaches the hardware, and is up to the device model.
+ * A guest's MSRs. Root mode answers those that are hot, or that act on the real CPU or on root
+ * mode's own state. The device model answers the others, which never reach the hardware.
  */
 #include "hypervisor/exit/parts.h"
 

@@ -5,16 +5,16 @@
 
 #include "hypervisor/vcpu/vcpu.h"
 
-/* cpuid.c. Answers CPUID from its partition's table, in its general registers. */
+/* cpuid.c. Answers CPUID in the vCPU's general registers, from its partition's table. */
 void cpuid_execute(struct vcpu *vcpu);
 
 /* msr.c. False for #GP. */
 MUST_CHECK bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value);
 MUST_CHECK bool msr_write(struct vcpu *vcpu, uint32_t msr, uint64_t value);
 
-/* steal_time.c. The first is false for #GP, and the second is for when the vCPU gets a CPU. */
+/* steal_time.c. The first returns false for #GP. Call the second when the vCPU gets a CPU. */
 MUST_CHECK bool steal_time_write_msr(struct vcpu *vcpu, uint64_t value);
 void steal_time_update(struct vcpu *vcpu);
 
-/* image.c. Does what its partition's image_transfer asks. */
+/* image.c. Carries out the partition's image_transfer. */
 void image_transfer(struct vcpu *vcpu);

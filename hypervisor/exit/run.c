@@ -15,7 +15,10 @@
 /* How long the loader may go on when it is due to be preempted but holds a lock. */
 #define LOADER_GRACE_US 100
 
-/* After this much work for its devices at a stretch, a guest that is not halted gets a break. */
+/*
+ * After the device model has worked this long at a stretch, it pauses so that the guest can run,
+ * unless the guest is halted.
+ */
 #define SERVICE_STRETCH_US 1000
 #define SERVICE_BREAK_US   250
 
@@ -60,7 +63,7 @@ static NOINLINE void serve_devices(struct vcpu *vcpu, uint64_t now)
         vcpu->served_for = 0;
         vcpu->serve_at = rdtsc() + clock_us(SERVICE_BREAK_US);
     }
-    /* That took time, so the turn's end and the timers need another look. */
+    /* The model took time, so recheck the turn's end and the timers. */
     vcpu_note(vcpu, WORK_LOOK);
 }
 
@@ -88,7 +91,10 @@ static void do_work(struct vcpu *vcpu, uint64_t now)
         serve_devices(vcpu, now);
 }
 
-/* What has been sent to the vCPU becomes part of its state first. Its timers stand still. */
+/*
+ * First takes in the interrupts and signals that were sent to the vCPU, so that the image holds
+ * them. Timers are not raised, since the partition is stopped.
+ */
 static COLD void transfer_image(struct vcpu *vcpu)
 {
     uint32_t work = vcpu->work;
@@ -125,14 +131,17 @@ static bool must_stop(struct vcpu *vcpu, enum run_end *end)
     return true;
 }
 
-/* The loader's main vCPU shares locks with service vCPUs, which must never spin for it in vain. */
+/*
+ * The loader's main vCPU clears IF while it holds a lock. It must not be preempted then, or a
+ * service vCPU could spin on that lock for ever.
+ */
 static bool is_in_critical_section(struct vcpu *vcpu)
 {
     return vcpu_is_loader(vcpu) && vcpu->activity == ACTIVITY_RUNNING &&
            !(vcpu_get(vcpu, REGISTER_RFLAGS) & RFLAGS_IF);
 }
 
-/* Sets the end of the turn. False if that has come. */
+/* Sets the end of the turn. False if the turn is already over. */
 static bool plan_turn(struct vcpu *vcpu, uint64_t limit, uint64_t now)
 {
     uint64_t end = min_u64(limit, atomic_get(&vcpu->cpu->sched.decide_at));

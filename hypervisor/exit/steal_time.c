@@ -5,7 +5,7 @@
 
 #define ENABLED 1ULL
 
-/* The guest reads it again if its version was odd or has changed. */
+/* The guest reads this record again if `version` was odd or has changed. */
 struct steal_time {
     uint64_t nanoseconds;
     uint32_t version;
@@ -31,7 +31,7 @@ void steal_time_update(struct vcpu *vcpu)
 
 bool steal_time_write_msr(struct vcpu *vcpu, uint64_t value)
 {
-    /* Aligned, the record cannot cross a page. */
+    /* An aligned record cannot cross a page. */
     if (!vcpu->partition->paravirt || !is_aligned(value & ~ENABLED, sizeof(struct steal_time)))
         return false;
     vcpu->msrs.steal_time = value;

@@ -7,7 +7,7 @@
 #define HOST_WINDOWS   0xffffc00000000000ULL
 #define HOST_CPU_AREAS 0xffffd00000000000ULL
 
-/* The reset value, but with write-combining for an entry that has only PWT. */
+/* PAT's reset value, but with write-combining in entry 1, which PWT alone selects. */
 #define HOST_PAT 0x0007040600070106ULL
 
 #define HOST_READ_ONLY   (PTE_P | PTE_NX)
@@ -24,7 +24,7 @@ extern uint64_t host_root;
 /* The physical address of a static variable. */
 uint64_t host_image_address(const void *pointer);
 
-/* The aligned word that holds a byte of the image or of the allocator's RAM. */
+/* Reads the aligned word around `hpa`, which lies in the image or in the allocator's RAM. */
 uint64_t host_read_word(uint64_t hpa);
 
 /* Gives the RAM above 1 MiB to the allocator, and moves to the final page tables. */
@@ -33,11 +33,11 @@ void host_start_memory(void);
 /* Whether a physical range touches the image or the allocator's RAM. */
 bool host_owns(struct range range);
 
-/* These stop the machine when memory runs out. */
+/* Map a physical range, or fresh pages at `address`. Both stop the machine without memory. */
 void *host_map(uint64_t hpa, uint64_t size, uint64_t bits);
 void host_populate(uintptr_t address, uint64_t size);
 
-/* An acpi_map_fn. */
+/* Maps a firmware table read-only, as an acpi_map_fn. NULL if the range cannot exist. */
 const void *host_map_table(uint64_t hpa, size_t size);
 
 bool host_is_mapped(uintptr_t address);

@@ -127,7 +127,7 @@ static struct range available_ram(uint64_t from)
     return lowest;
 }
 
-/* Cuts `ram` short before `taken`, or moves its start past it. */
+/* Takes `taken` out of `ram`: cuts `ram` short before it, or else moves the start past it. */
 static void avoid(struct range *ram, struct range taken)
 {
     uint64_t start = align_down(taken.start, PAGE_SIZE);

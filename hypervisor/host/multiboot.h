@@ -23,7 +23,7 @@ void multiboot_start(uint64_t information, struct range image);
 const char *multiboot_command_line(void);
 struct ephor_screen multiboot_screen(void);
 
-/* What the boot loader calls itself, and which firmware has started it. */
+/* The boot loader's name. Also tells whether the firmware is UEFI. */
 const char *multiboot_loader_name(bool *is_uefi);
 
 /* The address of the XSDT or RSDT, or 0. */

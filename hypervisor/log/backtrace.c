@@ -36,7 +36,7 @@ void backtrace_print(uintptr_t rip, uintptr_t rbp)
 
         if (!is_aligned(rbp, 8) || !host_is_mapped(rbp) || !host_is_mapped(rbp + 8))
             return;
-        /* A return address may already be in the next function. */
+        /* Look up the call itself: a return address may already be in the next function. */
         print_place(frame[1] - 1);
         rbp = frame[0];
     }

@@ -41,7 +41,7 @@ static void start_uarts(bool can_map)
 }
 
 #define VGA_CRTC_PORT  0x3d4
-#define VGA_CURSOR_OFF 0x200a /* the cursor start register's index, and its disable bit above */
+#define VGA_CURSOR_OFF 0x200a /* low byte: the index of Cursor Start; high: its disable bit */
 
 static void clear_screen(void)
 {
@@ -95,7 +95,7 @@ bool console_owns_memory(uint64_t start, uint64_t end)
            end > serial.address;
 }
 
-/* Input waits in the UART until there is room, unless no loader is left to make any. */
+/* Input stays in the UART while the ring is full, unless no loader is left to empty the ring. */
 static bool takes_input(void)
 {
     return ring_free(&input) || reclaimed;
@@ -136,7 +136,9 @@ void console_poll(void)
     if (!serial_exists(&serial))
         return;
     spin_lock(&lock);
-    /* The line is edge-triggered: lowering it first makes a cause that remains raise it anew. */
+    /*
+     * The UART's line is edge-triggered. Lower it first, so that a remaining cause makes an edge.
+     */
     serial_set_interrupts(&serial, false, false);
     if (pump_input())
         events |= EPHOR_EVENT_CONSOLE_IN;
@@ -198,7 +200,7 @@ void console_reclaim(void)
     spin_lock(&lock);
     while (ring_get(&output, &byte, 1))
         serial_send_waiting(&serial, byte);
-    /* The check-up's page says which step was under way, so only its top rows are given up. */
+    /* Keep most of the check-up's page, since it says which step was under way. */
     if (parse_has_word(multiboot_command_line(), "checkup"))
         screen_start_over(&screen);
     else

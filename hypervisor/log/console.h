@@ -11,7 +11,10 @@
 /* Sets up the UARTs and the screen. Needs the final page tables. */
 void console_start(void);
 
-/* The UART's ISA line or SERIAL_NO_IRQ; and then whether that line now leads to console_poll(). */
+/*
+ * The first returns the UART's ISA line or SERIAL_NO_IRQ. The second tells the console whether that
+ * line now leads to console_poll().
+ */
 uint8_t console_irq(void);
 void console_use_interrupt(bool is_routed);
 
@@ -22,7 +25,7 @@ void console_describe(struct ephor_boot_info *info);
 bool console_owns_port(uint16_t port);
 bool console_owns_memory(uint64_t start, uint64_t end);
 
-/* The queues, for any CPU. Both return how many bytes they moved. */
+/* For any CPU. The first two return how many bytes they moved, the third how many are unsent. */
 size_t console_queue(const void *data, size_t size);
 size_t console_receive(void *data, size_t size);
 size_t console_pending(void);
@@ -37,5 +40,5 @@ void console_break_lock(void);
 /* Shows text before it returns. Only while the loader does not have the console. */
 void console_show(const char *text, size_t size);
 
-/* Reports to `ephor run`, if that listens. While the loader runs, it does the reporting. */
+/* Sends a verdict to `ephor run`, if that listens. While the loader runs, it sends its own. */
 void console_verdict(enum ephor_verdict verdict);

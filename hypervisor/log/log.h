@@ -5,20 +5,20 @@
 
 #include "lib/base.h"
 
-/* One line, without its prefix or newline. A guest must not be able to cause many. */
+/* Logs one line, given without prefix or newline. A guest must not be able to cause many. */
 void log_line(const char *pattern, ...) PRINTF(1, 2);
 void log_list(const char *lead, const char *pattern, va_list arguments) PRINTF(2, 0);
 
 /* From now on the loader shows the lines, so that they do not mix with its own. */
 void log_hand_over(void);
 
-/* The reverse; shows what the loader has not read. */
+/* Undoes log_hand_over(), and shows the lines that the loader has not read. */
 void log_reclaim(void);
 
 /* For a panic, once the other CPUs have stopped. */
 void log_break_locks(void);
 
-/* For the loader: the text so far, and how much of its start was shown before the hand-over. */
+/* For the loader: the unread text, and how many of the log's first bytes were already shown. */
 size_t log_read(void *buffer, size_t size);
 size_t log_shown(void);
 

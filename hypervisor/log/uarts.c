@@ -46,7 +46,7 @@ static const char *open_by_table(struct serial *console, struct serial named)
     problem = serial_open(console, map);
     if (!problem || !named.address || !is_aligned(named.address, sizeof(uint32_t)))
         return problem;
-    /* The firmware of some AMD boards tells of bytes where the registers are double words. */
+    /* On some AMD boards the SPCR describes 8-bit registers, although they are 32 bits wide. */
     *console = named;
     console->width = console->stride = sizeof(uint32_t);
     return serial_open(console, map);

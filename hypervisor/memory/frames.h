@@ -1,4 +1,4 @@
-/* Which page frames are free: one bit each. Its owner locks it. */
+/* Which page frames are free: one bit each. The caller does any locking. */
 #pragma once
 
 #include "lib/base.h"
@@ -17,7 +17,7 @@ void frames_give(struct frames *frames, uint64_t first, uint64_t count);
 
 /*
  * Takes `count` frames, a power of two, aligned to their size. Returns the first, or FRAMES_NONE.
- * Short runs come from the bottom and long ones from the top, so that the first kind does not
- * break up the second.
+ * Short runs come from the bottom and long ones from the top, so that short ones do not break up
+ * the room for long ones.
  */
 MUST_CHECK uint64_t frames_take(struct frames *frames, uint64_t count);

@@ -4,7 +4,7 @@
 #include "ephor/hypercall.h"
 #include "lib/string.h"
 
-/* Root mode runs with interrupts off, so this bounds the delay that others see. */
+/* Bytes zeroed in one call. Root mode runs with interrupts off, so this bounds their delay. */
 #define ZERO_STEP (256 * KIB)
 
 bool guest_memory_create(struct guest_memory *memory, const struct nested_format *format)
@@ -25,7 +25,7 @@ void guest_memory_destroy(struct guest_memory *memory)
     pagetable_destroy(&memory->table, GUEST_OWNED);
 }
 
-/* Sees to it that there is a next page: the largest to be had, up to `size`. */
+/* Makes sure that `next_page` is allocated: the largest page to be had, up to `size`. */
 static bool choose_next_page(struct guest_memory *memory, uint64_t size)
 {
     if (memory->next_size > size)
@@ -38,7 +38,10 @@ static bool choose_next_page(struct guest_memory *memory, uint64_t size)
     return memory->next_page;
 }
 
-/* Takes one step towards the page at `gpa`. Returns its size once it is mapped. */
+/*
+ * Zeroes one more step of the page for `gpa`, and maps the page when all is zero. Returns its size
+ * then, 0 before that, or an ephor_error.
+ */
 static int64_t add_page(struct guest_memory *memory, uint64_t gpa, uint64_t limit)
 {
     uint64_t size = pagetable_vacancy(&memory->table, gpa);

@@ -10,9 +10,9 @@
 /* Bits of a nested entry that the CPU ignores. */
 #define GUEST_IN_DIRECT_MAP BIT(11)
 #define GUEST_OWNED         BIT(52) /* freed with the partition */
-#define GUEST_RELEASED      BIT(53) /* to the balloon */
+#define GUEST_RELEASED      BIT(53) /* given up to the balloon */
 
-/* How a back end spells its nested entries. */
+/* The bits that a back end uses for each kind of nested entry. */
 struct nested_format {
     uint64_t table;
     uint64_t ram;
@@ -20,20 +20,20 @@ struct nested_format {
     uint64_t device;
     uint64_t framebuffer;
     uint64_t execute;    /* a bit of `ram` that allows execution, if there is one */
-    uint64_t no_execute; /* a bit that forbids it, if there is one */
+    uint64_t no_execute; /* a bit that forbids execution, if there is one */
     uint64_t largest_page;
 };
 
 struct guest_memory {
     /*
-     * Held to change the tables of a running partition, to pin one of its pages, and to use them
-     * from outside its vCPUs. Lookups by its own vCPUs need no lock.
+     * Held to change the tables of a running partition, to pin one of its pages, and to use the
+     * tables from outside its vCPUs. Lookups by its own vCPUs need no lock.
      */
     struct spinlock lock;
     struct pagetable table;
     uint64_t ram_bits;
     uint64_t small_only_bits; /* those of `ram_bits` that large pages do not get */
-    uint64_t size;            /* of its RAM */
+    uint64_t size;            /* bytes of RAM */
     /* A page that guest_memory_add() has begun to zero. */
     uint8_t *next_page;
     uint64_t next_size;
@@ -43,7 +43,7 @@ struct guest_memory {
 MUST_CHECK bool guest_memory_create(struct guest_memory *memory,
                                     const struct nested_format *format);
 
-/* No vCPU of the partition may run again. */
+/* Frees the tables and the partition's own RAM. No vCPU of the partition may run again. */
 void guest_memory_destroy(struct guest_memory *memory);
 
 /*
@@ -53,9 +53,9 @@ void guest_memory_destroy(struct guest_memory *memory);
 int64_t guest_memory_add(struct guest_memory *memory, uint64_t gpa, uint64_t size);
 
 /*
- * For a fetch from a large page that may not be executed: splits it until `gpa` is in a small one.
- * False if `gpa` is not the partition's RAM, or memory has run out. The caller keeps others from
- * changing the table.
+ * Large pages may be mapped without the right to execute. After a fetch from one, this splits it
+ * until `gpa` is in an executable 4 KiB page. False if `gpa` is not the partition's RAM, or memory
+ * has run out. The caller keeps others from changing the table.
  */
 MUST_CHECK bool guest_memory_allow_fetch(struct guest_memory *memory, uint64_t gpa);
 
@@ -64,7 +64,7 @@ int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
                            const struct guest_memory *from, uint64_t from_gpa, uint64_t size,
                            uint64_t bits);
 
-/* Whether all of a range is RAM that may be accessed in this way. */
+/* Whether all of a range is RAM that may be read, or also written if `write`. */
 bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size,
                          bool write);
 
@@ -82,7 +82,10 @@ static inline size_t guest_memory_first_piece(uint64_t gpa, size_t size)
     return min_u64(size, PAGE_SIZE - gpa % PAGE_SIZE);
 }
 
-/* `bits` include a GUEST_ one, which only leaves have. */
+/*
+ * The byte at `gpa` if its entry has all of `bits`, or NULL. `bits` must include a GUEST_ bit,
+ * which only leaf entries have.
+ */
 static inline void *guest_memory_find_with(const struct guest_memory *memory, uint64_t gpa,
                                            uint64_t bits)
 {
@@ -94,13 +97,16 @@ static inline void *guest_memory_find_with(const struct guest_memory *memory, ui
     return (uint8_t *)phys_to_virt(entry & PTE_ADDRESS) + gpa % BIT(shift);
 }
 
-/* RAM from `gpa` to the end of its page, or NULL. It may be borrowed: keep it for one exit. */
+/*
+ * RAM from `gpa` to the end of its page, or NULL. The page may be a peer's grant, so keep the
+ * pointer for one exit at most.
+ */
 static inline void *guest_memory_find(const struct guest_memory *memory, uint64_t gpa, bool write)
 {
     return guest_memory_find_with(memory, gpa, GUEST_IN_DIRECT_MAP | (write ? PTE_RW : 0));
 }
 
-/* The same for its own RAM only, which lasts until the balloon takes it. */
+/* The same for the partition's own RAM only, which lasts until the balloon takes it. */
 static inline void *guest_memory_find_own(const struct guest_memory *memory, uint64_t gpa)
 {
     return guest_memory_find_with(memory, gpa, GUEST_OWNED);

@@ -27,7 +27,7 @@ MUST_CHECK void *pages_alloc(uint64_t size);
 /* The same with its old contents, for a caller that zeroes it piece by piece. */
 MUST_CHECK void *pages_alloc_dirty(uint64_t size);
 
-/* Takes NULL too. */
+/* Does nothing for NULL. */
 void pages_free(void *pages, uint64_t size);
 
 uint64_t pages_total_bytes(void);

@@ -1,7 +1,7 @@
 /* Four-level page tables. */
 #include "hypervisor/memory/pagetable.h"
 
-#define ROOT_SPAN (512 * GIB) /* of one entry */
+#define ROOT_SPAN (512 * GIB) /* what one entry of the root table covers */
 
 static uint64_t *table_alloc(struct pagetable *table)
 {

@@ -1,7 +1,7 @@
 /*
  * Four-level page tables: the host's, EPT and NPT. All three keep "present", "writable" and "large
- * page" in the same bits, so only the other bits are parameters. One CPU at a time changes
- * a table, while any may look into it. No table within it is freed until the whole is.
+ * page" in the same bits, so only the other bits are parameters. One CPU at a time changes a tree,
+ * while any may walk it. No table of a tree is freed until the whole tree is.
  */
 #pragma once
 
@@ -12,7 +12,7 @@
 
 struct pagetable {
     uint64_t *root;
-    uint64_t table_bits;   /* of an entry that points to another table */
+    uint64_t table_bits;   /* the bits of an entry that points to another table */
     uint64_t largest_page; /* 2 MiB or 1 GiB */
     uint64_t table_bytes;
 };
@@ -42,13 +42,13 @@ uint64_t pagetable_read_gib(const struct pagetable *table, uint64_t address);
 /* Unmaps the page that begins at `address`, and returns the size of that page or gap. */
 uint64_t pagetable_clear(struct pagetable *table, uint64_t address);
 
-/* Splits the pages around a mapped address down to 4 KiB, and gives the smallest `small_bits`. */
+/* Splits the pages around a mapped address down to 4 KiB, and adds `small_bits` to those. */
 MUST_CHECK bool pagetable_split(struct pagetable *table, uint64_t address, uint64_t small_bits);
 
 /* Frees the tables, and the pages whose entries have `owned_bit`. */
 void pagetable_destroy(struct pagetable *table, uint64_t owned_bit);
 
-/* The entry at which the walk for `address` ends, and the power of two that it covers. */
+/* The entry at which the walk for `address` ends. That entry covers 1 << `*shift` bytes. */
 static inline uint64_t pagetable_walk(const struct pagetable *table, uint64_t address,
                                       unsigned *shift)
 {

@@ -14,35 +14,38 @@
 struct partition;
 struct ephor_share;
 
-/* space.c. The first two are the control calls of these names, for the loader's main vCPU. */
+/* space.c. The first two are EPHOR_CALL_MODEL_MAP and _START, for the loader's main vCPU. */
 
 int64_t model_map(struct partition *partition, const struct ephor_share *share, bool executable);
 int64_t model_start(struct partition *partition, const struct ephor_model *start);
 
-/* Once the partition's vCPUs have gone, and before its memory does. */
+/* Call it once the partition's vCPUs have gone, and before its memory is freed. */
 void model_destroy(struct partition *partition);
 
-/* Makes the window show the guest's tables as they are now. Returns whether it had to change. */
+/* Updates the model's window from the guest's nested tables. Returns whether anything changed. */
 bool model_renew_window(struct partition *partition);
 
 /* request.c. All are for a guest's vCPU that is selected on this CPU. No lock may be held. */
 
-/* Has the model carry out an access, at once, and returns what it read. Without one: `value`. */
+/* Has the model carry out an access at once. Returns what it read, or `value` without a model. */
 uint64_t model_forward(struct vcpu *vcpu, enum ephor_request_space space, uint64_t address,
                        unsigned size, bool write, uint64_t value);
 
 /*
- * Makes a request with `data` in the exchange area, and copies that back. Without a model it stays.
+ * Makes a request with `data` in the exchange area, and copies the area back to `data`. Without a
+ * model, `data` stays as it is.
  */
 void model_exchange(struct vcpu *vcpu, enum ephor_request_space space, void *data, size_t size);
 
-/* Passes on the command that the loader has posted. */
+/* Passes the command that the loader has posted to the model. */
 void model_take_command(struct vcpu *vcpu);
 
-/* 64-bit mode in ring 3, with interrupts on and no descriptor tables. */
+/* A state for 64-bit mode in ring 3, with interrupts on and no descriptor tables. */
 struct ephor_vcpu_state model_user_state(uint64_t page_table);
 
-/* msr.c, on the same terms. The first returns false for #GP; the second renews kvm-clock. */
+/*
+ * msr.c, on the terms of request.c. The first returns false for #GP; the second renews kvm-clock.
+ */
 bool model_access_msr(struct vcpu *vcpu, enum ephor_msr_action action, uint32_t msr,
                       uint64_t *value);
 void model_publish_clock(struct vcpu *vcpu, enum ephor_msr_action action);

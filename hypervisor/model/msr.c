@@ -4,7 +4,10 @@
 #include "hypervisor/partition/partition.h"
 #include "lib/kvm_bits.h"
 
-/* Its own entry, or else a free one. Only a hostile model or snapshot can use them all up. */
+/*
+ * The entry for `msr`, or else a free one, or else the last. Only a hostile model or snapshot can
+ * use them all up.
+ */
 static struct ephor_msr *find_kept(struct vcpu *vcpu, uint32_t msr)
 {
     struct ephor_msr *kept = vcpu->msrs.kept;
@@ -30,7 +33,7 @@ COLD bool model_access_msr(struct vcpu *vcpu, enum ephor_msr_action action, uint
         .paravirt = partition->paravirt,
         .call_instruction = (uint8_t)partition->call_instruction,
         .address_bits = (uint8_t)offer.address_bits,
-        /* This stands while there is no model, as when a snapshot is being loaded. */
+        /* The answer that holds while there is no model, as when a snapshot is being loaded. */
         .answer = is_write && !vcpu_is_loader(vcpu) ? EPHOR_MSR_KEEP : EPHOR_MSR_REFUSED,
     };
 

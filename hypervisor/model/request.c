@@ -31,7 +31,9 @@ struct ephor_vcpu_state model_user_state(uint64_t page_table)
     return state;
 }
 
-/* A model works on its guest's vector registers. */
+/*
+ * SSE and XSAVE are enabled, since a model emulates instructions on its guest's vector registers.
+ */
 static COLD void set_up_registers(struct vcpu *model_vcpu)
 {
     struct ephor_vcpu_state state = model_user_state(model_vcpu->partition->model.start.page_table);
@@ -42,8 +44,9 @@ static COLD void set_up_registers(struct vcpu *model_vcpu)
 }
 
 /*
- * A page that was taken from the guest is freed once each running vCPU has flushed, which none does
- * in the middle of a request. So a model needs to catch up only when a request begins.
+ * Brings a model vCPU up to the partition's flush epoch. A page that was taken from the guest is
+ * freed once each running vCPU has flushed, which none does in the middle of a request. So a model
+ * needs to catch up only when a request begins.
  */
 static COLD void catch_up(struct vcpu *model_vcpu)
 {
@@ -62,7 +65,7 @@ static struct model_exit enter(struct vcpu *vcpu, struct vcpu *model_vcpu, uint6
     uint64_t latest = step_end + (vcpu->model_steps ? 0 : UNCONTENDED_WATCH_MS * clock_per_ms);
     uint64_t deadline = max_u64(min_u64(atomic_get(&cpu->sched.decide_at), latest), step_end);
 
-    /* An earlier timer does as well. This one stays set, so a run of requests pays only once. */
+    /* An earlier deadline does as well. The timer stays set, so a run of requests sets it once. */
     if (unlikely(cpu->timer_deadline > deadline))
         clock_set_timer(cpu, deadline);
     vcpu_renew_asid(model_vcpu);
@@ -109,9 +112,9 @@ static bool has_replied(const struct vcpu *model_vcpu, struct model_exit exit)
 }
 
 /*
- * The time that a vCPU spends on its model without a look at the scheduler is counted in steps of a
- * millisecond or more. So a pause of the whole machine, as in an SMI, is not taken for a hang.
- * Returns whether that has been too long.
+ * Counts the time that a vCPU spends on its model without a look at the scheduler. It goes in steps
+ * of a millisecond or more, so that a pause of the whole machine, as in an SMI, is not taken for a
+ * hang. Returns whether the model has taken too long.
  */
 static COLD bool count_step(struct vcpu *vcpu, uint64_t *step_end)
 {
@@ -125,7 +128,10 @@ static COLD bool count_step(struct vcpu *vcpu, uint64_t *step_end)
            !atomic_get(&vcpu->partition->model.failed);
 }
 
-/* The wait counts too, or a queue of siblings could hold this CPU for many times as long. */
+/*
+ * Waits for the model's lock. The wait counts as the model's time, or a queue of sibling vCPUs
+ * could hold this CPU for many times the limit.
+ */
 static COLD void await_turn(struct vcpu *vcpu, uint16_t ticket)
 {
     struct model_space *model = &vcpu->partition->model;
@@ -139,7 +145,7 @@ static COLD void await_turn(struct vcpu *vcpu, uint16_t ticket)
             continue;
         if (count_step(vcpu, &step_end))
             fail(vcpu, "it hung while a vCPU waited", "at", vcpu_get(vcpu, REGISTER_RIP));
-        /* The CPU that runs the model may have no timer set for a long time. */
+        /* Make the CPU that runs the model look too: it may have no timer set for a long time. */
         if (busy && busy != vcpu->cpu)
             interrupts_kick(busy);
     }
@@ -155,7 +161,7 @@ static void lock_model(struct vcpu *vcpu)
     atomic_set(&model->last_cpu, vcpu->cpu);
 }
 
-/* Goes on after an exit that was not the reply. Returns whether that has come in the end. */
+/* Handles the model's exits until it replies. False if it has failed instead. */
 static NOINLINE FLATTEN bool serve_on(struct vcpu *vcpu, struct model_exit exit, uint64_t step_end)
 {
     struct vcpu *model_vcpu = vcpu->model;
@@ -188,7 +194,7 @@ static uint64_t take_reply(struct vcpu *vcpu, const uint64_t *gprs)
     return gprs[EPHOR_RDI];
 }
 
-/* With the model's lock held. Returns the model's answer, or the request's own value. */
+/* Serves a request, with the model's lock held. Returns the answer, or else the request's value. */
 static uint64_t serve(struct vcpu *vcpu, struct ephor_request request, uint64_t began)
 {
     struct partition *partition = vcpu->partition;

@@ -1,9 +1,9 @@
 /*
  * Runs the loader's sandboxes (include/ephor/sandbox.h). They take turns in one model vCPU, which
- * has the loader's nested tables, so only its ring and its page tables confine it.
- *
- * It must therefore never reach ring 0. On AMD-V an exit leaves the last guest's LDTR in the CPU,
- * which could lead to a call gate. So unlike a device model, it is made the CPU's resident vCPU.
+ * has the loader's nested tables, so only its ring and its page tables confine a sandbox. It must
+ * therefore never reach ring 0. On AMD-V an exit leaves the last guest's LDTR in the CPU, which
+ * could lead to a call gate. So unlike a device model's vCPU, this one is made resident, which
+ * loads its own LDTR.
  */
 #include "hypervisor/model/model.h"
 
@@ -27,7 +27,7 @@ static void load(struct vcpu *vcpu, const struct ephor_sandbox *sandbox, bool is
 {
     backend_select(vcpu);
     if (is_new) {
-        /* With the FPU off, these are all the registers that one sandbox can leave to the next. */
+        /* With the FPU off, this resets every register that one sandbox could leave to the next. */
         struct ephor_vcpu_state state = model_user_state(sandbox->page_table);
 
         state.cr0 |= CR0_EM;

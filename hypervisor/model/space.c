@@ -53,7 +53,7 @@ bool model_renew_window(struct partition *partition)
         uint64_t entry = pagetable_read_gib(&partition->memory.table, gpa);
 
         entry = entry ? without_execution(entry) : 0;
-        /* Only these bits count, since AMD-V marks each copy as accessed by itself. */
+        /* Compare only these bits, since AMD-V sets the accessed bit in each copy separately. */
         if ((*window_entry(model, gpa) ^ entry) & (PTE_ADDRESS | PTE_PS | PTE_P)) {
             atomic_set(window_entry(model, gpa), entry);
             changed = true;
@@ -62,7 +62,9 @@ bool model_renew_window(struct partition *partition)
     return changed;
 }
 
-/* All of them or none, so that a vCPU which finds its own can rely on the rest of the model. */
+/*
+ * Creates all model vCPUs or none, so that a vCPU which finds its own can rely on the whole model.
+ */
 static bool create_vcpus(struct partition *partition, struct vcpu *vcpus[EPHOR_MAX_VCPUS])
 {
     for (unsigned i = 0; i < partition->vcpu_count; i++) {
@@ -120,7 +122,7 @@ void model_destroy(struct partition *partition)
 {
     struct model_space *model = &partition->model;
 
-    /* The tables under the window are the guest's. */
+    /* Unlink the window first: the tables under it are the guest's, and must not be freed here. */
     for (uint64_t gpa = 0; gpa < model->start.window_size; gpa += GIB)
         *window_entry(model, gpa) = 0;
     guest_memory_destroy(&model->memory);

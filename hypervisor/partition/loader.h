@@ -5,10 +5,13 @@
 
 /* loader_events.c */
 
-/* As loader_post() in hypervisor/upcalls.h. */
+/* Tells the loader that a partition has news. For any CPU that holds no run queue's lock. */
 void loader_notify(const struct partition *partition);
 
-/* For its main vCPU. A wait returns the events, or CALL_REPEAT if the vCPU is to sleep first. */
+/*
+ * For the main vCPU. loader_wait() returns the events, or CALL_REPEAT if the vCPU is to sleep
+ * first. loader_next_notice() returns a partition that has news, or EPHOR_LOADER_ID if none has.
+ */
 int64_t loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline);
 uint32_t loader_next_notice(void);
 
@@ -27,13 +30,13 @@ struct loader_watch {
     unsigned steps;
 };
 
-/* Ends the loader if that has become too long by `time`. */
+/* Ends the loader if, at `time`, the vCPU has been at one piece of work for too long. */
 void loader_check_stall(struct vcpu *vcpu, struct loader_watch *watch, uint64_t time);
 
-/* The same for its main vCPU, before each entry. Returns when to look again. */
+/* Checks the main vCPU for a stall, before each entry. Returns when to check again. */
 uint64_t loader_watch_main(struct vcpu *vcpu, uint64_t now);
 
-/* Its main vCPU has come back to wait, so the count starts anew. */
+/* Restarts the main vCPU's watch, because it has come back to wait for events. */
 void loader_note_progress(const struct vcpu *vcpu);
 
 /* Tells the loader of a crash, or the user if the loader is dead. */

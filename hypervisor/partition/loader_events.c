@@ -25,7 +25,7 @@ int64_t loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline)
     uint32_t events;
 
     loader_note_progress(vcpu);
-    /* In this order, either we see an event or its poster sees that we wait. */
+    /* In this order, either this vCPU sees the event or its poster sees the mask and wakes it. */
     atomic_set(&awaited_events, mask);
     events = atomic_clear(&pending_events, mask) & mask;
     if (events || rdtsc() >= deadline) {
@@ -38,7 +38,7 @@ int64_t loader_wait(struct vcpu *vcpu, uint32_t mask, uint64_t deadline)
     return CALL_REPEAT;
 }
 
-/* Goes round, so that a partition with constant news hides no other. */
+/* Round robin, so that a partition with constant news hides no other. */
 uint32_t loader_next_notice(void)
 {
     static uint32_t last;

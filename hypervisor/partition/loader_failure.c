@@ -4,9 +4,9 @@
 #include "hypervisor/log/log.h"
 #include "hypervisor/partition/loader.h"
 
-static struct loader_watch main_watch; /* the main vCPU's own */
+static struct loader_watch main_watch; /* only the main vCPU uses it */
 
-/* The time for which it had to wait for its CPU does not count against it. */
+/* A clock that stands still while the vCPU waits for its CPU, since that is no hang. */
 static uint64_t time_run(const struct vcpu *vcpu, uint64_t now)
 {
     return now - vcpu->sched.wait_time;
@@ -37,7 +37,7 @@ uint64_t loader_watch_main(struct vcpu *vcpu, uint64_t now)
     return now + LOADER_WATCH_MS * clock_per_ms;
 }
 
-/* Its main vCPU may be in the middle of a last hypercall, which could free a partition. */
+/* Waits for the dead loader's main vCPU, whose last hypercall could still free a partition. */
 static void await_main_vcpu(void)
 {
     const struct vcpu *vcpu = partition_find(EPHOR_LOADER_ID)->vcpus[0];

@@ -28,7 +28,10 @@ int64_t loader_create_service(struct partition *loader, uint64_t cpu,
     return 0;
 }
 
-/* An earlier timer does as well. This one stays set, so a run of requests pays only once. */
+/*
+ * Makes sure that the CPU's timer will interrupt a service vCPU that hangs. An earlier deadline
+ * does as well. The timer stays set, so a run of requests programs it only once.
+ */
 static void arm_watchdog(struct cpu *cpu, uint64_t now)
 {
     uint64_t deadline = now + LOADER_WATCH_MS * clock_per_ms;
@@ -37,7 +40,9 @@ static void arm_watchdog(struct cpu *cpu, uint64_t now)
         clock_set_timer(cpu, deadline);
 }
 
-/* Something other than the reply has come up. */
+/*
+ * Re-enters a service vCPU that has exited without replying, until it replies or the loader dies.
+ */
 static COLD void serve_on(struct vcpu *service, uint64_t began)
 {
     struct loader_watch watch = {.last_step = began};
@@ -56,9 +61,9 @@ static COLD void serve_on(struct vcpu *service, uint64_t began)
 /*
  * The loader may release RAM of its own, which service vCPUs may still have in their TLBs. Nobody
  * interrupts them for that, since their CPUs may be exclusive. Instead each compares the loader's
- * flush epoch with its own before it serves a request, and WORK_REPLIED stays set from its reply
- * until then. The exchange in serve() is a fence: either this sees that it is serving, or it sees
- * the epoch.
+ * flush epoch with its own before it serves a request, and WORK_REPLIED marks it as idle from its
+ * reply until then. The exchange in serve() is a fence: either this function sees the service vCPU
+ * busy, or the service vCPU sees the new epoch.
  */
 bool loader_services_have_flushed(uint64_t epoch)
 {

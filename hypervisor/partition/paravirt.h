@@ -10,13 +10,13 @@
 /*
  * A guest's number for a link is its slot plus EPHOR_MAX_LINKS times that slot's generation, so a
  * slot can pass to a new peer while the old number leads nowhere. The `link` of a channel or grant
- * is a slot. Those of an earlier generation have this one, which never gets a peer.
+ * is a slot. Channels and grants of an earlier generation get NO_LINK, which never has a peer.
  */
 #define NO_LINK EPHOR_MAX_LINKS
 
 struct link {
     struct partition *peer; /* NULL while there is none */
-    uint8_t back;           /* the peer's slot for us */
+    uint8_t back;           /* the peer's slot for this partition */
     uint32_t generation;
 };
 
@@ -33,7 +33,7 @@ struct channel {
 
 struct grant {
     uint64_t gpa;
-    uint64_t flush_epoch; /* the peer may reach the pages until it has flushed this far */
+    uint64_t flush_epoch; /* the peer may reach the pages until it has flushed to this epoch */
     struct mapping *mapping;
     uint16_t pages; /* 0: free */
     uint8_t link;
@@ -56,7 +56,10 @@ struct paravirt {
     uint8_t vector;
     uint8_t store_channel;
     uint8_t console_channel;
-    /* The guest can overwrite the shared counters, so these are the true ones. The PC's lock. */
+    /*
+     * The true counters of the console's rings, since the guest can overwrite the shared ones.
+     * Under the PC's lock.
+     */
     uint32_t output_read;
     uint32_t input_written;
     void *scratch_page;

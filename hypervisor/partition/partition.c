@@ -112,7 +112,7 @@ uint64_t partition_flush(struct partition *partition)
     return epoch;
 }
 
-/* A vCPU that is not running now will see the request before it runs again. */
+/* A vCPU that is not running now does not count: it takes WORK_FLUSH before it runs again. */
 bool partition_has_flushed(const struct partition *partition, uint64_t epoch)
 {
     for (unsigned i = 0; i < partition->vcpu_count; i++) {
@@ -192,7 +192,7 @@ void partition_note_refused_msr(struct partition *partition, uint32_t msr)
 void partition_remove(struct partition *partition)
 {
     atomic_set(&table[partition->id], NULL);
-    /* Waits for each service vCPU that may have found it before that. */
+    /* Wait for each service vCPU that may have found the partition while it was in the table. */
     for (unsigned i = 0; i < cpu_count; i++) {
         spin_lock(&cpus[i]->lookup_lock);
         spin_unlock(&cpus[i]->lookup_lock);

@@ -1,7 +1,7 @@
 /*
  * A partition: memory, vCPUs and a virtual PC. Only the loader's main vCPU creates and destroys
- * them. One is freed only when its own vCPUs, and those that serve them, have gone, so none of
- * these needs a lock to use it. Any other user must keep it from being freed meanwhile.
+ * partitions. One is freed only when its own vCPUs, and those that serve them, have gone, so none
+ * of these needs a lock to use it. Any other user must keep it from being freed meanwhile.
  */
 #pragma once
 
@@ -19,12 +19,13 @@
 
 #define PARTITION_BYTES (8 * PAGE_SIZE)
 
-/* What it has of the real machine (hypervisor/assign/). Zeroed, that is nothing. */
+/* What a partition has of the real machine (hypervisor/assign/). Zeroed, that is nothing. */
 struct assignment {
-    /* These do not change while it runs. */
-    uint8_t *ports;  /* its own I/O permission bitmap, or NULL */
-    unsigned domain; /* which holds all its RAM, so that none of that may be taken away */
-    uint64_t filled; /* the address up to which it does */
+    /* These do not change while the partition runs. */
+    uint8_t *ports; /* its own I/O permission bitmap, or NULL */
+    /* Its DMA domain, or 0; a domain maps all its RAM, so none may be taken away. */
+    unsigned domain;
+    uint64_t filled; /* the guest-physical address up to which the domain is filled */
 
     uint64_t bar_table_bytes; /* under the lock of the partition's memory */
     struct budget foreign;    /* for its interrupts that arrive while another partition runs */
@@ -36,7 +37,7 @@ struct assignment {
 
 /* See hypervisor/paravirt/balloon.c. Under the lock of the partition's memory. */
 struct balloon {
-    uint64_t flush_epoch; /* CPUs may reach the released pages until they have flushed this far */
+    uint64_t flush_epoch; /* CPUs may reach the released pages until they flush to this epoch */
     unsigned count;
     void *released[EPHOR_MAX_BALLOON / PAGE_SIZE];
 };
@@ -47,17 +48,17 @@ enum model_command_state {
     MODEL_COMMAND_DONE,
 };
 
-/* Its device model (hypervisor/model/model.h). */
+/* A partition's device model (hypervisor/model/model.h). */
 struct model_space {
     /* The loader's main vCPU sets these up, before any vCPU has its model vCPU. */
     struct guest_memory memory;
     struct ephor_model start;
-    void *exchange_area; /* NULL until it has been started */
+    void *exchange_area; /* NULL until the model has been started */
     unsigned patience_ms;
 
     /* Held for a whole request. It guards the window's entries in `memory` too. */
     struct spinlock lock;
-    struct cpu *last_cpu; /* atomic: the one that took the lock last */
+    struct cpu *last_cpu; /* atomic: the CPU that took the lock last */
     bool failed;          /* atomic */
 
     /* While the state is POSTED, the value belongs to vCPU 0. */
@@ -68,8 +69,8 @@ struct model_space {
 /* How a partition's vCPUs and the loader's main vCPU hand an image over. */
 struct image_transfer {
     uint64_t request; /* 1 + the index of the vCPU whose answer the loader awaits, or 0 */
-    bool busy;        /* atomic; while it is set, the rest belongs to the vCPU */
-    uint64_t call;    /* the control call that has asked */
+    bool busy;        /* atomic; while set, the members below belong to that vCPU */
+    uint64_t call;    /* the control call that asked for the transfer */
     int64_t result;
     union {
         struct ephor_vcpu_image image;
@@ -78,29 +79,30 @@ struct image_transfer {
 };
 
 struct partition {
-    /* These do not change while it runs. */
+    /* These do not change while the partition runs. */
     uint32_t id;
     uint32_t vcpu_count;
     uint64_t serial; /* unlike the id, never used again */
     bool paravirt;
-    uint64_t start_tsc; /* when its time was zero; negative if that was before the machine's */
+    uint64_t start_tsc; /* the TSC at its time zero; negative if that was before the machine's */
     uint64_t tsc_offset;
     struct ephor_clock epoch; /* what its clocks were last set to */
     struct vcpu *vcpus[EPHOR_MAX_VCPUS];
     struct guest_memory memory;
     struct ephor_cpuid cpuid;
-    enum ephor_call_instruction call_instruction; /* of the vendor on which it first started */
+    /* That of the vendor on which the guest first started. */
+    enum ephor_call_instruction call_instruction;
 
     /* Atomic: how many vCPUs want a CPU, and how many belong to one. */
     uint32_t awake;
     uint32_t admitted;
 
-    /* For writing these; `state` and `schedule` are read without it. */
+    /* Held to write the four members below; `state` and `schedule` are read without it. */
     struct spinlock lock;
     enum ephor_partition_state state;
     struct ephor_schedule schedule;
     struct bucket bucket;
-    struct ephor_partition_status status; /* only its crash, and what it has been refused */
+    struct ephor_partition_status status; /* only the members about its crash and its refusals */
 
     uint64_t flush_epoch; /* atomic: how often pages have been taken from it */
     struct balloon balloon;
@@ -111,34 +113,35 @@ struct partition {
     struct image_transfer transfer;
 };
 
-/* These return an ephor_error where they fail; the first returns the id. */
+/* These return an ephor_error on failure. partition_create() otherwise returns the id. */
 int64_t partition_create(unsigned vcpu_count, bool paravirt);
 int64_t partition_start(struct partition *partition, const struct ephor_vcpu_state *state,
                         uint64_t wall_clock, bool paused);
 int64_t partition_pause(struct partition *partition);
 
 /*
- * Changes the state if it is one of `from`, which has a bit for each, and tells the vCPUs.
- * Returns 0 or EPHOR_E_STATE.
+ * Changes the state to `to` if it is in `from`, which has a bit for each state, and then posts
+ * `work` to the vCPUs. Returns 0 or EPHOR_E_STATE.
  */
 int64_t partition_change_state(struct partition *partition, uint64_t from,
                                enum ephor_partition_state to, enum vcpu_work work);
 
-/* Frees one whose vCPUs have gone, and of which the higher layers have let go. */
+/* Frees a partition, once its vCPUs have gone and the higher layers have let go of it. */
 void partition_remove(struct partition *partition);
 
 struct partition *partition_find(uint64_t id);
 
-/* Makes its clocks show these values at the TSC `now`. Its vCPUs follow when it is resumed. */
+/* Makes a partition's clocks show `clock` at the TSC `now`. Its vCPUs follow when it is resumed. */
 void partition_set_clock(struct partition *partition, uint64_t now,
                          const struct ephor_clock *clock);
 
-/* Leaves work for each of its vCPUs, if it has been started. */
+/* Leaves work for each vCPU of a partition, if that has been started. */
 void partition_request(struct partition *partition, enum vcpu_work work);
 
 /*
- * After pages have been taken from it: asks its vCPUs to flush their TLBs, and returns an epoch.
- * The pages are out of its reach once it has flushed that far.
+ * Call partition_flush() after taking pages from a partition. It asks the vCPUs to flush their
+ * TLBs, and returns an epoch. The pages are out of the partition's reach once
+ * partition_has_flushed() is true for that epoch (docs/architecture.md, "Flushes").
  */
 uint64_t partition_flush(struct partition *partition);
 bool partition_has_flushed(const struct partition *partition, uint64_t epoch);
@@ -146,7 +149,7 @@ bool partition_has_flushed(const struct partition *partition, uint64_t epoch);
 /* Stops a partition for what a vCPU, which is selected on this CPU, has done. */
 void partition_crash(struct vcpu *vcpu, const char *pattern, ...) PRINTF(2, 3) COLD;
 
-/* Counts an attempt to start a hypervisor, which has failed. */
+/* Counts a guest's failed attempt to start a hypervisor of its own. */
 void partition_note_nesting(struct partition *partition);
 
 /* Counts an access to an MSR that raises #GP. */

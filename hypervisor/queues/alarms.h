@@ -1,6 +1,6 @@
 /*
  * Deadlines in order: a pairing heap, so that adding one takes constant time and needs no memory.
- * Zeroed, it is empty. Its owner locks it.
+ * Zeroed, it is empty. The caller does any locking.
  */
 #pragma once
 
@@ -10,7 +10,7 @@ struct alarm {
     uint64_t time;
     struct alarm *child;
     struct alarm *sibling;
-    struct alarm **holder; /* the pointer that leads to it; NULL while it is not set */
+    struct alarm **holder; /* the pointer to this alarm; NULL while the alarm is not set */
 };
 
 struct alarms {
@@ -22,8 +22,8 @@ static inline uint64_t alarms_next(const struct alarms *alarms)
     return alarms->first ? alarms->first->time : NEVER;
 }
 
-/* The alarm must not be set. NEVER leaves it so. */
+/* The alarm must not be set already. A time of NEVER leaves it unset. */
 void alarms_set(struct alarms *alarms, struct alarm *alarm, uint64_t time);
 
-/* Does nothing if it is not set. */
+/* Does nothing if the alarm is not set. */
 void alarms_cancel(struct alarms *alarms, struct alarm *alarm);

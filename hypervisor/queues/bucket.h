@@ -1,6 +1,6 @@
 /*
  * A token bucket for CPU time, kept as the moment up to which its tokens are spoken for. Those who
- * draw from it are served in turn. Its owner locks it.
+ * draw from it are served in turn. The caller does any locking.
  */
 #pragma once
 
@@ -11,8 +11,8 @@ struct bucket {
 };
 
 /*
- * Draws `amount` from a bucket that fills at `percent` of real time and holds what `depth` of real
- * time brings. Returns the moment from which it may be spent.
+ * Draws `amount` from a bucket that fills at `percent` of real time, and is full after `depth` of
+ * real time. Returns the moment from which the amount may be spent.
  */
 static inline uint64_t bucket_draw(struct bucket *bucket, uint64_t now, uint64_t amount,
                                    unsigned percent, uint64_t depth)

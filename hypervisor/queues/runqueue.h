@@ -14,7 +14,7 @@ struct runner {
     struct list link;
     int64_t quantum; /* positive; its owner may change it at any time */
     int64_t credit;
-    uint64_t round; /* in which it last got a quantum */
+    uint64_t round; /* the round in which it last got a quantum */
 };
 
 struct runqueue {
@@ -29,7 +29,7 @@ enum runqueue_place {
     RUNQUEUE_FIRST, /* it has just woken */
     RUNQUEUE_LAST,
     RUNQUEUE_NEXT_ROUND, /* it gives up its turn */
-    RUNQUEUE_MOVED,      /* last, and coming from another queue */
+    RUNQUEUE_MOVED,      /* goes last, and comes from another queue */
 };
 
 void runqueue_add(struct runqueue *queue, struct runner *runner, enum runqueue_place place);
@@ -42,7 +42,8 @@ struct runner *runqueue_take(struct runqueue *queue);
 struct runner *runqueue_before(struct runqueue *queue, struct runner *runner);
 
 /*
- * A long overrun is taken for a stall and forgiven, except for the part of the time that is
- * `unforgiven`. `alone`: nobody waited when it began, so it owes no more than that part.
+ * Takes `time` from a runner's credit. A long overrun is taken for a stall and forgiven, except for
+ * the part that is `unforgiven`. If the runner was `alone` when its turn began, it owes no more
+ * than that part.
  */
 void runqueue_charge(struct runner *runner, int64_t time, int64_t unforgiven, bool alone);

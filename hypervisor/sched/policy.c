@@ -9,7 +9,7 @@
 #define TOKEN_DRAW_MS   1
 #define BUCKET_DEPTH_MS 10
 
-/* The owner of a thread that nobody may use without having its whole core. */
+/* The owner of a hardware thread that only a partition which owns the whole core may use. */
 #define RESERVED EPHOR_MAX_PARTITIONS
 
 static uint32_t default_owner(unsigned cpu)
@@ -24,7 +24,9 @@ static bool is_foreign(const struct partition *partition, unsigned cpu)
     return owner && owner != partition->id;
 }
 
-/* Whether a partition could use a CPU of `wanted`, if `taker` owned just `taken` (may be NULL). */
+/*
+ * Whether `partition` could use a CPU of `wanted`, if `taker` owned exactly `taken` (may be NULL).
+ */
 static bool has_cpu_left(const struct ephor_cpuset *wanted, const struct partition *partition,
                          const struct partition *taker, const struct ephor_cpuset *taken)
 {
@@ -69,7 +71,10 @@ static int64_t check(const struct partition *partition, const struct ephor_sched
     return 0;
 }
 
-/* Sleeping vCPUs leave too, since their timers would disturb an exclusive CPU. */
+/*
+ * Moves vCPUs off CPUs that they may no longer use. Sleeping vCPUs leave too, since their timers
+ * would disturb an exclusive CPU.
+ */
 static void evict_misplaced(void)
 {
     for (unsigned id = 0; id < EPHOR_MAX_PARTITIONS; id++) {
@@ -192,7 +197,7 @@ uint64_t policy_turn_limit(const struct vcpu *vcpu, uint64_t now)
 
 void policy_spend_tokens(struct vcpu *vcpu, uint64_t began)
 {
-    /* Without tokens it ran uncapped, even if a cap has been set since. */
+    /* A vCPU without tokens ran uncapped, even if a cap has been set since. */
     if (vcpu->sched.tokens > 0 && is_capped(vcpu->partition))
         vcpu->sched.tokens -= (int64_t)(rdtsc() - began);
     else

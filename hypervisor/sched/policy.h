@@ -9,8 +9,9 @@
 int64_t policy_set(struct partition *partition, const struct ephor_schedule *schedule);
 
 /*
- * Frees the CPUs that it has exclusively, which for the loader are those that nobody has. Of those,
- * the further threads of cores that must not be shared are kept from guests.
+ * Gives back the CPUs that a partition has exclusively. Where cores must not be shared, each thread
+ * but a core's first is then kept from guests. For the loader, whose id also means "no owner", this
+ * acts on all the CPUs that nobody has.
  */
 void policy_release(const struct partition *partition);
 
@@ -24,19 +25,22 @@ static inline bool policy_allows(const struct partition *partition, const struct
 /* The allowed CPU with the fewest vCPUs; `fallback` if a change is under way and there is none. */
 struct cpu *policy_choose_cpu(const struct partition *partition, struct cpu *fallback);
 
-/* An allowed CPU that would still be no busier than `busy` if it took a vCPU from it, or NULL. */
+/* An allowed CPU that has at least two vCPUs fewer to run than `busy`, or NULL. */
 struct cpu *policy_lighter_cpu(const struct partition *partition, const struct cpu *busy);
 
-/* What each of its vCPUs gets in a round of the run queue. */
+/* The TSC ticks that each of a partition's vCPUs gets in a round of the run queue. */
 int64_t policy_quantum(const struct partition *partition);
 
 /*
- * Whether its vCPUs wait for its cap. Those of a paused, crashed or dying partition do not: they
- * run none of its code, and the loader is waiting for them to stop.
+ * Whether a partition's vCPUs wait for its cap. Those of a paused, crashed or dying partition do
+ * not: they run none of its code, and the loader is waiting for them to stop.
  */
 bool policy_throttles(const struct partition *partition);
 
-/* For a vCPU's own CPU: from when its cap lets it run, until when, and the payment afterwards. */
+/*
+ * The cap, for a vCPU's own CPU. The first returns the TSC from which the vCPU may run, the second
+ * the TSC at which it must stop, and the third pays for the turn afterwards.
+ */
 uint64_t policy_draw_tokens(struct vcpu *vcpu, uint64_t now);
 uint64_t policy_turn_limit(const struct vcpu *vcpu, uint64_t now);
 void policy_spend_tokens(struct vcpu *vcpu, uint64_t began);

@@ -17,7 +17,9 @@ static struct vcpu *vcpu_of(struct runner *runner)
     return runner ? container_of(runner, struct vcpu, sched.runner) : NULL;
 }
 
-/* Locks the CPU that a vCPU belongs to, which may change until then. */
+/*
+ * Locks the CPU that a vCPU belongs to. The vCPU may move until the lock is held, hence the loop.
+ */
 static struct cpu *lock_cpu_of(struct vcpu *vcpu)
 {
     for (;;) {
@@ -32,7 +34,7 @@ static struct cpu *lock_cpu_of(struct vcpu *vcpu)
 
 static void account(struct sched_entry *entry, uint64_t now)
 {
-    /* Another CPU may have read the clock later, and still have come first. */
+    /* `since` may be after `now`, if another CPU read the clock later but got the lock first. */
     uint64_t time = now - min_u64(now, entry->since);
 
     entry->since += time;
@@ -80,7 +82,7 @@ static void put_to_sleep(struct vcpu *vcpu, enum sched_state state, uint64_t unt
     alarms_set(&vcpu->cpu->sched.sleepers, &vcpu->sched.alarm, until);
 }
 
-/* Makes a CPU, whose lock is held, choose anew. Returns whether it must be interrupted for that. */
+/* Makes a CPU, whose lock is held, choose its vCPU anew. Returns whether that needs an IPI. */
 static bool ask_to_decide(struct cpu *cpu)
 {
     bool asked_before = cpu->sched.decide_at == 0;
@@ -117,7 +119,7 @@ NOINLINE void sched_kick(struct vcpu *vcpu)
         interrupts_kick(cpu);
 }
 
-/* Passes a vCPU of this CPU, which is in no queue, to another. */
+/* Passes a vCPU of this CPU, which is in no queue, to another CPU. */
 static void move(struct cpu *from, struct vcpu *vcpu, struct cpu *to)
 {
     bool interrupt;
@@ -204,7 +206,7 @@ static void deschedule(struct scheduler *sched, enum run_end end, uint64_t until
                     (int64_t)(sched->contended ? model_time : vcpu->sched.overrun),
                     !sched->contended);
     vcpu->sched.overrun = 0;
-    /* Work that came while it was running did not wake it, so it must not sleep on that. */
+    /* Work that came while the vCPU ran sent no wake-up, so it must not sleep with any pending. */
     if (end == RUN_SLEEP && !atomic_get(&vcpu->pending))
         put_to_sleep(vcpu, SCHED_ASLEEP, until, now);
     else if (end == RUN_THROTTLED && policy_throttles(vcpu->partition))

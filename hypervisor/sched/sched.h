@@ -1,6 +1,6 @@
 /*
- * The scheduler. Every vCPU belongs to one CPU, and only that CPU runs it or passes it on. Each
- * CPU has its own queue and lock, and holds no other lock while it holds that.
+ * The scheduler. Every vCPU belongs to one CPU, and only that CPU runs it or passes it on. Each CPU
+ * has its own queue and lock. No other lock is taken while a queue's is held.
  */
 #pragma once
 
@@ -36,7 +36,7 @@ NORETURN void sched_loop(void);
 /* Gives a new vCPU a CPU, where it sleeps until it is kicked. */
 void sched_admit(struct vcpu *vcpu);
 
-/* Sees to it that a vCPU soon looks at its pending work, wherever it is. */
+/* Makes a vCPU look at its pending work soon: wakes it, or interrupts the CPU that runs it. */
 void sched_kick(struct vcpu *vcpu);
 
 void sched_stats(struct vcpu *vcpu, struct ephor_vcpu_stats *stats);

@@ -1,4 +1,4 @@
-/* A vCPU's registers and RAM. The struct holds most general registers, the back end the rest. */
+/* A vCPU's registers and RAM. struct vcpu holds most general registers, the back end the rest. */
 #include "hypervisor/vcpu/access.h"
 
 #include "hypervisor/partition/partition.h"

@@ -21,7 +21,7 @@ enum vcpu_register {
     REGISTER_PAT,
     REGISTER_DR6,
     REGISTER_DR7,
-    REGISTER_CPL, /* it is only read, and the rest are only written */
+    REGISTER_CPL, /* read-only; the registers below are write-only */
     REGISTER_TSC_OFFSET,
     REGISTER_PDPTE0, /* the first of four */
 };

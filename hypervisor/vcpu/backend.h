@@ -11,8 +11,8 @@
 struct cpu;
 
 /*
- * What a back end keeps in force whatever the guest writes, and hides from it. Caches that are off
- * would slow every partition, and without MCE a machine check would shut the machine down.
+ * The bits that a back end forces whatever the guest writes, and hides from the guest. Disabled
+ * caches would slow every partition, and without MCE a machine check would shut the machine down.
  */
 #define CR0_FORCED_OFF (CR0_CD | CR0_NW)
 #define CR4_FORCED_ON  CR4_MCE
@@ -37,19 +37,22 @@ struct backend {
 
 extern struct backend backend;
 
-/* Once, and then on each CPU. Both return what stands in the way, in words, or NULL. */
+/* The first is called once, the second on each CPU. Both return why they failed, or NULL. */
 const char *backend_set_up(void);
 const char *backend_start_cpu(struct cpu *cpu);
 
-/* Makes a vCPU of this CPU the one that the calls below act on. Sets it up the first time. */
+/*
+ * Makes a vCPU of this CPU the one that the calls below act on. The first call sets up its VMCS or
+ * VMCB.
+ */
 void backend_select(struct vcpu *vcpu);
 
-/* Before a vCPU moves to another CPU or is freed. It need not be selected. */
+/* Detaches a vCPU from this CPU, before it moves or is freed. It need not be selected. */
 void backend_release(struct vcpu *vcpu);
 
 /*
- * The registers that exits leave in the hardware, and that context.c does not handle. They are
- * switched only between guests. The vCPU need not be selected.
+ * Save and restore the registers that exits leave in the hardware, and that context.c does not
+ * handle. They are switched only between guests. The vCPU need not be selected.
  */
 void backend_save(struct vcpu *vcpu);
 void backend_restore(struct vcpu *vcpu);
@@ -72,7 +75,7 @@ struct model_exit {
 /* Enters a model vCPU, and returns at its first exit. */
 struct model_exit backend_run_model(struct vcpu *vcpu);
 
-/* RSP, and each vcpu_register, as the guest sees them. The core has its own copy of EFER. */
+/* Get and set RSP or a vcpu_register, as the guest sees it. struct vcpu has a copy of EFER. */
 uint64_t backend_get(struct vcpu *vcpu, unsigned reg);
 void backend_set(struct vcpu *vcpu, unsigned reg, uint64_t value);
 struct ephor_segment backend_get_segment(struct vcpu *vcpu, enum ephor_segment_id id);
@@ -89,36 +92,38 @@ uint64_t *backend_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value);
 /* Drops what the CPU remembers of the nested page tables, before the next backend_run(). */
 void backend_flush_nested(struct vcpu *vcpu);
 
-/* Right before backend_run(). */
+/* Gives the vCPU a new TLB tag. Call it right before backend_run(). */
 void backend_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all);
 
-/* Ends an instruction that the core has carried out and moved RIP past. */
+/* Ends the interrupt shadow of STI or MOV SS, after the core has emulated an instruction. */
 void backend_end_shadow(struct vcpu *vcpu);
 
 /* The EVENTS_ that the guest cannot take now. */
 unsigned backend_blocked_events(struct vcpu *vcpu);
 void backend_inject(struct vcpu *vcpu, struct event event);
 
-/* Asks for an exit when the guest can take one of these EVENTS_. False if it cannot promise. */
+/*
+ * Asks for an exit when the guest can take one of these EVENTS_. False if that exit may not come.
+ */
 bool backend_set_windows(struct vcpu *vcpu, unsigned events);
 
-/* For a reset: nothing is blocked, and nothing is on its way. */
+/* For a reset: unblocks all events, and cancels any injection. */
 void backend_forget_events(struct vcpu *vcpu);
 
 /*
- * The system MSRs, the PDPTEs and what blocks events, after the core has done the rest of the
- * image. The vCPU is selected, but not resident.
+ * Save and load the back end's part of an image: the system MSRs, the PDPTEs and what blocks
+ * events. The core does its part first. The vCPU is selected, but not resident.
  */
 void backend_save_image(struct vcpu *vcpu, struct ephor_vcpu_image *image);
 void backend_load_image(struct vcpu *vcpu, const struct ephor_vcpu_image *image);
 
-/* After exit_exception_bitmap() has changed. */
+/* Applies exit_exception_bitmap(), after its result has changed. */
 void backend_update_exceptions(struct vcpu *vcpu);
 
 /* The code and the detail of the last exit, for an ephor_trace_record. */
 uint16_t backend_describe_exit(struct vcpu *vcpu, uint64_t *detail);
 
-/* Any field (ephor/debug.h) but those of the ports. */
+/* Reads a field for the debugger (ephor/debug.h): any but those that describe the ports. */
 uint64_t backend_read_field(struct vcpu *vcpu, uint64_t field);
 
 /*

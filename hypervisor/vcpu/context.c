@@ -10,7 +10,10 @@
 
 #define MSR_XSS 0xda0
 
-/* What a CPU that reports no mask allows. */
+/*
+ * The mask to assume if FXSAVE stores 0 (SDM volume 1, "Guidelines for Writing to the MXCSR
+ * Register").
+ */
 #define MXCSR_DEFAULT_MASK 0xffbfU
 
 static uint32_t mxcsr_mask;
@@ -45,7 +48,7 @@ bool context_create(struct context *context)
     return true;
 }
 
-/* Components that the guest has turned off still hold values, so all of them are switched. */
+/* Components that the guest has turned off in XCR0 still hold values, so switch all of them. */
 static void save_fpu(struct context *context)
 {
     if (!offer.xcr0) {

@@ -21,10 +21,13 @@ void context_start_cpu(void);
 
 MUST_CHECK bool context_create(struct context *context);
 
-/* Makes a guest's vCPU the resident one of its CPU, which is the calling one. NULL: none. */
+/*
+ * Makes `vcpu` resident on `cpu`, the calling CPU: saves the context of the resident vCPU and loads
+ * this one's. With NULL it only saves.
+ */
 void context_switch(struct cpu *cpu, struct vcpu *vcpu);
 
-/* Whether the CPU can load these registers of an image without a fault. */
+/* Whether the CPU can load an image's XCR0 and XSAVE area without a fault. */
 bool context_image_is_sound(const struct ephor_vcpu_image *image);
 
 /* For a vCPU that is not resident. */

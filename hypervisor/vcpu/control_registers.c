@@ -33,7 +33,10 @@ bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer)
     return long_mode ? cr4 & CR4_PAE : !(cr4 & CR4_PCIDE);
 }
 
-/* In PAE paging outside long mode, the CPU keeps the top four entries in registers. */
+/*
+ * In PAE paging outside long mode, the CPU keeps the top four entries in registers (SDM volume 3,
+ * "PDPTE Registers"). False for #GP.
+ */
 static bool load_pdptes(struct vcpu *vcpu, uint64_t cr0, uint64_t cr4, uint64_t efer)
 {
     uint64_t reserved = (PDPTE_RESERVED & ~backend.pdpte_ignored) | -BIT(offer.address_bits);
@@ -62,7 +65,10 @@ bool control_registers_reload_cr3(struct vcpu *vcpu)
 
 static bool may_switch_long_mode(struct vcpu *vcpu, uint64_t efer)
 {
-    /* Neither way from 64-bit code, and not in with a 16-bit TSS. */
+    /*
+     * CS.L forbids both entering and leaving long mode, and a 16-bit TSS forbids entering it (SDM
+     * volume 3, "Initializing IA-32e Mode").
+     */
     if (vcpu_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L)
         return false;
     return !(efer & EFER_LMA) || (vcpu_segment(vcpu, EPHOR_TR).attributes & SEGMENT_TSS_32_BIT);
@@ -147,7 +153,7 @@ bool control_registers_write_efer(struct vcpu *vcpu, uint64_t efer)
 {
     if (efer & EFER_SVME)
         partition_note_nesting(vcpu->partition);
-    /* LMA is the CPU's to set. Soundness then forbids a change of LME while paging is on. */
+    /* Writes to LMA are ignored. So a change of LME while paging is on fails the check below. */
     efer = (efer & ~EFER_LMA) | (vcpu->efer & EFER_LMA);
     if (!control_registers_are_sound(vcpu_get(vcpu, REGISTER_CR0), vcpu_get(vcpu, REGISTER_CR4),
                                      efer))

@@ -5,11 +5,11 @@
 
 struct vcpu;
 
-/* Whether a CPU could hold these three at once. */
+/* Whether a real CPU could hold this combination of values. */
 bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer);
 
 /*
- * MOV between a general register and a control register, and two writes by other instructions. Each
+ * Carry out MOV between a general and a control register, or another write to CR0 or EFER. Each
  * returns false for #GP, and then nothing has changed.
  */
 MUST_CHECK bool control_registers_move(struct vcpu *vcpu, unsigned number, unsigned gpr,

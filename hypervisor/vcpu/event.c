@@ -1,4 +1,4 @@
-/* Raises exceptions in a guest, and takes back events that it did not get. */
+/* Raises exceptions in a guest, and requeues events whose delivery was cut short. */
 #include "hypervisor/vcpu/event.h"
 
 #include "hypervisor/cpu/trap.h"
@@ -41,7 +41,10 @@ NOINLINE void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code
         vcpu->event.info |= EVENT_HAS_ERROR;
         vcpu->event.error_code = error_code;
     }
-    /* A fault pushes RF, so that the restarted instruction does not hit its breakpoint again. */
+    /*
+     * A fault pushes RFLAGS with RF set, so that the restarted instruction does not hit its
+     * breakpoint again (SDM volume 3, "Instruction-Breakpoint Exception Condition").
+     */
     if (vector != VECTOR_DB && vector != VECTOR_DF)
         vcpu_set(vcpu, REGISTER_RFLAGS, vcpu_get(vcpu, REGISTER_RFLAGS) | RFLAGS_RF);
     vcpu_note(vcpu, WORK_LOOK);
@@ -61,7 +64,7 @@ NOINLINE void event_requeue(struct vcpu *vcpu, struct event event)
     unsigned type = event_type(event);
     uint8_t vector = event_vector(event);
 
-    /* RIP is still at an INT, INT3 or INTO instruction, which will raise its event again. */
+    /* Drop the events of INT, INT3 and INTO: RIP is still at the instruction, so it runs again. */
     if (type > EVENT_EXCEPTION ||
         (type == EVENT_EXCEPTION && (vector == VECTOR_BP || vector == VECTOR_OF)))
         return;

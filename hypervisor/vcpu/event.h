@@ -40,7 +40,7 @@ static inline unsigned event_type(struct event event)
 #define EVENTS_INTERRUPT 1U
 #define EVENTS_NMI       2U
 
-/* One to take now, and one to take after it. */
+/* Like a real CPU, a vCPU keeps one NMI to take now and one to take after that handler. */
 #define NMIS_REMEMBERED 2
 
 /* Raises an exception. The error code is dropped where the CPU would push none. */
@@ -49,5 +49,5 @@ void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code);
 /* Raises #DB, with these DR6 bits as its cause. */
 void event_raise_debug(struct vcpu *vcpu, uint64_t causes);
 
-/* Takes back an event whose delivery an exit cut short. */
+/* Queues an event for injection again, after an exit has cut its delivery short. */
 void event_requeue(struct vcpu *vcpu, struct event event);

@@ -12,14 +12,14 @@
 /* A stuck guest still takes its interrupts, with up to this many exits between two retries. */
 #define RETRY_GAP 256
 
-/* Zeroed, there has been none. */
+/* The current run of retries. Zeroed, there has been none. */
 struct retries {
     uint64_t rip;
-    uint64_t exits; /* that the vCPU had taken at the last one */
+    uint64_t exits; /* the vCPU's count of exits at the last retry */
     uint32_t count;
 };
 
-/* Counts one. Returns whether the instruction is stuck, and then counts afresh. */
+/* Counts a retry. Returns whether the instruction is stuck; the count then starts afresh. */
 static inline bool retry_is_hopeless(struct retries *retries, uint64_t rip, uint64_t exits)
 {
     bool goes_on = rip == retries->rip && exits - retries->exits <= RETRY_GAP;

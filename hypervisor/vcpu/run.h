@@ -1,4 +1,4 @@
-/* Enters a vCPU: in its own turn, or inside another's exit. */
+/* Enters a vCPU, either in its own turn or inside another vCPU's exit. */
 #pragma once
 
 #include "hypervisor/cpu/cpu.h"
@@ -23,16 +23,16 @@ static inline void vcpu_enter(struct vcpu *vcpu)
     backend_run(vcpu);
 }
 
-/* After its device model or a service vCPU has run inside one of its exits. */
+/* Selects a vCPU again, after its device model or a service vCPU has run inside its exit. */
 static inline void vcpu_select_again(struct vcpu *vcpu)
 {
     backend_select(vcpu);
-    /* They may have used up the CPU's tags, and only the long path gets a new one. */
+    /* The other vCPU may have used up the CPU's TLB tags, and only the long path renews one. */
     if (unlikely(!asid_is_valid(&vcpu->cpu->asids, &vcpu->asid)))
         vcpu_note(vcpu, WORK_LOOK);
 }
 
-/* Counts such a request, which was made at the time `began`. */
+/* Counts a request to the device model or the loader, which was made at the TSC `began`. */
 static inline void vcpu_count_forwarded(struct vcpu *vcpu, uint64_t began)
 {
     vcpu->stats.forwarded++;

@@ -1,4 +1,4 @@
-/* The making and resetting of a virtual CPU. */
+/* Creates and resets virtual CPUs. */
 #include "hypervisor/vcpu/vcpu.h"
 
 #include "hypervisor/cpu/cpu.h"
@@ -76,7 +76,7 @@ uint64_t vcpu_overhead(const struct vcpu *vcpu)
     return VCPU_BYTES + PAGE_SIZE + (atomic_get(&vcpu->model) ? VCPU_BYTES : 0);
 }
 
-/* The entry checks the rest, and its failure ends only the partition. */
+/* The CPU checks the rest at the VM entry, whose failure ends only this partition. */
 bool vcpu_registers_are_sound(const struct ephor_vcpu_state *state)
 {
     for (unsigned id = 0; id < EPHOR_SEGMENT_COUNT; id++) {
@@ -182,7 +182,7 @@ bool vcpu_is_64_bit(struct vcpu *vcpu)
 void vcpu_request(struct vcpu *vcpu, enum vcpu_work work)
 {
     atomic_or(&vcpu->pending, work);
-    /* The vCPU whose turn it is here will look before it runs again or sleeps. */
+    /* This CPU's current vCPU needs no kick: it tests `pending` before it enters or sleeps. */
     if (this_cpu()->sched.current != vcpu)
         sched_kick(vcpu);
 }
@@ -204,6 +204,6 @@ void vcpu_leave_cpu(struct vcpu *vcpu)
         take_off_cpu(model_vcpu);
         model_vcpu->cpu = NULL;
     }
-    /* The CPU that it goes to may have become exclusive by the time it is there. */
+    /* The next CPU may become another partition's alone before the vCPU arrives, so check again. */
     vcpu->work |= WORK_POLICY;
 }

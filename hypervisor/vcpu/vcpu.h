@@ -14,7 +14,7 @@
 
 /* Reasons for a vCPU to leave the short path from exit to entry. */
 enum vcpu_work {
-    /* Recheck the timers, pending events and the partition's state. Any other work implies it. */
+    /* Recheck the timers, events and the partition's state. Any other work implies this. */
     WORK_LOOK = 1 << 0,
     WORK_POLICY = 1 << 1,   /* check that the partition may still use this CPU */
     WORK_START = 1 << 2,    /* load `start_state` */
@@ -34,10 +34,10 @@ enum vcpu_work {
     WORK_DELIVER = 1 << 16, /* inject an interrupt; this alone needs no long path */
     WORK_ARRIVED = 1 << 17, /* the exit was for the real interrupt in `arrived` */
     WORK_COMMAND = 1 << 18, /* pass the loader's command to the device model */
-    WORK_REPLIED = 1 << 19, /* a service vCPU has answered its request */
+    WORK_REPLIED = 1 << 19, /* this service vCPU has answered its request */
 };
 
-/* In place of the result of a hypercall that the vCPU is to make again. */
+/* Returned in place of a hypercall's result, to make the vCPU repeat the call. */
 #define CALL_REPEAT INT64_MIN
 
 enum vcpu_activity {
@@ -47,7 +47,7 @@ enum vcpu_activity {
     ACTIVITY_WAITING, /* in a hypercall, for WORK_WAKE or its deadline */
 };
 
-/* What other CPUs send to its local APIC. All of it is atomic. */
+/* What other CPUs send to a vCPU's local APIC. All members are atomic. */
 struct posted_interrupts {
     uint64_t edge[4];
     uint64_t level[4];
@@ -61,11 +61,11 @@ struct vcpu_debug {
     uint32_t traced;     /* a bit for each ephor_exit_kind; the loader writes it at any time */
     uint16_t trace_tag;
 
-    /* The loader has these two while the partition does not run. */
+    /* The loader may use these two while the partition does not run. */
     struct ephor_debug wanted;
     struct ephor_debug_status status;
 
-    /* While it is armed: the guest's own values. */
+    /* While `armed`, the debugger has the registers, and these hold the guest's own values. */
     bool armed;
     uint64_t tf;
     uint64_t dr6;
@@ -76,14 +76,14 @@ struct vcpu_debug {
 struct msr_state {
     uint64_t eoi;
     uint64_t steal_time;     /* a guest-physical address, with an enable bit */
-    uint64_t steal_reported; /* the vCPU's wait time when its record was last written */
+    uint64_t steal_reported; /* the vCPU's wait time at the last update of the guest's record */
     struct speculation speculation;
     struct ephor_msr kept[EPHOR_LISTED_MSRS]; /* for the device model: see ephor/msr.h */
 };
 
 /*
- * It has a page to itself, whose rest is the back end's. Only the CPU that it belongs to touches
- * it, except where a member says otherwise.
+ * A vCPU has a page to itself, whose rest is the back end's. Only the CPU that the vCPU belongs to
+ * touches it, except where a member says otherwise.
  */
 struct vcpu {
     uint64_t gprs[EPHOR_GPR_COUNT]; /* first, for the entry code; RSP is in `control` */
@@ -95,28 +95,28 @@ struct vcpu {
     struct cpu *cpu;
     void *control; /* the VMCS or VMCB */
     struct asid asid;
-    struct vcpu *model; /* the model vCPU beside it, or NULL; set once, by the loader's main vCPU */
-    bool is_model; /* it is such a vCPU, and uses only the members up to here and its flush epoch */
+    struct vcpu *model; /* its model vCPU, or NULL; set once, by the loader's main vCPU */
+    bool is_model;      /* a model vCPU uses only the members up to here, and `flush_epoch` */
 
     enum vcpu_activity activity;
     struct event event; /* to inject at the next entry */
     uint8_t nmis;
-    uint8_t windows;         /* the EVENTS_ for which it is to exit as soon as it can take them */
-    uint64_t deadline;       /* of its next timer */
-    uint64_t other_deadline; /* the same, without its APIC's timer */
+    uint8_t windows;   /* the EVENTS_ for which an exit is armed, for when they are unblocked */
+    uint64_t deadline; /* the TSC at which its next timer is due */
+    uint64_t other_deadline; /* the same, not counting the APIC timer */
     unsigned model_steps;    /* milliseconds spent on the model since the last long path */
     uint64_t model_deadline; /* when the device model wants a request for work */
     uint64_t turn_end;
-    uint64_t timer_lead; /* how early its APIC's timer is raised */
-    uint64_t hold_until; /* the true time of one that has been, or 0 */
+    uint64_t timer_lead; /* how many TSC ticks early its APIC timer is raised */
+    uint64_t hold_until; /* when a timer that was raised early is really due, or 0 */
     bool eoi_offered;    /* see hypervisor/pc/lazy_eoi.c */
     uint64_t efer;
     uint64_t tsc_adjust;     /* what the guest has added to its TSC */
-    uint64_t flush_epoch;    /* its partition's, when it last flushed; others read it */
+    uint64_t flush_epoch;    /* the partition's epoch at this vCPU's last flush; others read it */
     uint64_t timer_deadline; /* the guest TSC at which `timer_channel` gets an event, or 0 */
     uint8_t timer_channel;   /* atomic */
-    uint8_t arrived;         /* a vector that its APIC is still to accept */
-    bool upcall;             /* an event channel wants to interrupt it */
+    uint8_t arrived;         /* for WORK_ARRIVED: the vector that its APIC is still to accept */
+    bool upcall;             /* an event channel wants to interrupt the guest */
     struct lapic lapic;
     struct posted_interrupts posted;
     struct msr_state msrs;
@@ -127,32 +127,32 @@ struct vcpu {
 
     struct sched_entry sched;
     uint64_t exited_at;
-    uint64_t last_exits; /* four bits each: the ephor_exit_kind plus 1, and the latest lowest */
-    uint64_t served_for; /* how long its model has worked for it without a break */
-    uint64_t serve_at;   /* the end of such a break */
-    uint64_t root_time;  /* with the loader's; the loader reads these two without a lock */
+    uint64_t last_exits; /* four bits each: the ephor_exit_kind plus 1; the latest is lowest */
+    uint64_t served_for; /* how long its device model has worked without a break */
+    uint64_t serve_at;   /* the TSC at which the device model's break ends */
+    uint64_t root_time;  /* time outside the guest; the loader reads this and `stats` unlocked */
     struct ephor_vcpu_stats stats;
 };
 
 /*
- * What the entry code overwrites, besides RAX. Its callers declare the vCPU in RDI as changed too,
- * which makes the compiler keep that in a register and not on the stack.
+ * What the world switch overwrites, besides RAX. Its callers declare RDI, which holds the vCPU, as
+ * changed too. That makes the compiler keep the pointer in a register and not on the stack.
  */
 #define VCPU_ENTRY_CLOBBERS                                                                        \
     "rbx", "rcx", "rdx", "rsi", "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "cc", "memory"
 
-/* A vCPU that waits for a start-up IPI and has no CPU yet, or NULL. */
+/* Returns a vCPU that waits for a start-up IPI and has no CPU yet, or NULL without memory. */
 MUST_CHECK struct vcpu *vcpu_create(struct partition *partition, unsigned index);
 MUST_CHECK struct vcpu *vcpu_create_for_model(struct partition *partition);
 
-/* Both include its model vCPU. */
+/* Free a vCPU, and count the bytes that it takes. Both include its model vCPU. */
 void vcpu_destroy(struct vcpu *vcpu);
 uint64_t vcpu_overhead(const struct vcpu *vcpu);
 
 /* Whether the CPU would accept these registers, as far as is needed to load them safely. */
 bool vcpu_registers_are_sound(const struct ephor_vcpu_state *state);
 
-/* The same for a start, which has no PDPTEs to go with them. */
+/* The same for a start state, which has no PDPTEs and so cannot use 32-bit PAE paging. */
 bool vcpu_state_is_sound(const struct ephor_vcpu_state *state);
 
 /* For a vCPU that is selected on this CPU. */
@@ -177,5 +177,5 @@ static inline void vcpu_note(struct vcpu *vcpu, enum vcpu_work work)
     atomic_or(&vcpu->pending, work);
 }
 
-/* Leaves work for any vCPU that has a CPU. The caller holds no run queue's lock. */
+/* Leaves work for any vCPU that has a CPU, and wakes it. The caller holds no run queue's lock. */
 void vcpu_request(struct vcpu *vcpu, enum vcpu_work work);
