@@ -5,7 +5,10 @@
 #include "hypervisor/assign/route.h"
 #include "hypervisor/vcpu/backend.h"
 
-/* Tables are not freed while it runs, and a guest may move its BARs as often as it likes. */
+/*
+ * A limit on page tables for BARs. A guest may move its BARs without end, and tables are not freed
+ * while it runs.
+ */
 #define MAX_BAR_TABLE_BYTES (256 * KIB)
 
 int64_t assignment_fill_domain(struct partition *partition, uint64_t domain)
@@ -42,7 +45,7 @@ uint64_t assignment_map(struct partition *partition, uint64_t gpa, uint64_t hpa,
     return done;
 }
 
-/* Nobody waits for the flush: what a TLB still holds is the partition's own device. */
+/* Nobody waits for the flush: a stale TLB entry leads only to the partition's own device. */
 void assignment_unmap(struct partition *partition, uint64_t gpa, uint64_t size)
 {
     struct guest_memory *memory = &partition->memory;

@@ -5,14 +5,17 @@
 
 /* assignment.c. What a partition has of the real machine. */
 
-/* For a new partition. Returns 0 or an ephor_error. */
+/* Maps more of a new partition's RAM into a DMA domain. Returns 0, or E_AGAIN or another error. */
 int64_t assignment_fill_domain(struct partition *partition, uint64_t domain);
 
-/* Whole pages of a device's memory. The first maps as far as it can, and returns how far. */
+/* Map and unmap whole pages of a device's memory. The first returns how many bytes it could map. */
 uint64_t assignment_map(struct partition *partition, uint64_t gpa, uint64_t hpa, uint64_t size);
 void assignment_unmap(struct partition *partition, uint64_t gpa, uint64_t size);
 
-/* Takes it all back, once no vCPU runs. False while a device can still reach its RAM. */
+/*
+ * Takes all of a partition's devices back, once no vCPU runs. False while one can still reach its
+ * RAM.
+ */
 MUST_CHECK bool assignment_end(struct partition *partition);
 
 /*
@@ -23,30 +26,31 @@ MUST_CHECK bool assignment_end(struct partition *partition);
 
 #define PORTS_ALLOCATION_SIZE (4 * PAGE_SIZE) /* of a bitmap that a partition has for itself */
 
-/* Once the console has its UART, and before the loader starts. */
+/* Builds the default bitmaps. Call it once the console has its UART, before the loader starts. */
 void ports_start(void);
 
-/* The address of a vCPU's I/O permission bitmap, in which a set bit makes a port exit. */
+/* The physical address of a vCPU's I/O permission bitmap, in which a set bit makes a port exit. */
 uint64_t ports_bitmap(const struct vcpu *vcpu);
 
-/* For a new partition. Returns 0 or an ephor_error. */
+/* Lets a new partition use a range of ports. Returns 0 or an ephor_error. */
 int64_t ports_give(struct partition *partition, uint64_t first, uint64_t last);
 
 /*
  * intx.c. INTx of assigned functions. Several may share a pin, and none may keep it from another.
- * So one that interrupts has its INTx disabled at once, and holds its guest's line high instead,
- * until the guest has served it. Meanwhile the loader leaves its command register alone.
+ * So a function that interrupts has its INTx disabled at once, and holds its guest's line high
+ * instead, until the guest has served it. Meanwhile the loader leaves the function's command
+ * register alone.
  */
 
 /* EPHOR_CALL_INTX_SET */
 int64_t intx_set(struct partition *partition, uint64_t requester, uint64_t gsi, uint64_t line);
 
 /*
- * All functions of a partition, or unless `config` is NULL the one with that configuration space.
+ * Disconnects a partition's function with this configuration space, or all its functions for NULL.
  */
 void intx_disconnect(const struct partition *partition, const volatile uint8_t *config);
 
-/* A pin has interrupted. Returns the CPU of a guest that it was for, or NULL. */
+/* Handles a pin's interrupt. Returns the CPU of a guest that it was for, or NULL. */
 const struct cpu *intx_deliver(uint32_t gsi);
 
 /* Drives a line for the device model's devices, which may share it with real ones. */
@@ -54,7 +58,10 @@ void intx_set_model_line(struct partition *partition, unsigned line, bool level)
 
 void intx_look_again(struct partition *partition);
 
-/* Before a guest ends or unmasks an interrupt, and without the PC's lock. */
+/*
+ * Lowers the lines of functions that no longer interrupt. Call it before a guest ends or unmasks an
+ * interrupt, without the PC's lock.
+ */
 static inline void intx_resample(struct partition *partition)
 {
     if (unlikely(atomic_get(&partition->assignment.real_lines)))

@@ -26,15 +26,15 @@ bool domain_is_empty(unsigned number)
     return !domains[number].table.root;
 }
 
-/* Of one entry in a table of this level, of which the lowest is 1. */
+/* The bytes that one entry covers, in a table of this level. The lowest level is 1. */
 static uint64_t span_of(unsigned level)
 {
     return PAGE_SIZE << LEVEL_BITS * (level - 1);
 }
 
 /*
- * The entry for `address` at a level, or the large page above it. NULL without memory. Unlike the
- * CPU, an IOMMU may not see the caches, and may want to be told each table's level.
+ * The entry for `address` at level `goal`, or the large page above it. NULL without memory.
+ * pagetable.c will not do: an IOMMU may not see the caches, and AMD's wants each table's level.
  */
 static uint64_t *make_entry(struct domain *domain, uint64_t address, unsigned goal)
 {
@@ -57,7 +57,7 @@ static uint64_t *make_entry(struct domain *domain, uint64_t address, unsigned go
     return NULL;
 }
 
-/* A device that read past the caches could find what a page held before it was zeroed. */
+/* Snooping is forced: a device that read past the caches could see a page's data before zeroing. */
 static int64_t add_page(struct domain *domain, uint64_t address, uint64_t hpa, uint64_t size)
 {
     unsigned level = 1 + (unsigned)__builtin_ctzll(size / PAGE_SIZE) / LEVEL_BITS;
@@ -89,7 +89,7 @@ int64_t domain_add_range(unsigned number, uint64_t hpa, uint64_t size)
 
     for (uint64_t at = hpa; at < hpa + size && !error; at += PAGE_SIZE)
         error = add_page(&domains[number], at, at, PAGE_SIZE);
-    /* Some IOMMUs remember that a page was absent. */
+    /* Some IOMMUs cache absent entries too (VT-d's caching mode, AMD's NpCache). */
     flush(IOMMU_PAGES, number);
     return error;
 }

@@ -9,7 +9,7 @@
 #define MAX_FUNCTIONS 32
 
 static struct intx {
-    struct partition *partition; /* NULL if it is free */
+    struct partition *partition; /* NULL if the entry is free */
     volatile uint8_t *config;
     uint32_t gsi;
     uint8_t line;
@@ -19,13 +19,13 @@ static struct intx {
 /* Taken inside a route's lock, and outside a PC's. */
 static struct spinlock lock;
 
-/* Whether or not its INTx is disabled. */
+/* The status bit shows an interrupt even while the function's INTx is disabled. */
 static bool is_interrupting(const struct intx *intx)
 {
     return intx->config[PCI_STATUS] & PCI_STATUS_INTERRUPT;
 }
 
-/* The read sees to it that the write has arrived. */
+/* Reads the register back, since the write may be posted. */
 static void disable(const struct intx *intx, bool disabled)
 {
     volatile uint16_t *command = (volatile uint16_t *)&intx->config[PCI_COMMAND];

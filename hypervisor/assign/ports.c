@@ -6,7 +6,10 @@
 #include "hypervisor/log/console.h"
 #include "lib/string.h"
 
-/* AMD-V wants a third page, for accesses that run past the last port. */
+/*
+ * AMD-V wants a third page, for accesses that run past the last port (APM volume 2, "I/O
+ * Permissions Map").
+ */
 #define BITMAP_SIZE (3 * PAGE_SIZE)
 
 static uint8_t guest_bitmap[BITMAP_SIZE] ALIGNED(PAGE_SIZE);

@@ -19,7 +19,7 @@ struct spinlock machine_iommu_lock;
 static volatile uint8_t *ecam;
 static uint64_t ecam_size;
 
-/* Memory could not be taken from a device any more. */
+/* Without an IOMMU that answers, no memory could be taken from a device safely. */
 static void give_up(void)
 {
     panic("an IOMMU does not answer; the boot option iommu=off does without");
@@ -120,7 +120,7 @@ struct ephor_msi remap_interrupt(uint16_t requester, uint8_t vector, uint8_t api
     return message;
 }
 
-/* Goes round, so that a unit with constant faults hides no other. */
+/* Round robin, so that a unit with constant faults hides no other. */
 bool remap_take_fault(struct ephor_fault *fault)
 {
     static unsigned next;

@@ -8,7 +8,9 @@
 #include "hypervisor/memory/guest.h"
 #include "lib/spinlock.h"
 
-/* Its `driver` is NULL until it has been prepared. The lock is the last that anyone takes. */
+/*
+ * `driver` is NULL until remap_prepare(). Only the allocator's lock may be taken inside the lock.
+ */
 extern struct iommu machine_iommu;
 extern struct spinlock machine_iommu_lock;
 
@@ -22,8 +24,8 @@ bool remap_owns(uint64_t start, uint64_t end);
 MUST_CHECK bool remap_admit(uint16_t requester);
 
 /*
- * Lets one requester, and no other, raise a vector on an APIC; or nobody unless `open`. Returns the
- * message for that, which is a plain one while no IOMMU is enabled.
+ * Lets one requester, and no other, raise a vector on an APIC; with `open` false, nobody. Returns
+ * the message that it must send, which is a plain one while no IOMMU is enabled.
  */
 struct ephor_msi remap_interrupt(uint16_t requester, uint8_t vector, uint8_t apic_id, bool open);
 
@@ -33,28 +35,26 @@ bool remap_take_fault(struct ephor_fault *fault);
 volatile uint8_t *remap_config_space(uint64_t requester);
 
 /*
- * domain.c. Domains: the memory that a set of devices can reach. Their page tables are their own,
- * so that no page that a partition has only borrowed is ever in one. Only for the loader's main
- * vCPU.
- *
- * Nothing is ever taken out of a domain. It is freed whole, once its last device has left it and
- * the IOMMUs have been flushed. The calls return 0 or an ephor_error.
+ * domain.c. Domains: the memory that a set of devices can reach. A domain does not share a
+ * partition's nested tables, so it never holds a page that is only borrowed. Only for the loader's
+ * main vCPU. Nothing is ever taken out of a domain. It is freed whole, once its last device has
+ * left it and the IOMMUs have been flushed. The calls return 0 or an ephor_error.
  */
 
 /* Whether the IOMMUs are prepared and have this domain, which is not EPHOR_DOMAIN_NONE. */
 bool domain_exists(uint64_t number);
 
-/* Whether it has no page table yet. */
+/* Whether a domain has no page table yet. */
 bool domain_is_empty(unsigned number);
 
 /* Maps whole pages at their own addresses. E_BUSY where the domain has other memory. */
 int64_t domain_add_range(unsigned number, uint64_t hpa, uint64_t size);
 
-/* Maps a guest's own RAM from `*gpa` on, and moves that. E_AGAIN while there is more. */
+/* Maps a guest's own RAM from `*gpa` on, and advances `*gpa`. E_AGAIN while there is more. */
 int64_t domain_add_guest(unsigned number, const struct guest_memory *memory, uint64_t *gpa);
 
 /* Moves a device into a domain, or EPHOR_DOMAIN_NONE. If that fails, it is in none. */
 int64_t domain_attach(uint64_t number, uint64_t requester);
 
-/* False while a device is in it. */
+/* Frees a domain's tables. False while a device is in the domain. */
 MUST_CHECK bool domain_free(unsigned number);

@@ -10,8 +10,9 @@
 #include "hypervisor/pc/wiring.h"
 
 /*
- * More in a millisecond are a storm. The first is for a route that takes its own partition's time
- * or an idle CPU's. The second is for all that a partition takes from others, and for a shared pin.
+ * More interrupts than these in a millisecond are a storm. OWN is for a route that takes its own
+ * partition's time or an idle CPU's. FOREIGN is for all that a partition takes from others, and for
+ * a shared pin.
  */
 #define OWN_PER_MS     250
 #define FOREIGN_PER_MS 40
@@ -24,17 +25,20 @@ static struct route {
     struct spinlock lock;
     enum route_kind kind;
     struct partition *partition;
-    uintptr_t target; /* atomic: the only vCPU that its message is for, plus the vector; or 0 */
+    /*
+     * Atomic: if the message is for one vCPU only, that vCPU's address plus the vector; or else 0.
+     */
+    uintptr_t target;
     struct budget budget;
     struct apic_message message;
     bool has_message;
     bool held_back;
     uint8_t line;
     const struct cpu *cpu;
-    struct ephor_msi aimed; /* what its device must send to reach that CPU */
+    struct ephor_msi aimed; /* the message that the device must send to reach `cpu` */
     struct source source;
 
-    /* For the loader's kinds. */
+    /* For ROUTE_LOADER_IRQ and ROUTE_LOADER_DEVICE. */
     uint64_t count;
     const struct cpu *listener_cpu;
     unsigned listener_count;
@@ -126,7 +130,7 @@ int64_t route_open_intx(uint64_t gsi)
     return open_route(&plan, &(struct ephor_msi){0});
 }
 
-/* A route that has the pin loses nothing meanwhile, as its level stays. */
+/* A route on the probed pin loses no interrupt meanwhile, since the pin is level-triggered. */
 int64_t route_probe_intx(uint64_t gsi)
 {
     struct source source;
@@ -269,7 +273,9 @@ void route_aim_all(void)
     }
 }
 
-/* Each returns the CPU on which it would best have arrived, or NULL. */
+/*
+ * This and deliver_edge() return the CPU on which the interrupt would best have arrived, or NULL.
+ */
 static const struct cpu *deliver_message(const struct route *route)
 {
     if (!route->has_message || !partition_has_started(route->partition))
@@ -338,7 +344,7 @@ static bool is_within_budget(struct route *route)
     return budget_spend(&route->partition->assignment.foreign, FOREIGN_PER_MS);
 }
 
-/* The loader keeps the time until a source that is held back may go on. */
+/* A source that exceeds its budget is held back. The loader decides when it may go on. */
 NOINLINE void route_handle(uint8_t vector)
 {
     struct route *route = &routes[vector - INTERRUPT_FIRST_ROUTE];
@@ -353,7 +359,7 @@ NOINLINE void route_handle(uint8_t vector)
     spin_unlock(&route->lock);
 }
 
-/* It needs no lock, since a partition is not freed while one of its vCPUs has a CPU. */
+/* Takes no lock, since a partition is not freed while one of its vCPUs has a CPU. */
 bool route_hand_over(uint8_t vector, struct vcpu *vcpu)
 {
     struct route *route;
@@ -371,7 +377,9 @@ bool route_hand_over(uint8_t vector, struct vcpu *vcpu)
     return true;
 }
 
-/* What came meanwhile is lost, so one interrupt stands in for it. */
+/*
+ * Interrupts that came while a source was held back are lost, so one is delivered in their place.
+ */
 int64_t route_end_storm(void)
 {
     for (struct route *route = routes; route < routes + ROUTES; route++) {

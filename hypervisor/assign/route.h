@@ -1,8 +1,8 @@
 /*
- * What each real vector of a device means. A vector is the same on every CPU. A guest's follows
- * its vCPU: when it arrives on another CPU, it is passed on and aimed anew.
- *
- * A route's lock is held while it delivers, so once it is closed no CPU touches its partition.
+ * Routes: what each real vector of a device means. A vector means the same on every CPU. A guest's
+ * route follows its vCPU: an interrupt that arrives on another CPU is passed on, and its source is
+ * aimed anew. A route's lock is held while it delivers, so once it is closed no CPU touches its
+ * partition.
  */
 #pragma once
 
@@ -35,26 +35,29 @@ int64_t route_open_device(enum route_kind kind, struct partition *partition, uin
 /* The same for a pin's ROUTE_INTX, which is opened once and for good. */
 int64_t route_open_intx(uint64_t gsi);
 
-/* Returns 1 if such a pin is asserted, 0 if not, or E_NOT_FOUND. */
+/* Returns 1 if a PCI pin is asserted, 0 if not, or E_NOT_FOUND. */
 int64_t route_probe_intx(uint64_t gsi);
 
-/* Says which interrupt a ROUTE_MESSAGE raises in its guest. Until then, or if it is bad, none. */
+/* Sets the interrupt that a ROUTE_MESSAGE raises in its guest. A bad message raises none. */
 int64_t route_set_message(struct partition *partition, uint64_t vector, uint64_t address,
                           uint32_t data);
 
-/* EPHOR_CALL_DEVICE_LISTEN and EPHOR_CALL_DEVICE_STEER, for the loader's two kinds. */
+/* EPHOR_CALL_DEVICE_LISTEN and EPHOR_CALL_DEVICE_STEER, for the loader's own routes. */
 int64_t route_listen(uint64_t vector, struct vcpu *vcpu);
 int64_t route_steer(uint64_t vector, struct ephor_msi *message);
 
 void route_close_all(const struct partition *partition);
 
-/* Once remapping is on. */
+/* Aims every open route anew, once interrupt remapping is on. */
 void route_aim_all(void);
 
 /* EPHOR_CALL_STORM_END */
 int64_t route_end_storm(void);
 
-/* The short way, for a vector below INTERRUPT_TIMER that is for the vCPU that it made exit. */
+/*
+ * The short way, for a vector below INTERRUPT_TIMER: if it is a message for the vCPU that has just
+ * exited, leaves WORK_ARRIVED and returns true.
+ */
 MUST_CHECK bool route_hand_over(uint8_t vector, struct vcpu *vcpu);
 
 /*
@@ -75,14 +78,14 @@ void source_start(const struct acpi_header *madt);
 /* Whether a physical range touches an I/O APIC, the local APIC or the window for messages. */
 bool source_owns(uint64_t start, uint64_t end);
 
-/* Before interrupts are remapped. False unless every I/O APIC is named. */
+/* Notes each I/O APIC's requester ID, for remapping. False unless `iommus` names them all. */
 MUST_CHECK bool source_name_ioapics(const struct ephor_iommus *iommus);
 
-/* The pin of an ISA IRQ as the firmware describes it, and one as PCI drives it. False if none. */
+/* Find the pin of an ISA IRQ, as the MADT describes it, or of a PCI interrupt. False if none. */
 MUST_CHECK bool source_of_isa(struct source *source, uint64_t irq);
 MUST_CHECK bool source_of_intx(struct source *source, uint64_t gsi);
 
-/* Messages and pins have 8 bits for their destination. */
+/* Whether a CPU's APIC ID fits the 8 bits that messages and pins have for their destination. */
 bool source_can_reach(const struct cpu *cpu);
 
 /* Lets a source raise a vector on a CPU, or on none for NULL. Returns what a device is to send. */
@@ -91,5 +94,5 @@ struct ephor_msi source_aim(const struct source *source, uint8_t vector, const s
 /* Lets a level-triggered pin send again. */
 void source_end(const struct source *source, uint8_t vector);
 
-/* Whether a level-triggered pin is asserted. It is masked afterwards. */
+/* Whether a level-triggered pin is asserted. Leaves the pin masked. */
 bool source_probe(const struct source *source);

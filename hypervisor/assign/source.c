@@ -124,7 +124,10 @@ void source_end(const struct source *source, uint8_t vector)
     ioapic_end(source->ioapic->registers, vector);
 }
 
-/* An I/O APIC does not show its pins, but it remembers that one has interrupted. */
+/*
+ * An I/O APIC does not show its pins' levels, so unmask the pin and see whether Remote IRR gets
+ * set.
+ */
 bool source_probe(const struct source *source)
 {
     bool asserted;

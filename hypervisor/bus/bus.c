@@ -16,7 +16,7 @@ enum port_device {
     PORT_PIC,
     PORT_PIT,
     PORT_UART,
-    PORT_DELAY, /* kernels write to it only to pass time */
+    PORT_DELAY, /* kernels write to port 0x80 only to pass time */
 };
 
 static enum port_device device_at(uint16_t port)
@@ -93,7 +93,7 @@ uint32_t pc_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
 
     if (device == PORT_MODEL)
         return (uint32_t)model_forward(vcpu, EPHOR_SPACE_PORT, port, size, false, UINT64_MAX);
-    /* Kernels read the mask in each interrupt through the PIC. That changes nothing. */
+    /* Kernels read the mask in each PIC interrupt. That has no side effect, so it needs no lock. */
     if (device == PORT_PIC && size == 1 && pic_peek(&vcpu->partition->pc.pic, port, &value))
         return value;
     return read_bytes(vcpu->partition, port, size);

@@ -9,15 +9,18 @@
 
 struct vcpu;
 
-/* 1, 2 or 4 ports. */
+/* `size` is 1, 2 or 4. */
 uint32_t pc_port_read(struct vcpu *vcpu, uint16_t port, unsigned size);
 void pc_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uint32_t value);
 
-/* 1 to 8 bytes within one page. */
+/* `size` is 1 to 8, and the access lies within one page. */
 uint64_t pc_mmio_read(struct vcpu *vcpu, uint64_t gpa, unsigned size);
 void pc_mmio_write(struct vcpu *vcpu, uint64_t gpa, unsigned size, uint64_t value);
 
-/* EPHOR_MODEL_ACCESS. It forwards nothing, so the model's lock may be held. */
+/*
+ * EPHOR_MODEL_ACCESS: an access to a device of the hypervisor. It forwards nothing, so the model's
+ * lock may be held.
+ */
 int64_t pc_access_own(struct vcpu *vcpu, struct ephor_request request);
 
 /* apic.c. A vCPU's access to its own local APIC, in either mode. False is for #GP. */

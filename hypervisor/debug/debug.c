@@ -7,7 +7,7 @@
 #include "hypervisor/pc/wiring.h"
 #include "hypervisor/vcpu/run.h"
 
-/* A step must see any exception before the guest does, or its TF would go onto the stack. */
+/* In a step, exceptions must exit: else the guest's handler would find the debugger's TF pushed. */
 #define STEP_INTERCEPTS (~(uint32_t)(BIT(VECTOR_DB) | BIT(VECTOR_NMI) | BIT(VECTOR_MC)))
 
 #define PORT_BITMAP_BYTES (0x10000 / 8)
@@ -66,7 +66,11 @@ static void arm(struct vcpu *vcpu)
         vcpu_set(vcpu, REGISTER_DR7, debug->wanted.dr7 | DR7_RESET | DR7_GD);
     }
     if (wants(vcpu, EPHOR_DEBUG_STEP)) {
-        /* No interrupt comes anyway, and VT-x refuses TF in a shadow without a pending step. */
+        /*
+         * VT-x refuses an entry with TF in an interrupt shadow, unless a step is pending (SDM
+         * volume 3, "Checks on Guest Non-Register State"). The shadow is not needed, as a step
+         * delivers no interrupt.
+         */
         backend_end_shadow(vcpu);
         set_tf(vcpu, RFLAGS_TF);
     }
@@ -82,7 +86,9 @@ static void disarm(struct vcpu *vcpu, bool has_stepped)
         vcpu_set(vcpu, REGISTER_DR6, debug->dr6);
         vcpu_set(vcpu, REGISTER_DR7, debug->dr7);
     } else if (has_stepped) {
-        /* On AMD-V the step has left its mark. The instruction may have written the rest. */
+        /*
+         * AMD-V has set DR6.BS for the step. Undo only that: the instruction may have written DR6.
+         */
         vcpu_set(vcpu, REGISTER_DR6, vcpu_get(vcpu, REGISTER_DR6) & (debug->dr6 | ~DR6_BS));
     }
     if (wants(vcpu, EPHOR_DEBUG_STEP) && !(has_stepped && wants(vcpu, EPHOR_DEBUG_LOADS_TF)))
@@ -97,7 +103,7 @@ COLD bool debug_takes_fault(struct vcpu *vcpu, uint8_t vector)
     return true;
 }
 
-/* Bochs's AMD-V names no cause at all, and then only TF tells of a step. */
+/* Whether the guest's own TF caused the #DB. Bochs's AMD-V names no cause, and then TF decides. */
 static bool guest_has_stepped(struct vcpu *vcpu, uint64_t causes)
 {
     if (wants(vcpu, EPHOR_DEBUG_STEP))
@@ -125,7 +131,7 @@ COLD bool debug_takes_trap(struct vcpu *vcpu, uint64_t *causes)
     return !*causes;
 }
 
-/* After an exit that was no #DB. */
+/* Disarms a vCPU after an exit that was not a #DB. */
 static void conclude(struct vcpu *vcpu)
 {
     if (wants(vcpu, EPHOR_DEBUG_STEP) && vcpu->event.info)

@@ -14,7 +14,10 @@ static inline bool debug_is_watching(const struct vcpu_debug *debug)
     return unlikely(debug->intercepts | debug->traced | debug->wanted.flags);
 }
 
-/* For a vCPU that is watched. The first delivers its events, or returns false if it is held. */
+/*
+ * For a vCPU that is watched. debug_prepare() delivers its events, or returns false if the debugger
+ * holds it. debug_enter() runs it until its next exit.
+ */
 bool debug_prepare(struct vcpu *vcpu);
 void debug_enter(struct vcpu *vcpu);
 
@@ -27,12 +30,12 @@ void debug_read_fields(struct vcpu *vcpu, uint64_t fields[EPHOR_MAX_FIELDS]);
 /* trace.c. A ring of the latest exits for each CPU. */
 
 /*
- * After one exit. Its kind is found from the counter that has moved, so the exit path notes none.
+ * Records one exit. Its kind is found from the counter that has moved, so the exit path notes none.
  */
 void trace_record(struct vcpu *vcpu, const struct ephor_vcpu_stats *before);
 
 /* For the loader's main vCPU. The rings are made on first use, and stay. */
 MUST_CHECK bool trace_make_rings(void);
 
-/* Takes the oldest record of a CPU that exists, if there is one. */
+/* Takes the oldest record of a CPU, which must exist. False if there is none. */
 bool trace_take(unsigned cpu, struct ephor_trace_record *record);

@@ -1,7 +1,8 @@
 /*
  * The monitor: a few commands on the serial line that need nothing of the loader. escape.h has the
  * way in. It takes no lock, since whoever holds one may be what hangs, so its figures may be a
- * moment apart. Nothing is freed under it, as only CPU 0 does that.
+ * moment apart. No partition is freed while it looks, since that happens only on CPU 0, where the
+ * monitor runs.
  */
 #include "drivers/reset.h"
 #include "drivers/serial.h"

@@ -30,7 +30,7 @@ static inline uint32_t apic_destination_of(uint32_t high)
     return destination == UINT8_MAX ? APIC_BROADCAST : destination;
 }
 
-/* False if the write is no interrupt, or one that no device may send. */
+/* Decodes an MSI. False if the write is no interrupt, or one that no device may send. */
 static inline bool apic_message_from_msi(struct apic_message *message, uint64_t address,
                                          uint32_t data)
 {

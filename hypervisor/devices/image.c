@@ -5,7 +5,7 @@
 
 #define PIT_COUNT   0x1ffff
 #define PIT_CONTROL 0x3f
-#define PIT_TIME    (BIT(60) - 1) /* sums of these cannot overflow */
+#define PIT_TIME    (BIT(60) - 1) /* a mask, so that sums of times cannot overflow */
 
 void pc_image_save(const struct pc *pc, struct ephor_pc_image *image)
 {

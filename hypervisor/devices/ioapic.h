@@ -1,7 +1,6 @@
 /*
- * The 82093AA I/O APIC. It sends nothing itself: a call that changes it returns the set of pins,
- * one bit each, whose ioapic_message() the caller must deliver now. The caller serialises all
- * calls.
+ * The 82093AA I/O APIC. It sends nothing itself: a call that changes it returns a bit for each pin
+ * whose ioapic_message() the caller must deliver now. The caller serialises all calls.
  */
 #pragma once
 

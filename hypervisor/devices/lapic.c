@@ -1,9 +1,12 @@
-/* The local APIC's registers, priorities and addressing (SDM volume 3, the APIC chapter). */
+/*
+ * The local APIC's registers, priorities and addressing (SDM volume 3, "Advanced Programmable
+ * Interrupt Controller (APIC)").
+ */
 #include "hypervisor/devices/lapic.h"
 
 #include "hypervisor/devices/lapic_timer.h"
 
-/* It has the number of the last LVT entry in its third byte. */
+/* The version register has the number of the last LVT entry in its third byte. */
 #define VERSION (APIC_VERSION_INTEGRATED | (APIC_LVT_ERROR - APIC_LVT_TIMER) << 16)
 
 #define FIRST_LEGAL_VECTOR 16
@@ -40,7 +43,7 @@
 struct register_rules {
     uint8_t access;
     uint32_t writable;
-    uint32_t read_only; /* the bits that are neither are reserved */
+    uint32_t read_only; /* bits that are neither writable nor read-only are reserved */
 };
 
 static const struct register_rules register_rules[] = {
@@ -75,7 +78,7 @@ static bool register_allows(unsigned reg, unsigned access)
     return reg < ARRAY_SIZE(register_rules) && (register_rules[reg].access & access);
 }
 
-/* The highest vector of a set, or 0, which no set holds. */
+/* The highest vector of a set, or 0 if it is empty. No set holds vector 0. */
 static unsigned vectors_highest(const uint64_t *set)
 {
 #pragma GCC unroll 4
@@ -184,7 +187,10 @@ bool lapic_set_base(struct lapic *lapic, uint64_t value)
 
     if ((value % PAGE_SIZE & ~(mode | APIC_BASE_BSP)) || mode == APIC_BASE_EXTD)
         return false;
-    /* x2APIC mode is entered only from xAPIC mode, and left only by disabling the APIC. */
+    /*
+     * x2APIC mode is entered only from xAPIC mode, and left only by disabling the APIC (SDM volume
+     * 3, "x2APIC State Transitions").
+     */
     if ((mode & APIC_BASE_EXTD) && !(lapic->state.base & APIC_BASE_EN))
         return false;
     if (mode == APIC_BASE_EN && lapic_is_x2apic(lapic))
@@ -282,7 +288,10 @@ static enum lapic_action lapic_send(struct lapic *lapic, uint32_t command,
 static enum lapic_action lapic_set_register(struct lapic *lapic, unsigned reg, uint32_t value,
                                             uint64_t now, struct apic_message *message)
 {
-    /* While software has the APIC disabled, no LVT entry can be unmasked. */
+    /*
+     * While software has the APIC disabled, no LVT entry can be unmasked (SDM volume 3, "Local APIC
+     * State After It Has Been Software Disabled").
+     */
     if (reg >= APIC_LVT_TIMER && reg <= APIC_LVT_ERROR &&
         !(lapic->state.registers[APIC_SVR] & APIC_SVR_ENABLE))
         value |= APIC_MASKED;
@@ -322,7 +331,10 @@ static enum lapic_action lapic_set_register(struct lapic *lapic, unsigned reg, u
     }
 }
 
-/* What an xAPIC ignores, an x2APIC refuses. Only its ICR has an upper half. */
+/*
+ * An x2APIC refuses the reserved bits that an xAPIC ignores (SDM volume 3, "Reserved Bit
+ * Checking"). Only its ICR has an upper half.
+ */
 static bool x2apic_allows_write(unsigned reg, uint64_t value)
 {
     if (!register_allows(reg, X2APIC_WRITE))
@@ -366,7 +378,7 @@ static uint32_t loadable_bits(unsigned reg)
     return reg == APIC_ESR ? UINT8_MAX : register_rules[reg].writable;
 }
 
-/* Where a register has rules, the image goes through a write to it. */
+/* Writable registers are loaded through lapic_write(), so that an image obeys the same rules. */
 bool lapic_load(struct lapic *lapic, const struct ephor_apic *image)
 {
     const uint32_t *given = image->registers;
@@ -451,7 +463,9 @@ void lapic_acknowledge(struct lapic *lapic, uint8_t vector)
     lapic_update(lapic);
 }
 
-/* What waits in the IRR then lies below the TPR, and the TPR below this vector. */
+/*
+ * With nothing pending or in service, all in the IRR lies below the TPR, so this vector is highest.
+ */
 bool lapic_pass_through(struct lapic *lapic, uint8_t vector)
 {
     const uint64_t *isr = vectors_of(lapic, APIC_ISR);

@@ -17,7 +17,7 @@ struct lapic {
     int pending; /* see lapic_pending() */
     uint32_t id;
     uint64_t not_before; /* holds a periodic timer to LAPIC_MIN_PERIOD_NS */
-    /* Anyone may read its base and its TSC deadline, which is in the guest's TSC, or 0. */
+    /* Anyone may read `base` and `tsc_deadline`. The latter is in the guest's TSC, or 0. */
     struct ephor_apic state;
 };
 
@@ -42,7 +42,7 @@ void lapic_init(struct lapic *lapic);
 
 /*
  * Writes IA32_APIC_BASE, whose address the caller has checked. False means #GP: a reserved bit or
- * an illegal change of mode. Disabling the APIC acts like INIT on it.
+ * an illegal change of mode. Disabling the APIC also resets it, as INIT does.
  */
 MUST_CHECK bool lapic_set_base(struct lapic *lapic, uint64_t value);
 
@@ -71,7 +71,7 @@ bool lapic_read(struct lapic *lapic, unsigned reg, uint64_t now, uint64_t *value
 enum lapic_action lapic_write(struct lapic *lapic, unsigned reg, uint64_t value, uint64_t now,
                               struct apic_message *message);
 
-/* The whole register, of which CR8 is bits 4 to 7. */
+/* The whole TPR, of which CR8 is bits 4 to 7. */
 static inline uint8_t lapic_get_tpr(const struct lapic *lapic)
 {
     return (uint8_t)lapic->state.registers[APIC_TPR];
@@ -79,10 +79,10 @@ static inline uint8_t lapic_get_tpr(const struct lapic *lapic)
 
 void lapic_set_tpr(struct lapic *lapic, uint8_t tpr);
 
-/* Whether the message's destination, not its shorthand, names this APIC, and it is enabled. */
+/* Whether this APIC is enabled, and the message's destination names it. Ignores the shorthand. */
 bool lapic_is_destination(const struct lapic *lapic, const struct apic_message *message);
 
-/* Whether it is enabled by both hardware and software. */
+/* Whether the APIC is enabled in both IA32_APIC_BASE and the SVR. */
 bool lapic_accepts_fixed(const struct lapic *lapic);
 
 /* Whether the PIC reaches the CPU: the APIC is disabled, or LINT0 is an unmasked ExtINT. */
@@ -100,13 +100,15 @@ static inline int lapic_pending(const struct lapic *lapic)
 /* The CPU has taken a vector that was pending. */
 void lapic_acknowledge(struct lapic *lapic, uint8_t vector);
 
-/* Whether neither a request nor the I/O APIC waits for the next EOI. */
+/*
+ * Whether the next EOI may be late: no interrupt waits in the IRR, and the I/O APIC needs no EOI.
+ */
 bool lapic_eoi_can_wait(const struct lapic *lapic);
 
 /* Takes the highest vector out of service, and returns it. */
 uint8_t lapic_end_of_interrupt(struct lapic *lapic);
 
-/* Accepts and acknowledges an edge in one step, if the APIC has nothing else to do. */
+/* Accepts and acknowledges an edge-triggered vector in one step. False unless the APIC is idle. */
 MUST_CHECK bool lapic_pass_through(struct lapic *lapic, uint8_t vector);
 
 /* Writes IA32_TSC_DEADLINE, which is ignored in the timer's other modes. */

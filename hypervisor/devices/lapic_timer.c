@@ -57,7 +57,7 @@ static uint64_t timer_due(const struct lapic *lapic)
     return lapic->state.timer_zero;
 }
 
-/* The count goes on between one-shot and periodic mode; to or from TSC deadline, all stops. */
+/* A change between one-shot and periodic keeps the count; one to or from TSC deadline stops it. */
 static void timer_set_lvt(struct lapic *lapic, uint32_t value)
 {
     if ((lapic->state.registers[APIC_LVT_TIMER] ^ value) & APIC_TIMER_TSC_DEADLINE) {
@@ -80,7 +80,7 @@ uint32_t lapic_timer_count(const struct lapic *lapic, uint64_t now)
 
 void lapic_timer_write(struct lapic *lapic, enum apic_register reg, uint32_t value, uint64_t now)
 {
-    /* The past happened under the old settings. Nobody polls a masked timer, for one. */
+    /* First catch up under the old settings: a masked timer, for one, has not been polled. */
     if (now >= lapic->state.timer_zero)
         timer_run_out(lapic, now);
 

@@ -8,13 +8,13 @@
 #include "lib/spinlock.h"
 
 struct pc {
-    struct spinlock lock; /* of all below; a run queue's lock may be taken inside it */
+    struct spinlock lock; /* guards all below; a run queue's lock may be taken inside it */
     struct pic pic;
     struct ephor_ioapic ioapic;
     struct pit pit;
     uint64_t pit_seen;     /* in PIT ticks: channel 0's edges up to here have been raised */
-    uint64_t pit_due;      /* the TSC of its next edge */
-    uint64_t pit_deadline; /* when vCPU 0 is to wake for that; read without the lock */
+    uint64_t pit_due;      /* the TSC of channel 0's next edge */
+    uint64_t pit_deadline; /* when vCPU 0 is to wake for that edge; read without the lock */
     struct uart uart;
 };
 

@@ -74,7 +74,7 @@ static unsigned chip_request(const struct pic *pic, const struct ephor_pic *chip
     return blocking & BIT(input) ? NO_INPUT : input;
 }
 
-/* The request of a level-triggered input is its line. */
+/* A level-triggered input's request bit simply follows its line. */
 static void chip_follow_levels(struct ephor_pic *chip)
 {
     chip->irr = (uint8_t)((chip->irr & ~chip->elcr) | (chip->lines & chip->elcr));

@@ -30,7 +30,7 @@ void pic_write(struct pic *pic, uint16_t port, uint8_t value);
  */
 void pic_set_line(struct pic *pic, unsigned irq, bool level);
 
-/* After the fields of its chips have been written directly. */
+/* Recomputes the output, after the chips' fields have been written directly. */
 void pic_update(struct pic *pic);
 
 /* The INTR pin. Needs no lock. */
@@ -45,5 +45,5 @@ uint8_t pic_acknowledge(struct pic *pic);
 /* Whether a mask, on either chip, keeps `irq` from the CPU. */
 bool pic_is_masked(const struct pic *pic, unsigned irq);
 
-/* Does a pic_read() without the lock, if that is a plain read of a mask. */
+/* Does a pic_read() without the lock, and returns true, if that is a plain read of a mask. */
 bool pic_peek(const struct pic *pic, uint16_t port, uint8_t *value);

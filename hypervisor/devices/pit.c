@@ -175,7 +175,7 @@ static void channel_load_at(struct ephor_pit_channel *channel, uint64_t start)
     channel->loaded_at = min_u64(channel->loaded_at, start);
 }
 
-/* A periodic channel takes a new count at the end of its period, a square wave of either half. */
+/* A periodic channel takes a new count at the end of its period; a square wave, of either half. */
 static void channel_load_in_step(struct ephor_pit_channel *channel, uint64_t now)
 {
     const struct ephor_pit_run *run = &channel->run;
@@ -196,7 +196,7 @@ static void channel_set_count(struct ephor_pit_channel *channel, uint16_t writte
 
     channel->count = count ? count : channel_range(channel);
     channel->loaded_at = NEVER;
-    /* On a real bus the count is in place by the next access, which here may be in this tick. */
+    /* A real PIT has loaded the count by the next access, which here may come in the same tick. */
     channel->idle_value = written;
 
     if (!mode_is_periodic(mode)) {

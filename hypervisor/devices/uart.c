@@ -82,7 +82,7 @@ static uint8_t uart_read_lsr(struct uart *uart)
     uint8_t status = uart->chip.overrun ? LSR_OE : 0;
 
     uart->chip.overrun = false;
-    /* Whoever polls a busy transmitter may be waiting for that alone. */
+    /* Count only polls of an idle transmitter: at a busy one, the guest may just want to send. */
     if (uart_can_send(uart)) {
         status |= LSR_THRE | LSR_TEMT;
         if (uart->polls < LISTENING_POLLS)

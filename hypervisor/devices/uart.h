@@ -15,7 +15,7 @@
 struct uart {
     struct ephor_uart chip;
     uint64_t dropped; /* bytes written while the output was full; for anyone to read */
-    uint8_t polls;    /* of the line status, since the last write to any register */
+    uint8_t polls;    /* reads of the LSR since the last write to any register */
     bool input_shown; /* the guest has seen "data ready", so the next byte must be there */
     struct ring output;
     struct ring input;
@@ -31,7 +31,7 @@ void uart_reset(struct uart *uart);
 uint8_t uart_read(struct uart *uart, unsigned reg);
 bool uart_write(struct uart *uart, unsigned reg, uint8_t value);
 
-/* The level of its IRQ line, which a PC gates by OUT2. */
+/* The level of the IRQ line, which a PC gates by OUT2. */
 bool uart_interrupt(const struct uart *uart);
 
 /*

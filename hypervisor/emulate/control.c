@@ -5,12 +5,12 @@
 #include "hypervisor/vcpu/event.h"
 #include "lib/x86_bits.h"
 
-/* Their first byte is lowest, and a ModRM byte follows. */
+/* The first byte of an opcode is lowest. A ModRM byte follows. */
 #define OPCODE_MOV_FROM_CR 0x200f
 #define OPCODE_MOV_TO_CR   0x220f
 #define MOV_SIZE           3
 
-/* Nobody asks for exits on reads of CR2 and CR3, but QEMU 10 takes them as for CR0. */
+/* No exit is asked for on reads of CR2 and CR3, but QEMU 10 exits on them as on reads of CR0. */
 #define CRS_WRITTEN (BIT(0) | BIT(4) | BIT(8))
 #define CRS_READ    (CRS_WRITTEN | BIT(2) | BIT(3))
 
@@ -19,7 +19,7 @@ enum ephor_emulation_result emulate_control_register(struct vcpu *vcpu)
     struct fetched code = fetch_opcode(vcpu);
     bool write = (uint16_t)code.opcode == OPCODE_MOV_TO_CR;
     unsigned modrm = code.opcode >> 16;
-    /* AMD lets 32-bit code reach CR8 as a locked CR0. */
+    /* AMD lets 32-bit code reach CR8 as CR0 with a LOCK prefix (APM volume 3, "MOV CRn"). */
     unsigned number = (modrm >> 3 & 7) | ((code.rex & REX_R) || code.is_locked ? 8 : 0);
     unsigned gpr = (modrm & 7) | (code.rex & REX_B ? EPHOR_R8 : 0);
     uint64_t rip = vcpu_get(vcpu, REGISTER_RIP) + code.prefixes + MOV_SIZE;

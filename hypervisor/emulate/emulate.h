@@ -1,7 +1,8 @@
 /*
- * Carries out the instruction at RIP where the CPU only says that one exited. Root mode knows the
- * plain moves, to device memory and to control registers, and the device model does the rest. The
- * guest may have changed the instruction since its exit, so each call checks what it finds.
+ * Carries out the instruction at RIP, after an exit for which the CPU has not decoded it. Root mode
+ * knows the plain moves, to device memory and to control registers, and the device model does the
+ * rest. The guest may have changed the instruction since its exit, so each call checks what it
+ * finds.
  */
 #pragma once
 
@@ -9,8 +10,8 @@
 #include "hypervisor/vcpu/access.h"
 
 /*
- * move.c. For an access to `gpa`, which is not RAM. Returns false, having done nothing, unless it
- * is a plain MOV.
+ * move.c. For an access to `gpa`, which is not RAM. Returns false, having done nothing, unless the
+ * instruction is a plain MOV or MOVZX.
  */
 bool emulate_move(struct vcpu *vcpu, uint64_t gpa, bool write);
 
@@ -21,7 +22,10 @@ enum ephor_emulation_result emulate_control_register(struct vcpu *vcpu);
 enum ephor_emulation_result emulate_by_model(struct vcpu *vcpu, enum ephor_emulation_cause cause,
                                              unsigned port_size);
 
-/* Two of its steps: completes a request and has it answered; raises the fault that it names. */
+/*
+ * Two steps of emulate_by_model(). The first adds the vCPU's state to a request and has the model
+ * answer it. The second raises the fault that the answer names.
+ */
 void emulate_ask_model(struct vcpu *vcpu, struct ephor_emulation *request);
 void emulate_raise_fault(struct vcpu *vcpu, const struct ephor_emulation *answer);
 

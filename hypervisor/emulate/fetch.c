@@ -72,7 +72,7 @@ const void *fetch_peek(struct vcpu *vcpu, unsigned size)
     return walk(vcpu, vcpu_get(vcpu, REGISTER_CR3) & PTE_ADDRESS, PML4_SHIFT, linear, PTE_P);
 }
 
-/* Returns how many bytes it got. A program gets none from a page of its kernel's. */
+/* Returns how many bytes at RIP it could copy. Code in ring 3 gets none from a supervisor page. */
 static unsigned copy_code(struct vcpu *vcpu, uint8_t bytes[FETCH_MAX_LENGTH])
 {
     uint64_t rights = PTE_P | (vcpu_get(vcpu, REGISTER_CPL) == 3 ? PTE_US : 0);

@@ -10,7 +10,7 @@
 #define PREFIX_OPERAND_SIZE 0x66
 #define OPCODE_ESCAPE       0x0f
 
-/* Each of these opcodes is for bytes in memory, and the next for a wider operand. */
+/* Each of these opcodes has a byte operand in memory; the opcode plus 1 has a wider one. */
 enum move_kind {
     STORE = 0x88,
     LOAD = 0x8a,
@@ -21,7 +21,7 @@ enum move_kind {
 };
 
 struct move {
-    const uint8_t *next; /* of the instruction's bytes */
+    const uint8_t *next; /* the next byte of the instruction */
     bool is_64_bit;
     bool is_relative; /* `offset` counts from the instruction's end */
     uint8_t rex;
@@ -29,7 +29,7 @@ struct move {
     unsigned reg;
     unsigned register_size;
     unsigned size;
-    uint64_t offset; /* only its place within a page counts */
+    uint64_t offset; /* the operand's address; only its place within a page is used */
     uint64_t immediate;
 };
 
@@ -48,7 +48,7 @@ static unsigned register_in(const struct move *move, unsigned field, unsigned re
     return (field & 7) | (move->rex & rex_bit ? EPHOR_R8 : 0);
 }
 
-/* Reads the ModRM byte and the address that it names. False if that is a register. */
+/* Reads the ModRM byte, and computes the address that it names. False if it names a register. */
 static bool decode_address(struct vcpu *vcpu, struct move *move)
 {
     uint8_t modrm = *move->next++;
@@ -84,7 +84,7 @@ static bool decode_operands(struct vcpu *vcpu, struct move *move)
     case STORE:
     case LOAD:
     case LOAD_AND_EXTEND:
-        /* Without REX, byte registers 4 to 7 are AH, CH, DH and BH. */
+        /* Without REX, byte registers 4 to 7 are AH, CH, DH and BH: leave those to the model. */
         return decode_address(vcpu, move) &&
                (move->register_size > 1 || move->rex || move->reg < EPHOR_RSP);
     default:
@@ -131,7 +131,7 @@ static void load(struct vcpu *vcpu, const struct move *move, uint64_t gpa)
 
 bool emulate_move(struct vcpu *vcpu, uint64_t gpa, bool write)
 {
-    uint8_t bytes[FETCH_MAX_LENGTH + 1 + sizeof(uint64_t)]; /* with room for take() to read on */
+    uint8_t bytes[FETCH_MAX_LENGTH + 1 + sizeof(uint64_t)]; /* take() always reads 8 bytes */
     const void *code = fetch_peek(vcpu, FETCH_MAX_LENGTH + 1);
     struct move move = {.next = bytes, .is_64_bit = vcpu_is_64_bit(vcpu)};
     uint64_t rip;

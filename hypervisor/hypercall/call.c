@@ -19,7 +19,7 @@ int64_t call_return(const struct call *call, uint64_t gpa, const void *from, siz
     return written ? 0 : EPHOR_E_INVALID;
 }
 
-/* These parts of the loader's RAM are never freed, so there is nothing to take back. */
+/* Only RAM that the loader never frees may be shared, so a share never has to be taken back. */
 bool call_read_share(const struct call *call, struct ephor_share *share)
 {
     return call_read(call, call->arguments[1], share, sizeof(*share)) &&
@@ -33,7 +33,7 @@ bool call_is_place_for_memory(const struct partition *partition, uint64_t gpa, u
 {
     uint64_t limit = partition->id == EPHOR_LOADER_ID ? EPHOR_HOST_WINDOW : BIT(offer.address_bits);
 
-    /* The grant window and both APICs lie between these two. */
+    /* The grant window and both APICs lie from EPHOR_GRANT_WINDOW to EPHOR_PC_LAPIC. */
     return is_aligned(gpa | size, PAGE_SIZE) && gpa <= limit && size <= limit - gpa &&
            (gpa + size <= EPHOR_GRANT_WINDOW || gpa > EPHOR_PC_LAPIC);
 }

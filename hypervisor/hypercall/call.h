@@ -6,7 +6,7 @@
 #include "hypervisor/paravirt/paravirt.h"
 #include "hypervisor/partition/partition.h"
 
-/* What the handlers get. They return the result, or CALL_REPEAT. */
+/* A hypercall, as its handler gets it. A handler returns the result, or CALL_REPEAT. */
 struct call {
     struct vcpu *caller;
     struct partition *target; /* for a call whose first argument is a partition's id */
@@ -19,17 +19,20 @@ static inline bool call_target_is(const struct call *call, enum ephor_partition_
     return partition_state(call->target) == state;
 }
 
-/* Copies between the caller's memory and ours, all or nothing. */
+/* Copy from and to the caller's memory, all or nothing. The second returns 0 or E_INVALID. */
 MUST_CHECK bool call_read(const struct call *call, uint64_t gpa, void *to, size_t size);
 int64_t call_return(const struct call *call, uint64_t gpa, const void *from, size_t size);
 
-/* Reads the second argument. False unless it lends whole pages that the loader has for good. */
+/*
+ * Reads the ephor_share that the second argument points to. False unless it lends whole pages that
+ * the loader never frees.
+ */
 MUST_CHECK bool call_read_share(const struct call *call, struct ephor_share *share);
 
 /* Whether a range is whole pages at which a partition may have memory. */
 bool call_is_place_for_memory(const struct partition *partition, uint64_t gpa, uint64_t size);
 
-/* Whether it is whole pages of the machine that the hypervisor does not keep to itself. */
+/* Whether a host-physical range is whole pages that the hypervisor does not keep to itself. */
 bool call_may_reach(uint64_t hpa, uint64_t size);
 
 /* assign_calls.c */
@@ -98,7 +101,5 @@ int64_t call_clock_set(const struct call *call);
 int64_t call_cpuid_get(const struct call *call);
 int64_t call_cpuid_set(const struct call *call);
 
-/*
- * hypercall.c. Carries out the call in a vCPU's registers. False if the vCPU is to make it again.
- */
+/* hypercall.c. Carries out the call in a vCPU's registers. False if the vCPU is to repeat it. */
 bool hypercall_dispatch(struct vcpu *vcpu);

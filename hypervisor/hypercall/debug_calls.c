@@ -3,7 +3,10 @@
 #include "hypervisor/debug/debug.h"
 #include "hypervisor/hypercall/call.h"
 
-/* Finds the vCPU that a call names, once only the loader touches its debug state. */
+/*
+ * Finds the vCPU that a call names. Fails until that has stopped, so that only the loader touches
+ * its debug state.
+ */
 static int64_t find_stopped(const struct call *call, struct vcpu **vcpu)
 {
     if (call->arguments[1] >= call->target->vcpu_count)

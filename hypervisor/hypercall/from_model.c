@@ -1,4 +1,4 @@
-/* What a device model may ask for. None of its calls names a partition: each acts on its own. */
+/* The calls of a device model. None names a partition: each acts on the model's own. */
 #include "hypervisor/model/model.h"
 
 #include "ephor/pc.h"

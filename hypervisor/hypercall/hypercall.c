@@ -8,14 +8,14 @@
 #include "hypervisor/partition/loader.h"
 
 enum call_flags {
-    ON_GUEST = 1 << 0,  /* its first argument is the id of a guest */
-    ON_LOADER = 1 << 1, /* or of the loader */
-    IN_SERVICE = 1 << 2,
-    ON_ANY = 1 << 3,    /* a service vCPU may make it on a partition that it is not serving */
-    WHILE_NEW = 1 << 4, /* its guest must not have been started */
+    ON_GUEST = 1 << 0,   /* the first argument is the id of a guest */
+    ON_LOADER = 1 << 1,  /* with ON_GUEST: the loader's id is allowed too */
+    IN_SERVICE = 1 << 2, /* a service vCPU may make the call, on the partition that it serves */
+    ON_ANY = 1 << 3,     /* a service vCPU may make the call, whichever partition it serves */
+    WHILE_NEW = 1 << 4,  /* the guest must not have been started */
 };
 
-/* The calls that take only numbers, which the function behind each checks itself. */
+/* The calls that take only numbers. The function behind each checks its own arguments. */
 static int64_t call_plainly(const struct call *call)
 {
     const uint64_t *arguments = call->arguments;
@@ -48,7 +48,7 @@ static int64_t call_plainly(const struct call *call)
         channel_raise(call->target, atomic_get(&call->target->pv.store_channel));
         return 0;
     case EPHOR_CALL_PARTITION_RESUME:
-        /* An image that the loader has not come back for is about to be out of date. */
+        /* Forget any vCPU image that the loader has not fetched: it is about to be out of date. */
         call->target->transfer.request = 0;
         return partition_change_state(call->target, BIT(EPHOR_STATE_PAUSED), EPHOR_STATE_RUNNING,
                                       WORK_RESUMED);
@@ -77,7 +77,7 @@ static const struct handler {
     enum call_flags flags;
     int64_t (*run)(const struct call *call);
 } handlers[] = {
-    /* The most frequent come first. */
+    /* The table is searched in order, so the most frequent calls come first. */
     {EPHOR_CALL_WORK_POST, ON_GUEST | ON_ANY, call_work_post},
     {EPHOR_CALL_DEVICE_LISTEN, ON_GUEST | IN_SERVICE, call_device_listen},
     {EPHOR_CALL_MEMORY_READ, ON_GUEST | IN_SERVICE, call_memory_copy},
@@ -224,7 +224,7 @@ bool hypercall_dispatch(struct vcpu *vcpu)
     uint64_t *rax = &vcpu->gprs[EPHOR_RAX];
     int64_t result = 0;
 
-    /* The reply ends every request to the loader, so it takes the shortest way. */
+    /* Every request to a service vCPU ends with its reply, so that call skips the table. */
     if (vcpu == vcpu->cpu->service && *rax == EPHOR_CALL_SERVICE_REPLY)
         vcpu->pending |= WORK_REPLIED;
     else

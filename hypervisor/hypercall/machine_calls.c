@@ -19,7 +19,10 @@ int64_t call_machine_status(const struct call *call)
     return call_return(call, call->arguments[0], &status, sizeof(status));
 }
 
-/* A register may share its page with a firmware table, which has been mapped read-only. */
+/*
+ * Unmaps the read-only pages of a range, so that they can be mapped anew as writable. A device's
+ * register may share its page with a firmware table that was mapped earlier.
+ */
 static bool unmap_read_only(struct partition *loader, struct range range)
 {
     struct pagetable *table = &loader->memory.table;
@@ -84,7 +87,7 @@ int64_t call_dma_allocate(const struct call *call)
         return EPHOR_E_INVALID;
     pages = pages_alloc(size);
     hpa = virt_to_phys(pages);
-    /* All of it lies under one table, so it is mapped whole or not at all. */
+    /* The pages lie under one page table, so they are mapped all or not at all. */
     if (!pages ||
         !pagetable_map(&memory->table, EPHOR_HOST_WINDOW + hpa, hpa, size, memory->ram_bits)) {
         pages_free(pages, size);

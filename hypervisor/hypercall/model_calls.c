@@ -16,7 +16,10 @@ int64_t call_model_start(const struct call *call)
 
     if (!call_read(call, call->arguments[1], &start, sizeof(start)))
         return EPHOR_E_INVALID;
-    /* No vCPU may be on its way out, with nobody left to take its model vCPU off the CPU. */
+    /*
+     * Not while the vCPUs may be leaving for good: one that has gone could not release its model
+     * vCPU.
+     */
     if (!call_target_is(call, EPHOR_STATE_NEW) && !call_target_is(call, EPHOR_STATE_PAUSED))
         return EPHOR_E_STATE;
     return model_start(call->target, &start);

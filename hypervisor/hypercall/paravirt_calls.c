@@ -1,4 +1,4 @@
-/* The control hypercalls that set a guest's privileges and links, and signal on its channels. */
+/* The control hypercalls that set a guest's privileges and links, and close its event channels. */
 #include "hypervisor/hypercall/call.h"
 
 int64_t call_set_privileges(const struct call *call)
@@ -19,7 +19,7 @@ int64_t call_set_links(const struct call *call)
 
 int64_t call_close_channels(const struct call *call)
 {
-    /* One whose kernel has panicked is only paused. */
+    /* A partition whose kernel has panicked is paused, not crashed. */
     if (!call_target_is(call, EPHOR_STATE_CRASHED) && !call_target_is(call, EPHOR_STATE_PAUSED))
         return EPHOR_E_STATE;
     spin_lock(&links_lock);

@@ -94,7 +94,7 @@ int64_t call_cpuid_get(const struct call *call)
     return error ? error : (int64_t)call->target->call_instruction;
 }
 
-/* It is only what the guest is told: what a guest may do follows from the machine's own table. */
+/* The table is only what the guest is told. What a guest may do follows from cpu/offer.h. */
 int64_t call_cpuid_set(const struct call *call)
 {
     if (call->arguments[2] > EPHOR_VMMCALL ||

@@ -4,7 +4,9 @@
 #include "ephor/boot.h"
 #include "hypervisor/partition/loader.h"
 
-/* A real device, a peer or the hypervisor itself holds on to such a page. */
+/*
+ * Whether the balloon must leave a page, because a real device, a peer or the hypervisor uses it.
+ */
 static bool is_pinned(const struct partition *partition, uint64_t gpa, const void *page)
 {
     if (partition->id == EPHOR_LOADER_ID)

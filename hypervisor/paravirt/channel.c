@@ -47,7 +47,9 @@ static struct channel *find(struct partition *partition, uint64_t number)
     return &partition->pv.channels[number];
 }
 
-/* Where the number of a channel is noted, for the kinds of which there is only one; or NULL. */
+/*
+ * Where a channel's number is noted, for kinds that a partition or vCPU has only one of; or NULL.
+ */
 static uint8_t *slot_for(struct partition *partition, uint64_t kind, uint64_t vcpu)
 {
     if (kind == EPHOR_CHANNEL_TIMER)
@@ -150,7 +152,7 @@ int64_t channel_open(struct partition *partition, uint64_t kind, uint64_t vcpu, 
     channel->link = kind == EPHOR_CHANNEL_PEER ? link_slot(link) : 0;
     channel->key = (uint16_t)key;
     channel->changes = 0;
-    /* What an earlier channel of this number left pending would swallow the first event. */
+    /* A bit left pending by an earlier channel of this number would swallow the first event. */
     atomic_clear(&partition->pv.shared->pending[number / 64], BIT(number % 64));
     if (kind == EPHOR_CHANNEL_TIMER)
         atomic_set(&partition->vcpus[vcpu]->timer_deadline, 0);

@@ -1,4 +1,6 @@
-/* The console ring. The guest's counters may hold anything: at worst it garbles its own text. */
+/*
+ * The console ring. The counters in shared memory are untrusted: at worst a guest garbles its text.
+ */
 #include "hypervisor/paravirt/paravirt.h"
 
 size_t console_ring_take_output(struct partition *partition, uint8_t *buffer, size_t size)
@@ -17,7 +19,7 @@ size_t console_ring_take_output(struct partition *partition, uint8_t *buffer, si
     for (size_t i = 0; i < size; i++)
         buffer[i] = ring->output[pv->output_read++ % EPHOR_CONSOLE_OUTPUT_SIZE];
     atomic_swap(&ring->output_read, pv->output_read);
-    /* The guest may have filled the ring, and gone to sleep, while we were copying. */
+    /* Wake the guest if it found the ring full, before or during the copy. */
     if (size && atomic_get(&ring->output_written) - start >= EPHOR_CONSOLE_OUTPUT_SIZE)
         channel_raise(partition, atomic_get(&pv->console_channel));
     return size;

@@ -61,7 +61,7 @@ static struct mapping *find_mapping(struct partition *partition, uint64_t gpa)
     return NULL;
 }
 
-/* Gets all that a mapping and its revocation need, so that neither can fail half-way. */
+/* Allocates all that a mapping and its revocation need, so that neither can fail half-way. */
 static int64_t prepare_window(struct partition *partition, uint64_t gpa, uint64_t pages)
 {
     if (!is_aligned(gpa, PAGE_SIZE) ||
@@ -90,7 +90,7 @@ static uint64_t entry_for(const void *page, bool writable)
            (writable ? backend.nested.ram : backend.nested.read_only);
 }
 
-/* The grant of this number that the peer on a link offers to us, or NULL. */
+/* The grant of this number that the peer on a link offers over that link, or NULL. */
 static struct grant *find_offer(const struct link *link, uint64_t number)
 {
     struct grant *grant;
@@ -137,7 +137,7 @@ int64_t grant_map(struct partition *partition, uint64_t link, uint64_t number, u
     return grant->pages;
 }
 
-/* Puts `entry` in the place of every page of a mapping, and unties it from its grant. */
+/* Puts `entry` in the place of every page of a mapping, and unties the mapping from its grant. */
 static void withdraw(struct partition *borrower, struct mapping *mapping, uint64_t entry)
 {
     uint64_t epoch;
@@ -176,7 +176,7 @@ int64_t grant_revoke(struct partition *partition, uint64_t number)
     grant = &partition->pv.grants[number];
     peer = partition->pv.links[grant->link].peer;
     grant->revoked = true;
-    /* A hole would let the lender crash the borrower in the middle of an instruction. */
+    /* Map the scratch page instead: with a hole, a lender could crash its borrower at any time. */
     if (grant->mapping)
         withdraw(peer, grant->mapping, entry_for(peer->pv.scratch_page, true));
     if (peer && !partition_has_flushed(peer, grant->flush_epoch))
@@ -192,7 +192,9 @@ bool grant_end_all(struct partition *partition)
     bool ended = true;
 
     for (size_t i = 0; i < EPHOR_MAX_GRANTS; i++) {
-        /* A lender may be freed before this partition, in which the loader can still copy. */
+        /*
+         * Unmap what it borrows too: the lender may be freed while the loader can still copy here.
+         */
         grant_unmap(partition, partition->pv.mappings[i].gpa);
         ended &= grant_revoke(partition, i) != EPHOR_E_AGAIN;
     }

@@ -6,8 +6,8 @@
 /* link.c. Links, the only way in which one guest can name another. */
 
 /*
- * For whatever ties two partitions together or parts them. It is not on the path of an event, and
- * its holder does a bounded amount of work. A channel's lock may be taken inside it.
+ * Held to tie two partitions together or to part them. Sending an event does not take it, and its
+ * holder does a bounded amount of work. A channel's lock may be taken inside it.
  */
 extern struct spinlock links_lock;
 
@@ -16,7 +16,7 @@ static inline uint8_t link_slot(uint64_t number)
     return number % EPHOR_MAX_LINKS;
 }
 
-/* Whether a partition has the link of this number, and the privilege to use it in some way. */
+/* Whether a partition has the link of this number, and also has `privilege`. */
 static inline bool link_is_usable(const struct partition *partition, uint64_t number,
                                   uint32_t privilege)
 {
@@ -25,14 +25,16 @@ static inline bool link_is_usable(const struct partition *partition, uint64_t nu
            (atomic_get(&partition->pv.privileges) & privilege);
 }
 
-/* For the loader's main vCPU. Each returns 0 or an ephor_error. The first takes slots, and
- * refuses NULL for `b`. */
+/*
+ * For the loader's main vCPU. Each returns 0 or an ephor_error. link_join() takes slots, not link
+ * numbers, and refuses NULL for `b`.
+ */
 int64_t link_join(struct partition *a, uint64_t a_link, struct partition *b, uint64_t b_link);
 int64_t link_renumber(struct partition *partition, uint64_t number);
 
 /*
- * Parts a partition whose vCPUs have gone from all its peers. False while one of them can still
- * reach its memory: call again.
+ * Parts a partition whose vCPUs have gone from all its peers. False while a peer can still reach
+ * its memory: call again.
  */
 MUST_CHECK bool link_part(struct partition *partition);
 
@@ -40,10 +42,13 @@ MUST_CHECK bool link_part(struct partition *partition);
  * channel.c. The shared info page and event channels. The calls return a result or an ephor_error.
  */
 
-/* From any CPU, with no run queue's lock held. Does nothing for NO_CHANNEL. */
+/* Makes an event pending. From any CPU, with no run queue's lock held. Ignores NO_CHANNEL. */
 void channel_raise(struct partition *partition, unsigned number);
 
-/* Needs links_lock, and the memory's once the partition runs. Only a `fresh` page is filled in. */
+/*
+ * Registers the shared info page, and fills it in if `fresh`. Needs links_lock, and the memory's
+ * lock once the partition runs.
+ */
 int64_t channel_share_info(struct partition *partition, uint64_t gpa, uint64_t vector, bool fresh);
 
 /* These need links_lock. */
@@ -55,10 +60,10 @@ int64_t channel_status(struct partition *partition, uint64_t number);
 void channel_connect_all(struct partition *partition);
 void channel_close_all(struct partition *partition);
 
-/* Into a new partition. */
+/* Restores a snapshot's channels into a new partition. Needs links_lock. */
 int64_t channel_load(struct partition *partition, const struct ephor_paravirt *image);
 
-/* These do not. */
+/* These do not need links_lock. */
 void channel_save(const struct partition *partition, struct ephor_paravirt *image);
 int64_t channel_send(struct partition *partition, uint64_t number);
 int64_t channel_unmask(struct partition *partition, uint64_t number);
@@ -70,12 +75,12 @@ int64_t channel_unmask(struct partition *partition, uint64_t number);
 
 size_t console_ring_take_output(struct partition *partition, uint8_t *buffer, size_t size);
 
-/* Only once the console channel has been open. */
+/* Only after the guest has opened its console channel, which implies a shared info page. */
 size_t console_ring_give_input(struct partition *partition, const uint8_t *buffer, size_t size);
 
 /* grant.c. Memory that one partition lends to a peer. All of these need links_lock. */
 
-/* These return a result or an ephor_error. The first also needs the lock of the memory. */
+/* These return a result or an ephor_error. grant_create() also needs the memory's lock. */
 int64_t grant_create(struct partition *partition, uint64_t link, uint64_t gpa, uint64_t pages,
                      uint64_t flags);
 int64_t grant_map(struct partition *partition, uint64_t link, uint64_t number, uint64_t gpa,
@@ -85,7 +90,7 @@ int64_t grant_unmap(struct partition *partition, uint64_t gpa);
 /* Whether the partition lends the page at `gpa`. */
 bool grant_covers(const struct partition *partition, uint64_t gpa);
 
-/* Sees to it that it has the page that stands in for those taken from it. */
+/* Allocates a partition's scratch page, which stands in for pages taken from it, if it has none. */
 MUST_CHECK bool grant_prepare_scratch(struct partition *partition);
 
 /* EPHOR_E_AGAIN while a CPU may still have the pages in its TLB. */
@@ -94,17 +99,19 @@ int64_t grant_revoke(struct partition *partition, uint64_t number);
 /* For a partition whose vCPUs have gone: ends what it lends and borrows. False: call again. */
 MUST_CHECK bool grant_end_all(struct partition *partition);
 
-/* The peer on a link has gone. Grants to it stay, for its successor. */
+/* Call it when the peer on a link has gone. The grants over that link stay, for the next peer. */
 void grant_forget_peer(struct partition *partition, unsigned link);
 
 /*
- * balloon.c. RAM that a running partition gives back and takes again. A page that it has released
- * leads to its scratch page, so that an access to it is harmless and needs no exit. The loader
+ * balloon.c. RAM that a running partition gives back and takes again. A released page's address
+ * leads to the scratch page, so that an access to it is harmless and needs no exit. The loader
  * releases the RAM of volatile disks in the same way, but gets no scratch page.
  */
 
-/* As the hypercalls of these names, for a range of whole pages. Only the second takes the lock
- * itself. */
+/*
+ * EPHOR_CALL_MEMORY_RELEASE, _SETTLE and _RESTORE, for whole pages. balloon_settle() takes the
+ * memory's lock; the others need it held.
+ */
 int64_t balloon_release(struct partition *partition, uint64_t gpa, uint64_t size);
 int64_t balloon_settle(struct partition *partition);
 int64_t balloon_restore(struct partition *partition, uint64_t gpa, uint64_t size,

@@ -1,8 +1,8 @@
-/* Chooses what a guest takes next, of its exception, its NMIs and its interrupts. */
+/* Chooses which event a guest takes next: an exception, an NMI or an interrupt. */
 #include "hypervisor/pc/wiring.h"
 #include "hypervisor/vcpu/backend.h"
 
-/* When the CPU cannot say that a guest has become ready for an event, look again after this. */
+/* If the back end cannot promise an exit when the guest unblocks an event, poll this often. */
 #define RETRY_US 100
 
 static unsigned waiting_events(const struct vcpu *vcpu)
@@ -10,7 +10,7 @@ static unsigned waiting_events(const struct vcpu *vcpu)
     return (vcpu->nmis ? EVENTS_NMI : 0) | (irq_is_pending(vcpu) ? EVENTS_INTERRUPT : 0);
 }
 
-/* Takes the next interrupt and returns its vector; -1 if it has been withdrawn. */
+/* Takes the next interrupt from its controller. Returns the vector, or -1 if it was withdrawn. */
 static int acknowledge(struct vcpu *vcpu)
 {
     struct pc *pc = &vcpu->partition->pc;
@@ -47,7 +47,10 @@ static void choose_event(struct vcpu *vcpu, unsigned waiting)
         if (vector >= 0)
             vcpu->event = event_make(EVENT_INTERRUPT, (uint8_t)vector);
     }
-    /* While one NMI is being handled, a CPU remembers only one more. */
+    /*
+     * While one NMI is being handled, a CPU remembers only one more (SDM volume 3, "Handling
+     * Multiple NMIs").
+     */
     if (vcpu->nmis > 1)
         vcpu->nmis = 1;
 }
@@ -69,7 +72,7 @@ NOINLINE void event_deliver_among(struct vcpu *vcpu, unsigned waiting)
         timers_look_by(vcpu, rdtsc() + clock_us(RETRY_US));
 }
 
-/* Nearly always, the local APIC is the only one that may have something. */
+/* Whether any source but the local APIC needs attention, which is rare. */
 static bool has_other_events(const struct vcpu *vcpu)
 {
     return unlikely(vcpu->event.info | vcpu->nmis | vcpu->windows | vcpu->upcall) ||
@@ -99,7 +102,7 @@ void event_deliver(struct vcpu *vcpu)
     }
 }
 
-/* A real device's interrupt that finds the guest ready never waits in the IRR. */
+/* Injects a real device's interrupt at once, past the IRR, if the guest is ready for it. */
 static bool deliver_arrived(struct vcpu *vcpu)
 {
     uint8_t vector = vcpu->arrived;

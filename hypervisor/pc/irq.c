@@ -22,7 +22,7 @@ static void post(struct vcpu *vcpu, const struct apic_message *message)
         vcpu_request(vcpu, WORK_NMI);
         break;
     case APIC_INIT:
-        /* When both are pending the INIT is taken first, so an earlier SIPI must go. */
+        /* take_signals() does an INIT before a SIPI, so drop a SIPI that was sent earlier. */
         atomic_clear(&vcpu->pending, WORK_SIPI);
         vcpu_request(vcpu, WORK_INIT);
         break;
@@ -61,7 +61,7 @@ NOINLINE void irq_send(struct partition *partition, const struct vcpu *sender,
 {
     struct vcpu *best = NULL;
 
-    /* The usual IPI names one vCPU whose APIC still has its first ID. */
+    /* The usual IPI names one vCPU by its APIC ID, which is its index. */
     if (!message->logical && message->shorthand == APIC_TO_DESTINATION &&
         message->destination < partition->vcpu_count &&
         is_addressed(partition->vcpus[message->destination], sender, message)) {

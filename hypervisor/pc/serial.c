@@ -27,7 +27,7 @@ static size_t take_output(struct partition *partition, uint8_t *buffer, size_t s
     return taken + console_ring_take_output(partition, buffer + taken, size - taken);
 }
 
-/* Without a loader nobody reads, and the guest must not wait for that. */
+/* Tells the loader of output. Without a loader it is discarded, so that the guest never waits. */
 static void announce(struct partition *partition)
 {
     uint8_t bytes[RING_SIZE / 8];

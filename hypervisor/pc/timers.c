@@ -3,12 +3,12 @@
 
 #include "hypervisor/paravirt/paravirt.h"
 
-/* In TSC ticks. With these steps, the lead settles where four timers in five are on time. */
+/* In TSC ticks. With these steps, timer_lead settles where four timers in five are on time. */
 #define LEAD_STEP_UP   128
 #define LEAD_STEP_DOWN 32
 #define MAX_LEAD_US    20
 
-/* No entry is shorter, in ticks: it begins by loading as many registers. */
+/* The least that an entry takes, in TSC ticks: it begins by loading 16 registers. */
 #define ENTRY_TICKS 16
 
 /* The real TSC at which the guest's will have gone from `guest_now` to `guest_deadline`. */

@@ -5,8 +5,8 @@
 
 /*
  * lazy_eoi.c. KVM's paravirtual end of interrupt, which stock Linux knows. When nothing waits for
- * an EOI, a bit in the guest's memory lets it clear that bit instead of taking an exit. For the
- * vCPU's CPU.
+ * an EOI, root mode sets a bit in the guest's memory, and the guest clears that bit instead of
+ * writing the EOI register, which would exit. For the vCPU's own CPU.
  */
 
 /* False for #GP. */
@@ -15,14 +15,17 @@ MUST_CHECK bool lazy_eoi_write_msr(struct vcpu *vcpu, uint64_t value);
 void lazy_eoi_set_bit(struct vcpu *vcpu);
 void lazy_eoi_read_bit(struct vcpu *vcpu);
 
-/* After the APIC has put an interrupt in service. */
+/* Offers the guest a lazy EOI. Call it after the APIC has put an interrupt in service. */
 static inline void lazy_eoi_offer(struct vcpu *vcpu)
 {
     if (vcpu->msrs.eoi)
         lazy_eoi_set_bit(vcpu);
 }
 
-/* Before anything depends on what is in service: makes the EOI, or else takes the offer back. */
+/*
+ * Carries out the EOI if the guest has cleared the bit, or else withdraws the offer. Call it before
+ * anything that depends on what is in service.
+ */
 static inline void lazy_eoi_settle(struct vcpu *vcpu)
 {
     if (vcpu->eoi_offered)
@@ -36,14 +39,14 @@ void irq_set_line(struct partition *partition, unsigned line, bool level);
 void irq_send_pins(struct partition *partition, uint32_t pins);
 void irq_pic_changed(struct partition *partition);
 
-/* From any CPU. `sender` is NULL for the I/O APIC. */
+/* Posts a message to the vCPUs that it names. From any CPU. `sender` is NULL except for an IPI. */
 void irq_send(struct partition *partition, const struct vcpu *sender,
               const struct apic_message *message);
 
 /* The rest is for the vCPU's own CPU. */
 void irq_take_posted(struct vcpu *vcpu);
 
-/* The PIC's output is wired to vCPU 0. */
+/* Whether the PIC asks this vCPU for an interrupt. Its output is wired to vCPU 0. */
 static inline bool irq_pic_calls(const struct vcpu *vcpu)
 {
     return pic_output(&vcpu->partition->pc.pic) && vcpu->index == 0 &&
@@ -58,10 +61,12 @@ static inline bool irq_is_pending(const struct vcpu *vcpu)
 /* deliver.c. Injects the most urgent event that the guest can take, waking it if it is halted. */
 void event_deliver(struct vcpu *vcpu);
 
-/* Does the pending work and returns true, if that is only to deliver interrupts. */
+/* If the only pending work is to deliver interrupts, does that and returns true. */
 bool event_deliver_at_once(struct vcpu *vcpu);
 
-/* As event_deliver(), but of the EVENTS_ that it has not yet taken, only those in `waiting`. */
+/*
+ * As event_deliver(), but takes a new NMI or interrupt only if it is among the EVENTS_ `waiting`.
+ */
 void event_deliver_among(struct vcpu *vcpu, unsigned waiting);
 
 /* pit.c. Connects a partition's PIT to the TSC and to IRQ 0. Its deadline is one of vCPU 0's. */
@@ -77,7 +82,10 @@ void pc_pit_write(struct partition *partition, uint16_t port, uint8_t value);
 /* Raises IRQ 0 if it is due, even if it is masked. */
 void pc_pit_catch_up(struct partition *partition, uint64_t now);
 
-/* Sets the deadline: after the mask of IRQ 0 may have changed; after the PIT or the clock has. */
+/*
+ * Set the PIT's deadline. Call the first when the mask of IRQ 0 may have changed, the second when
+ * the PIT or the partition's clock has.
+ */
 void pc_pit_plan(struct partition *partition);
 void pc_pit_replan(struct partition *partition);
 
@@ -87,14 +95,14 @@ void pc_pit_replan(struct partition *partition);
 uint8_t pc_serial_read(struct partition *partition, unsigned reg);
 void pc_serial_write(struct partition *partition, unsigned reg, uint8_t value);
 
-/* The loader's side. These take the lock, and return how many bytes they moved. */
+/* The loader's side. These take the PC's lock, and return how many bytes they moved. */
 size_t pc_serial_take_output(struct partition *partition, void *buffer, size_t size);
 size_t pc_serial_give_input(struct partition *partition, const void *buffer, size_t size);
 
 /*
- * timers.c. Connects a vCPU's timers to the TSC. They run on no tick: it has one deadline, for its
- * APIC timer, its timer channel, its device model and, on vCPU 0, the PIT. For the vCPU whose turn
- * it is on this CPU.
+ * timers.c. Connects a vCPU's timers to the TSC. There is no tick: a vCPU has one deadline, the
+ * earliest of its APIC timer, its timer channel, its device model and, on vCPU 0, the PIT. For the
+ * current vCPU of this CPU.
  */
 
 /* When the CPU's timer is to fire. */
@@ -106,17 +114,17 @@ static inline uint64_t timers_next(const struct vcpu *vcpu)
 /* Raises what is due, and sets the vCPU's deadline. */
 void timers_poll(struct vcpu *vcpu, uint64_t now);
 
-/* After a write to its APIC's timer: sets the deadline and the CPU's timer. */
+/* After a write to the APIC timer: sets the vCPU's deadline and the CPU's timer. */
 void timers_plan_apic(struct vcpu *vcpu);
 
-/* Sees to it that the vCPU takes the long path by then. */
+/* Makes the vCPU take the long path no later than the TSC `time`. */
 void timers_look_by(struct vcpu *vcpu, uint64_t time);
 
 void timers_hold_and_learn(struct vcpu *vcpu);
 
 /*
- * The last thing before an entry. The APIC's timer is raised early, by as long as the way to here
- * usually takes, so that its interrupt is on time. This waits for what is left.
+ * Call it last before an entry. The APIC timer is raised early, by as long as the way into the
+ * guest usually takes, so that its interrupt is on time. This spins until the true time.
  */
 static inline void timers_hold(struct vcpu *vcpu)
 {
