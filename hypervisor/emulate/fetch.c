@@ -1,57 +1,40 @@
 /* Finds the code at RIP through the guest's page tables (SDM volume 3, "Paging"). */
 #include "hypervisor/emulate/fetch.h"
 
+#include "lib/page_walk.h"
 #include "lib/string.h"
-#include "lib/x86_bits.h"
-
-/* Where the index into each kind of table starts in a linear address. */
-#define PT_SHIFT    12
-#define PD_32_SHIFT 22
-#define PDPT_SHIFT  30
-#define PML4_SHIFT  39
 
 #define PREFIX_LOCK 0xf0
 
-/* Descends from the table that `shift` indexes. Each entry on the way must have `rights`. */
-static inline const uint8_t *walk(struct vcpu *vcpu, uint64_t table, unsigned shift,
-                                  uint64_t linear, uint64_t rights)
+/* Each entry on the way must have `rights`. */
+static inline const uint8_t *descend(struct vcpu *vcpu, struct page_walk walk, uint64_t rights)
 {
-    bool is_narrow = shift == PD_32_SHIFT;
-    bool is_pae_top = shift == PDPT_SHIFT;
-    unsigned bits = is_narrow ? 10 : 9;
-    uint64_t large = !is_narrow || (vcpu_get(vcpu, REGISTER_CR4) & CR4_PSE) ? PTE_PS : 0;
-
 #pragma GCC unroll 4
-    for (; shift >= PT_SHIFT; shift -= bits, is_pae_top = false) {
-        uint64_t index = (linear >> shift) % BIT(bits);
-        const volatile void *ram = vcpu_ram(vcpu, table + index * (PAGE_SIZE >> bits));
+    for (unsigned level = 0; level < PAGE_WALK_LEVELS; level++) {
+        const volatile void *ram = vcpu_ram(vcpu, page_walk_entry_gpa(&walk));
         uint64_t entry;
 
         if (!ram)
             break;
-        entry = is_narrow ? *(const volatile uint32_t *)ram : *(const volatile uint64_t *)ram;
-        if (~entry & (is_pae_top ? PTE_P : rights))
+        entry = walk.format == PAGE_FORMAT_32 ? *(const volatile uint32_t *)ram
+                                              : *(const volatile uint64_t *)ram;
+        if (~entry & (page_walk_has_rights(&walk) ? rights : PTE_P))
             break;
-        table = entry & PTE_ADDRESS;
-        if (shift == PD_32_SHIFT && (entry & large))
-            table |= (entry & PSE36_BITS) << PSE36_SHIFT;
-        if (shift == PT_SHIFT || (entry & large))
-            return vcpu_ram(vcpu, align_down(table, BIT(shift)) + linear % BIT(shift));
+        if (page_walk_follow(&walk, entry))
+            return vcpu_ram(vcpu, walk.gpa);
     }
     return NULL;
 }
 
 static NOINLINE const uint8_t *find(struct vcpu *vcpu, uint64_t linear, uint64_t rights)
 {
-    uint64_t cr3 = vcpu_get(vcpu, REGISTER_CR3);
+    uint64_t cr4 = vcpu_get(vcpu, REGISTER_CR4);
+    enum page_format format = page_walk_format(cr4, vcpu_get(vcpu, REGISTER_EFER));
 
     if (!(vcpu_get(vcpu, REGISTER_CR0) & CR0_PG))
         return vcpu_ram(vcpu, linear);
-    if (vcpu_get(vcpu, REGISTER_EFER) & EFER_LMA)
-        return walk(vcpu, cr3 & PTE_ADDRESS, PML4_SHIFT, linear, rights);
-    if (vcpu_get(vcpu, REGISTER_CR4) & CR4_PAE)
-        return walk(vcpu, cr3 & CR3_PAE_ADDRESS, PDPT_SHIFT, linear, rights);
-    return walk(vcpu, cr3 & CR3_32_ADDRESS, PD_32_SHIFT, linear, rights);
+    return descend(vcpu, page_walk_begin(format, vcpu_get(vcpu, REGISTER_CR3), cr4, linear),
+                   rights);
 }
 
 static uint64_t linear_rip(struct vcpu *vcpu, unsigned offset)
@@ -69,7 +52,8 @@ const void *fetch_peek(struct vcpu *vcpu, unsigned size)
         return NULL;
     if (unlikely(!(vcpu_get(vcpu, REGISTER_EFER) & EFER_LMA)))
         return find(vcpu, linear, PTE_P);
-    return walk(vcpu, vcpu_get(vcpu, REGISTER_CR3) & PTE_ADDRESS, PML4_SHIFT, linear, PTE_P);
+    return descend(vcpu, page_walk_begin(PAGE_FORMAT_64, vcpu_get(vcpu, REGISTER_CR3), 0, linear),
+                   PTE_P);
 }
 
 /* Returns how many bytes at RIP it could copy. Code in ring 3 gets none from a supervisor page. */

@@ -8,7 +8,7 @@ struct entry_fault {
 };
 
 /* For a vCPU that has not run since its failed entry. */
-struct entry_fault entry_check_vmcs(unsigned vcpu, unsigned address_bits);
+struct entry_fault entry_check_vmcs(unsigned index, unsigned address_bits);
 struct entry_fault entry_check_vmcb(unsigned vcpu, unsigned address_bits);
 
 /* The bits of CR4 that Ephor lets a guest have on some CPU, or sets for it. */

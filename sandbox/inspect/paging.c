@@ -1,37 +1,21 @@
-/* The page walk, step by step (Intel SDM volume 3, "Paging"). */
+/* Reaches a stopped guest's memory, and records each step of the page walk. */
 #include "sandbox/inspect/paging.h"
 
 #include "lib/control.h"
-#include "lib/x86_bits.h"
 #include "sandbox/api/sandbox.h"
 
-#define PAGE_BITS 12
-
-struct mode {
-    const char *name;
-    unsigned levels;
-    unsigned index_bits;
-    unsigned entry_size;
-    uint64_t root_mask;
-};
-
-static const struct mode no_paging = {"no paging", 0, 0, 0, 0};
-static const struct mode legacy = {"32-bit paging", 2, 10, 4, CR3_32_ADDRESS};
-static const struct mode pae = {"PAE paging", 3, 9, 8, CR3_PAE_ADDRESS};
-static const struct mode four_levels = {"4-level paging", 4, 9, 8, PTE_ADDRESS};
-
-static const struct mode *mode_of(const struct ephor_vcpu_state *registers)
+static enum page_format format_of(const struct ephor_vcpu_state *registers)
 {
-    if (!(registers->cr0 & CR0_PG))
-        return &no_paging;
-    if (registers->efer & EFER_LMA)
-        return &four_levels;
-    return registers->cr4 & CR4_PAE ? &pae : &legacy;
+    return page_walk_format(registers->cr4, registers->efer);
 }
 
 const char *paging_mode_name(const struct ephor_vcpu_state *registers)
 {
-    return mode_of(registers)->name;
+    if (!(registers->cr0 & CR0_PG))
+        return "no paging";
+    if (format_of(registers) == PAGE_FORMAT_64)
+        return "4-level paging";
+    return format_of(registers) == PAGE_FORMAT_PAE ? "PAE paging" : "32-bit paging";
 }
 
 bool paging_copy(uint64_t gpa, void *data, size_t size, bool to_guest)
@@ -47,45 +31,39 @@ static void narrow_rights(struct paging_walk *walk, uint64_t entry)
     walk->executable &= !(entry & PTE_NX);
 }
 
-static uint64_t page_of(const struct mode *mode, uint64_t entry, uint64_t size)
+static const char *table_name(const struct page_walk *way)
 {
-    uint64_t page = align_down(entry & PTE_ADDRESS, size);
-
-    return mode == &legacy && size > PAGE_SIZE ? page | (entry & PSE36_BITS) << PSE36_SHIFT : page;
+    if (way->shift == PAGE_WALK_LAST_SHIFT)
+        return "PT";
+    if (way->shift < PAGE_FORMAT_PAE)
+        return "PD";
+    return way->shift == PAGE_FORMAT_PAE ? "PDPT" : "PML4";
 }
 
-static enum paging_result descend(struct space space, uint64_t linear, struct paging_walk *walk)
+static enum paging_result descend(const struct ephor_vcpu_state *registers, uint64_t linear,
+                                  struct paging_walk *walk)
 {
-    static const char *const names[PAGING_MAX_LEVELS] = {"PT", "PD", "PDPT", "PML4"};
-    const struct mode *mode = mode_of(space.registers);
-    bool has_large_pages = mode != &legacy || (space.registers->cr4 & CR4_PSE);
-    uint64_t table = space.registers->cr3 & mode->root_mask;
+    struct page_walk way =
+        page_walk_begin(format_of(registers), registers->cr3, registers->cr4, linear);
+    unsigned entry_size = page_walk_entry_size(&way);
+    struct paging_step *step;
 
-    for (unsigned level = mode->levels; level-- > 0;) {
-        struct paging_step *step = &walk->steps[walk->step_count++];
-        unsigned shift = PAGE_BITS + level * mode->index_bits;
-        /*
-         * In PAE and 4-level paging a top-level entry never maps a page. In PAE it has no rights
-         * either.
-         */
-        bool is_top = mode != &legacy && level == mode->levels - 1;
-
-        step->table = names[level];
-        step->index = (unsigned)(linear >> shift & (BIT(mode->index_bits) - 1));
-        step->entry_gpa = table + (uint64_t)step->index * mode->entry_size;
-        if (!paging_copy(step->entry_gpa, &step->entry, mode->entry_size, false))
+    do {
+        step = &walk->steps[walk->step_count++];
+        step->table = table_name(&way);
+        step->entry_gpa = page_walk_entry_gpa(&way);
+        step->index = (unsigned)((step->entry_gpa - way.gpa) / entry_size);
+        if (!paging_copy(step->entry_gpa, &step->entry, entry_size, false))
             return PAGING_TABLE_NOT_RAM;
-        if (!(step->entry & PTE_P))
+        /* The CPU faults if a top entry of 64 bits claims to map a page. */
+        if (!(step->entry & PTE_P) ||
+            (way.shift == way.format && entry_size > sizeof(uint32_t) && (step->entry & PTE_PS)))
             return PAGING_NOT_PRESENT;
-        if (!is_top || mode != &pae)
+        if (page_walk_has_rights(&way))
             narrow_rights(walk, step->entry);
-        if (level == 0 || (has_large_pages && !is_top && (step->entry & PTE_PS))) {
-            walk->page_size = BIT(shift);
-            walk->gpa = page_of(mode, step->entry, walk->page_size) + linear % walk->page_size;
-            break;
-        }
-        table = step->entry & PTE_ADDRESS;
-    }
+    } while (!page_walk_follow(&way, step->entry));
+    walk->gpa = way.gpa;
+    walk->page_size = BIT(way.shift);
     return PAGING_MAPPED;
 }
 
@@ -95,10 +73,10 @@ struct paging_walk paging_walk(struct space space, uint64_t linear)
 
     if (!space.registers)
         return walk;
-    if (mode_of(space.registers) == &four_levels ? is_canonical(linear) : linear <= UINT32_MAX)
-        walk.result = descend(space, linear, &walk);
-    else
+    if (space.registers->efer & EFER_LMA ? !is_canonical(linear) : linear > UINT32_MAX)
         walk.result = PAGING_OUT_OF_RANGE;
+    else if (space.registers->cr0 & CR0_PG)
+        walk.result = descend(space.registers, linear, &walk);
     return walk;
 }
 

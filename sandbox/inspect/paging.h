@@ -4,9 +4,7 @@
 #pragma once
 
 #include "ephor/vcpu_state.h"
-#include "lib/base.h"
-
-#define PAGING_MAX_LEVELS 4
+#include "lib/page_walk.h"
 
 enum paging_result {
     PAGING_MAPPED,
@@ -25,7 +23,7 @@ struct paging_step {
 struct paging_walk {
     enum paging_result result;
     unsigned step_count;
-    struct paging_step steps[PAGING_MAX_LEVELS];
+    struct paging_step steps[PAGE_WALK_LEVELS];
 
     /* Valid for PAGING_MAPPED. */
     uint64_t gpa;
