@@ -54,6 +54,13 @@ struct partition *attachment_partition(void)
     return partition->id && partition->state != PARTITION_STARTING ? partition : NULL;
 }
 
+bool attachment_is_wanted(void)
+{
+    const struct partition *wanted = partition_named(chosen);
+
+    return attachment_partition() && (!wanted || wanted == attachment_partition());
+}
+
 void attachment_end(bool stop_partition)
 {
     struct partition *partition = partition_named(name);

@@ -17,6 +17,9 @@ void attachment_end(bool stop_partition);
 /* The attached partition. NULL before it has started, and after the run that gdb attached to. */
 struct partition *attachment_partition(void);
 
+/* Whether a partition is attached, and no other has been chosen since. */
+bool attachment_is_wanted(void);
+
 enum gdb_attachment attachment_poll(void);
 
 /* Stop and restart the partition and its clocks, without a line on the console for each step. */

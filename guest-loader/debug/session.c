@@ -22,7 +22,9 @@
 #define STALL_MS 500
 
 /* Bounds a round, whatever comes in. */
-#define ROUND_BYTES GDB_WRITE_SIZE
+#define ROUND_BYTES (2 * KIB)
+
+#define INSISTENT_KEYS 3
 
 _Static_assert(STREAM_LINE_MAX *FILTER_GROWTH + 1 <= GDB_TEXT_SIZE, "a line is one request");
 
@@ -42,6 +44,7 @@ void session_init(uint16_t port)
     const char *option = machine_options().gdb;
     const char *problem;
 
+    stub_reset();
     uart = serial_at_port(option ? 0 : port);
     if (option && !serial_parse(&uart, option)) {
         journal_say("gdb= takes " SERIAL_SYNTAX ": ignored");
@@ -115,6 +118,19 @@ static void pass_output(void)
     }
 }
 
+/*
+ * A stub that its guest has taken over may claim every byte. So the loader itself obeys Ctrl-]
+ * three times in a row after a pause, which is never part of a packet.
+ */
+static bool user_insists(char byte)
+{
+    static unsigned count;
+
+    count = byte == KEY_DETACH && (count > 0 || clock_has_passed(stalled_at)) ? count + 1 : 0;
+    stalled_at = clock_after_ms(STALL_MS);
+    return count >= INSISTENT_KEYS;
+}
+
 bool session_poll_console(void)
 {
     char byte;
@@ -124,16 +140,11 @@ bool session_poll_console(void)
 
         terminal_take();
         clock_wake_now();
-        /*
-         * Until gdb has attached, treat every byte as a key: the user may have typed a $ by
-         * mistake.
-         */
+        /* Until gdb has attached, every byte is a key: the user may have typed a $ by mistake. */
         is_key = !stub_receive(byte) || !stub_state()->is_attached;
-        /*
-         * Stay until gdb has acknowledged the last packets, so that the shell sees none of its
-         * bytes.
+        /* A stub is finished once gdb has acknowledged it, so the shell sees none of gdb's bytes.
          */
-        if ((is_key && byte == KEY_DETACH) || stub_state()->is_finished) {
+        if (user_insists(byte) || (is_key && byte == KEY_DETACH) || stub_state()->is_finished) {
             stub_close();
             return false;
         }

@@ -2,7 +2,8 @@
  * The loader's side of the gdb stub.
  *
  * A guest may take over the stub that debugs it, so no stub ever has a second partition. gdb begins
- * with the packet "?", and if the last attachment is over by then, a fresh stub gets that packet.
+ * with the packet "?". If by then the last attachment is over, or the user has chosen another
+ * partition, a fresh stub gets that packet.
  */
 #include "guest-loader/debug/stub.h"
 
@@ -28,7 +29,7 @@ void stub_set_output(void (*write)(const char *bytes, size_t size))
 
 static int64_t write_to_gdb(uint64_t address, uint64_t size)
 {
-    const char *bytes = size <= GDB_WRITE_SIZE ? sandbox_reach(&box, address, size, false) : NULL;
+    const char *bytes = sandbox_output(&box, address, size);
 
     if (!bytes)
         return EPHOR_E_INVALID;
@@ -95,34 +96,36 @@ static const struct sandbox_kind kind = {
     .serve = serve_gdb_call,
 };
 
-static void forget(void)
+/* Reopening frees the stub's memory just before taking as much again, so a full machine has gdb. */
+void stub_reset(void)
 {
     attachment_break_off();
-    sandbox_close(&box);
     has_begun = false;
+    if (!sandbox_open(&box, &kind))
+        journal_say("%s", box.failure);
 }
 
-/* Returns 0 if no stub is open. A stub that fails is closed. */
+/* Returns 0 if there was no memory for a stub. A stub that fails is replaced. */
 static int64_t ask(enum gdb_request request)
 {
     int64_t reply;
 
-    if (!box.kind)
+    if (!box.exchange)
         return 0;
     follow_attachment();
     reply = sandbox_ask(&box, request);
     if (reply < 0) {
         journal_say("%s; any breakpoints that it had set stay in the guest's code", box.failure);
-        forget();
+        stub_reset();
     }
     return reply;
 }
 
 static bool pass_byte(char byte)
 {
-    if (box.kind || sandbox_open(&box, &kind)) {
-        struct gdb_exchange *exchange = box.exchange;
+    struct gdb_exchange *exchange = box.exchange;
 
+    if (exchange) {
         exchange->ticks_per_ms = clock_from_ms(1);
         exchange->byte = byte;
     }
@@ -135,8 +138,8 @@ bool stub_receive(char byte)
     bool is_first_packet = previous == '$' && byte == '?';
 
     previous = byte;
-    if (is_first_packet && has_begun && !attachment_partition()) {
-        forget();
+    if (is_first_packet && has_begun && !attachment_is_wanted()) {
+        stub_close();
         pass_byte('$');
     }
     return pass_byte(byte);
@@ -178,5 +181,5 @@ void stub_detach(void)
 void stub_close(void)
 {
     ask(GDB_ASK_DETACH);
-    forget();
+    stub_reset();
 }

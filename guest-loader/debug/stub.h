@@ -3,6 +3,9 @@
 
 #include "sandbox/api/gdb.h"
 
+/* Loads a fresh stub, and breaks off whatever attachment the last one had. */
+void stub_reset(void);
+
 /* Sets where the stub's bytes for gdb go. The default is the console's serial line. */
 void stub_set_output(void (*write)(const char *bytes, size_t size));
 
@@ -21,5 +24,5 @@ void stub_print(const char *text, size_t size);
 /* Lets the partition run on without the debugger. gdb hears of that at the next stub_poll(). */
 void stub_detach(void);
 
-/* Detaches like stub_detach(), and then closes the stub's sandbox. */
+/* Detaches like stub_detach(), and then calls stub_reset(). */
 void stub_close(void);

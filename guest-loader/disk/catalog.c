@@ -32,6 +32,9 @@ static struct catalog_drive *drives;
 static struct catalog_drive **drives_end = &drives;
 static struct dma buffer;
 
+/* No partition with a disk starts during the search, so slow sticks get a limit, all together. */
+static uint64_t usb_deadline;
+
 static bool has_tag(const struct drive *drive, const char *prefix)
 {
     const char *serial = drive->serial;
@@ -76,7 +79,8 @@ const void *catalog_read(const struct catalog_drive *known, uint64_t sector, uin
         .user = &user,
     };
 
-    if (!drive_can_reach(known->drive.port, buffer, size))
+    if (!drive_can_reach(known->drive.port, buffer, size) ||
+        (!known->drive.port->driver->probe && platform_now_ms() > usb_deadline))
         return NULL;
     queue_user_init(&user);
     queue_submit(known->queue, &request);
@@ -123,6 +127,7 @@ static void find_drives(void *argument)
         }
     }
     usb_find_drives(add_drive);
+    usb_deadline = platform_now_ms() + USB_WORK_LIMIT_MS;
     for (struct catalog_drive *known = drives; known; known = known->next) {
         if (!known->tagged)
             read_table(known);

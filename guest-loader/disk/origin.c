@@ -42,10 +42,10 @@ static bool holds_boot_files(struct catalog_drive *known)
         part = part->next;
     return config && part &&
            survey_has_files(known, &part->entry,
-                            (struct drive_reader_file){config->size, (const void *)config->address,
-                                                       config->size},
-                            (struct drive_reader_file){header->file_size, image_start,
-                                                       constant_end - image_start});
+                            (struct survey_file[]){
+                                {config->size, (const void *)config->address, config->size},
+                                {header->file_size, image_start, constant_end - image_start},
+                            });
 }
 
 static bool equals_module(struct catalog_drive *known, const struct gpt_partition *partition,

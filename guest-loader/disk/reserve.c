@@ -2,14 +2,12 @@
 #include "guest-loader/disk/reserve.h"
 
 #include "guest-loader/console/journal.h"
+#include "guest-loader/runtime/claim.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/slab.h"
 #include "lib/atomic.h"
 #include "lib/units.h"
-
-/* What volatile disks leave to the loader and the hypervisor. */
-#define MACHINE_MARGIN (8 * MIB)
 
 /* How long to give memory back before the main loop gets its turn. */
 #define SLICE_MS 5
@@ -43,7 +41,7 @@ static uint64_t used_by(const struct disk *disks, uint32_t id)
 static struct disk_chunk *grant(const struct disk *disks, struct disk *disk)
 {
     bool allowed = used_by(disks, disk->id) + DISK_CHUNK_SIZE <= disk->overlay_limit;
-    bool available = hypercall_machine_status().free_memory >= MACHINE_MARGIN + DISK_CHUNK_SIZE;
+    bool available = hypercall_machine_status().free_memory >= CLAIM_MARGIN + DISK_CHUNK_SIZE;
     struct disk_chunk *chunk = allowed && available ? add_chunk(disk) : NULL;
 
     atomic_set(&disk->refused, !chunk);

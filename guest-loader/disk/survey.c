@@ -20,6 +20,8 @@ static struct {
     struct catalog_drive *known;
     /* The only partition that the sandbox may read; NULL for the whole drive. */
     const struct gpt_partition *only;
+    struct survey_file *files; /* valid with `only` */
+    bool files_differ;
 } survey;
 
 static bool lies_within(uint64_t first, uint64_t count, uint64_t start, uint64_t end)
@@ -87,6 +89,17 @@ static int64_t add_partition(const struct gpt_partition *entry)
     return 0;
 }
 
+static int64_t compare_piece(struct survey_file *file, const uint8_t *data, uint64_t size)
+{
+    uint64_t known = min_u64(size, file->start_size);
+
+    survey.files_differ |= size > file->size || memcmp(file->start, data, known) != 0;
+    if (size > file->size)
+        return EPHOR_E_INVALID;
+    *file = (struct survey_file){file->size - size, file->start + known, file->start_size - known};
+    return 0;
+}
+
 static int64_t serve_drive(struct sandbox *box, uint64_t call, const uint64_t arguments[3])
 {
     struct drive_reader_exchange *exchange = box->exchange;
@@ -95,6 +108,9 @@ static int64_t serve_drive(struct sandbox *box, uint64_t call, const uint64_t ar
         return read_sectors(arguments[0], arguments[1], exchange->data);
     if (call == DRIVE_READER_ADD && !survey.only)
         return add_partition(&exchange->partition);
+    if (call == DRIVE_READER_PIECE && survey.only && arguments[0] < DRIVE_READER_FILE_COUNT &&
+        arguments[1] <= sizeof(exchange->data))
+        return compare_piece(&survey.files[arguments[0]], exchange->data, arguments[1]);
     return EPHOR_E_UNKNOWN;
 }
 
@@ -142,18 +158,18 @@ void survey_table(struct catalog_drive *known)
 }
 
 bool survey_has_files(struct catalog_drive *known, const struct gpt_partition *partition,
-                      struct drive_reader_file config, struct drive_reader_file loader)
+                      struct survey_file files[DRIVE_READER_FILE_COUNT])
 {
     struct drive_reader_exchange *exchange = partition->fault ? NULL : begin(known, partition);
-    bool has_them = false;
+    bool has_read = false;
 
-    if (exchange && sandbox_lend(&survey.box, config.start, config.start_size, false) &&
-        sandbox_lend(&survey.box, loader.start, loader.start_size, false)) {
+    survey.files = files;
+    survey.files_differ = false;
+    if (exchange) {
         exchange->partition = *partition;
-        exchange->config = config;
-        exchange->loader = loader;
-        has_them = sandbox_ask(&survey.box, DRIVE_READER_FILES) > 0;
+        has_read = sandbox_ask(&survey.box, DRIVE_READER_FILES) > 0;
     }
     end();
-    return has_them;
+    return has_read && !survey.files_differ && files[DRIVE_READER_CONFIG].size == 0 &&
+           files[DRIVE_READER_LOADER].size == 0;
 }

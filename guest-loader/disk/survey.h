@@ -9,9 +9,16 @@
  */
 void survey_table(struct catalog_drive *known);
 
+/* What is left to see of a file that the boot medium must have. */
+struct survey_file {
+    uint64_t size;
+    const uint8_t *start; /* the bytes that it must begin with */
+    uint64_t start_size;
+};
+
 /*
- * Whether a partition holds these two files as a boot medium does. The sandbox may read their
- * pages.
+ * Whether a partition holds these files as a boot medium does. The loader compares them, and uses
+ * `files` up. The sandbox learns no more than their sizes, and cannot forge what it does not know.
  */
 bool survey_has_files(struct catalog_drive *known, const struct gpt_partition *partition,
-                      struct drive_reader_file config, struct drive_reader_file loader);
+                      struct survey_file files[DRIVE_READER_FILE_COUNT]);

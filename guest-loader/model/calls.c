@@ -101,7 +101,8 @@ static NOINLINE int64_t move_memory(const struct board *board, uint64_t number,
     if (number == BOARD_CALL_MEMORY_RELEASE)
         return control_memory_release(board->id, arguments[0], arguments[1]);
     if (number == BOARD_CALL_MEMORY_RESTORE)
-        return control_memory_restore(board->id, arguments[0], arguments[1], claim_total());
+        return control_memory_restore(board->id, arguments[0], arguments[1],
+                                      claim_total() + CLAIM_MARGIN);
     return control_memory_settle(board->id);
 }
 

@@ -7,6 +7,12 @@
 
 #include "lib/base.h"
 
+/*
+ * Guests cannot take the last of the unclaimed memory, by a volatile disk or a balloon. The
+ * loader's heap grows regardless of claims, and would otherwise take from them.
+ */
+#define CLAIM_MARGIN (8 * MIB)
+
 /* A zeroed claim claims nothing. Main vCPU only. */
 struct claim {
     uint64_t size;

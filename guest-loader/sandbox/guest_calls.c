@@ -6,6 +6,7 @@
 
 #include "ephor/debug.h"
 #include "ephor/state.h"
+#include "guest-loader/runtime/claim.h"
 #include "guest-loader/runtime/wait.h"
 #include "lib/control.h"
 
@@ -48,6 +49,8 @@ static int64_t pass_on(const struct sandbox *box, const struct rule *rule, const
     if (!box->guest || (rule->effect == CHANGES && !box->changes_guest) ||
         (rule->effect == BUILDS && !box->builds_guest))
         return EPHOR_E_DENIED;
+    if (rule->call == EPHOR_CALL_MEMORY_RESTORE)
+        arguments[3] = claim_total(); /* the bytes to leave free */
     if (rule->buffer) {
         size_t size = rule->size == SIZE_FOLLOWS ? given[rule->buffer + 1] : rule->size;
 

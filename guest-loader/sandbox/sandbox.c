@@ -11,6 +11,8 @@
 
 #define CALL_SIZE 3 /* of VMCALL and VMMCALL */
 
+#define LINE_BYTES_PER_MS 11 /* at 115200 baud */
+
 /* The pages below the stack are not mapped. */
 #define STACK_END (SANDBOX_ADDRESS + 16 * MIB)
 
@@ -82,6 +84,16 @@ void sandbox_close(struct sandbox *box)
         last_run = NULL;
     sandbox_space_clear(&box->space);
     *box = (struct sandbox){0};
+}
+
+const char *sandbox_output(struct sandbox *box, uint64_t address, uint64_t size)
+{
+    if (size / LINE_BYTES_PER_MS > box->patience_ms) {
+        sandbox_fail(box, "it prints without end");
+        return NULL;
+    }
+    box->patience_ms -= size / LINE_BYTES_PER_MS;
+    return sandbox_reach(box, address, size, false);
 }
 
 static int64_t serve(struct sandbox *box)

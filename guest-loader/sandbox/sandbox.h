@@ -68,6 +68,12 @@ static inline void *sandbox_reach(const struct sandbox *box, uint64_t address, s
 }
 
 /*
+ * Like sandbox_reach(), for bytes that go to a serial line. The time that the line will take counts
+ * against the request's patience, so that a sandbox cannot hold the main loop by printing.
+ */
+const char *sandbox_output(struct sandbox *box, uint64_t address, uint64_t size);
+
+/*
  * Makes `size` bytes that a sandbox wrote safe for the console: terminates them, and replaces all
  * but printable ASCII. Newlines stay if `has_lines` is set. Returns `text`.
  */

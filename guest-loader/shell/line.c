@@ -23,6 +23,7 @@ static const char *find_choice(struct line_choice *choice, uint64_t kind, unsign
 {
     const struct command *command = command_at(index);
     const struct partition *partition = partition_list;
+    const struct reader_key *key = kind == LINE_CALL_KEY ? reader_keys() : NULL;
 
     if (kind == LINE_CALL_COMMAND && command) {
         format(choice->option, sizeof(choice->option), "%s",
@@ -30,7 +31,7 @@ static const char *find_choice(struct line_choice *choice, uint64_t kind, unsign
         choice->operands = command->operands;
         return command->name;
     }
-    for (const struct reader_key *key = reader_keys(); kind == LINE_CALL_KEY && *key->name; key++) {
+    for (; key && *key->name; key++) {
         choice->can_be_set = key->can_be_set;
         choice->names_image = key->names_image;
         if (index-- == 0)
@@ -51,10 +52,10 @@ static const char *find_choice(struct line_choice *choice, uint64_t kind, unsign
 static int64_t serve_editor(struct sandbox *caller, uint64_t call, const uint64_t arguments[3])
 {
     const char *text = call == LINE_CALL_WRITE
-                           ? sandbox_reach(caller, arguments[0], arguments[1], false)
+                           ? sandbox_output(caller, arguments[0], arguments[1])
                            : find_choice(&exchange->choice, call, (unsigned)arguments[0]);
 
-    if (!text || (call == LINE_CALL_WRITE && arguments[1] > LINE_WRITE_SIZE))
+    if (!text)
         return EPHOR_E_NOT_FOUND;
     if (call == LINE_CALL_WRITE)
         terminal_write(text, arguments[1]);
@@ -69,7 +70,7 @@ void line_init(void)
         .name = "line editor",
         .program = &line_program,
         .exchange_size = sizeof(struct line_exchange),
-        .patience_ms = 2000,
+        .patience_ms = 5000, /* Tab may print the names of all partitions */
         .never_yields = true,
         .serve = serve_editor,
     };

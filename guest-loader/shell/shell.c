@@ -151,12 +151,14 @@ static size_t take_keys(char *keys, size_t room)
     return count;
 }
 
-/* At most one command in a round, so that a pasted script leaves time for the partitions. */
+/* One batch of keys in a round, so that a pasted script leaves time for the partitions. */
 static void poll_editing(void)
 {
     char keys[sizeof(((struct line_exchange *)0)->keys)];
+    size_t count = take_keys(keys, sizeof(keys));
 
-    for (size_t count; (count = take_keys(keys, sizeof(keys))) > 0;) {
+    if (count > 0) {
+        clock_wake_now();
         show_prompt();
         if (line_type(keys, count)) {
             after_return = keys[count - 1] == '\r';

@@ -19,9 +19,9 @@ static size_t texts_used;
 
 static int64_t serve_print(struct sandbox *caller, uint64_t call, const uint64_t arguments[3])
 {
-    const char *bytes = sandbox_reach(caller, arguments[0], arguments[1], false);
+    const char *bytes = sandbox_output(caller, arguments[0], arguments[1]);
 
-    if (call != STATUS_CALL_PRINT || !bytes || arguments[1] > STATUS_PRINT_SIZE)
+    if (call != STATUS_CALL_PRINT || !bytes)
         return EPHOR_E_INVALID;
     terminal_write(bytes, arguments[1]);
     return 0;
@@ -32,7 +32,7 @@ static const struct sandbox_kind kind = {
     .name = "status display",
     .program = &status_program,
     .exchange_size = sizeof(struct status_exchange),
-    .patience_ms = 500,
+    .patience_ms = 2000,
     .never_yields = true,
     .serve = serve_print,
 };

@@ -23,8 +23,11 @@ static bool finish(struct chunk_io *io, unsigned index)
 {
     enum disk_result result;
 
-    while ((result = disk_result(io->disk, index)) == DISK_BUSY)
+    while ((result = disk_result(io->disk, index)) == DISK_BUSY) {
         job_sleep();
+        /* The interrupt goes to a guest instead, if one waits for the same controller. */
+        disk_collect(io->disk, 0);
+    }
     io->write_failed |= result == DISK_FAILED && io->transfers[index].writes;
     return result == DISK_DONE;
 }

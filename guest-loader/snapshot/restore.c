@@ -5,7 +5,7 @@
  * 2. The sandbox reads it again into a stand-in: a bare partition of the hypervisor's that gets the
  *    RAM and the vCPUs, and disks of the loader's that get the volatile writes.
  * 3. The loader stops the partition, and makes the stand-in its next run. This is short, cannot be
- *    cancelled, and needs no sandbox. It loads what the first step has tried out.
+ *    cancelled, and asks the snapshot's sandbox nothing. It loads what the second step has checked.
  *
  * If the machine cannot hold both, the partition is stopped before the second step instead.
  */
@@ -43,16 +43,22 @@ static struct restore {
     struct store_home scratch_home;
 } * restore;
 
-/* Only a device model can check devices. A partition that has none finds out when it loads them. */
-static bool check_devices(void)
+/*
+ * Tries out the store's keys and the devices, as the sandbox has left them. Only a device model can
+ * check devices, so a partition that has none finds out when it loads them.
+ */
+static bool check_state(void)
 {
     struct partition *target = restore->target;
+    struct snapshot_exchange *exchange = restore->passage.exchange;
     bool suits;
 
+    if (!store_image_check(target->config.name, &exchange->home, &restore->scratch_home))
+        return false;
     if (target->state != PARTITION_RUNNING && target->state != PARTITION_PAUSED)
         return true;
     hold_take(target, HOLD_INSPECTION);
-    suits = board_image_check(target->board, &restore->passage.exchange->devices);
+    suits = board_image_check(target->board, &exchange->devices);
     hold_release(target, HOLD_INSPECTION);
     return suits;
 }
@@ -87,10 +93,9 @@ static bool judge(void)
         return false;
     if (!builder_check_machine(config, &restore->ram, &error))
         return job_fail("%s", error.text);
-    return store_image_check(config->name, &passage->exchange->home, &restore->scratch_home) &&
-           check_disks() &&
+    return check_disks() &&
            (volumes_memory(&passage->volumes) <= config->memory || job_fail(SNAPSHOT_MISFIT)) &&
-           check_devices();
+           check_state();
 }
 
 /* Stops the partition for good, and waits until its memory is free. */
@@ -173,7 +178,7 @@ static bool load_stand_in(void)
     if (hypercall_partition_status(restore->id).state != EPHOR_STATE_PAUSED ||
         passage->exchange->moment.clock.nanoseconds > EPHOR_MAX_UPTIME)
         return job_fail("the snapshot sandbox failed: it has left a partition that cannot run");
-    return job_pace();
+    return job_pace() && check_state();
 }
 
 static bool take_over(void)

@@ -4,9 +4,6 @@
 #include "guest-loader/usb/xhci.h"
 #include "lib/ring.h"
 
-/* How long the loader waits for a search, a reset or a shutdown. Each may take many time-outs. */
-#define USB_WORK_LIMIT_MS 600000
-
 struct usb_host {
     struct xhci xhci;
     struct ring *typed; /* for the bytes of all keyboards */

@@ -9,6 +9,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/sandbox/sandbox.h"
 #include "guest-loader/usb/host.h"
+#include "guest-loader/usb/usb.h"
 #include "lib/atomic.h"
 #include "lib/string.h"
 

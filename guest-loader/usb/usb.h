@@ -3,6 +3,9 @@
 
 #include "drivers/disk/drive.h"
 
+/* How long the loader waits for a search, a reset or a shutdown. Each may take many time-outs. */
+#define USB_WORK_LIMIT_MS 600000
+
 /* Once the configuration has been read: takes the controllers that no partition names. */
 void usb_init(void);
 

@@ -9,26 +9,27 @@
 
 enum drive_reader_request {
     DRIVE_READER_TABLE, /* replies a gpt_state */
-    DRIVE_READER_FILES, /* replies whether the FAT in `partition` holds `config` and `loader` */
+    DRIVE_READER_FILES, /* passes on the boot medium's files from the FAT in `partition` */
 };
 
 /* Each returns a negative number if it fails. */
 enum drive_reader_call {
     DRIVE_READER_READ = SANDBOX_FIRST_OWN_CALL, /* (first sector, bytes), into `data` */
     DRIVE_READER_ADD, /* `partition` is the table's next, in the order of their numbers */
+    /* (file, bytes): the start of `data` is that file's next piece. Fails past the expected size.
+     */
+    DRIVE_READER_PIECE,
 };
 
-struct drive_reader_file {
-    uint64_t size;
-    const uint8_t *start; /* the bytes that the file must begin with */
-    uint64_t start_size;
+enum drive_reader_file {
+    DRIVE_READER_CONFIG,
+    DRIVE_READER_LOADER,
+    DRIVE_READER_FILE_COUNT,
 };
 
 struct drive_reader_exchange {
     uint64_t sectors;
     uint32_t sector_size;
     struct gpt_partition partition;
-    struct drive_reader_file config;
-    struct drive_reader_file loader;
     uint8_t data[GPT_MAX_ARRAY];
 };

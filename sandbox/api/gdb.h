@@ -6,8 +6,7 @@
 
 #include "sandbox/api/sandbox.h"
 
-#define GDB_TEXT_SIZE  (4 * KIB + 1)
-#define GDB_WRITE_SIZE (2 * KIB) /* the most for one GDB_CALL_WRITE */
+#define GDB_TEXT_SIZE (4 * KIB + 1)
 
 enum gdb_request {
     GDB_ASK_RECEIVE, /* takes `byte` from gdb, and replies whether it was part of the protocol */

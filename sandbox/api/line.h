@@ -6,8 +6,7 @@
 
 #include "sandbox/api/sandbox.h"
 
-#define LINE_SIZE       1024 /* with the terminator */
-#define LINE_WRITE_SIZE 1024
+#define LINE_SIZE 1024 /* with the terminator */
 
 /* Stands for every partition. */
 #define COMMAND_ALL "--all"

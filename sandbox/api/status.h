@@ -12,11 +12,10 @@
 #include "formats/gpt_partition.h"
 #include "sandbox/api/sandbox.h"
 
-#define STATUS_PRINT_SIZE 1024
 #define STATUS_MAX_LEARNT 512
 #define STATUS_DROP_KINDS 5
 
-/* (bytes, size up to STATUS_PRINT_SIZE). They go to the terminal as they are. */
+/* (bytes, size). They go to the terminal as they are. */
 #define STATUS_CALL_PRINT SANDBOX_FIRST_OWN_CALL
 
 /* The views. Each comment lists the view's records, in order. */

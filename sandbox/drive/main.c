@@ -1,7 +1,6 @@
 /* The requests of the drive sandbox (sandbox/api/drive.h). */
 #include "config/medium.h"
 #include "formats/fat.h"
-#include "lib/string.h"
 #include "sandbox/api/drive.h"
 #include "sandbox/runtime/program.h"
 
@@ -26,21 +25,21 @@ static enum gpt_state read_table(struct drive_reader_exchange *exchange,
     return state;
 }
 
-static bool piece_matches(void *context, uint32_t offset, const void *data, uint32_t size)
+/* Each piece comes straight from read_sectors(), so it is in the exchange already. */
+static bool pass_piece(void *context, uint32_t offset, const void *data, uint32_t size)
 {
-    const struct drive_reader_file *expected = context;
+    const enum drive_reader_file *which = context;
 
-    return offset >= expected->start_size ||
-           memcmp(expected->start + offset, data, min_u64(size, expected->start_size - offset)) ==
-               0;
+    (void)offset;
+    (void)data;
+    return program_call(DRIVE_READER_PIECE, *which, size, 0) >= 0;
 }
 
-static bool has_file(const struct fat *fat, const char *path, struct drive_reader_file *expected)
+static bool pass_file(const struct fat *fat, const char *path, enum drive_reader_file which)
 {
     struct fat_file file;
 
-    return fat_find(fat, path, &file) && file.size == expected->size &&
-           fat_read(fat, &file, piece_matches, expected);
+    return fat_find(fat, path, &file) && fat_read(fat, &file, pass_piece, &which);
 }
 
 uint32_t program_serve(unsigned request, void *data)
@@ -52,6 +51,6 @@ uint32_t program_serve(unsigned request, void *data)
     if (request == DRIVE_READER_TABLE)
         return read_table(exchange, &drive);
     return fat_open(&fat, &drive, &exchange->partition) &&
-           has_file(&fat, MEDIUM_FOLDER "/" MEDIUM_CONFIG, &exchange->config) &&
-           has_file(&fat, MEDIUM_FOLDER "/" MEDIUM_LOADER, &exchange->loader);
+           pass_file(&fat, MEDIUM_FOLDER "/" MEDIUM_CONFIG, DRIVE_READER_CONFIG) &&
+           pass_file(&fat, MEDIUM_FOLDER "/" MEDIUM_LOADER, DRIVE_READER_LOADER);
 }

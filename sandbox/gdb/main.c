@@ -3,8 +3,6 @@
 #include "sandbox/gdb/gdb_commands.h"
 #include "sandbox/runtime/program.h"
 
-_Static_assert(sizeof(((struct packet *)0)->bytes) <= GDB_WRITE_SIZE, "a packet is one write");
-
 static void write_to_gdb(const char *bytes, size_t size)
 {
     program_call(GDB_CALL_WRITE, (uintptr_t)bytes, size, 0);

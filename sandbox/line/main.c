@@ -6,7 +6,7 @@
 
 _Static_assert(EDITOR_LINE_MAX + 1 == LINE_SIZE, "the exchange holds the longest line");
 
-static char output[LINE_WRITE_SIZE];
+static char output[KIB];
 static size_t output_size;
 
 static void flush(void)

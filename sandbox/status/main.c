@@ -3,7 +3,7 @@
 #include "sandbox/runtime/program.h"
 #include "sandbox/status/view.h"
 
-static char output[STATUS_PRINT_SIZE];
+static char output[KIB];
 static size_t output_size;
 
 static void flush(void)

@@ -142,16 +142,52 @@ static uint32_t read_around(unsigned request, void *exchange)
 TEST(reads_stay_within_the_drive_or_the_partition)
 {
     const struct gpt_partition partition = {.first_sector = 10, .sectors = 10};
-    const struct drive_reader_file none = {0};
+    struct survey_file none[DRIVE_READER_FILE_COUNT] = {0};
 
     begin(read_around);
     survey_table(&drive);
     assert_true(reads == 1 && drive.table == GPT_DAMAGED);
-    survey_has_files(&drive, &partition, none, none);
+    survey_has_files(&drive, &partition, none);
     assert_int_equal(reads, 2);
     host_sandbox_impostor = add_two;
-    survey_has_files(&drive, &partition, none, none);
+    survey_has_files(&drive, &partition, none);
     assert_null(drive.partitions);
+}
+
+static const char *guess;
+
+/* Passes `guess` on as the configuration, in two pieces, and claims success whatever it hears. */
+static uint32_t pass_guess(unsigned request, void *data)
+{
+    struct drive_reader_exchange *exchange = data;
+
+    (void)request;
+    assert_null(memmem(exchange, sizeof(*exchange), "secret", strlen("secret")));
+    memcpy(exchange->data, guess, 2);
+    assert_int_equal(program_call(DRIVE_READER_PIECE, DRIVE_READER_CONFIG, 2, 0), 0);
+    memcpy(exchange->data, guess + 2, strlen(guess) - 2);
+    program_call(DRIVE_READER_PIECE, DRIVE_READER_CONFIG, strlen(guess) - 2, 0);
+    assert_true(program_call(DRIVE_READER_PIECE, DRIVE_READER_FILE_COUNT, 0, 0) < 0);
+    return true;
+}
+
+static bool is_taken_for_the_medium(const char *text)
+{
+    const struct gpt_partition partition = {.first_sector = 10, .sectors = 10};
+    struct survey_file files[DRIVE_READER_FILE_COUNT] = {{6, (const uint8_t *)"secret", 6}};
+
+    begin(pass_guess);
+    guess = text;
+    return survey_has_files(&drive, &partition, files);
+}
+
+TEST(only_a_drive_that_has_the_files_can_show_them)
+{
+    assert_true(is_taken_for_the_medium("secret"));
+    assert_false(is_taken_for_the_medium("Secret"));
+    assert_false(is_taken_for_the_medium("secreT"));
+    assert_false(is_taken_for_the_medium("secre"));
+    assert_false(is_taken_for_the_medium("secrets"));
 }
 
 int main(void)
@@ -160,6 +196,7 @@ int main(void)
         cmocka_unit_test(a_table_arrives_with_its_faults),
         cmocka_unit_test(an_impossible_partition_spoils_the_table),
         cmocka_unit_test(reads_stay_within_the_drive_or_the_partition),
+        cmocka_unit_test(only_a_drive_that_has_the_files_can_show_them),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
