@@ -6,7 +6,6 @@
 #include "tests/unit/require.h"
 
 #define HIGHEST_ASID 3
-#define EXECUTE      PTE_US /* where EPT has it */
 
 struct cpu *cpus[EPHOR_MAX_CPUS];
 unsigned cpu_count = FAKE_CPUS;
@@ -194,54 +193,8 @@ void backend_release(struct vcpu *vcpu)
     backend_flush_nested(vcpu);
 }
 
-uint64_t backend_get(struct vcpu *vcpu, unsigned reg)
-{
-    return reg == REGISTER_RFLAGS ? RFLAGS_IF : 0;
-}
-
-struct ephor_segment backend_get_segment(struct vcpu *vcpu, enum ephor_segment_id id)
-{
-    return (struct ephor_segment){.attributes = EPHOR_SEGMENT_L};
-}
-
-uint16_t backend_describe_exit(struct vcpu *vcpu, uint64_t *detail)
-{
-    *detail = 0;
-    return 0;
-}
-
-void backend_select(struct vcpu *vcpu)
-{
-}
-
-void backend_forget_events(struct vcpu *vcpu)
-{
-}
-
-void backend_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
-                         const struct ephor_segment *segment)
-{
-}
-
-void backend_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
-{
-}
-
 /* On VT-x a new tag does not end what the CPU remembers of the nested tables. */
 void backend_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all)
 {
     REQUIRE(tag >= 1 && tag <= HIGHEST_ASID);
 }
-
-struct backend backend = {
-    .nested =
-        {
-            .table = PTE_P | PTE_RW | EXECUTE,
-            .ram = PTE_P | PTE_RW | EXECUTE,
-            .read_only = PTE_P,
-            .device = PTE_P | PTE_RW | PTE_PCD,
-            .framebuffer = PTE_P | PTE_RW | PTE_PWT,
-            .execute = EXECUTE,
-            .largest_page = GIB,
-        },
-};

@@ -1,31 +1,11 @@
-/* Starts and stops the fake machine, and stands in for the hardware that its tests do not need. */
+/* Starts and stops the fake machine, and keeps its time. */
 #include "tests/unit/core/fake_machine.h"
 
-#include <string.h>
-
-#include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/mitigations.h"
-#include "hypervisor/cpu/offer.h"
-#include "hypervisor/cpu/panic.h"
-#include "hypervisor/debug/debug.h"
-#include "hypervisor/exit/parts.h"
 #include "hypervisor/host/host.h"
-#include "hypervisor/log/console.h"
-#include "hypervisor/log/log.h"
 #include "hypervisor/partition/loader.h"
-#include "hypervisor/pc/wiring.h"
-#include "hypervisor/sched/policy.h"
-#include "hypervisor/vcpu/control_registers.h"
-#include "hypervisor/vcpu/run.h"
 #include "tests/unit/require.h"
-
-#define ADDRESS_BITS 48
-
-uint64_t clock_hz = NS_PER_SECOND;
-uint64_t clock_per_ms = NS_PER_SECOND / 1000;
-struct offer offer = {.address_bits = ADDRESS_BITS};
-struct mitigations mitigations;
 
 static uint64_t tsc;
 
@@ -120,82 +100,15 @@ void fake_stop(void)
     REQUIRE(pages_free_bytes() == pages_total_bytes());
 }
 
-void mitigations_choose(bool enable, unsigned flaws)
-{
-    mitigations =
-        (struct mitigations){.chosen = true, .whole_cores = enable, .small_code_pages = enable};
-}
-
-unsigned mitigations_first_thread(unsigned cpu)
-{
-    return mitigations.whole_cores ? cpu & ~1U : cpu;
-}
-
 bool host_owns(struct range range)
 {
     return range.start < fake_memory_base() + pages_total_bytes() && range.end > fake_memory_base();
 }
 
-bool context_create(struct context *context)
-{
-    context->fpu = pages_alloc(PAGE_SIZE);
-    return context->fpu;
-}
-
-void context_switch(struct cpu *cpu, struct vcpu *vcpu)
-{
-    cpu->resident = vcpu;
-}
-
-/* These three touch every byte, for ASan to see. */
-size_t console_queue(const void *data, size_t size)
-{
-    static uint8_t queue[PAGE_SIZE];
-
-    memcpy(queue, data, size);
-    return size;
-}
-
-size_t console_receive(void *data, size_t size)
-{
-    memset(data, 'c', size);
-    return size;
-}
-
-size_t log_read(void *buffer, size_t size)
-{
-    return console_receive(buffer, size) / 2;
-}
-
-void panic(const char *pattern, ...)
-{
-    abort();
-}
-
-void panic_halt(void)
-{
-    abort();
-}
-
 /* clang-format off */
-bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer) { return true; }
-bool source_owns(uint64_t start, uint64_t end) { return false; }
-bool backend_set_windows(struct vcpu *vcpu, unsigned events) { return true; }
 unsigned backend_blocked_events(struct vcpu *vcpu) { return 0; }
 void backend_inject(struct vcpu *vcpu, struct event event) {}
-bool debug_prepare(struct vcpu *vcpu) { return true; }
-const char *trap_name(unsigned vector) { return "exception"; }
-size_t console_pending(void) { return 0; }
-size_t log_shown(void) { return 0; }
 void clock_set_timer(struct cpu *cpu, uint64_t deadline) {}
-void context_write_breakpoints(const uint64_t addresses[4]) {}
-void debug_enter(struct vcpu *vcpu) { vcpu_enter(vcpu); }
-void image_transfer(struct vcpu *vcpu) { vcpu->partition->transfer.busy = false; }
-void log_line(const char *pattern, ...) {}
-void log_reclaim(void) {}
-void mitigations_between_vcpus(void) {}
-void speculation_load(struct vcpu *vcpu) {}
-void steal_time_update(struct vcpu *vcpu) {}
 /* clang-format on */
 
 /* One vCPU runs at a time here, so none ever waits for another's device model. */

@@ -21,7 +21,8 @@ fake_msrs = declare_dependency(
 unit_dependencies += {'mitigations': fake_msrs, 'speculation': fake_msrs}
 
 # The fake machine, and the parts of the hypervisor that run on it. tests/fuzz uses them too.
-core_fakes = files('fake_cpus.c', 'fake_devices.c', 'fake_machine.c', 'fake_pages.c')
+core_stand_ins = files('fake_devices.c', 'fake_hardware.c')
+core_fakes = core_stand_ins + files('fake_cpus.c', 'fake_machine.c', 'fake_pages.c')
 core_fake_args = ['-include', meson.current_source_dir() / 'fake_seams.h']
 core_on_fakes = []
 foreach part : [
