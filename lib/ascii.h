@@ -11,7 +11,7 @@
 
 #define ANSI_UP           "\033[A"
 #define ANSI_HOME         "\033[H"
-#define ANSI_ERASE_LINE   "\033[K" /* both erase from the cursor on */
+#define ANSI_ERASE_LINE   "\033[K" /* this and the next erase from the cursor on */
 #define ANSI_ERASE_SCREEN "\033[J"
 
 static inline bool ascii_is_printable(uint8_t byte)

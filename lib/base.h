@@ -10,7 +10,7 @@
 #define NORETURN        __attribute__((noreturn))
 #define COLD            __attribute__((cold, noinline))
 #define NOINLINE        __attribute__((noinline))
-#define FLATTEN         __attribute__((flatten)) /* inlines all that it calls, but the above */
+#define FLATTEN         __attribute__((flatten)) /* inlines all callees not COLD or NOINLINE */
 #define ALIGNED(bytes)  __attribute__((aligned(bytes)))
 #define PRINTF(fmt, at) __attribute__((format(printf, fmt, at)))
 

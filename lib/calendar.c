@@ -28,7 +28,7 @@ struct calendar_time calendar_from_seconds(uint64_t seconds)
 {
     uint64_t days = min_u64(seconds / SECONDS_PER_DAY, days_before_year(LAST_YEAR + 1) - 1);
     struct calendar_time time = {
-        .year = FIRST_YEAR + (unsigned)(days / 366), /* never too late */
+        .year = FIRST_YEAR + (unsigned)(days / 366), /* a lower bound; the loop below corrects it */
         .month = 1,
         .hour = (unsigned)(seconds % SECONDS_PER_DAY / SECONDS_PER_HOUR),
         .minute = (unsigned)(seconds % SECONDS_PER_HOUR / 60),

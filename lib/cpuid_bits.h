@@ -32,7 +32,7 @@
 #define CPUID_7_ECX_UMIP              (1U << 2)
 #define CPUID_7_ECX_RDPID             (1U << 22)
 #define CPUID_7_EDX_MD_CLEAR          (1U << 10)
-#define CPUID_7_EDX_IBPB              (1U << 26) /* and IBRS */
+#define CPUID_7_EDX_IBPB              (1U << 26) /* also announces IBRS */
 #define CPUID_7_EDX_STIBP             (1U << 27)
 #define CPUID_7_EDX_L1D_FLUSH         (1U << 28)
 #define CPUID_7_EDX_ARCH_CAPABILITIES (1U << 29)
@@ -51,5 +51,5 @@
 #define CPUID_X8_EBX_STIBP            (1U << 15)
 #define CPUID_X8_EBX_SSBD             (1U << 24)
 #define CPUID_X8_EBX_PSFD             (1U << 28)
-#define CPUID_X21_EAX_LFENCE          (1U << 2) /* always serializes */
+#define CPUID_X21_EAX_LFENCE          (1U << 2) /* LFENCE always serializes */
 #define CPUID_X21_EAX_SBPB            (1U << 27)

@@ -9,7 +9,7 @@
 #define DESCRIPTOR_RING_3 (3ULL << 45)
 
 #define GATE_INTERRUPT 0x8e
-#define GATE_RING_3    0x60 /* INT may raise it from there */
+#define GATE_RING_3    0x60 /* INT may raise the vector from ring 3 */
 
 struct PACKED tss {
     uint32_t reserved0;

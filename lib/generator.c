@@ -23,7 +23,7 @@ static inline void quarter_round(uint32_t *x, unsigned a, unsigned b, unsigned c
     x[b] = rotate(x[b] ^ x[c], 7);
 }
 
-/* The two words take the place of the counter and the nonce. */
+/* `first` and `second` take the place of ChaCha20's counter and nonce. */
 static void make_block(const struct generator *generator, uint64_t first, uint64_t second,
                        uint32_t block[BLOCK_WORDS])
 {

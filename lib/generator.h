@@ -13,5 +13,5 @@ struct generator {
 /* Makes the key depend on two more words. No input makes it easier to guess. */
 void generator_mix(struct generator *generator, uint64_t first, uint64_t second);
 
-/* Nothing can be learnt of these bytes from the generator as it is afterwards. */
+/* Gives random bytes. The generator's state afterwards reveals nothing about them. */
 void generator_fill(struct generator *generator, void *data, size_t size);

@@ -2,7 +2,7 @@
 lib_core_sources = files('format.c', 'parse.c', 'ring.c')
 lib_sources = lib_core_sources + files('calendar.c')
 
-# For the hypervisor and the loader.
+# Root mode does not link this: it looks up its few options with parse.c.
 boot_options_source = files('boot_options.c')
 
 # Programs without a C library also need string.c.

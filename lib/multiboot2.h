@@ -24,7 +24,7 @@ enum mb2_tag_type {
     MB2_TAG_TYPES,
 };
 
-/* Each of the bodies below follows one. */
+/* The header of a tag. Each struct below is the body that follows one. */
 struct mb2_tag {
     uint32_t type;
     uint32_t size;

@@ -16,7 +16,7 @@ enum mb2_header_tag_type {
     MB2_HEADER_REQUESTS,
     MB2_HEADER_ADDRESSES,
     MB2_HEADER_ENTRY,
-    MB2_HEADER_RELOCATABLE = 10, /* those before it ask for what is done anyway, or concern EFI */
+    MB2_HEADER_RELOCATABLE = 10, /* tags 4 to 9 ask for what is done anyway, or concern EFI */
     MB2_HEADER_TAG_TYPES,
 };
 

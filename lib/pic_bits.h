@@ -6,7 +6,7 @@
 #define PIC_DATA   1     /* added to either: the port of the mask, and of ICW2 to ICW4 */
 #define PIC_ELCR   0x4d0 /* a bit for each line that is level-triggered, in two ports */
 
-#define PIC_LINES     8 /* of each */
+#define PIC_LINES     8 /* on each chip */
 #define ISA_IRQS      (2 * PIC_LINES)
 #define PIC_SLAVE_IRQ 2 /* the master's line that the slave drives */
 

@@ -1,4 +1,4 @@
-/* A queue of bytes. It holds no pointers, and its owner locks it. Zeroed, it is empty. */
+/* A queue of bytes. It holds no pointers, and the caller does any locking. Zeroed, it is empty. */
 #pragma once
 
 #include "lib/base.h"

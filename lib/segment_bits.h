@@ -3,7 +3,7 @@
 
 #include "lib/x86_bits.h"
 
-#define SELECTOR_TI    0x0004U /* it is in the LDT */
+#define SELECTOR_TI    0x0004U /* the descriptor is in the LDT */
 #define SELECTOR_INDEX 0xfff8U
 
 /* The bits in the type of a code or data segment. */

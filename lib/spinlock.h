@@ -8,7 +8,7 @@ struct spinlock {
     uint16_t serving;
 };
 
-/* For a waiter that has more to do than to spin. It holds the lock once its turn has come. */
+/* For a waiter that has more to do than to spin: it holds the lock once spin_is_turn() is true. */
 static inline uint16_t spin_take_ticket(struct spinlock *lock)
 {
     return __atomic_fetch_add(&lock->next, 1, __ATOMIC_RELAXED);

@@ -1,7 +1,7 @@
 /* What the compiler's stack protector needs, in a program whose exceptions end it. */
 #include "lib/stack_protector.h"
 
-/* The compiler refers to these after link-time optimization has looked for users. */
+/* The compiler emits uses of these after link-time optimization has dropped what seems unused. */
 #define KEEP __attribute__((used))
 
 KEEP uint64_t stack_canary;

@@ -3,7 +3,7 @@
 
 #include "lib/base.h"
 
-/* The compiler emits calls to these after link-time optimization has looked for users. */
+/* The compiler emits calls to these after link-time optimization has dropped what seems unused. */
 #define KEEP __attribute__((used))
 
 KEEP void *memcpy(void *restrict to, const void *restrict from, size_t size)

@@ -162,7 +162,7 @@ struct virtio_blk_config {
     uint32_t blk_size;
 };
 
-/* The data follows, and then one byte of status. */
+/* The header of a request. The data follows, and then one byte of status. */
 struct virtio_blk_req {
     uint32_t type;
     uint32_t reserved;

@@ -33,7 +33,7 @@ struct virtio_net_config {
     uint16_t mtu;
 };
 
-/* The frame follows. */
+/* The header that comes before each frame. */
 struct virtio_net_hdr {
     uint8_t flags;
     uint8_t gso_type;

@@ -62,7 +62,7 @@ enum svm_exit_code {
     VMEXIT_NPF = 0x400,
 };
 
-/* Only the low half of the code: QEMU does not extend the sign. */
+/* Compare only the low half of the exit code with this: QEMU does not extend the sign. */
 #define VMEXIT_INVALID UINT32_MAX
 
 /* The bit of `intercepts` that causes an exit code. */
@@ -147,5 +147,3 @@ _Static_assert(offsetof(struct vmcb, efer) == 0x4d0, "VMCB layout");
 _Static_assert(offsetof(struct vmcb, rip) == 0x578, "VMCB layout");
 _Static_assert(offsetof(struct vmcb, rax) == 0x5f8, "VMCB layout");
 _Static_assert(offsetof(struct vmcb, pat) == 0x668, "VMCB layout");
-
-/* FS, GS, TR, LDTR and the system-call MSRs, which VMRUN and exits leave alone. */

@@ -198,7 +198,7 @@ enum vmx_exit_reason {
     REASON_EPT_VIOLATION = 48,
     REASON_INVEPT = 50,
     REASON_PREEMPTION_TIMER = 52,
-    REASON_REFUSED = 0xffff, /* ours: VMLAUNCH or VMRESUME itself has failed */
+    REASON_REFUSED = 0xffff, /* not the CPU's: VMLAUNCH or VMRESUME itself has failed */
     REASON_INVVPID = 53,
     REASON_WBINVD = 54,
     REASON_XSETBV = 55,

@@ -74,7 +74,7 @@
 
 #define SELECTOR_RPL 0x0003U
 
-/* The types of system segments. A TSS may have the last two bits besides. */
+/* The types of system segments. A TSS's type may also have the BUSY and 32_BIT bits. */
 #define SEGMENT_TSS        0x1U
 #define SEGMENT_LDT        0x2U
 #define SEGMENT_TSS_BUSY   0x2U
@@ -133,7 +133,7 @@
 #define MSR_TSC_AUX           0xc0000103
 #define MSR_DE_CFG            0xc0011029
 
-#define DE_CFG_LFENCE BIT(1) /* it serializes */
+#define DE_CFG_LFENCE BIT(1) /* LFENCE serializes */
 
 #define SPEC_CTRL_IBRS      BIT(0)
 #define SPEC_CTRL_STIBP     BIT(1)
@@ -178,7 +178,7 @@ enum exception_vector {
     VECTOR_COUNT = 256,
 };
 
-/* With 48-bit linear addresses. */
+/* Whether an address is canonical, with 48-bit linear addresses. */
 static inline bool is_canonical(uint64_t address)
 {
     return (uint64_t)((int64_t)(address << 16) >> 16) == address;

@@ -7,7 +7,7 @@ void svm_update_exceptions(struct vcpu *vcpu)
     struct vmcb *vmcb = vmcb_to_change(vcpu);
 
     vmcb->exception_intercepts = quirk_exception_intercepts(vcpu);
-    /* To QEMU, INT3 is no exception but an INT like any other. */
+    /* QEMU treats INT3 as a software interrupt, which the intercept for #BP does not catch. */
     vmcb->intercepts &= ~INTERCEPT(SWINT);
     if (svm_setup.sticky_breakpoints && (vcpu->debug.intercepts & BIT(VECTOR_BP)))
         vmcb->intercepts |= INTERCEPT(SWINT);

@@ -1,9 +1,8 @@
 /*
- * Event injection on AMD-V.
- *
- * The virtual interrupt request, V_IRQ, has two uses. With the VINTR intercept it asks for an exit
- * when the guest can take an interrupt. Without, it delivers one as EVENTINJ does, and stays in
- * place if an exit comes first.
+ * Event injection on AMD-V. The virtual interrupt request, V_IRQ, has two uses. With the VINTR
+ * intercept it asks for an exit when the guest can take an interrupt. Without, it delivers one as
+ * EVENTINJ does, and stays in place if an exit comes first (APM volume 2, "Injecting Virtual (INTR)
+ * Interrupts").
  */
 #include "svm/quirks.h"
 

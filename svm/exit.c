@@ -3,7 +3,7 @@
 #include "hypervisor/emulate/fetch.h"
 #include "svm/quirks.h"
 
-/* EXITINFO1. */
+/* The bits of EXITINFO1 (APM volume 2, "IOIO Intercepts" and "Nested Paging"). */
 #define IO_INPUT      BIT(0)
 #define IO_STRING     BIT(2)
 #define IO_SIZE_SHIFT 4
@@ -99,7 +99,7 @@ static bool requeue_event(struct vcpu *vcpu)
 
 /*
  * QEMU exits between STI and HLT, and its VMRUN then forgets the shadow: the guest would take its
- * interrupt first, and sleep on afterwards. So such a HLT is carried out now.
+ * interrupt first, and then halt with nothing to wake it. So such a HLT is carried out now.
  */
 static void finish_shadowed_halt(struct vcpu *vcpu)
 {
@@ -125,8 +125,8 @@ static NOINLINE FLATTEN void handle_interrupt(struct vcpu *vcpu)
 }
 
 /*
- * EFER.SVME is really on, so in ring 3 or with a bad address these raise #GP before their
- * intercept is looked at, where a CPU without AMD-V raises #UD.
+ * Whether RIP is at an instruction of AMD-V. EFER.SVME is really on, so in ring 3 or with a bad
+ * address these raise #GP instead of exiting, where a CPU without AMD-V would raise #UD.
  */
 static bool is_svm_instruction(struct vcpu *vcpu)
 {
@@ -145,7 +145,7 @@ static void handle_exception(struct vcpu *vcpu, uint8_t vector)
         return;
     }
     quirk_end_watch(vcpu, vector);
-    /* The intercept comes before the CPU writes CR2. */
+    /* An intercepted #PF does not write CR2 (APM volume 2, "Exception Intercepts"). */
     if (vector == VECTOR_PF && !vcpu_is_loader(vcpu))
         svm_set(vcpu, REGISTER_CR2, vmcb->exit_info2);
     exit_exception(vcpu, vector, (uint32_t)vmcb->exit_info1, vmcb->dr6 & DR6_BREAKPOINTS);

@@ -5,7 +5,7 @@
 
 #define SEGMENT_DPL (3U << EPHOR_SEGMENT_DPL_SHIFT)
 
-/* An interrupt that V_IRQ has yet to deliver has already left its controller. */
+/* An interrupt that V_IRQ has yet to deliver has left its controller, so the image must keep it. */
 static void save_virtual_interrupt(const struct vmcb *vmcb, struct ephor_vcpu_image *image)
 {
     uint8_t vector = (uint8_t)vmcb->virtual_vector;
@@ -16,7 +16,7 @@ static void save_virtual_interrupt(const struct vmcb *vmcb, struct ephor_vcpu_im
         image->event = EVENT_VALID | vector;
         return;
     }
-    /* An NMI or an exception has overtaken it. */
+    /* An NMI or an exception has overtaken the interrupt, so put that back in the IRR. */
     *in_service &= ~bit;
     image->apic.registers[APIC_IRR + vector / 32] |= bit;
 }
@@ -28,7 +28,7 @@ void svm_save_image(struct vcpu *vcpu, struct ephor_vcpu_image *image)
 
     memcpy(image->system_msrs, vmcb->system_call_msrs, sizeof(image->system_msrs));
     *ss = (uint16_t)((*ss & ~SEGMENT_DPL) | (unsigned)vmcb->cpl << EPHOR_SEGMENT_DPL_SHIFT);
-    /* This CPU keeps no copy of the PDPTEs. */
+    /* Under nested paging AMD-V keeps no copy of the PDPTEs, so read them from memory. */
     if (!guest_memory_read(&vcpu->partition->memory, vmcb->cr3 & CR3_PAE_ADDRESS, image->pdptes,
                            sizeof(image->pdptes)))
         memset(image->pdptes, 0, sizeof(image->pdptes));

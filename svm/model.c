@@ -15,7 +15,7 @@ static COLD struct model_exit take_other(struct vcpu *vcpu, uint32_t code)
     case VMEXIT_EXCP0 ... VMEXIT_EXCP31:
         return (struct model_exit){MODEL_FAULTED, code - VMEXIT_EXCP0};
     default:
-        /* A failed entry may have skipped the flush that new tags rely on. */
+        /* A failed entry may have skipped the TLB flush that newly assigned tags rely on. */
         asid_pool_reset(&vcpu->cpu->asids, vcpu->cpu->asids.highest);
         return (struct model_exit){.kind = MODEL_STRAYED};
     }

@@ -28,7 +28,7 @@ static inline bool quirk_must_intercept_smi(void)
     return !(svm_setup.features & SVM_DECODE_ASSISTS);
 }
 
-/* Few enough that the UART's FIFO cannot overflow meanwhile. */
+/* Few enough that the real UART's FIFO cannot overflow between two polls. */
 #define QUIRK_EXITS_PER_POLL 32
 
 /*

@@ -6,7 +6,10 @@
 #include "lib/string.h"
 #include "svm/svm.h"
 
-/* Two bits for each MSR, for reading and for writing; 2 KiB for each range of MSRs. */
+/*
+ * Two bits for each MSR, for reading and for writing, and 2 KiB for each range of MSRs (APM volume
+ * 2, "MSR Intercepts").
+ */
 #define MSRPM_RANGE    (2 * KIB)
 #define MSR_RANGE_SIZE 0x2000
 
@@ -23,7 +26,7 @@ static void allow_msr(uint32_t msr)
 
 const char *svm_set_up(void)
 {
-    /* Every access through nested tables counts as a user's. */
+    /* Every access through nested tables counts as a user's (APM volume 2, "Nested Table Walk"). */
     const uint64_t readable = PTE_P | PTE_US;
     uint32_t features = features_leaf(CPUID_SVM, 0).edx;
 
@@ -46,7 +49,10 @@ const char *svm_set_up(void)
         .no_execute = PTE_NX,
         .largest_page = features_largest_page(),
     };
-    /* QEMU marks them as accessed. AMD-V reads them on each walk, and hardware checks them then. */
+    /*
+     * QEMU sets the accessed bit, which is reserved, in PDPTEs. A real CPU checks them on each
+     * walk.
+     */
     backend.pdpte_ignored = PTE_A;
     log_line("NPT with %s pages%s%s%s", features_largest_page() == GIB ? "1 GiB" : "2 MiB",
              features & SVM_NRIP ? ", nRIP" : "", features & SVM_CLEAN_BITS ? ", clean bits" : "",

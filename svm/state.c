@@ -75,8 +75,8 @@ void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
     if (reg >= REGISTER_PDPTE0)
         return;
     /*
-     * LME matters only once paging is on, and that write to CR0 exits. With LME but without PAE,
-     * QEMU fails to restore the host's CR0.
+     * Keep LME clear until paging is on: with LME but without PAE, QEMU fails to restore the host's
+     * CR0. LME has no effect before then, and the write to CR0 that turns paging on exits.
      */
     if (reg == REGISTER_EFER)
         value = (value & EFER_LMA ? value : value & ~EFER_LME) | EFER_SVME;
@@ -91,7 +91,10 @@ void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
         hide_differences(vcpu);
 }
 
-/* Whether the VMCB's copy of a segment is out of date. */
+/*
+ * Whether the VMCB's copy of a segment is out of date. Exits do not save FS, GS, LDTR and TR (APM
+ * volume 2, "VMSAVE and VMLOAD Instructions").
+ */
 static bool is_in_hardware(const struct vcpu *vcpu, enum ephor_segment_id id)
 {
     return id >= EPHOR_FS && id <= EPHOR_TR && vcpu->cpu->resident == vcpu;
@@ -104,7 +107,10 @@ struct ephor_segment svm_get_segment(struct vcpu *vcpu, enum ephor_segment_id id
     if (is_in_hardware(vcpu, id))
         vmsave(virt_to_phys(vcpu->control));
     segment = vmcb_of(vcpu)->segments[segment_indices[id]];
-    /* These two are never null, and the CPU need not keep their P bit. */
+    /*
+     * CS and TR are never null, and the CPU need not keep their P bit (APM volume 2, "Segment State
+     * in the VMCB").
+     */
     if (id == EPHOR_CS || id == EPHOR_TR)
         segment.attributes |= EPHOR_SEGMENT_P;
     return (struct ephor_segment){
@@ -121,7 +127,7 @@ void svm_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
     struct vmcb *vmcb = vmcb_to_change(vcpu);
     unsigned attributes = (segment->attributes & 0xff) | (segment->attributes >> 4 & 0xf00);
 
-    /* The CPU does not look at TR's busy bit; QEMU does, and refuses ring-3 port I/O if set. */
+    /* A real CPU ignores TR's busy bit, but QEMU refuses port I/O in ring 3 while it is set. */
     if (id == EPHOR_TR)
         attributes &= ~SEGMENT_TSS_BUSY;
     if (id == EPHOR_SS)

@@ -20,7 +20,7 @@ struct svm_vcpu {
     uint64_t cr4_difference;
     enum nmi_state nmi_state;
     uint64_t iret_rip;
-    bool stepping; /* over that IRET, with TF set by us */
+    bool stepping; /* over that IRET, with TF set by root mode */
     uint64_t dr6_before_step;
     uint8_t exits_until_poll;
 };
@@ -37,14 +37,17 @@ static inline struct vmcb *vmcb_of(const struct vcpu *vcpu)
     return vcpu->control;
 }
 
-/* For changing anything that the CPU may have cached: all but RIP, RSP, RAX, RFLAGS and events. */
+/*
+ * Returns the VMCB with its clean bits cleared. Use it to change anything that the CPU may have
+ * cached: all but RIP, RSP, RAX, RFLAGS and events (APM volume 2, "VMCB State Caching").
+ */
 static inline struct vmcb *vmcb_to_change(const struct vcpu *vcpu)
 {
     vmcb_of(vcpu)->clean = 0;
     return vmcb_of(vcpu);
 }
 
-/* What this machine offers. It does not change after svm_set_up(). */
+/* What this machine offers. It does not change after start-up. */
 struct svm_setup {
     uint32_t features;
     uint32_t all_clean; /* 0 without clean bits */
@@ -54,7 +57,7 @@ struct svm_setup {
 
 extern struct svm_setup svm_setup;
 
-/* Where a CPU keeps the host's own values of what VMLOAD loads. */
+/* The physical address at which a CPU keeps root mode's own values of what VMLOAD loads. */
 uint64_t svm_host_state(const struct cpu *cpu);
 
 /* events.c */
@@ -64,7 +67,10 @@ bool svm_is_delivering(const struct vmcb *vmcb);
 /* At the first exit of a vCPU that is `stepping`. True if the step itself caused the exit. */
 bool svm_end_step(struct vcpu *vcpu, uint32_t exit_code);
 
-/* breakpoints.c. Insert before each entry of a guest that needs it, and remove after each exit. */
+/*
+ * breakpoints.c, for QEMU. Where svm_breakpoints_need_help(), insert before each entry and remove
+ * after each exit.
+ */
 void svm_breakpoints_start_cpu(void);
 void svm_breakpoints_insert(struct vcpu *vcpu);
 void svm_breakpoints_remove(struct vcpu *vcpu);

@@ -13,13 +13,14 @@
 #define PAUSES_BEFORE_EXIT 3000
 
 /*
- * VMRUN leaves the guest's LDTR and TR in the CPU, so a guest and its model together could build a
- * call gate to ring 0. It must be worth nothing: all MSRs and debug registers exit there too.
+ * A model runs with its guest's LDTR and TR, which VMRUN does not switch. So the two together could
+ * build a call gate to ring 0. That must gain them nothing: every MSR and debug register exits even
+ * in ring 0.
  */
 static void confine_model(struct vmcb *vmcb)
 {
     vmcb->intercepts &= ~INTERCEPT(PAUSE);
-    vmcb->msrpm = vmcb->iopm; /* which is all ones, and longer */
+    vmcb->msrpm = vmcb->iopm; /* a model's I/O bitmap is all ones, and long enough */
     vmcb->dr_reads = UINT16_MAX;
     vmcb->dr_writes = UINT16_MAX;
 }
@@ -30,10 +31,13 @@ static COLD void initialize(struct vcpu *vcpu)
 
     vcpu->host_word = virt_to_phys(vmcb);
     vmcb->intercepts = INTERCEPTS;
-    /* Firmware may trap a real port, and an intercept would lose that SMI. */
+    /*
+     * Not where the vCPU has real ports: firmware may trap one, and an intercept would lose that
+     * SMI.
+     */
     if (quirk_must_intercept_smi() || (!vcpu_is_loader(vcpu) && !vcpu->partition->assignment.ports))
         vmcb->intercepts |= INTERCEPT(SMI);
-    /* Only a vCPU with siblings has anyone to make way for. */
+    /* A spinning vCPU can only yield to a sibling, so without one the exits are useless. */
     if ((svm_setup.features & SVM_PAUSE_FILTER) && vcpu->partition->vcpu_count > 1) {
         vmcb->intercepts |= INTERCEPT(PAUSE);
         vmcb->pause_filter_count = PAUSES_BEFORE_EXIT;
@@ -58,16 +62,16 @@ void svm_select(struct vcpu *vcpu)
         initialize(vcpu);
 }
 
-/* The next CPU may hold an older copy of the VMCB in its cache. */
+/* Clears the clean bits, since the next CPU may have cached an older copy of the VMCB. */
 void svm_release(struct vcpu *vcpu)
 {
     vmcb_to_change(vcpu);
 }
 
 /*
- * On AMD's CPUs Linux uses retpolines instead of setting IBRS for each system call, so its writes
- * are few enough to exit. A CPU that has a guest's IA32_SPEC_CTRL in the VMCB adds that field to
- * the host's value, and the field stays zero.
+ * Not needed on AMD-V: there Linux uses retpolines instead of setting IBRS for each system call, so
+ * its writes are few enough to exit. Newer CPUs OR a field of the VMCB into the host's
+ * IA32_SPEC_CTRL, and that field stays zero.
  */
 uint64_t *svm_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value)
 {
@@ -76,7 +80,7 @@ uint64_t *svm_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value)
     return NULL;
 }
 
-/* Nested translations are tagged with the ASID, like all others. */
+/* Nested translations are tagged with the ASID, so a new ASID flushes them. */
 void svm_flush_nested(struct vcpu *vcpu)
 {
     vcpu->asid = (struct asid){0};

@@ -26,10 +26,16 @@ unsigned vmx_blocked_events(struct vcpu *vcpu)
 
 void vmx_inject(struct vcpu *vcpu, struct event event)
 {
-    /* Delivery ends a shadow anyway, and the entry refuses some shadows under single-stepping. */
+    /*
+     * Delivery ends a shadow anyway, and the entry refuses some shadows under single-stepping (SDM
+     * volume 3, "Checks on Guest Non-Register State").
+     */
     if (event_type(event) == EVENT_EXCEPTION)
         vmx_end_shadow(vcpu);
-    /* An NMI that is injected again has already blocked NMIs, and the entry would refuse that. */
+    /*
+     * An NMI whose delivery was cut short has already blocked NMIs, and the entry refuses to inject
+     * one then (SDM volume 3, "Checks on Guest Non-Register State").
+     */
     if (event_type(event) == EVENT_NMI)
         vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) & ~BLOCKED_BY_NMI);
     if (event.info & EVENT_HAS_ERROR)

@@ -5,7 +5,7 @@
 #include "hypervisor/pc/wiring.h"
 #include "vmx/vmx.h"
 
-/* Exit qualifications. */
+/* The bits of exit qualifications (SDM volume 3, "Basic VM-Exit Information"). */
 #define IO_SIZE_MINUS_1   7U
 #define IO_INPUT          BIT(3)
 #define IO_STRING         BIT(4)
@@ -89,7 +89,7 @@ static void handle_exception(struct vcpu *vcpu)
         exit_interrupt(vcpu);
         return;
     }
-    /* INT1 traps, and leaves DR6 as it is. */
+    /* INT1 is a trap, so step over it. It reports no cause, so keep the bits that DR6 has. */
     if (event_type(event) == EVENT_PRIVILEGED_SOFTWARE) {
         vmwrite(GUEST_RIP, exit_next_rip(vcpu, vmread(GUEST_RIP), vmread(INSTRUCTION_LENGTH)));
         causes = read_dr6() & DR6_BREAKPOINTS;
@@ -102,7 +102,10 @@ static void handle_ept_violation(struct vcpu *vcpu)
     uint64_t detail = vmread(EXIT_QUALIFICATION);
     bool during_event = requeue_event(vcpu);
 
-    /* The IRET has unblocked NMIs, but it has not completed. */
+    /*
+     * A faulting IRET has unblocked NMIs, but will run again, so block them anew (SDM volume 3,
+     * "Information About NMI Unblocking Due to IRET").
+     */
     if (!during_event && (detail & EPT_FAULT_IN_IRET))
         vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) | BLOCKED_BY_NMI);
     exit_nested_fault(vcpu, vmread(GUEST_PHYSICAL_ADDRESS),
@@ -172,7 +175,7 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
     }
 }
 
-/* These two return whether an instruction is complete. */
+/* This and handle() return whether an instruction is complete, and is to be stepped over. */
 static bool handle_less_frequent(struct vcpu *vcpu, uint32_t reason)
 {
     switch (reason) {

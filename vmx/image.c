@@ -29,7 +29,7 @@ void vmx_load_image(struct vcpu *vcpu, const struct ephor_vcpu_image *image)
         vmwrite(sysenter_fields[i], image->system_msrs[EPHOR_SYSENTER_CS + i]);
     for (unsigned i = 0; i < ARRAY_SIZE(image->pdptes); i++)
         vmwrite(GUEST_PDPTE0 + 2 * i, image->pdptes[i]);
-    /* Unlike that of STI, the shadow of MOV SS is legal whatever RFLAGS.IF is. */
+    /* An image does not say which shadow it has. That of MOV SS is legal whatever RFLAGS.IF is. */
     if (image->shadow && !vcpu->event.info) {
         blocking |= BLOCKED_SHADOW & ~BLOCKED_BY_STI;
         vmwrite(GUEST_PENDING_DEBUG, image->registers.rflags & RFLAGS_TF ? DR6_BS : 0);

@@ -26,7 +26,7 @@ static COLD struct model_exit take_other(struct vcpu *vcpu, uint32_t reason)
     case REASON_ENTRY_FAILED | REASON_MACHINE_CHECK:
         return (struct model_exit){MODEL_FAULTED, VECTOR_MC};
     default:
-        /* A failed entry may have skipped the flush that new tags rely on. */
+        /* A failed entry may have skipped the TLB flush that newly assigned tags rely on. */
         asid_pool_reset(&vcpu->cpu->asids, vcpu->cpu->asids.highest);
         return (struct model_exit){.kind = MODEL_STRAYED};
     }

@@ -16,7 +16,7 @@
 #define POLL_US 250
 
 static uint64_t poll_ticks;
-static uint32_t poll_interval; /* in the timer's ticks */
+static uint32_t poll_interval; /* in ticks of the preemption timer */
 
 void vmx_quirk_end_probe(uint64_t first_rip)
 {

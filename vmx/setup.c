@@ -18,7 +18,10 @@
 #define NEEDED_EPT   (CAP_EPT_4_LEVELS | CAP_EPT_WRITE_BACK | CAP_EPT_2M | CAP_INVEPT)
 #define WANTED_VPID  (CAP_INVVPID | CAP_INVVPID_ALL)
 
-/* Quarters of the bitmap page: reads of the low and the high MSRs, then writes. */
+/*
+ * The quarters of the bitmap page are for reads of the low and the high MSRs, then for writes (SDM
+ * volume 3, "MSR-Bitmap Address").
+ */
 #define MSR_BITMAP_HIGH  (1 * KIB)
 #define MSR_BITMAP_WRITE (2 * KIB)
 #define MSR_RANGE_SIZE   0x2000
@@ -33,7 +36,10 @@ struct vmx_setup vmx_setup;
 static uint8_t msr_bitmaps[PAGE_SIZE] ALIGNED(PAGE_SIZE);
 static uint8_t msr_bitmaps_with_spec_ctrl[PAGE_SIZE] ALIGNED(PAGE_SIZE);
 
-/* A capability MSR has the controls that must be set in its low half, and those that may above. */
+/*
+ * A capability MSR's low half has the controls that must be set, and its high half those that may
+ * be (SDM volume 3, "VMX Capability Reporting Facility").
+ */
 static uint32_t choose(uint32_t msr, uint32_t wanted)
 {
     uint64_t capability = rdmsr(msr);
@@ -96,7 +102,7 @@ static void make_msr_bitmaps(void)
     vmx_setup.msr_bitmaps_with_spec_ctrl = host_image_address(msr_bitmaps_with_spec_ctrl);
 }
 
-/* A CPU has each of these unless it says that it has not. */
+/* A CPU is taken to have each flaw unless IA32_ARCH_CAPABILITIES denies it. */
 static unsigned find_flaws(void)
 {
     uint64_t immune = mitigations_arch_capabilities();
@@ -115,7 +121,10 @@ const char *vmx_set_up(void)
         return obstacle;
     make_msr_bitmaps();
 
-    /* EPT overrides the MTRRs. An uncached view of RAM could show what it held before. */
+    /*
+     * The guest's PAT is ignored, since an uncached view of RAM could show what a page held before
+     * it was zeroed (SDM volume 3, "EPT and Memory Typing").
+     */
     backend.nested = (struct nested_format){
         .table = everything,
         .ram = everything | EPT_TYPE_WB | EPT_IGNORE_PAT,

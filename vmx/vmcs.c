@@ -37,7 +37,7 @@ static void write_controls(const struct vcpu *vcpu)
 {
     uint32_t proc2 = vmx_setup.proc2;
 
-    /* Only a vCPU with siblings has anyone to make way for. */
+    /* A spinning vCPU can only yield to a sibling, so without one the exits are useless. */
     if (vcpu->partition->vcpu_count == 1 || vcpu->is_model)
         proc2 &= ~PROC2_PAUSE_LOOP;
     if (proc2 & PROC2_PAUSE_LOOP) {
@@ -45,7 +45,7 @@ static void write_controls(const struct vcpu *vcpu)
         vmwrite(PLE_WINDOW, PAUSE_WINDOW);
     }
     vmwrite(PIN_CONTROLS, vmx_setup.pin);
-    /* Without the bitmaps, every MSR exits. */
+    /* A model vCPU gets no MSR bitmaps, so that every MSR exits. */
     vmwrite(PROC_CONTROLS, vmx_setup.proc & ~(vcpu->is_model ? PROC_MSR_BITMAPS : 0));
     vmwrite(PROC2_CONTROLS, proc2);
     vmwrite(EXIT_CONTROLS, vmx_setup.exit);
@@ -137,7 +137,10 @@ void vmx_release(struct vcpu *vcpu)
     vcpu->host_word = 0;
 }
 
-/* The CPU works through these lists as part of an exit, before root mode's first instruction. */
+/*
+ * The CPU stores and loads the listed MSRs as part of an exit, so root mode runs no instruction
+ * with the guest's value (SDM volume 3, "VM-Exit Controls for MSRs").
+ */
 uint64_t *vmx_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value)
 {
     struct vmx_vcpu *vmx = to_vmx(vcpu);
@@ -154,7 +157,7 @@ uint64_t *vmx_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value)
     return &vmx->guest_spec_ctrl.value;
 }
 
-/* Without VPIDs, every entry and exit flushes. */
+/* Without VPIDs there is nothing to do: every entry and exit flushes the TLB. */
 void vmx_set_asid(struct vcpu *vcpu, uint32_t tag, bool flush_all)
 {
     (void)vcpu;

@@ -27,7 +27,7 @@ struct vmx_vcpu {
     struct vcpu core;
     bool initialized;
     bool on_cpu; /* its VMCS has been loaded on its CPU, and holds that CPU's host state */
-    /* For quirks.c: when to poll next or NEVER, and RFLAGS.IF as it last saw it. */
+    /* For quirks.c: the TSC of the next poll or NEVER, and the guest's last known RFLAGS.IF. */
     uint64_t poll_at;
     uint32_t seen_flags;
     /* The VMCS has no fields for these. */
@@ -62,12 +62,14 @@ struct vmx_setup {
 
 extern struct vmx_setup vmx_setup;
 
-/* quirks.c. The probe is the very first entry, with interrupts off and one pending. */
+/*
+ * quirks.c, for Bochs. The probe is the machine's first entry, with IF clear and an interrupt due.
+ */
 void vmx_quirk_end_probe(uint64_t first_rip);
 void vmx_quirk_set_polling(struct vcpu *vcpu, uint64_t rflags);
 void vmx_quirk_poll(struct vcpu *vcpu);
 
-/* Before each entry. */
+/* Before each entry: starts or stops polling if the guest's RFLAGS.IF has changed. */
 static inline void vmx_quirk_watch(struct vcpu *vcpu, uint64_t rflags)
 {
     if (unlikely((rflags ^ to_vmx(vcpu)->seen_flags) & vmx_setup.watched_flags))
@@ -81,14 +83,16 @@ static inline void vmx_quirk_read_and_watch(struct vcpu *vcpu)
         vmx_quirk_watch(vcpu, vmread(GUEST_RFLAGS));
 }
 
-/* After each exit, which starts the preemption timer anew. */
+/*
+ * After each exit: polls if that is due. Frequent exits would keep restarting the preemption timer.
+ */
 static inline void vmx_quirk_after_exit(struct vcpu *vcpu)
 {
     if (unlikely(vcpu->exited_at >= to_vmx(vcpu)->poll_at))
         vmx_quirk_poll(vcpu);
 }
 
-/* After an exit for a real NMI, which is ours. Its handler's IRET also lets the next one in. */
+/* After an exit for a real NMI: runs root mode's handler, whose IRET also unblocks NMIs. */
 static inline void vmx_take_nmi(void)
 {
     __asm__ volatile("int $2" : : : "memory");

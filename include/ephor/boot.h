@@ -15,7 +15,9 @@
 #define EPHOR_LOADER_MAGIC 0x52444c524f485045ULL /* "EPHORLDR" */
 #define EPHOR_LOADER_BASE  0x10000ULL
 
-/* Of this file and ephor/control.h. It goes up with every release that changes either. */
+/*
+ * The version of this file and ephor/control.h. It goes up with every release that changes either.
+ */
 #define EPHOR_LOADER_VERSION 2
 
 /* Host-physical address A, where it is mapped at all, is at this plus A for the loader. */
@@ -26,7 +28,7 @@ struct ephor_loader_header {
     uint32_t version;
     uint32_t entry;      /* guest-physical */
     uint32_t file_size;  /* to notice a truncated module */
-    uint32_t memory_end; /* it needs RAM up to here; EPHOR_CALL_MEMORY_ADD gives it more */
+    uint32_t memory_end; /* the loader needs RAM up to here; EPHOR_CALL_MEMORY_ADD gives more */
 };
 
 enum ephor_screen_kind {
@@ -55,7 +57,7 @@ struct ephor_uart_place {
 struct ephor_module {
     uint64_t address; /* read-only, and in the first 4 GiB of the host window */
     uint64_t size;
-    uint64_t name; /* the text that the boot loader attached to it */
+    uint64_t name; /* the text that the boot loader attached to the module */
 };
 
 #define EPHOR_BOOT_POLL_CONSOLE 1U /* the UART has no interrupt: its events never come */
@@ -74,5 +76,5 @@ struct ephor_boot_info {
     struct ephor_screen screen;
     char back_end[8];                /* "VT-x" or "AMD-V" */
     uint16_t verdict_port;           /* the UART of ephor/verdict.h, ready for use, or 0 */
-    struct ephor_uart_place console; /* the hypervisor's, to be kept from guests */
+    struct ephor_uart_place console; /* the hypervisor's UART, to be kept from guests */
 };

@@ -38,7 +38,7 @@ struct ephor_checkup_mailbox {
     uint32_t ping;
 
     /* The guest writes the rest. */
-    uint32_t stage; /* after a round it is EPHOR_CHECKUP_IDLE, or the one that went wrong */
+    uint32_t stage; /* after a round: EPHOR_CHECKUP_IDLE, or the stage that went wrong */
     uint32_t round_done;
     uint32_t pong;
     uint32_t reserved;
@@ -47,5 +47,5 @@ struct ephor_checkup_mailbox {
     /* By how many TSC ticks the round's timer interrupts followed their deadlines. */
     int64_t least_delay;
     int64_t most_delay;
-    int64_t lasting_delay; /* the least of the slower timer stage, so that no chance SMI counts */
+    int64_t lasting_delay; /* the slower timer stage's least, so that no stray SMI counts */
 };

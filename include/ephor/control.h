@@ -4,11 +4,11 @@
  * The loader has one main vCPU, which is scheduled on CPU 0 like a guest's but is not preempted
  * while its interrupt flag is clear. It also has a service vCPU on each physical CPU, which runs
  * only to answer a call from a guest or its device model (ephor/model.h), on that guest's time, and
- * is never preempted. If the first runs
- * for EPHOR_LOADER_STALL_MS without a WAIT, or the second without a reply, the loader is ended.
+ * is never preempted. If the main vCPU runs for EPHOR_LOADER_STALL_MS without a WAIT, or a service
+ * vCPU without a reply, the loader is ended.
  *
- * A service vCPU may make only the calls marked [service], on the partition that it is serving.
- * A call returns 0 unless it says otherwise, and changes nothing when it fails.
+ * A service vCPU may make only the calls marked [service], on the partition that it is serving. A
+ * call returns 0 unless it says otherwise, and changes nothing when it fails.
  */
 #pragma once
 
@@ -29,8 +29,8 @@
 #define EPHOR_LOADER_STALL_MS 5000
 
 /*
- * The loader's RAM below this address is its own for good, so only that can be shared with a guest
- * or hold requests. What it has from here to the host window, it can release again.
+ * The loader never frees its RAM below this address, so only that can be shared with a guest or
+ * hold requests. What it has from here to the host window, it can release again.
  */
 #define EPHOR_LOADER_LASTING_END 0x40000000ULL
 
@@ -44,11 +44,13 @@ enum ephor_control_call {
      * clocks. The other vCPUs wait for a start-up IPI.
      */
     EPHOR_CALL_PARTITION_START,
-    /* (id) [service]. From a service vCPU it also posts a notice, to wake the main one. */
+    /* (id) [service]. From a service vCPU it also posts a notice, to wake the main vCPU. */
     EPHOR_CALL_PARTITION_PAUSE,
     /* (id). Only a paused partition. Its clocks have run on. */
     EPHOR_CALL_PARTITION_RESUME,
-    /* (id). In any state. E_AGAIN until its vCPUs have left their CPUs: wait a little between. */
+    /*
+     * (id). In any state. E_AGAIN until its vCPUs have left their CPUs: wait a little, and repeat.
+     */
     EPHOR_CALL_PARTITION_DESTROY,
     /* (id, ephor_partition_status *). A service vCPU may make this and the next on any id. */
     EPHOR_CALL_PARTITION_STATUS,
@@ -65,8 +67,9 @@ enum ephor_control_call {
     EPHOR_CALL_MEMORY_WRITE,
     /*
      * (id, buffer, size). Takes what the guest wrote to its UART or console ring, and returns how
-     * much. Until then the UART holds it, and reports a busy transmitter once it is full. A notice
-     * comes when it stops being empty, so read until there is less than was asked for.
+     * many bytes. Until then the UART holds the output, and reports a busy transmitter once it is
+     * full. A notice comes only when the output stops being empty, so read until a call returns
+     * less than was asked for.
      */
     EPHOR_CALL_UART_READ,
     /* (id, buffer, size). Offers input and returns how much fitted: offer the rest later. */
@@ -86,7 +89,10 @@ enum ephor_control_call {
     EPHOR_CALL_MEMORY_SHARE,
     /* (id) [service]. Raises an event on the partition's store channel, if it has one. */
     EPHOR_CALL_STORE_EVENT,
-    /* (id). Tells the peers of a crashed or paused partition that will neither run nor go yet. */
+    /*
+     * (id). Closes the event channels of a crashed or paused partition, so that its peers learn of
+     * its end before it is destroyed.
+     */
     EPHOR_CALL_CLOSE_CHANNELS,
     /*
      * (id, vCPU index). Has that vCPU make an EPHOR_SPACE_WORK request to its device model, even if
@@ -113,38 +119,40 @@ enum ephor_control_call {
     EPHOR_CALL_PARTITION_PREPARE,
     /*
      * (id, vCPU index, ephor_vcpu_image *), for a paused or crashed partition. E_AGAIN until the
-     * vCPU has stopped, and has done it on its own CPU. Until all have been read once, one may
-     * still send another an interrupt. A VCPU_SET that refuses a listed MSR has set the rest.
+     * vCPU has stopped and has made the transfer on its own CPU. Until every vCPU has been read
+     * once, one may still send another an interrupt. A VCPU_SET that refuses a listed MSR has set
+     * the rest.
      */
     EPHOR_CALL_VCPU_GET,
     EPHOR_CALL_VCPU_SET,
-    /* (id, ephor_pc_image *). The second is for a new partition, and may fail half done. */
+    /* (id, ephor_pc_image *). PC_SET is for a new partition, and may fail half done. */
     EPHOR_CALL_PC_GET,
     EPHOR_CALL_PC_SET,
     /*
-     * (id, ephor_clock *). The second is for a paused partition, whose clocks run on from the
-     * given values. Resume it at once, and it has not seen the pause.
+     * (id, ephor_clock *). CLOCK_SET is for a paused partition, whose clocks run on from the given
+     * values. If it is resumed at once, the guest does not see the pause.
      */
     EPHOR_CALL_CLOCK_GET,
     EPHOR_CALL_CLOCK_SET,
     /*
-     * (id, ephor_cpuid *). A new partition, like EPHOR_LOADER_ID, has all that the machine's CPUs
-     * have in common, which is more than a guest can use: give it a table of its own.
-     * The first returns an ephor_call_instruction. The second is for a new partition, and takes one
-     * as well: the guest is told to use that, and it then works on either vendor.
+     * (id, ephor_cpuid *). The table of a new partition, like that of EPHOR_LOADER_ID, has all that
+     * the machine's CPUs have in common. That is more than a guest can use, so give it a table of
+     * its own. CPUID_GET returns an ephor_call_instruction. CPUID_SET is for a new partition, and
+     * takes one as its third argument: the guest is told to use that instruction, which then works
+     * on either vendor.
      */
     EPHOR_CALL_CPUID_GET,
     EPHOR_CALL_CPUID_SET,
     /*
-     * (id, guest-physical address of a page). Returns a bit for each of EPHOR_SCAN_PAGES pages
-     * from there that is the partition's own RAM, and not all zeros; and above those, a bit for
-     * each that has been released.
+     * (id, guest-physical address of a page). Looks at EPHOR_SCAN_PAGES pages from that address.
+     * Returns a bit for each that is the partition's own RAM and not all zeros; and above those, a
+     * bit for each that has been released.
      */
     EPHOR_CALL_MEMORY_SCAN,
     /*
-     * (id, number). A link's number is at first its slot. This gives the slot `number` modulo
-     * EPHOR_MAX_LINKS, which must lead nowhere, that higher number. The guest's channels and grants
-     * for the old one never reach a peer again.
+     * (id, number). Gives a link a new, higher number; at first its number is its slot. The slot,
+     * `number` modulo EPHOR_MAX_LINKS, must have no peer. The guest's channels and grants for the
+     * old number never reach a peer again.
      */
     EPHOR_CALL_LINK_RENUMBER,
 
@@ -190,14 +198,15 @@ enum ephor_control_call {
      */
     EPHOR_CALL_DMA_ALLOCATE,
     /*
-     * (PCI requester ID, ephor_msi *). Makes a real device the loader's own, before that turns its
-     * bus mastering on, and gives a message with which it raises EPHOR_EVENT_DEVICE. Returns such
-     * a handle too.
+     * (PCI requester ID, ephor_msi *). Makes a real device the loader's own, before its bus
+     * mastering is turned on, and gives a message with which it raises EPHOR_EVENT_DEVICE. Returns
+     * a handle for DEVICE_LISTEN.
      */
     EPHOR_CALL_DEVICE_CLAIM,
     /*
-     * (id, vCPU index, handle) [service]. The next interrupt of that device of the loader's posts
-     * work to this vCPU, and to every other that listens, and raises no event. Only while it runs.
+     * (id, vCPU index, handle) [service], for a running partition. The next interrupt of the
+     * loader's device with this handle posts work to this vCPU, and to every other that listens,
+     * instead of raising an event.
      */
     EPHOR_CALL_DEVICE_LISTEN,
     /*
@@ -209,10 +218,11 @@ enum ephor_control_call {
 
     /*
      * (CPU, ephor_vcpu_state *, ephor_service_request *). Creates that CPU's service vCPU, which
-     * first runs when there is a request. The request must be aligned, and within one page.
+     * first runs when there is a request. The request must be aligned, within one page, and below
+     * EPHOR_LOADER_LASTING_END.
      */
     EPHOR_CALL_SERVICE_CREATE = 0x1200,
-    /* (result) [service]. Ends the request. Returns when there is the next one. */
+    /* (result) [service]. Ends the request, and returns when the next one has come. */
     EPHOR_CALL_SERVICE_REPLY,
     /*
      * (id, ephor_share *, whether it is executable). Maps some of the loader's RAM, or of its
@@ -246,57 +256,66 @@ enum ephor_control_call {
     EPHOR_CALL_IOMMU_PREPARE = 0x1300,
     /* (). Puts those tables in force, and remaps interrupts. Before DEVICE_CLAIM. */
     EPHOR_CALL_IOMMU_ENABLE,
-    /* (ephor_fault *). Takes one from the IOMMUs' records, or gives E_NOT_FOUND. */
+    /* (ephor_fault *). Takes a fault from the IOMMUs' records, or gives E_NOT_FOUND. */
     EPHOR_CALL_IOMMU_FAULT,
     /*
      * (domain, host-physical address, size), in whole pages. Lets the domain reach a range of the
-     * firmware's, at that address. E_BUSY if it has RAM there. The start of it may stay mapped.
+     * firmware's, at that address. E_BUSY if the domain maps a guest's RAM at that address. After a
+     * failure, the start of the range may stay mapped.
      */
     EPHOR_CALL_DOMAIN_RESERVE,
     /*
-     * (id, an unused domain). Lets it reach all the RAM of a new partition, which the balloon then
-     * leaves alone. E_AGAIN until it is done. The domain is freed with the partition, whose
-     * DESTROY gives E_AGAIN as long as a device is in it.
+     * (id, an unused domain). Lets the domain reach all the RAM of a new partition, which the
+     * balloon then leaves alone. E_AGAIN until that is done. The domain is freed with the
+     * partition, whose DESTROY gives E_AGAIN as long as a device is in the domain.
      */
     EPHOR_CALL_DOMAIN_FILL,
-    /* (requester, domain). When it returns, the device no longer reaches what it did before. */
+    /*
+     * (requester, domain). Moves a device into a domain. On return it no longer reaches its old
+     * one.
+     */
     EPHOR_CALL_DEVICE_ATTACH,
-    /* (id, first port, last port). Lets a new partition use some of the loader's without exits. */
+    /* (id, first port, last port). Lets a new partition use these real ports without exits. */
     EPHOR_CALL_PORTS_GIVE,
-    /* (id, ISA IRQ). Wires an edge-triggered line to the same of a new partition, or E_BUSY. */
+    /*
+     * (id, ISA IRQ). Wires a real edge-triggered line to the same IRQ of a new partition, or
+     * E_BUSY.
+     */
     EPHOR_CALL_IRQ_GIVE,
     /*
      * (id, requester, ephor_msi *). Gives a message that only this device can send, and returns
      * its handle. Only for a new partition. E_LIMIT if the machine's vectors are used up.
      */
     EPHOR_CALL_MESSAGE_OPEN,
-    /* (id, handle, address, data) [service]. What the guest has set that message to be. */
+    /* (id, handle, address, data) [service]. Sets the MSI that the guest gets for that handle. */
     EPHOR_CALL_MESSAGE_SET,
     /*
-     * (id, requester, GSI, line) [service]. Wires a function's INTx, which arrives at this pin, to
-     * a line of the partition, or with EPHOR_NO_LINE to none. While it is wired, its command
-     * register is the hypervisor's. Its INTx is left disabled.
+     * (id, requester, GSI, line) [service]. Wires a function's INTx, which arrives at this GSI, to
+     * a line of the partition. While it is wired, the function's command register is the
+     * hypervisor's. EPHOR_NO_LINE unwires it, and leaves its INTx disabled.
      */
     EPHOR_CALL_INTX_SET,
-    /* (GSI). Returns whether that pin is asserted as by INTx, or E_NOT_FOUND. */
+    /* (GSI). Returns whether that pin is asserted (active low, as by INTx), or E_NOT_FOUND. */
     EPHOR_CALL_INTX_PROBE,
     /*
-     * (). Lets an interrupt go on that was held back with EPHOR_EVENT_STORM. Returns whose it is,
-     * EPHOR_LOADER_ID for an INTx pin, or E_NOT_FOUND if there is none left.
+     * (). Releases one interrupt source that was held back with EPHOR_EVENT_STORM. Returns its
+     * partition's id, EPHOR_LOADER_ID for an INTx pin, or E_NOT_FOUND if none is left.
      */
     EPHOR_CALL_STORM_END,
     /*
      * (id, guest-physical address, size, host-physical address) [service], in whole pages. Maps a
-     * device's memory, uncached, into a partition that has a domain. Returns how much of it: it
-     * stops where something else is mapped, or when the partition's BARs have cost too much.
+     * device's memory, uncached, into a partition that has a domain. Returns how many bytes: it
+     * stops where something else is mapped, or when the partition's BARs have used too many page
+     * tables.
      */
     EPHOR_CALL_BAR_MAP,
-    /* (id, guest-physical address, size) [service]. Takes out what that has mapped. */
+    /* (id, guest-physical address, size) [service]. Undoes BAR_MAP. */
     EPHOR_CALL_BAR_UNMAP,
 
     /*
      * (id, vCPU index, ephor_debug *), for a partition that does not run. E_AGAIN while the vCPU is
-     * on its CPU. It forgets its last stop. At the next it pauses its partition and posts a notice.
+     * on its CPU. The vCPU forgets its last stop. At its next stop it pauses its partition and
+     * posts a notice.
      */
     EPHOR_CALL_DEBUG_SET = 0x1400,
     /* (id, vCPU index, ephor_debug_status *), on the same terms. */
@@ -335,7 +354,7 @@ struct ephor_schedule {
     /*
      * CPUs that another partition has exclusively are left out, but one must remain. An exclusive
      * partition cannot have CPU 0, nor take the last CPU that another partition may use. Where
-     * cores must not be shared, their further threads are left out too, unless an exclusive
+     * cores must not be shared, each thread but a core's first is left out too, unless an exclusive
      * partition has the first.
      */
     struct ephor_cpuset cpus;
@@ -345,7 +364,9 @@ struct ephor_schedule {
     uint32_t reserved;
 };
 
-/* In whole pages, at most EPHOR_MAX_SHARE bytes, where the partition has nothing yet. */
+/*
+ * Memory that the loader lends: whole pages, at most EPHOR_MAX_SHARE bytes, at an unused address.
+ */
 struct ephor_share {
     uint64_t address;
     uint64_t loader_address;
@@ -376,7 +397,7 @@ struct ephor_partition_status {
     uint64_t crashed_rip;
     char crash_reason[96];     /* in words, such as "triple fault" */
     uint64_t memory;           /* bytes of guest RAM */
-    uint64_t overhead;         /* bytes that the hypervisor spends on it besides */
+    uint64_t overhead;         /* bytes that the hypervisor spends on the partition besides */
     uint64_t nesting_attempts; /* to start a hypervisor of its own; the first posts a notice */
     uint64_t output_dropped;   /* bytes that the guest wrote to a full UART */
 

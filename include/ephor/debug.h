@@ -3,18 +3,18 @@
 
 #include <stdint.h>
 
-#define EPHOR_DEBUG_HOLD  0x01U /* it does not run, though its partition does */
-#define EPHOR_DEBUG_INT3  0x02U /* it stops before INT3, and perhaps before any INT */
-#define EPHOR_DEBUG_QUIET 0x04U /* it leaves HLT, and interrupts and NMIs wait */
-/* It has the debugger's breakpoints in place of its own, and stops before it uses a DR. */
+#define EPHOR_DEBUG_HOLD  0x01U /* the vCPU does not run, though its partition does */
+#define EPHOR_DEBUG_INT3  0x02U /* the vCPU stops before INT3, and perhaps before any INT */
+#define EPHOR_DEBUG_QUIET 0x04U /* the vCPU leaves HLT, and interrupts and NMIs wait */
+/* The vCPU has the debugger's breakpoints in place of its own, and stops before it uses a DR. */
 #define EPHOR_DEBUG_REGISTERS 0x08U
-/* It runs with TF, and stops after one instruction or before an exception. Needs QUIET. */
+/* The vCPU runs with TF, and stops after one instruction or before an exception. Needs QUIET. */
 #define EPHOR_DEBUG_STEP        0x10U
-#define EPHOR_DEBUG_LOADS_TF    0x20U /* that instruction loads TF, so the result is the guest's */
+#define EPHOR_DEBUG_LOADS_TF    0x20U /* the stepped instruction loads TF, so keep the result */
 #define EPHOR_DEBUG_FLAGS       0x3fU
 #define EPHOR_DEBUG_BREAKPOINTS 4
 
-/* None of it shows in a vCPU's state. */
+/* What the debugger wants of a vCPU. None of this shows in the vCPU's state. */
 struct ephor_debug {
     uint64_t breakpoints[EPHOR_DEBUG_BREAKPOINTS]; /* DR0 to DR3 */
     uint32_t dr7;
@@ -31,9 +31,9 @@ enum ephor_stop_kind {
 #define EPHOR_LAST_EXIT_BITS 4
 
 struct ephor_debug_status {
-    uint32_t stop; /* an ephor_stop_kind: what it paused its partition for */
+    uint32_t stop; /* an ephor_stop_kind: why the vCPU paused its partition */
     uint32_t detail;
-    uint64_t last_exits; /* for each its ephor_exit_kind plus 1, the latest lowest */
+    uint64_t last_exits; /* four bits each: the ephor_exit_kind plus 1; the latest is lowest */
 };
 
 #define EPHOR_MAX_FIELDS 512
@@ -50,9 +50,13 @@ struct ephor_debug_status {
 /* One exit. Times are in ticks of the machine's TSC. */
 struct ephor_trace_record {
     uint64_t time;
-    uint64_t rip;      /* where the guest goes on: after the instruction, if that is complete */
-    uint64_t detail;   /* a nested fault's address, or the CPU's word; an MSR goes below it */
-    uint32_t cost;     /* until it had been handled, by the hypervisor and the loader */
+    uint64_t rip; /* where the guest goes on: after the instruction, if that is complete */
+    /*
+     * A nested fault's address, or the exit qualification or EXITINFO1; for an MSR that is in the
+     * upper half, and the MSR's number in the lower.
+     */
+    uint64_t detail;
+    uint32_t cost;     /* the time taken to handle the exit, the loader's included */
     uint32_t sequence; /* counts its CPU's records, so that a gap shows those that were lost */
     uint16_t code;     /* VT-x's basic exit reason, or AMD-V's exit code */
     uint16_t tag;

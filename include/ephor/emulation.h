@@ -1,8 +1,10 @@
 /*
- * An instruction or a hardware task switch that the hypervisor leaves to the device model. It
- * describes the vCPU here, in the model's exchange area, and makes an EPHOR_SPACE_EMULATION request
- * (ephor/model.h). The model fetches, checks and accesses all that is needed, and the hypervisor
- * gives the vCPU the resulting registers. Whatever those are, they harm only the guest.
+ * An instruction or a hardware task switch that the hypervisor leaves to the device model.
+ *
+ * The hypervisor describes the vCPU in a struct ephor_emulation, in the model's exchange area, and
+ * makes an EPHOR_SPACE_EMULATION request (ephor/model.h). The model fetches, checks and accesses
+ * all that is needed, and the hypervisor gives the vCPU the resulting registers. Whatever those
+ * are, they harm only the guest.
  */
 #pragma once
 
@@ -15,14 +17,14 @@ enum ephor_emulation_cause {
     EPHOR_TASK_JMP,
     EPHOR_TASK_GATE, /* in the IDT */
     /* The guest may have changed an instruction since its exit, so the model checks the kind. */
-    EPHOR_EMULATE_MEMORY, /* any that has touched an address which is not RAM */
+    EPHOR_EMULATE_MEMORY, /* any instruction that has touched an address which is not RAM */
     EPHOR_EMULATE_INS,    /* for these two, the CPU has checked the permission to use the ports */
     EPHOR_EMULATE_OUTS,
     EPHOR_EMULATE_CONTROL, /* CLTS, LMSW or SMSW */
 };
 
 enum ephor_emulation_result {
-    EPHOR_EMULATION_REFUSED, /* nothing was done: it is unknown, or not in RAM */
+    EPHOR_EMULATION_REFUSED, /* nothing was done: the instruction is unknown, or not in RAM */
     EPHOR_EMULATION_RETRY,   /* nothing was done: the guest's page tables or code have changed */
     EPHOR_EMULATION_FAULT,
     EPHOR_EMULATION_PARTIAL, /* a REP instruction has made progress, and RIP is still at it */

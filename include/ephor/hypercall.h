@@ -26,9 +26,9 @@ enum ephor_error {
     EPHOR_E_DENIED = -2,    /* the caller may not do this */
     EPHOR_E_NO_MEMORY = -3, /* the machine's memory is used up */
     EPHOR_E_LIMIT = -4,     /* a table is full */
-    EPHOR_E_STATE = -5,     /* not in the partition's present state */
+    EPHOR_E_STATE = -5,     /* not possible in the partition's present state */
     EPHOR_E_AGAIN = -6,     /* under way: repeat the call with the same arguments */
-    EPHOR_E_BUSY = -7,      /* it would share a CPU with an exclusive partition */
+    EPHOR_E_BUSY = -7,      /* a CPU, an interrupt pin or an address is already taken */
     EPHOR_E_NOT_FOUND = -8,
     EPHOR_E_UNKNOWN = -1000 /* no such call; the value is the one that guests of KVM expect */
 };

@@ -30,7 +30,7 @@ struct ephor_iommu {
     uint32_t flags; /* AMD-Vi: those of its IVHD */
 };
 
-/* Under which name an I/O APIC sends its messages. */
+/* The requester ID with which an I/O APIC sends its messages. */
 struct ephor_ioapic_name {
     uint16_t requester;
     uint8_t id;

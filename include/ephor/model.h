@@ -23,10 +23,10 @@
 
 #include <stdint.h>
 
-/* The guest's address A is at this plus A for its model. Nothing there can be executed. */
+/* The guest's address A is at this plus A for its model. Nothing in the window can be executed. */
 #define EPHOR_MODEL_WINDOW 0x40000000ULL
 
-/* Under an emulator or another hypervisor, the clock also runs while the model does not. */
+/* The second limit holds under an emulator or another hypervisor, which may stall the model. */
 #define EPHOR_MODEL_PATIENCE_MS        20
 #define EPHOR_MODEL_NESTED_PATIENCE_MS 1000
 
@@ -70,7 +70,7 @@ enum ephor_model_call {
      * hypervisor's. Returns what a read gives, or E_NOT_FOUND if no such device is there.
      */
     EPHOR_MODEL_ACCESS,
-    /* (guest-physical address, whether to write). Returns whether the guest has such RAM there. */
+    /* (guest-physical address, whether to write). Returns whether RAM allows that access. */
     EPHOR_MODEL_IS_RAM,
     /*
      * This number and all higher ones go to the loader, as an ephor_service_request. The model's
@@ -79,12 +79,12 @@ enum ephor_model_call {
     EPHOR_MODEL_FIRST_LOADER_CALL = 0x2100,
 };
 
-/* For EPHOR_CALL_MODEL_START. The addresses are the model's physical ones, or its virtual ones. */
+/* For EPHOR_CALL_MODEL_START. The addresses are in the model's address space, not the guest's. */
 struct ephor_model {
     uint64_t page_table; /* for CR3, in long mode */
     uint64_t entry;
     uint64_t stack;
-    uint64_t recovery;      /* where it goes on if an access to the window finds no memory */
+    uint64_t recovery;      /* where the model goes on if an access to the window finds no memory */
     uint64_t exchange_area; /* EPHOR_EXCHANGE_SIZE bytes, aligned to that */
     uint64_t window_size;   /* in whole GiB */
 };

@@ -26,7 +26,7 @@ enum ephor_msr_answer {
 };
 
 struct ephor_msr_access {
-    uint64_t value;           /* what is written, or else was kept; then what is read */
+    uint64_t value; /* the value written, or else the one kept; on return, the value read */
     struct ephor_clock epoch; /* what the vCPU's clocks were last set to */
     uint32_t number;
     uint32_t signature; /* EAX of the guest's CPUID leaf 1 */

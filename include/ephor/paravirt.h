@@ -19,7 +19,7 @@
 
 #define EPHOR_MAX_LINKS       32
 #define EPHOR_MAX_CHANNELS    128
-#define EPHOR_MAX_GRANTS      64  /* that a partition has made; and as many that it has mapped */
+#define EPHOR_MAX_GRANTS      64  /* that a partition may make; it may map as many */
 #define EPHOR_MAX_GRANT_PAGES 256 /* in one grant */
 
 /* The regions of the configuration follow each other from here, in the order of their keys. */
@@ -32,7 +32,8 @@
 enum ephor_guest_call {
     /* (). Returns EPHOR_ABI_VERSION. */
     EPHOR_CALL_VERSION = 0x100,
-    /* (EPHOR_PRIVILEGE_ mask). Gives up all others, until the partition restarts. Returns the rest.
+    /*
+     * (EPHOR_PRIVILEGE_ mask). Gives up all other privileges until a restart. Returns those left.
      */
     EPHOR_CALL_KEEP_PRIVILEGES,
     /*
@@ -94,26 +95,27 @@ enum ephor_channel_kind {
     /* A send raises an event on the channel itself: a signal between vCPUs. */
     EPHOR_CHANNEL_LOCAL = 1,
     /*
-     * Connected while the peer has a channel with the same key (below 65536) on its link to us. A
-     * send raises an event there. Both ends get one when they connect, and one end gets one when
-     * the other is closed or dies; it then waits to be connected again.
+     * Connected while the peer has a channel with the same key (below 65536) on its end of the
+     * link. A send raises an event on the peer's channel. Both ends get an event when they connect.
+     * One end gets an event when the other is closed or dies, and then waits to be connected again.
      */
     EPHOR_CHANNEL_PEER,
     /* One for each vCPU. It opens without a deadline. */
     EPHOR_CHANNEL_TIMER,
     /*
-     * One. Send after adding output. An event means that there is input, or room after the output
-     * ring was full. While it is open, input comes here and not to the UART.
+     * One for each partition. Send after adding output. An event means that there is input, or room
+     * after the output ring was full. While the channel is open, input goes to the ring and not to
+     * the UART.
      */
     EPHOR_CHANNEL_CONSOLE,
-    /* One. An event means that a watch has fired. */
+    /* One for each partition. An event means that a watch has fired. */
     EPHOR_CHANNEL_STORE,
 };
 
 #define EPHOR_CONSOLE_OUTPUT_SIZE 2048U
 #define EPHOR_CONSOLE_INPUT_SIZE  256U
 
-/* Its counters only grow, and wrap; a byte lies at its count modulo the size. */
+/* The counters only grow, and wrap; a byte lies at its count modulo the size. */
 struct ephor_console_ring {
     uint32_t output_written; /* by the guest, after the bytes */
     uint32_t output_read;

@@ -20,6 +20,6 @@ struct ephor_sandbox {
 enum ephor_sandbox_end {
     /* The values below 32 are exceptions, by their vectors. */
     EPHOR_SANDBOX_CALLED = 32, /* RIP is still at its VMCALL or VMMCALL */
-    EPHOR_SANDBOX_INTERRUPTED, /* by the deadline or anything else; it can go on */
-    EPHOR_SANDBOX_STRAYED,     /* it used an instruction that it may not */
+    EPHOR_SANDBOX_INTERRUPTED, /* by the deadline or an interrupt; the sandbox can go on */
+    EPHOR_SANDBOX_STRAYED,     /* the sandbox used a forbidden instruction */
 };

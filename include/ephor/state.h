@@ -43,7 +43,7 @@ struct ephor_cpuid {
     struct ephor_leaf leaf_7_1;
     struct ephor_leaf leaf_80000021;
     uint64_t arch_capabilities; /* the MSR, if leaf 7 announces it */
-    uint64_t microcode;         /* the MSR of its revision; 0 stands for a made-up one */
+    uint64_t microcode;         /* the revision MSR's value; 0 stands for a made-up one */
 
     /* A snapshot may also end here. */
     struct ephor_leaf leaf_7_2;
@@ -92,7 +92,7 @@ struct ephor_msr {
 #define EPHOR_LISTED_MSRS 40
 #define EPHOR_XSAVE_SIZE  2688 /* up to AVX-512 */
 
-/* The standard layout of XSAVE, with the offsets of CPUID leaf 0xd. Also on a CPU without it. */
+/* The standard layout of XSAVE, with the offsets of CPUID leaf 0xd, even on a CPU without XSAVE. */
 struct ephor_xsave {
     uint16_t fcw;
     uint16_t fsw;
@@ -125,14 +125,14 @@ struct ephor_vcpu_image {
      */
     struct ephor_msr msrs[EPHOR_LISTED_MSRS];
 
-    /* What it takes before its next instruction, as EVENTINJ and VM entry spell it; or 0. */
+    /* The event to inject before the next instruction, in the format of EVENTINJ; or 0. */
     uint32_t event;
     uint32_t error_code;
     uint8_t activity;    /* an ephor_activity */
-    uint8_t nmis;        /* that wait: up to 2 */
+    uint8_t nmis;        /* how many are waiting: up to 2 */
     uint8_t nmi_blocked; /* until the next IRET */
     uint8_t shadow;      /* of STI or MOV SS */
-    uint8_t upcall;      /* an event channel wants to interrupt it */
+    uint8_t upcall;      /* an event channel wants to interrupt the vCPU */
     uint8_t reserved[3];
     uint64_t channel_deadline; /* from EPHOR_CALL_TIMER_SET */
 
@@ -168,7 +168,7 @@ struct ephor_ioapic {
 /* What a counter does from one load to the next. Times are in the PIT's own ticks. */
 struct ephor_pit_run {
     uint64_t start;
-    uint64_t counted; /* by then */
+    uint64_t counted; /* ticks already counted at `start` */
     uint32_t count;   /* in binary; 0 if nothing is loaded */
     uint32_t paused;  /* by the gate */
 };
@@ -178,7 +178,7 @@ struct ephor_pit_channel {
     struct ephor_pit_run next; /* takes over at its start, which may be EPHOR_NEVER */
     uint64_t loaded_at;        /* "null count" holds until then */
     uint32_t count;      /* the last one written, in binary; 0 if none since the control word */
-    uint16_t idle_value; /* what it reads while nothing is loaded */
+    uint16_t idle_value; /* what the counter reads while nothing is loaded */
     uint16_t latch;
     uint8_t latched_bytes;
     uint8_t control; /* bits 0 to 5 of the control word */
@@ -190,7 +190,7 @@ struct ephor_pit_channel {
     uint8_t gate;
 };
 
-/* Bytes on the wire, in either direction, are not part of it. */
+/* A UART's registers. Bytes on the wire, in either direction, are not saved. */
 struct ephor_uart {
     uint8_t ier;
     uint8_t fcr;
@@ -212,11 +212,11 @@ struct ephor_channel {
     uint8_t vcpu;
 };
 
-/* Links and grants are not part of it. */
+/* The paravirtual state. Links and grants are not saved. */
 struct ephor_paravirt {
     uint64_t shared_info; /* its address */
-    uint32_t vector;      /* 0 while there is no such page */
-    uint32_t privileges;  /* loading only takes some away */
+    uint32_t vector;      /* 0 while there is no shared info page */
+    uint32_t privileges;  /* loading can only take privileges away */
     uint32_t output_read;
     uint32_t input_written;
     struct ephor_channel channels[EPHOR_MAX_CHANNELS];

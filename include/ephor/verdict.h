@@ -24,14 +24,14 @@
 enum ephor_verdict {
     EPHOR_VERDICT_BOOTING = 'b', /* the hypervisor has started; the console takes no input yet */
     EPHOR_VERDICT_RUNNING = 'r', /* a partition or a command is running */
-    EPHOR_VERDICT_WRITING = 'w', /* the same, and a guest should shut down before the power goes */
-    EPHOR_VERDICT_IDLE = 'i',    /* neither is, and the shell waits for input */
+    EPHOR_VERDICT_WRITING = 'w', /* as RUNNING, but a guest should shut down before power-off */
+    EPHOR_VERDICT_IDLE = 'i',    /* nothing is running, and the shell waits for input */
     EPHOR_VERDICT_IDLE_FAILED = 'I',
     EPHOR_VERDICT_OFF = 'o', /* all console output has left, and the machine powers off */
     EPHOR_VERDICT_OFF_FAILED = 'O',
     EPHOR_VERDICT_HALTED = 'H', /* the hypervisor has said why it cannot go on, and has halted */
 
-    /* These are no states. */
+    /* These two are answers, not states. */
     EPHOR_VERDICT_DONE = 'd',  /* all input has been acted on, and all output has left */
     EPHOR_VERDICT_TAKEN = '.', /* a byte of input has left the console's UART, which may overrun */
 };
