@@ -11,7 +11,7 @@
  * is blocked.
  */
 #define DTE_BLOCKED       (BIT(0) | BIT(1))
-#define DTE_SYS_MGT_SHIFT 36 /* from where an IVHD has that field */
+#define DTE_SYS_MGT_SHIFT 36 /* moves SysMgt from its place in an IVHD to that in the entry */
 #define DTE_PASS_SHIFT    56
 #define DTE_IV            BIT(0)
 #define DTE_512_ENTRIES   (9 << 1) /* as many as a message can name */
@@ -123,7 +123,7 @@ static bool attach(struct iommu *iommu, uint16_t requester, unsigned domain, uin
 
 /*
  * Gives a requester its own interrupt table, which is never freed. Only the vectors that are routed
- * for this requester are enabled there.
+ * for this requester are enabled in that table.
  */
 static bool admit(struct iommu *iommu, uint16_t requester, uint8_t flags)
 {

@@ -8,10 +8,10 @@
 /* Where the registers are in xAPIC mode. */
 uint64_t apic_address(void);
 
-/* Once, before the others: a mapping of apic_address(), or NULL for x2APIC mode. */
+/* Call it once, first: with a mapping of apic_address(), or with NULL for x2APIC mode. */
 void apic_choose_mode(volatile void *registers);
 
-/* On each CPU: enables it in the chosen mode, with the timer and the 8259's line masked. */
+/* On each CPU: enables the APIC in the chosen mode, with the timer and the 8259's line masked. */
 void apic_start(void);
 
 uint32_t apic_read(enum apic_register reg);

@@ -1,6 +1,6 @@
 /*
  * The machine's IOMMUs, of either vendor. All units share one set of tables and get every command,
- * so nobody needs to know which of them a device lies behind. The owner locks it.
+ * so nobody needs to know which of them a device lies behind. The caller does any locking.
  */
 #pragma once
 
@@ -8,7 +8,7 @@
 #include "ephor/iommu.h"
 #include "lib/base.h"
 
-/* The entries of a page of commands, and of the tables that remap interrupts: one a vector. */
+/* Entries in a page of commands, and in a table that remaps interrupts, which has one a vector. */
 #define IOMMU_ENTRIES 256
 
 /* A command, an event, or an entry of most tables. */
@@ -29,7 +29,7 @@ struct iommu {
     /* The owner fills these in. */
     const struct iommu_driver *driver;
     void *(*allocate)(uint64_t size); /* zeroed and aligned to its size, or NULL */
-    void (*give_up)(void);            /* a unit has not answered within `patience` TSC ticks */
+    void (*give_up)(void);            /* called if a unit is silent for `patience` TSC ticks */
     uint64_t patience;
     uintptr_t direct_map; /* where physical address 0 appears */
     bool x2apic;
@@ -40,7 +40,7 @@ struct iommu {
     unsigned levels; /* of a domain's page table: 3 or 4 */
     unsigned domains;
     uint64_t largest_page;
-    bool coherent;          /* it sees tables in the CPUs' caches */
+    bool coherent;          /* the units see tables in the CPUs' caches */
     bool wide_destinations; /* VT-d's extended interrupt mode */
     uint64_t force_snoop;   /* the bit of a page's entry that overrides a device's No Snoop, or 0 */
 
@@ -62,24 +62,29 @@ struct iommu_driver {
     int64_t (*prepare)(struct iommu *iommu);
     void (*enable)(struct iommu *iommu, struct iommu_unit *unit);
 
-    /* The bits of a page table's entries, whose "present" and "large page" are the CPU's. */
+    /*
+     * The bits for a page table's entries. "Present" and "large page" are where the CPU has them.
+     */
     uint64_t access_bits;
     uint64_t next_level; /* times the level of the table that an entry leads to */
 
     /* Blocks a device, and returns the domain that it was in. */
     unsigned (*detach)(struct iommu *iommu, uint16_t requester);
 
-    /* These two fail for lack of memory. The first is for a device that is blocked. */
+    /*
+     * attach() and admit() fail only for lack of memory. attach() is for a device that is blocked.
+     */
     bool (*attach)(struct iommu *iommu, uint16_t requester, unsigned domain, uint64_t table);
     /* NULL for VT-d: it has one interrupt table for all, and each entry names its sender. */
     bool (*admit)(struct iommu *iommu, uint16_t requester, uint8_t flags);
 
-    /* Lets a requester that was admitted send a vector to one APIC, or not at all. */
+    /* Lets an admitted requester send a vector to one APIC, or with `open` false to none. */
     struct ephor_msi (*remap)(struct iommu *iommu, uint16_t requester, uint8_t vector,
                               uint8_t apic_id, bool open);
 
     struct iommu_entry (*invalidation)(enum iommu_cache cache, uint16_t key, uint8_t vector);
-    struct iommu_entry (*completion)(uint64_t address); /* writes 1 there, after all before it */
+    /* A command that writes 1 to `address`, once all earlier commands are done. */
+    struct iommu_entry (*completion)(uint64_t address);
     unsigned tail_register;
 
     bool (*take_fault)(struct iommu_unit *unit, struct ephor_fault *fault);
@@ -92,10 +97,13 @@ extern const struct iommu_driver amdvi_driver;
 int64_t iommu_prepare(struct iommu *iommu);
 void iommu_enable(struct iommu *iommu);
 
-/* Returns once no unit uses the old entries any more. */
+/* Drops entries from every unit's cache, and returns once no unit uses them any more. */
 void iommu_flush(struct iommu *iommu, enum iommu_cache cache, uint16_t key, uint8_t vector);
 
-/* After each change to a table, and before a new one is linked in. */
+/*
+ * Makes memory visible to the units. Needed after each change to a table, and before a new table is
+ * linked in. iommu_store() writes one word and publishes it.
+ */
 void iommu_publish(const struct iommu *iommu, const volatile void *data, size_t size);
 void iommu_store(const struct iommu *iommu, uint64_t *word, uint64_t value);
 
@@ -107,11 +115,11 @@ static inline uint64_t iommu_address(const struct iommu *iommu, const volatile v
     return (uintptr_t)pointer - iommu->direct_map;
 }
 
-/* The rest is for the drivers. */
+/* The rest is for the drivers. iommu_follow() gives the table that an entry points to, or NULL. */
 
 void *iommu_follow(const struct iommu *iommu, uint64_t entry);
 
-/* Each waits: for the command, and for the masked bits of a double word to have this value. */
+/* The first runs a command and waits for it. The second waits until `*word & mask` is `value`. */
 void iommu_run(struct iommu *iommu, struct iommu_unit *unit, struct iommu_entry command);
 void iommu_await(const struct iommu *iommu, const volatile void *word, uint32_t mask,
                  uint32_t value);

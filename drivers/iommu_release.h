@@ -7,5 +7,5 @@
 #include "ephor/iommu.h"
 #include "lib/base.h"
 
-/* By the address of its registers. Writes nothing to one that is off. False if it stays on. */
+/* `address` is that of the unit's registers. Writes nothing if it is off. False if it stays on. */
 MUST_CHECK bool iommu_release(enum ephor_iommu_kind kind, uint64_t address);

@@ -25,7 +25,7 @@ static bool send(uint16_t port, uint8_t byte)
     return true;
 }
 
-/* Where there is no controller the status reads as all ones, and so never empties. */
+/* Empties the output buffer. Fails without a controller, whose status then reads as all ones. */
 static bool drain(void)
 {
     for (unsigned count = 0; count < MAX_BACKLOG; count++) {

@@ -7,7 +7,7 @@
 #define PIC_VECTORS 0x20
 
 #define PIT_CHANNEL2   (PIT_COUNTER_PORT + 2)
-#define PIT_0_ONE_SHOT 0x30 /* and it does not count until it is given a count */
+#define PIT_0_ONE_SHOT 0x30 /* channel 0 then stands still until it is given a count */
 #define PIT_2_RATE     0xb4
 #define PIT_2_LATCH    0x80
 #define GATE_2         0x01

@@ -1,6 +1,6 @@
 /*
  * A device's registers. The compiler moves no other access across one of these, and x86 keeps the
- * order, so what was put into memory is there when a register tells the device of it.
+ * order. So data written to memory has arrived before a register write tells the device of it.
  */
 #pragma once
 

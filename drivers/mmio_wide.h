@@ -3,7 +3,7 @@
 
 #include "drivers/mmio.h"
 
-/* In two halves, since not every bus carries 64 bits at once. */
+/* Writes in two halves, since not every bus carries 64 bits at once. */
 static inline void mmio_write_wide(volatile uint8_t *base, size_t offset, uint64_t value)
 {
     mmio_write(base, offset, (uint32_t)value);

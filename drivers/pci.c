@@ -13,7 +13,7 @@
 
 /* PCI Firmware Specification 3.0, section 4.1.2. */
 struct PACKED mcfg_range {
-    uint64_t address; /* that bus 0 has, or would have */
+    uint64_t address; /* of bus 0's window, even if the range starts later */
     uint16_t segment;
     uint8_t first_bus;
     uint8_t last_bus;
@@ -48,7 +48,7 @@ static void window_write(volatile uint8_t *at, unsigned size, uint32_t value)
         *(volatile uint32_t *)at = value;
 }
 
-/* Returns the port at which the register then is. */
+/* Selects a register for the next access, and returns the data port to use. */
 static uint16_t select_register(const struct host_pci *function, unsigned offset)
 {
     outl(PCI_ADDRESS_PORT, PCI_ADDRESS_ENABLE | (uint32_t)function->requester << 8 |
@@ -141,7 +141,7 @@ static void add_function(const struct host_pci *place)
     *link = function;
 }
 
-/* `window` is that of the bus, or NULL. */
+/* `window` is the bus's ECAM window, or NULL to use the ports. */
 static void scan_slot(uint16_t segment, unsigned bus, unsigned slot, volatile uint8_t *window)
 {
     unsigned count = 1;
@@ -180,7 +180,7 @@ static unsigned last_bus_of(const struct mcfg_range *range)
     return last;
 }
 
-/* Notes which buses of segment 0 it has seen. */
+/* Scans the buses of a range, and marks those of segment 0 in `seen`. */
 static void scan_range(const struct mcfg_range *range, bool seen[BUSES])
 {
     unsigned last_bus = last_bus_of(range);

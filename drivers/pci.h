@@ -11,14 +11,14 @@
 
 enum host_pci_owner {
     HOST_PCI_FREE,
-    HOST_PCI_LOADER, /* one of its drivers has it, for good */
+    HOST_PCI_LOADER, /* a driver of the loader has the function, for good */
     HOST_PCI_GUEST,
 };
 
 struct host_pci {
     struct host_pci *next;
-    struct host_pci *bridge;  /* the one that leads to its bus, or NULL on a root bus */
-    volatile uint8_t *window; /* its 4 KiB of ECAM, or NULL where the ports reach 256 bytes */
+    struct host_pci *bridge;  /* the bridge that leads to its bus, or NULL on a root bus */
+    volatile uint8_t *window; /* its 4 KiB of ECAM, or NULL: the ports reach only 256 bytes */
     uint16_t segment;
     uint16_t requester; /* bus << 8 | device << 3 | function */
     uint16_t vendor;
@@ -37,7 +37,7 @@ struct host_pci_bar {
     bool prefetchable;
 };
 
-/* Every function, in the order of their addresses. The first call looks for them, by reading. */
+/* Every function, in the order of their addresses. The first call scans, without changing any. */
 struct host_pci *host_pci_list(void);
 struct host_pci *host_pci_find(uint16_t segment, uint16_t requester);
 
@@ -55,18 +55,18 @@ uint64_t host_pci_memory_bar(const struct host_pci *function, unsigned *index);
 
 /* The rest is for a function's owner. */
 
-/* Measures a BAR, for which the function stops decoding for a moment. */
+/* Measures a BAR. The function stops decoding for a moment meanwhile. */
 struct host_pci_bar host_pci_bar(const struct host_pci *function, unsigned index);
 
 /* Maps a part of a memory BAR. NULL if it has no address, or does not hold that part. */
 volatile void *host_pci_map(const struct host_pci *function, unsigned index, uint64_t offset,
                             uint64_t size);
 
-/* Sets bits of the command register, also in the bridges above it; clears them in it alone. */
+/* Set bits of the command register, also in the bridges above; clear bits in the function alone. */
 void host_pci_enable(const struct host_pci *function, uint16_t command);
 void host_pci_disable(const struct host_pci *function, uint16_t command);
 
-/* Brings it to the power state D0. Returns whether it slept: it then needs HOST_PCI_WAKE_MS. */
+/* Brings a function to the power state D0. Returns whether it slept: then wait HOST_PCI_WAKE_MS. */
 #define HOST_PCI_WAKE_MS 10
 bool host_pci_wake(const struct host_pci *function);
 
@@ -80,9 +80,9 @@ enum host_pci_signal {
     HOST_PCI_MSIX,
 };
 
-/* Has the function's first vector send this message, in the best way that it has. */
+/* Has the function's first vector send this message, by MSI-X if possible, or else by MSI. */
 enum host_pci_signal host_pci_signal(const struct host_pci *function, uint64_t address,
                                      uint32_t data);
 
-/* Changes the low half of that message's address, while the function is at work. */
+/* Changes the low half of that message's address. Safe while the function is at work. */
 void host_pci_redirect(const struct host_pci *function, uint32_t address);

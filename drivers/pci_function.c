@@ -4,7 +4,7 @@
 #include "drivers/platform.h"
 #include "lib/pci_bits.h"
 
-/* No list can be longer than these, unless it is a loop. */
+/* A list of capabilities that is longer than these has a loop. */
 #define MAX_CAPABILITIES          (PCI_CONFIG_SIZE / 4)
 #define MAX_EXTENDED_CAPABILITIES (PCI_EXTENDED_CONFIG_SIZE / 4)
 
@@ -219,7 +219,7 @@ static void redirect_msix(const struct host_pci *function, unsigned msix, uint32
     mmio_write(entry, control, unmasked);
 }
 
-/* It must not size a BAR as host_pci_map() does, since the function decodes nothing meanwhile. */
+/* Does not use host_pci_map(), which sizes the BAR: the function would decode nothing meanwhile. */
 void host_pci_redirect(const struct host_pci *function, uint32_t address)
 {
     unsigned msix = host_pci_capability(function, PCI_CAPABILITY_MSIX, 0);

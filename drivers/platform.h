@@ -13,7 +13,9 @@ struct dma {
     uint64_t address;
 };
 
-/* Both give zeroed memory. That for DMA is for good, and aligned to its size: a power of two. */
+/*
+ * Both give zeroed memory. Memory for DMA is never freed, and aligned to its size: a power of two.
+ */
 void *platform_allocate(size_t size);
 struct dma platform_allocate_dma(size_t size);
 
@@ -26,10 +28,10 @@ const struct acpi_header *platform_acpi_table(const char *signature);
 MUST_CHECK bool platform_claim(uint16_t segment, uint16_t requester, uint64_t *address,
                                uint32_t *data);
 
-/* Lets that line interrupt. Returns a handle for a drive_port, or 0. */
+/* Lets an ISA line interrupt. Returns a handle for a drive_port's `line`, or 0. */
 unsigned platform_listen(unsigned isa_irq);
 
-/* Lets a millisecond or more pass, in which all else goes on. Only for a fiber. */
+/* Lets a millisecond or more pass, in which the rest of the program runs. Only for a fiber. */
 void platform_pause(void);
 
 /* One line for the console. */

@@ -79,7 +79,7 @@ static bool is_acpi_enabled(const struct power_access *access, const struct powe
     return read_word(access, &tables->control[0]) & PM1_SCI_EN;
 }
 
-/* Takes the registers over from the firmware. If it does not answer, they may still work. */
+/* Asks the firmware to hand over the ACPI registers. If it does not answer, they may still work. */
 static void enable_acpi(const struct power_access *access, const struct power_tables *tables)
 {
     if (!tables->smi_command || !tables->acpi_enable || is_acpi_enabled(access, tables))

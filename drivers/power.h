@@ -26,5 +26,5 @@ struct power_button {
  */
 const char *power_button_open(struct power_button *button, const struct power_access *access);
 
-/* Whether it has been pressed since the last call. */
+/* Whether the button has been pressed since the last call. */
 bool power_button_take_press(const struct power_button *button, const struct power_access *access);

@@ -50,7 +50,7 @@ struct aml {
     const uint8_t *end;
 };
 
-/* Past the end there is only a byte that no rule below accepts as an opcode. */
+/* Past the end this gives 0xff, which no rule below accepts as an opcode. */
 static uint8_t aml_next(struct aml *aml)
 {
     return aml->at < aml->end ? *aml->at++ : UINT8_MAX;
@@ -84,7 +84,7 @@ static bool read_sleep_types(struct aml aml, uint8_t types[2])
 
     if (aml_next(&aml) != AML_PACKAGE)
         return false;
-    aml_skip(&aml, aml_next(&aml) >> 6); /* the first byte of a length counts the others */
+    aml_skip(&aml, aml_next(&aml) >> 6); /* a PkgLength's top two bits count its further bytes */
     elements = aml_next(&aml);
     if (!elements || !aml_constant(&aml, &types[0]))
         return false;

@@ -72,7 +72,7 @@ static uint64_t to_seconds(const uint8_t *registers, uint8_t mode)
     return calendar_to_seconds(&time, &seconds) ? seconds : 0;
 }
 
-/* Two readings that agree had no update between their registers. */
+/* Reads twice: if both readings agree, no update came in the middle of one. */
 uint64_t rtc_read(void)
 {
     for (unsigned attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {

@@ -1,7 +1,8 @@
 /*
- * Lines of text on VGA text or a linear framebuffer. Its owner locks it. It shows ASCII, and one ?
- * for any other UTF-8 character. Of the control characters it knows CR, and LF, which also returns
- * the carriage. ansi.h makes a terminal of it.
+ * Lines of text on VGA text or a linear framebuffer. The caller does any locking.
+ *
+ * The screen shows ASCII, and one ? for any other UTF-8 character. Of the control characters it
+ * knows CR, and LF, which also returns the carriage. ansi.h makes a terminal of it.
  */
 #pragma once
 
@@ -18,7 +19,7 @@ struct screen {
     volatile uint8_t *memory; /* NULL if there is no screen */
 
     /* The cursor, which others may move within the screen. */
-    unsigned column; /* equals `columns` after the last one was written */
+    unsigned column; /* equals `columns` after the last column was written */
     unsigned row;
     bool reverse;
     bool cursor_hidden;
@@ -36,14 +37,17 @@ struct screen {
  * own cursor is for the caller to turn off. */
 bool screen_init(struct screen *screen, const struct ephor_screen *mode, void *memory);
 
-/* Returns to the top of a screen that somebody else has drawn on. Each row stays until it is used.
+/*
+ * Returns to the top of a screen that somebody else has drawn on. Each row stays until it is used.
  */
 void screen_start_over(struct screen *screen);
 
 /* Does nothing on a zeroed screen, or one that screen_init() refused. */
 void screen_write(struct screen *screen, const char *text, size_t size);
 
-/* The parts of that, for a screen that exists. Nothing is drawn until the refresh. */
+/*
+ * The parts of screen_write(), for a screen that exists. Nothing is drawn until screen_refresh().
+ */
 void screen_put(struct screen *screen, uint8_t byte);
 void screen_erase(struct screen *screen, unsigned row, unsigned first_column, unsigned end_column);
 void screen_erase_rows(struct screen *screen, unsigned first, unsigned end);

@@ -97,7 +97,7 @@ static bool parse_place(const char **text, struct serial *serial)
     return true;
 }
 
-/* Moves on only if there is such a setting, with a number from 0 to `most`. */
+/* Takes `lead` and a number from 0 to `most`. If they are not there, `*text` stays as it is. */
 static bool parse_setting(const char **text, const char *lead, uint32_t most, uint64_t *value)
 {
     const char *cursor = *text;
@@ -218,7 +218,7 @@ static void set_rate(const struct serial *serial)
 
 static bool set_up(const struct serial *serial)
 {
-    serial_drain(serial); /* the boot loader's last words */
+    serial_drain(serial); /* let the boot loader's last output leave */
     if (serial->registers && !looks_idle(serial))
         return false;
     /* This comes first, since a DesignWare UART ignores writes to LCR while it holds input. */

@@ -1,4 +1,4 @@
-/* A real 16550 UART, or an older one without FIFOs. Its owner locks it. */
+/* A real 16550 UART, or an older one without FIFOs. The caller does any locking. */
 #pragma once
 
 #include "lib/base.h"
@@ -16,17 +16,17 @@
     "such as ,clock=HZ that suit them"
 
 struct serial {
-    uint16_t port;               /* the first of its ports; or 0, and then perhaps: */
-    uint64_t address;            /* physical, of its registers in memory */
-    volatile uint8_t *registers; /* a mapping of those */
-    uint16_t width;              /* of an access to them, in bytes */
-    uint16_t stride;             /* from one to the next */
+    uint16_t port;               /* the first of its ports, or 0 */
+    uint64_t address;            /* or else the physical address of its registers */
+    volatile uint8_t *registers; /* a mapping of `address` */
+    uint16_t width;              /* of an access to a register, in bytes */
+    uint16_t stride;             /* bytes from one register to the next */
     uint8_t irq;                 /* an ISA line */
     uint8_t fifo_size;
     uint32_t baud;
     uint32_t clock; /* in Hz: 16 times its highest rate */
 
-    /* For one whose port or address serial_open() has yet to read from a BAR. */
+    /* For a UART whose port or address serial_open() has yet to read from a BAR. */
     bool on_pci;
     uint8_t bar;
     uint16_t requester;
@@ -38,13 +38,13 @@ static inline bool serial_exists(const struct serial *serial)
     return serial->port || serial->registers;
 }
 
-/* Of its registers in memory. */
+/* The bytes that a UART's registers take in memory. */
 static inline uint64_t serial_size(const struct serial *serial)
 {
     return (uint64_t)UART_PORTS * serial->stride;
 }
 
-/* One like the PC's own, at 115200 baud, and with the usual line if it is one of them. */
+/* Describes a PC's UART at `port`: 115200 baud, and the usual IRQ if it is COM1 to COM4. */
 struct serial serial_at_port(uint16_t port);
 
 /*
@@ -53,13 +53,13 @@ struct serial serial_at_port(uint16_t port);
  */
 MUST_CHECK bool serial_parse(struct serial *serial, const char *text);
 
-/* Whether its width, stride and address go together. */
+/* Whether a UART's width, stride and address go together. */
 bool serial_has_sound_layout(const struct serial *serial);
 
-/* 0 if the clock cannot give that rate. */
+/* The divisor for a rate, or 0 if the clock cannot give that rate. */
 uint16_t serial_divisor(uint32_t clock, uint32_t baud);
 
-/* Sets it to 8N1 with interrupts off. If no UART answers, it ceases to exist: returns false. */
+/* Sets a UART to 8N1 with interrupts off. If none answers, this and serial_exists() are false. */
 bool serial_start(struct serial *serial);
 
 /* How many bytes serial_send() can take now. */
@@ -72,7 +72,9 @@ void serial_send_queued(const struct serial *serial, struct ring *queue);
 /* Waits for room, but not for ever. */
 void serial_send_waiting(const struct serial *serial, uint8_t byte);
 
-/* Whether the last byte has left the line; and a bounded wait for that. */
+/*
+ * The first says whether the last byte has left the line. The second waits a bounded time for that.
+ */
 bool serial_is_drained(const struct serial *serial);
 void serial_drain(const struct serial *serial);
 

@@ -7,7 +7,7 @@
 typedef volatile void *serial_map_fn(uint64_t address, uint64_t size);
 
 /*
- * Returns NULL, or else why not, and then the UART does not exist. Nobody else may be using PCI's
+ * Returns NULL, or why it failed; the UART then does not exist. Nobody else may be using PCI's
  * configuration ports.
  */
 const char *serial_open(struct serial *serial, serial_map_fn *map);

@@ -4,5 +4,5 @@
 #include "drivers/acpi.h"
 #include "drivers/serial.h"
 
-/* False, with nothing changed, unless it names a 16550. `table` may be NULL, or hold anything. */
+/* False, with nothing changed, unless `table` names a 16550. It may be NULL, or hold anything. */
 MUST_CHECK bool spcr_read(struct serial *serial, const struct acpi_header *table);

@@ -105,7 +105,7 @@ static struct iommu_entry *root_of(const struct iommu *iommu, uint16_t requester
     return (struct iommu_entry *)iommu->devices + requester / IOMMU_ENTRIES;
 }
 
-/* NULL if its bus has no table yet. */
+/* A requester's context entry, or NULL if its bus has no table yet. */
 static struct iommu_entry *context_of(const struct iommu *iommu, uint16_t requester)
 {
     struct iommu_entry *contexts = iommu_follow(iommu, root_of(iommu, requester)->low);

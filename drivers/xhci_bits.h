@@ -32,7 +32,7 @@
 #define XHCI_CRCR         0x18
 #define XHCI_DCBAAP       0x30
 #define XHCI_CONFIG       0x38
-#define XHCI_PORTSC(port) (0x3f0 + 0x10 * (size_t)(port)) /* from 1 */
+#define XHCI_PORTSC(port) (0x3f0 + 0x10 * (size_t)(port)) /* ports count from 1 */
 
 #define XHCI_USBCMD_RS    0x1U
 #define XHCI_USBCMD_HCRST 0x2U
@@ -74,7 +74,7 @@
 #define XHCI_USBLEGSUP_BIOS_OWNED 0x00010000U
 #define XHCI_USBLEGSUP_OS_OWNED   0x01000000U
 #define XHCI_USBLEGCTLSTS         4
-#define XHCI_USBLEGCTLSTS_KEPT    0x000e1feeU /* the reserved bits: all else enables an SMI */
+#define XHCI_USBLEGCTLSTS_KEPT    0x000e1feeU /* the reserved bits; the others concern SMIs */
 #define XHCI_USBLEGCTLSTS_EVENTS  0xe0000000U
 
 struct xhci_trb {
@@ -152,12 +152,12 @@ struct xhci_input_control {
 };
 
 #define XHCI_SLOT_ROOT_PORT(word1)  ((word1) >> 16 & 0xffU)
-#define XHCI_SLOT_ADDRESS           12 /* the offset of a byte */
+#define XHCI_SLOT_ADDRESS           12 /* the offset of the byte with the USB address */
 #define XHCI_ENDPOINT_TYPE(word1)   ((word1) >> 3 & 7U)
 #define XHCI_ENDPOINT_PACKET(word1) ((word1) >> 16)
 #define XHCI_ENDPOINT_DEQUEUE       2 /* the first of two words */
 
-#define XHCI_CONTROL_ENDPOINT 1 /* its index */
+#define XHCI_CONTROL_ENDPOINT 1 /* the control endpoint's Device Context Index */
 
 #define XHCI_TYPE_CONTROL           4U
 #define XHCI_TYPE_BULK_OR_INTERRUPT 2U /* these two are bits of the other types */

@@ -32,7 +32,7 @@ struct sata_port {
     volatile uint8_t *registers;
     struct dma dma;
     bool busy;
-    bool upset;     /* it has reported a fatal event since it was started */
+    bool upset;     /* the port has reported a fatal event since it was started */
     bool replugged; /* that event was PCS, so the drive may have been without power */
 };
 
@@ -126,7 +126,7 @@ static bool stop(struct drive_port *port)
     struct sata_port *sata = sata_of(port);
 
     mmio_write(sata->registers, AHCI_PxIE, 0);
-    /* Section 10.4.2: the reset of the link also frees an engine that hangs. */
+    /* Resetting the link also frees an engine that hangs (AHCI 1.3.1, section 10.4.2). */
     if (!stop_engine(sata, AHCI_CMD_ST, AHCI_CMD_CR))
         reset_link(sata);
     return stop_engine(sata, AHCI_CMD_ST, AHCI_CMD_CR) &&
@@ -199,7 +199,7 @@ static bool start(struct drive_port *port)
     return wake_link(sata, true) && wait_for_drive(sata) && answers_as_before(sata);
 }
 
-/* Section 6.2.2.1: if the drive has ended its command, only the port's engine needs a restart. */
+/* If the drive has ended its command, only the engine needs a restart (AHCI 1.3.1, 6.2.2.1). */
 static bool recover(struct drive_port *port)
 {
     struct sata_port *sata = sata_of(port);

@@ -38,7 +38,7 @@
 #define AHCI_PxCI   0x38
 
 #define AHCI_IS_DHRS 0x00000001U
-#define AHCI_IS_PCS  0x00000040U /* the drive has reset itself, or is another */
+#define AHCI_IS_PCS  0x00000040U /* the drive has reset itself, or has been replaced */
 #define AHCI_IS_OFS  0x01000000U
 #define AHCI_IS_IFS  0x08000000U
 #define AHCI_IS_HBDS 0x10000000U
@@ -54,7 +54,7 @@
 #define AHCI_CMD_ALPE       0x04000000U
 #define AHCI_CMD_ICC_ACTIVE 0x10000000U
 
-#define AHCI_TFD_ERR(tfd) ((tfd) >> 8 & 0xff) /* above the status */
+#define AHCI_TFD_ERR(tfd) ((tfd) >> 8 & 0xff) /* the error register, above the status */
 
 #define AHCI_SIG_ATA 0x00000101U
 
@@ -92,13 +92,13 @@ struct ahci_register_fis {
 #define AHCI_FIS_HOST_TO_DEVICE 0x27
 #define AHCI_FIS_COMMAND        0x80
 
-/* With one entry in its table of regions. */
+/* A command table with one entry in its table of regions (PRDT). */
 struct ahci_table {
     struct ahci_register_fis fis;
     uint8_t unused[0x80 - sizeof(struct ahci_register_fis)];
     uint64_t dba;
     uint32_t reserved;
-    uint32_t dbc; /* less one */
+    uint32_t dbc; /* the byte count, less one */
 };
 
 #define AHCI_LIST_ENTRIES    32

@@ -16,16 +16,17 @@
 #define DRIVE_FLUSH_TIMEOUT_MS 60000
 
 /*
- * What takes commands and is reset as a whole: an NVMe controller, a virtio device, a port of an
- * AHCI controller, an IDE channel or a USB device. Each driver keeps one in its own structure.
+ * A port takes commands and is reset as a whole. It is an NVMe controller, a virtio device, a port
+ * of an AHCI controller, an IDE channel or a USB device. Each driver keeps one in its own
+ * structure.
  */
 struct drive_port {
     const struct drive_driver *driver;
     struct host_pci *function;
-    unsigned slots;        /* how many commands it takes at once */
+    unsigned slots;        /* how many commands the port takes at once */
     uint32_t max_transfer; /* in whole pages, at most DRIVE_MAX_TRANSFER */
-    bool narrow;           /* it reaches only the first 4 GiB */
-    unsigned line;         /* from platform_listen(), if it does not use its function's message */
+    bool narrow;           /* its DMA reaches only the first 4 GiB */
+    unsigned line;         /* from platform_listen(); 0 if it interrupts by message */
 };
 
 struct drive {
@@ -45,12 +46,12 @@ enum drive_operation {
     DRIVE_READ,
     DRIVE_WRITE,
     DRIVE_FLUSH,
-    /* Only drivers give these, to themselves. */
+    /* Only drivers issue these two, for their own use. */
     DRIVE_IDENTIFY,
     DRIVE_STAND_BY,
 };
 
-/* Its data starts at a page, and does not cross a multiple of DRIVE_MAX_TRANSFER. */
+/* A command's data starts at a page, and does not cross a multiple of DRIVE_MAX_TRANSFER. */
 struct drive_command {
     const struct drive *drive;
     enum drive_operation operation;
@@ -59,7 +60,7 @@ struct drive_command {
     uint64_t address;
 };
 
-/* A bit for each slot. */
+/* What has become of a port's commands. Each mask has a bit for each slot. */
 struct drive_news {
     uint32_t ended;
     uint32_t failed;  /* some of those that ended */
@@ -67,10 +68,10 @@ struct drive_news {
     bool stuck;       /* the port must be recovered or reset, and its commands may yet do DMA */
 };
 
-/* Hears of a drive that is ready for commands, and copies what it needs. */
+/* Called for each drive that is ready for commands. It must copy what it needs of `drive`. */
 typedef void drive_found_fn(const struct drive *drive);
 
-/* Only one of these runs at a time for a port. */
+/* Only one of these functions runs at a time for a port. */
 struct drive_driver {
     const char *name;
     bool (*matches)(const struct host_pci *function); /* NULL for USB, as is probe() */
@@ -79,11 +80,11 @@ struct drive_driver {
     void (*submit)(struct drive_port *port, unsigned slot, const struct drive_command *command);
     struct drive_news (*collect)(struct drive_port *port);
 
-    /* The rest are for a fiber. This one returns NULL, or why the controller is of no use. */
+    /* The rest are for a fiber. probe() returns NULL, or why the controller is of no use. */
     const char *(*probe)(struct host_pci *function, drive_found_fn *found);
     /*
      * Does the work of stop() and start() in a way that is certain to keep what the drives have in
-     * their write caches. False if it has found none, and those two must follow.
+     * their write caches. False if there is no such way: the caller must then call those two.
      */
     bool (*recover)(struct drive_port *port);
     /* Abandons all commands. True only if none of them can reach memory any more. */
@@ -110,19 +111,19 @@ extern const struct drive_driver virtio_blk_driver;
 /* Makes a function the loader's, wakes it, and has it decode PCI_COMMAND_MEMORY or _IO. */
 void drive_take(struct host_pci *function, uint16_t space);
 
-/* Lets it do DMA and send its message, if it has one. `signal` may be NULL. */
+/* Lets a function do DMA, and interrupt by message if it can. `signal` may be NULL. */
 MUST_CHECK bool drive_connect(const struct host_pci *function, enum host_pci_signal *signal);
 
 /* A port with one slot and no limits of its own, for the driver to adjust. */
 struct drive_port drive_new_port(const struct drive_driver *driver, struct host_pci *function);
 
-/* Where the device finds a part of `memory`. */
+/* The address at which the device finds a part of `memory`. */
 static inline uint64_t drive_address_of(struct dma memory, const void *part)
 {
     return memory.address + ((uintptr_t)part - (uintptr_t)memory.data);
 }
 
-/* Whether a port can do DMA there. */
+/* Whether `memory` exists, and the port can reach `size` bytes of it by DMA. */
 bool drive_can_reach(const struct drive_port *port, struct dma memory, size_t size);
 
 /* Pauses and returns true, unless platform_now_ms() has come to the deadline. */

@@ -8,9 +8,9 @@
 #include "lib/x86.h"
 
 #define CHANNELS        2
-#define DEVICES         2 /* on each */
+#define DEVICES         2 /* on each channel */
 #define RESET_MS        2
-#define SETTLING_READS  4 /* of the status, which take the 400 ns that a drive may need */
+#define SETTLING_READS  4 /* these reads of the status take the 400 ns that a drive may need */
 #define BUS_MASTER_BAR  4
 #define BUS_MASTER_SIZE 8
 
@@ -24,7 +24,7 @@
 #define COUNT   2
 #define LBA     3
 #define DEVICE  6
-#define COMMAND 7 /* and the status, whose reading ends an interrupt */
+#define COMMAND 7 /* reads as the status; that read ends an interrupt */
 
 #define DEVICE_OBSOLETE 0xa0U
 #define DEVICE_SECOND   0x10U
@@ -56,7 +56,7 @@ struct region {
 
 struct channel {
     struct drive_port port;
-    struct drive drives[DEVICES]; /* without a port if absent */
+    struct drive drives[DEVICES]; /* an absent drive has no port */
     uint16_t commands;
     uint16_t control;
     uint16_t bus_master;
@@ -64,8 +64,8 @@ struct channel {
     enum {
         CHANNEL_IDLE,
         CHANNEL_MOVING,
-        CHANNEL_WAITING, /* for a command without data */
-        CHANNEL_FAILED,  /* the drive has ended its command, but not well */
+        CHANNEL_WAITING, /* the command has no data */
+        CHANNEL_FAILED,  /* the drive has ended its command with an error */
         CHANNEL_STUCK,
     } state;
 };
@@ -254,7 +254,9 @@ static uint16_t port_of_bar(const struct host_pci *function, unsigned index)
     return bar.ports ? (uint16_t)bar.address : 0;
 }
 
-/* Only a channel at the PC's old ports has an interrupt that the loader can hear. */
+/*
+ * Finds a channel's ports. Only at the PC's legacy ports has it an interrupt that the loader gets.
+ */
 static bool find_ports(struct channel *channel, unsigned number)
 {
     const struct host_pci *function = channel->port.function;
@@ -272,7 +274,7 @@ static bool find_ports(struct channel *channel, unsigned number)
     return channel->commands && control;
 }
 
-/* Returns whether it has a disk. */
+/* Returns whether the channel has a disk. */
 static bool probe_channel(struct channel *channel, unsigned number, drive_found_fn *found)
 {
     uint16_t words[ATA_IDENTITY_WORDS];

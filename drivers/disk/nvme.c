@@ -42,7 +42,7 @@ struct queue {
     unsigned size;
     unsigned tail;
     unsigned head;
-    unsigned phase; /* of completions that are not new */
+    unsigned phase; /* the phase bit that old completions have */
 };
 
 struct controller {
@@ -52,7 +52,7 @@ struct controller {
     struct dma dma;
     struct memory *memory;
     struct queue queues[QUEUES];
-    bool silent; /* a command for the admin queue has timed out since it was started */
+    bool silent; /* an admin command has timed out since the last start */
 };
 
 static struct controller *controller_of(struct drive_port *port)
@@ -284,7 +284,7 @@ static bool identify(struct controller *controller, enum nvme_cns what, uint32_t
                                   });
 }
 
-/* `drive` has what all namespaces share. */
+/* `drive` comes with the fields that all namespaces share already filled in. */
 static void add_namespace(struct controller *controller, struct drive *drive, drive_found_fn *found)
 {
     struct nvme_namespace_data *data = &controller->memory->identity.namespace;
@@ -317,7 +317,7 @@ static bool add_namespaces(struct controller *controller, drive_found_fn *found)
     drive.caches = data->vwc & NVME_VWC_PRESENT;
     if (data->mdts != 0 && data->mdts < __builtin_ctzll(TRANSFER_PAGES))
         controller->port.max_transfer = (uint32_t)PAGE_SIZE << data->mdts;
-    /* Version 1.0 has no such list. */
+    /* NVMe 1.0 has no list of active namespaces, so try every ID. */
     if (!identify(controller, NVME_CNS_ACTIVE_NAMESPACES, 0, list)) {
         for (uint32_t i = 0; i < MAX_NAMESPACES; i++)
             list[i] = i < data->nn ? i + 1 : 0;

@@ -77,7 +77,7 @@ struct nvme_completion {
 };
 
 #define NVME_STATUS_PHASE 0x0001U
-#define NVME_STATUS_CODE  0x0ffeU /* with its type */
+#define NVME_STATUS_CODE  0x0ffeU /* the status code and its type */
 #define NVME_STATUS_DNR   0x8000U /* do not retry */
 
 struct nvme_controller_data {

@@ -1,4 +1,4 @@
-/* The end for an NVMe controller that has no drive in use here. */
+/* Shuts down an NVMe controller that has no drive in use, before the power goes. */
 #pragma once
 
 #include "drivers/pci.h"

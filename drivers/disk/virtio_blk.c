@@ -49,7 +49,7 @@ struct device {
     struct virtq_avail *available;
     struct virtq_used *used;
     uint16_t queue_size;
-    uint16_t seen; /* of the used ring */
+    uint16_t seen; /* the used ring's index up to which entries have been taken */
 };
 
 static struct device *device_of(struct drive_port *port)
@@ -180,7 +180,9 @@ static bool start(struct drive_port *port)
     return true;
 }
 
-/* A reset leaves what is written alone (section 5.2.6.2), unless the device has broken down. */
+/*
+ * A reset keeps completed writes (Virtio 1.2, section 5.2.6.2), unless the device has broken down.
+ */
 static bool recover(struct drive_port *port)
 {
     return !(device_of(port)->common->device_status & VIRTIO_NEEDS_RESET) && stop(port) &&
