@@ -17,7 +17,7 @@
 
 static struct pc pc;
 static uint64_t emulation_began;
-static struct pc_outputs outputs; /* as the hypervisor and the loader last heard them */
+static struct pc_outputs outputs; /* as last reported to the hypervisor and the loader */
 
 static COLD void build(void)
 {
@@ -37,8 +37,8 @@ static bool needs_report(const struct pc_outputs *next)
 }
 
 /*
- * This uses the time of the request. At any later one, a line that an access has just lowered may
- * be high again, and the guest would wait for ever for its edge.
+ * Reports the devices' outputs as of the request's time. At a later time, a line that the access
+ * has just lowered may be high again, and the guest would wait for ever for its edge.
  */
 static NOINLINE void update_outputs(void)
 {
@@ -61,7 +61,9 @@ static uint64_t load(struct board_image *image)
     if (problem)
         return (uintptr_t)problem;
     pc_load(&pc, image);
-    /* The hypervisor's devices come from the same snapshot, and have seen these lines rise. */
+    /*
+     * Do not raise these lines again: the hypervisor's devices, from the same snapshot, saw them.
+     */
     outputs.lines = image->board.lines & PC_LINES;
     update_outputs();
     return 0;
@@ -105,7 +107,7 @@ bool emulate_should_pause(void)
     return pc.now - emulation_began > BOARD_PAGE->tsc_hz / REPEAT_PAUSES_PER_SECOND;
 }
 
-/* Out of line, so that requests for work do not pay for the stack of these two. */
+/* This and the next are out of line, so that other requests do not pay for their stack. */
 static NOINLINE void serve_emulation(struct ephor_emulation *emulation)
 {
     emulation_began = pc.now;

@@ -6,7 +6,7 @@
 
 #define MOD_NO_DISPLACEMENT 0
 #define RM_SIB              4
-#define RM_NO_BASE          5 /* these two with MOD_NO_DISPLACEMENT */
+#define RM_NO_BASE          5 /* this and the next apply with MOD_NO_DISPLACEMENT */
 #define RM_NO_BASE_16       6
 
 static const uint8_t prefixes[256] = {
@@ -66,11 +66,13 @@ uint8_t decoder_begin(struct decoder *decoder, const uint8_t *bytes, unsigned co
 
         if (prefix == NO_PREFIX)
             return byte;
-        /* Of these two, the last one counts. */
+        /* Of REPE and REPNE, the last one counts. */
         if (prefix == PREFIX_REPE || prefix == PREFIX_REPNE)
             decoder->prefixes &= ~(1U << PREFIX_REPE | 1U << PREFIX_REPNE);
         decoder->prefixes |= 1U << prefix;
-        /* REX counts only just before the opcode, and 64-bit mode knows only FS and GS. */
+        /*
+         * REX counts only just before the opcode, and 64-bit mode ignores overrides but FS and GS.
+         */
         decoder->rex = prefix == PREFIX_REX ? byte : 0;
         if (prefix <= PREFIX_GS && (prefix >= PREFIX_FS || code_size != 8))
             decoder->override = (uint8_t)prefix;
@@ -106,7 +108,7 @@ struct instruction decoder_instruction(const struct decoder *decoder, bool on_by
     };
 }
 
-/* These two return whether a displacement stands in the place of the base. */
+/* This and decode_base() return whether a displacement stands in the place of the base. */
 static bool decode_base_16(unsigned mod, unsigned rm, struct instruction *instruction)
 {
     static const uint8_t bases[] = {EPHOR_RBX, EPHOR_RBX, EPHOR_RBP, EPHOR_RBP,

@@ -10,7 +10,7 @@
 #define INSTRUCTION_MAX_LENGTH 15
 #define OPCODE_ESCAPE          0x0f
 
-/* As a base or an index, beside the general registers. */
+/* Values for `base` and `index`, besides the numbers of the general registers. */
 #define ADDRESS_NONE 0xff
 #define ADDRESS_RIP  0xfe
 
@@ -51,17 +51,17 @@ struct instruction {
     uint8_t index;
     uint8_t scale_shift;
     uint8_t reg;        /* a general or vector register */
-    uint8_t rm;         /* the general register that stands where there is no memory operand */
+    uint8_t rm;         /* the general register that is the operand if there is no memory operand */
     bool high_byte;     /* `reg` means its bits 8 to 15 */
     bool has_memory;    /* at base + (index << scale_shift) + displacement */
-    bool has_immediate; /* in the place of `reg` */
+    bool has_immediate; /* the immediate is the operand in the place of `reg` */
     bool repeat;
 };
 
 struct decoder {
     const uint8_t *bytes;
     unsigned count;
-    unsigned position; /* may pass `count`: the bytes there read as 0 */
+    unsigned position; /* may pass `count`: bytes beyond that read as 0 */
     unsigned code_size;
     unsigned prefixes; /* a bit for each enum prefix */
     uint8_t rex;
@@ -70,7 +70,7 @@ struct decoder {
 
 enum decode_result {
     DECODE_OK,
-    DECODE_TRUNCATED, /* it goes on beyond the bytes given */
+    DECODE_TRUNCATED, /* the instruction goes on beyond the bytes given */
     DECODE_UNKNOWN,
 };
 
@@ -78,7 +78,7 @@ enum decode_result {
 uint8_t decoder_begin(struct decoder *decoder, const uint8_t *bytes, unsigned count,
                       unsigned code_size);
 
-/* The next byte, with and without taking it, and the next `size` of them as a signed number. */
+/* Look at the next byte; take it; take the next `size` bytes as a signed number. */
 uint8_t decoder_peek(const struct decoder *decoder);
 uint8_t decoder_byte(struct decoder *decoder);
 uint64_t decoder_signed(struct decoder *decoder, unsigned size);
@@ -86,7 +86,9 @@ uint64_t decoder_signed(struct decoder *decoder, unsigned size);
 /* An instruction without operands, with the sizes that the prefixes give. */
 struct instruction decoder_instruction(const struct decoder *decoder, bool on_bytes);
 
-/* These read a ModRM byte and what follows from it, and an absolute address. */
+/*
+ * The first reads a ModRM byte with its SIB byte and displacement, the second an absolute address.
+ */
 void decoder_modrm(struct decoder *decoder, struct instruction *instruction);
 void decoder_offset(struct decoder *decoder, struct instruction *instruction);
 

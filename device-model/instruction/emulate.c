@@ -26,8 +26,8 @@ static unsigned code_size_of(const struct ephor_vcpu_state *state)
 }
 
 /*
- * Appends to `bytes` what one more page holds of the instruction. The CPU has fetched it before, so
- * a fault means that something has changed, and is not raised.
+ * Appends to `bytes` what one more page holds of the instruction. The CPU has just fetched it, so a
+ * fault means that the guest has changed something. The guest then retries instead.
  */
 static enum ephor_emulation_result fetch(const struct mode *mode, uint8_t *bytes, unsigned *fetched)
 {
@@ -62,7 +62,10 @@ static enum ephor_emulation_cause cause_of(const struct form *form)
     return forms_is_on_cr0(form) ? EPHOR_EMULATE_CONTROL : EPHOR_EMULATE_MEMORY;
 }
 
-/* On any other exit than their own, the CPU has not checked the ports of INS and OUTS. */
+/*
+ * Whether the instruction is one that could have caused this exit. That matters for INS and OUTS,
+ * since only on their own exit has the CPU checked the ports.
+ */
 static bool fits_exit(const struct emulation *emulation)
 {
     const struct ephor_emulation *request = emulation->mode.request;
@@ -76,7 +79,7 @@ static bool fits_exit(const struct emulation *emulation)
            vector_is_allowed(&emulation->execution, decoded);
 }
 
-/* The next page is touched only if the instruction goes on there. */
+/* Fetches and decodes. The next page is touched only if the instruction continues on it. */
 static enum ephor_emulation_result decode(struct emulation *emulation)
 {
     const struct mode *mode = &emulation->mode;
@@ -93,7 +96,7 @@ static enum ephor_emulation_result decode(struct emulation *emulation)
     }
     if (decoded == DECODE_OK && fits_exit(emulation))
         return EPHOR_EMULATION_DONE;
-    /* Every instruction that takes one of the other exits is known, so this one has changed. */
+    /* All instructions behind the other exits are known, so the guest has changed this one. */
     return mode->request->cause == EPHOR_EMULATE_MEMORY ? EPHOR_EMULATION_REFUSED
                                                         : EPHOR_EMULATION_RETRY;
 }
@@ -122,11 +125,11 @@ static enum ephor_emulation_result find_operands(struct emulation *emulation)
             return result;
         needs_emulation |= place_has_device(&operands[i], &emulation->places[i]);
     }
-    /* RAM is left to the CPU, which can make the access atomic. */
+    /* An access to RAM alone is left to the CPU, which can make it atomic. */
     return needs_emulation ? EPHOR_EMULATION_DONE : EPHOR_EMULATION_RETRY;
 }
 
-/* The whole instruction, or one iteration of it. */
+/* Runs the whole instruction, or one iteration of a REP instruction. */
 static enum ephor_emulation_result run_once(struct emulation *emulation)
 {
     struct operand *operands = emulation->execution.operands;

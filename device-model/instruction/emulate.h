@@ -11,6 +11,9 @@
 /* Fetches the instruction, carries it out, and fills in the answer. */
 void emulate_serve(struct ephor_emulation *request);
 
-/* The program around the emulator defines these. The first reaches any port or device memory. */
+/*
+ * The program around the emulator defines these. The first reaches any port or device memory. The
+ * second says whether a REP instruction has run for long enough.
+ */
 void emulate_access_device(struct ephor_request *request);
 bool emulate_should_pause(void);

@@ -6,12 +6,12 @@
 #define OPCODE_VEX_2     0xc5
 #define OPCODE_EVEX      0x62
 
-#define EVEX_MASK_AND_BROADCAST 0x97 /* in its last byte */
+#define EVEX_MASK_AND_BROADCAST 0x97 /* in an EVEX prefix's last byte */
 
 #define XMM_SIZE 16
 #define MAP      0x100
 
-/* In the order of their numbers in a VEX prefix. */
+/* The mandatory prefixes, as bits, in the order of their numbers in a VEX prefix. */
 #define PLAIN       0x1
 #define WITH_66     0x2
 #define WITH_F3     0x4
@@ -184,7 +184,7 @@ static struct opcode read_vector_opcode(struct decoder *decoder, uint8_t first)
     if (first == OPCODE_EVEX) {
         uint8_t tail = decoder_byte(decoder);
 
-        /* Masked moves are left out. So is the length that is reserved. */
+        /* Map 0 has no vector forms, so this refuses masks, broadcasts and the reserved length. */
         map = (tail & EVEX_MASK_AND_BROADCAST) || (tail >> 5 & 3) == 3 ? 0 : head & 0xf;
         opcode.encoding = VECTOR_EVEX;
         opcode.vector_size = (uint8_t)(XMM_SIZE << (tail >> 5 & 3));
@@ -201,7 +201,7 @@ static struct opcode read_vector_opcode(struct decoder *decoder, uint8_t first)
     return opcode;
 }
 
-/* Outside 64-bit mode these bytes are LES, LDS and BOUND, unless a register seems to follow. */
+/* Outside 64-bit mode, these bytes are LES, LDS and BOUND unless the next byte's mod field is 3. */
 static bool begins_vector_prefix(const struct decoder *decoder, uint8_t first)
 {
     return (first == OPCODE_VEX_2 || first == OPCODE_VEX_3 || first == OPCODE_EVEX) &&
@@ -274,7 +274,10 @@ static void read_operands(struct decoder *decoder, const struct opcode *opcode,
     decoded->merged = opcode->encoding == VECTOR_LEGACY ? instruction->reg : opcode->other_vector;
 }
 
-/* MOVSXD is ARPL outside 64-bit mode. There, the vendors differ on it and on 16-bit branches. */
+/*
+ * Whether an instruction is not emulated although it has a form. MOVSXD is ARPL outside 64-bit
+ * mode. In 64-bit mode, the vendors differ on a 16-bit MOVSXD and on 16-bit branches.
+ */
 static bool is_left_out(const struct decoder *decoder, const struct decoded *decoded)
 {
     unsigned code_size = decoder->code_size;
@@ -285,7 +288,7 @@ static bool is_left_out(const struct decoder *decoder, const struct decoded *dec
         return true;
     if (form->action == ACTION_SIGN_EXTEND && form->size == 4)
         return code_size != 8 || is_narrow;
-    /* With EVEX, this one writes a mask register. */
+    /* With EVEX, PCMPEQB writes a mask register. */
     if (decoded->encoding == VECTOR_EVEX && form->native == BYTEWISE_EQUAL)
         return true;
     if (form->action >= ACTION_CALL && code_size == 8 && is_narrow)

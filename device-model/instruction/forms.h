@@ -13,7 +13,7 @@ enum action {
     ACTION_DOUBLE_SHIFT,
     ACTION_SIGN_EXTEND,
     ACTION_SWAP_BYTES,
-    ACTION_LOAD,  /* it extends a narrower operand with zeros */
+    ACTION_LOAD,  /* extends a narrower operand with zeros */
     ACTION_STORE, /* of a register or an immediate */
     ACTION_MOVE_IF,
     ACTION_SET_IF,
@@ -33,7 +33,7 @@ enum action {
     ACTION_SMSW,
     ACTION_NOTHING, /* a flush of a cache line */
     ACTION_VECTOR,
-    /* The operands of the rest are as wide as the stack's entries. */
+    /* The operands of the actions below are as wide as the stack's entries. */
     ACTION_PUSH,
     ACTION_POP,
     ACTION_CALL,
@@ -60,9 +60,9 @@ enum form_flag {
     BY_ONE = 1 << 6,
     BY_CL = 1 << 7,
     BIT_STRING = 1 << 8, /* the register is a signed bit number, which may pass the operand */
-    HALF = 1 << 9,       /* it moves half of an XMM register, and keeps the other half */
+    HALF = 1 << 9,       /* moves half of an XMM register, and keeps the other half */
     HIGH = 1 << 10,
-    WIDENED = 1 << 11,   /* REX.W makes it 8 bytes */
+    WIDENED = 1 << 11,   /* REX.W makes the operand 8 bytes */
     AT_OFFSET = 1 << 12, /* an absolute address stands in the place of ModRM; the register is rAX */
     AT_RSI = 1 << 13,    /* a string instruction has one of these, or both */
     AT_RDI = 1 << 14,
@@ -71,10 +71,14 @@ enum form_flag {
 struct form {
     uint16_t opcode;  /* with its map in the high byte: 0 has no escape, 1 is 0f, and 2 is 0f 38 */
     uint8_t fields;   /* a bit for each value that ModRM's reg field may have */
-    uint8_t prefixes; /* a bit for each mandatory prefix that it may have */
+    uint8_t prefixes; /* a bit for each mandatory prefix that the form may have */
     uint8_t action;
     uint8_t
-        native; /* or an enum bytewise. In a group it is for the lowest field; the others follow */
+        /*
+         * An enum native or bytewise. In a group it is for the lowest reg field, and the others
+         * follow.
+         */
+        native;
     uint8_t size; /* of memory, where that is not the operand size or the whole vector */
     uint16_t flags;
 };
@@ -84,7 +88,7 @@ struct decoded {
     const struct form *form;
     enum native native;
     uint8_t condition;
-    bool while_equal; /* its repeat prefix is REPE */
+    bool while_equal; /* the repeat prefix is REPE */
     enum vector_encoding encoding;
     uint8_t
         merged; /* the vector register that a load is combined with, or that has the other half */

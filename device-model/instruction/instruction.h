@@ -35,7 +35,7 @@ enum outcome {
     OUTCOME_PROTECTION_FAULT,
 };
 
-/* Whether it is a string instruction with REP and a count of zero, which does nothing. */
+/* Whether this is a string instruction with REP and a count of zero, which does nothing. */
 bool instruction_repeats_never(const struct execution *execution, const struct decoded *decoded);
 
 /* Names the operands. The caller reads them, has the instruction executed, and writes them. */

@@ -8,7 +8,7 @@
 /* The "machine status word" that LMSW loads. */
 #define CR0_MSW (CR0_PE | CR0_MP | CR0_EM | CR0_TS)
 
-/* The first operand's value is in `memory` meanwhile. */
+/* One execution of an instruction. `memory` holds the first operand's value. */
 struct step {
     struct execution *execution;
     const struct decoded *decoded;
@@ -61,7 +61,7 @@ static uint64_t calculate(const struct step *step, enum native operation, uint64
     return native_binary(operation, step->instruction->size, left, right, &step->execution->rflags);
 }
 
-/* CMP, and BSF of zero, leave even the upper half of the register, so the CPU decides about it. */
+/* Takes the whole register from the CPU, since CMP, and BSF of zero, leave even its upper half. */
 static void calculate_in_register(const struct step *step)
 {
     uint64_t result = calculate(step, step->decoded->native, get_register(step), step->memory);
@@ -101,7 +101,7 @@ static void exchange(struct step *step, uint64_t value)
     step->memory = value;
 }
 
-/* Memory is written either way, as on the CPU. */
+/* Memory is written whether or not the comparison succeeds, as on the CPU. */
 static void compare_exchange(struct step *step)
 {
     calculate(step, NATIVE_CMP, step->gprs[EPHOR_RAX], step->memory);

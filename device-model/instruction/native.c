@@ -4,7 +4,7 @@
 #include "device-model/instruction/decoder.h"
 #include "lib/x86_bits.h"
 
-/* The steps over 128 bytes spare the red zone, which this code has when tests run it on a host. */
+/* RSP steps over the 128 bytes of the red zone, which this code has when tests run it on a host. */
 #define WITH_FLAGS(text)                                                                           \
     "lea -128(%%rsp), %%rsp; push %[flags]; popf; " text "; pushf; pop %[flags]; "                 \
     "lea 128(%%rsp), %%rsp"
@@ -99,7 +99,9 @@ uint64_t native_double_shift(enum native operation, unsigned size, uint64_t left
     return state.left;
 }
 
-/* Decided beforehand, since a divide error in the device model would end the partition. */
+/*
+ * Checks a division beforehand, since a divide error in the device model would end the partition.
+ */
 static bool quotient_fits(const struct state *state, unsigned size, bool is_signed)
 {
     unsigned bits = 8 * size;

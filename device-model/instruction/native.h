@@ -7,7 +7,7 @@
 
 #include "lib/base.h"
 
-/* Those of a group of opcodes are in the order of their ModRM fields. */
+/* The operations of an opcode group are in the order of their ModRM reg fields. */
 enum native {
     NATIVE_ADD,
     NATIVE_OR,

@@ -122,7 +122,9 @@ static void access_device(enum ephor_request_space space, uint64_t address, uint
         memcpy(bytes, &request.value, size);
 }
 
-/* A device gets a wide operand in pieces of 8 bytes. So does RAM that has just been unmapped. */
+/*
+ * A device gets a wide operand in pieces of 8 bytes. RAM that has just been unmapped is treated so.
+ */
 static void transfer_part(const struct place_part *part, uint8_t *bytes, bool write)
 {
     if (part->is_ram && (write ? guest_write(part->gpa, bytes, part->size)

@@ -14,7 +14,7 @@ struct mode {
     unsigned code_size; /* 2, 4 or 8 */
 };
 
-/* Zeroed at first. It is kept between iterations, to remember which pages are RAM. */
+/* Starts zeroed, and is kept between iterations, to remember which pages are RAM. */
 struct place {
     struct place_part {
         uint64_t gpa;
@@ -23,7 +23,7 @@ struct place {
     } parts[2]; /* the second has size 0 unless the operand crosses a page */
 };
 
-/* Takes an operand through segmentation and paging. What is found for writing may also be read. */
+/* Takes an operand through segmentation and paging. A place found for writing may also be read. */
 enum ephor_emulation_result place_find(const struct mode *mode, const struct operand *operand,
                                        struct place *place);
 

@@ -8,7 +8,7 @@
 #define FLAG_TSC_STABLE    1U
 #define FLAG_GUEST_STOPPED 2U
 
-/* The guest reads each of these again if its version was odd or has changed. */
+/* The guest reads either record again if its version was odd or has changed. */
 struct PACKED system_time {
     uint32_t version;
     uint32_t padding;
@@ -27,8 +27,8 @@ struct wall_clock {
 };
 
 /*
- * Writes a record that starts with its version. Where there is no RAM, it is lost. The version's
- * lowest byte alone tells a reader of the change, so it does not matter that bytes go one by one.
+ * Writes a record that starts with its version; outside RAM it is lost. The version's lowest byte
+ * alone tells a reader of the change, so the writes need not be atomic.
  */
 static void publish(uint64_t gpa, const void *record, size_t size)
 {
@@ -64,7 +64,7 @@ static void publish_system_time(const struct ephor_msr_access *access, uint64_t 
     struct system_time record = {
         .tsc = access->epoch.tsc,
         .nanoseconds = access->epoch.nanoseconds,
-        /* The second flag keeps the guest from taking a pause for a lock-up. */
+        /* GUEST_STOPPED keeps the guest from taking a pause for a lock-up. */
         .flags = FLAG_TSC_STABLE | (access->action == EPHOR_MSR_RESUMED ? FLAG_GUEST_STOPPED : 0),
     };
 

@@ -1,4 +1,4 @@
-/* Which MSRs a guest has, besides those of the hypervisor's own. */
+/* The MSRs that a guest has besides those which the hypervisor answers itself. */
 #include "device-model/msr/msr.h"
 
 #include "device-model/msr/kvm_clock.h"
@@ -14,7 +14,9 @@
 /* Fast strings on; branch trace and PEBS unavailable. */
 #define MISC_ENABLE_RESET (BIT(0) | BIT(11) | BIT(12))
 
-/* Kernels use these without asking CPUID. They never change, and some let a write pass. */
+/*
+ * Kernels use these MSRs without asking CPUID. Their values never change, and some ignore writes.
+ */
 static const struct fixed_msr {
     uint32_t first;
     uint8_t count;
@@ -69,8 +71,9 @@ static const struct fixed_msr *find_fixed(uint32_t msr)
 }
 
 /*
- * Linux takes a readable LS_CFG for a defence against speculative store bypass, which writing to it
- * would not give. FreeBSD reads it unguarded on two old models, unless it sees a hypervisor.
+ * Whether LS_CFG may be read. Usually not: Linux would take it for a defence against speculative
+ * store bypass, which writing to it would not give. But FreeBSD reads it unguarded on two old
+ * models, unless it sees a hypervisor.
  */
 static bool must_have_ls_cfg(const struct ephor_msr_access *access)
 {

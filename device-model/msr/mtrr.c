@@ -46,14 +46,14 @@ bool mtrr_accepts(uint32_t msr, uint64_t value, unsigned address_bits)
     }
 }
 
-/* They start as firmware leaves them: enabled, with write-back as the default. */
+/* The MTRRs start as firmware leaves them: enabled, with write-back as the default. */
 bool mtrr_read(struct ephor_msr_access *access)
 {
     if (access->number == MSR_MTRRCAP) {
         access->value = CAP_WC | CAP_FIX | VARIABLE_RANGES;
         return true;
     }
-    /* A value from a snapshot has been kept unchecked. */
+    /* Check the kept value too, since one from a snapshot was never checked. */
     if (!access->is_kept || !mtrr_accepts(access->number, access->value, access->address_bits))
         access->value = access->number == MSR_MTRR_DEF_TYPE ? DEF_TYPE_E | TYPE_WB : 0;
     return mtrr_accepts(access->number, access->value, access->address_bits);

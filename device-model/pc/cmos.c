@@ -155,7 +155,10 @@ static void write_a(struct cmos *cmos, uint8_t value, uint64_t now)
     cmos->periodic_until = max_u64(now, cmos->divider_start);
 }
 
-/* The real chip leaves a change of format to software. Converting suits both habits. */
+/*
+ * The real chip does not convert its time when the format changes. Converting suits guests that
+ * then set the time, and those that do not.
+ */
 static void write_b(struct cmos *cmos, uint8_t value)
 {
     bool new_format = (value ^ cmos->registers[CMOS_B]) & (CMOS_B_BINARY | CMOS_B_24_HOUR);
@@ -181,7 +184,7 @@ void cmos_init(struct cmos *cmos, uint64_t hz, uint64_t now, uint64_t wall_ns)
     store_time(cmos, wall_ns / NS_PER_SECOND);
 }
 
-/* Bit 7 masks the chipset's NMIs, of which this PC has none. */
+/* Bit 7 of the index would mask the chipset's NMIs, of which this PC has none. */
 void cmos_select(struct cmos *cmos, uint8_t index)
 {
     cmos->index = index % CMOS_SIZE;

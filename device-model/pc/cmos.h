@@ -54,10 +54,10 @@ void cmos_select(struct cmos *cmos, uint8_t index);
 uint8_t cmos_read(struct cmos *cmos, uint64_t now);
 void cmos_write(struct cmos *cmos, uint8_t value, uint64_t now);
 
-/* Brings the time and the interrupt flags up to date. Those below assume that. */
+/* Brings the time and the interrupt flags up to date. Call it before the functions below. */
 void cmos_advance(struct cmos *cmos, uint64_t now);
 
-/* For a clock that was put forward from `since_ns`: flags an alarm that it has passed. */
+/* After the clock was put forward from `since_ns`: flags the alarm if its time was skipped. */
 void cmos_catch_up(struct cmos *cmos, uint64_t since_ns);
 
 /* The level of the interrupt line, and when it may next rise, or NEVER. */

@@ -5,7 +5,7 @@
 
 struct pc;
 
-/* What the devices ask of the world. Each adds its part. */
+/* The board's outputs, for the hypervisor and the loader. Each device's drive() adds its part. */
 struct pc_outputs {
     uint32_t lines;    /* a bit for each interrupt line that is high */
     uint64_t deadline; /* the TSC at which to ask again, or NEVER */
@@ -26,7 +26,7 @@ struct device_type {
     /* Powers a zeroed device on. It claims its addresses, or plugs a function into the PCI bus. */
     void (*reset)(struct device *device, const struct board_device *description);
 
-    /* An access that begins in a range which it has claimed. Returns false to pass it on. */
+    /* Serves an access that begins in a range which the device has claimed. False passes it on. */
     bool (*access)(struct device *device, struct ephor_request *request);
 
     /* Work was posted, perhaps for another device. Returns whether there is more to do at once. */

@@ -42,7 +42,7 @@ static bool offer(struct pc *pc, struct ephor_request *request)
     return false;
 }
 
-/* As on the ISA bus, a wide access that no device takes whole is one for each byte. */
+/* As on the ISA bus, a wide access that no device takes whole is split into bytes. */
 static NOINLINE void offer_bytes(struct pc *pc, struct ephor_request *request)
 {
     uint8_t *bytes = (uint8_t *)&request->value;
@@ -64,7 +64,7 @@ bool pc_access(struct pc *pc, struct ephor_request *request)
     return pc->bus.has_changed;
 }
 
-/* A busy device ends the request, and the next one begins with its neighbour. */
+/* A device with more to do ends the request. The next request begins with the device after it. */
 bool pc_work(struct pc *pc)
 {
     for (unsigned left = pc->device_count; left > 0 && !pc->has_more_work; left--) {

@@ -15,7 +15,7 @@ struct pc_range {
 };
 
 struct pc {
-    /* Of the request that is being served. */
+    /* These three describe the request that is being served. */
     uint64_t now; /* the machine's TSC */
     uint8_t vcpu;
     bool has_more_work; /* a device sets this to have its work() called again soon */
@@ -52,10 +52,10 @@ void pc_load(struct pc *pc, const struct board_image *image);
 
 /* The rest is for devices. */
 
-/* From reset(). Where claims overlap, the earlier one is asked first. */
+/* Claims a range, from a device's reset(). Where claims overlap, the earlier one is asked first. */
 void pc_claim(struct device *device, enum ephor_request_space space, uint64_t first, uint64_t size);
 
-/* Says that the device's drive() may now give something else. */
+/* A device calls this when its drive() may now give other outputs. */
 static inline void pc_note_change(struct pc *pc)
 {
     pc->bus.has_changed = true;

@@ -83,7 +83,7 @@ static struct place decode(uint64_t ecam_offset)
     };
 }
 
-/* The loader has the real functions, and decides what of them a guest may reach. */
+/* Whether a slot holds a real function. The loader decides what of those a guest may reach. */
 static bool is_real(const struct pc *pc, unsigned slot)
 {
     return slot - (pc->bus.first_slot + pc->bus.count) < pc->page->real_functions;

@@ -18,12 +18,12 @@
 #define PM_SLP_TYP_OFF 0x1400U
 #define PM_SLP_EN      0x2000U
 
-/* Its times are the machine's TSC, less the time for which snapshots have stopped the guest. */
+/* Times here are the machine's TSC, less the time for which snapshots have stopped the guest. */
 struct pm {
     struct device device;
     uint64_t hz;
     uint64_t start;
-    uint64_t start_count; /* the timer's, then */
+    uint64_t start_count; /* the timer's count at `start` */
     uint64_t next_carry;  /* when the timer's top bit next changes */
     uint16_t status;
     uint16_t enable;
@@ -36,7 +36,7 @@ struct pm {
 
 extern const struct device_type pm_type;
 
-/* The rest is the hardware without its board. */
+/* The rest is the hardware alone, without its connections to the board. */
 
 void pm_init(struct pm *pm, uint64_t hz, uint64_t now);
 uint8_t pm_read(struct pm *pm, unsigned offset, uint64_t now);

@@ -5,8 +5,8 @@
 
 struct pvpanic {
     struct device device;
-    uint8_t events; /* all since the PC was powered on */
-    uint8_t vcpu;   /* that first reported PVPANIC_PANICKED */
+    uint8_t events; /* all that were reported since the PC was powered on */
+    uint8_t vcpu;   /* the vCPU that first reported PVPANIC_PANICKED */
 };
 
 extern const struct device_type pvpanic_type;

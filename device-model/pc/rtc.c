@@ -17,7 +17,10 @@ static bool is_time_register(unsigned index)
            index == CMOS_HOURS || (index >= CMOS_WEEKDAY && index <= CMOS_YEAR);
 }
 
-/* The loader gives this to the partition's next model, however this one ends. */
+/*
+ * Saves the clock in the page that the loader gives to the partition's next model, however this one
+ * ends.
+ */
 static NOINLINE void charge_battery(struct device *device)
 {
     struct board_battery *battery = &device->pc->page->battery;
@@ -30,7 +33,9 @@ static NOINLINE void charge_battery(struct device *device)
     memcpy(battery->registers, cmos->registers, sizeof(battery->registers));
 }
 
-/* As firmware leaves it: in the usual format, and without interrupts. The time and memory stay. */
+/*
+ * Resets the RTC as firmware leaves it: the usual format, no interrupts. Its time and memory stay.
+ */
 static void reset(struct device *device, const struct board_device *description)
 {
     const struct board_page *page = device->pc->page;
@@ -62,7 +67,7 @@ static bool access(struct device *device, struct ephor_request *request)
         pc_note_change(pc);
     } else {
         request->value = cmos_read(cmos, pc->now);
-        /* This is the one read that lowers the interrupt line. */
+        /* Reading register C is the only read that lowers the interrupt line. */
         if (cmos->index == CMOS_C)
             pc_note_change(pc);
     }

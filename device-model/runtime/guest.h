@@ -5,8 +5,9 @@
 #include "ephor/model.h"
 
 /*
- * These copy through the window, with no hypercall, and 2 bytes in one access. They return false if
- * part of the range is not memory that the guest could use in this way; the rest may be copied.
+ * These copy through the window, with no hypercall; a copy of 2 bytes is a single access. They
+ * return false if part of the range is not memory that the guest could read or write likewise; the
+ * rest may have been copied.
  */
 MUST_CHECK bool guest_read(uint64_t address, void *to, size_t size);
 MUST_CHECK bool guest_write(uint64_t address, const void *from, size_t size);

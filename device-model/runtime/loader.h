@@ -9,7 +9,7 @@ static inline int64_t loader_card_send(unsigned card, unsigned first, unsigned c
     return model_call(BOARD_CALL_CARD_SEND, card, first, count, 0);
 }
 
-/* Returns whether the loader took them. */
+/* Returns whether the loader has removed the frames from the inbox. */
 static inline bool loader_card_take(unsigned card, unsigned count, unsigned without_buffer)
 {
     return model_call(BOARD_CALL_CARD_TAKE, card, count, without_buffer, 0) == 0;

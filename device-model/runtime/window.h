@@ -8,5 +8,5 @@ bool window_move(void *to, const void *from, size_t size);
 bool window_move_16_bits(void *to, const void *from);
 bool window_missed(void);
 
-/* The same, but it is also false if the word does not hold `old`. */
+/* Likewise, but also false if the word does not hold `old`. */
 bool window_replace(uint64_t *word, uint64_t old, uint64_t value);

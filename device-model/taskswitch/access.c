@@ -83,7 +83,7 @@ bool access_read_descriptor(struct ephor_emulation *task, uint16_t selector, uns
     if ((local && !(table->attributes & EPHOR_SEGMENT_P)) ||
         offset + sizeof(descriptor->bytes) - 1 > table->limit)
         return access_fault(task, VECTOR_TS, selector);
-    /* The second read leaves a span of the one byte that may be written. */
+    /* For a write, read the type byte again, so that the span covers only that byte. */
     return access_read(task, table->base + offset, bytes, sizeof(descriptor->bytes), 0,
                        &descriptor->span) &&
            (!access || access_read(task, table->base + offset + DESCRIPTOR_TYPE_BYTE,

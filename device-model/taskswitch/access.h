@@ -18,7 +18,7 @@ struct descriptor {
     struct span span;
 };
 
-/* Notes the exception, unless there has been one. Returns false. */
+/* Notes the exception in the answer, unless an earlier one is there. Returns false. */
 bool access_fault(struct ephor_emulation *task, uint8_t vector, uint16_t selector);
 
 /*
@@ -31,7 +31,7 @@ MUST_CHECK bool access_read(struct ephor_emulation *task, uint64_t linear, void 
 /* Writes the buffer back. As on a PC, a write to ROM is dropped. */
 void access_write(const struct span *span);
 
-/* From the GDT or the LDT. One beyond its table's limit raises #TS. */
+/* Reads from the GDT or the LDT. A selector beyond its table's limit raises #TS. */
 MUST_CHECK bool access_read_descriptor(struct ephor_emulation *task, uint16_t selector,
                                        unsigned access, struct descriptor *descriptor);
 struct ephor_segment access_segment_of(const struct descriptor *descriptor, uint16_t selector);
@@ -39,5 +39,5 @@ struct ephor_segment access_segment_of(const struct descriptor *descriptor, uint
 /* Changes the type of a descriptor that was read for writing, and no other byte of it. */
 void access_write_type(struct descriptor *descriptor, uint8_t set, uint8_t clear);
 
-/* segments.c. Gives the LDTR and the six segments, which have their selectors, descriptors. */
+/* segments.c. Loads the descriptors of the LDTR and the six segments, whose selectors are set. */
 void segments_load(struct ephor_emulation *task);

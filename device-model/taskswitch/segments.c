@@ -36,7 +36,7 @@ static void mark_accessed(struct ephor_emulation *task, struct ephor_segment *se
     segment->attributes |= SEGMENT_ACCESSED;
 }
 
-/* What a segment holds when nothing could be loaded: no use to the guest, but fit for an entry. */
+/* What a segment holds if it cannot be loaded: useless to the guest, but legal for a VM entry. */
 static struct ephor_segment placeholder(enum ephor_segment_id id, uint16_t selector, unsigned cpl)
 {
     unsigned attributes = id == EPHOR_CS ? EPHOR_SEGMENT_CODE16 : 0;

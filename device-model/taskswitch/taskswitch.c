@@ -10,9 +10,9 @@
 
 #define LEGACY_GPRS 8
 
-/* A TSS is an array of words of its own width. These count from the one that holds EIP. */
+/* A TSS is an array of words of its own width. These indices count from the word that holds EIP. */
 enum tss_word {
-    WORD_CR3 = -1, /* only in 32 bits, as is the T flag, which follows the LDT */
+    WORD_CR3 = -1, /* only in a 32-bit TSS, like the T flag after the LDT's selector */
     WORD_IP,
     WORD_FLAGS,
     WORD_GPRS,
@@ -151,7 +151,7 @@ static void enter(struct ephor_emulation *task, struct tss *tss)
         memcpy(tss->bytes, &task->state.segments[EPHOR_TR].selector, sizeof(uint16_t));
         access_write(&tss->span);
     }
-    /* Afresh, since the old task may have the same TSS. */
+    /* Read the TSS again: the old task may have just been saved into the same one. */
     if (!tss_read(task, tss, 0, tss->format->size, 0))
         return;
     if (task->cause != EPHOR_TASK_IRET)

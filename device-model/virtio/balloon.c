@@ -2,8 +2,9 @@
  * The memory balloon (Virtio 1.2, section 5.5).
  *
  * A page in the balloon is really gone, and the guest would find a scratch page in its place. So
- * the driver must agree to ask before it uses one again, and is answered once the page is back.
- * One that does not agree, like Windows', gets a balloon that wants nothing and takes nothing.
+ * the driver must accept MUST_TELL_HOST: it asks before it uses such a page again, and is answered
+ * once the page is back. A driver that does not accept that, like Windows', gets a balloon that
+ * wants nothing and takes nothing.
  */
 #include "device-model/virtio/balloon.h"
 
@@ -17,7 +18,7 @@
 #define STEP_RUNS  16
 
 #define RETRIES_PER_SECOND 10
-#define PAGE_NUMBERS       BIT(32) /* that a driver can name */
+#define PAGE_NUMBERS       BIT(32) /* how many a driver can name */
 
 _Static_assert(STEP_PAGES <= EPHOR_MAX_BALLOON / PAGE_SIZE, "a step needs no settling in between");
 
@@ -72,7 +73,7 @@ static bool restore(struct virtio *virtio, struct run run)
     return !starved;
 }
 
-/* The neighbours that a list begins with. Drivers list them upwards or downwards. */
+/* The run of neighbouring pages that a list begins with. Drivers list them upwards or downwards. */
 static struct run first_run(const uint32_t *pages, unsigned count)
 {
     struct run run = {pages[0], 1};

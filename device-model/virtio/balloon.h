@@ -8,10 +8,10 @@ struct balloon_state {
     uint64_t retry_at; /* when to ask again for a page that the machine lacked, or 0 */
     bool unsettled;    /* CPUs may still see pages as they were before the last step */
     bool has_chain;
-    enum virtio_balloon_queue queue; /* of the chain */
-    uint32_t done;                   /* of its page numbers */
-    uint64_t first_page;             /* every page in the balloon is from this one */
-    uint64_t end_page;               /* to just below this one */
+    enum virtio_balloon_queue queue; /* the queue that `chain` came from */
+    uint32_t done;                   /* how many of the chain's page numbers have been handled */
+    uint64_t first_page;             /* every page in the balloon is at or above this one */
+    uint64_t end_page;               /* and below this one */
     struct virtq_chain chain;
 };
 

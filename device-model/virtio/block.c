@@ -14,7 +14,7 @@
 /* A request also needs a descriptor for its header, and one for its status. */
 #define MAX_SEGMENTS (VIRTQ_MAX_SIZE - 2)
 
-/* The work of one call to serve() is counted in bytes moved, and so much for each step. */
+/* The work of one call to serve() is counted in bytes moved, plus STEP_COST for each step. */
 #define BUDGET    ((int64_t)DISK_TRANSFER_SIZE)
 #define STEP_COST ((int64_t)(4 * KIB))
 
@@ -36,7 +36,7 @@ static void complete(struct block *block, unsigned index, enum virtio_blk_status
     uint32_t written = request->operation == DISK_READ ? request->done : 0;
 
     virtq_write(&block->virtio, chain, chain->writable - 1, &byte, sizeof(byte));
-    /* The length may count only what was written without a gap. */
+    /* The used length may count only bytes written without a gap, so perhaps not the status. */
     virtq_push(&block->virtio, QUEUE, chain->head, written + (written == chain->writable - 1));
     virtq_publish(&block->virtio, QUEUE);
     block->state.active &= ~(1U << index);
@@ -57,7 +57,7 @@ static void end_piece(struct block *block, unsigned index, enum disk_result resu
     if (request->done < request->size)
         return;
     if (request->operation == DISK_WRITE && !virtio_has(&block->virtio, VIRTIO_BLK_F_FLUSH))
-        request->operation = DISK_FLUSH; /* such a driver counts on writing through */
+        request->operation = DISK_FLUSH; /* a driver without FLUSH counts on write-through */
     else
         complete(block, index, VIRTIO_BLK_S_OK);
 }
@@ -76,7 +76,9 @@ static enum disk_result start_piece(struct block *block, unsigned index)
     return remote_disk_start(&block->disk, index, request->operation, offset, request->piece);
 }
 
-/* Takes a request one step further, and returns what that cost. `results` are of waiting ones. */
+/*
+ * Takes a request one step further, and returns the cost. `results` is for the waiting transfers.
+ */
 static int64_t advance(struct block *block, unsigned index, uint32_t results)
 {
     struct block_state *state = &block->state;
@@ -93,7 +95,7 @@ static int64_t advance(struct block *block, unsigned index, uint32_t results)
     return started && result == DISK_BUSY ? 0 : STEP_COST + state->requests[index].piece;
 }
 
-/* Returns whether it is whole sectors that the disk has. */
+/* Sets a request's range. Returns whether that is whole sectors within the disk. */
 static bool set_range(const struct block *block, struct block_request *request, uint64_t sector,
                       uint32_t size)
 {
@@ -230,7 +232,10 @@ static const struct virtio_type type = {
     .save = save,
 };
 
-/* A BIOS makes up a geometry itself, but cannot boot from less than one of its cylinders. */
+/*
+ * A geometry for a disk smaller than the cylinder that a BIOS assumes, which could not boot from
+ * it.
+ */
 static struct virtio_blk_geometry geometry_of_tiny_disk(uint64_t sectors)
 {
     uint8_t track = (uint8_t)min_u64(sectors, BIOS_TRACK);

@@ -6,10 +6,10 @@
 
 /* Each request under way has the disk's transfer of the same index. */
 struct block_request {
-    uint64_t offset; /* of its data on the disk */
+    uint64_t offset; /* of the request's data on the disk */
     uint32_t size;
-    uint32_t done;  /* of that size */
-    uint32_t piece; /* what the transfer moves */
+    uint32_t done;  /* bytes of `size` that have been moved */
+    uint32_t piece; /* bytes that the current transfer moves */
     enum disk_operation operation;
     struct virtq_chain chain;
 };

@@ -154,7 +154,7 @@ static bool take_control(struct cdrom *cdrom)
     return true;
 }
 
-/* Commands come first, so that an abort finds the one that it means completed. */
+/* Commands come first, so that an abort finds its command already completed. */
 static bool serve(struct virtio *virtio)
 {
     struct cdrom *cdrom = owner(virtio);

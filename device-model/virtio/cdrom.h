@@ -4,11 +4,11 @@
 #include "device-model/runtime/disk.h"
 #include "device-model/virtio/virtio.h"
 
-/* Plain data. It serves one command at a time, with the disk's first transfer. */
+/* Plain data. The drive serves one command at a time, with the disk's first transfer. */
 struct cdrom_state {
-    uint64_t offset;  /* of its data on the disk */
+    uint64_t offset;  /* of the command's data on the disk */
     uint32_t size;    /* of that data */
-    uint32_t done;    /* of that size */
+    uint32_t done;    /* bytes of `size` that have been delivered */
     uint32_t data_at; /* where the data goes among the chain's writable bytes */
     bool active;      /* the command is a read that has not been completed */
     bool waiting;     /* the transfer has not been seen to end */

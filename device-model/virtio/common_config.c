@@ -73,7 +73,7 @@ static void enable_queue(struct virtio *virtio, struct virtq *queue)
         queue->enabled = true;
 }
 
-/* Whole, or either half. */
+/* Writes one of a queue's addresses: the whole, or either half. */
 static void write_address(struct virtq *queue, unsigned offset, unsigned size, uint64_t value)
 {
     uint64_t *const addresses[] = {&queue->descriptors, &queue->available, &queue->used};
@@ -82,7 +82,7 @@ static void write_address(struct virtq *queue, unsigned offset, unsigned size, u
         memcpy((uint8_t *)addresses[offset / sizeof(value)] + offset % sizeof(value), &value, size);
 }
 
-/* Once a queue is enabled, its place and size are what was checked. */
+/* An enabled queue's place and size cannot be written, so they stay as they were checked. */
 static void write_queue(struct virtio *virtio, struct virtq *queue, unsigned offset, unsigned size,
                         uint64_t value)
 {

@@ -71,7 +71,9 @@ void virtio_drive(struct device *device, struct pc_outputs *outputs)
     const struct virtio *virtio = virtio_of(device);
     uint64_t deadline = virtio->type->deadline ? virtio->type->deadline(virtio) : NEVER;
 
-    /* One that has passed was of no use, as the device is not live. Whatever revives it serves it.
+    /*
+     * A deadline stays in the past only while the device is not live. Whatever revives it serves
+     * it.
      */
     if (deadline > device->pc->now)
         pc_note_deadline(outputs, deadline);
@@ -118,7 +120,7 @@ static bool features_are_acceptable(const struct virtio *virtio)
            (state->accepted & VIRTIO_F_VERSION_1);
 }
 
-/* Only a reset clears a bit. */
+/* Status bits can only be set. Only a reset, a write of 0, clears them. */
 void device_write_status(struct virtio *virtio, uint8_t status)
 {
     struct virtio_state *state = &virtio->state;

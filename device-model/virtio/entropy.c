@@ -5,7 +5,7 @@
 
 #define QUEUE 0
 
-/* Mixes in what can be had at once. The key is good without it, so a failure does no harm. */
+/* Mixes in RDRAND and the TSC. The key is good without them, so a failure does no harm. */
 static void stir(struct entropy *entropy)
 {
     uint64_t word = 0;

@@ -5,7 +5,7 @@
 
 #define ENTROPY_MAX_BYTES 512 /* for one request */
 
-/* It has no state that a copy of the partition should share. */
+/* Snapshots save nothing of this, since copies of a partition must not share a generator. */
 struct entropy {
     struct virtio virtio;
     struct generator generator;

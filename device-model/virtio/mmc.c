@@ -117,7 +117,7 @@ static struct mmc_reply answer(const void *data, size_t size, uint32_t room)
     return reply;
 }
 
-/* Every error has been reported together with its command. */
+/* There is never an error to fetch, since each was reported together with its command. */
 static struct mmc_reply request_sense(const uint8_t *cdb)
 {
     uint8_t sense[MMC_SENSE_SIZE];

@@ -19,7 +19,7 @@ enum mmc_error {
 
 struct mmc_reply {
     enum mmc_error error;
-    bool from_disc;  /* its data is on the disc at `offset`, and otherwise in `answer` */
+    bool from_disc;  /* the data is on the disc at `offset`; otherwise it is in `answer` */
     uint64_t offset; /* in bytes, like the size */
     uint64_t size;
     uint8_t answer[MMC_ANSWER_SIZE];

@@ -16,7 +16,7 @@ static struct net *owner(struct virtio *virtio)
     return container_of(virtio, struct net, virtio);
 }
 
-/* The header asks only for offloads, so it is not read. The switch counts a frame too large. */
+/* The header could only ask for offloads, so it is skipped. The switch drops an oversized frame. */
 static bool take_frame(struct net *net, struct net_frame *frame)
 {
     if (!virtq_pop(&net->virtio, VIRTIO_NET_TRANSMITQ, &net->chain))
@@ -58,8 +58,7 @@ static bool transmit(struct net *net)
     return is_sending(net) || !net->virtio.state.queues[VIRTIO_NET_TRANSMITQ].idle;
 }
 
-/* The chain has been taken. Returns false if it is too small: it is then kept for the next frame.
- */
+/* Copies a frame into `net->chain`. False if that is too small; it is kept for the next frame. */
 static bool give_frame(struct net *net, const struct net_frame *frame)
 {
     if (net->chain.writable < HEADER_SIZE + frame->size) {
@@ -72,8 +71,8 @@ static bool give_frame(struct net *net, const struct net_frame *frame)
 }
 
 /*
- * Once the driver's buffers are used up, nothing but its doorbell resumes this. So a flood takes
- * no more of a guest's time than the guest offers it.
+ * Once the driver's buffers are used up, only its doorbell resumes receiving. So a flood takes no
+ * more of a guest's time than the guest offers.
  */
 static bool receive(struct net *net)
 {

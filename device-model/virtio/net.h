@@ -15,8 +15,8 @@ struct net {
     const struct inbox *inbox;
     struct net_frame *outbox;
     unsigned taken;   /* frames that are in the outbox */
-    unsigned sent;    /* of those */
-    bool is_flooding; /* the last one that was sent has yet to reach some ports */
+    unsigned sent;    /* how many of those frames have been sent */
+    bool is_flooding; /* the last frame sent has yet to reach some ports */
     struct virtq_chain chain;
 };
 

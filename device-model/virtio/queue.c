@@ -54,8 +54,8 @@ static bool read_index(struct virtio *virtio, const struct virtq *queue, uint16_
 }
 
 /*
- * Sees whether the queue is idle. The order matters: a chain that the driver adds after its index
- * was read must find avail_event asking for a doorbell.
+ * Finds out whether the queue is idle. avail_event is written before the index is read, so that the
+ * driver rings for any chain that it adds after that read.
  */
 static bool ask_for_doorbell(struct virtio *virtio, struct virtq *queue)
 {
@@ -217,7 +217,9 @@ void virtq_push(struct virtio *virtio, unsigned queue, uint16_t head, uint32_t w
                 sizeof(used));
 }
 
-/* The driver's wish is read after the index is written, or an interrupt could be lost. */
+/*
+ * Whether the driver wants an interrupt is read after the index is written, or one could be lost.
+ */
 void virtq_publish(struct virtio *virtio, unsigned queue)
 {
     struct virtq *ring = &virtio->state.queues[queue];

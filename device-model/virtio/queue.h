@@ -21,7 +21,7 @@ struct virtq {
     uint16_t size;
     uint16_t vector;
     bool enabled;
-    bool idle; /* it was seen empty, so the driver will ring when it adds a chain */
+    bool idle; /* the queue was seen empty, so the driver will ring when it adds a chain */
     bool owes_interrupt;
     uint16_t next_available;
     uint16_t next_used;
@@ -53,8 +53,8 @@ static inline bool virtq_size_is_valid(uint16_t size, uint16_t largest)
 }
 
 /*
- * Takes the next chain. Once it has returned false, the queue is idle and the driver rings for the
- * next one. Before that the driver need not ring, so the device must come back by itself.
+ * Takes the next chain. Once this has returned false, the queue is idle and the driver rings for
+ * the next chain. Before that the driver need not ring, so the device must come back by itself.
  */
 MUST_CHECK bool virtq_pop(struct virtio *virtio, unsigned queue, struct virtq_chain *chain);
 

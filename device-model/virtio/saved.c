@@ -33,7 +33,7 @@ static void save_queue(const struct virtq *queue, struct snapshot_queue *image)
     image->enabled = queue->enabled;
     image->next_used = queue->next_used;
     image->next_available = queue->next_available;
-    /* The heads that were read ahead may be an earlier snapshot's retries, and those always fit. */
+    /* Heads that were read ahead may be an earlier snapshot's retries, and those always fit. */
     if (image->retry_count + ahead > SNAPSHOT_RETRIES)
         return;
     for (unsigned i = queue->next_head; i < queue->head_count; i++)
@@ -79,7 +79,10 @@ void virtio_save(struct device *device, struct board_image *board)
         save_queue(&state->queues[i], &image->queues[i]);
 }
 
-/* Through configuration space, whose rules then apply. The device is not live yet. */
+/*
+ * Loads the header by writes to configuration space, so that its rules apply. The device is not
+ * live yet.
+ */
 static void load_header(struct pci_function *function, const struct snapshot_virtio *image)
 {
     struct pci_bus *bus = function->bus;
@@ -102,7 +105,7 @@ static void load_msix(struct msix *msix, const struct snapshot_virtio *image)
     msix->pending = image->msix_pending & (BIT(msix_vectors(msix)) - 1);
 }
 
-/* The retries wait where the heads that were read ahead do, as if they had never been taken. */
+/* The retries go among the heads that were read ahead, as if they had never been taken. */
 static void load_queue(struct virtq *queue, const struct snapshot_queue *image)
 {
     *queue = (struct virtq){

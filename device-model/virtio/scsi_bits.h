@@ -52,7 +52,7 @@ struct virtio_scsi_reply {
     uint8_t sense[VIRTIO_SCSI_SENSE_SIZE];
 };
 
-/* The longer of the control queue's replies. That of task management is only the response. */
+/* The longer of the control queue's two replies. The other is only the response byte. */
 struct PACKED virtio_scsi_control_reply {
     uint32_t event_actual;
     uint8_t response;

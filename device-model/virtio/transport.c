@@ -218,7 +218,7 @@ static void config_write(struct pci_function *function, unsigned offset, unsigne
     }
 }
 
-/* What waited for bus mastering can go on. */
+/* Bus mastering may have been turned on, so resume the messages and work that waited for it. */
 static void header_changed(struct pci_function *function)
 {
     msix_send_pending(&owner(function)->state.msix, function);

@@ -36,7 +36,7 @@ struct virtio_type {
     /* Optional. The driver writes 1 to 8 bytes within `config`; the type stores what may change. */
     void (*config_write)(struct virtio *virtio, unsigned offset, unsigned size, uint64_t value);
 
-    /* Optional. When it wants serve() or finish_reset() called without a reason from outside. */
+    /* Optional. The TSC at which to call serve() or finish_reset() unasked, or NEVER. */
     uint64_t (*deadline)(const struct virtio *virtio);
 
     /*
@@ -52,7 +52,7 @@ struct virtio_type {
 /* Plain data. */
 struct virtio_state {
     uint64_t offered;  /* features */
-    uint64_t accepted; /* of those, by the driver. Final once the device is live. */
+    uint64_t accepted; /* the features that the driver took; final once the device is live */
     uint32_t offered_select;
     uint32_t accepted_select;
     uint16_t queue_select;
@@ -61,7 +61,7 @@ struct virtio_state {
     uint8_t isr;
     uint8_t config_generation;
     bool resetting;
-    bool accepted_too_much; /* of the features beyond the first 64 */
+    bool accepted_too_much; /* the driver set a feature beyond the first 64 */
     struct virtq queues[VIRTIO_MAX_QUEUES];
     uint8_t config[VIRTIO_CONFIG_SIZE] ALIGNED(8); /* the type's; a reset leaves it */
     struct virtio_pci_cfg_cap window;              /* onto the BARs, from configuration space */
@@ -72,7 +72,7 @@ struct virtio {
     struct device device;
     struct pci_function function;
     const struct virtio_type *type;
-    const char *fault; /* why it broke for the first time, or NULL */
+    const char *fault; /* why the device first broke, or NULL */
     struct virtio_state state;
 };
 
@@ -112,7 +112,9 @@ static inline bool virtio_has(const struct virtio *virtio, uint64_t feature)
     return virtio->state.accepted & feature;
 }
 
-/* Whether it may use its queues: the driver is ready, bus mastering is on, nothing is broken. */
+/*
+ * Whether a device may use its queues: the driver is ready, bus mastering is on, nothing is broken.
+ */
 static inline bool virtio_is_live(const struct virtio *virtio)
 {
     return (virtio->state.status & (VIRTIO_DRIVER_OK | VIRTIO_NEEDS_RESET)) == VIRTIO_DRIVER_OK &&
