@@ -45,7 +45,7 @@ static void add_cpus(GStrvBuilder *command, const struct options *options)
                                        options->bare || options->uefi));
 }
 
-/* BXSHARE is how Bochs's own configurations find them. */
+/* Finds a ROM of Bochs's, in BXSHARE if that is set, as Bochs's own configurations do. */
 static const char *find_rom(const char *name, const char *package)
 {
     const char *folder = g_getenv("BXSHARE");
@@ -120,7 +120,7 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
     struct process bochs = process_new("bochs", "bochs bochs-term");
     GStrvBuilder *command = bochs.command;
     uint64_t megabytes = align_up(options->memory, MIB) / MIB;
-    /* Debian's build starts in its debugger: continue, and quit if it comes back. */
+    /* Debian's build starts in its debugger: tell it to continue, and to quit if it stops again. */
     int debugger_script = file_anonymous(blob_of_text("c\nq\n"));
 
     emulator->overruns = true;

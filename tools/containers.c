@@ -12,7 +12,7 @@
 
 #define BOOT_SIGNATURE_OFFSET 510
 
-/* Offsets in the primary descriptor. */
+/* Offsets in ISO 9660's primary volume descriptor. */
 #define ISO_VOLUME_IDENTIFIER 40
 #define ISO_VOLUME_SPACE_SIZE 80
 
@@ -64,7 +64,7 @@ static bool matches(const struct container *container, int descriptor, uint64_t 
 
 static const char *conversion(const struct container *container, const char *path)
 {
-    /* qemu-img would take a leading dash for an option, and a colon for a protocol's. */
+    /* qemu-img would take a leading dash for an option, and a name with a colon for a protocol. */
     bool is_awkward = *path == '-' || (*path != '/' && strchr(path, ':'));
     const char *from = g_strdup_printf("%s%s", is_awkward ? "./" : "", path);
     const char *to = quote_word(g_strdup_printf("%s.raw", from));

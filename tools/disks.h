@@ -5,7 +5,7 @@
 
 #define DISKS_SECTOR_SIZE 512
 
-/* Lists them in `setup`, and reports what is wrong with each as a mistake. */
+/* Lists the disk files in `setup`, and reports what is wrong with each as a mistake. */
 void disks_find(struct setup *setup);
 
 /* See digest.h. Exits if a machine is writing to the file. */

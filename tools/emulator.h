@@ -26,7 +26,8 @@ enum drive_access {
 struct drive {
     int descriptor;
     enum drive_access access;
-    const char *tag; /* by which the loader knows a disk; for the medium, a model or NULL */
+    /* The name by which the loader knows a disk; for the medium, a model or NULL. */
+    const char *tag;
 };
 
 struct drives {
@@ -41,7 +42,7 @@ struct emulator {
     struct serial_line verdict; /* how the run is going: see ephor/verdict.h */
     struct serial_line gdb;     /* these two only with --gdb */
     struct gdb_port gdb_port;
-    bool overruns; /* its UART takes input even when it has no room for it */
+    bool overruns; /* the emulated UART takes input even when it has no room */
 };
 
 /* Both fill in `emulator`, ready for process_start(). Call sizing_fill_defaults() first. */

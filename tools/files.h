@@ -10,7 +10,7 @@ struct blob {
     size_t size;
 };
 
-/* What a file is, under whichever name. */
+/* A file's identity, which is the same under all its names. */
 struct file_id {
     bool exists;
     uint64_t device;
@@ -20,7 +20,7 @@ struct file_id {
 struct blob blob_of_text(const char *text);
 bool blob_equals(struct blob a, struct blob b);
 
-/* Whether it is all zeros. */
+/* Whether a blob is all zeros. */
 bool blob_is_blank(struct blob contents);
 
 /* Opens a regular file for reading. Returns NULL, or the reason why it cannot. */
@@ -36,7 +36,7 @@ int file_open_locked(const char *path, bool writing);
 uint64_t file_size(int descriptor, const char *path);
 bool file_is_blank(int descriptor, const char *path);
 
-/* Where the next data begins, or `end`. A file system that cannot tell has no holes. */
+/* Where the next data begins, or `end`. If the file system cannot tell, this is `offset`. */
 uint64_t file_skip_hole(int descriptor, uint64_t offset, uint64_t end);
 
 /* Maps a regular file for good. Returns NULL, or the reason why it cannot. */
@@ -49,7 +49,7 @@ MUST_CHECK bool file_write_all(int descriptor, struct blob contents);
 /* Creates the folders that lead to `path`, and syncs their names. */
 void file_make_parents(const char *path);
 
-/* Has the host's drive store the folder that holds `path`. */
+/* Syncs the folder that holds `path`, so that the file's name survives a loss of power. */
 void file_sync_name(const char *path);
 
 /* A descriptor of a file that has no name, so that nothing can leave it behind. */

@@ -259,7 +259,7 @@ static gboolean take_for_glib(const char *name, const char *value, G_GNUC_UNUSED
     return TRUE;
 }
 
-/* Takes them out of the list, and leaves what it does not know. */
+/* Takes the long flags out of the list, and leaves any that are unknown. */
 static void parse_long_flags(char ***arguments)
 {
     GOptionContext *context = g_option_context_new(NULL);
@@ -277,7 +277,9 @@ static void parse_long_flags(char ***arguments)
     g_option_context_add_main_entries(context, entries, NULL);
     g_option_context_set_help_enabled(context, FALSE);
     g_option_context_set_ignore_unknown_options(context, TRUE);
-    /* Every other mistake has ended the command by now, or is left in the list. */
+    /*
+     * Only a missing value fails here: other mistakes have ended the command, or stay in the list.
+     */
     if (!g_option_context_parse_strv(context, arguments, NULL))
         report_fatal("%s needs a value" FLAGS_SEE_HELP, last);
 }

@@ -20,10 +20,10 @@ struct flag {
     void (*take)(const struct flag *flag, const struct setting *setting); /* exits on a mistake */
     void *field; /* where `take` stores the value */
     const char *help;
-    char letter; /* of its short form, or 0 */
+    char letter; /* the flag's short form, or 0 */
 };
 
-/* It ends with a row that has no name. */
+/* The table ends with a row that has no name. */
 extern const struct flag flags[];
 
 /*
@@ -33,5 +33,5 @@ extern const struct flag flags[];
  */
 char **flags_parse(struct options *options, char **arguments);
 
-/* After flags_parse(). `name` must be in the table. */
+/* Whether a flag was given, after flags_parse(). `name` must be in the table. */
 bool flags_has_given(const char *name);

@@ -1,4 +1,4 @@
-/* Keeps files by what they are, so that neither a link nor another spelling hides one. */
+/* Keeps files by device and inode, so that neither a link nor another spelling hides one. */
 #include "tools/inputs.h"
 
 #include <glib.h>

@@ -1,4 +1,4 @@
-/* The files that a configuration names, sound or not, and what each is to it. */
+/* The files that a configuration names, sound or not, and the use that it makes of each. */
 #pragma once
 
 #include <glib.h>
@@ -13,7 +13,9 @@ struct input {
 
 GHashTable *inputs_new(void);
 
-/* Enters a file, unless it is there under any name. NULL if it does not exist. */
+/*
+ * Adds a file, unless it is known under any name. Returns its entry, or NULL if it does not exist.
+ */
 struct input *inputs_add(GHashTable *inputs, const char *path);
 
 /* NULL if the file is not among them. */

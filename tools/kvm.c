@@ -9,7 +9,7 @@
 
 #include "lib/base.h"
 
-/* Its first character, or EOF if the module is not loaded. */
+/* The first character of a kernel module's parameter, or EOF if the module is not loaded. */
 static int read_parameter(const char *root, const char *module, const char *name)
 {
     const char *path = g_build_filename(root, "/sys/module", module, "parameters", name, NULL);

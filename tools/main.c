@@ -1,6 +1,6 @@
 /*
  * The `ephor` command: checks a configuration, makes a boot image of it, or runs that. It does one
- * job and exits, so it frees no memory, and no loop that lasts as long as a run may allocate any.
+ * thing and exits, so it frees no memory. No loop that lasts as long as a run may allocate any.
  */
 #include <fcntl.h>
 #include <glib.h>

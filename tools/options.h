@@ -48,7 +48,7 @@ struct options {
     const char *image;
     const char *kernel;
     const char *initrd;
-    char **modules; /* each as the key of that name takes it */
+    char **modules; /* each in the syntax of ephor.conf's key `module` */
     const char *cmdline;
     bool bare;
     bool unchecked;
@@ -68,7 +68,7 @@ struct options {
     bool uefi;
     enum iommu_kind iommu;
     enum attachment attachment;
-    bool keep_writes; /* to `image` */
+    bool keep_writes; /* let the machine write to `image` */
     bool discard_writes;
     enum disk_bus disk_bus;
     uint32_t sector_size; /* never zero */

@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-/* Whatever is longer is no control sequence, and passes. */
+/* A longer sequence is not taken for a control sequence, and passes. */
 #define PLAIN_SEQUENCE_MAX 64
 
 /* Zeroed at first. It holds what may be the start of a sequence, until that is known. */
@@ -18,5 +18,5 @@ struct plain {
  */
 size_t plain_filter(struct plain *plain, char *to, const char *from, size_t size);
 
-/* At the end: writes what it still holds, and returns how much. */
+/* At the stream's end: writes the bytes that are still held, and returns how many. */
 size_t plain_flush(struct plain *plain, char *to);

@@ -18,7 +18,7 @@
 #include "tools/signals.h"
 #include "tools/workspace.h"
 
-/* Debian leaves it out of a user's PATH, but sfdisk is there. */
+/* Debian leaves this folder out of a user's PATH, but keeps sfdisk in it. */
 #define ADMIN_FOLDER "/usr/sbin"
 
 static pid_t running;
@@ -80,7 +80,7 @@ static void kill_running(void)
     running = 0;
 }
 
-/* The program's path goes in front of its command, and what process_share() named stays open. */
+/* Starts the program at `path`. Descriptors that process_share() has named stay open in it. */
 static void spawn(struct process *process, const char *path, int input, int output)
 {
     const GSpawnFlags how =

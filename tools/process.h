@@ -16,7 +16,7 @@ struct process {
     const char *input; /* the text on its standard input, or NULL */
     GPid id;
     int output;                 /* its standard output and error; -1 after their end */
-    char log[PROCESS_LOG_SIZE]; /* the last of what came from there */
+    char log[PROCESS_LOG_SIZE]; /* the end of what has been read from `output` */
     size_t log_size;
 };
 
@@ -33,13 +33,13 @@ void process_start(struct process *process);
 void process_read_log(struct process *process);
 void process_print_log(const struct process *process);
 
-/* Waits for its end. Returns whether that was a success. */
+/* Waits for a process to end. Returns whether it succeeded. */
 bool process_wait(struct process *process);
 
-/* How much processor time it has used, in milliseconds. */
+/* How much processor time a process has used, in milliseconds. */
 uint64_t process_cpu_time(const struct process *process);
 
-/* Starts it and waits for it. If it fails, shows its output and exits. */
+/* Starts a process and waits for it. If it fails, shows its output and exits. */
 void process_finish(struct process *process);
 
 /* The same, with the workspace as its folder. */

@@ -7,7 +7,7 @@
 #include "lib/uart_bits.h"
 
 /* Times in milliseconds. */
-#define ECHO_PATIENCE      30     /* input without an echo has been read by then */
+#define ECHO_PATIENCE      30     /* after this, input counts as read even without an echo */
 #define HALTED_PATIENCE    500    /* for the rest of a panic's text to leave the UART */
 #define POWER_OFF_PATIENCE 3000   /* after this, the machine cannot switch itself off */
 #define LEAVING_PATIENCE   180000 /* a shutdown under way reports more often than this */
@@ -28,7 +28,7 @@ void progress_note_verdict(struct progress *progress, char byte, struct moment n
 {
     if (byte == EPHOR_VERDICT_TAKEN && progress->untaken)
         progress->untaken--;
-    /* A machine that cannot switch itself off returns to its shell. */
+    /* Ignore verdicts after "off": a machine that cannot switch itself off returns to its shell. */
     if (progress_is_off(progress))
         return;
     switch (byte) {

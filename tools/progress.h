@@ -15,7 +15,7 @@ struct moment {
 /* The caller sets the first three fields, and zeroes the rest. */
 struct progress {
     bool boots_ephor;
-    bool holds_input; /* until the loader runs, or the firmware would read it */
+    bool holds_input; /* hold input until the loader runs, or the firmware would read it */
     bool overruns;    /* as in struct emulator */
 
     char verdict;       /* the machine's latest state, or 0 */
@@ -23,8 +23,8 @@ struct progress {
     bool has_loader;    /* the console has shown a line of the loader's, or its prompt */
     bool asked_if_done; /* since the latest state */
     bool done;
-    bool asked_to_make_way; /* since it booted */
-    bool leaving;           /* it has been asked to power off */
+    bool asked_to_make_way; /* since the machine booted */
+    bool leaving;           /* the machine has been asked to power off */
     bool has_output;
     char last_output[16];
     size_t untaken;  /* bytes of input that the machine has not acknowledged */
@@ -40,10 +40,10 @@ void progress_note_input(struct progress *progress, size_t size, struct moment n
 /* Whether Ephor reads its console and gdb's line by now. Also true of a machine without Ephor. */
 bool progress_is_listening(const struct progress *progress);
 
-/* How many bytes may follow, once the emulator has read all earlier ones. */
+/* How many more bytes of input may be sent, once the emulator has read all earlier ones. */
 size_t progress_input_room(const struct progress *progress, struct moment now);
 
-/* Each says whether to send that question now, and then takes it as sent. */
+/* Each says whether to send its question (ephor/ask.h) now, and then counts it as sent. */
 bool progress_ask_if_done(struct progress *progress);
 bool progress_ask_make_way(struct progress *progress);
 bool progress_ask_power_off(struct progress *progress, struct moment now);

@@ -48,7 +48,7 @@ struct relay {
     struct queue output;
     bool output_is_terminal;
     struct plain plain; /* filters output to a pipe or a file */
-    int output_error;   /* once there is one, output is thrown away */
+    int output_error;   /* an errno; once there is one, output is thrown away */
     struct moment now;
     unsigned quit_keys;
     bool has_detach_key; /* the input has held a Ctrl-] */

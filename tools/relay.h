@@ -8,12 +8,13 @@
 enum relay_end {
     RELAY_EMULATOR_ENDED,
     RELAY_OVER, /* see progress_is_over() */
-    RELAY_QUIT, /* the user pressed the key */
+    RELAY_QUIT, /* the user pressed Ctrl-\ */
 };
 
 /*
- * Unless the user quits, it has written all of the machine's output when it returns. A signal or an
- * error of standard output ends the command. Like the key, they first let guests shut down.
+ * Returns when the run ends. Unless the user quit, all of the machine's output has been written. A
+ * signal or an error of standard output ends the command. Like Ctrl-\, they first let guests shut
+ * down.
  */
 enum relay_end relay_run(struct emulator *emulator, enum input_kind input,
                          struct progress *progress);

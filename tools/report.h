@@ -5,7 +5,7 @@
 
 enum status {
     STATUS_OK = 0,
-    STATUS_FAILED = 1, /* a partition or the hypervisor did */
+    STATUS_FAILED = 1, /* a partition or the hypervisor has failed */
     STATUS_USAGE = 2,  /* nothing was booted: wrong usage, configuration or environment */
     STATUS_TIMEOUT = 124,
     STATUS_QUIT = 130,

@@ -17,9 +17,10 @@ struct setup_image {
 };
 
 struct setup_disk {
-    const struct config_disk *use; /* the first in the file; only that one may write */
-    const char *owner;             /* the partition of that use, or NULL for the snapshots */
-    const char *path;              /* on this machine */
+    /* The file's first use in the configuration; only that may write. */
+    const struct config_disk *use;
+    const char *owner; /* the partition of that use, or NULL for the snapshots */
+    const char *path;  /* on this machine */
     uint64_t size;
     bool boots_only_as_cd;
 };
@@ -37,7 +38,7 @@ struct setup {
     GHashTable *disks_by_name;
     GHashTable *inputs; /* see inputs.h */
     unsigned mistake_count;
-    enum kernel_format format; /* of the last kernel that was sound: with --kernel, the one */
+    enum kernel_format format; /* of the last sound kernel; with --kernel there is only one */
 };
 
 /* Both report every mistake on standard error. */

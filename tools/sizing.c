@@ -23,7 +23,7 @@
 #define CHECKUP_CPUS   2
 #define CHECKUP_MEMORY (128 * MIB)
 
-/* No more of an image can be read into memory below 4 GiB. */
+/* At most this much of an image can be read into memory, since it must lie below 4 GiB. */
 #define MAX_MODULES_SIZE (3 * GIB)
 
 uint32_t sizing_cpus(const struct setup *setup)

@@ -8,7 +8,7 @@
 #define TERMINAL_QUIT_KEY_NAME "Ctrl-\\"
 
 enum input_kind {
-    INPUT_NONE, /* a terminal that belongs to another job */
+    INPUT_NONE, /* a terminal that another process group has */
     INPUT_STREAM,
     INPUT_TERMINAL,
 };
