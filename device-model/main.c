@@ -61,9 +61,7 @@ static uint64_t load(struct board_image *image)
     if (problem)
         return (uintptr_t)problem;
     pc_load(&pc, image);
-    /*
-     * Do not raise these lines again: the hypervisor's devices, from the same snapshot, saw them.
-     */
+    /* The hypervisor's devices, from the same snapshot, have already seen these lines rise. */
     outputs.lines = image->board.lines & PC_LINES;
     update_outputs();
     return 0;

@@ -35,17 +35,13 @@ typedef const void *acpi_map_fn(uint64_t address, size_t size);
 /* The sum of the bytes, which is 0 for a sound table. */
 uint8_t acpi_sum(const void *data, size_t size);
 
-/*
- * The address of the XSDT or RSDT that an RSDP of at most `size` bytes names; 0 if it is invalid.
- */
+/* The address of the XSDT or RSDT that an RSDP of at most `size` bytes names; 0 if invalid. */
 uint64_t acpi_root(const void *rsdp, size_t size);
 
 /* Maps the whole table at `address`. NULL if its length makes no sense. */
 const struct acpi_header *acpi_table(acpi_map_fn *map, uint64_t address);
 
-/*
- * The first table with this signature under the XSDT or RSDT at `root`, or NULL. `root` may be 0.
- */
+/* The first table with this signature under the XSDT or RSDT at `root` (may be 0), or NULL. */
 const struct acpi_header *acpi_find(acpi_map_fn *map, uint64_t root, const char *signature);
 
 /* Steps through all tables with this signature: start with `*cursor` 0. */

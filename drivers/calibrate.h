@@ -11,9 +11,7 @@ struct calibrate_sample {
 /* The TSC and another clock, at one moment. */
 struct calibrate_sample calibrate_take_sample(uint32_t (*read)(void));
 
-/*
- * Spins for `milliseconds`, which must be less than the 55 ms after which the PIT's counter wraps.
- */
+/* Spins for `milliseconds`, which must be below the 55 ms after which the PIT's counter wraps. */
 uint64_t calibrate_tsc(const struct counter *counter, unsigned milliseconds);
 
 /* In boot_clocks.c. Spins for a few milliseconds. The timer must be masked, and is left stopped. */

@@ -62,18 +62,14 @@ struct iommu_driver {
     int64_t (*prepare)(struct iommu *iommu);
     void (*enable)(struct iommu *iommu, struct iommu_unit *unit);
 
-    /*
-     * The bits for a page table's entries. "Present" and "large page" are where the CPU has them.
-     */
+    /* The bits for a page table's entries. "Present" and "large page" are as on the CPU. */
     uint64_t access_bits;
     uint64_t next_level; /* times the level of the table that an entry leads to */
 
     /* Blocks a device, and returns the domain that it was in. */
     unsigned (*detach)(struct iommu *iommu, uint16_t requester);
 
-    /*
-     * attach() and admit() fail only for lack of memory. attach() is for a device that is blocked.
-     */
+    /* attach() and admit() fail only for lack of memory. attach() is for a blocked device. */
     bool (*attach)(struct iommu *iommu, uint16_t requester, unsigned domain, uint64_t table);
     /* NULL for VT-d: it has one interrupt table for all, and each entry names its sender. */
     bool (*admit)(struct iommu *iommu, uint16_t requester, uint8_t flags);

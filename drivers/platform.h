@@ -13,9 +13,7 @@ struct dma {
     uint64_t address;
 };
 
-/*
- * Both give zeroed memory. Memory for DMA is never freed, and aligned to its size: a power of two.
- */
+/* Both give zeroed memory. That for DMA is never freed, and aligned to its size: a power of two. */
 void *platform_allocate(size_t size);
 struct dma platform_allocate_dma(size_t size);
 

@@ -18,9 +18,7 @@ static inline const char *reset_by_ports(uint64_t tsc_hz)
     outb(RESET_PORT, RESET_SYSTEM);
     outb(RESET_PORT, RESET_SYSTEM | RESET_NOW);
     spin_for(tsc_hz / 2);
-    /*
-     * The next two ways come last, as they may send only an INIT, which VT-x and AMD-V hold back.
-     */
+    /* The next two come last, as they may send only an INIT, which VT-x and AMD-V hold back. */
     outb(KEYBOARD_PORT, KEYBOARD_RESET);
     spin_for(tsc_hz / 2);
     outb(CONTROL_A_PORT, inb(CONTROL_A_PORT) | CONTROL_A_RESET);

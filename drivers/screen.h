@@ -37,17 +37,13 @@ struct screen {
  * own cursor is for the caller to turn off. */
 bool screen_init(struct screen *screen, const struct ephor_screen *mode, void *memory);
 
-/*
- * Returns to the top of a screen that somebody else has drawn on. Each row stays until it is used.
- */
+/* Returns to the top of a screen that another program has drawn on. A row stays until used. */
 void screen_start_over(struct screen *screen);
 
 /* Does nothing on a zeroed screen, or one that screen_init() refused. */
 void screen_write(struct screen *screen, const char *text, size_t size);
 
-/*
- * The parts of screen_write(), for a screen that exists. Nothing is drawn until screen_refresh().
- */
+/* The parts of screen_write(), for a screen that exists. Only screen_refresh() draws. */
 void screen_put(struct screen *screen, uint8_t byte);
 void screen_erase(struct screen *screen, unsigned row, unsigned first_column, unsigned end_column);
 void screen_erase_rows(struct screen *screen, unsigned first, unsigned end);

@@ -72,9 +72,7 @@ void serial_send_queued(const struct serial *serial, struct ring *queue);
 /* Waits for room, but not for ever. */
 void serial_send_waiting(const struct serial *serial, uint8_t byte);
 
-/*
- * The first says whether the last byte has left the line. The second waits a bounded time for that.
- */
+/* The first says whether the last byte has left the line; the second waits a while for that. */
 bool serial_is_drained(const struct serial *serial);
 void serial_drain(const struct serial *serial);
 

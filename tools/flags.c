@@ -277,9 +277,7 @@ static void parse_long_flags(char ***arguments)
     g_option_context_add_main_entries(context, entries, NULL);
     g_option_context_set_help_enabled(context, FALSE);
     g_option_context_set_ignore_unknown_options(context, TRUE);
-    /*
-     * Only a missing value fails here: other mistakes have ended the command, or stay in the list.
-     */
+    /* Only a missing value fails here: other mistakes have exited, or stay in the list. */
     if (!g_option_context_parse_strv(context, arguments, NULL))
         report_fatal("%s needs a value" FLAGS_SEE_HELP, last);
 }

@@ -13,9 +13,7 @@ struct input {
 
 GHashTable *inputs_new(void);
 
-/*
- * Adds a file, unless it is known under any name. Returns its entry, or NULL if it does not exist.
- */
+/* Adds a file, unless it is known under any name. Returns its entry, or NULL if it is missing. */
 struct input *inputs_add(GHashTable *inputs, const char *path);
 
 /* NULL if the file is not among them. */

@@ -62,9 +62,7 @@ struct vmx_setup {
 
 extern struct vmx_setup vmx_setup;
 
-/*
- * quirks.c, for Bochs. The probe is the machine's first entry, with IF clear and an interrupt due.
- */
+/* quirks.c, for Bochs. The probe is the very first entry, with IF clear and an interrupt due. */
 void vmx_quirk_end_probe(uint64_t first_rip);
 void vmx_quirk_set_polling(struct vcpu *vcpu, uint64_t rflags);
 void vmx_quirk_poll(struct vcpu *vcpu);
@@ -83,9 +81,7 @@ static inline void vmx_quirk_read_and_watch(struct vcpu *vcpu)
         vmx_quirk_watch(vcpu, vmread(GUEST_RFLAGS));
 }
 
-/*
- * After each exit: polls if that is due. Frequent exits would keep restarting the preemption timer.
- */
+/* After each exit: polls if that is due, since frequent exits keep restarting the timer. */
 static inline void vmx_quirk_after_exit(struct vcpu *vcpu)
 {
     if (unlikely(vcpu->exited_at >= to_vmx(vcpu)->poll_at))

@@ -70,9 +70,7 @@ uint8_t decoder_begin(struct decoder *decoder, const uint8_t *bytes, unsigned co
         if (prefix == PREFIX_REPE || prefix == PREFIX_REPNE)
             decoder->prefixes &= ~(1U << PREFIX_REPE | 1U << PREFIX_REPNE);
         decoder->prefixes |= 1U << prefix;
-        /*
-         * REX counts only just before the opcode, and 64-bit mode ignores overrides but FS and GS.
-         */
+        /* REX counts only just before the opcode. 64-bit mode has only the FS and GS overrides. */
         decoder->rex = prefix == PREFIX_REX ? byte : 0;
         if (prefix <= PREFIX_GS && (prefix >= PREFIX_FS || code_size != 8))
             decoder->override = (uint8_t)prefix;

@@ -86,9 +86,7 @@ uint64_t decoder_signed(struct decoder *decoder, unsigned size);
 /* An instruction without operands, with the sizes that the prefixes give. */
 struct instruction decoder_instruction(const struct decoder *decoder, bool on_bytes);
 
-/*
- * The first reads a ModRM byte with its SIB byte and displacement, the second an absolute address.
- */
+/* The first reads a ModRM byte, its SIB byte and displacement; the second an absolute address. */
 void decoder_modrm(struct decoder *decoder, struct instruction *instruction);
 void decoder_offset(struct decoder *decoder, struct instruction *instruction);
 

@@ -99,9 +99,7 @@ uint64_t native_double_shift(enum native operation, unsigned size, uint64_t left
     return state.left;
 }
 
-/*
- * Checks a division beforehand, since a divide error in the device model would end the partition.
- */
+/* Checks a division first, since a divide error in the device model would end the partition. */
 static bool quotient_fits(const struct state *state, unsigned size, bool is_signed)
 {
     unsigned bits = 8 * size;

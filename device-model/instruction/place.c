@@ -122,9 +122,7 @@ static void access_device(enum ephor_request_space space, uint64_t address, uint
         memcpy(bytes, &request.value, size);
 }
 
-/*
- * A device gets a wide operand in pieces of 8 bytes. RAM that has just been unmapped is treated so.
- */
+/* A device, or RAM that has just been unmapped, gets a wide operand in pieces of 8 bytes. */
 static void transfer_part(const struct place_part *part, uint8_t *bytes, bool write)
 {
     if (part->is_ram && (write ? guest_write(part->gpa, bytes, part->size)

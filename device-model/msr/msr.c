@@ -14,9 +14,7 @@
 /* Fast strings on; branch trace and PEBS unavailable. */
 #define MISC_ENABLE_RESET (BIT(0) | BIT(11) | BIT(12))
 
-/*
- * Kernels use these MSRs without asking CPUID. Their values never change, and some ignore writes.
- */
+/* Kernels use these MSRs without asking CPUID. They never change, and some ignore writes. */
 static const struct fixed_msr {
     uint32_t first;
     uint8_t count;

@@ -33,9 +33,7 @@ static NOINLINE void charge_battery(struct device *device)
     memcpy(battery->registers, cmos->registers, sizeof(battery->registers));
 }
 
-/*
- * Resets the RTC as firmware leaves it: the usual format, no interrupts. Its time and memory stay.
- */
+/* Resets the RTC as firmware leaves it: usual format, no interrupts. Its time and memory stay. */
 static void reset(struct device *device, const struct board_device *description)
 {
     const struct board_page *page = device->pc->page;

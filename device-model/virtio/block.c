@@ -76,9 +76,7 @@ static enum disk_result start_piece(struct block *block, unsigned index)
     return remote_disk_start(&block->disk, index, request->operation, offset, request->piece);
 }
 
-/*
- * Takes a request one step further, and returns the cost. `results` is for the waiting transfers.
- */
+/* Takes a request one step further, and returns the cost. `results` is for waiting transfers. */
 static int64_t advance(struct block *block, unsigned index, uint32_t results)
 {
     struct block_state *state = &block->state;

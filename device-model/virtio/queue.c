@@ -217,9 +217,7 @@ void virtq_push(struct virtio *virtio, unsigned queue, uint16_t head, uint32_t w
                 sizeof(used));
 }
 
-/*
- * Whether the driver wants an interrupt is read after the index is written, or one could be lost.
- */
+/* The driver's wish for an interrupt is read after the index is written, or one could be lost. */
 void virtq_publish(struct virtio *virtio, unsigned queue)
 {
     struct virtq *ring = &virtio->state.queues[queue];

@@ -112,9 +112,7 @@ static inline bool virtio_has(const struct virtio *virtio, uint64_t feature)
     return virtio->state.accepted & feature;
 }
 
-/*
- * Whether a device may use its queues: the driver is ready, bus mastering is on, nothing is broken.
- */
+/* Whether a device may use its queues: its driver is ready, it is a bus master, and not broken. */
 static inline bool virtio_is_live(const struct virtio *virtio)
 {
     return (virtio->state.status & (VIRTIO_DRIVER_OK | VIRTIO_NEEDS_RESET)) == VIRTIO_DRIVER_OK &&

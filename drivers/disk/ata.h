@@ -52,7 +52,5 @@ bool ata_error_may_pass(uint8_t status, uint8_t error);
 /* Fills in a drive from its answer to IDENTIFY DEVICE. False if it lacks LBA or DMA. */
 MUST_CHECK bool ata_describe(struct drive *drive, const uint16_t words[ATA_IDENTITY_WORDS]);
 
-/*
- * Whether an answer to IDENTIFY DEVICE is from `drive`, and not from one plugged in in its place.
- */
+/* Whether an answer to IDENTIFY DEVICE is from `drive`, and not from a replacement. */
 bool ata_is_same(const struct drive *drive, const uint16_t words[ATA_IDENTITY_WORDS]);

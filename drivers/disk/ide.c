@@ -254,9 +254,7 @@ static uint16_t port_of_bar(const struct host_pci *function, unsigned index)
     return bar.ports ? (uint16_t)bar.address : 0;
 }
 
-/*
- * Finds a channel's ports. Only at the PC's legacy ports has it an interrupt that the loader gets.
- */
+/* Finds a channel's ports. The loader gets its interrupt only if they are the legacy ones. */
 static bool find_ports(struct channel *channel, unsigned number)
 {
     const struct host_pci *function = channel->port.function;

@@ -180,9 +180,7 @@ static bool start(struct drive_port *port)
     return true;
 }
 
-/*
- * A reset keeps completed writes (Virtio 1.2, section 5.2.6.2), unless the device has broken down.
- */
+/* A reset keeps completed writes (Virtio 1.2, 5.2.6.2), unless the device has broken down. */
 static bool recover(struct drive_port *port)
 {
     return !(device_of(port)->common->device_status & VIRTIO_NEEDS_RESET) && stop(port) &&

@@ -45,9 +45,7 @@ int64_t ports_give(struct partition *partition, uint64_t first, uint64_t last);
 /* EPHOR_CALL_INTX_SET */
 int64_t intx_set(struct partition *partition, uint64_t requester, uint64_t gsi, uint64_t line);
 
-/*
- * Disconnects a partition's function with this configuration space, or all its functions for NULL.
- */
+/* Disconnects the partition's function that has this configuration space, or all for NULL. */
 void intx_disconnect(const struct partition *partition, const volatile uint8_t *config);
 
 /* Handles a pin's interrupt. Returns the CPU of a guest that it was for, or NULL. */

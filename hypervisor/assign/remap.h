@@ -8,9 +8,7 @@
 #include "hypervisor/memory/guest.h"
 #include "lib/spinlock.h"
 
-/*
- * `driver` is NULL until remap_prepare(). Only the allocator's lock may be taken inside the lock.
- */
+/* `driver` is NULL until remap_prepare(). Inside the lock, only the allocator's may be taken. */
 extern struct iommu machine_iommu;
 extern struct spinlock machine_iommu_lock;
 

@@ -25,9 +25,7 @@ static struct route {
     struct spinlock lock;
     enum route_kind kind;
     struct partition *partition;
-    /*
-     * Atomic: if the message is for one vCPU only, that vCPU's address plus the vector; or else 0.
-     */
+    /* Atomic: for a message to one vCPU only, that vCPU's address plus the vector; else 0. */
     uintptr_t target;
     struct budget budget;
     struct apic_message message;
@@ -273,9 +271,7 @@ void route_aim_all(void)
     }
 }
 
-/*
- * This and deliver_edge() return the CPU on which the interrupt would best have arrived, or NULL.
- */
+/* This and deliver_edge() return the CPU at which to aim the next interrupt, or NULL. */
 static const struct cpu *deliver_message(const struct route *route)
 {
     if (!route->has_message || !partition_has_started(route->partition))
@@ -377,9 +373,7 @@ bool route_hand_over(uint8_t vector, struct vcpu *vcpu)
     return true;
 }
 
-/*
- * Interrupts that came while a source was held back are lost, so one is delivered in their place.
- */
+/* Interrupts that came while a source was held back are lost, so one is delivered instead. */
 int64_t route_end_storm(void)
 {
     for (struct route *route = routes; route < routes + ROUTES; route++) {

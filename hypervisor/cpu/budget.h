@@ -8,9 +8,7 @@ struct budget {
     uint64_t since;
 };
 
-/*
- * Counts one interrupt; false if the budget is used up. A race of two CPUs loses a count at most.
- */
+/* Counts one interrupt; false if the budget is used up. A race of two CPUs only loses a count. */
 static inline bool budget_spend(volatile struct budget *budget, int per_ms)
 {
     uint64_t now;

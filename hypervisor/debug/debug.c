@@ -86,9 +86,7 @@ static void disarm(struct vcpu *vcpu, bool has_stepped)
         vcpu_set(vcpu, REGISTER_DR6, debug->dr6);
         vcpu_set(vcpu, REGISTER_DR7, debug->dr7);
     } else if (has_stepped) {
-        /*
-         * AMD-V has set DR6.BS for the step. Undo only that: the instruction may have written DR6.
-         */
+        /* AMD-V has set DR6.BS for the step. Undo only that: the guest may have written DR6. */
         vcpu_set(vcpu, REGISTER_DR6, vcpu_get(vcpu, REGISTER_DR6) & (debug->dr6 | ~DR6_BS));
     }
     if (wants(vcpu, EPHOR_DEBUG_STEP) && !(has_stepped && wants(vcpu, EPHOR_DEBUG_LOADS_TF)))

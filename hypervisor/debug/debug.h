@@ -29,9 +29,7 @@ void debug_read_fields(struct vcpu *vcpu, uint64_t fields[EPHOR_MAX_FIELDS]);
 
 /* trace.c. A ring of the latest exits for each CPU. */
 
-/*
- * Records one exit. Its kind is found from the counter that has moved, so the exit path notes none.
- */
+/* Records one exit. Its kind is that of the counter which has moved, so exits need note none. */
 void trace_record(struct vcpu *vcpu, const struct ephor_vcpu_stats *before);
 
 /* For the loader's main vCPU. The rings are made on first use, and stay. */

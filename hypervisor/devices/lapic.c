@@ -463,9 +463,7 @@ void lapic_acknowledge(struct lapic *lapic, uint8_t vector)
     lapic_update(lapic);
 }
 
-/*
- * With nothing pending or in service, all in the IRR lies below the TPR, so this vector is highest.
- */
+/* With nothing pending or in service, the IRR lies below the TPR, so this vector is highest. */
 bool lapic_pass_through(struct lapic *lapic, uint8_t vector)
 {
     const uint64_t *isr = vectors_of(lapic, APIC_ISR);

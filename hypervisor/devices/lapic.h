@@ -100,9 +100,7 @@ static inline int lapic_pending(const struct lapic *lapic)
 /* The CPU has taken a vector that was pending. */
 void lapic_acknowledge(struct lapic *lapic, uint8_t vector);
 
-/*
- * Whether the next EOI may be late: no interrupt waits in the IRR, and the I/O APIC needs no EOI.
- */
+/* Whether the next EOI may be late: nothing waits in the IRR, and the I/O APIC needs no EOI. */
 bool lapic_eoi_can_wait(const struct lapic *lapic);
 
 /* Takes the highest vector out of service, and returns it. */

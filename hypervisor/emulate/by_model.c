@@ -44,9 +44,7 @@ emulate_by_model(struct vcpu *vcpu, enum ephor_emulation_cause cause, unsigned p
         event_raise(vcpu, VECTOR_GP, 0);
         return EPHOR_EMULATION_FAULT;
     }
-    /*
-     * Copy the registers even on a fault, since the earlier iterations of a REP instruction count.
-     */
+    /* Copy the registers even on a fault: the earlier iterations of a REP instruction count. */
     for (unsigned reg = 0; reg < EPHOR_GPR_COUNT; reg++)
         vcpu_set(vcpu, reg, state->gprs[reg]);
     vcpu_set(vcpu, REGISTER_RIP, state->rip);

@@ -136,9 +136,7 @@ void console_poll(void)
     if (!serial_exists(&serial))
         return;
     spin_lock(&lock);
-    /*
-     * The UART's line is edge-triggered. Lower it first, so that a remaining cause makes an edge.
-     */
+    /* The UART's line is edge-triggered. Lower it first, so that any cause left makes an edge. */
     serial_set_interrupts(&serial, false, false);
     if (pump_input())
         events |= EPHOR_EVENT_CONSOLE_IN;

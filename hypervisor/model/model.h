@@ -43,9 +43,7 @@ void model_take_command(struct vcpu *vcpu);
 /* A state for 64-bit mode in ring 3, with interrupts on and no descriptor tables. */
 struct ephor_vcpu_state model_user_state(uint64_t page_table);
 
-/*
- * msr.c, on the terms of request.c. The first returns false for #GP; the second renews kvm-clock.
- */
+/* msr.c, called like request.c. The first returns false for #GP; the second renews kvm-clock. */
 bool model_access_msr(struct vcpu *vcpu, enum ephor_msr_action action, uint32_t msr,
                       uint64_t *value);
 void model_publish_clock(struct vcpu *vcpu, enum ephor_msr_action action);

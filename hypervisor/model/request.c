@@ -31,9 +31,7 @@ struct ephor_vcpu_state model_user_state(uint64_t page_table)
     return state;
 }
 
-/*
- * SSE and XSAVE are enabled, since a model emulates instructions on its guest's vector registers.
- */
+/* SSE and XSAVE are on, since a model emulates instructions on its guest's vector registers. */
 static COLD void set_up_registers(struct vcpu *model_vcpu)
 {
     struct ephor_vcpu_state state = model_user_state(model_vcpu->partition->model.start.page_table);

@@ -62,9 +62,7 @@ bool model_renew_window(struct partition *partition)
     return changed;
 }
 
-/*
- * Creates all model vCPUs or none, so that a vCPU which finds its own can rely on the whole model.
- */
+/* Creates all model vCPUs or none, so that a vCPU which has one can rely on the whole model. */
 static bool create_vcpus(struct partition *partition, struct vcpu *vcpus[EPHOR_MAX_VCPUS])
 {
     for (unsigned i = 0; i < partition->vcpu_count; i++) {

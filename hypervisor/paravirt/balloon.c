@@ -4,9 +4,7 @@
 #include "ephor/boot.h"
 #include "hypervisor/partition/loader.h"
 
-/*
- * Whether the balloon must leave a page, because a real device, a peer or the hypervisor uses it.
- */
+/* Whether the balloon must leave a page, because a real device, a peer or root mode uses it. */
 static bool is_pinned(const struct partition *partition, uint64_t gpa, const void *page)
 {
     if (partition->id == EPHOR_LOADER_ID)

@@ -47,9 +47,7 @@ static struct channel *find(struct partition *partition, uint64_t number)
     return &partition->pv.channels[number];
 }
 
-/*
- * Where a channel's number is noted, for kinds that a partition or vCPU has only one of; or NULL.
- */
+/* Where a channel's number is noted, for kinds that a partition or vCPU has one of; or NULL. */
 static uint8_t *slot_for(struct partition *partition, uint64_t kind, uint64_t vcpu)
 {
     if (kind == EPHOR_CHANNEL_TIMER)

@@ -1,6 +1,4 @@
-/*
- * The console ring. The counters in shared memory are untrusted: at worst a guest garbles its text.
- */
+/* The console ring. Its shared counters are untrusted: at worst a guest garbles its own text. */
 #include "hypervisor/paravirt/paravirt.h"
 
 size_t console_ring_take_output(struct partition *partition, uint8_t *buffer, size_t size)

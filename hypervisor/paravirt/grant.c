@@ -192,9 +192,7 @@ bool grant_end_all(struct partition *partition)
     bool ended = true;
 
     for (size_t i = 0; i < EPHOR_MAX_GRANTS; i++) {
-        /*
-         * Unmap what it borrows too: the lender may be freed while the loader can still copy here.
-         */
+        /* Unmap borrowed pages too: their lender may be freed while the loader can still copy. */
         grant_unmap(partition, partition->pv.mappings[i].gpa);
         ended &= grant_revoke(partition, i) != EPHOR_E_AGAIN;
     }

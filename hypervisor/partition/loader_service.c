@@ -40,9 +40,7 @@ static void arm_watchdog(struct cpu *cpu, uint64_t now)
         clock_set_timer(cpu, deadline);
 }
 
-/*
- * Re-enters a service vCPU that has exited without replying, until it replies or the loader dies.
- */
+/* Re-enters a service vCPU that exited without replying, until it replies or the loader dies. */
 static COLD void serve_on(struct vcpu *service, uint64_t began)
 {
     struct loader_watch watch = {.last_step = began};

@@ -64,9 +64,7 @@ void event_deliver(struct vcpu *vcpu);
 /* If the only pending work is to deliver interrupts, does that and returns true. */
 bool event_deliver_at_once(struct vcpu *vcpu);
 
-/*
- * As event_deliver(), but takes a new NMI or interrupt only if it is among the EVENTS_ `waiting`.
- */
+/* As event_deliver(), but takes a new NMI or interrupt only if its EVENTS_ bit is in `waiting`. */
 void event_deliver_among(struct vcpu *vcpu, unsigned waiting);
 
 /* pit.c. Connects a partition's PIT to the TSC and to IRQ 0. Its deadline is one of vCPU 0's. */

@@ -24,9 +24,7 @@ static bool is_foreign(const struct partition *partition, unsigned cpu)
     return owner && owner != partition->id;
 }
 
-/*
- * Whether `partition` could use a CPU of `wanted`, if `taker` owned exactly `taken` (may be NULL).
- */
+/* Whether `partition` could use a CPU of `wanted`, if `taker` owned just `taken` (may be NULL). */
 static bool has_cpu_left(const struct ephor_cpuset *wanted, const struct partition *partition,
                          const struct partition *taker, const struct ephor_cpuset *taken)
 {

@@ -17,9 +17,7 @@ static struct vcpu *vcpu_of(struct runner *runner)
     return runner ? container_of(runner, struct vcpu, sched.runner) : NULL;
 }
 
-/*
- * Locks the CPU that a vCPU belongs to. The vCPU may move until the lock is held, hence the loop.
- */
+/* Locks the CPU that a vCPU belongs to. It loops, since the vCPU may move until then. */
 static struct cpu *lock_cpu_of(struct vcpu *vcpu)
 {
     for (;;) {

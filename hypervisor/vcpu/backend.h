@@ -102,9 +102,7 @@ void backend_end_shadow(struct vcpu *vcpu);
 unsigned backend_blocked_events(struct vcpu *vcpu);
 void backend_inject(struct vcpu *vcpu, struct event event);
 
-/*
- * Asks for an exit when the guest can take one of these EVENTS_. False if that exit may not come.
- */
+/* Asks for an exit when the guest can take one of these EVENTS_. False if it might not come. */
 bool backend_set_windows(struct vcpu *vcpu, unsigned events);
 
 /* For a reset: unblocks all events, and cancels any injection. */

@@ -15,9 +15,7 @@
 #define EPHOR_LOADER_MAGIC 0x52444c524f485045ULL /* "EPHORLDR" */
 #define EPHOR_LOADER_BASE  0x10000ULL
 
-/*
- * The version of this file and ephor/control.h. It goes up with every release that changes either.
- */
+/* The version of this file and ephor/control.h. Every release that changes either raises it. */
 #define EPHOR_LOADER_VERSION 2
 
 /* Host-physical address A, where it is mapped at all, is at this plus A for the loader. */

@@ -48,9 +48,7 @@ enum ephor_control_call {
     EPHOR_CALL_PARTITION_PAUSE,
     /* (id). Only a paused partition. Its clocks have run on. */
     EPHOR_CALL_PARTITION_RESUME,
-    /*
-     * (id). In any state. E_AGAIN until its vCPUs have left their CPUs: wait a little, and repeat.
-     */
+    /* (id). In any state. E_AGAIN until its vCPUs have left their CPUs: wait, and repeat. */
     EPHOR_CALL_PARTITION_DESTROY,
     /* (id, ephor_partition_status *). A service vCPU may make this and the next on any id. */
     EPHOR_CALL_PARTITION_STATUS,
@@ -364,9 +362,7 @@ struct ephor_schedule {
     uint32_t reserved;
 };
 
-/*
- * Memory that the loader lends: whole pages, at most EPHOR_MAX_SHARE bytes, at an unused address.
- */
+/* Memory that the loader lends: whole pages, up to EPHOR_MAX_SHARE bytes, at an unused address. */
 struct ephor_share {
     uint64_t address;
     uint64_t loader_address;

@@ -32,9 +32,7 @@
 enum ephor_guest_call {
     /* (). Returns EPHOR_ABI_VERSION. */
     EPHOR_CALL_VERSION = 0x100,
-    /*
-     * (EPHOR_PRIVILEGE_ mask). Gives up all other privileges until a restart. Returns those left.
-     */
+    /* (EPHOR_PRIVILEGE_ mask). Gives up all other privileges until a restart. Returns the rest. */
     EPHOR_CALL_KEEP_PRIVILEGES,
     /*
      * (address of a page of RAM, vector from 32). Makes the page the ephor_shared_info, once.
