@@ -1,6 +1,9 @@
 /* Bochs, the only emulator of VT-x. Its configuration goes on its command line. */
+#include <errno.h>
 #include <fcntl.h>
 #include <glib.h>
+#include <string.h>
+#include <sys/stat.h>
 
 #include "tools/deterministic.h"
 #include "tools/distribution.h"
@@ -10,6 +13,8 @@
 #include "tools/terminal.h"
 
 #define ROM_FOLDER "/usr/share/bochs"
+
+#define SCREEN_NOTICE "Bochs connected to screen \""
 
 #define DEFAULT_CPU             "corei7_haswell_4770"
 #define INSTRUCTIONS_PER_SECOND 50000000
@@ -124,6 +129,7 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
     int debugger_script = file_anonymous(blob_of_text("c\nq\n"));
 
     emulator->overruns = true;
+    emulator->has_open_screen = true;
     /*
      * Bochs draws the screen on a pseudo-terminal that nobody reads, and blocks once that is full.
      * So claim a dumb terminal of one cell: curses writes nothing to it, for fear of scrolling.
@@ -151,4 +157,21 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
         deterministic_prepare_bochs(&bochs);
     g_strv_builder_addv(command, (const char **)options->emulator_options);
     emulator->process = bochs;
+}
+
+void bochs_guard_screen(struct emulator *emulator)
+{
+    const struct process *bochs = &emulator->process;
+    const char *notice = memmem(bochs->log, bochs->log_size, SCREEN_NOTICE, strlen(SCREEN_NOTICE));
+    const char *start = notice ? notice + strlen(SCREEN_NOTICE) : NULL;
+    const char *end = start ? memchr(start, '"', bochs->log + bochs->log_size - start) : NULL;
+    const char *terminal;
+
+    if (!end)
+        return;
+    terminal = g_strndup(start, end - start);
+    /* The terminal is gone if Bochs has ended already. */
+    if (chmod(terminal, S_IRUSR | S_IWUSR) != 0 && errno != ENOENT)
+        report_errno("keep other users from", terminal);
+    emulator->has_open_screen = false;
 }

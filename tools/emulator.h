@@ -40,9 +40,10 @@ struct emulator {
     struct process process;
     struct serial_line console;
     struct serial_line verdict; /* how the run is going: see ephor/verdict.h */
-    struct serial_line gdb;     /* these two only with --gdb */
+    struct serial_line gdb;     /* these two only for gdb */
     struct gdb_port gdb_port;
-    bool overruns; /* the emulated UART takes input even when it has no room */
+    bool overruns;        /* the emulated UART takes input even when it has no room */
+    bool has_open_screen; /* see bochs_guard_screen() */
 };
 
 /* Both fill in `emulator`, ready for process_start(). Call sizing_fill_defaults() first. */
@@ -50,3 +51,10 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
                   const struct drives *drives);
 void bochs_prepare(struct emulator *emulator, const struct options *options,
                    const struct drives *drives);
+
+/*
+ * Bochs makes a terminal for its screen. What is written there is typed into Ephor's shell, and the
+ * group tty may write to a new terminal. This makes it private as soon as Bochs's log names it, so
+ * call it whenever the log has grown, while `has_open_screen` is set.
+ */
+void bochs_guard_screen(struct emulator *emulator);

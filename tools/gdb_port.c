@@ -1,4 +1,4 @@
-/* Passes bytes between gdb and its stub. Whoever connects has the guests, so only this host may. */
+/* Passes bytes between gdb and its stub. Whoever connects has the guests, so only this user may. */
 #include "tools/gdb_port.h"
 
 #include <arpa/inet.h>
@@ -7,10 +7,15 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "tools/peer.h"
 #include "tools/report.h"
+#include "tools/socket_file.h"
 
 /* A line that is ready takes this much without blocking. */
 #define PIECE_SIZE 256
+
+/* Another user must not be able to fill the terminal, or a pipe that nobody reads. */
+#define MAX_REPORTED_REFUSALS 10
 
 enum side {
     FROM_GDB,
@@ -24,6 +29,17 @@ static void turn_on(int descriptor, int level, int option)
     setsockopt(descriptor, level, option, &on, sizeof(on));
 }
 
+static void open_listener(struct gdb_port *port, int family)
+{
+    *port = (struct gdb_port){
+        .bound = true,
+        .listener = socket(family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0),
+        .client = -1,
+    };
+    if (port->listener < 0)
+        report_errno("create", "a socket for gdb");
+}
+
 void gdb_port_bind(struct gdb_port *port, uint16_t number)
 {
     struct sockaddr_in address = {
@@ -33,13 +49,7 @@ void gdb_port_bind(struct gdb_port *port, uint16_t number)
     };
     socklen_t size = sizeof(address);
 
-    *port = (struct gdb_port){
-        .bound = true,
-        .listener = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0),
-        .client = -1,
-    };
-    if (port->listener < 0)
-        report_errno("create", "a socket for gdb");
+    open_listener(port, AF_INET);
     turn_on(port->listener, SOL_SOCKET, SO_REUSEADDR);
     if (bind(port->listener, (struct sockaddr *)&address, size) != 0 ||
         getsockname(port->listener, (struct sockaddr *)&address, &size) != 0)
@@ -48,12 +58,20 @@ void gdb_port_bind(struct gdb_port *port, uint16_t number)
     report("in gdb: target remote 127.0.0.1:%u", ntohs(address.sin_port));
 }
 
+void gdb_port_bind_file(struct gdb_port *port, const char *path)
+{
+    open_listener(port, AF_UNIX);
+    socket_file_bind(port->listener, path);
+    report("in gdb: target remote %s", path);
+}
+
 void gdb_port_listen(struct gdb_port *port)
 {
     if (!port->bound || port->listening)
         return;
     port->listening = true;
-    if (listen(port->listener, 1) != 0)
+    /* The queue is long, so that connections which are yet to be refused leave room for gdb's. */
+    if (listen(port->listener, SOMAXCONN) != 0)
         report_errno("listen", "for gdb");
 }
 
@@ -73,14 +91,46 @@ void gdb_port_ask(const struct gdb_port *port, int line, struct pollfd polls[GDB
     polls[FROM_STUB] = (struct pollfd){port->listening ? line : -1, POLLIN, 0};
 }
 
+static void report_refusal(struct gdb_port *port, const char *doubt, uid_t user)
+{
+    if (port->refusals == MAX_REPORTED_REFUSALS)
+        return;
+    if (doubt)
+        report("refused a connection for gdb, whose user cannot be told: %s", doubt);
+    else
+        report("refused a connection for gdb from user %u: only user %u, who started this run, "
+               "may connect",
+               user, geteuid());
+    if (++port->refusals == MAX_REPORTED_REFUSALS)
+        report("further refusals will not be reported");
+}
+
+/* It decides at once, and reads nothing from a connection that it refuses. */
+static void admit(struct gdb_port *port)
+{
+    int connection = accept4(port->listener, NULL, NULL, SOCK_CLOEXEC);
+    const char *doubt;
+    uid_t user = 0;
+
+    if (connection < 0)
+        return;
+    doubt = peer_find_user(connection, &user);
+    if (doubt || user != geteuid()) {
+        report_refusal(port, doubt, user);
+        close(connection);
+        return;
+    }
+    turn_on(connection, IPPROTO_TCP, TCP_NODELAY);
+    port->client = connection;
+}
+
 static void hear_gdb(struct gdb_port *port, int line)
 {
     char bytes[PIECE_SIZE];
     ssize_t count;
 
     if (port->client < 0) {
-        port->client = accept4(port->listener, NULL, NULL, SOCK_CLOEXEC);
-        turn_on(port->client, IPPROTO_TCP, TCP_NODELAY);
+        admit(port);
         return;
     }
     count = read(port->client, bytes, sizeof(bytes));

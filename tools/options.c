@@ -109,6 +109,13 @@ static void check_bochs(const struct options *options)
         refuse("--medium", "usb is not for Bochs, whose BIOS cannot boot a stick");
 }
 
+static void check_gdb_socket(const char *path)
+{
+    refuse("--gdb", "does not go with --gdb-socket");
+    if (strchr(path, ':'))
+        refuse("--gdb-socket", "cannot have a colon, as gdb would take it for HOST:PORT");
+}
+
 void options_add_boot_option(struct options *options, const char *word)
 {
     const char *earlier = options->boot_options;
@@ -131,8 +138,10 @@ void options_parse(struct options *options, char **arguments)
     if (options->machine == MACHINE_BOCHS)
         check_bochs(options);
     check_drives(options);
+    if (options->gdb_socket)
+        check_gdb_socket(options->gdb_socket);
 
-    options->gdb = flags_has_given("--gdb");
+    options->gdb = flags_has_given("--gdb") || options->gdb_socket;
     if (options->checkup)
         options_add_boot_option(options, MEDIUM_CHECKUP_OPTION);
     /* Nobody can copy a file onto the medium of `run`. */

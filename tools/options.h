@@ -76,8 +76,9 @@ struct options {
     double timeout; /* seconds */
     bool dry_run;
     bool deterministic;
-    bool gdb;
+    bool gdb; /* on `gdb_socket` if there is one, or else on `gdb_port` */
     uint16_t gdb_port;
+    const char *gdb_socket;
 };
 
 /* Exits after --help, --version or a mistake. */

@@ -172,6 +172,13 @@ static void read_verdict(struct relay *relay)
         progress_note_verdict(relay->progress, byte, relay->now);
 }
 
+static void read_log(struct emulator *emulator)
+{
+    process_read_log(&emulator->process);
+    if (emulator->has_open_screen)
+        bochs_guard_screen(emulator);
+}
+
 static void feed_console(struct relay *relay)
 {
     const struct serial_line *console = &relay->emulator->console;
@@ -214,7 +221,7 @@ static void step(struct relay *relay)
     if (polls[FROM_VERDICT].revents)
         read_verdict(relay);
     if (polls[FROM_EMULATOR].revents)
-        process_read_log(&emulator->process);
+        read_log(emulator);
     gdb_port_serve(&emulator->gdb_port, emulator->gdb.near, &polls[FOR_GDB]);
     feed_console(relay);
 }

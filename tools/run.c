@@ -102,7 +102,9 @@ enum status run_machine(const struct setup *setup, struct options *options)
     if (options->deterministic)
         deterministic_choose_machine(options, setup->disk_count > 0);
     choose_machine(options);
-    if (options->gdb && !options->dry_run)
+    if (options->gdb_socket && !options->dry_run)
+        gdb_port_bind_file(&emulator.gdb_port, options->gdb_socket);
+    else if (options->gdb && !options->dry_run)
         gdb_port_bind(&emulator.gdb_port, options->gdb_port);
     drives = drives_open(setup, options);
     sizing_fill_defaults(options, setup, drives.medium.descriptor);

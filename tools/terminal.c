@@ -2,9 +2,9 @@
 #include "tools/terminal.h"
 
 #include <fcntl.h>
-#include <pty.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <termios.h>
 #include <unistd.h>
 
@@ -51,9 +51,18 @@ void terminal_restore(void)
 void terminal_open_pair(int *near, int *far)
 {
     struct termios settings = {.c_cflag = CREAD};
+    const char *name;
 
     cfmakeraw(&settings);
-    if (openpty(near, far, NULL, &settings, NULL) != 0)
+    /*
+     * A new terminal can be written by the group tty, or by whomever /dev/pts is mounted for.
+     * Nobody can open it before unlockpt(), so it is made private first, which openpty() cannot do.
+     */
+    *near = posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC);
+    name = *near < 0 ? NULL : ptsname(*near);
+    if (!name || chmod(name, S_IRUSR | S_IWUSR) != 0 || unlockpt(*near) != 0)
         report_errno("create", "a pseudo-terminal");
-    fcntl(*near, F_SETFD, FD_CLOEXEC);
+    *far = open(name, O_RDWR | O_NOCTTY);
+    if (*far < 0 || tcsetattr(*far, TCSANOW, &settings) != 0)
+        report_errno("open", name);
 }

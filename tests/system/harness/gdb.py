@@ -6,7 +6,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Thread
-from typing import Iterator, Optional
+from typing import Iterator, Optional, Union
 
 import pexpect
 
@@ -25,13 +25,14 @@ SETTINGS = ["confirm off", "pagination off", "width 0", "editing off", "style en
 class Gdb:
     """Use it in a `with` statement. `greeting` is what gdb said on connecting."""
 
-    def __init__(self, port: int, symbols: Optional[Path] = None) -> None:
+    def __init__(self, port: Union[int, Path], symbols: Optional[Path] = None) -> None:
         arguments = ["-nx", "-q", *(f"--eval-command=set {setting}" for setting in SETTINGS)]
         self._child = pexpect.spawn("gdb", arguments + ([str(symbols)] if symbols else []),
                                     encoding="latin-1", timeout=DEFAULT_TIMEOUT, echo=False)
         self._child.delaybeforesend = None
         self.answer()
-        self.greeting = self.run(f"target remote 127.0.0.1:{port}")
+        place = port if isinstance(port, Path) else f"127.0.0.1:{port}"
+        self.greeting = self.run(f"target remote {place}")
 
     def __enter__(self) -> "Gdb":
         return self
