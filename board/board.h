@@ -15,9 +15,7 @@
 #include "board/chipset.h"
 #include "board/disk.h"
 #include "board/fw_cfg_table.h"
-#include "ephor/emulation.h"
 #include "ephor/model.h"
-#include "ephor/msr.h"
 #include "lib/generator.h"
 #include "lib/virtio_net_bits.h"
 
@@ -98,10 +96,8 @@ struct board_battery {
 #define BOARD_IMAGE_SIZE(slots) (240 + 368 * (size_t)(slots))
 
 struct board_page {
-    union ALIGNED(EPHOR_EXCHANGE_SIZE) {
-        struct ephor_emulation emulation;
-        struct ephor_msr_access msr;
-    } exchange_area;
+    /* Only the hypervisor and the model use it: see ephor/emulation.h and ephor/msr.h. */
+    uint8_t exchange_area[EPHOR_EXCHANGE_SIZE] ALIGNED(EPHOR_EXCHANGE_SIZE);
 
     /* The loader fills these in before the model first runs. */
     uint64_t tsc_hz;
@@ -130,8 +126,6 @@ struct board_page {
     uint32_t problem_slot; /* from the model: the slot whose device refuses its saved state */
     uint64_t image[];      /* a struct board_image */
 };
-
-_Static_assert(offsetof(struct board_page, tsc_hz) == EPHOR_EXCHANGE_SIZE, "each exchange fits");
 
 enum board_power {
     BOARD_ON,

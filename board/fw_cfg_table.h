@@ -7,18 +7,6 @@
 #define FW_CFG_MAX_FILES 4
 #define FW_CFG_MAX_ITEMS (FW_CFG_MAX_FILES + 8)
 #define FW_CFG_DATA_SIZE 1024
-#define FW_CFG_NAME_SIZE 56
-
-enum fw_cfg_selector {
-    FW_CFG_SIGNATURE = 0x00,
-    FW_CFG_ID = 0x01,
-    FW_CFG_NOGRAPHIC = 0x04,
-    FW_CFG_NB_CPUS = 0x05,
-    FW_CFG_MAX_CPUS = 0x0f,
-    FW_CFG_FILE_DIR = 0x19,
-    FW_CFG_FILE_FIRST = 0x20,
-    FW_CFG_IRQ0_OVERRIDE = 0x8002,
-};
 
 struct fw_cfg_item {
     uint16_t selector;

@@ -7,12 +7,7 @@
 
 #define MAC_LOCAL 0x02 /* in the first byte */
 
-const char *const config_on_crash_names[] = {"stop", "restart", "pause", NULL};
 const char *const config_cpu_features_names[] = {"host", "x86-64", "x86-64-v2", "x86-64-v3", NULL};
-
-static const char *const privilege_names[] = {"channels", "grants", "store", "observe"};
-
-_Static_assert(BIT(ARRAY_SIZE(privilege_names)) - 1 == EPHOR_PRIVILEGES_ALL, "a name for each bit");
 
 static const char *const disk_prefixes[] = {
     [CONFIG_DISK_FILE] = "",
@@ -122,11 +117,6 @@ bool config_partition_check_regions(const struct config_partition *partition,
     return true;
 }
 
-const char *config_privilege_name(unsigned bit)
-{
-    return bit < ARRAY_SIZE(privilege_names) ? privilege_names[bit] : NULL;
-}
-
 const char *config_disk_prefix(enum config_disk_kind kind)
 {
     return disk_prefixes[kind];
@@ -135,11 +125,6 @@ const char *config_disk_prefix(enum config_disk_kind kind)
 const char *config_disk_mode_name(enum config_disk_mode mode)
 {
     return mode_names[mode];
-}
-
-const char *config_on_crash_name(enum config_on_crash on_crash)
-{
-    return config_on_crash_names[on_crash];
 }
 
 const char *config_cpu_features_name(enum config_cpu_features features)

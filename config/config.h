@@ -249,9 +249,6 @@ bool config_references_have(const struct config_reference *references, unsigned 
 bool config_partitions_are_linked(const struct config_partition *a,
                                   const struct config_partition *b);
 
-/* The name of the privilege BIT(bit), or NULL past the last. */
-const char *config_privilege_name(unsigned bit);
-
 /* The path of the partition's kernel or firmware. NULL if it has neither. */
 const char *config_partition_program(const struct config_partition *partition);
 
@@ -262,10 +259,8 @@ bool config_partition_has(const struct config_partition *partition, enum config_
 const char *config_disk_prefix(enum config_disk_kind kind);
 const char *config_disk_mode_name(enum config_disk_mode mode);
 
-/* The lists end with NULL. */
-extern const char *const config_on_crash_names[];
+/* The list ends with NULL. */
 extern const char *const config_cpu_features_names[];
-const char *config_on_crash_name(enum config_on_crash on_crash);
 const char *config_cpu_features_name(enum config_cpu_features features);
 
 /* A locally administered address that depends only on the partition's name and the card's index. */

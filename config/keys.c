@@ -7,6 +7,7 @@
 #include "config/scan.h"
 #include "config/sharing.h"
 #include "config/storage.h"
+#include "config/value_names.h"
 #include "config/values.h"
 
 struct key {

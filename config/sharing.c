@@ -5,6 +5,7 @@
 #include "config/name.h"
 #include "config/partition.h"
 #include "config/scan.h"
+#include "config/value_names.h"
 #include "lib/string.h"
 
 /* Takes a privilege's name from the front of `*text`, and returns its bit; or 0. */

@@ -15,6 +15,13 @@
 /* A REP instruction pauses after this long, so that its guest gets its interrupts. */
 #define REPEAT_PAUSES_PER_SECOND 10000
 
+union exchange {
+    struct ephor_emulation emulation;
+    struct ephor_msr_access msr;
+};
+
+_Static_assert(sizeof(union exchange) <= EPHOR_EXCHANGE_SIZE, "each exchange fits");
+
 static struct pc pc;
 static uint64_t emulation_began;
 static struct pc_outputs outputs; /* as last reported to the hypervisor and the loader */
@@ -117,10 +124,12 @@ static NOINLINE void serve_emulation(struct ephor_emulation *emulation)
 
 static NOINLINE void serve_other(struct ephor_request *request)
 {
+    union exchange *exchange = (void *)BOARD_PAGE->exchange_area;
+
     if (request->space == EPHOR_SPACE_EMULATION)
-        serve_emulation(&BOARD_PAGE->exchange_area.emulation);
+        serve_emulation(&exchange->emulation);
     else if (request->space == EPHOR_SPACE_MSR)
-        msr_serve(&BOARD_PAGE->exchange_area.msr, BOARD_PAGE->tsc_hz);
+        msr_serve(&exchange->msr, BOARD_PAGE->tsc_hz);
     else if (request->space == EPHOR_SPACE_COMMAND)
         request->value = obey((enum board_command)request->value);
     else if (pc_work(&pc) || pc.now >= outputs.deadline)

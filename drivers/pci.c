@@ -236,12 +236,3 @@ struct host_pci *host_pci_list(void)
     scanned = true;
     return functions;
 }
-
-struct host_pci *host_pci_find(uint16_t segment, uint16_t requester)
-{
-    struct host_pci *function = host_pci_list();
-
-    while (function && (function->segment != segment || function->requester != requester))
-        function = function->next;
-    return function;
-}

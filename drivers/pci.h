@@ -39,7 +39,6 @@ struct host_pci_bar {
 
 /* Every function, in the order of their addresses. The first call scans, without changing any. */
 struct host_pci *host_pci_list(void);
-struct host_pci *host_pci_find(uint16_t segment, uint16_t requester);
 
 /* `size` is 1, 2 or 4, and `offset` a multiple of it. What cannot be reached reads as all ones. */
 uint32_t host_pci_read(const struct host_pci *function, unsigned offset, unsigned size);

@@ -1,6 +1,7 @@
 /*
  * The control calls as typed functions, whose results cannot be dropped. Each is named after its
- * call in ephor/control.h, where its contract is.
+ * call in ephor/control.h, where its contract is. Those that only sandboxes make are in
+ * sandbox/runtime/control.h.
  */
 #pragma once
 
@@ -11,7 +12,6 @@
 struct ephor_clock;
 struct ephor_cpuid;
 struct ephor_debug;
-struct ephor_debug_status;
 struct ephor_fault;
 struct ephor_iommus;
 struct ephor_model;
@@ -178,19 +178,9 @@ CONTROL_CALL control_vcpu_get(uint32_t id, unsigned vcpu, struct ephor_vcpu_imag
     return control_call(EPHOR_CALL_VCPU_GET, id, vcpu, (uintptr_t)image, 0);
 }
 
-CONTROL_CALL control_vcpu_set(uint32_t id, unsigned vcpu, const struct ephor_vcpu_image *image)
-{
-    return control_call(EPHOR_CALL_VCPU_SET, id, vcpu, (uintptr_t)image, 0);
-}
-
 CONTROL_CALL control_pc_get(uint32_t id, struct ephor_pc_image *image)
 {
     return control_call(EPHOR_CALL_PC_GET, id, (uintptr_t)image, 0, 0);
-}
-
-CONTROL_CALL control_pc_set(uint32_t id, const struct ephor_pc_image *image)
-{
-    return control_call(EPHOR_CALL_PC_SET, id, (uintptr_t)image, 0, 0);
 }
 
 CONTROL_CALL control_clock_get(uint32_t id, struct ephor_clock *clock)
@@ -216,16 +206,6 @@ CONTROL_CALL control_cpuid_set(uint32_t id, const struct ephor_cpuid *table, uin
 CONTROL_CALL control_debug_set(uint32_t id, unsigned vcpu, const struct ephor_debug *settings)
 {
     return control_call(EPHOR_CALL_DEBUG_SET, id, vcpu, (uintptr_t)settings, 0);
-}
-
-CONTROL_CALL control_debug_status(uint32_t id, unsigned vcpu, struct ephor_debug_status *status)
-{
-    return control_call(EPHOR_CALL_DEBUG_STATUS, id, vcpu, (uintptr_t)status, 0);
-}
-
-CONTROL_CALL control_vcpu_fields(uint32_t id, unsigned vcpu, uint64_t *fields)
-{
-    return control_call(EPHOR_CALL_VCPU_FIELDS, id, vcpu, (uintptr_t)fields, 0);
 }
 
 CONTROL_CALL control_trace_set(uint32_t id, uint32_t kinds, uint16_t tag)

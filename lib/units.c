@@ -1,7 +1,6 @@
-/* Sizes and sets of CPUs as text. */
+/* Sizes as text. */
 #include "lib/units.h"
 
-#include "lib/cpuset.h"
 #include "lib/format.h"
 
 struct size_text units_size(uint64_t bytes)
@@ -17,24 +16,4 @@ struct size_text units_size(uint64_t bytes)
     else
         format(size.text, sizeof(size.text), "%lluK", (bytes + KIB - 1) / KIB);
     return size;
-}
-
-struct cpus_text units_cpus(const struct ephor_cpuset *set, unsigned cpu_count)
-{
-    struct cpus_text cpus = {""};
-    size_t length = 0;
-    unsigned first = cpuset_next(set, 0);
-
-    while (first < cpu_count) {
-        unsigned last = first;
-
-        while (last + 1 < cpu_count && cpuset_has(set, last + 1))
-            last++;
-        length += format(cpus.text + length, sizeof(cpus.text) - length, "%s%u", length ? "," : "",
-                         first);
-        if (last != first)
-            length += format(cpus.text + length, sizeof(cpus.text) - length, "-%u", last);
-        first = cpuset_next(set, last + 1);
-    }
-    return cpus;
 }

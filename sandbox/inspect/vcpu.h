@@ -3,8 +3,8 @@
 
 #include "ephor/debug.h"
 #include "ephor/state.h"
-#include "lib/control.h"
 #include "sandbox/api/sandbox.h"
+#include "sandbox/runtime/control.h"
 
 static inline MUST_CHECK bool vcpu_read(unsigned vcpu, struct ephor_vcpu_image *image)
 {

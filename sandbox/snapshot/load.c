@@ -1,8 +1,8 @@
 /* Judges a snapshot, and builds a new partition's memory and vCPUs from it. */
 #include "sandbox/snapshot/load.h"
 
-#include "lib/control.h"
 #include "lib/vcpu_state.h"
+#include "sandbox/runtime/control.h"
 #include "sandbox/runtime/program.h"
 #include "sandbox/snapshot/blocks.h"
 #include "sandbox/snapshot/board.h"

@@ -1,6 +1,8 @@
 /* `list`, and the description of one partition. */
+#include "config/value_names.h"
 #include "lib/format.h"
 #include "lib/units.h"
+#include "sandbox/status/cpus_text.h"
 #include "sandbox/status/view.h"
 
 struct cap_text {
@@ -21,9 +23,9 @@ static struct cpus_text cpus_of(const struct status_exchange *facts)
 {
     const struct config_partition *config = &facts->partition.config;
 
-    return units_cpus(&config->schedule.cpus, config_partition_is_pinned(config)
-                                                  ? EPHOR_MAX_CPUS
-                                                  : facts->machine.cpu_count);
+    return cpus_text_of(&config->schedule.cpus, config_partition_is_pinned(config)
+                                                    ? EPHOR_MAX_CPUS
+                                                    : facts->machine.cpu_count);
 }
 
 /* The partition's memory as the hypervisor counts it, not as the guest reports it. */

@@ -1,4 +1,5 @@
 json_sources = files('json.c') + filter_source
+cpus_text_source = files('cpus_text.c')
 
 sandbox_programs += {
   'status': [
@@ -6,6 +7,6 @@ sandbox_programs += {
       'disks.c', 'info.c', 'list.c', 'main.c', 'nets.c', 'pci.c', 'sharing.c', 'snapshots.c',
       'stats.c', 'store.c', 'top.c', '../../formats/gpt_partition.c',
     ),
-    config_core_sources, json_sources, units_source,
+    config_core_sources, config_value_names_source, cpus_text_source, json_sources, units_source,
   ],
 }

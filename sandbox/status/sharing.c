@@ -1,4 +1,5 @@
 /* What `info` says of a partition's privileges, links and regions. */
+#include "config/value_names.h"
 #include "sandbox/status/view.h"
 
 void sharing_write_json(struct json *json, const struct status_partition *partition)

@@ -13,5 +13,7 @@ unit_tests += {
   'stream': files('test_stream.c', loader / 'console/stream.c'),
   'filter': [files('test_filter.c'), filter_source],
   'editor': [files('test_editor.c'), editor_source],
-  'shell_text': [files('test_shell_text.c'), words_source, json_sources, units_source],
+  'shell_text': [
+    files('test_shell_text.c'), cpus_text_source, json_sources, units_source, words_source,
+  ],
 }

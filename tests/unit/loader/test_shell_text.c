@@ -4,6 +4,7 @@
 #include "lib/string.h"
 #include "lib/units.h"
 #include "lib/words.h"
+#include "sandbox/status/cpus_text.h"
 #include "sandbox/status/json.h"
 #include "tests/unit/unit.h"
 
@@ -83,11 +84,11 @@ TEST(writes_sets_of_cpus)
 {
     struct ephor_cpuset set = {{0x3d}};
 
-    assert_string_equal(units_cpus(&set, 8).text, "0,2-5");
-    assert_string_equal(units_cpus(&set, 3).text, "0,2");
+    assert_string_equal(cpus_text_of(&set, 8).text, "0,2-5");
+    assert_string_equal(cpus_text_of(&set, 3).text, "0,2");
     for (unsigned cpu = 63; cpu < EPHOR_MAX_CPUS; cpu++)
         cpuset_add(&set, cpu);
-    assert_string_equal(units_cpus(&set, EPHOR_MAX_CPUS).text, "0,2-5,63-1023");
+    assert_string_equal(cpus_text_of(&set, EPHOR_MAX_CPUS).text, "0,2-5,63-1023");
 }
 
 int main(void)

@@ -1,0 +1,14 @@
+/*
+ * The names of values that are only parsed and shown. Those that the loader's messages need are in
+ * config.h.
+ */
+#pragma once
+
+#include "config/config.h"
+
+/* The list ends with NULL. */
+extern const char *const config_on_crash_names[];
+const char *config_on_crash_name(enum config_on_crash on_crash);
+
+/* The name of the privilege BIT(bit), or NULL past the last. */
+const char *config_privilege_name(unsigned bit);
