@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ephor/vcpu_state.h"
-#include "lib/x86_bits.h"
+#include "lib/mode_bits.h"
 
 #define RESET_RIP     0xfff0
 #define RESET_CS      0xf000

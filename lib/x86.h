@@ -3,6 +3,12 @@
 
 #include "lib/base.h"
 
+/* Instructions, with their first byte lowest. */
+#define OPCODE_RET       0xc3U
+#define OPCODE_VMCALL    0xc1010fU
+#define OPCODE_VMMCALL   0xd9010fU
+#define OPCODE_CALL_SIZE 3 /* of those two */
+
 struct cpuid {
     uint32_t eax;
     uint32_t ebx;

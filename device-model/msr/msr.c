@@ -7,6 +7,7 @@
 #include "lib/kvm_bits.h"
 #include "lib/mtrr_bits.h"
 #include "lib/signature.h"
+#include "lib/x86.h"
 #include "lib/x86_bits.h"
 
 #define MSR_LS_CFG 0xc0011020

@@ -13,7 +13,7 @@
 
 #include "drivers/disk/drive.h"
 #include "guest-loader/disk/disk.h"
-#include "lib/list.h"
+#include "lib/list_link.h"
 
 /* A partition's place in the round robin, shared by all its disks on the port. */
 struct queue_user {

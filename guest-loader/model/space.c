@@ -5,8 +5,8 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
+#include "lib/mode_bits.h"
 #include "lib/x86.h"
-#include "lib/x86_bits.h"
 
 #define CPUID_EXTENDED_FEATURES 0x80000001
 #define CPUID_EDX_1_GIB_PAGES   BIT(26)

@@ -12,7 +12,7 @@
 #include "guest-loader/runtime/wait.h"
 #include "lib/atomic.h"
 #include "lib/format.h"
-#include "lib/x86_bits.h"
+#include "lib/mode_bits.h"
 
 #define SILENCE_MS 250
 

@@ -5,9 +5,9 @@
 #include "guest-loader/runtime/heap.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "lib/atomic.h"
+#include "lib/mode_bits.h"
 #include "lib/string.h"
 #include "lib/x86.h"
-#include "lib/x86_bits.h"
 
 #define HEAP_STEP       MIB
 #define HEAP_LIMIT      EPHOR_LOADER_LASTING_END /* what entry.asm maps */

@@ -2,7 +2,7 @@
 #include "guest-loader/runtime/selftest.h"
 
 #include "guest-loader/runtime/memory.h"
-#include "lib/x86_bits.h"
+#include "lib/x86.h"
 
 static enum boot_selftest chosen;
 

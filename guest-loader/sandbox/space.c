@@ -4,7 +4,7 @@
 #include "guest-loader/sandbox/space.h"
 
 #include "guest-loader/runtime/memory.h"
-#include "lib/x86_bits.h"
+#include "lib/mode_bits.h"
 
 #define TOP_ENTRY_SPAN (PTES_PER_TABLE * GIB)
 

@@ -10,7 +10,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "lib/format.h"
-#include "lib/x86_bits.h"
+#include "lib/mode_bits.h"
 
 #define LINE_SIZE 256
 

@@ -3,7 +3,8 @@
 
 #include "hypervisor/cpu/panic.h"
 #include "hypervisor/host/multiboot.h"
-#include "lib/x86_bits.h"
+#include "lib/mode_bits.h"
+#include "lib/x86.h"
 
 #define UNMAPPED 0x1000
 
