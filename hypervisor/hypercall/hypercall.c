@@ -226,7 +226,7 @@ bool hypercall_dispatch(struct vcpu *vcpu)
 
     /* Every request to a service vCPU ends with its reply, so that call skips the table. */
     if (vcpu == vcpu->cpu->service && *rax == EPHOR_CALL_SERVICE_REPLY)
-        vcpu->pending |= WORK_REPLIED;
+        atomic_set(&vcpu->pending, vcpu->pending | WORK_REPLIED);
     else
         result = run_call(vcpu);
     if (result == CALL_REPEAT)

@@ -57,7 +57,7 @@ static inline uint64_t pagetable_walk(const struct pagetable *table, uint64_t ad
 #pragma GCC unroll 3
     for (unsigned bits = 39; bits > 12; bits -= 9) {
         uint64_t entry =
-            __atomic_load_n(&entries[(address >> bits) % PTES_PER_TABLE], __ATOMIC_RELAXED);
+            __atomic_load_n(&entries[(address >> bits) % PTES_PER_TABLE], __ATOMIC_ACQUIRE);
 
         *shift = bits;
         if ((entry & (PTE_P | PTE_PS)) != PTE_P)
@@ -65,5 +65,5 @@ static inline uint64_t pagetable_walk(const struct pagetable *table, uint64_t ad
         entries = phys_to_virt(entry & PTE_ADDRESS);
     }
     *shift = 12;
-    return __atomic_load_n(&entries[(address >> 12) % PTES_PER_TABLE], __ATOMIC_RELAXED);
+    return __atomic_load_n(&entries[(address >> 12) % PTES_PER_TABLE], __ATOMIC_ACQUIRE);
 }

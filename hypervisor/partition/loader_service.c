@@ -46,7 +46,7 @@ static COLD void serve_on(struct vcpu *service, uint64_t began)
     struct loader_watch watch = {.last_step = began};
 
     do {
-        service->pending = 0;
+        atomic_set(&service->pending, 0);
         loader_check_stall(service, &watch, rdtsc());
         if (!loader_is_alive())
             break;

@@ -58,7 +58,7 @@ static void set_state(struct vcpu *vcpu, enum sched_state state, uint64_t now)
     enum sched_state old = vcpu->sched.state;
 
     account(&vcpu->sched, now);
-    vcpu->sched.state = state;
+    atomic_set(&vcpu->sched.state, state);
     atomic_set(&sched->load, sched->load + is_load(state) - is_load(old));
     if (is_awake(state) != is_awake(old))
         atomic_add(&vcpu->partition->awake, is_awake(state) ? 1 : -1);

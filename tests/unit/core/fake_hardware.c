@@ -1,6 +1,4 @@
 /* Stand-ins for the hardware that no test on the host needs. tests/threads uses them too. */
-#include "tests/unit/core/fake_seams.h"
-
 #include <stdlib.h>
 #include <string.h>
 
