@@ -15,6 +15,7 @@ sys.path.insert(0, str(ROOT))
 
 from tests.prove.catalog import PROOFS, Fault, Proof  # noqa: E402
 from tests.prove.members import check_indexes  # noqa: E402
+from tests.prove.orders import MODELS, Model, check_model  # noqa: E402
 
 TIME_LIMIT = 900
 STATUS_REFUTED = 10
@@ -112,10 +113,13 @@ def refute(cbmc: list[str], proof: Proof, fault: Fault) -> str:
     return f"a fault in {Path(fault.file).name} breaks '{fault.breaks}'"
 
 
-def run(cbmc: list[str], proof: Proof, fault: Fault | None) -> bool:
+def run(cbmc: list[str], proof: Proof | Model, fault: Fault | None) -> bool:
     began = time.monotonic()
     try:
-        passed, words = True, refute(cbmc, proof, fault) if fault else prove(cbmc, proof)
+        if isinstance(proof, Model):
+            passed, words = check_model(proof, fault)
+        else:
+            passed, words = True, refute(cbmc, proof, fault) if fault else prove(cbmc, proof)
     except Failure as failure:
         passed, words = False, str(failure).replace("\n", "\n    ")
     print(f"{'ok' if passed else 'FAIL':4} {proof.name:16} {time.monotonic() - began:5.1f} s  "
@@ -130,14 +134,15 @@ def main() -> int:
     parser.add_argument("--trace", action="store_true", help="log the steps to each refutation")
     parser.add_argument("names", nargs="*", metavar="NAME", help="this proof, with its faults")
     arguments = parser.parse_args()
-    known = [proof.name for proof in PROOFS]
+    proofs: list[Proof | Model] = [*PROOFS, *MODELS]
+    known = [proof.name for proof in proofs]
     for name in arguments.names:
         if name not in known:
             parser.error(f"there is no proof '{name}'; there are: {' '.join(known)}")
 
-    names = arguments.names or [proof.name for proof in PROOFS if proof.quick or arguments.slow]
-    chosen = [proof for proof in PROOFS if proof.name in names]
-    runs: list[tuple[Proof, Fault | None]] = [(proof, None) for proof in chosen]
+    names = arguments.names or [proof.name for proof in proofs if proof.quick or arguments.slow]
+    chosen = [proof for proof in proofs if proof.name in names]
+    runs: list[tuple[Proof | Model, Fault | None]] = [(proof, None) for proof in chosen]
     if arguments.slow or arguments.names:
         runs += [(proof, fault) for proof in chosen for fault in proof.faults]
     cbmc = [arguments.cbmc, *(["--trace"] if arguments.trace else [])]
