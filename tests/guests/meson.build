@@ -23,7 +23,10 @@ test_guests = {
   'net': files('net.c'),
   'disk': files('disk.c'),
   'share': files('share.c'),
-  'smp': files('smp/crew.c', 'smp/ipi.c', 'smp/main.c', 'smp/startup.c', 'smp/startup_probe.asm'),
+  'smp': files(
+    'smp/crew.c', 'smp/ipi.c', 'smp/main.c', 'smp/rally.c', 'smp/startup.c',
+    'smp/startup_probe.asm',
+  ),
   'speculation': files('speculation.c'),
   'state': files('state/main.c', 'state/registers.c'),
   'victim': files('state/victim.c', 'state/hold.asm', 'state/registers.c'),

@@ -17,5 +17,8 @@ void crew_start(void);
 void crew_run_on(unsigned cpu, void (*job)(void));
 void crew_run(void (*job)(void));
 
+/* For a partition with two vCPUs. It never returns. */
+void rally_play(void);
+
 void startup_check(void);
 void ipi_check(enum apic_mode wanted);

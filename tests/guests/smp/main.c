@@ -1,4 +1,7 @@
-/* Checks a partition with vcpus=N, which must be at least 4: start-up, IPIs, and its one TSC. */
+/*
+ * Checks a partition with vcpus=N, which must be at least 4: start-up, IPIs, and its one TSC. With
+ * the word `rally` it runs rally.c instead.
+ */
 #include "tests/guests/smp/crew.h"
 
 #define BARRIER_ROUNDS 3
@@ -58,6 +61,8 @@ void guest_main(void)
     apic_enable(XAPIC);
     /* All vCPUs spin with interrupts on, or Bochs's AMD-V could not take their CPUs away. */
     interrupts_enable();
+    if (option_given("rally"))
+        rally_play();
     startup_check();
     crew_start();
 
