@@ -6,6 +6,7 @@
  *   /ephor/loader.bin
  *   /ephor/ephor.conf       the user's file, unchanged
  *   /ephor/options.txt      the hypervisor's boot options, for ephor.efi; may be missing
+ *   /ephor/.microcode       see lib/microcode_file.h; may be missing
  *   /ephor/.manifest        on a signed medium: see formats/manifest.h
  *   /ephor/vmlinuz          an image whose path is a plain lower-case file name
  *   /ephor/images/HASH      an image with any other path

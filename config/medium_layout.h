@@ -9,6 +9,9 @@
 #define MEDIUM_OPTIONS      "options.txt"
 #define MEDIUM_IMAGE_FOLDER "images"
 
+/* The dot keeps this name apart from those of the images, on older media too. */
+#define MEDIUM_MICROCODE ".microcode"
+
 #define MEDIUM_VOLUME_NAME "EPHOR" /* of both file systems */
 
 /* The one boot option without a value: the loader tests the machine and ignores ephor.conf. */

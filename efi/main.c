@@ -9,11 +9,12 @@
 #include "efi/multiboot.h"
 #include "efi/options.h"
 #include "efi/verify.h"
+#include "ephor/boot.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
 #define MODULES_PER_PARTITION (2 + CONFIG_MAX_MODULES + CONFIG_MAX_DISKS)
-#define MAX_MODULES           (2 + MODULES_PER_PARTITION * CONFIG_MAX_PARTITIONS)
+#define MAX_MODULES           (3 + MODULES_PER_PARTITION * CONFIG_MAX_PARTITIONS)
 #define TAG_OVERHEAD          32 /* a Multiboot2 tag's header and padding, with room to spare */
 
 /* medium_module_name() turns a byte into at most this many. */
@@ -74,11 +75,11 @@ static uint32_t load_hypervisor(struct multiboot_image *image)
  * Returns NULL for a missing file. The hypervisor or the loader reports that later, on a screen
  * that the firmware no longer clears.
  */
-static const struct file *load_module(struct modules *modules, const char *name)
+static const struct file *load_module(struct modules *modules, const char *path, const char *name)
 {
     struct module module = {.name = name};
 
-    if (!verify_read(name, &module.file))
+    if (!verify_read(path, &module.file))
         return NULL;
     modules->list[modules->count] = module;
     return &modules->list[modules->count++].file;
@@ -200,8 +201,9 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
 
     modules = firmware_allocate(sizeof(*modules), EfiLoaderData);
     modules->count = 0;
-    load_module(modules, MEDIUM_LOADER);
-    config = load_module(modules, MEDIUM_CONFIG);
+    load_module(modules, MEDIUM_LOADER, MEDIUM_LOADER);
+    load_module(modules, MEDIUM_MICROCODE, EPHOR_MICROCODE_MODULE);
+    config = load_module(modules, MEDIUM_CONFIG, MEDIUM_CONFIG);
     if (config)
         load_images(modules, config, &origin, options);
 

@@ -2,6 +2,7 @@ checksum_sources = files('checksum.c')
 gpt_partition_source = files('gpt_partition.c')
 gpt_sources = gpt_partition_source + files('crc32.c', 'gpt.c')
 manifest_sources = files('manifest.c', 'sha256.c')
+microcode_sources = files('microcode_amd.c', 'microcode_intel.c')
 fat_source = files('fat.c')
 kernel_sources = files(
   'bzimage.c', 'crc32.c', 'elf.c', 'gzip.c', 'inflate.c', 'kernel.c', 'layout.c', 'multiboot1.c',

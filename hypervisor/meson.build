@@ -8,6 +8,7 @@ core_sources = files(
   'boot/smp.c',
   'bus/apic.c', 'bus/bus.c',
   'cpu/clock.c', 'cpu/cpu.c', 'cpu/errata.c', 'cpu/interrupts.c', 'cpu/machine_check.c',
+  'cpu/microcode.c',
   'cpu/mitigations.c', 'cpu/model.c', 'cpu/offer.c', 'cpu/panic.c', 'cpu/trap.c',
   'debug/debug.c', 'debug/monitor.c', 'debug/trace.c',
   'exit/cpuid.c', 'exit/exit.c', 'exit/image.c', 'exit/msr.c', 'exit/run.c', 'exit/steal_time.c',

@@ -45,3 +45,10 @@ const char *distribution_seabios(void)
 
     return first_present(paths, ARRAY_SIZE(paths));
 }
+
+const char *distribution_firmware(void)
+{
+    const char *folder = g_getenv("EPHOR_FIRMWARE");
+
+    return folder && *folder ? folder : "/lib/firmware";
+}

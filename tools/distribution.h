@@ -5,3 +5,6 @@
 const char *distribution_grub_mkimage(void);
 const char *distribution_ovmf(void);
 const char *distribution_seabios(void);
+
+/* The folder in which Linux looks for firmware, unless $EPHOR_FIRMWARE names another. */
+const char *distribution_firmware(void);

@@ -18,6 +18,7 @@ static char *empty_list[] = {NULL};
 
 static struct options parsed = {
     .modules = empty_list,
+    .microcode = empty_list,
     .free_space = DEFAULT_FREE_SPACE,
     .boot_options = "",
     .machine = MACHINE_DEFAULT,
@@ -73,7 +74,7 @@ static void take_one_more(const struct flag *flag, const struct setting *setting
     *list = g_strv_builder_end(longer);
 }
 
-static void take_module(const struct flag *flag, const struct setting *setting)
+static void take_one_more_name(const struct flag *flag, const struct setting *setting)
 {
     nonempty(setting);
     take_one_more(flag, setting);
@@ -170,6 +171,8 @@ const struct flag flags[] = {
      .help = "write the files for an EFI system partition instead"},
     {"--free", "SIZE", FOR_IMAGE, take_free_space, &parsed.free_space,
      .help = "room for more files on the stick (default: 64M)"},
+    {"--microcode", "FILE", FOR_IMAGE, take_one_more_name, &parsed.microcode,
+     .help = "a file or folder in place of the host's, or none; may repeat"},
     {"--sign-key", "FILE", FOR_IMAGE, take_name, &parsed.sign_key,
      .help = "sign for Secure Boot with this private key"},
     {"--sign-cert", "FILE", FOR_IMAGE, take_name, &parsed.sign_certificate,
@@ -185,7 +188,7 @@ const struct flag flags[] = {
     {"--kernel", "FILE", FOR_RUN, take_name, &parsed.kernel,
      .help = "boot this one guest, with no configuration file"},
     {"--initrd", "FILE", FOR_RUN, take_name, &parsed.initrd, .help = "its initial RAM disk"},
-    {"--module", "'FILE ARGS'", FOR_RUN, take_module, &parsed.modules,
+    {"--module", "'FILE ARGS'", FOR_RUN, take_one_more_name, &parsed.modules,
      .help = "a module for a Multiboot or PVH kernel; may repeat"},
     {"--cmdline", "TEXT", FOR_RUN, take_text, &parsed.cmdline,
      .help = "its command line (default: console=ttyS0)"},

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "config/medium_layout.h"
+#include "ephor/boot.h"
 #include "tools/disks.h"
 #include "tools/distribution.h"
 #include "tools/payload.h"
@@ -208,6 +209,10 @@ static void load_ephor(GString *script, const struct setup *setup, const struct 
     add_line(script, "if [ $grub_platform = pc ]; then set gfxpayload=text; fi");
     add_line(script, "module2 --nounzip " FILES "/" MEDIUM_LOADER " " MEDIUM_LOADER);
     add_line(script, "module2 --nounzip " FILES "/" MEDIUM_CONFIG " " MEDIUM_CONFIG);
+    if (options->command == COMMAND_IMAGE)
+        add_line(script,
+                 "if [ -f %1$s ]; then module2 --nounzip %1$s " EPHOR_MICROCODE_MODULE "; fi",
+                 FILES "/" MEDIUM_MICROCODE);
     for (unsigned i = 0; i < setup->image_count; i++) {
         if (is_listed(setup, options, i))
             add_line(script, "%s", load_file(setup->images[i].name));

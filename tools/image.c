@@ -10,6 +10,7 @@
 #include "tools/copy.h"
 #include "tools/folder.h"
 #include "tools/grub.h"
+#include "tools/microcode.h"
 #include "tools/payload.h"
 #include "tools/process.h"
 #include "tools/report.h"
@@ -17,7 +18,7 @@
 #include "tools/signing.h"
 #include "tools/workspace.h"
 
-#define OWN_FILES 8 /* beside the images and the disks */
+#define OWN_FILES 9 /* beside the images and the disks */
 
 #define SECTOR_SIZE     512
 #define FAT_MAX_CLUSTER (32 * KIB)
@@ -52,6 +53,9 @@ static void add_ephor(struct tree *tree, const struct setup *setup, const struct
     add_file(tree, MEDIUM_FOLDER "/" MEDIUM_OPTIONS,
              blob_of_text(g_strdup_printf("%s\n", options->boot_options)));
     add_file(tree, MEDIUM_FOLDER "/" MEDIUM_CONFIG, setup->text);
+    /* Even an empty file is written, to replace an earlier one in a folder. `run` needs none. */
+    if (options->command == COMMAND_IMAGE)
+        add_file(tree, MEDIUM_FOLDER "/" MEDIUM_MICROCODE, microcode_gather(options->microcode));
 }
 
 /* If ephor.efi is to be signed, it vouches for all that the tree holds so far. */

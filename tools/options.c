@@ -8,6 +8,7 @@
 #include "tools/disks.h"
 #include "tools/flags.h"
 #include "tools/help.h"
+#include "tools/microcode.h"
 #include "tools/report.h"
 
 static const char *const command_names[] = {"check", "image", "run", "trace", NULL};
@@ -73,6 +74,9 @@ static void check_output(const struct options *options)
         report_fatal("`ephor image` needs either -o FILE or --dir FOLDER" FLAGS_SEE_HELP);
     if (options->folder)
         refuse("--free", "has no effect with --dir");
+    if (g_strv_length(options->microcode) > 1 &&
+        g_strv_contains((const char *const *)options->microcode, MICROCODE_NONE))
+        refuse("--microcode", MICROCODE_NONE " does not go with files");
 }
 
 static void check_signing(const struct options *options)

@@ -56,6 +56,7 @@ struct options {
     const char *output;
     const char *folder;
     uint64_t free_space;  /* bytes, in the image's FAT file system */
+    char **microcode;     /* see microcode_gather() */
     const char *sign_key; /* both or neither */
     const char *sign_certificate;
     bool uefi_through_grub;

@@ -33,10 +33,9 @@ static const struct ephor_loader_header *header_of(const struct boot_module *mod
 static const struct ephor_loader_header *find_loader(void)
 {
     const struct ephor_loader_header *header = NULL;
-    struct boot_module module;
-    const void *cursor = NULL;
+    struct boot_module module = {0};
 
-    while (!header && multiboot_next_module(&cursor, &module))
+    while (!header && multiboot_next_module(&module))
         header = header_of(&module);
     if (!header)
         refuse_to_start("no loader: none of the boot modules is loader.bin");
@@ -74,38 +73,33 @@ static uint64_t append_text(const char *text)
     return append(text, strlen(text) + 1);
 }
 
-static struct ephor_module share_module(const struct boot_module *module)
+static void share_module(struct ephor_boot_info *info, const struct boot_module *module)
 {
     uint64_t start = align_down(module->range.start, PAGE_SIZE);
+    struct ephor_module entry = {
+        .address = EPHOR_HOST_WINDOW + module->range.start,
+        .size = module->range.end - module->range.start,
+        .name = append_text(module->name),
+    };
 
     if (!pagetable_map(&memory->table, EPHOR_HOST_WINDOW + start, start,
                        align_up(module->range.end, PAGE_SIZE) - start,
                        backend.nested.read_only | GUEST_IN_DIRECT_MAP))
         out_of_memory();
-    return (struct ephor_module){
-        .address = EPHOR_HOST_WINDOW + module->range.start,
-        .size = module->range.end - module->range.start,
-        .name = append_text(module->name),
-    };
+    guest_memory_write(memory, info->modules + info->module_count++ * sizeof(entry), &entry,
+                       sizeof(entry));
 }
 
 static void share_modules(struct ephor_boot_info *info)
 {
-    struct boot_module module;
-    const void *cursor = NULL;
     size_t count = 0;
 
-    while (multiboot_next_module(&cursor, &module))
+    for (struct boot_module module = {0}; multiboot_next_module(&module);)
         count++;
     info->modules = append(NULL, count * sizeof(struct ephor_module));
-    for (cursor = NULL; multiboot_next_module(&cursor, &module);) {
-        struct ephor_module entry;
-
-        if (header_of(&module))
-            continue;
-        entry = share_module(&module);
-        guest_memory_write(memory, info->modules + info->module_count++ * sizeof(entry), &entry,
-                           sizeof(entry));
+    for (struct boot_module module = {0}; multiboot_next_module(&module);) {
+        if (!header_of(&module) && !parse_is_word(module.name, EPHOR_MICROCODE_MODULE))
+            share_module(info, &module);
     }
 }
 

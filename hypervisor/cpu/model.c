@@ -20,22 +20,6 @@ static void lift_cpuid_limit(void)
         wrmsr(MSR_MISC_ENABLE, value & ~MISC_ENABLE_LIMIT_CPUID);
 }
 
-/* Intel SDM volume 3, "Determining the Signature". AMD's is simply in the lower half. */
-static void read_microcode(struct model *own)
-{
-    uint64_t value;
-
-    own->knows_microcode = trap_try_rdmsr(MSR_MICROCODE, &value);
-    if (!own->knows_microcode)
-        return;
-    if (own->is_intel) {
-        wrmsr(MSR_MICROCODE, 0);
-        cpuid(1, 0);
-        value = rdmsr(MSR_MICROCODE) >> 32;
-    }
-    own->microcode = (uint32_t)value;
-}
-
 /*
  * Makes LFENCE a barrier to speculation, which root mode and guests both rely on, and returns
  * whether it is one. AMD's CPUs up to Zen 2 need a bit in DE_CFG for that.
@@ -63,7 +47,7 @@ void model_start_cpu(void)
 
     if (own.is_intel)
         lift_cpuid_limit();
-    read_microcode(&own);
+    microcode_start_cpu(&own);
     own.lfence_serializes = serialize_lfence(&own);
     if (this_cpu()->index == 0)
         model = own;

@@ -8,7 +8,7 @@
 
 #define STUB_SIZE 16
 
-extern const char trap_stubs[], trap_hlt[], trap_rdmsr[], trap_rdmsr_failed[];
+extern const char trap_stubs[], trap_hlt[], trap_msr_failed[];
 
 /* Two IDTs with the same gates. Only trap_idt switches to the TSS's stack for a double fault. */
 static struct idt_gate plain_idt[VECTOR_COUNT];
@@ -84,8 +84,9 @@ void trap_handle(struct trap_frame *frame)
         panic_obey();
     else if (frame->vector >= EXCEPTION_COUNT)
         handle_interrupt(frame);
-    else if (frame->vector == VECTOR_GP && frame->rip == (uintptr_t)trap_rdmsr)
-        frame->rip = (uintptr_t)trap_rdmsr_failed;
+    else if (frame->vector == VECTOR_GP && frame->rip >= (uintptr_t)trap_try_rdmsr &&
+             frame->rip < (uintptr_t)trap_msr_failed)
+        frame->rip = (uintptr_t)trap_msr_failed;
     else if (frame->vector == VECTOR_DB)
         frame->rflags |= RFLAGS_RF;
     else

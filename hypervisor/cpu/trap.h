@@ -44,5 +44,8 @@ uint8_t trap_acknowledge(void);
 /* Reads an MSR that may not exist. */
 MUST_CHECK bool trap_try_rdmsr(uint32_t msr, uint64_t *value);
 
+/* Points a vendor's loader MSR at an update. It survives the #GP with which a CPU may refuse. */
+void trap_load_microcode(uint32_t msr, const void *update);
+
 /* Called by trap_entry.asm. */
 void trap_handle(struct trap_frame *frame);

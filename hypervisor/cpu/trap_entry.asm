@@ -79,17 +79,27 @@ in_window:
     add rsp, FRAME_RIP
     iretq
 
+; trap_handle() continues at trap_msr_failed after a #GP in either of the next two functions.
+global trap_try_rdmsr, trap_load_microcode, trap_msr_failed
+
 ; bool trap_try_rdmsr(uint32_t msr, uint64_t *value)
-global trap_try_rdmsr, trap_rdmsr, trap_rdmsr_failed
 trap_try_rdmsr:
     mov ecx, edi
-trap_rdmsr:
     rdmsr
     mov [rsi], eax
     mov [rsi + 4], edx
     mov eax, 1
     ret
-trap_rdmsr_failed:
+
+; void trap_load_microcode(uint32_t msr, const void *update)
+trap_load_microcode:
+    mov ecx, edi
+    mov eax, esi
+    shld rdx, rsi, 32
+    wbinvd                              ; Broadwell-EP can hang on an update with dirty caches
+    wrmsr
+    invlpg [rsi]                        ; AMD's family 17h leaves the update's one page uncached
+trap_msr_failed:
     xor eax, eax
     ret
 

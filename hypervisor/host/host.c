@@ -89,9 +89,6 @@ static void start_allocator(void)
 
 void host_start_memory(void)
 {
-    struct boot_module module;
-    const void *cursor = NULL;
-
     start_allocator();
     if (!pagetable_create(&table, PTE_P | PTE_RW, features_largest_page()))
         out_of_memory();
@@ -101,7 +98,7 @@ void host_start_memory(void)
     for (struct range ram = {0}; next_ram(&ram);)
         map_direct(ram, HOST_WRITABLE);
     map_direct(multiboot_information, HOST_READ_ONLY);
-    while (multiboot_next_module(&cursor, &module))
+    for (struct boot_module module = {0}; multiboot_next_module(&module);)
         map_direct(module.range, HOST_READ_ONLY);
     host_root = virt_to_phys(table.root);
     wrmsr(MSR_PAT, HOST_PAT);

@@ -23,22 +23,20 @@ void multiboot_start(uint64_t information, struct range image)
     multiboot_image = image;
 }
 
+static const struct mb2_tag *next_tag(const struct mb2_tag *tag)
+{
+    return (const void *)((const uint8_t *)tag + align_up(tag->size, MB2_TAG_ALIGNMENT));
+}
+
 /* The first tag of this type after `previous`, which may be NULL. */
 static const void *find_tag(enum mb2_tag_type type, const struct mb2_tag *previous)
 {
-    const uint8_t *next =
-        previous ? (const uint8_t *)previous + align_up(previous->size, MB2_TAG_ALIGNMENT)
-                 : phys_to_virt(multiboot_information.start + 8);
+    const struct mb2_tag *tag =
+        previous ? next_tag(previous) : phys_to_virt(multiboot_information.start + 8);
 
-    for (;;) {
-        const struct mb2_tag *tag = (const struct mb2_tag *)next;
-
-        if (tag->type == MB2_END)
-            return NULL;
-        if (tag->type == type)
-            return tag;
-        next += align_up(tag->size, MB2_TAG_ALIGNMENT);
-    }
+    while (tag->type != type && tag->type != MB2_END)
+        tag = next_tag(tag);
+    return tag->type == type ? tag : NULL;
 }
 
 const char *multiboot_command_line(void)
@@ -87,17 +85,14 @@ uint64_t multiboot_acpi_root(void)
     return tag ? acpi_root(tag + 1, tag->size - sizeof(*tag)) : 0;
 }
 
-bool multiboot_next_module(const void **cursor, struct boot_module *module)
+bool multiboot_next_module(struct boot_module *module)
 {
-    const struct mb2_tag *tag = find_tag(MB2_MODULE, *cursor);
-    const struct mb2_module *body;
+    const struct mb2_tag *tag = find_tag(MB2_MODULE, module->tag);
+    const struct mb2_module *body = tag ? (const void *)(tag + 1) : NULL;
 
-    if (!tag)
-        return false;
-    *cursor = tag;
-    body = (const void *)(tag + 1);
-    *module = (struct boot_module){{body->start, body->end}, body->string};
-    return true;
+    if (body)
+        *module = (struct boot_module){{body->start, body->end}, body->string, tag};
+    return body != NULL;
 }
 
 static const struct mb2_memory_entry *memory_entry(size_t index)
@@ -144,12 +139,10 @@ static void avoid(struct range *ram, struct range taken)
 static void avoid_all_taken(struct range *ram)
 {
     const struct mb2_memory_entry *entry;
-    struct boot_module module;
-    const void *cursor = NULL;
 
     avoid(ram, multiboot_image);
     avoid(ram, multiboot_information);
-    while (multiboot_next_module(&cursor, &module))
+    for (struct boot_module module = {0}; multiboot_next_module(&module);)
         avoid(ram, module.range);
     for (size_t i = 0; (entry = memory_entry(i)); i++) {
         if (entry->type != MB2_MEMORY_AVAILABLE)

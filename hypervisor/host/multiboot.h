@@ -13,6 +13,7 @@ struct range {
 struct boot_module {
     struct range range;
     const char *name;
+    const void *tag; /* where multiboot_next_module() goes on */
 };
 
 /* Where the information and the hypervisor itself lie. */
@@ -29,8 +30,8 @@ const char *multiboot_loader_name(bool *is_uefi);
 /* The address of the XSDT or RSDT, or 0. */
 uint64_t multiboot_acpi_root(void);
 
-/* Steps through the modules: start with `*cursor` NULL. False after the last. */
-bool multiboot_next_module(const void **cursor, struct boot_module *module);
+/* Steps through the modules: start with `*module` zeroed. False after the last. */
+bool multiboot_next_module(struct boot_module *module);
 
 /*
  * The first stretch of whole pages at or above `from` that is RAM and holds neither the image, a

@@ -15,6 +15,9 @@
 #define EPHOR_LOADER_MAGIC 0x52444c524f485045ULL /* "EPHORLDR" */
 #define EPHOR_LOADER_BASE  0x10000ULL
 
+/* The name of the boot module with microcode, which the loader does not get. No image has it. */
+#define EPHOR_MICROCODE_MODULE "microcode:"
+
 /* The version of this file and ephor/control.h. Every release that changes either raises it. */
 #define EPHOR_LOADER_VERSION 2
 

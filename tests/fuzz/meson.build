@@ -78,6 +78,7 @@ fuzz_targets = {
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
   'kernel': {'runs': 30000, 'code': formats_sources},
   'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},
+  'microcode': {'runs': 10000, 'code': microcode_sources},
   'model_calls': {
     'runs': 3000,
     'code': board_call_sources + net_sources + pci_bus_sources + files(

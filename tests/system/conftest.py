@@ -1,8 +1,13 @@
 """The `machine` fixture, the sharing of boots between tests, and the logs of failed tests."""
 
+import os
+
 import pytest
 
 from harness import MACHINES, Console, Machine
+
+# The tests' images must not depend on the microcode that this host has installed.
+os.environ["EPHOR_FIRMWARE"] = "/nonexistent"
 
 
 @pytest.fixture(scope="module", params=MACHINES, ids=str)

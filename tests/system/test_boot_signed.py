@@ -87,7 +87,7 @@ def change_a_byte(image, name):
 
 @pytest.mark.parametrize("name", ["tiny", *map(slow, [
     "ephor.bin", "loader.bin", "ephor.conf", "options.txt", "initrd", "module", "seabios.bin",
-    "images", ".manifest"])])
+    "images", ".microcode", ".manifest"])])
 def test_a_changed_byte_is_refused_by_name(image, name):
     if name == "images":
         name = mtools("mdir", image, "-b", "::/ephor/images").decode().strip()[len("::/ephor/"):]
@@ -172,7 +172,7 @@ def test_other_tools_can_check_a_signed_folder(keys, tmp_path):
     checked = run("sha256sum", "--check", "--strict", ".manifest", cwd=folder / "ephor", text=True)
     present = {str(path.relative_to(folder / "ephor"))
                for path in (folder / "ephor").rglob("[!.]*") if path.is_file()}
-    assert set(checked.split(": OK\n")[:-1]) == present - {"ephor.efi", "grub.cfg"}
+    assert set(checked.split(": OK\n")[:-1]) == {*present, ".microcode"} - {"ephor.efi", "grub.cfg"}
     for program in ("EFI/BOOT/BOOTX64.EFI", "ephor/ephor.efi"):
         run("sbverify", "--cert", keys[0] / "db.crt", folder / program)
 

@@ -151,7 +151,7 @@ def test_a_failed_image_leaves_the_old_one_and_nothing_else(config, tmp_path):
 def test_dir_writes_a_system_partition_and_updates_it(config, tmp_path):
     esp = tmp_path / "new/esp"
     for option in ["serial=com2", "serial=off"]:
-        result = ephor("image", config, "--dir", esp, "--boot-option", option)
+        result = ephor("image", config, "--dir", esp, "--boot-option", option, "--microcode=none")
         assert (result.returncode, result.stderr) == (0, "")
         assert (esp / "ephor/options.txt").read_text() == f"{option}\n"
     for name, source in {"EFI/BOOT/BOOTX64.EFI": BUILD / "efi/ephor.efi",
@@ -163,7 +163,7 @@ def test_dir_writes_a_system_partition_and_updates_it(config, tmp_path):
 
 
 def test_a_checkup_medium_needs_no_file_and_has_the_option_for_both_firmwares(tmp_path):
-    result = ephor("image", "--checkup", "--dir", tmp_path)
+    result = ephor("image", "--checkup", "--dir", tmp_path, "--microcode=none")
     assert (result.returncode, result.stderr) == (0, "")
     assert (tmp_path / "ephor/options.txt").read_text() == "checkup\n"
     assert re.search(r"(?m)^multiboot2 .* checkup$", (tmp_path / "ephor/grub.cfg").read_text())

@@ -140,7 +140,8 @@ def test_a_folder_takes_no_persistent_disk(tmp_path):
     result = ephor("image", configure(tmp_path, "d.img"), "--dir", tmp_path / "esp")
     assert result.returncode == 2 and not (tmp_path / "esp").exists()
     assert re.search(":4: d.img cannot be persistent in a folder.*write volatile", result.stderr)
-    result = ephor("image", configure(tmp_path, "d.img volatile"), "--dir", tmp_path / "esp")
+    result = ephor("image", configure(tmp_path, "d.img volatile"), "--dir", tmp_path / "esp",
+                   "--microcode=none")
     assert (result.returncode, result.stderr) == (0, "")
     assert (tmp_path / "esp/ephor/d.img").read_bytes() == SECTOR * 8
     assert "/ephor/d.img d.img\n" in (tmp_path / "esp/ephor/grub.cfg").read_text()

@@ -234,7 +234,7 @@ def test_a_folder_never_loses_an_input(tmp_path):
 
 def test_a_folder_gets_a_new_grub_in_place_of_its_own(esp):
     for way in ("grub", "direct"):
-        result = ephor(*update(esp), "--uefi-boot", way)
+        result = ephor(*update(esp), "--uefi-boot", way, "--microcode=none")
         assert (result.returncode, result.stderr) == (0, "")
     assert (esp / "EFI/BOOT/BOOTX64.EFI").read_bytes() == (BUILD / "efi/ephor.efi").read_bytes()
 

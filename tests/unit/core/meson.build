@@ -8,6 +8,7 @@ unit_tests += {
   'guest_memory': files(
     'test_guest_memory.c', core / 'memory/guest.c', core / 'memory/pagetable.c',
   ),
+  'microcode': files('test_microcode.c', core / 'cpu/microcode.c'),
   'mitigations': files('test_mitigations.c', core / 'cpu/mitigations.c'),
   'retry': files('test_retry.c'),
   'runqueue': files('test_runqueue.c', core / 'queues/runqueue.c'),
@@ -24,6 +25,7 @@ unit_dependencies += {'mitigations': fake_msrs, 'speculation': fake_msrs}
 core_stand_ins = files('fake_devices.c', 'fake_hardware.c')
 core_fakes = core_stand_ins + files('fake_cpus.c', 'fake_machine.c', 'fake_pages.c')
 core_fake_args = ['-include', meson.current_source_dir() / 'fake_seams.h']
+unit_dependencies += {'microcode': [fake_msrs, declare_dependency(compile_args: core_fake_args)]}
 core_on_fakes = []
 foreach part : [
   'assign/assignment', 'assign/domain', 'assign/intx', 'assign/ports', 'assign/route',
