@@ -78,7 +78,7 @@ def assert_emulator_is_private(console):
         assert name in nameless or stat.S_IMODE(files[name]) == 0o600, name
 
 
-@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
+@pytest.mark.parametrize("machine", [QEMU, slow(BOCHS_INTEL)], ids=str, indirect=True)
 def test_the_port_admits_only_its_user(machine):
     with start(machine, HELD_GUEST, TemporaryDirectory(), flags=GDB_FLAGS) as console:
         port = uart_port(console)
