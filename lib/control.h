@@ -17,7 +17,7 @@ struct ephor_iommus;
 struct ephor_model;
 struct ephor_pc_image;
 struct ephor_sandbox;
-struct ephor_trace_record;
+struct ephor_trace_ring;
 struct ephor_vcpu_image;
 struct ephor_vcpu_state;
 
@@ -208,14 +208,10 @@ CONTROL_CALL control_debug_set(uint32_t id, unsigned vcpu, const struct ephor_de
     return control_call(EPHOR_CALL_DEBUG_SET, id, vcpu, (uintptr_t)settings, 0);
 }
 
-CONTROL_CALL control_trace_set(uint32_t id, uint32_t kinds, uint16_t tag)
+CONTROL_CALL control_trace_set(uint32_t id, uint32_t kinds, uint16_t tag,
+                               struct ephor_trace_ring *rings)
 {
-    return control_call(EPHOR_CALL_TRACE_SET, id, kinds, tag, 0);
-}
-
-CONTROL_CALL control_trace_read(unsigned cpu, struct ephor_trace_record *record)
-{
-    return control_call(EPHOR_CALL_TRACE_READ, cpu, (uintptr_t)record, 0, 0);
+    return control_call(EPHOR_CALL_TRACE_SET, id, kinds, tag, (uintptr_t)rings);
 }
 
 /* The machine. */

@@ -8,10 +8,13 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
+#include "lib/atomic.h"
 
 #define LINES_PER_ROUND 8
 
-static uint32_t next_sequence[EPHOR_MAX_CPUS];
+static struct ephor_trace_ring *rings; /* one for each CPU; made on first use, and kept */
+static uint64_t taken[EPHOR_MAX_CPUS]; /* how many of its records have been shown or lost */
 
 static struct {
     unsigned cpu;
@@ -24,11 +27,17 @@ bool trace_set(struct partition *partition, uint32_t kinds)
 {
     static uint16_t last_tag;
 
+    if (kinds && !rings)
+        rings = memory_allocate(machine->cpu_count * sizeof(*rings));
+    if (kinds && !rings)
+        return false;
     while (!partition->tracing->tag)
         partition->tracing->tag = ++last_tag;
-    if (partition->id && control_trace_set(partition->id, kinds, partition->tracing->tag) < 0)
+    if (partition->id &&
+        control_trace_set(partition->id, kinds, partition->tracing->tag, rings) < 0)
         return false;
     partition->tracing->kinds = kinds;
+    partition->tracing->rings = rings;
     return true;
 }
 
@@ -41,12 +50,29 @@ static const char *name_of(uint16_t tag)
     return "destroyed";
 }
 
+/* Copies a CPU's oldest record, and counts those that it has overwritten. False if it has none. */
+static bool take(unsigned cpu, struct ephor_trace_record *record)
+{
+    while (rings && taken[cpu] < atomic_get(&rings[cpu].written)) {
+        uint64_t behind;
+
+        *record = rings[cpu].slots[taken[cpu] % EPHOR_TRACE_SLOTS];
+        __atomic_thread_fence(__ATOMIC_ACQUIRE);
+        behind = atomic_get(&rings[cpu].written) - taken[cpu];
+        if (behind <= EPHOR_TRACE_RECORDS) {
+            taken[cpu]++;
+            return true;
+        }
+        taken[cpu] += behind - EPHOR_TRACE_RECORDS;
+        showing.lost += behind - EPHOR_TRACE_RECORDS;
+    }
+    return false;
+}
+
 static void show(const struct ephor_trace_record *record)
 {
     inspector_begin(0)->record = *record;
     showing.shown++;
-    showing.lost += record->sequence - next_sequence[showing.cpu];
-    next_sequence[showing.cpu] = record->sequence + 1;
     terminal_print("exit cpu=%u ns=%lu cost=%lu %s/%u rip=0x%lx %s\n", showing.cpu,
                    clock_to_ns(record->time), clock_to_ns(record->cost), name_of(record->tag),
                    record->vcpu, record->rip, inspector_ask(INSPECT_EXIT));
@@ -66,7 +92,7 @@ bool trace_show_more(void)
 
         if (terminal_is_busy())
             return true;
-        found = control_trace_read(showing.cpu, &record) == 0;
+        found = take(showing.cpu, &record);
         if (found)
             show(&record);
         if (!found || record.time > showing.until)

@@ -109,10 +109,9 @@ bool builder_equip(struct partition *partition, uint32_t id, const struct ram *r
 
     partition_set_id(partition, id);
     partition->ram = *ram;
-    /* The first partition to be traced needs memory for the rings. */
-    if (partition->tracing->kinds &&
-        control_trace_set(id, partition->tracing->kinds, partition->tracing->tag) < 0)
-        journal_say("%s: cannot trace: %s", config->name, hypercall_error_text(EPHOR_E_NO_MEMORY));
+    if (partition->tracing->kinds)
+        EXPECT(control_trace_set(id, partition->tracing->kinds, partition->tracing->tag,
+                                 partition->tracing->rings));
     links_connect(partition);
     home_open(partition);
     return schedule_apply(id, config, error) && succeeded(regions_attach(partition), error) &&

@@ -46,7 +46,7 @@ struct cpu {
     void *backend_pages;
     uint32_t index;
     uint32_t apic_id;
-    struct trace_ring *trace; /* set once, by the loader's main vCPU */
+    uint64_t trace_count; /* of the exits that this CPU has recorded */
     struct trap_tables tables;
 };
 

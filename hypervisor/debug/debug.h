@@ -27,13 +27,10 @@ bool debug_takes_fault(struct vcpu *vcpu, uint8_t vector);
 /* Replaces each field by its value, for a vCPU that is selected on this CPU. */
 void debug_read_fields(struct vcpu *vcpu, uint64_t fields[EPHOR_MAX_FIELDS]);
 
-/* trace.c. A ring of the latest exits for each CPU. */
+/* trace.c */
 
 /* Records one exit. Its kind is that of the counter which has moved, so exits need note none. */
 void trace_record(struct vcpu *vcpu, const struct ephor_vcpu_stats *before);
 
-/* For the loader's main vCPU. The rings are made on first use, and stay. */
-MUST_CHECK bool trace_make_rings(void);
-
-/* Takes the oldest record of a CPU, which must exist. False if there is none. */
-bool trace_take(unsigned cpu, struct ephor_trace_record *record);
+/* Atomic: the address of the CPUs' rings in the loader's lasting RAM, aligned as they must be. */
+extern uint64_t trace_rings;

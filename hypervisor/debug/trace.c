@@ -1,41 +1,23 @@
-/* A ring of the latest exits for each CPU. */
+/* Records exits in the loader's rings (ephor/debug.h). */
 #include "hypervisor/debug/debug.h"
 
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/memory/pages.h"
+#include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
-#include "lib/x86.h"
 
-#define RING_BYTES (64 * KIB)
+uint64_t trace_rings;
 
-struct trace_ring {
-    struct spinlock lock;
-    uint32_t read; /* both counters only grow, and wrap */
-    uint32_t written;
-    struct ephor_trace_record records[EPHOR_TRACE_RECORDS];
-};
-
-_Static_assert(sizeof(struct trace_ring) <= RING_BYTES, "the ring has outgrown its pages");
-
-bool trace_make_rings(void)
+/* A record is lost if the loader has named a place at which it has no RAM. */
+static void add(struct cpu *cpu, const struct ephor_trace_record *record)
 {
-    for (unsigned i = 0; i < cpu_count; i++) {
-        if (!cpus[i]->trace)
-            cpus[i]->trace = pages_alloc(RING_BYTES);
-        if (!cpus[i]->trace)
-            return false;
-    }
-    return true;
-}
+    const struct guest_memory *memory = &partition_find(EPHOR_LOADER_ID)->memory;
+    uint64_t ring = atomic_get(&trace_rings) + cpu->index * sizeof(struct ephor_trace_ring);
+    uint64_t *written = guest_memory_find(memory, ring, true);
+    uint64_t slot = ring + offsetof(struct ephor_trace_ring, slots) +
+                    cpu->trace_count++ % EPHOR_TRACE_SLOTS * sizeof(*record);
 
-static void add(struct trace_ring *ring, struct ephor_trace_record *record)
-{
-    spin_lock(&ring->lock);
-    if (ring->written - ring->read == EPHOR_TRACE_RECORDS)
-        ring->read++;
-    record->sequence = ring->written++;
-    ring->records[record->sequence % EPHOR_TRACE_RECORDS] = *record;
-    spin_unlock(&ring->lock);
+    if (written && guest_memory_write(memory, slot, record, sizeof(*record)))
+        atomic_set(written, cpu->trace_count);
 }
 
 void trace_record(struct vcpu *vcpu, const struct ephor_vcpu_stats *before)
@@ -59,20 +41,5 @@ void trace_record(struct vcpu *vcpu, const struct ephor_vcpu_stats *before)
     record.code = (uint16_t)backend_describe_exit(vcpu, &record.detail);
     if (record.kind == EPHOR_EXIT_MSR)
         record.detail = record.detail << 32 | (uint32_t)vcpu->gprs[EPHOR_RCX];
-    add(vcpu->cpu->trace, &record);
-}
-
-bool trace_take(unsigned cpu, struct ephor_trace_record *record)
-{
-    struct trace_ring *ring = cpus[cpu]->trace;
-    bool found;
-
-    if (!ring)
-        return false;
-    spin_lock(&ring->lock);
-    found = ring->read != ring->written;
-    if (found)
-        *record = ring->records[ring->read++ % EPHOR_TRACE_RECORDS];
-    spin_unlock(&ring->lock);
-    return found;
+    add(vcpu->cpu, &record);
 }

@@ -53,7 +53,6 @@ int64_t call_move_text(const struct call *call);
 int64_t call_debug_set(const struct call *call);
 int64_t call_debug_status(const struct call *call);
 int64_t call_trace_set(const struct call *call);
-int64_t call_trace_read(const struct call *call);
 
 /* guest_calls.c */
 int64_t call_from_guest(const struct call *call);

@@ -47,28 +47,17 @@ int64_t call_debug_status(const struct call *call)
 int64_t call_trace_set(const struct call *call)
 {
     struct partition *partition = call->target;
+    uint64_t rings = call->arguments[3];
 
-    if (call->arguments[1] >> EPHOR_EXIT_KINDS || call->arguments[2] > UINT16_MAX)
+    if (call->arguments[1] >> EPHOR_EXIT_KINDS || call->arguments[2] > UINT16_MAX ||
+        !is_aligned(rings, _Alignof(struct ephor_trace_ring)) ||
+        rings > EPHOR_LOADER_LASTING_END - cpu_count * sizeof(struct ephor_trace_ring))
         return EPHOR_E_INVALID;
-    if (call->arguments[1] && !trace_make_rings())
-        return EPHOR_E_NO_MEMORY;
+    atomic_set(&trace_rings, rings);
     for (unsigned i = 0; i < partition->vcpu_count; i++) {
         partition->vcpus[i]->debug.trace_tag = (uint16_t)call->arguments[2];
         atomic_set(&partition->vcpus[i]->debug.traced, (uint32_t)call->arguments[1]);
     }
     partition_request(partition, WORK_LOOK);
     return 0;
-}
-
-int64_t call_trace_read(const struct call *call)
-{
-    struct ephor_trace_record record = {0};
-
-    /* The buffer is tried first, so that a bad one loses no record. */
-    if (call->arguments[0] >= cpu_count ||
-        call_return(call, call->arguments[1], &record, sizeof(record)))
-        return EPHOR_E_INVALID;
-    if (!trace_take((unsigned)call->arguments[0], &record))
-        return EPHOR_E_NOT_FOUND;
-    return call_return(call, call->arguments[1], &record, sizeof(record));
 }

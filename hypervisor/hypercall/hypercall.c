@@ -126,7 +126,6 @@ static const struct handler {
     {EPHOR_CALL_DEBUG_STATUS, ON_GUEST, call_debug_status},
     {EPHOR_CALL_VCPU_FIELDS, ON_GUEST, call_vcpu_transfer},
     {EPHOR_CALL_TRACE_SET, ON_GUEST, call_trace_set},
-    {EPHOR_CALL_TRACE_READ, 0, call_trace_read},
     {EPHOR_CALL_MACHINE_STATUS, 0, call_machine_status},
     {EPHOR_CALL_HOST_MAP, 0, call_host_map},
     {EPHOR_CALL_HOST_IRQ, 0, call_plainly},

@@ -320,10 +320,12 @@ enum ephor_control_call {
     EPHOR_CALL_DEBUG_STATUS,
     /* (id, vCPU index, EPHOR_MAX_FIELDS words), as VCPU_GET. Replaces each field by its value. */
     EPHOR_CALL_VCPU_FIELDS,
-    /* (id, a bit for each ephor_exit_kind, a 16-bit tag). Records those exits. At any time. */
+    /*
+     * (id, a bit for each ephor_exit_kind, a 16-bit tag, ephor_trace_ring *). Records those exits.
+     * At any time. The last is an array with a ring for each CPU, below EPHOR_LOADER_LASTING_END,
+     * and from now on takes the records of all partitions.
+     */
     EPHOR_CALL_TRACE_SET,
-    /* (CPU, ephor_trace_record *). Takes that CPU's oldest record, or gives E_NOT_FOUND. */
-    EPHOR_CALL_TRACE_READ,
 };
 
 #define EPHOR_PARTITION_NO_PARAVIRT 1U /* hide the hypervisor's CPUID leaves and MSRs */

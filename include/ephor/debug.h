@@ -46,6 +46,7 @@ struct ephor_debug_status {
 #define EPHOR_FIELD_MSRS  0x20000U
 
 #define EPHOR_TRACE_RECORDS 1024 /* for each CPU */
+#define EPHOR_TRACE_SLOTS   (EPHOR_TRACE_RECORDS + 1)
 
 /* One exit. Times are in ticks of the machine's TSC. */
 struct ephor_trace_record {
@@ -56,11 +57,20 @@ struct ephor_trace_record {
      * upper half, and the MSR's number in the lower.
      */
     uint64_t detail;
-    uint32_t cost;     /* the time taken to handle the exit, the loader's included */
-    uint32_t sequence; /* counts its CPU's records, so that a gap shows those that were lost */
-    uint16_t code;     /* VT-x's basic exit reason, or AMD-V's exit code */
+    uint32_t cost; /* the time taken to handle the exit, the loader's included */
+    uint16_t code; /* VT-x's basic exit reason, or AMD-V's exit code */
     uint16_t tag;
     uint8_t vcpu;
     uint8_t kind; /* an ephor_exit_kind */
-    uint16_t reserved;
+};
+
+/*
+ * A CPU's latest exits, in the loader's memory. The CPU writes record N into slot N modulo
+ * EPHOR_TRACE_SLOTS, and then counts it. It never waits for the reader. The spare slot is the one
+ * that it may be writing, so a copy of record N is whole if, after the copy, `written` is at most
+ * N + EPHOR_TRACE_RECORDS.
+ */
+struct ephor_trace_ring {
+    uint64_t written;
+    struct ephor_trace_record slots[EPHOR_TRACE_SLOTS];
 };
