@@ -37,9 +37,47 @@ struct backend {
 
 extern struct backend backend;
 
+/*
+ * Each back end defines the functions below under its own prefix: backend_run() is vmx_run() or
+ * svm_run(). A table of pointers would cost a retpoline for each call, and prevent inlining. Tests
+ * on the host define the backend_ names themselves.
+ *
+ * Within this file BACKEND_CALL gives both names, so that each prototype declares both functions.
+ * A pointer as the result needs typeof() for that. At the file's end it becomes the choice of one.
+ */
+#define BACKEND_CALL(name, ...) vmx_##name(__VA_ARGS__), svm_##name(__VA_ARGS__)
+
+#if !__STDC_HOSTED__
+#define backend_set_up(...)            BACKEND_CALL(set_up, __VA_ARGS__)
+#define backend_start_cpu(...)         BACKEND_CALL(start_cpu, __VA_ARGS__)
+#define backend_select(...)            BACKEND_CALL(select, __VA_ARGS__)
+#define backend_release(...)           BACKEND_CALL(release, __VA_ARGS__)
+#define backend_save(...)              BACKEND_CALL(save, __VA_ARGS__)
+#define backend_restore(...)           BACKEND_CALL(restore, __VA_ARGS__)
+#define backend_run(...)               BACKEND_CALL(run, __VA_ARGS__)
+#define backend_run_model(...)         BACKEND_CALL(run_model, __VA_ARGS__)
+#define backend_get(...)               BACKEND_CALL(get, __VA_ARGS__)
+#define backend_set(...)               BACKEND_CALL(set, __VA_ARGS__)
+#define backend_get_segment(...)       BACKEND_CALL(get_segment, __VA_ARGS__)
+#define backend_set_segment(...)       BACKEND_CALL(set_segment, __VA_ARGS__)
+#define backend_pass_spec_ctrl(...)    BACKEND_CALL(pass_spec_ctrl, __VA_ARGS__)
+#define backend_flush_nested(...)      BACKEND_CALL(flush_nested, __VA_ARGS__)
+#define backend_set_asid(...)          BACKEND_CALL(set_asid, __VA_ARGS__)
+#define backend_end_shadow(...)        BACKEND_CALL(end_shadow, __VA_ARGS__)
+#define backend_blocked_events(...)    BACKEND_CALL(blocked_events, __VA_ARGS__)
+#define backend_inject(...)            BACKEND_CALL(inject, __VA_ARGS__)
+#define backend_set_windows(...)       BACKEND_CALL(set_windows, __VA_ARGS__)
+#define backend_forget_events(...)     BACKEND_CALL(forget_events, __VA_ARGS__)
+#define backend_save_image(...)        BACKEND_CALL(save_image, __VA_ARGS__)
+#define backend_load_image(...)        BACKEND_CALL(load_image, __VA_ARGS__)
+#define backend_update_exceptions(...) BACKEND_CALL(update_exceptions, __VA_ARGS__)
+#define backend_describe_exit(...)     BACKEND_CALL(describe_exit, __VA_ARGS__)
+#define backend_read_field(...)        BACKEND_CALL(read_field, __VA_ARGS__)
+#endif
+
 /* The first is called once, the second on each CPU. Both return why they failed, or NULL. */
-const char *backend_set_up(void);
-const char *backend_start_cpu(struct cpu *cpu);
+typeof(const char *) backend_set_up(void);
+typeof(const char *) backend_start_cpu(struct cpu *cpu);
 
 /*
  * Makes a vCPU of this CPU the one that the calls below act on. The first call sets up its VMCS or
@@ -87,7 +125,7 @@ void backend_set_segment(struct vcpu *vcpu, enum ephor_segment_id id,
  * Returns where the guest's value is kept between an exit and the next entry, or NULL if the back
  * end cannot do this.
  */
-uint64_t *backend_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value);
+typeof(uint64_t *) backend_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value);
 
 /* Drops what the CPU remembers of the nested page tables, before the next backend_run(). */
 void backend_flush_nested(struct vcpu *vcpu);
@@ -124,63 +162,5 @@ uint16_t backend_describe_exit(struct vcpu *vcpu, uint64_t *detail);
 /* Reads a field for the debugger (ephor/debug.h): any but those that describe the ports. */
 uint64_t backend_read_field(struct vcpu *vcpu, uint64_t field);
 
-/*
- * Each back end defines these functions under its own prefix: backend_run() is vmx_run() or
- * svm_run(). A table of pointers would cost a retpoline for each call, and prevent inlining. Tests
- * on the host define the backend_ names themselves.
- */
-#if !__STDC_HOSTED__
-typeof(backend_set_up) vmx_set_up, svm_set_up;
-typeof(backend_start_cpu) vmx_start_cpu, svm_start_cpu;
-typeof(backend_select) vmx_select, svm_select;
-typeof(backend_release) vmx_release, svm_release;
-typeof(backend_save) vmx_save, svm_save;
-typeof(backend_restore) vmx_restore, svm_restore;
-typeof(backend_run) vmx_run, svm_run;
-typeof(backend_run_model) vmx_run_model, svm_run_model;
-typeof(backend_get) vmx_get, svm_get;
-typeof(backend_set) vmx_set, svm_set;
-typeof(backend_get_segment) vmx_get_segment, svm_get_segment;
-typeof(backend_set_segment) vmx_set_segment, svm_set_segment;
-typeof(backend_pass_spec_ctrl) vmx_pass_spec_ctrl, svm_pass_spec_ctrl;
-typeof(backend_flush_nested) vmx_flush_nested, svm_flush_nested;
-typeof(backend_set_asid) vmx_set_asid, svm_set_asid;
-typeof(backend_end_shadow) vmx_end_shadow, svm_end_shadow;
-typeof(backend_blocked_events) vmx_blocked_events, svm_blocked_events;
-typeof(backend_inject) vmx_inject, svm_inject;
-typeof(backend_set_windows) vmx_set_windows, svm_set_windows;
-typeof(backend_forget_events) vmx_forget_events, svm_forget_events;
-typeof(backend_save_image) vmx_save_image, svm_save_image;
-typeof(backend_load_image) vmx_load_image, svm_load_image;
-typeof(backend_update_exceptions) vmx_update_exceptions, svm_update_exceptions;
-typeof(backend_describe_exit) vmx_describe_exit, svm_describe_exit;
-typeof(backend_read_field) vmx_read_field, svm_read_field;
-
+#undef BACKEND_CALL
 #define BACKEND_CALL(name, ...) (backend.is_vmx ? vmx_##name(__VA_ARGS__) : svm_##name(__VA_ARGS__))
-
-#define backend_set_up(...)            BACKEND_CALL(set_up, __VA_ARGS__)
-#define backend_start_cpu(...)         BACKEND_CALL(start_cpu, __VA_ARGS__)
-#define backend_select(...)            BACKEND_CALL(select, __VA_ARGS__)
-#define backend_release(...)           BACKEND_CALL(release, __VA_ARGS__)
-#define backend_save(...)              BACKEND_CALL(save, __VA_ARGS__)
-#define backend_restore(...)           BACKEND_CALL(restore, __VA_ARGS__)
-#define backend_run(...)               BACKEND_CALL(run, __VA_ARGS__)
-#define backend_run_model(...)         BACKEND_CALL(run_model, __VA_ARGS__)
-#define backend_get(...)               BACKEND_CALL(get, __VA_ARGS__)
-#define backend_set(...)               BACKEND_CALL(set, __VA_ARGS__)
-#define backend_get_segment(...)       BACKEND_CALL(get_segment, __VA_ARGS__)
-#define backend_set_segment(...)       BACKEND_CALL(set_segment, __VA_ARGS__)
-#define backend_pass_spec_ctrl(...)    BACKEND_CALL(pass_spec_ctrl, __VA_ARGS__)
-#define backend_flush_nested(...)      BACKEND_CALL(flush_nested, __VA_ARGS__)
-#define backend_set_asid(...)          BACKEND_CALL(set_asid, __VA_ARGS__)
-#define backend_end_shadow(...)        BACKEND_CALL(end_shadow, __VA_ARGS__)
-#define backend_blocked_events(...)    BACKEND_CALL(blocked_events, __VA_ARGS__)
-#define backend_inject(...)            BACKEND_CALL(inject, __VA_ARGS__)
-#define backend_set_windows(...)       BACKEND_CALL(set_windows, __VA_ARGS__)
-#define backend_forget_events(...)     BACKEND_CALL(forget_events, __VA_ARGS__)
-#define backend_save_image(...)        BACKEND_CALL(save_image, __VA_ARGS__)
-#define backend_load_image(...)        BACKEND_CALL(load_image, __VA_ARGS__)
-#define backend_update_exceptions(...) BACKEND_CALL(update_exceptions, __VA_ARGS__)
-#define backend_describe_exit(...)     BACKEND_CALL(describe_exit, __VA_ARGS__)
-#define backend_read_field(...)        BACKEND_CALL(read_field, __VA_ARGS__)
-#endif
