@@ -1,6 +1,6 @@
 /*
  * The register that turns AMD's IOMMU on and off (AMD I/O Virtualization Technology Specification,
- * chapter 3). amdvi.c has the others.
+ * chapter 3). hypervisor/assign/amdvi.c has the others.
  */
 #pragma once
 

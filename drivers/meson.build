@@ -25,5 +25,5 @@ rtc_sources = files('rtc.c')
 root_driver_sources = screen_sources + files(
   'acpi.c', 'apic.c', 'boot_clocks.c', 'calibrate.c', 'counter.c', 'ioapic.c', 'legacy.c',
   'madt.c', 'serial.c',
-  'amdvi.c', 'apic_mode.c', 'iommu.c', 'serial_open.c', 'spcr.c', 'vtd.c',
+  'apic_mode.c', 'serial_open.c', 'spcr.c',
 )

@@ -1,6 +1,6 @@
 /*
  * The registers that turn Intel's IOMMU on and off (Virtualization Technology for Directed I/O,
- * chapter 11). vtd.c has the others.
+ * chapter 11). hypervisor/assign/vtd.c has the others.
  */
 #pragma once
 

@@ -2,8 +2,8 @@ subdir('devices')
 subdir('emulate')
 
 core_sources = files(
-  'assign/assignment.c', 'assign/domain.c', 'assign/intx.c', 'assign/ports.c', 'assign/remap.c',
-  'assign/route.c', 'assign/source.c',
+  'assign/amdvi.c', 'assign/assignment.c', 'assign/domain.c', 'assign/intx.c', 'assign/iommu.c',
+  'assign/ports.c', 'assign/remap.c', 'assign/route.c', 'assign/source.c', 'assign/vtd.c',
   'boot/controllers.c', 'boot/identity.c', 'boot/loader_boot.c', 'boot/main.c', 'boot/selftest.c',
   'boot/smp.c',
   'bus/apic.c', 'bus/bus.c',

@@ -4,7 +4,6 @@
 #include "ephor/hypercall.h"
 #include "hypervisor/assign/route.h"
 #include "hypervisor/cpu/clock.h"
-#include "hypervisor/cpu/panic.h"
 #include "hypervisor/host/features.h"
 #include "hypervisor/host/host.h"
 #include "lib/apic_bits.h"
@@ -18,12 +17,6 @@ struct spinlock machine_iommu_lock;
 
 static volatile uint8_t *ecam;
 static uint64_t ecam_size;
-
-/* Without an IOMMU that answers, no memory could be taken from a device safely. */
-static void give_up(void)
-{
-    panic("an IOMMU does not answer; the boot option iommu=off does without");
-}
 
 static bool is_device_memory(uint64_t address, uint64_t size)
 {
@@ -57,10 +50,7 @@ int64_t remap_prepare(const struct ephor_iommus *iommus)
         return EPHOR_E_INVALID;
 
     iommu->driver = iommus->kind == EPHOR_IOMMU_INTEL ? &vtd_driver : &amdvi_driver;
-    iommu->allocate = pages_alloc;
-    iommu->give_up = give_up;
     iommu->patience = clock_hz;
-    iommu->direct_map = DIRECT_MAP;
     iommu->x2apic = rdmsr(MSR_APIC_BASE) & APIC_BASE_EXTD;
     iommu->unit_count = iommus->unit_count;
     for (unsigned i = 0; i < iommus->unit_count; i++) {

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "drivers/iommu.h"
+#include "hypervisor/assign/iommu.h"
 #include "hypervisor/memory/guest.h"
 #include "lib/spinlock.h"
 

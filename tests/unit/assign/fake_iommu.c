@@ -17,7 +17,7 @@ static void write_back(uintptr_t address);
 #undef clflush
 #define cpu_relax work
 #define clflush   write_back
-#include "drivers/iommu.c" /* NOLINT(bugprone-suspicious-include) */
+#include "hypervisor/assign/iommu.c" /* NOLINT(bugprone-suspicious-include) */
 
 #define ARENA_SIZE (32 * MIB)
 #define ADDRESS    0x000ffffffffff000ULL
@@ -50,6 +50,12 @@ static struct {
     uint64_t address;
     uint64_t result;
 } page_cache;
+
+void panic(const char *pattern, ...)
+{
+    (void)pattern;
+    abort();
+}
 
 void *pages_alloc_dirty(uint64_t size)
 {
@@ -146,8 +152,6 @@ void fake_iommu_prepare(const struct fake_iommu_model *model)
     }
     machine_iommu = (struct iommu){
         .driver = is_intel ? &vtd_driver : &amdvi_driver,
-        .allocate = pages_alloc,
-        .give_up = abort,
         .patience = model->never_stops ? BIT(32) : UINT64_MAX / 2,
         .x2apic = true,
         .unit_count = 1,

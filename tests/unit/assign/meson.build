@@ -4,7 +4,7 @@ inventory_on_fake = files(
   'fake_pci.c', top / 'drivers/pci_function.c', top / 'guest-loader/assign/quirks.c',
 )
 domains_on_fake = files(
-  'fake_iommu.c', top / 'drivers/amdvi.c', top / 'drivers/vtd.c',
+  'fake_iommu.c', top / 'hypervisor/assign/amdvi.c', top / 'hypervisor/assign/vtd.c',
   top / 'hypervisor/assign/domain.c', top / 'hypervisor/memory/guest.c',
   top / 'hypervisor/memory/pagetable.c',
 )

@@ -44,7 +44,7 @@ foreach part : [
 ]
   core_on_fakes += files(core / part + '.c')
 endforeach
-core_on_fakes += files('../../../drivers/iommu.c')
+core_on_fakes += files(core / 'assign/iommu.c')
 
 fake_machine = declare_dependency(link_with: static_library('fake_machine',
   core_fakes, core_on_fakes,

@@ -1,8 +1,8 @@
 /* AMD's IOMMU (AMD I/O Virtualization Technology Specification, chapters 2 and 3). */
 #include "drivers/amdvi_bits.h"
-#include "drivers/iommu.h"
 #include "drivers/mmio.h"
 #include "ephor/hypercall.h"
+#include "hypervisor/assign/iommu.h"
 #include "lib/apic_bits.h"
 
 /* The registers, beyond those of amdvi_bits.h. */
@@ -88,7 +88,7 @@ static int64_t prepare(struct iommu *iommu)
             return EPHOR_E_NO_MEMORY;
     }
     iommu->force_snoop = FORCE_COHERENT;
-    iommu->devices = iommu->allocate(DEVICE_TABLE_SIZE);
+    iommu->devices = pages_alloc(DEVICE_TABLE_SIZE);
     if (!iommu->devices)
         return EPHOR_E_NO_MEMORY;
     for (unsigned requester = 0; requester <= UINT16_MAX; requester++)
@@ -111,9 +111,9 @@ static void enable(struct iommu *iommu, struct iommu_unit *unit)
     iommu_await(iommu, unit->registers + STATUS, STATUS_RINGS_RUN, 0);
     *iommu_register(unit, EXCLUSION_BASE) = 0;
     *iommu_register(unit, DEVICE_TABLE_BASE) =
-        iommu_address(iommu, iommu->devices) | (DEVICE_TABLE_SIZE / PAGE_SIZE - 1);
-    *iommu_register(unit, COMMAND_BASE) = iommu_address(iommu, unit->commands) | RING_256_ENTRIES;
-    *iommu_register(unit, EVENT_BASE) = iommu_address(iommu, unit->events) | RING_256_ENTRIES;
+        virt_to_phys(iommu->devices) | (DEVICE_TABLE_SIZE / PAGE_SIZE - 1);
+    *iommu_register(unit, COMMAND_BASE) = virt_to_phys(unit->commands) | RING_256_ENTRIES;
+    *iommu_register(unit, EVENT_BASE) = virt_to_phys(unit->events) | RING_256_ENTRIES;
     for (size_t pointer = COMMAND_HEAD; pointer <= EVENT_TAIL; pointer += sizeof(uint64_t))
         *iommu_register(unit, pointer) = 0;
     mmio_barrier();
@@ -163,7 +163,7 @@ static bool admit(struct iommu *iommu, uint16_t requester, uint8_t flags)
     iommu_store(iommu, &entry->domain,
                 entry->domain | (flags & SETTING_SYS_MGT) << DTE_SYS_MGT_SHIFT);
     iommu_store(iommu, &entry->interrupts,
-                DTE_IV | DTE_512_ENTRIES | iommu_address(iommu, table) | DTE_REMAP |
+                DTE_IV | DTE_512_ENTRIES | virt_to_phys(table) | DTE_REMAP |
                     (flags & SETTING_PASS) << DTE_PASS_SHIFT);
     iommu_flush(iommu, IOMMU_DEVICE, requester, 0);
     return true;
@@ -172,7 +172,7 @@ static bool admit(struct iommu *iommu, uint16_t requester, uint8_t flags)
 static struct ephor_msi remap(struct iommu *iommu, uint16_t requester, uint8_t vector,
                               uint8_t apic_id, bool open)
 {
-    volatile uint32_t *table = iommu_follow(iommu, entry_of(iommu, requester)->interrupts);
+    volatile uint32_t *table = iommu_follow(entry_of(iommu, requester)->interrupts);
     uint32_t target = apic_id << IRTE_DESTINATION_SHIFT | vector << IRTE_VECTOR_SHIFT;
 
     table[vector] = open ? target | IRTE_REMAP_EN : IRTE_SUP_IOPF;

@@ -1,8 +1,9 @@
 /* What VT-d and AMD-Vi have in common: a ring of commands, and tables in memory. */
-#include "drivers/iommu.h"
+#include "hypervisor/assign/iommu.h"
 
 #include "drivers/mmio.h"
 #include "ephor/hypercall.h"
+#include "hypervisor/cpu/panic.h"
 #include "lib/x86.h"
 #include "lib/x86_bits.h"
 
@@ -23,16 +24,16 @@ void iommu_store(const struct iommu *iommu, uint64_t *word, uint64_t value)
 
 void *iommu_new_table(const struct iommu *iommu)
 {
-    void *table = iommu->allocate(PAGE_SIZE);
+    void *table = pages_alloc(PAGE_SIZE);
 
     if (table)
         iommu_publish(iommu, table, PAGE_SIZE);
     return table;
 }
 
-void *iommu_follow(const struct iommu *iommu, uint64_t entry)
+void *iommu_follow(uint64_t entry)
 {
-    return entry & PTE_ADDRESS ? (void *)((entry & PTE_ADDRESS) + iommu->direct_map) : NULL;
+    return entry & PTE_ADDRESS ? phys_to_virt(entry & PTE_ADDRESS) : NULL;
 }
 
 void iommu_await(const struct iommu *iommu, const volatile void *word, uint32_t mask,
@@ -41,8 +42,9 @@ void iommu_await(const struct iommu *iommu, const volatile void *word, uint32_t 
     uint64_t deadline = rdtsc() + iommu->patience;
 
     for (bool late = false; (mmio_read(word, 0) & mask) != value; late = rdtsc() > deadline) {
+        /* Without an IOMMU that answers, no memory could be taken from a device safely. */
         if (late)
-            iommu->give_up();
+            panic("an IOMMU does not answer; the boot option iommu=off does without");
         cpu_relax();
     }
 }
@@ -61,7 +63,7 @@ void iommu_run(struct iommu *iommu, struct iommu_unit *unit, struct iommu_entry 
 {
     *iommu->completion = 0;
     append(iommu, unit, command);
-    append(iommu, unit, iommu->driver->completion(iommu_address(iommu, iommu->completion)));
+    append(iommu, unit, iommu->driver->completion(virt_to_phys((void *)iommu->completion)));
     *iommu_register(unit, iommu->driver->tail_register) = unit->next_command * sizeof(command);
     iommu_await(iommu, iommu->completion, 1, 1);
 }
@@ -79,11 +81,11 @@ int64_t iommu_prepare(struct iommu *iommu)
     iommu->largest_page = GIB;
     iommu->coherent = true;
     for (unsigned i = 0; i < iommu->unit_count; i++) {
-        iommu->units[i].commands = iommu->allocate(PAGE_SIZE);
+        iommu->units[i].commands = pages_alloc(PAGE_SIZE);
         if (!iommu->units[i].commands)
             return EPHOR_E_NO_MEMORY;
     }
-    iommu->completion = iommu->allocate(PAGE_SIZE);
+    iommu->completion = pages_alloc(PAGE_SIZE);
     return iommu->completion ? iommu->driver->prepare(iommu) : EPHOR_E_NO_MEMORY;
 }
 

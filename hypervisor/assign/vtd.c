@@ -1,8 +1,8 @@
 /* Intel's IOMMU in legacy mode (Virtualization Technology for Directed I/O, chapters 6, 9, 11). */
-#include "drivers/iommu.h"
 #include "drivers/mmio.h"
 #include "drivers/vtd_bits.h"
 #include "ephor/hypercall.h"
+#include "hypervisor/assign/iommu.h"
 #include "lib/apic_bits.h"
 
 /* The registers, beyond those of vtd_bits.h. */
@@ -109,11 +109,11 @@ static void enable(struct iommu *iommu, struct iommu_unit *unit)
     mmio_write(unit->registers, FSTS, FSTS_ERRORS);
 
     *iommu_register(unit, IQT) = 0;
-    *iommu_register(unit, IQA) = iommu_address(iommu, unit->commands);
+    *iommu_register(unit, IQA) = virt_to_phys(unit->commands);
     command(iommu, unit, GCMD_QIE, true);
-    *iommu_register(unit, RTADDR) = iommu_address(iommu, iommu->devices);
+    *iommu_register(unit, RTADDR) = virt_to_phys(iommu->devices);
     command(iommu, unit, GCMD_SRTP, true);
-    *iommu_register(unit, IRTA) = iommu_address(iommu, iommu->interrupts) | IRTA_256_ENTRIES |
+    *iommu_register(unit, IRTA) = virt_to_phys(iommu->interrupts) | IRTA_256_ENTRIES |
                                   (iommu->wide_destinations ? IRTA_EIME : 0);
     command(iommu, unit, GCMD_SIRTP, true);
     iommu_run(iommu, unit, (struct iommu_entry){.low = INVALIDATE_CONTEXTS});
@@ -137,7 +137,7 @@ static struct iommu_entry *root_of(const struct iommu *iommu, uint16_t requester
 /* A requester's context entry, or NULL if its bus has no table yet. */
 static struct iommu_entry *context_of(const struct iommu *iommu, uint16_t requester)
 {
-    struct iommu_entry *contexts = iommu_follow(iommu, root_of(iommu, requester)->low);
+    struct iommu_entry *contexts = iommu_follow(root_of(iommu, requester)->low);
 
     return contexts ? &contexts[requester % IOMMU_ENTRIES] : NULL;
 }
@@ -161,8 +161,7 @@ static bool attach(struct iommu *iommu, uint16_t requester, unsigned domain, uin
 
         if (!contexts)
             return false;
-        iommu_store(iommu, &root_of(iommu, requester)->low,
-                    iommu_address(iommu, contexts) | PRESENT);
+        iommu_store(iommu, &root_of(iommu, requester)->low, virt_to_phys(contexts) | PRESENT);
     }
     context = context_of(iommu, requester);
     iommu_store(iommu, &context->high, domain << CONTEXT_DID_SHIFT | (iommu->levels - 2));

@@ -6,7 +6,7 @@
 
 #include "ephor/control.h"
 #include "ephor/iommu.h"
-#include "lib/base.h"
+#include "hypervisor/memory/pages.h"
 
 /* Entries in a page of commands, and in a table that remaps interrupts, which has one a vector. */
 #define IOMMU_ENTRIES 256
@@ -28,10 +28,7 @@ struct iommu_unit {
 struct iommu {
     /* The owner fills these in. */
     const struct iommu_driver *driver;
-    void *(*allocate)(uint64_t size); /* zeroed and aligned to its size, or NULL */
-    void (*give_up)(void);            /* called if a unit is silent for `patience` TSC ticks */
-    uint64_t patience;
-    uintptr_t direct_map; /* where physical address 0 appears */
+    uint64_t patience; /* TSC ticks of a unit's silence, after which the machine stops */
     bool x2apic;
     unsigned unit_count;
     struct iommu_unit units[EPHOR_MAX_IOMMUS];
@@ -106,14 +103,9 @@ void iommu_store(const struct iommu *iommu, uint64_t *word, uint64_t value);
 /* A published page of zeros, or NULL. */
 void *iommu_new_table(const struct iommu *iommu);
 
-static inline uint64_t iommu_address(const struct iommu *iommu, const volatile void *pointer)
-{
-    return (uintptr_t)pointer - iommu->direct_map;
-}
-
 /* The rest is for the drivers. iommu_follow() gives the table that an entry points to, or NULL. */
 
-void *iommu_follow(const struct iommu *iommu, uint64_t entry);
+void *iommu_follow(uint64_t entry);
 
 /* The first runs a command and waits for it. The second waits until `*word & mask` is `value`. */
 void iommu_run(struct iommu *iommu, struct iommu_unit *unit, struct iommu_entry command);
