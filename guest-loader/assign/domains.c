@@ -267,6 +267,16 @@ const char *domains_kind(void)
     return iommus.kind == EPHOR_IOMMU_INTEL ? "VT-d" : "AMD-Vi";
 }
 
+bool domains_take_fault(struct fault *fault)
+{
+    struct ephor_fault record = {0};
+
+    if (control_iommu_fault(&record) < 0)
+        return false;
+    *fault = fault_read(iommus.kind, record);
+    return true;
+}
+
 int64_t domains_claim(uint16_t segment, uint16_t requester, struct ephor_msi *message)
 {
     const struct real_function *real = obstacle || segment ? NULL : inventory_find(requester);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ephor/control.h"
+#include "guest-loader/assign/fault.h"
 #include "guest-loader/assign/inventory.h"
 
 /*
@@ -15,6 +16,9 @@ const char *domains_obstacle(void);
 
 /* "VT-d" or "AMD-Vi", or NULL. */
 const char *domains_kind(void);
+
+/* Takes a fault from the IOMMUs' records. False if there is none. */
+bool domains_take_fault(struct fault *fault);
 
 /* Allocates a domain number. Returns EPHOR_DOMAIN_NONE if all are in use. */
 unsigned domains_take(void);

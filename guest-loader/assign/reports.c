@@ -1,7 +1,6 @@
 /* Faults are polled for, so that no device can interrupt the machine with them. */
 #include "guest-loader/assign/reports.h"
 
-#include "ephor/iommu.h"
 #include "guest-loader/assign/assign.h"
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/console/journal.h"
@@ -27,7 +26,7 @@ static bool may_report(uint64_t *next)
 }
 
 /* Functions that share an alias have one owner, so any of them will do. */
-static struct real_function *sender_of(const struct ephor_fault *fault)
+static struct real_function *sender_of(const struct fault *fault)
 {
     static struct real_function unknown;
     const struct inventory *all = inventory();
@@ -40,7 +39,7 @@ static struct real_function *sender_of(const struct ephor_fault *fault)
     return sender ? sender : &unknown;
 }
 
-static void report_fault(const struct ephor_fault *fault)
+static void report_fault(const struct fault *fault)
 {
     struct real_function *sender = sender_of(fault);
     const char *owner = sender->pci ? assign_owner_name(sender->pci) : NULL;
@@ -63,10 +62,10 @@ static void report_fault(const struct ephor_fault *fault)
 
 void reports_take_faults(void)
 {
-    struct ephor_fault fault = {0};
+    struct fault fault = {0};
 
     for (unsigned taken = 0; taken < FAULTS_PER_POLL; taken++) {
-        if (control_iommu_fault(&fault) < 0)
+        if (!domains_take_fault(&fault))
             return;
         report_fault(&fault);
     }

@@ -64,8 +64,6 @@
 #define DOMAIN_SHIFT               32
 #define ALL_PAGES_AND_TABLES       0x7ffffffffffff003ULL
 
-#define EVENT_INTERRUPT BIT(51)
-
 struct device_entry {
     uint64_t translation;
     uint64_t domain;
@@ -215,12 +213,7 @@ static bool take_fault(struct iommu_unit *unit, struct ephor_fault *fault)
             restart_log(unit);
         return false;
     }
-    *fault = (struct ephor_fault){
-        .address = event->high,
-        .requester = (uint16_t)event->low,
-        .interrupt = (event->low & EVENT_INTERRUPT) != 0,
-        .reason = (uint8_t)(event->low >> OPCODE_SHIFT),
-    };
+    *fault = (struct ephor_fault){event->low, event->high};
     mmio_barrier();
     *iommu_register(unit, EVENT_HEAD) = (head + sizeof(*event)) % PAGE_SIZE;
     return true;

@@ -53,9 +53,7 @@
 #define WAIT_AND_WRITE      0x25
 #define OPERAND_SHIFT       32
 
-#define FAULT_VALID           BIT(63)
-#define FAULT_REASON_SHIFT    32
-#define FAULT_FIRST_INTERRUPT 0x20 /* the reasons from here on are those of interrupt remapping */
+#define FAULT_VALID BIT(63)
 
 static int64_t prepare(struct iommu *iommu)
 {
@@ -214,12 +212,7 @@ static bool take_fault(struct iommu_unit *unit, struct ephor_fault *fault)
 
         if (!(details & FAULT_VALID))
             continue;
-        *fault = (struct ephor_fault){
-            .address = align_down(record[0], PAGE_SIZE),
-            .requester = (uint16_t)details,
-            .interrupt = (uint8_t)(details >> FAULT_REASON_SHIFT) >= FAULT_FIRST_INTERRUPT,
-            .reason = (uint8_t)(details >> FAULT_REASON_SHIFT),
-        };
+        *fault = (struct ephor_fault){record[0], details};
         record[1] = FAULT_VALID;
         return true;
     }

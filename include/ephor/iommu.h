@@ -47,11 +47,11 @@ struct ephor_iommus {
     struct ephor_ioapic_name ioapics[EPHOR_MAX_IOAPICS];
 };
 
-/* An access or an interrupt that an IOMMU has blocked. */
+/*
+ * An access or an interrupt that an IOMMU has blocked: a fault recording register of VT-d, or an
+ * entry of AMD-Vi's event log, as it is.
+ */
 struct ephor_fault {
-    uint64_t address;
-    uint16_t requester;
-    uint8_t interrupt;
-    uint8_t reason; /* VT-d's fault reason, or AMD-Vi's event code */
-    uint32_t reserved;
+    uint64_t low;
+    uint64_t high;
 };

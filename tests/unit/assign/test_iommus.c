@@ -1,5 +1,6 @@
 /* The drivers of both IOMMUs, and the domains on top of them. */
 #include "ephor/hypercall.h"
+#include "guest-loader/assign/fault.h"
 #include "hypervisor/assign/remap.h"
 #include "lib/apic_bits.h"
 #include "tests/unit/assign/fake_iommu.h"
@@ -137,9 +138,12 @@ TEST(the_ring_of_commands_goes_round)
 
 static void expect_fault(uint64_t address, bool interrupt, uint8_t reason)
 {
-    struct ephor_fault fault;
+    bool is_intel = machine_iommu.driver == &vtd_driver;
+    struct ephor_fault record;
+    struct fault fault;
 
-    assert_true(machine_iommu.driver->take_fault(machine_iommu.units, &fault));
+    assert_true(machine_iommu.driver->take_fault(machine_iommu.units, &record));
+    fault = fault_read(is_intel ? EPHOR_IOMMU_INTEL : EPHOR_IOMMU_AMD, record);
     assert_int_equal(fault.requester, DEVICE);
     assert_int_equal(fault.address, address);
     assert_int_equal(fault.interrupt, interrupt);
