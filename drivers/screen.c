@@ -14,7 +14,7 @@
 
 static unsigned bytes_per_pixel(const struct ephor_screen *mode)
 {
-    return (mode->bits_per_pixel + 7) / 8;
+    return (mode->bits_per_pixel + 7U) / 8;
 }
 
 static void draw_pixel(volatile uint8_t *at, unsigned bytes, uint32_t colour)
@@ -41,7 +41,7 @@ static void draw_glyph(const struct screen *screen, unsigned row, unsigned colum
         for (size_t x = 0; x < width; x++) {
             bool lit = bits >> (FONT_WIDTH - 1 - x / screen->scale) & 1;
 
-            draw_pixel(line + (column * width + x) * bytes, bytes, lit ? screen->mode.white : 0);
+            draw_pixel(line + (column * width + x) * bytes, bytes, lit ? screen->white : 0);
         }
     }
 }
@@ -176,6 +176,9 @@ bool screen_init(struct screen *screen, const struct ephor_screen *mode, void *m
         screen->scale = (unsigned)max_u64(mode->width / COMFORTABLE_WIDTH, 1);
         columns /= FONT_WIDTH * screen->scale;
         rows /= FONT_HEIGHT * screen->scale;
+        for (size_t i = 0; i < ARRAY_SIZE(mode->colours); i++)
+            screen->white |=
+                (uint32_t)((BIT(mode->colours[i].size) - 1) << mode->colours[i].position);
         memset(memory, 0, (size_t)mode->pitch * mode->height);
         memset(screen->shown, CELL_BLANK, sizeof(screen->shown));
     }

@@ -27,6 +27,7 @@ struct screen {
     /* The rest is private. */
     struct ephor_screen mode;
     unsigned scale;
+    uint32_t white;         /* a pixel with every bit of red, green and blue set */
     unsigned first_changed; /* the rows in which `cells` and `shown` may differ */
     unsigned last_changed;
     uint8_t cells[SCREEN_MAX_ROWS][SCREEN_MAX_COLUMNS];

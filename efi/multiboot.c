@@ -2,6 +2,7 @@
 #include "efi/multiboot.h"
 
 #include "drivers/acpi.h"
+#include "ephor/boot.h"
 #include "lib/multiboot2.h"
 #include "lib/multiboot2_header.h"
 #include "lib/string.h"
@@ -121,13 +122,13 @@ void multiboot_add_module(struct multiboot_info *info, uint32_t address, uint32_
 void multiboot_add_framebuffer(struct multiboot_info *info,
                                const struct multiboot_screen *framebuffer)
 {
-    struct mb2_framebuffer body = {
+    struct ephor_screen body = {
         .address = framebuffer->address,
         .pitch = framebuffer->pitch,
         .width = framebuffer->width,
         .height = framebuffer->height,
         .bits_per_pixel = framebuffer->bits_per_pixel,
-        .type = MB2_FRAMEBUFFER_RGB,
+        .kind = EPHOR_SCREEN_PIXELS,
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(body.colours); i++) {
@@ -138,7 +139,9 @@ void multiboot_add_framebuffer(struct multiboot_info *info,
         body.colours[i].position = (uint8_t)__builtin_ctz(mask);
         body.colours[i].size = (uint8_t)(32 - __builtin_clz(mask) - __builtin_ctz(mask));
     }
-    extend_tag(info, begin_tag(info, MB2_FRAMEBUFFER), &body, sizeof(body));
+    /* The tag ends with the colours, before the padding of the struct. */
+    extend_tag(info, begin_tag(info, MB2_FRAMEBUFFER), &body,
+               offsetof(struct ephor_screen, colours) + sizeof(body.colours));
 }
 
 void multiboot_add_rsdp(struct multiboot_info *info, const uint8_t *rsdp)

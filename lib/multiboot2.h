@@ -6,8 +6,6 @@
 #define MB2_TAG_ALIGNMENT 8
 
 #define MB2_MEMORY_AVAILABLE 1
-#define MB2_FRAMEBUFFER_RGB  1
-#define MB2_FRAMEBUFFER_TEXT 2
 
 enum mb2_tag_type {
     MB2_END = 0,
@@ -16,7 +14,7 @@ enum mb2_tag_type {
     MB2_MODULE = 3,
     MB2_MEMORY = 4,
     MB2_MEMORY_MAP = 6,
-    MB2_FRAMEBUFFER = 8,
+    MB2_FRAMEBUFFER = 8, /* its body is a struct ephor_screen */
     MB2_EFI64_SYSTEM_TABLE = 12,
     MB2_OLD_RSDP = 14,
     MB2_NEW_RSDP = 15,
@@ -41,18 +39,4 @@ struct mb2_memory_entry {
     uint64_t size;
     uint32_t type;
     uint32_t reserved;
-};
-
-struct PACKED mb2_framebuffer {
-    uint64_t address;
-    uint32_t pitch;
-    uint32_t width;
-    uint32_t height;
-    uint8_t bits_per_pixel;
-    uint8_t type;
-    uint16_t reserved;
-    struct {
-        uint8_t position;
-        uint8_t size;
-    } colours[3];
 };

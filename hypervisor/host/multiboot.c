@@ -4,6 +4,7 @@
 #include "drivers/acpi.h"
 #include "hypervisor/memory/pages.h"
 #include "lib/multiboot2.h"
+#include "lib/string.h"
 
 struct memory_tag {
     struct mb2_tag tag;
@@ -58,21 +59,12 @@ const char *multiboot_loader_name(bool *is_uefi)
 struct ephor_screen multiboot_screen(void)
 {
     const struct mb2_tag *tag = find_tag(MB2_FRAMEBUFFER, NULL);
-    const struct mb2_framebuffer *mode = tag ? (const void *)(tag + 1) : NULL;
-    struct ephor_screen screen = {.kind = EPHOR_SCREEN_NONE};
+    struct ephor_screen screen = {0}; /* the tag of a text screen ends before the colours */
 
-    if (!mode || (mode->type != MB2_FRAMEBUFFER_RGB && mode->type != MB2_FRAMEBUFFER_TEXT))
-        return screen;
-    screen = (struct ephor_screen){
-        .kind = mode->type == MB2_FRAMEBUFFER_RGB ? EPHOR_SCREEN_PIXELS : EPHOR_SCREEN_TEXT,
-        .address = mode->address,
-        .width = mode->width,
-        .height = mode->height,
-        .pitch = mode->pitch,
-        .bits_per_pixel = mode->bits_per_pixel,
-    };
-    for (size_t i = 0; mode->type == MB2_FRAMEBUFFER_RGB && i < ARRAY_SIZE(mode->colours); i++)
-        screen.white |= (uint32_t)((BIT(mode->colours[i].size) - 1) << mode->colours[i].position);
+    if (tag)
+        memcpy(&screen, tag + 1, min_u64(tag->size - sizeof(*tag), sizeof(screen)));
+    if (screen.kind != EPHOR_SCREEN_PIXELS && screen.kind != EPHOR_SCREEN_TEXT)
+        return (struct ephor_screen){.kind = EPHOR_SCREEN_NONE};
     return screen;
 }
 

@@ -34,18 +34,23 @@ struct ephor_loader_header {
 
 enum ephor_screen_kind {
     EPHOR_SCREEN_NONE,
-    EPHOR_SCREEN_TEXT,   /* VGA text: width and height count characters */
     EPHOR_SCREEN_PIXELS, /* a linear framebuffer in direct colour */
+    EPHOR_SCREEN_TEXT,   /* VGA text: width and height count characters */
 };
 
+/* The layout and the kinds are those of Multiboot2's framebuffer tag. */
 struct ephor_screen {
     uint64_t address; /* host-physical; pitch * height bytes */
-    uint32_t kind;
+    uint32_t pitch;
     uint32_t width;
     uint32_t height;
-    uint32_t pitch;
-    uint32_t bits_per_pixel;
-    uint32_t white; /* a pixel with every bit of red, green and blue set */
+    uint8_t bits_per_pixel;
+    uint8_t kind;
+    uint16_t reserved;
+    struct {
+        uint8_t position;
+        uint8_t size;
+    } colours[3]; /* the bits of red, green and blue in a pixel */
 };
 
 struct ephor_uart_place {

@@ -22,7 +22,7 @@ static void type(const char *text)
 
 static void start_text(void)
 {
-    struct ephor_screen mode = {0xb8000, EPHOR_SCREEN_TEXT, COLUMNS, ROWS, 2 * COLUMNS, 16, 0};
+    struct ephor_screen mode = {0xb8000, 2 * COLUMNS, COLUMNS, ROWS, 16, .kind = EPHOR_SCREEN_TEXT};
 
     memset(text_memory, 'x', sizeof(text_memory));
     assert_true(screen_init(&terminal.screen, &mode, text_memory));
@@ -96,8 +96,15 @@ TEST(the_cursor_and_reverse_video_are_inverted)
 static void assert_draws_glyph(unsigned bits, uint32_t white, unsigned width, unsigned scale)
 {
     size_t bytes = (bits + 7) / 8;
+    uint8_t low = (uint8_t)__builtin_ctz(white);
+    uint8_t rest = (uint8_t)(__builtin_popcount(white) - 10);
     struct ephor_screen mode = {
-        0, EPHOR_SCREEN_PIXELS, width, 70, (uint32_t)(width * bytes + 12), bits, white,
+        .pitch = (uint32_t)(width * bytes + 12),
+        .width = width,
+        .height = 70,
+        .bits_per_pixel = (uint8_t)bits,
+        .kind = EPHOR_SCREEN_PIXELS,
+        .colours = {{low + 10, rest}, {low + 5, 5}, {low, 5}},
     };
     uint8_t *memory = malloc((size_t)mode.pitch * mode.height);
     const uint8_t *glyph = &font_rows[(size_t)('F' - ' ') * FONT_HEIGHT];
@@ -131,10 +138,10 @@ TEST(every_depth_draws_the_font)
 TEST(an_unusable_screen_is_left_alone)
 {
     static const struct ephor_screen modes[] = {
-        {0, EPHOR_SCREEN_NONE, 80, 25, 160, 16, 0},
-        {0, EPHOR_SCREEN_TEXT, 80, 25, 80, 16, 0},
-        {0, EPHOR_SCREEN_PIXELS, 640, 480, 640, 8, 0},
-        {0, EPHOR_SCREEN_PIXELS, 640, 15, 2560, 32, 0},
+        {0, 160, 80, 25, 16, .kind = EPHOR_SCREEN_NONE},
+        {0, 80, 80, 25, 16, .kind = EPHOR_SCREEN_TEXT},
+        {0, 640, 640, 480, 8, .kind = EPHOR_SCREEN_PIXELS},
+        {0, 2560, 640, 15, 32, .kind = EPHOR_SCREEN_PIXELS},
     };
     uint8_t memory = 1;
 
