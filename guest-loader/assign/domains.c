@@ -280,8 +280,12 @@ bool domains_take_fault(struct fault *fault)
 int64_t domains_claim(uint16_t segment, uint16_t requester, struct ephor_msi *message)
 {
     const struct real_function *real = obstacle || segment ? NULL : inventory_find(requester);
-    int64_t error = real ? domains_enter(real, EPHOR_DOMAIN_LOADER) : 0;
+    int64_t error = 0;
 
+    if (real)
+        error = domains_enter(real, EPHOR_DOMAIN_LOADER);
+    else if (!obstacle)
+        error = control_device_attach(requester, EPHOR_DOMAIN_LOADER);
     if (error)
         return error;
     return control_device_claim(real ? real->alias : requester, message);

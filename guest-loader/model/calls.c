@@ -75,6 +75,7 @@ static NOINLINE int64_t take_report(struct board *board, const uint64_t *argumen
             selftest_strike(SELFTEST_SERVICE);
         atomic_set(&report->power, (enum board_power)power);
         EXPECT(control_partition_pause(board->id));
+        EXPECT(control_notice_post(board->id));
     }
     return 0;
 }

@@ -3,7 +3,6 @@
 
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/vcpu/backend.h"
 #include "lib/string.h"
 
 #define KVM_CPUID_BASE      0x40000000U

@@ -62,12 +62,7 @@ static int64_t open_message(const struct call *call, enum route_kind kind,
 
 int64_t call_device_claim(const struct call *call)
 {
-    int64_t vector = open_message(call, ROUTE_LOADER_DEVICE, call->arguments);
-    int64_t error = 0;
-
-    if (vector >= 0 && machine_iommu.enabled)
-        error = domain_attach(EPHOR_DOMAIN_LOADER, (uint16_t)call->arguments[0]);
-    return error ? error : vector;
+    return open_message(call, ROUTE_LOADER_DEVICE, call->arguments);
 }
 
 int64_t call_device_listen(const struct call *call)

@@ -86,7 +86,6 @@ int64_t call_close_channels(const struct call *call);
 int64_t call_partition_create(const struct call *call);
 int64_t call_partition_schedule(const struct call *call);
 int64_t call_partition_start(const struct call *call);
-int64_t call_partition_pause(const struct call *call);
 int64_t call_partition_status(const struct call *call);
 int64_t partition_destroy(struct partition *partition);
 int64_t call_vcpu_stats(const struct call *call);

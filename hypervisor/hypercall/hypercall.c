@@ -47,6 +47,8 @@ static int64_t call_plainly(const struct call *call)
     case EPHOR_CALL_STORE_EVENT:
         channel_raise(call->target, atomic_get(&call->target->pv.store_channel));
         return 0;
+    case EPHOR_CALL_PARTITION_PAUSE:
+        return partition_pause(call->target);
     case EPHOR_CALL_PARTITION_RESUME:
         /* Forget any vCPU image that the loader has not fetched: it is about to be out of date. */
         call->target->transfer.request = 0;
@@ -99,7 +101,7 @@ static const struct handler {
     {EPHOR_CALL_PARTITION_CREATE, 0, call_partition_create},
     {EPHOR_CALL_PARTITION_SCHEDULE, ON_GUEST, call_partition_schedule},
     {EPHOR_CALL_PARTITION_START, ON_GUEST, call_partition_start},
-    {EPHOR_CALL_PARTITION_PAUSE, ON_GUEST | IN_SERVICE, call_partition_pause},
+    {EPHOR_CALL_PARTITION_PAUSE, ON_GUEST | IN_SERVICE, call_plainly},
     {EPHOR_CALL_PARTITION_RESUME, ON_GUEST, call_plainly},
     {EPHOR_CALL_PARTITION_DESTROY, ON_GUEST, call_plainly},
     {EPHOR_CALL_SET_PRIVILEGES, ON_GUEST | WHILE_NEW, call_set_privileges},

@@ -1,5 +1,4 @@
 /* The control hypercalls on a partition's RAM. */
-#include "hypervisor/cpu/cpu.h"
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/vcpu/backend.h"
 

@@ -1,7 +1,6 @@
 /* The control hypercalls for a partition's life. */
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/hypercall/call.h"
-#include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
 
 int64_t call_partition_create(const struct call *call)
@@ -33,15 +32,6 @@ int64_t call_partition_start(const struct call *call)
     if (!call_read(call, call->arguments[1], &state, sizeof(state)))
         return EPHOR_E_INVALID;
     return partition_start(call->target, &state, call->arguments[2], paused);
-}
-
-int64_t call_partition_pause(const struct call *call)
-{
-    int64_t result = partition_pause(call->target);
-
-    if (call->caller == call->caller->cpu->service)
-        loader_notify(call->target);
-    return result;
 }
 
 int64_t call_partition_status(const struct call *call)

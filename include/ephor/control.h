@@ -44,7 +44,7 @@ enum ephor_control_call {
      * clocks. The other vCPUs wait for a start-up IPI.
      */
     EPHOR_CALL_PARTITION_START,
-    /* (id) [service]. From a service vCPU it also posts a notice, to wake the main vCPU. */
+    /* (id) [service] */
     EPHOR_CALL_PARTITION_PAUSE,
     /* (id). Only a paused partition. Its clocks have run on. */
     EPHOR_CALL_PARTITION_RESUME,
@@ -196,9 +196,9 @@ enum ephor_control_call {
      */
     EPHOR_CALL_DMA_ALLOCATE,
     /*
-     * (PCI requester ID, ephor_msi *). Makes a real device the loader's own, before its bus
-     * mastering is turned on, and gives a message with which it raises EPHOR_EVENT_DEVICE. Returns
-     * a handle for DEVICE_LISTEN.
+     * (PCI requester ID, ephor_msi *). Gives a message with which a device of the loader's raises
+     * EPHOR_EVENT_DEVICE. Returns a handle for DEVICE_LISTEN. Under an IOMMU, the device's DMA
+     * also needs a DEVICE_ATTACH to EPHOR_DOMAIN_LOADER.
      */
     EPHOR_CALL_DEVICE_CLAIM,
     /*

@@ -239,7 +239,8 @@ static void check_report(void)
     REQUIRE(report->power <= BOARD_RESETTING && report->panic_vcpu < VCPUS);
     REQUIRE(last_report.power == BOARD_ON || report->power == last_report.power);
     REQUIRE(!(last_report.panics & ~report->panics) && report->panics <= PVPANIC_EVENTS);
-    REQUIRE(notices <= SLOTS + (unsigned)__builtin_popcount(PVPANIC_EVENTS));
+    /* One for each broken device, each kind of panic, and the end of the power. */
+    REQUIRE(notices <= SLOTS + (unsigned)__builtin_popcount(PVPANIC_EVENTS) + 1);
     last_report = *report;
 }
 
