@@ -1,4 +1,4 @@
-/* Who may make which hypercall. */
+/* Checks who may make a hypercall, by table.h, and dispatches it. */
 #include "hypervisor/hypercall/call.h"
 
 #include "hypervisor/assign/remap.h"
@@ -16,7 +16,7 @@ enum call_flags {
 };
 
 /* The calls that take only numbers. The function behind each checks its own arguments. */
-static int64_t call_plainly(const struct call *call)
+int64_t call_plainly(const struct call *call)
 {
     const uint64_t *arguments = call->arguments;
 
@@ -79,81 +79,9 @@ static const struct handler {
     enum call_flags flags;
     int64_t (*run)(const struct call *call);
 } handlers[] = {
-    /* The table is searched in order, so the most frequent calls come first. */
-    {EPHOR_CALL_WORK_POST, ON_GUEST | ON_ANY, call_work_post},
-    {EPHOR_CALL_DEVICE_LISTEN, ON_GUEST | IN_SERVICE, call_device_listen},
-    {EPHOR_CALL_MEMORY_READ, ON_GUEST | IN_SERVICE, call_memory_copy},
-    {EPHOR_CALL_MEMORY_WRITE, ON_GUEST | IN_SERVICE, call_memory_copy},
-    {EPHOR_CALL_NOTICE_POST, ON_GUEST | IN_SERVICE, call_plainly},
-    {EPHOR_CALL_WAIT, 0, call_plainly},
-    {EPHOR_CALL_SANDBOX_RUN, 0, call_sandbox_run},
-    {EPHOR_CALL_WAKE_MAIN, ON_ANY, call_plainly},
-    {EPHOR_CALL_NEXT_NOTICE, 0, call_plainly},
-    {EPHOR_CALL_UART_READ, ON_GUEST, call_move_text},
-    {EPHOR_CALL_UART_WRITE, ON_GUEST, call_move_text},
-    {EPHOR_CALL_CONSOLE_WRITE, 0, call_move_text},
-    {EPHOR_CALL_CONSOLE_READ, 0, call_move_text},
-    {EPHOR_CALL_CONSOLE_PENDING, 0, call_plainly},
-    {EPHOR_CALL_LOG_READ, 0, call_move_text},
-    {EPHOR_CALL_MEMORY_ADD, ON_GUEST | ON_LOADER, call_memory_add},
-    {EPHOR_CALL_PARTITION_STATUS, ON_GUEST | ON_LOADER | ON_ANY, call_partition_status},
-    {EPHOR_CALL_VCPU_STATS, ON_GUEST | ON_LOADER | ON_ANY, call_vcpu_stats},
-    {EPHOR_CALL_PARTITION_CREATE, 0, call_partition_create},
-    {EPHOR_CALL_PARTITION_SCHEDULE, ON_GUEST, call_partition_schedule},
-    {EPHOR_CALL_PARTITION_START, ON_GUEST, call_partition_start},
-    {EPHOR_CALL_PARTITION_PAUSE, ON_GUEST | IN_SERVICE, call_plainly},
-    {EPHOR_CALL_PARTITION_RESUME, ON_GUEST, call_plainly},
-    {EPHOR_CALL_PARTITION_DESTROY, ON_GUEST, call_plainly},
-    {EPHOR_CALL_SET_PRIVILEGES, ON_GUEST | WHILE_NEW, call_set_privileges},
-    {EPHOR_CALL_SET_LINKS, ON_GUEST, call_set_links},
-    {EPHOR_CALL_LINK_JOIN, ON_GUEST, call_plainly},
-    {EPHOR_CALL_LINK_RENUMBER, ON_GUEST, call_plainly},
-    {EPHOR_CALL_MEMORY_SHARE, ON_GUEST | WHILE_NEW, call_memory_share},
-    {EPHOR_CALL_STORE_EVENT, ON_GUEST | IN_SERVICE, call_plainly},
-    {EPHOR_CALL_CLOSE_CHANNELS, ON_GUEST, call_close_channels},
-    {EPHOR_CALL_MEMORY_RELEASE, ON_GUEST | ON_LOADER | IN_SERVICE, call_memory_balloon},
-    {EPHOR_CALL_MEMORY_SETTLE, ON_GUEST | ON_LOADER | IN_SERVICE, call_plainly},
-    {EPHOR_CALL_MEMORY_RESTORE, ON_GUEST | IN_SERVICE, call_memory_balloon},
-    {EPHOR_CALL_PARTITION_PREPARE, ON_GUEST, call_partition_start},
-    {EPHOR_CALL_VCPU_GET, ON_GUEST, call_vcpu_transfer},
-    {EPHOR_CALL_VCPU_SET, ON_GUEST, call_vcpu_transfer},
-    {EPHOR_CALL_PC_GET, ON_GUEST, call_pc_get},
-    {EPHOR_CALL_PC_SET, ON_GUEST | WHILE_NEW, call_pc_set},
-    {EPHOR_CALL_CLOCK_GET, ON_GUEST, call_clock_get},
-    {EPHOR_CALL_CLOCK_SET, ON_GUEST, call_clock_set},
-    {EPHOR_CALL_CPUID_GET, ON_GUEST | ON_LOADER, call_cpuid_get},
-    {EPHOR_CALL_CPUID_SET, ON_GUEST | WHILE_NEW, call_cpuid_set},
-    {EPHOR_CALL_MEMORY_SCAN, ON_GUEST, call_memory_scan},
-    {EPHOR_CALL_DEBUG_SET, ON_GUEST, call_debug_set},
-    {EPHOR_CALL_DEBUG_STATUS, ON_GUEST, call_debug_status},
-    {EPHOR_CALL_VCPU_FIELDS, ON_GUEST, call_vcpu_transfer},
-    {EPHOR_CALL_TRACE_SET, ON_GUEST, call_trace_set},
-    {EPHOR_CALL_MACHINE_STATUS, 0, call_machine_status},
-    {EPHOR_CALL_HOST_MAP, 0, call_host_map},
-    {EPHOR_CALL_HOST_IRQ, 0, call_plainly},
-    {EPHOR_CALL_SET_MITIGATIONS, 0, call_set_mitigations},
-    {EPHOR_CALL_DMA_ALLOCATE, 0, call_dma_allocate},
-    {EPHOR_CALL_DEVICE_CLAIM, 0, call_device_claim},
-    {EPHOR_CALL_DEVICE_STEER, 0, call_device_steer},
-    {EPHOR_CALL_SERVICE_CREATE, 0, call_service_create},
-    {EPHOR_CALL_MODEL_MAP, ON_GUEST, call_model_map},
-    {EPHOR_CALL_MODEL_START, ON_GUEST, call_model_start},
-    {EPHOR_CALL_MODEL_COMMAND, ON_GUEST, call_model_command},
-    {EPHOR_CALL_IOMMU_PREPARE, 0, call_iommu_prepare},
-    {EPHOR_CALL_IOMMU_ENABLE, 0, call_iommu_enable},
-    {EPHOR_CALL_IOMMU_FAULT, 0, call_iommu_fault},
-    {EPHOR_CALL_DOMAIN_RESERVE, 0, call_domain_reserve},
-    {EPHOR_CALL_DOMAIN_FILL, ON_GUEST | WHILE_NEW, call_plainly},
-    {EPHOR_CALL_DEVICE_ATTACH, 0, call_plainly},
-    {EPHOR_CALL_PORTS_GIVE, ON_GUEST | WHILE_NEW, call_plainly},
-    {EPHOR_CALL_IRQ_GIVE, ON_GUEST | WHILE_NEW, call_plainly},
-    {EPHOR_CALL_MESSAGE_OPEN, ON_GUEST | WHILE_NEW, call_message_open},
-    {EPHOR_CALL_MESSAGE_SET, ON_GUEST | IN_SERVICE, call_plainly},
-    {EPHOR_CALL_INTX_SET, ON_GUEST | IN_SERVICE, call_plainly},
-    {EPHOR_CALL_INTX_PROBE, 0, call_plainly},
-    {EPHOR_CALL_STORM_END, 0, call_plainly},
-    {EPHOR_CALL_BAR_MAP, ON_GUEST | IN_SERVICE, call_bar_change},
-    {EPHOR_CALL_BAR_UNMAP, ON_GUEST | IN_SERVICE, call_bar_change},
+#define CALL_ROW(number, flags, handler) {number, flags, handler},
+#include "hypervisor/hypercall/table.h"
+#undef CALL_ROW
 };
 
 static const struct handler *find_handler(uint64_t number)
