@@ -16,8 +16,8 @@
 #include "board/disk.h"
 #include "board/fw_cfg_table.h"
 #include "ephor/model.h"
+#include "lib/ethernet.h"
 #include "lib/generator.h"
-#include "lib/virtio_net_bits.h"
 
 #define BOARD_PROGRAM_ADDRESS 0x10000 /* device-model/model.ld repeats it */
 #define BOARD_PAGE_ADDRESS    0x80000 /* the model's address of the struct board_page */

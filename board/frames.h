@@ -2,7 +2,8 @@
 #pragma once
 
 #include "ephor/control.h"
-#include "lib/virtio_net_bits.h"
+#include "lib/ethernet.h"
+#include "lib/virtio_bits.h"
 
 #define INBOX_FRAMES  128
 #define OUTBOX_FRAMES 16

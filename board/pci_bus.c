@@ -111,15 +111,6 @@ bool pci_bus_access(struct pci_bus *bus, struct ephor_request *request)
     return false;
 }
 
-uint32_t pci_bus_lines(const struct pci_bus *bus)
-{
-    uint32_t lines = 0;
-
-    for (uint32_t slots = bus->interrupting; slots; slots &= slots - 1)
-        lines |= 1U << pci_slot_irq((unsigned)__builtin_ctz(slots));
-    return lines;
-}
-
 void pci_set_interrupt(struct pci_function *function, bool level)
 {
     struct pci_bus *bus = function->bus;

@@ -118,9 +118,6 @@ void pci_bus_config_write(struct pci_bus *bus, unsigned slot, unsigned offset, u
 /* Serves a port or memory access if a BAR claims it, and returns whether one did. */
 bool pci_bus_access(struct pci_bus *bus, struct ephor_request *request);
 
-/* A bit for each interrupt line that is high. */
-uint32_t pci_bus_lines(const struct pci_bus *bus);
-
 /* The line of a slot's INTA, as on a PIIX3 that SeaBIOS has set up. dsdt.asl repeats it. */
 static inline uint8_t pci_slot_irq(unsigned slot)
 {

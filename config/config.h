@@ -7,8 +7,8 @@
 #include "ephor/control.h"
 #include "ephor/paravirt.h"
 #include "lib/base.h"
+#include "lib/ethernet.h"
 #include "lib/gpt_bits.h"
-#include "lib/virtio_net_bits.h"
 
 #define CONFIG_MAX_FILE_SIZE  (8 * MIB)
 #define CONFIG_MAX_PARTITIONS 1000

@@ -214,11 +214,3 @@ bool config_partition_check_beside(const struct config_partition *partition,
     }
     return conflict_check_devices(partition, other, &line, error);
 }
-
-bool conflict_check_cpu_left(const struct config_partition *partition,
-                             const struct ephor_cpuset *exclusive, struct config_error *error)
-{
-    if (!partition->schedule.exclusive && is_subset(&partition->schedule.cpus, exclusive))
-        return text_fail(error, "other partitions have all of these CPUs exclusively");
-    return true;
-}

@@ -25,7 +25,3 @@ bool conflict_check_irq(const struct config_irq *irq, const struct config_partit
 bool conflict_check_devices(const struct config_partition *partition,
                             const struct config_partition *other, unsigned *line,
                             struct config_error *error);
-
-/* Whether a partition that shares its CPUs has one left when those in `exclusive` are taken. */
-bool conflict_check_cpu_left(const struct config_partition *partition,
-                             const struct ephor_cpuset *exclusive, struct config_error *error);

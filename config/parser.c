@@ -220,6 +220,19 @@ static bool has_exclusive_cpus(const struct config_partition *partition)
     return !partition->broken && partition->schedule.exclusive;
 }
 
+/* Whether a partition that shares its CPUs has one left when those in `exclusive` are taken. */
+static bool check_cpu_left(const struct config_partition *partition,
+                           const struct ephor_cpuset *exclusive, struct config_error *error)
+{
+    if (partition->schedule.exclusive)
+        return true;
+    cpuset_for_each (cpu, &partition->schedule.cpus) {
+        if (!cpuset_has(exclusive, cpu))
+            return true;
+    }
+    return text_fail(error, "other partitions have all of these CPUs exclusively");
+}
+
 /* Of two partitions that want a CPU to themselves, the first gets it. */
 static void check_cpus(struct parser *parser)
 {
@@ -247,7 +260,7 @@ static void check_cpus(struct parser *parser)
         }
     }
     for (struct config_partition *partition = first; partition < end; partition++) {
-        if (!partition->broken && !conflict_check_cpu_left(partition, &taken, &parser->error))
+        if (!partition->broken && !check_cpu_left(partition, &taken, &parser->error))
             reject_partition(parser, partition, CONFIG_KEY_CPUS);
     }
 }

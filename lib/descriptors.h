@@ -11,6 +11,20 @@
 #define GATE_INTERRUPT 0x8e
 #define GATE_RING_3    0x60 /* INT may raise the vector from ring 3 */
 
+struct PACKED table_pointer {
+    uint16_t limit;
+    uint64_t base;
+};
+
+struct idt_gate {
+    uint16_t offset_low;
+    uint16_t selector;
+    uint8_t ist;
+    uint8_t type;
+    uint16_t offset_middle;
+    uint64_t offset_high;
+};
+
 struct PACKED tss {
     uint32_t reserved0;
     uint64_t rsp[3];

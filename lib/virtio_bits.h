@@ -124,6 +124,17 @@ struct virtio_pci_common_cfg {
 
 _Static_assert(sizeof(struct virtio_pci_common_cfg) == 0x38, "as in the specification");
 
+/* 5.1: the header before each frame of a network device. virtio_net_bits.h has the rest. */
+struct virtio_net_hdr {
+    uint8_t flags;
+    uint8_t gso_type;
+    uint16_t hdr_len;
+    uint16_t gso_size;
+    uint16_t csum_start;
+    uint16_t csum_offset;
+    uint16_t num_buffers;
+};
+
 /* 5.2: the block device */
 #define VIRTIO_BLK_F_SIZE_MAX BIT(1)
 #define VIRTIO_BLK_F_SEG_MAX  BIT(2)
@@ -167,18 +178,4 @@ struct virtio_blk_req {
     uint32_t type;
     uint32_t reserved;
     uint64_t sector;
-};
-
-/* 5.5: the memory balloon, which counts in pages of 4 KiB */
-#define VIRTIO_BALLOON_F_MUST_TELL_HOST BIT(0)
-
-enum virtio_balloon_queue {
-    VIRTIO_BALLOON_INFLATEQ,
-    VIRTIO_BALLOON_DEFLATEQ,
-    VIRTIO_BALLOON_QUEUES,
-};
-
-struct virtio_balloon_config {
-    uint32_t num_pages;
-    uint32_t actual;
 };

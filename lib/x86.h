@@ -16,20 +16,6 @@ struct cpuid {
     uint32_t edx;
 };
 
-struct PACKED table_pointer {
-    uint16_t limit;
-    uint64_t base;
-};
-
-struct idt_gate {
-    uint16_t offset_low;
-    uint16_t selector;
-    uint8_t ist;
-    uint8_t type;
-    uint16_t offset_middle;
-    uint64_t offset_high;
-};
-
 static inline struct cpuid cpuid(uint32_t leaf, uint32_t subleaf)
 {
     struct cpuid result;

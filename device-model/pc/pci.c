@@ -198,9 +198,19 @@ static FLATTEN bool access(struct device *device, struct ephor_request *request)
     return true;
 }
 
+/* A bit for each interrupt line that is high. */
+static uint32_t high_lines(const struct pci_bus *bus)
+{
+    uint32_t lines = 0;
+
+    for (uint32_t slots = bus->interrupting; slots; slots &= slots - 1)
+        lines |= 1U << pci_slot_irq((unsigned)__builtin_ctz(slots));
+    return lines;
+}
+
 static void drive(struct device *device, struct pc_outputs *outputs)
 {
-    outputs->lines |= pci_bus_lines(&device->pc->bus);
+    outputs->lines |= high_lines(&device->pc->bus);
 }
 
 static void save(struct device *device, struct board_image *image)

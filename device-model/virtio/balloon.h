@@ -2,6 +2,7 @@
 #pragma once
 
 #include "device-model/virtio/virtio.h"
+#include "lib/virtio_balloon_bits.h"
 
 /* Plain data. */
 struct balloon_state {

@@ -6,6 +6,7 @@
 
 #include "board/frames.h"
 #include "device-model/virtio/virtio.h"
+#include "lib/virtio_net_bits.h"
 
 struct net {
     struct virtio virtio;

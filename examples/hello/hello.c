@@ -6,6 +6,7 @@
 #include "ephor/paravirt.h"
 #include "ephor/store.h"
 #include "lib/atomic.h"
+#include "lib/descriptors.h"
 #include "lib/format.h"
 #include "lib/parse.h"
 #include "lib/string.h"

@@ -1,7 +1,7 @@
 /* An Ethernet address as a number, whose lowest byte is the first on the wire. */
 #pragma once
 
-#include "lib/virtio_net_bits.h"
+#include "lib/ethernet.h"
 
 #define ADDRESS_GROUP 1U /* multicast or broadcast */
 

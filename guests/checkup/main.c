@@ -8,6 +8,7 @@
 #include "ephor/pc.h"
 #include "lib/apic_bits.h"
 #include "lib/atomic.h"
+#include "lib/descriptors.h"
 #include "lib/mtrr_bits.h"
 #include "lib/uart_bits.h"
 #include "lib/x86.h"

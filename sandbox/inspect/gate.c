@@ -1,19 +1,20 @@
 /* Follows a vector through the IDT and the GDT. */
 #include "sandbox/inspect/gate.h"
 
+#include "lib/descriptors.h"
 #include "lib/format.h"
 #include "lib/segment_bits.h"
 #include "lib/x86.h"
 #include "lib/x86_bits.h"
 
-#define GATE_PRESENT   0x80
-#define GATE_DPL_SHIFT 5
-#define GATE_TYPE      0x1f
-#define GATE_IST       7
-#define GATE_TASK      0x05
-#define GATE_WIDE      0x08 /* 32 bits, or 64 in long mode */
-#define GATE_TRAP      0x01
-#define GATE_INTERRUPT 0x06
+#define GATE_PRESENT      0x80
+#define GATE_DPL_SHIFT    5
+#define GATE_TYPE         0x1f
+#define GATE_IST          7
+#define GATE_TASK         0x05
+#define GATE_WIDE         0x08 /* 32 bits, or 64 in long mode */
+#define GATE_TRAP         0x01
+#define GATE_INTERRUPT_16 0x06
 
 /* Present, not a system segment, and code. */
 #define DESCRIPTOR_CODE (BIT(47) | BIT(44) | BIT(43))
@@ -88,7 +89,7 @@ bool gate_find(struct space space, uint8_t vector, struct gate *gate)
     gate->is_task = !long_mode && (entry.type & GATE_TYPE) == GATE_TASK;
     if (gate->is_task)
         return true;
-    if (type != (GATE_INTERRUPT | GATE_WIDE) && (long_mode || type != GATE_INTERRUPT))
+    if (type != (GATE_INTERRUPT_16 | GATE_WIDE) && (long_mode || type != GATE_INTERRUPT_16))
         return fail(gate, "the gate has the wrong type 0x%x", entry.type & GATE_TYPE);
     gate->ist = long_mode ? entry.ist & GATE_IST : 0;
     gate->handler = entry.offset_low;

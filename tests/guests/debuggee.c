@@ -2,6 +2,7 @@
  * Something to debug, and to crash in many ways. It does what the words of its command line say.
  * Its functions are not static, so that gdb finds each under its own name.
  */
+#include "lib/descriptors.h"
 #include "tests/guests/runtime/runtime.h"
 
 #define VECTOR_TICK     0x40

@@ -2,6 +2,7 @@
 #include "guests/lacon/kernel/log.h"
 
 #include "drivers/serial.h"
+#include "lib/descriptors.h"
 #include "lib/format.h"
 #include "lib/x86.h"
 

@@ -1,4 +1,5 @@
 /* When interrupts and NMIs arrive: not early, not late, and once. */
+#include "lib/descriptors.h"
 #include "tests/guests/cpu/topics.h"
 
 #define VECTOR_LOW    0x41

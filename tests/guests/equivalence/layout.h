@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "lib/descriptors.h"
 #include "tests/guests/runtime/runtime.h"
 
 #define GDT         0x3000

@@ -1,5 +1,6 @@
 /* Ways to keep a CPU for ever, and to put what a CPU needs where there is no RAM. */
 #include "ephor/pc.h"
+#include "lib/descriptors.h"
 #include "tests/guests/rogue/rogue.h"
 
 #define GATE_TRAP_ON_IST_1 0x8f01ULL

@@ -3,6 +3,7 @@
 #include "ephor/paravirt.h"
 #include "ephor/store.h"
 #include "lib/format.h"
+#include "lib/virtio_balloon_bits.h"
 #include "tests/guests/runtime/virtio.h"
 #include "tests/guests/traveller/traveller.h"
 

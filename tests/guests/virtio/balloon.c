@@ -1,4 +1,5 @@
 /* A balloon driver. It gives away the pages from the first free one on, which it has marked. */
+#include "lib/virtio_balloon_bits.h"
 #include "tests/guests/virtio/topics.h"
 
 #define VECTOR_CHANGE 0x53
