@@ -162,6 +162,23 @@ def test_trace(console, tmp_path):
     assert all(a["ts"] + a["dur"] <= b["ts"] for a, b in zip(slices, slices[1:]))
 
 
+@pytest.mark.slow
+def test_a_full_trace_keeps_the_latest_exits(console):
+    for seconds in 1, 4, 16, 64:
+        console.shell("trace on a")
+        time.sleep(seconds)
+        console.shell("trace off")
+        *lines, summary = console.shell("trace show").splitlines()
+        if not summary.endswith(" 0 overwritten"):
+            break
+    assert re.fullmatch(rf"{len(lines)} exits shown, [1-9]\d* overwritten", summary)
+    times = {}
+    for cpu, ns in re.findall(r"exit cpu=(\d+) ns=(\d+)", "\n".join(lines)):
+        times.setdefault(cpu, []).append(int(ns))
+    assert max(map(len, times.values())) == 1024
+    assert all(each == sorted(each) for each in times.values())
+
+
 def open_monitor(console):
     """The pauses count in the machine's time, which may run slower than ours."""
     start = len(console.raw_log)

@@ -3,6 +3,7 @@
 
 #include "ephor/boot.h"
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/debug/debug.h"
 #include "tests/unit/unit.h"
 
 #define GUEST_RAM     (4 * PAGE_SIZE)
@@ -229,6 +230,34 @@ TEST(a_page_of_the_loader_is_free_only_once_no_service_vcpu_can_reach_it)
     assert_null(seen_by_service);
 }
 
+static int64_t trace_into(uint64_t rings)
+{
+    return FAKE_CALL(fake_loader(), EPHOR_CALL_TRACE_SET, 1, BIT(EPHOR_EXIT_OTHER), 7, rings);
+}
+
+TEST(the_trace_goes_only_into_the_loaders_lasting_ram)
+{
+    uint64_t last = EPHOR_LOADER_LASTING_END - FAKE_CPUS * sizeof(struct ephor_trace_ring);
+    struct vcpu *guest = start_guest();
+    const struct ephor_trace_ring *ring =
+        guest_memory_find(&fake_loader()->partition->memory, PAGE_SIZE, false);
+    struct vcpu on_first_cpu = *guest;
+
+    assert_int_equal(trace_into(last + sizeof(uint64_t)), EPHOR_E_INVALID);
+    assert_int_equal(trace_into(PAGE_SIZE + 1), EPHOR_E_INVALID);
+    assert_int_equal(trace_into(PAGE_SIZE), 0);
+    on_first_cpu.cpu = cpus[0];
+    on_first_cpu.debug = guest->debug;
+    trace_record(&on_first_cpu, &on_first_cpu.stats);
+    assert_int_equal(ring->written, 1);
+    assert_int_equal(ring->slots[0].tag, 7);
+
+    /* The loader has no RAM there. */
+    assert_int_equal(trace_into(last), 0);
+    trace_record(&on_first_cpu, &on_first_cpu.stats);
+    assert_int_equal(ring->written, 1);
+}
+
 #define STARTED(test) cmocka_unit_test_setup_teardown(test, start, stop)
 
 int main(void)
@@ -245,6 +274,7 @@ int main(void)
         STARTED(only_a_device_model_may_have_the_loaders_dma_memory),
         STARTED(a_partition_that_has_started_cannot_be_equipped),
         STARTED(a_page_of_the_loader_is_free_only_once_no_service_vcpu_can_reach_it),
+        STARTED(the_trace_goes_only_into_the_loaders_lasting_ram),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
