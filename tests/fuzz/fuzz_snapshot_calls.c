@@ -127,6 +127,10 @@ enum disk_result disk_result(struct disk *disk, unsigned transfer)
     return DISK_DONE;
 }
 
+void disk_collect(struct disk *disk, unsigned vcpu)
+{
+}
+
 bool reserve_grow(struct disk *disk)
 {
     struct disk_chunk *chunk = aligned_alloc(PAGE_SIZE, DISK_CHUNK_SIZE);
@@ -237,6 +241,11 @@ void memory_free(void *pointer)
 void claim_set(struct claim *claim, uint64_t size)
 {
     claim->size = size;
+}
+
+uint64_t claim_total(void)
+{
+    return passage.claim.size;
 }
 
 void claim_use(struct claim *claim, uint64_t size)
