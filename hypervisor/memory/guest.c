@@ -102,9 +102,10 @@ int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
         if (!pagetable_entry(&memory->table, gpa + done))
             return EPHOR_E_NO_MEMORY;
     }
+    bits |= GUEST_IN_DIRECT_MAP;
     for (uint64_t done = 0; done < size; done += PAGE_SIZE)
-        *pagetable_entry(&memory->table, gpa + done) =
-            virt_to_phys(guest_memory_find_own(from, from_gpa + done)) | bits | GUEST_IN_DIRECT_MAP;
+        atomic_set(pagetable_entry(&memory->table, gpa + done),
+                   virt_to_phys(guest_memory_find_own(from, from_gpa + done)) | bits);
     return 0;
 }
 

@@ -41,14 +41,14 @@ uint64_t *pagetable_entry_for(struct pagetable *table, uint64_t address, uint64_
 
         if (span == size)
             return entry;
-        if (!(*entry & PTE_P)) {
+        if (!(atomic_get(entry) & PTE_P)) {
             uint64_t *next = table_alloc(table);
 
             if (!next)
                 return NULL;
-            __atomic_store_n(entry, virt_to_phys(next) | table->table_bits, __ATOMIC_RELEASE);
+            atomic_set(entry, virt_to_phys(next) | table->table_bits);
         }
-        entries = phys_to_virt(*entry & PTE_ADDRESS);
+        entries = phys_to_virt(atomic_get(entry) & PTE_ADDRESS);
     }
 }
 
@@ -59,11 +59,10 @@ uint64_t *pagetable_entry(struct pagetable *table, uint64_t address)
 
 uint64_t pagetable_read_gib(const struct pagetable *table, uint64_t address)
 {
-    uint64_t top = __atomic_load_n(&table->root[address / ROOT_SPAN], __ATOMIC_ACQUIRE);
+    uint64_t top = atomic_get(&table->root[address / ROOT_SPAN]);
     const uint64_t *entries = phys_to_virt(top & PTE_ADDRESS);
 
-    return top & PTE_P ? __atomic_load_n(&entries[address / GIB % PTES_PER_TABLE], __ATOMIC_ACQUIRE)
-                       : 0;
+    return top & PTE_P ? atomic_get(&entries[address / GIB % PTES_PER_TABLE]) : 0;
 }
 
 bool pagetable_map(struct pagetable *table, uint64_t address, uint64_t hpa, uint64_t size,
@@ -84,8 +83,7 @@ bool pagetable_map(struct pagetable *table, uint64_t address, uint64_t hpa, uint
         entry = pagetable_entry_for(table, address + done, page);
         if (!entry)
             return false;
-        __atomic_store_n(entry, (hpa + done) | leaf_bits | (page > PAGE_SIZE ? PTE_PS : 0),
-                         __ATOMIC_RELEASE);
+        atomic_set(entry, (hpa + done) | leaf_bits | (page > PAGE_SIZE ? PTE_PS : 0));
     }
     return true;
 }
@@ -95,7 +93,7 @@ uint64_t pagetable_clear(struct pagetable *table, uint64_t address)
     unsigned shift;
 
     pagetable_walk(table, address, &shift);
-    __atomic_store_n(pagetable_entry_for(table, address, BIT(shift)), 0, __ATOMIC_RELEASE);
+    atomic_set(pagetable_entry_for(table, address, BIT(shift)), 0);
     return BIT(shift);
 }
 
@@ -115,9 +113,9 @@ bool pagetable_split(struct pagetable *table, uint64_t address, uint64_t small_b
         if (piece == PAGE_SIZE)
             large = (large & ~PTE_PS) | small_bits;
         for (size_t i = 0; i < PTES_PER_TABLE; i++)
-            entries[i] = large + i * piece;
-        __atomic_store_n(pagetable_entry_for(table, address, BIT(shift)),
-                         virt_to_phys(entries) | table->table_bits, __ATOMIC_RELEASE);
+            atomic_set(&entries[i], large + i * piece);
+        atomic_set(pagetable_entry_for(table, address, BIT(shift)),
+                   virt_to_phys(entries) | table->table_bits);
     }
 }
 

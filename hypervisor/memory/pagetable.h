@@ -1,11 +1,13 @@
 /*
  * Four-level page tables: the host's, EPT and NPT. All three keep "present", "writable" and "large
  * page" in the same bits, so only the other bits are parameters. One CPU at a time changes a tree,
- * while any may walk it. No table of a tree is freed until the whole tree is.
+ * while any may walk it. So each access to a live entry is atomic, which is how the proofs see it
+ * (tests/prove/ram_seams.h). No table of a tree is freed until the whole tree is.
  */
 #pragma once
 
 #include "hypervisor/memory/pages.h"
+#include "lib/atomic.h"
 #include "lib/x86_bits.h"
 
 #define PAGETABLE_REACH BIT(48)

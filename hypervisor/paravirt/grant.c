@@ -72,7 +72,7 @@ static int64_t prepare_window(struct partition *partition, uint64_t gpa, uint64_
 
         if (!entry)
             return EPHOR_E_NO_MEMORY;
-        if (*entry)
+        if (atomic_get(entry))
             return EPHOR_E_INVALID;
     }
     return grant_prepare_scratch(partition) ? 0 : EPHOR_E_NO_MEMORY;
