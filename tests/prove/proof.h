@@ -9,6 +9,7 @@ void __CPROVER_assert(bool condition, const char *claim);
 void __CPROVER_assume(bool condition);
 void __CPROVER_havoc_object(void *object);
 void *__CPROVER_allocate(size_t size, bool zeroed);
+unsigned __CPROVER_POINTER_OBJECT(const void *pointer);
 #endif
 
 /* To cbmc, a function without a body whose name begins like this returns any value. */

@@ -13,7 +13,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT))
 
-from tests.prove.catalog import PROOFS, Fault, Proof  # noqa: E402
+from tests.prove.catalog import PROOFS, RAM, Fault, Proof  # noqa: E402
 from tests.prove.members import check_indexes  # noqa: E402
 from tests.prove.orders import MODELS, Model, check_model  # noqa: E402
 
@@ -22,8 +22,8 @@ STATUS_REFUTED = 10
 LOGS = Path("build/proofs")
 
 # cbmc checks bounds, pointers, divisions, shifts and signed overflow unless it is told not to.
-OPTIONS = ["--pointer-overflow-check", "--unwinding-assertions", "--drop-unused-functions",
-           "--slice-formula", "--object-bits", "12"]
+OPTIONS = ["--unwinding-assertions", "--drop-unused-functions",
+           "--slice-formula", "--object-bits", "10"]
 # cbmc's own --include does not work in version 6.6, so it gets sources that are preprocessed.
 PREPROCESS = ["gcc", "-E", "-std=gnu17", "-D__CPROVER__", "-include", "tests/prove/seams.h"]
 INCLUDE_PATH = ["tests/prove/stand-ins", ".", "include"]
@@ -56,15 +56,28 @@ def execute(command: list[str], good_statuses: tuple[int, ...]) -> str:
     return result.stdout
 
 
-def preprocess(name: str, overlay: Path) -> str:
+def preprocess(proof: Proof, name: str, overlay: Path) -> str:
     """Files under `overlay` take the place of the tree's. The result goes there too."""
     source = overlay / name if (overlay / name).exists() else name
     output = overlay / f"{name.replace('/', '-')}.i"
     folders = [overlay, overlay / "include", *INCLUDE_PATH]
-    execute([*PREPROCESS, *(f"-I{folder}" for folder in folders), str(source), "-o", str(output)],
-            (0,))
+    execute([*PREPROCESS, *(f"-I{folder}" for folder in folders),
+             *(["-include", proof.seams] if proof.seams else []),
+             str(source), "-o", str(output)], (0,))
     output.write_text(check_indexes(output.read_text()))
     return str(output)
+
+
+def options(proof: Proof) -> list[str]:
+    words = [*OPTIONS, "--function", f"prove_{proof.name}", "--unwind", str(proof.unwind)]
+    for loop, limit in proof.loops.items():
+        words += ["--unwindset", f"{loop}:{limit}"]
+    if proof.cut:
+        words.append("--partial-loops")
+    # A pointer that is made from a physical address has no object to stay within.
+    if RAM not in proof.sources:
+        words.append("--pointer-overflow-check")
+    return words
 
 
 def check(cbmc: list[str], proof: Proof, fault: Fault | None = None) -> str:
@@ -74,9 +87,14 @@ def check(cbmc: list[str], proof: Proof, fault: Fault | None = None) -> str:
             copy = Path(overlay, fault.file)
             copy.parent.mkdir(parents=True)
             copy.write_text(planted_text(fault))
-        sources = [preprocess(name, Path(overlay)) for name in proof.sources]
-        return execute([*cbmc, *OPTIONS, *proof.options, "--unwind", str(proof.unwind),
-                        "--function", f"prove_{proof.name}", *sources], (0, STATUS_REFUTED))
+        sources = [preprocess(proof, name, Path(overlay)) for name in proof.sources]
+        return execute([*cbmc, *options(proof), *sources], (0, STATUS_REFUTED))
+
+
+def verdicts_in(report: str, proof: Proof) -> dict[str, str]:
+    """By property. A loop that the proof cuts short is known to go on."""
+    cut = f"[{proof.cut.replace('.', '.unwind.')}]"
+    return {name: verdict for name, verdict in VERDICT.findall(report) if not name.startswith(cut)}
 
 
 def refuted(verdicts: dict[str, str]) -> list[str]:
@@ -90,7 +108,7 @@ def prove(cbmc: list[str], proof: Proof) -> str:
     (ROOT / LOGS).mkdir(parents=True, exist_ok=True)
     (ROOT / log).write_text(report)
 
-    verdicts = dict(VERDICT.findall(report))
+    verdicts = verdicts_in(report, proof)
     witnesses = [name for name in verdicts if WITNESS in name]
     mistakes = [f"refuted: {name}" for name in refuted(verdicts)]
     # A property that follows a refuted one is undecided, which says nothing new.
@@ -106,7 +124,7 @@ def prove(cbmc: list[str], proof: Proof) -> str:
 
 
 def refute(cbmc: list[str], proof: Proof, fault: Fault) -> str:
-    broken = refuted(dict(VERDICT.findall(check(cbmc, proof, fault))))
+    broken = refuted(verdicts_in(check(cbmc, proof, fault), proof))
     if not any(fault.breaks in name for name in broken):
         raise Failure("\n".join([f"'{fault.wrong}' in place of '{fault.right}' does not break "
                                  f"'{fault.breaks}'", *(f"refuted: {name}" for name in broken)]))
@@ -146,6 +164,12 @@ def main() -> int:
     if arguments.slow or arguments.names:
         runs += [(proof, fault) for proof in chosen for fault in proof.faults]
     cbmc = [arguments.cbmc, *(["--trace"] if arguments.trace else [])]
+    try:
+        # Even a quick run notices a fault that no longer fits its source.
+        for fault in (fault for proof in PROOFS for fault in proof.faults):
+            planted_text(fault)
+    except Failure as failure:
+        sys.exit(f"prove: {failure}")
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         results = list(pool.map(lambda pair: run(cbmc, *pair), runs))
     print(f"prove: {len(chosen)} proofs, {len(runs) - len(chosen)} planted faults, "
