@@ -16,7 +16,8 @@ import pytest
 
 from harness import QEMU, await_line, boot_small, small_partition
 
-LAPS = 20
+PAUSES = 20
+LAPS = 30
 
 
 def put_threaded_qemu_on_path(folder, monkeypatch):
@@ -52,8 +53,8 @@ def test_no_ipi_is_lost_between_cpus_that_run_at_once(tmp_path, monkeypatch):
     with boot_small(QEMU, players, cpus=3) as console:
         await_line(console, "rally: lap 0")
         spread_threads(int(pid_file.read_text()))
-        first = console.log.count("rally: lap")
-        for lap in range(first, first + LAPS):
-            await_line(console, rf"rally: lap {lap}\b")
+        for _ in range(PAUSES):
             console.shell("pause players")
             console.shell("resume players")
+        # A resumption would revive a vCPU that has slept on its IPI, so none comes from here on.
+        await_line(console, "rally: lap", start=len(console.raw_log), count=LAPS)
