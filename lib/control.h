@@ -246,9 +246,9 @@ CONTROL_CALL control_next_notice(void)
     return control_call(EPHOR_CALL_NEXT_NOTICE, 0, 0, 0, 0);
 }
 
-CONTROL_CALL control_machine_status(struct ephor_machine_status *status)
+CONTROL_CALL control_free_memory(void)
 {
-    return control_call(EPHOR_CALL_MACHINE_STATUS, (uintptr_t)status, 0, 0, 0);
+    return control_call(EPHOR_CALL_FREE_MEMORY, 0, 0, 0, 0);
 }
 
 CONTROL_CALL control_host_map(uint64_t hpa, uint64_t size, enum ephor_map_kind kind)

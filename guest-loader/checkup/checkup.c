@@ -30,8 +30,8 @@ static void describe_machine(struct checkup_exchange *facts)
     /* No guest can be created until mitigations are chosen, which ephor.conf usually does. */
     report_announce("defences", "turning the mitigations on");
     EXPECT(control_set_mitigations(true));
-    facts->memory.total = hypercall_machine_status().total_memory;
-    facts->memory.free = hypercall_machine_status().free_memory;
+    facts->memory.total = machine->total_memory;
+    facts->memory.free = hypercall_free_memory();
     report_step(CHECKUP_MEMORY, NULL);
 }
 

@@ -5,6 +5,7 @@
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/machine.h"
 #include "lib/format.h"
 
 #define HYPERVISOR_PREFIX "[ephor] "
@@ -62,7 +63,7 @@ static void end_log_line(bool serial_has_it)
 
 void journal_read_hypervisor(void)
 {
-    uint64_t shown = hypercall_machine_status().log_shown;
+    uint64_t shown = machine->log_shown;
     char bytes[512];
     size_t count;
 

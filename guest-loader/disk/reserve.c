@@ -41,7 +41,7 @@ static uint64_t used_by(const struct disk *disks, uint32_t id)
 static struct disk_chunk *grant(const struct disk *disks, struct disk *disk)
 {
     bool allowed = used_by(disks, disk->id) + DISK_CHUNK_SIZE <= disk->overlay_limit;
-    bool available = hypercall_machine_status().free_memory >= CLAIM_MARGIN + DISK_CHUNK_SIZE;
+    bool available = hypercall_free_memory() >= CLAIM_MARGIN + DISK_CHUNK_SIZE;
     struct disk_chunk *chunk = allowed && available ? add_chunk(disk) : NULL;
 
     atomic_set(&disk->refused, !chunk);

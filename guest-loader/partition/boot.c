@@ -118,7 +118,7 @@ static uint8_t *find_room(struct boot *boot, size_t size)
     uint8_t *room;
 
     while (!(boot->room = memory_allocate_at_hand(size + PAGE_SIZE))) {
-        if (hypercall_machine_status().free_memory == 0 || !memory_grow())
+        if (hypercall_free_memory() == 0 || !memory_grow())
             return NULL;
         wait_pace();
     }

@@ -49,7 +49,7 @@ bool builder_check(const struct config_partition *config, struct config_error *e
 
 bool builder_check_memory(const struct config_partition *config, struct config_error *error)
 {
-    uint64_t available = hypercall_machine_status().free_memory;
+    uint64_t available = hypercall_free_memory();
 
     return config->memory < available ||
            text_fail(error, "not enough memory on this machine: it needs %s, and %s is free",

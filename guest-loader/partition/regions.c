@@ -22,7 +22,7 @@ void regions_create(const struct config_regions *declared)
          * Check first: a failed allocation would leave the heap holding all the memory it had
          * taken.
          */
-        if (!regions.at[i].broken && regions.at[i].size < hypercall_machine_status().free_memory)
+        if (!regions.at[i].broken && regions.at[i].size < hypercall_free_memory())
             contents[i] = memory_allocate_pages(regions.at[i].size);
     }
 }

@@ -1,7 +1,7 @@
 /*
  * Claims on the machine's free memory. A partition that is about to be built, or built again, has
  * one, so that no volatile disk, balloon, snapshot or other partition takes its RAM in between.
- * Claimed memory does not count as free in hypercall_machine_status().
+ * Claimed memory does not count as free in hypercall_free_memory().
  */
 #pragma once
 

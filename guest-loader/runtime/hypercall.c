@@ -33,13 +33,11 @@ const char *hypercall_take_surprise(void)
     return atomic_swap(&surprise, NULL);
 }
 
-struct ephor_machine_status hypercall_machine_status(void)
+uint64_t hypercall_free_memory(void)
 {
-    struct ephor_machine_status status = {0};
+    uint64_t bytes = EXPECT(control_free_memory());
 
-    EXPECT(control_machine_status(&status));
-    status.free_memory -= min_u64(status.free_memory, claim_total());
-    return status;
+    return bytes - min_u64(bytes, claim_total());
 }
 
 struct ephor_partition_status hypercall_partition_status(uint32_t id)

@@ -20,8 +20,10 @@ uint64_t hypercall_expect(int64_t result, const char *function);
 /* The function in which an EXPECT() has failed since the last call, or NULL. */
 const char *hypercall_take_surprise(void);
 
-/* Each gives zeros for what does not exist. Memory that has been claimed is not free. */
-struct ephor_machine_status hypercall_machine_status(void);
+/* In bytes. Memory that has been claimed is not free. */
+uint64_t hypercall_free_memory(void);
+
+/* Each gives zeros for what does not exist. */
 struct ephor_partition_status hypercall_partition_status(uint32_t id);
 struct ephor_vcpu_stats hypercall_vcpu_stats(uint32_t id, unsigned vcpu);
 

@@ -15,7 +15,7 @@ static bool check_size(const struct partition *partition, uint64_t memory)
 {
     const struct config_partition *config = &partition->config;
     uint64_t kept = memory_kept(partition);
-    uint64_t available = hypercall_machine_status().free_memory;
+    uint64_t available = hypercall_free_memory();
 
     if (memory > config->memory)
         return command_fail("%s cannot grow beyond its memory of %s", config->name,

@@ -70,7 +70,7 @@ void status_begin(enum status_view view)
         .tsc_hz = machine->tsc_hz,
         .now = clock_now(),
         .uptime_ns = clock_uptime_ns(),
-        .status = hypercall_machine_status(),
+        .status = {machine->total_memory, hypercall_free_memory()},
         .loader = hypercall_vcpu_stats(EPHOR_LOADER_ID, 0),
         /* Without volatile disks. It never shrinks, since no heap or DMA buffer is given back. */
         .loader_memory = loader.memory + loader.overhead - slab_total(),

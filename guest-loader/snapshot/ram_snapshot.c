@@ -30,7 +30,7 @@ bool ram_snapshot_write(uint32_t id, uint64_t index, const void *from)
     int64_t added;
 
     /* Check here, since the hypervisor would also hand out memory that a partition has claimed. */
-    if (hypercall_machine_status().free_memory < SNAPSHOT_CHUNK)
+    if (hypercall_free_memory() < SNAPSHOT_CHUNK)
         return succeeded(EPHOR_E_NO_MEMORY);
     for (uint64_t done = 0; done < SNAPSHOT_CHUNK; done += (uint64_t)added) {
         added = control_memory_add(id, address + done, SNAPSHOT_CHUNK - done);

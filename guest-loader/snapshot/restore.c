@@ -117,7 +117,7 @@ static bool give_up_target(void)
 /* What would be free once the partition had stopped. */
 static uint64_t memory_without(const struct partition *partition)
 {
-    uint64_t memory = hypercall_machine_status().free_memory + partition->claim.size +
+    uint64_t memory = hypercall_free_memory() + partition->claim.size +
                       hypercall_partition_status(partition->id).memory;
 
     for (unsigned i = 0; i < partition->disks->count; i++)
@@ -130,7 +130,7 @@ static bool find_memory(void)
     struct partition *target = restore->target;
     uint64_t for_disks = volumes_memory(&restore->passage.volumes);
     uint64_t needed = ram_size(&restore->ram) + for_disks;
-    uint64_t available = hypercall_machine_status().free_memory;
+    uint64_t available = hypercall_free_memory();
     bool has_room =
         needed + OVERHEAD + needed / OVERHEAD_SHARE <= available && for_disks <= reserve_room();
     bool given_up;

@@ -107,6 +107,7 @@ static uint64_t append_boot_info(void)
 {
     uint64_t gpa = append(NULL, sizeof(struct ephor_boot_info));
     struct ephor_boot_info info = {
+        .total_memory = pages_total_bytes(),
         .tsc_hz = clock_hz,
         .command_line = append_text(multiboot_command_line()),
         .cpu_count = cpu_count,
@@ -119,6 +120,7 @@ static uint64_t append_boot_info(void)
     console_describe(&info);
     share_modules(&info);
     info.ram_end = memory->size;
+    info.log_shown = log_hand_over();
     guest_memory_write(memory, gpa, &info, sizeof(info));
     return gpa;
 }
@@ -147,5 +149,4 @@ void loader_start(void)
     state.gprs[EPHOR_RBX] = append_boot_info();
     selftest_spoil(&state);
     partition_start(loader, &state, 0, false);
-    log_hand_over();
 }

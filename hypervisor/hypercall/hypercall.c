@@ -33,6 +33,8 @@ int64_t call_plainly(const struct call *call)
         return route_end_storm();
     case EPHOR_CALL_CONSOLE_PENDING:
         return (int64_t)console_pending();
+    case EPHOR_CALL_FREE_MEMORY:
+        return (int64_t)pages_free_bytes();
     case EPHOR_CALL_WAKE_MAIN:
         loader_post(EPHOR_EVENT_WAKE);
         return 0;

@@ -3,21 +3,9 @@
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/host/host.h"
 #include "hypervisor/hypercall/call.h"
-#include "hypervisor/log/log.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/policy.h"
 #include "hypervisor/vcpu/backend.h"
-
-int64_t call_machine_status(const struct call *call)
-{
-    struct ephor_machine_status status = {
-        .total_memory = pages_total_bytes(),
-        .free_memory = pages_free_bytes(),
-        .log_shown = log_shown(),
-    };
-
-    return call_return(call, call->arguments[0], &status, sizeof(status));
-}
 
 /*
  * Unmaps the read-only pages of a range, so that they can be mapped anew as writable. A device's

@@ -59,11 +59,12 @@ void log_line(const char *pattern, ...)
     va_end(arguments);
 }
 
-void log_hand_over(void)
+size_t log_hand_over(void)
 {
     shown = ring_used(&unread);
     handed_over = true;
     loader_post(EPHOR_EVENT_LOG);
+    return shown;
 }
 
 void log_break_locks(void)
@@ -93,11 +94,6 @@ size_t log_read(void *buffer, size_t size)
     size = ring_get(&unread, buffer, size);
     spin_unlock(&lock);
     return size;
-}
-
-size_t log_shown(void)
-{
-    return shown;
 }
 
 void log_replay(void (*put)(char character))

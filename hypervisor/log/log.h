@@ -9,8 +9,11 @@
 void log_line(const char *pattern, ...) PRINTF(1, 2);
 void log_list(const char *lead, const char *pattern, va_list arguments) PRINTF(2, 0);
 
-/* From now on the loader shows the lines, so that they do not mix with its own. */
-void log_hand_over(void);
+/*
+ * From now on the loader shows the lines, so that they do not mix with its own. Returns how many of
+ * the log's first bytes have been shown already.
+ */
+size_t log_hand_over(void);
 
 /* Undoes log_hand_over(), and shows the lines that the loader has not read. */
 void log_reclaim(void);
@@ -18,9 +21,8 @@ void log_reclaim(void);
 /* For a panic, once the other CPUs have stopped. */
 void log_break_locks(void);
 
-/* For the loader: the unread text, and how many of the log's first bytes were already shown. */
+/* For the loader: takes the unread text. */
 size_t log_read(void *buffer, size_t size);
-size_t log_shown(void);
 
 /* For the monitor: the latest text, whether it has been read or not. It takes no lock. */
 void log_replay(void (*put)(char character));

@@ -70,7 +70,9 @@ struct ephor_module {
 #define EPHOR_BOOT_NO_SERIAL    2U /* there is no UART: console output is thrown away */
 
 struct ephor_boot_info {
-    uint64_t ram_end; /* of the loader's RAM, which includes this structure */
+    uint64_t ram_end;      /* of the loader's RAM, which includes this structure */
+    uint64_t total_memory; /* bytes of the machine's RAM that the hypervisor manages */
+    uint64_t log_shown;    /* see EPHOR_CALL_LOG_READ */
     uint64_t tsc_hz;
     uint64_t command_line;
     uint64_t modules; /* an array of ephor_module, without the loader itself */

@@ -162,7 +162,7 @@ enum ephor_control_call {
     EPHOR_CALL_CONSOLE_PENDING,
     /*
      * (buffer, size). Takes the hypervisor's log, as lines that end in \n and have no prefix, and
-     * returns how much. The first ephor_machine_status.log_shown bytes were already written to
+     * returns how much. The first ephor_boot_info.log_shown bytes were already written to
      * the real UART; showing the rest is up to the loader.
      */
     EPHOR_CALL_LOG_READ,
@@ -173,8 +173,8 @@ enum ephor_control_call {
     EPHOR_CALL_WAIT,
     /* (). Returns a partition with news (a crash, a pause, UART output), or EPHOR_LOADER_ID. */
     EPHOR_CALL_NEXT_NOTICE,
-    /* (ephor_machine_status *) */
-    EPHOR_CALL_MACHINE_STATUS,
+    /* (). Returns how many bytes of the machine's RAM are free. */
+    EPHOR_CALL_FREE_MEMORY,
     /*
      * (host-physical address, size up to EPHOR_MAX_HOST_MAP, EPHOR_MAP_ kind). Maps the pages that
      * the range touches into the host window; they may be mapped already, and then gain the right
@@ -431,12 +431,6 @@ struct ephor_vcpu_stats {
     uint64_t forwarded; /* requests that its device model or the loader served */
     uint32_t cpu;
     uint32_t awake;
-};
-
-struct ephor_machine_status {
-    uint64_t total_memory;
-    uint64_t free_memory;
-    uint64_t log_shown;
 };
 
 /*

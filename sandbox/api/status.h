@@ -51,6 +51,11 @@ enum status_request {
     STATUS_SNAPSHOT,
 };
 
+struct ephor_machine_status {
+    uint64_t total_memory;
+    uint64_t free_memory;
+};
+
 struct status_machine {
     char back_end[8];
     unsigned cpu_count;

@@ -127,7 +127,6 @@ bool backend_set_windows(struct vcpu *vcpu, unsigned events) { return true; }
 bool debug_prepare(struct vcpu *vcpu) { return true; }
 const char *trap_name(unsigned vector) { return "exception"; }
 size_t console_pending(void) { return 0; }
-size_t log_shown(void) { return 0; }
 void context_write_breakpoints(const uint64_t addresses[4]) {}
 void debug_enter(struct vcpu *vcpu) { vcpu_enter(vcpu); }
 void image_transfer(struct vcpu *vcpu) { vcpu->partition->transfer.busy = false; }
