@@ -146,7 +146,7 @@ uint64_t *vmx_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value)
     struct vmx_vcpu *vmx = to_vmx(vcpu);
 
     vmx->guest_spec_ctrl.number = MSR_SPEC_CTRL;
-    vmx->root_spec_ctrl = (struct vmx_listed_msr){.number = MSR_SPEC_CTRL, .value = root_value};
+    vmx->root_spec_ctrl = (struct ephor_msr){.number = MSR_SPEC_CTRL, .value = root_value};
     vmwrite(ENTRY_MSR_LOAD_ADDRESS, virt_to_phys(&vmx->guest_spec_ctrl));
     vmwrite(EXIT_MSR_STORE_ADDRESS, virt_to_phys(&vmx->guest_spec_ctrl));
     vmwrite(EXIT_MSR_LOAD_ADDRESS, virt_to_phys(&vmx->root_spec_ctrl));

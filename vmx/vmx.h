@@ -16,13 +16,6 @@
 
 #define VMX_SWITCHED_MSRS 5
 
-/* An entry of the lists of MSRs that the CPU loads or stores at entries and exits. */
-struct ALIGNED(16) vmx_listed_msr {
-    uint32_t number;
-    uint32_t reserved;
-    uint64_t value;
-};
-
 struct vmx_vcpu {
     struct vcpu core;
     bool initialized;
@@ -34,9 +27,12 @@ struct vmx_vcpu {
     uint64_t cr2;
     uint64_t dr6;
     uint64_t msrs[VMX_SWITCHED_MSRS];
-    /* Two lists of one entry each, in use after vmx_pass_spec_ctrl(). */
-    struct vmx_listed_msr guest_spec_ctrl;
-    struct vmx_listed_msr root_spec_ctrl;
+    /*
+     * Two lists of MSRs that the CPU loads or stores at entries and exits, with one entry each.
+     * They are in use after vmx_pass_spec_ctrl(). VT-x's entries are laid out as an image's are.
+     */
+    struct ephor_msr guest_spec_ctrl ALIGNED(16);
+    struct ephor_msr root_spec_ctrl ALIGNED(16);
 };
 
 _Static_assert(sizeof(struct vmx_vcpu) <= PAGE_SIZE, "a vCPU has one page");
