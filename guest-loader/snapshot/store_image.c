@@ -48,6 +48,7 @@ static void wake_nobody(struct store_home *home)
 
 bool store_image_check(const char *name, struct snapshot_home *image, struct store_home *scratch)
 {
+    memset(scratch, 0, sizeof(*scratch));
     store_init(scratch, name, wake_nobody);
     store_open(scratch);
     for (unsigned i = 0; i < min_u64(image->count, SNAPSHOT_MAX_STORE); i++) {

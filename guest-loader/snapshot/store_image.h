@@ -9,7 +9,7 @@
 
 void store_image_save(struct partition *partition, struct snapshot_home *image);
 
-/* Tries the requests on `scratch`, a zeroed home that nobody else sees. May fail the job. */
+/* Tries the requests on `scratch`, which it clears and nobody else sees. May fail the job. */
 MUST_CHECK bool store_image_check(const char *name, struct snapshot_home *image,
                                   struct store_home *scratch);
 
