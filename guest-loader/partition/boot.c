@@ -87,7 +87,7 @@ static bool lend(struct boot *boot, struct boot_file *file, const char *role, co
     copy = sandbox_allocate(&boot->box, strlen(arguments) + 1);
     if (!copy || !sandbox_lend(&boot->box, file->data, file->size, false))
         return has_failed(boot, error);
-    file->arguments = memcpy(copy, arguments, strlen(arguments));
+    file->arguments = memcpy(copy, arguments, strlen(arguments) + 1);
     return true;
 }
 
