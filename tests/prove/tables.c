@@ -86,19 +86,26 @@ PROOF(table_clear)
     WITNESS(probe.size == 2 * MIB && !now.size, "a large page is unmapped");
 }
 
+/* Any address whose index into each of the two lowest tables is 0, 1, 510 or 511. */
+static uint64_t any_address_at_edges(void)
+{
+    const uint64_t middle = PTES_PER_TABLE - 2;
+    uint64_t address = any_below(PAGETABLE_REACH) & ~(middle * 2 * MIB | middle * PAGE_SIZE);
+
+    return address | (any_bool() ? middle * 2 * MIB : 0) | (any_bool() ? middle * PAGE_SIZE : 0);
+}
+
+/* To check all 512 pieces of a page takes the solver too long. */
 PROOF(table_split)
 {
     uint64_t small_bits = ram_any_bits() & ~PTE_P;
 
-    start();
+    ram_any_table(&memory.table);
+    probe = ram_watch(&memory.table, any_address_at_edges());
 
-    struct walk page = ram_watch(&memory.table, any_below(PAGETABLE_REACH));
-    uint64_t piece = probe.address >> (page.size == GIB ? 21 : 12) & (PTES_PER_TABLE - 1);
+    struct walk page = ram_watch(&memory.table, any_address_at_edges());
 
     ASSUME(page.size);
-    /* To check all 512 pieces of the page takes the solver too long. */
-    ASSUME((probe.address ^ page.address) >= page.size || piece <= 1 ||
-           piece == PTES_PER_TABLE - 1);
 
     bool succeeded = pagetable_split(&memory.table, page.address, small_bits);
     struct walk now = ram_walk_again(&probe);
