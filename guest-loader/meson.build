@@ -54,13 +54,15 @@ loader_driver_sources = [
   drive_sources, host_pci_sources, keyboard_sources, power_sources, rtc_sources,
 ]
 
+loader_c_args = bare_c_args + hardened_c_args + ['-mindirect-branch=thunk']
+
 # Link-time optimization turns the path of a forwarded exit into one function.
 loader_elf = executable('loader.elf', loader_sources, loader_driver_sources, lib_bare_sources,
   model_object, sandbox_objects, stack_protector_source,
   include_directories: includes,
   implicit_include_directories: false,
-  c_args: bare_c_args + hardened_c_args + ['-flto'],
-  link_args: bare_c_args + hardened_c_args + bare_link_args + call_graph_args + [
+  c_args: loader_c_args + ['-flto'],
+  link_args: loader_c_args + bare_link_args + call_graph_args + [
     '-O2', '-flto', '-flto-partition=one', '-T', meson.current_source_dir() / 'loader.ld',
   ],
   link_depends: 'loader.ld',

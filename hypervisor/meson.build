@@ -7,7 +7,7 @@ core_sources = files(
   'boot/controllers.c', 'boot/identity.c', 'boot/loader_boot.c', 'boot/main.c', 'boot/selftest.c',
   'boot/smp.c',
   'bus/apic.c', 'bus/bus.c',
-  'cpu/clock.c', 'cpu/cpu.c', 'cpu/errata.c', 'cpu/interrupts.c', 'cpu/machine_check.c',
+  'cpu/clock.c', 'cpu/cpu.c', 'cpu/interrupts.c', 'cpu/machine_check.c',
   'cpu/microcode.c',
   'cpu/mitigations.c', 'cpu/model.c', 'cpu/offer.c', 'cpu/panic.c', 'cpu/trap.c',
   'debug/debug.c', 'debug/monitor.c', 'debug/trace.c',
@@ -37,7 +37,7 @@ core_sources = files(
 # Frame pointers are for backtraces.
 root_c_args = bare_c_args + [
   '-mcmodel=kernel', '-flto', '-fno-omit-frame-pointer', '-momit-leaf-frame-pointer',
-  '-mindirect-branch=thunk', '-Wstack-usage=2048',
+  '-mindirect-branch=thunk', '-mfunction-return=thunk-extern', '-Wstack-usage=2048',
 ]
 
 hypervisor_elf = executable('ephor.elf',

@@ -198,9 +198,10 @@ CONTROL_CALL control_cpuid_get(uint32_t id, struct ephor_cpuid *table)
     return control_call(EPHOR_CALL_CPUID_GET, id, (uintptr_t)table, 0, 0);
 }
 
-CONTROL_CALL control_cpuid_set(uint32_t id, const struct ephor_cpuid *table, uint64_t instruction)
+CONTROL_CALL control_cpuid_set(uint32_t id, const struct ephor_cpuid *table, uint64_t instruction,
+                               uint32_t controls)
 {
-    return control_call(EPHOR_CALL_CPUID_SET, id, (uintptr_t)table, instruction, 0);
+    return control_call(EPHOR_CALL_CPUID_SET, id, (uintptr_t)table, instruction, controls);
 }
 
 CONTROL_CALL control_debug_set(uint32_t id, unsigned vcpu, const struct ephor_debug *settings)
@@ -261,9 +262,9 @@ CONTROL_CALL control_host_irq(unsigned irq)
     return control_call(EPHOR_CALL_HOST_IRQ, irq, 0, 0, 0);
 }
 
-CONTROL_CALL control_set_mitigations(bool enable)
+CONTROL_CALL control_set_mitigations(uint32_t defences, uint64_t spec_ctrl, uint32_t controls)
 {
-    return control_call(EPHOR_CALL_SET_MITIGATIONS, enable, 0, 0, 0);
+    return control_call(EPHOR_CALL_SET_MITIGATIONS, defences, spec_ctrl, controls, 0);
 }
 
 CONTROL_CALL control_dma_allocate(size_t size)

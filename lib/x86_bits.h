@@ -50,17 +50,9 @@
 
 #define DE_CFG_LFENCE BIT(1) /* LFENCE serializes */
 
-#define SPEC_CTRL_IBRS      BIT(0)
-#define SPEC_CTRL_STIBP     BIT(1)
-#define SPEC_CTRL_SSBD      BIT(2)
-#define SPEC_CTRL_IPRED_DIS (BIT(3) | BIT(4)) /* for ring 3, and for the other rings */
-#define SPEC_CTRL_RRSBA_DIS (BIT(5) | BIT(6)) /* likewise */
-#define SPEC_CTRL_PSFD      BIT(7)
-#define SPEC_CTRL_DDPD_U    BIT(8)
-#define SPEC_CTRL_BHI_DIS_S BIT(10)
-#define PRED_CMD_IBPB       BIT(0)
-#define PRED_CMD_SBPB       BIT(7)
-#define FLUSH_CMD_L1D       BIT(0)
+#define SPEC_CTRL_IBRS BIT(0)
+#define PRED_CMD_IBPB  BIT(0)
+#define FLUSH_CMD_L1D  BIT(0)
 
 /* Two bits of IA32_ARCH_CAPABILITIES tell of a weakness, where the others tell of its absence. */
 #define ARCH_CAP_RSBA       BIT(2)

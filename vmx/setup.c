@@ -1,6 +1,5 @@
 /* Finds out what this machine's VT-x can do, and turns it on. */
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/host/host.h"
 #include "hypervisor/log/log.h"
 #include "lib/string.h"
@@ -25,11 +24,6 @@
 #define MSR_BITMAP_HIGH  (1 * KIB)
 #define MSR_BITMAP_WRITE (2 * KIB)
 #define MSR_RANGE_SIZE   0x2000
-
-#define ARCH_CAP_RDCL_NO        BIT(0)
-#define ARCH_CAP_SKIP_L1DFL     BIT(3)
-#define ARCH_CAP_MDS_NO         BIT(5)
-#define ARCH_CAP_PSCHANGE_MC_NO BIT(6)
 
 struct vmx_setup vmx_setup;
 
@@ -102,16 +96,6 @@ static void make_msr_bitmaps(void)
     vmx_setup.msr_bitmaps_with_spec_ctrl = host_image_address(msr_bitmaps_with_spec_ctrl);
 }
 
-/* A CPU is taken to have each flaw unless IA32_ARCH_CAPABILITIES denies it. */
-static unsigned find_flaws(void)
-{
-    uint64_t immune = mitigations_arch_capabilities();
-
-    return (immune & (ARCH_CAP_RDCL_NO | ARCH_CAP_SKIP_L1DFL) ? 0 : FLAW_L1TF) |
-           (immune & ARCH_CAP_MDS_NO ? 0 : FLAW_MDS) |
-           (immune & ARCH_CAP_PSCHANGE_MC_NO ? 0 : FLAW_ITLB_MULTIHIT);
-}
-
 const char *vmx_set_up(void)
 {
     const uint64_t everything = EPT_READ | EPT_WRITE | EPT_EXECUTE;
@@ -134,7 +118,6 @@ const char *vmx_set_up(void)
         .execute = EPT_EXECUTE,
         .largest_page = vmx_setup.ept_vpid & CAP_EPT_1G ? GIB : 2 * MIB,
     };
-    backend.flaws = find_flaws();
     backend.hide_rdtscp = !(vmx_setup.proc2 & PROC2_RDTSCP);
     backend.hide_invpcid = !(vmx_setup.proc2 & PROC2_INVPCID);
     log_line("EPT with %s pages%s%s", vmx_setup.ept_vpid & CAP_EPT_1G ? "1 GiB" : "2 MiB",

@@ -1,6 +1,7 @@
 /* Sets up a vCPU's VMCS, and moves it on and off a CPU. */
 #include "hypervisor/assign/devices.h"
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/exit/exit.h"
 #include "hypervisor/host/host.h"
 #include "vmx/vmx.h"
@@ -75,7 +76,6 @@ static void write_host_state(const struct cpu *cpu)
     vmwrite(HOST_TR_BASE, (uintptr_t)&cpu->tables.tss);
     vmwrite(HOST_GDTR_BASE, (uintptr_t)cpu->tables.gdt);
     vmwrite(HOST_IDTR_BASE, (uintptr_t)trap_idt);
-    vmwrite(HOST_RIP, (uintptr_t)vmx_exit_point);
 }
 
 static void initialize(struct vmx_vcpu *vmx)
@@ -87,6 +87,9 @@ static void initialize(struct vmx_vcpu *vmx)
     vmptrld(virt_to_phys(vcpu->control));
     clear_unused_fields();
     write_controls(vcpu);
+    vmwrite(HOST_RIP, (uintptr_t)(vcpu->defences ? vmx_defended_exit_point : vmx_exit_point));
+    if (vcpu->defences & EPHOR_DEFENCE_EXIT_IBRS)
+        vcpu->msrs.speculation.direct = vmx_pass_spec_ctrl(vcpu, mitigations.spec_ctrl);
     vmx->dr6 = DR6_RESET;
     vmx->poll_at = NEVER;
     vmx->seen_flags = RFLAGS_IF;

@@ -91,7 +91,7 @@ static inline void vmx_take_nmi(void)
 }
 
 /* vmx_switch.asm */
-extern const char vmx_exit_point[];
+extern const char vmx_exit_point[], vmx_defended_exit_point[];
 
 /* Runs the guest up to its next exit. Returns the reason, or REASON_REFUSED. */
 static inline uint32_t vmx_enter(struct vcpu **vcpu)

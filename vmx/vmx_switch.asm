@@ -6,12 +6,23 @@ HOST_RSP       equ 0x6c14
 EXIT_REASON    equ 0x4402
 REASON_REFUSED equ 0xffff
 
+; Enough for the cores before Alder Lake. Later ones have BHI_DIS_S instead.
+HISTORY_ROUNDS equ 5
+HISTORY_JUMPS  equ 5
+
 section .text
 
 %macro load_guest_registers 0
     mov rax, [rdi + GPR_RAX]
-    for_each_gpr load_gpr
-    mov rdi, [rdi + GPR_RDI]
+    load_gprs_and_clear_buffers
+%endmacro
+
+%macro store_guest_registers 0
+    push rdi
+    mov rdi, [rsp + 8]
+    pop qword [rdi + GPR_RDI]
+    mov [rdi + GPR_RAX], rax
+    for_each_gpr store_gpr
 %endmacro
 
 ; RDI is the struct vcpu, and RAX returns the exit's reason. Only RDI and RBP are kept.
@@ -39,17 +50,46 @@ vmx_world_switch:
     vmlaunch
     jmp .refused
 
+; The exits of a vCPU that has no defences.
 global vmx_exit_point
 vmx_exit_point:
-    push rdi
-    mov rdi, [rsp + 8]
-    pop qword [rdi + GPR_RDI]
-    mov [rdi + GPR_RAX], rax
-    for_each_gpr store_gpr
-    fill_return_stack
+    store_guest_registers
+read_reason:
     mov eax, EXIT_REASON
     vmread rax, rax
 vmx_return:
     pop rdi
     pop rbp
+    ret
+
+global vmx_defended_exit_point
+vmx_defended_exit_point:
+    store_guest_registers
+    for_each_gpr clear_gpr
+    test byte [rdi + VCPU_DEFENCES], DEFENCE_EXIT_BHB
+    jz .returns
+    mov ecx, HISTORY_ROUNDS
+    call overwrite_history
+.returns:
+    fill_return_stack
+    jmp read_reason
+
+; Pushes the guest's branches out of the branch history, with as many taken branches as Intel asks for
+; in "Branch History Injection and Intra-mode Branch Target Injection". The calls keep the CPU from
+; treating them as a loop, which would leave the history alone.
+align 64
+overwrite_history:
+    call .round
+    ret
+align 64
+.round:
+    mov eax, HISTORY_JUMPS
+.jump:
+    jmp .count
+    int3
+.count:
+    sub eax, 1
+    jnz .jump
+    sub ecx, 1
+    jnz overwrite_history
     ret

@@ -4,6 +4,7 @@
 #include "drivers/platform.h"
 #include "guest-loader/checkup/report.h"
 #include "guest-loader/console/terminal.h"
+#include "guest-loader/partition/features.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -29,7 +30,7 @@ static void describe_machine(struct checkup_exchange *facts)
 
     /* No guest can be created until mitigations are chosen, which ephor.conf usually does. */
     report_announce("defences", "turning the mitigations on");
-    EXPECT(control_set_mitigations(true));
+    features_defend(true);
     facts->memory.total = machine->total_memory;
     facts->memory.free = hypercall_free_memory();
     report_step(CHECKUP_MEMORY, NULL);

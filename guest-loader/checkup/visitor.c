@@ -52,9 +52,10 @@ static struct ephor_checkup_mailbox read_mailbox(void)
 {
     struct ephor_checkup_mailbox mailbox = {0};
 
-    if (partition->id)
-        EXPECT(
-            control_memory_read(partition->id, EPHOR_CHECKUP_MAILBOX, &mailbox, sizeof(mailbox)));
+    /* A partition that is being built, or has failed to start, may have no RAM there. */
+    if (!partition->id ||
+        control_memory_read(partition->id, EPHOR_CHECKUP_MAILBOX, &mailbox, sizeof(mailbox)) < 0)
+        return (struct ephor_checkup_mailbox){0};
     return mailbox;
 }
 

@@ -1,6 +1,7 @@
 /* The transfers of a disk. disk_start() checks that each lies inside the disk. */
 #include "guest-loader/disk/disk_state.h"
 #include "lib/atomic.h"
+#include "lib/bounds.h"
 #include "lib/string.h"
 
 // NOLINTNEXTLINE(misc-redundant-expression)
@@ -89,6 +90,8 @@ static void start_read(struct disk_transfer *transfer)
 {
     const struct disk *disk = transfer->disk;
 
+    /* Beyond a disk in memory lies other memory of the loader's. */
+    bounds_fence();
     if (disk->mode == CONFIG_DISK_VOLATILE) {
         if (patch(transfer)) {
             finish(transfer, DISK_DONE);

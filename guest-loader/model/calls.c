@@ -9,6 +9,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/selftest.h"
 #include "lib/atomic.h"
+#include "lib/bounds.h"
 
 static int64_t start_transfer(struct board *board, const uint64_t *arguments, unsigned vcpu)
 {
@@ -19,6 +20,7 @@ static int64_t start_transfer(struct board *board, const uint64_t *arguments, un
     if (disk >= board->disk_count || transfer >= DISK_TRANSFERS || operation > DISK_FLUSH ||
         arguments[2] > DISK_TRANSFER_SIZE)
         return EPHOR_E_INVALID;
+    bounds_fence();
     return disk_start(board->disks[disk], transfer, operation, arguments[1], (uint32_t)arguments[2],
                       vcpu);
 }
@@ -29,6 +31,7 @@ static int64_t gather_results(struct board *board, uint64_t disk, uint64_t trans
 
     if (disk >= board->disk_count || transfers >= BIT(DISK_TRANSFERS))
         return EPHOR_E_INVALID;
+    bounds_fence();
     disk_collect(board->disks[disk], vcpu);
     for (; transfers; transfers &= transfers - 1) {
         unsigned transfer = (unsigned)__builtin_ctzll(transfers);
@@ -45,7 +48,7 @@ static int64_t serve_card(struct board *board, uint64_t number, const uint64_t *
 
     if (arguments[0] >= board->card_count)
         return EPHOR_E_INVALID;
-    link = &board->cards[arguments[0]];
+    link = &board->cards[bounds_mask(arguments[0], board->card_count)];
     if (number == BOARD_CALL_CARD_SEND)
         return card_link_send(link, arguments[1], arguments[2]);
     if (number == BOARD_CALL_CARD_TAKE)
@@ -86,6 +89,7 @@ static NOINLINE int64_t take_fault(struct board *board, uint64_t slot, uint64_t 
 
     if (slot - PCI_FIRST_FREE_SLOT >= board->slot_count || !text)
         return EPHOR_E_INVALID;
+    bounds_fence();
     if (!board->report.faults[slot]) {
         atomic_set(&board->report.faults[slot], text);
         EXPECT(control_notice_post(board->id));
@@ -116,6 +120,7 @@ static int64_t access_config(struct pci_bus *bus, uint64_t number, const uint64_
     if (slot >= PCI_SLOTS || offset >= PCI_EXTENDED_CONFIG_SIZE || size < 1 ||
         size > sizeof(uint32_t) - offset % sizeof(uint32_t))
         return EPHOR_E_INVALID;
+    bounds_fence();
     if (number == BOARD_CALL_CONFIG_READ)
         return pci_bus_config_read(bus, (unsigned)slot, (unsigned)offset, (unsigned)size);
     pci_bus_config_write(bus, (unsigned)slot, (unsigned)offset, (unsigned)size,

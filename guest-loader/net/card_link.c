@@ -3,6 +3,7 @@
 
 #include "board/board.h"
 #include "ephor/hypercall.h"
+#include "lib/bounds.h"
 #include "lib/string.h"
 #include "lib/x86.h"
 
@@ -32,7 +33,7 @@ int64_t card_link_send(struct card_link *link, uint64_t first, uint64_t count)
         if (port->flood_from)
             switch_flood(port, &link->flooded);
         else if (sent < count)
-            send_frame(link, &link->outbox[first + sent++]);
+            send_frame(link, &link->outbox[bounds_mask(first + sent++, OUTBOX_FRAMES)]);
         flooding = port->flood_from;
         spin_unlock(&port->network->lock);
     }

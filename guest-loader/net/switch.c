@@ -3,6 +3,7 @@
 
 #include "guest-loader/net/address.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "lib/bounds.h"
 
 #define RECEIVING_VCPU 0
 
@@ -139,6 +140,7 @@ void switch_send(struct port *port, struct net_frame *frame, uint64_t now)
     } else if (!admit_source(port, address_of(header_of(frame)->source), now)) {
         port->counters.dropped[PORT_BAD_SOURCE]++;
     } else {
+        bounds_fence();
         frame->sender = port->id;
         count(&port->counters.sent, frame);
         forward(port, frame, now);

@@ -2,6 +2,7 @@
 #include "guest-loader/partition/features.h"
 
 #include "config/text.h"
+#include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/sandbox/sandbox.h"
 #include "lib/format.h"
@@ -18,15 +19,14 @@ static const struct sandbox_kind kind = {
 };
 
 /* Returns NULL, or what went wrong. */
-static const char *ask(struct cpu_exchange *exchange)
+static const char *ask(struct cpu_exchange *exchange, enum cpu_request request)
 {
     struct sandbox box = {0};
     int64_t reply = 0;
 
-    EXPECT(control_cpuid_get(EPHOR_LOADER_ID, &exchange->machine));
     if (sandbox_open(&box, &kind)) {
         *(struct cpu_exchange *)box.exchange = *exchange;
-        reply = sandbox_ask(&box, CPU_OFFER);
+        reply = sandbox_ask(&box, request);
         *exchange = *(struct cpu_exchange *)box.exchange;
     }
     if (box.failure[0])
@@ -36,16 +36,35 @@ static const char *ask(struct cpu_exchange *exchange)
                      : sandbox_clean_text(exchange->problem, sizeof(exchange->problem), false);
 }
 
+bool features_are_defended;
+
+/* No guest has run yet, and the sandbox gets only what the CPU says, so its choice can be trusted.
+ */
+void features_defend(bool enable)
+{
+    struct cpu_exchange exchange = {.mitigations = enable};
+    const char *problem;
+
+    EXPECT(control_cpuid_get(EPHOR_LOADER_ID, &exchange.machine));
+    problem = ask(&exchange, CPU_DEFEND);
+    features_are_defended = enable;
+    if (!problem)
+        EXPECT(control_set_mitigations(exchange.defences, exchange.spec_ctrl, exchange.controls));
+    journal_say("mitigations: %s", problem ? problem : exchange.in_use);
+    if (!problem && exchange.problem[0])
+        journal_say("%s", exchange.problem);
+}
+
 bool features_give(uint32_t id, enum config_cpu_features baseline, uint64_t ram_end,
                    struct config_error *error)
 {
     struct cpu_exchange exchange = {.ram_end = ram_end, .baseline = baseline};
-    int64_t instruction = control_cpuid_get(id, &exchange.table);
-    const char *problem = ask(&exchange);
+    int64_t instruction = control_cpuid_get(id, &exchange.machine);
+    const char *problem = ask(&exchange, CPU_OFFER);
 
     if (problem)
         return text_fail(error, "cpu-features = %s: %s", config_cpu_features_name(baseline),
                          problem);
-    EXPECT(control_cpuid_set(id, &exchange.table, (uint64_t)instruction));
+    EXPECT(control_cpuid_set(id, &exchange.table, (uint64_t)instruction, exchange.controls));
     return true;
 }

@@ -4,6 +4,7 @@
 #include "guest-loader/sandbox/space.h"
 
 #include "guest-loader/runtime/memory.h"
+#include "lib/bounds.h"
 #include "lib/mode_bits.h"
 
 #define TOP_ENTRY_SPAN (PTES_PER_TABLE * GIB)
@@ -84,7 +85,7 @@ void *sandbox_space_find(const struct sandbox_space *space, uint64_t address, si
         uint64_t offset = address - range->address;
 
         if (offset < range->size && size <= range->size - offset && (range->writable || !write))
-            return (void *)(range->data + offset);
+            return (void *)(range->data + bounds_mask(offset, range->size));
     }
     return NULL;
 }

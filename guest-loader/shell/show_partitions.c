@@ -4,6 +4,7 @@
 #include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
 #include "guest-loader/model/board.h"
+#include "guest-loader/partition/features.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/links.h"
 #include "guest-loader/runtime/clock.h"
@@ -119,6 +120,8 @@ void command_info(const struct call *call)
         return;
     }
     facts->problem = status_text(machine_button_problem());
+    facts->mitigations = features_are_defended;
+    EXPECT(control_cpuid_get(EPHOR_LOADER_ID, &facts->cpu));
     status_begin(STATUS_MACHINE);
     for (unsigned index = 0; index < machine->module_count; index++) {
         if (!machine_image_path(index, path))

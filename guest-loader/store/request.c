@@ -1,6 +1,7 @@
 /* What guests do to the store, and who may do it. */
 #include "ephor/hypercall.h"
 #include "guest-loader/store/tree.h"
+#include "lib/bounds.h"
 #include "lib/string.h"
 
 /* Follows a path into the caller's home or a peer's. False if it starts with any other name. */
@@ -82,7 +83,8 @@ static int64_t write_node(struct store_home *caller, struct place *place,
             tree_extend(place, &entry->node);
     }
     place->node->size = request->size;
-    memcpy(place->node->value, request->value, request->size);
+    memcpy(place->node->value, request->value,
+           bounds_mask(request->size, EPHOR_STORE_VALUE_SIZE + 1));
     tree_fire(place->node, tree_readers(place->node), false);
     return 0;
 }
@@ -160,7 +162,7 @@ static int64_t set_watch(struct store_home *caller, uint32_t number, const char 
 {
     if (number >= EPHOR_STORE_MAX_WATCHES)
         return EPHOR_E_LIMIT;
-    memcpy(caller->watches[number], path, strlen(path) + 1);
+    memcpy(caller->watches[bounds_mask(number, EPHOR_STORE_MAX_WATCHES)], path, strlen(path) + 1);
     caller->fired = with_bit(caller->fired, number, false);
     return 0;
 }

@@ -13,6 +13,7 @@
 #include "guest-loader/disk/disks.h"
 #include "guest-loader/disk/drives.h"
 #include "guest-loader/model/board.h"
+#include "guest-loader/partition/features.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/regions.h"
 #include "guest-loader/runtime/clock.h"
@@ -143,7 +144,7 @@ static struct partition *apply(const struct config *config)
 
     on_idle = config->on_idle;
     keep_set_aside(config);
-    EXPECT(control_set_mitigations(config->mitigations));
+    features_defend(config->mitigations);
     session_init(config->gdb_port);
     if (set_aside.snapshots.name)
         snapshots_configure(&set_aside.snapshots);
@@ -176,7 +177,7 @@ struct partition *system_configure(void)
         else
             journal_say("no configuration: no boot module is named " MEDIUM_CONFIG);
         verdict_fail();
-        EXPECT(control_set_mitigations(true));
+        features_defend(true);
     }
     reader_rest();
     return console;

@@ -123,7 +123,7 @@ int64_t intx_set(struct partition *partition, uint64_t requester, uint64_t gsi, 
 {
     struct intx plan = {partition, remap_config_space(requester), (uint32_t)gsi, (uint8_t)line,
                         false};
-    int64_t vector = line < EPHOR_PC_IOAPIC_PINS ? route_open_intx(gsi) : 0;
+    int64_t vector = plan.config && line < EPHOR_PC_IOAPIC_PINS ? route_open_intx(gsi) : 0;
 
     if (!plan.config || (line >= EPHOR_PC_IOAPIC_PINS && line != EPHOR_NO_LINE))
         return EPHOR_E_INVALID;

@@ -6,6 +6,7 @@
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/pc/wiring.h"
 
@@ -353,6 +354,7 @@ NOINLINE void route_handle(uint8_t vector)
     }
     deliver(route);
     spin_unlock(&route->lock);
+    mitigations_forget_others();
 }
 
 /* Takes no lock, since a partition is not freed while one of its vCPUs has a CPU. */

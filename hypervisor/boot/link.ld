@@ -29,3 +29,4 @@ SECTIONS
 }
 
 ASSERT(image_size <= 2M, "entry.asm maps the image with one page table")
+ASSERT(image_data - image_start >= 64K, "cpu/mitigations.c fills the L1D with code and constants")

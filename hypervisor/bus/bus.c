@@ -6,6 +6,7 @@
 #include "hypervisor/model/model.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/pc/wiring.h"
+#include "lib/bounds.h"
 
 #define APIC_STRIDE    16
 #define OPEN_BUS       0xff
@@ -31,7 +32,7 @@ static enum port_device device_at(uint16_t port)
         [EPHOR_PC_UART... EPHOR_PC_UART + UART_PORTS - 1] = PORT_UART,
     };
 
-    return port < sizeof(devices) ? devices[port] : PORT_MODEL;
+    return port < sizeof(devices) ? devices[bounds_mask(port, sizeof(devices))] : PORT_MODEL;
 }
 
 static uint8_t read_byte(struct partition *partition, uint16_t port)

@@ -20,12 +20,22 @@ uint64_t clock_per_ms;
 /* The rate of the APIC timer, or 0 when it takes TSC deadlines. */
 static uint64_t apic_timer_hz;
 
+/*
+ * From Haswell to Kaby Lake, the TSC-deadline timer may fire early or not at all. Microcode mended
+ * that in 2017, so any that has the IBPB of 2018 is new enough.
+ */
+static bool has_old_microcode(void)
+{
+    return model.is_intel && !model.is_virtual && model.knows_microcode &&
+           !(features_leaf(LEAF_MORE_FEATURES, 0).edx & CPUID_7_EDX_IBPB);
+}
+
 /* Tries the TSC-deadline timer, since on Bochs after a reset every deadline comes at once. */
 static bool deadline_timer_works(void)
 {
     bool early;
 
-    if (!(cpuid(1, 0).ecx & CPUID_1_ECX_TSC_DEADLINE) || errata_spoil_deadline_timer(&model))
+    if (!(cpuid(1, 0).ecx & CPUID_1_ECX_TSC_DEADLINE) || has_old_microcode())
         return false;
     clock_start_cpu();
     wrmsr(MSR_TSC_DEADLINE, rdtsc() + TRIAL_DEADLINE_MS * clock_per_ms);

@@ -1,95 +1,109 @@
-/* Defences against speculative execution and CPU errata. Retpolines come from the compiler. */
+/* Applies the defences that the loader has chosen. Retpolines come from the compiler. */
 #include "hypervisor/cpu/mitigations.h"
 
 #include "hypervisor/cpu/cpu.h"
-#include "hypervisor/host/features.h"
-#include "hypervisor/log/log.h"
-#include "lib/x86_bits.h"
+#include "hypervisor/cpu/offer.h"
+#include "hypervisor/host/host.h"
+#include "lib/bounds.h"
 
-#define ARCH_CAP_IBRS_ALL BIT(1)
+#define MSR_TSX_CTRL     0x122
+#define MSR_MCU_OPT_CTRL 0x123
+#define MSR_FP_CFG       0xc0011028
+#define MSR_BP_CFG       0xc001102e
+#define MSR_DE_CFG2      0xc00110e3
 
-#define LEVEL_THREADS 1
+/* Twice the size of the L1D of any affected CPU, since its replacement is only roughly LRU. */
+#define L1D_FILL_SIZE (64 * KIB)
+#define LINE_SIZE     64
+
+/* As deep as the stack goes in a guest's exits. */
+#define STALE_STACK_SIZE (4 * KIB)
+
+/* Most of AMD's bits have no public name. Its bulletins give only their numbers. */
+static const struct msr_change {
+    uint32_t defence;
+    uint32_t msr;
+    uint64_t set;
+    uint64_t clear;
+} changes[] = {
+    {EPHOR_DEFENCE_NO_TSX, MSR_TSX_CTRL, .set = BIT(0)},            /* RTM_DISABLE */
+    {EPHOR_DEFENCE_RDRAND_LOCK, MSR_MCU_OPT_CTRL, .clear = BIT(0)}, /* RNGDS_MITG_DIS */
+    {EPHOR_DEFENCE_SAFE_GATHER, MSR_MCU_OPT_CTRL, .clear = BIT(4)}, /* GDS_MITG_DIS */
+    {EPHOR_DEFENCE_ZEN1_DIVIDER, MSR_FP_CFG, .set = BIT(9)},
+    {EPHOR_DEFENCE_ZENBLEED, MSR_DE_CFG, .set = BIT(9)},
+    {EPHOR_DEFENCE_ZEN2_NON_BRANCHES, MSR_DE_CFG2, .set = BIT(1)}, /* SuppressBPOnNonBr */
+    {EPHOR_DEFENCE_ZEN2_OP_CACHE, MSR_BP_CFG, .set = BIT(33)},
+    {EPHOR_DEFENCE_ZEN4_SHARED_BTB, MSR_BP_CFG, .set = BIT(5)},
+    {EPHOR_DEFENCE_SPEC_REDUCE, MSR_BP_CFG, .set = BIT(4)}, /* BpSpecReduce */
+};
 
 struct mitigations mitigations;
 
-/* How many low bits of an APIC ID number the threads of a core. */
-static unsigned thread_bits;
+/* For VERW, here and in the entry code. It is fastest with a writable data segment. */
+const uint16_t mitigations_selector = SELECTOR_DATA;
 
-uint64_t mitigations_arch_capabilities(void)
+static COLD void change_msrs(struct cpu *cpu)
 {
-    bool present = features_leaf(7, 0).edx & CPUID_7_EDX_ARCH_CAPABILITIES;
+    for (const struct msr_change *change = changes; change < changes + ARRAY_SIZE(changes);
+         change++) {
+        uint64_t value;
 
-    return present ? rdmsr(MSR_ARCH_CAPABILITIES) : 0;
-}
-
-/* Enhanced IBRS also stops a sibling thread from steering predictions, so STIBP is not added. */
-static uint64_t choose_spec_ctrl(uint32_t leaf7, uint32_t leaf_x8)
-{
-    if (mitigations_arch_capabilities() & ARCH_CAP_IBRS_ALL)
-        return SPEC_CTRL_IBRS;
-    if (thread_bits && ((leaf7 & CPUID_7_EDX_STIBP) || (leaf_x8 & CPUID_X8_EBX_STIBP)))
-        return SPEC_CTRL_STIBP;
-    return 0;
-}
-
-static void report(unsigned flaws)
-{
-    const struct mitigations *chosen = &mitigations;
-
-    log_line("mitigations: retpolines, RSB fill%s%s%s%s%s%s%s", chosen->ibpb ? ", IBPB" : "",
-             chosen->spec_ctrl & SPEC_CTRL_IBRS ? ", enhanced IBRS" : "",
-             chosen->spec_ctrl & SPEC_CTRL_STIBP ? ", STIBP" : "",
-             chosen->l1d_flush ? ", L1D flush" : "", chosen->verw ? ", VERW" : "",
-             chosen->small_code_pages ? ", code in small pages" : "",
-             chosen->whole_cores ? ", no shared cores" : "");
-    if (!chosen->ibpb || ((flaws & FLAW_L1TF) && !chosen->l1d_flush) ||
-        ((flaws & FLAW_MDS) && !chosen->verw))
-        log_line("the CPU lacks IBPB, an L1D flush or a VERW that it needs: update its microcode");
-}
-
-void mitigations_choose(bool enable, unsigned flaws)
-{
-    uint32_t leaf7 = features_leaf(7, 0).edx;
-    uint32_t leaf_x8 = features_leaf(CPUID_EXTENDED + 8, 0).ebx;
-    struct ephor_leaf level = features_leaf(LEAF_TOPOLOGY, 0);
-    bool has_threads = (level.ecx >> 8 & 0xff) == LEVEL_THREADS && (uint16_t)level.ebx > 1;
-
-    thread_bits = has_threads ? level.eax & 0x1f : 0;
-    if (!enable) {
-        mitigations = (struct mitigations){.chosen = true};
-        log_line("mitigations: off, but for retpolines");
-        return;
+        if ((mitigations.defences & change->defence) && trap_try_rdmsr(change->msr, &value))
+            wrmsr(change->msr, (value & ~change->clear) | change->set);
     }
-    mitigations = (struct mitigations){
-        .fill_rsb = true,
-        .chosen = true,
-        .ibpb = (leaf7 & CPUID_7_EDX_IBPB) || (leaf_x8 & CPUID_X8_EBX_IBPB),
-        .l1d_flush = (flaws & FLAW_L1TF) && (leaf7 & CPUID_7_EDX_L1D_FLUSH),
-        .verw = leaf7 & CPUID_7_EDX_MD_CLEAR,
-        .whole_cores = thread_bits && (flaws & (FLAW_L1TF | FLAW_MDS)),
-        .small_code_pages = flaws & FLAW_ITLB_MULTIHIT,
-        .spec_ctrl = choose_spec_ctrl(leaf7, leaf_x8),
-    };
-    mitigations.guards_threads = mitigations.spec_ctrl && thread_bits && !mitigations.whole_cores;
-    report(flaws);
+    cpu->has_defences = true;
+}
+
+/* Without the microcode's flush, root mode's own code, which is no secret, displaces the rest. */
+static void fill_l1d(void)
+{
+    const volatile char *code = image_start;
+
+    /* Fill the TLB first, so that no page walk disturbs the order of the lines. */
+    for (size_t at = 0; at < L1D_FILL_SIZE; at += PAGE_SIZE)
+        (void)code[at];
+    bounds_fence();
+#pragma GCC unroll 32
+    for (size_t at = 0; at < L1D_FILL_SIZE; at += LINE_SIZE)
+        (void)code[at];
+    bounds_fence();
+}
+
+NOINLINE void mitigations_flush_l1d(void)
+{
+    /* Later exits would bring the lines of the stack back, with what others have left in them. */
+    __asm__ volatile("lea -%c0(%%rsp), %%rdi; mov $%c0 / 8, %%ecx; rep stosq"
+                     :
+                     : "i"(STALE_STACK_SIZE), "a"(0UL)
+                     : "rcx", "rdi", "memory");
+    if (mitigations.controls >> EPHOR_FLUSH_CMD_SHIFT)
+        wrmsr(MSR_FLUSH_CMD, FLUSH_CMD_L1D);
+    else
+        fill_l1d();
 }
 
 void mitigations_between_vcpus(void)
 {
-    static const uint16_t selector = SELECTOR_DATA;
+    if (unlikely(!this_cpu()->has_defences))
+        change_msrs(this_cpu());
+    mitigations_barrier();
+    mitigations_forget_others();
+}
 
-    if (mitigations.ibpb)
-        wrmsr(MSR_PRED_CMD, PRED_CMD_IBPB);
-    if (mitigations.l1d_flush)
-        wrmsr(MSR_FLUSH_CMD, FLUSH_CMD_L1D);
-    if (mitigations.verw)
-        __asm__ volatile("verw %0" : : "m"(selector) : "cc");
+void mitigations_before_idle(void)
+{
+    if (mitigations.defences & EPHOR_DEFENCE_VERW)
+        __asm__ volatile("verw %0" : : "m"(mitigations_selector) : "cc");
 }
 
 unsigned mitigations_first_thread(unsigned cpu)
 {
-    for (unsigned first = 0; mitigations.whole_cores && first < cpu; first++) {
-        if (cpus[first]->apic_id >> thread_bits == cpus[cpu]->apic_id >> thread_bits)
+    /* How many low bits of an APIC ID number the threads of a core. */
+    unsigned bits = offer.cpuid.basic[LEAF_TOPOLOGY].eax & 0x1f;
+
+    for (unsigned first = 0; (mitigations.defences & EPHOR_DEFENCE_WHOLE_CORES) && first < cpu;
+         first++) {
+        if (cpus[first]->apic_id >> bits == cpus[cpu]->apic_id >> bits)
             return first;
     }
     return cpu;

@@ -1,35 +1,22 @@
-/* Defences against speculative execution and CPU errata, chosen by CPUID (docs/security.md). */
+/*
+ * Applies the defences that the loader has chosen (include/ephor/defences.h). Those of each entry
+ * and exit are in the back ends' entry code.
+ */
 #pragma once
 
-#include "lib/base.h"
+#include "ephor/defences.h"
+#include "lib/x86.h"
+#include "lib/x86_bits.h"
 
-struct cpu;
-
-/* What the back end knows of its vendor's CPUs. */
-#define FLAW_L1TF          1U
-#define FLAW_MDS           2U
-#define FLAW_ITLB_MULTIHIT 4U
-
-/* What is in use. Only mitigations_choose() changes it, and no guest exists until then. */
+/* The loader sets it once, and no guest exists until then. */
 struct mitigations {
-    bool fill_rsb; /* first, for gprs.inc */
     bool chosen;
-    bool ibpb;
-    bool l1d_flush;
-    bool verw;
-    bool whole_cores;
-    bool small_code_pages;
-    bool guards_threads; /* `spec_ctrl` protects a guest from another on a sibling thread */
-    uint64_t spec_ctrl;  /* the bits of IA32_SPEC_CTRL that root mode always has */
+    uint32_t defences;
+    uint64_t spec_ctrl; /* the bits of IA32_SPEC_CTRL that root mode always has */
+    uint32_t controls;  /* those that every CPU has */
 };
 
 extern struct mitigations mitigations;
-
-/* IA32_ARCH_CAPABILITIES, or 0. */
-uint64_t mitigations_arch_capabilities(void);
-
-/* Decides, and logs the result. */
-void mitigations_choose(bool enable, unsigned flaws);
 
 /*
  * Before a CPU runs a guest's vCPU, unless that vCPU was the last to run there and has not been
@@ -37,6 +24,35 @@ void mitigations_choose(bool enable, unsigned flaws);
  * reach only the CPU that the vCPU is on at the time.
  */
 void mitigations_between_vcpus(void);
+
+/* Keeps the branches that have run on this CPU so far from steering those that follow. */
+static inline void mitigations_barrier(void)
+{
+    if (mitigations.defences & EPHOR_DEFENCE_IBPB)
+        wrmsr(MSR_PRED_CMD, PRED_CMD_IBPB);
+}
+
+/* The same before the loader. It is skipped where each exit of a guest has had its barrier. */
+static inline void mitigations_before_loader(void)
+{
+    if (!(mitigations.defences & EPHOR_DEFENCE_EXIT_IBPB))
+        mitigations_barrier();
+}
+
+void mitigations_flush_l1d(void);
+
+/*
+ * After root mode or the loader has touched another partition's data, and before the guest runs
+ * again. An exit that touches only the guest's own data, its device model included, needs no flush.
+ */
+static inline void mitigations_forget_others(void)
+{
+    if (unlikely(mitigations.defences & EPHOR_DEFENCE_L1D_FLUSH))
+        mitigations_flush_l1d();
+}
+
+/* A thread that halts hands its half of the core's buffers to its sibling. */
+void mitigations_before_idle(void);
 
 /* The first thread of a CPU's core, if no two partitions may share a core; else the CPU itself. */
 unsigned mitigations_first_thread(unsigned cpu);

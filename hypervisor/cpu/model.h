@@ -20,8 +20,3 @@ void model_start_cpu(void);
 
 /* microcode.c. Gives this CPU the newest update that fits it, and notes the revision in `own`. */
 void microcode_start_cpu(struct model *own);
-
-/* errata.c. The faults of particular CPUs that Ephor goes round. No hardware is touched here. */
-
-/* Whether the TSC-deadline timer may fire early or not at all, as it does before some microcode. */
-bool errata_spoil_deadline_timer(const struct model *cpu);

@@ -1,7 +1,6 @@
 /* Finds what all the machine's CPUs have in common. The cores of a hybrid CPU may differ. */
 #include "hypervisor/cpu/offer.h"
 
-#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/cpu/model.h"
 #include "lib/x86_bits.h"
 
@@ -10,6 +9,10 @@
 #define XSAVE_FIXED_SIZE  576 /* the legacy area and the header */
 #define XSAVE_ALIGNED     2U
 #define MOST_ADDRESS_BITS 48 /* what four levels of nested tables can translate */
+
+#define LEVEL_THREADS      1
+#define CPUID_AMD_TOPOLOGY 0x8000001eU
+#define THREADS            0xff00U /* in its EBX: those of a core, less 1 */
 
 struct offer offer;
 
@@ -28,7 +31,14 @@ static void read_this_cpu(struct ephor_cpuid *own)
     if (own->basic[LEAF_MORE_FEATURES].eax >= 2)
         own->leaf_7_2 = features_leaf(LEAF_MORE_FEATURES, 2);
     own->leaf_80000021 = features_leaf(CPUID_AMD_FEATURES, 0);
-    own->arch_capabilities = mitigations_arch_capabilities();
+    if (own->basic[LEAF_MORE_FEATURES].edx & CPUID_7_EDX_ARCH_CAPABILITIES)
+        own->arch_capabilities = rdmsr(MSR_ARCH_CAPABILITIES);
+    /* Leaf 0xb is kept only if it counts threads. AMD's CPUs before Zen 2 have another leaf. */
+    if ((uint8_t)(own->basic[LEAF_TOPOLOGY].ecx >> 8) != LEVEL_THREADS) {
+        bool has_two = features_leaf(CPUID_AMD_TOPOLOGY, 0).ebx & THREADS;
+
+        own->basic[LEAF_TOPOLOGY] = (struct ephor_leaf){.eax = has_two, .ebx = 1U + has_two};
+    }
     own->microcode = (uint64_t)model.microcode << (model.is_intel ? 32 : 0);
 }
 
@@ -96,6 +106,12 @@ static uint64_t offered_cr4(void)
            (more->ecx & CPUID_7_ECX_UMIP ? CR4_UMIP : 0);
 }
 
+void offer_limit_xcr0(uint32_t allowed)
+{
+    offer.xcr0 = offer.cpuid.xsave[0].eax &= allowed;
+    offer.cpuid.xsave[0].ecx = offer_xsave_size(offer.xcr0, false);
+}
+
 void offer_finish(bool hide_rdtscp, bool hide_invpcid)
 {
     struct ephor_cpuid *common = &offer.cpuid;
@@ -106,12 +122,10 @@ void offer_finish(bool hide_rdtscp, bool hide_invpcid)
     }
     if (hide_invpcid)
         common->basic[LEAF_MORE_FEATURES].ebx &= ~CPUID_7_EBX_INVPCID;
-    common->xsave[0].eax &= SWITCHED_XCR0;
     /* A vCPU has one page for its XSAVE area, which is enough with any real CPU's offsets. */
-    if (offer_xsave_size(common->xsave[0].eax, false) > PAGE_SIZE)
-        common->xsave[0].eax &= XCR0_X87 | XCR0_SSE;
-    common->xsave[0].ecx = offer_xsave_size(common->xsave[0].eax, false);
-    offer.xcr0 = common->xsave[0].eax;
+    offer_limit_xcr0(SWITCHED_XCR0);
+    if (common->xsave[0].ecx > PAGE_SIZE)
+        offer_limit_xcr0(XCR0_X87 | XCR0_SSE);
     offer.cr4 = offered_cr4();
     offer.address_bits = (unsigned)min_u64(features_address_bits(), MOST_ADDRESS_BITS);
     offer.has_tsc_aux = common->extended[XLEAF_FEATURES].edx & CPUID_X1_EDX_RDTSCP;

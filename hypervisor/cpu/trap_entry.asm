@@ -68,7 +68,7 @@ window_start:
     nop
 window_end:
     cli
-    ret
+    jmp __x86_return_thunk
 
 ; An interrupt in trap_acknowledge(): return its vector in EAX, with IF clear so that none follows.
 in_window:
@@ -89,7 +89,7 @@ trap_try_rdmsr:
     mov [rsi], eax
     mov [rsi + 4], edx
     mov eax, 1
-    ret
+    jmp __x86_return_thunk
 
 ; void trap_load_microcode(uint32_t msr, const void *update)
 trap_load_microcode:
@@ -101,7 +101,7 @@ trap_load_microcode:
     invlpg [rsi]                        ; AMD's family 17h leaves the update's one page uncached
 trap_msr_failed:
     xor eax, eax
-    ret
+    jmp __x86_return_thunk
 
 ; void trap_halt(void)
 global trap_halt, trap_hlt
@@ -110,4 +110,12 @@ trap_halt:
 trap_hlt:
     hlt
     cli
+    jmp __x86_return_thunk
+
+; The compiler ends every function with a jump to this. On CPUs with indirect target selection, a
+; guest can steer a return only if that lies in the first half of a cache line.
+align 64
+    times 32 int3
+global __x86_return_thunk
+__x86_return_thunk:
     ret

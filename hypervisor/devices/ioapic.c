@@ -1,6 +1,8 @@
 /* The I/O APIC, after Intel's 82093AA data sheet. */
 #include "hypervisor/devices/ioapic.h"
 
+#include "lib/bounds.h"
+
 #define IOAPIC_ARBITRATION 0x02
 
 #define ID_WRITABLE             0x0f000000U
@@ -45,7 +47,7 @@ static uint32_t ioapic_read_window(const struct ephor_ioapic *ioapic)
     unsigned pin = ioapic_selected_pin(ioapic);
 
     if (pin < EPHOR_PC_IOAPIC_PINS)
-        return ioapic->entries[pin][ioapic->selected & 1];
+        return ioapic->entries[bounds_mask(pin, EPHOR_PC_IOAPIC_PINS)][ioapic->selected & 1];
     if (ioapic->selected == IOAPIC_ID || ioapic->selected == IOAPIC_ARBITRATION)
         return ioapic->id;
     if (ioapic->selected == IOAPIC_VERSION)
@@ -61,6 +63,7 @@ static uint32_t ioapic_write_window(struct ephor_ioapic *ioapic, uint32_t value)
         ioapic->id = value & ID_WRITABLE;
     if (pin >= EPHOR_PC_IOAPIC_PINS)
         return 0;
+    bounds_fence();
 
     uint32_t *entry = ioapic->entries[pin];
 

@@ -5,6 +5,7 @@
 #include "hypervisor/devices/lapic.h"
 
 #include "hypervisor/devices/lapic_timer.h"
+#include "lib/bounds.h"
 
 /* The version register has the number of the last LVT entry in its third byte. */
 #define VERSION (APIC_VERSION_INTEGRATED | (APIC_LVT_ERROR - APIC_LVT_TIMER) << 16)
@@ -73,9 +74,14 @@ static const struct register_rules register_rules[] = {
     [APIC_SELF_IPI] = {X2APIC_WRITE, APIC_VECTOR_MASK, 0},
 };
 
+static const struct register_rules *rule_of(unsigned reg)
+{
+    return &register_rules[bounds_mask(reg, ARRAY_SIZE(register_rules))];
+}
+
 static bool register_allows(unsigned reg, unsigned access)
 {
-    return reg < ARRAY_SIZE(register_rules) && (register_rules[reg].access & access);
+    return reg < ARRAY_SIZE(register_rules) && (rule_of(reg)->access & access);
 }
 
 /* The highest vector of a set, or 0 if it is empty. No set holds vector 0. */
@@ -216,7 +222,7 @@ static uint64_t lapic_register(const struct lapic *lapic, unsigned reg, uint64_t
         return lapic_x2apic_ldr(lapic);
     if (reg == APIC_ICR && lapic_is_x2apic(lapic))
         return (uint64_t)registers[APIC_ICR_HIGH] << 32 | registers[APIC_ICR];
-    return reg < EPHOR_APIC_REGISTERS ? registers[reg] : 0;
+    return reg < EPHOR_APIC_REGISTERS ? registers[bounds_mask(reg, EPHOR_APIC_REGISTERS)] : 0;
 }
 
 bool lapic_read(struct lapic *lapic, unsigned reg, uint64_t now, uint64_t *value)
@@ -326,7 +332,7 @@ static enum lapic_action lapic_set_register(struct lapic *lapic, unsigned reg, u
         lapic_timer_write(lapic, reg, value, now);
         return LAPIC_TIMER_CHANGED;
     default:
-        lapic->state.registers[reg] = value;
+        lapic->state.registers[bounds_mask(reg, EPHOR_APIC_REGISTERS)] = value;
         return LAPIC_NOTHING;
     }
 }
@@ -340,7 +346,7 @@ static bool x2apic_allows_write(unsigned reg, uint64_t value)
     if (!register_allows(reg, X2APIC_WRITE))
         return false;
 
-    uint64_t defined = register_rules[reg].writable | register_rules[reg].read_only;
+    uint64_t defined = rule_of(reg)->writable | rule_of(reg)->read_only;
 
     return !((reg == APIC_ICR ? (uint32_t)value : value) & ~defined);
 }
@@ -358,8 +364,7 @@ enum lapic_action lapic_write(struct lapic *lapic, unsigned reg, uint64_t value,
             lapic_error(lapic, ESR_ILLEGAL_REGISTER);
         return LAPIC_NOTHING;
     }
-    return lapic_set_register(lapic, reg, (uint32_t)value & register_rules[reg].writable, now,
-                              message);
+    return lapic_set_register(lapic, reg, (uint32_t)value & rule_of(reg)->writable, now, message);
 }
 
 void lapic_save(const struct lapic *lapic, struct ephor_apic *image)

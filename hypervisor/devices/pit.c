@@ -1,6 +1,8 @@
 /* The 8254 interval timer, after Intel's data sheet. */
 #include "hypervisor/devices/pit.h"
 
+#include "lib/bounds.h"
+
 #define CONTROL_BCD          0x01
 #define CONTROL_MODE_SHIFT   1
 #define CONTROL_MODE         0x0e
@@ -329,9 +331,9 @@ static void pit_write_control(struct pit *pit, uint8_t control, uint64_t now)
     if (select == SELECT_READ_BACK)
         pit_read_back(pit, control, now);
     else if (control & CONTROL_BOTH_BYTES)
-        channel_program(&pit->channels[select], control, now);
+        channel_program(&pit->channels[bounds_mask(select, PIT_CHANNELS)], control, now);
     else
-        channel_latch_count(&pit->channels[select], now);
+        channel_latch_count(&pit->channels[bounds_mask(select, PIT_CHANNELS)], now);
 }
 
 void pit_reset(struct pit *pit)
@@ -351,7 +353,7 @@ uint8_t pit_read(struct pit *pit, uint16_t port, uint64_t now)
                (channel_out(&pit->channels[SPEAKER_CHANNEL], now) ? NMI_SC_OUT : 0);
     if (port == PIT_CONTROL_PORT)
         return UINT8_MAX;
-    return channel_read(&pit->channels[port - PIT_COUNTER_PORT], now);
+    return channel_read(&pit->channels[bounds_mask(port - PIT_COUNTER_PORT, PIT_CHANNELS)], now);
 }
 
 void pit_write(struct pit *pit, uint16_t port, uint8_t value, uint64_t now)
@@ -362,7 +364,8 @@ void pit_write(struct pit *pit, uint16_t port, uint8_t value, uint64_t now)
     } else if (port == PIT_CONTROL_PORT) {
         pit_write_control(pit, value, now);
     } else {
-        channel_write(&pit->channels[port - PIT_COUNTER_PORT], value, now);
+        channel_write(&pit->channels[bounds_mask(port - PIT_COUNTER_PORT, PIT_CHANNELS)], value,
+                      now);
     }
 }
 

@@ -1,6 +1,7 @@
 /* The 16550A UART, after National Semiconductor's PC16550D data sheet. */
 #include "hypervisor/devices/uart.h"
 
+#include "lib/bounds.h"
 #include "lib/string.h"
 
 /* More reads of the LSR in a row than a driver makes while it probes or sends. */
@@ -172,7 +173,7 @@ void uart_reset(struct uart *uart)
 uint8_t uart_read(struct uart *uart, unsigned reg)
 {
     if (uart_is_divisor(uart, reg))
-        return uart->chip.divisor[reg];
+        return uart->chip.divisor[bounds_mask(reg, sizeof(uart->chip.divisor))];
     switch (reg) {
     case UART_DATA:
         return uart_read_data(uart);
@@ -199,7 +200,7 @@ bool uart_write(struct uart *uart, unsigned reg, uint8_t value)
 
     uart->polls = 0;
     if (uart_is_divisor(uart, reg))
-        uart->chip.divisor[reg] = value;
+        uart->chip.divisor[bounds_mask(reg, sizeof(uart->chip.divisor))] = value;
     else if (reg == UART_DATA)
         uart_write_data(uart, value);
     else if (reg == UART_IER)

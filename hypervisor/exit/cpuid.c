@@ -3,6 +3,7 @@
 
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/partition/partition.h"
+#include "lib/bounds.h"
 #include "lib/string.h"
 
 #define KVM_CPUID_BASE      0x40000000U
@@ -54,7 +55,7 @@ static struct ephor_leaf cache(const struct vcpu *vcpu, uint32_t subleaf)
     struct ephor_leaf answer = {0};
 
     if (subleaf < EPHOR_SUBLEAVES)
-        answer = vcpu->partition->cpuid.caches[subleaf];
+        answer = vcpu->partition->cpuid.caches[bounds_mask(subleaf, EPHOR_SUBLEAVES)];
     if (answer.eax & CACHE_TYPE)
         answer.eax |= highest_id << 26;
     if ((answer.eax & CACHE_LEVEL) == CACHE_LEVEL_3)
@@ -78,7 +79,7 @@ static struct ephor_leaf xsave(const struct vcpu *vcpu, uint32_t subleaf)
 
     if (!offer.xcr0 || !vcpu->partition->cpuid.xsave[0].eax || subleaf >= EPHOR_SUBLEAVES)
         return (struct ephor_leaf){0};
-    answer = vcpu->partition->cpuid.xsave[subleaf];
+    answer = vcpu->partition->cpuid.xsave[bounds_mask(subleaf, EPHOR_SUBLEAVES)];
     if (subleaf == 0 || (subleaf == 1 && (answer.eax & XSAVEC)))
         answer.ebx = offer_xsave_size(xgetbv(), subleaf == 1);
     return answer;
@@ -123,7 +124,8 @@ static struct ephor_leaf compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subl
             return vcpu->partition->cpuid.leaf_7_1;
         if (subleaf == 2)
             return vcpu->partition->cpuid.leaf_7_2;
-        return subleaf == 0 ? vcpu->partition->cpuid.basic[leaf] : (struct ephor_leaf){0};
+        return subleaf == 0 ? vcpu->partition->cpuid.basic[LEAF_MORE_FEATURES]
+                            : (struct ephor_leaf){0};
     case LEAF_TOPOLOGY:
         return topology(vcpu, subleaf);
     case LEAF_XSAVE:
@@ -138,7 +140,8 @@ static struct ephor_leaf compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subl
         break;
     }
     if (leaf - CPUID_EXTENDED < EPHOR_EXTENDED_LEAVES)
-        return vcpu->partition->cpuid.extended[leaf - CPUID_EXTENDED];
+        return vcpu->partition->cpuid
+            .extended[bounds_mask(leaf - CPUID_EXTENDED, EPHOR_EXTENDED_LEAVES)];
     return vcpu->partition->paravirt ? paravirtual(vcpu, leaf) : (struct ephor_leaf){0};
 }
 
@@ -163,7 +166,7 @@ void cpuid_execute(struct vcpu *vcpu)
     uint32_t leaf = (uint32_t)vcpu->gprs[EPHOR_RAX];
 
     if (likely(leaf < EPHOR_BASIC_LEAVES && !(COMPUTED_LEAVES & BIT(leaf))))
-        answer_with(vcpu, &vcpu->partition->cpuid.basic[leaf]);
+        answer_with(vcpu, &vcpu->partition->cpuid.basic[bounds_mask(leaf, EPHOR_BASIC_LEAVES)]);
     else
         answer_computed(vcpu, leaf);
 }

@@ -200,8 +200,10 @@ static void take_cpu(struct vcpu *vcpu)
     backend_select(vcpu);
     speculation_load(vcpu);
     cpu->last_partition = vcpu->partition->serial;
-    if (vcpu_is_loader(vcpu))
+    if (vcpu_is_loader(vcpu)) {
+        mitigations_before_loader();
         return;
+    }
     if (cpu->resident != vcpu)
         context_switch(cpu, vcpu);
     if (after_another)

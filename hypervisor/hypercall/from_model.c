@@ -7,6 +7,7 @@
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/pc/wiring.h"
 #include "hypervisor/vcpu/backend.h"
+#include "lib/bounds.h"
 
 static int64_t send_msi(struct partition *partition, uint64_t address, uint64_t data)
 {
@@ -21,7 +22,7 @@ static NOINLINE int64_t set_line(struct partition *partition, uint64_t line, uin
 {
     if (line >= EPHOR_PC_IOAPIC_PINS || level > 1)
         return EPHOR_E_INVALID;
-    intx_set_model_line(partition, (unsigned)line, level);
+    intx_set_model_line(partition, (unsigned)bounds_mask(line, EPHOR_PC_IOAPIC_PINS), level);
     return 0;
 }
 

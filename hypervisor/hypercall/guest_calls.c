@@ -1,4 +1,5 @@
 /* The hypercalls that any guest may make. */
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/vcpu/run.h"
@@ -21,6 +22,7 @@ static NOINLINE int64_t forward(const struct call *call, uint32_t privilege)
     if (!(atomic_get(&vcpu->partition->pv.privileges) & privilege))
         return EPHOR_E_DENIED;
     loader_ask(vcpu, call->number, call->arguments, &result);
+    mitigations_forget_others();
     vcpu_select_again(vcpu);
     vcpu_count_forwarded(vcpu, began);
     return result;
@@ -89,6 +91,7 @@ int64_t call_from_guest(const struct call *call)
         spin_lock(&links_lock);
         result = run_with_links_lock(partition, call->number, call->arguments);
         spin_unlock(&links_lock);
+        mitigations_forget_others();
         return result;
     }
 }

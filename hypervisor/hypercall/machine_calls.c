@@ -55,11 +55,14 @@ int64_t call_host_map(const struct call *call)
 
 int64_t call_set_mitigations(const struct call *call)
 {
-    if (call->arguments[0] > 1)
-        return EPHOR_E_INVALID;
+    const uint64_t *arguments = call->arguments;
+
     if (mitigations.chosen)
         return EPHOR_E_STATE;
-    mitigations_choose(call->arguments[0], backend.flaws);
+    mitigations =
+        (struct mitigations){true, (uint32_t)arguments[0], arguments[1], (uint32_t)arguments[2]};
+    if (mitigations.defences & EPHOR_DEFENCE_NO_AVX)
+        offer_limit_xcr0(XCR0_X87 | XCR0_SSE);
     policy_release(call->caller->partition);
     return 0;
 }

@@ -101,5 +101,6 @@ int64_t call_cpuid_set(const struct call *call)
         !call_read(call, call->arguments[1], &call->target->cpuid, sizeof(struct ephor_cpuid)))
         return EPHOR_E_INVALID;
     call->target->call_instruction = (enum ephor_call_instruction)call->arguments[2];
+    call->target->controls = (uint32_t)call->arguments[3];
     return 0;
 }

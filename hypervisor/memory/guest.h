@@ -94,6 +94,7 @@ static inline void *guest_memory_find_with(const struct guest_memory *memory, ui
 
     if (gpa >= PAGETABLE_REACH || (entry & bits) != bits)
         return NULL;
+    bounds_fence();
     return (uint8_t *)phys_to_virt(entry & PTE_ADDRESS) + gpa % BIT(shift);
 }
 

@@ -8,6 +8,7 @@
 
 #include "hypervisor/memory/pages.h"
 #include "lib/atomic.h"
+#include "lib/bounds.h"
 #include "lib/x86_bits.h"
 
 #define PAGETABLE_REACH BIT(48)
@@ -66,6 +67,8 @@ static inline uint64_t pagetable_walk(const struct pagetable *table, uint64_t ad
             return entry;
         entries = phys_to_virt(entry & PTE_ADDRESS);
     }
+    /* A CPU that has guessed past a 1 GiB page has taken the last entry from a guest's own RAM. */
+    bounds_fence();
     *shift = 12;
     return __atomic_load_n(&entries[(address >> 12) % PTES_PER_TABLE], __ATOMIC_ACQUIRE);
 }

@@ -6,6 +6,7 @@
 #include "hypervisor/model/model.h"
 
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/cpu/offer.h"
 #include "hypervisor/cpu/panic.h"
 #include "hypervisor/cpu/trap.h"
@@ -163,9 +164,11 @@ static void lock_model(struct vcpu *vcpu)
 static NOINLINE FLATTEN bool serve_on(struct vcpu *vcpu, struct model_exit exit, uint64_t step_end)
 {
     struct vcpu *model_vcpu = vcpu->model;
+    bool asked_loader = false;
 
     do {
         if (likely(exit.kind == MODEL_CALLED)) {
+            asked_loader |= model_vcpu->gprs[EPHOR_RAX] >= EPHOR_MODEL_FIRST_LOADER_CALL;
             backend_set(model_vcpu, REGISTER_RIP,
                         backend_get(model_vcpu, REGISTER_RIP) + OPCODE_CALL_SIZE);
             model_vcpu->gprs[EPHOR_RAX] = (uint64_t)model_serve_call(vcpu);
@@ -178,6 +181,9 @@ static NOINLINE FLATTEN bool serve_on(struct vcpu *vcpu, struct model_exit exit,
             return false;
         exit = enter(vcpu, model_vcpu, step_end);
     } while (!has_replied(model_vcpu, exit));
+    /* Once is enough: a model cannot write its page tables, so it cannot read the L1D itself. */
+    if (asked_loader)
+        mitigations_forget_others();
     return true;
 }
 

@@ -25,6 +25,8 @@ bool model_create_sandbox(struct partition *loader)
 
 static void load(struct vcpu *vcpu, const struct ephor_sandbox *sandbox, bool is_new)
 {
+    /* The first sandboxes run before the choice, and VT-x picks a vCPU's exit code only once. */
+    vcpu->defences = (uint8_t)mitigations.defences | EPHOR_DEFENCE_CLEAN_EXIT;
     backend_select(vcpu);
     if (is_new) {
         /* With the FPU off, this resets every register that one sandbox could leave to the next. */
@@ -59,9 +61,11 @@ int64_t model_run_sandbox(struct vcpu *loader, struct ephor_sandbox *sandbox, ui
     load(vcpu, sandbox, is_new || vcpu->activity != ACTIVITY_RUNNING);
     if (vcpu->cpu->timer_deadline > deadline)
         clock_set_timer(vcpu->cpu, deadline);
-    mitigations_between_vcpus();
+    /* No flush of the L1D: only one who can write page tables can read what is left there. */
+    mitigations_before_loader();
     vcpu_renew_asid(vcpu);
     exit = backend_run_model(vcpu);
+    mitigations_before_loader();
     store(vcpu, sandbox);
     vcpu_select_again(loader);
 

@@ -1,6 +1,9 @@
 /* The shared info page and event channels. */
 #include "hypervisor/paravirt/paravirt.h"
 
+#include "hypervisor/cpu/mitigations.h"
+#include "lib/bounds.h"
+
 _Static_assert(sizeof(struct ephor_shared_info) <= PAGE_SIZE, "the shared info is one page");
 
 int64_t channel_share_info(struct partition *partition, uint64_t gpa, uint64_t vector, bool fresh)
@@ -42,9 +45,11 @@ void channel_raise(struct partition *partition, unsigned number)
 
 static struct channel *find(struct partition *partition, uint64_t number)
 {
-    if (number >= EPHOR_MAX_CHANNELS || !atomic_get(&partition->pv.channels[number].kind))
+    if (number >= EPHOR_MAX_CHANNELS)
         return NULL;
-    return &partition->pv.channels[number];
+    bounds_fence();
+    return atomic_get(&partition->pv.channels[number].kind) ? &partition->pv.channels[number]
+                                                            : NULL;
 }
 
 /* Where a channel's number is noted, for kinds that a partition or vCPU has one of; or NULL. */
@@ -111,7 +116,7 @@ static int64_t check_open(struct partition *partition, uint64_t kind, uint64_t v
 
     if (kind < EPHOR_CHANNEL_LOCAL || kind > EPHOR_CHANNEL_STORE || vcpu >= partition->vcpu_count)
         return EPHOR_E_INVALID;
-    slot = slot_for(partition, kind, vcpu);
+    slot = slot_for(partition, kind, bounds_mask(vcpu, partition->vcpu_count));
     if (!partition->pv.shared || (slot && *slot != NO_CHANNEL))
         return EPHOR_E_STATE;
     if (kind != EPHOR_CHANNEL_PEER)
@@ -142,6 +147,7 @@ int64_t channel_open(struct partition *partition, uint64_t kind, uint64_t vcpu, 
 
     if (error)
         return error;
+    bounds_fence();
     while (number < EPHOR_MAX_CHANNELS && partition->pv.channels[number].kind)
         number++;
     if (number == EPHOR_MAX_CHANNELS)
@@ -210,6 +216,7 @@ static int64_t send_to_peer(struct channel *channel)
     if (connected)
         channel_raise(channel->peer, channel->peer_channel);
     spin_unlock(&channel->lock);
+    mitigations_forget_others();
     return connected ? 0 : EPHOR_E_STATE;
 }
 

@@ -2,6 +2,7 @@
 #include "hypervisor/paravirt/paravirt.h"
 
 #include "hypervisor/vcpu/backend.h"
+#include "lib/bounds.h"
 
 static bool owns_pages(const struct partition *partition, uint64_t gpa, uint64_t pages)
 {
@@ -67,6 +68,7 @@ static int64_t prepare_window(struct partition *partition, uint64_t gpa, uint64_
     if (!is_aligned(gpa, PAGE_SIZE) ||
         gpa - EPHOR_GRANT_WINDOW > EPHOR_GRANT_WINDOW_SIZE - pages * PAGE_SIZE)
         return EPHOR_E_INVALID;
+    bounds_fence();
     for (uint64_t i = 0; i < pages; i++) {
         const uint64_t *entry = pagetable_entry(&partition->memory.table, gpa + i * PAGE_SIZE);
 
@@ -97,7 +99,7 @@ static struct grant *find_offer(const struct link *link, uint64_t number)
 
     if (!link->peer || number >= EPHOR_MAX_GRANTS)
         return NULL;
-    grant = &link->peer->pv.grants[number];
+    grant = &link->peer->pv.grants[bounds_mask(number, EPHOR_MAX_GRANTS)];
     return grant->pages && !grant->revoked && grant->link == link->back ? grant : NULL;
 }
 
@@ -168,12 +170,11 @@ int64_t grant_unmap(struct partition *partition, uint64_t gpa)
 
 int64_t grant_revoke(struct partition *partition, uint64_t number)
 {
+    struct grant *grant = &partition->pv.grants[bounds_mask(number, EPHOR_MAX_GRANTS)];
     struct partition *peer;
-    struct grant *grant;
 
-    if (number >= EPHOR_MAX_GRANTS || !partition->pv.grants[number].pages)
+    if (number >= EPHOR_MAX_GRANTS || !grant->pages)
         return EPHOR_E_INVALID;
-    grant = &partition->pv.grants[number];
     peer = partition->pv.links[grant->link].peer;
     grant->revoked = true;
     /* Map the scratch page instead: with a hole, a lender could crash its borrower at any time. */

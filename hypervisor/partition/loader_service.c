@@ -2,6 +2,7 @@
  * Calls that the loader serves. The CPU switches straight to its service vCPU and back, inside the
  * caller's exit handler: no scheduler, and no saving of the registers that the loader leaves alone.
  */
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/vcpu/run.h"
 
@@ -103,6 +104,7 @@ NOINLINE FLATTEN void loader_ask(struct vcpu *vcpu, uint64_t number, const uint6
         .partition = vcpu->partition->id,
         .vcpu = vcpu->index,
     };
+    mitigations_before_loader();
     serve(service, rdtsc());
     if (likely(service->pending & WORK_REPLIED))
         *result = (int64_t)service->gprs[EPHOR_RDI];

@@ -43,7 +43,7 @@ static bool equip(struct partition *partition)
     }
     if (!guest_memory_create(&partition->memory, &backend.nested))
         return false;
-    if (mitigations.small_code_pages)
+    if (mitigations.defences & EPHOR_DEFENCE_SMALL_CODE_PAGES)
         partition->memory.small_only_bits = backend.nested.execute;
     return true;
 }

@@ -90,6 +90,7 @@ struct partition {
     struct vcpu *vcpus[EPHOR_MAX_VCPUS];
     struct guest_memory memory;
     struct ephor_cpuid cpuid;
+    uint32_t controls; /* of speculation, which that table announces (ephor/defences.h) */
     /* That of the vendor on which the guest first started. */
     enum ephor_call_instruction call_instruction;
 

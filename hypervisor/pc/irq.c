@@ -1,6 +1,8 @@
 /* The wiring of a partition's interrupts. */
 #include "hypervisor/pc/wiring.h"
 
+#include "lib/bounds.h"
+
 static void post_vector(struct vcpu *vcpu, uint8_t vector, bool level)
 {
     uint64_t *words = level ? vcpu->posted.level : vcpu->posted.edge;
@@ -59,13 +61,13 @@ static bool is_better_target(const struct vcpu *vcpu, const struct vcpu *best)
 NOINLINE void irq_send(struct partition *partition, const struct vcpu *sender,
                        const struct apic_message *message)
 {
+    struct vcpu *named = partition->vcpus[bounds_mask(message->destination, partition->vcpu_count)];
     struct vcpu *best = NULL;
 
     /* The usual IPI names one vCPU by its APIC ID, which is its index. */
     if (!message->logical && message->shorthand == APIC_TO_DESTINATION &&
-        message->destination < partition->vcpu_count &&
-        is_addressed(partition->vcpus[message->destination], sender, message)) {
-        post(partition->vcpus[message->destination], message);
+        message->destination < partition->vcpu_count && is_addressed(named, sender, message)) {
+        post(named, message);
         return;
     }
     for (unsigned i = 0; i < partition->vcpu_count; i++) {

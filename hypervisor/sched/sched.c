@@ -4,6 +4,7 @@
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/sched/policy.h"
 
 /* The longest that a vCPU runs while another waits. */
@@ -244,6 +245,7 @@ static void idle(struct cpu *cpu)
     if (until == 0)
         return;
     clock_set_timer(cpu, until);
+    mitigations_before_idle();
     trap_halt();
 }
 

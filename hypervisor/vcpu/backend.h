@@ -29,7 +29,6 @@ struct backend {
     const char *name;
     enum ephor_call_instruction call_instruction;
     struct nested_format nested;
-    unsigned flaws;   /* FLAW_ bits */
     bool hide_rdtscp; /* the back end cannot let guests use it */
     bool hide_invpcid;
     uint64_t pdpte_ignored; /* reserved bits of PAE's top entries that the CPU itself may set */

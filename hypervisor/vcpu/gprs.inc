@@ -5,6 +5,12 @@ GPR_RAX equ 0 * 8
 GPR_RDI equ 7 * 8
 
 VCPU_HOST_WORD equ 16 * 8
+VCPU_DEFENCES  equ 17 * 8
+
+; From include/ephor/defences.h.
+DEFENCE_VERW      equ 1 << 1
+DEFENCE_EXIT_IBPB equ 1 << 2
+DEFENCE_EXIT_BHB  equ 1 << 3
 
 %macro for_each_gpr 1
     %1 rcx, 1
@@ -31,17 +37,30 @@ VCPU_HOST_WORD equ 16 * 8
     mov [rdi + %2 * 8], %1
 %endmacro
 
-; After an exit: overwrites the return addresses that the guest has left in the CPU's predictor.
-extern mitigations
+; After an exit: a CPU that guesses wrongly in root mode must find no value that the guest chose.
+%macro clear_gpr 2
+    xor %1, %1
+%endmacro
 
+; After an exit: overwrites the return addresses that the guest has left in the CPU's predictor.
 %macro fill_return_stack 0
-    cmp byte [rel mitigations], 0
-    je %%done
 %rep 32
     call $ + 6
     int3                                ; where a mispredicted return ends
 %endrep
     add rsp, 32 * 8
     lfence
+%endmacro
+
+extern mitigations_selector
+
+; Loads the guest's registers but RAX. With the vCPU's DEFENCE_VERW it then clears the CPU's buffers,
+; so nothing but the entry may follow. Only a VERW from memory does that.
+%macro load_gprs_and_clear_buffers 0
+    test byte [rdi + VCPU_DEFENCES], DEFENCE_VERW
+    for_each_gpr load_gpr
+    mov rdi, [rdi + GPR_RDI]
+    jz %%done
+    verw [rel mitigations_selector]
 %%done:
 %endmacro

@@ -8,7 +8,7 @@
  * That is too slow for a kernel without enhanced IBRS, which sets IBRS whenever it is entered and
  * clears it whenever it returns to a program. Once a vCPU has cleared IBRS, it is therefore given
  * the real MSR if the back end can do that. The CPU then loads the guest's value at each entry, and
- * root mode's at each exit.
+ * root mode's at each exit. With EPHOR_DEFENCE_EXIT_IBRS, every guest and model starts that way.
  */
 #pragma once
 

@@ -2,6 +2,7 @@
 #include "hypervisor/vcpu/vcpu.h"
 
 #include "hypervisor/cpu/cpu.h"
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/cpu/offer.h"
 #include "hypervisor/memory/pages.h"
 #include "hypervisor/partition/partition.h"
@@ -19,6 +20,7 @@ static struct vcpu *allocate(struct partition *partition)
     if (vcpu && control) {
         vcpu->partition = partition;
         vcpu->control = control;
+        vcpu->defences = vcpu_is_loader(vcpu) ? 0 : (uint8_t)mitigations.defences;
         return vcpu;
     }
     pages_free(vcpu, PAGE_SIZE);

@@ -137,7 +137,7 @@ enum ephor_control_call {
      * the machine's CPUs have in common. That is more than a guest can use, so give it a table of
      * its own. CPUID_GET returns an ephor_call_instruction. CPUID_SET is for a new partition, and
      * takes one as its third argument: the guest is told to use that instruction, which then works
-     * on either vendor.
+     * on either vendor. Its fourth is the controls (defences.h) that the table announces.
      */
     EPHOR_CALL_CPUID_GET,
     EPHOR_CALL_CPUID_SET,
@@ -187,7 +187,11 @@ enum ephor_control_call {
      * Returns a handle for DEVICE_LISTEN, which is not 0.
      */
     EPHOR_CALL_HOST_IRQ,
-    /* (0 or 1). Whether to defend against speculation. Once; no guest can be created before. */
+    /*
+     * (ephor_defence bits, root mode's bits of IA32_SPEC_CTRL, the CPUs' controls). Root mode
+     * takes the loader's word for what the CPUs have. Once; no guest can be created
+     * before.
+     */
     EPHOR_CALL_SET_MITIGATIONS,
     /*
      * (size: a power of two, from a page to EPHOR_MAX_DMA). Gives the loader zeroed memory for its

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "config/config.h"
+#include "ephor/state.h"
 #include "ephor/store.h"
 #include "formats/gpt_partition.h"
 #include "sandbox/api/sandbox.h"
@@ -176,6 +177,8 @@ struct status_exchange {
     uint64_t volatile_memory;
     bool has_snapshot_disk;
     uint64_t snapshot_room;
+    bool mitigations;
+    struct ephor_cpuid cpu;
 
     struct status_partition partition;
     struct {

@@ -50,6 +50,14 @@
  * that announce an MSR which guests lack, such as TSX_CTRL. */
 #define ALLOWED_ARCH_CAPABILITIES 0x400000001d1ae177ULL
 
+/* Of the above, the features that need the registers of AVX. */
+#define AVX_1_ECX  0x30001000U
+#define AVX_7_EBX  0xd0230020U
+#define AVX_7_ECX  0x00005e42U
+#define AVX_7_EDX  0x00800100U
+#define AVX_71_EAX 0x00800037U
+#define AVX_71_EDX 0x00000430U
+
 #define CACHE_DESCRIPTION   0x00003fffU /* leaf 4's EAX without the topology */
 #define ADDRESS_BITS        0xffU
 #define LINEAR_ADDRESS_BITS 48
@@ -111,6 +119,17 @@ static void describe_xsave(struct ephor_leaf xsave[EPHOR_SUBLEAVES])
     }
 }
 
+/* The hypervisor may withhold the registers of AVX. Not every guest checks for that. */
+static void hide_avx(struct ephor_cpuid *offered)
+{
+    offered->basic[LEAF_FEATURES].ecx &= ~AVX_1_ECX;
+    offered->basic[LEAF_MORE_FEATURES].ebx &= ~AVX_7_EBX;
+    offered->basic[LEAF_MORE_FEATURES].ecx &= ~AVX_7_ECX;
+    offered->basic[LEAF_MORE_FEATURES].edx &= ~AVX_7_EDX;
+    offered->leaf_7_1.eax &= ~AVX_71_EAX;
+    offered->leaf_7_1.edx &= ~AVX_71_EDX;
+}
+
 static void name_highest_leaves(struct ephor_cpuid *offered)
 {
     struct ephor_leaf *more = &offered->basic[LEAF_MORE_FEATURES];
@@ -129,6 +148,8 @@ void allowed_offer(struct ephor_cpuid *offered, const struct ephor_cpuid *machin
     *offered = *machine;
     mask_leaves(offered);
     describe_xsave(offered->xsave);
+    if (!(offered->xsave[0].eax & XCR0_AVX))
+        hide_avx(offered);
     name_highest_leaves(offered);
     offered->extended[XLEAF_SIZES].eax =
         LINEAR_ADDRESS_BITS << 8 | (uint32_t)min_u64(bits, LINEAR_ADDRESS_BITS);

@@ -1,7 +1,9 @@
-/* The request of the CPU sandbox (sandbox/api/cpu.h). */
+/* The requests of the CPU sandbox (sandbox/api/cpu.h). */
 #include "lib/format.h"
 #include "sandbox/api/cpu.h"
 #include "sandbox/cpu/allowed.h"
+#include "sandbox/cpu/controls.h"
+#include "sandbox/cpu/defences.h"
 #include "sandbox/cpu/features.h"
 #include "sandbox/cpu/probe.h"
 #include "sandbox/runtime/program.h"
@@ -23,14 +25,31 @@ static bool offer(struct cpu_exchange *exchange, struct config_error *error)
     return features_limit(&exchange->table, exchange->baseline, exchange->ram_end, error);
 }
 
+static void defend(struct cpu_exchange *exchange)
+{
+    static struct defences chosen;
+
+    defences_choose(&chosen, &exchange->machine, exchange->mitigations);
+    exchange->controls = controls_announced(&exchange->machine);
+    exchange->defences = chosen.bits;
+    exchange->spec_ctrl = chosen.spec_ctrl;
+    format(exchange->in_use, sizeof(exchange->in_use), "%s", chosen.in_use);
+    format(exchange->problem, sizeof(exchange->problem), "%s", chosen.warning);
+}
+
 uint32_t program_serve(unsigned request, void *data)
 {
     struct cpu_exchange *exchange = data;
     struct config_error error;
 
-    (void)request;
-    if (offer(exchange, &error))
+    if (request == CPU_DEFEND) {
+        defend(exchange);
         return true;
+    }
+    if (offer(exchange, &error)) {
+        exchange->controls = controls_announced(&exchange->table);
+        return true;
+    }
     format(exchange->problem, sizeof(exchange->problem), "%s", error.text);
     return false;
 }

@@ -1,4 +1,6 @@
 # Tests also build these for the host.
-features_sources = files('allowed.c', 'features.c')
+controls_source = files('controls.c')
+features_sources = controls_source + files('allowed.c', 'features.c')
+defences_sources = files('defences.c', 'flaws.c', 'silicon.c')
 
-sandbox_programs += {'cpu': [files('main.c', 'probe.c'), features_sources]}
+sandbox_programs += {'cpu': [files('main.c', 'probe.c'), defences_sources, features_sources]}

@@ -2,6 +2,7 @@
 #include "sandbox/snapshot/load.h"
 
 #include "lib/vcpu_state.h"
+#include "sandbox/cpu/controls.h"
 #include "sandbox/runtime/control.h"
 #include "sandbox/runtime/program.h"
 #include "sandbox/snapshot/blocks.h"
@@ -64,7 +65,8 @@ static bool load_cpus(const struct snapshot_exchange *exchange, struct contents 
     struct ephor_vcpu_state placeholder;
 
     vcpu_state_protected_mode(&placeholder, 0);
-    if (control_cpuid_set(SANDBOX_GUEST, &contents->cpuid, contents->head.guest_vendor) < 0 ||
+    if (control_cpuid_set(SANDBOX_GUEST, &contents->cpuid, contents->head.guest_vendor,
+                          controls_announced(&contents->cpuid)) < 0 ||
         control_pc_set(SANDBOX_GUEST, &contents->pc) < 0 ||
         control_partition_prepare(SANDBOX_GUEST, &placeholder, 0) < 0)
         return problem_set("the snapshot is damaged: the hypervisor refuses its event channels");

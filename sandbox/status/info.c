@@ -18,6 +18,7 @@ static void write_machine(struct json *json, const struct status_exchange *facts
     json_number(json, "free_memory", machine->status.free_memory);
     json_bool(json, "power_button", !facts->problem);
     json_number(json, "loader_memory", machine->loader_memory);
+    view_flaws(json, facts);
     json_open(json, "images", '[');
 }
 
@@ -37,6 +38,7 @@ static void print_machine(const struct status_exchange *facts)
     else
         view_print("button:     does what poweroff does\n");
     view_print("partitions: %u\n", machine->partition_count);
+    view_flaws(NULL, facts);
 }
 
 void view_machine(struct json *json, const struct status_exchange *facts,

@@ -24,3 +24,6 @@ void sharing_print(const struct status_partition *partition);
 
 /* Prints the names of the peers whose link has its bit in `links`, and returns how many. */
 unsigned sharing_print_peers(const struct status_partition *partition, uint32_t links);
+
+/* For view_machine(). */
+void view_flaws(struct json *json, const struct status_exchange *facts);

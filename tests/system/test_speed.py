@@ -12,7 +12,7 @@ from harness import MACHINES, ROOT
 # With mitigations off, on each of MACHINES. QEMU lacks nRIP, so it has to fetch instructions.
 LIMITS = {
     "cpuid": (590, 120, 140),
-    "pic": (135, 150, 175),
+    "pic": (140, 150, 175),
     "rtc": (480, 480, 480),
     "pci": (520, 520, 520),
     "hypercall": (740, 255, 275),

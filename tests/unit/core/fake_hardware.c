@@ -21,6 +21,7 @@ uint64_t clock_hz = NS_PER_SECOND;
 uint64_t clock_per_ms = NS_PER_SECOND / 1000;
 struct offer offer = {.address_bits = ADDRESS_BITS};
 struct mitigations mitigations;
+unsigned fake_l1d_flushes;
 
 struct backend backend = {
     .nested =
@@ -68,15 +69,9 @@ void backend_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
 {
 }
 
-void mitigations_choose(bool enable, unsigned flaws)
-{
-    mitigations =
-        (struct mitigations){.chosen = true, .whole_cores = enable, .small_code_pages = enable};
-}
-
 unsigned mitigations_first_thread(unsigned cpu)
 {
-    return mitigations.whole_cores ? cpu & ~1U : cpu;
+    return mitigations.defences & EPHOR_DEFENCE_WHOLE_CORES ? cpu & ~1U : cpu;
 }
 
 bool context_create(struct context *context)
@@ -132,7 +127,10 @@ void debug_enter(struct vcpu *vcpu) { vcpu_enter(vcpu); }
 void image_transfer(struct vcpu *vcpu) { vcpu->partition->transfer.busy = false; }
 void log_line(const char *pattern, ...) {}
 void log_reclaim(void) {}
+void mitigations_before_idle(void) {}
 void mitigations_between_vcpus(void) {}
+void mitigations_flush_l1d(void) { fake_l1d_flushes++; }
+void offer_limit_xcr0(uint32_t allowed) {}
 void speculation_load(struct vcpu *vcpu) {}
 void steal_time_update(struct vcpu *vcpu) {}
 /* clang-format on */

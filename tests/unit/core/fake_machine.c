@@ -7,6 +7,10 @@
 #include "hypervisor/partition/loader.h"
 #include "tests/unit/require.h"
 
+/* None of these needs a privileged instruction. */
+#define DEFENCES                                                                                   \
+    (EPHOR_DEFENCE_WHOLE_CORES | EPHOR_DEFENCE_SMALL_CODE_PAGES | EPHOR_DEFENCE_L1D_FLUSH)
+
 static uint64_t tsc;
 
 uint64_t fake_tsc(void)
@@ -53,7 +57,7 @@ void fake_start(bool defended)
     loader->schedule.cpus = (struct ephor_cpuset){{BIT(0)}};
     REQUIRE(guest_memory_add(&loader->memory, 0, FAKE_LOADER_RAM) == FAKE_LOADER_RAM);
     REQUIRE(partition_start(loader, &state, 0, false) == 0);
-    REQUIRE(FAKE_CALL(fake_loader(), EPHOR_CALL_SET_MITIGATIONS, defended) == 0);
+    REQUIRE(FAKE_CALL(fake_loader(), EPHOR_CALL_SET_MITIGATIONS, defended ? DEFENCES : 0) == 0);
     /* The last CPU is left without a service vCPU. */
     for (unsigned cpu = 0; cpu < FAKE_CPUS - 1; cpu++)
         REQUIRE(!loader_create_service(loader, cpu, &state,

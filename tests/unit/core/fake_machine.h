@@ -89,3 +89,6 @@ void fake_fail_allocation(unsigned count);
 /* Between the fakes. */
 void fake_pages_reset(void);
 void fake_cpus_reset(void);
+
+/* How often root mode has flushed the L1D, which it does only on a machine that is `defended`. */
+extern unsigned fake_l1d_flushes;

@@ -3,7 +3,7 @@ core = meson.project_source_root() / 'hypervisor'
 unit_tests += {
   'alarms': files('test_alarms.c', core / 'queues/alarms.c'),
   'asid': files('test_asid.c'),
-  'errata': files('test_errata.c', core / 'cpu/errata.c'),
+  'flaws': [files('test_flaws.c'), defences_sources, features_sources, config_sources],
   'frames': files('test_frames.c', core / 'memory/frames.c'),
   'guest_memory': files(
     'test_guest_memory.c', core / 'memory/guest.c', core / 'memory/pagetable.c',
@@ -14,12 +14,13 @@ unit_tests += {
   'runqueue': files('test_runqueue.c', core / 'queues/runqueue.c'),
   'speculation': files(
     'test_speculation.c', core / 'vcpu/speculation.c', core / 'cpu/offer.c',
-  ),
+  ) + controls_source,
 }
 fake_msrs = declare_dependency(
   compile_args: ['-include', meson.current_source_dir() / 'fake_msrs.h'],
 )
-unit_dependencies += {'mitigations': fake_msrs, 'speculation': fake_msrs}
+fake_cpu = declare_dependency(compile_args: ['-include', meson.current_source_dir() / 'fake_seams.h'])
+unit_dependencies += {'mitigations': [fake_msrs, fake_cpu], 'speculation': fake_msrs}
 
 # The fake machine, and the parts of the hypervisor that run on it. tests/fuzz uses them too.
 core_stand_ins = files('fake_devices.c', 'fake_hardware.c')

@@ -1,4 +1,4 @@
-/* hypervisor/cpu/mitigations.c, on CPUs that no emulator has. The numbers are the manuals'. */
+/* hypervisor/cpu/mitigations.c: the MSRs that it writes. The numbers are the vendors'. */
 #include "tests/unit/unit.h"
 
 #include <stdio.h>
@@ -6,60 +6,29 @@
 
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/mitigations.h"
-#include "hypervisor/log/log.h"
+#include "hypervisor/cpu/offer.h"
 #include "tests/unit/core/fake_msrs.h"
 
-#define INTEL_MD_CLEAR  BIT(10)
-#define INTEL_IBRS_IBPB BIT(26)
-#define INTEL_STIBP     BIT(27)
-#define INTEL_L1D_FLUSH BIT(28)
-#define INTEL_ARCH_CAPS BIT(29)
-#define INTEL_MICROCODE (INTEL_MD_CLEAR | INTEL_IBRS_IBPB | INTEL_STIBP | INTEL_L1D_FLUSH)
-#define AMD_IBPB        BIT(12)
-#define AMD_STIBP       BIT(15)
-#define IBRS_ALL        BIT(1)
-#define IBRS            BIT(0)
-#define STIBP           BIT(1)
-
-#define OLD_FLAWS (FLAW_L1TF | FLAW_MDS)
-
-static struct model {
-    uint32_t leaf_7_edx;
-    uint32_t leaf_x8_ebx;
-    uint64_t capabilities;
-    unsigned threads;
-    unsigned flaws;
-} model;
-
-static char writes[128];
-static char logged[512];
+#define HAS_L1D_FLUSH (1U << EPHOR_FLUSH_CMD_SHIFT)
 
 struct cpu *cpus[EPHOR_MAX_CPUS];
+struct offer offer;
+const char image_start[64 * KIB];
 
-struct cpuid fake_cpuid(uint32_t leaf, uint32_t subleaf)
+static struct cpu cpu;
+static bool has_msrs;
+static char writes[128];
+
+struct cpu *this_cpu(void)
 {
-    assert_int_equal(subleaf, 0);
-    switch (leaf) {
-    case 0:
-        return (struct cpuid){.eax = 0xd};
-    case 7:
-        return (struct cpuid){.edx = model.leaf_7_edx};
-    case 0xb:
-        return (struct cpuid){.eax = 1, .ebx = model.threads, .ecx = 0x100};
-    case 0x80000000:
-        return (struct cpuid){.eax = 0x80000008};
-    case 0x80000008:
-        return (struct cpuid){.ebx = model.leaf_x8_ebx};
-    default:
-        return (struct cpuid){0};
-    }
+    return &cpu;
 }
 
-uint64_t fake_rdmsr(uint32_t msr)
+/* At first each MSR has one bit that must stay, and MCU_OPT_CTRL has its defences turned off. */
+bool trap_try_rdmsr(uint32_t msr, uint64_t *value)
 {
-    assert_int_equal(msr, 0x10a);
-    assert_true(model.leaf_7_edx & INTEL_ARCH_CAPS);
-    return model.capabilities;
+    *value = msr == 0x123 ? 0x8000000000000011 : BIT(63);
+    return has_msrs;
 }
 
 void fake_wrmsr(uint32_t msr, uint64_t value)
@@ -69,96 +38,92 @@ void fake_wrmsr(uint32_t msr, uint64_t value)
     snprintf(writes + length, sizeof(writes) - length, "%x=%lx ", msr, value);
 }
 
-void log_line(const char *pattern, ...)
+static void start(uint32_t defences, uint32_t controls)
 {
-    size_t length = strlen(logged);
-    va_list arguments;
-
-    va_start(arguments, pattern);
-    vsnprintf(logged + length, sizeof(logged) - length, pattern, arguments);
-    va_end(arguments);
+    mitigations = (struct mitigations){true, defences, 0, controls};
+    cpu = (struct cpu){0};
+    has_msrs = true;
 }
 
-/* Returns the writes of one switch between vCPUs, as "MSR=VALUE " in hexadecimal. */
-static const char *switch_on(struct model cpu, bool enable)
+/* Returns the writes, as "MSR=VALUE " in hexadecimal. */
+static const char *writes_of(void (*action)(void))
 {
-    model = cpu;
-    writes[0] = logged[0] = '\0';
-    mitigations_choose(enable, cpu.flaws);
-    mitigations_between_vcpus();
+    writes[0] = '\0';
+    action();
     return writes;
 }
 
-TEST(an_old_intel_cpu_with_new_microcode_gets_everything)
+TEST(each_cpu_changes_its_msrs_once)
+{
+    static const struct {
+        uint32_t defence;
+        const char *write;
+    } changes[] = {
+        {EPHOR_DEFENCE_NO_TSX, "122=8000000000000001 "},
+        {EPHOR_DEFENCE_RDRAND_LOCK, "123=8000000000000010 "},
+        {EPHOR_DEFENCE_SAFE_GATHER, "123=8000000000000001 "},
+        {EPHOR_DEFENCE_ZEN1_DIVIDER, "c0011028=8000000000000200 "},
+        {EPHOR_DEFENCE_ZENBLEED, "c0011029=8000000000000200 "},
+        {EPHOR_DEFENCE_ZEN2_NON_BRANCHES, "c00110e3=8000000000000002 "},
+        {EPHOR_DEFENCE_ZEN2_OP_CACHE, "c001102e=8000000200000000 "},
+        {EPHOR_DEFENCE_ZEN4_SHARED_BTB, "c001102e=8000000000000020 "},
+        {EPHOR_DEFENCE_SPEC_REDUCE, "c001102e=8000000000000010 "},
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(changes); i++) {
+        start(changes[i].defence, 0);
+        assert_string_equal(writes_of(mitigations_between_vcpus), changes[i].write);
+        assert_string_equal(writes_of(mitigations_between_vcpus), "");
+        start(changes[i].defence, 0);
+        has_msrs = false;
+        assert_string_equal(writes_of(mitigations_between_vcpus), "");
+    }
+}
+
+TEST(another_vcpu_gets_a_barrier_and_a_flush)
+{
+    start(EPHOR_DEFENCE_IBPB | EPHOR_DEFENCE_L1D_FLUSH, HAS_L1D_FLUSH);
+    assert_string_equal(writes_of(mitigations_between_vcpus), "49=1 10b=1 ");
+    start(0, HAS_L1D_FLUSH);
+    assert_string_equal(writes_of(mitigations_between_vcpus), "");
+}
+
+TEST(old_microcode_is_not_asked_for_a_flush)
+{
+    start(EPHOR_DEFENCE_L1D_FLUSH, 0);
+    assert_string_equal(writes_of(mitigations_forget_others), "");
+}
+
+TEST(the_loader_gets_a_barrier_unless_each_exit_has_one)
+{
+    start(EPHOR_DEFENCE_IBPB, 0);
+    assert_string_equal(writes_of(mitigations_before_loader), "49=1 ");
+    start(EPHOR_DEFENCE_IBPB | EPHOR_DEFENCE_EXIT_IBPB, 0);
+    assert_string_equal(writes_of(mitigations_before_loader), "");
+}
+
+TEST(threads_are_found_by_their_apic_ids)
 {
     static struct cpu threads[] = {{.apic_id = 0}, {.apic_id = 2}, {.apic_id = 1}, {.apic_id = 3}};
 
-    assert_string_equal(switch_on((struct model){INTEL_MICROCODE, 0, 0, 2, OLD_FLAWS}, true),
-                        "49=1 10b=1 ");
-    assert_int_equal(mitigations.spec_ctrl, STIBP);
-    assert_false(mitigations.guards_threads);
-    assert_string_equal(logged, "mitigations: retpolines, RSB fill, IBPB, STIBP, L1D flush, VERW, "
-                                "no shared cores");
+    offer.cpuid.basic[0xb].eax = 1;
     for (unsigned i = 0; i < ARRAY_SIZE(threads); i++) {
         cpus[i] = &threads[i];
+        start(EPHOR_DEFENCE_WHOLE_CORES, 0);
         assert_int_equal(mitigations_first_thread(i), i % 2);
+        start(0, 0);
+        assert_int_equal(mitigations_first_thread(i), i);
     }
-}
-
-TEST(one_thread_a_core_needs_no_stibp)
-{
-    assert_string_equal(switch_on((struct model){INTEL_MICROCODE, 0, 0, 1, OLD_FLAWS}, true),
-                        "49=1 10b=1 ");
-    assert_int_equal(mitigations.spec_ctrl, 0);
-    assert_false(mitigations.whole_cores);
-}
-
-TEST(old_microcode_is_reported_and_not_asked_for_what_it_lacks)
-{
-    static const uint32_t needed[] = {INTEL_IBRS_IBPB, INTEL_L1D_FLUSH, INTEL_MD_CLEAR};
-
-    assert_string_equal(switch_on((struct model){0, 0, 0, 2, OLD_FLAWS}, true), "");
-    for (size_t i = 0; i < ARRAY_SIZE(needed); i++) {
-        switch_on((struct model){INTEL_MICROCODE & ~needed[i], 0, 0, 2, OLD_FLAWS}, true);
-        assert_non_null(strstr(logged, "update its microcode"));
-    }
-}
-
-TEST(enhanced_ibrs_replaces_stibp_and_an_immune_cpu_keeps_its_l1d)
-{
-    struct model cpu = {INTEL_MICROCODE | INTEL_ARCH_CAPS, 0, IBRS_ALL, 2, 0};
-
-    assert_string_equal(switch_on(cpu, true), "49=1 ");
-    assert_int_equal(mitigations.spec_ctrl, IBRS);
-    assert_true(mitigations.guards_threads);
-    assert_false(mitigations.whole_cores);
-}
-
-TEST(amd_names_its_defences_in_another_leaf)
-{
-    assert_string_equal(switch_on((struct model){0, AMD_IBPB | AMD_STIBP, 0, 2, 0}, true), "49=1 ");
-    assert_int_equal(mitigations.spec_ctrl, STIBP);
-    assert_string_equal(switch_on((struct model){0, AMD_IBPB, 0, 2, 0}, true), "49=1 ");
-    assert_int_equal(mitigations.spec_ctrl, 0);
-    assert_null(strstr(logged, "microcode"));
-}
-
-TEST(off_writes_nothing)
-{
-    assert_string_equal(switch_on((struct model){INTEL_MICROCODE, 0, 0, 2, OLD_FLAWS}, false), "");
-    assert_false(mitigations.verw || mitigations.fill_rsb || mitigations.whole_cores);
-    assert_int_equal(mitigations.spec_ctrl, 0);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(an_old_intel_cpu_with_new_microcode_gets_everything),
-        cmocka_unit_test(one_thread_a_core_needs_no_stibp),
-        cmocka_unit_test(old_microcode_is_reported_and_not_asked_for_what_it_lacks),
-        cmocka_unit_test(enhanced_ibrs_replaces_stibp_and_an_immune_cpu_keeps_its_l1d),
-        cmocka_unit_test(amd_names_its_defences_in_another_leaf),
-        cmocka_unit_test(off_writes_nothing),
+        cmocka_unit_test(each_cpu_changes_its_msrs_once),
+        cmocka_unit_test(another_vcpu_gets_a_barrier_and_a_flush),
+        cmocka_unit_test(old_microcode_is_not_asked_for_a_flush),
+        cmocka_unit_test(the_loader_gets_a_barrier_unless_each_exit_has_one),
+        cmocka_unit_test(threads_are_found_by_their_apic_ids),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -2,6 +2,7 @@
 #include "tests/unit/core/fake_machine.h"
 
 #include "ephor/pc.h"
+#include "hypervisor/cpu/mitigations.h"
 #include "tests/unit/unit.h"
 
 #define ID        1
@@ -200,6 +201,20 @@ TEST(it_has_no_call_of_a_guest_or_of_the_loader)
     assert_int_equal(result, EPHOR_E_INVALID);
 }
 
+TEST(only_a_request_that_reaches_the_loader_flushes_the_l1d)
+{
+    unsigned before = fake_l1d_flushes;
+
+    mitigations.defences = EPHOR_DEFENCE_L1D_FLUSH;
+    read_port(answer);
+    number = EPHOR_MODEL_SET_LINE;
+    read_port(call_once);
+    assert_int_equal(fake_l1d_flushes, before);
+    number = EPHOR_MODEL_FIRST_LOADER_CALL;
+    read_port(call_once);
+    assert_int_equal(fake_l1d_flushes, before + 1);
+}
+
 static struct ephor_request wanted;
 
 static struct model_exit access_once(struct vcpu *model_vcpu)
@@ -295,6 +310,7 @@ int main(void)
         STARTED(a_long_pause_of_the_machine_is_no_hang_but_many_calls_are),
         STARTED(the_requests_of_one_exit_share_its_patience),
         STARTED(it_has_no_call_of_a_guest_or_of_the_loader),
+        STARTED(only_a_request_that_reaches_the_loader_flushes_the_l1d),
         STARTED(it_reaches_the_devices_of_root_mode_and_no_others),
         STARTED(it_can_have_only_so_many_msrs_kept),
         STARTED(its_deadline_brings_one_request_for_work),

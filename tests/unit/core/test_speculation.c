@@ -12,6 +12,7 @@
 #include "hypervisor/cpu/model.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/backend.h"
+#include "sandbox/cpu/controls.h"
 #include "tests/unit/core/fake_msrs.h"
 
 #define SPEC_CTRL 0x48
@@ -26,6 +27,7 @@ struct real_cpu {
     uint32_t leaf_7_edx;
     uint32_t leaf_7_2_edx;
     uint32_t leaf_x8_ebx;
+    uint32_t leaf_x1e_ebx;
     uint32_t leaf_x21_eax;
 };
 
@@ -68,6 +70,8 @@ struct cpuid fake_cpuid(uint32_t leaf, uint32_t subleaf)
         return (struct cpuid){.eax = 0x80000021};
     case 0x80000008:
         return (struct cpuid){.ebx = real.leaf_x8_ebx};
+    case 0x8000001e:
+        return (struct cpuid){.ebx = real.leaf_x1e_ebx};
     case 0x80000021:
         return (struct cpuid){.eax = real.leaf_x21_eax};
     default:
@@ -82,8 +86,9 @@ void fake_wrmsr(uint32_t msr, uint64_t value)
     snprintf(writes + length, sizeof(writes) - length, "%x=%lx ", msr, value);
 }
 
-uint64_t mitigations_arch_capabilities(void)
+uint64_t fake_rdmsr(uint32_t msr)
 {
+    fail_msg("MSR 0x%x is not announced", msr);
     return 0;
 }
 
@@ -124,7 +129,7 @@ static void add_cpu(struct real_cpu features)
 {
     real = features;
     offer_add_cpu();
-    partition.cpuid = offer.cpuid;
+    partition.controls = mitigations.controls = controls_announced(&offer.cpuid);
 }
 
 static void start_machine(struct real_cpu features, uint64_t root_bits)
@@ -132,7 +137,7 @@ static void start_machine(struct real_cpu features, uint64_t root_bits)
     offer.cpuid = (struct ephor_cpuid){0};
     add_cpu(features);
     backend.is_vmx = !features.leaf_x8_ebx;
-    mitigations = (struct mitigations){.spec_ctrl = root_bits};
+    mitigations.spec_ctrl = root_bits;
     cpu = (struct cpu){0};
     first = second = (struct vcpu){.cpu = &cpu, .partition = &partition};
     begin_turn(&first);
@@ -187,9 +192,9 @@ TEST(only_what_every_cpu_has_is_offered)
 TEST(a_partitions_table_takes_bits_away_but_adds_none)
 {
     start_machine(skylake, 0);
-    memset(&partition.cpuid, 0xff, sizeof(partition.cpuid));
+    partition.controls = UINT32_MAX;
     assert_accepts(0x7, 0x1, 0x1);
-    memset(&partition.cpuid, 0, sizeof(partition.cpuid));
+    partition.controls = 0;
     assert_accepts(0, 0, 0);
 }
 
@@ -253,10 +258,19 @@ TEST(clearing_ibrs_gives_a_guest_the_real_msr)
 TEST(no_guest_gets_the_real_msr_while_that_guards_it_from_a_sibling_thread)
 {
     start_machine(sapphire_rapids, IBRS);
-    mitigations.guards_threads = true;
+    offer.cpuid.basic[LEAF_TOPOLOGY].ebx = 2;
     write_msr(&first, SPEC_CTRL, IBRS);
     assert_string_equal(write_msr(&first, SPEC_CTRL, SSBD), "48=5 ");
     assert_null(first.msrs.speculation.direct);
+}
+
+TEST(zen_1_tells_of_its_threads_in_another_leaf)
+{
+    start_machine(zen_1, 0);
+    assert_int_equal(offer.cpuid.basic[LEAF_TOPOLOGY].ebx, 1);
+    start_machine((struct real_cpu){.leaf_x1e_ebx = 0x103}, 0);
+    assert_true(offer.cpuid.basic[LEAF_TOPOLOGY].eax == 1 &&
+                offer.cpuid.basic[LEAF_TOPOLOGY].ebx == 2);
 }
 
 int main(void)
@@ -272,6 +286,7 @@ int main(void)
         cmocka_unit_test(a_service_vcpu_cannot_undo_its_guests_bits),
         cmocka_unit_test(clearing_ibrs_gives_a_guest_the_real_msr),
         cmocka_unit_test(no_guest_gets_the_real_msr_while_that_guards_it_from_a_sibling_thread),
+        cmocka_unit_test(zen_1_tells_of_its_threads_in_another_leaf),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
