@@ -1,6 +1,8 @@
 /* The registers of configuration space that the bus models for every function. */
 #include "board/pci_bus.h"
 
+#include "lib/bounds.h"
+
 #define COMMAND_WRITABLE                                                                           \
     (PCI_COMMAND_IO | PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER | PCI_COMMAND_INTX_DISABLE)
 
@@ -10,7 +12,7 @@ static struct pci_function *function_in(const struct pci_bus *bus, unsigned slot
 {
     unsigned index = slot - bus->first_slot;
 
-    return index < bus->count ? bus->functions[index] : NULL;
+    return index < bus->count ? bus->functions[bounds_mask(index, bus->count)] : NULL;
 }
 
 static bool is_upper_half(const struct pci_header *header, unsigned index)

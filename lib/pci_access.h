@@ -4,7 +4,6 @@
 #define PCI_ADDRESS_PORT   0xcf8 /* only as a whole double word */
 #define PCI_ADDRESS_ENABLE 0x80000000U
 #define PCI_DATA_PORT      0xcfc
-#define PCI_DATA_PORTS     4
 
 #define PCI_SLOTS     32
 #define PCI_FUNCTIONS 8
@@ -17,14 +16,11 @@
 
 #define PCI_COMMAND_IO           0x0001U
 #define PCI_COMMAND_MEMORY       0x0002U
-#define PCI_COMMAND_MASTER       0x0004U
 #define PCI_COMMAND_INTX_DISABLE 0x0400U
 
-#define PCI_STATUS_INTERRUPT    0x0008U
-#define PCI_STATUS_CAPABILITIES 0x0010U
+#define PCI_STATUS_INTERRUPT 0x0008U
 
 #define PCI_BAR_IO           0x1U
 #define PCI_BAR_64           0x4U
-#define PCI_BAR_PREFETCHABLE 0x8U
 #define PCI_BAR_IO_FLAGS     0x3U
 #define PCI_BAR_MEMORY_FLAGS 0xfU

@@ -7,6 +7,12 @@
 #define PCI_CONFIG_SIZE          0x100
 #define PCI_EXTENDED_CONFIG_SIZE 0x1000
 
+/* What only those who drive or emulate a function need besides lib/pci_access.h. */
+#define PCI_DATA_PORTS          4
+#define PCI_COMMAND_MASTER      0x0004U
+#define PCI_STATUS_CAPABILITIES 0x0010U
+#define PCI_BAR_PREFETCHABLE    0x8U
+
 #define PCI_VENDOR_ID           0x00
 #define PCI_DEVICE_ID           0x02
 #define PCI_CACHE_LINE_SIZE     0x0c

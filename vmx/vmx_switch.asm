@@ -10,6 +10,8 @@ REASON_REFUSED equ 0xffff
 HISTORY_ROUNDS equ 5
 HISTORY_JUMPS  equ 5
 
+extern __x86_return_thunk
+
 section .text
 
 %macro load_guest_registers 0
@@ -60,7 +62,7 @@ read_reason:
 vmx_return:
     pop rdi
     pop rbp
-    ret
+    jmp __x86_return_thunk
 
 global vmx_defended_exit_point
 vmx_defended_exit_point:
@@ -80,7 +82,7 @@ vmx_defended_exit_point:
 align 64
 overwrite_history:
     call .round
-    ret
+    jmp __x86_return_thunk
 align 64
 .round:
     mov eax, HISTORY_JUMPS
@@ -92,4 +94,4 @@ align 64
     jnz .jump
     sub ecx, 1
     jnz overwrite_history
-    ret
+    jmp __x86_return_thunk

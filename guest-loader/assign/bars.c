@@ -7,6 +7,7 @@
 #include "guest-loader/assign/function.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
+#include "lib/bounds.h"
 #include "lib/x86.h"
 
 static volatile uint8_t *map_window(const struct host_pci_bar *bar)
@@ -138,6 +139,13 @@ static void write_memory(volatile void *at, unsigned size, uint64_t value)
         *(volatile uint64_t *)at = value;
 }
 
+/* An offset that a device model has chosen, once every check of it has been decided. */
+static uint64_t fenced(uint64_t offset)
+{
+    bounds_fence();
+    return offset;
+}
+
 uint64_t bars_read(struct pci_function *function, unsigned bar, uint64_t offset, unsigned size)
 {
     const struct assigned_function *assigned = assigned_of(function);
@@ -147,9 +155,9 @@ uint64_t bars_read(struct pci_function *function, unsigned bar, uint64_t offset,
     if (!is_natural(offset, size))
         return UINT64_MAX;
     if (is_in_table(assigned, bar, offset))
-        return msix_read_table(&assigned->msix, offset - assigned->table_offset, size);
+        return msix_read_table(&assigned->msix, fenced(offset - assigned->table_offset), size);
     if (!real->bars[bar].ports)
-        return read_memory(real->windows[bar] + offset, size);
+        return read_memory(real->windows[bar] + fenced(offset), size);
     if (size == sizeof(uint8_t))
         return inb(port);
     return size == sizeof(uint16_t) ? inw(port) : inl(port);
@@ -165,9 +173,9 @@ void bars_write(struct pci_function *function, unsigned bar, uint64_t offset, un
     if (!is_natural(offset, size))
         return;
     if (is_in_table(assigned, bar, offset))
-        messages_write_table(assigned, offset - assigned->table_offset, size, value);
+        messages_write_table(assigned, fenced(offset - assigned->table_offset), size, value);
     else if (!real->bars[bar].ports)
-        write_memory(real->windows[bar] + offset, size, value);
+        write_memory(real->windows[bar] + fenced(offset), size, value);
     else if (size == sizeof(uint8_t))
         outb(port, (uint8_t)value);
     else if (size == sizeof(uint16_t))

@@ -1,6 +1,8 @@
 /* The configuration space of an assigned function. */
 #include "guest-loader/assign/function.h"
 
+#include "lib/bounds.h"
+
 #define POWER_PME_SUPPORT 0xf8000000U
 #define MSI_VECTOR_COUNTS 0x007eU
 /* The control bits for extended message data, which PCI 3.0 lacks. */
@@ -10,7 +12,7 @@
 static uint32_t config_read(struct pci_function *function, unsigned offset, unsigned size)
 {
     const struct assigned_function *assigned = assigned_of(function);
-    unsigned word = offset / sizeof(uint32_t);
+    unsigned word = (unsigned)bounds_mask(offset, PCI_CONFIG_SIZE) / sizeof(uint32_t);
 
     /* With no extended capabilities there is no SR-IOV, ATS or resizing of BARs to filter. */
     if (offset >= PCI_CONFIG_SIZE)
@@ -25,7 +27,7 @@ static void config_write(struct pci_function *function, unsigned offset, unsigne
                          uint32_t value)
 {
     struct assigned_function *assigned = assigned_of(function);
-    unsigned word = offset / sizeof(uint32_t);
+    unsigned word = (unsigned)bounds_mask(offset, PCI_CONFIG_SIZE) / sizeof(uint32_t);
     uint32_t changed;
 
     if (offset >= PCI_CONFIG_SIZE)
@@ -89,7 +91,7 @@ void function_init(struct assigned_function *assigned, struct real_function *rea
 static void keep(struct assigned_function *assigned, unsigned offset, uint32_t hidden,
                  uint32_t writable)
 {
-    unsigned word = offset / sizeof(uint32_t);
+    unsigned word = (unsigned)bounds_mask(offset, PCI_CONFIG_SIZE) / sizeof(uint32_t);
 
     if (word >= CONFIG_WORDS)
         return;

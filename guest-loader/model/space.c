@@ -5,6 +5,7 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/memory.h"
+#include "lib/bounds.h"
 #include "lib/mode_bits.h"
 #include "lib/x86.h"
 
@@ -174,6 +175,7 @@ const char *model_space_text(uint64_t address)
 {
     if (address < model_program.code_end || address >= model_program.constants_end)
         return NULL;
+    bounds_fence();
     for (uint64_t at = address; at < min_u64(address + MAX_TEXT, model_program.constants_end);
          at++) {
         if (*program_at(at) == '\0' && at > address)

@@ -40,7 +40,7 @@ struct cpu {
     struct vcpu *resident;   /* the guest vCPU whose FPU state and MSRs are in the hardware */
     uint64_t last_partition; /* the serial number of the last partition to run here */
     uint64_t spec_ctrl;      /* what root mode last wrote to IA32_SPEC_CTRL */
-    bool has_defences;       /* its MSRs have the changes that the loader has chosen */
+    uint32_t defences;       /* those for which its MSRs have been changed */
     uint64_t timer_deadline;
     struct asid_pool asids;
     struct vcpu *selected; /* these two are for the back end */

@@ -1,7 +1,6 @@
 /* Applies the defences that the loader has chosen. Retpolines come from the compiler. */
 #include "hypervisor/cpu/mitigations.h"
 
-#include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/offer.h"
 #include "hypervisor/host/host.h"
 #include "lib/bounds.h"
@@ -42,7 +41,7 @@ struct mitigations mitigations;
 /* For VERW, here and in the entry code. It is fastest with a writable data segment. */
 const uint16_t mitigations_selector = SELECTOR_DATA;
 
-static COLD void change_msrs(struct cpu *cpu)
+COLD void mitigations_change_msrs(struct cpu *cpu)
 {
     for (const struct msr_change *change = changes; change < changes + ARRAY_SIZE(changes);
          change++) {
@@ -51,7 +50,7 @@ static COLD void change_msrs(struct cpu *cpu)
         if ((mitigations.defences & change->defence) && trap_try_rdmsr(change->msr, &value))
             wrmsr(change->msr, (value & ~change->clear) | change->set);
     }
-    cpu->has_defences = true;
+    cpu->defences = mitigations.defences;
 }
 
 /* Without the microcode's flush, root mode's own code, which is no secret, displaces the rest. */
@@ -80,14 +79,6 @@ NOINLINE void mitigations_flush_l1d(void)
         wrmsr(MSR_FLUSH_CMD, FLUSH_CMD_L1D);
     else
         fill_l1d();
-}
-
-void mitigations_between_vcpus(void)
-{
-    if (unlikely(!this_cpu()->has_defences))
-        change_msrs(this_cpu());
-    mitigations_barrier();
-    mitigations_forget_others();
 }
 
 void mitigations_before_idle(void)

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "ephor/defences.h"
+#include "hypervisor/cpu/cpu.h"
 #include "lib/x86.h"
 #include "lib/x86_bits.h"
 
@@ -18,12 +19,8 @@ struct mitigations {
 
 extern struct mitigations mitigations;
 
-/*
- * Before a CPU runs a guest's vCPU, unless that vCPU was the last to run there and has not been
- * away. Even within one partition: the barriers that a guest's kernel puts between its programs
- * reach only the CPU that the vCPU is on at the time.
- */
-void mitigations_between_vcpus(void);
+/* On each CPU, before its first turn after the choice. */
+void mitigations_change_msrs(struct cpu *cpu);
 
 /* Keeps the branches that have run on this CPU so far from steering those that follow. */
 static inline void mitigations_barrier(void)

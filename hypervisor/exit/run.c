@@ -199,6 +199,8 @@ static void take_cpu(struct vcpu *vcpu)
 
     backend_select(vcpu);
     speculation_load(vcpu);
+    if (unlikely(cpu->defences != mitigations.defences))
+        mitigations_change_msrs(cpu);
     cpu->last_partition = vcpu->partition->serial;
     if (vcpu_is_loader(vcpu)) {
         mitigations_before_loader();
@@ -206,8 +208,11 @@ static void take_cpu(struct vcpu *vcpu)
     }
     if (cpu->resident != vcpu)
         context_switch(cpu, vcpu);
-    if (after_another)
-        mitigations_between_vcpus();
+    /* Even within a partition: a kernel's barriers reach only the CPU that its vCPU is on then. */
+    if (after_another) {
+        mitigations_barrier();
+        mitigations_forget_others();
+    }
 }
 
 FLATTEN enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)

@@ -83,6 +83,7 @@ static const struct handler {
 } handlers[] = {
 #define CALL_ROW(number, flags, handler) {number, flags, handler},
 #include "hypervisor/hypercall/table.h"
+#include "lib/bounds.h"
 #undef CALL_ROW
 };
 
@@ -103,6 +104,8 @@ static int64_t authorize(struct call *call, enum call_flags flags)
 
     if (!vcpu_is_loader(call->caller))
         return EPHOR_E_DENIED;
+    /* The handlers mask no index, so a CPU must not run one for a guest even by a wrong guess. */
+    bounds_fence();
     if (call->caller == cpu->service && !(flags & ON_ANY)) {
         call->target = cpu->sched.current->partition;
         return (flags & IN_SERVICE) && id == call->target->id ? 0 : EPHOR_E_DENIED;

@@ -178,13 +178,13 @@ static NOINLINE FLATTEN bool serve_on(struct vcpu *vcpu, struct model_exit exit,
         if (unlikely(rdtsc() >= step_end) && count_step(vcpu, &step_end))
             fail(vcpu, "it hung", "at", backend_get(vcpu->model, REGISTER_RIP));
         if (unlikely(atomic_get(&vcpu->partition->model.failed)))
-            return false;
+            break;
         exit = enter(vcpu, model_vcpu, step_end);
     } while (!has_replied(model_vcpu, exit));
     /* Once is enough: a model cannot write its page tables, so it cannot read the L1D itself. */
     if (asked_loader)
         mitigations_forget_others();
-    return true;
+    return !atomic_get(&vcpu->partition->model.failed);
 }
 
 static uint64_t take_reply(struct vcpu *vcpu, const uint64_t *gprs)

@@ -124,6 +124,7 @@ static void move(struct cpu *from, struct vcpu *vcpu, struct cpu *to)
     bool interrupt;
 
     vcpu_leave_cpu(vcpu);
+    mitigations_forget_others();
     spin_lock(&from->sched.lock);
     set_state(vcpu, SCHED_OFF, rdtsc());
     atomic_set(&vcpu->cpu, to);

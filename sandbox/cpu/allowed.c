@@ -6,6 +6,7 @@
 
 #include "lib/cpuid_bits.h"
 #include "lib/x86_bits.h"
+#include "sandbox/cpu/silicon.h"
 
 #define ALL UINT32_MAX
 
@@ -146,6 +147,7 @@ void allowed_offer(struct ephor_cpuid *offered, const struct ephor_cpuid *machin
     uint32_t bits = machine->extended[XLEAF_SIZES].eax & ADDRESS_BITS;
 
     *offered = *machine;
+    silicon_correct(offered);
     mask_leaves(offered);
     describe_xsave(offered->xsave);
     if (!(offered->xsave[0].eax & XCR0_AVX))

@@ -110,8 +110,11 @@ static void warn(struct defences *chosen, const struct silicon *cpu)
 
 void defences_choose(struct defences *chosen, const struct ephor_cpuid *cpuid, bool enable)
 {
-    struct silicon cpu = silicon_identify(cpuid);
+    struct ephor_cpuid corrected = *cpuid;
+    struct silicon cpu;
 
+    silicon_correct(&corrected);
+    cpu = silicon_identify(&corrected);
     *chosen = (struct defences){0};
     for (size_t i = 0; i < FLAW_COUNT; i++) {
         struct remedy remedy = flaws[i].judge(&cpu);

@@ -1,6 +1,7 @@
 /* One function for each flaw. Each follows the vendor's guidance, as Linux and Xen read it. */
 #include "sandbox/cpu/flaws.h"
 
+#include "lib/signature.h"
 #include "sandbox/cpu/controls.h"
 
 #define SPEC_CTRL_RRSBA_DIS_S BIT(6)
@@ -128,9 +129,7 @@ static struct remedy return_stack_overflow(const struct silicon *cpu)
         return NOT_AFFECTED;
     if (has_x21_eax(cpu, CPUID_X21_EAX_SRSO_MSR_FIX) && !cpu->is_virtual)
         return AFFECTED(.defences = EPHOR_DEFENCE_SPEC_REDUCE);
-    /* Microcode may mend IBPB without saying so. That against TSA is later, and includes it. */
-    if (cpu->zen >= 3 && !remedy.missing && !has_x21_eax(cpu, CPUID_X21_EAX_IBPB_BRTYPE) &&
-        !cpu->mends_tsa)
+    if (cpu->zen >= 3 && !remedy.missing && !has_x21_eax(cpu, CPUID_X21_EAX_IBPB_BRTYPE))
         remedy.missing = "IBPB_BRTYPE";
     return remedy;
 }
@@ -154,7 +153,9 @@ static struct remedy store_bypass(const struct silicon *cpu)
 {
     if (has_caps(cpu, ARCH_CAP_SSB_NO) || has_x8_ebx(cpu, CPUID_X8_EBX_SSB_NO))
         return NOT_AFFECTED;
-    return AFFECTED(.accepted = "each guest sets SSBD for itself, as under KVM and Xen");
+    return AFFECTED(.accepted = cpu->zen == 1
+                                    ? "guests are offered no SSBD on Zen 1"
+                                    : "each guest sets SSBD for itself, as under KVM and Xen");
 }
 
 static struct remedy meltdown(const struct silicon *cpu)
@@ -253,7 +254,7 @@ static struct remedy transient_scheduler(const struct silicon *cpu)
         (cpu->cpuid->leaf_80000021.ecx & CPUID_X21_ECX_TSA_NO) == CPUID_X21_ECX_TSA_NO)
         return NOT_AFFECTED;
     return AFFECTED(.defences = EPHOR_DEFENCE_VERW,
-                    .missing = cpu->mends_tsa ? NULL : "VERW_CLEAR");
+                    .missing = has_x21_eax(cpu, CPUID_X21_EAX_VERW_CLEAR) ? NULL : "VERW_CLEAR");
 }
 
 /* The integer divider keeps its last quotient, and a core's threads share it. */
@@ -264,10 +265,12 @@ static struct remedy zen1_division(const struct silicon *cpu)
     return AFFECTED(.defences = EPHOR_DEFENCE_CLEAN_EXIT | whole_cores(cpu));
 }
 
-/* AMD-SB-7053. */
+/* AMD-SB-7053, which gives the bit only for AMD's own CPUs. */
 static struct remedy zen1_fp_divider(const struct silicon *cpu)
 {
-    return cpu->zen == 1 ? own_msr(cpu, EPHOR_DEFENCE_ZEN1_DIVIDER) : NOT_AFFECTED;
+    bool is_hygon = signature_family(cpu->cpuid->basic[LEAF_FEATURES].eax) == FAMILY_HYGON;
+
+    return cpu->zen == 1 && !is_hygon ? own_msr(cpu, EPHOR_DEFENCE_ZEN1_DIVIDER) : NOT_AFFECTED;
 }
 
 static struct remedy zenbleed(const struct silicon *cpu)

@@ -1,8 +1,8 @@
 /* Tables of models and microcode revisions. They hold what Linux and Xen know of each. */
 #include "sandbox/cpu/silicon.h"
 
-#include "lib/cpuid_bits.h"
 #include "lib/signature.h"
+#include "sandbox/cpu/controls.h"
 
 #define VENDOR_INTEL 0x756e6547 /* "Genu" */
 #define VENDOR_AMD   0x68747541 /* "Auth" */
@@ -72,6 +72,19 @@ static const uint32_t tsa_revisions[] = {
     0x0a404108, 0x0a500012, 0x0a60120a, 0x0a704108, 0x0a705208, 0x0a708008, 0x0a70c008, 0x0aa00216,
 };
 
+/* Intel withdrew its first microcode with IBRS and IBPB, since their use could reset the machine.
+ */
+static const struct {
+    uint32_t signature;
+    uint32_t last_bad;
+} withdrawn[] = {
+    {0x206d6, 0x61b},      {0x206d7, 0x712},      {0x306e4, 0x42a},      {0x306c3, 0x23},
+    {0x40651, 0x21},       {0x40661, 0x18},       {0x306f2, 0x3b},       {0x306f4, 0x10},
+    {0x306d4, 0x28},       {0x40671, 0x1b},       {0x50662, 0x14},       {0x50663, 0x07000011},
+    {0x406f1, 0x0b000025}, {0x50653, 0x0100013e}, {0x50654, 0x0200003c}, {0x806e9, 0x80},
+    {0x806ea, 0x80},       {0x906e9, 0x80},       {0x906ea, 0x80},       {0x906eb, 0x80},
+};
+
 static bool has_reached(uint64_t revision, const uint32_t *good, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
@@ -86,7 +99,7 @@ static unsigned zen_generation(unsigned family, unsigned model)
     switch (family) {
     case 0x17:
         return model < 0x30 || model >> 4 == 5 ? 1 : 2;
-    case 0x18:
+    case FAMILY_HYGON:
         return 1;
     case 0x19:
         return model >> 4 == 1 || model >= 0x60 ? 4 : 3;
@@ -116,7 +129,21 @@ struct silicon silicon_identify(const struct ephor_cpuid *cpuid)
     cpu.zen = zen_generation(signature_family(signature), signature_model(signature));
     cpu.mends_zenbleed =
         has_reached(cpuid->microcode, zenbleed_revisions, ARRAY_SIZE(zenbleed_revisions));
-    cpu.mends_tsa = (cpuid->leaf_80000021.eax & CPUID_X21_EAX_VERW_CLEAR) ||
-                    has_reached(cpuid->microcode, tsa_revisions, ARRAY_SIZE(tsa_revisions));
     return cpu;
+}
+
+void silicon_correct(struct ephor_cpuid *cpuid)
+{
+    struct silicon cpu = silicon_identify(cpuid);
+
+    if (cpu.is_simulated)
+        return;
+    /* The microcode against TSA is later than that against SRSO, and includes it. */
+    if (cpu.is_amd && has_reached(cpuid->microcode, tsa_revisions, ARRAY_SIZE(tsa_revisions)))
+        cpuid->leaf_80000021.eax |= CPUID_X21_EAX_VERW_CLEAR | CPUID_X21_EAX_IBPB_BRTYPE;
+    for (size_t i = 0; !cpu.is_amd && i < ARRAY_SIZE(withdrawn); i++) {
+        if (cpuid->basic[LEAF_FEATURES].eax == withdrawn[i].signature &&
+            cpuid->microcode >> 32 <= withdrawn[i].last_bad)
+            cpuid->basic[LEAF_MORE_FEATURES].edx &= ~(CPUID_7_EDX_IBPB | CPUID_7_EDX_STIBP);
+    }
 }

@@ -87,11 +87,11 @@ def test_trusted_code_has_no_indirect_branch(elf):
 
 
 def test_root_mode_returns_from_the_second_half_of_a_cache_line():
-    """The exceptions directly follow a call, a fill of the return stack, or the loader."""
+    """A retpoline's own return directly follows its call, and AMD's CPUs are not affected."""
     returns = [(name, int(address, 16)) for name, code in functions_of("hypervisor/ephor.elf")
                for address in re.findall(r"(\w+):\tret", code)
                if name not in AT_START_UP
-               and not re.match("__x86_indirect_thunk|vmx_return|svm_world|overwrite_history", name)]
+               and not re.match("__x86_indirect_thunk|svm_world", name)]
     assert [(name, address % 64) for name, address in returns] == [("__x86_return_thunk", 32)]
 
 

@@ -128,7 +128,7 @@ void image_transfer(struct vcpu *vcpu) { vcpu->partition->transfer.busy = false;
 void log_line(const char *pattern, ...) {}
 void log_reclaim(void) {}
 void mitigations_before_idle(void) {}
-void mitigations_between_vcpus(void) {}
+void mitigations_change_msrs(struct cpu *cpu) { cpu->defences = mitigations.defences; }
 void mitigations_flush_l1d(void) { fake_l1d_flushes++; }
 void offer_limit_xcr0(uint32_t allowed) {}
 void speculation_load(struct vcpu *vcpu) {}

@@ -19,8 +19,7 @@ unit_tests += {
 fake_msrs = declare_dependency(
   compile_args: ['-include', meson.current_source_dir() / 'fake_msrs.h'],
 )
-fake_cpu = declare_dependency(compile_args: ['-include', meson.current_source_dir() / 'fake_seams.h'])
-unit_dependencies += {'mitigations': [fake_msrs, fake_cpu], 'speculation': fake_msrs}
+unit_dependencies += {'mitigations': fake_msrs, 'speculation': fake_msrs}
 
 # The fake machine, and the parts of the hypervisor that run on it. tests/fuzz uses them too.
 core_stand_ins = files('fake_devices.c', 'fake_hardware.c')

@@ -42,13 +42,14 @@ enum quirk {
     ONE_THREAD = 1,
     HAS_RTM = 2,
     NO_AVX = 4,
-    VIRTUAL = 8
+    VIRTUAL = 8,
+    FIRST_IBPB = 16
 };
 
 struct row {
     const char *name;
     uint32_t signature;
-    uint32_t microcode; /* 0 for Intel, whose revisions are not looked at */
+    uint32_t microcode; /* 0 for Intel */
     uint32_t leaf_7_or_x8;
     uint64_t capabilities_or_x21;
     uint32_t leaf_7_2;
@@ -71,6 +72,8 @@ static const struct row rows[] = {
     {"Ivy Bridge, new", 0x306a9, 0, OF_2019, 0, 0, 0, "IBPB, " OLD_CORE, "srbds"},
     {"Haswell", 0x306c3, 0, 0, 0, 0, HAS_RTM, OLD_CORE,
      "spectre_v2, vmscape, mds, tsx_async_abort, srbds"},
+    {"Haswell, withdrawn", 0x306c3, 0, BIT(26) | BIT(27), 0, 0, FIRST_IBPB, OLD_CORE,
+     "spectre_v2, vmscape, mds, srbds"},
     {"Haswell, new", 0x306c3, 0, OF_2019 | SRBDS_CTRL, 0, 0, 0,
      "IBPB, L1D flush, VERW, RDRAND lock, " PAGES ", no shared cores", NULL},
     {"Haswell, new, one thread", 0x306c3, 0, OF_2019 | SRBDS_CTRL, 0, 0, ONE_THREAD,
@@ -161,7 +164,8 @@ static struct ephor_cpuid table_of(const struct row *row)
         .basic[7].ebx = row->quirks & HAS_RTM ? BIT(11) : 0,
         .basic[0xb] = {1, row->quirks & ONE_THREAD ? 1 : 2},
         .leaf_7_2.edx = row->leaf_7_2,
-        .microcode = row->microcode ? row->microcode : BIT(32),
+        .microcode = row->microcode ? row->microcode
+                                    : (row->quirks & FIRST_IBPB ? 0x23 : 0x7fffffffULL) << 32,
     };
 
     if (row->microcode) {
@@ -205,15 +209,15 @@ TEST(each_generation_gets_its_defences)
 {
     for (const struct row *row = rows; row < rows + ARRAY_SIZE(rows); row++) {
         const struct defences *chosen = choose(row, true);
-        char expected[sizeof(chosen->warning)];
+        char expected[1024];
+        char found[sizeof(expected)];
 
-        print_message("%s\n", row->name);
-        snprintf(expected, sizeof(expected), "retpolines, RSB fill, %s", row->in_use);
-        assert_string_equal(chosen->in_use, expected);
-        snprintf(expected, sizeof(expected), "left open: %s; ", row->open ? row->open : "");
-        assert_int_equal(strncmp(chosen->warning, expected, strlen(expected)) == 0,
-                         row->open != NULL);
-        assert_int_equal(strstr(chosen->warning, "left open") != NULL, row->open != NULL);
+        snprintf(expected, sizeof(expected), "%s: retpolines, RSB fill, %s; %s%s", row->name,
+                 row->in_use, row->open ? "left open: " : "", row->open ? row->open : "");
+        snprintf(found, sizeof(found), "%s: %s; %.*s", row->name, chosen->in_use,
+                 strchr(chosen->warning, ';') ? (int)strcspn(chosen->warning, ";") : 0,
+                 chosen->warning);
+        assert_string_equal(found, expected);
         assert_int_equal(strstr(chosen->warning, "update its microcode") != NULL,
                          !(row->quirks & VIRTUAL) && (row->open || strstr(row->in_use, "no AVX")));
     }

@@ -19,11 +19,6 @@ static struct cpu cpu;
 static bool has_msrs;
 static char writes[128];
 
-struct cpu *this_cpu(void)
-{
-    return &cpu;
-}
-
 /* At first each MSR has one bit that must stay, and MCU_OPT_CTRL has its defences turned off. */
 bool trap_try_rdmsr(uint32_t msr, uint64_t *value)
 {
@@ -53,7 +48,12 @@ static const char *writes_of(void (*action)(void))
     return writes;
 }
 
-TEST(each_cpu_changes_its_msrs_once)
+static void change_msrs(void)
+{
+    mitigations_change_msrs(&cpu);
+}
+
+TEST(each_defence_changes_its_own_bit)
 {
     static const struct {
         uint32_t defence;
@@ -72,20 +72,22 @@ TEST(each_cpu_changes_its_msrs_once)
 
     for (size_t i = 0; i < ARRAY_SIZE(changes); i++) {
         start(changes[i].defence, 0);
-        assert_string_equal(writes_of(mitigations_between_vcpus), changes[i].write);
-        assert_string_equal(writes_of(mitigations_between_vcpus), "");
+        assert_string_equal(writes_of(change_msrs), changes[i].write);
+        assert_int_equal(cpu.defences, changes[i].defence);
         start(changes[i].defence, 0);
         has_msrs = false;
-        assert_string_equal(writes_of(mitigations_between_vcpus), "");
+        assert_string_equal(writes_of(change_msrs), "");
     }
 }
 
-TEST(another_vcpu_gets_a_barrier_and_a_flush)
+TEST(the_barrier_and_the_flush_come_only_if_chosen)
 {
     start(EPHOR_DEFENCE_IBPB | EPHOR_DEFENCE_L1D_FLUSH, HAS_L1D_FLUSH);
-    assert_string_equal(writes_of(mitigations_between_vcpus), "49=1 10b=1 ");
+    assert_string_equal(writes_of(mitigations_barrier), "49=1 ");
+    assert_string_equal(writes_of(mitigations_forget_others), "10b=1 ");
     start(0, HAS_L1D_FLUSH);
-    assert_string_equal(writes_of(mitigations_between_vcpus), "");
+    assert_string_equal(writes_of(mitigations_barrier), "");
+    assert_string_equal(writes_of(mitigations_forget_others), "");
 }
 
 TEST(old_microcode_is_not_asked_for_a_flush)
@@ -119,8 +121,8 @@ TEST(threads_are_found_by_their_apic_ids)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(each_cpu_changes_its_msrs_once),
-        cmocka_unit_test(another_vcpu_gets_a_barrier_and_a_flush),
+        cmocka_unit_test(each_defence_changes_its_own_bit),
+        cmocka_unit_test(the_barrier_and_the_flush_come_only_if_chosen),
         cmocka_unit_test(old_microcode_is_not_asked_for_a_flush),
         cmocka_unit_test(the_loader_gets_a_barrier_unless_each_exit_has_one),
         cmocka_unit_test(threads_are_found_by_their_apic_ids),
