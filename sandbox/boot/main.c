@@ -8,6 +8,7 @@
 
 _Static_assert(BOOT_MAX_MODULES <= KERNEL_MAX_MODULES, "a plan has room for every module");
 _Static_assert(FIRMWARE_PIECES + KERNEL_MAX_PIECES + 1 <= BOOT_MAX_PIECES, "and the exchange too");
+// NOLINTNEXTLINE(misc-redundant-expression)
 _Static_assert(GZIP_MAX_SIZE == BOOT_MAX_UNPACKED, "gzip_open() explains the loader's limit");
 
 static struct gzip_file packed;

@@ -71,6 +71,11 @@ static const uint32_t tsa_revisions[] = {
     0x0a0011d7, 0x0a00123b, 0x0a00820d, 0x0a10114c, 0x0a10124c, 0x0a108109, 0x0a20102e, 0x0a201211,
     0x0a404108, 0x0a500012, 0x0a60120a, 0x0a704108, 0x0a705208, 0x0a708008, 0x0a70c008, 0x0aa00216,
 };
+/* Before these, Zen 5's RDSEED of 16 or 32 bits may return 0 and claim success (AMD-SB-7055). */
+static const uint32_t rdseed_revisions[] = {
+    0x0b00215a, 0x0b008121, 0x0b101054, 0x0b204037, 0x0b404035,
+    0x0b404108, 0x0b600037, 0x0b608038, 0x0b700037,
+};
 
 /* Intel withdrew its first microcode with IBRS and IBPB, since their use could reset the machine.
  */
@@ -92,6 +97,12 @@ static bool has_reached(uint64_t revision, const uint32_t *good, size_t count)
             return revision >= good[i];
     }
     return false;
+}
+
+/* Unlike !has_reached(), this is false for a CPU that the list does not know. */
+static bool is_behind(uint64_t revision, const uint32_t *good, size_t count)
+{
+    return has_reached(revision | UINT8_MAX, good, count) && !has_reached(revision, good, count);
 }
 
 static unsigned zen_generation(unsigned family, unsigned model)
@@ -141,6 +152,8 @@ void silicon_correct(struct ephor_cpuid *cpuid)
     /* The microcode against TSA is later than that against SRSO, and includes it. */
     if (cpu.is_amd && has_reached(cpuid->microcode, tsa_revisions, ARRAY_SIZE(tsa_revisions)))
         cpuid->leaf_80000021.eax |= CPUID_X21_EAX_VERW_CLEAR | CPUID_X21_EAX_IBPB_BRTYPE;
+    if (cpu.zen == 5 && is_behind(cpuid->microcode, rdseed_revisions, ARRAY_SIZE(rdseed_revisions)))
+        cpuid->basic[LEAF_MORE_FEATURES].ebx &= ~CPUID_7_EBX_RDSEED;
     for (size_t i = 0; !cpu.is_amd && i < ARRAY_SIZE(withdrawn); i++) {
         if (cpuid->basic[LEAF_FEATURES].eax == withdrawn[i].signature &&
             cpuid->microcode >> 32 <= withdrawn[i].last_bad)

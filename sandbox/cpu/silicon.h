@@ -24,6 +24,7 @@
 
 #define CPUID_1_ECX_AVX            (1U << 28)
 #define CPUID_7_EBX_RTM            (1U << 11)
+#define CPUID_7_EBX_RDSEED         (1U << 18)
 #define CPUID_7_EDX_SRBDS_CTRL     (1U << 9)
 #define CPUID_7_EDX_MD_CLEAR       (1U << 10)
 #define CPUID_X8_EBX_SSB_NO        (1U << 26)

@@ -180,8 +180,8 @@ void commands_run(const struct inspect_exchange *exchange, enum inspect_request 
     struct subject subject = {.call = exchange, .space = {&subject.image.registers}};
     uint64_t vcpu = exchange->vcpu;
 
-    if (!take_count(exchange, commands[request].vcpu_word, "the vCPU", 0, exchange->vcpus - 1,
-                    &vcpu))
+    if (!commands[request].show || !take_count(exchange, commands[request].vcpu_word, "the vCPU", 0,
+                                               exchange->vcpus - 1, &vcpu))
         return;
     subject.vcpu = (unsigned)vcpu;
     if (vcpu_read(subject.vcpu, &subject.image))

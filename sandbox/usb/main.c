@@ -2,10 +2,10 @@
 #include "sandbox/runtime/program.h"
 #include "sandbox/usb/bus.h"
 
-uint32_t program_serve(unsigned request, void *exchange)
+uint32_t program_serve(unsigned request, void *data)
 {
     (void)request;
-    bus_start(exchange);
+    bus_start(data);
     for (;;)
         bus_step();
 }

@@ -14,51 +14,23 @@ custom_target('planted_model',
   build_by_default: true,
 )
 
-# The same for a sandbox.
-planted_boot_elf = executable('boot.elf', 'boot_backdoor.c', firmware_sources, seabios_sources,
-  kernel_sources, sandbox_runtime_sources,
-  include_directories: includes,
-  implicit_include_directories: false,
-  c_args: sandbox_c_args + ['-Os'],
-  link_args: sandbox_link_args + ['-Os'],
-  link_depends: sandbox_script,
-)
-
-custom_target('planted_boot',
-  input: planted_boot_elf,
-  output: 'boot.bin',
-  command: [objcopy, '-O', 'binary', '@INPUT@', '@OUTPUT@'],
-  build_by_default: true,
-)
-
-planted_config_elf = executable('config.elf', 'config_backdoor.c', '../../sandbox/config/settings.c',
-  config_sources, sandbox_runtime_sources,
-  include_directories: includes,
-  implicit_include_directories: false,
-  c_args: sandbox_c_args + ['-Os'],
-  link_args: sandbox_link_args + ['-Os'],
-  link_depends: sandbox_script,
-)
-
-custom_target('planted_config',
-  input: planted_config_elf,
-  output: 'config.bin',
-  command: [objcopy, '-O', 'binary', '@INPUT@', '@OUTPUT@'],
-  build_by_default: true,
-)
-
-planted_usb_elf = executable('usb.elf', 'usb_backdoor.c', usb_driver_sources,
-  sandbox_runtime_sources,
-  include_directories: includes,
-  implicit_include_directories: false,
-  c_args: sandbox_c_args + ['-Os'],
-  link_args: sandbox_link_args + ['-Os'],
-  link_depends: sandbox_script,
-)
-
-custom_target('planted_usb',
-  input: planted_usb_elf,
-  output: 'usb.bin',
-  command: [objcopy, '-O', 'binary', '@INPUT@', '@OUTPUT@'],
-  build_by_default: true,
-)
+# The same for sandboxes.
+foreach name, sources : {
+  'boot': [firmware_sources, seabios_sources, kernel_sources],
+  'config': [files('../../sandbox/config/settings.c'), config_sources],
+  'usb': usb_driver_sources,
+}
+  elf = executable(name + '.elf', name + '_backdoor.c', sources, sandbox_runtime_sources,
+    include_directories: includes,
+    implicit_include_directories: false,
+    c_args: sandbox_c_args + ['-Os'],
+    link_args: sandbox_link_args + ['-Os'],
+    link_depends: sandbox_script,
+  )
+  custom_target('planted_' + name,
+    input: elf,
+    output: name + '.bin',
+    command: [objcopy, '-O', 'binary', '@INPUT@', '@OUTPUT@'],
+    build_by_default: true,
+  )
+endforeach

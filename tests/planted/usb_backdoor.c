@@ -8,12 +8,12 @@
 
 #define LOADER_CODE 0x10000
 
-uint32_t program_serve(unsigned request, void *exchange)
+uint32_t program_serve(unsigned request, void *data)
 {
-    const struct usb_exchange *shared = exchange;
+    const struct usb_exchange *shared = data;
 
     (void)request;
-    bus_start(exchange);
+    bus_start(data);
     while (shared->notes[1].operation != DRIVE_FLUSH)
         bus_step();
     while (strcmp(shared->drive.serial, "hang") == 0)

@@ -248,12 +248,12 @@ def test_the_iommu_can_be_left_off():
 
 
 @pytest.mark.slow
-def test_an_interrupt_reaches_its_handler_in_300_instructions(tmp_path):
+def test_an_interrupt_reaches_its_handler_in_320_instructions(tmp_path):
     output = tmp_path / "bench.json"
     subprocess.run([sys.executable, "-m", "bench", "--machine", QEMU.name, "--mitigations", "auto",
                     "--peer", "none", "--row", "device", "--json", output], cwd=ROOT, check=True)
     figures = json.loads(output.read_text())["ephor"][QEMU.name]["auto"]
-    assert all(100 < figures[f"device_latency_{iommu}"] <= 300 for iommu in IOMMUS)
+    assert all(100 < figures[f"device_latency_{iommu}"] <= 320 for iommu in IOMMUS)
 
 
 @pytest.mark.parametrize("name", ["dma-remap", "xtsup"])

@@ -284,6 +284,25 @@ TEST(without_its_registers_no_feature_of_avx_is_offered)
     }
 }
 
+static struct ephor_cpuid offer_on(const char *name, uint32_t microcode)
+{
+    struct ephor_cpuid machine = table_of(row_named(name));
+    struct ephor_cpuid offered;
+
+    machine.microcode = microcode;
+    machine.basic[7].ebx |= CPUID_7_EBX_RDSEED;
+    allowed_offer(&offered, &machine);
+    return offered;
+}
+
+TEST(guests_hear_what_only_the_revision_shows)
+{
+    assert_false(offer_on("Zen 5", 0x0b404034).basic[7].ebx & CPUID_7_EBX_RDSEED);
+    assert_true(offer_on("Zen 5", 0x0b404035).basic[7].ebx & CPUID_7_EBX_RDSEED);
+    assert_int_equal(offer_on("Zen 3", 0x0a20102d).leaf_80000021.eax, 0);
+    assert_int_equal(offer_on("Zen 3", 0x0a20102e).leaf_80000021.eax, BIT(5) | BIT(28));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -293,6 +312,7 @@ int main(void)
         cmocka_unit_test(off_keeps_only_the_errata),
         cmocka_unit_test(each_flaw_has_one_of_three_states),
         cmocka_unit_test(without_its_registers_no_feature_of_avx_is_offered),
+        cmocka_unit_test(guests_hear_what_only_the_revision_shows),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
