@@ -43,7 +43,7 @@ void assign_unreserve(struct assigned *all);
 /* The real devices of the partition with this id, or NULL. */
 struct assigned *assign_find(uint32_t id);
 
-void assign_set_lender(const struct assign_lender *lender);
+void assign_set_lender(const struct assign_lender *driver);
 
 /* Whether the machine has the devices that `config` names, and can give them to a guest. */
 MUST_CHECK bool assign_check(const struct config_partition *config, struct config_error *error);

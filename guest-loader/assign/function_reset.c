@@ -43,12 +43,12 @@ static void settle(struct function_reset *reset)
     reset->give_up = clock_after_ms(PATIENCE_MS);
 }
 
-static void hold(struct function_reset *reset, const struct host_pci *holder, unsigned offset,
+static void hold(struct function_reset *reset, const struct host_pci *target, unsigned offset,
                  uint16_t bits)
 {
     *reset =
-        (struct function_reset){RESET_HOLDING, clock_after_ms(HOLD_MS), 0, holder, offset, bits};
-    set_bits(holder, offset, bits, true);
+        (struct function_reset){RESET_HOLDING, clock_after_ms(HOLD_MS), 0, target, offset, bits};
+    set_bits(target, offset, bits, true);
 }
 
 /* The offset of the PCI Express capability if it offers a function-level reset (FLR), or 0. */
@@ -171,7 +171,7 @@ enum reset_phase function_reset_continue(struct function_reset *reset,
     if (reset->phase == RESET_DRAINING) {
         drain(reset, real);
     } else if (reset->phase == RESET_HOLDING) {
-        set_bits(reset->holder, reset->offset, reset->bits, false);
+        set_bits(reset->target, reset->offset, reset->bits, false);
         settle(reset);
     } else if (host_pci_read(real->pci, PCI_VENDOR_ID, 2) == real->pci->vendor) {
         restore(real);

@@ -15,7 +15,7 @@ struct function_reset {
     enum reset_phase phase;
     uint64_t until;
     uint64_t give_up;
-    const struct host_pci *holder;
+    const struct host_pci *target;
     unsigned offset;
     uint16_t bits;
 };

@@ -1,11 +1,11 @@
 /* Deadlines in order. */
 #include "hypervisor/queues/alarms.h"
 
-static void hold(struct alarm **holder, struct alarm *alarm)
+static void hold(struct alarm **link, struct alarm *alarm)
 {
-    *holder = alarm;
+    *link = alarm;
     if (alarm)
-        alarm->holder = holder;
+        alarm->link = link;
 }
 
 /* Joins two heaps, either of which may be NULL. The result's sibling is the caller's to set. */
@@ -63,9 +63,9 @@ void alarms_set(struct alarms *alarms, struct alarm *alarm, uint64_t time)
 
 void alarms_cancel(struct alarms *alarms, struct alarm *alarm)
 {
-    if (!alarm->holder)
+    if (!alarm->link)
         return;
-    hold(alarm->holder, alarm->sibling);
-    alarm->holder = NULL;
+    hold(alarm->link, alarm->sibling);
+    alarm->link = NULL;
     absorb(alarms, meld_row(alarm->child));
 }

@@ -10,7 +10,7 @@ struct alarm {
     uint64_t time;
     struct alarm *child;
     struct alarm *sibling;
-    struct alarm **holder; /* the pointer to this alarm; NULL while the alarm is not set */
+    struct alarm **link; /* the pointer to this alarm; NULL while the alarm is not set */
 };
 
 struct alarms {

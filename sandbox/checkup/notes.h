@@ -12,7 +12,7 @@ struct note {
 };
 
 /* The recent log, for the calls that follow, and the position of its first byte. */
-void notes_use(const char *journal, uint64_t position);
+void notes_use(const char *text, uint64_t position);
 
 /* Takes the lines that contain `part` and have not been taken yet. */
 struct note notes_take(const char *part);

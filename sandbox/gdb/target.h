@@ -45,7 +45,7 @@ void target_interrupt(void);
 struct target_stop target_poll(void);
 
 /* Set the TSC's rate; and get the time by which target_poll() must be called again, or NEVER. */
-void target_set_clock(uint64_t ticks_per_ms);
+void target_set_clock(uint64_t rate);
 uint64_t target_next_poll(void);
 
 /* The rest is for a target that has stopped, and `vcpu` is below target_vcpus(). */

@@ -34,7 +34,7 @@ const struct sandbox_program archive_program = EMPTY_PROGRAM;
 const struct sandbox_program snapshot_program = EMPTY_PROGRAM;
 bool hypercall_is_vmmcall;
 
-static const struct config_disk set_aside = {.name = "shelf", .mode = CONFIG_DISK_PERSISTENT};
+static const struct config_disk set_aside = {.name = "archive", .mode = CONFIG_DISK_PERSISTENT};
 static struct disks partition_disks;
 static struct partition partition = {
     .disks = &partition_disks,

@@ -18,7 +18,7 @@
 struct backend backend;
 
 static struct partition lender;
-static struct partition holder; /* whose tables and vCPUs are watched */
+static struct partition watched; /* whose tables and vCPUs are watched */
 static struct vcpu first_vcpu;
 static struct vcpu second_vcpu;
 
@@ -37,12 +37,12 @@ static void let_vcpus_run(void)
     struct walk now = ram_walk_again(&probe);
 
     for (unsigned i = 0; i < VCPUS; i++) {
-        struct vcpu *vcpu = holder.vcpus[i];
+        struct vcpu *vcpu = watched.vcpus[i];
         bool enters = any_bool();
 
         if (enters && (vcpu->pending & WORK_FLUSH)) {
             vcpu->pending = 0;
-            vcpu->flush_epoch = holder.flush_epoch;
+            vcpu->flush_epoch = watched.flush_epoch;
             is_cached[i] = false;
         }
         if (enters || any_bool())
@@ -63,11 +63,11 @@ static void claim_out_of_reach(void)
 
     CLAIM(!leads_to_taken(&now), "no address leads to the page");
     CLAIM(walks_agree(&now, &probe) || !now.size ||
-              (align_down(now.hpa, PAGE_SIZE) == virt_to_phys(holder.pv.scratch_page) &&
+              (align_down(now.hpa, PAGE_SIZE) == virt_to_phys(watched.pv.scratch_page) &&
                !(now.bits & GUEST_OWNED)),
           "nothing but the scratch page takes its place");
     for (unsigned i = 0; i < VCPUS; i++) {
-        const struct vcpu *vcpu = holder.vcpus[i];
+        const struct vcpu *vcpu = watched.vcpus[i];
 
         CLAIM(!is_cached[i] || (vcpu->sched.state != SCHED_RUNNING && (vcpu->pending & WORK_FLUSH)),
               "no TLB that is in use has the page");
@@ -76,8 +76,8 @@ static void claim_out_of_reach(void)
 
 static void start_vcpu(unsigned index, struct vcpu *vcpu)
 {
-    holder.vcpus[index] = vcpu;
-    vcpu->flush_epoch = any_below(holder.flush_epoch + 1);
+    watched.vcpus[index] = vcpu;
+    vcpu->flush_epoch = any_below(watched.flush_epoch + 1);
     vcpu->pending = any_bool() ? WORK_FLUSH : 0;
     vcpu->sched.state = any_bool() ? SCHED_RUNNING : SCHED_READY;
 }
@@ -90,35 +90,35 @@ static uint64_t any_page(void)
     return hpa;
 }
 
-static void start_holder(void)
+static void start_watched(void)
 {
     const uint64_t marks = GUEST_IN_DIRECT_MAP | GUEST_OWNED | GUEST_RELEASED;
 
     backend.nested.ram = (ram_any_bits() & ~marks) | PTE_RW;
     backend.nested.read_only = ram_any_bits() & ~(marks | PTE_RW);
-    holder.id = 1;
-    holder.vcpu_count = holder.admitted = VCPUS;
-    holder.flush_epoch = any_below(INT64_MAX);
-    holder.memory.ram_bits = backend.nested.ram | GUEST_IN_DIRECT_MAP | GUEST_OWNED;
-    holder.pv.scratch_page = phys_to_virt(any_page());
+    watched.id = 1;
+    watched.vcpu_count = watched.admitted = VCPUS;
+    watched.flush_epoch = any_below(INT64_MAX);
+    watched.memory.ram_bits = backend.nested.ram | GUEST_IN_DIRECT_MAP | GUEST_OWNED;
+    watched.pv.scratch_page = phys_to_virt(any_page());
     start_vcpu(0, &first_vcpu);
     start_vcpu(1, &second_vcpu);
-    ram_any_table(&holder.memory.table);
-    probe = ram_watch(&holder.memory.table, ANY(uint64_t));
+    ram_any_table(&watched.memory.table);
+    probe = ram_watch(&watched.memory.table, ANY(uint64_t));
 
     taken = any_page();
-    ASSUME(taken != virt_to_phys(holder.pv.scratch_page));
+    ASSUME(taken != virt_to_phys(watched.pv.scratch_page));
 }
 
 static struct grant *start_grant(void)
 {
     struct grant *grant = &lender.pv.grants[GRANT];
 
-    start_holder();
-    lender.pv.links[LENDERS_LINK] = (struct link){.peer = &holder, .back = BORROWERS_LINK};
-    holder.pv.links[BORROWERS_LINK] = (struct link){.peer = &lender, .back = LENDERS_LINK};
-    holder.pv.link_mask = ANY(uint32_t);
-    holder.pv.privileges = ANY(uint32_t);
+    start_watched();
+    lender.pv.links[LENDERS_LINK] = (struct link){.peer = &watched, .back = BORROWERS_LINK};
+    watched.pv.links[BORROWERS_LINK] = (struct link){.peer = &lender, .back = LENDERS_LINK};
+    watched.pv.link_mask = ANY(uint32_t);
+    watched.pv.privileges = ANY(uint32_t);
     grant->gpa = any_below(PAGETABLE_REACH - MAX_PAGES * PAGE_SIZE) & PTE_ADDRESS;
     grant->pages = (uint16_t)any_below(MAX_PAGES + 1);
     grant->writable = any_bool();
@@ -127,13 +127,13 @@ static struct grant *start_grant(void)
 
 PROOF(grant_create)
 {
-    const struct grant *grant = &holder.pv.grants[0];
+    const struct grant *grant = &watched.pv.grants[0];
     uint64_t gpa = ANY(uint64_t);
     uint64_t pages = any_below(MAX_PAGES + 1);
     uint64_t flags = ANY(uint64_t);
 
     start_grant();
-    if (grant_create(&holder, BORROWERS_LINK, gpa, pages, flags) < 0) {
+    if (grant_create(&watched, BORROWERS_LINK, gpa, pages, flags) < 0) {
         CLAIM(!grant->pages, "a refusal makes no grant");
         return;
     }
@@ -158,7 +158,7 @@ PROOF(grant_map)
     grant->revoked = any_bool();
     ram_any_table(&lender.memory.table);
     for (unsigned i = 0; i < MAX_PAGES; i++) {
-        struct walk place = ram_watch(&holder.memory.table, gpa + i * PAGE_SIZE);
+        struct walk place = ram_watch(&watched.memory.table, gpa + i * PAGE_SIZE);
 
         /* call_is_place_for_memory() keeps all else out of the window. */
         ASSUME(place.size <= PAGE_SIZE ||
@@ -168,7 +168,7 @@ PROOF(grant_map)
         ASSUME(i >= grant->pages || (lent[i].bits & GUEST_OWNED));
     }
 
-    int64_t result = grant_map(&holder, BORROWERS_LINK, GRANT, gpa, flags);
+    int64_t result = grant_map(&watched, BORROWERS_LINK, GRANT, gpa, flags);
     struct walk now = ram_walk_again(&probe);
     uint64_t offset = probe.address - gpa;
 
@@ -182,8 +182,8 @@ PROOF(grant_map)
     CLAIM(now.hpa == lent[offset / PAGE_SIZE].hpa + offset % PAGE_SIZE, "it is the granted page");
     CLAIM(!(now.bits & PTE_RW) || (grant->writable && flags), "it is writable only if both agree");
     CLAIM(!(now.bits & GUEST_OWNED), "the borrower cannot pass it on");
-    CLAIM(grant->mapping == &holder.pv.mappings[0] && holder.pv.mappings[0].grant == grant &&
-              holder.pv.mappings[0].gpa == gpa && holder.pv.mappings[0].pages == grant->pages,
+    CLAIM(grant->mapping == &watched.pv.mappings[0] && watched.pv.mappings[0].grant == grant &&
+              watched.pv.mappings[0].gpa == gpa && watched.pv.mappings[0].pages == grant->pages,
           "the mapping is recorded");
     WITNESS(offset >= PAGE_SIZE && (now.bits & PTE_RW), "a second page is mapped for writing");
 }
@@ -192,7 +192,7 @@ PROOF(grant_map)
 PROOF(grant_revoke)
 {
     struct grant *grant = start_grant();
-    struct mapping *mapping = &holder.pv.mappings[0];
+    struct mapping *mapping = &watched.pv.mappings[0];
     uint32_t gpa = ANY(uint32_t) & (uint32_t)PTE_ADDRESS;
 
     ASSUME(gpa && grant->pages);
@@ -200,7 +200,7 @@ PROOF(grant_revoke)
     grant->link = LENDERS_LINK;
     grant->mapping = mapping;
     for (unsigned i = 0; i < MAX_PAGES; i++) {
-        struct walk page = ram_watch(&holder.memory.table, gpa + i * PAGE_SIZE);
+        struct walk page = ram_watch(&watched.memory.table, gpa + i * PAGE_SIZE);
 
         ASSUME(i >= grant->pages || page.size == PAGE_SIZE);
     }
@@ -211,7 +211,7 @@ PROOF(grant_revoke)
     bool unmaps = any_bool();
 
     if (unmaps)
-        grant_unmap(&holder, gpa);
+        grant_unmap(&watched, gpa);
     let_vcpus_run();
 
     int64_t first = grant_revoke(&lender, GRANT);
@@ -243,16 +243,16 @@ PROOF(balloon)
 {
     uint64_t gpa = any_below(PAGETABLE_REACH - MAX_PAGES * PAGE_SIZE) & PTE_ADDRESS;
     uint64_t size = any_below(MAX_PAGES + 1) * PAGE_SIZE;
-    struct grant *grant = &holder.pv.grants[GRANT];
+    struct grant *grant = &watched.pv.grants[GRANT];
     struct walk home = {0}; /* where the range has the page */
 
-    start_holder();
+    start_watched();
     grant->gpa = any_below(PAGETABLE_REACH) & PTE_ADDRESS;
     grant->pages = (uint16_t)any_below(EPHOR_MAX_GRANT_PAGES + 1);
-    holder.assignment.domain = ANY(unsigned);
-    holder.pv.shared = phys_to_virt(ANY(uint64_t) & PTE_ADDRESS);
+    watched.assignment.domain = ANY(unsigned);
+    watched.pv.shared = phys_to_virt(ANY(uint64_t) & PTE_ADDRESS);
     for (unsigned i = 0; i < MAX_PAGES; i++) {
-        struct walk page = ram_watch(&holder.memory.table, gpa + i * PAGE_SIZE);
+        struct walk page = ram_watch(&watched.memory.table, gpa + i * PAGE_SIZE);
 
         /* A large page is first split, which changes no translation: see table_split. */
         ASSUME(page.size <= PAGE_SIZE);
@@ -264,15 +264,15 @@ PROOF(balloon)
         }
     }
     let_vcpus_run();
-    balloon_release(&holder, gpa, size);
+    balloon_release(&watched, gpa, size);
     let_vcpus_run();
-    balloon_settle(&holder);
+    balloon_settle(&watched);
     if (!was_freed)
         return;
     CLAIM((home.bits & GUEST_OWNED) && home.address - gpa < size,
           "only its own pages in the range are freed");
     CLAIM(home.address - grant->gpa >= grant->pages * PAGE_SIZE, "no peer has the page");
-    CLAIM(!holder.assignment.domain, "no device has the page");
-    CLAIM(taken != virt_to_phys(holder.pv.shared), "root mode does not keep the page");
+    CLAIM(!watched.assignment.domain, "no device has the page");
+    CLAIM(taken != virt_to_phys(watched.pv.shared), "root mode does not keep the page");
     WITNESS(leads_to_taken(&probe) && home.address > gpa, "a second page is freed");
 }

@@ -4,10 +4,18 @@ import os
 
 import pytest
 
-from harness import MACHINES, Console, Machine
+from harness import BOCHS_AMD, MACHINES, Console, Machine
 
 # The tests' images must not depend on the microcode that this host has installed.
 os.environ["EPHOR_FIRMWARE"] = "/nonexistent"
+
+# These files take long, and little in them depends on the back end. QEMU runs them on AMD-V, so
+# Bochs's AMD-V does only under --slow.
+SLOW_ON_BOCHS_AMD = {f"test_{name}" for name in [
+    "acpi", "bios", "boot_disks", "boot_media", "console", "disks", "lacon", "lifecycle",
+    "loader_death", "network", "paravirt", "random_commands", "restore", "scale", "schedule",
+    "shell", "shutdown", "snapshots",
+]}
 
 
 @pytest.fixture(scope="module", params=MACHINES, ids=str)
@@ -22,6 +30,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         parameters = item.callspec.params.values() if hasattr(item, "callspec") else []
         machines = [value.name for value in parameters if isinstance(value, Machine)]
+        if machines == [BOCHS_AMD.name] and item.path.stem in SLOW_ON_BOCHS_AMD:
+            item.add_marker(pytest.mark.slow)
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group("-".join([item.path.stem, *machines])))
 

@@ -123,10 +123,10 @@ def test_every_start_restore_and_clone_is_a_new_generation(console, name):
 @pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
 def test_stored_snapshots_get_a_new_generation_only_if_they_know_of_one(machine):
     """The guest "before" was saved by an Ephor whose ACPI tables had no generation ID."""
-    shelf = fixture("generations.img.xz")
+    archive = fixture("generations.img.xz")
     keys = {"cpu_features": "x86-64", "entropy": "no"}
     config = SYSTEM + idle("before", **keys) + idle("after", **keys)
-    with boot(machine, config, {"acpi": guest("acpi"), "shelf.img": shelf}, cpus=1) as console:
+    with boot(machine, config, {"acpi": guest("acpi"), "archive.img": archive}, cpus=1) as console:
         # Its own snapshot has no generation either.
         for command in ("restore before", "save before again --memory", "restore before again"):
             succeed(console, command, "restored|saved")

@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
-from harness import (BOCHS_INTEL, BUILD, QEMU, boot, boot_small, query, run_to_end,
-                     small_partition, stats_of)
+from harness import (BOCHS_INTEL, BUILD, LINUX_FILES, LINUX_PROMPT, QEMU, boot, boot_small,
+                     linux_partition, query, run_to_end, small_partition, stats_of)
 from harness.marks import slow
 
 TWO_CORES_OF_TWO_THREADS = ["cpu: count=1:2:2"]
@@ -60,7 +60,8 @@ REAL = "max,-hypervisor,x-force-features=on,+ibpb"
     (BOCHS_INTEL, "L1D flush, VERW, code in small pages"),
     (BOCHS_INTEL.with_cpu("tigerlake"), "IBPB, enhanced IBRS, BHB loop"),
     (QEMU.with_cpu(f"{REAL},family=23,model=1"), "IBPB, IBPB at exits, FP_CFG[9]"),
-    slow(QEMU.with_cpu(f"{REAL},family=23,model=49"), "IBPB at exits, DE_CFG[9], DE_CFG2[1], BP_CFG[33]"),
+    slow(QEMU.with_cpu(f"{REAL},family=23,model=49"),
+         "IBPB at exits, DE_CFG[9], DE_CFG2[1], BP_CFG[33]"),
     (QEMU.with_cpu(f"{REAL},family=25,model=1,ucode-rev=0xa0011d7"), "IBPB, IBPB at exits, VERW"),
 ], ids=["haswell", "tiger-lake", "zen-1", "zen-2", "zen-3"])
 def test_partitions_take_turns_on_a_cpu_that_has_the_defences(model, defences):
@@ -71,6 +72,19 @@ def test_partitions_take_turns_on_a_cpu_that_has_the_defences(model, defences):
     assert defences in console.log
     assert "update its microcode" not in console.log
     assert console.log.count("hello from tiny") == 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("setting", ["auto", "off"])
+def test_guests_get_no_avx_where_gathers_leak(setting):
+    skylake = QEMU.with_cpu("max,-hypervisor,vendor=GenuineIntel,family=6,model=94")
+    config = f"[system]\nconsole = linux\nmitigations = {setting}\n" + linux_partition()
+    with boot(skylake, config, LINUX_FILES, cpus=1) as console:
+        console.expect_text(LINUX_PROMPT)
+        flags = set(console.linux("grep -m 1 ^flags /proc/cpuinfo").split())
+    assert ("no AVX" in console.log) == (setting == "auto")
+    assert flags & {"xsave", "avx", "avx2"} == ({"xsave"} if setting == "auto"
+                                                else {"xsave", "avx", "avx2"})
 
 
 def functions_of(elf):

@@ -23,8 +23,8 @@ def pipe(machine, script, *arguments):
 
 def test_a_run_outlasts_a_silent_command(tmp_path):
     """The drive takes seconds to give the snapshot back, and the console says nothing meanwhile."""
-    config = write_config(tmp_path, "[system]\nsnapshots = shelf\n" + small_partition(
-        "a", "tiny", "idle", autostart="no"), {**TINY, "shelf": bytes(8 * MIB)})
+    config = write_config(tmp_path, "[system]\nsnapshots = archive\n" + small_partition(
+        "a", "tiny", "idle", autostart="no"), {**TINY, "archive": bytes(8 * MIB)})
     assert "a: saved" in pipe(QEMU, "start a\nsuspend a\n", config).stdout
     result = pipe(QEMU, "restore a\nstop a --force\n", config, "--emulator-option=-set",
                   "--emulator-option=drive.disk0.throttling.bps-read=150000")

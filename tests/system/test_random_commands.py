@@ -75,7 +75,7 @@ def clear(console):
 def test_random_commands_end_and_leave_no_memory_behind(machine, tmp_path, seed, count):
     choice = random.Random(seed)
     disks = [blank(tmp_path / name, size * MIB)
-             for name, size in [("own.img", 1), ("base.img", 1), ("shelf.img", 64)]]
+             for name, size in [("own.img", 1), ("base.img", 1), ("archive.img", 64)]]
     with start(machine, CONFIG, *disks, cpus=2, memory="256M", timeout=100 + count) as console:
         await_shell(console)
         clear(console)

@@ -63,11 +63,11 @@ def test_volatile_disks_come_back_whole(machine, tmp_path):
 @BOTH_VENDORS
 def test_scattered_writes_in_format_1_are_restored(machine, tmp_path):
     """The fixture is the guest of scattering() at its key, with a whole chunk for each write."""
-    shelf = tmp_path / "shelf.img"
-    shelf.write_bytes(fixture("scattered-1.img.xz"))
+    archive = tmp_path / "archive.img"
+    archive.write_bytes(fixture("scattered-1.img.xz"))
     script = scattering()
     config = SYSTEM + script.section("scatter", "base.img volatile", more="autostart = no\n")
-    with start(machine, config, shelf, make_disk(tmp_path / "base.img", 8 * MIB)) as console:
+    with start(machine, config, archive, make_disk(tmp_path / "base.img", 8 * MIB)) as console:
         succeed(console, "restore scatter", "scatter: restored")
         assert query(console, "disks")["volatile_memory"] == 512 * KIB
         assert_reads_on(console, "scatter", script)
@@ -90,11 +90,12 @@ def test_a_restore_that_fails_leaves_the_guest_running(machine, tmp_path):
            "which is not RAM": with_record(pages._replace(key=64 * MIB)),
            "do not fit its volatile disks": with_record(blocks._replace(key=64 * MIB)),
            "the store refuses": with_record(Record(STORE, entries, bytes([0xff]) * 656))}
-    shelf = tmp_path / "shelf.img"
+    archive = tmp_path / "archive.img"
     names = {f"bad{number}": records for number, records in enumerate(bad.values())}
-    shelf.write_bytes(make_snapshot_disk({"good": good, **names}))
+    archive.write_bytes(make_snapshot_disk({"good": good, **names}))
     config = SYSTEM + traveller(disk="base.img volatile", autostart="no")
-    with start(with_entropy(machine), config, shelf, blank(tmp_path / "base.img", MIB)) as console:
+    with start(with_entropy(machine), config, archive,
+               blank(tmp_path / "base.img", MIB)) as console:
         succeed(console, "restore t good", "t: restored")
         for name, reason in zip(names, bad):
             refuse(console, f"restore t {name}", reason)
@@ -111,7 +112,7 @@ def start_slowly_saved(machine, tmp_path, **options):
     """A guest whose snapshot takes seconds to write and to read. It says "on" after a key."""
     config = SYSTEM + small_partition("t", "tiny", "dirty say=dirty key say=on idle", memory="16M")
     throttle = ["-set", "drive.disk0.throttling.bps-total=6000000"]
-    console = start(machine, config, blank(tmp_path / "shelf.img", 20 * MIB),
+    console = start(machine, config, blank(tmp_path / "archive.img", 20 * MIB),
                     emulator_options=throttle if machine == QEMU else [], **options)
     await_line(console, r"\[t\] dirty")
     return console

@@ -34,4 +34,5 @@ def test_linux_hears_what_a_new_intel_cpu_has_and_is_immune_to(model):
         # Without leaf 7.2 it would clear the branch history by a loop that is too short for these.
         assert found["spectre_v2"].startswith("Mitigation: Enhanced")
         assert "BHI_DIS_S" in found["spectre_v2"]
+        assert "enhanced IBRS, RRSBA_DIS_S, BHI_DIS_S" in console.log
         console.linux("! dmesg | grep -E 'Oops|BUG|WARNING: CPU|unchecked MSR'")

@@ -47,7 +47,8 @@ def test_steal_time_is_the_time_without_a_cpu(weighted, name, vcpus):
 
 
 def test_caps_hold_on_an_idle_machine(machine):
-    with boot_counted(machine, spinner(machine, "one", cap="10%"),
+    """A cap also pays for the flushes between two vCPUs, which are long on Bochs's slow CPU."""
+    with boot_counted(machine, "[system]\nmitigations = off\n", spinner(machine, "one", cap="10%"),
                       spinner(machine, "twins", cap="40%", vcpus=2)) as console:
         assert percent(results(console, "one")) == pytest.approx(10, abs=2)
         assert percent(results(console, "twins")) == pytest.approx(40, abs=2)

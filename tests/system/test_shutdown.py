@@ -106,9 +106,9 @@ def test_the_machines_button_lets_a_snapshot_finish(tmp_path):
                     bps_wr=bytes_per_second, iops=0, iops_rd=0, iops_wr=0)
 
     monitor = Monitor(tmp_path)
-    config = "[system]\nsnapshots = shelf\n" + small_partition("a", "tiny", "dirty button",
-                                                               memory="8M")
-    with boot(QEMU, config, {"tiny": guest("tiny"), "shelf": bytes(16 * MIB)},
+    config = "[system]\nsnapshots = archive\n" + small_partition("a", "tiny", "dirty button",
+                                                                 memory="8M")
+    with boot(QEMU, config, {"tiny": guest("tiny"), "archive": bytes(16 * MIB)},
               emulator_options=monitor.options) as console:
         await_line(console, r"\[a\] button ready")
         assert query(console, "info")["power_button"]

@@ -100,13 +100,13 @@ def test_in_memory(machine):
 
 
 def test_from_one_vendor_to_the_other_and_back(tmp_path):
-    shelf = blank(tmp_path / "shelf.img", 16 * MIB)
+    archive = blank(tmp_path / "archive.img", 16 * MIB)
     base = blank(tmp_path / "base.img", MIB)
     keys = {"disk": "base.img volatile", "autostart": "no"}
     config = SYSTEM + traveller(options="churn", **keys, **BASELINE) + traveller("native")
     last = None
     for machine in (QEMU, BOCHS_INTEL, BOCHS_AMD, QEMU):
-        with start(machine, config, shelf, base) as console:
+        with start(machine, config, archive, base) as console:
             await_line(console, r"\[native\] ready")
             if not last:
                 succeed(console, "suspend native", "saved as native on disk")
@@ -131,10 +131,10 @@ def test_from_one_vendor_to_the_other_and_back(tmp_path):
 
 
 def test_a_disk_that_has_changed_is_refused(machine, tmp_path):
-    shelf = blank(tmp_path / "shelf.img", 8 * MIB)
+    archive = blank(tmp_path / "archive.img", 8 * MIB)
     data = blank(tmp_path / "data.img", MIB)
     changed = "its disk data.img has changed since the snapshot"
-    with start(machine, SYSTEM + traveller(disk="data.img"), shelf, data) as console:
+    with start(machine, SYSTEM + traveller(disk="data.img"), archive, data) as console:
         await_line(console, r"\[t\] ready")
         succeed(console, "save t old", "saved as old on disk")
         succeed(console, "restore t old", "t: restored")
@@ -145,11 +145,11 @@ def test_a_disk_that_has_changed_is_refused(machine, tmp_path):
         succeed(console, "suspend t", "saved as t on disk")
 
     # The first snapshot lies at the start, and its first pages come soon.
-    with open(shelf, "r+b") as file:
+    with open(archive, "r+b") as file:
         file.seek(2 * CHUNK + 2000)
         file.write(b"damage")
     config = SYSTEM + traveller(disk="data.img", autostart="no")
-    with start(machine, config, shelf, data) as console:
+    with start(machine, config, archive, data) as console:
         refuse(console, "restore t old", "the snapshot is damaged: .* wrong checksum")
         assert query(console, "list t")["partitions"][0]["starts"] == 0
         succeed(console, "restore t", "t: restored")
@@ -161,11 +161,11 @@ def test_a_disk_that_has_changed_is_refused(machine, tmp_path):
 @pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str)
 @pytest.mark.parametrize("name", sorted(path.name for path in FIXTURES.glob("snapshot-*.xz")))
 def test_a_snapshot_of_each_format_opens(machine, name, tmp_path):
-    shelf = tmp_path / "shelf.img"
-    shelf.write_bytes(fixture(name))
+    archive = tmp_path / "archive.img"
+    archive.write_bytes(fixture(name))
     base = blank(tmp_path / "base.img", MIB)
     config = SYSTEM + traveller(disk="base.img volatile", autostart="no")
-    with start(with_entropy(machine), config, shelf, base) as console:
+    with start(with_entropy(machine), config, archive, base) as console:
         succeed(console, "restore t", "t: restored")
         first = assert_goes_on(console)
         assert first["writes"] > 16
@@ -178,10 +178,11 @@ def test_a_cpuid_record_may_end_before_leaf_7_2(tmp_path):
         return [record._replace(body=record.body.ljust(size, b"\0")) if record.type == CPUID
                 else record for record in read_only_snapshot(fixture("snapshot-2.img.xz"))]
 
-    shelf = tmp_path / "shelf.img"
-    shelf.write_bytes(make_snapshot_disk({"older": with_cpuid_of(672), "cut": with_cpuid_of(680)}))
+    archive = tmp_path / "archive.img"
+    archive.write_bytes(
+        make_snapshot_disk({"older": with_cpuid_of(672), "cut": with_cpuid_of(680)}))
     config = SYSTEM + traveller(disk="base.img volatile", autostart="no")
-    with start(QEMU, config, shelf, blank(tmp_path / "base.img", MIB)) as console:
+    with start(QEMU, config, archive, blank(tmp_path / "base.img", MIB)) as console:
         refuse(console, "restore t cut", "damaged")
         succeed(console, "restore t older", "t: restored")
 
@@ -204,11 +205,12 @@ def test_no_snapshot_harms_the_machine(machine, tmp_path):
     for kind in [VCPU] * 25 + [PC] * 10 + [BOARD, VIRTIO] * 5:
         bad.append(spoilt(lean, kind, choice.sample(range(0, sizes[kind], 8), 4),
                           choice.getrandbits(choice.choice([4, 32, 64]))))
-    shelf = tmp_path / "shelf.img"
+    archive = tmp_path / "archive.img"
     snapshots = {"good": good, **{f"bad{n}": one for n, one in enumerate(bad)}}
-    shelf.write_bytes(make_snapshot_disk(snapshots))
+    archive.write_bytes(make_snapshot_disk(snapshots))
     config = SYSTEM + traveller(disk="base.img volatile", autostart="no")
-    with start(machine, config, shelf, blank(tmp_path / "base.img", MIB), timeout=1500) as console:
+    with start(machine, config, archive, blank(tmp_path / "base.img", MIB),
+               timeout=1500) as console:
         for number in range(len(bad)):
             await_shell(console)
             console.send_line(f"restore t bad{number}")
@@ -226,13 +228,13 @@ def test_real_mode_and_lacon_move_on_two_cpus(tmp_path):
     boot_sector = bytes.fromhex("b400 cd16 fec0 b40e cd10 ebf4").ljust(510, b"\0") + b"\x55\xaa"
     floppy = tmp_path / "boot.img"
     floppy.write_bytes(boot_sector.ljust(MIB, b"\0"))
-    shelf = blank(tmp_path / "shelf.img", 32 * MIB)
+    archive = blank(tmp_path / "archive.img", 32 * MIB)
     keys = {"autostart": "no", **BASELINE}
     config = (SYSTEM + traveller(**keys) + lacon_partition("lacon", **keys)
               + "[partition bios]\nfirmware = seabios\ndisk = boot.img readonly\nmemory = 8M\n"
               + "autostart = no\ncpu-features = x86-64\n")
     for leg, machine in enumerate((BOCHS_INTEL, QEMU, BOCHS_INTEL)):
-        with start(machine, config, shelf, floppy, cpus=2, timeout=1500) as console:
+        with start(machine, config, archive, floppy, cpus=2, timeout=1500) as console:
             for name in ("bios", "lacon", "t"):
                 succeed(console, f"{'restore' if leg else 'start'} {name}", "restored|started")
                 if name == "t":
@@ -260,11 +262,11 @@ def ask_lacon(console, fresh):
 
 
 def test_a_save_that_is_cut_off_leaves_the_last_one(tmp_path):
-    shelf = blank(tmp_path / "shelf.img", 64 * MIB)
+    archive = blank(tmp_path / "archive.img", 64 * MIB)
     config = SYSTEM + small_partition("t", "tiny", "say=first echo dirty say=second idle",
                                       memory="32M")
     slow_disk = ["-set", "drive.disk0.throttling.bps-write=4000000"]
-    with start(QEMU, config, shelf, emulator_options=slow_disk) as console:
+    with start(QEMU, config, archive, emulator_options=slow_disk) as console:
         await_line(console, r"\[t\] first")
         succeed(console, "save t", "saved as t on disk")
         first = snapshots(console)
@@ -280,7 +282,7 @@ def test_a_save_that_is_cut_off_leaves_the_last_one(tmp_path):
         console.send_line("save t")
         console.expect(r"t: saving: \d+%")
         console.kill_emulator()
-    with start(QEMU, config + "autostart = no\n", shelf) as console:
+    with start(QEMU, config + "autostart = no\n", archive) as console:
         assert snapshots(console) == first
         succeed(console, "restore t", "t: restored")
         console.send_line("console t")
@@ -301,9 +303,9 @@ def talk_to_a_clone(console):
 
 @pytest.mark.slow
 def test_linux_moves_in_the_middle_of_a_computation(tmp_path):
-    shelf = blank(tmp_path / "shelf.img", 256 * MIB)
+    archive = blank(tmp_path / "archive.img", 256 * MIB)
     base = blank(tmp_path / "base.img", 4 * MIB)
-    files = {**LINUX_FILES, "shelf.img": shelf, "base.img": base}
+    files = {**LINUX_FILES, "archive.img": archive, "base.img": base}
     config = SYSTEM + linux_partition(autostart="no", vcpus=2, disk="base.img volatile", net="lan",
                                       **BASELINE)
     rounds = 200

@@ -37,7 +37,7 @@ def test_a_run_that_ends_with_a_guest_in_memory_fails(machine, tmp_path):
 
 
 def test_no_start_spoils_the_snapshot_of_a_guest_with_a_disk(machine, tmp_path):
-    disks = [blank(tmp_path / name, 4 * MIB) for name in ("shelf.img", "a.img", "b.img")]
+    disks = [blank(tmp_path / name, 4 * MIB) for name in ("archive.img", "a.img", "b.img")]
     config = SYSTEM + "".join(small_partition(name, "tiny", "idle", disk=f"{name}.img")
                               for name in "ab")
     with start(machine, config, *disks) as console:

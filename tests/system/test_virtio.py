@@ -12,6 +12,7 @@ from harness import (BOCHS_AMD, BOCHS_INTEL, FAST_LINUX, LINUX_FILES, LINUX_PROM
 from harness.linux import attach
 from harness.machines import with_entropy
 from harness.marks import slow
+from harness.partitions import unspent_memory
 
 PAGES_IN_MIB = 256
 DISK = random.Random(1).randbytes(2 * MIB)
@@ -83,7 +84,7 @@ def tell(console, command, pattern):
 
 def test_another_partition_starts_in_what_the_balloon_returned(console):
     tell(console, "start donor", "holds 0 pages")
-    before = free_memory(console)
+    before, unspent = free_memory(console), unspent_memory(console)
     create = f"create late kernel=virtio cmdline=balloon balloon=yes memory={before // MIB + 8}M"
     tell(console, create, "error: not enough memory")
 
@@ -96,7 +97,7 @@ def test_another_partition_starts_in_what_the_balloon_returned(console):
 
     tell(console, "destroy late", "late: destroyed")
     tell(console, "balloon donor 24M", r"\[donor\] holds 0 pages")
-    assert free_memory(console) == pytest.approx(before, abs=MIB // 4)
+    assert unspent_memory(console) == pytest.approx(unspent, abs=MIB // 4)
 
 
 def test_a_reset_empties_the_balloon_and_a_stop_leaks_nothing(console):

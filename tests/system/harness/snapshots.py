@@ -16,7 +16,7 @@ from .paths import guest
 from .snapshot_file import Record
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
-SYSTEM = "[system]\nsnapshots = shelf.img\n"
+SYSTEM = "[system]\nsnapshots = archive.img\n"
 
 # Types of records.
 CPUID, VCPU, PC, BOARD, VIRTIO, STORE, PAGES, BLOCKS = 3, 5, 6, 7, 8, 9, 11, 12
