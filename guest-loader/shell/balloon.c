@@ -1,6 +1,7 @@
 /* `balloon`. */
 #include "guest-loader/config/reader.h"
 #include "guest-loader/model/board.h"
+#include "guest-loader/runtime/claim.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
 #include "lib/units.h"
@@ -15,15 +16,15 @@ static bool check_size(const struct partition *partition, uint64_t memory)
 {
     const struct config_partition *config = &partition->config;
     uint64_t kept = memory_kept(partition);
-    uint64_t available = hypercall_free_memory();
+    uint64_t available = max_u64(hypercall_free_memory(), CLAIM_MARGIN) - CLAIM_MARGIN;
 
     if (memory > config->memory)
         return command_fail("%s cannot grow beyond its memory of %s", config->name,
                             units_size(config->memory).text);
     if (memory > kept + available)
-        return command_fail("not enough memory on this machine: %s needs %s more, and %s is free",
-                            config->name, units_size(memory - kept).text,
-                            units_size(available).text);
+        return command_fail(
+            "not enough memory on this machine: %s needs %s more, and %s is free for it",
+            config->name, units_size(memory - kept).text, units_size(available).text);
     return true;
 }
 

@@ -94,6 +94,8 @@ def test_another_partition_starts_in_what_the_balloon_returned(console):
     tell(console, "info donor", "balloon: +has 4M, asked to keep 4M")
     tell(console, create, r"\[late\] holds 0 pages")
     tell(console, "balloon donor 24M", "error: not enough memory on this machine: donor needs 20M")
+    assert free_memory(console) > 8 * MIB  # but a balloon cannot take the last 8 MiB
+    tell(console, "balloon donor 12M", "error: not enough memory on this machine: donor needs 8M")
 
     tell(console, "destroy late", "late: destroyed")
     tell(console, "balloon donor 24M", r"\[donor\] holds 0 pages")
