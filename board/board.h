@@ -15,6 +15,7 @@
 #include "board/chipset.h"
 #include "board/disk.h"
 #include "board/fw_cfg_table.h"
+#include "board/input.h"
 #include "ephor/model.h"
 #include "lib/ethernet.h"
 #include "lib/generator.h"
@@ -22,7 +23,7 @@
 #define BOARD_PROGRAM_ADDRESS 0x10000 /* device-model/model.ld repeats it */
 #define BOARD_PAGE_ADDRESS    0x80000 /* the model's address of the struct board_page */
 #define BOARD_STACK_SIZE      (2 * PAGE_SIZE)
-#define BOARD_MAX_DEVICES     28
+#define BOARD_MAX_DEVICES     36
 
 enum board_device_kind {
     BOARD_TEST_DEVICE,
@@ -44,7 +45,7 @@ enum board_device_kind {
 
 #define BOARD_FIRST_PCI_KIND BOARD_BLOCK
 
-/* The room for the BARs of each virtual PCI device. Real functions' BARs go above them all. */
+/* The usual room for a virtual PCI device's BARs. Real functions' BARs go above them all. */
 #define BOARD_SLOT_PORTS  0x10
 #define BOARD_SLOT_MEMORY 0x2000
 
@@ -59,6 +60,11 @@ struct board_program {
     struct board_row {
         uint64_t size; /* of the state of one device of this kind */
         const void *type;
+        uint32_t saved_size; /* BOARD_PIECE_SIZE() of the pieces that it saves, summed */
+        struct {
+            uint32_t ports;
+            uint32_t memory;
+        } bar_room; /* beyond the usual room; it must allow for aligning each BAR to its size */
     } rows[BOARD_DEVICE_KINDS];
 };
 
@@ -93,7 +99,10 @@ struct board_battery {
     uint8_t registers[CMOS_SIZE];
 };
 
+/* A board's image (board/saved.h) has a fixed part, a part for each PCI slot, and then pieces. */
 #define BOARD_IMAGE_SIZE(slots) (240 + 368 * (size_t)(slots))
+#define BOARD_PIECE_SIZE(size)  (8 + ((size) + 7) / 8 * 8)
+#define BOARD_MAX_PIECES_SIZE   (48 * KIB)
 
 struct board_page {
     /* Only the hypervisor and the model use it: see ephor/emulation.h and ephor/msr.h. */
@@ -108,6 +117,8 @@ struct board_page {
     bool uses_vmmcall;
     bool high_is_used;       /* a real function has a BAR in that window */
     uint32_t real_functions; /* how many; they follow the model's own PCI slots */
+    uint64_t input;          /* with a display: the model's address of a struct board_input */
+    uint32_t pieces_size;    /* the room for pieces in `image` */
     uint32_t device_count;
     struct board_device devices[BOARD_MAX_DEVICES];
     struct fw_cfg_table fw_cfg;
@@ -123,7 +134,7 @@ struct board_page {
     /* For the commands that save and load the devices. */
     uint64_t stopped_at;   /* from the loader: the TSC at which the guest's time stands still */
     uint64_t rtc_absence;  /* from the loader: how many nanoseconds the RTC has to catch up */
-    uint32_t problem_slot; /* from the model: the slot whose device refuses its saved state */
+    uint32_t problem_slot; /* from the model: the slot, or 0, of a device that refuses its state */
     uint64_t image[];      /* a struct board_image */
 };
 
@@ -181,7 +192,10 @@ enum board_command {
      */
     BOARD_COMMAND_SETTLE,
     BOARD_COMMAND_SAVE, /* saves the devices into board_page.image */
-    /* CHECK and LOAD reply 0, or a text on what is wrong with the device in `problem_slot`. */
+    /*
+     * CHECK and LOAD reply 0, or a text on what is wrong: the rest of a sentence about the device
+     * in `problem_slot`, or a whole one if that is 0.
+     */
     BOARD_COMMAND_CHECK, /* tests whether a board like this one could load the image */
     BOARD_COMMAND_LOAD,  /* loads the image, before the board has served any access */
 };

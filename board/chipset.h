@@ -44,6 +44,14 @@
 #define PCI_ECAM      0xe0000000ULL
 #define PCI_ECAM_SIZE MIB
 
+/* The VGA's window on its memory. Without a display, it is plain RAM. */
+#define VGA_WINDOW     0xa0000
+#define VGA_WINDOW_END 0xc0000
+
+/* Video memory is RAM of the partition's own. It lies here, unless it has followed its BAR. */
+#define VIDEO_MEMORY_HOME 0xf8000000ULL
+#define VIDEO_MEMORY_SIZE (8 * MIB)
+
 /* The test device's scratch memory, which is plain RAM outside the memory map. */
 #define TEST_DEVICE_MEMORY      0xff000000ULL
 #define TEST_DEVICE_MEMORY_SIZE (64 * KIB)

@@ -5,7 +5,7 @@
  * The I/O and low memory ranges in which BARs are placed. Both lie within the windows of dsdt.asl.
  */
 #define IO_START  0xc000
-#define IO_END    0x10000
+#define IO_END    0xff80 /* the chipset's own functions have the rest */
 #define LOW_START 0xc0000000ULL
 #define LOW_END   0xe0000000ULL
 

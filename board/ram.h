@@ -8,9 +8,11 @@
 
 enum {
     RAM_LOW_BANK,
-    RAM_HIGH_BANK, /* above the hole for devices */
+    RAM_UPPER_BANK, /* with a display: the rest of the low bank, above the VGA's window */
+    RAM_HIGH_BANK,  /* above the hole for devices */
     RAM_ROM_BANK,
     RAM_TEST_DEVICE_BANK,
+    RAM_VIDEO_BANK,
     RAM_BANKS,
 };
 
@@ -23,7 +25,19 @@ struct ram {
     struct ram_bank banks[RAM_BANKS];
 };
 
-struct ram ram_lay_out(uint64_t memory, bool has_bios, bool has_test_device);
+struct ram_options {
+    bool has_bios;
+    bool has_test_device;
+    bool has_display;
+};
+
+/* Of a struct config_partition. */
+#define RAM_OPTIONS_OF(config)                                                                     \
+    ((struct ram_options){.has_bios = (config)->firmware,                                          \
+                          .has_test_device = (config)->test_device,                                \
+                          .has_display = (config)->display})
+
+struct ram ram_lay_out(uint64_t memory, struct ram_options options);
 uint64_t ram_size(const struct ram *ram);
 
 /* Where the RAM above 4 GiB ends; 4 GiB if there is none. */

@@ -65,12 +65,18 @@ struct snapshot_balloon {
     uint32_t reserved;
 };
 
-struct snapshot_virtio {
-    uint32_t id; /* the type of device */
+/* What every PCI function has. */
+struct snapshot_header {
+    uint32_t id; /* the type of a virtio device; of another, its vendor and device ID */
     uint16_t command;
     uint8_t cache_line_size;
     uint8_t interrupt_line;
     uint64_t bars[SNAPSHOT_BARS];
+};
+
+/* A PCI slot. A function that is not virtio has only the header here, and the rest in a piece. */
+struct snapshot_virtio {
+    struct snapshot_header header;
 
     uint64_t accepted; /* the features that the driver has accepted */
     uint32_t offered_select;
@@ -94,13 +100,39 @@ struct snapshot_virtio {
     struct snapshot_balloon balloon; /* zero for other types */
 };
 
+/* Stored in snapshots, so a number never changes its meaning. */
+enum snapshot_piece_type {
+    SNAPSHOT_PIECE_END = 0,
+    SNAPSHOT_PIECE_TEXT_CURSOR = 1,
+    SNAPSHOT_PIECE_VGA = 2,
+    SNAPSHOT_PIECE_PS2 = 3,
+    SNAPSHOT_PIECE_IDE = 4,
+    SNAPSHOT_PIECE_DISC = 5,
+    SNAPSHOT_PIECE_E1000 = 6,
+    SNAPSHOT_PIECE_HPET = 7,
+    SNAPSHOT_PIECE_RTC = 8,
+    SNAPSHOT_PIECE_FLASH = 9,
+    SNAPSHOT_PIECE_FW_CFG = 10,
+    SNAPSHOT_PIECE_PIIX4 = 11,
+};
+
+/*
+ * The state of one device, in a form that only the device model knows. The body follows, padded
+ * with zeros to a multiple of 8 bytes, and then the next piece.
+ */
+struct snapshot_piece {
+    uint16_t type;
+    uint16_t number; /* tells several devices of one type apart */
+    uint32_t size;   /* of the body */
+};
+
 /* All saved devices, as the loader passes them between the model and the snapshot sandbox. */
 struct board_image {
     uint64_t rtc_wall; /* this and pm_timer are as in snapshot_clocks */
     uint64_t pm_timer;
     struct snapshot_board board;
     struct snapshot_acpi acpi;
-    struct snapshot_virtio functions[]; /* one for each of the model's PCI slots */
+    struct snapshot_virtio functions[]; /* one for each of the model's PCI slots; pieces follow */
 };
 
 _Static_assert(BOARD_IMAGE_SIZE(0) == sizeof(struct board_image) &&

@@ -57,7 +57,7 @@ bool config_partition_is_pinned(const struct config_partition *partition)
 
 const char *config_partition_program(const struct config_partition *partition)
 {
-    return partition->seabios ? CONFIG_SEABIOS_PATH : partition->kernel;
+    return partition->firmware ? CONFIG_SEABIOS_PATH : partition->kernel;
 }
 
 bool config_partition_has(const struct config_partition *partition, enum config_presence device)

@@ -25,7 +25,7 @@
 #define CONFIG_MAX_REGION_SIZE (256 * MIB) /* of one, and of all that a partition uses */
 
 /* For one partition. */
-#define CONFIG_MAX_KEYS  32 /* different keys */
+#define CONFIG_MAX_KEYS  40 /* different keys */
 #define CONFIG_MAX_DISKS 8
 #define CONFIG_MAX_NETS  8
 #define CONFIG_MAX_PCI   8
@@ -63,6 +63,12 @@ enum config_presence {
     CONFIG_PRESENT_AUTO, /* if the partition has a disk or a network card */
     CONFIG_PRESENT_YES,
     CONFIG_PRESENT_NO,
+};
+
+enum config_firmware {
+    CONFIG_FIRMWARE_NONE, /* a kernel is started directly */
+    CONFIG_FIRMWARE_SEABIOS,
+    CONFIG_FIRMWARE_UEFI,
 };
 
 enum config_cpu_features {
@@ -164,8 +170,9 @@ struct config_partition {
     struct config_irq irqs[CONFIG_MAX_IRQS];
     unsigned irq_count;
     enum config_cpu_features cpu_features;
-    bool seabios;    /* starts from the reset vector, and has no kernel */
-    bool debug_wait; /* pauses at its first instruction */
+    enum config_firmware firmware; /* it starts from the reset vector, and there is no kernel */
+    bool display;                  /* a VGA, a keyboard and a mouse */
+    bool debug_wait;               /* pauses at its first instruction */
     bool test_device;
     bool autostart;
     bool paravirt;

@@ -146,8 +146,13 @@ static bool set_firmware(struct config_partition *partition, const struct settin
 {
     if (!config_same_word(setting->value, "seabios"))
         return value_refuse(setting, "seabios");
-    partition->seabios = true;
+    partition->firmware = CONFIG_FIRMWARE_SEABIOS;
     return true;
+}
+
+static bool set_display(struct config_partition *partition, const struct setting *setting)
+{
+    return value_switch(setting, "yes or no", &partition->display);
 }
 
 static bool set_debug(struct config_partition *partition, const struct setting *setting)
@@ -220,6 +225,7 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_ENTROPY] = {"entropy", .set_partition = set_entropy},
     [CONFIG_KEY_BALLOON] = {"balloon", .set_partition = set_balloon},
     [CONFIG_KEY_FIRMWARE] = {"firmware", .set_partition = set_firmware},
+    [CONFIG_KEY_DISPLAY] = {"display", .set_partition = set_display},
     [CONFIG_KEY_PCI] = {"pci", .set_partition = hardware_add_pci, .repeats = true},
     [CONFIG_KEY_PORTS] = {"ports", .set_partition = hardware_add_ports, .repeats = true},
     [CONFIG_KEY_IRQ] = {"irq", .set_partition = hardware_add_irq, .repeats = true},
@@ -248,6 +254,7 @@ static const struct {
     {"cdrom", CONFIG_KEY_DISK},     {"network", CONFIG_KEY_NET},
     {"vif", CONFIG_KEY_NET},        {"nic", CONFIG_KEY_NET},
     {"bios", CONFIG_KEY_FIRMWARE},  {"rng", CONFIG_KEY_ENTROPY},
+    {"vga", CONFIG_KEY_DISPLAY},    {"graphics", CONFIG_KEY_DISPLAY},
 };
 
 static bool is_in_section(unsigned key, bool system)

@@ -37,7 +37,7 @@ static bool check_firmware(const struct config_partition *partition, enum config
 bool config_partition_check(const struct config_partition *partition, enum config_key *key,
                             struct config_error *error)
 {
-    if (partition->seabios && !check_firmware(partition, key, error))
+    if (partition->firmware && !check_firmware(partition, key, error))
         return false;
     if (!config_partition_program(partition)) {
         *key = CONFIG_KEY_KERNEL;

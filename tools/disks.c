@@ -136,7 +136,7 @@ void disks_find(struct setup *setup)
 
         for (unsigned disk = 0; disk < partition->disk_count; disk++)
             add(setup, &partition->disks[disk], partition->name);
-        if (partition->seabios && partition->disk_count > 0)
+        if (partition->firmware && partition->disk_count > 0)
             check_boot_disk(setup, &partition->disks[0]);
     }
 }

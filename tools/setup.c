@@ -165,7 +165,7 @@ static bool plan_kernel(struct setup *setup, const struct config_partition *part
 
         modules[i] = (struct kernel_module){contents.data, contents.size, module->arguments};
     }
-    if (partition->seabios)
+    if (partition->firmware)
         return rom_plan(&plan, &request, error);
     if (!kernel_plan(&plan, &request, error))
         return false;
@@ -176,7 +176,7 @@ static bool plan_kernel(struct setup *setup, const struct config_partition *part
 static void check_kernel(struct setup *setup, const struct config_partition *partition)
 {
     const enum config_key culprits[] = {
-        [KERNEL_BLAME_IMAGE] = partition->seabios ? CONFIG_KEY_FIRMWARE : CONFIG_KEY_KERNEL,
+        [KERNEL_BLAME_IMAGE] = partition->firmware ? CONFIG_KEY_FIRMWARE : CONFIG_KEY_KERNEL,
         [KERNEL_BLAME_CMDLINE] = CONFIG_KEY_CMDLINE,
         [KERNEL_BLAME_MEMORY] = CONFIG_KEY_MEMORY,
         [KERNEL_BLAME_MODULES] = CONFIG_KEY_MODULE,
@@ -241,7 +241,7 @@ void setup_from_file(struct setup *setup, const char *path)
         load_beside(setup, partition->initrd, partition->key_lines[CONFIG_KEY_INITRD]);
         for (unsigned module = 0; module < partition->module_count; module++)
             load_beside(setup, partition->modules[module].path, partition->modules[module].line);
-        if (partition->seabios)
+        if (partition->firmware)
             load_seabios(setup, partition->key_lines[CONFIG_KEY_FIRMWARE]);
         check_kernel(setup, partition);
     }

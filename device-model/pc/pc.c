@@ -101,8 +101,7 @@ bool pc_settle(struct pc *pc)
 
 void pc_save(struct pc *pc, struct board_image *image)
 {
-    image->board = (struct snapshot_board){0};
-    image->acpi = (struct snapshot_acpi){0};
+    memset(image, 0, BOARD_IMAGE_SIZE(pc->bus.count) + pc->page->pieces_size);
     for_each_device (at, pc) {
         if ((*at)->type->save)
             (*at)->type->save(*at, image);
@@ -112,8 +111,10 @@ void pc_save(struct pc *pc, struct board_image *image)
 const char *pc_check(struct pc *pc, struct board_image *image)
 {
     for_each_device (at, pc) {
-        const char *problem = (*at)->type->check ? (*at)->type->check(*at, image) : NULL;
+        const char *problem;
 
+        pc->page->problem_slot = 0;
+        problem = (*at)->type->check ? (*at)->type->check(*at, image) : NULL;
         if (problem)
             return problem;
     }

@@ -6,7 +6,7 @@
 #include "ephor/pc.h"
 
 #define PC_LINES      ((1U << EPHOR_PC_IOAPIC_PINS) - 1)
-#define PC_MAX_RANGES 16 /* in each space */
+#define PC_MAX_RANGES 24 /* in each space */
 
 struct pc_range {
     uint64_t first;
@@ -22,6 +22,7 @@ struct pc {
 
     struct board_page *page;
     struct pci_bus bus;
+    struct pci_function *chipset[PCI_FUNCTIONS];                       /* see pci_plug_chipset() */
     struct pc_range ranges[EPHOR_SPACE_MEMORY + 1][PC_MAX_RANGES + 1]; /* in the order of claims */
     struct device *devices[BOARD_MAX_DEVICES];
     unsigned device_count;

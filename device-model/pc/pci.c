@@ -10,6 +10,9 @@
 #define ADDRESS_REGISTER 0x000000fcU
 
 #define HOST_BRIDGE_SLOT 0
+#define ISA_BRIDGE_SLOT  1
+
+#define CHIPSET_PORTS 0xff80 /* BOARD_SLOT_PORTS for each function of the ISA bridge's slot */
 
 #define I82441FX_ID 0x12378086
 #define PIIX3_ID    0x70008086
@@ -49,7 +52,16 @@ static uint32_t read_host_bridge(const struct pc *pc, unsigned offset)
     }
 }
 
-static uint32_t read_isa_bridge(unsigned offset)
+static bool has_chipset_functions(const struct pc *pc)
+{
+    for (unsigned number = 1; number < PCI_FUNCTIONS; number++) {
+        if (pc->chipset[number])
+            return true;
+    }
+    return false;
+}
+
+static uint32_t read_isa_bridge(const struct pc *pc, unsigned offset)
 {
     switch (offset) {
     case PCI_VENDOR_ID:
@@ -58,6 +70,8 @@ static uint32_t read_isa_bridge(unsigned offset)
         return PCI_COMMAND_IO | PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER;
     case PCI_REVISION_ID:
         return PCI_CLASS_ISA_BRIDGE << 8;
+    case PCI_CACHE_LINE_SIZE:
+        return has_chipset_functions(pc) ? PCI_HEADER_MULTIFUNCTION << 16 : 0;
     case PIRQ_ROUTE:
         return PCI_IRQ_A | PCI_IRQ_A << 8 | PCI_IRQ_B << 16 | PCI_IRQ_B << 24;
     default:
@@ -69,6 +83,7 @@ static uint32_t read_isa_bridge(unsigned offset)
 struct place {
     bool exists;
     unsigned slot;
+    unsigned function; /* only function 0 `exists` */
     unsigned offset;
 };
 
@@ -79,6 +94,7 @@ static struct place decode(uint64_t ecam_offset)
     return (struct place){
         .exists = ecam_offset < PCI_ECAM_SIZE && function % PCI_FUNCTIONS == 0,
         .slot = (unsigned)(function / PCI_FUNCTIONS),
+        .function = function % PCI_FUNCTIONS,
         .offset = ecam_offset % PCI_EXTENDED_CONFIG_SIZE,
     };
 }
@@ -89,23 +105,42 @@ static bool is_real(const struct pc *pc, unsigned slot)
     return slot - (pc->bus.first_slot + pc->bus.count) < pc->page->real_functions;
 }
 
+static struct pci_function *chipset_function(const struct pc *pc, struct place place)
+{
+    return place.slot == ISA_BRIDGE_SLOT ? pc->chipset[place.function] : NULL;
+}
+
+static NOINLINE uint32_t read_other_function(const struct pc *pc, struct place place, unsigned size)
+{
+    const struct pci_function *function = chipset_function(pc, place);
+
+    return function ? pci_bus_config_read(function->bus, function->slot, place.offset, size)
+                    : pci_extract(UINT32_MAX, place.offset, size);
+}
+
 static uint32_t read_config(struct pc *pc, struct place place, unsigned size)
 {
     uint32_t word = UINT32_MAX;
 
-    if (place.exists && place.slot >= PCI_FIRST_FREE_SLOT)
+    if (!place.exists)
+        return read_other_function(pc, place, size);
+    if (place.slot >= PCI_FIRST_FREE_SLOT)
         return is_real(pc, place.slot)
                    ? loader_config_read(place.slot, place.offset, size)
                    : pci_bus_config_read(&pc->bus, place.slot, place.offset, size);
-    if (place.exists && place.offset < PCI_CONFIG_SIZE)
+    if (place.offset < PCI_CONFIG_SIZE)
         word = place.slot == HOST_BRIDGE_SLOT ? read_host_bridge(pc, place.offset & ~3U)
-                                              : read_isa_bridge(place.offset & ~3U);
+                                              : read_isa_bridge(pc, place.offset & ~3U);
     return pci_extract(word, place.offset, size);
 }
 
 static NOINLINE void write_config(struct pc *pc, struct place place, unsigned size, uint32_t value)
 {
-    if (place.exists && is_real(pc, place.slot))
+    const struct pci_function *function = chipset_function(pc, place);
+
+    if (function)
+        pci_bus_config_write(function->bus, function->slot, place.offset, size, value);
+    else if (place.exists && is_real(pc, place.slot))
         loader_config_write(place.slot, place.offset, size, value);
     else if (place.exists)
         pci_bus_config_write(&pc->bus, place.slot, place.offset, size, value);
@@ -164,9 +199,25 @@ static NOINLINE FLATTEN bool access_bars(struct pc *pc, struct ephor_request *re
 {
     if (pci_bus_access(&pc->bus, request))
         return true;
+    for (unsigned number = 1; number < PCI_FUNCTIONS; number++) {
+        if (pc->chipset[number] && pci_bus_access(pc->chipset[number]->bus, request))
+            return true;
+    }
     if (pc->page->real_functions)
         loader_bar_access(request);
     return pc->page->real_functions;
+}
+
+void pci_plug_chipset(struct pc *pc, struct pci_chipset_function *chipset, unsigned number)
+{
+    uint64_t ports = CHIPSET_PORTS + number * BOARD_SLOT_PORTS;
+
+    chipset->bus.first_slot = ISA_BRIDGE_SLOT;
+    chipset->bus.windows[PCI_WINDOW_IO] =
+        (struct pci_window){ports, ports, ports + BOARD_SLOT_PORTS};
+    if (!pci_bus_plug(&chipset->bus, &chipset->function))
+        __builtin_trap();
+    pc->chipset[number] = &chipset->function;
 }
 
 static struct pci_host *owner(struct device *device)

@@ -2,17 +2,12 @@
  * A virtio device in a snapshot. A request that is under way is saved only as the head of its
  * chain, and is served again from its start: the driver has not been told of any part of it.
  */
+#include "device-model/pc/saved.h"
 #include "device-model/virtio/device.h"
 #include "lib/string.h"
 
-_Static_assert(VIRTIO_MAX_QUEUES <= SNAPSHOT_QUEUES && PCI_BARS == SNAPSHOT_BARS &&
-                   VIRTQ_READ_AHEAD == SNAPSHOT_RETRIES,
+_Static_assert(VIRTIO_MAX_QUEUES <= SNAPSHOT_QUEUES && VIRTQ_READ_AHEAD == SNAPSHOT_RETRIES,
                "a snapshot has room for every device");
-
-static unsigned index_of(const struct virtio *virtio)
-{
-    return virtio->function.slot - PCI_FIRST_FREE_SLOT;
-}
 
 bool virtio_settle(struct device *device)
 {
@@ -44,15 +39,11 @@ static void save_queue(const struct virtq *queue, struct snapshot_queue *image)
 void virtio_save(struct device *device, struct board_image *board)
 {
     const struct virtio *virtio = virtio_of(device);
-    struct snapshot_virtio *image = &board->functions[index_of(virtio)];
-    const struct pci_header *header = &virtio->function.header;
+    struct snapshot_virtio *image = SAVED_SLOT(board, &virtio->function);
     const struct virtio_state *state = &virtio->state;
 
     *image = (struct snapshot_virtio){
-        .id = virtio->type->id,
-        .command = header->command,
-        .cache_line_size = header->cache_line_size,
-        .interrupt_line = header->interrupt_line,
+        .header = saved_header(&virtio->function, virtio->type->id),
         .accepted = state->accepted,
         .offered_select = state->offered_select,
         .accepted_select = state->accepted_select,
@@ -70,28 +61,11 @@ void virtio_save(struct device *device, struct board_image *board)
         .msix_control = state->msix.control,
         .msix_pending = state->msix.pending,
     };
-    for (unsigned i = 0; i < PCI_BARS; i++)
-        image->bars[i] = header->bars[i].address;
     memcpy(image->msix_table, state->msix.table, sizeof(image->msix_table));
     if (virtio->type->save)
         virtio->type->save(virtio, image);
     for (unsigned i = 0; i < virtio->type->queue_count; i++)
         save_queue(&state->queues[i], &image->queues[i]);
-}
-
-/*
- * Loads the header by writes to configuration space, so that its rules apply. The device is not
- * live yet.
- */
-static void load_header(struct pci_function *function, const struct snapshot_virtio *image)
-{
-    struct pci_bus *bus = function->bus;
-
-    for (unsigned i = 0; i < PCI_BARS; i++)
-        pci_bus_config_write(bus, function->slot, PCI_BAR0 + 4 * i, 4, (uint32_t)image->bars[i]);
-    pci_bus_config_write(bus, function->slot, PCI_COMMAND, 2, image->command);
-    pci_bus_config_write(bus, function->slot, PCI_CACHE_LINE_SIZE, 1, image->cache_line_size);
-    pci_bus_config_write(bus, function->slot, PCI_INTERRUPT_LINE, 1, image->interrupt_line);
 }
 
 static void load_msix(struct msix *msix, const struct snapshot_virtio *image)
@@ -155,11 +129,11 @@ static bool is_queue(const struct snapshot_queue *image, uint16_t largest)
 const char *virtio_check(struct device *device, struct board_image *board)
 {
     const struct virtio *virtio = virtio_of(device);
-    const struct snapshot_virtio *image = &board->functions[index_of(virtio)];
+    const struct snapshot_virtio *image = SAVED_SLOT(board, &virtio->function);
+    const char *problem = saved_check_slot(device->pc, &virtio->function, board, virtio->type->id);
 
-    device->pc->page->problem_slot = virtio->function.slot;
-    if (image->id != virtio->type->id)
-        return "is of another type";
+    if (problem)
+        return problem;
     if ((image->status & VIRTIO_FEATURES_OK) && (image->accepted & ~virtio->state.offered))
         return "lacks a feature that its driver uses";
     for (unsigned i = 0; i < virtio->type->queue_count; i++) {
@@ -172,9 +146,9 @@ const char *virtio_check(struct device *device, struct board_image *board)
 void virtio_load(struct device *device, const struct board_image *board)
 {
     struct virtio *virtio = virtio_of(device);
-    const struct snapshot_virtio *image = &board->functions[index_of(virtio)];
+    const struct snapshot_virtio *image = SAVED_SLOT(board, &virtio->function);
 
-    load_header(&virtio->function, image);
+    saved_load_header(&virtio->function, &image->header);
     for (unsigned i = 0; i < virtio->type->queue_count; i++)
         load_queue(&virtio->state.queues[i], &image->queues[i]);
     if (virtio->type->load)

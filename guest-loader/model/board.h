@@ -28,6 +28,7 @@ struct board {
     struct model_space space;
     struct board_page *page; /* the model can write it: see board/board.h */
     unsigned slot_count;     /* the number of the model's PCI devices */
+    uint32_t pieces_size;    /* the room for pieces in its image */
     struct disk *disks[CONFIG_MAX_DISKS];
     unsigned disk_count;
     struct card_link *cards;

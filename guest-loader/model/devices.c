@@ -23,16 +23,23 @@ struct list_of_devices {
     unsigned count;
     unsigned slot_count;
     size_t memory; /* bytes for the state of all devices */
+    uint32_t pieces_size;
+    uint64_t bar_ports;
+    uint64_t bar_memory;
 };
 
 /* The device's `memory` is an offset until describe() turns it into an address. */
 static struct board_device *add(struct list_of_devices *list, enum board_device_kind kind,
                                 unsigned number)
 {
+    const struct board_row *row = &model_program.rows[kind];
     struct board_device *device = &list->at[list->count++];
 
     *device = (struct board_device){.kind = kind, .number = number, .memory = list->memory};
-    list->memory += align_up(model_program.rows[kind].size, DEVICE_ALIGNMENT);
+    list->memory += align_up(row->size, DEVICE_ALIGNMENT);
+    list->pieces_size += row->saved_size;
+    list->bar_ports += row->bar_room.ports;
+    list->bar_memory += row->bar_room.memory;
     list->slot_count += kind >= BOARD_FIRST_PCI_KIND;
     return device;
 }
@@ -69,7 +76,7 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
         add(list, BOARD_TEST_DEVICE, 0);
     for (enum board_device_kind kind = BOARD_PCI_HOST; kind < BOARD_FIRST_PCI_KIND; kind++)
         add(list, kind, 0);
-    if (config->seabios)
+    if (config->firmware)
         add(list, BOARD_FW_CFG, 0);
     for (unsigned i = 0; i < config->disk_count; i++)
         add(list, config->disks[i].cdrom ? BOARD_CDROM : BOARD_BLOCK, i);
@@ -115,6 +122,7 @@ static void describe(struct board *board, const struct list_of_devices *list,
     struct board_page *page = board->page;
 
     page->device_count = list->count;
+    page->pieces_size = board->pieces_size = list->pieces_size;
     for (unsigned i = 0; i < list->count; i++) {
         struct board_device *device = &page->devices[i];
 
@@ -128,24 +136,28 @@ static void describe(struct board *board, const struct list_of_devices *list,
     }
 }
 
-static void open_bus(struct board *board, unsigned slot_count)
+static void open_bus(struct board *board, const struct list_of_devices *list)
 {
+    unsigned slots = list->slot_count;
     struct board_page *page = board->page;
 
     page->high_start = page->window_size;
     page->high_end = max_u64(page->high_start, BIT(machine->address_bits));
-    board->slot_count = slot_count;
+    board->slot_count = slots;
     pci_bus_init(&board->real.bus, page->high_start, page->high_end);
-    pci_bus_skip(&board->real.bus, slot_count, (uint64_t)slot_count * BOARD_SLOT_PORTS,
-                 (uint64_t)slot_count * BOARD_SLOT_MEMORY);
+    pci_bus_skip(&board->real.bus, slots, (uint64_t)slots * BOARD_SLOT_PORTS + list->bar_ports,
+                 (uint64_t)slots * BOARD_SLOT_MEMORY + list->bar_memory);
 }
 
 static int64_t build(struct board *board, const struct list_of_devices *list, unsigned card_count,
                      const struct board_parts *parts)
 {
-    size_t page_size = sizeof(struct board_page) + BOARD_IMAGE_SIZE(list->slot_count);
+    size_t page_size =
+        sizeof(struct board_page) + BOARD_IMAGE_SIZE(list->slot_count) + list->pieces_size;
     size_t card_room = align_up(sizeof(struct inbox), PAGE_SIZE) + align_up(OUTBOX_SIZE, PAGE_SIZE);
 
+    if (list->pieces_size > BOARD_MAX_PIECES_SIZE)
+        return EPHOR_E_LIMIT;
     board->cards = memory_allocate(card_count * sizeof(*board->cards));
     if (!board->cards)
         return EPHOR_E_NO_MEMORY;
@@ -156,7 +168,7 @@ static int64_t build(struct board *board, const struct list_of_devices *list, un
     board->page->tsc_hz = clock_hz();
     board->page->battery = board->battery;
     describe(board, list, parts);
-    open_bus(board, list->slot_count);
+    open_bus(board, list);
     return model_space_start(&board->space);
 }
 
@@ -168,7 +180,7 @@ bool board_open(struct board *board, const struct config_partition *config,
 
     board->id = parts->id;
     board->vcpus = config->vcpus;
-    if (config->seabios && config->disk_count && !config->disks[0].cdrom &&
+    if (config->firmware && config->disk_count && !config->disks[0].cdrom &&
         disk_geometry(parts->disks[0]).sector_size != BIOS_SECTOR)
         return text_fail(error, "SeaBIOS cannot boot from a disk with 4096-byte sectors");
     if (!list_devices(&list, config, parts, error))

@@ -64,7 +64,7 @@ static struct boot_exchange *begin(struct boot *boot, const struct config_partit
     exchange->memory = config->memory;
     exchange->vcpus = config->vcpus;
     exchange->disk_count = config->disk_count;
-    exchange->has_bios = config->seabios;
+    exchange->has_bios = config->firmware;
     exchange->module_count = config->module_count;
     boot->config = config;
     boot->result = exchange;
@@ -97,7 +97,7 @@ bool boot_open(struct boot *boot, const struct config_partition *config, struct 
 
     if (!exchange)
         return has_failed(boot, error);
-    if (!lend(boot, &exchange->program, config->seabios ? "firmware" : "kernel",
+    if (!lend(boot, &exchange->program, config->firmware ? "firmware" : "kernel",
               config_partition_program(config), config->cmdline, error) ||
         (config->initrd && !lend(boot, &exchange->initrd, "initrd", config->initrd, "", error)))
         return false;

@@ -98,7 +98,7 @@ static bool open_board(struct partition *partition, struct config_error *error)
     };
 
     return board_open(partition->board, &partition->config, &parts, error) &&
-           (!partition->config.seabios ||
+           (!partition->config.firmware ||
             boot_describe(&partition->config, &partition->board->page->fw_cfg, error));
 }
 

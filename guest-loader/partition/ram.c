@@ -5,7 +5,7 @@
 
 struct ram ram_of(const struct config_partition *config)
 {
-    return ram_lay_out(config->memory, config->seabios, config->test_device);
+    return ram_lay_out(config->memory, RAM_OPTIONS_OF(config));
 }
 
 int64_t ram_add_piece(uint32_t id, struct ram *left, struct claim *claim)

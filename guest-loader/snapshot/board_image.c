@@ -11,6 +11,11 @@ static bool fail_for_model(void)
     return job_fail("its device model has failed");
 }
 
+static void *pieces_of(const struct board *board)
+{
+    return (uint8_t *)board->page->image + BOARD_IMAGE_SIZE(board->slot_count);
+}
+
 bool board_image_disks_are_idle(const struct board *board)
 {
     bool idle = true;
@@ -35,6 +40,7 @@ bool board_image_save(const struct board *board, struct snapshot_devices *device
     devices->generation_address = board->generation_address;
     devices->slot_count = board->slot_count;
     memcpy(devices->image, board->page->image, BOARD_IMAGE_SIZE(board->slot_count));
+    memcpy(devices->pieces, pieces_of(board), board->pieces_size);
     return true;
 }
 
@@ -45,16 +51,19 @@ static bool offer(const struct board *board, const struct snapshot_devices *devi
     int64_t reply;
 
     if (devices->slot_count != board->slot_count)
-        return job_fail("it has %u virtio devices on this machine, and %u in the snapshot",
+        return job_fail("it has %u virtual PCI devices on this machine, and %u in the snapshot",
                         board->slot_count, devices->slot_count);
     memcpy(board->page->image, devices->image, BOARD_IMAGE_SIZE(board->slot_count));
+    memcpy(pieces_of(board), devices->pieces, board->pieces_size);
     reply = board_command(board, command);
     if (reply == 0 || (reply < 0 && command == BOARD_COMMAND_CHECK))
         return true;
     problem = model_space_text((uint64_t)reply);
     if (!problem)
         return fail_for_model();
-    return job_fail("virtio device 00:%02x.0 %s", board->page->problem_slot % PCI_SLOTS, problem);
+    if (!board->page->problem_slot)
+        return job_fail("%s", problem);
+    return job_fail("PCI device 00:%02x.0 %s", board->page->problem_slot % PCI_SLOTS, problem);
 }
 
 bool board_image_check(const struct board *board, const struct snapshot_devices *devices)

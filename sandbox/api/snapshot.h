@@ -13,9 +13,10 @@
 #include "ephor/store.h"
 #include "sandbox/api/archive.h"
 
-#define SNAPSHOT_SECTOR    512
-#define SNAPSHOT_SECTORS   (SNAPSHOT_CHUNK / SNAPSHOT_SECTOR)
-#define SNAPSHOT_MAX_STORE (EPHOR_STORE_MAX_NODES + EPHOR_STORE_MAX_WATCHES)
+#define SNAPSHOT_SECTOR      512
+#define SNAPSHOT_SECTORS     (SNAPSHOT_CHUNK / SNAPSHOT_SECTOR)
+#define SNAPSHOT_MAX_DEVICES 30 /* in PCI slots */
+#define SNAPSHOT_MAX_STORE   (EPHOR_STORE_MAX_NODES + EPHOR_STORE_MAX_WATCHES)
 
 #define SNAPSHOT_MISFIT "the snapshot is damaged: it has blocks that do not fit its volatile disks"
 
@@ -55,7 +56,8 @@ struct snapshot_moment {
 struct snapshot_devices {
     uint64_t generation_address; /* or 0 */
     uint32_t slot_count;
-    uint64_t image[BOARD_IMAGE_SIZE(BOARD_MAX_DEVICES) / sizeof(uint64_t)];
+    uint64_t image[BOARD_IMAGE_SIZE(SNAPSHOT_MAX_DEVICES) / sizeof(uint64_t)];
+    uint64_t pieces[BOARD_MAX_PIECES_SIZE / sizeof(uint64_t)]; /* zeros follow the last */
 };
 
 /* A home in the store, as the requests that make it again. In a save, "" is the home itself. */

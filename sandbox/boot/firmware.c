@@ -49,7 +49,7 @@ static void add_range(struct firmware *firmware, uint64_t start, uint64_t end,
 /* Adds the ranges from `start` on. */
 static void lay_out_memory(struct firmware *firmware, uint64_t start, uint64_t memory)
 {
-    struct ram ram = ram_lay_out(memory, false, false);
+    struct ram ram = ram_lay_out(memory, (struct ram_options){0});
 
     add_range(firmware, start, ram.banks[RAM_LOW_BANK].size, KERNEL_RANGE_RAM);
     add_range(firmware, PCI_ECAM, PCI_ECAM + PCI_ECAM_SIZE, KERNEL_RANGE_RESERVED);

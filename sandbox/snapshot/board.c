@@ -3,8 +3,6 @@
 
 #include "lib/string.h"
 
-_Static_assert(BOARD_MAX_DEVICES <= SNAPSHOT_MAX_DEVICES, "a snapshot has room for the board");
-
 void board_to_contents(const struct snapshot_devices *devices, struct contents *contents)
 {
     const struct board_image *image = (const void *)devices->image;
@@ -17,6 +15,7 @@ void board_to_contents(const struct snapshot_devices *devices, struct contents *
     contents->acpi[0].generation_address = devices->generation_address;
     contents->device_count = devices->slot_count;
     memcpy(contents->devices, image->functions, devices->slot_count * sizeof(image->functions[0]));
+    memcpy(contents->pieces, devices->pieces, sizeof(contents->pieces));
 }
 
 void board_from_contents(struct snapshot_devices *devices, const struct contents *contents)
@@ -30,7 +29,8 @@ void board_from_contents(struct snapshot_devices *devices, const struct contents
     devices->generation_address = image->acpi.generation_address;
     devices->slot_count = contents->device_count;
     memcpy(image->functions, contents->devices,
-           min_u64(contents->device_count, BOARD_MAX_DEVICES) * sizeof(image->functions[0]));
+           contents->device_count * sizeof(image->functions[0]));
+    memcpy(devices->pieces, contents->pieces, sizeof(devices->pieces));
 }
 
 void board_announce_generation(struct snapshot_devices *devices)

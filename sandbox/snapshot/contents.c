@@ -46,8 +46,18 @@ void contents_write_head(struct records *records, const struct contents *content
     records_put(records, RECORD_HEAD, 0, &contents->head, sizeof(contents->head));
 }
 
+static void write_pieces(struct records *records, const struct contents *contents)
+{
+    size_t words = ARRAY_SIZE(contents->pieces);
+
+    while (words > 0 && !contents->pieces[words - 1])
+        words--;
+    records_put(records, RECORD_PIECES, 0, contents->pieces, words * sizeof(contents->pieces[0]));
+}
+
 void contents_write_rest(struct records *records, const struct contents *contents)
 {
+    write_pieces(records, contents);
     for (const struct part *part = parts; part < parts + ARRAY_SIZE(parts); part++) {
         const char *first = (const char *)contents + part->offset;
 
@@ -137,6 +147,15 @@ static bool read_part(const struct records *records, struct contents *contents,
                        record->type);
 }
 
+static bool read_pieces(const struct records *records, struct contents *contents)
+{
+    if (records->record.size > sizeof(contents->pieces))
+        return malformed(records);
+    memcpy(memset(contents->pieces, 0, sizeof(contents->pieces)), records->body,
+           records->record.size);
+    return true;
+}
+
 static bool is_complete(const struct contents *contents, const uint32_t seen[ARRAY_SIZE(parts)])
 {
     for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
@@ -158,6 +177,7 @@ bool contents_read(struct records *records, struct contents *contents,
     contents->device_count = 0;
     contents->store_count = 0;
     contents->acpi_count = 0;
+    memset(contents->pieces, 0, sizeof(contents->pieces));
     while (good && records_read(records)) {
         if (records->record.type == RECORD_END)
             return is_complete(contents, seen);
@@ -165,6 +185,8 @@ bool contents_read(struct records *records, struct contents *contents,
             good = are_pages(records) ? take(records) : malformed(records);
         else if (records->record.type == RECORD_BLOCKS)
             good = are_blocks(records, contents) ? take(records) : malformed(records);
+        else if (records->record.type == RECORD_PIECES)
+            good = read_pieces(records, contents);
         else
             good = read_part(records, contents, seen);
     }

@@ -4,8 +4,7 @@
 #include "ephor/control.h"
 #include "sandbox/snapshot/records.h"
 
-#define SNAPSHOT_MAX_DISKS   8
-#define SNAPSHOT_MAX_DEVICES 30
+#define SNAPSHOT_MAX_DISKS 8
 
 /* Everything but pages and blocks, which are too large to keep in memory. */
 struct contents {
@@ -19,6 +18,7 @@ struct contents {
     struct snapshot_virtio devices[SNAPSHOT_MAX_DEVICES];
     struct ephor_store_request store[SNAPSHOT_MAX_STORE];
     struct snapshot_acpi acpi[1];
+    uint64_t pieces[BOARD_MAX_PIECES_SIZE / sizeof(uint64_t)];
     uint32_t acpi_count;
     uint32_t device_count;
     uint32_t store_count;

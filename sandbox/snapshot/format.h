@@ -12,7 +12,7 @@
 #include "sandbox/api/snapshot.h"
 
 /* The version that is written; all from 1 on are read. */
-#define SNAPSHOT_VERSION 2
+#define SNAPSHOT_VERSION 3
 #define SNAPSHOT_MAGIC   0x706e53726f687045ULL /* "EphorSnp" */
 
 /* A record's body is padded with zeros to a multiple of this. */
@@ -44,6 +44,7 @@ enum record_type {
     RECORD_PAGES,    /* snapshot_pages and pages; the key is the group's guest-physical address */
     RECORD_BLOCKS,   /* snapshot_blocks and bytes; the key is their offset on a volatile disk */
     RECORD_ACPI,     /* snapshot_acpi; absent if the guest's ACPI tables have no generation ID */
+    RECORD_PIECES,   /* the snapshot_pieces, less the zeros at their end; from format 3 on */
 };
 
 /* A reader skips an unknown type that has this bit, and refuses any other unknown type. */
@@ -54,6 +55,7 @@ enum record_type {
 #define SNAPSHOT_FIRMWARE    0x04U
 #define SNAPSHOT_ENTROPY     0x08U
 #define SNAPSHOT_BALLOON     0x10U
+#define SNAPSHOT_DISPLAY     0x20U
 
 /* What a partition's definition must match to be restored from a snapshot. */
 struct snapshot_shape {

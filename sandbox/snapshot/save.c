@@ -17,9 +17,10 @@ struct snapshot_shape save_shape(const struct config_partition *config)
         .vcpus = config->vcpus,
         .flags = (config->paravirt ? SNAPSHOT_PARAVIRT : 0) |
                  (config->test_device ? SNAPSHOT_TEST_DEVICE : 0) |
-                 (config->seabios ? SNAPSHOT_FIRMWARE : 0) |
+                 (config->firmware ? SNAPSHOT_FIRMWARE : 0) |
                  (config_partition_has(config, config->entropy) ? SNAPSHOT_ENTROPY : 0) |
-                 (config_partition_has(config, config->balloon) ? SNAPSHOT_BALLOON : 0),
+                 (config_partition_has(config, config->balloon) ? SNAPSHOT_BALLOON : 0) |
+                 (config->display ? SNAPSHOT_DISPLAY : 0),
         .disks = config->disk_count,
         .nets = config->net_count,
     };
@@ -62,7 +63,7 @@ bool save_write(struct snapshot_exchange *exchange, struct contents *contents,
                 struct records *records)
 {
     const struct config_partition *config = &exchange->config;
-    struct ram ram = ram_lay_out(config->memory, config->seabios, config->test_device);
+    struct ram ram = ram_lay_out(config->memory, RAM_OPTIONS_OF(config));
 
     take_from_loader(exchange, contents);
     records_begin_writing(records);

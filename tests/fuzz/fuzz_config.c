@@ -78,7 +78,7 @@ static void check_devices(const struct config_partition *partition)
         REQUIRE(isalnum((uint8_t)*partition->nets[i].name) && partition->nets[i].mac[0] % 2 == 0);
     for (unsigned i = 0; i < partition->ports_count; i++)
         REQUIRE(partition->ports[i].first <= partition->ports[i].last);
-    REQUIRE(!partition->seabios || !partition->kernel);
+    REQUIRE(!partition->firmware || !partition->kernel);
 }
 
 static void check_writers(const struct config_partition *a, const struct config_partition *b)

@@ -201,7 +201,8 @@ TEST(a_forged_partition_is_refused)
         PARTITION(irqs[1].number, 3),
         PARTITION(irqs[1].number, CONFIG_LAST_IRQ + 1),
         PARTITION(cpu_features, 4),
-        PARTITION(seabios, 1),
+        PARTITION(firmware, CONFIG_FIRMWARE_SEABIOS),
+        PARTITION(display, 2),
         PARTITION(autostart, 2),
         PARTITION(broken, 2),
     };

@@ -248,7 +248,7 @@ TEST(a_newer_format_is_named)
     contents_write_head(&records, &contents);
     assert_true(fake_archive_commit("a", "", &records));
     assert_int_equal(load("a"), DAMAGED);
-    assert_fails_with("has format 3, and this Ephor knows only formats 1 to 2");
+    assert_fails_with("has format 4, and this Ephor knows only formats 1 to 3");
 }
 
 int main(void)

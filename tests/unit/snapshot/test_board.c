@@ -153,7 +153,7 @@ TEST(a_feature_that_is_gone_is_refused)
     contents.devices[0].accepted |= VIRTIO_BLK_F_RO;
     fake_board_replace();
     assert_false(fake_board_load(&contents, 0));
-    assert_string_equal(job_error(), "virtio device 00:02.0 lacks a feature that its driver uses");
+    assert_string_equal(job_error(), "PCI device 00:02.0 lacks a feature that its driver uses");
 }
 
 int main(void)

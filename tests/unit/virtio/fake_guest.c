@@ -32,7 +32,7 @@ static uint64_t bytes_copied;
 
 static union {
     struct board_page page;
-    uint8_t room[sizeof(struct board_page) + BOARD_IMAGE_SIZE(PCI_SLOTS)];
+    uint8_t room[sizeof(struct board_page) + BOARD_IMAGE_SIZE(PCI_SLOTS) + BOARD_MAX_PIECES_SIZE];
 } shared;
 
 void fake_guest_add(const struct device_type *type, void *device, size_t size,
@@ -41,6 +41,7 @@ void fake_guest_add(const struct device_type *type, void *device, size_t size,
     description.memory = (uintptr_t)memset(device, 0, size);
     pc_add(&fake_guest.pc, type, &description);
     fake_guest.board.slot_count = fake_guest.pc.bus.count;
+    fake_guest.board.pieces_size = BOARD_MAX_PIECES_SIZE;
 }
 
 struct board_device fake_guest_describe_disk(struct disk *disk)
@@ -67,6 +68,8 @@ void fake_guest_power_on(void)
         .powered_on_at = fake_guest.now,
         .high_start = HIGH_START,
         .high_end = HIGH_END,
+        .input = (uintptr_t)&fake_guest.input,
+        .pieces_size = BOARD_MAX_PIECES_SIZE,
         .battery = shared.page.battery,
     };
     fake_guest.board =

@@ -20,6 +20,7 @@
 struct fake_guest {
     struct pc pc;
     struct board board; /* the loader's side */
+    struct board_input input;
     uint64_t now;
     uint32_t lines;
     bool work_posted;
