@@ -183,7 +183,7 @@ TEST(a_bad_line_names_its_cause_and_breaks_its_partition)
         {"Entrpyo = no", "3: unknown key \"Entrpyo\"; did you mean \"entropy\"?"},
         {"cpu = 1", "3: unknown key \"cpu\"; did you mean \"cpus\"?"},
         {"watchdog = yes", "3: unknown key \"watchdog\"\n"},
-        {"vga = std", "3: unknown key \"vga\"\n"},
+        {"sound = std", "3: unknown key \"sound\"\n"},
         {"serial = com1", "3: unknown key \"serial\"\n"},
         {"uplink = lan", "3: unknown key \"uplink\"\n"},
         {"on-idle = shell", "3: on-idle belongs in the [system] section"},

@@ -71,9 +71,12 @@ TEST(leaves_a_hole_below_4_gib)
     assert_range(3, MIB, 3 * GIB, KERNEL_RANGE_RAM);
     assert_range(4, field(find("MCFG"), 44, 8), 0xe0100000, KERNEL_RANGE_RESERVED);
     assert_range(5, 4 * GIB, 6 * GIB, KERNEL_RANGE_RAM);
-    assert_int_equal(ram_lay_out(5 * GIB, (struct ram_options){0}).banks[0].size, 3 * GIB);
-    assert_int_equal(ram_lay_out(5 * GIB, (struct ram_options){0}).banks[1].address, 4 * GIB);
-    assert_int_equal(ram_lay_out(5 * GIB, (struct ram_options){0}).banks[1].size, 2 * GIB);
+    assert_int_equal(ram_lay_out(5 * GIB, (struct ram_options){0}).banks[RAM_LOW_BANK].size,
+                     3 * GIB);
+    assert_int_equal(ram_lay_out(5 * GIB, (struct ram_options){0}).banks[RAM_HIGH_BANK].address,
+                     4 * GIB);
+    assert_int_equal(ram_lay_out(5 * GIB, (struct ram_options){0}).banks[RAM_HIGH_BANK].size,
+                     2 * GIB);
 }
 
 TEST(lists_no_empty_range)
@@ -82,7 +85,7 @@ TEST(lists_no_empty_range)
     assert_int_equal(firmware.machine.range_count, 4);
     load(3 * GIB, 1);
     assert_int_equal(firmware.machine.range_count, 5);
-    assert_int_equal(ram_lay_out(3 * GIB, (struct ram_options){0}).banks[1].size, 0);
+    assert_int_equal(ram_lay_out(3 * GIB, (struct ram_options){0}).banks[RAM_HIGH_BANK].size, 0);
 }
 
 TEST(fills_the_bios_data_area)
