@@ -3,6 +3,7 @@
 
 #include "config/text.h"
 #include "lib/cpuset.h"
+#include "lib/i8042_bits.h"
 
 struct config_partition *partition_find(const struct lookup *names, const char *name)
 {
@@ -34,10 +35,25 @@ static bool check_firmware(const struct config_partition *partition, enum config
            text_fail(error, "firmware needs a disk to boot from");
 }
 
+/* No partition can have the keyboard's line or ports: the loader refuses those. */
+static bool check_display(const struct config_partition *partition, enum config_key *key,
+                          struct config_error *error)
+{
+    *key = CONFIG_KEY_DISPLAY;
+    for (unsigned i = 0; i < partition->irq_count; i++) {
+        if (partition->irqs[i].number == PS2_MOUSE_IRQ)
+            return text_fail(error, "display does not go with irq = %u, which its mouse uses",
+                             PS2_MOUSE_IRQ);
+    }
+    return true;
+}
+
 bool config_partition_check(const struct config_partition *partition, enum config_key *key,
                             struct config_error *error)
 {
     if (partition->firmware && !check_firmware(partition, key, error))
+        return false;
+    if (partition->display && !check_display(partition, key, error))
         return false;
     if (!config_partition_program(partition)) {
         *key = CONFIG_KEY_KERNEL;

@@ -1,6 +1,7 @@
 subdir('instruction')
 subdir('msr')
 subdir('pc')
+subdir('ps2')
 subdir('taskswitch')
 subdir('virtio')
 
@@ -11,7 +12,7 @@ model_runtime_sources = files('runtime/disk.c')
 model_core_sources = [
   assemble.process('runtime/window.asm'),
   files('main.c', 'program.c', 'runtime/call.c', 'runtime/window.c'),
-  files('instruction/vector_registers.c'), instruction_sources, msr_sources,
+  files('instruction/vector_registers.c'), instruction_sources, msr_sources, ps2_sources,
   model_runtime_sources, pc_core_sources, taskswitch_sources, virtio_sources,
   virtio_device_sources, generator_source, lib_bare_sources, stack_protector_source,
 ]

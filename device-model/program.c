@@ -8,6 +8,7 @@
 #include "device-model/pc/reset.h"
 #include "device-model/pc/rtc.h"
 #include "device-model/pc/test_device.h"
+#include "device-model/ps2/ps2.h"
 #include "device-model/runtime/window.h"
 #include "device-model/virtio/balloon.h"
 #include "device-model/virtio/block.h"
@@ -32,6 +33,7 @@ const struct board_program program
                 {
                     [BOARD_TEST_DEVICE] = {sizeof(struct test_device), &test_device_type},
                     [BOARD_FW_CFG] = {sizeof(struct fw_cfg), &fw_cfg_type},
+                    [BOARD_PS2] = {sizeof(struct ps2), &ps2_type, PS2_SAVED_SIZE},
                     [BOARD_PCI_HOST] = {sizeof(struct pci_host), &pci_host_type},
                     [BOARD_PM] = {sizeof(struct pm), &pm_type},
                     [BOARD_CMOS] = {sizeof(struct rtc), &rtc_type},

@@ -1,7 +1,7 @@
 /* The PS/2 keyboard. The controller translates whatever it sends to scan code set 1. */
 #include "drivers/keyboard.h"
 
-#include "drivers/i8042.h"
+#include "lib/i8042_bits.h"
 #include "lib/x86.h"
 
 #define MAX_POLLS       100000 /* a port read takes about a microsecond */

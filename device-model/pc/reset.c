@@ -1,17 +1,17 @@
-/* The reset ports. Of the keyboard controller there is only the reset line. */
+/*
+ * The reset ports. Of the keyboard controller there is only the reset line, unless the PS/2 devices
+ * have claimed its port first.
+ */
 #include "device-model/pc/reset.h"
 
 #include "device-model/pc/pc.h"
+#include "lib/i8042_bits.h"
 
 #define FAST_RESET 0x01U
 #define FAST_A20   0x02U /* always on */
 
 /* Both buffers are empty, so that the usual wait before the reset command ends. */
-#define KEYBOARD_IDLE 0x1cU
-
-/* Commands from 0xf0 up pulse the outputs whose bits are clear, and output 0 is the reset line. */
-#define KEYBOARD_PULSE      0xf0U
-#define KEYBOARD_RESET_LINE 0x01U
+#define KEYBOARD_IDLE (I8042_SYSTEM_FLAG | I8042_WAS_COMMAND | I8042_NOT_LOCKED)
 
 static struct reset *owner(struct device *device)
 {
@@ -20,15 +20,15 @@ static struct reset *owner(struct device *device)
 
 static uint8_t read_port(const struct reset *reset, unsigned port)
 {
-    if (port == RESET_KEYBOARD_PORT)
+    if (port == I8042_COMMAND)
         return KEYBOARD_IDLE;
     return port == RESET_FAST_PORT ? FAST_A20 : reset->control;
 }
 
 static void write_port(struct reset *reset, unsigned port, uint8_t value)
 {
-    if (port == RESET_KEYBOARD_PORT) {
-        reset->requested |= value >= KEYBOARD_PULSE && !(value & KEYBOARD_RESET_LINE);
+    if (port == I8042_COMMAND) {
+        reset->requested |= i8042_pulses_reset(value);
     } else if (port == RESET_FAST_PORT) {
         reset->requested |= (value & FAST_RESET) != 0;
     } else {
@@ -40,7 +40,7 @@ static void write_port(struct reset *reset, unsigned port, uint8_t value)
 static void power_on(struct device *device, const struct board_device *description)
 {
     (void)description;
-    pc_claim(device, EPHOR_SPACE_PORT, RESET_KEYBOARD_PORT, 1);
+    pc_claim(device, EPHOR_SPACE_PORT, I8042_COMMAND, 1);
     pc_claim(device, EPHOR_SPACE_PORT, RESET_FAST_PORT, 1);
     pc_claim(device, EPHOR_SPACE_PORT, RESET_CONTROL_PORT, 1);
 }

@@ -3,8 +3,7 @@
 
 #include "device-model/pc/device.h"
 
-#define RESET_KEYBOARD_PORT 0x64
-#define RESET_FAST_PORT     0x92
+#define RESET_FAST_PORT 0x92
 
 struct reset {
     struct device device;

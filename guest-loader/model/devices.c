@@ -74,6 +74,8 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
 {
     if (config->test_device)
         add(list, BOARD_TEST_DEVICE, 0);
+    if (config->display)
+        add(list, BOARD_PS2, 0); /* before BOARD_RESET, with which it shares a port */
     for (enum board_device_kind kind = BOARD_PCI_HOST; kind < BOARD_FIRST_PCI_KIND; kind++)
         add(list, kind, 0);
     if (config->firmware)

@@ -65,6 +65,7 @@ static struct boot_exchange *begin(struct boot *boot, const struct config_partit
     exchange->vcpus = config->vcpus;
     exchange->disk_count = config->disk_count;
     exchange->has_bios = config->firmware;
+    exchange->has_display = config->display;
     exchange->module_count = config->module_count;
     boot->config = config;
     boot->result = exchange;

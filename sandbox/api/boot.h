@@ -44,6 +44,7 @@ struct boot_exchange {
     unsigned vcpus;
     unsigned disk_count;
     bool has_bios;
+    bool has_display;
     struct boot_file program; /* the kernel, or the BIOS */
     struct boot_file initrd;
     struct boot_file modules[BOOT_MAX_MODULES];

@@ -9,6 +9,7 @@
 #include "lib/string.h"
 
 #include "sandbox/boot/dsdt.hex" /* dsdt_aml_code, which iasl makes from dsdt.asl */
+#include "sandbox/boot/ps2.hex"  /* ps2_aml_code, likewise */
 
 #define OEM_ID       "EPHOR "
 #define ROOT_ENTRIES 3
@@ -24,6 +25,7 @@
 #define FADT_NO_C3         1001
 
 #define BOOT_LEGACY_DEVICES  BIT(0)
+#define BOOT_8042            BIT(1)
 #define BOOT_VGA_NOT_PRESENT BIT(2)
 
 #define MADT_PCAT_COMPAT     1
@@ -160,6 +162,7 @@ struct PACKED dsdt {
     struct acpi_header header;
     uint8_t code[sizeof(dsdt_aml_code) - sizeof(struct acpi_header)];
     struct aml_number generation_address;
+    uint8_t ps2[sizeof(ps2_aml_code) - sizeof(struct acpi_header)]; /* only with a display */
 };
 
 /* The FACS must be aligned to 64 bytes. */
@@ -227,7 +230,7 @@ static void build_dsdt(struct dsdt *dsdt, uint32_t address)
     memcpy(dsdt, dsdt_aml_code, sizeof(dsdt_aml_code));
     dsdt->generation_address = (struct aml_number){AML_NAME_OP, "VGIA", AML_DWORD_PREFIX,
                                                    address + ACPI_GENERATION_OFFSET};
-    seal(&dsdt->header, "DSDT", dsdt->header.revision, sizeof(*dsdt));
+    seal(&dsdt->header, "DSDT", dsdt->header.revision, offsetof(struct dsdt, ps2));
 }
 
 static void build_madt(struct madt *madt, unsigned vcpus)
@@ -286,4 +289,15 @@ void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address, unsigne
     tables->mcfg.address = PCI_ECAM;
     seal(&tables->mcfg.header, "MCFG", 1, sizeof(tables->mcfg));
     build_roots(tables, address);
+}
+
+void acpi_tables_add_ps2(uint8_t page[ACPI_TABLES_SIZE])
+{
+    struct fadt *fadt = &((struct tables *)page)->fadt;
+    struct dsdt *dsdt = &((struct tables *)page)->dsdt;
+
+    fadt->iapc_boot_arch |= BOOT_8042;
+    seal(&fadt->header, "FACP", fadt->header.revision, sizeof(*fadt));
+    memcpy(dsdt->ps2, ps2_aml_code + sizeof(struct acpi_header), sizeof(dsdt->ps2));
+    seal(&dsdt->header, "DSDT", dsdt->header.revision, sizeof(*dsdt));
 }

@@ -10,3 +10,6 @@
 
 /* Fills `page`, which the guest will find at `address`. The RSDP comes first. */
 void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address, unsigned vcpus);
+
+/* Adds the keyboard and the mouse to the tables in `page`. */
+void acpi_tables_add_ps2(uint8_t page[ACPI_TABLES_SIZE]);

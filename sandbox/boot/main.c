@@ -23,6 +23,8 @@ static void make_firmware(const struct boot_exchange *exchange)
         firmware_build_for_bios(&firmware, exchange->memory, exchange->vcpus);
     else
         firmware_build(&firmware, exchange->memory, exchange->vcpus);
+    if (exchange->has_display)
+        acpi_tables_add_ps2(firmware.acpi_tables);
 }
 
 static bool examine(struct boot_exchange *exchange, struct kernel_error *error)

@@ -1,8 +1,11 @@
-dsdt = custom_target('dsdt',
-  input: 'dsdt.asl',
-  output: 'dsdt.hex',
-  command: [find_program('iasl'), '-vs', '-vi', '-we', '-tc', '-p', '@OUTDIR@/dsdt', '@INPUT@'],
-)
+dsdt = []
+foreach name : ['dsdt', 'ps2']
+  dsdt += custom_target(name + '-aml',
+    input: name + '.asl',
+    output: name + '.hex',
+    command: [find_program('iasl'), '-vs', '-vi', '-we', '-tc', '-p', '@OUTDIR@' / name, '@INPUT@'],
+  )
+endforeach
 
 # Unit tests also build these two lists for the host.
 firmware_sources = [

@@ -4,6 +4,7 @@
  */
 #include "device-model/pc/fw_cfg.h"
 #include "device-model/pc/reset.h"
+#include "lib/i8042_bits.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/virtio/fake_guest.h"
 
@@ -58,8 +59,8 @@ static uint64_t request(enum ephor_request_space space, uint64_t address, unsign
 static void request_anything(void)
 {
     static const uint16_t ports[] = {
-        CMOS_INDEX_PORT,     PM_PORT,         PM_PORT + PM_TIMER,   PCI_ADDRESS_PORT, PCI_DATA_PORT,
-        RESET_KEYBOARD_PORT, RESET_FAST_PORT, FW_CFG_SELECTOR_PORT, UINT16_MAX,
+        CMOS_INDEX_PORT, PM_PORT,         PM_PORT + PM_TIMER,   PCI_ADDRESS_PORT, PCI_DATA_PORT,
+        I8042_COMMAND,   RESET_FAST_PORT, FW_CFG_SELECTOR_PORT, UINT16_MAX,
     };
     unsigned size = 1 + fuzz_below(sizeof(uint64_t));
     bool write = fuzz_flag();

@@ -94,6 +94,7 @@ fuzz_targets = {
   'pic': {'runs': 3000, 'code': files(devices / 'pic.c')},
   'pit': {'runs': 2000, 'code': files(devices / 'pit.c')},
   'pm': {'runs': 2000, 'code': pc_sources, 'helpers': fake_partition},
+  'ps2': {'runs': 1000, 'code': ps2_sources, 'helpers': ps2_rig + pc_sources + fake_partition},
   'rtc': {'runs': 2000, 'code': files(root / 'device-model/pc/cmos.c')},
   'snapshot': {
     'runs': 300,

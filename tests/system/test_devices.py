@@ -14,6 +14,7 @@ console = devices
 [partition devices]
 kernel = devices
 memory = 4M
+display = yes
 """
 INPUT = string.ascii_lowercase * 4
 
@@ -30,6 +31,10 @@ def checks(machine):
 @pytest.mark.parametrize("topic", ["pit", "pic", "ioapic", "xapic", "x2apic", "uart", "rtc"])
 def test_device(checks, topic):
     checks.require(f"{topic}:")
+
+
+def test_the_ps2_devices(checks):
+    checks.require("ps2:")
 
 
 def test_output_sent_by_interrupt_arrives(checks):

@@ -34,4 +34,5 @@ unsigned irq_ioapic_entry(unsigned irq);
 void test_pit(void);
 void test_apic(enum apic_mode mode);
 void test_uart(void);
+void test_ps2(void); /* with the APIC enabled, and a display */
 void test_rtc(void); /* with the APIC enabled */

@@ -7,5 +7,6 @@ void guest_main(void)
     test_uart();
     test_apic(XAPIC);
     test_apic(X2APIC);
+    test_ps2();
     test_rtc();
 }

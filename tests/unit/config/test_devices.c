@@ -143,6 +143,7 @@ TEST(mistakes_are_named_with_their_line)
         {A "firmware = uefi", "3: firmware must be seabios"},
         {A "firmware = seabios\ndisk = d", "2: kernel does not go with firmware"},
         {"[partition a]\nfirmware = seabios", "2: firmware needs a disk to boot from"},
+        {A "display = yes\nirq = 12", "3: display does not go with irq = 12"},
         {"[system]\ngdb = 1234", "2: gdb must be console"},
     };
 

@@ -1,0 +1,8 @@
+ps2_rig = files('ps2_rig.c')
+
+unit_tests += {
+  'ps2': [
+    files('test_ps2.c', '../../../drivers/keymap.c', '../../../sandbox/usb/hid.c'),
+    ps2_rig, ps2_sources, on_fake_guest,
+  ],
+}
