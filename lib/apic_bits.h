@@ -7,6 +7,8 @@
 #define APIC_BASE_EXTD BIT(10)
 #define APIC_BASE_EN   BIT(11)
 
+#define APIC_STRIDE 16 /* bytes from one register of an xAPIC to the next */
+
 /* A register's xAPIC offset is its number times 16; its MSR is MSR_X2APIC_FIRST plus its number. */
 enum apic_register {
     APIC_ID = 0x02,

@@ -15,6 +15,7 @@
 #define SVM_DECODE_ASSISTS (1U << 7)
 #define SVM_PAUSE_FILTER   (1U << 10)
 
+#define V_TPR          0xffU
 #define V_IRQ          (1U << 8)
 #define V_IGN_TPR      (1U << 20)
 #define V_INTR_MASKING (1U << 24)

@@ -43,6 +43,7 @@
 #define PROC_CR3_LOAD         (1U << 15)
 #define PROC_CR8_LOAD         (1U << 19)
 #define PROC_CR8_STORE        (1U << 20)
+#define PROC_TPR_SHADOW       (1U << 21)
 #define PROC_NMI_WINDOW       (1U << 22)
 #define PROC_IO_BITMAPS       (1U << 25)
 #define PROC_MSR_BITMAPS      (1U << 28)
@@ -102,6 +103,7 @@ enum vmcs_field {
     EXIT_MSR_LOAD_ADDRESS = 0x2008,
     ENTRY_MSR_LOAD_ADDRESS = 0x200a,
     TSC_OFFSET = 0x2010,
+    VIRTUAL_APIC_ADDRESS = 0x2012,
     EPT_POINTER = 0x201a,
     GUEST_PHYSICAL_ADDRESS = 0x2400,
     VMCS_LINK_POINTER = 0x2800,
@@ -124,6 +126,7 @@ enum vmcs_field {
     ENTRY_MSR_LOAD_COUNT = 0x4014,
     ENTRY_EVENT = 0x4016,
     ENTRY_ERROR_CODE = 0x4018,
+    TPR_THRESHOLD = 0x401c,
     PROC2_CONTROLS = 0x401e,
     PLE_GAP = 0x4020,
     PLE_WINDOW = 0x4022,
@@ -195,6 +198,7 @@ enum vmx_exit_reason {
     REASON_MONITOR = 39,
     REASON_PAUSE = 40,
     REASON_MACHINE_CHECK = 41,
+    REASON_TPR_BELOW_THRESHOLD = 43,
     REASON_EPT_VIOLATION = 48,
     REASON_INVEPT = 50,
     REASON_PREEMPTION_TIMER = 52,

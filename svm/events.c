@@ -36,6 +36,19 @@ unsigned svm_blocked_events(struct vcpu *vcpu)
            (!(vmcb->rflags & RFLAGS_IF) || svm_is_delivering(vmcb) ? EVENTS_INTERRUPT : 0);
 }
 
+/*
+ * AMD-V has no threshold, so every write to CR8 exits while the core wants one. So does a write
+ * that has to clear the lower half of the TPR, which V_TPR lacks.
+ */
+void svm_intercept_cr_writes(struct vcpu *vcpu)
+{
+    struct vmcb *vmcb = vmcb_to_change(vcpu);
+    bool cr8_exits =
+        vcpu->tpr_threshold || (vcpu->tpr & TPR_SUBCLASS) || quirk_must_intercept_cr8(vmcb);
+
+    vmcb->cr_writes = BIT(0) | BIT(4) | (cr8_exits ? BIT(8) : 0);
+}
+
 static void inject_interrupt(struct vcpu *vcpu, struct event event)
 {
     struct vmcb *vmcb = vmcb_of(vcpu);
@@ -48,6 +61,7 @@ static void inject_interrupt(struct vcpu *vcpu, struct event event)
     vmcb_to_change(vcpu)->intercepts &= ~INTERCEPT(VINTR);
     vmcb->virtual_interrupt |= V_IRQ;
     vmcb->virtual_vector = event_vector(event);
+    svm_intercept_cr_writes(vcpu);
 }
 
 void svm_inject(struct vcpu *vcpu, struct event event)
@@ -118,7 +132,16 @@ bool svm_set_windows(struct vcpu *vcpu, unsigned events)
         vmcb->intercepts &= ~INTERCEPT(VINTR);
         vmcb->virtual_interrupt &= ~V_IRQ;
     }
+    svm_intercept_cr_writes(vcpu);
     return nmi_covered;
+}
+
+void svm_load_tpr(struct vcpu *vcpu)
+{
+    struct vmcb *vmcb = vmcb_of(vcpu);
+
+    vmcb->virtual_interrupt = (vmcb->virtual_interrupt & ~V_TPR) | vcpu->tpr >> LAPIC_CLASS_SHIFT;
+    svm_intercept_cr_writes(vcpu);
 }
 
 void svm_forget_events(struct vcpu *vcpu)

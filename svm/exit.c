@@ -191,6 +191,7 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
         break;
     case VMEXIT_CR0_READ ... VMEXIT_CR15_WRITE:
         exit_undecoded_cr(vcpu);
+        svm_intercept_cr_writes(vcpu); /* V_IRQ may have been delivered since */
         break;
     case VMEXIT_DR0_READ ... VMEXIT_DR7_WRITE:
         svm_breakpoints_handle_access(vcpu);

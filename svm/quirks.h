@@ -53,9 +53,15 @@ static inline bool quirk_prefers_v_irq(void)
     return !(svm_setup.features & SVM_NRIP);
 }
 
+/* QEMU aborts if a guest writes CR8 while V_IRQ is set, so such a write has to exit. */
+static inline bool quirk_must_intercept_cr8(const struct vmcb *vmcb)
+{
+    return quirk_prefers_v_irq() && (vmcb->virtual_interrupt & V_IRQ);
+}
+
 /*
  * On QEMU 10, the intercept for reads of CR0 decides whether a read of any control register exits,
- * so reads of CR4 and CR8 exit only if it is set. QEMU is recognized by its lack of nRIP.
+ * so reads of CR4 exit only if it is set. QEMU is recognized by its lack of nRIP.
  */
 static inline bool quirk_must_intercept_cr0_reads(void)
 {

@@ -50,21 +50,30 @@ static uint64_t *field(const struct vcpu *vcpu, unsigned reg)
 
 uint64_t svm_get(struct vcpu *vcpu, unsigned reg)
 {
-    uint64_t value = reg == REGISTER_CPL ? vmcb_of(vcpu)->cpl : *field(vcpu, reg);
+    const struct vmcb *vmcb = vmcb_of(vcpu);
 
-    if (reg == REGISTER_CR0)
-        return value ^ to_svm(vcpu)->cr0_difference;
-    return reg == REGISTER_CR4 ? value ^ to_svm(vcpu)->cr4_difference : value;
+    switch (reg) {
+    case REGISTER_CR0:
+        return vmcb->cr0 ^ to_svm(vcpu)->cr0_difference;
+    case REGISTER_CR4:
+        return vmcb->cr4 ^ to_svm(vcpu)->cr4_difference;
+    case REGISTER_TPR:
+        return (vmcb->virtual_interrupt & V_TPR) << LAPIC_CLASS_SHIFT | (vcpu->tpr & TPR_SUBCLASS);
+    case REGISTER_CPL:
+        return vmcb->cpl;
+    default:
+        return *field(vcpu, reg);
+    }
 }
 
 /* AMD-V has no read shadows: reads exit instead, but only while a bit is being hidden. */
 static void hide_differences(struct vcpu *vcpu)
 {
     const struct svm_vcpu *svm = to_svm(vcpu);
-    bool cr0_exits = svm->cr0_difference || quirk_must_intercept_cr0_reads();
+    bool cr0_exits =
+        svm->cr0_difference || (svm->cr4_difference && quirk_must_intercept_cr0_reads());
 
-    vmcb_to_change(vcpu)->cr_reads =
-        (cr0_exits ? BIT(0) : 0) | (svm->cr4_difference ? BIT(4) : 0) | BIT(8);
+    vmcb_to_change(vcpu)->cr_reads = (cr0_exits ? BIT(0) : 0) | (svm->cr4_difference ? BIT(4) : 0);
 }
 
 void svm_set(struct vcpu *vcpu, unsigned reg, uint64_t value)

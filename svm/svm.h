@@ -6,6 +6,8 @@
 #include "lib/vmcb_bits.h"
 #include "svm/instructions.h"
 
+#define TPR_SUBCLASS 0xfU /* the half of the TPR that is not in CR8 */
+
 /* AMD-V does not keep track of a guest's NMI handler, so the back end follows it to its IRET. */
 enum nmi_state {
     NMI_OPEN,
@@ -61,6 +63,7 @@ extern struct svm_setup svm_setup;
 uint64_t svm_host_state(const struct cpu *cpu);
 
 /* events.c */
+void svm_intercept_cr_writes(struct vcpu *vcpu);
 void svm_note_iret(struct vcpu *vcpu);
 bool svm_is_delivering(const struct vmcb *vmcb);
 

@@ -42,12 +42,11 @@ static COLD void initialize(struct vcpu *vcpu)
         vmcb->intercepts |= INTERCEPT(PAUSE);
         vmcb->pause_filter_count = PAUSES_BEFORE_EXIT;
     }
-    vmcb->cr_reads = BIT(8);
-    vmcb->cr_writes = BIT(0) | BIT(4) | BIT(8);
     vmcb->exception_intercepts = quirk_exception_intercepts(vcpu);
     vmcb->iopm = ports_bitmap(vcpu);
     vmcb->msrpm = svm_setup.msrpm;
     vmcb->virtual_interrupt = V_INTR_MASKING | V_IGN_TPR;
+    svm_intercept_cr_writes(vcpu);
     vmcb->nested_control = NESTED_PAGING;
     vmcb->nested_cr3 = vcpu_nested_root(vcpu);
     vmcb->pat = PAT_RESET;

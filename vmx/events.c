@@ -58,6 +58,12 @@ bool vmx_set_windows(struct vcpu *vcpu, unsigned events)
     return !stuck;
 }
 
+/* Without the TPR shadow, the write fails and every access to CR8 exits. */
+void vmx_load_tpr(struct vcpu *vcpu)
+{
+    vmwrite(TPR_THRESHOLD, vcpu->tpr_threshold);
+}
+
 void vmx_forget_events(struct vcpu *vcpu)
 {
     (void)vcpu;

@@ -128,6 +128,24 @@ static void handle_task_switch(struct vcpu *vcpu)
                      vcpu->event.info ? 0 : (unsigned)vmread(INSTRUCTION_LENGTH));
 }
 
+/*
+ * The write to CR8 is complete. The next entry would fail with the old threshold, and an injected
+ * interrupt would cancel the write's single step (SDM volume 3, "Delivery of Pending Debug
+ * Exceptions after VM Entry").
+ */
+static void handle_lower_tpr(struct vcpu *vcpu)
+{
+    uint64_t causes = vmread(GUEST_PENDING_DEBUG) & DEBUG_CAUSES;
+
+    tpr_pull(vcpu);
+    tpr_push(vcpu);
+    exit_window(vcpu);
+    vmx_end_shadow(vcpu); /* Bochs leaves that of an STI before the write */
+    vmwrite(GUEST_PENDING_DEBUG, 0);
+    if (causes)
+        event_raise_debug(vcpu, causes);
+}
+
 /* Exits after which there is no instruction to step over. */
 static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
 {
@@ -135,6 +153,9 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
     case REASON_INTERRUPT_WINDOW:
     case REASON_NMI_WINDOW:
         exit_window(vcpu);
+        break;
+    case REASON_TPR_BELOW_THRESHOLD:
+        handle_lower_tpr(vcpu);
         break;
     case REASON_EXCEPTION_OR_NMI:
         handle_exception(vcpu);

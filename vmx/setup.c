@@ -54,7 +54,7 @@ static const char *choose_controls(void)
 
     setup->revision = basic & BASIC_REVISION;
     setup->pin = choose(MSR_VMX_PINBASED + distance, NEEDED_PIN);
-    setup->proc = choose(MSR_VMX_PROCBASED + distance, NEEDED_PROC);
+    setup->proc = choose(MSR_VMX_PROCBASED + distance, NEEDED_PROC | PROC_TPR_SHADOW);
     setup->exit = choose(MSR_VMX_EXIT + distance, NEEDED_EXIT);
     setup->entry = choose(MSR_VMX_ENTRY + distance, NEEDED_ENTRY);
     if (setup->proc & PROC_SECONDARY)
@@ -73,6 +73,8 @@ static const char *choose_controls(void)
         !has_all(setup->proc2, NEEDED_PROC2) || !has_all(setup->exit, NEEDED_EXIT) ||
         !has_all(setup->entry, NEEDED_ENTRY) || (setup->proc & PROC_CR3_LOAD))
         return "the CPU's VT-x lacks controls that every CPU with EPT should have";
+    if (setup->proc & PROC_TPR_SHADOW)
+        setup->proc &= ~(PROC_CR8_LOAD | PROC_CR8_STORE);
     return NULL;
 }
 

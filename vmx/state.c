@@ -45,7 +45,6 @@ static uint64_t read_shadowed(enum vmcs_field real, enum vmcs_field shadow, uint
 
 uint64_t vmx_get(struct vcpu *vcpu, unsigned reg)
 {
-    (void)vcpu;
     switch (reg) {
     case REGISTER_CR0:
         return read_shadowed(GUEST_CR0, CR0_SHADOW, ~CR0_GUEST_OWNED);
@@ -55,6 +54,8 @@ uint64_t vmx_get(struct vcpu *vcpu, unsigned reg)
         return read_cr2();
     case REGISTER_DR6:
         return read_dr6();
+    case REGISTER_TPR:
+        return vcpu->tpr;
     case REGISTER_CPL:
         return vmread(GUEST_SS_ACCESS) >> EPHOR_SEGMENT_DPL_SHIFT & 3;
     default:

@@ -27,7 +27,7 @@ static void clear_unused_fields(void)
         EXIT_MSR_LOAD_COUNT, ENTRY_MSR_LOAD_COUNT, GUEST_DEBUGCTL,     GUEST_ACTIVITY,
         GUEST_SYSENTER_CS,   GUEST_SYSENTER_ESP,   GUEST_SYSENTER_EIP, HOST_SYSENTER_CS,
         HOST_SYSENTER_ESP,   HOST_SYSENTER_EIP,    HOST_FS_SELECTOR,   HOST_GS_SELECTOR,
-        HOST_FS_BASE,        HOST_GS_BASE,
+        HOST_FS_BASE,        HOST_GS_BASE,         TPR_THRESHOLD,
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(fields); i++)
@@ -54,6 +54,7 @@ static void write_controls(const struct vcpu *vcpu)
     vmwrite(IO_BITMAP_A, ports_bitmap(vcpu));
     vmwrite(IO_BITMAP_B, ports_bitmap(vcpu) + PAGE_SIZE);
     vmwrite(MSR_BITMAPS, vmx_setup.msr_bitmaps);
+    vmwrite(VIRTUAL_APIC_ADDRESS, virt_to_phys(vcpu));
     vmwrite(EPT_POINTER, ept_pointer(vcpu));
     vmwrite(CR0_MASK, ~CR0_GUEST_OWNED);
     vmwrite(CR4_MASK, ~offer.cr4 | CR4_VMX_FORCED_ON);

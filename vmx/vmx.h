@@ -37,6 +37,12 @@ struct vmx_vcpu {
 
 _Static_assert(sizeof(struct vmx_vcpu) <= PAGE_SIZE, "a vCPU has one page");
 
+/*
+ * That page is also the virtual-APIC page. With only the TPR shadow on, the CPU uses nothing there
+ * but the TPR (SDM volume 3, "Virtualized APIC Registers").
+ */
+_Static_assert(offsetof(struct vmx_vcpu, core.tpr) == APIC_TPR * APIC_STRIDE, "the TPR's place");
+
 static inline struct vmx_vcpu *to_vmx(struct vcpu *vcpu)
 {
     return container_of(vcpu, struct vmx_vcpu, core);

@@ -18,7 +18,6 @@
 #define INTERRUPT_GATE 0x8e
 #define VECTOR_TIMER   0x40
 #define PIC_MASK_PORT  0x21
-#define APIC_STRIDE    16
 
 #define CMOS_INDEX_PORT 0x70
 #define CMOS_DATA_PORT  0x71

@@ -13,9 +13,10 @@ bool pc_apic_read(struct vcpu *vcpu, unsigned reg, uint64_t *value)
 {
     bool legal;
 
-    lazy_eoi_settle(vcpu);
+    irq_catch_up(vcpu);
     legal = lapic_read(&vcpu->lapic, reg, time_for(vcpu, reg), value);
     /* The read may have found the timer expired, or have raised the error interrupt. */
+    tpr_push(vcpu);
     if (lapic_pending(&vcpu->lapic) >= 0)
         vcpu_note(vcpu, WORK_DELIVER);
     return legal;
@@ -33,7 +34,7 @@ bool pc_apic_write(struct vcpu *vcpu, unsigned reg, uint64_t value)
 {
     struct apic_message message;
 
-    lazy_eoi_settle(vcpu);
+    irq_catch_up(vcpu);
     switch (lapic_write(&vcpu->lapic, reg, value, time_for(vcpu, reg), &message)) {
     case LAPIC_FAULT:
         return false;
@@ -49,6 +50,7 @@ bool pc_apic_write(struct vcpu *vcpu, unsigned reg, uint64_t value)
     case LAPIC_NOTHING:
         break;
     }
+    tpr_push(vcpu);
     if (irq_is_pending(vcpu))
         vcpu_note(vcpu, WORK_DELIVER);
     return true;

@@ -8,7 +8,6 @@
 #include "hypervisor/pc/wiring.h"
 #include "lib/bounds.h"
 
-#define APIC_STRIDE    16
 #define OPEN_BUS       0xff
 #define POST_CODE_PORT 0x80
 

@@ -121,6 +121,9 @@ static void lapic_update(struct lapic *lapic)
     unsigned vector = vectors_highest(vectors_of(lapic, APIC_IRR));
 
     lapic->pending = vector && (vector & PRIORITY_CLASS) > lapic_ppr(lapic) ? (int)vector : -1;
+    lapic->held_class = (vector & PRIORITY_CLASS) <= lapic_get_tpr(lapic)
+                            ? (uint8_t)vector >> LAPIC_CLASS_SHIFT
+                            : 0;
 }
 
 static void lapic_request(struct lapic *lapic, uint8_t vector, bool level)

@@ -9,12 +9,14 @@
 #include "hypervisor/devices/apic_message.h"
 
 #define LAPIC_VECTOR_WORDS 4
+#define LAPIC_CLASS_SHIFT  4 /* the upper half of a vector or of the TPR is its priority class */
 
 /* A faster periodic timer interrupts only this often, though its count keeps the true rate. */
 #define LAPIC_MIN_PERIOD_NS 100000
 
 struct lapic {
-    int pending; /* see lapic_pending() */
+    int pending;        /* see lapic_pending() */
+    uint8_t held_class; /* that of the highest vector in the IRR if the TPR holds it back, or 0 */
     uint32_t id;
     uint64_t not_before; /* holds a periodic timer to LAPIC_MIN_PERIOD_NS */
     /* Anyone may read `base` and `tsc_deadline`. The latter is in the guest's TSC, or 0. */

@@ -80,14 +80,24 @@ static bool write_x2apic(struct vcpu *vcpu, unsigned reg, uint64_t value)
     return lapic_is_x2apic(&vcpu->lapic) && pc_apic_write(vcpu, reg, value);
 }
 
+/* Disabling the APIC resets it, with its TPR and its timer. */
+static bool write_apic_base(struct vcpu *vcpu, uint64_t value)
+{
+    tpr_pull(vcpu);
+    if ((value >> offer.address_bits) || !lapic_set_base(&vcpu->lapic, value))
+        return false;
+    tpr_push(vcpu);
+    vcpu_note(vcpu, WORK_TIMERS);
+    return true;
+}
+
 static NOINLINE bool write_rare(struct vcpu *vcpu, uint32_t msr, uint64_t value)
 {
     switch (msr) {
     case MSR_X2APIC_FIRST ... MSR_X2APIC_LAST:
         return write_x2apic(vcpu, msr - MSR_X2APIC_FIRST, value);
     case MSR_APIC_BASE:
-        vcpu_note(vcpu, WORK_TIMERS);
-        return !(value >> offer.address_bits) && lapic_set_base(&vcpu->lapic, value);
+        return write_apic_base(vcpu, value);
     case MSR_KVM_STEAL_TIME:
         return steal_time_write_msr(vcpu, value);
     case MSR_KVM_EOI:

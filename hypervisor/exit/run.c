@@ -101,7 +101,7 @@ static COLD void transfer_image(struct vcpu *vcpu)
 
     vcpu->work = (work & ~(WORK_IMAGE | WORK_SIGNALS | WORK_UPCALL)) | WORK_TIMERS;
     vcpu->upcall |= !!(work & WORK_UPCALL);
-    lazy_eoi_settle(vcpu);
+    irq_catch_up(vcpu);
     irq_take_posted(vcpu);
     take_signals(vcpu, work);
     image_transfer(vcpu);

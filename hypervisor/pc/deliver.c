@@ -1,6 +1,5 @@
 /* Chooses which event a guest takes next: an exception, an NMI or an interrupt. */
 #include "hypervisor/pc/wiring.h"
-#include "hypervisor/vcpu/backend.h"
 
 /* If the back end cannot promise an exit when the guest unblocks an event, poll this often. */
 #define RETRY_US 100
@@ -90,7 +89,7 @@ void event_deliver(struct vcpu *vcpu)
 {
     int vector;
 
-    lazy_eoi_settle(vcpu);
+    irq_catch_up(vcpu);
     vector = lapic_pending(&vcpu->lapic);
     if (has_other_events(vcpu)) {
         event_deliver_among(vcpu, waiting_events(vcpu));
@@ -100,6 +99,7 @@ void event_deliver(struct vcpu *vcpu)
         lapic_acknowledge(&vcpu->lapic, (uint8_t)vector);
         inject_from_apic(vcpu, (uint8_t)vector);
     }
+    tpr_push(vcpu);
 }
 
 /* Injects a real device's interrupt at once, past the IRR, if the guest is ready for it. */
@@ -107,7 +107,7 @@ static bool deliver_arrived(struct vcpu *vcpu)
 {
     uint8_t vector = vcpu->arrived;
 
-    lazy_eoi_settle(vcpu);
+    irq_catch_up(vcpu);
     if (has_other_events(vcpu) || (backend_blocked_events(vcpu) & EVENTS_INTERRUPT) ||
         !lapic_pass_through(&vcpu->lapic, vector))
         return false;

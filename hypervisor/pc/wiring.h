@@ -2,6 +2,7 @@
 #pragma once
 
 #include "hypervisor/partition/partition.h"
+#include "hypervisor/vcpu/tpr.h"
 
 /*
  * lazy_eoi.c. KVM's paravirtual end of interrupt, which stock Linux knows. When nothing waits for
@@ -45,6 +46,13 @@ void irq_send(struct partition *partition, const struct vcpu *sender,
 
 /* The rest is for the vCPU's own CPU. */
 void irq_take_posted(struct vcpu *vcpu);
+
+/* Tells the local APIC what the guest has done to it without an exit. */
+static inline void irq_catch_up(struct vcpu *vcpu)
+{
+    lazy_eoi_settle(vcpu);
+    tpr_pull(vcpu);
+}
 
 /* Whether the PIC asks this vCPU for an interrupt. Its output is wired to vCPU 0. */
 static inline bool irq_pic_calls(const struct vcpu *vcpu)

@@ -66,6 +66,7 @@ extern struct backend backend;
 #define backend_blocked_events(...)    BACKEND_CALL(blocked_events, __VA_ARGS__)
 #define backend_inject(...)            BACKEND_CALL(inject, __VA_ARGS__)
 #define backend_set_windows(...)       BACKEND_CALL(set_windows, __VA_ARGS__)
+#define backend_load_tpr(...)          BACKEND_CALL(load_tpr, __VA_ARGS__)
 #define backend_forget_events(...)     BACKEND_CALL(forget_events, __VA_ARGS__)
 #define backend_save_image(...)        BACKEND_CALL(save_image, __VA_ARGS__)
 #define backend_load_image(...)        BACKEND_CALL(load_image, __VA_ARGS__)
@@ -141,6 +142,9 @@ void backend_inject(struct vcpu *vcpu, struct event event);
 
 /* Asks for an exit when the guest can take one of these EVENTS_. False if it might not come. */
 bool backend_set_windows(struct vcpu *vcpu, unsigned events);
+
+/* Gives the guest the vCPU's `tpr`, and asks for an exit when CR8 falls below `tpr_threshold`. */
+void backend_load_tpr(struct vcpu *vcpu);
 
 /* For a reset: unblocks all events, and cancels any injection. */
 void backend_forget_events(struct vcpu *vcpu);

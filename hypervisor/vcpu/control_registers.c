@@ -3,7 +3,7 @@
 
 #include "hypervisor/cpu/offer.h"
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/vcpu/backend.h"
+#include "hypervisor/vcpu/tpr.h"
 
 #define CR0_DEFINED                                                                                \
     (CR0_PE | CR0_MP | CR0_EM | CR0_TS | CR0_ET | CR0_NE | CR0_WP | CR0_AM | CR0_NW | CR0_CD |     \
@@ -14,7 +14,6 @@
 #define CR0_PAGING (CR0_PG | CR0_WP | CR0_CD | CR0_NW)
 #define CR4_PAGING (CR4_PSE | CR4_PAE | CR4_PGE | CR4_PCIDE | CR4_SMEP | CR4_SMAP)
 
-#define CR8_SHIFT   4 /* CR8 is the upper half of the TPR */
 #define CR8_HIGHEST 15
 
 #define CR3_PCID       0xfffULL
@@ -120,7 +119,7 @@ static bool load_cr4(struct vcpu *vcpu, uint64_t cr4)
 static uint64_t read_register(struct vcpu *vcpu, unsigned number)
 {
     if (number == 8)
-        return lapic_get_tpr(&vcpu->lapic) >> CR8_SHIFT;
+        return vcpu_get(vcpu, REGISTER_TPR) >> LAPIC_CLASS_SHIFT;
     if (number == 2 || number == 3)
         return vcpu_get(vcpu, number == 2 ? REGISTER_CR2 : REGISTER_CR3);
     return vcpu_get(vcpu, number == 0 ? REGISTER_CR0 : REGISTER_CR4);
@@ -130,7 +129,8 @@ static bool load_cr8(struct vcpu *vcpu, uint64_t value)
 {
     if (value > CR8_HIGHEST)
         return false;
-    lapic_set_tpr(&vcpu->lapic, (uint8_t)(value << CR8_SHIFT));
+    lapic_set_tpr(&vcpu->lapic, (uint8_t)(value << LAPIC_CLASS_SHIFT));
+    tpr_push(vcpu);
     vcpu_note(vcpu, WORK_DELIVER);
     return true;
 }

@@ -4,8 +4,8 @@
 GPR_RAX equ 0 * 8
 GPR_RDI equ 7 * 8
 
-VCPU_HOST_WORD equ 16 * 8
-VCPU_DEFENCES  equ 17 * 8
+VCPU_HOST_WORD equ 17 * 8
+VCPU_DEFENCES  equ 18 * 8
 
 ; From include/ephor/defences.h.
 DEFENCE_VERW      equ 1 << 1

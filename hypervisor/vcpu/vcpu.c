@@ -6,8 +6,8 @@
 #include "hypervisor/cpu/offer.h"
 #include "hypervisor/memory/pages.h"
 #include "hypervisor/partition/partition.h"
-#include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
+#include "hypervisor/vcpu/tpr.h"
 #include "lib/vcpu_state.h"
 
 #define VCPU_BYTES (2 * PAGE_SIZE) /* the struct's page, and the VMCS or VMCB */
@@ -129,6 +129,7 @@ void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
     vcpu_set(vcpu, REGISTER_DR7, DR7_RESET);
     vcpu_set(vcpu, REGISTER_TSC_OFFSET, vcpu_tsc_offset(vcpu));
     backend_forget_events(vcpu);
+    tpr_push(vcpu);
     vcpu->event.info = 0;
     vcpu->nmis = 0;
     vcpu->upcall = false;

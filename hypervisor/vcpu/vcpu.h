@@ -87,8 +87,10 @@ struct msr_state {
  */
 struct vcpu {
     uint64_t gprs[EPHOR_GPR_COUNT]; /* first, for the entry code; RSP is in `control` */
-    uint64_t host_word;             /* second: the entry code's host RSP or VMCB address */
-    uint8_t defences; /* third: the ephor_defence bits of its entries and exits; 0 for the loader */
+    uint32_t tpr;                   /* second, where VT-x keeps it; see tpr.h */
+    uint8_t tpr_threshold;
+    uint64_t host_word; /* for the entry code: its host RSP or VMCB address */
+    uint8_t defences; /* likewise: the ephor_defence bits of entries and exits; 0 for the loader */
     uint32_t pending; /* vcpu_work; atomic, and the only word the short path tests */
     uint32_t work;    /* taken from `pending`, and not yet done */
     uint32_t index;

@@ -31,6 +31,7 @@ static const struct control_field vmcs_fields[] = {
     {"TSC offset", TSC_OFFSET, 8, NULL},
     {"EPT pointer", EPT_POINTER, 8, NULL},
     {"VPID", VPID, 2, NULL},
+    {"TPR threshold", TPR_THRESHOLD, 4, NULL},
     {"CR0 mask", CR0_MASK, 8, CR0_NAMES},
     {"CR0 read shadow", CR0_SHADOW, 8, CR0_NAMES},
     {"CR4 mask", CR4_MASK, 8, CR4_NAMES},

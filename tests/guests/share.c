@@ -101,15 +101,19 @@ static void measure_lateness(void)
     print("result latest_us=%lu\n", microseconds(latest));
 }
 
-/* Gives the accounting a known number of exits to count: pic=N, rtc=N and cpuid=N. */
+/* Gives the accounting a known number of exits to count: pic=N, rtc=N and cpuid=N; or none: cr8=N.
+ */
 static void make_exits(void)
 {
+    write_cr4(read_cr4() | CR4_MCE); /* on QEMU 10, reads of CR8 exit while CR4 has a hidden bit */
     for (uint64_t left = option_number("pic", 0); left; left--)
         inb(PORT_PIC_REQUESTS);
     for (uint64_t left = option_number("rtc", 0); left; left--)
         inb(PORT_RTC_DATA);
     for (uint64_t left = option_number("cpuid", 0); left; left--)
         cpuid(0, 0);
+    for (uint64_t left = option_number("cr8", 0); left; left--)
+        write_cr8(read_cr8() ^ 2);
     print("exits made\n");
     for (;;)
         interrupts_wait();

@@ -107,7 +107,7 @@ def test_control_block(console, machine):
         assert re.search(r"CR4 mask .* VMXE", text) and re.search(r"guest CR4 .* VMXE", text)
         assert re.search(r"CR4 read shadow (?!.*VMXE)", text)
     else:
-        assert "CR writes that exit 0111 CR0 CR4 CR8" in text
+        assert re.search(r"CR writes that exit 0[01]11 CR0 CR4", text)
         assert re.search(r"guest EFER .* SVME", text)
     for verb in "read", "written":
         assert re.search(rf"MSRs {verb} without an exit: 0x174-0x176 .*0xc0000100-0xc0000102", text)

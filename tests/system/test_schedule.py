@@ -83,7 +83,8 @@ def wait_emulated(console, nanoseconds):
 @pytest.fixture(scope="module")
 def accounted(machine):
     """The vCPUs of guests that differ only in the exits that they made before they halted."""
-    exits = {"base": "", "pic": "pic=5000", "rtc": "rtc=5000", "cpuid": "cpuid=5000"}
+    exits = {"base": "", "pic": "pic=5000", "rtc": "rtc=5000", "cpuid": "cpuid=5000",
+             "cr8": "cr8=5000"}
     sections = [small_partition(name, "share", f"exits {words}") for name, words in exits.items()]
     with boot_counted(machine, *sections) as console:
         for name in exits:
@@ -101,6 +102,11 @@ def test_exits_are_counted_by_reason(accounted):
     assert vcpus["pic"]["forwarded"] == base["forwarded"]
     assert vcpus["rtc"]["forwarded"] - base["forwarded"] == 5000
     assert base["exits"]["halt"] == 1
+
+
+def test_cr8_takes_no_exit(accounted):
+    _, vcpus = accounted
+    assert vcpus["cr8"]["exits"]["control_register"] == vcpus["base"]["exits"]["control_register"]
 
 
 def test_time_goes_to_whoever_spent_it(accounted):

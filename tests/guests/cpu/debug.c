@@ -8,6 +8,8 @@
 #define DR7_L1        BIT(2)
 #define DR7_RW1_WRITE BIT(20)
 
+#define VECTOR_HELD 0x41
+
 static volatile unsigned count;
 static volatile uint64_t first_rip;
 static volatile uint64_t first_dr6;
@@ -46,6 +48,21 @@ static void check_trap(uint64_t rip, uint64_t cause, const char *name)
                          : "rax", "rbx", "rcx", "rdx", "memory");                                  \
         check_trap(end, DR6_BS, "single step: " name);                                             \
     } while (0)
+
+static void end_interrupt(struct trap_frame *frame)
+{
+    (void)frame;
+    apic_eoi();
+}
+
+static void check_step_that_unmasks(void)
+{
+    trap_set_handler(VECTOR_HELD, end_interrupt);
+    write_cr8(VECTOR_HELD >> 4);
+    apic_send(0, VECTOR_HELD);
+    CHECK_STEP("sti; xor %%eax, %%eax", "mov %%rax, %%cr8",
+               "a write to CR8 that lets an interrupt in");
+}
 
 static void check_single_steps(void)
 {
@@ -139,6 +156,7 @@ void debug_check(void)
 {
     trap_set_handler(VECTOR_DB, note_debug);
     check_single_steps();
+    check_step_that_unmasks();
     check_code_breakpoints();
     check_data_breakpoint();
     check_debug_instructions();

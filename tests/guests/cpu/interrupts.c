@@ -107,6 +107,60 @@ static void check_priorities(void)
     apic_write(APIC_TPR, 0);
 }
 
+static void check_cr8(void)
+{
+    const unsigned low = VECTOR_LOW >> 4;
+    const unsigned high = VECTOR_HIGH >> 4;
+    uint64_t base = rdmsr(MSR_APIC_BASE);
+
+    write_cr8(low);
+    CHECK_ARRIVAL("sti; nop; mov %%rax, %%cr8; 1: nop", "right after CR8 is lowered");
+    write_cr8(low);
+    CHECK_ARRIVAL("sti; mov %%rax, %%cr8; 1: nop", "also in the shadow of STI");
+    write_cr8(low);
+    CHECK_ARRIVAL("mov %%rax, %%cr8; sti; nop; 1: nop", "or after the next STI");
+
+    write_cr8(high + 1);
+    raise_interrupt(VECTOR_LOW);
+    raise_interrupt(VECTOR_HIGH);
+    interrupts_enable();
+    write_cr8(high);
+    check_equal(count, 0, "priority: CR8 holds back its own class");
+    write_cr8(low);
+    check_equal(order, VECTOR_HIGH, "priority: a step down lets in only the higher vector");
+    write_cr8(low - 1);
+    check_equal(order, VECTOR_HIGH << 8 | VECTOR_LOW, "priority: the next step the lower one");
+
+    count = 0;
+    write_cr8(low);
+    apic_write(APIC_LVT_TIMER, APIC_TIMER_TSC_DEADLINE | VECTOR_LOW);
+    write_cr8(0);
+    wrmsr(MSR_TSC_DEADLINE, rdtsc() + time_ticks(HALT_US));
+    write_cr8(low);
+    for (uint64_t end = rdtsc() + time_ticks(2 * HALT_US); rdtsc() < end;)
+        run_quietly();
+    check_equal(count, 0, "priority: CR8 holds back a timer that comes without another exit");
+    write_cr8(0);
+    check_equal(count, 1, "priority: and lets it in");
+    interrupts_disable();
+    apic_write(APIC_LVT_TIMER, APIC_MASKED);
+
+    apic_write(APIC_TPR, 0x75);
+    write_cr8(7);
+    check_equal(apic_read(APIC_TPR), 0x70, "priority: a write to CR8 clears the TPR's lower half");
+    write_cr8(high);
+    check_equal(apic_read(APIC_PPR), high << 4, "priority: the PPR follows CR8");
+    write_cr8(low);
+    wrmsr(MSR_APIC_BASE, base);
+    check_equal(read_cr8(), low, "priority: CR8 outlasts a write to IA32_APIC_BASE");
+    wrmsr(MSR_APIC_BASE, base & ~APIC_BASE_EN);
+    check_equal(read_cr8(), 0, "priority: but not one that resets the APIC");
+    wrmsr(MSR_APIC_BASE, base);
+    apic_enable(XAPIC);
+    if (!on_qemu) /* it does not check */
+        check_equal(FAULT_OF(write_cr8(BIT(4))), VECTOR_GP, "priority: CR8 has four bits");
+}
+
 /* The timer's expiry creeps across the code, with interrupts going on and off. */
 static unsigned count_timer_interrupts(void)
 {
@@ -235,6 +289,7 @@ void interrupts_check(void)
     trap_set_handler(VECTOR_HIGH, note_interrupt);
     check_windows();
     check_priorities();
+    check_cr8();
     check_exactly_once(X2APIC, "x2APIC");
     check_exactly_once(XAPIC, "xAPIC");
     check_halt();

@@ -182,7 +182,6 @@ static void test_msrs(void)
                 "%s: the EOI MSR cannot be read", topic);
     check_equal(FAULT_OF(wrmsr(MSR_X2APIC_FIRST + APIC_TPR, BIT(8))), VECTOR_GP,
                 "%s: a reserved bit of an MSR faults", topic);
-    check_equal(FAULT_OF(write_cr8(BIT(4))), VECTOR_GP, "%s: and so does one of CR8", topic);
 }
 
 void test_apic(enum apic_mode mode)

@@ -12,7 +12,6 @@
 #define RAM_END         (2 * MIB)
 #define HOST_RAM_END    (128 * MIB)
 #define LEAF_SIZES      (CPUID_EXTENDED + 8)
-#define APIC_STRIDE     16
 #define DELIVERY_MODE   (7ULL << APIC_DELIVERY_SHIFT)
 #define DIGEST_MULTIPLE 1099511628211ULL
 

@@ -38,6 +38,8 @@ struct backend backend = {
 
 uint64_t backend_get(struct vcpu *vcpu, unsigned reg)
 {
+    if (reg == REGISTER_TPR)
+        return vcpu->tpr;
     return reg == REGISTER_RFLAGS ? RFLAGS_IF : 0;
 }
 
@@ -122,6 +124,7 @@ bool backend_set_windows(struct vcpu *vcpu, unsigned events) { return true; }
 bool debug_prepare(struct vcpu *vcpu) { return true; }
 const char *trap_name(unsigned vector) { return "exception"; }
 size_t console_pending(void) { return 0; }
+void backend_load_tpr(struct vcpu *vcpu) {}
 void context_write_breakpoints(const uint64_t addresses[4]) {}
 void debug_enter(struct vcpu *vcpu) { vcpu_enter(vcpu); }
 void image_transfer(struct vcpu *vcpu) { vcpu->partition->transfer.busy = false; }

@@ -50,6 +50,21 @@ TEST(the_base_register_allows_only_legal_changes)
     assert_true(lapic_set_base(&lapic, XAPIC));
 }
 
+TEST(the_tpr_holds_back_the_highest_class_or_none)
+{
+    start(0, XAPIC);
+    lapic_set_tpr(&lapic, 0x60);
+    assert_int_equal(lapic.held_class, 0);
+    lapic_accept(&lapic, 0x4f, false);
+    assert_int_equal(lapic.held_class, 4);
+    lapic_accept(&lapic, 0x6f, false);
+    assert_int_equal(lapic.held_class, 6);
+    lapic_set_tpr(&lapic, 0x5f);
+    assert_int_equal(lapic.held_class, 0);
+    assert_int_equal(take(), 0x6f);
+    assert_int_equal(lapic.held_class, 4);
+}
+
 TEST(priority_goes_by_class)
 {
     start(0, XAPIC);
@@ -206,6 +221,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(only_the_bsp_starts_enabled),
         cmocka_unit_test(the_base_register_allows_only_legal_changes),
+        cmocka_unit_test(the_tpr_holds_back_the_highest_class_or_none),
         cmocka_unit_test(priority_goes_by_class),
         cmocka_unit_test(disabling_by_software_masks_the_lvt),
         cmocka_unit_test(the_icr_makes_messages),
