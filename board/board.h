@@ -29,6 +29,7 @@ enum board_device_kind {
     BOARD_TEST_DEVICE,
     BOARD_FW_CFG,
     BOARD_PS2,
+    BOARD_BIOS_CONSOLE,
     /* Every board has these five devices. */
     BOARD_PCI_HOST,
     BOARD_CMOS,

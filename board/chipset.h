@@ -34,6 +34,9 @@
 #define RESET_RST_CPU  0x04U
 #define RESET_FULL_RST 0x08U
 
+/* The UART again, for SeaBIOS: see device-model/pc/bios_console.h. */
+#define BIOS_CONSOLE_PORT 0x4f8
+
 #define PVPANIC_PORT 0x505
 
 /* A read of PVPANIC_PORT gives the supported events, and a write reports events. */

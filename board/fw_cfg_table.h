@@ -4,7 +4,7 @@
 
 #include "lib/base.h"
 
-#define FW_CFG_MAX_FILES 4
+#define FW_CFG_MAX_FILES 5
 #define FW_CFG_MAX_ITEMS (FW_CFG_MAX_FILES + 8)
 #define FW_CFG_DATA_SIZE 1024
 

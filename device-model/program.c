@@ -1,6 +1,7 @@
 /* The start of the device model's file, which tells the loader how to run it. */
 #include "device-model/program.h"
 
+#include "device-model/pc/bios_console.h"
 #include "device-model/pc/fw_cfg.h"
 #include "device-model/pc/pci.h"
 #include "device-model/pc/pm.h"
@@ -33,6 +34,7 @@ const struct board_program program
                 {
                     [BOARD_TEST_DEVICE] = {sizeof(struct test_device), &test_device_type},
                     [BOARD_FW_CFG] = {sizeof(struct fw_cfg), &fw_cfg_type},
+                    [BOARD_BIOS_CONSOLE] = {sizeof(struct bios_console), &bios_console_type},
                     [BOARD_PS2] = {sizeof(struct ps2), &ps2_type, PS2_SAVED_SIZE},
                     [BOARD_PCI_HOST] = {sizeof(struct pci_host), &pci_host_type},
                     [BOARD_PM] = {sizeof(struct pm), &pm_type},

@@ -80,6 +80,8 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
         add(list, kind, 0);
     if (config->firmware)
         add(list, BOARD_FW_CFG, 0);
+    if (config->firmware == CONFIG_FIRMWARE_SEABIOS)
+        add(list, BOARD_BIOS_CONSOLE, 0);
     for (unsigned i = 0; i < config->disk_count; i++)
         add(list, config->disks[i].cdrom ? BOARD_CDROM : BOARD_BLOCK, i);
     for (unsigned i = 0; i < config->net_count; i++)

@@ -1,11 +1,9 @@
 /* The 16550A UART, after National Semiconductor's PC16550D data sheet. */
 #include "hypervisor/devices/uart.h"
 
+#include "ephor/pc.h"
 #include "lib/bounds.h"
 #include "lib/string.h"
-
-/* More reads of the LSR in a row than a driver makes while it probes or sends. */
-#define LISTENING_POLLS 8
 
 static bool uart_can_send(const struct uart *uart)
 {
@@ -17,7 +15,7 @@ static bool uart_listens(const struct uart *uart)
     if (uart->chip.mcr & MCR_LOOP)
         return false;
     return (uart->chip.ier & IER_RECEIVE) || (uart->chip.mcr & MCR_RTS) || uart->input_shown ||
-           uart->polls == LISTENING_POLLS;
+           uart->polls == EPHOR_PC_UART_LISTENING_POLLS;
 }
 
 /* The number of bytes that the guest can read now. */
@@ -86,7 +84,7 @@ static uint8_t uart_read_lsr(struct uart *uart)
     /* Count only polls of an idle transmitter: at a busy one, the guest may just want to send. */
     if (uart_can_send(uart)) {
         status |= LSR_THRE | LSR_TEMT;
-        if (uart->polls < LISTENING_POLLS)
+        if (uart->polls < EPHOR_PC_UART_LISTENING_POLLS)
             uart->polls++;
     }
     if (uart_received(uart)) {

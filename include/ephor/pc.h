@@ -10,3 +10,9 @@
 
 #define EPHOR_PC_UART     0x3f8
 #define EPHOR_PC_UART_IRQ 4
+
+/*
+ * The UART shows input to a guest that has read its line status this often in a row, which is more
+ * than a driver does while it probes or sends.
+ */
+#define EPHOR_PC_UART_LISTENING_POLLS 8

@@ -8,7 +8,6 @@
 enum fw_cfg_selector {
     FW_CFG_SIGNATURE = 0x00,
     FW_CFG_ID = 0x01,
-    FW_CFG_NOGRAPHIC = 0x04,
     FW_CFG_NB_CPUS = 0x05,
     FW_CFG_MAX_CPUS = 0x0f,
     FW_CFG_FILE_DIR = 0x19,

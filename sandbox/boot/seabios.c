@@ -54,12 +54,14 @@ void seabios_describe(struct fw_cfg_table *fw_cfg, const struct firmware *firmwa
         .alignment = RSDP_ALIGNMENT,
         .zone = LOADER_ZONE_FSEG,
     };
+    static const uint16_t console_port = BIOS_CONSOLE_PORT;
     const struct kernel_machine *machine = &firmware->machine;
     char boot_order[BOOT_MAX_DISKS * BOOT_PATH_SIZE];
     const struct fw_cfg_file files[FW_CFG_MAX_FILES] = {
         {"bootorder", boot_order, write_boot_order(boot_order, disk_count)},
         {RSDP_FILE, machine->rsdp, KERNEL_RSDP_SIZE},
         {"etc/e820", machine->ranges, machine->range_count * sizeof(*machine->ranges)},
+        {"etc/sercon-port", &console_port, sizeof(console_port)},
         {"etc/table-loader", &load_rsdp, sizeof(load_rsdp)},
     };
 
@@ -67,6 +69,4 @@ void seabios_describe(struct fw_cfg_table *fw_cfg, const struct firmware *firmwa
     add_number(fw_cfg, FW_CFG_NB_CPUS, (uint16_t)vcpus);
     add_number(fw_cfg, FW_CFG_MAX_CPUS, (uint16_t)vcpus);
     add_number(fw_cfg, FW_CFG_IRQ0_OVERRIDE, true);
-    /* Makes SeaBIOS use COM1 for its screen and keyboard. */
-    add_number(fw_cfg, FW_CFG_NOGRAPHIC, true);
 }

@@ -28,6 +28,11 @@ fuzz_targets = {
     'code': virtio_core + files(virtio_devices / 'balloon.c'),
     'helpers': hostile_driver,
   },
+  'bios_console': {
+    'runs': 2000,
+    'code': files(root / 'device-model/pc/bios_console.c', root / 'device-model/pc/pc.c', devices / 'uart.c'),
+    'helpers': pci_bus_sources,
+  },
   'block': {
     'runs': 1000,
     'code': virtio_core + files(virtio_devices / 'block.c'),

@@ -1,6 +1,7 @@
 """Partitions that start in SeaBIOS, and boot from a disk or a disc."""
 
 import re
+import string
 
 import pytest
 
@@ -38,6 +39,12 @@ firmware = seabios
 disk = hybrid.iso volatile
 memory = 16M
 autostart = no
+
+[partition prompt]
+firmware = seabios
+disk = prompt.iso cdrom
+memory = 16M
+autostart = no
 """
 # SeaBIOS holds back the last character until a timer tick, which may not come.
 SCRIPT = "echo GRUB is on $root ...\nlinux /tiny hello\nboot\n"
@@ -52,6 +59,7 @@ def disks(machine, tmp_path_factory):
         "grub.img": grub_disk(folder / "grub.img", tiny, SCRIPT),
         "disc.iso": grub_iso(folder / "disc.iso", tiny, SCRIPT),
         "hybrid.iso": grub_iso(folder / "hybrid.iso", tiny, SCRIPT, hybrid=True),
+        "prompt.iso": grub_iso(folder / "prompt.iso", tiny, "", modules=["serial", "terminal"]),
         "blank.img": bytes(4096),
         "spare.img": bytes(4096),
     }
@@ -96,6 +104,27 @@ def test_grub_boots_a_kernel(console, name, root):
     assert run_to_end(console, name) == "powered off"
     assert f"GRUB is on {root} ." in text_from(console, name)
     assert said_hello(console, name)
+
+
+def test_lines_pasted_at_grubs_prompt_arrive_whole(console):
+    """Through the BIOS, with arrow keys; and then while GRUB's own driver reads the UART too."""
+    def paste(keys, answer):
+        start = len(console.log)
+        console.send(keys)
+        while answer not in re.sub(r"\s|\x08", "", console.log[start:]):
+            console.expect(r"(?s).+")
+
+    left, right = "\x1b[D", "\x1b[C"
+    console.shell("start prompt")
+    paste("console prompt\r", "grub>")
+    paste(f"a=abcdefghijklmnopqrsuvwxyz{left * 6}t{right * 6}\recho $a.\r",
+          f"{string.ascii_lowercase}.")
+    # GRUB empties the UART when it first uses it, which the output brings about.
+    paste("serial; terminal_input console serial; terminal_output serial; echo $a:\r",
+          f"{string.ascii_lowercase}:")
+    paste(f"b={string.digits * 6}\recho $b.\r", f"{string.digits * 6}.")
+    console.send_line("linux /tiny hello; boot")
+    assert await_end(console, "prompt") == "powered off"
 
 
 def test_the_shell_creates_one(console):

@@ -163,11 +163,12 @@ def grub_disk(path: Path, files: Mapping[str, Path], script: str, size_mib: int 
     return path
 
 
-def grub_iso(path: Path, files: Mapping[str, Path], script: str, hybrid: bool = False) -> Path:
+def grub_iso(path: Path, files: Mapping[str, Path], script: str, hybrid: bool = False,
+             modules: Sequence[str] = ()) -> Path:
     """Unless it is hybrid, it boots only by El Torito."""
     tree = path.with_suffix(".d")
     make_tree(tree, files, script)
-    (tree / "grub.img").write_bytes(make_grub("i386-pc-eltorito", "/", "iso9660"))
+    (tree / "grub.img").write_bytes(make_grub("i386-pc-eltorito", "/", "iso9660", *modules))
     as_disk = ["--grub2-boot-info", "--grub2-mbr", str(GRUB / "boot_hybrid.img")] if hybrid else []
     subprocess.run(["xorriso", "-as", "mkisofs", "-quiet", "-r", "-o", path, "-b", "grub.img",
                     "-no-emul-boot", "-boot-load-size", "4", "-boot-info-table", *as_disk, tree],
