@@ -166,6 +166,7 @@ void uart_reset(struct uart *uart)
 {
     memset(uart, 0, sizeof(*uart));
     uart->chip.divisor[0] = 1; /* 115200 baud, for kernels that keep the rate they find */
+    uart->chip.mcr = MCR_OUT2; /* as in QEMU, for kernels that never set it */
 }
 
 uint8_t uart_read(struct uart *uart, unsigned reg)

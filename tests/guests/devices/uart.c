@@ -129,6 +129,7 @@ void test_uart(void)
 {
     unsigned entry = irq_ioapic_entry(SERIAL_IRQ);
 
+    check_equal(entry_uart_mcr, MCR_OUT2, "uart: OUT2 is set at the start");
     test_fifo();
 
     irq_use_pic(BIT(SERIAL_IRQ));

@@ -28,6 +28,9 @@ extern char command_line[];
 /* The bits that were set at the start in any general register without a meaning. */
 extern uint64_t entry_leftovers;
 
+/* The UART's modem control register, before serial_init() changed it. */
+extern uint8_t entry_uart_mcr;
+
 /* Whether the command line has this word. */
 bool option_given(const char *word);
 

@@ -13,6 +13,7 @@
 #define VENDOR_INTEL 0x756e6547 /* "Genu" */
 
 char command_line[COMMAND_LINE_SIZE];
+uint8_t entry_uart_mcr;
 
 static bool is_intel;
 
@@ -64,6 +65,7 @@ void start_guest(const uint8_t *zero_page)
     is_intel = cpuid(0, 0).ebx == VENDOR_INTEL;
     outb(PIC_MASTER + PIC_DATA, 0xff);
     outb(PIC_SLAVE + PIC_DATA, 0xff);
+    entry_uart_mcr = inb(SERIAL_PORT + UART_MCR);
     serial_init();
     trap_init();
     trap_init_cpu(0);

@@ -73,6 +73,7 @@ TEST(a_full_output_makes_the_transmitter_busy)
 TEST(the_transmit_interrupt_comes_on_enabling_and_after_each_byte)
 {
     uart_reset(&uart);
+    put(MCR, 0);
     for (int round = 0; round < 2; round++) {
         put(IER, 0);
         put(IER, 0x02);
