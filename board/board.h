@@ -16,6 +16,7 @@
 #include "board/disk.h"
 #include "board/fw_cfg_table.h"
 #include "board/input.h"
+#include "board/vga.h"
 #include "ephor/model.h"
 #include "lib/ethernet.h"
 #include "lib/generator.h"
@@ -28,6 +29,7 @@
 enum board_device_kind {
     BOARD_TEST_DEVICE,
     BOARD_FW_CFG,
+    BOARD_TEXT_SCREEN,
     BOARD_PS2,
     BOARD_BIOS_CONSOLE,
     /* Every board has these five devices. */
@@ -42,6 +44,7 @@ enum board_device_kind {
     BOARD_NET,
     BOARD_ENTROPY,
     BOARD_BALLOON,
+    BOARD_VGA,
     BOARD_DEVICE_KINDS,
 };
 
@@ -92,6 +95,13 @@ struct board_device {
     };
 };
 
+/* What the loader and a model with a display share besides. */
+struct board_display {
+    struct board_input input; /* first, since board_page.input points here */
+    struct vga_mode first_mode;
+    struct vga_registers registers;
+};
+
 /* What the RTC keeps from one run of the partition to the next. */
 struct board_battery {
     uint64_t wall_ns; /* the RTC's time when the TSC was `at`; 0 if that time was invalid */
@@ -132,6 +142,9 @@ struct board_page {
 
     /* The loader sets the first value, and the model keeps it up to date. */
     struct board_battery battery;
+
+    /* The model keeps this up to date if there is no display. */
+    struct vga_crtc crtc;
 
     /* For the commands that save and load the devices. */
     uint64_t stopped_at;   /* from the loader: the TSC at which the guest's time stands still */
@@ -180,6 +193,8 @@ enum board_call {
     BOARD_CALL_CONFIG_READ,  /* (slot, offset, size) */
     BOARD_CALL_CONFIG_WRITE, /* (slot, offset, size, value) */
     BOARD_CALL_BAR_ACCESS,   /* (an ephor_request's address, value and kind). Returns its value. */
+    /* (address). Moves video memory, if it can lie there. Returns where it is then. */
+    BOARD_CALL_VIDEO_MOVE,
 };
 
 #define BOARD_RESULT_BITS    2

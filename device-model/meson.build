@@ -3,6 +3,7 @@ subdir('msr')
 subdir('pc')
 subdir('ps2')
 subdir('taskswitch')
+subdir('vga')
 subdir('virtio')
 
 # These reach the hypervisor only through model_call() and window.asm, so tests also build them.
@@ -14,6 +15,7 @@ model_core_sources = [
   files('main.c', 'program.c', 'runtime/call.c', 'runtime/window.c'),
   files('instruction/vector_registers.c'), instruction_sources, msr_sources, ps2_sources,
   model_runtime_sources, pc_core_sources, taskswitch_sources, virtio_sources,
+  vga_sources,
   virtio_device_sources, generator_source, lib_bare_sources, stack_protector_source,
 ]
 model_script = meson.current_source_dir() / 'model.ld'

@@ -11,6 +11,8 @@
 #include "device-model/pc/test_device.h"
 #include "device-model/ps2/ps2.h"
 #include "device-model/runtime/window.h"
+#include "device-model/vga/text_screen.h"
+#include "device-model/vga/vga.h"
 #include "device-model/virtio/balloon.h"
 #include "device-model/virtio/block.h"
 #include "device-model/virtio/cdrom.h"
@@ -46,5 +48,7 @@ const struct board_program program
                     [BOARD_NET] = {sizeof(struct net), &net_type},
                     [BOARD_ENTROPY] = {sizeof(struct entropy), &entropy_type},
                     [BOARD_BALLOON] = {sizeof(struct balloon), &balloon_type},
+[BOARD_TEXT_SCREEN] = {sizeof(struct text_screen), &text_screen_type, BOARD_PIECE_SIZE(sizeof(struct vga_crtc))},
+[BOARD_VGA] = {sizeof(struct vga), &vga_type, BOARD_PIECE_SIZE(sizeof(struct vga_registers))},
                 },
 };

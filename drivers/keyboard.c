@@ -36,11 +36,10 @@ static bool drain(void)
     return false;
 }
 
-bool keyboard_init(struct keyboard *keyboard)
+bool keyboard_init(void)
 {
     unsigned config;
 
-    *keyboard = (struct keyboard){0};
     if (!drain() || !send(I8042_COMMAND, I8042_READ_CONFIG) ||
         !wait_for_status(I8042_OUTPUT_FULL, I8042_OUTPUT_FULL))
         return false;
@@ -55,35 +54,21 @@ bool keyboard_init(struct keyboard *keyboard)
      */
     if (wait_for_status(I8042_OUTPUT_FULL, I8042_OUTPUT_FULL))
         inb(I8042_DATA);
-    keyboard->present = true;
     return true;
 }
 
-static bool receive(struct keyboard *keyboard)
+size_t keyboard_read(uint8_t *codes, size_t size)
 {
-    uint8_t status = inb(I8042_STATUS);
-    uint8_t code;
-
-    if (!(status & I8042_OUTPUT_FULL))
-        return false;
-    code = inb(I8042_DATA);
-    if (!(status & I8042_FROM_MOUSE))
-        keymap_put(&keyboard->keymap, code);
-    return true;
-}
-
-size_t keyboard_read(struct keyboard *keyboard, char *buffer, size_t size)
-{
-    unsigned idle_codes = 0;
     size_t count = 0;
 
-    while (keyboard->present && count < size) {
-        if (keymap_get(&keyboard->keymap, &buffer[count])) {
-            count++;
-            idle_codes = 0;
-        } else if (idle_codes++ == MAX_BACKLOG || !receive(keyboard)) {
+    /* Bounded, since a mouse may talk without pause. */
+    for (size_t left = size + MAX_BACKLOG; left > 0 && count < size; left--) {
+        uint8_t status = inb(I8042_STATUS);
+
+        if (!(status & I8042_OUTPUT_FULL))
             break;
-        }
+        codes[count] = inb(I8042_DATA);
+        count += !(status & I8042_FROM_MOUSE);
     }
     return count;
 }

@@ -1,21 +1,15 @@
-/* The PS/2 keyboard, with the US layout, as the bytes that a terminal would send. */
+/* The PS/2 keyboard, as scan codes of set 1. */
 #pragma once
 
-#include "drivers/keymap.h"
+#include "lib/base.h"
 
 #define KEYBOARD_IRQ 1
 
-/* Private. */
-struct keyboard {
-    bool present;
-    struct keymap keymap;
-};
-
 /* Enables the keyboard and its interrupt. False if the machine has no PS/2 controller. */
-bool keyboard_init(struct keyboard *keyboard);
+bool keyboard_init(void);
 
 /*
- * Takes what was typed, without waiting, and returns how many bytes. The next interrupt comes only
- * after a call that returned less than `size`.
+ * Takes the codes that have come, without waiting, and returns how many. The next interrupt comes
+ * only after a call that returned less than `size`. Only after keyboard_init() has succeeded.
  */
-size_t keyboard_read(struct keyboard *keyboard, char *buffer, size_t size);
+size_t keyboard_read(uint8_t *codes, size_t size);

@@ -3,12 +3,14 @@
 
 #include "lib/string.h"
 
-#define CODE_PAUSE       0xe1 /* two more codes follow */
+#define CODE_1           0x02
+#define CODE_0           0x0b
 #define CODE_ENTER       0x1c
 #define CODE_CONTROL     0x1d
 #define CODE_LEFT_SHIFT  0x2a
 #define CODE_SLASH       0x35
 #define CODE_RIGHT_SHIFT 0x36
+#define CODE_ALT         0x38
 #define CODE_CAPS_LOCK   0x3a
 #define CODE_KEYPAD      0x47
 
@@ -17,6 +19,7 @@
 #define LEFT_CONTROL  0x04U
 #define RIGHT_CONTROL 0x08U
 #define CAPS_LOCK     0x10U
+#define LEFT_ALT      0x20U /* the right one is AltGr, which types characters in other layouts */
 #define CONTROL_MASK  0x1f
 
 static const char plain[] =
@@ -38,6 +41,8 @@ static unsigned modifier_of(uint8_t key, bool extended)
     /* Extended shifts are fakes, which keyboards wrap around the cursor keys. */
     if (extended)
         return 0;
+    if (key == CODE_ALT)
+        return LEFT_ALT;
     if (key == CODE_CAPS_LOCK)
         return CAPS_LOCK;
     if (key == CODE_LEFT_SHIFT)
@@ -73,7 +78,13 @@ static void press_key(struct keymap *keymap, uint8_t key, bool extended)
     }
 }
 
-void keymap_put(struct keymap *keymap, uint8_t code)
+static bool is_chord(const struct keymap *keymap, uint8_t key)
+{
+    return key >= CODE_1 && key <= CODE_0 && keymap->modifiers & LEFT_ALT &&
+           keymap->modifiers & (LEFT_CONTROL | RIGHT_CONTROL);
+}
+
+char keymap_put(struct keymap *keymap, uint8_t code)
 {
     uint8_t key = code & (uint8_t)~KEYMAP_RELEASED;
     bool extended = keymap->extended;
@@ -82,7 +93,7 @@ void keymap_put(struct keymap *keymap, uint8_t code)
     keymap->extended = code == KEYMAP_EXTENDED;
     if (keymap->codes_to_skip) {
         keymap->codes_to_skip--;
-    } else if (code == CODE_PAUSE) {
+    } else if (code == KEYMAP_PAUSE) {
         keymap->codes_to_skip = 2;
     } else if (code & KEYMAP_RELEASED) {
         keymap->modifiers &= (uint8_t)~modifier;
@@ -90,9 +101,12 @@ void keymap_put(struct keymap *keymap, uint8_t code)
         /* Caps Lock repeats while it is held down, and only its first code may toggle the state. */
         keymap->caps_lock ^= modifier == CAPS_LOCK && !(keymap->modifiers & CAPS_LOCK);
         keymap->modifiers |= (uint8_t)modifier;
+    } else if (is_chord(keymap, key)) {
+        return plain[key];
     } else {
         press_key(keymap, key, extended);
     }
+    return 0;
 }
 
 bool keymap_get(struct keymap *keymap, char *byte)

@@ -8,6 +8,7 @@
 
 #define KEYMAP_RELEASED 0x80U /* added to a key's code */
 #define KEYMAP_EXTENDED 0xe0  /* sent before the code of some keys */
+#define KEYMAP_PAUSE    0xe1  /* two more codes follow */
 
 /* Private. Zeroed, no key is down. */
 struct keymap {
@@ -19,8 +20,11 @@ struct keymap {
     char pending[4];
 };
 
-/* Takes a scan code. keymap_get() must have given all the bytes of the last one. */
-void keymap_put(struct keymap *keymap, uint8_t code);
+/*
+ * Takes a scan code. keymap_get() must have given all the bytes of the last one. Returns the digit
+ * of a chord of Ctrl, Alt and a digit, which types nothing; and otherwise 0.
+ */
+char keymap_put(struct keymap *keymap, uint8_t code);
 
 /* Gives the next byte, if there is one. */
 bool keymap_get(struct keymap *keymap, char *byte);

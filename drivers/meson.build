@@ -9,12 +9,20 @@ font_source = custom_target('font',
   capture: true,
 )
 
+vga_font_source = custom_target('vga_font',
+  input: font_file,
+  output: 'vga_font.c',
+  command: [find_program('vga_font.sh'), '@INPUT@'],
+  capture: true,
+)
+
 screen_sources = [files('screen.c'), font_source]
 
 subdir('disk')
 
 # The loader's drivers. It also needs acpi.c.
 keymap_sources = files('keymap.c')
+key_codes_source = files('key_codes.c')
 keyboard_sources = keymap_sources + files('keyboard.c')
 host_pci_sources = files('pci.c', 'pci_function.c')
 iommu_release_sources = files('iommu_release.c')

@@ -59,9 +59,32 @@ struct PACKED setup_header {
     uint32_t init_size;
 };
 
+/* The start of Linux's struct screen_info. */
+struct PACKED text_screen {
+    uint8_t cursor_and_page[6];
+    uint8_t orig_video_mode;
+    uint8_t orig_video_cols;
+    uint16_t flags;
+    uint16_t orig_video_ega_bx;
+    uint16_t unused;
+    uint8_t orig_video_lines;
+    uint8_t orig_video_is_vga;
+    uint16_t orig_video_points;
+};
+
+static const struct text_screen vga_text = {
+    .orig_video_mode = 3,
+    .orig_video_cols = KERNEL_TEXT_COLUMNS,
+    .orig_video_ega_bx = 3, /* colour, and 256 KiB */
+    .orig_video_lines = KERNEL_TEXT_ROWS,
+    .orig_video_is_vga = true,
+    .orig_video_points = 16,
+};
+
 /* The "zero page". */
 struct PACKED boot_params {
-    uint8_t before_rsdp[0x70];
+    struct text_screen screen;
+    uint8_t before_rsdp[0x70 - sizeof(struct text_screen)];
     uint64_t acpi_rsdp_addr;
     uint8_t before_entries[0x170];
     uint8_t e820_entries;
@@ -214,6 +237,8 @@ static void bzimage_prepare(const struct kernel_plan *plan, const struct kernel_
     params->header.ramdisk_size = (uint32_t)request->initrd_size;
     params->header.cmd_line_ptr = plan->cmdline_address;
     params->header.setup_data = 0;
+    if (request->display.size)
+        params->screen = vga_text;
     params->acpi_rsdp_addr = machine->rsdp_address;
     params->e820_entries = (uint8_t)machine->range_count;
     memcpy(params->e820_table, machine->ranges, machine->range_count * sizeof(*machine->ranges));

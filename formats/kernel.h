@@ -19,7 +19,7 @@
 #define KERNEL_RSDP_SIZE     36
 #define KERNEL_OLD_RSDP_SIZE 20 /* the part of the RSDP that ACPI 1.0 defines */
 
-/* The text screen that kernels are told of. It is plain RAM, which nothing displays. */
+/* The text screen that kernels are told of. */
 #define KERNEL_TEXT_ADDRESS 0xb8000
 #define KERNEL_TEXT_COLUMNS 80
 #define KERNEL_TEXT_ROWS    25
@@ -38,6 +38,21 @@ struct kernel_module {
     const char *arguments;
 };
 
+/* A linear framebuffer, with the blue bits lowest and no gap between its lines. */
+struct kernel_framebuffer {
+    uint32_t width; /* 0 for none: the screen is text */
+    uint32_t height;
+    uint32_t bits;
+};
+
+/* A VGA that can show such framebuffers. Zeroed if the partition has none. */
+struct kernel_display {
+    uint64_t address;
+    uint64_t size;
+    uint32_t most_width;
+    uint32_t most_height;
+};
+
 struct kernel_request {
     const void *image; /* the whole file, at any alignment */
     uint64_t image_size;
@@ -47,6 +62,7 @@ struct kernel_request {
     uint64_t memory;
     const struct kernel_module *modules;
     unsigned module_count; /* at most KERNEL_MAX_MODULES */
+    struct kernel_display display;
 };
 
 /* Bytes to copy into the partition. */
@@ -70,7 +86,8 @@ struct kernel_plan {
 
     /* For the other formats: */
     uint32_t load_address;
-    unsigned first_module; /* the index of the first module's piece */
+    struct kernel_framebuffer framebuffer; /* what the kernel is to find */
+    unsigned first_module;                 /* the index of the first module's piece */
 };
 
 enum kernel_culprit {

@@ -6,7 +6,8 @@ microcode_sources = files('microcode_amd.c', 'microcode_intel.c')
 fat_source = files('fat.c')
 kernel_sources = files(
   'bzimage.c', 'crc32.c', 'elf.c', 'gzip.c', 'inflate.c', 'kernel.c', 'layout.c', 'multiboot1.c',
-  'multiboot2.c', 'multiboot_common.c', 'pvh.c', 'rom.c',
+  'multiboot2.c', 'multiboot_common.c',
+  'multiboot_screen.c', 'pvh.c', 'rom.c',
 )
 
 formats_sources = checksum_sources + fat_source + kernel_sources + gpt_partition_source + files(

@@ -1,6 +1,7 @@
 /* Multiboot 1 (specification 0.6.96). */
 #include "lib/multiboot1.h"
 #include "formats/multiboot_common.h"
+#include "formats/multiboot_screen.h"
 
 static const struct multiboot_signature signature = {
     .magic = MB1_HEADER_MAGIC,
@@ -14,6 +15,17 @@ static bool multiboot1_recognise(const struct kernel_request *request)
     uint64_t offset;
 
     return multiboot_find_header(request, &signature, &offset);
+}
+
+static void choose_screen(struct kernel_plan *plan, const struct kernel_request *request,
+                          const struct mb1_header *header, uint64_t offset)
+{
+    const struct mb1_video_request *video = (const struct mb1_video_request *)(header + 1);
+
+    if (header->flags & MB1_HEADER_VIDEO_MODE &&
+        kernel_file_has(request, offset, sizeof(*header) + sizeof(*video)) &&
+        video->mode_type == MB1_MODE_LINEAR)
+        plan->framebuffer = multiboot_choose_mode(&request->display, video->mode);
 }
 
 static bool multiboot1_plan(struct kernel_plan *plan, const struct kernel_request *request,
@@ -39,6 +51,7 @@ static bool multiboot1_plan(struct kernel_plan *plan, const struct kernel_reques
         return false;
     if (flat)
         layout.entry = header->entry_addr;
+    choose_screen(plan, request, header, offset);
     return layout_finish(&layout, plan, request, error);
 }
 
@@ -79,13 +92,16 @@ static void multiboot1_prepare(const struct kernel_plan *plan, const struct kern
                                struct ephor_vcpu_state *state)
 {
     struct mb1_info *boot = info_take(info, sizeof(*boot));
+    struct multiboot_screen screen =
+        multiboot_describe_screen(&request->display, plan->framebuffer);
 
     boot->flags = MB1_INFO_MEMORY | MB1_INFO_CMDLINE | MB1_INFO_MODULES | MB1_INFO_MEMORY_MAP |
                   MB1_INFO_LOADER_NAME | MB1_INFO_FRAMEBUFFER;
     boot->memory = multiboot_measure_memory(machine);
     boot->cmdline = info_add_text(info, request->cmdline);
     boot->boot_loader_name = info_add_text(info, MULTIBOOT_LOADER_NAME);
-    boot->framebuffer = multiboot_text_screen;
+    boot->framebuffer = screen.framebuffer;
+    boot->colours = screen.colours;
     add_modules(boot, plan, request, info);
     add_memory_map(boot, machine, info);
     state->gprs[EPHOR_RAX] = MB1_BOOT_MAGIC;

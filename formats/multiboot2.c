@@ -2,6 +2,7 @@
 #include "lib/multiboot2.h"
 
 #include "formats/multiboot_common.h"
+#include "formats/multiboot_screen.h"
 #include "lib/multiboot2_header.h"
 
 struct info_memory_map {
@@ -143,6 +144,10 @@ static bool multiboot2_plan(struct kernel_plan *plan, const struct kernel_reques
     if (tags[MB2_HEADER_RELOCATABLE] && layout.segment_count > 0 &&
         !relocate(&layout, &tags[MB2_HEADER_RELOCATABLE]->relocation, error))
         return false;
+    if (tags[MB2_HEADER_FRAMEBUFFER] && tags[MB2_HEADER_FRAMEBUFFER]->size >=
+                                            MB2_TAG_HEAD_SIZE + sizeof(struct multiboot_video_mode))
+        plan->framebuffer =
+            multiboot_choose_mode(&request->display, tags[MB2_HEADER_FRAMEBUFFER]->video_mode);
     return layout_finish(&layout, plan, request, error);
 }
 
@@ -180,7 +185,6 @@ static void add_machine(struct info *info, const struct kernel_machine *machine)
     for (unsigned i = 0; i < machine->range_count; i++)
         map->entries[i].range = machine->ranges[i];
     add_copy(info, MB2_MEMORY, &memory, sizeof(memory));
-    add_copy(info, MB2_FRAMEBUFFER, &multiboot_text_screen, sizeof(multiboot_text_screen));
     add_copy(info, MB2_OLD_RSDP, machine->rsdp, KERNEL_OLD_RSDP_SIZE);
     add_copy(info, MB2_NEW_RSDP, machine->rsdp, KERNEL_RSDP_SIZE);
 }
@@ -190,6 +194,8 @@ static void multiboot2_prepare(const struct kernel_plan *plan, const struct kern
                                struct ephor_vcpu_state *state)
 {
     uint32_t *total_size = info_take(info, 2 * sizeof(*total_size));
+    struct multiboot_screen screen =
+        multiboot_describe_screen(&request->display, plan->framebuffer);
 
     add_copy(info, MB2_LOAD_ADDRESS, &plan->load_address, sizeof(plan->load_address));
     add_copy(info, MB2_COMMAND_LINE, request->cmdline, strlen(request->cmdline) + 1);
@@ -198,6 +204,8 @@ static void multiboot2_prepare(const struct kernel_plan *plan, const struct kern
         add_module(info, &plan->pieces[plan->first_module + i],
                    layout_module(request, i).arguments);
     add_machine(info, machine);
+    add_copy(info, MB2_FRAMEBUFFER, &screen,
+             plan->framebuffer.width ? sizeof(screen) : sizeof(screen.framebuffer));
     add_tag(info, MB2_END, 0);
     *total_size = info->used;
     state->gprs[EPHOR_RAX] = MB2_BOOT_MAGIC;

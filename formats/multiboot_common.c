@@ -4,18 +4,6 @@
 #include "formats/elf.h"
 #include "lib/string.h"
 
-#define TEXT_CELL_BITS   16
-#define FRAMEBUFFER_TEXT 2
-
-const struct multiboot_framebuffer multiboot_text_screen = {
-    .address = KERNEL_TEXT_ADDRESS,
-    .pitch = KERNEL_TEXT_COLUMNS * TEXT_CELL_BITS / 8,
-    .width = KERNEL_TEXT_COLUMNS,
-    .height = KERNEL_TEXT_ROWS,
-    .bits = TEXT_CELL_BITS,
-    .type = FRAMEBUFFER_TEXT,
-};
-
 static uint32_t word_at(const struct kernel_request *request, uint64_t offset)
 {
     uint32_t word;

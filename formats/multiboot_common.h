@@ -6,8 +6,6 @@
 
 #define MULTIBOOT_LOADER_NAME "Ephor " EPHOR_VERSION
 
-extern const struct multiboot_framebuffer multiboot_text_screen;
-
 /* How to find one version's header: `words` 32-bit words, from `magic` on, that sum to zero. */
 struct multiboot_signature {
     uint32_t magic;

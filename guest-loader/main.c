@@ -25,6 +25,7 @@
 #include "guest-loader/runtime/selftest.h"
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/runtime/wait.h"
+#include "guest-loader/screen/seat.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/status.h"
 #include "guest-loader/snapshot/snapshots.h"
@@ -140,6 +141,7 @@ void loader_main(const struct ephor_boot_info *info)
         session_poll();
         view_poll();
         shell_poll();
+        seat_poll();
         home_poll();
         system_poll(shell_activity());
     }

@@ -10,6 +10,7 @@ subdir('net')
 subdir('partition')
 subdir('runtime')
 subdir('sandbox')
+subdir('screen')
 subdir('shell')
 subdir('snapshot')
 subdir('usb')
@@ -46,6 +47,7 @@ loader_sources = [
   system_sources,
   units_source,
   usb_sources,
+  viewing_sources,
   words_source,
 ]
 

@@ -166,6 +166,11 @@ CONTROL_CALL control_memory_restore(uint32_t id, uint64_t gpa, uint64_t size, ui
     return control_call(EPHOR_CALL_MEMORY_RESTORE, id, gpa, size, to_leave);
 }
 
+CONTROL_CALL control_memory_move(uint32_t id, uint64_t from, uint64_t to, uint64_t size)
+{
+    return control_call(EPHOR_CALL_MEMORY_MOVE, id, from, to, size);
+}
+
 CONTROL_CALL control_memory_scan(uint32_t id, uint64_t gpa)
 {
     return control_call(EPHOR_CALL_MEMORY_SCAN, id, gpa, 0, 0);

@@ -15,6 +15,22 @@ struct PACKED multiboot_memory {
     uint32_t upper_kib;
 };
 
+/* What a kernel would like. 0 is no preference. */
+struct PACKED multiboot_video_mode {
+    uint32_t width;
+    uint32_t height;
+    uint32_t depth;
+};
+
+/* Where red, green and blue are in a pixel. It follows a multiboot_framebuffer of direct colours.
+ */
+struct PACKED multiboot_colours {
+    struct PACKED {
+        uint8_t position;
+        uint8_t size;
+    } fields[3];
+};
+
 struct PACKED multiboot_framebuffer {
     uint64_t address;
     uint32_t pitch;

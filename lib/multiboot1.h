@@ -31,6 +31,14 @@ struct PACKED mb1_header {
     uint32_t entry_addr;
 };
 
+/* With MB1_HEADER_VIDEO_MODE, this follows the header. */
+struct PACKED mb1_video_request {
+    uint32_t mode_type;
+    struct multiboot_video_mode mode;
+};
+
+#define MB1_MODE_LINEAR 0
+
 /* What the kernel is given. */
 struct PACKED mb1_info {
     uint32_t flags;
@@ -49,7 +57,8 @@ struct PACKED mb1_info {
     uint32_t apm_table;
     uint8_t vbe[16];
     struct multiboot_framebuffer framebuffer;
-    uint32_t rest_of_color_info;
+    struct multiboot_colours
+        colours; /* where GRUB has them, which is 2 past the specification's place */
 };
 
 struct PACKED mb1_module {

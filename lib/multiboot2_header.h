@@ -16,7 +16,8 @@ enum mb2_header_tag_type {
     MB2_HEADER_REQUESTS,
     MB2_HEADER_ADDRESSES,
     MB2_HEADER_ENTRY,
-    MB2_HEADER_RELOCATABLE = 10, /* tags 4 to 9 ask for what is done anyway, or concern EFI */
+    MB2_HEADER_FRAMEBUFFER = 5,
+    MB2_HEADER_RELOCATABLE = 10, /* the tags between ask for what is done anyway, or concern EFI */
     MB2_HEADER_TAG_TYPES,
 };
 
@@ -41,6 +42,7 @@ struct PACKED mb2_header_tag {
     union PACKED {
         struct multiboot_addresses addresses;
         struct mb2_relocation relocation;
+        struct multiboot_video_mode video_mode;
         uint32_t entry_addr;
     };
 };

@@ -47,7 +47,8 @@ INNER_LAYERS = {
     ),
     "guest-loader/": (
         "runtime", "random", "sandbox", "config", "console", "inspect", "net", "store", "assign",
-        "usb", "disk", "model", "partition", "snapshot", "debug", "system", "shell", "checkup",
+        "usb", "disk", "model", "partition", "snapshot", "debug", "screen", "system", "shell",
+        "checkup",
     ),
 }
 MAY_INCLUDE_ALL = ("tests/", "bench/")

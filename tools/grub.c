@@ -43,7 +43,7 @@ static const struct {
             .format = "i386-pc-eltorito",
             .folder = GRUB_PC_FOLDER,
             .package = GRUB_PC_PACKAGE,
-            .modules = {"biosdisk"},
+            .modules = {"biosdisk", "vbe"},
         },
     [GRUB_UEFI] =
         {
@@ -195,6 +195,27 @@ static void load_copied_files(GString *script, const struct setup *setup)
              quote_word(pattern_of_known_files(setup)));
 }
 
+static bool has_display(const struct setup *setup)
+{
+    for (unsigned i = 0; i < setup->config.partition_count; i++) {
+        if (setup->config.partitions[i].display)
+            return true;
+    }
+    return false;
+}
+
+/* Nobody sees the screen of an emulator that `ephor run` starts, and text is quicker to draw. */
+static void choose_screen(GString *script, const struct setup *setup, const struct options *options)
+{
+    if (options->command == COMMAND_IMAGE && has_display(setup)) {
+        add_line(script, "# Guests' displays need pixels. Text will do where there are none.");
+        add_line(script, "if [ $grub_platform = pc ]; then set gfxpayload=auto,text; fi");
+        return;
+    }
+    add_line(script, "# Under BIOS the screen stays in text mode, which every PC has.");
+    add_line(script, "if [ $grub_platform = pc ]; then set gfxpayload=text; fi");
+}
+
 static void load_ephor(GString *script, const struct setup *setup, const struct options *options)
 {
     bool has_disks = has_disk_partitions(setup, options);
@@ -205,8 +226,7 @@ static void load_ephor(GString *script, const struct setup *setup, const struct 
     add_line(script, "multiboot2 " FILES "/" MEDIUM_HYPERVISOR " %s=%s $ephor_options %s",
              MEDIUM_ORIGIN_OPTION, has_disks ? "$ephor_medium" : MEDIUM_ORIGIN_NONE,
              quote_each_word(options->boot_options));
-    add_line(script, "# Under BIOS the screen stays in text mode, which every PC has.");
-    add_line(script, "if [ $grub_platform = pc ]; then set gfxpayload=text; fi");
+    choose_screen(script, setup, options);
     add_line(script, "module2 --nounzip " FILES "/" MEDIUM_LOADER " " MEDIUM_LOADER);
     add_line(script, "module2 --nounzip " FILES "/" MEDIUM_CONFIG " " MEDIUM_CONFIG);
     if (options->command == COMMAND_IMAGE)

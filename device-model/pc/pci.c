@@ -229,7 +229,7 @@ static void reset(struct device *device, const struct board_device *description)
 {
     (void)description;
     pc_claim(device, EPHOR_SPACE_PORT, PCI_ADDRESS_PORT, BIT(16) - PCI_ADDRESS_PORT);
-    pc_claim(device, EPHOR_SPACE_MEMORY, 0, UINT64_MAX);
+    pc_claim(device, EPHOR_SPACE_MEMORY, MIB, UINT64_MAX - MIB);
 }
 
 static FLATTEN bool access(struct device *device, struct ephor_request *request)

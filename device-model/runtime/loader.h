@@ -46,6 +46,11 @@ static inline int64_t loader_memory_restore(uint64_t address, uint64_t size)
     return model_call(BOARD_CALL_MEMORY_RESTORE, address, size, 0, 0);
 }
 
+static inline uint64_t loader_video_move(uint64_t address)
+{
+    return (uint64_t)model_call(BOARD_CALL_VIDEO_MOVE, address, 0, 0, 0);
+}
+
 static inline uint32_t loader_config_read(unsigned slot, unsigned offset, unsigned size)
 {
     return (uint32_t)(model_call(BOARD_CALL_CONFIG_READ, slot, offset, size, 0) & byte_mask(size));

@@ -3,6 +3,7 @@
 
 #include "drivers/platform.h"
 #include "guest-loader/checkup/report.h"
+#include "guest-loader/console/keyboards.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/partition/features.h"
 #include "guest-loader/runtime/fiber.h"
@@ -23,7 +24,7 @@ static void describe_machine(struct checkup_exchange *facts)
     facts->machine.info = *machine;
     facts->machine.is_amd = machine_is_amd();
     facts->machine.has_steady_tsc = cpuid(LEAF_POWER_MANAGEMENT, 0).edx & INVARIANT_TSC;
-    facts->machine.has_ps2 = terminal_has_keyboard();
+    facts->machine.has_ps2 = keyboards_have_ps2();
     if (fadt)
         facts->machine.fadt = *fadt;
     report_step(CHECKUP_MACHINE, machine_button_problem());

@@ -20,15 +20,16 @@ static const struct sandbox_kind kind = {
 };
 
 static struct sandbox box;
+static void *memory;
 
 void display_init(void)
 {
     const struct ephor_screen *mode = &machine->screen;
     size_t size = (size_t)mode->pitch * mode->height;
-    void *memory = mode->kind == EPHOR_SCREEN_NONE
-                       ? NULL
-                       : memory_map_host(mode->address, size, EPHOR_MAP_FRAMEBUFFER);
 
+    memory = mode->kind == EPHOR_SCREEN_NONE
+                 ? NULL
+                 : memory_map_host(mode->address, size, EPHOR_MAP_FRAMEBUFFER);
     if (memory && sandbox_open(&box, &kind) && sandbox_lend(&box, memory, size, true)) {
         *(struct screen_exchange *)box.exchange =
             (struct screen_exchange){.mode = *mode, .memory = memory};
@@ -61,4 +62,9 @@ void display_write(const char *bytes, size_t size)
          */
         wait_keep_up();
     }
+}
+
+void *display_lend(bool lends)
+{
+    return sandbox_ask(&box, lends ? SCREEN_HIDE : SCREEN_SHOW) > 0 ? memory : NULL;
 }

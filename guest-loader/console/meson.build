@@ -1,3 +1,3 @@
 console_sources = files(
-  'tty.c', 'display.c', 'journal.c', 'stream.c', 'terminal.c', 'view.c',
+  'tty.c', 'display.c', 'journal.c', 'keyboards.c', 'stream.c', 'terminal.c', 'view.c',
 )

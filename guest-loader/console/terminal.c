@@ -1,8 +1,8 @@
 /* The user's terminal. */
 #include "guest-loader/console/terminal.h"
 
-#include "drivers/keyboard.h"
 #include "guest-loader/console/display.h"
+#include "guest-loader/console/keyboards.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -20,31 +20,15 @@
 /* A line that takes nothing for this long is dead, and its output is thrown away. */
 #define STALL_MS 30000
 
-/*
- * The keyboard is also polled, because on some laptops its line is active low, and only their AML
- * says so. While nobody types, the polls share the rounds in which the loader checks the power
- * button.
- */
-#define TYPING_MS       2000
-#define TYPING_POLL_MS  10
-#define IDLE_SOONEST_MS 200
-#define IDLE_LATEST_MS  300
-
 #define FETCH_BYTES 256
 #define PRINT_MAX   4608
 
-static struct keyboard keyboard;
 static struct ring input;
 static bool serial_has_input = true;
-static bool keyboard_has_input;
-static bool has_keyboard;
-static size_t (*read_other_keys)(char *buffer, size_t size);
 static bool stalled;
 static bool mid_line;
 static bool has_prompt;
 static uint64_t last_output;
-static uint64_t typing_until;
-static uint64_t last_keyboard_look;
 
 static bool is_polled(void)
 {
@@ -55,55 +39,21 @@ static bool is_polled(void)
 void terminal_init(void)
 {
     display_init();
-    has_keyboard = keyboard_init(&keyboard);
-    /* Without its interrupt, nothing would tell that a key has been pressed. */
-    has_keyboard = has_keyboard && control_host_irq(KEYBOARD_IRQ) > 0;
-    keyboard_has_input = has_keyboard;
+    keyboards_init();
 }
 
-void terminal_add_keyboard(size_t (*read)(char *buffer, size_t size))
-{
-    read_other_keys = read;
-}
-
-bool terminal_has_keyboard(void)
-{
-    return has_keyboard;
-}
-
-/* While the ring is nearly full, input stays in the hypervisor or the keyboard controller. */
+/* While the ring is nearly full, input stays in the hypervisor. */
 static void fetch_input(void)
 {
     char bytes[FETCH_BYTES];
 
-    while (ring_free(&input) >= sizeof(bytes) && (serial_has_input || keyboard_has_input)) {
-        size_t count;
+    while (ring_free(&input) >= sizeof(bytes) && serial_has_input) {
+        size_t count = EXPECT(control_console_read(bytes, sizeof(bytes)));
 
-        if (serial_has_input) {
-            count = EXPECT(control_console_read(bytes, sizeof(bytes)));
-            serial_has_input = count == sizeof(bytes);
-        } else {
-            count = keyboard_read(&keyboard, bytes, sizeof(bytes));
-            keyboard_has_input = count == sizeof(bytes);
-            if (count)
-                typing_until = clock_after_ms(TYPING_MS);
-        }
+        serial_has_input = count == sizeof(bytes);
         ring_put(&input, bytes, count);
     }
-    if (read_other_keys && ring_free(&input) >= sizeof(bytes))
-        ring_put(&input, bytes, read_other_keys(bytes, sizeof(bytes)));
-}
-
-static void poll_keyboard(void)
-{
-    bool typing = clock_now() < typing_until;
-
-    if (clock_now() - last_keyboard_look >=
-        clock_from_ms(typing ? TYPING_POLL_MS : IDLE_SOONEST_MS)) {
-        last_keyboard_look = clock_now();
-        keyboard_has_input = true;
-    }
-    clock_wake_at(last_keyboard_look + clock_from_ms(typing ? TYPING_POLL_MS : IDLE_LATEST_MS));
+    keyboards_fetch(&input);
 }
 
 void terminal_poll(uint32_t events)
@@ -111,9 +61,7 @@ void terminal_poll(uint32_t events)
     if (is_polled())
         clock_wake_at(clock_after_ms(POLL_MS));
     serial_has_input |= is_polled() || events & EPHOR_EVENT_CONSOLE_IN;
-    keyboard_has_input |= has_keyboard && events & EPHOR_EVENT_IRQ;
-    if (has_keyboard)
-        poll_keyboard();
+    keyboards_poll(events);
     fetch_input();
 }
 

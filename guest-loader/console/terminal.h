@@ -5,12 +5,6 @@
 
 void terminal_init(void);
 
-/* Adds a second source of keys. `read` works like keyboard_read(). */
-void terminal_add_keyboard(size_t (*read)(char *buffer, size_t size));
-
-/* Whether the machine has a PS/2 controller. */
-bool terminal_has_keyboard(void);
-
 /* Collects input, given the EPHOR_EVENT_ bits that woke the loader. */
 void terminal_poll(uint32_t events);
 

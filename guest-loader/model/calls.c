@@ -111,6 +111,15 @@ static NOINLINE int64_t move_memory(const struct board *board, uint64_t number,
     return control_memory_settle(board->id);
 }
 
+static NOINLINE int64_t move_video(struct board *board, uint64_t address)
+{
+    if (!board->display)
+        return EPHOR_E_INVALID;
+    if (control_memory_move(board->id, board->video_address, address, VIDEO_MEMORY_SIZE) == 0)
+        atomic_set(&board->video_address, address);
+    return (int64_t)board->video_address;
+}
+
 static int64_t access_config(struct pci_bus *bus, uint64_t number, const uint64_t *arguments)
 {
     uint64_t slot = arguments[0];
@@ -169,6 +178,8 @@ int64_t board_serve(struct board *board, const struct ephor_service_request *req
         return move_memory(board, request->number, arguments);
     case BOARD_CALL_CONFIG_READ ... BOARD_CALL_BAR_ACCESS:
         return access_real(&board->real, request->number, arguments);
+    case BOARD_CALL_VIDEO_MOVE:
+        return move_video(board, arguments[0]);
     default:
         return EPHOR_E_UNKNOWN;
     }

@@ -91,6 +91,7 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
         return false;
     if (config_partition_has(config, config->balloon))
         add(list, BOARD_BALLOON, 0);
+    add(list, config->display ? BOARD_VGA : BOARD_TEXT_SCREEN, 0);
     return true;
 }
 
@@ -119,6 +120,15 @@ static void connect_card(struct board *board, struct board_device *device, struc
     link->outbox = outbox.data;
 }
 
+static void connect_display(struct board *board)
+{
+    struct model_piece display = model_space_take(&board->space, sizeof(*board->display), true);
+
+    board->display = display.data;
+    board->page->input = display.address;
+    board->video_address = VIDEO_MEMORY_HOME;
+}
+
 static void describe(struct board *board, const struct list_of_devices *list,
                      const struct board_parts *parts)
 {
@@ -136,6 +146,8 @@ static void describe(struct board *board, const struct list_of_devices *list,
             connect_disk(board, device, parts->disks[device->number]);
         else if (device->kind == BOARD_NET)
             connect_card(board, device, &parts->ports[device->number]);
+        else if (device->kind == BOARD_VGA)
+            connect_display(board);
         board->has_balloon |= device->kind == BOARD_BALLOON;
     }
 }
@@ -153,20 +165,21 @@ static void open_bus(struct board *board, const struct list_of_devices *list)
                  (uint64_t)slots * BOARD_SLOT_MEMORY + list->bar_memory);
 }
 
-static int64_t build(struct board *board, const struct list_of_devices *list, unsigned card_count,
-                     const struct board_parts *parts)
+static int64_t build(struct board *board, const struct list_of_devices *list,
+                     const struct config_partition *config, const struct board_parts *parts)
 {
     size_t page_size =
         sizeof(struct board_page) + BOARD_IMAGE_SIZE(list->slot_count) + list->pieces_size;
     size_t card_room = align_up(sizeof(struct inbox), PAGE_SIZE) + align_up(OUTBOX_SIZE, PAGE_SIZE);
+    size_t room = align_up(list->memory, PAGE_SIZE) + config->net_count * card_room +
+                  (config->display ? align_up(sizeof(*board->display), PAGE_SIZE) : 0);
 
     if (list->pieces_size > BOARD_MAX_PIECES_SIZE)
         return EPHOR_E_LIMIT;
-    board->cards = memory_allocate(card_count * sizeof(*board->cards));
+    board->cards = memory_allocate(config->net_count * sizeof(*board->cards));
     if (!board->cards)
         return EPHOR_E_NO_MEMORY;
-    board->page = model_space_open(&board->space, board->id, parts->ram_end, page_size,
-                                   align_up(list->memory, PAGE_SIZE) + card_count * card_room);
+    board->page = model_space_open(&board->space, board->id, parts->ram_end, page_size, room);
     if (!board->page)
         return EPHOR_E_NO_MEMORY;
     board->page->tsc_hz = clock_hz();
@@ -189,7 +202,7 @@ bool board_open(struct board *board, const struct config_partition *config,
         return text_fail(error, "SeaBIOS cannot boot from a disk with 4096-byte sectors");
     if (!list_devices(&list, config, parts, error))
         return false;
-    result = build(board, &list, config->net_count, parts);
+    result = build(board, &list, config, parts);
     if (result == EPHOR_E_NO_MEMORY)
         return text_fail(error, "not enough memory for its devices");
     return result == 0 || text_fail(error, "%s", hypercall_error_text(result));

@@ -172,11 +172,18 @@ static bool start(struct partition *partition, const struct boot_exchange *plan)
     uint64_t wall_ns = board_power_on(partition->board);
 
     board_new_generation(partition->board, plan->generation_address);
+    if (partition->board->display)
+        partition->board->display->first_mode = plan->video_mode;
     partition->started = clock_now();
-    return succeeded(partition->config.debug_wait
-                         ? control_partition_prepare(partition->id, &plan->state, wall_ns)
-                         : control_partition_start(partition->id, &plan->state, wall_ns),
-                     &build.error);
+    if (!succeeded(partition->config.debug_wait
+                       ? control_partition_prepare(partition->id, &plan->state, wall_ns)
+                       : control_partition_start(partition->id, &plan->state, wall_ns),
+                   &build.error))
+        return false;
+    /* The model builds its devices at its first request, and only then places the framebuffer. */
+    if (partition->board->display)
+        hypercall_post_work(partition->id, 0);
+    return true;
 }
 
 enum builder_result builder_continue(struct config_error *error)

@@ -25,6 +25,11 @@ static const struct command commands[] = {
     {"pause", TAKES_PARTITION, NULL, command_pause, "take its CPUs away"},
     {"resume", TAKES_PARTITION, NULL, command_resume, "give them back"},
     {"console", TAKES_PARTITION, NULL, command_console, "attach to it; Ctrl-] returns"},
+    {"screen", TAKES_PARTITION, "--monitor", command_screen,
+     "show its screen, and type; Ctrl-] returns"},
+    {"screenshot", TAKES_PARTITION, "--picture", command_screenshot,
+     "print its screen, as text or sixels"},
+    {"keys", TAKES_PARTITION_AND_WORDS, "--text", command_keys, "press keys on its keyboard"},
     {"create", TAKES_NAME_AND_KEYS, NULL, command_create,
      "add a partition, with the keys of ephor.conf"},
     {"destroy", TAKES_PARTITION, "--force", command_destroy, "shut it down, and forget it"},
@@ -77,6 +82,7 @@ static const struct {
     [TAKES_PARTITION_OR_ALL] = {" NAME|" COMMAND_ALL, 1, 1, true},
     [TAKES_PARTITION_AND_KEYS] = {" NAME KEY=VALUE...", 2, WORDS_MAX, true},
     [TAKES_PARTITION_AND_SIZE] = {" NAME SIZE", 2, 2, true},
+    [TAKES_PARTITION_AND_WORDS] = {" NAME KEY...", 2, WORDS_MAX, true},
     [TAKES_VCPU] = {" NAME [VCPU]", 1, 2, true},
     [TAKES_ADDRESS] = {" NAME ADDRESS [VCPU]", 2, 3, true},
     [TAKES_RANGE] = {" NAME ADDRESS [BYTES [VCPU]]", 2, 4, true},
@@ -163,7 +169,8 @@ static void command_help(const struct call *call)
             terminal_print("%-*s %s\n", USAGE_WIDTH, usage_of(&commands[i]).text,
                            commands[i].summary);
     }
-    if (only && operands[only->operands].most == WORDS_MAX)
+    if (only &&
+        (only->operands == TAKES_NAME_AND_KEYS || only->operands == TAKES_PARTITION_AND_KEYS))
         print_keys(only);
 }
 

@@ -65,6 +65,11 @@ void command_set(const struct call *call);
 /* Checks a new partition against the others, and defines it. NULL after an error message. */
 struct partition *command_define(const struct config_partition *config);
 
+/* screen.c */
+void command_screen(const struct call *call);
+void command_screenshot(const struct call *call);
+void command_keys(const struct call *call);
+
 /* snapshots.c */
 void command_save(const struct call *call);
 void command_suspend(const struct call *call);

@@ -70,7 +70,7 @@ void shell_attach(struct partition *partition)
     view_attach(partition->tty);
 }
 
-static bool peek_key(char *key)
+bool shell_peek_key(char *key)
 {
     if (!terminal_peek(key))
         return false;
@@ -86,7 +86,7 @@ static bool peek_key(char *key)
 
 bool shell_take_key(char *key)
 {
-    if (!peek_key(key))
+    if (!shell_peek_key(key))
         return false;
     terminal_take();
     return true;
@@ -97,7 +97,7 @@ static bool is_cancelled(void)
 {
     char key;
 
-    if (!peek_key(&key) || key != KEY_CANCEL)
+    if (!shell_peek_key(&key) || key != KEY_CANCEL)
         return false;
     terminal_take();
     return true;
@@ -206,7 +206,7 @@ static void drop_empty_lines(void)
 {
     char key;
 
-    while (peek_key(&key) && (key == '\r' || key == '\n'))
+    while (shell_peek_key(&key) && (key == '\r' || key == '\n'))
         terminal_take();
 }
 
@@ -248,7 +248,7 @@ static void poll_attached(void)
         return_to_prompt();
         return;
     }
-    while (peek_key(&key)) {
+    while (shell_peek_key(&key)) {
         if (key == KEY_DETACH) {
             terminal_take();
             return_to_prompt();

@@ -37,7 +37,8 @@ void shell_attach(struct partition *partition);
  */
 void shell_take_terminal(bool reads_keys);
 
-/* Takes the next key, if one has been typed. */
+/* Gets or takes the next key, if one has been typed. */
+bool shell_peek_key(char *key);
 bool shell_take_key(char *key);
 
 /* Runs `command` as if it had been typed. At boot, this replaces the wait for the partitions. */

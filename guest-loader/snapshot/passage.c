@@ -4,6 +4,7 @@
  */
 #include "guest-loader/snapshot/passage.h"
 
+#include "guest-loader/model/board.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -168,6 +169,7 @@ bool passage_ask(struct passage *passage, enum snapshot_request request, uint32_
     passage->box.guest = guest;
     passage->box.changes_guest = request == SNAPSHOT_LOAD;
     passage->box.builds_guest = request == SNAPSHOT_LOAD;
+    exchange->video_address = passage->volumes.partition->board->video_address;
     passage->volumes.stands_still = request == SNAPSHOT_WRITE || request == SNAPSHOT_CHECK_DISKS;
     kind.never_yields = request == SNAPSHOT_GATHER;
     problem = job_ask(&passage->box, request, exchange->problem);

@@ -5,7 +5,7 @@
 #include "guest-loader/assign/assign.h"
 #include "guest-loader/assign/domains.h"
 #include "guest-loader/console/journal.h"
-#include "guest-loader/console/terminal.h"
+#include "guest-loader/console/keyboards.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/machine.h"
@@ -230,7 +230,7 @@ void usb_init(void)
 
     wait_add_server(&server);
     assign_set_lender(&lender);
-    terminal_add_keyboard(usb_read_keys);
+    keyboards_add(usb_read_keys);
     /*
      * With an IOMMU the list of PCI functions exists already, so the quick look would save nothing.
      */
@@ -238,7 +238,7 @@ void usb_init(void)
         take_controllers();
 }
 
-size_t usb_read_keys(char *buffer, size_t size)
+size_t usb_read_keys(uint8_t *buffer, size_t size)
 {
     return ring_get(&typed, buffer, size);
 }

@@ -10,7 +10,7 @@
 void usb_init(void);
 
 /* Takes what was typed, as keyboard_read() does. The main loop runs a round when keys arrive. */
-size_t usb_read_keys(char *buffer, size_t size);
+size_t usb_read_keys(uint8_t *buffer, size_t size);
 
 /* Whether the devices that were plugged in at boot have been found, or the wait has timed out. */
 bool usb_has_settled(void);

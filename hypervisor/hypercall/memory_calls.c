@@ -63,6 +63,31 @@ int64_t call_memory_balloon(const struct call *call)
     return result;
 }
 
+static bool is_place_to_move(uint64_t gpa, uint64_t size)
+{
+    return is_aligned(gpa | size, GUEST_MOVE_STEP) && gpa <= EPHOR_PC_IOAPIC - size &&
+           (gpa + size <= EPHOR_GRANT_WINDOW || gpa >= EPHOR_GRANT_WINDOW + EPHOR_GRANT_WINDOW_SIZE);
+}
+
+/* A grant names its pages by their address, so moving them would hide them from the balloon's check. */
+int64_t call_memory_move(const struct call *call)
+{
+    struct partition *partition = call->target;
+    uint64_t from = call->arguments[1];
+    uint64_t to = call->arguments[2];
+    uint64_t size = call->arguments[3];
+    int64_t result = EPHOR_E_BUSY;
+
+    if (size > EPHOR_MAX_MOVE || !is_place_to_move(from, size) || !is_place_to_move(to, size))
+        return EPHOR_E_INVALID;
+    spin_lock(&partition->memory.lock);
+    if (!grant_covers(partition, from, size))
+        result = guest_memory_move(&partition->memory, from, to, size);
+    spin_unlock(&partition->memory.lock);
+    partition_flush(partition);
+    return result;
+}
+
 static bool is_blank(const uint64_t *page)
 {
     for (size_t i = 0; i < PAGE_SIZE / sizeof(*page); i += 4) {

@@ -109,6 +109,23 @@ int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
     return 0;
 }
 
+int64_t guest_memory_move(struct guest_memory *memory, uint64_t from, uint64_t to, uint64_t size)
+{
+    struct pagetable *table = &memory->table;
+
+    for (uint64_t done = 0; done < size; done += GUEST_MOVE_STEP) {
+        if (!guest_memory_find_own(memory, from + done) || pagetable_read_gib(table, from + done) & PTE_PS ||
+            pagetable_vacancy(table, to + done) < GUEST_MOVE_STEP)
+            return EPHOR_E_INVALID;
+        if (!pagetable_entry_for(table, to + done, GUEST_MOVE_STEP))
+            return EPHOR_E_NO_MEMORY;
+    }
+    for (uint64_t done = 0; done < size; done += GUEST_MOVE_STEP)
+        atomic_set(pagetable_entry_for(table, to + done, GUEST_MOVE_STEP),
+                   atomic_swap(pagetable_entry_for(table, from + done, GUEST_MOVE_STEP), 0));
+    return 0;
+}
+
 bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size, bool write)
 {
     for (uint64_t done = 0; done < size;

@@ -1,6 +1,6 @@
 /*
  * A partition's guest-physical address space. The loader's main vCPU builds it; once the
- * partition runs, only grants and its balloon change it.
+ * partition runs, only grants, its balloon and its BARs change it.
  */
 #pragma once
 
@@ -11,6 +11,8 @@
 #define GUEST_IN_DIRECT_MAP BIT(11)
 #define GUEST_OWNED         BIT(52) /* freed with the partition */
 #define GUEST_RELEASED      BIT(53) /* given up to the balloon */
+
+#define GUEST_MOVE_STEP (2 * MIB)
 
 /* The bits that a back end uses for each kind of nested entry. */
 struct nested_format {
@@ -63,6 +65,12 @@ MUST_CHECK bool guest_memory_allow_fetch(struct guest_memory *memory, uint64_t g
 int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
                            const struct guest_memory *from, uint64_t from_gpa, uint64_t size,
                            uint64_t bits);
+
+/*
+ * Moves RAM to unused addresses, by the entries for 2 MiB. The caller holds the lock, and flushes.
+ * Returns 0 or an ephor_error.
+ */
+int64_t guest_memory_move(struct guest_memory *memory, uint64_t from, uint64_t to, uint64_t size);
 
 /* Whether all of a range is RAM that may be read, or also written if `write`. */
 bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size,

@@ -10,7 +10,7 @@ static bool is_pinned(const struct partition *partition, uint64_t gpa, const voi
     if (partition->id == EPHOR_LOADER_ID)
         return gpa < EPHOR_LOADER_LASTING_END || gpa >= EPHOR_HOST_WINDOW;
     return partition->assignment.domain || page == atomic_get(&partition->pv.shared) ||
-           grant_covers(partition, gpa);
+           grant_covers(partition, gpa, PAGE_SIZE);
 }
 
 /* Returns whether it took the page. */

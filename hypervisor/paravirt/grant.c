@@ -37,10 +37,12 @@ int64_t grant_create(struct partition *partition, uint64_t link, uint64_t gpa, u
     return EPHOR_E_LIMIT;
 }
 
-bool grant_covers(const struct partition *partition, uint64_t gpa)
+bool grant_covers(const struct partition *partition, uint64_t gpa, uint64_t size)
 {
     for (size_t i = 0; i < EPHOR_MAX_GRANTS; i++) {
-        if (gpa - partition->pv.grants[i].gpa < partition->pv.grants[i].pages * PAGE_SIZE)
+        const struct grant *grant = &partition->pv.grants[i];
+
+        if (grant->pages && grant->gpa < gpa + size && gpa < grant->gpa + grant->pages * PAGE_SIZE)
             return true;
     }
     return false;

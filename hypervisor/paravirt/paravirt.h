@@ -87,8 +87,8 @@ int64_t grant_map(struct partition *partition, uint64_t link, uint64_t number, u
                   uint64_t flags);
 int64_t grant_unmap(struct partition *partition, uint64_t gpa);
 
-/* Whether the partition lends the page at `gpa`. */
-bool grant_covers(const struct partition *partition, uint64_t gpa);
+/* Whether the partition lends any page of the range. */
+bool grant_covers(const struct partition *partition, uint64_t gpa, uint64_t size);
 
 /* Allocates a partition's scratch page, which stands in for pages taken from it, if it has none. */
 MUST_CHECK bool grant_prepare_scratch(struct partition *partition);

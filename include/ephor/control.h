@@ -22,6 +22,7 @@
 #define EPHOR_MAX_COPY        0x10000 /* bytes that one call moves */
 #define EPHOR_MAX_SHARE       0x200000
 #define EPHOR_MAX_BALLOON     0x40000
+#define EPHOR_MAX_MOVE        0x1000000
 #define EPHOR_MAX_DMA         0x20000
 #define EPHOR_MAX_HOST_MAP    0x40000000
 #define EPHOR_SCAN_PAGES      16
@@ -113,6 +114,12 @@ enum ephor_control_call {
      * some may be backed. The guest may use them once MEMORY_SETTLE has succeeded.
      */
     EPHOR_CALL_MEMORY_RESTORE,
+    /*
+     * (id, from, to, size) [service], in whole multiples of 2 MiB, at most EPHOR_MAX_MOVE bytes.
+     * Moves RAM of the partition's own to unused guest-physical addresses. Both ranges lie below the
+     * I/O APIC and outside the grant window. E_BUSY while a part of that RAM is granted.
+     */
+    EPHOR_CALL_MEMORY_MOVE,
     /* As PARTITION_START, but the partition is paused before its first instruction. */
     EPHOR_CALL_PARTITION_PREPARE,
     /*

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "board/fw_cfg_table.h"
+#include "board/vga.h"
 #include "ephor/vcpu_state.h"
 
 #define BOOT_MAX_DISKS    8
@@ -57,6 +58,7 @@ struct boot_exchange {
     uint8_t is_packed;
     uint64_t unpacked_size;
     struct boot_piece pieces[BOOT_MAX_PIECES]; /* unused pieces have size 0 */
+    struct vga_mode video_mode;
     uint64_t generation_address;
     struct ephor_vcpu_state state;
 };

@@ -11,6 +11,8 @@
 enum screen_request {
     SCREEN_CLEAR, /* must be the first request */
     SCREEN_WRITE,
+    SCREEN_HIDE, /* another program draws on the screen, so text is only remembered */
+    SCREEN_SHOW,
 };
 
 struct screen_exchange {

@@ -78,6 +78,7 @@ struct snapshot_exchange {
     struct config_partition config; /* its pointers are invalid in the sandbox */
     struct ephor_cpuid machine;     /* what the hypervisor has found */
     uint64_t tsc_hz;
+    uint64_t video_address; /* in a save: where the video bank of RAM has been moved to */
     bool is_amd;
     uint64_t elapsed; /* in a save: nanoseconds from `moment` until the board was saved */
     struct disk_geometry geometry;

@@ -3,11 +3,12 @@
 #include "formats/rom.h"
 #include "lib/format.h"
 #include "sandbox/api/boot.h"
+#include "sandbox/boot/screen.h"
 #include "sandbox/boot/seabios.h"
 #include "sandbox/runtime/program.h"
 
 _Static_assert(BOOT_MAX_MODULES <= KERNEL_MAX_MODULES, "a plan has room for every module");
-_Static_assert(FIRMWARE_PIECES + KERNEL_MAX_PIECES + 1 <= BOOT_MAX_PIECES, "and the exchange too");
+_Static_assert(FIRMWARE_PIECES + KERNEL_MAX_PIECES + 2 <= BOOT_MAX_PIECES, "and the exchange too");
 // NOLINTNEXTLINE(misc-redundant-expression)
 _Static_assert(GZIP_MAX_SIZE == BOOT_MAX_UNPACKED, "gzip_open() explains the loader's limit");
 
@@ -73,6 +74,12 @@ static void prepare(struct boot_exchange *exchange, const struct kernel_request 
         kernel_prepare(plan, request, &firmware.machine, boot_information, &exchange->state);
     next = add_pieces(exchange->pieces, firmware.pieces, FIRMWARE_PIECES);
     next = add_pieces(next, plan->pieces, plan->piece_count);
+    if (!exchange->has_bios) {
+        struct kernel_piece screen = screen_build(exchange->has_display, plan);
+
+        next = add_pieces(next, &screen, 1);
+        exchange->video_mode = screen_mode(plan);
+    }
     *next = (struct boot_piece){(uintptr_t)boot_information, plan->info_size, plan->info_address};
 }
 
@@ -86,6 +93,7 @@ static bool make_plan(struct boot_exchange *exchange, struct kernel_error *error
         .initrd_size = exchange->initrd.size,
         .cmdline = exchange->program.arguments,
         .memory = exchange->memory,
+        .display = screen_describe(exchange->has_display),
         .modules = modules,
         .module_count = exchange->module_count,
     };

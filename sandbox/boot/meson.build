@@ -10,6 +10,7 @@ endforeach
 # Unit tests also build these two lists for the host.
 firmware_sources = [
   files('acpi_tables.c', 'firmware.c', 'mp_tables.c', '../../drivers/acpi.c'), ram_source, dsdt,
+  files('screen.c'), vga_font_source,
 ]
 seabios_sources = files('fw_cfg.c', 'seabios.c')
 

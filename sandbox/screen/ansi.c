@@ -119,5 +119,22 @@ void ansi_write(struct ansi *ansi, const char *text, size_t size)
         else if (ansi->state == ANSI_SEQUENCE)
             put_in_sequence(ansi, byte);
     }
-    screen_refresh(&ansi->screen);
+    if (!ansi->is_hidden)
+        screen_refresh(&ansi->screen);
+}
+
+void ansi_hide(struct ansi *ansi, bool hides)
+{
+    struct screen *screen = &ansi->screen;
+
+    ansi->is_hidden = hides;
+    if (hides)
+        return;
+    /* Black pixels are blank cells already. Zeroed text is not, as it has no colour. */
+    memset((void *)screen->memory, 0, (size_t)screen->mode.pitch * screen->mode.height);
+    memset(screen->shown, screen->mode.kind == EPHOR_SCREEN_PIXELS ? ' ' : 0,
+           sizeof(screen->shown));
+    screen->first_changed = 0;
+    screen->last_changed = screen->rows - 1;
+    screen_refresh(screen);
 }

@@ -17,6 +17,7 @@ enum ansi_state {
 /* Zero it, and then call screen_init() on `screen`. */
 struct ansi {
     struct screen screen;
+    bool is_hidden;
     enum ansi_state state;
     unsigned parameter_index;
     unsigned parameters[4];
@@ -24,3 +25,6 @@ struct ansi {
 
 /* Does nothing without a screen. */
 void ansi_write(struct ansi *ansi, const char *text, size_t size);
+
+/* While the terminal is hidden it draws nothing. Afterwards it draws everything again. */
+void ansi_hide(struct ansi *ansi, bool hides);

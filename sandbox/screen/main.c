@@ -10,6 +10,9 @@ uint32_t program_serve(unsigned request, void *data)
 
     if (request == SCREEN_CLEAR)
         return screen_init(&terminal.screen, &exchange->mode, exchange->memory);
-    ansi_write(&terminal, exchange->bytes, exchange->size);
+    if (request == SCREEN_WRITE)
+        ansi_write(&terminal, exchange->bytes, exchange->size);
+    else
+        ansi_hide(&terminal, request == SCREEN_HIDE);
     return true;
 }

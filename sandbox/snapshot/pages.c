@@ -45,9 +45,10 @@ static size_t copy(bool to_guest, uint64_t group, const struct snapshot_pages *h
     return size;
 }
 
-static bool save_group(struct records *records, uint64_t group)
+/* The record names `group`, whose pages are at `now`. */
+static bool save_group(struct records *records, uint64_t group, uint64_t now)
 {
-    int64_t found = program_call(SNAPSHOT_CALL_SCAN, group, 0, 0);
+    int64_t found = program_call(SNAPSHOT_CALL_SCAN, now, 0, 0);
     struct snapshot_pages *head = (void *)records->body;
     size_t size;
 
@@ -57,19 +58,21 @@ static bool save_group(struct records *records, uint64_t group)
         .stored = (uint16_t)found,
         .released = (uint16_t)(found >> EPHOR_SCAN_PAGES),
     };
-    size = copy(false, group, head);
+    size = copy(false, now, head);
     if (!size)
-        return problem_set("cannot read its memory at 0x%lx", group);
+        return problem_set("cannot read its memory at 0x%lx", now);
     records_write(records, RECORD_PAGES, group, size);
     return true;
 }
 
-bool pages_save(const struct ram *ram, struct records *records)
+bool pages_save(const struct ram *ram, uint64_t video_address, struct records *records)
 {
     for (const struct ram_bank *bank = ram->banks; bank < ram->banks + RAM_BANKS; bank++) {
+        uint64_t moved = bank == &ram->banks[RAM_VIDEO_BANK] ? video_address - bank->address : 0;
+
         for (uint64_t group = align_down(bank->address, GROUP_SIZE);
              bank->size && group < bank->address + bank->size; group += GROUP_SIZE) {
-            if (!save_group(records, group))
+            if (!save_group(records, group, group + moved))
                 return false;
         }
     }

@@ -69,7 +69,7 @@ bool save_write(struct snapshot_exchange *exchange, struct contents *contents,
     records_begin_writing(records);
     contents_write_head(records, contents);
     blocks_save(exchange, records, contents);
-    if (!pages_save(&ram, records))
+    if (!pages_save(&ram, exchange->video_address, records))
         return false;
     contents_write_rest(records, contents);
     records_end(records);

@@ -24,7 +24,7 @@
 #define LINE_BURST 32
 
 static struct usb_bus {
-    struct ring typed; /* the bytes of all keyboards */
+    struct ring typed; /* the scan codes of all keyboards */
     struct usb_device records[USB_MAX_DEVICES];
     struct usb_device *devices; /* a list of the records ever used, whether plugged now or not */
     unsigned device_count;

@@ -1,7 +1,6 @@
-/* A keyboard's reports in the boot protocol (HID 1.11, appendix B), as a terminal's bytes. */
+/* A keyboard's reports in the boot protocol (HID 1.11, appendix B), as scan codes of set 1. */
 #pragma once
 
-#include "drivers/keymap.h"
 #include "lib/ring.h"
 
 #define HID_KEYS 6
@@ -18,13 +17,12 @@ struct hid_report {
 
 /* A zeroed keyboard has no key down. */
 struct hid_keyboard {
-    struct keymap keymap;
     struct hid_report last;
     uint8_t repeating; /* the usage of a key, or 0 */
     uint64_t repeat_time;
 };
 
-/* Takes a report, which may be any bytes. A key whose bytes do not fit into `typed` is lost. */
+/* Takes a report, which may be any bytes. A key whose codes do not fit into `typed` is lost. */
 void hid_take_report(struct hid_keyboard *keyboard, const uint8_t *bytes, size_t size,
                      uint64_t now_ms, struct ring *typed);
 

@@ -1,5 +1,5 @@
 # Unit tests also build these two lists for the host. The first makes no calls.
-usb_parser_sources = keymap_sources + files(
+usb_parser_sources = key_codes_source + files(
   'descriptors.c', 'hid.c', 'scsi.c', 'transfer.c', 'wrappers.c',
 )
 usb_driver_sources = usb_parser_sources + files(

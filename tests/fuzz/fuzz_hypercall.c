@@ -30,6 +30,7 @@ enum kind {
     PLACE,
     WINDOW,
     PAGES,
+    STEPS,
     BUFFER,
     LENGTH,
     HOST,
@@ -104,6 +105,7 @@ static const struct form control_forms[] = {
     {EPHOR_CALL_CLOCK_SET, {ID, STAGED}},
     {EPHOR_CALL_CPUID_GET, {ID, BUFFER}},
     {EPHOR_CALL_CPUID_SET, {ID, BUFFER, FLAG, FEW}},
+    {EPHOR_CALL_MEMORY_MOVE, {ID, STEPS, STEPS, STEPS}},
     {EPHOR_CALL_MEMORY_SCAN, {ID, PAGE}},
     {EPHOR_CALL_CONSOLE_WRITE, {BUFFER, LENGTH}},
     {EPHOR_CALL_CONSOLE_READ, {BUFFER, LENGTH}},
@@ -203,6 +205,8 @@ static uint64_t pick_usual(enum kind kind)
         return fuzz_below(4) ? EPHOR_GRANT_WINDOW + fuzz_below(4) * 2 * PAGE_SIZE : pick_place();
     case PAGES:
         return fuzz_below(8) ? fuzz_below(4) * PAGE_SIZE : LARGE_PAGE;
+    case STEPS:
+        return fuzz_below(3) * GUEST_MOVE_STEP;
     case BUFFER:
         return pick_usual_page() + fuzz_magnitude(12);
     case LENGTH:

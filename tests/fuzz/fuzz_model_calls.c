@@ -26,6 +26,7 @@
 static struct board board;
 static struct board_report last_report;
 static unsigned notices;
+static struct board_display display;
 
 static struct queue drive_queue = {.interrupt = 1};
 static struct catalog_drive drive = {.queue = &drive_queue};
@@ -145,6 +146,8 @@ static void make_board(void)
         .cards = &link,
         .card_count = 1,
         .has_balloon = fuzz_flag(),
+        .display = fuzz_flag() ? &display : NULL,
+        .video_address = VIDEO_MEMORY_HOME,
     };
     pci_bus_init(&board.real.bus, 4 * GIB, 8 * GIB);
     pci_bus_skip(&board.real.bus, SLOTS, 0, 0);
@@ -271,6 +274,8 @@ int64_t control_call(enum ephor_control_call call, uint64_t id, uint64_t second,
     REQUIRE(id == ID);
     if (call == EPHOR_CALL_NOTICE_POST)
         notices++;
+    else if (call == EPHOR_CALL_MEMORY_MOVE)
+        REQUIRE(board.display && second == board.video_address && fourth == VIDEO_MEMORY_SIZE);
     else if (call == EPHOR_CALL_PARTITION_PAUSE)
         REQUIRE(last_report.power == BOARD_ON);
     else

@@ -156,6 +156,24 @@ static void restore(uint64_t id, uint64_t gpa, uint64_t size)
     }
 }
 
+/* Whatever else the partition has in the range goes along. */
+static void move(struct ledger_partition *partition, uint64_t from, uint64_t to, uint64_t size)
+{
+    for (const struct ledger_grant *grant = partition->grants;
+         grant < partition->grants + EPHOR_MAX_GRANTS; grant++)
+        REQUIRE(!grant->pages || grant->gpa >= from + size ||
+                grant->gpa + grant->pages * PAGE_SIZE <= from);
+    for (struct ledger_frame *frame = ledger.frames; frame < ledger.frames + FAKE_FRAMES; frame++) {
+        if (frame->owner == partition && frame->gpa - from < size)
+            frame->gpa += to - from;
+    }
+    for (struct ledger_loan *loan = partition->loans;
+         loan < partition->loans + partition->loan_count; loan++) {
+        if (loan->gpa - from < size)
+            loan->gpa += to - from;
+    }
+}
+
 static void note_control_call(const struct vcpu *caller, uint64_t number, const uint64_t *arguments,
                               int64_t result)
 {
@@ -182,6 +200,9 @@ static void note_control_call(const struct vcpu *caller, uint64_t number, const 
         break;
     case EPHOR_CALL_MEMORY_RESTORE:
         restore(arguments[0], arguments[1], arguments[2]);
+        break;
+    case EPHOR_CALL_MEMORY_MOVE:
+        move(partition_of(arguments[0]), arguments[1], arguments[2], arguments[3]);
         break;
     case EPHOR_CALL_DMA_ALLOCATE:
         add_ram(EPHOR_LOADER_ID, EPHOR_HOST_WINDOW + (uint64_t)result, arguments[0]);

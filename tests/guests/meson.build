@@ -19,6 +19,7 @@ test_guests = {
     'paravirt/console.c', 'paravirt/deaths.c', 'paravirt/discovery.c', 'paravirt/grants.c',
     'paravirt/main.c', 'paravirt/privileges.c', 'paravirt/store.c',
   ),
+  'display': files('display.c'),
   'intruder': files('intruder.c'),
   'net': files('net.c'),
   'disk': files('disk.c'),

@@ -130,7 +130,8 @@ PROOFS = [
                  "pagetable_split.1": 1, "balloon_release.0": 3, "balloon_settle.0": 3}, faults=[
               Fault(PARTITION, "flush_epoch, 1) + 1;", "flush_epoch, 1);",
                     "no TLB that is in use has the page"),
-              Fault(BALLOON, "grant_covers(partition, gpa)", "false", "no peer has the page"),
+              Fault(BALLOON, "grant_covers(partition, gpa, PAGE_SIZE)", "false",
+                    "no peer has the page"),
           ]),
 
     Proof("control_calls", [PRIVILEGES, HYPERCALL], 1, loops=CALL_LOOPS, faults=[

@@ -80,6 +80,7 @@ static bool may_serve_with(uint64_t number)
     case EPHOR_CALL_MEMORY_RELEASE:
     case EPHOR_CALL_MEMORY_SETTLE:
     case EPHOR_CALL_MEMORY_RESTORE:
+    case EPHOR_CALL_MEMORY_MOVE:
     case EPHOR_CALL_DEVICE_LISTEN:
     case EPHOR_CALL_MESSAGE_SET:
     case EPHOR_CALL_INTX_SET:

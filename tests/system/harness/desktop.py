@@ -1,12 +1,14 @@
 """A PC with a screen and a keyboard."""
 
 import gzip
+import re
 import subprocess
 import time
 from pathlib import Path
 from typing import Callable, Optional, Sequence
 
 from .boot import DEFAULT_TIMEOUT
+from .pictures import read_ppm
 from .qmp import Qmp
 
 OVMF = "/usr/share/ovmf/OVMF.fd"
@@ -69,6 +71,13 @@ class Desktop:
         rows = [bitmap[y * columns:(y + 16) * columns] for y in range(0, height - 15, 16)]
         return "\n".join("".join(glyphs.get(row[x::columns], "?") for x in range(columns)).rstrip()
                          for row in rows)
+
+    def has_colour(self, colour: int) -> bool:
+        """Whether the monitor shows two pixels of 0xRRGGBB side by side."""
+        self._qmp.run("screendump", filename=str(self._dump))
+        pixels = read_ppm(self._dump).pixels
+        pair = re.escape(colour.to_bytes(3, "big") * 2)
+        return any(found.start() % 3 == 0 for found in re.finditer(b"(?=" + pair + b")", pixels))
 
     def wait_for(self, text: str, read: Callable[[], str]) -> str:
         """Reads again and again until `text` is there, and returns that reading."""

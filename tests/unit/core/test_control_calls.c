@@ -2,6 +2,7 @@
 #include "tests/unit/core/fake_machine.h"
 
 #include "ephor/boot.h"
+#include "ephor/pc.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/debug/debug.h"
 #include "tests/unit/unit.h"
@@ -134,6 +135,43 @@ TEST(the_balloon_leaves_free_what_it_is_told_to)
     assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_RESTORE, 1, 0, GUEST_RAM, leave),
                      EPHOR_E_NO_MEMORY);
     assert_int_equal(pages_free_bytes(), leave);
+}
+
+static int64_t move(uint64_t from, uint64_t to, uint64_t size)
+{
+    return FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_MOVE, 1, from, to, size);
+}
+
+TEST(ram_moves_only_to_a_free_place_that_is_nobody_elses)
+{
+    const uint64_t step = GUEST_MOVE_STEP;
+    struct vcpu *guest = start_guest();
+    const struct guest_memory *memory = &guest->partition->memory;
+    void *page = guest_memory_find_own(memory, PAGE_SIZE);
+
+    assert_int_equal(move(0, 0, step), EPHOR_E_INVALID);
+    assert_int_equal(move(0, GIB, 2 * step), EPHOR_E_INVALID);
+    assert_int_equal(move(0, GIB + PAGE_SIZE, step), EPHOR_E_INVALID);
+    assert_int_equal(move(0, EPHOR_GRANT_WINDOW + step, step), EPHOR_E_INVALID);
+    assert_int_equal(move(0, EPHOR_PC_IOAPIC, step), EPHOR_E_INVALID);
+    assert_int_equal(move(0, -step, step), EPHOR_E_INVALID);
+    assert_ptr_equal(guest_memory_find_own(memory, PAGE_SIZE), page);
+
+    assert_int_equal(move(0, GIB, step), 0);
+    assert_ptr_equal(guest_memory_find_own(memory, GIB + PAGE_SIZE), page);
+    assert_null(guest_memory_find(memory, PAGE_SIZE, false));
+}
+
+/* Else the balloon could free, at its new address, a page that a peer still has. */
+TEST(granted_ram_does_not_move)
+{
+    struct vcpu *guest = start_guest();
+
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_SET_LINKS, 1, 1), 0);
+    assert_int_equal(FAKE_CALL(guest, EPHOR_CALL_GRANT_CREATE, 0, PAGE_SIZE, 1), 0);
+    assert_int_equal(move(0, GIB, GUEST_MOVE_STEP), EPHOR_E_BUSY);
+    assert_int_equal(FAKE_CALL(guest, EPHOR_CALL_GRANT_REVOKE, 0), 0);
+    assert_int_equal(move(0, GIB, GUEST_MOVE_STEP), 0);
 }
 
 static int64_t call_on_loader_page(enum ephor_control_call call, uint64_t gpa)
@@ -269,6 +307,8 @@ int main(void)
         STARTED(a_partition_that_runs_out_of_memory_leaves_nothing),
         STARTED(a_released_page_is_free_only_once_the_guest_has_flushed),
         STARTED(the_balloon_leaves_the_shared_info_page),
+        STARTED(ram_moves_only_to_a_free_place_that_is_nobody_elses),
+        STARTED(granted_ram_does_not_move),
         STARTED(the_balloon_leaves_free_what_it_is_told_to),
         STARTED(the_loader_releases_only_what_nobody_else_can_hold),
         STARTED(only_a_device_model_may_have_the_loaders_dma_memory),

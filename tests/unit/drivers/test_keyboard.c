@@ -1,4 +1,6 @@
 /* The PS/2 keyboard. */
+#include "drivers/keymap.h"
+#include "lib/string.h"
 #include "tests/unit/drivers/ports.h"
 #include "tests/unit/unit.h"
 
@@ -27,27 +29,35 @@ void port_write(uint16_t port, uint32_t value)
     last_command = port == 0x64 ? value : 0;
 }
 
+/* A chord shows as its digit in brackets. */
 static void assert_types(const char *codes, const char *expected)
 {
-    struct keyboard keyboard;
+    struct keymap keymap = {0};
     char typed[32] = "";
     size_t length = 0;
+    uint8_t code;
 
     stuck_status = 0;
-    assert_true(keyboard_init(&keyboard));
+    assert_true(keyboard_init());
     output = codes;
-    while (keyboard_read(&keyboard, typed + length, 1))
-        length++;
+    while (keyboard_read(&code, 1)) {
+        char digit = keymap_put(&keymap, code);
+
+        if (digit) {
+            memcpy(typed + length, (char[]){'[', digit, ']'}, 3);
+            length += 3;
+        }
+        while (keymap_get(&keymap, typed + length))
+            length++;
+    }
     assert_string_equal(typed, expected);
 }
 
 TEST(the_controller_is_set_up_and_emptied)
 {
-    struct keyboard keyboard;
-
     stuck_status = 0;
     output = "\x1e\x9e";
-    assert_true(keyboard_init(&keyboard));
+    assert_true(keyboard_init());
     assert_int_equal(written_config, 0x65);
     assert_string_equal(output, "");
 }
@@ -55,13 +65,10 @@ TEST(the_controller_is_set_up_and_emptied)
 TEST(a_missing_or_stuck_controller_is_given_up)
 {
     static const uint8_t statuses[] = {0xff, 0x02};
-    struct keyboard keyboard;
-    char byte;
 
     for (size_t i = 0; i < ARRAY_SIZE(statuses); i++) {
         stuck_status = statuses[i];
-        assert_false(keyboard_init(&keyboard));
-        assert_int_equal(keyboard_read(&keyboard, &byte, 1), 0);
+        assert_false(keyboard_init());
     }
 }
 
@@ -75,12 +82,19 @@ TEST(keys_become_a_terminals_bytes)
     assert_types("\xe1\x1d\x45\xe1\x9d\xc5\x3b\xe0\x20\x38\x7f\x1e", "a");
 }
 
+TEST(control_alt_and_a_digit_is_a_chord)
+{
+    assert_types("\x1d\x38\x02\x82\x0b\x8b\xb8\x9d\x03", "[1][0]2");
+    assert_types("\x38\x02\xb8\x1d\xe0\x38\x03", "12");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_controller_is_set_up_and_emptied),
         cmocka_unit_test(a_missing_or_stuck_controller_is_given_up),
         cmocka_unit_test(keys_become_a_terminals_bytes),
+        cmocka_unit_test(control_alt_and_a_digit_is_a_chord),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -62,7 +62,7 @@ static void make_linux(void)
     put(PREF_ADDRESS, 16 * MIB);
     put(INIT_SIZE, 40 * MIB);
     request =
-        (struct kernel_request){image, sizeof(image), "", MIB + 1, "quiet", 64 * MIB, NULL, 0};
+        (struct kernel_request){image, sizeof(image), "", MIB + 1, "quiet", 64 * MIB, NULL, 0, {0}};
 }
 
 static void assert_refused(enum kernel_culprit culprit, const char *words)

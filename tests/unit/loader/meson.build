@@ -1,6 +1,7 @@
 loader = meson.project_source_root() / 'guest-loader'
 
 unit_tests += {
+  'viewer': [files('test_viewer.c'), viewer_sources, vga_font_source],
   'checkup_page': [files('test_checkup_page.c'), checkup_page_source],
   'firmware': [files('test_firmware.c'), firmware_sources],
   'seabios': [

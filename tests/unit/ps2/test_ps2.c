@@ -1,6 +1,7 @@
 /* The PS/2 controller, keyboard and mouse, as drivers use them. Bytes are written in hexadecimal.
  */
 #include "device-model/pc/bios_keys.h"
+#include "drivers/keymap.h"
 #include "lib/format.h"
 #include "lib/string.h"
 #include "sandbox/usb/hid.h"
@@ -195,29 +196,31 @@ TEST(modifiers_make_sysrq_and_break_and_keys_repeat)
 }
 
 /* The USB driver has a table of its own, which goes straight to set 1. */
-TEST(each_key_types_what_it_does_on_the_usb_driver)
+/* The two tables were written apart, from different sets. These two keys send whole sequences. */
+TEST(each_key_has_the_codes_that_the_usb_driver_gives_it)
 {
-    unsigned typing_keys = 0;
+    const uint8_t print_screen = 0x46;
+    const uint8_t pause = 0x48;
+    unsigned known_keys = 0;
 
     for (uint8_t usage = KEY_A; usage < KEY_CONTROL; usage++) {
         struct hid_report report = {.keys = {usage}};
         struct hid_keyboard usb = {0};
-        struct keymap keymap = {0};
         struct ring expected = {0};
-        char byte;
-        char wanted;
+        uint8_t wanted;
 
         hid_take_report(&usb, (uint8_t *)&report, sizeof(report), 0, &expected);
-        typing_keys += ring_used(&expected) > 0;
+        report.keys[0] = 0;
+        hid_take_report(&usb, (uint8_t *)&report, sizeof(report), 0, &expected);
+        if (ring_used(&expected) == 0 || usage == print_screen || usage == pause)
+            continue;
+        known_keys++;
         type(usage);
-        while (await_byte()) {
-            keymap_put(&keymap, rig_in(I8042_DATA));
-            while (keymap_get(&keymap, &byte))
-                assert_true(ring_get(&expected, &wanted, 1) && byte == wanted);
-        }
+        while (await_byte())
+            assert_true(ring_get(&expected, &wanted, 1) && rig_in(I8042_DATA) == wanted);
         assert_int_equal(ring_used(&expected), 0);
     }
-    assert_true(typing_keys >= 79);
+    assert_int_equal(known_keys, 96);
 }
 
 TEST(a_scan_code_can_be_read_twice)
@@ -396,7 +399,7 @@ int main(void)
         cmocka_unit_test_setup(the_keyboard_obeys, power_on),
         cmocka_unit_test_setup(keys_come_in_either_set, power_on),
         cmocka_unit_test_setup(modifiers_make_sysrq_and_break_and_keys_repeat, power_on),
-        cmocka_unit_test_setup(each_key_types_what_it_does_on_the_usb_driver, power_on),
+        cmocka_unit_test_setup(each_key_has_the_codes_that_the_usb_driver_gives_it, power_on),
         cmocka_unit_test_setup(a_scan_code_can_be_read_twice, power_on),
         cmocka_unit_test_setup(keys_wait_while_the_guest_does_other_things, power_on),
         cmocka_unit_test_setup(a_slow_program_under_a_bios_gets_every_key, power_on),

@@ -7,5 +7,5 @@ usb_rig = fake_platform + files(
 unit_tests += {
   'usb_calls': files('test_calls.c') + usb_rig + usb_code,
   'usb_driver': files('test_driver.c') + usb_rig + usb_code,
-  'usb_parsers': files('test_parsers.c') + usb_parser_sources,
+  'usb_parsers': files('test_parsers.c') + usb_parser_sources + keymap_sources,
 }

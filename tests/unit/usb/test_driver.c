@@ -55,12 +55,12 @@ static void hold_key(struct fake_device *keyboard, uint8_t key, uint64_t millise
 
 static void assert_types(struct fake_device *keyboard)
 {
-    char typed[4] = "";
+    char typed[4] = ""; /* the scan codes of pressing and releasing */
 
     hold_key(keyboard, KEY_A, 50);
     hold_key(keyboard, 0, 50);
     ring_get(&rig.typed, typed, sizeof(typed) - 1);
-    assert_string_equal(typed, "a");
+    assert_string_equal(typed, "\x1e\x9e");
 }
 
 static enum disk_result write_bytes(uint8_t byte)

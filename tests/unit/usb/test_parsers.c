@@ -1,4 +1,5 @@
 /* What reads the answers of USB devices and the events of their controller. */
+#include "drivers/keymap.h"
 #include <string.h>
 
 #include "sandbox/usb/descriptors.h"
@@ -129,9 +130,15 @@ static struct ring typed;
 
 static void assert_typed(const char *expected)
 {
-    char text[16] = "";
+    static struct keymap keymap;
+    char text[32] = "";
+    size_t length = 0;
 
-    ring_get(&typed, text, sizeof(text) - 1);
+    for (uint8_t code; ring_get(&typed, &code, 1);) {
+        keymap_put(&keymap, code);
+        while (keymap_get(&keymap, &text[length]))
+            length++;
+    }
     assert_string_equal(text, expected);
 }
 

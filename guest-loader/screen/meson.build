@@ -1,0 +1,1 @@
+viewing_sources = files('seat.c', 'viewer.c')
