@@ -48,13 +48,13 @@ enum vga_graphics_register {
     VGA_GR_COUNT,
 };
 
-#define VGA_MODE_WRITE         0x03U
-#define VGA_MODE_READ_COMPARE  0x08U
-#define VGA_MODE_ODD_EVEN      0x10U
-#define VGA_MODE_SHIFT_PAIRS   0x20U /* the CGA's two bits for a pixel */
-#define VGA_MODE_256_COLOR     0x40U
-#define VGA_MISC_GRAPHICS      0x01U
-#define VGA_MISC_MAP_SHIFT     2
+#define VGA_MODE_WRITE        0x03U
+#define VGA_MODE_READ_COMPARE 0x08U
+#define VGA_MODE_ODD_EVEN     0x10U
+#define VGA_MODE_SHIFT_PAIRS  0x20U /* the CGA's two bits for a pixel */
+#define VGA_MODE_256_COLOR    0x40U
+#define VGA_MISC_GRAPHICS     0x01U
+#define VGA_MISC_MAP_SHIFT    2
 
 enum vga_crtc_register {
     VGA_CR_HORIZONTAL_END = 0x01,
@@ -62,7 +62,7 @@ enum vga_crtc_register {
     VGA_CR_MAXIMUM_SCAN_LINE = 0x09,
     VGA_CR_CURSOR_START = 0x0a,
     VGA_CR_CURSOR_END = 0x0b,
-    VGA_CR_START_HIGH = 0x0c, /* the low byte follows */
+    VGA_CR_START_HIGH = 0x0c,  /* the low byte follows */
     VGA_CR_CURSOR_HIGH = 0x0e, /* likewise */
     VGA_CR_RETRACE_END = 0x11,
     VGA_CR_VERTICAL_END = 0x12,
@@ -72,16 +72,16 @@ enum vga_crtc_register {
     VGA_CR_COUNT,
 };
 
-#define VGA_OVERFLOW_END_8      0x02U
-#define VGA_OVERFLOW_COMPARE_8  0x10U
-#define VGA_OVERFLOW_END_9      0x40U
-#define VGA_SCAN_LINE_MASK      0x1fU
-#define VGA_SCAN_COMPARE_9      0x40U
-#define VGA_SCAN_DOUBLE         0x80U
-#define VGA_CURSOR_OFF          0x20U
-#define VGA_RETRACE_PROTECT     0x80U /* registers 0 to 7 cannot be written */
+#define VGA_OVERFLOW_END_8       0x02U
+#define VGA_OVERFLOW_COMPARE_8   0x10U
+#define VGA_OVERFLOW_END_9       0x40U
+#define VGA_SCAN_LINE_MASK       0x1fU
+#define VGA_SCAN_COMPARE_9       0x40U
+#define VGA_SCAN_DOUBLE          0x80U
+#define VGA_CURSOR_OFF           0x20U
+#define VGA_RETRACE_PROTECT      0x80U /* registers 0 to 7 cannot be written */
 #define VGA_CONTROL_NO_CGA_BANKS 0x01U
-#define VGA_CONTROL_BYTE_MODE   0x40U
+#define VGA_CONTROL_BYTE_MODE    0x40U
 
 enum vga_attribute_register {
     VGA_AR_MODE_CONTROL = 0x10, /* the palette comes before */
@@ -112,13 +112,13 @@ enum vbe_register {
     VBE_COUNT,
 };
 
-#define VBE_ENABLED      0x01U
-#define VBE_GETCAPS      0x02U
-#define VBE_8BIT_DAC     0x20U
-#define VBE_LFB_ENABLED  0x40U
-#define VBE_NOCLEARMEM   0x80U
-#define VBE_MAX_XRES     2560
-#define VBE_MAX_YRES     1600
+#define VBE_ENABLED     0x01U
+#define VBE_GETCAPS     0x02U
+#define VBE_8BIT_DAC    0x20U
+#define VBE_LFB_ENABLED 0x40U
+#define VBE_NOCLEARMEM  0x80U
+#define VBE_MAX_XRES    2560
+#define VBE_MAX_YRES    1600
 
 /* The CRT controller, which is all that a guest without a display has. */
 struct vga_crtc {
@@ -149,7 +149,8 @@ struct vga_registers {
     uint8_t dac[VGA_COLOURS][3]; /* red, green and blue */
 };
 
-_Static_assert(sizeof(struct vga_crtc) == 26 && sizeof(struct vga_registers) == 866, "the format is fixed");
+_Static_assert(sizeof(struct vga_crtc) == 26 && sizeof(struct vga_registers) == 866,
+               "the format is fixed");
 
 /* The mode that a directly booted kernel finds. A width of 0 is text. */
 struct vga_mode {

@@ -48,7 +48,9 @@ const struct board_program program
                     [BOARD_NET] = {sizeof(struct net), &net_type},
                     [BOARD_ENTROPY] = {sizeof(struct entropy), &entropy_type},
                     [BOARD_BALLOON] = {sizeof(struct balloon), &balloon_type},
-[BOARD_TEXT_SCREEN] = {sizeof(struct text_screen), &text_screen_type, BOARD_PIECE_SIZE(sizeof(struct vga_crtc))},
-[BOARD_VGA] = {sizeof(struct vga), &vga_type, BOARD_PIECE_SIZE(sizeof(struct vga_registers))},
+                    [BOARD_TEXT_SCREEN] = {sizeof(struct text_screen), &text_screen_type,
+                                           BOARD_PIECE_SIZE(sizeof(struct vga_crtc))},
+                    [BOARD_VGA] = {sizeof(struct vga), &vga_type,
+                                   BOARD_PIECE_SIZE(sizeof(struct vga_registers))},
                 },
 };

@@ -39,7 +39,8 @@ void crtc_write(struct vga_crtc *crtc, unsigned port, uint8_t value)
         crtc->at[crtc->index] = (uint8_t)((crtc->at[crtc->index] & ~mask) | (value & mask));
 }
 
-/* Games pace themselves by the vertical retrace. A line is too short to time, so that bit toggles. */
+/* Games pace themselves by the vertical retrace. A line is too short to time, so that bit toggles.
+ */
 uint8_t crtc_status(const struct pc *pc, uint8_t last)
 {
     uint64_t frame = pc->page->tsc_hz / FRAMES_PER_SECOND;

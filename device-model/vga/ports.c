@@ -17,10 +17,10 @@ enum port {
     GRAPHICS_DATA,
 };
 
-#define PORT_BLOCK   0xfff0U
-#define COLOR_BLOCK  (VGA_CRTC_INDEX_PORT & PORT_BLOCK)
-#define MONO_BLOCK   (COLOR_BLOCK - VGA_MONO_DISTANCE)
-#define NO_PORT      0
+#define PORT_BLOCK  0xfff0U
+#define COLOR_BLOCK (VGA_CRTC_INDEX_PORT & PORT_BLOCK)
+#define MONO_BLOCK  (COLOR_BLOCK - VGA_MONO_DISTANCE)
+#define NO_PORT     0
 
 #define ATTRIBUTE_INDEX_MASK 0x1fU
 #define DAC_STATE_READING    3
@@ -71,11 +71,15 @@ static uint8_t *plain_register(struct vga_registers *registers, unsigned port)
     case SEQUENCER_INDEX:
         return &registers->sequencer_index;
     case SEQUENCER_DATA:
-        return registers->sequencer_index < VGA_SR_COUNT ? &registers->sequencer[registers->sequencer_index] : NULL;
+        return registers->sequencer_index < VGA_SR_COUNT
+                   ? &registers->sequencer[registers->sequencer_index]
+                   : NULL;
     case GRAPHICS_INDEX:
         return &registers->graphics_index;
     case GRAPHICS_DATA:
-        return registers->graphics_index < VGA_GR_COUNT ? &registers->graphics[registers->graphics_index] : NULL;
+        return registers->graphics_index < VGA_GR_COUNT
+                   ? &registers->graphics[registers->graphics_index]
+                   : NULL;
     case PEL_MASK:
         return &registers->pel_mask;
     default:
@@ -157,7 +161,8 @@ void vga_ports_write(struct vga_registers *registers, unsigned port, uint8_t val
     case DAC_WRITE_INDEX:
         registers->dac_is_reading = port == DAC_READ_INDEX;
         registers->dac_component = 0;
-        *(port == DAC_READ_INDEX ? &registers->dac_read_index : &registers->dac_write_index) = value;
+        *(port == DAC_READ_INDEX ? &registers->dac_read_index : &registers->dac_write_index) =
+            value;
         break;
     case DAC_DATA:
         *next_component(registers, &registers->dac_write_index) =

@@ -8,7 +8,8 @@ static void reset(struct device *device, const struct board_device *description)
 {
     (void)description;
     crtc_reset(&device->pc->page->crtc);
-    pc_claim(device, EPHOR_SPACE_PORT, VGA_MISC_READ_PORT, VGA_STATUS_PORT + 1 - VGA_MISC_READ_PORT);
+    pc_claim(device, EPHOR_SPACE_PORT, VGA_MISC_READ_PORT,
+             VGA_STATUS_PORT + 1 - VGA_MISC_READ_PORT);
 }
 
 static bool access(struct device *device, struct ephor_request *request)
@@ -35,14 +36,16 @@ static bool access(struct device *device, struct ephor_request *request)
 
 static void save(struct device *device, struct board_image *image)
 {
-    struct vga_crtc *saved = saved_add(device->pc, image, SNAPSHOT_PIECE_TEXT_CURSOR, 0, sizeof(*saved));
+    struct vga_crtc *saved =
+        saved_add(device->pc, image, SNAPSHOT_PIECE_TEXT_CURSOR, 0, sizeof(*saved));
 
     *saved = device->pc->page->crtc;
 }
 
 static void load(struct device *device, const struct board_image *image)
 {
-    const struct vga_crtc *saved = saved_find(device->pc, image, SNAPSHOT_PIECE_TEXT_CURSOR, 0, sizeof(*saved));
+    const struct vga_crtc *saved =
+        saved_find(device->pc, image, SNAPSHOT_PIECE_TEXT_CURSOR, 0, sizeof(*saved));
 
     if (saved)
         device->pc->page->crtc = *saved;

@@ -27,7 +27,8 @@ static void fit(uint16_t vbe[VBE_COUNT])
     if (!is_depth(vbe[VBE_BPP]))
         vbe[VBE_BPP] = 8;
     vbe[VBE_XRES] = clamp(align_down(vbe[VBE_XRES], WIDTH_STEP), WIDTH_STEP, VBE_MAX_XRES);
-    vbe[VBE_VIRT_WIDTH] = (uint16_t)max_u64(align_down(vbe[VBE_VIRT_WIDTH], WIDTH_STEP), vbe[VBE_XRES]);
+    vbe[VBE_VIRT_WIDTH] =
+        (uint16_t)max_u64(align_down(vbe[VBE_VIRT_WIDTH], WIDTH_STEP), vbe[VBE_XRES]);
     rows = VIDEO_MEMORY_SIZE / vbe_bytes(vbe[VBE_VIRT_WIDTH], vbe[VBE_BPP]);
     vbe[VBE_VIRT_HEIGHT] = clamp(rows, 1, UINT16_MAX);
     vbe[VBE_YRES] = clamp(vbe[VBE_YRES], 1, min_u64(rows, VBE_MAX_YRES));
@@ -51,7 +52,8 @@ void vbe_reset(struct vga_registers *registers, struct vga_mode mode)
 
 uint16_t vbe_read(const struct vga_registers *registers, unsigned index)
 {
-    static const uint16_t limits[] = {[VBE_XRES] = VBE_MAX_XRES, [VBE_YRES] = VBE_MAX_YRES, [VBE_BPP] = MOST_BITS};
+    static const uint16_t limits[] = {
+        [VBE_XRES] = VBE_MAX_XRES, [VBE_YRES] = VBE_MAX_YRES, [VBE_BPP] = MOST_BITS};
 
     if (index >= VBE_COUNT)
         return index == VIDEO_MEMORY_64K ? VIDEO_MEMORY_SIZE / BANK_SIZE : 0;

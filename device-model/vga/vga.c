@@ -21,11 +21,11 @@
 #define REGISTERS_BAR   2
 
 /* In the registers' BAR. Its first KiB is the monitor's EDID, of which there is none. */
-#define BAR_PORTS       0x400
-#define BAR_FIRST_PORT  0x3c0
-#define BAR_PORT_COUNT  0x20
-#define BAR_VBE         0x500
-#define BAR_VBE_SIZE    0x20
+#define BAR_PORTS      0x400
+#define BAR_FIRST_PORT 0x3c0
+#define BAR_PORT_COUNT 0x20
+#define BAR_VBE        0x500
+#define BAR_VBE_SIZE   0x20
 
 static struct vga *owner(struct device *device)
 {
@@ -52,7 +52,8 @@ static uint32_t config_read(struct pci_function *function, unsigned offset, unsi
     }
 }
 
-static void config_write(struct pci_function *function, unsigned offset, unsigned size, uint32_t value)
+static void config_write(struct pci_function *function, unsigned offset, unsigned size,
+                         uint32_t value)
 {
     (void)function;
     (void)offset;
@@ -78,7 +79,8 @@ static void place_memory(struct pci_function *function)
         vga->memory = loader_video_move(VIDEO_MEMORY_HOME);
 }
 
-static uint64_t bar_read(struct pci_function *function, unsigned bar, uint64_t offset, unsigned size)
+static uint64_t bar_read(struct pci_function *function, unsigned bar, uint64_t offset,
+                         unsigned size)
 {
     struct vga *vga = owner_of_function(function);
     uint64_t value = 0;
@@ -97,7 +99,8 @@ static uint64_t bar_read(struct pci_function *function, unsigned bar, uint64_t o
     return value;
 }
 
-static void bar_write(struct pci_function *function, unsigned bar, uint64_t offset, unsigned size, uint64_t value)
+static void bar_write(struct pci_function *function, unsigned bar, uint64_t offset, unsigned size,
+                      uint64_t value)
 {
     struct vga *vga = owner_of_function(function);
 
@@ -105,7 +108,8 @@ static void bar_write(struct pci_function *function, unsigned bar, uint64_t offs
         return;
     for (uint64_t at = offset; bar == REGISTERS_BAR && at < offset + size; at++, value >>= 8) {
         if (at - BAR_PORTS < BAR_PORT_COUNT)
-            vga_ports_write(vga->registers, (unsigned)(at - BAR_PORTS + BAR_FIRST_PORT), (uint8_t)value);
+            vga_ports_write(vga->registers, (unsigned)(at - BAR_PORTS + BAR_FIRST_PORT),
+                            (uint8_t)value);
         else if (at - BAR_VBE < BAR_VBE_SIZE && at % 2 == 0)
             vbe_write(vga, (unsigned)(at - BAR_VBE) / 2, (uint16_t)value);
     }
@@ -139,7 +143,8 @@ static void reset(struct device *device, const struct board_device *description)
     if (!pci_bus_plug(&device->pc->bus, &vga->function))
         __builtin_trap();
     /* A kernel is told of the framebuffer before the bus exists, so this BAR has a fixed place. */
-    header->bars[FRAMEBUFFER_BAR] = (struct pci_bar){VGA_FRAMEBUFFER, VIDEO_MEMORY_SIZE, PCI_BAR_PREFETCHABLE};
+    header->bars[FRAMEBUFFER_BAR] =
+        (struct pci_bar){VGA_FRAMEBUFFER, VIDEO_MEMORY_SIZE, PCI_BAR_PREFETCHABLE};
     header->command |= PCI_COMMAND_IO;
     place_memory(&vga->function);
 }
@@ -153,7 +158,8 @@ static void access_vbe(const struct vga *vga, struct ephor_request *request)
     else if (request->write)
         vbe_write(vga, *index, (uint16_t)(request->value & byte_mask(request->size)));
     else
-        request->value = request->address == VBE_INDEX_PORT ? *index : vbe_read(vga->registers, *index);
+        request->value =
+            request->address == VBE_INDEX_PORT ? *index : vbe_read(vga->registers, *index);
 }
 
 static bool access(struct device *device, struct ephor_request *request)
@@ -177,13 +183,15 @@ static bool access(struct device *device, struct ephor_request *request)
 static void save(struct device *device, struct board_image *image)
 {
     const struct vga *vga = owner(device);
-    struct vga_registers *saved = saved_add(device->pc, image, SNAPSHOT_PIECE_VGA, 0, sizeof(*saved));
+    struct vga_registers *saved =
+        saved_add(device->pc, image, SNAPSHOT_PIECE_VGA, 0, sizeof(*saved));
 
     SAVED_SLOT(image, &vga->function)->header = saved_header(&vga->function, VGA_ID);
     *saved = *vga->registers;
 }
 
-static const struct vga_registers *find_saved(const struct device *device, const struct board_image *image)
+static const struct vga_registers *find_saved(const struct device *device,
+                                              const struct board_image *image)
 {
     return saved_find(device->pc, image, SNAPSHOT_PIECE_VGA, 0, sizeof(struct vga_registers));
 }

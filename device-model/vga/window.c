@@ -13,9 +13,19 @@
 #define ROTATE_COUNT   0x07U
 #define FUNCTION_SHIFT 3
 
-enum function { FUNCTION_COPY, FUNCTION_AND, FUNCTION_OR, FUNCTION_XOR };
+enum function {
+    FUNCTION_COPY,
+    FUNCTION_AND,
+    FUNCTION_OR,
+    FUNCTION_XOR
+};
 
-enum write_mode { WRITE_BYTE, WRITE_LATCHES, WRITE_COLOUR, WRITE_MASKED_COLOUR };
+enum write_mode {
+    WRITE_BYTE,
+    WRITE_LATCHES,
+    WRITE_COLOUR,
+    WRITE_MASKED_COLOUR
+};
 
 /* Where an access goes. */
 struct place {
@@ -35,12 +45,16 @@ static uint64_t mapped_offset(const struct vga_registers *registers, uint64_t ad
     static const struct {
         uint32_t start;
         uint32_t size;
-    } maps[] = {{0xa0000, 128 * KIB}, {0xa0000, 64 * KIB}, {0xb0000, 32 * KIB}, {0xb8000, 32 * KIB}};
+    } maps[] = {
+        {0xa0000, 128 * KIB}, {0xa0000, 64 * KIB}, {0xb0000, 32 * KIB}, {0xb8000, 32 * KIB}};
     unsigned map = registers->graphics[VGA_GR_MISCELLANEOUS] >> VGA_MISC_MAP_SHIFT & 3;
 
     if (registers->vbe[VBE_ENABLE] & VBE_ENABLED)
-        return address - VGA_WINDOW < BANK_SIZE ? address - VGA_WINDOW + registers->vbe[VBE_BANK] * BANK_SIZE : UINT64_MAX;
-    return address - maps[map].start < maps[map].size ? (address - maps[map].start) % BANK_SIZE : UINT64_MAX;
+        return address - VGA_WINDOW < BANK_SIZE
+                   ? address - VGA_WINDOW + registers->vbe[VBE_BANK] * BANK_SIZE
+                   : UINT64_MAX;
+    return address - maps[map].start < maps[map].size ? (address - maps[map].start) % BANK_SIZE
+                                                      : UINT64_MAX;
 }
 
 static struct place locate(const struct vga *vga, uint64_t address, bool write)
@@ -57,7 +71,8 @@ static struct place locate(const struct vga *vga, uint64_t address, bool write)
         place.read_plane = offset % VGA_PLANES;
         place.write_planes &= 1U << place.read_plane;
         offset /= VGA_PLANES;
-    } else if (write ? !(memory_mode & VGA_MEMORY_SEQUENTIAL) : registers->graphics[VGA_GR_MODE] & VGA_MODE_ODD_EVEN) {
+    } else if (write ? !(memory_mode & VGA_MEMORY_SEQUENTIAL)
+                     : registers->graphics[VGA_GR_MODE] & VGA_MODE_ODD_EVEN) {
         place.read_plane = (place.read_plane & 2) | offset % 2;
         place.write_planes &= offset % 2 ? ODD_PLANES : ~ODD_PLANES;
         offset /= 2;
@@ -85,7 +100,8 @@ static uint32_t spread(unsigned planes)
 /* A bit for each pixel that has the colour of the Color Compare register. */
 static uint8_t compare(const uint8_t *graphics, uint32_t word)
 {
-    uint32_t differs = (word ^ spread(graphics[VGA_GR_COLOR_COMPARE])) & spread(graphics[VGA_GR_COLOR_DONT_CARE]);
+    uint32_t differs =
+        (word ^ spread(graphics[VGA_GR_COLOR_COMPARE])) & spread(graphics[VGA_GR_COLOR_DONT_CARE]);
 
     return (uint8_t) ~(differs | differs >> 8 | differs >> 16 | differs >> 24);
 }
@@ -154,11 +170,14 @@ static bool write_byte(const struct vga *vga, uint64_t address, uint8_t byte)
 
     if (!place.address || !guest_read(place.address, &word, sizeof(word)))
         return false;
-    word = (word & ~mask) | ((is_packed(vga->registers) ? in_each_plane(byte) : transform(vga->registers, byte)) & mask);
+    word = (word & ~mask) |
+           ((is_packed(vga->registers) ? in_each_plane(byte) : transform(vga->registers, byte)) &
+            mask);
     return guest_write(place.address, &word, sizeof(word));
 }
 
-/* The VGA is a device of bytes, so the latches hold what the last byte of a wide read has loaded. */
+/* The VGA is a device of bytes, so the latches hold what the last byte of a wide read has loaded.
+ */
 void vga_window_access(const struct vga *vga, struct ephor_request *request)
 {
     uint8_t *bytes = (uint8_t *)&request->value;

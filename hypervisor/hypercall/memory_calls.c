@@ -66,10 +66,12 @@ int64_t call_memory_balloon(const struct call *call)
 static bool is_place_to_move(uint64_t gpa, uint64_t size)
 {
     return is_aligned(gpa | size, GUEST_MOVE_STEP) && gpa <= EPHOR_PC_IOAPIC - size &&
-           (gpa + size <= EPHOR_GRANT_WINDOW || gpa >= EPHOR_GRANT_WINDOW + EPHOR_GRANT_WINDOW_SIZE);
+           (gpa + size <= EPHOR_GRANT_WINDOW ||
+            gpa >= EPHOR_GRANT_WINDOW + EPHOR_GRANT_WINDOW_SIZE);
 }
 
-/* A grant names its pages by their address, so moving them would hide them from the balloon's check. */
+/* A grant names its pages by their address, so moving them would hide them from the balloon's
+ * check. */
 int64_t call_memory_move(const struct call *call)
 {
     struct partition *partition = call->target;

@@ -114,7 +114,8 @@ int64_t guest_memory_move(struct guest_memory *memory, uint64_t from, uint64_t t
     struct pagetable *table = &memory->table;
 
     for (uint64_t done = 0; done < size; done += GUEST_MOVE_STEP) {
-        if (!guest_memory_find_own(memory, from + done) || pagetable_read_gib(table, from + done) & PTE_PS ||
+        if (!guest_memory_find_own(memory, from + done) ||
+            pagetable_read_gib(table, from + done) & PTE_PS ||
             pagetable_vacancy(table, to + done) < GUEST_MOVE_STEP)
             return EPHOR_E_INVALID;
         if (!pagetable_entry_for(table, to + done, GUEST_MOVE_STEP))

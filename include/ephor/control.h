@@ -116,8 +116,8 @@ enum ephor_control_call {
     EPHOR_CALL_MEMORY_RESTORE,
     /*
      * (id, from, to, size) [service], in whole multiples of 2 MiB, at most EPHOR_MAX_MOVE bytes.
-     * Moves RAM of the partition's own to unused guest-physical addresses. Both ranges lie below the
-     * I/O APIC and outside the grant window. E_BUSY while a part of that RAM is granted.
+     * Moves RAM of the partition's own to unused guest-physical addresses. Both ranges lie below
+     * the I/O APIC and outside the grant window. E_BUSY while a part of that RAM is granted.
      */
     EPHOR_CALL_MEMORY_MOVE,
     /* As PARTITION_START, but the partition is paused before its first instruction. */

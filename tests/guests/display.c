@@ -70,7 +70,8 @@ static void check_text(void)
     check_equal(cursor(), 0, "text: the cursor begins at the top");
     check_equal(TEXT[25 * COLUMNS - 1], 0x0720, "text: the screen is blank");
     check_equal(inb(0x3cc) & 1, 1, "text: it is a colour screen");
-    check(WAIT_UNTIL(inb(STATUS) & RETRACE) && WAIT_UNTIL(!(inb(STATUS) & RETRACE)), "text: the retrace comes and goes");
+    check(WAIT_UNTIL(inb(STATUS) & RETRACE) && WAIT_UNTIL(!(inb(STATUS) & RETRACE)),
+          "text: the retrace comes and goes");
     write_text(0, 0x07, "Plain text");
     write_text(2 * COLUMNS + 4, 0x1e, "\xc9\xcd yellow \x1b[2J on blue");
     write_text(24 * COLUMNS, 0x07, "last> ");
@@ -89,12 +90,14 @@ static void check_planes(void)
     set(GRAPHICS, 8, 0xf0);
     check_equal(WINDOW[offset], 0, "planes: a read loads the latches with zeros");
     WINDOW[offset] = 0x05;
-    check_equal(*at(FIRST_PLACE + 4 * offset), 0x00f000f0, "planes: a colour goes through the bit mask");
+    check_equal(*at(FIRST_PLACE + 4 * offset), 0x00f000f0,
+                "planes: a colour goes through the bit mask");
     set(GRAPHICS, 5, 0x09);
     set(GRAPHICS, 2, 0x05);
     check_equal(WINDOW[offset], 0xf0, "planes: a read compares colours");
     WINDOW[offset + 1] = 0;
-    check_equal(*at(FIRST_PLACE + 4 * (offset + 1)), 0x00f000f0, "planes: a write copies the latches");
+    check_equal(*at(FIRST_PLACE + 4 * (offset + 1)), 0x00f000f0,
+                "planes: a write copies the latches");
     set(GRAPHICS, 8, 0xff);
     set(GRAPHICS, 5, 0x10);
     set(GRAPHICS, 6, 0x0e);
@@ -108,13 +111,15 @@ static void check_bar(void)
     static const uint32_t places[] = {OTHER_PLACE, 0xfc000000, 0xf8000000, FIRST_PLACE};
     const unsigned offset = 7 * MIB;
 
-    check_equal(pci_read(slot, PCI_BAR0, 4), FIRST_PLACE | PCI_BAR_PREFETCHABLE, "bar: its first place");
+    check_equal(pci_read(slot, PCI_BAR0, 4), FIRST_PLACE | PCI_BAR_PREFETCHABLE,
+                "bar: its first place");
     *at(FIRST_PLACE + offset) = 0;
     for (unsigned i = 0; i < ARRAY_SIZE(places); i++) {
         uint32_t before = pci_read(slot, PCI_BAR0, 4) & ~0xfU;
 
         pci_write(slot, PCI_BAR0, 4, places[i]);
-        check_equal((*at(places[i] + offset))++, i, "bar: its memory follows it to 0x%x", places[i]);
+        check_equal((*at(places[i] + offset))++, i, "bar: its memory follows it to 0x%x",
+                    places[i]);
         if (before != 0xf8000000)
             check_equal(*at(before + offset), UINT32_MAX, "bar: and leaves 0x%x", before);
     }

@@ -14,6 +14,7 @@ VGA = "[partition vga]\nkernel = display\ncmdline = display\ndisplay = yes\nmemo
 PLAIN = "[partition plain]\nkernel = display\nmemory = 8M\n"
 MULTIBOOT = "[partition {0}]\nkernel = {0}\ndisplay = yes\nmemory = 2M\nautostart = no\n"
 TEXT = "Plain text\n\n    ╔═ yellow ←[2J on blue" + "\n" * 22 + "last>"
+USB_ONLY = ["-machine", "i8042=off", "-device", "qemu-xhci", "-device", "usb-kbd"]
 RED, GREEN, BLUE = 0xff0000, 0xff00, 0xff
 
 
@@ -45,9 +46,9 @@ def order(console, letter, answer):
 
 def read_bytes(console, start, count):
     """What the guest has got from its keyboard and mouse since the log had `start` characters."""
-    while len(found := re.findall(r"\[vga\] (?:key|mouse) (..)\r", console.raw_log[start:])) < count:
-        console.expect(r"\n")
-    return " ".join(found)
+    pattern = r"\[vga\] (?:key|mouse) (..)\r"
+    await_line(console, pattern, start, count)
+    return " ".join(re.findall(pattern, console.raw_log[start:]))
 
 
 @pytest.mark.parametrize("name, topic", [("plain", "text"), ("vga", "text"), ("vga", "planes"),
@@ -141,13 +142,12 @@ def test_a_multiboot_kernel_gets_the_framebuffer_that_it_asks_for(console, name)
     assert stats_of(console, name)["vcpus"][0]["exits"]["mmio"] < 10
 
 
-@pytest.mark.parametrize("devices", [
-    [], ["-machine", "i8042=off", "-device", "qemu-xhci", "-device", "usb-kbd"]], ids=["ps2", "usb"])
+@pytest.mark.parametrize("devices", [[], USB_ONLY], ids=["ps2", "usb"])
 def test_a_chord_gives_the_machines_screen_and_keyboard_to_a_guest(tmp_path, devices):
     """Only on AMD-V, since Bochs has no way to press keys."""
     config = "[partition mb1]\nkernel = mb1\ndisplay = yes\nmemory = 2M\n" + PLAIN + VGA
-    image = make_image(tmp_path, config, {"display": guest("display"), "mb1": assemble("framebuffer.asm")})
-    with Desktop(image, devices) as desktop:
+    files = {"display": guest("display"), "mb1": assemble("framebuffer.asm")}
+    with Desktop(make_image(tmp_path, config, files), devices) as desktop:
         desktop.wait_for("[vga] checks:", desktop.read_pixels)
         desktop.press("ctrl", "alt", "1")
         desktop.wait_for("True", lambda: str(desktop.has_colour(GREEN)))

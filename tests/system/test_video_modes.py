@@ -10,14 +10,21 @@ from harness.pictures import read_ppm, screenshot
 from harness.qmp import Qmp
 
 FEW_MODES = (0x03, 0x0d, 0x13)
-MORE_MODES = (0x01, 0x04, 0x06, 0x07, 0x0e, 0x10, 0x11, 0x12, 0x101, 0x102, 0x110, 0x111, 0x112, 0x142)
-CONFIG = "[partition tour]\nfirmware = seabios\ndisk = tour.img readonly\ndisplay = yes\nmemory = 8M\n"
+MORE_MODES = (0x01, 0x04, 0x06, 0x07, 0x0e, 0x10, 0x11, 0x12,
+              0x101, 0x102, 0x110, 0x111, 0x112, 0x142)
+CONFIG = """
+[partition tour]
+firmware = seabios
+disk = tour.img readonly
+display = yes
+memory = 8M
+"""
 # Sixels have 101 levels, and beyond 40 colours only 6.
 EXACT, ROUNDED = 8, 30
 
 
-@pytest.fixture(scope="module", params=[FEW_MODES, pytest.param(MORE_MODES, marks=pytest.mark.slow)],
-                ids=["few", "more"])
+@pytest.fixture(scope="module", ids=["few", "more"],
+                params=[FEW_MODES, pytest.param(MORE_MODES, marks=pytest.mark.slow)])
 def tour(request, tmp_path_factory):
     """The disk, and each mode with its picture on the bare emulator."""
     folder = tmp_path_factory.mktemp("tour")
@@ -26,8 +33,8 @@ def tour(request, tmp_path_factory):
                     ROOT / "tests/guests/video_tour.asm"], check=True)
     disk.write_bytes(disk.read_bytes() + bytes(512))
     ours, theirs = socket.socketpair()
-    command = ["timeout", "300", "qemu-system-x86_64", "-nodefaults", "-display", "none", "-vga", "std",
-               "-qmp", "stdio", "-drive", f"file={disk},format=raw,snapshot=on",
+    command = ["timeout", "300", "qemu-system-x86_64", "-nodefaults", "-display", "none",
+               "-vga", "std", "-qmp", "stdio", "-drive", f"file={disk},format=raw,snapshot=on",
                "-chardev", f"socket,id=line,fd={theirs.fileno()}", "-serial", "chardev:line"]
     pictures = {}
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
@@ -52,7 +59,8 @@ def count_differences(ours, theirs):
         line = ours.pixels[3 * y * ours.width:3 * (y + 1) * ours.width]
         other = theirs.pixels[3 * y * down * theirs.width:3 * (y * down + 1) * theirs.width]
         step = 3 * across
-        pairs.update(zip(line[::3], line[1::3], line[2::3], other[::step], other[1::step], other[2::step]))
+        pairs.update(zip(line[::3], line[1::3], line[2::3],
+                         other[::step], other[1::step], other[2::step]))
     assert len(pairs) > 1, "the picture is blank"
     tolerance = EXACT if len({pair[3:] for pair in pairs}) <= 40 else ROUNDED
     return sum(any(abs(pair[i] - pair[i + 3]) > tolerance for i in range(3)) for pair in pairs)
