@@ -13,6 +13,9 @@
         offset, sizeof(bytes) - 1, bytes, description                                              \
     }
 
+#define UNKNOWN_PACKING(name)                                                                      \
+    name " data. Unpack it with `" name " -d`: only gzip, xz and zstd load"
+
 static const struct kernel_format_ops *const formats[] = {
     [KERNEL_BZIMAGE] = &bzimage_format,
     [KERNEL_MULTIBOOT2] = &multiboot2_format,
@@ -26,9 +29,14 @@ static const struct {
     const char *bytes;
     const char *description;
 } signatures[] = {
-    SIGNATURE(0, "\x1f\x8b", "gzip data within gzip data"),
-    SIGNATURE(0, "\3757zXZ", "xz data, such as an initrd"),
-    SIGNATURE(0, "\x28\xb5\x2f\xfd", "zstd data, such as an initrd"),
+    SIGNATURE(0, "\x1f\x8b", "gzip data, so it was packed twice"),
+    SIGNATURE(0, "\3757zXZ", "xz data, so it was packed twice"),
+    SIGNATURE(0, "\x28\xb5\x2f\xfd", "zstd data, so it was packed twice"),
+    SIGNATURE(0, "BZh", UNKNOWN_PACKING("bzip2")),
+    SIGNATURE(0, "\x04\x22\x4d\x18", UNKNOWN_PACKING("lz4")),
+    SIGNATURE(0, "\x02\x21\x4c\x18", UNKNOWN_PACKING("lz4")), /* the legacy format, as in Linux */
+    SIGNATURE(0, "\x89LZO", UNKNOWN_PACKING("lzop")),
+    SIGNATURE(0, "\x5d\0\0", UNKNOWN_PACKING("lzma")),
     SIGNATURE(0, "07070", "a cpio archive, such as an initrd"),
     SIGNATURE(0, "!<arch>", "a Debian package or another ar archive"),
     SIGNATURE(0, "PK\3\4", "a zip archive"),

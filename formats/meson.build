@@ -1,13 +1,15 @@
+subdir('unpack')
+
 checksum_sources = files('checksum.c')
 gpt_partition_source = files('gpt_partition.c')
 gpt_sources = gpt_partition_source + files('crc32.c', 'gpt.c')
-manifest_sources = files('manifest.c', 'sha256.c')
+manifest_source = files('manifest.c')
+manifest_sources = manifest_source + files('sha256.c')
 microcode_sources = files('microcode_amd.c', 'microcode_intel.c')
 fat_source = files('fat.c')
-kernel_sources = files(
-  'bzimage.c', 'crc32.c', 'elf.c', 'gzip.c', 'inflate.c', 'kernel.c', 'layout.c', 'multiboot1.c',
-  'multiboot2.c', 'multiboot_common.c',
-  'multiboot_screen.c', 'pvh.c', 'rom.c',
+kernel_sources = unpack_sources + files(
+  'bzimage.c', 'crc32.c', 'elf.c', 'kernel.c', 'layout.c', 'multiboot1.c', 'multiboot2.c',
+  'multiboot_common.c', 'multiboot_screen.c', 'pvh.c', 'rom.c', 'sha256.c',
 )
 
 formats_sources = checksum_sources + fat_source + kernel_sources + gpt_partition_source + files(

@@ -7,4 +7,4 @@ tool_sources = files(
   'options.c', 'payload.c', 'peer.c', 'plain.c', 'process.c', 'progress.c', 'qemu.c', 'quote.c',
   'readback.c', 'relay.c', 'report.c', 'run.c', 'seal.c', 'setup.c', 'signals.c', 'signing.c',
   'sizing.c', 'socket_file.c', 'terminal.c', 'trace.c', 'workspace.c',
-) + config_sources + formats_sources + manifest_sources + microcode_sources
+) + config_sources + formats_sources + manifest_source + microcode_sources

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "config/values.h"
-#include "formats/gzip.h"
+#include "formats/unpack/packed.h"
 #include "tools/report.h"
 #include "tools/sizing.h"
 
@@ -28,15 +28,15 @@ const char *one_guest_module_path(const struct options *options, size_t index)
     return split_module(options->modules[index]).path;
 }
 
-/* The loader keeps a gzipped kernel both packed and unpacked. */
+/* The loader keeps a packed kernel both packed and unpacked. */
 static uint64_t kernel_footprint(struct blob kernel)
 {
     struct kernel_error error;
-    struct gzip_file file;
+    struct packed_file file;
 
-    if (gzip_recognise(kernel.data, kernel.size) &&
-        gzip_open(&file, kernel.data, kernel.size, &error))
-        return kernel.size + file.size;
+    if (packed_recognise(kernel.data, kernel.size) &&
+        packed_open(&file, kernel.data, kernel.size, &error))
+        return kernel.size + file.room;
     return kernel.size;
 }
 

@@ -8,8 +8,8 @@
 
 #include "config/keys.h"
 #include "config/parser.h"
-#include "formats/gzip.h"
 #include "formats/rom.h"
+#include "formats/unpack/packed.h"
 #include "tools/disks.h"
 #include "tools/distribution.h"
 #include "tools/one_guest.h"
@@ -104,33 +104,32 @@ static struct setup_image *load_image(struct setup *setup, const char *name, con
 
 static bool unpack(struct setup_image *kernel, struct kernel_error *error)
 {
-    enum gzip_result result = GZIP_BUSY;
-    struct gzip_file file;
-    struct gzip gzip;
-    void *output;
+    struct packed_output output = {.breathe = signals_check};
+    struct packed_file file;
+    bool success;
 
     if (kernel->damage) {
         *error = *kernel->damage;
         return false;
     }
-    if (kernel->unpacked.data || !gzip_recognise(kernel->contents.data, kernel->contents.size))
+    if (kernel->unpacked.data || !packed_recognise(kernel->contents.data, kernel->contents.size))
         return true;
-    if (!gzip_open(&file, kernel->contents.data, kernel->contents.size, error))
+    if (!packed_open(&file, kernel->contents.data, kernel->contents.size, error))
         return false;
     /* The size is the file's own claim. GLib would abort, and skip the clean-up. */
-    output = g_try_malloc0(max_u64(file.size, 1));
-    if (!output)
+    output.data = g_try_malloc0(max_u64(file.room, 1));
+    if (!output.data)
         report_fatal("out of memory to unpack %s", kernel->path);
-    gzip_begin(&gzip, &file, output);
-    while (result == GZIP_BUSY) {
-        signals_check();
-        result = gzip_step(&gzip, error);
-    }
-    if (result == GZIP_DONE)
-        kernel->unpacked = (struct blob){output, file.size};
-    else
+    output.workspace = g_malloc(PACKED_WORKSPACE_SIZE);
+    success = packed_unpack(&file, &output, error);
+    g_free(output.workspace);
+    if (success) {
+        kernel->unpacked = (struct blob){output.data, output.size};
+        kernel->unpacking_room = file.room;
+    } else {
         kernel->damage = g_memdup2(error, sizeof(*error));
-    return result == GZIP_DONE;
+    }
+    return success;
 }
 
 /* An image that could not be read counts as empty. */

@@ -12,7 +12,8 @@ struct setup_image {
     const char *name; /* as the configuration writes it */
     const char *path; /* on this machine */
     struct blob contents;
-    struct blob unpacked;              /* of a gzipped kernel, once it has been checked */
+    struct blob unpacked;              /* of a packed kernel, once it has been checked */
+    uint64_t unpacking_room;           /* what the loader takes for it, which may be more */
     const struct kernel_error *damage; /* why unpacking failed, or NULL */
 };
 

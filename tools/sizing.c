@@ -65,7 +65,7 @@ uint64_t sizing_memory(const struct setup *setup)
     for (unsigned i = 0; i < setup->config.regions.count; i++)
         needed += setup->config.regions.at[i].size;
     for (unsigned i = 0; i < setup->image_count; i++)
-        needed += setup->images[i].contents.size + setup->images[i].unpacked.size;
+        needed += setup->images[i].contents.size + setup->images[i].unpacking_room;
     return align_up(needed, MIB);
 }
 

@@ -9,7 +9,7 @@ enum builder_result {
     BUILDER_FAILED,
 };
 
-/* Checks that a partition's images and CPUs exist and suit it. A gzipped kernel stays packed. */
+/* Checks that a partition's images and CPUs exist and suit it. A packed kernel stays so. */
 MUST_CHECK bool builder_check(const struct config_partition *config, struct config_error *error);
 
 /* Checks that the machine has enough free memory for the partition. */

@@ -11,7 +11,7 @@
 #define BOOT_MAX_DISKS    8
 #define BOOT_MAX_MODULES  32
 #define BOOT_MAX_PIECES   64
-#define BOOT_MAX_UNPACKED (256 * MIB)
+#define BOOT_MAX_UNPACKED (257 * MIB) /* the largest kernel, and a workspace for unpacking it */
 
 /* Each replies a boot_reply. */
 enum boot_request {

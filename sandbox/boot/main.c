@@ -1,6 +1,6 @@
 /* The requests of the boot sandbox (sandbox/api/boot.h). */
-#include "formats/gzip.h"
 #include "formats/rom.h"
+#include "formats/unpack/packed.h"
 #include "lib/format.h"
 #include "sandbox/api/boot.h"
 #include "sandbox/boot/screen.h"
@@ -9,10 +9,10 @@
 
 _Static_assert(BOOT_MAX_MODULES <= KERNEL_MAX_MODULES, "a plan has room for every module");
 _Static_assert(FIRMWARE_PIECES + KERNEL_MAX_PIECES + 2 <= BOOT_MAX_PIECES, "and the exchange too");
-// NOLINTNEXTLINE(misc-redundant-expression)
-_Static_assert(GZIP_MAX_SIZE == BOOT_MAX_UNPACKED, "gzip_open() explains the loader's limit");
+_Static_assert(PACKED_WORKSPACE_SIZE + PACKED_MAX_SIZE <= BOOT_MAX_UNPACKED,
+               "the loader lends all the room that is asked for");
 
-static struct gzip_file packed;
+static struct packed_file packed;
 
 /* The exchange's pieces point into these two variables, so they must outlast the request. */
 static struct firmware firmware;
@@ -32,25 +32,22 @@ static bool examine(struct boot_exchange *exchange, struct kernel_error *error)
 {
     const struct boot_file *program = &exchange->program;
 
-    exchange->is_packed = gzip_recognise(program->data, program->size);
-    if (exchange->is_packed && !gzip_open(&packed, program->data, program->size, error))
+    exchange->is_packed = packed_recognise(program->data, program->size);
+    if (exchange->is_packed && !packed_open(&packed, program->data, program->size, error))
         return false;
-    exchange->unpacked_size = packed.size;
+    exchange->unpacked_size = PACKED_WORKSPACE_SIZE + packed.room;
     return true;
 }
 
-static bool unpack(struct kernel_request *request, void *room, struct kernel_error *error)
+/* The workspace is part of the room, so that a kernel which is not packed pays nothing for it. */
+static bool unpack(struct kernel_request *request, uint8_t *room, struct kernel_error *error)
 {
-    static struct gzip gzip;
-    enum gzip_result result;
+    struct packed_output output = {.workspace = room, .data = room + PACKED_WORKSPACE_SIZE};
+    bool success = packed_unpack(&packed, &output, error);
 
-    gzip_begin(&gzip, &packed, room);
-    do
-        result = gzip_step(&gzip, error);
-    while (result == GZIP_BUSY);
-    request->image = room;
-    request->image_size = packed.size;
-    return result == GZIP_DONE;
+    request->image = output.data;
+    request->image_size = output.size;
+    return success;
 }
 
 static struct boot_piece *add_pieces(struct boot_piece *next, const struct kernel_piece *pieces,

@@ -1,5 +1,5 @@
 /* The unpacking of gzipped kernels against zlib. Each input is tried as a file and as a stream. */
-#include "formats/gzip.h"
+#include "formats/unpack/gzip.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <string.h>
@@ -24,7 +24,7 @@ static uint8_t *unpack(const uint8_t *data, size_t data_size, size_t *size)
 
     if (!gzip_recognise(data, data_size) || !gzip_open(&file, data, data_size, &error))
         return NULL;
-    REQUIRE(file.size <= GZIP_MAX_SIZE);
+    REQUIRE(file.size <= PACKED_MAX_SIZE);
     if (file.size > MAX_OUTPUT)
         return NULL;
     output = fuzz_copy(NULL, file.size);

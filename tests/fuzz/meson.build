@@ -117,6 +117,12 @@ fuzz_targets = {
   },
   'store': {'runs': 2000, 'code': store_sources},
   'uart': {'runs': 2000, 'code': files(devices / 'uart.c')},
+  'unpack': {
+    'runs': 2000,
+    'code': formats_sources,
+    'helpers': packers,
+    'libraries': ['-llzma', '-lzstd'],
+  },
   'usb': {'runs': 500, 'code': usb_code, 'helpers': usb_rig},
   'usb_calls': {'runs': 500, 'code': usb_code, 'helpers': usb_rig},
 }

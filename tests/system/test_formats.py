@@ -1,5 +1,6 @@
-"""Multiboot and PVH kernels, modules and gzip, with the guest of tests/guests/formats."""
+"""Multiboot and PVH kernels, modules and packings, with the guest of tests/guests/formats."""
 
+import bz2
 import gzip
 import random
 import re
@@ -8,11 +9,12 @@ import pytest
 
 from harness import (BUILD, END, QEMU, await_end, await_line, await_shell, boot, boot_bare, ephor,
                      guest, query, read_checks, write_config)
+from harness.packings import PACKERS
 
 FOLDER = BUILD / "tests/guests/formats"
 PLAIN = ["multiboot1.elf32", "multiboot1.elf64", "multiboot1-flat.bin", "multiboot2.elf32",
          "multiboot2.elf64", "multiboot2-flat.bin", "pvh.elf32", "pvh.elf64"]
-KERNELS = PLAIN + ["multiboot1.elf64.gz", "multiboot2-flat.bin.gz", "pvh.elf64.gz"]
+KERNELS = PLAIN + ["multiboot1.elf64.zst", "multiboot2-flat.bin.xz", "pvh.elf64.gz"]
 
 CMDLINE = 'a  "b c" $d #é'
 MODULES = {"tasks.img": random.Random(1).randbytes(4097), "two words": gzip.compress(b"packed"),
@@ -22,8 +24,9 @@ MODULES_SEEN = [("tasks.img", "first second"), ("two words", 'x="y z" #1'), ("em
 
 
 def kernel(name):
-    if name.endswith(".gz"):
-        return gzip.compress(kernel(name.removesuffix(".gz")))
+    stem, _, suffix = name.rpartition(".")
+    if suffix in PACKERS:
+        return PACKERS[suffix](kernel(stem))
     return (FOLDER / name).read_bytes()
 
 
@@ -41,6 +44,9 @@ def refused_kernels():
         "crc": (flipped(packed, -8), "", "its CRC is wrong"),
         "huge": (packed[:-4] + (257 << 20).to_bytes(4, "little"), "", "the limit is 256M"),
         "liar": (packed[:-4] + (100).to_bytes(4, "little"), "", "size is not the one stated"),
+        "xz": (kernel("pvh.elf64.xz")[:-1], "", "xz kernel cannot be unpacked: it is truncated"),
+        "zstd": (flipped(kernel("pvh.elf64.zst"), -1), "", "zstd kernel .* checksum is wrong"),
+        "bzip2": (bz2.compress(elf), "", "bzip2 data. Unpack it with `bzip2 -d`"),
         "text": (gzip.compress(b"not found\n"), "", "it looks like text"),
         "cut": (elf[:8192], "", "truncated within the segment at 0x100000"),
         "program": (elf.replace(b"Xen\0", b"GNU\0"), "", "neither a valid Multiboot header nor"),

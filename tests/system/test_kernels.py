@@ -1,6 +1,5 @@
 """Other people's kernels, as Debian ships them. docs/guests.md has the list."""
 
-import gzip
 import lzma
 import re
 import struct
@@ -11,6 +10,7 @@ import pytest
 from harness import (BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, QEMU, VMLINUZ, boot,
                      ephor, linux_partition, write_config)
 from harness.marks import slow
+from harness.packings import PACKERS
 
 GUESTS = BUILD / "guests"
 LINUX = {"cloud": VMLINUZ, "generic": GUESTS / "vmlinuz-generic"}
@@ -86,16 +86,17 @@ def test_check_refuses_what_linux_would_not_take(form, tmp_path):
 # test_linux.py boots the cloud kernel's bzImage on every machine.
 @pytest.mark.parametrize("machine, flavour, form", [
     (QEMU, "cloud", "pvh.gz"),
+    slow(QEMU, "cloud", "pvh.xz"),
     slow(QEMU, "generic", "bzimage"),
     slow(QEMU, "generic", "pvh"),
-    slow(BOCHS_INTEL, "cloud", "pvh"),
+    slow(BOCHS_INTEL, "cloud", "pvh.zst"),
     slow(BOCHS_INTEL, "generic", "bzimage"),
     slow(BOCHS_INTEL, "generic", "pvh"),
 ], ids=str, indirect=["machine"])
 def test_linux_boots(machine, flavour, form):
     kernel = LINUX[flavour] if form == "bzimage" else vmlinux(LINUX[flavour])
-    if form.endswith(".gz"):
-        kernel = gzip.compress(kernel, compresslevel=1)
+    if "." in form:
+        kernel = PACKERS[form.partition(".")[2]](kernel)
     config = ATTACHED + linux_partition("guest", LONGEST_CMDLINE, memory="192M")
     with boot(machine, config, {**LINUX_FILES, "vmlinuz": kernel}, timeout=LONG_TIMEOUT) as console:
         console.expect(LINUX_PROMPT)

@@ -1,5 +1,5 @@
 /* Unpacking what zlib has packed. */
-#include "formats/gzip.h"
+#include "formats/unpack/gzip.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -136,9 +136,9 @@ TEST(the_limit_is_exact_and_needs_no_unpacking)
     struct gzip_file file;
 
     pack(1, 6, Z_DEFAULT_STRATEGY, NULL);
-    state_size(GZIP_MAX_SIZE);
+    state_size(PACKED_MAX_SIZE);
     assert_true(gzip_open(&file, packed, packed_size, &error));
-    state_size(GZIP_MAX_SIZE + 1);
+    state_size(PACKED_MAX_SIZE + 1);
     assert_false(gzip_open(&file, packed, packed_size, &error));
     assert_non_null(strstr(error.text, "257M, and the limit is 256M"));
 }

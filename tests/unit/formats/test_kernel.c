@@ -187,6 +187,11 @@ TEST(foreign_files_are_described)
     static const char cases[][2][20] = {
         {"\177ELF", "truncated"},
         {"\x1f\x8b\x08", "gzip"},
+        {"BZh9", "`bzip2 -d`"},
+        {"\x04\x22\x4d\x18", "`lz4 -d`"},
+        {"\x02\x21\x4c\x18", "`lz4 -d`"},
+        {"\x89LZO", "`lzop -d`"},
+        {"\x5d\0\0\x80", "`lzma -d`"},
         {"070701", "cpio"},
         {"\x02\xb0\xad\x1b\0\0\0\0\xfe\x4f\x52\xe4", "Multiboot"},
         {"<html>404 not found", "text"},

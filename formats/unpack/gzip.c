@@ -1,5 +1,5 @@
 /* The gzip wrapping: a header, a DEFLATE stream, and the CRC and size of what that holds. */
-#include "formats/gzip.h"
+#include "formats/unpack/gzip.h"
 
 #include "formats/crc32.h"
 #include "formats/format.h"
@@ -81,11 +81,11 @@ bool gzip_open(struct gzip_file *file, const void *data, uint64_t size, struct k
     if (start > min_u64(end, MAX_HEADER_SIZE))
         return fail(error, "its header is truncated or damaged");
     trailer = (const struct trailer *)(bytes + end);
-    if (trailer->size > GZIP_MAX_SIZE)
+    if (trailer->size > PACKED_MAX_SIZE)
         return kernel_fail(error, KERNEL_BLAME_IMAGE,
                            "the gzipped kernel is truncated or too large: it claims to hold %lluM, "
                            "and the limit is %lluM",
-                           align_up(trailer->size, MIB) / MIB, GZIP_MAX_SIZE / MIB);
+                           align_up(trailer->size, MIB) / MIB, PACKED_MAX_SIZE / MIB);
     *file = (struct gzip_file){bytes + start, end - start, trailer->crc, trailer->size};
     return true;
 }

@@ -5,7 +5,7 @@
  * The first fault is kept in `status`, and reading past the end gives zeros, so only the code
  * that writes output needs to check.
  */
-#include "formats/inflate.h"
+#include "formats/unpack/inflate.h"
 
 #include "lib/string.h"
 

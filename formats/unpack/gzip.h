@@ -1,10 +1,8 @@
 /* Unpacks a gzipped kernel (RFC 1952, one member), a little at a time. */
 #pragma once
 
-#include "formats/inflate.h"
-#include "formats/kernel.h"
-
-#define GZIP_MAX_SIZE (256 * MIB) /* unpacked */
+#include "formats/unpack/inflate.h"
+#include "formats/unpack/packed.h"
 
 enum gzip_result {
     GZIP_BUSY,
