@@ -14,7 +14,6 @@
 
 #include "board/chipset.h"
 #include "board/disk.h"
-#include "board/fw_cfg_table.h"
 #include "board/input.h"
 #include "board/vga.h"
 #include "ephor/model.h"
@@ -30,6 +29,8 @@ enum board_device_kind {
     BOARD_TEST_DEVICE,
     BOARD_FW_CFG,
     BOARD_TEXT_SCREEN,
+    BOARD_PIIX4,
+    BOARD_FLASH,
     BOARD_PS2,
     BOARD_BIOS_CONSOLE,
     /* Every board has these five devices. */
@@ -82,6 +83,7 @@ struct board_device {
         struct {
             struct disk_geometry geometry;
             uint64_t buffers; /* the address of DISK_TRANSFERS adjacent buffers */
+            uint64_t flash;   /* for a BOARD_FLASH, which may have no disk: its array */
         } disk;
         struct {
             uint8_t address[ETHERNET_ADDRESS_SIZE];
@@ -133,7 +135,6 @@ struct board_page {
     uint32_t pieces_size;    /* the room for pieces in `image` */
     uint32_t device_count;
     struct board_device devices[BOARD_MAX_DEVICES];
-    struct fw_cfg_table fw_cfg;
 
     /* The loader changes these at any time, and then posts work. */
     uint32_t button_presses;
@@ -183,7 +184,10 @@ enum board_call {
     BOARD_CALL_CARD_LINK,
     /* (board_power, PVPANIC_EVENTS, the vCPU that panicked, whether the power button is enabled) */
     BOARD_CALL_REPORT,
-    /* (slot, text). Says why a device needs a reset. Only a slot's first report is logged. */
+    /*
+     * (slot, text). Says why a device needs a reset. Only a slot's first report is logged. With
+     * BOARD_WHOLE_PC for the slot, it says why the guest cannot go on, and the partition fails.
+     */
     BOARD_CALL_DEVICE_BROKE,
     /* For a partition with a balloon. These are the control calls MEMORY_RELEASE and so on. */
     BOARD_CALL_MEMORY_RELEASE, /* (address, size) */
@@ -197,6 +201,7 @@ enum board_call {
     BOARD_CALL_VIDEO_MOVE,
 };
 
+#define BOARD_WHOLE_PC       0
 #define BOARD_RESULT_BITS    2
 #define BOARD_STILL_FLOODING 0x10000
 

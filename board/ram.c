@@ -2,18 +2,28 @@
 #include "board/ram.h"
 
 #include "board/chipset.h"
+#include "board/firmware_data.h"
 
 /* Both ends of the hole are aligned for the largest nested pages. */
 #define HOLE_START (3 * GIB)
 #define HOLE_END   (4 * GIB)
 
+static uint64_t data_end(struct ram_options options)
+{
+    if (options.has_bios)
+        return options.has_option_roms ? OPTION_ROMS_END : FIRMWARE_DATA_REST;
+    return options.has_uefi ? UEFI_DATA_END : FIRMWARE_DATA;
+}
+
 struct ram ram_lay_out(uint64_t memory, struct ram_options options)
 {
     uint64_t low = min_u64(memory, HOLE_START);
+    uint64_t rom_size = options.has_uefi ? OVMF_SIZE - VARIABLE_STORE_SIZE : RAM_ROM_SIZE;
     struct ram ram = {{
         [RAM_LOW_BANK] = {0, low},
         [RAM_HIGH_BANK] = {HOLE_END, memory - low},
-        [RAM_ROM_BANK] = {HOLE_END - RAM_ROM_SIZE, options.has_bios ? RAM_ROM_SIZE : 0},
+        [RAM_ROM_BANK] = {HOLE_END - rom_size, options.has_bios || options.has_uefi ? rom_size : 0},
+        [RAM_DATA_BANK] = {FIRMWARE_DATA, data_end(options) - FIRMWARE_DATA},
         [RAM_TEST_DEVICE_BANK] = {TEST_DEVICE_MEMORY,
                                   options.has_test_device ? TEST_DEVICE_MEMORY_SIZE : 0},
     }};

@@ -11,6 +11,7 @@ enum {
     RAM_UPPER_BANK, /* with a display: the rest of the low bank, above the VGA's window */
     RAM_HIGH_BANK,  /* above the hole for devices */
     RAM_ROM_BANK,
+    RAM_DATA_BANK, /* see board/firmware_data.h */
     RAM_TEST_DEVICE_BANK,
     RAM_VIDEO_BANK,
     RAM_BANKS,
@@ -27,13 +28,18 @@ struct ram {
 
 struct ram_options {
     bool has_bios;
+    bool has_option_roms;
+    bool has_uefi;
     bool has_test_device;
     bool has_display;
 };
 
 /* Of a struct config_partition. */
 #define RAM_OPTIONS_OF(config)                                                                     \
-    ((struct ram_options){.has_bios = (config)->firmware,                                          \
+    ((struct ram_options){.has_bios = (config)->firmware == CONFIG_FIRMWARE_SEABIOS,               \
+                          .has_option_roms = config_partition_rom(config, CONFIG_ROM_VIDEO) ||     \
+                                             config_partition_rom(config, CONFIG_ROM_NETWORK),     \
+                          .has_uefi = (config)->firmware == CONFIG_FIRMWARE_UEFI,                  \
                           .has_test_device = (config)->test_device,                                \
                           .has_display = (config)->display})
 

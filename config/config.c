@@ -57,7 +57,20 @@ bool config_partition_is_pinned(const struct config_partition *partition)
 
 const char *config_partition_program(const struct config_partition *partition)
 {
+    if (partition->firmware == CONFIG_FIRMWARE_UEFI)
+        return CONFIG_OVMF_PATH;
     return partition->firmware ? CONFIG_SEABIOS_PATH : partition->kernel;
+}
+
+const char *config_partition_rom(const struct config_partition *partition, enum config_rom rom)
+{
+    if (partition->firmware != CONFIG_FIRMWARE_SEABIOS)
+        return NULL;
+    if (rom == CONFIG_ROM_VIDEO)
+        return partition->display ? CONFIG_VGABIOS_PATH : NULL;
+    return partition->net_count && !partition->disk_count && !partition->pci_count
+               ? CONFIG_PXE_VIRTIO_PATH
+               : NULL;
 }
 
 bool config_partition_has(const struct config_partition *partition, enum config_presence device)

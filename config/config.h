@@ -33,8 +33,11 @@
 #define CONFIG_MAX_IRQS  8
 #define CONFIG_LAST_IRQ  23
 
-/* The path of the image that `firmware = seabios` stands for. */
-#define CONFIG_SEABIOS_PATH "seabios.bin"
+/* The paths of the images that the key `firmware` stands for. */
+#define CONFIG_SEABIOS_PATH    "seabios.bin"
+#define CONFIG_OVMF_PATH       "ovmf.fd"
+#define CONFIG_VGABIOS_PATH    "vgabios.bin"
+#define CONFIG_PXE_VIRTIO_PATH "pxe-virtio.rom"
 
 enum config_on_idle {
     CONFIG_IDLE_SHELL,
@@ -69,6 +72,20 @@ enum config_firmware {
     CONFIG_FIRMWARE_NONE, /* a kernel is started directly */
     CONFIG_FIRMWARE_SEABIOS,
     CONFIG_FIRMWARE_UEFI,
+};
+
+/* The option ROMs that SeaBIOS may need. */
+enum config_rom {
+    CONFIG_ROM_VIDEO,
+    CONFIG_ROM_NETWORK,
+    CONFIG_ROMS,
+};
+
+/* Where UEFI's variables are kept. */
+enum config_variables {
+    CONFIG_VARIABLES_UNSAID, /* in memory, but the user has not asked for that */
+    CONFIG_VARIABLES_MEMORY,
+    CONFIG_VARIABLES_DISK, /* on the last of the partition's disks, which its guest does not see */
 };
 
 enum config_cpu_features {
@@ -171,8 +188,9 @@ struct config_partition {
     unsigned irq_count;
     enum config_cpu_features cpu_features;
     enum config_firmware firmware; /* it starts from the reset vector, and there is no kernel */
-    bool display;                  /* a VGA, a keyboard and a mouse */
-    bool debug_wait;               /* pauses at its first instruction */
+    enum config_variables variables;
+    bool display;    /* a VGA, a keyboard and a mouse */
+    bool debug_wait; /* pauses at its first instruction */
     bool test_device;
     bool autostart;
     bool paravirt;
@@ -258,6 +276,15 @@ bool config_partitions_are_linked(const struct config_partition *a,
 
 /* The path of the partition's kernel or firmware. NULL if it has neither. */
 const char *config_partition_program(const struct config_partition *partition);
+
+/* The path of one of its option ROMs. NULL if it needs none of that kind. */
+const char *config_partition_rom(const struct config_partition *partition, enum config_rom rom);
+
+/* How many of its disks the guest sees as drives. They come first. */
+static inline unsigned config_partition_drives(const struct config_partition *partition)
+{
+    return partition->disk_count - (partition->variables == CONFIG_VARIABLES_DISK);
+}
 
 /* Whether the partition gets a device. `device` is its `entropy` or its `balloon`. */
 bool config_partition_has(const struct config_partition *partition, enum config_presence device);

@@ -144,9 +144,12 @@ static bool set_balloon(struct config_partition *partition, const struct setting
 
 static bool set_firmware(struct config_partition *partition, const struct setting *setting)
 {
-    if (!config_same_word(setting->value, "seabios"))
-        return value_refuse(setting, "seabios");
-    partition->firmware = CONFIG_FIRMWARE_SEABIOS;
+    static const char *const words[] = {"seabios", "uefi", NULL};
+    unsigned index;
+
+    if (!value_choice(setting, words, &index))
+        return false;
+    partition->firmware = (enum config_firmware)(CONFIG_FIRMWARE_SEABIOS + index);
     return true;
 }
 
@@ -225,6 +228,8 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_ENTROPY] = {"entropy", .set_partition = set_entropy},
     [CONFIG_KEY_BALLOON] = {"balloon", .set_partition = set_balloon},
     [CONFIG_KEY_FIRMWARE] = {"firmware", .set_partition = set_firmware},
+    [CONFIG_KEY_VARIABLES] = {"variables", .set_partition = storage_set_variables,
+                              .keeps_quotes = true},
     [CONFIG_KEY_DISPLAY] = {"display", .set_partition = set_display},
     [CONFIG_KEY_PCI] = {"pci", .set_partition = hardware_add_pci, .repeats = true},
     [CONFIG_KEY_PORTS] = {"ports", .set_partition = hardware_add_ports, .repeats = true},
@@ -244,17 +249,18 @@ static const struct {
     const char *name;
     enum config_key key;
 } foreign_keys[] = {
-    {"linux", CONFIG_KEY_KERNEL},   {"image", CONFIG_KEY_KERNEL},
-    {"ramdisk", CONFIG_KEY_INITRD}, {"initramfs", CONFIG_KEY_INITRD},
-    {"append", CONFIG_KEY_CMDLINE}, {"options", CONFIG_KEY_CMDLINE},
-    {"extra", CONFIG_KEY_CMDLINE},  {"args", CONFIG_KEY_CMDLINE},
-    {"ram", CONFIG_KEY_MEMORY},     {"mem", CONFIG_KEY_MEMORY},
-    {"smp", CONFIG_KEY_VCPUS},      {"cores", CONFIG_KEY_VCPUS},
-    {"drive", CONFIG_KEY_DISK},     {"hda", CONFIG_KEY_DISK},
-    {"cdrom", CONFIG_KEY_DISK},     {"network", CONFIG_KEY_NET},
-    {"vif", CONFIG_KEY_NET},        {"nic", CONFIG_KEY_NET},
-    {"bios", CONFIG_KEY_FIRMWARE},  {"rng", CONFIG_KEY_ENTROPY},
-    {"vga", CONFIG_KEY_DISPLAY},    {"graphics", CONFIG_KEY_DISPLAY},
+    {"linux", CONFIG_KEY_KERNEL},    {"image", CONFIG_KEY_KERNEL},
+    {"ramdisk", CONFIG_KEY_INITRD},  {"initramfs", CONFIG_KEY_INITRD},
+    {"append", CONFIG_KEY_CMDLINE},  {"options", CONFIG_KEY_CMDLINE},
+    {"extra", CONFIG_KEY_CMDLINE},   {"args", CONFIG_KEY_CMDLINE},
+    {"ram", CONFIG_KEY_MEMORY},      {"mem", CONFIG_KEY_MEMORY},
+    {"smp", CONFIG_KEY_VCPUS},       {"cores", CONFIG_KEY_VCPUS},
+    {"drive", CONFIG_KEY_DISK},      {"hda", CONFIG_KEY_DISK},
+    {"cdrom", CONFIG_KEY_DISK},      {"network", CONFIG_KEY_NET},
+    {"vif", CONFIG_KEY_NET},         {"nic", CONFIG_KEY_NET},
+    {"bios", CONFIG_KEY_FIRMWARE},   {"rng", CONFIG_KEY_ENTROPY},
+    {"vga", CONFIG_KEY_DISPLAY},     {"graphics", CONFIG_KEY_DISPLAY},
+    {"nvram", CONFIG_KEY_VARIABLES},
 };
 
 static bool is_in_section(unsigned key, bool system)

@@ -7,6 +7,7 @@
 #include "config/partition.h"
 #include "config/scan.h"
 #include "config/sharing.h"
+#include "config/variables.h"
 #include "lib/cpuset.h"
 #include "lib/string.h"
 
@@ -32,6 +33,7 @@ struct parser {
     uint32_t system_key_lines[CONFIG_KEYS];
     struct lookup names; /* of the partitions */
     struct lookup claims;
+    char (*variables_names)[VARIABLES_NAME_SIZE]; /* room for one for each partition */
 };
 
 static void report_error(struct parser *parser, unsigned line)
@@ -60,14 +62,23 @@ static void end_region(struct parser *parser)
     parser->region = NULL;
 }
 
-static void end_section(struct parser *parser)
+static void end_partition(struct parser *parser, struct config_partition *partition)
 {
-    struct config_partition *partition = parser->partition;
     enum config_key key;
 
-    /* After a mistake in one key, complaints about the whole would only mislead. */
-    if (partition && !partition->broken && !config_partition_check(partition, &key, &parser->error))
+    if (!config_partition_check(partition, &key, &parser->error))
         reject_partition(parser, partition, key);
+    else if (!variables_choose(partition,
+                               parser->variables_names[partition - parser->config->partitions],
+                               &parser->error))
+        reject_partition(parser, partition, CONFIG_KEY_FIRMWARE);
+}
+
+static void end_section(struct parser *parser)
+{
+    /* After a mistake in one key, complaints about the whole would only mislead. */
+    if (parser->partition && !parser->partition->broken)
+        end_partition(parser, parser->partition);
     end_region(parser);
     parser->partition = NULL;
     parser->section = SECTION_UNKNOWN;
@@ -332,6 +343,7 @@ struct layout {
     size_t most_partitions;
     size_t names;
     size_t claims;
+    size_t variables_names;
     size_t text;
 };
 
@@ -346,7 +358,8 @@ static struct layout plan_memory(const uint8_t *file, size_t size)
     layout.most_partitions = min_u64(brackets, CONFIG_MAX_PARTITIONS);
     layout.names = layout.most_partitions * sizeof(struct config_partition);
     layout.claims = layout.names + lookup_size(layout.most_partitions);
-    layout.text = layout.claims + lookup_size(claims_capacity(layout.most_partitions));
+    layout.variables_names = layout.claims + lookup_size(claims_capacity(layout.most_partitions));
+    layout.text = layout.variables_names + layout.most_partitions * VARIABLES_NAME_SIZE;
     return layout;
 }
 
@@ -374,6 +387,7 @@ void config_parse(struct config *config, const void *file, size_t size, void *me
     parser.names = lookup_make((char *)memory + layout.names, layout.most_partitions);
     parser.claims =
         lookup_make((char *)memory + layout.claims, claims_capacity(layout.most_partitions));
+    parser.variables_names = (void *)((char *)memory + layout.variables_names);
     text = (char *)memory + layout.text;
     scan_decode(text, file, size);
     parse_lines(&parser, text);

@@ -31,8 +31,8 @@ static bool check_firmware(const struct config_partition *partition, enum config
                              config_key_name(*key));
     }
     *key = CONFIG_KEY_FIRMWARE;
-    return partition->disk_count > 0 || partition->pci_count > 0 ||
-           text_fail(error, "firmware needs a disk to boot from");
+    return config_partition_drives(partition) || partition->net_count || partition->pci_count ||
+           text_fail(error, "firmware needs a disk or a network card to boot from");
 }
 
 /* No partition can have the keyboard's line or ports: the loader refuses those. */
@@ -55,6 +55,10 @@ bool config_partition_check(const struct config_partition *partition, enum confi
         return false;
     if (partition->display && !check_display(partition, key, error))
         return false;
+    if (partition->variables && partition->firmware != CONFIG_FIRMWARE_UEFI) {
+        *key = CONFIG_KEY_VARIABLES;
+        return text_fail(error, "variables needs firmware = uefi");
+    }
     if (!config_partition_program(partition)) {
         *key = CONFIG_KEY_KERNEL;
         return text_fail(error, "partition %s has no kernel", partition->name);

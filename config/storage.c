@@ -4,6 +4,7 @@
 #include "config/conflict.h"
 #include "config/keys.h"
 #include "config/scan.h"
+#include "config/variables.h"
 #include "lib/string.h"
 
 static enum config_disk_kind take_prefix(const char **text)
@@ -91,22 +92,42 @@ bool storage_add_disk(struct config_partition *partition, const struct setting *
     if (!read_disk_name(setting, &disk, &mode) || !read_mode(setting, mode, &disk) ||
         !conflict_check_disk(&disk, partition, setting->error))
         return false;
-    partition->disks[partition->disk_count++] = disk;
+    /* The disk for variables stays the last. */
+    partition->disks[partition->disk_count] = partition->disks[config_partition_drives(partition)];
+    partition->disks[config_partition_drives(partition)] = disk;
+    partition->disk_count++;
     return true;
+}
+
+/* For a key whose disk is always persistent. */
+static bool read_name_alone(const struct setting *setting, struct config_disk *disk)
+{
+    const char *rest;
+
+    return read_disk_name(setting, disk, &rest) &&
+           (!*rest || text_fail(setting->error,
+                                "%s takes a disk's name alone, in double quotes if it has blanks, "
+                                "but \"%.40s\" follows",
+                                setting->key, rest));
+}
+
+bool storage_set_variables(struct config_partition *partition, const struct setting *setting)
+{
+    struct config_disk disk = {.line = partition->key_lines[CONFIG_KEY_VARIABLES]};
+
+    if (config_same_word(setting->value, "memory")) {
+        partition->variables = CONFIG_VARIABLES_MEMORY;
+        return true;
+    }
+    return read_name_alone(setting, &disk) && variables_add_disk(partition, &disk, setting->error);
 }
 
 bool storage_set_snapshots(struct config *config, const struct setting *setting)
 {
     struct config_disk disk = {.mode = CONFIG_DISK_PERSISTENT};
-    const char *rest;
 
-    if (!read_disk_name(setting, &disk, &rest))
+    if (!read_name_alone(setting, &disk))
         return false;
-    if (*rest)
-        return text_fail(setting->error,
-                         "snapshots takes a disk's name alone, in double quotes if it has blanks, "
-                         "but \"%.40s\" follows",
-                         rest);
     config->snapshots = disk;
     return true;
 }

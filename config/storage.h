@@ -5,4 +5,5 @@
 
 /* For the table of keys. */
 bool storage_add_disk(struct config_partition *partition, const struct setting *setting);
+bool storage_set_variables(struct config_partition *partition, const struct setting *setting);
 bool storage_set_snapshots(struct config *config, const struct setting *setting);

@@ -26,7 +26,7 @@ static struct pc pc;
 static uint64_t emulation_began;
 static struct pc_outputs outputs; /* as last reported to the hypervisor and the loader */
 
-static COLD void build(void)
+static COLD void build(uint8_t vcpu)
 {
     pc_init(&pc, BOARD_PAGE);
     for (unsigned i = 0; i < BOARD_PAGE->device_count; i++) {
@@ -35,6 +35,8 @@ static COLD void build(void)
         pc_add(&pc, program.rows[description->kind].type, description);
     }
     outputs.deadline = NEVER;
+    pc_begin_request(&pc, vcpu, rdtsc());
+    pc.has_more_work = pc.stalled_vcpus;
 }
 
 static bool needs_report(const struct pc_outputs *next)
@@ -141,12 +143,14 @@ FLATTEN void model_serve(uint64_t address, uint64_t value, uint32_t kind)
     struct ephor_request request = {.address = address, .value = value, .kind = kind};
 
     if (unlikely(!pc.page))
-        build();
-    pc_begin_request(&pc, request.vcpu, rdtsc());
+        build(request.vcpu);
+    else
+        pc_begin_request(&pc, request.vcpu, rdtsc());
     if (request.space > EPHOR_SPACE_MEMORY)
         serve_other(&request);
     else if (pc_access(&pc, &request))
         update_outputs();
-    model_call(EPHOR_MODEL_REPLY, request.value, outputs.deadline, pc.has_more_work, 0);
+    model_call(EPHOR_MODEL_REPLY, request.value, outputs.deadline, pc.has_more_work,
+               pc.stalled_vcpus);
     __builtin_unreachable();
 }

@@ -2,8 +2,10 @@
 #include "device-model/program.h"
 
 #include "device-model/pc/bios_console.h"
+#include "device-model/pc/flash.h"
 #include "device-model/pc/fw_cfg.h"
 #include "device-model/pc/pci.h"
+#include "device-model/pc/piix4.h"
 #include "device-model/pc/pm.h"
 #include "device-model/pc/pvpanic.h"
 #include "device-model/pc/reset.h"
@@ -35,8 +37,13 @@ const struct board_program program
             .rows =
                 {
                     [BOARD_TEST_DEVICE] = {sizeof(struct test_device), &test_device_type},
-                    [BOARD_FW_CFG] = {sizeof(struct fw_cfg), &fw_cfg_type},
                     [BOARD_BIOS_CONSOLE] = {sizeof(struct bios_console), &bios_console_type},
+                    [BOARD_FW_CFG] = {sizeof(struct fw_cfg), &fw_cfg_type,
+                                      BOARD_PIECE_SIZE(sizeof(uint32_t))},
+                    [BOARD_PIIX4] = {sizeof(struct piix4), &piix4_type,
+                                     BOARD_PIECE_SIZE(sizeof(struct snapshot_header))},
+                    [BOARD_FLASH] = {sizeof(struct flash), &flash_type,
+                                     BOARD_PIECE_SIZE(sizeof(struct snapshot_flash))},
                     [BOARD_PS2] = {sizeof(struct ps2), &ps2_type, PS2_SAVED_SIZE},
                     [BOARD_PCI_HOST] = {sizeof(struct pci_host), &pci_host_type},
                     [BOARD_PM] = {sizeof(struct pm), &pm_type},

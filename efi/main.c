@@ -13,7 +13,7 @@
 #include "lib/format.h"
 #include "lib/string.h"
 
-#define MODULES_PER_PARTITION (2 + CONFIG_MAX_MODULES + CONFIG_MAX_DISKS)
+#define MODULES_PER_PARTITION (2 + CONFIG_ROMS + CONFIG_MAX_MODULES + CONFIG_MAX_DISKS)
 #define MAX_MODULES           (3 + MODULES_PER_PARTITION * CONFIG_MAX_PARTITIONS)
 #define TAG_OVERHEAD          32 /* a Multiboot2 tag's header and padding, with room to spare */
 
@@ -118,6 +118,10 @@ static void load_programs(struct modules *modules, const struct config_partition
         load_image(modules, partition->initrd, false);
     for (unsigned i = 0; i < partition->module_count; i++)
         load_image(modules, partition->modules[i].path, false);
+    for (enum config_rom rom = 0; rom < CONFIG_ROMS; rom++) {
+        if (config_partition_rom(partition, rom))
+            load_image(modules, config_partition_rom(partition, rom), false);
+    }
 }
 
 static void load_disks(struct modules *modules, const struct config_partition *partition)

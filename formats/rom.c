@@ -1,7 +1,8 @@
-/* A BIOS: its image ends at 4 GiB, with a copy that ends at 1 MiB. Both are plain RAM here. */
+/* Firmware ends at 4 GiB, and a BIOS has a copy that ends at 1 MiB. Both are plain RAM here. */
 #include "formats/rom.h"
 
 #include "formats/format.h"
+#include "lib/variable_store.h"
 #include "lib/vcpu_state.h"
 
 #define SEGMENT_SIZE (64 * KIB)
@@ -9,6 +10,9 @@
 
 /* SeaBIOS moves its start-up code and its tables above 1 MiB. */
 #define MIN_MEMORY (4 * MIB)
+
+/* With less, OVMF stops without a word before it has a console. */
+#define MIN_UEFI_MEMORY (64 * MIB)
 
 static bool is_bios(const uint8_t *image, uint64_t size)
 {
@@ -31,6 +35,33 @@ bool rom_plan(struct kernel_plan *plan, const struct kernel_request *request,
         .piece_count = 2,
     };
     return kernel_check_fit(request, "the BIOS needs", MIN_MEMORY, KERNEL_RAM_LIMIT, error);
+}
+
+bool rom_plan_uefi(struct kernel_plan *plan, const struct kernel_request *request,
+                   struct kernel_error *error)
+{
+    const uint64_t code_size = OVMF_SIZE - VARIABLE_STORE_SIZE;
+    const uint8_t *image = request->image;
+
+    if (request->image_size != OVMF_SIZE || !variable_store_recognise(image))
+        return kernel_fail(error, KERNEL_BLAME_IMAGE,
+                           "the firmware is not OVMF's build of 4M, with its variables first and "
+                           "its code after them");
+    *plan = (struct kernel_plan){
+        .pieces = {{image + VARIABLE_STORE_SIZE, code_size, ROM_END - code_size}},
+        .piece_count = 1,
+    };
+    return kernel_check_fit(request, "UEFI needs", MIN_UEFI_MEMORY, KERNEL_RAM_LIMIT, error);
+}
+
+bool rom_check_option(const void *image, uint64_t size, struct kernel_error *error)
+{
+    static const uint8_t signature[] = {0x55, 0xaa};
+
+    return (size > sizeof(signature) && size <= ROM_MAX_OPTION_SIZE &&
+            memcmp(image, signature, sizeof(signature)) == 0) ||
+           kernel_fail(error, KERNEL_BLAME_IMAGE, "it is not an option ROM of at most %lluK",
+                       ROM_MAX_OPTION_SIZE / KIB);
 }
 
 void rom_prepare(struct ephor_vcpu_state *state)

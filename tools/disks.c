@@ -1,14 +1,18 @@
 /* Finds and checks the files that a configuration names as disks. */
 #include "tools/disks.h"
 
+#include <errno.h>
 #include <glib.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "config/keys.h"
+#include "lib/variable_store.h"
 #include "tools/containers.h"
 #include "tools/digest.h"
 #include "tools/quote.h"
 #include "tools/signals.h"
+#include "tools/variables.h"
 
 /* The loader's buffers for each disk, and its share of those for the controller. */
 #define DISK_MEMORY (2 * MIB)
@@ -50,8 +54,22 @@ static const char *inspect(struct setup_disk *disk)
     problem = container_problem(disk->path, descriptor, disk->size);
     disk->boots_only_as_cd =
         container_iso_size(descriptor) && !container_has_boot_sector(descriptor);
+    disk->bootable = bootable_find(descriptor, disk->size);
     close(descriptor);
     return problem ? problem : disks_size_problem(disk->path, disk->size, DISKS_SECTOR_SIZE);
+}
+
+static const char *inspect_variables(struct setup_disk *disk)
+{
+    const char *problem;
+
+    disk->is_missing = access(disk->path, F_OK) != 0 && errno == ENOENT;
+    if (disk->is_missing) {
+        disk->size = VARIABLE_STORE_SIZE;
+        return NULL;
+    }
+    problem = inspect(disk);
+    return problem ? problem : variables_problem(disk->path);
 }
 
 static bool is_written(const struct setup_disk *disk)
@@ -89,7 +107,8 @@ static const struct setup_disk *find_file(const struct setup *setup, const struc
     return g_hash_table_lookup(setup->disks_by_name, use->name);
 }
 
-static void add(struct setup *setup, const struct config_disk *use, const char *owner)
+static void add(struct setup *setup, const struct config_disk *use, const char *owner,
+                bool has_variables)
 {
     struct setup_disk *disk = &setup->disks[setup->disk_count];
     const char *problem;
@@ -101,7 +120,7 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
     *disk = (struct setup_disk){.use = use, .owner = owner};
     disk->path = file_beside(setup->path, use->name);
     file = inputs_add(setup->inputs, disk->path);
-    problem = inspect(disk);
+    problem = has_variables ? inspect_variables(disk) : inspect(disk);
     if (!problem && file)
         problem = find_conflict(disk, file);
     if (problem) {
@@ -125,27 +144,70 @@ static void check_boot_disk(struct setup *setup, const struct config_disk *use)
                             use->name));
 }
 
+/* Only a warning, since an installer may be about to replace what is on the disk. */
+static void check_firmware(const struct setup *setup, const struct config_partition *partition)
+{
+    bool is_uefi = partition->firmware == CONFIG_FIRMWARE_UEFI;
+
+    for (unsigned i = 0; i < config_partition_drives(partition); i++) {
+        const struct config_disk *use = &partition->disks[i];
+        const struct setup_disk *file = find_file(setup, use);
+        unsigned firmwares = !file ? 0 : use->cdrom ? file->bootable.as_cd : file->bootable.as_disk;
+
+        /* Later disks are for data. */
+        if (firmwares & BIT(partition->firmware))
+            return;
+        if (firmwares)
+            setup_warn(setup, use->line,
+                       g_strdup_printf("%s can boot only by %s: write firmware = %s", use->name,
+                                       is_uefi ? "a BIOS" : "UEFI", is_uefi ? "seabios" : "uefi"));
+    }
+}
+
+static void check_variables(const struct setup *setup, const struct config_partition *partition)
+{
+    if (partition->firmware != CONFIG_FIRMWARE_UEFI || partition->variables)
+        return;
+    for (unsigned i = 0; i < partition->disk_count; i++) {
+        if (partition->disks[i].mode == CONFIG_DISK_PERSISTENT) {
+            setup_warn(setup, partition->key_lines[CONFIG_KEY_FIRMWARE],
+                       "boot entries will be lost when the machine restarts: name a file or a GPT "
+                       "partition for them with the key variables, or write variables = memory");
+            return;
+        }
+    }
+}
+
 void disks_find(struct setup *setup)
 {
     const struct config *config = &setup->config;
 
     if (config->snapshots.name)
-        add(setup, &config->snapshots, NULL);
+        add(setup, &config->snapshots, NULL, false);
     for (unsigned i = 0; i < config->partition_count; i++) {
         const struct config_partition *partition = &config->partitions[i];
 
         for (unsigned disk = 0; disk < partition->disk_count; disk++)
-            add(setup, &partition->disks[disk], partition->name);
-        if (partition->firmware && partition->disk_count > 0)
+            add(setup, &partition->disks[disk], partition->name,
+                disk == config_partition_drives(partition));
+        if (partition->firmware == CONFIG_FIRMWARE_SEABIOS && partition->disk_count > 0)
             check_boot_disk(setup, &partition->disks[0]);
+        if (partition->firmware && !partition->broken) {
+            check_firmware(setup, partition);
+            check_variables(setup, partition);
+        }
     }
 }
 
 uint64_t disks_digest(const struct setup_disk *disk)
 {
-    int descriptor = file_open_locked(disk->path, false);
-    uint64_t digest = digest_range(descriptor, disk->path, 0, disk->size);
+    int descriptor;
+    uint64_t digest;
 
+    if (disk->is_missing)
+        return 0;
+    descriptor = file_open_locked(disk->path, false);
+    digest = digest_range(descriptor, disk->path, 0, disk->size);
     close(descriptor);
     return digest;
 }

@@ -4,8 +4,10 @@
  */
 #include "tools/distribution.h"
 
+#include <string.h>
 #include <unistd.h>
 
+#include "config/config.h"
 #include "tools/process.h"
 
 static const char *first_present(const char *const *paths, size_t count)
@@ -36,14 +38,42 @@ const char *distribution_ovmf(void)
     return first_present(paths, ARRAY_SIZE(paths));
 }
 
-const char *distribution_seabios(void)
+struct distribution_image distribution_image(const char *name)
 {
-    static const char *const paths[] = {
-        "/usr/share/seabios/bios-256k.bin", /* Debian, Fedora */
-        "/usr/share/qemu/bios-256k.bin",    /* Arch */
+    /* The first path is Debian's, and the second Arch's. */
+    static const struct {
+        const char *name;
+        const char *package;
+        const char *paths[2];
+        const char *heads[2];
+    } images[] = {
+        {CONFIG_SEABIOS_PATH,
+         "seabios",
+         {"/usr/share/seabios/bios-256k.bin", "/usr/share/qemu/bios-256k.bin"},
+         {NULL}},
+        {CONFIG_VGABIOS_PATH,
+         "seabios",
+         {"/usr/share/seabios/vgabios-stdvga.bin", "/usr/share/qemu/vgabios-stdvga.bin"},
+         {NULL}},
+        {CONFIG_PXE_VIRTIO_PATH,
+         "ipxe-qemu",
+         {"/usr/lib/ipxe/qemu/pxe-virtio.rom", "/usr/share/qemu/pxe-virtio.rom"},
+         {NULL}},
+        {CONFIG_OVMF_PATH,
+         "ovmf",
+         {"/usr/share/OVMF/OVMF_CODE_4M.fd", "/usr/share/edk2/x64/OVMF_CODE.4m.fd"},
+         {"/usr/share/OVMF/OVMF_VARS_4M.fd", "/usr/share/edk2/x64/OVMF_VARS.4m.fd"}},
     };
+    size_t i = 0;
 
-    return first_present(paths, ARRAY_SIZE(paths));
+    while (strcmp(images[i].name, name) != 0)
+        i++;
+    return (struct distribution_image){
+        .package = images[i].package,
+        .path = first_present(images[i].paths, ARRAY_SIZE(images[i].paths)),
+        .head =
+            images[i].heads[0] ? first_present(images[i].heads, ARRAY_SIZE(images[i].heads)) : NULL,
+    };
 }
 
 const char *distribution_firmware(void)

@@ -13,6 +13,7 @@
 #include "tools/readback.h"
 #include "tools/report.h"
 #include "tools/seal.h"
+#include "tools/variables.h"
 #include "tools/workspace.h"
 
 struct written {
@@ -123,6 +124,8 @@ static struct drive open_disk(const struct setup_disk *disk, uint32_t sector_siz
 
     if (problem)
         report_fatal("%s", problem);
+    if (disk->is_missing)
+        variables_create(disk->path);
     if (writing)
         medium_disk_tag(tag, disk->use->name);
     else

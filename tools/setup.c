@@ -17,15 +17,13 @@
 #include "tools/signals.h"
 
 /* A partition with a mistake may name firmware as well as a kernel and an initrd. */
-#define IMAGES_PER_PARTITION (3 + CONFIG_MAX_MODULES)
+#define IMAGES_PER_PARTITION (3 + CONFIG_ROMS + CONFIG_MAX_MODULES)
 
 /*
  * All images are loaded below 4 GiB. The devices of many PCs, and of QEMU's, take the upper half of
  * that, and the firmware, GRUB and Ephor need some of the rest.
  */
 #define MAX_IMAGES_SIZE (2 * GIB - 128 * MIB)
-
-#define SEABIOS_PACKAGE "seabios"
 
 void setup_blame(struct setup *setup, unsigned line, const char *message)
 {
@@ -35,6 +33,11 @@ void setup_blame(struct setup *setup, unsigned line, const char *message)
     else
         report("%s", message);
     setup->mistake_count++;
+}
+
+void setup_warn(const struct setup *setup, unsigned line, const char *message)
+{
+    fprintf(stderr, "%s:%u: warning: %s\n", setup->path, line, message);
 }
 
 static void report_mistake(void *context, unsigned line, const char *message)
@@ -164,6 +167,8 @@ static bool plan_kernel(struct setup *setup, const struct config_partition *part
 
         modules[i] = (struct kernel_module){contents.data, contents.size, module->arguments};
     }
+    if (partition->firmware == CONFIG_FIRMWARE_UEFI)
+        return rom_plan_uefi(&plan, &request, error);
     if (partition->firmware)
         return rom_plan(&plan, &request, error);
     if (!kernel_plan(&plan, &request, error))
@@ -214,20 +219,52 @@ static void load_beside(struct setup *setup, const char *name, unsigned line)
         load_image(setup, name, file_beside(setup->path, name), line);
 }
 
-/* A seabios.bin beside the configuration takes the place of the one that the host has installed. */
-static void load_seabios(struct setup *setup, unsigned line)
+static void prepend(struct setup *setup, struct setup_image *image, const char *path)
 {
-    const char *own = file_beside(setup->path, CONFIG_SEABIOS_PATH);
-    const char *installed = distribution_seabios();
+    struct blob head = file_read(path);
+    uint8_t *whole = g_malloc(head.size + image->contents.size);
 
-    if (access(own, F_OK) == 0)
-        load_image(setup, CONFIG_SEABIOS_PATH, own, line);
-    else if (access(installed, F_OK) == 0)
-        load_image(setup, CONFIG_SEABIOS_PATH, installed, line);
-    else
-        setup_blame(
-            setup, line,
-            g_strdup_printf("cannot find %s: install the package " SEABIOS_PACKAGE, installed));
+    note_read(setup, path);
+    memcpy(whole, head.data, head.size);
+    memcpy(whole + head.size, image->contents.data, image->contents.size);
+    image->contents = (struct blob){whole, head.size + image->contents.size};
+    setup->images_size += head.size;
+}
+
+/* A file of that name beside the configuration takes the place of what the host has installed. */
+static struct setup_image *load_firmware(struct setup *setup, const char *name, unsigned line)
+{
+    struct distribution_image installed = distribution_image(name);
+    const char *own = file_beside(setup->path, name);
+    struct setup_image *image;
+
+    if (find_image(setup, name) || access(own, F_OK) == 0)
+        return load_image(setup, name, own, line);
+    if (access(installed.path, F_OK) != 0) {
+        setup_blame(setup, line,
+                    g_strdup_printf("cannot find %s: install the package %s", installed.path,
+                                    installed.package));
+        return NULL;
+    }
+    image = load_image(setup, name, installed.path, line);
+    if (image && installed.head)
+        prepend(setup, image, installed.head);
+    return image;
+}
+
+static void load_firmware_and_roms(struct setup *setup, const struct config_partition *partition)
+{
+    unsigned line = partition->key_lines[CONFIG_KEY_FIRMWARE];
+
+    load_firmware(setup, config_partition_program(partition), line);
+    for (enum config_rom kind = 0; kind < CONFIG_ROMS; kind++) {
+        const char *name = config_partition_rom(partition, kind);
+        const struct setup_image *rom = name ? load_firmware(setup, name, line) : NULL;
+        struct kernel_error error;
+
+        if (rom && !rom_check_option(rom->contents.data, rom->contents.size, &error))
+            setup_blame(setup, line, g_strdup_printf("%s: %s", rom->path, error.text));
+    }
 }
 
 void setup_from_file(struct setup *setup, const char *path)
@@ -241,7 +278,7 @@ void setup_from_file(struct setup *setup, const char *path)
         for (unsigned module = 0; module < partition->module_count; module++)
             load_beside(setup, partition->modules[module].path, partition->modules[module].line);
         if (partition->firmware)
-            load_seabios(setup, partition->key_lines[CONFIG_KEY_FIRMWARE]);
+            load_firmware_and_roms(setup, partition);
         check_kernel(setup, partition);
     }
     disks_find(setup);

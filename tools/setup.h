@@ -5,6 +5,7 @@
 
 #include "config/medium_layout.h"
 #include "formats/kernel.h"
+#include "tools/bootable.h"
 #include "tools/inputs.h"
 #include "tools/options.h"
 
@@ -24,6 +25,8 @@ struct setup_disk {
     const char *path;  /* on this machine */
     uint64_t size;
     bool boots_only_as_cd;
+    struct bootable bootable;
+    bool is_missing; /* a file for variables, which counts as blank */
 };
 
 struct setup {
@@ -51,3 +54,6 @@ void setup_for_checkup(struct setup *setup);
 
 /* Reports a mistake on a line of the configuration. */
 void setup_blame(struct setup *setup, unsigned line, const char *message);
+
+/* Likewise, for what is probably a mistake, but does not keep the configuration from running. */
+void setup_warn(const struct setup *setup, unsigned line, const char *message);

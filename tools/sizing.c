@@ -13,6 +13,9 @@
 /* What OVMF and GRUB keep to themselves while they load the images. */
 #define UEFI_MEMORY (96 * MIB)
 
+/* A guest's OVMF, and two copies of its variables. */
+#define GUEST_UEFI_MEMORY (5 * MIB)
+
 /* AMD's table of devices takes 2 MiB, in one aligned piece. */
 #define IOMMU_MEMORY (4 * MIB)
 
@@ -61,6 +64,8 @@ uint64_t sizing_memory(const struct setup *setup)
         if (!partition->broken)
             needed += partition->memory + partition->memory / table_share +
                       partition->vcpus * SIZING_VCPU_MEMORY + disks_memory_needed(setup, partition);
+        if (partition->firmware == CONFIG_FIRMWARE_UEFI)
+            needed += GUEST_UEFI_MEMORY;
     }
     for (unsigned i = 0; i < setup->config.regions.count; i++)
         needed += setup->config.regions.at[i].size;

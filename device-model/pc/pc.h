@@ -20,6 +20,9 @@ struct pc {
     uint8_t vcpu;
     bool has_more_work; /* a device sets this to have its work() called again soon */
 
+    uint64_t
+        stalled_vcpus; /* see EPHOR_MODEL_REPLY; the device that sets a bit asks for work too */
+
     struct board_page *page;
     struct pci_bus bus;
     struct pci_function *chipset[PCI_FUNCTIONS];                       /* see pci_plug_chipset() */

@@ -2,6 +2,7 @@
 #include "device-model/pc/pci.h"
 
 #include "device-model/pc/pc.h"
+#include "device-model/pc/piix4.h"
 #include "device-model/runtime/loader.h"
 
 #define ADDRESS_EXTENDED 0x0f000000U /* on AMD chipsets, the registers from 256 on */
@@ -30,7 +31,9 @@
 static uint32_t read_host_bridge(const struct pc *pc, unsigned offset)
 {
     const struct pci_window *high = &pc->bus.windows[PCI_WINDOW_HIGH];
-    bool high_is_used = high->next > high->start || pc->page->high_is_used;
+    /* OVMF, which alone has a PIIX4, moves all 64-bit BARs there. */
+    bool high_is_used =
+        high->next > high->start || pc->page->high_is_used || pc->chipset[PIIX4_FUNCTION];
 
     switch (offset) {
     case PCI_VENDOR_ID:

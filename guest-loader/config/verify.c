@@ -100,16 +100,21 @@ static bool has_sound_values(const struct config_partition *partition)
            !(partition->privileges & ~EPHOR_PRIVILEGES_ALL) &&
            partition->entropy <= CONFIG_PRESENT_NO && partition->balloon <= CONFIG_PRESENT_NO &&
            partition->cpu_features <= CONFIG_FEATURES_X86_64_V3 &&
-           partition->firmware <= CONFIG_FIRMWARE_SEABIOS && is_bool(&partition->display) &&
+           partition->firmware <= CONFIG_FIRMWARE_UEFI &&
+           partition->variables <= CONFIG_VARIABLES_DISK && is_bool(&partition->display) &&
            is_bool(&partition->debug_wait) && is_bool(&partition->test_device) &&
            is_bool(&partition->autostart) && is_bool(&partition->paravirt);
 }
 
 static bool has_sound_images(const struct config_partition *partition, struct verify_texts *texts)
 {
+    if (partition->variables == CONFIG_VARIABLES_DISK &&
+        (partition->firmware != CONFIG_FIRMWARE_UEFI || !partition->disk_count))
+        return false;
     if (partition->firmware)
         return !partition->kernel && !partition->initrd && !partition->cmdline &&
-               !partition->module_count && (partition->disk_count || partition->pci_count);
+               !partition->module_count &&
+               (config_partition_drives(partition) || partition->net_count || partition->pci_count);
     for (unsigned i = 0; i < partition->module_count; i++) {
         if (!is_path(texts, partition->modules[i].path) ||
             !is_text(texts, partition->modules[i].arguments, CONFIG_MAX_CMDLINE))

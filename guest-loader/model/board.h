@@ -15,12 +15,13 @@ struct board_report {
     unsigned panics;        /* PVPANIC_EVENTS */
     unsigned panic_vcpu;
     bool has_button;               /* the guest would notice a press; this may change back */
-    const char *faults[PCI_SLOTS]; /* why the device in each slot broke for the first time */
+    const char *faults[PCI_SLOTS]; /* why each slot's device, or BOARD_WHOLE_PC, first broke */
 };
 
 /* A zeroed board is closed and has never run. */
 struct board {
     struct board_battery battery; /* keeps the RTC between two runs */
+    void *flash; /* with UEFI: the pages of its variables, from the board's owner */
 
     /* The rest lasts from board_open() to board_close(). */
     uint32_t id;
@@ -49,6 +50,7 @@ struct board_parts {
     uint32_t id;
     uint64_t ram_end;
     struct disk *const *disks; /* open, and as many as the configuration has */
+    unsigned disk_count;
     struct port *ports;
     bool is_first_run;
 };
@@ -58,6 +60,12 @@ struct board_parts {
 /* Builds the board of a partition that has not run yet. Call board_close() after a failure too. */
 MUST_CHECK bool board_open(struct board *board, const struct config_partition *config,
                            const struct board_parts *parts, struct config_error *error);
+
+/*
+ * Lets the new partition `id` read the board's flash, if it has one, as device-model/pc/flash.h
+ * describes. Returns 0 or an ephor_error.
+ */
+MUST_CHECK int64_t board_show_flash(const struct board *board, uint32_t id);
 
 /* Call when the partition has been destroyed. */
 void board_close(struct board *board);

@@ -87,7 +87,7 @@ static NOINLINE int64_t take_fault(struct board *board, uint64_t slot, uint64_t 
 {
     const char *text = model_space_text(text_address);
 
-    if (slot - PCI_FIRST_FREE_SLOT >= board->slot_count || !text)
+    if ((slot != BOARD_WHOLE_PC && slot - PCI_FIRST_FREE_SLOT >= board->slot_count) || !text)
         return EPHOR_E_INVALID;
     bounds_fence();
     if (!board->report.faults[slot]) {

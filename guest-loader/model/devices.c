@@ -10,6 +10,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
 #include "lib/string.h"
+#include "lib/variable_store.h"
 
 #define DEVICE_ALIGNMENT 64
 #define BIOS_SECTOR      512
@@ -74,6 +75,10 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
 {
     if (config->test_device)
         add(list, BOARD_TEST_DEVICE, 0);
+    if (config->firmware == CONFIG_FIRMWARE_UEFI) {
+        add(list, BOARD_PIIX4, 0);
+        add(list, BOARD_FLASH, config_partition_drives(config));
+    }
     if (config->display)
         add(list, BOARD_PS2, 0); /* before BOARD_RESET, with which it shares a port */
     for (enum board_device_kind kind = BOARD_PCI_HOST; kind < BOARD_FIRST_PCI_KIND; kind++)
@@ -82,7 +87,7 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
         add(list, BOARD_FW_CFG, 0);
     if (config->firmware == CONFIG_FIRMWARE_SEABIOS)
         add(list, BOARD_BIOS_CONSOLE, 0);
-    for (unsigned i = 0; i < config->disk_count; i++)
+    for (unsigned i = 0; i < config_partition_drives(config); i++)
         add(list, config->disks[i].cdrom ? BOARD_CDROM : BOARD_BLOCK, i);
     for (unsigned i = 0; i < config->net_count; i++)
         add(list, BOARD_NET, i);
@@ -103,7 +108,27 @@ static void connect_disk(struct board *board, struct board_device *device, struc
         buffers[i] = disk_buffer(disk, i);
     device->disk.geometry = disk_geometry(disk);
     device->disk.buffers = model_space_lend(&board->space, buffers);
-    board->disks[board->disk_count++] = disk;
+    board->disks[device->number] = disk;
+    board->disk_count++;
+}
+
+static void connect_flash(struct board *board, struct board_device *device,
+                          const struct board_parts *parts)
+{
+    device->disk.flash = model_space_map(&board->space, board->flash, VARIABLE_STORE_SIZE, true);
+    if (device->number < parts->disk_count)
+        connect_disk(board, device, parts->disks[device->number]);
+}
+
+int64_t board_show_flash(const struct board *board, uint32_t id)
+{
+    const struct ephor_share share = {
+        .address = VARIABLE_STORE_ADDRESS + PAGE_SIZE,
+        .loader_address = (uintptr_t)board->flash + PAGE_SIZE,
+        .size = VARIABLE_STORE_SIZE - PAGE_SIZE,
+    };
+
+    return board->flash ? control_memory_share(id, &share) : 0;
 }
 
 static void connect_card(struct board *board, struct board_device *device, struct port *port)
@@ -144,6 +169,8 @@ static void describe(struct board *board, const struct list_of_devices *list,
         device->memory += memory;
         if (device->kind == BOARD_BLOCK || device->kind == BOARD_CDROM)
             connect_disk(board, device, parts->disks[device->number]);
+        else if (device->kind == BOARD_FLASH)
+            connect_flash(board, device, parts);
         else if (device->kind == BOARD_NET)
             connect_card(board, device, &parts->ports[device->number]);
         else if (device->kind == BOARD_VGA)
@@ -197,8 +224,8 @@ bool board_open(struct board *board, const struct config_partition *config,
 
     board->id = parts->id;
     board->vcpus = config->vcpus;
-    if (config->firmware && config->disk_count && !config->disks[0].cdrom &&
-        disk_geometry(parts->disks[0]).sector_size != BIOS_SECTOR)
+    if (config->firmware == CONFIG_FIRMWARE_SEABIOS && config->disk_count &&
+        !config->disks[0].cdrom && disk_geometry(parts->disks[0]).sector_size != BIOS_SECTOR)
         return text_fail(error, "SeaBIOS cannot boot from a disk with 4096-byte sectors");
     if (!list_devices(&list, config, parts, error))
         return false;
@@ -216,5 +243,5 @@ void board_close(struct board *board)
         networks_stop(board->cards[i].port);
     memory_free(board->cards);
     model_space_close(&board->space);
-    *board = (struct board){.battery = battery};
+    *board = (struct board){.battery = battery, .flash = board->flash};
 }

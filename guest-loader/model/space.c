@@ -41,15 +41,22 @@ static void map(struct model_space *space, uint64_t address, const void *data, u
     }
 }
 
+uint64_t model_space_map(struct model_space *space, void *pages, size_t size, bool writable)
+{
+    uint64_t address = space->next_address;
+
+    map(space, address, pages, size, writable ? WRITABLE : READ_ONLY);
+    space->next_address += size + PAGE_SIZE;
+    return address;
+}
+
 struct model_piece model_space_take(struct model_space *space, size_t size, bool writable)
 {
-    struct model_piece piece = {space->unused, space->next_address};
+    void *data = space->unused;
 
     size = align_up(size, PAGE_SIZE);
-    map(space, piece.address, piece.data, size, writable ? WRITABLE : READ_ONLY);
     space->unused += size;
-    space->next_address += size + PAGE_SIZE;
-    return piece;
+    return (struct model_piece){data, model_space_map(space, data, size, writable)};
 }
 
 uint64_t model_space_lend(struct model_space *space, uint8_t *const buffers[DISK_TRANSFERS])

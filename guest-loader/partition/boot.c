@@ -10,7 +10,7 @@
 #include "lib/string.h"
 #include "lib/units.h"
 
-_Static_assert(CONFIG_MAX_MODULES <= BOOT_MAX_MODULES && CONFIG_MAX_DISKS <= BOOT_MAX_DISKS,
+_Static_assert(CONFIG_MAX_MODULES <= BOOT_MAX_MODULES,
                "the sandbox has room for whatever a partition has");
 
 #define PATIENCE_MS        2000
@@ -61,12 +61,7 @@ static struct boot_exchange *begin(struct boot *boot, const struct config_partit
     if (!sandbox_open(&boot->box, &plain))
         return NULL;
     exchange = boot->box.exchange;
-    exchange->memory = config->memory;
-    exchange->vcpus = config->vcpus;
-    exchange->disk_count = config->disk_count;
-    exchange->has_bios = config->firmware;
-    exchange->has_display = config->display;
-    exchange->module_count = config->module_count;
+    exchange->config = *config;
     boot->config = config;
     boot->result = exchange;
     return exchange;
@@ -105,6 +100,12 @@ bool boot_open(struct boot *boot, const struct config_partition *config, struct 
     for (unsigned i = 0; i < config->module_count; i++) {
         if (!lend(boot, &exchange->modules[i], "module", config->modules[i].path,
                   config->modules[i].arguments, error))
+            return false;
+    }
+    for (enum config_rom rom = 0; rom < CONFIG_ROMS; rom++) {
+        const char *path = config_partition_rom(config, rom);
+
+        if (path && !lend(boot, &exchange->roms[rom], "option ROM", path, "", error))
             return false;
     }
     if (!ask(boot, BOOT_EXAMINE, error))
@@ -172,17 +173,4 @@ void boot_close(struct boot *boot)
     sandbox_close(&boot->box);
     memory_free(boot->room);
     *boot = (struct boot){0};
-}
-
-bool boot_describe(const struct config_partition *config, struct fw_cfg_table *table,
-                   struct config_error *error)
-{
-    struct boot boot = {0};
-    bool success =
-        begin(&boot, config) ? ask(&boot, BOOT_DESCRIBE, error) : has_failed(&boot, error);
-
-    if (success)
-        *table = boot.result->fw_cfg;
-    boot_close(&boot);
-    return success;
 }

@@ -28,7 +28,3 @@ MUST_CHECK bool boot_unpack(struct boot *boot, struct config_error *error);
 MUST_CHECK bool boot_place(struct boot *boot, uint32_t id, struct config_error *error);
 
 void boot_close(struct boot *boot);
-
-/* Builds the fw_cfg items for a partition's BIOS. */
-MUST_CHECK bool boot_describe(const struct config_partition *config, struct fw_cfg_table *table,
-                              struct config_error *error);

@@ -93,13 +93,17 @@ static bool open_board(struct partition *partition, struct config_error *error)
         .id = partition->id,
         .ram_end = ram_end(&partition->ram),
         .disks = partition->disks->at,
+        .disk_count = partition->disks->count,
         .ports = partition->ports,
         .is_first_run = partition->start_count == 0,
     };
 
-    return board_open(partition->board, &partition->config, &parts, error) &&
-           (!partition->config.firmware ||
-            boot_describe(&partition->config, &partition->board->page->fw_cfg, error));
+    if (parts.is_first_run && partition->config.firmware == CONFIG_FIRMWARE_UEFI &&
+        !partition->config.variables && disks_any_persistent(&partition->config))
+        journal_say(
+            "%s: its UEFI variables last only until the machine restarts: see the key variables",
+            partition->config.name);
+    return board_open(partition->board, &partition->config, &parts, error);
 }
 
 bool builder_equip(struct partition *partition, uint32_t id, const struct ram *ram,
@@ -128,7 +132,7 @@ static bool add_ram(struct partition *partition, struct config_error *error)
             return false;
         wait_pace();
     }
-    return true;
+    return succeeded(board_show_flash(partition->board, partition->id), error);
 }
 
 static bool add_real_devices(struct partition *partition, struct config_error *error)

@@ -23,6 +23,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/selftest.h"
 #include "guest-loader/runtime/verdict.h"
+#include "lib/atomic.h"
 #include "lib/format.h"
 
 /* The delay before a restart doubles with each crash, until a run has lasted STABLE_MS. */
@@ -234,6 +235,7 @@ static void continue_pause(struct partition *partition)
 static void watch(struct partition *partition)
 {
     enum board_power power = board_power(partition->board);
+    const char *failure = atomic_get(&partition->board->report.faults[BOARD_WHOLE_PC]);
 
     board_tell_of_faults(partition->board, partition->config.name);
     assign_poll(partition->assigned);
@@ -245,6 +247,9 @@ static void watch(struct partition *partition)
     }
     if (panic_poll(partition, power)) {
         crash_of_panic(partition, power);
+    } else if (failure) {
+        verdict_fail();
+        begin_stop(partition, PARTITION_FAILED, "failed: %s", failure);
     } else if (power == BOARD_OFF) {
         selftest_strike(SELFTEST_MAIN);
         begin_stop(partition, PARTITION_STOPPED, "powered off");

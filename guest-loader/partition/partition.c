@@ -15,6 +15,7 @@
 #include "guest-loader/runtime/lock.h"
 #include "guest-loader/runtime/memory.h"
 #include "lib/string.h"
+#include "lib/variable_store.h"
 
 struct allocation {
     struct partition partition; /* first, so that freeing it frees all */
@@ -27,7 +28,7 @@ struct allocation {
     struct assigned assigned;
     struct crash_report crash_report;
     struct tracing tracing;
-    char texts[]; /* the strings that `partition.config` points to */
+    char texts[]; /* the strings that `partition.config` points to, and then any flash */
 };
 
 struct partition *partition_list;
@@ -83,7 +84,9 @@ static struct partition *link_parts(struct allocation *all)
 
 struct partition *partition_define(const struct config_partition *config)
 {
-    struct allocation *all = memory_allocate(sizeof(*all) + texts_size(config));
+    size_t flash_room =
+        config->firmware == CONFIG_FIRMWARE_UEFI ? VARIABLE_STORE_SIZE + PAGE_SIZE : 0;
+    struct allocation *all = memory_allocate(sizeof(*all) + texts_size(config) + flash_room);
     struct partition *partition = all ? link_parts(all) : NULL;
     struct partition **link = &partition_list;
     char *space;
@@ -103,7 +106,9 @@ struct partition *partition_define(const struct config_partition *config)
     }
     for (unsigned i = 0; i < config->disk_count; i++)
         space = keep_text(space, &partition->config.disks[i].name);
-    keep_text(space, &partition->config.cmdline);
+    space = keep_text(space, &partition->config.cmdline);
+    if (flash_room)
+        partition->board->flash = (void *)align_up((uintptr_t)space, PAGE_SIZE);
     assign_reserve(partition->assigned, &partition->config);
     home_init(partition);
     links_add(partition);

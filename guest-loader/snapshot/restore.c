@@ -158,6 +158,8 @@ static bool create_stand_in(void)
     restore->id = builder_create(&restore->target->config, &error);
     if (!restore->id)
         return job_fail("%s", error.text);
+    if (board_show_flash(restore->target->board, restore->id) < 0)
+        return job_fail("%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
     while (ram_size(&left) > 0) {
         int64_t result = ram_add_piece(restore->id, &left, &restore->passage.claim);
 

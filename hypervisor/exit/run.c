@@ -174,6 +174,10 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
         /* A timer may have sent the vCPU an interrupt, and no kick will make it exit for that. */
         if (atomic_get(&vcpu->pending))
             continue;
+        if (unlikely(vcpu->model_stalls & BIT(vcpu->index))) {
+            *wake_at = vcpu->deadline;
+            return RUN_SLEEP;
+        }
         watched = debug_is_watching(&vcpu->debug);
         if (watched && !debug_prepare(vcpu))
             return RUN_SLEEP;

@@ -195,6 +195,7 @@ static uint64_t take_reply(struct vcpu *vcpu, const uint64_t *gprs)
     }
     if (gprs[EPHOR_RDX])
         vcpu_note(vcpu, WORK_MODEL);
+    vcpu->model_stalls = gprs[EPHOR_RCX];
     return gprs[EPHOR_RDI];
 }
 

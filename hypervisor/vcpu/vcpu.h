@@ -109,6 +109,7 @@ struct vcpu {
     uint64_t other_deadline; /* the same, not counting the APIC timer */
     unsigned model_steps;    /* milliseconds spent on the model since the last long path */
     uint64_t model_deadline; /* when the device model wants a request for work */
+    uint64_t model_stalls;   /* the stalled vCPUs, as of the model's last reply to this one */
     uint64_t turn_end;
     uint64_t timer_lead; /* how many TSC ticks early its APIC timer is raised */
     uint64_t hold_until; /* when a timer that was raised early is really due, or 0 */

@@ -57,8 +57,10 @@ struct ephor_request {
 
 enum ephor_model_call {
     /*
-     * (value, TSC deadline or UINT64_MAX, whether there is more work at once). Ends the request.
-     * The same vCPU makes an EPHOR_SPACE_WORK request when that is due, even if it is halted.
+     * (value, TSC deadline or UINT64_MAX, whether there is more work at once, a bit for each
+     * stalled vCPU). Ends the request. The same vCPU makes an EPHOR_SPACE_WORK request when that is
+     * due, even if it is halted. If it has more work and is stalled, it runs no further instruction
+     * until the reply to one of those requests has its bit clear.
      */
     EPHOR_MODEL_REPLY = 0x2000,
     /* (address, data). Sends a message-signalled interrupt, or drops a bad one. */

@@ -4,20 +4,18 @@
  */
 #pragma once
 
-#include "board/fw_cfg_table.h"
 #include "board/vga.h"
+#include "config/config.h"
 #include "ephor/vcpu_state.h"
 
-#define BOOT_MAX_DISKS    8
 #define BOOT_MAX_MODULES  32
 #define BOOT_MAX_PIECES   64
 #define BOOT_MAX_UNPACKED (257 * MIB) /* the largest kernel, and a workspace for unpacking it */
 
 /* Each replies a boot_reply. */
 enum boot_request {
-    BOOT_DESCRIBE, /* makes `fw_cfg`, for a partition that has a BIOS; it needs no files */
-    BOOT_EXAMINE,  /* finds `is_packed` and `unpacked_size` */
-    BOOT_PLAN,     /* after BOOT_EXAMINE: makes `pieces` and the other results */
+    BOOT_EXAMINE, /* finds `is_packed` and `unpacked_size` */
+    BOOT_PLAN,    /* after BOOT_EXAMINE: makes `pieces` and the other results */
 };
 
 enum boot_reply {
@@ -41,20 +39,15 @@ struct boot_piece {
 
 struct boot_exchange {
     /* From the loader. */
-    uint64_t memory;
-    unsigned vcpus;
-    unsigned disk_count;
-    bool has_bios;
-    bool has_display;
-    struct boot_file program; /* the kernel, or the BIOS */
+    struct config_partition config; /* its strings are not lent, so its pointers lead nowhere */
+    struct boot_file program;       /* the kernel, or the firmware */
     struct boot_file initrd;
     struct boot_file modules[BOOT_MAX_MODULES];
-    unsigned module_count;
+    struct boot_file roms[CONFIG_ROMS];
     void *room; /* for BOOT_PLAN: `unpacked_size` bytes */
 
     /* From the sandbox. */
     char problem[200];
-    struct fw_cfg_table fw_cfg;
     uint8_t is_packed;
     uint64_t unpacked_size;
     struct boot_piece pieces[BOOT_MAX_PIECES]; /* unused pieces have size 0 */

@@ -155,13 +155,13 @@ struct PACKED aml_number {
     uint32_t value;
 };
 
-/*
- * The compiled dsdt.asl, followed by the generation ID's address, which is known only at run time.
- */
+/* The compiled dsdt.asl, followed by the numbers that are known only at run time. */
 struct PACKED dsdt {
     struct acpi_header header;
     uint8_t code[sizeof(dsdt_aml_code) - sizeof(struct acpi_header)];
     struct aml_number generation_address;
+    struct aml_number has_display;
+    struct aml_number has_wide_window;
     uint8_t ps2[sizeof(ps2_aml_code) - sizeof(struct acpi_header)]; /* only with a display */
 };
 
@@ -199,7 +199,7 @@ static void seal(struct acpi_header *header, const char *signature, uint8_t revi
     header->checksum = (uint8_t)-acpi_sum(header, length);
 }
 
-static void build_fadt(struct fadt *fadt, uint32_t address)
+static void build_fadt(struct fadt *fadt, uint32_t address, bool has_display)
 {
     *fadt = (struct fadt){
         .firmware_ctrl = address + offsetof(struct tables, facs),
@@ -216,7 +216,7 @@ static void build_fadt(struct fadt *fadt, uint32_t address)
         .p_lvl2_lat = FADT_NO_C2,
         .p_lvl3_lat = FADT_NO_C3,
         .century = CMOS_CENTURY,
-        .iapc_boot_arch = BOOT_LEGACY_DEVICES | BOOT_VGA_NOT_PRESENT,
+        .iapc_boot_arch = BOOT_LEGACY_DEVICES | (has_display ? BOOT_8042 : BOOT_VGA_NOT_PRESENT),
         .flags = FADT_WBINVD | FADT_PROC_C1 | FADT_SLP_BUTTON | FADT_FIX_RTC | FADT_TMR_VAL_EXT |
                  FADT_RESET_REG_SUP,
         .reset_reg = {.space = SPACE_PORT, .bit_width = 8, .address = RESET_CONTROL_PORT},
@@ -225,12 +225,20 @@ static void build_fadt(struct fadt *fadt, uint32_t address)
     seal(&fadt->header, "FACP", 6, sizeof(*fadt));
 }
 
-static void build_dsdt(struct dsdt *dsdt, uint32_t address)
+static void build_dsdt(struct dsdt *dsdt, uint32_t generation_address,
+                       const struct config_partition *config)
 {
+    /* OVMF places BARs upward from 2 GiB, or from 3 GiB if RAM is in the way. */
+    bool is_wide = config->firmware == CONFIG_FIRMWARE_UEFI && config->memory <= 2 * GIB;
+
     memcpy(dsdt, dsdt_aml_code, sizeof(dsdt_aml_code));
-    dsdt->generation_address = (struct aml_number){AML_NAME_OP, "VGIA", AML_DWORD_PREFIX,
-                                                   address + ACPI_GENERATION_OFFSET};
-    seal(&dsdt->header, "DSDT", dsdt->header.revision, offsetof(struct dsdt, ps2));
+    dsdt->generation_address =
+        (struct aml_number){AML_NAME_OP, "VGIA", AML_DWORD_PREFIX, generation_address};
+    dsdt->has_display = (struct aml_number){AML_NAME_OP, "DISP", AML_DWORD_PREFIX, config->display};
+    dsdt->has_wide_window = (struct aml_number){AML_NAME_OP, "WIDE", AML_DWORD_PREFIX, is_wide};
+    memcpy(dsdt->ps2, ps2_aml_code + sizeof(struct acpi_header), sizeof(dsdt->ps2));
+    seal(&dsdt->header, "DSDT", dsdt->header.revision,
+         config->display ? sizeof(*dsdt) : offsetof(struct dsdt, ps2));
 }
 
 static void build_madt(struct madt *madt, unsigned vcpus)
@@ -278,26 +286,33 @@ static void build_roots(struct tables *tables, uint32_t address)
     tables->rsdp.extended_checksum = (uint8_t)-acpi_sum(&tables->rsdp, sizeof(tables->rsdp));
 }
 
-void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address, unsigned vcpus)
+void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address,
+                       uint64_t generation_address, const struct config_partition *config)
 {
     struct tables *tables = memset(page, 0, ACPI_TABLES_SIZE);
 
     tables->facs = (struct facs){.signature = "FACS", .length = sizeof(tables->facs), .version = 2};
-    build_dsdt(&tables->dsdt, address);
-    build_fadt(&tables->fadt, address);
-    build_madt(&tables->madt, vcpus);
+    build_dsdt(&tables->dsdt, (uint32_t)generation_address, config);
+    build_fadt(&tables->fadt, address, config->display);
+    build_madt(&tables->madt, config->vcpus);
     tables->mcfg.address = PCI_ECAM;
     seal(&tables->mcfg.header, "MCFG", 1, sizeof(tables->mcfg));
     build_roots(tables, address);
 }
 
-void acpi_tables_add_ps2(uint8_t page[ACPI_TABLES_SIZE])
+struct acpi_links acpi_tables_links(void)
 {
-    struct fadt *fadt = &((struct tables *)page)->fadt;
-    struct dsdt *dsdt = &((struct tables *)page)->dsdt;
+    struct acpi_links links = {
+        .pointers = {offsetof(struct tables, fadt.firmware_ctrl),
+                     offsetof(struct tables, fadt.dsdt)},
+        .pointer_count = 2,
+        .fadt = offsetof(struct tables, fadt),
+        .fadt_size = sizeof(struct fadt),
+    };
 
-    fadt->iapc_boot_arch |= BOOT_8042;
-    seal(&fadt->header, "FACP", fadt->header.revision, sizeof(*fadt));
-    memcpy(dsdt->ps2, ps2_aml_code + sizeof(struct acpi_header), sizeof(dsdt->ps2));
-    seal(&dsdt->header, "DSDT", dsdt->header.revision, sizeof(*dsdt));
+    _Static_assert(2 + ROOT_ENTRIES <= ACPI_MAX_POINTERS, "there is room for every table");
+    for (unsigned i = 0; i < ROOT_ENTRIES; i++)
+        links.pointers[links.pointer_count++] =
+            (uint32_t)(offsetof(struct tables, rsdt_entries) + i * sizeof(uint32_t));
+    return links;
 }

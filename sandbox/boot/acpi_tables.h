@@ -2,14 +2,25 @@
 #pragma once
 
 #include "board/chipset.h"
+#include "config/config.h"
 
 #define ACPI_TABLES_SIZE PAGE_SIZE
 
 /* The offset in the tables' page of the VM generation ID, which the guest reads as plain memory. */
 #define ACPI_GENERATION_OFFSET (ACPI_TABLES_SIZE - ACPI_GENERATION_SIZE)
 
-/* Fills `page`, which the guest will find at `address`. The RSDP comes first. */
-void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address, unsigned vcpus);
+#define ACPI_MAX_POINTERS 8
 
-/* Adds the keyboard and the mouse to the tables in `page`. */
-void acpi_tables_add_ps2(uint8_t page[ACPI_TABLES_SIZE]);
+/* Fills `page`, which the guest will find at `address`. The RSDP comes first. */
+void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address,
+                       uint64_t generation_address, const struct config_partition *config);
+
+/* Offsets in the page, for firmware that moves the tables. */
+struct acpi_links {
+    uint32_t pointers[ACPI_MAX_POINTERS]; /* of 32 bits; one to each table but the two roots */
+    unsigned pointer_count;
+    uint32_t fadt;
+    uint32_t fadt_size;
+};
+
+struct acpi_links acpi_tables_links(void);

@@ -6,8 +6,11 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
 {
     Name (_S5, Package () { 5, 5, 0, 0 })
 
-    /* The VM generation ID. acpi_tables.c appends its address to this table. */
-    External (VGIA, IntObj)
+    /* acpi_tables.c appends these to this table. */
+    External (VGIA, IntObj) /* the address of the VM generation ID */
+    External (DISP, IntObj) /* whether the PC has a display */
+    External (WIDE, IntObj) /* whether its firmware puts BARs between 2 and 3 GiB */
+
     Device (\_SB.VGEN)
     {
         Name (_HID, "EPHR0001")
@@ -77,11 +80,32 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
         OperationRegion (HOST, SystemMemory, 0xe00000e0, 8)
         Field (HOST, DWordAcc, NoLock, Preserve) { HBAS, 32, HLEN, 32 }
 
+        Name (VGAW, ResourceTemplate ()
+        {
+            DWordMemory (ResourceProducer, PosDecode, MinFixed, MaxFixed, NonCacheable, ReadWrite,
+                         0, 0x000a0000, 0x000bffff, 0, 0x00020000)
+        })
+
+        Name (EFIW, ResourceTemplate ()
+        {
+            DWordMemory (ResourceProducer, PosDecode, MinFixed, MaxFixed, NonCacheable, ReadWrite,
+                         0, 0x80000000, 0xbfffffff, 0, 0x40000000)
+        })
+
         Method (_CRS, 0, Serialized)
         {
+            Local0 = LOW
+            If (DISP)
+            {
+                Local0 = ConcatenateResTemplate (LOW, VGAW)
+            }
+            If (WIDE)
+            {
+                Local0 = ConcatenateResTemplate (Local0, EFIW)
+            }
             If (HLEN == 0)
             {
-                Return (LOW)
+                Return (Local0)
             }
             Name (HIGH, ResourceTemplate ()
             {
@@ -94,7 +118,7 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
             WMIN = HBAS << 30
             WLEN = HLEN << 30
             WMAX = WMIN + WLEN - 1
-            Return (ConcatenateResTemplate (LOW, HIGH))
+            Return (ConcatenateResTemplate (Local0, HIGH))
         }
 
         /* INTA of each slot: see pci_slot_irq(). */

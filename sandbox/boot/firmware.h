@@ -3,9 +3,11 @@
 
 #include "formats/kernel.h"
 #include "sandbox/boot/acpi_tables.h"
+#include "sandbox/boot/fw_cfg.h"
 #include "sandbox/boot/mp_tables.h"
+#include "sandbox/boot/smbios.h"
 
-#define FIRMWARE_PIECES     5
+#define FIRMWARE_PIECES     6
 #define FIRMWARE_MAX_RANGES 6
 
 struct PACKED bios_data {
@@ -28,6 +30,7 @@ struct PACKED bios_data {
 /* Holds pointers to its own members, so it must not be copied. */
 struct firmware {
     struct kernel_piece pieces[FIRMWARE_PIECES];
+    unsigned piece_count;
     struct kernel_machine machine;
     uint64_t generation_address; /* where the ACPI tables say that the generation ID is */
 
@@ -35,12 +38,24 @@ struct firmware {
     struct bios_data bios_data;
     uint8_t acpi_tables[ACPI_TABLES_SIZE];
     uint8_t mp_tables[MP_TABLES_SIZE];
+    struct smbios smbios;
+    struct fw_cfg_items fw_cfg;
 };
 
-/* `memory` is whole pages, and at least 1 MiB. */
-void firmware_build(struct firmware *firmware, uint64_t memory, unsigned vcpus);
+/* For a kernel that is started directly. */
+void firmware_build(struct firmware *firmware, const struct config_partition *config);
 
-/*
- * Like firmware_build(), for a PC that runs a real BIOS and needs only its ROM and the ACPI tables.
- */
-void firmware_build_for_bios(struct firmware *firmware, uint64_t memory, unsigned vcpus);
+/* The steps from which that is made, and what seabios.c and ovmf.c build in its place. */
+
+/* Starts afresh, with a page for the ACPI tables and the generation ID at `tables_address`. */
+void firmware_begin(struct firmware *firmware, uint64_t tables_address);
+void firmware_add_piece(struct firmware *firmware, const void *data, uint64_t size, uint64_t to);
+void firmware_add_range(struct firmware *firmware, uint64_t start, uint64_t end,
+                        enum kernel_range_type type);
+
+/* Adds the ranges of RAM from `start` on. */
+void firmware_add_memory(struct firmware *firmware, uint64_t start, uint64_t memory,
+                         bool reserves_ecam);
+
+/* Adds the items that both SeaBIOS and OVMF read, and the piece that holds all items. */
+void firmware_finish_fw_cfg(struct firmware *firmware, const struct config_partition *config);

@@ -5,42 +5,61 @@
 #include "lib/string.h"
 
 #define SIGNATURE "QEMU"
-#define ID_PORTS  1 /* the traditional interface, without DMA */
+#define ID_PORTS  0x01U
+#define ID_DMA    0x02U
 
-/* The item FW_CFG_FILE_DIR. Its numbers are big-endian. */
-struct directory {
-    uint32_t count;
-    struct {
-        uint32_t size;
-        uint16_t selector;
-        uint16_t reserved;
-        char name[FW_CFG_NAME_SIZE];
-    } files[FW_CFG_MAX_FILES];
-};
-
-void fw_cfg_add(struct fw_cfg_table *table, uint16_t selector, const void *data, size_t size)
+/* Returns the guest's address of the copy. */
+static uint64_t keep(struct fw_cfg_items *items, const void *data, size_t size)
 {
-    table->items[table->item_count++] =
-        (struct fw_cfg_item){selector, table->data_size, (uint16_t)size};
-    memcpy(table->data + table->data_size, data, size);
-    table->data_size += (uint16_t)size;
+    size_t offset = items->data_size;
+
+    if (size > sizeof(items->table.data) - offset)
+        __builtin_trap();
+    memcpy(items->table.data + offset, data, size);
+    items->data_size += size;
+    return FIRMWARE_DATA + offsetof(struct fw_cfg_table, data) + offset;
 }
 
-void fw_cfg_init(struct fw_cfg_table *table, const struct fw_cfg_file *files, unsigned count)
+static void add_at(struct fw_cfg_items *items, uint16_t selector, uint64_t address, size_t size)
 {
-    struct directory directory = {.count = __builtin_bswap32(count)};
-    const uint32_t id = ID_PORTS;
+    if (items->item_count == FW_CFG_MAX_ITEMS)
+        __builtin_trap();
+    items->table.items[items->item_count++] =
+        (struct fw_cfg_item){selector, (uint32_t)size, (uint32_t)address};
+}
 
-    *table = (struct fw_cfg_table){0};
-    fw_cfg_add(table, FW_CFG_SIGNATURE, SIGNATURE, strlen(SIGNATURE));
-    fw_cfg_add(table, FW_CFG_ID, &id, sizeof(id));
-    for (unsigned i = 0; i < count; i++) {
-        uint16_t selector = (uint16_t)(FW_CFG_FILE_FIRST + i);
+static void add(struct fw_cfg_items *items, uint16_t selector, const void *data, size_t size)
+{
+    add_at(items, selector, keep(items, data, size), size);
+}
 
-        directory.files[i].size = __builtin_bswap32((uint32_t)files[i].size);
-        directory.files[i].selector = __builtin_bswap16(selector);
-        format(directory.files[i].name, FW_CFG_NAME_SIZE, "%s", files[i].name);
-        fw_cfg_add(table, selector, files[i].data, files[i].size);
-    }
-    fw_cfg_add(table, FW_CFG_FILE_DIR, &directory, sizeof(directory));
+void fw_cfg_add_number(struct fw_cfg_items *items, enum fw_cfg_selector selector, uint16_t number)
+{
+    add(items, selector, &number, sizeof(number));
+}
+
+void fw_cfg_add_file_at(struct fw_cfg_items *items, const char *name, uint64_t address, size_t size)
+{
+    unsigned index = items->file_count++;
+    uint16_t selector = (uint16_t)(FW_CFG_FILE_FIRST + index);
+
+    if (index == FW_CFG_MAX_FILES)
+        __builtin_trap();
+    items->directory.files[index].size = __builtin_bswap32((uint32_t)size);
+    items->directory.files[index].selector = __builtin_bswap16(selector);
+    format(items->directory.files[index].name, FW_CFG_NAME_SIZE, "%s", name);
+    add_at(items, selector, address, size);
+}
+
+void fw_cfg_add_file(struct fw_cfg_items *items, const char *name, const void *data, size_t size)
+{
+    fw_cfg_add_file_at(items, name, keep(items, data, size), size);
+}
+
+void fw_cfg_finish(struct fw_cfg_items *items)
+{
+    items->directory.count = __builtin_bswap32(items->file_count);
+    add(items, FW_CFG_SIGNATURE, SIGNATURE, strlen(SIGNATURE));
+    fw_cfg_add_number(items, FW_CFG_ID, ID_PORTS | ID_DMA);
+    add(items, FW_CFG_FILE_DIR, &items->directory, sizeof(items->directory));
 }

@@ -3,6 +3,7 @@
 #include "formats/unpack/packed.h"
 #include "lib/format.h"
 #include "sandbox/api/boot.h"
+#include "sandbox/boot/ovmf.h"
 #include "sandbox/boot/screen.h"
 #include "sandbox/boot/seabios.h"
 #include "sandbox/runtime/program.h"
@@ -18,14 +19,44 @@ static struct packed_file packed;
 static struct firmware firmware;
 static uint8_t boot_information[KERNEL_INFO_SIZE] ALIGNED(8);
 
-static void make_firmware(const struct boot_exchange *exchange)
+static void make_firmware(const struct boot_exchange *exchange,
+                          const struct kernel_request *request)
 {
-    if (exchange->has_bios)
-        firmware_build_for_bios(&firmware, exchange->memory, exchange->vcpus);
+    const struct config_partition *config = &exchange->config;
+    struct kernel_module roms[CONFIG_ROMS];
+
+    for (enum config_rom rom = 0; rom < CONFIG_ROMS; rom++)
+        roms[rom] =
+            (struct kernel_module){exchange->roms[rom].data, exchange->roms[rom].size, NULL};
+    if (config->firmware == CONFIG_FIRMWARE_UEFI)
+        ovmf_build(&firmware, config, request->image);
+    else if (config->firmware == CONFIG_FIRMWARE_SEABIOS)
+        seabios_build(&firmware, config, roms);
     else
-        firmware_build(&firmware, exchange->memory, exchange->vcpus);
-    if (exchange->has_display)
-        acpi_tables_add_ps2(firmware.acpi_tables);
+        firmware_build(&firmware, config);
+}
+
+static bool check_roms(struct boot_exchange *exchange)
+{
+    struct kernel_error error;
+
+    for (enum config_rom rom = 0; rom < CONFIG_ROMS; rom++) {
+        const char *path = config_partition_rom(&exchange->config, rom);
+
+        if (path && !rom_check_option(exchange->roms[rom].data, exchange->roms[rom].size, &error)) {
+            format(exchange->problem, sizeof(exchange->problem), "%s: %s", path, error.text);
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool plan_program(enum config_firmware kind, struct kernel_plan *plan,
+                         const struct kernel_request *request, struct kernel_error *error)
+{
+    if (kind == CONFIG_FIRMWARE_UEFI)
+        return rom_plan_uefi(plan, request, error);
+    return kind ? rom_plan(plan, request, error) : kernel_plan(plan, request, error);
 }
 
 static bool examine(struct boot_exchange *exchange, struct kernel_error *error)
@@ -63,16 +94,16 @@ static void prepare(struct boot_exchange *exchange, const struct kernel_request 
 {
     struct boot_piece *next;
 
-    make_firmware(exchange);
+    make_firmware(exchange, request);
     exchange->generation_address = firmware.generation_address;
-    if (exchange->has_bios)
+    if (exchange->config.firmware)
         rom_prepare(&exchange->state);
     else
         kernel_prepare(plan, request, &firmware.machine, boot_information, &exchange->state);
-    next = add_pieces(exchange->pieces, firmware.pieces, FIRMWARE_PIECES);
+    next = add_pieces(exchange->pieces, firmware.pieces, firmware.piece_count);
     next = add_pieces(next, plan->pieces, plan->piece_count);
-    if (!exchange->has_bios) {
-        struct kernel_piece screen = screen_build(exchange->has_display, plan);
+    if (!exchange->config.firmware) {
+        struct kernel_piece screen = screen_build(exchange->config.display, plan);
 
         next = add_pieces(next, &screen, 1);
         exchange->video_mode = screen_mode(plan);
@@ -89,22 +120,21 @@ static bool make_plan(struct boot_exchange *exchange, struct kernel_error *error
         .initrd = exchange->initrd.data,
         .initrd_size = exchange->initrd.size,
         .cmdline = exchange->program.arguments,
-        .memory = exchange->memory,
-        .display = screen_describe(exchange->has_display),
+        .display = screen_describe(exchange->config.display),
+        .memory = exchange->config.memory,
         .modules = modules,
-        .module_count = exchange->module_count,
+        .module_count = exchange->config.module_count,
     };
     struct kernel_plan plan;
 
-    for (unsigned i = 0; i < exchange->module_count; i++) {
+    for (unsigned i = 0; i < exchange->config.module_count; i++) {
         const struct boot_file *file = &exchange->modules[i];
 
         modules[i] = (struct kernel_module){file->data, file->size, file->arguments};
     }
     if (exchange->is_packed && !unpack(&request, exchange->room, error))
         return false;
-    if (!(exchange->has_bios ? rom_plan(&plan, &request, error)
-                             : kernel_plan(&plan, &request, error)))
+    if (!plan_program(exchange->config.firmware, &plan, &request, error))
         return false;
     prepare(exchange, &request, &plan);
     return true;
@@ -115,11 +145,8 @@ uint32_t program_serve(unsigned request, void *data)
     struct boot_exchange *exchange = data;
     struct kernel_error error;
 
-    if (request == BOOT_DESCRIBE) {
-        make_firmware(exchange);
-        seabios_describe(&exchange->fw_cfg, &firmware, exchange->vcpus, exchange->disk_count);
-        return BOOT_DONE;
-    }
+    if (!check_roms(exchange))
+        return BOOT_BAD_SETTING;
     if (request == BOOT_EXAMINE ? examine(exchange, &error) : make_plan(exchange, &error))
         return BOOT_DONE;
     format(exchange->problem, sizeof(exchange->problem), "%s", error.text);

@@ -7,11 +7,13 @@ foreach name : ['dsdt', 'ps2']
   )
 endforeach
 
-# Unit tests also build these two lists for the host.
+# Unit tests also build these for the host.
 firmware_sources = [
-  files('acpi_tables.c', 'firmware.c', 'mp_tables.c', '../../drivers/acpi.c'), ram_source, dsdt,
-  files('screen.c'), vga_font_source,
+  files(
+    'acpi_tables.c', 'boot_order.c', 'firmware.c', 'fw_cfg.c', 'mp_tables.c', 'ovmf.c', 'seabios.c',
+    'screen.c', 'smbios.c', '../../drivers/acpi.c',
+  ),
+  config_core_sources, ram_source, sha256_source, vga_font_source, dsdt,
 ]
-seabios_sources = files('fw_cfg.c', 'seabios.c')
 
-sandbox_programs += {'boot': [files('main.c'), firmware_sources, seabios_sources, kernel_sources]}
+sandbox_programs += {'boot': [files('main.c'), firmware_sources, kernel_sources]}

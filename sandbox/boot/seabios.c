@@ -4,69 +4,62 @@
  */
 #include "sandbox/boot/seabios.h"
 
-#include "board/pci_bus.h"
-#include "lib/format.h"
-#include "sandbox/api/boot.h"
+#include "board/ram.h"
+#include "formats/rom.h"
+#include "sandbox/boot/table_loader.h"
 
 #define RSDP_FILE      "etc/acpi/rsdp"
 #define RSDP_ALIGNMENT 16
 
-#define LOADER_ALLOCATE  1
-#define LOADER_ZONE_FSEG 2
+/* The ACPI tables lie just before the ROM. */
+#define ROM_TABLES (ROM_END - ROM_MAX_SIZE - ACPI_TABLES_SIZE)
+
+_Static_assert(ROM_END - ROM_TABLES == RAM_ROM_SIZE, "the partition has RAM for both");
+// NOLINTNEXTLINE(misc-redundant-expression)
+_Static_assert(ROM_MAX_OPTION_SIZE <= OPTION_ROM_ROOM &&
+                   OPTION_ROMS + CONFIG_ROMS * OPTION_ROM_ROOM == OPTION_ROMS_END,
+               "and for the option ROMs");
 
 /*
- * An Open Firmware path, which SeaBIOS matches to a block device or to a SCSI controller's first
- * unit.
+ * SeaBIOS takes a file of such a name for the ROM of each PCI function with those IDs. A file in
+ * vgaroms/ would not be told its function, so SeaVGABIOS would not find the framebuffer's BAR.
  */
-#define BOOT_PATH      "/pci@i0cf8/scsi@%x/channel@0/disk@0,0\n"
-#define BOOT_PATH_SIZE sizeof(BOOT_PATH)
-
-struct PACKED loader_command {
-    uint32_t command;
-    char file[FW_CFG_NAME_SIZE];
-    uint32_t alignment;
-    uint8_t zone;
-    uint8_t unused[63];
-};
-
-_Static_assert(sizeof(struct loader_command) == 128, "as SeaBIOS has it");
-
-static void add_number(struct fw_cfg_table *fw_cfg, enum fw_cfg_selector selector, uint16_t number)
+static const char *rom_name(enum config_rom rom)
 {
-    fw_cfg_add(fw_cfg, selector, &number, sizeof(number));
+    return rom == CONFIG_ROM_VIDEO ? "pci1234,1111.rom" : "pci1af4,1041.rom";
 }
 
-static size_t write_boot_order(char *text, unsigned disk_count)
+static void add_roms(struct firmware *firmware, const struct kernel_module *roms)
 {
-    size_t length = 0;
+    for (enum config_rom rom = 0; rom < CONFIG_ROMS; rom++) {
+        uint64_t address = OPTION_ROMS + rom * OPTION_ROM_ROOM;
 
-    for (unsigned i = 0; i < disk_count; i++)
-        length += format(text + length, BOOT_PATH_SIZE, BOOT_PATH, PCI_FIRST_FREE_SLOT + i);
-    return length;
+        if (!roms[rom].size)
+            continue;
+        firmware_add_piece(firmware, roms[rom].data, roms[rom].size, address);
+        fw_cfg_add_file_at(&firmware->fw_cfg, rom_name(rom), address, roms[rom].size);
+    }
 }
 
-void seabios_describe(struct fw_cfg_table *fw_cfg, const struct firmware *firmware, unsigned vcpus,
-                      unsigned disk_count)
+void seabios_build(struct firmware *firmware, const struct config_partition *config,
+                   const struct kernel_module *roms)
 {
-    static const struct loader_command load_rsdp = {
-        .command = LOADER_ALLOCATE,
-        .file = RSDP_FILE,
-        .alignment = RSDP_ALIGNMENT,
-        .zone = LOADER_ZONE_FSEG,
-    };
+    static const struct loader_command load_rsdp = {LOADER_ALLOCATE, RSDP_FILE,
+                                                    .allocate = {RSDP_ALIGNMENT, LOADER_ZONE_FSEG}};
     static const uint16_t console_port = BIOS_CONSOLE_PORT;
-    const struct kernel_machine *machine = &firmware->machine;
-    char boot_order[BOOT_MAX_DISKS * BOOT_PATH_SIZE];
-    const struct fw_cfg_file files[FW_CFG_MAX_FILES] = {
-        {"bootorder", boot_order, write_boot_order(boot_order, disk_count)},
-        {RSDP_FILE, machine->rsdp, KERNEL_RSDP_SIZE},
-        {"etc/e820", machine->ranges, machine->range_count * sizeof(*machine->ranges)},
-        {"etc/sercon-port", &console_port, sizeof(console_port)},
-        {"etc/table-loader", &load_rsdp, sizeof(load_rsdp)},
-    };
+    struct ram_bank data = ram_lay_out(config->memory, RAM_OPTIONS_OF(config)).banks[RAM_DATA_BANK];
+    struct fw_cfg_items *items = &firmware->fw_cfg;
 
-    fw_cfg_init(fw_cfg, files, ARRAY_SIZE(files));
-    add_number(fw_cfg, FW_CFG_NB_CPUS, (uint16_t)vcpus);
-    add_number(fw_cfg, FW_CFG_MAX_CPUS, (uint16_t)vcpus);
-    add_number(fw_cfg, FW_CFG_IRQ0_OVERRIDE, true);
+    firmware_begin(firmware, ROM_TABLES);
+    firmware_add_memory(firmware, 0, config->memory, true);
+    firmware_add_range(firmware, data.address, data.address + data.size, KERNEL_RANGE_RESERVED);
+    firmware_add_range(firmware, ROM_TABLES, ROM_END, KERNEL_RANGE_RESERVED);
+    acpi_tables_build(firmware->acpi_tables, ROM_TABLES, firmware->generation_address, config);
+
+    fw_cfg_add_file(items, RSDP_FILE, firmware->acpi_tables, KERNEL_RSDP_SIZE);
+    fw_cfg_add_file(items, LOADER_FILE, &load_rsdp, sizeof(load_rsdp));
+    fw_cfg_add_number(items, FW_CFG_IRQ0_OVERRIDE, true);
+    fw_cfg_add_file(items, "etc/sercon-port", &console_port, sizeof(console_port));
+    add_roms(firmware, roms);
+    firmware_finish_fw_cfg(firmware, config);
 }

@@ -2,8 +2,7 @@
 #pragma once
 
 #include "sandbox/boot/firmware.h"
-#include "sandbox/boot/fw_cfg.h"
 
-/* `firmware` was built for a BIOS. The partition's disks must get the first free PCI slots. */
-void seabios_describe(struct fw_cfg_table *fw_cfg, const struct firmware *firmware, unsigned vcpus,
-                      unsigned disk_count);
+/* Builds `firmware`. `roms` has the CONFIG_ROMS option ROMs; one that is not needed has size 0. */
+void seabios_build(struct firmware *firmware, const struct config_partition *config,
+                   const struct kernel_module *roms);

@@ -120,7 +120,8 @@ void fuzz_make_seeds(void)
         uint8_t page[ACPI_TABLES_SIZE] = {0};
         size_t size = sizeof(page);
 
-        acpi_tables_build(page, BASE, vcpus);
+        acpi_tables_build(page, BASE, BASE + ACPI_GENERATION_OFFSET,
+                          &(struct config_partition){.vcpus = vcpus});
         while (!page[size - 1])
             size--;
         fuzz_seed(page, min_u64(size + sizeof(struct acpi_header), sizeof(page)));

@@ -243,7 +243,7 @@ static void check_report(void)
     REQUIRE(last_report.power == BOARD_ON || report->power == last_report.power);
     REQUIRE(!(last_report.panics & ~report->panics) && report->panics <= PVPANIC_EVENTS);
     /* One for each broken device, each kind of panic, and the end of the power. */
-    REQUIRE(notices <= SLOTS + (unsigned)__builtin_popcount(PVPANIC_EVENTS) + 1);
+    REQUIRE(notices <= SLOTS + 1 + (unsigned)__builtin_popcount(PVPANIC_EVENTS) + 1);
     last_report = *report;
 }
 

@@ -62,6 +62,7 @@ fuzz_targets = {
     'helpers': hostile_driver + generator_source,
   },
   'fat': {'runs': 3000, 'code': files(root / 'formats/fat.c')},
+  'firmware_devices': {'runs': 150, 'code': pc_sources, 'helpers': fake_partition},
   'gdb': {'runs': 5000, 'code': gdb_sources, 'helpers': fake_target},
   'gpt': {'runs': 5000, 'code': gpt_sources, 'helpers': gpt_image},
   'gzip': {

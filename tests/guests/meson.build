@@ -107,5 +107,20 @@ executable('checkup_faults.elf', checkup_guest_start, 'checkup_faults.c', lib_st
   link_depends: checkup_guest_layout,
 )
 
+custom_target('uefi.efi',
+  input: shared_module('uefi', 'uefi.c', '../../drivers/acpi.c', lib_bare_sources,
+    name_prefix: '',
+    objects: '/usr/lib/crt0-efi-x86_64.o',
+    include_directories: [includes, gnu_efi_headers],
+    implicit_include_directories: false,
+    c_args: efi_c_args,
+    link_args: efi_link_args,
+    link_depends: gnu_efi_script,
+  ),
+  output: 'uefi.efi',
+  command: efi_conversion,
+  build_by_default: true,
+)
+
 subdir('bench')
 subdir('formats')

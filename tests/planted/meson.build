@@ -16,7 +16,7 @@ custom_target('planted_model',
 
 # The same for sandboxes.
 foreach name, sources : {
-  'boot': [firmware_sources, seabios_sources, kernel_sources],
+  'boot': [firmware_sources, kernel_sources],
   'config': [files('../../sandbox/config/settings.c'), config_sources],
   'usb': usb_driver_sources,
 }

@@ -7,7 +7,7 @@ from typing import Any
 from .console import SHELL_PROMPT, Console
 
 # The last state line of a run.
-ENDED = r"(powered off|stopped|crashed: .*|failed to start: .*)\r"
+ENDED = r"(powered off|stopped|crashed: .*|failed(?: to start)?: .*)\r"
 
 # For the shell's `create`, on a machine whose configuration names the kernel "tiny".
 TINY_KEYS = "kernel=tiny memory=2M"

@@ -85,6 +85,22 @@ TEST(hardware_is_named_as_linux_names_it)
     assert_int_equal(a->irqs[0].number, 3);
 }
 
+TEST(variables_get_the_last_disk)
+{
+#define UEFI "[partition a]\nfirmware = uefi\n"
+    const struct config_partition *partition = sound(UEFI "disk = d");
+
+    assert_int_equal(config_partition_drives(partition), 1);
+    assert_string_equal(partition->disks[1].name, "a.vars");
+    partition = sound(UEFI "disk = d\nvariables = PARTLABEL=v\ndisk = e");
+    assert_int_equal(partition->disk_count, 3);
+    assert_string_equal(partition->disks[1].name, "e");
+    assert_string_equal(partition->disks[2].name, "v");
+    assert_int_equal(sound(UEFI "disk = d\nvariables = memory")->disk_count, 1);
+    assert_int_equal(sound(UEFI "disk = d volatile\ndisk = PARTLABEL=e")->disk_count, 2);
+    assert_int_equal(sound(UEFI "net = lan")->disk_count, 0);
+}
+
 TEST(firmware_takes_the_place_of_a_kernel)
 {
     assert_string_equal(config_partition_program(sound(A)), "k");
@@ -140,9 +156,12 @@ TEST(mistakes_are_named_with_their_line)
         {A "ports = 0x2fa\n[system]\ngdb = com2", "3: the ports 0x2f8-0x2ff are set aside for gdb"},
         {A "irq = 3\nirq = 3", "4: partition a already has IRQ 3"},
         {A "debug = yes", "3: debug must be no or wait"},
-        {A "firmware = uefi", "3: firmware must be seabios"},
+        {A "firmware = efi", "3: firmware must be seabios or uefi"},
+        {A "variables = memory", "3: variables needs firmware = uefi"},
+        {A "variables = v volatile", "3: variables takes a disk's name alone"},
         {A "firmware = seabios\ndisk = d", "2: kernel does not go with firmware"},
-        {"[partition a]\nfirmware = seabios", "2: firmware needs a disk to boot from"},
+        {"[partition a]\nfirmware = seabios",
+         "2: firmware needs a disk or a network card to boot from"},
         {A "display = yes\nirq = 12", "3: display does not go with irq = 12"},
         {"[system]\ngdb = 1234", "2: gdb must be console"},
     };
@@ -185,6 +204,7 @@ int main(void)
         cmocka_unit_test(a_card_has_options),
         cmocka_unit_test(entropy_and_balloon_come_with_other_devices),
         cmocka_unit_test(hardware_is_named_as_linux_names_it),
+        cmocka_unit_test(variables_get_the_last_disk),
         cmocka_unit_test(firmware_takes_the_place_of_a_kernel),
         cmocka_unit_test(debugging_has_its_keys),
         cmocka_unit_test(mistakes_are_named_with_their_line),

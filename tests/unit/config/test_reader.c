@@ -202,6 +202,7 @@ TEST(a_forged_partition_is_refused)
         PARTITION(irqs[1].number, CONFIG_LAST_IRQ + 1),
         PARTITION(cpu_features, 4),
         PARTITION(firmware, CONFIG_FIRMWARE_SEABIOS),
+        PARTITION(variables, CONFIG_VARIABLES_DISK),
         PARTITION(display, 2),
         PARTITION(autostart, 2),
         PARTITION(broken, 2),

@@ -4,10 +4,7 @@ unit_tests += {
   'viewer': [files('test_viewer.c'), viewer_sources, vga_font_source],
   'checkup_page': [files('test_checkup_page.c'), checkup_page_source],
   'firmware': [files('test_firmware.c'), firmware_sources],
-  'seabios': [
-    files('test_seabios.c'), seabios_sources, firmware_sources,
-    on_fake_guest,
-  ],
+  'fw_cfg': [files('test_fw_cfg.c'), firmware_sources, on_fake_guest],
   'store': [files('test_store.c'), store_sources],
   'heap': files('test_heap.c', loader / 'runtime/heap.c'),
   'random': [files('test_random.c', loader / 'random/jitter.c'), generator_source],

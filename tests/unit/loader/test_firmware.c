@@ -12,8 +12,9 @@ static uint8_t low_memory[MIB];
 
 static void load(uint64_t memory, unsigned vcpus)
 {
-    firmware_build(&firmware, memory, vcpus);
-    for (unsigned i = 0; i < FIRMWARE_PIECES; i++) {
+    firmware_build(&firmware,
+                   &(struct config_partition){.name = "abc", .memory = memory, .vcpus = vcpus});
+    for (unsigned i = 0; i < firmware.piece_count; i++) {
         const struct kernel_piece *piece = &firmware.pieces[i];
 
         assert_true(piece->address + piece->size <= sizeof(low_memory));
@@ -154,6 +155,49 @@ TEST(lists_every_vcpu_in_the_mp_table)
     }
 }
 
+/* Returns the `nth` SMBIOS structure of a type, or NULL. Checks the entry point's totals. */
+static const uint8_t *find_structure(uint8_t type, unsigned nth)
+{
+    const uint8_t *entry = map(0xf1000, 31);
+    const uint8_t *start = map(field(entry, 24, 4), field(entry, 22, 2));
+    const uint8_t *found = NULL;
+    const uint8_t *at = start;
+
+    assert_memory_equal(entry, "_SM_", 4);
+    assert_int_equal(acpi_sum(entry, entry[5]) | acpi_sum(entry + 16, 15), 0);
+    for (uint64_t left = field(entry, 28, 2); left > 0; left--) {
+        assert_true((at[0] == 127) == (left == 1));
+        if (at[0] == type && nth-- == 0)
+            found = at;
+        for (at += at[1]; at[0] || at[1];)
+            at++;
+        at += 2;
+    }
+    assert_int_equal(at - start, field(entry, 22, 2));
+    return found;
+}
+
+TEST(describes_the_pc_in_smbios)
+{
+    /* The SHA-256 of "abc" begins with ba7816bf-8f01-cfea-4141-40de5dae2223. */
+    static const uint8_t uuid[] = {0xbf, 0x16, 0x78, 0xba, 0x01, 0x8f, 0xea, 0x8f,
+                                   0x81, 0x41, 0x40, 0xde, 0x5d, 0xae, 0x22, 0x23};
+    static const uint8_t lengths[][2] = {{0, 0x18},  {1, 0x1b},  {3, 0x16},  {4, 0x2a},
+                                         {16, 0x17}, {17, 0x28}, {19, 0x1f}, {32, 0x0b}};
+
+    load(1024 * GIB, 3);
+    for (size_t i = 0; i < ARRAY_SIZE(lengths); i++)
+        assert_int_equal(find_structure(lengths[i][0], 0)[1], lengths[i][1]);
+    assert_memory_equal(find_structure(1, 0) + 8, uuid, sizeof(uuid));
+    assert_int_equal(find_structure(4, 0)[0x23], 3);
+    assert_int_equal(field(find_structure(17, 0), 0x0c, 2), 0x7fff);
+    assert_int_equal(field(find_structure(17, 0), 0x1c, 4), 1024 * 1024);
+    assert_int_equal(field(find_structure(19, 1), 8, 4), 1025 * 1024 * 1024 - 1);
+    load(64 * MIB, 1);
+    assert_int_equal(field(find_structure(17, 0), 0x0c, 2), 64);
+    assert_null(find_structure(19, 1));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -162,6 +206,7 @@ int main(void)
         cmocka_unit_test(fills_the_bios_data_area),
         cmocka_unit_test(puts_the_fadt_fields_where_acpi_has_them),
         cmocka_unit_test(lists_every_vcpu),
+        cmocka_unit_test(describes_the_pc_in_smbios),
         cmocka_unit_test(lists_every_vcpu_in_the_mp_table),
     };
 

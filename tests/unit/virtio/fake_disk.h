@@ -4,6 +4,7 @@
 #include "guest-loader/disk/disk.h"
 
 #define FAKE_DISK_SIZE (512 * KIB)
+#define FAKE_DISK_ROOM (600 * KIB) /* a test may make a disk this large */
 
 struct fake_transfer {
     enum disk_operation operation;
@@ -20,7 +21,7 @@ struct disk {
     unsigned started;
     struct fake_transfer transfers[DISK_TRANSFERS];
     uint8_t buffers[DISK_TRANSFERS][DISK_TRANSFER_SIZE];
-    uint8_t bytes[FAKE_DISK_SIZE];
+    uint8_t bytes[FAKE_DISK_ROOM];
 };
 
 /* Zeroed and writable, with sectors of 512 bytes. */

@@ -27,6 +27,7 @@
 
 struct fake_guest fake_guest;
 uint8_t fake_guest_ram[FAKE_GUEST_RAM] ALIGNED(PAGE_SIZE);
+uint8_t fake_guest_firmware_data[UEFI_DATA_END - FIRMWARE_DATA] ALIGNED(PAGE_SIZE);
 
 static uint64_t bytes_copied;
 
@@ -102,7 +103,7 @@ uint64_t fake_guest_access(enum ephor_request_space space, uint64_t address, uns
         .write = write,
     };
     struct pc *pc = &fake_guest.pc;
-    unsigned devices = space == EPHOR_SPACE_WORK ? pc->bus.count : 1;
+    unsigned devices = space == EPHOR_SPACE_WORK && pc->bus.count ? pc->bus.count : 1;
     unsigned calls = fake_guest.loader_calls;
     bool changed;
     uint32_t lines;
@@ -151,6 +152,13 @@ static bool is_ram(uint64_t address, uint64_t size)
     return true;
 }
 
+static uint8_t *reach(uint64_t address, uint64_t size)
+{
+    if (address >= FIRMWARE_DATA && address < UEFI_DATA_END && size <= UEFI_DATA_END - address)
+        return fake_guest_firmware_data + (address - FIRMWARE_DATA);
+    return is_ram(address, size) ? fake_guest_ram + address : NULL;
+}
+
 static bool copy(void *to, const void *from, size_t size)
 {
     memcpy(to, from, size);
@@ -163,13 +171,13 @@ static bool copy(void *to, const void *from, size_t size)
 bool guest_read(uint64_t address, void *to, size_t size)
 {
     fake_guest.copy_calls++;
-    return is_ram(address, size) && copy(to, fake_guest_ram + address, size);
+    return reach(address, size) && copy(to, reach(address, size), size);
 }
 
 bool guest_write(uint64_t address, const void *from, size_t size)
 {
     fake_guest.copy_calls++;
-    return is_ram(address, size) && copy(fake_guest_ram + address, from, size);
+    return reach(address, size) && copy(reach(address, size), from, size);
 }
 
 int64_t model_call(uint64_t number, uint64_t first, uint64_t second, uint64_t third,

@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include "board/firmware_data.h"
 #include "device-model/pc/pc.h"
 #include "guest-loader/model/board.h"
 #include "tests/guests/runtime/memory.h"
@@ -42,6 +43,7 @@ struct fake_guest {
 
 extern struct fake_guest fake_guest;
 extern uint8_t fake_guest_ram[FAKE_GUEST_RAM];
+extern uint8_t fake_guest_firmware_data[UEFI_DATA_END - FIRMWARE_DATA]; /* init() leaves it alone */
 
 /* A new one, with only the devices that every board has. */
 void fake_guest_init(void);
