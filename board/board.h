@@ -43,6 +43,7 @@ enum board_device_kind {
     BOARD_BLOCK,
     BOARD_CDROM,
     BOARD_NET,
+    BOARD_E1000,
     BOARD_ENTROPY,
     BOARD_BALLOON,
     BOARD_VGA,

@@ -135,6 +135,7 @@ struct config_net {
     uint8_t mac[ETHERNET_ADDRESS_SIZE]; /* as given, or else config_default_mac() */
     bool mac_given;
     bool bridge; /* the card may send from any address */
+    bool e1000;  /* it is an 82540EM, and not virtio */
     uint32_t line;
 };
 

@@ -20,6 +20,8 @@ static bool take_net_option(const char **text, struct config_net *net)
 {
     if (!net->bridge && text_take_word(text, "bridge"))
         net->bridge = true;
+    else if (!net->e1000 && text_take_word(text, "e1000"))
+        net->e1000 = true;
     else if (!net->mac_given && text_take_word(text, "mac=") && take_mac(text, net->mac))
         net->mac_given = true;
     else
@@ -40,7 +42,7 @@ bool network_add_card(struct config_partition *partition, const struct setting *
     while (sound && *text)
         sound = take_net_option(&text, &net);
     if (!sound)
-        return value_refuse(setting, "SWITCH [mac=02:00:00:00:00:01] [bridge]");
+        return value_refuse(setting, "SWITCH [mac=02:00:00:00:00:01] [bridge] [e1000]");
     if (!conflict_check_address(&net, setting->error) ||
         !conflict_check_net(&net, partition, setting->error))
         return false;

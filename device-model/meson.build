@@ -1,3 +1,4 @@
+subdir('e1000')
 subdir('instruction')
 subdir('msr')
 subdir('pc')
@@ -7,7 +8,7 @@ subdir('vga')
 subdir('virtio')
 
 # These reach the hypervisor only through model_call() and window.asm, so tests also build them.
-model_runtime_sources = files('runtime/disk.c')
+model_runtime_sources = files('runtime/cable.c', 'runtime/disk.c')
 
 # All but the test device, which tests/planted replaces.
 model_core_sources = [
@@ -17,6 +18,7 @@ model_core_sources = [
   model_runtime_sources, pc_core_sources, taskswitch_sources, virtio_sources,
   vga_sources,
   virtio_device_sources, generator_source, lib_bare_sources, stack_protector_source,
+  e1000_sources,
 ]
 model_script = meson.current_source_dir() / 'model.ld'
 

@@ -1,6 +1,7 @@
 /* The start of the device model's file, which tells the loader how to run it. */
 #include "device-model/program.h"
 
+#include "device-model/e1000/e1000.h"
 #include "device-model/pc/bios_console.h"
 #include "device-model/pc/flash.h"
 #include "device-model/pc/fw_cfg.h"
@@ -53,6 +54,10 @@ const struct board_program program
                     [BOARD_BLOCK] = {sizeof(struct block), &block_type},
                     [BOARD_CDROM] = {sizeof(struct cdrom), &cdrom_type},
                     [BOARD_NET] = {sizeof(struct net), &net_type},
+                    [BOARD_E1000] = {sizeof(struct e1000),
+                                     &e1000_type,
+                                     E1000_SAVED_SIZE,
+                                     {.memory = E1000_BAR_ROOM}},
                     [BOARD_ENTROPY] = {sizeof(struct entropy), &entropy_type},
                     [BOARD_BALLOON] = {sizeof(struct balloon), &balloon_type},
                     [BOARD_TEXT_SCREEN] = {sizeof(struct text_screen), &text_screen_type,

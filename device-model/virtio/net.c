@@ -4,12 +4,9 @@
  */
 #include "device-model/virtio/net.h"
 
-#include "device-model/runtime/loader.h"
-#include "lib/atomic.h"
 #include "lib/string.h"
 
-#define RECEIVE_BUDGET 16 /* frames, for one call to serve() */
-#define HEADER_SIZE    ((uint32_t)sizeof(struct virtio_net_hdr))
+#define HEADER_SIZE ((uint32_t)sizeof(struct virtio_net_hdr))
 
 static struct net *owner(struct virtio *virtio)
 {
@@ -29,33 +26,24 @@ static bool take_frame(struct net *net, struct net_frame *frame)
     return true;
 }
 
-static bool is_sending(const struct net *net)
-{
-    return net->sent < net->taken || net->is_flooding;
-}
-
 static void fill_outbox(struct net *net)
 {
-    net->taken = 0;
-    net->sent = 0;
-    while (net->taken < OUTBOX_FRAMES && take_frame(net, &net->outbox[net->taken]))
-        net->taken++;
+    struct net_frame *frame;
+
+    while ((frame = cable_free_place(&net->cable)) && take_frame(net, frame))
+        cable_queue(&net->cable);
     virtq_publish(&net->virtio, VIRTIO_NET_TRANSMITQ);
 }
 
-/* Returns whether there is more to send. Without a loader, the frames are lost. */
+/* Returns whether there is more to send. */
 static bool transmit(struct net *net)
 {
-    int64_t result;
-
-    if (!is_sending(net))
+    if (!cable_is_sending(&net->cable))
         fill_outbox(net);
-    if (!is_sending(net))
+    if (!cable_is_sending(&net->cable))
         return false;
-    result = loader_card_send(net->card, net->sent, net->taken - net->sent);
-    net->sent = result < 0 ? net->taken : net->sent + (unsigned)(result % BOARD_STILL_FLOODING);
-    net->is_flooding = result >= BOARD_STILL_FLOODING;
-    return is_sending(net) || !net->virtio.state.queues[VIRTIO_NET_TRANSMITQ].idle;
+    cable_send(&net->cable);
+    return cable_is_sending(&net->cable) || !net->virtio.state.queues[VIRTIO_NET_TRANSMITQ].idle;
 }
 
 /* Copies a frame into `net->chain`. False if that is too small; it is kept for the next frame. */
@@ -76,18 +64,16 @@ static bool give_frame(struct net *net, const struct net_frame *frame)
  */
 static bool receive(struct net *net)
 {
-    unsigned batch = (unsigned)min_u64(atomic_get(&net->inbox->count), RECEIVE_BUDGET);
+    unsigned batch = cable_batch(&net->cable);
     unsigned without_buffer = 0;
     unsigned done = 0;
 
     for (; done < batch && virtq_pop(&net->virtio, VIRTIO_NET_RECEIVEQ, &net->chain); done++)
-        without_buffer += !give_frame(net, inbox_at(net->inbox, done));
+        without_buffer += !give_frame(net, inbox_at(net->cable.inbox, done));
     if (done == 0)
         return false;
     virtq_publish(&net->virtio, VIRTIO_NET_RECEIVEQ);
-    net->is_cut_off = !loader_card_take(net->card, done, without_buffer);
-    /* Only a frame that finds the inbox empty posts work, so look again after the removal. */
-    return done == batch && atomic_get(&net->inbox->count) > 0;
+    return cable_take(&net->cable, done, without_buffer) && done == batch;
 }
 
 static FLATTEN bool serve(struct virtio *virtio)
@@ -95,23 +81,14 @@ static FLATTEN bool serve(struct virtio *virtio)
     struct net *net = owner(virtio);
     bool more;
 
-    if (unlikely(!net->is_up)) {
-        net->is_up = true;
-        loader_card_link(net->card, true);
-    }
+    cable_set_up(&net->cable, true);
     more = transmit(net);
-    return (!net->is_cut_off && receive(net)) || more;
+    return receive(net) || more;
 }
 
 static void reset(struct virtio *virtio)
 {
-    struct net *net = owner(virtio);
-
-    if (net->is_up)
-        loader_card_link(net->card, false);
-    net->is_up = false;
-    net->sent = net->taken;
-    net->is_flooding = false;
+    cable_set_up(&owner(virtio)->cable, false);
 }
 
 static const struct virtio_type type = {
@@ -129,9 +106,7 @@ static void power_on(struct device *device, const struct board_device *descripti
     struct net *net = owner(virtio_of(device));
 
     memcpy(config.mac, description->card.address, sizeof(config.mac));
-    net->card = description->number;
-    net->inbox = (const struct inbox *)description->card.inbox;
-    net->outbox = (struct net_frame *)description->card.outbox;
+    cable_init(&net->cable, description);
     virtio_plug(&net->virtio, &type, VIRTIO_NET_F_MAC | VIRTIO_NET_F_STATUS | VIRTIO_NET_F_MTU,
                 &config, sizeof(config));
 }

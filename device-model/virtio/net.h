@@ -1,23 +1,13 @@
-/*
- * The virtio network device. All that a snapshot needs of it is `virtio.state`: frames on their way
- * are the network's, which may lose them.
- */
+/* The virtio network device. All that a snapshot needs of it is `virtio.state`. */
 #pragma once
 
-#include "board/frames.h"
+#include "device-model/runtime/cable.h"
 #include "device-model/virtio/virtio.h"
 #include "lib/virtio_net_bits.h"
 
 struct net {
     struct virtio virtio;
-    unsigned card;   /* its number, for the loader */
-    bool is_up;      /* from the first serve() until a reset */
-    bool is_cut_off; /* the loader has died, so the inbox will never be emptied */
-    const struct inbox *inbox;
-    struct net_frame *outbox;
-    unsigned taken;   /* frames that are in the outbox */
-    unsigned sent;    /* how many of those frames have been sent */
-    bool is_flooding; /* the last frame sent has yet to reach some ports */
+    struct cable cable; /* it is up from the first serve() until a reset */
     struct virtq_chain chain;
 };
 

@@ -152,7 +152,8 @@ static bool has_sound_devices(const struct config_partition *partition, struct v
         const struct config_net *net = &partition->nets[i];
 
         if (!is_name(net->name) || !is_bool(&net->mac_given) || !is_bool(&net->bridge) ||
-            !conflict_check_address(net, &ignored) || !conflict_check_net(net, &earlier, &ignored))
+            !is_bool(&net->e1000) || !conflict_check_address(net, &ignored) ||
+            !conflict_check_net(net, &earlier, &ignored))
             return false;
         earlier.nets[earlier.net_count++] = *net;
     }

@@ -57,7 +57,7 @@ void board_tell_of_faults(struct board *board, const char *name)
         if (!fault || board->faults_told & 1U << slot)
             continue;
         board->faults_told |= 1U << slot;
-        journal_say("%s: virtio device 00:%02x.0 needs a reset: %s", name, slot, fault);
+        journal_say("%s: PCI device 00:%02x.0 needs a reset: %s", name, slot, fault);
     }
 }
 

@@ -90,7 +90,7 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
     for (unsigned i = 0; i < config_partition_drives(config); i++)
         add(list, config->disks[i].cdrom ? BOARD_CDROM : BOARD_BLOCK, i);
     for (unsigned i = 0; i < config->net_count; i++)
-        add(list, BOARD_NET, i);
+        add(list, config->nets[i].e1000 ? BOARD_E1000 : BOARD_NET, i);
     if (config_partition_has(config, config->entropy) &&
         !add_entropy(list, config, parts->is_first_run, error))
         return false;
@@ -171,7 +171,7 @@ static void describe(struct board *board, const struct list_of_devices *list,
             connect_disk(board, device, parts->disks[device->number]);
         else if (device->kind == BOARD_FLASH)
             connect_flash(board, device, parts);
-        else if (device->kind == BOARD_NET)
+        else if (device->kind == BOARD_NET || device->kind == BOARD_E1000)
             connect_card(board, device, &parts->ports[device->number]);
         else if (device->kind == BOARD_VGA)
             connect_display(board);

@@ -56,6 +56,7 @@ fuzz_targets = {
     'helpers': zydis_oracle,
     'libraries': ['-lZydis'],
   },
+  'e1000': {'runs': 300, 'code': e1000_sources, 'helpers': e1000_rig + fake_partition + pc_sources},
   'entropy': {
     'runs': 500,
     'code': virtio_core + files(virtio_devices / 'entropy.c'),

@@ -60,6 +60,7 @@ guest_runtime_sources = files(
   'runtime/apic.c', 'runtime/check.c', 'runtime/firmware.c', 'runtime/memory.c',
   'runtime/serial.c', 'runtime/smp.c', 'runtime/start.c', 'runtime/time.c', 'runtime/trap.c',
   'runtime/card.c', 'runtime/io.c', 'runtime/pci.c', 'runtime/virtio.c',
+  'runtime/nic.c', 'runtime/segments.c',
   'runtime/entry.asm', 'runtime/trap_entry.asm',
   '../../drivers/acpi.c', '../../drivers/power_tables.c',
 ) + lib_bare_sources

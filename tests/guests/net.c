@@ -1,11 +1,14 @@
 /*
  * The partitions of tests/system/test_network.py. `echo`, `deaf` and `flood` are the neighbours,
- * and the one without a role checks what reaches whom. It has the cards of `enum own_card`.
+ * and the one without a role checks what reaches whom. It has the cards of `enum own_card`,
+ * and an 82540EM.
  */
 #include "tests/guests/runtime/card.h"
 #include "tests/guests/runtime/runtime.h"
+#include "tests/guests/runtime/segments.h"
 
 #define VECTOR_CARD 0x40
+#define VECTOR_NIC  0x41
 #define SMALL_FRAME 60
 #define PINGS       100
 #define UNHEARD     200 /* more than a deaf port has room for */
@@ -36,6 +39,8 @@ static const uint8_t everyone[] = {0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
 
 static struct card cards[CARDS];
 static struct packet outgoing;
+static struct nic nic;
+static volatile uint32_t nic_causes;
 
 static void open_card(enum own_card which)
 {
@@ -150,6 +155,62 @@ static void check_neighbours(void)
     check(ping(SMALL_FRAME), "neighbours: also after a reset");
 }
 
+static void take_causes(struct trap_frame *frame)
+{
+    nic_causes |= nic_read(&nic, E1000_ICR);
+    trap_acknowledge(frame);
+}
+
+static bool ping_by_e1000(void)
+{
+    static uint8_t answer[NIC_BUFFER];
+
+    card_address(&outgoing, echo, nic.address);
+    outgoing.payload[0] = TAG_PING;
+    nic_send(&nic, &outgoing.ethernet, ETHERNET_MAX_FRAME);
+    while (!(nic_causes & E1000_RXT0))
+        interrupts_wait();
+    return nic_receive(&nic, answer).length == ETHERNET_MAX_FRAME &&
+           !memcmp(answer + sizeof(struct ethernet_header), outgoing.payload,
+                   sizeof(outgoing.payload));
+}
+
+static unsigned count_right_segments(struct segments *large)
+{
+    unsigned right = 0;
+
+    segments_offer(large, &nic, cards[SECOND].address, SMALL_FRAME);
+    nic_flush(&nic);
+    for (unsigned i = 0; i < segments_count(large); i++) {
+        uint32_t size;
+        const struct packet *packet = receive(SECOND, &size);
+
+        right += segments_match(large, i, (const uint8_t *)&packet->ethernet, size);
+    }
+    return right;
+}
+
+static void check_e1000(void)
+{
+    static struct segments large = {.payload = 30000, .mss = 1448};
+    struct io_place ports;
+
+    if (!check(nic_open(&nic), "e1000: is there"))
+        return;
+    ports = pci_place(nic.slot, E1000_IO_BAR, 0);
+    io_write(ports, E1000_IOADDR, 4, E1000_STATUS);
+    check(io_read(ports, E1000_IODATA, 4) & E1000_STATUS_LU, "e1000: its ports show a link");
+    check_equal(nic_read_microwire(&nic, 0), nic.address[0] | nic.address[1] << 8,
+                "e1000: its EEPROM has its address");
+    trap_set_handler(VECTOR_NIC, take_causes);
+    ioapic_write(IOAPIC_REDTBL + 2 * pci_read(nic.slot, PCI_INTERRUPT_LINE, 1),
+                 VECTOR_NIC | APIC_LEVEL_TRIGGERED);
+    nic_write(&nic, E1000_IMS, E1000_RXT0);
+    check(ping_by_e1000(), "e1000: a neighbour's answer interrupts");
+    open_card(SECOND);
+    check_equal(count_right_segments(&large), segments_count(&large), "e1000: cuts TCP segments");
+}
+
 static NORETURN void answer_pings(void)
 {
     for (;;) {
@@ -198,4 +259,5 @@ void guest_main(void)
     check_sources();
     check_isolation();
     check_neighbours();
+    check_e1000();
 }

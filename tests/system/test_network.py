@@ -18,6 +18,7 @@ SECTIONS = [
     small_partition("stopped", "net", net="lan mac=02:00:00:00:00:0a", autostart="no"),
     small_partition("tester", "net", memory="4M", autostart="no"),
     f"net = lan\nnet = LAN mac={TWIN}\nnet = lan bridge\nnet = other mac={TWIN}\n",
+    "net = lan e1000\n",
 ]
 
 
@@ -39,7 +40,7 @@ def lan(machine):
         yield console, read_checks(console.log, "tester"), ports_of(console)
 
 
-@pytest.mark.parametrize("topic", ["switch", "source", "isolation", "neighbours"])
+@pytest.mark.parametrize("topic", ["switch", "source", "isolation", "neighbours", "e1000"])
 def test_guest_checks(lan, topic):
     lan[1].require(topic)
 

@@ -61,7 +61,7 @@ def test_writes_land_in_the_file(board):
 
 def test_a_broken_device_is_reported_once(console):
     assert re.findall(r"\[loader\] (.*needs a reset.*)", console.log) == [
-        "checks: virtio device 00:02.0 needs a reset: a chain is a loop"]
+        "checks: PCI device 00:02.0 needs a reset: a chain is a loop"]
 
 
 def test_no_two_runs_get_the_same_entropy(console):

@@ -55,10 +55,11 @@ TEST(default_addresses_never_change)
 TEST(a_card_has_options)
 {
     const struct config_net *nets =
-        sound(A "net = x Bridge MAC=52-54-00-Ab-00-01\nnet = y mac=52:54:00:ab:00:01")->nets;
+        sound(A "net = x Bridge MAC=52-54-00-Ab-00-01\nnet = y e1000 mac=52:54:00:ab:00:01")->nets;
 
     assert_string_equal(nets[0].name, "x");
     assert_true(nets[0].bridge && !nets[1].bridge);
+    assert_true(!nets[0].e1000 && nets[1].e1000);
     assert_string_equal(config_mac_text(nets[0].mac).text, "52:54:00:ab:00:01");
     assert_memory_equal(nets[0].mac, nets[1].mac, ETHERNET_ADDRESS_SIZE);
 }

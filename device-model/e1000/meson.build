@@ -1,0 +1,4 @@
+e1000_sources = files(
+  'e1000.c', 'eeprom.c', 'offload.c', 'phy.c', 'receive.c', 'registers.c', 'statistics.c',
+  'transmit.c',
+)
