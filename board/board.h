@@ -33,7 +33,8 @@ enum board_device_kind {
     BOARD_FLASH,
     BOARD_PS2,
     BOARD_BIOS_CONSOLE,
-    /* Every board has these five devices. */
+    /* Every board has these devices. */
+    BOARD_HPET, /* before BOARD_PCI_HOST, which claims all memory */
     BOARD_PCI_HOST,
     BOARD_CMOS,
     BOARD_PM,
@@ -126,6 +127,7 @@ struct board_page {
     /* The loader fills these in before the model first runs. */
     uint64_t tsc_hz;
     uint64_t powered_on_at;
+    uint64_t memory; /* the value of that key */
     uint64_t window_size;
     uint64_t high_start; /* the start of the PCI window above 4 GiB */
     uint64_t high_end;

@@ -44,6 +44,14 @@
 #define PVPANIC_CRASH_LOADED 0x02U /* the kernel has panicked, and a crash kernel takes over */
 #define PVPANIC_EVENTS       (PVPANIC_PANICKED | PVPANIC_CRASH_LOADED)
 
+#define HPET_ADDRESS 0xfed00000ULL
+#define HPET_SIZE    KIB
+#define HPET_ID      0x8086a201U /* Intel's, with legacy replacement, 64 bits and three timers */
+#define HPET_HZ      16000000    /* its period is a whole number of femtoseconds */
+
+/* Shorter periods than this (100 us) merge, so that a guest gets to run between interrupts. */
+#define HPET_MIN_PERIOD (HPET_HZ / 10000)
+
 #define PCI_ECAM      0xe0000000ULL
 #define PCI_ECAM_SIZE MIB
 

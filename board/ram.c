@@ -4,10 +4,6 @@
 #include "board/chipset.h"
 #include "board/firmware_data.h"
 
-/* Both ends of the hole are aligned for the largest nested pages. */
-#define HOLE_START (3 * GIB)
-#define HOLE_END   (4 * GIB)
-
 static uint64_t data_end(struct ram_options options)
 {
     if (options.has_bios)
@@ -17,12 +13,13 @@ static uint64_t data_end(struct ram_options options)
 
 struct ram ram_lay_out(uint64_t memory, struct ram_options options)
 {
-    uint64_t low = min_u64(memory, HOLE_START);
+    uint64_t low = min_u64(memory, RAM_HOLE_START);
     uint64_t rom_size = options.has_uefi ? OVMF_SIZE - VARIABLE_STORE_SIZE : RAM_ROM_SIZE;
     struct ram ram = {{
         [RAM_LOW_BANK] = {0, low},
-        [RAM_HIGH_BANK] = {HOLE_END, memory - low},
-        [RAM_ROM_BANK] = {HOLE_END - rom_size, options.has_bios || options.has_uefi ? rom_size : 0},
+        [RAM_HIGH_BANK] = {RAM_HOLE_END, memory - low},
+        [RAM_ROM_BANK] = {RAM_HOLE_END - rom_size,
+                          options.has_bios || options.has_uefi ? rom_size : 0},
         [RAM_DATA_BANK] = {FIRMWARE_DATA, data_end(options) - FIRMWARE_DATA},
         [RAM_TEST_DEVICE_BANK] = {TEST_DEVICE_MEMORY,
                                   options.has_test_device ? TEST_DEVICE_MEMORY_SIZE : 0},

@@ -3,6 +3,10 @@
 
 #include "lib/base.h"
 
+/* The hole for devices. Both its ends are aligned for the largest nested pages. */
+#define RAM_HOLE_START (3 * GIB)
+#define RAM_HOLE_END   (4 * GIB)
+
 /* A real BIOS of up to 256 KiB ends at 4 GiB, after a page of ACPI tables. */
 #define RAM_ROM_SIZE (260 * KIB)
 

@@ -5,6 +5,7 @@
 #include "device-model/pc/bios_console.h"
 #include "device-model/pc/flash.h"
 #include "device-model/pc/fw_cfg.h"
+#include "device-model/pc/hpet.h"
 #include "device-model/pc/pci.h"
 #include "device-model/pc/piix4.h"
 #include "device-model/pc/pm.h"
@@ -46,9 +47,10 @@ const struct board_program program
                     [BOARD_FLASH] = {sizeof(struct flash), &flash_type,
                                      BOARD_PIECE_SIZE(sizeof(struct snapshot_flash))},
                     [BOARD_PS2] = {sizeof(struct ps2), &ps2_type, PS2_SAVED_SIZE},
+                    [BOARD_HPET] = {sizeof(struct hpet), &hpet_type, HPET_SAVED_SIZE},
                     [BOARD_PCI_HOST] = {sizeof(struct pci_host), &pci_host_type},
                     [BOARD_PM] = {sizeof(struct pm), &pm_type},
-                    [BOARD_CMOS] = {sizeof(struct rtc), &rtc_type},
+                    [BOARD_CMOS] = {sizeof(struct rtc), &rtc_type, RTC_SAVED_SIZE},
                     [BOARD_RESET] = {sizeof(struct reset), &reset_type},
                     [BOARD_PVPANIC] = {sizeof(struct pvpanic), &pvpanic_type},
                     [BOARD_BLOCK] = {sizeof(struct block), &block_type},

@@ -1,6 +1,10 @@
 /*
  * The virtual MC146818. Nothing ticks: the registers hold the time as the guest reads it, and
  * catch up at the first access after a second has ended.
+ *
+ * Some kernels keep time by counting periodic interrupts, and would lose those that fall while they
+ * have no CPU. So once a guest has acknowledged one, it gets every later one: each that it has
+ * missed comes shortly after it has acknowledged the one before.
  */
 #include "device-model/pc/cmos.h"
 
@@ -9,6 +13,9 @@
 #define CRYSTAL_HZ     32768
 #define DEFAULT_RATE   6    /* 1024 Hz */
 #define UIP_PER_SECOND 4096 /* UIP rises 244 microseconds before an update */
+
+#define CATCH_UPS_PER_SECOND 20000 /* more than twice the highest rate */
+#define MAX_BACKLOG_SECONDS  60
 
 static unsigned decode(const struct cmos *cmos, unsigned index)
 {
@@ -124,11 +131,42 @@ static uint64_t next_periodic(const struct cmos *cmos)
 {
     uint64_t frequency = cmos_periodic_hz(cmos);
     uint64_t count;
+    uint64_t ticks;
 
     if (frequency == 0 || cmos->next_second == NEVER)
         return NEVER;
     count = multiply_divide(cmos->periodic_until - cmos->divider_start, frequency, cmos->hz);
-    return cmos->divider_start + multiply_divide(count + 1, cmos->hz, frequency) + 1;
+    ticks = multiply_divide(count + 1, cmos->hz, frequency);
+    /* Rounded up, so that it is the very first time at which the count is higher. */
+    return cmos->divider_start + ticks + (multiply_divide(ticks, frequency, cmos->hz) == count);
+}
+
+uint64_t cmos_backlog(const struct cmos *cmos, uint64_t now)
+{
+    return cmos->is_counted ? now - min_u64(next_periodic(cmos) - 1, now) : 0;
+}
+
+void cmos_set_backlog(struct cmos *cmos, uint64_t backlog_ns, uint64_t now)
+{
+    uint64_t kept_ns = min_u64(backlog_ns, MAX_BACKLOG_SECONDS * NS_PER_SECOND);
+
+    cmos->is_counted = cmos->registers[CMOS_B] & CMOS_PERIODIC;
+    cmos->divider_start = now - min_u64(multiply_divide(kept_ns, cmos->hz, NS_PER_SECOND), now);
+    cmos->periodic_until = cmos->divider_start;
+}
+
+/* Flags one periodic interrupt, if the guest has acknowledged the last. */
+static NOINLINE void advance_by_one(struct cmos *cmos, uint64_t now)
+{
+    uint64_t oldest = now - min_u64(MAX_BACKLOG_SECONDS * cmos->hz, now);
+    uint64_t periodic;
+
+    cmos->periodic_until = max_u64(cmos->periodic_until, oldest);
+    periodic = next_periodic(cmos);
+    if (now >= max_u64(periodic, cmos->quiet_until) && !(cmos->registers[CMOS_C] & CMOS_PERIODIC)) {
+        cmos->registers[CMOS_C] |= CMOS_PERIODIC;
+        cmos->periodic_until = periodic;
+    }
 }
 
 void cmos_advance(struct cmos *cmos, uint64_t now)
@@ -137,14 +175,22 @@ void cmos_advance(struct cmos *cmos, uint64_t now)
 
     if (now >= cmos->next_second)
         count_seconds(cmos, now);
-    if (now >= periodic)
+    if (periodic != NEVER && now < periodic)
+        return;
+    if (periodic != NEVER && cmos->is_counted) {
+        advance_by_one(cmos, now);
+        return;
+    }
+    if (periodic != NEVER)
         cmos->registers[CMOS_C] |= CMOS_PERIODIC;
-    if (now >= periodic || periodic == NEVER)
-        cmos->periodic_until = max_u64(now, cmos->divider_start);
+    cmos->periodic_until = max_u64(now, cmos->divider_start);
 }
 
+/* The time that the guest is owed is made up at the new rate. */
 static void write_a(struct cmos *cmos, uint8_t value, uint64_t now)
 {
+    uint64_t backlog = cmos_backlog(cmos, now);
+
     cmos->registers[CMOS_A] = value & (uint8_t)~CMOS_A_UIP;
     if ((value & CMOS_A_DIVIDER) > CMOS_A_32KHZ) {
         cmos->next_second = NEVER;
@@ -152,7 +198,7 @@ static void write_a(struct cmos *cmos, uint8_t value, uint64_t now)
         cmos->next_second = now + cmos->hz / 2;
         cmos->divider_start = now;
     }
-    cmos->periodic_until = max_u64(now, cmos->divider_start);
+    cmos->periodic_until = max_u64(now - backlog, cmos->divider_start);
 }
 
 /*
@@ -166,6 +212,10 @@ static void write_b(struct cmos *cmos, uint8_t value)
     bool convert = new_format && load_time(cmos, &seconds);
 
     cmos->registers[CMOS_B] = value & CMOS_B_SET ? value & (uint8_t)~CMOS_UPDATE : value;
+    if (!(value & CMOS_PERIODIC)) {
+        cmos->is_counted = false;
+        cmos->quiet_until = 0;
+    }
     if (convert)
         store_time(cmos, seconds);
 }
@@ -197,6 +247,10 @@ static NOINLINE uint8_t take_flags(struct cmos *cmos, uint64_t now)
     cmos_advance(cmos, now);
     flags = cmos->registers[CMOS_C] | (cmos_irq(cmos) ? CMOS_C_IRQF : 0);
     cmos->registers[CMOS_C] = 0;
+    cmos->is_counted |= flags & cmos->registers[CMOS_B] & CMOS_PERIODIC;
+    /* The line must fall, and a handler that reads until it finds no flag must get to its end. */
+    if (flags & CMOS_PERIODIC && cmos_backlog(cmos, now))
+        cmos->quiet_until = now + cmos->hz / CATCH_UPS_PER_SECOND;
     return flags;
 }
 
@@ -250,7 +304,9 @@ uint64_t cmos_deadline(const struct cmos *cmos)
         deadline = cmos->next_second;
     else if (enabled & CMOS_ALARM)
         deadline = alarm_deadline(cmos);
-    return enabled & CMOS_PERIODIC ? min_u64(deadline, next_periodic(cmos)) : deadline;
+    if (enabled & CMOS_PERIODIC)
+        deadline = min_u64(deadline, max_u64(next_periodic(cmos), cmos->quiet_until));
+    return deadline;
 }
 
 uint64_t cmos_wall_ns(const struct cmos *cmos, uint64_t now)

@@ -43,6 +43,8 @@ struct cmos {
     uint64_t next_second;    /* NEVER while the divider is stopped */
     uint64_t divider_start;  /* the periodic interrupt counts from here */
     uint64_t periodic_until; /* register C has the periodic interrupts up to this time */
+    uint64_t quiet_until;    /* a periodic interrupt that was missed does not come before this */
+    bool is_counted;         /* the guest takes periodic interrupts, so it is owed each of them */
     uint8_t index;
     uint8_t registers[CMOS_SIZE];
 };
@@ -66,6 +68,10 @@ uint64_t cmos_deadline(const struct cmos *cmos);
 
 /* The rate that register A gives the periodic interrupt, or 0. */
 unsigned cmos_periodic_hz(const struct cmos *cmos);
+
+/* For how long the guest has been owed a periodic interrupt, or 0; and the same after a restore. */
+uint64_t cmos_backlog(const struct cmos *cmos, uint64_t now);
+void cmos_set_backlog(struct cmos *cmos, uint64_t backlog_ns, uint64_t now);
 
 /* What the clock shows, in nanoseconds since 1970; 0 if that is no valid time. */
 uint64_t cmos_wall_ns(const struct cmos *cmos, uint64_t now);

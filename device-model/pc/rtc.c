@@ -1,7 +1,8 @@
 /* Wires the RTC's chip to its ports, its interrupt line, its battery and snapshots. */
 #include "device-model/pc/rtc.h"
 
-#include "device-model/pc/pc.h"
+#include "device-model/pc/cmos_setup.h"
+#include "device-model/pc/saved.h"
 #include "lib/string.h"
 
 _Static_assert(CMOS_SIZE == SNAPSHOT_CMOS_SIZE, "a snapshot has room for every register");
@@ -33,7 +34,10 @@ static NOINLINE void charge_battery(struct device *device)
     memcpy(battery->registers, cmos->registers, sizeof(battery->registers));
 }
 
-/* Resets the RTC as firmware leaves it: usual format, no interrupts. Its time and memory stay. */
+/*
+ * Resets the RTC as a BIOS leaves it: usual format, no interrupts, and the sizes of RAM. Its time
+ * and the rest of its memory stay.
+ */
 static void reset(struct device *device, const struct board_device *description)
 {
     const struct board_page *page = device->pc->page;
@@ -45,6 +49,7 @@ static void reset(struct device *device, const struct board_device *description)
         if (!is_time_register(index) && (index < CMOS_A || index > CMOS_D))
             cmos->registers[index] = page->battery.registers[index];
     }
+    cmos_setup_write(cmos->registers, page->memory);
     charge_battery(device);
     pc_claim(device, EPHOR_SPACE_PORT, CMOS_INDEX_PORT, 2);
 }
@@ -77,7 +82,8 @@ static void drive(struct device *device, struct pc_outputs *outputs)
     struct cmos *cmos = chip_of(device);
 
     cmos_advance(cmos, device->pc->now);
-    if (cmos_irq(cmos))
+    /* The HPET is earlier in the list. When it cuts the PIT off, it also takes the RTC's line. */
+    if (cmos_irq(cmos) && !(outputs->lines & BIT(EPHOR_PC_PIT_CUT_LINE)))
         outputs->lines |= BIT(CMOS_IRQ);
     pc_note_deadline(outputs, cmos_deadline(cmos));
 }
@@ -86,11 +92,14 @@ static void save(struct device *device, struct board_image *image)
 {
     struct cmos *cmos = chip_of(device);
     bool is_being_set = cmos->registers[CMOS_B] & CMOS_B_SET;
+    struct rtc_piece *piece = saved_add(device->pc, image, SNAPSHOT_PIECE_RTC, 0, sizeof(*piece));
 
     cmos_advance(cmos, device->pc->now);
     image->rtc_wall = is_being_set ? 0 : cmos_wall_ns(cmos, device->pc->now);
     memcpy(image->board.cmos, cmos->registers, sizeof(image->board.cmos));
     image->board.cmos_index = cmos->index;
+    piece->backlog_ns =
+        multiply_divide(cmos_backlog(cmos, device->pc->now), NS_PER_SECOND, cmos->hz);
 }
 
 static void write_register(struct cmos *cmos, const uint8_t *registers, uint8_t index, uint64_t now)
@@ -104,6 +113,8 @@ static void load(struct device *device, const struct board_image *image)
 {
     const uint8_t *registers = image->board.cmos;
     struct cmos *cmos = chip_of(device);
+    const struct rtc_piece *piece =
+        saved_find(device->pc, image, SNAPSHOT_PIECE_RTC, 0, sizeof(*piece));
     uint64_t wall = image->rtc_wall;
     uint64_t now = device->pc->now;
 
@@ -117,6 +128,8 @@ static void load(struct device *device, const struct board_image *image)
     cmos_select(cmos, image->board.cmos_index);
     if (wall)
         cmos_catch_up(cmos, wall);
+    if (piece && piece->backlog_ns)
+        cmos_set_backlog(cmos, piece->backlog_ns, now);
     charge_battery(device);
 }
 

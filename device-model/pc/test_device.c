@@ -2,6 +2,8 @@
 #include "device-model/pc/test_device.h"
 
 #include "device-model/pc/pc.h"
+#include "device-model/runtime/guest.h"
+#include "lib/pic_bits.h"
 
 #define SCRATCH_PORT 0xe0 /* four bytes that read back what was written */
 #define EXIT_PORT    0xf4
@@ -31,11 +33,23 @@ static void access_scratch(struct test_device *device, struct ephor_request *req
         request->value = (device->scratch & mask) >> shift;
 }
 
+/*
+ * One of kvm-unit-tests pulses IRQ 11 and then halts. On a PC the pulse is lost, since that line is
+ * level-triggered, and the BIOS's tick wakes the CPU. Here the pulse has to.
+ */
+static void make_pci_lines_edges(void)
+{
+    guest_access(&(struct ephor_request){PIC_ELCR + 1, 0, .space = EPHOR_SPACE_PORT, .size = 1,
+                                         .write = true});
+}
+
 static bool access(struct device *device, struct ephor_request *request)
 {
     struct test_device *test = owner(device);
     uint64_t line = request->address - LINE_PORTS;
 
+    if (line == PCI_IRQ_B && request->write)
+        make_pci_lines_edges();
     if (request->address - SCRATCH_PORT < sizeof(test->scratch))
         access_scratch(test, request);
     else if (!request->write)

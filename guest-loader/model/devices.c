@@ -81,7 +81,7 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
     }
     if (config->display)
         add(list, BOARD_PS2, 0); /* before BOARD_RESET, with which it shares a port */
-    for (enum board_device_kind kind = BOARD_PCI_HOST; kind < BOARD_FIRST_PCI_KIND; kind++)
+    for (enum board_device_kind kind = BOARD_HPET; kind < BOARD_FIRST_PCI_KIND; kind++)
         add(list, kind, 0);
     if (config->firmware)
         add(list, BOARD_FW_CFG, 0);
@@ -210,6 +210,7 @@ static int64_t build(struct board *board, const struct list_of_devices *list,
     if (!board->page)
         return EPHOR_E_NO_MEMORY;
     board->page->tsc_hz = clock_hz();
+    board->page->memory = config->memory;
     board->page->battery = board->battery;
     describe(board, list, parts);
     open_bus(board, list);

@@ -15,6 +15,7 @@ struct pc {
     uint64_t pit_seen;     /* in PIT ticks: channel 0's edges up to here have been raised */
     uint64_t pit_due;      /* the TSC of channel 0's next edge */
     uint64_t pit_deadline; /* when vCPU 0 is to wake for that edge; read without the lock */
+    bool pit_is_cut;       /* the level of EPHOR_PC_PIT_CUT_LINE; no image has it */
     struct uart uart;
 };
 
@@ -24,7 +25,7 @@ static inline void pc_reset(struct pc *pc)
     ioapic_reset(&pc->ioapic);
     pit_reset(&pc->pit);
     uart_reset(&pc->uart);
-    pc->pit_due = NEVER;
+    pc->pit_due = 0; /* as after a BIOS, a tick waits behind the masks */
     pc->pit_deadline = NEVER;
 }
 

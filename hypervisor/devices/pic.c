@@ -6,6 +6,7 @@
 
 #define BIOS_MASTER_MASK   0xfb
 #define BIOS_SLAVE_MASK    0xf7
+#define BIOS_SLAVE_ELCR    0x0c /* IRQs 10 and 11, which PCI functions share */
 #define BIOS_MASTER_VECTOR 0x08
 #define BIOS_SLAVE_VECTOR  0x70
 
@@ -188,7 +189,7 @@ void pic_reset(struct pic *pic)
 {
     *pic = (struct pic){
         .master = {.imr = BIOS_MASTER_MASK, .icw2 = BIOS_MASTER_VECTOR},
-        .slave = {.imr = BIOS_SLAVE_MASK, .icw2 = BIOS_SLAVE_VECTOR},
+        .slave = {.imr = BIOS_SLAVE_MASK, .icw2 = BIOS_SLAVE_VECTOR, .elcr = BIOS_SLAVE_ELCR},
     };
 }
 

@@ -344,6 +344,7 @@ void pit_reset(struct pit *pit)
         channel_program(&pit->channels[i],
                         CONTROL_BOTH_BYTES | MODE_SQUARE_WAVE << CONTROL_MODE_SHIFT, 0);
     }
+    channel_set_count(&pit->channels[0], 0, 0);
 }
 
 uint8_t pit_read(struct pit *pit, uint16_t port, uint64_t now)

@@ -14,7 +14,7 @@ struct pit {
     uint8_t nmi_sc; /* the writable bits of port 0x61 */
 };
 
-/* No channel counts until it is programmed. */
+/* As a BIOS leaves it: channel 0 ticks at 18.2 Hz. The others wait to be programmed. */
 void pit_reset(struct pit *pit);
 
 /* `port` is 0x40 to 0x43, or 0x61. A write forgets the edges up to `now`: collect them first. */

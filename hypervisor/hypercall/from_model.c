@@ -20,9 +20,9 @@ static int64_t send_msi(struct partition *partition, uint64_t address, uint64_t 
 
 static NOINLINE int64_t set_line(struct partition *partition, uint64_t line, uint64_t level)
 {
-    if (line >= EPHOR_PC_IOAPIC_PINS || level > 1)
+    if (line > EPHOR_PC_PIT_CUT_LINE || level > 1)
         return EPHOR_E_INVALID;
-    intx_set_model_line(partition, (unsigned)bounds_mask(line, EPHOR_PC_IOAPIC_PINS), level);
+    intx_set_model_line(partition, (unsigned)bounds_mask(line, EPHOR_PC_PIT_CUT_LINE + 1), level);
     return 0;
 }
 

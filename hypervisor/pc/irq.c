@@ -107,6 +107,9 @@ void irq_set_line(struct partition *partition, unsigned line, bool level)
     if (line < ISA_IRQS) {
         pic_set_line(&pc->pic, line, level);
         irq_pic_changed(partition);
+    } else if (line == EPHOR_PC_PIT_CUT_LINE) {
+        pc->pit_is_cut = level;
+        pc_pit_plan(partition);
     }
     irq_send_pins(partition, ioapic_set_line(&pc->ioapic, line ? line : EPHOR_PC_PIT_PIN, level));
 }

@@ -23,7 +23,7 @@ void pc_pit_plan(struct partition *partition)
     uint64_t before = pc->pit_deadline;
     bool masked = pic_is_masked(&pc->pic, 0) && ioapic_is_masked(&pc->ioapic, EPHOR_PC_PIT_PIN);
 
-    atomic_set(&pc->pit_deadline, masked ? NEVER : pc->pit_due);
+    atomic_set(&pc->pit_deadline, masked || pc->pit_is_cut ? NEVER : pc->pit_due);
     if (pc->pit_deadline < before)
         vcpu_request(partition->vcpus[0], WORK_TIMERS);
 }
@@ -38,7 +38,7 @@ NOINLINE void pc_pit_catch_up(struct partition *partition, uint64_t now)
 {
     struct pc *pc = &partition->pc;
 
-    if (now < pc->pit_due)
+    if (now < pc->pit_due || pc->pit_is_cut)
         return;
     pc->pit_seen = pit_time(partition, now);
     find_next_edge(partition, pc->pit_seen + PIT_MIN_TICKS);

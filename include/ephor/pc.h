@@ -8,6 +8,9 @@
 /* Line N drives the I/O APIC's pin N and, below 16, the PIC's. Only IRQ 0 differs. */
 #define EPHOR_PC_PIT_PIN 2
 
+/* One more line of a device model's. While it is high, the PIT is cut off from IRQ 0. */
+#define EPHOR_PC_PIT_CUT_LINE EPHOR_PC_IOAPIC_PINS
+
 #define EPHOR_PC_UART     0x3f8
 #define EPHOR_PC_UART_IRQ 4
 

@@ -12,7 +12,7 @@
 #include "sandbox/boot/ps2.hex"  /* ps2_aml_code, likewise */
 
 #define OEM_ID       "EPHOR "
-#define ROOT_ENTRIES 3
+#define ROOT_ENTRIES 4
 #define SPACE_PORT   1
 
 #define FADT_WBINVD        BIT(0)
@@ -147,6 +147,15 @@ struct PACKED mcfg {
     uint32_t padding;
 };
 
+struct PACKED hpet_table {
+    struct acpi_header header;
+    uint32_t id;
+    struct generic_address base;
+    uint8_t number;
+    uint16_t minimum_tick;
+    uint8_t page_protection;
+};
+
 /* The AML of Name (NAME, VALUE). */
 struct PACKED aml_number {
     uint8_t name_op;
@@ -177,6 +186,7 @@ struct PACKED tables {
     struct fadt fadt;
     struct madt madt;
     struct mcfg mcfg;
+    struct hpet_table hpet;
     struct dsdt dsdt;
 };
 
@@ -269,6 +279,7 @@ static void build_roots(struct tables *tables, uint32_t address)
     tables->rsdt_entries[0] = address + offsetof(struct tables, fadt);
     tables->rsdt_entries[1] = address + offsetof(struct tables, madt);
     tables->rsdt_entries[2] = address + offsetof(struct tables, mcfg);
+    tables->rsdt_entries[3] = address + offsetof(struct tables, hpet);
     for (size_t i = 0; i < ARRAY_SIZE(tables->rsdt_entries); i++)
         tables->xsdt_entries[i] = tables->rsdt_entries[i];
     seal(&tables->rsdt, "RSDT", 1, sizeof(tables->rsdt) + sizeof(tables->rsdt_entries));
@@ -297,6 +308,9 @@ void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address,
     build_madt(&tables->madt, config->vcpus);
     tables->mcfg.address = PCI_ECAM;
     seal(&tables->mcfg.header, "MCFG", 1, sizeof(tables->mcfg));
+    tables->hpet = (struct hpet_table){
+        .id = HPET_ID, .base.address = HPET_ADDRESS, .minimum_tick = HPET_MIN_PERIOD};
+    seal(&tables->hpet.header, "HPET", 1, sizeof(tables->hpet));
     build_roots(tables, address);
 }
 

@@ -33,6 +33,13 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
         Name (_CRS, ResourceTemplate () { Memory32Fixed (ReadWrite, 0xe0000000, 0x100000) })
     }
 
+    Device (\_SB.HPET)
+    {
+        Name (_HID, EisaId ("PNP0103"))
+        Name (_UID, 0)
+        Name (_CRS, ResourceTemplate () { Memory32Fixed (ReadOnly, 0xfed00000, 0x400) })
+    }
+
     /* The lines of INTx cannot be changed, but only a link device can declare them active high. */
     Device (\_SB.LNKA)
     {

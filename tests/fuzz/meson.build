@@ -71,6 +71,7 @@ fuzz_targets = {
     'code': formats_sources,
     'libraries': ['-lz'],
   },
+  'hpet': {'runs': 1000, 'code': pc_sources, 'helpers': fake_partition},
   'hypercall': {
     'runs': 2000,
     'code': core_on_fakes,

@@ -37,7 +37,7 @@ test_guests = {
   ),
   'devices': files(
     'devices/apic.c', 'devices/irq.c', 'devices/main.c', 'devices/pit.c', 'devices/rtc.c',
-    'devices/ps2.c', 'devices/uart.c',
+    'devices/hpet.c', 'devices/ps2.c', 'devices/uart.c',
   ),
   'emulate': files('emulate/main.c', 'emulate/mmio.c', 'emulate/string_io.c', 'emulate/vectors.c'),
   'debuggee': files('debuggee.c'),

@@ -1,4 +1,4 @@
-"""The PIT, PIC, APICs, UART and RTC, as the guest in tests/guests/devices finds them."""
+"""The PIT, PIC, APICs, UART, RTC and HPET, as the guest in tests/guests/devices finds them."""
 
 import re
 import string
@@ -28,7 +28,8 @@ def checks(machine):
         return read_checks(console.log)
 
 
-@pytest.mark.parametrize("topic", ["pit", "pic", "ioapic", "xapic", "x2apic", "uart", "rtc"])
+@pytest.mark.parametrize("topic", ["pit", "pic", "ioapic", "xapic", "x2apic", "uart", "rtc",
+                                   "hpet"])
 def test_device(checks, topic):
     checks.require(f"{topic}:")
 
@@ -44,5 +45,5 @@ def test_output_sent_by_interrupt_arrives(checks):
 
 @pytest.mark.parametrize("machine", [BOCHS_INTEL], ids=str, indirect=True, scope="module")
 def test_the_rtc_loses_no_tick_at_1024_hz(checks):
-    """On Bochs, whose time does not depend on the host's load."""
+    """Even if the guest stalls. On Bochs, whose time does not depend on the host's load."""
     assert 1015 <= int(re.search(r"rtc rate (\d+)", checks.log)[1]) <= 1030

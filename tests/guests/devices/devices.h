@@ -35,4 +35,7 @@ void test_pit(void);
 void test_apic(enum apic_mode mode);
 void test_uart(void);
 void test_ps2(void); /* with the APIC enabled, and a display */
-void test_rtc(void); /* with the APIC enabled */
+
+/* With the APIC enabled. */
+void test_rtc(void);
+void test_hpet(void);

@@ -9,4 +9,5 @@ void guest_main(void)
     test_apic(X2APIC);
     test_ps2();
     test_rtc();
+    test_hpet();
 }

@@ -168,8 +168,21 @@ static void test_masked_request(void)
     check_equal(irq_count_after(PIC_VECTOR(0), PERIOD_US), 1, "pic: and the CPU does not get it");
 }
 
+/* Nothing has programmed the PIT yet. */
+static void test_as_left(void)
+{
+    check_equal(inw(PIC_ELCR), BIT(10) | BIT(11),
+                "pic: the PCI lines are level-triggered at first");
+    irq_use_pic(BIT(0));
+    irq_watch(PIC_VECTOR(0));
+    irq_halt_for(PIC_VECTOR(0), 1);
+    irq_use_pic(0);
+    check_equal(pit_status() & ~STATUS_OUT, BOTH_BYTES | 3 << 1, "pit: ticks in mode 3 at first");
+}
+
 void test_pit(void)
 {
+    test_as_left();
     test_read_back();
     test_gate();
 

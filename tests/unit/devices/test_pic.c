@@ -32,6 +32,7 @@ static void program(uint16_t port, uint8_t vector, uint8_t icw4)
 static void start(uint8_t master_icw4)
 {
     pic_reset(&pic);
+    pic_write(&pic, PIC_ELCR + 1, 0);
     program(MASTER, VECTOR(0), master_icw4);
     program(SLAVE, VECTOR(8), ICW4_NORMAL);
 }
@@ -61,6 +62,7 @@ TEST(starts_as_a_bios_leaves_it)
     pulse(9);
     assert_false(pic_output(&pic));
     assert_int_equal(pic_read(&pic, SLAVE + 1), 0xf7);
+    assert_int_equal(pic_read(&pic, PIC_ELCR + 1) << 8, BIT(10) | BIT(11));
     assert_false(pic_is_masked(&pic, 11));
     pic_write(&pic, MASTER + 1, 0xff);
     pic_write(&pic, SLAVE + 1, 0);

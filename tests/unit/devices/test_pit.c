@@ -56,10 +56,11 @@ static void start(unsigned bits, unsigned count)
     put(0, count >> 8);
 }
 
-TEST(is_silent_after_reset)
+TEST(ticks_after_reset)
 {
     pit_reset(&pit);
-    assert_int_equal(pit_next_edge(&pit, 0), NEVER);
+    assert_int_equal(pit_next_edge(&pit, 0), 0x10001);
+    assert_int_equal(pit_next_edge(&pit, 0x10001), 0x20001);
 }
 
 TEST(edges_come_when_the_data_sheet_says)
@@ -220,7 +221,7 @@ TEST(after_any_traffic_the_next_edge_is_ahead)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(is_silent_after_reset),
+        cmocka_unit_test(ticks_after_reset),
         cmocka_unit_test(edges_come_when_the_data_sheet_says),
         cmocka_unit_test(zero_is_the_largest_count),
         cmocka_unit_test(counts_in_bcd),

@@ -1,6 +1,7 @@
 /* The virtual real-time clock. */
 #include "device-model/pc/cmos.h"
 
+#include "device-model/pc/cmos_setup.h"
 #include "tests/unit/unit.h"
 
 #define HZ    1000000000ULL
@@ -176,6 +177,68 @@ TEST(interrupts_at_each_rate)
     }
 }
 
+/* Acknowledges every interrupt that comes within `time`. */
+static unsigned count_ticks(uint64_t time)
+{
+    uint64_t end = now + time;
+    unsigned count = 0;
+
+    cmos_advance(&cmos, now);
+    while (cmos_irq(&cmos) || (cmos_deadline(&cmos) <= end && irq_at(cmos_deadline(&cmos)))) {
+        count += !!(get(CMOS_C) & CMOS_PERIODIC);
+        assert_int_equal(get(CMOS_C), 0);
+    }
+    now = end;
+    return count;
+}
+
+TEST(makes_up_for_missed_interrupts)
+{
+    set(CMOS_B, CMOS_B_24_HOUR | CMOS_PERIODIC);
+    assert_int_equal(count_ticks(HZ + 1), 1024);
+    now += 2 * HZ;
+    set(CMOS_A, get(CMOS_A));
+    assert_int_equal(count_ticks(HZ), 3 * 1024);
+    now += 1000 * HZ;
+    assert_in_range(count_ticks(10 * HZ), 70 * 1024, 70 * 1024 + 1);
+}
+
+TEST(owes_nothing_to_a_guest_that_does_not_count)
+{
+    set(CMOS_A, CMOS_A_32KHZ | 15);
+    set(CMOS_B, CMOS_B_24_HOUR | CMOS_PERIODIC);
+    now += 10 * HZ + 1;
+    assert_int_equal(count_ticks(HZ / 4), 1);
+    set(CMOS_A, CMOS_A_32KHZ | 6);
+    assert_int_equal(count_ticks(HZ), 1024);
+    now += 10 * HZ;
+    set(CMOS_B, CMOS_B_24_HOUR);
+    set(CMOS_B, CMOS_B_24_HOUR | CMOS_PERIODIC);
+    assert_int_equal(count_ticks(HZ), 1 + 1024);
+}
+
+TEST(takes_a_backlog_from_a_snapshot)
+{
+    set(CMOS_B, CMOS_B_24_HOUR | CMOS_PERIODIC);
+    cmos_set_backlog(&cmos, 2 * NS_PER_SECOND, now);
+    assert_in_range(cmos_backlog(&cmos, now), 2 * HZ - HZ / 1000, 2 * HZ);
+    assert_int_equal(count_ticks(HZ + 1), 3 * 1024);
+}
+
+TEST(has_the_sizes_of_ram)
+{
+    uint8_t *registers = cmos.registers;
+
+    cmos_setup_write(registers, 4 * MIB);
+    assert_memory_equal(&registers[CMOS_EQUIPMENT], "\x02\x80\x02\x00\x0c", 5);
+    assert_memory_equal(&registers[CMOS_CHECKSUM], "\x00\x90\x00\x0c", 4);
+    assert_memory_equal(&registers[CMOS_MEMORY_FROM_16M], "\0", 2);
+    cmos_setup_write(registers, 8 * GIB);
+    assert_memory_equal(&registers[CMOS_CHECKSUM], "\x02\x82\xff\xff", 4);
+    assert_memory_equal(&registers[CMOS_MEMORY_FROM_16M], "\x00\xbf", 2);
+    assert_memory_equal(&registers[CMOS_MEMORY_FROM_4G], "\x00\x40\x01", 3);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -187,6 +250,10 @@ int main(void)
         cmocka_unit_test_setup(interrupts_after_each_update, power_on),
         cmocka_unit_test_setup(rings_the_alarm, power_on),
         cmocka_unit_test_setup(interrupts_at_each_rate, power_on),
+        cmocka_unit_test_setup(makes_up_for_missed_interrupts, power_on),
+        cmocka_unit_test_setup(owes_nothing_to_a_guest_that_does_not_count, power_on),
+        cmocka_unit_test_setup(takes_a_backlog_from_a_snapshot, power_on),
+        cmocka_unit_test_setup(has_the_sizes_of_ram, power_on),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,6 +1,7 @@
 /* A partition on the host, for the device model. */
 #include "tests/unit/virtio/fake_guest.h"
 
+#include "device-model/pc/hpet.h"
 #include "device-model/pc/pci.h"
 #include "device-model/pc/pm.h"
 #include "device-model/pc/pvpanic.h"
@@ -58,6 +59,7 @@ struct board_device fake_guest_describe_disk(struct disk *disk)
 
 void fake_guest_power_on(void)
 {
+    static struct hpet hpet;
     static struct pci_host host;
     static struct rtc rtc;
     static struct pm pm;
@@ -67,6 +69,7 @@ void fake_guest_power_on(void)
     shared.page = (struct board_page){
         .tsc_hz = FAKE_GUEST_HZ,
         .powered_on_at = fake_guest.now,
+        .memory = FAKE_GUEST_RAM,
         .high_start = HIGH_START,
         .high_end = HIGH_END,
         .input = (uintptr_t)&fake_guest.input,
@@ -77,6 +80,7 @@ void fake_guest_power_on(void)
         (struct board){.id = FAKE_GUEST_ID, .vcpus = 1, .page = &shared.page, .has_balloon = true};
     fake_guest.lines = 0;
     pc_init(&fake_guest.pc, &shared.page);
+    FAKE_GUEST_ADD(&hpet_type, &hpet, 0);
     FAKE_GUEST_ADD(&pci_host_type, &host, 0);
     FAKE_GUEST_ADD(&rtc_type, &rtc, 0);
     FAKE_GUEST_ADD(&pm_type, &pm, 0);
@@ -190,6 +194,13 @@ int64_t model_call(uint64_t number, uint64_t first, uint64_t second, uint64_t th
     if (number == EPHOR_MODEL_SEND_MSI) {
         fake_guest.messages++;
         fake_guest.last_message = (struct ephor_msi){.address = first, .data = (uint32_t)second};
+        return 0;
+    }
+    if (number == EPHOR_MODEL_ACCESS)
+        return EPHOR_E_NOT_FOUND;
+    if (number == EPHOR_MODEL_SET_LINE) {
+        REQUIRE(first < EPHOR_PC_IOAPIC_PINS && !(fake_guest.lines & BIT(first)));
+        fake_guest.pulses[first] += (unsigned)second;
         return 0;
     }
     fake_guest.loader_calls++;

@@ -24,6 +24,7 @@ struct fake_guest {
     struct board_input input;
     uint64_t now;
     uint32_t lines;
+    unsigned pulses[EPHOR_PC_IOAPIC_PINS]; /* edges that a device has made within a request */
     bool work_posted;
     unsigned copy_calls; /* through the window */
     unsigned loader_calls;
