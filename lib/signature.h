@@ -3,6 +3,10 @@
 
 #include "lib/base.h"
 
+#define FAMILY_BULLDOZER 0x15
+#define FAMILY_JAGUAR    0x16
+#define FAMILY_HYGON     0x18
+
 static inline unsigned signature_family(uint32_t signature)
 {
     unsigned family = signature >> 8 & 0xf;

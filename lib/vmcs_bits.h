@@ -57,6 +57,7 @@
 #define PROC2_UNRESTRICTED (1U << 7)
 #define PROC2_PAUSE_LOOP   (1U << 10)
 #define PROC2_INVPCID      (1U << 12)
+#define PROC2_NOTIFY       (1U << 31)
 
 #define EXIT_SAVE_DEBUG    (1U << 2)
 #define EXIT_HOST_64_BIT   (1U << 9)
@@ -130,6 +131,7 @@ enum vmcs_field {
     PROC2_CONTROLS = 0x401e,
     PLE_GAP = 0x4020,
     PLE_WINDOW = 0x4022,
+    NOTIFY_WINDOW = 0x4024,
     INSTRUCTION_ERROR = 0x4400,
     EXIT_REASON = 0x4402,
     EXIT_EVENT = 0x4404,
@@ -206,6 +208,7 @@ enum vmx_exit_reason {
     REASON_INVVPID = 53,
     REASON_WBINVD = 54,
     REASON_XSETBV = 55,
+    REASON_NOTIFY = 75,
 };
 
 #define REASON_ENTRY_FAILED (1U << 31)

@@ -46,11 +46,13 @@
 #define MSR_GS_BASE           0xc0000101
 #define MSR_KERNEL_GS_BASE    0xc0000102
 #define MSR_TSC_AUX           0xc0000103
+#define MSR_VIRT_SPEC_CTRL    0xc001011f
 #define MSR_DE_CFG            0xc0011029
 
 #define DE_CFG_LFENCE BIT(1) /* LFENCE serializes */
 
 #define SPEC_CTRL_IBRS BIT(0)
+#define SPEC_CTRL_SSBD BIT(2) /* also in VIRT_SPEC_CTRL */
 #define PRED_CMD_IBPB  BIT(0)
 #define FLUSH_CMD_L1D  BIT(0)
 

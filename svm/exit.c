@@ -144,6 +144,7 @@ static void handle_exception(struct vcpu *vcpu, uint8_t vector)
         exit_nesting(vcpu);
         return;
     }
+    vector = quirk_find_machine_check(vcpu, vector);
     quirk_end_watch(vcpu, vector);
     /* An intercepted #PF does not write CR2 (APM volume 2, "Exception Intercepts"). */
     if (vector == VECTOR_PF && !vcpu_is_loader(vcpu))

@@ -125,3 +125,15 @@ static inline void quirk_end_watch(struct vcpu *vcpu, uint8_t vector)
     if (!((quirk_exception_intercepts(vcpu) | quirk_faults_after(vcpu->event)) & BIT(vector)))
         vmcb_to_change(vcpu)->exception_intercepts = quirk_exception_intercepts(vcpu);
 }
+
+/*
+ * QEMU hands a machine check to the guest in spite of the intercept. If the guest has no handler,
+ * the fault in its delivery exits, and this returns VECTOR_MC for that fault's `vector`.
+ */
+static inline uint8_t quirk_find_machine_check(struct vcpu *vcpu, uint8_t vector)
+{
+    if (vcpu->event.info != event_make(EVENT_EXCEPTION, VECTOR_MC).info)
+        return vector;
+    vcpu->event.info = 0;
+    return VECTOR_MC;
+}

@@ -17,7 +17,8 @@
 #define EPT_FAULT_WRITE   BIT(1)
 #define EPT_FAULT_FETCH   BIT(2)
 #define EPT_FAULT_FINAL   BIT(8)
-#define EPT_FAULT_IN_IRET BIT(12)
+#define NOTIFY_INVALID    BIT(0)
+#define UNBLOCKED_BY_IRET BIT(12)
 #define TASK_CAUSE_SHIFT  30
 #define DEBUG_CAUSES      (DR6_BREAKPOINTS | DR6_BD | DR6_BS)
 
@@ -97,17 +98,38 @@ static void handle_exception(struct vcpu *vcpu)
     exit_exception(vcpu, event_vector(event), event.error_code, causes);
 }
 
+/*
+ * For an exit that may come in the middle of an event or of an IRET, which will then run again.
+ * Returns true for an event. The IRET has unblocked NMIs, so block them anew (SDM volume 3,
+ * "Information About NMI Unblocking Due to IRET").
+ */
+static bool undo_partial_step(struct vcpu *vcpu, uint64_t detail)
+{
+    bool during_event = requeue_event(vcpu);
+
+    if (!during_event && (detail & UNBLOCKED_BY_IRET))
+        vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) | BLOCKED_BY_NMI);
+    return during_event;
+}
+
+/* The guest has kept the core for long without a moment in which it could be interrupted. */
+static void handle_notify(struct vcpu *vcpu)
+{
+    uint64_t detail = vmread(EXIT_QUALIFICATION);
+
+    if (detail & NOTIFY_INVALID) {
+        exit_unexpected(vcpu, REASON_NOTIFY, false);
+        return;
+    }
+    undo_partial_step(vcpu, detail);
+    vcpu_note(vcpu, WORK_POLL);
+}
+
 static void handle_ept_violation(struct vcpu *vcpu)
 {
     uint64_t detail = vmread(EXIT_QUALIFICATION);
-    bool during_event = requeue_event(vcpu);
+    bool during_event = undo_partial_step(vcpu, detail);
 
-    /*
-     * A faulting IRET has unblocked NMIs, but will run again, so block them anew (SDM volume 3,
-     * "Information About NMI Unblocking Due to IRET").
-     */
-    if (!during_event && (detail & EPT_FAULT_IN_IRET))
-        vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) | BLOCKED_BY_NMI);
     exit_nested_fault(vcpu, vmread(GUEST_PHYSICAL_ADDRESS),
                       (detail & EPT_FAULT_WRITE ? NESTED_WRITE : 0) |
                           (detail & EPT_FAULT_FETCH ? NESTED_FETCH : 0) |
@@ -162,6 +184,9 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
         break;
     case REASON_PREEMPTION_TIMER:
         vmx_quirk_poll(vcpu);
+        break;
+    case REASON_NOTIFY:
+        handle_notify(vcpu);
         break;
     case REASON_PAUSE:
         exit_pause_loop(vcpu);

@@ -19,15 +19,18 @@ static uint64_t ept_pointer(const struct vcpu *vcpu)
     return vcpu_nested_root(vcpu) | EPTP_FLAGS;
 }
 
-/* The SDM does not promise that a zeroed VMCS reads as zeros. */
-static void clear_unused_fields(void)
+/*
+ * The SDM does not promise that a zeroed VMCS reads as zeros. A notify window of 0 is safe, since
+ * the CPU adds a margin of its own. A write to a field that the CPU lacks fails without harm.
+ */
+static void clear_fields(void)
 {
     static const uint16_t fields[] = {
         PAGE_FAULT_MASK,     PAGE_FAULT_MATCH,     CR3_TARGET_COUNT,   EXIT_MSR_STORE_COUNT,
         EXIT_MSR_LOAD_COUNT, ENTRY_MSR_LOAD_COUNT, GUEST_DEBUGCTL,     GUEST_ACTIVITY,
         GUEST_SYSENTER_CS,   GUEST_SYSENTER_ESP,   GUEST_SYSENTER_EIP, HOST_SYSENTER_CS,
         HOST_SYSENTER_ESP,   HOST_SYSENTER_EIP,    HOST_FS_SELECTOR,   HOST_GS_SELECTOR,
-        HOST_FS_BASE,        HOST_GS_BASE,         TPR_THRESHOLD,
+        HOST_FS_BASE,        HOST_GS_BASE,         TPR_THRESHOLD,      NOTIFY_WINDOW,
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(fields); i++)
@@ -86,7 +89,7 @@ static void initialize(struct vmx_vcpu *vmx)
     *(uint32_t *)vcpu->control = vmx_setup.revision;
     vmclear(virt_to_phys(vcpu->control));
     vmptrld(virt_to_phys(vcpu->control));
-    clear_unused_fields();
+    clear_fields();
     write_controls(vcpu);
     vmwrite(HOST_RIP, (uintptr_t)(vcpu->defences ? vmx_defended_exit_point : vmx_exit_point));
     if (vcpu->defences & EPHOR_DEFENCE_EXIT_IBRS)
@@ -157,7 +160,9 @@ uint64_t *vmx_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value)
     vmwrite(ENTRY_MSR_LOAD_COUNT, 1);
     vmwrite(EXIT_MSR_STORE_COUNT, 1);
     vmwrite(EXIT_MSR_LOAD_COUNT, 1);
-    vmwrite(MSR_BITMAPS, vmx_setup.msr_bitmaps_with_spec_ctrl);
+    /* A guest that was not offered the MSR keeps a value of 0, and its accesses go on faulting. */
+    if ((uint16_t)vcpu->partition->controls)
+        vmwrite(MSR_BITMAPS, vmx_setup.msr_bitmaps_with_spec_ctrl);
     return &vmx->guest_spec_ctrl.value;
 }
 

@@ -2,6 +2,7 @@
 #include "guest-loader/partition/schedule.h"
 
 #include "config/text.h"
+#include "guest-loader/console/journal.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "lib/cpuset.h"
@@ -30,5 +31,8 @@ bool schedule_apply(uint32_t id, const struct config_partition *config, struct c
             cpuset_add(&schedule.cpus, cpu);
     }
     result = control_partition_schedule(id, &schedule);
+    if (result > 0)
+        journal_say("%s: with both threads of a core of this CPU, it can sample the loader's work",
+                    config->name);
     return result >= 0 || text_fail(error, "%s", hypercall_error_text(result));
 }

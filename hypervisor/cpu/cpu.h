@@ -40,6 +40,8 @@ struct cpu {
     struct vcpu *resident;   /* the guest vCPU whose FPU state and MSRs are in the hardware */
     uint64_t last_partition; /* the serial number of the last partition to run here */
     uint64_t spec_ctrl;      /* what root mode last wrote to IA32_SPEC_CTRL */
+    uint64_t virt_spec_ctrl; /* its last vCPU's; see mitigations_set_ssbd() */
+    bool has_errors;         /* its banks wait for machine_check_collect() */
     uint32_t defences;       /* those for which its MSRs have been changed */
     uint64_t timer_deadline;
     struct asid_pool asids;

@@ -1,12 +1,15 @@
 /* Applies the defences that the loader has chosen. Retpolines come from the compiler. */
 #include "hypervisor/cpu/mitigations.h"
 
+#include "hypervisor/cpu/model.h"
 #include "hypervisor/cpu/offer.h"
 #include "hypervisor/host/host.h"
 #include "lib/bounds.h"
+#include "lib/signature.h"
 
 #define MSR_TSX_CTRL     0x122
 #define MSR_MCU_OPT_CTRL 0x123
+#define MSR_LS_CFG       0xc0011020
 #define MSR_FP_CFG       0xc0011028
 #define MSR_BP_CFG       0xc001102e
 #define MSR_DE_CFG2      0xc00110e3
@@ -75,7 +78,7 @@ NOINLINE void mitigations_flush_l1d(void)
                      :
                      : "i"(STALE_STACK_SIZE), "a"(0UL)
                      : "rcx", "rdi", "memory");
-    if (mitigations.controls >> EPHOR_FLUSH_CMD_SHIFT)
+    if (mitigations.controls >> EPHOR_FLUSH_CMD_SHIFT & FLUSH_CMD_L1D)
         wrmsr(MSR_FLUSH_CMD, FLUSH_CMD_L1D);
     else
         fill_l1d();
@@ -87,14 +90,38 @@ void mitigations_before_idle(void)
         __asm__ volatile("verw %0" : : "m"(mitigations_selector) : "cc");
 }
 
-unsigned mitigations_first_thread(unsigned cpu)
+static bool share_core(const struct cpu *one, const struct cpu *other)
 {
     /* How many low bits of an APIC ID number the threads of a core. */
     unsigned bits = offer.cpuid.basic[LEAF_TOPOLOGY].eax & 0x1f;
 
+    return one->apic_id >> bits == other->apic_id >> bits;
+}
+
+/* The threads of a Zen 1 core have one LS_CFG, so its bit stays set while any of them wants that.
+ */
+COLD void mitigations_set_ssbd(struct cpu *cpu, uint64_t value)
+{
+    static struct spinlock lock;
+    unsigned family = signature_family(model.signature);
+    uint64_t ssbd = BIT(family == FAMILY_BULLDOZER ? 54 : family == FAMILY_JAGUAR ? 33 : 10);
+
+    spin_lock(&lock);
+    cpu->virt_spec_ctrl = value;
+    for (unsigned i = 0; i < cpu_count; i++)
+        value |= share_core(cpus[i], cpu) ? cpus[i]->virt_spec_ctrl : 0;
+    if (model.is_virtual)
+        wrmsr(MSR_VIRT_SPEC_CTRL, cpu->virt_spec_ctrl);
+    else
+        wrmsr(MSR_LS_CFG, (rdmsr(MSR_LS_CFG) & ~ssbd) | (value ? ssbd : 0));
+    spin_unlock(&lock);
+}
+
+unsigned mitigations_first_thread(unsigned cpu)
+{
     for (unsigned first = 0; (mitigations.defences & EPHOR_DEFENCE_WHOLE_CORES) && first < cpu;
          first++) {
-        if (cpus[first]->apic_id >> bits == cpus[cpu]->apic_id >> bits)
+        if (share_core(cpus[first], cpus[cpu]))
             return first;
     }
     return cpu;

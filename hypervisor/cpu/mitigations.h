@@ -48,6 +48,9 @@ static inline void mitigations_forget_others(void)
         mitigations_flush_l1d();
 }
 
+/* Applies a guest's VIRT_SPEC_CTRL on this CPU, which has no SSBD in IA32_SPEC_CTRL. */
+void mitigations_set_ssbd(struct cpu *cpu, uint64_t value);
+
 /* A thread that halts hands its half of the core's buffers to its sibling. */
 void mitigations_before_idle(void);
 

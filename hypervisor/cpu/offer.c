@@ -120,6 +120,8 @@ void offer_finish(bool hide_rdtscp, bool hide_invpcid)
         common->extended[XLEAF_FEATURES].edx &= ~CPUID_X1_EDX_RDTSCP;
         common->basic[LEAF_MORE_FEATURES].ecx &= ~CPUID_7_ECX_RDPID;
     }
+    if (!model.is_intel && model.lfence_serializes)
+        common->leaf_80000021.eax |= CPUID_X21_EAX_LFENCE;
     if (hide_invpcid)
         common->basic[LEAF_MORE_FEATURES].ebx &= ~CPUID_7_EBX_INVPCID;
     /* A vCPU has one page for its XSAVE area, which is enough with any real CPU's offsets. */

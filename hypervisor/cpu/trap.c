@@ -3,6 +3,7 @@
 
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/machine_check.h"
 #include "hypervisor/cpu/panic.h"
 #include "lib/x86_bits.h"
 
@@ -89,6 +90,6 @@ void trap_handle(struct trap_frame *frame)
         frame->rip = (uintptr_t)trap_msr_failed;
     else if (frame->vector == VECTOR_DB)
         frame->rflags |= RFLAGS_RF;
-    else
+    else if (frame->vector != VECTOR_MC || machine_check_take())
         panic_in_trap(frame);
 }

@@ -6,7 +6,7 @@
 #include "hypervisor/bus/bus.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
-#include "hypervisor/cpu/panic.h"
+#include "hypervisor/cpu/machine_check.h"
 #include "hypervisor/debug/debug.h"
 #include "hypervisor/emulate/emulate.h"
 #include "hypervisor/emulate/fetch.h"
@@ -325,15 +325,15 @@ uint32_t exit_exception_bitmap(const struct vcpu *vcpu)
 void exit_exception(struct vcpu *vcpu, uint8_t vector, uint32_t error_code, uint64_t debug_causes)
 {
     count(vcpu, EPHOR_EXIT_EXCEPTION);
-    if (vector == VECTOR_MC)
-        panic("machine check in partition %u", vcpu->partition->id);
     /* In a chain of exceptions no instruction ends, so no real interrupt causes an exit. */
     vcpu_note(vcpu, WORK_POLL);
     if (vector == VECTOR_UD && is_foreign(vcpu) && call_as_foreigner(vcpu))
         return;
     if (vector == VECTOR_DB)
         event_raise_debug(vcpu, debug_causes);
-    else if (!debug_takes_fault(vcpu, vector))
+    else if (vector == VECTOR_MC && machine_check_take_exit())
+        partition_crash(vcpu, "machine check");
+    else if (vector != VECTOR_MC && !debug_takes_fault(vcpu, vector))
         event_raise(vcpu, vector, error_code);
 }
 

@@ -58,7 +58,8 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
         *value = told->arch_capabilities;
         return told->basic[LEAF_MORE_FEATURES].edx & CPUID_7_EDX_ARCH_CAPABILITIES;
     case MSR_SPEC_CTRL:
-        return speculation_read_control(vcpu, value);
+    case MSR_VIRT_SPEC_CTRL:
+        return speculation_read_msr(vcpu, msr, value);
     case MSR_DE_CFG:
         *value = model.lfence_serializes ? DE_CFG_LFENCE : 0;
         return true;
@@ -123,6 +124,7 @@ static NOINLINE bool write_rare(struct vcpu *vcpu, uint32_t msr, uint64_t value)
         vcpu_flush_tlb(vcpu);
         return true;
     case MSR_SPEC_CTRL:
+    case MSR_VIRT_SPEC_CTRL:
     case MSR_PRED_CMD:
     case MSR_FLUSH_CMD:
         return speculation_write_msr(vcpu, msr, value);

@@ -112,7 +112,7 @@ int64_t call_memory_scan(const struct call *call)
     for (unsigned i = 0; i < EPHOR_SCAN_PAGES; i++, gpa += PAGE_SIZE) {
         const void *page = guest_memory_find_own(memory, gpa);
 
-        if (page && !is_blank(page))
+        if (page && (pages_is_retired(page) || !is_blank(page)))
             found |= BIT(i);
         else if (!page && guest_memory_find_with(memory, gpa, GUEST_RELEASED))
             found |= BIT(EPHOR_SCAN_PAGES + i);

@@ -23,6 +23,15 @@ void frames_give(struct frames *frames, uint64_t first, uint64_t count)
     }
 }
 
+void frames_remove(struct frames *frames, uint64_t frame)
+{
+    if (frame / PER_WORD < frames->high &&
+        (frames->words[frame / PER_WORD] & BIT(frame % PER_WORD))) {
+        frames->words[frame / PER_WORD] &= ~BIT(frame % PER_WORD);
+        frames->free_count--;
+    }
+}
+
 static uint64_t take_within_word(struct frames *frames, uint64_t count)
 {
     while (frames->low < frames->high && !frames->words[frames->low])

@@ -15,6 +15,9 @@ struct frames {
 /* Marks a run of frames as free. The bitmap must cover them. */
 void frames_give(struct frames *frames, uint64_t first, uint64_t count);
 
+/* Takes this one frame if it is free. It may lie beyond the bitmap. */
+void frames_remove(struct frames *frames, uint64_t frame);
+
 /*
  * Takes `count` frames, a power of two, aligned to their size. Returns the first, or FRAMES_NONE.
  * Short runs come from the bottom and long ones from the top, so that short ones do not break up

@@ -131,7 +131,9 @@ bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64
 {
     for (uint64_t done = 0; done < size;
          done += guest_memory_first_piece(gpa + done, size - done)) {
-        if (!guest_memory_find(memory, gpa + done, write))
+        const void *ram = guest_memory_find(memory, gpa + done, write);
+
+        if (!ram || pages_is_retired(ram))
             return false;
     }
     return true;

@@ -72,7 +72,10 @@ int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
  */
 int64_t guest_memory_move(struct guest_memory *memory, uint64_t from, uint64_t to, uint64_t size);
 
-/* Whether all of a range is RAM that may be read, or also written if `write`. */
+/*
+ * Whether all of a range is RAM that may be read, or also written if `write`. A retired page is
+ * not, so that a crash report or a snapshot does not bring its machine check into root mode.
+ */
 bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size,
                          bool write);
 

@@ -30,5 +30,12 @@ MUST_CHECK void *pages_alloc_dirty(uint64_t size);
 /* Does nothing for NULL. */
 void pages_free(void *pages, uint64_t size);
 
+/*
+ * Never hands out a page again, whether it is free now or later. It need not be RAM. False if too
+ * many have been retired.
+ */
+MUST_CHECK bool pages_retire(const void *page);
+bool pages_is_retired(const void *byte);
+
 uint64_t pages_total_bytes(void);
 uint64_t pages_free_bytes(void);

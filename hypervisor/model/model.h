@@ -9,7 +9,7 @@
 #include "ephor/model.h"
 #include "ephor/msr.h"
 #include "ephor/sandbox.h"
-#include "hypervisor/vcpu/access.h"
+#include "hypervisor/vcpu/backend.h"
 
 struct partition;
 struct ephor_share;
@@ -53,3 +53,6 @@ void model_publish_clock(struct vcpu *vcpu, enum ephor_msr_action action);
 MUST_CHECK bool model_create_sandbox(struct partition *loader);
 int64_t model_run_sandbox(struct vcpu *loader, struct ephor_sandbox *sandbox, uint64_t deadline,
                           bool is_new);
+
+/* Whether a model vCPU can just go on. This also takes a machine check that caused its exit. */
+bool model_was_interrupted(struct model_exit exit);

@@ -8,7 +8,6 @@
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/cpu/offer.h"
-#include "hypervisor/cpu/panic.h"
 #include "hypervisor/cpu/trap.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/run.h"
@@ -93,12 +92,10 @@ static COLD void handle_miss(struct vcpu *vcpu, uint64_t address)
 
 static COLD void handle_other(struct vcpu *vcpu, struct model_exit exit)
 {
-    if (exit.kind == MODEL_INTERRUPTED)
+    if (model_was_interrupted(exit))
         vcpu_note(vcpu, WORK_LOOK);
     else if (exit.kind == MODEL_MISSED)
         handle_miss(vcpu, exit.detail);
-    else if (exit.kind == MODEL_FAULTED && exit.detail == VECTOR_MC)
-        panic("machine check in the device model of partition %u", vcpu->partition->id);
     else if (exit.kind == MODEL_FAULTED)
         fail(vcpu, trap_name((unsigned)exit.detail), "at", backend_get(vcpu->model, REGISTER_RIP));
     else

@@ -7,8 +7,8 @@
  */
 #include "hypervisor/model/model.h"
 
+#include "hypervisor/cpu/machine_check.h"
 #include "hypervisor/cpu/mitigations.h"
-#include "hypervisor/cpu/panic.h"
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/vcpu/run.h"
 #include "lib/string.h"
@@ -16,6 +16,13 @@
 #define KEPT_FLAGS (RFLAGS_ARITHMETIC | RFLAGS_DF)
 
 static struct vcpu *sandbox_vcpu;
+
+bool model_was_interrupted(struct model_exit exit)
+{
+    if (exit.kind == MODEL_FAULTED && exit.detail == VECTOR_MC)
+        return !machine_check_take_exit();
+    return exit.kind == MODEL_INTERRUPTED;
+}
 
 bool model_create_sandbox(struct partition *loader)
 {
@@ -72,9 +79,7 @@ int64_t model_run_sandbox(struct vcpu *loader, struct ephor_sandbox *sandbox, ui
     if (exit.kind == MODEL_CALLED)
         return EPHOR_SANDBOX_CALLED;
     vcpu_note(loader, WORK_LOOK);
-    if (exit.kind == MODEL_INTERRUPTED)
+    if (model_was_interrupted(exit))
         return EPHOR_SANDBOX_INTERRUPTED;
-    if (exit.kind == MODEL_FAULTED && exit.detail == VECTOR_MC)
-        panic("machine check in a sandbox");
     return exit.kind == MODEL_FAULTED ? (int64_t)exit.detail : EPHOR_SANDBOX_STRAYED;
 }

@@ -98,6 +98,7 @@ void policy_release(const struct partition *partition)
 int64_t policy_set(struct partition *partition, const struct ephor_schedule *schedule)
 {
     int64_t error = check(partition, schedule);
+    bool has_whole_core = false;
 
     if (error)
         return error;
@@ -113,11 +114,12 @@ int64_t policy_set(struct partition *partition, const struct ephor_schedule *sch
             atomic_set(owner, partition->id);
         else if (*owner == partition->id)
             atomic_set(owner, default_owner(cpu));
+        has_whole_core |= *owner == partition->id && default_owner(cpu) == RESERVED;
     }
     if (schedule->exclusive)
         evict_misplaced();
     partition_request(partition, WORK_POLICY);
-    return 0;
+    return has_whole_core;
 }
 
 struct cpu *policy_choose_cpu(const struct partition *partition, struct cpu *fallback)

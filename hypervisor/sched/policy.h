@@ -5,7 +5,7 @@
 #include "hypervisor/partition/partition.h"
 #include "lib/cpuset.h"
 
-/* For the loader's main vCPU. Returns 0 or an ephor_error. */
+/* For the loader's main vCPU. Returns what EPHOR_CALL_PARTITION_SCHEDULE does. */
 int64_t policy_set(struct partition *partition, const struct ephor_schedule *schedule);
 
 /*

@@ -4,11 +4,19 @@
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/interrupts.h"
+#include "hypervisor/cpu/machine_check.h"
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/sched/policy.h"
 
 /* The longest that a vCPU runs while another waits. */
 #define SLICE_MS 4
+
+/*
+ * A vCPU that wakes with credit preempts at once, and the other pays for being switched back in.
+ * So a vCPU that goes to sleep while others wait is charged this much more than it has used. That
+ * limits how often it can preempt, and leaves the others their shares if a switch takes half of it.
+ */
+#define NAP_FEE_US 50
 
 #define BALANCE_MS         2
 #define BALANCE_CANDIDATES 4
@@ -198,11 +206,12 @@ static void deschedule(struct scheduler *sched, enum run_end end, uint64_t until
 {
     struct vcpu *vcpu = sched->current;
     uint64_t now = rdtsc();
+    uint64_t fee = end == RUN_SLEEP && sched->contended ? clock_us(NAP_FEE_US) : 0;
 
     spin_lock(&sched->lock);
     sched->current = NULL;
     /* A device model cannot be preempted, so its guest pays for any overrun in full. */
-    runqueue_charge(&vcpu->sched.runner, (int64_t)(now - began),
+    runqueue_charge(&vcpu->sched.runner, (int64_t)(now - began + fee),
                     (int64_t)(sched->contended ? model_time : vcpu->sched.overrun),
                     !sched->contended);
     vcpu->sched.overrun = 0;
@@ -258,6 +267,8 @@ void sched_loop(void)
         uint64_t now = rdtsc();
         struct vcpu *vcpu = decide(&cpu->sched, now);
 
+        if (unlikely(atomic_get(&cpu->has_errors)))
+            machine_check_collect();
         if (!vcpu) {
             idle(cpu);
             continue;

@@ -7,7 +7,7 @@
 #include "hypervisor/vcpu/backend.h"
 
 /*
- * The bits of one of the three MSRs that a vCPU may set. Without any, there is no such MSR. A
+ * The bits of one of the MSRs that a vCPU may set. Without any, there is no such MSR. A
  * partition's controls may come from a file, and a bit that the CPU lacks would fault in root mode.
  * Only the resident vCPU is a guest: no other may undo what that guest has set.
  */
@@ -19,13 +19,16 @@ static uint64_t usable_bits(const struct vcpu *vcpu, uint32_t msr)
         return 0;
     if (msr == MSR_SPEC_CTRL)
         return (uint16_t)controls;
-    return (uint8_t)(controls >>
-                     (msr == MSR_PRED_CMD ? EPHOR_PRED_CMD_SHIFT : EPHOR_FLUSH_CMD_SHIFT));
+    if (msr == MSR_PRED_CMD)
+        return (uint8_t)(controls >> EPHOR_PRED_CMD_SHIFT);
+    return controls >> (msr == MSR_FLUSH_CMD ? EPHOR_FLUSH_CMD_SHIFT : EPHOR_VIRT_CTRL_SHIFT) & 0xf;
 }
 
 static uint64_t real_value(const struct vcpu *vcpu)
 {
-    return vcpu->msrs.speculation.spec_ctrl | mitigations.spec_ctrl;
+    const struct speculation *own = &vcpu->msrs.speculation;
+
+    return own->spec_ctrl | (own->virt_spec_ctrl & mitigations.controls) | mitigations.spec_ctrl;
 }
 
 static void write_real(struct vcpu *vcpu)
@@ -36,17 +39,22 @@ static void write_real(struct vcpu *vcpu)
 
 void speculation_load(struct vcpu *vcpu)
 {
+    uint64_t not_in_spec_ctrl = vcpu->msrs.speculation.virt_spec_ctrl & ~mitigations.controls;
+
     if (unlikely(vcpu->cpu->spec_ctrl != real_value(vcpu)))
         write_real(vcpu);
+    if (unlikely(vcpu->cpu->virt_spec_ctrl != not_in_spec_ctrl))
+        mitigations_set_ssbd(vcpu->cpu, not_in_spec_ctrl);
 }
 
-bool speculation_read_control(const struct vcpu *vcpu, uint64_t *value)
+bool speculation_read_msr(const struct vcpu *vcpu, uint32_t msr, uint64_t *value)
 {
     const struct speculation *own = &vcpu->msrs.speculation;
-    uint64_t usable = usable_bits(vcpu, MSR_SPEC_CTRL);
+    uint64_t usable = usable_bits(vcpu, msr);
+    uint64_t spec_ctrl = own->direct ? *own->direct : own->spec_ctrl;
 
     /* The real MSR also takes bits that the guest was not offered, which no restore would. */
-    *value = (own->direct ? *own->direct : own->spec_ctrl) & usable;
+    *value = (msr == MSR_SPEC_CTRL ? spec_ctrl : own->virt_spec_ctrl) & usable;
     return usable;
 }
 
@@ -73,9 +81,13 @@ bool speculation_write_msr(struct vcpu *vcpu, uint32_t msr, uint64_t value)
 
     if (!usable || (value & ~usable))
         return false;
-    if (msr == MSR_SPEC_CTRL)
+    if (msr == MSR_SPEC_CTRL) {
         write_control(vcpu, value);
-    else
+    } else if (msr == MSR_VIRT_SPEC_CTRL) {
+        vcpu->msrs.speculation.virt_spec_ctrl = value;
+        speculation_load(vcpu);
+    } else {
         wrmsr(msr, value);
+    }
     return true;
 }

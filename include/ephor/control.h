@@ -38,7 +38,10 @@
 enum ephor_control_call {
     /* (vcpus, EPHOR_PARTITION_ flags). Returns the id of a new partition without memory. */
     EPHOR_CALL_PARTITION_CREATE = 0x1000,
-    /* (id, ephor_schedule *). At any time; E_BUSY if the CPUs cannot be had. */
+    /*
+     * (id, ephor_schedule *). At any time; E_BUSY if the CPUs cannot be had. Returns 1 if the
+     * partition now has two threads of a core that partitions may not share, and else 0.
+     */
     EPHOR_CALL_PARTITION_SCHEDULE,
     /*
      * (id, ephor_vcpu_state *, nanoseconds since 1970). Starts a new partition's vCPU 0 and its

@@ -32,8 +32,9 @@ enum ephor_defence {
 };
 
 /*
- * A word of *controls* has the bits that may be set in IA32_SPEC_CTRL in its low half, and then a
- * byte for each of IA32_PRED_CMD and IA32_FLUSH_CMD.
+ * A word of *controls* has the bits that may be set in IA32_SPEC_CTRL in its low half, then a byte
+ * for IA32_PRED_CMD, and four bits for each of IA32_FLUSH_CMD and AMD's VIRT_SPEC_CTRL.
  */
 #define EPHOR_PRED_CMD_SHIFT  16
 #define EPHOR_FLUSH_CMD_SHIFT 24
+#define EPHOR_VIRT_CTRL_SHIFT 28

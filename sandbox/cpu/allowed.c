@@ -39,8 +39,8 @@
 /* AMD's copies of leaf 1, SYSCALL, NX, MMX extensions, 1 GiB pages, RDTSCP, long mode, 3DNow! */
 #define ALLOWED_X1_EDX 0xedd3fbffU
 /* CLZERO, x87 pointers always saved, IBPB, IBRS, STIBP, four hints on the use of IBRS and STIBP,
- * SSBD, SSB_NO, PSFD, BTC_NO, IBPB_RET */
-#define ALLOWED_X8_EBX 0x750fd005U
+ * SSBD, VIRT_SSBD, SSB_NO, PSFD, BTC_NO, IBPB_RET */
+#define ALLOWED_X8_EBX 0x770fd005U
 /* No nested data breakpoints, LFENCE serializes, VERW clears, a null selector clears the base,
  * SBPB, IBPB_BRTYPE, SRSO_NO, SRSO_USER_KERNEL_NO */
 #define ALLOWED_X21_EAX 0x78000065U

@@ -36,7 +36,9 @@ static uint64_t pred_cmd_bits(const struct ephor_cpuid *table)
 uint32_t controls_announced(const struct ephor_cpuid *table)
 {
     bool flushes = table->basic[LEAF_MORE_FEATURES].edx & CPUID_7_EDX_L1D_FLUSH;
+    bool has_virt_ssbd = table->extended[XLEAF_SIZES].ebx & CPUID_X8_EBX_VIRT_SSBD;
 
     return (uint32_t)(spec_ctrl_bits(table) | pred_cmd_bits(table) << EPHOR_PRED_CMD_SHIFT |
-                      (flushes ? FLUSH_CMD_L1D : 0) << EPHOR_FLUSH_CMD_SHIFT);
+                      (flushes ? FLUSH_CMD_L1D : 0) << EPHOR_FLUSH_CMD_SHIFT |
+                      (has_virt_ssbd ? SPEC_CTRL_SSBD : 0) << EPHOR_VIRT_CTRL_SHIFT);
 }

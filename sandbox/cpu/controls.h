@@ -17,11 +17,11 @@
 #define CPUID_X8_EBX_IBRS       (1U << 14)
 #define CPUID_X8_EBX_STIBP      (1U << 15)
 #define CPUID_X8_EBX_SSBD       (1U << 24)
+#define CPUID_X8_EBX_VIRT_SSBD  (1U << 25)
 #define CPUID_X8_EBX_PSFD       (1U << 28)
 #define CPUID_X21_EAX_SBPB      (1U << 27)
 
 #define SPEC_CTRL_STIBP     BIT(1)
-#define SPEC_CTRL_SSBD      BIT(2)
 #define SPEC_CTRL_IPRED_DIS (BIT(3) | BIT(4)) /* for ring 3, and for the other rings */
 #define SPEC_CTRL_RRSBA_DIS (BIT(5) | BIT(6)) /* likewise */
 #define SPEC_CTRL_PSFD      BIT(7)

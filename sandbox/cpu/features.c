@@ -209,6 +209,7 @@ static const struct feature {
     {X8_EBX, 15, NONE, "amd_stibp"},
     {X8_EBX, 19, NONE, "amd_ibrs_same_mode"},
     {X8_EBX, 24, NONE, "amd_ssbd"},
+    {X8_EBX, 25, NONE, "virt_ssbd"},
     {X8_EBX, 28, NONE, "amd_psfd"},
     {X8_EBX, 30, NONE, "amd_ibpb_ret"},
     {X21_EAX, 27, NONE, "sbpb"},

@@ -60,9 +60,11 @@ static struct remedy own_msr(const struct silicon *cpu, uint32_t defence)
     return cpu->is_virtual ? AFFECTED(.missing = OWN_MSRS) : AFFECTED(.defences = defence);
 }
 
+/* Root mode makes LFENCE serialize on AMD's CPUs if it can, and then sets the bit that says so. */
 static struct remedy spectre_v1(const struct silicon *cpu)
 {
-    (void)cpu;
+    if (cpu->is_amd && !has_x21_eax(cpu, CPUID_X21_EAX_LFENCE))
+        return AFFECTED(.missing = "a serializing LFENCE");
     return AFFECTED(.built_in = "masked indexes");
 }
 
@@ -153,9 +155,9 @@ static struct remedy store_bypass(const struct silicon *cpu)
 {
     if (has_caps(cpu, ARCH_CAP_SSB_NO) || has_x8_ebx(cpu, CPUID_X8_EBX_SSB_NO))
         return NOT_AFFECTED;
-    return AFFECTED(.accepted = cpu->zen == 1
-                                    ? "guests are offered no SSBD on Zen 1"
-                                    : "each guest sets SSBD for itself, as under KVM and Xen");
+    if (!has_7_edx(cpu, CPUID_7_EDX_SSBD) && !has_x8_ebx(cpu, CPUID_X8_EBX_VIRT_SSBD))
+        return AFFECTED(.accepted = "it is left to each guest, but the CPU has no SSBD to offer");
+    return AFFECTED(.accepted = "each guest sets SSBD for itself, as under KVM and Xen");
 }
 
 static struct remedy meltdown(const struct silicon *cpu)

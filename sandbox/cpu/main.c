@@ -30,6 +30,7 @@ static void defend(struct cpu_exchange *exchange)
     static struct defences chosen;
 
     defences_choose(&chosen, &exchange->machine, exchange->mitigations);
+    silicon_correct(&exchange->machine);
     exchange->controls = controls_announced(&exchange->machine);
     exchange->defences = chosen.bits;
     exchange->spec_ctrl = chosen.spec_ctrl;

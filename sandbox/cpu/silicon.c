@@ -143,10 +143,26 @@ struct silicon silicon_identify(const struct ephor_cpuid *cpuid)
     return cpu;
 }
 
+/*
+ * Whether root mode can give guests a VIRT_SPEC_CTRL that the CPU lacks. From Bulldozer to Zen 1 it
+ * does so through LS_CFG. Later CPUs have SSBD in SPEC_CTRL, but may get those guests' snapshots.
+ */
+static bool can_back_virt_ssbd(const struct silicon *cpu)
+{
+    unsigned family = signature_family(cpu->cpuid->basic[LEAF_FEATURES].eax);
+
+    if (cpu->cpuid->extended[XLEAF_SIZES].ebx & CPUID_X8_EBX_SSBD)
+        return cpu->is_amd;
+    return cpu->is_amd && !cpu->is_simulated && family >= FAMILY_BULLDOZER &&
+           family <= FAMILY_HYGON;
+}
+
 void silicon_correct(struct ephor_cpuid *cpuid)
 {
     struct silicon cpu = silicon_identify(cpuid);
 
+    if (can_back_virt_ssbd(&cpu))
+        cpuid->extended[XLEAF_SIZES].ebx |= CPUID_X8_EBX_VIRT_SSBD;
     if (cpu.is_simulated)
         return;
     /* The microcode against TSA is later than that against SRSO, and includes it. */

@@ -35,8 +35,6 @@
 #define CPUID_X21_EAX_SRSO_MSR_FIX (1U << 31)
 #define CPUID_X21_ECX_TSA_NO       (3U << 1) /* TSA_SQ_NO and TSA_L1_NO */
 
-#define FAMILY_HYGON 0x18
-
 /* What only the model's number tells of an Intel CPU, since old microcode announces nothing. */
 enum silicon_trait {
     SILICON_NO_L1TF = 1 << 0,
@@ -62,7 +60,7 @@ struct silicon {
     bool mends_zenbleed; /* its microcode does, which no bit of CPUID tells */
 };
 
-/* Corrects a real CPU's bits where its microcode has more than it announces, or less. */
+/* Corrects a CPU's bits where its microcode or root mode has more than it announces, or less. */
 void silicon_correct(struct ephor_cpuid *cpuid);
 
 struct silicon silicon_identify(const struct ephor_cpuid *cpuid);

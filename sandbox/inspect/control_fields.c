@@ -11,7 +11,7 @@
     "MSR-bitmaps MONITOR PAUSE secondary"
 #define PROC2_NAMES                                                                                \
     "APIC-page EPT descriptor-tables RDTSCP x2APIC VPID WBINVD unrestricted APIC-registers "       \
-    "virtual-interrupts pause-loop RDRAND INVPCID"
+    "virtual-interrupts pause-loop RDRAND INVPCID - - - - - - - - - - - - - - - - - - notify"
 #define EXIT_NAMES                                                                                 \
     "- - save-debug - - - - - - 64-bit-host - - - - - acknowledge - - save-PAT load-PAT "          \
     "save-EFER load-EFER save-timer"

@@ -44,6 +44,7 @@ static const struct exit_name intel_names[] = {
     {REASON_PREEMPTION_TIMER, "preemption timer"},
     {REASON_WBINVD, "WBINVD"},
     {REASON_XSETBV, "XSETBV"},
+    {REASON_NOTIFY, "notify"},
     {0},
 };
 

@@ -16,7 +16,7 @@ static const struct {
     {MSR_MTRR_DEF_TYPE, 1},     {MSR_PAT, 1},
     {MSR_TSC_AUX, 1},           {MSR_KVM_SYSTEM_TIME, 1},
     {MSR_KVM_STEAL_TIME, 1},    {MSR_KVM_EOI, 1},
-    {MSR_SPEC_CTRL, 1},
+    {MSR_SPEC_CTRL, 1},         {MSR_VIRT_SPEC_CTRL, 1},
 };
 
 void portable_list_msrs(struct ephor_vcpu_image *image)

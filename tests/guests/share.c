@@ -4,7 +4,8 @@
  * milliseconds for its rivals to start, measures for `measure`, and spins for `settle` again so
  * that they can finish. Interrupts are off, unless the word "sti" is given.
  *
- * With the word "sleeper" it measures how late it wakes instead. For "exits", see make_exits().
+ * With the word "sleeper" it measures how late it wakes instead. With nap=MICROSECONDS it only
+ * sleeps for so long, again and again. For "exits", see make_exits().
  */
 #include "tests/guests/runtime/kvm.h"
 #include "tests/guests/runtime/runtime.h"
@@ -122,6 +123,7 @@ static void make_exits(void)
 void guest_main(void)
 {
     uint64_t settle = time_ticks(option_number("settle", 100) * 1000);
+    uint64_t nap = option_number("nap", 0);
 
     window_start = rdtsc() + settle;
     window_end = window_start + time_ticks(option_number("measure", 500) * 1000);
@@ -129,6 +131,9 @@ void guest_main(void)
     apic_enable(XAPIC);
     if (option_given("exits")) {
         make_exits();
+    } else if (nap) {
+        for (;;)
+            time_sleep(nap);
     } else if (option_given("sleeper")) {
         measure_lateness();
     } else {

@@ -4,12 +4,17 @@
  *   value=N   what it keeps in IA32_SPEC_CTRL while other partitions take turns with it
  *   toggle    it first sets and clears IBRS, as a kernel without enhanced IBRS does
  *   hold      it makes no checks, but writes the value once and then prints what it reads for ever
+ *   direct    it expects the real MSR from the start
+ *   virt      it uses AMD's VIRT_SPEC_CTRL instead, with only the checks that fit that
  *   absent    it checks only that there are no controls
  */
 #include "tests/guests/runtime/runtime.h"
 
 /* In EDX of leaf 7: IBRS and IBPB, STIBP, L1D_FLUSH and SSBD. */
 #define ALL_CONTROLS (BIT(26) | BIT(27) | BIT(28) | BIT(31))
+
+#define CPUID_AMD_SIZES 0x80000008
+#define VIRT_SSBD       BIT(25) /* in its EBX */
 
 #define RESERVED_IN_ALL BIT(9)
 #define PORT_RTC_DATA   0x71
@@ -22,6 +27,8 @@
 #define DIRECT_INSTRUCTIONS 30
 
 static const uint32_t controls[] = {MSR_SPEC_CTRL, MSR_PRED_CMD, MSR_FLUSH_CMD};
+
+static uint32_t control = MSR_SPEC_CTRL;
 
 static void check_absent(void)
 {
@@ -70,11 +77,11 @@ static void check_kept(uint64_t value)
 
     for (unsigned round = 0; round < ROUNDS; round++) {
         cpuid(0, 0);
-        changes += rdmsr(MSR_SPEC_CTRL) != value;
+        changes += rdmsr(control) != value;
         inb(PORT_RTC_DATA);
-        changes += rdmsr(MSR_SPEC_CTRL) != value;
+        changes += rdmsr(control) != value;
         time_sleep(ROUND_US);
-        changes += rdmsr(MSR_SPEC_CTRL) != value;
+        changes += rdmsr(control) != value;
     }
     check_equal(changes, 0, "kept: 0x%lx", value);
 }
@@ -82,7 +89,7 @@ static void check_kept(uint64_t value)
 static NORETURN void hold(void)
 {
     for (;;) {
-        print("holding %lu\n", rdmsr(MSR_SPEC_CTRL));
+        print("holding %lu\n", rdmsr(control));
         time_sleep(HOLD_US);
     }
 }
@@ -98,19 +105,27 @@ void guest_main(void)
         return;
     }
     apic_enable(XAPIC);
-    at_start = rdmsr(MSR_SPEC_CTRL);
+    if (option_given("virt"))
+        control = MSR_VIRT_SPEC_CTRL;
+    at_start = rdmsr(control);
     if (toggles) {
         wrmsr(MSR_SPEC_CTRL, SPEC_CTRL_IBRS);
         wrmsr(MSR_SPEC_CTRL, 0);
     }
-    wrmsr(MSR_SPEC_CTRL, value);
+    wrmsr(control, value);
     if (option_given("hold"))
         hold();
 
-    check_equal(at_start, 0, "clean: IA32_SPEC_CTRL");
+    check_equal(at_start, 0, "clean: MSR 0x%x", control);
+    check_kept(value);
+    if (control == MSR_VIRT_SPEC_CTRL) {
+        check(cpuid(CPUID_AMD_SIZES, 0).ebx & VIRT_SSBD, "offered: in CPUID");
+        check_equal(FAULT_OF(wrmsr(control, SPEC_CTRL_IBRS)), VECTOR_GP, "reserved: all but SSBD");
+        return;
+    }
     check_equal(cpuid(7, 0).edx & ALL_CONTROLS, ALL_CONTROLS, "offered: all are in CPUID");
     check_commands();
     check_reserved_bits();
-    check_kept(value);
-    check_equal(write_exits(value), !toggles, "cost: writes exit until IBRS has been cleared");
+    check_equal(write_exits(value), !toggles && !option_given("direct"),
+                "cost: writes exit until IBRS has been cleared");
 }

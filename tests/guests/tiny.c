@@ -2,6 +2,7 @@
  * A guest that does what the words of its command line say, in order, and then powers off. It
  * fits a partition of 2 MiB, and skips words that it does not know.
  */
+#include "lib/descriptors.h"
 #include "lib/parse.h"
 #include "tests/guests/runtime/runtime.h"
 
@@ -94,6 +95,15 @@ static void crash(const char *value)
 {
     (void)value;
     triple_fault();
+}
+
+/* no-idt: from now on, any exception or interrupt is a triple fault. */
+static void drop_idt(const char *value)
+{
+    static const struct table_pointer empty;
+
+    (void)value;
+    __asm__ volatile("lidt %0" : : "m"(empty));
 }
 
 /* reboot */
@@ -231,7 +241,7 @@ static const struct action actions[] = {
     {"spin-cli", spin_cli},  {"pause", pause},     {"triple-fault", crash},
     {"reboot", reboot},      {"flood", flood},     {"blast", blast},
     {"key", wait_for_key},   {"echo", echo},       {"button", wait_for_button},
-    {"dirty", dirty_memory}, {"zero", check_zero},
+    {"dirty", dirty_memory}, {"zero", check_zero}, {"no-idt", drop_idt},
 };
 
 static void run_word(const char *word)

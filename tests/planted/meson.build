@@ -18,6 +18,7 @@ custom_target('planted_model',
 foreach name, sources : {
   'boot': [firmware_sources, kernel_sources],
   'config': [files('../../sandbox/config/settings.c'), config_sources],
+  'cpu': [files('../../sandbox/cpu/probe.c'), defences_sources, features_sources],
   'usb': usb_driver_sources,
 }
   elf = executable(name + '.elf', name + '_backdoor.c', sources, sandbox_runtime_sources,

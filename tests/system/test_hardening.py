@@ -39,7 +39,8 @@ def test_the_defences_are_listed_at_boot_and_by_info(machine):
     assert ("code in small pages" in listed) == is_intel
     assert "no shared cores" not in listed
     assert "update its microcode" not in console.log
-    assert flaws["spectre_v1"]["state"] == "defended"
+    # Neither emulator of AMD's CPUs has the bit that makes LFENCE serialize.
+    assert flaws["spectre_v1"]["state"] == ("defended" if is_intel else "open")
     assert flaws["meltdown"]["state"] == ("defended" if is_intel else "not affected")
     assert all(name in text for name in flaws)
     for name, flaw in flaws.items():
@@ -70,7 +71,8 @@ def test_partitions_take_turns_on_a_cpu_that_has_the_defences(model, defences):
     with boot_small(model, "[system]\non-idle = poweroff\n", *partitions) as console:
         assert console.wait() == 0
     assert defences in console.log
-    assert "update its microcode" not in console.log
+    assert re.findall(r"left open: (.*?);.*update its microcode", console.log) == (
+        ["spectre_v1"] if model.emulator == "qemu" else [])
     assert console.log.count("hello from tiny") == 2
 
 
@@ -132,5 +134,7 @@ def test_partitions_share_no_core_of_an_affected_cpu():
         assert set.union(*(cpus_of(f"free{i}") for i in range(3))) == {0, 2}
         console.shell("start second")
         assert "second: failed to start" in console.log
+        assert "both threads" not in console.shell("log")
         console.shell("start core")
+        assert "core: with both threads of a core" in console.shell("log")
         assert cpus_of("core") == {2, 3}

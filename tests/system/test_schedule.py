@@ -70,6 +70,13 @@ def test_spinning_with_interrupts_off_delays_nobody(machine):
         await_line(console, r"hog: stopped")
 
 
+def test_a_neighbour_that_wakes_without_pause_takes_nothing_from_a_share(machine):
+    with boot_counted(machine, "[system]\nmitigations = off\n",
+                      small_partition("busy", "share", "settle=50 measure=200 sti"),
+                      small_partition("restless", "share", "nap=70")) as console:
+        assert percent(results(console, "busy")) >= 49
+
+
 def vcpu_of(console, name):
     return stats_of(console, name)["vcpus"][0]
 

@@ -1,4 +1,4 @@
-"""A guest's own controls of speculation. Of the emulated CPUs, only Intel's newer ones have any."""
+"""A guest's own controls of speculation. Only Bochs's newer Intel CPUs really have any."""
 
 import re
 import shutil
@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import pytest
 
-from harness import (BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, VMLINUZ, await_end,
-                     await_line, boot, boot_bare, boot_small, linux_partition, read_checks,
-                     run_to_end, small_partition)
+from harness import (BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, QEMU, VMLINUZ,
+                     await_end, await_line, boot, boot_bare, boot_image, boot_small,
+                     linux_partition, make_image, read_checks, run_to_end, small_partition)
+from harness import guest as guest_image
 from harness.linux import initrd_with, vulnerabilities
+from harness.marks import slow
+from harness.media import plant
 from harness.snapshots import succeed
 
 TIGER_LAKE = BOCHS_INTEL.with_cpu("tigerlake")
@@ -54,8 +57,7 @@ def test_a_baseline_has_none(console):
     read_checks(console.log, "baseline").require("absent:")
 
 
-@pytest.mark.parametrize("name, value", [("held", IBRS | SSBD), ("held-toggler", STIBP | SSBD)])
-def test_a_snapshot_keeps_the_value(console, name, value):
+def assert_a_snapshot_keeps(console, name, value):
     holding = rf"\[{name}\] holding (\d+)\r"
     succeed(console, f"start {name}", "")
     await_line(console, holding)
@@ -65,6 +67,43 @@ def test_a_snapshot_keeps_the_value(console, name, value):
     # The first line may have been on its way at the time of the snapshot.
     assert int(await_line(console, holding, suspended, count=2)[1]) == value
     succeed(console, f"destroy {name}", "")
+
+
+@pytest.mark.parametrize("name, value", [("held", IBRS | SSBD), ("held-toggler", STIBP | SSBD)])
+def test_a_snapshot_keeps_the_value(console, name, value):
+    assert_a_snapshot_keeps(console, name, value)
+
+
+def test_ibrs_at_each_exit(tmp_path):
+    """Each guest then has the real MSR from the start, unless it was offered none."""
+    sections = [guest("set", f"direct value={IBRS | SSBD}"), guest("unset", "direct value=0"),
+                guest("baseline", "absent", cpu_features="x86-64-v3")]
+    image = make_image(tmp_path, "[system]\non-idle = poweroff\n" + "".join(sections),
+                       {"speculation": guest_image("speculation")})
+    plant(image, "sandbox/cpu.bin", "tests/planted/cpu.bin")
+    with boot_image(TIGER_LAKE, image, medium="disk", cpus=1, memory="128M") as console:
+        assert console.wait() == 0
+    assert "IBRS at exits" in console.log
+    for name in "set", "unset":
+        for topic in ("clean", "commands", "reserved", "kept", "cost"):
+            read_checks(console.log, name).require(topic + ":")
+    read_checks(console.log, "baseline").require("absent:")
+
+
+# QEMU ignores the MSRs that it does not know, so tests/unit checks what is written to them.
+@pytest.mark.parametrize("model", [
+    "max,-hypervisor,family=23,model=1",
+    slow("max,x-force-features=on,+virt-ssbd"),
+], ids=["zen-1", "nested"])
+def test_virt_ssbd(model):
+    with boot_small(QEMU.with_cpu(model), guest("set", f"virt value={SSBD}"),
+                    guest("unset", "virt value=0"),
+                    guest("held", f"virt hold value={SSBD}", autostart="no")) as console:
+        for name in "set", "unset":
+            await_end(console, name)
+            for topic in ("clean", "offered", "reserved", "kept"):
+                read_checks(console.log, name).require(topic + ":")
+        assert_a_snapshot_keeps(console, "held", SSBD)
 
 
 class Findings(NamedTuple):

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "hypervisor/assign/route.h"
+#include "hypervisor/cpu/machine_check.h"
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/cpu/offer.h"
 #include "hypervisor/cpu/panic.h"
@@ -121,6 +122,8 @@ void panic_halt(void)
 bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer) { return true; }
 bool source_owns(uint64_t start, uint64_t end) { return false; }
 bool backend_set_windows(struct vcpu *vcpu, unsigned events) { return true; }
+bool machine_check_take_exit(void) { return true; }
+void machine_check_collect(void) {}
 bool debug_prepare(struct vcpu *vcpu) { return true; }
 const char *trap_name(unsigned vector) { return "exception"; }
 size_t console_pending(void) { return 0; }

@@ -94,3 +94,9 @@ uint64_t pages_free_bytes(void)
 {
     return free_bytes;
 }
+
+bool pages_is_retired(const void *byte)
+{
+    (void)byte;
+    return false;
+}

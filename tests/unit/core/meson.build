@@ -8,6 +8,7 @@ unit_tests += {
   'guest_memory': files(
     'test_guest_memory.c', core / 'memory/guest.c', core / 'memory/pagetable.c',
   ),
+  'machine_check': files('test_machine_check.c', core / 'cpu/machine_check.c'),
   'microcode': files('test_microcode.c', core / 'cpu/microcode.c'),
   'mitigations': files('test_mitigations.c', core / 'cpu/mitigations.c'),
   'retry': files('test_retry.c'),
@@ -25,7 +26,9 @@ unit_dependencies += {'mitigations': fake_msrs, 'speculation': fake_msrs}
 core_stand_ins = files('fake_devices.c', 'fake_hardware.c')
 core_fakes = core_stand_ins + files('fake_cpus.c', 'fake_machine.c', 'fake_pages.c')
 core_fake_args = ['-include', meson.current_source_dir() / 'fake_seams.h']
-unit_dependencies += {'microcode': [fake_msrs, declare_dependency(compile_args: core_fake_args)]}
+foreach name : ['machine_check', 'microcode']
+  unit_dependencies += {name: [fake_msrs, declare_dependency(compile_args: core_fake_args)]}
+endforeach
 core_on_fakes = []
 foreach part : [
   'assign/assignment', 'assign/domain', 'assign/intx', 'assign/ports', 'assign/route',

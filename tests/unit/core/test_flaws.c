@@ -43,7 +43,8 @@ enum quirk {
     HAS_RTM = 2,
     NO_AVX = 4,
     VIRTUAL = 8,
-    FIRST_IBPB = 16
+    FIRST_IBPB = 16,
+    WEAK_LFENCE = 32,
 };
 
 struct row {
@@ -145,6 +146,8 @@ static const struct row rows[] = {
      "IBPB, IBPB at exits, STIBP, VERW, BP_CFG[5]", NULL},
     {"Zen 5", 0xb40f40, 0x0b404023, ZEN_2_BITS, SRSO_FIX, 0, 0, "IBPB, STIBP, BpSpecReduce", NULL},
 
+    {"virtual Zen 1", 0x800f12, 0x01000065, IBPB, 0, 0, VIRTUAL | ONE_THREAD | WEAK_LFENCE,
+     "IBPB, IBPB at exits", "spectre_v1, zen1_fp_divider"},
     {"virtual Zen 2", 0x830f10, 0x01000065, ZEN_2_BITS, 0, 0, VIRTUAL | ONE_THREAD,
      "IBPB, IBPB at exits", "zenbleed, zen2_op_cache"},
     {"virtual Zen 5", 0xb40f40, 0x01000065, ZEN_2_BITS, SRSO_FIX, 0, VIRTUAL | ONE_THREAD,
@@ -170,7 +173,8 @@ static struct ephor_cpuid table_of(const struct row *row)
 
     if (row->microcode) {
         table.extended[8].ebx = row->leaf_7_or_x8;
-        table.leaf_80000021.eax = (uint32_t)row->capabilities_or_x21;
+        table.leaf_80000021.eax =
+            (uint32_t)row->capabilities_or_x21 | (row->quirks & WEAK_LFENCE ? 0 : 1U << 2);
     } else {
         table.basic[7].edx = row->leaf_7_or_x8;
         table.arch_capabilities = row->capabilities_or_x21;
@@ -299,8 +303,22 @@ TEST(guests_hear_what_only_the_revision_shows)
 {
     assert_false(offer_on("Zen 5", 0x0b404034).basic[7].ebx & CPUID_7_EBX_RDSEED);
     assert_true(offer_on("Zen 5", 0x0b404035).basic[7].ebx & CPUID_7_EBX_RDSEED);
-    assert_int_equal(offer_on("Zen 3", 0x0a20102d).leaf_80000021.eax, 0);
-    assert_int_equal(offer_on("Zen 3", 0x0a20102e).leaf_80000021.eax, BIT(5) | BIT(28));
+    assert_int_equal(offer_on("Zen 3", 0x0a20102d).leaf_80000021.eax, BIT(2));
+    assert_int_equal(offer_on("Zen 3", 0x0a20102e).leaf_80000021.eax, BIT(2) | BIT(5) | BIT(28));
+}
+
+TEST(virt_ssbd_is_offered_where_something_backs_it)
+{
+    struct ephor_cpuid nested = table_of(row_named("virtual Zen 1"));
+    struct ephor_cpuid offered;
+
+    assert_true(offer_on("Zen 1, new", 0x08001139).extended[8].ebx & BIT(25));
+    assert_true(offer_on("Zen 2", 0x08701021).extended[8].ebx & BIT(25));
+    assert_false(offer_on("Haswell, new", 1).extended[8].ebx & BIT(25));
+    assert_false(offer_on("virtual Zen 1", 0x01000065).extended[8].ebx & BIT(25));
+    nested.extended[8].ebx |= BIT(25);
+    allowed_offer(&offered, &nested);
+    assert_true(offered.extended[8].ebx & BIT(25));
 }
 
 int main(void)
@@ -313,6 +331,7 @@ int main(void)
         cmocka_unit_test(each_flaw_has_one_of_three_states),
         cmocka_unit_test(without_its_registers_no_feature_of_avx_is_offered),
         cmocka_unit_test(guests_hear_what_only_the_revision_shows),
+        cmocka_unit_test(virt_ssbd_is_offered_where_something_backs_it),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -79,11 +79,27 @@ TEST(single_pages_keep_away_from_large_ones)
     assert_int_equal(take(512), FRAMES - 1024);
 }
 
+TEST(a_removed_frame_spoils_only_the_runs_that_hold_it)
+{
+    uint64_t free_count;
+
+    start();
+    free_count = frames.free_count;
+    frames_remove(&frames, FRAMES - 1000);
+    frames_remove(&frames, FRAMES - 1000);
+    frames_remove(&frames, 3);
+    frames_remove(&frames, UINT64_MAX / 2);
+    assert_int_equal(frames.free_count, free_count - 2);
+    assert_int_equal(frames_take(&frames, 1), 4);
+    assert_int_equal(frames_take(&frames, 512), FRAMES - 1536);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(runs_are_free_aligned_and_found_whenever_there_is_one),
         cmocka_unit_test(single_pages_keep_away_from_large_ones),
+        cmocka_unit_test(a_removed_frame_spoils_only_the_runs_that_hold_it),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

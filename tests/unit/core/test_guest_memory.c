@@ -34,6 +34,12 @@ void *pages_alloc(uint64_t size)
     return pages ? memset(pages, 0, size) : NULL;
 }
 
+bool pages_is_retired(const void *byte)
+{
+    (void)byte;
+    return false;
+}
+
 void pages_free(void *pages, uint64_t size)
 {
     in_use -= pages ? size : 0;

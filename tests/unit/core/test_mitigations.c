@@ -6,12 +6,18 @@
 
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/cpu/mitigations.h"
+#include "hypervisor/cpu/model.h"
 #include "hypervisor/cpu/offer.h"
 #include "tests/unit/core/fake_msrs.h"
 
 #define HAS_L1D_FLUSH (1U << EPHOR_FLUSH_CMD_SHIFT)
 
+#define SSBD  4
+#define ZEN_1 0x800f11
+
 struct cpu *cpus[EPHOR_MAX_CPUS];
+unsigned cpu_count;
+struct model model;
 struct offer offer;
 const char image_start[64 * KIB];
 
@@ -24,6 +30,12 @@ bool trap_try_rdmsr(uint32_t msr, uint64_t *value)
 {
     *value = msr == 0x123 ? 0x8000000000000011 : BIT(63);
     return has_msrs;
+}
+
+uint64_t fake_rdmsr(uint32_t msr)
+{
+    assert_int_equal(msr, 0xc0011020);
+    return BIT(63) | (model.signature == ZEN_1 ? BIT(10) : 0);
 }
 
 void fake_wrmsr(uint32_t msr, uint64_t value)
@@ -92,7 +104,7 @@ TEST(the_barrier_and_the_flush_come_only_if_chosen)
 
 TEST(old_microcode_is_not_asked_for_a_flush)
 {
-    start(EPHOR_DEFENCE_L1D_FLUSH, 0);
+    start(EPHOR_DEFENCE_L1D_FLUSH, (uint32_t)SSBD << EPHOR_VIRT_CTRL_SHIFT);
     assert_string_equal(writes_of(mitigations_forget_others), "");
 }
 
@@ -118,6 +130,34 @@ TEST(threads_are_found_by_their_apic_ids)
     }
 }
 
+static const char *set_ssbd(unsigned index, uint64_t value)
+{
+    writes[0] = '\0';
+    mitigations_set_ssbd(cpus[index], value);
+    return writes;
+}
+
+TEST(ssbd_stays_on_while_either_thread_of_a_core_wants_it)
+{
+    static struct cpu threads[] = {{.apic_id = 0}, {.apic_id = 1}, {.apic_id = 2}};
+
+    offer.cpuid.basic[0xb].eax = 1;
+    for (cpu_count = 0; cpu_count < ARRAY_SIZE(threads); cpu_count++)
+        cpus[cpu_count] = &threads[cpu_count];
+    model.signature = ZEN_1;
+    assert_string_equal(set_ssbd(0, SSBD), "c0011020=8000000000000400 ");
+    assert_string_equal(set_ssbd(1, 0), "c0011020=8000000000000400 ");
+    assert_string_equal(set_ssbd(2, 0), "c0011020=8000000000000000 ");
+    assert_string_equal(set_ssbd(0, 0), "c0011020=8000000000000000 ");
+
+    model.signature = 0x600f20;
+    assert_string_equal(set_ssbd(2, SSBD), "c0011020=8040000000000000 ");
+    model.signature = 0x700f01;
+    assert_string_equal(set_ssbd(2, SSBD), "c0011020=8000000200000000 ");
+    model.is_virtual = true;
+    assert_string_equal(set_ssbd(2, SSBD), "c001011f=4 ");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -126,6 +166,7 @@ int main(void)
         cmocka_unit_test(old_microcode_is_not_asked_for_a_flush),
         cmocka_unit_test(the_loader_gets_a_barrier_unless_each_exit_has_one),
         cmocka_unit_test(threads_are_found_by_their_apic_ids),
+        cmocka_unit_test(ssbd_stays_on_while_either_thread_of_a_core_wants_it),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,6 +1,7 @@
 /* CPU sets, exclusive CPUs and reserved threads, on the fake machine. */
 #include "tests/unit/core/fake_machine.h"
 
+#include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/sched/policy.h"
 #include "tests/unit/random.h"
 #include "tests/unit/unit.h"
@@ -51,9 +52,12 @@ static int64_t ask(unsigned id, unsigned set, bool exclusive)
     struct ephor_schedule schedule = {{{set}}, EPHOR_DEFAULT_WEIGHT, .exclusive = exclusive};
     int64_t result = policy_set(partition_find(id), &schedule);
 
-    if (result == 0)
-        wishes[id] = (struct wish){set, exclusive};
-    return result;
+    if (result < 0)
+        return result;
+    /* Only a partition that has its CPUs alone can have the second thread of a core. */
+    assert_int_equal(result, exclusive && mitigations.defences && (set & 0xaaaaaaaa));
+    wishes[id] = (struct wish){set, exclusive};
+    return 0;
 }
 
 static unsigned allowed(unsigned id)

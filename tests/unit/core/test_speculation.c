@@ -18,6 +18,7 @@
 #define SPEC_CTRL 0x48
 #define PRED_CMD  0x49
 #define FLUSH_CMD 0x10b
+#define VIRT_CTRL 0xc001011f
 
 #define IBRS  BIT(0)
 #define STIBP BIT(1)
@@ -43,6 +44,12 @@ static const struct real_cpu zen_5 = {
 struct backend backend;
 struct mitigations mitigations;
 struct model model;
+
+void mitigations_set_ssbd(struct cpu *cpu, uint64_t value)
+{
+    cpu->virt_spec_ctrl = value;
+    fake_wrmsr(VIRT_CTRL, value);
+}
 
 static struct real_cpu real;
 static char writes[128];
@@ -121,7 +128,7 @@ static uint64_t read_control(const struct vcpu *vcpu)
 {
     uint64_t value;
 
-    assert_true(speculation_read_control(vcpu, &value));
+    assert_true(speculation_read_msr(vcpu, SPEC_CTRL, &value));
     return value;
 }
 
@@ -161,7 +168,7 @@ static void assert_accepts(uint64_t spec_ctrl, uint64_t pred_cmd, uint64_t flush
     assert_int_equal(accepted_bits(SPEC_CTRL), spec_ctrl);
     assert_int_equal(accepted_bits(PRED_CMD), pred_cmd);
     assert_int_equal(accepted_bits(FLUSH_CMD), flush_cmd);
-    assert_int_equal(speculation_read_control(&first, &value), spec_ctrl != 0);
+    assert_int_equal(speculation_read_msr(&first, SPEC_CTRL, &value), spec_ctrl != 0);
     assert_int_equal(speculation_write_msr(&first, SPEC_CTRL, 0), spec_ctrl != 0);
 }
 
@@ -264,6 +271,31 @@ TEST(no_guest_gets_the_real_msr_while_that_guards_it_from_a_sibling_thread)
     assert_null(first.msrs.speculation.direct);
 }
 
+TEST(virt_ssbd_follows_its_vcpu)
+{
+    uint64_t value;
+
+    start_machine(zen_1, 0);
+    assert_int_equal(accepted_bits(VIRT_CTRL), 0);
+    start_machine((struct real_cpu){.leaf_x8_ebx = BIT(25)}, 0);
+    assert_accepts(0, 0, 0);
+    assert_string_equal(write_msr(&first, VIRT_CTRL, SSBD), "c001011f=4 ");
+    assert_int_equal(accepted_bits(VIRT_CTRL), SSBD);
+    assert_string_equal(begin_turn(&second), "c001011f=0 ");
+    assert_true(speculation_read_msr(&second, VIRT_CTRL, &value) && value == 0);
+    assert_string_equal(begin_turn(&first), "c001011f=4 ");
+    assert_true(speculation_read_msr(&first, VIRT_CTRL, &value) && value == SSBD);
+}
+
+TEST(virt_ssbd_goes_into_spec_ctrl_where_that_has_the_bit)
+{
+    start_machine((struct real_cpu){.leaf_x8_ebx = zen_5.leaf_x8_ebx | BIT(25)}, STIBP);
+    assert_string_equal(write_msr(&first, VIRT_CTRL, SSBD), "48=6 ");
+    assert_string_equal(write_msr(&first, SPEC_CTRL, 0), "48=6 ");
+    assert_int_equal(read_control(&first), 0);
+    assert_string_equal(begin_turn(&second), "48=2 ");
+}
+
 TEST(zen_1_tells_of_its_threads_in_another_leaf)
 {
     start_machine(zen_1, 0);
@@ -286,6 +318,8 @@ int main(void)
         cmocka_unit_test(a_service_vcpu_cannot_undo_its_guests_bits),
         cmocka_unit_test(clearing_ibrs_gives_a_guest_the_real_msr),
         cmocka_unit_test(no_guest_gets_the_real_msr_while_that_guards_it_from_a_sibling_thread),
+        cmocka_unit_test(virt_ssbd_follows_its_vcpu),
+        cmocka_unit_test(virt_ssbd_goes_into_spec_ctrl_where_that_has_the_bit),
         cmocka_unit_test(zen_1_tells_of_its_threads_in_another_leaf),
     };
 
