@@ -24,14 +24,14 @@ static uint8_t typed[MAX_KEYS];
 static unsigned typed_count;
 static unsigned arrived_count;
 
-int64_t model_call(uint64_t number, uint64_t address, uint64_t value, uint64_t kind,
-                   uint64_t unused)
+int64_t model_call(uint64_t number, uint64_t first, uint64_t second, uint64_t third,
+                   uint64_t fourth)
 {
-    struct ephor_request request = {.kind = (uint32_t)kind};
-    unsigned reg = (unsigned)address - EPHOR_PC_UART;
+    struct ephor_request request = {first, second, .kind = (uint32_t)third};
+    unsigned reg = (unsigned)request.address - EPHOR_PC_UART;
 
     REQUIRE(number == EPHOR_MODEL_ACCESS && request.size == 1 && reg < UART_PORTS);
-    return request.write ? uart_write(&uart, reg, (uint8_t)value) : uart_read(&uart, reg);
+    return request.write ? uart_write(&uart, reg, (uint8_t)request.value) : uart_read(&uart, reg);
 }
 
 bool guest_read(uint64_t address, void *to, size_t size)
@@ -41,7 +41,7 @@ bool guest_read(uint64_t address, void *to, size_t size)
     return true;
 }
 
-static uint8_t access(unsigned reg, bool write, uint8_t value)
+static uint8_t use_port(unsigned reg, bool write, uint8_t value)
 {
     struct ephor_request request = {BIOS_CONSOLE_PORT + reg, value, .size = 1, .write = write};
 
@@ -56,10 +56,10 @@ static bool tick(void)
     size_t count = 0;
 
     pc.now += TICK;
-    access(UART_LSR, false, 0);
-    while (access(UART_LSR, false, 0) & LSR_DR) {
+    use_port(UART_LSR, false, 0);
+    while (use_port(UART_LSR, false, 0) & LSR_DR) {
         REQUIRE(count < PENDING_MAX);
-        pending[count++] = (char)access(UART_DATA, false, 0);
+        pending[count++] = (char)use_port(UART_DATA, false, 0);
     }
     for (const char *at = pending; *at; arrived_count++) {
         const char *key = keys[typed[arrived_count]];
@@ -79,8 +79,8 @@ static void read_and_echo(void)
     if (!bios_keys_waiting(bios))
         return;
     bios.head += sizeof(uint16_t);
-    access(UART_LSR, false, 0);
-    access(UART_DATA, true, '*');
+    use_port(UART_LSR, false, 0);
+    use_port(UART_DATA, true, '*');
     REQUIRE(uart_take_output(&uart, &echo, 1) == 1 && echo == '*');
 }
 
@@ -105,9 +105,9 @@ void fuzz_run(void)
     pc_add(&pc, &bios_console_type, &(struct board_device){.memory = (uintptr_t)&console});
     uart_reset(&uart);
     for (unsigned left = fuzz_below(16); left; left--)
-        access(fuzz_below(UART_PORTS), fuzz_flag(), fuzz_byte());
+        use_port(fuzz_below(UART_PORTS), fuzz_flag(), fuzz_byte());
     uart_reset(&uart);
-    access(UART_MCR, true, fuzz_flag() ? MCR_RTS : 0);
+    use_port(UART_MCR, true, fuzz_flag() ? MCR_RTS : 0);
     while (fuzz_has_more()) {
         unsigned choice = fuzz_below(4);
 

@@ -208,12 +208,13 @@ TEST(what_is_not_supported_is_named)
     struct xz_settings settings = xz_preset(0);
     lzma_filter filters[] = {
         {LZMA_FILTER_ARM, NULL}, {LZMA_FILTER_LZMA2, &settings.lzma}, {LZMA_VLI_UNKNOWN, NULL}};
-    struct bytes file = {malloc(KIB), 0};
+    uint8_t packed[KIB];
+    size_t size = 0;
 
     assert_int_equal(lzma_stream_buffer_encode(filters, LZMA_CHECK_NONE, NULL, plain_bytes, 1,
-                                               file.data, &file.size, KIB),
+                                               packed, &size, sizeof(packed)),
                      LZMA_OK);
-    assert_refused(file, "a filter other than --x86");
+    assert_refused(append((struct bytes){0}, packed, size), "a filter other than --x86");
     assert_refused(append((struct bytes){0}, with_dictionary, sizeof(with_dictionary)),
                    "needs a dictionary");
 }

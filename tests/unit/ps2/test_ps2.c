@@ -203,7 +203,7 @@ TEST(each_key_has_the_codes_that_the_usb_driver_gives_it)
     const uint8_t pause = 0x48;
     unsigned known_keys = 0;
 
-    for (uint8_t usage = KEY_A; usage < KEY_CONTROL; usage++) {
+    for (enum usage usage = KEY_A; usage < KEY_CONTROL; usage++) {
         struct hid_report report = {.keys = {usage}};
         struct hid_keyboard usb = {0};
         struct ring expected = {0};
