@@ -27,10 +27,12 @@
  */
 #define MAX_LISTED_IMAGES 16
 
-const char grub_iso_script[] = "set medium=$root\n"
-                               "loopback esp /" GRUB_FAT_IMAGE "\n"
-                               "set root=esp\n"
-                               "source " FOLDER "/" GRUB_SCRIPT "\n";
+#define PC_MODULES "iso" FOLDER "/i386-pc"
+
+enum grub_build {
+    GRUB_BIOS,
+    GRUB_UEFI,
+};
 
 static const struct {
     const char *format;
@@ -293,8 +295,26 @@ const char *grub_script(const struct setup *setup, const struct options *options
     return script->str;
 }
 
-struct blob grub_make(enum grub_build build, const struct setup *setup,
-                      const struct options *options)
+static GStrv list_modules(enum grub_build build, const struct setup *setup,
+                          const struct options *options)
+{
+    GStrvBuilder *modules = g_strv_builder_new();
+
+    g_strv_builder_add_many(modules, "iso9660", "loopback", "fat", "configfile", "test", "normal",
+                            "boot", "multiboot2", NULL);
+    if (options->bare)
+        g_strv_builder_add_many(modules, "linux", "multiboot", "gzio", NULL);
+    if (options->command == COMMAND_RUN)
+        g_strv_builder_add(modules, "halt");
+    if (loads_copied_files(options))
+        g_strv_builder_add(modules, "regexp");
+    if (has_disk_partitions(setup, options))
+        g_strv_builder_add_many(modules, "part_gpt", "probe", NULL);
+    g_strv_builder_addv(modules, (const char **)builds[build].modules);
+    return g_strv_builder_end(modules);
+}
+
+static struct blob make_image(enum grub_build build, const char *const *modules)
 {
     struct process mkimage = process_new(distribution_grub_mkimage(), "grub-common");
 
@@ -302,17 +322,65 @@ struct blob grub_make(enum grub_build build, const struct setup *setup,
     g_strv_builder_add_many(mkimage.command, "--format", builds[build].format, "--directory",
                             builds[build].folder, "--prefix", FOLDER, "--output",
                             builds[build].format, NULL);
-    g_strv_builder_add_many(mkimage.command, "iso9660", "loopback", "fat", "configfile", "test",
-                            "normal", "boot", "multiboot2", NULL);
-    if (options->bare)
-        g_strv_builder_add_many(mkimage.command, "linux", "multiboot", "gzio", NULL);
-    if (options->command == COMMAND_RUN)
-        g_strv_builder_add(mkimage.command, "halt");
-    if (loads_copied_files(options))
-        g_strv_builder_add(mkimage.command, "regexp");
-    if (has_disk_partitions(setup, options))
-        g_strv_builder_add_many(mkimage.command, "part_gpt", "probe", NULL);
-    g_strv_builder_addv(mkimage.command, (const char **)builds[build].modules);
+    g_strv_builder_addv(mkimage.command, (const char **)modules);
     process_run(&mkimage);
     return file_read(workspace_path(builds[build].format));
+}
+
+struct blob grub_make_uefi(const struct setup *setup, const struct options *options)
+{
+    return make_image(GRUB_UEFI, (const char **)list_modules(GRUB_UEFI, setup, options));
+}
+
+/* Each line of `dependencies` is a module, a colon, and the modules that it needs. */
+static void put_module(const char *name, const char *dependencies, GHashTable *done)
+{
+    const char *heading = g_strdup_printf("\n%s:", name);
+    const char *line = strstr(dependencies, heading);
+
+    if (!*name || !g_hash_table_add(done, (void *)name))
+        return;
+    workspace_put(g_strdup_printf(PC_MODULES "/%s.mod", name),
+                  file_read(g_strdup_printf(GRUB_PC_FOLDER "/%s.mod", name)));
+    line = line ? line + strlen(heading) : "";
+    for (char **needed = g_strsplit(g_strndup(line, strcspn(line, "\n")), " ", 0); *needed;
+         needed++)
+        put_module(*needed, dependencies, done);
+}
+
+/* Puts the modules on the ISO as files, and has its script load them. */
+static void put_modules(GString *script, const char *const *modules)
+{
+    struct blob list = file_read(GRUB_PC_FOLDER "/moddep.lst");
+    const char *dependencies = g_strdup_printf("\n%.*s", (int)list.size, (const char *)list.data);
+    GHashTable *done = g_hash_table_new(g_str_hash, g_str_equal);
+
+    add_line(script, "insmod test\nif [ $grub_platform = pc ]; then");
+    for (; *modules; modules++) {
+        put_module(*modules, dependencies, done);
+        add_line(script, "  insmod %s", *modules);
+    }
+    add_line(script, "fi");
+}
+
+/*
+ * GRUB's image for a BIOS is always packed, and unpacking all modules would take Bochs as long as
+ * the rest of a small boot. So for `ephor run` the image has only those with which it can read the
+ * others.
+ */
+void grub_put_bios(const struct setup *setup, const struct options *options)
+{
+    static const char *const readers[] = {"biosdisk", "iso9660", NULL};
+    const char *const *modules = (const char **)list_modules(GRUB_BIOS, setup, options);
+    bool is_run = options->command == COMMAND_RUN;
+    GString *script = g_string_new(NULL);
+
+    workspace_put("iso/grub.img", make_image(GRUB_BIOS, is_run ? readers : modules));
+    if (is_run)
+        put_modules(script, modules);
+    add_line(script, "set medium=$root\n"
+                     "loopback esp /" GRUB_FAT_IMAGE "\n"
+                     "set root=esp\n"
+                     "source " FOLDER "/" GRUB_SCRIPT);
+    workspace_put("iso" FOLDER "/" GRUB_SCRIPT, blob_of_text(script->str));
 }

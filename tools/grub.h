@@ -11,21 +11,15 @@
 #define GRUB_PC_FOLDER  "/usr/lib/grub/i386-pc"
 #define GRUB_PC_PACKAGE "grub-pc-bin"
 
-enum grub_build {
-    GRUB_BIOS,
-    GRUB_UEFI,
-};
-
-/*
- * GRUB looks for its script on the device that it was booted from. Unless UEFI has booted a disk,
- * that is the ISO file system. This short script lies there, and runs the real one from the FAT
- * file system.
- */
-extern const char grub_iso_script[];
-
 /* Loads and starts Ephor, or with --bare the kernel alone. */
 const char *grub_script(const struct setup *setup, const struct options *options);
 
 /* Builds a GRUB that runs the script, with all the modules that this takes. */
-struct blob grub_make(enum grub_build build, const struct setup *setup,
-                      const struct options *options);
+struct blob grub_make_uefi(const struct setup *setup, const struct options *options);
+
+/*
+ * Puts the same for a BIOS into the workspace's folder "iso", with a short script. GRUB looks for
+ * its script on the device that it was booted from. Unless UEFI has booted a disk, that is the ISO
+ * file system. The short script runs the real one from the FAT file system.
+ */
+void grub_put_bios(const struct setup *setup, const struct options *options);

@@ -71,7 +71,7 @@ static void add_efi_programs(struct tree *tree, const struct setup *setup,
         program = signing_sign(program, manifest, options);
     }
     add_file(tree, MEDIUM_EFI_PROGRAM,
-             options->uefi_through_grub ? grub_make(GRUB_UEFI, setup, options) : program);
+             options->uefi_through_grub ? grub_make_uefi(setup, options) : program);
     add_file(tree, MEDIUM_FOLDER "/" MEDIUM_EFI_COPY, program);
 }
 
@@ -88,7 +88,7 @@ static struct tree gather_files(const struct setup *setup, const struct options 
     for (unsigned i = 0; i < setup->image_count; i++)
         add_file(&tree, name_on_medium(setup->images[i].name), setup->images[i].contents);
     if (options->bare) {
-        add_file(&tree, MEDIUM_EFI_PROGRAM, grub_make(GRUB_UEFI, setup, options));
+        add_file(&tree, MEDIUM_EFI_PROGRAM, grub_make_uefi(setup, options));
     } else {
         add_ephor(&tree, setup, options);
         add_efi_programs(&tree, setup, options);
@@ -166,8 +166,7 @@ const char *image_make(const struct setup *setup, const struct options *options)
         workspace_put(g_strdup_printf("fat/%s", tree.files[i].name), tree.files[i].contents);
         size += align_up(tree.files[i].contents.size, FAT_MAX_CLUSTER);
     }
-    workspace_put("iso/grub.img", grub_make(GRUB_BIOS, setup, options));
-    workspace_put("iso/" MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_iso_script));
+    grub_put_bios(setup, options);
     make_fat(size + options->free_space);
     make_iso("ephor.iso");
     return workspace_path("ephor.iso");
