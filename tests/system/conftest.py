@@ -12,9 +12,10 @@ os.environ["EPHOR_FIRMWARE"] = "/nonexistent"
 # These files take long, and little in them depends on the back end. QEMU runs them on AMD-V, so
 # Bochs's AMD-V does only under --slow.
 SLOW_ON_BOCHS_AMD = {f"test_{name}" for name in [
-    "acpi", "bios", "boot_disks", "boot_media", "console", "disks", "lacon", "lifecycle",
-    "loader_death", "network", "paravirt", "random_commands", "restore", "scale", "schedule",
-    "shell", "shutdown", "snapshots",
+    "acpi", "bios", "boot_disks", "boot_media", "config_sandbox", "console", "debug", "disks",
+    "formats", "gdb", "lacon", "lacon_link", "lifecycle", "loader_death", "memory", "network",
+    "paravirt", "random_commands", "restore", "scale", "schedule", "shell", "shutdown", "snapshots",
+    "virtio",
 ]}
 
 

@@ -1,5 +1,6 @@
 """The paravirtual interface, as tests/guests/paravirt and examples/hello use it."""
 
+import os
 import re
 import string
 
@@ -13,7 +14,7 @@ TOPICS = ["discovery", "page", "ring 3", "info", "time", "region", "local", "mas
           "timer", "peer", "grant", "revoke", "store", "watch", "quota", "alone", "link",
           "privileges", "observe", "death", "arguments"]
 PUPPETS = ["peer", "third", "stranger", "observer"]
-DEATHS = 20
+DEATHS = 20 if "EPHOR_TEST_LENGTH" in os.environ else 5  # ./dev test --slow sets it
 
 
 def part(name, cmdline, *lines, **keys):

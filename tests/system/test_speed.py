@@ -7,7 +7,8 @@ import sys
 import pytest
 
 from bench.guests import combine_rounds
-from harness import MACHINES, ROOT
+from harness import BOCHS_AMD, BOCHS_INTEL, MACHINES, QEMU, ROOT
+from harness.marks import slow
 
 # With mitigations off, on each of MACHINES. QEMU lacks nRIP, so it has to fetch instructions.
 LIMITS = {
@@ -47,6 +48,8 @@ def test_a_path_is_short(machine, figures, row):
     assert 2 * figures["nothing"] < figures[row] <= LIMITS[row][MACHINES.index(machine)]
 
 
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL, slow(BOCHS_AMD)], ids=str, indirect=True,
+                         scope="module")
 def test_a_switch_does_not_grow_with_the_partitions(machine, figures, tmp_path):
     switches = run_bench(machine, tmp_path, "switch_2", "switch_256")
     assert figures["cpuid"] < switches["switch_256"] <= 1.1 * switches["switch_2"]
