@@ -120,7 +120,7 @@ static void advance(struct ps2 *ps2)
     ps2->deadline = NEVER;
     if (ps2->releases_keys)
         release_keys(ps2);
-    if (!ps2->releases_keys && ps2->device.pc->page->input)
+    if (!ps2->releases_keys)
         take_events(ps2);
     if (ps2_mouse_has_news(mouse) && !mouse->output.count &&
         ps2->i8042.received.source != I8042_MOUSE && has_come(ps2, ps2->next_report)) {
