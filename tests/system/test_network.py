@@ -1,10 +1,15 @@
 """Partitions on virtual switches: tests/guests/net.c, and TCP between two stock kernels."""
 
+import subprocess
+
 import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, await_line, boot,
                      boot_small, linux_partition, query, read_checks, run_to_end, small_partition)
+from harness.linux import attach
 from harness.marks import slow
+from harness.paths import BUILD, ROOT
+from harness.snapshots import succeed
 
 INBOX_SHARE = 64
 GUEST_BUFFERS = 32
@@ -115,3 +120,47 @@ def test_tcp_between_two_linux_partitions(pc):
         client = ports_of(console, "client")["lan", "client", 0]
         assert client["received_bytes"] > 10**6 and client["dropped"]["bad_size"] == 0
         assert "needs a reset" not in console.log
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pc", [QEMU, BOCHS_INTEL], ids=str)
+def test_tcp_between_an_e1000_and_virtio_across_a_restore(pc, tmp_path):
+    """Only Debian's generic kernel has the driver. The virtio side checks every checksum."""
+    files = {**LINUX_FILES, "generic": BUILD / "guests/vmlinuz-generic",
+             "generic.cpio": tmp_path / "generic.cpio"}
+    subprocess.run([ROOT / "examples/initrd/build", BUILD / "guests/modules-generic",
+                    files["generic.cpio"]], check=True)
+    config = ("[system]\nconsole = modern\n" + linux_partition("modern", net="lan")
+              + linux_partition("old", kernel="generic", initrd="generic.cpio", memory="160M",
+                                net="lan e1000"))
+    with boot(pc, config, files, cpus=1, memory="640M", timeout=1800) as console:
+        console.expect(LINUX_PROMPT)
+        console.linux("ip addr add 10.0.0.1/24 dev eth0 && ip link set eth0 up && httpd -h /bin")
+        digest = console.linux("md5sum </bin/busybox")
+        console.detach()
+
+        attach(console, "old")
+        console.linux("ip addr add 10.0.0.2/24 dev eth0 && ip link set eth0 up && httpd -h /bin")
+        console.linux("until ping -c1 -W1 10.0.0.1 >/dev/null; do :; done")
+        assert console.linux("wget -q -O - http://10.0.0.1/busybox | md5sum") == digest
+        console.detach()
+
+        # The reader stalls, so the transfer is under way for as long as the snapshot takes.
+        attach(console, "modern")
+        console.linux("(wget -q -O - http://10.0.0.2/busybox | ("
+                      "until [ -e /tmp/go ]; do usleep 99999; done; md5sum >/tmp/sum) &)")
+        console.linux("until netstat -tn | grep -q ESTABLISHED; do usleep 9999; done")
+        console.detach()
+        succeed(console, "pause old", "paused")
+        succeed(console, "save old", "saved")
+        succeed(console, "restore old", "restored")
+        attach(console, "modern")
+        console.linux("touch /tmp/go; until [ -s /tmp/sum ]; do usleep 9999; done")
+        assert console.linux("cat /tmp/sum") == digest
+        counters = console.linux("grep Tcp: /proc/net/snmp").splitlines()
+        assert dict(zip(*map(str.split, counters)))["InCsumErrors"] == "0"
+        console.detach()
+
+        old = ports_of(console, "old")["lan", "old", 0]
+        assert old["sent_bytes"] > 10**6 and old["dropped"]["bad_size"] == 0
+        assert "needs a reset" not in console.log and "Tx Unit Hang" not in console.log

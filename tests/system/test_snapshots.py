@@ -49,7 +49,7 @@ def snapshots(console):
 
 
 def test_in_memory(machine):
-    config = (traveller(options="registers", balloon="yes")
+    config = (traveller(options="registers hpet", balloon="yes")
               + small_partition("a", "tiny", "idle", link="b", autostart="no")
               + small_partition("b", "tiny", "idle", autostart="no")
               + small_partition("c", "tiny", "idle", region="r", autostart="no")

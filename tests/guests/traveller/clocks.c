@@ -1,18 +1,20 @@
 /* Watches every clock for a step backwards, and keeps two timers ticking. */
+#include "device-model/pc/hpet.h"
 #include "lib/calendar.h"
 #include "lib/pit_bits.h"
 #include "tests/guests/runtime/kvm.h"
 #include "tests/guests/traveller/traveller.h"
 
-#define TICK_NS      4000000
-#define PIT_RATE     0x34  /* channel 0, both bytes, mode 2 */
-#define PIT_TICKS    11932 /* 10 ms */
-#define PM_TIMER     0x608
-#define PM_TIMER_KHZ 3580
-#define CMOS_INDEX   0x70
-#define CMOS_DATA    0x71
-#define CMOS_SCRATCH 0x40
-#define CMOS_MARK    0x5a
+#define TICK_NS       4000000
+#define PIT_RATE      0x34  /* channel 0, both bytes, mode 2 */
+#define PIT_TICKS     11932 /* 10 ms */
+#define PM_TIMER_KHZ  3580
+#define HPET_PERIOD   (HPET_HZ / 25)
+#define HPET_SLACK_NS (100 * NS_PER_MS) /* the clocks do not stop at the same moment */
+#define CMOS_INDEX    0x70
+#define CMOS_DATA     0x71
+#define CMOS_SCRATCH  0x40
+#define CMOS_MARK     0x5a
 
 static volatile struct kvm_time kvm;
 static volatile struct kvm_wall_clock wall;
@@ -25,6 +27,8 @@ static uint32_t last_pm;
 static uint64_t longest_step;
 static uint64_t pm_ticks;
 static uint64_t first_ns;
+static uint64_t last_hpet;
+static bool is_pit_replaced;
 
 static void count_tick(struct trap_frame *frame)
 {
@@ -63,6 +67,35 @@ static unsigned rtc_seconds(void)
     return total;
 }
 
+static volatile uint64_t *hpet(unsigned offset)
+{
+    return (volatile uint64_t *)(HPET_ADDRESS + offset);
+}
+
+/* With the option "hpet", IRQ 0 comes from there, at a quarter of the rate of the PIT. */
+static void start_hpet(void)
+{
+    is_pit_replaced = option_given("hpet");
+    if (is_pit_replaced) {
+        *hpet(HPET_TIMER(0) + HPET_TIMER_CONFIG) =
+            HPET_INT_ENB_CNF | HPET_TYPE_CNF | HPET_VAL_SET_CNF;
+        *hpet(HPET_TIMER(0) + HPET_TIMER_COMPARATOR) = HPET_PERIOD;
+    }
+    *hpet(HPET_CONFIG) = HPET_ENABLE_CNF | (is_pit_replaced ? HPET_LEG_RT_CNF : 0);
+}
+
+/* The HPET was started after kvm-clock, and stands still with it. */
+static void step_hpet(void)
+{
+    uint64_t count = *hpet(HPET_COUNTER);
+    uint64_t ns = count * NS_PER_US / (HPET_HZ / 1000000);
+
+    insist(count >= last_hpet, "the HPET went back");
+    insist(ns <= kvm_now() + HPET_SLACK_NS, "the HPET ran on");
+    insist(!is_pit_replaced || pit_ticks <= count / HPET_PERIOD, "the PIT is not cut off");
+    last_hpet = count;
+}
+
 void clocks_start(void)
 {
     wrmsr(MSR_KVM_SYSTEM_TIME, (uintptr_t)&kvm | KVM_MSR_ENABLED);
@@ -70,6 +103,7 @@ void clocks_start(void)
     outb(CMOS_DATA, CMOS_MARK);
     trap_set_handler(VECTOR_APIC_TIMER, count_tick);
     trap_set_handler(VECTOR_PIT, count_tick);
+    start_hpet();
     ioapic_route_irq(0, VECTOR_PIT);
     outb(PIT_CONTROL_PORT, PIT_RATE);
     outb(PIT_COUNTER_PORT, PIT_TICKS & UINT8_MAX);
@@ -78,14 +112,14 @@ void clocks_start(void)
     apic_write(APIC_LVT_TIMER, VECTOR_APIC_TIMER | APIC_TIMER_PERIODIC);
     apic_write(APIC_TIMER_INITIAL, TICK_NS);
     first_ns = last_ns = kvm_now();
-    last_pm = inl(PM_TIMER);
+    last_pm = inl(PM_PORT + PM_TIMER);
 }
 
 void clocks_step(void)
 {
     uint64_t now = kvm_now();
     uint64_t tsc = rdtsc();
-    uint32_t pm = inl(PM_TIMER);
+    uint32_t pm = inl(PM_PORT + PM_TIMER);
 
     insist(now >= last_ns, "kvm-clock went back");
     insist(tsc >= last_tsc, "the TSC went back");
@@ -95,6 +129,7 @@ void clocks_step(void)
     last_ns = now;
     last_tsc = tsc;
     last_pm = pm;
+    step_hpet();
 }
 
 /* Times are in milliseconds. `boot` is the time of day at which kvm-clock would have been 0. */
