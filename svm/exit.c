@@ -93,7 +93,8 @@ static bool requeue_event(struct vcpu *vcpu)
 
     if (likely(!(event.info & EVENT_VALID)))
         return false;
-    event_requeue(vcpu, event);
+    if (!quirk_is_still_in_v_irq(vmcb, event))
+        event_requeue(vcpu, event);
     return true;
 }
 

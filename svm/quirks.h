@@ -137,3 +137,13 @@ static inline uint8_t quirk_find_machine_check(struct vcpu *vcpu, uint8_t vector
     vcpu->event.info = 0;
     return VECTOR_MC;
 }
+
+/*
+ * If a nested page fault interrupts the delivery of V_IRQ, QEMU reports an exception with that
+ * vector, and leaves V_IRQ set. On hardware this could only drop a fault, which comes again.
+ */
+static inline bool quirk_is_still_in_v_irq(const struct vmcb *vmcb, struct event event)
+{
+    return svm_is_delivering(vmcb) && event_type(event) == EVENT_EXCEPTION &&
+           event_vector(event) == vmcb->virtual_vector;
+}

@@ -70,8 +70,14 @@ static enum ephor_emulation_result find_part(const struct mode *mode, uint64_t l
     }
     if (result != EPHOR_EMULATION_DONE)
         return result;
-    if (!part->size || part->gpa / PAGE_SIZE != translation.gpa / PAGE_SIZE)
+    if (!part->size || part->gpa / PAGE_SIZE != translation.gpa / PAGE_SIZE) {
+        uint8_t byte;
+
         part->is_ram = guest_is_ram(translation.gpa, access == ACCESS_WRITE);
+        /* The page may be in the balloon, and the machine may have none to put in its place. */
+        if (part->is_ram && !guest_read(translation.gpa, &byte, sizeof(byte)))
+            return EPHOR_EMULATION_RETRY;
+    }
     part->gpa = translation.gpa;
     part->size = size;
     return EPHOR_EMULATION_DONE;

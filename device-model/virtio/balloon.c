@@ -1,10 +1,11 @@
 /*
  * The memory balloon (Virtio 1.2, section 5.5).
  *
- * A page in the balloon is really gone, and the guest would find a scratch page in its place. So
- * the driver must accept MUST_TELL_HOST: it asks before it uses such a page again, and is answered
- * once the page is back. A driver that does not accept that, like Windows', gets a balloon that
- * wants nothing and takes nothing.
+ * A page in the balloon is really gone. A driver that accepts MUST_TELL_HOST asks before it uses
+ * such a page again, and is answered once the page is back. Any other driver just uses it. The
+ * hypervisor then sends this device a read of that address, and has the guest try again until the
+ * page is there; runtime/window.c covers the devices' own accesses. A restore skips the pages that
+ * are back already, so the driver's late word about them destroys nothing.
  */
 #include "device-model/virtio/balloon.h"
 
@@ -32,11 +33,6 @@ static struct balloon_state *state_of(struct virtio *virtio)
     return &container_of(virtio, struct balloon, virtio)->state;
 }
 
-static bool driver_tells(const struct virtio *virtio)
-{
-    return virtio->state.accepted & VIRTIO_BALLOON_F_MUST_TELL_HOST;
-}
-
 static bool settle(struct virtio *virtio)
 {
     struct balloon_state *state = state_of(virtio);
@@ -51,8 +47,8 @@ static void release(struct virtio *virtio, struct run run)
 {
     struct balloon_state *state = state_of(virtio);
 
-    if (!driver_tells(virtio) ||
-        loader_memory_release(run.first * PAGE_SIZE, run.count * PAGE_SIZE) <= 0)
+    state->unsettled = true;
+    if (loader_memory_release(run.first * PAGE_SIZE, run.count * PAGE_SIZE) <= 0)
         return;
     if (state->first_page == state->end_page)
         state->first_page = state->end_page = run.first;
@@ -96,7 +92,6 @@ static bool move_pages(struct virtio *virtio, unsigned count)
     if (!virtq_read(virtio, &state->chain, state->done * (uint32_t)sizeof(pages[0]), pages,
                     count * (uint32_t)sizeof(pages[0])))
         return false;
-    state->unsettled = true;
     for (unsigned at = 0, runs = 0; at < count && runs < STEP_RUNS; runs++) {
         struct run run = first_run(pages + at, count - at);
 
@@ -126,8 +121,7 @@ static bool serve(struct virtio *virtio)
 {
     struct virtio_balloon_config *config = (struct virtio_balloon_config *)virtio->state.config;
     struct balloon_state *state = state_of(virtio);
-    uint32_t wanted =
-        driver_tells(virtio) ? atomic_get(&virtio->device.pc->page->balloon_pages) : 0;
+    uint32_t wanted = atomic_get(&virtio->device.pc->page->balloon_pages);
     uint32_t left;
 
     if (config->num_pages != wanted) {
@@ -164,7 +158,6 @@ static bool finish_reset(struct virtio *virtio)
     if (settled && run.count == 0)
         return true;
     if (settled) {
-        state->unsettled = true;
         if (!restore(virtio, run))
             return false;
         state->first_page += run.count;
@@ -242,6 +235,18 @@ static void power_on(struct device *device, const struct board_device *descripti
 {
     (void)description;
     virtio_plug(virtio_of(device), &type, VIRTIO_BALLOON_F_MUST_TELL_HOST, NULL, 0);
+    pc_claim(device, EPHOR_SPACE_MEMORY, 0, PAGE_NUMBERS * PAGE_SIZE);
 }
 
-const struct device_type balloon_type = VIRTIO_DEVICE_TYPE(power_on);
+/* No other device has taken the access, so it may be to a page in the balloon. */
+static bool access(struct device *device, struct ephor_request *request)
+{
+    const struct balloon_state *state = state_of(virtio_of(device));
+    uint64_t page = request->address / PAGE_SIZE;
+
+    if (page >= state->first_page && page < state->end_page)
+        loader_memory_restore(page * PAGE_SIZE, PAGE_SIZE);
+    return false;
+}
+
+const struct device_type balloon_type = VIRTIO_DEVICE_TYPE(power_on, .access = access);

@@ -7,7 +7,7 @@
 /* Plain data. */
 struct balloon_state {
     uint64_t retry_at; /* when to ask again for a page that the machine lacked, or 0 */
-    bool unsettled;    /* CPUs may still see pages as they were before the last step */
+    bool unsettled;    /* CPUs may still see the pages that the last step took */
     bool has_chain;
     enum virtio_balloon_queue queue; /* the queue that `chain` came from */
     uint32_t done;                   /* how many of the chain's page numbers have been handled */

@@ -77,10 +77,10 @@ struct virtio {
 };
 
 /* A type's operations as a device of the board. Its own `power_on` calls virtio_plug(). */
-#define VIRTIO_DEVICE_TYPE(power_on)                                                               \
+#define VIRTIO_DEVICE_TYPE(power_on, ...)                                                          \
     {                                                                                              \
         .reset = (power_on), .work = virtio_work, .drive = virtio_drive, .settle = virtio_settle,  \
-        .save = virtio_save, .check = virtio_check, .load = virtio_load,                           \
+        .save = virtio_save, .check = virtio_check, .load = virtio_load, __VA_ARGS__               \
     }
 
 bool virtio_work(struct device *device);

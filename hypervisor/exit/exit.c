@@ -12,6 +12,7 @@
 #include "hypervisor/emulate/fetch.h"
 #include "hypervisor/exit/parts.h"
 #include "hypervisor/hypercall/call.h"
+#include "hypervisor/model/model.h"
 #include "hypervisor/vcpu/backend.h"
 #include "hypervisor/vcpu/control_registers.h"
 
@@ -219,9 +220,25 @@ static COLD void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
     }
 }
 
+/*
+ * Returns whether the fault is the balloon's, and the guest is to try again. A read of a released
+ * page makes the device model ask for it. Another vCPU may have done so since the fault.
+ */
+static COLD bool recall_page(struct vcpu *vcpu, uint64_t gpa)
+{
+    const struct guest_memory *memory = &vcpu->partition->memory;
+
+    if (!guest_memory_is_released(memory, gpa))
+        return guest_memory_find_with(memory, gpa, memory->ram_bits);
+    model_forward(vcpu, EPHOR_SPACE_MEMORY, gpa, 1, false, 0);
+    return true;
+}
+
 NOINLINE FLATTEN void exit_nested_fault(struct vcpu *vcpu, uint64_t gpa, unsigned causes)
 {
     count(vcpu, EPHOR_EXIT_MMIO);
+    if (unlikely(atomic_get(&vcpu->partition->balloon.flush_epoch)) && recall_page(vcpu, gpa))
+        return;
     if (causes & NESTED_IN_EVENT)
         partition_crash(vcpu, "its IDT, GDT or stack at 0x%lx is not in RAM", gpa);
     else if (causes & NESTED_FETCH)

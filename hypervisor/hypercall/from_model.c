@@ -52,7 +52,8 @@ int64_t model_serve_call(struct vcpu *vcpu)
         return pc_access_own(vcpu, (struct ephor_request){gprs[EPHOR_RDI], gprs[EPHOR_RSI],
                                                           .kind = (uint32_t)gprs[EPHOR_RDX]});
     case EPHOR_MODEL_IS_RAM:
-        return guest_memory_covers(&vcpu->partition->memory, gprs[EPHOR_RDI], 1, gprs[EPHOR_RSI]);
+        return guest_memory_covers(&vcpu->partition->memory, gprs[EPHOR_RDI], 1, gprs[EPHOR_RSI]) ||
+               guest_memory_is_released(&vcpu->partition->memory, gprs[EPHOR_RDI]);
     default:
         return EPHOR_E_UNKNOWN;
     }

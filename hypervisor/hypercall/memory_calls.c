@@ -114,7 +114,7 @@ int64_t call_memory_scan(const struct call *call)
 
         if (page && (pages_is_retired(page) || !is_blank(page)))
             found |= BIT(i);
-        else if (!page && guest_memory_find_with(memory, gpa, GUEST_RELEASED))
+        else if (!page && guest_memory_is_released(memory, gpa))
             found |= BIT(EPHOR_SCAN_PAGES + i);
     }
     spin_unlock(&call->target->memory.lock);

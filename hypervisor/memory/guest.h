@@ -10,7 +10,7 @@
 /* Bits of a nested entry that the CPU ignores. */
 #define GUEST_IN_DIRECT_MAP BIT(11)
 #define GUEST_OWNED         BIT(52) /* freed with the partition */
-#define GUEST_RELEASED      BIT(53) /* given up to the balloon */
+#define GUEST_RELEASED      BIT(53) /* given up to the balloon; the entry has no other bit */
 
 #define GUEST_MOVE_STEP (2 * MIB)
 
@@ -122,4 +122,11 @@ static inline void *guest_memory_find(const struct guest_memory *memory, uint64_
 static inline void *guest_memory_find_own(const struct guest_memory *memory, uint64_t gpa)
 {
     return guest_memory_find_with(memory, gpa, GUEST_OWNED);
+}
+
+static inline bool guest_memory_is_released(const struct guest_memory *memory, uint64_t gpa)
+{
+    unsigned shift;
+
+    return gpa < PAGETABLE_REACH && pagetable_walk(&memory->table, gpa, &shift) == GUEST_RELEASED;
 }

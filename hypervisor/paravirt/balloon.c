@@ -18,14 +18,12 @@ static bool release_page(struct partition *partition, uint64_t gpa)
 {
     struct guest_memory *memory = &partition->memory;
     void *page = guest_memory_find_own(memory, gpa);
-    uint64_t bits = (memory->ram_bits & ~GUEST_OWNED) | GUEST_RELEASED;
 
     if (!page || is_pinned(partition, gpa, page) ||
         !pagetable_split(&memory->table, gpa, memory->small_only_bits))
         return false;
     atomic_set(pagetable_entry(&memory->table, gpa),
-               partition->id == EPHOR_LOADER_ID ? 0
-                                                : virt_to_phys(partition->pv.scratch_page) | bits);
+               partition->id == EPHOR_LOADER_ID ? 0 : GUEST_RELEASED);
     memory->size -= PAGE_SIZE;
     partition->balloon.released[partition->balloon.count++] = page;
     return true;
@@ -38,8 +36,6 @@ int64_t balloon_release(struct partition *partition, uint64_t gpa, uint64_t size
 
     if (balloon->count + size / PAGE_SIZE > ARRAY_SIZE(balloon->released))
         return EPHOR_E_AGAIN;
-    if (partition->id != EPHOR_LOADER_ID && !grant_prepare_scratch(partition))
-        return EPHOR_E_NO_MEMORY;
     for (uint64_t done = 0; done < size; done += PAGE_SIZE)
         taken += release_page(partition, gpa + done) ? PAGE_SIZE : 0;
     balloon->flush_epoch = partition_flush(partition);
@@ -55,18 +51,15 @@ int64_t balloon_restore(struct partition *partition, uint64_t gpa, uint64_t size
     for (uint64_t at = gpa; at < gpa + size; at += PAGE_SIZE) {
         void *page;
 
-        if (!guest_memory_find_with(memory, at, GUEST_RELEASED))
+        if (!guest_memory_is_released(memory, at))
             continue;
         page = pages_free_bytes() > leave_free ? pages_alloc(PAGE_SIZE) : NULL;
-        if (!page) {
-            restored = EPHOR_E_NO_MEMORY;
-            break;
-        }
+        if (!page)
+            return EPHOR_E_NO_MEMORY;
         atomic_set(pagetable_entry(&memory->table, at), virt_to_phys(page) | memory->ram_bits);
         memory->size += PAGE_SIZE;
         restored += PAGE_SIZE;
     }
-    partition->balloon.flush_epoch = partition_flush(partition);
     return restored;
 }
 

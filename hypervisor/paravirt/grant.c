@@ -48,7 +48,8 @@ bool grant_covers(const struct partition *partition, uint64_t gpa, uint64_t size
     return false;
 }
 
-bool grant_prepare_scratch(struct partition *partition)
+/* Allocates the page that stands in for the grants that a partition loses, if it has none. */
+static bool prepare_scratch(struct partition *partition)
 {
     if (!partition->pv.scratch_page)
         partition->pv.scratch_page = pages_alloc(PAGE_SIZE);
@@ -79,7 +80,7 @@ static int64_t prepare_window(struct partition *partition, uint64_t gpa, uint64_
         if (atomic_get(entry))
             return EPHOR_E_INVALID;
     }
-    return grant_prepare_scratch(partition) ? 0 : EPHOR_E_NO_MEMORY;
+    return prepare_scratch(partition) ? 0 : EPHOR_E_NO_MEMORY;
 }
 
 static void set_page(struct partition *partition, const struct mapping *mapping, uint64_t page,

@@ -90,9 +90,6 @@ int64_t grant_unmap(struct partition *partition, uint64_t gpa);
 /* Whether the partition lends any page of the range. */
 bool grant_covers(const struct partition *partition, uint64_t gpa, uint64_t size);
 
-/* Allocates a partition's scratch page, which stands in for pages taken from it, if it has none. */
-MUST_CHECK bool grant_prepare_scratch(struct partition *partition);
-
 /* EPHOR_E_AGAIN while a CPU may still have the pages in its TLB. */
 int64_t grant_revoke(struct partition *partition, uint64_t number);
 
@@ -103,9 +100,9 @@ MUST_CHECK bool grant_end_all(struct partition *partition);
 void grant_forget_peer(struct partition *partition, unsigned link);
 
 /*
- * balloon.c. RAM that a running partition gives back and takes again. A released page's address
- * leads to the scratch page, so that an access to it is harmless and needs no exit. The loader
- * releases the RAM of volatile disks in the same way, but gets no scratch page.
+ * balloon.c. RAM that a running partition gives back and takes again. A released page is unmapped,
+ * and a guest that touches it waits until its device model has had it restored. The loader releases
+ * the RAM of volatile disks in the same way, but leaves plain holes.
  */
 
 /*

@@ -103,7 +103,8 @@ enum ephor_control_call {
     EPHOR_CALL_WORK_POST,
     /*
      * (id, guest-physical address, size) [service], in whole pages, at most EPHOR_MAX_BALLOON
-     * bytes. Takes RAM from a running partition, which sees a scratch page in its place. It skips
+     * bytes. Takes RAM from a running partition. When its guest touches such a page, its device
+     * model gets a read of that address, and the guest tries again. It skips
      * pages that are not the partition's own RAM, or are granted to a peer. Returns how many bytes
      * it took, which are free once MEMORY_SETTLE has succeeded. E_AGAIN: settle first. The loader's
      * own pages leave a hole instead, which MEMORY_ADD may fill once they are free.
@@ -114,7 +115,7 @@ enum ephor_control_call {
     /*
      * (id, guest-physical address, size, bytes to leave free) [service], as above. Backs the
      * released pages of the range with zeroed RAM, and returns how many bytes. With E_NO_MEMORY,
-     * some may be backed. The guest may use them once MEMORY_SETTLE has succeeded.
+     * some may be backed. The guest may use them at once.
      */
     EPHOR_CALL_MEMORY_RESTORE,
     /*

@@ -72,7 +72,10 @@ enum ephor_model_call {
      * hypervisor's. Returns what a read gives, or E_NOT_FOUND if no such device is there.
      */
     EPHOR_MODEL_ACCESS,
-    /* (guest-physical address, whether to write). Returns whether RAM allows that access. */
+    /*
+     * (guest-physical address, whether to write). Returns whether RAM allows that access, or would
+     * once it is back from the balloon.
+     */
     EPHOR_MODEL_IS_RAM,
     /*
      * This number and all higher ones go to the loader, as an ephor_service_request. The model's

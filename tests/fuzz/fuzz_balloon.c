@@ -45,6 +45,9 @@ void fuzz_run(void)
             fake_guest.pc.page->balloon_pages = fuzz_byte();
             fake_guest.work_posted = true;
             break;
+        case 6:
+            fake_guest_access(EPHOR_SPACE_MEMORY, fuzz_magnitude(22), 1, false, 0);
+            break;
         case 2 ... 5:
             submit_pages();
             break;

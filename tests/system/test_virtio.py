@@ -31,7 +31,7 @@ def files_with_disk(folder):
 def board(machine, tmp_path_factory):
     """The console, and the file of the disk, after the guest has made its checks."""
     files = files_with_disk(tmp_path_factory.mktemp("virtio"))
-    config = (driver("checks", disk="disk.img", memory="4M") +
+    config = (driver("checks", disk="disk.img", memory="4M", balloon="yes") +
               driver("dice", "entropy", entropy="yes") +
               driver("plain", autostart="no") +
               driver("donor", "balloon", memory="24M", balloon="yes", autostart="no") +
@@ -48,7 +48,7 @@ def console(board):
     return board[0]
 
 
-@pytest.mark.parametrize("topic", ["bus", "entropy", "block", "interrupts", "hostile"])
+@pytest.mark.parametrize("topic", ["bus", "entropy", "block", "interrupts", "hostile", "hasty"])
 def test_device(console, topic):
     read_checks(console.log, "checks").require(topic)
 

@@ -67,6 +67,7 @@ void guest_main(void)
     check_entropy();
     if (option_given("entropy"))
         return;
+    check_hasty_balloon(&entropy_queue);
     check_moving_bars();
     check_block();
     check_interrupts();

@@ -17,6 +17,9 @@ void check_block(void);
 void check_hostile_queues(void);
 void check_interrupts(void);
 
+/* Checks a driver that uses the pages in its balloon before it tells the device. */
+void check_hasty_balloon(struct driver_queue *entropy);
+
 /* These do not return. */
 NORETURN void serve_balloon(void);
 NORETURN void flood_disk(void);

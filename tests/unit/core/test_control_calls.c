@@ -108,7 +108,7 @@ TEST(a_released_page_is_free_only_once_the_guest_has_flushed)
     assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, 1), 0);
     assert_int_equal(pages_free_bytes(), free_bytes + GUEST_RAM);
 
-    *fake_touch(guest, 0) = 2;
+    assert_null(fake_touch(guest, 0));
     assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_RESTORE, 1, 0, 2 * GUEST_RAM),
                      GUEST_RAM);
     assert_true(fake_enter(guest));

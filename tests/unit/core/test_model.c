@@ -105,7 +105,7 @@ TEST(a_page_that_the_guest_releases_leaves_the_window_too)
                      PAGE_SIZE);
     assert_true(fake_enter(guest));
     read_port(look);
-    assert_ptr_equal(seen, partition->pv.scratch_page);
+    assert_null(seen);
 }
 
 /* The fake machine has no such page to give, so this one is nobody's memory and is not touched. */

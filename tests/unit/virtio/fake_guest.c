@@ -233,8 +233,6 @@ static uint64_t begin_change(uint64_t address, uint64_t size)
     REQUIRE(is_aligned(address | size, PAGE_SIZE));
     REQUIRE(size <= EPHOR_MAX_BALLOON);
     fake_guest.balloon_calls++;
-    fake_guest.flush_due = true;
-    fake_guest.needs_settling = true;
     return min_u64((address + size) / PAGE_SIZE, FAKE_GUEST_PAGES);
 }
 
@@ -243,6 +241,8 @@ static int64_t release_memory(uint64_t address, uint64_t size)
     uint64_t end = begin_change(address, size);
     unsigned before = fake_guest.unsettled_pages;
 
+    fake_guest.flush_due = true;
+    fake_guest.needs_settling = true;
     /* The hypervisor would answer E_AGAIN. */
     REQUIRE(before * PAGE_SIZE + size <= EPHOR_MAX_BALLOON);
     for (uint64_t page = address / PAGE_SIZE; page < end; page++) {

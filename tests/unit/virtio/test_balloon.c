@@ -51,13 +51,27 @@ static bool holds_any(void)
     return memchr(fake_guest.released, true, FAKE_GUEST_PAGES);
 }
 
-TEST(takes_nothing_from_a_driver_that_does_not_tell)
+/* As the hypervisor does when the guest touches a page in the balloon. */
+static bool touch(uint64_t page)
+{
+    fake_guest_access(EPHOR_SPACE_MEMORY, page * PAGE_SIZE + 5, 1, false, 0);
+    return !fake_guest.released[page];
+}
+
+TEST(a_driver_may_use_a_page_before_it_tells)
 {
     start_driver(0);
     fake_guest.pc.page->balloon_pages = COUNT;
     tell(VIRTIO_BALLOON_INFLATEQ, COUNT);
+    assert_int_equal(io_read(driver.config, 0, 4), COUNT);
+    fake_guest.free_pages = 0;
+    assert_false(touch(FIRST));
+    fake_guest.free_pages = COUNT;
+    assert_true(touch(FIRST) && fake_guest.released[FIRST + 1]);
+    fake_guest_ram[FIRST * PAGE_SIZE] = 1;
+    tell(VIRTIO_BALLOON_DEFLATEQ, COUNT);
     assert_false(holds_any());
-    assert_int_equal(io_read(driver.config, 0, 4), 0);
+    assert_int_equal(fake_guest_ram[FIRST * PAGE_SIZE], 1);
 }
 
 TEST(tells_the_driver_its_target)
@@ -126,7 +140,7 @@ TEST(gives_everything_back_at_a_reset)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_setup(takes_nothing_from_a_driver_that_does_not_tell, set_up),
+        cmocka_unit_test_setup(a_driver_may_use_a_page_before_it_tells, set_up),
         cmocka_unit_test_setup(tells_the_driver_its_target, set_up),
         cmocka_unit_test_setup(frees_pages_and_brings_them_back, set_up),
         cmocka_unit_test_setup(takes_only_the_pages_that_are_named, set_up),
