@@ -57,7 +57,7 @@ static void access_register(void)
 static void restore_spoilt(void)
 {
     struct pc *pc = &fake_guest.pc;
-    struct board_image *image = (struct board_image *)pc->page->image;
+    struct board_image *image = fake_guest_image();
 
     pc->page->stopped_at = fake_guest.now;
     pc_save(pc, image);

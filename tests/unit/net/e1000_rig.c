@@ -11,11 +11,6 @@
 struct e1000_rig rig;
 const uint8_t rig_peer_address[ETHERNET_ADDRESS_SIZE] = {2, 0, 0, 0, 0, 1};
 
-static struct board_image *image(void)
-{
-    return (struct board_image *)fake_guest.pc.page->image;
-}
-
 static void add_card(void)
 {
     struct board_device description = {
@@ -64,9 +59,9 @@ bool rig_take(struct net_frame *frame)
 
 struct e1000_state *rig_save(void)
 {
-    pc_save(&fake_guest.pc, image());
-    return (struct e1000_state *)saved_find(&fake_guest.pc, image(), SNAPSHOT_PIECE_E1000, 0,
-                                            sizeof(struct e1000_state));
+    pc_save(&fake_guest.pc, fake_guest_image());
+    return (struct e1000_state *)saved_find(&fake_guest.pc, fake_guest_image(),
+                                            SNAPSHOT_PIECE_E1000, 0, sizeof(struct e1000_state));
 }
 
 const char *rig_restore(void)
@@ -76,9 +71,9 @@ const char *rig_restore(void)
     switch_port_down(&rig.port);
     fake_guest_power_on();
     add_card();
-    problem = pc_check(&fake_guest.pc, image());
+    problem = pc_check(&fake_guest.pc, fake_guest_image());
     if (!problem)
-        pc_load(&fake_guest.pc, image());
+        pc_load(&fake_guest.pc, fake_guest_image());
     fake_guest.lines = pc_drive(&fake_guest.pc).lines;
     fake_guest.work_posted = true;
     return problem;

@@ -162,7 +162,7 @@ TEST(legacy_replacement_takes_the_lines_of_the_pit_and_the_rtc)
 
 static struct board_image *save_and_replace(void)
 {
-    struct board_image *image = (struct board_image *)fake_guest.pc.page->image;
+    struct board_image *image = fake_guest_image();
 
     fake_guest.pc.page->stopped_at = fake_guest.now;
     fake_guest.now += NS_PER_SECOND;

@@ -37,6 +37,13 @@ static union {
     uint8_t room[sizeof(struct board_page) + BOARD_IMAGE_SIZE(PCI_SLOTS) + BOARD_MAX_PIECES_SIZE];
 } shared;
 
+struct board_image *fake_guest_image(void)
+{
+    static uint8_t room[BOARD_IMAGE_SIZE(PCI_SLOTS) + BOARD_MAX_PIECES_SIZE] ALIGNED(8);
+
+    return (struct board_image *)room;
+}
+
 void fake_guest_add(const struct device_type *type, void *device, size_t size,
                     struct board_device description)
 {

@@ -52,6 +52,9 @@ void fake_guest_init(void);
 /* Makes its board anew, as for its next run. RAM and the RTC's battery stay. */
 void fake_guest_power_on(void);
 
+/* Room for a board's image, which fake_guest_power_on() leaves alone. */
+struct board_image *fake_guest_image(void);
+
 /* Zeroes the `size` bytes of a device's struct, and adds it to the board. */
 void fake_guest_add(const struct device_type *type, void *device, size_t size,
                     struct board_device description);
