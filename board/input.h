@@ -9,6 +9,7 @@ enum input_kind {
     INPUT_KEY_DOWN, /* for a key that is down already, this is a repetition */
     INPUT_KEY_UP,
     INPUT_POINTER,
+    INPUT_BYTE, /* for the serial line of a guest without a display; never in its ring */
 };
 
 struct input_event {

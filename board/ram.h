@@ -52,3 +52,10 @@ uint64_t ram_size(const struct ram *ram);
 
 /* Where the RAM above 4 GiB ends; 4 GiB if there is none. */
 uint64_t ram_end(const struct ram *ram);
+
+/* How much of its `memory` a partition has that `holds` so much RAM in all, with ROM and video
+ * memory. */
+static inline uint64_t ram_usable(const struct ram *ram, uint64_t memory, uint64_t holds)
+{
+    return memory - min_u64(memory, ram_size(ram) - min_u64(holds, ram_size(ram)));
+}

@@ -5,6 +5,9 @@
 #include "lib/cpuset.h"
 #include "lib/i8042_bits.h"
 
+#define FIRST_VBE_PORT 0x1ce
+#define LAST_VBE_PORT  0x1d0
+
 struct config_partition *partition_find(const struct lookup *names, const char *name)
 {
     struct lookup_search search = lookup_begin(names, text_hash_word(name));
@@ -35,7 +38,8 @@ static bool check_firmware(const struct config_partition *partition, enum config
            text_fail(error, "firmware needs a disk or a network card to boot from");
 }
 
-/* No partition can have the keyboard's line or ports: the loader refuses those. */
+/* No partition can have the keyboard's line or ports, or a plain VGA's: the loader refuses those.
+ */
 static bool check_display(const struct config_partition *partition, enum config_key *key,
                           struct config_error *error)
 {
@@ -44,6 +48,13 @@ static bool check_display(const struct config_partition *partition, enum config_
         if (partition->irqs[i].number == PS2_MOUSE_IRQ)
             return text_fail(error, "display does not go with irq = %u, which its mouse uses",
                              PS2_MOUSE_IRQ);
+    }
+    for (unsigned i = 0; i < partition->ports_count; i++) {
+        if (partition->ports[i].first <= LAST_VBE_PORT &&
+            partition->ports[i].last >= FIRST_VBE_PORT)
+            return text_fail(error,
+                             "display does not go with the ports 0x%x to 0x%x, which its VGA uses",
+                             FIRST_VBE_PORT, LAST_VBE_PORT);
     }
     return true;
 }

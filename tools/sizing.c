@@ -19,6 +19,9 @@
 /* AMD's table of devices takes 2 MiB, in one aligned piece. */
 #define IOMMU_MEMORY (4 * MIB)
 
+/* Video memory, and the sandbox that shows it. */
+#define DISPLAY_MEMORY (9 * MIB)
+
 /* For the guests of an existing image, whose needs are unknown. */
 #define IMAGE_MEMORY (512 * MIB)
 
@@ -66,6 +69,8 @@ uint64_t sizing_memory(const struct setup *setup)
                       partition->vcpus * SIZING_VCPU_MEMORY + disks_memory_needed(setup, partition);
         if (partition->firmware == CONFIG_FIRMWARE_UEFI)
             needed += GUEST_UEFI_MEMORY;
+        if (partition->display)
+            needed += DISPLAY_MEMORY;
     }
     for (unsigned i = 0; i < setup->config.regions.count; i++)
         needed += setup->config.regions.at[i].size;

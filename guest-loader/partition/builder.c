@@ -51,9 +51,9 @@ bool builder_check_memory(const struct config_partition *config, struct config_e
 {
     uint64_t available = hypercall_free_memory();
 
-    return config->memory < available ||
+    return ram_needed(config) < available ||
            text_fail(error, "not enough memory on this machine: it needs %s, and %s is free",
-                     units_size(config->memory).text, units_size(available).text);
+                     units_size(ram_needed(config)).text, units_size(available).text);
 }
 
 bool builder_check_machine(const struct config_partition *config, const struct ram *ram,
@@ -67,12 +67,12 @@ bool builder_check_machine(const struct config_partition *config, const struct r
 
 bool builder_claim_memory(struct partition *partition, struct config_error *error)
 {
-    if (partition->claim.size >= partition->config.memory)
+    if (partition->claim.size >= ram_needed(&partition->config))
         return true;
     claim_set(&partition->claim, 0);
     if (!builder_check_memory(&partition->config, error))
         return false;
-    claim_set(&partition->claim, partition->config.memory);
+    claim_set(&partition->claim, ram_needed(&partition->config));
     return true;
 }
 

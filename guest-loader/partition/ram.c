@@ -8,6 +8,13 @@ struct ram ram_of(const struct config_partition *config)
     return ram_lay_out(config->memory, RAM_OPTIONS_OF(config));
 }
 
+uint64_t ram_needed(const struct config_partition *config)
+{
+    struct ram ram = ram_of(config);
+
+    return ram_size(&ram);
+}
+
 int64_t ram_add_piece(uint32_t id, struct ram *left, struct claim *claim)
 {
     struct ram_bank *bank = left->banks;

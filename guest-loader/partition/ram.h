@@ -7,6 +7,9 @@
 
 struct ram ram_of(const struct config_partition *config);
 
+/* Its `memory`, and the RAM that stands for its ROM and its video memory. */
+uint64_t ram_needed(const struct config_partition *config);
+
 /*
  * Backs a bounded piece of the new partition's RAM, and deducts the piece from `claim` and from the
  * front of `left`, which must not be empty. Returns 0 or an ephor_error.

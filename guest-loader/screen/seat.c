@@ -1,17 +1,14 @@
 /* Shows a guest on the machine's screen, and gives it the machine's keyboards. */
 #include "guest-loader/screen/seat.h"
 
-#include "drivers/keymap.h"
 #include "guest-loader/console/display.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/keyboards.h"
-#include "guest-loader/console/tty.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/screen/viewer.h"
 #include "lib/string.h"
 
 static struct viewer viewer;
-static struct keymap keymap;           /* for a guest without a keyboard */
 static char name[CONFIG_MAX_NAME + 1]; /* no pointer, since the shell may destroy the partition */
 
 static void leave(void)
@@ -43,7 +40,6 @@ static const char *enter(const struct partition *partition)
     }
     viewer.exchange->monitor = *monitor;
     viewer.exchange->monitor_memory = memory;
-    keymap = (struct keymap){0};
     memcpy(name, partition->config.name, sizeof(name));
     return NULL;
 }
@@ -70,31 +66,15 @@ static void obey_chord(char digit)
         journal_say("%s: cannot show its screen: %s", partition->config.name, problem);
 }
 
-/* A guest without a keyboard gets the keys on its serial line, if it takes them. */
-static void type_serially(struct tty *tty)
-{
-    uint8_t code;
-    char byte;
-
-    while (keyboards_read_lent(&code, 1)) {
-        keymap_put(&keymap, code);
-        while (keymap_get(&keymap, &byte)) {
-            if (!tty_type(tty, byte))
-                continue;
-        }
-    }
-}
-
 static void type(struct partition *partition)
 {
-    if (!partition->config.display) {
-        type_serially(partition->tty);
-    } else if (viewer_feed(&viewer, partition) == VIEWER_KEYS_TAKEN) {
-        viewer.exchange->key_count =
-            keyboards_read_lent(viewer.exchange->keys, sizeof(viewer.exchange->keys));
-        if (viewer.exchange->key_count)
-            viewer_ask(&viewer, partition, VIEWER_TYPE_CODES);
-    }
+    struct viewer_exchange *exchange = viewer.exchange;
+
+    if (viewer_feed(&viewer, partition) != VIEWER_KEYS_TAKEN)
+        return;
+    exchange->key_count = keyboards_read_lent(exchange->keys, sizeof(exchange->keys));
+    if (exchange->key_count)
+        viewer_ask(&viewer, partition, VIEWER_TYPE_CODES);
 }
 
 void seat_poll(void)

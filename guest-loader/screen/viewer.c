@@ -1,6 +1,7 @@
 /* Gives a viewer its guest's registers, and the guest the viewer's events. */
 #include "guest-loader/screen/viewer.h"
 
+#include "guest-loader/console/tty.h"
 #include "guest-loader/model/board.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -33,11 +34,13 @@ bool viewer_open(struct viewer *viewer)
     return is_open;
 }
 
-static void describe(struct viewer_exchange *exchange, const struct board *board)
+static void describe(struct viewer_exchange *exchange, const struct partition *partition)
 {
+    const struct board *board = partition->board;
     const struct board_display *display = board->display;
 
     exchange->registers.crtc = board->page->crtc;
+    exchange->room = (unsigned)ring_free(&partition->tty->input);
     if (!display)
         return;
     exchange->registers = display->registers;
@@ -47,15 +50,16 @@ static void describe(struct viewer_exchange *exchange, const struct board *board
         (unsigned)min_u64(display->input.added - atomic_get(&display->input.taken), INPUT_EVENTS);
 }
 
-static void deliver(const struct viewer_exchange *exchange, const struct board *board)
+static bool deliver(const struct partition *partition, struct input_event event)
 {
-    struct board_input *input = &board->display->input;
-    uint32_t added = input->added;
+    struct board_input *input =
+        partition->config.display ? &partition->board->display->input : NULL;
 
-    for (unsigned i = 0; i < min_u64(exchange->event_count, INPUT_EVENTS); i++)
-        input->events[added++ % INPUT_EVENTS] = exchange->events[i];
-    atomic_set(&input->added, added);
-    hypercall_post_work(board->id, 0);
+    if (!input)
+        return tty_type(partition->tty, (char)event.code);
+    input->events[input->added % INPUT_EVENTS] = event;
+    atomic_add(&input->added, 1);
+    return true;
 }
 
 int64_t viewer_ask(struct viewer *viewer, struct partition *partition, enum viewer_request request)
@@ -73,12 +77,14 @@ int64_t viewer_ask(struct viewer *viewer, struct partition *partition, enum view
     exchange->has_display = partition->config.display;
     exchange->room = 0;
     if (is_running)
-        describe(exchange, partition->board);
+        describe(exchange, partition);
     reply = sandbox_ask(&viewer->box, request);
     if (reply < 0)
         return reply;
-    if (exchange->event_count && is_running && partition->config.display)
-        deliver(exchange, partition->board);
+    for (unsigned i = 0; is_running && i < min_u64(exchange->event_count, INPUT_EVENTS); i++)
+        deliver(partition, exchange->events[i]);
+    if (is_running && exchange->event_count)
+        hypercall_post_work(partition->id, 0);
     if (exchange->event_count || !had_events)
         viewer->give_up = clock_after_ms(PATIENCE_MS);
     exchange->text_size = (uint16_t)min_u64(exchange->text_size, sizeof(exchange->text) - 1);

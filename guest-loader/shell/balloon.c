@@ -9,7 +9,8 @@
 /* The partition's memory as the hypervisor counts it, not as the guest reports it. */
 static uint64_t memory_kept(const struct partition *partition)
 {
-    return min_u64(hypercall_partition_status(partition->id).memory, partition->config.memory);
+    return ram_usable(&partition->ram, partition->config.memory,
+                      hypercall_partition_status(partition->id).memory);
 }
 
 static bool check_size(const struct partition *partition, uint64_t memory)

@@ -1,7 +1,6 @@
 /* The commands for a guest's screen and keyboard. */
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
-#include "guest-loader/console/tty.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/screen/seat.h"
 #include "guest-loader/screen/viewer.h"
@@ -35,8 +34,7 @@ static void end(void)
     sandbox_close(&viewer.box);
 }
 
-/* Passes on what has been typed. Returns false at Ctrl-], once the keys before it are on their way.
- */
+/* Passes on what has been typed. Returns false at Ctrl-], once the keys before it are sent. */
 static bool pass_keys(struct partition *partition, uint64_t *sequence_end)
 {
     struct viewer_exchange *exchange = viewer.exchange;
@@ -45,11 +43,9 @@ static bool pass_keys(struct partition *partition, uint64_t *sequence_end)
 
     if (viewer_feed(&viewer, partition) == VIEWER_KEYS_WAIT)
         return true;
-    while (count < sizeof(exchange->keys) && shell_peek_key(&key) && key != KEY_DETACH &&
-           (partition->config.display || tty_type(partition->tty, key))) {
+    while (count < sizeof(exchange->keys) && shell_peek_key(&key) && key != KEY_DETACH) {
         terminal_take();
-        exchange->keys[count] = (uint8_t)key;
-        count += partition->config.display;
+        exchange->keys[count++] = (uint8_t)key;
     }
     if (count > 0 || key == KEY_DETACH || clock_has_passed(*sequence_end)) {
         exchange->key_count = count;

@@ -83,7 +83,7 @@ static void put_in_escape(struct ansi *ansi, uint8_t byte)
     ansi->parameter_index = 0;
     if (byte == '[')
         ansi->state = ANSI_SEQUENCE;
-    else if (byte == ']')
+    else if (byte == ']' || byte == 'P')
         ansi->state = ANSI_STRING;
     else if (byte >= '0')
         ansi->state = ANSI_TEXT;

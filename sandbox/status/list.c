@@ -1,4 +1,5 @@
 /* `list`, and the description of one partition. */
+#include "board/ram.h"
 #include "config/value_names.h"
 #include "lib/format.h"
 #include "lib/units.h"
@@ -31,7 +32,9 @@ static struct cpus_text cpus_of(const struct status_exchange *facts)
 /* The partition's memory as the hypervisor counts it, not as the guest reports it. */
 static uint64_t memory_kept(const struct status_partition *partition)
 {
-    return min_u64(partition->status.memory, partition->config.memory);
+    struct ram ram = ram_lay_out(partition->config.memory, RAM_OPTIONS_OF(&partition->config));
+
+    return ram_usable(&ram, partition->config.memory, partition->status.memory);
 }
 
 static uint64_t memory_to_keep(const struct status_partition *partition)

@@ -8,6 +8,6 @@ sandbox_programs += {
       'snapshots.c', 'stats.c', 'store.c', 'top.c', '../../formats/gpt_partition.c',
     ),
     config_core_sources, config_value_names_source, cpus_text_source, defences_sources, json_sources,
-    units_source,
+    ram_source, units_source,
   ],
 }

@@ -88,7 +88,7 @@ void events_hand_over(struct viewer_exchange *exchange)
     while (taken != added && exchange->event_count < min_u64(exchange->room, INPUT_EVENTS)) {
         struct input_event event = queue[taken++ % QUEUE_SIZE];
 
-        if (event.kind != INPUT_POINTER)
+        if (event.kind == INPUT_KEY_DOWN || event.kind == INPUT_KEY_UP)
             is_known_down[event.code] = event.kind == INPUT_KEY_DOWN;
         exchange->events[exchange->event_count++] = event;
     }

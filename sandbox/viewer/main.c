@@ -29,10 +29,10 @@ static bool serve(enum viewer_request request, struct viewer_exchange *exchange)
 {
     switch (request) {
     case VIEWER_TYPE_BYTES:
-        type_bytes(exchange->keys, exchange->key_count);
+        (exchange->has_display ? type_bytes : pass_bytes)(exchange->keys, exchange->key_count);
         return true;
     case VIEWER_TYPE_CODES:
-        type_codes(exchange->keys, exchange->key_count);
+        (exchange->has_display ? type_codes : pass_codes)(exchange->keys, exchange->key_count);
         return true;
     case VIEWER_TYPE_NAMES:
         return type_names(exchange);

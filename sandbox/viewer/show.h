@@ -13,5 +13,8 @@ show_fn terminal_print;
 show_fn monitor_update;
 show_fn sixel_print;
 
-/* The terminal has told its size. Until then it is taken to be as large as any text screen. */
-void terminal_set_size(unsigned rows, unsigned columns);
+/*
+ * Takes ESC [ rows ; columns R as the terminal's size, unless it is F3 with a modifier, and says
+ * which. Until then the terminal counts as large enough for any text screen.
+ */
+bool terminal_take_size(unsigned rows, unsigned columns);

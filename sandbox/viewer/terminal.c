@@ -29,20 +29,21 @@ static struct {
     struct cell shown[PICTURE_MAX_ROWS][PICTURE_MAX_COLUMNS];
 } terminal;
 
-void terminal_set_size(unsigned rows, unsigned columns)
+bool terminal_take_size(unsigned rows, unsigned columns)
 {
+    if (rows < 2 || columns < 2)
+        return false;
     terminal.rows = (unsigned)min_u64(rows, PICTURE_MAX_ROWS);
     terminal.columns = (unsigned)min_u64(columns, PICTURE_MAX_COLUMNS);
     terminal.is_clear = false;
+    return true;
 }
 
 static void clear(struct viewer_exchange *exchange)
 {
     if (!terminal.has_asked) {
-        terminal_set_size(PICTURE_MAX_ROWS, PICTURE_MAX_COLUMNS);
-        /* Only a guest with a keyboard has its keys read here, so only then is the answer taken
-         * out. */
-        output_print(exchange, "%s", exchange->has_display ? ASK_SIZE : "");
+        terminal_take_size(PICTURE_MAX_ROWS, PICTURE_MAX_COLUMNS);
+        output_print(exchange, ASK_SIZE);
     }
     output_print(exchange, CLEAR);
     for (unsigned row = 0; row < PICTURE_MAX_ROWS; row++) {

@@ -7,6 +7,10 @@
 void type_bytes(const uint8_t *bytes, size_t count);
 void type_codes(const uint8_t *codes, size_t count);
 
+/* The same for a guest without a keyboard. */
+void pass_bytes(const uint8_t *bytes, size_t count);
+void pass_codes(const uint8_t *codes, size_t count);
+
 /* If one word is wrong, these add no event, and say why in the exchange's text. */
 bool type_names(struct viewer_exchange *exchange);
 bool type_text(struct viewer_exchange *exchange);

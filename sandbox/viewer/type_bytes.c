@@ -57,10 +57,9 @@ static void end_sequence(uint8_t final)
                   (with & WITH_CONTROL ? MODIFIER_CONTROL : 0)),
     };
 
-    /* F3 with a modifier looks like the report of a terminal with one row. */
-    if (final == 'R' && parameters[0] > 1 && parameters[1] > 1)
-        terminal_set_size(parameters[0], parameters[1]);
-    else if (stroke.usage)
+    if (final == 'R' && terminal_take_size(parameters[0], parameters[1]))
+        return;
+    if (stroke.usage)
         events_strike(stroke);
 }
 

@@ -70,8 +70,8 @@ def test_screen_types_on_the_serial_line_of_a_guest_without_a_keyboard(console):
     console.send_line("screen plain")
     console.expect(r"\x1b\[3;5H\x1b\[93;44m\xe2\x95\x94.* on blue")
     console.expect(r"\x1b\[25;7H\x1b\[\?25h")
-    console.send("x")
-    console.expect(r"\x1b\[25;7Hx")
+    console.send("\x1b[24;80Rx")
+    console.expect(r"\x1b\[24;1Hlast> (.*\x1b\[24;7H)?x")
     console.detach()
     assert "display = yes" in console.shell("keys plain enter")
 

@@ -152,6 +152,7 @@ TEST(mistakes_are_named_with_their_line)
         {A "pci = 00:03.0\n" B "pci = 0000:00:03.0", "6: partition a already has the PCI function"},
         {A "ports = 378", "3: ports must be a port or a rising range"},
         {A "ports = 0x2ff-0x2f8", "3: ports must be a port or a rising range"},
+        {A "ports = 0x1c0-0x1ce\ndisplay = yes", "4: display does not go with the ports 0x1ce"},
         {A "ports = 0x10000", "3: ports must be a port or a rising range"},
         {A "ports = 0x2f8-0x2ff\n" B "ports = 0x2ff", "6: partition a already has the ports"},
         {A "ports = 0x2fa\n[system]\ngdb = com2", "3: the ports 0x2f8-0x2ff are set aside for gdb"},

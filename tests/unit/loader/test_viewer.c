@@ -10,7 +10,7 @@
 #define WIDTH  64
 #define HEIGHT 32
 
-static struct viewer_exchange exchange;
+static struct viewer_exchange exchange = {.has_display = true};
 static uint8_t video[VGA_PLANAR_SIZE];
 static uint16_t monitor[HEIGHT][WIDTH];
 
@@ -41,6 +41,8 @@ static const char *ask(enum viewer_request request, const char *keys, size_t cou
          at < exchange.events + exchange.event_count; at++) {
         if (at->kind == INPUT_POINTER)
             end += sprintf(end, "[%u %d %d %d]", at->code, at->right, at->down, at->wheel);
+        else if (at->kind == INPUT_BYTE)
+            end += sprintf(end, "%c", at->code);
         else
             end += sprintf(end, "%c%02x", at->kind == INPUT_KEY_DOWN ? '+' : '-', at->code);
     }
@@ -96,6 +98,16 @@ TEST(one_wrong_word_presses_nothing)
     assert_string_equal(NAMES("move:1,32768"), "refused");
     assert_string_equal(NAMES(""), "refused");
     assert_string_equal(TEXT("caf\xc3\xa9"), "refused");
+}
+
+TEST(a_guest_without_a_keyboard_gets_all_bytes_but_the_terminals_size)
+{
+    exchange.has_display = false;
+    assert_string_equal(BYTES("R\033[1;2R\033[24;8"), "R\033[1;2R");
+    assert_string_equal(BYTES("0R\xe9\033\033[A\033[123456789012345;2R\033"),
+                        "\xe9\033\033[A\033[123456789012345;2R");
+    assert_string_equal(BYTES(""), "\033");
+    assert_string_equal(CODES("\x2a\x1e\x9e\xaa\xe0\x48"), "A\033[A");
 }
 
 static void update_monitor(void)
@@ -169,6 +181,7 @@ int main(void)
         cmocka_unit_test(scan_codes_keep_their_presses_and_releases),
         cmocka_unit_test(keys_have_names),
         cmocka_unit_test(one_wrong_word_presses_nothing),
+        cmocka_unit_test(a_guest_without_a_keyboard_gets_all_bytes_but_the_terminals_size),
         cmocka_unit_test(the_monitor_shows_a_picture_enlarged_and_only_changes_are_drawn),
         cmocka_unit_test(a_split_screen_shows_the_start_of_memory_below_a_panned_page),
     };
