@@ -20,7 +20,7 @@ def section(*lines, name="a", memory="64M"):
 
 @pytest.fixture
 def disk(tmp_path):
-    return uefi_disk(tmp_path / "disk", {"BOOTX64.EFI": APPLICATION})
+    return uefi_disk(tmp_path / "esp.img", {"BOOTX64.EFI": APPLICATION})
 
 
 LETTERS = itertools.cycle(string.ascii_uppercase[1:])
@@ -151,7 +151,7 @@ def test_check_knows_which_firmware_a_disk_needs(disk, tmp_path):
             if firmware == needed:
                 assert said == ""
             else:
-                assert re.search(rf":3: warning: \w+ can boot only by .*firmware = {needed}", said)
+                assert re.search(rf":3: warning: \S+ can boot only by .*firmware = {needed}", said)
 
 
 @pytest.mark.parametrize("lines, files, message", [
