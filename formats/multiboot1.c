@@ -3,6 +3,10 @@
 #include "formats/multiboot_common.h"
 #include "formats/multiboot_screen.h"
 
+/* QEMU's. The specification names none, but xv6 keeps the CS that it is given with its own GDT. */
+#define CODE_SELECTOR 0x08
+#define DATA_SELECTOR 0x10
+
 static const struct multiboot_signature signature = {
     .magic = MB1_HEADER_MAGIC,
     .words = 3,
@@ -104,6 +108,8 @@ static void multiboot1_prepare(const struct kernel_plan *plan, const struct kern
     boot->colours = screen.colours;
     add_modules(boot, plan, request, info);
     add_memory_map(boot, machine, info);
+    for (unsigned id = EPHOR_ES; id <= EPHOR_GS; id++)
+        state->segments[id].selector = id == EPHOR_CS ? CODE_SELECTOR : DATA_SELECTOR;
     state->gprs[EPHOR_RAX] = MB1_BOOT_MAGIC;
     state->gprs[EPHOR_RBX] = info->address;
 }

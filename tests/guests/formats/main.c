@@ -18,6 +18,7 @@ enum tag {
 
 extern const struct {
     uint32_t eax, ebx, eflags, cr0;
+    uint16_t cs, ss;
 } handed;
 extern const uint8_t heap_end[];
 
@@ -118,6 +119,15 @@ static bool rest_of_heap_is_zero(void)
     return true;
 }
 
+/* A kernel may go on using them with a GDT of its own: QEMU's for Multiboot 1, or else GRUB's. */
+static void check_selectors(void)
+{
+    bool like_qemu = handed.eax == MB1_BOOT_MAGIC;
+
+    check_equal(handed.cs, like_qemu ? 0x08 : 0x10, "boot: the code selector");
+    check_equal(handed.ss, like_qemu ? 0x10 : 0x18, "boot: the stack selector");
+}
+
 void guest_main(void)
 {
     check_equal(handed.cr0 & (CR0_PE | CR0_PG), CR0_PE, "boot: protected mode without paging");
@@ -129,6 +139,8 @@ void guest_main(void)
         show_multiboot2(handed.ebx);
     else if (field(handed.ebx, 4) == PVH_MAGIC)
         show_pvh(handed.ebx);
-    if (ephor_detected())
+    if (ephor_detected()) {
+        check_selectors();
         test_firmware();
+    }
 }

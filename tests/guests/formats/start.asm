@@ -46,6 +46,8 @@ start:
     pushfd
     mov eax, cr0
     mov [handed.cr0], eax
+    mov [handed.cs], cs
+    mov [handed.ss], ss
     mov esi, zero_page
     jmp entry
 
@@ -59,6 +61,8 @@ handed:
 .ebx:    dd 0
 .eflags: dd 0
 .cr0:    dd 0
+.cs:     dw 0
+.ss:     dw 0
 
 ; What the runtime expects of a bzImage's loader. Its heap must end before the modules begin.
 zero_page:
