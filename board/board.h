@@ -23,6 +23,7 @@
 #define BOARD_PROGRAM_ADDRESS 0x10000 /* device-model/model.ld repeats it */
 #define BOARD_PAGE_ADDRESS    0x80000 /* the model's address of the struct board_page */
 #define BOARD_STACK_SIZE      (2 * PAGE_SIZE)
+#define BOARD_MAX_DISKS       8
 #define BOARD_MAX_DEVICES     36
 
 enum board_device_kind {
@@ -33,6 +34,9 @@ enum board_device_kind {
     BOARD_FLASH,
     BOARD_PS2,
     BOARD_BIOS_CONSOLE,
+    BOARD_IDE,
+    BOARD_IDE_DISK,
+    BOARD_IDE_CDROM,
     /* Every board has these devices. */
     BOARD_HPET, /* before BOARD_PCI_HOST, which claims all memory */
     BOARD_PCI_HOST,
@@ -106,6 +110,15 @@ struct board_display {
     struct vga_registers registers;
 };
 
+/* What passes between the user and a CD-ROM drive. The counts wrap. */
+struct board_disc {
+    /* The loader changes these two only while the guest is paused, and no transfer is busy. */
+    struct disk_geometry geometry; /* of the disc since the last change; its size is 0 for none */
+    uint16_t changes;
+    uint16_t presses;  /* from the loader: of the drive's button */
+    uint8_t is_locked; /* from the model */
+};
+
 /* What the RTC keeps from one run of the partition to the next. */
 struct board_battery {
     uint64_t wall_ns; /* the RTC's time when the TSC was `at`; 0 if that time was invalid */
@@ -143,6 +156,8 @@ struct board_page {
     uint32_t button_presses;
     uint32_t balloon_pages; /* the balloon's target size; a restore sets it too */
     uint64_t stood_still;   /* TSC ticks for which snapshots have stopped the guest's clocks */
+
+    struct board_disc discs[BOARD_MAX_DISKS]; /* by the number of the disk */
 
     /* The loader sets the first value, and the model keeps it up to date. */
     struct board_battery battery;

@@ -13,6 +13,7 @@ static const char *const disk_prefixes[] = {
     [CONFIG_DISK_FILE] = "",
     [CONFIG_DISK_PARTLABEL] = "PARTLABEL=",
     [CONFIG_DISK_PARTUUID] = "PARTUUID=",
+    [CONFIG_DISK_NONE] = "",
 };
 
 static const char *const mode_names[] = {
@@ -128,6 +129,15 @@ bool config_partition_check_regions(const struct config_partition *partition,
                              CONFIG_MAX_REGION_SIZE / MIB);
     }
     return true;
+}
+
+unsigned config_ide_units(const struct config_partition *partition)
+{
+    unsigned count = 0;
+
+    for (unsigned i = 0; i < partition->disk_count; i++)
+        count += partition->disks[i].ide;
+    return count;
 }
 
 const char *config_disk_prefix(enum config_disk_kind kind)

@@ -20,6 +20,8 @@
 #define CONFIG_MAX_MEMORY     (1024 * GIB)
 #define CONFIG_DEFAULT_MEMORY (256 * MIB)
 
+#define CONFIG_MAX_DISCS 32 /* that [system] names */
+
 #define CONFIG_MAX_REGIONS     64
 #define CONFIG_MAX_REGION_USES 8           /* by one partition */
 #define CONFIG_MAX_REGION_SIZE (256 * MIB) /* of one, and of all that a partition uses */
@@ -31,6 +33,7 @@
 #define CONFIG_MAX_PCI   8
 #define CONFIG_MAX_PORTS 8 /* ranges */
 #define CONFIG_MAX_IRQS  8
+#define CONFIG_MAX_IDE   4 /* of its disks */
 #define CONFIG_LAST_IRQ  23
 
 /* The paths of the images that the key `firmware` stands for. */
@@ -54,6 +57,7 @@ enum config_disk_kind {
     CONFIG_DISK_FILE,
     CONFIG_DISK_PARTLABEL,
     CONFIG_DISK_PARTUUID,
+    CONFIG_DISK_NONE, /* a CD-ROM drive that is empty, as is its name */
 };
 
 enum config_disk_mode {
@@ -127,8 +131,12 @@ struct config_disk {
     enum config_disk_mode mode;
     uint8_t guid[GPT_GUID_SIZE]; /* for a PARTUUID, in the byte order of a GPT entry */
     bool cdrom;                  /* the guest sees a CD-ROM drive; the mode is then readonly */
+    bool ide;                    /* it is on the IDE controller, and takes no PCI slot */
     uint32_t line;
 };
+
+#define CONFIG_NO_DISC                                                                             \
+    ((struct config_disk){"", CONFIG_DISK_NONE, CONFIG_DISK_READONLY, .cdrom = true})
 
 struct config_net {
     char name[CONFIG_MAX_NAME + 1];     /* of the switch; compare with config_same_word() */
@@ -209,6 +217,9 @@ struct config {
     struct config_partition *partitions; /* in the file's order; the names are valid and differ */
     unsigned partition_count;
     struct config_regions regions;
+    struct config_disk
+        discs[CONFIG_MAX_DISCS]; /* for `insert`; the loader does not look at these */
+    unsigned disc_count;
     unsigned mistake_count;
 };
 
@@ -289,6 +300,9 @@ static inline unsigned config_partition_drives(const struct config_partition *pa
 
 /* Whether the partition gets a device. `device` is its `entropy` or its `balloon`. */
 bool config_partition_has(const struct config_partition *partition, enum config_presence device);
+
+/* How many of its disks are on the IDE controller. It has that only if there are any. */
+unsigned config_ide_units(const struct config_partition *partition);
 
 /* What the file writes before a disk's name ("PARTLABEL=", or nothing), and after it. */
 const char *config_disk_prefix(enum config_disk_kind kind);

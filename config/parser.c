@@ -167,6 +167,20 @@ static bool claim_key(struct parser *parser, uint32_t *key_lines, enum config_ke
     return true;
 }
 
+static bool set_system_key(struct parser *parser, const char *name, char *value)
+{
+    struct config *config = parser->config;
+    enum config_key key;
+
+    if (!keys_find_system(name, &key, &parser->error) ||
+        !claim_key(parser, parser->system_key_lines, key) ||
+        !keys_set_system(config, key, value, &parser->error))
+        return false;
+    if (key == CONFIG_KEY_SPARE_DISC)
+        config->discs[config->disc_count - 1].line = parser->line;
+    return true;
+}
+
 static bool parse_setting(struct parser *parser, char *line)
 {
     struct config_error *error = &parser->error;
@@ -182,9 +196,7 @@ static bool parse_setting(struct parser *parser, char *line)
         return text_fail(error, "\"%.40s\" needs a heading above it: [system] or [partition NAME]",
                          name);
     if (parser->section == SECTION_SYSTEM)
-        return keys_find_system(name, &key, error) &&
-               claim_key(parser, parser->system_key_lines, key) &&
-               keys_set_system(parser->config, key, equals + 1, error);
+        return set_system_key(parser, name, equals + 1);
     if (parser->section == SECTION_REGION)
         return sharing_set_region_key(parser->region, name, equals + 1, parser->line, error);
     return config_key_find(name, &key, error) &&

@@ -1,6 +1,7 @@
 /* Finds a partition of the file, and checks the rules that span several of its keys. */
 #include "config/partition.h"
 
+#include "config/storage.h"
 #include "config/text.h"
 #include "lib/cpuset.h"
 #include "lib/i8042_bits.h"
@@ -74,7 +75,8 @@ bool config_partition_check(const struct config_partition *partition, enum confi
         *key = CONFIG_KEY_KERNEL;
         return text_fail(error, "partition %s has no kernel", partition->name);
     }
-    return partition_check_schedule(partition, key, error);
+    return storage_check_ide(partition, key, error) &&
+           partition_check_schedule(partition, key, error);
 }
 
 bool partition_check_schedule(const struct config_partition *partition, enum config_key *key,

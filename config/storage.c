@@ -63,35 +63,88 @@ static bool read_disk_name(const struct setting *setting, struct config_disk *di
     return check_disk_name(setting, disk);
 }
 
-static bool read_mode(const struct setting *setting, const char *text, struct config_disk *disk)
+/* Takes `word` and the blanks after it, if `*text` begins with it as a whole word. */
+static bool take_whole_word(const char **text, const char *word)
 {
-    disk->cdrom = config_same_word(text, "cdrom") || config_same_word(text, "cd-rom");
-    if (disk->cdrom || config_same_word(text, "read-only"))
-        text = config_disk_mode_name(CONFIG_DISK_READONLY);
+    const char *rest = *text;
+
+    if (!text_take_word(&rest, word) || (*rest && scan_skip_blanks(rest) == rest))
+        return false;
+    *text = scan_skip_blanks(rest);
+    return true;
+}
+
+static bool take_mode(const char **text, struct config_disk *disk)
+{
+    bool is_cdrom = take_whole_word(text, "cdrom") || take_whole_word(text, "cd-rom");
+
+    if (is_cdrom || take_whole_word(text, "read-only")) {
+        disk->cdrom = is_cdrom;
+        disk->mode = CONFIG_DISK_READONLY;
+        return true;
+    }
     for (enum config_disk_mode mode = 0; mode <= CONFIG_DISK_VOLATILE; mode++) {
-        if (!*text || config_same_word(text, config_disk_mode_name(mode))) {
+        if (take_whole_word(text, config_disk_mode_name(mode))) {
             disk->mode = mode;
             return true;
         }
     }
-    return text_fail(setting->error,
-                     "a disk's mode must be persistent, readonly, volatile or cdrom, "
-                     "not \"%.40s\" (%s)",
-                     text,
-                     strchr(text, '#') ? "a comment needs a line of its own"
-                                       : "a name with blanks needs double quotes");
+    return false;
+}
+
+/* The words after a disk's name: a mode and `ide`, in any order. */
+static bool read_words(const struct setting *setting, const char *text, struct config_disk *disk)
+{
+    unsigned modes = 0;
+
+    while (*text) {
+        if (take_whole_word(&text, "ide")) {
+            if (disk->ide)
+                return text_fail(setting->error, "ide is given twice");
+            disk->ide = true;
+        } else if (!take_mode(&text, disk)) {
+            return text_fail(setting->error,
+                             "a disk's mode must be persistent, readonly, volatile or cdrom, with "
+                             "or without ide, not \"%.40s\" (%s)",
+                             text,
+                             strchr(text, '#') ? "a comment needs a line of its own"
+                                               : "a name with blanks needs double quotes");
+        } else if (++modes > 1) {
+            return text_fail(setting->error, "a disk has only one mode: persistent, readonly, "
+                                             "volatile or cdrom");
+        }
+    }
+    return true;
+}
+
+static bool read_disk(const struct setting *setting, struct config_disk *disk)
+{
+    const char *rest = setting->value;
+
+    if (!take_whole_word(&rest, "\"\""))
+        return read_disk_name(setting, disk, &rest) && read_words(setting, rest, disk);
+    disk->kind = CONFIG_DISK_NONE;
+    /* The loader takes a name only from within the text. */
+    setting->value[0] = '\0';
+    disk->name = setting->value;
+    return read_words(setting, rest, disk) &&
+           (disk->cdrom || text_fail(setting->error,
+                                     "%s has no value: expected a path (only a cdrom can be empty)",
+                                     setting->key));
 }
 
 bool storage_add_disk(struct config_partition *partition, const struct setting *setting)
 {
     struct config_disk disk = {.line = partition->key_lines[CONFIG_KEY_DISK]};
-    const char *mode;
 
     if (partition->disk_count == CONFIG_MAX_DISKS)
         return text_fail(setting->error, "a partition can have at most %u disks", CONFIG_MAX_DISKS);
-    if (!read_disk_name(setting, &disk, &mode) || !read_mode(setting, mode, &disk) ||
-        !conflict_check_disk(&disk, partition, setting->error))
+    if (!read_disk(setting, &disk) || !conflict_check_disk(&disk, partition, setting->error))
         return false;
+    if (disk.ide && config_ide_units(partition) == CONFIG_MAX_IDE)
+        return text_fail(setting->error,
+                         "the IDE controller has room for %u disks and CD-ROM drives in all",
+                         CONFIG_MAX_IDE);
     /* The disk for variables stays the last. */
     partition->disks[partition->disk_count] = partition->disks[config_partition_drives(partition)];
     partition->disks[config_partition_drives(partition)] = disk;
@@ -120,6 +173,58 @@ bool storage_set_variables(struct config_partition *partition, const struct sett
         return true;
     }
     return read_name_alone(setting, &disk) && variables_add_disk(partition, &disk, setting->error);
+}
+
+bool storage_read_disc(struct config_disk *disc, const struct setting *setting)
+{
+    const char *after_prefix = setting->value;
+    struct setting name = *setting;
+
+    *disc = CONFIG_NO_DISC;
+    disc->kind = take_prefix(&after_prefix);
+    name.value += after_prefix - setting->value;
+    return value_path(&name, &disc->name) && check_disk_name(setting, disc);
+}
+
+bool storage_add_disc(struct config *config, const struct setting *setting)
+{
+    struct config_disk disc;
+
+    if (config->disc_count == CONFIG_MAX_DISCS)
+        return text_fail(setting->error, "there can be at most %u spare discs", CONFIG_MAX_DISCS);
+    if (!storage_read_disc(&disc, setting))
+        return false;
+    if (disc.kind != CONFIG_DISK_FILE)
+        return text_fail(setting->error,
+                         "spare-disc takes a file; insert finds a drive's partition by itself");
+    config->discs[config->disc_count++] = disc;
+    return true;
+}
+
+bool storage_check_ide(const struct config_partition *partition, enum config_key *key,
+                       struct config_error *error)
+{
+    /* The two channels, and where the bus masters are until firmware moves them. */
+    static const struct config_ports used[] = {
+        {0x170, 0x177, 0}, {0x1f0, 0x1f7, 0},   {0x376, 0x376, 0},
+        {0x3f6, 0x3f6, 0}, {0xff90, 0xff9f, 0},
+    };
+    static const struct config_irq lines[] = {{14, 0}, {15, 0}};
+
+    if (!config_ide_units(partition))
+        return true;
+    *key = CONFIG_KEY_PORTS;
+    for (size_t i = 0; i < ARRAY_SIZE(used); i++) {
+        if (!conflict_check_ports(&used[i], partition, error))
+            return text_fail(error, "its IDE controller needs the ports 0x%x-0x%x", used[i].first,
+                             used[i].last);
+    }
+    *key = CONFIG_KEY_IRQ;
+    for (size_t i = 0; i < ARRAY_SIZE(lines); i++) {
+        if (!conflict_check_irq(&lines[i], partition, error))
+            return text_fail(error, "its IDE controller needs IRQ %u", lines[i].number);
+    }
+    return true;
 }
 
 bool storage_set_snapshots(struct config *config, const struct setting *setting)

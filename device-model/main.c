@@ -109,6 +109,15 @@ void emulate_access_device(struct ephor_request *request)
         update_outputs();
 }
 
+uint32_t emulate_access_string(const struct pc_string *string)
+{
+    uint32_t moved = pc_access_string(&pc, string);
+
+    if (pc.bus.has_changed)
+        update_outputs();
+    return moved;
+}
+
 bool emulate_should_pause(void)
 {
     return pc.now - emulation_began > BOARD_PAGE->tsc_hz / REPEAT_PAUSES_PER_SECOND;

@@ -1,5 +1,7 @@
 subdir('e1000')
+subdir('ide')
 subdir('instruction')
+subdir('mmc')
 subdir('msr')
 subdir('pc')
 subdir('ps2')
@@ -15,6 +17,7 @@ model_core_sources = [
   assemble.process('runtime/window.asm'),
   files('main.c', 'program.c', 'runtime/call.c', 'runtime/window.c'),
   files('instruction/vector_registers.c'), instruction_sources, msr_sources, ps2_sources,
+  ide_sources, mmc_sources,
   model_runtime_sources, pc_core_sources, taskswitch_sources, virtio_sources,
   vga_sources,
   virtio_device_sources, generator_source, lib_bare_sources, stack_protector_source,

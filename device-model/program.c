@@ -2,6 +2,7 @@
 #include "device-model/program.h"
 
 #include "device-model/e1000/e1000.h"
+#include "device-model/ide/controller.h"
 #include "device-model/pc/bios_console.h"
 #include "device-model/pc/flash.h"
 #include "device-model/pc/fw_cfg.h"
@@ -53,8 +54,11 @@ const struct board_program program
                     [BOARD_CMOS] = {sizeof(struct rtc), &rtc_type, RTC_SAVED_SIZE},
                     [BOARD_RESET] = {sizeof(struct reset), &reset_type},
                     [BOARD_PVPANIC] = {sizeof(struct pvpanic), &pvpanic_type},
+                    [BOARD_IDE] = {sizeof(struct ide), &ide_type, IDE_SAVED_SIZE},
+                    [BOARD_IDE_DISK] = {sizeof(struct ide_unit), &ide_disk_type},
+                    [BOARD_IDE_CDROM] = {sizeof(struct ide_unit), &ide_cdrom_type, MMC_SAVED_SIZE},
                     [BOARD_BLOCK] = {sizeof(struct block), &block_type},
-                    [BOARD_CDROM] = {sizeof(struct cdrom), &cdrom_type},
+                    [BOARD_CDROM] = {sizeof(struct cdrom), &cdrom_type, MMC_SAVED_SIZE},
                     [BOARD_NET] = {sizeof(struct net), &net_type},
                     [BOARD_E1000] = {sizeof(struct e1000),
                                      &e1000_type,

@@ -145,7 +145,7 @@ static void load_images(struct modules *modules, const struct file *file, struct
 
     /* The loader reads the file again, and reports its mistakes. */
     config_parse(&config, file->data, file->size, memory, NULL, NULL);
-    most = (size_t)MODULES_PER_PARTITION * config.partition_count;
+    most = (size_t)MODULES_PER_PARTITION * config.partition_count + config.disc_count;
     modules->paths = lookup_make(firmware_allocate(lookup_size(most), EfiLoaderData), most);
     for (unsigned i = 0; i < config.partition_count; i++) {
         load_programs(modules, &config.partitions[i]);
@@ -155,6 +155,8 @@ static void load_images(struct modules *modules, const struct file *file, struct
     /* The disks come last, since they may not all fit into memory. */
     for (unsigned i = 0; i < config.partition_count; i++)
         load_disks(modules, &config.partitions[i]);
+    for (unsigned i = 0; i < config.disc_count; i++)
+        load_image(modules, config.discs[i].name, true);
 }
 
 static void begin_info(struct multiboot_info *info, const char *options,

@@ -32,7 +32,7 @@ const char *disks_size_problem(const char *path, uint64_t size, uint32_t sector_
 
 static const char *hint_for(const char *path)
 {
-    static const char *const modes[] = {" persistent", " readonly", " volatile", " cdrom"};
+    static const char *const modes[] = {" persistent", " readonly", " volatile", " cdrom", " ide"};
     const char *last_word = strrchr(path, ' ');
 
     for (size_t i = 0; last_word && i < ARRAY_SIZE(modes); i++) {
@@ -197,6 +197,8 @@ void disks_find(struct setup *setup)
             check_variables(setup, partition);
         }
     }
+    for (unsigned i = 0; i < config->disc_count; i++)
+        add(setup, &config->discs[i], "[system]", false);
 }
 
 uint64_t disks_digest(const struct setup_disk *disk)

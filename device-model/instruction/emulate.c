@@ -153,6 +153,61 @@ static enum ephor_emulation_result run_once(struct emulation *emulation)
     return outcome == OUTCOME_DONE ? EPHOR_EMULATION_DONE : EPHOR_EMULATION_PARTIAL;
 }
 
+/*
+ * How many bytes of a REP INS or REP OUTS follow the element just moved, and would pass the same
+ * checks: those in the same page of RAM, if the segment has the last of them and no offset wraps.
+ */
+static uint32_t measure_bulk(const struct emulation *emulation, unsigned memory)
+{
+    const struct place *place = &emulation->places[memory];
+    struct operand last = emulation->execution.operands[memory];
+    uint64_t mask = byte_mask(emulation->decoded.instruction.address_size);
+    uint64_t room =
+        min_u64(PAGE_SIZE - 1 - place->parts[0].gpa % PAGE_SIZE, mask - last.offset) + 1;
+    struct place unused = *place;
+    uint64_t count;
+
+    if (!place->parts[0].is_ram || room < 2ULL * last.size)
+        return 0;
+    count = min_u64(room / last.size - 1, emulation->execution.gprs[EPHOR_RCX] & mask);
+    last.offset += count * last.size;
+    if (place_find(&emulation->mode, &last, &unused) != EPHOR_EMULATION_DONE)
+        return 0;
+    return (uint32_t)count * last.size;
+}
+
+/* Lets the port's device move many elements at once, as a disk's sectors need. */
+static enum ephor_emulation_result run_in_bulk(struct emulation *emulation)
+{
+    struct execution *execution = &emulation->execution;
+    bool write = emulation->decoded.form->action == ACTION_OUTS;
+    unsigned memory = write ? 0 : 1;
+    uint8_t size = emulation->decoded.instruction.size;
+    const struct pc_string string = {
+        .address = emulation->places[memory].parts[0].gpa + size,
+        .size = measure_bulk(emulation, memory),
+        .port = (uint16_t)execution->gprs[EPHOR_RDX],
+        .element_size = size,
+        .write = write,
+    };
+    uint32_t moved = string.size ? emulate_access_string(&string) : 0;
+
+    return integer_skip_elements(execution, &emulation->decoded, moved / size) == OUTCOME_DONE
+               ? EPHOR_EMULATION_DONE
+               : EPHOR_EMULATION_PARTIAL;
+}
+
+static enum ephor_emulation_result run_further(struct emulation *emulation)
+{
+    enum ephor_emulation_result result = run_once(emulation);
+    enum action action = emulation->decoded.form->action;
+
+    if (result == EPHOR_EMULATION_PARTIAL && (action == ACTION_INS || action == ACTION_OUTS) &&
+        !(emulation->execution.rflags & (RFLAGS_TF | RFLAGS_DF)))
+        return run_in_bulk(emulation);
+    return result;
+}
+
 /* A REP instruction goes on for as long as it touches a device, within bounds. */
 static enum ephor_emulation_result run(struct emulation *emulation)
 {
@@ -166,9 +221,9 @@ static enum ephor_emulation_result run(struct emulation *emulation)
         emulation->execution.rip += emulation->decoded.instruction.length;
         return EPHOR_EMULATION_DONE;
     }
-    result = run_once(emulation);
+    result = run_further(emulation);
     while (result == EPHOR_EMULATION_PARTIAL && --limit > 0 && !emulate_should_pause()) {
-        result = run_once(emulation);
+        result = run_further(emulation);
         if (result == EPHOR_EMULATION_RETRY || result == EPHOR_EMULATION_REFUSED)
             return EPHOR_EMULATION_PARTIAL;
     }

@@ -45,6 +45,10 @@ enum outcome instruction_execute(struct execution *execution, const struct decod
 /* integer.c. RIP is past the instruction already. */
 enum outcome integer_execute(struct execution *execution, const struct decoded *decoded);
 
+/* Counts further elements of a REP INS or REP OUTS as done, upwards. RIP is at the instruction. */
+enum outcome integer_skip_elements(struct execution *execution, const struct decoded *decoded,
+                                   uint32_t count);
+
 /* vector.c. The first says whether the guest's control registers allow the instruction. */
 bool vector_is_allowed(const struct execution *execution, const struct decoded *decoded);
 void vector_execute(struct execution *execution, const struct decoded *decoded);

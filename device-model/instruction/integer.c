@@ -179,6 +179,20 @@ static bool execute_string(const struct step *step)
     return step->gprs[EPHOR_RCX] & byte_mask(instruction->address_size);
 }
 
+enum outcome integer_skip_elements(struct execution *execution, const struct decoded *decoded,
+                                   uint32_t count)
+{
+    const struct instruction *instruction = &decoded->instruction;
+    uint64_t *pointer = &execution->gprs[decoded->form->flags & AT_RSI ? EPHOR_RSI : EPHOR_RDI];
+
+    add_to(pointer, instruction->address_size, (int64_t)count * instruction->size);
+    add_to(&execution->gprs[EPHOR_RCX], instruction->address_size, -(int64_t)count);
+    if (execution->gprs[EPHOR_RCX] & byte_mask(instruction->address_size))
+        return OUTCOME_REPEATS;
+    execution->rip += instruction->length;
+    return OUTCOME_DONE;
+}
+
 /* LMSW can set PE, but not clear it. */
 static void load_msw(const struct step *step)
 {

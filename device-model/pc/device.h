@@ -21,6 +21,15 @@ struct device {
     struct pc *pc;
 };
 
+/* Part of a REP INS or REP OUTS: whole elements, which lie in one page of the guest's RAM. */
+struct pc_string {
+    uint64_t address; /* guest-physical */
+    uint32_t size;    /* in bytes */
+    uint16_t port;
+    uint8_t element_size;
+    bool write; /* to the port */
+};
+
 /* Each operation is bounded, and copes with any values. All but reset() may be NULL. */
 struct device_type {
     /* Powers a zeroed device on. It claims its addresses, or plugs a function into the PCI bus. */
@@ -28,6 +37,12 @@ struct device_type {
 
     /* Serves an access that begins in a range which the device has claimed. False passes it on. */
     bool (*access)(struct device *device, struct ephor_request *request);
+
+    /*
+     * Does at once what access() would do for each of the string's first elements. Returns how many
+     * bytes that was, which may be none.
+     */
+    uint32_t (*access_string)(struct device *device, const struct pc_string *string);
 
     /* Work was posted, perhaps for another device. Returns whether there is more to do at once. */
     bool (*work)(struct device *device);

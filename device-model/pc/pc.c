@@ -64,6 +64,15 @@ bool pc_access(struct pc *pc, struct ephor_request *request)
     return pc->bus.has_changed;
 }
 
+uint32_t pc_access_string(struct pc *pc, const struct pc_string *string)
+{
+    for (const struct pc_range *range = pc->ranges[EPHOR_SPACE_PORT]; range->size; range++) {
+        if (string->port - range->first < range->size && range->device->type->access_string)
+            return range->device->type->access_string(range->device, string);
+    }
+    return 0;
+}
+
 /* A device with more to do ends the request. The next request begins with the device after it. */
 bool pc_work(struct pc *pc)
 {

@@ -1,7 +1,6 @@
 /* A virtio SCSI controller with one CD-ROM drive: what SeaBIOS needs to boot by El Torito. */
 #include "device-model/virtio/cdrom.h"
 
-#include "device-model/virtio/mmc.h"
 #include "device-model/virtio/scsi_bits.h"
 #include "lib/string.h"
 
@@ -73,8 +72,17 @@ static enum disk_result transfer_result(const struct cdrom *cdrom)
     return disk_result_of(remote_disk_results(&cdrom->disk, 1U << TRANSFER), TRANSFER);
 }
 
+static bool await_transfer(struct virtio *virtio)
+{
+    struct cdrom *cdrom = owner(virtio);
+
+    if (cdrom->state.waiting)
+        cdrom->state.waiting = transfer_result(cdrom) == DISK_BUSY;
+    return !cdrom->state.waiting;
+}
+
 /* Reads the next piece. A block may begin and end within one of the disk's sectors. */
-static void advance(struct cdrom *cdrom)
+static void read_piece(struct cdrom *cdrom)
 {
     struct cdrom_state *state = &cdrom->state;
     uint32_t sector_size = cdrom->disk.geometry.sector_size;
@@ -93,11 +101,23 @@ static void advance(struct cdrom *cdrom)
         complete(cdrom, VIRTIO_SCSI_S_OK, MMC_READ_ERROR);
 }
 
+static void advance(struct cdrom *cdrom)
+{
+    enum mmc_error error = mmc_check_read(&cdrom->drive, cdrom->state.offset + cdrom->state.size);
+
+    if (error == MMC_GOOD) {
+        read_piece(cdrom);
+        return;
+    }
+    /* The disc has changed, which the loader does only when no transfer is busy. */
+    cdrom->state.waiting = false;
+    complete(cdrom, VIRTIO_SCSI_S_OK, error);
+}
+
 static void execute(struct cdrom *cdrom, const uint8_t *cdb)
 {
     struct cdrom_state *state = &cdrom->state;
-    uint32_t blocks = (uint32_t)min_u64(cdrom->disk.geometry.size / MMC_BLOCK_SIZE, UINT32_MAX);
-    struct mmc_reply reply = mmc_execute(cdb, blocks);
+    struct mmc_reply reply = mmc_execute(&cdrom->drive, cdb);
 
     state->offset = reply.offset;
     state->size = (uint32_t)reply.size;
@@ -172,15 +192,6 @@ static void reset(struct virtio *virtio)
     memcpy(virtio->state.config, &default_config, sizeof(default_config));
 }
 
-static bool await_transfer(struct virtio *virtio)
-{
-    struct cdrom *cdrom = owner(virtio);
-
-    if (cdrom->state.waiting)
-        cdrom->state.waiting = transfer_result(cdrom) == DISK_BUSY;
-    return !cdrom->state.waiting;
-}
-
 static void config_write(struct virtio *virtio, unsigned offset, unsigned size, uint64_t value)
 {
     bool is_sense_size = offset == offsetof(struct virtio_scsi_config, sense_size);
@@ -217,7 +228,28 @@ static void power_on(struct device *device, const struct board_device *descripti
     struct cdrom *cdrom = owner(virtio_of(device));
 
     remote_disk_init(&cdrom->disk, description);
+    mmc_init(&cdrom->drive, device->pc, &cdrom->disk);
     virtio_plug(&cdrom->virtio, &type, 0, &default_config, sizeof(default_config));
 }
 
-const struct device_type cdrom_type = VIRTIO_DEVICE_TYPE(power_on);
+static void save_with_drive(struct device *device, struct board_image *image)
+{
+    virtio_save(device, image);
+    mmc_save(&owner(virtio_of(device))->drive, device->pc, image);
+}
+
+static void load_with_drive(struct device *device, const struct board_image *image)
+{
+    mmc_load(&owner(virtio_of(device))->drive, device->pc, image);
+    virtio_load(device, image);
+}
+
+const struct device_type cdrom_type = {
+    .reset = power_on,
+    .work = virtio_work,
+    .drive = virtio_drive,
+    .settle = virtio_settle,
+    .save = save_with_drive,
+    .check = virtio_check,
+    .load = load_with_drive,
+};

@@ -1,7 +1,7 @@
-/* A virtio SCSI controller with one CD-ROM drive, whose disc is the disk's whole blocks. */
+/* A virtio SCSI controller with one CD-ROM drive. */
 #pragma once
 
-#include "device-model/runtime/disk.h"
+#include "device-model/mmc/mmc.h"
 #include "device-model/virtio/virtio.h"
 
 /* Plain data. The drive serves one command at a time, with the disk's first transfer. */
@@ -18,6 +18,7 @@ struct cdrom_state {
 struct cdrom {
     struct virtio virtio;
     struct remote_disk disk;
+    struct mmc_drive drive;
     struct cdrom_state state;
 };
 

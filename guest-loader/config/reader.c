@@ -164,6 +164,17 @@ bool reader_size(uint64_t *bytes, char *word, struct config_error *error)
     return verify_memory(*bytes) || refuse_result(error);
 }
 
+bool reader_disc(struct config_disk *disc, char *word, struct config_error *error)
+{
+    struct config_partition made = {0};
+
+    if (!apply(READER_DISC, &made, &word, 1, error))
+        return false;
+    *disc = made.disks[0];
+    texts = (struct verify_texts){exchange->words, sizeof(exchange->words), 0};
+    return (verify_disk(&texts, disc) && disc->cdrom) || refuse_result(error);
+}
+
 const struct reader_key *reader_keys(void)
 {
     static const struct reader_key none;

@@ -30,6 +30,9 @@ MUST_CHECK bool reader_set(struct config_partition *partition, char *const *word
 /* Reads a word as the key `memory` does. */
 MUST_CHECK bool reader_size(uint64_t *bytes, char *word, struct config_error *error);
 
+/* Reads a word as the name of a disc for a CD-ROM drive. */
+MUST_CHECK bool reader_disc(struct config_disk *disc, char *word, struct config_error *error);
+
 /* The keys of a partition, ending with an empty name. If the sandbox fails, the list is empty. */
 const struct reader_key *reader_keys(void);
 

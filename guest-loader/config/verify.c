@@ -43,11 +43,12 @@ static bool is_path(struct verify_texts *texts, const char *path)
     return is_text(texts, path, CONFIG_MAX_PATH) && *path;
 }
 
-static bool is_disk(struct verify_texts *texts, const struct config_disk *disk)
+bool verify_disk(struct verify_texts *texts, const struct config_disk *disk)
 {
-    return is_path(texts, disk->name) && disk->kind <= CONFIG_DISK_PARTUUID &&
-           disk->mode <= CONFIG_DISK_VOLATILE && is_bool(&disk->cdrom) &&
-           (!disk->cdrom || disk->mode == CONFIG_DISK_READONLY);
+    return is_text(texts, disk->name, CONFIG_MAX_PATH) && disk->kind <= CONFIG_DISK_NONE &&
+           disk->mode <= CONFIG_DISK_VOLATILE && is_bool(&disk->cdrom) && is_bool(&disk->ide) &&
+           (!disk->cdrom || disk->mode == CONFIG_DISK_READONLY) &&
+           (disk->kind == CONFIG_DISK_NONE ? disk->cdrom && !*disk->name : *disk->name);
 }
 
 bool verify_system(const struct config *config, struct verify_texts *texts)
@@ -64,7 +65,7 @@ bool verify_system(const struct config *config, struct verify_texts *texts)
     return config->on_idle <= CONFIG_IDLE_POWEROFF && is_bool(&config->mitigations) &&
            config->gdb_port % UART_PORTS == 0 && config->partition_count <= CONFIG_MAX_PARTITIONS &&
            (!config->console || is_text(texts, config->console, CONFIG_MAX_NAME)) &&
-           (!config->snapshots.name || (is_disk(texts, &config->snapshots) &&
+           (!config->snapshots.name || (verify_disk(texts, &config->snapshots) &&
                                         config->snapshots.mode == CONFIG_DISK_PERSISTENT));
 }
 
@@ -144,7 +145,7 @@ static bool has_sound_devices(const struct config_partition *partition, struct v
     for (unsigned i = 0; i < partition->disk_count; i++) {
         const struct config_disk *disk = &partition->disks[i];
 
-        if (!is_disk(texts, disk) || !conflict_check_disk(disk, &earlier, &ignored))
+        if (!verify_disk(texts, disk) || !conflict_check_disk(disk, &earlier, &ignored))
             return false;
         earlier.disks[earlier.disk_count++] = *disk;
     }

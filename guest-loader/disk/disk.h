@@ -32,3 +32,6 @@ enum disk_result disk_result(struct disk *disk, unsigned transfer);
  * `vcpu`.
  */
 void disk_collect(struct disk *disk, unsigned vcpu);
+
+/* Whether a drive still works on one of the disk's transfers. */
+bool disk_is_busy(const struct disk *disk);

@@ -77,9 +77,6 @@ void disk_use_chunk(struct disk *disk, struct disk_chunk *chunk);
 /* Answers a disk's request for memory. `chunk` is NULL if the disk has a spare or is refused. */
 void disk_feed(struct disk *disk, struct disk_chunk *chunk);
 
-/* Whether a drive still works on one of the disk's transfers. */
-bool disk_is_busy(const struct disk *disk);
-
 /* The following functions are in disks.c. Unit tests replace them. */
 
 /* Wakes the main vCPU on behalf of the partition `id`. For any vCPU. */

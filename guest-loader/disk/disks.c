@@ -75,7 +75,6 @@ static bool use_module(struct disk *disk, struct config_error *error)
         return refuse_file(config, module, error);
     disk->module = (const uint8_t *)module->address;
     disk->module_size = module->size;
-    disk->geometry.sector_size = DRIVE_SMALL_SECTOR;
     disk->geometry.size = align_up(module->size, DRIVE_SMALL_SECTOR);
     return true;
 }
@@ -110,11 +109,20 @@ static bool use_extent(struct disk *disk, struct config_error *error)
     }
     disk->geometry.sector_size = extent->drive->drive.sector_size;
     disk->geometry.size = extent->size;
+    /* Writing part of a sector would put its other parts at the mercy of a power cut. */
+    if (disk->config->ide && !disk->config->cdrom &&
+        disk->geometry.sector_size != DRIVE_SMALL_SECTOR)
+        return extent_refuse(error, disk->config, "ide needs sectors of 512 bytes, and %s has %u",
+                             extent->drive->name, disk->geometry.sector_size);
     return true;
 }
 
 static bool find_blocks(struct disk *disk, struct config_error *error)
 {
+    disk->extent = (struct extent){0};
+    disk->geometry = (struct disk_geometry){.sector_size = DRIVE_SMALL_SECTOR, .readonly = true};
+    if (disk->config->kind == CONFIG_DISK_NONE)
+        return true;
     if (!extent_find(&disk->extent, catalog_drives(), disk->config, error) ||
         !(disk->extent.drive ? use_extent(disk, error) : use_module(disk, error)))
         return false;
@@ -129,9 +137,7 @@ static bool find_buffers(struct disk *disk)
     for (unsigned i = 0; i < DISK_TRANSFERS; i++) {
         struct dma *buffer = &disk->transfers[i].buffer;
 
-        if (buffer->data)
-            memset(buffer->data, 0, DISK_TRANSFER_SIZE);
-        else
+        if (!buffer->data)
             *buffer = platform_allocate_dma(DISK_TRANSFER_SIZE);
         if (!buffer->data ||
             (known && !drive_can_reach(known->drive.port, *buffer, DISK_TRANSFER_SIZE)))
@@ -158,7 +164,7 @@ static bool find_user(struct disk *disk)
     return disk->user != NULL;
 }
 
-/* Reuses a closed disk if there is one, keeping its transfers' buffers and zeroing the rest. */
+/* Reuses a closed disk if there is one, for the sake of its transfers' buffers. */
 static struct disk *take_blank(void)
 {
     struct disk *disk = closed_disks;
@@ -167,6 +173,8 @@ static struct disk *take_blank(void)
         return memory_allocate(sizeof(*disk));
     closed_disks = disk->next;
     memset(&disk->geometry, 0, sizeof(*disk) - offsetof(struct disk, geometry));
+    for (unsigned i = 0; i < DISK_TRANSFERS && disk_buffer(disk, i); i++)
+        memset(disk_buffer(disk, i), 0, DISK_TRANSFER_SIZE);
     return disk;
 }
 
@@ -183,6 +191,12 @@ static bool refuse_for_memory(const struct config_disk *config, struct config_er
     return extent_refuse(error, config, "not enough memory that its drive can reach");
 }
 
+static bool equip(struct disk *disk, struct config_error *error)
+{
+    return find_blocks(disk, error) &&
+           ((find_buffers(disk) && find_user(disk)) || refuse_for_memory(disk->config, error));
+}
+
 struct disk *disk_open(const struct config_disk *config, const char *owner, uint32_t id,
                        struct config_error *error)
 {
@@ -196,8 +210,7 @@ struct disk *disk_open(const struct config_disk *config, const char *owner, uint
     disk->mode = config->mode;
     disk->owner = owner;
     disk->id = id;
-    if (!find_blocks(disk, error) ||
-        !((find_buffers(disk) && find_user(disk)) || refuse_for_memory(config, error))) {
+    if (!equip(disk, error)) {
         put_on(&closed_disks, disk);
         return NULL;
     }
@@ -207,20 +220,42 @@ struct disk *disk_open(const struct config_disk *config, const char *owner, uint
     return disk;
 }
 
+static void free_unless_used(struct queue_user *user)
+{
+    for (const struct disk *disk = open_disks; disk; disk = disk->next) {
+        if (disk->user == user)
+            return;
+    }
+    memory_free(user);
+}
+
+bool disk_exists(const struct config_disk *config, struct config_error *error)
+{
+    return find_blocks(&(struct disk){.config = config, .mode = config->mode}, error);
+}
+
+bool disk_reopen(struct disk *disk, struct config_error *error)
+{
+    struct queue_user *old_user = disk->user;
+    struct disk changed = *disk;
+
+    changed.user = NULL;
+    if (!equip(&changed, error))
+        return false;
+    *disk = changed;
+    disk_init_transfers(disk);
+    free_unless_used(old_user);
+    return true;
+}
+
 static void release(struct disk *disk)
 {
-    bool user_is_shared = false;
+    struct disk **link = &open_disks;
 
-    for (struct disk **link = &open_disks; *link;) {
-        if (*link == disk) {
-            *link = disk->next;
-        } else {
-            user_is_shared |= (*link)->user == disk->user;
-            link = &(*link)->next;
-        }
-    }
-    if (disk->user && !user_is_shared)
-        memory_free(disk->user);
+    while (*link != disk)
+        link = &(*link)->next;
+    *link = disk->next;
+    free_unless_used(disk->user);
     put_on(&closed_disks, disk);
 }
 

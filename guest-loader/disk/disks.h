@@ -8,6 +8,7 @@
 struct disks {
     struct disk *at[CONFIG_MAX_DISKS]; /* in the order of the configuration */
     unsigned count;
+    char *inserted[CONFIG_MAX_DISKS]; /* the memory of the names that `insert` has given, or NULL */
 };
 
 /* Whether a partition has a disk whose writes last. */
@@ -40,6 +41,15 @@ MUST_CHECK bool disks_close(struct disks *disks);
 struct disk *disk_open(const struct config_disk *config, const char *owner, uint32_t id,
                        struct config_error *error);
 MUST_CHECK bool disk_close(struct disk *disk);
+
+/* Whether disk_open() would find the disk, and nobody else's use of it is in the way. */
+MUST_CHECK bool disk_exists(const struct config_disk *config, struct config_error *error);
+
+/*
+ * Gives a readonly disk the blocks that its configuration names by now, or else changes nothing.
+ * It keeps its buffers. It must not be busy, and no service vCPU may use it meanwhile.
+ */
+MUST_CHECK bool disk_reopen(struct disk *disk, struct config_error *error);
 
 /* The first open disk; each has a `next`. */
 const struct disk *disks_all(void);

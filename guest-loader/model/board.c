@@ -2,6 +2,7 @@
 #include "guest-loader/model/board.h"
 
 #include "guest-loader/console/journal.h"
+#include "guest-loader/disk/disk.h"
 #include "guest-loader/random/random.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -70,6 +71,21 @@ void board_press_power_button(struct board *board)
 bool board_has_power_button(const struct board *board)
 {
     return atomic_get(&board->report.has_button);
+}
+
+bool board_ask_for_disc(struct board *board, unsigned disk)
+{
+    bool is_locked = atomic_get(&board->page->discs[disk].is_locked);
+
+    atomic_add(&board->page->discs[disk].presses, is_locked);
+    return !is_locked;
+}
+
+void board_change_disc(struct board *board, unsigned disk)
+{
+    board->page->discs[disk].geometry = disk_geometry(board->disks[disk]);
+    board->page->discs[disk].changes++;
+    hypercall_post_work(board->id, 0);
 }
 
 void board_set_balloon(struct board *board, uint64_t size)

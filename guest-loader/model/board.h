@@ -87,6 +87,12 @@ void board_tell_of_faults(struct board *board, const char *name);
 void board_press_power_button(struct board *board);
 bool board_has_power_button(const struct board *board);
 
+/* Whether the guest lets go of the disc that is this disk. If not, it hears of a button's press. */
+bool board_ask_for_disc(struct board *board, unsigned disk);
+
+/* Tells the drive of a paused partition that disk_reopen() has changed its disc. */
+void board_change_disc(struct board *board, unsigned disk);
+
 /* The balloon's target size in bytes. The model can change the target too. */
 void board_set_balloon(struct board *board, uint64_t size);
 uint64_t board_balloon(const struct board *board);

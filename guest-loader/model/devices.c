@@ -16,8 +16,14 @@
 #define BIOS_SECTOR      512
 #define OUTBOX_SIZE      (OUTBOX_FRAMES * sizeof(struct net_frame))
 
-_Static_assert(BOARD_DEVICE_KINDS - 3 + CONFIG_MAX_DISKS + CONFIG_MAX_NETS <= BOARD_MAX_DEVICES,
+_Static_assert(BOARD_DEVICE_KINDS - 5 + CONFIG_MAX_DISKS + CONFIG_MAX_NETS <= BOARD_MAX_DEVICES,
                "the list has room for every disk and card, and for one of each other kind");
+
+_Static_assert(CONFIG_MAX_DISKS <= BOARD_MAX_DISKS, "the page has room for every disc");
+
+/* By a disk's `ide`, and then by its `cdrom`. */
+static const enum board_device_kind disk_kinds[2][2] = {{BOARD_BLOCK, BOARD_CDROM},
+                                                        {BOARD_IDE_DISK, BOARD_IDE_CDROM}};
 
 struct list_of_devices {
     struct board_device at[BOARD_MAX_DEVICES];
@@ -87,8 +93,10 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
         add(list, BOARD_FW_CFG, 0);
     if (config->firmware == CONFIG_FIRMWARE_SEABIOS)
         add(list, BOARD_BIOS_CONSOLE, 0);
+    if (config_ide_units(config))
+        add(list, BOARD_IDE, 0);
     for (unsigned i = 0; i < config_partition_drives(config); i++)
-        add(list, config->disks[i].cdrom ? BOARD_CDROM : BOARD_BLOCK, i);
+        add(list, disk_kinds[config->disks[i].ide][config->disks[i].cdrom], i);
     for (unsigned i = 0; i < config->net_count; i++)
         add(list, config->nets[i].e1000 ? BOARD_E1000 : BOARD_NET, i);
     if (config_partition_has(config, config->entropy) &&
@@ -167,7 +175,8 @@ static void describe(struct board *board, const struct list_of_devices *list,
 
         *device = list->at[i];
         device->memory += memory;
-        if (device->kind == BOARD_BLOCK || device->kind == BOARD_CDROM)
+        if (device->kind == BOARD_BLOCK || device->kind == BOARD_CDROM ||
+            device->kind == BOARD_IDE_DISK || device->kind == BOARD_IDE_CDROM)
             connect_disk(board, device, parts->disks[device->number]);
         else if (device->kind == BOARD_FLASH)
             connect_flash(board, device, parts);

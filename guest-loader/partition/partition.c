@@ -137,6 +137,8 @@ void partition_forget(struct partition *partition)
     links_remove(partition);
     networks_leave(partition->ports, partition->config.net_count);
     view_remove(partition->tty);
+    for (unsigned i = 0; i < CONFIG_MAX_DISKS; i++)
+        memory_free(partition->disks->inserted[i]);
     memory_free(partition);
 }
 

@@ -70,6 +70,10 @@ void command_screen(const struct call *call);
 void command_screenshot(const struct call *call);
 void command_keys(const struct call *call);
 
+/* discs.c */
+void command_insert(const struct call *call);
+void command_eject(const struct call *call);
+
 /* snapshots.c */
 void command_save(const struct call *call);
 void command_suspend(const struct call *call);

@@ -1,4 +1,5 @@
 shell_sources = files(
-  'balloon.c', 'commands.c', 'control.c', 'debug.c', 'define.c', 'inspect.c', 'line.c', 'screen.c', 'shell.c',
-  'show_devices.c', 'show_partitions.c', 'shutdown.c', 'snapshots.c', 'status.c',
+  'balloon.c', 'commands.c', 'control.c', 'debug.c', 'define.c', 'discs.c', 'inspect.c', 'line.c',
+  'screen.c', 'shell.c', 'show_devices.c', 'show_partitions.c', 'shutdown.c', 'snapshots.c',
+  'status.c',
 )

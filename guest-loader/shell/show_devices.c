@@ -155,8 +155,10 @@ void command_disks(const struct call *call)
     status_begin(STATUS_DISKS);
     for (const struct catalog_drive *known = catalog_drives(); known; known = known->next)
         add_drive(facts, known);
-    for (const struct disk *disk = disks_all(); disk; disk = disk->next)
-        add_disk(&facts->disk, disk);
+    for (const struct disk *disk = disks_all(); disk; disk = disk->next) {
+        if (disk->geometry.size)
+            add_disk(&facts->disk, disk);
+    }
     facts->volatile_memory = reserve_size();
     status_end();
 }

@@ -10,7 +10,8 @@
 #include "sandbox/api/snapshot.h"
 
 /* The arguments for "%s%s". */
-#define VOLUME_NAME(config) config_disk_prefix((config)->kind), (config)->name
+#define VOLUME_NAME(config)                                                                        \
+    config_disk_prefix((config)->kind), (*(config)->name ? (config)->name : "\"\"")
 
 /* Start with all but `partition` zeroed. */
 struct volumes {

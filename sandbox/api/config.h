@@ -18,6 +18,7 @@ enum reader_request {
     /* These apply the words to `partition`. They reply true, or else false with an `error`. */
     READER_CREATE, /* `partition` starts with the defaults; its texts end up in `words` */
     READER_SET,    /* `partition` holds only its vCPUs and its schedule */
+    READER_DISC,   /* reads one word into the first of its disks */
     READER_SIZE,   /* reads one word into the `memory` of `partition` */
 };
 

@@ -1,6 +1,7 @@
 /* The requests of the configuration sandbox (sandbox/api/config.h). */
 #include "config/hint.h"
 #include "config/parser.h"
+#include "config/storage.h"
 #include "config/values.h"
 #include "lib/format.h"
 #include "lib/string.h"
@@ -100,6 +101,9 @@ uint32_t program_serve(unsigned request, void *data)
         return create(partition, settings, &exchange->error);
     case READER_SET:
         return settings_change(partition, settings, &exchange->error);
+    case READER_DISC:
+        return storage_read_disc(&partition->disks[0],
+                                 &(struct setting){"DISK", exchange->words, &exchange->error});
     default:
         return value_memory(&(struct setting){"SIZE", exchange->words, &exchange->error},
                             &partition->memory);

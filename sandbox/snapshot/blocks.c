@@ -66,7 +66,8 @@ static enum snapshot_disk_mode mode_of(const struct config_disk *config)
 static struct snapshot_disk survey(const struct snapshot_exchange *exchange, unsigned disk,
                                    struct records *records)
 {
-    struct snapshot_disk found = {.mode = mode_of(&exchange->config.disks[disk])};
+    const struct config_disk *config = &exchange->config.disks[disk];
+    struct snapshot_disk found = {.mode = mode_of(config) | (config->ide ? SNAPSHOT_DISK_IDE : 0)};
 
     open_disk(exchange, disk);
     found.size = exchange->geometry.size;
@@ -74,7 +75,7 @@ static struct snapshot_disk survey(const struct snapshot_exchange *exchange, uns
     for (uint64_t offset = 0; offset < found.size; offset += SNAPSHOT_CHUNK) {
         program_call(SNAPSHOT_CALL_READ_DISK, disk, offset / SNAPSHOT_CHUNK, 0);
         found.digest = checksum(exchange->disk_chunk, chunk_size(disk, offset), found.digest);
-        if (records && found.mode == SNAPSHOT_VOLATILE)
+        if (records && config->mode == CONFIG_DISK_VOLATILE)
             save_chunk(&exchange->written, disk, offset, records);
     }
     return found;
@@ -89,13 +90,19 @@ void blocks_save(struct snapshot_exchange *exchange, struct records *records,
 
 static bool compare(const struct snapshot_disk *now, const struct snapshot_disk *then)
 {
+    bool is_same = now->size == then->size && now->digest == then->digest;
+
+    if ((now->mode ^ then->mode) & SNAPSHOT_DISK_IDE)
+        return problem_set("is on another bus than in the snapshot");
     if (now->mode != then->mode)
         return problem_set("has another mode than in the snapshot");
+    if (!is_same && (now->mode & ~SNAPSHOT_DISK_IDE) == SNAPSHOT_CDROM)
+        return problem_set(then->size ? "is not the disc of the snapshot; insert that one"
+                                      : "is in a drive that is empty in the snapshot; eject it");
     if (now->sector_size != then->sector_size)
         return problem_set("has sectors of %u bytes now, not %u", now->sector_size,
                            then->sector_size);
-    return (now->size == then->size && now->digest == then->digest) ||
-           problem_set("has changed since the snapshot");
+    return is_same || problem_set("has changed since the snapshot");
 }
 
 bool blocks_check_disks(struct snapshot_exchange *exchange, const struct contents *contents)

@@ -91,6 +91,8 @@ enum snapshot_disk_mode {
     SNAPSHOT_CDROM,
 };
 
+#define SNAPSHOT_DISK_IDE 0x100U /* in `mode`, beside a snapshot_disk_mode */
+
 struct snapshot_disk {
     uint64_t size;
     /*

@@ -71,7 +71,8 @@ static void check_path(const char *path)
 static void check_devices(const struct config_partition *partition)
 {
     for (unsigned i = 0; i < partition->disk_count; i++) {
-        check_path(partition->disks[i].name);
+        if (partition->disks[i].kind != CONFIG_DISK_NONE)
+            check_path(partition->disks[i].name);
         REQUIRE(!partition->disks[i].cdrom || partition->disks[i].mode == CONFIG_DISK_READONLY);
     }
     for (unsigned i = 0; i < partition->net_count; i++)

@@ -41,7 +41,7 @@ fuzz_targets = {
   'bus': {'runs': 500, 'code': pc_sources, 'helpers': fake_partition},
   'cdrom': {
     'runs': 1000,
-    'code': virtio_core + files(virtio_devices / 'cdrom.c', virtio_devices / 'mmc.c'),
+    'code': virtio_core + mmc_sources + files(virtio_devices / 'cdrom.c'),
     'helpers': hostile_driver,
   },
   'body': {'runs': 3000, 'code': inspection_sources, 'helpers': fake_body},
@@ -77,6 +77,11 @@ fuzz_targets = {
     'code': core_on_fakes,
     'helpers': core_fakes + files('isolation.c', 'isolation_check.c'),
     'c_args': core_fake_args,
+  },
+  'ide': {
+    'runs': 500,
+    'code': ide_sources + mmc_sources + pc_sources,
+    'helpers': fake_partition + ide_rig,
   },
   'iommu_tables': {'runs': 20000, 'code': iommu_table_sources},
   'image': {

@@ -10,9 +10,13 @@
  *     key                           prints "key?", and waits for one
  *     wait                          prints "waiting", and does so without end
  *
+ * If it has an IDE controller, it works on the disks there instead, by PIO and DMA in turn. With
+ * the word "unflushed", it then only pretends to flush.
+ *
  * tests/system/harness/disks.py has the other half.
  */
 #include "lib/parse.h"
+#include "tests/guests/runtime/ata.h"
 #include "tests/guests/runtime/runtime.h"
 #include "tests/guests/runtime/virtio.h"
 
@@ -22,6 +26,8 @@
 #define STAMP_SHIFT 48
 #define NAP_US      200
 #define KEY_NAP_US  10000
+
+#define IDENTITY_SECTORS 200 /* the offset of their number */
 
 enum argument {
     DISK,
@@ -39,6 +45,7 @@ static struct disk {
 } disks[MAX_DISKS];
 
 static uint64_t *buffer;
+static bool has_ide;
 
 static void find_disks(void)
 {
@@ -53,8 +60,27 @@ static uint64_t read_config(const struct disk *disk, unsigned offset)
     return io_read(disk->driver.config, offset, sizeof(uint32_t));
 }
 
+static uint64_t ide_size_of(unsigned unit)
+{
+    ata_issue(unit, ATA_IDENTIFY_DEVICE, 0, 0);
+    ata_pio(unit, buffer, ATA_SECTOR_SIZE, ATA_SECTOR_SIZE, false);
+    return buffer[IDENTITY_SECTORS / sizeof(*buffer)] * ATA_SECTOR_SIZE;
+}
+
+static bool ide_request(unsigned unit, enum virtio_blk_type type, uint64_t offset, uint64_t size)
+{
+    static unsigned count;
+
+    if (type == VIRTIO_BLK_T_FLUSH)
+        return option_given("unflushed") || ata_simple(unit, ATA_FLUSH_CACHE, 0, 0) == 0;
+    return ata_transfer(unit, count++ % ATA_WAYS, type == VIRTIO_BLK_T_OUT,
+                        offset / ATA_SECTOR_SIZE, buffer, (uint32_t)size) == 0;
+}
+
 static uint64_t size_of(const struct disk *disk)
 {
+    if (has_ide)
+        return ide_size_of((unsigned)(disk - disks));
     return (read_config(disk, 0) | read_config(disk, sizeof(uint32_t)) << 32) * VIRTIO_BLK_SECTOR;
 }
 
@@ -63,6 +89,8 @@ static bool request(struct disk *disk, enum virtio_blk_type type, uint64_t offse
 {
     struct virtq_used_elem used;
 
+    if (has_ide)
+        return ide_request((unsigned)(disk - disks), type, offset, size);
     driver_block_submit(&disk->queue, type, offset / VIRTIO_BLK_SECTOR, buffer, (uint32_t)size);
     for (uint64_t nap = NAP_US; !driver_take(&disk->queue, &used); nap += nap / 8)
         time_sleep(nap);
@@ -169,6 +197,7 @@ void guest_main(void)
 {
     apic_enable(XAPIC);
     buffer = memory_allocate(BUFFER_SIZE);
+    has_ide = ata_open(memory_allocate(PAGE_SIZE));
     find_disks();
     for (const char *word = command_line; *word;) {
         const char *space = strchr(word, ' ');

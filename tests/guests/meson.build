@@ -23,6 +23,7 @@ test_guests = {
   'intruder': files('intruder.c'),
   'net': files('net.c'),
   'disk': files('disk.c'),
+  'ide': files('ide.c'),
   'share': files('share.c'),
   'smp': files(
     'smp/crew.c', 'smp/ipi.c', 'smp/main.c', 'smp/rally.c', 'smp/startup.c',
@@ -61,6 +62,7 @@ guest_runtime_sources = files(
   'runtime/serial.c', 'runtime/smp.c', 'runtime/start.c', 'runtime/time.c', 'runtime/trap.c',
   'runtime/card.c', 'runtime/io.c', 'runtime/pci.c', 'runtime/virtio.c',
   'runtime/nic.c', 'runtime/segments.c',
+  'runtime/ata.c',
   'runtime/entry.asm', 'runtime/trap_entry.asm',
   '../../drivers/acpi.c', '../../drivers/power_tables.c',
 ) + lib_bare_sources

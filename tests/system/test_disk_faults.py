@@ -100,6 +100,29 @@ def test_power_cut_on_bochs(machine, tmp_path, moment):
         check_rounds(console, "a", path.read_bytes())
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("moment", range(3))
+@pytest.mark.parametrize("word", ["flushed", "unflushed"])
+def test_power_cut_under_ide_disks(tmp_path, word, moment):
+    """A driver that never flushes keeps every write that it has seen end."""
+    script = Script().add(word, gives=None).add("churn", 0, ROUND_SIZE)
+    config = "".join(script.section(bus, f"PARTLABEL={bus} ide") for bus in BUSES)
+    with boot_disks(QEMU, config, emulator_options=each_bus(tmp_path, logged),
+                    cpus=1 + moment % 2) as console:
+        cut_power(console, BUSES)
+        for bus in BUSES:
+            check_rounds(console, bus, after_power_cut(tmp_path / bus)[MIB:])
+
+
+@pytest.mark.slow
+def test_power_cut_under_an_ide_disk_on_bochs(tmp_path):
+    path = make_disk(tmp_path / "a.img")
+    config = Script().add("churn", 0, ROUND_SIZE).section("a", "a.img ide")
+    with boot_disks(BOCHS_INTEL, config, {"a.img": path}) as console:
+        cut_power(console, ["a"])
+        check_rounds(console, "a", path.read_bytes())
+
+
 def test_a_stop_flushes(tmp_path):
     script = Script().add("write", 0, 0, 4 * KIB, 1).wait()
     config = "".join(script.section(bus, f"PARTLABEL={bus}") for bus in BUSES)

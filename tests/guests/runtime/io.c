@@ -1,5 +1,6 @@
-/* Ports and device memory, for pci.c and virtio.c. Memory is mapped one to one. */
+/* Ports and device memory, for the drivers. Memory is mapped one to one. */
 #include "lib/x86.h"
+#include "tests/guests/runtime/ata.h"
 #include "tests/guests/runtime/pci.h"
 
 uint32_t io_read(struct io_place place, unsigned offset, unsigned size)
@@ -41,4 +42,14 @@ uint64_t io_address_of(const volatile void *pointer)
 void io_relax(void)
 {
     cpuid(0, 0);
+}
+
+void io_move_words(uint16_t port, void *data, uint32_t size, bool write)
+{
+    uint64_t count = size / sizeof(uint16_t);
+
+    if (write)
+        __asm__ volatile("rep outsw" : "+S"(data), "+c"(count) : "d"(port) : "memory");
+    else
+        __asm__ volatile("rep insw" : "+D"(data), "+c"(count) : "d"(port) : "memory");
 }

@@ -27,6 +27,12 @@ TEST(a_disk_has_a_name_and_a_mode)
     assert_false(config.partitions->disks->cdrom);
     assert_disk(A "disk = x.iso cdrom", CONFIG_DISK_FILE, "x.iso", CONFIG_DISK_READONLY);
     assert_true(config.partitions->disks->cdrom);
+    assert_false(config.partitions->disks->ide);
+    assert_disk(A "disk = d ide", CONFIG_DISK_FILE, "d", CONFIG_DISK_PERSISTENT);
+    assert_true(config.partitions->disks->ide);
+    assert_disk(A "disk = ide IDE\tvolatile", CONFIG_DISK_FILE, "ide", CONFIG_DISK_VOLATILE);
+    assert_disk(A "disk = \"\" cdrom ide", CONFIG_DISK_NONE, "", CONFIG_DISK_READONLY);
+    assert_true(config.partitions->disks->cdrom && config.partitions->disks->ide);
 }
 
 TEST(a_guid_is_stored_as_on_the_disk)
@@ -132,6 +138,16 @@ TEST(mistakes_are_named_with_their_line)
         {A "disk = \"PARTLABEL=\"", "3: disk has nothing after PARTLABEL="},
         {A "disk = PARTLABEL=" GUID "x", "is longer than GPT's 36 characters"},
         {A "disk = PARTUUID=1234abcd-01", "3: PARTUUID must be a GPT partition's GUID"},
+        {A "disk = d ide ide", "3: ide is given twice"},
+        {A "disk = d cdrom ide volatile", "3: a disk has only one mode"},
+        {A "disk = d ides", "3: a disk's mode must be"},
+        {A "disk = \"\" ide", "3: disk has no value"},
+        {A "disk = a ide\ndisk = b ide\ndisk = c\ndisk = d ide\ndisk = e cdrom ide\ndisk = f ide",
+         "8: the IDE controller has room for 4"},
+        {A "ports = 0x370-0x377\ndisk = d ide",
+         "3: its IDE controller needs the ports 0x376-0x376"},
+        {A "disk = d ide\nirq = 15", "4: its IDE controller needs IRQ 15"},
+        {"[system]\nspare-disc = PARTLABEL=x", "2: spare-disc takes a file"},
         {A "disk = d\ndisk = d cdrom", "4: partition a already writes to the disk d"},
         {A "disk = d volatile\n" B "disk = d", "6: partition a already reads the disk d"},
         {A "disk = PARTUUID=" GUID "\n" B "disk = PARTUUID=00112233-4455-6677-8899-aabbccddeeff",

@@ -188,6 +188,7 @@ TEST(a_forged_partition_is_refused)
         PARTITION(disks[0].name, NULL),
         PARTITION(disks[0].mode, 3),
         PARTITION(disks[0].cdrom, 1),
+        PARTITION(disks[0].ide, 2),
         PARTITION(disk_count, -1),
         PARTITION(nets[0].mac[0], 1),
         PARTITION(nets[0].bridge, 2),

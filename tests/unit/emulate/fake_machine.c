@@ -219,6 +219,22 @@ void emulate_access_device(struct ephor_request *request)
     }
 }
 
+uint32_t emulate_access_string(const struct pc_string *string)
+{
+    uint32_t size = (uint32_t)min_u64(string->size, cpu.bulk_size);
+    uint8_t *memory = &ram[string->address];
+
+    assert_true(string->size > 0 && string->size % string->element_size == 0);
+    assert_true(string->address % PAGE_SIZE + string->size <= PAGE_SIZE);
+    assert_true(is_ram(string->address, string->size));
+    if (string->write)
+        memcpy(&cpu.port_output[cpu.port_bytes], memory, size);
+    else
+        memcpy(memory, &cpu.device[cpu.port_bytes], size);
+    cpu.port_bytes += size;
+    return size;
+}
+
 void event_raise(struct vcpu *vcpu, uint8_t vector, uint32_t error_code)
 {
     assert_int_equal(vcpu->exception, NO_EXCEPTION);

@@ -38,6 +38,7 @@ struct vcpu {
     uint64_t last_gpa;
     uint8_t port_output[PAGE_SIZE];
     unsigned port_bytes; /* moved so far; input is `device` from its start */
+    unsigned bulk_size;  /* the most that the port takes of a string at once */
 
     void (*before_ram_write)(void);                      /* stands in for another vCPU */
     void (*after_model)(struct ephor_emulation *answer); /* makes the device model hostile */

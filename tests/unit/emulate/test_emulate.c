@@ -292,6 +292,70 @@ TEST(rep_goes_in_batches)
     assert_int_equal(cpu.writes, 0);
 }
 
+static void start_bulk(unsigned code_size)
+{
+    fake_start(code_size);
+    cpu.bulk_size = PAGE_SIZE;
+    for (unsigned i = 0; i < PAGE_SIZE; i++)
+        cpu.device[i] = ram[DATA + i] = random_byte();
+    REG(RCX) = 256;
+}
+
+TEST(a_port_may_take_a_string_in_bulk)
+{
+    start_bulk(8);
+    cpu.is_slow = true;
+    REG(RSI) = DATA;
+    LOAD("\xf3\x66\x6f"); /* rep outsw */
+    assert_int_equal(emulate_string_io(&cpu, 2, false), EPHOR_EMULATION_DONE);
+    assert_true(RIP == CODE + 3 && REG(RCX) == 0 && REG(RSI) == DATA + 512 && cpu.writes == 1);
+    assert_memory_equal(cpu.port_output, &ram[DATA], 512);
+
+    /* In pieces, and across the end of a page, which one word straddles. */
+    start_bulk(8);
+    cpu.bulk_size = 100;
+    REG(RDI) = DATA + PAGE_SIZE - 301;
+    LOAD("\xf3\x66\x6d"); /* rep insw */
+    assert_int_equal(emulate_string_io(&cpu, 2, true), EPHOR_EMULATION_DONE);
+    assert_memory_equal(&ram[DATA + PAGE_SIZE - 301], cpu.device, 512);
+    assert_true(cpu.port_bytes == 512 && cpu.reads < 10);
+}
+
+TEST(bulk_keeps_to_pages_segments_and_wrapping)
+{
+    start_bulk(8);
+    *fake_pte(DATA + PAGE_SIZE) = 0;
+    REG(RDI) = DATA + PAGE_SIZE - 100;
+    LOAD("\xf3\x66\x6d");
+    assert_int_equal(emulate_string_io(&cpu, 2, true), EPHOR_EMULATION_FAULT);
+    assert_true(cpu.exception == VECTOR_PF && cpu.port_bytes == 100 && REG(RCX) == 206);
+
+    start_bulk(4);
+    cpu.segments[EPHOR_ES].limit = DATA + 19;
+    REG(RDI) = DATA;
+    LOAD("\xf3\x66\x6d");
+    assert_int_equal(emulate_string_io(&cpu, 2, true), EPHOR_EMULATION_FAULT);
+    assert_true(cpu.exception == VECTOR_GP && cpu.port_bytes == 20);
+
+    /* DI wraps in the middle of a page of RAM, and the ninth word goes to the segment's start. */
+    start_bulk(4);
+    cpu.segments[EPHOR_ES].base = (uint32_t)(DATA - 0xfff0);
+    poke(&ram[DATA + 16], 2, 0);
+    REG(RDI) = 0xfff0;
+    REG(RCX) = 9;
+    LOAD("\xf3\x66\x67\x6d");
+    assert_int_equal(emulate_string_io(&cpu, 2, true), EPHOR_EMULATION_DONE);
+    assert_true(peek(&ram[DATA + 16], 2) == 0 && REG(RDI) == 2 && cpu.writes == 1);
+
+    start_bulk(8);
+    RFLAGS |= RFLAGS_DF;
+    REG(RDI) = DATA + 100;
+    REG(RCX) = 5;
+    LOAD("\xf3\x66\x6d");
+    assert_int_equal(emulate_string_io(&cpu, 2, true), EPHOR_EMULATION_DONE);
+    assert_true(cpu.reads == 5 && REG(RDI) == DATA + 90);
+}
+
 TEST(a_string_that_leaves_the_device_is_handed_back)
 {
     fake_start(8);
@@ -391,6 +455,8 @@ int main(void)
         cmocka_unit_test(sixteen_bit_addresses_wrap_and_pick_their_segment),
         cmocka_unit_test(rep_pauses_when_its_device_is_slow),
         cmocka_unit_test(rep_goes_in_batches),
+        cmocka_unit_test(a_port_may_take_a_string_in_bulk),
+        cmocka_unit_test(bulk_keeps_to_pages_segments_and_wrapping),
         cmocka_unit_test(a_string_that_leaves_the_device_is_handed_back),
         cmocka_unit_test(string_io_uses_the_address_size_and_the_override),
         cmocka_unit_test(control_registers),

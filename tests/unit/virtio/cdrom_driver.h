@@ -1,7 +1,7 @@
 /* What a driver does to send the CD-ROM drive a command. */
 #pragma once
 
-#include "device-model/virtio/mmc.h"
+#include "device-model/mmc/mmc.h"
 #include "device-model/virtio/scsi_bits.h"
 #include "lib/string.h"
 #include "tests/unit/virtio/fake_guest.h"

@@ -114,7 +114,9 @@ uint64_t fake_guest_access(enum ephor_request_space space, uint64_t address, uns
         .write = write,
     };
     struct pc *pc = &fake_guest.pc;
-    unsigned devices = space == EPHOR_SPACE_WORK && pc->bus.count ? pc->bus.count : 1;
+    unsigned ide_channels = pc->chipset[1] ? 2 : 0;
+    unsigned workers = pc->bus.count + ide_channels;
+    unsigned devices = space == EPHOR_SPACE_WORK && workers ? workers : 1;
     unsigned calls = fake_guest.loader_calls;
     bool changed;
     uint32_t lines;

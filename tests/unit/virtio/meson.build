@@ -12,7 +12,7 @@ unit_tests += {
   'virtio_transport': [files('test_transport.c', '../../guests/virtio/attacks.c'), with_block],
   'virtio_block': [files('test_block.c'), with_block],
   'virtio_cdrom': [
-    files('test_cdrom.c', virtio_devices / 'cdrom.c', virtio_devices / 'mmc.c'), on_fake_guest,
+    files('test_cdrom.c', virtio_devices / 'cdrom.c'), mmc_sources, on_fake_guest,
   ],
   'virtio_balloon': [files('test_balloon.c', virtio_devices / 'balloon.c'), on_fake_guest],
   'virtio_entropy': [

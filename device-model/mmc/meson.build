@@ -1,0 +1,1 @@
+mmc_sources = files('answers.c', 'drive.c')
