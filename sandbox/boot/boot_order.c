@@ -1,13 +1,15 @@
 /*
  * The fw_cfg file "bootorder", which has an Open Firmware path on each line. The slots are those
- * that guest-loader/model/devices.c gives: the disks come first, and the cards next.
+ * that guest-loader/model/devices.c gives: virtio's disks come first, and the cards next. Disks on
+ * the IDE controller take no slot, and fill its first channel before its second.
  */
 #include "sandbox/boot/boot_order.h"
 
 #include "board/pci_bus.h"
 #include "lib/format.h"
 
-#define BUS "/pci@i0cf8"
+#define BUS               "/pci@i0cf8"
+#define IDE_CHANNEL_UNITS 2
 
 struct order {
     char text[2 * KIB];
@@ -23,12 +25,18 @@ struct order {
 static unsigned add_disks(struct order *order, const struct config_partition *config)
 {
     unsigned slot = PCI_FIRST_FREE_SLOT;
+    unsigned unit = 0;
 
     for (unsigned i = 0; i < config_partition_drives(config); i++) {
-        if (config->disks[i].cdrom)
+        if (config->disks[i].ide) {
+            ADD(order, "/ide@1,1/drive@%x/disk@%x", unit / IDE_CHANNEL_UNITS,
+                unit % IDE_CHANNEL_UNITS);
+            unit++;
+        } else if (config->disks[i].cdrom) {
             ADD(order, "/scsi@%x/channel@0/disk@0,0", slot++);
-        else
+        } else {
             ADD(order, "/scsi@%x/disk@0,0", slot++);
+        }
     }
     return slot;
 }

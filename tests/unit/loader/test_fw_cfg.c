@@ -115,6 +115,25 @@ TEST(disks_boot_before_cards)
     assert_string_equal((const char *)bytes, order);
 }
 
+TEST(ide_disks_boot_in_their_turn_and_take_no_slot)
+{
+    static const char order[] = "/pci@i0cf8/ide@1,1/drive@0/disk@0\n"
+                                "/pci@i0cf8/scsi@2/disk@0,0\n"
+                                "/pci@i0cf8/ide@1,1/drive@0/disk@1\n"
+                                "/pci@i0cf8/ide@1,1/drive@1/disk@0\n"
+                                "/pci@i0cf8/ethernet@3";
+
+    start_seabios(
+        (struct config_partition){
+            .memory = MIB,
+            .disks = {{.ide = true}, {.ide = false}, {.ide = true, .cdrom = true}, {.ide = true}},
+            .disk_count = 4,
+            .net_count = 1},
+        no_roms);
+    assert_int_equal(read_file("bootorder"), sizeof(order));
+    assert_string_equal((const char *)bytes, order);
+}
+
 TEST(an_option_rom_is_read_by_dma)
 {
     static uint8_t rom[40000];
@@ -196,6 +215,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_largest_partition_is_described),
         cmocka_unit_test(disks_boot_before_cards),
+        cmocka_unit_test(ide_disks_boot_in_their_turn_and_take_no_slot),
         cmocka_unit_test(an_option_rom_is_read_by_dma),
         cmocka_unit_test(nothing_is_read_beyond_an_item),
         cmocka_unit_test(ovmf_finds_each_table_through_a_pointer),
