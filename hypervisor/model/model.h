@@ -9,8 +9,9 @@
 #include "ephor/model.h"
 #include "ephor/msr.h"
 #include "ephor/sandbox.h"
-#include "hypervisor/vcpu/backend.h"
+#include "hypervisor/vcpu/access.h"
 
+struct model_exit;
 struct partition;
 struct ephor_share;
 
