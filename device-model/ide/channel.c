@@ -127,10 +127,14 @@ uint8_t channel_read(struct ide_channel *channel, enum ata_register reg)
     }
 }
 
-/* Writing a command ends an interrupt, and the command may bring the next one at once. */
+/*
+ * Writing a command ends an interrupt, and the command may bring the next one at once. For a
+ * diagnostic, `unit` need not be the selected one, which has the line.
+ */
 static void drop_intrq(struct ide_channel *channel, struct ide_unit *unit)
 {
     if (channel->intrq) {
+        channel_unit(channel)->state.interrupts = false;
         channel->line_rests = true;
         channel->pc->has_more_work = true;
     }

@@ -185,8 +185,7 @@ static void scatter(struct ide_channel *channel, uint8_t *data, uint32_t size)
         abort_dma(channel);
 }
 
-/* Fills the disk's buffer with whole sectors. Returns their size, or 0 if the command has failed.
- */
+/* Fills the disk's buffer with whole sectors. Returns their size, or 0 after a failure. */
 static uint32_t gather(struct ide_channel *channel)
 {
     struct ide_command *command = &channel->state.command;

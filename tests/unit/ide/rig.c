@@ -5,7 +5,6 @@
 #include "tests/unit/require.h"
 
 #define TABLE_SIZE (64 * KIB)
-#define IMAGE_SIZE (BOARD_IMAGE_SIZE(0) + IDE_SAVED_SIZE + MMC_SAVED_SIZE)
 
 struct disk rig_disks[ABSENT];
 struct bm_region *rig_table;
@@ -27,7 +26,6 @@ static void build(void)
     static struct ide_unit units[ABSENT];
 
     fake_guest_power_on();
-    fake_guest.pc.page->pieces_size = IMAGE_SIZE - BOARD_IMAGE_SIZE(0);
     FAKE_GUEST_ADD(&ide_type, &ide, 0);
     for (unsigned unit = 0; unit < ABSENT; unit++)
         fake_guest_add(unit == CDROM ? &ide_cdrom_type : &ide_disk_type, &units[unit],
@@ -42,16 +40,16 @@ void rig_power_on(void)
 
 struct board_image *rig_save(void)
 {
-    static uint64_t image[IMAGE_SIZE / sizeof(uint64_t)];
+    struct board_image *image = fake_guest_image();
 
     for (unsigned unit = 0; unit < ABSENT; unit++)
         fake_disk_finish(&rig_disks[unit], 0);
     REQUIRE(pc_settle(&fake_guest.pc));
-    pc_save(&fake_guest.pc, (struct board_image *)image);
+    pc_save(&fake_guest.pc, image);
     for (unsigned unit = 0; unit < ABSENT; unit++)
         memset(rig_disks[unit].buffers[0], 0xee, DISK_TRANSFER_SIZE);
     fake_guest.work_posted = true;
-    return (struct board_image *)image;
+    return image;
 }
 
 const char *rig_restore(struct board_image *image)
@@ -75,7 +73,6 @@ void rig_change_disc(uint64_t size)
     rig_disks[CDROM].geometry.size = size;
     disc->geometry = rig_disks[CDROM].geometry;
     disc->changes++;
-    fake_guest.work_posted = true;
 }
 
 /* As the instruction emulator does it: one word by itself, and then as many as the device takes. */

@@ -287,6 +287,12 @@ TEST(the_line_follows_the_selected_unit)
     assert_true(line_is_high(DISK));
     ata_in(DISK, ATA_COMMAND);
     assert_false(line_is_high(DISK) || line_is_high(CDROM));
+
+    ata_issue(SLAVE, ATA_IDLE, 0, 0);
+    ata_out(SLAVE, ATA_COMMAND, ATA_EXECUTE_DEVICE_DIAGNOSTIC);
+    assert_false(line_is_high(DISK));
+    fake_guest_settle();
+    assert_true(line_is_high(DISK));
 }
 
 TEST(a_reset_waits_for_the_transfer)
@@ -469,11 +475,17 @@ static void take_snapshot(void)
         assert_null(rig_restore(image));
 }
 
+/* A snapshot drops what has just been read, so every third transfer ends without one. */
 static void wait_through_snapshots(unsigned unit)
 {
+    unsigned rounds = 0;
+
     do {
+        assert_true(++rounds < 100);
         take_snapshot();
         fake_guest_work();
+        if (rounds % 3 == 0 && fake_disk_finish(&rig_disks[unit], 0))
+            fake_guest_work();
     } while (ata_alternate_status(unit) & ATA_STATUS_BSY);
 }
 
