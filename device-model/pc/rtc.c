@@ -35,8 +35,8 @@ static NOINLINE void charge_battery(struct device *device)
 }
 
 /*
- * Resets the RTC as a BIOS leaves it: usual format, no interrupts, and the sizes of RAM. Its time
- * and the rest of its memory stay.
+ * Resets the RTC as a BIOS leaves it: usual format, no interrupts, and what it knows of RAM and
+ * disks. Its time and the rest of its memory stay.
  */
 static void reset(struct device *device, const struct board_device *description)
 {
@@ -50,6 +50,7 @@ static void reset(struct device *device, const struct board_device *description)
             cmos->registers[index] = page->battery.registers[index];
     }
     cmos_setup_write(cmos->registers, page->memory);
+    cmos_setup_write_disks(cmos->registers, page->devices, page->device_count);
     charge_battery(device);
     pc_claim(device, EPHOR_SPACE_PORT, CMOS_INDEX_PORT, 2);
 }

@@ -5,6 +5,7 @@ org 0x7c00
 
 COUNTER      equ 0x7e00
 FIRST_DISK   equ 0x80
+DISK_SHAPE   equ 0x08
 DISK_READ    equ 0x42
 DISK_WRITE   equ 0x43
 TELETYPE     equ 0x0e
@@ -36,6 +37,15 @@ start:
     shr ax, 10
     add al, 2
     add [report.memory], al
+
+    ; DH: the last head, which is shown if it has two digits.
+    mov ah, DISK_SHAPE
+    mov dl, FIRST_DISK
+    int 0x13
+    mov al, dh
+    aam
+    add [report.head], ah
+    add [report.head + 1], al
     mov si, report
     call print
 
@@ -94,7 +104,8 @@ packet:
 
 report:  db "boot "
 .boots:  db "0 with "
-.memory: db "0 MiB", 13, 10, 0
+.memory: db "0 MiB, last head "
+.head:   db "00", 13, 10, 0
 answer:  db "key "
 .key:    db "?", 13, 10, 0
 failure: db "the disk failed", 13, 10, 0

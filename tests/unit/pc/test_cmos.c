@@ -239,6 +239,22 @@ TEST(has_the_sizes_of_ram)
     assert_memory_equal(&registers[CMOS_MEMORY_FROM_4G], "\x00\x40\x01", 3);
 }
 
+TEST(has_large_ide_disks_translated)
+{
+    const struct board_device devices[] = {
+        {BOARD_BLOCK, .disk.geometry.size = GIB},
+        {BOARD_IDE_DISK, .disk.geometry.size = 504 * MIB},
+        {BOARD_IDE_CDROM, .disk.geometry.size = GIB},
+        {BOARD_IDE_DISK, .disk.geometry.size = 505 * MIB},
+    };
+
+    cmos.registers[CMOS_DISK_TRANSLATION] = 0xff;
+    cmos_setup_write_disks(cmos.registers, devices, 1);
+    assert_int_equal(cmos.registers[CMOS_DISK_TRANSLATION], 0xff);
+    cmos_setup_write_disks(cmos.registers, devices, ARRAY_SIZE(devices));
+    assert_int_equal(cmos.registers[CMOS_DISK_TRANSLATION], 0x10);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -254,6 +270,7 @@ int main(void)
         cmocka_unit_test_setup(owes_nothing_to_a_guest_that_does_not_count, power_on),
         cmocka_unit_test_setup(takes_a_backlog_from_a_snapshot, power_on),
         cmocka_unit_test_setup(has_the_sizes_of_ram, power_on),
+        cmocka_unit_test_setup(has_large_ide_disks_translated, power_on),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
