@@ -217,8 +217,8 @@ struct config {
     struct config_partition *partitions; /* in the file's order; the names are valid and differ */
     unsigned partition_count;
     struct config_regions regions;
-    struct config_disk
-        discs[CONFIG_MAX_DISCS]; /* for `insert`; the loader does not look at these */
+    /* The files to put on the medium for `insert`. The loader does not look at this list. */
+    struct config_disk discs[CONFIG_MAX_DISCS];
     unsigned disc_count;
     unsigned mistake_count;
 };

@@ -1,4 +1,4 @@
-/* The keys that name disks: a partition's `disk`, and [system]'s `snapshots`. */
+/* The keys that name disks: `disk`, `variables`, `snapshots` and `spare-disc`. */
 #pragma once
 
 #include "config/keys.h"
@@ -13,7 +13,6 @@ MUST_CHECK bool storage_add_disc(struct config *config, const struct setting *se
 /* Reads the whole value as the name of a disc for a CD-ROM drive. */
 MUST_CHECK bool storage_read_disc(struct config_disk *disc, const struct setting *setting);
 
-/* Whether `ports` and `irq` leave the IDE controller its own. If not, `*key` is the key to blame.
- */
+/* Whether `ports` and `irq` leave the IDE controller its own. If not, blames one in `*key`. */
 MUST_CHECK bool storage_check_ide(const struct config_partition *partition, enum config_key *key,
                                   struct config_error *error);

@@ -75,8 +75,7 @@ struct mmc_reply mmc_execute(struct mmc_drive *drive, const uint8_t cdb[MMC_CDB_
  */
 enum mmc_error mmc_check_read(struct mmc_drive *drive, uint64_t end);
 
-/* Sets what REQUEST SENSE reports. Call it when a command ends, unless the bus carries the sense.
- */
+/* Sets what REQUEST SENSE reports. For each command's end, unless the bus carries the sense. */
 void mmc_set_sense(struct mmc_drive *drive, enum mmc_error error);
 void mmc_make_sense(uint8_t sense[MMC_SENSE_SIZE], enum mmc_error error);
 

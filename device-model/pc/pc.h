@@ -47,8 +47,7 @@ static inline void pc_begin_request(struct pc *pc, uint8_t vcpu, uint64_t now)
 bool pc_access(struct pc *pc, struct ephor_request *request);
 bool pc_work(struct pc *pc);
 
-/* Returns how many bytes a device has moved. Its outputs have changed if `bus.has_changed` is set.
- */
+/* Returns how many bytes a device has moved. It sets `bus.has_changed` if its outputs change. */
 uint32_t pc_access_string(struct pc *pc, const struct pc_string *string);
 
 /* These call the operation of the same name for every device. */

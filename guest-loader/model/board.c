@@ -85,7 +85,6 @@ void board_change_disc(struct board *board, unsigned disk)
 {
     board->page->discs[disk].geometry = disk_geometry(board->disks[disk]);
     board->page->discs[disk].changes++;
-    hypercall_post_work(board->id, 0);
 }
 
 void board_set_balloon(struct board *board, uint64_t size)

@@ -90,7 +90,10 @@ bool board_has_power_button(const struct board *board);
 /* Whether the guest lets go of the disc that is this disk. If not, it hears of a button's press. */
 bool board_ask_for_disc(struct board *board, unsigned disk);
 
-/* Tells the drive of a paused partition that disk_reopen() has changed its disc. */
+/*
+ * Tells the drive of a paused partition that disk_reopen() has changed its disc. The drive sees
+ * that at its next command, or when it goes on with a read.
+ */
 void board_change_disc(struct board *board, unsigned disk);
 
 /* The balloon's target size in bytes. The model can change the target too. */

@@ -15,8 +15,7 @@ struct partition;
 enum hold {
     HOLD_USER = 1 << 0, /* `pause`, or `debug = wait` */
     HOLD_GDB = 1 << 1,
-    /* Also for a change of disc. Keeps the partition from being destroyed, and gdb from attaching.
-     */
+    /* Or a change of disc. The partition is not destroyed meanwhile, and gdb cannot attach. */
     HOLD_SNAPSHOT = 1 << 2,
     HOLD_INSPECTION = 1 << 3,
     HOLD_END = 1 << 4, /* the partition is being stopped, or has crashed */
