@@ -1,6 +1,7 @@
 """The IDE controller, and changes of disc on either bus. tests/guests/ide.c is the guest."""
 
 import hashlib
+import os
 import random
 import re
 
@@ -13,7 +14,8 @@ from harness.console import LINUX_PROMPT
 from harness.disks import (BASE, Script, boot_disks, controller, drive_options, make_disk,
                            make_gpt_disk, stamped)
 from harness.linux import attach, initrd_with, read_module
-from harness.media import grub_disk, grub_iso
+from harness.media import boot_sector_disk, grub_disk, grub_iso
+from harness.uefi import APPLICATION, uefi_disk, uefi_iso
 
 CONFIG = """
 [system]
@@ -41,6 +43,8 @@ autostart = no
 SHELL_DRIVES = [1, 0]
 NO_DISC, CHANGED = "sense 13a02", "sense 2806"
 BUTTON, NEW_MEDIA, REMOVAL = "event 1", "event 2", "event 3"
+
+both_vendors = pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +82,6 @@ def test_the_controller(console):
     checks = read_checks(console.log, "checks")
     for topic in ("data", "disc", "irq"):
         checks.require(topic)
-    print(re.search("result .*", console.log)[0])
 
 
 def test_discs_change_under_a_reader(watcher):
@@ -100,6 +103,20 @@ def test_discs_change_under_a_reader(watcher):
     start = len(watcher.raw_log)
     do(watcher, "restart a --force", 1, "disc 1")
     await_line(watcher, rf"\[a\] drive 0: {NO_DISC}", start)
+
+
+def test_a_disc_changes_while_its_guest_is_paused(watcher):
+    do(watcher, "pause a")
+    do(watcher, "insert a one.iso")
+    assert query(watcher, "info a")["state"] == "paused"
+    do(watcher, "resume a", 1, CHANGED, "disc 1")
+
+    do(watcher, """create c kernel=ide cmdline=watch memory=4M debug=wait disk="a.img volatile """
+                """ide" disk='"" cdrom' disk="a.img readonly ide" disk='"" cdrom ide'""")
+    do(watcher, "insert c two.iso 1")
+    do(watcher, "resume c")
+    await_line(watcher, r"\[c\] drive 0: disc 2")
+    do(watcher, "destroy c --force")
 
 
 def test_snapshots_need_the_same_disc_and_bus(watcher):
@@ -127,19 +144,57 @@ def test_large_sectors_are_refused_for_a_disk(tmp_path):
         assert "ide needs sectors of 512 bytes, and nvme" in await_end(console, "a")
 
 
+def section(name, firmware, memory, disks):
+    return (f"[partition {name}]\nfirmware = {firmware}\nmemory = {memory}\n" +
+            "".join(f"disk = {disk}\n" for disk in disks))
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
+@both_vendors
 def test_seabios_boots_from_both_kinds_of_unit(machine, tmp_path):
     tiny, script = {"tiny": guest("tiny")}, "linux /tiny hello\nboot\n"
     files = {"grub.img": grub_disk(tmp_path / "grub.img", tiny, script),
              "disc.iso": grub_iso(tmp_path / "disc.iso", tiny, script)}
-    disks = {"disk": "grub.img readonly ide", "disc": "disc.iso cdrom ide"}
-    config = "".join(f"[partition {name}]\nfirmware = seabios\nmemory = 16M\ndisk = {disk}\n"
-                     for name, disk in disks.items())
-    with boot(machine, config, files, cpus=1) as console:
+    disks = {"disk": ["grub.img readonly ide", "blank readonly"],
+             "disc": ['"" cdrom ide', "blank readonly ide", "disc.iso cdrom ide"],
+             "virtio": ['"" cdrom ide', "grub.img readonly", "blank readonly ide"]}
+    config = "".join(section(name, "seabios", "16M", disks[name]) for name in disks)
+    with boot(machine, config, {**files, "blank": bytes(4096)}, cpus=1) as console:
         for name in disks:
             assert await_end(console, name) == "powered off"
             assert re.search(rf"\[{name}\] .*hello from tiny", console.log)
+
+
+@pytest.mark.slow
+@both_vendors
+def test_seabios_writes_to_a_large_disk_and_gives_it_more_heads(machine, tmp_path):
+    disk = boot_sector_disk(tmp_path / "a.img")
+    os.truncate(disk, 630 * MIB)
+    with boot(machine, section("a", "seabios", "8M", ["a.img ide"]), {"a.img": disk},
+              cpus=1) as console:
+        assert await_line(console, r"\[a\] boot 2 .* last head (\d\d)")[1] == "31"
+    with disk.open("rb") as file:
+        assert file.read(513)[-1] == 2
+
+
+@pytest.mark.slow
+@both_vendors
+def test_ovmf_boots_from_both_kinds_of_unit(machine, tmp_path):
+    """The application says the PCI slot that it came from. The IDE controller is in slot 1."""
+    files = {"disk": uefi_disk(tmp_path / "disk", {"BOOTX64.EFI": APPLICATION}),
+             "disc": uefi_iso(tmp_path / "disc", APPLICATION)}
+    empty = '"" cdrom ide'
+    cases = {"disk": (["disk readonly ide", "disk readonly"], "1"),
+             "disc": ([empty, empty, "disc cdrom ide", "disk readonly"], "1"),
+             "virtio": ([empty, "disk readonly", "disk readonly ide"], "2")}
+    config = "".join(section(name, "uefi", "64M", disks) + "autostart = no\n"
+                     for name, (disks, _) in cases.items())
+    with boot(machine, config, files, cpus=1) as console:
+        await_shell(console)
+        for name, (_, slot) in cases.items():
+            do(console, f"start {name}")
+            assert await_line(console, rf"\[{name}\] .*slot: (\d+)")[1] == slot
+            do(console, f"stop {name} --force")
 
 
 LINUX = """
@@ -165,7 +220,7 @@ def md5(data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
+@both_vendors
 def test_linux(machine, tmp_path):
     tree = tmp_path / "tree"
     tree.mkdir()
@@ -203,16 +258,16 @@ def test_linux(machine, tmp_path):
             at_shell(f"insert linux one.iso {number}")
             assert md5(one) in console.linux(f"md5sum {device}")
 
-        console.linux("(while [ ! -e /end ] && dd if=/dev/sr0 of=/dev/sda bs=256k oflag=direct;"
-                      " do :; done 2>/dev/null &  echo $! >/copier)")
+        console.linux("(while dd if=/dev/sr0 of=/dev/sda bs=256k oflag=direct; echo $? >>/results;"
+                      " [ ! -e /end ]; do :; done 2>/dev/null && touch /done &)")
         console.detach()
         do(console, "suspend linux")
         do(console, "restore linux")
         attach(console, "linux")
-        console.linux("kill -0 $(cat /copier) && touch /end && sync")
+        console.linux("touch /end; until [ -e /done ]; do sleep 1; done; sync")
+        assert set(console.linux("cat /results").split()) == {"0"}
         assert disk.read_bytes()[:MIB] == one
         assert md5(disk.read_bytes()) in console.linux("md5sum /dev/sda")
         log = console.linux("dmesg | grep -E 'ata[12]|sda|sr[01]'")
-        print(log)
         assert "ATA-6: Ephor disk" in log and "ATAPI: Ephor CD-ROM" in log
         assert "Write cache: enabled" in log and "exception" not in log
