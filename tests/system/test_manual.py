@@ -45,7 +45,7 @@ def configurations():
 
 def stand_ins(config):
     """A file of the right kind for each path in it."""
-    keys = r"^(kernel|initrd|module|disk|snapshots) *= *(?!PART)(?:\"(.*?)\"|(\S+))"
+    keys = r"^(kernel|initrd|module|disk|snapshots|spare-disc) *= *(?!PART|\"\")(?:\"(.*?)\"|(\S+))"
     return {quoted or bare: KERNEL if key == "kernel" else bytes(1 << 20)
             for key, quoted, bare in re.findall(keys, config, re.MULTILINE)}
 
