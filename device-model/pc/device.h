@@ -13,6 +13,7 @@ struct pc_outputs {
     uint8_t panics; /* PVPANIC_EVENTS */
     uint8_t panic_vcpu;
     bool has_button; /* the guest would notice the power button */
+    bool rtc_rings;  /* the RTC's alarm, for ACPI's hardware, which is later in the list */
 };
 
 /* The first member of each device's own struct. */

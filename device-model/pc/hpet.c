@@ -210,20 +210,36 @@ static void configure_timer(struct hpet_timer *timer, uint64_t value)
  * A guest can lose its CPU between reading the counter and setting a one-shot timer. On the chip,
  * it would then wait for the counter to wrap. Here, a time in the last second interrupts at once.
  */
+static void fire_if_late(struct hpet *hpet, unsigned index)
+{
+    const struct hpet_timer *timer = &hpet->state.timers[index];
+    uint64_t lateness = (hpet->state.count - timer->comparator) & width_mask(timer);
+
+    if (!(timer->config & HPET_TYPE_CNF) && may_interrupt(hpet, timer) &&
+        lateness < min_u64(hpet->state.count, HPET_HZ))
+        fire(hpet, index);
+}
+
+/* Linux sets the time of its stand-in for the RTC first, and enables the interrupt afterwards. */
+static void write_timer_config(struct hpet *hpet, unsigned index, struct change change)
+{
+    struct hpet_timer *timer = &hpet->state.timers[index];
+    bool was_enabled = timer->config & HPET_INT_ENB_CNF;
+
+    configure_timer(timer, changed(timer->config, change));
+    if (!was_enabled)
+        fire_if_late(hpet, index);
+}
+
 static void write_comparator(struct hpet *hpet, unsigned index, struct change change)
 {
     struct hpet_timer *timer = &hpet->state.timers[index];
-    bool is_periodic = timer->config & HPET_TYPE_CNF;
-    uint64_t lateness;
 
-    if (!is_periodic || timer->config & HPET_VAL_SET_CNF)
+    if (!(timer->config & HPET_TYPE_CNF) || timer->config & HPET_VAL_SET_CNF)
         timer->comparator = changed(timer->comparator, change) & width_mask(timer);
     timer->period = changed(timer->period, change) & width_mask(timer);
     timer->config &= ~HPET_VAL_SET_CNF;
-    lateness = (hpet->state.count - timer->comparator) & width_mask(timer);
-    if (!is_periodic && may_interrupt(hpet, timer) &&
-        lateness < min_u64(hpet->state.count, HPET_HZ))
-        fire(hpet, index);
+    fire_if_late(hpet, index);
 }
 
 static void write_register(struct hpet *hpet, unsigned offset, struct change change, uint64_t now)
@@ -235,7 +251,7 @@ static void write_register(struct hpet *hpet, unsigned offset, struct change cha
         struct hpet_timer *timer = &state->timers[index];
 
         if (offset % TIMER_SIZE == HPET_TIMER_CONFIG)
-            configure_timer(timer, changed(timer->config, change));
+            write_timer_config(hpet, index, change);
         else if (offset % TIMER_SIZE == HPET_TIMER_COMPARATOR)
             write_comparator(hpet, index, change);
         else if (offset % TIMER_SIZE == HPET_TIMER_FSB)

@@ -159,6 +159,10 @@ static void drive(struct device *device, struct pc_outputs *outputs)
     struct pm *pm = owner(device);
 
     pm_advance(pm, guest_time(device, device->pc->now));
+    /* While the HPET has the RTC's line, Linux hears of an alarm in this way alone. */
+    if (outputs->rtc_rings && !pm->rtc_rang)
+        pm->status |= PM_RTC;
+    pm->rtc_rang = outputs->rtc_rings;
     if (pm_irq(pm))
         outputs->lines |= BIT(PM_IRQ);
     if (pm_deadline(pm) != NEVER)

@@ -31,6 +31,7 @@ struct pm {
     uint8_t gpe_status;
     uint8_t gpe_enable;
     bool powered_off;
+    bool rtc_rang;         /* at the last look, since only a new alarm is an event */
     uint32_t presses_seen; /* of the board's power button */
 };
 

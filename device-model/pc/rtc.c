@@ -86,6 +86,7 @@ static void drive(struct device *device, struct pc_outputs *outputs)
     /* The HPET is earlier in the list. When it cuts the PIT off, it also takes the RTC's line. */
     if (cmos_irq(cmos) && !(outputs->lines & BIT(EPHOR_PC_PIT_CUT_LINE)))
         outputs->lines |= BIT(CMOS_IRQ);
+    outputs->rtc_rings = cmos->registers[CMOS_C] & cmos->registers[CMOS_B] & CMOS_ALARM;
     pc_note_deadline(outputs, cmos_deadline(cmos));
 }
 

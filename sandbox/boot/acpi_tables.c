@@ -18,7 +18,6 @@
 #define FADT_WBINVD        BIT(0)
 #define FADT_PROC_C1       BIT(2)
 #define FADT_SLP_BUTTON    BIT(5) /* there is no fixed sleep button */
-#define FADT_FIX_RTC       BIT(6) /* the RTC wakes nothing */
 #define FADT_TMR_VAL_EXT   BIT(8)
 #define FADT_RESET_REG_SUP BIT(10)
 #define FADT_NO_C2         101 /* latencies that mean "unsupported" */
@@ -227,8 +226,8 @@ static void build_fadt(struct fadt *fadt, uint32_t address, bool has_display)
         .p_lvl3_lat = FADT_NO_C3,
         .century = CMOS_CENTURY,
         .iapc_boot_arch = BOOT_LEGACY_DEVICES | (has_display ? BOOT_8042 : BOOT_VGA_NOT_PRESENT),
-        .flags = FADT_WBINVD | FADT_PROC_C1 | FADT_SLP_BUTTON | FADT_FIX_RTC | FADT_TMR_VAL_EXT |
-                 FADT_RESET_REG_SUP,
+        .flags =
+            FADT_WBINVD | FADT_PROC_C1 | FADT_SLP_BUTTON | FADT_TMR_VAL_EXT | FADT_RESET_REG_SUP,
         .reset_reg = {.space = SPACE_PORT, .bit_width = 8, .address = RESET_CONTROL_PORT},
         .reset_value = RESET_SYS_RST | RESET_RST_CPU,
     };

@@ -29,7 +29,7 @@ next_mode:
     mov cx, 0x2000                      ; no cursor, since it blinks
     video 0x0100
 
-    ; More lines than fit, in all colours, so that the screen scrolls.
+    ; Lines in many colours, enough to scroll a screen of 25.
     xor di, di
 .character:
     mov ax, di
@@ -39,7 +39,7 @@ next_mode:
     mov bx, ax
     and bx, 0x7f
     mov ax, di
-    or al, 0x20
+    or al, 0x40                         ; not 0xb0 to 0xbf, which QEMU widens and a VGA does not
     test dx, dx
     jnz .write
     video 0x0e0d
@@ -55,7 +55,7 @@ next_mode:
     int 0x10
 .written:
     inc di
-    cmp di, 11 * 32
+    cmp di, 11 * 26
     jb .character
 
     pop ax

@@ -121,7 +121,8 @@ def test_controllers_and_timers(console):
     assert "local APIC of vCPU 0: xAPIC, TPR 00" in text and "timer: vector 0x40" in text
     text = console.shell("timers a")
     assert "APIC timer of vCPU 0: vector 0x40, periodic, count 10000000, divided by 1, due" in text
-    assert "PIT channel 0: no count" in text and "RTC: 1024 Hz, interrupts: none" in text
+    assert "PIT channel 0: mode 3, count 65536" in text and "PIT channel 1: no count" in text
+    assert "RTC: 1024 Hz, interrupts: none" in text
 
 
 def test_nmi(console):

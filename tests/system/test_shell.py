@@ -7,8 +7,8 @@ import pytest
 from harness import (QEMU, SHELL_PROMPT, TINY_KEYS, await_line, boot_small, create_tiny,
                      free_memory, query, small_partition, states, stats_of)
 
-COMMANDS = ("help list start stop restart pause resume console create destroy set balloon "
-            "save suspend restore clone snapshots forget stats "
+COMMANDS = ("help list start stop restart pause resume console screen screenshot keys "
+            "create destroy set balloon insert eject save suspend restore clone snapshots forget stats "
             "top log info store nets crash regs x walk vmcs vmcb interrupts timers nmi trace gdb "
             "disks pci poweroff reboot").split()
 CONFIG = (small_partition("alpha", "tiny", "hello idle", weight=50) +

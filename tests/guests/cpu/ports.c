@@ -15,7 +15,7 @@ static void check_real_devices(void)
         uint16_t port;
         const char *name;
     } ports[] = {
-        {0x2ed, "COM4"},          {0x3cc, "the VGA"},         {0x1f7, "the IDE controller"},
+        {0x2ed, "COM4"},          {0x3c4, "the VGA"},         {0x1f7, "the IDE controller"},
         {0x511, "QEMU's fw_cfg"}, {0x0e9, "Bochs's console"},
     };
 

@@ -2,6 +2,7 @@
 #include "device-model/pc/hpet.h"
 
 #include "device-model/pc/cmos.h"
+#include "device-model/pc/pm.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/virtio/fake_guest.h"
 
@@ -87,6 +88,16 @@ TEST(a_time_that_has_just_passed_interrupts_at_once)
     assert_int_equal(fake_guest.pulses[PIN], 2);
 }
 
+TEST(so_does_one_that_passed_before_the_interrupt_was_enabled)
+{
+    wait_ms(5000);
+    set(MATCH(1), 5016 * MS);
+    wait_ms(20);
+    set(CONFIG(1), ROUTED | HPET_32MODE_CNF);
+    set(CONFIG(1), ROUTED | HPET_32MODE_CNF);
+    assert_int_equal(fake_guest.pulses[PIN], 1);
+}
+
 TEST(a_periodic_timer_keeps_its_phase_across_the_wrap)
 {
     set(HPET_COUNTER, UINT32_MAX - 20 * MS);
@@ -160,6 +171,28 @@ TEST(legacy_replacement_takes_the_lines_of_the_pit_and_the_rtc)
     assert_int_equal(fake_guest.lines, BIT(CMOS_IRQ));
 }
 
+TEST(the_alarm_then_rings_as_an_event_of_acpi)
+{
+    static const uint8_t writes[][2] = {
+        {CMOS_SECONDS + 1, UINT8_MAX}, /* any second, minute and hour */
+        {CMOS_MINUTES + 1, UINT8_MAX},
+        {CMOS_HOURS + 1, UINT8_MAX},
+        {CMOS_B, CMOS_ALARM},
+    };
+
+    set(HPET_CONFIG, HPET_ENABLE_CNF | HPET_LEG_RT_CNF);
+    fake_guest_access(EPHOR_SPACE_PORT, PM_PORT + PM_ENABLE, 2, true, PM_RTC);
+    for (size_t i = 0; i < ARRAY_SIZE(writes); i++)
+        fake_guest_access(EPHOR_SPACE_PORT, CMOS_INDEX_PORT, 2, true,
+                          (unsigned)writes[i][1] << 8 | writes[i][0]);
+    assert_int_equal(pc_drive(&fake_guest.pc).lines, BIT(EPHOR_PC_PIT_CUT_LINE));
+    fake_guest.now += NS_PER_SECOND;
+    fake_guest.pc.now = fake_guest.now;
+    assert_int_equal(pc_drive(&fake_guest.pc).lines, BIT(EPHOR_PC_PIT_CUT_LINE) | BIT(PM_IRQ));
+    fake_guest_access(EPHOR_SPACE_PORT, PM_PORT + PM_STATUS, 2, true, PM_RTC);
+    assert_int_equal(pc_drive(&fake_guest.pc).lines, BIT(EPHOR_PC_PIT_CUT_LINE));
+}
+
 static struct board_image *save_and_replace(void)
 {
     struct board_image *image = fake_guest_image();
@@ -203,12 +236,14 @@ int main(void)
         cmocka_unit_test_setup(counts_only_while_it_is_enabled, set_up),
         cmocka_unit_test_setup(a_one_shot_comes_once_and_not_early, set_up),
         cmocka_unit_test_setup(a_time_that_has_just_passed_interrupts_at_once, set_up),
+        cmocka_unit_test_setup(so_does_one_that_passed_before_the_interrupt_was_enabled, set_up),
         cmocka_unit_test_setup(a_periodic_timer_keeps_its_phase_across_the_wrap, set_up),
         cmocka_unit_test_setup(short_periods_merge, set_up),
         cmocka_unit_test_setup(a_level_lasts_until_it_is_acknowledged, set_up),
         cmocka_unit_test_setup(takes_only_the_routes_that_it_offers, set_up),
         cmocka_unit_test_setup(sends_messages, set_up),
         cmocka_unit_test_setup(legacy_replacement_takes_the_lines_of_the_pit_and_the_rtc, set_up),
+        cmocka_unit_test_setup(the_alarm_then_rings_as_an_event_of_acpi, set_up),
         cmocka_unit_test_setup(stands_still_across_a_snapshot, set_up),
         cmocka_unit_test_setup(is_as_new_after_an_older_snapshot, set_up),
     };
