@@ -86,7 +86,7 @@ void command_insert(const struct call *call)
 {
     struct config_error error;
     struct config_disk disc;
-    unsigned index;
+    unsigned index = 0;
     char *name;
 
     if (!find_drive(&call->partition->config, call->word_count > 1 ? call->words[1] : "0", &index))
@@ -112,7 +112,7 @@ void command_insert(const struct call *call)
 
 void command_eject(const struct call *call)
 {
-    unsigned index;
+    unsigned index = 0;
 
     if (find_drive(&call->partition->config, call->word_count ? call->words[0] : "0", &index) &&
         may_change(call->partition, index, call->option))

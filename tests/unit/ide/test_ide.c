@@ -431,11 +431,11 @@ TEST(a_change_of_disc_is_told_once)
 
 TEST(a_change_of_disc_fails_the_read_under_way)
 {
-    for (uint16_t limit = 0; limit <= BLOCK; limit += BLOCK) {
+    for (unsigned by_dma = 0; by_dma < 2; by_dma++) {
         start();
         disc->slow = true;
         ata_describe(rig_data, BLOCK, BLOCK);
-        ata_send_packet(CDROM, READ(0, 1), limit);
+        ata_send_packet(CDROM, READ(0, 1), by_dma ? 0 : BLOCK);
         ata_start_dma(CDROM, false);
         rig_change_disc(FAKE_DISK_SIZE);
         assert_int_equal(ata_end(CDROM), 0x60);
