@@ -243,6 +243,14 @@ void pic_set_line(struct pic *pic, unsigned irq, bool level)
     pic_update(pic);
 }
 
+void pic_withdraw(struct pic *pic, unsigned irq)
+{
+    struct ephor_pic *chip = irq < PIC_LINES ? &pic->master : &pic->slave;
+
+    chip->irr = with_bit(chip->irr, irq % PIC_LINES, false);
+    pic_update(pic);
+}
+
 uint8_t pic_acknowledge(struct pic *pic)
 {
     struct ephor_pic *chip = &pic->master;

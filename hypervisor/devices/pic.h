@@ -30,6 +30,9 @@ void pic_write(struct pic *pic, uint16_t port, uint8_t value);
  */
 void pic_set_line(struct pic *pic, unsigned irq, bool level);
 
+/* Forgets an edge that has not been acknowledged, as the real chip does when the line drops. */
+void pic_withdraw(struct pic *pic, unsigned irq);
+
 /* Recomputes the output, after the chips' fields have been written directly. */
 void pic_update(struct pic *pic);
 

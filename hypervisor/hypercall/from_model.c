@@ -8,6 +8,7 @@
 #include "hypervisor/pc/wiring.h"
 #include "hypervisor/vcpu/backend.h"
 #include "lib/bounds.h"
+#include "lib/i8042_bits.h"
 
 static int64_t send_msi(struct partition *partition, uint64_t address, uint64_t data)
 {
@@ -22,6 +23,12 @@ static NOINLINE int64_t set_line(struct partition *partition, uint64_t line, uin
 {
     if (line > EPHOR_PC_PIT_CUT_LINE || level > 1)
         return EPHOR_E_INVALID;
+    /* A driver that has polled for a byte must not be interrupted for it, and read it twice. */
+    if (!level && (line == PS2_KEYBOARD_IRQ || line == PS2_MOUSE_IRQ)) {
+        spin_lock(&partition->pc.lock);
+        pic_withdraw(&partition->pc.pic, (unsigned)line);
+        spin_unlock(&partition->pc.lock);
+    }
     intx_set_model_line(partition, (unsigned)bounds_mask(line, EPHOR_PC_PIT_CUT_LINE + 1), level);
     return 0;
 }

@@ -3,6 +3,8 @@
  * bytes of its keyboard and mouse, and obeys letters on its serial line. Other letters go onto the
  * screen.
  */
+#include "lib/i8042_bits.h"
+#include "lib/pic_bits.h"
 #include "tests/guests/runtime/pci.h"
 #include "tests/guests/runtime/runtime.h"
 
@@ -128,6 +130,36 @@ static void check_bar(void)
     pci_write(slot, PCI_BAR0, 4, FIRST_PLACE);
 }
 
+static bool is_requested(unsigned irq)
+{
+    uint16_t pic = irq < PIC_LINES ? PIC_MASTER : PIC_SLAVE;
+
+    outb(pic, PIC_READ_IRR);
+    return inb(pic) & BIT(irq % PIC_LINES);
+}
+
+static void configure_ps2(uint8_t config)
+{
+    outb(I8042_COMMAND, I8042_WRITE_CONFIG);
+    outb(PS2_DATA, config);
+}
+
+/* KolibriOS polls for the mouse's last answer, and then unmasks its IRQ. */
+static void check_polling(uint8_t loop_command, unsigned irq)
+{
+    uint8_t config;
+
+    outb(I8042_COMMAND, I8042_READ_CONFIG);
+    config = inb(PS2_DATA);
+    configure_ps2(config | I8042_MOUSE_IRQ);
+    outb(I8042_COMMAND, loop_command);
+    outb(PS2_DATA, 0);
+    check(is_requested(irq), "polling: a byte requests IRQ %u", irq);
+    inb(PS2_DATA);
+    check(!is_requested(irq), "polling: reading it withdraws IRQ %u", irq);
+    configure_ps2(config);
+}
+
 static uint32_t colour_at(unsigned x, unsigned y)
 {
     return (x < WIDTH / 2 ? 0xff0000 : 0) | (y < HEIGHT / 2 ? 0xff00 : 0) | (x == y ? 0xff : 0);
@@ -177,6 +209,8 @@ void guest_main(void)
     if (slot) {
         check_planes();
         check_bar();
+        check_polling(I8042_LOOP_KEYBOARD, PS2_KEYBOARD_IRQ);
+        check_polling(I8042_LOOP_MOUSE, PS2_MOUSE_IRQ);
     }
     check_summary();
     apic_enable(XAPIC);

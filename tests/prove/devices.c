@@ -84,6 +84,8 @@ PROOF(pic)
         pic_set_line(&pic, ANY(unsigned), any_bool());
     else if (any_bool())
         pic_is_masked(&pic, ANY(unsigned));
+    else if (any_bool())
+        pic_withdraw(&pic, ANY(unsigned));
     else
         pic_acknowledge(&pic);
     CLAIM(pic_is_valid(&pic), "the state stays valid");

@@ -52,7 +52,7 @@ def read_bytes(console, start, count):
 
 
 @pytest.mark.parametrize("name, topic", [("plain", "text"), ("vga", "text"), ("vga", "planes"),
-                                         ("vga", "bar")])
+                                         ("vga", "bar"), ("vga", "polling")])
 def test_what_a_guest_finds(console, name, topic):
     read_checks(console.log, name).require(topic)
 
