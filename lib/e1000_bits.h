@@ -69,6 +69,7 @@ enum e1000_register {
     E1000_WUC = 0x5800,
     E1000_WUFC = 0x5808,
     E1000_MANC = 0x5820,
+    E1000_SWSM = 0x5b50,
 };
 
 #define E1000_TABLE_WORDS 128
@@ -120,6 +121,8 @@ enum e1000_counter {
 #define E1000_EECD_REQ  0x040U
 #define E1000_EECD_GNT  0x080U
 #define E1000_EECD_PRES 0x100U
+
+#define E1000_SWSM_SWESMBI 0x2U /* software holds the EEPROM's semaphore */
 
 #define E1000_EERD_START      0x0001U
 #define E1000_EERD_DONE       0x0010U

@@ -141,6 +141,9 @@ uint32_t e1000_read(struct e1000 *card, uint32_t offset)
     /* The manual calls ICS write-only, but the chip shows the causes there, and drivers look. */
     if (offset == E1000_ICS)
         return card->state.registers.icr;
+    /* Only later chips have this semaphore, but U-Boot takes it on all. Nobody contests it. */
+    if (offset == E1000_SWSM)
+        return E1000_SWSM_SWESMBI;
     if (counter < E1000_COUNTERS)
         return e1000_read_counter(card, counter);
     row = find_row(offset);

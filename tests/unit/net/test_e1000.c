@@ -101,6 +101,8 @@ TEST(the_eeprom_reads_the_same_both_ways)
         sum += nic_read_eerd(nic, word);
     }
     assert_int_equal(sum, E1000_EEPROM_SUM);
+    nic_write(nic, E1000_SWSM, E1000_SWSM_SWESMBI);
+    assert_int_equal(nic_read(nic, E1000_SWSM), E1000_SWSM_SWESMBI);
     assert_memory_equal(nic->address, &rig.port.address, ETHERNET_ADDRESS_SIZE);
     assert_int_equal(nic_read(nic, E1000_RA), (uint32_t)rig.port.address);
     assert_int_equal(nic_read(nic, E1000_RA + 4), rig.port.address >> 32 | E1000_RAH_AV);
