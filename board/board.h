@@ -145,10 +145,11 @@ struct board_page {
     uint64_t high_start; /* the start of the PCI window above 4 GiB */
     uint64_t high_end;
     bool uses_vmmcall;
-    bool high_is_used;       /* a real function has a BAR in that window */
-    uint32_t real_functions; /* how many; they follow the model's own PCI slots */
-    uint64_t input;          /* with a display: the model's address of a struct board_input */
-    uint32_t pieces_size;    /* the room for pieces in `image` */
+    bool hides_port_doorbells; /* for a firmware whose virtio driver fails at them */
+    bool high_is_used;         /* a real function has a BAR in that window */
+    uint32_t real_functions;   /* how many; they follow the model's own PCI slots */
+    uint64_t input;            /* with a display: the model's address of a struct board_input */
+    uint32_t pieces_size;      /* the room for pieces in `image` */
     uint32_t device_count;
     struct board_device devices[BOARD_MAX_DEVICES];
 

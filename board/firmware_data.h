@@ -35,3 +35,7 @@ struct fw_cfg_table {
 #define UEFI_TABLES     FIRMWARE_DATA_REST
 #define UEFI_STORE_COPY (UEFI_TABLES + PAGE_SIZE)
 #define UEFI_DATA_END   (UEFI_STORE_COPY + VARIABLE_STORE_SIZE)
+
+/* For U-Boot: a page of ACPI tables. */
+#define U_BOOT_TABLES   FIRMWARE_DATA_REST
+#define U_BOOT_DATA_END (U_BOOT_TABLES + PAGE_SIZE)

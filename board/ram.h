@@ -10,6 +10,9 @@
 /* A real BIOS of up to 256 KiB ends at 4 GiB, after a page of ACPI tables. */
 #define RAM_ROM_SIZE (260 * KIB)
 
+/* U-Boot ends there too. Its builds for QEMU have 1 or 2 MiB. */
+#define RAM_U_BOOT_SIZE (2 * MIB)
+
 enum {
     RAM_LOW_BANK,
     RAM_UPPER_BANK, /* with a display: the rest of the low bank, above the VGA's window */
@@ -34,6 +37,7 @@ struct ram_options {
     bool has_bios;
     bool has_option_roms;
     bool has_uefi;
+    bool has_u_boot;
     bool has_test_device;
     bool has_display;
 };
@@ -44,6 +48,7 @@ struct ram_options {
                           .has_option_roms = config_partition_rom(config, CONFIG_ROM_VIDEO) ||     \
                                              config_partition_rom(config, CONFIG_ROM_NETWORK),     \
                           .has_uefi = (config)->firmware == CONFIG_FIRMWARE_UEFI,                  \
+                          .has_u_boot = (config)->firmware == CONFIG_FIRMWARE_U_BOOT,              \
                           .has_test_device = (config)->test_device,                                \
                           .has_display = (config)->display})
 

@@ -60,6 +60,8 @@ const char *config_partition_program(const struct config_partition *partition)
 {
     if (partition->firmware == CONFIG_FIRMWARE_UEFI)
         return CONFIG_OVMF_PATH;
+    if (partition->firmware == CONFIG_FIRMWARE_U_BOOT)
+        return CONFIG_U_BOOT_PATH;
     return partition->firmware ? CONFIG_SEABIOS_PATH : partition->kernel;
 }
 
@@ -69,9 +71,9 @@ const char *config_partition_rom(const struct config_partition *partition, enum 
         return NULL;
     if (rom == CONFIG_ROM_VIDEO)
         return partition->display ? CONFIG_VGABIOS_PATH : NULL;
-    return partition->net_count && !partition->disk_count && !partition->pci_count
-               ? CONFIG_PXE_VIRTIO_PATH
-               : NULL;
+    if (!partition->net_count || partition->disk_count || partition->pci_count)
+        return NULL;
+    return partition->nets[0].e1000 ? CONFIG_PXE_E1000_PATH : CONFIG_PXE_VIRTIO_PATH;
 }
 
 bool config_partition_has(const struct config_partition *partition, enum config_presence device)

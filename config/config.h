@@ -39,8 +39,10 @@
 /* The paths of the images that the key `firmware` stands for. */
 #define CONFIG_SEABIOS_PATH    "seabios.bin"
 #define CONFIG_OVMF_PATH       "ovmf.fd"
+#define CONFIG_U_BOOT_PATH     "u-boot.rom"
 #define CONFIG_VGABIOS_PATH    "vgabios.bin"
 #define CONFIG_PXE_VIRTIO_PATH "pxe-virtio.rom"
+#define CONFIG_PXE_E1000_PATH  "pxe-e1000.rom"
 
 enum config_on_idle {
     CONFIG_IDLE_SHELL,
@@ -76,12 +78,13 @@ enum config_firmware {
     CONFIG_FIRMWARE_NONE, /* a kernel is started directly */
     CONFIG_FIRMWARE_SEABIOS,
     CONFIG_FIRMWARE_UEFI,
+    CONFIG_FIRMWARE_U_BOOT,
 };
 
 /* The option ROMs that SeaBIOS may need. */
 enum config_rom {
     CONFIG_ROM_VIDEO,
-    CONFIG_ROM_NETWORK,
+    CONFIG_ROM_NETWORK, /* for the first card, and any others of its kind */
     CONFIG_ROMS,
 };
 

@@ -144,7 +144,7 @@ static bool set_balloon(struct config_partition *partition, const struct setting
 
 static bool set_firmware(struct config_partition *partition, const struct setting *setting)
 {
-    static const char *const words[] = {"seabios", "uefi", NULL};
+    static const char *const words[] = {"seabios", "uefi", "u-boot", NULL};
     unsigned index;
 
     if (!value_choice(setting, words, &index))

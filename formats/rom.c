@@ -6,13 +6,19 @@
 #include "lib/vcpu_state.h"
 
 #define SEGMENT_SIZE (64 * KIB)
+#define JMP_NEAR     0xe9
 #define JMP_FAR      0xea
+#define CLI          0xfa
+#define CLD          0xfc
 
 /* SeaBIOS moves its start-up code and its tables above 1 MiB. */
 #define MIN_MEMORY (4 * MIB)
 
 /* With less, OVMF stops without a word before it has a console. */
 #define MIN_UEFI_MEMORY (64 * MIB)
+
+/* U-Boot keeps 16 MiB for its stack, and loads files at 32 MiB. */
+#define MIN_U_BOOT_MEMORY (64 * MIB)
 
 static bool is_bios(const uint8_t *image, uint64_t size)
 {
@@ -52,6 +58,31 @@ bool rom_plan_uefi(struct kernel_plan *plan, const struct kernel_request *reques
         .piece_count = 1,
     };
     return kernel_check_fit(request, "UEFI needs", MIN_UEFI_MEMORY, KERNEL_RAM_LIMIT, error);
+}
+
+/* This tells u-boot.rom from the u-boot.bin and uboot.elf that lie beside it. */
+static bool is_u_boot(const uint8_t *image, uint64_t size)
+{
+    static const uint8_t reset_code[] = {CLI, CLD, JMP_NEAR};
+
+    return size > 0 && size <= ROM_MAX_U_BOOT_SIZE && is_aligned(size, SEGMENT_SIZE) &&
+           memcmp(image + size - SEGMENT_SIZE + RESET_RIP, reset_code, sizeof(reset_code)) == 0;
+}
+
+bool rom_plan_u_boot(struct kernel_plan *plan, const struct kernel_request *request,
+                     struct kernel_error *error)
+{
+    uint64_t size = request->image_size;
+
+    if (!is_u_boot(request->image, size))
+        return kernel_fail(error, KERNEL_BLAME_IMAGE,
+                           "the firmware is not a ROM image of U-Boot for x86, of at most %lluM",
+                           ROM_MAX_U_BOOT_SIZE / MIB);
+    *plan = (struct kernel_plan){
+        .pieces = {{request->image, size, ROM_END - size}},
+        .piece_count = 1,
+    };
+    return kernel_check_fit(request, "U-Boot needs", MIN_U_BOOT_MEMORY, KERNEL_RAM_LIMIT, error);
 }
 
 bool rom_check_option(const void *image, uint64_t size, struct kernel_error *error)

@@ -5,6 +5,7 @@
 
 #define ROM_MAX_SIZE        (256 * KIB) /* of a BIOS: all between the video memory and 1 MiB */
 #define ROM_MAX_OPTION_SIZE (128 * KIB)
+#define ROM_MAX_U_BOOT_SIZE (2 * MIB)
 #define ROM_END             (4 * GIB)
 
 /*
@@ -17,6 +18,11 @@ MUST_CHECK bool rom_plan(struct kernel_plan *plan, const struct kernel_request *
 /* The same for OVMF (lib/variable_store.h). The plan has its code, and not its variables. */
 MUST_CHECK bool rom_plan_uefi(struct kernel_plan *plan, const struct kernel_request *request,
                               struct kernel_error *error);
+
+/* The same for U-Boot, which needs ROM_MAX_U_BOOT_SIZE bytes below ROM_END, and none below 1 MiB.
+ */
+MUST_CHECK bool rom_plan_u_boot(struct kernel_plan *plan, const struct kernel_request *request,
+                                struct kernel_error *error);
 
 /* Whether a file is an option ROM that a BIOS can be given. */
 MUST_CHECK bool rom_check_option(const void *image, uint64_t size, struct kernel_error *error);

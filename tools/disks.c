@@ -149,6 +149,9 @@ static void check_firmware(const struct setup *setup, const struct config_partit
 {
     bool is_uefi = partition->firmware == CONFIG_FIRMWARE_UEFI;
 
+    /* U-Boot also boots from a script or an extlinux.conf in any file system. */
+    if (partition->firmware == CONFIG_FIRMWARE_U_BOOT)
+        return;
     for (unsigned i = 0; i < config_partition_drives(partition); i++) {
         const struct config_disk *use = &partition->disks[i];
         const struct setup_disk *file = find_file(setup, use);

@@ -12,7 +12,7 @@
 
 static const char *first_present(const char *const *paths, size_t count)
 {
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && paths[i]; i++) {
         if (access(paths[i], F_OK) == 0)
             return paths[i];
     }
@@ -40,7 +40,7 @@ const char *distribution_ovmf(void)
 
 struct distribution_image distribution_image(const char *name)
 {
-    /* The first path is Debian's, and the second Arch's. */
+    /* The first path is Debian's, and the second Arch's if it has the file. */
     static const struct {
         const char *name;
         const char *package;
@@ -59,6 +59,11 @@ struct distribution_image distribution_image(const char *name)
          "ipxe-qemu",
          {"/usr/lib/ipxe/qemu/pxe-virtio.rom", "/usr/share/qemu/pxe-virtio.rom"},
          {NULL}},
+        {CONFIG_PXE_E1000_PATH,
+         "ipxe-qemu",
+         {"/usr/lib/ipxe/qemu/pxe-e1000.rom", "/usr/share/qemu/pxe-e1000.rom"},
+         {NULL}},
+        {CONFIG_U_BOOT_PATH, "u-boot-qemu", {"/usr/lib/u-boot/qemu-x86/u-boot.rom"}, {NULL}},
         {CONFIG_OVMF_PATH,
          "ovmf",
          {"/usr/share/OVMF/OVMF_CODE_4M.fd", "/usr/share/edk2/x64/OVMF_CODE.4m.fd"},

@@ -169,6 +169,8 @@ static bool plan_kernel(struct setup *setup, const struct config_partition *part
     }
     if (partition->firmware == CONFIG_FIRMWARE_UEFI)
         return rom_plan_uefi(&plan, &request, error);
+    if (partition->firmware == CONFIG_FIRMWARE_U_BOOT)
+        return rom_plan_u_boot(&plan, &request, error);
     if (partition->firmware)
         return rom_plan(&plan, &request, error);
     if (!kernel_plan(&plan, &request, error))

@@ -3,6 +3,7 @@
 
 #include <unistd.h>
 
+#include "formats/rom.h"
 #include "lib/cpuset.h"
 #include "tools/deterministic.h"
 #include "tools/disks.h"
@@ -69,6 +70,8 @@ uint64_t sizing_memory(const struct setup *setup)
                       partition->vcpus * SIZING_VCPU_MEMORY + disks_memory_needed(setup, partition);
         if (partition->firmware == CONFIG_FIRMWARE_UEFI)
             needed += GUEST_UEFI_MEMORY;
+        if (partition->firmware == CONFIG_FIRMWARE_U_BOOT)
+            needed += ROM_MAX_U_BOOT_SIZE;
         if (partition->display)
             needed += DISPLAY_MEMORY;
     }

@@ -173,6 +173,16 @@ static void write_window(struct virtio *virtio, unsigned offset, unsigned size, 
                   window->pci_cfg_data & byte_mask(window->cap.length));
 }
 
+/* U-Boot takes the first doorbell that it finds for memory, so the list skips the port for it. */
+static uint32_t read_capability(const struct virtio *virtio, unsigned offset)
+{
+    uint32_t word = ((const uint32_t *)&capabilities)[(offset - PCI_HEADER_SIZE) / 4];
+
+    if (offset == AT(common) && virtio->device.pc->page->hides_port_doorbells)
+        return pci_merge(word, AT(common.cap_next), 1, AT(doorbell));
+    return word;
+}
+
 static uint32_t read_word(struct virtio *virtio, unsigned offset)
 {
     switch (offset) {
@@ -189,7 +199,7 @@ static uint32_t read_word(struct virtio *virtio, unsigned offset)
     case AT(msix_id):
         return *(const uint32_t *)&capabilities | (uint32_t)virtio->state.msix.control << 16;
     case AT(msix_table)... AT(window) - 1:
-        return ((const uint32_t *)&capabilities)[(offset - PCI_HEADER_SIZE) / 4];
+        return read_capability(virtio, offset);
     case AT(window)... AT(window.pci_cfg_data):
         return read_window(virtio, offset);
     default:

@@ -101,7 +101,7 @@ static bool has_sound_values(const struct config_partition *partition)
            !(partition->privileges & ~EPHOR_PRIVILEGES_ALL) &&
            partition->entropy <= CONFIG_PRESENT_NO && partition->balloon <= CONFIG_PRESENT_NO &&
            partition->cpu_features <= CONFIG_FEATURES_X86_64_V3 &&
-           partition->firmware <= CONFIG_FIRMWARE_UEFI &&
+           partition->firmware <= CONFIG_FIRMWARE_U_BOOT &&
            partition->variables <= CONFIG_VARIABLES_DISK && is_bool(&partition->display) &&
            is_bool(&partition->debug_wait) && is_bool(&partition->test_device) &&
            is_bool(&partition->autostart) && is_bool(&partition->paravirt);

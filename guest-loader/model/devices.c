@@ -220,6 +220,7 @@ static int64_t build(struct board *board, const struct list_of_devices *list,
         return EPHOR_E_NO_MEMORY;
     board->page->tsc_hz = clock_hz();
     board->page->memory = config->memory;
+    board->page->hides_port_doorbells = config->firmware == CONFIG_FIRMWARE_U_BOOT;
     board->page->battery = board->battery;
     describe(board, list, parts);
     open_bus(board, list);

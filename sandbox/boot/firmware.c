@@ -6,6 +6,7 @@
 #include "ephor/pc.h"
 #include "lib/string.h"
 #include "sandbox/boot/boot_order.h"
+#include "sandbox/boot/table_loader.h"
 
 #define BIOS_DATA    0x400
 #define EBDA         KERNEL_LOW_RAM_END
@@ -14,6 +15,9 @@
 #define MP_TABLES    0xf0000
 #define SMBIOS       0xf1000
 #define RESET_VECTOR 0xffff0
+
+#define RSDP_FILE      "etc/acpi/rsdp"
+#define RSDP_ALIGNMENT 16
 
 #define EQUIPMENT_FPU        0x0002
 #define EQUIPMENT_PS2_MOUSE  0x0004
@@ -68,6 +72,15 @@ void firmware_add_memory(struct firmware *firmware, uint64_t start, uint64_t mem
     if (reserves_ecam)
         firmware_add_range(firmware, PCI_ECAM, PCI_ECAM + PCI_ECAM_SIZE, KERNEL_RANGE_RESERVED);
     firmware_add_range(firmware, ram.banks[RAM_HIGH_BANK].address, ram_end(&ram), KERNEL_RANGE_RAM);
+}
+
+void firmware_offer_rsdp(struct firmware *firmware)
+{
+    static const struct loader_command load_rsdp = {LOADER_ALLOCATE, RSDP_FILE,
+                                                    .allocate = {RSDP_ALIGNMENT, LOADER_ZONE_FSEG}};
+
+    fw_cfg_add_file(&firmware->fw_cfg, RSDP_FILE, firmware->acpi_tables, KERNEL_RSDP_SIZE);
+    fw_cfg_add_file(&firmware->fw_cfg, LOADER_FILE, &load_rsdp, sizeof(load_rsdp));
 }
 
 void firmware_finish_fw_cfg(struct firmware *firmware, const struct config_partition *config)

@@ -45,7 +45,7 @@ struct firmware {
 /* For a kernel that is started directly. */
 void firmware_build(struct firmware *firmware, const struct config_partition *config);
 
-/* The steps from which that is made, and what seabios.c and ovmf.c build in its place. */
+/* The steps from which that is made, and what is built for real firmware in its place. */
 
 /* Starts afresh, with a page for the ACPI tables and the generation ID at `tables_address`. */
 void firmware_begin(struct firmware *firmware, uint64_t tables_address);
@@ -57,5 +57,8 @@ void firmware_add_range(struct firmware *firmware, uint64_t start, uint64_t end,
 void firmware_add_memory(struct firmware *firmware, uint64_t start, uint64_t memory,
                          bool reserves_ecam);
 
-/* Adds the items that both SeaBIOS and OVMF read, and the piece that holds all items. */
+/* Has the firmware copy the ACPI root pointer to where kernels look. The tables stay in place. */
+void firmware_offer_rsdp(struct firmware *firmware);
+
+/* Adds the items that every firmware reads, and the piece that holds all items. */
 void firmware_finish_fw_cfg(struct firmware *firmware, const struct config_partition *config);

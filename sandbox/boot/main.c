@@ -6,6 +6,7 @@
 #include "sandbox/boot/ovmf.h"
 #include "sandbox/boot/screen.h"
 #include "sandbox/boot/seabios.h"
+#include "sandbox/boot/u_boot.h"
 #include "sandbox/runtime/program.h"
 
 _Static_assert(BOOT_MAX_MODULES <= KERNEL_MAX_MODULES, "a plan has room for every module");
@@ -32,6 +33,8 @@ static void make_firmware(const struct boot_exchange *exchange,
         ovmf_build(&firmware, config, request->image);
     else if (config->firmware == CONFIG_FIRMWARE_SEABIOS)
         seabios_build(&firmware, config, roms);
+    else if (config->firmware == CONFIG_FIRMWARE_U_BOOT)
+        u_boot_build(&firmware, config);
     else
         firmware_build(&firmware, config);
 }
@@ -56,6 +59,8 @@ static bool plan_program(enum config_firmware kind, struct kernel_plan *plan,
 {
     if (kind == CONFIG_FIRMWARE_UEFI)
         return rom_plan_uefi(plan, request, error);
+    if (kind == CONFIG_FIRMWARE_U_BOOT)
+        return rom_plan_u_boot(plan, request, error);
     return kind ? rom_plan(plan, request, error) : kernel_plan(plan, request, error);
 }
 

@@ -11,7 +11,7 @@ endforeach
 firmware_sources = [
   files(
     'acpi_tables.c', 'boot_order.c', 'firmware.c', 'fw_cfg.c', 'mp_tables.c', 'ovmf.c', 'seabios.c',
-    'screen.c', 'smbios.c', '../../drivers/acpi.c',
+    'screen.c', 'smbios.c', 'u_boot.c', '../../drivers/acpi.c',
   ),
   config_core_sources, ram_source, sha256_source, vga_font_source, dsdt,
 ]

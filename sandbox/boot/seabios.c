@@ -6,10 +6,6 @@
 
 #include "board/ram.h"
 #include "formats/rom.h"
-#include "sandbox/boot/table_loader.h"
-
-#define RSDP_FILE      "etc/acpi/rsdp"
-#define RSDP_ALIGNMENT 16
 
 /* The ACPI tables lie just before the ROM. */
 #define ROM_TABLES (ROM_END - ROM_MAX_SIZE - ACPI_TABLES_SIZE)
@@ -24,12 +20,15 @@ _Static_assert(ROM_MAX_OPTION_SIZE <= OPTION_ROM_ROOM &&
  * SeaBIOS takes a file of such a name for the ROM of each PCI function with those IDs. A file in
  * vgaroms/ would not be told its function, so SeaVGABIOS would not find the framebuffer's BAR.
  */
-static const char *rom_name(enum config_rom rom)
+static const char *rom_name(const struct config_partition *config, enum config_rom rom)
 {
-    return rom == CONFIG_ROM_VIDEO ? "pci1234,1111.rom" : "pci1af4,1041.rom";
+    if (rom == CONFIG_ROM_VIDEO)
+        return "pci1234,1111.rom";
+    return config->nets[0].e1000 ? "pci8086,100e.rom" : "pci1af4,1041.rom";
 }
 
-static void add_roms(struct firmware *firmware, const struct kernel_module *roms)
+static void add_roms(struct firmware *firmware, const struct config_partition *config,
+                     const struct kernel_module *roms)
 {
     for (enum config_rom rom = 0; rom < CONFIG_ROMS; rom++) {
         uint64_t address = OPTION_ROMS + rom * OPTION_ROM_ROOM;
@@ -37,15 +36,13 @@ static void add_roms(struct firmware *firmware, const struct kernel_module *roms
         if (!roms[rom].size)
             continue;
         firmware_add_piece(firmware, roms[rom].data, roms[rom].size, address);
-        fw_cfg_add_file_at(&firmware->fw_cfg, rom_name(rom), address, roms[rom].size);
+        fw_cfg_add_file_at(&firmware->fw_cfg, rom_name(config, rom), address, roms[rom].size);
     }
 }
 
 void seabios_build(struct firmware *firmware, const struct config_partition *config,
                    const struct kernel_module *roms)
 {
-    static const struct loader_command load_rsdp = {LOADER_ALLOCATE, RSDP_FILE,
-                                                    .allocate = {RSDP_ALIGNMENT, LOADER_ZONE_FSEG}};
     static const uint16_t console_port = BIOS_CONSOLE_PORT;
     struct ram_bank data = ram_lay_out(config->memory, RAM_OPTIONS_OF(config)).banks[RAM_DATA_BANK];
     struct fw_cfg_items *items = &firmware->fw_cfg;
@@ -56,10 +53,9 @@ void seabios_build(struct firmware *firmware, const struct config_partition *con
     firmware_add_range(firmware, ROM_TABLES, ROM_END, KERNEL_RANGE_RESERVED);
     acpi_tables_build(firmware->acpi_tables, ROM_TABLES, firmware->generation_address, config);
 
-    fw_cfg_add_file(items, RSDP_FILE, firmware->acpi_tables, KERNEL_RSDP_SIZE);
-    fw_cfg_add_file(items, LOADER_FILE, &load_rsdp, sizeof(load_rsdp));
+    firmware_offer_rsdp(firmware);
     fw_cfg_add_number(items, FW_CFG_IRQ0_OVERRIDE, true);
     fw_cfg_add_file(items, "etc/sercon-port", &console_port, sizeof(console_port));
-    add_roms(firmware, roms);
+    add_roms(firmware, config, roms);
     firmware_finish_fw_cfg(firmware, config);
 }

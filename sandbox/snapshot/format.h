@@ -57,6 +57,7 @@ enum record_type {
 #define SNAPSHOT_BALLOON     0x10U
 #define SNAPSHOT_DISPLAY     0x20U
 #define SNAPSHOT_UEFI        0x40U /* with SNAPSHOT_FIRMWARE */
+#define SNAPSHOT_U_BOOT      0x80U /* likewise */
 
 /* What a partition's definition must match to be restored from a snapshot. */
 struct snapshot_shape {

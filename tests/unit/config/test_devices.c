@@ -114,6 +114,22 @@ TEST(firmware_takes_the_place_of_a_kernel)
     assert_string_equal(
         config_partition_program(sound("[partition a]\nfirmware = SeaBIOS\ndisk = d")),
         CONFIG_SEABIOS_PATH);
+    assert_string_equal(
+        config_partition_program(sound("[partition a]\nfirmware = U-Boot\ndisk = d")),
+        CONFIG_U_BOOT_PATH);
+}
+
+static const char *network_rom(const char *text)
+{
+    return config_partition_rom(sound(text), CONFIG_ROM_NETWORK);
+}
+
+TEST(a_bios_without_a_disk_gets_the_rom_of_its_first_card)
+{
+#define BIOS "[partition a]\nfirmware = seabios\n"
+    assert_string_equal(network_rom(BIOS "net = a\nnet = b e1000"), "pxe-virtio.rom");
+    assert_string_equal(network_rom(BIOS "net = a e1000\nnet = b"), "pxe-e1000.rom");
+    assert_null(network_rom(BIOS "net = a e1000\ndisk = d"));
 }
 
 TEST(debugging_has_its_keys)
@@ -174,7 +190,7 @@ TEST(mistakes_are_named_with_their_line)
         {A "ports = 0x2fa\n[system]\ngdb = com2", "3: the ports 0x2f8-0x2ff are set aside for gdb"},
         {A "irq = 3\nirq = 3", "4: partition a already has IRQ 3"},
         {A "debug = yes", "3: debug must be no or wait"},
-        {A "firmware = efi", "3: firmware must be seabios or uefi"},
+        {A "firmware = efi", "3: firmware must be seabios, uefi or u-boot"},
         {A "variables = memory", "3: variables needs firmware = uefi"},
         {A "variables = v volatile", "3: variables takes a disk's name alone"},
         {A "firmware = seabios\ndisk = d", "2: kernel does not go with firmware"},
@@ -224,6 +240,7 @@ int main(void)
         cmocka_unit_test(hardware_is_named_as_linux_names_it),
         cmocka_unit_test(variables_get_the_last_disk),
         cmocka_unit_test(firmware_takes_the_place_of_a_kernel),
+        cmocka_unit_test(a_bios_without_a_disk_gets_the_rom_of_its_first_card),
         cmocka_unit_test(debugging_has_its_keys),
         cmocka_unit_test(mistakes_are_named_with_their_line),
         cmocka_unit_test(the_first_to_ask_keeps_a_device),

@@ -158,6 +158,20 @@ TEST(an_option_rom_is_read_by_dma)
     assert_int_equal(dma(select | FW_CFG_DMA_READ, MIB, DMA_BUFFER), FW_CFG_DMA_ERROR);
 }
 
+TEST(a_network_rom_is_named_for_the_first_card)
+{
+    static const uint8_t rom[512];
+    const struct kernel_module roms[CONFIG_ROMS] = {
+        [CONFIG_ROM_NETWORK] = {rom, sizeof(rom), NULL}};
+    struct config_partition config = {.memory = MIB, .net_count = 1};
+
+    start_seabios(config, roms);
+    assert_int_equal(read_file("pci1af4,1041.rom"), sizeof(rom));
+    config.nets[0].e1000 = true;
+    start_seabios(config, roms);
+    assert_int_equal(read_file("pci8086,100e.rom"), sizeof(rom));
+}
+
 TEST(nothing_is_read_beyond_an_item)
 {
     static const uint8_t zeros[sizeof(bytes)];
@@ -217,6 +231,7 @@ int main(void)
         cmocka_unit_test(disks_boot_before_cards),
         cmocka_unit_test(ide_disks_boot_in_their_turn_and_take_no_slot),
         cmocka_unit_test(an_option_rom_is_read_by_dma),
+        cmocka_unit_test(a_network_rom_is_named_for_the_first_card),
         cmocka_unit_test(nothing_is_read_beyond_an_item),
         cmocka_unit_test(ovmf_finds_each_table_through_a_pointer),
     };

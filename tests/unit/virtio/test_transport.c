@@ -33,6 +33,18 @@ TEST(has_a_doorbell_in_memory_too)
     assert_int_equal(request(VIRTIO_BLK_T_IN, 0, 512), VIRTIO_BLK_S_OK);
 }
 
+TEST(can_offer_the_doorbell_in_memory_alone)
+{
+    unsigned at;
+
+    fake_guest.pc.page->hides_port_doorbells = true;
+    at = driver_find_capability(driver.slot, VIRTIO_PCI_CAP_NOTIFY_CFG);
+    queue->doorbell =
+        pci_place(driver.slot, pci_read(driver.slot, at + 4, 1), pci_read(driver.slot, at + 8, 4));
+    assert_false(queue->doorbell.is_port);
+    assert_int_equal(request(VIRTIO_BLK_T_IN, 0, 512), VIRTIO_BLK_S_OK);
+}
+
 /* 4.1.4.9 */
 TEST(can_be_reached_through_configuration_space)
 {
@@ -245,6 +257,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup(is_a_device_without_the_legacy_interface, set_up),
         cmocka_unit_test_setup(has_a_doorbell_in_memory_too, set_up),
+        cmocka_unit_test_setup(can_offer_the_doorbell_in_memory_alone, set_up),
         cmocka_unit_test_setup(can_be_reached_through_configuration_space, set_up),
         cmocka_unit_test_setup(accepts_only_features_that_it_offers, set_up),
         cmocka_unit_test_setup(forgets_everything_at_a_reset, set_up),
