@@ -1,11 +1,13 @@
 """Pictures of screens: from the shell's `screenshot`, and from QEMU's monitor."""
 
 import re
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
 from .console import SHELL_PROMPT, Console
 
+POLL_SECONDS = 0.25
 SIXEL_BAND = 6
 SIXEL_ITEM = re.compile(r"#(\d+)(?:;2;(\d+);(\d+);(\d+))?|(?:!(\d+))?([?-~])|([$-])")
 
@@ -65,6 +67,19 @@ def screenshot(console: Console, name: str) -> Picture:
     return read_sixels(console.raw_log[start:])
 
 
+def type_line(console: Console, name: str, line: str) -> None:
+    """On a partition's keyboard. The shell must be at its prompt."""
+    assert "error" not in console.shell(f"keys {name} --text {line}")
+    console.shell(f"keys {name} enter")
+
+
 def screen_text(console: Console, name: str) -> str:
     """The lines of a partition's text screen."""
     return console.shell(f"screenshot {name}").encode("latin-1").decode()
+
+
+def await_text(console: Console, name: str, pattern: str) -> "re.Match[str]":
+    """Reads a partition's text screen until it matches a regular expression."""
+    while not (found := re.search(pattern, screen_text(console, name))):
+        time.sleep(POLL_SECONDS)
+    return found
