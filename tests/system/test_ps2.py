@@ -31,13 +31,15 @@ def type_line(console, line):
 
 
 def test_linux_reads_keys_and_the_wheel_also_after_a_restore(machine, tmp_path):
-    (tmp_path / "psmouse.ko").write_bytes(read_module(BUILD / "guests/modules-generic", "psmouse"))
+    for name in ("psmouse", "evdev"):
+        (tmp_path / f"{name}.ko").write_bytes(read_module(BUILD / "guests/modules-generic", name))
     files = {"vmlinuz": BUILD / "guests/vmlinuz-generic", "initrd.cpio": initrd_with(tmp_path)}
     config = "[system]\nconsole = g\n" + linux_partition(
         "g", f"console=ttyS0 {FAST_LINUX}", memory="192M", display="yes")
     with boot(machine, config, files, cpus=1, memory="768M", timeout=LONG_TIMEOUT) as console:
         console.expect(LINUX_PROMPT)
-        console.linux("insmod /psmouse.ko; m=/sys/bus/serio/devices/serio1/input/*; "
+        console.linux("insmod /evdev.ko; insmod /psmouse.ko; "
+                      "m=/sys/bus/serio/devices/serio1/input/*; "
                       "until [ -e $m/event* ]; do sleep 1; done")
         assert "ImExPS/2" in console.linux("cat $m/name")
         console.linux("exec 3</dev/tty1 4</dev/input/$(basename $m/event*)")
