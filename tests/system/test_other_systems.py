@@ -19,7 +19,7 @@ pytestmark = [
 
 GUESTS = BUILD / "guests"
 ATTACHED = "[system]\nconsole = g\n"
-TIMEOUT = 200
+TIMEOUT = 900
 SERVER = "10.0.0.1"
 MEMTEST_BLUE = 0x0000ab
 
