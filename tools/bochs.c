@@ -71,6 +71,8 @@ static void add_firmware(GStrvBuilder *command, bool uefi)
     } else {
         g_strv_builder_add(command, g_strdup_printf("romimage: file=\"%s\", options=fastboot",
                                                     find_rom("BIOS-bochs-latest", "bochsbios")));
+        /* A medium with displays has GRUB ask for pixels, on which Bochs's terminal stops Bochs. */
+        g_strv_builder_add(command, "vga: extension=none");
     }
 }
 

@@ -88,18 +88,17 @@ def test_debian_at_its_screen(tmp_path):
         assert await_end(console, "desk") == "powered off"
 
 
-@pytest.fixture
-def small_system(tmp_path):
-    """GRUB for EFI, Debian's generic kernel and busybox."""
+def small_system(tmp_path, flavour=""):
+    """GRUB for EFI, Debian's kernel and busybox. Only the "-generic" kernel drives a screen."""
     tree = tmp_path / "modules"
     tree.mkdir()
-    (tree / "efivarfs").write_bytes(read_module(BUILD / "guests/modules-generic", "efivarfs"))
+    (tree / "efivarfs").write_bytes(read_module(BUILD / f"guests/modules{flavour}", "efivarfs"))
     (tmp_path / "initrd").write_bytes(initrd_with(tree))
     (tmp_path / "script").write_text(SCRIPT)
     subprocess.run(["grub-mkimage", "--format=x86_64-efi", "--prefix=/EFI/BOOT", "--output",
                     tmp_path / "grub", "part_gpt", "fat", "normal", "linux", "efi_gop"], check=True)
     files = {"BOOTX64.EFI": tmp_path / "grub", "grub.cfg": tmp_path / "script",
-             "vmlinuz": BUILD / "guests/vmlinuz-generic", "initrd.cpio": tmp_path / "initrd"}
+             "vmlinuz": BUILD / f"guests/vmlinuz{flavour}", "initrd.cpio": tmp_path / "initrd"}
     return uefi_disk(tmp_path / "small.img", files, size_mib=40)
 
 
@@ -114,11 +113,10 @@ def prepare_variable(console, name, value):
     console.linux(f"mkdir -p /new && printf '{contents}' >/new/{name}-{GLOBAL}")
 
 
-def test_a_boot_entry_that_is_typed_at_the_screen_outlasts_the_machine(machine, small_system,
-                                                                       tmp_path):
+def test_a_boot_entry_that_is_typed_at_the_screen_outlasts_the_machine(machine, tmp_path):
     config = ("[system]\nconsole = desk\n[partition desk]\nfirmware = uefi\ndisk = disk\n"
               "display = yes\nmemory = 320M\n")
-    image = make_image(tmp_path, config, {"disk": small_system}, [VERDICT])
+    image = make_image(tmp_path, config, {"disk": small_system(tmp_path, "-generic")}, [VERDICT])
     options = {"medium": "disk", "flags": ["--keep-writes"], "cpus": 1, "timeout": TIMEOUT}
     file = "\\EFI\\BOOT\\BOOTX64.EFI\0".encode("utf-16-le")
     path = bytes([4, 4, 4 + len(file), 0]) + file + b"\x7f\xff\4\0"
@@ -140,10 +138,10 @@ def test_a_boot_entry_that_is_typed_at_the_screen_outlasts_the_machine(machine, 
         console.expect_text("Welcome to GRUB")
 
 
-def test_much_memory_two_cpus_and_a_reboot(small_system):
+def test_much_memory_two_cpus_and_a_reboot(tmp_path):
     config = ("[system]\nconsole = a\n[partition a]\nfirmware = uefi\ndisk = disk readonly\n"
               "memory = 3200M\nvcpus = 2\nnet = lan\ndisplay = yes\n")
-    with boot(QEMU, config, {"disk": small_system}, cpus=1, timeout=TIMEOUT) as console:
+    with boot(QEMU, config, {"disk": small_system(tmp_path)}, cpus=1, timeout=TIMEOUT) as console:
         enter_small(console)
         assert console.linux("nproc") == "2"
         assert "100000000-" in console.linux("grep 'System RAM' /proc/iomem")
@@ -157,11 +155,11 @@ def test_much_memory_two_cpus_and_a_reboot(small_system):
 
 
 @pytest.mark.parametrize("firmware", ["none", "seabios", "uefi"])
-def test_smbios_is_the_same_however_linux_boots(small_system, tmp_path, firmware):
+def test_smbios_is_the_same_however_linux_boots(tmp_path, firmware):
     config, files = linux_partition("web"), LINUX_FILES
     if firmware != "none":
         config = f"[partition web]\nfirmware = {firmware}\ndisk = disk readonly\nmemory = 320M\n"
-        files = {"disk": small_system if firmware == "uefi" else
+        files = {"disk": small_system(tmp_path) if firmware == "uefi" else
                  grub_disk(tmp_path / "bios.img", LINUX_FILES, SCRIPT.replace("$prefix", ""), 32)}
     with boot(QEMU, "[system]\nconsole = web\n" + config, files, timeout=TIMEOUT) as console:
         console.expect_text(LINUX_PROMPT)
