@@ -17,6 +17,8 @@ static unsigned added;
 static unsigned taken;
 static bool is_down[UINT8_MAX + 1];       /* once all events have arrived */
 static bool is_known_down[UINT8_MAX + 1]; /* by the events that were handed over */
+static unsigned known_down_count;
+static uint8_t known_buttons; /* likewise, of the pointer */
 
 static struct stroke find(uint8_t character, uint8_t modifiers)
 {
@@ -80,17 +82,35 @@ void events_let_go(void)
     memcpy(is_down, is_known_down, sizeof(is_down));
     for (size_t usage = 0; usage < ARRAY_SIZE(is_down); usage++)
         events_key((uint8_t)usage, false);
+    if (known_buttons)
+        events_add((struct input_event){.kind = INPUT_POINTER});
+}
+
+/*
+ * Takes an event only if `room` also holds the releases that are owed after it. Otherwise a key
+ * would stay down in a guest whose ring is full when the viewer is closed.
+ */
+static bool admit(struct input_event event, uint64_t room)
+{
+    bool is_key = event.kind == INPUT_KEY_DOWN || event.kind == INPUT_KEY_UP;
+    bool down = is_key ? event.kind == INPUT_KEY_DOWN : is_known_down[event.code];
+    unsigned down_count = known_down_count + down - is_known_down[event.code];
+    uint8_t buttons = event.kind == INPUT_POINTER ? event.code : known_buttons;
+
+    if (room <= down_count + (buttons != 0))
+        return false;
+    is_known_down[event.code] = down;
+    known_down_count = down_count;
+    known_buttons = buttons;
+    return true;
 }
 
 void events_hand_over(struct viewer_exchange *exchange)
 {
-    exchange->event_count = 0;
-    while (taken != added && exchange->event_count < min_u64(exchange->room, INPUT_EVENTS)) {
-        struct input_event event = queue[taken++ % QUEUE_SIZE];
+    uint64_t room = min_u64(exchange->room, INPUT_EVENTS);
 
-        if (event.kind == INPUT_KEY_DOWN || event.kind == INPUT_KEY_UP)
-            is_known_down[event.code] = event.kind == INPUT_KEY_DOWN;
-        exchange->events[exchange->event_count++] = event;
-    }
+    exchange->event_count = 0;
+    while (taken != added && admit(queue[taken % QUEUE_SIZE], room - exchange->event_count))
+        exchange->events[exchange->event_count++] = queue[taken++ % QUEUE_SIZE];
     exchange->has_more_events = taken != added;
 }

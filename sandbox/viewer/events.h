@@ -51,7 +51,7 @@ void events_strike(struct stroke stroke);
 /* The release of a key that is not down is dropped. */
 void events_key(uint8_t usage, bool down);
 
-/* Drops the events that wait, and releases every key that the guest knows to be down. */
+/* Drops the events that wait, and releases every key and button that the guest knows to be down. */
 void events_let_go(void);
 
 void events_hand_over(struct viewer_exchange *exchange);

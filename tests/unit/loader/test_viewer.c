@@ -13,6 +13,7 @@
 static struct viewer_exchange exchange = {.has_display = true};
 static uint8_t video[VGA_PLANAR_SIZE];
 static uint16_t monitor[HEIGHT][WIDTH];
+static unsigned room = INPUT_EVENTS;
 
 int64_t control_call(enum ephor_control_call call, uint64_t id, uint64_t address, uint64_t buffer,
                      uint64_t size)
@@ -31,7 +32,7 @@ static const char *ask(enum viewer_request request, const char *keys, size_t cou
 
     memcpy(exchange.keys, keys, count);
     exchange.key_count = count;
-    exchange.room = INPUT_EVENTS;
+    exchange.room = room;
     *end = '\0';
     if (!program_serve(request, &exchange)) {
         assert_int_equal(exchange.event_count, 0);
@@ -98,6 +99,18 @@ TEST(one_wrong_word_presses_nothing)
     assert_string_equal(NAMES("move:1,32768"), "refused");
     assert_string_equal(NAMES(""), "refused");
     assert_string_equal(TEXT("caf\xc3\xa9"), "refused");
+}
+
+TEST(a_ring_that_fills_has_room_for_the_releases)
+{
+    room = 5;
+    assert_string_equal(NAMES("a\0ctrl-b"), "+04-04+e0");
+    room -= exchange.event_count;
+    assert_string_equal(ask(VIEWER_LET_GO, "", 0), "-e0");
+    room = 3;
+    assert_string_equal(NAMES("click\0click"), "[1 0 0 0][0 0 0 0]");
+    room = INPUT_EVENTS;
+    assert_string_equal(ask(VIEWER_LET_GO, "", 0), "");
 }
 
 TEST(a_guest_without_a_keyboard_gets_all_bytes_but_the_terminals_size)
@@ -181,6 +194,7 @@ int main(void)
         cmocka_unit_test(scan_codes_keep_their_presses_and_releases),
         cmocka_unit_test(keys_have_names),
         cmocka_unit_test(one_wrong_word_presses_nothing),
+        cmocka_unit_test(a_ring_that_fills_has_room_for_the_releases),
         cmocka_unit_test(a_guest_without_a_keyboard_gets_all_bytes_but_the_terminals_size),
         cmocka_unit_test(the_monitor_shows_a_picture_enlarged_and_only_changes_are_drawn),
         cmocka_unit_test(a_split_screen_shows_the_start_of_memory_below_a_panned_page),
