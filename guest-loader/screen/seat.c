@@ -44,7 +44,7 @@ static const char *enter(const struct partition *partition)
     return NULL;
 }
 
-const char *seat_give(struct partition *partition)
+static const char *move_to(struct partition *partition)
 {
     const char *problem;
 
@@ -54,6 +54,12 @@ const char *seat_give(struct partition *partition)
     return problem;
 }
 
+const char *seat_give(struct partition *partition)
+{
+    keyboards_lend(false); /* drops what was typed for another guest, as a chord does */
+    return move_to(partition);
+}
+
 static void obey_chord(char digit)
 {
     struct partition *partition = digit == '0' ? NULL : partition_list;
@@ -61,7 +67,7 @@ static void obey_chord(char digit)
 
     for (char place = '1'; partition && place < digit; place++)
         partition = partition->next;
-    problem = seat_give(partition);
+    problem = move_to(partition);
     if (problem)
         journal_say("%s: cannot show its screen: %s", partition->config.name, problem);
 }

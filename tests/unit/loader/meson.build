@@ -2,6 +2,9 @@ loader = meson.project_source_root() / 'guest-loader'
 
 unit_tests += {
   'viewer': [files('test_viewer.c'), viewer_sources, vga_font_source],
+  'seat': [
+    files('test_seat.c', loader / 'screen/seat.c', loader / 'console/keyboards.c'), keymap_sources,
+  ],
   'checkup_page': [files('test_checkup_page.c'), checkup_page_source],
   'firmware': [files('test_firmware.c'), firmware_sources],
   'fw_cfg': [files('test_fw_cfg.c'), firmware_sources, on_fake_guest],
