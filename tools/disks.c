@@ -117,7 +117,7 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
     signals_check();
     if (use->kind != CONFIG_DISK_FILE || find_file(setup, use))
         return;
-    *disk = (struct setup_disk){.use = use, .owner = owner};
+    *disk = (struct setup_disk){.use = use, .owner = owner, .has_variables = has_variables};
     disk->path = file_beside(setup->path, use->name);
     file = inputs_add(setup->inputs, disk->path);
     problem = has_variables ? inspect_variables(disk) : inspect(disk);

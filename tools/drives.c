@@ -116,20 +116,22 @@ static struct drive make_medium(const struct setup *setup, struct options *optio
                           .access = options->attachment == ATTACH_CD ? DRIVE_READ : DRIVE_WRITE};
 }
 
-static struct drive open_disk(const struct setup_disk *disk, uint32_t sector_size)
+static struct drive open_disk(const struct setup_disk *disk, const struct options *options)
 {
-    const char *problem = disks_size_problem(disk->path, disk->size, sector_size);
+    const char *problem = disks_size_problem(disk->path, disk->size, options->sector_size);
     bool writing = disk->use->mode == CONFIG_DISK_PERSISTENT;
     char *tag = g_malloc0(MEDIUM_TAG_SIZE);
 
     if (problem)
         report_fatal("%s", problem);
-    if (disk->is_missing)
-        variables_create(disk->path);
     if (writing)
         medium_disk_tag(tag, disk->use->name);
     else
         medium_disk_read_tag(tag, disk->use->name);
+    if (disk->is_missing && options->dry_run)
+        return (struct drive){file_anonymous(blob_of_text("")), DRIVE_WRITE, tag};
+    if (disk->is_missing)
+        variables_create(disk->path);
     return (struct drive){open_file(disk->path, writing), writing ? DRIVE_WRITE : DRIVE_READ, tag};
 }
 
@@ -141,6 +143,6 @@ struct drives drives_open(const struct setup *setup, struct options *options)
     drives.medium = options->image ? open_image(options) : make_medium(setup, options);
     drives.disks = g_new(struct drive, setup->disk_count);
     for (unsigned i = 0; i < setup->disk_count; i++)
-        drives.disks[i] = open_disk(&setup->disks[i], options->sector_size);
+        drives.disks[i] = open_disk(&setup->disks[i], options);
     return drives;
 }

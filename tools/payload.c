@@ -145,7 +145,13 @@ void payload_check_folder(struct setup *setup)
                          disk->owner ? "too large to be read into memory"
                                      : "for snapshots, which must last",
                          advice);
-        if (disk->use->mode == CONFIG_DISK_PERSISTENT)
+        if (disk->has_variables)
+            setup_blame(setup, disk->use->line,
+                        g_strdup_printf("%s cannot keep UEFI variables in a folder, from where it "
+                                        "is read into memory: write variables = memory, or name a "
+                                        "GPT partition with that key",
+                                        disk->use->name));
+        else if (disk->use->mode == CONFIG_DISK_PERSISTENT)
             setup_blame(
                 setup, disk->use->line,
                 g_strdup_printf("%s cannot be persistent in a folder, from where it is read "

@@ -26,6 +26,7 @@ struct setup_disk {
     uint64_t size;
     bool boots_only_as_cd;
     struct bootable bootable;
+    bool has_variables;
     bool is_missing; /* a file for variables, which counts as blank */
 };
 

@@ -125,12 +125,14 @@ static bool describe_copy(struct config_partition *config, const char *name)
         config_default_mac(config->nets[i].mac, config->name, i);
         config->nets[i].mac_given = false;
     }
-    for (unsigned i = 0; i < config->disk_count; i++) {
+    for (unsigned i = 0; i < config_partition_drives(config); i++) {
         if (config->disks[i].mode == CONFIG_DISK_PERSISTENT)
             return command_fail("a copy cannot share the persistent disk %s%s; make it volatile",
                                 config_disk_prefix(config->disks[i].kind), config->disks[i].name);
     }
-    return true;
+    return config->variables != CONFIG_VARIABLES_DISK ||
+           command_fail(
+               "a copy cannot share the disk for UEFI variables; write variables = memory");
 }
 
 void command_clone(const struct call *call)

@@ -133,6 +133,28 @@ def test_the_loader_leaves_other_data_alone(disk, tmp_path):
     assert data.read_bytes() == before
 
 
+def test_a_clone_cannot_share_the_file_of_variables(disk):
+    config = section("disk = disk readonly", "variables = v", "autostart = no")
+    with boot(QEMU, config, {"disk": disk}, cpus=1) as console:
+        await_shell(console)
+        assert re.search("error: .*write variables = memory", console.shell("clone a b"))
+
+
+@pytest.mark.parametrize("machine", ["qemu", "bochs"])
+def test_a_dry_run_creates_no_file_of_variables(tmp_path, machine):
+    config = write_config(tmp_path, section("disk = d"), {"d": bytes(1 << 20)})
+    result = ephor("run", "--dry-run", "--machine", machine, config)
+    assert result.returncode == 0, result.stderr
+    assert not (tmp_path / "a.vars").exists()
+
+
+def test_a_folder_cannot_keep_variables(tmp_path):
+    config = write_config(tmp_path, section("disk = d readonly", "variables = v"),
+                          {"d": bytes(4096)})
+    result = ephor("image", config, "--dir", tmp_path / "esp")
+    assert result.returncode != 0 and re.search(":5: .*write variables = memory", result.stderr)
+
+
 def check(folder, config, files):
     result = ephor("check", write_config(folder, config, files))
     return result.returncode, result.stderr
@@ -159,6 +181,8 @@ def test_check_knows_which_firmware_a_disk_needs(disk, tmp_path):
     (["disk = d"], {"a.vars": b"data".ljust(VARIABLES_SIZE)}, "neither blank nor a store"),
     (["disk = d", "variables = v"], {"v": bytes(4096)}, "UEFI variables need 528K"),
     (["disk = d", "variables = d"], {}, "already writes to the disk d"),
+    (["disk = d", section("disk = a.vars readonly", name="b")], {}, "writes to the disk a.vars"),
+    (["disk = d", "[system]", "snapshots = a.vars"], {}, "set aside for snapshots"),
     (["variables = v"], {}, "needs a disk or a network card"),
     (["disk = d"], {"ovmf.fd": bytes(4096)}, "not OVMF's build of 4M"),
     ([f"disk = PARTLABEL={n}" for n in range(7)] + ["disk = d"], {}, "its variables need one"),
