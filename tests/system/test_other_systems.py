@@ -8,7 +8,7 @@ import pytest
 
 from harness import (BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, MIB, QEMU, ROOT,
                      await_end, await_shell, boot, linux_partition)
-from harness.linux import attach, initrd_with
+from harness.linux import initrd_with
 from harness.pictures import await_text, screenshot, type_line
 from harness.uefi import uefi_disk
 
