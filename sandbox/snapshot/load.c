@@ -5,6 +5,7 @@
 #include "sandbox/cpu/controls.h"
 #include "sandbox/runtime/control.h"
 #include "sandbox/runtime/program.h"
+#include "sandbox/snapshot/bios_items.h"
 #include "sandbox/snapshot/blocks.h"
 #include "sandbox/snapshot/board.h"
 #include "sandbox/snapshot/home.h"
@@ -88,7 +89,7 @@ bool load_partition(struct snapshot_exchange *exchange, struct contents *content
     struct snapshot_devices *devices = &exchange->devices;
     uint8_t id[ACPI_GENERATION_SIZE];
 
-    if (!read_through(exchange, contents, records, true))
+    if (!read_through(exchange, contents, records, true) || !bios_items_supply(&contents->head))
         return false;
     if (control_memory_read(SANDBOX_GUEST, devices->generation_address, id, sizeof(id)) < 0)
         devices->generation_address = 0;

@@ -5,7 +5,8 @@ snapshot_board_source = files('board.c')
 portable_sources = files('portable.c')
 
 sandbox_programs += {'snapshot': [
-  files('blocks.c', 'home.c', 'load.c', 'main.c', 'pages.c', 'save.c', 'suitability.c'),
+  files('bios_items.c', 'blocks.c', 'home.c', 'load.c', 'main.c', 'pages.c', 'save.c'),
+  files('suitability.c', '../boot/fw_cfg.c'),
   config_core_sources, features_sources,
   snapshot_format_sources, snapshot_board_source, portable_sources, ram_source, units_source,
 ]}

@@ -19,7 +19,8 @@ FIXTURES = Path(__file__).parent.parent / "fixtures"
 SYSTEM = "[system]\nsnapshots = archive.img\n"
 
 # Types of records.
-CPUID, VCPU, PC, BOARD, VIRTIO, STORE, PAGES, BLOCKS = 3, 5, 6, 7, 8, 9, 11, 12
+HEAD, CPUID, VCPU, PC, BOARD, VIRTIO, STORE, PAGES, BLOCKS = 1, 3, 5, 6, 7, 8, 9, 11, 12
+PIECES = 14
 
 
 def traveller(name: str = "t", options: str = "", **keys: object) -> str:
