@@ -10,6 +10,10 @@
 #define KVM_CPUID_FEATURES  0x40000001U
 #define KVM_CPUID_SIGNATURE "KVMKVMKVM\0\0"
 
+/* VMware's leaf, which others have adopted: the rates of the TSC and the APIC's timer, in kHz. */
+#define CPUID_TIMING  0x40000010U
+#define LAPIC_BUS_KHZ 1000000U
+
 /* KVM_FEATURE_ NOP_IO_DELAY, CLOCKSOURCE2, STEAL_TIME, PV_EOI and CLOCKSOURCE_STABLE_BIT. */
 #define KVM_FEATURES (1U << 1 | 1U << 3 | 1U << 5 | 1U << 6 | 1U << 24)
 
@@ -95,9 +99,15 @@ static struct ephor_leaf signature(uint32_t highest_leaf, const char text[12])
 
 static struct ephor_leaf paravirtual(const struct vcpu *vcpu, uint32_t leaf)
 {
+    /* A guest that may move to another machine has no deadline timer, and gets no rate either. */
+    bool has_rates = vcpu->partition->cpuid.basic[LEAF_FEATURES].ecx & CPUID_1_ECX_TSC_DEADLINE;
+
     switch (leaf) {
     case KVM_CPUID_BASE:
-        return signature(KVM_CPUID_FEATURES, KVM_CPUID_SIGNATURE);
+        return signature(has_rates ? CPUID_TIMING : KVM_CPUID_FEATURES, KVM_CPUID_SIGNATURE);
+    case CPUID_TIMING:
+        return has_rates ? (struct ephor_leaf){(uint32_t)clock_per_ms, LAPIC_BUS_KHZ, 0, 0}
+                         : (struct ephor_leaf){0};
     case KVM_CPUID_FEATURES:
         return (struct ephor_leaf){.eax = KVM_FEATURES};
     case EPHOR_CPUID_BASE:

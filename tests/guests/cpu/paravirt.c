@@ -4,6 +4,7 @@
 #include "tests/guests/runtime/control_calls.h"
 #include "tests/guests/runtime/kvm.h"
 
+#define APIC_BUS_KHZ    1000000
 #define INTERVAL_US     20000
 #define TOLERANCE_NS    5000
 #define YEAR_2020       1577836800U
@@ -30,6 +31,9 @@ static void check_leaves(void)
     check_equal(cpuid(KVM_CPUID_FEATURES, 0).eax & features, features, "paravirt: KVM's features");
     check(ephor_detected(), "paravirt: Ephor's signature");
     check_equal(cpuid(EPHOR_CPUID_INFO, 0).eax, EPHOR_ABI_VERSION, "paravirt: Ephor's version");
+    check(cpuid(KVM_CPUID_SIGNATURE, 0).eax >= KVM_CPUID_TIMING, "paravirt: the timing leaf");
+    check_equal(cpuid(KVM_CPUID_TIMING, 0).eax, time_tsc_khz(), "paravirt: the TSC's rate");
+    check_equal(cpuid(KVM_CPUID_TIMING, 0).ebx, APIC_BUS_KHZ, "paravirt: the APIC timer's rate");
 }
 
 /* A reading of the PM timer, which the loader serves, between two of the TSC. */
