@@ -46,8 +46,10 @@ enum board_device_kind {
     BOARD_PVPANIC,
     /* Each device of the following kinds takes the next PCI slot. */
     BOARD_BLOCK,
+    BOARD_LEGACY_BLOCK,
     BOARD_CDROM,
     BOARD_NET,
+    BOARD_LEGACY_NET,
     BOARD_E1000,
     BOARD_ENTROPY,
     BOARD_BALLOON,

@@ -67,7 +67,7 @@ struct snapshot_balloon {
 
 /* What every PCI function has. */
 struct snapshot_header {
-    uint32_t id; /* the type of a virtio device; of another, its vendor and device ID */
+    uint32_t id; /* the type of a virtio 1.x device; of another, its vendor and device ID */
     uint16_t command;
     uint8_t cache_line_size;
     uint8_t interrupt_line;

@@ -135,6 +135,7 @@ struct config_disk {
     uint8_t guid[GPT_GUID_SIZE]; /* for a PARTUUID, in the byte order of a GPT entry */
     bool cdrom;                  /* the guest sees a CD-ROM drive; the mode is then readonly */
     bool ide;                    /* it is on the IDE controller, and takes no PCI slot */
+    bool legacy;                 /* a virtio disk has the legacy interface */
     uint32_t line;
 };
 
@@ -147,6 +148,7 @@ struct config_net {
     bool mac_given;
     bool bridge; /* the card may send from any address */
     bool e1000;  /* it is an 82540EM, and not virtio */
+    bool legacy; /* a virtio card has the legacy interface */
     uint32_t line;
 };
 

@@ -18,10 +18,14 @@ static bool take_mac(const char **text, uint8_t mac[ETHERNET_ADDRESS_SIZE])
 
 static bool take_net_option(const char **text, struct config_net *net)
 {
+    bool has_model = net->e1000 || net->legacy;
+
     if (!net->bridge && text_take_word(text, "bridge"))
         net->bridge = true;
-    else if (!net->e1000 && text_take_word(text, "e1000"))
+    else if (!has_model && text_take_word(text, "e1000"))
         net->e1000 = true;
+    else if (!has_model && text_take_word(text, "legacy"))
+        net->legacy = true;
     else if (!net->mac_given && text_take_word(text, "mac=") && take_mac(text, net->mac))
         net->mac_given = true;
     else
@@ -42,7 +46,7 @@ bool network_add_card(struct config_partition *partition, const struct setting *
     while (sound && *text)
         sound = take_net_option(&text, &net);
     if (!sound)
-        return value_refuse(setting, "SWITCH [mac=02:00:00:00:00:01] [bridge] [e1000]");
+        return value_refuse(setting, "SWITCH [mac=02:00:00:00:00:01] [bridge] [e1000|legacy]");
     if (!conflict_check_address(&net, setting->error) ||
         !conflict_check_net(&net, partition, setting->error))
         return false;

@@ -92,7 +92,7 @@ static bool take_mode(const char **text, struct config_disk *disk)
     return false;
 }
 
-/* The words after a disk's name: a mode and `ide`, in any order. */
+/* The words after a disk's name: a mode, and `ide` or `legacy`, in any order. */
 static bool read_words(const struct setting *setting, const char *text, struct config_disk *disk)
 {
     unsigned modes = 0;
@@ -102,10 +102,14 @@ static bool read_words(const struct setting *setting, const char *text, struct c
             if (disk->ide)
                 return text_fail(setting->error, "ide is given twice");
             disk->ide = true;
+        } else if (take_whole_word(&text, "legacy")) {
+            if (disk->legacy)
+                return text_fail(setting->error, "legacy is given twice");
+            disk->legacy = true;
         } else if (!take_mode(&text, disk)) {
             return text_fail(setting->error,
                              "a disk's mode must be persistent, readonly, volatile or cdrom, with "
-                             "or without ide, not \"%.40s\" (%s)",
+                             "or without ide or legacy, not \"%.40s\" (%s)",
                              text,
                              strchr(text, '#') ? "a comment needs a line of its own"
                                                : "a name with blanks needs double quotes");
@@ -114,6 +118,9 @@ static bool read_words(const struct setting *setting, const char *text, struct c
                                              "volatile or cdrom");
         }
     }
+    if (disk->legacy && (disk->ide || disk->cdrom))
+        return text_fail(setting->error, "legacy is for a virtio disk, and does not go with %s",
+                         disk->ide ? "ide" : "cdrom");
     return true;
 }
 

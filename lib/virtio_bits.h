@@ -20,6 +20,7 @@ enum virtio_id {
 #define VIRTIO_FAILED      0x80U
 
 /* 6: features of all devices, as masks */
+#define VIRTIO_F_ANY_LAYOUT      BIT(27) /* legacy */
 #define VIRTIO_F_EVENT_IDX       BIT(29)
 #define VIRTIO_F_VERSION_1       BIT(32)
 #define VIRTIO_F_ACCESS_PLATFORM BIT(33)
@@ -34,6 +35,8 @@ enum virtio_id {
 #define VIRTQ_DESC_ALIGNMENT  16
 #define VIRTQ_AVAIL_ALIGNMENT 2
 #define VIRTQ_USED_ALIGNMENT  4
+
+#define VIRTQ_LEGACY_ALIGNMENT 4096 /* of the descriptors, and of the used ring */
 
 struct virtq_desc {
     uint64_t addr;
@@ -68,6 +71,7 @@ static inline bool virtq_passed_event(uint16_t event, uint16_t before, uint16_t 
 /* 4.1: the PCI transport */
 #define VIRTIO_PCI_VENDOR             0x1af4
 #define VIRTIO_PCI_DEVICE_BASE        0x1040 /* plus an enum virtio_id */
+#define VIRTIO_PCI_TRANSITIONAL_NET   0x1000
 #define VIRTIO_PCI_TRANSITIONAL_BLOCK 0x1001
 #define VIRTIO_MSI_NO_VECTOR          0xffff
 #define VIRTIO_ISR_QUEUE              0x1U
@@ -124,6 +128,18 @@ struct virtio_pci_common_cfg {
 
 _Static_assert(sizeof(struct virtio_pci_common_cfg) == 0x38, "as in the specification");
 
+/* 4.1.4.10: the legacy interface without MSI-X. The device's configuration follows. */
+struct virtio_pci_legacy {
+    uint32_t device_features;
+    uint32_t driver_features;
+    uint32_t queue_address; /* in units of VIRTQ_LEGACY_ALIGNMENT */
+    uint16_t queue_size;
+    uint16_t queue_select;
+    uint16_t queue_notify;
+    uint8_t device_status;
+    uint8_t isr_status;
+};
+
 /* 5.1: the header before each frame of a network device. virtio_net_bits.h has the rest. */
 struct virtio_net_hdr {
     uint8_t flags;
@@ -132,7 +148,7 @@ struct virtio_net_hdr {
     uint16_t gso_size;
     uint16_t csum_start;
     uint16_t csum_offset;
-    uint16_t num_buffers;
+    uint16_t num_buffers; /* absent from the legacy interface */
 };
 
 /* 5.2: the block device */

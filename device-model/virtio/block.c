@@ -256,6 +256,7 @@ static void power_on(struct device *device, const struct board_device *descripti
 
     remote_disk_init(&block->disk, description);
     format(block->serial, sizeof(block->serial), "ephor-disk%u", description->number);
+    block->virtio.is_legacy = description->kind == BOARD_LEGACY_BLOCK;
     virtio_plug(&block->virtio, &type,
                 VIRTIO_BLK_F_SEG_MAX | VIRTIO_BLK_F_BLK_SIZE | VIRTIO_BLK_F_FLUSH |
                     (config.geometry.heads ? VIRTIO_BLK_F_GEOMETRY : 0) |

@@ -117,7 +117,7 @@ static bool features_are_acceptable(const struct virtio *virtio)
     const struct virtio_state *state = &virtio->state;
 
     return !state->accepted_too_much && !(state->accepted & ~state->offered) &&
-           (state->accepted & VIRTIO_F_VERSION_1);
+           (virtio->is_legacy || state->accepted & VIRTIO_F_VERSION_1);
 }
 
 /* Status bits can only be set. Only a reset, a write of 0, clears them. */

@@ -6,7 +6,8 @@
 
 #include "lib/string.h"
 
-#define HEADER_SIZE ((uint32_t)sizeof(struct virtio_net_hdr))
+#define HEADER_SIZE        ((uint32_t)sizeof(struct virtio_net_hdr))
+#define LEGACY_HEADER_SIZE ((uint32_t)offsetof(struct virtio_net_hdr, num_buffers))
 
 static struct net *owner(struct virtio *virtio)
 {
@@ -16,10 +17,12 @@ static struct net *owner(struct virtio *virtio)
 /* The header could only ask for offloads, so it is skipped. The switch drops an oversized frame. */
 static bool take_frame(struct net *net, struct net_frame *frame)
 {
+    uint32_t header = net->header_size;
+
     if (!virtq_pop(&net->virtio, VIRTIO_NET_TRANSMITQ, &net->chain))
         return false;
-    frame->size = net->chain.readable > HEADER_SIZE ? net->chain.readable - HEADER_SIZE : 0;
-    if (!virtq_read(&net->virtio, &net->chain, HEADER_SIZE, frame->bytes,
+    frame->size = net->chain.readable > header ? net->chain.readable - header : 0;
+    if (!virtq_read(&net->virtio, &net->chain, header, frame->bytes,
                     (uint32_t)min_u64(frame->size, sizeof(frame->bytes))))
         return false;
     virtq_push(&net->virtio, VIRTIO_NET_TRANSMITQ, net->chain.head, 0);
@@ -46,15 +49,26 @@ static bool transmit(struct net *net)
     return cable_is_sending(&net->cable) || !net->virtio.state.queues[VIRTIO_NET_TRANSMITQ].idle;
 }
 
+static NOINLINE void write_legacy_frame(struct net *net, const struct net_frame *frame)
+{
+    virtq_write(&net->virtio, &net->chain, 0, &frame->header, LEGACY_HEADER_SIZE);
+    virtq_write(&net->virtio, &net->chain, LEGACY_HEADER_SIZE, frame->bytes, frame->size);
+}
+
 /* Copies a frame into `net->chain`. False if that is too small; it is kept for the next frame. */
 static bool give_frame(struct net *net, const struct net_frame *frame)
 {
-    if (net->chain.writable < HEADER_SIZE + frame->size) {
+    uint32_t size = net->header_size + frame->size;
+
+    if (net->chain.writable < size) {
         virtq_unpop(&net->virtio, VIRTIO_NET_RECEIVEQ, 1);
         return false;
     }
-    virtq_write(&net->virtio, &net->chain, 0, &frame->header, HEADER_SIZE + frame->size);
-    virtq_push(&net->virtio, VIRTIO_NET_RECEIVEQ, net->chain.head, HEADER_SIZE + frame->size);
+    if (unlikely(net->virtio.is_legacy))
+        write_legacy_frame(net, frame);
+    else
+        virtq_write(&net->virtio, &net->chain, 0, &frame->header, size);
+    virtq_push(&net->virtio, VIRTIO_NET_RECEIVEQ, net->chain.head, size);
     return true;
 }
 
@@ -107,6 +121,8 @@ static void power_on(struct device *device, const struct board_device *descripti
 
     memcpy(config.mac, description->card.address, sizeof(config.mac));
     cable_init(&net->cable, description);
+    net->virtio.is_legacy = description->kind == BOARD_LEGACY_NET;
+    net->header_size = net->virtio.is_legacy ? LEGACY_HEADER_SIZE : HEADER_SIZE;
     virtio_plug(&net->virtio, &type, VIRTIO_NET_F_MAC | VIRTIO_NET_F_STATUS | VIRTIO_NET_F_MTU,
                 &config, sizeof(config));
 }

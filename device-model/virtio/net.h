@@ -7,7 +7,8 @@
 
 struct net {
     struct virtio virtio;
-    struct cable cable; /* it is up from the first serve() until a reset */
+    struct cable cable;   /* it is up from the first serve() until a reset */
+    uint32_t header_size; /* of what comes before each frame in a chain */
     struct virtq_chain chain;
 };
 

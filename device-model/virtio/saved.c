@@ -16,6 +16,12 @@ bool virtio_settle(struct device *device)
     return !virtio->type->settle || virtio->type->settle(virtio);
 }
 
+/* It differs between the two interfaces, since a driver cannot change over. */
+static uint32_t saved_id(const struct virtio *virtio)
+{
+    return virtio->is_legacy ? legacy_pci_id(virtio) : virtio->type->id;
+}
+
 static void save_queue(const struct virtq *queue, struct snapshot_queue *image)
 {
     unsigned ahead = queue->head_count - queue->next_head;
@@ -43,7 +49,7 @@ void virtio_save(struct device *device, struct board_image *board)
     const struct virtio_state *state = &virtio->state;
 
     *image = (struct snapshot_virtio){
-        .header = saved_header(&virtio->function, virtio->type->id),
+        .header = saved_header(&virtio->function, saved_id(virtio)),
         .accepted = state->accepted,
         .offered_select = state->offered_select,
         .accepted_select = state->accepted_select,
@@ -130,7 +136,7 @@ const char *virtio_check(struct device *device, struct board_image *board)
 {
     const struct virtio *virtio = virtio_of(device);
     const struct snapshot_virtio *image = SAVED_SLOT(board, &virtio->function);
-    const char *problem = saved_check_slot(device->pc, &virtio->function, board, virtio->type->id);
+    const char *problem = saved_check_slot(device->pc, &virtio->function, board, saved_id(virtio));
 
     if (problem)
         return problem;

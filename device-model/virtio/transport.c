@@ -74,15 +74,6 @@ static bool is_within(uint64_t offset, unsigned size, uint64_t start, uint64_t l
     return offset >= start && offset + size <= start + length;
 }
 
-static uint8_t take_isr(struct virtio *virtio)
-{
-    uint8_t isr = virtio->state.isr;
-
-    virtio->state.isr = 0;
-    device_update_intx(virtio);
-    return isr;
-}
-
 static uint64_t bar_read(struct pci_function *function, unsigned bar, uint64_t offset,
                          unsigned size)
 {
@@ -91,7 +82,7 @@ static uint64_t bar_read(struct pci_function *function, unsigned bar, uint64_t o
 
     (void)bar;
     if (offset == ISR)
-        value = take_isr(virtio);
+        value = device_take_isr(virtio);
     else if (is_within(offset, size, COMMON, sizeof(struct virtio_pci_common_cfg)))
         value = common_config_read(virtio, (unsigned)offset - COMMON, size);
     else if (is_within(offset, size, CONFIG, VIRTIO_CONFIG_SIZE))
@@ -101,14 +92,6 @@ static uint64_t bar_read(struct pci_function *function, unsigned bar, uint64_t o
     else if (offset >= MSIX_TABLE)
         value = msix_read_table(&virtio->state.msix, offset - MSIX_TABLE, size);
     return value;
-}
-
-static void ring(struct virtio *virtio, uint16_t queue)
-{
-    if (queue >= virtio->type->queue_count)
-        return;
-    virtio->state.queues[queue].idle = false;
-    device_start(virtio);
 }
 
 static NOINLINE void write_register(struct virtio *virtio, unsigned offset, unsigned size,
@@ -129,7 +112,7 @@ static void bar_write(struct pci_function *function, unsigned bar, uint64_t offs
 {
     (void)bar;
     if (offset == DOORBELL)
-        ring(owner(function), (uint16_t)value);
+        device_ring(owner(function), (uint16_t)value);
     else
         write_register(owner(function), (unsigned)offset, size, value);
 }
@@ -246,14 +229,17 @@ static const struct pci_operations operations = {
 void virtio_plug(struct virtio *virtio, const struct virtio_type *type, uint64_t features,
                  const void *config, size_t config_size)
 {
-    virtio->function = (struct pci_function){
+    const struct pci_function modern = {
         .operations = &operations,
         .header.bars[IO_BAR] = {.size = IO_SIZE, .flags = PCI_BAR_IO},
         .header.bars[MEMORY_BAR] = {.size = MEMORY_SIZE},
         .header.interrupt_pin = PCI_PIN_INTA,
     };
+
+    virtio->function = virtio->is_legacy ? legacy_function() : modern;
     virtio->type = type;
-    virtio->state.offered = features | VIRTIO_F_VERSION_1 | VIRTIO_F_EVENT_IDX;
+    virtio->state.offered = features | VIRTIO_F_EVENT_IDX |
+                            (virtio->is_legacy ? VIRTIO_F_ANY_LAYOUT : VIRTIO_F_VERSION_1);
     virtio->state.window = capabilities.window;
     if (config_size)
         memcpy(virtio->state.config, config, config_size);

@@ -1,5 +1,5 @@
 /*
- * A virtio 1.x device on the PCI bus. A type of device puts `struct virtio` into its own struct,
+ * A virtio device on the PCI bus. A type of device puts `struct virtio` into its own struct,
  * as the first member, and serves its queues with queue.h.
  */
 #pragma once
@@ -10,6 +10,10 @@
 
 #define VIRTIO_MAX_QUEUES  3
 #define VIRTIO_CONFIG_SIZE 64
+
+/* A legacy device's BAR, and the room that it needs if it has to be aligned. */
+#define VIRTIO_LEGACY_PORTS     64
+#define VIRTIO_LEGACY_PORT_ROOM (2 * VIRTIO_LEGACY_PORTS)
 
 struct virtio_type {
     enum virtio_id id;
@@ -73,6 +77,7 @@ struct virtio {
     struct pci_function function;
     const struct virtio_type *type;
     const char *fault; /* why the device first broke, or NULL */
+    bool is_legacy;    /* a disk or a card may set this before virtio_plug() */
     struct virtio_state state;
 };
 
@@ -91,8 +96,8 @@ const char *virtio_check(struct device *device, struct board_image *board);
 void virtio_load(struct device *device, const struct board_image *board);
 
 /*
- * Puts a zeroed device into the next slot. It offers VERSION_1 and EVENT_IDX besides `features`,
- * and its configuration begins with the `config_size` bytes of `config`.
+ * Puts a zeroed device into the next slot. Besides `features` it offers EVENT_IDX and VERSION_1, or
+ * ANY_LAYOUT if it is legacy. Its configuration begins with the `config_size` bytes of `config`.
  */
 void virtio_plug(struct virtio *virtio, const struct virtio_type *type, uint64_t features,
                  const void *config, size_t config_size);

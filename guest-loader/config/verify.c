@@ -47,7 +47,7 @@ bool verify_disk(struct verify_texts *texts, const struct config_disk *disk)
 {
     return is_text(texts, disk->name, CONFIG_MAX_PATH) && disk->kind <= CONFIG_DISK_NONE &&
            disk->mode <= CONFIG_DISK_VOLATILE && is_bool(&disk->cdrom) && is_bool(&disk->ide) &&
-           (!disk->cdrom || disk->mode == CONFIG_DISK_READONLY) &&
+           is_bool(&disk->legacy) && (!disk->cdrom || disk->mode == CONFIG_DISK_READONLY) &&
            (disk->kind == CONFIG_DISK_NONE ? disk->cdrom && !*disk->name : *disk->name);
 }
 
@@ -153,8 +153,8 @@ static bool has_sound_devices(const struct config_partition *partition, struct v
         const struct config_net *net = &partition->nets[i];
 
         if (!is_name(net->name) || !is_bool(&net->mac_given) || !is_bool(&net->bridge) ||
-            !is_bool(&net->e1000) || !conflict_check_address(net, &ignored) ||
-            !conflict_check_net(net, &earlier, &ignored))
+            !is_bool(&net->e1000) || !is_bool(&net->legacy) ||
+            !conflict_check_address(net, &ignored) || !conflict_check_net(net, &earlier, &ignored))
             return false;
         earlier.nets[earlier.net_count++] = *net;
     }

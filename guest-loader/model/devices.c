@@ -15,15 +15,14 @@
 #define DEVICE_ALIGNMENT 64
 #define BIOS_SECTOR      512
 #define OUTBOX_SIZE      (OUTBOX_FRAMES * sizeof(struct net_frame))
+#define DISK_KINDS       5
+#define CARD_KINDS       3
 
-_Static_assert(BOARD_DEVICE_KINDS - 5 + CONFIG_MAX_DISKS + CONFIG_MAX_NETS <= BOARD_MAX_DEVICES,
+_Static_assert(BOARD_DEVICE_KINDS - DISK_KINDS - CARD_KINDS + CONFIG_MAX_DISKS + CONFIG_MAX_NETS <=
+                   BOARD_MAX_DEVICES,
                "the list has room for every disk and card, and for one of each other kind");
 
 _Static_assert(CONFIG_MAX_DISKS <= BOARD_MAX_DISKS, "the page has room for every disc");
-
-/* By a disk's `ide`, and then by its `cdrom`. */
-static const enum board_device_kind disk_kinds[2][2] = {{BOARD_BLOCK, BOARD_CDROM},
-                                                        {BOARD_IDE_DISK, BOARD_IDE_CDROM}};
 
 struct list_of_devices {
     struct board_device at[BOARD_MAX_DEVICES];
@@ -49,6 +48,22 @@ static struct board_device *add(struct list_of_devices *list, enum board_device_
     list->bar_memory += row->bar_room.memory;
     list->slot_count += kind >= BOARD_FIRST_PCI_KIND;
     return device;
+}
+
+static enum board_device_kind disk_kind(const struct config_disk *disk)
+{
+    if (disk->cdrom)
+        return disk->ide ? BOARD_IDE_CDROM : BOARD_CDROM;
+    if (disk->ide)
+        return BOARD_IDE_DISK;
+    return disk->legacy ? BOARD_LEGACY_BLOCK : BOARD_BLOCK;
+}
+
+static enum board_device_kind card_kind(const struct config_net *net)
+{
+    if (net->e1000)
+        return BOARD_E1000;
+    return net->legacy ? BOARD_LEGACY_NET : BOARD_NET;
 }
 
 /* A guest trusts its entropy device, so having none is better than having a predictable one. */
@@ -96,9 +111,9 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
     if (config_ide_units(config))
         add(list, BOARD_IDE, 0);
     for (unsigned i = 0; i < config_partition_drives(config); i++)
-        add(list, disk_kinds[config->disks[i].ide][config->disks[i].cdrom], i);
+        add(list, disk_kind(&config->disks[i]), i);
     for (unsigned i = 0; i < config->net_count; i++)
-        add(list, config->nets[i].e1000 ? BOARD_E1000 : BOARD_NET, i);
+        add(list, card_kind(&config->nets[i]), i);
     if (config_partition_has(config, config->entropy) &&
         !add_entropy(list, config, parts->is_first_run, error))
         return false;
@@ -175,12 +190,14 @@ static void describe(struct board *board, const struct list_of_devices *list,
 
         *device = list->at[i];
         device->memory += memory;
-        if (device->kind == BOARD_BLOCK || device->kind == BOARD_CDROM ||
-            device->kind == BOARD_IDE_DISK || device->kind == BOARD_IDE_CDROM)
+        if (device->kind == BOARD_BLOCK || device->kind == BOARD_LEGACY_BLOCK ||
+            device->kind == BOARD_CDROM || device->kind == BOARD_IDE_DISK ||
+            device->kind == BOARD_IDE_CDROM)
             connect_disk(board, device, parts->disks[device->number]);
         else if (device->kind == BOARD_FLASH)
             connect_flash(board, device, parts);
-        else if (device->kind == BOARD_NET || device->kind == BOARD_E1000)
+        else if (device->kind == BOARD_NET || device->kind == BOARD_LEGACY_NET ||
+                 device->kind == BOARD_E1000)
             connect_card(board, device, &parts->ports[device->number]);
         else if (device->kind == BOARD_VGA)
             connect_display(board);

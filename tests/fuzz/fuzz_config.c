@@ -275,6 +275,7 @@ void fuzz_make_seeds(void)
         "PARTLABEL=\"a b\" volatile",
         "PARTUUID=00112233-4455-6677-8899-aabbccddeeff cdrom",
         "lan mac=02:00:00:00:00:01 bridge e1000",
+        "d legacy",
         "0000:00:03.0",
         "0x2f8-0x2ff",
         "com2",

@@ -91,6 +91,11 @@ fuzz_targets = {
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
   'kernel': {'runs': 30000, 'code': formats_sources},
   'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},
+  'legacy': {
+    'runs': 1000,
+    'code': virtio_core + files(virtio_devices / 'block.c'),
+    'helpers': fake_partition,
+  },
   'microcode': {'runs': 10000, 'code': microcode_sources},
   'model_calls': {
     'runs': 3000,

@@ -13,6 +13,7 @@ from harness.linux import attach
 from harness.machines import with_entropy
 from harness.marks import slow
 from harness.partitions import unspent_memory
+from harness.snapshots import succeed
 
 PAGES_IN_MIB = 256
 DISK = random.Random(1).randbytes(2 * MIB)
@@ -211,3 +212,29 @@ def test_linux_drives_them_all(machine, options, vcpus, kind, tmp_path):
         assert not console.linux("dmesg -r | grep '^<[0-4]>' | grep -i -e virtio -e pci -e irq; :")
         console.detach()
         assert query(console, "info linux")["balloon"]["memory"] == 128 * MIB
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pc", [QEMU, BOCHS_INTEL], ids=str)
+def test_linux_drives_legacy_devices_across_a_restore(pc, tmp_path):
+    config = ("[system]\nconsole = old\n"
+              + linux_partition("old", disk="disk.img legacy", net="lan legacy")
+              + linux_partition("modern", net="lan"))
+    files = {**LINUX_FILES, **files_with_disk(tmp_path)}
+    with boot(pc, config, files, cpus=1, memory="512M", timeout=1200) as console:
+        console.expect(LINUX_PROMPT)
+        assert console.linux("cat /sys/bus/pci/devices/*:0[23].0/device") == "0x1001\n0x1000"
+        console.linux("dd if=/dev/vda of=/dev/vda bs=1M count=1 seek=1 conv=fsync")
+        assert files["disk.img"].read_bytes() == 2 * DISK[:MIB]
+        console.linux("ip addr add 10.0.0.1/24 dev eth0 && ip link set eth0 up")
+        console.linux("(nc -ll -p 80 -e cat /dev/vda &)")
+        console.detach()
+        succeed(console, "pause old", "paused")
+        succeed(console, "save old", "saved")
+        succeed(console, "restore old", "restored")
+
+        attach(console, "modern")
+        console.linux("ip addr add 10.0.0.2/24 dev eth0 && ip link set eth0 up")
+        assert console.linux("nc 10.0.0.1 80 | md5sum").split()[0] == (
+            hashlib.md5(2 * DISK[:MIB]).hexdigest())
+        assert "needs a reset" not in console.log

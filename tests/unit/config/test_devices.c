@@ -33,6 +33,8 @@ TEST(a_disk_has_a_name_and_a_mode)
     assert_disk(A "disk = ide IDE\tvolatile", CONFIG_DISK_FILE, "ide", CONFIG_DISK_VOLATILE);
     assert_disk(A "disk = \"\" cdrom ide", CONFIG_DISK_NONE, "", CONFIG_DISK_READONLY);
     assert_true(config.partitions->disks->cdrom && config.partitions->disks->ide);
+    assert_false(config.partitions->disks->legacy);
+    assert_true(sound(A "disk = d legacy volatile")->disks->legacy);
 }
 
 TEST(a_guid_is_stored_as_on_the_disk)
@@ -68,6 +70,8 @@ TEST(a_card_has_options)
     assert_true(!nets[0].e1000 && nets[1].e1000);
     assert_string_equal(config_mac_text(nets[0].mac).text, "52:54:00:ab:00:01");
     assert_memory_equal(nets[0].mac, nets[1].mac, ETHERNET_ADDRESS_SIZE);
+    assert_false(nets[0].legacy);
+    assert_true(sound(A "net = x legacy bridge")->nets->legacy);
 }
 
 TEST(entropy_and_balloon_come_with_other_devices)
@@ -154,6 +158,9 @@ TEST(mistakes_are_named_with_their_line)
         {A "disk = \"PARTLABEL=\"", "3: disk has nothing after PARTLABEL="},
         {A "disk = PARTLABEL=" GUID "x", "is longer than GPT's 36 characters"},
         {A "disk = PARTUUID=1234abcd-01", "3: PARTUUID must be a GPT partition's GUID"},
+        {A "disk = d ide legacy", "3: legacy is for a virtio disk, and does not go with ide"},
+        {A "disk = d legacy cdrom", "3: legacy is for a virtio disk, and does not go with cdrom"},
+        {A "net = x e1000 legacy", "3: net must be SWITCH"},
         {A "disk = d ide ide", "3: ide is given twice"},
         {A "disk = d cdrom ide volatile", "3: a disk has only one mode"},
         {A "disk = d ides", "3: a disk's mode must be"},

@@ -193,6 +193,7 @@ TEST(a_forged_partition_is_refused)
         PARTITION(nets[0].mac[0], 1),
         PARTITION(nets[0].bridge, 2),
         PARTITION(nets[0].e1000, 2),
+        PARTITION(nets[0].legacy, 2),
         PARTITION(net_count, CONFIG_MAX_NETS + 1),
         PARTITION(entropy, 3),
         PARTITION(balloon, 3),

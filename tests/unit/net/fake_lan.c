@@ -6,9 +6,10 @@
 
 struct fake_lan lan;
 
-static void add_card(unsigned i)
+static void add_card(unsigned i, enum board_device_kind kind)
 {
     struct board_device description = {
+        .kind = kind,
         .number = i,
         .card = {.inbox = (uintptr_t)&lan.inboxes[i], .outbox = (uintptr_t)lan.outboxes[i]},
     };
@@ -22,8 +23,10 @@ static void add_card(unsigned i)
     fake_guest_add(&net_type, &lan.devices[i], sizeof(lan.devices[i]), description);
 }
 
-void fake_lan_init(void)
+void fake_lan_init_with(enum board_device_kind first)
 {
+    unsigned opened = 0;
+
     fake_guest_init();
     memset(&lan, 0, sizeof(lan));
     lan.network.lifetime = LAN_LIFETIME;
@@ -31,7 +34,13 @@ void fake_lan_init(void)
     for (unsigned i = 0; i < LAN_CARDS; i++) {
         lan.ports[i] = (struct port){.address = (uint64_t)i << 40 | 2, .bridge = i == LAN_BRIDGE};
         switch_plug(&lan.network, &lan.ports[i]);
-        add_card(i);
-        REQUIRE(card_open(&lan.cards[i], i));
+        add_card(i, i == 0 ? first : BOARD_NET);
+        if (!lan.devices[i].virtio.is_legacy)
+            REQUIRE(card_open(&lan.cards[i], opened++));
     }
+}
+
+void fake_lan_init(void)
+{
+    fake_lan_init_with(BOARD_NET);
 }

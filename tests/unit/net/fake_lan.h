@@ -24,3 +24,6 @@ extern struct fake_lan lan;
 
 /* A new one, whose drivers have started. */
 void fake_lan_init(void);
+
+/* The same with a first card of this kind. A BOARD_LEGACY_NET is left to the test's own driver. */
+void fake_lan_init_with(enum board_device_kind first);
