@@ -71,26 +71,45 @@ static void take_rights(const struct draft *draft)
     if (fchown(draft->descriptor, old.st_uid, old.st_gid) != 0 &&
         fchown(draft->descriptor, (uid_t)-1, old.st_gid) != 0)
         old.st_mode &= ~S_IRWXG;
+    if (draft->is_private)
+        old.st_mode &= S_IRWXU;
     if (fchmod(draft->descriptor, old.st_mode & ACCESSPERMS) != 0 && errno != EPERM)
         report_errno("write", draft->path);
 }
 
-struct draft draft_begin(const char *path)
+static struct draft begin(const char *path, bool is_private)
 {
     static bool has_handler;
-    struct draft draft = {.path = path, .old = draft_hold_old(path)};
+    struct draft draft = {.path = path, .old = draft_hold_old(path), .is_private = is_private};
     const char *name;
 
     draft.target = follow_links(path);
     name = file_beside(draft.target, g_strdup_printf(".ephor-%d.new", getpid()));
     draft.descriptor = open(name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
-                            draft.old < 0 ? DEFFILEMODE : S_IRUSR | S_IWUSR);
+                            draft.old < 0 && !is_private ? DEFFILEMODE : S_IRUSR | S_IWUSR);
     if (draft.descriptor < 0)
         report_errno("write", path);
     draft_name = name;
     if (!has_handler)
         atexit(remove_draft);
     has_handler = true;
+    return draft;
+}
+
+struct draft draft_begin(const char *path)
+{
+    return begin(path, false);
+}
+
+struct draft draft_begin_private(const char *path)
+{
+    static bool has_warned;
+    struct draft draft = begin(path, true);
+
+    if (!has_warned && !file_is_private(draft_name)) {
+        report("warning: the file system of %s lets other users read it", path);
+        has_warned = true;
+    }
     return draft;
 }
 

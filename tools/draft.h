@@ -9,6 +9,7 @@ struct draft {
     const char *target; /* where its symbolic links lead */
     int descriptor;
     int old; /* the file that it will replace, for the caller to judge; or -1 */
+    bool is_private;
 };
 
 /*
@@ -22,6 +23,10 @@ int draft_hold_old(const char *path);
  * A draft that is not committed is removed when the command exits.
  */
 struct draft draft_begin(const char *path);
+
+/* Likewise, but only its owner can read it. Warns if the file system does not allow for that. */
+struct draft draft_begin_private(const char *path);
+
 void draft_write(const struct draft *draft, uint64_t offset, struct blob contents);
 void draft_resize(const struct draft *draft, uint64_t size);
 

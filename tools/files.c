@@ -217,6 +217,13 @@ bool file_has_name(int descriptor, const char *path)
                           file_identify(path));
 }
 
+bool file_is_private(const char *path)
+{
+    struct stat status;
+
+    return stat(path, &status) == 0 && !(status.st_mode & (S_IRGRP | S_IROTH));
+}
+
 const char *file_beside(const char *file, const char *path)
 {
     if (g_path_is_absolute(path) || !strchr(file, '/'))

@@ -62,6 +62,9 @@ bool file_id_equals(struct file_id a, struct file_id b);
 bool file_is_same(const char *a, const char *b);
 bool file_has_name(int descriptor, const char *path);
 
+/* Whether it exists, and its mode lets neither its group nor others read it. */
+bool file_is_private(const char *path);
+
 /* `path` as seen from the folder that holds `file`. */
 const char *file_beside(const char *file, const char *path);
 

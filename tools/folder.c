@@ -27,6 +27,7 @@
 struct folder {
     const char *path;
     const struct setup *setup;
+    bool has_secrets;
     bool had_list;
     GString *list;
     GHashTable *lines; /* the set of those in the list */
@@ -181,7 +182,7 @@ static void write_file(const struct folder *folder, const struct boot_file *file
     struct draft draft;
 
     file_make_parents(path);
-    draft = draft_begin(path);
+    draft = folder->has_secrets ? draft_begin_private(path) : draft_begin(path);
     if (file->disk) {
         draft_resize(&draft, file->disk->size);
         copy_sparse(&draft, 0, file->disk->path, file->disk->size);
@@ -197,6 +198,7 @@ void folder_write(const char *path, const struct boot_file *files, size_t count,
     struct folder folder = {
         .path = path,
         .setup = setup,
+        .has_secrets = inputs_have_secrets(setup->inputs),
         .list = g_string_new(NULL),
         .lines = g_hash_table_new(g_str_hash, g_str_equal),
     };

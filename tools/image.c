@@ -181,7 +181,7 @@ void image_write(const char *path, const struct setup *setup, const struct optio
     if (inputs_find(setup->inputs, path))
         report_fatal("cannot write %s: the image is made from that file", path);
     iso = file_read(image_make(setup, options));
-    image = draft_begin(path);
+    image = inputs_have_secrets(setup->inputs) ? draft_begin_private(path) : draft_begin(path);
     loss = image.old < 0 ? NULL : appraisal_of_image(path, image.old, setup);
     if (loss)
         draft_refuse(path, loss);

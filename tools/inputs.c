@@ -29,8 +29,19 @@ struct input *inputs_add(GHashTable *inputs, const char *path)
         return input;
     input = g_new0(struct input, 1);
     input->id = id;
+    input->is_private = file_is_private(path);
     g_hash_table_insert(inputs, &input->id, input);
     return input;
+}
+
+static gboolean is_private(G_GNUC_UNUSED void *id, void *input, G_GNUC_UNUSED void *context)
+{
+    return ((const struct input *)input)->is_private;
+}
+
+bool inputs_have_secrets(GHashTable *inputs)
+{
+    return g_hash_table_find(inputs, is_private, NULL) != NULL;
 }
 
 const struct input *inputs_find(GHashTable *inputs, const char *path)
