@@ -9,7 +9,7 @@ import pytest
 
 from harness import BUILD, ROOT, ephor, write_config
 
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 CODE_BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 SOURCE_SUFFIXES = (".asl", ".asm", ".c", ".h", ".inc", ".ld", ".md", ".py", ".sh", "meson.build")
 INSTALLED = "lib/ephor"
@@ -77,7 +77,8 @@ def test_links_lead_somewhere():
 
 def test_the_readme_lists_every_page():
     listed = re.findall(r"^\| \[.*?\]\((docs/.*?)\) \|", prose(ROOT / "README.md"), re.MULTILINE)
-    assert sorted(listed) == sorted(f"docs/{page.name}" for page in ROOT.glob("docs/*.md"))
+    assert sorted(listed) == sorted(str(page.relative_to(ROOT)) for page in ROOT.glob("docs/**/*.md"))
+    assert listed == sorted(listed, key=lambda page: "/guides/" not in page)
 
 
 def test_cited_paths_exist(sources):
