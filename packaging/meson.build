@@ -12,6 +12,7 @@ foreach name, recipe : {
   'ephor.bin': [hypervisor_image, copy],
   'ephor.efi': [efi_image, copy],
   'loader.bin': [loader_image, copy],
+  'gateway.tar': [gateway_kit, copy],
   'lacon.elf': [lacon_kernels['lacon'], strip_debug],
   'hello.elf': [hello_kernel, strip_debug],
 }
@@ -42,7 +43,9 @@ install_data('45_ephor', install_dir: data_dir / 'ephor', install_mode: 'rwxr-xr
 install_data('../README.md', '../CHANGELOG.md', '../CONTRIBUTING.md', install_dir: doc_dir)
 install_subdir('../docs', install_dir: doc_dir)
 
-install_subdir('../examples/initrd', install_dir: doc_dir / 'examples')
+foreach name : ['initrd']
+  install_subdir('../examples' / name, install_dir: doc_dir / 'examples')
+endforeach
 foreach name : ['demo', 'hello', 'lacon']
   custom_target('example-' + name,
     input: '../examples' / name / 'ephor.conf',

@@ -165,8 +165,8 @@ static void take_version(G_GNUC_UNUSED const struct flag *flag,
 }
 
 const struct flag flags[] = {
-    {"--output", "FILE", FOR_IMAGE | FOR_TRACE, take_name, &parsed.output,
-     .help = "the file to write; a trace goes to standard output without it", .letter = 'o'},
+    {"--output", "FILE", FOR_IMAGE | FOR_TRACE | FOR_GATEWAY, take_name, &parsed.output,
+     .help = "the file, or a gateway's folder; a trace is printed without it", .letter = 'o'},
     {"--dir", "FOLDER", FOR_IMAGE, take_name, &parsed.folder,
      .help = "write the files for an EFI system partition instead"},
     {"--free", "SIZE", FOR_IMAGE, take_free_space, &parsed.free_space,
@@ -227,6 +227,10 @@ const struct flag flags[] = {
      .help = "give up after this long"},
     {"--dry-run", NULL, FOR_RUN, take_switch, &parsed.dry_run,
      .help = "print the emulator's command and stop"},
+    {"--authorized-keys", "FILE", FOR_GATEWAY, take_name, &parsed.authorized_keys,
+     .help = "the public keys that may log in"},
+    {"--all-drivers", NULL, FOR_GATEWAY, take_switch, &parsed.all_drivers,
+     .help = "also for the cards of data centres, which takes more memory"},
     {"--help", NULL, FOR_ALL, take_help, .help = "show this text", .letter = 'h'},
     {"--version", NULL, FOR_ALL, take_version, .help = "show the version"},
     {0},

@@ -7,11 +7,12 @@
 #define FLAGS_SEE_HELP "; see `ephor --help`"
 
 /* Sets of commands. */
-#define FOR_CHECK BIT(COMMAND_CHECK)
-#define FOR_IMAGE BIT(COMMAND_IMAGE)
-#define FOR_RUN   BIT(COMMAND_RUN)
-#define FOR_TRACE BIT(COMMAND_TRACE)
-#define FOR_ALL   (FOR_CHECK | FOR_IMAGE | FOR_RUN | FOR_TRACE)
+#define FOR_CHECK   BIT(COMMAND_CHECK)
+#define FOR_IMAGE   BIT(COMMAND_IMAGE)
+#define FOR_RUN     BIT(COMMAND_RUN)
+#define FOR_TRACE   BIT(COMMAND_TRACE)
+#define FOR_GATEWAY BIT(COMMAND_GATEWAY)
+#define FOR_ALL     (FOR_CHECK | FOR_IMAGE | FOR_RUN | FOR_TRACE | FOR_GATEWAY)
 
 struct flag {
     const char *name;

@@ -15,11 +15,13 @@ static const char introduction[] =
     "       ephor image (FILE | --checkup) (-o OUT.iso | --dir FOLDER) [OPTION]...\n"
     "       ephor run (FILE | --kernel KERNEL | --image IMAGE | --checkup) [OPTION]...\n"
     "       ephor trace FILE [-o OUT.json]\n"
+    "       ephor gateway -o FOLDER --authorized-keys FILE\n"
     "\n"
-    "  check   validate a configuration and the images that it names\n"
-    "  image   make one image that boots from CD or USB stick, under BIOS and UEFI\n"
-    "  run     boot that image in a virtual machine, with its console here; Ctrl-\\ quits\n"
-    "  trace   turn a console log with the shell's `trace show` into JSON for Perfetto\n";
+    "  check    validate a configuration and the images that it names\n"
+    "  image    make one image that boots from CD or USB stick, under BIOS and UEFI\n"
+    "  run      boot that image in a virtual machine, with its console here; Ctrl-\\ quits\n"
+    "  trace    turn a console log with the shell's `trace show` into JSON for Perfetto\n"
+    "  gateway  build the partition that offers the shell by ssh, from Debian's packages\n";
 
 static const char conclusion[] =
     "\n"
@@ -62,10 +64,11 @@ void help_show(void)
 {
     GString *help = g_string_new(introduction);
 
-    add_section(help, "For image and trace:\n", FOR_IMAGE | FOR_TRACE);
+    add_section(help, "For image, trace and gateway:\n", FOR_IMAGE | FOR_TRACE | FOR_GATEWAY);
     add_section(help, "For image:\n", FOR_IMAGE);
     add_section(help, "For image and run:\n", FOR_IMAGE | FOR_RUN);
     add_section(help, "For run:\n", FOR_RUN);
+    add_section(help, "For gateway:\n", FOR_GATEWAY);
     add_section(help, "", FOR_ALL);
     show(g_string_append(help, conclusion)->str);
 }

@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "tools/gateway.h"
 #include "tools/image.h"
 #include "tools/payload.h"
 #include "tools/run.h"
@@ -70,6 +71,9 @@ int main(G_GNUC_UNUSED int count, char **arguments)
         break;
     case COMMAND_TRACE:
         trace_convert(options.file, options.output);
+        break;
+    case COMMAND_GATEWAY:
+        gateway_build(&options);
         break;
     }
     if (fflush(stdout) != 0)

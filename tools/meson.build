@@ -1,6 +1,7 @@
 glib = dependency('glib-2.0', version: '>=2.70', include_type: 'system')
 
 tool_sources = files(
+  'authorized_keys.c', 'gateway.c',
   'bootable.c', 'variables.c',
   'appraisal.c', 'bochs.c', 'containers.c', 'copy.c', 'deterministic.c', 'digest.c', 'disks.c',
   'distribution.c', 'draft.c', 'drives.c', 'files.c', 'flags.c', 'folder.c', 'gdb_port.c', 'grub.c',

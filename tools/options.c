@@ -11,20 +11,21 @@
 #include "tools/microcode.h"
 #include "tools/report.h"
 
-static const char *const command_names[] = {"check", "image", "run", "trace", NULL};
+static const char *const command_names[] = {"check", "image", "run", "trace", "gateway", NULL};
 
 static enum command find_command(const char *name)
 {
     if (!name)
-        report_fatal("expected a command: check, image, run or trace" FLAGS_SEE_HELP);
+        report_fatal("expected a command: check, image, run, trace or gateway" FLAGS_SEE_HELP);
     if (strcmp(name, "help") == 0)
         help_show();
     for (unsigned command = 0; command_names[command]; command++) {
         if (strcmp(name, command_names[command]) == 0)
             return command;
     }
-    report_fatal("unknown command \"%s\": expected check, image, run or trace" FLAGS_SEE_HELP,
-                 name);
+    report_fatal(
+        "unknown command \"%s\": expected check, image, run, trace or gateway" FLAGS_SEE_HELP,
+        name);
 }
 
 /* Exits if any of these flags was given. Spaces separate their names. */
@@ -46,6 +47,14 @@ static void check_command(enum command command)
     }
 }
 
+static void check_gateway(const struct options *options)
+{
+    if (options->file)
+        report_fatal("unexpected argument \"%s\"" FLAGS_SEE_HELP, options->file);
+    if (!options->output || !options->authorized_keys)
+        report_fatal("`ephor gateway` needs -o FOLDER and --authorized-keys FILE" FLAGS_SEE_HELP);
+}
+
 static void check_input(const struct options *options)
 {
     unsigned inputs = !!options->file + !!options->kernel + !!options->image;
@@ -57,6 +66,10 @@ static void check_input(const struct options *options)
     if (inputs > 0)
         refuse("--checkup",
                "starts no guest of yours, so it takes no configuration, kernel or image");
+    if (options->command == COMMAND_GATEWAY) {
+        check_gateway(options);
+        return;
+    }
     if (inputs == 1 || options->checkup)
         return;
     if (options->command == COMMAND_TRACE)

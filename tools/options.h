@@ -8,6 +8,7 @@ enum command {
     COMMAND_IMAGE,
     COMMAND_RUN,
     COMMAND_TRACE,
+    COMMAND_GATEWAY,
 };
 
 enum machine_kind {
@@ -55,6 +56,8 @@ struct options {
 
     const char *output;
     const char *folder;
+    const char *authorized_keys;
+    bool all_drivers;
     uint64_t free_space;  /* bytes, in the image's FAT file system */
     char **microcode;     /* see microcode_gather() */
     const char *sign_key; /* both or neither */

@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from harness import BUILD, EPHOR, ROOT, VMLINUZ, ephor, guest, write_config
+from harness import BUILD, EPHOR, INITRD, LINUX_FILES, ROOT, VMLINUZ, ephor, guest, write_config
 
 TINY = {"tiny": guest("tiny")}
 CONFIG = "[partition a]\nkernel = tiny\nmemory = 2M\n"
@@ -52,6 +52,9 @@ def test_every_option_of_the_help_is_known():
     ("image ephor.conf -o", "-o needs a value"),
     ("image ephor.conf -o absent/x.iso", "absent/x.iso: No such file"),
     ("image ephor.conf -o .", "not a regular file"),
+    ("gateway -o box", "needs -o FOLDER and --authorized-keys FILE"),
+    ("gateway box", 'unexpected argument "box"'),
+    ("gateway -o box --authorized-keys absent", "absent: No such file"),
     ("run", "either a configuration file, --kernel or --image"),
     ("run ephor.conf --kernel tiny", "either a configuration file, --kernel or --image"),
     ("run ephor.conf --initrd tiny", "--initrd needs --kernel"),
@@ -103,6 +106,10 @@ def test_every_example_passes_check(tmp_path):
             # Its disk takes minutes to make; test_installed.py boots the real one.
             text = path.read_text().replace("../../build/guests/debian.img", "disk")
             path = write_config(tmp_path, text.replace("../../", f"{ROOT}/"), {"disk": bytes(512)})
+        elif path.parent.name == "box":
+            # The gateway takes a download; test_gateway.py boots the real one.
+            files = {"gateway.vmlinuz": VMLINUZ, "gateway.cpio": INITRD, **LINUX_FILES}
+            path = write_config(tmp_path, path.read_text(), files)
         result = ephor("check", path)
         assert (result.returncode, result.stderr) == (0, "")
         assert result.stdout.startswith(f"{path}: ok")

@@ -75,6 +75,11 @@ def test_each_header_compiles_alone_with_the_flags_of_pkg_config(staged, prefix)
                   f"ephor/{header.name}", "-xc", os.devnull)
 
 
+def test_the_whole_manual_is_installed(prefix):
+    for page in ROOT.glob("docs/**/*.md"):
+        assert (prefix / "share/doc/ephor" / page.relative_to(ROOT)).read_text() == page.read_text()
+
+
 def test_the_package_has_the_same_version():
     assert (ROOT / "debian/changelog").read_text().startswith(f"ephor ({VERSION}) ")
 
@@ -97,7 +102,7 @@ def test_the_manual_defines_every_key(prefix):
 
 def test_the_manual_defines_the_commands(prefix):
     terms = manual_terms(prefix / "share/man/man1/ephor.1")
-    assert {"check", "image", "run", "--machine", "124"} <= set(terms)
+    assert {"check", "image", "run", "gateway", "--machine", "124"} <= set(terms)
 
 
 def complete(prefix, folder, line):
@@ -131,7 +136,7 @@ def test_completion_offers_a_command_exactly_the_options_that_it_takes(prefix, t
     table = re.findall(r'\{"(--[a-z-]+)", [^,]+,\s+([A-Z_ |]+),',
                        (ROOT / "tools/flags.c").read_text())
     assert len(table) > 20
-    for command in ["check", "image", "run", "trace"]:
+    for command in ["check", "image", "run", "trace", "gateway"]:
         taken = {option for option, commands in table
                  if command.upper() in commands or commands == "FOR_ALL"}
         assert complete(prefix, tmp_path, f"{command} --") == taken
