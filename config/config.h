@@ -34,7 +34,12 @@
 #define CONFIG_MAX_PORTS 8 /* ranges */
 #define CONFIG_MAX_IRQS  8
 #define CONFIG_MAX_IDE   4 /* of its disks */
+#define CONFIG_MAX_AFTER 8
+#define CONFIG_MAX_DELAY 600 /* seconds, of an `after` */
 #define CONFIG_LAST_IRQ  23
+
+/* Takes the partition that an `after` names, and the one that has the key. */
+#define CONFIG_CYCLE_TEXT "after makes a cycle: %s already comes after %s"
 
 /* The paths of the images that the key `firmware` stands for. */
 #define CONFIG_SEABIOS_PATH    "seabios.bin"
@@ -103,7 +108,8 @@ enum config_cpu_features {
 struct config_reference {
     char name[CONFIG_MAX_NAME + 1];
     uint32_t line;
-    bool readonly; /* only for a region */
+    bool readonly;  /* only for a region */
+    uint16_t delay; /* seconds; only for `after` */
 };
 
 struct config_region {
@@ -183,6 +189,8 @@ struct config_partition {
     unsigned peer_count; /* all links in the file, whichever end gives them */
     struct config_reference regions[CONFIG_MAX_REGION_USES];
     unsigned region_count;
+    struct config_reference after[CONFIG_MAX_AFTER];
+    unsigned after_count;
     struct config_disk disks[CONFIG_MAX_DISKS];
     unsigned disk_count;
     struct config_net nets[CONFIG_MAX_NETS];
@@ -217,8 +225,7 @@ struct config {
     struct config_partition *partitions; /* in the file's order; the names are valid and differ */
     unsigned partition_count;
     struct config_regions regions;
-    struct config_disk
-        discs[CONFIG_MAX_DISCS]; /* for `insert`; the loader does not look at these */
+    struct config_disk discs[CONFIG_MAX_DISCS]; /* for `insert`; the loader only shows these */
     unsigned disc_count;
     unsigned mistake_count;
 };

@@ -1,9 +1,13 @@
-/* The table of keys. A new key needs a name in keys.h, a row here, and a function to set it. */
+/*
+ * The table of keys. A new key needs a name in keys.h, a row here, a function to set it, and a case
+ * in print.c.
+ */
 #include "config/keys.h"
 
 #include "config/hardware.h"
 #include "config/hint.h"
 #include "config/network.h"
+#include "config/order.h"
 #include "config/scan.h"
 #include "config/sharing.h"
 #include "config/storage.h"
@@ -16,6 +20,7 @@ struct key {
     bool (*set_system)(struct config *config, const struct setting *setting);
     bool keeps_quotes; /* the key's function handles quotes itself */
     bool repeats;
+    bool is_live;
 };
 
 static bool set_kernel(struct config_partition *partition, const struct setting *setting)
@@ -211,13 +216,15 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_CMDLINE] = {"cmdline", .set_partition = set_cmdline, .keeps_quotes = true},
     [CONFIG_KEY_MEMORY] = {"memory", .set_partition = set_memory},
     [CONFIG_KEY_VCPUS] = {"vcpus", .set_partition = set_vcpus},
-    [CONFIG_KEY_CPUS] = {"cpus", .set_partition = set_cpus},
-    [CONFIG_KEY_WEIGHT] = {"weight", .set_partition = set_weight},
-    [CONFIG_KEY_CAP] = {"cap", .set_partition = set_cap},
+    [CONFIG_KEY_CPUS] = {"cpus", .set_partition = set_cpus, .is_live = true},
+    [CONFIG_KEY_WEIGHT] = {"weight", .set_partition = set_weight, .is_live = true},
+    [CONFIG_KEY_CAP] = {"cap", .set_partition = set_cap, .is_live = true},
     [CONFIG_KEY_EXCLUSIVE] = {"exclusive", .set_partition = set_exclusive},
-    [CONFIG_KEY_ON_CRASH] = {"on-crash", .set_partition = set_on_crash},
+    [CONFIG_KEY_ON_CRASH] = {"on-crash", .set_partition = set_on_crash, .is_live = true},
     [CONFIG_KEY_TEST_DEVICE] = {"test-device", .set_partition = set_test_device},
-    [CONFIG_KEY_AUTOSTART] = {"autostart", .set_partition = set_autostart},
+    [CONFIG_KEY_AUTOSTART] = {"autostart", .set_partition = set_autostart, .is_live = true},
+    [CONFIG_KEY_AFTER] = {"after", .set_partition = order_add_after, .repeats = true,
+                          .is_live = true},
     [CONFIG_KEY_PARAVIRT] = {"paravirt", .set_partition = set_paravirt},
     [CONFIG_KEY_PRIVILEGES] = {"privileges", .set_partition = sharing_set_privileges},
     [CONFIG_KEY_LINK] = {"link", .set_partition = sharing_add_link, .repeats = true},
@@ -318,6 +325,11 @@ const char *config_key_name(enum config_key key)
 bool config_key_repeats(enum config_key key)
 {
     return keys[key].repeats;
+}
+
+bool config_key_is_live(enum config_key key)
+{
+    return keys[key].is_live;
 }
 
 static struct setting make_setting(enum config_key key, char *value, struct config_error *error)

@@ -17,6 +17,7 @@ enum config_key {
     CONFIG_KEY_ON_CRASH,
     CONFIG_KEY_TEST_DEVICE,
     CONFIG_KEY_AUTOSTART,
+    CONFIG_KEY_AFTER,
     CONFIG_KEY_PARAVIRT,
     CONFIG_KEY_PRIVILEGES,
     CONFIG_KEY_LINK,
@@ -51,6 +52,9 @@ const char *config_key_name(enum config_key key);
 
 /* Whether a key may be given more than once, each time adding to a list. */
 bool config_key_repeats(enum config_key key);
+
+/* Whether a partition's key can change while it runs. take_live() in the loader copies those. */
+bool config_key_is_live(enum config_key key);
 
 /* A path, disk or command line is unquoted in place and borrowed, so `value` must stay valid. */
 MUST_CHECK bool config_partition_set(struct config_partition *partition, enum config_key key,

@@ -1,9 +1,10 @@
 # The loader links only these. It has the rest in a sandbox.
-config_core_sources = files('config.c', 'conflict.c', 'medium.c', 'name.c', 'text.c')
+config_core_sources = files('config.c', 'conflict.c', 'medium.c', 'name.c', 'text.c', 'texts.c')
 
-config_value_names_source = files('value_names.c')
+cpus_text_source = files('cpus_text.c')
 
-config_sources = config_core_sources + config_value_names_source + files(
+config_sources = config_core_sources + cpus_text_source + files(
   'claims.c', 'hardware.c', 'hint.c', 'keys.c', 'lookup.c', 'medium_layout.c', 'network.c',
-  'parser.c', 'partition.c', 'scan.c', 'sharing.c', 'storage.c', 'values.c', 'variables.c',
+  'order.c', 'parser.c', 'partition.c', 'print.c', 'scan.c', 'sharing.c', 'storage.c',
+  'value_names.c', 'values.c', 'variables.c',
 )

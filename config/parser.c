@@ -4,6 +4,7 @@
 #include "config/claims.h"
 #include "config/conflict.h"
 #include "config/keys.h"
+#include "config/order.h"
 #include "config/partition.h"
 #include "config/scan.h"
 #include "config/sharing.h"
@@ -305,6 +306,12 @@ static void check_sharing(struct parser *parser)
     }
 }
 
+static void reject_order(void *parser, struct config_partition *partition, unsigned line)
+{
+    partition->broken = true;
+    report_error(parser, line);
+}
+
 /* Of two partitions that want a device, the first gets it. */
 static bool has_own_devices(struct parser *parser, const struct config_partition *partition,
                             unsigned *line)
@@ -404,6 +411,7 @@ void config_parse(struct config *config, const void *file, size_t size, void *me
     scan_decode(text, file, size);
     parse_lines(&parser, text);
     check_sharing(&parser);
+    order_check_file(config, &parser.names, &parser.error, reject_order, &parser);
     check_devices(&parser);
     check_cpus(&parser);
     config->snapshots.line = parser.system_key_lines[CONFIG_KEY_SNAPSHOTS];

@@ -60,27 +60,8 @@ static bool check_display(const struct config_partition *partition, enum config_
     return true;
 }
 
-bool config_partition_check(const struct config_partition *partition, enum config_key *key,
-                            struct config_error *error)
-{
-    if (partition->firmware && !check_firmware(partition, key, error))
-        return false;
-    if (partition->display && !check_display(partition, key, error))
-        return false;
-    if (partition->variables && partition->firmware != CONFIG_FIRMWARE_UEFI) {
-        *key = CONFIG_KEY_VARIABLES;
-        return text_fail(error, "variables needs firmware = uefi");
-    }
-    if (!config_partition_program(partition)) {
-        *key = CONFIG_KEY_KERNEL;
-        return text_fail(error, "partition %s has no kernel", partition->name);
-    }
-    return storage_check_ide(partition, key, error) &&
-           partition_check_schedule(partition, key, error);
-}
-
-bool partition_check_schedule(const struct config_partition *partition, enum config_key *key,
-                              struct config_error *error)
+static bool check_schedule(const struct config_partition *partition, enum config_key *key,
+                           struct config_error *error)
 {
     const struct ephor_schedule *schedule = &partition->schedule;
 
@@ -98,4 +79,22 @@ bool partition_check_schedule(const struct config_partition *partition, enum con
                          partition->vcpus, 100 * partition->vcpus);
     }
     return true;
+}
+
+bool config_partition_check(const struct config_partition *partition, enum config_key *key,
+                            struct config_error *error)
+{
+    if (partition->firmware && !check_firmware(partition, key, error))
+        return false;
+    if (partition->display && !check_display(partition, key, error))
+        return false;
+    if (partition->variables && partition->firmware != CONFIG_FIRMWARE_UEFI) {
+        *key = CONFIG_KEY_VARIABLES;
+        return text_fail(error, "variables needs firmware = uefi");
+    }
+    if (!config_partition_program(partition)) {
+        *key = CONFIG_KEY_KERNEL;
+        return text_fail(error, "partition %s has no kernel", partition->name);
+    }
+    return storage_check_ide(partition, key, error) && check_schedule(partition, key, error);
 }

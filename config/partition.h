@@ -10,7 +10,3 @@ struct config_partition *partition_find(const struct lookup *names, const char *
 /* Whether the partition's keys are complete and consistent. If not, `*key` is the key to blame. */
 MUST_CHECK bool config_partition_check(const struct config_partition *partition,
                                        enum config_key *key, struct config_error *error);
-
-/* The part of config_partition_check() that concerns CPUs and the cap. */
-MUST_CHECK bool partition_check_schedule(const struct config_partition *partition,
-                                         enum config_key *key, struct config_error *error);

@@ -177,10 +177,11 @@ bool storage_set_variables(struct config_partition *partition, const struct sett
 
 bool storage_read_disc(struct config_disk *disc, const struct setting *setting)
 {
+    static const struct config_disk empty = CONFIG_NO_DISC;
     const char *after_prefix = setting->value;
     struct setting name = *setting;
 
-    *disc = CONFIG_NO_DISC;
+    *disc = empty;
     disc->kind = take_prefix(&after_prefix);
     name.value += after_prefix - setting->value;
     return value_path(&name, &disc->name) && check_disk_name(setting, disc);

@@ -31,14 +31,18 @@ static bool writes_to_file(const struct config_partition *partition)
     return false;
 }
 
+bool variables_default_to_file(const struct config_partition *partition)
+{
+    return partition->firmware == CONFIG_FIRMWARE_UEFI && writes_to_file(partition);
+}
+
 bool variables_choose(struct config_partition *partition, char name[VARIABLES_NAME_SIZE],
                       struct config_error *error)
 {
     const struct config_disk disk = {.name = name,
                                      .line = partition->key_lines[CONFIG_KEY_FIRMWARE]};
 
-    if (partition->firmware != CONFIG_FIRMWARE_UEFI ||
-        partition->variables != CONFIG_VARIABLES_UNSAID || !writes_to_file(partition))
+    if (partition->variables != CONFIG_VARIABLES_UNSAID || !variables_default_to_file(partition))
         return true;
     format(name, VARIABLES_NAME_SIZE, "%s" VARIABLES_SUFFIX, partition->name);
     return variables_add_disk(partition, &disk, error);

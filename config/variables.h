@@ -10,6 +10,9 @@
 MUST_CHECK bool variables_add_disk(struct config_partition *partition,
                                    const struct config_disk *disk, struct config_error *error);
 
+/* Whether variables_choose() would give the partition a file, if it lacked the key. */
+bool variables_default_to_file(const struct config_partition *partition);
+
 /*
  * For a partition of ephor.conf without the key `variables`: if it writes to a disk file, it gets a
  * file for its variables too. The file's name is put into `name`, and borrowed.

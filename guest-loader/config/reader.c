@@ -2,6 +2,7 @@
 #include "guest-loader/config/reader.h"
 
 #include "config/text.h"
+#include "config/texts.h"
 #include "ephor/hypercall.h"
 #include "guest-loader/config/verify.h"
 #include "guest-loader/sandbox/sandbox.h"
@@ -14,7 +15,6 @@ extern const struct sandbox_program config_program;
 
 static struct sandbox box;
 static struct reader_exchange *exchange;
-static size_t words_size;
 static struct verify_texts texts;
 static config_report_fn *report_mistake; /* NULL unless a file is being read */
 
@@ -45,7 +45,6 @@ static bool begin(config_report_fn *report)
 
     kind.patience_ms = report ? FILE_PATIENCE_MS : WORDS_PATIENCE_MS;
     report_mistake = report;
-    words_size = 0;
     exchange = sandbox_open(&box, &kind) ? box.exchange : NULL;
     return exchange;
 }
@@ -97,33 +96,60 @@ void reader_rest(void)
     begin(NULL);
 }
 
+/* Opens the sandbox with a room of `size` bytes. A small one is there even on a full machine. */
+static bool begin_with_room(size_t size)
+{
+    void *room;
+
+    if (!begin(NULL))
+        return false;
+    room = size <= READER_WORDS_SIZE ? exchange->small_room : sandbox_allocate(&box, size);
+    exchange->room = room;
+    exchange->room_size = max_u64(size, READER_WORDS_SIZE);
+    texts = (struct verify_texts){room, exchange->room_size, 0};
+    return room;
+}
+
 static void add_word(const char *word)
 {
     size_t size = strlen(word) + 1;
 
-    if (size > sizeof(exchange->words) - words_size) {
+    if (size > exchange->room_size - exchange->room_used) {
         sandbox_fail(&box, "the line is too long");
         return;
     }
-    memcpy(exchange->words + words_size, word, size);
-    words_size += size;
+    memcpy((char *)exchange->room + exchange->room_used, word, size);
+    exchange->room_used += size;
     exchange->word_count++;
 }
 
 /* Sends `*partition` and the words to the sandbox, and replaces `*partition` with the result. */
-static bool apply(enum reader_request request, struct config_partition *partition,
-                  char *const *words, unsigned count, struct config_error *error)
+static enum reader_reply apply(enum reader_request request, struct config_partition *partition,
+                               char *const *words, unsigned count, struct config_error *error)
 {
+    /* The partition's texts are there twice: as they go in, and as they come out. */
+    size_t size = 2 * texts_move_partition(partition, NULL) + READER_PRINT_GROWTH;
     int64_t reply;
 
-    if (!begin(NULL))
+    for (unsigned i = 0; i < count; i++)
+        size += strlen(words[i]) + 1;
+    if (!begin_with_room(size))
         return has_failed(error);
     for (unsigned i = 0; i < count; i++)
         add_word(words[i]);
+    exchange->room_used +=
+        texts_move_partition(partition, (char *)exchange->room + exchange->room_used);
     exchange->partition = *partition;
     reply = sandbox_ask(&box, request);
     *partition = exchange->partition;
-    return reply > 0 || text_fail(error, "%s", reply < 0 ? box.failure : problem());
+    text_fail(error, "%s", reply < 0 ? box.failure : problem());
+    return reply == READER_DONE || reply == READER_NEEDS_RESTART ? reply : READER_REFUSED;
+}
+
+static bool check_made(struct config_partition *made, const char *name, struct config_error *error)
+{
+    return (verify_partition(made, &texts) && !made->broken && strcmp(made->name, name) == 0) ||
+           refuse_result(error);
 }
 
 bool reader_create(struct config_partition *partition, char *const *words, unsigned count,
@@ -131,27 +157,40 @@ bool reader_create(struct config_partition *partition, char *const *words, unsig
 {
     struct config_partition made = *partition;
 
-    if (!apply(READER_CREATE, &made, words, count, error))
+    if (!apply(READER_CREATE, &made, words, count, error) ||
+        !check_made(&made, partition->name, error))
         return false;
-    texts = (struct verify_texts){exchange->words, sizeof(exchange->words), 0};
-    if (!verify_partition(&made, &texts) || made.broken || strcmp(made.name, partition->name) != 0)
-        return refuse_result(error);
     *partition = made;
     return true;
 }
 
-bool reader_set(struct config_partition *partition, char *const *words, unsigned count,
-                struct config_error *error)
+/* The keys of config_key_is_live(). Nothing else is taken, whatever the sandbox has changed. */
+static bool take_live(struct config_partition *partition, const struct config_partition *made)
 {
-    struct config_partition made = {.schedule = partition->schedule, .vcpus = partition->vcpus};
-
-    if (!apply(READER_SET, &made, words, count, error))
+    if (made->vcpus != partition->vcpus ||
+        made->schedule.exclusive != partition->schedule.exclusive)
         return false;
-    if (!verify_schedule(&made.schedule, partition->vcpus) ||
-        made.schedule.exclusive != partition->schedule.exclusive)
-        return refuse_result(error);
-    partition->schedule = made.schedule;
+    partition->schedule = made->schedule;
+    partition->on_crash = made->on_crash;
+    partition->autostart = made->autostart;
+    partition->after_count = made->after_count;
+    memcpy(partition->after, made->after, sizeof(made->after));
     return true;
+}
+
+enum reader_reply reader_set(struct config_partition *partition, char *const *words, unsigned count,
+                             struct config_error *error)
+{
+    struct config_partition made = *partition;
+    enum reader_reply reply = apply(READER_SET, &made, words, count, error);
+
+    if (!reply || !check_made(&made, partition->name, error))
+        return READER_REFUSED;
+    if (reply == READER_NEEDS_RESTART)
+        *partition = made;
+    else if (!take_live(partition, &made))
+        return refuse_result(error);
+    return reply;
 }
 
 bool reader_size(uint64_t *bytes, char *word, struct config_error *error)
@@ -171,7 +210,6 @@ bool reader_disc(struct config_disk *disc, char *word, struct config_error *erro
     if (!apply(READER_DISC, &made, &word, 1, error))
         return false;
     *disc = made.disks[0];
-    texts = (struct verify_texts){exchange->words, sizeof(exchange->words), 0};
     return (verify_disk(&texts, disc) && disc->cdrom) || refuse_result(error);
 }
 
@@ -191,7 +229,7 @@ const char *reader_guess(const char *typed, const char *const *known, unsigned c
 {
     int64_t meant;
 
-    if (!begin(NULL))
+    if (!begin_with_room(READER_WORDS_SIZE))
         return NULL;
     add_word(typed);
     for (unsigned i = 0; i < count; i++)

@@ -23,9 +23,12 @@ void reader_rest(void);
 MUST_CHECK bool reader_create(struct config_partition *partition, char *const *words,
                               unsigned count, struct config_error *error);
 
-/* Applies the words of `set`, which change only the partition's weight, cap and CPUs. */
-MUST_CHECK bool reader_set(struct config_partition *partition, char *const *words, unsigned count,
-                           struct config_error *error);
+/*
+ * Applies the words of `set`. After READER_DONE only keys that may change in a run have changed,
+ * and the partition has its old strings.
+ */
+MUST_CHECK enum reader_reply reader_set(struct config_partition *partition, char *const *words,
+                                        unsigned count, struct config_error *error);
 
 /* Reads a word as the key `memory` does. */
 MUST_CHECK bool reader_size(uint64_t *bytes, char *word, struct config_error *error);

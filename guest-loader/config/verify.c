@@ -53,8 +53,12 @@ bool verify_disk(struct verify_texts *texts, const struct config_disk *disk)
 
 bool verify_system(const struct config *config, struct verify_texts *texts)
 {
-    if (config->regions.count > CONFIG_MAX_REGIONS)
+    if (config->regions.count > CONFIG_MAX_REGIONS || config->disc_count > CONFIG_MAX_DISCS)
         return false;
+    for (unsigned i = 0; i < config->disc_count; i++) {
+        if (!verify_disk(texts, &config->discs[i]))
+            return false;
+    }
     for (unsigned i = 0; i < config->regions.count; i++) {
         const struct config_region *region = &config->regions.at[i];
 
@@ -69,7 +73,7 @@ bool verify_system(const struct config *config, struct verify_texts *texts)
                                         config->snapshots.mode == CONFIG_DISK_PERSISTENT));
 }
 
-bool verify_schedule(const struct ephor_schedule *schedule, unsigned vcpus)
+static bool is_schedule(const struct ephor_schedule *schedule, unsigned vcpus)
 {
     return schedule->weight >= 1 && schedule->weight <= EPHOR_MAX_WEIGHT &&
            schedule->cap <= 100 * vcpus && schedule->exclusive <= 1 && schedule->reserved == 0 &&
@@ -85,7 +89,7 @@ bool verify_memory(uint64_t bytes)
 static bool has_sound_counts(const struct config_partition *partition)
 {
     return partition->module_count <= CONFIG_MAX_MODULES &&
-           partition->link_count <= EPHOR_MAX_LINKS &&
+           partition->link_count <= EPHOR_MAX_LINKS && partition->after_count <= CONFIG_MAX_AFTER &&
            partition->region_count <= CONFIG_MAX_REGION_USES &&
            partition->disk_count <= CONFIG_MAX_DISKS && partition->net_count <= CONFIG_MAX_NETS &&
            partition->pci_count <= CONFIG_MAX_PCI && partition->ports_count <= CONFIG_MAX_PORTS &&
@@ -96,7 +100,7 @@ static bool has_sound_values(const struct config_partition *partition)
 {
     return verify_memory(partition->memory) && partition->vcpus >= 1 &&
            partition->vcpus <= EPHOR_MAX_VCPUS &&
-           verify_schedule(&partition->schedule, partition->vcpus) &&
+           is_schedule(&partition->schedule, partition->vcpus) &&
            partition->on_crash <= CONFIG_CRASH_PAUSE &&
            !(partition->privileges & ~EPHOR_PRIVILEGES_ALL) &&
            partition->entropy <= CONFIG_PRESENT_NO && partition->balloon <= CONFIG_PRESENT_NO &&
@@ -130,6 +134,7 @@ static bool are_references(const struct config_reference *references, unsigned c
 {
     for (unsigned i = 0; i < count; i++) {
         if (!is_name(references[i].name) || !is_bool(&references[i].readonly) ||
+            references[i].delay > CONFIG_MAX_DELAY ||
             config_references_have(references, i, references[i].name))
             return false;
     }
@@ -200,5 +205,6 @@ bool verify_partition(struct config_partition *partition, struct verify_texts *t
         partition->cmdline = "";
     return are_references(partition->links, partition->link_count) &&
            !config_references_have(partition->links, partition->link_count, partition->name) &&
+           are_references(partition->after, partition->after_count) &&
            are_references(partition->regions, partition->region_count);
 }

@@ -22,5 +22,4 @@ MUST_CHECK bool verify_system(const struct config *config, struct verify_texts *
 MUST_CHECK bool verify_partition(struct config_partition *partition, struct verify_texts *texts);
 
 MUST_CHECK bool verify_disk(struct verify_texts *texts, const struct config_disk *disk);
-MUST_CHECK bool verify_schedule(const struct ephor_schedule *schedule, unsigned vcpus);
 MUST_CHECK bool verify_memory(uint64_t bytes);

@@ -18,13 +18,31 @@ static char log_line[STREAM_LINE_MAX] = HYPERVISOR_PREFIX;
 static size_t log_length = sizeof(HYPERVISOR_PREFIX) - 1;
 static uint64_t log_position;
 
+/* When each line of the history came. No line is shorter than a slot, so none share one. */
+#define SLOT_SIZE 8
+static uint64_t times[STREAM_SIZE / SLOT_SIZE];
+
+_Static_assert(sizeof(HYPERVISOR_PREFIX) >= SLOT_SIZE && sizeof(JOURNAL_PREFIX) >= SLOT_SIZE,
+               "every line has a prefix");
+
+void journal_keep(const char *line)
+{
+    times[journal_history.written % STREAM_SIZE / SLOT_SIZE] = clock_wall_ns();
+    stream_note(&journal_history, line);
+}
+
+uint64_t journal_time_at(uint64_t position)
+{
+    return times[position % STREAM_SIZE / SLOT_SIZE];
+}
+
 static void add_line(bool show, const char *pattern, va_list arguments)
 {
     char line[STREAM_LINE_MAX];
     size_t length = format(line, sizeof(line), JOURNAL_PREFIX);
 
     format_list(line + length, sizeof(line) - length, pattern, arguments);
-    stream_note(&journal_history, line);
+    journal_keep(line);
     if (show)
         stream_note(&journal_pending, line);
     clock_wake_now();
@@ -51,7 +69,7 @@ void journal_remember(const char *pattern, ...)
 static void end_log_line(bool serial_has_it)
 {
     log_line[log_length] = '\0';
-    stream_note(&journal_history, log_line);
+    journal_keep(log_line);
     if (serial_has_it) {
         display_write(log_line, log_length);
         display_write("\n", 1);

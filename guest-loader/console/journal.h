@@ -17,5 +17,11 @@ void journal_say(const char *pattern, ...) PRINTF(1, 2);
 /* Like journal_say(), but the line appears only in the shell's `log`. */
 void journal_remember(const char *pattern, ...) PRINTF(1, 2);
 
+/* Adds a line that has its prefix to the history alone. */
+void journal_keep(const char *line);
+
+/* When the line at this position of the history came, as clock_wall_ns() gives it. */
+uint64_t journal_time_at(uint64_t position);
+
 /* Takes what the hypervisor has logged. */
 void journal_read_hypervisor(void);

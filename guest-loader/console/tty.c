@@ -33,7 +33,7 @@ static void add_note(struct tty *tty, const char *text)
 
     format(line, sizeof(line), JOURNAL_PREFIX "%s: %s", tty->name, text);
     stream_note(&tty->output, line);
-    stream_note(&journal_history, line);
+    journal_keep(line);
     clock_wake_now();
 }
 

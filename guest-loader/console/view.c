@@ -5,6 +5,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/clock.h"
+#include "lib/calendar.h"
 #include "lib/filter.h"
 #include "lib/format.h"
 
@@ -278,6 +279,26 @@ void view_print_history(const struct stream *stream, const char *name)
     for (uint64_t position = stream_oldest(stream); stream_read_line(stream, position, &line);
          position += line.length)
         show_line(&line, name);
+}
+
+void view_print_journal(void)
+{
+    const struct stream *stream = &journal_history;
+    struct stream_line line;
+    struct shown_line shown;
+
+    for (uint64_t position = stream_oldest(stream); stream_read_line(stream, position, &line);
+         position += line.length) {
+        uint64_t ns = journal_time_at(position);
+        struct calendar_time time = calendar_from_seconds(ns / NS_PER_SECOND);
+
+        render(&shown, &line, NULL);
+        terminal_begin_line();
+        terminal_print("%u-%02u-%02u %02u:%02u:%02u.%03u ", time.year, time.month, time.day,
+                       time.hour, time.minute, time.second,
+                       (unsigned)(ns % NS_PER_SECOND / NS_PER_MS));
+        terminal_write(shown.bytes, shown.length);
+    }
 }
 
 void view_flush(void)

@@ -29,5 +29,8 @@ void view_show_journal(void);
 /* Prints all that a stream remembers, as the shared view would. `name` prefixes a guest's lines. */
 void view_print_history(const struct stream *stream, const char *name);
 
+/* Prints the journal's history, with the time before each line. */
+void view_print_journal(void);
+
 /* Returns to the shared view, and shows all that the streams hold. */
 void view_flush(void);

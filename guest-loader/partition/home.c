@@ -74,10 +74,10 @@ void home_link(struct partition *a, unsigned a_link, struct partition *b, unsign
     unlock_from_main(&lock);
 }
 
-void home_unlink_all(struct partition *partition)
+void home_unlink(struct partition *partition, unsigned link)
 {
     lock_from_main(&lock);
-    store_unlink_all(&partition->home->store);
+    store_unlink(&partition->home->store, link);
     unlock_from_main(&lock);
 }
 

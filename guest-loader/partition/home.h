@@ -24,7 +24,7 @@ void home_init(struct partition *partition);
 void home_open(struct partition *partition);
 void home_close(struct partition *partition);
 void home_link(struct partition *a, unsigned a_link, struct partition *b, unsigned b_link);
-void home_unlink_all(struct partition *partition);
+void home_unlink(struct partition *partition, unsigned link);
 void home_publish(struct partition *partition, const char *path, uint64_t number);
 MUST_CHECK bool home_view(struct partition *partition, unsigned index, struct store_view *view);
 

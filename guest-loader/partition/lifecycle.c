@@ -18,6 +18,7 @@
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/life.h"
+#include "guest-loader/partition/order.h"
 #include "guest-loader/partition/panic.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -52,6 +53,10 @@ static void enter(struct partition *partition, enum partition_state state)
 {
     partition->state = state;
     partition->life->since = clock_now();
+    if (partition->life->starts_in_order && state != PARTITION_STARTING) {
+        partition->life->starts_in_order = false;
+        partition->life->started_in_order = clock_now();
+    }
     if (state == PARTITION_RUNNING || partition_is_at_rest(partition))
         claim_set(&partition->claim, 0);
     clock_wake_now();
@@ -325,7 +330,7 @@ static bool starts_before(const struct partition *partition, const struct partit
     return partition->state == PARTITION_STARTING && !partition->restoring &&
            guard->can_judge_start(&partition->config) && tty_has_told(partition->tty) &&
            disks_can_open(&partition->config) &&
-           (!other || partition->life->since < other->life->since);
+           (!other || partition->life->since < other->life->since) && order_lets_start(partition);
 }
 
 void lifecycle_poll(void)
@@ -364,6 +369,7 @@ void lifecycle_start(struct partition *partition)
     /* If memory is short, the builder tries again later and reports the failure. */
     builder_claim_memory(partition, &unused);
     partition->life->back_off_ms = 0;
+    partition->life->starts_in_order = true;
     enter(partition, PARTITION_STARTING);
 }
 

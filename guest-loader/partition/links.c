@@ -68,10 +68,6 @@ bool links_check(const struct config_partition *config, struct config_error *err
 {
     unsigned count = 0;
 
-    for (unsigned i = 0; i < config->link_count; i++) {
-        if (!partition_named(config->links[i].name))
-            return text_fail(error, "there is no partition %s to link to", config->links[i].name);
-    }
     for (struct partition *peer = partition_list; peer; peer = peer->next) {
         if (!config_partitions_are_linked(config, &peer->config))
             continue;
@@ -118,17 +114,34 @@ static void add(struct partition *a, struct partition *b)
         home_link(a, assign(a, a_slot, b), b, assign(b, b_slot, a));
 }
 
-void links_add(struct partition *partition)
+static bool has_peer(const struct partition *partition, const struct partition *peer)
 {
+    for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++) {
+        if (links_peer(partition, link) == peer)
+            return true;
+    }
+    return false;
+}
+
+void links_update(struct partition *partition)
+{
+    for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++) {
+        const struct partition *peer = links_peer(partition, link);
+
+        if (peer && !config_partitions_are_linked(&partition->config, &peer->config))
+            home_unlink(partition, link);
+    }
     for (struct partition *peer = partition_list; peer; peer = peer->next) {
-        if (config_partitions_are_linked(&partition->config, &peer->config))
+        if (config_partitions_are_linked(&partition->config, &peer->config) &&
+            !has_peer(partition, peer))
             add(partition, peer);
     }
 }
 
 void links_remove(struct partition *partition)
 {
-    home_unlink_all(partition);
+    for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++)
+        home_unlink(partition, link);
 }
 
 void links_connect(struct partition *partition)

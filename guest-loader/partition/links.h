@@ -6,11 +6,11 @@
 
 #include "guest-loader/partition/partition.h"
 
-/* Checks that a new partition links only to existing ones, and that both ends have a free slot. */
+/* Checks that both ends of each link of a new or changed definition have a free slot. */
 MUST_CHECK bool links_check(const struct config_partition *config, struct config_error *error);
 
-/* For a partition that has just been defined, and for one that is about to be forgotten. */
-void links_add(struct partition *partition);
+/* For a partition at rest that has just got its definition, or is about to be forgotten. */
+void links_update(struct partition *partition);
 void links_remove(struct partition *partition);
 
 /* Gives a partition that has just got its id its links, and joins them to the peers that run. */

@@ -1,6 +1,8 @@
-/* The partitions that the loader knows. Each is one allocation, with its parts and its texts. */
+/* The partitions that the loader knows. Each is one allocation with its parts, and one for what its
+ * definition sizes. */
 #include "guest-loader/partition/partition.h"
 
+#include "config/texts.h"
 #include "guest-loader/assign/assign.h"
 #include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
@@ -14,7 +16,6 @@
 #include "guest-loader/partition/links.h"
 #include "guest-loader/runtime/lock.h"
 #include "guest-loader/runtime/memory.h"
-#include "lib/string.h"
 #include "lib/variable_store.h"
 
 struct allocation {
@@ -24,11 +25,16 @@ struct allocation {
     struct tty tty;
     struct board board;
     struct disks disks;
-    struct port ports[CONFIG_MAX_NETS];
     struct assigned assigned;
     struct crash_report crash_report;
     struct tracing tracing;
-    char texts[]; /* the strings that `partition.config` points to, and then any flash */
+    void *flash_memory; /* holds the board's flash, which is aligned within it */
+};
+
+/* What a change of the definition replaces. */
+struct belongings {
+    struct port ports[CONFIG_MAX_NETS]; /* first, so that freeing them frees all */
+    char texts[];                       /* the strings that `partition.config` points to */
 };
 
 struct partition *partition_list;
@@ -36,35 +42,6 @@ struct spinlock partition_list_lock;
 
 static struct partition *by_id[EPHOR_MAX_PARTITIONS];
 static unsigned count;
-
-static size_t text_size(const char *text)
-{
-    return text ? strlen(text) + 1 : 0;
-}
-
-/*
- * Copies the string `*text` into `space`, and points `*text` at the copy. Returns the copy's end.
- */
-static char *keep_text(char *space, const char **text)
-{
-    size_t size = text_size(*text);
-
-    if (*text)
-        *text = memcpy(space, *text, size);
-    return space + size;
-}
-
-static size_t texts_size(const struct config_partition *config)
-{
-    size_t size =
-        text_size(config->kernel) + text_size(config->initrd) + text_size(config->cmdline);
-
-    for (unsigned i = 0; i < config->module_count; i++)
-        size += text_size(config->modules[i].path) + text_size(config->modules[i].arguments);
-    for (unsigned i = 0; i < config->disk_count; i++)
-        size += text_size(config->disks[i].name);
-    return size;
-}
 
 static struct partition *link_parts(struct allocation *all)
 {
@@ -74,7 +51,6 @@ static struct partition *link_parts(struct allocation *all)
         .tty = &all->tty,
         .board = &all->board,
         .disks = &all->disks,
-        .ports = all->ports,
         .assigned = &all->assigned,
         .crash_report = &all->crash_report,
         .tracing = &all->tracing,
@@ -82,36 +58,70 @@ static struct partition *link_parts(struct allocation *all)
     return &all->partition;
 }
 
+static void free_belongings(struct partition *partition)
+{
+    networks_leave(partition->ports, partition->config.net_count);
+    memory_free(partition->ports);
+    for (unsigned i = 0; i < CONFIG_MAX_DISKS; i++) {
+        memory_free(partition->disks->inserted[i]);
+        partition->disks->inserted[i] = NULL;
+    }
+}
+
+/* UEFI's variables outlast a change of the definition, as long as it has UEFI. */
+static void set_flash(struct allocation *all, void *memory)
+{
+    if (memory != all->flash_memory)
+        memory_free(all->flash_memory);
+    all->flash_memory = memory;
+    all->board.flash = (void *)align_up((uintptr_t)memory, PAGE_SIZE);
+}
+
+/* Without memory, changes nothing. */
+static bool take_definition(struct allocation *all, struct config_partition config)
+{
+    bool has_flash = config.firmware == CONFIG_FIRMWARE_UEFI;
+    void *new_flash =
+        has_flash && !all->flash_memory ? memory_allocate(VARIABLE_STORE_SIZE + PAGE_SIZE) : NULL;
+    void *flash = has_flash && !new_flash ? all->flash_memory : new_flash;
+    struct belongings *new = memory_allocate(sizeof(*new) + texts_move_partition(&config, NULL));
+
+    if (!new || (has_flash && !flash) || !networks_join(new->ports, &config)) {
+        memory_free(new);
+        memory_free(new_flash);
+        return false;
+    }
+    texts_move_partition(&config, new->texts);
+    free_belongings(&all->partition);
+    set_flash(all, flash);
+    all->partition.ports = new->ports;
+    lock_from_main(&partition_list_lock);
+    all->partition.config = config;
+    unlock_from_main(&partition_list_lock);
+    return true;
+}
+
+bool partition_redefine(struct partition *partition, const struct config_partition *config)
+{
+    if (!take_definition((struct allocation *)partition, *config))
+        return false;
+    links_update(partition);
+    return true;
+}
+
 struct partition *partition_define(const struct config_partition *config)
 {
-    size_t flash_room =
-        config->firmware == CONFIG_FIRMWARE_UEFI ? VARIABLE_STORE_SIZE + PAGE_SIZE : 0;
-    struct allocation *all = memory_allocate(sizeof(*all) + texts_size(config) + flash_room);
+    struct allocation *all = memory_allocate(sizeof(*all));
     struct partition *partition = all ? link_parts(all) : NULL;
     struct partition **link = &partition_list;
-    char *space;
 
-    if (!partition)
-        return NULL;
-    if (!networks_join(partition->ports, config)) {
-        memory_free(partition);
+    if (!partition || !take_definition(all, *config)) {
+        memory_free(all);
         return NULL;
     }
-    partition->config = *config;
-    space = keep_text(all->texts, &partition->config.kernel);
-    space = keep_text(space, &partition->config.initrd);
-    for (unsigned i = 0; i < config->module_count; i++) {
-        space = keep_text(space, &partition->config.modules[i].path);
-        space = keep_text(space, &partition->config.modules[i].arguments);
-    }
-    for (unsigned i = 0; i < config->disk_count; i++)
-        space = keep_text(space, &partition->config.disks[i].name);
-    space = keep_text(space, &partition->config.cmdline);
-    if (flash_room)
-        partition->board->flash = (void *)align_up((uintptr_t)space, PAGE_SIZE);
     assign_reserve(partition->assigned, &partition->config);
     home_init(partition);
-    links_add(partition);
+    links_update(partition);
     view_add(partition->tty, partition->config.name);
 
     while (*link)
@@ -135,10 +145,9 @@ void partition_forget(struct partition *partition)
     count--;
     assign_unreserve(partition->assigned);
     links_remove(partition);
-    networks_leave(partition->ports, partition->config.net_count);
     view_remove(partition->tty);
-    for (unsigned i = 0; i < CONFIG_MAX_DISKS; i++)
-        memory_free(partition->disks->inserted[i]);
+    free_belongings(partition);
+    set_flash((struct allocation *)partition, NULL);
     memory_free(partition);
 }
 

@@ -35,12 +35,15 @@ struct partition {
     bool dead;          /* paused by a crash, and kept for inspection */
     bool asked_to_stop; /* the shell has pressed its power button, and waits for it */
     bool has_gdb;       /* gdb is attached, and decides when the partition runs */
+    bool stops_later;   /* see order_mark_later() */
+    bool is_named;      /* see order_mark_named(); valid only until the next wait */
+    bool is_left_out;   /* `config` prints it only as a comment */
     uint64_t started;   /* when its last run began */
     unsigned start_count;
     unsigned crash_count;
     char event[PARTITION_EVENT_SIZE]; /* the last state line; while stopping, the next one */
 
-    /* These parts last as long as the partition does. */
+    /* These parts last as long as the partition does, or for `ports` its definition. */
     struct life *life;                 /* partition/life.h */
     struct home *home;                 /* partition/home.h */
     struct tty *tty;                   /* console/tty.h */
@@ -59,6 +62,10 @@ extern struct spinlock partition_list_lock;
 
 /* A stopped partition with a copy of `config`, or NULL without memory. */
 struct partition *partition_define(const struct config_partition *config);
+
+/* Gives a partition that is at rest a copy of `config`, of the same name. False without memory. */
+MUST_CHECK bool partition_redefine(struct partition *partition,
+                                   const struct config_partition *config);
 
 /* Frees a partition, which must have no id. */
 void partition_forget(struct partition *partition);

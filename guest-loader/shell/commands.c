@@ -33,7 +33,10 @@ static const struct command commands[] = {
     {"create", TAKES_NAME_AND_KEYS, NULL, command_create,
      "add a partition, with the keys of ephor.conf"},
     {"destroy", TAKES_PARTITION, "--force", command_destroy, "shut it down, and forget it"},
-    {"set", TAKES_PARTITION_AND_KEYS, NULL, command_set, "change its weight, cap or cpus"},
+    {"set", TAKES_PARTITION_AND_KEYS, "--restart", command_set,
+     "change keys; += adds, -= removes, KEY= resets"},
+    {"config", TAKES_ANY_PARTITION, "--json", command_config,
+     "print the definitions as an ephor.conf"},
     {"balloon", TAKES_PARTITION_AND_SIZE, NULL, command_balloon,
      "ask it to keep only so much of its memory"},
     {"insert", TAKES_DISC, "--force", command_insert, "put a disc into its CD-ROM drive"},
@@ -154,13 +157,11 @@ static struct usage usage_of(const struct command *command)
     return usage;
 }
 
-static void print_keys(const struct command *command)
+static void print_keys(void)
 {
     terminal_print("keys:");
-    for (const struct reader_key *key = reader_keys(); *key->name; key++) {
-        if (command->operands == TAKES_NAME_AND_KEYS || key->can_be_set)
-            terminal_print(" %s", key->name);
-    }
+    for (const struct reader_key *key = reader_keys(); *key->name; key++)
+        terminal_print(" %s", key->name);
     terminal_print("\n");
 }
 
@@ -175,7 +176,7 @@ static void command_help(const struct call *call)
     }
     if (only &&
         (only->operands == TAKES_NAME_AND_KEYS || only->operands == TAKES_PARTITION_AND_KEYS))
-        print_keys(only);
+        print_keys();
 }
 
 static bool means_all(const struct command *command, const char *word)

@@ -90,6 +90,9 @@ void command_info(const struct call *call);
 void command_log(const struct call *call);
 void command_store(const struct call *call);
 
+/* show_config.c */
+void command_config(const struct call *call);
+
 /* show_devices.c */
 void command_nets(const struct call *call);
 void command_pci(const struct call *call);

@@ -2,14 +2,20 @@
 #include "guest-loader/config/reader.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/tty.h"
+#include "guest-loader/disk/disks.h"
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/links.h"
+#include "guest-loader/partition/order.h"
+#include "guest-loader/partition/ram.h"
 #include "guest-loader/partition/schedule.h"
+#include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/shutdown.h"
 #include "guest-loader/system/system.h"
+#include "lib/string.h"
+#include "lib/units.h"
 
 /* `itself` is the partition that `config` is a copy of, or NULL. */
 static bool fits_beside_others(const struct config_partition *config,
@@ -26,7 +32,37 @@ static bool fits_beside_others(const struct config_partition *config,
                 : !config_partition_check_beside(config, &other->config, &error))
             return command_fail("%s", error.text);
     }
+    return order_check(config, &error) || command_fail("%s", error.text);
+}
+
+/* A definition may go on naming a partition that has been destroyed. `old` is NULL for a new one.
+ */
+static bool names_exist(const struct config_partition *config, const struct config_partition *old)
+{
+    for (unsigned i = 0; i < config->link_count; i++) {
+        const char *name = config->links[i].name;
+
+        if (!partition_named(name) &&
+            !(old && config_references_have(old->links, old->link_count, name)))
+            return command_fail("there is no partition %s to link to", name);
+    }
+    for (unsigned i = 0; i < config->after_count; i++) {
+        const char *name = config->after[i].name;
+
+        if (!partition_named(name) &&
+            !(old && config_references_have(old->after, old->after_count, name)))
+            return command_fail("there is no partition %s to come after", name);
+    }
     return true;
+}
+
+static bool suits_machine(const struct config_partition *config)
+{
+    struct config_error error;
+
+    return (system_admits(config, &error) && links_check(config, &error) &&
+            builder_check(config, &error)) ||
+           command_fail("%s", error.text);
 }
 
 static bool has_room_for(const struct config_partition *config)
@@ -48,13 +84,10 @@ static bool read_definition(struct config_partition *config, const struct call *
         return false;
     if (!reader_create(config, call->words + 1, call->word_count - 1, &error))
         return command_fail("%s", error.text);
-    if (!fits_beside_others(config, NULL))
+    if (!fits_beside_others(config, NULL) || !names_exist(config, NULL) || !suits_machine(config))
         return false;
-    if (!system_admits(config, &error) || !links_check(config, &error) ||
-        !builder_check(config, &error) ||
-        (config->autostart && !builder_check_memory(config, &error)))
-        return command_fail("%s", error.text);
-    return true;
+    return !config->autostart || builder_check_memory(config, &error) ||
+           command_fail("%s", error.text);
 }
 
 struct partition *command_define(const struct config_partition *config)
@@ -98,21 +131,103 @@ void command_destroy(const struct call *call)
     partition_forget(partition);
 }
 
-void command_set(const struct call *call)
+/* What `set` is about to do. The strings of `config` last only until the command next waits. */
+struct change {
+    struct partition *partition;
+    struct config_partition config;
+    bool needs_restart;
+    struct config_error keys; /* those that need it */
+};
+
+static bool read_change(struct change *change, const struct call *call)
 {
-    struct partition *partition = call->partition;
-    struct config_partition config = partition->config;
+    struct config_partition *config = &change->config;
+    enum reader_reply reply;
+
+    *config = change->partition->config;
+    reply = reader_set(config, call->words, call->word_count, &change->keys);
+    change->needs_restart = reply == READER_NEEDS_RESTART;
+    if (!reply)
+        return command_fail("%s", change->keys.text);
+    return fits_beside_others(config, change->partition) &&
+           names_exist(config, &change->partition->config) &&
+           (!change->needs_restart || suits_machine(config));
+}
+
+static bool make_change(const struct change *change)
+{
+    struct partition *partition = change->partition;
     struct config_error error;
 
-    if (!reader_set(&config, call->words, call->word_count, &error)) {
-        command_fail("%s", error.text);
-        return;
+    if (change->needs_restart)
+        return partition_redefine(partition, &change->config) ||
+               command_fail("not enough memory on this machine");
+    if (!schedule_check(&change->config, &error) ||
+        (partition->id && !schedule_apply(partition->id, &change->config, &error)))
+        return command_fail("%s", error.text);
+    partition->config = change->config;
+    return true;
+}
+
+static bool has_disk(const struct config_partition *config, const struct config_disk *disk)
+{
+    for (unsigned i = 0; i < config->disk_count; i++) {
+        if (config->disks[i].kind == disk->kind && strcmp(config->disks[i].name, disk->name) == 0)
+            return true;
     }
-    if (!fits_beside_others(&config, partition))
+    return false;
+}
+
+/* Makes the checks that are otherwise left to the start, before a guest is ended for nothing. */
+static bool could_start_again(const struct change *change)
+{
+    const struct config_partition *old = &change->partition->config;
+    const struct config_partition *config = &change->config;
+    uint64_t available = hypercall_free_memory() + (change->partition->id ? ram_needed(old) : 0);
+    struct config_error error;
+
+    if (ram_needed(config) > available)
+        return command_fail("not enough memory on this machine: it needs %s, and %s would be free",
+                            units_size(ram_needed(config)).text, units_size(available).text);
+    for (unsigned i = 0; i < config->disk_count; i++) {
+        if (!has_disk(old, &config->disks[i]) && !disk_exists(&config->disks[i], &error))
+            return command_fail("%s", error.text);
+    }
+    return true;
+}
+
+static void change_with_restart(struct change *change, const struct call *call)
+{
+    struct partition *partition = change->partition;
+
+    while (!disks_can_open(&change->config)) {
+        if (!shell_keep_waiting() || !read_change(change, call))
+            return;
+    }
+    if (!could_start_again(change) || !shutdown_ask(partition, SHUTDOWN_SECONDS))
         return;
-    if (schedule_check(&config, &error) &&
-        (!partition->id || schedule_apply(partition->id, &config, &error)))
-        partition->config = config;
+    if (!partition_is_at_rest(partition))
+        lifecycle_stop(partition);
+    shell_await_settled(partition, false);
+    /* If the change fails by now, the guest gets its old definition back. */
+    if (read_change(change, call))
+        make_change(change);
+    lifecycle_start(partition);
+    shell_await_settled(partition, true);
+}
+
+void command_set(const struct call *call)
+{
+    struct change change = {.partition = call->partition};
+
+    if (!read_change(&change, call))
+        return;
+    if (!change.needs_restart || partition_is_at_rest(change.partition))
+        make_change(&change);
+    else if (call->option)
+        change_with_restart(&change, call);
     else
-        command_fail("%s", error.text);
+        command_fail(
+            "%s is %s, and a change of %s needs a restart: stop it first, or add --restart",
+            change.config.name, partition_state_name(change.partition), change.keys.text);
 }

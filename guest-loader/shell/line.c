@@ -32,7 +32,6 @@ static const char *find_choice(struct line_choice *choice, uint64_t kind, unsign
         return command->name;
     }
     for (; key && *key->name; key++) {
-        choice->can_be_set = key->can_be_set;
         choice->names_image = key->names_image;
         if (index-- == 0)
             return key->name;

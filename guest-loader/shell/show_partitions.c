@@ -3,6 +3,8 @@
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
+#include "guest-loader/disk/disk_state.h"
+#include "guest-loader/disk/disks.h"
 #include "guest-loader/model/board.h"
 #include "guest-loader/partition/features.h"
 #include "guest-loader/partition/home.h"
@@ -13,6 +15,7 @@
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/status.h"
+#include "lib/atomic.h"
 #include "lib/keys.h"
 #include "lib/string.h"
 
@@ -26,8 +29,6 @@ static void describe(struct status_partition *record, const struct partition *pa
 
     record->config = partition->config;
     record->config.kernel = status_text(partition->config.kernel);
-    record->config.initrd = status_text(partition->config.initrd);
-    record->config.cmdline = status_text(partition->config.cmdline);
     record->state = status_text(partition_state_name(partition));
     record->event = status_text(partition->event);
     record->starts = partition->start_count;
@@ -67,15 +68,16 @@ static void add_nodes(struct status_node *record, struct partition *partition)
     }
 }
 
-static void add_modules(struct status_exchange *facts, const struct partition *partition)
+static void describe_devices(struct status_partition *record, const struct partition *partition)
 {
-    for (unsigned i = 0; i < partition->config.module_count; i++) {
-        facts->file.path = status_text(partition->config.modules[i].path);
-        facts->file.arguments = status_text(partition->config.modules[i].arguments);
-        status_add(STATUS_MODULE);
+    status_take_definition(&partition->config);
+    /* While they are being opened or closed, the disks are not all there. */
+    if (partition->disks->count == partition->config.disk_count) {
+        for (unsigned i = 0; i < partition->disks->count; i++)
+            record->disk_sizes[i] = partition->disks->at[i]->geometry.size;
     }
-    describe(&facts->partition, partition);
-    status_add(STATUS_PARTITION_AGAIN);
+    for (unsigned i = 0; i < partition->config.net_count; i++)
+        record->card_is_up[i] = atomic_get(&partition->ports[i].inbox);
 }
 
 /* Shows a view of one partition, or of all if `only` is NULL. */
@@ -86,11 +88,11 @@ static bool show(struct status_exchange *facts, enum status_view view, const str
         if (only && partition != only)
             continue;
         describe(&facts->partition, partition);
+        if (view == STATUS_DETAILS)
+            describe_devices(&facts->partition, partition);
         status_add(STATUS_PARTITION);
         if (view == STATUS_STORE)
             add_nodes(&facts->node, partition);
-        if (view == STATUS_DETAILS)
-            add_modules(facts, partition);
     }
     return status_end();
 }
@@ -167,5 +169,5 @@ void command_log(const struct call *call)
     if (call->partition)
         view_print_history(&call->partition->tty->output, call->partition->config.name);
     else
-        view_print_history(&journal_history, NULL);
+        view_print_journal();
 }

@@ -8,6 +8,7 @@
 #include "guest-loader/debug/stub.h"
 #include "guest-loader/model/board.h"
 #include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/partition/order.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/shell/commands.h"
@@ -23,6 +24,7 @@
 
 static struct {
     struct partition *only;
+    bool has_later_turn; /* those with `stops_later` are not meant yet */
     uint64_t deadline;
     uint64_t next_press;
     uint64_t next_reminder;
@@ -30,7 +32,7 @@ static struct {
 
 static bool is_meant(const struct partition *partition)
 {
-    return !order.only || partition == order.only;
+    return order.only ? partition == order.only : !(order.has_later_turn && partition->stops_later);
 }
 
 static bool is_awaited(const struct partition *partition)
@@ -137,11 +139,11 @@ static bool await_guests(void)
     }
 }
 
-bool shutdown_ask(struct partition *only, uint64_t seconds)
+/* False if the user has cancelled. */
+static bool take_turn(uint64_t seconds)
 {
     bool goes_on = true;
 
-    order.only = only;
     order.deadline = clock_now() + seconds * clock_hz();
     if (seconds > 0)
         press_buttons();
@@ -157,8 +159,40 @@ bool shutdown_ask(struct partition *only, uint64_t seconds)
         }
         partition->asked_to_stop = false;
     }
-    if (goes_on)
-        return true;
+    return goes_on;
+}
+
+/* Ends what is left of a turn, and waits until it is gone. False if the user has cancelled. */
+static bool end_turn(void)
+{
+    for (;;) {
+        bool is_over = true;
+
+        for (struct partition *partition = partition_list; partition; partition = partition->next) {
+            if (!is_meant(partition))
+                continue;
+            if (partition_is_active(partition) &&
+                (partition->state != PARTITION_STOPPING || is_coming_up(partition)))
+                lifecycle_stop(partition);
+            is_over &= !partition_is_active(partition) && tty_has_told(partition->tty);
+        }
+        if (is_over)
+            return true;
+        if (!shell_keep_waiting())
+            return false;
+    }
+}
+
+bool shutdown_ask(struct partition *only, uint64_t seconds)
+{
+    order.only = only;
+    do {
+        order.has_later_turn = !only && seconds > 0 && order_mark_later();
+        if (!take_turn(seconds))
+            break;
+        if (!order.has_later_turn)
+            return true;
+    } while (end_turn());
     /* Ctrl-C also cancels any press of the machine's power button during the wait. */
     system_take_power_request();
     view_show_journal();

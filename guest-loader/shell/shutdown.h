@@ -9,6 +9,7 @@
 /*
  * Presses the power button of `only`, or with NULL of every guest, if the guest has enabled it.
  * Waits until those guests have ended or `seconds` are over, and leaves what still runs to the
- * caller. After Ctrl-C it says so, and returns false.
+ * caller. With NULL, guests take turns in the reverse order of `after`: each turn has `seconds`,
+ * and is ended before the next. After Ctrl-C it says so, and returns false.
  */
 MUST_CHECK bool shutdown_ask(struct partition *only, uint64_t seconds);

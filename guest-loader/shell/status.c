@@ -1,6 +1,7 @@
 /* The loader's side of the status sandbox. */
 #include "guest-loader/shell/status.h"
 
+#include "config/texts.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -10,6 +11,8 @@
 #include "guest-loader/shell/commands.h"
 #include "lib/format.h"
 #include "lib/string.h"
+
+#define PATIENCE_MS 2000
 
 extern const struct sandbox_program status_program;
 
@@ -28,11 +31,10 @@ static int64_t serve_print(struct sandbox *caller, uint64_t call, const uint64_t
 }
 
 /* Never yields, so that no partition changes between the records about it. */
-static const struct sandbox_kind kind = {
+static struct sandbox_kind kind = {
     .name = "status display",
     .program = &status_program,
     .exchange_size = sizeof(struct status_exchange),
-    .patience_ms = 2000,
     .never_yields = true,
     .serve = serve_print,
 };
@@ -45,6 +47,7 @@ struct status_exchange *status_open(bool is_json)
 {
     static struct status_exchange unused;
 
+    kind.patience_ms = PATIENCE_MS;
     exchange = sandbox_open(&box, &kind) ? box.exchange : &unused;
     exchange->is_json = is_json;
     texts_used = 0;
@@ -90,6 +93,35 @@ const char *status_text(const char *text)
         return NULL;
     texts_used += min_u64(format(copy, room, "%s", text) + 1, room - 1);
     return copy;
+}
+
+/*
+ * Room for texts that the sandbox is going to print, or NULL if it has failed. A millisecond for
+ * each byte is enough for the serial line, even if JSON escapes all of them.
+ */
+static char *find_room(size_t size)
+{
+    char *room = exchange->texts + texts_used;
+
+    kind.patience_ms = PATIENCE_MS + (unsigned)size;
+    if (size > (sizeof(exchange->texts) - texts_used) / 2)
+        return box.failure[0] ? NULL : sandbox_allocate(&box, size);
+    texts_used += size;
+    return room;
+}
+
+void status_take_definition(const struct config_partition *config)
+{
+    struct config_partition *copy = &exchange->partition.config;
+
+    *copy = *config;
+    texts_move_partition(copy, find_room(texts_move_partition(copy, NULL)));
+}
+
+void status_take_system(const struct config *config)
+{
+    exchange->system = *config;
+    texts_move_system(&exchange->system, find_room(texts_move_system(&exchange->system, NULL)));
 }
 
 void status_add(enum status_request request)

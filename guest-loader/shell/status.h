@@ -15,6 +15,10 @@ void status_begin(enum status_view view);
 /* Copies `text` to where the sandbox can read it in the next request. NULL gives NULL. */
 const char *status_text(const char *text);
 
+/* Put a definition into the exchange for the next request, with all of its texts. */
+void status_take_definition(const struct config_partition *config);
+void status_take_system(const struct config *config);
+
 void status_add(enum status_request request);
 
 /* Ends the view. If the sandbox has failed at any point, prints why and returns false. */

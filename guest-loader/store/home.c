@@ -111,17 +111,15 @@ static void drop_link(struct store_home *home, unsigned link)
         tree_remove(tree_find(home, path.text).node);
 }
 
-void store_unlink_all(struct store_home *home)
+void store_unlink(struct store_home *home, unsigned link)
 {
-    for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++) {
-        struct store_home *peer = home->peers[link];
+    struct store_home *peer = home->peers[link];
 
-        for (unsigned back = 0; peer && back < EPHOR_MAX_LINKS; back++) {
-            if (peer->peers[back] == home)
-                drop_link(peer, back);
-        }
-        home->peers[link] = NULL;
+    for (unsigned back = 0; peer && back < EPHOR_MAX_LINKS; back++) {
+        if (peer->peers[back] == home)
+            drop_link(peer, back);
     }
+    home->peers[link] = NULL;
 }
 
 bool store_view(struct store_home *home, unsigned index, struct store_view *view)

@@ -79,8 +79,8 @@ void store_close(struct store_home *home);
  */
 void store_link(struct store_home *a, unsigned a_link, struct store_home *b, unsigned b_link);
 
-/* Ends every link of a closed home, and what its peers have permitted it. */
-void store_unlink_all(struct store_home *home);
+/* Ends the link in a slot of a closed home, if it has one, and what that peer has permitted it. */
+void store_unlink(struct store_home *home, unsigned link);
 
 /* Adds a fact to an open home. `path` is relative. */
 void store_publish(struct store_home *home, const char *path, const char *value);

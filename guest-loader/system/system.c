@@ -3,6 +3,7 @@
 
 #include "config/medium.h"
 #include "config/text.h"
+#include "config/texts.h"
 #include "guest-loader/config/reader.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
@@ -19,10 +20,10 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
+#include "guest-loader/runtime/memory.h"
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/runtime/wait.h"
 #include "guest-loader/snapshot/snapshots.h"
-#include "lib/string.h"
 
 /*
  * The chipset latches a press of the button, and a UART buffers its bytes, so slow polling is
@@ -40,7 +41,8 @@ struct seen {
 static uint64_t next_look;
 static enum system_request request;
 static enum config_on_idle on_idle;
-static struct config set_aside; /* only the line for gdb and the disk for snapshots */
+
+struct config system_config = {.mitigations = true};
 
 static void report_mistake(void *context, unsigned line, const char *message)
 {
@@ -112,22 +114,23 @@ static void add_partition(const struct config_partition *config, struct seen *se
         lifecycle_start(partition);
 }
 
-static void keep_set_aside(const struct config *config)
+/* Keeps all but the partitions, which are then defined one by one. */
+static bool keep_system(struct config *config, struct config_error *error)
 {
-    static char name[CONFIG_MAX_PATH + 1];
+    char *texts = memory_allocate(texts_move_system(config, NULL) + 1);
 
-    set_aside.gdb_port = config->gdb_port;
-    set_aside.snapshots = config->snapshots;
-    if (config->snapshots.name)
-        set_aside.snapshots.name =
-            memcpy(name, config->snapshots.name, strlen(config->snapshots.name) + 1);
+    if (!texts)
+        return text_fail(error, "%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
+    texts_move_system(config, texts);
+    system_config = *config;
+    return true;
 }
 
 bool system_admits(const struct config_partition *config, struct config_error *error)
 {
     unsigned line;
 
-    return config_partition_check_system(config, &set_aside, &line, error);
+    return config_partition_check_system(config, &system_config, &line, error);
 }
 
 static void tell_of_failure(const struct config_error *error)
@@ -143,11 +146,10 @@ static struct partition *apply(const struct config *config)
     struct config_error error;
 
     on_idle = config->on_idle;
-    keep_set_aside(config);
     features_defend(config->mitigations);
     session_init(config->gdb_port);
-    if (set_aside.snapshots.name)
-        snapshots_configure(&set_aside.snapshots);
+    if (config->snapshots.name)
+        snapshots_configure(&config->snapshots);
     regions_create(&config->regions);
     for (unsigned i = 0; i < config->partition_count; i++) {
         if (!reader_take_partition(&partition, i, &error)) {
@@ -169,8 +171,9 @@ struct partition *system_configure(void)
 
     /* Without a configuration, the shell can still create partitions. */
     if (file &&
-        reader_parse(&config, (const void *)file->address, file->size, report_mistake, &error)) {
-        console = apply(&config);
+        reader_parse(&config, (const void *)file->address, file->size, report_mistake, &error) &&
+        keep_system(&config, &error)) {
+        console = apply(&system_config);
     } else {
         if (file)
             tell_of_failure(&error);

@@ -3,6 +3,9 @@
 
 #include "guest-loader/partition/partition.h"
 
+/* What ephor.conf said at boot, without its partitions. */
+extern struct config system_config;
+
 /* Defines the partitions and asks for their start. Returns the one with the keyboard, or NULL. */
 struct partition *system_configure(void);
 

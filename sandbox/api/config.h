@@ -8,18 +8,29 @@
 #include "sandbox/api/sandbox.h"
 
 #define READER_MAX_ROOM   (32 * MIB)
-#define READER_WORDS_SIZE 2048
+#define READER_WORDS_SIZE (16 * KIB)
+
+#define READER_MAX_SETTINGS 256 /* more than a partition has values */
+
+/* How much longer a definition's printed values can be than its strings. */
+#define READER_PRINT_GROWTH (8 * KIB)
 
 enum reader_request {
     READER_MEASURE, /* replies how much room the file needs */
     READER_PARSE,   /* makes `config`; its texts are in `room`, which begins with its partitions */
     READER_KEYS,    /* fills in `keys` */
     READER_GUESS,   /* replies the index of the word of which word 0 is a misspelling, or 0 */
-    /* These apply the words to `partition`. They reply true, or else false with an `error`. */
-    READER_CREATE, /* `partition` starts with the defaults; its texts end up in `words` */
-    READER_SET,    /* `partition` holds only its vCPUs and its schedule */
+    /* These apply the words to `partition`, and reply an enum reader_reply. */
+    READER_CREATE, /* `partition` starts with the defaults; its texts end up in `room` */
+    READER_SET,    /* `partition` starts as it is defined; likewise */
     READER_DISC,   /* reads one word into the first of its disks */
     READER_SIZE,   /* reads one word into the `memory` of `partition` */
+};
+
+enum reader_reply {
+    READER_REFUSED, /* `error` says why */
+    READER_DONE,
+    READER_NEEDS_RESTART, /* only for READER_SET; `error` lists the keys that are to blame */
 };
 
 enum reader_call {
@@ -28,7 +39,6 @@ enum reader_call {
 
 struct reader_key {
     char name[24]; /* empty after the last */
-    uint8_t can_be_set;
     uint8_t names_image;
 };
 
@@ -36,9 +46,12 @@ struct reader_key {
 struct reader_exchange {
     const void *file;
     size_t file_size;
+    /* For a request with words, it begins with those: one after the other, each terminated. */
     void *room;
-    char words[READER_WORDS_SIZE]; /* one after the other, each terminated */
+    size_t room_size;
+    size_t room_used; /* by the words, and the texts that `partition` starts with */
     unsigned word_count;
+    char small_room[READER_WORDS_SIZE]; /* serves as `room` unless more is needed */
     struct config config;
     struct config_partition partition;
     struct config_error error;

@@ -56,8 +56,7 @@ struct line_exchange {
         char text[LINE_SIZE];
         char option[16]; /* this and `operands` describe a command */
         enum command_operands operands;
-        bool can_be_set; /* this and `names_image` describe a key */
-        bool names_image;
+        bool names_image; /* this describes a key */
     } choice;
 
     /* From the sandbox. The flags are 0 or 1. */

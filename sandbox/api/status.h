@@ -22,7 +22,7 @@
 /* The views. Each comment lists the view's records, in order. */
 enum status_view {
     STATUS_LIST,       /* partitions */
-    STATUS_DETAILS,    /* one partition, its modules, and the partition again */
+    STATUS_DETAILS,    /* one partition */
     STATUS_MACHINE,    /* images */
     STATUS_STATS,      /* partitions */
     STATUS_TOP_BEFORE, /* partitions. It prints nothing, but is the start of the first frame. */
@@ -32,6 +32,7 @@ enum status_view {
     STATUS_DISKS,      /* drives, each followed by its parts; then disks */
     STATUS_STORE,      /* partitions, each followed by its nodes */
     STATUS_SNAPSHOTS,  /* snapshots */
+    STATUS_CONFIG,     /* partitions, of which only `config` is filled in */
 };
 
 /* All but STATUS_BEGIN and STATUS_END name the member of the exchange that holds the record. */
@@ -39,9 +40,7 @@ enum status_request {
     STATUS_BEGIN,
     STATUS_END,
     STATUS_PARTITION,
-    STATUS_PARTITION_AGAIN, /* after its modules */
-    STATUS_MODULE,          /* in `file` */
-    STATUS_IMAGE,           /* also in `file` */
+    STATUS_IMAGE, /* in `file` */
     STATUS_NETWORK,
     STATUS_PORT,
     STATUS_FUNCTION,
@@ -71,7 +70,10 @@ struct status_machine {
 };
 
 struct status_partition {
-    struct config_partition config; /* of its texts, only the kernel, initrd and cmdline are here */
+    /* STATUS_DETAILS and STATUS_CONFIG get all of its texts, and the others only the kernel. */
+    struct config_partition config;
+    uint64_t disk_sizes[CONFIG_MAX_DISKS]; /* 0 for a disk that is not open */
+    bool card_is_up[CONFIG_MAX_NETS];
     const char *state;
     const char *event;
     unsigned starts;
@@ -88,6 +90,15 @@ struct status_partition {
     struct ephor_partition_status status;
     unsigned vcpu_count; /* 0 unless the partition runs or is paused */
     struct ephor_vcpu_stats vcpus[EPHOR_MAX_VCPUS];
+};
+
+/* What a file cannot hold of STATUS_CONFIG's records. */
+struct status_section {
+    bool is_whole;          /* the view is of the whole machine */
+    bool console_is_absent; /* the file has no section of that name */
+    uint32_t absent_links;  /* likewise, a bit for each of the partition's */
+    uint32_t absent_after;
+    const char *problem; /* why the partition cannot be in the file; or NULL */
 };
 
 struct status_port {
@@ -179,13 +190,14 @@ struct status_exchange {
     uint64_t snapshot_room;
     bool mitigations;
     struct ephor_cpuid cpu;
+    struct config system; /* its texts last only for STATUS_BEGIN */
 
     struct status_partition partition;
     struct {
         const char *path;
-        const char *arguments;
         uint64_t size;
     } file;
+    struct status_section section;
     const char *network;
     struct status_port port;
     struct status_function function;
@@ -195,6 +207,6 @@ struct status_exchange {
     struct status_node node;
     struct status_snapshot snapshot;
 
-    /* All texts are here, and last until the next request. */
+    /* Texts are here unless they are too long, and last until the next request. */
     char texts[8 * KIB];
 };

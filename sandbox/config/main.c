@@ -40,31 +40,21 @@ static void list_keys(struct reader_key *keys)
 {
     for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++) {
         format(keys[key].name, sizeof(keys[key].name), "%s", config_key_name(key));
-        keys[key].can_be_set = settings_can_change(key);
         keys[key].names_image =
             key == CONFIG_KEY_KERNEL || key == CONFIG_KEY_INITRD || key == CONFIG_KEY_MODULE;
     }
 }
 
-static struct settings find_words(struct reader_exchange *exchange)
-{
-    static char *words[READER_WORDS_SIZE / 16]; /* several times what the shell allows */
-    struct settings settings = {words, (unsigned)min_u64(exchange->word_count, ARRAY_SIZE(words))};
-    char *word = exchange->words;
-
-    for (unsigned i = 0; i < settings.count; i++, word += strlen(word) + 1)
-        words[i] = word;
-    return settings;
-}
-
 static unsigned guess(struct settings settings)
 {
-    struct hint hint = {.typed = settings.words[0]};
+    struct hint hint = {.typed = settings.words};
+    const char *word = settings.words;
     unsigned meant = 0;
 
     for (unsigned i = 1; i < settings.count; i++) {
-        hint_consider(&hint, settings.words[i]);
-        if (hint.meant == settings.words[i])
+        word += strlen(word) + 1;
+        hint_consider(&hint, word);
+        if (hint.meant == word)
             meant = i;
     }
     return meant;
@@ -80,11 +70,29 @@ static bool create(struct config_partition *partition, struct settings settings,
     return true;
 }
 
+static enum reader_reply change(struct config_partition *partition, struct settings settings,
+                                struct config_error *error)
+{
+    const struct config_partition old = *partition;
+    bool needs_restart;
+
+    if (!settings_change(partition, settings, error))
+        return READER_REFUSED;
+    needs_restart = settings_need_restart(&old, partition, error);
+    hand_over(partition);
+    return needs_restart ? READER_NEEDS_RESTART : READER_DONE;
+}
+
 uint32_t program_serve(unsigned request, void *data)
 {
     struct reader_exchange *exchange = data;
     struct config_partition *partition = &exchange->partition;
-    struct settings settings = find_words(exchange);
+    struct settings settings = {
+        .words = exchange->room,
+        .count = exchange->word_count,
+        .room_used = exchange->room_used,
+        .room_size = exchange->room_size,
+    };
 
     switch (request) {
     case READER_MEASURE:
@@ -100,12 +108,12 @@ uint32_t program_serve(unsigned request, void *data)
     case READER_CREATE:
         return create(partition, settings, &exchange->error);
     case READER_SET:
-        return settings_change(partition, settings, &exchange->error);
+        return change(partition, settings, &exchange->error);
     case READER_DISC:
         return storage_read_disc(&partition->disks[0],
-                                 &(struct setting){"DISK", exchange->words, &exchange->error});
+                                 &(struct setting){"DISK", settings.words, &exchange->error});
     default:
-        return value_memory(&(struct setting){"SIZE", exchange->words, &exchange->error},
+        return value_memory(&(struct setting){"SIZE", settings.words, &exchange->error},
                             &partition->memory);
     }
 }

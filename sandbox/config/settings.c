@@ -1,74 +1,185 @@
-/* The KEY=VALUE words of the shell's `create` and `set`. */
+/*
+ * The KEY=VALUE words of the shell's `create` and `set`. A change builds the definition afresh,
+ * from the printed values that it keeps and then from its own. So every key can be changed and
+ * removed, with no code of its own here.
+ */
 #include "sandbox/config/settings.h"
 
 #include "config/partition.h"
-#include "config/text.h"
+#include "config/print.h"
+#include "config/scan.h"
+#include "lib/format.h"
 #include "lib/string.h"
+#include "sandbox/api/config.h"
 
-bool settings_can_change(enum config_key key)
+enum operation {
+    REPLACE, /* KEY=VALUE */
+    ADD,     /* KEY+=VALUE */
+    REMOVE,  /* KEY-=VALUE */
+};
+
+struct edit {
+    enum config_key key;
+    enum operation operation;
+    char *value;
+    bool has_matched; /* it has removed a value */
+};
+
+static struct edit edits[READER_MAX_SETTINGS];
+static unsigned edit_count;
+
+static char *take_word(struct settings *rest)
 {
-    return key == CONFIG_KEY_WEIGHT || key == CONFIG_KEY_CAP || key == CONFIG_KEY_CPUS;
+    char *word = rest->words;
+
+    rest->words += strlen(word) + 1;
+    rest->count--;
+    return word;
+}
+
+/* Cuts `word` off at its operator, and returns what follows that; or NULL if it has none. */
+static char *split(char *word, enum operation *operation)
+{
+    char *equals = strchr(word, '=');
+
+    if (!equals)
+        return NULL;
+    *equals = '\0';
+    if (equals > word && strchr("+-", equals[-1])) {
+        *operation = equals[-1] == '+' ? ADD : REMOVE;
+        equals[-1] = '\0';
+    }
+    return equals + 1;
+}
+
+static bool is_operator(const char *word)
+{
+    return strcmp(word, "=") == 0 || strcmp(word, "+=") == 0 || strcmp(word, "-=") == 0;
 }
 
 /* Takes KEY=VALUE, KEY = VALUE or KEY VALUE from the front of the words. */
-static bool take_setting(struct settings *rest, enum config_key *key, char **value,
-                         struct config_error *error)
+static bool take_edit(struct settings *rest, struct edit *edit, struct config_error *error)
 {
-    char *name = rest->words[0];
-    char *equals = strchr(name, '=');
-    unsigned used = 1;
+    char *name = take_word(rest);
 
-    if (equals)
-        *equals = '\0';
-    if (!config_key_find(name, key, error))
+    *edit = (struct edit){0};
+    edit->value = split(name, &edit->operation);
+    if (!config_key_find(name, &edit->key, error))
         return false;
-    if (!equals) {
-        used = rest->count > 1 && strcmp(rest->words[1], "=") == 0 ? 3 : 2;
-        if (used > rest->count)
-            return text_fail(error, "%s needs a value, as in %s=VALUE", name, name);
+    if (!edit->value && rest->count && is_operator(rest->words))
+        split(take_word(rest), &edit->operation);
+    if (!edit->value && rest->count)
+        edit->value = take_word(rest);
+    if (!edit->value)
+        return text_fail(error, "%s needs a value, as in %s=VALUE", name, name);
+    return edit->operation == REPLACE || config_key_repeats(edit->key) ||
+           text_fail(error, "%s has only one value, so write %s=VALUE", name, name);
+}
+
+static bool take_edits(struct settings rest, struct config_error *error)
+{
+    uint64_t given = 0;
+
+    for (edit_count = 0; rest.count > 0; edit_count++) {
+        struct edit *edit = &edits[edit_count];
+
+        if (edit_count == ARRAY_SIZE(edits))
+            return text_fail(error, "there can be at most %u settings", READER_MAX_SETTINGS);
+        if (!take_edit(&rest, edit, error))
+            return false;
+        if ((given & BIT(edit->key)) && !config_key_repeats(edit->key))
+            return text_fail(error, "%s is given twice", config_key_name(edit->key));
+        given |= BIT(edit->key);
     }
-    *value = equals ? equals + 1 : rest->words[used - 1];
-    rest->words += used;
-    rest->count -= used;
     return true;
 }
 
-static bool apply(struct config_partition *partition, struct settings rest, bool is_new,
-                  struct config_error *error)
+/* Whether `start` is the whole value, or its first words. */
+static bool begins_with_words(const char *value, const char *start)
 {
-    enum config_key key;
-    uint64_t given = 0;
-    char *value = NULL;
+    size_t length = strlen(start);
 
-    while (rest.count > 0) {
-        if (!take_setting(&rest, &key, &value, error))
-            return false;
-        if (!is_new && !settings_can_change(key))
-            return text_fail(error, "%s cannot be set, only weight, cap and cpus",
-                             config_key_name(key));
-        if ((given & BIT(key)) && !config_key_repeats(key))
-            return text_fail(error, "%s is given twice", config_key_name(key));
-        given |= BIT(key);
-        if (!config_partition_set(partition, key, value, error))
-            return false;
+    return strncmp(value, start, length) == 0 && (!value[length] || value[length] == ' ');
+}
+
+static bool is_dropped(enum config_key key, const char *value)
+{
+    bool dropped = false;
+
+    for (struct edit *edit = edits; edit < edits + edit_count; edit++) {
+        if (edit->key != key)
+            continue;
+        if (edit->operation == REMOVE && begins_with_words(value, edit->value))
+            dropped = edit->has_matched = true;
+        dropped |= edit->operation == REPLACE;
+    }
+    return dropped;
+}
+
+static bool keep_values(struct config_partition *partition, const struct config_partition *old,
+                        struct settings settings, struct config_error *error)
+{
+    static struct config_value value;
+    size_t used = settings.room_used;
+
+    for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++) {
+        for (unsigned index = 0; print_partition_value(&value, old, key, index); index++) {
+            if (is_dropped(key, value.text))
+                continue;
+            if (value.length >= settings.room_size - used)
+                return text_fail(error, "the definition is too long");
+            memcpy(settings.words + used, value.text, value.length + 1);
+            if (!config_partition_set(partition, key, settings.words + used, error))
+                return false;
+            used += value.length + 1;
+        }
     }
     return true;
+}
+
+/* With `empty_removes`, KEY= sets nothing. */
+static bool apply_edits(struct config_partition *partition, bool empty_removes,
+                        struct config_error *error)
+{
+    enum config_key key;
+
+    for (const struct edit *edit = edits; edit < edits + edit_count; edit++) {
+        if (edit->operation == REMOVE && !edit->has_matched)
+            return text_fail(error, "%s has no %s = %.80s", partition->name,
+                             config_key_name(edit->key), edit->value);
+        if (edit->operation == REMOVE ||
+            (empty_removes && edit->operation == REPLACE && !*edit->value))
+            continue;
+        if (!config_partition_set(partition, edit->key, edit->value, error))
+            return false;
+    }
+    return config_partition_check(partition, &key, error);
 }
 
 bool settings_create(struct config_partition *partition, struct settings settings,
                      struct config_error *error)
 {
-    enum config_key key;
-
-    return apply(partition, settings, true, error) &&
-           config_partition_check(partition, &key, error);
+    return take_edits(settings, error) && apply_edits(partition, false, error);
 }
 
 bool settings_change(struct config_partition *partition, struct settings settings,
                      struct config_error *error)
 {
-    enum config_key key;
+    const struct config_partition old = *partition;
 
-    return apply(partition, settings, false, error) &&
-           partition_check_schedule(partition, &key, error);
+    return take_edits(settings, error) && config_partition_init(partition, old.name, error) &&
+           keep_values(partition, &old, settings, error) && apply_edits(partition, true, error);
+}
+
+bool settings_need_restart(const struct config_partition *old, const struct config_partition *new,
+                           struct config_error *keys)
+{
+    size_t length = 0;
+
+    for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++) {
+        if (!config_key_is_live(key) && !print_key_is_same(old, new, key))
+            length += format(keys->text + length, sizeof(keys->text) - length, "%s%s",
+                             length ? ", " : "", config_key_name(key));
+    }
+    return length > 0;
 }

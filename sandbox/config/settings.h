@@ -4,17 +4,21 @@
 #include "config/keys.h"
 
 struct settings {
-    char **words;
+    char *words; /* one after the other, each terminated */
     unsigned count;
+    /* The memory at `words`. What is not used yet takes the texts that a change keeps. */
+    size_t room_used;
+    size_t room_size;
 };
 
-/* Whether `set` may change a key. */
-bool settings_can_change(enum config_key key);
-
 /*
- * Each applies the words and checks the result. The partition's strings then point into the words.
+ * Each applies the words and checks the result. The partition's strings then point into `words`.
  */
 MUST_CHECK bool settings_create(struct config_partition *partition, struct settings settings,
                                 struct config_error *error);
 MUST_CHECK bool settings_change(struct config_partition *partition, struct settings settings,
                                 struct config_error *error);
+
+/* Whether a change needs a restart. If so, `keys` lists those that are to blame. */
+bool settings_need_restart(const struct config_partition *old, const struct config_partition *new,
+                           struct config_error *keys);

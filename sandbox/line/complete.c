@@ -62,14 +62,12 @@ static void offer_images(struct completion *completion, const char *key)
     }
 }
 
-static void offer_keys(struct completion *completion, bool creating)
+static void offer_keys(struct completion *completion)
 {
     for (unsigned index = 0; fetch(LINE_CALL_KEY, index); index++) {
         const struct line_choice key = *completion->choice;
         const char *typed = completion->word;
 
-        if (!creating && !key.can_be_set)
-            continue;
         if (key.names_image && parse_word(&typed, key.text) && *typed == '=')
             offer_images(completion, key.text);
         else
@@ -89,7 +87,7 @@ static void offer_operands(struct completion *completion, const struct line_choi
             offer(completion, COMMAND_ALL " ");
     } else if (position > 1) {
         if (creating || command->operands == TAKES_PARTITION_AND_KEYS)
-            offer_keys(completion, creating);
+            offer_keys(completion);
     } else if (!creating && command->operands != TAKES_NOTHING &&
                command->operands != TAKES_SECONDS) {
         for (unsigned index = 0; fetch(LINE_CALL_PARTITION, index); index++)

@@ -4,6 +4,7 @@
 #include "lib/filter.h"
 #include "lib/format.h"
 #include "lib/string.h"
+#include "lib/unicode.h"
 
 static void put(struct json *json, const char *text)
 {
@@ -75,6 +76,18 @@ static size_t plain_length(const char *text, size_t size)
     return length;
 }
 
+/* A character that is harmful to terminals stays itself. Each fits in one unit of UTF-16. */
+static unsigned take_unit(const char **text)
+{
+    const char *rest = *text;
+    uint32_t code = utf8_take(&rest);
+
+    if (code == UNICODE_INVALID)
+        return (uint8_t) * (*text)++;
+    *text = rest;
+    return code;
+}
+
 void json_string(struct json *json, const char *key, const char *text)
 {
     put_member(json, key, text ? "\"" : "null");
@@ -87,7 +100,7 @@ void json_string(struct json *json, const char *key, const char *text)
         json->write(text, plain);
         text += plain;
         if (text < end) {
-            format(escape, sizeof(escape), "\\u%04x", (uint8_t)*text++);
+            format(escape, sizeof(escape), "\\u%04x", take_unit(&text));
             put(json, escape);
         }
     }

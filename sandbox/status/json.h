@@ -22,5 +22,5 @@ void json_close_to(struct json *json, unsigned depth);
 void json_number(struct json *json, const char *key, uint64_t value);
 void json_bool(struct json *json, const char *key, bool value);
 
-/* NULL gives null. Bytes that are not harmless UTF-8 are escaped one by one. */
+/* NULL gives null. Harmful characters are escaped, and so is each byte that is not UTF-8. */
 void json_string(struct json *json, const char *key, const char *text);

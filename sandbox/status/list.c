@@ -1,9 +1,9 @@
 /* `list`, and the description of one partition. */
 #include "board/ram.h"
+#include "config/cpus_text.h"
 #include "config/value_names.h"
 #include "lib/format.h"
 #include "lib/units.h"
-#include "sandbox/status/cpus_text.h"
 #include "sandbox/status/view.h"
 
 struct cap_text {
@@ -68,10 +68,12 @@ static void write_partition(struct json *json, const struct status_exchange *fac
     json_number(json, "starts", partition->starts);
     json_number(json, "crashes", partition->crashes);
     sharing_write_json(json, partition);
+    if (facts->view == STATUS_DETAILS)
+        devices_write_json(json, partition);
     json_close(json, '}');
 }
 
-static void print_before_modules(const struct status_partition *partition)
+static void print_images(const struct status_partition *partition)
 {
     const struct config_partition *config = &partition->config;
 
@@ -82,13 +84,18 @@ static void print_before_modules(const struct status_partition *partition)
     view_print("crashes:    %u\n", partition->crashes);
     view_print("kernel:     %s\n", config_partition_program(config));
     view_print("initrd:     %s\n", config->initrd ? config->initrd : "none");
+    for (const struct config_module *module = config->modules;
+         module < config->modules + config->module_count; module++)
+        view_print("module:     %s%s%s\n", module->path, *module->arguments ? " " : "",
+                   module->arguments);
 }
 
-static void print_after_modules(const struct status_exchange *facts)
+static void print_details(const struct status_exchange *facts)
 {
     const struct status_partition *partition = &facts->partition;
     const struct config_partition *config = &partition->config;
 
+    print_images(partition);
     view_print("cmdline:    %s\n", config->cmdline);
     view_print("memory:     %s\n", units_size(config->memory).text);
     if (partition->has_balloon)
@@ -104,6 +111,7 @@ static void print_after_modules(const struct status_exchange *facts)
     view_print("on-crash:   %s\n", config_on_crash_name(config->on_crash));
     view_print("autostart:  %s\n", config->autostart ? "yes" : "no");
     sharing_print(partition);
+    devices_print(partition);
 }
 
 void view_details(struct json *json, const struct status_exchange *facts,
@@ -111,15 +119,8 @@ void view_details(struct json *json, const struct status_exchange *facts,
 {
     if (json && request == STATUS_PARTITION)
         write_partition(json, facts);
-    if (json)
-        return;
-    if (request == STATUS_PARTITION)
-        print_before_modules(&facts->partition);
-    else if (request == STATUS_MODULE)
-        view_print("module:     %s%s%s\n", facts->file.path, *facts->file.arguments ? " " : "",
-                   facts->file.arguments);
-    else if (request == STATUS_PARTITION_AGAIN)
-        print_after_modules(facts);
+    else if (request == STATUS_PARTITION)
+        print_details(facts);
 }
 
 static void print_row(const struct status_exchange *facts)

@@ -9,7 +9,7 @@ typedef void view_fn(struct json *json, const struct status_exchange *facts,
                      enum status_request request);
 
 view_fn view_list, view_details, view_machine, view_stats, view_top, view_nets, view_pci,
-    view_disks, view_store, view_snapshots;
+    view_disks, view_store, view_snapshots, view_config;
 
 /* Write to the terminal. view_print() writes CR LF for each \n. */
 void view_print(const char *pattern, ...) PRINTF(1, 2);
@@ -21,6 +21,10 @@ void view_open_array(struct json *json, const char *key);
 /* sharing.c: a partition's privileges, links and regions. */
 void sharing_write_json(struct json *json, const struct status_partition *partition);
 void sharing_print(const struct status_partition *partition);
+
+/* devices.c: its disks, network cards and real devices, and what it comes after. */
+void devices_write_json(struct json *json, const struct status_partition *partition);
+void devices_print(const struct status_partition *partition);
 
 /* Prints the names of the peers whose link has its bit in `links`, and returns how many. */
 unsigned sharing_print_peers(const struct status_partition *partition, uint32_t links);

@@ -1,6 +1,7 @@
 /*
  * The configuration parser on any file: what it keeps is sound, however the file was saved. The
  * loader accepts all of that, and only what is as sound from a sandbox that changes its result.
+ * What the printer makes of it parses to the same again, and `set` keeps what it does not name.
  */
 #include "config/config.h"
 #include "config/keys.h"
@@ -9,6 +10,7 @@
 #include "guest-loader/config/reader.h"
 #include "lib/cpuset.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/unit/config/round_trip.h"
 #include "tests/unit/loader/host_sandbox.h"
 
 #include <ctype.h>
@@ -234,6 +236,19 @@ static bool read_as_loader(const uint8_t *data, size_t size)
     return true;
 }
 
+static void check_set(const struct config_partition *partition)
+{
+    struct config_partition changed = *partition;
+    struct config_error error;
+
+    /* After a change that needs a restart, all of the definition comes from the sandbox. */
+    changed.test_device = false;
+    REQUIRE(reader_set(&changed, (char *[]){"test-device=yes"}, 1, &error) == READER_NEEDS_RESTART);
+    changed.test_device = partition->test_device;
+    changed.peer_count = partition->peer_count;
+    REQUIRE(round_trip_same_partition(&changed, partition));
+}
+
 void fuzz_run(void)
 {
     size_t size;
@@ -243,6 +258,11 @@ void fuzz_run(void)
     check(&reading.config);
     host_sandbox_impostor = NULL;
     REQUIRE(read_as_loader(data, size));
+    REQUIRE(reading.config.mistake_count || round_trip_holds(&reading.config));
+    for (unsigned i = 0; i < reading.config.partition_count; i++) {
+        if (!reading.config.partitions[i].broken)
+            check_set(&reading.config.partitions[i]);
+    }
     host_sandbox_impostor = forge;
     forger_state = size << 8 | (size ? data[size / 2] : 0);
     for (unsigned i = 0; i < FORGERIES; i++)
@@ -269,6 +289,8 @@ void fuzz_make_seeds(void)
         "150%",
         "pause",
         "b",
+        "b 5s",
+        "d volatile ide",
         "r readonly",
         "store",
         "d",

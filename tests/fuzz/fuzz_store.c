@@ -199,7 +199,8 @@ static void restart(struct store_home *home)
 {
     store_close(home);
     if (fuzz_flag())
-        store_unlink_all(home);
+        for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++)
+            store_unlink(home, link);
     if (fuzz_below(8))
         store_open(home);
 }

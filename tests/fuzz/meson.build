@@ -48,7 +48,7 @@ fuzz_targets = {
   'config': {
     'runs': 2000,
     'code': config_reader_sources + reader_sources,
-    'helpers': host_sandbox,
+    'helpers': host_sandbox + round_trip,
   },
   'decode': {
     'runs': 30000,

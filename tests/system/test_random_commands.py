@@ -50,7 +50,8 @@ def random_command(choice):
         f"forget {snapshot}", f"set {either} cpus={choice.randrange(2)}",
         f"set {either} cpus=all weight={choice.choice([1, 100, 1000])}",
         f"set {either} cap={choice.choice([5, 50])}%", f"balloon {either} 6M", f"regs {either}",
-        f"stats {either}", f"info {either}", f"timers {either}", f"log {either}", "disks", "nets",
+        f"stats {either}", f"info {either}", f"timers {either}", f"log {either}", "disks",
+        f"set {either} privileges=store\rconfig\rnets",
     ])
 
 

@@ -7,10 +7,12 @@ import pytest
 from harness import (QEMU, SHELL_PROMPT, TINY_KEYS, await_line, boot_small, create_tiny,
                      free_memory, query, small_partition, states, stats_of)
 
-COMMANDS = ("help list start stop restart pause resume console create destroy set balloon "
+COMMANDS = ("help list start stop restart pause resume console screen screenshot keys "
+            "create destroy set config balloon insert eject "
             "save suspend restore clone snapshots forget stats "
             "top log info store nets crash regs x walk vmcs vmcb interrupts timers nmi trace gdb "
             "disks pci poweroff reboot").split()
+TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}"
 CONFIG = (small_partition("alpha", "tiny", "hello idle", weight=50) +
           small_partition("asleep", "tiny", "idle", autostart="no"))
 
@@ -35,7 +37,7 @@ def answer_to(console, keys, line):
 
 def test_help_names_every_command(shell):
     assert [line.split()[0] for line in shell.shell("help").splitlines()] == COMMANDS
-    assert "keys: cpus weight cap" in shell.shell("help set")
+    assert "keys: kernel initrd" in shell.shell("help set")
 
 
 def test_list(shell):
@@ -55,7 +57,8 @@ def test_info_and_log(shell, machine):
     assert [image["path"] for image in info["images"]] == ["tiny"]
     assert re.search(r"image: +tiny", shell.shell("info"))
     assert re.search(r"cmdline: +hello idle", shell.shell("info alpha"))
-    assert re.match(r"(?s)\[ephor\] Ephor.*\n\[loader\] alpha: started", shell.shell("log"))
+    assert re.match(rf"(?s){TIME} \[ephor\] Ephor.*\n{TIME} \[loader\] alpha: started",
+                    shell.shell("log"))
     assert shell.shell("log alpha") == "[loader] alpha: started\n[alpha] hello from tiny"
 
 
@@ -111,7 +114,7 @@ def test_wrong_commands_change_nothing(shell):
         "set alpha weight=200 cpus=5": "CPU 5 does not exist",
         "set alpha weight=1 weight=2": "twice",
         "set alpha weight": "needs a value",
-        "set alpha memory=4M": "cannot be set",
+        "set alpha memory=4M": "needs a restart",
         "set alpha wieght=4": "weight",
         f"create alpha {TINY_KEYS}": "already exists",
         f"create loader {TINY_KEYS}": "loader",

@@ -1,7 +1,10 @@
 /* The loader's side of the configuration sandbox, with an honest program and with a forger. */
 #include <string.h>
 
+#include "config/keys.h"
+#include "config/texts.h"
 #include "guest-loader/config/reader.h"
+#include "tests/unit/config/round_trip.h"
 #include "tests/unit/loader/host_sandbox.h"
 #include "tests/unit/unit.h"
 
@@ -78,6 +81,16 @@ static bool create(char **words, unsigned count)
     return reader_create(&partition, words, count, &error);
 }
 
+/* Like the loader, it keeps the strings outside the sandbox. */
+static enum reader_reply set(char **words, unsigned count)
+{
+    static char spaces[2][64 * KIB];
+    static unsigned turn;
+
+    texts_move_partition(&partition, spaces[turn++ % 2]);
+    return reader_set(&partition, words, count, &error);
+}
+
 TEST(a_file_arrives_with_its_mistakes)
 {
     take_over(NULL);
@@ -100,14 +113,50 @@ TEST(the_shell_creates_and_sets)
     assert_true(create(WORDS("kernel", "=", "a b", "vcpus=2")));
     assert_string_equal(partition.kernel, "a b");
     assert_string_equal(partition.cmdline, "");
-    assert_true(reader_set(&partition, WORDS("cap=200"), &error) && partition.schedule.cap == 200);
-    assert_false(reader_set(&partition, WORDS("cap=201"), &error));
-    assert_false(reader_set(&partition, WORDS("memory=1G"), &error));
-    assert_string_equal(error.text, "memory cannot be set, only weight, cap and cpus");
+    assert_true(set(WORDS("cap=200")) == READER_DONE && partition.schedule.cap == 200);
+    assert_false(set(WORDS("cap=201")));
     assert_true(reader_size(&bytes, "1.5G", &error) && bytes == 1536 * MIB);
     assert_string_equal(reader_keys()->name, "kernel");
     assert_string_equal(reader_guess("lsit", (const char *[]){"help", "list", "log"}, 3), "list");
     assert_null(reader_guess("quit", (const char *[]){"help", "list"}, 2));
+}
+
+TEST(set_replaces_adds_and_removes)
+{
+    take_over(NULL);
+    assert_true(create(WORDS("kernel=k", "initrd=i", "disk=a", "disk=ab readonly", "net=lan")));
+    assert_int_equal(set(WORDS("disk", "+=", "c", "disk-=a", "initrd=", "net=wan", "net=lan")),
+                     READER_NEEDS_RESTART);
+    assert_string_equal(error.text, "initrd, disk, net");
+    assert_true(!partition.initrd && partition.disk_count == 2 && partition.net_count == 2);
+    assert_string_equal(partition.disks[0].name, "ab");
+    assert_string_equal(partition.disks[1].name, "c");
+    assert_false(set(WORDS("disk-=a")));
+    assert_string_equal(error.text, "new has no disk = a");
+    assert_false(set(WORDS("disk+=c")));
+    assert_false(set(WORDS("disk+=")));
+    assert_false(set(WORDS("firmware=uefi")));
+    assert_int_equal(set(WORDS("firmware=uefi", "kernel=")), READER_NEEDS_RESTART);
+}
+
+TEST(every_live_key_takes_effect)
+{
+    char *words[] = {"kernel=k",       "cpus=1",       "weight=2",  "cap=3",
+                     "on-crash=pause", "autostart=no", "after=b 4s"};
+    struct config_partition wanted;
+    char kernel[sizeof("k") + 1];
+    unsigned live = 0;
+
+    for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++)
+        live += config_key_is_live(key);
+    assert_int_equal(live, ARRAY_SIZE(words) - 1);
+    take_over(NULL);
+    assert_true(create(words, ARRAY_SIZE(words)));
+    wanted = partition;
+    texts_move_partition(&wanted, kernel);
+    assert_true(create(words, 1));
+    assert_int_equal(set(words, ARRAY_SIZE(words)), READER_DONE);
+    assert_true(round_trip_same_partition(&partition, &wanted));
 }
 
 TEST(a_lack_of_memory_is_named)
@@ -150,6 +199,7 @@ TEST(a_forged_system_is_refused)
         SYSTEM(snapshots.name, file),
         SYSTEM(snapshots.kind, 3),
         SYSTEM(snapshots.mode, CONFIG_DISK_VOLATILE),
+        SYSTEM(disc_count, 1),
         SYSTEM(gdb_port, 0x2f9),
         SYSTEM(partition_count, CONFIG_MAX_PARTITIONS),
         SYSTEM(regions.count, CONFIG_MAX_REGIONS + 1),
@@ -185,6 +235,8 @@ TEST(a_forged_partition_is_refused)
         PARTITION(link_count, EPHOR_MAX_LINKS + 1),
         PARTITION(regions[0].readonly, 2),
         PARTITION(region_count, 2),
+        PARTITION(after_count, 1),
+        PARTITION(links[0].delay, CONFIG_MAX_DELAY + 1),
         PARTITION(disks[0].name, NULL),
         PARTITION(disks[0].mode, 3),
         PARTITION(disks[0].cdrom, 1),
@@ -215,7 +267,7 @@ TEST(a_forged_partition_is_refused)
 
 static void leave_text_open(struct reader_exchange *exchange)
 {
-    char *last = exchange->words + sizeof(exchange->words) - 1;
+    char *last = (char *)exchange->room + exchange->room_size - 1;
 
     *last = 'x';
     exchange->partition.kernel = last;
@@ -229,7 +281,17 @@ static void rename_it(struct reader_exchange *exchange)
 static void take_cpu(struct reader_exchange *exchange)
 {
     exchange->partition.schedule.exclusive = 1;
+}
+
+static void take_memory(struct reader_exchange *exchange)
+{
     exchange->partition.memory = 0;
+}
+
+static void add_unsaid(struct reader_exchange *exchange)
+{
+    exchange->partition.privileges = EPHOR_PRIVILEGES_ALL;
+    exchange->partition.memory = GIB;
 }
 
 static void scribble(struct reader_exchange *exchange)
@@ -246,8 +308,14 @@ TEST(forged_answers_to_the_shell_are_refused)
     assert_false(create(WORDS("kernel=k")));
     take_over(rename_it);
     assert_false(create(WORDS("kernel=k")));
+    take_over(NULL);
+    assert_true(create(WORDS("kernel=k")));
+    take_over(add_unsaid);
+    assert_int_equal(set(WORDS("cpus=1")), READER_DONE);
+    assert_true(partition.privileges == EPHOR_PRIVILEGES_DEFAULT && partition.memory < GIB);
     take_over(take_cpu);
-    assert_false(reader_set(&partition, WORDS("cpus=1"), &error));
+    assert_false(set(WORDS("cpus=1")));
+    take_over(take_memory);
     assert_false(reader_size(&bytes, "1G", &error));
     assert_string_equal(error.text, REFUSED);
     take_over(scribble);
@@ -263,6 +331,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_file_arrives_with_its_mistakes),
         cmocka_unit_test(the_shell_creates_and_sets),
+        cmocka_unit_test(set_replaces_adds_and_removes),
+        cmocka_unit_test(every_live_key_takes_effect),
         cmocka_unit_test(a_lack_of_memory_is_named),
         cmocka_unit_test(a_forged_system_is_refused),
         cmocka_unit_test(a_forged_partition_is_refused),

@@ -1,10 +1,10 @@
 /* The text that the shell reads and writes: words, JSON, sizes and sets of CPUs. */
+#include "config/cpus_text.h"
 #include "lib/cpuset.h"
 #include "lib/format.h"
 #include "lib/string.h"
 #include "lib/units.h"
 #include "lib/words.h"
-#include "sandbox/status/cpus_text.h"
 #include "sandbox/status/json.h"
 #include "tests/unit/unit.h"
 
@@ -64,11 +64,11 @@ TEST(writes_json)
     json_open(&json, NULL, '{');
     json_close(&json, '}');
     json_close(&json, ']');
-    json_string(&json, "b", "é\"\\\n\xff");
+    json_string(&json, "b", "é\"\\\n\xff\xe2\x80\xa8");
     json_bool(&json, "c", true);
     json_close(&json, '}');
     assert_string_equal(output, "{\"a\":[18446744073709551615,null,{}],"
-                                "\"b\":\"é\\u0022\\u005c\\u000a\\u00ff\",\"c\":true}\r\n");
+                                "\"b\":\"é\\u0022\\u005c\\u000a\\u00ff\\u2028\",\"c\":true}\r\n");
 }
 
 TEST(writes_sizes)

@@ -111,6 +111,12 @@ static unsigned fill(struct store_home *home, const char *folder)
     }
 }
 
+static void unlink_all(struct store_home *home)
+{
+    for (unsigned link = 0; link < EPHOR_MAX_LINKS; link++)
+        store_unlink(home, link);
+}
+
 TEST(nodes_are_written_listed_and_removed)
 {
     assert_int_equal(put(a, "x/y/z", "deep"), 0);
@@ -226,7 +232,7 @@ TEST(nothing_shows_an_unlinked_partition)
     watch(b, EPHOR_STORE_MAX_WATCHES - 1, "/a");
     put(c, "x", "");
     store_close(c);
-    store_unlink_all(c);
+    unlink_all(c);
     store_link(a, 1, loner, 0);
     assert_int_equal(fired(b), 0);
     assert_int_equal(wakes[1], 0);
@@ -306,7 +312,7 @@ TEST(a_new_peer_inherits_no_permit)
     put(a, "x", "");
     permit(a, "x", A_TO_B, EPHOR_STORE_MAY_READ);
     store_close(b);
-    store_unlink_all(b);
+    unlink_all(b);
     store_link(a, A_TO_B, loner, 0);
     assert_string_equal(get(loner, "/a/x"), "(none)");
 }
@@ -315,7 +321,7 @@ TEST(the_old_number_of_a_slot_permits_nothing)
 {
     put(a, "x", "secret");
     store_close(b);
-    store_unlink_all(b);
+    unlink_all(b);
     store_link(a, A_TO_B + EPHOR_MAX_LINKS, loner, 0);
     assert_result(permit(a, "x", A_TO_B, EPHOR_STORE_MAY_READ), DENIED);
     assert_string_equal(get(loner, "/a/x"), "(none)");

@@ -1,5 +1,5 @@
 /* Sets of CPUs as text. */
-#include "sandbox/status/cpus_text.h"
+#include "config/cpus_text.h"
 
 #include "lib/cpuset.h"
 #include "lib/format.h"
