@@ -173,3 +173,8 @@ void config_default_mac(uint8_t mac[ETHERNET_ADDRESS_SIZE], const char *partitio
         mac[i] = (uint8_t)(hash >> (8 * i));
     mac[ETHERNET_ADDRESS_SIZE - 1] = (uint8_t)index;
 }
+
+bool config_net_suggests_nat(const struct config_net *net)
+{
+    return config_same_word(net->name, "user");
+}

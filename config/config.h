@@ -160,6 +160,12 @@ struct config_pci {
     uint32_t line;
 };
 
+struct config_uplink {
+    char name[CONFIG_MAX_NAME + 1]; /* of the switch; empty if there is no uplink */
+    bool names_card;
+    struct config_pci card; /* its `line` is set even if the card is not named */
+};
+
 struct config_ports {
     uint16_t first;
     uint16_t last;
@@ -222,6 +228,7 @@ struct config {
     bool mitigations;
     struct config_disk snapshots; /* persistent; its name is NULL if there is none */
     uint16_t gdb_port;            /* the first port of gdb's own UART, or 0 for the console */
+    struct config_uplink uplink;
     struct config_partition *partitions; /* in the file's order; the names are valid and differ */
     unsigned partition_count;
     struct config_regions regions;
@@ -321,6 +328,13 @@ const char *config_cpu_features_name(enum config_cpu_features features);
 
 /* A locally administered address that depends only on the partition's name and the card's index. */
 void config_default_mac(uint8_t mac[ETHERNET_ADDRESS_SIZE], const char *partition, unsigned index);
+
+/* Whether the switch has QEMU's name for its NAT. Unless it has the uplink, give the hint. */
+bool config_net_suggests_nat(const struct config_net *net);
+
+#define CONFIG_NAT_HINT                                                                            \
+    "net = user is only a switch of that name, with no way out: for DHCP and NAT under "           \
+    "`ephor run`, add uplink = user to [system]"
 
 struct config_mac_text {
     char text[3 * ETHERNET_ADDRESS_SIZE];

@@ -65,14 +65,16 @@ bool conflict_check_net(const struct config_net *net, const struct config_partit
     return true;
 }
 
+static bool is_same_function(const struct config_pci *a, const struct config_pci *b)
+{
+    return a->bus == b->bus && a->device == b->device && a->function == b->function;
+}
+
 bool conflict_check_pci(const struct config_pci *pci, const struct config_partition *owner,
                         struct config_error *error)
 {
     for (unsigned i = 0; i < owner->pci_count; i++) {
-        const struct config_pci *other = &owner->pci[i];
-
-        if (pci->bus == other->bus && pci->device == other->device &&
-            pci->function == other->function)
+        if (is_same_function(pci, &owner->pci[i]))
             return text_fail(error, "partition %s already has the PCI function %02x:%02x.%x",
                              owner->name, pci->bus, pci->device, pci->function);
     }
@@ -175,6 +177,14 @@ bool config_partition_check_system(const struct config_partition *partition,
         if (is_same_disk(disk, &config->snapshots))
             return text_fail(error, "the disk %s%.80s is set aside for snapshots",
                              config_disk_prefix(disk->kind), disk->name);
+    }
+    for (unsigned i = 0; config->uplink.names_card && i < partition->pci_count; i++) {
+        const struct config_pci *pci = &partition->pci[i];
+
+        *line = pci->line;
+        if (is_same_function(pci, &config->uplink.card))
+            return text_fail(error, "the PCI function %02x:%02x.%x is set aside for the uplink",
+                             pci->bus, pci->device, pci->function);
     }
     for (unsigned i = 0; config->gdb_port && i < partition->ports_count; i++) {
         *line = partition->ports[i].line;

@@ -31,6 +31,28 @@ static bool read_pci_address(const char *text, uint32_t *segment, struct config_
     return !*text && device < PCI_SLOTS && function < PCI_FUNCTIONS;
 }
 
+static bool check_segment(uint32_t segment, struct config_error *error)
+{
+    return segment == 0 ||
+           text_fail(error, "only PCI segment 0000 is supported, not %04x", segment);
+}
+
+bool hardware_set_uplink(struct config *config, const struct setting *setting)
+{
+    struct config_uplink uplink = {0};
+    const char *text = setting->value;
+    bool has_name = value_take_name(&text, uplink.name);
+    uint32_t segment = 0;
+
+    uplink.names_card = *text;
+    if (!has_name || (uplink.names_card && !read_pci_address(text, &segment, &uplink.card)))
+        return value_refuse(setting, "a switch and perhaps its card, such as lan or lan 00:03.0");
+    if (!check_segment(segment, setting->error))
+        return false;
+    config->uplink = uplink;
+    return true;
+}
+
 bool hardware_add_pci(struct config_partition *partition, const struct setting *setting)
 {
     struct config_pci pci = {.line = partition->key_lines[CONFIG_KEY_PCI]};
@@ -38,8 +60,8 @@ bool hardware_add_pci(struct config_partition *partition, const struct setting *
 
     if (!read_pci_address(setting->value, &segment, &pci))
         return value_refuse(setting, "a PCI function's address, such as 00:03.0");
-    if (segment != 0)
-        return text_fail(setting->error, "only PCI segment 0000 is supported, not %04x", segment);
+    if (!check_segment(segment, setting->error))
+        return false;
     if (partition->pci_count == CONFIG_MAX_PCI)
         return text_fail(setting->error, "a partition can have at most %u PCI functions",
                          CONFIG_MAX_PCI);

@@ -8,3 +8,4 @@ bool hardware_add_pci(struct config_partition *partition, const struct setting *
 bool hardware_add_ports(struct config_partition *partition, const struct setting *setting);
 bool hardware_add_irq(struct config_partition *partition, const struct setting *setting);
 bool hardware_set_gdb(struct config *config, const struct setting *setting);
+bool hardware_set_uplink(struct config *config, const struct setting *setting);

@@ -251,6 +251,7 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_SPARE_DISC] = {"spare-disc", .set_system = storage_add_disc, .repeats = true,
                                .keeps_quotes = true},
     [CONFIG_KEY_GDB] = {"gdb", .set_system = hardware_set_gdb},
+    [CONFIG_KEY_UPLINK] = {"uplink", .set_system = hardware_set_uplink},
 };
 
 /* What other hypervisors and boot loaders call the same thing. */

@@ -41,6 +41,7 @@ enum config_key {
     CONFIG_KEY_SNAPSHOTS,
     CONFIG_KEY_SPARE_DISC,
     CONFIG_KEY_GDB,
+    CONFIG_KEY_UPLINK,
     CONFIG_KEYS,
 };
 

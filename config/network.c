@@ -38,6 +38,9 @@ bool network_add_card(struct config_partition *partition, const struct setting *
     if (partition->net_count == CONFIG_MAX_NETS)
         return text_fail(setting->error, "a partition can have at most %u network cards",
                          CONFIG_MAX_NETS);
+    if (text_take_word(&(const char *){setting->value}, "user,"))
+        return text_fail(setting->error, "net takes none of QEMU's options: write net = lan, add "
+                                         "uplink = lan to [system], and use `ephor run --forward`");
     config_default_mac(net.mac, partition->name, partition->net_count);
     while (sound && *text)
         sound = take_net_option(&text, &net);

@@ -120,6 +120,12 @@ static bool put_pci(struct config_value *value, const struct config_pci *pci)
     return put(value, "%02x:%02x.%x", pci->bus, pci->device, pci->function);
 }
 
+static bool put_uplink(struct config_value *value, const struct config_uplink *uplink)
+{
+    put(value, "%s", uplink->name);
+    return !uplink->names_card || (put(value, " ") && put_pci(value, &uplink->card));
+}
+
 static bool put_ports(struct config_value *value, const struct config_ports *ports)
 {
     put(value, "0x%x", ports->first);
@@ -213,6 +219,8 @@ static bool put_value(struct config_value *value, const struct config_partition 
         return index < config->disc_count && put_disk_name(value, &config->discs[index]);
     case CONFIG_KEY_GDB:
         return config->gdb_port && put(value, "0x%x", config->gdb_port);
+    case CONFIG_KEY_UPLINK:
+        return *config->uplink.name && put_uplink(value, &config->uplink);
     case CONFIG_KEYS:
         break;
     }

@@ -19,6 +19,7 @@ vga_font_source = custom_target('vga_font',
 screen_sources = [files('screen.c'), font_source]
 
 subdir('disk')
+subdir('net')
 
 # The loader's drivers. It also needs acpi.c.
 keymap_sources = files('keymap.c')
@@ -28,6 +29,7 @@ host_pci_sources = files('pci.c', 'pci_function.c')
 iommu_release_sources = files('iommu_release.c')
 power_sources = files('power.c', 'power_tables.c')
 rtc_sources = files('rtc.c')
+virtio_pci_source = files('virtio_pci.c')
 
 # What root mode drives itself.
 root_driver_sources = screen_sources + files(

@@ -38,6 +38,7 @@ void platform_say(const char *pattern, ...) PRINTF(1, 2);
 /* The rest is for any vCPU. */
 
 uint64_t platform_now_ms(void);
+uint64_t platform_now_ns(void);
 
 /* The `data` that belongs to an address within what platform_allocate_dma() has given. */
 void *platform_dma_data(uint64_t address);

@@ -13,6 +13,7 @@ subdir('sandbox')
 subdir('screen')
 subdir('shell')
 subdir('snapshot')
+subdir('uplink')
 subdir('usb')
 subdir('system')
 
@@ -46,6 +47,7 @@ loader_sources = [
   store_sources,
   system_sources,
   units_source,
+  uplink_sources,
   usb_sources,
   viewing_sources,
   words_source,
@@ -54,6 +56,7 @@ loader_sources = [
 loader_driver_sources = [
   files('../drivers/acpi.c', '../drivers/serial.c', '../drivers/serial_open.c'),
   drive_sources, host_pci_sources, keyboard_sources, power_sources, rtc_sources,
+  adapter_sources, virtio_pci_source,
 ]
 
 loader_c_args = bare_c_args + hardened_c_args + ['-mindirect-branch=thunk']

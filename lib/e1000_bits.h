@@ -69,6 +69,7 @@ enum e1000_register {
     E1000_WUC = 0x5800,
     E1000_WUFC = 0x5808,
     E1000_MANC = 0x5820,
+    E1000_FEXTNVM11 = 0x5bbc, /* only on the I219 */
 };
 
 #define E1000_TABLE_WORDS 128
@@ -98,9 +99,14 @@ enum e1000_counter {
 #define E1000_SIZE_CLASSES 6
 
 #define E1000_CTRL_FD         0x00000001U
+#define E1000_CTRL_LRST       0x00000008U
 #define E1000_CTRL_SLU        0x00000040U
 #define E1000_CTRL_SPEED_1000 0x00000200U
+#define E1000_CTRL_FRCSPD     0x00000800U
+#define E1000_CTRL_FRCDPLX    0x00001000U
 #define E1000_CTRL_RST        0x04000000U
+#define E1000_CTRL_RFCE       0x08000000U
+#define E1000_CTRL_TFCE       0x10000000U
 #define E1000_CTRL_VME        0x40000000U
 #define E1000_CTRL_PHY_RST    0x80000000U
 
@@ -196,8 +202,18 @@ enum e1000_phy_register {
 #define E1000_RCTL_BSEX        0x02000000U
 #define E1000_RCTL_SECRC       0x04000000U
 
-#define E1000_TCTL_EN  0x00000002U
-#define E1000_TCTL_PSP 0x00000008U
+#define E1000_TCTL_EN         0x00000002U
+#define E1000_TCTL_PSP        0x00000008U
+#define E1000_TCTL_CT_SHIFT   4
+#define E1000_TCTL_COLD_SHIFT 12
+#define E1000_TCTL_COLLISIONS 0x003ffff0U /* both of those fields */
+
+#define E1000_TIPG_IPGR1_SHIFT 10
+#define E1000_TIPG_IPGR2_SHIFT 20
+
+/* Only on the later chips, for PCI Express. */
+#define E1000_TXDCTL_COUNT_DESC          0x00400000U
+#define E1000_FEXTNVM11_DISABLE_MULR_FIX 0x00002000U
 
 #define E1000_RAH_AS 0x00030000U /* if not 0, the entry is not for destinations */
 #define E1000_RAH_AV 0x80000000U

@@ -4,6 +4,8 @@
 #include "lib/ethernet.h"
 #include "lib/virtio_bits.h"
 
+#define VIRTIO_PCI_TRANSITIONAL_NET 0x1000
+
 #define VIRTIO_NET_F_MTU    BIT(3)
 #define VIRTIO_NET_F_MAC    BIT(5)
 #define VIRTIO_NET_F_STATUS BIT(16)

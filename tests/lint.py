@@ -47,8 +47,8 @@ INNER_LAYERS = {
     ),
     "guest-loader/": (
         "runtime", "random", "sandbox", "config", "console", "inspect", "net", "store", "assign",
-        "usb", "disk", "model", "partition", "snapshot", "debug", "screen", "system", "shell",
-        "checkup",
+        "uplink", "usb", "disk", "model", "partition", "snapshot", "debug", "screen", "system",
+        "shell", "checkup",
     ),
 }
 MAY_INCLUDE_ALL = ("tests/", "bench/")

@@ -119,6 +119,24 @@ static void add_drives(GStrvBuilder *command, const struct options *options,
                                            disk_settings(&drives->disks[i]), options->sector_size));
 }
 
+/* `ethdev` is the folder that Bochs serves by TFTP, and takes uploads into: make that none. */
+static void add_uplink(GStrvBuilder *command, const struct uplink *uplink)
+{
+    GString *settings = g_string_new("# slirp config\n");
+
+    g_string_append_printf(settings, "restricted = %d\n", uplink->offline);
+    for (char **rule = uplink->rules; *rule; rule++)
+        g_string_append_printf(settings, "hostfwd = %s\n", *rule);
+    /* Bochs's slot 1 is the PCI device 2. */
+    if (uplink->slot)
+        g_strv_builder_add(command, g_strdup_printf("pci: enabled=1, chipset=i440fx, slot%u=e1000",
+                                                    uplink->slot - 1));
+    g_strv_builder_add(command,
+                       g_strdup_printf("e1000: enabled=1, mac=52:54:00:12:34:56, ethmod=slirp, "
+                                       "ethdev=/dev/null, script=%s",
+                                       process_share(file_anonymous(blob_of_text(settings->str)))));
+}
+
 void bochs_prepare(struct emulator *emulator, const struct options *options,
                    const struct drives *drives)
 {
@@ -146,6 +164,8 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
     add_cpus(command, options);
     add_firmware(command, options->uefi);
     add_drives(command, options, drives);
+    if (emulator->uplink.card != UPLINK_NONE)
+        add_uplink(command, &emulator->uplink);
     emulator->console = add_uart(command, "com1");
     emulator->verdict = add_uart(command, "com4");
     /* An image without verdict= reports on COM4 only if it finds this port: see ephor/verdict.h. */

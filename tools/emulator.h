@@ -7,6 +7,7 @@
 #include "tools/gdb_port.h"
 #include "tools/options.h"
 #include "tools/process.h"
+#include "tools/uplink.h"
 
 #define EMULATOR_VERDICT_OPTION "verdict=0x2e8" /* COM4 */
 
@@ -42,6 +43,7 @@ struct emulator {
     struct serial_line verdict; /* how the run is going: see ephor/verdict.h */
     struct serial_line gdb;     /* these two only for gdb */
     struct gdb_port gdb_port;
+    struct uplink uplink; /* set it before preparing the emulator */
     bool overruns;        /* the emulated UART takes input even when it has no room */
     bool has_open_screen; /* see bochs_guard_screen() */
 };

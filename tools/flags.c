@@ -23,6 +23,8 @@ static struct options parsed = {
     .boot_options = "",
     .machine = MACHINE_DEFAULT,
     .sector_size = DISKS_SECTOR_SIZE,
+    .uplink_card = UPLINK_DEFAULT,
+    .forwards = empty_list,
     .emulator_options = empty_list,
 };
 
@@ -215,6 +217,12 @@ const struct flag flags[] = {
      .help = "how QEMU attaches the disk files (default: virtio)"},
     {"--sector-size", "512|4096", FOR_RUN, take_sector_size, &parsed.sector_size,
      .help = "of those drives (default: 512)"},
+    {"--uplink-card", "virtio|e1000|e1000e|none", FOR_RUN, take_choice, &parsed.uplink_card,
+     .help = "the machine's network card (default: virtio; on Bochs, e1000)"},
+    {"--forward", "PORT:[ADDRESS:]PORT", FOR_RUN, take_one_more_name, &parsed.forwards,
+     .help = "from TCP on 127.0.0.1 to a guest on the uplink; may repeat"},
+    {"--offline", NULL, FOR_RUN, take_switch, &parsed.offline,
+     .help = "the uplink has DHCP and --forward, but reaches nothing"},
     {"--emulator-option", "TEXT", FOR_RUN, take_one_more, &parsed.emulator_options,
      .help = "one more QEMU argument or bochsrc line; may repeat"},
     {"--gdb", "PORT", FOR_RUN, take_port, &parsed.gdb_port,

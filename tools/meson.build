@@ -8,5 +8,5 @@ tool_sources = files(
   'help.c', 'image.c', 'inputs.c', 'kvm.c', 'microcode.c', 'microcode_index.c', 'one_guest.c',
   'options.c', 'payload.c', 'peer.c', 'plain.c', 'process.c', 'progress.c', 'qemu.c', 'quote.c',
   'readback.c', 'relay.c', 'report.c', 'run.c', 'seal.c', 'setup.c', 'signals.c', 'signing.c',
-  'sizing.c', 'socket_file.c', 'terminal.c', 'trace.c', 'workspace.c',
+  'sizing.c', 'socket_file.c', 'terminal.c', 'trace.c', 'uplink.c', 'workspace.c',
 ) + config_sources + formats_sources + manifest_source + microcode_sources

@@ -38,6 +38,14 @@ enum disk_bus {
     DISK_BUS_USB,
 };
 
+enum uplink_card {
+    UPLINK_VIRTIO,
+    UPLINK_E1000,
+    UPLINK_E1000E,
+    UPLINK_NONE,
+    UPLINK_DEFAULT,
+};
+
 /* What was not given is zero or an empty list, unless flags.c has a default. Lists end with NULL.
  */
 struct options {
@@ -75,7 +83,10 @@ struct options {
     bool keep_writes; /* let the machine write to `image` */
     bool discard_writes;
     enum disk_bus disk_bus;
-    uint32_t sector_size; /* never zero */
+    uint32_t sector_size;         /* never zero */
+    enum uplink_card uplink_card; /* or UPLINK_DEFAULT */
+    char **forwards;              /* as given; uplink.c reads them */
+    bool offline;
     char **emulator_options;
     double timeout; /* seconds */
     bool dry_run;

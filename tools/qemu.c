@@ -20,6 +20,7 @@
 #define EMULATION "tcg,thread=single"
 
 /* The lower PCI slots are left to the user's devices. */
+#define CARD_SLOT       0x0e
 #define STICK_SLOT      0x0f
 #define FIRST_DISK_SLOT 0x10
 #define DISK_SLOTS      15
@@ -152,6 +153,28 @@ static void add_drives(GStrvBuilder *command, const struct options *options,
         add_disk(command, options, i, drives->disks[i]);
 }
 
+static void add_uplink(GStrvBuilder *command, const struct options *options,
+                       const struct uplink *uplink)
+{
+    const char *const devices[] = {
+        [UPLINK_VIRTIO] = options->iommu ? "virtio-net-pci,disable-legacy=on,iommu_platform=on"
+                                         : "virtio-net-pci",
+        [UPLINK_E1000] = "e1000",
+        [UPLINK_E1000E] = "e1000e",
+    };
+    GString *network = g_string_new("user,id=uplink");
+
+    if (uplink->offline)
+        g_string_append(network, ",restrict=on");
+    for (char **rule = uplink->rules; *rule; rule++)
+        g_string_append_printf(network, ",hostfwd=%s", *rule);
+    g_strv_builder_add_many(
+        command, "-netdev", network->str, "-device",
+        g_strdup_printf("%s,netdev=uplink,addr=%x,romfile=", devices[uplink->card],
+                        uplink->slot ? uplink->slot : CARD_SLOT),
+        NULL);
+}
+
 /* Newer QEMUs let all DMA pass their AMD-Vi unless they get a property that older ones refuse. */
 static const char *amd_iommu(void)
 {
@@ -190,6 +213,8 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
                             g_strdup_printf("%lluM", align_up(options->memory, MIB) / MIB), NULL);
     if (options->iommu)
         add_iommu(command, options);
+    if (emulator->uplink.card != UPLINK_NONE)
+        add_uplink(command, options, &emulator->uplink);
     if (options->uefi) {
         file_require(distribution_ovmf(), OVMF_PACKAGE);
         g_strv_builder_add_many(command, "-bios", distribution_ovmf(), NULL);

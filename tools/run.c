@@ -102,6 +102,7 @@ enum status run_machine(const struct setup *setup, struct options *options)
     if (options->deterministic)
         deterministic_choose_machine(options, setup->disk_count > 0);
     choose_machine(options);
+    emulator.uplink = uplink_plan(setup, options);
     if (options->gdb_socket && !options->dry_run)
         gdb_port_bind_file(&emulator.gdb_port, options->gdb_socket);
     else if (options->gdb && !options->dry_run)

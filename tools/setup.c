@@ -267,6 +267,16 @@ static void load_firmware_and_roms(struct setup *setup, const struct config_part
     }
 }
 
+static void check_nets(const struct setup *setup, const struct config_partition *partition)
+{
+    for (unsigned i = 0; i < partition->net_count; i++) {
+        const struct config_net *net = &partition->nets[i];
+
+        if (config_net_suggests_nat(net) && !config_same_word(net->name, setup->config.uplink.name))
+            setup_warn(setup, net->line, CONFIG_NAT_HINT);
+    }
+}
+
 void setup_from_file(struct setup *setup, const char *path)
 {
     parse(setup, path, file_read(path));
@@ -280,6 +290,7 @@ void setup_from_file(struct setup *setup, const char *path)
         if (partition->firmware)
             load_firmware_and_roms(setup, partition);
         check_kernel(setup, partition);
+        check_nets(setup, partition);
     }
     disks_find(setup);
 }

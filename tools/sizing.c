@@ -22,6 +22,9 @@
 /* Video memory, and the sandbox that shows it. */
 #define DISPLAY_MEMORY (9 * MIB)
 
+/* The card's buffers, and the port's inbox. */
+#define UPLINK_MEMORY MIB
+
 /* For the guests of an existing image, whose needs are unknown. */
 #define IMAGE_MEMORY (512 * MIB)
 
@@ -72,6 +75,8 @@ uint64_t sizing_memory(const struct setup *setup)
         if (partition->display)
             needed += DISPLAY_MEMORY;
     }
+    if (*setup->config.uplink.name)
+        needed += UPLINK_MEMORY;
     for (unsigned i = 0; i < setup->config.regions.count; i++)
         needed += setup->config.regions.at[i].size;
     for (unsigned i = 0; i < setup->image_count; i++)

@@ -1,6 +1,7 @@
-/* Drives a virtio block device over PCI (Virtio 1.2, sections 4.1 and 5.2), with one queue. */
+/* Drives a virtio block device over PCI (Virtio 1.2, section 5.2), with one queue. */
 #include "drivers/disk/drive.h"
-#include "drivers/mmio_wide.h"
+#include "drivers/mmio.h"
+#include "drivers/virtio_pci.h"
 #include "lib/atomic.h"
 #include "lib/pci_bits.h"
 #include "lib/virtio_bits.h"
@@ -36,14 +37,9 @@ _Static_assert(sizeof(struct memory) <= MEMORY_SIZE, "it fits");
 
 struct device {
     struct drive_port port;
-    volatile struct virtio_pci_common_cfg *common;
-    volatile struct virtio_blk_config *config;
-    volatile uint8_t *doorbells;
+    struct virtio_pci transport;
     volatile uint16_t *doorbell;
-    uint32_t doorbells_size;
-    uint32_t doorbell_stride;
     enum host_pci_signal signal;
-    uint64_t features;
     struct dma dma;
     struct memory *memory;
     struct virtq_avail *available;
@@ -116,125 +112,49 @@ static struct drive_news collect(struct drive_port *port)
 
 static bool stop(struct drive_port *port)
 {
-    volatile struct virtio_pci_common_cfg *common = device_of(port)->common;
-    uint64_t deadline = platform_now_ms() + DRIVE_TIMEOUT_MS;
-
-    common->device_status = 0;
-    while (common->device_status != 0) {
-        if (!drive_pause_until(deadline))
-            return false;
-    }
-    return true;
-}
-
-static bool agree_on_features(struct device *device)
-{
-    volatile struct virtio_pci_common_cfg *common = device->common;
-
-    common->device_status = VIRTIO_ACKNOWLEDGE;
-    common->device_status = VIRTIO_ACKNOWLEDGE | VIRTIO_DRIVER;
-    device->features = 0;
-    for (unsigned half = 0; half < 2; half++) {
-        uint32_t features;
-
-        common->device_feature_select = half;
-        features = common->device_feature & (uint32_t)(WANTED_FEATURES >> 32 * half);
-        common->driver_feature_select = half;
-        common->driver_feature = features;
-        device->features |= (uint64_t)features << 32 * half;
-    }
-    common->device_status |= VIRTIO_FEATURES_OK;
-    return (common->device_status & VIRTIO_FEATURES_OK) && (device->features & VIRTIO_F_VERSION_1);
-}
-
-static void set_address(volatile uint32_t halves[2], uint64_t address)
-{
-    mmio_write_wide((volatile uint8_t *)halves, 0, address);
+    return virtio_pci_reset(&device_of(port)->transport);
 }
 
 static bool start(struct drive_port *port)
 {
     struct device *device = device_of(port);
-    volatile struct virtio_pci_common_cfg *common = device->common;
-    uint64_t doorbell;
+    struct virtio_pci_queue queue = {
+        .interrupts = device->signal == HOST_PCI_MSIX,
+        .descriptors = drive_address_of(device->dma, device->memory->descriptors),
+        .available = drive_address_of(device->dma, device->available),
+        .used = drive_address_of(device->dma, device->used),
+    };
 
-    if (!agree_on_features(device))
+    if (!virtio_pci_agree(&device->transport, WANTED_FEATURES))
         return false;
-    common->queue_select = 0;
-    device->queue_size = (uint16_t)min_u64(common->queue_size, QUEUE_SIZE);
-    doorbell = (uint64_t)common->queue_notify_off * device->doorbell_stride;
-    if (device->queue_size < PARTS || doorbell + sizeof(uint16_t) > device->doorbells_size)
+    queue.size = (uint16_t)min_u64(virtio_pci_queue_limit(&device->transport, 0), QUEUE_SIZE);
+    if (queue.size < PARTS)
         return false;
-    port->slots = (unsigned)min_u64(device->queue_size / PARTS, DRIVE_MAX_SLOTS);
-    device->doorbell = (volatile uint16_t *)(device->doorbells + doorbell);
+    port->slots = (unsigned)min_u64(queue.size / PARTS, DRIVE_MAX_SLOTS);
+    device->queue_size = queue.size;
     device->seen = 0;
     *device->memory = (struct memory){0};
-
-    common->queue_size = device->queue_size;
-    common->queue_msix_vector = device->signal == HOST_PCI_MSIX ? 0 : VIRTIO_MSI_NO_VECTOR;
-    set_address(common->queue_desc, drive_address_of(device->dma, device->memory->descriptors));
-    set_address(common->queue_driver, drive_address_of(device->dma, device->available));
-    set_address(common->queue_device, drive_address_of(device->dma, device->used));
-    common->queue_enable = 1;
-    common->device_status |= VIRTIO_DRIVER_OK;
+    device->doorbell = virtio_pci_add_queue(&device->transport, &queue);
+    if (!device->doorbell)
+        return false;
+    virtio_pci_go(&device->transport);
     return true;
 }
 
 /* A reset keeps completed writes (Virtio 1.2, 5.2.6.2), unless the device has broken down. */
 static bool recover(struct drive_port *port)
 {
-    return !(device_of(port)->common->device_status & VIRTIO_NEEDS_RESET) && stop(port) &&
+    return !(device_of(port)->transport.common->device_status & VIRTIO_NEEDS_RESET) && stop(port) &&
            start(port);
-}
-
-/* The offset of the first capability of this type, or 0. */
-static unsigned find_structure(const struct host_pci *function, enum virtio_pci_cap_type type)
-{
-    unsigned offset = 0;
-
-    for (unsigned step = 0; step < PCI_CONFIG_SIZE / sizeof(struct virtio_pci_cap); step++) {
-        offset = host_pci_capability(function, PCI_CAPABILITY_VENDOR, offset);
-        if (!offset ||
-            host_pci_read(function, offset + offsetof(struct virtio_pci_cap, cfg_type), 1) == type)
-            return offset;
-    }
-    return 0;
-}
-
-static volatile void *map_structure(const struct host_pci *function, unsigned capability,
-                                    uint64_t size)
-{
-    unsigned bar = host_pci_read(function, capability + offsetof(struct virtio_pci_cap, bar), 1);
-    uint32_t offset =
-        host_pci_read(function, capability + offsetof(struct virtio_pci_cap, offset), 4);
-
-    return host_pci_map(function, bar, offset, size);
-}
-
-static const char *map_registers(struct device *device)
-{
-    const struct host_pci *function = device->port.function;
-    unsigned common = find_structure(function, VIRTIO_PCI_CAP_COMMON_CFG);
-    unsigned config = find_structure(function, VIRTIO_PCI_CAP_DEVICE_CFG);
-    unsigned notify = find_structure(function, VIRTIO_PCI_CAP_NOTIFY_CFG);
-
-    if (!common || !config || !notify)
-        return "it has only the legacy interface, and not virtio 1.0";
-    device->doorbells_size =
-        host_pci_read(function, notify + offsetof(struct virtio_pci_cap, length), 4);
-    device->doorbell_stride = host_pci_read(
-        function, notify + offsetof(struct virtio_pci_notify_cap, notify_off_multiplier), 4);
-    device->common = map_structure(function, common, sizeof(*device->common));
-    device->config = map_structure(function, config, sizeof(*device->config));
-    device->doorbells = map_structure(function, notify, device->doorbells_size);
-    return device->common && device->config && device->doorbells ? NULL : DRIVE_NO_REGISTERS;
 }
 
 static const char *identify(struct device *device, struct drive *drive)
 {
-    const volatile uint8_t *config = (const volatile uint8_t *)device->config;
-    uint64_t capacity = mmio_read(config, 0) | (uint64_t)mmio_read(config, sizeof(uint32_t)) << 32;
-    uint32_t size_max = device->features & VIRTIO_BLK_F_SIZE_MAX ? device->config->size_max : 0;
+    const volatile struct virtio_blk_config *config = device->transport.config;
+    const volatile uint8_t *bytes = device->transport.config;
+    uint64_t capacity = mmio_read(bytes, 0) | (uint64_t)mmio_read(bytes, sizeof(uint32_t)) << 32;
+    uint64_t features = device->transport.features;
+    uint32_t size_max = features & VIRTIO_BLK_F_SIZE_MAX ? config->size_max : 0;
     struct drive_command command = {
         .drive = drive,
         .operation = DRIVE_IDENTIFY,
@@ -247,11 +167,11 @@ static const char *identify(struct device *device, struct drive *drive)
     if (size_max && size_max < DRIVE_MAX_TRANSFER)
         device->port.max_transfer = (uint32_t)align_down(size_max, PAGE_SIZE);
     drive->sector_size = VIRTIO_BLK_SECTOR;
-    if (device->features & VIRTIO_BLK_F_BLK_SIZE)
-        drive->sector_size = (uint32_t)max_u64(device->config->blk_size, VIRTIO_BLK_SECTOR);
+    if (features & VIRTIO_BLK_F_BLK_SIZE)
+        drive->sector_size = (uint32_t)max_u64(config->blk_size, VIRTIO_BLK_SECTOR);
     drive->sectors = capacity / (drive->sector_size / VIRTIO_BLK_SECTOR);
-    drive->readonly = device->features & VIRTIO_BLK_F_RO;
-    drive->caches = device->features & VIRTIO_BLK_F_FLUSH;
+    drive->readonly = features & VIRTIO_BLK_F_RO;
+    drive->caches = features & VIRTIO_BLK_F_FLUSH;
     /* A device need not support the request for its serial number. */
     if (drive_run(&command))
         drive_copy_text(drive->serial, device->memory->serial, VIRTIO_BLK_ID_SIZE);
@@ -262,7 +182,8 @@ static const char *identify(struct device *device, struct drive *drive)
 
 static const char *bring_up(struct device *device)
 {
-    const char *problem = map_registers(device);
+    const char *problem =
+        virtio_pci_map(&device->transport, device->port.function, sizeof(struct virtio_blk_config));
 
     if (problem)
         return problem;

@@ -98,7 +98,7 @@ static const char *why_kept(const struct real_function *real)
     if (pci->class_code == CLASS_IOMMU)
         return "it is the hypervisor's IOMMU";
     if (pci->owner == HOST_PCI_LOADER && !(lender && lender->can_yield(pci)))
-        return "the loader drives it, for its disks or its keyboard";
+        return "the loader drives it, for its disks, its keyboard or the uplink";
     if (legacy_uart_on(pci))
         return legacy_uart_on(pci);
     if (shows_screen(pci))

@@ -51,9 +51,16 @@ bool verify_disk(struct verify_texts *texts, const struct config_disk *disk)
            (disk->kind == CONFIG_DISK_NONE ? disk->cdrom && !*disk->name : *disk->name);
 }
 
+static bool is_uplink(const struct config_uplink *uplink)
+{
+    return (!*uplink->name || is_name(uplink->name)) && is_bool(&uplink->names_card) &&
+           uplink->card.device < PCI_SLOTS && uplink->card.function < PCI_FUNCTIONS;
+}
+
 bool verify_system(const struct config *config, struct verify_texts *texts)
 {
-    if (config->regions.count > CONFIG_MAX_REGIONS || config->disc_count > CONFIG_MAX_DISCS)
+    if (config->regions.count > CONFIG_MAX_REGIONS || config->disc_count > CONFIG_MAX_DISCS ||
+        !is_uplink(&config->uplink))
         return false;
     for (unsigned i = 0; i < config->disc_count; i++) {
         if (!verify_disk(texts, &config->discs[i]))

@@ -1,6 +1,7 @@
 /* Makes switches as partitions name them, and frees them with their last port. */
 #include "guest-loader/net/networks.h"
 
+#include "guest-loader/console/journal.h"
 #include "guest-loader/net/address.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/lock.h"
@@ -44,12 +45,26 @@ bool networks_join(struct port *ports, const struct config_partition *config)
             networks_leave(ports, i);
             return false;
         }
+        if (!hardware->uplink && config_net_suggests_nat(&config->nets[i]))
+            journal_say("%s: " CONFIG_NAT_HINT, config->name);
         ports[i].address = address_of(config->nets[i].mac);
         ports[i].bridge = config->nets[i].bridge;
         lock_from_main(&hardware->lock);
         switch_plug(hardware, &ports[i]);
         unlock_from_main(&hardware->lock);
     }
+    return true;
+}
+
+bool networks_join_uplink(const char *name, struct port *port, struct stations *outside)
+{
+    struct net_switch *hardware = find_or_create(name);
+
+    if (!hardware)
+        return false;
+    lock_from_main(&hardware->lock);
+    switch_plug_uplink(hardware, port, outside);
+    unlock_from_main(&hardware->lock);
     return true;
 }
 

@@ -21,6 +21,9 @@ extern struct network *network_list; /* in the order of their creation */
  */
 MUST_CHECK bool networks_join(struct port *ports, const struct config_partition *config);
 
+/* As switch_plug_uplink(), on the switch of this name. Fails without memory. */
+MUST_CHECK bool networks_join_uplink(const char *name, struct port *port, struct stations *outside);
+
 void networks_leave(struct port *ports, unsigned count);
 
 /* Takes the port of a stopped partition down. Call before its network card is freed. */

@@ -7,6 +7,12 @@
 
 #define RECEIVING_VCPU 0
 
+/* IEEE 802.1D reserves 01:80:c2:00:00:00 to 0f for one link. The first is the spanning tree's. */
+#define SPANNING_TREE  0x000000c28001ULL
+#define RESERVED_RANGE 0x0f0000000000ULL
+
+#define TYPE_MAC_CONTROL 0x8808 /* such as a request to pause */
+
 static struct port **owners_of(struct net_switch *network, uint64_t address)
 {
     return &network->owners[address_hash(address, SWITCH_OWNER_BITS)];
@@ -30,6 +36,19 @@ void switch_plug(struct net_switch *network, struct port *port)
     network->ports = port;
     port->same_hash = *owners;
     *owners = port;
+}
+
+void switch_plug_uplink(struct net_switch *network, struct port *port, struct stations *outside)
+{
+    *port = (struct port){
+        .bridge = true, .outside = outside, .network = network, .next = network->ports};
+    network->ports = port;
+    network->uplink = port;
+}
+
+static struct stations *stations_of(struct port *port)
+{
+    return port->outside ? port->outside : &port->network->stations;
 }
 
 void switch_unplug(struct port *port)
@@ -66,7 +85,7 @@ void switch_port_down(struct port *port)
     port->inbox = NULL;
     port->flood_from = NULL;
     if (port->bridge)
-        stations_forget(&port->network->stations, port);
+        stations_forget(stations_of(port), port);
 }
 
 static void count(struct port_traffic *traffic, const struct net_frame *frame)
@@ -75,8 +94,33 @@ static void count(struct port_traffic *traffic, const struct net_frame *frame)
     traffic->bytes += frame->size;
 }
 
-static void deliver(struct port *port, const struct net_frame *frame)
+static const struct ethernet_header *header_of(const struct net_frame *frame)
 {
+    return (const struct ethernet_header *)frame->bytes;
+}
+
+/*
+ * Whether the real switch would take the frame as an order about its port, which could pause or
+ * close that for all guests. A bridge may speak the spanning tree, to find loops.
+ */
+static bool controls_link(const struct port *sender, const struct net_frame *frame)
+{
+    const struct ethernet_header *header = header_of(frame);
+    uint64_t destination = address_of(header->destination);
+
+    if ((header->type[0] << 8 | header->type[1]) == TYPE_MAC_CONTROL)
+        return true;
+    if (destination == SPANNING_TREE)
+        return !sender->bridge;
+    return (destination & ~RESERVED_RANGE) == SPANNING_TREE;
+}
+
+static void deliver(const struct port *sender, struct port *port, const struct net_frame *frame)
+{
+    if (port->outside && controls_link(sender, frame)) {
+        port->counters.dropped[PORT_LINK_CONTROL]++;
+        return;
+    }
     if (!port->inbox || !inbox_add(port->inbox, frame)) {
         port->counters.dropped[port->inbox ? PORT_FULL : PORT_DOWN]++;
         return;
@@ -84,11 +128,6 @@ static void deliver(struct port *port, const struct net_frame *frame)
     count(&port->counters.received, frame);
     if (port->inbox->count == 1)
         hypercall_post_work(port->id, RECEIVING_VCPU);
-}
-
-static const struct ethernet_header *header_of(const struct net_frame *frame)
-{
-    return (const struct ethernet_header *)frame->bytes;
 }
 
 void switch_flood(struct port *port, const struct net_frame *frame)
@@ -100,7 +139,7 @@ void switch_flood(struct port *port, const struct net_frame *frame)
 
         port->flood_from = receiver->next;
         if (receiver != port && receiver->inbox && (for_all || receiver->bridge))
-            deliver(receiver, frame);
+            deliver(port, receiver, frame);
     }
 }
 
@@ -109,11 +148,13 @@ static bool admit_source(struct port *port, uint64_t source, uint64_t now)
 {
     struct net_switch *network = port->network;
 
-    if (source == port->address)
+    if (source == port->address && !port->outside)
         return true;
     if (!port->bridge || !source || source & ADDRESS_GROUP || find_owner(network, source))
         return false;
-    stations_learn(&network->stations, source, port, now, network->lifetime);
+    if (port->outside && stations_find(&network->stations, source, now))
+        return false;
+    stations_learn(stations_of(port), source, port, now, network->lifetime);
     return true;
 }
 
@@ -125,11 +166,13 @@ static void forward(struct port *port, const struct net_frame *frame, uint64_t n
 
     if (!receiver)
         receiver = stations_find(&port->network->stations, destination, now);
+    if (!receiver && port->network->uplink)
+        receiver = stations_find(port->network->uplink->outside, destination, now);
     if (!receiver) {
         port->flood_from = port->network->ports;
         switch_flood(port, frame);
     } else if (receiver != port) {
-        deliver(receiver, frame);
+        deliver(port, receiver, frame);
     }
 }
 

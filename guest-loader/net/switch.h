@@ -6,6 +6,9 @@
  * or get its frames. Only a bridging port may use further addresses. So the switch learns addresses
  * only behind bridging ports, and sends frames for an unknown address only to them.
  *
+ * An uplink is a bridging port to the outside, and is trusted less. It owns no address, cannot send
+ * from one that is learnt behind another port, and what it teaches goes into a table of its own.
+ *
  * Every function needs the switch's lock.
  */
 #pragma once
@@ -25,6 +28,7 @@ enum port_drop {
     PORT_DOWN,
     PORT_FULL,
     PORT_SMALL_BUFFER,
+    PORT_LINK_CONTROL, /* only for an uplink */
     PORT_DROPS,
 };
 
@@ -42,6 +46,7 @@ struct port_counters {
 struct port {
     uint64_t address;
     bool bridge;
+    struct stations *outside; /* what an uplink has learnt; NULL for any other port */
 
     struct net_switch *network;
     struct port *next;
@@ -49,7 +54,7 @@ struct port {
     struct port *flood_from; /* the next to get the frame that this port is flooding, or NULL */
 
     struct inbox *inbox; /* NULL while the port is down */
-    uint32_t id;         /* of its partition, while it is up */
+    uint32_t id;         /* of its partition, while it is up; for an uplink, the loader's */
     struct port_counters counters;
 };
 
@@ -58,6 +63,7 @@ struct net_switch {
     struct spinlock lock;
     uint64_t lifetime; /* of a learnt address, in the unit of `now` */
     struct port *ports;
+    struct port *uplink;                         /* one of them, or NULL */
     struct port *owners[1 << SWITCH_OWNER_BITS]; /* by the hash of their address */
     struct stations stations;
 };
@@ -65,6 +71,9 @@ struct net_switch {
 /* The port is zeroed but for `bridge` and an address that no other has. It starts down. */
 void switch_plug(struct net_switch *network, struct port *port);
 void switch_unplug(struct port *port);
+
+/* Plugs a zeroed port in as the switch's only uplink, for good. `outside` must be empty. */
+void switch_plug_uplink(struct net_switch *network, struct port *port, struct stations *outside);
 
 /* `inbox` must be empty, unless the port is already up with the same inbox. */
 void switch_port_up(struct port *port, struct inbox *inbox, uint32_t id);

@@ -68,7 +68,7 @@ bool hypercall_all_asleep(uint32_t id, unsigned vcpus)
 
 void hypercall_post_work(uint32_t id, unsigned vcpu)
 {
-    int64_t result = control_work_post(id, vcpu);
+    int64_t result = id == EPHOR_LOADER_ID ? control_wake_main() : control_work_post(id, vcpu);
 
     EXPECT(result == EPHOR_E_INVALID ? 0 : result);
 }

@@ -30,7 +30,7 @@ struct ephor_vcpu_stats hypercall_vcpu_stats(uint32_t id, unsigned vcpu);
 /* Whether none of a partition's vCPUs is awake. */
 bool hypercall_all_asleep(uint32_t id, unsigned vcpus);
 
-/* Does nothing for a partition that is gone, or has not started. */
+/* Does nothing for a partition that is gone, or has not started. The loader's id wakes it. */
 void hypercall_post_work(uint32_t id, unsigned vcpu);
 
 /* An ephor_error in words. */

@@ -9,21 +9,19 @@
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/status.h"
+#include "guest-loader/uplink/uplink.h"
 #include "lib/string.h"
 
 _Static_assert(PORT_DROPS == STATUS_DROP_KINDS && STATION_COUNT == STATUS_MAX_LEARNT, "they fit");
 
-static void add_port(struct status_port *record, const struct partition *partition, unsigned card)
+static void describe_port(struct status_port *record, const struct port *port)
 {
-    const struct port *port = &partition->ports[card];
-    const struct station *stations = port->network->stations.at;
+    const struct station *stations = port->outside ? port->outside->at : port->network->stations.at;
     uint64_t now = clock_now();
     unsigned learnt = 0;
 
     lock_from_main(&port->network->lock);
     *record = (struct status_port){
-        .partition = status_text(partition->config.name),
-        .card = card,
         .address = port->address,
         .is_bridge = port->bridge,
         .is_up = port->inbox,
@@ -38,22 +36,45 @@ static void add_port(struct status_port *record, const struct partition *partiti
     }
     unlock_from_main(&port->network->lock);
     record->learnt_count = learnt;
+}
+
+static void add_port(struct status_port *record, const struct partition *partition, unsigned card)
+{
+    describe_port(record, &partition->ports[card]);
+    record->partition = status_text(partition->config.name);
+    record->card = card;
     status_add(STATUS_PORT);
+}
+
+static void add_heading(struct status_exchange *facts, const struct network *network)
+{
+    facts->network = status_text(network->name);
+    facts->has_uplink = network->hardware.uplink;
+    if (facts->has_uplink) {
+        struct status_uplink *uplink = &facts->uplink;
+
+        describe_port(&facts->port, network->hardware.uplink);
+        uplink_describe(uplink, &facts->port.address);
+        uplink->card = status_text(uplink->card);
+        uplink->driver = status_text(uplink->driver);
+        uplink->problem = status_text(uplink->problem);
+    }
+    status_add(STATUS_NETWORK);
 }
 
 static void add_network(struct status_exchange *facts, const struct network *network,
                         const struct partition *only)
 {
-    bool is_named = false;
+    bool is_named = network->hardware.uplink && !only;
 
+    if (is_named)
+        add_heading(facts, network);
     for (const struct partition *each = partition_list; each; each = each->next) {
         for (unsigned card = 0; card < each->config.net_count; card++) {
             if (each->ports[card].network != &network->hardware || (only && each != only))
                 continue;
-            if (!is_named) {
-                facts->network = status_text(network->name);
-                status_add(STATUS_NETWORK);
-            }
+            if (!is_named)
+                add_heading(facts, network);
             is_named = true;
             add_port(&facts->port, each, card);
         }

@@ -83,6 +83,11 @@ uint64_t platform_now_ms(void)
     return clock_now() / clock_from_ms(1);
 }
 
+uint64_t platform_now_ns(void)
+{
+    return clock_to_ns(clock_now());
+}
+
 /* As lock_from_main() does, but it leaves the interrupt flag as it found it. */
 uint64_t platform_lock(struct spinlock *lock)
 {

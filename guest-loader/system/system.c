@@ -24,6 +24,7 @@
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/runtime/wait.h"
 #include "guest-loader/snapshot/snapshots.h"
+#include "guest-loader/uplink/uplink.h"
 
 /*
  * The chipset latches a press of the button, and a UART buffers its bytes, so slow polling is
@@ -151,6 +152,7 @@ static struct partition *apply(const struct config *config)
     if (config->snapshots.name)
         snapshots_configure(&config->snapshots);
     regions_create(&config->regions);
+    uplink_plug(&config->uplink);
     for (unsigned i = 0; i < config->partition_count; i++) {
         if (!reader_take_partition(&partition, i, &error)) {
             tell_of_failure(&error);
@@ -159,6 +161,7 @@ static struct partition *apply(const struct config *config)
         add_partition(&partition, &seen);
         wait_keep_up();
     }
+    uplink_start(&config->uplink);
     return config->console ? partition_named(config->console) : NULL;
 }
 
@@ -227,6 +230,7 @@ void system_power_off(void)
 void system_reboot(void)
 {
     shut_down("rebooting");
+    uplink_silence();
     journal_say("cannot reboot: %s", machine_reboot());
     on_idle = CONFIG_IDLE_SHELL;
 }

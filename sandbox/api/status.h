@@ -14,7 +14,7 @@
 #include "sandbox/api/sandbox.h"
 
 #define STATUS_MAX_LEARNT 512
-#define STATUS_DROP_KINDS 5
+#define STATUS_DROP_KINDS 6
 
 /* (bytes, size). They go to the terminal as they are. */
 #define STATUS_CALL_PRINT SANDBOX_FIRST_OWN_CALL
@@ -117,6 +117,17 @@ struct status_port {
     uint64_t learnt[STATUS_MAX_LEARNT];
 };
 
+/* Its counters are those of a port, to which the outside sends. */
+struct status_uplink {
+    const char *card; /* these two are NULL if none was found */
+    const char *driver;
+    const char *problem; /* why the card does not work, or NULL */
+    uint64_t interrupts;
+    uint64_t link_losses;
+    uint64_t resets;
+    uint64_t rests;
+};
+
 struct status_function {
     const char *name;
     uint16_t vendor;
@@ -199,6 +210,8 @@ struct status_exchange {
     } file;
     struct status_section section;
     const char *network;
+    bool has_uplink; /* the network has; `uplink` and `port` then describe that */
+    struct status_uplink uplink;
     struct status_port port;
     struct status_function function;
     struct status_drive drive;

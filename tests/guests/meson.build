@@ -22,6 +22,7 @@ test_guests = {
   'display': files('display.c'),
   'intruder': files('intruder.c'),
   'net': files('net.c'),
+  'station': files('station.c'),
   'disk': files('disk.c'),
   'ide': files('ide.c'),
   'share': files('share.c'),

@@ -13,9 +13,11 @@ import pytest
 
 from harness import BUILD, KIB, ROOT
 
+UP = r'(?:[^":]*\.\./)?'  # the way to the root, which ccache may give as from another checkout
 NODE = re.compile(r'node: { title: "(.*?)" '
-                  r'label: ".*?\\n(?:\.\./)?(.*?):\d+:\d+\\n(\d+) bytes \((.*?)\)')
-EDGE = re.compile(r'edge: { sourcename: "(.*?)" targetname: "(.*?)"(?: label: "(?:\.\./)?(.*?):)?')
+                  rf'label: ".*?\\n{UP}(.*?):\d+:\d+\\n(\d+) bytes \((.*?)\)')
+EDGE = re.compile(r'edge: { sourcename: "(.*?)" targetname: "(.*?)"'
+                  rf'(?: label: "{UP}(.*?):)?')
 INDIRECT = "__indirect_call"
 
 # For each file or folder of the loader that calls through pointers: where those calls can go, as a
@@ -27,6 +29,7 @@ REACH = {
     "drivers/power": r"guest-loader/runtime/machine",
     "drivers/calibrate.c": r"drivers/(counter|calibrate)",
     "drivers/counter.c": r"drivers/counter",
+    "drivers/net/": r"drivers/net/",
     "drivers/": DRIVERS,
     "guest-loader/assign/assign.c": r"guest-loader/usb/",
     "guest-loader/assign/topology.c": r"guest-loader/assign/",
@@ -36,18 +39,27 @@ REACH = {
     "guest-loader/disk/queue.c": r"drivers/.*:(?!probe)|guest-loader/usb/|.*:tell_user",
     "guest-loader/disk/": DRIVERS,
     "guest-loader/partition/lifecycle.c": r"guest-loader/snapshot/snapshots",
-    "guest-loader/runtime/wait.c": r"guest-loader/(disk/drives|usb/usb).*:(plan|serve)",
+    "guest-loader/runtime/wait.c": r"guest-loader/(disk/drives|uplink/uplink|usb/usb).*:(plan|serve)",
     "guest-loader/runtime/selftest.c": r"$",
-    "guest-loader/sandbox/": r"guest-loader/(?!disk/drives).*:serve",
+    "guest-loader/sandbox/": r"guest-loader/(?!disk/drives|uplink/).*:serve",
     "guest-loader/shell/commands.c": r".*:command_",
     "guest-loader/shell/control.c": r".*:system_(power_off|reboot)",
     "sandbox/line/editor.c": r".*:terminal_write",
     "guest-loader/snapshot/job.c": r"guest-loader/(snapshot/|shell/snapshots.c:(?!command_))",
     "guest-loader/store/": r"guest-loader/partition/home",
+    "guest-loader/uplink/": r"drivers/net/",
 }
 
 # A service vCPU starts and collects transfers, filters real functions and fires watches.
 IN_SERVICE = r".*:.*(submit|collect|tell_user)|guest-loader/(assign/function|partition/home)"
+
+
+def numbers_in(elf):
+    """Its aligned words and its operands. Any four bytes would often match an address by chance."""
+    image = elf.with_suffix(".bin").read_bytes()
+    code = subprocess.check_output(["objdump", "-d", "--no-show-raw-insn", elf], text=True)
+    return ({word for (word,) in struct.iter_unpack("<Q", image[:len(image) // 8 * 8])}
+            | {int(number, 16) for number in re.findall(r"(?:\$0x|# )([0-9a-f]+)", code)})
 
 
 class Program:
@@ -65,10 +77,10 @@ class Program:
             else:
                 self.callees.setdefault(caller, set()).add(callee)
 
-        image = (BUILD / elf).with_suffix(".bin").read_bytes()
+        numbers = numbers_in(BUILD / elf)
         symbols = subprocess.check_output(["nm", BUILD / elf], text=True)
         taken = {name for address, name in re.findall(r"(\w+) [tT] (\S+)", symbols)
-                 if struct.pack("<I", int(address, 16)) in image}
+                 if int(address, 16) in numbers}
         self.pointed_at = {title for title in self.frames if title.split(":")[-1] in taken}
 
     def named(self, name):

@@ -1,5 +1,6 @@
 """The ways to start a machine. Each returns its Console at once."""
 
+import os
 import re
 import subprocess
 from pathlib import Path
@@ -10,6 +11,9 @@ from .config import Contents, Files, write_config
 from .console import EMULATOR_LOG, Console
 from .machines import Machine, slow_clock
 from .paths import EPHOR, guest
+
+# No uplink of a test or a benchmark reaches anything, however it starts the command.
+os.environ["EPHOR_OFFLINE"] = "1"
 
 # Generous, since it only has to end a run that hangs, on a host that may be busy.
 DEFAULT_TIMEOUT = 300

@@ -185,7 +185,7 @@ TEST(a_bad_line_names_its_cause_and_breaks_its_partition)
         {"watchdog = yes", "3: unknown key \"watchdog\"\n"},
         {"sound = std", "3: unknown key \"sound\"\n"},
         {"serial = com1", "3: unknown key \"serial\"\n"},
-        {"uplink = lan", "3: unknown key \"uplink\"\n"},
+        {"uplink = lan", "3: uplink belongs in the [system] section"},
         {"on-idle = shell", "3: on-idle belongs in the [system] section"},
         {"module =", "3: module has no value"},
         {"module = \"\" a", "3: module has no value"},

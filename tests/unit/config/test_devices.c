@@ -129,6 +129,18 @@ TEST(debugging_has_its_keys)
     assert_true(!config.gdb_port && !config.snapshots.name);
 }
 
+TEST(an_uplink_names_a_switch_and_perhaps_a_card)
+{
+    sound("[system]\nuplink = lan\n" A "pci = 00:00.0");
+    assert_string_equal(config.uplink.name, "lan");
+    assert_false(config.uplink.names_card);
+    sound("[system]\nUplink = \"wan \t0000:03:1F.6\"\r\n" A "pci = 03:1f.5");
+    assert_true(config.uplink.names_card && config.uplink.card.bus == 3 &&
+                config.uplink.card.device == 0x1f && config.uplink.card.function == 6);
+    sound(A);
+    assert_string_equal(config.uplink.name, "");
+}
+
 TEST(mistakes_are_named_with_their_line)
 {
     static const char *const cases[][2] = {
@@ -181,6 +193,15 @@ TEST(mistakes_are_named_with_their_line)
         {"[partition a]\nfirmware = seabios",
          "2: firmware needs a disk or a network card to boot from"},
         {A "display = yes\nirq = 12", "3: display does not go with irq = 12"},
+        {"[system]\nuplink =", "2: uplink has no value"},
+        {"[system]\nuplink = 00:03.0", "2: uplink must be a switch and perhaps its card"},
+        {"[system]\nuplink = lan eth0", "2: uplink must be a switch and perhaps its card"},
+        {"[system]\nuplink = lan 00:20.0", "2: uplink must be a switch and perhaps its card"},
+        {"[system]\nuplink = lan 0001:00:03.0", "2: only PCI segment 0000"},
+        {"[system]\nuplink = a\nuplink = b", "3: uplink was already set on line 2"},
+        {A "pci = 00:03.0\n[system]\nuplink = lan 00:03.0",
+         "3: the PCI function 00:03.0 is set aside for the uplink"},
+        {A "net = user,hostfwd=tcp::22-:22", "3: net takes none of QEMU's options"},
         {"[system]\ngdb = 1234", "2: gdb must be console"},
     };
 
@@ -225,6 +246,7 @@ int main(void)
         cmocka_unit_test(variables_get_the_last_disk),
         cmocka_unit_test(firmware_takes_the_place_of_a_kernel),
         cmocka_unit_test(debugging_has_its_keys),
+        cmocka_unit_test(an_uplink_names_a_switch_and_perhaps_a_card),
         cmocka_unit_test(mistakes_are_named_with_their_line),
         cmocka_unit_test(the_first_to_ask_keeps_a_device),
         cmocka_unit_test(limits_hold),

@@ -10,6 +10,8 @@
 /* Each is as the printer words it. Every key must be in one of them. */
 static const char *const files[] = {
     "[system]\n",
+    "[system]\nuplink = lan\n",
+    "[system]\nuplink = lan 03:1f.6\n",
     "[system]\non-idle = poweroff\nconsole = a\nmitigations = off\n"
     "snapshots = PARTLABEL=\"a b\"\nspare-disc = one.iso\nspare-disc = \"t w o\"\ngdb = 0x2f8\n" A,
     "[system]\n[region r]\nsize = 12K\n[region s]\nsize = 256M\n"

@@ -1,0 +1,1 @@
+adapter_sources = files('adapter.c', 'intel.c', 'virtio_net.c')
