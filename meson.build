@@ -78,13 +78,13 @@ if get_option('tests')
 endif
 
 # Defined here because meson puts a program into the folder of its definition.
-executable('ephor', 'tools/main.c', tool_sources, lib_sources,
+executable('ephor', 'tools/main.c', tool_sources, remote_tool_sources, lib_sources,
   include_directories: includes,
   c_args: [
     '-D_GNU_SOURCE', '-ffile-prefix-map=@0@=.'.format(meson.project_build_root()),
     get_option('command_c_args').split(),
   ],
-  dependencies: glib,
+  dependencies: [glib, remote_libraries],
   link_args: get_option('command_link_args').split(),
   install: true,
 )

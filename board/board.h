@@ -24,7 +24,7 @@
 #define BOARD_PAGE_ADDRESS    0x80000 /* the model's address of the struct board_page */
 #define BOARD_STACK_SIZE      (2 * PAGE_SIZE)
 #define BOARD_MAX_DISKS       8
-#define BOARD_MAX_DEVICES     36
+#define BOARD_MAX_DEVICES     37
 
 enum board_device_kind {
     BOARD_TEST_DEVICE,
@@ -52,6 +52,7 @@ enum board_device_kind {
     BOARD_ENTROPY,
     BOARD_BALLOON,
     BOARD_VGA,
+    BOARD_MANAGE,
     BOARD_DEVICE_KINDS,
 };
 
@@ -100,6 +101,7 @@ struct board_device {
             struct generator generator;
             bool has_rdrand;
         } entropy;
+        uint64_t ports; /* MANAGE_PORTS of board/manage.h */
     };
 };
 
@@ -217,6 +219,8 @@ enum board_call {
     BOARD_CALL_BAR_ACCESS,   /* (an ephor_request's address, value and kind). Returns its value. */
     /* (address). Moves video memory, if it can lie there. Returns where it is then. */
     BOARD_CALL_VIDEO_MOVE,
+    /* (). Has the loader look at the ports of board/manage.h soon. */
+    BOARD_CALL_PORT_NEWS,
 };
 
 #define BOARD_WHOLE_PC       0

@@ -189,7 +189,7 @@ struct config_partition {
     uint32_t module_count;
     uint32_t vcpus;
     enum config_on_crash on_crash;
-    uint32_t privileges;                            /* EPHOR_PRIVILEGE_ bits */
+    uint32_t privileges;                            /* CONFIG_PRIVILEGES_ALL at most */
     struct config_reference links[EPHOR_MAX_LINKS]; /* only those that this section gives */
     unsigned link_count;
     unsigned peer_count; /* all links in the file, whichever end gives them */
@@ -238,6 +238,10 @@ struct config {
 };
 
 /* What is wrong with a definition, or keeps a partition from starting: one line of text. */
+/* The hypervisor does not know this privilege: it gives the partition a device. */
+#define CONFIG_PRIVILEGE_MANAGE 0x10U
+#define CONFIG_PRIVILEGES_ALL   (EPHOR_PRIVILEGES_ALL | CONFIG_PRIVILEGE_MANAGE)
+
 struct config_error {
     char text[256];
 };

@@ -41,7 +41,7 @@ bool sharing_set_privileges(struct config_partition *partition, const struct set
         if (*text == ',')
             text = scan_skip_blanks(text + 1);
     }
-    return value_refuse(setting, "none or a list of channels, grants, store and observe");
+    return value_refuse(setting, "none or a list of channels, grants, store, observe and manage");
 }
 
 bool sharing_add_link(struct config_partition *partition, const struct setting *setting)

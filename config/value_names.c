@@ -3,9 +3,10 @@
 
 const char *const config_on_crash_names[] = {"stop", "restart", "pause", NULL};
 
-static const char *const privilege_names[] = {"channels", "grants", "store", "observe"};
+static const char *const privilege_names[] = {"channels", "grants", "store", "observe", "manage"};
 
-_Static_assert(BIT(ARRAY_SIZE(privilege_names)) - 1 == EPHOR_PRIVILEGES_ALL, "a name for each bit");
+_Static_assert(BIT(ARRAY_SIZE(privilege_names)) - 1 == CONFIG_PRIVILEGES_ALL,
+               "a name for each bit");
 
 const char *config_on_crash_name(enum config_on_crash on_crash)
 {

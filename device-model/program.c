@@ -22,6 +22,7 @@
 #include "device-model/virtio/block.h"
 #include "device-model/virtio/cdrom.h"
 #include "device-model/virtio/entropy.h"
+#include "device-model/virtio/manage.h"
 #include "device-model/virtio/net.h"
 #include "lib/stack_protector.h"
 
@@ -66,6 +67,7 @@ const struct board_program program
                                      {.memory = E1000_BAR_ROOM}},
                     [BOARD_ENTROPY] = {sizeof(struct entropy), &entropy_type},
                     [BOARD_BALLOON] = {sizeof(struct balloon), &balloon_type},
+                    [BOARD_MANAGE] = {sizeof(struct manage), &manage_type},
                     [BOARD_TEXT_SCREEN] = {sizeof(struct text_screen), &text_screen_type,
                                            BOARD_PIECE_SIZE(sizeof(struct vga_crtc))},
                     [BOARD_VGA] = {sizeof(struct vga), &vga_type,

@@ -1,6 +1,7 @@
 subdir('unpack')
 
 checksum_sources = files('checksum.c')
+frame_source = files('frame.c')
 gpt_partition_source = files('gpt_partition.c')
 gpt_sources = gpt_partition_source + files('crc32.c', 'gpt.c')
 manifest_source = files('manifest.c')

@@ -17,6 +17,7 @@
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/service.h"
 #include "guest-loader/random/random.h"
+#include "guest-loader/remote/remote.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -101,6 +102,13 @@ static void tell_of_surprise(void)
         journal_say("internal error: the hypervisor has refused a call from %s()", function);
 }
 
+static enum system_activity activity(void)
+{
+    enum system_activity shell = shell_activity();
+
+    return shell == SYSTEM_LISTENING && remote_is_working() ? SYSTEM_WORKING : shell;
+}
+
 void loader_main(const struct ephor_boot_info *info)
 {
     static const struct lifecycle_guard guard = {snapshots_can_judge_start,
@@ -130,6 +138,7 @@ void loader_main(const struct ephor_boot_info *info)
     } else {
         domains_start();
         shell_init(system_configure());
+        remote_init();
         usb_init();
     }
     for (;;) {
@@ -141,8 +150,9 @@ void loader_main(const struct ephor_boot_info *info)
         session_poll();
         view_poll();
         shell_poll();
+        remote_poll();
         seat_poll();
         home_poll();
-        system_poll(shell_activity());
+        system_poll(activity());
     }
 }

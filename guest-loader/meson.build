@@ -8,6 +8,7 @@ subdir('inspect')
 subdir('model')
 subdir('net')
 subdir('partition')
+subdir('remote')
 subdir('runtime')
 subdir('sandbox')
 subdir('screen')
@@ -40,6 +41,7 @@ loader_sources = [
   ram_source,
   random_sources,
   reader_sources,
+  remote_sources,
   runtime_sources,
   sandbox_sources,
   shell_sources,

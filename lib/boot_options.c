@@ -30,6 +30,7 @@ struct boot_options boot_options_parse(const char *command_line)
         .serial = parse_option(command_line, "serial"),
         .verdict = parse_option(command_line, "verdict"),
         .gdb = parse_option(command_line, "gdb"),
+        .remote = parse_option(command_line, "remote"),
         .medium = parse_option(command_line, BOOT_OPTION_MEDIUM),
         .selftest = read_selftest(parse_option(command_line, "selftest")),
         .iommu_off = parse_is_word(parse_option(command_line, "iommu"), "off"),

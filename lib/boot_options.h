@@ -26,9 +26,10 @@ enum boot_selftest {
 
 /* A text is NULL if its option is not given. It lies in the command line, and ends at a space. */
 struct boot_options {
-    const char *serial; /* this and the next two are for serial_parse() */
+    const char *serial; /* this and the next three are for serial_parse() */
     const char *verdict;
     const char *gdb;
+    const char *remote;
     const char *medium;
     enum boot_selftest selftest;
     bool iommu_off;

@@ -14,6 +14,7 @@ subdir('usb')
 subdir('line')
 subdir('screen')
 subdir('status')
+subdir('remote')
 subdir('viewer')
 
 sandbox_runtime_sources = [files('runtime/program.c'), lib_bare_sources, stack_protector_source]

@@ -48,7 +48,7 @@ INNER_LAYERS = {
     "guest-loader/": (
         "runtime", "random", "sandbox", "config", "console", "inspect", "net", "store", "assign",
         "uplink", "usb", "disk", "model", "partition", "snapshot", "debug", "screen", "system",
-        "shell", "checkup",
+        "shell", "remote", "checkup",
     ),
 }
 MAY_INCLUDE_ALL = ("tests/", "bench/")

@@ -173,6 +173,8 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
         g_strv_builder_add(command, "port_e9_hack: enabled=1");
     if (options->gdb)
         emulator->gdb = add_uart(command, "com2");
+    if (options->socket)
+        emulator->remote = add_uart(command, "com3");
     if (options->deterministic)
         deterministic_prepare_bochs(&bochs);
     g_strv_builder_addv(command, (const char **)options->emulator_options);

@@ -109,6 +109,8 @@ static struct drive make_medium(const struct setup *setup, struct options *optio
         options_add_boot_option(options, EMULATOR_VERDICT_OPTION);
         if (options->gdb)
             options_add_boot_option(options, GDB_PORT_OPTION);
+        if (options->socket)
+            options_add_boot_option(options, SWITCHBOARD_OPTION);
         medium = file_read(image_make(setup, options));
         workspace_remove();
     }

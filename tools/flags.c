@@ -26,6 +26,7 @@ static struct options parsed = {
     .uplink_card = UPLINK_DEFAULT,
     .forwards = empty_list,
     .emulator_options = empty_list,
+    .ssh_options = empty_list,
 };
 
 static void require(bool is_valid, const struct setting *setting)
@@ -229,9 +230,11 @@ const struct flag flags[] = {
      .help = "listen for your gdb on 127.0.0.1; 0 picks a free port"},
     {"--gdb-socket", "FILE", FOR_RUN, take_name, &parsed.gdb_socket,
      .help = "or on a Unix socket of this name"},
+    {"--socket", "PATH", FOR_RUN, take_name, &parsed.socket,
+     .help = "let `ephor remote unix:PATH` manage it"},
     {"--deterministic", NULL, FOR_RUN, take_switch, &parsed.deterministic,
      .help = "execute the same instructions in every run"},
-    {"--timeout", "SECONDS", FOR_RUN, take_seconds, &parsed.timeout,
+    {"--timeout", "SECONDS", FOR_RUN | FOR_REMOTE, take_seconds, &parsed.timeout,
      .help = "give up after this long"},
     {"--dry-run", NULL, FOR_RUN, take_switch, &parsed.dry_run,
      .help = "print the emulator's command and stop"},
@@ -239,6 +242,10 @@ const struct flag flags[] = {
      .help = "the public keys that may log in"},
     {"--all-drivers", NULL, FOR_GATEWAY, take_switch, &parsed.all_drivers,
      .help = "also for the cards of data centres, which takes more memory"},
+    {"--ssh-option", "TEXT", FOR_REMOTE, take_one_more_name, &parsed.ssh_options,
+     .help = "one more -o for ssh, such as IdentityFile=KEY; may repeat"},
+    {"--from-ssh", NULL, FOR_REMOTE, take_switch, &parsed.from_ssh,
+     .help = "be the forced command of an ssh server"},
     {"--help", NULL, FOR_ALL, take_help, .help = "show this text", .letter = 'h'},
     {"--version", NULL, FOR_ALL, take_version, .help = "show the version"},
     {0},

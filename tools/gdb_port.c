@@ -1,9 +1,7 @@
 /* Passes bytes between gdb and its stub. Whoever connects has the guests, so only this user may. */
 #include "tools/gdb_port.h"
 
-#include <arpa/inet.h>
 #include <glib.h>
-#include <netinet/tcp.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -14,54 +12,24 @@
 /* A line that is ready takes this much without blocking. */
 #define PIECE_SIZE 256
 
-/* Another user must not be able to fill the terminal, or a pipe that nobody reads. */
-#define MAX_REPORTED_REFUSALS 10
-
 enum side {
     FROM_GDB,
     FROM_STUB,
 };
 
-static void turn_on(int descriptor, int level, int option)
-{
-    const int on = 1;
-
-    setsockopt(descriptor, level, option, &on, sizeof(on));
-}
-
-static void open_listener(struct gdb_port *port, int family)
-{
-    *port = (struct gdb_port){
-        .bound = true,
-        .listener = socket(family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0),
-        .client = -1,
-    };
-    if (port->listener < 0)
-        report_errno("create", "a socket for gdb");
-}
-
 void gdb_port_bind(struct gdb_port *port, uint16_t number)
 {
-    struct sockaddr_in address = {
-        .sin_family = AF_INET,
-        .sin_port = htons(number),
-        .sin_addr.s_addr = htonl(INADDR_LOOPBACK),
-    };
-    socklen_t size = sizeof(address);
-
-    open_listener(port, AF_INET);
-    turn_on(port->listener, SOL_SOCKET, SO_REUSEADDR);
-    if (bind(port->listener, (struct sockaddr *)&address, size) != 0 ||
-        getsockname(port->listener, (struct sockaddr *)&address, &size) != 0)
+    *port = (struct gdb_port){.bound = true, .client = -1};
+    port->listener = peer_bind_loopback(number, &number);
+    if (port->listener < 0)
         report_errno("listen for gdb on", g_strdup_printf("127.0.0.1:%u", number));
     /* Say it now, since later the message would land in the middle of a line of the machine's. */
-    report("in gdb: target remote 127.0.0.1:%u", ntohs(address.sin_port));
+    report("in gdb: target remote 127.0.0.1:%u", number);
 }
 
 void gdb_port_bind_file(struct gdb_port *port, const char *path)
 {
-    open_listener(port, AF_UNIX);
-    socket_file_bind(port->listener, path);
+    *port = (struct gdb_port){.bound = true, .listener = socket_file_open(path), .client = -1};
     report("in gdb: target remote %s", path);
 }
 
@@ -91,46 +59,13 @@ void gdb_port_ask(const struct gdb_port *port, int line, struct pollfd polls[GDB
     polls[FROM_STUB] = (struct pollfd){port->listening ? line : -1, POLLIN, 0};
 }
 
-static void report_refusal(struct gdb_port *port, const char *doubt, uid_t user)
-{
-    if (port->refusals == MAX_REPORTED_REFUSALS)
-        return;
-    if (doubt)
-        report("refused a connection for gdb, whose user cannot be told: %s", doubt);
-    else
-        report("refused a connection for gdb from user %u: only user %u, who started this run, "
-               "may connect",
-               user, geteuid());
-    if (++port->refusals == MAX_REPORTED_REFUSALS)
-        report("further refusals will not be reported");
-}
-
-/* It decides at once, and reads nothing from a connection that it refuses. */
-static void admit(struct gdb_port *port)
-{
-    int connection = accept4(port->listener, NULL, NULL, SOCK_CLOEXEC);
-    const char *doubt;
-    uid_t user = 0;
-
-    if (connection < 0)
-        return;
-    doubt = peer_find_user(connection, &user);
-    if (doubt || user != geteuid()) {
-        report_refusal(port, doubt, user);
-        close(connection);
-        return;
-    }
-    turn_on(connection, IPPROTO_TCP, TCP_NODELAY);
-    port->client = connection;
-}
-
 static void hear_gdb(struct gdb_port *port, int line)
 {
     char bytes[PIECE_SIZE];
     ssize_t count;
 
     if (port->client < 0) {
-        admit(port);
+        port->client = peer_accept_own(port->listener, "gdb", &port->refusals);
         return;
     }
     count = read(port->client, bytes, sizeof(bytes));

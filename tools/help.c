@@ -16,18 +16,23 @@ static const char introduction[] =
     "       ephor run (FILE | --kernel KERNEL | --image IMAGE | --checkup) [OPTION]...\n"
     "       ephor trace FILE [-o OUT.json]\n"
     "       ephor gateway -o FOLDER --authorized-keys FILE\n"
+    "       ephor remote [OPTION]... TARGET [COMMAND...]\n"
     "\n"
     "  check    validate a configuration and the images that it names\n"
     "  image    make one image that boots from CD or USB stick, under BIOS and UEFI\n"
     "  run      boot that image in a virtual machine, with its console here; Ctrl-\\ quits\n"
     "  trace    turn a console log with the shell's `trace show` into JSON for Perfetto\n"
-    "  gateway  build the partition that offers the shell by ssh, from Debian's packages\n";
+    "  gateway  build the partition that offers the shell by ssh, from Debian's packages\n"
+    "  remote   run a command of a machine's shell, or with none the shell itself; also\n"
+    "           `vnc NAME [PORT]` and `screenshot NAME FILE.png`. TARGET is unix:PATH,\n"
+    "           ssh://[USER@]HOST[:PORT], a serial DEVICE[,BAUD], or local\n";
 
 static const char conclusion[] =
     "\n"
     "Exit status: 0 success, every partition powered off; 1 a partition crashed or failed to\n"
     "start, or the hypervisor stopped; 2 wrong usage or configuration; 124 time-out; 130 quit\n"
-    "while a partition was running.\n";
+    "while a partition was running. For remote: 1 the command failed; 3 another command was in\n"
+    "its way; 4 the machine could not be reached; 130 cancelled.\n";
 
 static NORETURN void show(const char *text)
 {
@@ -69,6 +74,8 @@ void help_show(void)
     add_section(help, "For image and run:\n", FOR_IMAGE | FOR_RUN);
     add_section(help, "For run:\n", FOR_RUN);
     add_section(help, "For gateway:\n", FOR_GATEWAY);
+    add_section(help, "For run and remote:\n", FOR_RUN | FOR_REMOTE);
+    add_section(help, "For remote:\n", FOR_REMOTE);
     add_section(help, "", FOR_ALL);
     show(g_string_append(help, conclusion)->str);
 }

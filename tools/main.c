@@ -1,6 +1,7 @@
 /*
- * The `ephor` command: checks a configuration, makes a boot image of it, or runs that. It does one
- * thing and exits, so it frees no memory. No loop that lasts as long as a run may allocate any.
+ * The `ephor` command: checks a configuration, makes a boot image of it, runs that, or manages a
+ * machine. It does one thing and exits, so it frees no memory. No loop that lasts as long as a run
+ * may allocate any.
  */
 #include <fcntl.h>
 #include <glib.h>
@@ -10,6 +11,7 @@
 #include "tools/gateway.h"
 #include "tools/image.h"
 #include "tools/payload.h"
+#include "tools/remote/remote.h"
 #include "tools/run.h"
 #include "tools/signals.h"
 #include "tools/sizing.h"
@@ -35,7 +37,7 @@ static void print_summary(const struct setup *setup)
 
 int main(G_GNUC_UNUSED int count, char **arguments)
 {
-    enum status status = STATUS_OK;
+    int status = STATUS_OK;
     struct setup setup = {0};
     struct options options;
 
@@ -45,7 +47,7 @@ int main(G_GNUC_UNUSED int count, char **arguments)
     if (options.timeout > 0)
         signals_set_timeout(options.timeout);
 
-    if (options.file && options.command != COMMAND_TRACE)
+    if (options.file && options.command != COMMAND_TRACE && options.command != COMMAND_REMOTE)
         setup_from_file(&setup, options.file);
     else if (options.kernel)
         setup_from_kernel(&setup, &options);
@@ -74,6 +76,9 @@ int main(G_GNUC_UNUSED int count, char **arguments)
         break;
     case COMMAND_GATEWAY:
         gateway_build(&options);
+        break;
+    case COMMAND_REMOTE:
+        status = remote_main(&options);
         break;
     }
     if (fflush(stdout) != 0)

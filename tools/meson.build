@@ -1,7 +1,18 @@
 glib = dependency('glib-2.0', version: '>=2.70', include_type: 'system')
 
-tool_sources = files(
-  'authorized_keys.c', 'gateway.c',
+# What `ephor remote` needs besides.
+remote_libraries = []
+foreach name : ['json-glib-1.0', 'libpng', 'libvncserver']
+  remote_libraries += dependency(name, include_type: 'system')
+endforeach
+
+remote_tool_sources = filter_source + files(
+  'remote/client.c', 'remote/from_ssh.c', 'remote/interact.c', 'remote/keysyms.c',
+  'remote/picture.c', 'remote/remote.c', 'remote/screenshot.c', 'remote/target.c', 'remote/vnc.c',
+)
+
+tool_sources = frame_source + files(
+  'authorized_keys.c', 'gateway.c', 'switchboard.c',
   'bootable.c', 'variables.c',
   'appraisal.c', 'bochs.c', 'containers.c', 'copy.c', 'deterministic.c', 'digest.c', 'disks.c',
   'distribution.c', 'draft.c', 'drives.c', 'files.c', 'flags.c', 'folder.c', 'gdb_port.c', 'grub.c',

@@ -11,21 +11,23 @@
 #include "tools/microcode.h"
 #include "tools/report.h"
 
-static const char *const command_names[] = {"check", "image", "run", "trace", "gateway", NULL};
+static const char *const command_names[] = {"check",   "image",  "run", "trace",
+                                            "gateway", "remote", NULL};
 
 static enum command find_command(const char *name)
 {
     if (!name)
-        report_fatal("expected a command: check, image, run, trace or gateway" FLAGS_SEE_HELP);
+        report_fatal(
+            "expected a command: check, image, run, trace, gateway or remote" FLAGS_SEE_HELP);
     if (strcmp(name, "help") == 0)
         help_show();
     for (unsigned command = 0; command_names[command]; command++) {
         if (strcmp(name, command_names[command]) == 0)
             return command;
     }
-    report_fatal(
-        "unknown command \"%s\": expected check, image, run, trace or gateway" FLAGS_SEE_HELP,
-        name);
+    report_fatal("unknown command \"%s\": expected check, image, run, trace, gateway or "
+                 "remote" FLAGS_SEE_HELP,
+                 name);
 }
 
 /* Exits if any of these flags was given. Spaces separate their names. */
@@ -72,6 +74,8 @@ static void check_input(const struct options *options)
     }
     if (inputs == 1 || options->checkup)
         return;
+    if (options->command == COMMAND_REMOTE)
+        report_fatal("`ephor remote` needs a target, such as ssh://HOST" FLAGS_SEE_HELP);
     if (options->command == COMMAND_TRACE)
         report_fatal("`ephor trace` needs a log of the console, or -" FLAGS_SEE_HELP);
     if (options->command != COMMAND_RUN)
@@ -140,10 +144,43 @@ void options_add_boot_option(struct options *options, const char *word)
     options->boot_options = g_strconcat(earlier, *earlier ? " " : "", word, NULL);
 }
 
+static bool takes_next_word(const char *word)
+{
+    for (const struct flag *flag = flags; flag->name; flag++) {
+        if (strcmp(word, flag->name) == 0)
+            return flag->value;
+    }
+    return false;
+}
+
+/* Counts the arguments up to the target of `remote`. What follows that is the machine's to read. */
+static unsigned count_own_arguments(char **arguments)
+{
+    bool is_remote = false;
+    unsigned count = 1;
+
+    while (arguments[count]) {
+        const char *word = arguments[count++];
+
+        if (*word == '-')
+            count += takes_next_word(word) && arguments[count];
+        else if (is_remote)
+            return count;
+        else if (strcmp(word, command_names[COMMAND_REMOTE]) == 0)
+            is_remote = true;
+        else
+            break;
+    }
+    return g_strv_length(arguments);
+}
+
 void options_parse(struct options *options, char **arguments)
 {
-    char **operands = flags_parse(options, arguments);
+    unsigned count = count_own_arguments(arguments);
+    char **own = memcpy(g_new0(char *, count + 1), arguments, count * sizeof(*arguments));
+    char **operands = flags_parse(options, own);
 
+    options->words = arguments + count;
     options->command = find_command(operands[0]);
     options->file = operands[1];
     if (options->file && operands[2])
@@ -155,6 +192,10 @@ void options_parse(struct options *options, char **arguments)
     if (options->machine == MACHINE_BOCHS)
         check_bochs(options);
     check_drives(options);
+    if (options->from_ssh && *options->words)
+        refuse("--from-ssh", "takes its command from the ssh server");
+    if (options->bare || options->checkup || options->deterministic)
+        refuse("--socket", "does not go with --bare, --checkup or --deterministic");
     if (options->gdb_socket)
         check_gdb_socket(options->gdb_socket);
 

@@ -9,6 +9,7 @@ enum command {
     COMMAND_RUN,
     COMMAND_TRACE,
     COMMAND_GATEWAY,
+    COMMAND_REMOTE,
 };
 
 enum machine_kind {
@@ -94,6 +95,12 @@ struct options {
     bool gdb; /* on `gdb_socket` if there is one, or else on `gdb_port` */
     uint16_t gdb_port;
     const char *gdb_socket;
+    const char *socket;
+
+    /* For `remote`, whose `file` is the target. */
+    char **words;
+    char **ssh_options;
+    bool from_ssh;
 };
 
 /* Exits after --help, --version or a mistake. */

@@ -1,6 +1,7 @@
 /* Asks the kernel who owns the other end of a connection (unix(7) and sock_diag(7)). */
 #include "tools/peer.h"
 
+#include <errno.h>
 #include <linux/inet_diag.h>
 #include <linux/netlink.h>
 #include <linux/sock_diag.h>
@@ -8,6 +9,11 @@
 #include <netinet/tcp.h>
 #include <sys/socket.h>
 #include <unistd.h>
+
+#include "tools/report.h"
+
+/* Another user must not be able to fill the terminal, or a pipe that nobody reads. */
+#define MAX_REPORTED_REFUSALS 10
 
 /* What a user namespace shows for every user who has no number in it. */
 #define OVERFLOW_USER 65534
@@ -83,4 +89,68 @@ const char *peer_find_user(int connection, uid_t *user)
         return "the kernel has no credentials for it";
     *user = credentials.uid;
     return NULL;
+}
+
+static void report_refusal(const char *purpose, const char *doubt, uid_t user, unsigned *refusals)
+{
+    if (*refusals == MAX_REPORTED_REFUSALS)
+        return;
+    if (doubt)
+        report("refused a connection for %s, whose user cannot be told: %s", purpose, doubt);
+    else
+        report("refused a connection for %s from user %u: only user %u, who started this run, "
+               "may connect",
+               purpose, user, geteuid());
+    if (++*refusals == MAX_REPORTED_REFUSALS)
+        report("further refusals will not be reported");
+}
+
+static void turn_on(int descriptor, int level, int option)
+{
+    const int on = 1;
+
+    setsockopt(descriptor, level, option, &on, sizeof(on));
+}
+
+int peer_accept_own(int listener, const char *purpose, unsigned *refusals)
+{
+    int connection = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
+    const char *doubt;
+    uid_t user = 0;
+
+    if (connection < 0)
+        return -1;
+    doubt = peer_find_user(connection, &user);
+    if (doubt || user != geteuid()) {
+        report_refusal(purpose, doubt, user, refusals);
+        close(connection);
+        return -1;
+    }
+    turn_on(connection, IPPROTO_TCP, TCP_NODELAY);
+    return connection;
+}
+
+int peer_bind_loopback(uint16_t port, uint16_t *bound)
+{
+    struct sockaddr_in address = {
+        .sin_family = AF_INET,
+        .sin_port = htons(port),
+        .sin_addr.s_addr = htonl(INADDR_LOOPBACK),
+    };
+    socklen_t size = sizeof(address);
+    int listener = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    int error;
+
+    if (listener < 0)
+        return -1;
+    turn_on(listener, SOL_SOCKET, SO_REUSEADDR);
+    if (bind(listener, (struct sockaddr *)&address, size) == 0 &&
+        getsockname(listener, (struct sockaddr *)&address, &size) == 0) {
+        *bound = ntohs(address.sin_port);
+        return listener;
+    }
+    error = errno;
+    close(listener);
+    errno = error;
+    return -1;
 }

@@ -230,6 +230,8 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
     }
     if (options->gdb)
         emulator->gdb = add_uart(command, "gdb", "index=1");
+    if (options->socket)
+        emulator->remote = add_uart(command, "remote", "index=2");
     emulator->verdict = add_uart(command, "verdict", "index=3");
     /* An image without verdict= reports on COM4 only if it finds this port: see ephor/verdict.h. */
     if (options->image)

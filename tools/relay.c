@@ -31,7 +31,8 @@ enum source {
     FROM_VERDICT,
     FROM_EMULATOR,
     FOR_GDB,
-    SOURCES = FOR_GDB + GDB_PORT_POLLS,
+    FOR_SOCKET = FOR_GDB + GDB_PORT_POLLS,
+    SOURCES = FOR_SOCKET + SWITCHBOARD_POLLS,
 };
 
 struct queue {
@@ -210,6 +211,7 @@ static void step(struct relay *relay)
     if (progress_is_listening(relay->progress))
         gdb_port_listen(&emulator->gdb_port);
     gdb_port_ask(&emulator->gdb_port, emulator->gdb.near, &polls[FOR_GDB]);
+    switchboard_ask(emulator->switchboard, &polls[FOR_SOCKET]);
     poll(polls, SOURCES, feeding ? FEED_INTERVAL : IDLE_INTERVAL);
     relay->now = read_clocks(emulator);
     if (polls[FROM_USER].revents)
@@ -223,6 +225,7 @@ static void step(struct relay *relay)
     if (polls[FROM_EMULATOR].revents)
         read_log(emulator);
     gdb_port_serve(&emulator->gdb_port, emulator->gdb.near, &polls[FOR_GDB]);
+    switchboard_serve(emulator->switchboard, &polls[FOR_SOCKET]);
     feed_console(relay);
 }
 
@@ -265,7 +268,7 @@ static bool input_is_over(const struct relay *relay)
 {
     return relay->input_kind == INPUT_NONE && !queue_size(&relay->input) &&
            !is_readable(relay->emulator->console.far) &&
-           !gdb_port_is_connected(&relay->emulator->gdb_port);
+           !gdb_port_is_connected(&relay->emulator->gdb_port) && !relay->emulator->switchboard;
 }
 
 static bool is_over(struct relay *relay)

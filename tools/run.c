@@ -107,6 +107,10 @@ enum status run_machine(const struct setup *setup, struct options *options)
         gdb_port_bind_file(&emulator.gdb_port, options->gdb_socket);
     else if (options->gdb && !options->dry_run)
         gdb_port_bind(&emulator.gdb_port, options->gdb_port);
+    if (options->socket && !options->dry_run)
+        emulator.switchboard = switchboard_open(options->socket);
+    if (options->socket && options->image)
+        report("the socket works if the image has the boot option " SWITCHBOARD_OPTION);
     drives = drives_open(setup, options);
     sizing_fill_defaults(options, setup, drives.medium.descriptor);
     if (options->machine == MACHINE_BOCHS)
@@ -118,5 +122,7 @@ enum status run_machine(const struct setup *setup, struct options *options)
         puts(quote_words(g_strv_builder_end(emulator.process.command)));
         return STATUS_OK;
     }
+    if (emulator.switchboard)
+        switchboard_plug(emulator.switchboard, emulator.remote.near, emulator.overruns);
     return watch(&emulator, options, boots_ephor(options, &drives.medium));
 }

@@ -51,6 +51,11 @@ static inline uint64_t loader_video_move(uint64_t address)
     return (uint64_t)model_call(BOARD_CALL_VIDEO_MOVE, address, 0, 0, 0);
 }
 
+static inline void loader_port_news(void)
+{
+    model_call(BOARD_CALL_PORT_NEWS, 0, 0, 0, 0);
+}
+
 static inline uint32_t loader_config_read(unsigned slot, unsigned offset, unsigned size)
 {
     return (uint32_t)(model_call(BOARD_CALL_CONFIG_READ, slot, offset, size, 0) & byte_mask(size));

@@ -56,8 +56,7 @@ bool virtio_work(struct device *device)
     if (state->resetting || !virtio_is_live(virtio))
         return false;
     more = virtio->type->serve(virtio);
-#pragma GCC unroll 4
-    for (unsigned i = 0; i < VIRTIO_MAX_QUEUES; i++) {
+    for (unsigned i = 0; i < virtio->type->queue_count; i++) {
         if (state->queues[i].owes_interrupt) {
             state->queues[i].owes_interrupt = false;
             interrupt(virtio, VIRTIO_ISR_QUEUE, state->queues[i].vector);

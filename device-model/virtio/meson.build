@@ -1,4 +1,4 @@
 virtio_sources = files(
   'common_config.c', 'device.c', 'messages.c', 'queue.c', 'saved.c', 'transport.c',
 )
-virtio_device_sources = files('balloon.c', 'block.c', 'cdrom.c', 'entropy.c', 'net.c')
+virtio_device_sources = files('balloon.c', 'block.c', 'cdrom.c', 'entropy.c', 'manage.c', 'net.c')

@@ -8,7 +8,7 @@
 #include "device-model/pc/pc.h"
 #include "device-model/virtio/queue.h"
 
-#define VIRTIO_MAX_QUEUES  3
+#define VIRTIO_MAX_QUEUES  18
 #define VIRTIO_CONFIG_SIZE 64
 
 struct virtio_type {
@@ -76,7 +76,8 @@ struct virtio {
     struct virtio_state state;
 };
 
-/* A type's operations as a device of the board. Its own `power_on` calls virtio_plug(). */
+/* A type's operations as a device of the board. Its own `power_on` calls virtio_plug(). A type with
+ * more than SNAPSHOT_QUEUES queues cannot be saved, and must not use this. */
 #define VIRTIO_DEVICE_TYPE(power_on, ...)                                                          \
     {                                                                                              \
         .reset = (power_on), .work = virtio_work, .drive = virtio_drive, .settle = virtio_settle,  \

@@ -157,6 +157,7 @@ static const char *owner_of(const struct config_ports *ports, const struct power
         uart_ports(machine->console.port, "the hypervisor's console"),
         uart_ports(machine->verdict_port, "the UART that reports to `ephor run`"),
         uart_ports(machine_gdb_uart.port, "gdb's UART"),
+        uart_ports(machine_remote_port, "the UART for management"),
         acpi_ports(power->reset, 1, "the machine's reset"),
         acpi_ports(power->control[0], ACPI_BLOCK_SIZE, management),
         acpi_ports(power->control[1], ACPI_BLOCK_SIZE, management),

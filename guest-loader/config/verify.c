@@ -109,7 +109,7 @@ static bool has_sound_values(const struct config_partition *partition)
            partition->vcpus <= EPHOR_MAX_VCPUS &&
            is_schedule(&partition->schedule, partition->vcpus) &&
            partition->on_crash <= CONFIG_CRASH_PAUSE &&
-           !(partition->privileges & ~EPHOR_PRIVILEGES_ALL) &&
+           !(partition->privileges & ~CONFIG_PRIVILEGES_ALL) &&
            partition->entropy <= CONFIG_PRESENT_NO && partition->balloon <= CONFIG_PRESENT_NO &&
            partition->cpu_features <= CONFIG_FEATURES_X86_64_V3 &&
            partition->firmware <= CONFIG_FIRMWARE_UEFI &&

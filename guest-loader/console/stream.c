@@ -40,13 +40,13 @@ uint64_t stream_oldest(const struct stream *stream)
     return oldest + STREAM_LINE_MAX;
 }
 
-uint64_t stream_skip_lost(struct stream *stream)
+uint64_t stream_catch_up(const struct stream *stream, uint64_t *position)
 {
-    uint64_t shown = stream->shown;
+    uint64_t before = *position;
 
-    if (stream_backlog(stream) > STREAM_SIZE)
-        stream->shown = stream_oldest(stream);
-    return stream->shown - shown;
+    if (stream->written - before > STREAM_SIZE)
+        *position = stream_oldest(stream);
+    return *position - before;
 }
 
 bool stream_read_line(const struct stream *stream, uint64_t position, struct stream_line *line)

@@ -31,8 +31,13 @@ void stream_note(struct stream *stream, const char *text);
 /* The first position worth showing again: if older bytes are gone, the start of a line. */
 uint64_t stream_oldest(const struct stream *stream);
 
-/* Moves `shown` past what has been overwritten, and returns the number of bytes skipped. */
-uint64_t stream_skip_lost(struct stream *stream);
+/* Moves a position past what has been overwritten, and returns the number of bytes skipped. */
+uint64_t stream_catch_up(const struct stream *stream, uint64_t *position);
+
+static inline uint64_t stream_skip_lost(struct stream *stream)
+{
+    return stream_catch_up(stream, &stream->shown);
+}
 
 /* Reads the line at `position`, which must not have been overwritten. False at the stream's end. */
 bool stream_read_line(const struct stream *stream, uint64_t position, struct stream_line *line);

@@ -3,6 +3,7 @@
 
 #include "guest-loader/console/display.h"
 #include "guest-loader/console/keyboards.h"
+#include "guest-loader/console/knock.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -20,15 +21,17 @@
 /* A line that takes nothing for this long is dead, and its output is thrown away. */
 #define STALL_MS 30000
 
+/* A stream to a remote client waits while so much of it is left to send. */
+#define REMOTE_BUSY_BYTES (16 * KIB)
+
 #define FETCH_BYTES 256
 #define PRINT_MAX   4608
 
 static struct ring input;
 static bool serial_has_input = true;
 static bool stalled;
-static bool mid_line;
-static bool has_prompt;
-static uint64_t last_output;
+static struct terminal console;
+static struct terminal *current = &console;
 
 static bool is_polled(void)
 {
@@ -42,17 +45,36 @@ void terminal_init(void)
     keyboards_init();
 }
 
-/* While the ring is nearly full, input stays in the hypervisor. */
+struct terminal *terminal_use(struct terminal *terminal)
+{
+    struct terminal *before = current == &console ? NULL : current;
+
+    current = terminal ? terminal : &console;
+    return before;
+}
+
+static bool has_room_for(size_t size)
+{
+    return min_u64(ring_free(&input), ring_free(&knock_input)) >= size + KNOCK_SLACK;
+}
+
+/* While a ring is nearly full, input stays in the hypervisor. */
 static void fetch_input(void)
 {
+    uint32_t connection = knock_connection;
     char bytes[FETCH_BYTES];
 
-    while (ring_free(&input) >= sizeof(bytes) && serial_has_input) {
+    while (has_room_for(sizeof(bytes)) && serial_has_input) {
         size_t count = EXPECT(control_console_read(bytes, sizeof(bytes)));
 
         serial_has_input = count == sizeof(bytes);
-        ring_put(&input, bytes, count);
+        for (size_t i = 0; i < count; i++)
+            knock_sort(bytes[i], &input);
+        if (count > 0)
+            clock_wake_now();
     }
+    /* Whoever gets the line back has not seen the prompt. */
+    console.has_prompt &= connection == knock_connection || knock_has_line();
     keyboards_fetch(&input);
 }
 
@@ -67,6 +89,11 @@ void terminal_poll(uint32_t events)
 
 bool terminal_peek(char *byte)
 {
+    if (current != &console) {
+        if (current->input.size > 0)
+            *byte = (char)*current->input.bytes;
+        return current->input.size > 0;
+    }
     fetch_input();
     if (ring_used(&input) == 0)
         return false;
@@ -78,7 +105,10 @@ void terminal_take(void)
 {
     char byte;
 
-    ring_get(&input, &byte, 1);
+    if (current == &console)
+        ring_get(&input, &byte, 1);
+    else
+        backlog_drop(&current->input, 1);
 }
 
 bool terminal_has_input(void)
@@ -103,11 +133,10 @@ static void wait_for_serial(void)
     clock_wake_now();
 }
 
-void terminal_write_serial(const char *bytes, size_t size)
+static void write_line(const char *bytes, size_t size)
 {
     uint64_t deadline = clock_after_ms(STALL_MS);
 
-    mid_line |= size > 0;
     for (;;) {
         size_t written = EXPECT(control_console_write(bytes, min_u64(size, EPHOR_MAX_COPY)));
 
@@ -124,16 +153,45 @@ void terminal_write_serial(const char *bytes, size_t size)
     }
 }
 
+static void write_remote(const char *bytes, size_t size)
+{
+    if (!current->problem && current->output.size + size > PROTOCOL_MAX_OUTPUT)
+        current->problem = "its output is cut short at 4M";
+    if (!current->problem && !backlog_add(&current->output, bytes, size))
+        current->problem = "its output is cut short: not enough memory on this machine";
+}
+
+static void write_without_returns(const char *bytes, size_t size)
+{
+    for (size_t start = 0, end = 0; start < size; start = ++end) {
+        while (end < size && bytes[end] != '\r')
+            end++;
+        write_remote(bytes + start, end - start);
+    }
+}
+
+void terminal_write_serial(const char *bytes, size_t size)
+{
+    current->mid_line |= size > 0;
+    if (current == &console && !knock_has_line())
+        write_line(bytes, size);
+    else if (current != &console && current->takes_input)
+        write_remote(bytes, size);
+    else if (current != &console)
+        write_without_returns(bytes, size);
+}
+
 void terminal_write(const char *bytes, size_t size)
 {
     if (size == 0)
         return;
-    if (!(machine->flags & EPHOR_BOOT_NO_SERIAL))
+    if (current != &console || !(machine->flags & EPHOR_BOOT_NO_SERIAL))
         terminal_write_serial(bytes, size);
-    display_write(bytes, size);
-    mid_line = bytes[size - 1] != '\n';
-    has_prompt &= mid_line;
-    last_output = clock_now();
+    if (current == &console)
+        display_write(bytes, size);
+    current->mid_line = bytes[size - 1] != '\n';
+    current->has_prompt &= current->mid_line;
+    current->last_output = clock_now();
 }
 
 void terminal_print(const char *pattern, ...)
@@ -160,30 +218,32 @@ void terminal_begin_line(void)
      * Erase the prompt, move up and write a newline. A terminal then reuses the row, while a log
      * file gets a new line.
      */
-    if (has_prompt)
+    if (current->has_prompt)
         terminal_print("\r" ANSI_ERASE_LINE ANSI_UP "\n");
-    else if (mid_line)
+    else if (current->mid_line)
         terminal_print("\n");
 }
 
 void terminal_mark_prompt(void)
 {
-    has_prompt = true;
+    current->has_prompt = true;
 }
 
 bool terminal_has_prompt(void)
 {
-    return has_prompt;
+    return current->has_prompt;
 }
 
 uint64_t terminal_last_output(void)
 {
-    return last_output;
+    return current->last_output;
 }
 
 bool terminal_is_busy(void)
 {
-    return !stalled && serial_backlog() >= BUSY_BYTES;
+    if (current != &console)
+        return current->output.size >= REMOTE_BUSY_BYTES;
+    return !stalled && !knock_has_line() && serial_backlog() >= BUSY_BYTES;
 }
 
 void terminal_flush(void)

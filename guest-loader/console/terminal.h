@@ -1,9 +1,31 @@
-/* The user's terminal: the serial line, and the same on the screen and the keyboard. */
+/*
+ * The user's terminal. That is the console: the serial line, and the same on the screen and the
+ * keyboard. But while a remote client's command runs, it is that client's.
+ */
 #pragma once
 
-#include "lib/base.h"
+#include "guest-loader/console/backlog.h"
+
+/* Zeroed, it is ready for a remote client. The console uses only the last three members. */
+struct terminal {
+    struct backlog input;
+    struct backlog output;
+    bool takes_input; /* until then its lines end with LF alone, as a script wants them */
+    bool input_has_ended;
+    const char *problem; /* why all further output is dropped, or NULL */
+
+    bool mid_line;
+    bool has_prompt;
+    uint64_t last_output;
+};
 
 void terminal_init(void);
+
+/*
+ * Chooses the terminal for the functions below, but for those that speak of the machine. NULL
+ * stands for the console. Returns the one chosen before.
+ */
+struct terminal *terminal_use(struct terminal *terminal);
 
 /* Collects input, given the EPHOR_EVENT_ bits that woke the loader. */
 void terminal_poll(uint32_t events);
@@ -21,7 +43,7 @@ void terminal_write(const char *bytes, size_t size);
 /* Writes formatted text, with CR LF for each \n. */
 void terminal_print(const char *pattern, ...) PRINTF(1, 2);
 
-/* Writes to the serial line but not the screen, for a program at the other end. */
+/* Writes for a program at the other end, so not to the screen. */
 void terminal_write_serial(const char *bytes, size_t size);
 
 /* Moves to the start of an empty line, erasing the prompt if one is shown. */
@@ -35,7 +57,7 @@ bool terminal_has_prompt(void);
 uint64_t terminal_last_output(void);
 
 /*
- * Whether the serial line is backed up, so that output should wait. The main loop wakes when it
+ * Whether the terminal is backed up, so that output should wait. The main loop wakes when it
  * clears.
  */
 bool terminal_is_busy(void);

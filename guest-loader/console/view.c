@@ -91,9 +91,9 @@ static void show_line(const struct stream_line *line, const char *name)
 }
 
 /* Returns whether something was lost. */
-static bool report_lost(struct stream *stream, const char *name)
+static bool report_lost(const struct stream *stream, uint64_t *position, const char *name)
 {
-    uint64_t lost = stream_skip_lost(stream);
+    uint64_t lost = stream_catch_up(stream, position);
 
     if (lost > 0) {
         terminal_begin_line();
@@ -112,7 +112,7 @@ static size_t show_next(struct tty *tty, bool even_unfinished)
     struct stream_line line;
     struct shown_line shown;
 
-    if (report_lost(&tty->output, tty->name))
+    if (report_lost(&tty->output, &tty->output.shown, tty->name))
         tty->previewed = 0;
     if (!stream_read_line(&tty->output, tty->output.shown, &line) ||
         !(line.finished || even_unfinished))
@@ -198,7 +198,7 @@ static void show_attached(bool wait)
     struct stream *stream = &attached->output;
     struct stream_line line;
 
-    report_lost(stream, attached->name);
+    report_lost(stream, &stream->shown, attached->name);
     while (stream_read_line(stream, stream->shown, &line) && (wait || !terminal_is_busy())) {
         show_raw(&line);
         stream->shown += line.length;
@@ -209,13 +209,30 @@ static void show_attached(bool wait)
 void view_show_journal(void)
 {
     struct stream_line line;
+    struct terminal *before;
 
     if (!shared)
         return;
-    report_lost(&journal_pending, "log");
+    before = terminal_use(NULL);
+    report_lost(&journal_pending, &journal_pending.shown, "log");
     for (; stream_read_line(&journal_pending, journal_pending.shown, &line);
          journal_pending.shown += line.length)
         show_line(&line, NULL);
+    terminal_use(before);
+}
+
+void view_follow(const struct stream *stream, uint64_t *position, uint64_t first_note,
+                 const char *name)
+{
+    struct stream_line line;
+
+    if (terminal_is_busy())
+        return;
+    report_lost(stream, position, name);
+    for (; stream_read_line(stream, *position, &line); *position += line.length) {
+        if (!line.note || *position >= first_note)
+            show_raw(&line);
+    }
 }
 
 void view_poll(void)
@@ -303,6 +320,8 @@ void view_print_journal(void)
 
 void view_flush(void)
 {
+    struct terminal *before = terminal_use(NULL);
+
     view_share();
     for (struct tty *tty = ttys; tty; tty = tty->next) {
         while (show_next(tty, false) > 0)
@@ -310,4 +329,5 @@ void view_flush(void)
         show_next(tty, true);
     }
     view_show_journal();
+    terminal_use(before);
 }

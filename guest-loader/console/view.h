@@ -26,6 +26,13 @@ void view_share(void);
 /* Shows the journal's new lines at once, if the view is shared. */
 void view_show_journal(void);
 
+/*
+ * For a remote terminal: prints a stream from `position` on, as attaching would, and moves that. It
+ * leaves out the notes before `first_note`.
+ */
+void view_follow(const struct stream *stream, uint64_t *position, uint64_t first_note,
+                 const char *name);
+
 /* Prints all that a stream remembers, as the shared view would. `name` prefixes a guest's lines. */
 void view_print_history(const struct stream *stream, const char *name);
 

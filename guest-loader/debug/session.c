@@ -131,7 +131,7 @@ static bool user_insists(char byte)
     return count >= INSISTENT_KEYS;
 }
 
-bool session_poll_console(void)
+bool session_poll_console(bool with_output)
 {
     char byte;
 
@@ -149,7 +149,8 @@ bool session_poll_console(void)
             return false;
         }
     }
-    pass_output();
+    if (with_output)
+        pass_output();
     stub_poll();
     return true;
 }

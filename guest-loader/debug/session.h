@@ -8,5 +8,8 @@ void session_init(uint16_t port);
 
 void session_poll(void);
 
-/* Call in each round while gdb has the console's line. Returns false when the session is over. */
-bool session_poll_console(void);
+/*
+ * Call in each round while gdb has the terminal. `with_output` shows the guest's output in gdb.
+ * Returns false when the session is over.
+ */
+bool session_poll_console(bool with_output);

@@ -16,13 +16,6 @@
 static struct ephor_trace_ring *rings; /* one for each CPU; made on first use, and kept */
 static uint64_t taken[EPHOR_MAX_CPUS]; /* how many of its records have been shown or lost */
 
-static struct {
-    unsigned cpu;
-    uint64_t until; /* when showing began; new records may come faster than they can be printed */
-    uint64_t shown;
-    uint64_t lost;
-} showing;
-
 bool trace_set(struct partition *partition, uint32_t kinds)
 {
     static uint16_t last_tag;
@@ -51,8 +44,10 @@ static const char *name_of(uint16_t tag)
 }
 
 /* Copies a CPU's oldest record, and counts those that it has overwritten. False if it has none. */
-static bool take(unsigned cpu, struct ephor_trace_record *record)
+static bool take(struct trace_showing *showing, struct ephor_trace_record *record)
 {
+    unsigned cpu = showing->cpu;
+
     while (rings && taken[cpu] < atomic_get(&rings[cpu].written)) {
         uint64_t behind;
 
@@ -64,43 +59,38 @@ static bool take(unsigned cpu, struct ephor_trace_record *record)
             return true;
         }
         taken[cpu] += behind - EPHOR_TRACE_RECORDS;
-        showing.lost += behind - EPHOR_TRACE_RECORDS;
+        showing->lost += behind - EPHOR_TRACE_RECORDS;
     }
     return false;
 }
 
-static void show(const struct ephor_trace_record *record)
+static void show(struct trace_showing *showing, const struct ephor_trace_record *record)
 {
     inspector_begin(0)->record = *record;
-    showing.shown++;
-    terminal_print("exit cpu=%u ns=%lu cost=%lu %s/%u rip=0x%lx %s\n", showing.cpu,
+    showing->shown++;
+    terminal_print("exit cpu=%u ns=%lu cost=%lu %s/%u rip=0x%lx %s\n", showing->cpu,
                    clock_to_ns(record->time), clock_to_ns(record->cost), name_of(record->tag),
                    record->vcpu, record->rip, inspector_ask(INSPECT_EXIT));
 }
 
-void trace_begin_showing(void)
-{
-    showing = (typeof(showing)){.until = clock_now()};
-}
-
-bool trace_show_more(void)
+bool trace_show_more(struct trace_showing *showing)
 {
     struct ephor_trace_record record = {0};
 
-    for (unsigned line = 0; line < LINES_PER_ROUND && showing.cpu < machine->cpu_count; line++) {
+    for (unsigned line = 0; line < LINES_PER_ROUND && showing->cpu < machine->cpu_count; line++) {
         bool found;
 
         if (terminal_is_busy())
             return true;
-        found = take(showing.cpu, &record);
+        found = take(showing, &record);
         if (found)
-            show(&record);
-        if (!found || record.time > showing.until)
-            showing.cpu++;
+            show(showing, &record);
+        if (!found || record.time > showing->until)
+            showing->cpu++;
     }
     clock_wake_now();
-    if (showing.cpu < machine->cpu_count)
+    if (showing->cpu < machine->cpu_count)
         return true;
-    terminal_print("%lu exits shown, %lu overwritten\n", showing.shown, showing.lost);
+    terminal_print("%lu exits shown, %lu overwritten\n", showing->shown, showing->lost);
     return false;
 }

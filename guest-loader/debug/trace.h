@@ -6,8 +6,13 @@
 /* `kinds` has a bit for each ephor_exit_kind. False if the rings find no memory. */
 MUST_CHECK bool trace_set(struct partition *partition, uint32_t kinds);
 
-/*
- * Print the trace, emptying the rings. Call trace_show_more() in each round until it returns false.
- */
-void trace_begin_showing(void);
-bool trace_show_more(void);
+/* Zero all but `until`. */
+struct trace_showing {
+    uint64_t until; /* when showing began; new records may come faster than they can be printed */
+    unsigned cpu;
+    uint64_t shown;
+    uint64_t lost;
+};
+
+/* Prints the trace, emptying the rings. Call it in each round until it returns false. */
+bool trace_show_more(struct trace_showing *showing);

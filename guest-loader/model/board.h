@@ -35,8 +35,9 @@ struct board {
     struct card_link *cards;
     unsigned card_count;
     bool has_balloon;
-    struct board_display *display; /* NULL without one; the model can write it */
-    uint64_t video_address;        /* where video memory lies now. Atomic. */
+    struct board_display *display;    /* NULL without one; the model can write it */
+    uint64_t video_address;           /* where video memory lies now. Atomic. */
+    struct manage_port *manage_ports; /* with `manage`; the model can write them */
     struct real_bus real;
 
     struct board_report report;

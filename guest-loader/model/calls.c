@@ -180,6 +180,8 @@ int64_t board_serve(struct board *board, const struct ephor_service_request *req
         return access_real(&board->real, request->number, arguments);
     case BOARD_CALL_VIDEO_MOVE:
         return move_video(board, arguments[0]);
+    case BOARD_CALL_PORT_NEWS:
+        return board->manage_ports ? control_notice_post(board->id) : EPHOR_E_INVALID;
     default:
         return EPHOR_E_UNKNOWN;
     }

@@ -1,4 +1,5 @@
 /* Describes the devices that a partition's configuration asks for, and gives them their memory. */
+#include "board/manage.h"
 #include "config/text.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/disk/disk.h"
@@ -15,6 +16,7 @@
 #define DEVICE_ALIGNMENT 64
 #define BIOS_SECTOR      512
 #define OUTBOX_SIZE      (OUTBOX_FRAMES * sizeof(struct net_frame))
+#define PORTS_SIZE       align_up(MANAGE_PORTS * sizeof(struct manage_port), PAGE_SIZE)
 
 _Static_assert(BOARD_DEVICE_KINDS - 5 + CONFIG_MAX_DISKS + CONFIG_MAX_NETS <= BOARD_MAX_DEVICES,
                "the list has room for every disk and card, and for one of each other kind");
@@ -105,6 +107,8 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
     if (config_partition_has(config, config->balloon))
         add(list, BOARD_BALLOON, 0);
     add(list, config->display ? BOARD_VGA : BOARD_TEXT_SCREEN, 0);
+    if (config->privileges & CONFIG_PRIVILEGE_MANAGE)
+        add(list, BOARD_MANAGE, 0);
     return true;
 }
 
@@ -162,6 +166,14 @@ static void connect_display(struct board *board)
     board->video_address = VIDEO_MEMORY_HOME;
 }
 
+static void connect_ports(struct board *board, struct board_device *device)
+{
+    struct model_piece ports = model_space_take(&board->space, PORTS_SIZE, true);
+
+    board->manage_ports = ports.data;
+    device->ports = ports.address;
+}
+
 static void describe(struct board *board, const struct list_of_devices *list,
                      const struct board_parts *parts)
 {
@@ -184,6 +196,8 @@ static void describe(struct board *board, const struct list_of_devices *list,
             connect_card(board, device, &parts->ports[device->number]);
         else if (device->kind == BOARD_VGA)
             connect_display(board);
+        else if (device->kind == BOARD_MANAGE)
+            connect_ports(board, device);
         board->has_balloon |= device->kind == BOARD_BALLOON;
     }
 }
@@ -208,7 +222,8 @@ static int64_t build(struct board *board, const struct list_of_devices *list,
         sizeof(struct board_page) + BOARD_IMAGE_SIZE(list->slot_count) + list->pieces_size;
     size_t card_room = align_up(sizeof(struct inbox), PAGE_SIZE) + align_up(OUTBOX_SIZE, PAGE_SIZE);
     size_t room = align_up(list->memory, PAGE_SIZE) + config->net_count * card_room +
-                  (config->display ? align_up(sizeof(*board->display), PAGE_SIZE) : 0);
+                  (config->display ? align_up(sizeof(*board->display), PAGE_SIZE) : 0) +
+                  (config->privileges & CONFIG_PRIVILEGE_MANAGE ? PORTS_SIZE : 0);
 
     if (list->pieces_size > BOARD_MAX_PIECES_SIZE)
         return EPHOR_E_LIMIT;

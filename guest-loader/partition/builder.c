@@ -83,7 +83,7 @@ uint32_t builder_create(const struct config_partition *config, struct config_err
 
     if (!succeeded(id, error))
         return 0;
-    EXPECT(control_set_privileges((uint32_t)id, config->privileges));
+    EXPECT(control_set_privileges((uint32_t)id, config->privileges & EPHOR_PRIVILEGES_ALL));
     return (uint32_t)id;
 }
 

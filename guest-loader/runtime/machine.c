@@ -9,6 +9,7 @@
 
 const struct ephor_boot_info *machine;
 struct ephor_uart_place machine_gdb_uart;
+uint16_t machine_remote_port;
 
 static struct ephor_module built_in;
 static struct power_button button;

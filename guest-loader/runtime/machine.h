@@ -10,6 +10,9 @@ extern const struct ephor_boot_info *machine;
 /* gdb's own UART. It has neither a port nor an address if there is none. */
 extern struct ephor_uart_place machine_gdb_uart;
 
+/* The first port of the UART for the management protocol, or 0. */
+extern uint16_t machine_remote_port;
+
 void machine_init(const struct ephor_boot_info *info);
 struct boot_options machine_options(void);
 

@@ -2,7 +2,10 @@
 #include "guest-loader/shell/commands.h"
 
 #include "guest-loader/config/reader.h"
+#include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
+#include "guest-loader/runtime/clock.h"
+#include "guest-loader/shell/shell.h"
 #include "lib/format.h"
 #include "lib/string.h"
 #include "lib/words.h"
@@ -16,62 +19,76 @@ struct usage {
 static void command_help(const struct call *call);
 
 static const struct command commands[] = {
-    {"help", TAKES_ANY_COMMAND, NULL, command_help, "show the commands"},
-    {"list", TAKES_ANY_PARTITION, "--json", command_list, "show the partitions"},
-    {"start", TAKES_PARTITION, NULL, command_start, "start a partition"},
-    {"stop", TAKES_PARTITION_OR_ALL, "--force", command_stop,
+    {"help", TAKES_ANY_COMMAND, NULL, command_help, LOOKS, "show the commands"},
+    {"list", TAKES_ANY_PARTITION, "--json", command_list, LOOKS, "show the partitions"},
+    {"start", TAKES_PARTITION, NULL, command_start, CHANGES, "start a partition"},
+    {"stop", TAKES_PARTITION_OR_ALL, "--force", command_stop, ENDS,
      "press its power button; --force pulls the plug"},
-    {"restart", TAKES_PARTITION, "--force", command_restart, "shut it down, and start it again"},
-    {"pause", TAKES_PARTITION, NULL, command_pause, "take its CPUs away"},
-    {"resume", TAKES_PARTITION, NULL, command_resume, "give them back"},
-    {"console", TAKES_PARTITION, NULL, command_console, "attach to it; Ctrl-] returns"},
-    {"screen", TAKES_PARTITION, "--monitor", command_screen,
+    {"restart", TAKES_PARTITION, "--force", command_restart, ENDS,
+     "shut it down, and start it again"},
+    {"pause", TAKES_PARTITION, NULL, command_pause, CHANGES, "take its CPUs away"},
+    {"resume", TAKES_PARTITION, NULL, command_resume, CHANGES, "give them back"},
+    {"console", TAKES_PARTITION, NULL, command_console, TOUCHES, "attach to it; Ctrl-] returns"},
+    {"screen", TAKES_PARTITION, "--monitor", command_screen, TOUCHES,
      "show its screen, and type; Ctrl-] returns"},
-    {"screenshot", TAKES_PARTITION, "--picture", command_screenshot,
+    {"screenshot", TAKES_PARTITION, "--picture", command_screenshot, LOOKS,
      "print its screen, as text or sixels"},
-    {"keys", TAKES_PARTITION_AND_WORDS, "--text", command_keys, "press keys on its keyboard"},
-    {"create", TAKES_NAME_AND_KEYS, NULL, command_create,
+    {"pixels", TAKES_PARTITION, "--once", command_pixels, TOUCHES,
+     "stream its screen, for `ephor remote`"},
+    {"keys", TAKES_PARTITION_AND_WORDS, "--text", command_keys, TOUCHES,
+     "press keys on its keyboard"},
+    {"create", TAKES_NAME_AND_KEYS, NULL, command_create, CHANGES,
      "add a partition, with the keys of ephor.conf"},
-    {"destroy", TAKES_PARTITION, "--force", command_destroy, "shut it down, and forget it"},
-    {"set", TAKES_PARTITION_AND_KEYS, "--restart", command_set,
+    {"destroy", TAKES_PARTITION, "--force", command_destroy, ENDS, "shut it down, and forget it"},
+    {"set", TAKES_PARTITION_AND_KEYS, "--restart", command_set, CHANGES,
      "change keys; += adds, -= removes, KEY= resets"},
-    {"config", TAKES_ANY_PARTITION, "--json", command_config,
+    {"config", TAKES_ANY_PARTITION, "--json", command_config, LOOKS,
      "print the definitions as an ephor.conf"},
-    {"balloon", TAKES_PARTITION_AND_SIZE, NULL, command_balloon,
+    {"balloon", TAKES_PARTITION_AND_SIZE, NULL, command_balloon, CHANGES,
      "ask it to keep only so much of its memory"},
-    {"insert", TAKES_DISC, "--force", command_insert, "put a disc into its CD-ROM drive"},
-    {"eject", TAKES_DRIVE, "--force", command_eject, "take the disc out"},
-    {"save", TAKES_PARTITION_AND_SNAPSHOT, "--memory", command_save, "take a snapshot of it"},
-    {"suspend", TAKES_PARTITION_AND_SNAPSHOT, "--memory", command_suspend, "save it, and stop it"},
-    {"restore", TAKES_PARTITION_AND_SNAPSHOT, NULL, command_restore, "run it from a snapshot"},
-    {"clone", TAKES_PARTITION_AND_COPY, NULL, command_clone, "start a copy of it"},
-    {"snapshots", TAKES_NOTHING, "--json", command_snapshots, "show the snapshots"},
-    {"forget", TAKES_SNAPSHOT, NULL, command_forget, "delete a snapshot"},
-    {"stats", TAKES_ANY_PARTITION, "--json", command_stats, "show time and exits for each vCPU"},
-    {"top", TAKES_NOTHING, NULL, command_top, "watch the use of the CPUs; q returns"},
-    {"log", TAKES_ANY_PARTITION, NULL, command_log, "show recent messages, or a guest's output"},
-    {"info", TAKES_ANY_PARTITION, "--json", command_info,
+    {"insert", TAKES_DISC, "--force", command_insert, CHANGES, "put a disc into its CD-ROM drive"},
+    {"eject", TAKES_DRIVE, "--force", command_eject, CHANGES, "take the disc out"},
+    {"save", TAKES_PARTITION_AND_SNAPSHOT, "--memory", command_save, CHANGES,
+     "take a snapshot of it"},
+    {"suspend", TAKES_PARTITION_AND_SNAPSHOT, "--memory", command_suspend, CHANGES,
+     "save it, and stop it"},
+    {"restore", TAKES_PARTITION_AND_SNAPSHOT, NULL, command_restore, CHANGES,
+     "run it from a snapshot"},
+    {"clone", TAKES_PARTITION_AND_COPY, NULL, command_clone, CHANGES, "start a copy of it"},
+    {"snapshots", TAKES_NOTHING, "--json", command_snapshots, LOOKS, "show the snapshots"},
+    {"forget", TAKES_SNAPSHOT, NULL, command_forget, CHANGES, "delete a snapshot"},
+    {"stats", TAKES_ANY_PARTITION, "--json", command_stats, LOOKS,
+     "show time and exits for each vCPU"},
+    {"top", TAKES_NOTHING, NULL, command_top, LOOKS, "watch the use of the CPUs; q returns"},
+    {"log", TAKES_ANY_PARTITION, NULL, command_log, LOOKS,
+     "show recent messages, or a guest's output"},
+    {"events", TAKES_NOTHING, "--json", command_events, LOOKS,
+     "show messages as they come; Ctrl-C returns"},
+    {"info", TAKES_ANY_PARTITION, "--json", command_info, LOOKS,
      "show the machine and its images, or a partition"},
-    {"store", TAKES_ANY_PARTITION, "--json", command_store, "show the key-value store"},
-    {"nets", TAKES_ANY_PARTITION, "--json", command_nets, "show the switches and their ports"},
-    {"crash", TAKES_PARTITION, NULL, command_crash, "show the report on its last crash"},
-    {"regs", TAKES_VCPU, NULL, command_regs, "show the registers"},
-    {"x", TAKES_RANGE, "--physical", command_x, "show memory"},
-    {"walk", TAKES_ADDRESS, NULL, command_walk, "follow an address through the page tables"},
-    {"vmcs", TAKES_VCPU, NULL, command_control_block, "show the VMCS or VMCB, field by field"},
-    {"vmcb", TAKES_VCPU, NULL, command_control_block, "the same"},
-    {"interrupts", TAKES_VCPU, NULL, command_interrupts, "show the PICs and the APICs"},
-    {"timers", TAKES_VCPU, NULL, command_timers, "show the clock and the timers"},
-    {"nmi", TAKES_VCPU, NULL, command_nmi, "send it an NMI"},
-    {"trace", TAKES_TRACE_WORDS, NULL, command_trace, "record exits, or show them"},
-    {"gdb", TAKES_PARTITION, NULL, command_gdb, "give it to gdb"},
-    {"disks", TAKES_NOTHING, "--json", command_disks,
+    {"store", TAKES_ANY_PARTITION, "--json", command_store, LOOKS, "show the key-value store"},
+    {"nets", TAKES_ANY_PARTITION, "--json", command_nets, LOOKS,
+     "show the switches and their ports"},
+    {"crash", TAKES_PARTITION, NULL, command_crash, LOOKS, "show the report on its last crash"},
+    {"regs", TAKES_VCPU, NULL, command_regs, LOOKS, "show the registers"},
+    {"x", TAKES_RANGE, "--physical", command_x, LOOKS, "show memory"},
+    {"walk", TAKES_ADDRESS, NULL, command_walk, LOOKS, "follow an address through the page tables"},
+    {"vmcs", TAKES_VCPU, NULL, command_control_block, LOOKS,
+     "show the VMCS or VMCB, field by field"},
+    {"vmcb", TAKES_VCPU, NULL, command_control_block, LOOKS, "the same"},
+    {"interrupts", TAKES_VCPU, NULL, command_interrupts, LOOKS, "show the PICs and the APICs"},
+    {"timers", TAKES_VCPU, NULL, command_timers, LOOKS, "show the clock and the timers"},
+    {"nmi", TAKES_VCPU, NULL, command_nmi, TOUCHES, "send it an NMI"},
+    {"trace", TAKES_TRACE_WORDS, NULL, command_trace, TOUCHES, "record exits, or show them"},
+    {"gdb", TAKES_PARTITION, NULL, command_gdb, TOUCHES, "give it to gdb"},
+    {"disks", TAKES_NOTHING, "--json", command_disks, LOOKS,
      "show the drives, their partitions and users"},
-    {"pci", TAKES_NOTHING, "--json", command_pci,
+    {"pci", TAKES_NOTHING, "--json", command_pci, LOOKS,
      "show the machine's PCI functions and their owners"},
-    {"poweroff", TAKES_SECONDS, "--force", command_poweroff,
+    {"exit", TAKES_NOTHING, NULL, command_exit, LOOKS, "leave a remote shell"},
+    {"poweroff", TAKES_SECONDS, "--force", command_poweroff, ENDS,
      "shut the guests down, and turn the machine off"},
-    {"reboot", TAKES_SECONDS, "--force", command_reboot,
+    {"reboot", TAKES_SECONDS, "--force", command_reboot, ENDS,
      "shut the guests down, and reset the machine"},
 };
 
@@ -124,7 +141,9 @@ bool command_fail(const char *pattern, ...)
     va_start(arguments, pattern);
     format_list(text, sizeof(text), pattern, arguments);
     va_end(arguments);
-    terminal_print("error: %s\n", text);
+    caller_note(REMOTE_FAILED, "%s", text);
+    if (!caller_current->terminal || caller_current->is_interactive)
+        terminal_print("error: %s\n", text);
     return false;
 }
 
@@ -136,6 +155,7 @@ static const struct command *find_command(const char *name)
 
     if (command)
         return command;
+    caller_current->status = REMOTE_USAGE;
     for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
         names[i] = commands[i].name;
     meant = reader_guess(name, names, ARRAY_SIZE(names));
@@ -209,26 +229,83 @@ static bool take_partition(struct call *call)
     return true;
 }
 
+/* Whatever is typed on a guest's keyboard may be a secret, so the keys are not logged. */
+static void log_command(const struct command *command, const struct words *words)
+{
+    char text[STREAM_LINE_MAX];
+    size_t length = 0;
+
+    if (command->run == command_keys) {
+        journal_say("%s: keys %s ...", caller_current->name,
+                    caller_current->turn.named->config.name);
+        return;
+    }
+    for (unsigned i = 0; i < words->count; i++) {
+        const char *quote = strchr(words->at[i], ' ') ? "\"" : "";
+
+        length +=
+            format(text + length, sizeof(text) - length, " %s%s%s", quote, words->at[i], quote);
+        length = min_u64(length, sizeof(text) - 1);
+    }
+    journal_say("%s:%s", caller_current->name, text);
+}
+
+static bool take_turn(const struct command *command, const struct call *call)
+{
+    struct turn *turn = &caller_current->turn;
+    struct caller *rival;
+
+    turn->verb = command->name;
+    turn->effect = command->effect;
+    turn->named = call->partition;
+    turn->is_for_all = command->effect == ENDS && !call->partition;
+    while ((rival = caller_find_rival())) {
+        if (command->effect != ENDS || !call->option) {
+            caller_current->status = REMOTE_BUSY;
+            return command_fail("%s is running \"%s\"; try again when that is done",
+                                rival->terminal ? rival->name : "the console", rival->turn.verb);
+        }
+        rival->turn.is_cancelled = true;
+        clock_wake_now();
+        if (!shell_keep_waiting())
+            return false;
+    }
+    return true;
+}
+
+void command_run_words(struct words *words)
+{
+    const struct command *command = find_command(words->at[0]);
+    const struct words typed = *words;
+    struct call call = {.words = words->at + 1};
+
+    if (!command)
+        return;
+    call.option = command->option && words_take_option(words, command->option);
+    call.word_count = words->count - 1;
+    if (!check_words(command, &call)) {
+        caller_current->status = REMOTE_USAGE;
+        return;
+    }
+    if (operands[command->operands].names_partition && call.word_count &&
+        !means_all(command, call.words[0]) && !take_partition(&call))
+        return;
+    if (take_turn(command, &call)) {
+        caller_current->has_changed |= command->effect >= CHANGES;
+        if (caller_current->terminal && command->effect != LOOKS)
+            log_command(command, &typed);
+        command->run(&call);
+    }
+    caller_current->turn = (struct turn){0};
+}
+
 void command_run(char *line)
 {
     struct words words;
     const char *problem = words_split(&words, line);
-    const struct command *command;
-    struct call call = {.words = words.at + 1};
 
     if (problem)
         command_fail("%s", problem);
-    if (problem || words.count == 0)
-        return;
-    command = find_command(words.at[0]);
-    if (!command)
-        return;
-    call.option = command->option && words_take_option(&words, command->option);
-    call.word_count = words.count - 1;
-    if (!check_words(command, &call))
-        return;
-    if (operands[command->operands].names_partition && call.word_count &&
-        !means_all(command, call.words[0]) && !take_partition(&call))
-        return;
-    command->run(&call);
+    else if (words.count > 0)
+        command_run_words(&words);
 }

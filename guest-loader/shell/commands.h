@@ -1,7 +1,8 @@
 /* The shell's commands. Each checks everything first, so that a wrong one changes nothing. */
 #pragma once
 
-#include "guest-loader/partition/partition.h"
+#include "guest-loader/shell/caller.h"
+#include "lib/words.h"
 #include "sandbox/api/line.h"
 
 /* A command line that has passed the checks of its table entry. */
@@ -17,6 +18,7 @@ struct command {
     enum command_operands operands;
     const char *option; /* or NULL */
     void (*run)(const struct call *call);
+    enum command_effect effect;
     const char *summary;
 };
 
@@ -25,8 +27,9 @@ const struct command *command_at(unsigned index);
 
 /* Runs a command line, which is split into words in place. */
 void command_run(char *line);
+void command_run_words(struct words *words);
 
-/* Prints "error: ..." and returns false. */
+/* Fails the command, and returns false. A shell prints "error: ..." at once. */
 bool command_fail(const char *pattern, ...) PRINTF(1, 2);
 
 /* control.c */
@@ -69,6 +72,12 @@ struct partition *command_define(const struct config_partition *config);
 void command_screen(const struct call *call);
 void command_screenshot(const struct call *call);
 void command_keys(const struct call *call);
+void command_pixels(const struct call *call);
+
+/* watch.c */
+void command_events(const struct call *call);
+void command_exit(const struct call *call);
+void command_console_afar(struct partition *partition);
 
 /* discs.c */
 void command_insert(const struct call *call);

@@ -12,6 +12,8 @@
 
 #define MAX_SECONDS 86400
 
+#define NO_BUTTON "it has not enabled its button; --force ends it"
+
 static void refuse(const char *verb, const struct partition *partition)
 {
     command_fail("cannot %s %s: %s %s", verb, partition->config.name,
@@ -28,7 +30,7 @@ void command_start(const struct call *call)
         return;
     }
     lifecycle_start(partition);
-    shell_await_settled(partition, true);
+    shell_await_started(partition);
 }
 
 static bool all_have_stopped(void)
@@ -68,8 +70,10 @@ void command_stop(const struct call *call)
     if (!call->option && partition->state == PARTITION_RUNNING) {
         board_press_power_button(partition->board);
         tty_tell(partition->tty, "power button pressed");
-        if (!board_has_power_button(partition->board))
-            tty_tell(partition->tty, "it has not enabled its button; --force ends it");
+        if (!board_has_power_button(partition->board)) {
+            tty_tell(partition->tty, NO_BUTTON);
+            caller_note(REMOTE_FAILED, "%s: " NO_BUTTON, partition->config.name);
+        }
     } else {
         lifecycle_stop(partition);
     }
@@ -86,7 +90,7 @@ void command_restart(const struct call *call)
         lifecycle_start(partition);
     else
         lifecycle_restart(partition);
-    shell_await_settled(partition, true);
+    shell_await_started(partition);
 }
 
 void command_pause(const struct call *call)
@@ -115,10 +119,12 @@ void command_console(const struct call *call)
 {
     const char *name = call->partition->config.name;
 
-    if (partition_is_active(call->partition))
-        shell_attach(call->partition);
-    else
+    if (!partition_is_active(call->partition))
         command_fail("%s is not running; \"log %s\" shows its last output", name, name);
+    else if (caller_current->terminal)
+        command_console_afar(call->partition);
+    else
+        shell_attach(call->partition);
 }
 
 static void end_machine(const struct call *call, void (*end)(void))
@@ -133,8 +139,10 @@ static void end_machine(const struct call *call, void (*end)(void))
         command_fail("%s is suspended only to memory, and would be lost; restore it or forget its "
                      "snapshot first, or use --force",
                      suspended);
-    else if (shutdown_ask(NULL, call->option ? 0 : seconds))
+    else if (shutdown_ask(NULL, call->option ? 0 : seconds)) {
+        shell_answer_early();
         end();
+    }
 }
 
 void command_poweroff(const struct call *call)

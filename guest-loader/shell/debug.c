@@ -2,9 +2,11 @@
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/debug/attachment.h"
 #include "guest-loader/debug/session.h"
+#include "guest-loader/debug/stub.h"
 #include "guest-loader/debug/trace.h"
 #include "guest-loader/inspect/crash.h"
 #include "guest-loader/inspect/tracing.h"
+#include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/shell/commands.h"
@@ -80,6 +82,15 @@ static void switch_trace(char *const *words, unsigned count, bool on)
     list_traced();
 }
 
+static void show_trace(void)
+{
+    struct trace_showing showing = {.until = clock_now()};
+
+    shell_take_terminal(false);
+    while (trace_show_more(&showing) && shell_keep_waiting())
+        continue;
+}
+
 void command_trace(const struct call *call)
 {
     const char *verb = call->word_count ? call->words[0] : NULL;
@@ -89,10 +100,7 @@ void command_trace(const struct call *call)
     } else if (config_same_word(verb, "on") || config_same_word(verb, "off")) {
         switch_trace(call->words + 1, call->word_count - 1, config_same_word(verb, "on"));
     } else if (config_same_word(verb, "show") && call->word_count == 1) {
-        shell_take_terminal(false);
-        trace_begin_showing();
-        while (trace_show_more() && shell_keep_waiting())
-            continue;
+        show_trace();
     } else {
         command_fail("usage: trace [on|off [NAME] [REASON...] | show]");
     }
@@ -100,11 +108,16 @@ void command_trace(const struct call *call)
 
 void command_gdb(const struct call *call)
 {
+    static bool has_line; /* there is only one stub */
     const char *name = call->partition->config.name;
     struct ephor_uart_place uart = machine_gdb_uart;
 
     if (!partition_is_active(call->partition) && !call->partition->dead) {
         command_fail("%s is not running", name);
+        return;
+    }
+    if (has_line) {
+        command_fail("gdb is in use on another line");
         return;
     }
     attachment_choose(call->partition);
@@ -113,9 +126,16 @@ void command_gdb(const struct call *call)
                        uart.port ? uart.port : uart.address, name);
         return;
     }
-    terminal_print("this line is now gdb's, for %s; detaching or Ctrl-] returns to the shell\n",
-                   name);
+    if (!caller_current->terminal || caller_current->is_interactive)
+        terminal_print("this line is now gdb's, for %s; detaching or Ctrl-] returns to the shell\n",
+                       name);
     shell_take_terminal(true);
-    while (session_poll_console())
-        shell_await_round();
+    has_line = true;
+    while (session_poll_console(!caller_current->terminal)) {
+        if (!shell_await_keys()) {
+            stub_close();
+            break;
+        }
+    }
+    has_line = false;
 }

@@ -99,6 +99,7 @@ struct partition *command_define(const struct config_partition *config)
     partition = partition_define(config);
     if (!partition)
         command_fail("not enough memory on this machine");
+    caller_current->turn.made = partition;
     return partition;
 }
 
@@ -113,9 +114,12 @@ void command_create(const struct call *call)
     if (!partition)
         return;
     tty_tell(partition->tty, "created");
-    if (config.autostart)
+    if (config.autostart) {
         lifecycle_start(partition);
-    shell_await_settled(partition, true);
+        shell_await_started(partition);
+    } else {
+        shell_await_settled(partition, true);
+    }
 }
 
 void command_destroy(const struct call *call)
@@ -127,6 +131,7 @@ void command_destroy(const struct call *call)
     if (!partition_is_at_rest(partition))
         lifecycle_stop(partition);
     shell_await_settled(partition, false);
+    caller_evict(partition);
     journal_say("%s: destroyed", partition->config.name);
     partition_forget(partition);
 }
@@ -213,7 +218,7 @@ static void change_with_restart(struct change *change, const struct call *call)
     if (read_change(change, call))
         make_change(change);
     lifecycle_start(partition);
-    shell_await_settled(partition, true);
+    shell_await_started(partition);
 }
 
 void command_set(const struct call *call)

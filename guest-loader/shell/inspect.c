@@ -10,8 +10,8 @@
 #include "lib/format.h"
 #include "lib/string.h"
 
-#define MAX_WORD   (INSPECT_WORD_SIZE - sizeof("..."))
-#define PRINT_SIZE 1024
+#define MAX_WORD (INSPECT_WORD_SIZE - sizeof("..."))
+#define ERROR    "error: "
 
 static void pass_words(struct inspect_exchange *exchange, const struct call *call)
 {
@@ -57,10 +57,13 @@ static void look(const struct call *call, enum inspect_request request)
     hold_take(partition, HOLD_INSPECTION);
     text = ask(call, request);
     hold_release(partition, HOLD_INSPECTION);
-    for (size_t left = strlen(text); left > 0; left -= min_u64(left, PRINT_SIZE)) {
-        terminal_print("%.*s", PRINT_SIZE, text);
-        text += min_u64(left, PRINT_SIZE);
+    for (const char *end; (end = strchr(text, '\n')); text = end + 1) {
+        if (strncmp(text, ERROR, strlen(ERROR)) == 0)
+            command_fail("%.*s", (int)(end - text - strlen(ERROR)), text + strlen(ERROR));
+        else
+            terminal_print("%.*s\n", (int)(end - text), text);
     }
+    terminal_print("%s", text);
 }
 
 void command_regs(const struct call *call)

@@ -11,12 +11,11 @@
 #include "lib/format.h"
 #include "lib/string.h"
 
+#define PROMPT "ephor> "
+
 _Static_assert(CONFIG_MAX_PATH < LINE_SIZE, "an image's path is one choice");
 
 extern const struct sandbox_program line_program;
-
-static struct sandbox box;
-static struct line_exchange *exchange; /* NULL while the machine has no memory for the sandbox */
 
 /* Returns the choice's text, or NULL after the last. */
 static const char *find_choice(struct line_choice *choice, uint64_t kind, unsigned index)
@@ -50,6 +49,7 @@ static const char *find_choice(struct line_choice *choice, uint64_t kind, unsign
 
 static int64_t serve_editor(struct sandbox *caller, uint64_t call, const uint64_t arguments[3])
 {
+    struct line_exchange *exchange = caller->exchange;
     const char *text = call == LINE_CALL_WRITE
                            ? sandbox_output(caller, arguments[0], arguments[1])
                            : find_choice(&exchange->choice, call, (unsigned)arguments[0]);
@@ -63,7 +63,7 @@ static int64_t serve_editor(struct sandbox *caller, uint64_t call, const uint64_
     return 0;
 }
 
-void line_init(void)
+void line_open(struct line *line)
 {
     static const struct sandbox_kind kind = {
         .name = "line editor",
@@ -74,44 +74,47 @@ void line_init(void)
         .serve = serve_editor,
     };
 
-    exchange = sandbox_open(&box, &kind) ? box.exchange : NULL;
+    line->exchange = sandbox_open(&line->box, &kind) ? line->box.exchange : NULL;
 }
 
-static bool ask(enum line_request request)
+static bool ask(struct line *line, enum line_request request)
 {
-    int64_t reply = sandbox_ask(&box, request);
+    int64_t reply = sandbox_ask(&line->box, request);
 
     if (reply < 0) {
-        journal_say("%s, and starts afresh", box.failure);
-        line_init();
+        journal_say("%s, and starts afresh", line->box.failure);
+        line_open(line);
     }
     return reply > 0;
 }
 
-bool line_type(const char *keys, size_t count)
+bool line_type(struct line *line, const char *keys, size_t count)
 {
-    if (exchange) {
-        exchange->key_count = count;
-        memcpy(exchange->keys, keys, count);
+    if (line->exchange) {
+        line->exchange->key_count = count;
+        memcpy(line->exchange->keys, keys, count);
     }
-    return ask(LINE_TYPE);
+    return ask(line, LINE_TYPE);
 }
 
-char *line_finished(void)
+char *line_finished(struct line *line)
 {
-    static char line[LINE_SIZE];
-
-    memcpy(line, exchange->line, sizeof(line) - 1);
-    return exchange->is_too_long ? NULL : line;
+    memcpy(line->text, line->exchange->line, sizeof(line->text) - 1);
+    return line->exchange->is_too_long ? NULL : line->text;
 }
 
-bool line_has_text(void)
+bool line_has_text(const struct line *line)
 {
-    return exchange && exchange->has_text;
+    return line->exchange && line->exchange->has_text;
 }
 
-void line_draw(void)
+void line_show_prompt(struct line *line)
 {
-    if (line_has_text())
-        ask(LINE_DRAW);
+    if (terminal_has_prompt())
+        return;
+    terminal_begin_line();
+    terminal_print(PROMPT);
+    terminal_mark_prompt();
+    if (line_has_text(line))
+        ask(line, LINE_DRAW);
 }

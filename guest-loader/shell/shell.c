@@ -12,7 +12,8 @@
 #include "guest-loader/system/system.h"
 #include "lib/keys.h"
 
-#define PROMPT "ephor> "
+/* How long a client that is about to be cut off may take to fetch its status. */
+#define FETCH_MS 10000
 
 /*
  * When other output has replaced an empty prompt, the prompt is drawn again after this much
@@ -30,16 +31,23 @@ enum mode {
 static enum mode mode;
 static struct partition *subject; /* what the shell is or will be attached to */
 static struct fiber fiber;
-static bool command_has_terminal;
+static struct line editor;
 static bool command_reads_keys;
-static bool after_return; /* the last command ended with CR, so an LF may still belong to it */
+static enum system_request power_request; /* that waits for the command to return */
 
-void shell_init(struct partition *console)
+/* Naming it in the console's turn keeps a remote client from freeing it. */
+static void set_subject(struct partition *partition)
 {
-    line_init();
-    if (console && console->state == PARTITION_STARTING) {
-        subject = console;
-        view_reserve(console->tty);
+    subject = partition;
+    caller_console.turn = (struct turn){.named = partition};
+}
+
+void shell_init(struct partition *attached)
+{
+    line_open(&editor);
+    if (attached && attached->state == PARTITION_STARTING) {
+        set_subject(attached);
+        view_reserve(attached->tty);
     }
 }
 
@@ -48,18 +56,15 @@ static void show_prompt(void)
     if (terminal_has_prompt())
         return;
     view_show_journal();
-    terminal_begin_line();
-    terminal_print(PROMPT);
-    terminal_mark_prompt();
-    line_draw();
+    line_show_prompt(&editor);
 }
 
 static void return_to_prompt(void)
 {
     mode = MODE_EDITING;
-    subject = NULL;
+    set_subject(NULL);
     view_share();
-    if (!system_is_finished())
+    if (!system_is_finished() && power_request == SYSTEM_NO_REQUEST)
         show_prompt();
 }
 
@@ -74,8 +79,8 @@ bool shell_peek_key(char *key)
 {
     if (!terminal_peek(key))
         return false;
-    if (after_return) {
-        after_return = false;
+    if (caller_current->after_return) {
+        caller_current->after_return = false;
         if (*key == '\n') {
             terminal_take();
             return terminal_peek(key);
@@ -97,15 +102,21 @@ static bool is_cancelled(void)
 {
     char key;
 
-    if (!shell_peek_key(&key) || key != KEY_CANCEL)
+    if (shell_peek_key(&key) && key == KEY_CANCEL)
+        terminal_take();
+    else if (!caller_current->turn.is_cancelled)
         return false;
-    terminal_take();
+    caller_note(REMOTE_CANCELLED, "%s", "");
     return true;
 }
 
 void shell_take_terminal(bool reads_keys)
 {
-    command_has_terminal = true;
+    caller_current->turn.has_terminal = true;
+    if (caller_current->terminal) {
+        caller_current->terminal->takes_input |= reads_keys;
+        return;
+    }
     command_reads_keys = reads_keys;
     view_hide();
 }
@@ -113,8 +124,7 @@ void shell_take_terminal(bool reads_keys)
 void shell_run(void (*command)(void *unused))
 {
     mode = MODE_COMMAND;
-    subject = NULL;
-    command_has_terminal = false;
+    set_subject(NULL);
     command_reads_keys = false;
     fiber_prepare(&fiber, command, NULL);
     clock_wake_now();
@@ -123,24 +133,32 @@ void shell_run(void (*command)(void *unused))
 static void poll_command(void)
 {
     fiber_continue(&fiber);
-    if (!fiber_is_running(&fiber) && mode == MODE_COMMAND)
+    if (mode == MODE_ATTACHED)
+        set_subject(subject);
+    else if (!fiber_is_running(&fiber))
         return_to_prompt();
 }
 
-static void run_line(void *unused)
+void shell_run_line(struct line *line)
 {
-    char *line = line_finished();
+    char *text = line_finished(line);
 
-    (void)unused;
     terminal_print("\n");
-    if (line)
-        command_run(line);
+    caller_current->status = REMOTE_OK;
+    caller_current->error[0] = '\0';
+    if (text)
+        command_run(text);
     else
         command_fail("the line is longer than %u bytes", LINE_SIZE - 1);
 }
 
-/* Takes what has been typed, up to the first control character. Returns how much. */
-static size_t take_keys(char *keys, size_t room)
+static void run_line(void *unused)
+{
+    (void)unused;
+    shell_run_line(&editor);
+}
+
+size_t shell_take_keys(char *keys, size_t room)
 {
     size_t count = 0;
 
@@ -155,13 +173,13 @@ static size_t take_keys(char *keys, size_t room)
 static void poll_editing(void)
 {
     char keys[sizeof(((struct line_exchange *)0)->keys)];
-    size_t count = take_keys(keys, sizeof(keys));
+    size_t count = shell_take_keys(keys, sizeof(keys));
 
     if (count > 0) {
         clock_wake_now();
         show_prompt();
-        if (line_type(keys, count)) {
-            after_return = keys[count - 1] == '\r';
+        if (line_type(&editor, keys, count)) {
+            caller_console.after_return = keys[count - 1] == '\r';
             shell_run(run_line);
             poll_command();
             return;
@@ -169,7 +187,7 @@ static void poll_editing(void)
         show_prompt();
     }
     if (!terminal_has_prompt() &&
-        (line_has_text() ||
+        (line_has_text(&editor) ||
          clock_has_passed(terminal_last_output() + clock_from_ms(PROMPT_DELAY_MS))))
         show_prompt();
 }
@@ -218,10 +236,27 @@ void shell_await_round(void)
 bool shell_keep_waiting(void)
 {
     drop_empty_lines();
-    if (is_cancelled())
+    if (!caller_current->turn.is_cancelled && is_cancelled())
         return false;
+    return shell_await_keys();
+}
+
+/* A command may go on waiting after it has been cancelled, so this yields then too. */
+bool shell_await_keys(void)
+{
+    if (caller_current->turn.is_cancelled)
+        clock_wake_now();
     fiber_await_round();
-    return true;
+    if (caller_current->turn.is_cancelled)
+        caller_note(REMOTE_CANCELLED, "%s", "");
+    return !caller_current->turn.is_cancelled;
+}
+
+/* A remote client does not wait for the console. */
+static bool has_shown(const struct partition *partition, uint64_t line_end)
+{
+    return line_end != NEVER &&
+           (caller_current->terminal || partition->tty->output.shown >= line_end);
 }
 
 void shell_await_settled(struct partition *partition, bool or_cancel)
@@ -237,14 +272,35 @@ void shell_await_settled(struct partition *partition, bool or_cancel)
         fiber_await_round();
         if (line_end == NEVER && lifecycle_is_settled(partition))
             line_end = partition->tty->state_end;
-    } while (partition->tty->output.shown < line_end && !(or_cancel && is_cancelled()));
+    } while (!has_shown(partition, line_end) && !(or_cancel && is_cancelled()));
+}
+
+void shell_await_started(struct partition *partition)
+{
+    unsigned starts = partition->start_count;
+
+    shell_await_settled(partition, true);
+    if (partition->start_count == starts && lifecycle_is_settled(partition))
+        caller_note(REMOTE_FAILED, "%s: %s", partition->config.name, partition->event);
+}
+
+void shell_answer_early(void)
+{
+    uint64_t deadline = clock_after_ms(FETCH_MS);
+
+    if (!caller_current->terminal || caller_current->has_answer)
+        return;
+    caller_current->has_answer = true;
+    while (!caller_current->has_left && !clock_has_passed(deadline))
+        fiber_await_round();
+    fiber_sleep(SHELL_ANSWER_MS);
 }
 
 static void poll_attached(void)
 {
     char key;
 
-    if (!partition_is_active(subject)) {
+    if (!partition_is_active(subject) || caller_console.turn.is_cancelled) {
         return_to_prompt();
         return;
     }
@@ -260,35 +316,45 @@ static void poll_attached(void)
     }
 }
 
-static void end_run(void *unused)
-{
-    (void)unused;
-    command_end_run();
-}
-
+/* Like a command of the console's, a remote client's is finished first. */
 static void power_off(void *unused)
 {
+    bool ends_run = power_request == SYSTEM_RUN_ENDS;
+
     (void)unused;
-    command_poweroff(&(struct call){0});
+    power_request = SYSTEM_NO_REQUEST;
+    caller_console.turn = (struct turn){.verb = "poweroff", .effect = ENDS, .is_for_all = true};
+    while (caller_find_rival()) {
+        if (!shell_keep_waiting())
+            return;
+    }
+    if (ends_run)
+        command_end_run();
+    else
+        command_poweroff(&(struct call){0});
 }
 
 /* Takes the terminal from whoever has it, and acts as if `poweroff` had been typed. */
 static void obey_power_request(void)
 {
-    enum system_request request = system_take_power_request();
-
-    if (request == SYSTEM_NO_REQUEST)
+    if (power_request == SYSTEM_NO_REQUEST)
+        power_request = system_take_power_request();
+    if (power_request == SYSTEM_NO_REQUEST)
         return;
-    fiber_cancel(&fiber);
+    if (mode == MODE_COMMAND) {
+        caller_console.turn.is_cancelled = true;
+        clock_wake_now();
+        return;
+    }
     view_share();
     view_show_journal();
-    shell_run(request == SYSTEM_RUN_ENDS ? end_run : power_off);
+    shell_run(power_off);
 }
 
 void shell_poll(void)
 {
     /* A command that is under way, such as `save`, is finished first. */
-    if (mode != MODE_COMMAND || command_has_terminal)
+    if (mode != MODE_COMMAND || caller_console.turn.has_terminal)
         obey_power_request();
     if (mode == MODE_BOOTING)
         poll_booting();

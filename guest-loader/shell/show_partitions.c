@@ -140,14 +140,15 @@ static bool await_frame(uint64_t time)
 {
     char key;
 
-    for (;; shell_await_round()) {
+    do {
         while (shell_take_key(&key)) {
             if (key == 'q' || key == 'Q' || key == KEY_CANCEL || key == KEY_DETACH)
                 return false;
         }
         if (clock_has_passed(time) && !terminal_is_busy())
             return true;
-    }
+    } while (shell_await_keys());
+    return false;
 }
 
 void command_top(const struct call *call)
@@ -158,9 +159,14 @@ void command_top(const struct call *call)
 
     (void)call;
     shell_take_terminal(true);
-    while (works && await_frame(next_frame)) {
+    while (works) {
+        struct sandbox kept;
+
+        status_set_aside(&kept);
+        works = await_frame(next_frame);
+        status_take_back(&kept);
         next_frame = clock_after_ms(FRAME_MS);
-        works = show(facts, STATUS_TOP, NULL);
+        works = works && show(facts, STATUS_TOP, NULL);
     }
 }
 

@@ -22,22 +22,26 @@
 #define REMINDER_MS 30000
 #define NAMES_SIZE  200
 
-static struct {
+/* Several commands may each have one, for different partitions. */
+struct order {
     struct partition *only;
-    bool has_later_turn; /* those with `stops_later` are not meant yet */
+    bool has_later_turn;      /* those with `stops_later` are not meant yet */
+    struct partition *spared; /* is not meant yet either */
     uint64_t deadline;
     uint64_t next_press;
     uint64_t next_reminder;
-} order;
+};
 
-static bool is_meant(const struct partition *partition)
+static bool is_meant(const struct order *order, const struct partition *partition)
 {
-    return order.only ? partition == order.only : !(order.has_later_turn && partition->stops_later);
+    if (order->only)
+        return partition == order->only;
+    return partition != order->spared && !(order->has_later_turn && partition->stops_later);
 }
 
-static bool is_awaited(const struct partition *partition)
+static bool is_awaited(const struct order *order, const struct partition *partition)
 {
-    return partition->asked_to_stop && partition_is_active(partition);
+    return is_meant(order, partition) && partition->asked_to_stop && partition_is_active(partition);
 }
 
 static bool can_be_asked(const struct partition *partition)
@@ -59,36 +63,36 @@ static void ask(struct partition *partition)
         tty_tell(partition->tty, "power button pressed");
 }
 
-static void press_buttons(void)
+static void press_buttons(struct order *order)
 {
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (!is_meant(partition) || !can_be_asked(partition))
+        if (!is_meant(order, partition) || !can_be_asked(partition))
             continue;
         if (!partition->asked_to_stop)
             ask(partition);
         board_press_power_button(partition->board);
     }
-    order.next_press = clock_after_ms(PRESS_MS);
-    clock_wake_at(order.next_press);
+    order->next_press = clock_after_ms(PRESS_MS);
+    clock_wake_at(order->next_press);
 }
 
-static bool anybody_is_awaited(void)
+static bool anybody_is_awaited(const struct order *order)
 {
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (is_awaited(partition))
+        if (is_awaited(order, partition))
             return true;
     }
     return false;
 }
 
-static void say_who_is_awaited(uint64_t seconds)
+static void say_who_is_awaited(struct order *order, uint64_t seconds)
 {
     char names[NAMES_SIZE] = "";
     size_t length = 0;
     unsigned left_out = 0;
 
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (!is_awaited(partition))
+        if (!is_awaited(order, partition))
             continue;
         if (length + sizeof(", ") + CONFIG_MAX_NAME + sizeof(" and 1000 more") > sizeof(names))
             left_out++;
@@ -99,7 +103,7 @@ static void say_who_is_awaited(uint64_t seconds)
     if (left_out)
         format(names + length, sizeof(names) - length, " and %u more", left_out);
     journal_say("waiting up to %lu s for %s to power off; Ctrl-C cancels", seconds, names);
-    order.next_reminder = clock_after_ms(REMINDER_MS);
+    order->next_reminder = clock_after_ms(REMINDER_MS);
 }
 
 /*
@@ -113,63 +117,81 @@ static bool is_coming_up(const struct partition *partition)
     return state == PARTITION_STARTING || state == PARTITION_WAITING;
 }
 
-static uint64_t seconds_left(void)
+static uint64_t seconds_left(const struct order *order)
 {
-    uint64_t ticks = order.deadline - min_u64(order.deadline, clock_now());
+    uint64_t ticks = order->deadline - min_u64(order->deadline, clock_now());
 
     return (ticks + clock_hz() / 2) / clock_hz();
 }
 
 /* False if the user has cancelled. */
-static bool await_guests(void)
+static bool await_guests(struct order *order)
 {
     for (;;) {
         for (struct partition *partition = partition_list; partition; partition = partition->next) {
-            if (is_meant(partition) && is_coming_up(partition))
+            if (is_meant(order, partition) && is_coming_up(partition))
                 lifecycle_stop(partition);
         }
-        if (!anybody_is_awaited() || clock_has_passed(order.deadline))
+        if (!anybody_is_awaited(order) || clock_has_passed(order->deadline))
             return true;
-        if (clock_has_passed(order.next_press))
-            press_buttons();
-        if (clock_has_passed(order.next_reminder))
-            say_who_is_awaited(seconds_left());
+        if (clock_has_passed(order->next_press))
+            press_buttons(order);
+        if (clock_has_passed(order->next_reminder))
+            say_who_is_awaited(order, seconds_left(order));
         if (!shell_keep_waiting())
             return false;
     }
 }
 
 /* False if the user has cancelled. */
-static bool take_turn(uint64_t seconds)
+static bool ask_and_wait(struct order *order, uint64_t seconds)
 {
     bool goes_on = true;
 
-    order.deadline = clock_now() + seconds * clock_hz();
+    order->deadline = clock_now() + seconds * clock_hz();
     if (seconds > 0)
-        press_buttons();
-    if (anybody_is_awaited()) {
-        say_who_is_awaited(seconds);
+        press_buttons(order);
+    if (anybody_is_awaited(order)) {
+        say_who_is_awaited(order, seconds);
         clock_wake_now();
-        goes_on = await_guests();
+        goes_on = await_guests(order);
     }
     for (struct partition *partition = partition_list; partition; partition = partition->next) {
-        if (goes_on && is_awaited(partition) && lifecycle_is_settled(partition)) {
+        if (goes_on && is_awaited(order, partition) && lifecycle_is_settled(partition)) {
             tty_tell(partition->tty, "did not power off within %lu s", seconds);
+            caller_note(REMOTE_FAILED, "%s did not power off within %lu s, and is ended",
+                        partition->config.name, seconds);
             verdict_fail();
         }
-        partition->asked_to_stop = false;
+        partition->asked_to_stop &= !is_meant(order, partition);
     }
     return goes_on;
 }
 
+/* The partition that carries the client's session waits until the client has its status. */
+static bool take_turn(struct order *order, uint64_t seconds)
+{
+    struct partition *gateway = partition_named(caller_current->gateway);
+    bool goes_on;
+
+    if (order->only || !gateway || !is_meant(order, gateway))
+        return ask_and_wait(order, seconds);
+    order->spared = gateway;
+    goes_on = ask_and_wait(order, seconds);
+    order->spared = NULL;
+    if (goes_on)
+        shell_answer_early();
+    return goes_on && ask_and_wait(&(struct order){.only = gateway}, seconds);
+}
+
 /* Ends what is left of a turn, and waits until it is gone. False if the user has cancelled. */
-static bool end_turn(void)
+static bool end_turn(const struct order *order)
 {
     for (;;) {
         bool is_over = true;
 
         for (struct partition *partition = partition_list; partition; partition = partition->next) {
-            if (!is_meant(partition))
+            if (!is_meant(order, partition))
                 continue;
             if (partition_is_active(partition) &&
                 (partition->state != PARTITION_STOPPING || is_coming_up(partition)))
@@ -185,16 +207,18 @@ static bool end_turn(void)
 
 bool shutdown_ask(struct partition *only, uint64_t seconds)
 {
-    order.only = only;
+    struct order order = {.only = only};
+
     do {
         order.has_later_turn = !only && seconds > 0 && order_mark_later();
-        if (!take_turn(seconds))
+        if (!take_turn(&order, seconds))
             break;
         if (!order.has_later_turn)
             return true;
-    } while (end_turn());
+    } while (end_turn(&order));
     /* Ctrl-C also cancels any press of the machine's power button during the wait. */
-    system_take_power_request();
+    if (!caller_current->terminal)
+        system_take_power_request();
     view_show_journal();
     terminal_begin_line();
     return command_fail("cancelled; a guest whose button was pressed may still power off");

@@ -13,17 +13,22 @@
 #include "guest-loader/snapshot/job.h"
 #include "lib/format.h"
 
-/* What the job is to do. */
-static struct {
+/* What a job is to do. */
+struct order {
     const char *verb;
     struct partition *partition;
     struct partition *copy;
     char snapshot[SNAPSHOT_NAME_SIZE];
     bool option;
-} order;
+    bool has_disk; /* from the job */
+};
 
-/* Checks a command's words, and fills in `order`. `snapshot` is NULL if the command names none. */
-static bool take_order(const char *verb, const struct call *call, const char *snapshot)
+/* That of the command whose job runs, until that command has seen the outcome. */
+static struct order *order;
+
+/* Checks a command's words, and fills in `own`. `snapshot` is NULL if the command names none. */
+static bool take_order(struct order *own, const char *verb, const struct call *call,
+                       const char *snapshot)
 {
     struct config_error error;
 
@@ -31,49 +36,66 @@ static bool take_order(const char *verb, const struct call *call, const char *sn
         return command_fail("%s", error.text);
     if (call->partition && !snapshots_suit(call->partition, &error))
         return command_fail("cannot %s %s: %s", verb, call->partition->config.name, error.text);
-    order.verb = verb;
-    order.partition = call->partition;
-    order.copy = NULL;
-    order.option = call->option;
-    format(order.snapshot, sizeof(order.snapshot), "%s", snapshot ? snapshot : "");
+    *own = (struct order){.verb = verb, .partition = call->partition, .option = call->option};
+    format(own->snapshot, sizeof(own->snapshot), "%s", snapshot ? snapshot : "");
     return true;
 }
 
-static void run(void (*work)(void))
+/* Returns why the job has failed, or "". That text lasts until the command next waits. */
+static const char *do_job(struct order *own, void (*work)(void))
 {
-    struct partition *subject = order.copy ? order.copy : order.partition;
+    struct config_error error;
 
-    /* A job that reads the directory for a partition's start is not this command's to cancel. */
-    while (job_is_running())
-        shell_await_round();
+    /* Another job, even one that reads the directory for a start, is not this one's to cancel. */
+    while (order || job_is_running()) {
+        if (!shell_keep_waiting())
+            return "cancelled";
+    }
+    if (own->partition && !snapshots_suit(own->partition, &error))
+        return "it has changed meanwhile";
+    order = own;
     job_start(work);
     while (job_is_running()) {
         if (!shell_keep_waiting())
             job_cancel();
     }
+    order = NULL;
+    return job_error();
+}
+
+static void run(struct order *own, void (*work)(void))
+{
+    struct partition *subject = own->copy ? own->copy : own->partition;
+    const char *problem = do_job(own, work);
+
     view_show_journal();
-    if (*job_error()) {
+    if (*problem) {
         terminal_begin_line();
-        command_fail("cannot %s %s: %s", order.verb,
-                     order.partition ? order.partition->config.name : order.snapshot, job_error());
+        command_fail("cannot %s %s: %s", own->verb,
+                     own->partition ? own->partition->config.name : own->snapshot, problem);
     }
     /* A copy that was refused leaves nothing behind. */
-    if (order.copy && *job_error() && order.copy->state == PARTITION_STOPPED)
-        partition_forget(order.copy);
-    else if (subject)
+    if (own->copy && *problem && own->copy->state == PARTITION_STOPPED) {
+        caller_evict(own->copy);
+        partition_forget(own->copy);
+    } else if (subject) {
         shell_await_settled(subject, true);
+    }
 }
 
 /* Without a name of its own, a snapshot has its partition's. */
 static void run_on_partition(const char *verb, const struct call *call, void (*work)(void))
 {
-    if (take_order(verb, call, call->word_count ? call->words[0] : call->partition->config.name))
-        run(work);
+    const char *snapshot = call->word_count ? call->words[0] : call->partition->config.name;
+    struct order own;
+
+    if (take_order(&own, verb, call, snapshot))
+        run(&own, work);
 }
 
 static void save(void)
 {
-    snapshots_save(order.partition, order.snapshot, order.option, false);
+    snapshots_save(order->partition, order->snapshot, order->option, false);
 }
 
 void command_save(const struct call *call)
@@ -83,7 +105,7 @@ void command_save(const struct call *call)
 
 static void suspend(void)
 {
-    snapshots_save(order.partition, order.snapshot, order.option, true);
+    snapshots_save(order->partition, order->snapshot, order->option, true);
 }
 
 void command_suspend(const struct call *call)
@@ -93,7 +115,7 @@ void command_suspend(const struct call *call)
 
 static void restore(void)
 {
-    snapshots_restore(order.partition, order.snapshot);
+    snapshots_restore(order->partition, order->snapshot);
 }
 
 void command_restore(const struct call *call)
@@ -103,13 +125,13 @@ void command_restore(const struct call *call)
 
 static void clone(void)
 {
-    const struct config_partition *config = &order.copy->config;
+    const struct config_partition *config = &order->copy->config;
 
-    if (!(*order.snapshot ? snapshots_restore(order.copy, order.snapshot)
-                          : snapshots_copy(order.partition, order.copy)))
+    if (!(*order->snapshot ? snapshots_restore(order->copy, order->snapshot)
+                           : snapshots_copy(order->partition, order->copy)))
         return;
     for (unsigned i = 0; i < config->net_count; i++)
-        tty_tell(order.copy->tty,
+        tty_tell(order->copy->tty,
                  "its card on %s has the address %s, which its driver must read again",
                  config->nets[i].name, config_mac_text(config->nets[i].mac).text);
 }
@@ -136,25 +158,28 @@ static bool describe_copy(struct config_partition *config, const char *name)
 void command_clone(const struct call *call)
 {
     struct config_partition config = call->partition->config;
+    struct order own;
 
-    if (!take_order("clone", call, call->word_count > 1 ? call->words[1] : NULL) ||
+    if (!take_order(&own, "clone", call, call->word_count > 1 ? call->words[1] : NULL) ||
         !describe_copy(&config, call->words[0]))
         return;
-    order.copy = command_define(&config);
-    if (order.copy)
-        run(clone);
+    own.copy = command_define(&config);
+    if (own.copy)
+        run(&own, clone);
 }
 
 static void forget(void)
 {
-    if (snapshots_forget(order.snapshot))
-        journal_say("snapshot %s: forgotten", order.snapshot);
+    if (snapshots_forget(order->snapshot))
+        journal_say("snapshot %s: forgotten", order->snapshot);
 }
 
 void command_forget(const struct call *call)
 {
-    if (take_order("forget", call, call->words[0]))
-        run(forget);
+    struct order own;
+
+    if (take_order(&own, "forget", call, call->words[0]))
+        run(&own, forget);
 }
 
 static void add_records(struct status_snapshot *record, const struct snapshot *list)
@@ -171,24 +196,26 @@ static void add_records(struct status_snapshot *record, const struct snapshot *l
     }
 }
 
-/* Snapshots in memory are shown even if the disk cannot be read. */
-static void list(void)
+static void read_disk(void)
 {
-    bool has_disk = snapshots_read_disk();
-    struct status_exchange *facts = status_open(order.option);
+    order->has_disk = snapshots_read_disk();
+}
+
+/* Snapshots in memory are shown even if the disk cannot be read. */
+void command_snapshots(const struct call *call)
+{
+    struct order own = {0};
+    const char *problem = do_job(&own, read_disk);
+    struct status_exchange *facts = status_open(call->option);
 
     terminal_begin_line();
     status_begin(STATUS_SNAPSHOTS);
     add_records(&facts->snapshot, ram_snapshot_list);
-    add_records(&facts->snapshot, has_disk ? archive_list : NULL);
-    facts->has_snapshot_disk = has_disk;
-    facts->snapshot_room = has_disk ? archive_free_bytes : 0;
+    add_records(&facts->snapshot, own.has_disk ? archive_list : NULL);
+    facts->has_snapshot_disk = own.has_disk;
+    facts->snapshot_room = own.has_disk ? archive_free_bytes : 0;
     status_end();
-}
-
-void command_snapshots(const struct call *call)
-{
-    take_order("list", call, NULL);
-    format(order.snapshot, sizeof(order.snapshot), "all snapshots");
-    run(list);
+    view_show_journal();
+    if (*problem)
+        command_fail("cannot list all snapshots: %s", problem);
 }

@@ -59,6 +59,20 @@ void status_init(void)
     status_open(false);
 }
 
+void status_set_aside(struct sandbox *kept)
+{
+    *kept = box;
+    box = (struct sandbox){0};
+}
+
+void status_take_back(struct sandbox *kept)
+{
+    sandbox_close(&box);
+    box = *kept;
+    exchange = box.exchange;
+    texts_used = 0;
+}
+
 void status_begin(enum status_view view)
 {
     struct ephor_partition_status loader = {0};

@@ -1,6 +1,7 @@
 /* Hands records to the status sandbox (sandbox/api/status.h), which prints them. */
 #pragma once
 
+#include "guest-loader/sandbox/sandbox.h"
 #include "sandbox/api/status.h"
 
 /* Sets the sandbox's memory aside, so that the shell can show a machine that is full. */
@@ -8,6 +9,13 @@ void status_init(void);
 
 /* Starts the sandbox afresh. Returns the exchange, for the caller to put its records into. */
 struct status_exchange *status_open(bool is_json);
+
+/*
+ * For a command that waits between two views of one sandbox: moves that sandbox into `kept`, so
+ * that other commands cannot start it afresh, and back.
+ */
+void status_set_aside(struct sandbox *kept);
+void status_take_back(struct sandbox *kept);
 
 /* Takes the machine's figures, and begins a view. One sandbox can show several. */
 void status_begin(enum status_view view);

@@ -33,6 +33,7 @@ enum status_view {
     STATUS_STORE,      /* partitions, each followed by its nodes */
     STATUS_SNAPSHOTS,  /* snapshots */
     STATUS_CONFIG,     /* partitions, of which only `config` is filled in */
+    STATUS_EVENTS,     /* events */
 };
 
 /* All but STATUS_BEGIN and STATUS_END name the member of the exchange that holds the record. */
@@ -49,6 +50,7 @@ enum status_request {
     STATUS_DISK,
     STATUS_NODE,
     STATUS_SNAPSHOT,
+    STATUS_EVENT,
 };
 
 struct ephor_machine_status {
@@ -219,6 +221,10 @@ struct status_exchange {
     struct status_disk disk;
     struct status_node node;
     struct status_snapshot snapshot;
+    struct {
+        const char *line; /* of the log */
+        uint64_t time_ns; /* since 1970 */
+    } event;
 
     /* Texts are here unless they are too long, and last until the next request. */
     char texts[8 * KIB];

@@ -14,12 +14,14 @@
 enum viewer_request {
     VIEWER_UPDATE_TERMINAL, /* makes `text` that brings a terminal up to date with the screen */
     VIEWER_UPDATE_MONITOR,  /* draws what has changed on the machine's own screen */
-    VIEWER_PRINT,           /* makes `text`: the lines of a text screen, and otherwise sixels */
-    VIEWER_PRINT_PICTURE,   /* always sixels */
+    VIEWER_UPDATE_PIXELS, /* makes `text`: what has changed, as the records of formats/protocol.h */
+    VIEWER_PRINT,         /* makes `text`: the lines of a text screen, and otherwise sixels */
+    VIEWER_PRINT_PICTURE, /* always sixels */
 
     /* Each of these adds the events for `keys`, and replies whether it could. */
-    VIEWER_TYPE_BYTES, /* as a terminal sends them; no bytes end an unfinished sequence */
-    VIEWER_TYPE_CODES, /* scan codes of set 1 */
+    VIEWER_TYPE_BYTES,  /* as a terminal sends them; no bytes end an unfinished sequence */
+    VIEWER_TYPE_CODES,  /* scan codes of set 1 */
+    VIEWER_TYPE_EVENTS, /* each a struct pixels_event */
     VIEWER_TYPE_NAMES, /* the operands of `keys`, each with its terminator; else `text` says why not
                         */
     VIEWER_TYPE_TEXT,  /* the same, as words of text */

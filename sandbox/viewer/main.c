@@ -10,6 +10,8 @@ static show_fn *way_to_show(enum viewer_request request, const struct picture *p
         return terminal_update;
     if (request == VIEWER_UPDATE_MONITOR)
         return monitor_update;
+    if (request == VIEWER_UPDATE_PIXELS)
+        return pixels_update;
     return request == VIEWER_PRINT && picture->kind == PICTURE_TEXT ? terminal_print : sixel_print;
 }
 
@@ -33,6 +35,9 @@ static bool serve(enum viewer_request request, struct viewer_exchange *exchange)
         return true;
     case VIEWER_TYPE_CODES:
         (exchange->has_display ? type_codes : pass_codes)(exchange->keys, exchange->key_count);
+        return true;
+    case VIEWER_TYPE_EVENTS:
+        type_events(exchange);
         return true;
     case VIEWER_TYPE_NAMES:
         return type_names(exchange);

@@ -11,6 +11,7 @@ typedef bool show_fn(struct picture *picture, struct viewer_exchange *exchange, 
 show_fn terminal_update;
 show_fn terminal_print;
 show_fn monitor_update;
+show_fn pixels_update;
 show_fn sixel_print;
 
 /*

@@ -81,7 +81,7 @@ void hostile_begin(struct hostile_driver *hostile, struct virtio *virtio)
     last_head = 0;
     first_header = virtio->function.header;
     FAKE_GUEST_ADD(&neighbour_type, &neighbour, 0);
-    hostile->queues = memory_allocate(VIRTIO_MAX_QUEUES * sizeof(*hostile->queues));
+    hostile->queues = memory_allocate(virtio->type->queue_count * sizeof(*hostile->queues));
     hostile->data = memory_allocate(HOSTILE_DATA);
     REQUIRE(driver_find(&hostile->driver, virtio->type->id, 0));
     hostile_restart(hostile, 1U << (8 - fuzz_below(9)));
@@ -158,7 +158,7 @@ static void act(struct hostile_driver *hostile)
         meddle();
         break;
     case 4:
-        io_write(hostile->driver.doorbells, 0, 2, fuzz_below(VIRTIO_MAX_QUEUES + 1));
+        io_write(hostile->driver.doorbells, 0, 2, fuzz_below(device->type->queue_count + 1U));
         break;
     case 5:
         pci_write(hostile->driver.slot,

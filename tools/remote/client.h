@@ -1,24 +1,15 @@
 /*
  * A client of the management protocol (docs/protocol.md): one session, one command at a time.
  *
- * If the machine cannot be reached, or the connection is lost, these functions say why and exit with
- * REMOTE_UNREACHABLE.
+ * If the machine cannot be reached, or the connection is lost, these functions say why and exit
+ * with REMOTE_UNREACHABLE.
  */
 #pragma once
 
 #include <json-glib/json-glib.h>
+#include <poll.h>
 
-#include "lib/base.h"
-
-/* How a command has ended. Each is also the exit status of `ephor remote`. */
-enum remote_status {
-    REMOTE_OK = 0,
-    REMOTE_FAILED = 1,
-    REMOTE_USAGE = 2,       /* no such command, or the wrong number of words */
-    REMOTE_BUSY = 3,        /* another command is changing the same thing; nothing was done */
-    REMOTE_UNREACHABLE = 4, /* never in an answer */
-    REMOTE_CANCELLED = 130,
-};
+#include "formats/protocol.h"
 
 struct remote;
 
@@ -29,12 +20,44 @@ struct remote_answer {
     JsonNode *json; /* the output, parsed, if one of the words was --json and it succeeded */
 };
 
+/* Who the sessions say that they are; NULL for this user and host. */
+extern const char *remote_name;
+
 /* `target` is as on the command line of `ephor remote`. The session ends when the program exits. */
 struct remote *remote_connect(const char *target);
 
-/* Runs a command of the shell, and waits for its end. `words` ends with NULL, and needs no quoting. */
+/* Runs a command of the shell, and waits for its end. `words` ends with NULL, and needs no quoting.
+ */
 struct remote_answer remote_run(struct remote *remote, const char *const *words);
 
 #define REMOTE_RUN(remote, ...) remote_run(remote, (const char *const[]){__VA_ARGS__, NULL})
 
 void remote_answer_free(struct remote_answer *answer);
+
+/*
+ * The rest is for a command with streams. Call remote_begin(), then remote_step() until it returns
+ * false, and then remote_outcome(). The first SIGINT meanwhile cancels the command, and the second
+ * ends the program.
+ */
+
+typedef void remote_output_fn(void *context, const uint8_t *bytes, size_t size);
+
+/* No words begin the interactive shell. */
+void remote_begin(struct remote *remote, const char *const *words, remote_output_fn *output,
+                  void *context);
+
+/*
+ * Waits until the machine or one of the caller's own descriptors is ready, and passes on any
+ * output. It fills in `polls[0]` itself. Returns whether the command goes on.
+ */
+bool remote_step(struct remote *remote, struct pollfd *polls, size_t count);
+
+/* Whether the command has asked for input, and how much of that remote_send() can take now. */
+bool remote_takes_input(const struct remote *remote);
+size_t remote_room(const struct remote *remote);
+
+void remote_send(struct remote *remote, const void *bytes, size_t size);
+void remote_end_input(struct remote *remote);
+
+/* Reports the error of the command that has ended, if it has one, and returns its status. */
+enum remote_status remote_outcome(const struct remote *remote);

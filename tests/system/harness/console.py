@@ -64,6 +64,11 @@ class Console:
         return int(self._child.pid)
 
     @property
+    def descriptor(self) -> int:
+        """Of the terminal. What is read from it does not reach the log."""
+        return int(self._child.child_fd)
+
+    @property
     def raw_log(self) -> str:
         """All that has been read so far."""
         return self._output.getvalue()

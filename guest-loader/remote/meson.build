@@ -1,0 +1,1 @@
+remote_sources = files('channel.c', 'ports.c', 'remote.c')
