@@ -64,6 +64,7 @@ if not lowdown.found()
 endif
 foreach page : [
   ['command.md', 'ephor', '1', 'check, build and run configurations of the Ephor hypervisor'],
+  ['remote.md', 'ephor-remote', '1', 'manage a running Ephor hypervisor'],
   ['configuration.md', 'ephor.conf', '5', 'the partitions of the Ephor hypervisor'],
 ]
   custom_target('manual-' + page[1],

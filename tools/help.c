@@ -23,9 +23,10 @@ static const char introduction[] =
     "  run      boot that image in a virtual machine, with its console here; Ctrl-\\ quits\n"
     "  trace    turn a console log with the shell's `trace show` into JSON for Perfetto\n"
     "  gateway  build the partition that offers the shell by ssh, from Debian's packages\n"
-    "  remote   run a command of a machine's shell, or with none the shell itself; also\n"
-    "           `vnc NAME [PORT]` and `screenshot NAME FILE.png`. TARGET is unix:PATH,\n"
-    "           ssh://[USER@]HOST[:PORT], a serial DEVICE[,BAUD], or local\n";
+    "  remote   run a command of a machine's shell, or with none the shell itself. TARGET is\n"
+    "           ssh://[USER@]HOST[:PORT], unix:PATH, a serial DEVICE[,BAUD], or local. Also:\n"
+    "    screenshot NAME FILE.png   save a guest's screen\n"
+    "    vnc NAME [PORT]            serve its screen, keyboard and mouse on 127.0.0.1\n";
 
 static const char conclusion[] =
     "\n"

@@ -91,6 +91,11 @@ fuzz_targets = {
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
   'kernel': {'runs': 30000, 'code': formats_sources},
   'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},
+  'manage': {
+    'runs': 300,
+    'code': virtio_core + files(virtio_devices / 'manage.c'),
+    'helpers': hostile_driver,
+  },
   'microcode': {'runs': 10000, 'code': microcode_sources},
   'model_calls': {
     'runs': 3000,
@@ -110,6 +115,7 @@ fuzz_targets = {
   'ps2': {'runs': 1000, 'code': ps2_sources, 'helpers': ps2_rig + pc_sources + fake_partition},
   'vga': {'runs': 2000, 'code': vga_sources, 'helpers': pc_sources},
   'viewer': {'runs': 300, 'code': viewer_sources},
+  'remote': {'runs': 3000, 'code': remote_speaker_sources},
   'rtc': {'runs': 2000, 'code': files(root / 'device-model/pc/cmos.c')},
   'snapshot': {
     'runs': 300,

@@ -102,7 +102,9 @@ def test_the_manual_defines_every_key(prefix):
 
 def test_the_manual_defines_the_commands(prefix):
     terms = manual_terms(prefix / "share/man/man1/ephor.1")
-    assert {"check", "image", "run", "gateway", "--machine", "124"} <= set(terms)
+    assert {"check", "image", "run", "gateway", "remote", "--machine", "124"} <= set(terms)
+    terms = manual_terms(prefix / "share/man/man1/ephor-remote.1")
+    assert {"vnc", "--ssh-option", "130"} <= set(terms)
 
 
 def complete(prefix, folder, line):
@@ -136,7 +138,7 @@ def test_completion_offers_a_command_exactly_the_options_that_it_takes(prefix, t
     table = re.findall(r'\{"(--[a-z-]+)", [^,]+,\s+([A-Z_ |]+),',
                        (ROOT / "tools/flags.c").read_text())
     assert len(table) > 20
-    for command in ["check", "image", "run", "trace", "gateway"]:
+    for command in ["check", "image", "run", "trace", "gateway", "remote"]:
         taken = {option for option, commands in table
                  if command.upper() in commands or commands == "FOR_ALL"}
         assert complete(prefix, tmp_path, f"{command} --") == taken

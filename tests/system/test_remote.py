@@ -13,9 +13,9 @@ from contextlib import ExitStack
 import pexpect
 import pytest
 
-from harness import (EPHOR, SHELL_PROMPT, SUMMARY, await_line, await_shell, boot, boot_small, ephor,
+from harness import (EPHOR, ROOT, SHELL_PROMPT, SUMMARY, await_line, await_shell, boot, boot_small, ephor,
                      guest, small_partition)
-from harness.pictures import read_ppm
+from harness.pictures import read_ppm, read_sixels
 from harness.remote import (BYE, CANCEL, CREDIT, DATA, END, HELLO, RESULT, RUN, WINDOW, Remote,
                             Session, encode)
 
@@ -83,7 +83,7 @@ def test_words_stay_text_and_the_log_says_who_changed_what(remote, path):
     remote.output("keys", "vga", "--text", "secret")
     remote.output("destroy", "words")
     log = remote.output("log")
-    assert f'remote (socket, "eve??"): create words kernel=tiny memory=2M autostart=no "cm' in log
+    assert 'remote (socket, "eve??"): create words kernel=tiny memory=2M autostart=no "cm' in log
     assert re.search(r'remote \(socket, "\S+@\S+"\): destroy words\n', log)
     assert "keys vga ..." in log and "secret" not in log and "): info" not in log
 
@@ -233,7 +233,10 @@ def assert_text_screen(picture):
 def test_a_screenshot_is_a_png_file(remote, tmp_path):
     assert "yellow" in remote.output("screenshot", "vga")
     remote.output("screenshot", "vga", tmp_path / "screen.png")
-    assert_text_screen(read_png(tmp_path / "screen.png"))
+    picture = read_png(tmp_path / "screen.png")
+    assert_text_screen(picture)
+    sixels = read_sixels(remote.output("screenshot", "vga", "--picture"))
+    assert max(abs(one - other) for one, other in zip(picture.pixels, sixels.pixels)) <= 1
     (tmp_path / "notes").write_text("mine")
     assert remote.run("screenshot", "vga", tmp_path / "notes").returncode == 2
     assert remote.run("screenshot", "huge", tmp_path / "screen.png").returncode == 1
@@ -289,6 +292,29 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
         remote.output("stop", "vga", "--force")
         server.expect(pexpect.EOF)
         assert server.wait() == 0
+
+
+@pytest.mark.parametrize("line, offers", [
+    ("{} re", {"restart", "resume", "restore", "regs", "reboot"}),
+    ("--timeout 9 {} v", {"vmcs", "vmcb", "vnc"}),
+    ("{} stop e", {"echo"}),
+    ("{} stop echo --f", {"--force"}),
+])
+def test_completion_asks_the_machine(remote, line, offers):
+    script = ('. "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); COMP_LINE="$*"; '
+              'COMP_POINT=${#COMP_LINE}; _ephor "$1" "${@: -1}" "${@: -2:1}"; echo "${COMPREPLY[@]}"')
+    words = [EPHOR, "remote", *line.format(remote.target).split()]
+    output = subprocess.check_output(["bash", "-c", script, ROOT / "packaging/completion.bash", *words])
+    assert set(output.decode().split()) == offers
+
+
+@pytest.mark.slow
+def test_gdb_debugs_through_a_pipe(remote):
+    output = subprocess.check_output(
+        ["gdb", "-batch", "-nx", "-ex", "set remotetimeout 60", "-ex",
+         f"target remote | {EPHOR} remote {remote.target} gdb echo", "-ex", "backtrace", "-ex",
+         "detach", guest("tiny")], text=True, timeout=120)
+    assert "echo" in output and "detached" in output and remote.state("echo") == "running"
 
 
 def test_ssh_carries_frames_and_no_argument(remote, tmp_path):

@@ -45,7 +45,7 @@ def test_commands_run_and_are_logged_with_the_partition(console):
     assert names == [f"org.ephor.manage.{number}" for number in range(8)]
     assert json.loads(console.linux("ephor remote local info a --json"))["state"] == "running"
     console.linux("ephor remote local start a", status=1)
-    assert 'remote (partition g, "root@' in console.linux("ephor remote local log")
+    assert 'remote (partition g, "0@' in console.linux("ephor remote local log")
 
 
 def test_a_long_script_passes_in_both_directions(console):

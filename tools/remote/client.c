@@ -2,6 +2,7 @@
 #include "tools/remote/client.h"
 
 #include <errno.h>
+#include <pwd.h>
 #include <signal.h>
 #include <sys/random.h>
 #include <unistd.h>
@@ -188,6 +189,14 @@ static void receive(struct remote *remote)
     }
 }
 
+/* GLib's own function warns where there is no /etc/passwd, as in an initrd. */
+const char *remote_user(void)
+{
+    const struct passwd *entry = getpwuid(getuid());
+
+    return entry ? entry->pw_name : g_strdup_printf("%u", getuid());
+}
+
 static void say_hello(struct remote *remote)
 {
     g_autoptr(GString) hello = g_string_new(NULL);
@@ -196,9 +205,8 @@ static void say_hello(struct remote *remote)
         report_errno("get", "random bytes");
     g_string_append_len(hello, (const char *)remote->nonce, sizeof(remote->nonce));
     g_string_append_c(hello, PROTOCOL_VERSION);
-    g_string_append(hello, remote_name
-                               ? remote_name
-                               : g_strconcat(g_get_user_name(), "@", g_get_host_name(), NULL));
+    g_string_append(hello, remote_name ? remote_name
+                                       : g_strconcat(remote_user(), "@", g_get_host_name(), NULL));
     g_string_truncate(hello, PROTOCOL_NONCE_SIZE + 1 + PROTOCOL_MAX_NAME);
     remote->next_sent = 0;
     send_frame(remote, FRAME_HELLO, hello->str, hello->len);

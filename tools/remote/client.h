@@ -23,6 +23,9 @@ struct remote_answer {
 /* Who the sessions say that they are; NULL for this user and host. */
 extern const char *remote_name;
 
+/* This user's name, or number if there is none. */
+const char *remote_user(void);
+
 /* `target` is as on the command line of `ephor remote`. The session ends when the program exits. */
 struct remote *remote_connect(const char *target);
 

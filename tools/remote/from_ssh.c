@@ -25,8 +25,8 @@ static char *ssh_name(void)
 
     if (!connection)
         connection = "unknown";
-    return g_strdup_printf("%s@%.*s", user ? user : g_get_user_name(),
-                           (int)strcspn(connection, " "), connection);
+    return g_strdup_printf("%s@%.*s", user ? user : remote_user(), (int)strcspn(connection, " "),
+                           connection);
 }
 
 /* The server's name for the client goes first, so that no claim can push it out. */
