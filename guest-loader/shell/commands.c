@@ -229,15 +229,18 @@ static bool take_partition(struct call *call)
     return true;
 }
 
-/* Whatever is typed on a guest's keyboard may be a secret, so the keys are not logged. */
+/*
+ * Not on the console, whose serial line a client could then keep busy. Whatever is typed on a
+ * guest's keyboard may be a secret, so the keys are left out.
+ */
 static void log_command(const struct command *command, const struct words *words)
 {
     char text[STREAM_LINE_MAX];
     size_t length = 0;
 
     if (command->run == command_keys) {
-        journal_say("%s: keys %s ...", caller_current->name,
-                    caller_current->turn.named->config.name);
+        journal_remember("%s: keys %s ...", caller_current->name,
+                         caller_current->turn.named->config.name);
         return;
     }
     for (unsigned i = 0; i < words->count; i++) {
@@ -247,7 +250,7 @@ static void log_command(const struct command *command, const struct words *words
             format(text + length, sizeof(text) - length, " %s%s%s", quote, words->at[i], quote);
         length = min_u64(length, sizeof(text) - 1);
     }
-    journal_say("%s:%s", caller_current->name, text);
+    journal_remember("%s:%s", caller_current->name, text);
 }
 
 static bool take_turn(const struct command *command, const struct call *call)
@@ -259,6 +262,9 @@ static bool take_turn(const struct command *command, const struct call *call)
     turn->effect = command->effect;
     turn->named = call->partition;
     turn->is_for_all = command->effect == ENDS && !call->partition;
+    /* Its client may have left before the command was known. */
+    if (caller_current->has_left)
+        turn->is_cancelled = command->effect < CHANGES;
     while ((rival = caller_find_rival())) {
         if (command->effect != ENDS || !call->option) {
             caller_current->status = REMOTE_BUSY;

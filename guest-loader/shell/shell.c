@@ -218,13 +218,13 @@ static void poll_booting(void)
 
 /*
  * Users press Enter while a command runs. Only the next key is ever looked at, so an Enter would
- * hide a Ctrl-C that follows it.
+ * hide a Ctrl-C that follows it. So would the Ctrl-] of a client's knock.
  */
 static void drop_empty_lines(void)
 {
     char key;
 
-    while (shell_peek_key(&key) && (key == '\r' || key == '\n'))
+    while (shell_peek_key(&key) && (key == '\r' || key == '\n' || key == KEY_DETACH))
         terminal_take();
 }
 

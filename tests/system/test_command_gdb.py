@@ -4,8 +4,6 @@ import os
 import re
 import socket
 import stat
-import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,38 +14,9 @@ from harness import BOCHS_INTEL, QEMU, ephor, guest, start
 from harness.gdb import GDB_FLAGS, Gdb, uart_port
 from harness.marks import slow
 from harness.partitions import await_line
+from harness.stranger import as_stranger
 
 HELD_GUEST = ["--kernel", str(guest("tiny")), "--cmdline", "hello"]
-STRANGER = 4242
-
-# The start of each client. If CONTINUE reached the stub, the guest would run and power off.
-CLIENT = """
-import socket, sys
-def connect():
-    place = sys.argv[1]
-    peer = socket.socket(socket.AF_INET if place.isdigit() else socket.AF_UNIX)
-    peer.settimeout(120)
-    peer.connect(("127.0.0.1", int(place)) if place.isdigit() else place)
-    return peer
-def answer(peer):
-    try:
-        return peer.recv(100)
-    except ConnectionResetError:
-        return b""
-CONTINUE = b"+$c#63"
-"""
-
-
-def as_stranger(script, place):
-    """Runs a client as another user. Unless the tests run as root, that is a subordinate user."""
-    command = [sys.executable, "-I", "-c", CLIENT + script, str(place)]
-    if os.geteuid() == 0:
-        become = ["setpriv", f"--reuid={STRANGER}", f"--regid={STRANGER}", "--clear-groups"]
-    else:
-        become = ["unshare", "--map-auto", "--map-root-user", "--setuid=1", "--setgid=1"]
-    result = subprocess.run(become + command, capture_output=True, text=True, cwd="/", timeout=150)
-    assert result.returncode == 0, f"{become[0]} needs root, or /etc/subuid:\n{result.stderr}"
-    return result.stdout.strip()
 
 
 def finish_in_gdb(console, place):

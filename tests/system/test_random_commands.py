@@ -2,6 +2,8 @@
 
 import random
 import re
+import shlex
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -9,6 +11,7 @@ from harness import MIB, await_shell, query, small_partition
 from harness.lacon import lacon_partition
 from harness.marks import slow
 from harness.partitions import unspent_memory
+from harness.remote import CANCEL, Session
 from harness.snapshots import SYSTEM, blank, start
 
 CHURN = "kernel=disk memory=4M cmdline=churn:0:524288"
@@ -87,6 +90,47 @@ def test_random_commands_end_and_leave_no_memory_behind(machine, tmp_path, seed,
             run(console, random_command(choice), cancel=choice.random() < 0.1)
         for event in "saved as", "restored", "paused", "rebooting", "crashed":
             assert f": {event}" in console.log, f"no partition was ever {event}"
+        clear(console)
+        assert unspent_memory(console) == before
+        assert query(console, "info")["loader_memory"] < 16 * MIB
+
+
+def visit(path, seed):
+    """A client that mostly waits for its commands, and sometimes cancels them or just leaves."""
+    choice = random.Random(seed)
+    statuses = set()
+    for _ in range(100):
+        name = choice.choice(list(GUESTS))
+        watches = choice.random() < 0.2
+        watch = choice.choice([f"console {name}", f"pixels {name}", "top", "events"])
+        with Session(path) as session:
+            session.begin(*shlex.split(watch if watches else random_command(choice).split("\r")[0]))
+            if choice.random() < 0.2:
+                continue
+            if watches:
+                session.receive()
+                continue
+            if choice.random() < 0.1:
+                session.send(CANCEL)
+            statuses.add(session.result()["status"])
+    return statuses
+
+
+@pytest.mark.slow
+def test_random_commands_of_several_clients_at_once(machine, tmp_path):
+    disks = [blank(tmp_path / name, size * MIB)
+             for name, size in [("own.img", 1), ("base.img", 1), ("archive.img", 64)]]
+    with start(machine, CONFIG, *disks, cpus=2, memory="256M",
+               flags=[f"--socket={tmp_path}/socket"]) as console:
+        await_shell(console)
+        clear(console)
+        before = unspent_memory(console)
+        for name, keys in GUESTS.items():
+            run(console, f"create {name} {keys}")
+        with ThreadPoolExecutor(4) as pool:
+            statuses = set().union(*pool.map(visit, [tmp_path / "socket"] * 4, range(4)))
+        assert statuses >= {0, 1, 3}
+        run(console, "stop --all --force")
         clear(console)
         assert unspent_memory(console) == before
         assert query(console, "info")["loader_memory"] < 16 * MIB

@@ -18,6 +18,7 @@ from harness import (EPHOR, ROOT, SHELL_PROMPT, SUMMARY, await_line, await_shell
 from harness.pictures import read_ppm, read_sixels
 from harness.remote import (BYE, CANCEL, CREDIT, DATA, END, HELLO, RESULT, RUN, WINDOW, Remote,
                             Session, encode)
+from harness.stranger import as_stranger
 
 CONFIG = (small_partition("echo", "tiny", "echo") +
           small_partition("deaf", "tiny", "button button idle", autostart="no") +
@@ -99,6 +100,11 @@ def test_events_come_as_json_until_ctrl_c(remote):
         watcher.send_signal(signal.SIGINT)
         assert watcher.wait() == 130 and watcher.stderr.read() == "ephor: cancelled\n"
     remote.output("destroy", "brief")
+
+
+def test_a_silent_command_ends_when_its_reader_does(remote):
+    script = f'"{EPHOR}" remote {remote.target} events | head -n 1'
+    assert b"listening" in subprocess.check_output(["sh", "-c", script], timeout=120)
 
 
 def test_a_long_command_stalls_nobody_and_outlives_its_client(console, remote, path):
@@ -284,6 +290,8 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
             assert server.isalive()
         assert read_png(tmp_path / "drawn.png").width == 96
 
+        assert as_stranger("print(answer(connect()))", port) == "b''"
+        server.expect("refused a connection for the screen from user")
         with socket.create_connection(("127.0.0.1", int(port))) as page:
             page.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\nOrigin: http://example.invalid\r\n"
                          b"Upgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\n"

@@ -7,11 +7,11 @@ import pytest
 from harness import (QEMU, SHELL_PROMPT, TINY_KEYS, await_line, boot_small, create_tiny,
                      free_memory, query, small_partition, states, stats_of)
 
-COMMANDS = ("help list start stop restart pause resume console screen screenshot keys "
+COMMANDS = ("help list start stop restart pause resume console screen screenshot pixels keys "
             "create destroy set config balloon insert eject "
             "save suspend restore clone snapshots forget stats "
-            "top log info store nets crash regs x walk vmcs vmcb interrupts timers nmi trace gdb "
-            "disks pci poweroff reboot").split()
+            "top log events info store nets crash regs x walk vmcs vmcb interrupts timers nmi trace gdb "
+            "disks pci exit poweroff reboot").split()
 TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}"
 CONFIG = (small_partition("alpha", "tiny", "hello idle", weight=50) +
           small_partition("asleep", "tiny", "idle", autostart="no"))
@@ -96,7 +96,9 @@ def test_wrong_commands_change_nothing(shell):
     before = query(shell, "list"), free_memory(shell)
     for line, complaint in {
         "lsit": 'unknown command "lsit"; did you mean "list"?',
-        "exit": 'unknown command "exit"; "help" lists the commands',
+        "quit": 'unknown command "quit"; "help" lists the commands',
+        "exit": "only a remote shell can be left",
+        "pixels alpha": "pixels is for programs",
         "start": "usage: start NAME",
         "start alpha asleep": "too many arguments",
         "start nobody": 'no partition is named "nobody"',

@@ -39,7 +39,9 @@ REACH = {
     "guest-loader/disk/queue.c": r"drivers/.*:(?!probe)|guest-loader/usb/|.*:tell_user",
     "guest-loader/disk/": DRIVERS,
     "guest-loader/partition/lifecycle.c": r"guest-loader/snapshot/snapshots",
-    "guest-loader/runtime/wait.c": r"guest-loader/(disk/drives|uplink/uplink|usb/usb).*:(plan|serve)",
+    "guest-loader/remote/channel.c": r"guest-loader/remote/",
+    "guest-loader/runtime/wait.c":
+        r"guest-loader/(disk/drives|uplink/uplink|usb/usb).*:(plan|serve(?!_call))",
     "guest-loader/runtime/selftest.c": r"$",
     "guest-loader/sandbox/": r"guest-loader/(?!disk/drives|uplink/).*:serve",
     "guest-loader/shell/commands.c": r".*:command_",

@@ -12,6 +12,7 @@
 enum source {
     FROM_MACHINE,
     FROM_USER,
+    TO_USER,
     SOURCES,
 };
 
@@ -88,12 +89,16 @@ enum remote_status interact(const char *target, char **words)
         .input = terminal_input_kind(),
         .wants_plain = !words[0] && !isatty(STDOUT_FILENO),
     };
-    struct pollfd polls[SOURCES] = {[FROM_USER] = {-1, POLLIN, 0}};
+    struct pollfd polls[SOURCES] = {
+        [FROM_USER] = {-1, POLLIN, 0}, [TO_USER] = {STDOUT_FILENO, 0, 0}};
     char rest[PLAIN_SEQUENCE_MAX];
 
     remote_begin(user.remote, (const char *const *)words, show, &user);
     while (remote_step(user.remote, polls, SOURCES)) {
         follow_command(&user);
+        /* A command that is silent must not keep its session once its reader has gone. */
+        if (polls[TO_USER].revents)
+            signals_end_by_broken_pipe();
         if (polls[FROM_USER].revents)
             pass_input(&user);
         polls[FROM_USER].fd =
