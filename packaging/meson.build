@@ -43,7 +43,7 @@ install_data('45_ephor', install_dir: data_dir / 'ephor', install_mode: 'rwxr-xr
 install_data('../README.md', '../CHANGELOG.md', '../CONTRIBUTING.md', install_dir: doc_dir)
 install_subdir('../docs', install_dir: doc_dir)
 
-foreach name : ['initrd']
+foreach name : ['box', 'initrd']
   install_subdir('../examples' / name, install_dir: doc_dir / 'examples')
 endforeach
 foreach name : ['demo', 'hello', 'lacon']

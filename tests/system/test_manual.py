@@ -77,7 +77,8 @@ def test_links_lead_somewhere():
 
 def test_the_readme_lists_every_page():
     listed = re.findall(r"^\| \[.*?\]\((docs/.*?)\) \|", prose(ROOT / "README.md"), re.MULTILINE)
-    assert sorted(listed) == sorted(str(page.relative_to(ROOT)) for page in ROOT.glob("docs/**/*.md"))
+    pages = [str(page.relative_to(ROOT)) for page in ROOT.glob("docs/**/*.md")]
+    assert sorted(listed) == sorted(pages)
     assert listed == sorted(listed, key=lambda page: "/guides/" not in page)
 
 
