@@ -14,7 +14,7 @@ os.environ["EPHOR_FIRMWARE"] = "/nonexistent"
 SLOW_ON_BOCHS_AMD = {f"test_{name}" for name in [
     "acpi", "bios", "boot_disks", "boot_media", "config_sandbox", "console", "debug", "disks",
     "formats", "gdb", "lacon", "lacon_link", "lifecycle", "loader_death", "memory", "network",
-    "paravirt", "random_commands", "remote", "remote_serial", "restore", "scale", "schedule",
+    "paravirt", "random_commands", "remote", "restore", "scale", "schedule",
     "shell", "shutdown", "snapshots", "uplink", "virtio",
 ]}
 

@@ -15,6 +15,7 @@ import pytest
 
 from harness import (EPHOR, ROOT, SHELL_PROMPT, SUMMARY, await_line, await_shell, boot, boot_small, ephor,
                      guest, small_partition)
+from harness.marks import slow
 from harness.pictures import read_ppm, read_sixels
 from harness.remote import (BYE, CANCEL, CREDIT, DATA, END, HELLO, RESULT, RUN, WINDOW, Remote,
                             Session, encode)
@@ -60,7 +61,7 @@ def test_an_answer_is_the_shells_own(console, remote, path):
     (["list", "--timeout"], 2, 'unknown option "--timeout"'),
     (["list", "a\nb"], 2, "a word holds a control character"),
     (["keys", "vga", *"a" * 31], 2, "too many words"),
-    (["list", "n" * 5000], 2, "longer than 1023 bytes"),
+    slow(["list", "n" * 5000], 2, "longer than 1023 bytes"),
     (["start", "nobody"], 1, 'no partition is named "nobody"'),
     (["start", "huge"], 1, "huge: failed to start: not enough memory"),
     (["restart", "huge"], 1, "huge: failed to start: not enough memory"),
@@ -321,8 +322,9 @@ def test_gdb_debugs_through_a_pipe(remote):
     output = subprocess.check_output(
         ["gdb", "-batch", "-nx", "-ex", "set remotetimeout 60", "-ex",
          f"target remote | {EPHOR} remote {remote.target} gdb echo", "-ex", "backtrace", "-ex",
-         "detach", guest("tiny")], text=True, timeout=120)
-    assert "echo" in output and "detached" in output and remote.state("echo") == "running"
+         "detach"], text=True, timeout=120)
+    assert re.search(r"#0 +0x0*10\w{4} ", output) and "detached" in output
+    assert remote.state("echo") == "running"
 
 
 def test_ssh_carries_frames_and_no_argument(remote, tmp_path):

@@ -7,8 +7,8 @@ import subprocess
 
 import pytest
 
-from harness import (BOCHS_INTEL, EPHOR, LINUX_PROMPT, MODULES, QEMU, VMLINUZ, boot, guest,
-                     linux_partition, small_partition)
+from harness import (BOCHS_INTEL, EPHOR, LINUX_PROMPT, MODULES, QEMU, VMLINUZ, await_line, boot,
+                     guest, linux_partition, small_partition)
 from harness.linux import attach, initrd_with, read_module
 
 pytestmark = [
@@ -29,12 +29,21 @@ def console(machine, tmp_path_factory):
     (tree / "bin").mkdir()
     shutil.copy(EPHOR, tree / "bin")
     (tree / "virtio_console.ko").write_bytes(read_module(MODULES, "virtio_console"))
-    config = ("[system]\nconsole = g\n" + linux_partition("g", privileges="manage", memory="192M") +
+    config = ("[system]\nconsole = g\n" + linux_partition("g", privileges="observe", memory="192M") +
               small_partition("a", "tiny", "button") + small_partition("b", "tiny", "flood",
                                                                        autostart="no"))
     files = {"vmlinuz": VMLINUZ, "initrd.cpio": initrd_with(tree), "tiny": guest("tiny")}
     with boot(machine, config, files, cpus=1, memory="512M") as console:
         console.expect(LINUX_PROMPT)
+        assert "1af41043" not in console.linux("cut -f2 /proc/bus/pci/devices")
+        console.detach()
+        console.shell("stop g --force")
+        console.shell("set g privileges=manage")
+        start = len(console.raw_log)
+        console.shell("start g")
+        await_line(console, rf"\[g\] {LINUX_PROMPT}", start)
+        attach(console, "g")
+        assert "1af41043" in console.linux("cut -f2 /proc/bus/pci/devices")
         assert "virtio_console" in console.linux("ephor remote local list", status=4)
         console.linux(LOAD)
         yield console
@@ -70,9 +79,7 @@ def test_the_driver_and_the_partition_can_start_anew(console):
     console.expect(r"\[loader\] g: started")
     console.expect(LINUX_PROMPT)
     console.linux(LOAD)
-    assert json.loads(console.linux("ephor remote local info g --json"))["starts"] == 2
-    console.detach()
-    attach(console, "g")
+    assert json.loads(console.linux("ephor remote local info g --json"))["starts"] == 3
 
 
 def test_poweroff_ends_the_others_then_answers_and_ends_the_partition_last(console):

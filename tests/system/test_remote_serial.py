@@ -8,8 +8,11 @@ import tty
 
 import pytest
 
-from harness import EPHOR, SHELL_PROMPT, await_shell, boot_small, small_partition
+from harness import BOCHS_INTEL, EPHOR, QEMU, SHELL_PROMPT, await_shell, boot_small, small_partition
+from harness.marks import slow
 from harness.remote import Remote
+
+pytestmark = pytest.mark.parametrize("machine", [QEMU, slow(BOCHS_INTEL)], ids=str, indirect=True)
 
 
 class Cable:

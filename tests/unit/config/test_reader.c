@@ -234,7 +234,7 @@ TEST(a_forged_partition_is_refused)
         PARTITION(vcpus, 0),
         PARTITION(vcpus, EPHOR_MAX_VCPUS + 1),
         PARTITION(on_crash, -1),
-        PARTITION(privileges, EPHOR_PRIVILEGES_ALL + 1),
+        PARTITION(privileges, CONFIG_PRIVILEGES_ALL + 1),
         PARTITION(links[0].name[0], 'a'),
         PARTITION(link_count, EPHOR_MAX_LINKS + 1),
         PARTITION(regions[0].readonly, 2),
@@ -294,7 +294,7 @@ static void take_memory(struct reader_exchange *exchange)
 
 static void add_unsaid(struct reader_exchange *exchange)
 {
-    exchange->partition.privileges = EPHOR_PRIVILEGES_ALL;
+    exchange->partition.privileges = CONFIG_PRIVILEGES_ALL;
     exchange->partition.memory = GIB;
 }
 

@@ -1,7 +1,7 @@
 unit_tests += {
   'tool_kvm': files('test_kvm.c', '../../../tools/kvm.c', '../../../tools/files.c',
     '../../../tools/report.c', '../../../tools/signals.c', '../../../tools/workspace.c'),
-  'tool_peer': files('test_peer.c', '../../../tools/peer.c'),
+  'tool_peer': files('test_peer.c', '../../../tools/peer.c', '../../../tools/report.c'),
   'tool_progress': files('test_progress.c', '../../../tools/progress.c'),
   'tool_quote': files('test_quote.c', '../../../tools/quote.c'),
   'tool_scale': files('test_scale.c') + tool_sources,
