@@ -21,8 +21,12 @@ _Static_assert(LINE_SIZE <= sizeof(((struct viewer_exchange *)0)->keys), "a comm
 static bool begin(struct viewer *viewer, const struct partition *partition)
 {
     if (partition_is_at_rest(partition))
-        return command_fail("%s is %s", partition->config.name, partition_state_name(partition));
-    return viewer_open(viewer) || command_fail("%s", viewer->box.failure);
+        command_fail("%s is %s", partition->config.name, partition_state_name(partition));
+    else if (!viewer_open(viewer))
+        command_fail("%s", viewer->box.failure);
+    else
+        return true;
+    return false;
 }
 
 static void end(struct viewer *viewer)

@@ -87,7 +87,7 @@ static void run(struct order *own, void (*work)(void))
 static void run_on_partition(const char *verb, const struct call *call, void (*work)(void))
 {
     const char *snapshot = call->word_count ? call->words[0] : call->partition->config.name;
-    struct order own;
+    struct order own = {0};
 
     if (take_order(&own, verb, call, snapshot))
         run(&own, work);
@@ -158,7 +158,7 @@ static bool describe_copy(struct config_partition *config, const char *name)
 void command_clone(const struct call *call)
 {
     struct config_partition config = call->partition->config;
-    struct order own;
+    struct order own = {0};
 
     if (!take_order(&own, "clone", call, call->word_count > 1 ? call->words[1] : NULL) ||
         !describe_copy(&config, call->words[0]))
@@ -176,7 +176,7 @@ static void forget(void)
 
 void command_forget(const struct call *call)
 {
-    struct order own;
+    struct order own = {0};
 
     if (take_order(&own, "forget", call, call->words[0]))
         run(&own, forget);
