@@ -13,8 +13,8 @@ from contextlib import ExitStack
 import pexpect
 import pytest
 
-from harness import (EPHOR, ROOT, SHELL_PROMPT, SUMMARY, await_line, await_shell, boot, boot_small, ephor,
-                     guest, small_partition)
+from harness import (EPHOR, ROOT, SHELL_PROMPT, SUMMARY, await_line, await_shell, boot,
+                     boot_small, ephor, guest, small_partition)
 from harness.marks import slow
 from harness.pictures import read_ppm, read_sixels
 from harness.remote import (BYE, CANCEL, CREDIT, DATA, END, HELLO, RESULT, RUN, WINDOW, Remote,
@@ -52,7 +52,7 @@ def test_an_answer_is_the_shells_own(console, remote, path):
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
     assert remote.output("list") == console.shell("list") + "\n"
     assert remote.query("info", "gateway")["privileges"] == ["manage"]
-    assert subprocess.check_output([EPHOR, "remote", remote.target, "help", "list"]).count(b"\r") == 0
+    assert b"\r" not in subprocess.check_output([EPHOR, "remote", remote.target, "help", "list"])
 
 
 @pytest.mark.parametrize("words, status, error", [
@@ -295,7 +295,8 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
         server.expect("refused a connection for the screen from user")
         with socket.create_connection(("127.0.0.1", int(port))) as page:
             page.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\nOrigin: http://example.invalid\r\n"
-                         b"Upgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\n"
+                         b"Upgrade: websocket\r\nConnection: Upgrade\r\n"
+                         b"Sec-WebSocket-Version: 13\r\n"
                          b"Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n")
             server.expect("refused a WebSocket")
         remote.output("stop", "vga", "--force")
@@ -311,9 +312,11 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
 ])
 def test_completion_asks_the_machine(remote, line, offers):
     script = ('. "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); COMP_LINE="$*"; '
-              'COMP_POINT=${#COMP_LINE}; _ephor "$1" "${@: -1}" "${@: -2:1}"; echo "${COMPREPLY[@]}"')
+              'COMP_POINT=${#COMP_LINE}; _ephor "$1" "${@: -1}" "${@: -2:1}"; '
+              'echo "${COMPREPLY[@]}"')
     words = [EPHOR, "remote", *line.format(remote.target).split()]
-    output = subprocess.check_output(["bash", "-c", script, ROOT / "packaging/completion.bash", *words])
+    output = subprocess.check_output(
+        ["bash", "-c", script, ROOT / "packaging/completion.bash", *words])
     assert set(output.decode().split()) == offers
 
 

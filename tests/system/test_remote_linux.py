@@ -29,9 +29,10 @@ def console(machine, tmp_path_factory):
     (tree / "bin").mkdir()
     shutil.copy(EPHOR, tree / "bin")
     (tree / "virtio_console.ko").write_bytes(read_module(MODULES, "virtio_console"))
-    config = ("[system]\nconsole = g\n" + linux_partition("g", privileges="observe", memory="192M") +
-              small_partition("a", "tiny", "button") + small_partition("b", "tiny", "flood",
-                                                                       autostart="no"))
+    config = ("[system]\nconsole = g\n" +
+              linux_partition("g", privileges="observe", memory="192M") +
+              small_partition("a", "tiny", "button") +
+              small_partition("b", "tiny", "flood", autostart="no"))
     files = {"vmlinuz": VMLINUZ, "initrd.cpio": initrd_with(tree), "tiny": guest("tiny")}
     with boot(machine, config, files, cpus=1, memory="512M") as console:
         console.expect(LINUX_PROMPT)
@@ -59,7 +60,8 @@ def test_commands_run_and_are_logged_with_the_partition(console):
 
 def test_a_long_script_passes_in_both_directions(console):
     script = "(yes help | head -n 40; printf %70000s x)"
-    assert console.linux(f"{script} | ephor remote local 2>&1 | grep -c '^poweroff\\|longer'") == "41"
+    count = console.linux(f"{script} | ephor remote local 2>&1 | grep -c '^poweroff\\|longer'")
+    assert count == "41"
 
 
 def test_ports_that_are_flooded_or_never_read_stall_no_other(console):
