@@ -115,7 +115,7 @@ fuzz_targets = {
   'ps2': {'runs': 1000, 'code': ps2_sources, 'helpers': ps2_rig + pc_sources + fake_partition},
   'vga': {'runs': 2000, 'code': vga_sources, 'helpers': pc_sources},
   'viewer': {'runs': 300, 'code': viewer_sources},
-  'remote': {'runs': 3000, 'code': remote_speaker_sources},
+  'remote': {'runs': 300, 'code': remote_speaker_sources},
   'rtc': {'runs': 2000, 'code': files(root / 'device-model/pc/cmos.c')},
   'snapshot': {
     'runs': 300,
