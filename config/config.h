@@ -34,7 +34,12 @@
 #define CONFIG_MAX_PORTS 8 /* ranges */
 #define CONFIG_MAX_IRQS  8
 #define CONFIG_MAX_IDE   4 /* of its disks */
+#define CONFIG_MAX_AFTER 8
+#define CONFIG_MAX_DELAY 600 /* seconds, of an `after` */
 #define CONFIG_LAST_IRQ  23
+
+/* Takes the partition that an `after` names, and the one that has the key. */
+#define CONFIG_CYCLE_TEXT "after makes a cycle: %s already comes after %s"
 
 /* The paths of the images that the key `firmware` stands for. */
 #define CONFIG_SEABIOS_PATH    "seabios.bin"
@@ -106,7 +111,8 @@ enum config_cpu_features {
 struct config_reference {
     char name[CONFIG_MAX_NAME + 1];
     uint32_t line;
-    bool readonly; /* only for a region */
+    bool readonly;  /* only for a region */
+    uint16_t delay; /* seconds; only for `after` */
 };
 
 struct config_region {
@@ -159,6 +165,12 @@ struct config_pci {
     uint32_t line;
 };
 
+struct config_uplink {
+    char name[CONFIG_MAX_NAME + 1]; /* of the switch; empty if there is no uplink */
+    bool names_card;
+    struct config_pci card; /* its `line` is set even if the card is not named */
+};
+
 struct config_ports {
     uint16_t first;
     uint16_t last;
@@ -182,12 +194,14 @@ struct config_partition {
     uint32_t module_count;
     uint32_t vcpus;
     enum config_on_crash on_crash;
-    uint32_t privileges;                            /* EPHOR_PRIVILEGE_ bits */
+    uint32_t privileges;                            /* CONFIG_PRIVILEGES_ALL at most */
     struct config_reference links[EPHOR_MAX_LINKS]; /* only those that this section gives */
     unsigned link_count;
     unsigned peer_count; /* all links in the file, whichever end gives them */
     struct config_reference regions[CONFIG_MAX_REGION_USES];
     unsigned region_count;
+    struct config_reference after[CONFIG_MAX_AFTER];
+    unsigned after_count;
     struct config_disk disks[CONFIG_MAX_DISKS];
     unsigned disk_count;
     struct config_net nets[CONFIG_MAX_NETS];
@@ -219,16 +233,20 @@ struct config {
     bool mitigations;
     struct config_disk snapshots; /* persistent; its name is NULL if there is none */
     uint16_t gdb_port;            /* the first port of gdb's own UART, or 0 for the console */
+    struct config_uplink uplink;
     struct config_partition *partitions; /* in the file's order; the names are valid and differ */
     unsigned partition_count;
     struct config_regions regions;
-    /* The files to put on the medium for `insert`. The loader does not look at this list. */
-    struct config_disk discs[CONFIG_MAX_DISCS];
+    struct config_disk discs[CONFIG_MAX_DISCS]; /* for `insert`; the loader only shows these */
     unsigned disc_count;
     unsigned mistake_count;
 };
 
 /* What is wrong with a definition, or keeps a partition from starting: one line of text. */
+/* The hypervisor does not know this privilege: it gives the partition a device. */
+#define CONFIG_PRIVILEGE_MANAGE 0x10U
+#define CONFIG_PRIVILEGES_ALL   (EPHOR_PRIVILEGES_ALL | CONFIG_PRIVILEGE_MANAGE)
+
 struct config_error {
     char text[256];
 };
@@ -319,6 +337,13 @@ const char *config_cpu_features_name(enum config_cpu_features features);
 
 /* A locally administered address that depends only on the partition's name and the card's index. */
 void config_default_mac(uint8_t mac[ETHERNET_ADDRESS_SIZE], const char *partition, unsigned index);
+
+/* Whether the switch has QEMU's name for its NAT. Unless it has the uplink, give the hint. */
+bool config_net_suggests_nat(const struct config_net *net);
+
+#define CONFIG_NAT_HINT                                                                            \
+    "net = user is only a switch of that name, with no way out: for DHCP and NAT under "           \
+    "`ephor run`, add uplink = user to [system]"
 
 struct config_mac_text {
     char text[3 * ETHERNET_ADDRESS_SIZE];

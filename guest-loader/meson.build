@@ -8,11 +8,13 @@ subdir('inspect')
 subdir('model')
 subdir('net')
 subdir('partition')
+subdir('remote')
 subdir('runtime')
 subdir('sandbox')
 subdir('screen')
 subdir('shell')
 subdir('snapshot')
+subdir('uplink')
 subdir('usb')
 subdir('system')
 
@@ -39,6 +41,7 @@ loader_sources = [
   ram_source,
   random_sources,
   reader_sources,
+  remote_sources,
   runtime_sources,
   sandbox_sources,
   shell_sources,
@@ -46,6 +49,7 @@ loader_sources = [
   store_sources,
   system_sources,
   units_source,
+  uplink_sources,
   usb_sources,
   viewing_sources,
   words_source,
@@ -54,6 +58,7 @@ loader_sources = [
 loader_driver_sources = [
   files('../drivers/acpi.c', '../drivers/serial.c', '../drivers/serial_open.c'),
   drive_sources, host_pci_sources, keyboard_sources, power_sources, rtc_sources,
+  adapter_sources, virtio_pci_source,
 ]
 
 loader_c_args = bare_c_args + hardened_c_args + ['-mindirect-branch=thunk']

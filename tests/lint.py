@@ -18,7 +18,7 @@ MEANINGFUL_OPTIONS = ("-I", "-D", "-isystem", "-std=", "-ffreestanding", "-fshor
 # What each folder may include besides itself and include/ephor: docs/architecture.md's layers.
 PARSERS = ("config/", "formats/")
 # The rest of config/ takes text apart, which the loader leaves to a sandbox.
-CONFIG_CORE = tuple(f"config/{name}.h" for name in ["config", "conflict", "medium", "name", "text"])
+CONFIG_CORE = tuple(f"config/{name}.h" for name in "config conflict medium name text texts".split())
 LAYERS = {
     "include/": (),
     "lib/": (),
@@ -47,8 +47,8 @@ INNER_LAYERS = {
     ),
     "guest-loader/": (
         "runtime", "random", "sandbox", "config", "console", "inspect", "net", "store", "assign",
-        "usb", "disk", "model", "partition", "snapshot", "debug", "screen", "system", "shell",
-        "checkup",
+        "uplink", "usb", "disk", "model", "partition", "snapshot", "debug", "screen", "system",
+        "shell", "remote", "checkup",
     ),
 }
 MAY_INCLUDE_ALL = ("tests/", "bench/")

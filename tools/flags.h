@@ -7,11 +7,13 @@
 #define FLAGS_SEE_HELP "; see `ephor --help`"
 
 /* Sets of commands. */
-#define FOR_CHECK BIT(COMMAND_CHECK)
-#define FOR_IMAGE BIT(COMMAND_IMAGE)
-#define FOR_RUN   BIT(COMMAND_RUN)
-#define FOR_TRACE BIT(COMMAND_TRACE)
-#define FOR_ALL   (FOR_CHECK | FOR_IMAGE | FOR_RUN | FOR_TRACE)
+#define FOR_CHECK   BIT(COMMAND_CHECK)
+#define FOR_IMAGE   BIT(COMMAND_IMAGE)
+#define FOR_RUN     BIT(COMMAND_RUN)
+#define FOR_TRACE   BIT(COMMAND_TRACE)
+#define FOR_GATEWAY BIT(COMMAND_GATEWAY)
+#define FOR_REMOTE  BIT(COMMAND_REMOTE)
+#define FOR_ALL     (FOR_CHECK | FOR_IMAGE | FOR_RUN | FOR_TRACE | FOR_GATEWAY | FOR_REMOTE)
 
 struct flag {
     const char *name;

@@ -8,6 +8,8 @@ enum command {
     COMMAND_IMAGE,
     COMMAND_RUN,
     COMMAND_TRACE,
+    COMMAND_GATEWAY,
+    COMMAND_REMOTE,
 };
 
 enum machine_kind {
@@ -37,6 +39,14 @@ enum disk_bus {
     DISK_BUS_USB,
 };
 
+enum uplink_card {
+    UPLINK_VIRTIO,
+    UPLINK_E1000,
+    UPLINK_E1000E,
+    UPLINK_NONE,
+    UPLINK_DEFAULT,
+};
+
 /* What was not given is zero or an empty list, unless flags.c has a default. Lists end with NULL.
  */
 struct options {
@@ -55,6 +65,8 @@ struct options {
 
     const char *output;
     const char *folder;
+    const char *authorized_keys;
+    bool all_drivers;
     uint64_t free_space;  /* bytes, in the image's FAT file system */
     char **microcode;     /* see microcode_gather() */
     const char *sign_key; /* both or neither */
@@ -72,7 +84,10 @@ struct options {
     bool keep_writes; /* let the machine write to `image` */
     bool discard_writes;
     enum disk_bus disk_bus;
-    uint32_t sector_size; /* never zero */
+    uint32_t sector_size;         /* never zero */
+    enum uplink_card uplink_card; /* or UPLINK_DEFAULT */
+    char **forwards;              /* as given; uplink.c reads them */
+    bool offline;
     char **emulator_options;
     double timeout; /* seconds */
     bool dry_run;
@@ -80,6 +95,12 @@ struct options {
     bool gdb; /* on `gdb_socket` if there is one, or else on `gdb_port` */
     uint16_t gdb_port;
     const char *gdb_socket;
+    const char *socket;
+
+    /* For `remote`, whose `file` is the target. */
+    char **words;
+    char **ssh_options;
+    bool from_ssh;
 };
 
 /* Exits after --help, --version or a mistake. */

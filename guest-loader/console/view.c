@@ -5,6 +5,7 @@
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/runtime/clock.h"
+#include "lib/calendar.h"
 #include "lib/filter.h"
 #include "lib/format.h"
 
@@ -90,9 +91,9 @@ static void show_line(const struct stream_line *line, const char *name)
 }
 
 /* Returns whether something was lost. */
-static bool report_lost(struct stream *stream, const char *name)
+static bool report_lost(const struct stream *stream, uint64_t *position, const char *name)
 {
-    uint64_t lost = stream_skip_lost(stream);
+    uint64_t lost = stream_catch_up(stream, position);
 
     if (lost > 0) {
         terminal_begin_line();
@@ -111,7 +112,7 @@ static size_t show_next(struct tty *tty, bool even_unfinished)
     struct stream_line line;
     struct shown_line shown;
 
-    if (report_lost(&tty->output, tty->name))
+    if (report_lost(&tty->output, &tty->output.shown, tty->name))
         tty->previewed = 0;
     if (!stream_read_line(&tty->output, tty->output.shown, &line) ||
         !(line.finished || even_unfinished))
@@ -197,7 +198,7 @@ static void show_attached(bool wait)
     struct stream *stream = &attached->output;
     struct stream_line line;
 
-    report_lost(stream, attached->name);
+    report_lost(stream, &stream->shown, attached->name);
     while (stream_read_line(stream, stream->shown, &line) && (wait || !terminal_is_busy())) {
         show_raw(&line);
         stream->shown += line.length;
@@ -208,13 +209,30 @@ static void show_attached(bool wait)
 void view_show_journal(void)
 {
     struct stream_line line;
+    struct terminal *before;
 
     if (!shared)
         return;
-    report_lost(&journal_pending, "log");
+    before = terminal_use(NULL);
+    report_lost(&journal_pending, &journal_pending.shown, "log");
     for (; stream_read_line(&journal_pending, journal_pending.shown, &line);
          journal_pending.shown += line.length)
         show_line(&line, NULL);
+    terminal_use(before);
+}
+
+void view_follow(const struct stream *stream, uint64_t *position, uint64_t first_note,
+                 const char *name)
+{
+    struct stream_line line;
+
+    if (terminal_is_busy())
+        return;
+    report_lost(stream, position, name);
+    for (; stream_read_line(stream, *position, &line); *position += line.length) {
+        if (!line.note || *position >= first_note)
+            show_raw(&line);
+    }
 }
 
 void view_poll(void)
@@ -280,8 +298,30 @@ void view_print_history(const struct stream *stream, const char *name)
         show_line(&line, name);
 }
 
+void view_print_journal(void)
+{
+    const struct stream *stream = &journal_history;
+    struct stream_line line;
+    struct shown_line shown;
+
+    for (uint64_t position = stream_oldest(stream); stream_read_line(stream, position, &line);
+         position += line.length) {
+        uint64_t ns = journal_time_at(position);
+        struct calendar_time time = calendar_from_seconds(ns / NS_PER_SECOND);
+
+        render(&shown, &line, NULL);
+        terminal_begin_line();
+        terminal_print("%u-%02u-%02u %02u:%02u:%02u.%03u ", time.year, time.month, time.day,
+                       time.hour, time.minute, time.second,
+                       (unsigned)(ns % NS_PER_SECOND / NS_PER_MS));
+        terminal_write(shown.bytes, shown.length);
+    }
+}
+
 void view_flush(void)
 {
+    struct terminal *before = terminal_use(NULL);
+
     view_share();
     for (struct tty *tty = ttys; tty; tty = tty->next) {
         while (show_next(tty, false) > 0)
@@ -289,4 +329,5 @@ void view_flush(void)
         show_next(tty, true);
     }
     view_show_journal();
+    terminal_use(before);
 }

@@ -48,7 +48,7 @@ fuzz_targets = {
   'config': {
     'runs': 2000,
     'code': config_reader_sources + reader_sources,
-    'helpers': host_sandbox,
+    'helpers': host_sandbox + round_trip,
   },
   'decode': {
     'runs': 30000,
@@ -96,6 +96,11 @@ fuzz_targets = {
     'code': virtio_core + files(virtio_devices / 'block.c'),
     'helpers': fake_partition,
   },
+  'manage': {
+    'runs': 300,
+    'code': virtio_core + files(virtio_devices / 'manage.c'),
+    'helpers': hostile_driver,
+  },
   'microcode': {'runs': 10000, 'code': microcode_sources},
   'model_calls': {
     'runs': 3000,
@@ -115,6 +120,7 @@ fuzz_targets = {
   'ps2': {'runs': 1000, 'code': ps2_sources, 'helpers': ps2_rig + pc_sources + fake_partition},
   'vga': {'runs': 2000, 'code': vga_sources, 'helpers': pc_sources},
   'viewer': {'runs': 300, 'code': viewer_sources},
+  'remote': {'runs': 300, 'code': remote_speaker_sources},
   'rtc': {'runs': 2000, 'code': files(root / 'device-model/pc/cmos.c')},
   'snapshot': {
     'runs': 300,
