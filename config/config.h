@@ -234,6 +234,7 @@ struct config {
     struct config_regions regions;
     struct config_disk discs[CONFIG_MAX_DISCS]; /* for `insert`; the loader only shows these */
     unsigned disc_count;
+    uint32_t system_line; /* of the heading [system], or 0 if the file has none */
     unsigned mistake_count;
 };
 

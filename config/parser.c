@@ -146,6 +146,7 @@ static bool parse_heading(struct parser *parser, char *line)
     title = scan_trim(line + 1);
     if (config_same_word(title, "system")) {
         parser->section = SECTION_SYSTEM;
+        parser->config->system_line = parser->line;
         return true;
     }
     name = name_in_title(title, "partition");

@@ -35,7 +35,14 @@ _ephor_remote_operands() {
 # and the command's options. It leaves a serial line alone, and lets ssh ask no questions.
 _ephor_remote_choices() {
     local -a ask=("$1" remote --timeout 5 --ssh-option BatchMode=yes "$2")
+    local usage
 
+    # One of the command's own that names no partition has only options and files.
+    usage=$("$1" --help | NAME=${3-} awk '/^    [a-z]/ && $1 == ENVIRON["NAME"]')
+    if [[ $usage && $usage != *NAME* ]]; then
+        [[ $current != -* ]] || grep -o -- '--[a-z-]*' <<<"$usage"
+        return 0
+    fi
     [[ $2 == unix:* || $2 == ssh://* || $2 == local ]] || return 0
     if (($# == 2)); then
         "${ask[@]}" help | cut -d ' ' -f 1

@@ -25,6 +25,9 @@ static const char introduction[] =
     "  gateway  build the partition that offers the shell by ssh, from Debian's packages\n"
     "  remote   run a command of a machine's shell, or with none the shell itself. TARGET is\n"
     "           ssh://[USER@]HOST[:PORT], unix:PATH, a serial DEVICE[,BAUD], or local. Also:\n"
+    "    apply FILE [--dry-run] [--restart] [--prune] [--json]\n"
+    "                               bring its partitions to what a configuration says\n"
+    "    metrics                    print its figures for Prometheus\n"
     "    screenshot NAME FILE.png   save a guest's screen\n"
     "    vnc NAME [PORT]            serve its screen, keyboard and mouse on 127.0.0.1\n";
 

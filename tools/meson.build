@@ -7,6 +7,7 @@ foreach name : ['json-glib-1.0', 'libpng', 'libvncserver']
 endforeach
 
 remote_tool_sources = filter_source + files(
+  'remote/apply.c', 'remote/metrics.c', 'remote/plan.c', 'remote/query.c', 'remote/steps.c',
   'remote/client.c', 'remote/from_ssh.c', 'remote/interact.c', 'remote/keysyms.c',
   'remote/picture.c', 'remote/remote.c', 'remote/screenshot.c', 'remote/target.c', 'remote/vnc.c',
 )

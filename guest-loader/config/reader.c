@@ -178,11 +178,11 @@ static bool take_live(struct config_partition *partition, const struct config_pa
     return true;
 }
 
-enum reader_reply reader_set(struct config_partition *partition, char *const *words, unsigned count,
-                             struct config_error *error)
+static enum reader_reply change(enum reader_request request, struct config_partition *partition,
+                                char *const *words, unsigned count, struct config_error *error)
 {
     struct config_partition made = *partition;
-    enum reader_reply reply = apply(READER_SET, &made, words, count, error);
+    enum reader_reply reply = apply(request, &made, words, count, error);
 
     if (!reply || !check_made(&made, partition->name, error))
         return READER_REFUSED;
@@ -191,6 +191,18 @@ enum reader_reply reader_set(struct config_partition *partition, char *const *wo
     else if (!take_live(partition, &made))
         return refuse_result(error);
     return reply;
+}
+
+enum reader_reply reader_set(struct config_partition *partition, char *const *words, unsigned count,
+                             struct config_error *error)
+{
+    return change(READER_SET, partition, words, count, error);
+}
+
+enum reader_reply reader_define(struct config_partition *partition, char *lines,
+                                struct config_error *error)
+{
+    return change(READER_DEFINE, partition, &lines, 1, error);
 }
 
 bool reader_size(uint64_t *bytes, char *word, struct config_error *error)

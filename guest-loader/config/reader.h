@@ -30,6 +30,10 @@ MUST_CHECK bool reader_create(struct config_partition *partition, char *const *w
 MUST_CHECK enum reader_reply reader_set(struct config_partition *partition, char *const *words,
                                         unsigned count, struct config_error *error);
 
+/* Likewise for the lines of a section, which replace every key. */
+MUST_CHECK enum reader_reply reader_define(struct config_partition *partition, char *lines,
+                                           struct config_error *error);
+
 /* Reads a word as the key `memory` does. */
 MUST_CHECK bool reader_size(uint64_t *bytes, char *word, struct config_error *error);
 

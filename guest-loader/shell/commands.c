@@ -24,6 +24,8 @@ static const struct command commands[] = {
     {"start", TAKES_PARTITION, NULL, command_start, CHANGES, "start a partition"},
     {"stop", TAKES_PARTITION_OR_ALL, "--force", command_stop, ENDS,
      "press its power button; --force pulls the plug"},
+    {"shutdown", TAKES_PARTITION, "--force", command_shutdown, ENDS,
+     "shut it down, and wait until it has stopped"},
     {"restart", TAKES_PARTITION, "--force", command_restart, ENDS,
      "shut it down, and start it again"},
     {"pause", TAKES_PARTITION, NULL, command_pause, CHANGES, "take its CPUs away"},
@@ -42,6 +44,8 @@ static const struct command commands[] = {
     {"destroy", TAKES_PARTITION, "--force", command_destroy, ENDS, "shut it down, and forget it"},
     {"set", TAKES_PARTITION_AND_KEYS, "--restart", command_set, CHANGES,
      "change keys; += adds, -= removes, KEY= resets"},
+    {"define", TAKES_NAME, "--restart", command_define_from_input, CHANGES,
+     "take all its keys from the input, for `ephor remote`"},
     {"config", TAKES_ANY_PARTITION, "--json", command_config, LOOKS,
      "print the definitions as an ephor.conf"},
     {"balloon", TAKES_PARTITION_AND_SIZE, NULL, command_balloon, CHANGES,
@@ -114,6 +118,7 @@ static const struct {
     [TAKES_PARTITION_AND_SNAPSHOT] = {" NAME [SNAPSHOT]", 1, 2, true},
     [TAKES_PARTITION_AND_COPY] = {" NAME NEW [SNAPSHOT]", 2, 3, true},
     [TAKES_SNAPSHOT] = {" SNAPSHOT", 1, 1, false},
+    [TAKES_NAME] = {" NAME", 1, 1, false},
     [TAKES_NAME_AND_KEYS] = {" NAME KEY=VALUE...", 2, WORDS_MAX, false},
     [TAKES_SECONDS] = {" [SECONDS]", 0, 1, false},
     [TAKES_ANY_COMMAND] = {" [COMMAND]", 0, 1, false},
@@ -296,6 +301,8 @@ void command_run_words(struct words *words)
     if (operands[command->operands].names_partition && call.word_count &&
         !means_all(command, call.words[0]) && !take_partition(&call))
         return;
+    if (command->operands == TAKES_NAME)
+        call.partition = partition_named(call.words[0]);
     if (take_turn(command, &call)) {
         caller_current->has_changed |= command->effect >= CHANGES;
         if (caller_current->terminal && command->effect != LOOKS)

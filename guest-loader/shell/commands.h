@@ -63,6 +63,8 @@ void command_nmi(const struct call *call);
 /* define.c */
 void command_create(const struct call *call);
 void command_destroy(const struct call *call);
+void command_shutdown(const struct call *call);
+void command_define_from_input(const struct call *call);
 void command_set(const struct call *call);
 
 /* Checks a new partition against the others, and defines it. NULL after an error message. */

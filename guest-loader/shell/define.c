@@ -10,12 +10,17 @@
 #include "guest-loader/partition/ram.h"
 #include "guest-loader/partition/schedule.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "guest-loader/runtime/memory.h"
 #include "guest-loader/shell/commands.h"
+#include "guest-loader/shell/input.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/shutdown.h"
 #include "guest-loader/system/system.h"
 #include "lib/string.h"
 #include "lib/units.h"
+
+/* More than the longest definition takes, with all its modules. */
+#define MAX_DEFINITION_SIZE (256 * KIB)
 
 /* `itself` is the partition that `config` is a copy of, or NULL. */
 static bool fits_beside_others(const struct config_partition *config,
@@ -122,23 +127,38 @@ void command_create(const struct call *call)
     }
 }
 
+/* False if the user has cancelled. */
+static bool shut_down(struct partition *partition, bool force)
+{
+    if (!shutdown_ask(partition, force ? 0 : SHUTDOWN_SECONDS))
+        return false;
+    if (!partition_is_at_rest(partition))
+        lifecycle_stop(partition);
+    shell_await_settled(partition, false);
+    return true;
+}
+
+void command_shutdown(const struct call *call)
+{
+    shut_down(call->partition, call->option);
+}
+
 void command_destroy(const struct call *call)
 {
     struct partition *partition = call->partition;
 
-    if (!shutdown_ask(partition, call->option ? 0 : SHUTDOWN_SECONDS))
+    if (!shut_down(partition, call->option))
         return;
-    if (!partition_is_at_rest(partition))
-        lifecycle_stop(partition);
-    shell_await_settled(partition, false);
     caller_evict(partition);
     journal_say("%s: destroyed", partition->config.name);
     partition_forget(partition);
 }
 
-/* What `set` is about to do. The strings of `config` last only until the command next waits. */
+/* What `set` or `define` is about to do. The strings of `config` last only until the command next
+ * waits. */
 struct change {
     struct partition *partition;
+    char *lines; /* those of `define`, or NULL */
     struct config_partition config;
     bool needs_restart;
     struct config_error keys; /* those that need it */
@@ -150,12 +170,13 @@ static bool read_change(struct change *change, const struct call *call)
     enum reader_reply reply;
 
     *config = change->partition->config;
-    reply = reader_set(config, call->words, call->word_count, &change->keys);
+    reply = change->lines ? reader_define(config, change->lines, &change->keys)
+                          : reader_set(config, call->words, call->word_count, &change->keys);
     change->needs_restart = reply == READER_NEEDS_RESTART;
     if (!reply)
         return command_fail("%s", change->keys.text);
     return fits_beside_others(config, change->partition) &&
-           names_exist(config, &change->partition->config) &&
+           (change->lines || names_exist(config, &change->partition->config)) &&
            (!change->needs_restart || suits_machine(config));
 }
 
@@ -209,11 +230,12 @@ static void change_with_restart(struct change *change, const struct call *call)
         if (!shell_keep_waiting() || !read_change(change, call))
             return;
     }
-    if (!could_start_again(change) || !shutdown_ask(partition, SHUTDOWN_SECONDS))
+    if (!could_start_again(change))
         return;
-    if (!partition_is_at_rest(partition))
-        lifecycle_stop(partition);
-    shell_await_settled(partition, false);
+    if (partition == partition_named(caller_current->gateway))
+        shell_answer_early();
+    if (!shut_down(partition, false))
+        return;
     /* If the change fails by now, the guest gets its old definition back. */
     if (read_change(change, call))
         make_change(change);
@@ -221,9 +243,9 @@ static void change_with_restart(struct change *change, const struct call *call)
     shell_await_started(partition);
 }
 
-void command_set(const struct call *call)
+static void change_partition(const struct call *call, char *lines)
 {
-    struct change change = {.partition = call->partition};
+    struct change change = {.partition = call->partition, .lines = lines};
 
     if (!read_change(&change, call))
         return;
@@ -235,4 +257,40 @@ void command_set(const struct call *call)
         command_fail(
             "%s is %s, and a change of %s needs a restart: stop it first, or add --restart",
             change.config.name, partition_state_name(change.partition), change.keys.text);
+}
+
+void command_set(const struct call *call)
+{
+    change_partition(call, NULL);
+}
+
+static void define_new(const char *name, char *lines)
+{
+    struct config_partition config;
+    struct partition *partition;
+    struct config_error error;
+
+    /* A definition with a program differs from a blank one in more than the live keys. */
+    if (!config_partition_init(&config, name, &error) ||
+        reader_define(&config, lines, &error) != READER_NEEDS_RESTART) {
+        command_fail("%s", error.text);
+        return;
+    }
+    partition = suits_machine(&config) ? command_define(&config) : NULL;
+    if (!partition)
+        return;
+    tty_tell(partition->tty, "created");
+    shell_await_settled(partition, true);
+}
+
+/* It may name partitions that do not exist yet, so that any of a file's can be defined first. */
+void command_define_from_input(const struct call *call)
+{
+    char *lines = input_read_all(MAX_DEFINITION_SIZE);
+
+    if (lines && call->partition)
+        change_partition(call, lines);
+    else if (lines)
+        define_new(call->words[0], lines);
+    memory_free(lines);
 }

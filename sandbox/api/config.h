@@ -23,6 +23,7 @@ enum reader_request {
     /* These apply the words to `partition`, and reply an enum reader_reply. */
     READER_CREATE, /* `partition` starts with the defaults; its texts end up in `room` */
     READER_SET,    /* `partition` starts as it is defined; likewise */
+    READER_DEFINE, /* likewise, but the one word is a section's lines, and replaces every key */
     READER_DISC,   /* reads one word into the first of its disks */
     READER_SIZE,   /* reads one word into the `memory` of `partition` */
 };
@@ -30,7 +31,8 @@ enum reader_request {
 enum reader_reply {
     READER_REFUSED, /* `error` says why */
     READER_DONE,
-    READER_NEEDS_RESTART, /* only for READER_SET; `error` lists the keys that are to blame */
+    READER_NEEDS_RESTART, /* for READER_SET and READER_DEFINE; `error` lists the keys that are to
+                             blame */
 };
 
 enum reader_call {

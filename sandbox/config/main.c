@@ -71,12 +71,13 @@ static bool create(struct config_partition *partition, struct settings settings,
 }
 
 static enum reader_reply change(struct config_partition *partition, struct settings settings,
-                                struct config_error *error)
+                                bool is_whole, struct config_error *error)
 {
     const struct config_partition old = *partition;
     bool needs_restart;
 
-    if (!settings_change(partition, settings, error))
+    if (is_whole ? !settings_replace(partition, settings, error)
+                 : !settings_change(partition, settings, error))
         return READER_REFUSED;
     needs_restart = settings_need_restart(&old, partition, error);
     hand_over(partition);
@@ -108,7 +109,8 @@ uint32_t program_serve(unsigned request, void *data)
     case READER_CREATE:
         return create(partition, settings, &exchange->error);
     case READER_SET:
-        return change(partition, settings, &exchange->error);
+    case READER_DEFINE:
+        return change(partition, settings, request == READER_DEFINE, &exchange->error);
     case READER_DISC:
         return storage_read_disc(&partition->disks[0],
                                  &(struct setting){"DISK", settings.words, &exchange->error});

@@ -64,7 +64,7 @@ static bool take_edit(struct settings *rest, struct edit *edit, struct config_er
 
     *edit = (struct edit){0};
     edit->value = split(name, &edit->operation);
-    if (!config_key_find(name, &edit->key, error))
+    if (!config_key_find(scan_trim(name), &edit->key, error))
         return false;
     if (!edit->value && rest->count && is_operator(rest->words))
         split(take_word(rest), &edit->operation);
@@ -76,20 +76,39 @@ static bool take_edit(struct settings *rest, struct edit *edit, struct config_er
            text_fail(error, "%s has only one value, so write %s=VALUE", name, name);
 }
 
+static bool add_edit(struct settings *rest, struct config_error *error)
+{
+    struct edit *edit = &edits[edit_count];
+
+    if (edit_count == ARRAY_SIZE(edits))
+        return text_fail(error, "there can be at most %u settings", READER_MAX_SETTINGS);
+    if (!take_edit(rest, edit, error))
+        return false;
+    for (const struct edit *earlier = edits; earlier < edit; earlier++) {
+        if (earlier->key == edit->key && !config_key_repeats(edit->key))
+            return text_fail(error, "%s is given twice", config_key_name(edit->key));
+    }
+    edit_count++;
+    return true;
+}
+
 static bool take_edits(struct settings rest, struct config_error *error)
 {
-    uint64_t given = 0;
-
-    for (edit_count = 0; rest.count > 0; edit_count++) {
-        struct edit *edit = &edits[edit_count];
-
-        if (edit_count == ARRAY_SIZE(edits))
-            return text_fail(error, "there can be at most %u settings", READER_MAX_SETTINGS);
-        if (!take_edit(&rest, edit, error))
+    edit_count = 0;
+    while (rest.count > 0) {
+        if (!add_edit(&rest, error))
             return false;
-        if ((given & BIT(edit->key)) && !config_key_repeats(edit->key))
-            return text_fail(error, "%s is given twice", config_key_name(edit->key));
-        given |= BIT(edit->key);
+    }
+    return true;
+}
+
+static bool take_lines(char *rest, struct config_error *error)
+{
+    edit_count = 0;
+    for (char *line = scan_next_line(&rest); line; line = scan_next_line(&rest)) {
+        line = scan_trim(line);
+        if (*line && !strchr("#;", *line) && !add_edit(&(struct settings){line, .count = 1}, error))
+            return false;
     }
     return true;
 }
@@ -169,6 +188,16 @@ bool settings_change(struct config_partition *partition, struct settings setting
 
     return take_edits(settings, error) && config_partition_init(partition, old.name, error) &&
            keep_values(partition, &old, settings, error) && apply_edits(partition, true, error);
+}
+
+bool settings_replace(struct config_partition *partition, struct settings settings,
+                      struct config_error *error)
+{
+    char name[sizeof(partition->name)];
+
+    memcpy(name, partition->name, sizeof(name));
+    return take_lines(settings.words, error) && config_partition_init(partition, name, error) &&
+           apply_edits(partition, false, error);
 }
 
 bool settings_need_restart(const struct config_partition *old, const struct config_partition *new,

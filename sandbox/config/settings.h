@@ -19,6 +19,10 @@ MUST_CHECK bool settings_create(struct config_partition *partition, struct setti
 MUST_CHECK bool settings_change(struct config_partition *partition, struct settings settings,
                                 struct config_error *error);
 
+/* Likewise, but the one word holds the lines of a section, which replace every key. */
+MUST_CHECK bool settings_replace(struct config_partition *partition, struct settings settings,
+                                 struct config_error *error);
+
 /* Whether a change needs a restart. If so, `keys` lists those that are to blame. */
 bool settings_need_restart(const struct config_partition *old, const struct config_partition *new,
                            struct config_error *keys);

@@ -308,6 +308,8 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
     ("{} re", {"restart", "resume", "restore", "regs", "reboot"}),
     ("--timeout 9 {} v", {"vmcs", "vmcb", "vnc"}),
     ("{} stop e", {"echo"}),
+    ("{} ap", {"apply"}),
+    ("{} apply f --d", {"--dry-run"}),
     ("{} stop echo --f", {"--force"}),
 ])
 def test_completion_asks_the_machine(remote, line, offers):

@@ -7,11 +7,11 @@ import pytest
 from harness import (QEMU, SHELL_PROMPT, TINY_KEYS, await_line, boot_small, create_tiny,
                      free_memory, query, small_partition, states, stats_of)
 
-COMMANDS = ("help list start stop restart pause resume console screen screenshot pixels keys "
-            "create destroy set config balloon insert eject "
-            "save suspend restore clone snapshots forget stats "
-            "top log events info store nets crash regs x walk vmcs vmcb interrupts timers "
-            "nmi trace gdb disks pci exit poweroff reboot").split()
+COMMANDS = ("help list start stop shutdown restart pause resume console screen screenshot pixels "
+            "keys create destroy set define config balloon insert eject "
+            "save suspend restore clone snapshots forget stats top log events info store nets "
+            "crash regs x walk vmcs vmcb interrupts timers nmi trace gdb "
+            "disks pci exit poweroff reboot").split()
 TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}"
 CONFIG = (small_partition("alpha", "tiny", "hello idle", weight=50) +
           small_partition("asleep", "tiny", "idle", autostart="no"))

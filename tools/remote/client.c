@@ -362,7 +362,26 @@ static void gather(void *context, const uint8_t *bytes, size_t size)
     g_string_append_len(context, (const char *)bytes, (gssize)size);
 }
 
+/* Sends what there is credit for. Returns the rest, or NULL once the input has ended. */
+static const char *feed(struct remote *remote, const char *input)
+{
+    size_t size;
+
+    for (; (size = strnlen(input, remote_room(remote))) > 0; input += size)
+        remote_send(remote, input, size);
+    if (*input)
+        return input;
+    remote_end_input(remote);
+    return NULL;
+}
+
 struct remote_answer remote_run(struct remote *remote, const char *const *words)
+{
+    return remote_run_with_input(remote, words, NULL);
+}
+
+struct remote_answer remote_run_with_input(struct remote *remote, const char *const *words,
+                                           const char *input)
 {
     GString *output = g_string_new(NULL);
     struct remote_answer answer = {0};
@@ -370,7 +389,7 @@ struct remote_answer remote_run(struct remote *remote, const char *const *words)
 
     remote_begin(remote, words, gather, output);
     while (remote_step(remote, &request, 1))
-        continue;
+        input = input ? feed(remote, input) : NULL;
     answer.status = remote->status;
     answer.error = g_steal_pointer(&remote->error);
     answer.output = g_string_free(output, FALSE);

@@ -33,6 +33,10 @@ struct remote *remote_connect(const char *target);
  */
 struct remote_answer remote_run(struct remote *remote, const char *const *words);
 
+/* The same for a command that reads `input`. */
+struct remote_answer remote_run_with_input(struct remote *remote, const char *const *words,
+                                           const char *input);
+
 #define REMOTE_RUN(remote, ...) remote_run(remote, (const char *const[]){__VA_ARGS__, NULL})
 
 void remote_answer_free(struct remote_answer *answer);

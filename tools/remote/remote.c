@@ -9,6 +9,8 @@ struct own_command {
 };
 
 static const struct own_command own_commands[] = {
+    {"apply", apply_command},
+    {"metrics", metrics_command},
     {"screenshot", screenshot_command},
     {"vnc", vnc_command},
 };

@@ -65,7 +65,8 @@ TEST(spellings_and_defaults_do_not_show)
     assert_printed_as("[PARTITION a]\nMemory = 0.5 GiB\nvcpus = 1\nkernel = \"k\"\ncpus = 2, 1\n"
                       "disk = d persistent\nautostart = true\nentropy = auto\n",
                       "[system]\n" A "memory = 512M\ncpus = 1-2\ndisk = d\n");
-    assert_printed_as(UEFI "disk = d\n", files[3]);
+    assert_printed_as(UEFI "disk = d\n",
+                      "[system]\n[partition a]\ndisk = d\nfirmware = uefi\nvariables = a.vars\n");
 }
 
 TEST(the_comparison_sees_a_member_that_is_not_printed)
