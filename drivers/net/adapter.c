@@ -65,7 +65,6 @@ static bool is_stuck(struct adapter *adapter, bool has_link)
 {
     uint64_t now = platform_now_ms();
 
-    adapter->driver->can_send(adapter);
     if (!has_link || adapter->finished == adapter->queued ||
         adapter->finished != adapter->finished_at_check)
         adapter->progress_ms = now;
@@ -81,6 +80,8 @@ enum adapter_state adapter_check(struct adapter *adapter)
     /* A function that has been removed reads as all ones. */
     if (command == UINT16_MAX || !(command & PCI_COMMAND_MASTER))
         return ADAPTER_FAILED;
+    /* Taking back what was sent may also show that the card has failed. */
+    adapter->driver->can_send(adapter);
     state = adapter->driver->state(adapter);
     return is_stuck(adapter, state == ADAPTER_LINK) ? ADAPTER_FAILED : state;
 }

@@ -137,6 +137,7 @@ fuzz_targets = {
     'helpers': packers,
     'libraries': ['-llzma', '-lzstd'],
   },
+  'uplink': {'runs': 300, 'code': uplink_code, 'helpers': uplink_rig},
   'usb': {'runs': 500, 'code': usb_code, 'helpers': usb_rig},
   'usb_calls': {'runs': 500, 'code': usb_code, 'helpers': usb_rig},
 }

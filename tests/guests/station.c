@@ -4,6 +4,7 @@
  *   knock=PORT  also tries to open that TCP port of the host
  *   listen      tells of each TCP connection that comes for it
  *   flood       asks for the router's address without pause, so that the answers flood it too
+ *   spin        only spins for a while, and needs no card
  */
 #include "tests/guests/runtime/card.h"
 #include "tests/guests/runtime/runtime.h"
@@ -11,6 +12,7 @@
 #define VECTOR_CARD 0x40
 #define PINGS       300 /* more than twice around the card's rings */
 #define RETRY_US    100000
+#define SPIN_US     1000000
 #define FLOOD_BURST 64
 
 #define big_16(value) __builtin_bswap16(value)
@@ -237,6 +239,10 @@ void guest_main(void)
     const uint32_t step = (ETHERNET_MTU - ETHERNET_MIN_FRAME) / PINGS;
     unsigned answered = 0;
 
+    if (option_given("spin")) {
+        time_delay(SPIN_US);
+        return;
+    }
     apic_enable(XAPIC);
     trap_set_handler(VECTOR_CARD, trap_acknowledge);
     if (!card_open(&card, 0))

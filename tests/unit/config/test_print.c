@@ -10,8 +10,6 @@
 /* Each is as the printer words it. Every key must be in one of them. */
 static const char *const files[] = {
     "[system]\n",
-    "[system]\nuplink = lan\n",
-    "[system]\nuplink = lan 03:1f.6\n",
     "[system]\non-idle = poweroff\nconsole = a\nmitigations = off\n"
     "snapshots = PARTLABEL=\"a b\"\nspare-disc = one.iso\nspare-disc = \"t w o\"\ngdb = 0x2f8\n" A,
     "[system]\n[region r]\nsize = 12K\n[region s]\nsize = 256M\n"
@@ -31,6 +29,8 @@ static const char *const files[] = {
     "[system]\n[partition a]\nkernel = \"\"a\"\"\ninitrd = \"i #\"\ncmdline = \"\"a b\"\"\n",
     "[system]\n" A "cmdline = \" a\"\n" B "cmdline = \"b\u00a0\"\n",
     "[system]\n" A "cmdline = \"a b\" c=\"d\"\n" B "cmdline = \"\n",
+    "[system]\nuplink = lan\n",
+    "[system]\nuplink = lan 03:1f.6\n",
 };
 
 static void assert_printed_as(const char *text, const char *expected)
