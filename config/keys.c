@@ -149,10 +149,9 @@ static bool set_balloon(struct config_partition *partition, const struct setting
 
 static bool set_firmware(struct config_partition *partition, const struct setting *setting)
 {
-    static const char *const words[] = {"seabios", "uefi", "u-boot", NULL};
     unsigned index;
 
-    if (!value_choice(setting, words, &index))
+    if (!value_choice(setting, config_firmware_names, &index))
         return false;
     partition->firmware = (enum config_firmware)(CONFIG_FIRMWARE_SEABIOS + index);
     return true;

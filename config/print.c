@@ -70,7 +70,7 @@ static bool put_disk(struct config_value *value, const struct config_disk *disk)
     put_disk_name(value, disk);
     if (disk->mode != CONFIG_DISK_PERSISTENT)
         put(value, " %s", disk->cdrom ? "cdrom" : config_disk_mode_name(disk->mode));
-    return !disk->ide || put(value, " ide");
+    return put(value, "%s%s", disk->ide ? " ide" : "", disk->legacy ? " legacy" : "");
 }
 
 static bool put_variables(struct config_value *value, const struct config_partition *partition)
@@ -91,7 +91,8 @@ static bool put_net(struct config_value *value, const struct config_net *net)
     put(value, "%s", net->name);
     if (net->mac_given)
         put(value, " mac=%s", config_mac_text(net->mac).text);
-    return put(value, "%s%s", net->bridge ? " bridge" : "", net->e1000 ? " e1000" : "");
+    return put(value, "%s%s%s", net->bridge ? " bridge" : "", net->e1000 ? " e1000" : "",
+               net->legacy ? " legacy" : "");
 }
 
 static bool put_reference(struct config_value *value, const struct config_reference *reference)
@@ -191,7 +192,8 @@ static bool put_value(struct config_value *value, const struct config_partition 
         return put_presence(value, partition->balloon);
     case CONFIG_KEY_FIRMWARE:
         return partition->firmware &&
-               put(value, partition->firmware == CONFIG_FIRMWARE_UEFI ? "uefi" : "seabios");
+               put(value, "%s",
+                   config_firmware_names[partition->firmware - CONFIG_FIRMWARE_SEABIOS]);
     case CONFIG_KEY_VARIABLES:
         return put_variables(value, partition);
     case CONFIG_KEY_DISPLAY:

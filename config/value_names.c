@@ -2,6 +2,7 @@
 #include "config/value_names.h"
 
 const char *const config_on_crash_names[] = {"stop", "restart", "pause", NULL};
+const char *const config_firmware_names[] = {"seabios", "uefi", "u-boot", NULL};
 
 static const char *const privilege_names[] = {"channels", "grants", "store", "observe", "manage"};
 

@@ -24,6 +24,8 @@ static const char *rom_name(const struct config_partition *config, enum config_r
 {
     if (rom == CONFIG_ROM_VIDEO)
         return "pci1234,1111.rom";
+    if (config->nets[0].legacy)
+        return "pci1af4,1000.rom";
     return config->nets[0].e1000 ? "pci8086,100e.rom" : "pci1af4,1041.rom";
 }
 

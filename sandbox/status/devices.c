@@ -11,12 +11,14 @@ static const char *interface_of(const struct config_partition *config, unsigned 
         return "flash";
     if (config->disks[index].ide)
         return "ide";
+    if (config->disks[index].legacy)
+        return "legacy";
     return config->disks[index].cdrom ? "virtio-scsi" : "virtio";
 }
 
 static const char *model_of(const struct config_net *net)
 {
-    return net->e1000 ? "e1000" : "virtio";
+    return net->e1000 ? "e1000" : net->legacy ? "legacy" : "virtio";
 }
 
 static void write_disk(struct json *json, const struct status_partition *partition, unsigned index)
