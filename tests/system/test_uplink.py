@@ -1,5 +1,7 @@
 """The machine's own card as a port of a switch: behind the emulators' NAT, and on a bare wire."""
 
+import hashlib
+import http.client
 import os
 import re
 import socket
@@ -10,8 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from harness import (BOCHS_AMD, BOCHS_INTEL, QEMU, await_end, await_line, boot_small, ephor, guest,
-                     query, results, run_to_end, small_partition, write_config)
+from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, await_end,
+                     await_line, boot, boot_image, boot_small, ephor, guest, linux_partition,
+                     make_image, query, results, run_to_end, small_partition, write_config)
 from harness.marks import slow
 from harness.qmp import Monitor
 
@@ -94,6 +97,19 @@ def test_a_guest_reaches_the_router_and_is_reached_but_stays_offline(pc, card, i
 
 
 @pytest.mark.slow
+def test_an_image_under_uefi_keeps_its_card_and_has_it_after_a_reboot(tmp_path):
+    config = UPLINK + small_partition("pinger", "station", net="lan")
+    image = make_image(tmp_path, config, {"station": guest("station")})
+    with boot_image(QEMU, image, firmware="uefi", memory="256M",
+                    flags=["--uplink-card=virtio", "--iommu=intel"]) as console:
+        await_line(console, f"result answered={PINGS}")
+        card = uplink_of(console)["pci"]
+        assert "the loader drives it" in console.shell(f"create thief kernel=station pci={card}")
+        console.send_line("reboot")
+        await_line(console, f"result answered={PINGS}", count=2)
+
+
+@pytest.mark.slow
 def test_a_flood_of_questions_and_answers_takes_a_bounded_share(machine):
     """Bochs has no wire that stays on this host, so there the router's answers are the flood."""
     with boot_small(machine, UPLINK, TIMER,
@@ -102,6 +118,21 @@ def test_a_flood_of_questions_and_answers_takes_a_bounded_share(machine):
         share = loader_share(console, lambda: let_time_pass(console))
         uplink = uplink_of(console)
         assert share < MOST_SHARE and uplink["rests"] > 10 and uplink["in"] > 500, (share, uplink)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pc, card", [(QEMU, "virtio"), (QEMU, "e1000e"), (BOCHS_INTEL, "e1000")],
+                         ids=str)
+def test_linux_gets_a_lease_and_serves_a_file_through_forward(pc, card):
+    config = UPLINK + "console = linux\n" + linux_partition(net="lan")
+    with boot(pc, config, LINUX_FILES, flags=["--forward=0:80", f"--uplink-card={card}"],
+              timeout=1800) as console:
+        console.expect(LINUX_PROMPT)
+        assert "lease of 10.0.2.15 obtained" in console.linux("udhcpc -n -q")
+        digest = console.linux("httpd -h /bin && md5sum </bin/busybox").split()[0]
+        web = http.client.HTTPConnection("127.0.0.1", forwarded_port(console), timeout=PATIENCE)
+        web.request("GET", "/busybox")
+        assert hashlib.md5(web.getresponse().read()).hexdigest() == digest
 
 
 # On a wire whose other end is the test
