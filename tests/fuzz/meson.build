@@ -118,7 +118,11 @@ fuzz_targets = {
   'pit': {'runs': 2000, 'code': files(devices / 'pit.c')},
   'pm': {'runs': 2000, 'code': pc_sources, 'helpers': fake_partition},
   'ps2': {'runs': 1000, 'code': ps2_sources, 'helpers': ps2_rig + pc_sources + fake_partition},
-  'vga': {'runs': 2000, 'code': vga_sources, 'helpers': pc_sources},
+  'vga': {
+    'runs': 2000,
+    'code': vga_sources,
+    'helpers': pc_sources + files(root / 'device-model/runtime/disk.c'),
+  },
   'viewer': {'runs': 300, 'code': viewer_sources},
   'remote': {'runs': 300, 'code': remote_speaker_sources},
   'rtc': {'runs': 2000, 'code': files(root / 'device-model/pc/cmos.c')},
