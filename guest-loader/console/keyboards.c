@@ -83,7 +83,7 @@ void keyboards_fetch(struct ring *input)
     uint8_t codes[FETCH_CODES];
     size_t count;
 
-    if (ring_free(input) < sizeof(codes) * sizeof(keymap.pending))
+    if (ring_free(input) < FETCH_CODES * sizeof(keymap.pending))
         return;
     count = ps2_has_input ? keyboard_read(codes, sizeof(codes)) : 0;
     ps2_has_input = count == sizeof(codes);

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "guest-loader/disk/reserve.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/random/random.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -36,7 +37,9 @@ bool hypercall_is_vmmcall;
 
 static const struct config_disk set_aside = {.name = "archive", .mode = CONFIG_DISK_PERSISTENT};
 static struct disks partition_disks;
+static struct board board;
 static struct partition partition = {
+    .board = &board,
     .disks = &partition_disks,
     .id = GUEST,
     .config = {.name = "a",

@@ -86,8 +86,8 @@ def test_what_a_file_cannot_hold_is_a_comment(shell):
 
 
 def test_set_changes_a_stopped_partition(shell):
-    assert shell.shell("set spare kernel=tiny module= region-=r cmdline='say=changed idle' memory=4M "
-                       "net=wan net+='lan e1000 mac=02:00:00:00:00:07' link=db "
+    assert shell.shell("set spare kernel=tiny module= region-=r cmdline='say=changed idle' "
+                       "memory=4M net=wan net+='lan e1000 mac=02:00:00:00:00:07' link=db "
                        "disk+='tiny volatile' disk+='tiny cdrom ide'") == ""
     assert shell.shell("set spare net-=wan") == ""
     assert keys_of(shell, "spare") == {

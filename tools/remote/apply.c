@@ -63,7 +63,8 @@ static void read_file(struct config *file)
 /* Ending such a guest may end this very session. */
 static bool is_gateway(const struct plan_item *item)
 {
-    return !item->is_at_rest && (item->actual->privileges & CONFIG_PRIVILEGE_MANAGE);
+    return item->actual && !item->is_at_rest &&
+           (item->actual->privileges & CONFIG_PRIVILEGE_MANAGE);
 }
 
 static bool needs_restart(const struct plan_item *item)
