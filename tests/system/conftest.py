@@ -4,19 +4,25 @@ import os
 
 import pytest
 
-from harness import BOCHS_AMD, MACHINES, Console, Machine
+from harness import BOCHS_AMD, BOCHS_INTEL, MACHINES, Console, Machine
 
 # The tests' images must not depend on the microcode that this host has installed.
 os.environ["EPHOR_FIRMWARE"] = "/nonexistent"
 
-# These files take long, and little in them depends on the back end. QEMU runs them on AMD-V, so
-# Bochs's AMD-V does only under --slow.
-SLOW_ON_BOCHS_AMD = {f"test_{name}" for name in [
-    "acpi", "bios", "boot_disks", "boot_media", "config_sandbox", "console", "debug", "disks",
-    "formats", "gdb", "lacon", "lacon_link", "lifecycle", "loader_death", "memory", "network",
-    "paravirt", "random_commands", "remote", "restore", "scale", "schedule",
-    "shell", "shutdown", "snapshots", "uplink", "virtio",
+# These files test the loader, which is the same on both back ends. Bochs takes long, so it runs
+# them only under --slow.
+SLOW_ON_BOCHS = {f"test_{name}" for name in [
+    "acpi", "apply", "boot_disks", "boot_origin", "definitions", "disks", "formats", "lacon",
+    "lifecycle", "loader_death", "piped_runs", "random_commands", "restore", "scale", "shell",
+    "shutdown", "suspend", "video_modes",
 ]}
+# QEMU runs these long files on AMD-V, so Bochs's AMD-V does only under --slow.
+SLOW_ON_BOCHS_AMD = SLOW_ON_BOCHS | {f"test_{name}" for name in [
+    "bios", "boot_media", "config_sandbox", "console", "debug", "display", "gdb", "ide",
+    "isolation", "lacon_link", "linux", "memory", "model_isolation", "network", "paravirt", "ports",
+    "schedule", "snapshots", "uplink", "virtio",
+]}
+SLOW_FILES = {BOCHS_INTEL.name: SLOW_ON_BOCHS, BOCHS_AMD.name: SLOW_ON_BOCHS_AMD}
 
 
 @pytest.fixture(scope="module", params=MACHINES, ids=str)
@@ -31,7 +37,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         parameters = item.callspec.params.values() if hasattr(item, "callspec") else []
         machines = [value.name for value in parameters if isinstance(value, Machine)]
-        if machines == [BOCHS_AMD.name] and item.path.stem in SLOW_ON_BOCHS_AMD:
+        if len(machines) == 1 and item.path.stem in SLOW_FILES.get(machines[0], ()):
             item.add_marker(pytest.mark.slow)
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group("-".join([item.path.stem, *machines])))

@@ -28,15 +28,20 @@ def test_help_and_version():
         assert result.stdout.startswith("Usage: ephor ")
 
 
+def options_of_the_help():
+    """Those of `apply` belong to a command for the machine, which test_apply.py tries."""
+    return set(re.findall(r"--[a-z-]+", re.sub(r"apply FILE .*", "", ephor("--help").stdout)))
+
+
 def test_the_manual_has_every_option():
-    flags = set(re.findall(r"--[a-z-]+", ephor("--help").stdout))
+    flags = options_of_the_help()
     assert len(flags) > 20
     assert flags <= set(re.findall(r"--[a-z-]+", (ROOT / "docs/command.md").read_text()))
 
 
 def test_every_option_of_the_help_is_known():
     """Each is given another flag for its value, which must be taken as text."""
-    for flag in set(re.findall(r"--[a-z-]+", ephor("--help").stdout)):
+    for flag in options_of_the_help():
         assert "unknown option" not in ephor(flag, "--bare").stderr
 
 

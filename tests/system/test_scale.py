@@ -41,7 +41,8 @@ def test_a_5_gib_guest(machine):
 
 
 @pytest.mark.parametrize("machine, cycles", [
-    (QEMU, 1000), (BOCHS_INTEL, 100), (BOCHS_AMD, 100),
+    (QEMU, 200),
+    slow(QEMU, 1000),
     slow(BOCHS_INTEL, 1000),
     slow(BOCHS_AMD, 1000),
 ], ids=str, indirect=["machine"])

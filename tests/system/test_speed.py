@@ -48,8 +48,8 @@ def test_a_path_is_short(machine, figures, row):
     assert 2 * figures["nothing"] < figures[row] <= LIMITS[row][MACHINES.index(machine)]
 
 
-@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL, slow(BOCHS_AMD)], ids=str, indirect=True,
-                         scope="module")
+@pytest.mark.parametrize("machine", [QEMU, slow(BOCHS_INTEL), slow(BOCHS_AMD)], ids=str,
+                         indirect=True, scope="module")
 def test_a_switch_does_not_grow_with_the_partitions(machine, figures, tmp_path):
     switches = run_bench(machine, tmp_path, "switch_2", "switch_256")
     assert figures["cpuid"] < switches["switch_256"] <= 1.1 * switches["switch_2"]
