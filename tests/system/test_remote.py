@@ -92,7 +92,9 @@ def test_words_stay_text_and_the_log_says_who_changed_what(remote, path):
 
 def test_events_come_as_json_until_ctrl_c(remote):
     with subprocess.Popen([EPHOR, "remote", remote.target, "events", "--json"], text=True,
-                          stdout=subprocess.PIPE, stderr=subprocess.PIPE) as watcher:
+                          stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+                          preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+                          ) as watcher:
         events = map(json.loads, watcher.stdout)
         assert next(events)["text"] == "listening"
         remote.output("create", "brief", *TINY)
