@@ -11,6 +11,7 @@
 
 #define XON  0x11
 #define XOFF 0x13
+#define QUIT 0x1c /* Ctrl-\, which ends `ephor run` and is the escape key of Kermit */
 
 /* Text has these, and no frame does. So the shell's or a person's bytes are soon told from one. */
 static bool is_foreign(uint8_t byte)
@@ -23,7 +24,8 @@ static uint8_t *put_escaped(uint8_t *to, const void *data, size_t size)
     for (size_t i = 0; i < size; i++) {
         uint8_t byte = ((const uint8_t *)data)[i];
 
-        if (byte == FLAG || byte == ESCAPE || byte == XON || byte == XOFF || is_foreign(byte)) {
+        if (byte == FLAG || byte == ESCAPE || byte == XON || byte == XOFF || byte == QUIT ||
+            is_foreign(byte)) {
             *to++ = ESCAPE;
             byte ^= ESCAPE_BIT;
         }

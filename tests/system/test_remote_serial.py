@@ -75,6 +75,12 @@ def test_an_attached_guest_gets_nothing_of_a_session_and_all_else(console):
     assert " 7 " in console.shell("list")
 
 
+def test_no_frame_holds_the_key_that_quits_a_terminal_program(console):
+    with Cable(console) as remote:
+        assert "control character" in remote.run("list", "\x1c").stderr
+    assert "running" in console.shell("list")
+
+
 def test_after_a_client_has_died_the_next_one_or_enter_gets_the_line(console):
     def die_while_watching(remote):
         with subprocess.Popen([EPHOR, "remote", remote.target, "events"],

@@ -49,7 +49,8 @@ class Remote:
 def encode(kind: int, sequence: int, payload: bytes = b"", session: int = 0) -> bytes:
     body = bytes([kind, session, sequence % 256]) + payload
     body += struct.pack("<I", zlib.crc32(body))
-    return b"~" + re.sub(rb"[\n\r\x11\x13\x1d}~]", lambda byte: bytes([0x7d, byte[0][0] ^ 0x20]),
+    return b"~" + re.sub(rb"[\n\r\x11\x13\x1c\x1d}~]",
+                         lambda byte: bytes([0x7d, byte[0][0] ^ 0x20]),
                          body) + b"~"
 
 
