@@ -155,9 +155,9 @@ def test_define_checks_its_input(booted, remote):
 
 
 @pytest.mark.slow
-def test_a_definition_may_be_longer_than_the_first_credit(remote, apply):
-    assert "long: changed (module)" in apply(LONG + MODULE * 16)
-    assert remote.output("config", "long").count(MODULE) == 17
+def test_a_definition_may_be_longer_than_the_first_credit(apply):
+    """No guest takes that much, but the machine can count it only if all of it has arrived."""
+    assert "they have 69562 bytes" in apply(LONG + MODULE * 16, status=1)[-1]
 
 
 def test_metrics_pass_promtool(remote):
