@@ -16,9 +16,6 @@
 #define SMBIOS       0xf1000
 #define RESET_VECTOR 0xffff0
 
-#define RSDP_FILE      "etc/acpi/rsdp"
-#define RSDP_ALIGNMENT 16
-
 #define EQUIPMENT_FPU        0x0002
 #define EQUIPMENT_PS2_MOUSE  0x0004
 #define EQUIPMENT_COLOR_TEXT 0x0020
@@ -76,11 +73,8 @@ void firmware_add_memory(struct firmware *firmware, uint64_t start, uint64_t mem
 
 void firmware_offer_rsdp(struct firmware *firmware)
 {
-    static const struct loader_command load_rsdp = {LOADER_ALLOCATE, RSDP_FILE,
-                                                    .allocate = {RSDP_ALIGNMENT, LOADER_ZONE_FSEG}};
-
     fw_cfg_add_file(&firmware->fw_cfg, RSDP_FILE, firmware->acpi_tables, KERNEL_RSDP_SIZE);
-    fw_cfg_add_file(&firmware->fw_cfg, LOADER_FILE, &load_rsdp, sizeof(load_rsdp));
+    table_loader_add_for_rsdp(&firmware->fw_cfg);
 }
 
 void firmware_finish_fw_cfg(struct firmware *firmware, const struct config_partition *config)

@@ -42,3 +42,15 @@ struct PACKED loader_command {
 };
 
 _Static_assert(sizeof(struct loader_command) == 128, "as SeaBIOS and OVMF have it");
+
+#define RSDP_FILE      "etc/acpi/rsdp"
+#define RSDP_ALIGNMENT 16
+
+/* Adds the commands that make a BIOS copy RSDP_FILE to where kernels look for it. */
+static inline void table_loader_add_for_rsdp(struct fw_cfg_items *items)
+{
+    static const struct loader_command load_rsdp = {LOADER_ALLOCATE, RSDP_FILE,
+                                                    .allocate = {RSDP_ALIGNMENT, LOADER_ZONE_FSEG}};
+
+    fw_cfg_add_file(items, LOADER_FILE, &load_rsdp, sizeof(load_rsdp));
+}

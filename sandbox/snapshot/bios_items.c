@@ -11,8 +11,6 @@
 
 #define FIRST_VERSION_WITH_ITEMS 3
 
-#define RSDP_FILE        "etc/acpi/rsdp"
-#define RSDP_ALIGNMENT   16
 #define BOOT_PATH        "/pci@i0cf8/scsi@%x/channel@0/disk@0,0\n"
 #define FW_CFG_NOGRAPHIC 0x04 /* SeaBIOS then has its screen and keyboard on COM1 */
 #define ROM_TABLES       (ROM_END - RAM_ROM_SIZE)
@@ -47,8 +45,6 @@ static void add_memory_map(uint64_t memory)
 
 bool bios_items_supply(const struct snapshot_head *head)
 {
-    static const struct loader_command load_rsdp = {LOADER_ALLOCATE, RSDP_FILE,
-                                                    .allocate = {RSDP_ALIGNMENT, LOADER_ZONE_FSEG}};
     const struct snapshot_shape *shape = &head->shape;
 
     if (head->version >= FIRST_VERSION_WITH_ITEMS || !(shape->flags & SNAPSHOT_FIRMWARE))
@@ -56,7 +52,7 @@ bool bios_items_supply(const struct snapshot_head *head)
     add_boot_order(shape->disks);
     fw_cfg_add_file_at(&items, RSDP_FILE, ROM_TABLES, KERNEL_RSDP_SIZE);
     add_memory_map(shape->memory);
-    fw_cfg_add_file(&items, LOADER_FILE, &load_rsdp, sizeof(load_rsdp));
+    table_loader_add_for_rsdp(&items);
     fw_cfg_add_number(&items, FW_CFG_NB_CPUS, (uint16_t)shape->vcpus);
     fw_cfg_add_number(&items, FW_CFG_MAX_CPUS, (uint16_t)shape->vcpus);
     fw_cfg_add_number(&items, FW_CFG_IRQ0_OVERRIDE, true);
