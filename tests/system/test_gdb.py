@@ -74,7 +74,8 @@ def check_steps(gdb):
     stop_at(gdb, "obstacle_course")
     for _ in range(20):
         if gdb.value("$pc") != gdb.value("&at_int"):
-            assert re.search("asm|obstacle_course|at_int", gdb.run("stepi"))
+            gdb.run("stepi")
+            assert re.match("obstacle_course|at_int", gdb.run("info symbol $pc"))
             assert "TF" not in gdb.run("output $eflags")
     assert gdb.value("$pc") == gdb.value("&at_int") and gdb.value("ticks") == 0
     for place, vector in [("int", 0x41), ("int3", 3), ("fault", 14), ("ud2", 6), ("rdmsr", 13)]:

@@ -270,6 +270,9 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
         return subprocess.run(["perl", "-MNet::VNC", "-e", VIEWER, port, tmp_path / name],
                               capture_output=True, timeout=120)
 
+    def is_drawn(picture):
+        return picture.width == 96 and picture.at(60, 0) == 0xff00
+
     def got(device, count):
         await_line(console, rf"\[vga\] {device} ..\r", start, count)
         return " ".join(re.findall(rf"\[vga\] {device} (..)\r", console.raw_log[start:]))
@@ -289,9 +292,9 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
 
         serial.send("D")
         serial.expect("drawn")
-        while view("drawn.png").returncode or read_png(tmp_path / "drawn.png").at(60, 0) != 0xff00:
+        # On its way to the drawing, the server may show any state that the screen has been in.
+        while view("drawn.png").returncode or not is_drawn(read_png(tmp_path / "drawn.png")):
             assert server.isalive()
-        assert read_png(tmp_path / "drawn.png").width == 96
 
         assert as_stranger("print(answer(connect()))", port) == "b''"
         server.expect("refused a connection for the screen from user")
