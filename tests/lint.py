@@ -47,8 +47,8 @@ INNER_LAYERS = {
     ),
     "guest-loader/": (
         "runtime", "random", "sandbox", "config", "console", "inspect", "net", "store", "assign",
-        "uplink", "usb", "disk", "model", "partition", "snapshot", "debug", "screen", "system",
-        "shell", "remote", "checkup",
+        "uplink", "usb", "disk", "pool", "model", "partition", "snapshot", "debug", "screen",
+        "system", "shell", "remote", "checkup",
     ),
 }
 MAY_INCLUDE_ALL = ("tests/", "bench/")
