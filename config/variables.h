@@ -4,7 +4,7 @@
 #include "config/config.h"
 
 #define VARIABLES_SUFFIX    ".vars"
-#define VARIABLES_NAME_SIZE (CONFIG_MAX_NAME + sizeof(VARIABLES_SUFFIX))
+#define VARIABLES_NAME_SIZE (CONFIG_MAX_PATH + 1)
 
 /* Makes `disk` the partition's last disk, and the one for its variables. */
 MUST_CHECK bool variables_add_disk(struct config_partition *partition,
@@ -15,7 +15,8 @@ bool variables_default_to_file(const struct config_partition *partition);
 
 /*
  * For a partition of ephor.conf without the key `variables`: if it writes to a disk file, it gets a
- * file for its variables too. The file's name is put into `name`, and borrowed.
+ * file for its variables too, named after the first such disk. That name is put into `name`, and
+ * borrowed.
  */
 MUST_CHECK bool variables_choose(struct config_partition *partition, char name[VARIABLES_NAME_SIZE],
                                  struct config_error *error);

@@ -58,7 +58,7 @@ def test_a_variable_reaches_its_file_and_a_snapshot(machine, disk):
         assert first["tables"] == "APIC MCFG" and first["counter"] == "0"
         assert first["uuid"] == partition_uuid("a").bytes_le.hex()
         assert ask(console, "w")["counter"] == "1"
-        assert "Counter".encode("utf-16-le") in (console.folder / "a.vars").read_bytes()
+        assert "Counter".encode("utf-16-le") in (console.folder / "disk.vars").read_bytes()
         console.detach()
         assert "saved" in console.shell("save a")
         assert "restored" in console.shell("restore a")
@@ -73,7 +73,7 @@ def test_a_variable_reaches_its_file_and_a_snapshot(machine, disk):
 @pytest.mark.slow
 def test_variables_outlast_a_power_cut(machine, disk, tmp_path):
     image = make_image(tmp_path, "[system]\nconsole = a\n" + section("disk = disk"), {"disk": disk})
-    assert not (tmp_path / "a.vars").exists()
+    assert not (tmp_path / "disk.vars").exists()
     for count in range(2):
         with boot_image(machine, image, medium="disk", cpus=1, flags=["--keep-writes"]) as console:
             assert facts(console)["counter"] == str(count)
@@ -145,7 +145,7 @@ def test_a_dry_run_creates_no_file_of_variables(tmp_path, machine):
     config = write_config(tmp_path, section("disk = d"), {"d": bytes(1 << 20)})
     result = ephor("run", "--dry-run", "--machine", machine, config)
     assert result.returncode == 0, result.stderr
-    assert not (tmp_path / "a.vars").exists()
+    assert not (tmp_path / "d.vars").exists()
 
 
 def test_a_folder_cannot_keep_variables(tmp_path):
@@ -178,11 +178,12 @@ def test_check_knows_which_firmware_a_disk_needs(disk, tmp_path):
 
 @pytest.mark.parametrize("lines, files, message", [
     (["disk = PARTLABEL=root"], {}, ":2: warning: boot entries will be lost"),
-    (["disk = d"], {"a.vars": b"data".ljust(VARIABLES_SIZE)}, "neither blank nor a store"),
+    (["disk = d"], {"d.vars": b"data".ljust(VARIABLES_SIZE)}, "neither blank nor a store"),
     (["disk = d", "variables = v"], {"v": bytes(4096)}, "UEFI variables need 528K"),
     (["disk = d", "variables = d"], {}, "already writes to the disk d"),
-    (["disk = d", section("disk = a.vars readonly", name="b")], {}, "writes to the disk a.vars"),
-    (["disk = d", "[system]", "snapshots = a.vars"], {}, "set aside for snapshots"),
+    (["disk = d", section("disk = d.vars readonly", name="b")], {}, "writes to the disk d.vars"),
+    (["disk = d", "[system]", "snapshots = d.vars"], {}, "set aside for snapshots"),
+    (["disk = " + "./" * 510 + "d"], {}, "leaves no room for .vars"),
     (["variables = v"], {}, "needs a disk or a network card"),
     (["disk = d"], {"ovmf.fd": bytes(4096)}, "not OVMF's build of 4M"),
     ([f"disk = PARTLABEL={n}" for n in range(7)] + ["disk = d"], {}, "its variables need one"),
@@ -191,7 +192,13 @@ def test_check_explains(tmp_path, lines, files, message):
     assert message in check(tmp_path, section(*lines), {"d": bytes(4096), **files})[1]
 
 
+def test_namesakes_with_different_disks_do_not_share_their_variables(tmp_path):
+    files = {"d": bytes(4096), "e": bytes(4096), "d.vars": b"data".ljust(VARIABLES_SIZE)}
+    assert "d.vars is neither blank nor a store" in check(tmp_path, section("disk = d"), files)[1]
+    assert check(tmp_path, section("disk = e"), {}) == (0, "")
+
+
 def test_check_names_the_least_memory_and_creates_nothing(tmp_path):
     status, said = check(tmp_path, section("disk = d", memory="32M"), {"d": bytes(4096)})
     assert status != 0 and ":3: " in said and "UEFI needs at least 64M" in said
-    assert not (tmp_path / "a.vars").exists()
+    assert not (tmp_path / "d.vars").exists()

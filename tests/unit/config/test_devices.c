@@ -102,7 +102,9 @@ TEST(variables_get_the_last_disk)
     const struct config_partition *partition = sound(UEFI "disk = d");
 
     assert_int_equal(config_partition_drives(partition), 1);
-    assert_string_equal(partition->disks[1].name, "a.vars");
+    assert_string_equal(partition->disks[1].name, "d.vars");
+    partition = sound(UEFI "disk = c readonly\ndisk = PARTLABEL=p\ndisk = ../x/e.img\ndisk = f");
+    assert_string_equal(partition->disks[4].name, "../x/e.img.vars");
     partition = sound(UEFI "disk = d\nvariables = PARTLABEL=v\ndisk = e");
     assert_int_equal(partition->disk_count, 3);
     assert_string_equal(partition->disks[1].name, "e");

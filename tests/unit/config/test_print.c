@@ -23,7 +23,7 @@ static const char *const files[] = {
     "pci = 00:03.0\npci = ff:1f.7\nports = 0x378\nports = 0x2e8-0x2ef\nirq = 3\nirq = 5\n"
     "debug = wait\ncpu-features = x86-64-v2\n" B "memory = 2G\nprivileges = none\n"
     "[partition c]\ndisk = c.iso cdrom ide\nfirmware = seabios\n",
-    "[system]\n[partition a]\ndisk = d\nfirmware = uefi\nvariables = a.vars\n",
+    "[system]\n[partition a]\ndisk = d\nfirmware = uefi\nvariables = d.vars\n",
     "[system]\n[partition a]\ndisk = d\nfirmware = uefi\nvariables = memory\n",
     "[system]\n[partition a]\ndisk = d\nfirmware = uefi\nvariables = \"memory\"\n",
     "[system]\n[partition a]\nkernel = \"\"a\"\"\ninitrd = \"i #\"\ncmdline = \"\"a b\"\"\n",
@@ -67,7 +67,7 @@ TEST(spellings_and_defaults_do_not_show)
                       "disk = d persistent\nautostart = true\nentropy = auto\n",
                       "[system]\n" A "memory = 512M\ncpus = 1-2\ndisk = d\n");
     assert_printed_as(UEFI "disk = d\n",
-                      "[system]\n[partition a]\ndisk = d\nfirmware = uefi\nvariables = a.vars\n");
+                      "[system]\n[partition a]\ndisk = d\nfirmware = uefi\nvariables = d.vars\n");
 }
 
 TEST(the_comparison_sees_a_member_that_is_not_printed)
