@@ -84,7 +84,7 @@ executable('ephor', 'tools/main.c', tool_sources, remote_tool_sources, lib_sourc
     '-D_GNU_SOURCE', '-ffile-prefix-map=@0@=.'.format(meson.project_build_root()),
     get_option('command_c_args').split(),
   ],
-  dependencies: [glib, remote_libraries],
+  dependencies: [glib, seccomp, remote_libraries],
   link_args: get_option('command_link_args').split(),
   install: true,
 )

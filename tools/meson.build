@@ -1,4 +1,5 @@
 glib = dependency('glib-2.0', version: '>=2.70', include_type: 'system')
+seccomp = dependency('libseccomp', version: '>=2.5', include_type: 'system')
 
 # What `ephor remote` needs besides.
 remote_libraries = []
@@ -14,7 +15,7 @@ remote_tool_sources = filter_source + files(
 
 tool_sources = frame_source + files(
   'authorized_keys.c', 'gateway.c', 'switchboard.c',
-  'bootable.c', 'variables.c',
+  'bootable.c', 'fence.c', 'variables.c',
   'appraisal.c', 'bochs.c', 'containers.c', 'copy.c', 'deterministic.c', 'digest.c', 'disks.c',
   'distribution.c', 'draft.c', 'drives.c', 'files.c', 'flags.c', 'folder.c', 'gdb_port.c', 'grub.c',
   'help.c', 'image.c', 'inputs.c', 'kvm.c', 'microcode.c', 'microcode_index.c', 'one_guest.c',

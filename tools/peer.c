@@ -2,7 +2,6 @@
 #include "tools/peer.h"
 
 #include <errno.h>
-#include <glib.h>
 #include <linux/inet_diag.h>
 #include <linux/netlink.h>
 #include <linux/sock_diag.h>
@@ -50,49 +49,12 @@ static bool ask_kernel(struct inet_diag_sockid id, struct answer *answer)
     return answered;
 }
 
-static bool is_emulator(const char *process)
-{
-    g_autofree char *path = g_build_filename("/proc", process, "comm", NULL);
-    g_autofree char *name = NULL;
-
-    return g_file_get_contents(path, &name, NULL, NULL) &&
-           (g_str_has_prefix(name, "qemu") || g_str_has_prefix(name, "bochs"));
-}
-
-static bool holds_socket(const char *process, uint32_t inode)
-{
-    g_autofree char *folder = g_build_filename("/proc", process, "fd", NULL);
-    g_autofree char *wanted = g_strdup_printf("socket:[%u]", inode);
-    g_autoptr(GDir) descriptors = g_dir_open(folder, 0, NULL);
-
-    for (const char *name; descriptors && (name = g_dir_read_name(descriptors));) {
-        g_autofree char *path = g_build_filename(folder, name, NULL);
-        g_autofree char *target = g_file_read_link(path, NULL);
-
-        if (g_strcmp0(target, wanted) == 0)
-            return true;
-    }
-    return false;
-}
-
-/* An emulator's NAT connects to the loopback for its guests, as the user who started it. */
-static bool is_from_emulator(uint32_t inode)
-{
-    g_autoptr(GDir) processes = g_dir_open("/proc", 0, NULL);
-
-    for (const char *name; processes && (name = g_dir_read_name(processes));) {
-        if (is_emulator(name) && holds_socket(name, inode))
-            return true;
-    }
-    return false;
-}
-
 static const char *find_tcp_user(int connection, const struct sockaddr_in *near, uid_t *user)
 {
     struct sockaddr_in far = {0};
     socklen_t size = sizeof(far);
     struct inet_diag_sockid id = {.idiag_cookie = {INET_DIAG_NOCOOKIE, INET_DIAG_NOCOOKIE}};
-    struct answer answer, later;
+    struct answer answer;
 
     if (getpeername(connection, (struct sockaddr *)&far, &size) != 0)
         return GONE;
@@ -110,11 +72,6 @@ static const char *find_tcp_user(int connection, const struct sockaddr_in *near,
         return GONE;
     if (answer.socket.idiag_uid == OVERFLOW_USER)
         return "it comes from `nobody`, who stands for any user outside a user namespace";
-    if (is_from_emulator(answer.socket.idiag_inode))
-        return "it comes from a guest, through an emulator's NAT";
-    /* An emulator may have closed it during that search, with its bytes sent. */
-    if (!ask_kernel(id, &later) || later.socket.idiag_inode != answer.socket.idiag_inode)
-        return GONE;
     *user = answer.socket.idiag_uid;
     return NULL;
 }

@@ -9,6 +9,7 @@
 #include "tools/containers.h"
 #include "tools/deterministic.h"
 #include "tools/drives.h"
+#include "tools/fence.h"
 #include "tools/kvm.h"
 #include "tools/quote.h"
 #include "tools/relay.h"
@@ -124,5 +125,7 @@ enum status run_machine(const struct setup *setup, struct options *options)
     }
     if (emulator.switchboard)
         switchboard_plug(emulator.switchboard, emulator.remote.near, emulator.overruns);
+    if (emulator.uplink.card != UPLINK_NONE && !emulator.uplink.offline)
+        fence_off_loopback();
     return watch(&emulator, options, boots_ephor(options, &drives.medium));
 }

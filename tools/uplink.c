@@ -155,10 +155,6 @@ struct uplink uplink_plan(const struct setup *setup, const struct options *optio
     if (options->deterministic)
         report_fatal("--deterministic cannot repeat a run with an uplink, which follows the host's "
                      "clock");
-    /* Through the NAT, a guest connects to the host's loopback as the user of this command. */
-    if (options->gdb && !options->gdb_socket && !uplink.offline)
-        report_fatal("guests could reach the port of --gdb through the uplink: use --gdb-socket or "
-                     "--offline");
     uplink.slot = choose_slot(&setup->config.uplink, options);
     uplink.rules = make_rules(options);
     return uplink;

@@ -2,6 +2,7 @@
  * The guest of tests/system/test_uplink.py: the station 10.0.2.15 behind an emulator's NAT.
  *   (nothing)   pings the router with frames of every size, and powers off
  *   knock=PORT  also tries to open that TCP port of the host
+ *   reach=PORT  instead sends a datagram and a SYN to that port at several addresses, and listens
  *   listen      tells of each TCP connection that comes for it
  *   flood       asks for the router's address without pause, so that the answers flood it too
  *   spin        only spins for a while, and needs no card
@@ -28,14 +29,17 @@
 #define IP_TIME_TO_LIVE     64
 #define IP_ICMP             1
 #define IP_TCP              6
+#define IP_UDP              17
 #define ICMP_ECHO           8
 #define TCP_HEADER_WORDS    0x50
 #define TCP_SYN             0x02
 #define TCP_RST             0x04
 
 /* In the wire's byte order. */
-#define OWN_IP    0x0f02000aU
-#define ROUTER_IP 0x0202000aU
+#define OWN_IP      0x0f02000aU
+#define ROUTER_IP   0x0202000aU
+#define LOOPBACK_IP 0x0100007fU
+#define OUTSIDE_IP  0x010200c0U /* 192.0.2.1 */
 
 struct arp {
     uint16_t hardware;
@@ -79,6 +83,15 @@ struct segment {
     uint16_t window;
     uint16_t checksum;
     uint16_t urgent;
+} PACKED;
+
+struct datagram {
+    struct ip ip;
+    uint16_t source;
+    uint16_t destination;
+    uint16_t size;
+    uint16_t checksum;
+    uint32_t addressee; /* as data */
 } PACKED;
 
 static struct card card;
@@ -145,7 +158,7 @@ static uint16_t checksum(uint32_t sum, const void *data, size_t size)
     return (uint16_t)~sum;
 }
 
-static void *begin_ip(uint8_t protocol, size_t size)
+static void *begin_ip(uint32_t destination, uint8_t protocol, size_t size)
 {
     struct ip *ip = begin(TYPE_IP);
 
@@ -154,7 +167,7 @@ static void *begin_ip(uint8_t protocol, size_t size)
                       .time_to_live = IP_TIME_TO_LIVE,
                       .protocol = protocol,
                       .source = OWN_IP,
-                      .destination = ROUTER_IP};
+                      .destination = destination};
     ip->checksum = checksum(0, ip, sizeof(*ip));
     return ip;
 }
@@ -176,7 +189,7 @@ static const void *receive_ip(uint8_t protocol, uint32_t *size)
 
 static bool ping(uint32_t size)
 {
-    struct ping *request = begin_ip(IP_ICMP, size);
+    struct ping *request = begin_ip(ROUTER_IP, IP_ICMP, size);
     const struct ping *answer;
     uint32_t answer_size;
 
@@ -189,10 +202,10 @@ static bool ping(uint32_t size)
     return answer_size == size && !memcmp(answer->data, request->data, size - sizeof(*request));
 }
 
-static void knock(uint16_t port)
+static bool is_refused(uint32_t address, uint16_t port)
 {
     const size_t tcp_size = sizeof(struct segment) - sizeof(struct ip);
-    struct segment *request = begin_ip(IP_TCP, sizeof(*request));
+    struct segment *request = begin_ip(address, IP_TCP, sizeof(*request));
     const struct segment *answer;
     uint32_t size;
 
@@ -206,8 +219,34 @@ static void knock(uint16_t port)
                                  (uint8_t *)request + offsetof(struct ip, source),
                                  sizeof(*request) - offsetof(struct ip, source));
     send(sizeof(*request));
-    answer = receive_ip(IP_TCP, &size);
-    print("result refused=%u\n", (answer->flags & TCP_RST) != 0);
+    do
+        answer = receive_ip(IP_TCP, &size);
+    while (answer->ip.source != address);
+    return answer->flags & TCP_RST;
+}
+
+static void send_datagram(uint32_t address, uint16_t port)
+{
+    struct datagram *datagram = begin_ip(address, IP_UDP, sizeof(*datagram));
+
+    datagram->source = big_16(port);
+    datagram->destination = big_16(port);
+    datagram->size = big_16(sizeof(*datagram) - sizeof(struct ip));
+    datagram->addressee = address;
+    send(sizeof(*datagram));
+}
+
+static void reach(uint16_t port)
+{
+    static const struct {
+        const char *name;
+        uint32_t address;
+    } places[] = {{"router", ROUTER_IP}, {"loopback", LOOPBACK_IP}, {"outside", OUTSIDE_IP}};
+
+    for (size_t i = 0; i < ARRAY_SIZE(places); i++) {
+        send_datagram(places[i].address, port);
+        print("%s: %s\n", places[i].name, is_refused(places[i].address, port) ? "refused" : "open");
+    }
 }
 
 static NORETURN void listen(void)
@@ -216,7 +255,7 @@ static NORETURN void listen(void)
         uint32_t size;
         const struct segment *segment = receive_ip(IP_TCP, &size);
 
-        if (segment->flags & TCP_SYN)
+        if (segment->flags == TCP_SYN)
             print("a connection for port %u\n", big_16(segment->destination));
     }
 }
@@ -250,6 +289,10 @@ void guest_main(void)
     pci_route_msix(card.driver.slot, 1 + VIRTIO_NET_RECEIVEQ, VECTOR_CARD);
     find_router();
     print("ready\n");
+    if (option_number("reach", 0)) {
+        reach((uint16_t)option_number("reach", 0));
+        listen();
+    }
     if (option_given("listen"))
         listen();
     if (option_given("flood"))
@@ -258,5 +301,5 @@ void guest_main(void)
         answered += ping(ETHERNET_MTU - i * step);
     print("result answered=%u\n", answered);
     if (option_number("knock", 0))
-        knock((uint16_t)option_number("knock", 0));
+        print("result refused=%u\n", is_refused(ROUTER_IP, (uint16_t)option_number("knock", 0)));
 }

@@ -298,11 +298,6 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
 
         assert as_stranger("print(answer(connect()))", port) == "b''"
         server.expect("refused a connection for the screen from user")
-        with subprocess.Popen(["timeout", "60", "qemu-system-x86_64", "-machine", "none",
-                               "-display", "none", "-chardev",
-                               f"socket,id=nat,host=127.0.0.1,port={port}"]) as emulator:
-            server.expect("it comes from a guest, through an emulator's NAT")
-            emulator.terminate()
         with socket.create_connection(("127.0.0.1", int(port))) as page:
             page.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\nOrigin: http://example.invalid\r\n"
                          b"Upgrade: websocket\r\nConnection: Upgrade\r\n"

@@ -6,6 +6,8 @@ import os
 import re
 import socket
 import struct
+import subprocess
+import sys
 import threading
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +22,7 @@ from harness.qmp import Monitor
 
 UPLINK = "[system]\nuplink = lan\n"
 TIMER = small_partition("timer", "station", "spin", autostart="no")
+OUTSIDE = "192.0.2.1"  # see tests/guests/station.c
 PINGS = 300
 PATIENCE = 300
 MOST_SHARE = 0.4  # a quarter, and what the shell and the emulated switches of vCPU cost besides
@@ -94,6 +97,34 @@ def test_a_guest_reaches_the_router_and_is_reached_but_stays_offline(pc, card, i
             await_line(console, r"\[server\] a connection for port 22")
         assert "IOMMU: blocked" not in console.log
         assert iommu is None or "remaps DMA" in console.log
+
+
+def go_online(pc):
+    """Runs in a network namespace. Its only device, the loopback, also plays the outside."""
+    assert [name for _, name in socket.if_nameindex()] == ["lo"]
+    for words in ["link set lo up", f"address add {OUTSIDE} dev lo"]:
+        subprocess.run(["/bin/ip", *words.split()], check=True)
+    del os.environ["EPHOR_OFFLINE"]
+    with socket.create_server(("", 0)) as server, socket.socket(type=socket.SOCK_DGRAM) as mailbox:
+        port = server.getsockname()[1]
+        mailbox.bind(("", port))
+        with boot_small(pc, UPLINK, small_partition("a", "station", f"reach={port}", net="lan"),
+                        flags=["--forward=0:22"], timeout=PATIENCE) as console:
+            verdicts = [await_line(console, rf"{place}: (refused|open)")[1]
+                        for place in ["router", "loopback", "outside"]]
+            assert verdicts == ["refused", "refused", "open"]
+            assert server.accept()[0].getsockname()[0] == OUTSIDE
+            assert socket.inet_ntoa(mailbox.recv(100)) == OUTSIDE
+            assert console.log.count("guests cannot reach this host's loopback") == 1
+            with socket.create_connection(("127.0.0.1", forwarded_port(console))):
+                await_line(console, r"\[a\] a connection for port 22")
+
+
+@pytest.mark.parametrize("pc", ["QEMU", "BOCHS_INTEL"])
+def test_a_guest_reaches_the_outside_but_not_the_hosts_loopback(pc):
+    subprocess.run(["unshare", "--net", "--map-root-user", sys.executable, "-B", "-c",
+                    f"from test_uplink import *; go_online({pc})"],
+                   cwd=Path(__file__).parent, check=True, timeout=2 * PATIENCE)
 
 
 @pytest.mark.slow
@@ -307,7 +338,6 @@ def test_a_machine_without_an_uplink_has_no_card(tmp_path):
     (UPLINK, ["--machine=bochs", "--uplink-card=virtio"], "Bochs has only an e1000"),
     (UPLINK, ["--machine=bochs", *["--forward=0:22"] * 6], "Bochs can forward 5 ports, not 6"),
     (UPLINK, ["--deterministic"], "cannot repeat a run with an uplink"),
-    (UPLINK, ["--gdb=0"], "use --gdb-socket or --offline"),
     ("[system]\nuplink = lan 00:1f.6\n", [], "but not at 00:1f.6: leave the address out"),
 ])
 def test_run_refuses(tmp_path, system, flags, message):

@@ -9,7 +9,6 @@ unit_tests += {
 tool_basics = declare_dependency(dependencies: glib, sources: files('no_leak_check.c'))
 unit_dependencies += {
   'tool_kvm': tool_basics,
-  'tool_peer': glib,
   'tool_quote': tool_basics,
   'tool_scale': [tool_basics, declare_dependency(compile_args: '-fsanitize-coverage=trace-pc')],
 }
