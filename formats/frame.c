@@ -9,6 +9,8 @@
 #define ESCAPE     0x7d
 #define ESCAPE_BIT 0x20
 
+#define STRIDE 16 /* bytes for each test of a loop's end */
+
 #define XON  0x11
 #define XOFF 0x13
 #define QUIT 0x1c /* Ctrl-\, which ends `ephor run` and is the escape key of Kermit */
@@ -19,17 +21,45 @@ static bool is_foreign(uint8_t byte)
     return byte == '\r' || byte == '\n' || byte == KEY_DETACH;
 }
 
+static const bool needs_escape[UINT8_MAX + 1] = {
+    [FLAG] = true, [ESCAPE] = true, [XON] = true,  [XOFF] = true,
+    [QUIT] = true, ['\r'] = true,   ['\n'] = true, [KEY_DETACH] = true,
+};
+
+/* Copies up to the first byte that needs escaping, and returns how many. Most time is spent here.
+ */
+static inline size_t copy_plain(uint8_t *to, const uint8_t *from, size_t most)
+{
+    size_t count = 0;
+
+    for (; most - count >= STRIDE; count += STRIDE) {
+#pragma GCC unroll 16
+        for (size_t i = 0; i < STRIDE; i++) {
+            uint8_t byte = from[count + i];
+
+            if (needs_escape[byte])
+                return count + i;
+            to[count + i] = byte;
+        }
+    }
+    for (; count < most && !needs_escape[from[count]]; count++)
+        to[count] = from[count];
+    return count;
+}
+
 static uint8_t *put_escaped(uint8_t *to, const void *data, size_t size)
 {
-    for (size_t i = 0; i < size; i++) {
-        uint8_t byte = ((const uint8_t *)data)[i];
+    const uint8_t *bytes = data;
 
-        if (byte == FLAG || byte == ESCAPE || byte == XON || byte == XOFF || byte == QUIT ||
-            is_foreign(byte)) {
+    for (size_t done = 0; done < size;) {
+        size_t plain = copy_plain(to, bytes + done, size - done);
+
+        to += plain;
+        done += plain;
+        if (done < size) {
             *to++ = ESCAPE;
-            byte ^= ESCAPE_BIT;
+            *to++ = bytes[done++] ^ ESCAPE_BIT;
         }
-        *to++ = byte;
     }
     return to;
 }
@@ -78,7 +108,7 @@ static enum frame_news end_frame(struct frame_reader *reader, struct frame *fram
     return news;
 }
 
-enum frame_news frame_read(struct frame_reader *reader, uint8_t byte, struct frame *frame)
+static enum frame_news read_byte(struct frame_reader *reader, uint8_t byte, struct frame *frame)
 {
     if (byte == FLAG)
         return end_frame(reader, frame);
@@ -95,4 +125,25 @@ enum frame_news frame_read(struct frame_reader *reader, uint8_t byte, struct fra
     reader->bytes[reader->size++] = reader->is_escaped ? byte ^ ESCAPE_BIT : byte;
     reader->is_escaped = false;
     return FRAME_NOT_YET;
+}
+
+enum frame_news frame_read(struct frame_reader *reader, const uint8_t *bytes, size_t size,
+                           size_t *used, struct frame *frame)
+{
+    enum frame_news news = FRAME_NOT_YET;
+    size_t at = *used;
+
+    while (at < size && news == FRAME_NOT_YET) {
+        if (!reader->is_escaped && !reader->is_skipping) {
+            size_t plain = copy_plain(reader->bytes + reader->size, bytes + at,
+                                      min_u64(size - at, sizeof(reader->bytes) - reader->size));
+
+            reader->size += plain;
+            at += plain;
+        }
+        if (at < size)
+            news = read_byte(reader, bytes[at++], frame);
+    }
+    *used = at;
+    return news;
 }

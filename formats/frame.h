@@ -32,5 +32,9 @@ enum frame_news {
     FRAME_DAMAGED, /* or too long; once for each such frame, and as early as that shows */
 };
 
-/* Takes any byte. The payload of a whole frame lies in the reader, until the next call. */
-enum frame_news frame_read(struct frame_reader *reader, uint8_t byte, struct frame *frame);
+/*
+ * Reads any bytes from `bytes[*used]` on, until it has news or `*used` is `size`. The payload of a
+ * whole frame lies in the reader, until the next call.
+ */
+enum frame_news frame_read(struct frame_reader *reader, const uint8_t *bytes, size_t size,
+                           size_t *used, struct frame *frame);

@@ -5,19 +5,17 @@
 
 #define PROTOCOL_VERSION 1
 
-#define PROTOCOL_MAX_PAYLOAD 4096U
-#define PROTOCOL_WINDOW      65536U /* the most credit that a side can have */
+#define PROTOCOL_MAX_PAYLOAD 16384U
+#define PROTOCOL_WINDOW      262144U /* the most credit that a side can have */
 #define PROTOCOL_NONCE_SIZE  8U
 #define PROTOCOL_MAX_NAME    96U
 #define PROTOCOL_MAX_COMMAND 1024U /* bytes, with each word's terminator */
 #define PROTOCOL_MAX_WORDS   32U
 #define PROTOCOL_MAX_OUTPUT  (4 * MIB) /* that waits for credit */
 
-/* On the UART of `ephor run --socket`. */
+/* In the mailbox of `ephor run --socket`. */
 #define PROTOCOL_SESSIONS     16U
 #define PROTOCOL_ALL_SESSIONS 255U
-#define PROTOCOL_TAKEN        0x11U /* stands for PROTOCOL_TAKEN_BYTES that Ephor has read */
-#define PROTOCOL_TAKEN_BYTES  8U
 
 /* Takes the console's serial line from the shell. */
 #define PROTOCOL_KNOCK "\035\377ephor\376"

@@ -16,6 +16,8 @@
 
 #define SCREEN_NOTICE "Bochs connected to screen \""
 
+#define CONTROL_IN_BLOCK 6 /* an ATA channel's control register, from `ioaddr2` */
+
 #define DEFAULT_CPU             "corei7_haswell_4770"
 #define INSTRUCTIONS_PER_SECOND 50000000
 #define MAX_HOST_MEGABYTES      2048
@@ -121,6 +123,18 @@ static void add_drives(GStrvBuilder *command, const struct options *options,
                                            disk_settings(&drives->disks[i]), options->sector_size));
 }
 
+static void add_mailbox(GStrvBuilder *command, struct mailbox *mailbox)
+{
+    const struct drive drive = {mailbox->file, DRIVE_WRITE, NULL};
+
+    mailbox->line = add_uart(command, "com3").near;
+    g_strv_builder_add_many(command,
+                            g_strdup_printf("ata2: enabled=1, ioaddr1=%#x, ioaddr2=%#x, irq=%u",
+                                            MAILBOX_PORT, MAILBOX_CONTROL_PORT - CONTROL_IN_BLOCK,
+                                            MAILBOX_IRQ),
+                            g_strdup_printf("ata2-master: %s", disk_settings(&drive)), NULL);
+}
+
 /* `ethdev` is the folder that Bochs serves by TFTP, and takes uploads into: make that none. */
 static void add_uplink(GStrvBuilder *command, const struct uplink *uplink)
 {
@@ -176,7 +190,7 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
     if (options->gdb)
         emulator->gdb = add_uart(command, "com2");
     if (options->socket)
-        emulator->remote = add_uart(command, "com3");
+        add_mailbox(command, &emulator->mailbox);
     if (options->deterministic)
         deterministic_prepare_bochs(&bochs);
     g_strv_builder_addv(command, (const char **)options->emulator_options);

@@ -110,7 +110,7 @@ static struct drive make_medium(const struct setup *setup, struct options *optio
         if (options->gdb)
             options_add_boot_option(options, GDB_PORT_OPTION);
         if (options->socket)
-            options_add_boot_option(options, SWITCHBOARD_OPTION);
+            options_add_boot_option(options, MAILBOX_OPTION);
         medium = file_read(image_make(setup, options));
         workspace_remove();
     }

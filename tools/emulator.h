@@ -44,8 +44,8 @@ struct emulator {
     struct serial_line verdict; /* how the run is going: see ephor/verdict.h */
     struct serial_line gdb;     /* these two only for gdb */
     struct gdb_port gdb_port;
-    struct uplink uplink;      /* set it before preparing the emulator */
-    struct serial_line remote; /* these two only with --socket */
+    struct uplink uplink;   /* set it before preparing the emulator */
+    struct mailbox mailbox; /* these two only with --socket */
     struct switchboard *switchboard;
     bool overruns;        /* the emulated UART takes input even when it has no room */
     bool has_open_screen; /* see bochs_guard_screen() */

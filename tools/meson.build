@@ -14,7 +14,7 @@ remote_tool_sources = filter_source + files(
 )
 
 tool_sources = frame_source + files(
-  'authorized_keys.c', 'gateway.c', 'switchboard.c',
+  'authorized_keys.c', 'gateway.c', 'mailbox.c', 'switchboard.c',
   'bootable.c', 'fence.c', 'variables.c',
   'appraisal.c', 'bochs.c', 'containers.c', 'copy.c', 'deterministic.c', 'digest.c', 'disks.c',
   'distribution.c', 'draft.c', 'drives.c', 'files.c', 'flags.c', 'folder.c', 'gdb_port.c', 'grub.c',

@@ -153,6 +153,16 @@ static void add_drives(GStrvBuilder *command, const struct options *options,
         add_disk(command, options, i, drives->disks[i]);
 }
 
+static void add_mailbox(GStrvBuilder *command, struct mailbox *mailbox)
+{
+    mailbox->line = add_uart(command, "remote", "index=2").near;
+    add_file(command, "mailbox", &(struct drive){mailbox->file, DRIVE_WRITE, NULL});
+    g_strv_builder_add_many(command, "-device",
+                            g_strdup_printf("isa-ide,id=mail,iobase=%#x,iobase2=%#x,irq=%u",
+                                            MAILBOX_PORT, MAILBOX_CONTROL_PORT, MAILBOX_IRQ),
+                            "-device", "ide-hd,bus=mail.0,drive=mailbox", NULL);
+}
+
 static void add_uplink(GStrvBuilder *command, const struct options *options,
                        const struct uplink *uplink)
 {
@@ -231,7 +241,7 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
     if (options->gdb)
         emulator->gdb = add_uart(command, "gdb", "index=1");
     if (options->socket)
-        emulator->remote = add_uart(command, "remote", "index=2");
+        add_mailbox(command, &emulator->mailbox);
     emulator->verdict = add_uart(command, "verdict", "index=3");
     /* An image without verdict= reports on COM4 only if it finds this port: see ephor/verdict.h. */
     if (options->image)

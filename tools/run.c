@@ -108,10 +108,12 @@ enum status run_machine(const struct setup *setup, struct options *options)
         gdb_port_bind_file(&emulator.gdb_port, options->gdb_socket);
     else if (options->gdb && !options->dry_run)
         gdb_port_bind(&emulator.gdb_port, options->gdb_port);
+    if (options->socket)
+        emulator.mailbox = mailbox_open();
     if (options->socket && !options->dry_run)
-        emulator.switchboard = switchboard_open(options->socket);
+        emulator.switchboard = switchboard_open(options->socket, &emulator.mailbox);
     if (options->socket && options->image)
-        report("the socket works if the image has the boot option " SWITCHBOARD_OPTION);
+        report("the socket works if the image has the boot option " MAILBOX_OPTION);
     drives = drives_open(setup, options);
     sizing_fill_defaults(options, setup, drives.medium.descriptor);
     if (options->machine == MACHINE_BOCHS)
@@ -123,8 +125,6 @@ enum status run_machine(const struct setup *setup, struct options *options)
         puts(quote_words(g_strv_builder_end(emulator.process.command)));
         return STATUS_OK;
     }
-    if (emulator.switchboard)
-        switchboard_plug(emulator.switchboard, emulator.remote.near, emulator.overruns);
     if (emulator.uplink.card != UPLINK_NONE && !emulator.uplink.offline)
         fence_off_loopback();
     return watch(&emulator, options, boots_ephor(options, &drives.medium));

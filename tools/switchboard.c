@@ -1,4 +1,5 @@
-/* Gives each client's frames a session of their own, and lets the clients take turns on the UART.
+/* Gives each client's frames a session of their own, and lets the clients take turns in the
+ * mailbox.
  */
 #include "tools/switchboard.h"
 
@@ -8,18 +9,14 @@
 #include <unistd.h>
 
 #include "formats/frame.h"
-#include "lib/uart_bits.h"
 #include "tools/peer.h"
 #include "tools/report.h"
 #include "tools/socket_file.h"
 
 /* More than a whole window of output takes, even in frames of one byte each. */
-#define OUTPUT_SIZE (2 * MIB)
+#define OUTPUT_SIZE (20 * PROTOCOL_WINDOW)
 
 #define READ_SIZE (64 * KIB)
-
-/* How far the UART may be behind if it does not overrun. The next turn waits for that. */
-#define LONG_LEAD 1024
 
 enum source {
     FROM_LISTENER,
@@ -40,18 +37,16 @@ struct client {
     struct frame_reader reader;
     size_t input_used;
     size_t input_size;
-    uint8_t input[PROTOCOL_MAX_PAYLOAD];
+    uint8_t input[READ_SIZE];
     size_t output_size;
     uint8_t output[OUTPUT_SIZE];
 };
 
 struct switchboard {
     int listener;
-    int line;
+    struct mailbox *mailbox;
     unsigned refusals;
-    bool is_up;    /* the loader reads the UART */
-    size_t lead;   /* the most bytes that it may have yet to read */
-    size_t unread; /* so many may be in the UART now */
+    bool is_heard; /* the loader reads frames */
     unsigned turn; /* the client that is asked first for the next frame */
     size_t sent;   /* how much of `sending` has gone */
     size_t sending_size;
@@ -60,20 +55,15 @@ struct switchboard {
     struct client clients[PROTOCOL_SESSIONS];
 };
 
-struct switchboard *switchboard_open(const char *path)
+struct switchboard *switchboard_open(const char *path, struct mailbox *mailbox)
 {
     struct switchboard *board = g_new0(struct switchboard, 1);
 
+    board->mailbox = mailbox;
     board->listener = socket_file_open(path);
     if (listen(board->listener, SOMAXCONN) != 0)
         report_errno("listen on", path);
     return board;
-}
-
-void switchboard_plug(struct switchboard *board, int line, bool overruns)
-{
-    board->line = line;
-    board->lead = overruns ? UART_FIFO_SIZE : LONG_LEAD;
 }
 
 static bool is_connected(const struct client *client)
@@ -149,16 +139,20 @@ static void read_client(struct client *client)
         drop(client);
 }
 
-/* The loader has started, so it knows no session, and its UART is empty. */
-static void start_afresh(struct switchboard *board)
+static void drop_known(struct switchboard *board)
 {
-    board->is_up = true;
-    board->unread = 0;
-    board->sent = board->sending_size;
     for (unsigned session = 0; session < PROTOCOL_SESSIONS; session++) {
         if (board->clients[session].state == CLIENT_KNOWN)
             drop(&board->clients[session]);
     }
+}
+
+/* The loader has started, or its reader of frames has, so it knows no session. */
+static void start_afresh(struct switchboard *board)
+{
+    board->is_heard = true;
+    board->sent = board->sending_size;
+    drop_known(board);
 }
 
 /* Only a client that gives credit without reading can fill its buffer. */
@@ -178,24 +172,29 @@ static void deliver(struct switchboard *board, struct frame frame)
 }
 
 /* A damaged frame may have been any client's last, so none is left to wait for it. */
-static void read_machine(struct switchboard *board)
+static void read_slot(struct switchboard *board, const uint8_t *bytes, size_t size)
 {
-    static uint8_t bytes[READ_SIZE];
-    ssize_t count = read(board->line, bytes, sizeof(bytes));
     struct frame frame;
 
-    for (ssize_t i = 0; i < count; i++) {
-        enum frame_news news = frame_read(&board->reader, bytes[i], &frame);
+    for (size_t used = 0; used < size;) {
+        enum frame_news news = frame_read(&board->reader, bytes, size, &used, &frame);
 
-        if (bytes[i] == PROTOCOL_TAKEN)
-            board->unread -= MIN(board->unread, PROTOCOL_TAKEN_BYTES);
         if (news == FRAME_WHOLE)
             deliver(board, frame);
-        for (unsigned session = 0; news == FRAME_DAMAGED && session < PROTOCOL_SESSIONS;
-             session++) {
-            if (board->clients[session].state == CLIENT_KNOWN)
-                drop(&board->clients[session]);
-        }
+        if (news == FRAME_DAMAGED)
+            drop_known(board);
+    }
+}
+
+static void read_machine(struct switchboard *board)
+{
+    static uint8_t slot[MAILBOX_SLOT_SIZE];
+    uint8_t notices[2 * MAILBOX_SLOTS];
+    ssize_t count = read(board->mailbox->line, notices, sizeof(notices));
+
+    for (ssize_t i = 0; i < count; i++) {
+        board->is_heard &= notices[i] != MAILBOX_RESET;
+        read_slot(board, slot, mailbox_take(board->mailbox, notices[i], slot));
     }
 }
 
@@ -203,8 +202,8 @@ static void read_machine(struct switchboard *board)
 static bool take_frame(struct client *client, struct frame *frame)
 {
     while (is_connected(client) && client->input_used < client->input_size) {
-        enum frame_news news =
-            frame_read(&client->reader, client->input[client->input_used++], frame);
+        enum frame_news news = frame_read(&client->reader, client->input, client->input_size,
+                                          &client->input_used, frame);
 
         if (news == FRAME_WHOLE) {
             client->state = CLIENT_KNOWN;
@@ -239,19 +238,28 @@ static bool take_turn(struct switchboard *board)
     return false;
 }
 
-/* The lead is so short that the line always has room. */
+static size_t fill_slot(struct switchboard *board, uint8_t slot[MAILBOX_SLOT_SIZE])
+{
+    size_t size = 0;
+
+    while (size < MAILBOX_SLOT_SIZE && (board->sent < board->sending_size || take_turn(board))) {
+        size_t piece = MIN(board->sending_size - board->sent, MAILBOX_SLOT_SIZE - size);
+
+        memcpy(slot + size, board->sending + board->sent, piece);
+        board->sent += piece;
+        size += piece;
+    }
+    return size;
+}
+
 static void write_machine(struct switchboard *board)
 {
-    while (board->is_up && board->unread < board->lead &&
-           (board->sent < board->sending_size || take_turn(board))) {
-        ssize_t count = write(board->line, board->sending + board->sent,
-                              MIN(board->sending_size - board->sent, board->lead - board->unread));
+    static uint8_t slot[MAILBOX_SLOT_SIZE];
+    size_t size;
 
-        if (count <= 0)
-            return;
-        board->sent += count;
-        board->unread += count;
-    }
+    while (board->is_heard && mailbox_has_room(board->mailbox) &&
+           (size = fill_slot(board, slot)) > 0)
+        mailbox_send(board->mailbox, slot, size);
 }
 
 void switchboard_ask(const struct switchboard *board, struct pollfd polls[SWITCHBOARD_POLLS])
@@ -264,7 +272,7 @@ void switchboard_ask(const struct switchboard *board, struct pollfd polls[SWITCH
         return;
     if (find_free(board, &is_soon) || !is_soon)
         polls[FROM_LISTENER].fd = board->listener;
-    polls[FROM_MACHINE].fd = board->line;
+    polls[FROM_MACHINE].fd = board->mailbox->line;
     for (unsigned session = 0; session < PROTOCOL_SESSIONS; session++) {
         const struct client *client = &board->clients[session];
         short events = (short)((client->input_used == client->input_size ? POLLIN : 0) |

@@ -1,5 +1,6 @@
 /* The keys `ports` and `irq`. No two defined partitions name the same port or line. */
 #include "guest-loader/assign/legacy.h"
+#include "formats/mailbox.h"
 
 #include "board/chipset.h"
 #include "config/text.h"
@@ -158,6 +159,8 @@ static const char *owner_of(const struct config_ports *ports, const struct power
         uart_ports(machine->verdict_port, "the UART that reports to `ephor run`"),
         uart_ports(machine_gdb_uart.port, "gdb's UART"),
         uart_ports(machine_remote_port, "the UART for management"),
+        {MAILBOX_PORT, MAILBOX_CONTROL_PORT + 1,
+         machine_remote_port ? "the mailbox for management" : NULL},
         acpi_ports(power->reset, 1, "the machine's reset"),
         acpi_ports(power->control[0], ACPI_BLOCK_SIZE, management),
         acpi_ports(power->control[1], ACPI_BLOCK_SIZE, management),

@@ -1,1 +1,1 @@
-remote_sources = files('channel.c', 'ports.c', 'remote.c')
+remote_sources = files('channel.c', 'mailbox.c', 'ports.c', 'remote.c')

@@ -1,7 +1,8 @@
 /*
  * The management protocol (docs/protocol.md), from a client's bytes to a command and back:
  *
- *   remote.c, ports.c   move bytes: the serial line, the UART of `ephor run`, a partition's ports
+ *   remote.c, ports.c   move bytes: the serial line, a partition's ports, and with mailbox.c
+ *                       the socket of `ephor run`
  *   channel.c           gives them to a sandbox, which knows the frames and the rules
  *   shell/visit.c       runs each command in a fiber, whose output waits in a backlog
  *

@@ -3,6 +3,7 @@
 
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/memory.h"
+#include "guest-loader/shell/bulk.h"
 #include "guest-loader/shell/caller.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
@@ -63,14 +64,7 @@ char *input_read_all(size_t most)
 {
     struct input input = {0};
 
-    if (!caller_current->terminal || caller_current->is_interactive) {
-        command_fail("this command reads a file, so run it as `ephor remote TARGET %s ... <FILE`",
-                     caller_current->turn.verb);
-        return NULL;
-    }
-    shell_take_terminal(true);
-    clock_wake_now();
-    if (gather(&input, most))
+    if (bulk_begin() && gather(&input, most))
         return input.text;
     memory_free(input.text);
     return NULL;

@@ -144,7 +144,7 @@ void visit_leave(struct visit *visit)
     caller->is_leaving = true;
     caller->has_left = true;
     caller->turn.is_cancelled |= caller->turn.effect < CHANGES;
-    visit->terminal.problem = "nobody reads it";
+    visit->terminal.problem = "its client has gone";
     backlog_clear(&visit->terminal.input);
     backlog_clear(&visit->terminal.output);
     clock_wake_now();

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "formats/frame.h"
+#include "formats/mailbox.h"
 
 #define REMOTE_ERROR_SIZE 512
 
@@ -36,7 +37,7 @@ struct remote_exchange {
     unsigned session_count;
     uint32_t number;
     size_t in_size;
-    uint8_t in[PROTOCOL_MAX_PAYLOAD];
+    uint8_t in[MAILBOX_SLOT_SIZE];
 
     /* From either. */
     size_t in_used;

@@ -174,7 +174,7 @@ static enum remote_news take_credit(const struct frame *frame)
         return end_session(frame->session, "a CREDIT has not 4 bytes");
     memcpy(&more, frame->payload, sizeof(more));
     if (more > PROTOCOL_WINDOW - *credit)
-        return end_session(frame->session, "the credit is more than 65536 bytes");
+        return end_session(frame->session, "the credit is more than 262144 bytes");
     *credit += more;
     return REMOTE_NOTHING;
 }
@@ -224,14 +224,12 @@ static enum remote_news take_damage(void)
 static enum remote_news receive(void)
 {
     struct frame frame;
+    enum frame_news news =
+        frame_read(&reader, exchange->in, exchange->in_size, &exchange->in_used, &frame);
 
-    while (exchange->in_used < exchange->in_size) {
-        enum frame_news news = frame_read(&reader, exchange->in[exchange->in_used++], &frame);
-
-        if (news != FRAME_NOT_YET)
-            return news == FRAME_WHOLE ? take_frame(&frame) : take_damage();
-    }
-    return REMOTE_NOTHING;
+    if (news == FRAME_NOT_YET)
+        return REMOTE_NOTHING;
+    return news == FRAME_WHOLE ? take_frame(&frame) : take_damage();
 }
 
 static void send_credit(unsigned index)

@@ -27,8 +27,8 @@ static void check_output(void)
     struct frame frame;
 
     REQUIRE(exchange.out_size <= sizeof(exchange.out));
-    for (size_t i = 0; i < exchange.out_size; i++) {
-        enum frame_news news = frame_read(&reader, exchange.out[i], &frame);
+    for (size_t used = 0; used < exchange.out_size;) {
+        enum frame_news news = frame_read(&reader, exchange.out, exchange.out_size, &used, &frame);
 
         REQUIRE(news != FRAME_DAMAGED && (news == FRAME_NOT_YET || frame.session < SESSIONS));
     }
@@ -109,7 +109,7 @@ static void greet(uint8_t session)
 static void send_anything(uint8_t session)
 {
     static uint8_t payload[PROTOCOL_MAX_PAYLOAD];
-    size_t size = fuzz_flag() ? fuzz_below(16) : sizeof(payload) - fuzz_magnitude(12);
+    size_t size = fuzz_flag() ? fuzz_below(16) : sizeof(payload) - fuzz_magnitude(14);
 
     memset(payload, fuzz_byte(), size);
     for (size_t i = 0; i < min_u64(size, 16); i++)
@@ -133,7 +133,7 @@ static void answer(unsigned session)
     enum remote_request request = REMOTE_SEND_DATA + fuzz_below(3);
 
     exchange.session = session;
-    exchange.size = min_u64(fuzz_magnitude(12), exchange.output_credit[session]);
+    exchange.size = min_u64(fuzz_magnitude(14), exchange.output_credit[session]);
     exchange.number = request == REMOTE_SEND_CREDIT ? PROTOCOL_WINDOW : fuzz_byte();
     memset(exchange.data, fuzz_byte(), sizeof(exchange.data));
     exchange.data[REMOTE_ERROR_SIZE - 1] = '\0';

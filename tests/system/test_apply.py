@@ -150,7 +150,7 @@ def test_define_checks_its_input(booted, remote):
                             ("kernel = tiny\n" + "irq=3\n" * 256, "at most 256 settings")]:
         result = remote.run("define", "new", input=text)
         assert result.returncode == 1 and complaint in result.stderr
-    assert "reads a file" in booted[0].shell("define new")
+    assert "moves a file" in booted[0].shell("define new")
     assert "new" not in remote.output("list")
 
 

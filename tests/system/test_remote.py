@@ -61,7 +61,7 @@ def test_an_answer_is_the_shells_own(console, remote, path):
     (["list", "--timeout"], 2, 'unknown option "--timeout"'),
     (["list", "a\nb"], 2, "a word holds a control character"),
     (["keys", "vga", *"a" * 31], 2, "too many words"),
-    slow(["list", "n" * 5000], 2, "longer than 1023 bytes"),
+    (["list", "n" * 20000], 2, "longer than 1023 bytes"),
     (["start", "nobody"], 1, 'no partition is named "nobody"'),
     (["start", "huge"], 1, "huge: failed to start: not enough memory"),
     (["restart", "huge"], 1, "huge: failed to start: not enough memory"),
@@ -182,12 +182,11 @@ def test_a_command_without_input_leaves_standard_input_alone(remote):
     assert subprocess.check_output(["sh", "-c", script], input=b"next\n") == b"next\n"
 
 
-@pytest.mark.slow
 def test_output_waits_for_credit_and_holds_up_nobody(remote, path):
     with Session(path) as session:
         session.begin()
         assert struct.unpack("<I", session.until(CREDIT)) == (WINDOW,)
-        session.send(DATA, b"help\r" * 30 + b"exit\r")
+        session.send(DATA, b"help\r" * 100 + b"exit\r")
         size = 0
         while size < WINDOW:
             size += len(session.until(DATA))
@@ -201,12 +200,12 @@ def test_output_waits_for_credit_and_holds_up_nobody(remote, path):
 @pytest.mark.parametrize("frames, reason", [
     ([(RUN, 1, b"events\0"), (RUN, 2, b"list\0")], "a RUN has come while"),
     ([(RUN, 1, b"events\0"), (DATA, 2, b"x")], "without credit"),
-    ([(RUN, 1, b"events\0"), (CREDIT, 2, b"\xff" * 4)], "more than 65536"),
+    ([(RUN, 1, b"events\0"), (CREDIT, 2, b"\xff" * 4)], "more than 262144"),
     ([(RUN, 2, b"list\0")], "a frame is missing"),
     ([(RESULT, 1, b"{}")], "may not send"),
     ([(HELLO, 0, b"12345678\x01" + b"n" * 97)], "more than 96 bytes"),
     ([(HELLO, 0, b"12345678\x02")], "another version"),
-    ([(DATA, 1, b"x" * 4097)], "too long"),
+    ([(DATA, 1, b"x" * 16385)], "too long"),
 ], ids=lambda value: value if isinstance(value, str) else "")
 def test_a_client_that_breaks_a_rule_ends_only_its_own_session(console, path, frames, reason):
     with Session(path) as bystander, Session(path) as session:

@@ -38,6 +38,7 @@ struct remote {
     uint32_t used; /* output for which no new credit has been given */
     remote_output_fn *output;
     void *context;
+    GByteArray *unread; /* for remote_read() */
     enum remote_status status;
     char *error;
 };
@@ -179,8 +180,8 @@ static void receive(struct remote *remote)
 
     if (count == 0 || (count < 0 && errno != EINTR))
         fail_at_end(remote);
-    for (ssize_t i = 0; i < count && remote->is_running == was_running; i++) {
-        enum frame_news news = frame_read(&remote->reader, bytes[i], &frame);
+    for (size_t used = 0; (ssize_t)used < count && remote->is_running == was_running;) {
+        enum frame_news news = frame_read(&remote->reader, bytes, count, &used, &frame);
 
         if (news == FRAME_DAMAGED && remote->is_welcome)
             target_fail(&remote->target, "a frame from it is damaged, or it has left the protocol");
@@ -348,6 +349,58 @@ void remote_send(struct remote *remote, const void *bytes, size_t size)
 void remote_end_input(struct remote *remote)
 {
     send_frame(remote, FRAME_END, "", 0);
+}
+
+static void keep_unread(void *context, const uint8_t *bytes, size_t size)
+{
+    g_byte_array_append(context, bytes, (guint)size);
+}
+
+void remote_begin_bulk(struct remote *remote, const char *const *words)
+{
+    g_clear_pointer(&remote->unread, g_byte_array_unref);
+    remote->unread = g_byte_array_new();
+    remote_begin(remote, words, keep_unread, remote->unread);
+}
+
+static bool await_machine(struct remote *remote)
+{
+    struct pollfd request;
+
+    return remote->is_running && remote_step(remote, &request, 1);
+}
+
+bool remote_write(struct remote *remote, const void *bytes, size_t size)
+{
+    for (size_t done = 0, piece; done < size; done += piece) {
+        while (remote_room(remote) == 0 && await_machine(remote))
+            continue;
+        if (!remote->is_running)
+            return false;
+        piece = MIN(size - done, remote_room(remote));
+        remote_send(remote, (const uint8_t *)bytes + done, piece);
+    }
+    return true;
+}
+
+bool remote_read(struct remote *remote, void *bytes, size_t size)
+{
+    while (remote->unread->len < size && await_machine(remote))
+        continue;
+    if (remote->unread->len < size)
+        return false;
+    memcpy(bytes, remote->unread->data, size);
+    g_byte_array_remove_range(remote->unread, 0, (guint)size);
+    return true;
+}
+
+enum remote_status remote_finish(struct remote *remote)
+{
+    if (remote->is_running)
+        remote_end_input(remote);
+    while (await_machine(remote))
+        continue;
+    return remote_outcome(remote);
 }
 
 enum remote_status remote_outcome(const struct remote *remote)

@@ -68,3 +68,14 @@ void remote_end_input(struct remote *remote);
 
 /* Reports the error of the command that has ended, if it has one, and returns its status. */
 enum remote_status remote_outcome(const struct remote *remote);
+
+/*
+ * A plainer way, for binary streams (guest-loader/shell/bulk.h). The next two wait until they have
+ * moved all `size` bytes, or return false if the command ends first. remote_finish() ends the
+ * input, waits for the command, and is remote_outcome(). What is left of the output can still be
+ * read then.
+ */
+void remote_begin_bulk(struct remote *remote, const char *const *words);
+MUST_CHECK bool remote_write(struct remote *remote, const void *bytes, size_t size);
+MUST_CHECK bool remote_read(struct remote *remote, void *bytes, size_t size);
+enum remote_status remote_finish(struct remote *remote);

@@ -9,7 +9,7 @@
 #include "tools/signals.h"
 
 #define HELLO_HEAD_SIZE (PROTOCOL_NONCE_SIZE + 1)
-#define READ_SIZE       (16 * KIB)
+#define READ_SIZE       (64 * KIB)
 
 enum source {
     FROM_CLIENT,
@@ -53,8 +53,8 @@ static bool hear_client(const struct target *machine, struct frame_reader *reade
     ssize_t count = read(STDIN_FILENO, bytes, sizeof(bytes));
     struct frame frame;
 
-    for (ssize_t i = 0; i < count; i++) {
-        enum frame_news news = frame_read(reader, bytes[i], &frame);
+    for (size_t used = 0; (ssize_t)used < count;) {
+        enum frame_news news = frame_read(reader, bytes, count, &used, &frame);
 
         if (news == FRAME_DAMAGED)
             target_fail(machine, "a frame for it is damaged or too long");

@@ -16,7 +16,7 @@ from .boot import DEFAULT_TIMEOUT, ephor
 from .paths import EPHOR
 
 HELLO, WELCOME, RUN, DATA, CREDIT, END, CANCEL, RESULT, BYE = range(1, 10)
-WINDOW = 65536
+WINDOW = 262144
 
 
 class Remote:
