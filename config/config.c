@@ -2,6 +2,7 @@
 #include "config/config.h"
 
 #include "config/text.h"
+#include "ephor/pc.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
@@ -179,4 +180,23 @@ void config_default_mac(uint8_t mac[ETHERNET_ADDRESS_SIZE], const char *partitio
 bool config_net_suggests_nat(const struct config_net *net)
 {
     return config_same_word(net->name, "user");
+}
+
+bool config_check_irq(unsigned irq, struct config_error *error)
+{
+    static const char *const owners[CONFIG_LAST_IRQ + 1] = {
+        [0] = "the hypervisor's PIT",
+        [1] = "the console's keyboard",
+        [2] = "the hypervisor's PIC",
+        [EPHOR_PC_UART_IRQ] = "the virtual PC's UART",
+        [8] = "the real-time clock",
+        [9] = "power management",
+        [10 ... 11] = "the virtual PC's PCI bus",
+        [14 ... 15] = "the loader's IDE disks",
+    };
+
+    if (irq > CONFIG_LAST_IRQ)
+        return text_fail(error, "irq %u is no ISA line: it comes with its device, through pci",
+                         irq);
+    return !owners[irq] || text_fail(error, "irq %u belongs to %s", irq, owners[irq]);
 }

@@ -36,7 +36,7 @@
 #define CONFIG_MAX_IDE   4 /* of its disks */
 #define CONFIG_MAX_AFTER 8
 #define CONFIG_MAX_DELAY 600 /* seconds, of an `after` */
-#define CONFIG_LAST_IRQ  23
+#define CONFIG_LAST_IRQ  15
 
 /* Takes the partition that an `after` names, and the one that has the key. */
 #define CONFIG_CYCLE_TEXT "after makes a cycle: %s already comes after %s"
@@ -338,6 +338,9 @@ const char *config_cpu_features_name(enum config_cpu_features features);
 
 /* A locally administered address that depends only on the partition's name and the card's index. */
 void config_default_mac(uint8_t mac[ETHERNET_ADDRESS_SIZE], const char *partition, unsigned index);
+
+/* Whether any machine could give this line to a partition. */
+MUST_CHECK bool config_check_irq(unsigned irq, struct config_error *error);
 
 /* Whether the switch has QEMU's name for its NAT. Unless it has the uplink, give the hint. */
 bool config_net_suggests_nat(const struct config_net *net);

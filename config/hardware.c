@@ -115,7 +115,8 @@ bool hardware_add_irq(struct config_partition *partition, const struct setting *
 {
     struct config_irq irq = {.line = partition->key_lines[CONFIG_KEY_IRQ]};
 
-    if (!value_count(setting, CONFIG_LAST_IRQ, &irq.number))
+    if (!value_count(setting, CONFIG_LAST_IRQ, &irq.number) ||
+        !config_check_irq(irq.number, setting->error))
         return false;
     if (partition->irq_count == CONFIG_MAX_IRQS)
         return text_fail(setting->error, "a partition can have at most %u IRQs", CONFIG_MAX_IRQS);

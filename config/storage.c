@@ -217,7 +217,6 @@ bool storage_check_ide(const struct config_partition *partition, enum config_key
         {0x170, 0x177, 0}, {0x1f0, 0x1f7, 0},   {0x376, 0x376, 0},
         {0x3f6, 0x3f6, 0}, {0xff90, 0xff9f, 0},
     };
-    static const struct config_irq lines[] = {{14, 0}, {15, 0}};
 
     if (!config_ide_units(partition))
         return true;
@@ -226,11 +225,6 @@ bool storage_check_ide(const struct config_partition *partition, enum config_key
         if (!conflict_check_ports(&used[i], partition, error))
             return text_fail(error, "its IDE controller needs the ports 0x%x-0x%x", used[i].first,
                              used[i].last);
-    }
-    *key = CONFIG_KEY_IRQ;
-    for (size_t i = 0; i < ARRAY_SIZE(lines); i++) {
-        if (!conflict_check_irq(&lines[i], partition, error))
-            return text_fail(error, "its IDE controller needs IRQ %u", lines[i].number);
     }
     return true;
 }

@@ -10,7 +10,6 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "lib/pci_bits.h"
-#include "lib/pic_bits.h"
 #include "lib/uart_bits.h"
 
 /*
@@ -51,17 +50,6 @@ static const struct owned_ports fixed_ports[] = {
     {0x8900, 0x8900, "an emulator's power switch"},
     {EPHOR_PC_UART, EPHOR_PC_UART + UART_PORTS - 1, "the virtual PC's UART"},
     {PM_PORT, PM_PORT + PM_PORTS - 1, "the virtual PC's power management"},
-};
-
-static const char *const fixed_irqs[ISA_IRQS] = {
-    [0] = "the hypervisor's PIT",
-    [1] = "the console's keyboard",
-    [2] = "the hypervisor's PIC",
-    [EPHOR_PC_UART_IRQ] = "the virtual PC's UART",
-    [8] = "the real-time clock",
-    [9] = "power management",
-    [10 ... 11] = "the virtual PC's PCI bus",
-    [14 ... 15] = "the loader's IDE disks",
 };
 
 static struct owned_ports uart_ports(uint16_t port, const char *owner)
@@ -189,12 +177,9 @@ static bool check_ports(const struct config_ports *ports, const struct power_tab
 
 static bool check_irq(unsigned irq, struct config_error *error)
 {
-    if (irq >= ISA_IRQS)
-        return text_fail(error, "irq %u is no ISA line: it comes with its device, through pci",
-                         irq);
     if (machine->console.irq == irq)
         return text_fail(error, "irq %u belongs to the hypervisor's console", irq);
-    return !fixed_irqs[irq] || text_fail(error, "irq %u belongs to %s", irq, fixed_irqs[irq]);
+    return config_check_irq(irq, error);
 }
 
 bool legacy_check(const struct config_partition *config, struct config_error *error)

@@ -58,9 +58,9 @@ def test_pci_is_refused_without_an_iommu(console):
     ("ports=0xc000-0xc0ff", "the PCI function 00:"),
     ("ports=0x2fa", "owner"),
     ("irq=3", "owner"),
-    ("irq=4", "the hypervisor's console"),
+    ("irq=4", "the virtual PC's UART"),
     ("irq=1", "the console's keyboard"),
-    ("irq=16", "no ISA line"),
+    ("irq=16", "from 1 to 15"),
 ])
 def test_what_others_have_is_refused_by_name(console, key, owner):
     answer = console.shell(f"create greedy kernel=assigned memory=2M {key}")

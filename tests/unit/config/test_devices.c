@@ -183,7 +183,9 @@ TEST(mistakes_are_named_with_their_line)
          "8: the IDE controller has room for 4"},
         {A "ports = 0x370-0x377\ndisk = d ide",
          "3: its IDE controller needs the ports 0x376-0x376"},
-        {A "disk = d ide\nirq = 15", "4: its IDE controller needs IRQ 15"},
+        {A "disk = d ide\nirq = 15", "4: irq 15 belongs to the loader's IDE disks"},
+        {A "irq = 8", "3: irq 8 belongs to the real-time clock"},
+        {A "irq = 16", "3: irq must be a whole number from 1 to 15"},
         {"[system]\nspare-disc = PARTLABEL=x", "2: spare-disc takes a file"},
         {A "disk = d\ndisk = d cdrom", "4: partition a already writes to the disk d"},
         {A "disk = d volatile\n" B "disk = d", "6: partition a already reads the disk d"},
@@ -254,8 +256,6 @@ TEST(limits_hold)
     assert_string_equal(mistakes, "11: a partition can have at most 8 PCI functions\n");
     parse(repeat(A, "ports = 0x", "\n", CONFIG_MAX_PORTS + 1));
     assert_string_equal(mistakes, "11: a partition can have at most 8 ranges of ports\n");
-    parse(repeat(A, "irq = 1", "\n", CONFIG_MAX_IRQS + 1));
-    assert_string_equal(mistakes, "11: a partition can have at most 8 IRQs\n");
 }
 
 int main(void)
