@@ -51,8 +51,9 @@ void assignment_unmap(struct partition *partition, uint64_t gpa, uint64_t size)
     struct guest_memory *memory = &partition->memory;
 
     spin_lock(&partition->memory.lock);
-    for (uint64_t done = 0; done < size && !guest_memory_find(memory, gpa + done, false);)
-        done += pagetable_clear(&memory->table, gpa + done);
+    /* The range may begin in the middle of a gap or of a large page. */
+    for (uint64_t at = gpa; at < gpa + size && !guest_memory_find(memory, at, false);)
+        at = align_up(at + 1, pagetable_clear(&memory->table, at));
     spin_unlock(&partition->memory.lock);
     partition_flush(partition);
 }

@@ -78,15 +78,18 @@ int64_t call_dma_allocate(const struct call *call)
         return EPHOR_E_INVALID;
     pages = pages_alloc(size);
     hpa = virt_to_phys(pages);
-    /* The pages lie under one page table, so they are mapped all or not at all. */
-    if (!pages ||
+    /*
+     * The pages lie under one page table, so each mapping is made whole or not at all. Once the
+     * devices have them, nothing may fail: so the loader's table is made first.
+     */
+    if (!pages || !pagetable_entry(&memory->table, EPHOR_HOST_WINDOW + hpa) ||
+        (domain_exists(EPHOR_DOMAIN_LOADER) &&
+         domain_add_range(EPHOR_DOMAIN_LOADER, hpa, size) < 0) ||
         !pagetable_map(&memory->table, EPHOR_HOST_WINDOW + hpa, hpa, size, memory->ram_bits)) {
         pages_free(pages, size);
         return EPHOR_E_NO_MEMORY;
     }
     memory->size += size;
-    if (domain_exists(EPHOR_DOMAIN_LOADER) && domain_add_range(EPHOR_DOMAIN_LOADER, hpa, size) < 0)
-        return EPHOR_E_NO_MEMORY;
     return (int64_t)hpa;
 }
 

@@ -42,7 +42,7 @@ uint64_t *pagetable_entry_for(struct pagetable *table, uint64_t address, uint64_
 /* The entry that covers the GiB around an address, whether it is a page or a table; or 0. */
 uint64_t pagetable_read_gib(const struct pagetable *table, uint64_t address);
 
-/* Unmaps the page that begins at `address`, and returns the size of that page or gap. */
+/* Unmaps the page around `address`, and returns the size of that page or gap. */
 uint64_t pagetable_clear(struct pagetable *table, uint64_t address);
 
 /* Splits the pages around a mapped address down to 4 KiB, and adds `small_bits` to those. */

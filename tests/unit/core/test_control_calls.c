@@ -3,6 +3,8 @@
 
 #include "ephor/boot.h"
 #include "ephor/pc.h"
+#include "hypervisor/assign/devices.h"
+#include "hypervisor/assign/remap.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/debug/debug.h"
 #include "tests/unit/unit.h"
@@ -211,6 +213,35 @@ TEST(only_a_device_model_may_have_the_loaders_dma_memory)
     assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MODEL_MAP, 1, staged), 0);
 }
 
+TEST(dma_memory_that_the_iommu_refuses_is_given_back)
+{
+    static const struct iommu_driver driver;
+    uint64_t free_bytes;
+    uint64_t size;
+
+    /* This makes the loader's page table, which stays. */
+    assert_true(FAKE_CALL(fake_loader(), EPHOR_CALL_DMA_ALLOCATE, PAGE_SIZE) > 0);
+    free_bytes = pages_free_bytes();
+    size = fake_loader()->partition->memory.size;
+    /* With one level of tables, it reaches none of the machine's memory. */
+    machine_iommu = (struct iommu){.driver = &driver, .domains = EPHOR_MAX_DOMAINS, .levels = 1};
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_DMA_ALLOCATE, EPHOR_MAX_DMA),
+                     EPHOR_E_NO_MEMORY);
+    machine_iommu = (struct iommu){0};
+    assert_int_equal(pages_free_bytes(), free_bytes);
+    assert_int_equal(fake_loader()->partition->memory.size, size);
+}
+
+TEST(unmapping_a_bar_from_within_a_gap_skips_no_page)
+{
+    struct partition *partition = fake_loader()->partition;
+    const uint64_t bar = GIB + 2 * MIB;
+
+    assert_int_equal(assignment_map(partition, bar, GIB, PAGE_SIZE), PAGE_SIZE);
+    assignment_unmap(partition, bar - PAGE_SIZE, 2 * PAGE_SIZE);
+    assert_int_equal(pagetable_vacancy(&partition->memory.table, bar), PAGE_SIZE);
+}
+
 TEST(a_partition_that_has_started_cannot_be_equipped)
 {
     static const enum ephor_control_call calls[] = {
@@ -312,6 +343,8 @@ int main(void)
         STARTED(the_balloon_leaves_free_what_it_is_told_to),
         STARTED(the_loader_releases_only_what_nobody_else_can_hold),
         STARTED(only_a_device_model_may_have_the_loaders_dma_memory),
+        STARTED(dma_memory_that_the_iommu_refuses_is_given_back),
+        STARTED(unmapping_a_bar_from_within_a_gap_skips_no_page),
         STARTED(a_partition_that_has_started_cannot_be_equipped),
         STARTED(a_page_of_the_loader_is_free_only_once_no_service_vcpu_can_reach_it),
         STARTED(the_trace_goes_only_into_the_loaders_lasting_ram),
