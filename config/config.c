@@ -14,6 +14,7 @@ static const char *const disk_prefixes[] = {
     [CONFIG_DISK_FILE] = "",
     [CONFIG_DISK_PARTLABEL] = "PARTLABEL=",
     [CONFIG_DISK_PARTUUID] = "PARTUUID=",
+    [CONFIG_DISK_POOL] = CONFIG_POOL_PREFIX,
     [CONFIG_DISK_NONE] = "",
 };
 
@@ -64,6 +65,20 @@ const char *config_partition_program(const struct config_partition *partition)
     if (partition->firmware == CONFIG_FIRMWARE_U_BOOT)
         return CONFIG_U_BOOT_PATH;
     return partition->firmware ? CONFIG_SEABIOS_PATH : partition->kernel;
+}
+
+const char *config_pool_name(const char *path)
+{
+    return path && text_take_word(&path, CONFIG_POOL_PREFIX) ? path : NULL;
+}
+
+bool config_partition_boots_from_pool(const struct config_partition *partition)
+{
+    for (unsigned i = 0; i < partition->module_count; i++) {
+        if (config_pool_name(partition->modules[i].path))
+            return true;
+    }
+    return config_pool_name(partition->kernel) || config_pool_name(partition->initrd);
 }
 
 const char *config_partition_rom(const struct config_partition *partition, enum config_rom rom)

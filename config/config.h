@@ -20,6 +20,10 @@
 #define CONFIG_MAX_MEMORY     (1024 * GIB)
 #define CONFIG_DEFAULT_MEMORY (256 * MIB)
 
+#define CONFIG_POOL_PREFIX  "pool:" /* before the name of a volume */
+#define CONFIG_NO_POOL_TEXT "there is no pool: name its disk with the key pool of [system]"
+#define CONFIG_MAX_VOLUME   (16 * KIB * GIB)
+
 #define CONFIG_MAX_DISCS 32 /* that [system] names */
 
 #define CONFIG_MAX_REGIONS     64
@@ -65,6 +69,7 @@ enum config_disk_kind {
     CONFIG_DISK_PARTLABEL,
     CONFIG_DISK_PARTUUID,
     CONFIG_DISK_NONE, /* a CD-ROM drive that is empty, as is its name */
+    CONFIG_DISK_POOL,
 };
 
 enum config_disk_mode {
@@ -232,6 +237,7 @@ struct config {
     const char *console; /* the name of one of the partitions, or NULL for the shell */
     bool mitigations;
     struct config_disk snapshots; /* persistent; its name is NULL if there is none */
+    struct config_disk pool;      /* likewise */
     uint16_t gdb_port;            /* the first port of gdb's own UART, or 0 for the console */
     struct config_uplink uplink;
     struct config_partition *partitions; /* in the file's order; the names are valid and differ */
@@ -312,6 +318,12 @@ bool config_partitions_are_linked(const struct config_partition *a,
 
 /* The path of the partition's kernel or firmware. NULL if it has neither. */
 const char *config_partition_program(const struct config_partition *partition);
+
+/* The volume that an image's path names, or NULL if it is a file's. */
+const char *config_pool_name(const char *path);
+
+/* Whether its kernel, its initrd or one of its modules is a volume. */
+bool config_partition_boots_from_pool(const struct config_partition *partition);
 
 /* The path of one of its option ROMs. NULL if it needs none of that kind. */
 const char *config_partition_rom(const struct config_partition *partition, enum config_rom rom);

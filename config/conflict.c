@@ -8,7 +8,7 @@
 
 #define MAC_MULTICAST 0x01 /* in the first byte */
 
-static bool is_same_disk(const struct config_disk *a, const struct config_disk *b)
+bool conflict_is_same_disk(const struct config_disk *a, const struct config_disk *b)
 {
     if (a->kind != b->kind)
         return false;
@@ -33,7 +33,7 @@ bool conflict_check_disk(const struct config_disk *disk, const struct config_par
                          struct config_error *error)
 {
     for (unsigned i = 0; i < owner->disk_count; i++) {
-        if (is_same_disk(disk, &owner->disks[i]) &&
+        if (conflict_is_same_disk(disk, &owner->disks[i]) &&
             !config_disk_check_shared(disk, &owner->disks[i], owner->name, error))
             return false;
     }
@@ -170,14 +170,21 @@ bool config_partition_check_system(const struct config_partition *partition,
 {
     unsigned last = config->gdb_port + UART_PORTS - 1;
 
-    for (unsigned i = 0; config->snapshots.name && i < partition->disk_count; i++) {
+    for (unsigned i = 0; i < partition->disk_count; i++) {
         const struct config_disk *disk = &partition->disks[i];
+        bool is_pool = config->pool.name && conflict_is_same_disk(disk, &config->pool);
 
         *line = disk->line;
-        if (is_same_disk(disk, &config->snapshots))
-            return text_fail(error, "the disk %s%.80s is set aside for snapshots",
-                             config_disk_prefix(disk->kind), disk->name);
+        if (is_pool || (config->snapshots.name && conflict_is_same_disk(disk, &config->snapshots)))
+            return text_fail(error, "the disk %s%.80s is set aside for %s",
+                             config_disk_prefix(disk->kind), disk->name,
+                             is_pool ? "the pool" : "snapshots");
+        if (disk->kind == CONFIG_DISK_POOL && !config->pool.name)
+            return text_fail(error, CONFIG_NO_POOL_TEXT);
     }
+    *line = partition->line;
+    if (config_partition_boots_from_pool(partition) && !config->pool.name)
+        return text_fail(error, CONFIG_NO_POOL_TEXT);
     for (unsigned i = 0; config->uplink.names_card && i < partition->pci_count; i++) {
         const struct config_pci *pci = &partition->pci[i];
 

@@ -25,3 +25,6 @@ bool conflict_check_irq(const struct config_irq *irq, const struct config_partit
 bool conflict_check_devices(const struct config_partition *partition,
                             const struct config_partition *other, unsigned *line,
                             struct config_error *error);
+
+/* Whether the two have the same name. */
+bool conflict_is_same_disk(const struct config_disk *a, const struct config_disk *b);

@@ -247,6 +247,7 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_MITIGATIONS] = {"mitigations", .set_system = set_mitigations},
     [CONFIG_KEY_SNAPSHOTS] = {"snapshots", .set_system = storage_set_snapshots,
                               .keeps_quotes = true},
+    [CONFIG_KEY_POOL] = {"pool", .set_system = storage_set_pool, .keeps_quotes = true},
     [CONFIG_KEY_SPARE_DISC] = {"spare-disc", .set_system = storage_add_disc, .repeats = true,
                                .keeps_quotes = true},
     [CONFIG_KEY_GDB] = {"gdb", .set_system = hardware_set_gdb},

@@ -416,6 +416,7 @@ void config_parse(struct config *config, const void *file, size_t size, void *me
     check_devices(&parser);
     check_cpus(&parser);
     config->snapshots.line = parser.system_key_lines[CONFIG_KEY_SNAPSHOTS];
+    config->pool.line = parser.system_key_lines[CONFIG_KEY_POOL];
     config->uplink.card.line = parser.system_key_lines[CONFIG_KEY_UPLINK];
     resolve_console(&parser);
 }

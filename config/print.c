@@ -217,6 +217,8 @@ static bool put_value(struct config_value *value, const struct config_partition 
         return !config->mitigations && put(value, "off");
     case CONFIG_KEY_SNAPSHOTS:
         return config->snapshots.name && put_disk_name(value, &config->snapshots);
+    case CONFIG_KEY_POOL:
+        return config->pool.name && put_disk_name(value, &config->pool);
     case CONFIG_KEY_SPARE_DISC:
         return index < config->disc_count && put_disk_name(value, &config->discs[index]);
     case CONFIG_KEY_GDB:

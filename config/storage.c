@@ -13,7 +13,7 @@ static enum config_disk_kind take_prefix(const char **text)
         return CONFIG_DISK_PARTLABEL;
     if (text_take_word(text, config_disk_prefix(CONFIG_DISK_PARTUUID)))
         return CONFIG_DISK_PARTUUID;
-    return CONFIG_DISK_FILE;
+    return text_take_word(text, CONFIG_POOL_PREFIX) ? CONFIG_DISK_POOL : CONFIG_DISK_FILE;
 }
 
 static bool read_guid(const char *text, uint8_t guid[GPT_GUID_SIZE])
@@ -36,6 +36,8 @@ static bool check_disk_name(const struct setting *setting, struct config_disk *d
     if (!*disk->name)
         return text_fail(setting->error, "%s has nothing after %s", setting->key,
                          config_disk_prefix(disk->kind));
+    if (disk->kind == CONFIG_DISK_POOL)
+        return value_check_volume(setting, disk->name);
     if (disk->kind == CONFIG_DISK_PARTLABEL && scan_utf16_length(disk->name) > GPT_NAME_UNITS)
         return text_fail(setting->error, "the label \"%.40s\" is longer than GPT's %u characters",
                          disk->name, GPT_NAME_UNITS);
@@ -204,7 +206,7 @@ bool storage_add_disc(struct config *config, const struct setting *setting)
         return false;
     if (disc.kind != CONFIG_DISK_FILE)
         return text_fail(setting->error,
-                         "spare-disc takes a file; insert finds a drive's partition by itself");
+                         "spare-disc takes a file; insert finds a partition or volume by itself");
     config->discs[config->disc_count++] = disc;
     return true;
 }
@@ -229,12 +231,31 @@ bool storage_check_ide(const struct config_partition *partition, enum config_key
     return true;
 }
 
-bool storage_set_snapshots(struct config *config, const struct setting *setting)
+/* `other` is the other disk that [system] can set aside. */
+static bool set_aside(struct config_disk *place, const struct config_disk *other,
+                      const struct setting *setting)
 {
     struct config_disk disk = {.mode = CONFIG_DISK_PERSISTENT};
 
     if (!read_name_alone(setting, &disk))
         return false;
-    config->snapshots = disk;
+    if (other->name && conflict_is_same_disk(&disk, other))
+        return text_fail(setting->error, "snapshots and pool cannot be the same disk");
+    *place = disk;
     return true;
+}
+
+bool storage_set_snapshots(struct config *config, const struct setting *setting)
+{
+    return set_aside(&config->snapshots, &config->pool, setting);
+}
+
+bool storage_set_pool(struct config *config, const struct setting *setting)
+{
+    if (!set_aside(&config->pool, &config->snapshots, setting))
+        return false;
+    if (config->pool.kind != CONFIG_DISK_POOL)
+        return true;
+    config->pool = (struct config_disk){0};
+    return text_fail(setting->error, "the pool cannot be one of its own volumes");
 }

@@ -1,4 +1,4 @@
-/* The keys that name disks: `disk`, `variables`, `snapshots` and `spare-disc`. */
+/* The keys that name disks: `disk`, `variables`, `snapshots`, `pool` and `spare-disc`. */
 #pragma once
 
 #include "config/keys.h"
@@ -8,6 +8,7 @@
 bool storage_add_disk(struct config_partition *partition, const struct setting *setting);
 bool storage_set_variables(struct config_partition *partition, const struct setting *setting);
 bool storage_set_snapshots(struct config *config, const struct setting *setting);
+bool storage_set_pool(struct config *config, const struct setting *setting);
 MUST_CHECK bool storage_add_disc(struct config *config, const struct setting *setting);
 
 /* Reads the whole value as the name of a disc for a CD-ROM drive. */

@@ -34,6 +34,7 @@ size_t texts_move_system(struct config *config, char *space)
 
     move(&config->console, space, &used);
     move(&config->snapshots.name, space, &used);
+    move(&config->pool.name, space, &used);
     for (unsigned i = 0; i < config->disc_count; i++)
         move(&config->discs[i].name, space, &used);
     return used;

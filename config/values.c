@@ -3,6 +3,7 @@
 
 #include "config/name.h"
 #include "config/scan.h"
+#include "formats/pool/name.h"
 #include "lib/ascii_class.h"
 #include "lib/cpuset.h"
 #include "lib/format.h"
@@ -53,6 +54,14 @@ static bool keep_text(const struct setting *setting, const char *text, unsigned 
     return true;
 }
 
+bool value_check_volume(const struct setting *setting, const char *name)
+{
+    const char *problem = name ? pool_name_problem(name, POOL_DISK) : NULL;
+
+    return !problem ||
+           text_fail(setting->error, "\"%.64s\" cannot name a volume: %s", name, problem);
+}
+
 bool value_path(const struct setting *setting, const char **path)
 {
     char *text = setting->value;
@@ -65,7 +74,8 @@ bool value_path(const struct setting *setting, const char **path)
         return value_refuse(setting, "a path");
     else if (*text == '"')
         return text_fail(setting->error, "%s does not end with its closing quote", setting->key);
-    return keep_text(setting, text, CONFIG_MAX_PATH, path);
+    return value_check_volume(setting, config_pool_name(text)) &&
+           keep_text(setting, text, CONFIG_MAX_PATH, path);
 }
 
 /* Quotes around the whole value are removed. Those in `"a b" c="d e"` are left for the kernel. */
@@ -97,7 +107,8 @@ bool value_path_and_rest(const struct setting *setting, const char **path, const
                          setting->key);
     after = scan_skip_blanks(after);
     *end = '\0';
-    return keep_text(setting, start, CONFIG_MAX_PATH, path) &&
+    return value_check_volume(setting, config_pool_name(start)) &&
+           keep_text(setting, start, CONFIG_MAX_PATH, path) &&
            keep_text(setting, after, CONFIG_MAX_CMDLINE, rest);
 }
 
@@ -164,6 +175,14 @@ bool value_region_size(const struct setting *setting, uint64_t *bytes)
 {
     struct size_range range = {PAGE_SIZE, CONFIG_MAX_REGION_SIZE, "from 4K to 256M",
                                "a size such as 64K or 2M"};
+
+    return value_size(setting, range, bytes);
+}
+
+bool value_volume_size(const struct setting *setting, uint64_t *bytes)
+{
+    struct size_range range = {PAGE_SIZE, CONFIG_MAX_VOLUME, "from 4K to 16T",
+                               "a size such as 512M or 20G"};
 
     return value_size(setting, range, bytes);
 }

@@ -27,6 +27,7 @@ bool value_cmdline(const struct setting *setting, const char **cmdline);
 bool value_size(const struct setting *setting, struct size_range range, uint64_t *bytes);
 bool value_memory(const struct setting *setting, uint64_t *bytes);
 bool value_region_size(const struct setting *setting, uint64_t *bytes);
+bool value_volume_size(const struct setting *setting, uint64_t *bytes);
 bool value_count(const struct setting *setting, uint32_t most, uint32_t *count);
 bool value_cap(const struct setting *setting, uint32_t *percent);
 bool value_cpus(const struct setting *setting, struct ephor_cpuset *cpus);
@@ -42,3 +43,6 @@ bool value_choice(const struct setting *setting, const char *const *words, unsig
 
 /* Takes a name, and the blanks after it, from the front of `*text`. The caller zeroes `name`. */
 bool value_take_name(const char **text, char name[CONFIG_MAX_NAME + 1]);
+
+/* Whether `name`, unless it is NULL, could be that of a volume of the pool. */
+MUST_CHECK bool value_check_volume(const struct setting *setting, const char *name);

@@ -100,7 +100,7 @@ static void load_image(struct modules *modules, const char *path, bool is_disk)
     struct module module = {.name = path, .is_image = true};
     char name[MEDIUM_FILE_NAME_SIZE];
 
-    if (is_loaded(modules, path))
+    if (config_pool_name(path) || is_loaded(modules, path))
         return;
     medium_file_name(name, path);
     if ((is_disk && disks_read(path, &module.file)) || verify_read(name, &module.file) ||

@@ -1,3 +1,4 @@
+subdir('pool')
 subdir('unpack')
 
 checksum_sources = files('checksum.c')

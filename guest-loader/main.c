@@ -16,6 +16,7 @@
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/service.h"
+#include "guest-loader/pool/growth.h"
 #include "guest-loader/random/random.h"
 #include "guest-loader/remote/remote.h"
 #include "guest-loader/runtime/clock.h"
@@ -146,6 +147,7 @@ void loader_main(const struct ephor_boot_info *info)
         tell_of_surprise();
         fiber_poll();
         disks_poll();
+        growth_poll();
         lifecycle_poll();
         session_poll();
         view_poll();

@@ -8,6 +8,7 @@ subdir('inspect')
 subdir('model')
 subdir('net')
 subdir('partition')
+subdir('pool')
 subdir('remote')
 subdir('runtime')
 subdir('sandbox')
@@ -38,6 +39,7 @@ loader_sources = [
   net_sources,
   partition_sources,
   pci_bus_sources,
+  pool_sources,
   ram_source,
   random_sources,
   reader_sources,

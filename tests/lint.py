@@ -26,7 +26,7 @@ LAYERS = {
     "hypervisor/": ("lib/", "drivers/"),
     "vmx/": ("lib/", "hypervisor/"),
     "svm/": ("lib/", "hypervisor/"),
-    "config/": ("lib/",),
+    "config/": ("lib/", "formats/pool/name.h"),
     "formats/": ("lib/",),
     "board/": ("lib/",),
     "device-model/": ("lib/", "board/"),

@@ -10,6 +10,7 @@
 #include "lib/variable_store.h"
 #include "tools/containers.h"
 #include "tools/digest.h"
+#include "tools/pool_file.h"
 #include "tools/quote.h"
 #include "tools/signals.h"
 #include "tools/variables.h"
@@ -88,8 +89,9 @@ static const char *find_conflict(const struct setup_disk *disk, const struct inp
     struct config_error error;
 
     if (other && !other->owner)
-        return g_strdup_printf("%s is the same file as %s, which is set aside for snapshots",
-                               disk->use->name, other->use->name);
+        return g_strdup_printf("%s is the same file as %s, which is set aside for %s",
+                               disk->use->name, other->use->name,
+                               other->is_pool ? "the pool" : "snapshots");
     if (other && !config_disk_check_shared(disk->use, other->use, other->owner, &error))
         return g_strdup_printf("%s is the same file as %s; %s", disk->use->name, other->use->name,
                                error.text);
@@ -118,6 +120,7 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
     if (use->kind != CONFIG_DISK_FILE || find_file(setup, use))
         return;
     *disk = (struct setup_disk){.use = use, .owner = owner, .has_variables = has_variables};
+    disk->is_pool = use == &setup->config.pool;
     disk->path = file_beside(setup->path, use->name);
     file = inputs_add(setup->inputs, disk->path);
     problem = has_variables ? inspect_variables(disk) : inspect(disk);
@@ -127,6 +130,10 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
         setup_blame(setup, use->line, problem);
         return;
     }
+    /* Only a warning, since guests that need no pool still run. */
+    problem = disk->is_pool ? pool_file_problem(disk->path) : NULL;
+    if (problem)
+        setup_warn(setup, use->line, problem);
     if (file && !file->disk)
         file->disk = disk;
     g_hash_table_insert(setup->disks_by_name, (void *)use->name, disk);
@@ -187,6 +194,8 @@ void disks_find(struct setup *setup)
 
     if (config->snapshots.name)
         add(setup, &config->snapshots, NULL, false);
+    if (config->pool.name)
+        add(setup, &config->pool, NULL, false);
     for (unsigned i = 0; i < config->partition_count; i++) {
         const struct config_partition *partition = &config->partitions[i];
 

@@ -10,6 +10,7 @@
 #include "config/parser.h"
 #include "tools/disks.h"
 #include "tools/image.h"
+#include "tools/pool_file.h"
 #include "tools/readback.h"
 #include "tools/report.h"
 #include "tools/seal.h"
@@ -123,6 +124,7 @@ static struct drive open_disk(const struct setup_disk *disk, const struct option
     const char *problem = disks_size_problem(disk->path, disk->size, options->sector_size);
     bool writing = disk->use->mode == CONFIG_DISK_PERSISTENT;
     char *tag = g_malloc0(MEDIUM_TAG_SIZE);
+    int descriptor;
 
     if (problem)
         report_fatal("%s", problem);
@@ -134,7 +136,10 @@ static struct drive open_disk(const struct setup_disk *disk, const struct option
         return (struct drive){file_anonymous(blob_of_text("")), DRIVE_WRITE, tag};
     if (disk->is_missing)
         variables_create(disk->path);
-    return (struct drive){open_file(disk->path, writing), writing ? DRIVE_WRITE : DRIVE_READ, tag};
+    descriptor = open_file(disk->path, writing);
+    if (disk->is_pool && !options->dry_run)
+        pool_file_prepare(disk->path, descriptor);
+    return (struct drive){descriptor, writing ? DRIVE_WRITE : DRIVE_READ, tag};
 }
 
 struct drives drives_open(const struct setup *setup, struct options *options)

@@ -15,7 +15,7 @@ remote_tool_sources = filter_source + files(
 
 tool_sources = frame_source + files(
   'authorized_keys.c', 'gateway.c', 'mailbox.c', 'switchboard.c',
-  'bootable.c', 'fence.c', 'variables.c',
+  'pool_file.c', 'bootable.c', 'fence.c', 'variables.c',
   'appraisal.c', 'bochs.c', 'containers.c', 'copy.c', 'deterministic.c', 'digest.c', 'disks.c',
   'distribution.c', 'draft.c', 'drives.c', 'files.c', 'flags.c', 'folder.c', 'gdb_port.c', 'grub.c',
   'help.c', 'image.c', 'inputs.c', 'kvm.c', 'microcode.c', 'microcode_index.c', 'one_guest.c',
@@ -23,3 +23,4 @@ tool_sources = frame_source + files(
   'readback.c', 'relay.c', 'report.c', 'run.c', 'seal.c', 'setup.c', 'signals.c', 'signing.c',
   'sizing.c', 'socket_file.c', 'terminal.c', 'trace.c', 'uplink.c', 'workspace.c',
 ) + config_sources + formats_sources + manifest_source + microcode_sources
+tool_sources += pool_format_sources

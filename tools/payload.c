@@ -142,8 +142,9 @@ void payload_check_folder(struct setup *setup)
 
         if (!payload_can_load(disk))
             report_fatal("%s cannot be a file in a folder, as it is %s: %s", disk->path,
-                         disk->owner ? "too large to be read into memory"
-                                     : "for snapshots, which must last",
+                         disk->owner     ? "too large to be read into memory"
+                         : disk->is_pool ? "the pool, which must last"
+                                         : "for snapshots, which must last",
                          advice);
         if (disk->has_variables)
             setup_blame(setup, disk->use->line,

@@ -19,6 +19,9 @@
 /* A partition with a mistake may name firmware as well as a kernel and an initrd. */
 #define IMAGES_PER_PARTITION (3 + CONFIG_ROMS + CONFIG_MAX_MODULES)
 
+/* The snapshots, the pool and the spare discs. */
+#define SYSTEM_DISKS (2 + CONFIG_MAX_DISCS)
+
 /*
  * All images are loaded below 4 GiB. The devices of many PCs, and of QEMU's, take the upper half of
  * that, and the firmware, GRUB and Ephor need some of the rest.
@@ -205,7 +208,7 @@ static void parse(struct setup *setup, const char *path, struct blob text)
     *setup = (struct setup){.path = path, .text = text};
     config_parse(&setup->config, text.data, text.size, memory, report_mistake, setup);
     most_images = (size_t)IMAGES_PER_PARTITION * setup->config.partition_count;
-    most_disks = (size_t)CONFIG_MAX_DISKS * setup->config.partition_count + 1 + CONFIG_MAX_DISCS;
+    most_disks = (size_t)CONFIG_MAX_DISKS * setup->config.partition_count + SYSTEM_DISKS;
     setup->images = g_new0(struct setup_image, most_images);
     setup->disks = g_new0(struct setup_disk, most_disks);
     setup->images_by_name = g_hash_table_new(g_str_hash, g_str_equal);
@@ -217,7 +220,7 @@ static void parse(struct setup *setup, const char *path, struct blob text)
 
 static void load_beside(struct setup *setup, const char *name, unsigned line)
 {
-    if (name)
+    if (name && !config_pool_name(name))
         load_image(setup, name, file_beside(setup->path, name), line);
 }
 

@@ -21,8 +21,9 @@ struct setup_image {
 struct setup_disk {
     /* The file's first use in the configuration; only that may write. */
     const struct config_disk *use;
-    const char *owner; /* the partition of that use, or NULL for the snapshots */
-    const char *path;  /* on this machine */
+    const char *owner; /* the partition of that use, or NULL for snapshots or pool */
+    bool is_pool;
+    const char *path; /* on this machine */
     uint64_t size;
     bool boots_only_as_cd;
     struct bootable bootable;

@@ -215,6 +215,16 @@ bool reader_size(uint64_t *bytes, char *word, struct config_error *error)
     return verify_memory(*bytes) || refuse_result(error);
 }
 
+bool reader_volume_size(uint64_t *bytes, char *word, struct config_error *error)
+{
+    struct config_partition made = {0};
+
+    if (!apply(READER_VOLUME_SIZE, &made, &word, 1, error))
+        return false;
+    *bytes = made.memory;
+    return *bytes <= CONFIG_MAX_VOLUME || refuse_result(error);
+}
+
 bool reader_disc(struct config_disk *disc, char *word, struct config_error *error)
 {
     struct config_partition made = {0};

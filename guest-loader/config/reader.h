@@ -36,6 +36,7 @@ MUST_CHECK enum reader_reply reader_define(struct config_partition *partition, c
 
 /* Reads a word as the key `memory` does. */
 MUST_CHECK bool reader_size(uint64_t *bytes, char *word, struct config_error *error);
+MUST_CHECK bool reader_volume_size(uint64_t *bytes, char *word, struct config_error *error);
 
 /* Reads a word as the name of a disc for a CD-ROM drive. */
 MUST_CHECK bool reader_disc(struct config_disk *disc, char *word, struct config_error *error);

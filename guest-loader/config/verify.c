@@ -45,7 +45,7 @@ static bool is_path(struct verify_texts *texts, const char *path)
 
 bool verify_disk(struct verify_texts *texts, const struct config_disk *disk)
 {
-    return is_text(texts, disk->name, CONFIG_MAX_PATH) && disk->kind <= CONFIG_DISK_NONE &&
+    return is_text(texts, disk->name, CONFIG_MAX_PATH) && disk->kind <= CONFIG_DISK_POOL &&
            disk->mode <= CONFIG_DISK_VOLATILE && is_bool(&disk->cdrom) && is_bool(&disk->ide) &&
            is_bool(&disk->legacy) && (!disk->cdrom || disk->mode == CONFIG_DISK_READONLY) &&
            (disk->kind == CONFIG_DISK_NONE ? disk->cdrom && !*disk->name : *disk->name);
@@ -55,6 +55,11 @@ static bool is_uplink(const struct config_uplink *uplink)
 {
     return (!*uplink->name || is_name(uplink->name)) && is_bool(&uplink->names_card) &&
            uplink->card.device < PCI_SLOTS && uplink->card.function < PCI_FUNCTIONS;
+}
+
+static bool is_set_aside(struct verify_texts *texts, const struct config_disk *disk)
+{
+    return !disk->name || (verify_disk(texts, disk) && disk->mode == CONFIG_DISK_PERSISTENT);
 }
 
 bool verify_system(const struct config *config, struct verify_texts *texts)
@@ -76,8 +81,7 @@ bool verify_system(const struct config *config, struct verify_texts *texts)
     return config->on_idle <= CONFIG_IDLE_POWEROFF && is_bool(&config->mitigations) &&
            config->gdb_port % UART_PORTS == 0 && config->partition_count <= CONFIG_MAX_PARTITIONS &&
            (!config->console || is_text(texts, config->console, CONFIG_MAX_NAME)) &&
-           (!config->snapshots.name || (verify_disk(texts, &config->snapshots) &&
-                                        config->snapshots.mode == CONFIG_DISK_PERSISTENT));
+           is_set_aside(texts, &config->snapshots) && is_set_aside(texts, &config->pool);
 }
 
 static bool is_schedule(const struct ephor_schedule *schedule, unsigned vcpus)

@@ -28,6 +28,7 @@ static const struct drive_driver *const drivers[] = {
 
 static struct fiber search;
 static bool begun;
+static void (*last_step)(void);
 static struct catalog_drive *drives;
 static struct catalog_drive **drives_end = &drives;
 static struct dma buffer;
@@ -133,6 +134,13 @@ static void find_drives(void *argument)
             read_table(known);
     }
     origin_find(drives);
+    if (last_step)
+        last_step();
+}
+
+void catalog_end_search_with(void (*function)(void))
+{
+    last_step = function;
 }
 
 bool catalog_is_complete(void)

@@ -34,6 +34,9 @@ struct catalog_drive {
  */
 bool catalog_is_complete(void);
 
+/* Has the fiber that searches call `function` last, before the search counts as over. */
+void catalog_end_search_with(void (*function)(void));
+
 bool catalog_is_searching(void);
 const struct catalog_drive *catalog_drives(void);
 

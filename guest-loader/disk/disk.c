@@ -48,6 +48,27 @@ static void finish(struct disk_transfer *transfer, enum disk_result result)
     transfer->request.result = result;
 }
 
+/*
+ * Aims a transfer at a volume's pieces, of which it can touch two, since it is smaller than an
+ * extent. What is beyond the volume's room reads as zeros.
+ */
+static void aim_at_volume(struct disk_transfer *transfer, const struct pool_volume *volume)
+{
+    struct queue_request *request = &transfer->request;
+    uint64_t room = atomic_get(&volume->room);
+    uint32_t size = (uint32_t)min_u64(transfer->size, room - min_u64(transfer->offset, room));
+
+    bounds_fence();
+    memset((uint8_t *)transfer->buffer.data + size, 0, transfer->size - size);
+    request->command.size = size;
+    if (size > 0)
+        request->command.offset = pool_locate(volume, transfer->offset, &request->command.size);
+    request->rest_size = size - request->command.size;
+    if (request->rest_size > 0)
+        request->rest_offset =
+            pool_locate(volume, transfer->offset + request->command.size, &request->rest_size);
+}
+
 static void send_to_drive(struct disk_transfer *transfer, enum drive_operation operation)
 {
     const struct disk *disk = transfer->disk;
@@ -64,7 +85,12 @@ static void send_to_drive(struct disk_transfer *transfer, enum drive_operation o
         .offset = has_data ? disk->extent.offset + transfer->offset : 0,
         .address = transfer->buffer.address,
     };
-    if (queue_submit(queue, &transfer->request))
+    transfer->request.rest_size = 0;
+    if (has_data && disk->extent.use)
+        aim_at_volume(transfer, disk->extent.use->volume);
+    if (has_data && transfer->request.command.size == 0)
+        finish(transfer, DISK_DONE);
+    else if (queue_submit(queue, &transfer->request))
         disk_wake_main(disk->id);
 }
 
@@ -153,6 +179,34 @@ void disk_feed(struct disk *disk, struct disk_chunk *chunk)
     }
 }
 
+/* Writes to the drive, unless the write must wait for its volume to grow. */
+static void write_through(struct disk_transfer *transfer)
+{
+    struct disk *disk = transfer->disk;
+    enum disk_result admission = DISK_DONE;
+    bool wakes = false;
+
+    /* Set first, so that growth which ends at this very moment still wakes the guest. */
+    if (disk->extent.use) {
+        struct pool_volume *volume = disk->extent.use->volume;
+
+        atomic_set(&transfer->next_step, DISK_STEP_STORE);
+        admission = pool_admit_write(volume, transfer->offset + transfer->size, &wakes);
+        /* Only a guest can be held until the pool has room. */
+        if (admission == DISK_BUSY && disk->id == EPHOR_LOADER_ID && volume->is_starved)
+            admission = DISK_FAILED;
+    }
+    if (wakes)
+        disk_wake_main(disk->id);
+    finish(transfer, admission);
+    if (admission != DISK_BUSY)
+        atomic_set(&transfer->next_step, DISK_STEP_NONE);
+    if (admission == DISK_DONE) {
+        disk->written = true;
+        send_to_drive(transfer, DRIVE_WRITE);
+    }
+}
+
 static void start_write(struct disk_transfer *transfer)
 {
     struct disk *disk = transfer->disk;
@@ -160,8 +214,7 @@ static void start_write(struct disk_transfer *transfer)
     if (disk->mode == CONFIG_DISK_VOLATILE) {
         store(transfer);
     } else if (disk->mode == CONFIG_DISK_PERSISTENT) {
-        disk->written = true;
-        send_to_drive(transfer, DRIVE_WRITE);
+        write_through(transfer);
     } else {
         finish(transfer, DISK_FAILED);
     }
@@ -177,10 +230,13 @@ static void start_flush(struct disk_transfer *transfer)
         finish(transfer, DISK_DONE);
 }
 
-static bool is_inside(const struct disk_geometry *geometry, uint64_t offset, uint32_t size)
+static bool is_inside(const struct disk *disk, uint64_t offset, uint32_t size)
 {
-    return size <= DISK_TRANSFER_SIZE && is_aligned(offset | size, geometry->sector_size) &&
-           offset <= geometry->size && size <= geometry->size - offset;
+    bool grows = disk->is_thin && disk->mode != CONFIG_DISK_VOLATILE;
+    uint64_t end = grows ? 2 * POOL_MAX_SIZE : disk->geometry.size;
+
+    return size <= DISK_TRANSFER_SIZE && is_aligned(offset | size, disk->geometry.sector_size) &&
+           offset <= end && size <= end - offset;
 }
 
 enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_operation operation,
@@ -196,7 +252,7 @@ enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_oper
     state->next_step = DISK_STEP_NONE;
     if (operation == DISK_FLUSH)
         start_flush(state);
-    else if (!is_inside(&disk->geometry, offset, size))
+    else if (!is_inside(disk, offset, size))
         finish(state, DISK_FAILED);
     else if (size == 0)
         finish(state, DISK_DONE);
@@ -213,7 +269,7 @@ enum disk_result disk_result(struct disk *disk, unsigned transfer)
     enum disk_result result;
 
     if (state->next_step == DISK_STEP_STORE)
-        store(state);
+        start_write(state);
     result = atomic_get(&state->request.result);
     if (result == DISK_DONE && state->next_step == DISK_STEP_PATCH) {
         patch(state);

@@ -1,8 +1,8 @@
 /* The inside of an open disk, for the files of this folder and for the shell. */
 #pragma once
 
-#include "guest-loader/disk/extent.h"
 #include "guest-loader/disk/overlay.h"
+#include "guest-loader/disk/pool_table.h"
 
 /* An overlay grows by this much at a time. */
 #define DISK_CHUNK_SIZE  (512 * KIB)
@@ -13,11 +13,11 @@ struct disk_chunk {
     struct disk_chunk *next;
 };
 
-/* What disk_result() has yet to do for a transfer of a volatile disk. */
+/* What disk_result() has yet to do for a transfer. */
 enum disk_step {
     DISK_STEP_NONE,
     DISK_STEP_PATCH, /* lay the overlay over what the drive has read */
-    DISK_STEP_STORE, /* try the write again, for which the overlay had no memory */
+    DISK_STEP_STORE, /* try the write again, for which the overlay or volume had no room */
 };
 
 struct disk_transfer {
@@ -40,6 +40,7 @@ struct disk {
     struct queue_ledger ledger;
     const uint8_t *module; /* the disk's data, if it is a boot module and not on a drive */
     uint64_t module_size;
+    bool is_thin; /* a volume that grows, so a transfer may lie beyond the geometry's size */
     bool written;
 
     /* A volatile disk asks the main vCPU for memory through these three, which are atomic. */

@@ -102,7 +102,7 @@ static bool use_extent(struct disk *disk, struct config_error *error)
         return refuse_writer(disk, error);
     for (const struct disk *other = open_disks; other; other = other->next) {
         if (other->extent.drive == extent->drive && other->extent.partition == extent->partition &&
-            (writes || other->mode == CONFIG_DISK_PERSISTENT))
+            !extent->use && !other->extent.use && (writes || other->mode == CONFIG_DISK_PERSISTENT))
             return extent_refuse(error, disk->config,
                                  "%s has it too (%s), and a writer must be alone", other->owner,
                                  config_disk_mode_name(other->mode));
@@ -117,13 +117,35 @@ static bool use_extent(struct disk *disk, struct config_error *error)
     return true;
 }
 
+static bool find_volume(struct disk *disk, struct config_error *error)
+{
+    struct config_error reason;
+    struct pool_volume *volume = pool_find_disk(disk->config->name, &reason);
+
+    disk->extent = *pool_extent();
+    if (volume)
+        disk->extent.use =
+            pool_use(volume, disk->owner, disk->mode == CONFIG_DISK_PERSISTENT, &reason);
+    if (!disk->extent.use)
+        return extent_refuse(error, disk->config, "%s", reason.text);
+    disk->extent.size = volume->record.format == POOL_RAW
+                            ? align_up(volume->record.size, disk->extent.drive->drive.sector_size)
+                            : volume->room;
+    disk->is_thin = volume->record.format != POOL_RAW;
+    return true;
+}
+
+/* The caller must release the extent's `use`, after a failure too. */
 static bool find_blocks(struct disk *disk, struct config_error *error)
 {
     disk->extent = (struct extent){0};
+    disk->is_thin = false;
     disk->geometry = (struct disk_geometry){.sector_size = DRIVE_SMALL_SECTOR, .readonly = true};
     if (disk->config->kind == CONFIG_DISK_NONE)
         return true;
-    if (!extent_find(&disk->extent, catalog_drives(), disk->config, error) ||
+    if (!(disk->config->kind == CONFIG_DISK_POOL
+              ? find_volume(disk, error)
+              : extent_find(&disk->extent, catalog_drives(), disk->config, error)) ||
         !(disk->extent.drive ? use_extent(disk, error) : use_module(disk, error)))
         return false;
     disk->geometry.readonly = disk->mode == CONFIG_DISK_READONLY;
@@ -193,8 +215,11 @@ static bool refuse_for_memory(const struct config_disk *config, struct config_er
 
 static bool equip(struct disk *disk, struct config_error *error)
 {
-    return find_blocks(disk, error) &&
-           ((find_buffers(disk) && find_user(disk)) || refuse_for_memory(disk->config, error));
+    if (find_blocks(disk, error) &&
+        ((find_buffers(disk) && find_user(disk)) || refuse_for_memory(disk->config, error)))
+        return true;
+    pool_release(disk->extent.use);
+    return false;
 }
 
 struct disk *disk_open(const struct config_disk *config, const char *owner, uint32_t id,
@@ -231,7 +256,11 @@ static void free_unless_used(struct queue_user *user)
 
 bool disk_exists(const struct config_disk *config, struct config_error *error)
 {
-    return find_blocks(&(struct disk){.config = config, .mode = config->mode}, error);
+    struct disk trial = {.config = config, .mode = config->mode};
+    bool exists = find_blocks(&trial, error);
+
+    pool_release(trial.extent.use);
+    return exists;
 }
 
 bool disk_reopen(struct disk *disk, struct config_error *error)
@@ -242,6 +271,7 @@ bool disk_reopen(struct disk *disk, struct config_error *error)
     changed.user = NULL;
     if (!equip(&changed, error))
         return false;
+    pool_release(disk->extent.use);
     *disk = changed;
     disk_init_transfers(disk);
     free_unless_used(old_user);
@@ -256,6 +286,7 @@ static void release(struct disk *disk)
         link = &(*link)->next;
     *link = disk->next;
     free_unless_used(disk->user);
+    pool_release(disk->extent.use);
     put_on(&closed_disks, disk);
 }
 
@@ -289,7 +320,8 @@ bool disks_any_persistent(const struct config_partition *config)
 
 bool disks_can_open(const struct config_partition *config)
 {
-    return config->disk_count == 0 || catalog_is_complete();
+    return (config->disk_count == 0 && !config_partition_boots_from_pool(config)) ||
+           catalog_is_complete();
 }
 
 bool disks_open(struct disks *disks, const struct config_partition *config, uint32_t id,
@@ -321,6 +353,21 @@ bool disks_close(struct disks *disks)
 const struct disk *disks_all(void)
 {
     return open_disks;
+}
+
+bool disks_lack_room(const struct disks *disks)
+{
+    for (unsigned i = 0; i < disks->count; i++) {
+        if (disks->at[i]->extent.use && disks->at[i]->extent.use->volume->is_starved)
+            return true;
+    }
+    return false;
+}
+
+void disks_retry_writes(void)
+{
+    for (struct disk *disk = open_disks; disk; disk = disk->next)
+        disk_feed(disk, NULL);
 }
 
 void disks_poll(void)

@@ -54,5 +54,11 @@ MUST_CHECK bool disk_reopen(struct disk *disk, struct config_error *error);
 /* The first open disk; each has a `next`. */
 const struct disk *disks_all(void);
 
+/* Whether a write to one of the disks waits for room that the pool does not have. */
+bool disks_lack_room(const struct disks *disks);
+
+/* Has the writes that wait for room tried again. */
+void disks_retry_writes(void);
+
 /* Gives volatile disks the memory that they have asked for. */
 void disks_poll(void);

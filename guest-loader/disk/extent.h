@@ -9,6 +9,8 @@ struct extent {
     const struct gpt_partition *partition; /* NULL for a whole drive */
     uint64_t offset;                       /* in bytes, like the size */
     uint64_t size;
+    /* For a volume of the pool, whose pieces are somewhere within the extent; otherwise NULL. */
+    struct pool_use *use;
 };
 
 struct extent_text {

@@ -8,8 +8,6 @@
 #include "formats/pool/record.h"
 #include "guest-loader/disk/extent.h"
 
-struct pool_piece;
-
 struct pool_use {
     struct pool_use *next;
     struct pool_volume *volume;
@@ -27,10 +25,18 @@ struct pool_volume {
     /* Atomic. How many bytes may be read and written. They hold nothing of an earlier volume's. */
     uint64_t room;
 
+    /* Atomic. A disk's write that ends beyond `alarm` asks for growth, up to `limit`. */
+    uint64_t alarm;
+    uint64_t limit;
+    uint64_t reach; /* the end of the furthest such write that has not been seen to, or 0 */
+
     /* The rest is the pool's own. */
     struct pool_piece *pieces;
     uint64_t taken; /* the bytes of all its pieces */
     uint64_t keeps; /* how many of them it has after the next commit */
+    unsigned pins;  /* how many fibers grow it, or wait to */
+    bool is_growing;
+    bool is_starved; /* a write waits for room that the pool does not have */
 };
 
 /* The first volume; each has a `next`. Skip those whose record has no name. */
@@ -57,6 +63,13 @@ void pool_release(struct pool_use *use);
  * `*size` becomes the number of bytes that follow there, if that is less. For any vCPU.
  */
 uint64_t pool_locate(const struct pool_volume *volume, uint64_t offset, uint32_t *size);
+
+/*
+ * For the disk that writes to a volume, on any vCPU: whether a write that ends at `end` can be made
+ * now (DISK_DONE), once the volume has grown (DISK_BUSY), or never. If this sets `*wakes`, the
+ * caller must wake the main vCPU.
+ */
+enum disk_result pool_admit_write(struct pool_volume *volume, uint64_t end, bool *wakes);
 
 /* The part of a drive that is the pool. Its `drive` is NULL if no pool is open. */
 const struct extent *pool_extent(void);

@@ -164,6 +164,11 @@ static void end_piece(struct queue *queue, struct queue_request *request)
     request->command.size -= size;
     request->command.offset += size;
     request->command.address += size;
+    if (request->command.size == 0) {
+        request->command.offset = request->rest_offset;
+        request->command.size = request->rest_size;
+        request->rest_size = 0;
+    }
     if (request->command.size > 0)
         add_waiting(queue, request, true);
     else

@@ -29,9 +29,11 @@ struct queue_ledger {
     bool in_doubt;
 };
 
-/* The caller fills in the first four fields. The queue owns the request while it is DISK_BUSY. */
+/* The caller fills in the first six fields. The queue owns the request while it is DISK_BUSY. */
 struct queue_request {
     struct drive_command command; /* the queue shrinks this as pieces finish */
+    uint64_t rest_offset;         /* where on the drive the buffer's next `rest_size` bytes go */
+    uint32_t rest_size;
     struct queue_user *user;
     struct queue_ledger *ledger; /* a read needs none */
     /* May be NULL; runs on any vCPU, under the queue's lock. */

@@ -2,6 +2,8 @@
 #include "guest-loader/partition/boot.h"
 
 #include "config/text.h"
+#include "ephor/boot.h"
+#include "guest-loader/pool/pool.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
@@ -15,6 +17,11 @@ _Static_assert(CONFIG_MAX_MODULES <= BOOT_MAX_MODULES,
 
 #define PATIENCE_MS        2000
 #define UNPACK_PATIENCE_MS 120000 /* for the largest kernel, under an emulator */
+
+/* Heads a block of the heap, whose whole pages are lent to the sandbox. */
+struct boot_room {
+    struct boot_room *next;
+};
 
 extern const struct sandbox_program boot_program;
 
@@ -67,18 +74,65 @@ static struct boot_exchange *begin(struct boot *boot, const struct config_partit
     return exchange;
 }
 
+/* The heap never shrinks, so it grows only into memory that no partition has claimed. */
+static uint8_t *find_room(struct boot *boot, size_t size)
+{
+    struct boot_room *block;
+    uint8_t *room;
+
+    while (!(block = memory_allocate_at_hand(size + 2 * PAGE_SIZE))) {
+        if (size > EPHOR_LOADER_LASTING_END || hypercall_free_memory() == 0 || !memory_grow())
+            return NULL;
+        wait_pace();
+    }
+    block->next = boot->rooms;
+    boot->rooms = block;
+    room = (uint8_t *)align_up((uintptr_t)(block + 1), PAGE_SIZE);
+    for (size_t done = 0; done < size; done += PAGE_SIZE) {
+        memset(room + done, 0, PAGE_SIZE);
+        wait_pace();
+    }
+    return room;
+}
+
+static bool read_volume(struct boot *boot, struct boot_file *file, const char *name,
+                        struct config_error *error)
+{
+    struct pool_volume *volume = pool_find_disk(name, error);
+    uint8_t *room;
+
+    pool_release(boot->use);
+    boot->use = volume ? pool_use(volume, boot->config->name, false, error) : NULL;
+    if (!boot->use)
+        return false;
+    file->size = volume->record.size;
+    if (volume->record.format != POOL_RAW || file->size == 0)
+        return text_fail(error, "the volume is %s", file->size ? "a thin disk" : "empty");
+    if (file->size > boot->config->memory)
+        return text_fail(error, "it is larger than the partition's memory");
+    room = find_room(boot, align_up(file->size, PAGE_SIZE));
+    file->data = room;
+    return room ? pool_read(volume, 0, room, file->size, error)
+                : text_fail(error, "not enough memory on this machine");
+}
+
 static bool lend(struct boot *boot, struct boot_file *file, const char *role, const char *path,
                  const char *arguments, struct config_error *error)
 {
     const struct ephor_module *module = machine_find_image(path);
+    struct config_error reason;
     char *copy;
 
-    if (!module) {
+    if (config_pool_name(path)) {
+        if (!read_volume(boot, file, config_pool_name(path), &reason))
+            return text_fail(error, "the %s %.80s: %s", role, path, reason.text);
+    } else if (module) {
+        *file = (struct boot_file){(const void *)module->address, module->size, NULL};
+    } else {
         format(error->text, sizeof(error->text),
                "the %s \"%.160s\" was not found among the boot modules", role, path);
         return false;
     }
-    *file = (struct boot_file){(const void *)module->address, module->size, NULL};
     /* Lend a copy, since the definition's own pages hold other partitions' texts too. */
     copy = sandbox_allocate(&boot->box, strlen(arguments) + 1);
     if (!copy || !sandbox_lend(&boot->box, file->data, file->size, false))
@@ -112,24 +166,6 @@ bool boot_open(struct boot *boot, const struct config_partition *config, struct 
         return false;
     boot->is_packed = exchange->is_packed;
     return boot->is_packed || ask(boot, BOOT_PLAN, error);
-}
-
-/* The heap never shrinks, so it grows only into memory that no partition has claimed. */
-static uint8_t *find_room(struct boot *boot, size_t size)
-{
-    uint8_t *room;
-
-    while (!(boot->room = memory_allocate_at_hand(size + PAGE_SIZE))) {
-        if (hypercall_free_memory() == 0 || !memory_grow())
-            return NULL;
-        wait_pace();
-    }
-    room = (uint8_t *)align_up((uintptr_t)boot->room, PAGE_SIZE);
-    for (size_t done = 0; done < size; done += PAGE_SIZE) {
-        memset(room + done, 0, PAGE_SIZE);
-        wait_pace();
-    }
-    return room;
 }
 
 bool boot_unpack(struct boot *boot, struct config_error *error)
@@ -171,6 +207,12 @@ bool boot_place(struct boot *boot, uint32_t id, struct config_error *error)
 void boot_close(struct boot *boot)
 {
     sandbox_close(&boot->box);
-    memory_free(boot->room);
+    pool_release(boot->use);
+    while (boot->rooms) {
+        struct boot_room *block = boot->rooms;
+
+        boot->rooms = block->next;
+        memory_free(block);
+    }
     *boot = (struct boot){0};
 }

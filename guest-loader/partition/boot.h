@@ -11,12 +11,13 @@ struct boot {
     const struct config_partition *config;
     const struct boot_exchange *result; /* untrusted: the sandbox may have written anything */
     bool is_packed;
-    void *room; /* for the unpacked kernel */
+    struct boot_room *rooms; /* for the unpacked kernel, and for images from the pool */
+    struct pool_use *use;    /* of the volume that is being read */
 };
 
 /*
  * Finds the partition's images. Unless the kernel is compressed, also checks them and plans the
- * boot.
+ * boot. Images from the pool need a fiber.
  */
 MUST_CHECK bool boot_open(struct boot *boot, const struct config_partition *config,
                           struct config_error *error);

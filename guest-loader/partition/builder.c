@@ -40,8 +40,10 @@ static bool succeeded(int64_t result, struct config_error *error)
 bool builder_check(const struct config_partition *config, struct config_error *error)
 {
     struct boot boot = {0};
+    /* Images in the pool may change or come later, so they are looked at only for a start. */
     bool suits = schedule_check(config, error) && assign_check(config, error) &&
-                 regions_check(config, error) && boot_open(&boot, config, error);
+                 regions_check(config, error) &&
+                 (config_partition_boots_from_pool(config) || boot_open(&boot, config, error));
 
     boot_close(&boot);
     return suits;

@@ -18,7 +18,8 @@ enum hold {
     /* Or a change of disc. The partition is not destroyed meanwhile, and gdb cannot attach. */
     HOLD_SNAPSHOT = 1 << 2,
     HOLD_INSPECTION = 1 << 3,
-    HOLD_END = 1 << 4, /* the partition is being stopped, or has crashed */
+    HOLD_END = 1 << 4,  /* the partition is being stopped, or has crashed */
+    HOLD_ROOM = 1 << 5, /* one of its disks needs room, and the pool is full */
 };
 
 /* The partition must have an id. Its vCPUs stop soon after. False if its run has just ended. */

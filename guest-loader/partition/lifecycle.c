@@ -226,15 +226,32 @@ static void reboot_in_turn(struct partition *partition)
 
 static bool is_pausing(const struct partition *partition)
 {
-    return partition->state == PARTITION_RUNNING && (partition->holds & HOLD_USER);
+    return partition->state == PARTITION_RUNNING && (partition->holds & (HOLD_USER | HOLD_ROOM));
 }
 
 static void continue_pause(struct partition *partition)
 {
     if (hold_has_taken_effect(partition))
-        announce(partition, PARTITION_PAUSED, "paused");
+        announce(partition, PARTITION_PAUSED,
+                 partition->holds & HOLD_ROOM ? "paused: the pool is full; it goes on when "
+                                                "`volume delete` or `forget` has made room"
+                                              : "paused");
     else
         clock_wake_at(clock_after_ms(RETRY_MS));
+}
+
+/* A guest would take a failed write for a broken disk, so it stands still until there is room. */
+static void watch_room(struct partition *partition)
+{
+    bool lacks_room = disks_lack_room(partition->disks);
+
+    if (lacks_room == !!(partition->holds & HOLD_ROOM))
+        return;
+    if (lacks_room)
+        hold_take(partition, HOLD_ROOM);
+    else if (hold_release(partition, HOLD_ROOM) && partition->state == PARTITION_PAUSED &&
+             !(partition->holds & (HOLD_USER | HOLD_GDB)))
+        announce(partition, PARTITION_RUNNING, "resumed: the pool has room again");
 }
 
 static void watch(struct partition *partition)
@@ -244,6 +261,7 @@ static void watch(struct partition *partition)
 
     board_tell_of_faults(partition->board, partition->config.name);
     assign_poll(partition->assigned);
+    watch_room(partition);
     /* A refusal may have come just before the guest ended, with no notice after it. */
     if (power != BOARD_ON) {
         struct ephor_partition_status status = hypercall_partition_status(partition->id);

@@ -18,6 +18,15 @@
 
 #include "guest-loader/disk/pool_table.h"
 
+/* Is told how far a long piece of work has come, and returns whether it may go on. May sleep. */
+typedef bool pool_progress_fn(uint64_t done, uint64_t total);
+
+/* At start-up, outside a fiber. The disk's name must stay valid. */
+void pool_configure(const struct config_disk *disk);
+
+/* Makes an empty pool on a disk that has none that can be used, whatever else it holds. */
+MUST_CHECK bool pool_erase(struct config_error *error);
+
 /* Waits until the pool has been looked for. False if there is none, or it cannot be read. */
 MUST_CHECK bool pool_await(struct config_error *error);
 
@@ -42,6 +51,8 @@ MUST_CHECK bool pool_flush(struct config_error *error);
  * this commits, so then neither this nor a pool_write() beyond its room goes inside a transaction.
  */
 MUST_CHECK bool pool_grow(struct pool_volume *volume, uint64_t room, struct config_error *error);
+MUST_CHECK bool pool_grow_slowly(struct pool_volume *volume, uint64_t room,
+                                 pool_progress_fn *progress, struct config_error *error);
 
 /*
  * Waits for any other transaction, and begins one. Every draft then equals its record. Look volumes
@@ -61,7 +72,8 @@ static inline void pool_drop(struct pool_volume *volume)
  */
 static inline void pool_trim(struct pool_volume *volume, uint64_t room)
 {
-    volume->keeps = min_u64(volume->keeps, align_up(max_u64(room, 1), POOL_EXTENT));
+    if (!volume->is_growing)
+        volume->keeps = min_u64(volume->keeps, align_up(max_u64(room, 1), POOL_EXTENT));
 }
 
 /*

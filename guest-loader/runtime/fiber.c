@@ -76,6 +76,11 @@ bool fiber_is_current(void)
     return current;
 }
 
+const struct fiber *fiber_current(void)
+{
+    return current;
+}
+
 void fiber_continue(struct fiber *fiber)
 {
     struct fiber *caller = current;

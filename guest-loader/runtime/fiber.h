@@ -53,6 +53,9 @@ static inline void fiber_wake(struct fiber *fiber)
 /* Whether the caller runs in a fiber. */
 bool fiber_is_current(void);
 
+/* That fiber, or NULL. */
+const struct fiber *fiber_current(void);
+
 /*
  * From outside a fiber: ends it where it sleeps. The caller must release whatever the fiber holds.
  */

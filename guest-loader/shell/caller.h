@@ -43,7 +43,8 @@ struct caller {
         struct partition *named;
         struct partition *made;
         bool has_terminal;
-        bool is_cancelled; /* by its client or by another command, for good */
+        bool is_cancelled;      /* by its client or by another command, for good */
+        uint64_t next_progress; /* when it next says how far it has come, or 0 */
     } turn;
 
     /* How the last command has ended. */

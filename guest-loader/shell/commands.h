@@ -93,6 +93,10 @@ void command_clone(const struct call *call);
 void command_snapshots(const struct call *call);
 void command_forget(const struct call *call);
 
+/* volumes.c */
+void command_volume(const struct call *call);
+void command_volumes(const struct call *call);
+
 /* show_partitions.c */
 void command_list(const struct call *call);
 void command_stats(const struct call *call);

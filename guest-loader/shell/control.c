@@ -109,6 +109,8 @@ void command_resume(const struct call *call)
         refuse("resume", call->partition);
     else if (call->partition->has_gdb)
         command_fail("cannot resume %s: gdb has stopped it", call->partition->config.name);
+    else if (call->partition->holds & HOLD_ROOM)
+        command_fail("cannot resume %s: the pool is full", call->partition->config.name);
     else if (!lifecycle_resume(call->partition))
         command_fail("%s has just ended", call->partition->config.name);
     else

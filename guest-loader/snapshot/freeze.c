@@ -35,6 +35,8 @@ static bool settle(struct partition *partition)
         job_sleep();
         if (!job_pace())
             return false;
+        if (disks_lack_room(partition->disks))
+            return job_fail("one of its writes waits for room in the pool");
     } while (!board_image_disks_are_idle(partition->board) || partition->tty->readable);
     return board_image_settle(partition->board);
 }

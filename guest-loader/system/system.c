@@ -17,6 +17,8 @@
 #include "guest-loader/partition/features.h"
 #include "guest-loader/partition/lifecycle.h"
 #include "guest-loader/partition/regions.h"
+#include "guest-loader/pool/growth.h"
+#include "guest-loader/pool/pool.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
@@ -151,6 +153,8 @@ static struct partition *apply(const struct config *config)
     session_init(config->gdb_port);
     if (config->snapshots.name)
         snapshots_configure(&config->snapshots);
+    if (config->pool.name)
+        pool_configure(&config->pool);
     regions_create(&config->regions);
     uplink_plug(&config->uplink);
     for (unsigned i = 0; i < config->partition_count; i++) {
@@ -212,6 +216,7 @@ static void shut_down(const char *farewell)
         if (stopping)
             wait_a_moment();
     }
+    growth_settle();
     drives_shut_down();
     journal_read_hypervisor();
     journal_say("%s", farewell);

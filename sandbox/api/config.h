@@ -26,6 +26,7 @@ enum reader_request {
     READER_DEFINE, /* likewise, but the one word is a section's lines, and replaces every key */
     READER_DISC,   /* reads one word into the first of its disks */
     READER_SIZE,   /* reads one word into the `memory` of `partition` */
+    READER_VOLUME_SIZE, /* likewise */
 };
 
 enum reader_reply {

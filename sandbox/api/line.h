@@ -29,6 +29,7 @@ enum command_operands {
     TAKES_PARTITION_AND_SNAPSHOT,
     TAKES_PARTITION_AND_COPY,
     TAKES_SNAPSHOT,
+    TAKES_VOLUME_WORDS,
     TAKES_NAME, /* of a partition that may exist */
     TAKES_NAME_AND_KEYS,
     TAKES_SECONDS,

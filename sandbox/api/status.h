@@ -11,6 +11,7 @@
 #include "ephor/state.h"
 #include "ephor/store.h"
 #include "formats/gpt_partition.h"
+#include "formats/pool/record.h"
 #include "sandbox/api/sandbox.h"
 
 #define STATUS_MAX_LEARNT 512
@@ -32,6 +33,7 @@ enum status_view {
     STATUS_DISKS,      /* drives, each followed by its parts; then disks */
     STATUS_STORE,      /* partitions, each followed by its nodes */
     STATUS_SNAPSHOTS,  /* snapshots */
+    STATUS_VOLUMES,    /* volumes, each followed by its users */
     STATUS_CONFIG,     /* partitions, of which only `config` is filled in */
     STATUS_EVENTS,     /* events */
 };
@@ -50,6 +52,8 @@ enum status_request {
     STATUS_DISK,
     STATUS_NODE,
     STATUS_SNAPSHOT,
+    STATUS_VOLUME,
+    STATUS_VOLUME_USER, /* in `volume` */
     STATUS_EVENT,
 };
 
@@ -189,6 +193,12 @@ struct status_snapshot {
     uint64_t time_ns; /* since 1970 */
 };
 
+struct status_volume {
+    struct pool_record record;
+    uint64_t taken;
+    const char *user;
+};
+
 struct status_exchange {
     /* For the whole view. */
     enum status_view view;
@@ -201,6 +211,8 @@ struct status_exchange {
     uint64_t volatile_memory;
     bool has_snapshot_disk;
     uint64_t snapshot_room;
+    uint64_t pool_size; /* 0 if its disk has no pool yet */
+    uint64_t pool_free;
     bool mitigations;
     struct ephor_cpuid cpu;
     struct config system; /* its texts last only for STATUS_BEGIN */
@@ -221,6 +233,7 @@ struct status_exchange {
     struct status_disk disk;
     struct status_node node;
     struct status_snapshot snapshot;
+    struct status_volume volume;
     struct {
         const char *line; /* of the log */
         uint64_t time_ns; /* since 1970 */

@@ -114,6 +114,9 @@ uint32_t program_serve(unsigned request, void *data)
     case READER_DISC:
         return storage_read_disc(&partition->disks[0],
                                  &(struct setting){"DISK", settings.words, &exchange->error});
+    case READER_VOLUME_SIZE:
+        return value_volume_size(&(struct setting){"SIZE", settings.words, &exchange->error},
+                                 &partition->memory);
     default:
         return value_memory(&(struct setting){"SIZE", settings.words, &exchange->error},
                             &partition->memory);

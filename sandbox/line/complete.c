@@ -17,6 +17,8 @@ struct completion {
     char common[EDITOR_LINE_MAX + 1]; /* what all matches begin with */
 };
 
+static const char *const volume_verbs[] = {"create", "resize", "copy", "delete", "format"};
+
 /* Asks the loader for the next choice of a kind. Returns false after the last. */
 static bool fetch(enum line_call kind, unsigned index)
 {
@@ -88,6 +90,9 @@ static void offer_operands(struct completion *completion, const struct line_choi
     } else if (position > 1) {
         if (creating || command->operands == TAKES_PARTITION_AND_KEYS)
             offer_keys(completion);
+    } else if (command->operands == TAKES_VOLUME_WORDS) {
+        for (size_t i = 0; i < ARRAY_SIZE(volume_verbs); i++)
+            offer(completion, "%s ", volume_verbs[i]);
     } else if (!creating && command->operands != TAKES_NOTHING &&
                command->operands != TAKES_SECONDS) {
         for (unsigned index = 0; fetch(LINE_CALL_PARTITION, index); index++)

@@ -52,7 +52,7 @@ uint32_t program_serve(unsigned request, void *data)
         [STATUS_NETS] = view_nets,           [STATUS_PCI] = view_pci,
         [STATUS_DISKS] = view_disks,         [STATUS_STORE] = view_store,
         [STATUS_SNAPSHOTS] = view_snapshots, [STATUS_CONFIG] = view_config,
-        [STATUS_EVENTS] = view_events,
+        [STATUS_EVENTS] = view_events,       [STATUS_VOLUMES] = view_volumes,
     };
     static struct json json = {.write = view_write};
     const struct status_exchange *facts = data;

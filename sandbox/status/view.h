@@ -9,7 +9,7 @@ typedef void view_fn(struct json *json, const struct status_exchange *facts,
                      enum status_request request);
 
 view_fn view_list, view_details, view_machine, view_stats, view_top, view_nets, view_pci,
-    view_disks, view_store, view_snapshots, view_config, view_events;
+    view_disks, view_store, view_snapshots, view_config, view_events, view_volumes;
 
 /* Write to the terminal. view_print() writes CR LF for each \n. */
 void view_print(const char *pattern, ...) PRINTF(1, 2);

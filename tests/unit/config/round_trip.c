@@ -71,6 +71,7 @@ static size_t level_system(struct config *config)
     for (unsigned i = 0; i < config->regions.count; i++)
         config->regions.at[i].size_line = 0;
     config->snapshots.line = 0;
+    config->pool.line = 0;
     config->uplink.card.line = 0;
     config->system_line = 0;
     config->partitions = NULL;

@@ -11,7 +11,8 @@
 static const char *const files[] = {
     "[system]\n",
     "[system]\non-idle = poweroff\nconsole = a\nmitigations = off\n"
-    "snapshots = PARTLABEL=\"a b\"\nspare-disc = one.iso\nspare-disc = \"t w o\"\ngdb = 0x2f8\n" A,
+    "snapshots = PARTLABEL=\"a b\"\npool = pool.img\nspare-disc = one.iso\nspare-disc = \"t w "
+    "o\"\ngdb = 0x2f8\n" A,
     "[system]\n[region r]\nsize = 12K\n[region s]\nsize = 256M\n"
     "[partition a]\nkernel = \"a b\"\ninitrd = i\nmodule = m\nmodule = \"n o\" x \"y\"\n"
     "cmdline = x=\"a b\" # \u00e9\nmemory = 11268K\nvcpus = 2\ncpus = 1,3-1023\nweight = 7\n"

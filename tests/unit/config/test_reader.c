@@ -29,7 +29,7 @@ struct forgery {
 };
 
 static const char file[] =
-    "[system]\nconsole = a\nsnapshots = s.img\n[region r]\nsize = 4K\n"
+    "[system]\nconsole = a\nsnapshots = s.img\npool = p.img\n[region r]\nsize = 4K\n"
     "[partition a]\nkernel = k\ninitrd = i\nmodule = m\ncmdline = \u00e9\t1\n"
     "link = b\nregion = r\ndisk = d\nnet = lan\nirq = 3\nirq = 5\n"
     "pci = 00:03.0\npci = 00:03.1\nports = 0x2f8\nports = 0x2f9\n"
@@ -198,6 +198,8 @@ TEST(a_forged_system_is_refused)
         SYSTEM(mitigations, 2),
         SYSTEM(snapshots.name, file),
         SYSTEM(snapshots.kind, 3),
+        SYSTEM(pool.name, file),
+        SYSTEM(pool.kind, CONFIG_DISK_POOL + 1),
         SYSTEM(snapshots.mode, CONFIG_DISK_VOLATILE),
         SYSTEM(disc_count, 1),
         SYSTEM(gdb_port, 0x2f9),

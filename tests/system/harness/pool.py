@@ -1,0 +1,142 @@
+"""Reads and writes a storage pool's LVM2 format, without any of Ephor's own code."""
+
+import re
+import struct
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Mapping, Sequence
+
+from .console import Console
+from .partitions import await_shell, query
+from .sizes import MIB
+
+AREA = 4096
+SYSTEM = "[system]\npool = pool.img\n"
+
+# What a disk held before it became a pool. No volume may ever show it.
+DIRT = b"\xd1"
+
+
+@dataclass
+class Volume:
+    tags: dict[str, str]
+    ranges: list[tuple[int, int]]  # the offset and size of each segment, within the pool's disk
+
+    def read(self, disk: Any) -> bytes:
+        """All of its extents. `disk` is anything that can be sliced."""
+        return b"".join(disk[offset:offset + size] for offset, size in self.ranges)
+
+
+def crc(data: bytes) -> int:
+    return zlib.crc32(data, 0xf597a6cf ^ 0xffffffff) ^ 0xffffffff
+
+
+def metadata_of(disk: Any) -> str:
+    """The present text, whose checksums must be right."""
+    header = bytes(disk[AREA:AREA + 512])
+    area_size, offset, size, text_crc = struct.unpack_from("<3QI", header, 32)
+    assert bytes(disk[512:520]) == b"LABELONE" and header[:4] == struct.pack("<I", crc(header[4:]))
+    text = bytes(disk[AREA + offset:AREA + min(offset + size, area_size)])
+    text += bytes(disk[AREA + 512:AREA + 512 + size - len(text)])
+    assert crc(text) == text_crc
+    return text.rstrip(b"\0").decode()
+
+
+def parse(text: str) -> dict[str, Any]:
+    stack: list[dict[str, Any]] = [{}]
+    for section, key, value in re.findall(r'(\S+) \{|(\w+) = (\[[^]]*\]|.*)|\}', text):
+        if section:
+            stack.append(stack[-1].setdefault(section, {}))
+        elif key:
+            stack[-1][key] = re.findall(r'[^][",\s]+', value)
+        else:
+            stack.pop()
+    return stack[0]
+
+
+def read_volumes(disk: Any) -> dict[str, Volume]:
+    """Hidden ones too. No two may share an extent."""
+    group = next(iter(parse(metadata_of(disk)).values()))
+    start = int(group["physical_volumes"]["pv0"]["pe_start"][0]) * 512
+    volumes = {}
+    for name, keys in group.get("logical_volumes", {}).items():
+        tags = dict(tag.removeprefix("ephor.").split("=") for tag in keys.get("tags", []))
+        segments = [value for value in keys.values() if isinstance(value, dict)]
+        volumes[name] = Volume(tags, [(start + int(segment["stripes"][1]) * MIB,
+                                       int(segment["extent_count"][0]) * MIB)
+                                      for segment in segments])
+    ranges = sorted(each for volume in volumes.values() for each in volume.ranges)
+    assert all(a[0] + a[1] <= b[0] for a, b in zip(ranges, ranges[1:]))
+    return volumes
+
+
+def write_metadata(path: Path, text: str, head: int = MIB) -> None:
+    """Writes a label, and `text` as the metadata. The extents begin at `head`."""
+    data = text.encode() + b"\0"
+    label = struct.pack("<I8s32s9Q2I", 32, b"LVM2 001", b"p" * 32, path.stat().st_size, head, 0, 0,
+                        0, AREA, head - AREA, 0, 0, 2, 1).ljust(492, b"\0")
+    area = struct.pack("<16sI4QI", b" LVM2 x[5A%r0N*>", 1, AREA, head - AREA, 512, len(data),
+                       crc(data)).ljust(508, b"\0")
+    with path.open("r+b") as file:
+        file.write((bytes(512) + struct.pack("<8sQI", b"LABELONE", 1, crc(label)) + label)
+                   .ljust(AREA, b"\0") + struct.pack("<I", crc(area)) + area + data)
+
+
+def describe_volume(number: int, name: str, size: int, runs: Sequence[tuple[int, int]]) -> str:
+    """A raw volume. Each run is its first extent and their number."""
+    text = (f'{name} {{\nid = "{number:032}"\nstatus = ["READ", "WRITE", "VISIBLE"]\n'
+            f'tags = ["ephor.size={size}"]\nsegment_count = {len(runs)}\n')
+    start = 0
+    for index, (first, count) in enumerate(runs, 1):
+        text += (f'segment{index} {{\nstart_extent = {start}\nextent_count = {count}\n'
+                 f'type = "striped"\nstripe_count = 1\nstripes = ["pv0", {first}]\n}}\n')
+        start += count
+    return text + "}\n"
+
+
+def describe_pool(size: int, volumes: str = "", head: int = MIB) -> str:
+    return (f'ephor {{\nid = "{"g" * 32}"\nseqno = 1\nformat = "lvm2"\n'
+            'status = ["RESIZEABLE", "READ", "WRITE"]\ntags = ["ephor.pool=1"]\nextent_size = 2048\n'
+            f'max_lv = 0\nmax_pv = 0\nphysical_volumes {{\npv0 {{\nid = "{"p" * 32}"\n'
+            f'status = ["ALLOCATABLE"]\ndev_size = {size // 512}\npe_start = {head // 512}\n'
+            f'pe_count = {(size - head) // MIB}\n}}\n}}\nlogical_volumes {{\n{volumes}}}\n}}\n'
+            'contents = "Text Format Volume Group"\nversion = 1\n')
+
+
+def blank_file(path: Path, size: int) -> Path:
+    with path.open("wb") as file:
+        file.truncate(size)
+    return path
+
+
+def make_pool(path: Path, size: int, files: Mapping[str, bytes] = {}) -> Path:
+    """
+    A pool whose free extents are all DIRT. Each file is a raw volume, with its extents in reverse
+    order, so that any transfer across the end of one must be split.
+    """
+    disk = bytearray(DIRT * size)
+    volumes, used = "", 0
+    for number, (name, data) in enumerate(files.items()):
+        count = -(-len(data) // MIB)
+        extents = range(used + count - 1, used - 1, -1)
+        for index, extent in enumerate(extents):
+            disk[(1 + extent) * MIB:(2 + extent) * MIB] = (
+                data[index * MIB:(index + 1) * MIB].ljust(MIB, b"\0"))
+        volumes += describe_volume(number, name, len(data), [(extent, 1) for extent in extents])
+        used += count
+    path.write_bytes(disk)
+    write_metadata(path, describe_pool(size, volumes))
+    return path
+
+
+def volumes(console: Console) -> dict[str, Any]:
+    return {volume["name"]: volume for volume in query(console, "volumes")["volumes"]}
+
+
+def change(console: Console, command: str) -> str:
+    """Runs a command that must succeed."""
+    await_shell(console)
+    answer = console.shell(command)
+    assert "error" not in answer, answer
+    return answer
