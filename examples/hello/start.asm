@@ -53,7 +53,8 @@ bits 64
 event_entry:
     iretq
 
-section .data align=PAGE_SIZE
+section .data
+    align PAGE_SIZE, db 0
 pml4:
     dq pdpt + PTE_TABLE
     align PAGE_SIZE, db 0
@@ -70,7 +71,8 @@ gdt_pointer:
     dw $ - gdt - 1
     dd gdt
 
-section .bss align=PAGE_SIZE
+section .bss
+    alignb PAGE_SIZE
 directories:
     resb 4 * PAGE_SIZE
     resb 4 * PAGE_SIZE                  ; the stack

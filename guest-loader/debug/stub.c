@@ -2,8 +2,8 @@
  * The loader's side of the gdb stub.
  *
  * A guest may take over the stub that debugs it, so no stub ever has a second partition. gdb begins
- * with the packet "?". If by then the last attachment is over, or the user has chosen another
- * partition, a fresh stub gets that packet.
+ * with the packet "qSupported", and simpler debuggers with "?". If by then the last attachment is
+ * over, or the user has chosen another partition, a fresh stub gets that packet.
  */
 #include "guest-loader/debug/stub.h"
 
@@ -13,6 +13,7 @@
 #include "guest-loader/debug/attachment.h"
 #include "guest-loader/partition/panic.h"
 #include "guest-loader/runtime/clock.h"
+#include "guest-loader/runtime/machine.h"
 #include "guest-loader/sandbox/sandbox.h"
 #include "lib/string.h"
 
@@ -127,6 +128,7 @@ static bool pass_byte(char byte)
 
     if (exchange) {
         exchange->ticks_per_ms = clock_from_ms(1);
+        exchange->is_amd = machine_is_amd();
         exchange->byte = byte;
     }
     return ask(GDB_ASK_RECEIVE) > 0;
@@ -134,13 +136,20 @@ static bool pass_byte(char byte)
 
 bool stub_receive(char byte)
 {
-    static char previous;
-    bool is_first_packet = previous == '$' && byte == '?';
+    static char start[sizeof("$qSup")]; /* of the present packet, up to this byte */
+    static size_t length;
+    bool is_first_packet;
 
-    previous = byte;
+    length = byte == '$' ? 0 : length;
+    if (length == sizeof(start) - 1)
+        return pass_byte(byte);
+    start[length++] = byte;
+    start[length] = '\0';
+    is_first_packet = strcmp(start, "$?") == 0 || strcmp(start, "$qSup") == 0;
     if (is_first_packet && has_begun && !attachment_is_wanted()) {
         stub_close();
-        pass_byte('$');
+        for (size_t i = 0; i < length - 1; i++)
+            pass_byte(start[i]);
     }
     return pass_byte(byte);
 }

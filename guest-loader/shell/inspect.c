@@ -10,18 +10,7 @@
 #include "lib/format.h"
 #include "lib/string.h"
 
-#define MAX_WORD (INSPECT_WORD_SIZE - sizeof("..."))
-#define ERROR    "error: "
-
-static void pass_words(struct inspect_exchange *exchange, const struct call *call)
-{
-    exchange->is_physical = call->option;
-    exchange->word_count = call->word_count;
-    /* A word that is cut short must not pass for a number. */
-    for (unsigned i = 0; i < call->word_count; i++)
-        format(exchange->words[i], INSPECT_WORD_SIZE, "%.*s%s", (int)MAX_WORD, call->words[i],
-               strlen(call->words[i]) > MAX_WORD ? "..." : "");
-}
+#define ERROR "error: "
 
 static const char *ask(const struct call *call, enum inspect_request request)
 {
@@ -33,9 +22,11 @@ static const char *ask(const struct call *call, enum inspect_request request)
     exchange->vcpus = partition->config.vcpus;
     exchange->has_crashed = partition->dead;
     exchange->vcpu = partition->dead ? panic_status(partition).crashed_vcpu : 0;
-    pass_words(exchange, call);
+    exchange->is_physical = call->option;
+    inspect_set_words(exchange, call->words, call->word_count);
     if (request == INSPECT_TIMERS) {
         board_command(partition->board, BOARD_COMMAND_WAKE);
+        exchange->knows_rtc = true;
         exchange->rtc_hz = rtc->periodic_hz;
         exchange->rtc_interrupts = rtc->interrupts;
     }

@@ -19,6 +19,7 @@ enum gdb_request {
 struct gdb_exchange {
     /* From the loader. */
     uint64_t ticks_per_ms;
+    bool is_amd;
     char byte;
     char text[GDB_TEXT_SIZE];
     size_t text_size;

@@ -6,7 +6,8 @@
 
 #include "ephor/control.h"
 #include "ephor/debug.h"
-#include "lib/base.h"
+#include "lib/format.h"
+#include "lib/string.h"
 
 #define INSPECT_MAX_WORDS 3
 #define INSPECT_WORD_SIZE 68
@@ -40,9 +41,22 @@ struct inspect_exchange {
     bool is_physical;
     char words[INSPECT_MAX_WORDS][INSPECT_WORD_SIZE]; /* after the partition's name */
     unsigned word_count;
+    bool knows_rtc;
     uint32_t rtc_hz; /* this and rtc_interrupts are as in board_battery */
     uint32_t rtc_interrupts;
 
     /* From the sandbox. */
     char text[INSPECT_TEXT_SIZE];
 };
+
+/* `count` is at most INSPECT_MAX_WORDS. A word that is cut short must not pass for a number. */
+static inline void inspect_set_words(struct inspect_exchange *exchange, char *const *words,
+                                     unsigned count)
+{
+    const size_t longest = INSPECT_WORD_SIZE - sizeof("...");
+
+    exchange->word_count = count;
+    for (unsigned i = 0; i < count; i++)
+        format(exchange->words[i], INSPECT_WORD_SIZE, "%.*s%s", (int)longest, words[i],
+               strlen(words[i]) > longest ? "..." : "");
+}

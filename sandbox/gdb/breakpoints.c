@@ -1,8 +1,18 @@
-/* Software breakpoints, and the sharing out of the four debug registers. */
+/*
+ * Software breakpoints, and the sharing out of the four debug registers.
+ *
+ * QEMU 7.2 crashes at a hardware breakpoint unless some debug register also holds the instruction's
+ * offset within CS. So where the base of CS may not be 0, INT3s are preferred, and spare registers
+ * get the likely offsets. On a real CPU those do no harm.
+ */
 #include "sandbox/gdb/breakpoints.h"
 
 #define OPCODE_INT3 0xcc
 #define WIDEST_SLOT 8
+
+#define BOOT_SECTOR      0x7c00
+#define BOOT_SECTOR_SIZE 512
+#define REAL_MODE_END    MIB
 
 /*
  * DR7 has an enable bit for each register, and from bit 16 on each one's kind and length (Intel SDM
@@ -47,15 +57,48 @@ static bool take_slots(struct breakpoints *set, struct breakpoint breakpoint)
     return true;
 }
 
-bool breakpoints_insert(struct breakpoints *set, struct space space, struct breakpoint breakpoint)
+static bool can_patch(struct space space, const struct breakpoint *breakpoint)
 {
-    breakpoints_remove(set, breakpoint);
-    if (breakpoint.kind != BREAKPOINT_SOFTWARE || paging_obstacle(space, breakpoint.address, false))
-        return take_slots(set, breakpoint);
+    return breakpoint->kind == BREAKPOINT_SOFTWARE &&
+           !paging_obstacle(space, breakpoint->address, false);
+}
+
+static bool add_patch(struct breakpoints *set, struct space space, uint64_t address)
+{
     if (set->patch_count == BREAKPOINTS_MAX_PATCHES)
         return false;
-    set->patches[set->patch_count++] = (struct breakpoint_patch){
-        .address = breakpoint.address, .gpa = paging_walk(space, breakpoint.address).gpa};
+    set->patches[set->patch_count++] =
+        (struct breakpoint_patch){.address = address, .gpa = paging_walk(space, address).gpa};
+    return true;
+}
+
+/* Frees a debug register by making an INT3 of its breakpoint. */
+static bool free_slot(struct breakpoints *set, struct space space)
+{
+    for (unsigned i = 0; i < set->slot_count; i++) {
+        if (can_patch(space, &set->slots[i].owner) &&
+            add_patch(set, space, set->slots[i].address)) {
+            set->slots[i] = set->slots[--set->slot_count];
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Before paging is on, a boot loader may yet load the kernel, and would overwrite an INT3. */
+bool breakpoints_insert(struct breakpoints *set, struct space space, struct breakpoint breakpoint)
+{
+    bool may_be_loaded = !(space.registers->cr0 & CR0_PG) && breakpoint.address >= REAL_MODE_END;
+
+    set->spare_count = 0;
+    breakpoints_remove(set, breakpoint);
+    if (can_patch(space, &breakpoint))
+        return (may_be_loaded && take_slots(set, breakpoint)) ||
+               add_patch(set, space, breakpoint.address);
+    while (!take_slots(set, breakpoint)) {
+        if (!free_slot(set, space))
+            return false;
+    }
     return true;
 }
 
@@ -89,8 +132,43 @@ static uint8_t exchange_byte(uint64_t gpa, uint8_t byte, bool only_int3)
     return paging_copy(gpa, &byte, 1, true) ? old : 0;
 }
 
+static void add_spare(struct breakpoints *set, uint64_t address)
+{
+    if (set->slot_count + set->spare_count < EPHOR_DEBUG_BREAKPOINTS)
+        set->spares[set->spare_count++] = address;
+}
+
+static void add_likely_offset(struct breakpoints *set, uint64_t address)
+{
+    uint64_t offset =
+        address - BOOT_SECTOR < BOOT_SECTOR_SIZE ? address - BOOT_SECTOR : (uint16_t)address;
+
+    if (address < REAL_MODE_END && offset != address)
+        add_spare(set, offset);
+}
+
+/* The BIOS loads a boot sector over its INT3s. A stop at its start has them written again. */
+static void plan_spares(struct breakpoints *set)
+{
+    bool has_low_patch = false;
+
+    for (unsigned i = 0; i < set->slot_count; i++) {
+        if (!is_watchpoint(&set->slots[i].owner))
+            add_likely_offset(set, set->slots[i].address);
+    }
+    for (unsigned i = 0; i < set->patch_count; i++)
+        has_low_patch |= set->patches[i].address < REAL_MODE_END;
+    if (has_low_patch) {
+        add_spare(set, BOOT_SECTOR);
+        add_likely_offset(set, BOOT_SECTOR);
+    }
+}
+
 void breakpoints_patch(struct breakpoints *set, struct space space)
 {
+    set->spare_count = 0;
+    if (!(space.registers->cr0 & CR0_PG))
+        plan_spares(set);
     for (unsigned i = 0; i < set->patch_count; i++)
         set->patches[i].original = exchange_byte(set->patches[i].gpa, OPCODE_INT3, false);
     for (unsigned i = 0; i < set->slot_count; i++)
@@ -134,11 +212,29 @@ struct ephor_debug breakpoints_settings(const struct breakpoints *set)
     return settings;
 }
 
-void breakpoints_add_goal(const struct breakpoints *set, struct ephor_debug *settings,
-                          uint64_t address)
+void breakpoints_add_spares(const struct breakpoints *set, struct ephor_debug *settings)
 {
-    set_register(settings, (unsigned)min_u64(set->slot_count, EPHOR_DEBUG_BREAKPOINTS - 1), address,
-                 0);
+    for (unsigned i = 0; i < set->spare_count; i++)
+        set_register(settings, set->slot_count + i, set->spares[i], 0);
+}
+
+bool breakpoints_at_spare(const struct breakpoints *set, struct space space)
+{
+    for (unsigned i = 0; i < set->spare_count; i++) {
+        if (set->spares[i] == space_code(space))
+            return true;
+    }
+    return false;
+}
+
+void breakpoints_add_goal(const struct breakpoints *set, struct ephor_debug *settings,
+                          uint64_t address, uint64_t base)
+{
+    unsigned first = (unsigned)min_u64(set->slot_count, EPHOR_DEBUG_BREAKPOINTS - (base ? 2 : 1));
+
+    set_register(settings, first, address, 0);
+    if (base)
+        set_register(settings, first + 1, address - base, 0);
 }
 
 bool breakpoints_own_int3(const struct breakpoints *set, struct space space)

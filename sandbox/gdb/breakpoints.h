@@ -42,13 +42,16 @@ struct breakpoints {
     bool patched;
     unsigned patch_count;
     unsigned slot_count;
+    unsigned spare_count;
     struct breakpoint_patch patches[BREAKPOINTS_MAX_PATCHES];
     struct breakpoint_slot slots[EPHOR_DEBUG_BREAKPOINTS];
+    uint64_t spares[EPHOR_DEBUG_BREAKPOINTS]; /* code at which a vCPU stops, unknown to gdb */
 };
 
 /*
  * Call only while the INT3s are not in memory. A software breakpoint at an address that is not
- * mapped yet takes a debug register. Inserting or removing twice is like doing so once.
+ * mapped yet takes a debug register, and while paging is off so does one from 1 MiB on, if one is
+ * free. Inserting or removing twice is like doing so once.
  */
 MUST_CHECK bool breakpoints_insert(struct breakpoints *set, struct space space,
                                    struct breakpoint breakpoint);
@@ -61,11 +64,16 @@ void breakpoints_unpatch(struct breakpoints *set);
 /* The debug settings with which a vCPU stops at the breakpoints. */
 struct ephor_debug breakpoints_settings(const struct breakpoints *set);
 
+/* Adds the spare breakpoints. A vCPU that has stopped at one must step over it without them. */
+void breakpoints_add_spares(const struct breakpoints *set, struct ephor_debug *settings);
+bool breakpoints_at_spare(const struct breakpoints *set, struct space space);
+
 /*
- * Adds a hardware breakpoint at `address` to `settings`. If no register is free, it takes the last.
+ * Adds a hardware breakpoint at `address`, in a code segment at `base`, to `settings`. If too few
+ * registers are free, it takes the last ones.
  */
 void breakpoints_add_goal(const struct breakpoints *set, struct ephor_debug *settings,
-                          uint64_t address);
+                          uint64_t address, uint64_t base);
 
 /* Whether the vCPU is at one of the debugger's INT3s. */
 bool breakpoints_own_int3(const struct breakpoints *set, struct space space);

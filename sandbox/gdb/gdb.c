@@ -4,11 +4,18 @@
  */
 #include "sandbox/gdb/gdb.h"
 
+#include "lib/string.h"
 #include "sandbox/gdb/gdb_commands.h"
 #include "sandbox/gdb/target.h"
 
 /* gdb does not show the error number, so one number serves for all errors. */
 #define ERROR "E01"
+
+#define TEXT_MAX ((PACKET_MAX - 1) / 2) /* bytes that one packet has gdb print */
+
+#define ADVICE                                                                                     \
+    "The guest is in 64-bit mode now, and gdb is not. Give gdb the kernel's 64-bit file,\n"        \
+    "or for registers and instructions alone, type: set architecture i386:x86-64\n"
 
 enum signal {
     SIGNAL_INTERRUPT = 2,
@@ -30,6 +37,17 @@ static void send_text(struct gdb *gdb, const char *text)
     send_reply(gdb);
 }
 
+/* One packet for each acknowledgement, since the line has no room for a long answer at once. */
+static void continue_answer(struct gdb *gdb)
+{
+    size_t size = min_u64(strlen(gdb->answer), TEXT_MAX);
+
+    if (size == 0)
+        send_text(gdb, "OK");
+    gdb_print(gdb, gdb->answer, size);
+    gdb->answer = size ? gdb->answer + size : NULL;
+}
+
 static void answer(struct gdb *gdb)
 {
     switch (gdb_commands_run(gdb, gdb->reader.text)) {
@@ -38,6 +56,9 @@ static void answer(struct gdb *gdb)
         break;
     case GDB_REPLY_AT_STOP:
         gdb->reply.length = 0;
+        break;
+    case GDB_REPLY_IN_PIECES:
+        continue_answer(gdb);
         break;
     case GDB_ERROR:
         send_text(gdb, ERROR);
@@ -51,6 +72,7 @@ bool gdb_receive(struct gdb *gdb, char byte)
     case PACKET_COMPLETE:
         gdb->write("+", 1);
         gdb->unacknowledged = 0;
+        gdb->answer = NULL;
         answer(gdb);
         break;
     case PACKET_TOO_LONG:
@@ -63,6 +85,8 @@ bool gdb_receive(struct gdb *gdb, char byte)
     case PACKET_RECEIVED:
         if (gdb->unacknowledged > 0)
             gdb->unacknowledged--;
+        if (gdb->answer)
+            continue_answer(gdb);
         break;
     case PACKET_RESEND:
         gdb->write(gdb->reply.bytes, gdb->reply.length);
@@ -85,6 +109,19 @@ void gdb_abandon_packet(struct gdb *gdb)
     gdb->write("-", 1);
 }
 
+/* gdb cannot be made to change its architecture, so the user is told, once. */
+static void advise(struct gdb *gdb, unsigned vcpu)
+{
+    const struct ephor_vcpu_image *image;
+
+    if (!gdb->seems_i386 || gdb->state != GDB_RUNNING || gdb->has_advised)
+        return;
+    image = target_read_vcpu(vcpu);
+    gdb->has_advised = image && space_is_64_bit((struct space){&image->registers});
+    if (gdb->has_advised)
+        gdb_print(gdb, ADVICE, strlen(ADVICE));
+}
+
 static void report_stop(struct gdb *gdb, struct target_stop stop)
 {
     static const struct {
@@ -100,6 +137,8 @@ static void report_stop(struct gdb *gdb, struct target_stop stop)
         [TARGET_CRASHED] = {SIGNAL_SEGMENTATION, ""},
     };
 
+    advise(gdb, stop.vcpu);
+    gdb->seems_i386 = gdb->features.has_i386;
     gdb->state = GDB_STOPPED;
     gdb->crashed = stop.reason == TARGET_CRASHED;
     gdb->vcpu = stop.vcpu;
@@ -112,6 +151,19 @@ static void report_stop(struct gdb *gdb, struct target_stop stop)
     send_reply(gdb);
 }
 
+/* If there is no guest, gdb learns that when it asks why the guest has stopped. */
+static void welcome(struct gdb *gdb, bool has_guest)
+{
+    const struct ephor_vcpu_image *image = has_guest ? target_read_vcpu(0) : NULL;
+
+    gdb->features.has_i386 = !image || !(image->registers.efer & EFER_LMA);
+    gdb->features.has_avx = has_guest && target_has_avx();
+    gdb->state = has_guest ? GDB_STOPPED : GDB_DETACHED;
+    packet_begin(&gdb->reply);
+    packet_add(&gdb->reply, "PacketSize=%x;qXfer:features:read+;swbreak+;hwbreak+", PACKET_MAX);
+    send_reply(gdb);
+}
+
 void gdb_poll(struct gdb *gdb)
 {
     struct target_stop stop;
@@ -119,10 +171,14 @@ void gdb_poll(struct gdb *gdb)
     if (!gdb_awaits_stop(gdb))
         return;
     stop = target_poll();
-    if (stop.reason == TARGET_ENDED) {
+    if (stop.reason == TARGET_RUNNING)
+        return;
+    if (gdb->state == GDB_GREETING) {
+        welcome(gdb, stop.reason != TARGET_ENDED);
+    } else if (stop.reason == TARGET_ENDED) {
         gdb_finish(gdb);
         send_text(gdb, gdb->crashed ? "X0b" : "W00");
-    } else if (stop.reason != TARGET_RUNNING) {
+    } else {
         report_stop(gdb, stop);
     }
 }
@@ -130,7 +186,7 @@ void gdb_poll(struct gdb *gdb)
 void gdb_print(struct gdb *gdb, const char *text, size_t size)
 {
     while (size > 0) {
-        size_t piece = min_u64(size, (PACKET_MAX - 1) / 2);
+        size_t piece = min_u64(size, TEXT_MAX);
 
         packet_begin(&gdb->reply);
         packet_add(&gdb->reply, "O");

@@ -7,6 +7,7 @@
 #include "lib/parse.h"
 #include "lib/string.h"
 #include "sandbox/gdb/gdb_registers.h"
+#include "sandbox/gdb/monitor.h"
 #include "sandbox/gdb/target.h"
 
 #define MEMORY_MAX (PACKET_MAX / 2)
@@ -46,6 +47,7 @@ static bool attach(struct gdb *gdb, const char *text)
     gdb->state = GDB_ATTACHING;
     gdb->finished = false;
     gdb->crashed = false;
+    gdb->vcpu = 0;
     target_attach();
     return true;
 }
@@ -75,15 +77,16 @@ static bool kill_target(struct gdb *gdb, const char *text)
 /* The first packet of a new gdb. An earlier gdb may have left without detaching. */
 static bool greet(struct gdb *gdb, const char *text)
 {
-    (void)text;
-    gdb->state = GDB_DETACHED;
-    packet_add(&gdb->reply, "PacketSize=%x;qXfer:features:read+;swbreak+;hwbreak+", PACKET_MAX);
+    attach(gdb, text);
+    gdb->state = GDB_GREETING;
+    gdb->is_physical = false;
+    gdb->has_advised = false;
     return true;
 }
 
 static bool read_description(struct gdb *gdb, const char *text)
 {
-    const char *description = gdb_registers_describe();
+    const char *description = gdb_registers_describe(gdb->features);
     uint64_t total = strlen(description);
     uint64_t offset;
     uint64_t size;
@@ -145,50 +148,66 @@ static bool choose_thread(struct gdb *gdb, const char *text)
     return confirm(gdb, parse_word(&text, "g") && parse_thread(&text, &gdb->vcpu));
 }
 
-static bool add_registers(struct gdb *gdb, uint64_t first, uint64_t count)
+static bool read_registers(struct gdb *gdb, const char *text)
 {
     const struct ephor_vcpu_image *image = target_read_vcpu(gdb->vcpu);
 
-    for (uint64_t i = 0; image && i < count; i++) {
-        uint8_t value[GDB_REGISTER_MAX];
-
-        if (!gdb_register_size(first + i))
-            return false;
-        gdb_register_read(image, first + i, value);
-        packet_add_hex(&gdb->reply, value, gdb_register_size(first + i));
-    }
-    return image;
-}
-
-/*
- * Sends only the general registers. gdb asks for others one by one, which saves time on a serial
- * line.
- */
-static bool read_registers(struct gdb *gdb, const char *text)
-{
     (void)text;
-    return add_registers(gdb, 0, GDB_GENERAL_REGISTERS);
+    if (image)
+        gdb_registers_add_general(&gdb->reply, image, gdb->features);
+    return image;
 }
 
 static bool read_register(struct gdb *gdb, const char *text)
 {
+    const struct ephor_vcpu_image *image = target_read_vcpu(gdb->vcpu);
     uint64_t number;
 
-    return packet_parse_number(&text, &number) && add_registers(gdb, number, 1);
+    if (!image || !packet_parse_number(&text, &number))
+        return false;
+    gdb->seems_i386 &= !gdb_register_is_wide_pointer(number);
+    return gdb_register_add(&gdb->reply, image, number);
 }
 
 static bool write_register(struct gdb *gdb, const char *text)
 {
     struct ephor_vcpu_image *image = target_read_vcpu(gdb->vcpu);
-    uint8_t value[GDB_REGISTER_MAX];
     uint64_t number;
 
-    if (!image || !packet_parse_number(&text, &number) || !gdb_register_size(number) ||
-        !parse_word(&text, "=") || !packet_parse_hex(&text, value, gdb_register_size(number)) ||
-        *text)
+    if (!image || !packet_parse_number(&text, &number) || !parse_word(&text, "="))
         return false;
     return confirm(gdb,
-                   gdb_register_write(image, number, value) && target_write_vcpu(gdb->vcpu, image));
+                   gdb_register_write(image, number, text) && target_write_vcpu(gdb->vcpu, image));
+}
+
+static unsigned memory_owner(const struct gdb *gdb)
+{
+    return gdb->is_physical ? TARGET_PHYSICAL : gdb->vcpu;
+}
+
+/* These two packets are QEMU's, so that scripts for it work. */
+static bool tell_memory_mode(struct gdb *gdb, const char *text)
+{
+    packet_add(&gdb->reply, "%d", gdb->is_physical);
+    return !*text;
+}
+
+static bool set_memory_mode(struct gdb *gdb, const char *text)
+{
+    if (strcmp(text, "0") != 0 && strcmp(text, "1") != 0)
+        return false;
+    gdb->is_physical = *text == '1';
+    return confirm(gdb, true);
+}
+
+static bool run_monitor(struct gdb *gdb, const char *text)
+{
+    char line[PACKET_MAX / 2 + 1] = "";
+
+    if (!packet_parse_hex(&text, line, strlen(text) / 2) || *text)
+        return false;
+    gdb->answer = monitor_run(gdb, line);
+    return true;
 }
 
 static bool read_memory(struct gdb *gdb, const char *text)
@@ -199,7 +218,7 @@ static bool read_memory(struct gdb *gdb, const char *text)
 
     if (!parse_pair(&text, &address, &size))
         return false;
-    size = target_read(gdb->vcpu, address, data, min_u64(size, sizeof(data)));
+    size = target_read(memory_owner(gdb), address, data, min_u64(size, sizeof(data)));
     packet_add_hex(&gdb->reply, data, size);
     return size > 0;
 }
@@ -213,7 +232,7 @@ static bool write_memory(struct gdb *gdb, const char *text)
     if (!parse_pair(&text, &address, &size) || size > sizeof(data) || !parse_word(&text, ":") ||
         !packet_parse_hex(&text, data, size) || *text)
         return false;
-    return confirm(gdb, target_write(gdb->vcpu, address, data, size));
+    return confirm(gdb, target_write(memory_owner(gdb), address, data, size));
 }
 
 static bool change_breakpoint(struct gdb *gdb, const char *text, bool insert)
@@ -315,6 +334,9 @@ static const struct command {
     {"qCRC", .reply = ""},
     {"vCont?", .reply = "vCont;c;C;s;S"},
     {"vKill", .run = kill_target},
+    {"qqemu.PhyMemMode", .run = tell_memory_mode},
+    {"Qqemu.PhyMemMode:", .run = set_memory_mode},
+    {"qRcmd,", .run = run_monitor, .needs_stop = true},
     {"qC", .run = name_thread, .needs_stop = true},
     {"qfThreadInfo", .run = list_threads, .needs_stop = true},
     {"qThreadExtraInfo,", .run = describe_thread, .needs_stop = true},
@@ -340,6 +362,8 @@ static enum gdb_outcome run_command(struct gdb *gdb, const struct command *comma
     }
     if ((command->needs_stop && gdb->state != GDB_STOPPED) || !command->run(gdb, text))
         return GDB_ERROR;
+    if (gdb->answer)
+        return GDB_REPLY_IN_PIECES;
     /* The packet has only its $ if the command has added nothing. */
     return gdb->reply.length == 1 && gdb_awaits_stop(gdb) ? GDB_REPLY_AT_STOP : GDB_REPLY;
 }

@@ -4,8 +4,9 @@
 #include "sandbox/gdb/gdb.h"
 
 enum gdb_outcome {
-    GDB_REPLY,         /* the reply is in `gdb->reply`; an empty one means "unknown command" */
-    GDB_REPLY_AT_STOP, /* the target's next stop will be the reply */
+    GDB_REPLY,           /* the reply is in `gdb->reply`; an empty one means "unknown command" */
+    GDB_REPLY_AT_STOP,   /* the target's next stop will be the reply */
+    GDB_REPLY_IN_PIECES, /* the reply is the text `gdb->answer` */
     GDB_ERROR,
 };
 
@@ -17,5 +18,5 @@ void gdb_finish(struct gdb *gdb);
 
 static inline bool gdb_awaits_stop(const struct gdb *gdb)
 {
-    return gdb->state == GDB_ATTACHING || gdb->state == GDB_RUNNING;
+    return gdb->state == GDB_GREETING || gdb->state == GDB_ATTACHING || gdb->state == GDB_RUNNING;
 }

@@ -1,21 +1,34 @@
-/* A vCPU's registers by gdb's numbers. They are those of x86-64 in every mode. */
+/* A vCPU's registers as gdb numbers and encodes them. */
 #pragma once
 
 #include "ephor/state.h"
-#include "lib/base.h"
+#include "sandbox/gdb/packet.h"
 
-#define GDB_GENERAL_REGISTERS 24 /* the first ones: RAX to R15, RIP, RFLAGS and the selectors */
-#define GDB_REGISTER_MAX      16 /* bytes */
+struct gdb_features {
+    bool has_avx;
+    bool has_i386; /* gdb may take the target for a 32-bit one */
+};
 
-/* The target description: XML that gives gdb the registers' names, order and types. */
-const char *gdb_registers_describe(void);
+/* The target description: XML that gives gdb the registers' names, numbers and types. */
+const char *gdb_registers_describe(struct gdb_features features);
+
+/* Adds the answer to the packet `g`. gdb asks for other registers one by one. */
+void gdb_registers_add_general(struct packet *reply, const struct ephor_vcpu_image *image,
+                               struct gdb_features features);
 
 /*
- * A register's size in bytes, or 0 if there is none. Reads and writes need a register that exists.
+ * Adds one register, if there is one with this number. The program counter is a linear address, as
+ * gdb's breakpoints are, so it includes the base of CS.
  */
-size_t gdb_register_size(uint64_t number);
-void gdb_register_read(const struct ephor_vcpu_image *image, uint64_t number, uint8_t *value);
+MUST_CHECK bool gdb_register_add(struct packet *reply, const struct ephor_vcpu_image *image,
+                                 uint64_t number);
 
-/* False for a new selector, which would be of no use without its descriptor. */
+/* Whether only a gdb that takes the target for a 64-bit one asks for this register singly. */
+bool gdb_register_is_wide_pointer(uint64_t number);
+
+/*
+ * `hex` is the new value. False for a new selector, which would be of no use without its
+ * descriptor, and for a program counter that lies outside CS.
+ */
 MUST_CHECK bool gdb_register_write(struct ephor_vcpu_image *image, uint64_t number,
-                                   const uint8_t *value);
+                                   const char *hex);

@@ -14,7 +14,7 @@ uint32_t program_serve(unsigned request, void *data)
     struct gdb_exchange *exchange = data;
     bool is_protocol = true;
 
-    target_set_clock(exchange->ticks_per_ms);
+    target_set_machine(exchange->ticks_per_ms, exchange->is_amd);
     switch (request) {
     case GDB_ASK_RECEIVE:
         is_protocol = gdb_receive(&gdb, exchange->byte);

@@ -74,7 +74,7 @@ static struct instruction fetch_last(struct space space)
 
 static struct step to_goal(uint64_t goal)
 {
-    return (struct step){STEP_TO_GOAL, goal};
+    return (struct step){STEP_TO_GOAL, goal, 0};
 }
 
 /* If the vector's gate is bad, the CPU goes on to #GP, and then to a double fault. */
@@ -84,7 +84,7 @@ struct step step_into_handler(struct space space, uint8_t vector)
 
     if (gate_find(space, vector, &gate) || gate_find(space, VECTOR_GP, &gate) ||
         gate_find(space, VECTOR_DF, &gate))
-        return to_goal(gate.handler);
+        return (struct step){STEP_TO_GOAL, gate.handler, gate.base};
     return to_goal(0);
 }
 
@@ -145,12 +145,14 @@ struct ephor_debug step_settings(struct step step, const struct breakpoints *bre
 {
     struct ephor_debug settings = breakpoints_settings(breakpoints);
 
-    if (step.kind == STEP_NONE)
+    if (step.kind == STEP_NONE) {
+        breakpoints_add_spares(breakpoints, &settings);
         return settings;
+    }
     settings.flags |= EPHOR_DEBUG_QUIET;
     if (step.kind == STEP_TO_GOAL) {
         settings.flags &= ~EPHOR_DEBUG_INT3;
-        breakpoints_add_goal(breakpoints, &settings, step.goal);
+        breakpoints_add_goal(breakpoints, &settings, step.goal, step.goal_base);
         return settings;
     }
     settings.flags |= EPHOR_DEBUG_STEP;

@@ -21,6 +21,7 @@ enum step_kind {
 struct step {
     enum step_kind kind;
     uint64_t goal;
+    uint64_t goal_base; /* of its code segment */
 };
 
 /* Plans a step over the vCPU's next instruction, or into the handler of a pending event. */

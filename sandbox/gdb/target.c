@@ -11,6 +11,7 @@
 #include "lib/x86_bits.h"
 #include "sandbox/api/gdb.h"
 #include "sandbox/gdb/step.h"
+#include "sandbox/inspect/inspector.h"
 #include "sandbox/inspect/vcpu.h"
 #include "sandbox/runtime/program.h"
 
@@ -33,10 +34,12 @@ static struct {
 } target;
 
 static uint64_t ticks_per_ms;
+static bool has_svm;
 static uint64_t next_poll = NEVER;
 
-void target_set_clock(uint64_t rate)
+void target_set_machine(uint64_t rate, bool is_amd)
 {
+    has_svm = is_amd;
     ticks_per_ms = rate;
 }
 
@@ -53,6 +56,13 @@ static int64_t ask_loader(enum gdb_call call)
 unsigned target_vcpus(void)
 {
     return (unsigned)ask_loader(GDB_CALL_VCPUS);
+}
+
+bool target_has_avx(void)
+{
+    struct ephor_cpuid table = {0};
+
+    return control_cpuid_get(SANDBOX_GUEST, &table) >= 0 && (table.xsave[0].eax & XCR0_AVX);
 }
 
 struct ephor_vcpu_image *target_read_vcpu(unsigned vcpu)
@@ -76,12 +86,29 @@ static struct space space(void)
 
 size_t target_read(unsigned vcpu, uint64_t address, void *data, size_t size)
 {
+    if (vcpu == TARGET_PHYSICAL)
+        return paging_read((struct space){0}, address, data, size);
     return target_read_vcpu(vcpu) ? paging_read(space(), address, data, size) : 0;
 }
 
 bool target_write(unsigned vcpu, uint64_t address, const void *data, size_t size)
 {
+    if (vcpu == TARGET_PHYSICAL)
+        return paging_write((struct space){0}, address, data, size);
     return target_read_vcpu(vcpu) && paging_write(space(), address, data, size);
+}
+
+void target_inspect(struct inspect_exchange *call, enum inspect_request request)
+{
+    format(call->name, sizeof(call->name), "the guest");
+    call->vcpus = target_vcpus();
+    call->is_amd = has_svm;
+    inspector_begin_text(call);
+    if (call->vcpus)
+        commands_run(call, request);
+    else
+        inspector_print("error: the guest has ended\n");
+    target.image_of = NO_VCPU;
 }
 
 bool target_insert(unsigned vcpu, struct breakpoint breakpoint)
@@ -174,7 +201,7 @@ static struct target_stop examine_trap(unsigned vcpu, uint64_t causes)
 
     if (!hit)
         hit = breakpoints_at_code(&target.breakpoints, space());
-    if (!hit && next.kind == STEP_USES_DR)
+    if (!hit && (next.kind == STEP_USES_DR || breakpoints_at_spare(&target.breakpoints, space())))
         target.steps[vcpu] = next;
     else if (!hit && !causes)
         hit = breakpoints_guess(&target.breakpoints);

@@ -6,7 +6,10 @@
 
 #include "ephor/control.h"
 #include "ephor/state.h"
+#include "sandbox/api/inspect.h"
 #include "sandbox/gdb/breakpoints.h"
+
+#define TARGET_PHYSICAL EPHOR_MAX_VCPUS
 
 enum target_action {
     TARGET_HOLD,
@@ -44,20 +47,29 @@ void target_kill(void);
 void target_interrupt(void);
 struct target_stop target_poll(void);
 
-/* Set the TSC's rate; and get the time by which target_poll() must be called again, or NEVER. */
-void target_set_clock(uint64_t rate);
+/* Sets the TSC's rate and the vendor. */
+void target_set_machine(uint64_t rate, bool is_amd);
+
+/* The time by which target_poll() must be called again, or NEVER. */
 uint64_t target_next_poll(void);
 
 /* The rest is for a target that has stopped, and `vcpu` is below target_vcpus(). */
 unsigned target_vcpus(void);
+bool target_has_avx(void);
 
 /* The image stays valid until the next call. NULL if it cannot be read. */
 struct ephor_vcpu_image *target_read_vcpu(unsigned vcpu);
 MUST_CHECK bool target_write_vcpu(unsigned vcpu, const struct ephor_vcpu_image *image);
 
-/* At a linear address of that vCPU. A read returns how many bytes it could reach. */
+/*
+ * At a linear address of that vCPU, or with TARGET_PHYSICAL at a guest-physical one. A read returns
+ * how many bytes it could reach.
+ */
 size_t target_read(unsigned vcpu, uint64_t address, void *data, size_t size);
 MUST_CHECK bool target_write(unsigned vcpu, uint64_t address, const void *data, size_t size);
+
+/* Carries out one of the inspector's commands. It adds to `call` what it knows of the machine. */
+void target_inspect(struct inspect_exchange *call, enum inspect_request request);
 
 MUST_CHECK bool target_insert(unsigned vcpu, struct breakpoint breakpoint);
 void target_remove(struct breakpoint breakpoint);

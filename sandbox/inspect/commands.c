@@ -148,7 +148,9 @@ static void show_timers(struct subject *subject)
         return;
     }
     controllers_describe_timers(inspector_print, &pc, &clock);
-    controllers_describe_rtc(inspector_print, subject->call->rtc_hz, subject->call->rtc_interrupts);
+    if (subject->call->knows_rtc)
+        controllers_describe_rtc(inspector_print, subject->call->rtc_hz,
+                                 subject->call->rtc_interrupts);
     controllers_describe_vcpu_timers(inspector_print, subject->vcpu, &subject->image, &clock);
 }
 

@@ -51,7 +51,8 @@ static bool find_in_real_mode(struct space space, uint8_t vector, struct gate *g
 
     if (!read_entry(space, EPHOR_IDTR, vector * sizeof(pointer), pointer, sizeof(pointer), gate))
         return false;
-    gate->handler = 16ULL * pointer[1] + pointer[0];
+    gate->base = 16ULL * pointer[1];
+    gate->handler = gate->base + pointer[0];
     return true;
 }
 
@@ -64,9 +65,10 @@ static bool add_segment(struct space space, uint16_t selector, struct gate *gate
         return false;
     if ((descriptor & DESCRIPTOR_CODE) != DESCRIPTOR_CODE)
         return fail(gate, "the gate's selector 0x%x is no code segment", selector);
-    if (!(space.registers->efer & EFER_LMA))
-        gate->handler =
-            (uint32_t)(gate->handler + (descriptor >> 16 & 0xffffff) + (descriptor >> 56 << 24));
+    if (space.registers->efer & EFER_LMA)
+        return true;
+    gate->base = (descriptor >> 16 & 0xffffff) + (descriptor >> 56 << 24);
+    gate->handler = (uint32_t)(gate->handler + gate->base);
     return true;
 }
 

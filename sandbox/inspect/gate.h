@@ -7,6 +7,7 @@
 
 struct gate {
     uint64_t handler; /* its linear address */
+    uint64_t base;    /* of the handler's code segment */
     unsigned dpl;
     unsigned ist;
     bool is_task; /* a task gate, so `handler` is not set */

@@ -4,7 +4,8 @@
 #include "sandbox/api/inspect.h"
 #include "sandbox/inspect/print.h"
 
-/* main.c. Adds to the exchange's text. */
+/* text.c. The first empties the exchange's text, and the second adds to that. */
+void inspector_begin_text(struct inspect_exchange *exchange);
 print_fn inspector_print;
 
 /* crash.c */

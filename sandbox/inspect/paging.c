@@ -126,20 +126,6 @@ bool paging_write(struct space space, uint64_t linear, const void *data, size_t 
     return move(space, linear, (uint8_t *)data, size, true) == size;
 }
 
-bool space_is_64_bit(struct space space)
-{
-    return (space.registers->efer & EFER_LMA) &&
-           (space.registers->segments[EPHOR_CS].attributes & EPHOR_SEGMENT_L);
-}
-
-uint64_t space_code(struct space space)
-{
-    uint64_t rip = space.registers->rip;
-
-    return space_is_64_bit(space) ? rip
-                                  : (uint32_t)(space.registers->segments[EPHOR_CS].base + rip);
-}
-
 uint64_t space_stack(struct space space)
 {
     const struct ephor_segment *ss = &space.registers->segments[EPHOR_SS];

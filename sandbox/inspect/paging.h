@@ -53,9 +53,21 @@ bool paging_write(struct space space, uint64_t linear, const void *data, size_t 
 /* Guest-physical RAM, all or nothing. */
 MUST_CHECK bool paging_copy(uint64_t gpa, void *data, size_t size, bool to_guest);
 
-bool space_is_64_bit(struct space space);
+static inline bool space_is_64_bit(struct space space)
+{
+    return (space.registers->efer & EFER_LMA) &&
+           (space.registers->segments[EPHOR_CS].attributes & EPHOR_SEGMENT_L);
+}
 
-/* The linear addresses of the next instruction and of the top of the stack. */
-uint64_t space_code(struct space space);
+/* The linear address of the next instruction. */
+static inline uint64_t space_code(struct space space)
+{
+    uint64_t rip = space.registers->rip;
+
+    return space_is_64_bit(space) ? rip
+                                  : (uint32_t)(space.registers->segments[EPHOR_CS].base + rip);
+}
+
+/* The linear address of the top of the stack. */
 uint64_t space_stack(struct space space);
 unsigned space_cpl(struct space space);

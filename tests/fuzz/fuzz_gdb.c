@@ -65,6 +65,8 @@ void fuzz_make_seeds(void)
         "qSupported:swbreak+\nqXfer:features:read:target.xml:0,3fb\nHg0\n?\nqfThreadInfo\nqC\nD\n",
         "?\nHg2\ng\np22\nP0=0011223344556677\nqThreadExtraInfo,2\nT3\nm1ff0,20\nM1000,2:abcd\n",
         "?\nZ0,1000,1\nZ2,1008,8\nvCont?\nvCont;s:1;C05\n@5\nz0,1000,1\nHc2\ns\n!\003\nc\n@8\n",
+        "qSupported\n?\ng\nP210=01000000\nqRcmd,7820312032\n!++++\nQqemu.PhyMemMode:1\nm1000,"
+        "1\np52\nc\n@2\n",
         "?\n!+$qC#b4-$qC#00\nvKill;1\n",
     };
 

@@ -127,4 +127,5 @@ custom_target('uefi.efi',
 )
 
 subdir('bench')
+subdir('busy')
 subdir('formats')

@@ -18,7 +18,8 @@ SLOW_ON_BOCHS = {f"test_{name}" for name in [
 ]}
 # QEMU runs these long files on AMD-V, so Bochs's AMD-V does only under --slow.
 SLOW_ON_BOCHS_AMD = SLOW_ON_BOCHS | {f"test_{name}" for name in [
-    "bios", "boot_media", "config_sandbox", "console", "debug", "display", "gdb", "ide",
+    "bios", "boot_media", "config_sandbox", "console", "debug", "display", "gdb",
+    "gdb_modes", "ide",
     "isolation", "lacon_link", "linux", "memory", "model_isolation", "network", "paravirt", "ports",
     "schedule", "snapshots", "uplink", "virtio",
 ]}

@@ -65,6 +65,20 @@ unsigned target_vcpus(void)
     return FAKE_VCPUS;
 }
 
+bool target_has_avx(void)
+{
+    REQUIRE(fake_target.stopped);
+    return fake_target.has_avx;
+}
+
+/* The answer is longer than a packet. */
+void target_inspect(struct inspect_exchange *call, enum inspect_request request)
+{
+    REQUIRE(call->vcpu < target_vcpus() && call->word_count <= INSPECT_MAX_WORDS);
+    REQUIRE(request >= INSPECT_REGISTERS);
+    snprintf(call->text, sizeof(call->text), "%*u", PACKET_MAX, call->vcpu);
+}
+
 struct ephor_vcpu_image *target_read_vcpu(unsigned vcpu)
 {
     static struct ephor_vcpu_image copy;
@@ -85,7 +99,8 @@ static size_t reach(unsigned vcpu, uint64_t address, size_t size)
 {
     uint64_t offset = address - FAKE_MEMORY_BASE;
 
-    REQUIRE(vcpu < target_vcpus());
+    REQUIRE(vcpu < target_vcpus() || vcpu == TARGET_PHYSICAL);
+    offset = vcpu == TARGET_PHYSICAL ? FAKE_MEMORY_SIZE : offset;
     return offset < FAKE_MEMORY_SIZE ? min_u64(size, FAKE_MEMORY_SIZE - offset) : 0;
 }
 

@@ -4,13 +4,14 @@
 #include "sandbox/gdb/gdb.h"
 
 #define FAKE_VCPUS       3
-#define FAKE_MEMORY_BASE 0x1000
+#define FAKE_MEMORY_BASE 0x1000 /* linear; no physical address has any */
 #define FAKE_MEMORY_SIZE 0x1000
 
 struct fake_target {
     bool stopped;
     bool attached;
     bool killed;
+    bool has_avx;
     struct target_stop next_stop; /* what target_poll() gives, once */
     enum target_action actions[EPHOR_MAX_VCPUS];
     struct breakpoint breakpoint; /* the last one that was inserted, until it is removed */

@@ -112,6 +112,7 @@ TEST(registers_are_those_of_the_chosen_thread)
 {
     fake_target.images[2].registers.gprs[EPHOR_RBX] = 0x0102;
     fake_target.images[2].registers.segments[EPHOR_CS].selector = 0x10;
+    fake_target.images[2].registers.segments[EPHOR_CS].limit = 0xffff;
     fake_target.images[2].xsave.ftw = 0x81;
     assert_string_equal(ask("qfThreadInfo"), "m1,2,3");
     assert_string_equal(ask("Hg3"), "OK");
@@ -125,11 +126,47 @@ TEST(registers_are_those_of_the_chosen_thread)
     assert_int_equal(fake_target.images[2].xsave.ftw, 0x02);
 }
 
+TEST(the_program_counter_is_linear)
+{
+    struct ephor_vcpu_state *state = &fake_target.images[0].registers;
+
+    state->segments[EPHOR_CS] = (struct ephor_segment){.base = 0x7c00, .limit = 0xffff};
+    state->rip = 5;
+    assert_string_equal(ask("p52"), "057c0000");
+    assert_string_equal(ask("P52=107c0000"), "OK");
+    assert_string_equal(ask("P52=00100000"), "E01");
+    assert_int_equal(state->rip, 0x10);
+}
+
+TEST(avx_registers_that_are_not_in_use_are_zero)
+{
+    static const char zero[] = "00000000000000000000000000000000";
+
+    memset(fake_target.images[0].xsave.extended, 0x55, 256);
+    assert_string_equal(ask("p42"), zero);
+    assert_string_equal(ask("P42=000102030405060708090a0b0c0d0e0f"), "OK");
+    assert_string_equal(ask("p42"), "000102030405060708090a0b0c0d0e0f");
+    assert_string_equal(ask("p51"), zero);
+}
+
+TEST(a_long_answer_waits_for_each_acknowledgement)
+{
+    unsigned pieces = 1;
+
+    assert_int_equal(ask("qRcmd,72656773")[0], 'O');
+    for (type("+"); strcmp(reply(), "OK") != 0; type("+"))
+        pieces++;
+    assert_int_equal(pieces, 3);
+    assert_string_equal(type("+"), "");
+    assert_string_equal(ask("qRcmd,726"), "E01");
+}
+
 TEST(the_description_comes_in_pieces)
 {
-    char whole[8 * PACKET_MAX] = "";
+    char whole[9 * PACKET_MAX] = "";
     const char *piece;
 
+    gdb.features = (struct gdb_features){.has_avx = true, .has_i386 = true};
     do {
         char request[64];
 
@@ -138,7 +175,7 @@ TEST(the_description_comes_in_pieces)
         piece = ask(request);
         strncat(whole, piece + 1, PACKET_MAX);
     } while (piece[0] == 'm');
-    assert_string_equal(whole, gdb_registers_describe());
+    assert_string_equal(whole, gdb_registers_describe(gdb.features));
     assert_non_null(strstr(whole, "</target>"));
     assert_null(strpbrk(whole, "$#}*"));
 }
@@ -170,7 +207,8 @@ TEST(an_interrupt_counts_only_while_it_runs)
 TEST(a_new_gdb_takes_over_from_one_that_vanished)
 {
     assert_null(ask("c"));
-    assert_non_null(strstr(ask("qSupported:swbreak+"), "PacketSize=400;"));
+    assert_null(ask("qSupported:swbreak+"));
+    assert_non_null(strstr(poll_stub(), "PacketSize=400;"));
     assert_null(poll_stub());
     assert_null(ask("?"));
     assert_string_equal(poll_stub(), "T02thread:1;");
@@ -195,6 +233,9 @@ int main(void)
         ATTACHED(mistakes_get_an_error_and_the_unknown_gets_nothing),
         ATTACHED(memory_is_read_as_far_as_it_goes),
         ATTACHED(registers_are_those_of_the_chosen_thread),
+        ATTACHED(the_program_counter_is_linear),
+        ATTACHED(avx_registers_that_are_not_in_use_are_zero),
+        ATTACHED(a_long_answer_waits_for_each_acknowledgement),
         ATTACHED(the_description_comes_in_pieces),
         ATTACHED(each_thread_does_its_first_action),
         ATTACHED(an_interrupt_counts_only_while_it_runs),

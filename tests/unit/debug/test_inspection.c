@@ -173,6 +173,18 @@ TEST(patches_come_out_unless_the_guest_has_overwritten_them)
     assert_false(breakpoints_own_int3(&set, space));
 }
 
+TEST(without_paging_an_int3_in_low_memory_brings_a_stop_at_the_boot_sector)
+{
+    struct ephor_debug settings;
+
+    assert_true(insert(BREAKPOINT_SOFTWARE, CODE, 1));
+    breakpoints_patch(&set, space);
+    settings = step_settings((struct step){0}, &set);
+    assert_int_equal(settings.dr7, 0x5);
+    assert_int_equal(settings.breakpoints[0], 0x7c00);
+    assert_int_equal(step_settings((struct step){.kind = STEP_PLAIN}, &set).dr7, 0);
+}
+
 TEST(watchpoints_are_cut_into_aligned_pieces)
 {
     struct ephor_debug settings;
@@ -185,7 +197,8 @@ TEST(watchpoints_are_cut_into_aligned_pieces)
     assert_int_equal(settings.dr7, 0x09d10055);
     assert_int_equal(settings.breakpoints[2], 0x7008);
     assert_false(insert(BREAKPOINT_HARDWARE, CODE, 1));
-    assert_int_equal(step_settings((struct step){STEP_TO_GOAL, CODE}, &set).breakpoints[3], CODE);
+    assert_int_equal(step_settings((struct step){STEP_TO_GOAL, CODE, 0}, &set).breakpoints[3],
+                     CODE);
 }
 
 #define IN_PROTECTED_MODE(test) cmocka_unit_test_setup(test, enter_protected_mode)
@@ -200,6 +213,7 @@ int main(void)
         IN_PROTECTED_MODE(plans_steps_by_the_opcode),
         IN_PROTECTED_MODE(steps_into_a_real_mode_handler),
         IN_PROTECTED_MODE(patches_come_out_unless_the_guest_has_overwritten_them),
+        IN_PROTECTED_MODE(without_paging_an_int3_in_low_memory_brings_a_stop_at_the_boot_sector),
         IN_PROTECTED_MODE(watchpoints_are_cut_into_aligned_pieces),
     };
 
