@@ -277,12 +277,14 @@ void serial_drain(const struct serial *serial)
     wait_for(serial, LSR_TEMT);
 }
 
-bool serial_receive(const struct serial *serial, uint8_t *byte)
+uint8_t serial_receive_status(const struct serial *serial, uint8_t *byte)
 {
-    if (!(get(serial, UART_LSR) & LSR_DR))
-        return false;
+    uint8_t status = get(serial, UART_LSR);
+
+    if (!(status & LSR_DR))
+        return 0;
     *byte = get(serial, UART_DATA);
-    return true;
+    return status;
 }
 
 void serial_set_interrupts(const struct serial *serial, bool on_input, bool on_room)

@@ -76,5 +76,12 @@ void serial_send_waiting(const struct serial *serial, uint8_t byte);
 bool serial_is_drained(const struct serial *serial);
 void serial_drain(const struct serial *serial);
 
-bool serial_receive(const struct serial *serial, uint8_t *byte);
+/* Takes a byte, and returns the line status that came with it; or returns 0. */
+uint8_t serial_receive_status(const struct serial *serial, uint8_t *byte);
+
+static inline bool serial_receive(const struct serial *serial, uint8_t *byte)
+{
+    return serial_receive_status(serial, byte);
+}
+
 void serial_set_interrupts(const struct serial *serial, bool on_input, bool on_room);

@@ -84,6 +84,11 @@ CONTROL_CALL control_uart_read(uint32_t id, void *to, size_t size)
     return control_call(EPHOR_CALL_UART_READ, id, (uintptr_t)to, size, 0);
 }
 
+CONTROL_CALL control_uart_break(uint32_t id)
+{
+    return control_call(EPHOR_CALL_UART_BREAK, id, 0, 0, 0);
+}
+
 CONTROL_CALL control_uart_write(uint32_t id, const void *from, size_t size)
 {
     return control_call(EPHOR_CALL_UART_WRITE, id, (uintptr_t)from, size, 0);

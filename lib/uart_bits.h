@@ -49,6 +49,7 @@ enum uart_register {
 
 #define LSR_DR   0x01
 #define LSR_OE   0x02
+#define LSR_BI   0x10
 #define LSR_THRE 0x20
 #define LSR_TEMT 0x40
 

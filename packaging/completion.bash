@@ -49,7 +49,7 @@ _ephor_remote_choices() {
         sed -n 's/^    \([a-z]*\) .*/\1/p' < <("$1" --help)
     else
         "${ask[@]}" list | sed '1d; s/ .*//'
-        "${ask[@]}" help "$3" | grep -o -- '--[a-z]*'
+        { "${ask[@]}" help "$3"; echo "$usage"; } | grep -o -- '--[a-z]*'
     fi 2>/dev/null </dev/null
 }
 

@@ -27,7 +27,10 @@ static const char introduction[] =
     "           ssh://[USER@]HOST[:PORT], unix:PATH, a serial DEVICE[,BAUD], or local. Also:\n"
     "    apply FILE [--dry-run] [--restart] [--prune] [--json]\n"
     "                               bring its partitions to what a configuration says\n"
+    "    dump NAME FILE             write a guest's memory and registers as an ELF core\n"
     "    metrics                    print its figures for Prometheus\n"
+    "    profile NAME [ELF] [--samples N] [--rate HZ] [--offset BYTES]\n"
+    "                               print where a guest spends its time, as folded stacks\n"
     "    screenshot NAME FILE.png   save a guest's screen\n"
     "    vnc NAME [PORT]            serve its screen, keyboard and mouse on 127.0.0.1\n";
 

@@ -3,12 +3,14 @@ seccomp = dependency('libseccomp', version: '>=2.5', include_type: 'system')
 
 # What `ephor remote` needs besides.
 remote_libraries = []
-foreach name : ['json-glib-1.0', 'libpng', 'libvncserver']
+foreach name : ['json-glib-1.0', 'libdw', 'libelf', 'libpng', 'libvncserver']
   remote_libraries += dependency(name, include_type: 'system')
 endforeach
 
 remote_tool_sources = filter_source + files(
   'remote/apply.c', 'remote/metrics.c', 'remote/plan.c', 'remote/query.c', 'remote/steps.c',
+  'remote/dump.c', 'remote/profile.c', 'remote/records.c', 'remote/symbols.c',
+  'core/core.c', 'core/headers.c', 'core/mappings.c', 'core/vmcoreinfo.c',
   'remote/client.c', 'remote/from_ssh.c', 'remote/interact.c', 'remote/keysyms.c',
   'remote/picture.c', 'remote/remote.c', 'remote/screenshot.c', 'remote/target.c', 'remote/vnc.c',
 )

@@ -6,6 +6,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/verdict.h"
 #include "lib/format.h"
+#include "lib/keys.h"
 #include "lib/string.h"
 
 /*
@@ -15,6 +16,7 @@
 #define BACKLOG_MAX (2ULL * STREAM_LINE_MAX)
 
 #define OVERRUN_REPORT_MS 1000
+#define BREAK_KEYS_MS     1000 /* how long the first of KEYS_BREAK waits for the second */
 #define INPUT_RETRY_MS    5
 #define INPUT_STALL_MS    10000
 #define STALLED_RETRY_MS  500
@@ -102,6 +104,34 @@ static bool input_is_stalled(const struct tty *tty)
     return clock_now() - tty->last_input >= clock_from_ms(INPUT_STALL_MS);
 }
 
+/* These two return how many bytes of the input, which is not empty, they have used up. */
+static size_t give_text(const struct tty *tty)
+{
+    size_t offset = tty->input.read % RING_SIZE;
+    size_t most = min_u64(ring_used(&tty->input), RING_SIZE - offset);
+    size_t size = 1;
+
+    while (size < most && tty->input.bytes[offset + size] != KEYS_BREAK[0])
+        size++;
+    return EXPECT(control_uart_write(tty->id, tty->input.bytes + offset, size));
+}
+
+static size_t give_break_or_text(struct tty *tty)
+{
+    const struct ring *input = &tty->input;
+    int64_t result;
+
+    if (ring_used(input) == 1)
+        return clock_has_passed(tty->last_input + clock_from_ms(BREAK_KEYS_MS)) ? give_text(tty)
+                                                                                : 0;
+    if (input->bytes[(input->read + 1) % RING_SIZE] != KEYS_BREAK[1])
+        return give_text(tty);
+    result = control_uart_break(tty->id);
+    if (result == EPHOR_E_STATE)
+        add_note(tty, "its console is no UART, so it gets no break");
+    return result == EPHOR_E_AGAIN ? 0 : strlen(KEYS_BREAK);
+}
+
 /*
  * Passes typed input to the guest. No event tells when its UART has room again, so this asks the
  * main loop for another round until all input has been taken.
@@ -109,13 +139,12 @@ static bool input_is_stalled(const struct tty *tty)
 static void write_input(struct tty *tty)
 {
     struct ring *input = &tty->input;
-    size_t offset = input->read % RING_SIZE;
-    size_t size = min_u64(ring_used(input), RING_SIZE - offset);
     size_t count;
 
-    if (size == 0)
+    if (ring_used(input) == 0)
         return;
-    count = EXPECT(control_uart_write(tty->id, input->bytes + offset, size));
+    count = input->bytes[input->read % RING_SIZE] == KEYS_BREAK[0] ? give_break_or_text(tty)
+                                                                   : give_text(tty);
     input->read += (uint32_t)count;
     if (count > 0) {
         tty->last_input = clock_now();

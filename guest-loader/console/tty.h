@@ -47,7 +47,10 @@ void tty_tell_details(struct tty *tty, const char *text);
 /* Whether every line from tty_tell() has been shown, or cannot be for now. */
 bool tty_has_told(const struct tty *tty);
 
-/* Queues a byte for the guest. False if it must wait; a guest that takes nothing may lose it. */
+/*
+ * Queues a byte for the guest, which gets a break for KEYS_BREAK. False if the byte must wait; a
+ * guest that takes nothing may lose it.
+ */
 MUST_CHECK bool tty_type(struct tty *tty, char byte);
 
 /* Whether every vCPU sleeps, as when the guest waits at a prompt. */

@@ -15,7 +15,7 @@ struct partition;
 enum hold {
     HOLD_USER = 1 << 0, /* `pause`, or `debug = wait` */
     HOLD_GDB = 1 << 1,
-    /* Or a change of disc. The partition is not destroyed meanwhile, and gdb cannot attach. */
+    /* Or a dump, or a change of disc. The partition is not destroyed, and gdb cannot attach. */
     HOLD_SNAPSHOT = 1 << 2,
     HOLD_INSPECTION = 1 << 3,
     HOLD_END = 1 << 4,  /* the partition is being stopped, or has crashed */

@@ -50,6 +50,7 @@ void command_balloon(const struct call *call);
 
 /* debug.c and inspect.c */
 void command_crash(const struct call *call);
+void command_sysrq(const struct call *call);
 void command_trace(const struct call *call);
 void command_gdb(const struct call *call);
 void command_regs(const struct call *call);
@@ -59,6 +60,13 @@ void command_control_block(const struct call *call);
 void command_interrupts(const struct call *call);
 void command_timers(const struct call *call);
 void command_nmi(const struct call *call);
+
+/* Fails the command unless the partition has its memory and registers. */
+bool command_can_inspect(const struct partition *partition);
+
+/* capture.c */
+void command_dump(const struct call *call);
+void command_samples(const struct call *call);
 
 /* define.c */
 void command_create(const struct call *call);

@@ -1,5 +1,6 @@
-/* `crash`, `trace` and `gdb`. */
+/* `crash`, `sysrq`, `trace` and `gdb`. */
 #include "guest-loader/console/terminal.h"
+#include "guest-loader/console/tty.h"
 #include "guest-loader/debug/attachment.h"
 #include "guest-loader/debug/session.h"
 #include "guest-loader/debug/stub.h"
@@ -11,6 +12,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
+#include "lib/keys.h"
 #include "sandbox/api/exit_kinds.h"
 
 #define ALL_KINDS ((uint32_t)BIT(EPHOR_EXIT_KINDS) - 1)
@@ -21,6 +23,21 @@ void command_crash(const struct call *call)
         terminal_print("%s", call->partition->crash_report->text);
     else
         command_fail("%s has not crashed", call->partition->config.name);
+}
+
+void command_sysrq(const struct call *call)
+{
+    const char *name = call->partition->config.name;
+    const char *key = call->words[0];
+    struct tty *tty = call->partition->tty;
+
+    if (!ascii_is_printable((uint8_t)key[0]) || key[1])
+        command_fail("the key must be one character, such as h, not \"%.64s\"", key);
+    else if (call->partition->state != PARTITION_RUNNING)
+        command_fail("%s is not running", name);
+    else if (ring_free(&tty->input) < sizeof(KEYS_BREAK) ||
+             !(tty_type(tty, KEYS_BREAK[0]) && tty_type(tty, KEYS_BREAK[1]) && tty_type(tty, *key)))
+        command_fail("%s does not read its input", name);
 }
 
 static void print_kinds(const char *title, uint32_t kinds)

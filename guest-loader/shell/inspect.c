@@ -33,18 +33,23 @@ static const char *ask(const struct call *call, enum inspect_request request)
     return inspector_ask(request);
 }
 
+bool command_can_inspect(const struct partition *partition)
+{
+    if (partition->state == PARTITION_RUNNING || partition->state == PARTITION_PAUSED)
+        return true;
+    return command_fail("%s is not running%s", partition->config.name,
+                        partition->state == PARTITION_CRASHED
+                            ? "; on-crash = pause would have kept it for inspection"
+                            : "");
+}
+
 static void look(const struct call *call, enum inspect_request request)
 {
     struct partition *partition = call->partition;
     const char *text;
 
-    if (partition->state != PARTITION_RUNNING && partition->state != PARTITION_PAUSED) {
-        command_fail("%s is not running%s", partition->config.name,
-                     partition->state == PARTITION_CRASHED
-                         ? "; on-crash = pause would have kept it for inspection"
-                         : "");
+    if (!command_can_inspect(partition))
         return;
-    }
     hold_take(partition, HOLD_INSPECTION);
     text = ask(call, request);
     hold_release(partition, HOLD_INSPECTION);

@@ -1,5 +1,5 @@
 shell_sources = files(
-  'bulk.c', 'caller.c', 'visit.c', 'volumes.c', 'watch.c',
+  'bulk.c', 'caller.c', 'capture.c', 'visit.c', 'volumes.c', 'watch.c',
   'balloon.c', 'commands.c', 'control.c', 'debug.c', 'define.c', 'discs.c', 'input.c', 'inspect.c',
   'line.c', 'screen.c', 'shell.c', 'show_config.c', 'show_devices.c', 'show_partitions.c',
   'shutdown.c', 'snapshots.c', 'status.c',

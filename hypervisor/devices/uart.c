@@ -24,6 +24,13 @@ static size_t uart_received(const struct uart *uart)
     return uart->chip.looped_count + (uart_listens(uart) ? ring_used(&uart->input) : 0);
 }
 
+/* Whether the next byte that the guest can read is a break. */
+static bool uart_shows_break(const struct uart *uart)
+{
+    return uart->has_break && uart->break_at == uart->input.read && !uart->chip.looped_count &&
+           uart_listens(uart);
+}
+
 /* The upper half of the MSR. The other end of the wire is always there and ready. */
 static uint8_t uart_modem_lines(const struct uart *uart)
 {
@@ -38,7 +45,7 @@ static uint8_t uart_cause(const struct uart *uart)
 {
     static const uint8_t trigger_levels[] = {1, 4, 8, 14};
 
-    if ((uart->chip.ier & IER_LINE_STATUS) && uart->chip.overrun)
+    if ((uart->chip.ier & IER_LINE_STATUS) && (uart->chip.overrun || uart_shows_break(uart)))
         return IIR_LINE_STATUS;
     if ((uart->chip.ier & IER_RECEIVE) && uart_received(uart)) {
         size_t trigger = trigger_levels[uart->chip.fcr >> FCR_TRIGGER_SHIFT];
@@ -61,6 +68,7 @@ static uint8_t uart_read_data(struct uart *uart)
         uart->chip.looped_count--;
         memmove(uart->chip.looped, uart->chip.looped + 1, uart->chip.looped_count);
     } else if (uart_listens(uart)) {
+        uart->has_break &= uart->break_at != uart->input.read;
         ring_get(&uart->input, &byte, 1);
         uart->input_shown = false;
     }
@@ -86,6 +94,10 @@ static uint8_t uart_read_lsr(struct uart *uart)
         status |= LSR_THRE | LSR_TEMT;
         if (uart->polls < EPHOR_PC_UART_LISTENING_POLLS)
             uart->polls++;
+    }
+    if (uart_shows_break(uart)) {
+        status |= LSR_BI;
+        uart->has_break = false;
     }
     if (uart_received(uart)) {
         status |= LSR_DR;
@@ -238,4 +250,13 @@ size_t uart_take_output(struct uart *uart, void *buffer, size_t size)
 size_t uart_give_input(struct uart *uart, const void *buffer, size_t size)
 {
     return ring_put(&uart->input, buffer, size);
+}
+
+bool uart_give_break(struct uart *uart)
+{
+    if (uart->has_break)
+        return false;
+    uart->break_at = uart->input.written;
+    uart->has_break = ring_put(&uart->input, "", 1);
+    return uart->has_break;
 }

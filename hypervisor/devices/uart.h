@@ -17,6 +17,8 @@ struct uart {
     uint64_t dropped; /* bytes written while the output was full; for anyone to read */
     uint8_t polls;    /* reads of the LSR since the last write to any register */
     bool input_shown; /* the guest has seen "data ready", so the next byte must be there */
+    bool has_break;   /* that the guest has not been told of: the zero at `break_at` in the input */
+    uint32_t break_at;
     struct ring output;
     struct ring input;
 };
@@ -43,3 +45,6 @@ bool uart_moves_byte(const struct uart *uart, unsigned reg);
 /* The other end of the wire. Each moves as many bytes as it can, and returns how many. */
 size_t uart_take_output(struct uart *uart, void *buffer, size_t size);
 size_t uart_give_input(struct uart *uart, const void *buffer, size_t size);
+
+/* Sends a break after the input so far. False while the input is full, or holds another break. */
+bool uart_give_break(struct uart *uart);

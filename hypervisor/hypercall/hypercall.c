@@ -6,6 +6,7 @@
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/partition/loader.h"
+#include "hypervisor/pc/wiring.h"
 
 enum call_flags {
     ON_GUEST = 1 << 0,   /* the first argument is the id of a guest */
@@ -58,6 +59,8 @@ int64_t call_plainly(const struct call *call)
                                       WORK_RESUMED);
     case EPHOR_CALL_PARTITION_DESTROY:
         return partition_destroy(call->target);
+    case EPHOR_CALL_UART_BREAK:
+        return pc_serial_give_break(call->target);
     case EPHOR_CALL_NOTICE_POST:
         loader_notify(call->target);
         return 0;

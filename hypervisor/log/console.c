@@ -8,6 +8,7 @@
 #include "hypervisor/host/multiboot.h"
 #include "hypervisor/log/uarts.h"
 #include "hypervisor/upcalls.h"
+#include "lib/keys.h"
 #include "lib/ring.h"
 #include "lib/spinlock.h"
 #include "lib/x86.h"
@@ -109,13 +110,18 @@ static bool has_output(void)
 static bool pump_input(void)
 {
     size_t before = ring_used(&input);
+    uint8_t status;
     uint8_t byte;
 
-    while (takes_input() && serial_receive(&serial, &byte)) {
+    while (takes_input() && (status = serial_receive_status(&serial, &byte))) {
         if (verdict_serial.port)
             serial_send_waiting(&verdict_serial, EPHOR_VERDICT_TAKEN);
-        if (!monitor_take(&serial, byte))
+        if (monitor_take(&serial, byte))
+            continue;
+        if (!(status & LSR_BI))
             ring_put(&input, &byte, 1);
+        else if (ring_free(&input) >= sizeof(KEYS_BREAK) - 1)
+            ring_put(&input, KEYS_BREAK, sizeof(KEYS_BREAK) - 1);
     }
     return ring_used(&input) != before;
 }

@@ -76,6 +76,19 @@ size_t pc_serial_give_input(struct partition *partition, const void *buffer, siz
     return size;
 }
 
+int64_t pc_serial_give_break(struct partition *partition)
+{
+    bool is_taken;
+
+    if (atomic_get(&partition->pv.console_channel) != NO_CHANNEL)
+        return EPHOR_E_STATE;
+    spin_lock(&partition->pc.lock);
+    is_taken = uart_give_break(&partition->pc.uart);
+    update_line(partition, false);
+    spin_unlock(&partition->pc.lock);
+    return is_taken ? 0 : EPHOR_E_AGAIN;
+}
+
 void pc_serial_announce(struct partition *partition)
 {
     spin_lock(&partition->pc.lock);

@@ -104,6 +104,7 @@ void pc_serial_write(struct partition *partition, unsigned reg, uint8_t value);
 /* The loader's side. These take the PC's lock, and return how many bytes they moved. */
 size_t pc_serial_take_output(struct partition *partition, void *buffer, size_t size);
 size_t pc_serial_give_input(struct partition *partition, const void *buffer, size_t size);
+int64_t pc_serial_give_break(struct partition *partition);
 
 /*
  * timers.c. Connects a vCPU's timers to the TSC. There is no tick: a vCPU has one deadline, the

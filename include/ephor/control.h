@@ -341,6 +341,11 @@ enum ephor_control_call {
      * and from now on takes the records of all partitions.
      */
     EPHOR_CALL_TRACE_SET,
+    /*
+     * (id). Sends the guest's UART a break, after its input so far. E_AGAIN if that must wait, and
+     * E_STATE if the guest has its console ring instead.
+     */
+    EPHOR_CALL_UART_BREAK,
 };
 
 #define EPHOR_PARTITION_NO_PARAVIRT 1U /* hide the hypervisor's CPUID leaves and MSRs */

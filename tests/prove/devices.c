@@ -161,6 +161,8 @@ PROOF(uart)
         uart_moves_byte(&uart, reg);
     else if (any_bool())
         uart_take_output(&uart, buffer, size);
+    else if (any_bool())
+        uart_give_break(&uart);
     else
         uart_give_input(&uart, buffer, size);
     CLAIM(uart_is_valid(&uart), "the state stays valid");

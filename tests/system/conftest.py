@@ -14,12 +14,11 @@ os.environ["EPHOR_FIRMWARE"] = "/nonexistent"
 SLOW_ON_BOCHS = {f"test_{name}" for name in [
     "acpi", "apply", "boot_disks", "boot_origin", "definitions", "disks", "formats", "lacon",
     "lifecycle", "loader_death", "piped_runs", "random_commands", "restore", "scale", "shell",
-    "shutdown", "suspend", "video_modes",
+    "capture", "gdb_modes", "shutdown", "suspend", "video_modes",
 ]}
 # QEMU runs these long files on AMD-V, so Bochs's AMD-V does only under --slow.
 SLOW_ON_BOCHS_AMD = SLOW_ON_BOCHS | {f"test_{name}" for name in [
-    "bios", "boot_media", "config_sandbox", "console", "debug", "display", "gdb",
-    "gdb_modes", "ide",
+    "bios", "boot_media", "config_sandbox", "console", "debug", "display", "gdb", "ide",
     "isolation", "lacon_link", "linux", "memory", "model_isolation", "network", "paravirt", "ports",
     "schedule", "snapshots", "uplink", "virtio",
 ]}

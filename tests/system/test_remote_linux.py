@@ -37,6 +37,7 @@ def console(machine, tmp_path_factory):
     with boot(machine, config, files, cpus=1, memory="512M") as console:
         console.expect(LINUX_PROMPT)
         assert "1af41043" not in console.linux("cut -f2 /proc/bus/pci/devices")
+        console.linux("insmod /virtio_console.ko; ephor remote local dump a /core", status=4)
         console.detach()
         console.shell("stop g --force")
         console.shell("set g privileges=manage")

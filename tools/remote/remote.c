@@ -9,10 +9,9 @@ struct own_command {
 };
 
 static const struct own_command own_commands[] = {
-    {"apply", apply_command},
-    {"metrics", metrics_command},
-    {"screenshot", screenshot_command},
-    {"vnc", vnc_command},
+    {"apply", apply_command},           {"dump", dump_command},
+    {"metrics", metrics_command},       {"profile", profile_command},
+    {"screenshot", screenshot_command}, {"vnc", vnc_command},
 };
 
 enum remote_status remote_main(const struct options *options)

@@ -13,5 +13,5 @@ static const struct call_group {
     {"the machine", EPHOR_CALL_CONSOLE_WRITE, EPHOR_CALL_DEVICE_STEER},
     {"service vCPUs", EPHOR_CALL_SERVICE_CREATE, EPHOR_CALL_WAKE_MAIN},
     {"real devices", EPHOR_CALL_IOMMU_PREPARE, EPHOR_CALL_BAR_UNMAP},
-    {"debugging", EPHOR_CALL_DEBUG_SET, EPHOR_CALL_TRACE_SET},
+    {"debugging", EPHOR_CALL_DEBUG_SET, EPHOR_CALL_UART_BREAK},
 };

@@ -196,6 +196,28 @@ TEST(bytes_keep_their_order_in_both_directions_whatever_else_is_written)
     assert_true(moved_in > 50000 && moved_out > 50000);
 }
 
+TEST(a_break_keeps_its_place_in_the_input_and_is_told_once)
+{
+    uart_reset(&uart);
+    uart_write(&uart, UART_IER, IER_RECEIVE | IER_LINE_STATUS);
+    uart_give_input(&uart, "a", 1);
+    assert_true(uart_give_break(&uart));
+    assert_false(uart_give_break(&uart));
+    uart_give_input(&uart, "h", 1);
+    assert_false(uart_read(&uart, UART_LSR) & LSR_BI);
+    assert_int_equal(uart_read(&uart, UART_DATA), 'a');
+    assert_int_equal(uart_read(&uart, UART_IIR_FCR), IIR_LINE_STATUS);
+    assert_int_equal(uart_read(&uart, UART_LSR) & (LSR_BI | LSR_DR), LSR_BI | LSR_DR);
+    assert_int_equal(uart_read(&uart, UART_LSR) & (LSR_BI | LSR_DR), LSR_DR);
+    assert_int_equal(uart_read(&uart, UART_DATA), 0);
+    assert_int_equal(uart_read(&uart, UART_DATA), 'h');
+
+    /* A guest that never looks at the line status does not hold the next break up. */
+    assert_true(uart_give_break(&uart));
+    assert_int_equal(uart_read(&uart, UART_DATA), 0);
+    assert_true(uart_give_break(&uart));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -208,6 +230,7 @@ int main(void)
         cmocka_unit_test(early_input_survives_a_driver_that_clears_the_receiver),
         cmocka_unit_test(a_guest_that_only_polls_gets_the_byte_it_was_shown),
         cmocka_unit_test(bytes_keep_their_order_in_both_directions_whatever_else_is_written),
+        cmocka_unit_test(a_break_keeps_its_place_in_the_input_and_is_told_once),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,1 @@
+sandbox_programs += {'capture': files('main.c', '../inspect/paging.c')}
