@@ -11,6 +11,7 @@ from tests.system.harness.devices import IOMMUS, devices
 
 from .guests import DISK, SMALL_KERNEL, TIMEOUT, Guest, boot_disc
 from .rows import Figures
+from .snapshots import measure_snapshots
 
 PARTITION_COUNTS = [2, 256]
 STARTED_PARTITIONS = 8
@@ -150,4 +151,5 @@ EPHOR_SUITES: dict[str, Callable[[Machine, str], Figures]] = {
     "start": measure_start,
     "exclusive": measure_exclusive,
     "device": measure_device,
+    "snapshots": measure_snapshots,
 }

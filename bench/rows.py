@@ -57,6 +57,8 @@ EPHOR_ONLY = [
     Row("exclusive_exits", "exclusive", "exits while computing there"),
     Row("device_latency_intel", "device", "device interrupt to handler, VT-d"),
     Row("device_latency_amd", "device", "device interrupt to handler, AMD-Vi"),
+    Row("save", "snapshots", "saving Linux at its prompt, 1e6 instructions"),
+    Row("restore", "snapshots", "restoring it, 1e6 instructions"),
 ]
 
 ROWS = COMPARED + EPHOR_ONLY

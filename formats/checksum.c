@@ -6,7 +6,8 @@
 #define PRIME_3 0x165667b19e3779f9ULL
 #define PRIME_4 0x85ebca77c2b2ae63ULL
 
-#define LANES 4
+#define LANES       4
+#define BLOCK_WORDS 32
 
 typedef uint64_t __attribute__((may_alias)) word;
 
@@ -24,13 +25,17 @@ uint64_t checksum(const void *data, size_t size, uint64_t seed)
 {
     uint64_t lanes[LANES] = {seed + PRIME_1 + PRIME_2, seed + PRIME_2, seed, seed - PRIME_1};
     const word *words = data;
+    size_t left = size / sizeof(*words);
     uint64_t sum;
 
-    for (size_t at = 0; at < size / sizeof(*words); at += LANES) {
-#pragma GCC unroll 4
-        for (unsigned i = 0; i < LANES; i++)
-            lanes[i] = mix(lanes[i], words[at + i]);
+    /* The loop's own instructions would be a quarter of the work if it took one stripe a turn. */
+    for (; left >= BLOCK_WORDS; left -= BLOCK_WORDS, words += BLOCK_WORDS) {
+#pragma GCC unroll 32
+        for (unsigned i = 0; i < BLOCK_WORDS; i++)
+            lanes[i % LANES] = mix(lanes[i % LANES], words[i]);
     }
+    for (size_t i = 0; i < left; i++)
+        lanes[i % LANES] = mix(lanes[i % LANES], words[i]);
     sum = rotate(lanes[0], 1) + rotate(lanes[1], 7) + rotate(lanes[2], 12) + rotate(lanes[3], 18);
     for (unsigned i = 0; i < LANES; i++)
         sum = (sum ^ mix(0, lanes[i])) * PRIME_1 + PRIME_4;

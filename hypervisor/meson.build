@@ -20,6 +20,7 @@ core_sources = files(
   'hypercall/state_calls.c',
   'log/backtrace.c', 'log/console.c', 'log/log.c', 'log/uarts.c',
   'memory/frames.c', 'memory/guest.c', 'memory/pages.c', 'memory/pagetable.c',
+  'memory/watch.c',
   'model/msr.c', 'model/request.c', 'model/sandbox.c', 'model/space.c',
   'paravirt/balloon.c', 'paravirt/channel.c', 'paravirt/console_ring.c', 'paravirt/grant.c',
   'paravirt/link.c',

@@ -9,3 +9,6 @@
 #define atomic_add(pointer, value)  __atomic_fetch_add(pointer, value, __ATOMIC_SEQ_CST)
 #define atomic_or(pointer, bits)    __atomic_fetch_or(pointer, bits, __ATOMIC_SEQ_CST)
 #define atomic_clear(pointer, bits) __atomic_fetch_and(pointer, ~(bits), __ATOMIC_SEQ_CST)
+
+/* Stores `value` only in place of `old`, and returns whether it did. */
+#define atomic_replace(pointer, old, value) __sync_bool_compare_and_swap(pointer, old, value)

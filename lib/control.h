@@ -176,9 +176,19 @@ CONTROL_CALL control_memory_move(uint32_t id, uint64_t from, uint64_t to, uint64
     return control_call(EPHOR_CALL_MEMORY_MOVE, id, from, to, size);
 }
 
-CONTROL_CALL control_memory_scan(uint32_t id, uint64_t gpa)
+CONTROL_CALL control_memory_gather(uint32_t id, uint64_t gpa, uint64_t pages, void *to)
 {
-    return control_call(EPHOR_CALL_MEMORY_SCAN, id, gpa, 0, 0);
+    return control_call(EPHOR_CALL_MEMORY_GATHER, id, gpa, pages, (uintptr_t)to);
+}
+
+CONTROL_CALL control_memory_watch(uint32_t id, uint64_t gpa, struct ephor_changes *changes)
+{
+    return control_call(EPHOR_CALL_MEMORY_WATCH, id, gpa, (uintptr_t)changes, 0);
+}
+
+CONTROL_CALL control_memory_unwatch(uint32_t id, uint64_t gpa)
+{
+    return control_call(EPHOR_CALL_MEMORY_UNWATCH, id, gpa, 0, 0);
 }
 
 /* Their state. */

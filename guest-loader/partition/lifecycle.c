@@ -424,15 +424,16 @@ void lifecycle_begin_restore(struct partition *partition)
     partition->restoring = true;
 }
 
-void lifecycle_end_restore(struct partition *partition, const char *problem)
+void lifecycle_fail_restore(struct partition *partition, const char *problem)
+{
+    fail_to_start(partition, problem);
+}
+
+void lifecycle_end_restore(struct partition *partition, const char *event)
 {
     partition->restoring = false;
-    if (problem) {
-        fail_to_start(partition, problem);
-        return;
-    }
     partition->started = clock_now();
-    begin_run(partition, "restored");
+    begin_run(partition, event);
     lifecycle_notice(partition);
 }
 

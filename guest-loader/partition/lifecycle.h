@@ -33,8 +33,10 @@ void lifecycle_restart(struct partition *partition);
  */
 void lifecycle_begin_restore(struct partition *partition);
 
-/* Ends a restore. The partition is loaded and paused, unless `problem` says why that failed. */
-void lifecycle_end_restore(struct partition *partition, const char *problem);
+/* Either ends a restore. After a success the partition is loaded and paused, and `event` is told.
+ */
+void lifecycle_end_restore(struct partition *partition, const char *event);
+void lifecycle_fail_restore(struct partition *partition, const char *problem);
 
 /*
  * Pause a running partition, or resume a paused one that is not dead. False if it has just ended.

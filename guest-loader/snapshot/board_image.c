@@ -76,6 +76,6 @@ bool board_image_load(struct board *board, const struct snapshot_devices *device
     board_stop_time(board);
     board->page->stopped_at = board->stopped_at;
     board->page->rtc_absence = elapsed;
-    board_new_generation(board, devices->generation_address);
+    board->generation_address = devices->generation_address;
     return offer(board, devices, BOARD_COMMAND_LOAD);
 }

@@ -13,7 +13,7 @@
 #include "lib/string.h"
 
 #define PATIENCE_MS 5000
-#define GROUP_SIZE  (EPHOR_SCAN_PAGES * PAGE_SIZE)
+#define GROUP_SIZE  (EPHOR_GATHER_PAGES * PAGE_SIZE)
 #define DISK_SHIFT  56 /* above the number of any chunk */
 
 /*
@@ -61,14 +61,17 @@ static bool write_chunk(struct passage *passage, uint64_t buffer)
     return job_pace() && (id ? ram_snapshot_write(id, index, from) : archive_write(index, from));
 }
 
-static bool count_scan(struct passage *passage)
+static int64_t gather_pages(struct passage *passage, const uint64_t arguments[3])
 {
     /* Each bank may begin and end within a group. */
     uint64_t most = ram_size(&passage->volumes.partition->ram) / GROUP_SIZE + 2ULL * RAM_BANKS;
+    void *to = sandbox_reach(&passage->box, arguments[2], GROUP_SIZE, true);
 
-    if (passage->request != SNAPSHOT_WRITE || passage->scans == most)
+    if (!to || passage->request != SNAPSHOT_WRITE || passage->scans == most)
         return refuse(passage);
-    return advance(passage, "saving", passage->scans++, most);
+    if (!advance(passage, "saving", passage->scans++, most))
+        return sandbox_fail(&passage->box, job_error());
+    return control_memory_gather(passage->box.guest, arguments[0], arguments[1], to);
 }
 
 static bool read_disk(struct passage *passage, unsigned index, uint64_t chunk)
@@ -114,17 +117,17 @@ static int64_t serve(struct sandbox *box, uint64_t call, const uint64_t argument
     struct passage *passage = container_of(box, struct passage, box);
     bool served;
 
+    if (call == SNAPSHOT_CALL_PAGES)
+        return gather_pages(passage, arguments);
     if (call == SNAPSHOT_CALL_READ)
         served = read_chunk(passage, arguments[0]);
     else if (call == SNAPSHOT_CALL_WRITE)
         served = write_chunk(passage, arguments[0]);
-    else if (call == SNAPSHOT_CALL_SCAN)
-        served = count_scan(passage);
     else
         served = use_disk(passage, call, arguments[0], arguments[1]);
     if (!served)
         return sandbox_fail(box, job_error());
-    return call == SNAPSHOT_CALL_SCAN ? control_memory_scan(box->guest, arguments[0]) : 0;
+    return 0;
 }
 
 static struct sandbox_kind kind = {

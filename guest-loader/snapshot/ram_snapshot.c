@@ -8,6 +8,10 @@
 /* Above the addresses at which no partition can have RAM. */
 #define FIRST_ADDRESS (4 * GIB)
 
+/* Large pages are far cheaper to get, and a large snapshot wastes little with them. */
+#define LARGE_STEP       (2 * MIB)
+#define LARGE_STEPS_FROM (4 * LARGE_STEP)
+
 _Static_assert(SNAPSHOT_CHUNK <= EPHOR_MAX_COPY, "a chunk is one copy");
 
 struct snapshot *ram_snapshot_list;
@@ -24,20 +28,28 @@ bool ram_snapshot_read(uint32_t id, uint64_t index, void *to)
     return succeeded(control_memory_read(id, address, to, SNAPSHOT_CHUNK));
 }
 
-bool ram_snapshot_write(uint32_t id, uint64_t index, const void *from)
+static bool grow(uint32_t id, uint64_t address, uint64_t size)
 {
-    uint64_t address = FIRST_ADDRESS + index * SNAPSHOT_CHUNK;
     int64_t added;
 
     /* Check here, since the hypervisor would also hand out memory that a partition has claimed. */
-    if (hypercall_free_memory() < SNAPSHOT_CHUNK)
+    if (hypercall_free_memory() < size)
         return succeeded(EPHOR_E_NO_MEMORY);
-    for (uint64_t done = 0; done < SNAPSHOT_CHUNK; done += (uint64_t)added) {
-        added = control_memory_add(id, address + done, SNAPSHOT_CHUNK - done);
+    for (uint64_t done = 0; done < size; done += (uint64_t)added) {
+        added = control_memory_add(id, address + done, size - done);
         if (!succeeded(added))
             return false;
     }
-    return succeeded(control_memory_write(id, address, from, SNAPSHOT_CHUNK));
+    return true;
+}
+
+bool ram_snapshot_write(uint32_t id, uint64_t index, const void *from)
+{
+    uint64_t offset = index * SNAPSHOT_CHUNK;
+    uint64_t step = offset < LARGE_STEPS_FROM ? SNAPSHOT_CHUNK : LARGE_STEP;
+
+    return (!is_aligned(offset, step) || grow(id, FIRST_ADDRESS + offset, step)) &&
+           succeeded(control_memory_write(id, FIRST_ADDRESS + offset, from, SNAPSHOT_CHUNK));
 }
 
 struct snapshot *ram_snapshot_create(void)

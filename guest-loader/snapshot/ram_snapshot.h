@@ -28,6 +28,6 @@ void ram_snapshot_destroy(struct snapshot *snapshot);
 /* Destroys a partition of the hypervisor's that has never run, and waits until it is gone. */
 void ram_snapshot_destroy_partition(uint32_t id);
 
-/* Read or write one chunk. Each chunk may be written only once. */
+/* Read or write one chunk. Chunks are written once each, in order. */
 MUST_CHECK bool ram_snapshot_read(uint32_t id, uint64_t index, void *to);
 MUST_CHECK bool ram_snapshot_write(uint32_t id, uint64_t index, const void *from);

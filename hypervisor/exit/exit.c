@@ -221,15 +221,17 @@ static COLD void allow_fetch(struct vcpu *vcpu, uint64_t gpa)
 }
 
 /*
- * Returns whether the fault is the balloon's, and the guest is to try again. A read of a released
- * page makes the device model ask for it. Another vCPU may have done so since the fault.
+ * Returns whether the fault is at a page that is watched or in the balloon, and the guest is to try
+ * again. A read of a released page makes the device model ask for it. Another vCPU may have done so
+ * since the fault, and the loader may be watching the page anew.
  */
 static COLD bool recall_page(struct vcpu *vcpu, uint64_t gpa)
 {
     const struct guest_memory *memory = &vcpu->partition->memory;
 
     if (!guest_memory_is_released(memory, gpa))
-        return guest_memory_find_with(memory, gpa, memory->ram_bits);
+        return guest_memory_touch(memory, gpa) &&
+               guest_memory_find_with(memory, gpa, memory->ram_bits & ~PTE_RW);
     model_forward(vcpu, EPHOR_SPACE_MEMORY, gpa, 1, false, 0);
     return true;
 }

@@ -1,5 +1,6 @@
 /* The control hypercalls on a partition's RAM. */
 #include "hypervisor/hypercall/call.h"
+#include "hypervisor/memory/watch.h"
 #include "hypervisor/vcpu/backend.h"
 
 int64_t call_memory_add(const struct call *call)
@@ -92,31 +93,73 @@ int64_t call_memory_move(const struct call *call)
 
 static bool is_blank(const uint64_t *page)
 {
-    for (size_t i = 0; i < PAGE_SIZE / sizeof(*page); i += 4) {
-        if (page[i] | page[i + 1] | page[i + 2] | page[i + 3])
+    for (const uint64_t *line = page; line < page + PAGE_SIZE / sizeof(*page); line += 32) {
+        uint64_t bits = 0;
+
+#pragma GCC unroll 32
+        for (size_t i = 0; i < 32; i++)
+            bits |= line[i];
+        if (bits)
             return false;
     }
     return true;
 }
 
-int64_t call_memory_scan(const struct call *call)
+int64_t call_memory_gather(const struct call *call)
 {
     const struct guest_memory *memory = &call->target->memory;
-    uint64_t gpa = call->arguments[1];
-    uint64_t found = 0;
+    const struct guest_memory *own = &call->caller->partition->memory;
+    uint64_t buffer = call->arguments[3];
+    int64_t found = is_aligned(call->arguments[1], PAGE_SIZE) ? 0 : EPHOR_E_INVALID;
 
-    if (!is_aligned(gpa, PAGE_SIZE))
-        return EPHOR_E_INVALID;
     /* The lock keeps the balloon from freeing a page meanwhile. */
     spin_lock(&call->target->memory.lock);
-    for (unsigned i = 0; i < EPHOR_SCAN_PAGES; i++, gpa += PAGE_SIZE) {
+    for (unsigned left = (uint16_t)call->arguments[2]; left && found >= 0; left &= left - 1) {
+        unsigned index = (unsigned)__builtin_ctz(left);
+        uint64_t gpa = call->arguments[1] + index * PAGE_SIZE;
         const void *page = guest_memory_find_own(memory, gpa);
 
-        if (page && (pages_is_retired(page) || !is_blank(page)))
-            found |= BIT(i);
-        else if (!page && guest_memory_is_released(memory, gpa))
-            found |= BIT(EPHOR_SCAN_PAGES + i);
+        if (!page) {
+            found |= (int64_t)guest_memory_is_released(memory, gpa) << (EPHOR_GATHER_PAGES + index);
+        } else if (pages_is_retired(page)) {
+            found = EPHOR_E_INVALID;
+        } else if (!is_blank(page)) {
+            found |=
+                guest_memory_write(own, buffer, page, PAGE_SIZE) ? 1 << index : EPHOR_E_INVALID;
+            buffer += PAGE_SIZE;
+        }
     }
     spin_unlock(&call->target->memory.lock);
-    return (int64_t)found;
+    return found < 0 ? EPHOR_E_INVALID : found;
+}
+
+/*
+ * A watch shares the balloon's bookkeeping: its epoch makes faults look at the entry, and its list
+ * holds the former tables until MEMORY_SETTLE.
+ */
+int64_t call_memory_watch(const struct call *call)
+{
+    struct partition *partition = call->target;
+    struct balloon *balloon = &partition->balloon;
+    uint64_t gpa = call->arguments[1];
+    struct ephor_changes changes = {0};
+    bool renews = call->number == EPHOR_CALL_MEMORY_WATCH;
+    int64_t error = 0;
+
+    if (!is_aligned(gpa, EPHOR_WATCH_SIZE) || gpa >= PAGETABLE_REACH)
+        return EPHOR_E_INVALID;
+    spin_lock(&partition->memory.lock);
+    if (!balloon->flush_epoch)
+        atomic_set(&balloon->flush_epoch, partition_flush(partition));
+    if (renews)
+        error = watch_renew(&partition->memory, gpa, &changes) ? 0 : EPHOR_E_NO_MEMORY;
+    else if (balloon->count + WATCH_MOST_TABLES <= ARRAY_SIZE(balloon->released))
+        balloon->count += watch_end(&partition->memory, gpa, balloon->released + balloon->count);
+    else
+        error = EPHOR_E_AGAIN;
+    atomic_set(&balloon->flush_epoch, partition_flush(partition));
+    spin_unlock(&partition->memory.lock);
+    if (error || !renews)
+        return error;
+    return call_return(call, call->arguments[2], &changes, sizeof(changes));
 }

@@ -127,6 +127,18 @@ int64_t guest_memory_move(struct guest_memory *memory, uint64_t from, uint64_t t
     return 0;
 }
 
+COLD void *guest_memory_touch(const struct guest_memory *memory, uint64_t gpa)
+{
+    uint64_t *entry = gpa < PAGETABLE_REACH ? pagetable_find_small(&memory->table, gpa) : NULL;
+    uint64_t seen = entry ? atomic_get(entry) : 0;
+
+    /* The balloon may take the page meanwhile, and the CPU may set its own bits. */
+    while ((seen & (GUEST_OWNED | PTE_RW)) == GUEST_OWNED &&
+           !atomic_replace(entry, seen, seen | PTE_RW))
+        seen = atomic_get(entry);
+    return guest_memory_find_own(memory, gpa);
+}
+
 bool guest_memory_covers(const struct guest_memory *memory, uint64_t gpa, uint64_t size, bool write)
 {
     for (uint64_t done = 0; done < size;
@@ -174,15 +186,26 @@ bool guest_memory_write(const struct guest_memory *memory, uint64_t gpa, const v
 bool guest_memory_copy(const struct guest_memory *to, uint64_t to_gpa,
                        const struct guest_memory *from, uint64_t from_gpa, size_t size)
 {
+    const uint8_t *source = NULL;
+    uint8_t *target = NULL;
+
     if (!guest_memory_covers(to, to_gpa, size, true) ||
         !guest_memory_covers(from, from_gpa, size, false))
         return false;
     for (size_t done = 0, piece; done < size; done += piece) {
-        const void *ram = guest_memory_find(from, from_gpa + done, false);
+        size_t to_left = guest_memory_first_piece(to_gpa + done, size - done);
 
-        piece = guest_memory_first_piece(from_gpa + done, size - done);
-        if (!ram || !guest_memory_write(to, to_gpa + done, ram, piece))
+        /* Each side is looked up once for each of its pages. */
+        if (!done || is_aligned(to_gpa + done, PAGE_SIZE))
+            target = guest_memory_find(to, to_gpa + done, true);
+        if (!done || is_aligned(from_gpa + done, PAGE_SIZE))
+            source = guest_memory_find(from, from_gpa + done, false);
+        if (!target || !source)
             return false;
+        piece = guest_memory_first_piece(from_gpa + done, to_left);
+        memmove(target, source, piece);
+        target += piece;
+        source += piece;
     }
     return true;
 }

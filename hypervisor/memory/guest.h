@@ -1,6 +1,6 @@
 /*
  * A partition's guest-physical address space. The loader's main vCPU builds it; once the
- * partition runs, only grants, its balloon and its BARs change it.
+ * partition runs, only grants, its balloon, its BARs and watch.h change it.
  */
 #pragma once
 
@@ -10,7 +10,8 @@
 /* Bits of a nested entry that the CPU ignores. */
 #define GUEST_IN_DIRECT_MAP BIT(11)
 #define GUEST_OWNED         BIT(52) /* freed with the partition */
-#define GUEST_RELEASED      BIT(53) /* given up to the balloon; the entry has no other bit */
+#define GUEST_RELEASED      BIT(53) /* given up to the balloon; the entry maps nothing */
+#define GUEST_REPORTED      BIT(54) /* with GUEST_RELEASED: watch_renew() has told of that */
 
 #define GUEST_MOVE_STEP (2 * MIB)
 
@@ -73,6 +74,12 @@ int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
 int64_t guest_memory_move(struct guest_memory *memory, uint64_t from, uint64_t to, uint64_t size);
 
 /*
+ * Like guest_memory_find_own(), for somebody who is about to write: a page that is watched
+ * (watch.h) becomes writable, and so counts as changed.
+ */
+void *guest_memory_touch(const struct guest_memory *memory, uint64_t gpa);
+
+/*
  * Whether all of a range is RAM that may be read, or also written if `write`. A retired page is
  * not, so that a crash report or a snapshot does not bring its machine check into root mode.
  */
@@ -115,7 +122,9 @@ static inline void *guest_memory_find_with(const struct guest_memory *memory, ui
  */
 static inline void *guest_memory_find(const struct guest_memory *memory, uint64_t gpa, bool write)
 {
-    return guest_memory_find_with(memory, gpa, GUEST_IN_DIRECT_MAP | (write ? PTE_RW : 0));
+    void *ram = guest_memory_find_with(memory, gpa, GUEST_IN_DIRECT_MAP | (write ? PTE_RW : 0));
+
+    return unlikely(write && !ram) ? guest_memory_touch(memory, gpa) : ram;
 }
 
 /* The same for the partition's own RAM only, which lasts until the balloon takes it. */
@@ -128,5 +137,5 @@ static inline bool guest_memory_is_released(const struct guest_memory *memory, u
 {
     unsigned shift;
 
-    return gpa < PAGETABLE_REACH && pagetable_walk(&memory->table, gpa, &shift) == GUEST_RELEASED;
+    return gpa < PAGETABLE_REACH && (pagetable_walk(&memory->table, gpa, &shift) & GUEST_RELEASED);
 }

@@ -57,6 +57,22 @@ uint64_t *pagetable_entry(struct pagetable *table, uint64_t address)
     return pagetable_entry_for(table, address, PAGE_SIZE);
 }
 
+uint64_t *pagetable_find_small(const struct pagetable *table, uint64_t address)
+{
+    uint64_t *entries = table->root;
+
+    for (uint64_t span = ROOT_SPAN; span > PAGE_SIZE; span /= PTES_PER_TABLE) {
+        uint64_t entry = atomic_get(&entries[address / span % PTES_PER_TABLE]);
+
+        if ((entry & (PTE_P | PTE_PS)) != PTE_P)
+            return NULL;
+        /* A CPU must not guess past a large page, into the guest's own RAM. */
+        bounds_fence();
+        entries = phys_to_virt(entry & PTE_ADDRESS);
+    }
+    return &entries[address / PAGE_SIZE % PTES_PER_TABLE];
+}
+
 uint64_t pagetable_read_gib(const struct pagetable *table, uint64_t address)
 {
     uint64_t top = atomic_get(&table->root[address / ROOT_SPAN]);
@@ -117,6 +133,28 @@ bool pagetable_split(struct pagetable *table, uint64_t address, uint64_t small_b
         atomic_set(pagetable_entry_for(table, address, BIT(shift)),
                    virt_to_phys(entries) | table->table_bits);
     }
+}
+
+void *pagetable_join(struct pagetable *table, uint64_t address, uint64_t size, uint64_t leaf_bit,
+                     uint64_t large_bits)
+{
+    unsigned shift;
+    uint64_t hpa = pagetable_walk(table, address, &shift) & PTE_ADDRESS;
+    uint64_t piece = size / PTES_PER_TABLE;
+    uint64_t *entry;
+    uint64_t *entries;
+
+    if (BIT(shift) != piece || !is_aligned(hpa, size))
+        return NULL;
+    entry = pagetable_entry_for(table, address, size);
+    entries = phys_to_virt(atomic_get(entry) & PTE_ADDRESS);
+    for (size_t i = 0; i < PTES_PER_TABLE; i++) {
+        if ((atomic_get(&entries[i]) & (PTE_ADDRESS | leaf_bit)) != ((hpa + i * piece) | leaf_bit))
+            return NULL;
+    }
+    atomic_set(entry, hpa | large_bits | PTE_PS);
+    table->table_bytes -= PAGE_SIZE;
+    return entries;
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): four levels deep */

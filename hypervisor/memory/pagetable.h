@@ -2,7 +2,7 @@
  * Four-level page tables: the host's, EPT and NPT. All three keep "present", "writable" and "large
  * page" in the same bits, so only the other bits are parameters. One CPU at a time changes a tree,
  * while any may walk it. So each access to a live entry is atomic, which is how the proofs see it
- * (tests/prove/ram_seams.h). No table of a tree is freed until the whole tree is.
+ * (tests/prove/ram_seams.h). A table lasts as long as its tree, or until pagetable_join().
  */
 #pragma once
 
@@ -39,6 +39,9 @@ uint64_t *pagetable_entry(struct pagetable *table, uint64_t address);
 /* The same for a page of 4 KiB, 2 MiB or 1 GiB, outside any larger one. */
 uint64_t *pagetable_entry_for(struct pagetable *table, uint64_t address, uint64_t size);
 
+/* The entry for a 4 KiB page, or NULL if there is no table for it. Any walker may call this. */
+uint64_t *pagetable_find_small(const struct pagetable *table, uint64_t address);
+
 /* The entry that covers the GiB around an address, whether it is a page or a table; or 0. */
 uint64_t pagetable_read_gib(const struct pagetable *table, uint64_t address);
 
@@ -47,6 +50,14 @@ uint64_t pagetable_clear(struct pagetable *table, uint64_t address);
 
 /* Splits the pages around a mapped address down to 4 KiB, and adds `small_bits` to those. */
 MUST_CHECK bool pagetable_split(struct pagetable *table, uint64_t address, uint64_t small_bits);
+
+/*
+ * Undoes one level of a split, if all pages of the aligned `size` bytes have `leaf_bit` and make up
+ * a large page. That gets `large_bits`. Returns the former table, which walkers may still be in, or
+ * else NULL.
+ */
+void *pagetable_join(struct pagetable *table, uint64_t address, uint64_t size, uint64_t leaf_bit,
+                     uint64_t large_bits);
 
 /* Frees the tables, and the pages whose entries have `owned_bit`. */
 void pagetable_destroy(struct pagetable *table, uint64_t owned_bit);

@@ -86,7 +86,8 @@ static COLD void handle_miss(struct vcpu *vcpu, uint64_t address)
         fail(vcpu, "it may not", "access", address);
     else if (address == backend_get(vcpu->model, REGISTER_RIP))
         fail(vcpu, "it may not", "execute", address);
-    else if (!model_renew_window(partition))
+    else if (!model_renew_window(partition) &&
+             !guest_memory_touch(&partition->memory, address - EPHOR_MODEL_WINDOW))
         backend_set(vcpu->model, REGISTER_RIP, partition->model.start.recovery);
 }
 

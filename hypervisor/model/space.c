@@ -4,7 +4,8 @@
  * The window needs no bookkeeping of its own. For each GiB, the model's nested tables have a copy
  * of the guest's entry, so below that level both use the same tables: a page that the balloon takes
  * or a peer revokes is gone for both at once. Only a copied entry itself can become stale, when
- * the guest's 1 GiB page is split. request.c renews the copies whenever the flush epoch has moved.
+ * the guest's 1 GiB page is split or joined. request.c renews the copies whenever the flush epoch
+ * has moved.
  */
 #include "hypervisor/model/model.h"
 

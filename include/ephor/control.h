@@ -25,7 +25,8 @@
 #define EPHOR_MAX_MOVE        0x1000000
 #define EPHOR_MAX_DMA         0x20000
 #define EPHOR_MAX_HOST_MAP    0x40000000
-#define EPHOR_SCAN_PAGES      16
+#define EPHOR_GATHER_PAGES    16
+#define EPHOR_WATCH_SIZE      0x200000
 #define EPHOR_LOADER_ID       0
 #define EPHOR_LOADER_STALL_MS 5000
 
@@ -153,11 +154,24 @@ enum ephor_control_call {
     EPHOR_CALL_CPUID_GET,
     EPHOR_CALL_CPUID_SET,
     /*
-     * (id, guest-physical address of a page). Looks at EPHOR_SCAN_PAGES pages from that address.
-     * Returns a bit for each that is the partition's own RAM and not all zeros; and above those, a
+     * (id, guest-physical address of a page, pages, buffer). Of the EPHOR_GATHER_PAGES pages from
+     * there, looks at those that have a bit in `pages`. Each that is the partition's own RAM and
+     * not all zeros is appended to the buffer. Returns a bit for each of them; and above those, a
      * bit for each that has been released.
      */
-    EPHOR_CALL_MEMORY_SCAN,
+    EPHOR_CALL_MEMORY_GATHER,
+    /*
+     * (id, guest-physical address, ephor_changes *), for the EPHOR_WATCH_SIZE bytes at an aligned
+     * address. Tells which pages of its own may have changed or been released since the last call;
+     * at first that is all. Once MEMORY_SETTLE has succeeded, the next call will report any change,
+     * except by a real device, by a peer, or to the shared info page.
+     */
+    EPHOR_CALL_MEMORY_WATCH,
+    /*
+     * (id, guest-physical address). Ends that, and makes large pages whole again if it is called
+     * for ascending addresses. MEMORY_SETTLE frees their tables. E_AGAIN: settle first.
+     */
+    EPHOR_CALL_MEMORY_UNWATCH,
     /*
      * (id, number). Gives a link a new, higher number; at first its number is its slot. The slot,
      * `number` modulo EPHOR_MAX_LINKS, must have no peer. The guest's channels and grants for the
@@ -390,6 +404,10 @@ struct ephor_share {
     uint64_t loader_address;
     uint64_t size;
     uint64_t writable;
+};
+
+struct ephor_changes {
+    uint64_t pages[8]; /* a bit for each page of EPHOR_WATCH_SIZE bytes */
 };
 
 struct ephor_msi {

@@ -25,8 +25,9 @@ enum snapshot_request {
     SNAPSHOT_GATHER, /* reads the vCPUs and the PC's state, without yielding */
     SNAPSHOT_WRITE,
     /* A restore. Only SNAPSHOT_LOAD may make control calls, which build a new partition. */
-    SNAPSHOT_CHECK,       /* reads the whole snapshot, and checks it */
+    SNAPSHOT_CHECK,       /* reads the whole snapshot, and checks all but its pages' checksums */
     SNAPSHOT_CHECK_DISKS, /* checks the disks of the frozen partition against the snapshot */
+    SNAPSHOT_VERIFY,      /* checks every checksum, as SNAPSHOT_LOAD will; it may be left out */
     SNAPSHOT_LOAD,        /* reads the snapshot again, and leaves the new partition paused */
 };
 
@@ -34,8 +35,8 @@ enum snapshot_call {
     /* (buffer). Read or write the snapshot's next chunk. Each request begins at chunk 0. */
     SNAPSHOT_CALL_READ = SANDBOX_FIRST_OWN_CALL,
     SNAPSHOT_CALL_WRITE,
-    /* (guest-physical address). MEMORY_SCAN, once for each group of pages; it shows progress. */
-    SNAPSHOT_CALL_SCAN,
+    /* (guest-physical address, pages, buffer). MEMORY_GATHER, once a group; it shows progress. */
+    SNAPSHOT_CALL_PAGES,
     /* (disk). Flushes one of the partition's disks, and fills in `geometry`. */
     SNAPSHOT_CALL_OPEN_DISK,
     /* (disk, chunk). Fills in `disk_chunk`, and in a save of a volatile disk also `written`. */

@@ -31,20 +31,21 @@ struct record {
 
 /* A later record replaces what an earlier one said about the same thing. */
 enum record_type {
-    RECORD_HEAD = 1, /* snapshot_head; the first, and only once */
-    RECORD_END,      /* no body; the last */
-    RECORD_CPUID,    /* ephor_cpuid */
-    RECORD_CLOCKS,   /* snapshot_clocks */
-    RECORD_VCPU,     /* ephor_vcpu_image; the key is its index */
-    RECORD_PC,       /* ephor_pc_image */
-    RECORD_BOARD,    /* snapshot_board */
-    RECORD_VIRTIO,   /* snapshot_virtio; the key counts the functions on the bus */
-    RECORD_STORE,    /* ephor_store_request; the key counts them */
-    RECORD_DISK,     /* snapshot_disk; the key is its index */
-    RECORD_PAGES,    /* snapshot_pages and pages; the key is the group's guest-physical address */
-    RECORD_BLOCKS,   /* snapshot_blocks and bytes; the key is their offset on a volatile disk */
-    RECORD_ACPI,     /* snapshot_acpi; absent if the guest's ACPI tables have no generation ID */
-    RECORD_PIECES,   /* the snapshot_pieces, less the zeros at their end; from format 3 on */
+    RECORD_HEAD = 1,  /* snapshot_head; the first, and only once */
+    RECORD_END,       /* no body; the last */
+    RECORD_CPUID,     /* ephor_cpuid */
+    RECORD_CLOCKS,    /* snapshot_clocks */
+    RECORD_VCPU,      /* ephor_vcpu_image; the key is its index */
+    RECORD_PC,        /* ephor_pc_image */
+    RECORD_BOARD,     /* snapshot_board */
+    RECORD_VIRTIO,    /* snapshot_virtio; the key counts the functions on the bus */
+    RECORD_STORE,     /* ephor_store_request; the key counts them */
+    RECORD_DISK,      /* snapshot_disk; the key is its index */
+    RECORD_PAGES,     /* snapshot_pages and pages; the key is the group's guest-physical address */
+    RECORD_BLOCKS,    /* snapshot_blocks and bytes; the key is their offset on a volatile disk */
+    RECORD_ACPI,      /* snapshot_acpi; absent if the guest's ACPI tables have no generation ID */
+    RECORD_PIECES,    /* the snapshot_pieces, less the zeros at their end; from format 3 on */
+    RECORD_MARK = 32, /* only in a migration: zeros up to the end of a chunk, which end a round */
 };
 
 /* A reader skips an unknown type that has this bit, and refuses any other unknown type. */

@@ -47,6 +47,7 @@ static bool read_through(struct snapshot_exchange *exchange, struct contents *co
     reading.head = &contents->head;
     reading.loads = loads;
     records_begin_reading(records, exchange->chunks, exchange->checksum);
+    records->skims = !loads;
     if (!contents_read(records, contents, take_record))
         return false;
     give_to_loader(exchange, contents);
@@ -58,6 +59,19 @@ bool load_check(struct snapshot_exchange *exchange, struct contents *contents,
 {
     return read_through(exchange, contents, records, false) &&
            suitability_check(exchange, contents);
+}
+
+static bool take_nothing(const struct records *records)
+{
+    (void)records;
+    return true;
+}
+
+bool load_verify(const struct snapshot_exchange *exchange, struct contents *contents,
+                 struct records *records)
+{
+    records_begin_reading(records, exchange->chunks, exchange->checksum);
+    return contents_read(records, contents, take_nothing);
 }
 
 /* Loads all state that the hypervisor keeps, except the clocks. The partition is then paused. */

@@ -1,6 +1,4 @@
-/*
- * The two passes over a snapshot in a restore. A function that returns false has set the problem.
- */
+/* The passes over a snapshot in a restore. A function that returns false has set the problem. */
 #pragma once
 
 #include "sandbox/snapshot/contents.h"
@@ -10,3 +8,7 @@ bool load_check(struct snapshot_exchange *exchange, struct contents *contents,
                 struct records *records);
 bool load_partition(struct snapshot_exchange *exchange, struct contents *contents,
                     struct records *records);
+
+/* SNAPSHOT_VERIFY. */
+bool load_verify(const struct snapshot_exchange *exchange, struct contents *contents,
+                 struct records *records);

@@ -22,6 +22,8 @@ uint32_t program_serve(unsigned request, void *data)
         return load_check(exchange, &contents, &records);
     case SNAPSHOT_CHECK_DISKS:
         return blocks_check_disks(exchange, &contents) && blocks_have_fitted();
+    case SNAPSHOT_VERIFY:
+        return load_verify(exchange, &contents, &records);
     default:
         return load_partition(exchange, &contents, &records);
     }

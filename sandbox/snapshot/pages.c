@@ -7,8 +7,8 @@
 
 #define GROUP_SIZE (SNAPSHOT_GROUP_PAGES * PAGE_SIZE)
 
-_Static_assert(SNAPSHOT_GROUP_PAGES == EPHOR_SCAN_PAGES && GROUP_SIZE <= EPHOR_MAX_COPY,
-               "a group is one scan and one copy");
+_Static_assert(SNAPSHOT_GROUP_PAGES == EPHOR_GATHER_PAGES && GROUP_SIZE <= EPHOR_MAX_COPY,
+               "a group is one call in either direction");
 
 struct run {
     uint64_t offset; /* within the group */
@@ -25,43 +25,29 @@ static struct run take_run(unsigned *pages)
     return (struct run){first * PAGE_SIZE, count * PAGE_SIZE};
 }
 
-/*
- * Copies between a group's pages and the data after `head`. Returns the body's size, or 0 on
- * failure.
- */
-static size_t copy(bool to_guest, uint64_t group, const struct snapshot_pages *head)
+static size_t body_size(const struct snapshot_pages *head)
 {
     size_t size = sizeof(*head);
 
-    for (unsigned left = head->stored; left;) {
-        struct run run = take_run(&left);
-        uint8_t *data = (uint8_t *)head + size;
-
-        if ((to_guest ? control_memory_write(SANDBOX_GUEST, group + run.offset, data, run.size)
-                      : control_memory_read(SANDBOX_GUEST, group + run.offset, data, run.size)) < 0)
-            return 0;
-        size += run.size;
-    }
+    for (unsigned left = head->stored; left; left &= left - 1)
+        size += PAGE_SIZE;
     return size;
 }
 
 /* The record names `group`, whose pages are at `now`. */
 static bool save_group(struct records *records, uint64_t group, uint64_t now)
 {
-    int64_t found = program_call(SNAPSHOT_CALL_SCAN, now, 0, 0);
     struct snapshot_pages *head = (void *)records->body;
-    size_t size;
+    int64_t found = program_call(SNAPSHOT_CALL_PAGES, now, UINT16_MAX, (uintptr_t)(head + 1));
 
-    if (found == 0)
-        return true;
+    if (found < 0)
+        return problem_set("cannot read its memory at 0x%lx", now);
     *head = (struct snapshot_pages){
         .stored = (uint16_t)found,
-        .released = (uint16_t)(found >> EPHOR_SCAN_PAGES),
+        .released = (uint16_t)(found >> EPHOR_GATHER_PAGES),
     };
-    size = copy(false, now, head);
-    if (!size)
-        return problem_set("cannot read its memory at 0x%lx", now);
-    records_write(records, RECORD_PAGES, group, size);
+    if (found)
+        records_write(records, RECORD_PAGES, group, body_size(head));
     return true;
 }
 
@@ -75,6 +61,20 @@ bool pages_save(const struct ram *ram, uint64_t video_address, struct records *r
             if (!save_group(records, group, group + moved))
                 return false;
         }
+    }
+    return true;
+}
+
+static bool store(uint64_t group, const struct snapshot_pages *head)
+{
+    const uint8_t *data = (const uint8_t *)(head + 1);
+
+    for (unsigned left = head->stored; left;) {
+        struct run run = take_run(&left);
+
+        if (control_memory_write(SANDBOX_GUEST, group + run.offset, data, run.size) < 0)
+            return false;
+        data += run.size;
     }
     return true;
 }
@@ -117,7 +117,7 @@ bool pages_load(bool has_balloon, const struct records *records)
     /* An earlier record may have put these pages into the balloon. */
     if (group < released_end && !change_balloon(false, group, head->stored | head->zeroed))
         return false;
-    if (!clear(group, head->zeroed) || !copy(true, group, head))
+    if (!clear(group, head->zeroed) || !store(group, head))
         return problem_set("the snapshot is damaged: it has pages at 0x%lx, which is not RAM",
                            group);
     if (!has_balloon || !head->released)

@@ -55,7 +55,7 @@ static void write_any_record(void)
     uint32_t type = fuzz_below(RECORD_ACPI + 2) | (fuzz_below(16) ? 0 : RECORD_OPTIONAL);
     size_t size = fuzz_below(8) ? FUZZ_PICK(sizes) : fuzz_bytes(2);
 
-    memset(records.body, 0, sizeof(records.body));
+    memset(records.body, 0, RECORD_MAX_SIZE);
     fuzz_spoil(records.body, sizeof(uint32_t), MOST_EDITS);
     records_write(&records, type, fuzz_magnitude(8) << fuzz_below(2) * 16, size);
 }

@@ -212,7 +212,7 @@ static int64_t run_sandbox(struct ephor_sandbox *registers)
 int64_t control_call(enum ephor_control_call call, uint64_t first, uint64_t second, uint64_t third,
                      uint64_t fourth)
 {
-    bool reads = call == EPHOR_CALL_MEMORY_READ || call == EPHOR_CALL_MEMORY_SCAN ||
+    bool reads = call == EPHOR_CALL_MEMORY_READ || call == EPHOR_CALL_MEMORY_GATHER ||
                  call == EPHOR_CALL_VCPU_GET || call == EPHOR_CALL_PC_GET ||
                  call == EPHOR_CALL_CLOCK_GET || call == EPHOR_CALL_CPUID_GET;
 

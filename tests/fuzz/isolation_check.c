@@ -77,7 +77,7 @@ static uint64_t check_leaf(struct ledger_partition *partition, uint64_t entry, u
 
     REQUIRE(is_aligned(hpa, size));
     if (entry & GUEST_RELEASED) {
-        REQUIRE(entry == GUEST_RELEASED);
+        REQUIRE((entry & ~GUEST_REPORTED) == GUEST_RELEASED);
         return size;
     }
     if (partition == &ledger.partitions[EPHOR_LOADER_ID] && gpa >= EPHOR_HOST_WINDOW &&

@@ -137,8 +137,8 @@ PROOFS = [
     Proof("control_calls", [PRIVILEGES, HYPERCALL], 1, loops=CALL_LOOPS, faults=[
         Fault(HYPERCALL, "if (!vcpu_is_loader(call->caller))", "if (false)",
               "no body for callee call_partition_create"),
-        Fault("hypervisor/hypercall/table.h", "EPHOR_CALL_MEMORY_SCAN, ",
-              "EPHOR_CALL_MEMORY_SCAN, IN_SERVICE | ", "no body for callee call_memory_scan"),
+        Fault("hypervisor/hypercall/table.h", "EPHOR_CALL_MEMORY_GATHER, ",
+              "EPHOR_CALL_MEMORY_GATHER, IN_SERVICE | ", "no body for callee call_memory_gather"),
         Fault(HYPERCALL, " && id == call->target->id", "", "no body for callee call_memory_copy"),
     ]),
     Proof("guest_calls", [PRIVILEGES, HYPERCALL, GUEST_CALLS], 1, loops=CALL_LOOPS, faults=[

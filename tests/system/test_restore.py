@@ -1,5 +1,6 @@
 """What `save` accepts, `restore` restores; and one that fails leaves the running guest alone."""
 
+import os
 import re
 import socket
 
@@ -10,7 +11,7 @@ from harness.disks import BASE, Script, make_disk
 from harness.gdb import GDB_FLAGS, uart_port
 from harness.machines import with_entropy
 from harness.partitions import unspent_memory
-from harness.snapshot_file import Record, make_snapshot_disk, read_only_snapshot
+from harness.snapshot_file import CHUNK, Record, make_snapshot_disk, read_only_snapshot
 from harness.snapshots import (BLOCKS, PAGES, STORE, SYSTEM, VCPU, VIRTIO, assert_goes_on, blank,
                                fixture, refuse, shell, spoilt, start, succeed, traveller)
 
@@ -75,7 +76,7 @@ def test_scattered_writes_in_format_1_are_restored(machine, tmp_path):
 
 @BOTH_VENDORS
 def test_a_restore_that_fails_leaves_the_guest_running(machine, tmp_path):
-    """These have the right checksums, so only an attempt to load them shows what is wrong."""
+    """Only an attempt to load these shows what is wrong."""
     good = read_only_snapshot(fixture("snapshot-1.img.xz"))
     pages = next(record for record in good if record.type == PAGES)
     blocks = next(record for record in good if record.type == BLOCKS)
@@ -88,11 +89,12 @@ def test_a_restore_that_fails_leaves_the_guest_running(machine, tmp_path):
     bad = {"cannot hold the state of its vCPU 0": spoilt(good, VCPU, [xcr0], 2 ** 63 - 1),
            "is of another type": spoilt(good, VIRTIO, [device_type], 99),
            "which is not RAM": with_record(pages._replace(key=64 * MIB)),
+           "wrong checksum": with_record(pages._replace(body=pages.body[:-6] + b"intact")),
            "do not fit its volatile disks": with_record(blocks._replace(key=64 * MIB)),
            "the store refuses": with_record(Record(STORE, entries, bytes([0xff]) * 656))}
     archive = tmp_path / "archive.img"
     names = {f"bad{number}": records for number, records in enumerate(bad.values())}
-    archive.write_bytes(make_snapshot_disk({"good": good, **names}))
+    archive.write_bytes(make_snapshot_disk({"good": good, **names}).replace(b"intact", b"damage"))
     config = SYSTEM + traveller(disk="base.img volatile", autostart="no")
     with start(with_entropy(machine), config, archive,
                blank(tmp_path / "base.img", MIB)) as console:
@@ -144,11 +146,22 @@ def test_gdb_waits_for_a_snapshot_and_a_cancelled_restore_changes_nothing(machin
 
 
 @BOTH_VENDORS
-def test_without_memory_for_both_it_says_so_first(machine):
-    config = small_partition("t", "tiny", "say=up key say=on idle", memory="72M")
-    with start(machine, config) as console:
+def test_without_memory_for_both_it_says_so_first(machine, tmp_path):
+    def flip_a_bit():
+        """The first snapshot lies at the start, and its first pages come soon."""
+        with open(archive, "r+b") as file:
+            byte = os.pread(file.fileno(), 1, 2 * CHUNK + 2000)[0]
+            os.pwrite(file.fileno(), bytes([byte ^ 1]), 2 * CHUNK + 2000)
+
+    archive = blank(tmp_path / "archive.img", 4 * MIB)
+    config = SYSTEM + small_partition("t", "tiny", "say=up key say=on idle", memory="72M")
+    with start(machine, config, archive) as console:
         await_line(console, r"\[t\] up")
         succeed(console, "save t", "saved")
+        flip_a_bit()
+        refuse(console, "restore t", "the snapshot is damaged: .* wrong checksum")
+        assert partition_of(console, "t")["state"] == "running"
+        flip_a_bit()
         succeed(console, "restore t",
                 "(?s)t: it must stop before the snapshot is loaded, which needs 72M.*"
                 "t: stopped for a restore.*t: restored")

@@ -144,13 +144,9 @@ def test_a_disk_that_has_changed_is_refused(machine, tmp_path):
         assert report(console, keys="w")["writes"] == 2
         succeed(console, "suspend t", "saved as t on disk")
 
-    # The first snapshot lies at the start, and its first pages come soon.
-    with open(archive, "r+b") as file:
-        file.seek(2 * CHUNK + 2000)
-        file.write(b"damage")
     config = SYSTEM + traveller(disk="data.img", autostart="no")
     with start(machine, config, archive, data) as console:
-        refuse(console, "restore t old", "the snapshot is damaged: .* wrong checksum")
+        refuse(console, "restore t old", changed)
         assert query(console, "list t")["partitions"][0]["starts"] == 0
         succeed(console, "restore t", "t: restored")
         assert report(console, keys="w" * 20)["writes"] == 22

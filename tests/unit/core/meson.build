@@ -7,6 +7,7 @@ unit_tests += {
   'frames': files('test_frames.c', core / 'memory/frames.c'),
   'guest_memory': files(
     'test_guest_memory.c', core / 'memory/guest.c', core / 'memory/pagetable.c',
+    core / 'memory/watch.c',
   ),
   'machine_check': files('test_machine_check.c', core / 'cpu/machine_check.c'),
   'microcode': files('test_microcode.c', core / 'cpu/microcode.c'),
@@ -38,7 +39,7 @@ foreach part : [
   'hypercall/guest_calls', 'hypercall/hypercall', 'hypercall/machine_calls',
   'hypercall/memory_calls', 'hypercall/paravirt_calls', 'hypercall/partition_calls',
   'hypercall/state_calls', 'hypercall/from_model', 'model/msr', 'model/request', 'model/sandbox', 'model/space',
-  'paravirt/balloon', 'memory/guest',
+  'paravirt/balloon', 'memory/guest', 'memory/watch',
   'memory/pagetable', 'paravirt/channel', 'paravirt/console_ring', 'paravirt/grant',
   'paravirt/link', 'partition/loader_events', 'partition/loader_failure',
   'partition/loader_service', 'partition/partition', 'bus/apic', 'bus/bus',

@@ -1,10 +1,10 @@
-/* hypervisor/memory/guest.c and pagetable.c, on the host's heap. */
+/* hypervisor/memory/guest.c, pagetable.c and watch.c, on the host's heap. */
 #include "tests/unit/unit.h"
 
 #include <stdlib.h>
 
 #include "ephor/hypercall.h"
-#include "hypervisor/memory/guest.h"
+#include "hypervisor/memory/watch.h"
 #include "lib/string.h"
 #include "tests/unit/random.h"
 
@@ -213,6 +213,90 @@ TEST(random_ranges_translate_as_they_were_mapped)
     destroy(&memory);
 }
 
+/* The pages of the second 2 MiB that have changed, of which only the first 64 may. */
+static uint64_t changed_pages(struct guest_memory *memory)
+{
+    struct ephor_changes changes = {0};
+
+    assert_true(watch_renew(memory, 2 * MIB, &changes));
+    for (size_t i = 2; i < ARRAY_SIZE(changes.pages); i++)
+        assert_int_equal(changes.pages[i], changes.pages[1]);
+    return changes.pages[0];
+}
+
+TEST(a_watch_sees_every_write_of_root_modes)
+{
+    struct guest_memory memory = create();
+    void *tables[WATCH_MOST_TABLES];
+    uint8_t bytes[2] = {0};
+
+    assert_int_equal(add(&memory, 0, 4 * MIB), 0);
+    assert_int_equal(changed_pages(&memory), UINT64_MAX);
+    assert_true(guest_memory_read(&memory, 2 * MIB, bytes, sizeof(bytes)));
+    assert_int_equal(changed_pages(&memory), 0);
+
+    assert_true(guest_memory_write(&memory, 2 * MIB + PAGE_SIZE - 1, bytes, sizeof(bytes)));
+    assert_non_null(guest_memory_find(&memory, 2 * MIB + 5 * PAGE_SIZE, true));
+    assert_true(guest_memory_copy(&memory, 2 * MIB + 9 * PAGE_SIZE, &memory, 0, 1));
+    assert_null(guest_memory_touch(&memory, 4 * MIB));
+    assert_int_equal(changed_pages(&memory), BIT(0) | BIT(1) | BIT(5) | BIT(9));
+    assert_int_equal(changed_pages(&memory), 0);
+    assert_int_equal(watch_end(&memory, 2 * MIB, tables), 1);
+    pages_free(tables[0], PAGE_SIZE);
+    destroy(&memory);
+}
+
+TEST(a_released_page_is_reported_once_and_keeps_its_table)
+{
+    struct guest_memory memory = create();
+    void *tables[WATCH_MOST_TABLES];
+    uint64_t *entry;
+    uint64_t before;
+
+    assert_int_equal(add(&memory, 2 * MIB, 2 * MIB), 0);
+    changed_pages(&memory);
+    entry = pagetable_entry(&memory.table, 2 * MIB + PAGE_SIZE);
+    before = *entry;
+    *entry = GUEST_RELEASED;
+    assert_int_equal(changed_pages(&memory), BIT(1));
+    assert_int_equal(changed_pages(&memory), 0);
+    assert_null(guest_memory_touch(&memory, 2 * MIB + PAGE_SIZE));
+    assert_true(guest_memory_is_released(&memory, 2 * MIB + PAGE_SIZE));
+    assert_int_equal(watch_end(&memory, 2 * MIB, tables), 0);
+    assert_non_null(guest_memory_find_with(&memory, 2 * MIB, GUEST_OWNED | PTE_RW));
+
+    *entry = before;
+    assert_int_equal(watch_end(&memory, 2 * MIB, tables), 1);
+    pages_free(tables[0], PAGE_SIZE);
+    destroy(&memory);
+}
+
+/* No page is touched here, so they need not exist. */
+TEST(the_end_of_a_watch_makes_large_pages_whole)
+{
+    struct guest_memory memory = create();
+    uint64_t before;
+    unsigned shift;
+
+    memory.table.largest_page = GIB;
+    assert_true(pagetable_map(&memory.table, GIB, 5 * GIB, GIB, memory.ram_bits));
+    before = memory.table.table_bytes;
+    for (uint64_t gpa = GIB; gpa < 2 * GIB; gpa += EPHOR_WATCH_SIZE)
+        assert_true(watch_renew(&memory, gpa, &(struct ephor_changes){0}));
+    for (uint64_t gpa = GIB; gpa < 2 * GIB; gpa += EPHOR_WATCH_SIZE) {
+        void *tables[WATCH_MOST_TABLES];
+
+        for (unsigned left = watch_end(&memory, gpa, tables); left > 0; left--)
+            pages_free(tables[left - 1], PAGE_SIZE);
+    }
+    assert_int_equal(pagetable_walk(&memory.table, GIB, &shift),
+                     5 * GIB | memory.ram_bits | PTE_PS);
+    assert_int_equal(BIT(shift), GIB);
+    assert_int_equal(memory.table.table_bytes, before);
+    pagetable_clear(&memory.table, GIB);
+    destroy(&memory);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -224,6 +308,9 @@ int main(void)
         cmocka_unit_test(a_copy_is_all_or_nothing),
         cmocka_unit_test(shared_memory_is_not_the_borrowers_own),
         cmocka_unit_test(random_ranges_translate_as_they_were_mapped),
+        cmocka_unit_test(a_watch_sees_every_write_of_root_modes),
+        cmocka_unit_test(a_released_page_is_reported_once_and_keeps_its_table),
+        cmocka_unit_test(the_end_of_a_watch_makes_large_pages_whole),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -73,8 +73,3 @@ void board_stop_time(struct board *board)
 {
     board->stopped_at = fake_guest.now;
 }
-
-void board_new_generation(struct board *board, uint64_t address)
-{
-    board->generation_address = address;
-}

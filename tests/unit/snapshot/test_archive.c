@@ -40,7 +40,7 @@ static bool save(const char *name, uint8_t mark, unsigned groups)
         return false;
     contents_write_head(&records, &contents);
     for (unsigned i = 0; i < groups; i++) {
-        memset(records.body, mark, sizeof(records.body));
+        memset(records.body, mark, RECORD_MAX_SIZE);
         *(struct snapshot_pages *)records.body = (struct snapshot_pages){.stored = UINT16_MAX};
         records_write(&records, RECORD_PAGES, i * SNAPSHOT_CHUNK, RECORD_MAX_SIZE);
     }
