@@ -6,7 +6,7 @@
 #include "sandbox/inspect/vcpu.h"
 #include "sandbox/runtime/program.h"
 
-#define GROUP_SIZE (EPHOR_SCAN_PAGES * PAGE_SIZE)
+#define GROUP_SIZE (EPHOR_GATHER_PAGES * PAGE_SIZE)
 
 /* So that a request is short, even where the memory is empty. */
 #define GROUPS_PER_REQUEST 16
@@ -15,7 +15,7 @@
 #define SAMPLE_SIZE  (RECORD_SIZE + sizeof(struct capture_sample))
 #define SAMPLES_ROOM (CAPTURE_OUTPUT_SIZE - RECORD_SIZE)
 
-_Static_assert(PAGE_SIZE + GROUP_SIZE + EPHOR_SCAN_PAGES * RECORD_SIZE <= CAPTURE_OUTPUT_SIZE,
+_Static_assert(PAGE_SIZE + GROUP_SIZE + EPHOR_GATHER_PAGES * RECORD_SIZE <= CAPTURE_OUTPUT_SIZE,
                "a group fits");
 _Static_assert(SAMPLES_ROOM / EPHOR_MAX_VCPUS > SAMPLE_SIZE, "a round of samples fits");
 
@@ -53,15 +53,21 @@ static void add(enum capture_kind kind, uint64_t key, const void *data, size_t s
 
 static void add_group(uint64_t address, uint64_t size)
 {
-    int64_t used = control_memory_scan(SANDBOX_GUEST, address);
+    static uint8_t pages[GROUP_SIZE];
+    int64_t used = control_memory_gather(SANDBOX_GUEST, address, UINT16_MAX, pages);
+    const uint8_t *next = pages;
 
     for (uint64_t page = 0; page < size / PAGE_SIZE; page++, address += PAGE_SIZE) {
         if (used >= 0 && !(used & BIT(page)))
             continue;
-        if (paging_copy(address, body(), PAGE_SIZE, false))
+        /* One page that cannot be read fails the whole group. */
+        if (used >= 0)
+            add(CAPTURE_PAGES, address, next, PAGE_SIZE);
+        else if (paging_copy(address, body(), PAGE_SIZE, false))
             finish(CAPTURE_PAGES, address, PAGE_SIZE);
         else
             finish(CAPTURE_LOST, address, 0);
+        next += PAGE_SIZE;
     }
 }
 
