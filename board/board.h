@@ -72,6 +72,7 @@ struct board_program {
     uint64_t constants_end; /* also the end of the file, give or take padding */
     uint64_t variables_end; /* the variables start as zeros */
     uint64_t stack_canary;  /* the address of the stack protector's secret, among the variables */
+    uint64_t layers_size;   /* of the state for a disk with layers */
     struct board_row {
         uint64_t size; /* of the state of one device of this kind */
         const void *type;
@@ -91,8 +92,10 @@ struct board_device {
     union {
         struct {
             struct disk_geometry geometry;
-            uint64_t buffers; /* the address of DISK_TRANSFERS adjacent buffers */
-            uint64_t flash;   /* for a BOARD_FLASH, which may have no disk: its array */
+            uint64_t buffers;      /* the address of DISK_TRANSFERS adjacent buffers */
+            uint64_t flash;        /* for a BOARD_FLASH, which may have no disk: its array */
+            uint64_t layers;       /* the address of a read-only struct disk_layers, or 0 */
+            uint64_t layers_state; /* with `layers`: the address of zeroed memory */
         } disk;
         struct {
             uint8_t address[ETHERNET_ADDRESS_SIZE];
@@ -224,7 +227,12 @@ enum board_call {
     BOARD_CALL_VIDEO_MOVE,
     /* (). Has the loader look at the ports of board/manage.h soon. */
     BOARD_CALL_PORT_NEWS,
+    /* (layer, text). The rest of a sentence on what is wrong. Only a board's first is logged. */
+    BOARD_CALL_LAYER_PROBLEM,
 };
+
+/* The number by which the calls for disks name a layer. */
+#define BOARD_LAYER(disk, layer) ((disk) + ((layer) + 1) * BOARD_MAX_DISKS)
 
 #define BOARD_WHOLE_PC       0
 #define BOARD_RESULT_BITS    2
@@ -234,8 +242,9 @@ enum board_call {
 enum board_command {
     BOARD_COMMAND_WAKE, /* only builds the devices, if no request has yet */
     /*
-     * Replies whether all devices have stopped waiting for their disks. Interrupted transfers are
-     * repeated once work is posted, and until then the loader may use their buffers.
+     * Replies whether all devices have stopped waiting for their disks, which with layers may take
+     * many commands. Interrupted transfers are repeated once work is posted, and until then the
+     * loader may use their buffers.
      */
     BOARD_COMMAND_SETTLE,
     BOARD_COMMAND_SAVE, /* saves the devices into board_page.image */

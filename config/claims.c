@@ -36,8 +36,9 @@ size_t claims_capacity(size_t partition_count)
      * Ranges in the table do not overlap, so each block adds at most one entry beyond one for each
      * range.
      */
-    return PORT_BLOCKS + partition_count * (CONFIG_MAX_DISKS + CONFIG_MAX_NETS + CONFIG_MAX_PCI +
-                                            CONFIG_MAX_PORTS + CONFIG_MAX_IRQS);
+    return PORT_BLOCKS +
+           partition_count * (CONFIG_MAX_DISKS * (1 + CONFIG_MAX_BACKINGS) + CONFIG_MAX_NETS +
+                              CONFIG_MAX_PCI + CONFIG_MAX_PORTS + CONFIG_MAX_IRQS);
 }
 
 static void look_for_rival(struct pass *pass, struct lookup_search *search)
@@ -76,8 +77,13 @@ static void visit_all(struct pass *pass)
 {
     const struct config_partition *partition = pass->partition;
 
-    for (unsigned i = 0; i < partition->disk_count; i++)
-        visit(pass, CLAIM_DISK, hash_disk(&partition->disks[i]));
+    for (unsigned i = 0; i < partition->disk_count; i++) {
+        for (unsigned index = 0; index <= partition->disks[i].backings; index++) {
+            struct config_disk layer = config_disk_layer(&partition->disks[i], index);
+
+            visit(pass, CLAIM_DISK, hash_disk(&layer));
+        }
+    }
     for (unsigned i = 0; i < partition->net_count; i++) {
         const struct config_net *net = &partition->nets[i];
 

@@ -163,6 +163,23 @@ const char *config_disk_prefix(enum config_disk_kind kind)
     return disk_prefixes[kind];
 }
 
+/* Each backing's name comes after the previous terminator, with its prefix. */
+struct config_disk config_disk_layer(const struct config_disk *disk, unsigned layer)
+{
+    const char *label = config_disk_prefix(CONFIG_DISK_PARTLABEL);
+    struct config_disk result = *disk;
+
+    result.backings = 0;
+    result.qcow2 = disk->qcow2 >> layer & 1;
+    if (layer == 0)
+        return result;
+    for (; layer > 0; layer--)
+        result.name += strlen(result.name) + 1;
+    result.kind = text_take_word(&result.name, label) ? CONFIG_DISK_PARTLABEL : CONFIG_DISK_FILE;
+    result.mode = CONFIG_DISK_READONLY;
+    return result;
+}
+
 const char *config_disk_mode_name(enum config_disk_mode mode)
 {
     return mode_names[mode];

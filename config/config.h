@@ -147,8 +147,16 @@ struct config_disk {
     bool cdrom;                  /* the guest sees a CD-ROM drive; the mode is then readonly */
     bool ide;                    /* it is on the IDE controller, and takes no PCI slot */
     bool legacy;                 /* a virtio disk has the legacy interface */
+    uint8_t backings; /* the disks under it, whose names follow `name`: see config_disk_layer() */
+    uint8_t qcow2;    /* a bit for each layer that is qcow2, and not raw; bit 0 is for this one */
     uint32_t line;
 };
+
+#define CONFIG_MAX_BACKINGS 7
+
+/* One layer as a disk of its own: the disk's top for 0, and then its backings, which are readonly.
+ */
+struct config_disk config_disk_layer(const struct config_disk *disk, unsigned layer);
 
 #define CONFIG_NO_DISC                                                                             \
     ((struct config_disk){"", CONFIG_DISK_NONE, CONFIG_DISK_READONLY, .cdrom = true})

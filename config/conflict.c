@@ -29,13 +29,42 @@ bool config_disk_check_shared(const struct config_disk *disk, const struct confi
                      config_disk_prefix(other->kind), other->name);
 }
 
+/* Looks for `layer` among the layers of `disk`, from the one at `first` on. */
+static bool find_layer(const struct config_disk *layer, const struct config_disk *disk,
+                       unsigned first, struct config_disk *found)
+{
+    for (unsigned i = first; i <= disk->backings; i++) {
+        *found = config_disk_layer(disk, i);
+        if (conflict_is_same_disk(layer, found))
+            return true;
+    }
+    return false;
+}
+
+bool conflict_check_layers(const struct config_disk *disk, struct config_error *error)
+{
+    for (unsigned i = 0; i < disk->backings; i++) {
+        struct config_disk layer = config_disk_layer(disk, i);
+        struct config_disk other;
+
+        if (find_layer(&layer, disk, i + 1, &other))
+            return text_fail(error, "%.80s cannot be its own backing file", layer.name);
+    }
+    return true;
+}
+
 bool conflict_check_disk(const struct config_disk *disk, const struct config_partition *owner,
                          struct config_error *error)
 {
-    for (unsigned i = 0; i < owner->disk_count; i++) {
-        if (conflict_is_same_disk(disk, &owner->disks[i]) &&
-            !config_disk_check_shared(disk, &owner->disks[i], owner->name, error))
-            return false;
+    for (unsigned index = 0; index <= disk->backings; index++) {
+        struct config_disk layer = config_disk_layer(disk, index);
+        struct config_disk other;
+
+        for (unsigned i = 0; i < owner->disk_count; i++) {
+            if (find_layer(&layer, &owner->disks[i], 0, &other) &&
+                !config_disk_check_shared(&layer, &other, owner->name, error))
+                return false;
+        }
     }
     return true;
 }

@@ -10,6 +10,8 @@
 bool conflict_check_address(const struct config_net *net, struct config_error *error);
 
 /* Each checks that a disk, card or real device does not conflict with those that `owner` has. */
+/* No disk is its own backing. */
+bool conflict_check_layers(const struct config_disk *disk, struct config_error *error);
 bool conflict_check_disk(const struct config_disk *disk, const struct config_partition *owner,
                          struct config_error *error);
 bool conflict_check_net(const struct config_net *net, const struct config_partition *owner,

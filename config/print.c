@@ -67,7 +67,13 @@ static bool put_disk_name(struct config_value *value, const struct config_disk *
 
 static bool put_disk(struct config_value *value, const struct config_disk *disk)
 {
-    put_disk_name(value, disk);
+    for (unsigned index = 0; index <= disk->backings; index++) {
+        struct config_disk layer = config_disk_layer(disk, index);
+
+        put(value, "%s", index ? " backing " : "");
+        put_disk_name(value, &layer);
+        put(value, "%s", layer.qcow2 ? " qcow2" : "");
+    }
     if (disk->mode != CONFIG_DISK_PERSISTENT)
         put(value, " %s", disk->cdrom ? "cdrom" : config_disk_mode_name(disk->mode));
     return put(value, "%s%s", disk->ide ? " ide" : "", disk->legacy ? " legacy" : "");

@@ -94,7 +94,39 @@ static bool take_mode(const char **text, struct config_disk *disk)
     return false;
 }
 
-/* The words after a disk's name: a mode, and `ide` or `legacy`, in any order. */
+/* Reads the name after the word `backing`, and moves it up to the disk's earlier names. */
+static bool read_backing(const struct setting *setting, const char **text, struct config_disk *disk)
+{
+    const char *last = config_disk_layer(disk, disk->backings).name;
+    char *to = setting->value + (last - setting->value) + strlen(last) + 1;
+    struct setting name = *setting;
+    struct config_disk backing = {0};
+    size_t prefix_size;
+
+    if (!(disk->qcow2 & BIT(disk->backings)))
+        return text_fail(setting->error,
+                         "only a qcow2 image has a backing file: write qcow2 after \"%.40s\"",
+                         last);
+    if (disk->backings == CONFIG_MAX_BACKINGS)
+        return text_fail(setting->error, "a disk can have at most %u backing files",
+                         CONFIG_MAX_BACKINGS);
+    name.key = "backing";
+    name.value += *text - setting->value;
+    if (!read_disk_name(&name, &backing, text))
+        return false;
+    if (backing.kind != CONFIG_DISK_FILE && backing.kind != CONFIG_DISK_PARTLABEL)
+        return text_fail(setting->error, "backing takes a path or PARTLABEL=");
+    prefix_size = strlen(config_disk_prefix(backing.kind));
+    memmove(to + prefix_size, backing.name, strlen(backing.name) + 1);
+    memcpy(to, config_disk_prefix(backing.kind), prefix_size);
+    disk->backings++;
+    return true;
+}
+
+/*
+ * The words after a disk's name: a mode, and `ide` or `legacy`, in any order. Among them, `qcow2`
+ * is about the name before it, and `backing` is followed by another.
+ */
 static bool read_words(const struct setting *setting, const char *text, struct config_disk *disk)
 {
     unsigned modes = 0;
@@ -108,6 +140,13 @@ static bool read_words(const struct setting *setting, const char *text, struct c
             if (disk->legacy)
                 return text_fail(setting->error, "legacy is given twice");
             disk->legacy = true;
+        } else if (take_whole_word(&text, "qcow2")) {
+            if (disk->qcow2 & BIT(disk->backings))
+                return text_fail(setting->error, "qcow2 is given twice");
+            disk->qcow2 |= (uint8_t)BIT(disk->backings);
+        } else if (take_whole_word(&text, "backing")) {
+            if (!read_backing(setting, &text, disk))
+                return false;
         } else if (!take_mode(&text, disk)) {
             return text_fail(setting->error,
                              "a disk's mode must be persistent, readonly, volatile or cdrom, with "
@@ -120,6 +159,11 @@ static bool read_words(const struct setting *setting, const char *text, struct c
                                              "volatile or cdrom");
         }
     }
+    if (disk->qcow2 && disk->kind == CONFIG_DISK_POOL)
+        return text_fail(setting->error,
+                         "the pool knows the format of its volumes: leave out qcow2");
+    if (disk->qcow2 && disk->kind == CONFIG_DISK_NONE)
+        return text_fail(setting->error, "qcow2 needs the name of an image");
     if (disk->legacy && (disk->ide || disk->cdrom))
         return text_fail(setting->error, "legacy is for a virtio disk, and does not go with %s",
                          disk->ide ? "ide" : "cdrom");
@@ -148,7 +192,8 @@ bool storage_add_disk(struct config_partition *partition, const struct setting *
 
     if (partition->disk_count == CONFIG_MAX_DISKS)
         return text_fail(setting->error, "a partition can have at most %u disks", CONFIG_MAX_DISKS);
-    if (!read_disk(setting, &disk) || !conflict_check_disk(&disk, partition, setting->error))
+    if (!read_disk(setting, &disk) || !conflict_check_layers(&disk, setting->error) ||
+        !conflict_check_disk(&disk, partition, setting->error))
         return false;
     if (disk.ide && config_ide_units(partition) == CONFIG_MAX_IDE)
         return text_fail(setting->error,

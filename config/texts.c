@@ -12,6 +12,19 @@ static void move(const char **text, char *space, size_t *used)
     *used += size;
 }
 
+/* The names of its backings stay behind its own. */
+static void move_names(struct config_disk *disk, char *space, size_t *used)
+{
+    const char *next = disk->name;
+
+    move(&disk->name, space, used);
+    for (unsigned i = 0; i < disk->backings; i++) {
+        const char *backing = next += strlen(next) + 1;
+
+        move(&backing, space, used);
+    }
+}
+
 size_t texts_move_partition(struct config_partition *partition, char *space)
 {
     size_t used = 0;
@@ -24,7 +37,7 @@ size_t texts_move_partition(struct config_partition *partition, char *space)
         move(&partition->modules[i].arguments, space, &used);
     }
     for (unsigned i = 0; i < partition->disk_count; i++)
-        move(&partition->disks[i].name, space, &used);
+        move_names(&partition->disks[i], space, &used);
     return used;
 }
 

@@ -14,7 +14,8 @@ model_runtime_sources = files('runtime/cable.c', 'runtime/disk.c')
 
 # All but the test device, which tests/planted replaces.
 model_core_sources = [
-  assemble.process('runtime/window.asm'),
+  assemble.process('runtime/window.asm', '../lib/stack_change.asm'),
+  files('runtime/layers.c'), qcow2_sources, inflate_zstd_sources,
   files('main.c', 'program.c', 'runtime/call.c', 'runtime/window.c'),
   files('instruction/vector_registers.c'), instruction_sources, msr_sources, ps2_sources,
   ide_sources, mmc_sources,

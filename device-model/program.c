@@ -15,6 +15,7 @@
 #include "device-model/pc/rtc.h"
 #include "device-model/pc/test_device.h"
 #include "device-model/ps2/ps2.h"
+#include "device-model/runtime/layers.h"
 #include "device-model/runtime/window.h"
 #include "device-model/vga/text_screen.h"
 #include "device-model/vga/vga.h"
@@ -38,6 +39,7 @@ const struct board_program program
             .constants_end = (uintptr_t)constants_end,
             .variables_end = (uintptr_t)variables_end,
             .stack_canary = (uintptr_t)&stack_canary,
+            .layers_size = sizeof(struct layers),
             .rows =
                 {
                     [BOARD_TEST_DEVICE] = {sizeof(struct test_device), &test_device_type},

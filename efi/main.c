@@ -127,8 +127,12 @@ static void load_programs(struct modules *modules, const struct config_partition
 static void load_disks(struct modules *modules, const struct config_partition *partition)
 {
     for (unsigned i = 0; i < partition->disk_count; i++) {
-        if (partition->disks[i].kind == CONFIG_DISK_FILE)
-            load_image(modules, partition->disks[i].name, true);
+        for (unsigned index = 0; index <= partition->disks[i].backings; index++) {
+            struct config_disk layer = config_disk_layer(&partition->disks[i], index);
+
+            if (layer.kind == CONFIG_DISK_FILE)
+                load_image(modules, layer.name, true);
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 subdir('pool')
 subdir('unpack')
+subdir('qcow2')
 
 checksum_sources = files('checksum.c')
 frame_source = files('frame.c')

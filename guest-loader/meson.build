@@ -24,7 +24,7 @@ random_sources = generator_source + files('random/jitter.c', 'random/random.c')
 store_sources = files('store/home.c', 'store/request.c', 'store/tree.c')
 
 loader_sources = [
-  assemble.process('entry.asm', 'runtime/fiber_stack.asm'),
+  assemble.process('entry.asm', '../lib/stack_change.asm'),
   files('main.c', 'net/networks.c'),
   assign_sources,
   board_sources,

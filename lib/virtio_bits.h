@@ -153,12 +153,14 @@ struct virtio_net_hdr {
 };
 
 /* 5.2: the block device */
-#define VIRTIO_BLK_F_SIZE_MAX BIT(1)
-#define VIRTIO_BLK_F_SEG_MAX  BIT(2)
-#define VIRTIO_BLK_F_GEOMETRY BIT(4)
-#define VIRTIO_BLK_F_RO       BIT(5)
-#define VIRTIO_BLK_F_BLK_SIZE BIT(6)
-#define VIRTIO_BLK_F_FLUSH    BIT(9)
+#define VIRTIO_BLK_F_SIZE_MAX     BIT(1)
+#define VIRTIO_BLK_F_SEG_MAX      BIT(2)
+#define VIRTIO_BLK_F_GEOMETRY     BIT(4)
+#define VIRTIO_BLK_F_RO           BIT(5)
+#define VIRTIO_BLK_F_BLK_SIZE     BIT(6)
+#define VIRTIO_BLK_F_FLUSH        BIT(9)
+#define VIRTIO_BLK_F_DISCARD      BIT(13)
+#define VIRTIO_BLK_F_WRITE_ZEROES BIT(14)
 
 #define VIRTIO_BLK_SECTOR  512 /* the unit of `capacity` and `sector`, whatever blk_size is */
 #define VIRTIO_BLK_ID_SIZE 20
@@ -168,6 +170,8 @@ enum virtio_blk_type {
     VIRTIO_BLK_T_OUT = 1,
     VIRTIO_BLK_T_FLUSH = 4,
     VIRTIO_BLK_T_GET_ID = 8,
+    VIRTIO_BLK_T_DISCARD = 11,
+    VIRTIO_BLK_T_WRITE_ZEROES = 13,
 };
 
 enum virtio_blk_status {
@@ -188,6 +192,22 @@ struct virtio_blk_config {
     uint32_t seg_max;
     struct virtio_blk_geometry geometry;
     uint32_t blk_size;
+    uint8_t topology_and_queues[12];
+    uint32_t max_discard_sectors;
+    uint32_t max_discard_seg;
+    uint32_t discard_sector_alignment;
+    uint32_t max_write_zeroes_sectors;
+    uint32_t max_write_zeroes_seg;
+    uint8_t write_zeroes_may_unmap;
+};
+
+#define VIRTIO_BLK_UNMAP 1
+
+/* The data of a request to discard or to write zeros. */
+struct virtio_blk_range {
+    uint64_t sector;
+    uint32_t num_sectors;
+    uint32_t flags;
 };
 
 /* The header of a request. The data follows, and then one byte of status. */

@@ -29,7 +29,7 @@ LAYERS = {
     "config/": ("lib/", "formats/pool/name.h"),
     "formats/": ("lib/",),
     "board/": ("lib/",),
-    "device-model/": ("lib/", "board/"),
+    "device-model/": ("lib/", "board/", "formats/qcow2/"),
     "sandbox/": ("lib/", "board/", "drivers/", *PARSERS),
     "guest-loader/": ("lib/", "drivers/", "board/", "sandbox/api/", "formats/", *CONFIG_CORE),
     "guests/checkup/": ("lib/",),

@@ -78,9 +78,15 @@ static const char *conversion(const struct container *container, const char *pat
 const char *container_problem(const char *path, int descriptor, uint64_t size)
 {
     for (size_t i = 0; i < ARRAY_SIZE(containers); i++) {
-        if (matches(&containers[i], descriptor, size))
-            return g_strdup_printf("%s is %s, but a disk must be raw: convert it with `%s`", path,
-                                   containers[i].name, conversion(&containers[i], path));
+        const struct container *container = &containers[i];
+
+        if (!matches(container, descriptor, size))
+            continue;
+        if (g_strcmp0(container->qemu_format, "qcow2") == 0)
+            return g_strdup_printf("%s is %s: write qcow2 after its name, or convert it with `%s`",
+                                   path, container->name, conversion(container, path));
+        return g_strdup_printf("%s is %s, but a disk must be raw or qcow2: convert it with `%s`",
+                               path, container->name, conversion(container, path));
     }
     return NULL;
 }

@@ -16,7 +16,8 @@
 #include "tools/variables.h"
 
 /* The loader's buffers for each disk, and its share of those for the controller. */
-#define DISK_MEMORY (2 * MIB)
+#define DISK_MEMORY  (2 * MIB)
+#define QCOW2_MEMORY (3 * MIB) /* in the device model, and for a moment in a sandbox */
 
 const char *disks_size_problem(const char *path, uint64_t size, uint32_t sector_size)
 {
@@ -43,6 +44,21 @@ static const char *hint_for(const char *path)
     return "";
 }
 
+static bool is_written(const struct setup_disk *disk)
+{
+    return disk->use->mode == CONFIG_DISK_PERSISTENT;
+}
+
+static const char *inspect_qcow2(struct setup_disk *disk, int descriptor)
+{
+    const char *problem =
+        qcow2_disk_inspect(disk->path, descriptor, is_written(disk), &disk->qcow2);
+
+    disk->size = is_written(disk) ? disk->qcow2.full_size : align_up(disk->size, PAGE_SIZE);
+    close(descriptor);
+    return problem;
+}
+
 /* Fills in the disk's size and kind. Returns what is wrong with the file, or NULL. */
 static const char *inspect(struct setup_disk *disk)
 {
@@ -52,6 +68,9 @@ static const char *inspect(struct setup_disk *disk)
     problem = file_try_open(disk->path, &descriptor, &disk->size);
     if (problem)
         return g_strdup_printf("cannot read %s: %s%s", disk->path, problem, hint_for(disk->path));
+    disk->file_size = disk->size;
+    if (disk->use->qcow2)
+        return inspect_qcow2(disk, descriptor);
     problem = container_problem(disk->path, descriptor, disk->size);
     disk->boots_only_as_cd =
         container_iso_size(descriptor) && !container_has_boot_sector(descriptor);
@@ -71,11 +90,6 @@ static const char *inspect_variables(struct setup_disk *disk)
     }
     problem = inspect(disk);
     return problem ? problem : variables_problem(disk->path);
-}
-
-static bool is_written(const struct setup_disk *disk)
-{
-    return disk->use->mode == CONFIG_DISK_PERSISTENT;
 }
 
 /*
@@ -140,6 +154,39 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
     setup->disk_count++;
 }
 
+/* The header's name is only shown: it could lead to any file of this machine. */
+static void check_backing(struct setup *setup, const struct config_disk *layer, bool has_backing)
+{
+    const struct setup_disk *file = find_file(setup, layer);
+
+    if (!file)
+        return;
+    if (file->use->qcow2 != layer->qcow2)
+        setup_blame(setup, layer->line,
+                    g_strdup_printf("%s is named both as qcow2 and as raw", layer->name));
+    else if (file->qcow2.backing && !has_backing)
+        setup_blame(setup, layer->line,
+                    g_strdup_printf("%s needs a backing file, which its header calls \"%s\": name "
+                                    "it with `backing FILE` or `backing FILE qcow2`",
+                                    layer->name, file->qcow2.backing));
+    else if (!file->qcow2.backing && has_backing)
+        setup_blame(
+            setup, layer->line,
+            g_strdup_printf("%s has no backing file, but one is named for it", layer->name));
+}
+
+static void add_layers(struct setup *setup, const struct config_disk *use, const char *owner,
+                       bool has_variables)
+{
+    for (unsigned index = 0; index <= use->backings; index++) {
+        struct config_disk copy = config_disk_layer(use, index);
+        const struct config_disk *layer = use->qcow2 ? g_memdup2(&copy, sizeof(copy)) : use;
+
+        add(setup, layer, owner, has_variables);
+        check_backing(setup, layer, index < use->backings);
+    }
+}
+
 static void check_boot_disk(struct setup *setup, const struct config_disk *use)
 {
     const struct setup_disk *file = find_file(setup, use);
@@ -200,8 +247,8 @@ void disks_find(struct setup *setup)
         const struct config_partition *partition = &config->partitions[i];
 
         for (unsigned disk = 0; disk < partition->disk_count; disk++)
-            add(setup, &partition->disks[disk], partition->name,
-                disk == config_partition_drives(partition));
+            add_layers(setup, &partition->disks[disk], partition->name,
+                       disk == config_partition_drives(partition));
         if (partition->firmware == CONFIG_FIRMWARE_SEABIOS && partition->disk_count > 0)
             check_boot_disk(setup, &partition->disks[0]);
         if (partition->firmware && !partition->broken) {
@@ -229,13 +276,15 @@ uint64_t disks_digest(const struct setup_disk *disk)
 uint64_t disks_memory_needed(const struct setup *setup, const struct config_partition *partition)
 {
     uint64_t overlays = 0;
+    uint64_t layers = 0;
 
     for (unsigned i = 0; i < partition->disk_count; i++) {
         const struct config_disk *use = &partition->disks[i];
         const struct setup_disk *file = find_file(setup, use);
 
         if (use->mode == CONFIG_DISK_VOLATILE)
-            overlays += file ? file->size : partition->memory;
+            overlays += file ? max_u64(file->size, file->qcow2.disk_size) : partition->memory;
+        layers += use->qcow2 ? QCOW2_MEMORY : 0;
     }
-    return partition->disk_count * DISK_MEMORY + min_u64(overlays, partition->memory);
+    return partition->disk_count * DISK_MEMORY + layers + min_u64(overlays, partition->memory);
 }

@@ -119,6 +119,26 @@ static struct drive make_medium(const struct setup *setup, struct options *optio
                           .access = options->attachment == ATTACH_CD ? DRIVE_READ : DRIVE_WRITE};
 }
 
+/* A qcow2 file may end within a sector, which only QEMU takes, and only for its smallest. */
+static int open_qcow2(const struct setup_disk *disk, const struct options *options, bool writing)
+{
+    int descriptor = open_file(disk->path, writing);
+    bool is_taken =
+        disk->file_size % options->sector_size == 0 ||
+        (options->machine != MACHINE_BOCHS && options->sector_size == DISKS_SECTOR_SIZE);
+
+    if (options->dry_run || (!writing && is_taken))
+        return descriptor;
+    if (writing) {
+        qcow2_disk_lend_room(disk->path, descriptor, disk->size);
+        return descriptor;
+    }
+    descriptor = file_anonymous(file_read(disk->path));
+    if (ftruncate(descriptor, (off_t)disk->size) != 0)
+        report_errno("pad a copy of", disk->path);
+    return descriptor;
+}
+
 static struct drive open_disk(const struct setup_disk *disk, const struct options *options)
 {
     const char *problem = disks_size_problem(disk->path, disk->size, options->sector_size);
@@ -136,7 +156,8 @@ static struct drive open_disk(const struct setup_disk *disk, const struct option
         return (struct drive){file_anonymous(blob_of_text("")), DRIVE_WRITE, tag};
     if (disk->is_missing)
         variables_create(disk->path);
-    descriptor = open_file(disk->path, writing);
+    descriptor =
+        disk->use->qcow2 ? open_qcow2(disk, options, writing) : open_file(disk->path, writing);
     if (disk->is_pool && !options->dry_run)
         pool_file_prepare(disk->path, descriptor);
     return (struct drive){descriptor, writing ? DRIVE_WRITE : DRIVE_READ, tag};

@@ -185,7 +185,7 @@ static void write_file(const struct folder *folder, const struct boot_file *file
     draft = folder->has_secrets ? draft_begin_private(path) : draft_begin(path);
     if (file->disk) {
         draft_resize(&draft, file->disk->size);
-        copy_sparse(&draft, 0, file->disk->path, file->disk->size);
+        copy_sparse(&draft, 0, file->disk->path, file->disk->file_size);
     } else {
         draft_write(&draft, 0, file->contents);
     }

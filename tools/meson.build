@@ -26,3 +26,4 @@ tool_sources = frame_source + files(
   'sizing.c', 'socket_file.c', 'terminal.c', 'trace.c', 'uplink.c', 'workspace.c',
 ) + config_sources + formats_sources + manifest_source + microcode_sources
 tool_sources += pool_format_sources
+tool_sources += qcow2_sources + files('qcow2_disk.c')

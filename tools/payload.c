@@ -98,7 +98,7 @@ uint64_t payload_append(const struct draft *image, uint64_t iso_size, const stru
     draft_resize(image, end + SEAL_TAIL_SIZE);
     for (unsigned i = 0; i < setup->disk_count; i++) {
         if (!setup->disks[i].is_missing)
-            copy_sparse(image, offsets[i], setup->disks[i].path, setup->disks[i].size);
+            copy_sparse(image, offsets[i], setup->disks[i].path, setup->disks[i].file_size);
     }
     digest = seal_digest_disks(image->descriptor, image->path);
     add_partitions(image, setup, offsets, digest);

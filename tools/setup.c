@@ -208,7 +208,9 @@ static void parse(struct setup *setup, const char *path, struct blob text)
     *setup = (struct setup){.path = path, .text = text};
     config_parse(&setup->config, text.data, text.size, memory, report_mistake, setup);
     most_images = (size_t)IMAGES_PER_PARTITION * setup->config.partition_count;
-    most_disks = (size_t)CONFIG_MAX_DISKS * setup->config.partition_count + SYSTEM_DISKS;
+    most_disks =
+        (size_t)CONFIG_MAX_DISKS * (1 + CONFIG_MAX_BACKINGS) * setup->config.partition_count +
+        SYSTEM_DISKS;
     setup->images = g_new0(struct setup_image, most_images);
     setup->disks = g_new0(struct setup_disk, most_disks);
     setup->images_by_name = g_hash_table_new(g_str_hash, g_str_equal);

@@ -8,6 +8,7 @@
 #include "tools/bootable.h"
 #include "tools/inputs.h"
 #include "tools/options.h"
+#include "tools/qcow2_disk.h"
 
 struct setup_image {
     const char *name; /* as the configuration writes it */
@@ -24,7 +25,9 @@ struct setup_disk {
     const char *owner; /* the partition of that use, or NULL for snapshots or pool */
     bool is_pool;
     const char *path; /* on this machine */
-    uint64_t size;
+    uint64_t size;    /* as a drive or a partition, with the room that qcow2 may grow into */
+    uint64_t file_size;
+    struct qcow2_facts qcow2; /* if its use says that it is */
     bool boots_only_as_cd;
     struct bootable bootable;
     bool has_variables;

@@ -181,7 +181,7 @@ static void attach(struct device *device, const struct board_device *description
     struct ide *ide = owner(device->pc->chipset[FUNCTION]);
     struct ide_unit *unit = unit_of(device);
 
-    remote_disk_init(&unit->disk, description);
+    remote_disk_init(&unit->disk, device->pc, description);
     ata_power_on(unit);
     for (unsigned i = 0; i < IDE_CHANNELS * IDE_CHANNEL_UNITS; i++) {
         struct ide_unit **place =

@@ -184,7 +184,7 @@ static void reset(struct device *device, const struct board_device *description)
     flash->array = (uint8_t *)description->disk.flash;
     flash->command = FLASH_READ_ARRAY;
     flash->status = FLASH_STATUS_READY;
-    remote_disk_init(&flash->disk, description);
+    remote_disk_init(&flash->disk, device->pc, description);
     if (has_disk(flash) || !variable_store_recognise(flash->array))
         take_copy(flash);
     if (has_disk(flash))

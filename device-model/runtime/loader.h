@@ -72,3 +72,24 @@ static inline void loader_bar_access(struct ephor_request *request)
     request->value = (uint64_t)model_call(BOARD_CALL_BAR_ACCESS, request->address, request->value,
                                           request->kind, 0);
 }
+
+/* If the loader has died, every transfer fails. */
+static inline enum disk_result loader_disk_start(unsigned disk, unsigned transfer,
+                                                 enum disk_operation operation, uint64_t offset,
+                                                 uint32_t size)
+{
+    int64_t result =
+        model_call(BOARD_CALL_DISK_START, disk << 16 | transfer << 8 | operation, offset, size, 0);
+
+    return result < 0 ? DISK_FAILED : (enum disk_result)result;
+}
+
+static inline uint32_t loader_disk_results(unsigned disk, uint32_t transfers)
+{
+    return (uint32_t)model_call(BOARD_CALL_DISK_RESULTS, disk, transfers, 0, 0);
+}
+
+static inline void loader_layer_problem(unsigned layer, const char *text)
+{
+    model_call(BOARD_CALL_LAYER_PROBLEM, layer, (uintptr_t)text, 0, 0);
+}

@@ -7,9 +7,12 @@
 #include "device-model/virtio/block.h"
 
 #include "lib/format.h"
+#include "lib/string.h"
 
-#define QUEUE        0
-#define ALL_REQUESTS ((1U << DISK_TRANSFERS) - 1)
+#define QUEUE 0
+
+#define MAX_CLEARED       GIB        /* by one request */
+#define DISCARD_ALIGNMENT (64 * KIB) /* qcow2's usual cluster */
 
 /* A request also needs a descriptor for its header, and one for its status. */
 #define MAX_SEGMENTS (VIRTQ_MAX_SIZE - 2)
@@ -56,24 +59,44 @@ static void end_piece(struct block *block, unsigned index, enum disk_result resu
     request->done += request->piece;
     if (request->done < request->size)
         return;
-    if (request->operation == DISK_WRITE && !virtio_has(&block->virtio, VIRTIO_BLK_F_FLUSH))
+    if ((request->operation == DISK_WRITE || request->operation == DISK_ZERO) &&
+        !virtio_has(&block->virtio, VIRTIO_BLK_F_FLUSH))
         request->operation = DISK_FLUSH; /* a driver without FLUSH counts on write-through */
     else
         complete(block, index, VIRTIO_BLK_S_OK);
 }
 
+/* A disk that cannot clear a range keeps what is discarded, and has zeros written to it. */
+static NOINLINE enum disk_result start_clearing(struct block *block, unsigned index)
+{
+    struct block_request *request = &block->state.requests[index];
+
+    if (block->disk.can_clear || request->operation == DISK_DISCARD) {
+        request->piece = request->size;
+        return block->disk.can_clear ? remote_disk_start(&block->disk, index, request->operation,
+                                                         request->offset, request->size)
+                                     : DISK_DONE;
+    }
+    memset(block->disk.buffers[index], 0, request->piece);
+    return remote_disk_start(&block->disk, index, DISK_WRITE, request->offset + request->done,
+                             request->piece);
+}
+
 static enum disk_result start_piece(struct block *block, unsigned index)
 {
     struct block_request *request = &block->state.requests[index];
-    uint64_t offset = request->operation == DISK_FLUSH ? 0 : request->offset + request->done;
 
     request->piece = (uint32_t)min_u64(request->size - request->done, DISK_TRANSFER_SIZE);
-    if (request->operation == DISK_WRITE &&
-        !virtq_read(&block->virtio, &request->chain,
-                    (uint32_t)sizeof(struct virtio_blk_req) + request->done,
-                    block->disk.buffers[index], request->piece))
-        return DISK_FAILED;
-    return remote_disk_start(&block->disk, index, request->operation, offset, request->piece);
+    if (request->operation == DISK_WRITE) {
+        if (!virtq_read(&block->virtio, &request->chain,
+                        (uint32_t)sizeof(struct virtio_blk_req) + request->done,
+                        block->disk.buffers[index], request->piece))
+            return DISK_FAILED;
+    } else if (unlikely(request->operation > DISK_FLUSH)) {
+        return start_clearing(block, index);
+    }
+    return remote_disk_start(&block->disk, index, request->operation,
+                             request->offset + request->done, request->piece);
 }
 
 /* Takes a request one step further, and returns the cost. `results` is for waiting transfers. */
@@ -111,10 +134,30 @@ static void begin_transfer(struct block *block, unsigned index, uint64_t sector,
     struct block_request *request = &block->state.requests[index];
 
     if (!set_range(block, request, sector, size) ||
-        (request->operation == DISK_WRITE && block->disk.geometry.readonly))
+        (request->operation != DISK_READ && block->disk.geometry.readonly))
         complete(block, index, VIRTIO_BLK_S_IOERR);
     else if (size == 0)
         complete(block, index, VIRTIO_BLK_S_OK);
+}
+
+static NOINLINE void begin_clearing(struct block *block, unsigned index, bool is_discard)
+{
+    struct block_request *request = &block->state.requests[index];
+    uint32_t flags = is_discard ? 0 : VIRTIO_BLK_UNMAP;
+    struct virtio_blk_range range = {0};
+    bool has_one_range = request->chain.readable == sizeof(struct virtio_blk_req) + sizeof(range) &&
+                         virtq_read(&block->virtio, &request->chain, sizeof(struct virtio_blk_req),
+                                    &range, sizeof(range));
+
+    request->operation = is_discard ? DISK_DISCARD : DISK_ZERO;
+    if (!virtio_has(&block->virtio,
+                    is_discard ? VIRTIO_BLK_F_DISCARD : VIRTIO_BLK_F_WRITE_ZEROES) ||
+        !has_one_range || range.flags & ~flags)
+        complete(block, index, VIRTIO_BLK_S_UNSUPP);
+    else if (range.num_sectors > MAX_CLEARED / VIRTIO_BLK_SECTOR)
+        complete(block, index, VIRTIO_BLK_S_IOERR);
+    else
+        begin_transfer(block, index, range.sector, range.num_sectors * VIRTIO_BLK_SECTOR);
 }
 
 static void tell_serial(struct block *block, unsigned index)
@@ -153,9 +196,14 @@ static bool begin(struct block *block, unsigned index)
         break;
     case VIRTIO_BLK_T_FLUSH:
         request->operation = DISK_FLUSH;
+        request->offset = 0;
         break;
     case VIRTIO_BLK_T_GET_ID:
         tell_serial(block, index);
+        break;
+    case VIRTIO_BLK_T_DISCARD:
+    case VIRTIO_BLK_T_WRITE_ZEROES:
+        begin_clearing(block, index, header.type == VIRTIO_BLK_T_DISCARD);
         break;
     default:
         complete(block, index, VIRTIO_BLK_S_UNSUPP);
@@ -178,7 +226,7 @@ static bool serve(struct virtio *virtio)
         if (budget <= 0 || !virtio_is_live(virtio))
             return true;
     }
-    while (state->active != ALL_REQUESTS) {
+    while (state->active != block->disk.transfers) {
         unsigned index = (unsigned)__builtin_ctz(~state->active);
 
         if (!begin(block, index))
@@ -243,6 +291,31 @@ static struct virtio_blk_geometry geometry_of_tiny_disk(uint64_t sectors)
     return (struct virtio_blk_geometry){(uint16_t)(sectors / track), 1, track};
 }
 
+static void power_on(struct device *device, const struct board_device *description);
+
+/* Only a disk with layers can grow, so only that pays for looking. */
+static bool watch_size(struct device *device)
+{
+    struct block *block = owner(virtio_of(device));
+    struct virtio_blk_config *config = (void *)block->virtio.state.config;
+
+    if (remote_disk_has_grown(&block->disk)) {
+        config->capacity = block->disk.geometry.size / VIRTIO_BLK_SECTOR;
+        virtio_config_changed(&block->virtio);
+    }
+    return virtio_work(device);
+}
+
+static const struct device_type growing_type = {
+    .reset = power_on,
+    .work = watch_size,
+    .drive = virtio_drive,
+    .settle = virtio_settle,
+    .save = virtio_save,
+    .check = virtio_check,
+    .load = virtio_load,
+};
+
 static void power_on(struct device *device, const struct board_device *description)
 {
     struct disk_geometry geometry = description->disk.geometry;
@@ -253,13 +326,26 @@ static void power_on(struct device *device, const struct board_device *descripti
         .geometry = geometry_of_tiny_disk(geometry.size / VIRTIO_BLK_SECTOR),
         .blk_size = geometry.sector_size,
     };
+    /* The legacy interface has no room for these features' fields. */
+    bool can_clear = !geometry.readonly && description->kind != BOARD_LEGACY_BLOCK;
 
-    remote_disk_init(&block->disk, description);
+    remote_disk_init(&block->disk, device->pc, description);
+    if (block->disk.layers)
+        device->type = &growing_type;
+    if (can_clear) {
+        config.max_discard_sectors = MAX_CLEARED / VIRTIO_BLK_SECTOR;
+        config.max_discard_seg = 1;
+        config.discard_sector_alignment = DISCARD_ALIGNMENT / VIRTIO_BLK_SECTOR;
+        config.max_write_zeroes_sectors = MAX_CLEARED / VIRTIO_BLK_SECTOR;
+        config.max_write_zeroes_seg = 1;
+        config.write_zeroes_may_unmap = block->disk.can_clear;
+    }
     format(block->serial, sizeof(block->serial), "ephor-disk%u", description->number);
     block->virtio.is_legacy = description->kind == BOARD_LEGACY_BLOCK;
     virtio_plug(&block->virtio, &type,
                 VIRTIO_BLK_F_SEG_MAX | VIRTIO_BLK_F_BLK_SIZE | VIRTIO_BLK_F_FLUSH |
                     (config.geometry.heads ? VIRTIO_BLK_F_GEOMETRY : 0) |
+                    (can_clear ? VIRTIO_BLK_F_DISCARD | VIRTIO_BLK_F_WRITE_ZEROES : 0) |
                     (geometry.readonly ? VIRTIO_BLK_F_RO : 0),
                 &config, sizeof(config));
 }

@@ -227,7 +227,7 @@ static void power_on(struct device *device, const struct board_device *descripti
 {
     struct cdrom *cdrom = owner(virtio_of(device));
 
-    remote_disk_init(&cdrom->disk, description);
+    remote_disk_init(&cdrom->disk, device->pc, description);
     mmc_init(&cdrom->drive, device->pc, &cdrom->disk);
     virtio_plug(&cdrom->virtio, &type, 0, &default_config, sizeof(default_config));
 }

@@ -137,15 +137,23 @@ bool zstd_recognise(const struct source *source)
     return magic == FRAME_MAGIC || magic - SKIPPABLE_MAGIC < SKIPPABLE_VARIANTS;
 }
 
-bool zstd_read(struct job *job)
+bool zstd_read_frame(struct job *job)
 {
     struct source *input = &job->input;
 
-    while (zstd_recognise(input)) {
-        if (source_number(input, sizeof(uint32_t)) != FRAME_MAGIC)
-            source_split(input, source_number(input, sizeof(uint32_t)));
-        else if (!read_frame(job))
+    if (!zstd_recognise(input))
+        return job_damaged(job);
+    if (source_number(input, sizeof(uint32_t)) == FRAME_MAGIC)
+        return read_frame(job);
+    source_split(input, source_number(input, sizeof(uint32_t)));
+    return true;
+}
+
+bool zstd_read(struct job *job)
+{
+    while (zstd_recognise(&job->input)) {
+        if (!zstd_read_frame(job))
             return false;
     }
-    return !input->ran_out || job_damaged(job);
+    return !job->input.ran_out || job_damaged(job);
 }

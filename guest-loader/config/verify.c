@@ -6,6 +6,7 @@
 #include "lib/ascii.h"
 #include "lib/cpuset.h"
 #include "lib/pci_bits.h"
+#include "lib/string.h"
 #include "lib/uart_bits.h"
 
 /* The compiler assumes that a bool is 0 or 1, so read its byte instead. */
@@ -43,9 +44,20 @@ static bool is_path(struct verify_texts *texts, const char *path)
     return is_text(texts, path, CONFIG_MAX_PATH) && *path;
 }
 
+static bool has_names(struct verify_texts *texts, const struct config_disk *disk)
+{
+    const char *name = disk->name;
+
+    for (unsigned i = 0; i < disk->backings; i++, name += strlen(name) + 1) {
+        if (i == CONFIG_MAX_BACKINGS || !(disk->qcow2 & BIT(i)) || !is_path(texts, name))
+            return false;
+    }
+    return is_text(texts, name, CONFIG_MAX_PATH);
+}
+
 bool verify_disk(struct verify_texts *texts, const struct config_disk *disk)
 {
-    return is_text(texts, disk->name, CONFIG_MAX_PATH) && disk->kind <= CONFIG_DISK_POOL &&
+    return has_names(texts, disk) && disk->kind <= CONFIG_DISK_POOL &&
            disk->mode <= CONFIG_DISK_VOLATILE && is_bool(&disk->cdrom) && is_bool(&disk->ide) &&
            is_bool(&disk->legacy) && (!disk->cdrom || disk->mode == CONFIG_DISK_READONLY) &&
            (disk->kind == CONFIG_DISK_NONE ? disk->cdrom && !*disk->name : *disk->name);

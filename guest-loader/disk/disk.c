@@ -127,8 +127,10 @@ static void start_read(struct disk_transfer *transfer)
     }
     if (disk->extent.drive)
         send_to_drive(transfer, DRIVE_READ);
-    else
+    else if (disk->module)
         read_module(transfer);
+    else
+        finish(transfer, DISK_DONE); /* a head leaves in the buffer what its layers have read */
 }
 
 static void ask_for_memory(struct disk *disk)
@@ -303,4 +305,9 @@ void disk_collect(struct disk *disk, unsigned vcpu)
     }
     if (atomic_get(&disk_has_news_for_main) && atomic_swap(&disk_has_news_for_main, false))
         disk_wake_main(disk->id);
+}
+
+struct disk *disk_layer(const struct disk *disk, uint64_t index)
+{
+    return index < disk->layer_count ? disk->layers[bounds_mask(index, disk->layer_count)] : NULL;
 }

@@ -35,3 +35,6 @@ void disk_collect(struct disk *disk, unsigned vcpu);
 
 /* Whether a drive still works on one of the disk's transfers. */
 bool disk_is_busy(const struct disk *disk);
+
+/* One of the disk's layers (board/disk.h), or NULL if it has fewer. */
+struct disk *disk_layer(const struct disk *disk, uint64_t index);

@@ -42,6 +42,8 @@ struct disk {
     uint64_t module_size;
     bool is_thin; /* a volume that grows, so a transfer may lie beyond the geometry's size */
     bool written;
+    struct disk *layers[DISK_MAX_LAYERS]; /* of a head, which itself has no blocks */
+    unsigned layer_count;
 
     /* A volatile disk asks the main vCPU for memory through these three, which are atomic. */
     struct disk_chunk *spare;
@@ -53,6 +55,8 @@ struct disk {
     struct disk *next;
     const struct config_disk *config;
     const char *owner;
+    struct disk *head;            /* of a layer, which has its buffers from there */
+    struct layers_reader *reader; /* of a head that the loader is reading */
     struct disk_chunk *chunks;
     uint64_t overlay_size;
     uint64_t overlay_limit; /* for all volatile disks of its partition together */
@@ -79,6 +83,16 @@ void disk_use_chunk(struct disk *disk, struct disk_chunk *chunk);
 void disk_feed(struct disk *disk, struct disk_chunk *chunk);
 
 /* The following functions are in disks.c. Unit tests replace them. */
+
+/* Opens a disk that has its head's user and buffers, and a copy of `config`. NULL on failure. */
+struct disk *disk_open_layer(struct disk *head, const struct config_disk *config,
+                             struct config_error *error);
+
+/* disk_close() for a disk that has no layers. */
+MUST_CHECK bool disk_close_alone(struct disk *disk);
+
+/* For a head whose size was unknown when it was opened. */
+void disk_set_size(struct disk *disk, uint64_t size);
 
 /* Wakes the main vCPU on behalf of the partition `id`. For any vCPU. */
 void disk_wake_main(uint32_t id);

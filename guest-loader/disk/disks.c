@@ -2,6 +2,7 @@
 #include "guest-loader/disk/disks.h"
 
 #include "guest-loader/console/journal.h"
+#include "guest-loader/disk/layers.h"
 #include "guest-loader/disk/reserve.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -119,8 +120,9 @@ static bool use_extent(struct disk *disk, struct config_error *error)
 
 static bool find_volume(struct disk *disk, struct config_error *error)
 {
-    struct config_error reason;
-    struct pool_volume *volume = pool_find_disk(disk->config->name, &reason);
+    struct config_error reason = {"its layer is missing"};
+    struct pool_volume *volume =
+        disk->head ? pool_find(disk->config->name) : pool_find_disk(disk->config->name, &reason);
 
     disk->extent = *pool_extent();
     if (volume)
@@ -215,11 +217,37 @@ static bool refuse_for_memory(const struct config_disk *config, struct config_er
 
 static bool equip(struct disk *disk, struct config_error *error)
 {
-    if (find_blocks(disk, error) &&
+    if ((layers_are_needed(disk) || find_blocks(disk, error)) &&
         ((find_buffers(disk) && find_user(disk)) || refuse_for_memory(disk->config, error)))
         return true;
     pool_release(disk->extent.use);
     return false;
+}
+
+/* A layer has no buffers of its own to keep. */
+static void discard(struct disk *disk)
+{
+    if (disk->head)
+        memory_free(disk);
+    else
+        put_on(&closed_disks, disk);
+}
+
+static struct disk *open_blank(struct disk *disk, const struct config_disk *config,
+                               const char *owner, uint32_t id, struct config_error *error)
+{
+    disk->config = config;
+    disk->mode = config->mode;
+    disk->owner = owner;
+    disk->id = id;
+    if (!equip(disk, error)) {
+        discard(disk);
+        return NULL;
+    }
+    disk_set_size(disk, disk->geometry.size);
+    disk_init_transfers(disk);
+    put_on(&open_disks, disk);
+    return disk;
 }
 
 struct disk *disk_open(const struct config_disk *config, const char *owner, uint32_t id,
@@ -227,22 +255,43 @@ struct disk *disk_open(const struct config_disk *config, const char *owner, uint
 {
     struct disk *disk = take_blank();
 
-    if (!disk) {
+    if (!disk)
+        refuse_for_memory(config, error);
+    if (!disk || !open_blank(disk, config, owner, id, error))
+        return NULL;
+    if (!layers_are_needed(disk) || layers_open(disk, error))
+        return disk;
+    /* A disk that has never been used closes at once. */
+    while (!disk_close(disk))
+        continue;
+    return NULL;
+}
+
+struct disk *disk_open_layer(struct disk *head, const struct config_disk *config,
+                             struct config_error *error)
+{
+    struct layer {
+        struct disk disk;
+        struct config_disk config;
+        char name[];
+    } *layer = memory_allocate(sizeof(*layer) + strlen(config->name) + 1);
+
+    if (!layer) {
         refuse_for_memory(config, error);
         return NULL;
     }
-    disk->config = config;
-    disk->mode = config->mode;
-    disk->owner = owner;
-    disk->id = id;
-    if (!equip(disk, error)) {
-        put_on(&closed_disks, disk);
-        return NULL;
-    }
-    overlay_init(&disk->overlay, disk->geometry.size);
-    disk_init_transfers(disk);
-    put_on(&open_disks, disk);
-    return disk;
+    layer->config = *config;
+    layer->config.name = memcpy(layer->name, config->name, strlen(config->name));
+    layer->disk.head = head;
+    for (unsigned i = 0; i < DISK_TRANSFERS; i++)
+        layer->disk.transfers[i].buffer = head->transfers[i].buffer;
+    return open_blank(&layer->disk, &layer->config, head->owner, head->id, error);
+}
+
+void disk_set_size(struct disk *disk, uint64_t size)
+{
+    disk->geometry.size = size;
+    overlay_init(&disk->overlay, size);
 }
 
 static void free_unless_used(struct queue_user *user)
@@ -268,6 +317,9 @@ bool disk_reopen(struct disk *disk, struct config_error *error)
     struct queue_user *old_user = disk->user;
     struct disk changed = *disk;
 
+    if (disk->layer_count || layers_are_needed(disk))
+        return extent_refuse(error, disk->config,
+                             "a disc in qcow2 can be changed only while its partition is stopped");
     changed.user = NULL;
     if (!equip(&changed, error))
         return false;
@@ -287,12 +339,11 @@ static void release(struct disk *disk)
     *link = disk->next;
     free_unless_used(disk->user);
     pool_release(disk->extent.use);
-    put_on(&closed_disks, disk);
+    discard(disk);
 }
 
-bool disk_close(struct disk *disk)
+bool disk_close_alone(struct disk *disk)
 {
-    disk->id = EPHOR_LOADER_ID;
     if (disk_is_busy(disk) || !reserve_reclaim(disk))
         return false;
     if (disk->written && !disk->last_flush) {
@@ -307,6 +358,12 @@ bool disk_close(struct disk *disk)
     }
     release(disk);
     return true;
+}
+
+bool disk_close(struct disk *disk)
+{
+    disk->id = EPHOR_LOADER_ID;
+    return layers_close(disk) && disk_close_alone(disk);
 }
 
 bool disks_any_persistent(const struct config_partition *config)
@@ -324,8 +381,18 @@ bool disks_can_open(const struct config_partition *config)
            catalog_is_complete();
 }
 
+static bool measure(struct disk *head, const uint64_t *known_size, struct config_error *error)
+{
+    bool is_sound = known_size || layers_begin_reading(head, error);
+
+    layers_end_reading(head);
+    if (known_size && !head->geometry.size)
+        disk_set_size(head, *known_size);
+    return is_sound;
+}
+
 bool disks_open(struct disks *disks, const struct config_partition *config, uint32_t id,
-                struct config_error *error)
+                const uint64_t *sizes, struct config_error *error)
 {
     for (unsigned i = 0; i < config->disk_count; i++) {
         struct disk *disk = disk_open(&config->disks[i], config->name, id, error);
@@ -334,6 +401,8 @@ bool disks_open(struct disks *disks, const struct config_partition *config, uint
             return false;
         disks->at[disks->count++] = disk;
         disk->overlay_limit = config->memory;
+        if (disk->layer_count && !measure(disk, sizes ? &sizes[i] : NULL, error))
+            return false;
     }
     return true;
 }
@@ -358,7 +427,9 @@ const struct disk *disks_all(void)
 bool disks_lack_room(const struct disks *disks)
 {
     for (unsigned i = 0; i < disks->count; i++) {
-        if (disks->at[i]->extent.use && disks->at[i]->extent.use->volume->is_starved)
+        const struct pool_volume *volume = layers_own_volume(disks->at[i]);
+
+        if (volume && volume->is_starved)
             return true;
     }
     return false;

@@ -22,10 +22,11 @@ bool disks_can_open(const struct config_partition *config);
 
 /*
  * Opens all disks of the partition `id`. `config` must stay valid until disks_close(), which is
- * needed after a failure too.
+ * needed after a failure too. It sleeps while it reads the headers of qcow2, unless the caller has
+ * done that and passes the disks' `sizes`.
  */
 MUST_CHECK bool disks_open(struct disks *disks, const struct config_partition *config, uint32_t id,
-                           struct config_error *error);
+                           const uint64_t *sizes, struct config_error *error);
 
 /*
  * Lets the disks' transfers end, flushes the disks, and drops volatile data. No service vCPU may

@@ -3,5 +3,6 @@ disk_logic_sources = files('disk.c', 'extent.c', 'overlay.c', 'pool_map.c', 'que
 disk_logic_sources += gpt_partition_source
 
 disk_sources = disk_logic_sources + files(
-  'catalog.c', 'disks.c', 'drives.c', 'origin.c', 'pool_table.c', 'reserve.c', 'survey.c',
+  'catalog.c', 'disks.c', 'drives.c', 'image.c', 'layers.c', 'origin.c', 'pool_table.c', 'reserve.c',
+  'survey.c',
 )

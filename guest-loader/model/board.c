@@ -2,7 +2,7 @@
 #include "guest-loader/model/board.h"
 
 #include "guest-loader/console/journal.h"
-#include "guest-loader/disk/disk.h"
+#include "guest-loader/disk/disk_state.h"
 #include "guest-loader/random/random.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -50,8 +50,24 @@ unsigned board_panics(const struct board *board)
     return atomic_get(&board->report.panics);
 }
 
+static void tell_of_layer(struct board *board, const char *name)
+{
+    const char *problem = atomic_get(&board->report.layer_problem);
+    uint64_t number = board->report.problem_layer;
+    const struct config_disk *config;
+
+    if (!problem || board->layer_problem_told)
+        return;
+    board->layer_problem_told = true;
+    config = board->disks[number % BOARD_MAX_DISKS]->config;
+    journal_say("%s: %s %s%s %s", name,
+                number < BOARD_LAYER(0, 1) ? "the disk" : "a layer under the disk",
+                config_disk_prefix(config->kind), config->name, problem);
+}
+
 void board_tell_of_faults(struct board *board, const char *name)
 {
+    tell_of_layer(board, name);
     for (unsigned slot = PCI_FIRST_FREE_SLOT; slot < board->real.bus.first_slot; slot++) {
         const char *fault = atomic_get(&board->report.faults[slot]);
 

@@ -16,6 +16,8 @@ struct board_report {
     unsigned panic_vcpu;
     bool has_button;               /* the guest would notice a press; this may change back */
     const char *faults[PCI_SLOTS]; /* why each slot's device, or BOARD_WHOLE_PC, first broke */
+    const char *layer_problem;     /* the first that any layer of a disk has had, or NULL */
+    uint64_t problem_layer;        /* its BOARD_LAYER() */
 };
 
 /* A zeroed board is closed and has never run. */
@@ -32,6 +34,7 @@ struct board {
     uint32_t pieces_size;    /* the room for pieces in its image */
     struct disk *disks[CONFIG_MAX_DISKS];
     unsigned disk_count;
+    struct disk_layers *layers[CONFIG_MAX_DISKS]; /* what the model reads, or NULL for no layers */
     struct card_link *cards;
     unsigned card_count;
     bool has_balloon;
@@ -41,6 +44,7 @@ struct board {
     struct real_bus real;
 
     struct board_report report;
+    bool layer_problem_told;
     uint32_t faults_told;        /* a bit for each slot */
     uint64_t generation_address; /* of the generation ID; 0 if the guest's ACPI tables name none */
     uint64_t stopped_at;         /* when a snapshot last stopped the board's clocks */

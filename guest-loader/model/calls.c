@@ -11,33 +11,50 @@
 #include "lib/atomic.h"
 #include "lib/bounds.h"
 
+static NOINLINE struct disk *find_layer(const struct board *board, uint64_t number)
+{
+    unsigned disk = number % BOARD_MAX_DISKS;
+
+    if (number < BOARD_MAX_DISKS || disk >= board->disk_count)
+        return NULL;
+    bounds_fence();
+    return disk_layer(board->disks[disk], number / BOARD_MAX_DISKS - 1);
+}
+
+static bool find_disk(const struct board *board, uint64_t number, struct disk **disk)
+{
+    if (unlikely(number >= board->disk_count))
+        return (*disk = find_layer(board, number));
+    bounds_fence();
+    *disk = board->disks[number];
+    return true;
+}
+
 static int64_t start_transfer(struct board *board, const uint64_t *arguments, unsigned vcpu)
 {
-    uint64_t disk = arguments[0] >> 16;
+    struct disk *disk;
     uint8_t transfer = (uint8_t)(arguments[0] >> 8);
     uint8_t operation = (uint8_t)arguments[0];
 
-    if (disk >= board->disk_count || transfer >= DISK_TRANSFERS || operation > DISK_FLUSH ||
-        arguments[2] > DISK_TRANSFER_SIZE)
+    if (transfer >= DISK_TRANSFERS || operation > DISK_FLUSH || arguments[2] > DISK_TRANSFER_SIZE ||
+        !find_disk(board, arguments[0] >> 16, &disk))
         return EPHOR_E_INVALID;
-    bounds_fence();
-    return disk_start(board->disks[disk], transfer, operation, arguments[1], (uint32_t)arguments[2],
-                      vcpu);
+    return disk_start(disk, transfer, operation, arguments[1], (uint32_t)arguments[2], vcpu);
 }
 
-static int64_t gather_results(struct board *board, uint64_t disk, uint64_t transfers, unsigned vcpu)
+static int64_t gather_results(struct board *board, uint64_t number, uint64_t transfers,
+                              unsigned vcpu)
 {
     uint64_t results = 0;
+    struct disk *disk;
 
-    if (disk >= board->disk_count || transfers >= BIT(DISK_TRANSFERS))
+    if (transfers >= BIT(DISK_TRANSFERS) || !find_disk(board, number, &disk))
         return EPHOR_E_INVALID;
-    bounds_fence();
-    disk_collect(board->disks[disk], vcpu);
+    disk_collect(disk, vcpu);
     for (; transfers; transfers &= transfers - 1) {
         unsigned transfer = (unsigned)__builtin_ctzll(transfers);
 
-        results |= (uint64_t)disk_result(board->disks[disk], transfer)
-                   << BOARD_RESULT_BITS * transfer;
+        results |= (uint64_t)disk_result(disk, transfer) << BOARD_RESULT_BITS * transfer;
     }
     return (int64_t)results;
 }
@@ -92,6 +109,21 @@ static NOINLINE int64_t take_fault(struct board *board, uint64_t slot, uint64_t 
     bounds_fence();
     if (!board->report.faults[slot]) {
         atomic_set(&board->report.faults[slot], text);
+        EXPECT(control_notice_post(board->id));
+    }
+    return 0;
+}
+
+static NOINLINE int64_t take_layer_problem(struct board *board, uint64_t layer,
+                                           uint64_t text_address)
+{
+    const char *text = model_space_text(text_address);
+
+    if (!text || !find_layer(board, layer))
+        return EPHOR_E_INVALID;
+    if (!board->report.layer_problem) {
+        board->report.problem_layer = layer;
+        atomic_set(&board->report.layer_problem, text);
         EXPECT(control_notice_post(board->id));
     }
     return 0;
@@ -182,6 +214,8 @@ int64_t board_serve(struct board *board, const struct ephor_service_request *req
         return move_video(board, arguments[0]);
     case BOARD_CALL_PORT_NEWS:
         return board->manage_ports ? control_notice_post(board->id) : EPHOR_E_INVALID;
+    case BOARD_CALL_LAYER_PROBLEM:
+        return take_layer_problem(board, arguments[0], arguments[1]);
     default:
         return EPHOR_E_UNKNOWN;
     }

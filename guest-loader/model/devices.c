@@ -2,7 +2,7 @@
 #include "board/manage.h"
 #include "config/text.h"
 #include "guest-loader/console/journal.h"
-#include "guest-loader/disk/disk.h"
+#include "guest-loader/disk/layers.h"
 #include "guest-loader/model/board.h"
 #include "guest-loader/net/networks.h"
 #include "guest-loader/random/random.h"
@@ -127,6 +127,18 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
     return true;
 }
 
+static void connect_layers(struct board *board, struct board_device *device, struct disk *disk)
+{
+    struct model_piece layers = model_space_take(&board->space, PAGE_SIZE, false);
+
+    _Static_assert(sizeof(struct disk_layers) <= PAGE_SIZE, "the list of layers fits");
+    board->layers[device->number] = layers.data;
+    layers_describe(disk, layers.data);
+    device->disk.layers = layers.address;
+    device->disk.layers_state =
+        model_space_take(&board->space, model_program.layers_size, true).address;
+}
+
 static void connect_disk(struct board *board, struct board_device *device, struct disk *disk)
 {
     uint8_t *buffers[DISK_TRANSFERS];
@@ -135,6 +147,8 @@ static void connect_disk(struct board *board, struct board_device *device, struc
         buffers[i] = disk_buffer(disk, i);
     device->disk.geometry = disk_geometry(disk);
     device->disk.buffers = model_space_lend(&board->space, buffers);
+    if (disk_layer(disk, 0))
+        connect_layers(board, device, disk);
     board->disks[device->number] = disk;
     board->disk_count++;
 }
@@ -242,6 +256,10 @@ static int64_t build(struct board *board, const struct list_of_devices *list,
                   (config->display ? align_up(sizeof(*board->display), PAGE_SIZE) : 0) +
                   (config->privileges & CONFIG_PRIVILEGE_MANAGE ? PORTS_SIZE : 0);
 
+    for (unsigned i = 0; i < parts->disk_count; i++) {
+        if (disk_layer(parts->disks[i], 0))
+            room += PAGE_SIZE + align_up(model_program.layers_size, PAGE_SIZE);
+    }
     if (list->pieces_size > BOARD_MAX_PIECES_SIZE)
         return EPHOR_E_LIMIT;
     board->cards = memory_allocate(config->net_count * sizeof(*board->cards));

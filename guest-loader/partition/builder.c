@@ -109,7 +109,7 @@ static bool open_board(struct partition *partition, struct config_error *error)
 }
 
 bool builder_equip(struct partition *partition, uint32_t id, const struct ram *ram,
-                   struct config_error *error)
+                   const uint64_t *disk_sizes, struct config_error *error)
 {
     const struct config_partition *config = &partition->config;
 
@@ -121,7 +121,8 @@ bool builder_equip(struct partition *partition, uint32_t id, const struct ram *r
     links_connect(partition);
     home_open(partition);
     return schedule_apply(id, config, error) && succeeded(regions_attach(partition), error) &&
-           disks_open(partition->disks, config, id, error) && open_board(partition, error) &&
+           disks_open(partition->disks, config, id, disk_sizes, error) &&
+           open_board(partition, error) &&
            assign_open(partition->assigned, id, &partition->board->real, error);
 }
 
@@ -156,7 +157,7 @@ static bool make_ready(struct partition *partition, struct config_error *error)
         !builder_check_machine(config, &ram, error))
         return false;
     id = builder_create(config, error);
-    return id && builder_equip(partition, id, &ram, error) &&
+    return id && builder_equip(partition, id, &ram, NULL, error) &&
            features_give(id, partition->config.cpu_features, ram_end(&ram), error) &&
            boot_unpack(&build.boot, error) && add_ram(partition, error) &&
            boot_place(&build.boot, id, error) && add_real_devices(partition, error);

@@ -32,10 +32,10 @@ void builder_cancel(void);
  * Three steps of a build that a restore also uses, even while another partition is being built.
  * builder_check_machine() checks that the machine can hold the partition. builder_create() returns
  * the id of an empty partition in the hypervisor, or 0. builder_equip() gives `partition` that id,
- * and its schedule, home in the store, disks and devices.
+ * and its schedule, home in the store, disks and devices. `disk_sizes` is for disks_open().
  */
 MUST_CHECK bool builder_check_machine(const struct config_partition *config, const struct ram *ram,
                                       struct config_error *error);
 uint32_t builder_create(const struct config_partition *config, struct config_error *error);
 MUST_CHECK bool builder_equip(struct partition *partition, uint32_t id, const struct ram *ram,
-                              struct config_error *error);
+                              const uint64_t *disk_sizes, struct config_error *error);

@@ -3,12 +3,9 @@
 
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/memory.h"
+#include "lib/stack_change.h"
 
-#define SLICE_MS        5 /* how long a fiber runs before the main loop gets a turn */
-#define SAVED_REGISTERS 6 /* how many fiber_change_stack() pushes */
-
-/* Saves the stack pointer in `*from`, and resumes the code that saved the stack pointer `to`. */
-void fiber_change_stack(void **from, void *to);
+#define SLICE_MS 5 /* how long a fiber runs before the main loop gets a turn */
 
 static struct fiber *fibers;
 static struct fiber *current;
@@ -18,21 +15,17 @@ static void run_current(void)
     current->function(current->argument);
     current->function = NULL;
     clock_wake_now();
-    fiber_change_stack(&current->stack_pointer, current->caller_stack_pointer);
+    stack_change(&current->stack_pointer, current->caller_stack_pointer);
 }
 
 void fiber_prepare(struct fiber *fiber, void (*function)(void *argument), void *argument)
 {
-    /* One word stays above the return address, which aligns the stack as a call would. */
-    uint64_t *return_address = &fiber->stack[ARRAY_SIZE(fiber->stack) - 2];
-
     /*
      * Ignore a failure: without memory, a drive's reset or shutdown matters more than the guard
      * page.
      */
     memory_guard((void *)align_up((uintptr_t)fiber->guard, PAGE_SIZE));
-    *return_address = (uintptr_t)run_current;
-    fiber->stack_pointer = return_address - SAVED_REGISTERS;
+    fiber->stack_pointer = stack_prepare(fiber->stack + ARRAY_SIZE(fiber->stack), run_current);
     fiber->function = function;
     fiber->argument = argument;
     fiber->wake_time = 0;
@@ -55,7 +48,7 @@ void fiber_start(struct fiber *fiber, void (*function)(void *argument), void *ar
 
 void fiber_await_round(void)
 {
-    fiber_change_stack(&current->stack_pointer, current->caller_stack_pointer);
+    stack_change(&current->stack_pointer, current->caller_stack_pointer);
 }
 
 void fiber_sleep(uint64_t milliseconds)
@@ -89,7 +82,7 @@ void fiber_continue(struct fiber *fiber)
         return;
     fiber->slice_end = clock_after_ms(SLICE_MS);
     current = fiber;
-    fiber_change_stack(&fiber->caller_stack_pointer, fiber->stack_pointer);
+    stack_change(&fiber->caller_stack_pointer, fiber->stack_pointer);
     current = caller;
 }
 

@@ -148,13 +148,14 @@ static void add_drive(struct status_exchange *facts, const struct catalog_drive 
 
 static void add_disk(struct status_disk *record, const struct disk *disk)
 {
-    const struct extent *extent = &disk->extent;
+    const struct disk *top = disk->layer_count ? disk->layers[0] : disk;
+    const struct extent *extent = &top->extent;
 
     *record = (struct status_disk){
         .owner = status_text(disk->owner),
         .name = status_text(disk->config->name),
         .kind = disk->config->kind,
-        .mode = disk->mode,
+        .mode = disk->mode == CONFIG_DISK_VOLATILE ? disk->mode : top->mode,
         .drive = extent->drive ? status_text(extent->drive->name) : NULL,
         .place = extent->drive ? status_text(extent_text(extent).text) : NULL,
         .part = extent->partition ? extent->partition->number : 0,
@@ -177,7 +178,7 @@ void command_disks(const struct call *call)
     for (const struct catalog_drive *known = catalog_drives(); known; known = known->next)
         add_drive(facts, known);
     for (const struct disk *disk = disks_all(); disk; disk = disk->next) {
-        if (disk->geometry.size)
+        if (disk->geometry.size && !disk->head)
             add_disk(&facts->disk, disk);
     }
     facts->volatile_memory = reserve_size();

@@ -6,6 +6,8 @@
 #include "guest-loader/snapshot/job.h"
 #include "lib/string.h"
 
+#define MAX_SETTLING_STEPS 20000
+
 static bool fail_for_model(void)
 {
     return job_fail("its device model has failed");
@@ -23,13 +25,27 @@ bool board_image_disks_are_idle(const struct board *board)
     for (unsigned i = 0; i < board->disk_count; i++) {
         for (unsigned transfer = 0; transfer < DISK_TRANSFERS; transfer++)
             idle &= disk_result(board->disks[i], transfer) != DISK_BUSY;
+        for (unsigned layer = 0; disk_layer(board->disks[i], layer); layer++)
+            idle &= !disk_is_busy(disk_layer(board->disks[i], layer));
     }
     return idle;
 }
 
+/* Each command lets a disk with layers go one step further. */
 bool board_image_settle(const struct board *board)
 {
-    return board_command(board, BOARD_COMMAND_SETTLE) > 0 || fail_for_model();
+    for (unsigned step = 0; step < MAX_SETTLING_STEPS; step++) {
+        int64_t reply = board_command(board, BOARD_COMMAND_SETTLE);
+
+        if (reply)
+            return reply > 0 || fail_for_model();
+        do {
+            job_sleep();
+            if (!job_pace())
+                return false;
+        } while (!board_image_disks_are_idle(board));
+    }
+    return fail_for_model();
 }
 
 bool board_image_save(const struct board *board, struct snapshot_devices *devices)

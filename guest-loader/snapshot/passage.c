@@ -77,7 +77,7 @@ static int64_t gather_pages(struct passage *passage, const uint64_t arguments[3]
 static bool read_disk(struct passage *passage, unsigned index, uint64_t chunk)
 {
     struct volume *volume = &passage->volumes.at[index];
-    const uint8_t *data = chunk_io_read(&volume->io, chunk);
+    const uint8_t *data = volumes_read(volume, chunk);
     uint64_t place = (uint64_t)index << DISK_SHIFT | chunk;
 
     if (!data)

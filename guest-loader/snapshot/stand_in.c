@@ -74,7 +74,7 @@ bool stand_in_install(struct stand_in *stand_in, uint64_t absence)
     uint32_t id = stand_in->id;
 
     stand_in->id = 0;
-    if (!builder_equip(target, id, &stand_in->ram, &error))
+    if (!builder_equip(target, id, &stand_in->ram, stand_in->passage.volumes.sizes, &error))
         return job_fail("%s", error.text);
     volumes_hand_over(&stand_in->passage.volumes);
     board_power_on(target->board);

@@ -1,7 +1,7 @@
 /* Opens a partition's disks for a snapshot, and copies the sectors of the volatile ones. */
 #include "guest-loader/snapshot/volumes.h"
 
-#include "guest-loader/disk/disks.h"
+#include "guest-loader/disk/layers.h"
 #include "guest-loader/disk/reserve.h"
 #include "guest-loader/snapshot/job.h"
 
@@ -12,8 +12,10 @@ _Static_assert(SNAPSHOT_SECTOR == OVERLAY_SECTOR && PAGE_SIZE / OVERLAY_SECTOR =
 void volumes_close(struct volumes *volumes, bool all)
 {
     for (struct volume *volume = volumes->at; volume < volumes->at + CONFIG_MAX_DISKS; volume++) {
-        if (volume->io.disk && (all || !volume->io.disk->overlay_size))
+        if (volume->io.disk && (all || !volume->io.disk->overlay_size)) {
+            layers_end_reading(volume->io.disk);
             chunk_io_close(&volume->io);
+        }
     }
 }
 
@@ -25,6 +27,7 @@ struct volume *volumes_open(struct volumes *volumes, unsigned index)
 {
     const struct partition *partition = volumes->partition;
     struct volume *volume = &volumes->at[index];
+    struct config_error error;
 
     if (volume->io.disk)
         return volume;
@@ -39,10 +42,28 @@ struct volume *volumes_open(struct volumes *volumes, unsigned index)
     }
     if (!volume->io.disk && !chunk_io_open(&volume->io, &volume->config, partition->config.name))
         return NULL;
+    if (volume->io.disk->layer_count && !layers_begin_reading(volume->io.disk, &error)) {
+        job_fail("%s", error.text);
+        return NULL;
+    }
+    volumes->sizes[index] = volume->io.disk->geometry.size;
     if (chunk_io_flush(&volume->io))
         return volume;
     job_fail("cannot flush its disk %s%s", VOLUME_NAME(&volume->config));
     return NULL;
+}
+
+const uint8_t *volumes_read(struct volume *volume, uint64_t chunk)
+{
+    struct config_error error;
+    const uint8_t *data;
+
+    if (!volume->io.disk->layer_count || !chunk_io_size(&volume->io, chunk))
+        return chunk_io_read(&volume->io, chunk);
+    data = layers_read(volume->io.disk, chunk * SNAPSHOT_CHUNK, &error);
+    if (!data)
+        job_fail("%s", error.text);
+    return data;
 }
 
 void volumes_get(struct volumes *volumes, unsigned index, uint64_t chunk,

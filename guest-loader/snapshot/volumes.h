@@ -17,6 +17,7 @@
 struct volumes {
     struct partition *partition;
     bool stands_still; /* the partition is frozen, so its own open disks may be used */
+    uint64_t sizes[CONFIG_MAX_DISKS]; /* of the disks that have been opened */
     struct volume {
         struct config_disk config;
         struct chunk_io io;
@@ -27,6 +28,9 @@ struct volumes {
 
 /* Flushes the disk if it was not open. `index` is below the partition's number of disks. */
 struct volume *volumes_open(struct volumes *volumes, unsigned index);
+
+/* As chunk_io_read(), also for a disk with layers. */
+const uint8_t *volumes_read(struct volume *volume, uint64_t chunk);
 
 /* Closes the disks that have gathered no writes, or with `all` every disk. */
 void volumes_close(struct volumes *volumes, bool all);

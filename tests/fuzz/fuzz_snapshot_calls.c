@@ -5,6 +5,7 @@
  */
 #include <string.h>
 
+#include "guest-loader/disk/layers.h"
 #include "guest-loader/disk/reserve.h"
 #include "guest-loader/model/board.h"
 #include "guest-loader/random/random.h"
@@ -79,6 +80,20 @@ struct disk *disk_open(const struct config_disk *config, const char *owner, uint
     for (unsigned i = 0; i < DISK_TRANSFERS; i++)
         disk->transfers[i].buffer.data = malloc(DISK_TRANSFER_SIZE);
     return disk;
+}
+
+bool layers_begin_reading(struct disk *head, struct config_error *error)
+{
+    abort();
+}
+
+const uint8_t *layers_read(struct disk *head, uint64_t offset, struct config_error *error)
+{
+    abort();
+}
+
+void layers_end_reading(struct disk *head)
+{
 }
 
 bool disk_close(struct disk *disk)

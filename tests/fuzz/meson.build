@@ -106,6 +106,7 @@ fuzz_targets = {
     'runs': 3000,
     'code': board_call_sources + net_sources + pci_bus_sources + files(
       root / 'guest-loader/disk/disk.c', root / 'guest-loader/disk/overlay.c',
+      root / 'guest-loader/disk/pool_map.c',
     ),
   },
   'net': {
@@ -121,9 +122,10 @@ fuzz_targets = {
   'vga': {
     'runs': 2000,
     'code': vga_sources,
-    'helpers': pc_sources + files(root / 'device-model/runtime/disk.c'),
+    'helpers': pc_sources + no_layers + files(root / 'device-model/runtime/disk.c'),
   },
   'viewer': {'runs': 300, 'code': viewer_sources},
+  'qcow2': {'runs': 1500, 'code': qcow2_sources + inflate_zstd_sources, 'libraries': ['-lz', '-lzstd']},
   'remote': {'runs': 300, 'code': remote_speaker_sources},
   'rtc': {'runs': 2000, 'code': files(root / 'device-model/pc/cmos.c')},
   'snapshot': {

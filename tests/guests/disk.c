@@ -5,7 +5,11 @@
  *     write:DISK:OFFSET:SIZE:STAMP  each 8 bytes hold the stamp, and their place on the disk
  *     read:DISK:OFFSET:SIZE:STAMP   expects the same
  *     write:...:TIMES:STRIDE        either of those so many times, at offsets that far apart
+ *     zero:DISK:OFFSET:SIZE         writes zeros, for which `read` has the stamp 0
+ *     discard:DISK:OFFSET:SIZE
  *     flush:DISK
+ *     random:DISK:ROUNDS:SEED       reads, writes and zeroes a disk that has BASE_STAMP, with many
+ *                                   requests at once, and prints a sum of what it should now hold
  *     churn:DISK:SIZE               without end: writes stamp n to the next SIZE bytes, and flushes
  *     key                           prints "key?", and waits for one
  *     wait                          prints "waiting", and does so without end
@@ -21,11 +25,16 @@
 #include "tests/guests/runtime/virtio.h"
 
 #define MAX_DISKS   8
-#define QUEUE_SIZE  16
+#define QUEUE_SIZE  64
 #define BUFFER_SIZE (256 * KIB)
 #define STAMP_SHIFT 48
 #define NAP_US      200
 #define KEY_NAP_US  10000
+
+#define BASE_STAMP     0x7fff
+#define LANES          10 /* requests at once, which is more than a device takes */
+#define LANE_SECTORS   160
+#define RANDOM_SECTORS 8192 /* of the disk's start */
 
 #define IDENTITY_SECTORS 200 /* the offset of their number */
 
@@ -49,7 +58,8 @@ static bool has_ide;
 
 static void find_disks(void)
 {
-    const uint64_t wanted = VIRTIO_BLK_F_FLUSH | VIRTIO_BLK_F_RO | VIRTIO_BLK_F_BLK_SIZE;
+    const uint64_t wanted = VIRTIO_BLK_F_FLUSH | VIRTIO_BLK_F_RO | VIRTIO_BLK_F_BLK_SIZE |
+                            VIRTIO_BLK_F_DISCARD | VIRTIO_BLK_F_WRITE_ZEROES;
 
     for (unsigned i = 0; i < MAX_DISKS && driver_find(&disks[i].driver, VIRTIO_ID_BLOCK, i); i++)
         driver_open(&disks[i].driver, wanted, &disks[i].queue, QUEUE_SIZE);
@@ -102,6 +112,23 @@ static uint64_t stamped(uint64_t offset, uint64_t stamp)
     return stamp << STAMP_SHIFT | offset / sizeof(*buffer);
 }
 
+static bool holds(const uint64_t *data, uint64_t offset, uint64_t size, uint64_t stamp)
+{
+    for (size_t i = 0; i < size / sizeof(*data); i++) {
+        if (data[i] != (stamp ? stamped(offset, stamp) + i : 0))
+            return false;
+    }
+    return true;
+}
+
+static const char *clear_range(struct disk *disk, enum virtio_blk_type type,
+                               const uint64_t at[ARGUMENTS])
+{
+    *(struct virtio_blk_range *)buffer = (struct virtio_blk_range){
+        at[OFFSET] / VIRTIO_BLK_SECTOR, (uint32_t)(at[SIZE] / VIRTIO_BLK_SECTOR), 0};
+    return request(disk, type, 0, sizeof(struct virtio_blk_range)) ? "ok" : "error";
+}
+
 static bool write_range(struct disk *disk, uint64_t offset, uint64_t size, uint64_t stamp)
 {
     for (uint64_t done = 0; done < size; done += BUFFER_SIZE) {
@@ -124,10 +151,8 @@ static const char *read_range(struct disk *disk, uint64_t offset, uint64_t size,
             buffer[i] = UINT64_MAX;
         if (!request(disk, VIRTIO_BLK_T_IN, offset + done, part))
             return "error";
-        for (size_t i = 0; i < part / sizeof(*buffer); i++) {
-            if (buffer[i] != stamped(offset + done, stamp) + i)
-                return "differs";
-        }
+        if (!holds(buffer, offset + done, part, stamp))
+            return "differs";
     }
     return "ok";
 }
@@ -140,6 +165,93 @@ static void churn(struct disk *disk, uint64_t size)
             panic("round %lu has failed", round);
         print("flushed %lu\n", round);
     }
+}
+
+#define SECTOR_WORDS (VIRTIO_BLK_SECTOR / sizeof(uint64_t))
+
+struct lane {
+    struct virtio_blk_req header;
+    struct virtio_blk_range range;
+    volatile uint8_t status;
+    uint64_t data[LANE_SECTORS][SECTOR_WORDS];
+};
+
+static uint16_t stamps[RANDOM_SECTORS];
+
+static uint64_t draw(uint64_t *state, uint64_t limit)
+{
+    *state = *state * 6364136223846793005 + 1; /* Knuth's multiplier */
+    return (*state >> 33) % limit;
+}
+
+static void start_lane(struct disk *disk, struct lane *lane, uint32_t type, uint16_t stamp)
+{
+    const struct virtio_blk_range *range = &lane->range;
+    struct driver_buffer parts[] = {
+        {&lane->header, sizeof(lane->header), false},
+        {lane->data, range->num_sectors * VIRTIO_BLK_SECTOR, type == VIRTIO_BLK_T_IN},
+        {&lane->status, sizeof(lane->status), true},
+    };
+
+    lane->header = (struct virtio_blk_req){.type = type, .sector = range->sector};
+    if (type == VIRTIO_BLK_T_WRITE_ZEROES)
+        parts[1] = (struct driver_buffer){range, sizeof(*range), false};
+    for (uint64_t i = 0; type != VIRTIO_BLK_T_IN && i < range->num_sectors; i++) {
+        stamps[range->sector + i] = type == VIRTIO_BLK_T_OUT ? stamp : 0;
+        for (size_t word = 0; word < SECTOR_WORDS; word++)
+            lane->data[i][word] = stamped((range->sector + i) * VIRTIO_BLK_SECTOR, stamp) + word;
+    }
+    driver_submit(&disk->queue, parts, ARRAY_SIZE(parts));
+}
+
+static void check_lane(const struct lane *lane)
+{
+    if (lane->status != VIRTIO_BLK_S_OK)
+        panic("a request at sector %lu has failed", lane->range.sector);
+    for (uint64_t i = 0; lane->header.type == VIRTIO_BLK_T_IN && i < lane->range.num_sectors; i++) {
+        uint64_t sector = lane->range.sector + i;
+
+        if (!holds(lane->data[i], sector * VIRTIO_BLK_SECTOR, VIRTIO_BLK_SECTOR, stamps[sector]))
+            panic("sector %lu differs", sector);
+    }
+}
+
+/* The requests of a round follow one another, so that they share clusters but no sector. */
+static void random_round(struct disk *disk, struct lane *lanes, uint64_t *state, uint16_t stamp)
+{
+    static const uint32_t types[] = {VIRTIO_BLK_T_IN, VIRTIO_BLK_T_IN, VIRTIO_BLK_T_OUT,
+                                     VIRTIO_BLK_T_OUT, VIRTIO_BLK_T_WRITE_ZEROES};
+    uint64_t sector = draw(state, RANDOM_SECTORS - LANES * LANE_SECTORS);
+    struct virtq_used_elem used;
+
+    for (struct lane *lane = lanes; lane < lanes + LANES; lane++) {
+        uint32_t count = 1 + (uint32_t)draw(state, draw(state, 2) ? LANE_SECTORS : 8);
+
+        lane->range = (struct virtio_blk_range){sector, count, 0};
+        start_lane(disk, lane, types[draw(state, ARRAY_SIZE(types))], stamp);
+        sector += count;
+    }
+    for (unsigned left = LANES; left > 0; left--) {
+        while (!driver_take(&disk->queue, &used))
+            time_sleep(NAP_US);
+    }
+    for (unsigned i = 0; i < LANES; i++)
+        check_lane(&lanes[i]);
+}
+
+/* Returns the sum of each sector's stamp times its number, from 1. */
+static uint64_t work_at_random(struct disk *disk, uint64_t rounds, uint64_t state)
+{
+    struct lane *lanes = memory_allocate(LANES * sizeof(*lanes));
+    uint64_t sum = 0;
+
+    for (size_t i = 0; i < RANDOM_SECTORS; i++)
+        stamps[i] = BASE_STAMP;
+    for (uint64_t round = 1; round <= rounds; round++)
+        random_round(disk, lanes, &state, (uint16_t)round);
+    for (size_t i = 0; i < RANDOM_SECTORS; i++)
+        sum += stamps[i] * (i + 1);
+    return sum;
 }
 
 /* Returns how the first range that failed went, or "ok". */
@@ -178,6 +290,12 @@ static void run(const char *word, int length)
         print("%.*s %s\n", length, word, transfer_ranges(disk, at, true));
     } else if (parse_word(&rest, "read")) {
         print("%.*s %s\n", length, word, transfer_ranges(disk, at, false));
+    } else if (parse_word(&rest, "zero")) {
+        print("%.*s %s\n", length, word, clear_range(disk, VIRTIO_BLK_T_WRITE_ZEROES, at));
+    } else if (parse_word(&rest, "discard")) {
+        print("%.*s %s\n", length, word, clear_range(disk, VIRTIO_BLK_T_DISCARD, at));
+    } else if (parse_word(&rest, "random")) {
+        print("sum %lu\n", work_at_random(disk, at[DISK + 1], at[DISK + 2]));
     } else if (parse_word(&rest, "flush")) {
         print("%.*s %s\n", length, word, request(disk, VIRTIO_BLK_T_FLUSH, 0, 0) ? "ok" : "error");
     } else if (parse_word(&rest, "churn") && at[DISK + 1] > 0) {

@@ -37,6 +37,7 @@ REACH = {
     "guest-loader/console/": r"guest-loader/usb/",
     "guest-loader/debug/stub.c": r".*:(queue_output|terminal_write_serial)",
     "guest-loader/disk/queue.c": r"drivers/.*:(?!probe)|guest-loader/usb/|.*:tell_user",
+    "guest-loader/disk/image.c": r".*:(read_layer|move_volume)",
     "guest-loader/disk/": DRIVERS,
     "guest-loader/partition/lifecycle.c": r"guest-loader/snapshot/snapshots",
     "guest-loader/remote/channel.c": r"guest-loader/remote/",
@@ -121,12 +122,13 @@ STACKS = ["loader_main", "serve_calls", "run_current"]
 
 @pytest.mark.parametrize("elf, root, size, pointers, pattern", [
     ("device-model/model.elf", "model_serve", 8 * KIB, 4, ""),
+    ("device-model/model.elf", "run_worker", 8 * KIB, 1, r".*:move"),
     ("guest-loader/loader.elf", "serve_calls", 4 * KIB - 64, 3, IN_SERVICE),
     ("guest-loader/loader.elf", "loader_main", 64 * KIB, 4, ""),
     ("guest-loader/loader.elf", "run_current", 32 * KIB, 4, ""),
-], ids=["model", "service", "main", "fiber"])
+], ids=["model", "layers", "service", "main", "fiber"])
 def test_the_deepest_chain_fits(elf, root, size, pointers, pattern):
-    others = STACKS if "loader" in elf else []
+    others = STACKS if "loader" in elf else ["run_worker"]
     depth, chain = Program(elf).deepest(root, pointers, pattern, others)
     assert len(chain) > pointers and depth <= size, ", ".join(chain)
 

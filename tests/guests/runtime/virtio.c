@@ -198,7 +198,9 @@ void driver_block_submit(struct driver_queue *queue, uint32_t type, uint64_t sec
 {
     struct driver_buffer buffers[] = {
         {&queue->block_header, sizeof(queue->block_header), false},
-        {data, size, type != VIRTIO_BLK_T_OUT},
+        {data, size,
+         type != VIRTIO_BLK_T_OUT && type != VIRTIO_BLK_T_DISCARD &&
+             type != VIRTIO_BLK_T_WRITE_ZEROES},
         {&queue->block_status, sizeof(queue->block_status), true},
     };
 

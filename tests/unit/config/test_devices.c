@@ -37,6 +37,23 @@ TEST(a_disk_has_a_name_and_a_mode)
     assert_true(sound(A "disk = d legacy volatile")->disks->legacy);
 }
 
+TEST(a_disk_names_its_format_and_its_backings)
+{
+    const struct config_disk *disk =
+        sound(A "disk = a QCOW2 ide backing \"b c\" qcow2 backing partlabel=\"d e\"")->disks;
+    struct config_disk middle = config_disk_layer(disk, 1);
+    struct config_disk bottom = config_disk_layer(disk, 2);
+
+    assert_true(disk->ide && disk->backings == 2 && config_disk_layer(disk, 0).qcow2);
+    assert_string_equal(disk->name, "a");
+    assert_string_equal(middle.name, "b c");
+    assert_true(middle.qcow2 && middle.kind == CONFIG_DISK_FILE);
+    assert_string_equal(bottom.name, "d e");
+    assert_true(!bottom.qcow2 && bottom.kind == CONFIG_DISK_PARTLABEL);
+    assert_true(disk->mode == CONFIG_DISK_PERSISTENT && bottom.mode == CONFIG_DISK_READONLY);
+    assert_false(sound(A "disk = a.qcow2")->disks->qcow2);
+}
+
 TEST(a_guid_is_stored_as_on_the_disk)
 {
     assert_disk(A "disk = PARTUUID=" GUID, CONFIG_DISK_PARTUUID, GUID, CONFIG_DISK_PERSISTENT);
@@ -283,6 +300,7 @@ int main(void)
         cmocka_unit_test(mistakes_are_named_with_their_line),
         cmocka_unit_test(the_first_to_ask_keeps_a_device),
         cmocka_unit_test(limits_hold),
+        cmocka_unit_test(a_disk_names_its_format_and_its_backings),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -30,6 +30,8 @@ static const char *const files[] = {
     "[system]\n[partition a]\nkernel = \"\"a\"\"\ninitrd = \"i #\"\ncmdline = \"\"a b\"\"\n",
     "[system]\n" A "cmdline = \" a\"\n" B "cmdline = \"b\u00a0\"\n",
     "[system]\n" A "cmdline = \"a b\" c=\"d\"\n" B "cmdline = \"\n",
+    "[system]\n[partition a]\ndisk = d qcow2 backing \"e f\" qcow2 backing PARTLABEL=g volatile\n"
+    "firmware = seabios\n",
     "[system]\n[partition a]\ndisk = d legacy\nnet = lan legacy\nfirmware = u-boot\n",
     "[system]\nuplink = lan\n",
     "[system]\nuplink = lan 03:1f.6\n",

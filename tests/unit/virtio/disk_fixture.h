@@ -25,7 +25,10 @@ static inline void start_partition(void)
     queue = memory_allocate(sizeof(*queue));
     data = memory_allocate(FAKE_DISK_SIZE);
     assert_true(driver_find(&driver, VIRTIO_ID_BLOCK, 0));
-    driver_open(&driver, VIRTIO_BLK_F_FLUSH | VIRTIO_F_EVENT_IDX, queue, QUEUE_SIZE);
+    driver_open(&driver,
+                VIRTIO_BLK_F_FLUSH | VIRTIO_BLK_F_DISCARD | VIRTIO_BLK_F_WRITE_ZEROES |
+                    VIRTIO_F_EVENT_IDX,
+                queue, QUEUE_SIZE);
 }
 
 static inline int set_up(void **state)

@@ -1,6 +1,7 @@
 # With pc_sources and a disk, this is a partition on the host, and drivers for it.
 fake_guest = files('fake_guest.c', '../../guests/runtime/pci.c', '../../guests/runtime/virtio.c')
-fake_guest += model_runtime_sources + board_call_sources + net_sources
+no_layers = files('no_layers.c')
+fake_guest += no_layers + model_runtime_sources + board_call_sources + net_sources
 fake_disk = files('fake_disk.c')
 
 virtio_devices = meson.project_source_root() / 'device-model/virtio'

@@ -33,6 +33,32 @@ TEST(describes_its_disk)
     assert_true(driver.features & VIRTIO_BLK_F_RO);
 }
 
+static uint8_t clear(uint32_t type, uint64_t sector, uint32_t sectors, uint32_t flags)
+{
+    *(struct virtio_blk_range *)data = (struct virtio_blk_range){sector, sectors, flags};
+    return request(type, 0, sizeof(struct virtio_blk_range));
+}
+
+TEST(writes_zeros_to_exactly_its_range)
+{
+    const size_t end = 300 * VIRTIO_BLK_SECTOR;
+
+    assert_int_equal(clear(VIRTIO_BLK_T_WRITE_ZEROES, 1, 299, VIRTIO_BLK_UNMAP), VIRTIO_BLK_S_OK);
+    for (size_t at = 0; at < FAKE_DISK_SIZE; at++)
+        assert_int_equal(disk.bytes[at] == 0, at >= VIRTIO_BLK_SECTOR && at < end);
+}
+
+TEST(refuses_a_bad_range_to_clear_and_keeps_what_is_discarded)
+{
+    assert_int_equal(clear(VIRTIO_BLK_T_WRITE_ZEROES, 1, SECTORS, 0), VIRTIO_BLK_S_IOERR);
+    assert_int_equal(clear(VIRTIO_BLK_T_WRITE_ZEROES, 0, BIT(23) + 1, 0), VIRTIO_BLK_S_IOERR);
+    assert_int_equal(clear(VIRTIO_BLK_T_WRITE_ZEROES, 0, 1, 2), VIRTIO_BLK_S_UNSUPP);
+    assert_int_equal(clear(VIRTIO_BLK_T_DISCARD, 0, 1, VIRTIO_BLK_UNMAP), VIRTIO_BLK_S_UNSUPP);
+    assert_int_equal(request(VIRTIO_BLK_T_DISCARD, 0, 32), VIRTIO_BLK_S_UNSUPP);
+    assert_int_equal(clear(VIRTIO_BLK_T_DISCARD, 0, SECTORS, 0), VIRTIO_BLK_S_OK);
+    assert_int_equal(disk.started, 0);
+}
+
 TEST(reads_a_page_with_one_call_to_the_loader)
 {
     fake_guest.loader_calls = 0;
@@ -166,6 +192,8 @@ int main(void)
         cmocka_unit_test_setup(writes_through_for_a_driver_that_cannot_flush, set_up),
         cmocka_unit_test_setup(completes_in_the_order_of_the_disk, set_up),
         cmocka_unit_test_setup(ends_a_reset_only_after_its_transfers, set_up),
+        cmocka_unit_test_setup(writes_zeros_to_exactly_its_range, set_up),
+        cmocka_unit_test_setup(refuses_a_bad_range_to_clear_and_keeps_what_is_discarded, set_up),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

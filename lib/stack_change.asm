@@ -1,10 +1,10 @@
-; void fiber_change_stack(void **from, void *to): saves the callee-saved registers, switches stacks.
+; stack_change() of lib/stack_change.h: saves the callee-saved registers, and switches stacks.
 
-global fiber_change_stack
+global stack_change
 
 section .text
 bits 64
-fiber_change_stack:
+stack_change:
     push rbx
     push rbp
     push r12
