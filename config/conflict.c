@@ -240,6 +240,20 @@ static bool is_subset(const struct ephor_cpuset *part, const struct ephor_cpuset
     return true;
 }
 
+unsigned conflict_common_cpu(const struct ephor_cpuset *a, const struct ephor_cpuset *b)
+{
+    cpuset_for_each (cpu, a) {
+        if (cpuset_has(b, cpu))
+            return cpu;
+    }
+    return EPHOR_MAX_CPUS;
+}
+
+static bool needs_all_cpus(const struct ephor_schedule *schedule)
+{
+    return schedule->exclusive || schedule->budget_us;
+}
+
 bool config_partition_check_beside(const struct config_partition *partition,
                                    const struct config_partition *other, struct config_error *error)
 {
@@ -247,12 +261,14 @@ bool config_partition_check_beside(const struct config_partition *partition,
     const struct ephor_schedule *theirs = &other->schedule;
     unsigned line;
 
-    if (mine->exclusive && theirs->exclusive) {
-        cpuset_for_each (cpu, &mine->cpus) {
-            if (cpuset_has(&theirs->cpus, cpu))
-                return text_fail(error, "partition %s already has CPU %u exclusively", other->name,
-                                 cpu);
-        }
+    if (needs_all_cpus(mine) && needs_all_cpus(theirs) && (mine->exclusive || theirs->exclusive)) {
+        unsigned cpu = conflict_common_cpu(&mine->cpus, &theirs->cpus);
+
+        if (cpu < EPHOR_MAX_CPUS && theirs->exclusive)
+            return text_fail(error, "partition %s already has CPU %u exclusively", other->name,
+                             cpu);
+        if (cpu < EPHOR_MAX_CPUS)
+            return text_fail(error, "partition %s has a reservation on CPU %u", other->name, cpu);
     } else if (mine->exclusive && is_subset(&theirs->cpus, &mine->cpus)) {
         return text_fail(error, "this would leave partition %s without a CPU", other->name);
     } else if (theirs->exclusive && is_subset(&mine->cpus, &theirs->cpus)) {

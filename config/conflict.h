@@ -23,6 +23,9 @@ bool conflict_check_ports(const struct config_ports *ports, const struct config_
 bool conflict_check_irq(const struct config_irq *irq, const struct config_partition *owner,
                         struct config_error *error);
 
+/* The lowest CPU that is in both sets, or EPHOR_MAX_CPUS. */
+unsigned conflict_common_cpu(const struct ephor_cpuset *a, const struct ephor_cpuset *b);
+
 /* Whether two partitions' devices are free of conflicts. If not, `*line` is the line to blame. */
 bool conflict_check_devices(const struct config_partition *partition,
                             const struct config_partition *other, unsigned *line,

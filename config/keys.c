@@ -76,6 +76,11 @@ static bool set_cap(struct config_partition *partition, const struct setting *se
     return value_cap(setting, &partition->schedule.cap);
 }
 
+static bool set_reserve(struct config_partition *partition, const struct setting *setting)
+{
+    return value_reserve(setting, &partition->schedule);
+}
+
 static bool set_exclusive(struct config_partition *partition, const struct setting *setting)
 {
     bool exclusive;
@@ -218,6 +223,7 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_CPUS] = {"cpus", .set_partition = set_cpus, .is_live = true},
     [CONFIG_KEY_WEIGHT] = {"weight", .set_partition = set_weight, .is_live = true},
     [CONFIG_KEY_CAP] = {"cap", .set_partition = set_cap, .is_live = true},
+    [CONFIG_KEY_RESERVE] = {"reserve", .set_partition = set_reserve, .is_live = true},
     [CONFIG_KEY_EXCLUSIVE] = {"exclusive", .set_partition = set_exclusive},
     [CONFIG_KEY_ON_CRASH] = {"on-crash", .set_partition = set_on_crash, .is_live = true},
     [CONFIG_KEY_TEST_DEVICE] = {"test-device", .set_partition = set_test_device},

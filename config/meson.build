@@ -1,5 +1,7 @@
 # The loader links only these. It has the rest in a sandbox.
-config_core_sources = files('config.c', 'conflict.c', 'medium.c', 'name.c', 'text.c', 'texts.c')
+config_core_sources = files(
+  'config.c', 'conflict.c', 'medium.c', 'name.c', 'reserve.c', 'text.c', 'texts.c',
+)
 
 cpus_text_source = files('cpus_text.c')
 

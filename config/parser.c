@@ -6,6 +6,7 @@
 #include "config/keys.h"
 #include "config/order.h"
 #include "config/partition.h"
+#include "config/reserve.h"
 #include "config/scan.h"
 #include "config/sharing.h"
 #include "config/variables.h"
@@ -251,6 +252,12 @@ static bool check_cpu_left(const struct config_partition *partition,
 {
     if (partition->schedule.exclusive)
         return true;
+    if (partition->schedule.budget_us) {
+        unsigned cpu = conflict_common_cpu(&partition->schedule.cpus, exclusive);
+
+        return cpu == EPHOR_MAX_CPUS ||
+               text_fail(error, "another partition has CPU %u exclusively", cpu);
+    }
     cpuset_for_each (cpu, &partition->schedule.cpus) {
         if (!cpuset_has(exclusive, cpu))
             return true;
@@ -287,6 +294,23 @@ static void check_cpus(struct parser *parser)
     for (struct config_partition *partition = first; partition < end; partition++) {
         if (!partition->broken && !check_cpu_left(partition, &taken, &parser->error))
             reject_partition(parser, partition, CONFIG_KEY_CPUS);
+    }
+}
+
+/* Of the partitions that want to reserve time on a CPU, the first ones get it. */
+static void check_reservations(struct parser *parser)
+{
+    struct reserve_tally tally = {0};
+
+    for (unsigned i = 0; i < parser->config->partition_count; i++) {
+        struct config_partition *partition = &parser->config->partitions[i];
+
+        if (partition->broken)
+            continue;
+        if (reserve_check(&tally, &partition->schedule, &parser->error))
+            reserve_count(&tally, &partition->schedule);
+        else
+            reject_partition(parser, partition, CONFIG_KEY_RESERVE);
     }
 }
 
@@ -415,6 +439,7 @@ void config_parse(struct config *config, const void *file, size_t size, void *me
     order_check_file(config, &parser.names, &parser.error, reject_order, &parser);
     check_devices(&parser);
     check_cpus(&parser);
+    check_reservations(&parser);
     config->snapshots.line = parser.system_key_lines[CONFIG_KEY_SNAPSHOTS];
     config->pool.line = parser.system_key_lines[CONFIG_KEY_POOL];
     config->uplink.card.line = parser.system_key_lines[CONFIG_KEY_UPLINK];

@@ -60,6 +60,21 @@ static bool check_display(const struct config_partition *partition, enum config_
     return true;
 }
 
+static bool check_reserve(const struct config_partition *partition, enum config_key *key,
+                          struct config_error *error)
+{
+    const struct ephor_schedule *schedule = &partition->schedule;
+
+    *key = CONFIG_KEY_RESERVE;
+    if (schedule->exclusive)
+        return text_fail(error, "reserve does not go with exclusive, which gives all of the time");
+    if (schedule->cap)
+        return text_fail(error, "reserve does not go with cap, which could take its time away");
+    return cpuset_count(&schedule->cpus) == partition->vcpus ||
+           text_fail(error, "reserve needs cpus with one CPU for each vCPU, so %u in all",
+                     partition->vcpus);
+}
+
 static bool check_schedule(const struct config_partition *partition, enum config_key *key,
                            struct config_error *error)
 {
@@ -78,7 +93,7 @@ static bool check_schedule(const struct config_partition *partition, enum config
         return text_fail(error, "cap is %u%%, but with vcpus = %u the most is %u%%", schedule->cap,
                          partition->vcpus, 100 * partition->vcpus);
     }
-    return true;
+    return !schedule->budget_us || check_reserve(partition, key, error);
 }
 
 bool config_partition_check(const struct config_partition *partition, enum config_key *key,

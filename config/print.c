@@ -2,6 +2,7 @@
 #include "config/print.h"
 
 #include "config/cpus_text.h"
+#include "config/reserve.h"
 #include "config/scan.h"
 #include "config/value_names.h"
 #include "config/variables.h"
@@ -168,6 +169,9 @@ static bool put_value(struct config_value *value, const struct config_partition 
                put(value, "%u", partition->schedule.weight);
     case CONFIG_KEY_CAP:
         return partition->schedule.cap && put(value, "%u%%", partition->schedule.cap);
+    case CONFIG_KEY_RESERVE:
+        return partition->schedule.budget_us &&
+               put(value, "%s", print_reserve(&partition->schedule).text);
     case CONFIG_KEY_EXCLUSIVE:
         return partition->schedule.exclusive && put(value, "yes");
     case CONFIG_KEY_ON_CRASH:
@@ -268,6 +272,19 @@ struct size_text print_size(uint64_t bytes)
     else
         format(size.text, sizeof(size.text), "%lluK", bytes / KIB);
     return size;
+}
+
+struct reserve_text print_reserve(const struct ephor_schedule *schedule)
+{
+    bool is_whole = schedule->budget_us % US_PER_MS == 0 && schedule->period_us % US_PER_MS == 0;
+    unsigned scale = is_whole ? US_PER_MS : 1;
+    const char *unit = is_whole ? "ms" : "us";
+    struct reserve_text reserve = {"none"};
+
+    if (schedule->budget_us)
+        format(reserve.text, sizeof(reserve.text), "%u%s/%u%s", schedule->budget_us / scale, unit,
+               schedule->period_us / scale, unit);
+    return reserve;
 }
 
 bool print_key_is_same(const struct config_partition *a, const struct config_partition *b,

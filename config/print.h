@@ -27,6 +27,13 @@ MUST_CHECK bool print_system_value(struct config_value *value, const struct conf
 /* A size that is not rounded. It must be in whole KiB. */
 struct size_text print_size(uint64_t bytes);
 
+struct reserve_text {
+    char text[sizeof("4294967295us/4294967295us")];
+};
+
+/* A schedule's reservation, or "none". */
+struct reserve_text print_reserve(const struct ephor_schedule *schedule);
+
 /* Whether two partitions have the same values for a key. Not reentrant. */
 bool print_key_is_same(const struct config_partition *a, const struct config_partition *b,
                        enum config_key key);

@@ -2,6 +2,7 @@
 #include "config/values.h"
 
 #include "config/name.h"
+#include "config/reserve.h"
 #include "config/scan.h"
 #include "formats/pool/name.h"
 #include "lib/ascii_class.h"
@@ -217,6 +218,52 @@ bool value_cap(const struct setting *setting, uint32_t *percent)
     }
     return value_refuse(setting,
                         "none or a whole percentage of one CPU, from 1% to 100% for each vCPU");
+}
+
+/* Takes a whole number of "ms" or "us", and the blanks after it. */
+static bool take_time(const char **text, uint32_t *microseconds)
+{
+    uint64_t number;
+
+    if (!parse_number(text, &number))
+        return false;
+    number = min_u64(number, UINT32_MAX);
+    *text = scan_skip_blanks(*text);
+    if (text_take_word(text, "ms"))
+        number *= US_PER_MS;
+    else if (!text_take_word(text, "us"))
+        return false;
+    *text = scan_skip_blanks(*text);
+    *microseconds = (uint32_t)min_u64(number, UINT32_MAX);
+    return true;
+}
+
+static bool take_reservation(const char *text, struct ephor_schedule *schedule)
+{
+    if (!take_time(&text, &schedule->budget_us) || !parse_word(&text, "/"))
+        return false;
+    text = scan_skip_blanks(text);
+    return take_time(&text, &schedule->period_us) && !*text;
+}
+
+bool value_reserve(const struct setting *setting, struct ephor_schedule *schedule)
+{
+    struct ephor_schedule wanted = {0};
+
+    if (!config_same_word(setting->value, "none") && !config_same_word(setting->value, "off")) {
+        if (!take_reservation(setting->value, &wanted))
+            return value_refuse(setting,
+                                "none or a time and a period in whole ms or us, such as 2ms/10ms");
+        if (!reserve_is_sound(&wanted))
+            return text_fail(
+                setting->error,
+                "%s needs a period from %ums to %ums, and a time from %uus to %u%% of that",
+                setting->key, RESERVE_MIN_PERIOD_US / US_PER_MS, RESERVE_MAX_PERIOD_US / US_PER_MS,
+                RESERVE_MIN_BUDGET_US, RESERVE_MAX_PERCENT);
+    }
+    schedule->budget_us = wanted.budget_us;
+    schedule->period_us = wanted.period_us;
+    return true;
 }
 
 /* Takes "N" or "N-M", and the blanks after it. */

@@ -30,6 +30,7 @@ bool value_region_size(const struct setting *setting, uint64_t *bytes);
 bool value_volume_size(const struct setting *setting, uint64_t *bytes);
 bool value_count(const struct setting *setting, uint32_t most, uint32_t *count);
 bool value_cap(const struct setting *setting, uint32_t *percent);
+bool value_reserve(const struct setting *setting, struct ephor_schedule *schedule);
 bool value_cpus(const struct setting *setting, struct ephor_cpuset *cpus);
 
 /* A path, in quotes if it has blanks. `*rest` gets the text after the path, unchanged. */

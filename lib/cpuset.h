@@ -29,3 +29,12 @@ static inline unsigned cpuset_next(const struct ephor_cpuset *set, unsigned from
 #define cpuset_for_each(cpu, set)                                                                  \
     for (unsigned cpu = cpuset_next(set, 0); (cpu) < EPHOR_MAX_CPUS;                               \
          (cpu) = cpuset_next(set, (cpu) + 1))
+
+static inline unsigned cpuset_count(const struct ephor_cpuset *set)
+{
+    unsigned count = 0;
+
+    cpuset_for_each (cpu, set)
+        count++;
+    return count;
+}

@@ -123,6 +123,9 @@ bool svm_set_windows(struct vcpu *vcpu, unsigned events)
     bool nmi_covered =
         !(events & EVENTS_NMI) || to_svm(vcpu)->nmi_state == NMI_IN_HANDLER || step_over_iret(vcpu);
 
+    vmcb->intercepts |= INTERCEPT(HLT);
+    if (!events && vcpu->halts_alone)
+        vmcb->intercepts &= ~INTERCEPT(HLT);
     if (svm_is_delivering(vmcb))
         return nmi_covered && !(events & EVENTS_INTERRUPT);
     if (events & EVENTS_INTERRUPT) {

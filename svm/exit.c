@@ -17,6 +17,7 @@
 #define RDMSR   0x320f, 2
 #define WRMSR   0x300f, 2
 #define HLT     0xf4, 1
+#define PAUSE   0x90, 1 /* after a prefix */
 #define VMMCALL OPCODE_VMMCALL, 3
 #define XSETBV  0xd1010f, 3
 #define INVD    0x080f, 2
@@ -205,7 +206,11 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t code)
         exit_exception(vcpu, VECTOR_BP, 0, 0);
         break;
     case VMEXIT_PAUSE:
-        exit_pause_loop(vcpu);
+        /* With a filter, the PAUSE runs again and the count starts anew. */
+        if (to_svm(vcpu)->lacks_pause_filter)
+            carry_out(vcpu, exit_pause_loop, PAUSE);
+        else
+            exit_pause_loop(vcpu);
         break;
     case VMEXIT_XSETBV:
         carry_out(vcpu, exit_xsetbv, XSETBV);
@@ -279,6 +284,7 @@ NOINLINE FLATTEN void svm_run(struct vcpu *vcpu)
 {
     if (svm_breakpoints_need_help(vmcb_of(vcpu)))
         svm_breakpoints_insert(vcpu);
+    quirk_choose_pause_exits(vcpu);
     timers_hold(vcpu);
     do {
         vmcb_of(vcpu)->rax = vcpu->gprs[EPHOR_RAX];

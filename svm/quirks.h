@@ -28,6 +28,12 @@ static inline bool quirk_must_intercept_smi(void)
     return !(svm_setup.features & SVM_DECODE_ASSISTS);
 }
 
+/* On Bochs, no real interrupt ends a guest's halt while the guest has IF clear. */
+static inline bool quirk_needs_halt_exits(void)
+{
+    return !quirk_gp_intercept();
+}
+
 /* Few enough that the real UART's FIFO cannot overflow between two polls. */
 #define QUIRK_EXITS_PER_POLL 32
 
@@ -82,6 +88,16 @@ static inline void quirk_poll_interrupts(struct vcpu *vcpu, const struct vmcb *v
     stgi();
     interrupts_let_in();
     vcpu_note(vcpu->cpu->sched.current, WORK_LOOK);
+}
+
+/* QEMU has no pause filter. Then every PAUSE exits, but only while another vCPU waits. */
+static inline void quirk_choose_pause_exits(struct vcpu *vcpu)
+{
+    if (likely(!to_svm(vcpu)->lacks_pause_filter))
+        return;
+    vmcb_to_change(vcpu)->intercepts &= ~INTERCEPT(PAUSE);
+    if (vcpu->cpu->sched.contended)
+        vmcb_of(vcpu)->intercepts |= INTERCEPT(PAUSE);
 }
 
 /* Bochs's VMRUN does not load CR2 from the VMCB. */

@@ -4,7 +4,7 @@
 #include "hypervisor/host/host.h"
 #include "hypervisor/log/log.h"
 #include "lib/string.h"
-#include "svm/svm.h"
+#include "svm/quirks.h"
 
 /*
  * Two bits for each MSR, for reading and for writing, and 2 KiB for each range of MSRs (APM volume
@@ -54,6 +54,7 @@ const char *svm_set_up(void)
      * walk.
      */
     backend.pdpte_ignored = PTE_A;
+    backend.needs_halt_exits = quirk_needs_halt_exits();
     log_line("NPT with %s pages%s%s%s", features_largest_page() == GIB ? "1 GiB" : "2 MiB",
              features & SVM_NRIP ? ", nRIP" : "", features & SVM_CLEAN_BITS ? ", clean bits" : "",
              features & SVM_PAUSE_FILTER ? ", pause-loop exits" : "");

@@ -25,6 +25,7 @@ struct svm_vcpu {
     bool stepping; /* over that IRET, with TF set by root mode */
     uint64_t dr6_before_step;
     uint8_t exits_until_poll;
+    bool lacks_pause_filter; /* and has siblings to yield to */
 };
 
 _Static_assert(sizeof(struct svm_vcpu) <= PAGE_SIZE, "a vCPU has one page");

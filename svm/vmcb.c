@@ -42,6 +42,8 @@ static COLD void initialize(struct vcpu *vcpu)
         vmcb->intercepts |= INTERCEPT(PAUSE);
         vmcb->pause_filter_count = PAUSES_BEFORE_EXIT;
     }
+    to_svm(vcpu)->lacks_pause_filter =
+        !(svm_setup.features & SVM_PAUSE_FILTER) && vcpu->partition->vcpu_count > 1;
     vmcb->exception_intercepts = quirk_exception_intercepts(vcpu);
     vmcb->iopm = ports_bitmap(vcpu);
     vmcb->msrpm = svm_setup.msrpm;

@@ -49,7 +49,11 @@ bool vmx_set_windows(struct vcpu *vcpu, unsigned events)
     bool stuck = (events & EVENTS_NMI) && (vmread(GUEST_INTERRUPTIBILITY) & BLOCKED_BY_STI);
     uint32_t controls = vmx_setup.proc;
 
-    (void)vcpu;
+    if (!events && vcpu->halts_alone) {
+        controls &= ~PROC_HLT;
+        if (vmx_setup.watched_flags)
+            vmx_quirk_set_polling(vcpu, vmread(GUEST_RFLAGS));
+    }
     if ((events & EVENTS_INTERRUPT) || stuck)
         controls |= PROC_INTERRUPT_WINDOW;
     if ((events & EVENTS_NMI) && !stuck)

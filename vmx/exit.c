@@ -22,6 +22,8 @@
 #define TASK_CAUSE_SHIFT  30
 #define DEBUG_CAUSES      (DR6_BREAKPOINTS | DR6_BD | DR6_BS)
 
+#define ACTIVITY_STATE_HLT 1
+
 /* The type of the #DB that the instruction INT1 raises. */
 #define EVENT_PRIVILEGED_SOFTWARE 5
 
@@ -276,6 +278,10 @@ static NOINLINE FLATTEN void run_until_work(struct vcpu *vcpu)
         else
             vmx_quirk_read_and_watch(vcpu);
     } while (exit_may_resume(vcpu));
+    if (unlikely(vcpu->halts_alone) && vmread(GUEST_ACTIVITY) == ACTIVITY_STATE_HLT) {
+        vmwrite(GUEST_ACTIVITY, 0);
+        vcpu->activity = ACTIVITY_HALTED;
+    }
 }
 
 static COLD void run_first(struct vcpu *vcpu)

@@ -6,6 +6,9 @@
  * so a correct CPU exits before the first instruction. If RIP moves instead, root mode from then on
  * takes real interrupts itself every POLL_US while a guest has IF clear, and the preemption timer
  * forces the exits for that. Other CPUs pay two tests for each exit.
+ *
+ * Nor does a real interrupt end a halt there while the guest has IF clear. So a guest that halts
+ * alone has the preemption timer too, at a far longer interval.
  */
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/interrupts.h"
@@ -13,7 +16,8 @@
 #include "hypervisor/log/log.h"
 #include "vmx/vmx.h"
 
-#define POLL_US 250
+#define POLL_US          250
+#define HALT_POLL_FACTOR 400
 
 static uint64_t poll_ticks;
 static uint32_t poll_interval; /* in ticks of the preemption timer */
@@ -31,16 +35,18 @@ void vmx_quirk_end_probe(uint64_t first_rip)
 COLD void vmx_quirk_set_polling(struct vcpu *vcpu, uint64_t rflags)
 {
     bool polling = !(rflags & RFLAGS_IF);
+    bool timed = polling || vcpu->halts_alone;
 
     to_vmx(vcpu)->seen_flags = rflags & RFLAGS_IF;
     to_vmx(vcpu)->poll_at = polling ? vcpu->exited_at + poll_ticks : NEVER;
-    vmwrite(PIN_CONTROLS, vmx_setup.pin | (polling ? PIN_PREEMPTION_TIMER : 0));
-    vmwrite(PREEMPTION_TIMER, poll_interval);
+    vmwrite(PIN_CONTROLS, vmx_setup.pin | (timed ? PIN_PREEMPTION_TIMER : 0));
+    vmwrite(PREEMPTION_TIMER, poll_interval * (polling ? 1 : HALT_POLL_FACTOR));
 }
 
 COLD void vmx_quirk_poll(struct vcpu *vcpu)
 {
-    to_vmx(vcpu)->poll_at = vcpu->exited_at + poll_ticks;
+    if (to_vmx(vcpu)->poll_at != NEVER)
+        to_vmx(vcpu)->poll_at = vcpu->exited_at + poll_ticks;
     interrupts_let_in();
     exit_interrupt(vcpu);
 }

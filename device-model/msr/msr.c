@@ -102,6 +102,10 @@ static bool read_msr(struct ephor_msr_access *access)
     case MSR_KVM_WALL_CLOCK:
     case MSR_KVM_SYSTEM_TIME:
         return access->paravirt;
+    case MSR_KVM_POLL_CONTROL:
+        /* Whether the host polls before it lets a halted vCPU sleep. Ephor never does. */
+        access->value = 0;
+        return access->paravirt;
     case MSR_MISC_ENABLE:
         if (!access->is_kept)
             access->value = MISC_ENABLE_RESET;
@@ -128,6 +132,8 @@ static enum ephor_msr_answer write_msr(const struct ephor_msr_access *access, ui
             return EPHOR_MSR_REFUSED;
         kvm_clock_publish(access, tsc_hz);
         return EPHOR_MSR_KEEP;
+    case MSR_KVM_POLL_CONTROL:
+        return access->paravirt && access->value <= 1 ? EPHOR_MSR_DONE : EPHOR_MSR_REFUSED;
     case MSR_MISC_ENABLE:
         return EPHOR_MSR_KEEP;
     case MSR_LS_CFG:

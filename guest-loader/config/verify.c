@@ -3,6 +3,7 @@
 
 #include "config/conflict.h"
 #include "config/name.h"
+#include "config/reserve.h"
 #include "lib/ascii.h"
 #include "lib/cpuset.h"
 #include "lib/pci_bits.h"
@@ -101,7 +102,8 @@ static bool is_schedule(const struct ephor_schedule *schedule, unsigned vcpus)
     return schedule->weight >= 1 && schedule->weight <= EPHOR_MAX_WEIGHT &&
            schedule->cap <= 100 * vcpus && schedule->exclusive <= 1 && schedule->reserved == 0 &&
            cpuset_next(&schedule->cpus, 0) < EPHOR_MAX_CPUS &&
-           !(schedule->exclusive && cpuset_has(&schedule->cpus, 0));
+           !(schedule->exclusive && cpuset_has(&schedule->cpus, 0)) &&
+           (!schedule->budget_us || reserve_is_sound(schedule));
 }
 
 bool verify_memory(uint64_t bytes)

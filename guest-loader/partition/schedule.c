@@ -1,18 +1,32 @@
 /* Fits a partition's schedule to the machine's CPUs. The hypervisor does the scheduling. */
 #include "guest-loader/partition/schedule.h"
 
+#include "config/reserve.h"
 #include "config/text.h"
 #include "guest-loader/console/journal.h"
+#include "guest-loader/partition/partition.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "lib/cpuset.h"
+
+/* A stopped partition holds no reservation, and is checked again when it starts. */
+static bool check_reservation(const struct config_partition *config, struct config_error *error)
+{
+    struct reserve_tally tally = {0};
+
+    for (const struct partition *other = partition_list; other; other = other->next) {
+        if (!partition_is_at_rest(other) && !config_same_word(other->config.name, config->name))
+            reserve_count(&tally, &other->config.schedule);
+    }
+    return reserve_check(&tally, &config->schedule, error);
+}
 
 bool schedule_check(const struct config_partition *config, struct config_error *error)
 {
     unsigned missing = cpuset_next(&config->schedule.cpus, machine->cpu_count);
 
     if (missing == EPHOR_MAX_CPUS || !config_partition_is_pinned(config))
-        return true;
+        return !config->schedule.budget_us || check_reservation(config, error);
     if (machine->cpu_count == 1)
         return text_fail(error, "CPU %u does not exist: this machine has only CPU 0", missing);
     return text_fail(error, "CPU %u does not exist: this machine has CPUs 0-%u", missing,

@@ -1,4 +1,5 @@
 /* `config`: chooses the definitions that make a sound ephor.conf. sandbox/status words them. */
+#include "config/reserve.h"
 #include "guest-loader/partition/order.h"
 #include "guest-loader/runtime/wait.h"
 #include "guest-loader/shell/commands.h"
@@ -6,22 +7,25 @@
 #include "guest-loader/system/system.h"
 
 /*
- * The shell lets a stopped partition name another's disk or exclusive CPUs, and a file does not. So
- * a stopped one gives way to one that runs, or that is in the file already.
+ * The shell lets a stopped partition name another's disk, exclusive CPUs or reserved time, and a
+ * file does not. So a stopped one gives way to one that runs, or that is in the file already.
  */
 static bool fits_file(const struct partition *partition, struct config_error *error)
 {
+    struct reserve_tally tally = {0};
     bool is_earlier = true;
 
     if (!partition_is_at_rest(partition))
         return true;
     for (const struct partition *other = partition_list; other; other = other->next) {
         is_earlier &= other != partition;
-        if (other->is_named && (is_earlier || !partition_is_at_rest(other)) &&
-            !config_partition_check_beside(&partition->config, &other->config, error))
+        if (!other->is_named || (!is_earlier && partition_is_at_rest(other)))
+            continue;
+        if (!config_partition_check_beside(&partition->config, &other->config, error))
             return false;
+        reserve_count(&tally, &other->config.schedule);
     }
-    return true;
+    return reserve_check(&tally, &partition->config.schedule, error);
 }
 
 static bool is_in_file(const char *name)

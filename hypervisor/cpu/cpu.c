@@ -26,5 +26,6 @@ struct cpu *cpu_create(void)
     cpu->timer_deadline = NEVER;
     cpu->sched.decide_at = NEVER;
     runqueue_init(&cpu->sched.ready);
+    list_init(&cpu->sched.reserved);
     return cpu;
 }

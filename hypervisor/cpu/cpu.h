@@ -21,8 +21,10 @@ struct scheduler {
     struct spinlock lock;
     struct runqueue ready;
     struct alarms sleepers;
+    struct list reserved; /* the vCPUs of this CPU that have a reservation, in any state */
     struct vcpu *current;
-    uint64_t decide_at; /* when the current vCPU must give way; read without the lock */
+    struct vcpu *on_reserve; /* the vCPU last chosen, if its reservation chose it */
+    uint64_t decide_at;      /* when the current vCPU must give way; read without the lock */
     uint64_t balance_at;
     bool contended; /* another vCPU was waiting when the current one was chosen */
     uint32_t load;  /* ready and running vCPUs; read without the lock */

@@ -90,12 +90,20 @@ void mitigations_before_idle(void)
         __asm__ volatile("verw %0" : : "m"(mitigations_selector) : "cc");
 }
 
+/* How many low bits of an APIC ID number the threads of a core. */
+static unsigned thread_bits(void)
+{
+    return offer.cpuid.basic[LEAF_TOPOLOGY].eax & 0x1f;
+}
+
+bool mitigations_allow_halts(void)
+{
+    return !(mitigations.defences & EPHOR_DEFENCE_EXIT_IBPB) || !thread_bits();
+}
+
 static bool share_core(const struct cpu *one, const struct cpu *other)
 {
-    /* How many low bits of an APIC ID number the threads of a core. */
-    unsigned bits = offer.cpuid.basic[LEAF_TOPOLOGY].eax & 0x1f;
-
-    return one->apic_id >> bits == other->apic_id >> bits;
+    return one->apic_id >> thread_bits() == other->apic_id >> thread_bits();
 }
 
 /* The threads of a Zen 1 core have one LS_CFG, so its bit stays set while any of them wants that.

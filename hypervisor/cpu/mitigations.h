@@ -54,5 +54,11 @@ void mitigations_set_ssbd(struct cpu *cpu, uint64_t value);
 /* A thread that halts hands its half of the core's buffers to its sibling. */
 void mitigations_before_idle(void);
 
+/*
+ * Whether a guest may halt without an exit. On Zen 1 and 2, a thread that halts hands its return
+ * stack to its sibling (CVE-2022-27672), so not where returns are defended and cores have threads.
+ */
+bool mitigations_allow_halts(void);
+
 /* The first thread of a CPU's core, if no two partitions may share a core; else the CPU itself. */
 unsigned mitigations_first_thread(unsigned cpu);

@@ -14,8 +14,14 @@
 #define CPUID_TIMING  0x40000010U
 #define LAPIC_BUS_KHZ 1000000U
 
-/* KVM_FEATURE_ NOP_IO_DELAY, CLOCKSOURCE2, STEAL_TIME, PV_EOI and CLOCKSOURCE_STABLE_BIT. */
-#define KVM_FEATURES (1U << 1 | 1U << 3 | 1U << 5 | 1U << 6 | 1U << 24)
+/*
+ * KVM_FEATURE_ NOP_IO_DELAY, CLOCKSOURCE2, STEAL_TIME, PV_EOI, PV_UNHALT, POLL_CONTROL and
+ * CLOCKSOURCE_STABLE_BIT.
+ */
+#define KVM_FEATURES (1U << 1 | 1U << 3 | 1U << 5 | 1U << 6 | 1U << 7 | 1U << 12 | 1U << 24)
+
+/* The vCPUs are never preempted. */
+#define KVM_HINTS_REALTIME 1U
 
 /* The basic leaves that depend on the vCPU or the subleaf. */
 #define COMPUTED_LEAVES                                                                            \
@@ -109,7 +115,9 @@ static struct ephor_leaf paravirtual(const struct vcpu *vcpu, uint32_t leaf)
         return has_rates ? (struct ephor_leaf){(uint32_t)clock_per_ms, LAPIC_BUS_KHZ, 0, 0}
                          : (struct ephor_leaf){0};
     case KVM_CPUID_FEATURES:
-        return (struct ephor_leaf){.eax = KVM_FEATURES};
+        return (struct ephor_leaf){
+            .eax = KVM_FEATURES,
+            .edx = atomic_get(&vcpu->partition->is_dedicated) ? KVM_HINTS_REALTIME : 0};
     case EPHOR_CPUID_BASE:
         return signature(EPHOR_CPUID_INFO, EPHOR_CPUID_SIGNATURE);
     case EPHOR_CPUID_INFO:

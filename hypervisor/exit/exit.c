@@ -86,6 +86,8 @@ bool exit_halt(struct vcpu *vcpu)
     count(vcpu, EPHOR_EXIT_HALT);
     if (vcpu_is_loader(vcpu))
         partition_crash(vcpu, "it halted");
+    if (unlikely(atomic_get(&vcpu->partition->is_dedicated)))
+        halt_stop_exits(vcpu);
     vcpu->activity = ACTIVITY_HALTED;
     vcpu_note(vcpu, WORK_LOOK);
     return true;
@@ -292,19 +294,26 @@ void exit_window(struct vcpu *vcpu)
     vcpu_note(vcpu, WORK_DELIVER);
 }
 
-/* The vCPU probably spins on a sibling. Yielding helps only if a sibling waits for this CPU. */
-void exit_pause_loop(struct vcpu *vcpu)
+/*
+ * The vCPU probably spins on a sibling, but which is not known. So each passes its turn to the next
+ * that waits for this CPU, until the turn comes to the right one.
+ */
+bool exit_pause_loop(struct vcpu *vcpu)
 {
     const struct partition *partition = vcpu->partition;
 
     count(vcpu, EPHOR_EXIT_PAUSE);
-    for (unsigned i = 0; i < partition->vcpu_count; i++) {
-        const struct vcpu *sibling = partition->vcpus[i];
+    for (unsigned i = 1; i < partition->vcpu_count; i++) {
+        struct vcpu *sibling = partition->vcpus[(vcpu->index + i) % partition->vcpu_count];
 
         if (atomic_get(&sibling->cpu) == vcpu->cpu &&
-            atomic_get(&sibling->sched.state) == SCHED_READY)
+            atomic_get(&sibling->sched.state) == SCHED_READY) {
+            vcpu->sched.heir = sibling;
             vcpu_note(vcpu, WORK_YIELD);
+            break;
+        }
     }
+    return true;
 }
 
 /*

@@ -70,8 +70,8 @@ void exit_vector(struct vcpu *vcpu, uint8_t vector);
 /* The guest can now take an event that it had blocked. */
 void exit_window(struct vcpu *vcpu);
 
-/* The guest has spun on PAUSE for a while. */
-void exit_pause_loop(struct vcpu *vcpu);
+/* The guest has spun on PAUSE for a while. The instruction may also be left to run again. */
+bool exit_pause_loop(struct vcpu *vcpu);
 
 /* An intercepted exception. `debug_causes` are the DR6 bits of a #DB. */
 void exit_exception(struct vcpu *vcpu, uint8_t vector, uint32_t error_code, uint64_t debug_causes);

@@ -20,6 +20,7 @@ static void save(struct vcpu *vcpu, struct ephor_vcpu_image *image)
     image->activity = (uint8_t)vcpu->activity;
     image->nmis = vcpu->nmis;
     image->upcall = vcpu->upcall;
+    image->kicked = vcpu->kicked;
     image->channel_deadline = vcpu->timer_deadline;
     lapic_save(&vcpu->lapic, &image->apic);
     for (struct ephor_msr *msr = image->msrs; msr < image->msrs + EPHOR_LISTED_MSRS; msr++) {
@@ -58,6 +59,7 @@ static bool load(struct vcpu *vcpu, const struct ephor_vcpu_image *image)
     vcpu->activity = image->activity;
     vcpu->nmis = image->nmis;
     vcpu->upcall = image->upcall;
+    vcpu->kicked = image->kicked;
     vcpu->timer_deadline = image->channel_deadline;
 
     context_switch(vcpu->cpu, NULL);

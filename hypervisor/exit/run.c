@@ -23,12 +23,17 @@
 #define SERVICE_BREAK_US   250
 
 #define WORK_SIGNALS                                                                               \
-    (WORK_START | WORK_INIT | WORK_SIPI | WORK_NMI | WORK_RESUMED | WORK_FLUSH | WORK_POLL)
+    (WORK_START | WORK_INIT | WORK_SIPI | WORK_NMI | WORK_RESUMED | WORK_FLUSH | WORK_POLL |       \
+     WORK_KICK)
 
 #define WORK_THAT_ENDS_TURNS (WORK_POLICY | WORK_YIELD | WORK_IMAGE | WORK_COMMAND)
 
 static NOINLINE void take_signals(struct vcpu *vcpu, uint32_t work)
 {
+    if (work & (WORK_INIT | WORK_KICK))
+        halt_resume_exits(vcpu);
+    if (work & WORK_KICK)
+        vcpu->kicked = true;
     if (work & WORK_START)
         vcpu_load_state(vcpu, &vcpu->start_state);
     if (work & WORK_INIT)
@@ -50,6 +55,11 @@ static NOINLINE void take_signals(struct vcpu *vcpu, uint32_t work)
 
 static NOINLINE void serve_devices(struct vcpu *vcpu, uint64_t now)
 {
+    /* The model cannot be preempted, so it starts nothing once the turn is over. */
+    if (now >= atomic_get(&vcpu->cpu->sched.decide_at)) {
+        vcpu->work |= WORK_MODEL;
+        return;
+    }
     if (now < vcpu->serve_at && vcpu->activity == ACTIVITY_RUNNING) {
         vcpu->work |= WORK_MODEL;
         timers_look_by(vcpu, vcpu->serve_at);
@@ -115,6 +125,7 @@ static bool must_stop(struct vcpu *vcpu, enum run_end *end)
 
     if (likely(state == EPHOR_STATE_RUNNING && !(work & WORK_THAT_ENDS_TURNS)))
         return false;
+    halt_resume_exits(vcpu);
     if (work & WORK_IMAGE)
         transfer_image(vcpu);
     if ((work & WORK_COMMAND) && state != EPHOR_STATE_DYING)
@@ -122,7 +133,7 @@ static bool must_stop(struct vcpu *vcpu, enum run_end *end)
     vcpu->work &= ~WORK_THAT_ENDS_TURNS;
     if (state == EPHOR_STATE_DYING)
         *end = RUN_GONE;
-    else if ((work & WORK_POLICY) && !policy_allows(vcpu->partition, vcpu->cpu))
+    else if ((work & WORK_POLICY) && !policy_suits(vcpu, vcpu->cpu))
         *end = RUN_MISPLACED;
     else if (state != EPHOR_STATE_RUNNING)
         *end = RUN_SLEEP;
@@ -155,6 +166,23 @@ static bool plan_turn(struct vcpu *vcpu, uint64_t limit, uint64_t now)
     return true;
 }
 
+/* Whether a vCPU that has nothing to do is to look again, instead of giving its CPU up. */
+static bool stays_awake(struct vcpu *vcpu, uint64_t now)
+{
+    /* A kick ends a halt even if interrupts are disabled. */
+    if (unlikely(vcpu->kicked) && vcpu->activity == ACTIVITY_HALTED) {
+        vcpu->kicked = false;
+        vcpu->activity = ACTIVITY_RUNNING;
+        return true;
+    }
+    if (likely(!vcpu->cpu->sched.on_reserve) || vcpu->deadline > now + clock_us(SCHED_EARLY_US))
+        return false;
+    clock_set_timer(vcpu->cpu, timers_next(vcpu));
+    mitigations_before_idle();
+    trap_halt();
+    return true;
+}
+
 static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
 {
     enum run_end end;
@@ -184,6 +212,8 @@ static enum run_end run_turn(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_a
         if (!watched && vcpu_takes_events(vcpu))
             event_deliver(vcpu);
         if (vcpu->activity != ACTIVITY_RUNNING) {
+            if (stays_awake(vcpu, now))
+                continue;
             *wake_at = vcpu->deadline;
             return RUN_SLEEP;
         }
@@ -228,6 +258,8 @@ FLATTEN enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_
     steal_time_update(vcpu);
     *wake_at = NEVER;
     end = run_turn(vcpu, limit, wake_at);
+    if (end == RUN_PREEMPTED || end == RUN_YIELD)
+        steal_time_note_preempted(vcpu);
     lazy_eoi_settle(vcpu);
     exit_end(vcpu);
     return end;

@@ -9,8 +9,15 @@
 struct steal_time {
     uint64_t nanoseconds;
     uint32_t version;
-    uint8_t rest[52];
+    uint32_t flags;
+    uint8_t preempted;
+    uint8_t rest[47];
 };
+
+static volatile struct steal_time *find_record(const struct vcpu *vcpu)
+{
+    return guest_memory_find(&vcpu->partition->memory, vcpu->msrs.steal_time & ~ENABLED, true);
+}
 
 void steal_time_update(struct vcpu *vcpu)
 {
@@ -20,13 +27,22 @@ void steal_time_update(struct vcpu *vcpu)
 
     if (!(msrs->steal_time & ENABLED) || waited == msrs->steal_reported)
         return;
-    record = guest_memory_find(&vcpu->partition->memory, msrs->steal_time & ~ENABLED, true);
+    record = find_record(vcpu);
     if (!record)
         return;
+    record->preempted = false;
     record->version |= 1;
     record->nanoseconds += clock_to(waited - msrs->steal_reported, NS_PER_SECOND);
     record->version++;
     msrs->steal_reported = waited;
+}
+
+void steal_time_note_preempted(struct vcpu *vcpu)
+{
+    volatile struct steal_time *record = vcpu->msrs.steal_time & ENABLED ? find_record(vcpu) : NULL;
+
+    if (record)
+        record->preempted = true;
 }
 
 bool steal_time_write_msr(struct vcpu *vcpu, uint64_t value)

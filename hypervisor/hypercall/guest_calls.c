@@ -3,6 +3,8 @@
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/vcpu/run.h"
+#include "lib/bounds.h"
+#include "lib/kvm_bits.h"
 
 static int64_t set_timer(struct vcpu *vcpu, uint64_t guest_tsc)
 {
@@ -10,6 +12,15 @@ static int64_t set_timer(struct vcpu *vcpu, uint64_t guest_tsc)
         return EPHOR_E_STATE;
     vcpu->timer_deadline = guest_tsc;
     vcpu_note(vcpu, WORK_TIMERS);
+    return 0;
+}
+
+/* For KVM's spin locks. A vCPU's APIC ID is its index. */
+static NOINLINE int64_t kick_sibling(const struct partition *partition, uint32_t apic_id)
+{
+    if (apic_id >= partition->vcpu_count)
+        return EPHOR_E_INVALID;
+    vcpu_request(partition->vcpus[bounds_mask(apic_id, partition->vcpu_count)], WORK_KICK);
     return 0;
 }
 
@@ -88,6 +99,8 @@ int64_t call_from_guest(const struct call *call)
     case EPHOR_CALL_OBSERVE:
         return forward(call, EPHOR_PRIVILEGE_OBSERVE);
     default:
+        if (call->number == KVM_HC_KICK_CPU)
+            return kick_sibling(partition, (uint32_t)call->caller->gprs[EPHOR_RCX]);
         spin_lock(&links_lock);
         result = run_with_links_lock(partition, call->number, call->arguments);
         spin_unlock(&links_lock);

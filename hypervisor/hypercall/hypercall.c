@@ -151,9 +151,7 @@ static int64_t run_call(struct vcpu *vcpu)
 
     if (call.number >= EPHOR_CALL_PARTITION_CREATE)
         return call_from_loader(&call);
-    if (call.number < EPHOR_CALL_VERSION || vcpu_is_loader(vcpu))
-        return EPHOR_E_UNKNOWN;
-    return call_from_guest(&call);
+    return vcpu_is_loader(vcpu) ? EPHOR_E_UNKNOWN : call_from_guest(&call);
 }
 
 bool hypercall_dispatch(struct vcpu *vcpu)

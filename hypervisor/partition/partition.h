@@ -97,6 +97,7 @@ struct partition {
     /* Atomic: how many vCPUs want a CPU, and how many belong to one. */
     uint32_t awake;
     uint32_t admitted;
+    bool is_dedicated; /* atomic: each vCPU has a CPU to itself, and no cap */
 
     /* Held to write the four members below; `state` and `schedule` are read without it. */
     struct spinlock lock;

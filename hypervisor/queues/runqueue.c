@@ -39,7 +39,7 @@ void runqueue_add(struct runqueue *queue, struct runner *runner, enum runqueue_p
     if (place == RUNQUEUE_MOVED)
         runner->round = queue->round;
     refill(queue, runner);
-    if (runner->credit <= 0 || place == RUNQUEUE_NEXT_ROUND)
+    if (runner->credit <= 0)
         after = next_round(queue)->previous;
     else if (place == RUNQUEUE_FIRST)
         after = this_round(queue);
@@ -65,9 +65,20 @@ struct runner *runqueue_take(struct runqueue *queue)
         refill(queue, runner);
         if (runner->credit > 0)
             return runner;
-        runqueue_add(queue, runner, RUNQUEUE_NEXT_ROUND);
+        runqueue_add(queue, runner, RUNQUEUE_LAST);
     }
     return NULL;
+}
+
+void runqueue_hand_over(struct runqueue *queue, struct runner *from, struct runner *to)
+{
+    int64_t rest = from->credit > 0 ? from->credit : 0;
+
+    runqueue_remove(queue, to);
+    refill(queue, to);
+    from->credit -= rest;
+    to->credit += rest;
+    runqueue_add(queue, to, RUNQUEUE_FIRST);
 }
 
 struct runner *runqueue_before(struct runqueue *queue, struct runner *runner)

@@ -28,8 +28,7 @@ void runqueue_init(struct runqueue *queue);
 enum runqueue_place {
     RUNQUEUE_FIRST, /* it has just woken */
     RUNQUEUE_LAST,
-    RUNQUEUE_NEXT_ROUND, /* it gives up its turn */
-    RUNQUEUE_MOVED,      /* goes last, and comes from another queue */
+    RUNQUEUE_MOVED, /* goes last, and comes from another queue */
 };
 
 void runqueue_add(struct runqueue *queue, struct runner *runner, enum runqueue_place place);
@@ -37,6 +36,10 @@ void runqueue_remove(struct runqueue *queue, struct runner *runner);
 
 /* Removes and returns the runner to run, which has credit; or NULL. */
 struct runner *runqueue_take(struct runqueue *queue);
+
+/* Gives what is left of the credit of the runner that ran last to one that waits, which goes first.
+ */
+void runqueue_hand_over(struct runqueue *queue, struct runner *from, struct runner *to);
 
 /* Steps through the waiting runners, from the one that would run last; start with NULL. */
 struct runner *runqueue_before(struct runqueue *queue, struct runner *runner);

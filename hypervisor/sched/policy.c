@@ -24,16 +24,21 @@ static bool is_foreign(const struct partition *partition, unsigned cpu)
     return owner && owner != partition->id;
 }
 
-/* Whether `partition` could use a CPU of `wanted`, if `taker` owned just `taken` (may be NULL). */
-static bool has_cpu_left(const struct ephor_cpuset *wanted, const struct partition *partition,
-                         const struct partition *taker, const struct ephor_cpuset *taken)
+/* Whether `partition` would have the CPUs that it needs, if `taker` owned just `taken` (or NULL).
+ */
+static bool can_run(const struct ephor_schedule *schedule, const struct partition *partition,
+                    const struct partition *taker, const struct ephor_cpuset *taken)
 {
-    cpuset_for_each (cpu, wanted) {
+    unsigned needed = schedule->budget_us ? partition->vcpu_count : 1;
+
+    cpuset_for_each (cpu, &schedule->cpus) {
         uint32_t owner = cpus[cpu]->sched.owner;
 
         if (taken && cpuset_has(taken, cpu))
             continue;
         if (owner == taker->id ? !default_owner(cpu) : !is_foreign(partition, cpu))
+            needed--;
+        if (!needed)
             return true;
     }
     return false;
@@ -49,8 +54,7 @@ static bool can_own(const struct partition *partition, const struct ephor_cpuset
     for (unsigned id = 0; id < EPHOR_MAX_PARTITIONS; id++) {
         const struct partition *other = partition_find(id);
 
-        if (other && other != partition &&
-            !has_cpu_left(&other->schedule.cpus, other, partition, wanted))
+        if (other && other != partition && !can_run(&other->schedule, other, partition, wanted))
             return false;
     }
     return true;
@@ -63,8 +67,11 @@ static int64_t check(const struct partition *partition, const struct ephor_sched
         cpuset_next(&schedule->cpus, 0) >= cpu_count ||
         cpuset_next(&schedule->cpus, cpu_count) < EPHOR_MAX_CPUS)
         return EPHOR_E_INVALID;
+    if (schedule->budget_us && (schedule->budget_us > schedule->period_us || schedule->exclusive ||
+                                cpuset_count(&schedule->cpus) != partition->vcpu_count))
+        return EPHOR_E_INVALID;
     if (schedule->exclusive ? !can_own(partition, &schedule->cpus)
-                            : !has_cpu_left(&schedule->cpus, partition, partition, NULL))
+                            : !can_run(schedule, partition, partition, NULL))
         return EPHOR_E_BUSY;
     return 0;
 }
@@ -95,6 +102,20 @@ void policy_release(const struct partition *partition)
     }
 }
 
+static void give_reservations(struct partition *partition, const struct ephor_schedule *schedule)
+{
+    unsigned cpu = cpuset_next(&schedule->cpus, 0);
+
+    for (unsigned i = 0; i < partition->vcpu_count; i++) {
+        struct sched_entry *entry = &partition->vcpus[i]->sched;
+
+        atomic_set(&entry->reservation.budget, clock_us(schedule->budget_us));
+        atomic_set(&entry->reservation.period, clock_us(schedule->period_us));
+        atomic_set(&entry->home, schedule->budget_us ? cpus[cpu] : NULL);
+        cpu = cpuset_next(&schedule->cpus, cpu + 1);
+    }
+}
+
 int64_t policy_set(struct partition *partition, const struct ephor_schedule *schedule)
 {
     int64_t error = check(partition, schedule);
@@ -106,6 +127,10 @@ int64_t policy_set(struct partition *partition, const struct ephor_schedule *sch
     partition->schedule = *schedule;
     partition->bucket = (struct bucket){0};
     spin_unlock(&partition->lock);
+    give_reservations(partition, schedule);
+    atomic_set(&partition->is_dedicated,
+               schedule->exclusive && !schedule->cap &&
+                   cpuset_count(&schedule->cpus) >= partition->vcpu_count);
 
     for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
         uint32_t *owner = &cpus[cpu]->sched.owner;
@@ -122,7 +147,7 @@ int64_t policy_set(struct partition *partition, const struct ephor_schedule *sch
     return has_whole_core;
 }
 
-struct cpu *policy_choose_cpu(const struct partition *partition, struct cpu *fallback)
+struct cpu *policy_choose_cpu(const struct vcpu *vcpu, struct cpu *fallback)
 {
     struct cpu *best = fallback;
     uint32_t fewest = UINT32_MAX;
@@ -131,7 +156,7 @@ struct cpu *policy_choose_cpu(const struct partition *partition, struct cpu *fal
     for (unsigned i = cpu_count; i-- > 0;) {
         uint32_t homed = atomic_get(&cpus[i]->sched.homed);
 
-        if (homed < fewest && policy_allows(partition, cpus[i])) {
+        if (homed < fewest && policy_suits(vcpu, cpus[i])) {
             fewest = homed;
             best = cpus[i];
         }
@@ -139,7 +164,7 @@ struct cpu *policy_choose_cpu(const struct partition *partition, struct cpu *fal
     return best;
 }
 
-struct cpu *policy_lighter_cpu(const struct partition *partition, const struct cpu *busy)
+struct cpu *policy_lighter_cpu(const struct vcpu *vcpu, const struct cpu *busy)
 {
     uint32_t limit = busy->sched.load - 1;
     struct cpu *best = NULL;
@@ -147,7 +172,7 @@ struct cpu *policy_lighter_cpu(const struct partition *partition, const struct c
     for (unsigned i = 0; i < cpu_count && limit > 0; i++) {
         uint32_t load = atomic_get(&cpus[i]->sched.load);
 
-        if (load < limit && policy_allows(partition, cpus[i])) {
+        if (load < limit && policy_suits(vcpu, cpus[i])) {
             limit = load;
             best = cpus[i];
         }

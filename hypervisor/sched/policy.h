@@ -22,11 +22,19 @@ static inline bool policy_allows(const struct partition *partition, const struct
     return cpuset_has(&partition->schedule.cpus, cpu->index) && (!owner || owner == partition->id);
 }
 
-/* The allowed CPU with the fewest vCPUs; `fallback` if a change is under way and there is none. */
-struct cpu *policy_choose_cpu(const struct partition *partition, struct cpu *fallback);
+/* The same for one vCPU, which a reservation ties to one CPU. */
+static inline bool policy_suits(const struct vcpu *vcpu, const struct cpu *cpu)
+{
+    const struct cpu *home = atomic_get(&vcpu->sched.home);
 
-/* An allowed CPU that has at least two vCPUs fewer to run than `busy`, or NULL. */
-struct cpu *policy_lighter_cpu(const struct partition *partition, const struct cpu *busy);
+    return home ? home == cpu : policy_allows(vcpu->partition, cpu);
+}
+
+/* The suitable CPU with the fewest vCPUs; `fallback` if a change is under way and there is none. */
+struct cpu *policy_choose_cpu(const struct vcpu *vcpu, struct cpu *fallback);
+
+/* A suitable CPU that has at least two vCPUs fewer to run than `busy`, or NULL. */
+struct cpu *policy_lighter_cpu(const struct vcpu *vcpu, const struct cpu *busy);
 
 /* The TSC ticks that each of a partition's vCPUs gets in a round of the run queue. */
 int64_t policy_quantum(const struct partition *partition);

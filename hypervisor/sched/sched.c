@@ -7,6 +7,7 @@
 #include "hypervisor/cpu/machine_check.h"
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/sched/policy.h"
+#include "lib/list.h"
 
 /* The longest that a vCPU runs while another waits. */
 #define SLICE_MS 4
@@ -17,6 +18,12 @@
  * limits how often it can preempt, and leaves the others their shares if a switch takes half of it.
  */
 #define NAP_FEE_US 50
+
+/*
+ * The same for a reservation, which pays as it wakes: to another reservation that it interrupts,
+ * and for a kick in anyone's turn. Its timers are limited by SCHED_EARLY_US.
+ */
+#define INTERRUPTION_FEE_US (NAP_FEE_US / 2)
 
 #define BALANCE_MS         2
 #define BALANCE_CANDIDATES 4
@@ -73,11 +80,43 @@ static void set_state(struct vcpu *vcpu, enum sched_state state, uint64_t now)
         atomic_add(&vcpu->partition->awake, is_awake(state) ? 1 : -1);
 }
 
+/* For a vCPU with a reservation, just before it becomes ready. */
+static NOINLINE void enlist(struct scheduler *sched, struct sched_entry *entry, uint64_t now)
+{
+    struct vcpu *interrupted = sched->on_reserve;
+
+    if (!entry->reservation.link.next)
+        list_insert_after(&sched->reserved, &entry->reservation.link);
+    if (entry->state == SCHED_RUNNING)
+        return;
+    reservation_wake(&entry->reservation, now);
+    if (interrupted && is_load(interrupted->sched.state))
+        interrupted->sched.reservation.left += (int64_t)clock_us(INTERRUPTION_FEE_US);
+    else if (!sched->current)
+        return;
+    entry->reservation.left -= (int64_t)clock_us(INTERRUPTION_FEE_US);
+}
+
+/* For a vCPU that leaves its CPU. */
+static void take_off(struct scheduler *sched, struct vcpu *vcpu, uint64_t now)
+{
+    struct list *link = &vcpu->sched.reservation.link;
+
+    if (link->next)
+        list_remove(link);
+    link->next = NULL;
+    if (sched->on_reserve == vcpu)
+        sched->on_reserve = NULL;
+    set_state(vcpu, SCHED_OFF, now);
+}
+
 static void make_ready(struct vcpu *vcpu, enum runqueue_place place, uint64_t now)
 {
     struct scheduler *sched = &vcpu->cpu->sched;
 
     alarms_cancel(&sched->sleepers, &vcpu->sched.alarm);
+    if (unlikely(atomic_get(&vcpu->sched.home)))
+        enlist(sched, &vcpu->sched, now);
     set_state(vcpu, SCHED_READY, now);
     vcpu->sched.runner.quantum = policy_quantum(vcpu->partition);
     runqueue_add(&sched->ready, &vcpu->sched.runner, place);
@@ -85,6 +124,9 @@ static void make_ready(struct vcpu *vcpu, enum runqueue_place place, uint64_t no
 
 static void put_to_sleep(struct vcpu *vcpu, enum sched_state state, uint64_t until, uint64_t now)
 {
+    if (unlikely(atomic_get(&vcpu->sched.home)) && until != NEVER &&
+        until > now + clock_us(SCHED_EARLY_US))
+        until -= clock_us(SCHED_EARLY_US);
     set_state(vcpu, state, now);
     alarms_set(&vcpu->cpu->sched.sleepers, &vcpu->sched.alarm, until);
 }
@@ -104,7 +146,7 @@ static bool ask_to_decide(struct cpu *cpu)
 
 void sched_admit(struct vcpu *vcpu)
 {
-    vcpu->cpu = policy_choose_cpu(vcpu->partition, cpus[0]);
+    vcpu->cpu = policy_choose_cpu(vcpu, cpus[0]);
     vcpu->sched.state = SCHED_ASLEEP;
     atomic_add(&vcpu->cpu->sched.homed, 1);
 }
@@ -117,7 +159,8 @@ NOINLINE void sched_kick(struct vcpu *vcpu)
 
     if (state == SCHED_ASLEEP || (state == SCHED_THROTTLED && !policy_throttles(vcpu->partition))) {
         make_ready(vcpu, RUNQUEUE_FIRST, rdtsc());
-        interrupt = ask_to_decide(cpu);
+        if (likely(!cpu->sched.on_reserve) || atomic_get(&vcpu->sched.home))
+            interrupt = ask_to_decide(cpu);
     } else if (state == SCHED_RUNNING) {
         interrupt = cpu != this_cpu();
     }
@@ -134,7 +177,7 @@ static void move(struct cpu *from, struct vcpu *vcpu, struct cpu *to)
     vcpu_leave_cpu(vcpu);
     mitigations_forget_others();
     spin_lock(&from->sched.lock);
-    set_state(vcpu, SCHED_OFF, rdtsc());
+    take_off(&from->sched, vcpu, rdtsc());
     atomic_set(&vcpu->cpu, to);
     spin_unlock(&from->sched.lock);
     atomic_add(&from->sched.homed, -1);
@@ -163,7 +206,7 @@ static void balance(struct cpu *cpu, uint64_t now)
         runner = runqueue_before(&sched->ready, runner);
         if (!runner)
             break;
-        target = policy_lighter_cpu(vcpu_of(runner)->partition, cpu);
+        target = policy_lighter_cpu(vcpu_of(runner), cpu);
     }
     if (target)
         runqueue_remove(&sched->ready, runner);
@@ -179,21 +222,72 @@ static void wake_sleepers(struct scheduler *sched, uint64_t now)
                    now);
 }
 
+/* Brings a reservation up to date. Returns when it next needs the scheduler. */
+static uint64_t follow_reservation(struct vcpu *vcpu, uint64_t now)
+{
+    struct sched_entry *entry = &vcpu->sched;
+
+    if (entry->alarm.link && entry->alarm.time <= now)
+        make_ready(vcpu, RUNQUEUE_FIRST, now);
+    if (entry->state != SCHED_READY)
+        return entry->alarm.link ? entry->alarm.time : NEVER;
+    reservation_renew(&entry->reservation, now);
+    return entry->reservation.deadline;
+}
+
+/* Sets `on_reserve`: of the ready vCPUs with budget left, the one with the earliest deadline. */
+static NOINLINE uint64_t choose_by_deadline(struct scheduler *sched, uint64_t now)
+{
+    struct vcpu *best = NULL;
+    uint64_t until = NEVER;
+
+    list_for_each (link, &sched->reserved) {
+        struct vcpu *vcpu = container_of(link, struct vcpu, sched.reservation.link);
+        const struct reservation *reservation = &vcpu->sched.reservation;
+
+        /* One that has given its reservation up stays in the list until it leaves the CPU. */
+        if (!atomic_get(&vcpu->sched.home))
+            continue;
+        until = min_u64(until, follow_reservation(vcpu, now));
+        if (vcpu->sched.state == SCHED_READY && reservation->left > 0 &&
+            (!best || reservation->deadline < best->sched.reservation.deadline))
+            best = vcpu;
+    }
+    sched->on_reserve = best;
+    if (!best)
+        return until;
+    runqueue_remove(&sched->ready, &best->sched.runner);
+    return min_u64(until, now + (uint64_t)best->sched.reservation.left);
+}
+
+static struct vcpu *choose_by_weight(struct scheduler *sched, uint64_t now, uint64_t *until)
+{
+    struct vcpu *vcpu;
+
+    wake_sleepers(sched, now);
+    vcpu = vcpu_of(runqueue_take(&sched->ready));
+    *until = min_u64(*until, alarms_next(&sched->sleepers));
+    sched->contended = sched->ready.length > 0;
+    if (vcpu && sched->contended)
+        *until = min_u64(*until, now + min_u64(vcpu->sched.runner.credit, SLICE_MS * clock_per_ms));
+    return vcpu;
+}
+
 /* Chooses the next vCPU, or NULL, and until when the choice holds. */
 static struct vcpu *decide(struct scheduler *sched, uint64_t now)
 {
-    struct vcpu *vcpu;
-    uint64_t until;
+    struct vcpu *vcpu = NULL;
+    uint64_t until = NEVER;
 
     spin_lock(&sched->lock);
-    wake_sleepers(sched, now);
-    vcpu = vcpu_of(runqueue_take(&sched->ready));
-    until = alarms_next(&sched->sleepers);
-    sched->contended = sched->ready.length > 0;
+    if (unlikely(!list_is_empty(&sched->reserved))) {
+        until = choose_by_deadline(sched, now);
+        vcpu = sched->on_reserve;
+    }
+    if (!vcpu)
+        vcpu = choose_by_weight(sched, now, &until);
     if (vcpu)
         set_state(vcpu, SCHED_RUNNING, now);
-    if (vcpu && sched->contended)
-        until = min_u64(until, now + min_u64(vcpu->sched.runner.credit, SLICE_MS * clock_per_ms));
     sched->current = vcpu;
     atomic_set(&sched->decide_at, until);
     spin_unlock(&sched->lock);
@@ -211,19 +305,24 @@ static void deschedule(struct scheduler *sched, enum run_end end, uint64_t until
     spin_lock(&sched->lock);
     sched->current = NULL;
     /* A device model cannot be preempted, so its guest pays for any overrun in full. */
-    runqueue_charge(&vcpu->sched.runner, (int64_t)(now - began + fee),
-                    (int64_t)(sched->contended ? model_time : vcpu->sched.overrun),
-                    !sched->contended);
+    if (unlikely(sched->on_reserve))
+        vcpu->sched.reservation.left -= (int64_t)(now - began);
+    else
+        runqueue_charge(&vcpu->sched.runner, (int64_t)(now - began + fee),
+                        (int64_t)(sched->contended ? model_time : vcpu->sched.overrun),
+                        !sched->contended);
     vcpu->sched.overrun = 0;
+    if (unlikely(end == RUN_YIELD))
+        runqueue_hand_over(&sched->ready, &vcpu->sched.runner, &vcpu->sched.heir->sched.runner);
     /* Work that came while the vCPU ran sent no wake-up, so it must not sleep with any pending. */
     if (end == RUN_SLEEP && !atomic_get(&vcpu->pending))
         put_to_sleep(vcpu, SCHED_ASLEEP, until, now);
     else if (end == RUN_THROTTLED && policy_throttles(vcpu->partition))
         put_to_sleep(vcpu, SCHED_THROTTLED, until, now);
     else if (end == RUN_GONE || end == RUN_MISPLACED)
-        set_state(vcpu, SCHED_OFF, now);
+        take_off(sched, vcpu, now);
     else
-        make_ready(vcpu, end == RUN_YIELD ? RUNQUEUE_NEXT_ROUND : RUNQUEUE_LAST, now);
+        make_ready(vcpu, RUNQUEUE_LAST, now);
     spin_unlock(&sched->lock);
 }
 
@@ -239,7 +338,7 @@ static void give_turn(struct cpu *cpu, struct vcpu *vcpu, uint64_t began)
     }
     deschedule(&cpu->sched, end, until, began, vcpu->stats.loader_time - old_model_time);
     if (end == RUN_MISPLACED) {
-        move(cpu, vcpu, policy_choose_cpu(vcpu->partition, cpu));
+        move(cpu, vcpu, policy_choose_cpu(vcpu, cpu));
     } else if (end == RUN_GONE) {
         vcpu_leave_cpu(vcpu);
         atomic_add(&cpu->sched.homed, -1);

@@ -31,6 +31,7 @@ struct backend {
     struct nested_format nested;
     bool hide_rdtscp; /* the back end cannot let guests use it */
     bool hide_invpcid;
+    bool needs_halt_exits;  /* a real interrupt might not end a guest's own halt */
     uint64_t pdpte_ignored; /* reserved bits of PAE's top entries that the CPU itself may set */
 };
 
@@ -95,7 +96,10 @@ void backend_release(struct vcpu *vcpu);
 void backend_save(struct vcpu *vcpu);
 void backend_restore(struct vcpu *vcpu);
 
-/* Enters the guest, and handles exits until work is pending. */
+/*
+ * Enters the guest, and handles exits until work is pending. If the guest had halted alone, VT-x
+ * then makes it ACTIVITY_HALTED. AMD-V does not tell, so there the halt has ended.
+ */
 void backend_run(struct vcpu *vcpu);
 
 /* Why a model vCPU has left its device model. */
@@ -140,7 +144,10 @@ void backend_end_shadow(struct vcpu *vcpu);
 unsigned backend_blocked_events(struct vcpu *vcpu);
 void backend_inject(struct vcpu *vcpu, struct event event);
 
-/* Asks for an exit when the guest can take one of these EVENTS_. False if it might not come. */
+/*
+ * Asks for an exit when the guest can take one of these EVENTS_. False if it might not come. With
+ * no events, HLT stops exiting if the vCPU `halts_alone`.
+ */
 bool backend_set_windows(struct vcpu *vcpu, unsigned events);
 
 /* Gives the guest the vCPU's `tpr`, and asks for an exit when CR8 falls below `tpr_threshold`. */

@@ -133,6 +133,7 @@ void vcpu_load_state(struct vcpu *vcpu, const struct ephor_vcpu_state *state)
     vcpu->event.info = 0;
     vcpu->nmis = 0;
     vcpu->upcall = false;
+    vcpu->kicked = false;
     vcpu->asid = (struct asid){0};
     vcpu->activity = ACTIVITY_RUNNING;
 }

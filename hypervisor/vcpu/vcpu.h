@@ -25,7 +25,7 @@ enum vcpu_work {
     WORK_TIMERS = 1 << 7,   /* a timer has changed, so plan the deadline anew */
     WORK_WAKE = 1 << 8,     /* end ACTIVITY_WAITING */
     WORK_RESUMED = 1 << 9,  /* the partition's pause is over, and its clocks may have been set */
-    WORK_YIELD = 1 << 10,   /* let a sibling vCPU have the CPU */
+    WORK_YIELD = 1 << 10,   /* let the sibling `sched.heir` have the CPU */
     WORK_FLUSH = 1 << 11,   /* pages have left the partition, so flush the TLB */
     WORK_UPCALL = 1 << 12,  /* an event channel wants to interrupt the guest */
     WORK_POLL = 1 << 13,    /* let real interrupts in */
@@ -35,6 +35,7 @@ enum vcpu_work {
     WORK_ARRIVED = 1 << 17, /* the exit was for the real interrupt in `arrived` */
     WORK_COMMAND = 1 << 18, /* pass the loader's command to the device model */
     WORK_REPLIED = 1 << 19, /* this service vCPU has answered its request */
+    WORK_KICK = 1 << 24,    /* a sibling has made KVM_HC_KICK_CPU */
 };
 
 /* Returned in place of a hypercall's result, to make the vCPU repeat the call. */
@@ -120,6 +121,8 @@ struct vcpu {
     uint64_t timer_deadline; /* the guest TSC at which `timer_channel` gets an event, or 0 */
     uint8_t timer_channel;   /* atomic */
     uint8_t arrived;         /* for WORK_ARRIVED: the vector that its APIC is still to accept */
+    bool kicked;             /* WORK_KICK is still to end a halt */
+    bool halts_alone;        /* see hypervisor/exit/halt.c */
     bool upcall;             /* an event channel wants to interrupt the guest */
     struct lapic lapic;
     struct posted_interrupts posted;

@@ -395,6 +395,13 @@ struct ephor_schedule {
     uint32_t weight; /* 1 to EPHOR_MAX_WEIGHT, shared by the partition's vCPUs that are awake */
     uint32_t cap;    /* percent of one CPU for all its vCPUs together, or 0 for none */
     uint32_t exclusive;
+    /*
+     * A reservation, or zeros: each vCPU gets the budget in each period, ahead of all weights. It
+     * needs one CPU for each vCPU, none of them left out, and the vCPUs stay on those in order. The
+     * caller sees to it that the budgets fit each CPU.
+     */
+    uint32_t budget_us;
+    uint32_t period_us;
     uint32_t reserved;
 };
 

@@ -133,7 +133,8 @@ struct ephor_vcpu_image {
     uint8_t nmi_blocked; /* until the next IRET */
     uint8_t shadow;      /* of STI or MOV SS */
     uint8_t upcall;      /* an event channel wants to interrupt the vCPU */
-    uint8_t reserved[3];
+    uint8_t kicked;      /* KVM_HC_KICK_CPU is still to end a halt */
+    uint8_t reserved[2];
     uint64_t channel_deadline; /* from EPHOR_CALL_TIMER_SET */
 
     struct ephor_apic apic;

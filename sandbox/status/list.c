@@ -1,6 +1,7 @@
 /* `list`, and the description of one partition. */
 #include "board/ram.h"
 #include "config/cpus_text.h"
+#include "config/print.h"
 #include "config/value_names.h"
 #include "lib/format.h"
 #include "lib/units.h"
@@ -65,6 +66,8 @@ static void write_partition(struct json *json, const struct status_exchange *fac
     json_bool(json, "exclusive", config->schedule.exclusive);
     json_number(json, "weight", config->schedule.weight);
     json_number(json, "cap", config->schedule.cap);
+    json_number(json, "reserve_us", config->schedule.budget_us);
+    json_number(json, "reserve_period_us", config->schedule.period_us);
     json_number(json, "starts", partition->starts);
     json_number(json, "crashes", partition->crashes);
     sharing_write_json(json, partition);
@@ -108,6 +111,7 @@ static void print_details(const struct status_exchange *facts)
     view_print("exclusive:  %s\n", config->schedule.exclusive ? "yes" : "no");
     view_print("weight:     %u\n", config->schedule.weight);
     view_print("cap:        %s\n", cap_of(config).text);
+    view_print("reserve:    %s\n", print_reserve(&config->schedule).text);
     view_print("on-crash:   %s\n", config_on_crash_name(config->on_crash));
     view_print("autostart:  %s\n", config->autostart ? "yes" : "no");
     sharing_print(partition);

@@ -254,6 +254,7 @@ static void stage(uint64_t number)
         schedule.weight = (uint32_t)pick(BYTE);
         schedule.cap = (uint32_t)pick(BYTE);
         schedule.exclusive = (uint32_t)pick(FLAG);
+        schedule.budget_us = schedule.period_us = (uint32_t)pick(FLAG);
         fake_stage(&schedule, sizeof(schedule));
     } else if (number == EPHOR_CALL_MEMORY_SHARE || number == EPHOR_CALL_MODEL_MAP) {
         share.address = pick(PLACE);

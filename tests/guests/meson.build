@@ -27,7 +27,7 @@ test_guests = {
   'ide': files('ide.c'),
   'share': files('share.c'),
   'smp': files(
-    'smp/crew.c', 'smp/ipi.c', 'smp/main.c', 'smp/rally.c', 'smp/startup.c',
+    'smp/crew.c', 'smp/ipi.c', 'smp/locks.c', 'smp/main.c', 'smp/rally.c', 'smp/startup.c',
     'smp/startup_probe.asm',
   ),
   'speculation': files('speculation.c'),

@@ -4,6 +4,7 @@
  * milliseconds for its rivals to start, measures for `measure`, and spins for `settle` again so
  * that they can finish. Interrupts are off, unless the word "sti" is given.
  *
+ * With period=MILLISECONDS it also reports the least that its first vCPU ran in any one period.
  * With the word "sleeper" it measures how late it wakes instead. With nap=MICROSECONDS it only
  * sleeps for so long, again and again. For "exits", see make_exits().
  */
@@ -20,6 +21,7 @@
 
 struct tally {
     uint64_t ran;
+    uint64_t least; /* in a period */
     uint64_t stolen_ns;
     bool done;
 };
@@ -49,6 +51,9 @@ static void measure_share(void)
     volatile struct tally *tally = &tallies[cpu_index()];
     volatile struct kvm_steal_time *steal = &steal_times[cpu_index()];
     uint64_t jump = time_ticks(JUMP_US);
+    uint64_t period = time_ticks(option_number("period", 0) * 1000);
+    uint64_t period_end = period ? window_start + period : NEVER;
+    uint64_t ran_before = 0;
     uint64_t stolen_before;
 
     wrmsr(MSR_KVM_STEAL_TIME, (uintptr_t)steal | KVM_MSR_ENABLED);
@@ -58,10 +63,15 @@ static void measure_share(void)
         interrupts_disable();
     spin_until(window_start);
     stolen_before = steal->steal;
+    tally->least = NEVER;
     for (uint64_t last = rdtsc(), now; last < window_end; last = now) {
         now = look_at_clock();
         if (now - last < jump)
             tally->ran += now - last;
+        for (; now >= period_end; period_end += period) {
+            tally->least = min_u64(tally->least, tally->ran - ran_before);
+            ran_before = tally->ran;
+        }
     }
     tally->stolen_ns = steal->steal - stolen_before;
     tally->done = true;
@@ -84,6 +94,8 @@ static void report_share(void)
         sum.ran += tallies[cpu].ran;
         sum.stolen_ns += tallies[cpu].stolen_ns;
     }
+    if (tallies[0].least != NEVER)
+        print("result least_us=%lu\n", microseconds(tallies[0].least));
     print("result ran_permille=%lu stolen_permille=%lu\n", sum.ran * 1000 / window,
           sum.stolen_ns / microseconds(window));
 }

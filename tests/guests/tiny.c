@@ -4,6 +4,7 @@
  */
 #include "lib/descriptors.h"
 #include "lib/parse.h"
+#include "tests/guests/runtime/kvm.h"
 #include "tests/guests/runtime/runtime.h"
 
 #define VECTOR_DEVICE       0x40
@@ -61,6 +62,42 @@ static void idle(const char *value)
     (void)value;
     for (;;)
         interrupts_wait();
+}
+
+/* doze: sleeps for a millisecond, again and again. */
+static void doze(const char *value)
+{
+    (void)value;
+    for (;;)
+        time_sleep(1000);
+}
+
+/* halt: once, with interrupts off. */
+static void halt_once(const char *value)
+{
+    (void)value;
+    __asm__ volatile("hlt");
+}
+
+/* park: the same for ever. */
+static void park(const char *value)
+{
+    for (;;)
+        halt_once(value);
+}
+
+/* kick: makes its next halt end at once. */
+static void kick(const char *value)
+{
+    (void)value;
+    kvm_kick(0);
+}
+
+/* hints: prints KVM's hints from CPUID. */
+static void print_hints(const char *value)
+{
+    (void)value;
+    print("hints %u\n", cpuid(KVM_CPUID_FEATURES, 0).edx);
 }
 
 /* spin-cli[=MILLISECONDS]: computes without an exit, by default for ever, with interrupts off. */
@@ -146,6 +183,14 @@ static void wait_for_key(const char *value)
 {
     (void)value;
     wait_for_byte();
+}
+
+/* poll: the same without a halt. */
+static void poll_for_key(const char *value)
+{
+    (void)value;
+    while (serial_get() < 0)
+        continue;
 }
 
 /* echo: sends its input back, up to a Ctrl-D. */
@@ -236,12 +281,14 @@ static void check_zero(const char *value)
 }
 
 static const struct action actions[] = {
-    {"hello", say_hello},    {"say", say},         {"bytes", send_bytes},
-    {"sleep", sleep},        {"idle", idle},       {"spin", spin},
-    {"spin-cli", spin_cli},  {"pause", pause},     {"triple-fault", crash},
-    {"reboot", reboot},      {"flood", flood},     {"blast", blast},
-    {"key", wait_for_key},   {"echo", echo},       {"button", wait_for_button},
-    {"dirty", dirty_memory}, {"zero", check_zero}, {"no-idt", drop_idt},
+    {"hello", say_hello},    {"say", say},           {"bytes", send_bytes},
+    {"sleep", sleep},        {"idle", idle},         {"spin", spin},
+    {"spin-cli", spin_cli},  {"pause", pause},       {"triple-fault", crash},
+    {"reboot", reboot},      {"flood", flood},       {"blast", blast},
+    {"key", wait_for_key},   {"echo", echo},         {"button", wait_for_button},
+    {"dirty", dirty_memory}, {"zero", check_zero},   {"no-idt", drop_idt},
+    {"doze", doze},          {"halt", halt_once},    {"park", park},
+    {"kick", kick},          {"hints", print_hints}, {"poll", poll_for_key},
 };
 
 static void run_word(const char *word)

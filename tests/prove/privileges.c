@@ -7,6 +7,7 @@
 #include "hypervisor/cpu/mitigations.h"
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/partition/loader.h"
+#include "lib/kvm_bits.h"
 #include "tests/prove/proof.h"
 
 static struct partition own;    /* the caller's */
@@ -111,7 +112,7 @@ PROOF(control_calls)
     if (is_service)
         cpu.service = &caller;
     if (is_guest)
-        ASSUME(number < EPHOR_CALL_VERSION || number >= EPHOR_CALL_PARTITION_CREATE);
+        ASSUME(number >= EPHOR_CALL_PARTITION_CREATE); /* guest_calls has the others */
     else if (is_service)
         ASSUME(!is_open_to_services(number) && !(may_serve_with(number) && id == served.id));
     else
@@ -131,6 +132,7 @@ static bool guest_may_try(uint64_t number)
         return own.pv.privileges & EPHOR_PRIVILEGE_STORE;
     case EPHOR_CALL_OBSERVE:
         return own.pv.privileges & EPHOR_PRIVILEGE_OBSERVE;
+    case KVM_HC_KICK_CPU:
     case EPHOR_CALL_VERSION:
     case EPHOR_CALL_KEEP_PRIVILEGES:
     case EPHOR_CALL_SHARED_INFO:

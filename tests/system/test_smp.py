@@ -5,11 +5,13 @@ import pytest
 from harness import (BOCHS_AMD, BOCHS_INTEL, QEMU, await_end, await_line, boot_small, query,
                      read_checks, run_to_end, small_partition, stats_of)
 
-TOPICS = ["identity", "startup", "nmi", "turns", "tsc", "xapic", "x2apic"]
+TOPICS = ["identity", "startup", "nmi", "turns", "tsc", "locks", "xapic", "x2apic"]
 
 
 def smp_partition(machine, name, vcpus, **keys):
     options = f"vcpus={vcpus} extra-iret={int(machine == BOCHS_INTEL)}"
+    if keys.get("cpus") == 1:
+        options += " one-cpu"
     return small_partition(name, "smp", options, vcpus=vcpus, **keys)
 
 
@@ -59,10 +61,10 @@ def test_sparse_apic_ids(machine):
             assert stats_of(console, f"on{cpu}")["vcpus"][0]["cpu"] == cpu
 
 
-@pytest.mark.parametrize("machine", [BOCHS_INTEL.with_cpu("corei7_haswell_4770"), BOCHS_AMD],
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL.with_cpu("corei7_haswell_4770"), BOCHS_AMD],
                          ids=str, indirect=True)
 def test_only_a_vcpu_with_siblings_takes_pause_loop_exits(machine):
-    """QEMU and Bochs's Sandy Bridge have none."""
+    """Bochs's Sandy Bridge has none."""
     with boot_small(machine, small_partition("alone", "tiny", "pause"),
                     small_partition("pair", "tiny", "pause", vcpus=2),
                     small_partition("timer", "tiny", "sleep=100")) as console:

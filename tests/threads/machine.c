@@ -221,6 +221,7 @@ void machine_create(void)
     for (unsigned i = 0; i < MACHINE_CPUS; i++) {
         all[i] = (struct cpu){.index = i, .timer_deadline = NEVER, .sched.decide_at = NEVER};
         runqueue_init(&all[i].sched.ready);
+        list_init(&all[i].sched.reserved);
         asid_pool_reset(&all[i].asids, HIGHEST_ASID);
         cpus[i] = &all[i];
         timers[i] = NEVER;

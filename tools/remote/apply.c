@@ -9,6 +9,8 @@
 #include <stdio.h>
 
 #include "config/parser.h"
+#include "config/reserve.h"
+#include "lib/cpuset.h"
 #include "tools/files.h"
 #include "tools/remote/remote.h"
 #include "tools/remote/steps.h"
@@ -173,6 +175,19 @@ static bool has_memory_for(const struct plan_item *other, const struct plan_item
            item->wanted->memory > item->actual->memory;
 }
 
+/* Whether `other` is about to give up reserved time on a CPU on which `item` wants some. */
+static bool has_time_for(const struct plan_item *other, const struct plan_item *item)
+{
+    if (other == item || !other->is_pending || !other->actual || !item->wanted->schedule.budget_us)
+        return false;
+    cpuset_for_each (cpu, &item->wanted->schedule.cpus) {
+        if (reserve_share_on(&other->wanted->schedule, cpu) <
+            reserve_share_on(&other->actual->schedule, cpu))
+            return true;
+    }
+    return false;
+}
+
 /* Waiting for the earlier ones also means that no cycle of `after` arises on the way. */
 static bool can_go(const GPtrArray *items, const struct plan_item *item)
 {
@@ -181,7 +196,7 @@ static bool can_go(const GPtrArray *items, const struct plan_item *item)
             return false;
     }
     plan_for_each (other, items) {
-        if (is_in_the_way(other, item) || has_memory_for(other, item))
+        if (is_in_the_way(other, item) || has_memory_for(other, item) || has_time_for(other, item))
             return false;
     }
     return true;

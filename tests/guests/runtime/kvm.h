@@ -31,7 +31,12 @@ struct ALIGNED(32) kvm_time {
 struct ALIGNED(64) kvm_steal_time {
     uint64_t steal;
     uint32_t version;
+    uint32_t flags;
+    uint8_t preempted;
 };
+
+/* Ends the halt of the vCPU with that APIC ID, or else its next. */
+int64_t kvm_kick(unsigned apic_id);
 
 /* Nanoseconds at that TSC value. */
 static inline uint64_t kvm_time_at(const volatile struct kvm_time *time, uint64_t tsc)

@@ -2,6 +2,7 @@
 #include "ephor/hypercall.h"
 #include "lib/format.h"
 #include "lib/parse.h"
+#include "tests/guests/runtime/kvm.h"
 #include "tests/guests/runtime/runtime.h"
 
 #define ZERO_PAGE_RSDP         0x070
@@ -54,6 +55,17 @@ int64_t hypercall(uint64_t number, uint64_t first, uint64_t second, uint64_t thi
     else
         __asm__ volatile("vmmcall" : "+a"(number) : "D"(first), "S"(second), "d"(third) : "memory");
     return (int64_t)number;
+}
+
+int64_t kvm_kick(unsigned apic_id)
+{
+    int64_t result = KVM_HC_KICK_CPU;
+
+    if (is_intel)
+        __asm__ volatile("vmcall" : "+a"(result) : "b"(0), "c"(apic_id) : "memory");
+    else
+        __asm__ volatile("vmmcall" : "+a"(result) : "b"(0), "c"(apic_id) : "memory");
+    return result;
 }
 
 void start_guest(const uint8_t *zero_page)

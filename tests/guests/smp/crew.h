@@ -21,4 +21,5 @@ void crew_run(void (*job)(void));
 void rally_play(void);
 
 void startup_check(void);
+void locks_check(void);
 void ipi_check(enum apic_mode wanted);

@@ -1,6 +1,6 @@
 /*
- * Checks a partition with vcpus=N, which must be at least 4: start-up, IPIs, and its one TSC. With
- * the word `rally` it runs rally.c instead.
+ * Checks a partition with vcpus=N, which must be at least 4: start-up, IPIs, locks and its one TSC.
+ * With the word `rally` it runs rally.c instead.
  */
 #include "tests/guests/smp/crew.h"
 
@@ -71,6 +71,8 @@ void guest_main(void)
     crew_run(meet_at_barriers);
     check_equal(late_arrivals, 0, "turns: spinning vCPUs all get to run");
     check_one_tsc();
+    if (ephor_detected())
+        locks_check();
     ipi_check(XAPIC);
     if (cpuid(1, 0).ecx & CPUID_1_ECX_X2APIC)
         ipi_check(X2APIC);

@@ -3,6 +3,7 @@ round_trip = files('round_trip.c')
 unit_tests += {
   'print': files('test_print.c') + round_trip + config_sources,
   'config': files('test_config.c') + config_sources,
+  'reserve': files('test_reserve.c') + config_sources,
   'sharing': files('test_sharing.c') + config_sources,
   'device_keys': files('test_devices.c') + config_sources,
   'reader': files('test_reader.c') + reader_sources + config_reader_sources + host_sandbox

@@ -24,6 +24,7 @@ static const char *const files[] = {
     "pci = 00:03.0\npci = ff:1f.7\nports = 0x378\nports = 0x2e8-0x2ef\nirq = 3\nirq = 5\n"
     "debug = wait\ncpu-features = x86-64-v2\n" B "memory = 2G\nprivileges = none\n"
     "[partition c]\ndisk = c.iso cdrom ide\nfirmware = seabios\n",
+    "[system]\n" A "cpus = 1\nreserve = 2ms/10ms\n" B "cpus = 1\nreserve = 250us/1000us\n",
     "[system]\n[partition a]\ndisk = d\nfirmware = uefi\nvariables = d.vars\n",
     "[system]\n[partition a]\ndisk = d\nfirmware = uefi\nvariables = memory\n",
     "[system]\n[partition a]\ndisk = d\nfirmware = uefi\nvariables = \"memory\"\n",

@@ -149,7 +149,8 @@ TEST(every_live_key_takes_effect)
 
     for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++)
         live += config_key_is_live(key);
-    assert_int_equal(live, ARRAY_SIZE(words) - 1);
+    /* All but `kernel` are live. So is `reserve`, which does not go with a cap. */
+    assert_int_equal(live, ARRAY_SIZE(words));
     take_over(NULL);
     assert_true(create(words, ARRAY_SIZE(words)));
     wanted = partition;
@@ -157,6 +158,8 @@ TEST(every_live_key_takes_effect)
     assert_true(create(words, 1));
     assert_int_equal(set(words, ARRAY_SIZE(words)), READER_DONE);
     assert_true(round_trip_same_partition(&partition, &wanted));
+    assert_int_equal(set(WORDS("cap=none", "reserve=2ms/10ms")), READER_DONE);
+    assert_int_equal(partition.schedule.budget_us, 2000);
 }
 
 TEST(a_lack_of_memory_is_named)
@@ -229,6 +232,7 @@ TEST(a_forged_partition_is_refused)
         PARTITION(memory, CONFIG_MAX_MEMORY + PAGE_SIZE),
         PARTITION(schedule.weight, 0),
         PARTITION(schedule.cap, 101),
+        PARTITION(schedule.budget_us, 1000),
         PARTITION(schedule.exclusive, 1),
         PARTITION(modules[0].path, file),
         PARTITION(modules[0].arguments, NULL),

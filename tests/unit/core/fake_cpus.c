@@ -47,7 +47,7 @@ static void move_out(struct vcpu *vcpu)
 
 void sched_admit(struct vcpu *vcpu)
 {
-    move_in(vcpu, policy_choose_cpu(vcpu->partition, cpus[0]), SCHED_ASLEEP);
+    move_in(vcpu, policy_choose_cpu(vcpu, cpus[0]), SCHED_ASLEEP);
 }
 
 /* One that is in guest mode stays there until fake_enter(), as if the interrupt were slow. */
@@ -93,7 +93,7 @@ static void give_turn(struct vcpu *vcpu)
         vcpu->sched.state = SCHED_ASLEEP;
     } else if (end == RUN_MISPLACED) {
         move_out(vcpu);
-        move_in(vcpu, policy_choose_cpu(vcpu->partition, active), SCHED_READY);
+        move_in(vcpu, policy_choose_cpu(vcpu, active), SCHED_READY);
         REQUIRE(vcpu->cpu != active);
     } else if (end == RUN_GONE) {
         move_out(vcpu);

@@ -122,6 +122,7 @@ void panic_halt(void)
 bool control_registers_are_sound(uint64_t cr0, uint64_t cr4, uint64_t efer) { return true; }
 bool source_owns(uint64_t start, uint64_t end) { return false; }
 bool backend_set_windows(struct vcpu *vcpu, unsigned events) { return true; }
+bool mitigations_allow_halts(void) { return true; }
 bool machine_check_take_exit(void) { return true; }
 void machine_check_collect(void) {}
 bool debug_prepare(struct vcpu *vcpu) { return true; }
@@ -138,5 +139,6 @@ void mitigations_change_msrs(struct cpu *cpu) { cpu->defences = mitigations.defe
 void mitigations_flush_l1d(void) { fake_l1d_flushes++; }
 void offer_limit_xcr0(uint32_t allowed) {}
 void speculation_load(struct vcpu *vcpu) {}
+void steal_time_note_preempted(struct vcpu *vcpu) {}
 void steal_time_update(struct vcpu *vcpu) {}
 /* clang-format on */

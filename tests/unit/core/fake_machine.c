@@ -113,6 +113,7 @@ bool host_owns(struct range range)
 unsigned backend_blocked_events(struct vcpu *vcpu) { return 0; }
 void backend_inject(struct vcpu *vcpu, struct event event) {}
 void clock_set_timer(struct cpu *cpu, uint64_t deadline) {}
+void trap_halt(void) { fake_deadlock(); }
 /* clang-format on */
 
 /* One vCPU runs at a time here, so none ever waits for another's device model. */

@@ -14,6 +14,10 @@ unit_tests += {
   'mitigations': files('test_mitigations.c', core / 'cpu/mitigations.c'),
   'retry': files('test_retry.c'),
   'runqueue': files('test_runqueue.c', core / 'queues/runqueue.c'),
+  'sched': files(
+    'test_sched.c', core / 'queues/alarms.c', core / 'queues/runqueue.c', core / 'sched/policy.c',
+    core / 'sched/sched.c',
+  ),
   'speculation': files(
     'test_speculation.c', core / 'vcpu/speculation.c', core / 'cpu/offer.c',
   ) + controls_source,
@@ -30,6 +34,9 @@ core_fake_args = ['-include', meson.current_source_dir() / 'fake_seams.h']
 foreach name : ['machine_check', 'microcode']
   unit_dependencies += {name: [fake_msrs, declare_dependency(compile_args: core_fake_args)]}
 endforeach
+unit_dependencies += {
+  'sched': declare_dependency(compile_args: [core_fake_args, '-Wno-unused-parameter']),
+}
 core_on_fakes = []
 foreach part : [
   'assign/assignment', 'assign/domain', 'assign/intx', 'assign/ports', 'assign/route',
@@ -45,6 +52,7 @@ foreach part : [
   'partition/loader_service', 'partition/partition', 'bus/apic', 'bus/bus',
   'pc/deliver', 'devices/image', 'pc/irq', 'pc/lazy_eoi', 'pc/pit',
   'pc/serial', 'pc/timers', 'sched/policy', 'vcpu/access', 'exit/run', 'vcpu/vcpu',
+  'exit/halt',
 ]
   core_on_fakes += files(core / part + '.c')
 endforeach

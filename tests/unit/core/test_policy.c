@@ -219,6 +219,30 @@ TEST(a_vcpu_over_its_cap_does_not_wait_to_be_paused)
     fake_stop();
 }
 
+TEST(a_reservation_ties_each_vcpu_to_a_cpu_that_nobody_can_take)
+{
+    struct ephor_schedule schedule = {{{BIT(2)}}, 1, .budget_us = 2000, .period_us = 10000};
+    struct partition *partition;
+
+    start(true);
+    create();
+    create();
+    partition = partition_find(1);
+    assert_int_equal(policy_set(partition, &schedule), EPHOR_E_INVALID);
+    schedule.cpus.words[0] = BIT(2) | BIT(3);
+    assert_int_equal(policy_set(partition, &schedule), EPHOR_E_BUSY);
+    schedule.cpus.words[0] = BIT(2) | BIT(4);
+    assert_int_equal(policy_set(partition, &schedule), 0);
+    for (unsigned i = 0; i < VCPUS; i++) {
+        assert_true(fake_enter(partition->vcpus[i]));
+        assert_int_equal(partition->vcpus[i]->cpu->index, 2 + 2 * i);
+    }
+    assert_int_equal(ask(2, BIT(4), true), EPHOR_E_BUSY);
+    assert_int_equal(ask(1, BIT(2) | BIT(4), false), 0);
+    assert_int_equal(ask(2, BIT(4), true), 0);
+    fake_stop();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -226,6 +250,7 @@ int main(void)
         cmocka_unit_test(an_exclusive_partition_takes_neither_cpu_0_nor_anothers_last),
         cmocka_unit_test(a_second_thread_comes_only_with_its_whole_core),
         cmocka_unit_test(a_vcpu_over_its_cap_does_not_wait_to_be_paused),
+        cmocka_unit_test(a_reservation_ties_each_vcpu_to_a_cpu_that_nobody_can_take),
         cmocka_unit_test(any_sequence_of_wishes_follows_the_rules),
         cmocka_unit_test(any_sequence_of_wishes_follows_the_rules_with_whole_cores),
     };
