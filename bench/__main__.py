@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tests.system.harness import BUILD, MACHINES, Machine
 
+from .cyclictest import TARGET, worst_case_ratio
 from .lacon import measure_lacon
 from .measure import forget_peer, measure_ephor, measure_peer
 from .operations import measure_operations
@@ -49,6 +50,15 @@ def measure_machine(machine: Machine, settings: list[str], suites: list[str],
     return {field: {machine.name: part} for field, part in parts.items()}
 
 
+def judge_cyclictest(report: Report) -> None:
+    ratios = {f"{machine}, {setting}": worst_case_ratio(report["ephor"][machine][setting], bare)
+              for machine, settings in report["bare"].items() for setting, bare in settings.items()
+              if "cyclictest_max" in report["ephor"][machine][setting]}
+    for name, ratio in ratios.items():
+        print(f"cyclictest's worst case on {name}: {ratio:.2f} times the bare machine's")
+    assert max(ratios.values(), default=0) <= TARGET, f"the target for cyclictest is {TARGET}"
+
+
 def run(arguments: argparse.Namespace) -> None:
     settings = [arguments.mitigations] if arguments.mitigations else MITIGATIONS
     suites = suites_named(arguments.row or SUITES)
@@ -69,6 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"\nSaved as {arguments.json}, with a chart beside it")
     if arguments.docs:
         update_page(report)
+    judge_cyclictest(report)
 
 
 if __name__ == "__main__":

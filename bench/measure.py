@@ -4,6 +4,7 @@ import json
 
 from tests.system.harness import BOCHS_AMD, Machine
 
+from .cyclictest import has_cyclictest, measure_cyclictest
 from .ephor import EPHOR_SUITES, boot_ephor
 from .guests import FOLDER, IO_TOPICS, TOPICS, Host, measure_topics
 from .linux import measure_linux
@@ -34,15 +35,18 @@ def measure_ephor(machine: Machine, mitigations: str, suites: list[str]) -> Figu
     for suite in suites:
         if suite in EPHOR_SUITES:
             figures.update(EPHOR_SUITES[suite](machine, mitigations))
+    if "cyclictest" in suites:
+        figures.update(measure_cyclictest("ephor", machine, mitigations))
     return figures
 
 
 def peer_suites(peer: str, machine: Machine) -> list[str]:
+    real_time = ["cyclictest"] if has_cyclictest(peer, machine) else []
     if peer == "kvm":
-        return SHARED_SUITES
+        return SHARED_SUITES + real_time
     if peer == "xen" and machine.emulator != "qemu":
         return []
-    return [suite for suite in SHARED_SUITES if suite not in IO_TOPICS]
+    return [suite for suite in SHARED_SUITES if suite not in IO_TOPICS] + real_time
 
 
 def forget_peer(peer: str, machine: Machine) -> None:
@@ -66,6 +70,8 @@ def measure_peer(peer: str, machine: Machine, mitigations: str, suites: list[str
     if missing:
         print(f"Measuring {peer} on {machine.name}: {', '.join(missing)}", flush=True)
         kept["figures"].update(measure_shared(PEERS[peer], machine, mitigations, missing))
+        if "cyclictest" in missing:
+            kept["figures"].update(measure_cyclictest(peer, machine, mitigations))
         kept["suites"] += missing
         FOLDER.mkdir(exist_ok=True)
         path.write_text(json.dumps(kept, indent=2) + "\n")

@@ -93,14 +93,15 @@ IO_ROUNDS = 4
 WORD_COPIES = "clearcpuid=erms,fsrm"
 
 
-def virtio_arguments(guest: Guest, number: int, ioeventfd: str) -> list[str]:
+def virtio_arguments(topics: list[str], number: int, ioeventfd: str,
+                     disk: object = "/guest/data") -> list[str]:
     """A file in RAM, and two cards on one of QEMU's own hubs, which spares them Linux's stack."""
     words = []
     modern = f"disable-legacy=on,ioeventfd={ioeventfd}"
-    if guest.has("disk"):
-        words += ["-drive", f"file=/guest/data,format=raw,readonly=on,aio=io_uring,if=none,"
+    if "disk" in topics:
+        words += ["-drive", f"file={disk},format=raw,readonly=on,aio=io_uring,if=none,"
                   f"id=disk{number}", "-device", f"virtio-blk-pci,drive=disk{number},{modern}"]
-    for card in [f"from{number}", f"to{number}"] if guest.has("network") else []:
+    for card in [f"from{number}", f"to{number}"] if "network" in topics else []:
         words += ["-netdev", f"hubport,id={card},hubid={number}",
                   "-device", f"virtio-net-pci,netdev={card},romfile=,{modern}"]
     return words
@@ -111,30 +112,39 @@ def qemu_arguments(guest: Guest) -> list[str]:
     words = ["-smp", str(guest.vcpus), "-m", str(guest.megabytes),
              *(linux if guest.is_linux else GRUB_DISK)]
     for number, ioeventfd in enumerate(IOEVENTFD):
-        words += virtio_arguments(guest, number, ioeventfd)
+        words += virtio_arguments(guest.cmdline.split(), number, ioeventfd)
     return words
 
 
-def boot_kvm(machine: Machine, mitigations: str, guest: Guest, options: dict[str, Any]) -> Console:
-    folder = TemporaryDirectory(prefix="ephor-bench-")
-    root = Root(Path(folder.name), "kvm")
+def kvm_root(folder: Path) -> Root:
+    root = Root(folder, "kvm")
     root.add_modules(MODULES, ["irqbypass", "kvm", "kvm-intel", "kvm-amd"])
     root.add_program(QEMU)
     for firmware in QEMU_FIRMWARE:
         root.add_in_place(Path(firmware))
-    root.add_guest(guest, f"{OUTSIDE} call={KVM_HC_VAPIC_POLL_IRQ} sets={len(IOEVENTFD)} "
-                          f"rounds={IO_ROUNDS} best")
-    (root.path / "guest/data").write_bytes(DISK)
-    (root.path / "arguments").write_text(f"set -- {shlex.join(qemu_arguments(guest))}\n")
+    return root
 
-    host = Guest(VMLINUZ, "console=ttyS0,115200 quiet", HOST_MEGABYTES + guest.megabytes,
+
+def boot_kvm_root(machine: Machine, folder: "TemporaryDirectory[str]", root: Root, words: str,
+                  guest_megabytes: int, options: dict[str, Any]) -> Console:
+    host = Guest(VMLINUZ, "console=ttyS0,115200 quiet", HOST_MEGABYTES + guest_megabytes,
                  initrd=make_initrd(root.path))
-    words = f"mitigations={mitigations} {'' if guest.is_linux else WORD_COPIES}"
     disc = linux_disc(Path(folder.name) / "kvm.iso", host, words)
     if machine.emulator == "bochs":
         # Linux needs some MSRs that Bochs lacks.
         options = {**options, "emulator_options": ["cpu: ignore_bad_msrs=1"]}
     return boot_disc(machine, folder, disc, host.megabytes, options)
+
+
+def boot_kvm(machine: Machine, mitigations: str, guest: Guest, options: dict[str, Any]) -> Console:
+    folder = TemporaryDirectory(prefix="ephor-bench-")
+    root = kvm_root(Path(folder.name))
+    root.add_guest(guest, f"{OUTSIDE} call={KVM_HC_VAPIC_POLL_IRQ} sets={len(IOEVENTFD)} "
+                          f"rounds={IO_ROUNDS} best")
+    (root.path / "guest/data").write_bytes(DISK)
+    (root.path / "guests").write_text(f"run_guest {shlex.join(qemu_arguments(guest))}\n")
+    words = f"mitigations={mitigations} {'' if guest.is_linux else WORD_COPIES}"
+    return boot_kvm_root(machine, folder, root, words, guest.megabytes, options)
 
 
 def xen_domain(guest: Guest) -> str:

@@ -42,6 +42,10 @@ COMPARED = [
     Row("mixed", "linux", "mixed workload, 1e6 instructions"),
     Row("boot_seconds", "linux", "emulator's time to /init", "{:.1f} s"),
     Row("mixed_seconds", "linux", "emulator's time for the workload", "{:.2f} s"),
+    Row("cyclictest_quiet_mean", "cyclictest", "cyclictest, quiet, mean"),
+    Row("cyclictest_quiet_max", "cyclictest", "cyclictest, quiet, worst"),
+    Row("cyclictest_mean", "cyclictest", "cyclictest, under load, mean"),
+    Row("cyclictest_max", "cyclictest", "cyclictest, under load, worst"),
 ]
 
 EPHOR_ONLY = [

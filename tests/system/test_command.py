@@ -115,6 +115,11 @@ def test_every_example_passes_check(tmp_path):
             # The gateway takes a download; test_gateway.py boots the real one.
             files = {"gateway.vmlinuz": VMLINUZ, "gateway.cpio": INITRD, **LINUX_FILES}
             path = write_config(tmp_path, path.read_text(), files)
+        elif path.parent.name == "realtime":
+            # Its kernel takes a download; the benchmark boots the real one.
+            files = {"vmlinuz-rt": VMLINUZ, "realtime.cpio": INITRD, "general.cpio": INITRD}
+            text = path.read_text().replace("../../build/guests/", "")
+            path = write_config(tmp_path, text, {**files, **LINUX_FILES})
         result = ephor("check", path)
         assert (result.returncode, result.stderr) == (0, "")
         assert result.stdout.startswith(f"{path}: ok")
