@@ -10,6 +10,7 @@
 #include "efi/options.h"
 #include "efi/verify.h"
 #include "ephor/boot.h"
+#include "lib/boot_options.h"
 #include "lib/format.h"
 #include "lib/string.h"
 
@@ -25,6 +26,9 @@ struct module {
     const char *name;
     bool is_image; /* if so, `name` is the image's path, still to be encoded */
 };
+
+/* Whoever can write to the pool could otherwise add a partition with any privilege. */
+#define SIGNED_OPTIONS " " BOOT_OPTION_KEEP "=off"
 
 struct modules {
     struct module list[MAX_MODULES];
@@ -185,7 +189,7 @@ static void begin_info(struct multiboot_info *info, const char *options,
 
 EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
 {
-    char command_line[ORIGIN_OPTION_SIZE + OPTIONS_SIZE];
+    char command_line[ORIGIN_OPTION_SIZE + sizeof(SIGNED_OPTIONS) + OPTIONS_SIZE];
     char options[OPTIONS_SIZE];
     struct origin origin;
     struct multiboot_image hypervisor;
@@ -221,7 +225,8 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
         firmware_say("the boot files are as they were signed");
 
     /* The user's options come last, since the last of two equal names wins. */
-    format(command_line, sizeof(command_line), "%s %s", origin.option, options);
+    format(command_line, sizeof(command_line), "%s%s %s", origin.option,
+           verify_is_required() ? SIGNED_OPTIONS : "", options);
     begin_info(&info, command_line, modules);
     multiboot_add_load_address(&info, base);
     handover_enter(&info, base + (uint32_t)hypervisor.entry_offset);

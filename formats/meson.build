@@ -3,6 +3,7 @@ subdir('unpack')
 subdir('qcow2')
 
 checksum_sources = files('checksum.c')
+contents_source = files('contents.c')
 frame_source = files('frame.c')
 gpt_partition_source = files('gpt_partition.c')
 gpt_sources = gpt_partition_source + files('crc32.c', 'gpt.c')

@@ -28,6 +28,7 @@
 #include "guest-loader/runtime/verdict.h"
 #include "guest-loader/runtime/wait.h"
 #include "guest-loader/screen/seat.h"
+#include "guest-loader/shell/keep.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/status.h"
 #include "guest-loader/snapshot/snapshots.h"
@@ -139,6 +140,7 @@ void loader_main(const struct ephor_boot_info *info)
     } else {
         domains_start();
         shell_init(system_configure());
+        keep_init();
         remote_init();
         usb_init();
     }

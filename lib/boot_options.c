@@ -34,6 +34,7 @@ struct boot_options boot_options_parse(const char *command_line)
         .medium = parse_option(command_line, BOOT_OPTION_MEDIUM),
         .selftest = read_selftest(parse_option(command_line, "selftest")),
         .iommu_off = parse_is_word(parse_option(command_line, "iommu"), "off"),
+        .keep_off = parse_is_word(parse_option(command_line, BOOT_OPTION_KEEP), "off"),
         .checkup = parse_has_word(command_line, BOOT_OPTION_CHECKUP),
     };
 }

@@ -6,8 +6,9 @@
 
 #include "lib/base.h"
 
-/* The programs that write a command line need these two names as well. */
+/* The programs that write a command line need these names as well. */
 #define BOOT_OPTION_CHECKUP "checkup"
+#define BOOT_OPTION_KEEP    "keep"
 #define BOOT_OPTION_MEDIUM  "medium"
 
 enum boot_selftest {
@@ -33,6 +34,7 @@ struct boot_options {
     const char *medium;
     enum boot_selftest selftest;
     bool iommu_off;
+    bool keep_off;
     bool checkup;
 };
 

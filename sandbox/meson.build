@@ -18,6 +18,7 @@ subdir('line')
 subdir('screen')
 subdir('status')
 subdir('remote')
+subdir('transfer')
 subdir('viewer')
 
 sandbox_runtime_sources = [files('runtime/program.c'), lib_bare_sources, stack_protector_source]

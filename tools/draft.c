@@ -82,11 +82,16 @@ static struct draft begin(const char *path, bool is_private)
     static bool has_handler;
     struct draft draft = {.path = path, .old = draft_hold_old(path), .is_private = is_private};
     const char *name;
+    mode_t mode;
 
     draft.target = follow_links(path);
     name = file_beside(draft.target, g_strdup_printf(".ephor-%d.new", getpid()));
-    draft.descriptor = open(name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
-                            draft.old < 0 && !is_private ? DEFFILEMODE : S_IRUSR | S_IWUSR);
+    mode = draft.old < 0 && !is_private ? DEFFILEMODE : S_IRUSR | S_IWUSR;
+    /* Not even SIGKILL leaves a file without a name behind. FAT and NFS have no such files. */
+    draft.descriptor = open(g_path_get_dirname(name), O_RDWR | O_TMPFILE | O_CLOEXEC, mode);
+    draft.is_nameless = draft.descriptor >= 0;
+    if (!draft.is_nameless)
+        draft.descriptor = open(name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, mode);
     if (draft.descriptor < 0)
         report_errno("write", path);
     draft_name = name;
@@ -94,6 +99,11 @@ static struct draft begin(const char *path, bool is_private)
         atexit(remove_draft);
     has_handler = true;
     return draft;
+}
+
+static const char *path_of(const struct draft *draft)
+{
+    return g_strdup_printf("/proc/self/fd/%d", draft->descriptor);
 }
 
 struct draft draft_begin(const char *path)
@@ -106,7 +116,7 @@ struct draft draft_begin_private(const char *path)
     static bool has_warned;
     struct draft draft = begin(path, true);
 
-    if (!has_warned && !file_is_private(draft_name)) {
+    if (!has_warned && !file_is_private(path_of(&draft))) {
         report("warning: the file system of %s lets other users read it", path);
         has_warned = true;
     }
@@ -143,6 +153,9 @@ void draft_commit(const struct draft *draft)
 {
     if (draft->old >= 0)
         take_rights(draft);
+    if (draft->is_nameless &&
+        linkat(AT_FDCWD, path_of(draft), AT_FDCWD, draft_name, AT_SYMLINK_FOLLOW) != 0)
+        report_errno("write", draft->path);
     if (fsync(draft->descriptor) != 0 || close(draft->descriptor) != 0)
         report_errno("write", draft->path);
     require_same_old(draft);

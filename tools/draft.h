@@ -10,6 +10,7 @@ struct draft {
     int descriptor;
     int old; /* the file that it will replace, for the caller to judge; or -1 */
     bool is_private;
+    bool is_nameless;
 };
 
 /*

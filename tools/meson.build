@@ -7,7 +7,8 @@ foreach name : ['json-glib-1.0', 'libdw', 'libelf', 'libpng', 'libvncserver']
   remote_libraries += dependency(name, include_type: 'system')
 endforeach
 
-remote_tool_sources = filter_source + files(
+remote_tool_sources = filter_source + contents_source + units_source + files(
+  'qcow2_file.c', 'remote/transfer.c',
   'remote/apply.c', 'remote/metrics.c', 'remote/plan.c', 'remote/query.c', 'remote/steps.c',
   'remote/dump.c', 'remote/profile.c', 'remote/records.c', 'remote/symbols.c',
   'core/core.c', 'core/headers.c', 'core/mappings.c', 'core/vmcoreinfo.c',

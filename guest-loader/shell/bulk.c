@@ -32,8 +32,7 @@ static bool await_client(uint64_t since)
     return shell_await_keys();
 }
 
-/* A command that is cancelled stops even if it never has to wait. */
-static bool goes_on(void)
+bool bulk_goes_on(void)
 {
     if (caller_current->turn.is_cancelled || caller_current->terminal->problem)
         return await_client(clock_now());
@@ -56,7 +55,7 @@ bool bulk_read(void *bytes, size_t size)
         backlog_drop(&terminal->input, piece);
         clock_wake_now();
     }
-    return goes_on();
+    return bulk_goes_on();
 }
 
 bool bulk_write(const void *bytes, size_t size)
@@ -70,5 +69,5 @@ bool bulk_write(const void *bytes, size_t size)
         terminal_write_serial((const char *)bytes + done, piece);
         clock_wake_now();
     }
-    return goes_on();
+    return bulk_goes_on();
 }

@@ -15,3 +15,6 @@ MUST_CHECK bool bulk_begin(void);
 /* Each moves exactly `size` bytes. The command ends only after its client has all that it wrote. */
 MUST_CHECK bool bulk_read(void *bytes, size_t size);
 MUST_CHECK bool bulk_write(const void *bytes, size_t size);
+
+/* For long work between two of those. */
+MUST_CHECK bool bulk_goes_on(void);

@@ -78,6 +78,18 @@ void command_set(const struct call *call);
 /* Checks a new partition against the others, and defines it. NULL after an error message. */
 struct partition *command_define(const struct config_partition *config);
 
+/* Reads and checks a new partition's lines, and prints nothing. Define it before any wait. */
+MUST_CHECK bool command_read_lines(struct config_partition *config, const char *name, char *lines,
+                                   struct config_error *error);
+
+/* transfer.c */
+void command_upload(const struct call *call);
+void command_download(const struct call *call);
+
+/* keep.c */
+void command_keep(const struct call *call);
+void command_kept(const struct call *call);
+
 /* screen.c */
 void command_screen(const struct call *call);
 void command_screenshot(const struct call *call);

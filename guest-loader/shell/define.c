@@ -1,4 +1,5 @@
 /* The commands that add, change and remove the definition of a partition. */
+#include "config/text.h"
 #include "guest-loader/config/reader.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/tty.h"
@@ -19,25 +20,28 @@
 #include "lib/string.h"
 #include "lib/units.h"
 
-/* More than the longest definition takes, with all its modules. */
-#define MAX_DEFINITION_SIZE (256 * KIB)
-
 /* `itself` is the partition that `config` is a copy of, or NULL. */
-static bool fits_beside_others(const struct config_partition *config,
-                               const struct partition *itself)
+static bool check_beside_others(const struct config_partition *config,
+                                const struct partition *itself, struct config_error *error)
 {
-    struct config_error error;
-
     for (struct partition *other = partition_list; other; other = other->next) {
         if (other == itself)
             continue;
         /* CPUs and disks are checked again at each start, so a stopped partition holds none. */
         if (partition_is_at_rest(other)
-                ? !config_partition_check_claims(config, &other->config, &error)
-                : !config_partition_check_beside(config, &other->config, &error))
-            return command_fail("%s", error.text);
+                ? !config_partition_check_claims(config, &other->config, error)
+                : !config_partition_check_beside(config, &other->config, error))
+            return false;
     }
-    return order_check(config, &error) || command_fail("%s", error.text);
+    return order_check(config, error);
+}
+
+static bool fits_beside_others(const struct config_partition *config,
+                               const struct partition *itself)
+{
+    struct config_error error;
+
+    return check_beside_others(config, itself, &error) || command_fail("%s", error.text);
 }
 
 /* A definition may go on naming a partition that has been destroyed. `old` is NULL for a new one.
@@ -61,22 +65,32 @@ static bool names_exist(const struct config_partition *config, const struct conf
     return true;
 }
 
+static bool check_machine(const struct config_partition *config, struct config_error *error)
+{
+    return system_admits(config, error) && links_check(config, error) &&
+           builder_check(config, error);
+}
+
 static bool suits_machine(const struct config_partition *config)
 {
     struct config_error error;
 
-    return (system_admits(config, &error) && links_check(config, &error) &&
-            builder_check(config, &error)) ||
-           command_fail("%s", error.text);
+    return check_machine(config, &error) || command_fail("%s", error.text);
+}
+
+static bool check_room(const struct config_partition *config, struct config_error *error)
+{
+    if (partition_named(config->name))
+        return text_fail(error, "a partition named \"%s\" already exists", config->name);
+    return partition_count() < CONFIG_MAX_PARTITIONS ||
+           text_fail(error, "there can be at most %u partitions", CONFIG_MAX_PARTITIONS);
 }
 
 static bool has_room_for(const struct config_partition *config)
 {
-    if (partition_named(config->name))
-        return command_fail("a partition named \"%s\" already exists", config->name);
-    if (partition_count() >= CONFIG_MAX_PARTITIONS)
-        return command_fail("there can be at most %u partitions", CONFIG_MAX_PARTITIONS);
-    return true;
+    struct config_error error;
+
+    return check_room(config, &error) || command_fail("%s", error.text);
 }
 
 static bool read_definition(struct config_partition *config, const struct call *call)
@@ -264,19 +278,27 @@ void command_set(const struct call *call)
     change_partition(call, NULL);
 }
 
+/* A definition with a program differs from a blank one in more than the live keys. */
+bool command_read_lines(struct config_partition *config, const char *name, char *lines,
+                        struct config_error *error)
+{
+    return config_partition_init(config, name, error) &&
+           reader_define(config, lines, error) == READER_NEEDS_RESTART &&
+           check_machine(config, error) && check_room(config, error) &&
+           check_beside_others(config, NULL, error);
+}
+
 static void define_new(const char *name, char *lines)
 {
     struct config_partition config;
     struct partition *partition;
     struct config_error error;
 
-    /* A definition with a program differs from a blank one in more than the live keys. */
-    if (!config_partition_init(&config, name, &error) ||
-        reader_define(&config, lines, &error) != READER_NEEDS_RESTART) {
+    if (!command_read_lines(&config, name, lines, &error)) {
         command_fail("%s", error.text);
         return;
     }
-    partition = suits_machine(&config) ? command_define(&config) : NULL;
+    partition = command_define(&config);
     if (!partition)
         return;
     tty_tell(partition->tty, "created");
@@ -286,7 +308,7 @@ static void define_new(const char *name, char *lines)
 /* It may name partitions that do not exist yet, so that any of a file's can be defined first. */
 void command_define_from_input(const struct call *call)
 {
-    char *lines = input_read_all(MAX_DEFINITION_SIZE);
+    char *lines = input_read_all(READER_MAX_LINES_SIZE);
 
     if (lines && call->partition)
         change_partition(call, lines);

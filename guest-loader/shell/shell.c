@@ -8,6 +8,7 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/shell/commands.h"
+#include "guest-loader/shell/keep.h"
 #include "guest-loader/shell/line.h"
 #include "guest-loader/system/system.h"
 #include "lib/keys.h"
@@ -204,7 +205,7 @@ static bool is_booting(const struct partition *partition)
 
 static void poll_booting(void)
 {
-    bool booting = false;
+    bool booting = keep_is_loading();
 
     for (struct partition *partition = partition_list; partition; partition = partition->next)
         booting |= is_booting(partition);

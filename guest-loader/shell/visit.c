@@ -6,6 +6,7 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/memory.h"
 #include "guest-loader/shell/commands.h"
+#include "guest-loader/shell/keep.h"
 #include "guest-loader/shell/shell.h"
 #include "lib/keys.h"
 #include "lib/string.h"
@@ -150,9 +151,10 @@ void visit_leave(struct visit *visit)
     clock_wake_now();
 }
 
+/* A client that comes early sees the kept partitions like those of ephor.conf: already there. */
 void visit_poll(void)
 {
-    for (struct visit *visit = visits; visit; visit = visit->next) {
+    for (struct visit *visit = visits; visit && !keep_is_loading(); visit = visit->next) {
         if (visit->is_free)
             continue;
         if (fiber_is_running(&visit->fiber)) {

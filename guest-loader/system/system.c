@@ -27,6 +27,7 @@
 #include "guest-loader/runtime/wait.h"
 #include "guest-loader/snapshot/snapshots.h"
 #include "guest-loader/uplink/uplink.h"
+#include "lib/string.h"
 
 /*
  * The chipset latches a press of the button, and a UART buffers its bytes, so slow polling is
@@ -44,6 +45,7 @@ struct seen {
 static uint64_t next_look;
 static enum system_request request;
 static enum config_on_idle on_idle;
+static char (*file_names)[CONFIG_MAX_NAME + 1]; /* of system_config's partitions */
 
 struct config system_config = {.mitigations = true};
 
@@ -122,11 +124,21 @@ static bool keep_system(struct config *config, struct config_error *error)
 {
     char *texts = memory_allocate(texts_move_system(config, NULL) + 1);
 
-    if (!texts)
+    file_names = memory_allocate(config->partition_count * sizeof(*file_names) + 1);
+    if (!texts || !file_names)
         return text_fail(error, "%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
     texts_move_system(config, texts);
     system_config = *config;
     return true;
+}
+
+bool system_file_defines(const char *name)
+{
+    for (unsigned i = 0; i < system_config.partition_count; i++) {
+        if (config_same_word(file_names[i], name))
+            return true;
+    }
+    return false;
 }
 
 bool system_admits(const struct config_partition *config, struct config_error *error)
@@ -162,6 +174,7 @@ static struct partition *apply(const struct config *config)
             tell_of_failure(&error);
             break;
         }
+        memcpy(file_names[i], partition.name, sizeof(*file_names));
         add_partition(&partition, &seen);
         wait_keep_up();
     }

@@ -9,6 +9,9 @@ extern struct config system_config;
 /* Defines the partitions and asks for their start. Returns the one with the keyboard, or NULL. */
 struct partition *system_configure(void);
 
+/* Whether ephor.conf had a section for this partition, sound or not. */
+bool system_file_defines(const char *name);
+
 /* Checks that a new partition uses nothing that [system] has set aside. */
 MUST_CHECK bool system_admits(const struct config_partition *config, struct config_error *error);
 

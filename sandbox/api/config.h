@@ -10,6 +10,9 @@
 #define READER_MAX_ROOM   (32 * MIB)
 #define READER_WORDS_SIZE (16 * KIB)
 
+/* More than the lines of the longest definition take, with all its modules. */
+#define READER_MAX_LINES_SIZE (256 * KIB)
+
 #define READER_MAX_SETTINGS 256 /* more than a partition has values */
 
 /* How much longer a definition's printed values can be than its strings. */
@@ -24,6 +27,7 @@ enum reader_request {
     READER_CREATE, /* `partition` starts with the defaults; its texts end up in `room` */
     READER_SET,    /* `partition` starts as it is defined; likewise */
     READER_DEFINE, /* likewise, but the one word is a section's lines, and replaces every key */
+    READER_PRINT,  /* words `partition` as such lines, behind `room_used` */
     READER_DISC,   /* reads one word into the first of its disks */
     READER_SIZE,   /* reads one word into the `memory` of `partition` */
     READER_VOLUME_SIZE, /* likewise */

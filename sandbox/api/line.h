@@ -32,6 +32,7 @@ enum command_operands {
     TAKES_PARTITION_AND_COPY,
     TAKES_SNAPSHOT,
     TAKES_VOLUME_WORDS,
+    TAKES_VOLUME,
     TAKES_NAME, /* of a partition that may exist */
     TAKES_NAME_AND_KEYS,
     TAKES_SECONDS,

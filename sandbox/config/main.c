@@ -111,6 +111,8 @@ uint32_t program_serve(unsigned request, void *data)
     case READER_SET:
     case READER_DEFINE:
         return change(partition, settings, request == READER_DEFINE, &exchange->error);
+    case READER_PRINT:
+        return settings_print(partition, settings, &exchange->error);
     case READER_DISC:
         return storage_read_disc(&partition->disks[0],
                                  &(struct setting){"DISK", settings.words, &exchange->error});

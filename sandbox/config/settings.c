@@ -212,3 +212,20 @@ bool settings_need_restart(const struct config_partition *old, const struct conf
     }
     return length > 0;
 }
+
+bool settings_print(const struct config_partition *partition, struct settings settings,
+                    struct config_error *error)
+{
+    static struct config_value value;
+    size_t used = settings.room_used;
+
+    for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++) {
+        for (unsigned index = 0; print_partition_value(&value, partition, key, index); index++) {
+            used += format(settings.words + used, settings.room_size - used, "%s = %s\n",
+                           config_key_name(key), value.text);
+            if (used + 1 >= settings.room_size)
+                return text_fail(error, "the definition is too long");
+        }
+    }
+    return true;
+}

@@ -26,3 +26,7 @@ MUST_CHECK bool settings_replace(struct config_partition *partition, struct sett
 /* Whether a change needs a restart. If so, `keys` lists those that are to blame. */
 bool settings_need_restart(const struct config_partition *old, const struct config_partition *new,
                            struct config_error *keys);
+
+/* Writes the lines from which settings_replace() makes the same definition, behind `room_used`. */
+MUST_CHECK bool settings_print(const struct config_partition *partition, struct settings settings,
+                               struct config_error *error);

@@ -141,6 +141,7 @@ fuzz_targets = {
     'helpers': fake_job + config_sources + ram_source,
   },
   'store': {'runs': 2000, 'code': store_sources},
+  'transfer': {'runs': 300, 'code': transfer_sources + inflate_zstd_sources},
   'uart': {'runs': 2000, 'code': files(devices / 'uart.c')},
   'unpack': {
     'runs': 2000,

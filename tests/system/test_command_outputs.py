@@ -158,8 +158,9 @@ def syncs(folder, *arguments):
     log = folder / "strace.log"
     subprocess.run(["strace", "-y", "-e", "trace=fsync,/^rename", "-o", log, EPHOR, *arguments],
                    check=True, capture_output=True, stdin=subprocess.DEVNULL, timeout=300)
-    calls = re.findall(r'(?m)^(fsync|rename).*[<"](.*?)[>"]\) += 0', log.read_text())
-    return [(call, re.sub(r"-\d+\.new", "", os.path.relpath(path, folder))) for call, path in calls]
+    calls = re.findall(r'(?m)^(fsync|rename).*[<"](.*?)[>"](?:\(deleted\))?\) += 0', log.read_text())
+    return [(call, re.sub(r"(\.ephor-\d+\.new|#\d+( \(deleted\))?)$", ".ephor",
+                          os.path.relpath(path, folder))) for call, path in calls]
 
 
 def test_a_file_is_synced_before_it_gets_its_name_and_its_folder_after(tmp_path):

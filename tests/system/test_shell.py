@@ -8,10 +8,10 @@ from harness import (QEMU, SHELL_PROMPT, TINY_KEYS, await_line, boot_small, crea
                      free_memory, query, small_partition, states, stats_of)
 
 COMMANDS = ("help list start stop shutdown restart pause resume console screen screenshot pixels "
-            "keys create destroy set define config balloon insert eject "
+            "keys create destroy set define config keep kept balloon insert eject "
             "save suspend restore clone snapshots forget volumes volume stats top log events info "
             "store nets crash regs x walk vmcs vmcb interrupts timers nmi sysrq trace dump samples "
-            "gdb disks pci exit poweroff reboot").split()
+            "gdb disks upload download pci exit poweroff reboot").split()
 TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}"
 CONFIG = (small_partition("alpha", "tiny", "hello idle", weight=50) +
           small_partition("asleep", "tiny", "idle", autostart="no"))

@@ -12,6 +12,7 @@ static const struct own_command own_commands[] = {
     {"apply", apply_command},           {"dump", dump_command},
     {"metrics", metrics_command},       {"profile", profile_command},
     {"screenshot", screenshot_command}, {"vnc", vnc_command},
+    {"download", download_command},     {"upload", upload_command},
 };
 
 enum remote_status remote_main(const struct options *options)

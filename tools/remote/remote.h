@@ -17,6 +17,8 @@ enum remote_status from_ssh(const char *target);
 /* The commands that run on this computer. `words` follow the command's name, and end with NULL. */
 enum remote_status apply_command(const char *target, char **words);
 enum remote_status dump_command(const char *target, char **words);
+enum remote_status download_command(const char *target, char **words);
+enum remote_status upload_command(const char *target, char **words);
 enum remote_status metrics_command(const char *target, char **words);
 enum remote_status profile_command(const char *target, char **words);
 enum remote_status screenshot_command(const char *target, char **words);
