@@ -33,7 +33,7 @@ static uint32_t add_slices(uint32_t remainder, const uint8_t bytes[SLICES])
 
 #pragma GCC unroll 8
     for (unsigned i = 0; i < SLICES; i++) {
-        uint8_t carried = i < sizeof(remainder) ? (uint8_t)(remainder >> 8 * i) : 0;
+        uint8_t carried = (uint8_t)(i < sizeof(remainder) ? remainder >> 8 * i : 0);
 
         sum ^= tables[SLICES - 1 - i][bytes[i] ^ carried];
     }

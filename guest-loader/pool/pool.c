@@ -241,6 +241,15 @@ static bool grow_named(struct pool_volume *volume, uint64_t room, pool_progress_
     return done;
 }
 
+static bool grow_unnamed(struct pool_volume *volume, uint64_t room, pool_progress_fn *progress,
+                         struct config_error *error)
+{
+    if (!extend(volume, room, room, progress, error))
+        return false;
+    volume->room = max_u64(volume->room, room);
+    return true;
+}
+
 bool pool_grow_slowly(struct pool_volume *volume, uint64_t room, pool_progress_fn *progress,
                       struct config_error *error)
 {
@@ -248,10 +257,7 @@ bool pool_grow_slowly(struct pool_volume *volume, uint64_t room, pool_progress_f
         return true;
     if (volume->record.name[0])
         return grow_named(volume, align_up(room, POOL_EXTENT), progress, error);
-    if (!extend(volume, room, room, progress, error))
-        return false;
-    volume->room = room;
-    return true;
+    return grow_unnamed(volume, room, progress, error);
 }
 
 bool pool_grow(struct pool_volume *volume, uint64_t room, struct config_error *error)
@@ -282,7 +288,7 @@ static bool finish_new_volumes(struct config_error *error)
         if (volume->record.name[0] || !volume->draft.name[0])
             continue;
         volume->keeps = min_u64(volume->keeps, align_up(max_u64(volume->room, 1), POOL_EXTENT));
-        if (!pool_grow(volume, volume->keeps, error))
+        if (!grow_unnamed(volume, volume->keeps, NULL, error))
             return false;
         volume->draft.time = clock_wall_ns() / NS_PER_SECOND;
         random_unique(volume->draft.id, POOL_ID_SIZE, clock_wall_ns());

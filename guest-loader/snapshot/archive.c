@@ -7,6 +7,7 @@
 
 extern const struct sandbox_program archive_program;
 
+const struct archive_stand_in *archive_stand_in;
 struct snapshot *archive_list;
 uint64_t archive_free_bytes;
 
@@ -91,6 +92,8 @@ bool archive_ask(enum archive_request request, const struct snapshot_summary *su
 {
     const char *problem;
 
+    if (archive_stand_in)
+        return archive_stand_in->ask(request, subject);
     may_write = request >= ARCHIVE_BEGIN;
     if (may_write && disk_geometry(io.disk).readonly)
         return job_fail(ARCHIVE_DISK " is on no drive, but only a boot module");
@@ -104,6 +107,8 @@ bool archive_ask(enum archive_request request, const struct snapshot_summary *su
 
 bool archive_open(const struct config_disk *config)
 {
+    if (archive_stand_in)
+        return archive_stand_in->open();
     if (io.disk)
         return true;
     if (!chunk_io_open(&io, config, "[system]"))
@@ -117,6 +122,8 @@ bool archive_open(const struct config_disk *config)
 
 void archive_close(void)
 {
+    if (archive_stand_in)
+        archive_stand_in->close();
     chunk_io_close(&io);
     sandbox_close(&box);
 }
@@ -133,6 +140,8 @@ static uint64_t locate(uint64_t index)
 
 bool archive_read(uint64_t index, void *to)
 {
+    if (archive_stand_in)
+        return archive_stand_in->read(index, to);
     if (!locate(index))
         return job_fail("the directory of " ARCHIVE_DISK " is damaged");
     return read_chunk(locate(index), to) || job_fail("cannot read " ARCHIVE_DISK);
@@ -140,6 +149,8 @@ bool archive_read(uint64_t index, void *to)
 
 bool archive_write(uint64_t index, const void *from)
 {
+    if (archive_stand_in)
+        return archive_stand_in->write(index, from);
     if (!locate(index))
         return job_fail(ARCHIVE_DISK " is full");
     return chunk_io_write(&io, locate(index), from) || job_fail("cannot write to " ARCHIVE_DISK);

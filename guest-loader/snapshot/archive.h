@@ -7,6 +7,18 @@
 #include "config/config.h"
 #include "guest-loader/snapshot/ram_snapshot.h"
 
+/* Keeps snapshots somewhere else. Each member does what the function of its name below does. */
+struct archive_stand_in {
+    bool (*open)(void);
+    void (*close)(void);
+    bool (*ask)(enum archive_request request, const struct snapshot_summary *subject);
+    bool (*read)(uint64_t index, void *to);
+    bool (*write)(uint64_t index, const void *from);
+};
+
+/* Takes the disk's place, unless it is NULL. Set it only at start-up. */
+extern const struct archive_stand_in *archive_stand_in;
+
 /* What the directory said when it was last read or written. */
 extern struct snapshot *archive_list;
 extern uint64_t archive_free_bytes;

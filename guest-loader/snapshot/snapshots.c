@@ -13,6 +13,7 @@
 #include "guest-loader/snapshot/freeze.h"
 #include "guest-loader/snapshot/job.h"
 #include "guest-loader/snapshot/restore.h"
+#include "guest-loader/snapshot/shelf.h"
 #include "guest-loader/snapshot/store_image.h"
 #include "lib/format.h"
 #include "lib/units.h"
@@ -23,9 +24,14 @@ static const struct config_disk *set_aside; /* or NULL */
 /* The directory has been read, or reading it has failed. */
 static bool knows_disk;
 
-void snapshots_configure(const struct config_disk *disk)
+void snapshots_configure(const struct config *config)
 {
-    set_aside = disk;
+    if (config->snapshots.name) {
+        set_aside = &config->snapshots;
+    } else if (config->pool.name) {
+        set_aside = &config->pool;
+        archive_stand_in = &shelf;
+    }
 }
 
 /* A restore cannot turn back what the partition shares with others. */

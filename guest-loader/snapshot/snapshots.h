@@ -10,8 +10,8 @@
 #include "guest-loader/partition/partition.h"
 #include "guest-loader/snapshot/ram_snapshot.h"
 
-/* Call once, if [system] has `snapshots`. `disk` must stay valid for good. */
-void snapshots_configure(const struct config_disk *disk);
+/* Call once. `config` must stay valid for good. */
+void snapshots_configure(const struct config *config);
 
 /*
  * A start would change a suspended partition's persistent disks, and so spoil its snapshot.

@@ -163,8 +163,7 @@ static struct partition *apply(const struct config *config)
     on_idle = config->on_idle;
     features_defend(config->mitigations);
     session_init(config->gdb_port);
-    if (config->snapshots.name)
-        snapshots_configure(&config->snapshots);
+    snapshots_configure(config);
     if (config->pool.name)
         pool_configure(&config->pool);
     regions_create(&config->regions);

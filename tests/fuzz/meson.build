@@ -90,6 +90,7 @@ fuzz_targets = {
   },
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
   'kernel': {'runs': 30000, 'code': formats_sources},
+  'pool': {'runs': 3000, 'code': pool_code, 'helpers': pool_disk},
   'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},
   'legacy': {
     'runs': 1000,

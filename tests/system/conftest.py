@@ -21,7 +21,7 @@ SLOW_ON_BOCHS_AMD = SLOW_ON_BOCHS | {f"test_{name}" for name in [
     "bios", "boot_media", "config_sandbox", "console", "debug", "display", "gdb", "ide",
     "isolation", "lacon_link", "linux", "memory", "model_isolation", "network", "paravirt", "ports",
     "realtime", "schedule", "snapshots", "uplink", "virtio",
-    "keep", "keep_a_box", "transfer",
+    "keep", "keep_a_box", "pool", "transfer",
 ]}
 SLOW_FILES = {BOCHS_INTEL.name: SLOW_ON_BOCHS, BOCHS_AMD.name: SLOW_ON_BOCHS_AMD}
 

@@ -38,8 +38,10 @@ REACH = {
     "guest-loader/debug/stub.c": r".*:(queue_output|terminal_write_serial)",
     "guest-loader/disk/queue.c": r"drivers/.*:(?!probe)|guest-loader/usb/|.*:tell_user",
     "guest-loader/disk/image.c": r".*:(read_layer|move_volume)",
+    "guest-loader/disk/catalog.c": DRIVERS + r"|.*:open_pool",
     "guest-loader/disk/": DRIVERS,
     "guest-loader/partition/lifecycle.c": r"guest-loader/snapshot/snapshots",
+    "guest-loader/pool/": r".*:(show_progress|goes_on)",
     "guest-loader/remote/channel.c": r"guest-loader/remote/",
     "guest-loader/runtime/wait.c":
         r"guest-loader/(disk/drives|uplink/uplink|usb/usb).*:(plan|serve(?!_call))",
@@ -48,6 +50,7 @@ REACH = {
     "guest-loader/shell/commands.c": r".*:command_",
     "guest-loader/shell/control.c": r".*:system_(power_off|reboot)",
     "sandbox/line/editor.c": r".*:terminal_write",
+    "guest-loader/snapshot/archive.c": r"guest-loader/snapshot/shelf",
     "guest-loader/snapshot/job.c": r"guest-loader/(snapshot/|shell/snapshots.c:(?!command_))",
     "guest-loader/store/": r"guest-loader/partition/home",
     "guest-loader/uplink/": r"drivers/net/",

@@ -2,16 +2,19 @@
 
 import re
 import struct
+import subprocess
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Mapping, Sequence
 
 from .console import Console
-from .partitions import await_shell, query
+from .disks import Script
+from .partitions import await_line, await_shell, query
 from .sizes import MIB
 
 AREA = 4096
+ONLY_LEAKS = 3  # the status of `qemu-img check`
 SYSTEM = "[system]\npool = pool.img\n"
 
 # What a disk held before it became a pool. No volume may ever show it.
@@ -83,10 +86,11 @@ def write_metadata(path: Path, text: str, head: int = MIB) -> None:
                    .ljust(AREA, b"\0") + struct.pack("<I", crc(area)) + area + data)
 
 
-def describe_volume(number: int, name: str, size: int, runs: Sequence[tuple[int, int]]) -> str:
-    """A raw volume. Each run is its first extent and their number."""
+def describe_volume(number: int, name: str, size: int, runs: Sequence[tuple[int, int]],
+                    form: str = "raw") -> str:
+    """Each run is its first extent and their number."""
     text = (f'{name} {{\nid = "{number:032}"\nstatus = ["READ", "WRITE", "VISIBLE"]\n'
-            f'tags = ["ephor.size={size}"]\nsegment_count = {len(runs)}\n')
+            f'tags = ["ephor.size={size}", "ephor.format={form}"]\nsegment_count = {len(runs)}\n')
     start = 0
     for index, (first, count) in enumerate(runs, 1):
         text += (f'segment{index} {{\nstart_extent = {start}\nextent_count = {count}\n'
@@ -110,24 +114,55 @@ def blank_file(path: Path, size: int) -> Path:
     return path
 
 
-def make_pool(path: Path, size: int, files: Mapping[str, bytes] = {}) -> Path:
+def make_pool(path: Path, size: int, files: Mapping[str, bytes] = {},
+              thin: Mapping[str, int] = {}) -> Path:
     """
     A pool whose free extents are all DIRT. Each file is a raw volume, with its extents in reverse
-    order, so that any transfer across the end of one must be split.
+    order, so that any transfer across the end of one must be split. `thin` gives the sizes of
+    empty thin volumes, which qemu-img makes.
     """
     disk = bytearray(DIRT * size)
-    volumes, used = "", 0
+    volumes, used, files = "", 0, dict(files)
+    for name, thin_size in thin.items():
+        subprocess.run(["qemu-img", "create", "-qf", "qcow2", path, str(thin_size)], check=True)
+        files[name] = path.read_bytes()
     for number, (name, data) in enumerate(files.items()):
         count = -(-len(data) // MIB)
         extents = range(used + count - 1, used - 1, -1)
         for index, extent in enumerate(extents):
             disk[(1 + extent) * MIB:(2 + extent) * MIB] = (
                 data[index * MIB:(index + 1) * MIB].ljust(MIB, b"\0"))
-        volumes += describe_volume(number, name, len(data), [(extent, 1) for extent in extents])
+        volumes += describe_volume(number, name, thin.get(name, len(data)),
+                                   [(extent, 1) for extent in extents],
+                                   "qcow2" if name in thin else "raw")
         used += count
     path.write_bytes(disk)
     write_metadata(path, describe_pool(size, volumes))
     return path
+
+
+def export(disk: Any, folder: Path) -> dict[str, bytes]:
+    """
+    What a guest would see in each of the user's volumes, as qemu-img reads them. No volume may
+    have DIRT, or any fault but leaked clusters.
+    """
+    found, contents = read_volumes(disk), {}
+    for name, volume in found.items():
+        contents[name] = volume.read(disk)
+        assert DIRT * 512 not in contents[name], f"{name} shows what was on the disk before"
+        (folder / name).write_bytes(contents[name])
+    for name, volume in found.items():
+        if volume.tags.get("format") == "qcow2":
+            check = subprocess.run(["qemu-img", "check", "-f", "qcow2", folder / name],
+                                   capture_output=True, text=True)
+            assert check.returncode in (0, ONLY_LEAKS), f"{name}: {check.stdout}{check.stderr}"
+        if volume.tags.get("format") == "qcow2" and not name.startswith("_"):
+            subprocess.run(["qemu-img", "convert", "-f", "qcow2", folder / name, folder / "_out"],
+                           check=True)
+            contents[name] = (folder / "_out").read_bytes()
+    sizes = {name: int(volume.tags.get("size", len(contents[name])))
+             for name, volume in found.items() if not name.startswith("_")}
+    return {name: contents[name][:size].ljust(size, b"\0") for name, size in sizes.items()}
 
 
 def volumes(console: Console) -> dict[str, Any]:
@@ -138,5 +173,19 @@ def change(console: Console, command: str) -> str:
     """Runs a command that must succeed."""
     await_shell(console)
     answer = console.shell(command)
-    assert "error" not in answer, answer
+    assert "error: " not in answer, answer
     return answer
+
+
+def run_script(console: Console, name: str, script: Script, *disks: str) -> None:
+    """Runs the kernel "disk" in a new partition, which stays only if the script ends by waiting."""
+    await_shell(console)
+    start = len(console.raw_log)
+    keys = "".join(f' disk="{disk}"' for disk in disks)
+    answer = console.shell(f'create {name} kernel=disk memory=4M cmdline="{script.words}"{keys}')
+    assert "error: " not in answer, answer
+    if script.words.endswith("wait"):
+        await_line(console, rf"\[{name}\] waiting", start)
+    else:
+        script.check(console, name, start)
+        change(console, f"destroy {name}")
