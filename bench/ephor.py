@@ -10,6 +10,7 @@ from tests.system.harness import (Console, Files, Machine, await_line, boot_smal
 from tests.system.harness.devices import IOMMUS, devices
 
 from .guests import DISK, SMALL_KERNEL, TIMEOUT, Guest, boot_disc
+from .migration import measure_migration
 from .rows import Figures
 from .snapshots import measure_snapshots
 
@@ -152,4 +153,5 @@ EPHOR_SUITES: dict[str, Callable[[Machine, str], Figures]] = {
     "exclusive": measure_exclusive,
     "device": measure_device,
     "snapshots": measure_snapshots,
+    "migration": measure_migration,
 }

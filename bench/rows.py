@@ -63,6 +63,8 @@ EPHOR_ONLY = [
     Row("device_latency_amd", "device", "device interrupt to handler, AMD-Vi"),
     Row("save", "snapshots", "saving Linux at its prompt, 1e6 instructions"),
     Row("restore", "snapshots", "restoring it, 1e6 instructions"),
+    Row("stop", "migration", "a migration's stop, 1e6 instructions", "{:.1f}"),
+    Row("stop_bytes", "migration", "sent meanwhile", "{:.0f} KiB"),
 ]
 
 ROWS = COMPARED + EPHOR_ONLY

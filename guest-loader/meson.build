@@ -5,6 +5,7 @@ subdir('console')
 subdir('debug')
 subdir('disk')
 subdir('inspect')
+subdir('migration')
 subdir('model')
 subdir('net')
 subdir('partition')
@@ -36,6 +37,7 @@ loader_sources = [
   disk_sources,
   filter_source,
   inspect_sources,
+  migration_sources,
   net_sources,
   partition_sources,
   pci_bus_sources,

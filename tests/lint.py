@@ -47,7 +47,8 @@ INNER_LAYERS = {
     ),
     "guest-loader/": (
         "runtime", "random", "sandbox", "config", "console", "inspect", "net", "store", "assign",
-        "uplink", "usb", "disk", "pool", "model", "partition", "snapshot", "debug", "screen",
+        "uplink", "usb", "disk", "pool", "model", "partition", "snapshot", "migration",
+        "debug", "screen",
         "system", "shell", "remote", "checkup",
     ),
 }

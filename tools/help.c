@@ -33,6 +33,7 @@ static const char introduction[] =
     "    download NAME FILE [--format raw|qcow2]\n"
     "                               save a volume as a new file\n"
     "    metrics                    print its figures for Prometheus\n"
+    "    migrate NAME TARGET        move a running guest to another machine\n"
     "    profile NAME [ELF] [--samples N] [--rate HZ] [--offset BYTES]\n"
     "                               print where a guest spends its time, as folded stacks\n"
     "    screenshot NAME FILE.png   save a guest's screen\n"

@@ -9,6 +9,7 @@ endforeach
 
 remote_tool_sources = filter_source + contents_source + units_source + files(
   'qcow2_file.c', 'remote/transfer.c',
+  'remote/definition.c', 'remote/migrate.c', 'remote/splice.c',
   'remote/apply.c', 'remote/metrics.c', 'remote/plan.c', 'remote/query.c', 'remote/steps.c',
   'remote/dump.c', 'remote/profile.c', 'remote/records.c', 'remote/symbols.c',
   'core/core.c', 'core/headers.c', 'core/mappings.c', 'core/vmcoreinfo.c',

@@ -1,5 +1,5 @@
 /* The transfers of a disk. disk_start() checks that each lies inside the disk. */
-#include "guest-loader/disk/disk_state.h"
+#include "guest-loader/disk/changes.h"
 #include "lib/atomic.h"
 #include "lib/bounds.h"
 #include "lib/string.h"
@@ -212,6 +212,7 @@ static void write_through(struct disk_transfer *transfer)
 static void start_write(struct disk_transfer *transfer)
 {
     struct disk *disk = transfer->disk;
+    struct disk_changes *changes;
 
     if (disk->mode == CONFIG_DISK_VOLATILE) {
         store(transfer);
@@ -220,6 +221,9 @@ static void start_write(struct disk_transfer *transfer)
     } else {
         finish(transfer, DISK_FAILED);
     }
+    changes = atomic_get(&disk->changes);
+    if (unlikely(changes))
+        changes_note(changes, transfer);
 }
 
 static void start_flush(struct disk_transfer *transfer)

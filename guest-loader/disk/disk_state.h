@@ -44,6 +44,7 @@ struct disk {
     bool written;
     struct disk *layers[DISK_MAX_LAYERS]; /* of a head, which itself has no blocks */
     unsigned layer_count;
+    struct disk_changes *changes; /* atomic; NULL unless it is being copied (changes.h) */
 
     /* A volatile disk asks the main vCPU for memory through these three, which are atomic. */
     struct disk_chunk *spare;

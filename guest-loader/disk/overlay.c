@@ -4,6 +4,7 @@
  */
 #include "guest-loader/disk/overlay.h"
 
+#include "lib/atomic.h"
 #include "lib/string.h"
 
 #define LEVEL_BITS 9
@@ -40,9 +41,12 @@ static uintptr_t *find_leaf(struct overlay *overlay, uint64_t offset, bool creat
 
     for (unsigned level = overlay->levels; level-- > 0;) {
         if (!*entry) {
-            if (!create || !take_page(overlay, entry))
+            uintptr_t table;
+
+            if (!create || !take_page(overlay, &table))
                 return NULL;
-            memset((void *)*entry, 0, PAGE_SIZE);
+            /* A migration reads the tree while the guest writes. */
+            atomic_set(entry, (uintptr_t)memset((void *)table, 0, PAGE_SIZE));
         }
         entry = (uintptr_t *)*entry + (offset / PAGE_SIZE >> LEVEL_BITS * level) % ENTRIES;
     }
@@ -78,7 +82,7 @@ bool overlay_write(struct overlay *overlay, uint64_t offset, const uint8_t *data
 
         part = first_part(offset + done, size - done);
         memcpy(place(*leaf, offset + done), data + done, part);
-        *leaf |= sector_bits(offset + done, part);
+        atomic_set(leaf, *leaf | sector_bits(offset + done, part));
     }
     return true;
 }

@@ -40,6 +40,7 @@ struct board {
     bool has_balloon;
     struct board_display *display;    /* NULL without one; the model can write it */
     uint64_t video_address;           /* where video memory lies now. Atomic. */
+    uint32_t video_moves;             /* counts the changes of that. Atomic. */
     struct manage_port *manage_ports; /* with `manage`; the model can write them */
     struct real_bus real;
 

@@ -147,8 +147,10 @@ static NOINLINE int64_t move_video(struct board *board, uint64_t address)
 {
     if (!board->display)
         return EPHOR_E_INVALID;
-    if (control_memory_move(board->id, board->video_address, address, VIDEO_MEMORY_SIZE) == 0)
+    if (control_memory_move(board->id, board->video_address, address, VIDEO_MEMORY_SIZE) == 0) {
         atomic_set(&board->video_address, address);
+        atomic_add(&board->video_moves, 1);
+    }
     return (int64_t)board->video_address;
 }
 

@@ -7,8 +7,21 @@
 #include "guest-loader/runtime/lock.h"
 #include "guest-loader/runtime/memory.h"
 #include "lib/format.h"
+#include "lib/string.h"
 
 #define AGEING_MS 300000 /* as IEEE 802.1D recommends */
+
+struct rarp_request {
+    struct ethernet_header header;
+    uint8_t hardware[2]; /* Ethernet */
+    uint8_t protocol[2]; /* IPv4 */
+    uint8_t sizes[2];
+    uint8_t operation[2];
+    uint8_t sender[ETHERNET_ADDRESS_SIZE];
+    uint8_t sender_ip[4];
+    uint8_t target[ETHERNET_ADDRESS_SIZE];
+    uint8_t target_ip[4];
+};
 
 struct network *network_list;
 
@@ -87,5 +100,36 @@ void networks_stop(struct port *port)
 {
     lock_from_main(&port->network->lock);
     switch_port_down(port);
+    unlock_from_main(&port->network->lock);
+}
+
+void networks_set_owner(struct port *port, bool owns)
+{
+    lock_from_main(&port->network->lock);
+    switch_set_owner(port, owns);
+    unlock_from_main(&port->network->lock);
+}
+
+/* A broadcast request of RARP (RFC 903) needs no IP address, and hosts ignore it. */
+void networks_announce(struct port *port, const uint8_t address[ETHERNET_ADDRESS_SIZE])
+{
+    struct net_frame frame = {.size = ETHERNET_MIN_FRAME, .header.num_buffers = 1};
+    struct rarp_request request = {
+        .header = {.destination = {0xff, 0xff, 0xff, 0xff, 0xff, 0xff}, .type = {0x80, 0x35}},
+        .hardware = {0, 1},
+        .protocol = {8, 0},
+        .sizes = {ETHERNET_ADDRESS_SIZE, sizeof(request.sender_ip)},
+        .operation = {0, 3},
+    };
+
+    memcpy(request.header.source, address, ETHERNET_ADDRESS_SIZE);
+    memcpy(request.sender, address, ETHERNET_ADDRESS_SIZE);
+    memcpy(request.target, address, ETHERNET_ADDRESS_SIZE);
+    memcpy(frame.bytes, &request, sizeof(request));
+    lock_from_main(&port->network->lock);
+    if (port->inbox)
+        switch_send(port, &frame, clock_now());
+    while (port->flood_from)
+        switch_flood(port, &frame);
     unlock_from_main(&port->network->lock);
 }

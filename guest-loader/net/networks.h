@@ -28,3 +28,9 @@ void networks_leave(struct port *ports, unsigned count);
 
 /* Takes the port of a stopped partition down. Call before its network card is freed. */
 void networks_stop(struct port *port);
+
+/* switch_set_owner(). */
+void networks_set_owner(struct port *port, bool owns);
+
+/* Teaches every switch on the way that the port's address is here now. Its guest must not run. */
+void networks_announce(struct port *port, const uint8_t address[ETHERNET_ADDRESS_SIZE]);

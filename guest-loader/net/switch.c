@@ -27,15 +27,26 @@ static struct port *find_owner(struct net_switch *network, uint64_t address)
     return port;
 }
 
+void switch_set_owner(struct port *port, bool owns)
+{
+    struct port **link = owners_of(port->network, port->address);
+
+    while (*link && *link != port)
+        link = &(*link)->same_hash;
+    if (*link && !owns) {
+        *link = port->same_hash;
+    } else if (!*link && owns) {
+        port->same_hash = NULL;
+        *link = port;
+    }
+}
+
 void switch_plug(struct net_switch *network, struct port *port)
 {
-    struct port **owners = owners_of(network, port->address);
-
     port->network = network;
     port->next = network->ports;
     network->ports = port;
-    port->same_hash = *owners;
-    *owners = port;
+    switch_set_owner(port, true);
 }
 
 void switch_plug_uplink(struct net_switch *network, struct port *port, struct stations *outside)
@@ -53,14 +64,11 @@ static struct stations *stations_of(struct port *port)
 
 void switch_unplug(struct port *port)
 {
-    struct port **link = owners_of(port->network, port->address);
+    struct port **link = &port->network->ports;
 
     switch_port_down(port);
+    switch_set_owner(port, false);
     while (*link != port)
-        link = &(*link)->same_hash;
-    *link = port->same_hash;
-
-    for (link = &port->network->ports; *link != port;)
         link = &(*link)->next;
     *link = port->next;
 

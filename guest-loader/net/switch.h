@@ -72,6 +72,9 @@ struct net_switch {
 void switch_plug(struct net_switch *network, struct port *port);
 void switch_unplug(struct port *port);
 
+/* A port that does not own its address leaves it to the uplink, while its guest is elsewhere. */
+void switch_set_owner(struct port *port, bool owns);
+
 /* Plugs a zeroed port in as the switch's only uplink, for good. `outside` must be empty. */
 void switch_plug_uplink(struct net_switch *network, struct port *port, struct stations *outside);
 

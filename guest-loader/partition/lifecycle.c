@@ -20,6 +20,8 @@
 #include "guest-loader/partition/life.h"
 #include "guest-loader/partition/order.h"
 #include "guest-loader/partition/panic.h"
+#include "guest-loader/pool/marker.h"
+#include "guest-loader/pool/pool.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/selftest.h"
@@ -130,7 +132,8 @@ static bool destroy(struct partition *partition)
 
 static void continue_stop(struct partition *partition)
 {
-    if ((partition->holds & HOLD_SNAPSHOT) || !tty_disconnect(partition->tty))
+    if ((partition->holds & HOLD_SNAPSHOT) || partition->is_leaving ||
+        !tty_disconnect(partition->tty))
         return;
     partition->dead = partition->next_state == PARTITION_PAUSED;
     /*
@@ -314,12 +317,24 @@ static bool stays_suspended(struct partition *partition)
     return snapshot;
 }
 
+static bool has_moved_away(struct partition *partition)
+{
+    const char *marker = marker_of(&partition->config);
+
+    if (marker)
+        begin_stop(partition, PARTITION_STOPPED,
+                   "not started: it was sent to another machine; if it does not run there, "
+                   "\"volume delete %s\" lets it start here",
+                   marker);
+    return marker;
+}
+
 static void build(struct partition *next)
 {
     struct config_error error;
     struct partition *partition = building ? building : next;
 
-    if (!partition || (!building && stays_suspended(partition)))
+    if (!partition || (!building && (stays_suspended(partition) || has_moved_away(partition))))
         return;
     clock_wake_now();
     if (!building)
@@ -347,7 +362,7 @@ static bool starts_before(const struct partition *partition, const struct partit
 {
     return partition->state == PARTITION_STARTING && !partition->restoring &&
            guard->can_judge_start(&partition->config) && tty_has_told(partition->tty) &&
-           disks_can_open(&partition->config) &&
+           disks_can_open(&partition->config) && pool_is_known() &&
            (!other || partition->life->since < other->life->since) && order_lets_start(partition);
 }
 

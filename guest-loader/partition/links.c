@@ -109,6 +109,8 @@ static void add(struct partition *a, struct partition *b)
     unsigned a_slot = slot_for(a, b->config.name);
     unsigned b_slot = slot_for(b, a->config.name);
 
+    a->has_been_linked = true;
+    b->has_been_linked = true;
     /* The parser and links_check() have made sure that both slots exist. */
     if (a_slot != NO_SLOT && b_slot != NO_SLOT)
         home_link(a, assign(a, a_slot, b), b, assign(b, b_slot, a));

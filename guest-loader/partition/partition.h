@@ -35,10 +35,12 @@ struct partition {
     bool dead;          /* paused by a crash, and kept for inspection */
     bool asked_to_stop; /* the shell has pressed its power button, and waits for it */
     bool has_gdb;       /* gdb is attached, and decides when the partition runs */
-    bool stops_later;   /* see order_mark_later() */
-    bool is_named;      /* see order_mark_named(); valid only until the next wait */
-    bool is_left_out;   /* `config` prints it only as a comment */
-    uint64_t started;   /* when its last run began */
+    bool is_leaving; /* a migration is reading it, so it is not destroyed, whatever happens to it */
+    bool has_been_linked; /* since a migration began */
+    bool stops_later;     /* see order_mark_later() */
+    bool is_named;        /* see order_mark_named(); valid only until the next wait */
+    bool is_left_out;     /* `config` prints it only as a comment */
+    uint64_t started;     /* when its last run began */
     unsigned start_count;
     unsigned crash_count;
     char event[PARTITION_EVENT_SIZE]; /* the last state line; while stopping, the next one */

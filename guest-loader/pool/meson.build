@@ -1,1 +1,3 @@
-pool_sources = pool_name_source + files('chain.c', 'growth.c', 'io.c', 'metadata.c', 'pool.c', 'volume.c')
+pool_sources = pool_name_source + files(
+  'chain.c', 'growth.c', 'io.c', 'marker.c', 'metadata.c', 'pool.c', 'volume.c',
+)

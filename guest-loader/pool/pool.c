@@ -76,9 +76,14 @@ void pool_configure(const struct config_disk *disk)
     catalog_end_search_with(open_pool);
 }
 
+bool pool_is_known(void)
+{
+    return !config.name || catalog_is_complete();
+}
+
 bool pool_await(struct config_error *error)
 {
-    while (config.name && !catalog_is_complete())
+    while (!pool_is_known())
         pool_io_pause();
     *error = pool_space.absence;
     return state != POOL_UNUSABLE;

@@ -27,6 +27,9 @@ void pool_configure(const struct config_disk *disk);
 /* Makes an empty pool on a disk that has none that can be used, whatever else it holds. */
 MUST_CHECK bool pool_erase(struct config_error *error);
 
+/* Whether the pool has been looked for. If not, the main loop runs a round when it has. */
+bool pool_is_known(void);
+
 /* Waits until the pool has been looked for. False if there is none, or it cannot be read. */
 MUST_CHECK bool pool_await(struct config_error *error);
 

@@ -7,8 +7,7 @@
 #include "lib/string.h"
 
 /* Nothing else shows that a serial line is dead, and the command may hold much meanwhile. */
-#define SILENCE_MINUTES 10
-#define MS_PER_MINUTE   60000ULL
+#define SILENCE_SECONDS 600
 
 /* Enough for a round of the main loop. More would only be copied again. */
 #define OUTPUT_AHEAD (8 * PROTOCOL_MAX_PAYLOAD)
@@ -18,17 +17,25 @@ bool bulk_begin(void)
     if (!caller_current->terminal || caller_current->is_interactive)
         return command_fail("this command moves a file, so run it as `ephor remote TARGET %s ...`",
                             caller_current->turn.verb);
+    bulk_limit_silence(SILENCE_SECONDS);
     shell_take_terminal(true);
     clock_wake_now();
     return true;
 }
 
+void bulk_limit_silence(unsigned seconds)
+{
+    caller_current->turn.silence_seconds = seconds;
+}
+
 static bool await_client(uint64_t since)
 {
+    unsigned seconds = caller_current->turn.silence_seconds;
+
     if (caller_current->terminal->problem)
         return command_fail("the transfer was cut off: %s", caller_current->terminal->problem);
-    if (clock_has_passed(since + clock_from_ms(SILENCE_MINUTES * MS_PER_MINUTE)))
-        return command_fail("the client has stood still for %u minutes", SILENCE_MINUTES);
+    if (clock_has_passed(since + seconds * clock_hz()))
+        return command_fail("the client has stood still for %u seconds", seconds);
     return shell_await_keys();
 }
 

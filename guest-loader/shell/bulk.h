@@ -18,3 +18,6 @@ MUST_CHECK bool bulk_write(const void *bytes, size_t size);
 
 /* For long work between two of those. */
 MUST_CHECK bool bulk_goes_on(void);
+
+/* Replaces the ten minutes, for the rest of the command. */
+void bulk_limit_silence(unsigned seconds);

@@ -42,6 +42,7 @@ struct caller {
         bool is_for_all;
         struct partition *named;
         struct partition *made;
+        unsigned silence_seconds; /* for which bulk.h waits */
         bool has_terminal;
         bool is_cancelled;      /* by its client or by another command, for good */
         uint64_t next_progress; /* when it next says how far it has come, or 0 */

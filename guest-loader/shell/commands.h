@@ -90,6 +90,10 @@ void command_download(const struct call *call);
 void command_keep(const struct call *call);
 void command_kept(const struct call *call);
 
+/* migrate.c */
+void command_send(const struct call *call);
+void command_receive(const struct call *call);
+
 /* screen.c */
 void command_screen(const struct call *call);
 void command_screenshot(const struct call *call);

@@ -90,3 +90,19 @@ void freeze_end(struct partition *partition, const struct snapshot_moment *momen
     EXPECT(control_clock_set(partition->id, &clock));
     hold_release(partition, HOLD_SNAPSHOT);
 }
+
+void freeze_end_after(struct partition *partition, const struct snapshot_moment *moment,
+                      uint64_t nanoseconds)
+{
+    uint64_t passed = min_u64(nanoseconds, EPHOR_MAX_UPTIME - moment->clock.nanoseconds);
+    uint64_t ticks = multiply_divide(passed, clock_hz(), NS_PER_SECOND);
+    struct snapshot_moment later = {
+        .clock = {.nanoseconds = moment->clock.nanoseconds + passed,
+                  .tsc = moment->clock.tsc + ticks,
+                  .wall_clock = moment->clock.wall_clock + passed},
+        .machine_wall = clock_wall_ns(),
+    };
+
+    partition->board->stopped_at += ticks;
+    freeze_end(partition, &later);
+}

@@ -18,5 +18,9 @@ MUST_CHECK bool freeze_begin(struct partition *partition, struct snapshot_moment
  */
 void freeze_end(struct partition *partition, const struct snapshot_moment *moment);
 
+/* The same, but all its clocks have gone on by so many nanoseconds, as they do in a pause. */
+void freeze_end_after(struct partition *partition, const struct snapshot_moment *moment,
+                      uint64_t nanoseconds);
+
 /* The nanoseconds since `moment` by the machine's clock; 0 if that clock has gone back. */
 uint64_t freeze_elapsed(const struct snapshot_moment *moment);

@@ -12,6 +12,7 @@ static struct fiber fiber;
 
 static struct {
     void (*work)(void);
+    bool (*goes_on)(void); /* while the job runs in a fiber of its caller's */
     bool cancelled;
     uint64_t next_progress;
     char error[400];
@@ -23,18 +24,34 @@ static void run(void *unused)
     job.work();
 }
 
-void job_start(void (*work)(void))
+static void begin(void)
 {
-    job.work = work;
     job.cancelled = false;
     job.next_progress = clock_after_ms(PROGRESS_MS);
     job_forget_error();
+}
+
+void job_start(void (*work)(void))
+{
+    begin();
+    job.work = work;
     fiber_start(&fiber, run, NULL);
+}
+
+void job_begin_here(bool (*goes_on)(void))
+{
+    begin();
+    job.goes_on = goes_on;
+}
+
+void job_end_here(void)
+{
+    job.goes_on = NULL;
 }
 
 bool job_is_running(void)
 {
-    return fiber_is_running(&fiber);
+    return job.goes_on || fiber_is_running(&fiber);
 }
 
 void job_cancel(void)
@@ -66,6 +83,7 @@ bool job_fail(const char *pattern, ...)
 bool job_pace(void)
 {
     fiber_yield_if_due();
+    job.cancelled |= job.goes_on && !job.goes_on();
     return !job.cancelled || job_fail("cancelled");
 }
 

@@ -11,6 +11,10 @@
 void job_start(void (*work)(void));
 bool job_is_running(void);
 
+/* Instead of job_start(): the calling fiber is the job in between, and `goes_on` can cancel it. */
+void job_begin_here(bool (*goes_on)(void));
+void job_end_here(void);
+
 /* Asks the job to end at its next job_pace(). */
 void job_cancel(void);
 

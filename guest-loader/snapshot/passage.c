@@ -10,6 +10,7 @@
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/snapshot/archive.h"
 #include "guest-loader/snapshot/job.h"
+#include "lib/atomic.h"
 #include "lib/string.h"
 
 #define PATIENCE_MS 5000
@@ -23,7 +24,7 @@
 
 extern const struct sandbox_program snapshot_program;
 
-static bool refuse(struct passage *passage)
+bool passage_refuse(struct passage *passage)
 {
     return sandbox_fail(&passage->box, "it has made a call that it may not");
 }
@@ -43,7 +44,7 @@ static bool read_chunk(struct passage *passage, uint64_t buffer)
 
     /* A save must not read: its clusters still hold the data of earlier snapshots. */
     if (!to || passage->request < SNAPSHOT_CHECK || index >= snapshot->summary.chunks)
-        return refuse(passage);
+        return passage_refuse(passage);
     return advance(passage, doing, index, snapshot->summary.chunks) &&
            (snapshot->id ? ram_snapshot_read(snapshot->id, index, to) : archive_read(index, to));
 }
@@ -56,7 +57,7 @@ static bool write_chunk(struct passage *passage, uint64_t buffer)
 
     if (!from || passage->request != SNAPSHOT_WRITE ||
         index * SNAPSHOT_CHUNK > MOST_BYTES(ram_size(&passage->volumes.partition->ram)))
-        return refuse(passage);
+        return passage_refuse(passage);
     passage->box.patience_ms = PATIENCE_MS;
     return job_pace() && (id ? ram_snapshot_write(id, index, from) : archive_write(index, from));
 }
@@ -68,7 +69,7 @@ static int64_t gather_pages(struct passage *passage, const uint64_t arguments[3]
     void *to = sandbox_reach(&passage->box, arguments[2], GROUP_SIZE, true);
 
     if (!to || passage->request != SNAPSHOT_WRITE || passage->scans == most)
-        return refuse(passage);
+        return passage_refuse(passage);
     if (!advance(passage, "saving", passage->scans++, most))
         return sandbox_fail(&passage->box, job_error());
     return control_memory_gather(passage->box.guest, arguments[0], arguments[1], to);
@@ -84,7 +85,8 @@ static bool read_disk(struct passage *passage, unsigned index, uint64_t chunk)
         return job_fail("cannot read its disk %s%s", VOLUME_NAME(&volume->config));
     memcpy(passage->exchange->disk_chunk, data, chunk_io_size(&volume->io, chunk));
     if (passage->request == SNAPSHOT_WRITE && volume->config.mode == CONFIG_DISK_VOLATILE)
-        volumes_get(&passage->volumes, index, chunk, &passage->exchange->written);
+        volumes_get(passage->volumes.partition->disks->at[index], chunk,
+                    &passage->exchange->written);
     if (!passage->volumes.stands_still || place <= passage->furthest)
         return job_pace();
     passage->furthest = place;
@@ -97,7 +99,7 @@ static bool use_disk(struct passage *passage, uint64_t call, uint64_t index, uin
 
     if (passage->request == SNAPSHOT_GATHER ||
         index >= passage->volumes.partition->config.disk_count)
-        return refuse(passage);
+        return passage_refuse(passage);
     volume = volumes_open(&passage->volumes, (unsigned)index);
     if (!volume)
         return false;
@@ -107,7 +109,7 @@ static bool use_disk(struct passage *passage, uint64_t call, uint64_t index, uin
     if (call == SNAPSHOT_CALL_READ_DISK)
         return read_disk(passage, (unsigned)index, chunk);
     if (call != SNAPSHOT_CALL_PUT_SECTORS || volume->config.mode != CONFIG_DISK_VOLATILE)
-        return refuse(passage);
+        return passage_refuse(passage);
     return volumes_put(volume, chunk, &passage->exchange->written,
                        passage->request == SNAPSHOT_LOAD ? &passage->claim : NULL);
 }
@@ -130,27 +132,48 @@ static int64_t serve(struct sandbox *box, uint64_t call, const uint64_t argument
     return 0;
 }
 
-static struct sandbox_kind kind = {
-    .name = "snapshot sandbox",
-    .program = &snapshot_program,
-    .exchange_size = sizeof(struct snapshot_exchange),
-    .patience_ms = PATIENCE_MS,
-    .serve = serve,
-};
-
-bool passage_open(struct passage *passage, struct partition *partition,
-                  const struct snapshot *snapshot)
+int64_t passage_serve_shared_disk(struct passage *passage, uint64_t call,
+                                  const uint64_t arguments[3])
 {
-    *passage = (struct passage){.snapshot = snapshot, .volumes.partition = partition};
-    if (!sandbox_open(&passage->box, &kind))
+    const struct config_partition *config = &passage->volumes.partition->config;
+
+    if (arguments[0] < config->disk_count &&
+        config->disks[arguments[0]].mode == CONFIG_DISK_PERSISTENT)
+        return passage_refuse(passage);
+    return use_disk(passage, call, arguments[0], arguments[1])
+               ? 0
+               : sandbox_fail(&passage->box, job_error());
+}
+
+bool passage_open_for(struct passage *passage, struct partition *partition, size_t exchange_size,
+                      int64_t (*server)(struct sandbox *, uint64_t, const uint64_t[3]))
+{
+    *passage = (struct passage){
+        .kind = {.name = "snapshot sandbox",
+                 .program = &snapshot_program,
+                 .exchange_size = exchange_size,
+                 .patience_ms = PATIENCE_MS,
+                 .serve = server},
+        .volumes.partition = partition,
+    };
+    if (!sandbox_open(&passage->box, &passage->kind))
         return job_fail("%s", passage->box.failure);
     passage->exchange = passage->box.exchange;
     passage->exchange->config = partition->config;
     passage->exchange->tsc_hz = clock_hz();
     passage->exchange->is_amd = machine_is_amd();
+    EXPECT(control_cpuid_get(EPHOR_LOADER_ID, &passage->exchange->machine));
+    return true;
+}
+
+bool passage_open(struct passage *passage, struct partition *partition,
+                  const struct snapshot *snapshot)
+{
+    if (!passage_open_for(passage, partition, sizeof(struct snapshot_exchange), serve))
+        return false;
+    passage->snapshot = snapshot;
     passage->exchange->chunks = snapshot->summary.chunks;
     passage->exchange->checksum = snapshot->summary.checksum;
-    EXPECT(control_cpuid_get(EPHOR_LOADER_ID, &passage->exchange->machine));
     return true;
 }
 
@@ -161,7 +184,8 @@ void passage_close(struct passage *passage)
     sandbox_close(&passage->box);
 }
 
-bool passage_ask(struct passage *passage, enum snapshot_request request, uint32_t guest)
+bool passage_ask_as(struct passage *passage, enum snapshot_request request, unsigned number,
+                    uint32_t guest)
 {
     const struct config_partition *config = &passage->volumes.partition->config;
     struct snapshot_exchange *exchange = passage->exchange;
@@ -172,10 +196,10 @@ bool passage_ask(struct passage *passage, enum snapshot_request request, uint32_
     passage->box.guest = guest;
     passage->box.changes_guest = request == SNAPSHOT_LOAD;
     passage->box.builds_guest = request == SNAPSHOT_LOAD;
-    exchange->video_address = passage->volumes.partition->board->video_address;
+    exchange->video_address = atomic_get(&passage->volumes.partition->board->video_address);
     passage->volumes.stands_still = request == SNAPSHOT_WRITE || request == SNAPSHOT_CHECK_DISKS;
-    kind.never_yields = request == SNAPSHOT_GATHER;
-    problem = job_ask(&passage->box, request, exchange->problem);
+    passage->kind.never_yields = request == SNAPSHOT_GATHER;
+    problem = job_ask(&passage->box, number, exchange->problem);
     volumes_close(&passage->volumes, false);
     if (problem && exchange->problem_disk - 1 < config->disk_count)
         return job_fail("its disk %s%s %s", VOLUME_NAME(&config->disks[exchange->problem_disk - 1]),

@@ -133,10 +133,9 @@ static bool is_alive(const struct partition *partition)
            job_fail("its state is %s", partition_state_name(partition));
 }
 
-/* Never yields, so that no interrupt moves from one device to another between their saves. */
-static bool gather(struct passage *passage, struct partition *partition,
-                   const struct snapshot_moment *moment)
+bool snapshots_gather(struct passage *passage, const struct snapshot_moment *moment)
 {
+    struct partition *partition = passage->volumes.partition;
     struct snapshot_exchange *exchange = passage->exchange;
 
     if (!passage_ask(passage, SNAPSHOT_GATHER, partition->id) ||
@@ -159,7 +158,7 @@ static bool write_snapshot(struct partition *partition, struct snapshot *snapsho
 
     if (!is_alive(partition) || !freeze_begin(partition, moment))
         return false;
-    written = passage_open(&passage, partition, snapshot) && gather(&passage, partition, moment) &&
+    written = passage_open(&passage, partition, snapshot) && snapshots_gather(&passage, moment) &&
               passage_ask(&passage, SNAPSHOT_WRITE, partition->id);
     summary->chunks = passage.chunks;
     summary->checksum = written ? passage.exchange->checksum : 0;

@@ -8,7 +8,7 @@
 #pragma once
 
 #include "guest-loader/partition/partition.h"
-#include "guest-loader/snapshot/ram_snapshot.h"
+#include "guest-loader/snapshot/passage.h"
 
 /* Call once. `config` must stay valid for good. */
 void snapshots_configure(const struct config *config);
@@ -32,6 +32,12 @@ MUST_CHECK bool snapshots_suit(const struct partition *partition, struct config_
  * Call the rest from a job. False means that the job has failed. Partitions must pass
  * snapshots_suit().
  */
+
+/*
+ * Gives the sandbox all state of the partition that was frozen at `moment`, but for memory and
+ * disks. Never yields, so that no interrupt moves from one device to another between their saves.
+ */
+MUST_CHECK bool snapshots_gather(struct passage *passage, const struct snapshot_moment *moment);
 
 /* With `stop`, the partition does not run another instruction unless the save fails. */
 bool snapshots_save(struct partition *partition, const char *name, bool in_memory, bool stop);

@@ -4,6 +4,7 @@
 #include "guest-loader/disk/layers.h"
 #include "guest-loader/disk/reserve.h"
 #include "guest-loader/snapshot/job.h"
+#include "lib/string.h"
 
 // NOLINTNEXTLINE(misc-redundant-expression)
 _Static_assert(SNAPSHOT_SECTOR == OVERLAY_SECTOR && PAGE_SIZE / OVERLAY_SECTOR == 8,
@@ -66,12 +67,12 @@ const uint8_t *volumes_read(struct volume *volume, uint64_t chunk)
     return data;
 }
 
-void volumes_get(struct volumes *volumes, unsigned index, uint64_t chunk,
-                 struct snapshot_sectors *sectors)
+void volumes_get(struct disk *disk, uint64_t chunk, struct snapshot_sectors *sectors)
 {
-    struct overlay *overlay = &volumes->partition->disks->at[index]->overlay;
-    uint32_t size = chunk_io_size(&volumes->at[index].io, chunk);
+    struct overlay *overlay = &disk->overlay;
+    uint32_t size = chunk_io_size(&(struct chunk_io){.disk = disk}, chunk);
 
+    memset(sectors->present, 0, sizeof(sectors->present));
     for (unsigned page = 0; page * PAGE_SIZE < size; page++)
         sectors->present[page] =
             overlay_sectors(overlay, chunk * SNAPSHOT_CHUNK + page * PAGE_SIZE);

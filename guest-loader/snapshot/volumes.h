@@ -35,9 +35,8 @@ const uint8_t *volumes_read(struct volume *volume, uint64_t chunk);
 /* Closes the disks that have gathered no writes, or with `all` every disk. */
 void volumes_close(struct volumes *volumes, bool all);
 
-/* Gets what the frozen partition has written to one chunk of a volatile disk. */
-void volumes_get(struct volumes *volumes, unsigned index, uint64_t chunk,
-                 struct snapshot_sectors *sectors);
+/* Gets what a partition has written to one chunk of its volatile disk. It may be running. */
+void volumes_get(struct disk *disk, uint64_t chunk, struct snapshot_sectors *sectors);
 
 /*
  * Stores writes to a volatile disk with memory from `claim`. If `claim` is NULL, only counts them.

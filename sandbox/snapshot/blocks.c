@@ -35,8 +35,7 @@ static bool is_left_out(const struct snapshot_blocks *head, unsigned sector)
     return head->left_out[sector / PAGE_SECTORS] & BIT(sector % PAGE_SECTORS);
 }
 
-/* Writes a record for one chunk, if the guest has written any of it. */
-static void save_chunk(const struct snapshot_sectors *written, unsigned disk, uint64_t offset,
+void blocks_save_chunk(const struct snapshot_sectors *written, unsigned disk, uint64_t offset,
                        struct records *records)
 {
     struct snapshot_blocks *head = (void *)records->body;
@@ -76,7 +75,7 @@ static struct snapshot_disk survey(const struct snapshot_exchange *exchange, uns
         program_call(SNAPSHOT_CALL_READ_DISK, disk, offset / SNAPSHOT_CHUNK, 0);
         found.digest = checksum(exchange->disk_chunk, chunk_size(disk, offset), found.digest);
         if (records && config->mode == CONFIG_DISK_VOLATILE)
-            save_chunk(&exchange->written, disk, offset, records);
+            blocks_save_chunk(&exchange->written, disk, offset, records);
     }
     return found;
 }
@@ -113,6 +112,35 @@ bool blocks_check_disks(struct snapshot_exchange *exchange, const struct content
         if (!compare(&now, &contents->disks[disk])) {
             exchange->problem_disk = disk + 1;
             return false;
+        }
+    }
+    return true;
+}
+
+static bool is_shared(const struct snapshot_exchange *exchange, unsigned disk)
+{
+    return exchange->config.disks[disk].mode != CONFIG_DISK_PERSISTENT;
+}
+
+void blocks_describe_shared(const struct snapshot_exchange *exchange, struct contents *contents)
+{
+    for (unsigned disk = 0; disk < exchange->config.disk_count; disk++) {
+        if (is_shared(exchange, disk))
+            contents->disks[disk] = survey(exchange, disk, NULL);
+    }
+}
+
+bool blocks_check_shared(struct snapshot_exchange *exchange, const struct contents *contents)
+{
+    for (unsigned disk = 0; disk < exchange->config.disk_count; disk++) {
+        struct snapshot_disk now;
+
+        if (!is_shared(exchange, disk))
+            continue;
+        now = survey(exchange, disk, NULL);
+        if (memcmp(&now, &contents->disks[disk], sizeof(now)) != 0) {
+            exchange->problem_disk = disk + 1;
+            return problem_set("is not the same on both machines");
         }
     }
     return true;

@@ -23,3 +23,12 @@ MUST_CHECK bool blocks_check_disks(struct snapshot_exchange *exchange,
  * error.
  */
 MUST_CHECK bool blocks_have_fitted(void);
+
+/* The rest is for a migration. A *shared* disk is not persistent, so both machines have it. */
+void blocks_describe_shared(const struct snapshot_exchange *exchange, struct contents *contents);
+MUST_CHECK bool blocks_check_shared(struct snapshot_exchange *exchange,
+                                    const struct contents *contents);
+
+/* Writes a record for one chunk of a volatile disk that has been described, unless it is empty. */
+void blocks_save_chunk(const struct snapshot_sectors *written, unsigned disk, uint64_t offset,
+                       struct records *records);

@@ -35,6 +35,9 @@ static const struct part {
     MANY(ACPI, acpi, acpi_count),
 };
 
+/* How many records of each part have been read. */
+static uint32_t seen[ARRAY_SIZE(parts)];
+
 static uint32_t count_of(const struct contents *contents, const struct part *part)
 {
     return part->count_offset ? *(const uint32_t *)((const char *)contents + part->count_offset)
@@ -119,8 +122,7 @@ static bool has_its_size(const struct record *record, const struct part *part)
 }
 
 /* The first records of an array's elements come in order, so `seen` only has to count them. */
-static bool read_part(const struct records *records, struct contents *contents,
-                      uint32_t seen[ARRAY_SIZE(parts)])
+static bool read_part(const struct records *records, struct contents *contents)
 {
     const struct record *record = &records->record;
 
@@ -156,7 +158,7 @@ static bool read_pieces(const struct records *records, struct contents *contents
     return true;
 }
 
-static bool is_complete(const struct contents *contents, const uint32_t seen[ARRAY_SIZE(parts)])
+static bool is_complete(const struct contents *contents)
 {
     for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
         if (seen[i] != count_of(contents, &parts[i]))
@@ -168,27 +170,43 @@ static bool is_complete(const struct contents *contents, const uint32_t seen[ARR
            problem_set("the snapshot is damaged: its clocks are impossible");
 }
 
-bool contents_read(struct records *records, struct contents *contents,
-                   bool (*take)(const struct records *records))
+bool contents_read_head(struct records *records, struct contents *contents)
 {
-    uint32_t seen[ARRAY_SIZE(parts)] = {0};
-    bool good = read_head(records, &contents->head);
-
+    memset(seen, 0, sizeof(seen));
     contents->device_count = 0;
     contents->store_count = 0;
     contents->acpi_count = 0;
     memset(contents->pieces, 0, sizeof(contents->pieces));
+    return read_head(records, &contents->head);
+}
+
+bool contents_read_round(struct records *records, struct contents *contents,
+                         bool (*take)(const struct records *records))
+{
+    bool is_migration = records->chunks == RECORDS_UNKNOWN;
+    bool good = true;
+
     while (good && records_read(records)) {
-        if (records->record.type == RECORD_END)
-            return is_complete(contents, seen);
-        if (records->record.type == RECORD_PAGES)
+        uint32_t type = records->record.type;
+
+        if (type == RECORD_END || (is_migration && type == RECORD_MARK))
+            return is_complete(contents);
+        if (type == RECORD_PAGES)
             good = are_pages(records) ? take(records) : malformed(records);
-        else if (records->record.type == RECORD_BLOCKS)
+        else if (type == RECORD_BLOCKS)
             good = are_blocks(records, contents) ? take(records) : malformed(records);
-        else if (records->record.type == RECORD_PIECES)
+        else if (is_migration && (type == RECORD_CHAIN || type == RECORD_CHUNK))
+            good = take(records);
+        else if (type == RECORD_PIECES)
             good = read_pieces(records, contents);
         else
-            good = read_part(records, contents, seen);
+            good = read_part(records, contents);
     }
     return false;
+}
+
+bool contents_read(struct records *records, struct contents *contents,
+                   bool (*take)(const struct records *records))
+{
+    return contents_read_head(records, contents) && contents_read_round(records, contents, take);
 }

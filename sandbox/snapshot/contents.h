@@ -34,3 +34,11 @@ void contents_write_rest(struct records *records, const struct contents *content
  */
 MUST_CHECK bool contents_read(struct records *records, struct contents *contents,
                               bool (*take)(const struct records *records));
+
+/*
+ * The same in steps, for a migration. A round ends with RECORD_MARK or RECORD_END, and leaves the
+ * contents whole. `take` also gets the records of volumes, unchecked.
+ */
+MUST_CHECK bool contents_read_head(struct records *records, struct contents *contents);
+MUST_CHECK bool contents_read_round(struct records *records, struct contents *contents,
+                                    bool (*take)(const struct records *records));

@@ -46,6 +46,8 @@ enum record_type {
     RECORD_ACPI,      /* snapshot_acpi; absent if the guest's ACPI tables have no generation ID */
     RECORD_PIECES,    /* the snapshot_pieces, less the zeros at their end; from format 3 on */
     RECORD_MARK = 32, /* only in a migration: zeros up to the end of a chunk, which end a round */
+    RECORD_CHAIN,     /* likewise: a migration_chain; the key is the disk's index */
+    RECORD_CHUNK,     /* likewise: snapshot_layer_chunk and a chunk; the key is its offset */
 };
 
 /* A reader skips an unknown type that has this bit, and refuses any other unknown type. */
@@ -106,6 +108,7 @@ struct snapshot_disk {
 };
 
 #define SNAPSHOT_GROUP_PAGES 16
+#define SNAPSHOT_GROUP_SIZE  (SNAPSHOT_GROUP_PAGES * PAGE_SIZE)
 
 /* A bit for each page of an aligned group. A page that no record names is all zeros. */
 struct snapshot_pages {
@@ -124,6 +127,12 @@ struct snapshot_blocks {
     uint32_t disk;
     uint8_t left_out[SNAPSHOT_SECTORS / 8]; /* a bit for each sector, and so a byte for each page */
     uint8_t reserved[12];
+};
+
+struct snapshot_layer_chunk {
+    uint32_t disk;
+    uint32_t layer;
+    uint8_t reserved[24];
 };
 
 #define RECORD_MAX_SIZE (RECORD_ALIGNMENT + SNAPSHOT_CHUNK)

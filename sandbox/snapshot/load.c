@@ -48,17 +48,16 @@ static bool read_through(struct snapshot_exchange *exchange, struct contents *co
     reading.loads = loads;
     records_begin_reading(records, exchange->chunks, exchange->checksum);
     records->skims = !loads;
-    if (!contents_read(records, contents, take_record))
-        return false;
-    give_to_loader(exchange, contents);
-    return true;
+    return contents_read(records, contents, take_record);
 }
 
 bool load_check(struct snapshot_exchange *exchange, struct contents *contents,
                 struct records *records)
 {
-    return read_through(exchange, contents, records, false) &&
-           suitability_check(exchange, contents);
+    if (!read_through(exchange, contents, records, false))
+        return false;
+    give_to_loader(exchange, contents);
+    return suitability_check(exchange, contents);
 }
 
 static bool take_nothing(const struct records *records)
@@ -97,16 +96,22 @@ static bool load_cpus(const struct snapshot_exchange *exchange, struct contents 
     return true;
 }
 
-bool load_partition(struct snapshot_exchange *exchange, struct contents *contents,
-                    struct records *records)
+bool load_state(struct snapshot_exchange *exchange, struct contents *contents, bool is_a_copy)
 {
     struct snapshot_devices *devices = &exchange->devices;
     uint8_t id[ACPI_GENERATION_SIZE];
 
-    if (!read_through(exchange, contents, records, true) || !bios_items_supply(&contents->head))
-        return false;
+    give_to_loader(exchange, contents);
     if (control_memory_read(SANDBOX_GUEST, devices->generation_address, id, sizeof(id)) < 0)
         devices->generation_address = 0;
-    board_announce_generation(devices);
+    if (is_a_copy)
+        board_announce_generation(devices);
     return load_cpus(exchange, contents);
+}
+
+bool load_partition(struct snapshot_exchange *exchange, struct contents *contents,
+                    struct records *records)
+{
+    return read_through(exchange, contents, records, true) && bios_items_supply(&contents->head) &&
+           load_state(exchange, contents, true);
 }

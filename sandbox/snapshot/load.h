@@ -12,3 +12,7 @@ bool load_partition(struct snapshot_exchange *exchange, struct contents *content
 /* SNAPSHOT_VERIFY. */
 bool load_verify(const struct snapshot_exchange *exchange, struct contents *contents,
                  struct records *records);
+
+/* The end of SNAPSHOT_LOAD, after the pages. A guest that may run twice hears that it `is_a_copy`.
+ */
+bool load_state(struct snapshot_exchange *exchange, struct contents *contents, bool is_a_copy);

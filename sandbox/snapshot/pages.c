@@ -5,9 +5,7 @@
 #include "sandbox/runtime/program.h"
 #include "sandbox/snapshot/problem.h"
 
-#define GROUP_SIZE (SNAPSHOT_GROUP_PAGES * PAGE_SIZE)
-
-_Static_assert(SNAPSHOT_GROUP_PAGES == EPHOR_GATHER_PAGES && GROUP_SIZE <= EPHOR_MAX_COPY,
+_Static_assert(SNAPSHOT_GROUP_PAGES == EPHOR_GATHER_PAGES && SNAPSHOT_GROUP_SIZE <= EPHOR_MAX_COPY,
                "a group is one call in either direction");
 
 struct run {
@@ -34,11 +32,11 @@ static size_t body_size(const struct snapshot_pages *head)
     return size;
 }
 
-/* The record names `group`, whose pages are at `now`. */
-static bool save_group(struct records *records, uint64_t group, uint64_t now)
+bool pages_save_group(struct records *records, uint64_t group, uint64_t now, uint16_t pages,
+                      bool replaces)
 {
     struct snapshot_pages *head = (void *)records->body;
-    int64_t found = program_call(SNAPSHOT_CALL_PAGES, now, UINT16_MAX, (uintptr_t)(head + 1));
+    int64_t found = program_call(SNAPSHOT_CALL_PAGES, now, pages, (uintptr_t)(head + 1));
 
     if (found < 0)
         return problem_set("cannot read its memory at 0x%lx", now);
@@ -46,7 +44,9 @@ static bool save_group(struct records *records, uint64_t group, uint64_t now)
         .stored = (uint16_t)found,
         .released = (uint16_t)(found >> EPHOR_GATHER_PAGES),
     };
-    if (found)
+    if (replaces)
+        head->zeroed = pages & ~(head->stored | head->released);
+    if (found || head->zeroed)
         records_write(records, RECORD_PAGES, group, body_size(head));
     return true;
 }
@@ -56,9 +56,9 @@ bool pages_save(const struct ram *ram, uint64_t video_address, struct records *r
     for (const struct ram_bank *bank = ram->banks; bank < ram->banks + RAM_BANKS; bank++) {
         uint64_t moved = bank == &ram->banks[RAM_VIDEO_BANK] ? video_address - bank->address : 0;
 
-        for (uint64_t group = align_down(bank->address, GROUP_SIZE);
-             bank->size && group < bank->address + bank->size; group += GROUP_SIZE) {
-            if (!save_group(records, group, group + moved))
+        for (uint64_t group = align_down(bank->address, SNAPSHOT_GROUP_SIZE);
+             bank->size && group < bank->address + bank->size; group += SNAPSHOT_GROUP_SIZE) {
+            if (!pages_save_group(records, group, group + moved, UINT16_MAX, false))
                 return false;
         }
     }
@@ -122,6 +122,6 @@ bool pages_load(bool has_balloon, const struct records *records)
                            group);
     if (!has_balloon || !head->released)
         return true;
-    released_end = max_u64(released_end, group + GROUP_SIZE);
+    released_end = max_u64(released_end, group + SNAPSHOT_GROUP_SIZE);
     return change_balloon(true, group, head->released);
 }

@@ -28,15 +28,10 @@ struct snapshot_shape save_shape(const struct config_partition *config)
     };
 }
 
-bool save_gather(const struct snapshot_exchange *exchange, struct contents *contents)
+bool save_head(const struct snapshot_exchange *exchange, struct contents *contents)
 {
     int64_t guest_vendor = control_cpuid_get(SANDBOX_GUEST, &contents->cpuid);
 
-    for (unsigned vcpu = 0; vcpu < exchange->config.vcpus; vcpu++) {
-        portable_list_msrs(&contents->vcpus[vcpu]);
-        if (control_vcpu_get(SANDBOX_GUEST, vcpu, &contents->vcpus[vcpu]) < 0)
-            return problem_set("its vCPU %u does not stop", vcpu);
-    }
     contents->head = (struct snapshot_head){
         .magic = SNAPSHOT_MAGIC,
         .version = SNAPSHOT_VERSION,
@@ -44,12 +39,21 @@ bool save_gather(const struct snapshot_exchange *exchange, struct contents *cont
         .guest_vendor = (uint16_t)guest_vendor,
         .shape = save_shape(&exchange->config),
     };
-    return (guest_vendor >= 0 && control_pc_get(SANDBOX_GUEST, &contents->pc) == 0) ||
-           problem_set("it has just ended");
+    return guest_vendor >= 0 || problem_set("it has just ended");
 }
 
-/* Adds the state that the loader has gathered: clocks, devices and the store. */
-static void take_from_loader(const struct snapshot_exchange *exchange, struct contents *contents)
+bool save_gather(const struct snapshot_exchange *exchange, struct contents *contents)
+{
+    for (unsigned vcpu = 0; vcpu < exchange->config.vcpus; vcpu++) {
+        portable_list_msrs(&contents->vcpus[vcpu]);
+        if (control_vcpu_get(SANDBOX_GUEST, vcpu, &contents->vcpus[vcpu]) < 0)
+            return problem_set("its vCPU %u does not stop", vcpu);
+    }
+    return save_head(exchange, contents) &&
+           (control_pc_get(SANDBOX_GUEST, &contents->pc) == 0 || problem_set("it has just ended"));
+}
+
+void save_take_from_loader(const struct snapshot_exchange *exchange, struct contents *contents)
 {
     contents->clocks.partition = exchange->moment.clock;
     contents->clocks.tsc_hz = exchange->tsc_hz;
@@ -67,7 +71,7 @@ bool save_write(struct snapshot_exchange *exchange, struct contents *contents,
     const struct config_partition *config = &exchange->config;
     struct ram ram = ram_lay_out(config->memory, RAM_OPTIONS_OF(config));
 
-    take_from_loader(exchange, contents);
+    save_take_from_loader(exchange, contents);
     records_begin_writing(records);
     contents_write_head(records, contents);
     blocks_save(exchange, records, contents);

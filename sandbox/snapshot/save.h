@@ -10,3 +10,9 @@ struct snapshot_shape save_shape(const struct config_partition *config);
 bool save_gather(const struct snapshot_exchange *exchange, struct contents *contents);
 bool save_write(struct snapshot_exchange *exchange, struct contents *contents,
                 struct records *records);
+
+/* Two parts of those, for a migration. The head and CPUID can be had while the partition runs. */
+MUST_CHECK bool save_head(const struct snapshot_exchange *exchange, struct contents *contents);
+
+/* Adds the state that the loader has gathered: clocks, devices and the store. */
+void save_take_from_loader(const struct snapshot_exchange *exchange, struct contents *contents);

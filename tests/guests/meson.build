@@ -129,3 +129,4 @@ custom_target('uefi.efi',
 subdir('bench')
 subdir('busy')
 subdir('formats')
+subdir('migrant')

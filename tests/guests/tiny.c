@@ -9,6 +9,8 @@
 
 #define VECTOR_DEVICE       0x40
 #define END_OF_TRANSMISSION 0x04
+#define SCRIBBLED_SIZE      MIB
+#define SCRIBBLES_PER_LINE  10000
 #define DIRT                0xd1d1d1d1d1d1d1d1ULL
 
 struct action {
@@ -273,6 +275,23 @@ static void dirty_memory(const char *value)
     print("%lu words lost\n", visit_memory("reread", stride, lost_dirt));
 }
 
+/* scribble: for ever changes a word of each of many pages, and checks that it has stayed so. */
+static void scribble(const char *value)
+{
+    volatile uint64_t *words = memory_allocate(SCRIBBLED_SIZE);
+
+    (void)value;
+    for (uint64_t pass = 0;; pass++) {
+        for (size_t at = 0; at < SCRIBBLED_SIZE / sizeof(*words);
+             at += PAGE_SIZE / sizeof(*words)) {
+            if (words[at]++ != pass)
+                print("a word is lost\n");
+        }
+        if (pass % SCRIBBLES_PER_LINE == 0)
+            print("scribbled\n");
+    }
+}
+
 /* zero[=STRIDE]: counts the words that are not zero. */
 static void check_zero(const char *value)
 {
@@ -289,6 +308,7 @@ static const struct action actions[] = {
     {"dirty", dirty_memory}, {"zero", check_zero},   {"no-idt", drop_idt},
     {"doze", doze},          {"halt", halt_once},    {"park", park},
     {"kick", kick},          {"hints", print_hints}, {"poll", poll_for_key},
+    {"scribble", scribble},
 };
 
 static void run_word(const char *word)

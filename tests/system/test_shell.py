@@ -9,7 +9,8 @@ from harness import (QEMU, SHELL_PROMPT, TINY_KEYS, await_line, boot_small, crea
 
 COMMANDS = ("help list start stop shutdown restart pause resume console screen screenshot pixels "
             "keys create destroy set define config keep kept balloon insert eject "
-            "save suspend restore clone snapshots forget volumes volume stats top log events info "
+            "send receive save suspend restore clone snapshots forget volumes volume stats top log "
+            "events info "
             "store nets crash regs x walk vmcs vmcb interrupts timers nmi sysrq trace dump samples "
             "gdb disks upload download pci exit poweroff reboot").split()
 TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}"

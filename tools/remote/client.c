@@ -45,6 +45,7 @@ struct remote {
 
 static GSList *sessions;
 static volatile sig_atomic_t interrupts;
+static bool has_stopped_cancelling;
 
 static bool try_to_send(struct remote *remote, enum frame_type type, const void *payload,
                         size_t size)
@@ -266,16 +267,27 @@ static void note_interrupt(G_GNUC_UNUSED int number)
     interrupts++;
 }
 
-/* It takes SIGINT over from signals.c only while a command runs, and never if that is ignored. */
+/* It takes SIGINT over from signals.c only while commands run, and never if that is ignored. */
 static void catch_interrupts(bool catches)
 {
     static struct sigaction before;
+    static unsigned commands;
     const struct sigaction own = {.sa_handler = note_interrupt};
 
+    if (catches ? commands++ : --commands)
+        return;
     if (catches)
         sigaction(SIGINT, NULL, &before);
     if (before.sa_handler != SIG_IGN)
         sigaction(SIGINT, catches ? &own : &before, NULL);
+}
+
+bool remote_stop_cancelling(void)
+{
+    if (!has_stopped_cancelling)
+        catch_interrupts(true);
+    has_stopped_cancelling = true;
+    return interrupts > 0;
 }
 
 void remote_begin(struct remote *remote, const char *const *words, remote_output_fn *output,
@@ -297,13 +309,18 @@ void remote_begin(struct remote *remote, const char *const *words, remote_output
     send_frame(remote, FRAME_RUN, payload->str, MIN(payload->len, PROTOCOL_MAX_PAYLOAD));
 }
 
+void remote_cancel(struct remote *remote)
+{
+    send_frame(remote, FRAME_CANCEL, "", 0);
+}
+
 static void obey_signals(struct remote *remote)
 {
     signals_check();
     if (interrupts > 1)
         exit(REMOTE_CANCELLED);
-    if (interrupts > 0 && !remote->is_cancelled)
-        send_frame(remote, FRAME_CANCEL, "", 0);
+    if (interrupts > 0 && !remote->is_cancelled && !has_stopped_cancelling)
+        remote_cancel(remote);
     remote->is_cancelled = interrupts > 0;
 }
 
@@ -327,6 +344,11 @@ bool remote_step(struct remote *remote, struct pollfd *polls, size_t count)
     if (!remote->is_running)
         catch_interrupts(false);
     return remote->is_running;
+}
+
+int remote_descriptor(const struct remote *remote)
+{
+    return remote->target.descriptor;
 }
 
 bool remote_takes_input(const struct remote *remote)
@@ -401,6 +423,11 @@ enum remote_status remote_finish(struct remote *remote)
     while (await_machine(remote))
         continue;
     return remote_outcome(remote);
+}
+
+struct remote_answer remote_result(const struct remote *remote)
+{
+    return (struct remote_answer){.status = remote->status, .error = remote->error};
 }
 
 enum remote_status remote_outcome(const struct remote *remote)

@@ -66,6 +66,18 @@ size_t remote_room(const struct remote *remote);
 void remote_send(struct remote *remote, const void *bytes, size_t size);
 void remote_end_input(struct remote *remote);
 
+/* Does what the first SIGINT does. */
+void remote_cancel(struct remote *remote);
+
+/* From now on the first SIGINT does nothing. Returns whether there has been one. */
+bool remote_stop_cancelling(void);
+
+/* For the `polls` of another session's remote_step(). */
+int remote_descriptor(const struct remote *remote);
+
+/* The status and the error of the command that has ended. The error stays the session's. */
+struct remote_answer remote_result(const struct remote *remote);
+
 /* Reports the error of the command that has ended, if it has one, and returns its status. */
 enum remote_status remote_outcome(const struct remote *remote);
 

@@ -3,6 +3,7 @@
 #include "tools/remote/plan.h"
 
 #include "config/print.h"
+#include "tools/remote/definition.h"
 #include "tools/remote/query.h"
 #include "tools/report.h"
 
@@ -83,35 +84,6 @@ static struct plan_item *item_named(struct planner *planner, const char *name)
     return item;
 }
 
-static bool read_keys(struct config_partition *partition, JsonObject *keys,
-                      struct config_error *error)
-{
-    enum config_key key;
-
-    for (GList *name = json_object_get_members(keys); name; name = name->next) {
-        if (!config_key_find(name->data, &key, error))
-            return false;
-        for (char **value = query_texts(keys, name->data); *value; value++) {
-            if (!config_partition_set(partition, key, *value, error))
-                return false;
-        }
-    }
-    return true;
-}
-
-/* A definition that this command does not understand would lose keys if it were replaced. */
-static struct config_partition *read_definition(JsonObject *section)
-{
-    struct config_partition *partition = g_new(struct config_partition, 1);
-    struct config_error error;
-
-    if (!config_partition_init(partition, query_text(section, "name"), &error) ||
-        !read_keys(partition, query_object(section, "keys"), &error))
-        report_fatal("cannot read the machine's definitions, so it may have a newer Ephor: %s",
-                     error.text);
-    return partition;
-}
-
 static void read_state(struct plan_item *item, JsonObject *partition)
 {
     static const char *const at_rest[] = {"stopped", "crashed", "failed", NULL};
@@ -184,7 +156,7 @@ struct plan plan_make(struct remote *remote, const struct config *file)
 
         if (!g_str_equal(query_text(*section, "kind"), "partition"))
             continue;
-        actual = read_definition(*section);
+        actual = definition_read(*section);
         item = item_named(&planner, actual->name);
         item->actual = actual;
         g_ptr_array_add(all, item);

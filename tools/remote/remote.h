@@ -20,6 +20,7 @@ enum remote_status dump_command(const char *target, char **words);
 enum remote_status download_command(const char *target, char **words);
 enum remote_status upload_command(const char *target, char **words);
 enum remote_status metrics_command(const char *target, char **words);
+enum remote_status migrate_command(const char *target, char **words);
 enum remote_status profile_command(const char *target, char **words);
 enum remote_status screenshot_command(const char *target, char **words);
 enum remote_status vnc_command(const char *target, char **words);

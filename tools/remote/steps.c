@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "config/print.h"
+#include "tools/remote/definition.h"
 #include "tools/report.h"
 
 static struct {
@@ -120,24 +121,12 @@ static bool check(const struct plan_item *item, struct remote_answer answer)
     return steps_problem("%s: %s", item->name, answer.error);
 }
 
-static char *print_definition(const struct config_partition *partition)
-{
-    GString *text = g_string_new(NULL);
-    struct config_value value;
-
-    for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++) {
-        for (unsigned index = 0; print_partition_value(&value, partition, key, index); index++)
-            g_string_append_printf(text, "%s = %s\n", config_key_name(key), value.text);
-    }
-    return text->str;
-}
-
 bool steps_define(const struct plan_item *item, bool restarts)
 {
     const char *const words[] = {"define", item->name, restarts ? "--restart" : NULL, NULL};
 
     if (!account.is_dry_run &&
-        !check(item, remote_run_with_input(account.remote, words, print_definition(item->wanted))))
+        !check(item, remote_run_with_input(account.remote, words, definition_print(item->wanted))))
         return false;
     if (!item->actual)
         return tell(item, "created", NULL);

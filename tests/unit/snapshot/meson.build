@@ -12,5 +12,6 @@ board_code = board_image_source + snapshot_board_source + pc_sources + virtio_so
 unit_tests += {
   'snapshot_board': [files('test_board.c'), fake_board, board_code, archive_code, config_sources],
   'snapshot_cpu': [files('test_cpu.c'), features_sources, portable_sources],
+  'migration_pace': [files('test_pace.c'), pace_source],
   'snapshot_archive': [files('test_archive.c'), fake_archive, archive_code, config_sources],
 }
