@@ -5,7 +5,6 @@
 #include "config/texts.h"
 #include "ephor/hypercall.h"
 #include "guest-loader/config/verify.h"
-#include "guest-loader/runtime/memory.h"
 #include "guest-loader/sandbox/sandbox.h"
 #include "lib/string.h"
 
@@ -206,20 +205,17 @@ enum reader_reply reader_define(struct config_partition *partition, char *lines,
     return change(READER_DEFINE, partition, &lines, 1, error);
 }
 
-char *reader_print(const struct config_partition *partition, struct config_error *error)
+const char *reader_print(const struct config_partition *partition, struct config_error *error)
 {
     struct config_partition copy = *partition;
     size_t start = texts_move_partition(&copy, NULL);
-    char *lines;
+    char *room;
 
     if (!apply(READER_PRINT, &copy, NULL, 0, error))
         return NULL;
-    lines = memory_allocate(texts.size - start + 1);
-    if (lines)
-        memcpy(lines, texts.start + start, texts.size - start);
-    else
-        text_fail(error, "not enough memory on this machine");
-    return lines;
+    room = (char *)texts.start;
+    room[texts.size - 1] = '\0';
+    return room + start;
 }
 
 bool reader_size(uint64_t *bytes, char *word, struct config_error *error)

@@ -34,8 +34,8 @@ MUST_CHECK enum reader_reply reader_set(struct config_partition *partition, char
 MUST_CHECK enum reader_reply reader_define(struct config_partition *partition, char *lines,
                                            struct config_error *error);
 
-/* Such lines for a partition, which the caller frees with memory_free(); or NULL. */
-char *reader_print(const struct config_partition *partition, struct config_error *error);
+/* Such lines for a partition, or NULL. */
+const char *reader_print(const struct config_partition *partition, struct config_error *error);
 
 /* Reads a word as the key `memory` does. */
 MUST_CHECK bool reader_size(uint64_t *bytes, char *word, struct config_error *error);

@@ -154,10 +154,23 @@ static bool replace(const char *name, struct pool_volume *fresh, size_t size,
     return text_fail(error, "no definition of \"%.64s\" is kept", name);
 }
 
+/* The reader's own text would not last while the pool is written. */
+static char *print_lines(const struct config_partition *config, struct config_error *error)
+{
+    const char *printed = reader_print(config, error);
+    char *lines = printed ? memory_allocate(strlen(printed) + 1) : NULL;
+
+    if (lines)
+        memcpy(lines, printed, strlen(printed));
+    else if (printed)
+        text_fail(error, NO_MEMORY);
+    return lines;
+}
+
 static bool store(const struct partition *partition, struct config_error *error)
 {
     const char *name = partition->config.name;
-    char *lines = reader_print(&partition->config, error);
+    char *lines = print_lines(&partition->config, error);
     struct pool_use *use = lines ? pool_create(OWNER, error) : NULL;
     bool is_stored = use && pool_write(use->volume, 0, lines, strlen(lines), error) &&
                      replace(name, use->volume, strlen(lines), error);
