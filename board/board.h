@@ -173,6 +173,9 @@ struct board_page {
     /* The model keeps this up to date if there is no display. */
     struct vga_crtc crtc;
 
+    /* From the model: 1 + the status that the guest has left with the test device, or else 0. */
+    uint16_t exit_code;
+
     /* For the commands that save and load the devices. */
     uint64_t stopped_at;   /* from the loader: the TSC at which the guest's time stands still */
     uint64_t rtc_absence;  /* from the loader: how many nanoseconds the RTC has to catch up */

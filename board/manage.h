@@ -1,6 +1,6 @@
 /*
- * The ports of a partition with `privileges = manage`, as its device model and the loader share
- * them. Each side copes with any values that the other writes here.
+ * The ports of a partition with `privileges = manage` or `pipes`, as its device model and the
+ * loader share them. Each side copes with any values that the other writes here.
  */
 #pragma once
 
@@ -9,6 +9,9 @@
 
 #define MANAGE_PORTS     8U
 #define MANAGE_RING_SIZE 32768U
+
+/* The device's `number` if its ports are pipes, which have other names. */
+#define MANAGE_AS_PIPES 1
 
 /* Both counts run freely, and are atomic. */
 struct manage_ring {

@@ -233,6 +233,8 @@ struct config_partition {
     bool display;    /* a VGA, a keyboard and a mouse */
     bool debug_wait; /* pauses at its first instruction */
     bool test_device;
+    bool stops_on_reboot;
+    bool pipes;
     bool autostart;
     bool paravirt;
     bool broken;                         /* the section has a mistake, already reported: skip it */

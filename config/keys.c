@@ -101,6 +101,22 @@ static bool set_on_crash(struct config_partition *partition, const struct settin
     return true;
 }
 
+static bool set_on_reboot(struct config_partition *partition, const struct setting *setting)
+{
+    static const char *const names[] = {"restart", "stop", NULL};
+    unsigned index;
+
+    if (!value_choice(setting, names, &index))
+        return false;
+    partition->stops_on_reboot = index == 1;
+    return true;
+}
+
+static bool set_pipes(struct config_partition *partition, const struct setting *setting)
+{
+    return value_switch(setting, "yes or no", &partition->pipes);
+}
+
 static bool set_test_device(struct config_partition *partition, const struct setting *setting)
 {
     return value_switch(setting, "yes or no", &partition->test_device);
@@ -226,7 +242,9 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_RESERVE] = {"reserve", .set_partition = set_reserve, .is_live = true},
     [CONFIG_KEY_EXCLUSIVE] = {"exclusive", .set_partition = set_exclusive},
     [CONFIG_KEY_ON_CRASH] = {"on-crash", .set_partition = set_on_crash, .is_live = true},
+    [CONFIG_KEY_ON_REBOOT] = {"on-reboot", .set_partition = set_on_reboot, .is_live = true},
     [CONFIG_KEY_TEST_DEVICE] = {"test-device", .set_partition = set_test_device},
+    [CONFIG_KEY_PIPES] = {"pipes", .set_partition = set_pipes},
     [CONFIG_KEY_AUTOSTART] = {"autostart", .set_partition = set_autostart, .is_live = true},
     [CONFIG_KEY_AFTER] = {"after", .set_partition = order_add_after, .repeats = true,
                           .is_live = true},

@@ -107,6 +107,11 @@ bool config_partition_check(const struct config_partition *partition, enum confi
         *key = CONFIG_KEY_VARIABLES;
         return text_fail(error, "variables needs firmware = uefi");
     }
+    if (partition->pipes && (partition->privileges & CONFIG_PRIVILEGE_MANAGE)) {
+        *key = CONFIG_KEY_PIPES;
+        return text_fail(error,
+                         "pipes does not go with the privilege manage, which uses its ports");
+    }
     if (!config_partition_program(partition)) {
         *key = CONFIG_KEY_KERNEL;
         return text_fail(error, "partition %s has no kernel", partition->name);

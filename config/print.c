@@ -176,8 +176,12 @@ static bool put_value(struct config_value *value, const struct config_partition 
         return partition->schedule.exclusive && put(value, "yes");
     case CONFIG_KEY_ON_CRASH:
         return partition->on_crash && put(value, "%s", config_on_crash_name(partition->on_crash));
+    case CONFIG_KEY_ON_REBOOT:
+        return partition->stops_on_reboot && put(value, "stop");
     case CONFIG_KEY_TEST_DEVICE:
         return partition->test_device && put(value, "yes");
+    case CONFIG_KEY_PIPES:
+        return partition->pipes && put(value, "yes");
     case CONFIG_KEY_AUTOSTART:
         return !partition->autostart && put(value, "no");
     case CONFIG_KEY_AFTER:

@@ -104,6 +104,11 @@ void multiboot_add_command_line(struct multiboot_info *info, const char *text)
     extend_tag(info, begin_tag(info, MB2_COMMAND_LINE), text, strlen(text) + 1);
 }
 
+void multiboot_add_loader_name(struct multiboot_info *info, const char *name)
+{
+    extend_tag(info, begin_tag(info, MB2_LOADER_NAME), name, strlen(name) + 1);
+}
+
 void multiboot_add_load_address(struct multiboot_info *info, uint32_t address)
 {
     extend_tag(info, begin_tag(info, MB2_LOAD_ADDRESS), &address, sizeof(address));

@@ -42,6 +42,7 @@ const char *multiboot_read_header(struct multiboot_image *image, const uint8_t *
 
 void multiboot_begin(struct multiboot_info *info, void *bytes, size_t capacity);
 void multiboot_add_command_line(struct multiboot_info *info, const char *text);
+void multiboot_add_loader_name(struct multiboot_info *info, const char *name);
 void multiboot_add_load_address(struct multiboot_info *info, uint32_t address);
 void multiboot_add_module(struct multiboot_info *info, uint32_t address, uint32_t size,
                           const char *name);

@@ -123,6 +123,25 @@ bool elf_load(struct layout *layout, const struct kernel_request *request,
     return true;
 }
 
+uint64_t elf_size_to_load(const struct kernel_request *request)
+{
+    struct kernel_error ignored;
+    struct elf elf = {0};
+    uint64_t end;
+
+    if (!open_file(&elf, request, &ignored))
+        return request->image_size;
+    end = max_u64(sizeof(struct elf_header), elf.table + elf.count * elf.stride);
+    for (unsigned i = 0; i < elf.count; i++) {
+        struct elf_segment header = program_header_at(&elf, i);
+
+        if (!kernel_file_has(request, header.offset, header.file_size))
+            return request->image_size;
+        end = max_u64(end, header.offset + header.file_size);
+    }
+    return end;
+}
+
 static bool search_notes(const uint8_t *notes, const struct elf_segment *header, const char *owner,
                          uint32_t type, struct elf_note *found)
 {

@@ -9,6 +9,9 @@ bool elf_recognise(const struct kernel_request *request);
 MUST_CHECK bool elf_load(struct layout *layout, const struct kernel_request *request,
                          struct kernel_error *error);
 
+/* Where the headers and all segments end. What follows is only for linkers and debuggers. */
+uint64_t elf_size_to_load(const struct kernel_request *request);
+
 /* What a note holds. It lies within the file, at any alignment. */
 struct elf_note {
     const void *data;

@@ -35,3 +35,6 @@ enum virtio_console_event {
 
 /* Ephor's name for each port that carries the management protocol, less the port's number. */
 #define VIRTIO_MANAGE_PORT_NAME "org.ephor.manage."
+
+/* The same for the ports of the key `pipes`. */
+#define VIRTIO_PIPE_PORT_NAME "org.ephor.pipe."

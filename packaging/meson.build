@@ -13,6 +13,7 @@ foreach name, recipe : {
   'ephor.efi': [efi_image, copy],
   'loader.bin': [loader_image, copy],
   'gateway.tar': [gateway_kit, copy],
+  'direct-entry.bin': [direct_entry, copy],
   'lacon.elf': [lacon_kernels['lacon'], strip_debug],
   'hello.elf': [hello_kernel, strip_debug],
 }

@@ -34,8 +34,9 @@ LAYERS = {
     "guest-loader/": ("lib/", "drivers/", "board/", "sandbox/api/", "formats/", *CONFIG_CORE),
     "guests/checkup/": ("lib/",),
     "guests/lacon/": ("lib/", "drivers/"),
+    "guests/script/": ("lib/",),
     "efi/": ("lib/", "drivers/", *PARSERS),
-    "tools/": ("lib/", *PARSERS),
+    "tools/": ("lib/", "efi/multiboot.h", *PARSERS),
     "examples/": ("lib/",),
 }
 # The folders inside those, from the lowest up. Each may include only the ones before it, and the

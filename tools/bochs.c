@@ -189,7 +189,7 @@ void bochs_prepare(struct emulator *emulator, const struct options *options,
         g_strv_builder_add(command, "port_e9_hack: enabled=1");
     if (options->gdb)
         emulator->gdb = add_uart(command, "com2");
-    if (options->socket)
+    if (options_need_mailbox(options))
         add_mailbox(command, &emulator->mailbox);
     if (options->deterministic)
         deterministic_prepare_bochs(&bochs);

@@ -135,7 +135,8 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
         return;
     *disk = (struct setup_disk){.use = use, .owner = owner, .has_variables = has_variables};
     disk->is_pool = use == &setup->config.pool;
-    disk->path = file_beside(setup->path, use->name);
+    disk->path = setup->path ? file_beside(setup->path, use->name)
+                             : g_hash_table_lookup(setup->disk_paths, use->name);
     file = inputs_add(setup->inputs, disk->path);
     problem = has_variables ? inspect_variables(disk) : inspect(disk);
     if (!problem && file)

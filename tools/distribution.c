@@ -38,6 +38,17 @@ const char *distribution_ovmf(void)
     return first_present(paths, ARRAY_SIZE(paths));
 }
 
+const char *distribution_sftp_server(void)
+{
+    static const char *const paths[] = {
+        "/usr/lib/openssh/sftp-server",     /* Debian */
+        "/usr/libexec/openssh/sftp-server", /* Fedora */
+        "/usr/lib/ssh/sftp-server",         /* Arch */
+    };
+
+    return first_present(paths, ARRAY_SIZE(paths));
+}
+
 struct distribution_image distribution_image(const char *name)
 {
     /* The first path is Debian's, and the second Arch's if it has the file. */

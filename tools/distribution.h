@@ -4,6 +4,7 @@
 /* Each gives the one that is installed, or else Debian's, for the message that it is missing. */
 const char *distribution_grub_mkimage(void);
 const char *distribution_ovmf(void);
+const char *distribution_sftp_server(void);
 
 struct distribution_image {
     const char *package; /* Debian's */

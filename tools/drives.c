@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "config/parser.h"
+#include "tools/direct.h"
 #include "tools/disks.h"
 #include "tools/image.h"
 #include "tools/pool_file.h"
@@ -110,8 +111,10 @@ static struct drive make_medium(const struct setup *setup, struct options *optio
         options_add_boot_option(options, EMULATOR_VERDICT_OPTION);
         if (options->gdb)
             options_add_boot_option(options, GDB_PORT_OPTION);
-        if (options->socket)
+        if (options_need_mailbox(options))
             options_add_boot_option(options, MAILBOX_OPTION);
+        if (direct_suits(options))
+            return (struct drive){direct_make(setup, options), DRIVE_READ, NULL};
         medium = file_read(image_make(setup, options));
         workspace_remove();
     }
@@ -165,7 +168,7 @@ static struct drive open_disk(const struct setup_disk *disk, const struct option
 
 struct drives drives_open(const struct setup *setup, struct options *options)
 {
-    struct drives drives = {.disk_count = setup->disk_count};
+    struct drives drives = {.is_direct = direct_suits(options), .disk_count = setup->disk_count};
 
     /* The medium comes first, so that its workspace is gone before anything has to be synced. */
     drives.medium = options->image ? open_image(options) : make_medium(setup, options);

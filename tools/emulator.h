@@ -34,6 +34,7 @@ struct drive {
 
 struct drives {
     struct drive medium;
+    bool is_direct; /* `medium` is no drive, but a kernel: see direct.h */
     struct drive *disks;
     unsigned disk_count;
 };
@@ -47,8 +48,9 @@ struct emulator {
     struct uplink uplink;   /* set it before preparing the emulator */
     struct mailbox mailbox; /* these two only with --socket */
     struct switchboard *switchboard;
-    bool overruns;        /* the emulated UART takes input even when it has no room */
-    bool has_open_screen; /* see bochs_guard_screen() */
+    struct script *script; /* only with --exec */
+    bool overruns;         /* the emulated UART takes input even when it has no room */
+    bool has_open_screen;  /* see bochs_guard_screen() */
 };
 
 /* Both fill in `emulator`, ready for process_start(). Call sizing_fill_defaults() first. */

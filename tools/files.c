@@ -231,7 +231,7 @@ const char *file_beside(const char *file, const char *path)
     return g_build_filename(g_path_get_dirname(file), path, NULL);
 }
 
-struct blob file_read_product(const char *path)
+const char *file_find_product(const char *path)
 {
     GError *error = NULL;
     const char *command = g_file_read_link("/proc/self/exe", &error);
@@ -244,10 +244,24 @@ struct blob file_read_product(const char *path)
     installed =
         file_beside(command, g_build_filename("../lib/ephor", g_path_get_basename(path), NULL));
     if (access(built, F_OK) == 0)
-        return file_read(built);
+        return built;
     if (access(installed, F_OK) == 0)
-        return file_read(installed);
+        return installed;
     report_fatal("cannot find %s or %s: build Ephor with `./dev build`", built, installed);
+}
+
+struct blob file_read_product(const char *path)
+{
+    return file_read(file_find_product(path));
+}
+
+void file_require_folder(const char *path)
+{
+    int folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    if (folder < 0)
+        report_errno("open the folder", path);
+    close(folder);
 }
 
 void file_require(const char *path, const char *package)

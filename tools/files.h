@@ -69,7 +69,11 @@ bool file_is_private(const char *path);
 const char *file_beside(const char *file, const char *path);
 
 /* One of Ephor's own images, such as "hypervisor/ephor.bin" in the build tree. */
+const char *file_find_product(const char *path);
 struct blob file_read_product(const char *path);
+
+/* Exits unless `path` is a folder that can be read. */
+void file_require_folder(const char *path);
 
 /* Exits unless a file that Debian's `package` provides is there. */
 void file_require(const char *path, const char *package);

@@ -44,7 +44,8 @@ static const char conclusion[] =
     "Exit status: 0 success, every partition powered off; 1 a partition crashed or failed to\n"
     "start, or the hypervisor stopped; 2 wrong usage or configuration; 124 time-out; 130 quit\n"
     "while a partition was running. For remote: 1 the command failed; 3 another command was in\n"
-    "its way; 4 the machine could not be reached; 130 cancelled.\n";
+    "its way; 4 the machine could not be reached; 130 cancelled. With --exec: the command's own;\n"
+    "122 the guest crashed; 123 its kernel panicked; 125 it could not run the command.\n";
 
 static NORETURN void show(const char *text)
 {

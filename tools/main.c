@@ -13,6 +13,7 @@
 #include "tools/payload.h"
 #include "tools/remote/remote.h"
 #include "tools/run.h"
+#include "tools/script/initrd.h"
 #include "tools/signals.h"
 #include "tools/sizing.h"
 #include "tools/trace.h"
@@ -47,6 +48,8 @@ int main(G_GNUC_UNUSED int count, char **arguments)
     if (options.timeout > 0)
         signals_set_timeout(options.timeout);
 
+    if (options.exec)
+        initrd_prepare(&options);
     if (options.file && options.command != COMMAND_TRACE && options.command != COMMAND_REMOTE)
         setup_from_file(&setup, options.file);
     else if (options.kernel)

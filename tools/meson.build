@@ -17,7 +17,20 @@ remote_tool_sources = filter_source + contents_source + units_source + files(
   'remote/picture.c', 'remote/remote.c', 'remote/screenshot.c', 'remote/target.c', 'remote/vnc.c',
 )
 
-tool_sources = frame_source + files(
+direct_entry = custom_target('direct-entry.bin',
+  input: 'direct_entry.asm',
+  output: 'direct-entry.bin',
+  command: [nasm, '-f', 'bin', '-Werror', '@INPUT@', '-o', '@OUTPUT@'],
+  build_by_default: true,
+)
+
+script_tool_sources = files(
+  'script/archive.c', 'script/initrd.c', 'script/modules.c', 'script/programs.c', 'script/script.c',
+  'script/share.c', 'script/tail.c',
+)
+
+tool_sources = frame_source + script_tool_sources + files(
+  'direct.c', 'unpack.c', '../efi/multiboot.c',
   'authorized_keys.c', 'gateway.c', 'mailbox.c', 'switchboard.c',
   'pool_file.c', 'bootable.c', 'fence.c', 'variables.c',
   'appraisal.c', 'bochs.c', 'containers.c', 'copy.c', 'deterministic.c', 'digest.c', 'disks.c',

@@ -12,6 +12,11 @@
 /* Room for an initial RAM disk to be unpacked, in multiples of its size. */
 #define INITRD_GROWTH 4
 
+/* What the loader takes for a disk, or for a card with its uplink. */
+#define DEVICE_MEMORY (2 * MIB)
+
+#define SWITCH_NAME "lan"
+
 static struct config_module split_module(const char *value)
 {
     struct config_error error;
@@ -52,10 +57,12 @@ static uint64_t modules_size(const struct options *options)
 /* With --memory, the guest gets what Ephor and the images leave of the machine. */
 static uint64_t guest_memory(const struct options *options, uint32_t vcpus)
 {
-    uint64_t kernel_size = kernel_footprint(file_read(options->kernel));
+    uint64_t kernel_size = kernel_footprint(setup_trim_kernel(file_read(options->kernel)));
     uint64_t initrd_size =
         (options->initrd ? file_read(options->initrd).size : 0) + modules_size(options);
-    uint64_t taken = SIZING_SYSTEM_MEMORY + vcpus * SIZING_VCPU_MEMORY + kernel_size + initrd_size;
+    uint64_t devices = (g_strv_length(options->disks) + options->net) * DEVICE_MEMORY;
+    uint64_t taken =
+        SIZING_SYSTEM_MEMORY + vcpus * SIZING_VCPU_MEMORY + kernel_size + initrd_size + devices;
 
     if (!options->memory)
         return CONFIG_DEFAULT_MEMORY + INITRD_GROWTH * initrd_size;
@@ -86,21 +93,48 @@ static const char *modules_for_config(const struct options *options)
     return text;
 }
 
+const char *one_guest_disk_name(size_t index)
+{
+    return g_strdup_printf("disk%zu", index);
+}
+
+static const char *devices_for_config(const struct options *options)
+{
+    GString *text = g_string_new(NULL);
+
+    for (size_t i = 0; options->disks[i]; i++)
+        g_string_append_printf(text, "disk = %s\n", one_guest_disk_name(i));
+    if (options->net)
+        g_string_append(text, "net = " SWITCH_NAME "\n");
+    if (options->guest_status)
+        g_string_append(text, "test-device = yes\n");
+    if (options->exec)
+        g_string_append(text, "pipes = yes\n");
+    return text->str;
+}
+
+/* With --exec the machine stays on until all that the guest has sent has been read. */
 const char *one_guest_config(const struct options *options)
 {
     uint32_t vcpus = (uint32_t)min_u64(max_u64(options->cpus, 1), EPHOR_MAX_VCPUS);
 
+    if (g_strv_length(options->disks) > CONFIG_MAX_DISKS)
+        report_fatal("--disk can be given at most %u times", CONFIG_MAX_DISKS);
     return g_strdup_printf(
         "[system]\n"
-        "console = guest\n"
-        "on-idle = poweroff\n"
-        "[partition guest]\n"
+        "console = " ONE_GUEST_NAME "\n"
+        "%s%s"
+        "[partition " ONE_GUEST_NAME "]\n"
         "kernel = kernel\n"
         "%s%s"
         "cmdline = %s\n"
         "memory = %lluM\n"
-        "vcpus = %u\n%s",
+        "vcpus = %u\n%s%s%s",
+        options->exec ? "" : "on-idle = poweroff\n",
+        options->net ? "uplink = " SWITCH_NAME "\n" : "",
         options->initrd ? "initrd = initrd\n" : "", modules_for_config(options),
         cmdline_for_config(options->cmdline ? options->cmdline : "console=ttyS0"),
-        guest_memory(options, vcpus) / MIB, vcpus, options->gdb ? "debug = wait\n" : "");
+        guest_memory(options, vcpus) / MIB, vcpus, devices_for_config(options),
+        options->no_reboot || options->exec ? "on-reboot = stop\n" : "",
+        options->gdb ? "debug = wait\n" : "");
 }

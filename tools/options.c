@@ -62,7 +62,8 @@ static void check_input(const struct options *options)
     unsigned inputs = !!options->file + !!options->kernel + !!options->image;
 
     if (!options->kernel)
-        refuse("--initrd --module --cmdline --bare", "needs --kernel");
+        refuse("--initrd --module --cmdline --bare --disk --net --no-reboot --exec",
+               "needs --kernel");
     if (options->image || options->bare)
         refuse("--boot-option --uefi-boot --no-check", "has no effect with --image or --bare");
     if (inputs > 0)
@@ -116,10 +117,26 @@ static void check_drives(const struct options *options)
         refuse("--keep-writes --discard-writes", "needs --image and --medium disk or usb");
     if (options->keep_writes)
         refuse("--discard-writes", "does not go with --keep-writes");
-    if (!options->file)
-        refuse("--disk-bus --sector-size", "is for the disks of a configuration file");
+    if (!options->file && !*options->disks)
+        refuse("--disk-bus --sector-size", "is for the disks of a configuration file, or --disk");
     if (options->disk_bus == DISK_BUS_AHCI && options->sector_size != DISKS_SECTOR_SIZE)
         report_fatal("QEMU's SATA disks have only 512-byte sectors" FLAGS_SEE_HELP);
+}
+
+static void check_script(const struct options *options)
+{
+    if (options->bare)
+        refuse("--guest-status", "does not go with --bare");
+    if (!options->module_folder)
+        refuse("--load", "needs --modules");
+    if (!options->exec) {
+        refuse("--modules --share", "needs --exec");
+        return;
+    }
+    refuse("--module", "does not go with --exec; Linux's own are given with --modules and --load");
+    refuse("--bare --deterministic --guest-status", "does not go with --exec");
+    if (options->share)
+        file_require_folder(options->share);
 }
 
 static void check_bochs(const struct options *options)
@@ -142,6 +159,11 @@ void options_add_boot_option(struct options *options, const char *word)
     const char *earlier = options->boot_options;
 
     options->boot_options = g_strconcat(earlier, *earlier ? " " : "", word, NULL);
+}
+
+bool options_need_mailbox(const struct options *options)
+{
+    return options->socket || options->exec;
 }
 
 static bool takes_next_word(const char *word)
@@ -192,6 +214,7 @@ void options_parse(struct options *options, char **arguments)
     if (options->machine == MACHINE_BOCHS)
         check_bochs(options);
     check_drives(options);
+    check_script(options);
     if (options->from_ssh && *options->words)
         refuse("--from-ssh", "takes its command from the ssh server");
     if (options->bare || options->checkup || options->deterministic)

@@ -61,6 +61,14 @@ struct options {
     char **modules; /* each in the syntax of ephor.conf's key `module` */
     const char *cmdline;
     bool bare;
+    char **disks;
+    bool net;
+    bool no_reboot;
+    bool guest_status;
+    const char *exec;
+    const char *module_folder; /* this and the next two only with `exec` */
+    char **loads;
+    const char *share;
     bool unchecked;
 
     const char *output;
@@ -107,3 +115,6 @@ struct options {
 void options_parse(struct options *options, char **arguments);
 
 void options_add_boot_option(struct options *options, const char *word);
+
+/* Whether the machine will have clients of the management protocol. */
+bool options_need_mailbox(const struct options *options);

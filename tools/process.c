@@ -21,7 +21,7 @@
 /* Debian leaves this folder out of a user's PATH, but keeps sfdisk in it. */
 #define ADMIN_FOLDER "/usr/sbin"
 
-static pid_t running;
+static GSList *running; /* the ids of the processes that have not been waited for */
 
 struct process process_new(const char *program, const char *package)
 {
@@ -58,6 +58,15 @@ const char *process_find(const char *program)
     return g_build_filename(g_get_current_dir(), path, NULL);
 }
 
+const char *process_require(const char *program, const char *package)
+{
+    const char *path = process_find(program);
+
+    if (!path)
+        report_fatal("cannot find the program %s: install the package %s", program, package);
+    return path;
+}
+
 /* Runs in the child, before it becomes the program. */
 static void tie_to_parent(void *parent)
 {
@@ -70,56 +79,68 @@ static void tie_to_parent(void *parent)
 
 static void kill_running(void)
 {
-    if (!running)
-        return;
-    /* The child may not have made its process group yet, so kill both it and the group. */
-    kill(running, SIGKILL);
-    kill(-running, SIGKILL);
-    while (waitpid(running, NULL, 0) < 0 && errno == EINTR)
-        continue;
-    running = 0;
+    for (; running; running = running->next) {
+        pid_t id = GPOINTER_TO_INT(running->data);
+
+        /* The child may not have made its process group yet, so kill both it and the group. */
+        kill(id, SIGKILL);
+        kill(-id, SIGKILL);
+        while (waitpid(id, NULL, 0) < 0 && errno == EINTR)
+            continue;
+    }
 }
 
-/* Starts the program at `path`. Descriptors that process_share() has named stay open in it. */
-static void spawn(struct process *process, const char *path, int input, int output)
+/* As process_start_helper(), but a standard output of -1 goes to `output` too. */
+static void spawn(struct process *process, GSpawnFlags how, const int *descriptors, unsigned count)
 {
-    const GSpawnFlags how =
-        G_SPAWN_FILE_AND_ARGV_ZERO | G_SPAWN_LEAVE_DESCRIPTORS_OPEN | G_SPAWN_DO_NOT_REAP_CHILD;
+    const unsigned standard = STDERR_FILENO + 1;
+    const char *path = process_require(process->program, process->package);
     GStrvBuilder *words = g_strv_builder_new();
+    int *numbers = g_new(int, count);
     pid_t parent = getpid();
     GError *error = NULL;
-
-    g_strv_builder_add(words, path);
-    g_strv_builder_addv(words, (const char **)g_strv_builder_end(process->command));
-    if (!g_spawn_async_with_fds(process->folder, g_strv_builder_end(words), process->environment,
-                                how, tie_to_parent, &parent, &process->id, input, output, output,
-                                &error))
-        report_fatal("cannot start %s: %s", path, error->message);
-}
-
-void process_start(struct process *process)
-{
-    const char *path = process_find(process->program);
-    int input = process->input ? file_anonymous(blob_of_text(process->input))
-                               : open("/dev/null", O_RDONLY | O_CLOEXEC);
     int ends[2];
 
-    if (!path)
-        report_fatal("cannot find the program %s: install the package %s", process->program,
-                     process->package);
     signals_check();
     if (pipe2(ends, O_CLOEXEC) != 0)
         report_errno("start", path);
-    spawn(process, path, input, ends[1]);
-    close(input);
+    for (unsigned i = 0; i < count; i++)
+        numbers[i] = (int)i;
+    g_strv_builder_add(words, path);
+    g_strv_builder_addv(words, (const char **)g_strv_builder_end(process->command));
+    if (!g_spawn_async_with_pipes_and_fds(
+            process->folder, (const char **)g_strv_builder_end(words),
+            (const char **)process->environment,
+            how | G_SPAWN_FILE_AND_ARGV_ZERO | G_SPAWN_DO_NOT_REAP_CHILD, tie_to_parent, &parent,
+            descriptors[STDIN_FILENO],
+            descriptors[STDOUT_FILENO] < 0 ? ends[1] : descriptors[STDOUT_FILENO], ends[1],
+            descriptors + standard, numbers + standard, count - standard, &process->id, NULL, NULL,
+            NULL, &error))
+        report_fatal("cannot start %s: %s", path, error->message);
     close(ends[1]);
     process->output = ends[0];
-    running = process->id;
+    running = g_slist_prepend(running, GINT_TO_POINTER(process->id));
     /*
      * Exit handlers run in reverse. Registering this one anew for each process stops that process
      * before the workspace or any other file that it uses is removed.
      */
     atexit(kill_running);
+}
+
+/* Descriptors that process_share() has named stay open in the program. */
+void process_start(struct process *process)
+{
+    int input = process->input ? file_anonymous(blob_of_text(process->input))
+                               : open("/dev/null", O_RDONLY | O_CLOEXEC);
+    const int descriptors[] = {input, -1, -1};
+
+    spawn(process, G_SPAWN_LEAVE_DESCRIPTORS_OPEN, descriptors, ARRAY_SIZE(descriptors));
+    close(input);
+}
+
+void process_start_helper(struct process *process, const int *descriptors, unsigned count)
+{
+    spawn(process, G_SPAWN_DEFAULT, descriptors, count);
 }
 
 void process_read_log(struct process *process)
@@ -161,7 +182,7 @@ bool process_wait(struct process *process)
     }
     while (waitpid(process->id, &status, 0) < 0 && errno == EINTR)
         signals_check();
-    running = 0;
+    running = g_slist_remove(running, GINT_TO_POINTER(process->id));
     return WIFEXITED(status) && WEXITSTATUS(status) == 0;
 }
 

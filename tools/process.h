@@ -1,4 +1,4 @@
-/* Other programs, one at a time. None gets the terminal, and none outlives the command. */
+/* Other programs. None gets the terminal, and none outlives the command. */
 #pragma once
 
 #include <glib.h>
@@ -29,6 +29,12 @@ const char *process_share(int descriptor);
 
 void process_start(struct process *process);
 
+/*
+ * Starts a process that has descriptors[N] as its descriptor N, and inherits no others. Its
+ * standard error goes to `output`, whatever the list has there.
+ */
+void process_start_helper(struct process *process, const int *descriptors, unsigned count);
+
 /* Reads once from `output` into the log. */
 void process_read_log(struct process *process);
 void process_print_log(const struct process *process);
@@ -47,3 +53,6 @@ void process_run(struct process *tool);
 
 /* The program's path, or NULL. It is absolute, since the program may start in another folder. */
 const char *process_find(const char *program);
+
+/* The same, but it exits if the program is missing, and names Debian's `package`. */
+const char *process_require(const char *program, const char *package);

@@ -24,8 +24,19 @@ static void enter(struct progress *progress, char state)
     progress->done = false;
 }
 
+static void note_status(struct progress *progress, uint8_t byte)
+{
+    unsigned digit = byte % EPHOR_VERDICT_DIGITS;
+
+    if (byte - digit == EPHOR_VERDICT_STATUS_HIGH)
+        progress->high_digit = (uint8_t)digit;
+    if (byte - digit == EPHOR_VERDICT_STATUS_LOW && !progress->guest_status)
+        progress->guest_status = (uint8_t)(progress->high_digit * EPHOR_VERDICT_DIGITS + digit);
+}
+
 void progress_note_verdict(struct progress *progress, char byte, struct moment now)
 {
+    note_status(progress, (uint8_t)byte);
     if (byte == EPHOR_VERDICT_TAKEN && progress->untaken)
         progress->untaken--;
     /* Ignore verdicts after "off": a machine that cannot switch itself off returns to its shell. */

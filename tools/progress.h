@@ -26,6 +26,8 @@ struct progress {
     bool asked_to_make_way; /* since the machine booted */
     bool leaving;           /* the machine has been asked to power off */
     bool has_output;
+    uint8_t guest_status; /* the first exit status of a guest that was not 0 */
+    uint8_t high_digit;   /* of a status whose other digit has yet to come */
     char last_output[16];
     size_t untaken;  /* bytes of input that the machine has not acknowledged */
     size_t unechoed; /* bytes of the last input that no byte of output has followed yet */

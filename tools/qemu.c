@@ -145,7 +145,9 @@ static void add_drives(GStrvBuilder *command, const struct options *options,
 {
     if (drives->disk_count > MAX_DISKS)
         report_fatal("QEMU has room for %u disk files, not %u", MAX_DISKS, drives->disk_count);
-    if (options->attachment == ATTACH_STICK)
+    if (drives->is_direct)
+        g_strv_builder_add_many(command, "-kernel", process_share(drives->medium.descriptor), NULL);
+    else if (options->attachment == ATTACH_STICK)
         add_boot_stick(command, &drives->medium);
     else
         add_medium(command, options->attachment != ATTACH_CD, &drives->medium);
@@ -217,7 +219,8 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
 
     emulator->process = qemu;
     g_strv_builder_add_many(command, "-nodefaults", "-no-user-config", "-display", "none", "-vga",
-                            "std", "-machine", "q35", "-accel", with_kvm ? "kvm" : EMULATION, NULL);
+                            drives->is_direct ? "none" : "std", "-machine", "q35", "-accel",
+                            with_kvm ? "kvm" : EMULATION, NULL);
     g_strv_builder_add_many(command, "-cpu", options->cpu ? options->cpu : default_cpu, "-smp",
                             g_strdup_printf("%u", options->cpus), "-m",
                             g_strdup_printf("%lluM", align_up(options->memory, MIB) / MIB), NULL);
@@ -240,7 +243,7 @@ void qemu_prepare(struct emulator *emulator, const struct options *options,
     }
     if (options->gdb)
         emulator->gdb = add_uart(command, "gdb", "index=1");
-    if (options->socket)
+    if (options_need_mailbox(options))
         add_mailbox(command, &emulator->mailbox);
     emulator->verdict = add_uart(command, "verdict", "index=3");
     /* An image without verdict= reports on COM4 only if it finds this port: see ephor/verdict.h. */

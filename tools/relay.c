@@ -12,6 +12,7 @@
 #include "ephor/ask.h"
 #include "ephor/verdict.h"
 #include "tools/plain.h"
+#include "tools/script/script.h"
 #include "tools/signals.h"
 
 /* Bochs drops what is not read at once, so a slow reader needs much room. */
@@ -32,7 +33,8 @@ enum source {
     FROM_EMULATOR,
     FOR_GDB,
     FOR_SOCKET = FOR_GDB + GDB_PORT_POLLS,
-    SOURCES = FOR_SOCKET + SWITCHBOARD_POLLS,
+    FOR_SCRIPT = FOR_SOCKET + SWITCHBOARD_POLLS,
+    SOURCES = FOR_SCRIPT + SCRIPT_POLLS,
 };
 
 struct queue {
@@ -161,7 +163,9 @@ static void read_console(struct relay *relay)
     if (count <= 0)
         return;
     progress_note_output(relay->progress, bytes, count, relay->now);
-    if (!relay->output_error)
+    if (relay->emulator->script)
+        script_note_console(relay->emulator->script, bytes, count);
+    else if (!relay->output_error)
         queue_output(relay, bytes, count);
 }
 
@@ -212,6 +216,7 @@ static void step(struct relay *relay)
         gdb_port_listen(&emulator->gdb_port);
     gdb_port_ask(&emulator->gdb_port, emulator->gdb.near, &polls[FOR_GDB]);
     switchboard_ask(emulator->switchboard, &polls[FOR_SOCKET]);
+    script_ask(emulator->script, &polls[FOR_SCRIPT]);
     poll(polls, SOURCES, feeding ? FEED_INTERVAL : IDLE_INTERVAL);
     relay->now = read_clocks(emulator);
     if (polls[FROM_USER].revents)
@@ -226,6 +231,7 @@ static void step(struct relay *relay)
         read_log(emulator);
     gdb_port_serve(&emulator->gdb_port, emulator->gdb.near, &polls[FOR_GDB]);
     switchboard_serve(emulator->switchboard, &polls[FOR_SOCKET]);
+    script_serve(emulator->script, &polls[FOR_SCRIPT]);
     feed_console(relay);
 }
 
@@ -266,6 +272,8 @@ static bool must_quit(struct relay *relay)
 /* Whether the machine's UART has all the input that there will be. */
 static bool input_is_over(const struct relay *relay)
 {
+    if (relay->emulator->script)
+        return script_guest_has_stopped(relay->emulator->script);
     return relay->input_kind == INPUT_NONE && !queue_size(&relay->input) &&
            !is_readable(relay->emulator->console.far) &&
            !gdb_port_is_connected(&relay->emulator->gdb_port) && !relay->emulator->switchboard;
@@ -294,6 +302,8 @@ static enum relay_end relay_until_end(struct relay *relay)
         step(relay);
         if (must_quit(relay))
             return RELAY_QUIT;
+        if (relay->emulator->script && script_is_over(relay->emulator->script))
+            return RELAY_OVER;
         if (relay->has_detach_key && progress_ask_make_way(relay->progress))
             ask(relay, EPHOR_ASK_MAKE_WAY);
         if (has_bytes_to_deliver(relay))

@@ -7,7 +7,7 @@
 
 enum relay_end {
     RELAY_EMULATOR_ENDED,
-    RELAY_OVER, /* see progress_is_over() */
+    RELAY_OVER, /* see progress_is_over() and script_is_over() */
     RELAY_QUIT, /* the user pressed Ctrl-\ */
 };
 

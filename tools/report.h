@@ -5,9 +5,12 @@
 
 enum status {
     STATUS_OK = 0,
-    STATUS_FAILED = 1, /* a partition or the hypervisor has failed */
-    STATUS_USAGE = 2,  /* nothing was booted: wrong usage, configuration or environment */
+    STATUS_FAILED = 1,    /* a partition or the hypervisor has failed */
+    STATUS_USAGE = 2,     /* nothing was booted: wrong usage, configuration or environment */
+    STATUS_CRASHED = 122, /* with --exec: the guest has ended in another way before its command */
+    STATUS_PANIC = 123,   /* with --exec */
     STATUS_TIMEOUT = 124,
+    STATUS_NOT_RUN = 125, /* with --exec: the guest or the file server could not be set up */
     STATUS_QUIT = 130,
 };
 

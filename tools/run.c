@@ -13,6 +13,7 @@
 #include "tools/kvm.h"
 #include "tools/quote.h"
 #include "tools/relay.h"
+#include "tools/script/script.h"
 #include "tools/sizing.h"
 
 static void choose_machine(struct options *options)
@@ -67,9 +68,21 @@ static enum status judge_emulator_end(struct process *emulator, const struct pro
     return STATUS_FAILED;
 }
 
-static enum status watch(struct emulator *emulator, const struct options *options, bool is_ephor)
+static enum status judge(struct emulator *emulator, enum relay_end end,
+                         const struct progress *progress)
 {
-    enum input_kind input = terminal_input_kind();
+    if (end == RELAY_EMULATOR_ENDED)
+        return judge_emulator_end(&emulator->process, progress);
+    if (end == RELAY_QUIT)
+        fputc('\n', stderr);
+    else if (progress_is_off(progress))
+        report("the machine could not switch itself off");
+    return progress->leaving ? STATUS_QUIT : progress_status(progress);
+}
+
+static int watch(struct emulator *emulator, const struct options *options, bool is_ephor)
+{
+    enum input_kind input = options->exec ? INPUT_NONE : terminal_input_kind();
     struct progress progress = {
         .boots_ephor = is_ephor,
         /* Somebody else's image may have a boot menu, for the user's keys. */
@@ -77,6 +90,7 @@ static enum status watch(struct emulator *emulator, const struct options *option
         .overruns = emulator->overruns,
     };
     enum relay_end end;
+    enum status status;
 
     process_start(&emulator->process);
     if (input == INPUT_TERMINAL) {
@@ -86,16 +100,13 @@ static enum status watch(struct emulator *emulator, const struct options *option
     end = relay_run(emulator, input, &progress);
     terminal_restore();
 
-    if (end == RELAY_EMULATOR_ENDED)
-        return judge_emulator_end(&emulator->process, &progress);
-    if (end == RELAY_QUIT)
-        fputc('\n', stderr);
-    else if (progress_is_off(&progress))
-        report("the machine could not switch itself off");
-    return progress.leaving ? STATUS_QUIT : progress_status(&progress);
+    status = judge(emulator, end, &progress);
+    if (emulator->script)
+        return script_finish(emulator->script);
+    return options->guest_status && progress.guest_status ? progress.guest_status : (int)status;
 }
 
-enum status run_machine(const struct setup *setup, struct options *options)
+int run_machine(const struct setup *setup, struct options *options)
 {
     struct emulator emulator = {0};
     struct drives drives;
@@ -108,9 +119,9 @@ enum status run_machine(const struct setup *setup, struct options *options)
         gdb_port_bind_file(&emulator.gdb_port, options->gdb_socket);
     else if (options->gdb && !options->dry_run)
         gdb_port_bind(&emulator.gdb_port, options->gdb_port);
-    if (options->socket)
+    if (options_need_mailbox(options))
         emulator.mailbox = mailbox_open();
-    if (options->socket && !options->dry_run)
+    if (options_need_mailbox(options) && !options->dry_run)
         emulator.switchboard = switchboard_open(options->socket, &emulator.mailbox);
     if (options->socket && options->image)
         report("the socket works if the image has the boot option " MAILBOX_OPTION);
@@ -125,6 +136,8 @@ enum status run_machine(const struct setup *setup, struct options *options)
         puts(quote_words(g_strv_builder_end(emulator.process.command)));
         return STATUS_OK;
     }
+    if (options->exec)
+        emulator.script = script_start(options, emulator.switchboard);
     if (emulator.uplink.card != UPLINK_NONE && !emulator.uplink.offline)
         fence_off_loopback();
     return watch(&emulator, options, boots_ephor(options, &drives.medium));

@@ -5,4 +5,4 @@
 #include "tools/setup.h"
 
 /* Completes `options` with the defaults. `setup` is empty for --image. */
-enum status run_machine(const struct setup *setup, struct options *options);
+int run_machine(const struct setup *setup, struct options *options);

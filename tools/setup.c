@@ -8,6 +8,7 @@
 
 #include "config/keys.h"
 #include "config/parser.h"
+#include "formats/elf.h"
 #include "formats/rom.h"
 #include "formats/unpack/packed.h"
 #include "tools/disks.h"
@@ -15,6 +16,7 @@
 #include "tools/one_guest.h"
 #include "tools/report.h"
 #include "tools/signals.h"
+#include "tools/unpack.h"
 
 /* A partition with a mistake may name firmware as well as a kernel and an initrd. */
 #define IMAGES_PER_PARTITION (3 + CONFIG_ROMS + CONFIG_MAX_MODULES)
@@ -83,6 +85,35 @@ static void add_to_total(struct setup *setup, const struct setup_image *image, u
                                     MAX_IMAGES_SIZE / MIB));
 }
 
+/* Only a PVH kernel is cut short: Multiboot may load a whole file, or pass its symbols on. */
+struct blob setup_trim_kernel(struct blob file)
+{
+    const struct kernel_request request = {
+        .image = file.data, .image_size = file.size, .cmdline = "", .memory = KERNEL_RAM_LIMIT};
+    struct kernel_error error;
+    struct kernel_plan plan;
+
+    if (kernel_plan(&plan, &request, &error) && plan.format == KERNEL_PVH)
+        file.size = elf_size_to_load(&request);
+    return file;
+}
+
+/* Another guest may want all of the file, as its initrd or a module. */
+static bool is_only_a_kernel(const struct config *config, const char *name)
+{
+    for (unsigned i = 0; i < config->partition_count; i++) {
+        const struct config_partition *partition = &config->partitions[i];
+
+        if (g_strcmp0(partition->initrd, name) == 0)
+            return false;
+        for (unsigned module = 0; module < partition->module_count; module++) {
+            if (strcmp(partition->modules[module].path, name) == 0)
+                return false;
+        }
+    }
+    return true;
+}
+
 /* Returns NULL after a mistake, which is reported for `line`. */
 static struct setup_image *load_image(struct setup *setup, const char *name, const char *path,
                                       unsigned line)
@@ -96,6 +127,12 @@ static struct setup_image *load_image(struct setup *setup, const char *name, con
         return known;
     note_read(setup, path);
     problem = file_try_read(path, &image.contents);
+    if (!problem) {
+        struct blob trimmed = setup_trim_kernel(image.contents);
+
+        if (trimmed.size < image.contents.size && is_only_a_kernel(&setup->config, name))
+            image.contents = trimmed;
+    }
     if (!problem && image.contents.size > MEDIUM_MAX_MODULE_SIZE)
         problem = "Larger than 2 GiB";
     if (problem) {
@@ -110,32 +147,16 @@ static struct setup_image *load_image(struct setup *setup, const char *name, con
 
 static bool unpack(struct setup_image *kernel, struct kernel_error *error)
 {
-    struct packed_output output = {.breathe = signals_check};
-    struct packed_file file;
-    bool success;
-
     if (kernel->damage) {
         *error = *kernel->damage;
         return false;
     }
     if (kernel->unpacked.data || !packed_recognise(kernel->contents.data, kernel->contents.size))
         return true;
-    if (!packed_open(&file, kernel->contents.data, kernel->contents.size, error))
-        return false;
-    /* The size is the file's own claim. GLib would abort, and skip the clean-up. */
-    output.data = g_try_malloc0(max_u64(file.room, 1));
-    if (!output.data)
-        report_fatal("out of memory to unpack %s", kernel->path);
-    output.workspace = g_malloc(PACKED_WORKSPACE_SIZE);
-    success = packed_unpack(&file, &output, error);
-    g_free(output.workspace);
-    if (success) {
-        kernel->unpacked = (struct blob){output.data, output.size};
-        kernel->unpacking_room = file.room;
-    } else {
+    if (!unpack_file(kernel->path, kernel->contents, &kernel->unpacked, &kernel->unpacking_room,
+                     error))
         kernel->damage = g_memdup2(error, sizeof(*error));
-    }
-    return success;
+    return !kernel->damage;
 }
 
 /* An image that could not be read counts as empty. */
@@ -316,6 +337,13 @@ void setup_from_kernel(struct setup *setup, const struct options *options)
     for (unsigned i = 0; i < guest->module_count; i++)
         load_image(setup, guest->modules[i].path, one_guest_module_path(options, i), 0);
     check_kernel(setup, guest);
+    if (options->exec && !setup->mistake_count && setup->format != KERNEL_BZIMAGE &&
+        setup->format != KERNEL_PVH)
+        setup_blame(setup, 0, "--exec needs Linux, as a bzImage or a vmlinux");
+    setup->disk_paths = g_hash_table_new(g_str_hash, g_str_equal);
+    for (size_t i = 0; options->disks[i]; i++)
+        g_hash_table_insert(setup->disk_paths, (void *)one_guest_disk_name(i), options->disks[i]);
+    disks_find(setup);
 }
 
 void setup_for_checkup(struct setup *setup)

@@ -45,7 +45,8 @@ struct setup {
     unsigned disk_count;
     GHashTable *images_by_name;
     GHashTable *disks_by_name;
-    GHashTable *inputs; /* see inputs.h */
+    GHashTable *disk_paths; /* with --kernel: the files of --disk, by their made-up names */
+    GHashTable *inputs;     /* see inputs.h */
     unsigned mistake_count;
     enum kernel_format format; /* of the last sound kernel; with --kernel there is only one */
 };
@@ -53,6 +54,9 @@ struct setup {
 /* Both report every mistake on standard error. */
 void setup_from_file(struct setup *setup, const char *path);
 void setup_from_kernel(struct setup *setup, const struct options *options);
+
+/* The part of a kernel's file that booting it takes. That spares a vmlinux's debug information. */
+struct blob setup_trim_kernel(struct blob file);
 
 /* A configuration without partitions. */
 void setup_for_checkup(struct setup *setup);

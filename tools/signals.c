@@ -37,14 +37,14 @@ static void catch_signal(int number)
     sigaction(number, &action, NULL);
 }
 
-static bool has_timed_out(void)
+bool signals_have_timed_out(void)
 {
     return caught == SIGALRM && timeout_seconds > 0;
 }
 
 static void finish(void)
 {
-    if (has_timed_out()) {
+    if (signals_have_timed_out()) {
         report("timed out after %g seconds", timeout_seconds);
     } else if (caught) {
         signal(caught, SIG_DFL);
@@ -97,7 +97,7 @@ bool signals_are_urgent(void)
 void signals_check(void)
 {
     if (caught)
-        exit(has_timed_out() ? STATUS_TIMEOUT : STATUS_FAILED);
+        exit(signals_have_timed_out() ? STATUS_TIMEOUT : STATUS_FAILED);
 }
 
 void signals_end_by_broken_pipe(void)

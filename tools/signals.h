@@ -13,6 +13,7 @@
 void signals_init(void);
 
 void signals_set_timeout(double seconds);
+bool signals_have_timed_out(void);
 
 /*
  * For a loop that has work to finish first. The first tells whether a signal or the time-out has

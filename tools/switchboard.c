@@ -60,8 +60,8 @@ struct switchboard *switchboard_open(const char *path, struct mailbox *mailbox)
     struct switchboard *board = g_new0(struct switchboard, 1);
 
     board->mailbox = mailbox;
-    board->listener = socket_file_open(path);
-    if (listen(board->listener, SOMAXCONN) != 0)
+    board->listener = path ? socket_file_open(path) : -1;
+    if (path && listen(board->listener, SOMAXCONN) != 0)
         report_errno("listen on", path);
     return board;
 }
@@ -97,6 +97,16 @@ static struct client *find_free(const struct switchboard *board, bool *is_soon)
     return NULL;
 }
 
+void switchboard_adopt(struct switchboard *board, int connection)
+{
+    bool is_soon;
+    struct client *client = find_free(board, &is_soon);
+
+    memset(client, 0, offsetof(struct client, output));
+    client->state = CLIENT_NEW;
+    client->descriptor = connection;
+}
+
 static void admit(struct switchboard *board)
 {
     bool is_soon;
@@ -111,9 +121,7 @@ static void admit(struct switchboard *board)
         close(connection);
         return;
     }
-    memset(client, 0, offsetof(struct client, output));
-    client->state = CLIENT_NEW;
-    client->descriptor = connection;
+    switchboard_adopt(board, connection);
 }
 
 static void write_client(struct client *client)

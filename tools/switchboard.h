@@ -13,8 +13,11 @@
 
 struct switchboard;
 
-/* Clients can connect at once, and are served when the machine has booted. */
+/* Clients can connect at once, and are served when the machine has booted. `path` may be NULL. */
 struct switchboard *switchboard_open(const char *path, struct mailbox *mailbox);
+
+/* Takes a connected socket as a client. A session must be free. */
+void switchboard_adopt(struct switchboard *board, int connection);
 
 /*
  * The first fills in `polls` before a poll(), and the second acts on its results. Both take NULL,

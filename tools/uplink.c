@@ -118,8 +118,9 @@ static enum uplink_card choose_card(const struct setup *setup, const struct opti
     if (card == UPLINK_NONE && *options->forwards)
         report_fatal("--forward does not go with --uplink-card none" FLAGS_SEE_HELP);
     if (is_asked_for && !*setup->config.uplink.name && !options->image && !options->bare)
-        report_fatal("%s needs a configuration with uplink = SWITCH in [system]",
-                     *options->forwards ? "--forward" : "--uplink-card");
+        report_fatal("%s needs %s", *options->forwards ? "--forward" : "--uplink-card",
+                     options->kernel ? "--net"
+                                     : "a configuration with uplink = SWITCH in [system]");
     if (card == UPLINK_NONE || (!is_asked_for && !*setup->config.uplink.name))
         return UPLINK_NONE;
     if (card == UPLINK_DEFAULT)

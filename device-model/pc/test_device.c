@@ -43,6 +43,14 @@ static void make_pci_lines_edges(void)
                                          .write = true});
 }
 
+/* A status that is too large must not wrap round to success. */
+static void take_status(struct test_device *test, uint64_t status)
+{
+    if (!test->exited)
+        test->device.pc->page->exit_code = (uint16_t)(1 + min_u64(status, UINT8_MAX));
+    test->exited = true;
+}
+
 static bool access(struct device *device, struct ephor_request *request)
 {
     struct test_device *test = owner(device);
@@ -55,7 +63,7 @@ static bool access(struct device *device, struct ephor_request *request)
     else if (!request->write)
         return false;
     else if (request->address == EXIT_PORT)
-        test->exited = true;
+        take_status(test, request->value);
     else
         test->lines = (test->lines & ~(1U << line)) | (uint32_t)(request->value != 0) << line;
     pc_note_change(device->pc);

@@ -18,6 +18,8 @@
 #define PIECE_SIZE PAGE_SIZE
 
 _Static_assert(QUEUES <= VIRTIO_MAX_QUEUES && MANAGE_PORTS <= 10, "a port's number is one digit");
+_Static_assert(sizeof(VIRTIO_PIPE_PORT_NAME) <= sizeof(VIRTIO_MANAGE_PORT_NAME),
+               "either name fits");
 
 static struct manage *owner(struct virtio *virtio)
 {
@@ -72,7 +74,9 @@ static bool send_control(struct manage *manage, uint32_t *ports, enum virtio_con
     struct {
         struct virtio_console_control head;
         char name[sizeof(VIRTIO_MANAGE_PORT_NAME)]; /* a digit takes the terminator's place */
-    } message = {{.event = event, .value = 1}, VIRTIO_MANAGE_PORT_NAME};
+    } message = {.head = {.event = event, .value = 1}};
+    const char *name = manage->are_pipes ? VIRTIO_PIPE_PORT_NAME : VIRTIO_MANAGE_PORT_NAME;
+    uint32_t length = (uint32_t)strlen(name);
     uint32_t size = sizeof(message.head);
 
     if (!*ports || !virtq_pop(&manage->virtio, VIRTIO_CONSOLE_CONTROL_RECEIVEQ, &manage->chain))
@@ -80,8 +84,9 @@ static bool send_control(struct manage *manage, uint32_t *ports, enum virtio_con
     message.head.id = (uint32_t)__builtin_ctz(*ports);
     *ports &= *ports - 1;
     if (event == VIRTIO_CONSOLE_PORT_NAME) {
-        message.name[sizeof(message.name) - 1] = (char)('0' + message.head.id);
-        size += sizeof(message.name);
+        memcpy(message.name, name, length);
+        message.name[length] = (char)('0' + message.head.id);
+        size += length + 1;
     }
     virtq_write(&manage->virtio, &manage->chain, 0, &message, size);
     give_back(manage, VIRTIO_CONSOLE_CONTROL_RECEIVEQ, size);
@@ -190,6 +195,7 @@ static void power_on(struct device *device, const struct board_device *descripti
     struct manage *manage = owner(virtio_of(device));
 
     manage->ports = (struct manage_port *)description->ports;
+    manage->are_pipes = description->number == MANAGE_AS_PIPES;
     virtio_plug(&manage->virtio, &type, VIRTIO_CONSOLE_F_MULTIPORT, &config, sizeof(config));
 }
 

@@ -1,4 +1,4 @@
-/* The virtio console whose ports carry the management protocol. */
+/* The virtio console whose ports carry the management protocol, or are pipes. */
 #pragma once
 
 #include "board/manage.h"
@@ -8,6 +8,7 @@
 struct manage {
     struct virtio virtio;
     struct manage_port *ports;
+    bool are_pipes;
 
     /* A bit for each port whose control message of this kind has yet to be sent. */
     uint32_t to_add;

@@ -172,6 +172,7 @@ static bool take_live(struct config_partition *partition, const struct config_pa
         return false;
     partition->schedule = made->schedule;
     partition->on_crash = made->on_crash;
+    partition->stops_on_reboot = made->stops_on_reboot;
     partition->autostart = made->autostart;
     partition->after_count = made->after_count;
     memcpy(partition->after, made->after, sizeof(made->after));

@@ -133,6 +133,7 @@ static bool has_sound_values(const struct config_partition *partition)
            partition->firmware <= CONFIG_FIRMWARE_U_BOOT &&
            partition->variables <= CONFIG_VARIABLES_DISK && is_bool(&partition->display) &&
            is_bool(&partition->debug_wait) && is_bool(&partition->test_device) &&
+           is_bool(&partition->stops_on_reboot) && is_bool(&partition->pipes) &&
            is_bool(&partition->autostart) && is_bool(&partition->paravirt);
 }
 

@@ -41,7 +41,7 @@ struct board {
     struct board_display *display;    /* NULL without one; the model can write it */
     uint64_t video_address;           /* where video memory lies now. Atomic. */
     uint32_t video_moves;             /* counts the changes of that. Atomic. */
-    struct manage_port *manage_ports; /* with `manage`; the model can write them */
+    struct manage_port *manage_ports; /* with `manage` or `pipes`; the model can write them */
     struct real_bus real;
 
     struct board_report report;

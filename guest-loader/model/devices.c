@@ -68,6 +68,11 @@ static enum board_device_kind card_kind(const struct config_net *net)
     return net->legacy ? BOARD_LEGACY_NET : BOARD_NET;
 }
 
+static bool has_ports(const struct config_partition *config)
+{
+    return config->pipes || (config->privileges & CONFIG_PRIVILEGE_MANAGE);
+}
+
 /* A guest trusts its entropy device, so having none is better than having a predictable one. */
 static bool add_entropy(struct list_of_devices *list, const struct config_partition *config,
                         bool is_first_run, struct config_error *error)
@@ -122,8 +127,8 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
     if (config_partition_has(config, config->balloon))
         add(list, BOARD_BALLOON, 0);
     add(list, config->display ? BOARD_VGA : BOARD_TEXT_SCREEN, 0);
-    if (config->privileges & CONFIG_PRIVILEGE_MANAGE)
-        add(list, BOARD_MANAGE, 0);
+    if (has_ports(config))
+        add(list, BOARD_MANAGE, config->pipes ? MANAGE_AS_PIPES : 0);
     return true;
 }
 
@@ -254,7 +259,7 @@ static int64_t build(struct board *board, const struct list_of_devices *list,
     size_t card_room = align_up(sizeof(struct inbox), PAGE_SIZE) + align_up(OUTBOX_SIZE, PAGE_SIZE);
     size_t room = align_up(list->memory, PAGE_SIZE) + config->net_count * card_room +
                   (config->display ? align_up(sizeof(*board->display), PAGE_SIZE) : 0) +
-                  (config->privileges & CONFIG_PRIVILEGE_MANAGE ? PORTS_SIZE : 0);
+                  (has_ports(config) ? PORTS_SIZE : 0);
 
     for (unsigned i = 0; i < parts->disk_count; i++) {
         if (disk_layer(parts->disks[i], 0))

@@ -205,13 +205,14 @@ static void check_status(struct partition *partition)
 /* A guest that reboots after its panic has asked for a restart, as it may at any other time. */
 static void crash_of_panic(struct partition *partition, enum board_power power)
 {
+    bool restarts = power == BOARD_RESETTING && !partition->config.stops_on_reboot;
     enum config_on_crash action = partition->config.on_crash;
     struct ephor_partition_status status;
 
     hold_take(partition, HOLD_END);
     status = panic_status(partition);
     crash(partition, &status,
-          power == BOARD_RESETTING && action == CONFIG_CRASH_STOP ? CONFIG_CRASH_RESTART : action);
+          restarts && action == CONFIG_CRASH_STOP ? CONFIG_CRASH_RESTART : action);
 }
 
 /* Each reboot costs lines on the console, and the loader's time on CPU 0. */
@@ -225,6 +226,15 @@ static void reboot_in_turn(struct partition *partition)
     partition->life->next_reboot =
         max_u64(partition->life->next_reboot, clock_now() - saved_up) + interval;
     begin_stop(partition, PARTITION_STARTING, "rebooting");
+}
+
+static void power_off(struct partition *partition)
+{
+    unsigned code = partition->config.test_device ? partition->board->page->exit_code : 0;
+
+    if (code)
+        verdict_status((uint8_t)(code - 1));
+    begin_stop(partition, PARTITION_STOPPED, "powered off");
 }
 
 static bool is_pausing(const struct partition *partition)
@@ -278,7 +288,9 @@ static void watch(struct partition *partition)
         begin_stop(partition, PARTITION_FAILED, "failed: %s", failure);
     } else if (power == BOARD_OFF) {
         selftest_strike(SELFTEST_MAIN);
-        begin_stop(partition, PARTITION_STOPPED, "powered off");
+        power_off(partition);
+    } else if (power == BOARD_RESETTING && partition->config.stops_on_reboot) {
+        begin_stop(partition, PARTITION_STOPPED, "stopped in place of a reboot");
     } else if (power == BOARD_RESETTING) {
         reboot_in_turn(partition);
     } else if (partition->life->noticed) {

@@ -64,7 +64,7 @@ static struct manage_port *ports_of(const struct partition *partition)
     bool runs = partition->state == PARTITION_RUNNING ||
                 (partition->state == PARTITION_PAUSED && !partition->dead);
 
-    return runs ? partition->board->manage_ports : NULL;
+    return runs && !partition->config.pipes ? partition->board->manage_ports : NULL;
 }
 
 static bool is_run_of(const struct gateway *gateway, const struct partition *partition)

@@ -56,6 +56,12 @@ void verdict_off(void)
         serial_drain(&uart);
 }
 
+void verdict_status(uint8_t status)
+{
+    send(EPHOR_VERDICT_STATUS_HIGH + status / EPHOR_VERDICT_DIGITS);
+    send(EPHOR_VERDICT_STATUS_LOW + status % EPHOR_VERDICT_DIGITS);
+}
+
 bool verdict_listen(void)
 {
     bool power_off = false;

@@ -15,6 +15,9 @@ void verdict_running(bool writing);
 void verdict_idle(void);
 void verdict_off(void);
 
+/* Passes on what a guest has written to the test device's exit port. */
+void verdict_status(uint8_t status);
+
 /* Reads what `ephor run` has sent. Returns whether it asks for a power-off. */
 bool verdict_listen(void);
 

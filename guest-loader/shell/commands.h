@@ -105,6 +105,9 @@ void command_events(const struct call *call);
 void command_exit(const struct call *call);
 void command_console_afar(struct partition *partition);
 
+/* pipe.c */
+void command_pipe(const struct call *call);
+
 /* discs.c */
 void command_insert(const struct call *call);
 void command_eject(const struct call *call);

@@ -46,6 +46,8 @@ bool snapshots_suit(const struct partition *partition, struct config_error *erro
         return text_fail(error, "it has a real device, whose state no snapshot can hold");
     if (config->privileges & CONFIG_PRIVILEGE_MANAGE)
         return text_fail(error, "it has the privilege manage, whose sessions no snapshot can hold");
+    if (config->pipes)
+        return text_fail(error, "it has pipes, whose streams no snapshot can hold");
     if (partition->id && partition->has_gdb)
         return text_fail(error, "gdb is attached to it; detach first");
     if (config->region_count)

@@ -10,6 +10,7 @@
 #include "hypervisor/host/multiboot.h"
 #include "hypervisor/log/console.h"
 #include "hypervisor/log/log.h"
+#include "hypervisor/memory/guest.h"
 #include "hypervisor/memory/pages.h"
 #include "hypervisor/partition/loader.h"
 #include "hypervisor/sched/sched.h"
@@ -45,6 +46,7 @@ static void start_on_own_stack(void)
     if (parse_has_word(multiboot_command_line(), "checkup"))
         identity_log();
     choose_backend();
+    guest_memory_is_virtual = cpuid(1, 0).ecx & CPUID_1_ECX_HYPERVISOR;
     controllers_start();
     clock_calibrate();
     obstacle = cpu_start();

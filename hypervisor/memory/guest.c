@@ -7,6 +7,24 @@
 /* Bytes zeroed in one call. Root mode runs with interrupts off, so this bounds their delay. */
 #define ZERO_STEP (256 * KIB)
 
+#define WORDS_AT_ONCE 32
+
+bool guest_memory_is_virtual;
+
+/* Spares the start that is zero already, if a hypervisor below would have to back it first. */
+static void zero(uint8_t *bytes, uint64_t size)
+{
+    const uint8_t *end = bytes + size;
+
+    for (uint64_t bits = 0; guest_memory_is_virtual && !bits && bytes < end;) {
+#pragma GCC unroll 32
+        for (unsigned i = 0; i < WORDS_AT_ONCE; i++)
+            bits |= ((const uint64_t *)bytes)[i];
+        bytes += bits ? 0 : WORDS_AT_ONCE * sizeof(bits);
+    }
+    memset(bytes, 0, end - bytes);
+}
+
 bool guest_memory_create(struct guest_memory *memory, const struct nested_format *format)
 {
     *memory = (struct guest_memory){.ram_bits = format->ram | GUEST_IN_DIRECT_MAP | GUEST_OWNED};
@@ -56,7 +74,7 @@ static int64_t add_page(struct guest_memory *memory, uint64_t gpa, uint64_t limi
 
     size = memory->next_size;
     step = min_u64(size - memory->next_zeroed, ZERO_STEP);
-    memset(memory->next_page + memory->next_zeroed, 0, step);
+    zero(memory->next_page + memory->next_zeroed, step);
     memory->next_zeroed += step;
     if (memory->next_zeroed < size)
         return 0;

@@ -49,6 +49,9 @@ MUST_CHECK bool guest_memory_create(struct guest_memory *memory,
 /* Frees the tables and the partition's own RAM. No vCPU of the partition may run again. */
 void guest_memory_destroy(struct guest_memory *memory);
 
+/* Whether the machine is a virtual one. Set at boot. */
+extern bool guest_memory_is_virtual;
+
 /*
  * Backs the start of a page-aligned range with zeroed RAM, in a bounded time. Returns how many
  * bytes, which may be 0 while a large page is being zeroed, or an ephor_error.

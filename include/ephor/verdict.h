@@ -17,6 +17,8 @@
  */
 #define EPHOR_VERDICT_SIGN_PORT 0xe9
 
+#define EPHOR_VERDICT_DIGITS 16
+
 /*
  * "Failed": since boot, a partition crashed, failed to start or did not power off in time, or the
  * configuration was wrong.
@@ -34,4 +36,8 @@ enum ephor_verdict {
     /* These two are answers, not states. */
     EPHOR_VERDICT_DONE = 'd',  /* all input has been acted on, and all output has left */
     EPHOR_VERDICT_TAKEN = '.', /* a byte of input has left the console's UART, which may overrun */
+
+    /* A guest's exit status is two bytes: each of these in turn, plus one of its hex digits. */
+    EPHOR_VERDICT_STATUS_HIGH = 0x80,
+    EPHOR_VERDICT_STATUS_LOW = 0x90,
 };

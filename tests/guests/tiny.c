@@ -8,6 +8,7 @@
 #include "tests/guests/runtime/runtime.h"
 
 #define VECTOR_DEVICE       0x40
+#define EXIT_PORT           0xf4
 #define END_OF_TRANSMISSION 0x04
 #define SCRIBBLED_SIZE      MIB
 #define SCRIBBLES_PER_LINE  10000
@@ -299,6 +300,12 @@ static void check_zero(const char *value)
           visit_memory("searched", number_in(value, sizeof(uint64_t)), is_dirty));
 }
 
+/* exit=STATUS: writes it to the test device. */
+static void leave(const char *value)
+{
+    outl(EXIT_PORT, (uint32_t)number_in(value, 0));
+}
+
 static const struct action actions[] = {
     {"hello", say_hello},    {"say", say},           {"bytes", send_bytes},
     {"sleep", sleep},        {"idle", idle},         {"spin", spin},
@@ -308,7 +315,7 @@ static const struct action actions[] = {
     {"dirty", dirty_memory}, {"zero", check_zero},   {"no-idt", drop_idt},
     {"doze", doze},          {"halt", halt_once},    {"park", park},
     {"kick", kick},          {"hints", print_hints}, {"poll", poll_for_key},
-    {"scribble", scribble},
+    {"scribble", scribble},  {"exit", leave},
 };
 
 static void run_word(const char *word)

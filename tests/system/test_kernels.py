@@ -1,14 +1,12 @@
 """Other people's kernels, as Debian ships them. docs/guests.md has the list."""
 
-import lzma
 import re
-import struct
-import subprocess
 
 import pytest
 
 from harness import (BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_FILES, LINUX_PROMPT, QEMU, VMLINUZ, boot,
                      ephor, linux_partition, write_config)
+from harness.linux import vmlinux
 from harness.marks import slow
 from harness.packings import PACKERS
 
@@ -16,17 +14,6 @@ GUESTS = BUILD / "guests"
 LINUX = {"cloud": VMLINUZ, "generic": GUESTS / "vmlinuz-generic"}
 ATTACHED = "[system]\nconsole = guest\n"
 LONG_TIMEOUT = 1800
-
-
-def vmlinux(bzimage):
-    """The ELF file within a bzImage, whose last four bytes are its size."""
-    image = bzimage.read_bytes()
-    offset, length = struct.unpack_from("<II", image, 0x248)
-    payload = image[(image[0x1f1] + 1) * 512 + offset:][:length - 4]
-    if payload.startswith(b"\xfd7zXZ"):
-        return lzma.decompress(payload)
-    program = "zstd" if payload.startswith(b"\x28\xb5\x2f\xfd") else "lz4"
-    return subprocess.run([program, "-d"], input=payload, capture_output=True, check=True).stdout
 
 
 def boot_guest(machine, kernel, keys):

@@ -8,7 +8,7 @@ from harness import (QEMU, SHELL_PROMPT, TINY_KEYS, await_line, boot_small, crea
                      free_memory, query, small_partition, states, stats_of)
 
 COMMANDS = ("help list start stop shutdown restart pause resume console screen screenshot pixels "
-            "keys create destroy set define config keep kept balloon insert eject "
+            "pipe keys create destroy set define config keep kept balloon insert eject "
             "send receive save suspend restore clone snapshots forget volumes volume stats top log "
             "events info "
             "store nets crash regs x walk vmcs vmcb interrupts timers nmi sysrq trace dump samples "

@@ -1,4 +1,4 @@
-/* The four kinds of target: a Unix socket, ssh, a virtio port and a serial device. */
+/* The kinds of target: a Unix socket, ssh, a virtio port and a serial device. */
 #include "tools/remote/target.h"
 
 #include <errno.h>
@@ -56,6 +56,19 @@ static void open_unix(struct target *target, const char *path)
     if (target->descriptor < 0 ||
         connect(target->descriptor, (struct sockaddr *)&address, sizeof(address)) != 0)
         target_fail(target, "cannot connect: %s", g_strerror(errno));
+}
+
+static void open_inherited(struct target *target, const char *number)
+{
+    const unsigned decimal = 10;
+    guint64 descriptor;
+
+    if (!g_ascii_string_to_unsigned(number, decimal, 0, INT_MAX, &descriptor, NULL))
+        report_fatal("\"%s\" is no target; expected " FORMS, target->name);
+    target->is_socket = true;
+    target->descriptor = (int)descriptor;
+    if (fcntl(target->descriptor, F_SETFD, FD_CLOEXEC) != 0)
+        target_fail(target, "%s", g_strerror(errno));
 }
 
 static bool is_ssh_name(const char *name)
@@ -183,6 +196,8 @@ struct target target_open(const char *name)
         open_unix(&target, name + strlen(UNIX_PREFIX));
     else if (g_str_has_prefix(name, SSH_PREFIX))
         open_ssh(&target);
+    else if (g_str_has_prefix(name, TARGET_DESCRIPTOR_PREFIX))
+        open_inherited(&target, name + strlen(TARGET_DESCRIPTOR_PREFIX));
     else if (strcmp(name, TARGET_LOCAL) == 0)
         open_local(&target);
     else

@@ -5,6 +5,9 @@
 
 #define TARGET_LOCAL "local"
 
+/* With the number of an inherited socket. It is how `ephor run` starts clients of its own. */
+#define TARGET_DESCRIPTOR_PREFIX "fd:"
+
 /* What an ssh server is asked to run, so that it relays frames. */
 #define TARGET_SSH_COMMAND "ephor-protocol"
 

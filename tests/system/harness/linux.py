@@ -2,6 +2,7 @@
 
 import lzma
 import re
+import struct
 import subprocess
 from pathlib import Path
 
@@ -20,6 +21,17 @@ def read_module(tree: Path, name: str) -> bytes:
     """The kernel module of that name, unpacked. From Debian 13 on, modules are compressed."""
     (path,) = tree.rglob(re.sub("[-_]", "[-_]", name) + ".ko*")
     return lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
+
+
+def vmlinux(bzimage: Path) -> bytes:
+    """The ELF file within a bzImage, whose last four bytes are its size."""
+    image = bzimage.read_bytes()
+    offset, length = struct.unpack_from("<II", image, 0x248)
+    payload = image[(image[0x1f1] + 1) * 512 + offset:][:length - 4]
+    if payload.startswith(b"\xfd7zXZ"):
+        return lzma.decompress(payload)
+    program = "zstd" if payload.startswith(b"\x28\xb5\x2f\xfd") else "lz4"
+    return subprocess.run([program, "-d"], input=payload, capture_output=True, check=True).stdout
 
 
 def attach(console: Console, name: str) -> None:
