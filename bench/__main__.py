@@ -14,6 +14,7 @@ from .packages import versions
 from .peers import PEERS
 from .report import KVM_NOTE, UNIT, Report, format_tables, merge, new_report, save, update_page
 from .rows import ROWS, SUITES, suites_named
+from .startup import measure_startup
 
 MITIGATIONS = ["auto", "off"]
 
@@ -47,6 +48,8 @@ def measure_machine(machine: Machine, settings: list[str], suites: list[str],
         parts["operations"] = {each: measure_operations(machine, each) for each in settings}
     if "lacon" in suites:
         parts["lacon"] = measure_lacon(machine)
+    if "startup" in suites and machine.emulator == "qemu":
+        parts["startup"] = measure_startup()
     return {field: {machine.name: part} for field, part in parts.items()}
 
 

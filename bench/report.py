@@ -10,6 +10,7 @@ from tests.system.harness import MACHINES, ROOT
 from .chart import draw_chart
 from .lacon import format_lacon
 from .operations import format_operations
+from .startup import format_startup
 from .table import format_alone, format_compared
 
 # As docs/performance.md describes the JSON.
@@ -22,7 +23,7 @@ PAGE = ROOT / "docs/performance.md"
 
 
 def new_report(versions: dict[str, dict[str, str]]) -> Report:
-    by_machine = ["ephor", "bare", "kvm", "xen", "operations", "lacon"]
+    by_machine = ["ephor", "bare", "kvm", "xen", "operations", "lacon", "startup"]
     return {"unit": UNIT, "kvm_note": KVM_NOTE, "versions": versions,
             **{field: {} for field in by_machine}}
 
@@ -43,6 +44,7 @@ def format_tables(report: Report) -> dict[str, str]:
         "alone": [format_alone(report)],
         "operations": [format_operations(*each) for each in report["operations"].items()],
         "lacon": [format_lacon(*each) for each in report["lacon"].items()],
+        "startup": [format_startup(each) for each in report["startup"].values()],
     }
     return {place: "\n\n".join(filter(None, tables)) for place, tables in places.items()}
 

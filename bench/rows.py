@@ -69,8 +69,8 @@ EPHOR_ONLY = [
 
 ROWS = COMPARED + EPHOR_ONLY
 
-# The last two have tables of their own.
-SUITES = [*dict.fromkeys(row.suite for row in ROWS), "operations", "lacon"]
+# The last three have tables of their own.
+SUITES = [*dict.fromkeys(row.suite for row in ROWS), "operations", "lacon", "startup"]
 
 
 def suites_named(names: list[str]) -> list[str]:

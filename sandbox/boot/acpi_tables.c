@@ -13,6 +13,7 @@
 
 #define OEM_ID       "EPHOR "
 #define ROOT_ENTRIES 4
+#define HPET_ENTRY   3
 #define SPACE_PORT   1
 
 #define FADT_WBINVD        BIT(0)
@@ -31,6 +32,8 @@
 #define MADT_ENABLED         1
 #define MADT_ALL_CPUS        0xff
 #define MADT_LEVEL_HIGH_TRUE 0x0d
+
+#define STATUS_WORKING 0x0f /* for _STA: present, enabled, shown and functioning */
 
 #define AML_NAME_OP      0x08
 #define AML_DWORD_PREFIX 0x0c
@@ -168,6 +171,7 @@ struct PACKED dsdt {
     struct acpi_header header;
     uint8_t code[sizeof(dsdt_aml_code) - sizeof(struct acpi_header)];
     struct aml_number generation_address;
+    struct aml_number hpet_status;
     struct aml_number has_display;
     struct aml_number has_wide_window;
     uint8_t ps2[sizeof(ps2_aml_code) - sizeof(struct acpi_header)]; /* only with a display */
@@ -243,6 +247,7 @@ static void build_dsdt(struct dsdt *dsdt, uint32_t generation_address,
     memcpy(dsdt, dsdt_aml_code, sizeof(dsdt_aml_code));
     dsdt->generation_address =
         (struct aml_number){AML_NAME_OP, "VGIA", AML_DWORD_PREFIX, generation_address};
+    dsdt->hpet_status = (struct aml_number){AML_NAME_OP, "HSTA", AML_DWORD_PREFIX, STATUS_WORKING};
     dsdt->has_display = (struct aml_number){AML_NAME_OP, "DISP", AML_DWORD_PREFIX, config->display};
     dsdt->has_wide_window = (struct aml_number){AML_NAME_OP, "WIDE", AML_DWORD_PREFIX, is_wide};
     memcpy(dsdt->ps2, ps2_aml_code + sizeof(struct acpi_header), sizeof(dsdt->ps2));
@@ -278,7 +283,7 @@ static void build_roots(struct tables *tables, uint32_t address)
     tables->rsdt_entries[0] = address + offsetof(struct tables, fadt);
     tables->rsdt_entries[1] = address + offsetof(struct tables, madt);
     tables->rsdt_entries[2] = address + offsetof(struct tables, mcfg);
-    tables->rsdt_entries[3] = address + offsetof(struct tables, hpet);
+    tables->rsdt_entries[HPET_ENTRY] = address + offsetof(struct tables, hpet);
     for (size_t i = 0; i < ARRAY_SIZE(tables->rsdt_entries); i++)
         tables->xsdt_entries[i] = tables->rsdt_entries[i];
     seal(&tables->rsdt, "RSDT", 1, sizeof(tables->rsdt) + sizeof(tables->rsdt_entries));
@@ -311,6 +316,19 @@ void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address,
         .id = HPET_ID, .base.address = HPET_ADDRESS, .minimum_tick = HPET_MIN_PERIOD};
     seal(&tables->hpet.header, "HPET", 1, sizeof(tables->hpet));
     build_roots(tables, address);
+}
+
+void acpi_tables_hide_hpet(uint8_t page[ACPI_TABLES_SIZE])
+{
+    struct tables *tables = (struct tables *)page;
+    size_t last = (tables->rsdt.length - sizeof(tables->rsdt)) / sizeof(uint32_t) - 1;
+
+    tables->rsdt_entries[HPET_ENTRY] = tables->rsdt_entries[last];
+    tables->xsdt_entries[HPET_ENTRY] = tables->xsdt_entries[last];
+    seal(&tables->rsdt, "RSDT", 1, tables->rsdt.length - sizeof(uint32_t));
+    seal(&tables->xsdt, "XSDT", 1, tables->xsdt.length - sizeof(uint64_t));
+    tables->dsdt.hpet_status.value = 0;
+    seal(&tables->dsdt.header, "DSDT", tables->dsdt.header.revision, tables->dsdt.header.length);
 }
 
 struct acpi_links acpi_tables_links(void)

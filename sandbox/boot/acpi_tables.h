@@ -15,6 +15,9 @@
 void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address,
                        uint64_t generation_address, const struct config_partition *config);
 
+/* Takes the HPET out of tables that have been built. */
+void acpi_tables_hide_hpet(uint8_t page[ACPI_TABLES_SIZE]);
+
 /* Offsets in the page, for firmware that moves the tables. */
 struct acpi_links {
     uint32_t pointers[ACPI_MAX_POINTERS]; /* of 32 bits; one to each table but the two roots */

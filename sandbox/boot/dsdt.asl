@@ -9,6 +9,7 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
     /* acpi_tables.c appends these to this table. */
     External (VGIA, IntObj) /* the address of the VM generation ID */
     External (DISP, IntObj) /* whether the PC has a display */
+    External (HSTA, IntObj) /* the HPET's status */
     External (WIDE, IntObj) /* whether its firmware puts BARs between 2 and 3 GiB */
 
     Device (\_SB.VGEN)
@@ -37,6 +38,7 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
     {
         Name (_HID, EisaId ("PNP0103"))
         Name (_UID, 0)
+        Method (_STA) { Return (HSTA) }
         Name (_CRS, ResourceTemplate () { Memory32Fixed (ReadOnly, 0xfed00000, 0x400) })
     }
 

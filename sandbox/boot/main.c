@@ -2,7 +2,9 @@
 #include "formats/rom.h"
 #include "formats/unpack/packed.h"
 #include "lib/format.h"
+#include "lib/string.h"
 #include "sandbox/api/boot.h"
+#include "sandbox/boot/acpi_tables.h"
 #include "sandbox/boot/ovmf.h"
 #include "sandbox/boot/screen.h"
 #include "sandbox/boot/seabios.h"
@@ -94,12 +96,32 @@ static struct boot_piece *add_pieces(struct boot_piece *next, const struct kerne
     return next;
 }
 
+/*
+ * Linux has no use for an HPET beside kvm-clock, but it times one by polling it for milliseconds,
+ * at some thousands of exits. A command line that wants it says so, as by hpet=force.
+ */
+static bool is_better_without_hpet(const struct config_partition *config,
+                                   const struct kernel_request *request,
+                                   const struct kernel_plan *plan)
+{
+    if (config->firmware || !config->paravirt ||
+        (plan->format != KERNEL_BZIMAGE && plan->format != KERNEL_PVH))
+        return false;
+    for (const char *at = request->cmdline; *at; at++) {
+        if (strncmp(at, "hpet", strlen("hpet")) == 0)
+            return false;
+    }
+    return true;
+}
+
 static void prepare(struct boot_exchange *exchange, const struct kernel_request *request,
                     const struct kernel_plan *plan)
 {
     struct boot_piece *next;
 
     make_firmware(exchange, request);
+    if (is_better_without_hpet(&exchange->config, request, plan))
+        acpi_tables_hide_hpet(firmware.acpi_tables);
     exchange->generation_address = firmware.generation_address;
     if (exchange->config.firmware)
         rom_prepare(&exchange->state);

@@ -13,6 +13,7 @@ console = devices
 
 [partition devices]
 kernel = devices
+cmdline = hpet
 memory = 4M
 display = yes
 """

@@ -105,11 +105,14 @@ def test_rtc_is_set_and_rings(linux):
     assert int(linux.linux("date +%Y")) >= 2023
     linux.linux("date -us '2031-05-06 07:08:00' && hwclock -uw")
     assert re.search(r"May +6 07:\d\d:\d\d 2031", linux.linux("hwclock -ur"))
-    # Beside an HPET, Linux takes the alarm as an event of ACPI.
-    rung = interrupts(linux, "acpi")
+    rung = interrupts(linux, "rtc0")
     linux.linux("cd /sys/class/rtc/rtc0; echo +2 >wakealarm; "
                 "while grep -q . wakealarm; do usleep 300000; done; cd /")
-    assert interrupts(linux, "acpi") > rung
+    assert interrupts(linux, "rtc0") > rung
+
+
+def test_is_not_told_of_the_hpet(linux):
+    assert "hpet" not in linux.linux(f"cat {CLOCKS}/available_clocksource /proc/iomem").lower()
 
 
 @pytest.mark.parametrize("machine", [QEMU, slow(BOCHS_INTEL), slow(BOCHS_AMD)], ids=str,
