@@ -256,6 +256,24 @@ def test_one_output_keeps_the_order(tmp_path):
     assert result.stdout.split() == [str(number) for number in range(1, 201)]
 
 
+@pytest.mark.slow
+def test_a_client_can_join_another_pipe(tmp_path):
+    command = ("cat /sys/class/virtio-ports/*p7/name; exec 3<>$(echo /dev/vport*p7); "
+               f"dd bs={len(DATA)} count=1 iflag=fullblock <&3 >&3; head -c 1 <&3")
+    remote = [EPHOR, "remote", f"unix:{tmp_path}/s", "pipe", "guest"]
+    with subprocess.Popen(
+        [EPHOR, "run", "--machine", "qemu", "--timeout", "600", "--kernel", VMLINUZ, "--modules",
+         MODULES, "--socket", tmp_path / "s", "--exec", command], stdout=subprocess.PIPE,
+    ) as process:
+        assert process.stdout.readline() == b"org.ephor.pipe.7\n"
+        assert b"is 0 to 7" in subprocess.run([*remote, "8"], capture_output=True).stderr
+        (tmp_path / "data").write_bytes(DATA)
+        with open(tmp_path / "data") as data, subprocess.Popen(
+                [*remote, "7"], stdin=data, stdout=subprocess.PIPE) as client:
+            assert client.stdout.read(len(DATA)) == DATA
+            process.terminate()
+
+
 def test_reports_a_file_server_that_cannot_start(tmp_path):
     (tmp_path / "bwrap").write_text("#!/bin/sh\necho no namespaces here >&2\nexit 1\n")
     (tmp_path / "bwrap").chmod(0o755)

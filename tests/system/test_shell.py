@@ -100,6 +100,7 @@ def test_wrong_commands_change_nothing(shell):
         "quit": 'unknown command "quit"; "help" lists the commands',
         "exit": "only a remote shell can be left",
         "pixels alpha": "pixels is for programs",
+        "pipe alpha 0": "alpha has no pipes",
         "start": "usage: start NAME",
         "start alpha asleep": "too many arguments",
         "start nobody": 'no partition is named "nobody"',

@@ -141,8 +141,8 @@ TEST(set_replaces_adds_and_removes)
 
 TEST(every_live_key_takes_effect)
 {
-    char *words[] = {"kernel=k",       "cpus=1",       "weight=2",  "cap=3",
-                     "on-crash=pause", "autostart=no", "after=b 4s"};
+    char *words[] = {"kernel=k",       "cpus=1",       "weight=2",   "cap=3",
+                     "on-crash=pause", "autostart=no", "after=b 4s", "on-reboot=stop"};
     struct config_partition wanted;
     char kernel[sizeof("k") + 1];
     unsigned live = 0;
