@@ -102,7 +102,9 @@ static int watch(struct emulator *emulator, const struct options *options, bool 
 
     status = judge(emulator, end, &progress);
     if (emulator->script)
-        return script_finish(emulator->script);
+        return progress.greeted || script_is_over(emulator->script)
+                   ? script_finish(emulator->script)
+                   : STATUS_NOT_RUN;
     return options->guest_status && progress.guest_status ? progress.guest_status : (int)status;
 }
 

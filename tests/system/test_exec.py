@@ -283,6 +283,11 @@ def test_reports_a_file_server_that_cannot_start(tmp_path):
         125, "no namespaces here\nephor: the file server of --share has stopped\n")
 
 
+def test_an_emulator_that_cannot_start_is_no_crash():
+    result = execute("true", "--emulator-option=-no-such-option", modules=None)
+    assert result.returncode == 125 and "stopped before Ephor started" in result.stderr
+
+
 def module(needs=""):
     return b"\x7fELF\0depends=" + needs.encode() + b"\0"
 
