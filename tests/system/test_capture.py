@@ -87,10 +87,22 @@ def test_a_guest_that_sleeps_and_one_that_ends(remote, console):
     assert (result.returncode, result.stdout) == (1, "") and "has ended" in result.stderr
 
 
+def test_a_profile_waits_for_a_paused_guest(remote):
+    start_busy(remote, "k64")
+    remote.output("pause", "k64")
+    with remote.terminal("profile", "k64", "--samples=3", "--rate=777") as terminal:
+        while "samples k64 777" not in remote.output("log"):
+            pass
+        assert remote.state("k64") == "paused" and terminal.isalive()
+        remote.output("resume", "k64")
+        assert stacks_of(terminal.read()).total() == 3
+
+
 @pytest.mark.parametrize("words, status, complaint", [
     ("profile", 2, "usage"), ("profile idle --rate=0", 2, "from 1 to 10000"),
     ("profile idle --samples=x", 2, "takes a number"), ("profile idle --offset=1", 2, "usage"),
-    (f"profile idle {guest('tiny')}", 2, "not an ELF program"), ("profile nobody", 1, "no partition"),
+    (f"profile idle {guest('tiny')}", 2, "not an ELF program"),
+    ("profile nobody", 1, "no partition"),
     ("profile idle /nonexistent", 2, "No such file"), ("samples idle 0", 1, "the rate must be"),
     ("dump idle", 2, "usage"), ("dump k32 core", 1, "k32 is not running"),
     ("dump idle notes", 2, "not an ELF core"), ("dump idle nowhere/core", 2, "No such file"),
@@ -128,7 +140,8 @@ def test_gdb_opens_a_dump(remote, tmp_path, name, paused):
 def test_a_crashed_guest(remote, console, tmp_path):
     rip = await_line(console, r"doomed: crashed: .* at (0x\w+)\)")[1]
     remote.output("dump", "doomed", tmp_path / "core")
-    assert f"$1 = {rip}" in in_gdb(BUILD / "tests/guests/debuggee.elf", tmp_path / "core", "p/x $pc")
+    symbols = BUILD / "tests/guests/debuggee.elf"
+    assert f"$1 = {rip}" in in_gdb(symbols, tmp_path / "core", "p/x $pc")
     remote.output("dump", "idle", tmp_path / "core")
     assert "LWP 2" in in_gdb(None, tmp_path / "core", "info threads")
 

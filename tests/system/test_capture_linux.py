@@ -87,7 +87,8 @@ def check_dump(remote, symbols, core):
     assert result.returncode == 0, result.stderr
     offset = symbols["_stext"] - LINKED_AT
     assert not offset or f"symbol-file -o {offset:#x} vmlinux" in result.stderr
-    assert "Linux version" in in_gdb(None, core, f"x/s {symbols['linux_banner']}")
+    text = in_gdb(None, core, f"x/s {symbols['linux_banner']}")
+    assert "Linux version" in text and "LWP 10000001" in text
     script = ("import drgn, sys; core = drgn.Program(); core.set_core_dump(sys.argv[1]); "
               f"print(core.flags, core.read({symbols['linux_banner']}, 13))")
     assert re.search("IS_LINUX_KERNEL.*Linux version",

@@ -41,6 +41,11 @@ struct status32 {
     uint32_t fpvalid;
 };
 
+#define SELECTORS(segments)                                                                        \
+    .cs = (segments)[EPHOR_CS].selector, .ss = (segments)[EPHOR_SS].selector,                      \
+    .ds = (segments)[EPHOR_DS].selector, .es = (segments)[EPHOR_ES].selector,                      \
+    .fs = (segments)[EPHOR_FS].selector, .gs = (segments)[EPHOR_GS].selector
+
 _Static_assert(sizeof(Elf64_Phdr) * (1 + CORE_MAX_BANKS + CORE_MAX_MAPPINGS) +
                        sizeof(struct ephor_vcpu_image) * 2 * EPHOR_MAX_VCPUS + 2 * PAGE_SIZE <=
                    CORE_HEADER_ROOM,
@@ -89,12 +94,7 @@ static void add_status64(GByteArray *notes, const struct ephor_vcpu_state *state
         .orig_rax = UINT64_MAX,
         .rip = state->rip,
         .eflags = state->rflags,
-        .cs = segments[EPHOR_CS].selector,
-        .ss = segments[EPHOR_SS].selector,
-        .ds = segments[EPHOR_DS].selector,
-        .es = segments[EPHOR_ES].selector,
-        .fs = segments[EPHOR_FS].selector,
-        .gs = segments[EPHOR_GS].selector,
+        SELECTORS(segments),
         .fs_base = segments[EPHOR_FS].base,
         .gs_base = segments[EPHOR_GS].base,
     };
@@ -120,12 +120,7 @@ static void add_status32(GByteArray *notes, const struct ephor_vcpu_state *state
         .orig_eax = UINT32_MAX,
         .eip = (uint32_t)(segments[EPHOR_CS].base + state->rip),
         .eflags = (uint32_t)state->rflags,
-        .cs = segments[EPHOR_CS].selector,
-        .ss = segments[EPHOR_SS].selector,
-        .ds = segments[EPHOR_DS].selector,
-        .es = segments[EPHOR_ES].selector,
-        .fs = segments[EPHOR_FS].selector,
-        .gs = segments[EPHOR_GS].selector,
+        SELECTORS(segments),
     };
 
     add_note(notes, "CORE", NT_PRSTATUS, &status, sizeof(status));
