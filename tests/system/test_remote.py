@@ -310,7 +310,7 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
 
 @pytest.mark.parametrize("line, offers", [
     ("{} re", {"restart", "resume", "restore", "regs", "reboot"}),
-    ("--timeout 9 {} v", {"vmcs", "vmcb", "vnc"}),
+    ("--timeout 9 {} v", {"vmcs", "vmcb", "vnc", "volume", "volumes"}),
     ("{} stop e", {"echo"}),
     ("{} ap", {"apply"}),
     ("{} apply f --d", {"--dry-run"}),
