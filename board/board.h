@@ -4,7 +4,7 @@
  * A *board* is a partition's virtual PC, less the interrupt controllers, PIT and UART, which are in
  * the hypervisor. The loader describes it in a page that it shares with the model. The model builds
  * the devices from that at its first request, and calls the loader for whatever reaches beyond its
- * own guest: disks, switches, real PCI functions, the machine's memory and the power switch.
+ * own guest: disks, switches, peers, real PCI functions, the machine's memory and the power switch.
  *
  * The model may be hostile. So the loader checks each call as it would a guest's, keeps its own
  * copy of all that it relies on, and takes nothing in the model's memory for an address or an
@@ -24,7 +24,7 @@
 #define BOARD_PAGE_ADDRESS    0x80000 /* the model's address of the struct board_page */
 #define BOARD_STACK_SIZE      (2 * PAGE_SIZE)
 #define BOARD_MAX_DISKS       8
-#define BOARD_MAX_DEVICES     37
+#define BOARD_MAX_DEVICES     47
 
 enum board_device_kind {
     BOARD_TEST_DEVICE,
@@ -37,6 +37,7 @@ enum board_device_kind {
     BOARD_IDE,
     BOARD_IDE_DISK,
     BOARD_IDE_CDROM,
+    BOARD_WATCHDOG,
     /* Every board has these devices. */
     BOARD_HPET, /* before BOARD_PCI_HOST, which claims all memory */
     BOARD_PCI_HOST,
@@ -55,6 +56,8 @@ enum board_device_kind {
     BOARD_BALLOON,
     BOARD_VGA,
     BOARD_MANAGE,
+    BOARD_VSOCK,
+    BOARD_IVSHMEM,
     BOARD_DEVICE_KINDS,
 };
 
@@ -87,7 +90,7 @@ struct board_program {
 /* One device for the model to build. Addresses are in the model's address space. */
 struct board_device {
     uint32_t kind;
-    uint32_t number; /* its index among the partition's disks or cards */
+    uint32_t number; /* its index among the partition's disks, cards or regions */
     uint64_t memory; /* the address of zeroed memory for the device's state */
     union {
         struct {
@@ -106,6 +109,17 @@ struct board_device {
             struct generator generator;
             bool has_rdrand;
         } entropy;
+        struct {
+            uint32_t cid;
+            uint64_t lanes;  /* read-only: see board/lanes.h */
+            uint64_t outbox; /* one lane_message */
+        } vsock;
+        struct board_region {
+            uint32_t address; /* guest-physical */
+            uint32_t size;
+            uint32_t position; /* among the region's users */
+            bool may_ring;
+        } region;
         uint64_t ports; /* MANAGE_PORTS of board/manage.h */
     };
 };
@@ -126,13 +140,14 @@ struct board_disc {
     uint8_t is_locked; /* from the model */
 };
 
-/* What the RTC keeps from one run of the partition to the next. */
+/* What the RTC and the watchdog keep from one run of the partition to the next. */
 struct board_battery {
     uint64_t wall_ns; /* the RTC's time when the TSC was `at`; 0 if that time was invalid */
     uint64_t at;
     uint32_t periodic_hz; /* this and `interrupts` are only for the shell to show */
     uint32_t interrupts;  /* a bit each for update, alarm and periodic */
     uint8_t registers[CMOS_SIZE];
+    uint8_t watchdog_expired;
 };
 
 /* A board's image (board/saved.h) has a fixed part, a part for each PCI slot, and then pieces. */
@@ -147,7 +162,8 @@ struct board_page {
     /* The loader fills these in before the model first runs. */
     uint64_t tsc_hz;
     uint64_t powered_on_at;
-    uint64_t memory; /* the value of that key */
+    uint64_t machine_epoch; /* the machine's time at TSC 0, in nanoseconds since 1970 */
+    uint64_t memory;        /* the value of that key */
     uint64_t window_size;
     uint64_t high_start; /* the start of the PCI window above 4 GiB */
     uint64_t high_end;
@@ -164,6 +180,16 @@ struct board_page {
     uint32_t button_presses;
     uint32_t balloon_pages; /* the balloon's target size; a restore sets it too */
     uint64_t stood_still;   /* TSC ticks for which snapshots have stopped the guest's clocks */
+
+    /* The loader counts the time for which the partition is paused, whatever the reason. */
+    uint64_t held_since; /* the TSC at which the present pause began, or 0 */
+    uint64_t held_for;   /* the TSC ticks of all earlier pauses */
+
+    /*
+     * A bit for each region whose doorbell has rung. The loader sets it, and posts work only if it
+     * was clear. So no ringer disturbs the guest again before the model has cleared it. Atomic.
+     */
+    uint32_t rung;
 
     struct board_disc discs[BOARD_MAX_DISKS]; /* by the number of the disk */
 
@@ -186,6 +212,7 @@ struct board_page {
 enum board_power {
     BOARD_ON,
     BOARD_OFF,
+    BOARD_HUNG, /* its watchdog has expired */
     BOARD_RESETTING,
 };
 
@@ -232,12 +259,22 @@ enum board_call {
     BOARD_CALL_PORT_NEWS,
     /* (layer, text). The rest of a sentence on what is wrong. Only a board's first is logged. */
     BOARD_CALL_LAYER_PROBLEM,
+    /* (region, position or BOARD_ALL_OTHERS). Rings the doorbell of those of its users that run. */
+    BOARD_CALL_RING,
+    /*
+     * (link, its lane's `peer`, bytes of data). Copies the outbox to that peer. EPHOR_E_AGAIN if
+     * the peer has no room or has changed; work is posted when there is news of either.
+     */
+    BOARD_CALL_LANE_SEND,
+    /* (link, count). Removes the lane's oldest packets. */
+    BOARD_CALL_LANE_TAKE,
 };
 
 /* The number by which the calls for disks name a layer. */
 #define BOARD_LAYER(disk, layer) ((disk) + ((layer) + 1) * BOARD_MAX_DISKS)
 
 #define BOARD_WHOLE_PC       0
+#define BOARD_ALL_OTHERS     0xffff
 #define BOARD_RESULT_BITS    2
 #define BOARD_STILL_FLOODING 0x10000
 

@@ -44,6 +44,19 @@
 #define PVPANIC_CRASH_LOADED 0x02U /* the kernel has panicked, and a crash kernel takes over */
 #define PVPANIC_EVENTS       (PVPANIC_PANICKED | PVPANIC_CRASH_LOADED)
 
+#define WATCHDOG_PORT 0x460
+
+/* Offsets from WATCHDOG_PORT, of registers with 32 bits. Times are in units of WATCHDOG_TICK_MS. */
+#define WATCHDOG_RUNNING 0  /* 0 or 1; a start begins with the whole timeout */
+#define WATCHDOG_TIMEOUT 4  /* takes effect at the next start or reload */
+#define WATCHDOG_LEFT    8  /* any write reloads it with the timeout */
+#define WATCHDOG_EXPIRED 12 /* 1 if the watchdog has ended an earlier run; any write clears it */
+#define WATCHDOG_PORTS   16
+
+#define WATCHDOG_TICK_MS         10
+#define WATCHDOG_DEFAULT_TIMEOUT (30 * 1000 / WATCHDOG_TICK_MS)
+#define WATCHDOG_MAX_TIMEOUT     (60 * 60 * 1000 / WATCHDOG_TICK_MS)
+
 #define HPET_ADDRESS 0xfed00000ULL
 #define HPET_SIZE    KIB
 #define HPET_ID      0x8086a201U /* Intel's, with legacy replacement, 64 bits and three timers */

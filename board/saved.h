@@ -114,6 +114,7 @@ enum snapshot_piece_type {
     SNAPSHOT_PIECE_FLASH = 9,
     SNAPSHOT_PIECE_FW_CFG = 10,
     SNAPSHOT_PIECE_PIIX4 = 11,
+    SNAPSHOT_PIECE_WATCHDOG = 12,
 };
 
 /*

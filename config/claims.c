@@ -18,6 +18,7 @@ enum claim_kind {
     CLAIM_FUNCTION,
     CLAIM_PORTS,
     CLAIM_IRQ,
+    CLAIM_CID,
 };
 
 /*
@@ -34,11 +35,11 @@ size_t claims_capacity(size_t partition_count)
 {
     /*
      * Ranges in the table do not overlap, so each block adds at most one entry beyond one for each
-     * range.
+     * range. The 1 is for a CID.
      */
     return PORT_BLOCKS +
            partition_count * (CONFIG_MAX_DISKS * (1 + CONFIG_MAX_BACKINGS) + CONFIG_MAX_NETS +
-                              CONFIG_MAX_PCI + CONFIG_MAX_PORTS + CONFIG_MAX_IRQS);
+                              CONFIG_MAX_PCI + CONFIG_MAX_PORTS + CONFIG_MAX_IRQS + 1);
 }
 
 static void look_for_rival(struct pass *pass, struct lookup_search *search)
@@ -103,6 +104,8 @@ static void visit_all(struct pass *pass)
     }
     for (unsigned i = 0; i < partition->irq_count; i++)
         visit(pass, CLAIM_IRQ, partition->irqs[i].number);
+    if (partition->vsock)
+        visit(pass, CLAIM_CID, config_partition_cid(partition));
 }
 
 const struct config_partition *claims_find_rival(struct lookup *claims,

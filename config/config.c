@@ -8,6 +8,9 @@
 
 #define MAC_LOCAL 0x02 /* in the first byte */
 
+/* A default CID has ten digits, so that it stays clear of those that people choose, and 31 bits. */
+#define DEFAULT_CIDS 1000000000U
+
 const char *const config_cpu_features_names[] = {"host", "x86-64", "x86-64-v2", "x86-64-v3", NULL};
 
 static const char *const disk_prefixes[] = {
@@ -114,6 +117,24 @@ bool config_partitions_are_linked(const struct config_partition *a,
 {
     return config_references_have(a->links, a->link_count, b->name) ||
            config_references_have(b->links, b->link_count, a->name);
+}
+
+bool config_partition_shows_region(const struct config_partition *partition, const char *name)
+{
+    for (unsigned i = 0; i < partition->region_count; i++) {
+        if (partition->regions[i].pci && config_same_word(partition->regions[i].name, name))
+            return true;
+    }
+    return false;
+}
+
+uint32_t config_partition_cid(const struct config_partition *partition)
+{
+    if (!partition->vsock)
+        return 0;
+    if (partition->cid)
+        return partition->cid;
+    return DEFAULT_CIDS + (uint32_t)(text_hash_word(partition->name) % DEFAULT_CIDS);
 }
 
 const struct config_region *config_region_find(const struct config_regions *regions,

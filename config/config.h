@@ -29,6 +29,11 @@
 #define CONFIG_MAX_REGIONS     64
 #define CONFIG_MAX_REGION_USES 8           /* by one partition */
 #define CONFIG_MAX_REGION_SIZE (256 * MIB) /* of one, and of all that a partition uses */
+#define CONFIG_MAX_PCI_USERS   32          /* of one region, with the word `pci` */
+
+/* The addresses of sockets. Those below and above have meanings of their own. */
+#define CONFIG_FIRST_CID 3U
+#define CONFIG_LAST_CID  (UINT32_MAX - 1)
 
 /* For one partition. */
 #define CONFIG_MAX_KEYS  40 /* different keys */
@@ -117,6 +122,7 @@ struct config_reference {
     char name[CONFIG_MAX_NAME + 1];
     uint32_t line;
     bool readonly;  /* only for a region */
+    bool pci;       /* likewise: the guest also finds it as a PCI device */
     uint16_t delay; /* seconds; only for `after` */
 };
 
@@ -230,7 +236,10 @@ struct config_partition {
     enum config_cpu_features cpu_features;
     enum config_firmware firmware; /* it starts from the reset vector, and there is no kernel */
     enum config_variables variables;
-    bool display;    /* a VGA, a keyboard and a mouse */
+    bool display; /* a VGA, a keyboard and a mouse */
+    bool watchdog;
+    bool vsock;
+    uint32_t cid;    /* as given, or 0: see config_partition_cid() */
     bool debug_wait; /* pauses at its first instruction */
     bool test_device;
     bool stops_on_reboot;
@@ -287,8 +296,8 @@ MUST_CHECK bool config_partition_check_beside(const struct config_partition *par
                                               struct config_error *error);
 
 /*
- * The part of config_partition_check_beside() that applies while `other` is stopped: real devices
- * and MAC addresses.
+ * The part of config_partition_check_beside() that applies while `other` is stopped: real devices,
+ * MAC addresses and CIDs.
  */
 MUST_CHECK bool config_partition_check_claims(const struct config_partition *partition,
                                               const struct config_partition *other,
@@ -314,6 +323,16 @@ MUST_CHECK bool config_disk_check_shared(const struct config_disk *disk,
 MUST_CHECK bool config_partition_check_regions(const struct config_partition *partition,
                                                const struct config_regions *regions, unsigned *line,
                                                struct config_error *error);
+
+/* Whether the partition has the region of that name as a PCI device. */
+bool config_partition_shows_region(const struct config_partition *partition, const char *name);
+
+/* Takes the region's name and CONFIG_MAX_PCI_USERS. */
+#define CONFIG_PCI_USERS_TEXT "the region %s can have at most %u users with pci"
+
+/* The address of its sockets, which depends only on its name unless it is given. 0 without vsock.
+ */
+uint32_t config_partition_cid(const struct config_partition *partition);
 
 /* NULL if there is none of that name. */
 const struct config_region *config_region_find(const struct config_regions *regions,

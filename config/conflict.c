@@ -1,6 +1,7 @@
 /* The checks that no disk, address, real device or CPU has two owners that cannot share it. */
 #include "config/conflict.h"
 
+#include "config/keys.h"
 #include "config/text.h"
 #include "lib/cpuset.h"
 #include "lib/string.h"
@@ -174,7 +175,10 @@ static bool check_claims(const struct config_partition *partition,
         if (!conflict_check_irq(&partition->irqs[i], other, error))
             return false;
     }
-    return true;
+    *line = partition->key_lines[CONFIG_KEY_VSOCK];
+    return !partition->vsock || config_partition_cid(partition) != config_partition_cid(other) ||
+           text_fail(error, "partition %s already has the CID %u", other->name,
+                     config_partition_cid(other));
 }
 
 bool conflict_check_devices(const struct config_partition *partition,

@@ -183,6 +183,11 @@ static bool set_display(struct config_partition *partition, const struct setting
     return value_switch(setting, "yes or no", &partition->display);
 }
 
+static bool set_watchdog(struct config_partition *partition, const struct setting *setting)
+{
+    return value_switch(setting, "yes or no", &partition->watchdog);
+}
+
 static bool set_debug(struct config_partition *partition, const struct setting *setting)
 {
     bool wait = true;
@@ -261,6 +266,8 @@ static const struct key keys[CONFIG_KEYS] = {
     [CONFIG_KEY_VARIABLES] = {"variables", .set_partition = storage_set_variables,
                               .keeps_quotes = true},
     [CONFIG_KEY_DISPLAY] = {"display", .set_partition = set_display},
+    [CONFIG_KEY_WATCHDOG] = {"watchdog", .set_partition = set_watchdog},
+    [CONFIG_KEY_VSOCK] = {"vsock", .set_partition = sharing_set_vsock},
     [CONFIG_KEY_PCI] = {"pci", .set_partition = hardware_add_pci, .repeats = true},
     [CONFIG_KEY_PORTS] = {"ports", .set_partition = hardware_add_ports, .repeats = true},
     [CONFIG_KEY_IRQ] = {"irq", .set_partition = hardware_add_irq, .repeats = true},

@@ -317,6 +317,7 @@ static void check_reservations(struct parser *parser)
 static void check_sharing(struct parser *parser)
 {
     struct config *config = parser->config;
+    unsigned pci_users[CONFIG_MAX_REGIONS] = {0};
     unsigned line;
 
     sharing_count_peers(config, &parser->names);
@@ -324,7 +325,8 @@ static void check_sharing(struct parser *parser)
         struct config_partition *partition = &config->partitions[i];
 
         if (sharing_check_links(&parser->names, partition, &line, &parser->error) &&
-            config_partition_check_regions(partition, &config->regions, &line, &parser->error))
+            config_partition_check_regions(partition, &config->regions, &line, &parser->error) &&
+            sharing_count_pci_users(partition, &config->regions, pci_users, &line, &parser->error))
             continue;
         partition->broken = true;
         report_error(parser, line);

@@ -104,7 +104,8 @@ static bool put_net(struct config_value *value, const struct config_net *net)
 
 static bool put_reference(struct config_value *value, const struct config_reference *reference)
 {
-    put(value, "%s%s", reference->name, reference->readonly ? " readonly" : "");
+    put(value, "%s%s%s", reference->name, reference->readonly ? " readonly" : "",
+        reference->pci ? " pci" : "");
     return !reference->delay || put(value, " %us", reference->delay);
 }
 
@@ -212,6 +213,11 @@ static bool put_value(struct config_value *value, const struct config_partition 
         return put_variables(value, partition);
     case CONFIG_KEY_DISPLAY:
         return partition->display && put(value, "yes");
+    case CONFIG_KEY_WATCHDOG:
+        return partition->watchdog && put(value, "yes");
+    case CONFIG_KEY_VSOCK:
+        return partition->vsock &&
+               (partition->cid ? put(value, "%u", partition->cid) : put(value, "yes"));
     case CONFIG_KEY_PCI:
         return index < partition->pci_count && put_pci(value, &partition->pci[index]);
     case CONFIG_KEY_PORTS:

@@ -6,6 +6,7 @@
 #include "config/partition.h"
 #include "config/scan.h"
 #include "config/value_names.h"
+#include "lib/parse.h"
 #include "lib/string.h"
 
 /* Takes a privilege's name from the front of `*text`, and returns its bit; or 0. */
@@ -61,20 +62,51 @@ bool sharing_add_link(struct config_partition *partition, const struct setting *
     return true;
 }
 
+bool sharing_set_vsock(struct config_partition *partition, const struct setting *setting)
+{
+    const char *text = setting->value;
+    uint64_t cid;
+
+    if (parse_number(&text, &cid) && !*text && cid >= CONFIG_FIRST_CID && cid <= CONFIG_LAST_CID) {
+        partition->vsock = true;
+        partition->cid = (uint32_t)cid;
+        return true;
+    }
+    if (!value_switch(setting, "yes, no or a CID from 3 to 4294967294", &partition->vsock))
+        return false;
+    partition->cid = 0;
+    return true;
+}
+
+/* The words after a region's name, in any order. */
+static bool take_region_words(const char *text, struct config_reference *use)
+{
+    while (*text) {
+        if (!use->pci && text_take_word(&text, "pci"))
+            use->pci = true;
+        else if (!use->readonly &&
+                 (text_take_word(&text, "readonly") || text_take_word(&text, "read-only")))
+            use->readonly = true;
+        else
+            return false;
+        if (!scan_end_word(&text))
+            return false;
+    }
+    return true;
+}
+
 bool sharing_add_region(struct config_partition *partition, const struct setting *setting)
 {
     const char *text = setting->value;
     struct config_reference use = {.line = partition->key_lines[CONFIG_KEY_REGION]};
 
-    if (!value_take_name(&text, use.name) ||
-        (*text && !config_same_word(text, "readonly") && !config_same_word(text, "read-only")))
-        return value_refuse(setting, "NAME or NAME readonly");
+    if (!value_take_name(&text, use.name) || !take_region_words(text, &use))
+        return value_refuse(setting, "NAME [readonly] [pci]");
     if (config_references_have(partition->regions, partition->region_count, use.name))
         return text_fail(setting->error, "the region %s is given twice", use.name);
     if (partition->region_count == CONFIG_MAX_REGION_USES)
         return text_fail(setting->error, "a partition can have at most %u regions",
                          CONFIG_MAX_REGION_USES);
-    use.readonly = *text != '\0';
     partition->regions[partition->region_count++] = use;
     return true;
 }
@@ -130,6 +162,22 @@ void sharing_count_peers(struct config *config, const struct lookup *names)
                 peer->peer_count++;
         }
     }
+}
+
+bool sharing_count_pci_users(const struct config_partition *partition,
+                             const struct config_regions *regions,
+                             unsigned counts[CONFIG_MAX_REGIONS], unsigned *line,
+                             struct config_error *error)
+{
+    for (unsigned i = 0; i < partition->region_count; i++) {
+        const struct config_reference *use = &partition->regions[i];
+        const struct config_region *region = config_region_find(regions, use->name);
+
+        *line = use->line;
+        if (use->pci && ++counts[region - regions->at] > CONFIG_MAX_PCI_USERS)
+            return text_fail(error, CONFIG_PCI_USERS_TEXT, region->name, CONFIG_MAX_PCI_USERS);
+    }
+    return true;
 }
 
 bool sharing_check_links(const struct lookup *names, const struct config_partition *partition,

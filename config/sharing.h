@@ -6,6 +6,7 @@
 
 /* For the table of keys. */
 bool sharing_add_link(struct config_partition *partition, const struct setting *setting);
+bool sharing_set_vsock(struct config_partition *partition, const struct setting *setting);
 bool sharing_add_region(struct config_partition *partition, const struct setting *setting);
 bool sharing_set_privileges(struct config_partition *partition, const struct setting *setting);
 
@@ -24,3 +25,12 @@ void sharing_count_peers(struct config *config, const struct lookup *names);
  */
 bool sharing_check_links(const struct lookup *names, const struct config_partition *partition,
                          unsigned *line, struct config_error *error);
+
+/*
+ * Adds a partition, whose regions exist, to each one's count of users with `pci`. Fails at a region
+ * that has too many, and `*line` is then the line to blame.
+ */
+bool sharing_count_pci_users(const struct config_partition *partition,
+                             const struct config_regions *regions,
+                             unsigned counts[CONFIG_MAX_REGIONS], unsigned *line,
+                             struct config_error *error);

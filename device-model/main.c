@@ -3,6 +3,7 @@
  * the hypervisor starts it anew for each request, and only its variables last from one to the next.
  */
 #include "device-model/instruction/emulate.h"
+#include "device-model/msr/kvm_clock.h"
 #include "device-model/msr/msr.h"
 #include "device-model/pc/pc.h"
 #include "device-model/program.h"
@@ -133,6 +134,15 @@ static NOINLINE void serve_emulation(struct ephor_emulation *emulation)
         emulate_serve(emulation);
 }
 
+/* The time is the machine's, and not that of the RTC, which each guest can set for itself. */
+static NOINLINE uint64_t pair_clocks(uint64_t gpa, uint64_t tsc_offset)
+{
+    uint64_t wall_ns =
+        BOARD_PAGE->machine_epoch + multiply_divide(pc.now, NS_PER_SECOND, BOARD_PAGE->tsc_hz);
+
+    return (uint64_t)kvm_clock_pair(gpa, wall_ns, pc.now + tsc_offset);
+}
+
 static NOINLINE void serve_other(struct ephor_request *request)
 {
     union exchange *exchange = (void *)BOARD_PAGE->exchange_area;
@@ -143,6 +153,8 @@ static NOINLINE void serve_other(struct ephor_request *request)
         msr_serve(&exchange->msr, BOARD_PAGE->tsc_hz);
     else if (request->space == EPHOR_SPACE_COMMAND)
         request->value = obey((enum board_command)request->value);
+    else if (request->space == EPHOR_SPACE_CLOCK_PAIRING)
+        request->value = pair_clocks(request->address, request->value);
     else if (pc_work(&pc) || pc.now >= outputs.deadline)
         update_outputs();
 }

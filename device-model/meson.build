@@ -8,6 +8,7 @@ subdir('ps2')
 subdir('taskswitch')
 subdir('vga')
 subdir('virtio')
+subdir('vsock')
 
 # These reach the hypervisor only through model_call() and window.asm, so tests also build them.
 model_runtime_sources = files('runtime/cable.c', 'runtime/disk.c')
@@ -22,7 +23,7 @@ model_core_sources = [
   model_runtime_sources, pc_core_sources, taskswitch_sources, virtio_sources,
   vga_sources,
   virtio_device_sources, generator_source, lib_bare_sources, stack_protector_source,
-  e1000_sources,
+  e1000_sources, vsock_sources,
 ]
 model_script = meson.current_source_dir() / 'model.ld'
 

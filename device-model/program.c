@@ -7,6 +7,7 @@
 #include "device-model/pc/flash.h"
 #include "device-model/pc/fw_cfg.h"
 #include "device-model/pc/hpet.h"
+#include "device-model/pc/ivshmem.h"
 #include "device-model/pc/pci.h"
 #include "device-model/pc/piix4.h"
 #include "device-model/pc/pm.h"
@@ -14,6 +15,7 @@
 #include "device-model/pc/reset.h"
 #include "device-model/pc/rtc.h"
 #include "device-model/pc/test_device.h"
+#include "device-model/pc/watchdog.h"
 #include "device-model/ps2/ps2.h"
 #include "device-model/runtime/layers.h"
 #include "device-model/runtime/window.h"
@@ -25,6 +27,7 @@
 #include "device-model/virtio/entropy.h"
 #include "device-model/virtio/manage.h"
 #include "device-model/virtio/net.h"
+#include "device-model/vsock/vsock.h"
 #include "lib/stack_protector.h"
 
 /* From model.ld. */
@@ -74,6 +77,10 @@ const struct board_program program
                     [BOARD_ENTROPY] = {sizeof(struct entropy), &entropy_type},
                     [BOARD_BALLOON] = {sizeof(struct balloon), &balloon_type},
                     [BOARD_MANAGE] = {sizeof(struct manage), &manage_type},
+                    [BOARD_WATCHDOG] = {sizeof(struct watchdog), &watchdog_type,
+                                        BOARD_PIECE_SIZE(sizeof(struct snapshot_watchdog))},
+                    [BOARD_VSOCK] = {sizeof(struct vsock), &vsock_type},
+                    [BOARD_IVSHMEM] = {sizeof(struct ivshmem), &ivshmem_type},
                     [BOARD_TEXT_SCREEN] = {sizeof(struct text_screen), &text_screen_type,
                                            BOARD_PIECE_SIZE(sizeof(struct vga_crtc))},
                     [BOARD_VGA] = {sizeof(struct vga), &vga_type,

@@ -39,6 +39,7 @@
 #define PCI_CLASS_AHCI        0x010601U
 #define PCI_CLASS_NVME        0x010802U
 #define PCI_CLASS_ETHERNET    0x020000U
+#define PCI_CLASS_RAM         0x050000U
 #define PCI_CLASS_HOST_BRIDGE 0x060000U
 #define PCI_CLASS_ISA_BRIDGE  0x060100U
 #define PCI_CLASS_OTHER       0xff0000U
@@ -50,6 +51,7 @@
 #define PCI_CAPABILITY_VENDOR  0x09
 #define PCI_CAPABILITY_EXPRESS 0x10
 #define PCI_CAPABILITY_MSIX    0x11
+#define PCI_CAPABILITY_EA      0x14 /* Enhanced Allocation */
 
 /* In the power management capability. State 0 is D0. */
 #define PCI_POWER_CONTROL 4

@@ -10,6 +10,7 @@ enum virtio_id {
     VIRTIO_ID_ENTROPY = 4,
     VIRTIO_ID_BALLOON = 5,
     VIRTIO_ID_SCSI = 8,
+    VIRTIO_ID_VSOCK = 19,
 };
 
 /* 2.1: device status */

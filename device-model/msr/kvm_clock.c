@@ -26,6 +26,13 @@ struct wall_clock {
     uint32_t nanoseconds;
 };
 
+struct clock_pairing {
+    uint64_t seconds;
+    uint64_t nanoseconds;
+    uint64_t tsc;
+    uint32_t flags_and_padding[10];
+};
+
 /*
  * Writes a record that starts with its version; outside RAM it is lost. The version's lowest byte
  * alone tells a reader of the change, so the writes need not be atomic.
@@ -89,4 +96,15 @@ void kvm_clock_publish(const struct ephor_msr_access *access, uint64_t tsc_hz)
         publish_wall_clock(access);
     else if (access->value & ENABLED)
         publish_system_time(access, tsc_hz);
+}
+
+int64_t kvm_clock_pair(uint64_t gpa, uint64_t wall_ns, uint64_t guest_tsc)
+{
+    struct clock_pairing record = {
+        .seconds = wall_ns / NS_PER_SECOND,
+        .nanoseconds = wall_ns % NS_PER_SECOND,
+        .tsc = guest_tsc,
+    };
+
+    return guest_is_ram(gpa, true) && guest_write(gpa, &record, sizeof(record)) ? 0 : -KVM_EFAULT;
 }

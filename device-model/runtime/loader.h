@@ -56,6 +56,22 @@ static inline void loader_port_news(void)
     model_call(BOARD_CALL_PORT_NEWS, 0, 0, 0, 0);
 }
 
+static inline void loader_ring(unsigned region, unsigned position)
+{
+    model_call(BOARD_CALL_RING, region, position, 0, 0);
+}
+
+/* These two return whether the loader has done it. */
+static inline bool loader_lane_send(unsigned link, uint64_t peer, uint32_t size)
+{
+    return model_call(BOARD_CALL_LANE_SEND, link, peer, size, 0) == 0;
+}
+
+static inline bool loader_lane_take(unsigned link, unsigned count)
+{
+    return model_call(BOARD_CALL_LANE_TAKE, link, count, 0, 0) == 0;
+}
+
 static inline uint32_t loader_config_read(unsigned slot, unsigned offset, unsigned size)
 {
     return (uint32_t)(model_call(BOARD_CALL_CONFIG_READ, slot, offset, size, 0) & byte_mask(size));

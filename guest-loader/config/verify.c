@@ -132,6 +132,9 @@ static bool has_sound_values(const struct config_partition *partition)
            partition->cpu_features <= CONFIG_FEATURES_X86_64_V3 &&
            partition->firmware <= CONFIG_FIRMWARE_U_BOOT &&
            partition->variables <= CONFIG_VARIABLES_DISK && is_bool(&partition->display) &&
+           is_bool(&partition->watchdog) && is_bool(&partition->vsock) &&
+           (!partition->cid ||
+            (partition->cid >= CONFIG_FIRST_CID && partition->cid <= CONFIG_LAST_CID)) &&
            is_bool(&partition->debug_wait) && is_bool(&partition->test_device) &&
            is_bool(&partition->stops_on_reboot) && is_bool(&partition->pipes) &&
            is_bool(&partition->autostart) && is_bool(&partition->paravirt);
@@ -160,7 +163,7 @@ static bool are_references(const struct config_reference *references, unsigned c
 {
     for (unsigned i = 0; i < count; i++) {
         if (!is_name(references[i].name) || !is_bool(&references[i].readonly) ||
-            references[i].delay > CONFIG_MAX_DELAY ||
+            !is_bool(&references[i].pci) || references[i].delay > CONFIG_MAX_DELAY ||
             config_references_have(references, i, references[i].name))
             return false;
     }

@@ -114,6 +114,20 @@ uint64_t board_balloon(const struct board *board)
     return atomic_get(&board->page->balloon_pages) * PAGE_SIZE;
 }
 
+void board_begin_pause(struct board *board)
+{
+    if (board->page && !board->page->held_since)
+        atomic_set(&board->page->held_since, clock_now());
+}
+
+void board_end_pause(struct board *board)
+{
+    if (!board->page || !board->page->held_since)
+        return;
+    atomic_add(&board->page->held_for, clock_now() - board->page->held_since);
+    atomic_set(&board->page->held_since, 0);
+}
+
 void board_stop_time(struct board *board)
 {
     board->stopped_at = clock_now();

@@ -6,6 +6,8 @@
 
 #include "board/pci_bus.h"
 #include "config/config.h"
+#include "guest-loader/model/doorbell.h"
+#include "guest-loader/model/lanes.h"
 #include "guest-loader/model/space.h"
 #include "guest-loader/net/card_link.h"
 
@@ -43,6 +45,9 @@ struct board {
     uint32_t video_moves;             /* counts the changes of that. Atomic. */
     struct manage_port *manage_ports; /* with `manage` or `pipes`; the model can write them */
     struct real_bus real;
+    struct lanes_end lanes;
+    /* Those with `pci`, by their index. The board's owner sets them before board_open(). */
+    struct doorbell_use regions[CONFIG_MAX_REGION_USES];
 
     struct board_report report;
     bool layer_problem_told;
@@ -105,6 +110,10 @@ void board_change_disc(struct board *board, unsigned disk);
 /* The balloon's target size in bytes. The model can change the target too. */
 void board_set_balloon(struct board *board, uint64_t size);
 uint64_t board_balloon(const struct board *board);
+
+/* Before any pause, and before the partition runs again. The watchdog skips the time between. */
+void board_begin_pause(struct board *board);
+void board_end_pause(struct board *board);
 
 /* Around a snapshot, for a paused partition: the board's timers do not count the time between. */
 void board_stop_time(struct board *board);

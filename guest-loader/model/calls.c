@@ -154,6 +154,24 @@ static NOINLINE int64_t move_video(struct board *board, uint64_t address)
     return (int64_t)board->video_address;
 }
 
+static NOINLINE int64_t ring(const struct board *board, uint64_t region, uint64_t position)
+{
+    if (region >= CONFIG_MAX_REGION_USES)
+        return EPHOR_E_INVALID;
+    return doorbell_ring(&board->regions[bounds_mask(region, CONFIG_MAX_REGION_USES)], position);
+}
+
+static NOINLINE int64_t serve_lane(struct lanes_end *end, uint64_t number,
+                                   const uint64_t *arguments)
+{
+    if (!end->lanes || arguments[0] >= EPHOR_MAX_LINKS || arguments[2] > LANE_DATA_SIZE)
+        return EPHOR_E_INVALID;
+    bounds_fence();
+    if (number == BOARD_CALL_LANE_SEND)
+        return lanes_send(end, (unsigned)arguments[0], arguments[1], (uint32_t)arguments[2]);
+    return lanes_take(end, (unsigned)arguments[0], arguments[1]);
+}
+
 static int64_t access_config(struct pci_bus *bus, uint64_t number, const uint64_t *arguments)
 {
     uint64_t slot = arguments[0];
@@ -218,6 +236,10 @@ int64_t board_serve(struct board *board, const struct ephor_service_request *req
         return board->manage_ports ? control_notice_post(board->id) : EPHOR_E_INVALID;
     case BOARD_CALL_LAYER_PROBLEM:
         return take_layer_problem(board, arguments[0], arguments[1]);
+    case BOARD_CALL_RING:
+        return ring(board, arguments[0], arguments[1]);
+    case BOARD_CALL_LANE_SEND ... BOARD_CALL_LANE_TAKE:
+        return serve_lane(&board->lanes, request->number, arguments);
     default:
         return EPHOR_E_UNKNOWN;
     }

@@ -19,10 +19,13 @@
 #define DISK_KINDS       5
 #define CARD_KINDS       3
 #define PORTS_SIZE       align_up(MANAGE_PORTS * sizeof(struct manage_port), PAGE_SIZE)
+#define LANES_SIZE       align_up(EPHOR_MAX_LINKS * sizeof(struct lane), PAGE_SIZE)
+#define MESSAGE_SIZE     align_up(sizeof(struct lane_message), PAGE_SIZE)
 
-_Static_assert(BOARD_DEVICE_KINDS - DISK_KINDS - CARD_KINDS + CONFIG_MAX_DISKS + CONFIG_MAX_NETS <=
+_Static_assert(BOARD_DEVICE_KINDS - DISK_KINDS - CARD_KINDS + CONFIG_MAX_DISKS + CONFIG_MAX_NETS +
+                       CONFIG_MAX_REGION_USES - 1 <=
                    BOARD_MAX_DEVICES,
-               "the list has room for every disk and card, and for one of each other kind");
+               "the list has room for every disk, card and region, and for one of each other kind");
 
 _Static_assert(CONFIG_MAX_DISKS <= BOARD_MAX_DISKS, "the page has room for every disc");
 
@@ -111,6 +114,8 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
         add(list, BOARD_PS2, 0); /* before BOARD_RESET, with which it shares a port */
     for (enum board_device_kind kind = BOARD_HPET; kind < BOARD_FIRST_PCI_KIND; kind++)
         add(list, kind, 0);
+    if (config->watchdog)
+        add(list, BOARD_WATCHDOG, 0);
     if (config->firmware)
         add(list, BOARD_FW_CFG, 0);
     if (config->firmware == CONFIG_FIRMWARE_SEABIOS)
@@ -129,6 +134,12 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
     add(list, config->display ? BOARD_VGA : BOARD_TEXT_SCREEN, 0);
     if (has_ports(config))
         add(list, BOARD_MANAGE, config->pipes ? MANAGE_AS_PIPES : 0);
+    if (config->vsock)
+        add(list, BOARD_VSOCK, 0)->vsock.cid = config_partition_cid(config);
+    for (unsigned i = 0; i < config->region_count; i++) {
+        if (config->regions[i].pci)
+            add(list, BOARD_IVSHMEM, i);
+    }
     return true;
 }
 
@@ -208,6 +219,16 @@ static void connect_ports(struct board *board, struct board_device *device)
     device->ports = ports.address;
 }
 
+static void connect_lanes(struct board *board, struct board_device *device)
+{
+    struct model_piece lanes = model_space_take(&board->space, LANES_SIZE, false);
+    struct model_piece outbox = model_space_take(&board->space, MESSAGE_SIZE, true);
+
+    device->vsock.lanes = lanes.address;
+    device->vsock.outbox = outbox.address;
+    board->lanes = (struct lanes_end){.id = board->id, .lanes = lanes.data, .outbox = outbox.data};
+}
+
 static void describe(struct board *board, const struct list_of_devices *list,
                      const struct board_parts *parts)
 {
@@ -234,6 +255,10 @@ static void describe(struct board *board, const struct list_of_devices *list,
             connect_display(board);
         else if (device->kind == BOARD_MANAGE)
             connect_ports(board, device);
+        else if (device->kind == BOARD_VSOCK)
+            connect_lanes(board, device);
+        else if (device->kind == BOARD_IVSHMEM)
+            device->region = board->regions[device->number].description;
         board->has_balloon |= device->kind == BOARD_BALLOON;
     }
 }
@@ -259,6 +284,7 @@ static int64_t build(struct board *board, const struct list_of_devices *list,
     size_t card_room = align_up(sizeof(struct inbox), PAGE_SIZE) + align_up(OUTBOX_SIZE, PAGE_SIZE);
     size_t room = align_up(list->memory, PAGE_SIZE) + config->net_count * card_room +
                   (config->display ? align_up(sizeof(*board->display), PAGE_SIZE) : 0) +
+                  (config->vsock ? LANES_SIZE + MESSAGE_SIZE : 0) +
                   (has_ports(config) ? PORTS_SIZE : 0);
 
     for (unsigned i = 0; i < parts->disk_count; i++) {
@@ -274,6 +300,7 @@ static int64_t build(struct board *board, const struct list_of_devices *list,
     if (!board->page)
         return EPHOR_E_NO_MEMORY;
     board->page->tsc_hz = clock_hz();
+    board->page->machine_epoch = clock_epoch_ns();
     board->page->memory = config->memory;
     board->page->hides_port_doorbells = config->firmware == CONFIG_FIRMWARE_U_BOOT;
     board->page->battery = board->battery;

@@ -14,6 +14,7 @@
 #include "guest-loader/partition/features.h"
 #include "guest-loader/partition/home.h"
 #include "guest-loader/partition/links.h"
+#include "guest-loader/partition/peers.h"
 #include "guest-loader/partition/ram.h"
 #include "guest-loader/partition/regions.h"
 #include "guest-loader/partition/schedule.h"
@@ -181,14 +182,18 @@ static bool start(struct partition *partition, const struct boot_exchange *plan)
     board_new_generation(partition->board, plan->generation_address);
     if (partition->board->display)
         partition->board->display->first_mode = plan->video_mode;
+    peers_join(partition);
     partition->started = clock_now();
     if (!succeeded(partition->config.debug_wait
                        ? control_partition_prepare(partition->id, &plan->state, wall_ns)
                        : control_partition_start(partition->id, &plan->state, wall_ns),
                    &build.error))
         return false;
-    /* The model builds its devices at its first request, and only then places the framebuffer. */
-    if (partition->board->display)
+    /*
+     * The model builds its devices at its first request. Only then does it place the framebuffer,
+     * or answer the packets that have come since it joined its peers.
+     */
+    if (partition->board->display || partition->config.vsock)
         hypercall_post_work(partition->id, 0);
     return true;
 }

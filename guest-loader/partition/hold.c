@@ -9,6 +9,7 @@
 bool hold_take(struct partition *partition, enum hold hold)
 {
     partition->holds |= hold;
+    board_begin_pause(partition->board);
     return control_partition_pause(partition->id) == 0;
 }
 
@@ -25,5 +26,6 @@ bool hold_release(struct partition *partition, unsigned holds)
         return false;
     if (partition->holds || (partition->has_gdb && !(holds & HOLD_GDB)))
         return true;
+    board_end_pause(partition->board);
     return control_partition_resume(partition->id) == 0;
 }

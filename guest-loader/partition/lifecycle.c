@@ -20,6 +20,7 @@
 #include "guest-loader/partition/life.h"
 #include "guest-loader/partition/order.h"
 #include "guest-loader/partition/panic.h"
+#include "guest-loader/partition/peers.h"
 #include "guest-loader/pool/marker.h"
 #include "guest-loader/pool/pool.h"
 #include "guest-loader/runtime/clock.h"
@@ -140,6 +141,7 @@ static void continue_stop(struct partition *partition)
      * Close the home first, so that a peer that hears of the end finds nothing stale in the store.
      */
     home_close(partition);
+    peers_leave(partition);
     if (!assign_stop(partition->assigned))
         return;
     if (partition->dead)
@@ -281,7 +283,7 @@ static void watch(struct partition *partition)
 
         tell_of_refusals(partition, &status);
     }
-    if (panic_poll(partition, power)) {
+    if (panic_poll(partition, power) || power == BOARD_HUNG) {
         crash_of_panic(partition, power);
     } else if (failure) {
         verdict_fail();

@@ -162,3 +162,8 @@ void links_connect(struct partition *partition)
                                      slot_for(peer, partition->config.name)));
     }
 }
+
+unsigned links_slot_of(const struct partition *partition, const struct partition *peer)
+{
+    return slot_for(partition, peer->config.name);
+}

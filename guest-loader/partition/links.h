@@ -18,3 +18,6 @@ void links_connect(struct partition *partition);
 
 /* The partition at the other end of a slot, or NULL. */
 struct partition *links_peer(const struct partition *partition, unsigned link);
+
+/* The slot that leads to a peer, which must be linked. */
+unsigned links_slot_of(const struct partition *partition, const struct partition *peer);

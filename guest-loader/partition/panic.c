@@ -120,9 +120,11 @@ struct ephor_partition_status panic_status(const struct partition *partition)
     struct ephor_partition_status status = hypercall_partition_status(partition->id);
     struct ephor_vcpu_image image;
 
-    if (status.state == EPHOR_STATE_CRASHED || !has_panicked(partition))
+    if (status.state == EPHOR_STATE_CRASHED ||
+        (!has_panicked(partition) && board_power(partition->board) != BOARD_HUNG))
         return status;
-    format(status.crash_reason, sizeof(status.crash_reason), "kernel panic");
+    format(status.crash_reason, sizeof(status.crash_reason), "%s",
+           has_panicked(partition) ? "kernel panic" : "its watchdog expired");
     status.crashed_vcpu = atomic_get(&partition->board->report.panic_vcpu);
     if (read_vcpu(partition->id, status.crashed_vcpu, &image))
         status.crashed_rip = image.registers.rip;

@@ -26,5 +26,8 @@ struct panic_watch {
  */
 MUST_CHECK bool panic_poll(struct partition *partition, enum board_power power);
 
-/* The hypervisor's status of a paused partition, with a reported panic filled in as its crash. */
+/*
+ * The hypervisor's status of a paused partition, with a reported panic or an expired watchdog
+ * filled in as its crash.
+ */
 struct ephor_partition_status panic_status(const struct partition *partition);

@@ -12,5 +12,8 @@ void regions_create(const struct config_regions *declared);
 /* Checks that the regions which a partition names exist and fit it. */
 MUST_CHECK bool regions_check(const struct config_partition *config, struct config_error *error);
 
-/* Maps a new partition's regions, after regions_check(), and publishes them in its home. */
+/*
+ * Maps a new partition's regions, after regions_check(), publishes them in its home, and tells its
+ * board, which is not open yet, of those with `pci`.
+ */
 MUST_CHECK int64_t regions_attach(struct partition *partition);

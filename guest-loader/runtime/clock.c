@@ -42,6 +42,11 @@ uint64_t clock_uptime_ns(void)
     return clock_to_ns(clock_now() - boot_ticks);
 }
 
+uint64_t clock_epoch_ns(void)
+{
+    return boot_seconds * NS_PER_SECOND - clock_to_ns(boot_ticks);
+}
+
 uint64_t clock_wall_ns(void)
 {
     return boot_seconds * NS_PER_SECOND + clock_uptime_ns();

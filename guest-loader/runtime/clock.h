@@ -19,6 +19,9 @@ uint64_t clock_after_ms(uint64_t milliseconds);
 uint64_t clock_uptime_ns(void);
 uint64_t clock_wall_ns(void);
 
+/* What clock_wall_ns() would have given when the TSC was 0. */
+uint64_t clock_epoch_ns(void);
+
 /* Ask for another round of the main loop. The request applies only to the next sleep. */
 void clock_wake_at(uint64_t time);
 void clock_wake_now(void);

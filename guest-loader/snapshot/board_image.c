@@ -89,6 +89,7 @@ bool board_image_check(const struct board *board, const struct snapshot_devices 
 
 bool board_image_load(struct board *board, const struct snapshot_devices *devices, uint64_t elapsed)
 {
+    board_begin_pause(board);
     board_stop_time(board);
     board->page->stopped_at = board->stopped_at;
     board->page->rtc_absence = elapsed;

@@ -50,6 +50,8 @@ bool snapshots_suit(const struct partition *partition, struct config_error *erro
         return text_fail(error, "it has pipes, whose streams no snapshot can hold");
     if (partition->id && partition->has_gdb)
         return text_fail(error, "gdb is attached to it; detach first");
+    if (config->vsock)
+        return text_fail(error, "it has vsock, whose connections no snapshot can hold");
     if (config->region_count)
         return text_fail(error, "it shares the region %s, which no snapshot can hold",
                          config->regions[0].name);

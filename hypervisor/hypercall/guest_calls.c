@@ -39,6 +39,16 @@ static NOINLINE int64_t forward(const struct call *call, uint32_t privilege)
     return result;
 }
 
+static COLD int64_t pair_clocks(struct vcpu *vcpu)
+{
+    uint64_t mask = vcpu_is_64_bit(vcpu) ? UINT64_MAX : UINT32_MAX;
+
+    if ((vcpu->gprs[EPHOR_RCX] & mask) != KVM_CLOCK_PAIRING_WALLCLOCK)
+        return -KVM_EOPNOTSUPP;
+    return (int64_t)model_forward(vcpu, EPHOR_SPACE_CLOCK_PAIRING, vcpu->gprs[EPHOR_RBX] & mask,
+                                  sizeof(uint64_t), true, vcpu_tsc_offset(vcpu));
+}
+
 static NOINLINE int64_t run_with_links_lock(struct partition *partition, uint64_t number,
                                             const uint64_t *arguments)
 {
@@ -101,6 +111,8 @@ int64_t call_from_guest(const struct call *call)
     default:
         if (call->number == KVM_HC_KICK_CPU)
             return kick_sibling(partition, (uint32_t)call->caller->gprs[EPHOR_RCX]);
+        if (call->number == KVM_HC_CLOCK_PAIRING)
+            return pair_clocks(call->caller);
         spin_lock(&links_lock);
         result = run_with_links_lock(partition, call->number, call->arguments);
         spin_unlock(&links_lock);

@@ -39,6 +39,8 @@ enum ephor_request_space {
     EPHOR_SPACE_EMULATION, /* see ephor/emulation.h */
     EPHOR_SPACE_MSR,       /* see ephor/msr.h */
     EPHOR_SPACE_COMMAND,   /* from the loader, in `value`: see EPHOR_CALL_MODEL_COMMAND */
+    /* KVM_HC_CLOCK_PAIRING for `address`. `value` is the vCPU's TSC offset, and then the result. */
+    EPHOR_SPACE_CLOCK_PAIRING,
 };
 
 struct ephor_request {

@@ -12,9 +12,10 @@
 #include "sandbox/boot/ps2.hex"  /* ps2_aml_code, likewise */
 
 #define OEM_ID       "EPHOR "
-#define ROOT_ENTRIES 4
+#define ROOT_ENTRIES 5 /* the last is the WDAT, which only a watchdog needs */
 #define HPET_ENTRY   3
 #define SPACE_PORT   1
+#define ACCESS_DWORD 3
 
 #define FADT_WBINVD        BIT(0)
 #define FADT_PROC_C1       BIT(2)
@@ -35,6 +36,9 @@
 
 #define STATUS_WORKING 0x0f /* for _STA: present, enabled, shown and functioning */
 
+#define WDAT_ENABLED 1
+#define WDAT_NOT_PCI 0xff
+
 #define AML_NAME_OP      0x08
 #define AML_DWORD_PREFIX 0x0c
 
@@ -43,6 +47,27 @@ enum madt_type {
     MADT_IO_APIC = 1,
     MADT_OVERRIDE = 2,
     MADT_LOCAL_NMI = 4,
+};
+
+/* From Microsoft's "Hardware Watchdog Timers Design Specification". */
+enum wdat_action {
+    WDAT_RESET = 1,
+    WDAT_GET_CURRENT_COUNTDOWN = 4,
+    WDAT_GET_COUNTDOWN = 5,
+    WDAT_SET_COUNTDOWN = 6,
+    WDAT_GET_RUNNING_STATE = 8,
+    WDAT_SET_RUNNING_STATE = 9,
+    WDAT_GET_STOPPED_STATE = 10,
+    WDAT_SET_STOPPED_STATE = 11,
+    WDAT_GET_STATUS = 32,
+    WDAT_SET_STATUS = 33,
+};
+
+enum wdat_instruction {
+    WDAT_READ_VALUE,
+    WDAT_READ_COUNTDOWN,
+    WDAT_WRITE_VALUE,
+    WDAT_WRITE_COUNTDOWN,
 };
 
 struct PACKED facs {
@@ -158,6 +183,51 @@ struct PACKED hpet_table {
     uint8_t page_protection;
 };
 
+struct PACKED wdat_entry {
+    uint8_t action;
+    uint8_t instruction;
+    uint16_t reserved;
+    struct generic_address register_region;
+    uint32_t value;
+    uint32_t mask;
+};
+
+#define WDAT_ENTRY(action, instruction, offset, value)                                             \
+    {                                                                                              \
+        WDAT_##action, WDAT_##instruction, 0,                                                      \
+            {SPACE_PORT, 32, 0, ACCESS_DWORD, WATCHDOG_PORT + (offset)}, value, UINT32_MAX         \
+    }
+
+static const struct wdat_entry wdat_entries[] = {
+    WDAT_ENTRY(RESET, WRITE_VALUE, WATCHDOG_LEFT, 0),
+    WDAT_ENTRY(GET_CURRENT_COUNTDOWN, READ_COUNTDOWN, WATCHDOG_LEFT, 0),
+    WDAT_ENTRY(GET_COUNTDOWN, READ_COUNTDOWN, WATCHDOG_TIMEOUT, 0),
+    WDAT_ENTRY(SET_COUNTDOWN, WRITE_COUNTDOWN, WATCHDOG_TIMEOUT, 0),
+    WDAT_ENTRY(GET_RUNNING_STATE, READ_VALUE, WATCHDOG_RUNNING, 1),
+    WDAT_ENTRY(SET_RUNNING_STATE, WRITE_VALUE, WATCHDOG_RUNNING, 1),
+    WDAT_ENTRY(GET_STOPPED_STATE, READ_VALUE, WATCHDOG_RUNNING, 0),
+    WDAT_ENTRY(SET_STOPPED_STATE, WRITE_VALUE, WATCHDOG_RUNNING, 0),
+    WDAT_ENTRY(GET_STATUS, READ_VALUE, WATCHDOG_EXPIRED, 1),
+    WDAT_ENTRY(SET_STATUS, WRITE_VALUE, WATCHDOG_EXPIRED, 0),
+};
+
+struct PACKED wdat {
+    struct acpi_header header;
+    uint32_t header_length;
+    uint16_t pci_segment;
+    uint8_t pci_bus;
+    uint8_t pci_device;
+    uint8_t pci_function;
+    uint8_t reserved[3];
+    uint32_t timer_period; /* in milliseconds */
+    uint32_t max_count;
+    uint32_t min_count;
+    uint8_t flags;
+    uint8_t more_reserved[3];
+    uint32_t entry_count;
+    struct wdat_entry entries[ARRAY_SIZE(wdat_entries)];
+};
+
 /* The AML of Name (NAME, VALUE). */
 struct PACKED aml_number {
     uint8_t name_op;
@@ -174,6 +244,7 @@ struct PACKED dsdt {
     struct aml_number hpet_status;
     struct aml_number has_display;
     struct aml_number has_wide_window;
+    struct aml_number shows_region;
     uint8_t ps2[sizeof(ps2_aml_code) - sizeof(struct acpi_header)]; /* only with a display */
 };
 
@@ -191,6 +262,7 @@ struct PACKED tables {
     struct mcfg mcfg;
     struct hpet_table hpet;
     struct dsdt dsdt;
+    struct wdat wdat;
 };
 
 _Static_assert(sizeof(struct facs) == 64 && sizeof(struct fadt) == 276, "as ACPI 6 has them");
@@ -238,6 +310,15 @@ static void build_fadt(struct fadt *fadt, uint32_t address, bool has_display)
     seal(&fadt->header, "FACP", 6, sizeof(*fadt));
 }
 
+static bool shows_region(const struct config_partition *config)
+{
+    for (unsigned i = 0; i < config->region_count; i++) {
+        if (config->regions[i].pci)
+            return true;
+    }
+    return false;
+}
+
 static void build_dsdt(struct dsdt *dsdt, uint32_t generation_address,
                        const struct config_partition *config)
 {
@@ -250,6 +331,8 @@ static void build_dsdt(struct dsdt *dsdt, uint32_t generation_address,
     dsdt->hpet_status = (struct aml_number){AML_NAME_OP, "HSTA", AML_DWORD_PREFIX, STATUS_WORKING};
     dsdt->has_display = (struct aml_number){AML_NAME_OP, "DISP", AML_DWORD_PREFIX, config->display};
     dsdt->has_wide_window = (struct aml_number){AML_NAME_OP, "WIDE", AML_DWORD_PREFIX, is_wide};
+    dsdt->shows_region =
+        (struct aml_number){AML_NAME_OP, "SHOW", AML_DWORD_PREFIX, shows_region(config)};
     memcpy(dsdt->ps2, ps2_aml_code + sizeof(struct acpi_header), sizeof(dsdt->ps2));
     seal(&dsdt->header, "DSDT", dsdt->header.revision,
          config->display ? sizeof(*dsdt) : offsetof(struct dsdt, ps2));
@@ -278,16 +361,40 @@ static void build_madt(struct madt *madt, unsigned vcpus)
     seal(&madt->header, "APIC", 4, offsetof(struct madt, cpus) + vcpus * sizeof(madt->cpus[0]));
 }
 
-static void build_roots(struct tables *tables, uint32_t address)
+static void build_wdat(struct wdat *wdat)
+{
+    *wdat = (struct wdat){
+        .header_length = offsetof(struct wdat, entries) - sizeof(wdat->header),
+        .pci_segment = WDAT_NOT_PCI,
+        .pci_bus = WDAT_NOT_PCI,
+        .pci_device = WDAT_NOT_PCI,
+        .pci_function = WDAT_NOT_PCI,
+        .timer_period = WATCHDOG_TICK_MS,
+        .max_count = WATCHDOG_MAX_TIMEOUT,
+        .min_count = 1,
+        .flags = WDAT_ENABLED,
+        .entry_count = ARRAY_SIZE(wdat_entries),
+    };
+    memcpy(wdat->entries, wdat_entries, sizeof(wdat_entries));
+    seal(&wdat->header, "WDAT", 1, sizeof(*wdat));
+}
+
+static unsigned count_root_entries(const struct config_partition *config)
+{
+    return config->watchdog ? ROOT_ENTRIES : ROOT_ENTRIES - 1;
+}
+
+static void build_roots(struct tables *tables, uint32_t address, unsigned count)
 {
     tables->rsdt_entries[0] = address + offsetof(struct tables, fadt);
     tables->rsdt_entries[1] = address + offsetof(struct tables, madt);
     tables->rsdt_entries[2] = address + offsetof(struct tables, mcfg);
     tables->rsdt_entries[HPET_ENTRY] = address + offsetof(struct tables, hpet);
-    for (size_t i = 0; i < ARRAY_SIZE(tables->rsdt_entries); i++)
+    tables->rsdt_entries[4] = address + offsetof(struct tables, wdat);
+    for (unsigned i = 0; i < count; i++)
         tables->xsdt_entries[i] = tables->rsdt_entries[i];
-    seal(&tables->rsdt, "RSDT", 1, sizeof(tables->rsdt) + sizeof(tables->rsdt_entries));
-    seal(&tables->xsdt, "XSDT", 1, sizeof(tables->xsdt) + sizeof(tables->xsdt_entries));
+    seal(&tables->rsdt, "RSDT", 1, sizeof(tables->rsdt) + count * sizeof(tables->rsdt_entries[0]));
+    seal(&tables->xsdt, "XSDT", 1, sizeof(tables->xsdt) + count * sizeof(tables->xsdt_entries[0]));
 
     tables->rsdp = (struct acpi_rsdp){
         .signature = "RSD PTR ",
@@ -315,7 +422,9 @@ void acpi_tables_build(uint8_t page[ACPI_TABLES_SIZE], uint32_t address,
     tables->hpet = (struct hpet_table){
         .id = HPET_ID, .base.address = HPET_ADDRESS, .minimum_tick = HPET_MIN_PERIOD};
     seal(&tables->hpet.header, "HPET", 1, sizeof(tables->hpet));
-    build_roots(tables, address);
+    if (config->watchdog)
+        build_wdat(&tables->wdat);
+    build_roots(tables, address, count_root_entries(config));
 }
 
 void acpi_tables_hide_hpet(uint8_t page[ACPI_TABLES_SIZE])
@@ -331,7 +440,7 @@ void acpi_tables_hide_hpet(uint8_t page[ACPI_TABLES_SIZE])
     seal(&tables->dsdt.header, "DSDT", tables->dsdt.header.revision, tables->dsdt.header.length);
 }
 
-struct acpi_links acpi_tables_links(void)
+struct acpi_links acpi_tables_links(const struct config_partition *config)
 {
     struct acpi_links links = {
         .pointers = {offsetof(struct tables, fadt.firmware_ctrl),
@@ -342,7 +451,7 @@ struct acpi_links acpi_tables_links(void)
     };
 
     _Static_assert(2 + ROOT_ENTRIES <= ACPI_MAX_POINTERS, "there is room for every table");
-    for (unsigned i = 0; i < ROOT_ENTRIES; i++)
+    for (unsigned i = 0; i < count_root_entries(config); i++)
         links.pointers[links.pointer_count++] =
             (uint32_t)(offsetof(struct tables, rsdt_entries) + i * sizeof(uint32_t));
     return links;

@@ -26,4 +26,4 @@ struct acpi_links {
     uint32_t fadt_size;
 };
 
-struct acpi_links acpi_tables_links(void);
+struct acpi_links acpi_tables_links(const struct config_partition *config);

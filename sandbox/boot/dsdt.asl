@@ -11,6 +11,7 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
     External (DISP, IntObj) /* whether the PC has a display */
     External (HSTA, IntObj) /* the HPET's status */
     External (WIDE, IntObj) /* whether its firmware puts BARs between 2 and 3 GiB */
+    External (SHOW, IntObj) /* whether a region is shown as a PCI device */
 
     Device (\_SB.VGEN)
     {
@@ -101,6 +102,13 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
                          0, 0x80000000, 0xbfffffff, 0, 0x40000000)
         })
 
+        /* The regions: EPHOR_REGION_WINDOW. */
+        Name (REGW, ResourceTemplate ()
+        {
+            DWordMemory (ResourceProducer, PosDecode, MinFixed, MaxFixed, NonCacheable, ReadWrite,
+                         0, 0xe8000000, 0xf7ffffff, 0, 0x10000000)
+        })
+
         Method (_CRS, 0, Serialized)
         {
             Local0 = LOW
@@ -111,6 +119,10 @@ DefinitionBlock ("", "DSDT", 2, "EPHOR ", "EPHORPC ", 1)
             If (WIDE)
             {
                 Local0 = ConcatenateResTemplate (Local0, EFIW)
+            }
+            If (SHOW)
+            {
+                Local0 = ConcatenateResTemplate (Local0, REGW)
             }
             If (HLEN == 0)
             {

@@ -14,9 +14,9 @@
  * OVMF installs each table with a right checksum that a pointer leads to, and makes its own RSDP,
  * RSDT and XSDT. Of the others only the FADT has pointers, and so needs a new checksum.
  */
-static void describe_tables(struct firmware *firmware)
+static void describe_tables(struct firmware *firmware, const struct config_partition *config)
 {
-    struct acpi_links links = acpi_tables_links();
+    struct acpi_links links = acpi_tables_links(config);
     uint32_t checksum = links.fadt + offsetof(struct acpi_header, checksum);
     struct loader_command commands[ACPI_MAX_POINTERS + 2] = {
         {LOADER_ALLOCATE, TABLES_FILE, .allocate = {TABLES_ALIGNMENT, LOADER_ZONE_HIGH}},
@@ -42,6 +42,6 @@ void ovmf_build(struct firmware *firmware, const struct config_partition *config
      */
     firmware_add_memory(firmware, 0, config->memory, false);
     acpi_tables_build(firmware->acpi_tables, 0, firmware->generation_address, config);
-    describe_tables(firmware);
+    describe_tables(firmware, config);
     firmware_finish_fw_cfg(firmware, config);
 }

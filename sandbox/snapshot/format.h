@@ -61,6 +61,7 @@ enum record_type {
 #define SNAPSHOT_DISPLAY     0x20U
 #define SNAPSHOT_UEFI        0x40U /* with SNAPSHOT_FIRMWARE */
 #define SNAPSHOT_U_BOOT      0x80U /* likewise */
+#define SNAPSHOT_WATCHDOG    0x100U
 
 /* What a partition's definition must match to be restored from a snapshot. */
 struct snapshot_shape {

@@ -23,6 +23,8 @@ void sharing_write_json(struct json *json, const struct status_partition *partit
         json_string(json, config->regions[i].name,
                     config->regions[i].readonly ? "readonly" : "writable");
     json_close(json, '}');
+    if (config->vsock)
+        json_number(json, "cid", config_partition_cid(config));
 }
 
 unsigned sharing_print_peers(const struct status_partition *partition, uint32_t links)
@@ -56,7 +58,10 @@ void sharing_print(const struct status_partition *partition)
     end_list(sharing_print_peers(partition, UINT32_MAX));
     view_print("regions:   ");
     for (unsigned i = 0; i < config->region_count; i++)
-        view_print("%s %s%s", i ? "," : "", config->regions[i].name,
-                   config->regions[i].readonly ? " (readonly)" : "");
+        view_print("%s %s%s%s", i ? "," : "", config->regions[i].name,
+                   config->regions[i].readonly ? " (readonly)" : "",
+                   config->regions[i].pci ? " (pci)" : "");
     end_list(config->region_count);
+    if (config->vsock)
+        view_print("vsock:      CID %u\n", config_partition_cid(config));
 }

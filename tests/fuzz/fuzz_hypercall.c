@@ -8,6 +8,7 @@
 
 #include "ephor/pc.h"
 #include "hypervisor/pc/wiring.h"
+#include "lib/kvm_bits.h"
 
 #define FIRST_GUESTS   3
 #define GUEST_RAM      (4 * PAGE_SIZE)
@@ -63,6 +64,7 @@ static const struct form guest_forms[] = {
     {EPHOR_CALL_TIMER_SET, {LENGTH}},
     {EPHOR_CALL_STORE, {BUFFER}},
     {EPHOR_CALL_OBSERVE, {BUFFER}},
+    {KVM_HC_CLOCK_PAIRING, {ZERO, ZERO, ZERO, FLAG}},
 };
 
 static const struct form control_forms[] = {

@@ -18,6 +18,7 @@
 #define SLOTS        3
 #define NEIGHBOURS   (2 * SWITCH_FLOOD_PORTS + 1) /* so that a flood outlasts a step */
 #define OWN_ADDRESS  0x02
+#define OWN_CID      9
 #define EXTENT_START MIB
 #define EXTENT_SIZE  (256 * KIB)
 #define TEXT_ADDRESS 0x1234
@@ -39,6 +40,14 @@ static struct port ports[1 + NEIGHBOURS]; /* its own is the first */
 static struct inbox inboxes[1 + NEIGHBOURS];
 static struct net_frame outbox[OUTBOX_FRAMES];
 static struct card_link link;
+
+/* Its region and its link, at position and slot 0, each lead to the first neighbour. */
+static struct doorbell doorbell;
+static uint32_t neighbour_rung;
+static struct lane lanes[EPHOR_MAX_LINKS];
+static struct lane neighbour_lane;
+static struct lanes_end neighbour_end;
+static struct lane_message message;
 
 static struct pci_function real_function;
 
@@ -130,6 +139,20 @@ static void make_network(void)
     link = (struct card_link){&ports[0], &inboxes[0], outbox};
 }
 
+static void make_peers(void)
+{
+    neighbour_rung = 0;
+    doorbell.listeners[1] = (struct doorbell_listener){&neighbour_rung, 1, ID + 1};
+    board.regions[0] = (struct doorbell_use){&doorbell, {.may_ring = fuzz_flag()}};
+    lanes[0].written = lanes[0].taken = 0;
+    neighbour_lane.written = neighbour_lane.taken = 0;
+    neighbour_lane.peer = OWN_CID;
+    neighbour_end =
+        (struct lanes_end){ID + 1, &neighbour_lane, &message, .far[0].end = &board.lanes};
+    if (fuzz_flag())
+        board.lanes = (struct lanes_end){ID, lanes, &message, .far[0].end = &neighbour_end};
+}
+
 static void make_board(void)
 {
     static const struct pci_operations operations = {config_read, config_write, bar_read, bar_write,
@@ -149,6 +172,7 @@ static void make_board(void)
         .display = fuzz_flag() ? &display : NULL,
         .video_address = VIDEO_MEMORY_HOME,
     };
+    make_peers();
     pci_bus_init(&board.real.bus, 4 * GIB, 8 * GIB);
     pci_bus_skip(&board.real.bus, SLOTS, 0, 0);
     real_function = (struct pci_function){&operations, .header.bars[0].size = BAR_SIZE};
@@ -179,7 +203,7 @@ static uint64_t pick_argument(void)
 static void call(void)
 {
     struct ephor_service_request request = {
-        .number = BOARD_CALL_DISK_START + fuzz_below(16),
+        .number = BOARD_CALL_DISK_START + fuzz_below(24),
         .partition = ID,
         .vcpu = fuzz_below(VCPUS),
     };
@@ -235,6 +259,16 @@ static void check_neighbours(void)
     REQUIRE(inboxes[0].count <= INBOX_FRAMES);
 }
 
+static void check_peers(void)
+{
+    REQUIRE(board.regions[0].description.may_ring || !neighbour_rung);
+    REQUIRE(lanes[0].written - lanes[0].taken <= LANE_PACKETS);
+    REQUIRE(neighbour_lane.written <= LANE_PACKETS);
+    for (uint32_t i = 0; i < neighbour_lane.written; i++)
+        REQUIRE(neighbour_lane.packets[i].peer == OWN_CID &&
+                neighbour_lane.packets[i].size <= LANE_DATA_SIZE);
+}
+
 static void check_report(void)
 {
     const struct board_report *report = &board.report;
@@ -257,11 +291,14 @@ void fuzz_run(void)
             end_transfer(fuzz_below(DISK_TRANSFERS));
         else if (choice == 1)
             get_frame_from_neighbour();
+        else if (choice == 4 && board.lanes.lanes)
+            lanes_send(&neighbour_end, 0, OWN_CID, 0);
         else if (choice < 4)
             scribble_on_frames();
         else
             call();
         check_neighbours();
+        check_peers();
         check_report();
     }
 }

@@ -89,6 +89,7 @@ fuzz_targets = {
     'code': devices_sources,
   },
   'ioapic': {'runs': 3000, 'code': files(devices / 'ioapic.c')},
+  'ivshmem': {'runs': 500, 'code': pc_sources, 'helpers': fake_partition},
   'kernel': {'runs': 30000, 'code': formats_sources},
   'pool': {'runs': 3000, 'code': pool_code, 'helpers': pool_disk},
   'lapic': {'runs': 5000, 'code': files(devices / 'lapic.c', devices / 'lapic_timer.c')},
@@ -153,6 +154,8 @@ fuzz_targets = {
   'uplink': {'runs': 300, 'code': uplink_code, 'helpers': uplink_rig},
   'usb': {'runs': 500, 'code': usb_code, 'helpers': usb_rig},
   'usb_calls': {'runs': 500, 'code': usb_code, 'helpers': usb_rig},
+  'vsock': {'runs': 500, 'code': virtio_core + vsock_sources, 'helpers': hostile_driver + vsock_rig},
+  'watchdog': {'runs': 500, 'code': pc_sources, 'helpers': fake_partition},
 }
 
 # Without PIE, clang 14's ASan also starts under kernels that randomise 32 bits of an address.

@@ -20,6 +20,7 @@ test_guests = {
     'paravirt/main.c', 'paravirt/privileges.c', 'paravirt/store.c',
   ),
   'display': files('display.c'),
+  'beside': files('beside.c'),
   'intruder': files('intruder.c'),
   'net': files('net.c'),
   'station': files('station.c'),
@@ -130,3 +131,5 @@ subdir('bench')
 subdir('busy')
 subdir('formats')
 subdir('migrant')
+
+executable('linux_ptp', 'linux_ptp.c', link_args: '-static')

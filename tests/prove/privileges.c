@@ -147,6 +147,7 @@ static bool guest_may_try(uint64_t number)
     case EPHOR_CALL_GRANT_REVOKE:
     case EPHOR_CALL_GRANT_MAP:
     case EPHOR_CALL_GRANT_UNMAP:
+    case KVM_HC_CLOCK_PAIRING:
         return true;
     default:
         return false;

@@ -18,6 +18,7 @@ SLOW_ON_BOCHS = {f"test_{name}" for name in [
 ]}
 # QEMU runs these long files on AMD-V, so Bochs's AMD-V does only under --slow.
 SLOW_ON_BOCHS_AMD = SLOW_ON_BOCHS | {f"test_{name}" for name in [
+    "beside",
     "bios", "boot_media", "config_sandbox", "console", "debug", "display", "gdb", "ide",
     "isolation", "lacon_link", "linux", "memory", "model_isolation", "network", "paravirt", "ports",
     "realtime", "schedule", "snapshots", "uplink", "virtio",

@@ -182,7 +182,7 @@ TEST(a_bad_line_names_its_cause_and_breaks_its_partition)
         {"append = quiet", "3: unknown key \"append\"; did you mean \"cmdline\"?"},
         {"Entrpyo = no", "3: unknown key \"Entrpyo\"; did you mean \"entropy\"?"},
         {"cpu = 1", "3: unknown key \"cpu\"; did you mean \"cpus\"?"},
-        {"watchdog = yes", "3: unknown key \"watchdog\"\n"},
+        {"firewall = yes", "3: unknown key \"firewall\"\n"},
         {"sound = std", "3: unknown key \"sound\"\n"},
         {"serial = com1", "3: unknown key \"serial\"\n"},
         {"uplink = lan", "3: uplink belongs in the [system] section"},

@@ -19,7 +19,7 @@ static const char *const files[] = {
     "cap = 150%\nexclusive = yes\non-crash = pause\non-reboot = stop\n"
     "test-device = yes\npipes = yes\nautostart = no\n"
     "after = b 5s\nafter = c\nparavirt = none\nprivileges = store, observe\nlink = b\nlink = c\n"
-    "region = s readonly\ndisk = d\ndisk = \"e f\" volatile ide\ndisk = \"\" cdrom\n"
+    "region = s readonly pci\ndisk = d\ndisk = \"e f\" volatile ide\ndisk = \"\" cdrom\n"
     "disk = PARTUUID=00112233-4455-6677-8899-aabbccddeeff readonly\nnet = lan\n"
     "net = lan mac=02:00:00:00:00:01 bridge e1000\nentropy = no\nballoon = yes\ndisplay = yes\n"
     "pci = 00:03.0\npci = ff:1f.7\nports = 0x378\nports = 0x2e8-0x2ef\nirq = 3\nirq = 5\n"
@@ -35,6 +35,7 @@ static const char *const files[] = {
     "[system]\n[partition a]\ndisk = d qcow2 backing \"e f\" qcow2 backing PARTLABEL=g volatile\n"
     "firmware = seabios\n",
     "[system]\n[partition a]\ndisk = d legacy\nnet = lan legacy\nfirmware = u-boot\n",
+    "[system]\n" A "watchdog = yes\nvsock = yes\n" B "vsock = 4294967294\n",
     "[system]\nuplink = lan\n",
     "[system]\nuplink = lan 03:1f.6\n",
 };

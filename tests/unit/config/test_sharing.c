@@ -35,6 +35,29 @@ TEST(regions_may_come_after_their_users)
     assert_int_equal(config_region_find(&config.regions, "s")->size, 2 * PAGE_SIZE);
 }
 
+TEST(a_region_has_so_many_users_with_pci)
+{
+    char text[4 * KIB] = REGION;
+
+    for (unsigned i = 0; i <= CONFIG_MAX_PCI_USERS; i++) {
+        sound(text);
+        format(text + strlen(text), sizeof(text) - strlen(text),
+               "[partition p%u]\nkernel = k\nregion = r PCI read-only\n", i);
+    }
+    parse(text);
+    assert_one_mistake("101: the region r can have at most 32 users with pci");
+}
+
+/* Guests have these numbers in their own files, so they must never change. */
+TEST(a_cid_follows_from_the_name)
+{
+    assert_int_equal(config_partition_cid(sound(A)), 0);
+    assert_int_equal(config_partition_cid(sound(A "vsock = 3")), 3);
+    assert_int_equal(config_partition_cid(sound(A "vsock = 1")), 1555641996);
+    assert_int_equal(config_partition_cid(sound("[partition A]\nkernel = k\nvsock = yes")),
+                     1555641996);
+}
+
 TEST(mistakes_are_named_with_their_line)
 {
     static const char *const cases[][2] = {
@@ -50,7 +73,12 @@ TEST(mistakes_are_named_with_their_line)
         {A "link = b\nlink = B\n" B, "4: the link to B is given twice"},
         {A "link = c\nlink = b\n" B, "3: there is no partition c to link to"},
         {A "region = s\nregion = r\n" REGION, "3: there is no [region s]"},
-        {A "region = r rw\n" REGION, "3: region must be NAME or NAME readonly"},
+        {A "region = r rw\n" REGION, "3: region must be NAME [readonly] [pci]"},
+        {A "region = r pci pci\n" REGION, "3: region must be NAME"},
+        {A "region = r pcireadonly\n" REGION, "3: region must be NAME"},
+        {A "vsock = 2", "3: vsock must be yes, no or a CID from 3 to 4294967294"},
+        {A "vsock = 4294967295", "3: vsock must be yes, no or a CID"},
+        {A "vsock = 7\n" B "vsock = 7", "6: partition a already has the CID 7"},
         {A "region = r\nregion = r readonly\n" REGION, "4: the region r is given twice"},
         {A "region = s\nregion = r\n" REGION "[region s]\nsize = 256M",
          "4: a partition's regions can have at most 256 MiB together"},
@@ -98,6 +126,8 @@ int main(void)
         cmocka_unit_test(privileges_are_a_list),
         cmocka_unit_test(either_side_gives_a_link),
         cmocka_unit_test(regions_may_come_after_their_users),
+        cmocka_unit_test(a_region_has_so_many_users_with_pci),
+        cmocka_unit_test(a_cid_follows_from_the_name),
         cmocka_unit_test(mistakes_are_named_with_their_line),
         cmocka_unit_test(a_broken_region_stops_only_its_users),
         cmocka_unit_test(limits_hold),

@@ -1,0 +1,1 @@
+vsock_sources = files('connection.c', 'directory.c', 'receive.c', 'send.c', 'vsock.c')

@@ -1,0 +1,2 @@
+# Static, so that it runs in any initrd.
+executable('shmcat', 'shmcat.c', link_args: '-static')
