@@ -158,7 +158,8 @@ def syncs(folder, *arguments):
     log = folder / "strace.log"
     subprocess.run(["strace", "-y", "-e", "trace=fsync,/^rename", "-o", log, EPHOR, *arguments],
                    check=True, capture_output=True, stdin=subprocess.DEVNULL, timeout=300)
-    calls = re.findall(r'(?m)^(fsync|rename).*[<"](.*?)[>"](?:\(deleted\))?\) += 0', log.read_text())
+    calls = re.findall(r'(?m)^(fsync|rename).*[<"](.*?)[>"](?:\(deleted\))?\) += 0',
+                       log.read_text())
     return [(call, re.sub(r"(\.ephor-\d+\.new|#\d+( \(deleted\))?)$", ".ephor",
                           os.path.relpath(path, folder))) for call, path in calls]
 

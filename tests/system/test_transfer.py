@@ -104,7 +104,8 @@ def test_a_compressed_image_of_a_tebibyte_stays_thin_and_its_copy_is_whole(conso
     assert "a thin disk of 1024G" in remote.output("upload", "in.qcow2", "base")
     assert volume(remote, "base")["taken"] <= 4 * MIB
     remote.output("volume", "copy", "base", "copy")
-    run_script(console, remote, Script().add("write", 0, 4 * KIB, 8 * KIB, 7).add("flush", 0), "copy")
+    script = Script().add("write", 0, 4 * KIB, 8 * KIB, 7).add("flush", 0)
+    run_script(console, remote, script, "copy")
 
     remote.output("download", "base", "base.qcow2")
     qemu_img("compare", "in.qcow2", "base.qcow2")
@@ -114,7 +115,7 @@ def test_a_compressed_image_of_a_tebibyte_stays_thin_and_its_copy_is_whole(conso
     remote.output("download", "copy", "copy.img")
     qemu_img("compare", "-f", "raw", "-F", "qcow2", "copy.img", "copy.qcow2")
     with open("copy.img", "rb") as file:
-        assert file.read(PIECE) == (b"\1" * 4 * KIB + stamped(4 * KIB, 8 * KIB, 7)).ljust(PIECE, b"\1")
+        assert file.read(PIECE) == script.applied(0, b"\1" * PIECE)
         file.seek(TIB - PIECE - 1)
         assert file.read() == b"\0" + b"\3" * PIECE
     assert "a thin disk" in remote.output("upload", "copy.img", "again")
