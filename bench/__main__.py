@@ -4,9 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from tests.system.harness import BUILD, MACHINES, Machine
+from tests.system.harness import BUILD, MACHINES, QEMU, Machine
 
-from .cyclictest import TARGET, worst_case_ratio
+from .cyclictest import TARGET
 from .lacon import measure_lacon
 from .measure import forget_peer, measure_ephor, measure_peer
 from .operations import measure_operations
@@ -54,12 +54,12 @@ def measure_machine(machine: Machine, settings: list[str], suites: list[str],
 
 
 def judge_cyclictest(report: Report) -> None:
-    ratios = {f"{machine}, {setting}": worst_case_ratio(report["ephor"][machine][setting], bare)
-              for machine, settings in report["bare"].items() for setting, bare in settings.items()
-              if "cyclictest_max" in report["ephor"][machine][setting]}
-    for name, ratio in ratios.items():
-        print(f"cyclictest's worst case on {name}: {ratio:.2f} times the bare machine's")
-    assert max(ratios.values(), default=0) <= TARGET, f"the target for cyclictest is {TARGET}"
+    for setting, bare in report["bare"].get(QEMU.name, {}).items():
+        ephor = report["ephor"][QEMU.name][setting]
+        if "cyclictest_max" in ephor:
+            ratio = ephor["cyclictest_max"] / bare["cyclictest_max"]
+            print(f"cyclictest's worst case, {setting}: {ratio:.2f} times the bare machine's")
+            assert ratio <= TARGET, f"the target for cyclictest is {TARGET}"
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -18,7 +18,8 @@ MEANINGFUL_OPTIONS = ("-I", "-D", "-isystem", "-std=", "-ffreestanding", "-fshor
 # What each folder may include besides itself and include/ephor: docs/architecture.md's layers.
 PARSERS = ("config/", "formats/")
 # The rest of config/ takes text apart, which the loader leaves to a sandbox.
-CONFIG_CORE = tuple(f"config/{name}.h" for name in "config conflict medium name text texts".split())
+CONFIG_CORE = tuple(f"config/{name}.h"
+                    for name in "config conflict medium name reserve text texts".split())
 LAYERS = {
     "include/": (),
     "lib/": (),

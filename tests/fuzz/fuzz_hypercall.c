@@ -316,6 +316,10 @@ static void call_in_form(struct vcpu *caller, const struct form *form)
     if ((number == EPHOR_CALL_PARTITION_CREATE && ledger_is_full()) ||
         (number == EPHOR_CALL_SERVICE_REPLY && caller == caller->cpu->service))
         return;
+    /* The fake machine has no vCPU for sandboxes. */
+    if (number == EPHOR_CALL_SANDBOX_RUN && vcpu_is_loader(caller) &&
+        caller != caller->cpu->service)
+        return;
     stage(number);
     /* A large page is zeroed a piece at a time. */
     while (call(caller, number, registers) == 0 && number == EPHOR_CALL_MEMORY_ADD &&

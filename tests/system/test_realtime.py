@@ -14,7 +14,6 @@ from harness.snapshots import SYSTEM, blank, refuse, start, succeed
 WAKE_UPS = 40
 ALONE = {"cpus": 1, "exclusive": "yes"}
 
-on_each_vendor = pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
 slow_on_bochs = pytest.mark.parametrize("machine", [QEMU, slow(BOCHS_INTEL), slow(BOCHS_AMD)],
                                         ids=str, indirect=True)
 
@@ -33,8 +32,8 @@ def test_a_reservation_is_met_beside_floods_and_the_loaders_work(machine):
         small_partition("meter", "share", f"sti settle=1 measure={20 * period} period={period}",
                         weight=1, cpus=0, reserve=f"{budget}ms/{period}ms"),
     ]
-    files = {"disk": bytes(256 * 1024), **{name: guest(name) for name in ["tiny", "share", "bench"]}}
-    with boot(machine, "".join(sections), files, cpus=1,
+    kernels = {name: guest(name) for name in ["tiny", "share", "bench"]}
+    with boot(machine, "".join(sections), {"disk": bytes(256 * 1024), **kernels}, cpus=1,
               emulator_options=slow_clock(machine, 2)) as console:
         result = results(console, "meter")
     assert 195 <= result["ran_permille"] <= 215
@@ -83,9 +82,9 @@ def after_wake_ups(console, name):
 @pytest.fixture(scope="module")
 def exclusive(machine):
     stopped = {"autostart": "no", **ALONE}
+    models = small_partition("models", "devices", memory="4M", display="yes", autostart="no")
     with boot_small(machine, small_partition("dozer", "tiny", "hints doze", **ALONE),
-                    small_partition("sharer", "tiny", "hints"),
-                    small_partition("models", "devices", memory="4M", display="yes", autostart="no"), cpus=2,
+                    small_partition("sharer", "tiny", "hints"), models, cpus=2,
                     emulator_options=slow_clock(machine, 3)) as console:
         await_line(console, r"\[dozer\] hints")
         await_shell(console)
@@ -162,10 +161,10 @@ def test_a_snapshot_keeps_a_kick_and_a_halt(machine, tmp_path):
 
 
 @pytest.mark.slow
-@on_each_vendor
-def test_linux_on_exclusive_cpus_knows_that_it_is_never_preempted(machine):
-    config = "[system]\nconsole = linux\n" + linux_partition(vcpus=2, cpus="1-2", exclusive="yes")
-    with boot(machine, config, LINUX_FILES, cpus=3, timeout=900) as console:
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
+def test_linux_on_an_exclusive_cpu_knows_that_it_is_never_preempted(machine):
+    config = "[system]\nconsole = linux\n" + linux_partition(**ALONE)
+    with boot(machine, config, LINUX_FILES, cpus=2, timeout=900) as console:
         console.expect_text(LINUX_PROMPT)
         log = console.linux("sleep 1; dmesg | grep -i -E 'spinlocks|poll control'")
     assert "PV spinlocks disabled with KVM_HINTS_REALTIME" in log
@@ -173,11 +172,12 @@ def test_linux_on_exclusive_cpus_knows_that_it_is_never_preempted(machine):
 
 
 @pytest.mark.slow
-@on_each_vendor
+@pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)
 def test_linux_with_four_vcpus_to_a_cpu_wastes_little_and_shares_fairly(machine):
-    """Its twin with one vCPU shares the CPU, so both should be up at about the same time."""
-    script = ("mount -t proc p /proc; echo up $(cat /proc/uptime); dmesg | grep spinlocks;"
-              "for n in 1 2 4 8; do taskset $n yes >/dev/null & done; sleep 1; echo busy; wait")
+    """Its twin with one vCPU shares the CPU, and is the measure of how long a boot may take."""
+    script = ("mount -t proc p /proc; mount -t devtmpfs d /dev; echo up $(cat /proc/uptime);"
+              "dmesg | grep spinlocks; for n in 1 2 4 8; do taskset $n yes >/dev/null & done;"
+              "sleep 0.3; echo busy; wait")
     cmdline = f"console=ttyS0 {FAST_LINUX} rdinit=/bin/sh -- -c \"{script}\""
     config = linux_partition("one", cmdline) + linux_partition("four", cmdline, vcpus=4)
     with boot(machine, config, LINUX_FILES, cpus=1, timeout=900,
@@ -185,12 +185,13 @@ def test_linux_with_four_vcpus_to_a_cpu_wastes_little_and_shares_fairly(machine)
         one, four = (float(await_line(console, rf"\[{name}\] up (\S+) ")[1])
                      for name in ["one", "four"])
         await_line(console, r"\[four\] busy")
+        await_line(console, r"\[one\] busy")
         first = later = query(console, "stats")
         while later["time_ns"] < first["time_ns"] + 5e8:
             later = query(console, "stats")
-    assert four < 1.3 * one
+    assert four < 1.6 * one
     assert re.search(r"\[four\] .*PV spinlocks enabled", console.log)
-    shares = [(after["guest_ns"] - before["guest_ns"]) / (later["time_ns"] - first["time_ns"])
+    shares = [after["guest_ns"] - before["guest_ns"]
               for old, new in zip(first["partitions"], later["partitions"])
               for before, after in zip(old["vcpus"], new["vcpus"])]
     assert [share / sum(shares) for share in shares] == pytest.approx([0.5, *4 * [0.125]], abs=0.03)

@@ -46,7 +46,7 @@ unsigned cpu_count = 1;
 uint64_t clock_per_ms = MS;
 struct mitigations mitigations;
 
-static struct cpu cpu;
+static struct cpu only_cpu;
 static struct actor actors[ACTORS];
 static unsigned actor_count;
 static uint64_t now;
@@ -64,7 +64,7 @@ static void tick(struct actor *running)
     }
 }
 
-static void work(struct actor *actor, unsigned time)
+static void toil(struct actor *actor, unsigned time)
 {
     if (actor->wake_at)
         actor->latest = max_u64(actor->latest, now - actor->wake_at);
@@ -81,16 +81,16 @@ enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
 
     for (unsigned i = 0; i < SWITCH; i++)
         tick(actor);
-    while (now < min_u64(limit, cpu.sched.decide_at)) {
+    while (now < min_u64(limit, only_cpu.sched.decide_at)) {
         /* It has been woken early. */
         if (now < actor->wake_at) {
             *wake_at = actor->wake_at;
-            if (!cpu.sched.on_reserve)
+            if (!only_cpu.sched.on_reserve)
                 return RUN_SLEEP;
             tick(actor);
             continue;
         }
-        work(actor, habits->piece ? habits->piece : 1);
+        toil(actor, habits->piece ? habits->piece : 1);
         if (habits->yields) {
             vcpu->sched.heir = &actor->vcpus[vcpu == actor->vcpus];
             return RUN_YIELD;
@@ -107,32 +107,32 @@ enum run_end vcpu_run(struct vcpu *vcpu, uint64_t limit, uint64_t *wake_at)
 
 void trap_halt(void)
 {
-    while (now < cpu.sched.decide_at)
+    while (now < only_cpu.sched.decide_at)
         tick(NULL);
 }
 
 /* clang-format off */
 uint64_t fake_tsc(void) { return now; }
 void fake_deadlock(void) { fail(); }
-struct cpu *this_cpu(void) { return &cpu; }
+struct cpu *this_cpu(void) { return &only_cpu; }
 struct partition *partition_find(uint64_t id) { return NULL; }
-unsigned mitigations_first_thread(unsigned index) { return index; }
-void clock_set_timer(struct cpu *own, uint64_t deadline) {}
-void interrupts_kick(const struct cpu *other) {}
+unsigned mitigations_first_thread(unsigned cpu) { return cpu; }
+void clock_set_timer(struct cpu *cpu, uint64_t deadline) {}
+void interrupts_kick(const struct cpu *cpu) {}
 void machine_check_collect(void) {}
 void mitigations_before_idle(void) {}
 void mitigations_flush_l1d(void) {}
-void partition_request(struct partition *partition, enum vcpu_work request) {}
+void partition_request(struct partition *partition, enum vcpu_work work) {}
 void vcpu_leave_cpu(struct vcpu *vcpu) {}
-void vcpu_request(struct vcpu *vcpu, enum vcpu_work request) {}
+void vcpu_request(struct vcpu *vcpu, enum vcpu_work work) {}
 /* clang-format on */
 
 static void start(void)
 {
-    cpu = (struct cpu){.sched.decide_at = NEVER};
-    runqueue_init(&cpu.sched.ready);
-    list_init(&cpu.sched.reserved);
-    cpus[0] = &cpu;
+    only_cpu = (struct cpu){.sched.decide_at = NEVER};
+    runqueue_init(&only_cpu.sched.ready);
+    list_init(&only_cpu.sched.reserved);
+    cpus[0] = &only_cpu;
     actor_count = 0;
     now = 0;
 }
@@ -221,7 +221,7 @@ TEST(restless_neighbours_do_not_turn_a_budget_into_switches)
     while (actor_count < ACTORS)
         add((struct habits){.weight = 100, .work = 1, .nap = 9 * MS, .is_kicked = actor_count % 2});
     run();
-    assert_in_range(victim->total, LENGTH / 5 * 0.99, LENGTH);
+    assert_in_range(victim->total, LENGTH * 0.198, LENGTH);
 }
 
 TEST(a_reservation_that_wakes_waits_only_for_what_cannot_be_preempted)
