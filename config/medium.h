@@ -8,6 +8,7 @@
  *   /ephor/options.txt      the hypervisor's boot options, for ephor.efi; may be missing
  *   /ephor/.microcode       see lib/microcode_file.h; may be missing
  *   /ephor/.manifest        on a signed medium: see formats/manifest.h
+ *   /ephor/.menu            on an updated medium: GRUB's menu; see tools/update/update.h
  *   /ephor/vmlinuz          an image whose path is a plain lower-case file name
  *   /ephor/images/HASH      an image with any other path
  *
@@ -36,7 +37,10 @@
 
 #define MEDIUM_COPIED_MARK "copied:"
 
-#define MEDIUM_FAT_PARTITION 2 /* the FAT's partition number in an image's GPT */
+/* Numbers in an image's GPT. The first and the third have these uses only after an update. */
+#define MEDIUM_GRUB_PARTITION     1
+#define MEDIUM_FAT_PARTITION      2
+#define MEDIUM_PREVIOUS_PARTITION 3
 
 /* The boot option that names the medium's drive: see guest-loader/disk/origin.c. */
 #define MEDIUM_ORIGIN_OPTION BOOT_OPTION_MEDIUM

@@ -12,6 +12,11 @@
 /* The dot keeps this name apart from those of the images, on older media too. */
 #define MEDIUM_MICROCODE ".microcode"
 
+/* The boot menu, which offers the previous version. */
+#define MEDIUM_MENU         ".menu"
+#define MEDIUM_MENU_SECONDS 3
+#define MEDIUM_MENU_KEY     'p'
+
 #define MEDIUM_VOLUME_NAME "EPHOR" /* of both file systems */
 
 /* The one boot option without a value: the loader tests the machine and ignores ephor.conf. */

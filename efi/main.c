@@ -6,6 +6,7 @@
 #include "efi/disks.h"
 #include "efi/firmware.h"
 #include "efi/handover.h"
+#include "efi/menu.h"
 #include "efi/multiboot.h"
 #include "efi/options.h"
 #include "efi/verify.h"
@@ -208,6 +209,7 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system_table)
     firmware->BootServices->SetWatchdogTimer(0, 0, 0, NULL);
     program = firmware_protocol(image, (EFI_GUID)EFI_LOADED_IMAGE_PROTOCOL_GUID);
     volume_open(program);
+    menu_offer_previous(program);
     verify_begin();
     read_options(options, program);
     origin_find(&origin, program);

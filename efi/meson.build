@@ -23,7 +23,8 @@ efi_conversion = [
 ]
 
 efi_object = shared_module('ephor',
-  'disks.c', 'display.c', 'firmware.c', 'handover.c', 'main.c', 'multiboot.c', 'options.c',
+  'disks.c', 'display.c', 'firmware.c', 'handover.c', 'main.c', 'menu.c',
+  'multiboot.c', 'options.c',
   'origin.c', 'path.c', 'verify.c', 'volume.c', assemble.process('enter.asm'), config_sources,
   gpt_sources, manifest_sources, lib_bare_sources,
   name_prefix: '',

@@ -60,7 +60,8 @@ static bool is_image_partition(const EFI_DEVICE_PATH *node, uint8_t guid[GPT_GUI
     memcpy(&partition, node, offsetof(HARDDRIVE_DEVICE_PATH, SignatureType) + 1);
     memcpy(guid, partition.Signature, GPT_GUID_SIZE);
     return partition.SignatureType == SIGNATURE_TYPE_GUID &&
-           partition.PartitionNumber == MEDIUM_FAT_PARTITION;
+           (partition.PartitionNumber == MEDIUM_FAT_PARTITION ||
+            partition.PartitionNumber == MEDIUM_PREVIOUS_PARTITION);
 }
 
 static bool is_fixed_disk(EFI_HANDLE drive)

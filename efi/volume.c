@@ -24,6 +24,15 @@ static EFI_FILE_HANDLE open_file(const char *path)
     return handle;
 }
 
+bool volume_has(const char *path)
+{
+    EFI_FILE_HANDLE handle = open_file(path);
+
+    if (handle)
+        handle->Close(handle);
+    return handle != NULL;
+}
+
 /* The program's path may be spread over several nodes, which need not be aligned. */
 static void find_own_folder(const EFI_DEVICE_PATH *node)
 {
@@ -52,15 +61,11 @@ void volume_open(const EFI_LOADED_IMAGE *program)
 {
     EFI_FILE_IO_INTERFACE *file_system =
         firmware_protocol(program->DeviceHandle, (EFI_GUID)EFI_SIMPLE_FILE_SYSTEM_PROTOCOL_GUID);
-    EFI_FILE_HANDLE hypervisor;
 
     if (!file_system || EFI_ERROR(file_system->OpenVolume(file_system, &root)))
         firmware_fail("ephor.efi was not started from a file system that the firmware can read");
     find_own_folder(program->FilePath);
-    hypervisor = open_file(MEDIUM_HYPERVISOR);
-    if (hypervisor)
-        hypervisor->Close(hypervisor);
-    else
+    if (!volume_has(MEDIUM_HYPERVISOR))
         memcpy(folder, standard_folder, sizeof(standard_folder));
 }
 

@@ -14,6 +14,9 @@ struct file {
  */
 void volume_open(const EFI_LOADED_IMAGE *program);
 
+/* Whether Ephor's folder has this file. */
+bool volume_has(const char *path);
+
 /* Whether Ephor's folder is /ephor, as on an image. */
 bool volume_has_standard_folder(void);
 

@@ -5,39 +5,24 @@
 #include "lib/string.h"
 #include "lib/unicode.h"
 
-#define PRIMARY_SECTOR 1
-#define MBR_SIGNATURE  0xaa55
-#define MBR_PROTECTIVE 0xee
-#define MBR_ENTRIES    4
+#define MBR_SIGNATURE 0xaa55
 
 #define REPLACEMENT 0xfffdU
 
 _Static_assert(GPT_MAX_PARTITIONS * sizeof(struct gpt_entry) == GPT_MAX_ARRAY, "so many fit");
-
-struct PACKED mbr {
-    uint8_t code[446];
-    struct PACKED {
-        uint8_t status_and_start[4];
-        uint8_t type;
-        uint8_t end[3];
-        uint32_t first_sector;
-        uint32_t sectors;
-    } entries[MBR_ENTRIES];
-    uint16_t signature;
-};
 
 /*
  * Whether the MBR is protective. Without that, a GPT on the drive is a leftover. `*whole` is false
  * if the MBR was made for a smaller drive, so that a backup table in the last sector is a leftover
  * too.
  */
-static bool is_protective(const struct mbr *mbr, uint64_t sectors, bool *whole)
+static bool is_protective(const struct gpt_mbr *mbr, uint64_t sectors, bool *whole)
 {
     bool protective = false;
     uint64_t end = 0;
 
-    for (unsigned i = 0; i < MBR_ENTRIES; i++) {
-        protective |= mbr->entries[i].type == MBR_PROTECTIVE;
+    for (unsigned i = 0; i < GPT_MBR_ENTRIES; i++) {
+        protective |= mbr->entries[i].type == GPT_MBR_PROTECTIVE;
         if (mbr->entries[i].type != 0)
             end = max_u64(end, (uint64_t)mbr->entries[i].first_sector + mbr->entries[i].sectors);
     }
@@ -77,8 +62,8 @@ static uint64_t minus_or_zero(uint64_t value, uint64_t amount)
 static void find_usable(struct gpt *gpt, const struct gpt_header *header, uint64_t array_sectors,
                         uint64_t drive_sectors)
 {
-    bool primary = header->my_lba == PRIMARY_SECTOR;
-    uint64_t primary_array = primary ? header->entries_lba : PRIMARY_SECTOR + 1;
+    bool primary = header->my_lba == GPT_PRIMARY_SECTOR;
+    uint64_t primary_array = primary ? header->entries_lba : GPT_PRIMARY_SECTOR + 1;
     uint64_t backup_array =
         primary ? minus_or_zero(header->alternate_lba, array_sectors) : header->entries_lba;
     uint64_t last_place = minus_or_zero(drive_sectors - 1, array_sectors);
@@ -98,13 +83,14 @@ static bool read_entries(struct gpt *gpt, const struct gpt_drive *drive,
 
     if (size == 0 || size > GPT_MAX_ARRAY ||
         !is_aligned(header->entry_size, sizeof(struct gpt_entry)) ||
-        header->entries_lba <= PRIMARY_SECTOR ||
+        header->entries_lba <= GPT_PRIMARY_SECTOR ||
         header->entries_lba > minus_or_zero(drive->sectors, sectors))
         return false;
     entries =
         drive->read(drive->context, header->entries_lba, (uint32_t)sectors * drive->sector_size);
     if (!entries || crc32_add(0, entries, size) != header->entries_crc)
         return false;
+    gpt->header = *header;
     gpt->entries = entries;
     gpt->count = header->entry_count;
     gpt->entry_size = header->entry_size;
@@ -115,19 +101,19 @@ static bool read_entries(struct gpt *gpt, const struct gpt_drive *drive,
 enum gpt_state gpt_read(struct gpt *gpt, const struct gpt_drive *drive)
 {
     uint64_t backup = drive->sectors - 1;
-    const struct mbr *mbr;
+    const struct gpt_mbr *mbr;
     struct gpt_header header;
     bool has_backup;
 
     *gpt = (struct gpt){0};
-    if (drive->sectors <= PRIMARY_SECTOR)
+    if (drive->sectors <= GPT_PRIMARY_SECTOR)
         return GPT_NONE;
     mbr = drive->read(drive->context, 0, drive->sector_size);
     if (!mbr)
         return GPT_DAMAGED;
     if (!is_protective(mbr, drive->sectors, &has_backup))
         return GPT_NONE;
-    if (read_header(drive, PRIMARY_SECTOR, &header)) {
+    if (read_header(drive, GPT_PRIMARY_SECTOR, &header)) {
         if (read_entries(gpt, drive, &header))
             return GPT_PRIMARY;
         backup = header.alternate_lba;

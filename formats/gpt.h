@@ -13,7 +13,8 @@ struct gpt_drive {
 };
 
 struct gpt {
-    const uint8_t *entries; /* valid until the drive's next read */
+    struct gpt_header header; /* of the copy that was read */
+    const uint8_t *entries;   /* valid until the drive's next read */
     uint32_t count;
     uint32_t entry_size;
     uint64_t first_usable; /* clear of both tables, whatever the header says */

@@ -3,7 +3,22 @@
 
 #include "lib/gpt_bits.h"
 
-#define GPT_SIGNATURE "EFI PART"
+#define GPT_SIGNATURE      "EFI PART"
+#define GPT_PRIMARY_SECTOR 1
+#define GPT_MBR_PROTECTIVE 0xee
+#define GPT_MBR_ENTRIES    4
+
+struct PACKED gpt_mbr {
+    uint8_t code[446];
+    struct PACKED {
+        uint8_t status_and_start[4];
+        uint8_t type;
+        uint8_t end[3];
+        uint32_t first_sector;
+        uint32_t sectors;
+    } entries[GPT_MBR_ENTRIES];
+    uint16_t signature;
+};
 
 struct PACKED gpt_header {
     char signature[8];

@@ -81,7 +81,7 @@ _ephor() {
     case $value in
     *'|'*) how=(-W "${value//|/ }") ;;
     *FOLDER*) how=(-d) ;;
-    *FILE* | PATH) ;;
+    *FILE* | PATH | MEDIUM) ;;
     ?*) how=(-W '') ;;
     *)
         if [[ $current == -* ]]; then

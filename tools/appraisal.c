@@ -102,6 +102,8 @@ const char *appraisal_of_image(const char *path, int descriptor, const struct se
 
     if (!image)
         return file_is_blank(descriptor, path) ? NULL : "it is not an image of Ephor's";
+    if (seal.layout == SEAL_UPDATED_LAYOUT)
+        return "it has been updated in place, and only --update keeps what it holds";
     if (seal.layout > SEAL_LAYOUT)
         return "a later version of Ephor has made it";
     if (seal.layout < SEAL_LAYOUT)

@@ -5,6 +5,7 @@
 
 #define ISO_BLOCK_SIZE         (2 * KIB)
 #define ISO_PRIMARY_DESCRIPTOR (16 * ISO_BLOCK_SIZE)
+#define ISO_DESCRIPTOR_HEAD    7 /* the type, the mark and the version with which each one begins */
 
 /* NULL for a raw image. Otherwise says what the file is, and which command makes it raw. */
 const char *container_problem(const char *path, int descriptor, uint64_t size);

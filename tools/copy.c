@@ -11,14 +11,12 @@
 #define LONG_COPY_SIZE (128 * MIB)
 #define LOG_STEP       10 /* percent between two lines, where they cannot overwrite each other */
 
-struct meter {
-    const char *path;
-    uint64_t size;
-    bool on_terminal;
-    uint64_t shown; /* percent */
-};
+struct copy_meter copy_meter_begin(const char *name, uint64_t size)
+{
+    return (struct copy_meter){.path = name, .size = size, .on_terminal = isatty(STDERR_FILENO)};
+}
 
-static void meter_show(struct meter *meter, uint64_t done)
+void copy_meter_show(struct copy_meter *meter, uint64_t done)
 {
     uint64_t step = meter->on_terminal ? 1 : LOG_STEP;
     uint64_t percent = meter->size < LONG_COPY_SIZE ? 0 : done * 100 / meter->size;
@@ -33,7 +31,7 @@ static void meter_show(struct meter *meter, uint64_t done)
 void copy_sparse(const struct draft *to, uint64_t offset, const char *from, uint64_t size)
 {
     static char piece[PIECE_SIZE];
-    struct meter meter = {.path = from, .size = size, .on_terminal = isatty(STDERR_FILENO)};
+    struct copy_meter meter = copy_meter_begin(from, size);
     int descriptor = file_open_locked(from, false);
 
     for (uint64_t at = file_skip_hole(descriptor, 0, size); at < size;) {
@@ -46,10 +44,10 @@ void copy_sparse(const struct draft *to, uint64_t offset, const char *from, uint
             report_fatal("%s shrank while it was being copied", from);
         if (!blob_is_blank((struct blob){piece, count}))
             draft_write(to, offset + at, (struct blob){piece, count});
-        meter_show(&meter, at + count);
+        copy_meter_show(&meter, at + count);
         at = file_skip_hole(descriptor, at + count, size);
     }
-    meter_show(&meter, size);
+    copy_meter_show(&meter, size);
     close(descriptor);
 }
 

@@ -83,7 +83,6 @@ static const char *inspect_variables(struct setup_disk *disk)
 {
     const char *problem;
 
-    disk->is_missing = access(disk->path, F_OK) != 0 && errno == ENOENT;
     if (disk->is_missing) {
         disk->size = VARIABLE_STORE_SIZE;
         return NULL;
@@ -138,7 +137,12 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
     disk->path = setup->path ? file_beside(setup->path, use->name)
                              : g_hash_table_lookup(setup->disk_paths, use->name);
     file = inputs_add(setup->inputs, disk->path);
-    problem = has_variables ? inspect_variables(disk) : inspect(disk);
+    disk->is_missing = (has_variables || setup->may_lack_disks) && access(disk->path, F_OK) != 0 &&
+                       errno == ENOENT;
+    if (has_variables)
+        problem = inspect_variables(disk);
+    else
+        problem = disk->is_missing ? NULL : inspect(disk);
     if (!problem && file)
         problem = find_conflict(disk, file);
     if (problem) {
@@ -146,7 +150,7 @@ static void add(struct setup *setup, const struct config_disk *use, const char *
         return;
     }
     /* Only a warning, since guests that need no pool still run. */
-    problem = disk->is_pool ? pool_file_problem(disk->path) : NULL;
+    problem = disk->is_pool && !disk->is_missing ? pool_file_problem(disk->path) : NULL;
     if (problem)
         setup_warn(setup, use->line, problem);
     if (file && !file->disk)

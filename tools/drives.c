@@ -7,7 +7,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "config/parser.h"
 #include "tools/direct.h"
 #include "tools/disks.h"
 #include "tools/image.h"
@@ -56,12 +55,10 @@ static int open_file(const char *path, bool writing)
     return descriptor;
 }
 
-static const char *find_persistent_disk(struct blob text)
+static const char *find_persistent_disk(const struct readback *image)
 {
-    void *memory = g_malloc0(config_memory_needed(text.data, text.size));
-    struct config config;
+    const struct config config = readback_config(image);
 
-    config_parse(&config, text.data, text.size, memory, NULL, NULL);
     for (unsigned i = 0; i < config.partition_count; i++) {
         for (unsigned index = 0; index < config.partitions[i].disk_count; index++) {
             const struct config_disk *disk = &config.partitions[i].disks[index];
@@ -80,9 +77,8 @@ static const char *find_persistent_disk(struct blob text)
 static void check_old_image(const char *path, int descriptor)
 {
     const struct readback *image = readback_open(path, descriptor);
-    const char *disk = image && seal_read(descriptor).layout < SEAL_LAYOUT
-                           ? find_persistent_disk(readback_config(image))
-                           : NULL;
+    const char *disk =
+        image && seal_read(descriptor).layout < SEAL_LAYOUT ? find_persistent_disk(image) : NULL;
 
     if (disk)
         report_fatal("%s has the persistent disk %s, and what is written to it would be lost: add "
@@ -94,6 +90,10 @@ static struct drive open_image(const struct options *options)
 {
     struct drive drive = {open_file(options->image, options->keep_writes), DRIVE_READ, NULL};
 
+    if (options->attachment == ATTACH_CD &&
+        seal_read(drive.descriptor).layout == SEAL_UPDATED_LAYOUT)
+        report_fatal("%s has been updated, and no longer boots as a CD: add --medium disk",
+                     options->image);
     if (options->attachment != ATTACH_CD)
         drive.access = options->keep_writes ? DRIVE_WRITE : DRIVE_SCRATCH;
     if (drive.access == DRIVE_SCRATCH && !options->discard_writes) {

@@ -6,12 +6,14 @@
 
 #include "config/hint.h"
 #include "config/medium_layout.h"
+#include "formats/pool/pool.h"
 #include "lib/parse.h"
 #include "tools/disks.h"
 #include "tools/help.h"
 #include "tools/report.h"
 
 #define MAX_TIMEOUT_SECONDS 1e9
+#define MAX_POOL_SIZE       (256 * KIB * GIB)
 #define DEFAULT_FREE_SPACE  (64 * MIB) /* a distribution's kernel and initrd */
 
 static char *empty_list[] = {NULL};
@@ -124,6 +126,25 @@ static void take_free_space(const struct flag *flag, const struct setting *setti
     require(value_size(setting, range, flag->field), setting);
 }
 
+uint64_t flags_read_pool_size(const char *text)
+{
+    const struct size_range range = {POOL_MIN_DISK, MAX_POOL_SIZE, "from 4M to 256T",
+                                     "a size such as 20G, or rest"};
+    struct config_error error;
+    const struct setting setting = {"--pool", g_strdup(text), &error};
+    uint64_t size;
+
+    if (strcmp(text, "rest") == 0)
+        return OPTIONS_POOL_REST;
+    require(value_size(&setting, range, &size), &setting);
+    return align_up(size, MIB);
+}
+
+static void take_pool_size(const struct flag *flag, const struct setting *setting)
+{
+    *(uint64_t *)flag->field = flags_read_pool_size(setting->value);
+}
+
 static void take_seconds(const struct flag *flag, const struct setting *setting)
 {
     char *end;
@@ -174,6 +195,10 @@ const struct flag flags[] = {
      .help = "the file, or a gateway's folder; a trace is printed without it", .letter = 'o'},
     {"--dir", "FOLDER", FOR_IMAGE, take_name, &parsed.folder,
      .help = "write the files for an EFI system partition instead"},
+    {"--update", "MEDIUM", FOR_IMAGE, take_name, &parsed.update,
+     .help = "or put the new version on this drive or image, and keep its disks"},
+    {"--pool", "SIZE", FOR_IMAGE, take_pool_size, &parsed.pool_size,
+     .help = "give the medium a pool; with --update, `rest` takes what is free"},
     {"--free", "SIZE", FOR_IMAGE, take_free_space, &parsed.free_space,
      .help = "room for more files on the stick (default: 64M)"},
     {"--microcode", "FILE", FOR_IMAGE, take_one_more_name, &parsed.microcode,

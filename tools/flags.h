@@ -37,3 +37,6 @@ char **flags_parse(struct options *options, char **arguments);
 
 /* Whether a flag was given, after flags_parse(). `name` must be in the table. */
 bool flags_has_given(const char *name);
+
+/* The value of --pool, as struct options has it. Exits after a mistake. */
+uint64_t flags_read_pool_size(const char *text);

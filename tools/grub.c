@@ -29,8 +29,19 @@
 
 #define PC_MODULES "iso" FOLDER "/i386-pc"
 
+#define SCRIPT_MODULES "fat", "configfile", "test", "normal", "boot", "multiboot2"
+#define MEDIUM_MODULES "regexp", "part_gpt", "probe"
+
+#define PREVIOUS_ROOT "$ephor_drive,gpt" G_STRINGIFY(MEDIUM_PREVIOUS_PARTITION)
+#define FIND_DRIVE    "regexp --set ephor_drive '^([^,]*)' $root"
+
+/* Where GRUB's code for an MBR has the core's first sector, and that sector the second. */
+#define MBR_CORE_SECTOR    0x1b0
+#define CORE_SECOND_SECTOR 0x1f4
+
 enum grub_build {
     GRUB_BIOS,
+    GRUB_BIOS_DISK, /* on an updated medium, which is no CD */
     GRUB_UEFI,
 };
 
@@ -38,20 +49,31 @@ static const struct {
     const char *format;
     const char *folder;
     const char *package;
-    const char *modules[4];
+    const char *prefix;
+    const char *modules[12];
 } builds[] = {
     [GRUB_BIOS] =
         {
             .format = "i386-pc-eltorito",
             .folder = GRUB_PC_FOLDER,
             .package = GRUB_PC_PACKAGE,
+            .prefix = FOLDER,
             .modules = {"biosdisk", "vbe"},
+        },
+    [GRUB_BIOS_DISK] =
+        {
+            .format = "i386-pc",
+            .folder = GRUB_PC_FOLDER,
+            .package = GRUB_PC_PACKAGE,
+            .prefix = "(,gpt" G_STRINGIFY(MEDIUM_FAT_PARTITION) ")" FOLDER,
+            .modules = {"biosdisk", "vbe", SCRIPT_MODULES, MEDIUM_MODULES},
         },
     [GRUB_UEFI] =
         {
             .format = "x86_64-efi",
             .folder = "/usr/lib/grub/x86_64-efi",
             .package = "grub-efi-amd64-bin",
+            .prefix = FOLDER,
             .modules = {"part_gpt", "part_msdos", "efi_gop"},
         },
 };
@@ -87,9 +109,10 @@ static const char *load_file(const char *name)
     return load_module(g_strdup_printf(FILES "/%s", file), name);
 }
 
-static bool has_disk_partitions(const struct setup *setup, const struct options *options)
+/* As opposed to a folder of --dir, or the passing medium of `ephor run`. */
+static bool is_for_medium(const struct options *options)
 {
-    return options->output && setup->disk_count > 0;
+    return options->output || options->update;
 }
 
 /*
@@ -116,6 +139,15 @@ static void find_medium(GString *script)
              MEDIUM_FAT_PARTITION);
 }
 
+/* grub_adapt_script() reads these lines again. */
+static void load_partition(GString *script, unsigned number, uint64_t size, const char *path)
+{
+    const char *sectors = g_strdup_printf("($medium,gpt%u)0+%lu", number, size / DISKS_SECTOR_SIZE);
+
+    add_line(script, "if [ $load_disks %s ]; then %s; fi",
+             size <= MEDIUM_SMALL_DISK_SIZE ? "!= no" : "= yes", load_module(sectors, path));
+}
+
 static void load_disk_partitions(GString *script, const struct setup *setup,
                                  enum medium_loading loading)
 {
@@ -126,20 +158,16 @@ static void load_disk_partitions(GString *script, const struct setup *setup,
                      " ]; then set load_disks=yes; fi");
     for (unsigned i = 0; i < setup->disk_count; i++) {
         const struct setup_disk *disk = &setup->disks[i];
-        const char *sectors = g_strdup_printf("($medium,gpt%u)0+%lu", payload_partition_number(i),
-                                              disk->size / DISKS_SECTOR_SIZE);
 
         if (payload_can_load(disk))
-            add_line(script, "if [ $load_disks %s ]; then %s; fi",
-                     disk->size <= MEDIUM_SMALL_DISK_SIZE ? "!= no" : "= yes",
-                     load_module(sectors, disk->use->name));
+            load_partition(script, payload_partition_number(i), disk->size, disk->use->name);
     }
 }
 
 /* Not in a folder of --dir, which keeps the images and disks of every earlier configuration. */
 static bool loads_copied_files(const struct options *options)
 {
-    return options->output != NULL;
+    return is_for_medium(options);
 }
 
 static bool is_listed(const struct setup *setup, const struct options *options, unsigned index)
@@ -220,13 +248,13 @@ static void choose_screen(GString *script, const struct setup *setup, const stru
 
 static void load_ephor(GString *script, const struct setup *setup, const struct options *options)
 {
-    bool has_disks = has_disk_partitions(setup, options);
+    bool is_medium = is_for_medium(options);
 
-    if (has_disks)
+    if (is_medium)
         find_medium(script);
     /* A menu entry may set $ephor_options. */
     add_line(script, "multiboot2 " FILES "/" MEDIUM_HYPERVISOR " %s=%s $ephor_options %s",
-             MEDIUM_ORIGIN_OPTION, has_disks ? "$ephor_medium" : MEDIUM_ORIGIN_NONE,
+             MEDIUM_ORIGIN_OPTION, is_medium ? "$ephor_medium" : MEDIUM_ORIGIN_NONE,
              quote_each_word(options->boot_options));
     choose_screen(script, setup, options);
     add_line(script, "module2 --nounzip " FILES "/" MEDIUM_LOADER " " MEDIUM_LOADER);
@@ -241,7 +269,7 @@ static void load_ephor(GString *script, const struct setup *setup, const struct 
     }
     for (unsigned i = 0; options->folder && i < setup->disk_count; i++)
         add_line(script, "%s", load_file(setup->disks[i].use->name));
-    if (has_disks)
+    if (is_medium && setup->disk_count > 0)
         load_disk_partitions(script, setup, payload_loading(options));
     if (loads_copied_files(options))
         load_copied_files(script, setup);
@@ -295,21 +323,67 @@ const char *grub_script(const struct setup *setup, const struct options *options
     return script->str;
 }
 
-static GStrv list_modules(enum grub_build build, const struct setup *setup,
-                          const struct options *options)
+bool grub_lists(const char *script, const char *name)
+{
+    return strstr(script, g_strdup_printf(FILES "/%s ", name)) != NULL;
+}
+
+/* GRUB sets $chosen within a menu entry: one of grub_menu(), or the user's own. */
+const char *grub_adapt_script(const char *script, const struct gpt_partition *partitions,
+                              unsigned count)
+{
+    GRegex *disk = g_regex_new("\\(\\$medium,gpt\\d+\\)0\\+\\d+ (\\S+); fi$", 0, 0, NULL);
+    GString *adapted = g_string_new(NULL);
+    char path[CONFIG_MAX_PATH + 1];
+    GMatchInfo *match;
+
+    add_line(adapted,
+             "# The menu that offers the previous version.\n" FIND_DRIVE "\n"
+             "if [ -z \"$chosen\" -a $root != %1$s -a -f (%1$s)" FOLDER "/" GRUB_SCRIPT " ]; then\n"
+             "  configfile " FOLDER "/" MEDIUM_MENU "\n"
+             "fi",
+             PREVIOUS_ROOT);
+    for (char **line = g_strsplit(script, "\n", 0); *line; line++) {
+        if (!g_regex_match(disk, *line, 0, &match)) {
+            add_line(adapted, "%s", *line);
+            continue;
+        }
+        medium_module_path(path, g_match_info_fetch(match, 1));
+        for (const struct gpt_partition *at = partitions; at < partitions + count; at++) {
+            uint64_t size = at->sectors * DISKS_SECTOR_SIZE;
+
+            if (medium_label_matches(at->label, path) && size <= MEDIUM_MAX_MODULE_SIZE)
+                load_partition(adapted, at->number, size, path);
+        }
+    }
+    return adapted->str;
+}
+
+const char *grub_menu(void)
+{
+    return g_strdup_printf(FIND_DRIVE "\n"
+                                      "set timeout=%u\n"
+                                      "menuentry Ephor {\n"
+                                      "  source " FOLDER "/" GRUB_SCRIPT "\n"
+                                      "}\n"
+                                      "menuentry 'Ephor, the previous version' --hotkey=%c {\n"
+                                      "  set root=%s\n"
+                                      "  source " FOLDER "/" GRUB_SCRIPT "\n"
+                                      "}\n",
+                           MEDIUM_MENU_SECONDS, MEDIUM_MENU_KEY, PREVIOUS_ROOT);
+}
+
+static GStrv list_modules(enum grub_build build, const struct options *options)
 {
     GStrvBuilder *modules = g_strv_builder_new();
 
-    g_strv_builder_add_many(modules, "iso9660", "loopback", "fat", "configfile", "test", "normal",
-                            "boot", "multiboot2", NULL);
+    g_strv_builder_add_many(modules, "iso9660", "loopback", SCRIPT_MODULES, NULL);
     if (options->bare)
         g_strv_builder_add_many(modules, "linux", "multiboot", "gzio", NULL);
     if (options->command == COMMAND_RUN)
         g_strv_builder_add(modules, "halt");
-    if (loads_copied_files(options))
-        g_strv_builder_add(modules, "regexp");
-    if (has_disk_partitions(setup, options))
-        g_strv_builder_add_many(modules, "part_gpt", "probe", NULL);
+    if (is_for_medium(options))
+        g_strv_builder_add_many(modules, MEDIUM_MODULES, NULL);
     g_strv_builder_addv(modules, (const char **)builds[build].modules);
     return g_strv_builder_end(modules);
 }
@@ -320,16 +394,16 @@ static struct blob make_image(enum grub_build build, const char *const *modules)
 
     file_require(g_strdup_printf("%s/kernel.img", builds[build].folder), builds[build].package);
     g_strv_builder_add_many(mkimage.command, "--format", builds[build].format, "--directory",
-                            builds[build].folder, "--prefix", FOLDER, "--output",
+                            builds[build].folder, "--prefix", builds[build].prefix, "--output",
                             builds[build].format, NULL);
     g_strv_builder_addv(mkimage.command, (const char **)modules);
     process_run(&mkimage);
     return file_read(workspace_path(builds[build].format));
 }
 
-struct blob grub_make_uefi(const struct setup *setup, const struct options *options)
+struct blob grub_make_uefi(const struct options *options)
 {
-    return make_image(GRUB_UEFI, (const char **)list_modules(GRUB_UEFI, setup, options));
+    return make_image(GRUB_UEFI, (const char **)list_modules(GRUB_UEFI, options));
 }
 
 /* Each line of `dependencies` is a module, a colon, and the modules that it needs. */
@@ -368,10 +442,10 @@ static void put_modules(GString *script, const char *const *modules)
  * the rest of a small boot. So for `ephor run` the image has only those with which it can read the
  * others.
  */
-void grub_put_bios(const struct setup *setup, const struct options *options)
+void grub_put_bios(const struct options *options)
 {
     static const char *const readers[] = {"biosdisk", "iso9660", NULL};
-    const char *const *modules = (const char **)list_modules(GRUB_BIOS, setup, options);
+    const char *const *modules = (const char **)list_modules(GRUB_BIOS, options);
     bool is_run = options->command == COMMAND_RUN;
     GString *script = g_string_new(NULL);
 
@@ -383,4 +457,32 @@ void grub_put_bios(const struct setup *setup, const struct options *options)
                      "set root=esp\n"
                      "source " FOLDER "/" GRUB_SCRIPT);
     workspace_put("iso" FOLDER "/" GRUB_SCRIPT, blob_of_text(script->str));
+}
+
+struct blob grub_make_core(uint64_t sector)
+{
+    struct blob core = make_image(GRUB_BIOS_DISK, builds[GRUB_BIOS_DISK].modules);
+    size_t size = align_up(core.size, DISKS_SECTOR_SIZE);
+    uint8_t *placed = memcpy(g_malloc0(size), core.data, core.size);
+    uint64_t second = sector + 1;
+
+    file_require(GRUB_PC_MBR, GRUB_PC_PACKAGE);
+    memcpy(placed + CORE_SECOND_SECTOR, &second, sizeof(second));
+    return (struct blob){placed, size};
+}
+
+uint64_t grub_core_sector(const uint8_t *mbr)
+{
+    uint64_t sector;
+
+    memcpy(&sector, mbr + MBR_CORE_SECTOR, sizeof(sector));
+    return sector;
+}
+
+void grub_fill_mbr(uint8_t *mbr, uint64_t sector)
+{
+    struct blob code = file_read(GRUB_PC_MBR);
+
+    memcpy(mbr, code.data, min_u64(code.size, MBR_CORE_SECTOR));
+    memcpy(mbr + MBR_CORE_SECTOR, &sector, sizeof(sector));
 }

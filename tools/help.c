@@ -12,7 +12,8 @@
 
 static const char introduction[] =
     "Usage: ephor check FILE\n"
-    "       ephor image (FILE | --checkup) (-o OUT.iso | --dir FOLDER) [OPTION]...\n"
+    "       ephor image (FILE | --checkup) (-o OUT.iso | --dir FOLDER | --update MEDIUM)"
+    " [OPTION]...\n"
     "       ephor run (FILE | --kernel KERNEL | --image IMAGE | --checkup) [OPTION]...\n"
     "       ephor trace FILE [-o OUT.json]\n"
     "       ephor gateway -o FOLDER --authorized-keys FILE\n"
@@ -37,6 +38,8 @@ static const char introduction[] =
     "    profile NAME [ELF] [--samples N] [--rate HZ] [--offset BYTES]\n"
     "                               print where a guest spends its time, as folded stacks\n"
     "    screenshot NAME FILE.png   save a guest's screen\n"
+    "    update IMAGE [--pool SIZE|rest]\n"
+    "                               put an image's Ephor on its boot medium, and keep the disks\n"
     "    vnc NAME [PORT]            serve its screen, keyboard and mouse on 127.0.0.1\n";
 
 static const char conclusion[] =

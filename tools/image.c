@@ -2,6 +2,8 @@
 #include "tools/image.h"
 
 #include <glib.h>
+#include <sys/stat.h>
+#include <time.h>
 
 #include "config/medium_layout.h"
 #include "config/text.h"
@@ -59,8 +61,7 @@ static void add_ephor(struct tree *tree, const struct setup *setup, const struct
 }
 
 /* If ephor.efi is to be signed, it vouches for all that the tree holds so far. */
-static void add_efi_programs(struct tree *tree, const struct setup *setup,
-                             const struct options *options)
+static void add_efi_programs(struct tree *tree, const struct options *options)
 {
     struct blob program = file_read_product("efi/" MEDIUM_EFI_COPY);
 
@@ -71,7 +72,7 @@ static void add_efi_programs(struct tree *tree, const struct setup *setup,
         program = signing_sign(program, manifest, options);
     }
     add_file(tree, MEDIUM_EFI_PROGRAM,
-             options->uefi_through_grub ? grub_make_uefi(setup, options) : program);
+             options->uefi_through_grub ? grub_make_uefi(options) : program);
     add_file(tree, MEDIUM_FOLDER "/" MEDIUM_EFI_COPY, program);
 }
 
@@ -88,10 +89,10 @@ static struct tree gather_files(const struct setup *setup, const struct options 
     for (unsigned i = 0; i < setup->image_count; i++)
         add_file(&tree, name_on_medium(setup->images[i].name), setup->images[i].contents);
     if (options->bare) {
-        add_file(&tree, MEDIUM_EFI_PROGRAM, grub_make_uefi(setup, options));
+        add_file(&tree, MEDIUM_EFI_PROGRAM, grub_make_uefi(options));
     } else {
         add_ephor(&tree, setup, options);
-        add_efi_programs(&tree, setup, options);
+        add_efi_programs(&tree, options);
     }
     add_file(&tree, MEDIUM_FOLDER "/" GRUB_SCRIPT, blob_of_text(grub_script(setup, options)));
     return tree;
@@ -111,6 +112,13 @@ static const char *source_date(void)
     const char *epoch = g_getenv("SOURCE_DATE_EPOCH");
 
     return epoch && *epoch ? epoch : NULL;
+}
+
+uint64_t image_time(void)
+{
+    const unsigned decimal = 10;
+
+    return source_date() ? g_ascii_strtoull(source_date(), NULL, decimal) : (uint64_t)time(NULL);
 }
 
 static void make_fat(uint64_t data_size)
@@ -150,14 +158,14 @@ static void make_iso(const char *name)
     /* BIOS: the CD's first boot entry, which the disk's master boot record loads too. */
     g_strv_builder_add_many(xorriso.command, "-eltorito-boot", "grub.img", "-no-emul-boot",
                             "-boot-load-size", "4", "-boot-info-table", "--grub2-boot-info",
-                            "--grub2-mbr", GRUB_PC_FOLDER "/boot_hybrid.img", NULL);
+                            "--grub2-mbr", GRUB_PC_MBR, NULL);
     /* UEFI: its second entry, which the disk's GPT shows as a partition. */
     g_strv_builder_add_many(xorriso.command, "--efi-boot", GRUB_FAT_IMAGE, "-efi-boot-part",
                             "--efi-boot-image", "--protective-msdos-label", "iso", NULL);
     process_run(&xorriso);
 }
 
-const char *image_make(const struct setup *setup, const struct options *options)
+const char *image_make_fat(const struct setup *setup, const struct options *options)
 {
     struct tree tree = gather_files(setup, options);
     uint64_t size = 0;
@@ -166,8 +174,16 @@ const char *image_make(const struct setup *setup, const struct options *options)
         workspace_put(g_strdup_printf("fat/%s", tree.files[i].name), tree.files[i].contents);
         size += align_up(tree.files[i].contents.size, FAT_MAX_CLUSTER);
     }
-    grub_put_bios(setup, options);
+    if (g_mkdir_with_parents(workspace_path("iso"), ACCESSPERMS) != 0)
+        report_errno("create", workspace_path("iso"));
     make_fat(size + options->free_space);
+    return workspace_path("iso/" GRUB_FAT_IMAGE);
+}
+
+const char *image_make(const struct setup *setup, const struct options *options)
+{
+    grub_put_bios(options);
+    image_make_fat(setup, options);
     make_iso("ephor.iso");
     return workspace_path("ephor.iso");
 }
@@ -187,7 +203,7 @@ void image_write(const char *path, const struct setup *setup, const struct optio
         draft_refuse(path, loss);
     draft_resize(&image, iso.size);
     copy_blob_sparse(&image, iso);
-    seal_write(&image, setup->disk_count > 0 ? payload_append(&image, iso.size, setup) : 0);
+    seal_write(&image, payload_append(&image, iso.size, setup, options->pool_size));
     draft_commit(&image);
     payload_explain(setup, options);
 }

@@ -16,3 +16,9 @@ void image_write(const char *path, const struct setup *setup, const struct optio
 
 /* The image without the disks. Returns its path, in the workspace. */
 const char *image_make(const struct setup *setup, const struct options *options);
+
+/* The same for only its FAT file system. */
+const char *image_make_fat(const struct setup *setup, const struct options *options);
+
+/* The time in seconds since 1970, or SOURCE_DATE_EPOCH for an image that is to be reproduced. */
+uint64_t image_time(void);

@@ -17,6 +17,7 @@
 #include "tools/signals.h"
 #include "tools/sizing.h"
 #include "tools/trace.h"
+#include "tools/update/update.h"
 
 /* If the caller closed standard input, output or error, the next file opened would become it. */
 static void fill_standard_descriptors(void)
@@ -50,6 +51,7 @@ int main(G_GNUC_UNUSED int count, char **arguments)
 
     if (options.exec)
         initrd_prepare(&options);
+    setup.may_lack_disks = options.update != NULL;
     if (options.file && options.command != COMMAND_TRACE && options.command != COMMAND_REMOTE)
         setup_from_file(&setup, options.file);
     else if (options.kernel)
@@ -68,6 +70,8 @@ int main(G_GNUC_UNUSED int count, char **arguments)
     case COMMAND_IMAGE:
         if (options.folder)
             image_write_folder(options.folder, &setup, &options);
+        else if (options.update)
+            update_local(&setup, &options);
         else
             image_write(options.output, &setup, &options);
         break;

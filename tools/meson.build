@@ -15,6 +15,7 @@ remote_tool_sources = filter_source + contents_source + units_source + files(
   'core/core.c', 'core/headers.c', 'core/mappings.c', 'core/vmcoreinfo.c',
   'remote/client.c', 'remote/from_ssh.c', 'remote/interact.c', 'remote/keysyms.c',
   'remote/picture.c', 'remote/remote.c', 'remote/screenshot.c', 'remote/target.c', 'remote/vnc.c',
+  'remote/update.c',
 )
 
 direct_entry = custom_target('direct-entry.bin',
@@ -29,7 +30,12 @@ script_tool_sources = files(
   'script/share.c', 'script/tail.c',
 )
 
-tool_sources = frame_source + script_tool_sources + files(
+update_tool_sources = files(
+  'pool_head.c', 'update/boot_files.c', 'update/local.c', 'update/plan.c', 'update/release.c',
+  'update/table.c', 'update/update.c',
+)
+
+tool_sources = frame_source + script_tool_sources + update_tool_sources + files(
   'direct.c', 'unpack.c', '../efi/multiboot.c',
   'authorized_keys.c', 'gateway.c', 'mailbox.c', 'switchboard.c',
   'pool_file.c', 'bootable.c', 'fence.c', 'variables.c',

@@ -88,10 +88,14 @@ static void check_input(const struct options *options)
 
 static void check_output(const struct options *options)
 {
-    if (options->command == COMMAND_IMAGE && !options->output == !options->folder)
-        report_fatal("`ephor image` needs either -o FILE or --dir FOLDER" FLAGS_SEE_HELP);
+    if (options->command == COMMAND_IMAGE &&
+        !!options->output + !!options->folder + !!options->update != 1)
+        report_fatal("`ephor image` needs either -o FILE or --dir FOLDER, or else --update "
+                     "MEDIUM" FLAGS_SEE_HELP);
+    if (options->pool_size == OPTIONS_POOL_REST && !options->update)
+        refuse("--pool", "rest needs --update: copy the image to its drive first");
     if (options->folder)
-        refuse("--free", "has no effect with --dir");
+        refuse("--free --pool", "has no effect with --dir");
     if (g_strv_length(options->microcode) > 1 &&
         g_strv_contains((const char *const *)options->microcode, MICROCODE_NONE))
         refuse("--microcode", MICROCODE_NONE " does not go with files");

@@ -3,6 +3,8 @@
 
 #include "lib/base.h"
 
+#define OPTIONS_POOL_REST UINT64_MAX
+
 enum command {
     COMMAND_CHECK,
     COMMAND_IMAGE,
@@ -73,6 +75,8 @@ struct options {
 
     const char *output;
     const char *folder;
+    const char *update;
+    uint64_t pool_size; /* bytes, or OPTIONS_POOL_REST */
     const char *authorized_keys;
     bool all_drivers;
     uint64_t free_space;  /* bytes, in the image's FAT file system */

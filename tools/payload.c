@@ -5,16 +5,26 @@
 
 #include "tools/copy.h"
 #include "tools/disks.h"
+#include "tools/pool_head.h"
 #include "tools/process.h"
 #include "tools/report.h"
 #include "tools/seal.h"
 
-/* A type of Ephor's own, so that no other system mounts or repairs what is inside. */
-#define PARTITION_TYPE "5B1F7C0E-93D4-4A62-B8E1-4550484F5244"
-
 #define ISO_PARTITIONS 3 /* xorriso's: the FAT file system, and what lies before and after it */
 #define MAX_PARTITIONS 128
 #define ALIGNMENT      MIB
+
+const uint8_t payload_disk_type[GPT_GUID_SIZE] = "\x0e\x7c\x1f\x5b\xd4\x93\x62\x4a\xb8\xe1"
+                                                 "EPHORD";
+
+/* A partition behind the ISO. */
+struct load {
+    const char *label;
+    uint64_t offset;
+    uint64_t size;
+    const char *path; /* of its first `file_size` bytes, or NULL */
+    uint64_t file_size;
+};
 
 unsigned payload_partition_number(unsigned index)
 {
@@ -57,23 +67,31 @@ static const char *make_guid(uint64_t boot_files, uint64_t disks, unsigned numbe
                            boot_files >> 16 & 0xffff, boot_files & 0xfff, number, disks >> 16);
 }
 
-static void add_partitions(const struct draft *image, const struct setup *setup,
-                           const uint64_t *offsets, uint64_t disks)
+/* sfdisk reads \xNN in a quoted name. */
+static const char *quote_label(const char *label)
 {
-    uint64_t boot_files = seal_digest_boot_files(image->descriptor, image->path);
+    GString *quoted = g_string_new("\"");
+
+    for (; *label; label++)
+        g_string_append_printf(quoted, "\\x%02x", (uint8_t)*label);
+    return g_string_append_c(quoted, '"')->str;
+}
+
+static void add_partitions(const struct draft *image, const struct load *loads, unsigned count,
+                           uint64_t boot_files, uint64_t disks)
+{
     struct process append = prepare_sfdisk(image, "--append");
     struct process rename = prepare_sfdisk(image, "--part-uuid");
     GString *script = g_string_new(NULL);
 
-    for (unsigned i = 0; i < setup->disk_count; i++) {
+    for (unsigned i = 0; i < count; i++) {
         unsigned number = payload_partition_number(i);
-        char label[MEDIUM_LABEL_SIZE];
 
-        medium_disk_label(label, setup->disks[i].use->name);
-        g_string_append_printf(
-            script, "part%u : start=%lu, size=%lu, type=" PARTITION_TYPE ", uuid=%s, name=%s\n",
-            number, offsets[i] / DISKS_SECTOR_SIZE, setup->disks[i].size / DISKS_SECTOR_SIZE,
-            make_guid(boot_files, disks, number), label);
+        g_string_append_printf(script, "part%u : start=%lu, size=%lu, type=%s, uuid=%s, name=%s\n",
+                               number, loads[i].offset / DISKS_SECTOR_SIZE,
+                               loads[i].size / DISKS_SECTOR_SIZE,
+                               gpt_guid_text(payload_disk_type).text,
+                               make_guid(boot_files, disks, number), quote_label(loads[i].label));
     }
     append.input = script->str;
     process_finish(&append);
@@ -83,25 +101,54 @@ static void add_partitions(const struct draft *image, const struct setup *setup,
     process_finish(&rename);
 }
 
-uint64_t payload_append(const struct draft *image, uint64_t iso_size, const struct setup *setup)
+static struct load load_disk(const struct setup_disk *disk)
 {
-    uint64_t *offsets = g_new(uint64_t, setup->disk_count);
+    char *label = g_malloc(MEDIUM_LABEL_SIZE);
+
+    medium_disk_label(label, disk->use->name);
+    return (struct load){label, 0, disk->size, disk->is_missing ? NULL : disk->path,
+                         disk->file_size};
+}
+
+static struct load load_pool(const struct setup *setup, uint64_t size)
+{
+    if (setup->config.pool.kind == CONFIG_DISK_FILE)
+        report_fatal("--pool does not go with pool = %s, since that file is the pool",
+                     setup->config.pool.name);
+    return (struct load){.label = pool_head_label(&setup->config, size), .size = size};
+}
+
+uint64_t payload_append(const struct draft *image, uint64_t iso_size, const struct setup *setup,
+                        uint64_t pool_size)
+{
+    unsigned count = setup->disk_count + (pool_size != 0);
+    struct load *loads = g_new(struct load, count);
     uint64_t end = align_up(iso_size, ALIGNMENT);
+    uint64_t boot_files;
     uint64_t digest;
 
-    if (setup->disk_count > MAX_PARTITIONS - ISO_PARTITIONS)
+    if (count == 0)
+        return 0;
+    if (count > MAX_PARTITIONS - ISO_PARTITIONS)
         report_fatal("an image can hold at most %u disks", MAX_PARTITIONS - ISO_PARTITIONS);
-    for (unsigned i = 0; i < setup->disk_count; i++) {
-        offsets[i] = end;
-        end += align_up(setup->disks[i].size, ALIGNMENT);
+    boot_files = seal_digest_boot_files(image->descriptor, image->path);
+    for (unsigned i = 0; i < count; i++) {
+        const struct setup_disk *disk = i < setup->disk_count ? &setup->disks[i] : NULL;
+
+        loads[i] = disk ? load_disk(disk) : load_pool(setup, pool_size);
+        if (!disk || pool_head_replaces(disk))
+            loads[i].path = pool_head_make(loads[i].size, g_strdup_printf("%lx", boot_files),
+                                           &loads[i].file_size);
+        loads[i].offset = end;
+        end += align_up(loads[i].size, ALIGNMENT);
     }
     draft_resize(image, end + SEAL_TAIL_SIZE);
-    for (unsigned i = 0; i < setup->disk_count; i++) {
-        if (!setup->disks[i].is_missing)
-            copy_sparse(image, offsets[i], setup->disks[i].path, setup->disks[i].file_size);
+    for (unsigned i = 0; i < count; i++) {
+        if (loads[i].path)
+            copy_sparse(image, loads[i].offset, loads[i].path, loads[i].file_size);
     }
     digest = seal_digest_disks(image->descriptor, image->path);
-    add_partitions(image, setup, offsets, digest);
+    add_partitions(image, loads, count, boot_files, digest);
     return digest;
 }
 

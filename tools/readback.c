@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "config/medium_layout.h"
+#include "config/parser.h"
 #include "tools/containers.h"
 #include "tools/disks.h"
 #include "tools/report.h"
@@ -65,14 +66,25 @@ static bool copy_piece(void *text, uint32_t offset, const void *data, uint32_t s
     return true;
 }
 
-struct blob readback_config(const struct readback *image)
+struct blob readback_file(const struct fat *fat, const char *path, size_t most)
 {
     struct fat_file file;
     void *text;
 
-    if (!fat_find(&image->fat, MEDIUM_FOLDER "/" MEDIUM_CONFIG, &file) || file.is_folder ||
-        file.size > CONFIG_MAX_FILE_SIZE)
+    if (!fat_find(fat, path, &file) || file.is_folder || file.size > most)
         return blob_of_text("");
     text = g_malloc0(file.size + 1);
-    return (struct blob){text, fat_read(&image->fat, &file, copy_piece, text) ? file.size : 0};
+    return fat_read(fat, &file, copy_piece, text) ? (struct blob){text, file.size}
+                                                  : blob_of_text("");
+}
+
+struct config readback_config(const struct readback *image)
+{
+    struct blob text =
+        readback_file(&image->fat, MEDIUM_FOLDER "/" MEDIUM_CONFIG, CONFIG_MAX_FILE_SIZE);
+    struct config config;
+
+    config_parse(&config, text.data, text.size,
+                 g_malloc0(config_memory_needed(text.data, text.size)), NULL, NULL);
+    return config;
 }

@@ -1,6 +1,7 @@
 /* Reads the partitions and the boot files of an existing image. */
 #pragma once
 
+#include "config/config.h"
 #include "formats/fat.h"
 #include "tools/files.h"
 
@@ -19,4 +20,7 @@ struct readback {
 struct readback *readback_open(const char *path, int descriptor);
 
 /* Its ephor.conf, which is empty if it cannot be read. */
-struct blob readback_config(const struct readback *image);
+struct config readback_config(const struct readback *image);
+
+/* A file, with a zero byte behind it. It is empty if it is unreadable or larger than `most`. */
+struct blob readback_file(const struct fat *fat, const char *path, size_t most);

@@ -14,6 +14,7 @@
 #include "tools/quote.h"
 #include "tools/relay.h"
 #include "tools/script/script.h"
+#include "tools/seal.h"
 #include "tools/sizing.h"
 
 static void choose_machine(struct options *options)
@@ -39,6 +40,8 @@ static bool boots_ephor(const struct options *options, const struct drive *mediu
 
     if (!options->image)
         return !options->bare;
+    if (seal_read(medium->descriptor).layout == SEAL_UPDATED_LAYOUT)
+        return true;
     /* Search only the ISO: the disks behind it may hold another copy of Ephor. */
     boot_files = file_read(options->image);
     iso_size = container_iso_size(medium->descriptor);

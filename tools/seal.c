@@ -65,3 +65,8 @@ struct seal seal_read(int descriptor)
     }
     return seal;
 }
+
+void seal_mark_updated(uint8_t *start)
+{
+    strncpy((char *)start + SEAL_OFFSET, LEAD G_STRINGIFY(SEAL_UPDATED_LAYOUT), SEAL_SIZE);
+}

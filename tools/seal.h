@@ -7,7 +7,8 @@
 
 #include "tools/draft.h"
 
-#define SEAL_LAYOUT 2
+#define SEAL_LAYOUT         2
+#define SEAL_UPDATED_LAYOUT 3 /* see update/update.h; the seal then has nothing else */
 
 /* What follows the disks, for the backup of the partition table. */
 #define SEAL_TAIL_SIZE MIB
@@ -28,3 +29,6 @@ void seal_write(const struct draft *image, uint64_t disks);
 
 /* Without a seal, only `layout` is set. */
 struct seal seal_read(int descriptor);
+
+/* Puts the seal of an updated medium into its start, which must reach past the descriptor. */
+void seal_mark_updated(uint8_t *start);

@@ -226,7 +226,7 @@ static void parse(struct setup *setup, const char *path, struct blob text)
     size_t most_images;
     size_t most_disks;
 
-    *setup = (struct setup){.path = path, .text = text};
+    *setup = (struct setup){.may_lack_disks = setup->may_lack_disks, .path = path, .text = text};
     config_parse(&setup->config, text.data, text.size, memory, report_mistake, setup);
     most_images = (size_t)IMAGES_PER_PARTITION * setup->config.partition_count;
     most_disks =

@@ -31,11 +31,12 @@ struct setup_disk {
     bool boots_only_as_cd;
     struct bootable bootable;
     bool has_variables;
-    bool is_missing; /* a file for variables, which counts as blank */
+    bool is_missing; /* a file for variables, which counts as blank; or see may_lack_disks */
 };
 
 struct setup {
-    const char *path; /* NULL if the text was made up for --kernel or --checkup */
+    bool may_lack_disks; /* set by the caller: an update needs no file for a disk that it keeps */
+    const char *path;    /* NULL if the text was made up for --kernel or --checkup */
     struct blob text;
     struct config config;
     struct setup_image *images; /* each name once; only those that could be read */

@@ -71,23 +71,28 @@ static void add_drive(const struct drive *drive)
     drives_end = &(*drives_end)->next;
 }
 
-const void *catalog_read(const struct catalog_drive *known, uint64_t sector, uint32_t size)
+bool catalog_transfer(const struct catalog_drive *known, struct drive_command command,
+                      struct queue_ledger *ledger)
 {
     struct queue_user user;
-    struct queue_request request = {
-        .command = {&known->drive, DRIVE_READ, size, sector * known->drive.sector_size,
-                    buffer.address},
-        .user = &user,
-    };
+    struct queue_request request = {.command = command, .user = &user, .ledger = ledger};
 
-    if (!drive_can_reach(known->drive.port, buffer, size) ||
-        (!known->drive.port->driver->probe && platform_now_ms() > usb_deadline))
-        return NULL;
     queue_user_init(&user);
     queue_submit(known->queue, &request);
     while (atomic_get(&request.result) == DISK_BUSY)
         platform_pause();
-    return request.result == DISK_DONE ? buffer.data : NULL;
+    return request.result == DISK_DONE;
+}
+
+const void *catalog_read(const struct catalog_drive *known, uint64_t sector, uint32_t size)
+{
+    const struct drive_command command = {&known->drive, DRIVE_READ, size,
+                                          sector * known->drive.sector_size, buffer.address};
+
+    if (!drive_can_reach(known->drive.port, buffer, size) ||
+        (!known->drive.port->driver->probe && platform_now_ms() > usb_deadline))
+        return NULL;
+    return catalog_transfer(known, command, NULL) ? buffer.data : NULL;
 }
 
 static void read_table(struct catalog_drive *known)

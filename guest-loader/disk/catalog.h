@@ -45,3 +45,7 @@ const struct catalog_drive *catalog_drives(void);
  * until the next call. NULL after an error.
  */
 const void *catalog_read(const struct catalog_drive *known, uint64_t sector, uint32_t size);
+
+/* For any fiber: gives the drive one command, and sleeps until it ends. A read needs no ledger. */
+MUST_CHECK bool catalog_transfer(const struct catalog_drive *known, struct drive_command command,
+                                 struct queue_ledger *ledger);

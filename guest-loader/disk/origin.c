@@ -1,7 +1,7 @@
 /*
  * Finds the boot medium among the drives. The boot option medium= says what the boot program knows:
  *
- *   none          a CD, a folder, or an image without disks
+ *   none          a CD or a folder
  *   GUID@PLACE    ephor.efi: the GUID of its FAT partition, and the drive's PCI function and unit
  *   @PLACE        the same, where the firmware has told no GUID
  *   GUID          GRUB, which knows no place, has seen that GUID on this one drive only
@@ -32,13 +32,13 @@ enum fit {
     FIT_EXACT,
 };
 
-static bool holds_boot_files(struct catalog_drive *known)
+static bool holds_boot_files(struct catalog_drive *known, unsigned number)
 {
     const struct ephor_loader_header *header = (const void *)image_start;
     const struct ephor_module *config = machine_find_config();
     const struct catalog_partition *part = known->partitions;
 
-    while (part && part->entry.number != MEDIUM_FAT_PARTITION)
+    while (part && part->entry.number != number)
         part = part->next;
     return config && part &&
            survey_has_files(known, &part->entry,
@@ -83,13 +83,14 @@ static bool holds_loaded_disks(struct catalog_drive *known)
     return true;
 }
 
-static bool has_disks(const struct catalog_drive *known, const char *label_prefix)
+static bool is_old_medium(struct catalog_drive *known)
 {
     for (const struct catalog_partition *part = known->partitions; part; part = part->next) {
         const char *label = part->entry.label;
 
-        if (parse_word(&label, label_prefix))
-            return true;
+        if (parse_word(&label, MEDIUM_TAG_PREFIX))
+            return holds_boot_files(known, MEDIUM_FAT_PARTITION) ||
+                   holds_boot_files(known, MEDIUM_PREVIOUS_PARTITION);
     }
     return false;
 }
@@ -118,11 +119,9 @@ static enum fit fit_place(const char *place, const struct drive *drive)
 
 static enum fit fit_drive(struct catalog_drive *known, const char *option)
 {
-    if (!has_disks(known, MEDIUM_TAG_PREFIX) && !(option && has_disks(known, MEDIUM_LABEL_PREFIX)))
-        return FIT_NONE;
     if (option && parse_word(&option, "@"))
         return fit_place(option, &known->drive) == FIT_EXACT ? FIT_EXACT : FIT_NONE;
-    if (option ? !take_guid(&option, known) : !holds_boot_files(known))
+    if (option ? !take_guid(&option, known) : !is_old_medium(known))
         return FIT_NONE;
     if (option && parse_word(&option, "@"))
         return fit_place(option, &known->drive);

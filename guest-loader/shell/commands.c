@@ -108,6 +108,8 @@ static const struct command commands[] = {
      "make a volume of the input, for `ephor remote`"},
     {"download", TAKES_VOLUME, NULL, command_download, TOUCHES,
      "stream a volume, for `ephor remote`"},
+    {"medium", TAKES_NOTHING, NULL, command_medium, CHANGES,
+     "open the boot drive, for `ephor remote update`"},
     {"pci", TAKES_NOTHING, "--json", command_pci, LOOKS,
      "show the machine's PCI functions and their owners"},
     {"exit", TAKES_NOTHING, NULL, command_exit, LOOKS, "leave a remote shell"},

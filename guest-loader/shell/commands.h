@@ -112,6 +112,9 @@ void command_pipe(const struct call *call);
 void command_insert(const struct call *call);
 void command_eject(const struct call *call);
 
+/* medium.c */
+void command_medium(const struct call *call);
+
 /* snapshots.c */
 void command_save(const struct call *call);
 void command_suspend(const struct call *call);

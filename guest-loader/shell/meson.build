@@ -4,5 +4,5 @@ shell_sources = files(
   'balloon.c', 'commands.c', 'control.c', 'debug.c', 'define.c', 'discs.c', 'input.c', 'inspect.c',
   'migrate.c',
   'line.c', 'screen.c', 'shell.c', 'show_config.c', 'show_devices.c', 'show_partitions.c',
-  'shutdown.c', 'snapshots.c', 'status.c',
+  'medium.c', 'shutdown.c', 'snapshots.c', 'status.c',
 )

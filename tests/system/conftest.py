@@ -14,7 +14,7 @@ os.environ["EPHOR_FIRMWARE"] = "/nonexistent"
 SLOW_ON_BOCHS = {f"test_{name}" for name in [
     "acpi", "apply", "boot_disks", "boot_origin", "definitions", "disks", "formats", "lacon",
     "lifecycle", "loader_death", "piped_runs", "random_commands", "restore", "scale", "shell",
-    "migration", "capture", "gdb_modes", "shutdown", "suspend", "video_modes",
+    "migration", "capture", "gdb_modes", "shutdown", "suspend", "update", "video_modes",
 ]}
 # QEMU runs these long files on AMD-V, so Bochs's AMD-V does only under --slow.
 SLOW_ON_BOCHS_AMD = SLOW_ON_BOCHS | {f"test_{name}" for name in [

@@ -153,7 +153,7 @@ initrd = pipe
 
 def test_a_failed_image_leaves_the_old_one_and_nothing_else(config, tmp_path):
     def limit_file_size():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2 << 20, 2 << 20))
 
     (tmp_path / "x.iso").write_text("old")
     before = sorted(tmp_path.iterdir())

@@ -70,7 +70,7 @@ def test_an_unused_image_is_rebuilt_from_any_inputs(image, tmp_path):
     (lambda image: write_boot_file(image, "ephor.conf", b"[system]\n"), "ephor.conf .* changed"),
     (lambda image: write_boot_file(image, "vmlinuz", b"a kernel"), "other files were changed"),
     (lambda image: os.truncate(image, 64 * MIB), "its size has changed"),
-    (lambda image: overwrite(image, SEAL, b"Ephor image: layout=3"), "a later version"),
+    (lambda image: overwrite(image, SEAL, b"Ephor image: layout=4"), "a later version"),
     (lambda image: write_as_guest(to_layout_1(image)), "guests may have written to its disks"),
 ], ids=["written", "edited", "added", "grown", "later", "layout-1"])
 def test_an_image_that_holds_something_stays(image, tmp_path, change, reason):

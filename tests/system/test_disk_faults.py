@@ -11,11 +11,11 @@ from harness import BOCHS_AMD, BOCHS_INTEL, KIB, MIB, QEMU, await_line, query
 from harness.disks import (BASE, Script, boot_disks, controller, drive_options, make_disk,
                            make_gpt_disk, stamped)
 from harness.marks import slow
+from harness.power_cuts import apply, read_qemu_log
 
 BUSES = ["nvme", "ahci", "virtio", "ide", "usb"]
 ROUND_SIZE = 128 * KIB  # two transfers at once
 ROUNDS = MIB // ROUND_SIZE  # that fill the disk
-LOG_FLUSH = 1
 
 
 def each_bus(folder, describe):
@@ -38,16 +38,10 @@ def logged(path):
 
 def after_power_cut(path):
     """The drive without the writes that no flush has followed, as if its cache were lost."""
-    log = path.with_suffix(".log").read_bytes().ljust(512, b"\0")
-    cache = bytearray(path.with_suffix(".before").read_bytes())
-    lasting, at = bytes(cache), 512
-    for _ in range(struct.unpack_from("<Q", log, 16)[0]):
-        sector, count, flags = struct.unpack_from("<3Q", log, at)
-        cache[sector * 512:(sector + count) * 512] = log[at + 512:at + 512 + count * 512]
-        at += 512 + count * 512
-        if flags & LOG_FLUSH:
-            lasting = bytes(cache)
-    return lasting
+    drive = bytearray(path.with_suffix(".before").read_bytes())
+    for writes in read_qemu_log(path.with_suffix(".log"))[:-1]:
+        apply(drive, writes)
+    return bytes(drive)
 
 
 def check_rounds(console, name, disk):

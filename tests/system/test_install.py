@@ -123,6 +123,7 @@ def complete(prefix, folder, line):
     ("image --o", {"--output"}),
     ("image -o m", {"my file"}),
     ("image --dir ", {"folder"}),
+    ("image --update m", {"my file"}),
     ("run --machine ", {"kvm", "qemu", "bochs"}),
     ("run --machine = b", {"bochs"}),
     ("run --cpus ", set()),

@@ -13,7 +13,7 @@ static const struct own_command own_commands[] = {
     {"metrics", metrics_command},       {"profile", profile_command},
     {"screenshot", screenshot_command}, {"vnc", vnc_command},
     {"download", download_command},     {"upload", upload_command},
-    {"migrate", migrate_command},
+    {"update", update_command},         {"migrate", migrate_command},
 };
 
 enum remote_status remote_main(const struct options *options)

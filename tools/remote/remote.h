@@ -23,4 +23,5 @@ enum remote_status metrics_command(const char *target, char **words);
 enum remote_status migrate_command(const char *target, char **words);
 enum remote_status profile_command(const char *target, char **words);
 enum remote_status screenshot_command(const char *target, char **words);
+enum remote_status update_command(const char *target, char **words);
 enum remote_status vnc_command(const char *target, char **words);

@@ -10,5 +10,6 @@ tool_basics = declare_dependency(dependencies: glib, sources: files('no_leak_che
 unit_dependencies += {
   'tool_kvm': tool_basics,
   'tool_quote': tool_basics,
-  'tool_scale': [tool_basics, declare_dependency(compile_args: '-fsanitize-coverage=trace-pc')],
+  'tool_scale': [tool_basics, seccomp,
+    declare_dependency(compile_args: '-fsanitize-coverage=trace-pc')],
 }
