@@ -161,6 +161,7 @@ struct board_page {
 
     /* The loader fills these in before the model first runs. */
     uint64_t tsc_hz;
+    uint64_t guest_tsc_hz; /* differs if the guest has come from another machine */
     uint64_t powered_on_at;
     uint64_t machine_epoch; /* the machine's time at TSC 0, in nanoseconds since 1970 */
     uint64_t memory;        /* the value of that key */

@@ -150,7 +150,7 @@ static NOINLINE void serve_other(struct ephor_request *request)
     if (request->space == EPHOR_SPACE_EMULATION)
         serve_emulation(&exchange->emulation);
     else if (request->space == EPHOR_SPACE_MSR)
-        msr_serve(&exchange->msr, BOARD_PAGE->tsc_hz);
+        msr_serve(&exchange->msr, BOARD_PAGE->guest_tsc_hz);
     else if (request->space == EPHOR_SPACE_COMMAND)
         request->value = obey((enum board_command)request->value);
     else if (request->space == EPHOR_SPACE_CLOCK_PAIRING)

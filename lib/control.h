@@ -213,6 +213,11 @@ CONTROL_CALL control_clock_set(uint32_t id, const struct ephor_clock *clock)
     return control_call(EPHOR_CALL_CLOCK_SET, id, (uintptr_t)clock, 0, 0);
 }
 
+CONTROL_CALL control_tsc_scale(uint32_t id, uint64_t hz)
+{
+    return control_call(EPHOR_CALL_TSC_SCALE, id, hz, 0, 0);
+}
+
 CONTROL_CALL control_cpuid_get(uint32_t id, struct ephor_cpuid *table)
 {
     return control_call(EPHOR_CALL_CPUID_GET, id, (uintptr_t)table, 0, 0);

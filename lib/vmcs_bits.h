@@ -57,6 +57,7 @@
 #define PROC2_UNRESTRICTED (1U << 7)
 #define PROC2_PAUSE_LOOP   (1U << 10)
 #define PROC2_INVPCID      (1U << 12)
+#define PROC2_TSC_SCALING  (1U << 25)
 #define PROC2_NOTIFY       (1U << 31)
 
 #define EXIT_SAVE_DEBUG    (1U << 2)
@@ -106,6 +107,7 @@ enum vmcs_field {
     TSC_OFFSET = 0x2010,
     VIRTUAL_APIC_ADDRESS = 0x2012,
     EPT_POINTER = 0x201a,
+    TSC_MULTIPLIER = 0x2032,
     GUEST_PHYSICAL_ADDRESS = 0x2400,
     VMCS_LINK_POINTER = 0x2800,
     GUEST_DEBUGCTL = 0x2802,

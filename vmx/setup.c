@@ -120,6 +120,7 @@ const char *vmx_set_up(void)
         .execute = EPT_EXECUTE,
         .largest_page = vmx_setup.ept_vpid & CAP_EPT_1G ? GIB : 2 * MIB,
     };
+    backend.scales_tsc = choose(MSR_VMX_PROCBASED2, PROC2_TSC_SCALING) & PROC2_TSC_SCALING;
     backend.hide_rdtscp = !(vmx_setup.proc2 & PROC2_RDTSCP);
     backend.hide_invpcid = !(vmx_setup.proc2 & PROC2_INVPCID);
     log_line("EPT with %s pages%s%s", vmx_setup.ept_vpid & CAP_EPT_1G ? "1 GiB" : "2 MiB",

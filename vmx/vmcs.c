@@ -48,6 +48,10 @@ static void write_controls(const struct vcpu *vcpu)
         vmwrite(PLE_GAP, PAUSE_GAP);
         vmwrite(PLE_WINDOW, PAUSE_WINDOW);
     }
+    if (vcpu->partition->tsc_multiplier && !vcpu->is_model) {
+        proc2 |= PROC2_TSC_SCALING;
+        vmwrite(TSC_MULTIPLIER, vcpu->partition->tsc_multiplier);
+    }
     vmwrite(PIN_CONTROLS, vmx_setup.pin);
     /* A model vCPU gets no MSR bitmaps, so that every MSR exits. */
     vmwrite(PROC_CONTROLS, vmx_setup.proc & ~(vcpu->is_model ? PROC_MSR_BITMAPS : 0));

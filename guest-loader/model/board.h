@@ -53,6 +53,7 @@ struct board {
     bool layer_problem_told;
     uint32_t faults_told;        /* a bit for each slot */
     uint64_t generation_address; /* of the generation ID; 0 if the guest's ACPI tables name none */
+    uint64_t tsc_hz;             /* as the guest sees it */
     uint64_t stopped_at;         /* when a snapshot last stopped the board's clocks */
 };
 
@@ -85,6 +86,13 @@ void board_close(struct board *board);
 
 /* Right before the partition starts. Returns the time on its RTC, in nanoseconds since 1970. */
 uint64_t board_power_on(struct board *board);
+
+/* Before the model first runs. */
+static inline void board_set_tsc_rate(struct board *board, uint64_t hz)
+{
+    board->tsc_hz = hz;
+    board->page->guest_tsc_hz = hz;
+}
 
 /* Writes a new generation ID at the guest-physical `address`, unless the address is 0. */
 void board_new_generation(struct board *board, uint64_t address);

@@ -301,6 +301,7 @@ static int64_t build(struct board *board, const struct list_of_devices *list,
         return EPHOR_E_NO_MEMORY;
     board->page->tsc_hz = clock_hz();
     board->page->machine_epoch = clock_epoch_ns();
+    board_set_tsc_rate(board, clock_hz());
     board->page->memory = config->memory;
     board->page->hides_port_doorbells = config->firmware == CONFIG_FIRMWARE_U_BOOT;
     board->page->battery = board->battery;

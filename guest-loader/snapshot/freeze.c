@@ -69,9 +69,9 @@ uint64_t freeze_elapsed(const struct snapshot_moment *moment)
 }
 
 /* The shared info page tells the TSC's rate, and the time of day at which it was 0. */
-static void update_shared_info(uint32_t id, const struct ephor_clock *clock)
+static void update_shared_info(uint32_t id, uint64_t hz, const struct ephor_clock *clock)
 {
-    uint64_t values[] = {clock_hz(), clock->wall_clock - clock_to_ns(clock->tsc)};
+    uint64_t values[] = {hz, clock->wall_clock - multiply_divide(clock->tsc, NS_PER_SECOND, hz)};
     struct ephor_pc_image pc = {0};
 
     if (control_pc_get(id, &pc) == 0 && pc.paravirt.vector)
@@ -85,7 +85,7 @@ void freeze_end(struct partition *partition, const struct snapshot_moment *momen
     struct ephor_clock clock = moment->clock;
 
     clock.wall_clock += freeze_elapsed(moment);
-    update_shared_info(partition->id, &clock);
+    update_shared_info(partition->id, partition->board->tsc_hz, &clock);
     board_continue_time(partition->board);
     EXPECT(control_clock_set(partition->id, &clock));
     hold_release(partition, HOLD_SNAPSHOT);
@@ -95,7 +95,7 @@ void freeze_end_after(struct partition *partition, const struct snapshot_moment 
                       uint64_t nanoseconds)
 {
     uint64_t passed = min_u64(nanoseconds, EPHOR_MAX_UPTIME - moment->clock.nanoseconds);
-    uint64_t ticks = multiply_divide(passed, clock_hz(), NS_PER_SECOND);
+    uint64_t ticks = multiply_divide(passed, partition->board->tsc_hz, NS_PER_SECOND);
     struct snapshot_moment later = {
         .clock = {.nanoseconds = moment->clock.nanoseconds + passed,
                   .tsc = moment->clock.tsc + ticks,
@@ -103,6 +103,6 @@ void freeze_end_after(struct partition *partition, const struct snapshot_moment 
         .machine_wall = clock_wall_ns(),
     };
 
-    partition->board->stopped_at += ticks;
+    partition->board->stopped_at += multiply_divide(passed, clock_hz(), NS_PER_SECOND);
     freeze_end(partition, &later);
 }

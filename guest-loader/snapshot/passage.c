@@ -161,6 +161,8 @@ bool passage_open_for(struct passage *passage, struct partition *partition, size
     passage->exchange = passage->box.exchange;
     passage->exchange->config = partition->config;
     passage->exchange->tsc_hz = clock_hz();
+    passage->exchange->guest_tsc_hz = partition->board->tsc_hz;
+    passage->exchange->scales_tsc = machine->flags & EPHOR_BOOT_SCALES_TSC;
     passage->exchange->is_amd = machine_is_amd();
     EXPECT(control_cpuid_get(EPHOR_LOADER_ID, &passage->exchange->machine));
     return true;

@@ -23,12 +23,15 @@ uint64_t stand_in_memory(uint64_t contents)
 
 bool stand_in_create(struct stand_in *stand_in)
 {
+    uint64_t other_hz = stand_in->passage.exchange->other_tsc_hz;
     struct ram left = stand_in->ram;
     struct config_error error;
 
     stand_in->id = builder_create(&stand_in->target->config, &error);
     if (!stand_in->id)
         return job_fail("%s", error.text);
+    if (other_hz && control_tsc_scale(stand_in->id, other_hz) == 0)
+        stand_in->tsc_hz = other_hz;
     if (board_show_flash(stand_in->target->board, stand_in->id) < 0)
         return job_fail("%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
     while (ram_size(&left) > 0) {
@@ -76,12 +79,14 @@ bool stand_in_install(struct stand_in *stand_in, uint64_t absence)
     stand_in->id = 0;
     if (!builder_equip(target, id, &stand_in->ram, stand_in->passage.volumes.sizes, &error))
         return job_fail("%s", error.text);
+    if (stand_in->tsc_hz)
+        board_set_tsc_rate(target->board, stand_in->tsc_hz);
     volumes_hand_over(&stand_in->passage.volumes);
     board_power_on(target->board);
     if (!board_image_load(target->board, &exchange->devices, absence))
         return false;
     store_image_load(target, &exchange->home);
-    if (exchange->other_tsc_hz)
+    if (exchange->other_tsc_hz && !stand_in->tsc_hz)
         journal_say("%s: its TSC now runs at %lu kHz, not %lu; kvm-clock and its timers keep time",
                     target->config.name, clock_hz() / 1000, exchange->other_tsc_hz / 1000);
     return true;

@@ -13,7 +13,8 @@ struct stand_in {
     struct partition *target;
     struct ram ram;
     struct passage passage;
-    uint32_t id; /* 0 before it exists, and once it is the target's */
+    uint32_t id;     /* 0 before it exists, and once it is the target's */
+    uint64_t tsc_hz; /* the rate that its TSC is scaled to, or 0 */
     struct store_home scratch_home;
 };
 

@@ -118,6 +118,7 @@ static uint64_t append_boot_info(void)
 
     format(info.back_end, sizeof(info.back_end), "%s", backend.name);
     console_describe(&info);
+    info.flags |= backend.scales_tsc ? EPHOR_BOOT_SCALES_TSC : 0;
     share_modules(&info);
     info.ram_end = memory->size;
     info.log_shown = log_hand_over();

@@ -103,6 +103,11 @@ static struct ephor_leaf signature(uint32_t highest_leaf, const char text[12])
     return (struct ephor_leaf){highest_leaf, words[0], words[1], words[2]};
 }
 
+static uint32_t tsc_khz(const struct vcpu *vcpu)
+{
+    return (uint32_t)(vcpu->partition->tsc_hz / 1000);
+}
+
 static struct ephor_leaf paravirtual(const struct vcpu *vcpu, uint32_t leaf)
 {
     /* A guest that may move to another machine has no deadline timer, and gets no rate either. */
@@ -112,7 +117,7 @@ static struct ephor_leaf paravirtual(const struct vcpu *vcpu, uint32_t leaf)
     case KVM_CPUID_BASE:
         return signature(has_rates ? CPUID_TIMING : KVM_CPUID_FEATURES, KVM_CPUID_SIGNATURE);
     case CPUID_TIMING:
-        return has_rates ? (struct ephor_leaf){(uint32_t)clock_per_ms, LAPIC_BUS_KHZ, 0, 0}
+        return has_rates ? (struct ephor_leaf){tsc_khz(vcpu), LAPIC_BUS_KHZ, 0, 0}
                          : (struct ephor_leaf){0};
     case KVM_CPUID_FEATURES:
         return (struct ephor_leaf){
@@ -122,7 +127,7 @@ static struct ephor_leaf paravirtual(const struct vcpu *vcpu, uint32_t leaf)
         return signature(EPHOR_CPUID_INFO, EPHOR_CPUID_SIGNATURE);
     case EPHOR_CPUID_INFO:
         return (struct ephor_leaf){EPHOR_ABI_VERSION, vcpu->partition->call_instruction,
-                                   (uint32_t)clock_per_ms, 0};
+                                   tsc_khz(vcpu), 0};
     default:
         return (struct ephor_leaf){0};
     }

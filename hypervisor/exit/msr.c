@@ -34,7 +34,7 @@ bool msr_read(struct vcpu *vcpu, uint32_t msr, uint64_t *value)
         *value = vcpu->context.tsc_aux;
         return offer.has_tsc_aux;
     case MSR_TSC:
-        *value = rdtsc() + vcpu_tsc_offset(vcpu);
+        *value = vcpu_tsc(vcpu, rdtsc());
         return true;
     case MSR_TSC_ADJUST:
         *value = vcpu->tsc_adjust;
@@ -104,7 +104,7 @@ static NOINLINE bool write_rare(struct vcpu *vcpu, uint32_t msr, uint64_t value)
     case MSR_KVM_EOI:
         return lazy_eoi_write_msr(vcpu, value);
     case MSR_TSC:
-        adjust_tsc(vcpu, value - (rdtsc() + vcpu->partition->tsc_offset));
+        adjust_tsc(vcpu, vcpu->tsc_adjust + value - vcpu_tsc(vcpu, rdtsc()));
         return true;
     case MSR_TSC_ADJUST:
         adjust_tsc(vcpu, value);

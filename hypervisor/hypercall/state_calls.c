@@ -1,6 +1,7 @@
 /* The control hypercalls that read and write a partition's state (ephor/state.h). */
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/pc/wiring.h"
+#include "hypervisor/vcpu/backend.h"
 
 int64_t call_vcpu_transfer(const struct call *call)
 {
@@ -61,7 +62,7 @@ int64_t call_clock_get(const struct call *call)
     uint64_t now = rdtsc();
     struct ephor_clock clock = {
         .nanoseconds = partition_nanoseconds(partition, now),
-        .tsc = now + partition->tsc_offset,
+        .tsc = partition_scale_tsc(partition, now) + partition->tsc_offset,
     };
 
     clock.wall_clock =
@@ -83,6 +84,17 @@ int64_t call_clock_set(const struct call *call)
     partition_set_clock(partition, rdtsc(), &clock);
     pc_pit_replan(partition);
     spin_unlock(&partition->pc.lock);
+    return 0;
+}
+
+int64_t call_tsc_scale(const struct call *call)
+{
+    uint64_t multiplier = multiply_divide(call->arguments[1], BIT(TSC_FRACTION_BITS), clock_hz);
+
+    if (!backend.scales_tsc || multiplier == 0 || multiplier == UINT64_MAX)
+        return EPHOR_E_INVALID;
+    call->target->tsc_hz = call->arguments[1];
+    call->target->tsc_multiplier = multiplier;
     return 0;
 }
 

@@ -18,7 +18,7 @@ int64_t channel_share_info(struct partition *partition, uint64_t gpa, uint64_t v
         *shared = (struct ephor_shared_info){
             .abi_version = EPHOR_ABI_VERSION,
             .vcpu_count = partition->vcpu_count,
-            .tsc_hz = clock_hz,
+            .tsc_hz = partition->tsc_hz,
             .wall_clock = partition->epoch.wall_clock - partition->epoch.nanoseconds,
         };
     partition->pv.shared_gpa = gpa;

@@ -31,6 +31,7 @@ static bool equip(struct partition *partition)
     for (unsigned cpu = 0; cpu < cpu_count; cpu++)
         cpuset_add(&partition->schedule.cpus, cpu);
     partition->cpuid = offer.cpuid;
+    partition->tsc_hz = clock_hz;
     partition->call_instruction = backend.call_instruction;
     pc_reset(&partition->pc);
     partition->pv.privileges = EPHOR_PRIVILEGES_DEFAULT;
@@ -76,7 +77,7 @@ int64_t partition_create(unsigned vcpu_count, bool paravirt)
 void partition_set_clock(struct partition *partition, uint64_t now, const struct ephor_clock *clock)
 {
     partition->start_tsc = now - multiply_divide(clock->nanoseconds, clock_hz, NS_PER_SECOND);
-    partition->tsc_offset = clock->tsc - now;
+    partition->tsc_offset = clock->tsc - partition_scale_tsc(partition, now);
     partition->epoch = *clock;
 }
 

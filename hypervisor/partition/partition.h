@@ -78,6 +78,8 @@ struct image_transfer {
     };
 };
 
+#define TSC_FRACTION_BITS 48 /* as in a VMCS */
+
 struct partition {
     /* These do not change while the partition runs. */
     uint32_t id;
@@ -85,6 +87,8 @@ struct partition {
     uint64_t serial; /* unlike the id, never used again */
     bool paravirt;
     uint64_t start_tsc; /* the TSC at its time zero; negative if that was before the machine's */
+    uint64_t tsc_hz;
+    uint64_t tsc_multiplier; /* with TSC_FRACTION_BITS; 0 if its TSC has the machine's rate */
     uint64_t tsc_offset;
     struct ephor_clock epoch; /* what its clocks were last set to */
     struct vcpu *vcpus[EPHOR_MAX_VCPUS];
@@ -192,4 +196,18 @@ static inline uint64_t vcpu_nested_root(const struct vcpu *vcpu)
 static inline uint64_t vcpu_tsc_offset(const struct vcpu *vcpu)
 {
     return vcpu->tsc_adjust + vcpu->partition->tsc_offset;
+}
+
+/* The machine's TSC at the partition's rate, as the CPU computes it before it adds the offset. */
+static inline uint64_t partition_scale_tsc(const struct partition *partition, uint64_t tsc)
+{
+    if (likely(!partition->tsc_multiplier))
+        return tsc;
+    return (uint64_t)((unsigned __int128)tsc * partition->tsc_multiplier >> TSC_FRACTION_BITS);
+}
+
+/* What the vCPU's TSC shows when the machine's shows `tsc`. */
+static inline uint64_t vcpu_tsc(const struct vcpu *vcpu, uint64_t tsc)
+{
+    return partition_scale_tsc(vcpu->partition, tsc) + vcpu_tsc_offset(vcpu);
 }

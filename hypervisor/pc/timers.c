@@ -12,19 +12,26 @@
 #define ENTRY_TICKS 16
 
 /* The real TSC at which the guest's will have gone from `guest_now` to `guest_deadline`. */
-static uint64_t host_deadline(uint64_t now, uint64_t guest_now, uint64_t guest_deadline)
+static uint64_t host_deadline(const struct vcpu *vcpu, uint64_t now, uint64_t guest_now,
+                              uint64_t guest_deadline)
 {
-    return now + min_u64(guest_deadline - guest_now, NEVER - now);
+    uint64_t multiplier = vcpu->partition->tsc_multiplier;
+    uint64_t ticks = guest_deadline - guest_now;
+
+    /* Rounded up, so that the guest's TSC has got there. */
+    if (unlikely(multiplier))
+        ticks = min_u64(multiply_divide(ticks, BIT(TSC_FRACTION_BITS), multiplier), NEVER - 1) + 1;
+    return now + min_u64(ticks, NEVER - now);
 }
 
 static uint64_t apic_deadline(const struct vcpu *vcpu, uint64_t now)
 {
     const struct lapic *lapic = &vcpu->lapic;
-    uint64_t guest_now = now + vcpu_tsc_offset(vcpu);
+    uint64_t guest_now = vcpu_tsc(vcpu, now);
 
     if (lapic->state.tsc_deadline)
         return lapic->state.tsc_deadline > guest_now
-                   ? host_deadline(now, guest_now, lapic->state.tsc_deadline)
+                   ? host_deadline(vcpu, now, guest_now, lapic->state.tsc_deadline)
                    : now;
     return clock_when(vcpu->partition->start_tsc, lapic_timer_expiry(lapic), NS_PER_SECOND);
 }
@@ -32,7 +39,7 @@ static uint64_t apic_deadline(const struct vcpu *vcpu, uint64_t now)
 static NOINLINE uint64_t poll_channel(struct vcpu *vcpu, uint64_t now, uint64_t guest_now)
 {
     if (vcpu->timer_deadline > guest_now)
-        return host_deadline(now, guest_now, vcpu->timer_deadline);
+        return host_deadline(vcpu, now, guest_now, vcpu->timer_deadline);
     vcpu->timer_deadline = 0;
     channel_raise(vcpu->partition, atomic_get(&vcpu->timer_channel));
     return NEVER;
@@ -52,7 +59,7 @@ static void poll_apic(struct vcpu *vcpu, uint64_t now)
     if (due - now > vcpu->timer_lead)
         return;
     lapic_timer_poll(&vcpu->lapic, partition_nanoseconds(vcpu->partition, due),
-                     due + vcpu_tsc_offset(vcpu));
+                     vcpu_tsc(vcpu, due));
     vcpu->hold_until = due;
 }
 
@@ -71,7 +78,7 @@ void timers_poll(struct vcpu *vcpu, uint64_t now)
 
     poll_apic(vcpu, now);
     if (vcpu->timer_deadline)
-        other = min_u64(other, poll_channel(vcpu, now, now + vcpu_tsc_offset(vcpu)));
+        other = min_u64(other, poll_channel(vcpu, now, vcpu_tsc(vcpu, now)));
     if (vcpu->index == 0)
         other = min_u64(other, pc_pit_poll(vcpu->partition, now));
     vcpu->other_deadline = other;

@@ -31,6 +31,7 @@ struct backend {
     struct nested_format nested;
     bool hide_rdtscp; /* the back end cannot let guests use it */
     bool hide_invpcid;
+    bool scales_tsc;
     bool needs_halt_exits;  /* a real interrupt might not end a guest's own halt */
     uint64_t pdpte_ignored; /* reserved bits of PAE's top entries that the CPU itself may set */
 };

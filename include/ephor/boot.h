@@ -68,6 +68,7 @@ struct ephor_module {
 
 #define EPHOR_BOOT_POLL_CONSOLE 1U /* the UART has no interrupt: its events never come */
 #define EPHOR_BOOT_NO_SERIAL    2U /* there is no UART: console output is thrown away */
+#define EPHOR_BOOT_SCALES_TSC   4U /* the CPU can give a partition's TSC a rate of its own */
 
 struct ephor_boot_info {
     uint64_t ram_end;      /* of the loader's RAM, which includes this structure */

@@ -153,6 +153,8 @@ enum ephor_control_call {
      */
     EPHOR_CALL_CPUID_GET,
     EPHOR_CALL_CPUID_SET,
+    /* (id, ticks a second). Gives a new partition's TSC that rate, with EPHOR_BOOT_SCALES_TSC. */
+    EPHOR_CALL_TSC_SCALE,
     /*
      * (id, guest-physical address of a page, pages, buffer). Of the EPHOR_GATHER_PAGES pages from
      * there, looks at those that have a bit in `pages`. Each that is the partition's own RAM and

@@ -80,6 +80,8 @@ struct snapshot_exchange {
     struct ephor_cpuid machine;     /* what the hypervisor has found */
     uint64_t tsc_hz;
     uint64_t video_address; /* in a save: where the video bank of RAM has been moved to */
+    uint64_t guest_tsc_hz;  /* in a save: the rate of the partition's TSC */
+    bool scales_tsc;
     bool is_amd;
     uint64_t elapsed; /* in a save: nanoseconds from `moment` until the board was saved */
     struct disk_geometry geometry;

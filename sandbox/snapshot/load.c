@@ -34,8 +34,6 @@ static void give_to_loader(struct snapshot_exchange *exchange, const struct cont
     const struct snapshot_clocks *clocks = &contents->clocks;
 
     exchange->moment = (struct snapshot_moment){clocks->partition, clocks->machine_wall};
-    exchange->other_tsc_hz =
-        suitability_has_other_rate(clocks, exchange->tsc_hz) ? clocks->tsc_hz : 0;
     board_from_contents(&exchange->devices, contents);
     home_from_contents(&exchange->home, contents, exchange->config.name);
 }

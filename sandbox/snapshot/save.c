@@ -57,7 +57,7 @@ bool save_gather(const struct snapshot_exchange *exchange, struct contents *cont
 void save_take_from_loader(const struct snapshot_exchange *exchange, struct contents *contents)
 {
     contents->clocks.partition = exchange->moment.clock;
-    contents->clocks.tsc_hz = exchange->tsc_hz;
+    contents->clocks.tsc_hz = exchange->guest_tsc_hz;
     contents->clocks.machine_wall = exchange->moment.machine_wall;
     board_to_contents(&exchange->devices, contents);
     /* The RTC has run on since the other clocks were read. */

@@ -20,7 +20,7 @@ bool send_offer(struct migration_exchange *exchange, struct contents *contents,
 
     if (!save_head(&exchange->snapshot, contents))
         return false;
-    contents->clocks.tsc_hz = exchange->snapshot.tsc_hz;
+    contents->clocks.tsc_hz = exchange->snapshot.guest_tsc_hz;
     blocks_describe_shared(&exchange->snapshot, contents);
     pace.cap = config->schedule.cap ? config->schedule.cap : WHOLE_CPU * config->vcpus;
 

@@ -7,8 +7,12 @@
 #include "sandbox/snapshot/problem.h"
 #include "sandbox/snapshot/save.h"
 
-/* Two measurements of one TSC's rate differ by less than one part in this many. */
-#define SAME_RATE 200
+/*
+ * Two measurements of one TSC's rate differ by less than one part in SAME_RATE. A CPU that can
+ * scale does so for far less, since that costs nothing, and a guest's time of day would drift.
+ */
+#define SAME_RATE        200
+#define SAME_SCALED_RATE 4000
 
 static bool is_same_count(const char *what, uint32_t now, uint32_t then)
 {
@@ -36,9 +40,10 @@ static bool check_shape(const struct config_partition *config, const struct snap
            problem_set("the snapshot has a device unknown to this Ephor");
 }
 
-bool suitability_has_other_rate(const struct snapshot_clocks *clocks, uint64_t tsc_hz)
+static bool has_other_rate(const struct snapshot_exchange *exchange, uint64_t tsc_hz)
 {
-    return max_u64(clocks->tsc_hz, tsc_hz) - min_u64(clocks->tsc_hz, tsc_hz) > tsc_hz / SAME_RATE;
+    return max_u64(exchange->tsc_hz, tsc_hz) - min_u64(exchange->tsc_hz, tsc_hz) >
+           exchange->tsc_hz / (exchange->scales_tsc ? SAME_SCALED_RATE : SAME_RATE);
 }
 
 static bool check_cpu(const struct snapshot_exchange *exchange, const struct contents *contents)
@@ -49,15 +54,18 @@ static bool check_cpu(const struct snapshot_exchange *exchange, const struct con
     allowed_offer(&offered, &exchange->machine);
     if (!features_check(&contents->cpuid, &offered, &error))
         return problem_set("%s", error.text);
-    if (features_promise_tsc_rate(&contents->cpuid) &&
-        suitability_has_other_rate(&contents->clocks, exchange->tsc_hz))
+    if (features_promise_tsc_rate(&contents->cpuid) && exchange->other_tsc_hz &&
+        !exchange->scales_tsc)
         return problem_set(
             "it was promised a TSC of %lu kHz for good, and this machine's has %lu kHz",
             contents->clocks.tsc_hz / 1000, exchange->tsc_hz / 1000);
     return true;
 }
 
-bool suitability_check(const struct snapshot_exchange *exchange, const struct contents *contents)
+bool suitability_check(struct snapshot_exchange *exchange, const struct contents *contents)
 {
+    uint64_t tsc_hz = contents->clocks.tsc_hz;
+
+    exchange->other_tsc_hz = has_other_rate(exchange, tsc_hz) ? tsc_hz : 0;
     return check_shape(&exchange->config, &contents->head.shape) && check_cpu(exchange, contents);
 }

@@ -255,6 +255,28 @@ def test_the_clocks_go_on_by_the_time_that_it_stood_still(tmp_path):
         assert 1000 <= await_writes(b)["longest"] <= 2000 * took
 
 
+@pytest.mark.slow
+def test_the_tsc_keeps_its_rate_where_the_cpu_can_scale_it(tmp_path):
+    """Of the emulators' CPUs, only Bochs's Tiger Lake can."""
+    def khz(box):
+        first, last = report(box.console), await_writes(box)
+        return [(last["tsc"] - first["tsc"]) / (last[clock] - first[clock])
+                for clock in ("uptime", "pm")]
+
+    with ExitStack() as stack:
+        a, b = [stack.enter_context(Box(BOCHS_INTEL.with_cpu("tigerlake"), tmp_path / name, SPARE,
+                                        FILES, emulator_options=[f"cpu: ips={rate}"], timeout=1800))
+                for name, rate in [("a", 100_000_000), ("b", 37_000_000)]]
+        a.remote.output("create", "t", *TRAVELLER[:3], "cmdline=churn deadline",
+                        "disk=base.img volatile")
+        for source, target in [(a, b), (b, a)]:
+            move("t", source, target)
+            assert khz(target) == pytest.approx([100_000] * 2, rel=0.02)
+            target.remote.output("save", "t", "--memory")
+            target.remote.output("restore", "t")
+            assert khz(target) == pytest.approx([100_000] * 2, rel=0.02)
+
+
 def test_ctrl_c_cancels_and_a_guest_that_outruns_the_link_is_slowed(pair):
     a, b = pair
     a.remote.output("create", "t", "kernel=tiny", "memory=6M", "cmdline=say=up scribble")

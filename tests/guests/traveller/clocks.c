@@ -5,16 +5,17 @@
 #include "tests/guests/runtime/kvm.h"
 #include "tests/guests/traveller/traveller.h"
 
-#define TICK_NS       4000000
-#define PIT_RATE      0x34  /* channel 0, both bytes, mode 2 */
-#define PIT_TICKS     11932 /* 10 ms */
-#define PM_TIMER_KHZ  3580
-#define HPET_PERIOD   (HPET_HZ / 25)
-#define HPET_SLACK_NS (100 * NS_PER_MS) /* the clocks do not stop at the same moment */
-#define CMOS_INDEX    0x70
-#define CMOS_DATA     0x71
-#define CMOS_SCRATCH  0x40
-#define CMOS_MARK     0x5a
+#define TICK_NS        4000000
+#define DEADLINE_TICKS 20000000
+#define PIT_RATE       0x34  /* channel 0, both bytes, mode 2 */
+#define PIT_TICKS      11932 /* 10 ms */
+#define PM_TIMER_KHZ   3580
+#define HPET_PERIOD    (HPET_HZ / 25)
+#define HPET_SLACK_NS  (100 * NS_PER_MS) /* the clocks do not stop at the same moment */
+#define CMOS_INDEX     0x70
+#define CMOS_DATA      0x71
+#define CMOS_SCRATCH   0x40
+#define CMOS_MARK      0x5a
 
 static volatile struct kvm_time kvm;
 static volatile struct kvm_wall_clock wall;
@@ -96,6 +97,12 @@ static void step_hpet(void)
     last_hpet = count;
 }
 
+static void start_apic_timer(void)
+{
+    apic_write(APIC_LVT_TIMER, VECTOR_APIC_TIMER | APIC_TIMER_PERIODIC);
+    apic_write(APIC_TIMER_INITIAL, TICK_NS);
+}
+
 void clocks_start(void)
 {
     wrmsr(MSR_KVM_SYSTEM_TIME, (uintptr_t)&kvm | KVM_MSR_ENABLED);
@@ -109,8 +116,7 @@ void clocks_start(void)
     outb(PIT_COUNTER_PORT, PIT_TICKS & UINT8_MAX);
     outb(PIT_COUNTER_PORT, PIT_TICKS >> 8);
     apic_write(APIC_TIMER_DIVIDE, APIC_DIVIDE_BY_1);
-    apic_write(APIC_LVT_TIMER, VECTOR_APIC_TIMER | APIC_TIMER_PERIODIC);
-    apic_write(APIC_TIMER_INITIAL, TICK_NS);
+    start_apic_timer();
     first_ns = last_ns = kvm_now();
     last_pm = inl(PM_PORT + PM_TIMER);
 }
@@ -132,11 +138,30 @@ void clocks_step(void)
     step_hpet();
 }
 
+/* With the option "deadline": a deadline is met in time by the TSC, whatever its rate. */
+static void check_deadline(void)
+{
+    uint64_t deadline = rdtsc() + DEADLINE_TICKS;
+    uint64_t before;
+
+    apic_write(APIC_LVT_TIMER, VECTOR_APIC_TIMER | APIC_TIMER_TSC_DEADLINE);
+    interrupts_poll();
+    before = apic_ticks;
+    wrmsr(MSR_TSC_DEADLINE, deadline);
+    while (apic_ticks == before)
+        interrupts_wait();
+    insist(rdtsc() - deadline < DEADLINE_TICKS / 4, "a deadline");
+    start_apic_timer();
+}
+
 /* Times are in milliseconds. `boot` is the time of day at which kvm-clock would have been 0. */
 void clocks_report(void)
 {
     insist(read_cmos(CMOS_SCRATCH) == CMOS_MARK, "CMOS memory");
     wrmsr(MSR_KVM_WALL_CLOCK, (uintptr_t)&wall);
+    if (option_given("deadline"))
+        check_deadline();
+    print(" tsc=%lu", last_tsc);
     print(" uptime=%lu longest=%lu first=%lu pm=%lu boot=%lu rtc=%u apic=%lu pit=%lu",
           last_ns / NS_PER_MS, longest_step / NS_PER_MS, first_ns / NS_PER_MS,
           pm_ticks / PM_TIMER_KHZ, wall.seconds * 1000UL + wall.nanoseconds / NS_PER_MS,

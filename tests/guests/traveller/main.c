@@ -1,7 +1,7 @@
 /*
  * Give it 4 vCPUs. It says "ready", and then takes keys: r prints a report, which starts with the
  * digits typed since the last; w writes to its disk, and q ends it. Its options are "registers",
- * which needs AVX; "churn", for a volatile disk; and "hpet".
+ * which needs AVX; "churn", for a volatile disk; "hpet"; and "deadline".
  */
 #include "tests/guests/traveller/traveller.h"
 
