@@ -58,7 +58,7 @@ def measure_migration(machine: Machine, mitigations: str) -> Figures:
         boxes[0].remote.output("start", "linux")
         moves = []
         for _ in range(MOVES):
-            await_progress(boxes[0], "linux", pages=4096)
+            await_progress(boxes[0], "linux", pages=2048)
             moves.append(move_and_count(boxes[0], boxes[1], monitors))
             boxes.reverse()
         await_progress(boxes[0], "linux")

@@ -127,8 +127,7 @@ void networks_announce(struct port *port, const uint8_t address[ETHERNET_ADDRESS
     memcpy(request.target, address, ETHERNET_ADDRESS_SIZE);
     memcpy(frame.bytes, &request, sizeof(request));
     lock_from_main(&port->network->lock);
-    if (port->inbox)
-        switch_send(port, &frame, clock_now());
+    switch_send(port, &frame, clock_now());
     while (port->flood_from)
         switch_flood(port, &frame);
     unlock_from_main(&port->network->lock);

@@ -32,5 +32,6 @@ void networks_stop(struct port *port);
 /* switch_set_owner(). */
 void networks_set_owner(struct port *port, bool owns);
 
-/* Teaches every switch on the way that the port's address is here now. Its guest must not run. */
+/* Teaches every switch on the way that the port's address is here now. Its guest must not run.
+ * The port may still be down. */
 void networks_announce(struct port *port, const uint8_t address[ETHERNET_ADDRESS_SIZE]);

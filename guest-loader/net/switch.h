@@ -85,7 +85,7 @@ void switch_port_up(struct port *port, struct inbox *inbox, uint32_t id);
 void switch_port_down(struct port *port);
 
 /*
- * Sends a frame from a port that is up. A frame with an invalid size is dropped unread. While the
+ * Sends a frame from a port. A frame with an invalid size is dropped unread. While the
  * port's `flood_from` is set afterwards, call switch_flood() with the same frame.
  */
 void switch_send(struct port *port, struct net_frame *frame, uint64_t now);

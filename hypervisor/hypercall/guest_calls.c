@@ -43,10 +43,12 @@ static COLD int64_t pair_clocks(struct vcpu *vcpu)
 {
     uint64_t mask = vcpu_is_64_bit(vcpu) ? UINT64_MAX : UINT32_MAX;
 
+    uint64_t now = rdtsc();
+
     if ((vcpu->gprs[EPHOR_RCX] & mask) != KVM_CLOCK_PAIRING_WALLCLOCK)
         return -KVM_EOPNOTSUPP;
     return (int64_t)model_forward(vcpu, EPHOR_SPACE_CLOCK_PAIRING, vcpu->gprs[EPHOR_RBX] & mask,
-                                  sizeof(uint64_t), true, vcpu_tsc_offset(vcpu));
+                                  sizeof(uint64_t), true, vcpu_tsc(vcpu, now) - now);
 }
 
 static NOINLINE int64_t run_with_links_lock(struct partition *partition, uint64_t number,

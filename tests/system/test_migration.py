@@ -11,6 +11,7 @@ import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, EPHOR, MIB, QEMU, await_line, guest, small_partition,
                      stats_of)
+from harness.lan import Lan
 from harness.marks import slow
 from harness.migration import ANSWER_SIZE, GO_ON, HAND_OVER, LOADED, MARK, Box, Stream, move
 from harness.remote import END as END_OF_INPUT
@@ -275,6 +276,24 @@ def test_the_tsc_keeps_its_rate_where_the_cpu_can_scale_it(tmp_path):
             target.remote.output("save", "t", "--memory")
             target.remote.output("restore", "t")
             assert khz(target) == pytest.approx([100_000] * 2, rel=0.02)
+
+
+@pytest.mark.parametrize("other", [QEMU, slow(BOCHS_INTEL)], ids=str)
+def test_the_network_outside_hears_of_its_new_place(other, tmp_path):
+    config = small_partition("t", "net", "echo", net="lan mac=02:00:00:00:00:0e",
+                             cpu_features="x86-64", autostart="no")
+    with ExitStack() as stack:
+        lan = stack.enter_context(Lan(tmp_path))
+        a, b = [stack.enter_context(Box(
+            machine, tmp_path / name, config, {"net": guest("net")}, system="uplink = lan\n",
+            flags=["--uplink-card=none"], emulator_options=lan.plug(machine)))
+            for name, machine in [("a", QEMU), ("b", other)]]
+        a.remote.output("start", "t")
+        await_line(a.console, r"\[t\] ready")
+        await_line(b.console, "uplink: .*: the link is up")
+        assert "take it out of the ephor.conf of" in move("t", a, b)
+        assert lan.announcements.get(timeout=60) == bytes.fromhex("02000000000e")
+        assert a.volumes() == {"t.moved"}
 
 
 def test_ctrl_c_cancels_and_a_guest_that_outruns_the_link_is_slowed(pair):

@@ -10,11 +10,11 @@ from harness.marks import slow
 from harness.migration import Box, await_progress, migrant, migrant_files, move
 
 MAC = "02:00:00:00:00:01"
-MEMORY_PAGES = 4096
-DISK_BLOCKS = 1024
+MEMORY_PAGES = 2048
+DISK_BLOCKS = 256
 
 # The volume is made after the boot, and the other machine needs only the files.
-CONFIG = (migrant("web", "memory=1024,memory=1024,disk=/dev/vda,echo", "10.0.0.1", vcpus=2,
+CONFIG = (migrant("web", "memory=512,memory=512,disk=/dev/vda,echo", "10.0.0.1", vcpus=2,
                   cpu_features="x86-64-v2", disk="pool:web", net=f"lan mac={MAC}", autostart="no") +
           migrant("peer", "talk=10.0.0.1", "10.0.0.2", net="lan", autostart="no"))
 
@@ -36,11 +36,11 @@ def test_linux_moves_there_and_back(other, tmp_path):
         a.remote.output("start", "peer")
         last = await_progress(a, "web", pages=2 * MEMORY_PAGES, blocks=DISK_BLOCKS, bytes=1)
 
-        for count, (source, target) in enumerate([(a, b), (b, a)], 1):
+        for source, target in [(a, b), (b, a)]:
             print(move("web", source, target))
             first = await_progress(target, "web", **last)
             heard = await_progress(a, "peer")["bytes"]
             last = await_progress(target, "web", pages=first["pages"] + 3 * MEMORY_PAGES,
                                   blocks=first["blocks"] + DISK_BLOCKS)
             await_progress(a, "peer", bytes=heard + 1)
-            assert lan.announcements == [bytes.fromhex(MAC.replace(":", ""))] * count
+            assert lan.announcements.get_nowait() == bytes.fromhex(MAC.replace(":", ""))

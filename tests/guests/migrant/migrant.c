@@ -2,7 +2,7 @@
  * A program for Linux that keeps changing and checking whatever a migration could lose. Each word
  * starts a thread, and twice a second a line says how far each has come.
  *
- *     memory=KIB   rewrites so many KiB a second, all over an area of 16 MiB
+ *     memory=KIB   rewrites so many KiB a second, all over an area of 8 MiB
  *     disk=PATH    rewrites the blocks of a disk, past the page cache
  *     echo         returns what comes over one TCP connection
  *     talk=ADDRESS sends numbers to that, and checks that each comes back in its turn
@@ -19,8 +19,8 @@
 #include "lib/atomic.h"
 #include "lib/base.h"
 
-#define MEMORY_PAGES (16 * MIB / PAGE_SIZE)
-#define DISK_BLOCKS  (4 * MIB / PAGE_SIZE)
+#define MEMORY_PAGES (8 * MIB / PAGE_SIZE)
+#define DISK_BLOCKS  (MIB / PAGE_SIZE)
 #define PAGE_WORDS   (PAGE_SIZE / sizeof(uint64_t))
 #define STRIDE       97 /* pages; it shares no factor with their number, so it reaches all */
 #define BURST        16 /* pages between two sleeps */

@@ -6,6 +6,7 @@ import struct
 import threading
 from contextlib import suppress
 from pathlib import Path
+from queue import Queue
 from typing import Any
 
 from .machines import Machine
@@ -18,7 +19,7 @@ class Lan:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.announcements: list[bytes] = []  # the source address of each RARP request
+        self.announcements: Queue[bytes] = Queue()  # the source address of each RARP request
         self._ports: set[Any] = set()
         self._places: dict[bytes, Any] = {}
         self._is_over = False
@@ -67,7 +68,7 @@ class Lan:
         destination, source = frame[:6], frame[6:12]
         self._places[source] = sender
         if frame[12:14] == RARP:
-            self.announcements.append(source)
+            self.announcements.put(source)
         for port in {self._places[destination]} if destination in self._places else set(self._ports):
             # A port that is full or not there yet loses the frame, as on a real switch.
             with suppress(OSError):
