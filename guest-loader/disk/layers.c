@@ -6,6 +6,7 @@
 #include "guest-loader/disk/image.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/memory.h"
+#include "lib/atomic.h"
 #include "lib/string.h"
 
 #define MAX_SIZE BIT(48)
@@ -92,6 +93,26 @@ bool layers_close(struct disk *head)
     return head->layer_count == 0;
 }
 
+bool layers_reopen(struct disk *head, struct config_error *error)
+{
+    if (layers_close(head) && add_volumes(head, error))
+        return true;
+    while (!layers_close(head))
+        continue;
+    return false;
+}
+
+void layers_follow_size(struct disk *head)
+{
+    const struct pool_volume *volume = layers_own_volume(head);
+
+    if (!volume)
+        return;
+    head->geometry.size = align_up(volume->record.size, head->geometry.sector_size);
+    if (volume->record.format == POOL_RAW)
+        atomic_set(&head->layers[0]->geometry.size, head->geometry.size);
+}
+
 struct pool_volume *layers_own_volume(const struct disk *disk)
 {
     const struct pool_use *use = disk->layer_count ? disk->layers[0]->extent.use : NULL;
@@ -105,7 +126,7 @@ void layers_describe(const struct disk *head, struct disk_layers *layers)
     layers->changes++;
     layers->count = head->layer_count;
     layers->sector_size = head->geometry.sector_size;
-    layers->is_writable = head->layers[0]->mode == CONFIG_DISK_PERSISTENT;
+    layers->is_writable = head->layer_count && head->layers[0]->mode == CONFIG_DISK_PERSISTENT;
     for (unsigned i = 0; i < head->layer_count; i++)
         layers->at[i] =
             (struct disk_layer){head->layers[i]->geometry.size, !head->layers[i]->config->qcow2};
@@ -124,6 +145,16 @@ static bool transfer(struct disk *layer, enum disk_operation operation, uint64_t
     return result == DISK_DONE;
 }
 
+bool layers_flush(struct disk *head)
+{
+    struct disk *top = head->layers[0];
+
+    if (!transfer(top, DISK_FLUSH, 0, 0))
+        return false;
+    top->written = false;
+    return true;
+}
+
 static bool read_layer(struct image *image, unsigned layer, enum disk_operation operation,
                        uint64_t offset, uint32_t size)
 {
@@ -140,7 +171,7 @@ bool layers_begin_reading(struct disk *head, struct config_error *error)
     struct disk_layers layers = {0};
     struct image *image;
 
-    if (!transfer(head->layers[0], DISK_FLUSH, 0, 0))
+    if (!layers_flush(head))
         return extent_refuse(error, head->config, "it cannot be flushed");
     head->reader = memory_allocate(sizeof(*head->reader));
     if (!head->reader)

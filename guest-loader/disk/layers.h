@@ -15,6 +15,15 @@ MUST_CHECK bool layers_close(struct disk *head);
 /* The pool's volume that a partition's disk writes to, or NULL. */
 struct pool_volume *layers_own_volume(const struct disk *disk);
 
+/*
+ * For a disk that has such a volume. layers_reopen() takes the layers that the pool has now, after
+ * layers_flush(), and does not sleep. If it fails, the disk has none, and all its transfers fail.
+ */
+MUST_CHECK bool layers_reopen(struct disk *head, struct config_error *error);
+
+/* Gives a disk the size that its own volume has now, if it has one. */
+void layers_follow_size(struct disk *head);
+
 /* Tells a device model or a sandbox of the layers. */
 void layers_describe(const struct disk *head, struct disk_layers *layers);
 
@@ -26,5 +35,6 @@ void layers_describe(const struct disk *head, struct disk_layers *layers);
  * volatile writes, or NULL. Closing the disk ends the reading too.
  */
 MUST_CHECK bool layers_begin_reading(struct disk *head, struct config_error *error);
+MUST_CHECK bool layers_flush(struct disk *head);
 const uint8_t *layers_read(struct disk *head, uint64_t offset, struct config_error *error);
 void layers_end_reading(struct disk *head);

@@ -3,6 +3,7 @@
 
 #include "guest-loader/console/journal.h"
 #include "guest-loader/disk/disk_state.h"
+#include "guest-loader/disk/layers.h"
 #include "guest-loader/random/random.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -101,6 +102,17 @@ void board_change_disc(struct board *board, unsigned disk)
 {
     board->page->discs[disk].geometry = disk_geometry(board->disks[disk]);
     board->page->discs[disk].changes++;
+}
+
+void board_follow_sizes(struct board *board)
+{
+    for (unsigned i = 0; i < board->disk_count; i++) {
+        if (board->layers[i]) {
+            layers_follow_size(board->disks[i]);
+            atomic_set(&board->layers[i]->size, board->disks[i]->geometry.size);
+            hypercall_post_work(board->id, 0);
+        }
+    }
 }
 
 void board_set_balloon(struct board *board, uint64_t size)

@@ -115,6 +115,9 @@ bool board_ask_for_disc(struct board *board, unsigned disk);
  */
 void board_change_disc(struct board *board, unsigned disk);
 
+/* Tells the model of the volumes that have been made larger. The board may be closed. */
+void board_follow_sizes(struct board *board);
+
 /* The balloon's target size in bytes. The model can change the target too. */
 void board_set_balloon(struct board *board, uint64_t size);
 uint64_t board_balloon(const struct board *board);

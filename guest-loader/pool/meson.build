@@ -1,3 +1,3 @@
 pool_sources = pool_name_source + files(
-  'chain.c', 'growth.c', 'io.c', 'marker.c', 'metadata.c', 'pool.c', 'volume.c',
+  'chain.c', 'growth.c', 'io.c', 'marker.c', 'metadata.c', 'pool.c', 'thin.c', 'volume.c',
 )

@@ -3,6 +3,7 @@
 
 #include "config/text.h"
 #include "guest-loader/disk/disks.h"
+#include "guest-loader/pool/thin.h"
 #include "guest-loader/runtime/memory.h"
 #include "lib/format.h"
 #include "lib/string.h"
@@ -14,11 +15,14 @@ bool volume_create(const char *name, uint64_t size, enum pool_format form,
                    pool_progress_fn *progress, struct config_error *error)
 {
     struct pool_record record = {.size = size, .format = form};
-    struct pool_use *use = pool_check_new_name(name, error) ? pool_create("`volume`", error) : NULL;
+    struct pool_use *use;
     bool done;
 
+    if (!pool_check_new_name(name, error))
+        return false;
+    use = form == POOL_RAW ? pool_create("`volume`", error) : thin_create(size, NULL, error);
     format(record.name, sizeof(record.name), "%s", name);
-    done = use && pool_grow_slowly(use->volume, size, progress, error) &&
+    done = use && (form != POOL_RAW || pool_grow_slowly(use->volume, size, progress, error)) &&
            pool_name(use->volume, &record, error);
     pool_release(use);
     return done;
@@ -37,7 +41,8 @@ static struct pool_volume *begin_with(const char *name, struct config_error *err
     return volume;
 }
 
-static bool is_no_larger(const struct pool_volume *volume, uint64_t size, struct config_error *error)
+static bool is_no_larger(const struct pool_volume *volume, uint64_t size,
+                         struct config_error *error)
 {
     return volume->record.size <= size ||
            text_fail(error, "it has %s, and cannot shrink", units_size(volume->record.size).text);
@@ -87,15 +92,15 @@ bool volume_copy(const char *name, const char *new_name, pool_progress_fn *progr
     struct pool_volume *volume =
         pool_check_new_name(new_name, error) ? pool_find_disk(name, error) : NULL;
     struct pool_use *from = volume ? pool_use(volume, "`volume copy`", false, error) : NULL;
-    struct pool_use *to = from ? pool_create("`volume copy`", error) : NULL;
-    bool done = false;
+    bool is_thin = from && volume->record.format != POOL_RAW;
+    struct pool_use *to = from && !is_thin ? pool_create("`volume copy`", error) : NULL;
+    bool done = is_thin && thin_copy(volume, new_name, error);
 
     if (to) {
         struct pool_record record = volume->record;
-        uint64_t size = record.format == POOL_RAW ? record.size : volume->room;
 
         format(record.name, sizeof(record.name), "%s", new_name);
-        done = copy_bytes(volume, to->volume, size, progress, error) &&
+        done = copy_bytes(volume, to->volume, record.size, progress, error) &&
                pool_name(to->volume, &record, error);
     }
     pool_release(to);

@@ -65,7 +65,7 @@ static const struct command commands[] = {
      "take a snapshot of it"},
     {"suspend", TAKES_PARTITION_AND_SNAPSHOT, "--memory", command_suspend, CHANGES,
      "save it, and stop it"},
-    {"restore", TAKES_PARTITION_AND_SNAPSHOT, NULL, command_restore, CHANGES,
+    {"restore", TAKES_PARTITION_AND_SNAPSHOT, "--roll-back", command_restore, CHANGES,
      "run it from a snapshot"},
     {"clone", TAKES_PARTITION_AND_COPY, NULL, command_clone, CHANGES, "start a copy of it"},
     {"snapshots", TAKES_NOTHING, "--json", command_snapshots, LOOKS, "show the snapshots"},

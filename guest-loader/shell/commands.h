@@ -123,6 +123,10 @@ void command_clone(const struct call *call);
 void command_snapshots(const struct call *call);
 void command_forget(const struct call *call);
 
+/* Copies a volume, or without a `name` frees the layers that nothing needs, as the snapshots' job.
+ */
+bool command_change_layers(const char *name, const char *copy, struct config_error *error);
+
 /* volumes.c */
 void command_volume(const struct call *call);
 void command_volumes(const struct call *call);

@@ -2,15 +2,18 @@
 #include "guest-loader/snapshot/snapshots.h"
 
 #include "config/name.h"
+#include "config/text.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/terminal.h"
 #include "guest-loader/console/tty.h"
 #include "guest-loader/console/view.h"
+#include "guest-loader/pool/volume.h"
 #include "guest-loader/shell/commands.h"
 #include "guest-loader/shell/shell.h"
 #include "guest-loader/shell/status.h"
 #include "guest-loader/snapshot/archive.h"
 #include "guest-loader/snapshot/job.h"
+#include "guest-loader/snapshot/pins.h"
 #include "lib/format.h"
 
 /* What a job is to do. */
@@ -19,6 +22,7 @@ struct order {
     struct partition *partition;
     struct partition *copy;
     char snapshot[SNAPSHOT_NAME_SIZE];
+    const char *volumes[2]; /* for `volume copy` */
     bool option;
     bool has_disk; /* from the job */
 };
@@ -115,7 +119,7 @@ void command_suspend(const struct call *call)
 
 static void restore(void)
 {
-    snapshots_restore(order->partition, order->snapshot);
+    snapshots_restore(order->partition, order->snapshot, order->option);
 }
 
 void command_restore(const struct call *call)
@@ -127,7 +131,7 @@ static void clone(void)
 {
     const struct config_partition *config = &order->copy->config;
 
-    if (!(*order->snapshot ? snapshots_restore(order->copy, order->snapshot)
+    if (!(*order->snapshot ? snapshots_restore(order->copy, order->snapshot, false)
                            : snapshots_copy(order->partition, order->copy)))
         return;
     for (unsigned i = 0; i < config->net_count; i++)
@@ -136,7 +140,9 @@ static void clone(void)
                  config->nets[i].name, config_mac_text(config->nets[i].mac).text);
 }
 
-static bool describe_copy(struct config_partition *config, const char *name)
+/* The copy's volumes get their names here, and are made by its restore. */
+static bool describe_copy(struct config_partition *config, const char *name,
+                          struct thin_name volumes[CONFIG_MAX_DISKS])
 {
     struct config_error error;
 
@@ -147,23 +153,33 @@ static bool describe_copy(struct config_partition *config, const char *name)
         config_default_mac(config->nets[i].mac, config->name, i);
         config->nets[i].mac_given = false;
     }
-    for (unsigned i = 0; i < config_partition_drives(config); i++) {
-        if (config->disks[i].mode == CONFIG_DISK_PERSISTENT)
+    for (unsigned i = 0; i < config->disk_count; i++) {
+        struct config_disk *disk = &config->disks[i];
+
+        if (disk->mode != CONFIG_DISK_PERSISTENT)
+            continue;
+        if (disk->kind != CONFIG_DISK_POOL && i == config_partition_drives(config))
+            return command_fail(
+                "a copy cannot share the disk for UEFI variables; write variables = memory");
+        if (disk->kind != CONFIG_DISK_POOL)
             return command_fail("a copy cannot share the persistent disk %s%s; make it volatile",
-                                config_disk_prefix(config->disks[i].kind), config->disks[i].name);
+                                config_disk_prefix(disk->kind), disk->name);
+        format(volumes[i].text, sizeof(volumes[i].text), "%s.%u", name, i);
+        disk->name = volumes[i].text;
+        if (!pool_check_new_name(disk->name, &error))
+            return command_fail("%s", error.text);
     }
-    return config->variables != CONFIG_VARIABLES_DISK ||
-           command_fail(
-               "a copy cannot share the disk for UEFI variables; write variables = memory");
+    return true;
 }
 
 void command_clone(const struct call *call)
 {
     struct config_partition config = call->partition->config;
+    struct thin_name volumes[CONFIG_MAX_DISKS];
     struct order own = {0};
 
     if (!take_order(&own, "clone", call, call->word_count > 1 ? call->words[1] : NULL) ||
-        !describe_copy(&config, call->words[0]))
+        !describe_copy(&config, call->words[0], volumes))
         return;
     own.copy = command_define(&config);
     if (own.copy)
@@ -182,6 +198,28 @@ void command_forget(const struct call *call)
 
     if (take_order(&own, "forget", call, call->words[0]))
         run(&own, forget);
+}
+
+static bool show_copy(uint64_t done, uint64_t total)
+{
+    return job_progress(order->volumes[0], "copying", done, total);
+}
+
+static void change_layers(void)
+{
+    struct config_error error;
+
+    if (!order->volumes[0])
+        pins_tidy(NULL);
+    else if (!volume_copy(order->volumes[0], order->volumes[1], show_copy, &error))
+        job_fail("%s", error.text);
+}
+
+bool command_change_layers(const char *name, const char *copy, struct config_error *error)
+{
+    const char *problem = do_job(&(struct order){.volumes = {name, copy}}, change_layers);
+
+    return !*problem || text_fail(error, "%s", problem);
 }
 
 static void add_records(struct status_snapshot *record, const struct snapshot *list)

@@ -2,6 +2,7 @@
 #include "guest-loader/config/reader.h"
 #include "guest-loader/console/journal.h"
 #include "guest-loader/console/view.h"
+#include "guest-loader/model/board.h"
 #include "guest-loader/pool/volume.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/shell/commands.h"
@@ -45,18 +46,26 @@ void command_volume(const struct call *call)
 
     if (has_form(call, "create", 2)) {
         past = "created";
-        done = reader_volume_size(&size, call->words[2], &error) &&
-               volume_create(name, size, POOL_RAW, show_progress, &error);
+        done =
+            reader_volume_size(&size, call->words[2], &error) &&
+            volume_create(name, size, call->option ? POOL_RAW : POOL_QCOW2, show_progress, &error);
     } else if (has_form(call, "resize", 2) && !call->option) {
         past = "resized";
         done = reader_volume_size(&size, call->words[2], &error) &&
                volume_resize(name, size, show_progress, &error);
+        for (struct partition *partition = partition_list; partition; partition = partition->next)
+            board_follow_sizes(partition->board);
     } else if (has_form(call, "copy", 2) && !call->option) {
         past = "copied";
-        done = volume_copy(name, name_of(call->words[2]), show_progress, &error);
+        done = command_change_layers(name, name_of(call->words[2]), &error);
     } else if (has_form(call, "delete", 1) && !call->option) {
+        const struct pool_volume *volume = pool_await(&error) ? pool_find(name) : NULL;
+        bool has_parent = volume && volume->record.parent[0];
+
         past = "deleted";
         done = volume_delete(name, &error);
+        if (done && has_parent)
+            command_change_layers(NULL, NULL, &error);
     } else if (has_form(call, "format", 1) && !call->option && config_same_word(name, "erase")) {
         name = "the pool";
         done = pool_erase(&error);

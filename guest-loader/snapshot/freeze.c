@@ -48,6 +48,8 @@ bool freeze_begin(struct partition *partition, struct snapshot_moment *moment)
     /* gdb may have attached since the command was typed. */
     if (partition->has_gdb)
         return job_fail("gdb is attached to it; detach first");
+    if (disks_lack_room(partition->disks))
+        return job_fail("it is waiting for room in the pool; make some, or stop it first");
     stopped = hold_take(partition, HOLD_SNAPSHOT) && await_vcpus(partition);
     if (hypercall_partition_status(partition->id).state != EPHOR_STATE_PAUSED ||
         board_power(partition->board) != BOARD_ON) {

@@ -5,5 +5,6 @@ job_source = files('job.c')
 passage_sources = files('passage.c', 'volumes.c')
 
 snapshot_sources = archive_sources + board_image_source + job_source + passage_sources + files(
-  'freeze.c', 'ram_snapshot.c', 'restore.c', 'shelf.c', 'snapshots.c', 'stand_in.c', 'store_image.c',
+  'freeze.c', 'pins.c', 'ram_snapshot.c', 'restore.c', 'shelf.c', 'snapshots.c', 'stand_in.c',
+  'store_image.c',
 )

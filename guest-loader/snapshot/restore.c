@@ -23,6 +23,7 @@
 #include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/freeze.h"
 #include "guest-loader/snapshot/job.h"
+#include "guest-loader/snapshot/pins.h"
 #include "guest-loader/snapshot/stand_in.h"
 #include "lib/units.h"
 
@@ -31,6 +32,8 @@ static struct restore {
     bool target_is_frozen;
     struct snapshot_moment target_moment; /* valid while `target_is_frozen` */
     bool target_is_given_up;
+    bool may_roll_back;
+    struct pins pins;
 } * restore;
 
 /* Leaves the target frozen: once its disks have passed, it must not run again and change them. */
@@ -50,7 +53,10 @@ static bool check_disks(void)
     }
     while (target->dead && !board_image_disks_are_idle(target->board))
         job_sleep();
-    return passage_ask(&restore->stand_in.passage, SNAPSHOT_CHECK_DISKS, 0);
+    pins_tell_sector_size(restore->stand_in.passage.exchange);
+    return passage_ask(&restore->stand_in.passage, SNAPSHOT_CHECK_DISKS, 0) &&
+           pins_plan_restore(&restore->pins, target, restore->stand_in.passage.exchange,
+                             restore->may_roll_back);
 }
 
 static bool judge(void)
@@ -141,7 +147,8 @@ static bool take_over(struct stand_in *stand_in)
     return true;
 }
 
-bool restore_partition(struct partition *partition, const struct snapshot *snapshot)
+bool restore_partition(struct partition *partition, const struct snapshot *snapshot,
+                       bool may_roll_back)
 {
     struct stand_in *stand_in;
     bool restored;
@@ -150,10 +157,13 @@ bool restore_partition(struct partition *partition, const struct snapshot *snaps
     if (!restore)
         return job_fail("%s", hypercall_error_text(EPHOR_E_NO_MEMORY));
     stand_in = &restore->stand_in;
+    restore->may_roll_back = may_roll_back;
     stand_in->target = partition;
     stand_in->ram = ram_of(&partition->config);
     restored = passage_open(&stand_in->passage, partition, snapshot) && judge() && find_memory() &&
-               load(stand_in) && give_up_target() && take_over(stand_in);
+               load(stand_in) && give_up_target() && pins_roll_back(&restore->pins, partition) &&
+               take_over(stand_in);
+    pins_close(&restore->pins);
     if (restore->target_is_frozen)
         freeze_end(partition, &restore->target_moment);
     stand_in_close(stand_in);

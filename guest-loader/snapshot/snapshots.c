@@ -12,6 +12,7 @@
 #include "guest-loader/snapshot/board_image.h"
 #include "guest-loader/snapshot/freeze.h"
 #include "guest-loader/snapshot/job.h"
+#include "guest-loader/snapshot/pins.h"
 #include "guest-loader/snapshot/restore.h"
 #include "guest-loader/snapshot/shelf.h"
 #include "guest-loader/snapshot/store_image.h"
@@ -158,17 +159,21 @@ static bool write_snapshot(struct partition *partition, struct snapshot *snapsho
 {
     static struct passage passage;
     struct snapshot_summary *summary = &snapshot->summary;
+    struct pins pins = {0};
     bool written;
 
     if (!is_alive(partition) || !freeze_begin(partition, moment))
         return false;
     written = passage_open(&passage, partition, snapshot) && snapshots_gather(&passage, moment) &&
+              pins_plan_save(&pins, partition, passage.exchange) &&
               passage_ask(&passage, SNAPSHOT_WRITE, partition->id);
     summary->chunks = passage.chunks;
     summary->checksum = written ? passage.exchange->checksum : 0;
     summary->time = moment->machine_wall;
     summary->memory = partition->config.memory;
     passage_close(&passage);
+    written = written && pins_freeze(&pins, partition, snapshot);
+    pins_close(&pins);
     if (written && (snapshot->id || archive_ask(ARCHIVE_COMMIT, summary)))
         return true;
     freeze_end(partition, moment);
@@ -198,16 +203,24 @@ static bool save(struct partition *partition, struct snapshot *snapshot, const c
     return true;
 }
 
+/* After a success, frees the layers that no snapshot needs any more. */
+static bool tidy(bool has_succeeded, const char *ended)
+{
+    if (has_succeeded)
+        pins_tidy(ended);
+    return has_succeeded;
+}
+
 bool snapshots_save(struct partition *partition, const char *name, bool in_memory, bool stop)
 {
     struct snapshot *snapshot;
 
     if (set_aside && !in_memory)
-        return close_archive(save(partition, &(struct snapshot){0}, name, stop));
+        return tidy(close_archive(save(partition, &(struct snapshot){0}, name, stop)), name);
     snapshot = ram_snapshot_create();
     if (snapshot && save(partition, snapshot, name, stop)) {
         ram_snapshot_keep(snapshot);
-        return true;
+        return tidy(true, NULL);
     }
     ram_snapshot_destroy(snapshot);
     return false;
@@ -242,16 +255,16 @@ static void end_suspension(const char *partition)
     }
 }
 
-bool snapshots_restore(struct partition *partition, const char *name)
+bool snapshots_restore(struct partition *partition, const char *name, bool may_roll_back)
 {
     const struct snapshot *snapshot = named(ram_snapshot_list, name);
 
     if (!snapshot)
         snapshot = ask_about(name, ARCHIVE_CHOOSE);
-    if (!snapshot || !restore_partition(partition, snapshot))
+    if (!snapshot || !restore_partition(partition, snapshot, may_roll_back))
         return close_archive(false);
     end_suspension(partition->config.name);
-    return close_archive(true);
+    return tidy(close_archive(true), NULL);
 }
 
 bool snapshots_copy(struct partition *original, struct partition *copy)
@@ -262,18 +275,21 @@ bool snapshots_copy(struct partition *original, struct partition *copy)
 
     if (copied) {
         freeze_end(original, &moment);
-        copied = restore_partition(copy, snapshot);
+        copied = restore_partition(copy, snapshot, false);
     }
     ram_snapshot_destroy(snapshot);
-    return copied;
+    return tidy(copied, NULL);
 }
 
 bool snapshots_forget(const char *name)
 {
     struct snapshot *snapshot = named(ram_snapshot_list, name);
 
+    /* A save that a power cut has ended may have left pins, and no snapshot. */
+    if (!snapshot && open_archive() && !named(archive_list, name) && pins_tidy(name))
+        return close_archive(true);
     if (!snapshot)
-        return close_archive(ask_about(name, ARCHIVE_REMOVE));
+        return tidy(close_archive(!*job_error() && ask_about(name, ARCHIVE_REMOVE)), name);
     ram_snapshot_destroy(snapshot);
-    return true;
+    return tidy(true, NULL);
 }

@@ -42,7 +42,8 @@ MUST_CHECK bool snapshots_gather(struct passage *passage, const struct snapshot_
 /* With `stop`, the partition does not run another instruction unless the save fails. */
 bool snapshots_save(struct partition *partition, const char *name, bool in_memory, bool stop);
 
-bool snapshots_restore(struct partition *partition, const char *name);
+/* Only with `may_roll_back` does this discard what has been written to volumes of the pool. */
+bool snapshots_restore(struct partition *partition, const char *name, bool may_roll_back);
 
 /* Restores `copy` from a temporary snapshot of `original`. */
 bool snapshots_copy(struct partition *original, struct partition *copy);

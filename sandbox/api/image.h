@@ -13,6 +13,8 @@ enum image_request {
     IMAGE_OPEN, /* judges the headers, and sets `size` to that of the first layer's disk */
     /* After IMAGE_OPEN. Fills `data` from `offset`, and moves that to the next chunk with data. */
     IMAGE_READ,
+    IMAGE_FIND,   /* after IMAGE_OPEN. Sets `size` to 1 if the first layer holds anything, or else 0
+                   */
     IMAGE_CREATE, /* makes the first layer an empty image of `layers.size` bytes over `backing` */
     /*
      * Copies all that the first layer holds into the second, which changes nothing that the chain

@@ -85,6 +85,7 @@ struct snapshot_exchange {
     bool is_amd;
     uint64_t elapsed; /* in a save: nanoseconds from `moment` until the board was saved */
     struct disk_geometry geometry;
+    uint32_t pool_sector_size;
     uint8_t disk_chunk[SNAPSHOT_CHUNK] ALIGNED(8);
 
     /* From the loader in a save, and from the sandbox in a restore. */
@@ -92,6 +93,8 @@ struct snapshot_exchange {
     struct snapshot_devices devices;
     struct snapshot_home home;
     struct snapshot_sectors written;
+    /* For each disk that is not read: the id of the pool's layer that has its contents; else 0. */
+    uint64_t layers[CONFIG_MAX_DISKS];
 
     /* From the sandbox in a save, and from the loader in a restore. */
     uint64_t chunks;

@@ -81,6 +81,20 @@ static bool read_chunk(struct image_exchange *exchange)
     return true;
 }
 
+static bool find_anything(struct image_exchange *exchange)
+{
+    uint64_t end = whole.image.layers->size;
+    struct qcow2_run run = {.kind = QCOW2_ABSENT};
+
+    whole.image.layer_count = 1;
+    for (uint64_t at = 0; at < end && run.kind == QCOW2_ABSENT; at += run.size) {
+        if (!qcow2_map(&whole.image, at, end - at, &run))
+            return false;
+    }
+    exchange->size = run.kind != QCOW2_ABSENT;
+    return true;
+}
+
 /*
  * Readers go on with what they have cached of the second layer, and with its old length. So a merge
  * may change only clusters that the first layer hides whole, and may move no table.
@@ -132,6 +146,8 @@ static bool serve(enum image_request request, struct image_exchange *exchange)
         return open_chain(exchange);
     case IMAGE_READ:
         return read_chunk(exchange);
+    case IMAGE_FIND:
+        return find_anything(exchange);
     case IMAGE_CREATE:
         return qcow2_create(describe(&whole, exchange, 0), exchange->layers.size,
                             *exchange->backing ? exchange->backing : NULL,

@@ -1,7 +1,8 @@
 /*
  * Each disk is read in full for its digest, since nothing else shows whether it has changed, on
- * this machine or another. A restore stores no sector that the guest had not written, so it never
- * needs more memory than the saved partition had.
+ * this machine or another, unless a frozen layer of the pool has its contents. A restore stores no
+ * sector that the guest had not written, so it never needs more memory than the saved partition
+ * had.
  */
 #include "sandbox/snapshot/blocks.h"
 
@@ -68,6 +69,10 @@ static struct snapshot_disk survey(const struct snapshot_exchange *exchange, uns
     const struct config_disk *config = &exchange->config.disks[disk];
     struct snapshot_disk found = {.mode = mode_of(config) | (config->ide ? SNAPSHOT_DISK_IDE : 0)};
 
+    if (exchange->layers[disk])
+        return (struct snapshot_disk){.digest = exchange->layers[disk],
+                                      .sector_size = exchange->pool_sector_size,
+                                      .mode = found.mode | SNAPSHOT_DISK_LAYER};
     open_disk(exchange, disk);
     found.size = exchange->geometry.size;
     found.sector_size = exchange->geometry.sector_size;
@@ -98,6 +103,8 @@ static bool compare(const struct snapshot_disk *now, const struct snapshot_disk 
     if (!is_same && (now->mode & ~SNAPSHOT_DISK_IDE) == SNAPSHOT_CDROM)
         return problem_set(then->size ? "is not the disc of the snapshot; insert that one"
                                       : "is in a drive that is empty in the snapshot; eject it");
+    if (now->mode & SNAPSHOT_DISK_LAYER && !now->sector_size)
+        return problem_set("was in a pool, and this machine has none");
     if (now->sector_size != then->sector_size)
         return problem_set("has sectors of %u bytes now, not %u", now->sector_size,
                            then->sector_size);
@@ -107,9 +114,13 @@ static bool compare(const struct snapshot_disk *now, const struct snapshot_disk 
 bool blocks_check_disks(struct snapshot_exchange *exchange, const struct contents *contents)
 {
     for (unsigned disk = 0; disk < exchange->config.disk_count; disk++) {
-        struct snapshot_disk now = survey(exchange, disk, NULL);
+        const struct snapshot_disk *then = &contents->disks[disk];
+        bool has_layer = then->mode & SNAPSHOT_DISK_LAYER;
+        struct snapshot_disk now;
 
-        if (!compare(&now, &contents->disks[disk])) {
+        exchange->layers[disk] = has_layer ? then->digest : 0;
+        now = survey(exchange, disk, NULL);
+        if (!compare(&now, then)) {
             exchange->problem_disk = disk + 1;
             return false;
         }

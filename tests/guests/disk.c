@@ -247,8 +247,11 @@ static uint64_t work_at_random(struct disk *disk, uint64_t rounds, uint64_t stat
 
     for (size_t i = 0; i < RANDOM_SECTORS; i++)
         stamps[i] = BASE_STAMP;
-    for (uint64_t round = 1; round <= rounds; round++)
+    for (uint64_t round = 1; round <= rounds; round++) {
         random_round(disk, lanes, &state, (uint16_t)round);
+        if (round % LANES == 0)
+            print("round %lu\n", round);
+    }
     for (size_t i = 0; i < RANDOM_SECTORS; i++)
         sum += stamps[i] * (i + 1);
     return sum;
