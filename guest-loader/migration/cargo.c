@@ -4,6 +4,7 @@
 #include "config/text.h"
 #include "formats/pool/name.h"
 #include "guest-loader/pool/pool.h"
+#include "guest-loader/pool/thin.h"
 #include "guest-loader/snapshot/job.h"
 #include "guest-loader/snapshot/volumes.h"
 #include "lib/format.h"
@@ -148,6 +149,9 @@ static bool accept_chain(struct cargo *cargo, struct cargo_disk *disk, const cha
         present = pool_find(layer->record.name);
         if (present && present->record.kind != POOL_LAYER)
             return job_fail("the pool has a volume %s already", present->record.name);
+        if (present && strcmp(present->record.note, THIN_MERGING) == 0)
+            return job_fail("this pool has its layer %s, but is in the middle of merging it",
+                            present->record.name);
         layer->use = present ? pool_use(present, OWNER, false, &error) : pool_create(OWNER, &error);
         if (!layer->use || present)
             return layer->use || fail(&error);
