@@ -37,18 +37,18 @@ def spent(console: Console) -> int:
 
 
 def measure(count: int, size: int) -> dict[str, int]:
-    # `disks` waits for the search for drives, which ends with the opening of the pool.
-    commands = {"start-up": "disks", "`volumes`": "volumes",
+    commands = {"`volumes`": "volumes",
                 "`volume create`": f"volume create new {size // GIB}G",
                 "`volume resize`": f"volume resize new {size // GIB + 1}G",
                 "`volume copy`": "volume copy new twin", "`start`": "start a",
                 "`volume delete`": "volume delete volume-0"}
-    figures = {}
     with TemporaryDirectory(prefix="ephor-bench-") as folder:
         files = {"pool.img": make_pool(Path(folder) / "pool.img", count, size)}
         with boot_disks(QEMU, SYSTEM + GUEST, files, count_instructions=True) as console:
-            before = spent(console)
-            asking = spent(console) - before
+            # This waits for the search for drives, which ends with the opening of the pool.
+            change(console, "disks")
+            figures = {"start-up": spent(console)}
+            asking = spent(console) - figures["start-up"]
             for name, command in commands.items():
                 before = spent(console)
                 change(console, command)

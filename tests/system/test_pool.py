@@ -111,7 +111,7 @@ def test_a_full_pool_pauses_the_guest_until_there_is_room(box, tmp_path):
     await_line(console, "hungry: paused: the pool is full", start)
     assert states(console)["hungry"] == "paused" and query(console, "volumes")["free"] == 0
     assert "the pool is full" in console.shell("resume hungry")
-    assert "waits for room" in console.shell("save hungry --memory")
+    assert "for room in the pool" in console.shell("save hungry --memory")
 
     change(console, "volume delete filler")
     await_line(console, "hungry: resumed: the pool has room again", start)
@@ -141,6 +141,21 @@ def test_snapshots_go_into_the_pool(tmp_path):
         console.send_line("console a")
         console.send("x")
         console.expect(f"size:0 {MIB}/512/ro")
+
+
+def test_a_pool_of_version_1_opens(tmp_path):
+    """It has a raw volume in two pieces, and a thin one with a thin copy."""
+    path = tmp_path / "pool.img"
+    path.write_bytes(lzma.decompress((ROOT / "tests/system/fixtures/pool-1.img.xz").read_bytes()))
+    script = Script().add("size", 0, gives=f"{2 * MIB}/512/rw")
+    script.add("read", 0, MIB - 512, 1024, 1).add("read", 1, 0, 4 * KIB, 2)
+    script.add("read", 2, 0, 512, 3).add("read", 2, 512, 512, 2).add("write", 2, 0, 512, 4)
+    config = SYSTEM + script.section("a", "pool:raw", "pool:thin", "pool:copy")
+    with boot_disks(QEMU, config, {"pool.img": path}) as console:
+        script.check(console, "a")
+        assert {name: volume["size"] for name, volume in volumes(console).items()} == {
+            "raw": 2 * MIB, "thin": 8 * MIB, "copy": 8 * MIB}
+        change(console, "volume create new 1M")
 
 
 def on_partition(folder, size, sector=512):

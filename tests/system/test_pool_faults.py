@@ -7,6 +7,7 @@ import random
 import re
 import struct
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import pytest
@@ -15,10 +16,11 @@ from harness import BOCHS_AMD, BOCHS_INTEL, KIB, MIB, QEMU, await_line, ephor, w
 from harness.disks import Script, boot_disks, drive_options, stamped
 from harness.marks import slow
 from harness.pool import SYSTEM, change, export, make_pool, run_script, volumes
+from harness.remote import Remote
 
 SECTOR = 512
 LOG_FLUSH = 1
-POOL_SIZE = 48 * MIB
+POOL_SIZE = 64 * MIB
 
 # The guest `busy` writes its round's number to the next place of its thin disk, and flushes.
 ROUND_SIZE = 96 * KIB
@@ -33,8 +35,8 @@ BUSY = Script().add("churn", 0, ROUND_SIZE).section("busy", "pool:busy",
 class Story:
     """Changes a pool in every way. `mark` is told what the user's volumes hold after each step."""
 
-    def __init__(self, console, mark):
-        self.console, self.mark, self.state = console, mark, {}
+    def __init__(self, console, folder, mark):
+        self.console, self.folder, self.mark, self.state = console, folder, mark, {}
 
     def do(self, command, **changes):
         change(self.console, command)
@@ -45,10 +47,22 @@ class Story:
         self.state = {name: data for name, data in state.items() if data is not None}
         self.mark(self.state, is_atomic)
 
-    def write(self, name, offset, size, stamp, stays=False):
+    def write(self, name, offset, size, stamp, by="writer"):
+        """Any partition but the writer stays, and waits."""
         script = Script().add("write", 0, offset, size, OTHER_STAMP + stamp).add("flush", 0)
-        run_script(self.console, "writer", script.wait() if stays else script, f"pool:{name}")
+        run_script(self.console, by, script if by == "writer" else script.wait(), f"pool:{name}")
         self.note({name: script.applied(0, self.state[name])}, False)
+
+    def upload(self, name, data):
+        (self.folder / "upload").write_bytes(data)
+        with ThreadPoolExecutor() as executor:
+            upload = executor.submit(Remote(f"unix:{self.folder}/socket").output, "upload",
+                                     self.folder / "upload", name)
+            # The console must be read meanwhile, or the machine stalls.
+            while not upload.done():
+                self.console.expect(r"\n")
+            upload.result()
+        self.note({name: data}, True)
 
     def tell(self):
         self.do("start busy")
@@ -62,7 +76,17 @@ class Story:
         self.do("volume delete raw", raw=None)
         self.do("save busy")
         self.do("volume resize twin 3M", twin=self.state["twin"] + bytes(MIB))
-        self.write("twin", 0, 128 * KIB, 3)
+        self.write("twin", 0, 128 * KIB, 3, by="a")
+        saved = self.state["twin"]
+        self.do("save a")
+        self.do("clone a b", **{"b.0": saved})
+        self.do("keep b")
+        self.do("stop a --force")
+        self.write("twin", 100 * KIB, 64 * KIB, 4)
+        self.do("restore a --roll-back", twin=saved)
+        self.do("keep b --drop")
+        self.do("forget a")
+        self.upload("file", stamped(0, 1200 * KIB, OTHER_STAMP) + b"end")
         self.do("volume delete thin", thin=None)
         self.do("save busy")
         self.do("volume create late 2M --raw", late=bytes(2 * MIB))
@@ -99,7 +123,7 @@ def check_it_opens(machine, path, folder):
         assert set(volumes(console)) == set(found)
         change(console, "volume create after 1M")
         script = Script().add("write", 0, 4 * KIB, 200 * KIB, 1)
-        for name in set(found) & {"busy", "twin"}:
+        for name in sorted(set(found) & {"busy", "twin"}):
             run_script(console, "again", script, f"pool:{name}")
             found[name] = script.applied(0, found[name])
     assert export(path.read_bytes(), folder) == {**found, "after": bytes(MIB)}
@@ -127,7 +151,8 @@ def read_log(log):
 def round_in(entry):
     """The latest round of `busy` of which a write has a sector, or 0."""
     sectors = (entry.data[at:at + SECTOR] for at in range(0, len(entry.data), 16 * KIB))
-    return max((stamp for sector in sectors for index, stamp in [struct.unpack_from("<I2xH", sector)]
+    return max((stamp for sector in sectors
+                for index, stamp in [struct.unpack_from("<I2xH", sector)]
                 if stamp < OTHER_STAMP and sector == stamped(index * 8, SECTOR, stamp)), default=0)
 
 
@@ -144,8 +169,9 @@ def recording(tmp_path_factory):
     options = drive_options("d", f"driver=blklogwrites,file.driver=file,file.filename={path},"
                             f"log.driver=file,log.filename={log}", f"nvme,drive=d,serial={tag}")
     marks = [(0, {}, True)]
-    with boot_disks(QEMU, SYSTEM + BUSY, emulator_options=options, check=False) as console:
-        Story(console, lambda *state: marks.append((log.stat().st_size, *state))).tell()
+    with boot_disks(QEMU, SYSTEM + BUSY, emulator_options=options, check=False,
+                    flags=[f"--socket={folder}/socket"]) as console:
+        Story(console, folder, lambda *state: marks.append((log.stat().st_size, *state))).tell()
     return before, read_log(log.read_bytes()), marks
 
 
@@ -219,7 +245,7 @@ def test_killed_emulator(machine, step, tmp_path):
             raise EOFError
 
     with boot_disks(machine, SYSTEM + BUSY, {"pool.img": path}) as console, pytest.raises(EOFError):
-        Story(console, mark).tell()
+        Story(console, tmp_path, mark).tell()
     found = export(path.read_bytes(), tmp_path)
     check_rounds(found.pop("busy"), int(re.findall(r"flushed (\d+)\r", console.raw_log)[-1]))
     check_between(found, states[-1], {**states[-1], "last": bytes(8 * MIB)}, True)

@@ -101,8 +101,9 @@ def describe_volume(number: int, name: str, size: int, runs: Sequence[tuple[int,
 
 def describe_pool(size: int, volumes: str = "", head: int = MIB) -> str:
     return (f'ephor {{\nid = "{"g" * 32}"\nseqno = 1\nformat = "lvm2"\n'
-            'status = ["RESIZEABLE", "READ", "WRITE"]\ntags = ["ephor.pool=1"]\nextent_size = 2048\n'
-            f'max_lv = 0\nmax_pv = 0\nphysical_volumes {{\npv0 {{\nid = "{"p" * 32}"\n'
+            'status = ["RESIZEABLE", "READ", "WRITE"]\ntags = ["ephor.pool=1"]\n'
+            'extent_size = 2048\nmax_lv = 0\nmax_pv = 0\n'
+            f'physical_volumes {{\npv0 {{\nid = "{"p" * 32}"\n'
             f'status = ["ALLOCATABLE"]\ndev_size = {size // 512}\npe_start = {head // 512}\n'
             f'pe_count = {(size - head) // MIB}\n}}\n}}\nlogical_volumes {{\n{volumes}}}\n}}\n'
             'contents = "Text Format Volume Group"\nversion = 1\n')
