@@ -118,7 +118,7 @@ def test_a_snapshot_holds_its_disk(pc, form, tmp_path):
         press(console, "a", rf"size:0 {3 * MIB}/512/rw\s+write:\S+ ok")
 
         for name in "a", "live", "old":
-            change(console, f"stop {name}")
+            change(console, f"stop {name} --force")
         for command in "volume delete live.0", "volume delete old.0", "forget one", "forget two":
             change(console, command)
         disks, layers = rescue(pool)
@@ -144,7 +144,7 @@ def test_saves_without_end_neither_fill_the_pool_nor_lengthen_the_chain(tmp_path
         for _ in range(6):
             succeed(console, "save a daily --memory", "saved")
             assert len([name for name in volumes(console) if name.startswith("_layer")]) <= 2
-        change(console, "stop a")
+        change(console, "stop a --force")
         change(console, "forget daily")
         assert volumes(console)["d"]["format"] == "raw" and "keeps some layers" not in console.log
         last = int(re.findall(r"\[a\] flushed (\d+)\r", console.raw_log)[-1])
@@ -172,7 +172,7 @@ def test_a_power_cut_leaves_each_snapshot_with_its_disk(moment, tmp_path):
         succeed(console, "restore a --roll-back", "restored")
         succeed(console, "save a", "saved")
         await_line(console, r"round \d+\r", count=3)
-        change(console, "stop a")
+        change(console, "stop a --force")
         assert await_end(console, "a") == "stopped" and "panic" not in console.log
         change(console, "forget a")
     assert rescue(pool, may_leak=True)[1] == []
