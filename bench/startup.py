@@ -3,7 +3,6 @@
 import os
 import socket
 import subprocess
-from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -64,21 +63,22 @@ def copy_initrd(folder: Path) -> Path:
 
 def time_script_under_qemu(folder: Path, initrd: Path) -> float:
     """The guest wants its folder at /share. The server's own time is left out."""
-    with ExitStack() as stack:
-        ours, theirs = map(stack.enter_context, socket.socketpair())
-        server = stack.enter_context(subprocess.Popen(
-            ["bwrap", "--unshare-all", "--die-with-parent", "--dev", "/dev",
-             *(word for name in ["/usr", "/lib", "/lib64", "/etc/passwd"]
-               for word in ["--ro-bind", name, name]),
-             "--bind", str(folder), "/share", SFTP_SERVER],
-            stdin=ours.fileno(), stdout=ours.fileno()))
-        stack.callback(server.kill)
-        return time_to_word(
-            [*UNDER_QEMU, "-initrd", str(initrd), "-append", EXEC_CMDLINE, "-serial", "null",
-             "-device", "virtio-serial-pci,max_ports=8", "-chardev", "stdio,id=records",
-             "-device", "virtserialport,nr=1,chardev=records",
-             "-chardev", f"socket,id=sftp,fd={theirs.fileno()}",
-             "-device", "virtserialport,nr=2,chardev=sftp"], [theirs.fileno()])
+    ours, theirs = socket.socketpair()
+    sandbox = ["bwrap", "--unshare-all", "--die-with-parent", "--dev", "/dev",
+               *(word for name in ["/usr", "/lib", "/lib64", "/etc/passwd"]
+                 for word in ["--ro-bind", name, name]),
+               "--bind", str(folder), "/share", SFTP_SERVER]
+    with ours, theirs, subprocess.Popen(sandbox, stdin=ours.fileno(),
+                                        stdout=ours.fileno()) as server:
+        try:
+            return time_to_word(
+                [*UNDER_QEMU, "-initrd", str(initrd), "-append", EXEC_CMDLINE, "-serial", "null",
+                 "-device", "virtio-serial-pci,max_ports=8", "-chardev", "stdio,id=records",
+                 "-device", "virtserialport,nr=1,chardev=records",
+                 "-chardev", f"socket,id=sftp,fd={theirs.fileno()}",
+                 "-device", "virtserialport,nr=2,chardev=sftp"], [theirs.fileno()])
+        finally:
+            server.kill()
 
 
 def measure_startup() -> dict[str, Figures]:
