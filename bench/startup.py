@@ -38,7 +38,8 @@ def tree_seconds(process: str) -> float:
 
 
 def time_to_word(command: list[str], descriptors: Sequence[int] = ()) -> float:
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+    """The input stays open, since at its end QEMU would hang the port up."""
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
                           stderr=subprocess.DEVNULL, pass_fds=descriptors) as process:
         try:
             assert process.stdout and WORD.encode() in map(bytes.strip, process.stdout), command
