@@ -73,3 +73,7 @@ void board_stop_time(struct board *board)
 {
     board->stopped_at = fake_guest.now;
 }
+
+void board_begin_pause(struct board *board)
+{
+}
