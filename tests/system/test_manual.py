@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from harness import BUILD, ROOT, ephor, write_config
+from harness.qcow2 import format_of, overlay, qemu_img
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 CODE_BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -15,6 +16,9 @@ SOURCE_SUFFIXES = (".asl", ".asm", ".c", ".h", ".inc", ".ld", ".md", ".py", ".sh
 INSTALLED = "lib/ephor"
 # Of the formats that take modules too.
 KERNEL = BUILD / "tests/guests/formats/multiboot2.elf64"
+STAND_IN_SIZE = 1 << 20
+# In the value of a `disk` key: a name, and the word qcow2 if that follows.
+LAYER = re.compile(r'(?:^| backing +)((?:".*?"|\S)+)(?: +(qcow2))?')
 
 
 def prose(page):
@@ -43,11 +47,29 @@ def configurations():
             yield pytest.param(text, id=f"{page.name}-{number}")
 
 
-def stand_ins(config):
+def disk_stand_ins(config, folder):
+    """Makes an image in `folder` for each layer of each disk, over the layer below it."""
+    files = {}
+    for number, disk in enumerate(re.findall(r"^disk *= *(.*)", config, re.MULTILINE)):
+        below = None
+        for depth, (name, qcow2) in enumerate(reversed(LAYER.findall(disk))):
+            image = folder / f"{number}-{depth}.{qcow2 or 'raw'}"
+            if below:
+                overlay(image, below)
+            else:
+                qemu_img("create", "-f", format_of(image), image, STAND_IN_SIZE)
+            below = image
+            if not name.startswith(("PART", '""')):
+                files[name.strip('"')] = image
+    return files
+
+
+def stand_ins(config, folder):
     """A file of the right kind for each path in it."""
-    keys = r"^(kernel|initrd|module|disk|snapshots|spare-disc) *= *(?!PART|\"\")(?:\"(.*?)\"|(\S+))"
-    return {quoted or bare: KERNEL if key == "kernel" else bytes(1 << 20)
-            for key, quoted, bare in re.findall(keys, config, re.MULTILINE)}
+    keys = r"^(kernel|initrd|module|snapshots|spare-disc) *= *(?!PART|\"\")(?:\"(.*?)\"|(\S+))"
+    files = {quoted or bare: KERNEL if key == "kernel" else bytes(STAND_IN_SIZE)
+             for key, quoted, bare in re.findall(keys, config, re.MULTILINE)}
+    return files | disk_stand_ins(config, folder)
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +83,7 @@ def sources():
 def test_configuration_passes_check(tmp_path, config):
     if not re.search(r"^\[", config, re.MULTILINE):
         config = "[partition fragment]\nkernel = kernel\n" + config
-    result = ephor("check", write_config(tmp_path, config, stand_ins(config)))
+    result = ephor("check", write_config(tmp_path, config, stand_ins(config, tmp_path)))
     assert (result.returncode, result.stderr) == (0, "")
 
 
