@@ -343,7 +343,8 @@ enum pool_state pool_load(const struct pool_io *io, struct pool_group *group,
     scanner.crc = LVM_FIRST_CRC;
     scanner.at = scanner.end = scanner.chunk;
     if (io->disk_size < POOL_MIN_DISK || !io->read(io->context, 0, scanner.chunk, POOL_BLOCK)) {
-        REFUSE("its disk %s", io->disk_size < POOL_MIN_DISK ? "has less than 4M" : "cannot be read");
+        REFUSE("its disk %s",
+               io->disk_size < POOL_MIN_DISK ? "has less than 4M" : "cannot be read");
         return POOL_UNUSABLE;
     }
     if (memcmp(scanner.chunk + LVM_SECTOR, POOL_UNFINISHED_MARK, sizeof(POOL_UNFINISHED_MARK)) == 0)

@@ -32,7 +32,7 @@ struct pool_record {
     char parent[POOL_NAME_SIZE]; /* the name of the volume that backs it, or "" */
     char note[POOL_NOTE_SIZE];   /* for whoever has made the volume */
     char id[POOL_ID_SIZE];       /* random; no other volume ever has it */
-    uint64_t size;               /* what its user sees, to the byte; qcow2 takes more room or less */
+    uint64_t size;               /* what its user sees, to the byte, not the room it takes */
     uint64_t time;               /* when it was made, in seconds since 1970 */
     enum pool_format format;
     enum pool_kind kind;

@@ -33,8 +33,8 @@ static void emit(size_t size)
     memset(out.chunk + size, 0, padded - size);
     out.crc = lvm_crc_add(out.crc, out.chunk, size);
     if (!out.has_failed && out.size + padded <= out.room.size)
-        out.has_failed = !out.io->write(out.io->context, LVM_AREA_START + out.room.offset + out.size,
-                                        out.chunk, padded);
+        out.has_failed = !out.io->write(
+            out.io->context, LVM_AREA_START + out.room.offset + out.size, out.chunk, padded);
     out.size += size;
     out.waiting -= size;
     memmove(out.chunk, out.chunk + size, out.waiting);

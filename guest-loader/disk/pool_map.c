@@ -2,7 +2,7 @@
 #include "guest-loader/disk/pool_space.h"
 #include "lib/atomic.h"
 
-/* An image grows at its end. A hostile model must not make the loader clear a whole disk at once. */
+/* An image grows at its end. A hostile model must not make the loader clear a disk in one go. */
 #define LONGEST_LEAP (64 * MIB)
 
 bool pool_wants_growth;

@@ -25,7 +25,7 @@ static const struct rule {
     size_t size;
 } rules[] = {
     {EPHOR_CALL_MEMORY_READ, READS, 2, SIZE_FOLLOWS},
-    {EPHOR_CALL_MEMORY_GATHER, READS, 3, EPHOR_GATHER_PAGES * PAGE_SIZE},
+    {EPHOR_CALL_MEMORY_GATHER, READS, 3, (EPHOR_GATHER_PAGES * PAGE_SIZE)},
     {EPHOR_CALL_MEMORY_WRITE, CHANGES, 2, SIZE_FOLLOWS},
     {EPHOR_CALL_VCPU_GET, READS, 2, sizeof(struct ephor_vcpu_image)},
     {EPHOR_CALL_VCPU_SET, CHANGES, 2, sizeof(struct ephor_vcpu_image)},

@@ -97,8 +97,7 @@ enum snapshot_disk_mode {
 };
 
 #define SNAPSHOT_DISK_IDE   0x100U /* in `mode`, beside a snapshot_disk_mode */
-#define SNAPSHOT_DISK_LAYER 0x200U /* likewise: `digest` is the id of a frozen layer in the pool   \
-                                    */
+#define SNAPSHOT_DISK_LAYER 0x200U /* likewise: `digest` is the id of a frozen pool layer */
 
 struct snapshot_disk {
     uint64_t size;

@@ -76,7 +76,7 @@ static void write_volume(struct json *json, const struct status_volume *volume)
 }
 
 static void write_record(struct json *json, const struct status_exchange *facts,
-                  enum status_request request)
+                         enum status_request request)
 {
     if (request == STATUS_BEGIN) {
         view_open_array(json, "volumes");

@@ -20,7 +20,8 @@ from harness.snapshots import CPUID, PAGES, VCPU, assert_goes_on, report, spoilt
 
 CHAIN, LAYER_CHUNK = 33, 34
 FILES = {"traveller": guest("traveller"), "tiny": guest("tiny"), "base.img": bytes(MIB)}
-TRAVELLER = ["kernel=traveller", "memory=4M", "vcpus=4", "cmdline=churn hpet", "cpu-features=x86-64-v2"]
+TRAVELLER = ["kernel=traveller", "memory=4M", "vcpus=4", "cmdline=churn hpet",
+             "cpu-features=x86-64-v2"]
 
 # A file is on a machine only if its configuration names it.
 SPARE = (traveller("spare", disk="base.img volatile", autostart="no") +
@@ -303,7 +304,8 @@ def test_ctrl_c_cancels_and_a_guest_that_outruns_the_link_is_slowed(pair):
     start = len(a.console.raw_log)
     with subprocess.Popen([EPHOR, "remote", a.remote.target, "migrate", "t", b.remote.target],
                           stderr=subprocess.PIPE, text=True,
-                          preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as client:
+                          preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+                          ) as client:
         await_line(a.console, r"t: slowed to 33% of a CPU", start)
         client.send_signal(signal.SIGINT)
         assert client.wait() == 130 and "cancelled" in client.stderr.read()

@@ -21,7 +21,7 @@ CONFIG = (migrant("web", "memory=512,memory=512,disk=/dev/vda,echo", "10.0.0.1",
 
 @pytest.mark.parametrize("other", [slow(QEMU), slow(BOCHS_INTEL)], ids=str)
 def test_linux_moves_there_and_back(other, tmp_path):
-    """The peer stays on the first machine, so it is first beside the source, and then the target."""
+    """The peer stays on the first machine, so it is beside the source, and then the target."""
     files = migrant_files(tmp_path)
     with ExitStack() as stack:
         lan = stack.enter_context(Lan(tmp_path))

@@ -109,7 +109,8 @@ def test_check_refuses_a_feature_by_name(tmp_path, reason):
     image = convert(make_disk(tmp_path / "d"), tmp_path / "d.qcow2")
     assert mistake(tmp_path, "d.qcow2 qcow2") == ""
     spoil(image)
-    assert re.fullmatch(rf"ephor.conf:4: d.qcow2 .*{reason}.*\n", mistake(tmp_path, "d.qcow2 qcow2"))
+    assert re.fullmatch(rf"ephor.conf:4: d.qcow2 .*{reason}.*\n",
+                        mistake(tmp_path, "d.qcow2 qcow2"))
     assert (mistake(tmp_path, "d.qcow2 qcow2 volatile") == "") == can_be_read
 
 
@@ -225,7 +226,8 @@ def test_snapshots_in_the_midst_of_work(pc, tmp_path):
         for name in "ab":
             succeed(console, f"restore {name}", "restored")
         sums = [int(await_line(console, rf"\[{name}\] sum (\d+)\r")[1]) for name in "ab"]
-        assert [(disk["name"], disk["mode"], disk["size"]) for disk in query(console, "disks")["disks"]
+        disks = query(console, "disks")["disks"]
+        assert [(disk["name"], disk["mode"], disk["size"]) for disk in disks
                 ] == [("top.qcow2", "persistent", SIZE), ("base.qcow2", "volatile", SIZE)]
         refuse(console, "restore a", "top.qcow2 has changed since the snapshot")
     check(top)

@@ -15,7 +15,6 @@ import pytest
 
 from harness import (EPHOR, ROOT, SHELL_PROMPT, SUMMARY, await_line, await_shell, boot,
                      boot_small, ephor, guest, small_partition)
-from harness.marks import slow
 from harness.pictures import read_ppm, read_sixels
 from harness.remote import (BYE, CANCEL, CREDIT, DATA, END, HELLO, RESULT, RUN, WINDOW, Remote,
                             Session, encode)

@@ -12,7 +12,7 @@ from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, MIB, QEM
 from harness.lacon import LACON_PROMPT, lacon_partition, run
 from harness.machines import with_entropy
 from harness.partitions import unspent_memory
-from harness.snapshot_file import CHUNK, make_snapshot_disk, read_only_snapshot
+from harness.snapshot_file import make_snapshot_disk, read_only_snapshot
 from harness.snapshots import (BLOCKS, BOARD, CPUID, FIXTURES, PC, SYSTEM, VCPU, VIRTIO,
                                assert_goes_on, blank, fixture, refuse, report, shell, spoilt, start,
                                succeed, traveller)

@@ -42,7 +42,8 @@ def start(pc, pool, *sections):
 
 def run(console, name, script, disk):
     at = len(console.raw_log)
-    change(console, f'create {name} kernel=disk memory=4M "cmdline={script.words}" disk=pool:{disk}')
+    change(console,
+           f'create {name} kernel=disk memory=4M "cmdline={script.words}" disk=pool:{disk}')
     script.check(console, name, at)
 
 
@@ -74,8 +75,8 @@ def test_copies_share_a_layer_until_one_is_left(pc, tmp_path):
         run(console, "fill", Script().add("write", 0, 0, MIB, BASE), "base")
         for name in "abc":
             change(console, f"volume copy base {name}")
-        run(console, "a", Script().add("write", 0, 512, 4 * KIB, 1).add("zero", 0, 64 * KIB, 64 * KIB)
-            .add("read", 0, 8 * KIB, 56 * KIB, BASE), "a")
+        run(console, "a", Script().add("write", 0, 512, 4 * KIB, 1)
+            .add("zero", 0, 64 * KIB, 64 * KIB).add("read", 0, 8 * KIB, 56 * KIB, BASE), "a")
         base = stamped(0, MIB, BASE) + bytes(MIB)
         own = patched(base[:64 * KIB] + bytes(64 * KIB) + base[128 * KIB:], (512, 4 * KIB, 1))
         disks, layers = rescue(pool)
@@ -91,8 +92,8 @@ def test_a_snapshot_holds_its_disk(pc, form, tmp_path):
     first = stamped(0, SIZE, BASE)
     pool = make_pool(tmp_path / "pool.img", 96 * MIB, {"d": first} if form == "raw" else {})
     script = Script().add("write", 0, 0, SIZE, BASE).add("key", gives=None)
-    script.add("read", 0, 0, SIZE, BASE).add("write", 0, 4 * KIB, 100 * KIB, 1).add("key", gives=None)
-    script.add("size", 0).add("write", 0, SIZE, 512, 2).wait()
+    script.add("read", 0, 0, SIZE, BASE).add("write", 0, 4 * KIB, 100 * KIB, 1)
+    script.add("key", gives=None).add("size", 0).add("write", 0, SIZE, 512, 2).wait()
     second = patched(first, (4 * KIB, 100 * KIB, 1))
     goes_on = r"read:\S+ ok\s+write:\S+ ok\s+key\?"
     with start(pc, pool, script.section("a", "pool:d", more="autostart = no\n")) as console:
@@ -150,7 +151,8 @@ def test_saves_without_end_neither_fill_the_pool_nor_lengthen_the_chain(tmp_path
         last = int(re.findall(r"\[a\] flushed (\d+)\r", console.raw_log)[-1])
     disks, layers = rescue(pool)
     stamps = stamps_of(disks["d"][:1536 * KIB], 96 * KIB)
-    assert not layers and all(stamps[each % 16] == each for each in range(max(1, last - 13), last + 1))
+    assert not layers and all(stamps[each % 16] == each
+                              for each in range(max(1, last - 13), last + 1))
 
 
 @pytest.mark.parametrize("moment", [0] + [slow(moment) for moment in range(1, 20)])

@@ -43,7 +43,8 @@ class Lan:
     def plug(self, machine: Machine) -> list[str]:
         """Emulator options for a card on this switch. `ephor run` needs --uplink-card=none."""
         if machine.emulator == "bochs":
-            return [f"e1000: enabled=1, mac=52:54:00:12:34:56, ethmod=vde, ethdev={self.folder}/vde"]
+            return [f"e1000: enabled=1, mac=52:54:00:12:34:56, ethmod=vde, "
+                    f"ethdev={self.folder}/vde"]
         path = f"{self.folder}/port{len(self._ports)}"
         self._ports.add(path)
         return ["-netdev", f"dgram,id=lan,local.type=unix,local.path={path},remote.type=unix,"
@@ -69,7 +70,8 @@ class Lan:
         self._places[source] = sender
         if frame[12:14] == RARP:
             self.announcements.put(source)
-        for port in {self._places[destination]} if destination in self._places else set(self._ports):
+        ports = {self._places[destination]} if destination in self._places else set(self._ports)
+        for port in ports:
             # A port that is full or not there yet loses the frame, as on a real switch.
             with suppress(OSError):
                 if port != sender:

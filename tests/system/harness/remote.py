@@ -8,7 +8,7 @@ import struct
 import subprocess
 import zlib
 from pathlib import Path
-from typing import Any, Optional
+from typing import Any, Optional, TypeVar
 
 import pexpect
 
@@ -17,6 +17,8 @@ from .paths import EPHOR
 
 HELLO, WELCOME, RUN, DATA, CREDIT, END, CANCEL, RESULT, BYE = range(1, 10)
 WINDOW = 262144
+
+AnySession = TypeVar("AnySession", bound="Session")
 
 
 class Remote:
@@ -67,7 +69,7 @@ class Session:
         if name is not None:
             self.welcome = self.hello(name)
 
-    def __enter__(self) -> "Session":
+    def __enter__(self: AnySession) -> AnySession:
         return self
 
     def __exit__(self, *exception: object) -> None:
