@@ -14,15 +14,15 @@ bool guest_memory_is_virtual;
 /* Spares the start that is zero already, if a hypervisor below would have to back it first. */
 static void zero(uint8_t *bytes, uint64_t size)
 {
-    const uint8_t *end = bytes + size;
+    uint64_t spared = 0;
 
-    for (uint64_t bits = 0; guest_memory_is_virtual && !bits && bytes < end;) {
+    for (uint64_t bits = 0; guest_memory_is_virtual && !bits && spared < size;) {
 #pragma GCC unroll 32
         for (unsigned i = 0; i < WORDS_AT_ONCE; i++)
-            bits |= ((const uint64_t *)bytes)[i];
-        bytes += bits ? 0 : WORDS_AT_ONCE * sizeof(bits);
+            bits |= ((const uint64_t *)(bytes + spared))[i];
+        spared += bits ? 0 : WORDS_AT_ONCE * sizeof(bits);
     }
-    memset(bytes, 0, end - bytes);
+    memset(bytes + spared, 0, size - spared);
 }
 
 bool guest_memory_create(struct guest_memory *memory, const struct nested_format *format)

@@ -72,6 +72,9 @@ PROOFS = [
     Proof("table_find", TABLES, 5, seams=RAM_SEAMS, faults=[
         Fault("hypervisor/memory/guest.h", "gpa >= PAGETABLE_REACH || ", "",
               "root mode finds what the CPU would"),
+        Fault(GUEST, "(seen & (GUEST_OWNED | PTE_RW)) == GUEST_OWNED", "seen && !(seen & PTE_RW)",
+              "nothing else changes"),
+        Fault(GUEST, "seen, seen | PTE_RW)", "seen, seen)", "root mode finds what the CPU would"),
     ]),
     Proof("table_map", TABLES, 6, seams=RAM_SEAMS, quick=False,
           loops={**TABLE_LOOPS, "pagetable_map.1": 2}, cut="pagetable_map.1", faults=[
@@ -108,7 +111,7 @@ PROOFS = [
     Proof("grant_create", REVOKE, 5, seams=RAM_SEAMS,
           loops={"owns_pages.0": 3, "grant_create.0": 1}, faults=[
               Fault(GRANT, "find_own(&partition->memory, gpa + i * PAGE_SIZE)",
-                    "find(&partition->memory, gpa + i * PAGE_SIZE, true)",
+                    "find_with(&partition->memory, gpa + i * PAGE_SIZE, GUEST_IN_DIRECT_MAP)",
                     "only its own pages are granted"),
           ]),
     Proof("grant_map", REVOKE, 6, seams=RAM_SEAMS, quick=False,

@@ -65,6 +65,14 @@ void ram_store(uint64_t *word, uint64_t value)
     CLAIM(is_in_table, "a store is to an entry of a table");
 }
 
+bool ram_replace(uint64_t *word, uint64_t old, uint64_t value)
+{
+    if (ram_load(word) != old)
+        return false;
+    ram_store(word, value);
+    return true;
+}
+
 /* It may fail at any time. Otherwise it zeroes the table that belongs under the entry last read. */
 void *pages_alloc(uint64_t size)
 {

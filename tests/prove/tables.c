@@ -25,19 +25,32 @@ PROOF(table_find)
     uint64_t gpa = ANY(uint64_t);
     bool write = any_bool();
 
-    ram_any_table(&memory.table);
-    probe = ram_watch(&memory.table, gpa);
+    start();
 
-    bool is_ram = gpa < PAGETABLE_REACH && (probe.bits & GUEST_IN_DIRECT_MAP);
-    bool is_own = gpa < PAGETABLE_REACH && (probe.bits & GUEST_OWNED);
+    struct walk page = ram_watch(&memory.table, gpa);
+    bool is_ram = gpa < PAGETABLE_REACH && (page.bits & GUEST_IN_DIRECT_MAP);
+    bool is_own = gpa < PAGETABLE_REACH && (page.bits & GUEST_OWNED);
+    bool is_watched = is_own && !(page.bits & PTE_RW);
 
-    CLAIM(virt_to_phys(guest_memory_find(&memory, gpa, write)) ==
-              (is_ram && (!write || (probe.bits & PTE_RW)) ? probe.hpa : 0),
+    /* As guest_memory_create() and watch_renew() make them. */
+    ASSUME(!is_own || is_ram);
+    ASSUME(!is_watched || page.size == PAGE_SIZE);
+
+    uint64_t found = virt_to_phys(guest_memory_find(&memory, gpa, write));
+    bool is_writable = ram_walk_again(&page).bits & PTE_RW;
+    struct walk now = ram_walk_again(&probe);
+    bool is_touched = write && is_watched && (probe.address ^ gpa) < PAGE_SIZE;
+
+    CLAIM(found == (is_ram && (!write || is_writable) ? page.hpa : 0),
           "root mode finds what the CPU would");
-    CLAIM(virt_to_phys(guest_memory_find_own(&memory, gpa)) == (is_own ? probe.hpa : 0),
+    CLAIM(now.hpa == probe.hpa && now.bits == (probe.bits | (is_touched ? PTE_RW : 0)),
+          "a write makes its own watched page writable, and nothing else changes");
+    CLAIM(virt_to_phys(guest_memory_find_own(&memory, gpa)) == (is_own ? page.hpa : 0),
           "only its own pages count as its own");
-    WITNESS(is_ram && probe.size == GIB, "RAM is in a page of 1 GiB");
-    WITNESS(is_own && probe.size == PAGE_SIZE, "RAM is in a page of 4 KiB");
+    WITNESS(is_ram && page.size == GIB, "RAM is in a page of 1 GiB");
+    WITNESS(is_own && page.size == PAGE_SIZE, "RAM is in a page of 4 KiB");
+    WITNESS(is_touched, "a watched page is written");
+    WITNESS(is_ram && write && !found, "a write to a peer's page is refused");
 }
 
 PROOF(table_map)
