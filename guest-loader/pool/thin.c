@@ -285,6 +285,18 @@ static bool merge_child(struct pool_volume *parent, pool_progress_fn *progress,
     return done;
 }
 
+/* Returns whether it has merged any layer. */
+static bool merge_each(pool_progress_fn *progress, struct config_error *failure)
+{
+    bool has_merged = false;
+
+    for (struct pool_volume *volume = pool_volumes(); volume; volume = volume->next) {
+        while (merge_child(volume, progress, failure))
+            has_merged = true;
+    }
+    return has_merged;
+}
+
 bool thin_tidy(pool_progress_fn *progress, struct config_error *error)
 {
     struct config_error failure = {""};
@@ -294,10 +306,9 @@ bool thin_tidy(pool_progress_fn *progress, struct config_error *error)
         layer = layer->next;
     if (layer && !drop_childless(error))
         return false;
-    for (struct pool_volume *volume = pool_volumes(); volume; volume = volume->next) {
-        while (merge_child(volume, progress, &failure))
-            continue;
-    }
+    /* A raw layer can take its child only when all above that has been merged. */
+    while (merge_each(progress, &failure) && !failure.text[0])
+        continue;
     *error = failure;
     return !failure.text[0];
 }
