@@ -47,11 +47,15 @@ def run(console, name, script, disk):
     script.check(console, name, at)
 
 
-def press(console, name, answer):
-    """Lets a guest that waits for a key go on until it prints the answer."""
+def press(console, name, answer, replayed=0):
+    """
+    Lets a guest that waits for a key go on until it prints the answer. Attaching replays its
+    earlier output, which has that answer `replayed` times.
+    """
     console.send_line(f"console {name}")
     console.send("k")
-    console.expect(answer)
+    for _ in range(replayed + 1):
+        console.expect(answer)
     console.detach()
 
 
@@ -112,7 +116,7 @@ def test_a_snapshot_holds_its_disk(pc, form, tmp_path):
 
         succeed(console, "restore a one --roll-back", "restored")
         assert rescue(pool)[0] == {"d": first, "live.0": second, "old.0": second}
-        press(console, "a", goes_on)
+        press(console, "a", goes_on, replayed=1)
         succeed(console, "suspend a two --memory", "saved")
         succeed(console, "restore a two", "restored")
         change(console, "volume resize d 3M")
