@@ -36,6 +36,7 @@ def test_with_a_test_guest(machine, tmp_path, monkeypatch):
     subprocess.run(["qemu-img", "convert", "-c", "-f", "raw", "-O", "qcow2",
                     make_disk(tmp_path / "d.img"), "debian.qcow2"], check=True)
     box = make_image(tmp_path, POOL, {}, [*FLAGS, "--pool=48M"]).rename("box.iso")
+    os.truncate(box, box.stat().st_size + 16 * MIB)  # as a drive with room for a second version
     newer = make_image(tmp_path, POOL + NEWER, {"tiny": guest("tiny")}, FLAGS)
     remote = Remote("unix:socket")
 
