@@ -211,14 +211,15 @@ bool qcow2_update_header(struct qcow2 *disk)
     return !disk->is_broken;
 }
 
+/* Each terminator falls among the zeros that follow its text, and is not counted. */
 static void put_backing(uint8_t *header, const char *name, const char *format)
 {
     put(header, EXTENSION_TYPE, BACKING_FORMAT);
     put(header, EXTENSION_LENGTH, strlen(format));
-    memcpy(header + EXTENSION_DATA, format, strlen(format));
+    memcpy(header + EXTENSION_DATA, format, strlen(format) + 1);
     put(header, BACKING_FILE_OFFSET, BACKING_NAME);
     put(header, BACKING_FILE_SIZE, strlen(name));
-    memcpy(header + BACKING_NAME, name, strlen(name));
+    memcpy(header + BACKING_NAME, name, strlen(name) + 1);
 }
 
 bool qcow2_create(struct qcow2 *disk, uint64_t size, const char *backing, bool backing_is_raw)

@@ -128,7 +128,7 @@ static bool find_volume(struct disk *disk, struct config_error *error)
     if (volume)
         disk->extent.use =
             pool_use(volume, disk->owner, disk->mode == CONFIG_DISK_PERSISTENT, &reason);
-    if (!disk->extent.use)
+    if (!volume || !disk->extent.use)
         return extent_refuse(error, disk->config, "%s", reason.text);
     disk->extent.size = volume->record.format == POOL_RAW
                             ? align_up(volume->record.size, disk->extent.drive->drive.sector_size)

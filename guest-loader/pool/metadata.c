@@ -27,15 +27,14 @@ static int64_t serve(struct sandbox *caller, uint64_t call, const uint64_t argum
     uint64_t offset = arguments[0];
     uint64_t size = arguments[2];
     void *data = sandbox_reach(caller, arguments[1], size, call == POOL_CALL_READ);
+    bool is_allowed = call == POOL_CALL_READ || (call == POOL_CALL_WRITE && may_write);
 
     if (call == POOL_CALL_FLUSH)
         has_failed |= !pool_io(DISK_FLUSH, 0, NULL, 0);
-    else if (!data || size == 0 || offset > head_size || size > head_size - offset)
+    else if (!is_allowed || !data || size == 0 || offset > head_size || size > head_size - offset)
         return EPHOR_E_INVALID;
-    else if (call == POOL_CALL_READ || (call == POOL_CALL_WRITE && may_write))
-        has_failed |= !pool_io(call == POOL_CALL_READ ? DISK_READ : DISK_WRITE, offset, data, size);
     else
-        return EPHOR_E_INVALID;
+        has_failed |= !pool_io(call == POOL_CALL_READ ? DISK_READ : DISK_WRITE, offset, data, size);
     return has_failed ? EPHOR_E_STATE : 0;
 }
 

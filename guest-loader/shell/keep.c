@@ -161,7 +161,7 @@ static char *print_lines(const struct config_partition *config, struct config_er
     char *lines = printed ? memory_allocate(strlen(printed) + 1) : NULL;
 
     if (lines)
-        memcpy(lines, printed, strlen(printed));
+        memcpy(lines, printed, strlen(printed) + 1);
     else if (printed)
         text_fail(error, NO_MEMORY);
     return lines;

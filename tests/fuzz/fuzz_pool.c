@@ -12,7 +12,7 @@ void fuzz_make_seeds(void)
 {
     char input[4 * KIB] = "";
 
-    memcpy(input + CHOICES, pool_disk_sample, strlen(pool_disk_sample));
+    memcpy(input + CHOICES, pool_disk_sample, strlen(pool_disk_sample) + 1);
     fuzz_seed(input, CHOICES + strlen(pool_disk_sample));
 }
 

@@ -42,8 +42,11 @@ static bool get(void *bytes, size_t size)
     return true;
 }
 
-int64_t program_call(unsigned call, uint64_t first, uint64_t offset, uint64_t size)
+int64_t program_call(unsigned call, uint64_t first, uint64_t second, uint64_t third)
 {
+    uint64_t offset = second;
+    uint64_t size = third;
+
     if (call == TRANSFER_CALL_MOVE) {
         REQUIRE(first <= sizeof(exchange.bytes));
         return is_sending ? !put(&wire, exchange.bytes, first) : !get(exchange.bytes, first);

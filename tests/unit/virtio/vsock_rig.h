@@ -19,13 +19,13 @@ extern struct vsock rig_device;
 void rig_init(void);
 
 /* Begins the peer's next run, or ends its run. */
-void rig_set_peer(unsigned peer, bool runs);
+void rig_set_peer(unsigned number, bool runs);
 
 /* Returns whether the guest's lane had room. `data` has the header's `len` bytes, or is NULL. */
-bool rig_peer_send(unsigned peer, struct virtio_vsock_hdr header, const void *data);
+bool rig_peer_send(unsigned number, struct virtio_vsock_hdr header, const void *data);
 
 /* The peer's oldest packet, valid until the device works again; or NULL. */
-const struct lane_packet *rig_peer_take(unsigned peer);
+const struct lane_packet *rig_peer_take(unsigned number);
 
 /* Headers for the connection between the guest's `port` and RIG_PEER_PORT, with RIG_CREDIT. */
 struct virtio_vsock_hdr rig_from_guest(uint32_t cid, uint32_t port, enum virtio_vsock_op op);
