@@ -34,6 +34,7 @@
 
 const struct sandbox_program archive_program = EMPTY_PROGRAM;
 const struct sandbox_program snapshot_program = EMPTY_PROGRAM;
+const struct ephor_boot_info *machine = &(struct ephor_boot_info){0};
 bool hypercall_is_vmmcall;
 
 static const struct config_disk set_aside = {.name = "archive", .mode = CONFIG_DISK_PERSISTENT};

@@ -6,6 +6,7 @@ import socket
 import stat
 import struct
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -176,6 +177,8 @@ def test_a_lost_connection_leaves_the_old_file(remote, place, tmp_path):
                     assert data
                     (machine if source is client else client).sendall(data)
                     passed += len(data)
-                assert {stat.S_IMODE(path.stat().st_mode) for path in folder.glob(".*")} == {0o600}
+                drafts = [path for path in Path(f"/proc/{command.pid}/fd").iterdir()
+                          if path.readlink().parent == folder and path.readlink().name != "core"]
+                assert [stat.S_IMODE(path.stat().st_mode) for path in drafts] == [0o600]
             assert command.wait() == 4
     assert [(path.name, path.stat().st_size) for path in folder.iterdir()] == [("core", 10)]

@@ -29,8 +29,9 @@ def test_help_and_version():
 
 
 def options_of_the_help():
-    """Those of `apply` belong to a command for the machine, which test_apply.py tries."""
-    return set(re.findall(r"--[a-z-]+", re.sub(r"apply FILE .*", "", ephor("--help").stdout)))
+    """Those of the commands of `ephor remote` are tried with a machine, and are in its manual."""
+    return set(re.findall(r"--[a-z-]+", re.sub(r"(?m)^    [a-z]+ [A-Z].*", "",
+                                               ephor("--help").stdout)))
 
 
 def test_the_manual_has_every_option():
