@@ -32,11 +32,10 @@ def test_screen_and_keyboard_stand_in_for_a_serial_port(tmp_path, firmware):
 
         desktop.press("ctrl", "bracket_right")
         desktop.type("help\r")
-        desktop.wait_for("reboot", read)
-        for _ in range(4):
-            desktop.press("up")
-            desktop.type("\r")
-        desktop.type("list")
+        desktop.wait_for(f"reset the machine\n{PROMPT}", read)
+        # While the loader scrolls, the keyboard holds only 16 bytes, so type no more than that.
+        desktop.press("up")
+        desktop.type("\rlist")
         assert "[ephor]" not in desktop.wait_for(f"{PROMPT} list", read), "it has scrolled"
         desktop.press("ctrl", "u")
         desktop.type("poweroff\r")
