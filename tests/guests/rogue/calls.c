@@ -19,12 +19,14 @@ static unsigned control_successes;
 static unsigned guest_successes;
 static volatile bool second_is_done;
 
+/* KVM's clock pairing writes to the address in RBX. */
 static int64_t call(uint64_t number, uint64_t first, uint64_t second, uint64_t third,
                     uint64_t fourth)
 {
     __asm__ volatile("call *%5"
                      : "+a"(number)
-                     : "D"(first), "S"(second), "d"(third), "c"(fourth), "r"(call_page)
+                     : "D"(first), "S"(second), "d"(third), "c"(fourth), "r"(call_page),
+                       "b"(SPARE_RAM + PAGE_SIZE)
                      : "memory");
     return (int64_t)number;
 }
