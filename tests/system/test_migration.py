@@ -113,8 +113,10 @@ def test_from_one_vendor_to_the_other_and_back(other, tmp_path):
 def test_volumes_that_it_only_reads_and_a_kept_definition_go_along(pair, tmp_path):
     a, b = pair
     a.remote.output("upload", guest("traveller"), "kernel")
-    a.remote.output("volume", "create", "base", "8M")
-    a.remote.output("volume", "copy", "base", "t")
+    (tmp_path / "base").write_bytes(bytes(4 * MIB) + b"data" * 1024)
+    a.remote.output("upload", tmp_path / "base", "base", "--thin")
+    for name in "t", "sibling":
+        a.remote.output("volume", "copy", "base", name)
     a.remote.output("create", "t", *TRAVELLER[1:], "kernel=pool:kernel", "disk=pool:t")
     a.remote.output("keep", "t")
     await_writes(a)
@@ -124,7 +126,7 @@ def test_volumes_that_it_only_reads_and_a_kept_definition_go_along(pair, tmp_pat
     b.remote.output("keep", "t", "--drop")
     assert a.remote.run("keep", "t", "--drop").returncode == 1
 
-    # The layer under both copies is on the first machine still, and is not sent again.
+    # The layer under the copies is on the first machine still, and is not sent again.
     layers = {name for name in a.volumes() if name.startswith("_")}
     move("t", b, a)
     await_writes(a)

@@ -76,4 +76,5 @@ void board_stop_time(struct board *board)
 
 void board_begin_pause(struct board *board)
 {
+    (void)board;
 }
