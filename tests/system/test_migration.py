@@ -52,8 +52,7 @@ def clear(box):
     for name in set(box.states()) - {"spare", "little"}:
         box.remote.output("destroy", name, "--force")
     for name in sorted(box.volumes(), reverse=True):
-        if not name.startswith("_"):
-            box.remote.output("volume", "delete", name)
+        box.remote.output("volume", "delete", name)
 
 
 def create(box, disk="pool:t"):
@@ -127,10 +126,10 @@ def test_volumes_that_it_only_reads_and_a_kept_definition_go_along(pair, tmp_pat
     assert a.remote.run("keep", "t", "--drop").returncode == 1
 
     # The layer under the copies is on the first machine still, and is not sent again.
-    layers = {name for name in a.volumes() if name.startswith("_")}
+    hidden = a.remote.query("volumes")["hidden"]
     move("t", b, a)
     await_writes(a)
-    assert layers and {name for name in a.volumes() if name.startswith("_")} == layers
+    assert a.remote.query("volumes")["hidden"] == hidden > 0
 
 
 def test_every_refusal_comes_before_the_guest_is_touched(pair):

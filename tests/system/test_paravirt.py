@@ -70,9 +70,11 @@ def test_guests_find(console, play, topic):
 
 def test_deaths_leak_nothing(console, play):
     before, after = play
-    # With so many partitions at once, the loader's heap may need one more step of 1 MiB.
+    # With so many partitions at once, the loader's heap may need one more step of 1 MiB,
+    # and a page table for that.
     grown = after["loader_memory"] - before["loader_memory"]
-    assert grown in (0, 1 << 20) and after["free_memory"] == before["free_memory"] - grown
+    assert grown in (0, 1 << 20, (1 << 20) + 4096)
+    assert after["free_memory"] == before["free_memory"] - grown
     assert query(console, "store") == {"nodes": []}
     peer = query(console, "info peer")
     assert peer["starts"] > DEATHS and peer["crashes"] == 1

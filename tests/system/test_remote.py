@@ -308,7 +308,7 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
 
 
 @pytest.mark.parametrize("line, offers", [
-    ("{} re", {"restart", "resume", "restore", "regs", "reboot"}),
+    ("{} re", {"restart", "resume", "restore", "regs", "reboot", "receive"}),
     ("--timeout 9 {} v", {"vmcs", "vmcb", "vnc", "volume", "volumes"}),
     ("{} stop e", {"echo"}),
     ("{} ap", {"apply"}),
