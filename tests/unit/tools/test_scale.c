@@ -108,7 +108,7 @@ static uint64_t work_for(key_fn *key, unsigned count)
         .command = COMMAND_IMAGE, .folder = "unused", .boot_options = ""};
     const char *path = write_config(key, count);
     uint64_t before = blocks;
-    struct setup setup;
+    struct setup setup = {0};
 
     setup_from_file(&setup, path);
     assert_int_equal(setup.mistake_count, 0);
@@ -139,7 +139,7 @@ TEST(a_signal_ends_the_check_of_the_files)
 
     fflush(NULL);
     if (fork() == 0) {
-        struct setup setup;
+        struct setup setup = {0};
 
         signals_init();
         terminate_at = blocks + whole / 2;
