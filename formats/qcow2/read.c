@@ -5,6 +5,15 @@
 /* A compressed entry has this many bits of offset and size, less the bits of a cluster's size. */
 #define PACKED_OFFSET_BITS 70
 
+/* A byte with the longest code takes about 200 instructions. */
+#define INFLATED_PER_BREATH (4 * KIB)
+
+struct decoding {
+    struct job job;
+    struct qcow2 *disk;
+    bool is_too_long; /* a breath was refused */
+};
+
 struct qcow2_range qcow2_entry_range(const struct qcow2_layer *layer, uint64_t entry)
 {
     unsigned offset_bits = PACKED_OFFSET_BITS - layer->cluster_bits;
@@ -92,26 +101,52 @@ bool qcow2_map(struct qcow2 *disk, uint64_t offset, uint64_t size, struct qcow2_
     return true;
 }
 
-/* The next cluster's bytes may follow the stream's end. */
-static bool decode(struct qcow2 *disk, const struct qcow2_layer *layer, uint64_t size)
+static void breathe(struct job *job)
 {
-    struct inflate *inflate = &disk->decoder.inflate;
-    struct job job = {
-        .input = {disk->packed, size},
-        .output = disk->unpacked,
-        .capacity = cluster_size(layer),
-        .workspace = &disk->decoder.zstd,
-    };
+    struct decoding *decoding = container_of(job, struct decoding, job);
 
-    if (layer->uses_zstd) {
-        while (job.written < job.capacity && zstd_read_frame(&job))
-            continue;
-        return job.written == job.capacity && !job.problem;
-    }
-    inflate_begin(inflate, disk->packed, size, job.output, job.capacity);
-    while (inflate_step(inflate) == INFLATE_BUSY)
-        continue;
-    return inflate->status == INFLATE_DONE && inflate->written == job.capacity;
+    if (!decoding->disk->io(decoding->disk, QCOW2_IO_BREATHE, 0, 0, 0))
+        decoding->is_too_long = true;
+}
+
+static bool decode_zstd(struct decoding *decoding)
+{
+    struct job *job = &decoding->job;
+
+    while (!decoding->is_too_long && job->written < job->capacity && zstd_read_frame(job))
+        breathe(job);
+    return job->written == job->capacity && !job->problem;
+}
+
+static bool decode_zlib(struct decoding *decoding)
+{
+    struct inflate *inflate = &decoding->disk->decoder.inflate;
+    struct job *job = &decoding->job;
+
+    inflate_begin(inflate, job->input.next, job->input.left, job->output, job->capacity);
+    inflate->step_size = INFLATED_PER_BREATH;
+    while (!decoding->is_too_long && inflate_step(inflate) == INFLATE_BUSY)
+        breathe(job);
+    return inflate->status == INFLATE_DONE && inflate->written == job->capacity;
+}
+
+/* The next cluster's bytes may follow the stream's end. */
+static bool decode(struct qcow2 *disk, unsigned layer, uint64_t size)
+{
+    struct decoding decoding = {
+        .job.input = {disk->packed, size},
+        .job.output = disk->unpacked,
+        .job.capacity = cluster_size(&disk->layers[layer]),
+        .job.workspace = &disk->decoder.zstd,
+        .job.pause = breathe,
+        .disk = disk,
+    };
+    bool is_done = disk->layers[layer].uses_zstd ? decode_zstd(&decoding) : decode_zlib(&decoding);
+
+    if (decoding.is_too_long)
+        return qcow2_fail(disk, layer, "takes too long");
+    return is_done ||
+           qcow2_fail(disk, layer, "is damaged: a compressed cluster cannot be unpacked");
 }
 
 static bool unpack(struct qcow2 *disk, const struct qcow2_run *run)
@@ -124,8 +159,8 @@ static bool unpack(struct qcow2 *disk, const struct qcow2_run *run)
     disk->unpacked_entry = 0;
     if (!qcow2_load(disk, run->layer, range.offset, disk->packed, range.size))
         return false;
-    if (!decode(disk, layer, range.size))
-        return qcow2_fail(disk, run->layer, "is damaged: a compressed cluster cannot be unpacked");
+    if (!decode(disk, run->layer, range.size))
+        return false;
     disk->unpacked_entry = run->entry;
     disk->unpacked_layer = run->layer;
     return true;

@@ -7,6 +7,7 @@
 #define FIRST_DIRECT_HEADER 128 /* lower ones are the size of weights in FSE */
 #define DIRECT_WEIGHT_BITS  4
 #define MAX_WEIGHTS_LOG     6
+#define SYMBOLS_PER_PAUSE   8192
 
 struct weights {
     uint8_t of[UINT8_MAX + 1];
@@ -88,16 +89,19 @@ bool huffman_read(struct huffman *code, struct source *source)
     return code->bits;
 }
 
-bool huffman_decode(const struct huffman *code, struct source stream, uint8_t *symbols,
-                    uint64_t count)
+bool huffman_decode(struct job *job, const struct huffman *code, struct source stream,
+                    uint8_t *symbols, uint64_t count)
 {
     struct bits bits = bits_open(stream);
 
-    for (uint64_t i = 0; i < count; i++) {
-        struct huffman_match match = code->matches[bits_peek(&bits, code->bits)];
+    for (uint64_t i = 0; i < count;) {
+        for (uint64_t end = min_u64(count, i + SYMBOLS_PER_PAUSE); i < end; i++) {
+            struct huffman_match match = code->matches[bits_peek(&bits, code->bits)];
 
-        symbols[i] = match.symbol;
-        bits.left -= match.length;
+            symbols[i] = match.symbol;
+            bits.left -= match.length;
+        }
+        job_pause(job);
     }
     return bits.left == 0;
 }

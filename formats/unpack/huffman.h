@@ -1,7 +1,7 @@
 /* The Huffman code of zstd's literals (RFC 8878, 4.2). */
 #pragma once
 
-#include "formats/unpack/source.h"
+#include "formats/unpack/job.h"
 
 #define HUFFMAN_MAX_BITS 11
 
@@ -17,5 +17,5 @@ struct huffman {
 MUST_CHECK bool huffman_read(struct huffman *code, struct source *source);
 
 /* False unless the stream holds exactly `count` symbols. */
-MUST_CHECK bool huffman_decode(const struct huffman *code, struct source stream, uint8_t *symbols,
-                               uint64_t count);
+MUST_CHECK bool huffman_decode(struct job *job, const struct huffman *code, struct source stream,
+                               uint8_t *symbols, uint64_t count);

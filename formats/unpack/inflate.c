@@ -241,7 +241,7 @@ static inline uint8_t *claim(struct inflate *stream, uint64_t size)
 static void continue_stored(struct inflate *stream)
 {
     const uint8_t *from = stream->input + stream->position / 8;
-    uint64_t size = min_u64(stream->stored_left, INFLATE_STEP_SIZE);
+    uint64_t size = min_u64(stream->stored_left, stream->step_size);
     uint8_t *to;
 
     skip(stream, 8 * size);
@@ -287,7 +287,7 @@ static void copy_match(struct inflate *stream, unsigned symbol)
 
 static void continue_coded(struct inflate *stream)
 {
-    uint64_t goal = stream->written + INFLATE_STEP_SIZE;
+    uint64_t goal = stream->written + stream->step_size;
 
     while (stream->status == INFLATE_BUSY && stream->written < goal) {
         unsigned symbol = take_symbol(stream, &stream->literals);
@@ -314,6 +314,7 @@ void inflate_begin(struct inflate *stream, const void *input, uint64_t size, voi
         .input_bits = 8 * size,
         .output = output,
         .capacity = capacity,
+        .step_size = INFLATE_STEP_SIZE,
     };
 }
 

@@ -7,7 +7,7 @@
 #define INFLATE_QUICK_BITS    9
 #define INFLATE_MAX_SYMBOLS   288
 
-/* A step writes at most this much, and one more match. */
+/* A step writes at most `step_size`, and one more match. This is its default. */
 #define INFLATE_STEP_SIZE (16 * KIB)
 
 /* Empty blocks take time and fill no output. Real files have one block in every few KiB. */
@@ -40,6 +40,7 @@ struct inflate {
     uint8_t *output;
     uint64_t capacity;
     uint64_t written;
+    uint64_t step_size; /* may be changed after inflate_begin() */
 
     enum {
         INFLATE_IN_HEADER,

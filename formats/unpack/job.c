@@ -17,6 +17,7 @@ bool job_begin_block(struct job *job)
 {
     if (job->breathe)
         job->breathe();
+    job_pause(job);
     return ++job->block_count <= JOB_MAX_BLOCKS ||
            job_fail(job, "it has an absurd number of blocks");
 }

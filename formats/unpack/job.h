@@ -14,12 +14,19 @@ struct job {
     uint8_t *output; /* NULL in the first pass */
     uint64_t capacity;
     uint64_t written;
-    bool is_estimate; /* the first pass could find only an upper limit */
-    void *workspace;  /* for the decoder's tables */
-    void (*breathe)(void);
+    bool is_estimate;               /* the first pass could find only an upper limit */
+    void *workspace;                /* for the decoder's tables */
+    void (*breathe)(void);          /* if not NULL, it is called before each block */
+    void (*pause)(struct job *job); /* the same, but also within the blocks of zstd */
     unsigned block_count;
     const char *problem;
 };
+
+static inline void job_pause(struct job *job)
+{
+    if (job->pause)
+        job->pause(job);
+}
 
 /* Each returns false. The first problem is kept. */
 bool job_fail(struct job *job, const char *problem);

@@ -8,6 +8,8 @@
 #define COUNT_TWO_BYTES   0x80U
 #define COUNT_THREE_BYTES 0xffU
 
+#define SEQUENCES_PER_PAUSE 1024
+
 #define MODE_BITS      2
 #define MODES_RESERVED 0x03U
 
@@ -188,6 +190,8 @@ static FLATTEN bool run_sequences(struct job *job, struct source stream, uint64_
     while (execute(job, read_sequence(decoder, &bits, states), literals)) {
         if (--count == 0)
             return bits.left == 0;
+        if (count % SEQUENCES_PER_PAUSE == 0)
+            job_pause(job);
         for (size_t i = 0; i < ARRAY_SIZE(update_order); i++) {
             enum zstd_field field = update_order[i];
 
@@ -203,7 +207,7 @@ bool zstd_block_decode(struct job *job, struct source block)
     struct source literals;
     uint64_t count;
 
-    if (!zstd_literals_read(&decoder->literals, &block, &literals))
+    if (!zstd_literals_read(job, &decoder->literals, &block, &literals))
         return job_damaged(job);
     count = read_count(&block);
     if (count ? !read_tables(decoder, &block) || !run_sequences(job, block, count, &literals)

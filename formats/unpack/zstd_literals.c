@@ -28,7 +28,8 @@ static const struct layout coded_layouts[] = {
     {3, 4, 10, false}, {3, 4, 10, true}, {4, 4, 14, true}, {5, 4, 18, true}};
 
 /* The sizes of the first three streams come first. */
-static bool decode_split(struct zstd_literals *literals, struct source streams, uint64_t count)
+static bool decode_split(struct job *job, struct zstd_literals *literals, struct source streams,
+                         uint64_t count)
 {
     struct source sizes = source_split(&streams, (STREAMS - 1) * sizeof(uint16_t));
     uint64_t share = align_up(count, STREAMS) / STREAMS;
@@ -39,13 +40,14 @@ static bool decode_split(struct zstd_literals *literals, struct source streams, 
     for (; sizes.left; done += share) {
         struct source stream = source_split(&streams, source_number(&sizes, sizeof(uint16_t)));
 
-        if (!huffman_decode(&literals->code, stream, literals->bytes + done, share))
+        if (!huffman_decode(job, &literals->code, stream, literals->bytes + done, share))
             return false;
     }
-    return huffman_decode(&literals->code, streams, literals->bytes + done, count - done);
+    return huffman_decode(job, &literals->code, streams, literals->bytes + done, count - done);
 }
 
-bool zstd_literals_read(struct zstd_literals *literals, struct source *block, struct source *result)
+bool zstd_literals_read(struct job *job, struct zstd_literals *literals, struct source *block,
+                        struct source *result)
 {
     enum type type = bits_at(*block, 0, TYPE_BITS);
     unsigned format = bits_at(*block, TYPE_BITS, FORMAT_BITS);
@@ -66,6 +68,6 @@ bool zstd_literals_read(struct zstd_literals *literals, struct source *block, st
         source_split(block, bits_at(header, layout.first_bit + layout.size_bits, layout.size_bits));
     if (type == COMPRESSED ? !huffman_read(&literals->code, &coded) : !literals->code.bits)
         return false;
-    return layout.is_split ? decode_split(literals, coded, count)
-                           : huffman_decode(&literals->code, coded, literals->bytes, count);
+    return layout.is_split ? decode_split(job, literals, coded, count)
+                           : huffman_decode(job, &literals->code, coded, literals->bytes, count);
 }

@@ -11,5 +11,5 @@ struct zstd_literals {
 };
 
 /* Takes the section from `block`, and points `result` at its bytes. False if it is damaged. */
-MUST_CHECK bool zstd_literals_read(struct zstd_literals *literals, struct source *block,
-                                   struct source *result);
+MUST_CHECK bool zstd_literals_read(struct job *job, struct zstd_literals *literals,
+                                   struct source *block, struct source *result);
