@@ -167,6 +167,8 @@ static void scan_bus(uint16_t segment, unsigned bus, volatile uint8_t *window)
 {
     for (unsigned slot = 0; slot < PCI_SLOTS; slot++)
         scan_slot(segment, bus, slot, window);
+    /* Under another hypervisor each read is an exit, and all buses together can take seconds. */
+    platform_keep_up();
 }
 
 /* Some firmware claims 256 buses for a window that holds a half or a quarter of them. */

@@ -32,6 +32,9 @@ unsigned platform_listen(unsigned isa_irq);
 /* Lets a millisecond or more pass, in which the rest of the program runs. Only for a fiber. */
 void platform_pause(void);
 
+/* For long work that cannot pause: shows the hypervisor that the program has not hung. */
+void platform_keep_up(void);
+
 /* One line for the console. */
 void platform_say(const char *pattern, ...) PRINTF(1, 2);
 

@@ -9,6 +9,7 @@
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/memory.h"
+#include "guest-loader/runtime/wait.h"
 #include "lib/format.h"
 #include "lib/mode_bits.h"
 
@@ -65,6 +66,11 @@ unsigned platform_listen(unsigned isa_irq)
 void platform_pause(void)
 {
     fiber_sleep(1);
+}
+
+void platform_keep_up(void)
+{
+    wait_keep_up();
 }
 
 void platform_say(const char *pattern, ...)

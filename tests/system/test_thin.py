@@ -148,7 +148,10 @@ def test_saves_without_end_neither_fill_the_pool_nor_lengthen_the_chain(tmp_path
         await_line(console, r"flushed 1\r")
         for _ in range(6):
             succeed(console, "save a daily --memory", "saved")
-            assert len([name for name in volumes(console) if name.startswith("_layer")]) <= 2
+            change(console, "pause a")
+            names = read_volumes(pool.read_bytes())
+            assert 1 <= sum(name.startswith("_layer") for name in names) <= 2
+            change(console, "resume a")
         change(console, "stop a --force")
         change(console, "forget daily")
         assert volumes(console)["d"]["format"] == "raw" and "keeps some layers" not in console.log
