@@ -36,8 +36,10 @@ static bool can_move(const struct partition *partition, bool sends)
 static void run(struct partition *partition, bool sends)
 {
     while (job_is_running()) {
-        if (!shell_keep_waiting())
+        if (!shell_keep_waiting()) {
+            command_fail("cannot move %s: cancelled", partition->config.name);
             return;
+        }
     }
     if (!can_move(partition, sends))
         return;

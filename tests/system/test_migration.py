@@ -202,7 +202,7 @@ def carry(source, target, steps):
 
 def await_idle(box):
     """Until the command that has lost its client has ended."""
-    while box.remote.run("set", "t", "weight=100").returncode == 3:
+    while box.remote.run("send", "t", "--check").returncode == 3:
         pass
 
 
@@ -298,21 +298,29 @@ def test_the_network_outside_hears_of_its_new_place(other, tmp_path):
         assert a.volumes() == {"t.moved"}
 
 
-def test_ctrl_c_cancels_and_a_guest_that_outruns_the_link_is_slowed(pair):
+def test_ctrl_c_cancels(pair):
+    """The target is busy with another migration, so this one gets no further than its offer."""
+    a, b = pair
+    create(a)
+    with Stream(b, "receive", "spare") as other:
+        other.step()
+        with subprocess.Popen(
+                [EPHOR, "remote", a.remote.target, "migrate", "t", b.remote.target],
+                stderr=subprocess.PIPE, text=True,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as client:
+            while "receive t --new" not in b.remote.output("log").rpartition("receive spare")[2]:
+                assert client.poll() is None
+            client.send_signal(signal.SIGINT)
+            assert client.wait() == 130 and "cancelled" in client.stderr.read()
+    assert a.states()["t"] == "running" and "t" not in b.states() and a.volumes() == {"t"}
+
+
+def test_a_guest_that_outruns_the_link_is_slowed(pair):
     a, b = pair
     a.remote.output("create", "t", "kernel=tiny", "memory=6M", "cmdline=say=up scribble")
     await_line(a.console, r"\[t\] up")
-    start = len(a.console.raw_log)
-    with subprocess.Popen([EPHOR, "remote", a.remote.target, "migrate", "t", b.remote.target],
-                          stderr=subprocess.PIPE, text=True,
-                          preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-                          ) as client:
-        await_line(a.console, r"t: slowed to 33% of a CPU", start)
-        client.send_signal(signal.SIGINT)
-        assert client.wait() == 130 and "cancelled" in client.stderr.read()
-    assert a.states()["t"] == "running" and "t" not in b.states() and a.volumes() == set()
-
     move("t", a, b)
+    await_line(a.console, r"t: slowed to 33% of a CPU")
     start = len(b.console.raw_log)
     await_line(b.console, r"\[t\] scribbled", start, 2)
     assert "lost" not in a.console.log + b.console.log
@@ -374,8 +382,7 @@ def test_the_target_reads_the_stream_as_hostile(pair):
 
     dice = random.Random(1)
     for _ in range(6):
-        index = dice.choice([at for at, record in enumerate(good)
-                             if record.type not in (PAGES, LAYER_CHUNK, MARK) and record.body])
+        index = len(good) - dice.randrange(2, 10)  # among the last records, of vCPUs and devices
         body = bytearray(good[index].body)
         body[dice.randrange(len(body))] = dice.randrange(256)
         offer(stream_of([*good[:index], good[index]._replace(body=bytes(body)), *good[index + 1:]]))

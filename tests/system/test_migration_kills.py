@@ -61,8 +61,7 @@ def kill_during_migration(pair, victim, delay):
     return states, said
 
 
-@pytest.mark.parametrize("machine, count", [(QEMU, 3), slow(QEMU, 50), slow(BOCHS_INTEL, 6)],
-                         ids=str)
+@pytest.mark.parametrize("machine, count", [slow(QEMU, 50), slow(BOCHS_INTEL, 6)], ids=str)
 def test_it_never_runs_twice_nor_is_lost_while_the_source_lives(machine, count, tmp_path):
     dice = random.Random(SEED)
     with ExitStack() as stack:

@@ -30,6 +30,10 @@ volatile void *platform_map(uint64_t address, uint64_t size)
     return NULL;
 }
 
+void platform_keep_up(void)
+{
+}
+
 void *platform_allocate(size_t size)
 {
     return calloc(1, size);
