@@ -10,6 +10,7 @@ import pytest
 from harness import (BUILD, END, QEMU, await_end, await_line, await_shell, boot, boot_bare, ephor,
                      guest, query, read_checks, write_config)
 from harness.packings import PACKERS
+from harness.pool import SYSTEM, make_pool
 
 FOLDER = BUILD / "tests/guests/formats"
 PLAIN = ["multiboot1.elf32", "multiboot1.elf64", "multiboot1-flat.bin", "multiboot2.elf32",
@@ -113,6 +114,19 @@ def test_the_shell_takes_modules_and_the_initrd_comes_first(console):
     assert lines(console.log, "module", "made") == module_lines(seen)
     console.send_line("info made")
     await_line(console, r"module: +empty a b\r")
+
+
+@pytest.mark.slow
+def test_the_kernel_initrd_and_modules_can_be_volumes(machine, tmp_path):
+    pool = make_pool(tmp_path / "pool.img", 16 << 20, {
+        "kernel": kernel("pvh.elf64.gz"), "first": MODULES["tasks.img"],
+        "second": MODULES["two words"]})
+    config = (SYSTEM + "[partition made]\nkernel = pool:kernel\nmemory = 2M\n"
+              "initrd = pool:first\nmodule = pool:second a b\n")
+    with boot(machine, config, {"pool.img": pool}) as console:
+        assert await_end(console, "made") == "powered off"
+    assert lines(console.log, "module", "made") == module_lines([("tasks.img", ""),
+                                                                 ("two words", "a b")])
 
 
 def test_check_gives_the_same_reasons_with_their_lines(tmp_path):
