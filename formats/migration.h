@@ -24,7 +24,8 @@
 #define MIGRATION_LOADED    0x31444c4dU /* "MLD1" */
 #define MIGRATION_HAND_OVER 0x314f484dU /* "MHO1" */
 
-/* While the pool has a volume of a partition's name with this ending, the partition cannot start.
+/* While the pool has an empty volume of a partition's name with this ending, the partition cannot
+ * start.
  */
 #define MIGRATION_MARKER ".moved"
 

@@ -18,7 +18,8 @@ const char *marker_of(const struct config_partition *config)
 {
     const struct pool_volume *volume = pool_find(record_for(config).name);
 
-    return volume ? volume->record.name : NULL;
+    /* A volume that holds anything is the user's, whatever its name. */
+    return volume && volume->record.size == 0 ? volume->record.name : NULL;
 }
 
 bool marker_set(const struct config_partition *config, struct config_error *error)

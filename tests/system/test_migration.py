@@ -152,6 +152,9 @@ def test_every_refusal_comes_before_the_guest_is_touched(pair):
     b.remote.output("volume", "create", "t", "1M")
     refused("the pool has a volume t already")
     b.remote.output("volume", "delete", "t")
+    a.remote.output("volume", "create", "t.moved", "1M")
+    assert "the pool has a volume t.moved already" in a.migrate("t", b).stderr
+    a.remote.output("volume", "delete", "t.moved")
     free = b.remote.query("stats")["free_memory"]
     b.remote.output("create", "hog", "kernel=tiny", "cmdline=idle", f"memory={free // MIB - 4}M")
     refused("not enough memory on this machine")

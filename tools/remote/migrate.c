@@ -271,8 +271,9 @@ static void delete_persistent_disks(const struct machine *machine)
 static void delete_marker(const struct machine *machine)
 {
     const char *marker = g_strconcat(move.name, MIGRATION_MARKER, NULL);
+    JsonObject *volume = find(machine, "volumes", "volumes", marker);
 
-    if (has_volume(machine, marker))
+    if (volume && query_number(volume, "size") == 0)
         RUN_ON(machine, "volume", "delete", marker);
 }
 
