@@ -90,7 +90,8 @@ def manual_terms(path):
                             capture_output=True, text=True, check=True)
     assert not result.stderr
     assert re.search(rf"^NAME\n +{path.stem} - ", result.stdout, re.MULTILINE)
-    return " ".join(re.findall(r"^ {7}(\S.*)\n {8,}\S", result.stdout, re.MULTILINE)).split()
+    # Where groff begins a new page within, a blank line follows the term.
+    return " ".join(re.findall(r"^ {7}(\S.*)\n\n? {8,}\S", result.stdout, re.MULTILINE)).split()
 
 
 def test_the_manual_defines_every_key(prefix):
