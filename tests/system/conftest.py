@@ -12,17 +12,16 @@ os.environ["EPHOR_FIRMWARE"] = "/nonexistent"
 # These files test the loader, which is the same on both back ends. Bochs takes long, so it runs
 # them only under --slow.
 SLOW_ON_BOCHS = {f"test_{name}" for name in [
-    "acpi", "apply", "boot_disks", "boot_origin", "definitions", "disks", "formats", "lacon",
-    "lifecycle", "loader_death", "piped_runs", "random_commands", "restore", "scale", "shell",
-    "migration", "capture", "gdb_modes", "shutdown", "suspend", "update", "video_modes",
+    "acpi", "apply", "boot_disks", "boot_media", "boot_origin", "capture", "command_boot",
+    "console", "definitions", "disks", "formats", "gdb", "gdb_modes", "keep", "keep_a_box", "lacon",
+    "lifecycle", "loader_death", "migration", "piped_runs", "pool", "random_commands", "remote",
+    "restore", "scale", "shell", "shutdown", "suspend", "transfer", "uefi", "update", "video_modes",
 ]}
 # QEMU runs these long files on AMD-V, so Bochs's AMD-V does only under --slow.
 SLOW_ON_BOCHS_AMD = SLOW_ON_BOCHS | {f"test_{name}" for name in [
-    "beside",
-    "bios", "boot_media", "config_sandbox", "console", "debug", "display", "gdb", "ide",
-    "isolation", "lacon_link", "linux", "memory", "model_isolation", "network", "paravirt", "ports",
-    "realtime", "schedule", "snapshots", "uplink", "virtio",
-    "keep", "keep_a_box", "pool", "transfer",
+    "beside", "bios", "config_sandbox", "debug", "display", "ide", "isolation", "lacon_link",
+    "linux", "memory", "model_isolation", "network", "paravirt", "ports", "realtime", "schedule",
+    "snapshots", "uplink", "virtio",
 ]}
 SLOW_FILES = {BOCHS_INTEL.name: SLOW_ON_BOCHS, BOCHS_AMD.name: SLOW_ON_BOCHS_AMD}
 
