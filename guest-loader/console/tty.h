@@ -24,6 +24,7 @@ struct tty {
     int64_t credit;      /* bytes that the tty may still show in this turn */
     uint64_t examined;   /* output before this position is shown, but for an unfinished line */
     uint64_t preview_at; /* when to show the unfinished line anyway, or NEVER */
+    unsigned silences;   /* how often that has been put off */
     size_t previewed;    /* how much of the unfinished line has been shown */
 
     struct ring input;

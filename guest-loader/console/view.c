@@ -15,9 +15,12 @@
 /* After this many bytes the main loop gets to look at the keyboard. */
 #define ROUND_BYTES 2048
 
-/* An unfinished line is shown after a short silence if its guest sleeps, else after a long one. */
-#define PREVIEW_ASLEEP_MS 200
-#define PREVIEW_AWAKE_MS  3000
+/*
+ * An unfinished line is shown after one silence if its guest sleeps, else after many. They are
+ * counted, so that a pause of the whole machine is not taken for a long one.
+ */
+#define SILENCE_MS     200
+#define AWAKE_SILENCES 15
 
 #define PREFIX_MAX (CONFIG_MAX_NAME + sizeof("[] "))
 
@@ -131,13 +134,17 @@ static size_t preview(struct tty *tty)
 {
     if (!clock_has_passed(tty->preview_at))
         return 0;
-    if (clock_now() - tty->last_output < clock_from_ms(PREVIEW_AWAKE_MS) && !tty_is_asleep(tty)) {
-        tty->preview_at = clock_after_ms(PREVIEW_ASLEEP_MS);
+    if (++tty->silences < AWAKE_SILENCES && !tty_is_asleep(tty)) {
+        tty->preview_at = clock_after_ms(SILENCE_MS);
         clock_wake_at(tty->preview_at);
         return 0;
     }
     tty->preview_at = NEVER;
-    return show_next(tty, true);
+    /* The guest may have finished the line before it fell asleep, with the notice still to come. */
+    tty->readable = true;
+    tty_poll(tty);
+    clock_wake_now();
+    return tty->examined == tty->output.written ? show_next(tty, true) : 0;
 }
 
 static bool has_work(const struct tty *tty)
@@ -157,10 +164,11 @@ static size_t take_turn(struct tty *tty)
 
         if (cost == 0) {
             tty->credit = 0;
+            tty->silences = 0;
             tty->examined = tty->output.written;
             tty->preview_at = stream_backlog(&tty->output) == 0
                                   ? NEVER
-                                  : tty->last_output + clock_from_ms(PREVIEW_ASLEEP_MS);
+                                  : tty->last_output + clock_from_ms(SILENCE_MS);
         }
         tty->credit -= (int64_t)cost;
         total += cost;

@@ -9,6 +9,9 @@
 #define ANSWER_PATIENCE_MS 1000
 #define ASKS_PER_MS        10
 
+/* A sleep counts for no more than this, since the whole machine may have stood still. */
+#define LONGEST_SLEEP_MS 50
+
 /* IDE has only ISA lines, whose event it shares with the keyboard and gdb's UART. */
 #define DEVICE_EVENTS (EPHOR_EVENT_DEVICE | EPHOR_EVENT_IRQ)
 
@@ -63,14 +66,14 @@ void wait_a_moment(void)
     fiber_poll();
 }
 
-bool wait_to_ask_again(uint64_t *give_up)
+bool wait_to_ask_again(uint64_t *waited)
 {
-    if (!*give_up)
-        *give_up = clock_after_ms(ANSWER_PATIENCE_MS);
-    /* After a long sleep the call is made once more, since the answer may be there by now. */
-    if (clock_now() >= *give_up)
+    uint64_t began = clock_now();
+
+    if (*waited >= clock_from_ms(ANSWER_PATIENCE_MS))
         return false;
     /* Sleep rather than spin, since the vCPU that must answer may share this CPU. */
-    wait_for_events(0, clock_now() + clock_from_ms(1) / ASKS_PER_MS);
+    wait_for_events(0, began + clock_from_ms(1) / ASKS_PER_MS);
+    *waited += min_u64(clock_now() - began, clock_from_ms(LONGEST_SLEEP_MS));
     return true;
 }

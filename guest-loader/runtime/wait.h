@@ -43,11 +43,11 @@ void wait_a_moment(void);
  */
 #define WAIT_FOR_ANSWER(call)                                                                      \
     ({                                                                                             \
-        uint64_t give_up_ = 0;                                                                     \
+        uint64_t waited_ = 0;                                                                      \
         int64_t result_;                                                                           \
         do                                                                                         \
             result_ = (call);                                                                      \
-        while (result_ == EPHOR_E_AGAIN && wait_to_ask_again(&give_up_));                          \
+        while (result_ == EPHOR_E_AGAIN && wait_to_ask_again(&waited_));                           \
         result_;                                                                                   \
     })
-bool wait_to_ask_again(uint64_t *give_up);
+bool wait_to_ask_again(uint64_t *waited);

@@ -44,7 +44,8 @@ static void take_keys(struct hid_keyboard *keyboard, const uint8_t keys[HID_KEYS
         if (!is_among(keys[i], before, HID_KEYS) && !is_among(keys[i], keys, i) &&
             send(keys[i], true, typed)) {
             keyboard->repeating = keys[i];
-            keyboard->repeat_time = now_ms + HID_REPEAT_DELAY_MS;
+            keyboard->periods = 0;
+            keyboard->repeat_time = now_ms + HID_REPEAT_MS;
         }
     }
     memcpy(before, keys, HID_KEYS);
@@ -77,7 +78,10 @@ uint64_t hid_repeat(struct hid_keyboard *keyboard, uint64_t now_ms, struct ring 
     if (!keyboard->repeating)
         return NEVER;
     if (now_ms >= keyboard->repeat_time) {
-        send(keyboard->repeating, true, typed);
+        if (keyboard->periods < HID_DELAY_PERIODS)
+            keyboard->periods++;
+        if (keyboard->periods == HID_DELAY_PERIODS)
+            send(keyboard->repeating, true, typed);
         keyboard->repeat_time = now_ms + HID_REPEAT_MS;
     }
     return keyboard->repeat_time;

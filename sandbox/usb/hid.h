@@ -5,9 +5,12 @@
 
 #define HID_KEYS 6
 
-/* A USB keyboard does not repeat a key that is held, so that is done here. */
-#define HID_REPEAT_DELAY_MS 500
-#define HID_REPEAT_MS       33
+/*
+ * A USB keyboard does not repeat a key that is held, so that is done here. The delay is counted in
+ * periods, so that a pause of the whole machine does not make a short press a long one.
+ */
+#define HID_REPEAT_MS     33
+#define HID_DELAY_PERIODS 15
 
 struct hid_report {
     uint8_t modifiers;
@@ -19,6 +22,7 @@ struct hid_report {
 struct hid_keyboard {
     struct hid_report last;
     uint8_t repeating; /* the usage of a key, or 0 */
+    uint8_t periods;   /* that it has been held, up to HID_DELAY_PERIODS */
     uint64_t repeat_time;
 };
 
@@ -26,5 +30,5 @@ struct hid_keyboard {
 void hid_take_report(struct hid_keyboard *keyboard, const uint8_t *bytes, size_t size,
                      uint64_t now_ms, struct ring *typed);
 
-/* Repeats the held key if a repeat is due. Returns the time of the next repeat, or NEVER. */
+/* Repeats the held key if a repeat is due. Returns when to call this again, or NEVER. */
 uint64_t hid_repeat(struct hid_keyboard *keyboard, uint64_t now_ms, struct ring *typed);

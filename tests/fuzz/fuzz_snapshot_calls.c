@@ -324,7 +324,7 @@ void wait_pace(void)
 {
 }
 
-bool wait_to_ask_again(uint64_t *give_up)
+bool wait_to_ask_again(uint64_t *waited)
 {
     return false;
 }

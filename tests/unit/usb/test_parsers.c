@@ -171,13 +171,31 @@ TEST(modifiers_and_cursor_keys)
     assert_typed("Bb");
 }
 
+/* Calls at each time that is asked for before `end`. */
+static void hold(uint64_t now, uint64_t end)
+{
+    while (now < end)
+        now = hid_repeat(&keyboard, now, &typed);
+}
+
+TEST(a_pause_of_the_machine_repeats_no_key)
+{
+    REPORT(0, 0, 0x06);
+    hold(5000, 5100);
+    REPORT(5100, 0, 0);
+    assert_typed("c");
+}
+
 TEST(the_last_key_repeats_until_it_is_let_go_or_in_doubt)
 {
     REPORT(0, 0, 0x06);
     REPORT(100, 0, 0x06, 0x07);
-    assert_int_equal(hid_repeat(&keyboard, 599, &typed), 600);
+    hold(100, 590);
+    assert_typed("cd");
+    hold(590, 600);
+    assert_typed("d");
     assert_int_equal(hid_repeat(&keyboard, 5000, &typed), 5033);
-    assert_typed("cdd");
+    assert_typed("d");
     REPORT(5010, 0, 1, 1, 1, 1, 1, 1);
     REPORT(5020, 0, 0x06, 0x07);
     assert_int_equal(hid_repeat(&keyboard, 6000, &typed), NEVER);
@@ -262,6 +280,7 @@ int main(void)
         cmocka_unit_test(small_descriptors),
         cmocka_unit_test(every_key_of_the_main_block_types_what_is_on_it),
         cmocka_unit_test(modifiers_and_cursor_keys),
+        cmocka_unit_test(a_pause_of_the_machine_repeats_no_key),
         cmocka_unit_test(the_last_key_repeats_until_it_is_let_go_or_in_doubt),
         cmocka_unit_test(only_the_status_of_this_command_is_believed),
         cmocka_unit_test(sense_that_is_deferred_or_unreadable_casts_doubt),
