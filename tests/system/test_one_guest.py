@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import QEMU, await_shell, boot_small, ephor, guest, small_partition, states
+from harness import QEMU, await_line, await_shell, boot_small, ephor, guest, small_partition, states
 
 
 def run_tiny(machine, cmdline, *flags):
@@ -30,12 +30,12 @@ def test_other_ends(cmdline, flags, status):
 def test_on_reboot_stops_a_guest_and_changes_at_once(machine):
     with boot_small(machine, small_partition("once", "tiny", "reboot", on_reboot="stop"),
                     small_partition("later", "tiny", "key reboot")) as console:
+        await_line(console, "once: stopped in place of a reboot")
         await_shell(console)
         assert console.shell("set later on-reboot=stop") == ""
         console.send_line("console later")
         console.expect_text("later: attached")
         console.send("x")
         console.expect_text("later: stopped in place of a reboot")
-        await_shell(console)
         assert states(console) == {"once": "stopped", "later": "stopped"}
     assert "rebooting" not in console.log

@@ -32,6 +32,11 @@ BUSY = Script().add("churn", 0, ROUND_SIZE).section("busy", "pool:busy",
                                                     more="autostart = no\ncap = 20%\n")
 
 
+def last_flushed(console):
+    """A save may cut any of these lines in two."""
+    return max(map(int, re.findall(r"\[busy\] flushed (\d+)\r", console.raw_log)), default=0)
+
+
 class Story:
     """Changes a pool in every way. `mark` is told what the user's volumes hold after each step."""
 
@@ -91,7 +96,8 @@ class Story:
         self.do("save busy")
         self.do("volume create late 2M --raw", late=bytes(2 * MIB))
         self.do("forget busy")
-        await_line(self.console, rf"\[busy\] flushed {PLACES + 2}\r")
+        while last_flushed(self.console) < PLACES + 2:
+            self.console.expect(r"(?s).*\n")
         self.do("stop busy --force")
 
 
@@ -247,6 +253,6 @@ def test_killed_emulator(machine, step, tmp_path):
     with boot_disks(machine, SYSTEM + BUSY, {"pool.img": path}) as console, pytest.raises(EOFError):
         Story(console, tmp_path, mark).tell()
     found = export(path.read_bytes(), tmp_path)
-    check_rounds(found.pop("busy"), int(re.findall(r"flushed (\d+)\r", console.raw_log)[-1]))
+    check_rounds(found.pop("busy"), last_flushed(console))
     check_between(found, states[-1], {**states[-1], "last": bytes(8 * MIB)}, True)
     check_it_opens(machine, path, tmp_path)

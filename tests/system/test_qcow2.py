@@ -216,7 +216,9 @@ def test_an_image_gives_room_and_the_loader_refuses_by_name(tmp_path):
 def test_snapshots_in_the_midst_of_work(pc, tmp_path):
     base = convert(make_disk(tmp_path / "d", SIZE), tmp_path / "base.qcow2", packed=True)
     top = overlay(tmp_path / "top.qcow2", base, "cluster_size=4096")
-    work = Script().add("random", 0, 150 if pc == QEMU else 40, 2, gives=None).wait()
+    work = Script().add("random", 0, 40, 2, gives=None)
+    # However far it has come by the snapshot, this write comes later. It changes no stamp.
+    work.add("key", gives=None).add("write", 0, SIZE - 512, 512, BASE).add("flush", 0).wait()
     config = (work.section("a", "top.qcow2 qcow2 backing base.qcow2 qcow2")
               + work.section("b", "base.qcow2 qcow2 volatile", memory="8M"))
     with boot_disks(pc, config, {path.name: path for path in (base, top)}) as console:
@@ -226,6 +228,10 @@ def test_snapshots_in_the_midst_of_work(pc, tmp_path):
         for name in "ab":
             succeed(console, f"restore {name}", "restored")
         sums = [int(await_line(console, rf"\[{name}\] sum (\d+)\r")[1]) for name in "ab"]
+        console.send_line("console a")
+        console.send("k")
+        console.expect(r"flush:0 ok\s+waiting")
+        console.detach()
         disks = query(console, "disks")["disks"]
         assert [(disk["name"], disk["mode"], disk["size"]) for disk in disks
                 ] == [("top.qcow2", "persistent", SIZE), ("base.qcow2", "volatile", SIZE)]

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import MIB, await_shell, query, small_partition
+from harness import MIB, await_line, await_shell, query, small_partition
 from harness.lacon import lacon_partition
 from harness.marks import slow
 from harness.partitions import unspent_memory
@@ -86,6 +86,10 @@ def test_random_commands_end_and_leave_no_memory_behind(machine, tmp_path, seed,
         before = unspent_memory(console)
         for name, keys in GUESTS.items():
             run(console, f"create {name} {keys}")
+        # Otherwise a fast run could take these two away each time before their naps are over.
+        await_line(console, "rebooter: rebooting")
+        await_line(console, "crasher: crashed")
+        assert not TROUBLE.search(console.log.partition("keeper: created")[2])
         for _ in range(count):
             run(console, random_command(choice), cancel=choice.random() < 0.1)
         for event in "saved as", "restored", "paused", "rebooting", "crashed":

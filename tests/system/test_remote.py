@@ -38,6 +38,7 @@ def console(machine, path):
     files = {name: guest(name) for name in ("tiny", "display")}
     with boot(machine, CONFIG, files, cpus=1, memory="256M", flags=[f"--socket={path}"]) as console:
         await_shell(console)
+        await_line(console, r"\[echo\] echo ready")
         await_line(console, rf"\[vga\] {SUMMARY}")
         yield console
 
@@ -286,7 +287,7 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
         assert_text_screen(read_png(tmp_path / "text.png"))
         # The viewer has left with Control down.
         assert got("key", 12) == "1e 9e 2a 02 aa 82 e0 48 e0 c8 1d 9d"
-        assert "28 05 fd 09 00 00 08 00 00" in got("mouse", 9)
+        assert got("mouse", 9) == "28 05 fd 09 00 00 08 00 00"
 
         serial.send("D")
         serial.expect("drawn")
@@ -296,11 +297,14 @@ def test_a_vnc_viewer_sees_types_and_points(console, remote, tmp_path):
 
         assert as_stranger("print(answer(connect()))", port) == "b''"
         server.expect("refused a connection for the screen from user")
+        # The server waits only 0.1 s for a request, so it is held until that has been sent.
+        server.kill(signal.SIGSTOP)
         with socket.create_connection(("127.0.0.1", int(port))) as page:
             page.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\nOrigin: http://example.invalid\r\n"
                          b"Upgrade: websocket\r\nConnection: Upgrade\r\n"
                          b"Sec-WebSocket-Version: 13\r\n"
                          b"Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n")
+            server.kill(signal.SIGCONT)
             server.expect("refused a WebSocket")
         remote.output("stop", "vga", "--force")
         server.expect(pexpect.EOF)

@@ -8,7 +8,8 @@ import tty
 
 import pytest
 
-from harness import BOCHS_INTEL, EPHOR, QEMU, SHELL_PROMPT, await_shell, boot_small, small_partition
+from harness import (BOCHS_INTEL, EPHOR, QEMU, SHELL_PROMPT, await_line, await_shell, boot_small,
+                     small_partition)
 from harness.marks import slow
 from harness.remote import Remote
 
@@ -49,6 +50,7 @@ class Cable:
 @pytest.fixture(scope="module")
 def console(machine):
     with boot_small(machine, small_partition("echo", "tiny", "echo")) as console:
+        await_line(console, r"\[echo\] echo ready")
         await_shell(console)
         yield console
 

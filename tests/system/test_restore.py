@@ -11,6 +11,7 @@ from harness.disks import BASE, Script, make_disk
 from harness.gdb import GDB_FLAGS, uart_port
 from harness.machines import with_entropy
 from harness.partitions import unspent_memory
+from harness.qmp import Monitor
 from harness.snapshot_file import CHUNK, Record, make_snapshot_disk, read_only_snapshot
 from harness.snapshots import (BLOCKS, PAGES, STORE, SYSTEM, VCPU, VIRTIO, assert_goes_on, blank,
                                fixture, refuse, shell, spoilt, start, succeed, traveller)
@@ -51,7 +52,7 @@ def test_volatile_disks_come_back_whole(machine, tmp_path):
               + fill.section("fill", "base.img volatile", "base.img volatile"))
     with start(machine, config, make_disk(tmp_path / "base.img", 8 * MIB)) as console:
         await_line(console, r"\] key\?", count=2)
-        assert "cannot grow beyond" in console.log
+        await_line(console, "cannot grow beyond")
         for name, script in ("scatter", scatter), ("fill", fill):
             succeed(console, f"save {name}", "saved")
             succeed(console, f"restore {name}", f"{name}: restored")
@@ -110,30 +111,33 @@ def test_a_restore_that_fails_leaves_the_guest_running(machine, tmp_path):
         assert unspent_memory(console) == before
 
 
-def start_slowly_saved(machine, tmp_path, **options):
-    """A guest whose snapshot takes seconds to write and to read. It says "on" after a key."""
-    config = SYSTEM + small_partition("t", "tiny", "dirty say=dirty key say=on idle", memory="16M")
-    throttle = ["-set", "drive.disk0.throttling.bps-total=6000000"]
-    console = start(machine, config, blank(tmp_path / "archive.img", 20 * MIB),
-                    emulator_options=throttle if machine == QEMU else [], **options)
-    await_line(console, r"\[t\] dirty")
-    return console
-
-
 @BOTH_VENDORS
 def test_gdb_waits_for_a_snapshot_and_a_cancelled_restore_changes_nothing(machine, tmp_path):
-    with start_slowly_saved(machine, tmp_path, flags=GDB_FLAGS) as console:
+    def limit_drive(reads=0, writes=0):
+        """In bytes a second. Bochs is slow enough by itself."""
+        if machine == QEMU:
+            monitor.run("block_set_io_throttle", device="disk0", bps=0, bps_rd=reads, bps_wr=writes,
+                        iops=0, iops_rd=0, iops_wr=0)
+
+    monitor = Monitor(tmp_path)
+    config = SYSTEM + small_partition("t", "tiny", "dirty say=dirty key say=on idle", memory="16M")
+    with start(machine, config, blank(tmp_path / "archive.img", 20 * MIB), flags=GDB_FLAGS,
+               emulator_options=monitor.options if machine == QEMU else []) as console:
+        await_line(console, r"\[t\] dirty\r")
+        limit_drive(writes=MIB)
         with socket.create_connection(("127.0.0.1", uart_port(console))) as gdb:
             shell(console, "list")
             console.send_line("save t")
             console.expect(r"t: saving: \d+%")
             gdb.sendall(b"+$?#3f")
+            limit_drive(writes=8 * MIB)
             await_line(console, "t: gdb attached")
             assert re.search(r"(?s)t: saved as t on disk.*t: gdb attached", console.log)
             gdb.sendall(b"+$D#44")
             await_line(console, "t: gdb detached")
 
         before = unspent_memory(console)
+        limit_drive(reads=MIB)
         console.send_line("restore t")
         console.expect(r"t: restoring: \d+%")
         console.send("\x03")

@@ -73,7 +73,8 @@ def test_stats(shell):
 
 
 def test_top_is_live(shell):
-    create_tiny(shell, "busy", "spin")
+    create_tiny(shell, "busy", "say=ready spin", "cpus=1")
+    await_line(shell, r"\[busy\] ready")
     shell.send_line("top")
     for _ in range(2):
         assert float(shell.expect(r"\nbusy +running +([\d.]+) ")[1]) > 0

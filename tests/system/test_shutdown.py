@@ -83,6 +83,7 @@ def test_ctrl_c_cancels_and_the_time_limit_cuts(shell):
     create_listener(shell, "stubborn", "idle")
     shell.send("poweroff\r\r\x03")
     shell.expect(r"error: cancelled")
+    await_line(shell, r"\[stubborn\] button pressed")
     assert states(shell)["stubborn"] == "running"
     shell.send_line("poweroff 1")
     shell.expect_text("waiting up to 1 s for stubborn to power off")

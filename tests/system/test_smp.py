@@ -3,7 +3,7 @@
 import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, QEMU, await_end, await_line, boot_small, query,
-                     read_checks, run_to_end, small_partition, stats_of)
+                     read_checks, run_to_end, slow_clock, small_partition, stats_of)
 
 TOPICS = ["identity", "startup", "nmi", "turns", "tsc", "locks", "xapic", "x2apic"]
 
@@ -67,7 +67,8 @@ def test_only_a_vcpu_with_siblings_takes_pause_loop_exits(machine):
     """Bochs's Sandy Bridge has none."""
     with boot_small(machine, small_partition("alone", "tiny", "pause"),
                     small_partition("pair", "tiny", "pause", vcpus=2),
-                    small_partition("timer", "tiny", "sleep=100")) as console:
+                    small_partition("timer", "tiny", "sleep=100"),
+                    emulator_options=slow_clock(machine, 5)) as console:
         await_end(console, "timer")
         alone, pair, _ = query(console, "stats")["partitions"]
     assert alone["vcpus"][0]["exits"]["pause"] == 0

@@ -155,7 +155,8 @@ def test_saves_without_end_neither_fill_the_pool_nor_lengthen_the_chain(tmp_path
         change(console, "stop a --force")
         change(console, "forget daily")
         assert volumes(console)["d"]["format"] == "raw" and "keeps some layers" not in console.log
-        last = int(re.findall(r"\[a\] flushed (\d+)\r", console.raw_log)[-1])
+        # The stop may have cut the last line short.
+        last = max(map(int, re.findall(r"\[a\] flushed (\d+)\r", console.raw_log)))
     disks, layers = rescue(pool)
     stamps = stamps_of(disks["d"][:1536 * KIB], 96 * KIB)
     assert not layers and all(stamps[each % 16] == each

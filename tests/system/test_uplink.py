@@ -16,7 +16,8 @@ import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, await_end,
                      await_line, boot, boot_image, boot_small, ephor, guest, linux_partition,
-                     make_image, query, results, run_to_end, small_partition, write_config)
+                     make_image, query, results, run_to_end, slow_clock, small_partition,
+                     write_config)
 from harness.marks import slow
 from harness.qmp import Monitor
 
@@ -24,6 +25,7 @@ UPLINK = "[system]\nuplink = lan\n"
 TIMER = small_partition("timer", "station", "spin", autostart="no")
 OUTSIDE = "192.0.2.1"  # see tests/guests/station.c
 PINGS = 300
+BURST = 1000
 PATIENCE = 300
 MOST_SHARE = 0.4  # a quarter, and what the shell and the emulated switches of vCPU cost besides
 
@@ -194,10 +196,14 @@ class Wire:
 
     @contextmanager
     def flooded(self):
+        def burst():
+            self.send(PEER, bytes([0xff] * 6), TAG_NOISE, count=BURST)
+
         def flood():
             while not is_over.is_set():
-                self.send(PEER, bytes([0xff] * 6), TAG_NOISE, count=500)
+                burst()
 
+        burst()
         is_over = threading.Event()
         thread = threading.Thread(target=flood)
         thread.start()
@@ -210,15 +216,15 @@ class Wire:
 
 @pytest.fixture(scope="module", params=["virtio-net-pci", slow("e1000"), slow("e1000e")])
 def wired(request, tmp_path_factory):
-    """The tests build on each other."""
+    """The tests build on each other. Its clock counts instructions, so that shares are exact."""
     folder = tmp_path_factory.mktemp("wire")
     wire, monitor = Wire(folder, request.param), Monitor(folder)
     with wire.socket, wire.frames, boot_small(
             QEMU, UPLINK, TIMER,
             small_partition("echo", "net", "echo", net=f"lan mac={ECHO.hex(':')}"),
             small_partition("stopped", "net", net=f"lan mac={STOPPED.hex(':')}", autostart="no"),
-            flags=["--uplink-card=none"], emulator_options=[*wire.options, *monitor.options],
-            timeout=PATIENCE) as console:
+            emulator_options=[*wire.options, *monitor.options, *slow_clock(QEMU, 5)],
+            flags=["--uplink-card=none"], timeout=PATIENCE) as console:
         await_line(console, r"\[echo\] ready")
         wire.socket.connect(str(wire.path))
         await_line(console, "uplink: .*: the link is up")
