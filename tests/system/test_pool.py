@@ -1,16 +1,16 @@
 """The storage pool: its commands, its volumes as disks and images, and what it refuses."""
 
-import lzma
 import subprocess
 
 import pytest
 
-from harness import (GIB, KIB, MIB, QEMU, ROOT, SHELL_PROMPT, await_end, await_line, await_shell,
-                     boot_small, ephor, guest, query, states, write_config)
+from harness import (GIB, KIB, MIB, QEMU, SHELL_PROMPT, await_end, await_line, await_shell, boot,
+                     boot_small, ephor, guest, query, small_partition, states, write_config)
 from harness.disks import BASE, Script, boot_disks, controller, drive_options, stamped
 from harness.marks import slow
 from harness.pool import (DIRT, SYSTEM, blank_file, change, describe_pool, describe_volume, export,
                           make_pool, read_volumes, run_script, volumes, write_metadata)
+from harness.snapshots import fixture
 
 POOL_SIZE = 32 * MIB
 IDLE = Script().section("idle", more="autostart = no\n")
@@ -146,7 +146,7 @@ def test_snapshots_go_into_the_pool(tmp_path):
 def test_a_pool_of_version_1_opens(tmp_path):
     """It has a raw volume in two pieces, and a thin one with a thin copy."""
     path = tmp_path / "pool.img"
-    path.write_bytes(lzma.decompress((ROOT / "tests/system/fixtures/pool-1.img.xz").read_bytes()))
+    path.write_bytes(fixture("pool-1.img.xz"))
     script = Script().add("size", 0, gives=f"{2 * MIB}/512/rw")
     script.add("read", 0, MIB - 512, 1024, 1).add("read", 1, 0, 4 * KIB, 2)
     script.add("read", 2, 0, 512, 3).add("read", 2, 512, 512, 2).add("write", 2, 0, 512, 4)
@@ -156,6 +156,33 @@ def test_a_pool_of_version_1_opens(tmp_path):
         assert {name: volume["size"] for name, volume in volumes(console).items()} == {
             "raw": 2 * MIB, "thin": 8 * MIB, "copy": 8 * MIB}
         change(console, "volume create new 1M")
+
+
+KEPT_SECTION = """\
+[partition Web]
+kernel = tiny
+cmdline = say=kept # "x"; idle
+memory = 3M
+vcpus = 2
+weight = 7
+cap = 50%
+on-crash = restart
+after = first
+privileges = store, observe
+link = first
+region = r readonly
+disk = pool:d readonly
+net = lan mac=02:00:00:00:00:07
+"""
+
+
+def test_definitions_that_a_pool_of_version_1_keeps_start():
+    config = SYSTEM + small_partition("own", "tiny", autostart="no") + "[region r]\nsize = 4K\n"
+    files = {"pool.img": fixture("kept-1.img.xz"), "tiny": guest("tiny")}
+    with boot(QEMU, config, files, cpus=1) as console:
+        await_line(console, r"\[Web\] kept\r")
+        assert states(console) == {"own": "stopped", "first": "running", "Web": "running"}
+        assert KEPT_SECTION in console.shell("config Web")
 
 
 def on_partition(folder, size, sector=512):

@@ -15,6 +15,7 @@ from harness import EPHOR, await_line, await_shell, ephor, guest
 from harness.disks import BASE, Script, boot_disks, make_disk, same, stamped
 from harness.remote import CANCEL, CREDIT, DATA, END, Remote, Session
 from harness.sizes import KIB, MIB
+from harness.snapshots import fixture
 
 TIB = MIB * MIB
 PIECE = 64 * KIB
@@ -193,6 +194,17 @@ def test_a_bad_stream_leaves_nothing(remote, folder, parts, last, error):
         session.send(last)
         assert error in session.result()["error"]
     assert remote.query("volumes") == before
+
+
+def test_a_stream_of_version_1_is_taken(remote, folder, tmp_path):
+    """The fixture is the download of a thin disk with a hole, whose last piece is short."""
+    with Session(folder / "socket") as session:
+        begin_upload(session, [fixture("contents-1.xz")])
+        assert session.result() == {"status": 0}
+    assert volume(remote, "new")["format"] == "qcow2"
+    remote.output("download", "new", "new.img")
+    same(tmp_path / "new.img", b"first\n".ljust(3 * PIECE, b"\0") + b"last".rjust(512))
+    remote.output("volume", "delete", "new")
 
 
 def await_pool(remote, condition):

@@ -6,11 +6,12 @@ import struct
 import subprocess
 import threading
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
-from harness import (BOCHS_INTEL, MIB, QEMU, VERDICT, await_line, await_shell, boot_image, ephor,
-                     guest, make_image, small_partition, write_config)
+from harness import (BOCHS_INTEL, EPHOR, MIB, QEMU, VERDICT, await_line, await_shell, boot_image,
+                     ephor, guest, make_image, small_partition, write_config)
 from harness.disks import BASE, controller, drive_options, make_gpt_disk, stamped
 from harness.marks import slow
 from harness.media import (SECTOR, blank_medium, mcopy, overwrite, partitions, read_boot_file,
@@ -219,6 +220,46 @@ def test_a_medium_in_use_is_left_alone(tmp_path):
             assert_refused(medium, words, "is in use by another machine")
         finally:
             emulator.kill()
+
+
+@contextmanager
+def loop_device(path):
+    device = subprocess.check_output(["/usr/sbin/losetup", "--find", "--show", "--partscan", path],
+                                     text=True).strip()
+    try:
+        # Not every kernel reads a GPT itself.
+        subprocess.run(["partx", "--update", device], check=True)
+        yield device
+    finally:
+        subprocess.run(["/usr/sbin/losetup", "--detach", device], check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not os.access("/dev/loop-control", os.W_OK), reason="it needs a loop device")
+def test_a_drive_is_updated_unless_it_is_mounted(tmp_path):
+    medium = make_medium(tmp_path, size=32 * MIB)
+    (tmp_path / "mounted").mkdir()
+    mount_and_run = 'mount -r "$0" mounted && exec "$@"'
+    with loop_device(medium) as drive:
+        subprocess.run(["/usr/sbin/mke2fs", "-q", "-t", "ext4", f"{drive}p{ROOT}"], check=True)
+        before, disk = medium.read_bytes(), Path(f"{drive}p{ROOT}").read_bytes()
+        text = config(2, "extra", "root", system=POOL)
+        words = update_words(medium, text, "--pool=rest")
+        assert_refused(medium, words, "is mounted, or is in use")
+        assert_refused(medium, [*words, "--update", f"{drive}p2"], "does not begin with an image")
+        words += ["--update", drive]
+        # The mount ends with its namespace.
+        result = subprocess.run(["unshare", "--mount", "sh", "-c", mount_and_run, f"{drive}p{ROOT}",
+                                 EPHOR, *words], cwd=tmp_path, capture_output=True, text=True)
+        assert result.returncode == 2 and "unmount its partitions" in result.stderr, result.stderr
+        assert medium.read_bytes() == before
+
+        result = ephor(*words)
+        assert result.returncode == 0 and "old partitions" not in result.stderr, result.stderr
+    assert versions(medium) == [2, 1] and medium.stat().st_size == 32 * MIB
+    assert read_partition(medium, ROOT) == disk and pool_size(medium) >= 4 * MIB
+    with boot_medium(QEMU, medium) as console:
+        assert [version_of(console, name) for name in ("extra", "root")] == [2, 2]
 
 
 @pytest.mark.parametrize("text, flags, message", [
