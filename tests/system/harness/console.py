@@ -77,6 +77,16 @@ class Console:
     def log(self) -> str:
         return plain(self.raw_log)
 
+    @property
+    def position(self) -> int:
+        """Where in the raw log expect() goes on. How much has been read beyond is chance."""
+        return self._output.tell() - len(self._child.buffer)
+
+    def skip_to(self, position: int) -> None:
+        """Has expect() go on no earlier than at this place in what has been read."""
+        if position > self.position:
+            self.expect(f"(?s).{{{position - self.position}}}")
+
     def expect(self, pattern: str, timeout: float = -1) -> "re.Match[str]":
         """
         Reads up to a regular expression, in which `.` stays within a line and lines end with

@@ -16,11 +16,19 @@ TINY_KEYS = "kernel=tiny memory=2M"
 def await_line(console: Console, pattern: str, start: int = 0, count: int = 1) -> "re.Match[str]":
     """
     Like expect(), for a line that may already have gone by since `start` in the raw log. Waits for
-    `count` of them, and returns the last of those.
+    `count` of them, and returns the last of those. However the output is cut into pieces, it sees
+    only whole lines, and leaves exactly what follows that line to expect().
     """
-    while len(matches := list(re.finditer(pattern, console.raw_log[start:]))) < count:
-        console.expect(r"(?s).*\n")
-    return matches[count - 1]
+    while True:
+        log = console.raw_log
+        whole = max(log.rfind("\n") + 1, console.position)
+        matches = list(re.finditer(pattern, log[start:whole]))
+        if len(matches) >= count:
+            match = matches[count - 1]
+            console.skip_to(log.find("\n", start + match.end() - 1) + 1)
+            return match
+        console.skip_to(whole)
+        console.expect(r"\n")
 
 
 def await_end(console: Console, name: str, start: int = 0) -> str:
@@ -29,7 +37,8 @@ def await_end(console: Console, name: str, start: int = 0) -> str:
 
 
 def await_shell(console: Console) -> None:
-    if SHELL_PROMPT not in console.raw_log:
+    """Reads past the first prompt, unless that is behind."""
+    if SHELL_PROMPT not in console.raw_log[:console.position]:
         console.expect_text(SHELL_PROMPT)
 
 
