@@ -147,13 +147,18 @@ def test_a_chord_gives_the_machines_screen_and_keyboard_to_a_guest(tmp_path, dev
     """Only on AMD-V, since Bochs has no way to press keys."""
     config = "[partition mb1]\nkernel = mb1\ndisplay = yes\nmemory = 2M\n" + PLAIN + VGA
     files = {"display": guest("display"), "mb1": assemble("framebuffer.asm")}
-    with Desktop(make_image(tmp_path, config, files), devices) as desktop:
-        desktop.wait_for("[vga] checks:", desktop.read_pixels)
+    log = tmp_path / "log"
+    options = [*devices, "-serial", f"file:{log}"]
+    with Desktop(make_image(tmp_path, config, files), options) as desktop:
+        # They come in any order, and may scroll each other off the screen.
+        for text in ["[plain] checks:", "[vga] checks:", *[": keyboard"] * bool(devices)]:
+            desktop.wait_for(text, log.read_text)
         desktop.press("ctrl", "alt", "1")
         desktop.wait_for("True", lambda: str(desktop.has_colour(GREEN)))
         desktop.press("ctrl", "alt", "3")
         desktop.wait_for("True", lambda: str(desktop.has_colour(0xffff55)))
         desktop.press("f7")
+        desktop.wait_for("[vga] key c1", log.read_text)  # a chord drops keys that are on their way
         desktop.press("ctrl", "alt", "0")
         text = desktop.wait_for("[vga] key c1", desktop.read_pixels)
         assert "[vga] key 41" in text and not desktop.has_colour(0xffff55)

@@ -14,6 +14,10 @@ from .qmp import Qmp
 OVMF = "/usr/share/ovmf/OVMF.fd"
 FONT = Path("/usr/share/consolefonts/spleen-8x16.psfu.gz")
 
+PS2_STATUS = 0x64
+PS2_OUTPUT_FULL = 0x01
+PS2_ABSENT = 0xff
+
 
 class Desktop:
     """QEMU with no serial port but those in `options`. Use it in a `with` statement."""
@@ -43,8 +47,20 @@ class Desktop:
         return str(self._qmp.run("query-status")["status"])
 
     def press(self, *keys: str) -> None:
-        """Presses keys together, given QEMU's names for them."""
-        self._qmp.run("send-key", keys=[{"type": "qcode", "data": key} for key in keys])
+        """
+        Presses keys together, given QEMU's names for them. A keyboard holds only a few, so this
+        waits until a PS/2 keyboard is empty. On USB, wait for some answer after every eight keys.
+        """
+        while self._has_unread_keys():
+            assert time.monotonic() < self._deadline - 5, "the machine does not read its keyboard"
+        self._qmp.run("input-send-event", events=[
+            {"type": "key", "data": {"down": down, "key": {"type": "qcode", "data": key}}}
+            for down, order in [(True, keys), (False, keys[::-1])] for key in order])
+
+    def _has_unread_keys(self) -> bool:
+        answer = self._qmp.run("human-monitor-command", **{"command-line": f"i /b {PS2_STATUS}"})
+        status = int(answer.split()[-1], 16)
+        return status != PS2_ABSENT and bool(status & PS2_OUTPUT_FULL)
 
     def type(self, text: str) -> None:
         for character in text:
@@ -80,11 +96,14 @@ class Desktop:
         return any(found.start() % 3 == 0 for found in re.finditer(b"(?=" + pair + b")", pixels))
 
     def wait_for(self, text: str, read: Callable[[], str]) -> str:
-        """Reads again and again until `text` is there, and returns that reading."""
+        """
+        Reads again and again until `text` is there. The machine draws meanwhile, so that reading
+        may lack what came before the text. Returns the next, which must have the text too.
+        """
         reading: Optional[str] = None
         while time.monotonic() < self._deadline - 5:
             reading = read()
-            if text in reading:
+            if text in reading and text in (reading := read()):
                 return reading
             time.sleep(0.25)
         raise AssertionError(f"time ran out before {text!r}, with:\n{reading}")
