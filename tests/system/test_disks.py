@@ -7,7 +7,7 @@ import zlib
 import pytest
 
 from harness import (BOCHS_INTEL, KIB, MIB, QEMU, await_end, await_line, await_shell, boot_image,
-                     guest, make_image, query, run_to_end)
+                     guest, make_image, query, run_to_end, slow_clock)
 from harness.disks import (BASE, Script, boot_disks, controller, drive_options, make_disk,
                            make_gpt_disk, same)
 from harness.marks import slow
@@ -134,7 +134,8 @@ def test_interrupts_or_polling(tmp_path, bus, more):
 def test_guests_collect_their_own_requests(machine, flags, tmp_path):
     """
     The loader looks at a busy drive every 20 ms, and ends whatever it then finds finished.
-    It also moves the interrupt then, between the CPUs of the two guests.
+    It also moves the interrupt then, between the CPUs of the two guests. Time is counted in
+    instructions, or on a busy host the loader would look between most requests.
     """
     script = Script()
     for _ in range(READS):
@@ -143,7 +144,8 @@ def test_guests_collect_their_own_requests(machine, flags, tmp_path):
                                     more=f"autostart = no\ncpus = {cpu}\n")
                      for cpu, name in enumerate("ab"))
     files = {"base.img": make_disk(tmp_path / "base.img")}
-    with boot_disks(machine, config, files, cpus=2, flags=flags) as console:
+    with boot_disks(machine, config, files, cpus=2, flags=flags,
+                    emulator_options=slow_clock(machine, 0, skips_halts=False)) as console:
         def total(field):
             return sum(drive[field] for drive in query(console, "disks")["drives"])
 

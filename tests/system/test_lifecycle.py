@@ -110,8 +110,10 @@ def test_create_and_destroy_leak_nothing(shell):
 
 @pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)
 def test_the_console_goes_on_while_a_large_guest_is_built(machine):
+    """Time is counted in instructions, or the talker's cap would pay for the host's pauses."""
     with boot_small(machine, small_partition("talker", "tiny", "flood", cap="5%"),
-                    small_partition("large", "tiny", "idle", memory="1G")) as console:
+                    small_partition("large", "tiny", "idle", memory="256M"),
+                    count_instructions=True) as console:
         console.expect_text("[loader] large: started")
         assert "[talker] flood 3 " in console.before
 

@@ -50,12 +50,14 @@ def preempts_cli(machine: Machine) -> bool:
     return machine != BOCHS_AMD
 
 
-def slow_clock(machine: Machine, shift: int) -> list[str]:
+def slow_clock(machine: Machine, shift: int, skips_halts: bool = True) -> list[str]:
     """
     Emulator options with which an instruction takes 2**shift ns on QEMU, whatever the host's load,
-    so that an emulated second is soon over. Bochs always counts instructions.
+    so that an emulated second is soon over. Bochs always counts instructions. QEMU's drives work
+    in the host's time, so a machine that skips its halts would soon give up on them.
     """
     if machine.emulator != "qemu":
         return []
+    sleep = "off" if skips_halts else "on"
     # QEMU 10 aborts with "Bad icount read" when an MSR reaches the APIC's timer.
-    return ["-icount", f"shift={shift},sleep=off", "-global", "x86_64-cpu.x2apic=off"]
+    return ["-icount", f"shift={shift},sleep={sleep}", "-global", "x86_64-cpu.x2apic=off"]
