@@ -55,7 +55,9 @@ def listed(console, name):
 @pytest.mark.parametrize("name", ["halt", "spin", "off", "ill"])
 def test_a_panic_is_a_crash_once_the_guest_has_said_all(console, name):
     assert re.fullmatch(CRASHED, run_to_end(console, name))
-    assert [line.split()[-1] for line in lines_of(console, name)[-3:-1]] == ["3", "words"]
+    # On a slow host the loader also says that it is still waiting.
+    lines = [line for line in lines_of(console, name) if "to finish or reboot" not in line]
+    assert [line.split()[-1] for line in lines[-3:-1]] == ["3", "words"]
     assert f"{name}| cause: kernel panic" in console.log
     entry = listed(console, name)
     assert (entry["state"], entry["crashes"]) == ("crashed", 1)

@@ -191,10 +191,10 @@ def test_a_function_works_again_after_a_crash(run):
     start = len(run.console.raw_log)
     run.console.send_line("console driver")
     run.console.send_line("c 0")
+    end = await_line(run.console, r"(?s)driver: crashed: triple fault(.*\nready)", start)
     run.console.detach()
-    end = await_line(run.console, r"(?s)driver: crashed: triple fault(.*\[driver\] ready)", start)
     for topic in ("fresh:", "dma:", "intx:", "msi:"):
-        read_checks(plain(end[1]), "driver").require(topic)
+        read_checks(plain(end[1])).require(topic)
     assert run.order("i 1") == ["0", "1"]
     assert free_memory(run.console) == free
 

@@ -61,7 +61,7 @@ def test_a_piped_script_drives_the_shell(machine, tmp_path):
 
 def test_bochs_goes_on_however_much_its_screen_shows():
     """With redraws that follow the machine's own clock, the host's speed does not matter."""
-    with boot(BOCHS_INTEL, "[system]\n", timeout=120,
+    with boot(BOCHS_INTEL, "[system]\n",
               emulator_options=["vga: update_freq=60, realtime=0"]) as console:
         console.expect(SHELL_PROMPT)
         for _ in range(40):

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from harness import BOCHS_INTEL, QEMU, ephor, guest, start
-from harness.gdb import GDB_FLAGS, Gdb, uart_port
+from harness.gdb import GDB_FLAGS, Gdb, await_listener, uart_port
 from harness.marks import slow
 from harness.partitions import await_line
 from harness.stranger import as_stranger
@@ -81,7 +81,7 @@ def test_the_socket_is_its_users_and_goes_with_the_run(machine):
             assert stat.S_IMODE(path.stat().st_mode) == 0o600
             second = ephor("run", *HELD_GUEST, "--gdb-socket", path)
             assert second.returncode == 2 and "is in use" in second.stderr
-            await_line(console, r"\[loader\] guest: ")
+            await_listener(path)
             assert as_stranger("try: connect()\nexcept OSError as error: print(error.strerror)",
                                path) == "Permission denied"
             finish_in_gdb(console, path)

@@ -75,7 +75,8 @@ def test_attaching_is_byte_for_byte(shell):
 def test_output_waits_while_another_guest_is_attached(shell):
     create_tiny(shell, "front", "key sleep=1000 hello")
     create_tiny(shell, "back", "key flood=400")
-    shell.send("console back\rx\x1dconsole front\rx")
+    # It gets its key while it is paused, so that it cannot write while it is attached itself.
+    shell.send("pause back\rconsole back\rx\x1dresume back\rconsole front\rx")
     shell.expect(r"front: attached.*\n")
     shell.expect(r"^(\[loader\] front: .*\n)*hello from tiny\r\n\[loader\] front: powered off")
     await_line(shell, r"\[loader\] back: powered off")

@@ -71,7 +71,7 @@ def test_report_shows_the_instruction_that_cannot_be_emulated(console):
 def test_a_loop_of_crashes_gets_one_report(console):
     console.send_line("start loop")
     await_line(console, r"\[loader\] loop: crashed: .*\r", count=2)
-    console.shell("stop loop")
+    console.shell("stop loop --force")
     assert report_of(console, "loop").count("cause: ") == 1
     assert "the IDT's limit is 0x0" in report_of(console, "loop")
 

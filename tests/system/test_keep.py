@@ -44,7 +44,8 @@ def test_definitions_come_back_and_those_that_no_longer_fit_are_reported(machine
               "[partition broken]\nkernal = tiny\n")
     with boot(machine, config, files, cpus=1, memory="128M", check=False) as console:
         assert await_end(console, "after") == "powered off"
-        assert console.log.index("zebra: started") < console.log.index("after: started")
+        journal = console.shell("log")  # the console lets partitions take turns
+        assert journal.index("zebra: started") < journal.index("after: started")
         await_line(console, r"\[clash\] file")
         assert set(states(console)) == {"own", "clash", "zebra", "after"}
         for name, reason in [("Clash", "ephor.conf has"), ("broken", "ephor.conf has"),

@@ -15,7 +15,7 @@ CONFIG = ("[system]\nconsole = lacon\n"
 
 @pytest.fixture(scope="module")
 def lacon(machine):
-    with boot(machine, CONFIG, {"lacon.elf": LACON}, cpus=1, timeout=180) as console:
+    with boot(machine, CONFIG, {"lacon.elf": LACON}, cpus=1) as console:
         await_line(console, "twin is connected")
         settle(console)
         yield console

@@ -16,6 +16,7 @@ from .partitions import await_line
 
 PROMPT = "(gdb) "
 GDB_FLAGS = ["--gdb", "0"]
+UNIX_LISTENS = "00010000"  # the flags in /proc/net/unix
 
 # A stub on a busy host answers late, and gdb would send its packet twice.
 SETTINGS = ["confirm off", "pagination off", "width 0", "editing off", "style enabled off",
@@ -74,13 +75,25 @@ def listeners(port: int) -> list[str]:
             if state == "0A" and local.endswith(f":{port:04X}")]
 
 
+def is_listening(place: Union[int, Path]) -> bool:
+    if isinstance(place, int):
+        return bool(listeners(place))
+    return bool(re.search(rf"(?m) {UNIX_LISTENS} .* {re.escape(str(place))}$",
+                          Path("/proc/net/unix").read_text(errors="replace")))
+
+
+def await_listener(place: Union[int, Path]) -> None:
+    """`ephor run` listens for gdb only once the loader has started its partitions."""
+    deadline = time.monotonic() + DEFAULT_TIMEOUT
+    while not is_listening(place):
+        assert time.monotonic() < deadline, f"nothing listens on {place}"
+        time.sleep(0.05)
+
+
 def uart_port(console: Console) -> int:
     """For a machine that was booted with GDB_FLAGS. Returns once the port takes connections."""
     port = int(await_line(console, r"target remote 127\.0\.0\.1:(\d+)\r")[1])
-    deadline = time.monotonic() + DEFAULT_TIMEOUT
-    while not listeners(port):
-        assert time.monotonic() < deadline, f"nothing listens on port {port}"
-        time.sleep(0.05)
+    await_listener(port)
     return port
 
 
