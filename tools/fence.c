@@ -1,18 +1,14 @@
-/* Answers seccomp's notifications of connect() and sendto(): see seccomp_unotify(2). */
+/* Judges the emulator's calls of connect() and sendto(). */
 #include "tools/fence.h"
 
+#include <arpa/inet.h>
 #include <errno.h>
 #include <glib.h>
-#include <netinet/in.h>
-#include <seccomp.h>
-#include <signal.h>
-#include <string.h>
-#include <sys/uio.h>
+#include <resolv.h>
+#include <stdio.h>
 
+#include "tools/referee.h"
 #include "tools/report.h"
-
-/* The NAT passes questions on to the host's resolver, which often listens on the loopback. */
-#define DNS_PORT 53
 
 /* Where each call has its address. The address's size is the next argument. */
 #define CONNECT_ADDRESS 1
@@ -24,98 +20,101 @@ union address {
     struct sockaddr_in6 v6;
 };
 
-/* Linux takes the unspecified address for the loopback too. */
-static bool is_loopback_v4(in_addr_t address)
+/* An address of IPv4 is mapped into IPv6, so that each place has one form. */
+static struct in6_addr map_v4(struct in_addr address)
 {
-    return ntohl(address) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET || address == INADDR_ANY;
+    return (struct in6_addr){.s6_addr32 = {0, 0, htonl(UINT16_MAX), address.s_addr}};
 }
 
-static bool is_loopback_v6(const struct in6_addr *address)
+/* Linux takes the unspecified address for the loopback too. */
+static bool is_loopback(const struct in6_addr *address)
 {
+    in_addr_t v4 = ntohl(address->s6_addr32[3]);
+
     if (IN6_IS_ADDR_V4MAPPED(address))
-        return is_loopback_v4(address->s6_addr32[3]);
+        return v4 >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET || v4 == INADDR_ANY;
     return IN6_IS_ADDR_LOOPBACK(address) || IN6_IS_ADDR_UNSPECIFIED(address);
+}
+
+static bool names_resolver(const char *line, const struct in6_addr *address)
+{
+    char text[INET6_ADDRSTRLEN];
+    struct in6_addr named;
+    struct in_addr v4;
+
+    if (sscanf(line, "nameserver%*[ \t]%45[0-9a-fA-F:.]", text) != 1)
+        return false;
+    if (inet_pton(AF_INET, text, &v4) == 1)
+        named = map_v4(v4);
+    else if (inet_pton(AF_INET6, text, &named) != 1)
+        return false;
+    return IN6_ARE_ADDR_EQUAL(&named, address);
+}
+
+/*
+ * The NAT passes questions on to the host's resolver, which often listens on the loopback. It
+ * follows changes of the file, so that is read each time.
+ */
+static bool is_resolver(const struct in6_addr *address, in_port_t port)
+{
+    g_autofree char *text = NULL;
+    g_auto(GStrv) lines = NULL;
+
+    if (ntohs(port) != NAMESERVER_PORT || !g_file_get_contents(_PATH_RESCONF, &text, NULL, NULL))
+        return false;
+    lines = g_strsplit(text, "\n", 0);
+    for (char **line = lines; *line; line++) {
+        if (names_resolver(*line, address))
+            return true;
+    }
+    return false;
 }
 
 static bool is_fenced(const union address *to)
 {
-    if (to->family == AF_INET)
-        return is_loopback_v4(to->v4.sin_addr.s_addr) && ntohs(to->v4.sin_port) != DNS_PORT;
-    return to->family == AF_INET6 && is_loopback_v6(&to->v6.sin6_addr) &&
-           ntohs(to->v6.sin6_port) != DNS_PORT;
+    bool is_v4 = to->family == AF_INET;
+    struct in6_addr address = is_v4 ? map_v4(to->v4.sin_addr) : to->v6.sin6_addr;
+
+    return (is_v4 || to->family == AF_INET6) && is_loopback(&address) &&
+           !is_resolver(&address, is_v4 ? to->v4.sin_port : to->v6.sin6_port);
 }
 
 /*
  * Returns why the call must not go on, or NULL. The caller could change the address after this
  * look, but it is the guests that are distrusted here, not the emulator.
  */
-static const char *judge(const struct seccomp_notif *call)
+static const char *find_objection(const struct seccomp_notif *call)
 {
     unsigned argument = call->data.nr == SCMP_SYS(connect) ? CONNECT_ADDRESS : SENDTO_ADDRESS;
     union address to = {0};
     size_t size = min_u64((socklen_t)call->data.args[argument + 1], sizeof(to));
-    const struct iovec here = {&to, size};
-    const struct iovec there = {(void *)call->data.args[argument], size};
 
-    if (process_vm_readv((pid_t)call->pid, &here, 1, &there, 1, 0) != (ssize_t)size)
+    if (referee_read(call, argument, &to, size) != size)
         return "this host does not let the command see where it leads";
     return is_fenced(&to) ? "guests cannot reach this host's loopback" : NULL;
 }
 
-static void *answer_calls(void *queue)
+static int judge(const struct seccomp_notif *call)
 {
-    int listener = GPOINTER_TO_INT(g_async_queue_pop(queue));
-    struct seccomp_notif_resp *answer;
-    struct seccomp_notif *call;
-    bool has_reported = false;
+    static bool has_reported;
+    const char *objection = find_objection(call);
 
-    if (seccomp_notify_alloc(&call, &answer) != 0)
-        report_fatal("cannot watch the emulator's connections");
-    for (;;) {
-        const char *refusal;
-
-        /* Receiving and responding fail if the caller was interrupted or has ended. */
-        memset(call, 0, sizeof(*call));
-        if (seccomp_notify_receive(listener, call) != 0)
-            continue;
-        refusal = judge(call);
-        *answer = (struct seccomp_notif_resp){
-            .id = call->id,
-            .error = refusal ? -ECONNREFUSED : 0,
-            .flags = refusal ? 0 : SECCOMP_USER_NOTIF_FLAG_CONTINUE,
-        };
-        if (refusal && !has_reported)
-            report("refused a connection: %s. Further ones will not be reported", refusal);
-        has_reported |= refusal != NULL;
-        seccomp_notify_respond(listener, answer);
-    }
-}
-
-/* Signals must go on interrupting the main thread, so the new one blocks them all. */
-static void start_answering(GAsyncQueue *queue)
-{
-    sigset_t all;
-    sigset_t before;
-
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    g_thread_new("fence", answer_calls, queue);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (!objection)
+        return 0;
+    if (!has_reported)
+        report("refused a connection: %s. Further ones will not be reported", objection);
+    has_reported = true;
+    return ECONNREFUSED;
 }
 
 void fence_off_loopback(void)
 {
     scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ALLOW);
-    GAsyncQueue *queue = g_async_queue_new();
 
-    start_answering(queue);
-    /* Without the first of these, older kernels would slow the emulator down with SSBD. */
-    if (seccomp_attr_set(filter, SCMP_FLTATR_CTL_SSB, true) != 0 ||
-        seccomp_rule_add(filter, SCMP_ACT_NOTIFY, SCMP_SYS(connect), 0) != 0 ||
+    if (seccomp_rule_add(filter, SCMP_ACT_NOTIFY, SCMP_SYS(connect), 0) != 0 ||
         seccomp_rule_add(filter, SCMP_ACT_NOTIFY, SCMP_SYS(sendto), 1,
                          SCMP_CMP(SENDTO_ADDRESS, SCMP_CMP_NE, 0)) != 0 ||
-        seccomp_load(filter) != 0)
+        !referee_start(filter, judge))
         report_fatal("cannot keep guests from this host's loopback, as its kernel refuses a "
                      "seccomp filter: use --offline");
-    g_async_queue_push(queue, GINT_TO_POINTER(seccomp_notify_fd(filter)));
 }

@@ -7,6 +7,7 @@
 
 /*
  * From now on, this thread and the programs that it starts cannot connect or send to a loopback
- * address, except to a name server's port. They can still listen there. Exits if that fails.
+ * address, except to a name server that /etc/resolv.conf lists. They can still listen there. Exits
+ * if that fails.
  */
 void fence_off_loopback(void);

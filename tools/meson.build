@@ -1,5 +1,5 @@
 glib = dependency('glib-2.0', version: '>=2.70', include_type: 'system')
-seccomp = dependency('libseccomp', version: '>=2.5', include_type: 'system')
+seccomp = dependency('libseccomp', version: '>=2.5.1', include_type: 'system')
 
 # What `ephor remote` needs besides.
 remote_libraries = []
@@ -25,9 +25,12 @@ direct_entry = custom_target('direct-entry.bin',
   build_by_default: true,
 )
 
-script_tool_sources = files(
-  'script/archive.c', 'script/initrd.c', 'script/modules.c', 'script/programs.c', 'script/script.c',
-  'script/share.c', 'script/tail.c',
+share_sources = files(
+  'referee.c', 'script/guard.c', 'script/links.c', 'script/programs.c', 'script/share.c',
+)
+
+script_tool_sources = share_sources + files(
+  'script/archive.c', 'script/initrd.c', 'script/modules.c', 'script/script.c', 'script/tail.c',
 )
 
 update_tool_sources = files(

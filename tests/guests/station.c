@@ -34,12 +34,15 @@
 #define TCP_HEADER_WORDS    0x50
 #define TCP_SYN             0x02
 #define TCP_RST             0x04
+#define DNS_PORT            53
 
 /* In the wire's byte order. */
-#define OWN_IP      0x0f02000aU
-#define ROUTER_IP   0x0202000aU
-#define LOOPBACK_IP 0x0100007fU
-#define OUTSIDE_IP  0x010200c0U /* 192.0.2.1 */
+#define OWN_IP            0x0f02000aU
+#define ROUTER_IP         0x0202000aU
+#define RESOLVER_IP       0x0302000aU
+#define LOOPBACK_IP       0x0100007fU
+#define LOCAL_RESOLVER_IP 0x3500007fU /* 127.0.0.53 */
+#define OUTSIDE_IP        0x010200c0U /* 192.0.2.1 */
 
 struct arp {
     uint16_t hardware;
@@ -236,17 +239,18 @@ static void send_datagram(uint32_t address, uint16_t port)
     send(sizeof(*datagram));
 }
 
+static void try(const char *name, uint32_t address, uint16_t port)
+{
+    send_datagram(address, port);
+    print("%s, port %u: %s\n", name, port, is_refused(address, port) ? "refused" : "open");
+}
+
 static void reach(uint16_t port)
 {
-    static const struct {
-        const char *name;
-        uint32_t address;
-    } places[] = {{"router", ROUTER_IP}, {"loopback", LOOPBACK_IP}, {"outside", OUTSIDE_IP}};
-
-    for (size_t i = 0; i < ARRAY_SIZE(places); i++) {
-        send_datagram(places[i].address, port);
-        print("%s: %s\n", places[i].name, is_refused(places[i].address, port) ? "refused" : "open");
-    }
+    try("router", ROUTER_IP, port);
+    try("loopback", LOOPBACK_IP, port);
+    try("local resolver", LOCAL_RESOLVER_IP, port);
+    try("outside", OUTSIDE_IP, port);
 }
 
 static NORETURN void listen(void)
@@ -291,6 +295,8 @@ void guest_main(void)
     print("ready\n");
     if (option_number("reach", 0)) {
         reach((uint16_t)option_number("reach", 0));
+        reach(DNS_PORT);
+        try("name server", RESOLVER_IP, DNS_PORT);
         listen();
     }
     if (option_given("listen"))

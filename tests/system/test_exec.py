@@ -27,6 +27,8 @@ CLOUD = VMLINUZ, MODULES
 TIMEOUT = 900
 DATA = random.Random(1).randbytes(300_000)
 SECRET = b"only for the host\n"
+REFUSAL = (b"ephor: refused a change to /share/borrowed: it has a hard link outside the shared "
+           b"folder. Further ones will not be reported\n")
 
 # It has what a shell, a format or a configuration might take for its own.
 COMMAND = "./test.sh '$HOME \"a\"  %s\\n `b` # é'\nexit $?"
@@ -45,6 +47,7 @@ step disk 'head -c 5 /dev/vda; echo guest | dd of=/dev/vda bs=512 seek=1 2>/dev/
 step net 'ping -c 1 -W 100 10.0.2.2'
 step special 'chmod u+s copy; chmod g+s copy; mknod null c 1 3; mkfifo fifo; ./make-setuid'
 step links 'cat absolute relative ../secret'
+step hard 'cat borrowed; echo changed >>borrowed; true >borrowed; chmod 777 borrowed; echo >>twin'
 
 # A second client asks for the server's root, and has the server follow the links. This is a
 # function, since the shell cannot read on once the first client has gone.
@@ -111,6 +114,11 @@ def fill_share(share):
     (share / "test.sh").chmod(0o755)
     (share / "data").write_bytes(DATA)
     (share / "sub/up").symlink_to("../data")
+    (share / "twin").write_text("twin")
+    os.link(share / "twin", share / "sub/twin")
+    (share.parent / "lent").write_text("lent\n")
+    (share.parent / "lent").chmod(0o644)
+    os.link(share.parent / "lent", share / "borrowed")
     (share / "absolute").symlink_to(share.parent / "secret")
     (share / "relative").symlink_to("../secret")
     subprocess.run(["gcc", "-xc", "-", "-o", share / "make-setuid"], input=SETUID_MAKER, text=True,
@@ -146,7 +154,7 @@ def run(request):
 
 
 def test_gives_only_the_output_and_the_status(run):
-    assert (run.result.returncode, run.result.stderr) == (77, b"complaint\n")
+    assert (run.result.returncode, run.result.stderr.replace(REFUSAL, b"")) == (77, b"complaint\n")
     assert run.result.stdout == DATA
 
 
@@ -195,6 +203,15 @@ def test_reaches_nothing_outside(run):
     assert sorted(Path(name).name for name in others) == ["null", "passwd", "sftp-server"]
 
 
+def test_changes_no_file_outside_through_a_hard_link(run):
+    read, *errors = run.step("hard").splitlines()
+    assert read == "lent" and [line.endswith("Permission denied") for line in errors] == [True] * 3
+    lent = run.folder / "lent"
+    assert (lent.read_text(), stat.S_IMODE(lent.stat().st_mode)) == ("lent\n", 0o644)
+    assert run.result.stderr.count(REFUSAL) == 1
+    assert (run.folder / "a share/sub/twin").read_text() == "twin\n"
+
+
 def execute(command, *flags, machine=QEMU, kernel=VMLINUZ, modules=MODULES, cmdline="", **options):
     return ephor("run", "--machine", machine.emulator, "--cpu", machine.cpu, "--kernel", kernel,
                  *(["--modules", modules] if modules else []), "--cmdline",
@@ -221,11 +238,13 @@ def test_any_other_end_is_a_crash(machine, word, news):
 
 
 @pytest.mark.slow
-def test_a_time_out_shows_the_log():
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str)
+def test_a_time_out_shows_the_log(machine):
     """The time-out is SIGALRM, which is sent early here, once the guest has spoken."""
     with subprocess.Popen(
-        [EPHOR, "run", "--machine", "qemu", "--timeout", "600", "--kernel", VMLINUZ, "--modules",
-         MODULES, "--exec", "echo stuck here >/dev/kmsg; sleep 2; echo ready; sleep 1000"],
+        [EPHOR, "run", "--machine", machine.emulator, "--cpu", machine.cpu, "--timeout", "600",
+         "--kernel", VMLINUZ, "--modules", MODULES, "--cmdline", FAST_LINUX, "--exec",
+         "echo stuck here >/dev/kmsg; sleep 2; echo ready; while :; do sleep 1000; done"],
         stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,
     ) as process:
         assert process.stdout.readline() == "ready\n"

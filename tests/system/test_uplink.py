@@ -11,6 +11,7 @@ import sys
 import threading
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 
 import pytest
 
@@ -23,7 +24,8 @@ from harness.qmp import Monitor
 
 UPLINK = "[system]\nuplink = lan\n"
 TIMER = small_partition("timer", "station", "spin", autostart="no")
-OUTSIDE = "192.0.2.1"  # see tests/guests/station.c
+OUTSIDE, LOCAL_RESOLVER = "192.0.2.1", "127.0.0.53"  # see tests/guests/station.c
+SERVICE_PORT, DNS_PORT = 8080, 53
 PINGS = 300
 BURST = 1000
 PATIENCE = 300
@@ -101,30 +103,47 @@ def test_a_guest_reaches_the_router_and_is_reached_but_stays_offline(pc, card, i
         assert iommu is None or "remaps DMA" in console.log
 
 
+def serve(port):
+    """A stream and a datagram socket, on every address of the namespace."""
+    mailbox = socket.socket(type=socket.SOCK_DGRAM)
+    mailbox.bind(("", port))
+    return socket.create_server(("", port)), mailbox
+
+
 def go_online(pc):
-    """Runs in a network namespace. Its only device, the loopback, also plays the outside."""
+    """Runs in namespaces of its own. Their only device, the loopback, also plays the outside."""
     assert [name for _, name in socket.if_nameindex()] == ["lo"]
     for words in ["link set lo up", f"address add {OUTSIDE} dev lo"]:
         subprocess.run(["/bin/ip", *words.split()], check=True)
+    with NamedTemporaryFile(buffering=0) as file:
+        file.write(f"#nameserver 127.0.0.1\r\nnameserver\t{LOCAL_RESOLVER}\r\n".encode())
+        subprocess.run(["mount", "--bind", file.name, "/etc/resolv.conf"], check=True)
     del os.environ["EPHOR_OFFLINE"]
-    with socket.create_server(("", 0)) as server, socket.socket(type=socket.SOCK_DGRAM) as mailbox:
-        port = server.getsockname()[1]
-        mailbox.bind(("", port))
-        with boot_small(pc, UPLINK, small_partition("a", "station", f"reach={port}", net="lan"),
-                        flags=["--forward=0:22"], timeout=PATIENCE) as console:
-            verdicts = [await_line(console, rf"{place}: (refused|open)")[1]
-                        for place in ["router", "loopback", "outside"]]
-            assert verdicts == ["refused", "refused", "open"]
-            assert server.accept()[0].getsockname()[0] == OUTSIDE
-            assert socket.inet_ntoa(mailbox.recv(100)) == OUTSIDE
-            assert console.log.count("guests cannot reach this host's loopback") == 1
-            with socket.create_connection(("127.0.0.1", forwarded_port(console))):
-                await_line(console, r"\[a\] a connection for port 22")
+    servers = {port: serve(port) for port in [SERVICE_PORT, DNS_PORT]}
+    with boot_small(pc, UPLINK, small_partition("a", "station", f"reach={SERVICE_PORT}", net="lan"),
+                    flags=["--forward=0:22"], timeout=PATIENCE) as console:
+        await_line(console, r"name server, port \d+: (refused|open)")
+        verdicts = re.findall(r"\[a\] (.*), port (\d+): (refused|open)", console.log)
+        assert len(verdicts) == 9
+        assert [(place, int(port)) for place, port, verdict in verdicts if verdict == "open"] == [
+            ("outside", SERVICE_PORT), ("local resolver", DNS_PORT), ("outside", DNS_PORT),
+            ("name server", DNS_PORT)]
+        # A datagram holds the address that the guest has given it.
+        for port, connections, datagrams in [
+                (SERVICE_PORT, [OUTSIDE], [OUTSIDE]),
+                (DNS_PORT, [LOCAL_RESOLVER, OUTSIDE, LOCAL_RESOLVER],
+                 [LOCAL_RESOLVER, OUTSIDE, "10.0.2.3"])]:
+            server, mailbox = servers[port]
+            assert [server.accept()[0].getsockname()[0] for _ in connections] == connections
+            assert sorted(socket.inet_ntoa(mailbox.recv(100)) for _ in datagrams) == sorted(datagrams)
+        assert console.log.count("guests cannot reach this host's loopback") == 1
+        with socket.create_connection(("127.0.0.1", forwarded_port(console))):
+            await_line(console, r"\[a\] a connection for port 22")
 
 
 @pytest.mark.parametrize("pc", ["QEMU", "BOCHS_INTEL"])
-def test_a_guest_reaches_the_outside_but_not_the_hosts_loopback(pc):
-    subprocess.run(["unshare", "--net", "--map-root-user", sys.executable, "-B", "-c",
+def test_a_guest_reaches_the_outside_and_the_resolver_but_not_the_hosts_loopback(pc):
+    subprocess.run(["unshare", "--net", "--mount", "--map-root-user", sys.executable, "-B", "-c",
                     f"from test_uplink import *; go_online({pc})"],
                    cwd=Path(__file__).parent, check=True, timeout=2 * PATIENCE)
 

@@ -11,10 +11,14 @@
 #include "tools/distribution.h"
 #include "tools/files.h"
 #include "tools/report.h"
+#include "tools/script/guard.h"
 #include "tools/script/programs.h"
 
-/* Linux 6.6 has added it, so libseccomp may not know its name. */
-#define CALL_FCHMODAT2 452
+/* Linux has added these since 6.6, so libseccomp may not know their names. */
+#define CALL_FCHMODAT2     452
+#define CALL_SETXATTRAT    463
+#define CALL_REMOVEXATTRAT 466
+#define CALL_FILE_SETATTR  469
 
 /* The descriptors that bubblewrap gets. */
 enum descriptor {
@@ -30,8 +34,8 @@ static int refuse_special_modes(scmp_filter_ctx filter)
         int call;
         unsigned mode_argument;
     } calls[] = {
-        {SCMP_SYS(chmod), 1}, {SCMP_SYS(fchmod), 1}, {SCMP_SYS(fchmodat), 2}, {CALL_FCHMODAT2, 2},
-        {SCMP_SYS(creat), 1}, {SCMP_SYS(open), 2},   {SCMP_SYS(openat), 3},
+        {SCMP_SYS(chmod), 1}, {SCMP_SYS(fchmod), 1}, {SCMP_SYS(fchmodat), 2},
+        {SCMP_SYS(open), 2},  {SCMP_SYS(openat), 3},
     };
     int error = 0;
 
@@ -44,13 +48,41 @@ static int refuse_special_modes(scmp_filter_ctx filter)
     return error;
 }
 
-/* SFTP has no use for these, which are other ways to a special file, or out of the folder. */
+/* SFTP has no use for these. */
 static int refuse_other_calls(scmp_filter_ctx filter)
 {
     static const int calls[] = {
-        SCMP_SYS(mknod),    SCMP_SYS(mknodat),   SCMP_SYS(openat2),   SCMP_SYS(io_uring_setup),
-        SCMP_SYS(setxattr), SCMP_SYS(lsetxattr), SCMP_SYS(fsetxattr), SCMP_SYS(socket),
-        SCMP_SYS(keyctl),   SCMP_SYS(unshare),
+        /* Other ways to a special file, or out of the folder. */
+        SCMP_SYS(mknod),
+        SCMP_SYS(mknodat),
+        SCMP_SYS(socket),
+        SCMP_SYS(keyctl),
+        SCMP_SYS(unshare),
+        /* Ways to change a file that the guard does not watch. */
+        SCMP_SYS(creat),
+        SCMP_SYS(openat2),
+        SCMP_SYS(io_uring_setup),
+        SCMP_SYS(ioctl),
+        SCMP_SYS(utime),
+        SCMP_SYS(futimesat),
+        CALL_FCHMODAT2,
+        CALL_FILE_SETATTR,
+        SCMP_SYS(setxattr),
+        SCMP_SYS(lsetxattr),
+        SCMP_SYS(fsetxattr),
+        CALL_SETXATTRAT,
+        SCMP_SYS(removexattr),
+        SCMP_SYS(lremovexattr),
+        SCMP_SYS(fremovexattr),
+        CALL_REMOVEXATTRAT,
+        /* Ways to make a path mean another file than the guard has seen. */
+        SCMP_SYS(chdir),
+        SCMP_SYS(fchdir),
+        SCMP_SYS(clone),
+        SCMP_SYS(clone3),
+        SCMP_SYS(fork),
+        SCMP_SYS(vfork),
+        SCMP_SYS(io_setup),
     };
     int error = 0;
 
@@ -112,6 +144,6 @@ struct process share_start(const char *folder, int line)
     g_strv_builder_add_many(server.command, program, "-e", NULL);
     /* If it waited to write, it would not read, and its client may be waiting to write too. */
     fcntl(line, F_SETFL, O_NONBLOCK);
-    process_start_helper(&server, descriptors, DESCRIPTORS);
+    guard_start_server(&server, descriptors, DESCRIPTORS);
     return server;
 }
