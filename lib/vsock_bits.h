@@ -29,6 +29,9 @@ enum virtio_vsock_op {
 #define VIRTIO_VSOCK_SHUTDOWN_F_SEND    2U
 #define VIRTIO_VSOCK_SHUTDOWN_BOTH      (VIRTIO_VSOCK_SHUTDOWN_F_RECEIVE | VIRTIO_VSOCK_SHUTDOWN_F_SEND)
 
+/* An event is one word. After this one, the driver ends its connections and reads its CID again. */
+#define VIRTIO_VSOCK_EVENT_TRANSPORT_RESET 0
+
 struct PACKED virtio_vsock_hdr {
     uint64_t src_cid;
     uint64_t dst_cid;

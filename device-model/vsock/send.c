@@ -89,9 +89,14 @@ static void take_packet(struct vsock *vsock, const struct virtio_vsock_hdr *head
         return;
     connection = connection_find(vsock, address);
     if (!connection) {
-        /* Any other packet is for a connection whose reset the guest has been given. */
+        /*
+         * Any other packet is for a connection whose reset the guest has been given. But the event
+         * after a restore does not end one that was only just opening.
+         */
         if (header->op == VIRTIO_VSOCK_OP_REQUEST)
             connection = open_for_guest(vsock, address, header->type);
+        else if (vsock->is_restored && header->op != VIRTIO_VSOCK_OP_RST)
+            connection_refuse(&vsock->refusals, address);
         if (connection)
             connection->guest = credit;
     } else if (header->op == VIRTIO_VSOCK_OP_RST) {

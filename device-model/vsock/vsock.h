@@ -93,7 +93,9 @@ struct vsock {
     uint32_t cid;
     const struct lane *lanes;
     struct lane_message *outbox;
-    bool is_cut_off; /* the loader has died, so the lanes will never be emptied */
+    bool is_cut_off;  /* the loader has died, so the lanes will never be emptied */
+    bool is_restored; /* the driver may know of connections from before a snapshot */
+    bool owes_reset_event;
     struct virtq_chain chain;
     struct vsock_refusals refusals; /* of the guest's own requests */
     struct vsock_link links[VSOCK_LINKS];

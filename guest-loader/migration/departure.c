@@ -6,6 +6,7 @@
 #include "guest-loader/migration/migration.h"
 #include "guest-loader/model/board.h"
 #include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/partition/links.h"
 #include "guest-loader/partition/schedule.h"
 #include "guest-loader/pool/marker.h"
 #include "guest-loader/pool/pool.h"
@@ -39,7 +40,7 @@ static bool goes_on(void)
 
     if (partition->state != PARTITION_RUNNING && partition->state != PARTITION_PAUSED)
         return job_fail("it has ended or rebooted meanwhile");
-    if (partition->has_been_linked)
+    if (partition->has_been_linked && !links_are_only_for_sockets(&partition->config))
         return job_fail("it has got a link meanwhile");
     return cargo_is_as_listed(&departure->cargo);
 }

@@ -16,6 +16,13 @@ void links_remove(struct partition *partition);
 /* Gives a partition that has just got its id its links, and joins them to the peers that run. */
 void links_connect(struct partition *partition);
 
+/* Whether its guest may use no channel, grant or node of the store together with a peer. */
+static inline bool links_are_only_for_sockets(const struct config_partition *config)
+{
+    return !(config->privileges &
+             (EPHOR_PRIVILEGE_CHANNELS | EPHOR_PRIVILEGE_GRANTS | EPHOR_PRIVILEGE_STORE));
+}
+
 /* The partition at the other end of a slot, or NULL. */
 struct partition *links_peer(const struct partition *partition, unsigned link);
 

@@ -51,14 +51,13 @@ bool snapshots_suit(const struct partition *partition, struct config_error *erro
         return text_fail(error, "it has pipes, whose streams no snapshot can hold");
     if (partition->id && partition->has_gdb)
         return text_fail(error, "gdb is attached to it; detach first");
-    if (config->vsock)
-        return text_fail(error, "it has vsock, whose connections no snapshot can hold");
     if (config->region_count)
         return text_fail(error, "it shares the region %s, which no snapshot can hold",
                          config->regions[0].name);
-    if (peer)
+    if (peer && !links_are_only_for_sockets(config))
         return text_fail(error,
-                         "it has a link to %s, whose channels and grants no snapshot can hold",
+                         "it has a link to %s, whose channels and grants no snapshot can hold; "
+                         "sockets work with privileges = none",
                          peer->config.name);
     return true;
 }

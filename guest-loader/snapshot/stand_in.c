@@ -5,6 +5,7 @@
 #include "guest-loader/model/board.h"
 #include "guest-loader/partition/builder.h"
 #include "guest-loader/partition/lifecycle.h"
+#include "guest-loader/partition/peers.h"
 #include "guest-loader/partition/ram.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/hypercall.h"
@@ -86,6 +87,7 @@ bool stand_in_install(struct stand_in *stand_in, uint64_t absence)
     if (!board_image_load(target->board, &exchange->devices, absence))
         return false;
     store_image_load(target, &exchange->home);
+    peers_join(target);
     if (exchange->other_tsc_hz && !stand_in->tsc_hz)
         journal_say("%s: its TSC now runs at %lu kHz, not %lu; kvm-clock and its timers keep time",
                     target->config.name, clock_hz() / 1000, exchange->other_tsc_hz / 1000);

@@ -62,6 +62,7 @@ enum record_type {
 #define SNAPSHOT_UEFI        0x40U /* with SNAPSHOT_FIRMWARE */
 #define SNAPSHOT_U_BOOT      0x80U /* likewise */
 #define SNAPSHOT_WATCHDOG    0x100U
+#define SNAPSHOT_VSOCK       0x200U
 
 /* What a partition's definition must match to be restored from a snapshot. */
 struct snapshot_shape {

@@ -20,7 +20,7 @@ struct snapshot_shape save_shape(const struct config_partition *config)
                  (config->firmware ? SNAPSHOT_FIRMWARE : 0) |
                  (config_partition_has(config, config->entropy) ? SNAPSHOT_ENTROPY : 0) |
                  (config_partition_has(config, config->balloon) ? SNAPSHOT_BALLOON : 0) |
-                 (config->watchdog ? SNAPSHOT_WATCHDOG : 0) |
+                 (config->watchdog ? SNAPSHOT_WATCHDOG : 0) | (config->vsock ? SNAPSHOT_VSOCK : 0) |
                  (config->display ? SNAPSHOT_DISPLAY : 0) |
                  (config->firmware == CONFIG_FIRMWARE_UEFI ? SNAPSHOT_UEFI : 0) |
                  (config->firmware == CONFIG_FIRMWARE_U_BOOT ? SNAPSHOT_U_BOOT : 0),

@@ -21,8 +21,8 @@ static bool is_same_count(const char *what, uint32_t now, uint32_t then)
 
 static bool check_shape(const struct config_partition *config, const struct snapshot_shape *then)
 {
-    static const char *const keys[] = {"paravirt", "test-device", "firmware", "entropy", "balloon",
-                                       "display",  "firmware",    "firmware", "watchdog"};
+    static const char *const keys[] = {"paravirt", "test-device", "firmware", "entropy",  "balloon",
+                                       "display",  "firmware",    "firmware", "watchdog", "vsock"};
     struct snapshot_shape now = save_shape(config);
 
     if (now.memory != then->memory)

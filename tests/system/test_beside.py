@@ -65,8 +65,12 @@ def test_a_flood_disturbs_its_victim_once(console):
 
 def test_the_shell_refuses_what_cannot_work(console):
     await_shell(console)
-    assert "it has vsock" in console.shell("save sockets")
+    succeed(console, "save sockets", "saved")
+    assert "already has the CID 9" in console.shell("clone sockets twin")
     assert "already has the CID 9" in console.shell("create twin kernel=beside memory=2M vsock=9")
+    succeed(console, "stop sockets --force", "stopped")
+    succeed(console, "set sockets vsock=no", "")
+    assert '"vsock" is not as in the snapshot' in console.shell("restore sockets")
 
 
 def outlast_watchdog(console):

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from contextlib import ExitStack
 
 import pytest
 
@@ -11,6 +12,8 @@ from harness import (BOCHS_AMD, BOCHS_INTEL, BUILD, FAST_LINUX, LINUX_PROMPT, MO
 from harness.linux import attach, initrd_with, read_module
 from harness.marks import slow
 from harness.media import grub_disk
+from harness.migration import Box, move
+from harness.snapshots import succeed
 from harness.uefi import uefi_disk
 
 TIMEOUT = 1500
@@ -115,8 +118,9 @@ def test_the_directory_lists_the_peers(pair):
     assert pair.run("sensor", DIRECTORY) == f"logger {LOGGER_CID}"
 
 
-def listen(pair, port, address):
-    pair.run("logger", f"(socat -d -d -t 1000 VSOCK-LISTEN:{port} {address} 2>/tmp/{port} &)")
+def listen(pair, port, address, options=""):
+    pair.run("logger",
+             f"(socat -d -d -t 1000 VSOCK-LISTEN:{port}{options} {address} 2>/tmp/{port} &)")
     pair.await_output("logger", "listening", f"/tmp/{port}")
 
 
@@ -173,6 +177,75 @@ def test_the_watchdog_restarts_the_one_that_hangs(pair):
     pair.await_output("logger", "again", "/tmp/lines")
     pair.await_output("logger", "exiting", "/tmp/5002")
     assert pair.run("logger", DIRECTORY) == peers
+
+
+def talk(pair, name, words):
+    """To the logger's echo, which is found through the directory."""
+    assert pair.run(name, DIRECTORY) == f"logger {LOGGER_CID}"
+    assert pair.run(name, f"echo {words} | socat -t 1000 - VSOCK-CONNECT:{LOGGER_CID}:5000") == words
+
+
+def hold_connection(pair):
+    """Leaves one open, whose ends write to /tmp/held when it is over."""
+    listen(pair, 5000, "EXEC:cat", ",fork")
+    listen(pair, 5001, "SYSTEM:'cat >&2; echo over >/tmp/held'")
+    pair.run("sensor", "mkfifo /tmp/in; exec 5<>/tmp/in; "
+             f"((socat - VSOCK-CONNECT:{LOGGER_CID}:5001 <&5; echo over) >/tmp/held 2>&1 &)")
+    pair.run("sensor", "echo first >&5")
+    pair.await_output("logger", "first", "/tmp/5001")
+
+
+def sockets_only(name, **keys):
+    return linux_partition(name, privileges="none", cpu_features="x86-64-v2", **keys)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str)
+def test_a_restore_ends_connections_and_new_ones_work(machine, files):
+    config = (sockets_only("sensor", vsock="yes", link="logger")
+              + linux_partition("logger", vsock=LOGGER_CID))
+    with boot(machine, config, files, cpus=1, memory="900M", timeout=TIMEOUT) as console:
+        for name in "sensor", "logger":
+            await_line(console, rf"\[{name}\] {LINUX_PROMPT}")
+        pair = Pair(console)
+        hold_connection(pair)
+        assert "privileges = none" in pair.shell("save logger")
+        succeed(console, "save sensor", "saved")
+        pair.run("sensor", "echo second >&5")
+        pair.await_output("logger", "second", "/tmp/5001")
+
+        pair.leave()
+        succeed(console, "restore sensor", "restored")
+        for name in "sensor", "logger":
+            pair.await_output(name, "over", "/tmp/held")
+        talk(pair, "sensor", "restored")
+
+        # Its driver must notice that it has another address.
+        pair.leave()
+        succeed(console, "clone sensor twin", "restored")
+        pair.await_output("twin", "over", "/tmp/held")
+        talk(pair, "twin", "cloned")
+
+
+@pytest.mark.slow
+def test_a_guest_with_sockets_moves_to_a_new_peer(files, tmp_path):
+    logger = linux_partition("logger", vsock=LOGGER_CID)
+    configs = {"a": sockets_only("sensor", vsock="yes", link="logger") + logger, "b": logger}
+    with ExitStack() as stack:
+        boxes = [Box(QEMU, tmp_path / name, config, files, memory="640M", timeout=TIMEOUT)
+                 for name, config in configs.items()]
+        a, b = map(stack.enter_context, boxes)
+        for box, name in (a, "sensor"), (a, "logger"), (b, "logger"):
+            await_line(box.console, rf"\[{name}\] {LINUX_PROMPT}")
+        old, new = Pair(a.console), Pair(b.console)
+        hold_connection(old)
+        listen(new, 5000, "EXEC:cat", ",fork")
+        old.leave()
+        new.leave()
+        move("sensor", a, b)
+        old.await_output("logger", "over", "/tmp/held")
+        new.await_output("sensor", "over", "/tmp/held")
+        talk(new, "sensor", "moved")
 
 
 def firmware_disk(folder, firmware, files):

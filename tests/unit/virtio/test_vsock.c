@@ -276,6 +276,33 @@ TEST(the_directory_names_the_peers_that_run)
     assert_int_equal(rig_device.connection_end, 0);
 }
 
+TEST(a_restored_driver_is_told_once_and_what_it_still_sends_is_refused)
+{
+    struct driver_buffer room = {incoming, sizeof(uint32_t), true};
+    struct driver_queue *events = &queues[VIRTIO_VSOCK_EVENT];
+    struct virtq_used_elem used;
+
+    connect_to(0, PORT);
+    vsock_type.save(&rig_device.virtio.device, fake_guest_image());
+    fake_guest_power_on();
+    rig_plug();
+    assert_null(vsock_type.check(&rig_device.virtio.device, fake_guest_image()));
+    vsock_type.load(&rig_device.virtio.device, fake_guest_image());
+    fake_guest_settle();
+
+    memset(incoming, UINT8_MAX, room.size);
+    driver_submit(events, &room, 1);
+    assert_true(driver_take(events, &used));
+    assert_memory_equal(incoming, &(uint32_t){VIRTIO_VSOCK_EVENT_TRANSPORT_RESET}, room.size);
+    driver_submit(events, &room, 1);
+    assert_false(driver_take(events, &used));
+
+    send(rig_from_guest(RIG_PEER_CID(0), PORT, RW), 1);
+    assert_int_equal(receive(), RST);
+    assert_int_equal(peer_receive(0), 0);
+    connect_to(0, PORT);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -292,6 +319,8 @@ int main(void)
         cmocka_unit_test_setup(peers_take_turns_at_the_guests_buffers, set_up),
         cmocka_unit_test_setup(a_lane_of_junk_rests, set_up),
         cmocka_unit_test_setup(the_directory_names_the_peers_that_run, set_up),
+        cmocka_unit_test_setup(a_restored_driver_is_told_once_and_what_it_still_sends_is_refused,
+                               set_up),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

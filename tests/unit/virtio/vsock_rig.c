@@ -32,9 +32,8 @@ void rig_set_peer(unsigned number, bool runs)
     fake_guest.work_posted = true;
 }
 
-void rig_init(void)
+void rig_plug(void)
 {
-    fake_guest_init();
     for (unsigned i = 0; i < RIG_PEERS; i++)
         memset(&lanes[i], 0, offsetof(struct lane, packets));
     fake_guest.board.lanes = (struct lanes_end){FAKE_GUEST_ID, lanes, &outbox, .is_open = true};
@@ -44,6 +43,12 @@ void rig_init(void)
     for (unsigned i = 0; i < RIG_PEERS; i++)
         rig_set_peer(i, true);
     fake_guest_settle();
+}
+
+void rig_init(void)
+{
+    fake_guest_init();
+    rig_plug();
 }
 
 bool rig_peer_send(unsigned number, struct virtio_vsock_hdr header, const void *data)

@@ -18,6 +18,9 @@ extern struct vsock rig_device;
 /* A new guest with the device, which has no driver yet, and whose peers all run. */
 void rig_init(void);
 
+/* The same for a guest that has just been powered on again. */
+void rig_plug(void);
+
 /* Begins the peer's next run, or ends its run. */
 void rig_set_peer(unsigned number, bool runs);
 
