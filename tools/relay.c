@@ -2,6 +2,7 @@
 #include "tools/relay.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <glib.h>
 #include <limits.h>
 #include <poll.h>
@@ -133,12 +134,26 @@ static void read_user(struct relay *relay)
         note_keys(relay, fresh, count);
 }
 
+/*
+ * A terminal that is ready may have room for only one byte, and would hold up the whole run for the
+ * rest. The flag is shared with the user's shell, so it is set for no longer than the write.
+ */
+static ssize_t drain_without_blocking(struct queue *queue)
+{
+    int flags = fcntl(STDOUT_FILENO, F_GETFL);
+    ssize_t count;
+
+    fcntl(STDOUT_FILENO, F_SETFL, flags | O_NONBLOCK);
+    count = queue_drain(queue, STDOUT_FILENO, PIPE_BUF);
+    fcntl(STDOUT_FILENO, F_SETFL, flags);
+    return count;
+}
+
 static void write_user(struct relay *relay, short events)
 {
-    /* A pipe that is ready takes PIPE_BUF bytes without blocking. */
     if (events & (POLLERR | POLLHUP))
         relay->output_error = EPIPE;
-    else if (queue_drain(&relay->output, STDOUT_FILENO, PIPE_BUF) < 0 && !is_transient_error())
+    else if (drain_without_blocking(&relay->output) < 0 && !is_transient_error())
         relay->output_error = errno;
     if (relay->output_error)
         relay->output.start = relay->output.end = 0;

@@ -187,6 +187,15 @@ def test_the_time_out_comes_even_if_nobody_reads(start):
     assert run.stderr.read() == b"ephor: timed out after 2 seconds\n"
 
 
+def test_a_terminal_that_is_not_read_holds_nothing_up(start, terminal, tmp_path):
+    """The loop that reads the machine also serves the socket and gdb."""
+    said = tmp_path / "said"
+    start("os.set_blocking(console, True)\nfor _ in range(100): say(b'x' * 9999)\n"
+          f"open('{said}', 'w'); hang()", stdout=terminal[1])
+    wait_until(said.exists)
+    wait_until(lambda: os.get_blocking(terminal[1]))
+
+
 def test_a_closed_pipe_ends_the_run(start):
     run = start(ANNOUNCE_AND_HANG)
     emulator = int(run.stdout.readline())
