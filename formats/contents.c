@@ -4,6 +4,7 @@
 #include "formats/pool/record.h"
 #include "formats/unpack/xxh64.h"
 #include "lib/string.h"
+#include "lib/zeros.h"
 
 #define PIECE_HEAD_SIZE offsetof(struct contents_piece, bytes)
 
@@ -11,18 +12,6 @@ static bool refuse(struct contents *stream, const char *problem)
 {
     stream->problem = problem;
     return false;
-}
-
-static bool is_blank(const uint8_t *bytes, size_t size)
-{
-    uint64_t word = 0;
-    size_t at = 0;
-
-    for (; word == 0 && at + sizeof(word) <= size; at += sizeof(word))
-        __builtin_memcpy(&word, bytes + at, sizeof(word));
-    for (; word == 0 && at < size; at++)
-        word = bytes[at];
-    return word == 0;
 }
 
 static size_t size_of_piece(const struct contents *stream)
@@ -62,7 +51,7 @@ bool contents_send_head(struct contents *stream, uint64_t size, bool is_thin)
 bool contents_send(struct contents *stream, uint64_t offset)
 {
     go_to(stream, offset);
-    if (!stream->has_ended && is_blank(stream->piece.bytes, size_of_piece(stream)))
+    if (!stream->has_ended && zeros_only(stream->piece.bytes, size_of_piece(stream)))
         return true;
     add_to_sum(stream);
     stream->piece.sum = stream->sum;

@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "lib/zeros.h"
 #include "tools/report.h"
 #include "tools/signals.h"
 
@@ -25,9 +26,7 @@ bool blob_equals(struct blob a, struct blob b)
 
 bool blob_is_blank(struct blob contents)
 {
-    const char *bytes = contents.data;
-
-    return !contents.size || (!bytes[0] && memcmp(bytes, bytes + 1, contents.size - 1) == 0);
+    return zeros_only(contents.data, contents.size);
 }
 
 static const char *measure(int descriptor, uint64_t *size)

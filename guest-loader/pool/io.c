@@ -4,6 +4,7 @@
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
 #include "lib/string.h"
+#include "lib/zeros.h"
 
 #define BATCH_SIZE (DISK_TRANSFERS * DISK_TRANSFER_SIZE)
 
@@ -52,7 +53,7 @@ static bool drain(const uint8_t *buffer, uint8_t *data, size_t size)
 {
     if (data)
         memcpy(data, buffer, size);
-    return data || (buffer[0] == 0 && memcmp(buffer, buffer + 1, size - 1) == 0);
+    return data || zeros_only(buffer, size);
 }
 
 static bool move_part_of_sector(enum disk_operation operation, uint64_t offset, uint8_t *data,

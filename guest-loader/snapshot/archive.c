@@ -4,6 +4,7 @@
 #include "guest-loader/snapshot/chunk_io.h"
 #include "guest-loader/snapshot/job.h"
 #include "lib/string.h"
+#include "lib/zeros.h"
 
 extern const struct sandbox_program archive_program;
 
@@ -25,16 +26,16 @@ static int64_t count_zeros(uint64_t chunks)
     int64_t zeros = 0;
 
     for (uint64_t chunk = 0; chunk < chunks; chunk++) {
-        const uint64_t *words = (const void *)chunk_io_read(&io, chunk);
-        size_t count = chunk_io_size(&io, chunk) / sizeof(*words);
+        const uint8_t *bytes = chunk_io_read(&io, chunk);
+        size_t count;
 
-        if (!words ||
+        if (!bytes ||
             !job_progress("snapshots", "checking that their disk is blank", chunk, chunks))
             return -1;
-        for (size_t i = 0; i < count; i++, zeros += sizeof(*words)) {
-            if (words[i])
-                return zeros;
-        }
+        count = zeros_at_start(bytes, chunk_io_size(&io, chunk));
+        zeros += (int64_t)count;
+        if (count < SNAPSHOT_CHUNK)
+            break;
     }
     return zeros;
 }

@@ -55,7 +55,7 @@ bool ram_snapshot_write(uint32_t id, uint64_t index, const void *from)
 struct snapshot *ram_snapshot_create(void)
 {
     struct snapshot *snapshot = memory_allocate(sizeof(*snapshot));
-    int64_t id = snapshot ? control_partition_create(1, 0) : EPHOR_E_NO_MEMORY;
+    int64_t id = snapshot ? control_partition_create(1, EPHOR_PARTITION_STORE) : EPHOR_E_NO_MEMORY;
 
     if (!succeeded(id) || !snapshot) {
         memory_free(snapshot);

@@ -133,7 +133,7 @@ void loader_start(void)
     struct partition *loader;
 
     ports_start();
-    if (partition_create(1, true) != EPHOR_LOADER_ID)
+    if (partition_create(1, 0) != EPHOR_LOADER_ID)
         out_of_memory();
     loader = partition_find(EPHOR_LOADER_ID);
     if (!model_create_sandbox(loader))

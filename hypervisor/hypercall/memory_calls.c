@@ -2,6 +2,7 @@
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/memory/watch.h"
 #include "hypervisor/vcpu/backend.h"
+#include "lib/zeros.h"
 
 int64_t call_memory_add(const struct call *call)
 {
@@ -91,20 +92,6 @@ int64_t call_memory_move(const struct call *call)
     return result;
 }
 
-static bool is_blank(const uint64_t *page)
-{
-    for (const uint64_t *line = page; line < page + PAGE_SIZE / sizeof(*page); line += 32) {
-        uint64_t bits = 0;
-
-#pragma GCC unroll 32
-        for (size_t i = 0; i < 32; i++)
-            bits |= line[i];
-        if (bits)
-            return false;
-    }
-    return true;
-}
-
 int64_t call_memory_gather(const struct call *call)
 {
     const struct guest_memory *memory = &call->target->memory;
@@ -123,7 +110,7 @@ int64_t call_memory_gather(const struct call *call)
             found |= (int64_t)guest_memory_is_released(memory, gpa) << (EPHOR_GATHER_PAGES + index);
         } else if (pages_is_retired(page)) {
             found = EPHOR_E_INVALID;
-        } else if (!is_blank(page)) {
+        } else if (!zeros_only(page, PAGE_SIZE)) {
             found |=
                 guest_memory_write(own, buffer, page, PAGE_SIZE) ? 1 << index : EPHOR_E_INVALID;
             buffer += PAGE_SIZE;

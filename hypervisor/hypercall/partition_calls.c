@@ -8,11 +8,12 @@ int64_t call_partition_create(const struct call *call)
     uint64_t vcpus = call->arguments[0];
     uint64_t flags = call->arguments[1];
 
-    if (vcpus < 1 || vcpus > EPHOR_MAX_VCPUS || (flags & ~(uint64_t)EPHOR_PARTITION_NO_PARAVIRT))
+    if (vcpus < 1 || vcpus > EPHOR_MAX_VCPUS ||
+        (flags & ~(uint64_t)(EPHOR_PARTITION_NO_PARAVIRT | EPHOR_PARTITION_STORE)))
         return EPHOR_E_INVALID;
     if (!mitigations.chosen)
         return EPHOR_E_STATE;
-    return partition_create((unsigned)vcpus, !(flags & EPHOR_PARTITION_NO_PARAVIRT));
+    return partition_create((unsigned)vcpus, (unsigned)flags);
 }
 
 int64_t call_partition_schedule(const struct call *call)

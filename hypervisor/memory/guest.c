@@ -3,25 +3,19 @@
 
 #include "ephor/hypercall.h"
 #include "lib/string.h"
+#include "lib/zeros.h"
 
 /* Bytes zeroed in one call. Root mode runs with interrupts off, so this bounds their delay. */
 #define ZERO_STEP (256 * KIB)
-
-#define WORDS_AT_ONCE 32
 
 bool guest_memory_is_virtual;
 
 /* Spares the start that is zero already, if a hypervisor below would have to back it first. */
 static void zero(uint8_t *bytes, uint64_t size)
 {
-    uint64_t spared = 0;
+    uint64_t spared =
+        guest_memory_is_virtual ? align_down(zeros_at_start(bytes, size), PAGE_SIZE) : 0;
 
-    for (uint64_t bits = 0; guest_memory_is_virtual && !bits && spared < size;) {
-#pragma GCC unroll 32
-        for (unsigned i = 0; i < WORDS_AT_ONCE; i++)
-            bits |= ((const uint64_t *)(bytes + spared))[i];
-        spared += bits ? 0 : WORDS_AT_ONCE * sizeof(bits);
-    }
     memset(bytes + spared, 0, size - spared);
 }
 
@@ -74,7 +68,8 @@ static int64_t add_page(struct guest_memory *memory, uint64_t gpa, uint64_t limi
 
     size = memory->next_size;
     step = min_u64(size - memory->next_zeroed, ZERO_STEP);
-    zero(memory->next_page + memory->next_zeroed, step);
+    if (!memory->is_store)
+        zero(memory->next_page + memory->next_zeroed, step);
     memory->next_zeroed += step;
     if (memory->next_zeroed < size)
         return 0;

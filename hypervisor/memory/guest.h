@@ -37,6 +37,7 @@ struct guest_memory {
     uint64_t ram_bits;
     uint64_t small_only_bits; /* those of `ram_bits` that large pages do not get */
     uint64_t size;            /* bytes of RAM */
+    bool is_store;            /* see EPHOR_PARTITION_STORE */
     /* A page that guest_memory_add() has begun to zero. */
     uint8_t *next_page;
     uint64_t next_size;

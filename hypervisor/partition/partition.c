@@ -49,7 +49,7 @@ static bool equip(struct partition *partition)
     return true;
 }
 
-int64_t partition_create(unsigned vcpu_count, bool paravirt)
+int64_t partition_create(unsigned vcpu_count, unsigned flags)
 {
     static uint64_t serial;
     struct partition *partition;
@@ -65,11 +65,12 @@ int64_t partition_create(unsigned vcpu_count, bool paravirt)
     partition->id = id;
     partition->serial = serial++;
     partition->vcpu_count = vcpu_count;
-    partition->paravirt = paravirt;
+    partition->paravirt = !(flags & EPHOR_PARTITION_NO_PARAVIRT);
     if (!equip(partition)) {
         free_partition(partition);
         return EPHOR_E_NO_MEMORY;
     }
+    partition->memory.is_store = flags & EPHOR_PARTITION_STORE;
     atomic_set(&table[id], partition);
     return id;
 }
@@ -84,7 +85,7 @@ void partition_set_clock(struct partition *partition, uint64_t now, const struct
 int64_t partition_start(struct partition *partition, const struct ephor_vcpu_state *state,
                         uint64_t wall_clock, bool paused)
 {
-    if (partition->state != EPHOR_STATE_NEW)
+    if (partition->state != EPHOR_STATE_NEW || partition->memory.is_store)
         return EPHOR_E_STATE;
     if (!vcpu_state_is_sound(state))
         return EPHOR_E_INVALID;

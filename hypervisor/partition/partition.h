@@ -120,7 +120,7 @@ struct partition {
 };
 
 /* These return an ephor_error on failure. partition_create() otherwise returns the id. */
-int64_t partition_create(unsigned vcpu_count, bool paravirt);
+int64_t partition_create(unsigned vcpu_count, unsigned flags);
 int64_t partition_start(struct partition *partition, const struct ephor_vcpu_state *state,
                         uint64_t wall_clock, bool paused);
 int64_t partition_pause(struct partition *partition);

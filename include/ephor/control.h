@@ -365,6 +365,8 @@ enum ephor_control_call {
 };
 
 #define EPHOR_PARTITION_NO_PARAVIRT 1U /* hide the hypervisor's CPUID leaves and MSRs */
+#define EPHOR_PARTITION_STORE                                                                      \
+    2U /* only holds data for the loader: it cannot start, so its RAM is not zeroed */
 
 #define EPHOR_EVENT_NOTICE      0x01U
 #define EPHOR_EVENT_CONSOLE_IN  0x02U

@@ -2,6 +2,7 @@
 #include "sandbox/snapshot/send.h"
 
 #include "lib/string.h"
+#include "lib/zeros.h"
 #include "sandbox/runtime/program.h"
 #include "sandbox/snapshot/blocks.h"
 #include "sandbox/snapshot/changes.h"
@@ -34,17 +35,6 @@ bool send_offer(struct migration_exchange *exchange, struct contents *contents,
     return true;
 }
 
-static bool is_blank(const uint8_t *chunk)
-{
-    const uint64_t *words = (const void *)chunk;
-
-    for (size_t i = 0; i < SNAPSHOT_CHUNK / sizeof(*words); i++) {
-        if (words[i])
-            return false;
-    }
-    return true;
-}
-
 /* The target's volumes begin as zeros, so the first round leaves those out. */
 static void send_layer(struct snapshot_exchange *exchange, unsigned disk, unsigned layer,
                        struct records *records)
@@ -57,7 +47,7 @@ static void send_layer(struct snapshot_exchange *exchange, unsigned disk, unsign
 
         if (exchange->config.disks[disk].mode == CONFIG_DISK_VOLATILE) {
             blocks_save_chunk(&exchange->written, disk, offset, records);
-        } else if (pace.last_size || !is_blank(exchange->disk_chunk)) {
+        } else if (pace.last_size || !zeros_only(exchange->disk_chunk, SNAPSHOT_CHUNK)) {
             *head = (struct snapshot_layer_chunk){.disk = disk, .layer = layer};
             memcpy(head + 1, exchange->disk_chunk, SNAPSHOT_CHUNK);
             records_write(records, RECORD_CHUNK, offset, RECORD_MAX_SIZE);

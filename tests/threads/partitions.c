@@ -30,7 +30,7 @@ void partitions_create_loader(void (*test)(void))
 
     program.main = test;
     guest_programs[EPHOR_LOADER_ID] = &program;
-    REQUIRE(partition_create(1, true) == EPHOR_LOADER_ID);
+    REQUIRE(partition_create(1, 0) == EPHOR_LOADER_ID);
     loader = partition_find(EPHOR_LOADER_ID);
     loader->schedule.cpus = (struct ephor_cpuset){{BIT(0)}};
     REQUIRE(guest_memory_add(&loader->memory, 0, LOADER_RAM) == LOADER_RAM);

@@ -52,7 +52,7 @@ void fake_start(bool defended)
     fake_model = NULL;
     fake_pages_reset();
     fake_cpus_reset();
-    REQUIRE(partition_create(1, true) == EPHOR_LOADER_ID);
+    REQUIRE(partition_create(1, 0) == EPHOR_LOADER_ID);
     loader = partition_find(EPHOR_LOADER_ID);
     loader->schedule.cpus = (struct ephor_cpuset){{BIT(0)}};
     REQUIRE(guest_memory_add(&loader->memory, 0, FAKE_LOADER_RAM) == FAKE_LOADER_RAM);

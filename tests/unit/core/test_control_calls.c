@@ -7,6 +7,7 @@
 #include "hypervisor/assign/remap.h"
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/debug/debug.h"
+#include "lib/vcpu_state.h"
 #include "tests/unit/unit.h"
 
 #define GUEST_RAM     (4 * PAGE_SIZE)
@@ -51,6 +52,20 @@ TEST(a_partition_with_too_many_vcpus_takes_no_memory)
                      EPHOR_E_INVALID);
     assert_int_equal(pages_free_bytes(), free_bytes);
     assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_CREATE, EPHOR_MAX_VCPUS), 1);
+}
+
+TEST(a_store_cannot_start_since_its_memory_is_not_zeroed)
+{
+    struct ephor_vcpu_state state;
+
+    vcpu_state_protected_mode(&state, 0);
+    for (unsigned flags = 0; flags <= EPHOR_PARTITION_STORE; flags += EPHOR_PARTITION_STORE) {
+        uint64_t id = FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_CREATE, 1, flags);
+
+        assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_PREPARE, id,
+                                   fake_stage(&state, sizeof(state))),
+                         flags ? EPHOR_E_STATE : 0);
+    }
 }
 
 TEST(a_partition_that_runs_out_of_memory_leaves_nothing)
@@ -335,6 +350,7 @@ int main(void)
         STARTED(a_request_must_be_aligned_and_within_a_page),
         STARTED(a_copy_within_a_shared_page_may_overlap),
         STARTED(a_partition_with_too_many_vcpus_takes_no_memory),
+        STARTED(a_store_cannot_start_since_its_memory_is_not_zeroed),
         STARTED(a_partition_that_runs_out_of_memory_leaves_nothing),
         STARTED(a_released_page_is_free_only_once_the_guest_has_flushed),
         STARTED(the_balloon_leaves_the_shared_info_page),

@@ -31,7 +31,7 @@ static void start(bool defended)
 static void create(void)
 {
     struct ephor_vcpu_state state = {0};
-    int64_t id = partition_create(VCPUS, true);
+    int64_t id = partition_create(VCPUS, 0);
 
     assert_in_range(id, 1, IDS - 1);
     assert_int_equal(partition_start(partition_find(id), &state, 0, false), 0);

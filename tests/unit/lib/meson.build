@@ -5,4 +5,5 @@ unit_tests += {
   'parse': files('test_parse.c'),
   'ring': files('test_ring.c'),
   'unicode': files('test_unicode.c'),
+  'zeros': files('test_zeros.c'),
 }
