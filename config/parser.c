@@ -70,7 +70,7 @@ static void end_partition(struct parser *parser, struct config_partition *partit
 
     if (!config_partition_check(partition, &key, &parser->error))
         reject_partition(parser, partition, key);
-    else if (!variables_choose(partition,
+    else if (!variables_choose(partition, true,
                                parser->variables_names[partition - parser->config->partitions],
                                &parser->error))
         reject_partition(parser, partition, CONFIG_KEY_FIRMWARE);

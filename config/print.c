@@ -86,7 +86,7 @@ static bool put_variables(struct config_value *value, const struct config_partit
 
     /* One that the shell has created keeps them in memory, where a file's would get a disk. */
     if (partition->variables != CONFIG_VARIABLES_DISK)
-        return (partition->variables || variables_default_to_file(partition)) &&
+        return (partition->variables || variables_default_to_disk(partition)) &&
                put(value, "memory");
     if (disk->kind == CONFIG_DISK_FILE && config_same_word(disk->name, "memory"))
         return put_text(value, disk->name, true);

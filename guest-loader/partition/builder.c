@@ -18,12 +18,14 @@
 #include "guest-loader/partition/ram.h"
 #include "guest-loader/partition/regions.h"
 #include "guest-loader/partition/schedule.h"
+#include "guest-loader/pool/provide.h"
 #include "guest-loader/runtime/clock.h"
 #include "guest-loader/runtime/fiber.h"
 #include "guest-loader/runtime/hypercall.h"
 #include "guest-loader/runtime/machine.h"
 #include "guest-loader/runtime/wait.h"
 #include "lib/units.h"
+#include "lib/variable_store.h"
 
 static struct {
     struct fiber fiber;
@@ -148,6 +150,14 @@ static bool add_real_devices(struct partition *partition, struct config_error *e
     return result == ASSIGN_DONE;
 }
 
+static bool provide_variables(const struct config_partition *config, struct config_error *error)
+{
+    const struct config_disk *disk = &config->disks[config_partition_drives(config)];
+
+    return config->variables != CONFIG_VARIABLES_DISK || disk->kind != CONFIG_DISK_POOL ||
+           provide_volume(disk->name, VARIABLE_STORE_SIZE, error);
+}
+
 static bool make_ready(struct partition *partition, struct config_error *error)
 {
     const struct config_partition *config = &partition->config;
@@ -155,7 +165,7 @@ static bool make_ready(struct partition *partition, struct config_error *error)
     uint32_t id;
 
     if (!boot_open(&build.boot, config, error) || !builder_claim_memory(partition, error) ||
-        !builder_check_machine(config, &ram, error))
+        !builder_check_machine(config, &ram, error) || !provide_variables(config, error))
         return false;
     id = builder_create(config, error);
     return id && builder_equip(partition, id, &ram, NULL, error) &&

@@ -8,6 +8,7 @@
 #include "config/partition.h"
 #include "config/print.h"
 #include "config/scan.h"
+#include "config/variables.h"
 #include "lib/format.h"
 #include "lib/string.h"
 #include "sandbox/api/config.h"
@@ -135,30 +136,52 @@ static bool is_dropped(enum config_key key, const char *value)
     return dropped;
 }
 
+static char *take_room(struct settings *settings, size_t size, struct config_error *error)
+{
+    char *room = settings->words + settings->room_used;
+
+    if (size > settings->room_size - settings->room_used) {
+        text_fail(error, "the definition is too long");
+        return NULL;
+    }
+    settings->room_used += size;
+    return room;
+}
+
 static bool keep_values(struct config_partition *partition, const struct config_partition *old,
-                        struct settings settings, struct config_error *error)
+                        struct settings *settings, struct config_error *error)
 {
     static struct config_value value;
-    size_t used = settings.room_used;
 
     for (enum config_key key = 0; key < CONFIG_PARTITION_KEYS; key++) {
         for (unsigned index = 0; print_partition_value(&value, old, key, index); index++) {
+            char *text;
+
             if (is_dropped(key, value.text))
                 continue;
-            if (value.length >= settings.room_size - used)
-                return text_fail(error, "the definition is too long");
-            memcpy(settings.words + used, value.text, value.length + 1);
-            if (!config_partition_set(partition, key, settings.words + used, error))
+            text = take_room(settings, value.length + 1, error);
+            if (!text || !config_partition_set(partition, key,
+                                               memcpy(text, value.text, value.length + 1), error))
                 return false;
-            used += value.length + 1;
         }
     }
     return true;
 }
 
+static bool choose_variables(struct config_partition *partition, struct settings settings,
+                             struct config_error *error)
+{
+    char *name;
+
+    if (!variables_default_to_disk(partition))
+        return true;
+    name = take_room(&settings, VARIABLES_NAME_SIZE, error);
+    return name && variables_choose(partition, false, name, error);
+}
+
 /* With `empty_removes`, KEY= sets nothing. */
-static bool apply_edits(struct config_partition *partition, bool empty_removes,
-                        struct config_error *error)
+static bool apply_edits(struct config_partition *partition, struct settings settings,
+                        bool empty_removes, struct config_error *error)
 {
     enum config_key key;
 
@@ -172,13 +195,14 @@ static bool apply_edits(struct config_partition *partition, bool empty_removes,
         if (!config_partition_set(partition, edit->key, edit->value, error))
             return false;
     }
-    return config_partition_check(partition, &key, error);
+    return config_partition_check(partition, &key, error) &&
+           choose_variables(partition, settings, error);
 }
 
 bool settings_create(struct config_partition *partition, struct settings settings,
                      struct config_error *error)
 {
-    return take_edits(settings, error) && apply_edits(partition, false, error);
+    return take_edits(settings, error) && apply_edits(partition, settings, false, error);
 }
 
 bool settings_change(struct config_partition *partition, struct settings settings,
@@ -187,7 +211,8 @@ bool settings_change(struct config_partition *partition, struct settings setting
     const struct config_partition old = *partition;
 
     return take_edits(settings, error) && config_partition_init(partition, old.name, error) &&
-           keep_values(partition, &old, settings, error) && apply_edits(partition, true, error);
+           keep_values(partition, &old, &settings, error) &&
+           apply_edits(partition, settings, true, error);
 }
 
 bool settings_replace(struct config_partition *partition, struct settings settings,
@@ -197,7 +222,7 @@ bool settings_replace(struct config_partition *partition, struct settings settin
 
     memcpy(name, partition->name, sizeof(name));
     return take_lines(settings.words, error) && config_partition_init(partition, name, error) &&
-           apply_edits(partition, false, error);
+           apply_edits(partition, settings, false, error);
 }
 
 bool settings_need_restart(const struct config_partition *old, const struct config_partition *new,

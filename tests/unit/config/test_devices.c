@@ -128,6 +128,10 @@ TEST(variables_get_the_last_disk)
     assert_string_equal(partition->disks[2].name, "v");
     assert_int_equal(sound(UEFI "disk = d\nvariables = memory")->disk_count, 1);
     assert_int_equal(sound(UEFI "disk = d volatile\ndisk = PARTLABEL=e")->disk_count, 2);
+    partition =
+        sound("[system]\npool = p\n" UEFI "disk = pool:i readonly\ndisk = pool:d\ndisk = e");
+    assert_string_equal(partition->disks[3].name, "d.vars");
+    assert_int_equal(partition->disks[3].kind, CONFIG_DISK_POOL);
     assert_int_equal(sound(UEFI "net = lan")->disk_count, 0);
 }
 
