@@ -30,6 +30,7 @@ loader_sources = [
   assign_sources,
   board_sources,
   boot_options_source,
+  checksum_sources,
   checkup_sources,
   config_core_sources,
   console_sources,

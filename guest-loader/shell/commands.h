@@ -85,6 +85,7 @@ MUST_CHECK bool command_read_lines(struct config_partition *config, const char *
 /* transfer.c */
 void command_upload(const struct call *call);
 void command_download(const struct call *call);
+void command_digest(const struct call *call);
 
 /* keep.c */
 void command_keep(const struct call *call);

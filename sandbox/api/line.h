@@ -34,6 +34,7 @@ enum command_operands {
     TAKES_SNAPSHOT,
     TAKES_VOLUME_WORDS,
     TAKES_VOLUME,
+    TAKES_FILE,
     TAKES_NAME, /* of a partition that may exist */
     TAKES_NAME_AND_KEYS,
     TAKES_SECONDS,

@@ -94,7 +94,8 @@ static void offer_operands(struct completion *completion, const struct line_choi
         for (size_t i = 0; i < ARRAY_SIZE(volume_verbs); i++)
             offer(completion, "%s ", volume_verbs[i]);
     } else if (!creating && command->operands != TAKES_NOTHING &&
-               command->operands != TAKES_SECONDS && command->operands != TAKES_VOLUME) {
+               command->operands != TAKES_SECONDS && command->operands != TAKES_VOLUME &&
+               command->operands != TAKES_FILE) {
         for (unsigned index = 0; fetch(LINE_CALL_PARTITION, index); index++)
             offer(completion, "%s ", completion->choice->text);
     }

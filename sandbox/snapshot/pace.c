@@ -12,7 +12,8 @@ bool pace_round(struct pace *pace, uint64_t size)
     bool has_shrunk = !pace->last_size || size <= pace->last_size - pace->last_size / 4;
 
     pace->last_size = size;
-    if (size <= PACE_SMALL_ROUND || (!has_shrunk && pace->cap <= LEAST_CAP))
+    if (size <= PACE_TINY_ROUND ||
+        (!has_shrunk && (size <= PACE_SMALL_ROUND || pace->cap <= LEAST_CAP)))
         return true;
     if (!has_shrunk) {
         pace->cap = (uint32_t)max_u64(pace->cap / SLOWING, LEAST_CAP);

@@ -4,8 +4,13 @@
 
 #include "lib/base.h"
 
-/* What is left after a round of at most this size is sent while the guest stands still. */
+/*
+ * What is left after a small round is sent while the guest stands still. It is not slowed to get
+ * below that size, but the rounds go on for as long as they shrink by themselves, down to a tiny
+ * one.
+ */
 #define PACE_SMALL_ROUND (512 * KIB)
+#define PACE_TINY_ROUND  (128 * KIB)
 
 struct pace {
     uint64_t last_size; /* 0 before the first round */

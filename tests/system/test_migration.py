@@ -13,7 +13,7 @@ from harness import (BOCHS_AMD, BOCHS_INTEL, EPHOR, MIB, QEMU, await_line, guest
                      stats_of)
 from harness.lan import Lan
 from harness.marks import slow
-from harness.migration import ANSWER_SIZE, GO_ON, HAND_OVER, LOADED, MARK, Box, Stream, move
+from harness.migration import GO_ON, HAND_OVER, MARK, Box, Stream, carry, move
 from harness.remote import END as END_OF_INPUT
 from harness.snapshot_file import CHUNK, END, HEADER, Record, pack, padded
 from harness.snapshots import CPUID, PAGES, VCPU, assert_goes_on, report, spoilt, traveller
@@ -177,30 +177,20 @@ def test_a_disk_that_differs_or_cannot_go_is_refused(pair, tmp_path):
     assert "is persistent, and only the pool's can go along" in a.migrate("little", b).stderr
 
 
-def carry(source, target, steps):
-    """Passes on each message, but stops before the one whose name is `steps`."""
-    for number in range(1000):
-        data, is_end = source.read_round()
-        name = "offer" if number == 0 else "rest" if is_end else "round"
-        if steps == name:
-            return
-        target.write(data[:CHUNK // 2] if steps == f"half {name}" else data)
-        if steps == f"half {name}":
-            return
-        answer = target.read(ANSWER_SIZE)
-        assert answer[:4] == (LOADED if is_end else GO_ON), target.outcome
-        if steps == f"answer to {name}":
-            return
-        if is_end and steps == "slowly":
-            time.sleep(1)
-        source.write(answer)
-        if is_end:
-            break
-    hand_over = source.read(ANSWER_SIZE)
-    assert hand_over[:4] == HAND_OVER
-    if steps != "hand-over":
-        target.write(hand_over)
-        assert target.finish() == '{"status":0}'
+def test_another_kernel_of_the_same_name_is_refused_unless_it_is_wanted(pair, tmp_path):
+    """The two files differ only in their length, by a zero."""
+    a, b = pair
+    for box, tail in [(a, b""), (b, b"\0")]:
+        (tmp_path / "kernel").write_bytes(guest("tiny").read_bytes() + tail)
+        box.remote.output("upload", tmp_path / "kernel", "kernel")
+    assert a.remote.output("digest", "pool:kernel") == b.remote.output("digest", "tiny")
+    assert "not found among the boot modules" in a.remote.run("digest", "none").stderr
+    a.remote.output("create", "t", "kernel=pool:kernel", "memory=2M", "cmdline=idle")
+    refused = a.migrate("t", b)
+    assert refused.returncode == 1 and "pool:kernel is not the same on both" in refused.stderr
+    assert a.states()["t"] == "running" and "t" not in b.states()
+    a.remote.output("migrate", "t", b.remote.target, "--other-kernel")
+    assert b.states()["t"] == "running"
 
 
 def await_idle(box):

@@ -12,7 +12,7 @@ COMMANDS = ("help list start stop shutdown restart pause resume console screen s
             "send receive save suspend restore clone snapshots forget volumes volume stats top log "
             "events info "
             "store nets crash regs x walk vmcs vmcb interrupts timers nmi sysrq trace dump samples "
-            "gdb disks upload download medium pci exit poweroff reboot").split()
+            "gdb disks upload download digest medium pci exit poweroff reboot").split()
 TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}"
 CONFIG = (small_partition("alpha", "tiny", "hello idle", weight=50) +
           small_partition("asleep", "tiny", "idle", autostart="no"))

@@ -15,7 +15,8 @@
 #include "tools/remote/splice.h"
 #include "tools/report.h"
 
-#define PROGRESS_MS 200
+#define PROGRESS_MS  200
+#define OTHER_KERNEL "--other-kernel"
 
 struct machine {
     const char *name;
@@ -28,6 +29,7 @@ static struct {
     struct machine source;
     struct machine target;
     struct config_partition *config;
+    bool allows_other_kernel;
     bool is_in_file; /* the source's ephor.conf defines it */
     bool is_kept;
     bool is_new;        /* the target has its definition from this command */
@@ -141,25 +143,58 @@ static enum remote_status copy_volume(const char *name)
     return status;
 }
 
-/* The volumes that the guest only reads: its kernel, initrd and modules, and some disks. */
-static enum remote_status copy_shared_volumes(void)
+/* The paths of its kernel, initrd and modules. */
+static GPtrArray *boot_images(void)
 {
     const struct config_partition *config = move.config;
-    GPtrArray *names = g_ptr_array_new();
+    GPtrArray *paths = g_ptr_array_new();
+
+    if (config->kernel)
+        g_ptr_array_add(paths, (char *)config->kernel);
+    if (config->initrd)
+        g_ptr_array_add(paths, (char *)config->initrd);
+    for (unsigned i = 0; i < config->module_count; i++)
+        g_ptr_array_add(paths, (char *)config->modules[i].path);
+    return paths;
+}
+
+/* Another kernel of the same name would go unnoticed until the guest's next reboot. */
+static enum remote_status compare_image(const char *path)
+{
+    struct remote_answer answer = REMOTE_RUN(move.source.remote, "digest", path);
+    g_autofree char *here = g_strdup(answer.output);
+
+    if (answer.status != REMOTE_OK)
+        return check(&move.source, answer);
+    answer = REMOTE_RUN(move.target.remote, "digest", path);
+    if (answer.status != REMOTE_OK || g_str_equal(here, answer.output))
+        return check(&move.target, answer);
+    report("%s is not the same on both machines; with " OTHER_KERNEL ", %s moves all the same, and "
+           "gets the target's at its next reboot",
+           path, move.name);
+    return REMOTE_FAILED;
+}
+
+/* What the guest only reads: the images that it boots from, and some disks. */
+static enum remote_status provide_shared_files(void)
+{
+    const struct config_partition *config = move.config;
+    GPtrArray *paths = boot_images();
     enum remote_status status = REMOTE_OK;
 
-    g_ptr_array_add(names, config->kernel ? (char *)config_pool_name(config->kernel) : NULL);
-    g_ptr_array_add(names, config->initrd ? (char *)config_pool_name(config->initrd) : NULL);
-    for (unsigned i = 0; i < config->module_count; i++)
-        g_ptr_array_add(names, (char *)config_pool_name(config->modules[i].path));
-    for (const struct config_disk *disk = config->disks; disk < config->disks + config->disk_count;
-         disk++) {
-        if (disk->kind == CONFIG_DISK_POOL && disk->mode != CONFIG_DISK_PERSISTENT)
-            g_ptr_array_add(names, (char *)disk->name);
+    for (unsigned i = 0; status == REMOTE_OK && i < paths->len; i++) {
+        const char *volume = config_pool_name(paths->pdata[i]);
+
+        if (volume && !has_volume(&move.target, volume))
+            status = copy_volume(volume);
+        else if (!move.allows_other_kernel)
+            status = compare_image(paths->pdata[i]);
     }
-    for (unsigned i = 0; status == REMOTE_OK && i < names->len; i++) {
-        if (names->pdata[i] && !has_volume(&move.target, names->pdata[i]))
-            status = copy_volume(names->pdata[i]);
+    for (const struct config_disk *disk = config->disks;
+         status == REMOTE_OK && disk < config->disks + config->disk_count; disk++) {
+        if (disk->kind == CONFIG_DISK_POOL && disk->mode != CONFIG_DISK_PERSISTENT &&
+            !has_volume(&move.target, disk->name))
+            status = copy_volume(disk->name);
     }
     return status;
 }
@@ -190,7 +225,7 @@ static enum remote_status prepare(void)
     if (status == REMOTE_OK && move.is_kept)
         status = RUN_ON(&move.target, "kept");
     if (status == REMOTE_OK)
-        status = copy_shared_volumes();
+        status = provide_shared_files();
     if (status != REMOTE_OK || !move.is_new)
         return status;
     return check(&move.target, remote_run_with_input(move.target.remote,
@@ -353,8 +388,9 @@ enum remote_status migrate_command(const char *target, char **words)
 {
     enum remote_status status;
 
-    if (g_strv_length(words) != 2)
-        report_fatal("usage: migrate NAME TARGET");
+    move.allows_other_kernel = g_strv_length(words) == 3 && g_str_equal(words[2], OTHER_KERNEL);
+    if (g_strv_length(words) != 2 && !move.allows_other_kernel)
+        report_fatal("usage: migrate NAME TARGET [" OTHER_KERNEL "]");
     move.name = words[0];
     move.copies = g_ptr_array_new();
     move.source = (struct machine){.name = target, .remote = remote_connect(target)};

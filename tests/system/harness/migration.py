@@ -4,6 +4,7 @@ import re
 import shutil
 import struct
 import subprocess
+import time
 from pathlib import Path
 from typing import Any, Callable, Optional
 
@@ -136,20 +137,56 @@ class Stream(Session):
                 return bytes(data), kind == END
 
 
-def migrant_files(folder: Path) -> Files:
-    """Debian's Linux with tests/guests/migrant."""
+def carry(source: Stream, target: Stream, steps: str,
+          after_first_round: Callable[[], object] = tuple) -> None:
+    """Passes on each message, but stops before the one whose name is `steps`."""
+    for number in range(1000):
+        data, is_end = source.read_round()
+        name = "offer" if number == 0 else "rest" if is_end else "round"
+        if steps == name:
+            return
+        target.write(data[:CHUNK // 2] if steps == f"half {name}" else data)
+        if steps == f"half {name}":
+            return
+        answer = target.read(ANSWER_SIZE)
+        assert answer[:4] == (LOADED if is_end else GO_ON), target.outcome
+        if steps == f"answer to {name}":
+            return
+        if number == 1:
+            after_first_round()
+        if is_end and steps == "slowly":
+            time.sleep(1)
+        source.write(answer)
+        if is_end:
+            break
+    hand_over = source.read(ANSWER_SIZE)
+    assert hand_over[:4] == HAND_OVER
+    if steps != "hand-over":
+        target.write(hand_over)
+        assert target.finish() == '{"status":0}'
+
+
+def migrant_initrd(folder: Path) -> bytes:
     tree = folder / "tree"
     tree.mkdir()
     shutil.copy(BUILD / "tests/guests/migrant/migrant", tree)
     (tree / "begin").write_text(INIT)
     (tree / "begin").chmod(0o755)
-    return {"vmlinuz": VMLINUZ, "initrd.cpio": initrd_with(tree)}
+    return initrd_with(tree)
+
+
+def migrant_files(folder: Path) -> Files:
+    """Debian's Linux with tests/guests/migrant."""
+    return {"vmlinuz": VMLINUZ, "initrd.cpio": migrant_initrd(folder)}
+
+
+def migrant_cmdline(work: str, address: str = "") -> str:
+    """`work` has the words of the program, with commas between them."""
+    return f"console=ttyS0 {FAST_LINUX} vdso32=0 rdinit=/begin work={work} address={address}"
 
 
 def migrant(name: str, work: str, address: str = "", **keys: object) -> str:
-    """`work` has the words of the program, with commas between them."""
-    cmdline = f"console=ttyS0 {FAST_LINUX} vdso32=0 rdinit=/begin work={work} address={address}"
-    return linux_partition(name, cmdline, **keys)
+    return linux_partition(name, migrant_cmdline(work, address), **keys)
 
 
 def await_progress(box: Box, name: str, **least: int) -> dict[str, int]:
