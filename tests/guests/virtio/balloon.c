@@ -54,10 +54,8 @@ static void deflate(uint32_t count)
     check_returned(held, count);
 }
 
-static void follow_target(void)
+static void hold(uint32_t wanted)
 {
-    uint32_t wanted = io_read(balloon.config, offsetof(struct virtio_balloon_config, num_pages), 4);
-
     while (held < wanted)
         inflate((uint32_t)min_u64(wanted - held, BATCH));
     while (held > wanted)
@@ -127,13 +125,20 @@ void check_hasty_balloon(struct driver_queue *entropy)
     check_equal(interrupts, 1, "hasty: an interrupt on such a stack comes once");
 }
 
-/* With the word "reset", it resets the device as soon as it holds something. */
+/*
+ * With the word "reset", it resets the device as soon as it holds something. With "keys", a digit
+ * on the serial line tells it how many MiB to hold.
+ */
 void serve_balloon(void)
 {
     first_page = memory_first_free() / PAGE_SIZE;
     open_balloon(VIRTIO_BALLOON_F_MUST_TELL_HOST);
+    for (int key = '0'; option_given("keys"); key = serial_get()) {
+        if (key >= '0')
+            hold((uint32_t)(key - '0') * (MIB / PAGE_SIZE));
+    }
     for (;;) {
-        follow_target();
+        hold(io_read(balloon.config, offsetof(struct virtio_balloon_config, num_pages), 4));
         if (held && option_given("reset")) {
             driver_reset(&balloon);
             check_returned(0, held);
