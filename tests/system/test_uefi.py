@@ -6,9 +6,10 @@ import string
 
 import pytest
 
-from harness import (BOCHS_INTEL, QEMU, await_end, await_line, await_shell, boot, boot_image, ephor,
-                     guest, make_image, write_config)
+from harness import (BOCHS_INTEL, MIB, QEMU, await_end, await_line, await_shell, boot, boot_image,
+                     ephor, guest, make_image, write_config)
 from harness.media import grub_disk, grub_iso, sfdisk
+from harness.pool import SYSTEM, blank_file, change, export
 from harness.uefi import APPLICATION, VARIABLES_SIZE, partition_uuid, uefi_disk, uefi_iso
 
 both_vendors = pytest.mark.parametrize("machine", [QEMU, BOCHS_INTEL], ids=str, indirect=True)
@@ -79,6 +80,41 @@ def test_variables_outlast_a_power_cut(machine, disk, tmp_path):
             assert facts(console)["counter"] == str(count)
             ask(console, "w")
             console.kill_emulator()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("machine, form", [(QEMU, ""), (BOCHS_INTEL, "--raw")], ids=str,
+                         indirect=["machine"])
+def test_variables_in_the_pool_outlast_a_power_cut_and_follow_snapshots(machine, form, disk,
+                                                                        tmp_path):
+    def count(name, keys=""):
+        attach(console, name)
+        counter = int(ask(console, keys)["counter"])
+        console.detach()
+        return counter
+
+    def start():
+        change(console, "start a")
+        await_line(console, r"\[a\] .*End A")
+
+    files = {"disk": disk, "pool.img": blank_file(tmp_path / "pool.img", 96 * MIB)}
+    config = SYSTEM + section("disk = disk readonly", "variables = pool:v", "autostart = no")
+    with boot(machine, config, files, cpus=1, memory="384M", timeout=900) as console:
+        change(console, f"volume create v {VARIABLES_SIZE // 1024}K {form}".strip())
+        start()
+        assert count("a", "w") == 1
+        console.kill_emulator()
+    assert "Counter".encode("utf-16-le") in export(files["pool.img"].read_bytes(), tmp_path)["v"]
+
+    with boot(machine, config, files, cpus=1, memory="384M", timeout=900) as console:
+        start()
+        assert count("a") == 1
+        change(console, "save a --memory")
+        change(console, "clone a b")
+        assert (count("b", "ww"), count("a", "w")) == (3, 2)
+        assert "pool:v has changed since the snapshot" in console.shell("restore a")
+        change(console, "restore a --roll-back")
+        assert (count("a"), count("b")) == (1, 3)
 
 
 @pytest.mark.slow
