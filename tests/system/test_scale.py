@@ -62,7 +62,8 @@ def test_starting_and_stopping_leaks_nothing(machine, cycles):
         assert sum(each["starts"] for each in query(console, "list")["partitions"]) == cycles
         assert unspent_memory(console) == unspent
         # The loader's heap grows by one step when a crash report and a start first coincide.
-        assert before - free_memory(console) <= MIB
+        # That step may need a page table.
+        assert before - free_memory(console) <= MIB + 4 * KIB
 
 
 def test_memory_is_zeroed_for_the_next_partition(machine):
