@@ -238,11 +238,12 @@ def wired(request, tmp_path_factory):
     """The tests build on each other. Its clock counts instructions, so that shares are exact."""
     folder = tmp_path_factory.mktemp("wire")
     wire, monitor = Wire(folder, request.param), Monitor(folder)
+    clock = slow_clock(QEMU, 5, skips_halts=False)  # or the switch would soon forget PEER
     with wire.socket, wire.frames, boot_small(
             QEMU, UPLINK, TIMER,
             small_partition("echo", "net", "echo", net=f"lan mac={ECHO.hex(':')}"),
             small_partition("stopped", "net", net=f"lan mac={STOPPED.hex(':')}", autostart="no"),
-            emulator_options=[*wire.options, *monitor.options, *slow_clock(QEMU, 5)],
+            emulator_options=[*wire.options, *monitor.options, *clock],
             flags=["--uplink-card=none"], timeout=PATIENCE) as console:
         await_line(console, r"\[echo\] ready")
         wire.socket.connect(str(wire.path))
