@@ -8,6 +8,7 @@ from .cyclictest import has_cyclictest, measure_cyclictest
 from .ephor import EPHOR_SUITES, boot_ephor
 from .guests import FOLDER, IO_TOPICS, TOPICS, Host, measure_topics
 from .linux import measure_linux
+from .migration import measure_kvm_migration
 from .packages import versions
 from .peers import PEERS
 from .rows import Figures
@@ -43,7 +44,7 @@ def measure_ephor(machine: Machine, mitigations: str, suites: list[str]) -> Figu
 def peer_suites(peer: str, machine: Machine) -> list[str]:
     real_time = ["cyclictest"] if has_cyclictest(peer, machine) else []
     if peer == "kvm":
-        return SHARED_SUITES + real_time
+        return SHARED_SUITES + real_time + (["migration"] if machine.emulator == "qemu" else [])
     if peer == "xen" and machine.emulator != "qemu":
         return []
     return [suite for suite in SHARED_SUITES if suite not in IO_TOPICS] + real_time
@@ -72,6 +73,8 @@ def measure_peer(peer: str, machine: Machine, mitigations: str, suites: list[str
         kept["figures"].update(measure_shared(PEERS[peer], machine, mitigations, missing))
         if "cyclictest" in missing:
             kept["figures"].update(measure_cyclictest(peer, machine, mitigations))
+        if "migration" in missing:
+            kept["figures"].update(measure_kvm_migration(machine, mitigations))
         kept["suites"] += missing
         FOLDER.mkdir(exist_ok=True)
         path.write_text(json.dumps(kept, indent=2) + "\n")

@@ -46,6 +46,7 @@ COMPARED = [
     Row("cyclictest_quiet_max", "cyclictest", "cyclictest, quiet, worst"),
     Row("cyclictest_mean", "cyclictest", "cyclictest, under load, mean"),
     Row("cyclictest_max", "cyclictest", "cyclictest, under load, worst"),
+    Row("source_stop", "migration", "a migration's stop on the source, 1e6 instructions"),
 ]
 
 EPHOR_ONLY = [
@@ -63,7 +64,7 @@ EPHOR_ONLY = [
     Row("device_latency_amd", "device", "device interrupt to handler, AMD-Vi"),
     Row("save", "snapshots", "saving Linux at its prompt, 1e6 instructions"),
     Row("restore", "snapshots", "restoring it, 1e6 instructions"),
-    Row("stop", "migration", "a migration's stop, 1e6 instructions", "{:.1f}"),
+    Row("stop", "migration", "a migration's stop on both machines, 1e6 instructions", "{:.1f}"),
     Row("stop_bytes", "migration", "sent meanwhile", "{:.0f} KiB"),
 ]
 
