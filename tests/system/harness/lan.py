@@ -7,6 +7,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 from queue import Queue
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from .machines import Machine
@@ -26,7 +27,9 @@ class Lan:
         self._data = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._data.bind(str(folder / "lan"))
         self._data.setblocking(False)
-        self._control = socket.create_server(str(folder / "vde"), family=socket.AF_UNIX)
+        # Bochs has room for a path of 15 characters.
+        self._short = TemporaryDirectory(prefix="", dir="/tmp")
+        self._control = socket.create_server(f"{self._short.name}/v", family=socket.AF_UNIX)
         self._sockets = [self._data, self._control]
         self._thread = threading.Thread(target=self._run)
 
@@ -39,12 +42,13 @@ class Lan:
         self._thread.join()
         for each in self._sockets:
             each.close()
+        self._short.cleanup()
 
     def plug(self, machine: Machine) -> list[str]:
         """Emulator options for a card on this switch. `ephor run` needs --uplink-card=none."""
         if machine.emulator == "bochs":
             return [f"e1000: enabled=1, mac=52:54:00:12:34:56, ethmod=vde, "
-                    f"ethdev={self.folder}/vde"]
+                    f"ethdev={self._short.name}/v"]
         path = f"{self.folder}/port{len(self._ports)}"
         self._ports.add(path)
         return ["-netdev", f"dgram,id=lan,local.type=unix,local.path={path},remote.type=unix,"
