@@ -182,7 +182,8 @@ def test_the_watchdog_restarts_the_one_that_hangs(pair):
 def talk(pair, name, words):
     """To the logger's echo, which is found through the directory."""
     assert pair.run(name, DIRECTORY) == f"logger {LOGGER_CID}"
-    assert pair.run(name, f"echo {words} | socat -t 1000 - VSOCK-CONNECT:{LOGGER_CID}:5000") == words
+    answer = pair.run(name, f"echo {words} | socat -t 1000 - VSOCK-CONNECT:{LOGGER_CID}:5000")
+    assert answer == words
 
 
 def hold_connection(pair):

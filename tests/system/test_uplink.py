@@ -135,7 +135,7 @@ def go_online(pc):
                  [LOCAL_RESOLVER, OUTSIDE, "10.0.2.3"])]:
             server, mailbox = servers[port]
             assert [server.accept()[0].getsockname()[0] for _ in connections] == connections
-            assert sorted(socket.inet_ntoa(mailbox.recv(100)) for _ in datagrams) == sorted(datagrams)
+            assert {socket.inet_ntoa(mailbox.recv(100)) for _ in datagrams} == set(datagrams)
         assert console.log.count("guests cannot reach this host's loopback") == 1
         with socket.create_connection(("127.0.0.1", forwarded_port(console))):
             await_line(console, r"\[a\] a connection for port 22")
