@@ -12,7 +12,8 @@ from statistics import mean
 from tempfile import TemporaryDirectory
 from typing import Callable
 
-from tests.system.harness import BUILD, FAST_LINUX, QEMU, ROOT, Console, Machine, make_image
+from tests.system.harness import (BUILD, FAST_LINUX, MODULES, QEMU, ROOT, Console, Machine,
+                                  make_image)
 
 from .guests import Guest, boot_disc
 from .peers import boot_bare, boot_kvm_root, kvm_root, virtio_arguments
@@ -37,6 +38,11 @@ FAILURE = r"(?P<failure>panic|crashed|failed to start|the peer has ended)\b.*\r"
 # An idle CPU halts under the other hosts too.
 NO_HALT_POLLING = "echo 0 >/sys/module/kvm/parameters/halt_poll_ns"
 
+# For the load in KVM's host, whose lines must not cut into the guest's.
+LOAD_MODULES = ["virtio_ring", "virtio", "virtio_pci_legacy_dev", "virtio_pci_modern_dev",
+                "virtio_pci", "virtio_blk", "failover", "net_failover", "virtio_net"]
+WHOLE_LINES = 'while read -r line; do echo "$line"; done'
+
 CONTROL_MEGABYTES = 256
 GENERAL_MEGABYTES = 192
 EPHOR_MEGABYTES = 128
@@ -49,26 +55,37 @@ def cmdline(*jobs: str) -> str:
     return " ".join(["console=ttyS0", FAST_LINUX, *(f"{job}={JOBS[job]}" for job in jobs)])
 
 
+def load_devices() -> dict[str, list[str]]:
+    return {"emulator_options": virtio_arguments(["disk", "network"], 0, "on", GENERAL_INITRD)}
+
+
 def start_bare(machine: Machine, mitigations: str) -> Console:
     """The real-time kernel does the load's work too."""
     guest = Guest(RT_KERNEL, cmdline(*JOBS), CONTROL_MEGABYTES, initrd=RT_INITRD)
-    devices = virtio_arguments(["disk", "network"], 0, "on", GENERAL_INITRD)
-    return boot_bare(machine, mitigations, guest, {"emulator_options": devices})
+    return boot_bare(machine, mitigations, guest, load_devices())
 
 
 def start_kvm(machine: Machine, mitigations: str) -> Console:
-    """With PREEMPT_RT on the host, KVM refuses to load: QEMU announces no constant TSC."""
+    """
+    The load runs in the host, once a line is typed: a second guest takes too long to start.
+    With PREEMPT_RT on the host, KVM refuses to load: QEMU announces no constant TSC.
+    """
     folder = TemporaryDirectory(prefix="ephor-bench-")
     root = kvm_root(Path(folder.name))
     root.add_program(Path("/usr/bin/chrt"))
+    root.add_modules(MODULES, LOAD_MODULES)
+    root.add("/load", EXAMPLE.with_name("load"))
     root.add("/guest/kernel", RT_KERNEL)
     root.add("/guest/initrd", RT_INITRD)
     words = ["-m", str(CONTROL_MEGABYTES), "-kernel", "/guest/kernel", "-initrd", "/guest/initrd",
              "-append", cmdline("latency")]
-    (root.path / "guests").write_text(
-        f"{NO_HALT_POLLING}\nlauncher='chrt --fifo 90' run_guest {shlex.join(words)}\n")
+    (root.path / "guests").write_text("\n".join([
+        NO_HALT_POLLING,
+        *(f"insmod /modules/{name}.ko" for name in LOAD_MODULES),
+        f"launcher='chrt --fifo 90' run_guest {shlex.join(words)} </dev/null | {WHOLE_LINES} &",
+        "read -r _", "load=0 /load", "wait", ""]))
     return boot_kvm_root(machine, folder, root, f"mitigations={mitigations} preempt=full",
-                         CONTROL_MEGABYTES, {})
+                         CONTROL_MEGABYTES, load_devices())
 
 
 def start_ephor(machine: Machine, mitigations: str) -> Console:
@@ -120,11 +137,13 @@ def measure_cyclictest(host: str, machine: Machine, mitigations: str) -> Figures
     if not has_cyclictest(host, machine):
         return {}
     with HOSTS[host](machine, mitigations) as console:
-        # Under KVM in the emulator, a second guest takes too long to reach its load.
         if host == "kvm":
-            return summarize("cyclictest_quiet", read_rounds(console))
-        await_text(console, "load: waiting")
-        quiet = read_rounds(console, "load: beginning")
+            quiet = read_rounds(console)
+            console.send_line("")
+            await_text(console, "load: beginning")
+        else:
+            await_text(console, "load: waiting")
+            quiet = read_rounds(console, "load: beginning")
         loaded = read_rounds(console)
         progress = re.findall(PROGRESS, console.log)
     # The load must have gone on to the end, or the figures would flatter the host.
