@@ -59,8 +59,19 @@ static void take_nmi(struct trap_frame *frame)
     interrupts_disable();
 }
 
-static void do_nothing(void)
+/*
+ * Bochs 2.7 passes the blocking of NMIs on from one vCPU to the next, so an earlier traveller may
+ * have left it to this one. The IRET of a breakpoint's handler ends it.
+ */
+static void await_nmi(void)
 {
+    while (!nmis)
+        __asm__ volatile("int3");
+}
+
+static void do_nothing(struct trap_frame *frame)
+{
+    (void)frame;
 }
 
 static void wake(void)
@@ -78,7 +89,8 @@ static void read_identity(struct cpuid leaves[3])
 void cpus_start(void)
 {
     smp_start(COMPUTER, run_computer);
-    smp_start(HANDLER, do_nothing);
+    trap_set_handler(VECTOR_BP, do_nothing);
+    smp_start(HANDLER, await_nmi);
     trap_set_handler(VECTOR_NMI, take_nmi);
     apic_send(HANDLER, APIC_NMI << APIC_DELIVERY_SHIFT);
     insist(WAIT_UNTIL(nmis == 1), "the first NMI");
