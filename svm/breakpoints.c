@@ -42,6 +42,9 @@ COLD void svm_breakpoints_insert(struct vcpu *vcpu)
     vmcb->dr_reads = is_guarded(vcpu) ? ALL_DRS : 0;
     vmcb->dr_writes = vmcb->dr_reads | BIT(5) | BIT(7);
     write_dr7(vmcb->dr7 & ~DR7_GD);
+    /* All this must be undone even if a task switch disables the breakpoints, which does not exit.
+     */
+    to_svm(vcpu)->watched_dr7 |= DR7_RESET;
 }
 
 COLD void svm_breakpoints_remove(struct vcpu *vcpu)
@@ -53,6 +56,7 @@ COLD void svm_breakpoints_remove(struct vcpu *vcpu)
     vmcb->dr_reads = 0;
     vmcb->dr_writes = 0;
     vmcb->dr7 |= DR7_RESET;
+    to_svm(vcpu)->watched_dr7 = DR7_ENABLES;
     vcpu_note(vcpu, WORK_LOOK);
 }
 

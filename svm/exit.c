@@ -272,7 +272,7 @@ static void take_exit(struct vcpu *vcpu)
     vmcb->clean = svm_setup.all_clean;
     vmcb->tlb_control = 0;
     vmcb->event = 0;
-    if (svm_breakpoints_need_help(vmcb))
+    if (svm_breakpoints_need_help(vcpu))
         svm_breakpoints_remove(vcpu);
     quirk_keep_window(vcpu, vmcb);
     vcpu->gprs[EPHOR_RAX] = vmcb->rax;
@@ -282,7 +282,7 @@ static void take_exit(struct vcpu *vcpu)
 
 NOINLINE FLATTEN void svm_run(struct vcpu *vcpu)
 {
-    if (svm_breakpoints_need_help(vmcb_of(vcpu)))
+    if (svm_breakpoints_need_help(vcpu))
         svm_breakpoints_insert(vcpu);
     quirk_choose_pause_exits(vcpu);
     timers_hold(vcpu);

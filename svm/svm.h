@@ -24,6 +24,7 @@ struct svm_vcpu {
     uint64_t iret_rip;
     bool stepping; /* over that IRET, with TF set by root mode */
     uint64_t dr6_before_step;
+    uint64_t watched_dr7; /* the bits with which its breakpoints need help */
     uint8_t exits_until_poll;
     bool lacks_pause_filter; /* and has siblings to yield to */
 };
@@ -80,9 +81,9 @@ void svm_breakpoints_insert(struct vcpu *vcpu);
 void svm_breakpoints_remove(struct vcpu *vcpu);
 void svm_breakpoints_handle_access(struct vcpu *vcpu);
 
-static inline bool svm_breakpoints_need_help(const struct vmcb *vmcb)
+static inline bool svm_breakpoints_need_help(struct vcpu *vcpu)
 {
-    return unlikely(vmcb->dr7 & svm_setup.sticky_breakpoints);
+    return unlikely(vmcb_of(vcpu)->dr7 & to_svm(vcpu)->watched_dr7);
 }
 
 /* Runs the guest up to its next exit, and returns with GIF clear. In svm_switch.asm. */

@@ -53,6 +53,7 @@ static COLD void initialize(struct vcpu *vcpu)
     vmcb->nested_cr3 = vcpu_nested_root(vcpu);
     vmcb->pat = PAT_RESET;
     vmcb->dr6 = DR6_RESET;
+    to_svm(vcpu)->watched_dr7 = svm_setup.sticky_breakpoints;
     if (vcpu->is_model)
         confine_model(vmcb);
 }

@@ -169,6 +169,9 @@ done
 probe "task-local-breakpoint"
     new_task
     watch SCRATCH, DR7_WRITE0
+    pushad
+    cpuid                       ; an exit, while the breakpoint is enabled
+    popad
     jmp SELECTOR_TASK:0
 %$task:
     mov eax, dr7
