@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import pytest
 
 from harness import (QEMU, ROOT, SHELL_PROMPT, Console, await_end, await_line, await_shell,
-                     boot_small, ephor, free_memory, guest, plain, query, read_checks, run_to_end,
+                     boot_small, ephor, guest, plain, query, read_checks, run_to_end,
                      small_partition)
 from harness.devices import IOMMUS, devices, pci_keys
 from harness.disks import Script, boot_disks, make_disk, same
 from harness.marks import slow
+from harness.partitions import unspent_memory
 from harness.qmp import Monitor
 
 MEMORY = 64 << 20
@@ -187,7 +188,7 @@ def test_a_forged_interrupt_is_dropped(run):
 
 
 def test_a_function_works_again_after_a_crash(run):
-    free = free_memory(run.console)
+    free = unspent_memory(run.console)
     start = len(run.console.raw_log)
     run.console.send_line("console driver")
     run.console.send_line("c 0")
@@ -196,7 +197,7 @@ def test_a_function_works_again_after_a_crash(run):
     for topic in ("fresh:", "dma:", "intx:", "msi:"):
         read_checks(plain(end[1])).require(topic)
     assert run.order("i 1") == ["0", "1"]
-    assert free_memory(run.console) == free
+    assert unspent_memory(run.console) == free
 
 
 def test_a_function_is_reset_before_each_use(run):

@@ -8,7 +8,8 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from harness import (BUILD, MIB, TINY_KEYS, await_line, await_shell, boot, create_tiny, ephor,
-                     free_memory, guest, query, small_partition, states, write_config)
+                     guest, query, small_partition, states, write_config)
+from harness.partitions import unspent_memory
 
 FILES = {"tiny": guest("tiny"), "pvh": BUILD / "tests/guests/formats/pvh.elf64"}
 LONG = "x" * 3000
@@ -111,7 +112,7 @@ def test_set_changes_a_stopped_partition(shell):
 
 
 def test_wrong_changes_change_nothing(shell):
-    before = query(shell, "config"), states(shell), free_memory(shell)
+    before = query(shell, "config"), states(shell), unspent_memory(shell)
     for line, complaint in {
         "set spare weight=5 memory=8M net=": "a change of memory, net needs a restart",
         "set spare memory=1G --restart": "not enough memory",
@@ -128,7 +129,7 @@ def test_wrong_changes_change_nothing(shell):
     }.items():
         answer = shell.shell(line)
         assert answer.startswith("error: ") and complaint in answer, line
-    assert (query(shell, "config"), states(shell), free_memory(shell)) == before
+    assert (query(shell, "config"), states(shell), unspent_memory(shell)) == before
 
 
 def test_set_restarts_only_if_it_must(shell):

@@ -6,9 +6,10 @@ import subprocess
 import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, QEMU, ROOT, await_end, await_line, boot_small,
-                     free_memory, preempts_cli, query, read_checks, results, run_to_end,
+                     preempts_cli, query, read_checks, results, run_to_end,
                      small_partition, stats_of)
 from harness.marks import slow
+from harness.partitions import unspent_memory
 
 VICTIMS = ["near", "far"]
 HARM = r"\[loader\] (near|far): (crashed|powered off).*|\[ephor\] (panic|the loader has crashed).*"
@@ -150,7 +151,7 @@ def test_a_misbehaving_guest_hurts_nobody(console, machine, name):
     if name == "spin" and not preempts_cli(machine):
         pytest.skip("Bochs's AMD-V cannot interrupt a guest that has interrupts off")
     ending = MISBEHAVIOURS[name]
-    free = free_memory(console)
+    free = unspent_memory(console)
 
     if name in WITH_ACCOMPLICE:
         begin(console, f"{name}-2")
@@ -166,7 +167,7 @@ def test_a_misbehaving_guest_hurts_nobody(console, machine, name):
     if name in WITH_ACCOMPLICE:
         assert await_end(console, f"{name}-2") == "powered off"
         read_checks(console.log, f"{name}-2").require("calls:")
-    assert free_memory(console) == free
+    assert unspent_memory(console) == free
 
 
 def test_attempts_to_nest_are_counted_and_reported_once(console, machine):

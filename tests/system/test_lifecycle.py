@@ -4,8 +4,9 @@ import re
 
 import pytest
 
-from harness import (QEMU, SHELL_PROMPT, await_line, boot, boot_small, create_tiny, free_memory,
-                     guest, lines_of, query, small_partition, states, stats_of)
+from harness import (QEMU, SHELL_PROMPT, await_line, boot, boot_small, create_tiny, guest, lines_of,
+                     query, small_partition, states, stats_of)
+from harness.partitions import unspent_memory
 
 
 @pytest.fixture(scope="module")
@@ -30,13 +31,13 @@ def test_stop_presses_the_power_button(shell):
 
 
 def test_only_force_stops_a_deaf_guest(shell):
-    free = free_memory(shell)
+    free = unspent_memory(shell)
     shell.shell("start spare")
     assert "has not enabled its button" in shell.shell("stop spare")
-    assert states(shell)["spare"] == "running" and free_memory(shell) < free
+    assert states(shell)["spare"] == "running" and unspent_memory(shell) < free
     assert shell.shell("restart spare") == "[loader] spare: restarting\n[loader] spare: started"
     assert shell.shell("stop spare --force") == "[loader] spare: stopped"
-    assert free_memory(shell) == free
+    assert unspent_memory(shell) == free
 
 
 def test_a_paused_guest_gets_no_time(shell):
@@ -100,12 +101,12 @@ def test_create_and_destroy_leak_nothing(shell):
     # The loader's heap may have to grow for the first, and it never shrinks.
     create_tiny(shell, "brief", "idle", "autostart=no")
     shell.shell("destroy brief")
-    free = free_memory(shell)
+    free = unspent_memory(shell)
     # More definitions than one step of the loader's heap holds.
     for _ in range(60):
         create_tiny(shell, "brief", "idle", "autostart=no")
         shell.shell("destroy brief")
-    assert free_memory(shell) == free
+    assert unspent_memory(shell) == free
 
 
 @pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)

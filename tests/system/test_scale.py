@@ -21,10 +21,10 @@ def test_256_partitions_at_once(machine):
         assert max(each["overhead"] for each in partitions) <= 256 * KIB
 
         # The overhead that it reports is what really comes back.
-        before = free_memory(console)
+        before = unspent_memory(console)
         console.shell("stop p100 --force")
         await_line(console, "p100: stopped")
-        assert free_memory(console) - before == 2 * MIB + partitions[100]["overhead"]
+        assert unspent_memory(console) - before == 2 * MIB + partitions[100]["overhead"]
 
 
 @pytest.mark.parametrize("machine", [QEMU], ids=str, indirect=True)
@@ -33,11 +33,11 @@ def test_a_5_gib_guest(machine):
     """The emulator takes that much of the host's memory. Bochs cannot take more than 2 GiB."""
     with boot_small(machine, small_partition("big", "tiny", "dirty=4096", memory="5G",
                                              autostart="no"), memory="8G") as console:
-        before = free_memory(console)
+        before = unspent_memory(console)
         assert run_to_end(console, "big") == "powered off"
         assert 5 * GIB - 2 * MIB < int(re.search(r"dirtied (\d+) KiB", console.log)[1]) * KIB
         assert "[big] 0 words lost" in console.log
-        assert free_memory(console) == before
+        assert unspent_memory(console) == before
 
 
 @pytest.mark.parametrize("machine, cycles", [

@@ -5,7 +5,8 @@ import re
 import pytest
 
 from harness import (QEMU, SHELL_PROMPT, TINY_KEYS, await_line, boot_small, create_tiny,
-                     free_memory, query, small_partition, states, stats_of)
+                     query, small_partition, states, stats_of)
+from harness.partitions import unspent_memory
 
 COMMANDS = ("help list start stop shutdown restart pause resume console screen screenshot pixels "
             "pipe keys create destroy set define config keep kept balloon insert eject "
@@ -95,7 +96,7 @@ def test_set_moves_a_running_partition(shell):
 
 
 def test_wrong_commands_change_nothing(shell):
-    before = query(shell, "list"), free_memory(shell)
+    before = query(shell, "list"), unspent_memory(shell)
     for line, complaint in {
         "lsit": 'unknown command "lsit"; did you mean "list"?',
         "quit": 'unknown command "quit"; "help" lists the commands',
@@ -133,7 +134,7 @@ def test_wrong_commands_change_nothing(shell):
         assert answer.startswith("error: ") and complaint in answer and "\n" not in answer, line
     shell.send_line("destroy alpha" + " " * 1020 + "x")
     shell.expect("error: the line is longer")
-    assert (query(shell, "list"), free_memory(shell)) == before
+    assert (query(shell, "list"), unspent_memory(shell)) == before
 
 
 def test_editing_history_and_completion(shell):

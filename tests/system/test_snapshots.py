@@ -8,7 +8,7 @@ import time
 import pytest
 
 from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, MIB, QEMU, await_line,
-                     await_shell, boot, free_memory, linux_partition, query, small_partition)
+                     await_shell, boot, linux_partition, query, small_partition)
 from harness.lacon import LACON_PROMPT, lacon_partition, run
 from harness.machines import with_entropy
 from harness.partitions import unspent_memory
@@ -91,10 +91,10 @@ def test_in_memory(machine):
         refuse(console, "save small", "its state is stopped")
         refuse(console, "restore small t", "it has 2M of memory, and the snapshot 4M")
 
-        held = free_memory(console)
+        held = unspent_memory(console)
         size = snapshots(console)["late", "memory"]["size"]
         succeed(console, "forget late", "forgotten")
-        assert free_memory(console) >= held + size
+        assert unspent_memory(console) >= held + size
         assert list(snapshots(console)) == [("t", "memory")]
         finish(console)
 

@@ -105,11 +105,11 @@ def test_another_partition_starts_in_what_the_balloon_returned(console):
 
 def test_a_reset_empties_the_balloon_and_a_stop_leaks_nothing(console):
     tell(console, "start fickle", r"\[fickle\] holds 0 pages")
-    before = free_memory(console)
+    before = unspent_memory(console)
     tell(console, "balloon fickle 3M", "has all pages back")
     assert query(console, "info fickle")["balloon"]["memory"] == 4 * MIB
     tell(console, "restart fickle", r"\[fickle\] holds 0 pages")
-    assert free_memory(console) == before
+    assert unspent_memory(console) == before
 
 
 @pytest.mark.parametrize("command, error", [
