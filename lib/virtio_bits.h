@@ -23,6 +23,7 @@ enum virtio_id {
 
 /* 6: features of all devices, as masks */
 #define VIRTIO_F_ANY_LAYOUT      BIT(27) /* legacy */
+#define VIRTIO_F_INDIRECT_DESC   BIT(28)
 #define VIRTIO_F_EVENT_IDX       BIT(29)
 #define VIRTIO_F_VERSION_1       BIT(32)
 #define VIRTIO_F_ACCESS_PLATFORM BIT(33)

@@ -105,8 +105,6 @@ static bool look_for_heads(struct virtio *virtio, struct virtq *queue)
 static bool add_buffer(struct virtio *virtio, struct virtq_chain *chain,
                        const struct virtq_desc *descriptor)
 {
-    if (descriptor->flags & VIRTQ_DESC_F_INDIRECT)
-        return refuse(virtio, "a descriptor is indirect");
     if (descriptor->len > UINT32_MAX - chain->readable - chain->writable)
         return refuse(virtio, "a chain has 4 GiB or more");
     if (descriptor->len > UINT64_MAX - descriptor->addr)
@@ -123,22 +121,55 @@ static bool add_buffer(struct virtio *virtio, struct virtq_chain *chain,
     return true;
 }
 
-/* Each descriptor is read once, so the driver cannot change what has been checked. */
+/* Where a chain's descriptors are: in the queue's table, and then perhaps in an indirect one. */
+struct table {
+    uint64_t address;
+    unsigned size;
+    bool is_indirect;
+};
+
+static bool enter_table(struct virtio *virtio, struct table *table,
+                        const struct virtq_desc *descriptor)
+{
+    if (!virtio_has(virtio, VIRTIO_F_INDIRECT_DESC))
+        return refuse(virtio, "a descriptor is indirect");
+    if (table->is_indirect || descriptor->flags & VIRTQ_DESC_F_NEXT)
+        return refuse(virtio, "a chain goes on after its indirect table");
+    if (descriptor->len % sizeof(*descriptor))
+        return refuse(virtio, "an indirect table ends within a descriptor");
+    if (descriptor->len > UINT64_MAX - descriptor->addr)
+        return refuse(virtio, NOT_IN_RAM);
+    *table = (struct table){descriptor->addr, descriptor->len / sizeof(*descriptor), true};
+    return true;
+}
+
+/*
+ * Each descriptor is read once, so the driver cannot change what has been checked. Linux puts more
+ * buffers into an indirect table than a small queue has entries, so only the largest size limits
+ * it.
+ */
 static bool read_chain(struct virtio *virtio, const struct virtq *queue, struct virtq_chain *chain)
 {
+    struct table table = {queue->descriptors, queue->size, false};
     struct virtq_desc descriptor;
 
     for (unsigned index = chain->head;; index = descriptor.next) {
-        if (index >= queue->size)
+        if (index >= table.size)
             return refuse(virtio, "a descriptor is outside its table");
-        if (chain->count == queue->size)
+        if (chain->count == (table.is_indirect ? VIRTQ_MAX_SIZE : queue->size))
             return refuse(virtio, "a chain is a loop");
-        if (!read_guest(virtio, queue->descriptors + index * sizeof(descriptor), &descriptor,
-                        sizeof(descriptor)) ||
-            !add_buffer(virtio, chain, &descriptor))
+        if (!read_guest(virtio, table.address + index * sizeof(descriptor), &descriptor,
+                        sizeof(descriptor)))
             return false;
-        if (!(descriptor.flags & VIRTQ_DESC_F_NEXT))
+        if (descriptor.flags & VIRTQ_DESC_F_INDIRECT) {
+            if (!enter_table(virtio, &table, &descriptor))
+                return false;
+            descriptor.next = 0;
+        } else if (!add_buffer(virtio, chain, &descriptor)) {
+            return false;
+        } else if (!(descriptor.flags & VIRTQ_DESC_F_NEXT)) {
             return true;
+        }
     }
 }
 

@@ -2,7 +2,8 @@
  * The device's side of a split queue, in memory that a hostile driver can change at any moment.
  *
  * A chain is read once, into a private copy. Whatever is wrong with it or its buffers breaks the
- * device, and after that each of these functions does nothing, or returns false.
+ * device, and after that each of these functions does nothing, or returns false. A type of device
+ * may offer VIRTIO_F_INDIRECT_DESC; its chains look no different.
  */
 #pragma once
 

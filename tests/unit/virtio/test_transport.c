@@ -238,6 +238,69 @@ TEST(ignores_descriptors_that_change_under_way)
     assert_int_equal(data[PAGE_SIZE], 0);
 }
 
+/* Offers a read whose header is in the queue's table, and whose sectors are in an indirect one. */
+static struct virtq_desc *offer_indirect_read(unsigned sectors)
+{
+    struct virtq_desc *table = (struct virtq_desc *)(data + 2 * PAGE_SIZE);
+    const struct driver_buffer buffers[] = {
+        {&queue->block_header, sizeof(queue->block_header), false},
+        {table, (sectors + 1) * (uint32_t)sizeof(*table), false},
+    };
+
+    block.virtio.state.offered |= VIRTIO_F_INDIRECT_DESC;
+    block.virtio.fault = NULL;
+    driver_open(&driver, VIRTIO_F_INDIRECT_DESC, queue, 2);
+    for (unsigned i = 0; i < sectors; i++)
+        table[i] = (struct virtq_desc){io_address_of(data + i * 512), 512,
+                                       VIRTQ_DESC_F_WRITE | VIRTQ_DESC_F_NEXT, (uint16_t)(i + 1)};
+    table[sectors] =
+        (struct virtq_desc){io_address_of(&queue->block_status), 1, VIRTQ_DESC_F_WRITE, 0};
+    queue->block_status = UINT8_MAX;
+    driver_offer(queue, driver_chain(queue, buffers, ARRAY_SIZE(buffers)));
+    queue->descriptors[1].flags = VIRTQ_DESC_F_INDIRECT;
+    return table;
+}
+
+/* 2.7.5.3 */
+TEST(follows_an_indirect_table)
+{
+    offer_indirect_read(8);
+    driver_ring(queue);
+    assert_int_equal(driver_wait(queue).len, PAGE_SIZE + 1);
+    assert_int_equal(queue->block_status, VIRTIO_BLK_S_OK);
+    assert_memory_equal(data, disk.bytes, PAGE_SIZE);
+}
+
+static void expect_fault(const char *fault)
+{
+    driver_ring(queue);
+    assert_int_equal(queue->used.idx, 0);
+    assert_string_equal(block.virtio.fault, fault);
+}
+
+TEST(refuses_a_spoilt_indirect_table)
+{
+    offer_indirect_read(2)[1].flags = VIRTQ_DESC_F_INDIRECT;
+    expect_fault("a chain goes on after its indirect table");
+    offer_indirect_read(2)[1].next = 0;
+    expect_fault("a chain is a loop");
+    offer_indirect_read(2)[1].next = 3;
+    expect_fault("a descriptor is outside its table");
+
+    offer_indirect_read(2);
+    queue->descriptors[1].flags |= VIRTQ_DESC_F_NEXT;
+    expect_fault("a chain goes on after its indirect table");
+    offer_indirect_read(2);
+    queue->descriptors[1].len--;
+    expect_fault("an indirect table ends within a descriptor");
+    offer_indirect_read(2);
+    queue->descriptors[1].len = 0;
+    expect_fault("a descriptor is outside its table");
+    offer_indirect_read(2);
+    queue->descriptors[1].addr = UINT64_MAX - sizeof(struct virtq_desc);
+    expect_fault("a queue or a buffer is not in RAM");
+}
+
 TEST(gives_chains_back)
 {
     static struct virtq_chain chain;
@@ -269,6 +332,8 @@ int main(void)
         cmocka_unit_test_setup(lets_its_indices_wrap, set_up),
         cmocka_unit_test_setup(breaks_until_a_reset_under_each_attack, set_up),
         cmocka_unit_test_setup(ignores_descriptors_that_change_under_way, set_up),
+        cmocka_unit_test_setup(follows_an_indirect_table, set_up),
+        cmocka_unit_test_setup(refuses_a_spoilt_indirect_table, set_up),
         cmocka_unit_test_setup(gives_chains_back, set_up),
     };
 
