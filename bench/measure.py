@@ -8,12 +8,17 @@ from .cyclictest import has_cyclictest, measure_cyclictest
 from .ephor import EPHOR_SUITES, boot_ephor
 from .guests import FOLDER, IO_TOPICS, TOPICS, Host, measure_topics
 from .linux import measure_linux
+from .linux_io import has_linux_io
 from .migration import measure_kvm_migration
 from .packages import versions
 from .peers import PEERS
 from .rows import Figures
+from .tcp import measure_tcp
 
 SHARED_SUITES = [*TOPICS, "linux"]
+
+# Each takes the name of a host, and the setting of mitigations.
+LINUX_IO_SUITES = {"tcp": measure_tcp}
 
 # QEMU under KVM gets no guest through its firmware on Bochs's AMD-V. These were measured
 # separately, with Linux 6.1 and a real-mode guest that needs no firmware.
@@ -31,8 +36,17 @@ def measure_shared(host: Host, machine: Machine, mitigations: str, suites: list[
     return figures
 
 
+def measure_linux_io(host: str, machine: Machine, mitigations: str, suites: list[str]) -> Figures:
+    figures: Figures = {}
+    for suite in suites:
+        if suite in LINUX_IO_SUITES and has_linux_io(host, machine):
+            figures.update(LINUX_IO_SUITES[suite](host, mitigations))
+    return figures
+
+
 def measure_ephor(machine: Machine, mitigations: str, suites: list[str]) -> Figures:
     figures = measure_shared(boot_ephor, machine, mitigations, suites)
+    figures.update(measure_linux_io("ephor", machine, mitigations, suites))
     for suite in suites:
         if suite in EPHOR_SUITES:
             figures.update(EPHOR_SUITES[suite](machine, mitigations))
@@ -43,11 +57,13 @@ def measure_ephor(machine: Machine, mitigations: str, suites: list[str]) -> Figu
 
 def peer_suites(peer: str, machine: Machine) -> list[str]:
     real_time = ["cyclictest"] if has_cyclictest(peer, machine) else []
+    linux_io = list(LINUX_IO_SUITES) if has_linux_io(peer, machine) else []
     if peer == "kvm":
-        return SHARED_SUITES + real_time + (["migration"] if machine.emulator == "qemu" else [])
+        migration = ["migration"] if machine.emulator == "qemu" else []
+        return SHARED_SUITES + real_time + linux_io + migration
     if peer == "xen" and machine.emulator != "qemu":
         return []
-    return [suite for suite in SHARED_SUITES if suite not in IO_TOPICS] + real_time
+    return [suite for suite in SHARED_SUITES if suite not in IO_TOPICS] + real_time + linux_io
 
 
 def forget_peer(peer: str, machine: Machine) -> None:
@@ -71,6 +87,7 @@ def measure_peer(peer: str, machine: Machine, mitigations: str, suites: list[str
     if missing:
         print(f"Measuring {peer} on {machine.name}: {', '.join(missing)}", flush=True)
         kept["figures"].update(measure_shared(PEERS[peer], machine, mitigations, missing))
+        kept["figures"].update(measure_linux_io(peer, machine, mitigations, missing))
         if "cyclictest" in missing:
             kept["figures"].update(measure_cyclictest(peer, machine, mitigations))
         if "migration" in missing:

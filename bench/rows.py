@@ -34,6 +34,8 @@ COMPARED = [
     Row("packet_large", "network", "frame of 1,514 bytes"),
     Row("packet_byte", "network", "frame, each further byte", "{:.2f}"),
     Row("packet_batch", "network", "16 frames of 60 bytes at once"),
+    Row("tcp_bulk", "tcp", "Linux TCP in bulk, for each KiB"),
+    Row("tcp_round_trip", "tcp", "Linux TCP round trip"),
     Row("loop_overhead", "linux", "Linux compute loop, overhead", "{:.3f}%"),
     Row("sleep_late", "linux", "Linux 1 ms sleep, median lateness", "{:.1f} µs"),
     Row("boot", "linux", "power-on to /init, 1e9 instructions", "{:.2f}"),
