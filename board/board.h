@@ -102,8 +102,9 @@ struct board_device {
         } disk;
         struct {
             uint8_t address[ETHERNET_ADDRESS_SIZE];
+            uint32_t growth; /* of its inbox */
             uint64_t inbox;  /* read-only: see board/frames.h */
-            uint64_t outbox; /* OUTBOX_FRAMES net_frames */
+            uint64_t outbox; /* net_frames */
         } card;
         struct {
             struct generator generator;
@@ -233,11 +234,19 @@ enum board_call {
      */
     BOARD_CALL_CARD_SEND,
     /*
-     * (card, count, how many of them the guest had no buffer for). Removes the inbox's oldest
-     * frames.
+     * (card). Sends the outbox's large frame, if it is for a single card that takes such frames.
+     * Returns whether it was.
+     */
+    BOARD_CALL_CARD_SEND_LARGE,
+    /*
+     * (card, count, how many of them the guest had no buffer for, how many were malformed). Removes
+     * the inbox's oldest frames.
      */
     BOARD_CALL_CARD_TAKE,
-    /* (card, whether it is up). A card that is down has an empty inbox, and cannot send. */
+    /*
+     * (card, whether it is up, whether it takes large frames). A card that is down has an empty
+     * inbox, and cannot send.
+     */
     BOARD_CALL_CARD_LINK,
     /* (board_power, PVPANIC_EVENTS, the vCPU that panicked, whether the power button is enabled) */
     BOARD_CALL_REPORT,

@@ -11,7 +11,8 @@ subdir('virtio')
 subdir('vsock')
 
 # These reach the hypervisor only through model_call() and window.asm, so tests also build them.
-model_runtime_sources = files('runtime/cable.c', 'runtime/disk.c')
+cable_sources = files('runtime/cable.c', 'runtime/large.c', 'runtime/offload.c')
+model_runtime_sources = cable_sources + files('runtime/disk.c')
 
 # All but the test device, which tests/planted replaces.
 model_core_sources = [

@@ -10,7 +10,10 @@
 #define ETHERNET_MIN_FRAME    60 /* on a wire; like the maximum, without the CRC */
 #define ETHERNET_MAX_FRAME    (sizeof(struct ethernet_header) + ETHERNET_VLAN_SIZE + ETHERNET_MTU)
 
-#define ETHERNET_TYPE_VLAN 0x8100
+#define ETHERNET_TYPE_IPV4         0x0800
+#define ETHERNET_TYPE_VLAN         0x8100
+#define ETHERNET_TYPE_IPV6         0x86dd
+#define ETHERNET_TYPE_SERVICE_VLAN 0x88a8
 
 struct ethernet_header {
     uint8_t destination[ETHERNET_ADDRESS_SIZE];

@@ -144,13 +144,6 @@ bool e1000_transmit(struct e1000 *card);
 /* Receives a frame that the PHY has looped back. It is lost if there are no buffers for it. */
 void e1000_receive_own(struct e1000 *card, const struct net_frame *frame);
 
-/* offload.c. A field that is not wholly within the frame is left alone. */
-void e1000_insert_checksum(struct net_frame *frame, struct e1000_checksum place);
-
-/* Turns the headers of a large packet into those of its segment `index`, less the checksums. */
-void e1000_adapt_headers(struct net_frame *frame, const struct e1000_context_descriptor *context,
-                         uint32_t index, bool is_last);
-
 /* statistics.c. A size is that of the frame on the wire, with its CRC. */
 void e1000_count_arrival(struct e1000 *card, const uint8_t *destination, uint32_t size,
                          bool is_accepted);

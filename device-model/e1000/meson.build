@@ -1,4 +1,3 @@
 e1000_sources = files(
-  'e1000.c', 'eeprom.c', 'offload.c', 'phy.c', 'receive.c', 'registers.c', 'statistics.c',
-  'transmit.c',
+  'e1000.c', 'eeprom.c', 'phy.c', 'receive.c', 'registers.c', 'statistics.c', 'transmit.c',
 )

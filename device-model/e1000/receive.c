@@ -232,5 +232,5 @@ bool e1000_receive(struct e1000 *card)
 
     while (done < batch && !card->state.is_broken && take(card, inbox_at(card->cable.inbox, done)))
         done++;
-    return done > 0 && cable_take(&card->cable, done, 0) && done == batch;
+    return done > 0 && cable_take(&card->cable, done, 0, 0) && done == batch;
 }

@@ -46,6 +46,26 @@ static void insert_tag(struct net_frame *frame, uint16_t type, uint16_t tag)
     memcpy(place, bytes, sizeof(bytes));
 }
 
+static void insert_checksum(struct net_frame *frame, struct e1000_checksum place)
+{
+    offload_checksum(frame, place.start, place.end ? place.end + 1U : frame->size, place.offset);
+}
+
+static void adapt_headers(struct net_frame *frame, const struct e1000_context_descriptor *context,
+                          uint32_t index, bool is_last)
+{
+    const struct offload_layout layout = {
+        .ip = context->ip.start,
+        .transport = context->transport.start,
+        .checksum = context->transport.offset,
+        .mss = context->mss,
+        .is_ipv4 = context->command & E1000_TX_IP,
+        .is_tcp = context->command & E1000_TX_TCP,
+    };
+
+    offload_adapt(frame, &layout, index, is_last);
+}
+
 static void apply_offloads(const struct e1000 *card, struct net_frame *frame,
                            const struct e1000_transmit_descriptor *descriptor, bool is_last)
 {
@@ -54,17 +74,16 @@ static void apply_offloads(const struct e1000 *card, struct net_frame *frame,
         packet->is_segmented ? &card->state.segment_context : &card->state.checksum_context;
 
     if (packet->is_segmented)
-        e1000_adapt_headers(frame, context, packet->segments, is_last);
+        adapt_headers(frame, context, packet->segments, is_last);
     if (packet->options & E1000_TX_IXSM)
-        e1000_insert_checksum(frame, context->ip);
+        insert_checksum(frame, context->ip);
     if (packet->options & E1000_TX_TXSM)
-        e1000_insert_checksum(frame, context->transport);
+        insert_checksum(frame, context->transport);
     if (is_legacy(descriptor) && descriptor->command & E1000_TX_IC)
-        e1000_insert_checksum(frame,
-                              (struct e1000_checksum){
-                                  .start = descriptor->options,
-                                  .offset = (uint8_t)(descriptor->command >> E1000_TX_CSO_SHIFT),
-                              });
+        insert_checksum(frame, (struct e1000_checksum){
+                                   .start = descriptor->options,
+                                   .offset = (uint8_t)(descriptor->command >> E1000_TX_CSO_SHIFT),
+                               });
     if (packet->is_tagged && card->state.registers.ctrl & E1000_CTRL_VME)
         insert_tag(frame, (uint16_t)card->state.registers.vet, packet->tag);
 }

@@ -9,15 +9,21 @@ static inline int64_t loader_card_send(unsigned card, unsigned first, unsigned c
     return model_call(BOARD_CALL_CARD_SEND, card, first, count, 0);
 }
 
-/* Returns whether the loader has removed the frames from the inbox. */
-static inline bool loader_card_take(unsigned card, unsigned count, unsigned without_buffer)
+static inline bool loader_card_send_large(unsigned card)
 {
-    return model_call(BOARD_CALL_CARD_TAKE, card, count, without_buffer, 0) == 0;
+    return model_call(BOARD_CALL_CARD_SEND_LARGE, card, 0, 0, 0) > 0;
 }
 
-static inline void loader_card_link(unsigned card, bool up)
+/* Returns whether the loader has removed the frames from the inbox. */
+static inline bool loader_card_take(unsigned card, unsigned count, unsigned without_buffer,
+                                    unsigned malformed)
 {
-    model_call(BOARD_CALL_CARD_LINK, card, up, 0, 0);
+    return model_call(BOARD_CALL_CARD_TAKE, card, count, without_buffer, malformed) == 0;
+}
+
+static inline void loader_card_link(unsigned card, bool up, bool takes_large)
+{
+    model_call(BOARD_CALL_CARD_LINK, card, up, takes_large, 0);
 }
 
 static inline void loader_report(enum board_power power, unsigned panics, unsigned panic_vcpu,

@@ -21,6 +21,19 @@ window_move_16_bits:
     mov eax, 1
     ret
 
+global window_move_64_bits
+window_move_64_bits:
+    movsq
+    mov eax, 1
+    ret
+
+global window_move_128_bits
+window_move_128_bits:
+    movsq
+    movsq
+    mov eax, 1
+    ret
+
 global window_replace
 window_replace:
     mov rax, rsi

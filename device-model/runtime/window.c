@@ -11,8 +11,13 @@ static bool is_in_window(uint64_t address, size_t size)
     return address < BOARD_PAGE->window_size && size <= BOARD_PAGE->window_size - address;
 }
 
+/* The entries of queues have sizes that the compiler knows, and are too small to repay a REP. */
 static bool move(void *to, const void *from, size_t size)
 {
+    if (__builtin_constant_p(size) && size == sizeof(uint64_t))
+        return window_move_64_bits(to, from);
+    if (__builtin_constant_p(size) && size == 2 * sizeof(uint64_t))
+        return window_move_128_bits(to, from);
     return size == sizeof(uint16_t) ? window_move_16_bits(to, from) : window_move(to, from, size);
 }
 

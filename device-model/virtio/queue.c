@@ -199,24 +199,30 @@ void virtq_unpop(struct virtio *virtio, unsigned queue, unsigned count)
     ring->idle = false;
 }
 
+static bool copy(struct virtio *virtio, uint64_t address, uint8_t *data, uint32_t size,
+                 bool to_guest)
+{
+    return to_guest ? write_guest(virtio, address, data, size)
+                    : read_guest(virtio, address, data, size);
+}
+
 /* The range lies within the buffers from `buffer` on. */
 static bool copy_range(struct virtio *virtio, const struct virtq_buffer *buffer, uint32_t offset,
                        uint8_t *data, uint32_t size, bool to_guest)
 {
-    while (size > 0) {
-        uint32_t piece;
+    if (size == 0)
+        return !is_broken(virtio);
+    for (; offset >= buffer->size; buffer++)
+        offset -= buffer->size;
+    for (; size > buffer->size - offset; buffer++, offset = 0) {
+        uint32_t piece = buffer->size - offset;
 
-        for (; offset >= buffer->size; buffer++)
-            offset -= buffer->size;
-        piece = (uint32_t)min_u64(size, buffer->size - offset);
-        if (!(to_guest ? write_guest(virtio, buffer->address + offset, data, piece)
-                       : read_guest(virtio, buffer->address + offset, data, piece)))
+        if (piece && !copy(virtio, buffer->address + offset, data, piece, to_guest))
             return false;
-        offset += piece;
         data += piece;
         size -= piece;
     }
-    return !is_broken(virtio);
+    return copy(virtio, buffer->address + offset, data, size, to_guest);
 }
 
 static bool has_room(struct virtio *virtio, uint32_t bytes, uint32_t offset, uint32_t size)
@@ -246,6 +252,25 @@ void virtq_push(struct virtio *virtio, unsigned queue, uint16_t head, uint32_t w
 
     write_guest(virtio, used_entry(ring, ring->next_used++ & (ring->size - 1U)), &used,
                 sizeof(used));
+}
+
+void virtq_rewind(struct virtio *virtio, unsigned queue, unsigned count)
+{
+    struct virtq *ring = &virtio->state.queues[queue];
+
+    ring->next_available = (uint16_t)(ring->next_available - count);
+    ring->next_used = (uint16_t)(ring->next_used - count);
+    ring->next_head = ring->head_count;
+}
+
+void virtq_remind(struct virtio *virtio, unsigned queue)
+{
+    struct virtq *ring = &virtio->state.queues[queue];
+    uint16_t wish;
+
+    if (ring->enabled && read_guest(virtio, available_entry(ring, ring->size), &wish, sizeof(wish)))
+        ring->owes_interrupt |=
+            virtq_passed_event(wish, (uint16_t)(ring->published - ring->size), ring->published);
 }
 
 /* The driver's wish for an interrupt is read after the index is written, or one could be lost. */

@@ -73,5 +73,14 @@ void virtq_write(struct virtio *virtio, const struct virtq_chain *chain, uint32_
 /* Puts a chain into the used ring, with how many bytes were written to it. */
 void virtq_push(struct virtio *virtio, unsigned queue, uint16_t head, uint32_t written);
 
+/*
+ * Gives back the last `count` chains, which were taken and pushed but not published. If the queue
+ * had run out after them, it stays idle: they are taken again when the driver has added more.
+ */
+void virtq_rewind(struct virtio *virtio, unsigned queue, unsigned count);
+
+/* With EVENT_IDX: sends an interrupt if the driver waits for one for a chain that it was shown. */
+void virtq_remind(struct virtio *virtio, unsigned queue);
+
 /* Shows the driver all that was pushed to the queue. The interrupt is sent after serve(). */
 void virtq_publish(struct virtio *virtio, unsigned queue);

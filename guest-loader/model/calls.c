@@ -68,9 +68,11 @@ static int64_t serve_card(struct board *board, uint64_t number, const uint64_t *
     link = &board->cards[bounds_mask(arguments[0], board->card_count)];
     if (number == BOARD_CALL_CARD_SEND)
         return card_link_send(link, arguments[1], arguments[2]);
+    if (number == BOARD_CALL_CARD_SEND_LARGE)
+        return card_link_send_large(link);
     if (number == BOARD_CALL_CARD_TAKE)
-        return card_link_take(link, arguments[1], arguments[2]);
-    card_link_set(link, arguments[1], board->id);
+        return card_link_take(link, arguments[1], arguments[2], arguments[3]);
+    card_link_set(link, arguments[1], arguments[2], board->id);
     return 0;
 }
 

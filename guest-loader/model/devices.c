@@ -15,12 +15,13 @@
 
 #define DEVICE_ALIGNMENT 64
 #define BIOS_SECTOR      512
-#define OUTBOX_SIZE      (OUTBOX_FRAMES * sizeof(struct net_frame))
 #define DISK_KINDS       5
 #define CARD_KINDS       3
 #define PORTS_SIZE       align_up(MANAGE_PORTS * sizeof(struct manage_port), PAGE_SIZE)
 #define LANES_SIZE       align_up(EPHOR_MAX_LINKS * sizeof(struct lane), PAGE_SIZE)
 #define MESSAGE_SIZE     align_up(sizeof(struct lane_message), PAGE_SIZE)
+
+#define OFFLOAD_MEMORY (64 * MIB) /* the least with which a partition's cards have offloads */
 
 _Static_assert(BOARD_DEVICE_KINDS - DISK_KINDS - CARD_KINDS + CONFIG_MAX_DISKS + CONFIG_MAX_NETS +
                        CONFIG_MAX_REGION_USES - 1 <=
@@ -69,6 +70,14 @@ static enum board_device_kind card_kind(const struct config_net *net)
     if (net->e1000)
         return BOARD_E1000;
     return net->legacy ? BOARD_LEGACY_NET : BOARD_NET;
+}
+
+/* TCP needs room for several large frames, which a small partition is not worth. */
+static unsigned inbox_growth(const struct config_partition *config, unsigned card)
+{
+    if (card_kind(&config->nets[card]) != BOARD_NET || config->memory < OFFLOAD_MEMORY)
+        return 0;
+    return config->memory < 2 * OFFLOAD_MEMORY ? INBOX_MAX_GROWTH - 1 : INBOX_MAX_GROWTH;
 }
 
 static bool has_ports(const struct config_partition *config)
@@ -125,7 +134,7 @@ static bool list_devices(struct list_of_devices *list, const struct config_parti
     for (unsigned i = 0; i < config_partition_drives(config); i++)
         add(list, disk_kind(&config->disks[i]), i);
     for (unsigned i = 0; i < config->net_count; i++)
-        add(list, card_kind(&config->nets[i]), i);
+        add(list, card_kind(&config->nets[i]), i)->card.growth = inbox_growth(config, i);
     if (config_partition_has(config, config->entropy) &&
         !add_entropy(list, config, parts->is_first_run, error))
         return false;
@@ -190,8 +199,9 @@ int64_t board_show_flash(const struct board *board, uint32_t id)
 
 static void connect_card(struct board *board, struct board_device *device, struct port *port)
 {
-    struct model_piece inbox = model_space_take(&board->space, sizeof(struct inbox), false);
-    struct model_piece outbox = model_space_take(&board->space, OUTBOX_SIZE, true);
+    unsigned growth = device->card.growth;
+    struct model_piece inbox = model_space_take(&board->space, inbox_size(growth), false);
+    struct model_piece outbox = model_space_take(&board->space, outbox_size(growth), true);
     struct card_link *link = &board->cards[board->card_count++];
 
     memcpy(device->card.address, &port->address, sizeof(device->card.address));
@@ -199,6 +209,7 @@ static void connect_card(struct board *board, struct board_device *device, struc
     device->card.outbox = outbox.address;
     link->port = port;
     link->inbox = inbox.data;
+    link->inbox->growth = growth;
     link->outbox = outbox.data;
 }
 
@@ -281,12 +292,14 @@ static int64_t build(struct board *board, const struct list_of_devices *list,
 {
     size_t page_size =
         sizeof(struct board_page) + BOARD_IMAGE_SIZE(list->slot_count) + list->pieces_size;
-    size_t card_room = align_up(sizeof(struct inbox), PAGE_SIZE) + align_up(OUTBOX_SIZE, PAGE_SIZE);
-    size_t room = align_up(list->memory, PAGE_SIZE) + config->net_count * card_room +
+    size_t room = align_up(list->memory, PAGE_SIZE) +
                   (config->display ? align_up(sizeof(*board->display), PAGE_SIZE) : 0) +
                   (config->vsock ? LANES_SIZE + MESSAGE_SIZE : 0) +
                   (has_ports(config) ? PORTS_SIZE : 0);
 
+    for (unsigned i = 0; i < config->net_count; i++)
+        room += align_up(inbox_size(inbox_growth(config, i)), PAGE_SIZE) +
+                align_up(outbox_size(inbox_growth(config, i)), PAGE_SIZE);
     for (unsigned i = 0; i < parts->disk_count; i++) {
         if (disk_layer(parts->disks[i], 0))
             room += PAGE_SIZE + align_up(model_program.layers_size, PAGE_SIZE);

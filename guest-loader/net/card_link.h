@@ -1,7 +1,7 @@
 /*
  * Joins a device model's network card to its port on a switch. For the service vCPU that serves the
  * model, so the model is not running meanwhile. Each function implements the board_call of the same
- * name, accepts any arguments, and takes the switch's lock.
+ * name, accepts any arguments, and takes the locks that it needs.
  */
 #pragma once
 
@@ -15,7 +15,9 @@ struct card_link {
 };
 
 int64_t card_link_send(struct card_link *link, uint64_t first, uint64_t count);
-int64_t card_link_take(struct card_link *link, uint64_t count, uint64_t without_buffer);
+int64_t card_link_send_large(struct card_link *link);
+int64_t card_link_take(struct card_link *link, uint64_t count, uint64_t without_buffer,
+                       uint64_t malformed);
 
 /* `id` is the partition's. */
-void card_link_set(struct card_link *link, bool up, uint32_t id);
+void card_link_set(struct card_link *link, bool up, bool takes_large, uint32_t id);

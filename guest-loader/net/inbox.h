@@ -1,11 +1,13 @@
 /*
- * Fills and empties a receiver's inbox. A sender may have no more frames in it than there are free
- * places. So a lone flooding sender gets half, each of two a third, and room is left for the
+ * Fills and empties a receiver's inbox. A sender may have no more of its places than are free.
+ * So a lone flooding sender gets half, each of two a third, and room is left for the
  * others.
  */
 #pragma once
 
 #include "board/frames.h"
+
+#define INBOX_MAX_GROWTH 3
 
 /* Copies the frame in, unless its sender has its share already. */
 MUST_CHECK bool inbox_add(struct inbox *inbox, const struct net_frame *frame);

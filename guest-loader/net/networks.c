@@ -49,6 +49,25 @@ static struct net_switch *find_or_create(const char *name)
     return &(*link)->hardware;
 }
 
+/* Keeps every port from sending. `port` may be plugged in or unplugged meanwhile. */
+static void lock_all(const struct net_switch *hardware, struct port *port)
+{
+    lock_from_main(&port->sending);
+    for (struct port *other = hardware->ports; other; other = other->next) {
+        if (other != port)
+            spin_lock(&other->sending);
+    }
+}
+
+static void unlock_all(struct port *port)
+{
+    for (struct port *other = port->network->ports; other; other = other->next) {
+        if (other != port)
+            spin_unlock(&other->sending);
+    }
+    unlock_from_main(&port->sending);
+}
+
 bool networks_join(struct port *ports, const struct config_partition *config)
 {
     for (unsigned i = 0; i < config->net_count; i++) {
@@ -62,9 +81,9 @@ bool networks_join(struct port *ports, const struct config_partition *config)
             journal_say("%s: " CONFIG_NAT_HINT, config->name);
         ports[i].address = address_of(config->nets[i].mac);
         ports[i].bridge = config->nets[i].bridge;
-        lock_from_main(&hardware->lock);
+        lock_all(hardware, &ports[i]);
         switch_plug(hardware, &ports[i]);
-        unlock_from_main(&hardware->lock);
+        unlock_all(&ports[i]);
     }
     return true;
 }
@@ -75,9 +94,9 @@ bool networks_join_uplink(const char *name, struct port *port, struct stations *
 
     if (!hardware)
         return false;
-    lock_from_main(&hardware->lock);
+    lock_all(hardware, port);
     switch_plug_uplink(hardware, port, outside);
-    unlock_from_main(&hardware->lock);
+    unlock_all(port);
     return true;
 }
 
@@ -86,9 +105,9 @@ void networks_leave(struct port *ports, unsigned count)
     for (unsigned i = 0; i < count; i++) {
         struct network *network = container_of(ports[i].network, struct network, hardware);
 
-        lock_from_main(&network->hardware.lock);
+        lock_all(&network->hardware, &ports[i]);
         switch_unplug(&ports[i]);
-        unlock_from_main(&network->hardware.lock);
+        unlock_all(&ports[i]);
         if (!network->hardware.ports) {
             *place_of(network->name) = network->next;
             memory_free(network);
@@ -98,16 +117,16 @@ void networks_leave(struct port *ports, unsigned count)
 
 void networks_stop(struct port *port)
 {
-    lock_from_main(&port->network->lock);
+    lock_from_main(&port->sending);
     switch_port_down(port);
-    unlock_from_main(&port->network->lock);
+    unlock_from_main(&port->sending);
 }
 
 void networks_set_owner(struct port *port, bool owns)
 {
-    lock_from_main(&port->network->lock);
+    lock_all(port->network, port);
     switch_set_owner(port, owns);
-    unlock_from_main(&port->network->lock);
+    unlock_all(port);
 }
 
 /* A broadcast request of RARP (RFC 903) needs no IP address, and hosts ignore it. */
@@ -126,9 +145,9 @@ void networks_announce(struct port *port, const uint8_t address[ETHERNET_ADDRESS
     memcpy(request.sender, address, ETHERNET_ADDRESS_SIZE);
     memcpy(request.target, address, ETHERNET_ADDRESS_SIZE);
     memcpy(frame.bytes, &request, sizeof(request));
-    lock_from_main(&port->network->lock);
+    lock_from_main(&port->sending);
     switch_send(port, &frame, clock_now());
     while (port->flood_from)
         switch_flood(port, &frame);
-    unlock_from_main(&port->network->lock);
+    unlock_from_main(&port->sending);
 }

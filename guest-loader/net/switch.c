@@ -3,6 +3,7 @@
 
 #include "guest-loader/net/address.h"
 #include "guest-loader/runtime/hypercall.h"
+#include "lib/atomic.h"
 #include "lib/bounds.h"
 
 #define RECEIVING_VCPU 0
@@ -51,8 +52,10 @@ void switch_plug(struct net_switch *network, struct port *port)
 
 void switch_plug_uplink(struct net_switch *network, struct port *port, struct stations *outside)
 {
-    *port = (struct port){
-        .bridge = true, .outside = outside, .network = network, .next = network->ports};
+    port->bridge = true;
+    port->outside = outside;
+    port->network = network;
+    port->next = network->ports;
     network->ports = port;
     network->uplink = port;
 }
@@ -80,20 +83,27 @@ void switch_unplug(struct port *port)
 
 void switch_port_up(struct port *port, struct inbox *inbox, uint32_t id)
 {
-    port->inbox = inbox;
+    spin_lock(&port->receiving);
+    atomic_set(&port->inbox, inbox);
     port->id = id;
+    spin_unlock(&port->receiving);
 }
 
 void switch_port_down(struct port *port)
 {
     if (!port->inbox)
         return;
+    spin_lock(&port->receiving);
     port->counters.dropped[PORT_DOWN] += port->inbox->count;
     inbox_remove(port->inbox, port->inbox->count);
-    port->inbox = NULL;
+    atomic_set(&port->inbox, NULL);
+    spin_unlock(&port->receiving);
     port->flood_from = NULL;
-    if (port->bridge)
-        stations_forget(stations_of(port), port);
+    if (!port->bridge)
+        return;
+    spin_lock(&port->network->lock);
+    stations_forget(stations_of(port), port);
+    spin_unlock(&port->network->lock);
 }
 
 static void count(struct port_traffic *traffic, const struct net_frame *frame)
@@ -123,7 +133,7 @@ static bool controls_link(const struct port *sender, const struct net_frame *fra
     return (destination & ~RESERVED_RANGE) == SPANNING_TREE;
 }
 
-static void deliver(const struct port *sender, struct port *port, const struct net_frame *frame)
+static void put(const struct port *sender, struct port *port, const struct net_frame *frame)
 {
     if (port->outside && controls_link(sender, frame)) {
         port->counters.dropped[PORT_LINK_CONTROL]++;
@@ -138,6 +148,19 @@ static void deliver(const struct port *sender, struct port *port, const struct n
         hypercall_post_work(port->id, RECEIVING_VCPU);
 }
 
+/* False if the frame is large, and the port takes none such. */
+static bool deliver(const struct port *sender, struct port *port, const struct net_frame *frame)
+{
+    bool fits;
+
+    spin_lock(&port->receiving);
+    fits = !frame_is_large(frame) || port->takes_large;
+    if (fits)
+        put(sender, port, frame);
+    spin_unlock(&port->receiving);
+    return fits;
+}
+
 void switch_flood(struct port *port, const struct net_frame *frame)
 {
     bool for_all = header_of(frame)->destination[0] & ADDRESS_GROUP;
@@ -146,36 +169,51 @@ void switch_flood(struct port *port, const struct net_frame *frame)
         struct port *receiver = port->flood_from;
 
         port->flood_from = receiver->next;
-        if (receiver != port && receiver->inbox && (for_all || receiver->bridge))
+        if (receiver != port && atomic_get(&receiver->inbox) && (for_all || receiver->bridge))
             deliver(port, receiver, frame);
     }
 }
 
-/* Whether the port may send from `source`. A bridging port's new address is learnt. */
-static bool admit_source(struct port *port, uint64_t source, uint64_t now)
+/* Whether the port may send from the frame's source. A bridging port's new address is learnt. */
+static bool admit_source(struct port *port, const struct net_frame *frame, uint64_t now)
 {
     struct net_switch *network = port->network;
+    uint64_t source = address_of(header_of(frame)->source);
+    bool is_free;
 
     if (source == port->address && !port->outside)
         return true;
     if (!port->bridge || !source || source & ADDRESS_GROUP || find_owner(network, source))
         return false;
-    if (port->outside && stations_find(&network->stations, source, now))
-        return false;
-    stations_learn(stations_of(port), source, port, now, network->lifetime);
-    return true;
+    spin_lock(&network->lock);
+    is_free = !port->outside || !stations_find(&network->stations, source, now);
+    if (is_free)
+        stations_learn(stations_of(port), source, port, now, network->lifetime);
+    spin_unlock(&network->lock);
+    return is_free;
 }
 
-/* A group address is never owned or learnt, so it is flooded. */
-static void forward(struct port *port, const struct net_frame *frame, uint64_t now)
+/* NULL for a frame that is to be flooded. A group address is never owned or learnt. */
+static struct port *find_receiver(struct net_switch *network, const struct net_frame *frame,
+                                  uint64_t now)
 {
     uint64_t destination = address_of(header_of(frame)->destination);
-    struct port *receiver = find_owner(port->network, destination);
+    struct port *receiver = find_owner(network, destination);
 
-    if (!receiver)
-        receiver = stations_find(&port->network->stations, destination, now);
-    if (!receiver && port->network->uplink)
-        receiver = stations_find(port->network->uplink->outside, destination, now);
+    if (receiver)
+        return receiver;
+    spin_lock(&network->lock);
+    receiver = stations_find(&network->stations, destination, now);
+    if (!receiver && network->uplink)
+        receiver = stations_find(network->uplink->outside, destination, now);
+    spin_unlock(&network->lock);
+    return receiver;
+}
+
+static void forward(struct port *port, const struct net_frame *frame, uint64_t now)
+{
+    struct port *receiver = find_receiver(port->network, frame, now);
+
     if (!receiver) {
         port->flood_from = port->network->ports;
         switch_flood(port, frame);
@@ -186,9 +224,9 @@ static void forward(struct port *port, const struct net_frame *frame, uint64_t n
 
 void switch_send(struct port *port, struct net_frame *frame, uint64_t now)
 {
-    if (frame->size < sizeof(struct ethernet_header) || frame->size > ETHERNET_MAX_FRAME) {
+    if (frame->size < sizeof(struct ethernet_header) || frame_is_large(frame)) {
         port->counters.dropped[PORT_BAD_SIZE]++;
-    } else if (!admit_source(port, address_of(header_of(frame)->source), now)) {
+    } else if (!admit_source(port, frame, now)) {
         port->counters.dropped[PORT_BAD_SOURCE]++;
     } else {
         bounds_fence();
@@ -196,4 +234,19 @@ void switch_send(struct port *port, struct net_frame *frame, uint64_t now)
         count(&port->counters.sent, frame);
         forward(port, frame, now);
     }
+}
+
+bool switch_send_large(struct port *port, struct net_frame *frame, uint64_t now)
+{
+    struct port *receiver;
+
+    if (!frame_is_large(frame) || frame->size > LARGE_FRAME_MAX || !admit_source(port, frame, now))
+        return false;
+    bounds_fence();
+    frame->sender = port->id;
+    receiver = find_receiver(port->network, frame, now);
+    if (!receiver || receiver == port || !deliver(port, receiver, frame))
+        return false;
+    count(&port->counters.sent, frame);
+    return true;
 }

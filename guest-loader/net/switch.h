@@ -9,7 +9,9 @@
  * An uplink is a bridging port to the outside, and is trusted less. It owns no address, cannot send
  * from one that is learnt behind another port, and what it teaches goes into a table of its own.
  *
- * Every function needs the switch's lock.
+ * Two pairs of ports share no lock. A function needs the `sending` lock of the port that it is
+ * given, and one that changes the ports or their addresses needs that of every port. The functions
+ * take the other two locks themselves, one at a time.
  */
 #pragma once
 
@@ -51,17 +53,21 @@ struct port {
     struct net_switch *network;
     struct port *next;
     struct port *same_hash;
+
+    struct spinlock sending;
     struct port *flood_from; /* the next to get the frame that this port is flooding, or NULL */
 
-    struct inbox *inbox; /* NULL while the port is down */
-    uint32_t id;         /* of its partition, while it is up; for an uplink, the loader's */
+    struct spinlock receiving; /* guards these, the inbox, and the counters of what is for it */
+    struct inbox *inbox;       /* NULL while the port is down; changes under both locks */
+    bool takes_large;          /* only if its inbox has grown */
+    uint32_t id;               /* of its partition, while it is up; for an uplink, the loader's */
     struct port_counters counters;
 };
 
 /* A zeroed switch has no ports. */
 struct net_switch {
-    struct spinlock lock;
-    uint64_t lifetime; /* of a learnt address, in the unit of `now` */
+    struct spinlock lock; /* guards the learnt addresses, also the uplink's */
+    uint64_t lifetime;    /* of a learnt address, in the unit of `now` */
     struct port *ports;
     struct port *uplink;                         /* one of them, or NULL */
     struct port *owners[1 << SWITCH_OWNER_BITS]; /* by the hash of their address */
@@ -90,3 +96,6 @@ void switch_port_down(struct port *port);
  */
 void switch_send(struct port *port, struct net_frame *frame, uint64_t now);
 void switch_flood(struct port *port, const struct net_frame *frame);
+
+/* Sends a large frame, if it is valid and for one port that takes it. If not, counts nothing. */
+MUST_CHECK bool switch_send_large(struct port *port, struct net_frame *frame, uint64_t now);

@@ -1,7 +1,7 @@
 /*
  * How the main vCPU takes a lock that service vCPUs take too. A service vCPU spins for the lock and
  * is never preempted, so the main vCPU must not be preempted while it has the lock: CLI prevents
- * that. Only one lock at a time.
+ * that. Only one at a time: further locks inside it are taken with spin_lock().
  */
 #pragma once
 

@@ -14,13 +14,14 @@
 
 _Static_assert(PORT_DROPS == STATUS_DROP_KINDS && STATION_COUNT == STATUS_MAX_LEARNT, "they fit");
 
-static void describe_port(struct status_port *record, const struct port *port)
+static void describe_port(struct status_port *record, struct port *port)
 {
     const struct station *stations = port->outside ? port->outside->at : port->network->stations.at;
     uint64_t now = clock_now();
     unsigned learnt = 0;
 
-    lock_from_main(&port->network->lock);
+    lock_from_main(&port->sending);
+    spin_lock(&port->receiving);
     *record = (struct status_port){
         .address = port->address,
         .is_bridge = port->bridge,
@@ -30,11 +31,14 @@ static void describe_port(struct status_port *record, const struct port *port)
         .received = {port->counters.received.frames, port->counters.received.bytes},
     };
     memcpy(record->dropped, port->counters.dropped, sizeof(record->dropped));
+    spin_unlock(&port->receiving);
+    spin_lock(&port->network->lock);
     for (unsigned i = 0; i < STATION_COUNT; i++) {
         if (stations[i].port == port && now < stations[i].expiry)
             record->learnt[learnt++] = stations[i].address;
     }
-    unlock_from_main(&port->network->lock);
+    spin_unlock(&port->network->lock);
+    unlock_from_main(&port->sending);
     record->learnt_count = learnt;
 }
 

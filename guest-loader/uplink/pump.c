@@ -22,7 +22,7 @@
 
 void pump_set_link(struct pump *pump, bool up)
 {
-    struct spinlock *lock = &pump->port.network->lock;
+    struct spinlock *lock = &pump->port.sending;
     uint64_t saved = platform_lock(lock);
 
     if (up)
@@ -48,12 +48,12 @@ static bool take_in(struct pump *pump)
         pump->frame.size = adapter->driver->receive(adapter, pump->frame.bytes);
         pump->frame.header = (struct virtio_net_hdr){.num_buffers = 1};
     }
-    saved = platform_lock(&port->network->lock);
+    saved = platform_lock(&port->sending);
     if (port->flood_from)
         switch_flood(port, &pump->frame);
     else
         switch_send(port, &pump->frame, rdtsc());
-    platform_unlock(&port->network->lock, saved);
+    platform_unlock(&port->sending, saved);
     return true;
 }
 
@@ -72,7 +72,7 @@ static bool give_out(struct pump *pump, unsigned index)
 /* The two directions take turns, so that a flood in one does not stop the other. */
 static void move_frames(struct pump *pump, uint64_t began)
 {
-    struct spinlock *lock = &pump->port.network->lock;
+    struct spinlock *lock = &pump->port.receiving;
     unsigned given = 0;
     uint64_t saved;
 

@@ -3,6 +3,8 @@
  * Its transfers stay within its disk, its frames come from its own address, and nothing that it
  * does reaches beyond its own partition.
  */
+#include <stdlib.h>
+
 #include <string.h>
 
 #include "guest-loader/disk/disk_state.h"
@@ -37,8 +39,8 @@ static bool on_drive[DISK_TRANSFERS];
 
 static struct net_switch network;
 static struct port ports[1 + NEIGHBOURS]; /* its own is the first */
-static struct inbox inboxes[1 + NEIGHBOURS];
-static struct net_frame outbox[OUTBOX_FRAMES];
+static struct inbox *inboxes[1 + NEIGHBOURS];
+static struct net_frame *outbox;
 static struct card_link link;
 
 /* Its region and its link, at position and slot 0, each lead to the first neighbour. */
@@ -130,13 +132,21 @@ static void make_network(void)
 {
     memset(&network, 0, sizeof(network));
     for (unsigned i = 0; i < ARRAY_SIZE(ports); i++) {
-        memset(&inboxes[i], 0, offsetof(struct inbox, frames));
+        unsigned growth = fuzz_flag();
+
+        inboxes[i] = realloc(inboxes[i], inbox_size(growth));
+        memset(inboxes[i], 0, offsetof(struct inbox, frames));
+        inboxes[i]->growth = growth;
         ports[i] = (struct port){.address = (uint64_t)i << 40 | OWN_ADDRESS};
         switch_plug(&network, &ports[i]);
-        if (i > 0)
-            switch_port_up(&ports[i], &inboxes[i], ID + i);
+        if (i > 0) {
+            ports[i].takes_large = growth;
+            switch_port_up(&ports[i], inboxes[i], ID + i);
+        }
     }
-    link = (struct card_link){&ports[0], &inboxes[0], outbox};
+    free(outbox);
+    outbox = calloc(1, outbox_size(inboxes[0]->growth));
+    link = (struct card_link){&ports[0], inboxes[0], outbox};
 }
 
 static void make_peers(void)
@@ -219,9 +229,10 @@ static void scribble_on_frames(void)
                                          UINT64_MAX};
     uint64_t destination = FUZZ_PICK(addresses);
     uint64_t source = FUZZ_PICK(addresses);
-    uint32_t size = (uint32_t)fuzz_magnitude(fuzz_flag() ? 32 : 11);
+    uint32_t size = (uint32_t)fuzz_magnitude(fuzz_flag() ? 32 : fuzz_flag() ? 17 : 11);
+    unsigned places = OUTBOX_FRAMES + (inboxes[0]->growth > 0);
 
-    for (struct net_frame *frame = outbox; frame < outbox + OUTBOX_FRAMES; frame++) {
+    for (struct net_frame *frame = outbox; frame < outbox + places; frame++) {
         struct ethernet_header *header = (struct ethernet_header *)frame->bytes;
 
         frame->size = size;
@@ -246,17 +257,18 @@ static void check_neighbours(void)
 {
     static const struct virtio_net_hdr plain = {.num_buffers = 1};
 
-    for (struct inbox *inbox = inboxes + 1; inbox < inboxes + ARRAY_SIZE(inboxes); inbox++) {
-        for (; inbox->count; inbox_remove(inbox, 1)) {
+    for (unsigned i = 1; i < ARRAY_SIZE(inboxes); i++) {
+        for (struct inbox *inbox = inboxes[i]; inbox->count; inbox_remove(inbox, 1)) {
             const struct net_frame *frame = inbox_at(inbox, 0);
             const struct ethernet_header *header = (const void *)frame->bytes;
 
-            REQUIRE(frame->size >= sizeof(*header) && frame->size <= ETHERNET_MAX_FRAME);
+            REQUIRE(frame->size >= sizeof(*header) &&
+                    frame->size <= (ports[i].takes_large ? LARGE_FRAME_MAX : ETHERNET_MAX_FRAME));
             REQUIRE(frame->sender == ID && address_of(header->source) == OWN_ADDRESS);
-            REQUIRE(memcmp(&frame->header, &plain, sizeof(plain)) == 0);
+            REQUIRE(frame_is_large(frame) || memcmp(&frame->header, &plain, sizeof(plain)) == 0);
         }
     }
-    REQUIRE(inboxes[0].count <= INBOX_FRAMES);
+    REQUIRE(inboxes[0]->used <= inbox_places(inboxes[0]));
 }
 
 static void check_peers(void)

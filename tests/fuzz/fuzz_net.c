@@ -1,10 +1,13 @@
 /*
  * Three network cards on a switch. The first card's driver also spoils its queues. The others must
- * stay whole, and get only frames that are theirs, from a source that the sender may use.
+ * stay whole, and get only frames that are theirs, from a source that the sender may use. A frame
+ * that asks for an offload must be fit for it, even if the first card's model is the rogue.
  */
 #include "guest-loader/net/address.h"
+#include "lib/ip_bits.h"
 #include "lib/string.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/guests/runtime/segments.h"
 #include "tests/unit/net/fake_lan.h"
 
 #define ROGUE      0
@@ -12,9 +15,14 @@
 #define MAX_BURST  200
 #define STRANGERS  0x0600 /* with any last byte */
 #define SMALL_SIZE 60
+#define LARGE_BITS 17
+#define LEAST_MSS  100
+#define TYPE       offsetof(struct ethernet_header, type)
 
 /* The first page holds nothing, so what the rogue has the device write there harms no driver. */
 #define SCRATCH_BITS 11
+
+static struct segments *large;
 
 static uint64_t pick_address(void)
 {
@@ -56,20 +64,73 @@ static void check_frame(unsigned receiver, const struct ethernet_header *header)
             (receiver == LAN_BRIDGE && (!destination || (uint32_t)destination == STRANGERS)));
 }
 
+static void check_offload(const struct card *card, const struct lan_arrival *arrival)
+{
+    const struct virtio_net_hdr *header = &arrival->header;
+
+    if (arrival->size <= ETHERNET_MAX_FRAME) {
+        REQUIRE(!memcmp(header, &(struct virtio_net_hdr){.num_buffers = 1}, sizeof(*header)));
+        return;
+    }
+    REQUIRE(card->driver.features & VIRTIO_NET_F_GUEST_TSO4);
+    REQUIRE(header->flags == VIRTIO_NET_HDR_F_NEEDS_CSUM && header->csum_offset == TCP_CHECKSUM);
+    REQUIRE(header->gso_type == VIRTIO_NET_HDR_GSO_TCPV4 ||
+            header->gso_type == VIRTIO_NET_HDR_GSO_TCPV6);
+    REQUIRE(header->gso_size >= LARGE_LEAST_MSS &&
+            header->hdr_len + header->gso_size <= ETHERNET_MAX_FRAME &&
+            header->csum_start + TCP_HEADER_SIZE <= header->hdr_len);
+}
+
 static unsigned drain(unsigned receiver)
 {
-    struct card *card = &lan.cards[receiver];
-    const struct packet *packet;
+    static struct lan_arrival arrival;
     unsigned count = 0;
-    uint32_t size;
 
-    for (; (packet = card_receive(card, &size)); count++) {
-        REQUIRE(size >= sizeof(struct ethernet_header) && size <= ETHERNET_MAX_FRAME);
-        check_frame(receiver, &packet->ethernet);
-        card_refill(card);
-        fake_guest_settle();
+    for (; fake_lan_receive(receiver, &arrival); count++) {
+        REQUIRE(arrival.size >= sizeof(struct ethernet_header));
+        check_frame(receiver, (const struct ethernet_header *)arrival.bytes);
+        check_offload(&lan.cards[receiver], &arrival);
     }
     return count;
+}
+
+/* A proper large frame, with a few bytes of its headers spoilt. Returns its size. */
+static uint32_t build_large(struct virtio_net_hdr *header)
+{
+    uint64_t destination = pick_address();
+    uint32_t size;
+
+    large->is_ipv6 = fuzz_flag();
+    large->payload = fuzz_below(SEGMENTS_MAX_PAYLOAD);
+    large->mss = (uint16_t)(LEAST_MSS + fuzz_below(ETHERNET_MTU));
+    size = segments_for_virtio(large, header, lan.cards[ROGUE].address, (uint8_t *)&destination);
+    for (unsigned left = fuzz_below(4); left > 0; left--) {
+        if (fuzz_flag())
+            ((uint8_t *)header)[fuzz_below(sizeof(*header))] = fuzz_byte();
+        else
+            large->bytes[TYPE + fuzz_below(SEGMENTS_MAX_HEADERS)] = fuzz_byte();
+    }
+    return fuzz_flag() ? size : (uint32_t)fuzz_magnitude(LARGE_BITS);
+}
+
+static void send_large(void)
+{
+    struct virtio_net_hdr *header = &lan.packet->virtio;
+    uint32_t size = build_large(header);
+    struct driver_buffer buffers[] = {{header, sizeof(*header), false},
+                                      {large->bytes, size, false}};
+    struct net_frame *unchecked = &lan.links[ROGUE].outbox[OUTBOX_FRAMES];
+
+    REQUIRE(card_open(&lan.cards[ROGUE], ROGUE));
+    if (lan.links[ROGUE].inbox->growth && fuzz_flag()) {
+        *unchecked = (struct net_frame){.size = size, .header = *header};
+        memcpy(frame_bytes(unchecked), large->bytes, sizeof(large->bytes));
+        card_link_send_large(&lan.links[ROGUE]);
+    } else {
+        driver_submit(lan.cards[ROGUE].sending, buffers, ARRAY_SIZE(buffers));
+    }
+    fake_guest_settle();
+    *header = (struct virtio_net_hdr){0};
 }
 
 static void spoil_queue(void)
@@ -104,12 +165,17 @@ static void send_anything(unsigned from)
 
 void fuzz_run(void)
 {
-    fake_lan_init();
+    if (fuzz_flag())
+        fake_lan_init_grown();
+    else
+        fake_lan_init();
+    large = memory_allocate(sizeof(*large));
     while (fuzz_has_more()) {
         unsigned card = fuzz_below(LAN_CARDS);
 
-        switch (fuzz_below(4)) {
+        switch (fuzz_below(5)) {
         case 0:
+            lan.cards[card].features = fuzz_flag() ? UINT64_MAX : UINT64_MAX << fuzz_below(16);
             REQUIRE(card_open(&lan.cards[card], card));
             break;
         case 1:
@@ -117,6 +183,9 @@ void fuzz_run(void)
                 spoil_queue();
             else
                 drain(card);
+            break;
+        case 2:
+            send_large();
             break;
         default:
             send_anything(card);

@@ -114,7 +114,7 @@ fuzz_targets = {
   'net': {
     'runs': 200,
     'code': net_sources + virtio_core + files(virtio_devices / 'net.c'),
-    'helpers': fake_lan + fake_partition,
+    'helpers': fake_lan + segments + fake_partition,
   },
   'pci': {'runs': 2000, 'code': pc_sources, 'helpers': fake_partition},
   'pic': {'runs': 3000, 'code': files(devices / 'pic.c')},

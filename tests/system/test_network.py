@@ -14,6 +14,8 @@ from harness.snapshots import succeed
 INBOX_SHARE = 64
 GUEST_BUFFERS = 32
 UNHEARD = 200
+OFFLOAD_BITS = [0, 1, 7, 8, 11, 12, 15]
+LARGEST_FRAME = 1518
 TWIN = "02:00:00:00:00:02"
 
 NEIGHBOURS = {"echo": "0e", "deaf": "0d", "flood": "0f"}
@@ -115,10 +117,62 @@ def test_tcp_between_two_linux_partitions(pc):
         assert console.linux("cat /sys/class/net/eth0/address") == TWIN
         console.linux("ip addr add 10.0.0.2/24 dev eth0 && ip link set eth0 up")
         assert console.linux("wget -q -O - http://10.0.0.1/busybox | md5sum") == digest
+        features = console.linux("cat /sys/class/net/eth0/device/features")
+        assert all(features[bit] == "1" for bit in OFFLOAD_BITS)
         console.detach()
 
         client = ports_of(console, "client")["lan", "client", 0]
         assert client["received_bytes"] > 10**6 and client["dropped"]["bad_size"] == 0
+        assert "needs a reset" not in console.log
+
+
+def tcp_counters(console):
+    lines = console.linux("grep Tcp: /proc/net/snmp").splitlines()
+    return dict(zip(*map(str.split, lines)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pc", [QEMU, BOCHS_INTEL], ids=str)
+def test_large_frames_reach_linux_whole_or_cut(pc):
+    """The client's legacy card has no offloads, so there Linux checks every checksum."""
+    config = ("[system]\nconsole = server\n" + linux_partition("server", net="a") + "net = b\n"
+              + linux_partition("client", net="a") + "net = b legacy\n")
+    hosts = [host for card in (0, 1) for host in (f"10.0.{card}.1", f"[fd0{card}::1]")]
+
+    def bring_up(number):
+        console.linux("echo 0 | tee /proc/sys/net/ipv6/conf/*/accept_dad")
+        for card in (0, 1):
+            console.linux(f"ip link set eth{card} up; ip a add 10.0.{card}.{number}/24 dev eth{card}")
+            console.linux(f"ip a add fd0{card}::{number}/64 dev eth{card}")
+
+    def fetch_all():
+        for host in hosts:
+            console.linux(f"until ping -c1 -W1 {host.strip('[]')} >/dev/null; do :; done")
+            assert console.linux(f"wget -q -O - http://{host}/busybox | md5sum") == digest
+        assert tcp_counters(console)["InCsumErrors"] == "0"
+        console.detach()
+
+    with boot(pc, config, LINUX_FILES, cpus=2 if pc == QEMU else 1, memory="640M",
+              timeout=1800) as console:
+        console.expect(LINUX_PROMPT)
+        bring_up(1)
+        digest = console.linux("httpd -h /bin && md5sum </bin/busybox")
+        console.detach()
+        console.send_line("console client")
+        console.expect(LINUX_PROMPT)
+        bring_up(2)
+        fetch_all()
+
+        for command, answer in [("pause", "paused"), ("save", "saved"), ("restore", "restored")]:
+            succeed(console, f"{command} client", answer)
+        attach(console, "client")
+        fetch_all()
+
+        ports = ports_of(console, "client")
+        whole, cut = ports["a", "client", 0], ports["b", "client", 1]
+        assert whole["received_bytes"] / whole["received"] > LARGEST_FRAME
+        assert cut["received_bytes"] / cut["received"] < LARGEST_FRAME
+        assert not any(port["dropped"]["bad_size"] for port in ports_of(console).values())
         assert "needs a reset" not in console.log
 
 
@@ -157,8 +211,7 @@ def test_tcp_between_an_e1000_and_virtio_across_a_restore(pc, tmp_path):
         attach(console, "modern")
         console.linux("touch /tmp/go; until [ -s /tmp/sum ]; do usleep 9999; done")
         assert console.linux("cat /tmp/sum") == digest
-        counters = console.linux("grep Tcp: /proc/net/snmp").splitlines()
-        assert dict(zip(*map(str.split, counters)))["InCsumErrors"] == "0"
+        assert tcp_counters(console)["InCsumErrors"] == "0"
         console.detach()
 
         old = ports_of(console, "old")["lan", "old", 0]

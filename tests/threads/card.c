@@ -11,8 +11,12 @@
 
 static struct net_switch network;
 
+/* Its clock has no rate, so the interrupt for sent frames is due at once. */
+static struct board_page page;
+
 static struct card {
     struct net device;
+    struct pc pc;
     struct port port;
     struct card_link link;
     struct inbox inbox;
@@ -58,6 +62,8 @@ void card_plug(uint64_t id)
     card->port.address = card_address(id);
     card->link = (struct card_link){.port = &card->port, &card->inbox, card->outbox};
     switch_plug(&network, &card->port);
+    card->pc.page = &page;
+    card->device.virtio.device.pc = &card->pc;
     net_type.reset(&card->device.virtio.device, &description);
 }
 
@@ -119,9 +125,9 @@ int64_t card_service(const struct ephor_service_request *request)
     case BOARD_CALL_CARD_SEND:
         return card_link_send(link, arguments[1], arguments[2]);
     case BOARD_CALL_CARD_TAKE:
-        return card_link_take(link, arguments[1], arguments[2]);
+        return card_link_take(link, arguments[1], arguments[2], arguments[3]);
     case BOARD_CALL_CARD_LINK:
-        card_link_set(link, arguments[1], request->partition);
+        card_link_set(link, arguments[1], arguments[2], request->partition);
         return 0;
     default:
         return partitions_service(request);

@@ -62,7 +62,7 @@ FAULTS = [
     Fault("grants", STALE, "hypervisor/paravirt/grant.c", "mapping->grant->flush_epoch = epoch;",
           ""),
     Fault("frames", LOST, "device-model/virtio/net.c",
-          "without_buffer) && done == batch", "without_buffer) && done == 16"),
+          "!counts[NEEDS_BUFFERS];", "done == 16;"),
     Fault("frames", LOST, "device-model/virtio/queue.c",
           "queue->idle = index == queue->next_available;", "queue->idle = true;"),
     Fault("frames", RACE, "guest-loader/net/inbox.c", "atomic_set(&inbox->count, inbox->count + 1)",

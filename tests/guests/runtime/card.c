@@ -9,7 +9,7 @@ bool card_open(struct card *card, unsigned skip)
     struct driver *driver = &card->driver;
 
     if (!driver_find(driver, VIRTIO_ID_NET, skip) ||
-        !driver_negotiate(driver, VIRTIO_NET_F_MAC | VIRTIO_F_EVENT_IDX))
+        !driver_negotiate(driver, VIRTIO_NET_F_MAC | VIRTIO_F_EVENT_IDX | card->features))
         return false;
     if (!card->buffers) {
         card->receiving = memory_allocate(sizeof(*card->receiving));

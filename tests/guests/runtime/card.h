@@ -15,6 +15,7 @@ struct packet {
 
 struct card {
     struct driver driver;
+    uint64_t features; /* further ones that card_open() accepts */
     struct driver_queue *receiving;
     struct driver_queue *sending;
     struct packet *buffers;

@@ -6,7 +6,9 @@
 #define IP_START     14
 #define TCP_SIZE     20
 #define PROTOCOL_TCP 6
+#define IP_PROTOCOL  9
 #define IP_CHECKSUM  10
+#define TCP_OFFSET   12
 #define TCP_CHECKSUM 16
 #define TCP_FLAGS    13
 #define TCP_ACK      0x10
@@ -54,11 +56,16 @@ static void build(struct segments *packet, const uint8_t *source, const uint8_t 
     memcpy(packet->bytes, destination, ETHERNET_ADDRESS_SIZE);
     memcpy(packet->bytes + ETHERNET_ADDRESS_SIZE, source, ETHERNET_ADDRESS_SIZE);
     put(ip - 2, 2, packet->is_ipv6 ? 0x86dd : 0x0800);
-    if (!packet->is_ipv6) {
+    ip[0] = packet->is_ipv6 ? 0x60 : 0x45;
+    if (packet->is_ipv6) {
+        put(ip + 4, 2, TCP_SIZE + packet->payload);
+    } else {
+        ip[IP_PROTOCOL] = PROTOCOL_TCP;
         put(ip + 4, 2, FIRST_ID);
         put(ip + IP_CHECKSUM, 2, 0);
     }
     put(tcp + 4, 4, FIRST_SEQUENCE);
+    tcp[TCP_OFFSET] = TCP_SIZE / 4 << 4;
     tcp[TCP_FLAGS] = TCP_ACK | TCP_PSH_FIN;
     put(tcp + TCP_CHECKSUM, 2, pseudo_sum(packet, 0));
 }
@@ -87,6 +94,24 @@ void segments_offer(struct segments *packet, struct nic *nic, const uint8_t *des
                        .address = io_address_of(packet->bytes + cut),
                        .command = data | E1000_TX_EOP | (tcp + TCP_SIZE + packet->payload - cut),
                    });
+}
+
+uint32_t segments_for_virtio(struct segments *packet, struct virtio_net_hdr *header,
+                             const uint8_t *source, const uint8_t *destination)
+{
+    uint8_t tcp = tcp_start(packet);
+
+    build(packet, source, destination);
+    put(packet->bytes + tcp + TCP_CHECKSUM, 2, pseudo_sum(packet, TCP_SIZE + packet->payload));
+    *header = (struct virtio_net_hdr){
+        .flags = VIRTIO_NET_HDR_F_NEEDS_CSUM,
+        .gso_type = packet->is_ipv6 ? VIRTIO_NET_HDR_GSO_TCPV6 : VIRTIO_NET_HDR_GSO_TCPV4,
+        .hdr_len = tcp + TCP_SIZE,
+        .gso_size = packet->mss,
+        .csum_start = tcp,
+        .csum_offset = TCP_CHECKSUM,
+    };
+    return tcp + TCP_SIZE + packet->payload;
 }
 
 unsigned segments_count(const struct segments *packet)

@@ -1,6 +1,7 @@
-/* A large TCP packet for the 82540EM to cut up, and a check of each segment that it makes. */
+/* A large TCP packet for a card to cut up, and a check of each segment that it makes. */
 #pragma once
 
+#include "lib/virtio_net_bits.h"
 #include "tests/guests/runtime/nic.h"
 
 #define SEGMENTS_MAX_PAYLOAD 60000
@@ -19,6 +20,10 @@ struct segments {
  */
 void segments_offer(struct segments *packet, struct nic *nic, const uint8_t *destination,
                     uint32_t cut);
+
+/* Fills in the bytes and the header as Linux would for virtio, and returns the frame's size. */
+uint32_t segments_for_virtio(struct segments *packet, struct virtio_net_hdr *header,
+                             const uint8_t *source, const uint8_t *destination);
 
 unsigned segments_count(const struct segments *packet);
 

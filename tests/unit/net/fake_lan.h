@@ -13,11 +13,16 @@ struct fake_lan {
     struct net_switch network;
     struct port ports[LAN_CARDS];
     struct card_link links[LAN_CARDS];
-    struct inbox inboxes[LAN_CARDS];
-    struct net_frame outboxes[LAN_CARDS][OUTBOX_FRAMES];
     struct net devices[LAN_CARDS];
     struct card cards[LAN_CARDS];
     struct packet *packet; /* in the guest's RAM, with a page of room */
+};
+
+/* A frame as a driver has put it together. */
+struct lan_arrival {
+    struct virtio_net_hdr header;
+    uint32_t size;
+    uint8_t bytes[LARGE_FRAME_MAX];
 };
 
 extern struct fake_lan lan;
@@ -27,3 +32,9 @@ void fake_lan_init(void);
 
 /* The same with a first card of this kind. A BOARD_LEGACY_NET is left to the test's own driver. */
 void fake_lan_init_with(enum board_device_kind first);
+
+/* The same with cards that have offloads, which their drivers accept. */
+void fake_lan_init_grown(void);
+
+/* Takes a card's next frame, if there is one, and gives the device the buffers back. */
+bool fake_lan_receive(unsigned number, struct lan_arrival *arrival);

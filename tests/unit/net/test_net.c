@@ -4,6 +4,7 @@
 #include "tests/unit/unit.h"
 
 #define SMALL  60
+#define VECTOR 0x40
 #define HEADER sizeof(struct virtio_net_hdr)
 
 static struct card *const sender = &lan.cards[0];
@@ -148,6 +149,61 @@ TEST(a_bad_buffer_breaks_only_its_own_device)
     assert_int_equal(drain(), 1);
 }
 
+/* Sends a frame, wishing for an interrupt. Returns when the device wants to be called again. */
+static uint64_t send_and_keep(void)
+{
+    pci_route_msix(sender->driver.slot, 1 + VIRTIO_NET_TRANSMITQ, VECTOR);
+    card_offer(sender, lan.packet, SMALL);
+    driver_ring(sender->sending);
+    fake_guest_settle();
+    return pc_drive(&fake_guest.pc).deadline;
+}
+
+static void work_at(uint64_t time)
+{
+    fake_guest.now = time;
+    fake_guest.work_posted = true;
+    fake_guest_settle();
+}
+
+TEST(the_interrupt_for_a_sent_frame_comes_late)
+{
+    uint64_t due = send_and_keep();
+
+    assert_int_equal(due, FAKE_GUEST_HZ / 10000);
+    work_at(due - 1);
+    assert_int_equal(send_and_keep(), due);
+    assert_int_equal(fake_guest.messages, 0);
+
+    /* An access to another device must not make the deadline disappear. */
+    fake_guest.now = due + 1;
+    pci_read(0, PCI_VENDOR_ID, 2);
+    assert_int_equal(pc_drive(&fake_guest.pc).deadline, due + 2);
+    work_at(due + 2);
+    assert_int_equal(fake_guest.messages, 1);
+    assert_int_equal(pc_drive(&fake_guest.pc).deadline, NEVER);
+}
+
+TEST(a_driver_that_has_taken_its_frame_back_gets_none)
+{
+    uint64_t due = send_and_keep();
+
+    driver_wait(sender->sending);
+    work_at(due);
+    assert_int_equal(fake_guest.messages, 0);
+}
+
+TEST(a_restore_does_not_lose_that_interrupt)
+{
+    send_and_keep();
+    pc_save(&fake_guest.pc, fake_guest_image());
+    driver_reset(&sender->driver);
+    pc_load(&fake_guest.pc, fake_guest_image());
+    work_at(pc_drive(&fake_guest.pc).deadline);
+    assert_int_equal(fake_guest.messages, 1);
+    assert_in_range(fake_guest.now, 0, FAKE_GUEST_HZ / 10000);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -159,6 +215,9 @@ int main(void)
         cmocka_unit_test_setup(a_small_buffer_waits_for_a_small_frame, set_up),
         cmocka_unit_test_setup(a_reset_drops_what_waits, set_up),
         cmocka_unit_test_setup(a_bad_buffer_breaks_only_its_own_device, set_up),
+        cmocka_unit_test_setup(the_interrupt_for_a_sent_frame_comes_late, set_up),
+        cmocka_unit_test_setup(a_driver_that_has_taken_its_frame_back_gets_none, set_up),
+        cmocka_unit_test_setup(a_restore_does_not_lose_that_interrupt, set_up),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
