@@ -13,12 +13,12 @@ from .migration import measure_kvm_migration
 from .packages import versions
 from .peers import PEERS
 from .rows import Figures
-from .tcp import measure_tcp
+from .tcp import measure_tcp, measure_uplink
 
 SHARED_SUITES = [*TOPICS, "linux"]
 
 # Each takes the name of a host, and the setting of mitigations.
-LINUX_IO_SUITES = {"tcp": measure_tcp}
+LINUX_IO_SUITES = {"tcp": measure_tcp, "uplink": measure_uplink}
 
 # QEMU under KVM gets no guest through its firmware on Bochs's AMD-V. These were measured
 # separately, with Linux 6.1 and a real-mode guest that needs no firmware.

@@ -36,6 +36,8 @@ COMPARED = [
     Row("packet_batch", "network", "16 frames of 60 bytes at once"),
     Row("tcp_bulk", "tcp", "Linux TCP in bulk, for each KiB"),
     Row("tcp_round_trip", "tcp", "Linux TCP round trip"),
+    Row("uplink_bulk", "uplink", "Linux TCP to the outside, each KiB"),
+    Row("uplink_round_trip", "uplink", "Linux TCP round trip to the outside"),
     Row("loop_overhead", "linux", "Linux compute loop, overhead", "{:.3f}%"),
     Row("sleep_late", "linux", "Linux 1 ms sleep, median lateness", "{:.1f} µs"),
     Row("boot", "linux", "power-on to /init, 1e9 instructions", "{:.2f}"),

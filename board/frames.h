@@ -48,12 +48,6 @@ static inline bool frame_is_large(const struct net_frame *frame)
     return frame->size > ETHERNET_MAX_FRAME;
 }
 
-/* All `size` bytes, also of a large frame. */
-static inline uint8_t *frame_bytes(const struct net_frame *frame)
-{
-    return (uint8_t *)frame + offsetof(struct net_frame, bytes);
-}
-
 static inline unsigned inbox_places(const struct inbox *inbox)
 {
     return INBOX_FRAMES << inbox->growth;

@@ -16,6 +16,12 @@ struct offload_layout {
     bool is_tcp; /* or else UDP */
 };
 
+/* All `size` bytes, also of a large frame. */
+static inline uint8_t *frame_bytes(const struct net_frame *frame)
+{
+    return (uint8_t *)frame + offsetof(struct net_frame, bytes);
+}
+
 /* Fields are big-endian, and have 1 to 4 bytes. Reading works on a large frame too. */
 uint32_t offload_get(const struct net_frame *frame, unsigned offset, unsigned size);
 void offload_set(struct net_frame *frame, unsigned offset, unsigned size, uint32_t value);
