@@ -142,7 +142,8 @@ def test_large_frames_reach_linux_whole_or_cut(pc):
     def bring_up(number):
         console.linux("echo 0 | tee /proc/sys/net/ipv6/conf/*/accept_dad")
         for card in (0, 1):
-            console.linux(f"ip link set eth{card} up; ip a add 10.0.{card}.{number}/24 dev eth{card}")
+            console.linux(f"ip link set eth{card} up")
+            console.linux(f"ip a add 10.0.{card}.{number}/24 dev eth{card}")
             console.linux(f"ip a add fd0{card}::{number}/64 dev eth{card}")
 
     def fetch_all():
