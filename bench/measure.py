@@ -5,6 +5,7 @@ import json
 from tests.system.harness import BOCHS_AMD, Machine
 
 from .cyclictest import has_cyclictest, measure_cyclictest
+from .drive import measure_drive, measure_scale
 from .ephor import EPHOR_SUITES, boot_ephor
 from .guests import FOLDER, IO_TOPICS, TOPICS, Host, measure_topics
 from .linux import measure_linux
@@ -18,7 +19,7 @@ from .tcp import measure_tcp, measure_uplink
 SHARED_SUITES = [*TOPICS, "linux"]
 
 # Each takes the name of a host, and the setting of mitigations.
-LINUX_IO_SUITES = {"tcp": measure_tcp, "uplink": measure_uplink}
+LINUX_IO_SUITES = {"tcp": measure_tcp, "uplink": measure_uplink, "drive": measure_drive}
 
 # QEMU under KVM gets no guest through its firmware on Bochs's AMD-V. These were measured
 # separately, with Linux 6.1 and a real-mode guest that needs no firmware.
@@ -50,6 +51,8 @@ def measure_ephor(machine: Machine, mitigations: str, suites: list[str]) -> Figu
     for suite in suites:
         if suite in EPHOR_SUITES:
             figures.update(EPHOR_SUITES[suite](machine, mitigations))
+    if "scale" in suites:
+        figures.update(measure_scale(machine, mitigations))
     if "cyclictest" in suites:
         figures.update(measure_cyclictest("ephor", machine, mitigations))
     return figures

@@ -14,6 +14,20 @@ class Row:
     pattern: str = "{:.0f}"
 
 
+CPU_COUNTS = [1, 2, 4, 8]
+
+DRIVE_ROWS = [
+    Row(f"{image}_{verb}_{size}", "drive", f"Linux {verb}s {amount}, {place}{unit}")
+    for image, place in [("raw", "NVMe"), ("qcow2", "qcow2")] for verb in ["read", "write"]
+    for size, amount, unit in [("small", "4 KiB", ""), ("large", "1 MiB", ", for each KiB")]
+]
+
+SCALE_ROWS = [
+    Row(f"{key}_{cpus}", "scale", f"NVMe read of 4 KiB, {drives}, CPUs: {cpus}")
+    for key, drives in [("own_drives", "a drive each"), ("one_drive", "one drive")]
+    for cpus in CPU_COUNTS
+]
+
 # Beside the peers.
 COMPARED = [
     Row("cpuid", "exits", "CPUID"),
@@ -38,6 +52,7 @@ COMPARED = [
     Row("tcp_round_trip", "tcp", "Linux TCP round trip"),
     Row("uplink_bulk", "uplink", "Linux TCP to the outside, each KiB"),
     Row("uplink_round_trip", "uplink", "Linux TCP round trip to the outside"),
+    *DRIVE_ROWS,
     Row("loop_overhead", "linux", "Linux compute loop, overhead", "{:.3f}%"),
     Row("sleep_late", "linux", "Linux 1 ms sleep, median lateness", "{:.1f} µs"),
     Row("boot", "linux", "power-on to /init, 1e9 instructions", "{:.2f}"),
@@ -66,6 +81,7 @@ EPHOR_ONLY = [
     Row("exclusive_exits", "exclusive", "exits while computing there"),
     Row("device_latency_intel", "device", "device interrupt to handler, VT-d"),
     Row("device_latency_amd", "device", "device interrupt to handler, AMD-Vi"),
+    *SCALE_ROWS,
     Row("save", "snapshots", "saving Linux at its prompt, 1e6 instructions"),
     Row("restore", "snapshots", "restoring it, 1e6 instructions"),
     Row("stop", "migration", "a migration's stop on both machines, 1e6 instructions", "{:.1f}"),

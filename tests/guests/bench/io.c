@@ -164,7 +164,10 @@ void measure_network(void)
 
 void role_hammer_disk(void)
 {
+    unsigned count = (unsigned)min_u64(option_number("batch", BATCH), BATCH);
+
     open_disk(0);
+    print("reading\n");
     for (;;)
-        read_disk(BATCH, SMALL_READ);
+        read_disk(count, SMALL_READ);
 }

@@ -5,7 +5,7 @@ executable('linux_init', 'linux_init.c',
   link_args: ['-static', '-no-pie', '-Wl,-Ttext-segment=0x7b000000'],
 )
 
-executable('linux_io_init', 'linux_io/main.c', 'linux_io/tcp.c',
+executable('linux_io_init', 'linux_io/main.c', 'linux_io/disk.c', 'linux_io/tcp.c',
   include_directories: includes,
   c_args: '-D_GNU_SOURCE',
   link_args: ['-static', '-no-pie', '-Wl,-Ttext-segment=0x7b000000'],

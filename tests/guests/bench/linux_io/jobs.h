@@ -17,3 +17,6 @@ void work_end(const char *key, uint64_t units);
 void tcp_serve(void);
 void tcp_measure(void);
 void tcp_measure_loopback(void);
+void disk_measure_drive(void);
+void disk_measure_raw(void);
+void disk_measure_qcow2(void);

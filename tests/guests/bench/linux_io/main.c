@@ -18,6 +18,9 @@ static const struct job {
     {"tcp-serve", tcp_serve},
     {"tcp", tcp_measure},
     {"tcp-loopback", tcp_measure_loopback},
+    {"disk-drive", disk_measure_drive},
+    {"disk-raw", disk_measure_raw},
+    {"disk-qcow2", disk_measure_qcow2},
 };
 
 void mark(void);
