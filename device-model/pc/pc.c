@@ -19,6 +19,8 @@ void pc_add(struct pc *pc, const struct device_type *type, const struct board_de
     *device = (struct device){type, pc};
     pc->devices[pc->device_count++] = device;
     type->reset(device, description);
+    if (device->type->work)
+        pc->workers[pc->worker_count++] = device;
 }
 
 void pc_claim(struct device *device, enum ephor_request_space space, uint64_t first, uint64_t size)
@@ -76,12 +78,12 @@ uint32_t pc_access_string(struct pc *pc, const struct pc_string *string)
 /* A device with more to do ends the request. The next request begins with the device after it. */
 bool pc_work(struct pc *pc)
 {
-    for (unsigned left = pc->device_count; left > 0 && !pc->has_more_work; left--) {
-        struct device *device = pc->devices[pc->next_to_work];
+    for (unsigned left = pc->worker_count; left > 0 && !pc->has_more_work; left--) {
+        struct device *device = pc->workers[pc->next_to_work];
 
-        if (++pc->next_to_work == pc->device_count)
+        if (++pc->next_to_work == pc->worker_count)
             pc->next_to_work = 0;
-        if (device->type->work && device->type->work(device))
+        if (device->type->work(device))
             pc->has_more_work = true;
     }
     return pc->bus.has_changed;

@@ -29,6 +29,8 @@ struct pc {
     struct pc_range ranges[EPHOR_SPACE_MEMORY + 1][PC_MAX_RANGES + 1]; /* in the order of claims */
     struct device *devices[BOARD_MAX_DEVICES];
     unsigned device_count;
+    struct device *workers[BOARD_MAX_DEVICES]; /* those that have work() */
+    unsigned worker_count;
     unsigned next_to_work;
 };
 
