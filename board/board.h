@@ -97,6 +97,8 @@ struct board_device {
             struct disk_geometry geometry;
             uint64_t buffers;      /* the address of DISK_TRANSFERS adjacent buffers */
             uint64_t flash;        /* for a BOARD_FLASH, which may have no disk: its array */
+            uint64_t module;       /* the address of the boot module that it was read from */
+            uint64_t module_size;  /* how much of that is mapped there, read-only; mostly 0 */
             uint64_t layers;       /* the address of a read-only struct disk_layers, or 0 */
             uint64_t layers_state; /* with `layers`: the address of zeroed memory */
         } disk;

@@ -5,12 +5,15 @@
 
 #define DISK_TRANSFERS     8 /* how many one disk can have under way */
 #define DISK_TRANSFER_SIZE (64 * KIB)
+#define DISK_DIRECT_SIZE   (512 * KIB)
+#define DISK_DIRECT_PAGES  (DISK_DIRECT_SIZE / PAGE_SIZE)
 #define DISK_MAX_LAYERS    32
 
 struct disk_geometry {
     uint64_t size;        /* in bytes */
     uint32_t sector_size; /* 512 or 4096: offsets and sizes are multiples of it */
     bool readonly;
+    bool is_direct; /* DISK_DIRECT is worth a try */
 };
 
 /*
@@ -38,10 +41,16 @@ enum disk_operation {
     /* The loader knows nothing of these two. */
     DISK_ZERO,
     DISK_DISCARD,
+    /*
+     * Added to a read or a write of whole pages, up to DISK_DIRECT_SIZE: the drive itself reaches
+     * the guest's memory, and the buffer only lists the pages, by their guest-physical addresses.
+     */
+    DISK_DIRECT = 0x80,
 };
 
 enum disk_result {
     DISK_BUSY,
     DISK_DONE,
-    DISK_FAILED, /* a device error, a time-out, or a transfer outside the disk */
+    DISK_DECLINED, /* a direct transfer has done nothing: its data must go through the buffer */
+    DISK_FAILED,   /* a device error, a time-out, or a transfer outside the disk */
 };

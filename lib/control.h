@@ -166,6 +166,16 @@ CONTROL_CALL control_memory_settle(uint32_t id)
     return control_call(EPHOR_CALL_MEMORY_SETTLE, id, 0, 0, 0);
 }
 
+CONTROL_CALL control_memory_pin(uint32_t id, uint64_t *pages, size_t count)
+{
+    return control_call(EPHOR_CALL_MEMORY_PIN, id, (uintptr_t)pages, count, 0);
+}
+
+CONTROL_CALL control_memory_unpin(uint32_t id, uint64_t *pages, size_t count)
+{
+    return control_call(EPHOR_CALL_MEMORY_UNPIN, id, (uintptr_t)pages, count, 0);
+}
+
 CONTROL_CALL control_memory_restore(uint32_t id, uint64_t gpa, uint64_t size, uint64_t to_leave)
 {
     return control_call(EPHOR_CALL_MEMORY_RESTORE, id, gpa, size, to_leave);

@@ -33,8 +33,9 @@ uint32_t remote_disk_results(const struct remote_disk *disk, uint32_t transfers)
 /* Brings the size of a disk with layers up to date. Returns whether it has changed. */
 bool remote_disk_has_grown(struct remote_disk *disk);
 
+_Static_assert(DISK_FAILED == BIT(BOARD_RESULT_BITS) - 1, "a dead loader answers with all ones");
+
 static inline enum disk_result disk_result_of(uint32_t results, unsigned transfer)
 {
-    return min_u64(results >> BOARD_RESULT_BITS * transfer & (BIT(BOARD_RESULT_BITS) - 1),
-                   DISK_FAILED);
+    return results >> BOARD_RESULT_BITS * transfer & (BIT(BOARD_RESULT_BITS) - 1);
 }

@@ -2,7 +2,8 @@
  * Runs qcow2 for a device. The format's code waits for its reads and writes, which a model cannot,
  * so it runs in a *worker* with a stack of its own. The worker takes the queued transfers in
  * batches. One whose data lies in one place goes to the loader as it is, and the worker does not
- * wait for it. The others pass through the last transfer's buffer.
+ * wait for it. The others pass through the last transfer's buffer, or are declined if they are
+ * direct.
  *
  * A write ends only when its tables are on the drive too, so the model holds nothing that the end
  * of the partition could lose, and a flush is only a flush.
@@ -43,8 +44,8 @@ static void end(struct layers *layers, unsigned index, enum disk_result result)
 static void pass(struct layers *layers, unsigned index, unsigned target, uint64_t offset)
 {
     struct layers_transfer *transfer = &layers->transfers[index];
-    enum disk_result result =
-        loader_disk_start(target, index, transfer->operation, offset, transfer->size);
+    enum disk_operation operation = transfer->operation | (transfer->is_direct ? DISK_DIRECT : 0);
+    enum disk_result result = loader_disk_start(target, index, operation, offset, transfer->size);
 
     transfer->target = target;
     if (result == DISK_BUSY)
@@ -200,7 +201,9 @@ static void serve_batch(struct layers *layers)
         layers->queued &= ~bit;
         if (is_ready && pass_whole(layers, index, uncommitted))
             continue;
-        if (!is_ready || !carry_out(layers, index))
+        if (layers->transfers[index].is_direct)
+            end(layers, index, DISK_DECLINED);
+        else if (!is_ready || !carry_out(layers, index))
             end_all(layers, bit, false);
         else if (layers->transfers[index].operation == DISK_READ)
             end_all(layers, bit, true);
@@ -247,13 +250,18 @@ COLD void layers_attach(struct remote_disk *disk, struct pc *pc,
     disk->layers = layers;
     disk->transfers &= ~(1U << OWN_TRANSFER);
     disk->can_clear = layers->shared->is_writable;
+    disk->geometry.is_direct &= !layers->has_overlay; /* which is laid over the buffer */
 }
 
 NOINLINE enum disk_result layers_start(struct layers *layers, unsigned transfer,
                                        enum disk_operation operation, uint64_t offset,
                                        uint32_t size)
 {
-    layers->transfers[transfer] = (struct layers_transfer){offset, size, operation, DISK_BUSY, 0};
+    bool is_direct = operation & DISK_DIRECT;
+
+    operation &= ~DISK_DIRECT;
+    layers->transfers[transfer] =
+        (struct layers_transfer){offset, size, operation, DISK_BUSY, 0, is_direct};
     if (operation != DISK_READ && !layers->image.is_writable) {
         pass(layers, transfer, layers->disk->number, offset);
     } else {

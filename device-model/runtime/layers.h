@@ -30,6 +30,7 @@ struct layers {
         enum disk_operation operation;
         enum disk_result result;
         unsigned target; /* while it is `passed`: the loader's number of the layer or the head */
+        bool is_direct;
     } transfers[DISK_TRANSFERS];
     struct qcow2 image;
 };

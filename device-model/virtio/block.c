@@ -1,8 +1,10 @@
 /*
  * The virtio block device (Virtio 1.2, section 5.2).
  *
- * A request passes through its transfer's buffer a piece at a time. The disk never sees the guest's
- * memory, so a transfer that outlives its request, after a reset, harms nothing.
+ * A request moves a piece at a time, through its transfer's buffer. The drive reaches the guest's
+ * pages itself only for a request that is larger than the buffer, since pinning them costs more
+ * than a small copy. A reset is complete only when such a transfer has ended. A legacy driver does
+ * not wait for that, so its requests are never direct.
  */
 #include "device-model/virtio/block.h"
 
@@ -41,7 +43,6 @@ static void complete(struct block *block, unsigned index, enum virtio_blk_status
     virtq_write(&block->virtio, chain, chain->writable - 1, &byte, sizeof(byte));
     /* The used length may count only bytes written without a gap, so perhaps not the status. */
     virtq_push(&block->virtio, QUEUE, chain->head, written + (written == chain->writable - 1));
-    virtq_publish(&block->virtio, QUEUE);
     block->state.active &= ~(1U << index);
 }
 
@@ -53,12 +54,17 @@ static void end_piece(struct block *block, unsigned index, enum disk_result resu
         complete(block, index, VIRTIO_BLK_S_IOERR);
         return;
     }
-    if (request->operation == DISK_READ)
-        virtq_write(&block->virtio, &request->chain, request->done, block->disk.buffers[index],
+    if (result == DISK_DECLINED) {
+        request->may_be_direct = false;
+        return;
+    }
+    if (request->operation == DISK_READ && request->source)
+        virtq_write(&block->virtio, &request->chain, request->done, request->source,
                     request->piece);
     request->done += request->piece;
     if (request->done < request->size)
         return;
+    request->may_be_direct = false;
     if ((request->operation == DISK_WRITE || request->operation == DISK_ZERO) &&
         !virtio_has(&block->virtio, VIRTIO_BLK_F_FLUSH))
         request->operation = DISK_FLUSH; /* a driver without FLUSH counts on write-through */
@@ -82,12 +88,45 @@ static NOINLINE enum disk_result start_clearing(struct block *block, unsigned in
                              request->piece);
 }
 
+/* Lists the whole pages with which the rest of a request's data begins, and returns their size. */
+static NOINLINE uint32_t list_pages(const struct block_request *request, uint64_t *pages)
+{
+    const struct virtq_chain *chain = &request->chain;
+    bool reads = request->operation == DISK_READ;
+    const struct virtq_buffer *buffer = &chain->buffers[reads ? chain->readable_count : 0];
+    uint32_t offset = request->done + (reads ? 0 : (uint32_t)sizeof(struct virtio_blk_req));
+    uint64_t wanted = min_u64(request->size - request->done, DISK_DIRECT_SIZE) / PAGE_SIZE;
+    uint32_t count = 0;
+
+    for (; count < wanted; offset += PAGE_SIZE) {
+        for (; offset >= buffer->size; buffer++)
+            offset -= buffer->size;
+        if (buffer->size - offset < PAGE_SIZE || !is_aligned(buffer->address + offset, PAGE_SIZE))
+            break;
+        pages[count++] = buffer->address + offset;
+    }
+    return count * (uint32_t)PAGE_SIZE;
+}
+
 static enum disk_result start_piece(struct block *block, unsigned index)
 {
     struct block_request *request = &block->state.requests[index];
+    uint64_t offset = request->offset + request->done;
 
+    if (request->may_be_direct) {
+        request->source = NULL;
+        request->piece = list_pages(request, (uint64_t *)block->disk.buffers[index]);
+        if (request->piece > DISK_TRANSFER_SIZE)
+            return remote_disk_start(&block->disk, index, request->operation | DISK_DIRECT, offset,
+                                     request->piece);
+    }
     request->piece = (uint32_t)min_u64(request->size - request->done, DISK_TRANSFER_SIZE);
-    if (request->operation == DISK_WRITE) {
+    if (request->operation == DISK_READ) {
+        request->source = module_find(&block->module, offset, request->piece);
+        if (request->source)
+            return DISK_DONE;
+        request->source = block->disk.buffers[index];
+    } else if (request->operation == DISK_WRITE) {
         if (!virtq_read(&block->virtio, &request->chain,
                         (uint32_t)sizeof(struct virtio_blk_req) + request->done,
                         block->disk.buffers[index], request->piece))
@@ -95,8 +134,7 @@ static enum disk_result start_piece(struct block *block, unsigned index)
     } else if (unlikely(request->operation > DISK_FLUSH)) {
         return start_clearing(block, index);
     }
-    return remote_disk_start(&block->disk, index, request->operation,
-                             request->offset + request->done, request->piece);
+    return remote_disk_start(&block->disk, index, request->operation, offset, request->piece);
 }
 
 /* Takes a request one step further, and returns the cost. `results` is for waiting transfers. */
@@ -113,7 +151,10 @@ static int64_t advance(struct block *block, unsigned index, uint32_t results)
         state->waiting &= ~bit;
         end_piece(block, index, result);
     }
-    return started && result == DISK_BUSY ? 0 : STEP_COST + state->requests[index].piece;
+    if (started && result == DISK_BUSY)
+        return 0;
+    /* A direct transfer costs about as much as copying one buffer. */
+    return STEP_COST + (int64_t)min_u64(state->requests[index].piece, DISK_TRANSFER_SIZE);
 }
 
 /* Sets a request's range. Returns whether that is whole sectors within the disk. */
@@ -138,6 +179,10 @@ static void begin_transfer(struct block *block, unsigned index, uint64_t sector,
         complete(block, index, VIRTIO_BLK_S_IOERR);
     else if (size == 0)
         complete(block, index, VIRTIO_BLK_S_OK);
+    else if (request->operation != DISK_READ)
+        module_note_write(&block->module, request->offset, size);
+    request->may_be_direct = size > DISK_TRANSFER_SIZE && request->operation <= DISK_WRITE &&
+                             block->disk.geometry.is_direct && !block->virtio.is_legacy;
 }
 
 static NOINLINE void begin_clearing(struct block *block, unsigned index, bool is_discard)
@@ -186,6 +231,7 @@ static bool begin(struct block *block, unsigned index)
     request->operation = DISK_READ;
     request->size = 0;
     request->done = 0;
+    request->may_be_direct = false;
     switch (header.type) {
     case VIRTIO_BLK_T_IN:
         begin_transfer(block, index, header.sector, chain->writable - 1);
@@ -211,19 +257,16 @@ static bool begin(struct block *block, unsigned index)
     return true;
 }
 
-static bool serve(struct virtio *virtio)
+/* Returns whether there is more to do at once. */
+static bool take_steps(struct block *block)
 {
-    struct block *block = owner(virtio);
     struct block_state *state = &block->state;
     int64_t budget = BUDGET;
-    uint32_t results;
+    uint32_t results = remote_disk_results(&block->disk, state->waiting);
 
-    if (!state->active && virtio->state.queues[QUEUE].idle)
-        return false;
-    results = remote_disk_results(&block->disk, state->waiting);
     for (uint32_t left = state->active; left; left &= left - 1) {
         budget -= advance(block, (unsigned)__builtin_ctz(left), results);
-        if (budget <= 0 || !virtio_is_live(virtio))
+        if (budget <= 0 || !virtio_is_live(&block->virtio))
             return true;
     }
     while (state->active != block->disk.transfers) {
@@ -238,12 +281,26 @@ static bool serve(struct virtio *virtio)
     return state->active & ~state->waiting;
 }
 
+static bool serve(struct virtio *virtio)
+{
+    bool has_more;
+
+    if (!owner(virtio)->state.active && virtio->state.queues[QUEUE].idle)
+        return false;
+    has_more = take_steps(owner(virtio));
+    virtq_publish(virtio, QUEUE);
+    return has_more;
+}
+
 static void reset(struct virtio *virtio)
 {
     owner(virtio)->state.active = 0;
 }
 
-/* An old write must not land on top of one that the driver makes after the reset. */
+/*
+ * An old write must not land on top of one that the driver makes after the reset, nor an old read
+ * in memory that has another use by then.
+ */
 static bool await_transfers(struct virtio *virtio)
 {
     struct block *block = owner(virtio);
@@ -266,6 +323,16 @@ static void save(const struct virtio *virtio, struct snapshot_virtio *image)
     }
 }
 
+/* The snapshot's writes to a volatile disk may be anywhere. */
+static void load(struct virtio *virtio, const struct snapshot_virtio *image)
+{
+    struct block *block = owner(virtio);
+
+    (void)image;
+    if (!block->disk.geometry.readonly)
+        module_note_write(&block->module, 0, block->disk.geometry.size);
+}
+
 static const struct virtio_type type = {
     .id = VIRTIO_ID_BLOCK,
     .class_code = PCI_CLASS_SCSI,
@@ -276,6 +343,7 @@ static const struct virtio_type type = {
     .finish_reset = await_transfers,
     .settle = await_transfers,
     .save = save,
+    .load = load,
 };
 
 /*
@@ -330,6 +398,7 @@ static void power_on(struct device *device, const struct board_device *descripti
     bool can_clear = !geometry.readonly && description->kind != BOARD_LEGACY_BLOCK;
 
     remote_disk_init(&block->disk, device->pc, description);
+    module_init(&block->module, description);
     if (block->disk.layers)
         device->type = &growing_type;
     if (can_clear) {
@@ -343,8 +412,8 @@ static void power_on(struct device *device, const struct board_device *descripti
     format(block->serial, sizeof(block->serial), "ephor-disk%u", description->number);
     block->virtio.is_legacy = description->kind == BOARD_LEGACY_BLOCK;
     virtio_plug(&block->virtio, &type,
-                VIRTIO_BLK_F_SEG_MAX | VIRTIO_BLK_F_BLK_SIZE | VIRTIO_BLK_F_FLUSH |
-                    (config.geometry.heads ? VIRTIO_BLK_F_GEOMETRY : 0) |
+                VIRTIO_F_INDIRECT_DESC | VIRTIO_BLK_F_SEG_MAX | VIRTIO_BLK_F_BLK_SIZE |
+                    VIRTIO_BLK_F_FLUSH | (config.geometry.heads ? VIRTIO_BLK_F_GEOMETRY : 0) |
                     (can_clear ? VIRTIO_BLK_F_DISCARD | VIRTIO_BLK_F_WRITE_ZEROES : 0) |
                     (geometry.readonly ? VIRTIO_BLK_F_RO : 0),
                 &config, sizeof(config));

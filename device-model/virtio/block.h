@@ -2,6 +2,7 @@
 #pragma once
 
 #include "device-model/runtime/disk.h"
+#include "device-model/runtime/module.h"
 #include "device-model/virtio/virtio.h"
 
 /* Each request under way has the disk's transfer of the same index. */
@@ -11,6 +12,8 @@ struct block_request {
     uint32_t done;  /* bytes of `size` that have been moved */
     uint32_t piece; /* bytes that the current transfer moves */
     enum disk_operation operation;
+    const uint8_t *source; /* of a read's piece, once it is done; NULL if the piece is direct */
+    bool may_be_direct;
     struct virtq_chain chain;
 };
 
@@ -24,6 +27,7 @@ struct block_state {
 struct block {
     struct virtio virtio;
     struct remote_disk disk;
+    struct module module;
     char serial[VIRTIO_BLK_ID_SIZE];
     struct block_state state;
 };

@@ -6,6 +6,7 @@
 
 #define DRIVE_MAX_SLOTS    32
 #define DRIVE_MAX_TRANSFER (64 * KIB)
+#define DRIVE_MAX_LISTED   (512 * KIB) /* for a command that has a list of pages */
 #define DRIVE_TEXT_SIZE    41
 
 #define DRIVE_SMALL_SECTOR 512
@@ -27,6 +28,7 @@ struct drive_port {
     uint32_t max_transfer; /* in whole pages, at most DRIVE_MAX_TRANSFER */
     bool narrow;           /* its DMA reaches only the first 4 GiB */
     unsigned line;         /* from platform_listen(); 0 if it interrupts by message */
+    uint32_t max_listed;   /* up to DRIVE_MAX_LISTED; 0 if it takes no lists of pages */
 };
 
 struct drive {
@@ -51,13 +53,14 @@ enum drive_operation {
     DRIVE_STAND_BY,
 };
 
-/* A command's data starts at a page, and does not cross a multiple of DRIVE_MAX_TRANSFER. */
+/* Data at an `address` starts at a page, and does not cross a multiple of DRIVE_MAX_TRANSFER. */
 struct drive_command {
     const struct drive *drive;
     enum drive_operation operation;
     uint32_t size; /* in bytes, like the offset */
     uint64_t offset;
     uint64_t address;
+    const uint64_t *pages; /* or NULL. In place of `address`, that of each page of the data */
 };
 
 /* What has become of a port's commands. Each mask has a bit for each slot. */

@@ -7,8 +7,8 @@
 #include "lib/string.h"
 
 #define QUEUE_SIZE     64
-#define MEMORY_SIZE    (8 * PAGE_SIZE)
-#define TRANSFER_PAGES (DRIVE_MAX_TRANSFER / PAGE_SIZE)
+#define MEMORY_SIZE    (16 * PAGE_SIZE)
+#define TRANSFER_PAGES (DRIVE_MAX_LISTED / PAGE_SIZE)
 #define MAX_NAMESPACES (PAGE_SIZE / sizeof(uint32_t))
 
 enum queue_id {
@@ -104,6 +104,11 @@ static struct drive_news pop_all(struct controller *controller, struct queue *qu
     return news;
 }
 
+static uint64_t page_of(const struct drive_command *command, size_t page)
+{
+    return command->pages ? command->pages[page] : command->address + page * PAGE_SIZE;
+}
+
 /*
  * PRP entry 2 of a command: the address of the data's second page, or of a list of all its pages
  * after the first.
@@ -116,9 +121,9 @@ static uint64_t further_pages(struct controller *controller, unsigned slot,
     if (command->size <= PAGE_SIZE)
         return 0;
     if (command->size <= 2 * PAGE_SIZE)
-        return command->address + PAGE_SIZE;
+        return page_of(command, 1);
     for (uint64_t page = 1; page * PAGE_SIZE < command->size; page++)
-        list[page - 1] = command->address + page * PAGE_SIZE;
+        list[page - 1] = page_of(command, page);
     return drive_address_of(controller->dma, list);
 }
 
@@ -132,7 +137,7 @@ static void submit(struct drive_port *port, unsigned slot, const struct drive_co
         uint64_t sector = command->offset / drive->sector_size;
 
         entry.opcode = command->operation == DRIVE_WRITE ? NVME_WRITE : NVME_READ;
-        entry.prp1 = command->address;
+        entry.prp1 = page_of(command, 0);
         entry.prp2 = further_pages(controller, slot, command);
         entry.cdw10 = (uint32_t)sector;
         entry.cdw11 = (uint32_t)(sector >> 32);
@@ -315,8 +320,11 @@ static bool add_namespaces(struct controller *controller, drive_found_fn *found)
     drive_copy_text(drive.serial, data->sn, sizeof(data->sn));
     drive_copy_text(drive.model, data->mn, sizeof(data->mn));
     drive.caches = data->vwc & NVME_VWC_PRESENT;
+    controller->port.max_listed = DRIVE_MAX_LISTED;
     if (data->mdts != 0 && data->mdts < __builtin_ctzll(TRANSFER_PAGES))
-        controller->port.max_transfer = (uint32_t)PAGE_SIZE << data->mdts;
+        controller->port.max_listed = (uint32_t)PAGE_SIZE << data->mdts;
+    controller->port.max_transfer =
+        (uint32_t)min_u64(controller->port.max_listed, DRIVE_MAX_TRANSFER);
     /* NVMe 1.0 has no list of active namespaces, so try every ID. */
     if (!identify(controller, NVME_CNS_ACTIVE_NAMESPACES, 0, list)) {
         for (uint32_t i = 0; i < MAX_NAMESPACES; i++)

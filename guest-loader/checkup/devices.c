@@ -19,7 +19,7 @@ static bool read_sector(const struct catalog_drive *known, uint64_t sector, uint
     uint32_t size = known->drive.sector_size;
     struct queue_user user;
     struct queue_request request = {
-        .command = {&known->drive, DRIVE_READ, size, sector * size, address},
+        .command = {&known->drive, DRIVE_READ, size, sector * size, address, NULL},
         .user = &user,
     };
 

@@ -86,8 +86,8 @@ bool catalog_transfer(const struct catalog_drive *known, struct drive_command co
 
 const void *catalog_read(const struct catalog_drive *known, uint64_t sector, uint32_t size)
 {
-    const struct drive_command command = {&known->drive, DRIVE_READ, size,
-                                          sector * known->drive.sector_size, buffer.address};
+    const struct drive_command command = {
+        &known->drive, DRIVE_READ, size, sector * known->drive.sector_size, buffer.address, NULL};
 
     if (!drive_can_reach(known->drive.port, buffer, size) ||
         (!known->drive.port->driver->probe && platform_now_ms() > usb_deadline))

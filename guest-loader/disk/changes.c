@@ -3,9 +3,6 @@
 
 #include "guest-loader/runtime/memory.h"
 
-/* The tables of qcow2 make a volume somewhat longer than its disk. */
-#define WITH_TABLES(size) ((size) + (size) / 8 + 64 * MIB)
-
 static uint64_t chunks_in(uint64_t size)
 {
     return align_up(size, DISK_TRANSFER_SIZE) / DISK_TRANSFER_SIZE;
@@ -21,8 +18,8 @@ static uint64_t chunks_of(const struct disk *disk)
 
 bool changes_begin(struct disk *disk)
 {
-    uint64_t size = disk->extent.use ? disk->extent.use->volume->record.size : disk->geometry.size;
-    uint64_t count = align_up(max_u64(chunks_in(WITH_TABLES(size)), chunks_of(disk)), 64);
+    uint64_t limit = disk->extent.use ? atomic_get(&disk->extent.use->volume->limit) : 0;
+    uint64_t count = align_up(max_u64(chunks_in(limit), chunks_of(disk)), 64);
     struct disk_changes *changes = memory_allocate(sizeof(*changes) + count / 8);
 
     if (!changes)

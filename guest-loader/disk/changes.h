@@ -27,15 +27,13 @@ static inline struct disk_changes *changes_end(struct disk *disk)
  */
 uint64_t changes_take(struct disk *disk, uint64_t chunk);
 
-/* For any vCPU, after it has started a write. A transfer touches at most two chunks. */
+/* For any vCPU, after it has started a write. */
 static inline void changes_note(struct disk_changes *changes, const struct disk_transfer *transfer)
 {
-    uint64_t ends[] = {transfer->offset, transfer->offset + transfer->size - 1};
+    uint64_t offset = transfer->offset;
+    uint64_t end = offset + transfer->size;
 
-    for (size_t i = 0; i < ARRAY_SIZE(ends); i++) {
-        uint64_t chunk = ends[i] / DISK_TRANSFER_SIZE;
-
-        if (chunk < changes->count)
-            atomic_or(&changes->bits[chunk / 64], BIT(chunk % 64));
-    }
+    for (uint64_t chunk = offset / DISK_TRANSFER_SIZE;
+         chunk < changes->count && chunk * DISK_TRANSFER_SIZE < end; chunk++)
+        atomic_or(&changes->bits[chunk / 64], BIT(chunk % 64));
 }

@@ -6,6 +6,7 @@
 
 // NOLINTNEXTLINE(misc-redundant-expression)
 _Static_assert(DISK_TRANSFER_SIZE <= DRIVE_MAX_TRANSFER, "a transfer is one request");
+_Static_assert(DISK_DIRECT_PAGES <= EPHOR_MAX_PINS, "one call pins a transfer's pages");
 
 bool disk_any_hungry;
 bool disk_has_news_for_main;
@@ -27,6 +28,24 @@ static void tell_user(struct queue_request *request)
     disk_wake_user(transfer->disk->id, transfer->vcpu);
 }
 
+static uint64_t *pages_of(const struct disk_transfer *transfer)
+{
+    return transfer->disk->pages[transfer - transfer->disk->transfers];
+}
+
+/*
+ * Whoever collects a transfer does this, so that a guest that is paused or hostile holds no page
+ * longer than the drive does. A partition outlasts its pinned pages, so the disk still has its id.
+ */
+static void unpin(struct queue_request *request)
+{
+    struct disk_transfer *transfer = container_of(request, struct disk_transfer, request);
+
+    if (transfer->pinned)
+        disk_unpin(transfer->disk->id, pages_of(transfer), transfer->pinned);
+    transfer->pinned = 0;
+}
+
 void disk_init_transfers(struct disk *disk)
 {
     for (unsigned i = 0; i < DISK_TRANSFERS; i++) {
@@ -35,6 +54,7 @@ void disk_init_transfers(struct disk *disk)
         *transfer = (struct disk_transfer){
             .request = {.user = disk->user,
                         .ledger = &disk->ledger,
+                        .let_go = unpin,
                         .ended = tell_user,
                         .result = DISK_DONE},
             .disk = disk,
@@ -69,6 +89,30 @@ static void aim_at_volume(struct disk_transfer *transfer, const struct pool_volu
             pool_locate(volume, transfer->offset + request->command.size, &request->rest_size);
 }
 
+/*
+ * Aims a direct transfer at the guest's pages, or returns false. On a volume it must lie in one
+ * piece, since the next might begin within a page.
+ */
+static NOINLINE bool aim_at_pages(struct disk_transfer *transfer)
+{
+    const struct disk *disk = transfer->disk;
+    struct drive_command *command = &transfer->request.command;
+    unsigned count = transfer->size / PAGE_SIZE;
+
+    if (disk->extent.use) {
+        if (transfer->offset + transfer->size > atomic_get(&disk->extent.use->volume->room))
+            return false;
+        bounds_fence();
+        command->offset = pool_locate(disk->extent.use->volume, transfer->offset, &command->size);
+    }
+    command->pages = memcpy(pages_of(transfer), transfer->buffer.data, count * sizeof(uint64_t));
+    if (command->size == transfer->size)
+        transfer->pinned = disk_pin(disk->id, pages_of(transfer), count);
+    if (transfer->pinned < count)
+        unpin(&transfer->request);
+    return transfer->pinned;
+}
+
 static void send_to_drive(struct disk_transfer *transfer, enum drive_operation operation)
 {
     const struct disk *disk = transfer->disk;
@@ -86,9 +130,11 @@ static void send_to_drive(struct disk_transfer *transfer, enum drive_operation o
         .address = transfer->buffer.address,
     };
     transfer->request.rest_size = 0;
-    if (has_data && disk->extent.use)
+    if (has_data && disk->extent.use && !transfer->is_direct)
         aim_at_volume(transfer, disk->extent.use->volume);
-    if (has_data && transfer->request.command.size == 0)
+    if (transfer->is_direct && !aim_at_pages(transfer))
+        finish(transfer, DISK_DECLINED);
+    else if (has_data && transfer->request.command.size == 0)
         finish(transfer, DISK_DONE);
     else if (queue_submit(queue, &transfer->request))
         disk_wake_main(disk->id);
@@ -118,7 +164,7 @@ static void start_read(struct disk_transfer *transfer)
 
     /* Beyond a disk in memory lies other memory of the loader's. */
     bounds_fence();
-    if (disk->mode == CONFIG_DISK_VOLATILE) {
+    if (disk->mode == CONFIG_DISK_VOLATILE && !transfer->is_direct) {
         if (patch(transfer)) {
             finish(transfer, DISK_DONE);
             return;
@@ -236,13 +282,26 @@ static void start_flush(struct disk_transfer *transfer)
         finish(transfer, DISK_DONE);
 }
 
-static bool is_inside(const struct disk *disk, uint64_t offset, uint32_t size)
+static bool is_inside(const struct disk *disk, uint64_t offset, uint32_t size, bool is_direct)
 {
     bool grows = disk->is_thin && disk->mode != CONFIG_DISK_VOLATILE;
     uint64_t end = grows ? 2 * POOL_MAX_SIZE : disk->geometry.size;
 
-    return size <= DISK_TRANSFER_SIZE && is_aligned(offset | size, disk->geometry.sector_size) &&
-           offset <= end && size <= end - offset;
+    return size <= (is_direct ? DISK_DIRECT_SIZE : DISK_TRANSFER_SIZE) &&
+           is_aligned(offset | size, disk->geometry.sector_size) && offset <= end &&
+           size <= end - offset;
+}
+
+/* A direct transfer passes the overlay by. */
+static NOINLINE bool can_be_direct(struct disk_transfer *transfer, enum disk_operation operation)
+{
+    struct disk *disk = transfer->disk;
+
+    bounds_fence();
+    return disk->pages && disk->geometry.is_direct && is_aligned(transfer->size, PAGE_SIZE) &&
+           (disk->mode != CONFIG_DISK_VOLATILE ||
+            (operation == DISK_READ &&
+             !overlay_touches(&disk->overlay, transfer->offset, transfer->size)));
 }
 
 enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_operation operation,
@@ -256,12 +315,16 @@ enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_oper
     state->size = size;
     state->vcpu = vcpu;
     state->next_step = DISK_STEP_NONE;
+    state->is_direct = operation & DISK_DIRECT && (operation & ~DISK_DIRECT) != DISK_FLUSH;
+    operation &= ~DISK_DIRECT;
     if (operation == DISK_FLUSH)
         start_flush(state);
-    else if (!is_inside(disk, offset, size))
+    else if (!is_inside(disk, offset, size, state->is_direct))
         finish(state, DISK_FAILED);
     else if (size == 0)
         finish(state, DISK_DONE);
+    else if (state->is_direct && !can_be_direct(state, operation))
+        finish(state, DISK_DECLINED);
     else if (operation == DISK_READ)
         start_read(state);
     else
@@ -309,6 +372,14 @@ void disk_collect(struct disk *disk, unsigned vcpu)
     }
     if (atomic_get(&disk_has_news_for_main) && atomic_swap(&disk_has_news_for_main, false))
         disk_wake_main(disk->id);
+}
+
+const void *disk_module(const struct disk *disk, uint64_t *size)
+{
+    *size = is_aligned((uintptr_t)disk->module, PAGE_SIZE)
+                ? align_down(disk->module_size, PAGE_SIZE)
+                : 0;
+    return disk->module;
 }
 
 struct disk *disk_layer(const struct disk *disk, uint64_t index)

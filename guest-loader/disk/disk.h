@@ -1,6 +1,6 @@
 /*
  * An open disk, wherever its blocks are: on a real drive, in a boot module, or in the overlay of a
- * volatile disk. Data passes through the buffers of its transfers.
+ * volatile disk. Data passes through the buffers of its transfers, unless they are DISK_DIRECT.
  */
 #pragma once
 
@@ -35,6 +35,9 @@ void disk_collect(struct disk *disk, unsigned vcpu);
 
 /* Whether a drive still works on one of the disk's transfers. */
 bool disk_is_busy(const struct disk *disk);
+
+/* The boot module that a disk is read from, and the `size` of its whole pages: 0 without one. */
+const void *disk_module(const struct disk *disk, uint64_t *size);
 
 /* One of the disk's layers (board/disk.h), or NULL if it has fewer. */
 struct disk *disk_layer(const struct disk *disk, uint64_t index);

@@ -28,6 +28,8 @@ struct disk_transfer {
     uint32_t size;
     unsigned vcpu;
     enum disk_step next_step; /* atomic */
+    bool is_direct;
+    unsigned pinned; /* how many of its `pages` */
 };
 
 struct disk {
@@ -40,6 +42,11 @@ struct disk {
     struct queue_ledger ledger;
     const uint8_t *module; /* the disk's data, if it is a boot module and not on a drive */
     uint64_t module_size;
+    /*
+     * For each direct transfer, where the drive finds its pages. A layer has lists of its own,
+     * since a hostile model may start the same transfer on two layers at once.
+     */
+    uint64_t (*pages)[DISK_DIRECT_PAGES];
     bool is_thin; /* a volume that grows, so a transfer may lie beyond the geometry's size */
     bool written;
     struct disk *layers[DISK_MAX_LAYERS]; /* of a head, which itself has no blocks */
@@ -97,6 +104,10 @@ void disk_set_size(struct disk *disk, uint64_t size);
 
 /* Wakes the main vCPU on behalf of the partition `id`. For any vCPU. */
 void disk_wake_main(uint32_t id);
+
+/* MEMORY_PIN, which returns how many pages it has pinned, and MEMORY_UNPIN. For any vCPU. */
+unsigned disk_pin(uint32_t id, uint64_t *pages, unsigned count);
+void disk_unpin(uint32_t id, uint64_t *pages, unsigned count);
 
 /* Post work to a guest's vCPU: now, or at the drive's next `interrupt`. For any vCPU. */
 void disk_wake_user(uint32_t id, unsigned vcpu);

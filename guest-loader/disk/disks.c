@@ -35,6 +35,16 @@ void disk_listen(uint32_t id, unsigned vcpu, unsigned interrupt)
         EXPECT(control_device_listen(id, vcpu, interrupt));
 }
 
+unsigned disk_pin(uint32_t id, uint64_t *pages, unsigned count)
+{
+    return (unsigned)EXPECT(control_memory_pin(id, pages, count));
+}
+
+void disk_unpin(uint32_t id, uint64_t *pages, unsigned count)
+{
+    EXPECT(control_memory_unpin(id, pages, count));
+}
+
 /*
  * Explains why a disk file cannot be opened: it is not on the boot medium, and `module` is NULL or
  * unsuitable.
@@ -110,6 +120,7 @@ static bool use_extent(struct disk *disk, struct config_error *error)
     }
     disk->geometry.sector_size = extent->drive->drive.sector_size;
     disk->geometry.size = extent->size;
+    disk->geometry.is_direct = extent->drive->drive.port->max_listed;
     /* Writing part of a sector would put its other parts at the mercy of a power cut. */
     if (disk->config->ide && !disk->config->cdrom &&
         disk->geometry.sector_size != DRIVE_SMALL_SECTOR)
@@ -167,7 +178,9 @@ static bool find_buffers(struct disk *disk)
             (known && !drive_can_reach(known->drive.port, *buffer, DISK_TRANSFER_SIZE)))
             return false;
     }
-    return true;
+    if (disk->geometry.is_direct && !disk->pages)
+        disk->pages = memory_allocate(DISK_TRANSFERS * sizeof(*disk->pages));
+    return disk->pages || !disk->geometry.is_direct;
 }
 
 /* A partition's disks on one port share a queue_user, so more disks earn no more turns. */
@@ -227,6 +240,7 @@ static bool equip(struct disk *disk, struct config_error *error)
 /* A layer has no buffers of its own to keep. */
 static void discard(struct disk *disk)
 {
+    memory_free(disk->pages);
     if (disk->head)
         memory_free(disk);
     else
@@ -321,8 +335,10 @@ bool disk_reopen(struct disk *disk, struct config_error *error)
         return extent_refuse(error, disk->config,
                              "a disc in qcow2 can be changed only while its partition is stopped");
     changed.user = NULL;
-    if (!equip(&changed, error))
+    if (!equip(&changed, error)) {
+        disk->pages = changed.pages;
         return false;
+    }
     pool_release(disk->extent.use);
     *disk = changed;
     disk_init_transfers(disk);

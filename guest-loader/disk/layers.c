@@ -46,6 +46,7 @@ static bool add_layer(struct disk *head, struct config_disk config, struct confi
         return false;
     head->layers[head->layer_count++] = layer;
     head->geometry.sector_size = head->layers[0]->geometry.sector_size;
+    head->geometry.is_direct = head->layers[0]->geometry.is_direct;
     return layer->geometry.sector_size == head->geometry.sector_size ||
            extent_refuse(error, &config, "its drive has other sectors than that of %s",
                          head->config->name);

@@ -94,6 +94,15 @@ uint8_t overlay_sectors(struct overlay *overlay, uint64_t offset)
     return leaf ? (uint8_t)*leaf : 0;
 }
 
+bool overlay_touches(struct overlay *overlay, uint64_t offset, size_t size)
+{
+    for (uint64_t at = align_down(offset, PAGE_SIZE); at < offset + size; at += PAGE_SIZE) {
+        if (overlay_sectors(overlay, at))
+            return true;
+    }
+    return false;
+}
+
 unsigned overlay_cost(const struct overlay *overlay, uint64_t previous, uint64_t offset)
 {
     unsigned pages = 0;

@@ -27,6 +27,9 @@ MUST_CHECK bool overlay_write(struct overlay *overlay, uint64_t offset, const ui
 /* A bit for each written sector of the page at `offset`. */
 uint8_t overlay_sectors(struct overlay *overlay, uint64_t offset);
 
+/* Whether anything has been written to the pages that a range touches. */
+bool overlay_touches(struct overlay *overlay, uint64_t offset, size_t size);
+
 /*
  * How many pages a write to one page takes, after a write at `previous`, which is NEVER for the
  * first. For writes in ascending order the sum is exact, and for others it is an upper bound.

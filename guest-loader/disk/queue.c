@@ -29,6 +29,8 @@ static void end(struct queue *queue, struct queue_request *request, enum disk_re
     void (*ended)(struct queue_request *) = is_collectors ? NULL : request->ended;
 
     queue->errors += result == DISK_FAILED;
+    if (request->let_go)
+        request->let_go(request);
     atomic_set(&request->result, result);
     if (ended)
         ended(request);
@@ -56,9 +58,13 @@ static struct queue_request *take_waiting(struct queue *queue)
     return request;
 }
 
+/* A larger command is a longer turn, so only a request that has the port to itself gets one. */
 static uint32_t next_piece(const struct queue *queue, const struct queue_request *request)
 {
-    return (uint32_t)min_u64(request->command.size, queue->port->max_transfer);
+    bool is_large = request->command.pages && !queue->busy && list_is_empty(&queue->turns);
+
+    return (uint32_t)min_u64(request->command.size,
+                             is_large ? queue->port->max_listed : queue->port->max_transfer);
 }
 
 static unsigned first_slot(uint32_t slots)
@@ -75,7 +81,7 @@ static void start_waiting(struct queue *queue)
         struct queue_request *request = take_waiting(queue);
         struct drive_command command = request->command;
 
-        command.size = next_piece(queue, request);
+        command.size = request->piece = next_piece(queue, request);
         request->epoch = queue->epoch;
         if (command.operation == DRIVE_FLUSH)
             request->covers = request->ledger->written;
@@ -111,6 +117,8 @@ bool queue_submit(struct queue *queue, struct queue_request *request)
         atomic_set(&queue->watched, true);
         add_waiting(queue, request, false);
         start_waiting(queue);
+    } else if (request->let_go) {
+        request->let_go(request);
     }
     platform_unlock(&queue->lock, saved);
     return wake;
@@ -159,11 +167,13 @@ static void end_flush(struct queue *queue, struct queue_request *request)
 
 static void end_piece(struct queue *queue, struct queue_request *request)
 {
-    uint32_t size = next_piece(queue, request);
+    uint32_t size = request->piece;
 
     request->command.size -= size;
     request->command.offset += size;
     request->command.address += size;
+    if (request->command.pages)
+        request->command.pages += size / PAGE_SIZE;
     if (request->command.size == 0) {
         request->command.offset = request->rest_offset;
         request->command.size = request->rest_size;

@@ -29,17 +29,22 @@ struct queue_ledger {
     bool in_doubt;
 };
 
-/* The caller fills in the first six fields. The queue owns the request while it is DISK_BUSY. */
+/* The caller fills in the first seven fields. The queue owns the request while it is DISK_BUSY. */
 struct queue_request {
     struct drive_command command; /* the queue shrinks this as pieces finish */
     uint64_t rest_offset;         /* where on the drive the buffer's next `rest_size` bytes go */
     uint32_t rest_size;
     struct queue_user *user;
     struct queue_ledger *ledger; /* a read needs none */
-    /* May be NULL; runs on any vCPU, under the queue's lock. */
+    /*
+     * These may be NULL, and run on any vCPU, under the queue's lock. The first runs when the port
+     * can no longer reach the request's memory, and the second when the result has been set.
+     */
+    void (*let_go)(struct queue_request *request);
     void (*ended)(struct queue_request *request);
     enum disk_result result; /* atomic */
     struct list link;
+    uint32_t piece; /* the size of the command that was started last */
     uint64_t deadline;
     uint64_t epoch;    /* the epoch in which the command was started */
     uint64_t covers;   /* for a flush: the ledger's `written` when the command was started */

@@ -36,8 +36,8 @@ static int64_t start_transfer(struct board *board, const uint64_t *arguments, un
     uint8_t transfer = (uint8_t)(arguments[0] >> 8);
     uint8_t operation = (uint8_t)arguments[0];
 
-    if (transfer >= DISK_TRANSFERS || operation > DISK_FLUSH || arguments[2] > DISK_TRANSFER_SIZE ||
-        !find_disk(board, arguments[0] >> 16, &disk))
+    if (transfer >= DISK_TRANSFERS || (operation & ~DISK_DIRECT) > DISK_FLUSH ||
+        arguments[2] > DISK_DIRECT_SIZE || !find_disk(board, arguments[0] >> 16, &disk))
         return EPHOR_E_INVALID;
     return disk_start(disk, transfer, operation, arguments[1], (uint32_t)arguments[2], vcpu);
 }

@@ -164,6 +164,18 @@ static void connect_layers(struct board *board, struct board_device *device, str
         model_space_take(&board->space, model_program.layers_size, true).address;
 }
 
+/* A block device reads a disk in memory by itself. The rest of the model needs room too. */
+static void connect_module(struct board *board, struct board_device *device, struct disk *disk)
+{
+    uint64_t size;
+    const void *module = disk_module(disk, &size);
+
+    if (size && board->space.next_address + size <= EPHOR_MODEL_WINDOW / 2) {
+        device->disk.module = model_space_map(&board->space, module, size, false);
+        device->disk.module_size = size;
+    }
+}
+
 static void connect_disk(struct board *board, struct board_device *device, struct disk *disk)
 {
     uint8_t *buffers[DISK_TRANSFERS];
@@ -174,6 +186,8 @@ static void connect_disk(struct board *board, struct board_device *device, struc
     device->disk.buffers = model_space_lend(&board->space, buffers);
     if (disk_layer(disk, 0))
         connect_layers(board, device, disk);
+    else if (device->kind == BOARD_BLOCK || device->kind == BOARD_LEGACY_BLOCK)
+        connect_module(board, device, disk);
     board->disks[device->number] = disk;
     board->disk_count++;
 }

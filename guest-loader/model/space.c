@@ -41,7 +41,7 @@ static void map(struct model_space *space, uint64_t address, const void *data, u
     }
 }
 
-uint64_t model_space_map(struct model_space *space, void *pages, size_t size, bool writable)
+uint64_t model_space_map(struct model_space *space, const void *pages, size_t size, bool writable)
 {
     uint64_t address = space->next_address;
 

@@ -36,7 +36,7 @@ struct board_page *model_space_open(struct model_space *space, uint32_t id, uint
 struct model_piece model_space_take(struct model_space *space, size_t size, bool writable);
 
 /* Maps whole pages from outside the block, and returns the model's address of them. */
-uint64_t model_space_map(struct model_space *space, void *pages, size_t size, bool writable);
+uint64_t model_space_map(struct model_space *space, const void *pages, size_t size, bool writable);
 
 /* Maps a disk's buffers in a row, and returns the model's address of the first. */
 uint64_t model_space_lend(struct model_space *space, uint8_t *const buffers[DISK_TRANSFERS]);

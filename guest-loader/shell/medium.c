@@ -46,7 +46,8 @@ static bool check_range(uint64_t offset, uint64_t size)
 
 static bool transfer(enum drive_operation operation, uint64_t offset, uint32_t size)
 {
-    const struct drive_command command = {&medium->drive, operation, size, offset, buffer.address};
+    const struct drive_command command = {&medium->drive, operation, size, offset,
+                                          .address = buffer.address};
 
     return catalog_transfer(medium, command, &ledger) ||
            command_fail("%s has failed at byte %lu", medium->name, offset);

@@ -87,8 +87,11 @@ int64_t domain_add_range(unsigned number, uint64_t hpa, uint64_t size)
 {
     int64_t error = 0;
 
-    for (uint64_t at = hpa; at < hpa + size && !error; at += PAGE_SIZE)
+    for (uint64_t at = hpa; at < hpa + size && !error; at += PAGE_SIZE) {
+        spin_lock(&machine_iommu_lock); /* against domain_lend() */
         error = add_page(&domains[number], at, at, PAGE_SIZE);
+        spin_unlock(&machine_iommu_lock);
+    }
     /* Some IOMMUs cache absent entries too (VT-d's caching mode, AMD's NpCache). */
     flush(IOMMU_PAGES, number);
     return error;
@@ -115,6 +118,26 @@ int64_t domain_add_guest(unsigned number, const struct guest_memory *memory, uin
         *gpa += size;
     }
     return 0;
+}
+
+size_t domain_lend(const uint64_t *hpas, size_t count, bool adds)
+{
+    size_t done = 0;
+
+    if (!domain_exists(EPHOR_DOMAIN_LOADER))
+        return count;
+    spin_lock(&machine_iommu_lock);
+    for (; done < count && hpas[done] < span_of(iommu->levels + 1); done++) {
+        uint64_t *entry = make_entry(&domains[EPHOR_DOMAIN_LOADER], hpas[done], 1);
+
+        if (!entry || (adds && *entry))
+            break;
+        iommu_store(iommu, entry,
+                    adds ? hpas[done] | iommu->driver->access_bits | iommu->force_snoop : 0);
+    }
+    iommu_flush(iommu, IOMMU_PAGES, EPHOR_DOMAIN_LOADER, 0);
+    spin_unlock(&machine_iommu_lock);
+    return done;
 }
 
 static void detach(uint16_t requester)

@@ -35,8 +35,9 @@ volatile uint8_t *remap_config_space(uint64_t requester);
 /*
  * domain.c. Domains: the memory that a set of devices can reach. A domain does not share a
  * partition's nested tables, so it never holds a page that is only borrowed. Only for the loader's
- * main vCPU. Nothing is ever taken out of a domain. It is freed whole, once its last device has
- * left it and the IOMMUs have been flushed. The calls return 0 or an ephor_error.
+ * main vCPU. Apart from pinned pages, nothing is ever taken out of a domain. It is freed whole,
+ * once its last device has left it and the IOMMUs have been flushed. The calls return 0 or an
+ * ephor_error.
  */
 
 /* Whether the IOMMUs are prepared and have this domain, which is not EPHOR_DOMAIN_NONE. */
@@ -50,6 +51,12 @@ int64_t domain_add_range(unsigned number, uint64_t hpa, uint64_t size);
 
 /* Maps a guest's own RAM from `*gpa` on, and advances `*gpa`. E_AGAIN while there is more. */
 int64_t domain_add_guest(unsigned number, const struct guest_memory *memory, uint64_t *gpa);
+
+/*
+ * For any CPU. Adds pages to the loader's domain at their own addresses, or takes them out, and
+ * returns how many. It stops at a page that is there already, since that could go while in use.
+ */
+size_t domain_lend(const uint64_t *hpas, size_t count, bool adds);
 
 /* Moves a device into a domain, or EPHOR_DOMAIN_NONE. If that fails, it is in none. */
 int64_t domain_attach(uint64_t number, uint64_t requester);

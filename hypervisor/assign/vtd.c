@@ -48,9 +48,11 @@
 
 #define INVALIDATE_CONTEXTS 0x11 /* all of them */
 #define INVALIDATE_IOTLB    0xd2 /* all of it, after draining reads and writes */
+#define INVALIDATE_DOMAIN   0xe2 /* the same, for one domain's entries */
 #define INVALIDATE_IRTES    0x04
 #define INVALIDATE_IRTE     0x14
 #define WAIT_AND_WRITE      0x25
+#define DOMAIN_SHIFT        16
 #define OPERAND_SHIFT       32
 
 #define FAULT_VALID BIT(63)
@@ -189,11 +191,11 @@ static struct ephor_msi remap(struct iommu *iommu, uint16_t requester, uint8_t v
 /* Devices and domains change rarely, so a change simply invalidates the whole cache. */
 static struct iommu_entry invalidation(enum iommu_cache cache, uint16_t key, uint8_t vector)
 {
-    (void)key;
     if (cache == IOMMU_INTERRUPT)
         return (struct iommu_entry){.low = INVALIDATE_IRTE | (uint64_t)vector << OPERAND_SHIFT};
-    return (struct iommu_entry){.low =
-                                    cache == IOMMU_DEVICE ? INVALIDATE_CONTEXTS : INVALIDATE_IOTLB};
+    if (cache == IOMMU_PAGES)
+        return (struct iommu_entry){.low = INVALIDATE_DOMAIN | (uint64_t)key << DOMAIN_SHIFT};
+    return (struct iommu_entry){.low = INVALIDATE_CONTEXTS};
 }
 
 static struct iommu_entry completion(uint64_t address)

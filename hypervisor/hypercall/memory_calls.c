@@ -1,4 +1,5 @@
 /* The control hypercalls on a partition's RAM. */
+#include "hypervisor/assign/remap.h"
 #include "hypervisor/hypercall/call.h"
 #include "hypervisor/memory/watch.h"
 #include "hypervisor/vcpu/backend.h"
@@ -63,6 +64,36 @@ int64_t call_memory_balloon(const struct call *call)
         result = balloon_restore(call->target, gpa, size, call->arguments[3]);
     spin_unlock(&call->target->memory.lock);
     return result;
+}
+
+/*
+ * Only a count of the pinned pages is kept: MEMORY_SETTLE and PARTITION_DESTROY, which alone free
+ * a guest's RAM, wait until it is zero. A watch loses no DMA either. A page is pinned only while it
+ * counts as changed, and is read only after the MEMORY_SETTLE that follows its report.
+ */
+int64_t call_memory_pin(const struct call *call)
+{
+    struct partition *partition = call->target;
+    bool pins = call->number == EPHOR_CALL_MEMORY_PIN;
+    uint64_t pages[EPHOR_MAX_PINS];
+    uint64_t count = call->arguments[2];
+
+    if (count > EPHOR_MAX_PINS ||
+        !call_read(call, call->arguments[1], pages, count * sizeof(*pages)))
+        return EPHOR_E_INVALID;
+    spin_lock(&partition->memory.lock);
+    for (size_t i = 0; pins && i < count; i++) {
+        void *page = guest_memory_find_with(&partition->memory, pages[i], GUEST_OWNED | PTE_RW);
+
+        if (!page || partition->balloon.is_settling)
+            count = i;
+        pages[i] = align_down(virt_to_phys(page), PAGE_SIZE);
+    }
+    count = domain_lend(pages, count, pins);
+    partition->balloon.pinned += pins ? count : -count;
+    spin_unlock(&partition->memory.lock);
+    call_return(call, call->arguments[1], pages, count * sizeof(*pages));
+    return (int64_t)count;
 }
 
 static bool is_place_to_move(uint64_t gpa, uint64_t size)

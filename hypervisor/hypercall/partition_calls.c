@@ -67,10 +67,10 @@ int64_t call_vcpu_stats(const struct call *call)
 int64_t partition_destroy(struct partition *partition)
 {
     partition_change_state(partition, ~BIT(EPHOR_STATE_DYING), EPHOR_STATE_DYING, WORK_LOOK);
-    if (atomic_get(&partition->admitted) || !link_part(partition) || !assignment_end(partition))
+    if (atomic_get(&partition->admitted) || balloon_settle(partition) < 0 ||
+        !link_part(partition) || !assignment_end(partition))
         return EPHOR_E_AGAIN;
     policy_release(partition);
-    balloon_settle(partition);
     model_destroy(partition);
     partition_remove(partition);
     return 0;

@@ -108,8 +108,10 @@ int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
                            const struct guest_memory *from, uint64_t from_gpa, uint64_t size,
                            uint64_t bits)
 {
+    uint64_t needed = bits & PTE_RW ? GUEST_OWNED : GUEST_IN_DIRECT_MAP;
+
     for (uint64_t done = 0; done < size; done += PAGE_SIZE) {
-        if (!guest_memory_find_own(from, from_gpa + done) ||
+        if (!guest_memory_find_with(from, from_gpa + done, needed) ||
             !pagetable_vacancy(&memory->table, gpa + done))
             return EPHOR_E_INVALID;
         if (!pagetable_entry(&memory->table, gpa + done))
@@ -118,7 +120,7 @@ int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
     bits |= GUEST_IN_DIRECT_MAP;
     for (uint64_t done = 0; done < size; done += PAGE_SIZE)
         atomic_set(pagetable_entry(&memory->table, gpa + done),
-                   virt_to_phys(guest_memory_find_own(from, from_gpa + done)) | bits);
+                   virt_to_phys(guest_memory_find_with(from, from_gpa + done, needed)) | bits);
     return 0;
 }
 

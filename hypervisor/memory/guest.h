@@ -66,7 +66,10 @@ int64_t guest_memory_add(struct guest_memory *memory, uint64_t gpa, uint64_t siz
  */
 MUST_CHECK bool guest_memory_allow_fetch(struct guest_memory *memory, uint64_t gpa);
 
-/* Maps RAM of `from`, which must outlive `memory`, with these bits. Returns 0 or an ephor_error. */
+/*
+ * Maps RAM of `from` with these bits, and returns 0 or an ephor_error. That RAM must outlive
+ * `memory`. Unless `from` owns it, as the loader does not own a boot module, it can only be read.
+ */
 int64_t guest_memory_share(struct guest_memory *memory, uint64_t gpa,
                            const struct guest_memory *from, uint64_t from_gpa, uint64_t size,
                            uint64_t bits);

@@ -70,8 +70,9 @@ int64_t balloon_settle(struct partition *partition)
 
     spin_lock(&partition->memory.lock);
     settled =
-        partition_has_flushed(partition, balloon->flush_epoch) &&
+        !balloon->pinned && partition_has_flushed(partition, balloon->flush_epoch) &&
         (partition->id != EPHOR_LOADER_ID || loader_services_have_flushed(balloon->flush_epoch));
+    balloon->is_settling = !settled;
     while (settled && balloon->count)
         pages_free(balloon->released[--balloon->count], PAGE_SIZE);
     spin_unlock(&partition->memory.lock);

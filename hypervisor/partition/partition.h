@@ -38,6 +38,8 @@ struct assignment {
 /* See hypervisor/paravirt/balloon.c. Under the lock of the partition's memory. */
 struct balloon {
     uint64_t flush_epoch; /* CPUs may reach the released pages until they flush to this epoch */
+    uint64_t pinned;      /* how many pages the loader's devices may reach */
+    bool is_settling;     /* the last MEMORY_SETTLE has had to wait, so no more pages are pinned */
     unsigned count;
     void *released[EPHOR_MAX_BALLOON / PAGE_SIZE];
 };

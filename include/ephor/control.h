@@ -25,6 +25,7 @@
 #define EPHOR_MAX_MOVE        0x1000000
 #define EPHOR_MAX_DMA         0x20000
 #define EPHOR_MAX_HOST_MAP    0x40000000
+#define EPHOR_MAX_PINS        128 /* pages that one call pins */
 #define EPHOR_GATHER_PAGES    16
 #define EPHOR_WATCH_SIZE      0x200000
 #define EPHOR_LOADER_ID       0
@@ -53,7 +54,10 @@ enum ephor_control_call {
     EPHOR_CALL_PARTITION_PAUSE,
     /* (id). Only a paused partition. Its clocks have run on. */
     EPHOR_CALL_PARTITION_RESUME,
-    /* (id). In any state. E_AGAIN until its vCPUs have left their CPUs: wait, and repeat. */
+    /*
+     * (id). In any state. E_AGAIN until its vCPUs have left their CPUs and none of its pages is
+     * pinned: wait, and repeat.
+     */
     EPHOR_CALL_PARTITION_DESTROY,
     /* (id, ephor_partition_status *). A service vCPU may make this and the next on any id. */
     EPHOR_CALL_PARTITION_STATUS,
@@ -111,7 +115,10 @@ enum ephor_control_call {
      * own pages leave a hole instead, which MEMORY_ADD may fill once they are free.
      */
     EPHOR_CALL_MEMORY_RELEASE,
-    /* (id) [service]. Frees what was released. E_AGAIN until its vCPUs have flushed their TLBs. */
+    /*
+     * (id) [service]. Frees what was released. E_AGAIN until its vCPUs have flushed their TLBs and
+     * none of its pages is pinned.
+     */
     EPHOR_CALL_MEMORY_SETTLE,
     /*
      * (id, guest-physical address, size, bytes to leave free) [service], as above. Backs the
@@ -180,6 +187,16 @@ enum ephor_control_call {
      * old number never reach a peer again.
      */
     EPHOR_CALL_LINK_RENUMBER,
+    /*
+     * (id, list of guest-physical pages, count up to EPHOR_MAX_PINS) [service]. Lets the
+     * loader's devices reach those pages, replaces each by its address for DMA, and returns
+     * how many. It stops at a page that is not the partition's own RAM, is unchanged under
+     * MEMORY_WATCH, or, under an IOMMU, is pinned already. It pins nothing while MEMORY_SETTLE
+     * waits.
+     */
+    EPHOR_CALL_MEMORY_PIN,
+    /* (id, those addresses, count). Undoes that. A service vCPU may make this on any id. */
+    EPHOR_CALL_MEMORY_UNPIN,
 
     /* (buffer, size). Queues bytes for the real UART and returns how many fitted. */
     EPHOR_CALL_CONSOLE_WRITE = 0x1100,
@@ -254,9 +271,9 @@ enum ephor_control_call {
     /* (result) [service]. Ends the request, and returns when the next one has come. */
     EPHOR_CALL_SERVICE_REPLY,
     /*
-     * (id, ephor_share *, whether it is executable). Maps some of the loader's RAM, or of its
-     * memory for DMA, into the partition's device model, below EPHOR_MODEL_WINDOW. No page is both
-     * writable and executable. Only before MODEL_START.
+     * (id, ephor_share *, whether it is executable). Maps some of the loader's RAM, of its memory
+     * for DMA or, read-only, of a boot module into the partition's device model, below
+     * EPHOR_MODEL_WINDOW. No page is both writable and executable. Only before MODEL_START.
      */
     EPHOR_CALL_MODEL_MAP,
     /*

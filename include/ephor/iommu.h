@@ -12,7 +12,7 @@
 /* A domain is what its devices can reach. The loader chooses the numbers of all but two. */
 #define EPHOR_MAX_DOMAINS   64
 #define EPHOR_DOMAIN_NONE   0 /* nothing: every device begins here */
-#define EPHOR_DOMAIN_LOADER 1 /* what EPHOR_CALL_DMA_ALLOCATE gives */
+#define EPHOR_DOMAIN_LOADER 1 /* what EPHOR_CALL_DMA_ALLOCATE gives, and pinned pages */
 
 /* The most for one EPHOR_CALL_DOMAIN_RESERVE, which bounds the time that it takes. */
 #define EPHOR_MAX_RESERVE 0x40000000

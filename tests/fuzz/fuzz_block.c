@@ -43,6 +43,7 @@ void fuzz_run(void)
     fake_disk_init(&disk);
     disk.geometry.readonly = fuzz_below(4) == 3;
     disk.geometry.sector_size = fuzz_below(4) == 3 ? PAGE_SIZE : VIRTIO_BLK_SECTOR;
+    disk.geometry.is_direct = fuzz_flag();
     fake_guest_init();
     fake_guest_add(&block_type, &block, sizeof(block), fake_guest_describe_disk(&disk));
     hostile_begin(&hostile, &block.virtio);

@@ -93,7 +93,8 @@ void fuzz_run(void)
 
     fake_guest_init();
     fake_disk_init(&disk);
-    disk.geometry = (struct disk_geometry){FAKE_DISK_ROOM, fuzz_flag() ? 512 : 4096, false};
+    disk.geometry =
+        (struct disk_geometry){FAKE_DISK_ROOM, fuzz_flag() ? 512 : 4096, .readonly = false};
     place_fresh_store();
     /* A store that is in use, which is quick to load. */
     memcpy(disk.bytes, FRESH_STORE, VARIABLE_STORE_SIZE);

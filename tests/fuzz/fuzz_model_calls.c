@@ -36,6 +36,8 @@ static struct catalog_drive drive = {.queue = &drive_queue};
 static struct disk disk;
 static uint8_t buffers[DISK_TRANSFERS][DISK_TRANSFER_SIZE];
 static bool on_drive[DISK_TRANSFERS];
+static uint64_t lists[DISK_TRANSFERS][DISK_DIRECT_PAGES];
+static unsigned pinned[DISK_TRANSFERS];
 
 static struct net_switch network;
 static struct port ports[1 + NEIGHBOURS]; /* its own is the first */
@@ -59,7 +61,9 @@ bool queue_submit(struct queue *queue, struct queue_request *request)
     size_t transfer = container_of(request, struct disk_transfer, request) - disk.transfers;
 
     (void)queue;
-    REQUIRE(!on_drive[transfer] && command->size <= DISK_TRANSFER_SIZE);
+    REQUIRE(!on_drive[transfer] && (!command->pages || command->pages == lists[transfer]));
+    REQUIRE(command->pages ? command->size == pinned[transfer] * PAGE_SIZE
+                           : command->size <= DISK_TRANSFER_SIZE);
     REQUIRE(command->operation != DRIVE_WRITE || disk.mode == CONFIG_DISK_PERSISTENT);
     if (command->operation != DRIVE_FLUSH)
         REQUIRE(command->offset >= EXTENT_START &&
@@ -69,6 +73,23 @@ bool queue_submit(struct queue *queue, struct queue_request *request)
     return false;
 }
 
+unsigned disk_pin(uint32_t id, uint64_t *pages, unsigned count)
+{
+    size_t transfer = (size_t)(pages - lists[0]) / DISK_DIRECT_PAGES;
+
+    REQUIRE(id == ID && count <= DISK_DIRECT_PAGES && !pinned[transfer]);
+    pinned[transfer] = fuzz_below(4) ? count : fuzz_below(count);
+    return pinned[transfer];
+}
+
+void disk_unpin(uint32_t id, uint64_t *pages, unsigned count)
+{
+    size_t transfer = (size_t)(pages - lists[0]) / DISK_DIRECT_PAGES;
+
+    REQUIRE(id == ID && count == pinned[transfer] && !on_drive[transfer]);
+    pinned[transfer] = 0;
+}
+
 static void end_transfer(unsigned transfer)
 {
     struct queue_request *request = &disk.transfers[transfer].request;
@@ -76,6 +97,7 @@ static void end_transfer(unsigned transfer)
     if (!on_drive[transfer])
         return;
     on_drive[transfer] = false;
+    request->let_go(request);
     request->result = fuzz_flag() ? DISK_DONE : DISK_FAILED;
     request->ended(request);
 }
@@ -116,7 +138,8 @@ static void make_disk(void)
 
     drive.drive.caches = true;
     disk = (struct disk){
-        .geometry = {EXTENT_SIZE, fuzz_flag() ? PAGE_SIZE : OVERLAY_SECTOR},
+        .geometry = {EXTENT_SIZE, fuzz_flag() ? PAGE_SIZE : OVERLAY_SECTOR, .is_direct = true},
+        .pages = lists,
         .mode = FUZZ_PICK(modes),
         .id = ID,
         .extent = {.drive = &drive, .offset = EXTENT_START, .size = EXTENT_SIZE},
@@ -124,6 +147,7 @@ static void make_disk(void)
     for (unsigned i = 0; i < DISK_TRANSFERS; i++)
         disk.transfers[i].buffer.data = buffers[i];
     memset(on_drive, 0, sizeof(on_drive));
+    memset(pinned, 0, sizeof(pinned));
     overlay_init(&disk.overlay, EXTENT_SIZE);
     disk_init_transfers(&disk);
 }
@@ -199,9 +223,10 @@ static uint64_t pick_argument(void)
     case 1:
         return fuzz_magnitude(64);
     case 2:
-        return fuzz_magnitude(10) * OVERLAY_SECTOR;
+        return fuzz_flag() ? fuzz_magnitude(10) * OVERLAY_SECTOR : fuzz_magnitude(8) * PAGE_SIZE;
     case 3:
-        return fuzz_below(DISK_TRANSFERS + 1) << 8 | fuzz_below(4);
+        return fuzz_below(DISK_TRANSFERS + 1) << 8 | fuzz_below(4) |
+               (fuzz_flag() ? DISK_DIRECT : 0);
     case 4:
         return fuzz_flag() ? TEXT_ADDRESS
                            : real_function.header.bars[0].address + fuzz_below(2 * BAR_SIZE);
@@ -312,6 +337,8 @@ void fuzz_run(void)
         check_neighbours();
         check_peers();
         check_report();
+        for (unsigned i = 0; i < DISK_TRANSFERS; i++)
+            REQUIRE(on_drive[i] || !pinned[i]);
     }
 }
 

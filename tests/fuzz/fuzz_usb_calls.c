@@ -71,7 +71,7 @@ static void move_request_on(uint8_t **data)
         *data = calloc(1, PAGE_SIZE);
         port->driver->submit(port, 0,
                              &(struct drive_command){&fake.drives[0], fuzz_below(DRIVE_FLUSH + 1),
-                                                     PAGE_SIZE, 0, (uintptr_t)*data});
+                                                     PAGE_SIZE, 0, (uintptr_t)*data, NULL});
     } else if (port->driver->collect(port).ended) {
         free(*data);
         *data = NULL;

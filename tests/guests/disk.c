@@ -11,6 +11,7 @@
  *     random:DISK:ROUNDS:SEED       reads, writes and zeroes a disk that has BASE_STAMP, with many
  *                                   requests at once, and prints a sum of what it should now hold
  *     churn:DISK:SIZE               without end: writes stamp n to the next SIZE bytes, and flushes
+ *     cycle:DISK:SIZE               the same without the flush, and checks what it overwrites
  *     key                           prints "key?", and waits for one
  *     wait                          prints "waiting", and does so without end
  *
@@ -167,6 +168,22 @@ static void churn(struct disk *disk, uint64_t size)
     }
 }
 
+static void cycle(struct disk *disk, uint64_t size)
+{
+    uint64_t places = size_of(disk) / size;
+
+    for (uint64_t round = 1;; round++) {
+        uint64_t offset = round % places * size;
+
+        if (round > places && strcmp(read_range(disk, offset, size, round - places), "ok") != 0)
+            panic("round %lu is lost", round - places);
+        if (!write_range(disk, offset, size, round))
+            panic("round %lu has failed", round);
+        if (round % places == 0)
+            print("cycled\n");
+    }
+}
+
 #define SECTOR_WORDS (VIRTIO_BLK_SECTOR / sizeof(uint64_t))
 
 struct lane {
@@ -303,6 +320,8 @@ static void run(const char *word, int length)
         print("%.*s %s\n", length, word, request(disk, VIRTIO_BLK_T_FLUSH, 0, 0) ? "ok" : "error");
     } else if (parse_word(&rest, "churn") && at[DISK + 1] > 0) {
         churn(disk, at[DISK + 1]);
+    } else if (parse_word(&rest, "cycle") && at[DISK + 1] > 0) {
+        cycle(disk, at[DISK + 1]);
     } else if (parse_word(&rest, "key")) {
         print("key?\n");
         while (serial_get() < 0)

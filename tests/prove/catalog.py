@@ -104,9 +104,9 @@ PROOFS = [
           ]),
     Proof("memory_share", TABLES, 6, seams=RAM_SEAMS, quick=False,
           loops={**TABLE_LOOPS, "guest_memory_share.0": 3, "guest_memory_share.1": 3}, faults=[
-              Fault(GUEST, "!guest_memory_find_own(from, from_gpa + done)",
-                    "!guest_memory_find_own(from, from_gpa)",
-                    "only the lender's own pages are shared"),
+              Fault(GUEST, "!guest_memory_find_with(from, from_gpa + done, needed)",
+                    "!guest_memory_find_with(from, from_gpa, needed)",
+                    "only the lender's RAM is shared, and only its own for writing"),
           ]),
     Proof("grant_create", REVOKE, 5, seams=RAM_SEAMS,
           loops={"owns_pages.0": 3, "grant_create.0": 1}, faults=[

@@ -82,6 +82,7 @@ static bool may_serve_with(uint64_t number)
     case EPHOR_CALL_MEMORY_SETTLE:
     case EPHOR_CALL_MEMORY_RESTORE:
     case EPHOR_CALL_MEMORY_MOVE:
+    case EPHOR_CALL_MEMORY_PIN:
     case EPHOR_CALL_DEVICE_LISTEN:
     case EPHOR_CALL_MESSAGE_SET:
     case EPHOR_CALL_INTX_SET:
@@ -97,7 +98,7 @@ static bool is_open_to_services(uint64_t number)
 {
     return number == EPHOR_CALL_PARTITION_STATUS || number == EPHOR_CALL_VCPU_STATS ||
            number == EPHOR_CALL_WORK_POST || number == EPHOR_CALL_WAKE_MAIN ||
-           number == EPHOR_CALL_SERVICE_REPLY;
+           number == EPHOR_CALL_MEMORY_UNPIN || number == EPHOR_CALL_SERVICE_REPLY;
 }
 
 PROOF(control_calls)

@@ -239,7 +239,8 @@ PROOF(memory_share)
         return;
     }
     CLAIM(!probe.size, "what was mapped stays as it is");
-    CLAIM(lent[offset / PAGE_SIZE].bits & GUEST_OWNED, "only the lender's own pages are shared");
+    CLAIM(lent[offset / PAGE_SIZE].bits & (bits & PTE_RW ? GUEST_OWNED : GUEST_IN_DIRECT_MAP),
+          "only the lender's RAM is shared, and only its own for writing");
     CLAIM(now.hpa == lent[offset / PAGE_SIZE].hpa + offset % PAGE_SIZE &&
               now.bits == (bits | GUEST_IN_DIRECT_MAP),
           "it has the page and rights asked for");

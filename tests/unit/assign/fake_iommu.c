@@ -113,6 +113,8 @@ static void obey_intel(uint64_t low, uint64_t high)
         device_cache.valid = false;
     else if ((low & 0xff) == 0xd2)
         page_cache.valid = false;
+    else if ((low & 0xff) == 0xe2)
+        page_cache.valid &= (uint16_t)(low >> 16) != page_cache.domain;
     else if ((low & 0x2f) == 0x25)
         *(uint32_t *)high = (uint32_t)(low >> 32);
     else

@@ -108,6 +108,23 @@ TEST(a_reserved_range_is_at_its_own_address_unless_ram_is)
     detach_and_free();
 }
 
+TEST(the_loaders_devices_reach_a_page_only_while_it_is_lent)
+{
+    const uint64_t pages[] = {RESERVED, HIGH_RAM, RESERVED};
+
+    assert_int_equal(domain_attach(EPHOR_DOMAIN_LOADER, DEVICE), 0);
+    assert_int_equal(fake_iommu_translate(DEVICE, RESERVED), FAKE_BLOCKED);
+    assert_int_equal(domain_lend(pages, ARRAY_SIZE(pages), true), 2);
+    assert_int_equal(fake_iommu_translate(DEVICE, RESERVED), RESERVED);
+    assert_int_equal(fake_iommu_translate(DEVICE, RESERVED + PAGE_SIZE), FAKE_BLOCKED);
+    assert_int_equal(fake_iommu_translate(DEVICE, HIGH_RAM), HIGH_RAM);
+    assert_int_equal(domain_lend(pages, 2, false), 2);
+    assert_int_equal(fake_iommu_translate(DEVICE, HIGH_RAM), FAKE_BLOCKED);
+    assert_int_equal(fake_iommu_translate(DEVICE, RESERVED), FAKE_BLOCKED);
+    assert_int_equal(domain_attach(EPHOR_DOMAIN_NONE, DEVICE), 0);
+    assert_true(domain_free(EPHOR_DOMAIN_LOADER));
+}
+
 TEST(only_its_sender_can_raise_a_vector)
 {
     const struct iommu_driver *driver = machine_iommu.driver;
@@ -184,6 +201,7 @@ int main(void)
         ON_EACH(a_device_reaches_its_owners_ram_and_nothing_else),
         ON_EACH(a_domain_is_freed_only_when_no_cache_holds_it),
         ON_EACH(a_reserved_range_is_at_its_own_address_unless_ram_is),
+        ON_EACH(the_loaders_devices_reach_a_page_only_while_it_is_lent),
         ON_EACH(only_its_sender_can_raise_a_vector),
         ON_EACH(the_ring_of_commands_goes_round),
         ON(3, a_device_reaches_its_owners_ram_and_nothing_else),

@@ -344,6 +344,96 @@ TEST(the_trace_goes_only_into_the_loaders_lasting_ram)
 
 #define STARTED(test) cmocka_unit_test_setup_teardown(test, start, stop)
 
+/* Pins the guest's first page and `second`. */
+static int64_t pin(uint64_t second, uint64_t hpas[2])
+{
+    const uint64_t gpas[] = {0, second};
+    uint64_t list = fake_stage(gpas, sizeof(gpas));
+    int64_t count = FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_PIN, 1, list, 2);
+
+    assert_true(guest_memory_read(&fake_loader()->partition->memory, list, hpas, sizeof(gpas)));
+    return count;
+}
+
+static void unpin(const uint64_t hpas[2], uint64_t count)
+{
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_UNPIN, 1,
+                               fake_stage(hpas, count * sizeof(*hpas)), count),
+                     count);
+}
+
+TEST(only_a_guests_own_ram_is_pinned)
+{
+    const uint64_t strangers[] = {GUEST_RAM, EPHOR_GRANT_WINDOW, BIT(48), UINT64_MAX};
+    const struct guest_memory *memory = &start_guest()->partition->memory;
+    uint64_t hpas[2];
+
+    assert_int_equal(pin(PAGE_SIZE + 1, hpas), 2);
+    assert_int_equal(hpas[0], virt_to_phys(guest_memory_find_own(memory, 0)));
+    assert_int_equal(hpas[1], virt_to_phys(guest_memory_find_own(memory, PAGE_SIZE)));
+    unpin(hpas, 2);
+    for (size_t i = 0; i < ARRAY_SIZE(strangers); i++) {
+        assert_int_equal(pin(strangers[i], hpas), 1);
+        unpin(hpas, 1);
+    }
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_PIN, 1, 0, EPHOR_MAX_PINS + 1),
+                     EPHOR_E_INVALID);
+}
+
+TEST(a_released_page_is_free_only_once_it_is_unpinned)
+{
+    struct vcpu *guest = start_guest();
+    uint64_t free_bytes = pages_free_bytes();
+    uint64_t hpas[2];
+    uint64_t later[2];
+
+    assert_int_equal(pin(PAGE_SIZE, hpas), 2);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_RELEASE, 1, PAGE_SIZE, PAGE_SIZE),
+                     PAGE_SIZE);
+    assert_true(fake_enter(guest));
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, 1), EPHOR_E_AGAIN);
+    assert_int_equal(pages_free_bytes(), free_bytes);
+
+    /* A busy disk must not keep the balloon waiting for ever. */
+    assert_int_equal(pin(2 * PAGE_SIZE, later), 0);
+    unpin(hpas, 2);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, 1), 0);
+    assert_int_equal(pages_free_bytes(), free_bytes + PAGE_SIZE);
+    assert_int_equal(pin(PAGE_SIZE, later), 1);
+    unpin(later, 1);
+}
+
+TEST(a_watch_misses_no_pinned_page)
+{
+    struct vcpu *guest = start_guest();
+    uint64_t hpas[2];
+
+    assert_int_equal(pin(PAGE_SIZE, hpas), 2);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_WATCH, 1, 0, fake_stage(hpas, 0)),
+                     0);
+    assert_true(fake_enter(guest));
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, 1), EPHOR_E_AGAIN);
+    unpin(hpas, 2);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_SETTLE, 1), 0);
+
+    /* Only a page that will be reported again may be pinned. */
+    assert_non_null(guest_memory_touch(&guest->partition->memory, 0));
+    assert_int_equal(pin(PAGE_SIZE, hpas), 1);
+    unpin(hpas, 1);
+}
+
+TEST(a_partition_outlasts_its_pinned_pages)
+{
+    uint64_t hpas[2];
+
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_CREATE, 1), 1);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_MEMORY_ADD, 1, 0, GUEST_RAM), GUEST_RAM);
+    assert_int_equal(pin(PAGE_SIZE, hpas), 2);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_DESTROY, 1), EPHOR_E_AGAIN);
+    unpin(hpas, 2);
+    assert_int_equal(FAKE_CALL(fake_loader(), EPHOR_CALL_PARTITION_DESTROY, 1), 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -364,6 +454,10 @@ int main(void)
         STARTED(a_partition_that_has_started_cannot_be_equipped),
         STARTED(a_page_of_the_loader_is_free_only_once_no_service_vcpu_can_reach_it),
         STARTED(the_trace_goes_only_into_the_loaders_lasting_ram),
+        STARTED(only_a_guests_own_ram_is_pinned),
+        STARTED(a_released_page_is_free_only_once_it_is_unpinned),
+        STARTED(a_watch_misses_no_pinned_page),
+        STARTED(a_partition_outlasts_its_pinned_pages),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

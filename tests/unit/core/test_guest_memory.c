@@ -185,6 +185,10 @@ TEST(shared_memory_is_not_the_borrowers_own)
                      guest_memory_find(&lender, MIB, false));
     assert_null(guest_memory_find(&borrower, GIB, true));
     assert_null(guest_memory_find_own(&borrower, GIB));
+    assert_int_equal(guest_memory_share(&borrower, 0, &borrower, GIB, PAGE_SIZE, format.ram),
+                     EPHOR_E_INVALID);
+    assert_int_equal(guest_memory_share(&borrower, 0, &borrower, GIB, PAGE_SIZE, format.read_only),
+                     0);
     guest_memory_destroy(&borrower);
     destroy(&lender);
 }

@@ -11,7 +11,7 @@ struct fake_port port;
 static void submit(struct drive_port *hardware, unsigned slot, const struct drive_command *command)
 {
     REQUIRE(slot < hardware->slots && !(port.running & BIT(slot)));
-    REQUIRE(command->size <= hardware->max_transfer);
+    REQUIRE(command->size <= (command->pages ? hardware->max_listed : hardware->max_transfer));
     REQUIRE(command->offset + command->size <= FAKE_DRIVE_SIZE);
     port.commands[slot] = *command;
     port.running |= 1U << slot;
@@ -71,7 +71,8 @@ void fake_port_reset(unsigned slots)
     fake_platform_reset();
     fake.command = PCI_COMMAND_MASTER;
     memset(&port, 0, sizeof(port));
-    port.port = (struct drive_port){&driver, &fake.function, slots, DRIVE_MAX_TRANSFER, false, 0};
+    port.port = (struct drive_port){&driver, &fake.function, slots, DRIVE_MAX_TRANSFER,
+                                    .max_listed = DRIVE_MAX_LISTED};
     port.drive = (struct drive){
         .port = &port.port,
         .sector_size = DRIVE_SMALL_SECTOR,
@@ -84,12 +85,17 @@ void fake_port_reset(unsigned slots)
 
 static void carry_out(const struct drive_command *command)
 {
-    if (command->operation == DRIVE_READ)
-        memcpy((void *)command->address, port.data + command->offset, command->size);
-    else if (command->operation == DRIVE_WRITE)
-        memcpy(port.data + command->offset, (void *)command->address, command->size);
-    else
-        port.flushes++;
+    for (size_t done = 0; done < command->size; done += PAGE_SIZE) {
+        void *memory =
+            (void *)(command->pages ? command->pages[done / PAGE_SIZE] : command->address + done);
+        size_t size = min_u64(command->size - done, PAGE_SIZE);
+
+        if (command->operation == DRIVE_READ)
+            memcpy(memory, port.data + command->offset + done, size);
+        else if (command->operation == DRIVE_WRITE)
+            memcpy(port.data + command->offset + done, memory, size);
+    }
+    port.flushes += command->operation == DRIVE_FLUSH;
 }
 
 void fake_port_end(unsigned slot, bool succeeds)

@@ -107,7 +107,7 @@ static bool write_sectors(uint64_t sector, uint32_t count)
     const struct drive *drive = &fake.drives[0];
 
     return drive_run(&(struct drive_command){drive, DRIVE_WRITE, count * drive->sector_size,
-                                             sector * drive->sector_size, GIB});
+                                             sector * drive->sector_size, GIB, NULL});
 }
 
 TEST(it_waits_for_the_firmware_and_the_motor)
@@ -164,7 +164,7 @@ TEST(a_reset_clears_an_error)
 TEST(an_error_of_the_cable_may_pass_and_needs_no_reset)
 {
     static const uint8_t errors[] = {ATA_ERROR_ICRC, ATA_ERROR_UNC, ATA_ERROR_IDNF};
-    const struct drive_command read = {&fake.drives[0], DRIVE_READ, PAGE_SIZE, 0, GIB};
+    const struct drive_command read = {&fake.drives[0], DRIVE_READ, PAGE_SIZE, 0, GIB, NULL};
     struct drive_port *port;
 
     plug_in();

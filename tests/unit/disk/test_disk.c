@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "config/medium.h"
-#include "guest-loader/disk/disk_state.h"
+#include "guest-loader/disk/changes.h"
 #include "tests/unit/disk/fake_port.h"
 #include "tests/unit/random.h"
 #include "tests/unit/unit.h"
@@ -16,6 +16,9 @@ static struct catalog_drive known;
 static struct queue_user user;
 static struct disk disk;
 static uint8_t model[FAKE_DRIVE_SIZE]; /* what the drive would hold if all writes reached it */
+static uint8_t ram[DISK_DIRECT_PAGES][PAGE_SIZE]; /* the guest's */
+static uint64_t lists[DISK_TRANSFERS][DISK_DIRECT_PAGES];
+static unsigned pinned;
 static unsigned chunks_left;
 static unsigned user_wakes;
 static unsigned listens;
@@ -40,6 +43,24 @@ void disk_listen(uint32_t id, unsigned vcpu, unsigned interrupt)
     listens++;
 }
 
+unsigned disk_pin(uint32_t id, uint64_t *pages, unsigned count)
+{
+    unsigned done = 0;
+
+    assert_int_equal(id, 7);
+    for (; done < count && pages[done] < sizeof(ram); done++)
+        pages[done] += (uintptr_t)ram;
+    pinned += done;
+    return done;
+}
+
+void disk_unpin(uint32_t id, uint64_t *pages, unsigned count)
+{
+    assert_true(id == 7 && pages[count - 1] - (uintptr_t)ram < sizeof(ram));
+    assert_int_equal(port.running & 1, 0);
+    pinned -= count;
+}
+
 static void begin(enum config_disk_mode mode)
 {
     fake_port_reset(4);
@@ -48,7 +69,8 @@ static void begin(enum config_disk_mode mode)
     known = (struct catalog_drive){.drive = port.drive, .queue = &port.queue};
     queue_user_init(&user);
     disk = (struct disk){
-        .geometry = {DISK_SIZE, SECTOR, mode == CONFIG_DISK_READONLY},
+        .geometry = {DISK_SIZE, SECTOR, mode == CONFIG_DISK_READONLY, true},
+        .pages = lists,
         .mode = mode,
         .id = 7,
         .extent = {&known, NULL, START, DISK_SIZE},
@@ -251,6 +273,101 @@ TEST(a_module_ends_in_zeros)
     assert_memory_equal(disk_buffer(&disk, 0), expected, SECTOR);
 }
 
+/* Lists all the guest's pages, from the last to the first. */
+static uint64_t *list_pages(void)
+{
+    uint64_t *list = (uint64_t *)disk_buffer(&disk, 0);
+
+    for (size_t i = 0; i < DISK_DIRECT_PAGES; i++)
+        list[i] = (DISK_DIRECT_PAGES - 1 - i) * PAGE_SIZE;
+    return list;
+}
+
+static enum disk_result start_direct(enum disk_operation operation, uint64_t offset)
+{
+    list_pages();
+    return disk_start(&disk, 0, operation | DISK_DIRECT, offset, DISK_DIRECT_SIZE, 3);
+}
+
+static void finish_direct(uint64_t offset)
+{
+    fake_port_end_all();
+    assert_int_equal(pinned, 0);
+    assert_int_equal(disk_result(&disk, 0), DISK_DONE);
+    for (size_t i = 0; i < DISK_DIRECT_PAGES; i++)
+        assert_int_equal(memcmp(ram[DISK_DIRECT_PAGES - 1 - i],
+                                port.data + START + offset + i * PAGE_SIZE, PAGE_SIZE),
+                         0);
+}
+
+TEST(a_direct_transfer_is_one_command_only_on_an_idle_port)
+{
+    begin(CONFIG_DISK_PERSISTENT);
+    assert_int_equal(start_direct(DISK_READ, SECTOR), DISK_BUSY);
+    assert_true(pinned == DISK_DIRECT_PAGES && port.commands[0].size == DISK_DIRECT_SIZE);
+    /* The list is the loader's by now. */
+    memset(disk_buffer(&disk, 0), 0, DISK_TRANSFER_SIZE);
+    finish_direct(SECTOR);
+
+    assert_int_equal(disk_start(&disk, 1, DISK_FLUSH, 0, 0, 3), DISK_BUSY);
+    assert_int_equal(start_direct(DISK_WRITE, MIB), DISK_BUSY);
+    assert_int_equal(port.commands[1].size, DRIVE_MAX_TRANSFER);
+    finish_direct(MIB);
+    assert_int_equal(memcmp(port.data + START + MIB, model + START + SECTOR, DISK_DIRECT_SIZE), 0);
+}
+
+TEST(a_direct_transfer_is_declined_or_refused_whole)
+{
+    begin(CONFIG_DISK_READONLY);
+    assert_int_equal(start_direct(DISK_WRITE, 0), DISK_FAILED);
+    assert_int_equal(start_direct(DISK_READ, DISK_SIZE - PAGE_SIZE), DISK_FAILED);
+    assert_int_equal(run(DISK_READ | DISK_DIRECT, 0, DISK_DIRECT_SIZE + PAGE_SIZE), DISK_FAILED);
+    assert_int_equal(run(DISK_READ | DISK_DIRECT, 0, PAGE_SIZE + SECTOR), DISK_DECLINED);
+    list_pages()[2] = sizeof(ram);
+    assert_int_equal(run(DISK_READ | DISK_DIRECT, 0, DISK_DIRECT_SIZE), DISK_DECLINED);
+    assert_true(pinned == 0 && port.running == 0);
+    check_read(0, PAGE_SIZE);
+}
+
+TEST(a_direct_transfer_never_passes_what_a_volatile_disk_has_taken)
+{
+    begin(CONFIG_DISK_VOLATILE);
+    assert_int_equal(start_direct(DISK_WRITE, 0), DISK_DECLINED);
+    assert_int_equal(write_random(DISK_DIRECT_SIZE, SECTOR), DISK_DONE);
+    assert_int_equal(start_direct(DISK_READ, SECTOR), DISK_DECLINED);
+    assert_int_equal(start_direct(DISK_READ, 0), DISK_BUSY);
+    finish_direct(0);
+}
+
+TEST(pages_stay_pinned_until_the_port_has_stopped)
+{
+    begin(CONFIG_DISK_PERSISTENT);
+    assert_int_equal(start_direct(DISK_READ, 0), DISK_BUSY);
+    fake.now_ms += DRIVE_TIMEOUT_MS;
+    queue_serve(&port.queue, false);
+    assert_true(port.queue.state == QUEUE_STUCK && pinned == DISK_DIRECT_PAGES);
+    assert_true(queue_reset(&port.queue));
+    assert_int_equal(pinned, DISK_DIRECT_PAGES);
+    finish_direct(0);
+
+    queue_abandon(&port.queue);
+    assert_int_equal(start_direct(DISK_READ, 0), DISK_FAILED);
+    assert_int_equal(pinned, 0);
+}
+
+TEST(a_direct_write_changes_every_chunk_that_it_touches)
+{
+    struct disk_changes *changes = calloc(1, sizeof(*changes) + sizeof(*changes->bits));
+
+    begin(CONFIG_DISK_PERSISTENT);
+    changes->count = 64;
+    disk.changes = changes;
+    assert_int_equal(start_direct(DISK_WRITE, DISK_TRANSFER_SIZE + SECTOR), DISK_BUSY);
+    finish_direct(DISK_TRANSFER_SIZE + SECTOR);
+    assert_int_equal(changes->bits[0], 0x3fe);
+    free(changes);
+}
+
 TEST(a_file_is_a_tagged_drive_before_it_is_a_partition)
 {
     struct config_disk file = {.name = "root.img", .kind = CONFIG_DISK_FILE};
@@ -290,6 +407,11 @@ int main(void)
         cmocka_unit_test(an_overlay_tells_apart_the_ends_of_any_disk),
         cmocka_unit_test(a_module_ends_in_zeros),
         cmocka_unit_test(a_file_is_a_tagged_drive_before_it_is_a_partition),
+        cmocka_unit_test(a_direct_transfer_is_one_command_only_on_an_idle_port),
+        cmocka_unit_test(a_direct_transfer_is_declined_or_refused_whole),
+        cmocka_unit_test(a_direct_transfer_never_passes_what_a_volatile_disk_has_taken),
+        cmocka_unit_test(pages_stay_pinned_until_the_port_has_stopped),
+        cmocka_unit_test(a_direct_write_changes_every_chunk_that_it_touches),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

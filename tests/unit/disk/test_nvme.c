@@ -118,7 +118,7 @@ static struct drive_port *begin(void)
 static bool read_pages(uint64_t offset, unsigned pages)
 {
     return drive_run(&(struct drive_command){&fake.drives[1], DRIVE_READ,
-                                             pages * (uint32_t)PAGE_SIZE, offset, GIB});
+                                             pages * (uint32_t)PAGE_SIZE, offset, GIB, NULL});
 }
 
 TEST(it_finds_the_namespaces_that_it_can_use)
@@ -204,6 +204,19 @@ TEST(a_controller_that_stays_ready_has_not_stopped)
     assert_false(stop(port));
 }
 
+TEST(a_list_of_pages_goes_to_the_controller_as_it_is)
+{
+    static const uint64_t pages[] = {5 * GIB, PAGE_SIZE, 3 * MIB};
+    struct drive_command command = {&fake.drives[1], DRIVE_WRITE, 2 * PAGE_SIZE, .pages = pages};
+
+    assert_int_equal(begin()->max_listed, 8 * PAGE_SIZE);
+    assert_true(drive_run(&command));
+    assert_true(nvme.last.prp1 == pages[0] && nvme.last.prp2 == pages[1]);
+    command.size = sizeof(pages) / sizeof(*pages) * PAGE_SIZE;
+    assert_true(drive_run(&command));
+    assert_memory_equal((void *)nvme.last.prp2, &pages[1], 2 * sizeof(*pages));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -213,6 +226,7 @@ int main(void)
         cmocka_unit_test(an_error_may_pass_unless_the_controller_says_otherwise),
         cmocka_unit_test(only_a_completed_shutdown_vouches_for_the_cache),
         cmocka_unit_test(a_controller_that_stays_ready_has_not_stopped),
+        cmocka_unit_test(a_list_of_pages_goes_to_the_controller_as_it_is),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -30,7 +30,7 @@ static void begin(unsigned slots)
 static bool submit(unsigned number, unsigned user, enum drive_operation operation, uint32_t size)
 {
     requests[number] = (struct queue_request){
-        .command = {&port.drive, operation, size, number * PAGE_SIZE, (uintptr_t)buffer},
+        .command = {&port.drive, operation, size, number * PAGE_SIZE, (uintptr_t)buffer, NULL},
         .user = &users[user],
         .ledger = &ledgers[user],
         .ended = count_end,

@@ -121,7 +121,7 @@ void rig_find_drives(void)
 enum disk_result rig_request(enum drive_operation operation, uint64_t offset, uint32_t size)
 {
     struct queue_request request = {
-        .command = {&fake.drives[0], operation, size, offset, (uintptr_t)rig.buffer},
+        .command = {&fake.drives[0], operation, size, offset, (uintptr_t)rig.buffer, NULL},
         .user = &rig.user,
         .ledger = &rig.ledger,
     };

@@ -149,7 +149,7 @@ TEST(lines_name_their_controller_and_cannot_flood_the_console)
 TEST(a_transfer_that_outlives_its_request_cannot_reach_it)
 {
     struct drive_port *port = fake.drives[0].port;
-    struct drive_command read = {&fake.drives[0], DRIVE_READ, 512, 0, (uintptr_t)rig.buffer};
+    struct drive_command read = {&fake.drives[0], DRIVE_READ, 512, 0, (uintptr_t)rig.buffer, NULL};
 
     port->driver->submit(port, 0, &read);
     take_events();

@@ -16,12 +16,17 @@ static struct driver driver;
 static struct driver_queue *queue;
 static uint8_t *data; /* FAKE_DISK_SIZE bytes of the guest's */
 
-/* With the disk as it is. */
-static inline void start_partition(void)
+/* With the disk as it is. Its first `module_size` bytes came from `module`. */
+static inline void start_with_module(const uint8_t *module, uint64_t module_size)
 {
+    struct board_device description;
+
     fake_guest_init();
     fake_guest.board.disk_count = 3; /* so that this is not the first */
-    fake_guest_add(&block_type, &block, sizeof(block), fake_guest_describe_disk(&disk));
+    description = fake_guest_describe_disk(&disk);
+    description.disk.module = (uintptr_t)module;
+    description.disk.module_size = module_size;
+    fake_guest_add(&block_type, &block, sizeof(block), description);
     queue = memory_allocate(sizeof(*queue));
     data = memory_allocate(FAKE_DISK_SIZE);
     assert_true(driver_find(&driver, VIRTIO_ID_BLOCK, 0));
@@ -29,6 +34,11 @@ static inline void start_partition(void)
                 VIRTIO_BLK_F_FLUSH | VIRTIO_BLK_F_DISCARD | VIRTIO_BLK_F_WRITE_ZEROES |
                     VIRTIO_F_EVENT_IDX,
                 queue, QUEUE_SIZE);
+}
+
+static inline void start_partition(void)
+{
+    start_with_module(NULL, 0);
 }
 
 static inline int set_up(void **state)

@@ -22,6 +22,30 @@ void fake_disk_fill(struct disk *disk, size_t size)
         disk->bytes[i] = (uint8_t)(1 + i % 251);
 }
 
+static void move_pages(struct disk *disk, const struct fake_transfer *transfer, const void *list)
+{
+    for (size_t i = 0; i < transfer->size / PAGE_SIZE; i++) {
+        uint8_t *bytes = disk->bytes + transfer->offset + i * PAGE_SIZE;
+        uint8_t *page = fake_guest_ram + ((const uint64_t *)list)[i];
+
+        if (transfer->operation == DISK_READ)
+            memcpy(page, bytes, PAGE_SIZE);
+        else
+            memcpy(bytes, page, PAGE_SIZE);
+    }
+}
+
+static bool can_pin(const void *list, uint32_t size)
+{
+    REQUIRE(is_aligned(size, PAGE_SIZE));
+    for (size_t i = 0; i < size / PAGE_SIZE; i++) {
+        REQUIRE(is_aligned(((const uint64_t *)list)[i], PAGE_SIZE));
+        if (((const uint64_t *)list)[i] >= FAKE_GUEST_RAM)
+            return false;
+    }
+    return true;
+}
+
 static void carry_out(struct disk *disk, unsigned index)
 {
     struct fake_transfer *transfer = &disk->transfers[index];
@@ -30,11 +54,13 @@ static void carry_out(struct disk *disk, unsigned index)
     transfer->result = disk->failing ? DISK_FAILED : DISK_DONE;
     if (disk->failing)
         return;
-    if (transfer->operation == DISK_READ)
-        memcpy(disk->buffers[index], disk->bytes + transfer->offset, transfer->size);
-    else
+    if (transfer->operation != DISK_READ)
         disk->dirty = transfer->operation == DISK_WRITE;
-    if (transfer->operation == DISK_WRITE)
+    if (transfer->is_direct)
+        move_pages(disk, transfer, disk->buffers[index]);
+    else if (transfer->operation == DISK_READ)
+        memcpy(disk->buffers[index], disk->bytes + transfer->offset, transfer->size);
+    else if (transfer->operation == DISK_WRITE)
         memcpy(disk->bytes + transfer->offset, disk->buffers[index], transfer->size);
 }
 
@@ -61,13 +87,20 @@ uint8_t *disk_buffer(struct disk *disk, unsigned transfer)
 enum disk_result disk_start(struct disk *disk, unsigned transfer, enum disk_operation operation,
                             uint64_t offset, uint32_t size, unsigned vcpu)
 {
+    bool is_direct = operation & DISK_DIRECT;
+
+    operation &= ~DISK_DIRECT;
     REQUIRE(disk_result(disk, transfer) != DISK_BUSY && vcpu == 0);
-    REQUIRE(size <= DISK_TRANSFER_SIZE && (size == 0) == (operation == DISK_FLUSH));
+    REQUIRE(size <= (is_direct ? DISK_DIRECT_SIZE : DISK_TRANSFER_SIZE));
+    REQUIRE((size == 0) == (operation == DISK_FLUSH) && (!is_direct || disk->geometry.is_direct));
     REQUIRE(offset <= disk->geometry.size && size <= disk->geometry.size - offset);
     REQUIRE(is_aligned(offset | size, disk->geometry.sector_size));
     REQUIRE(operation != DISK_WRITE || !disk->geometry.readonly);
     disk->started++;
-    disk->transfers[transfer] = (struct fake_transfer){operation, DISK_BUSY, offset, size};
+    if (is_direct && (disk->declines || !can_pin(disk->buffers[transfer], size)))
+        return DISK_DECLINED;
+    disk->transfers[transfer] =
+        (struct fake_transfer){operation, DISK_BUSY, offset, size, is_direct};
     /* No device may touch the buffer of a transfer that is busy. */
     if (disk->slow)
         ASAN_POISON_MEMORY_REGION(disk->buffers[transfer], DISK_TRANSFER_SIZE);

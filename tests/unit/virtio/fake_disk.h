@@ -11,13 +11,15 @@ struct fake_transfer {
     enum disk_result result;
     uint64_t offset;
     uint32_t size;
+    bool is_direct;
 };
 
 struct disk {
     struct disk_geometry geometry;
-    bool slow;    /* transfers stay busy until fake_disk_finish() */
-    bool failing; /* those that end now fail */
-    bool dirty;   /* something was written since the last flush */
+    bool slow;     /* transfers stay busy until fake_disk_finish() */
+    bool failing;  /* those that end now fail */
+    bool dirty;    /* something was written since the last flush */
+    bool declines; /* direct transfers */
     unsigned started;
     struct fake_transfer transfers[DISK_TRANSFERS];
     uint8_t buffers[DISK_TRANSFERS][DISK_TRANSFER_SIZE];

@@ -16,7 +16,7 @@ static void finish_transfer(unsigned transfer)
 
 TEST(describes_its_disk)
 {
-    disk.geometry = (struct disk_geometry){5 * GIB * KIB, 4096, true};
+    disk.geometry = (struct disk_geometry){5 * GIB * KIB, 4096, .readonly = true};
     start_partition();
     assert_int_equal(io_read(driver.config, 0, 4), 0x80000000);
     assert_int_equal(io_read(driver.config, 4, 4), 2);
@@ -179,6 +179,69 @@ TEST(ends_a_reset_only_after_its_transfers)
     assert_int_equal(disk.started, 2);
 }
 
+TEST(lets_the_drive_reach_the_pages_of_a_large_request)
+{
+    disk.geometry.is_direct = true;
+    start_partition();
+    assert_int_equal(request(VIRTIO_BLK_T_IN, 0, DISK_TRANSFER_SIZE), VIRTIO_BLK_S_OK);
+    assert_false(disk.transfers[0].is_direct);
+    assert_int_equal(request(VIRTIO_BLK_T_IN, 0, FAKE_DISK_SIZE), VIRTIO_BLK_S_OK);
+    assert_true(disk.transfers[0].is_direct && disk.started == 2);
+    assert_int_equal(last_length(), FAKE_DISK_SIZE + 1);
+    assert_memory_equal(data, disk.bytes, FAKE_DISK_SIZE);
+
+    /* What is left after the last whole page goes through the buffer. */
+    assert_int_equal(request(VIRTIO_BLK_T_OUT, 1, FAKE_DISK_SIZE - 512), VIRTIO_BLK_S_OK);
+    assert_true(!disk.transfers[0].is_direct && disk.started == 4);
+    assert_memory_equal(data, disk.bytes + 512, FAKE_DISK_SIZE - 512);
+}
+
+TEST(copies_what_the_drive_cannot_reach)
+{
+    const uint32_t size = 2 * DISK_TRANSFER_SIZE;
+
+    disk.geometry.is_direct = true;
+    start_partition();
+    assert_int_equal(driver_block_request(queue, VIRTIO_BLK_T_IN, 0, data + 512, size),
+                     VIRTIO_BLK_S_OK);
+    assert_memory_equal(data + 512, disk.bytes, size);
+    assert_int_equal(disk.started, 2);
+
+    disk.declines = true;
+    assert_int_equal(request(VIRTIO_BLK_T_IN, 0, size), VIRTIO_BLK_S_OK);
+    assert_memory_equal(data, disk.bytes, size);
+    assert_int_equal(disk.started, 5);
+}
+
+TEST(reads_a_module_by_itself_until_it_is_written_to)
+{
+    static uint8_t module[FAKE_DISK_SIZE - PAGE_SIZE];
+    const uint64_t stripe = DISK_TRANSFER_SIZE / VIRTIO_BLK_SECTOR;
+
+    start_with_module(memcpy(module, disk.bytes, sizeof(module)), sizeof(module));
+    assert_int_equal(request(VIRTIO_BLK_T_IN, 0, sizeof(module)), VIRTIO_BLK_S_OK);
+    assert_memory_equal(data, module, sizeof(module));
+    assert_int_equal(disk.started, 0);
+
+    memset(data, 0, FAKE_DISK_SIZE);
+    assert_int_equal(request(VIRTIO_BLK_T_OUT, stripe - 1, 1024), VIRTIO_BLK_S_OK);
+    assert_int_equal(clear(VIRTIO_BLK_T_WRITE_ZEROES, 3 * stripe, 1, 0), VIRTIO_BLK_S_OK);
+    assert_int_equal(request(VIRTIO_BLK_T_IN, 0, FAKE_DISK_SIZE), VIRTIO_BLK_S_OK);
+    assert_memory_equal(data, disk.bytes, FAKE_DISK_SIZE);
+    assert_int_equal(disk.started, 2 + 4);
+}
+
+TEST(does_not_trust_a_module_after_a_restore)
+{
+    static const uint8_t module[PAGE_SIZE];
+
+    start_with_module(module, sizeof(module));
+    pc_save(&fake_guest.pc, fake_guest_image());
+    pc_load(&fake_guest.pc, fake_guest_image());
+    assert_int_equal(request(VIRTIO_BLK_T_IN, 0, PAGE_SIZE), VIRTIO_BLK_S_OK);
+    assert_memory_equal(data, disk.bytes, PAGE_SIZE);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -194,6 +257,10 @@ int main(void)
         cmocka_unit_test_setup(ends_a_reset_only_after_its_transfers, set_up),
         cmocka_unit_test_setup(writes_zeros_to_exactly_its_range, set_up),
         cmocka_unit_test_setup(refuses_a_bad_range_to_clear_and_keeps_what_is_discarded, set_up),
+        cmocka_unit_test_setup(lets_the_drive_reach_the_pages_of_a_large_request, set_up),
+        cmocka_unit_test_setup(copies_what_the_drive_cannot_reach, set_up),
+        cmocka_unit_test_setup(reads_a_module_by_itself_until_it_is_written_to, set_up),
+        cmocka_unit_test_setup(does_not_trust_a_module_after_a_restore, set_up),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
