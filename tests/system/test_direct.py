@@ -1,13 +1,17 @@
 """An NVMe drive reaches a guest's pages itself. Only QEMU has such a drive, and an IOMMU."""
 
+import time
+
 import pytest
 
 from harness import KIB, MIB, QEMU, await_line, await_shell, guest
-from harness.disks import BASE, Script, boot_disks, make_disk, same
+from harness.disks import (BASE, Script, boot_disks, controller, drive_options, make_disk,
+                           make_gpt_disk, same)
 from harness.marks import slow
 from harness.migration import Box, move
 from harness.qcow2 import check, contents, convert
 from harness.qmp import Monitor
+from harness.remote import Remote
 
 LARGE = 256 * KIB  # the guest's largest request
 
@@ -50,6 +54,39 @@ def test_a_large_request_is_one_command(tmp_path, iommu, memory):
     check(image)
     same(raw, script.applied(0, before))
     assert contents(image) == script.applied(1, before)
+
+
+@pytest.mark.slow
+def test_a_stop_waits_for_the_drive(tmp_path):
+    """The drive is held at a read into the guest's pages, so those must not become free."""
+    path = make_gpt_disk(tmp_path / "drive", [("a", None)])
+    config = Script().add("key", gives=None).add("read", 0, 0, LARGE, BASE).section(
+        "a", "PARTLABEL=a", memory="32M")
+    monitor = Monitor(tmp_path)
+    options = drive_options("drive", f"driver=raw,file.driver=blkdebug,file.image.filename={path}",
+                            *controller("nvme", "drive"))
+    trace = tmp_path / "trace"
+    options += [*monitor.options, "-trace", "pci_nvme_read", "-D", str(trace)]
+    remote = Remote(f"unix:{tmp_path}/socket")
+    with boot_disks(QEMU, config, emulator_options=options,
+                    flags=[f"--socket={tmp_path}/socket"]) as console:
+        await_line(console, r"\[a\] key\?")
+        await_shell(console)
+        monitor.human('qemu-io drive "break read_aio held"')
+        free = remote.query("stats")["free_memory"]
+        console.send_line("console a")
+        console.send("x")
+        while f"count {LARGE} " not in trace.read_text():
+            monitor.run("query-status")  # fails once the run's time is up
+            time.sleep(0.05)
+        console.detach()
+        console.send_line("stop a --force")
+        while remote.query("list")["partitions"][0]["state"] != "stopping":
+            pass
+        assert remote.query("stats")["free_memory"] < free + 16 * MIB
+        monitor.human('qemu-io drive "resume held"')
+        await_line(console, "a: stopped")
+        assert remote.query("stats")["free_memory"] > free + 16 * MIB
 
 
 def await_cycles(box):
