@@ -6,7 +6,7 @@ from .rows import COMPARED, Row
 from .table import HYPERVISORS, Results, cell, figures_of
 
 SETTING = "off"
-CHARTED = ["cpuid", "pic", "rtc", "hypercall", "xapic", "timer_write", "eoi", "ipi", "timer_taken",
+CHARTED = ["cpuid", "ports", "hypercall", "xapic", "timer_write", "eoi", "ipi", "timer_taken",
            "read_4k", "packet_small", "loop_overhead", "sleep_late", "boot"]
 COLOURS = {"ephor": "#0072b2", "kvm": "#e69f00", "xen": "#999999"}
 

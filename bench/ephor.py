@@ -3,13 +3,13 @@
 import statistics
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Callable
+from typing import Any, Callable, Sequence
 
 from tests.system.harness import (Console, Files, Machine, await_line, boot_small, make_image,
                                   query, results, run_to_end, small_partition, stats_of)
 from tests.system.harness.devices import IOMMUS, devices
 
-from .guests import DISK, SMALL_KERNEL, TIMEOUT, Guest, boot_disc
+from .guests import DISK, SMALL_KERNEL, TIMEOUT, Guest, boot_disc, read_figures, small_guest
 from .migration import measure_migration
 from .rows import Figures
 from .snapshots import measure_snapshots
@@ -32,10 +32,11 @@ def system(mitigations: str) -> str:
 
 
 def boot_config(machine: Machine, config: str, files: Files, megabytes: int,
-                **options: Any) -> Console:
+                boot_options: Sequence[str] = (), **options: Any) -> Console:
     """From a CD, whose disk is held in RAM. `ephor run` would make a drive of it."""
     folder = TemporaryDirectory(prefix="ephor-bench-")
-    image = make_image(Path(folder.name), config, {**files, "disk": DISK})
+    image = make_image(Path(folder.name), config, {**files, "disk": DISK},
+                       flags=[f"--boot-option={option}" for option in boot_options])
     return boot_disc(machine, folder, image, megabytes + EPHOR_MEGABYTES, options)
 
 
@@ -146,7 +147,18 @@ def measure_device(machine: Machine, mitigations: str) -> Figures:
     return figures
 
 
+def measure_virtual(machine: Machine, mitigations: str) -> Figures:
+    """With VT-x's virtual interrupts, which Ephor does not use on Bochs unasked."""
+    if machine.back_end != "VT-x":
+        return {}
+    options = {"boot_options": ["virtual-interrupts=on"]}
+    with boot_ephor(machine, mitigations, small_guest(["apic", "ipi"]), options) as console:
+        figures = dict(read_figures(console))
+    return {f"virtual_{key}": figures[key] for key in ["eoi", "ipi"]}
+
+
 EPHOR_SUITES: dict[str, Callable[[Machine, str], Figures]] = {
+    "virtual": measure_virtual,
     "switch": measure_switch,
     "channel": measure_channel,
     "start": measure_start,

@@ -21,13 +21,6 @@ SHARED_SUITES = [*TOPICS, "linux"]
 # Each takes the name of a host, and the setting of mitigations.
 LINUX_IO_SUITES = {"tcp": measure_tcp, "uplink": measure_uplink, "drive": measure_drive}
 
-# QEMU under KVM gets no guest through its firmware on Bochs's AMD-V. These were measured
-# separately, with Linux 6.1 and a real-mode guest that needs no firmware.
-QUOTED_KVM: dict[str, Figures] = {
-    "auto": {"cpuid": 1367, "hypercall": 1322, "pic": 1656, "rtc": 3349},
-    "off": {"cpuid": 1151, "hypercall": 1106, "pic": 1398, "rtc": 2887},
-}
-
 
 def measure_shared(host: Host, machine: Machine, mitigations: str, suites: list[str]) -> Figures:
     topics = [suite for suite in suites if suite in TOPICS]
@@ -63,7 +56,8 @@ def peer_suites(peer: str, machine: Machine) -> list[str]:
     linux_io = list(LINUX_IO_SUITES) if has_linux_io(peer, machine) else []
     if peer == "kvm":
         migration = ["migration"] if machine.emulator == "qemu" else []
-        return SHARED_SUITES + real_time + linux_io + migration
+        # On Bochs's AMD-V, QEMU under KVM gets no guest through its firmware.
+        return [] if machine == BOCHS_AMD else SHARED_SUITES + real_time + linux_io + migration
     if peer == "xen" and machine.emulator != "qemu":
         return []
     return [suite for suite in SHARED_SUITES if suite not in IO_TOPICS] + real_time + linux_io
@@ -76,8 +70,6 @@ def forget_peer(peer: str, machine: Machine) -> None:
 
 def measure_peer(peer: str, machine: Machine, mitigations: str, suites: list[str]) -> Figures:
     """Also returns the figures of other suites, if it has them from earlier."""
-    if peer == "kvm" and machine == BOCHS_AMD:
-        return dict(QUOTED_KVM[mitigations])
     setting = "none" if peer == "bare" else mitigations
     path = FOLDER / f"{peer}.{machine.name}.{setting}.json"
     setup = {**versions(peer), "cpu": machine.cpu}

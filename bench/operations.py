@@ -34,6 +34,17 @@ OPERATIONS = {
     "TLB flushes": r"invept|invvpid|invlpg|invpcid|mov cr[34],",
 }
 
+# The encodings of the VMCS fields that KVM shadows for a hypervisor that runs under it (Linux,
+# arch/x86/kvm/vmx/vmcs_shadow_fields.h). Any other VMREAD or VMWRITE is an exit to KVM.
+SHADOWED_FOR_WRITES = {0x0810, 0x0812, 0x0c08, 0x0c0a, 0x4000, 0x4002, 0x4004, 0x4016, 0x4018,
+                       0x401a, 0x401c, 0x4824, 0x482e, 0x6000, 0x6004, 0x6006, 0x6800, 0x6802,
+                       0x6804, 0x681c, 0x681e, 0x6820, 0x6c06, 0x6c08}
+SHADOWED = {"vmwrite": SHADOWED_FOR_WRITES,
+            "vmread": SHADOWED_FOR_WRITES | {0x2400, 0x2401, 0x4402, 0x4404, 0x4406, 0x4408, 0x440a,
+                                             0x440c, 0x4816, 0x4818, 0x6400, 0x640a}}
+UNSHADOWED = "not shadowed"
+COLUMNS = [*list(OPERATIONS)[:3], UNSHADOWED, *list(OPERATIONS)[3:]]
+
 PROGRAMS = {"guest": BUILD / "tests/guests/bench.elf", "loader": BUILD / "guest-loader/loader.elf",
             "root": BUILD / "hypervisor/ephor.elf"}
 MODEL = BUILD / "device-model/model.elf"
@@ -98,11 +109,35 @@ def save_profile(path: Path, trace: Trace) -> None:
     path.write_text("\n".join([*summary, "", *listing, ""]))
 
 
+def whole_register(operand: str) -> str:
+    """One name for all widths of a register: a for eax and al, r8 for r8d."""
+    match = re.fullmatch(r"(r\d+)[dwb]?|[re]?([a-d])[xlh]|[re]?([sd]i|[sb]p)l?", operand)
+    return next(filter(None, match.groups())) if match else operand
+
+
+def count_unshadowed(texts: list[str]) -> int:
+    """Follows constants into registers. A field that came any other way counts as not shadowed."""
+    constants: dict[str, int] = {}
+    count = 0
+    for text in texts:
+        mnemonic, _, rest = text.partition(" ")
+        first, _, second = map(whole_register, rest.strip().partition(", "))
+        if mnemonic in SHADOWED:
+            field = constants.get(first if mnemonic == "vmwrite" else second)
+            count += field not in SHADOWED[mnemonic]
+        if mnemonic == "mov" and (second in constants or second.startswith("0x")):
+            constants[first] = constants[second] if second in constants else int(second, 16)
+        elif mnemonic not in ("vmwrite", "cmp", "test", "push"):
+            constants.pop(first, None)
+    return count
+
+
 def count_operations(trace: Trace) -> Figures:
     """Only root mode's, which runs in the upper half."""
     texts = [text for address, text in trace if address >> 63]
-    return {name: sum(bool(re.match(pattern, text)) for text in texts)
-            for name, pattern in OPERATIONS.items()}
+    return {UNSHADOWED: count_unshadowed(texts),
+            **{name: sum(bool(re.match(pattern, text)) for text in texts)
+               for name, pattern in OPERATIONS.items()}}
 
 
 def measure_operations(machine: Machine, mitigations: str) -> dict[str, Figures]:
@@ -117,9 +152,10 @@ def measure_operations(machine: Machine, mitigations: str) -> dict[str, Figures]
 def format_operations(title: str, counts: dict[str, dict[str, Figures]]) -> str:
     """`counts` is by the setting of mitigations. Where those differ, a cell has both."""
     def cell(key: str, name: str) -> str:
-        return " / ".join(dict.fromkeys(str(each[key][name]) for each in counts.values()))
+        return " / ".join(dict.fromkeys(str(each[key].get(name, ""))
+                                        for each in counts.values()))
 
     rows = [row for row in COMPARED if all(row.key in each for each in counts.values())]
-    return format_rows([[title, *OPERATIONS],
-                        *([row.label, *(cell(row.key, name) for name in OPERATIONS)]
+    return format_rows([[title, *COLUMNS],
+                        *([row.label, *(cell(row.key, name) for name in COLUMNS)]
                           for row in rows)])

@@ -17,8 +17,7 @@ from .table import format_alone, format_compared
 Report = dict[str, Any]
 
 UNIT = "median emulated instructions"
-KVM_NOTE = ("The ratio is the best peer's figure over Ephor's. A peer's outside port is its UART.\n"
-            "KVM's figures on bochs-amd were measured separately, and are only quoted.")
+KVM_NOTE = "The ratio is the best peer's figure over Ephor's. A peer's outside port is its UART."
 PAGE = ROOT / "docs/performance.md"
 
 

@@ -30,7 +30,10 @@ SCALE_ROWS = [
 
 # Beside the peers.
 COMPARED = [
-    Row("cpuid", "exits", "CPUID"),
+    Row("cpuid", "exits", "CPUID, Linux's mix"),
+    Row("cpuid_slowest", "exits", "CPUID, slowest common leaf"),
+    Row("cpuid_1", "exits", "CPUID, leaf 1"),
+    Row("ports", "exits", "port access, Linux's mix"),
     Row("pic", "exits", "port read in the hypervisor"),
     Row("rtc", "exits", "port read served outside it"),
     Row("hypercall", "exits", "null hypercall"),
@@ -69,7 +72,10 @@ COMPARED = [
 ]
 
 EPHOR_ONLY = [
+    Row("cpuid_xsave", "exits", "CPUID, size of the XSAVE area"),
     Row("pci", "exits", "PCI configuration read, by its port"),
+    Row("virtual_eoi", "virtual", "x2APIC EOI, with virtual interrupts"),
+    Row("virtual_ipi", "virtual", "IPI there and back, with them"),
     Row("switch_2", "switch", "switch, among 2 partitions"),
     Row("switch_256", "switch", "switch, among 256 partitions"),
     Row("channel_2", "channel", "event there and back, among 2"),

@@ -160,7 +160,7 @@ struct board_battery {
 
 struct board_page {
     /* Only the hypervisor and the model use it: see ephor/emulation.h and ephor/msr.h. */
-    uint8_t exchange_area[EPHOR_EXCHANGE_SIZE] ALIGNED(EPHOR_EXCHANGE_SIZE);
+    struct ephor_exchange_area exchange_area ALIGNED(EPHOR_EXCHANGE_SIZE);
 
     /* The loader fills these in before the model first runs. */
     uint64_t tsc_hz;

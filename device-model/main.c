@@ -21,7 +21,8 @@ union exchange {
     struct ephor_msr_access msr;
 };
 
-_Static_assert(sizeof(union exchange) <= EPHOR_EXCHANGE_SIZE, "each exchange fits");
+_Static_assert(sizeof(union exchange) <= sizeof(BOARD_PAGE->exchange_area.data),
+               "each exchange fits");
 
 static struct pc pc;
 static uint64_t emulation_began;
@@ -145,7 +146,7 @@ static NOINLINE uint64_t pair_clocks(uint64_t gpa, uint64_t tsc_offset)
 
 static NOINLINE void serve_other(struct ephor_request *request)
 {
-    union exchange *exchange = (void *)BOARD_PAGE->exchange_area;
+    union exchange *exchange = (void *)BOARD_PAGE->exchange_area.data;
 
     if (request->space == EPHOR_SPACE_EMULATION)
         serve_emulation(&exchange->emulation);

@@ -136,9 +136,9 @@ CONTROL_CALL control_close_channels(uint32_t id)
 
 /* Their memory. */
 
-CONTROL_CALL control_memory_add(uint32_t id, uint64_t gpa, uint64_t size)
+CONTROL_CALL control_memory_add(uint32_t id, uint64_t gpa, uint64_t size, unsigned microseconds)
 {
-    return control_call(EPHOR_CALL_MEMORY_ADD, id, gpa, size, 0);
+    return control_call(EPHOR_CALL_MEMORY_ADD, id, gpa, size, microseconds);
 }
 
 CONTROL_CALL control_memory_read(uint32_t id, uint64_t gpa, void *to, size_t size)

@@ -33,6 +33,7 @@
 #define CPUID_7_ECX_RDPID             (1U << 22)
 #define CPUID_7_EDX_IBPB              (1U << 26) /* also announces IBRS */
 #define CPUID_7_EDX_ARCH_CAPABILITIES (1U << 29)
+#define CPUID_B_ECX_THREADS           (1U << 8) /* the type of a level */
 #define CPUID_D1_EAX_XSAVES           (1U << 3)
 #define CPUID_X1_ECX_SVM              (1U << 2)
 #define CPUID_X1_EDX_PAGE1GB          (1U << 26)

@@ -34,6 +34,7 @@
 #define PIN_NMI                (1U << 3)
 #define PIN_VIRTUAL_NMIS       (1U << 5)
 #define PIN_PREEMPTION_TIMER   (1U << 6)
+#define PIN_POSTED_INTERRUPTS  (1U << 7)
 
 #define PROC_INTERRUPT_WINDOW (1U << 2)
 #define PROC_TSC_OFFSETTING   (1U << 3)
@@ -50,15 +51,18 @@
 #define PROC_MONITOR          (1U << 29)
 #define PROC_SECONDARY        (1U << 31)
 
-#define PROC2_EPT          (1U << 1)
-#define PROC2_RDTSCP       (1U << 3)
-#define PROC2_VPID         (1U << 5)
-#define PROC2_WBINVD       (1U << 6)
-#define PROC2_UNRESTRICTED (1U << 7)
-#define PROC2_PAUSE_LOOP   (1U << 10)
-#define PROC2_INVPCID      (1U << 12)
-#define PROC2_TSC_SCALING  (1U << 25)
-#define PROC2_NOTIFY       (1U << 31)
+#define PROC2_EPT              (1U << 1)
+#define PROC2_RDTSCP           (1U << 3)
+#define PROC2_X2APIC           (1U << 4)
+#define PROC2_VPID             (1U << 5)
+#define PROC2_WBINVD           (1U << 6)
+#define PROC2_UNRESTRICTED     (1U << 7)
+#define PROC2_APIC_REGISTERS   (1U << 8)
+#define PROC2_VIRTUAL_DELIVERY (1U << 9)
+#define PROC2_PAUSE_LOOP       (1U << 10)
+#define PROC2_INVPCID          (1U << 12)
+#define PROC2_TSC_SCALING      (1U << 25)
+#define PROC2_NOTIFY           (1U << 31)
 
 #define EXIT_SAVE_DEBUG    (1U << 2)
 #define EXIT_HOST_64_BIT   (1U << 9)
@@ -90,7 +94,9 @@
 /* The fields of the segments from ES to TR lie two apart; base and limit go on to GDTR and IDTR. */
 enum vmcs_field {
     VPID = 0x0000,
+    POSTED_VECTOR = 0x0002,
     GUEST_ES_SELECTOR = 0x0800,
+    GUEST_INTERRUPT_STATUS = 0x0810,
     HOST_ES_SELECTOR = 0x0c00,
     HOST_CS_SELECTOR = 0x0c02,
     HOST_SS_SELECTOR = 0x0c04,
@@ -106,7 +112,9 @@ enum vmcs_field {
     ENTRY_MSR_LOAD_ADDRESS = 0x200a,
     TSC_OFFSET = 0x2010,
     VIRTUAL_APIC_ADDRESS = 0x2012,
+    POSTED_DESCRIPTOR = 0x2016,
     EPT_POINTER = 0x201a,
+    EOI_EXIT_BITMAP0 = 0x201c,
     TSC_MULTIPLIER = 0x2032,
     GUEST_PHYSICAL_ADDRESS = 0x2400,
     VMCS_LINK_POINTER = 0x2800,
@@ -143,6 +151,7 @@ enum vmcs_field {
     INSTRUCTION_LENGTH = 0x440c,
     GUEST_ES_LIMIT = 0x4800,
     GUEST_ES_ACCESS = 0x4814,
+    GUEST_CS_ACCESS = 0x4816,
     GUEST_SS_ACCESS = 0x4818,
     GUEST_INTERRUPTIBILITY = 0x4824,
     GUEST_ACTIVITY = 0x4826,
@@ -203,6 +212,7 @@ enum vmx_exit_reason {
     REASON_PAUSE = 40,
     REASON_MACHINE_CHECK = 41,
     REASON_TPR_BELOW_THRESHOLD = 43,
+    REASON_VIRTUALIZED_EOI = 45,
     REASON_EPT_VIOLATION = 48,
     REASON_INVEPT = 50,
     REASON_PREEMPTION_TIMER = 52,

@@ -59,6 +59,8 @@ uint64_t svm_get(struct vcpu *vcpu, unsigned reg)
         return vmcb->cr4 ^ to_svm(vcpu)->cr4_difference;
     case REGISTER_TPR:
         return (vmcb->virtual_interrupt & V_TPR) << LAPIC_CLASS_SHIFT | (vcpu->tpr & TPR_SUBCLASS);
+    case REGISTER_CS_L:
+        return svm_get_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L;
     case REGISTER_CPL:
         return vmcb->cpl;
     default:

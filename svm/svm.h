@@ -89,5 +89,5 @@ static inline bool svm_breakpoints_need_help(struct vcpu *vcpu)
 /* Runs the guest up to its next exit, and returns with GIF clear. In svm_switch.asm. */
 static inline void svm_enter(struct vcpu **vcpu)
 {
-    __asm__ volatile("call svm_world_switch" : "+D"(*vcpu) : : "rax", VCPU_ENTRY_CLOBBERS);
+    __asm__ volatile("call svm_world_switch" : "+D"(*vcpu) : : "rax", "rsi", VCPU_ENTRY_CLOBBERS);
 }

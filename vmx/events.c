@@ -9,8 +9,12 @@ void vmx_end_shadow(struct vcpu *vcpu)
     if (likely(!(blocking & BLOCKED_SHADOW)))
         return;
     vmwrite(GUEST_INTERRUPTIBILITY, blocking & ~BLOCKED_SHADOW);
-    /* A single step that the shadow held back merges with the one that the core now raises. */
-    vmwrite(GUEST_PENDING_DEBUG, vmread(GUEST_PENDING_DEBUG) & ~DR6_BS);
+    /*
+     * A single step that the shadow held back merges with the one that the core now raises. Most
+     * shadows are those of STI before HLT, with no step, and under KVM this field costs two exits.
+     */
+    if ((blocking & BLOCKED_BY_MOV_SS) || (vmread(GUEST_RFLAGS) & RFLAGS_TF))
+        vmwrite_bits(GUEST_PENDING_DEBUG, DR6_BS, false);
 }
 
 unsigned vmx_blocked_events(struct vcpu *vcpu)
@@ -37,7 +41,7 @@ void vmx_inject(struct vcpu *vcpu, struct event event)
      * one then (SDM volume 3, "Checks on Guest Non-Register State").
      */
     if (event_type(event) == EVENT_NMI)
-        vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) & ~BLOCKED_BY_NMI);
+        vmwrite_bits(GUEST_INTERRUPTIBILITY, BLOCKED_BY_NMI, false);
     if (event.info & EVENT_HAS_ERROR)
         vmwrite(ENTRY_ERROR_CODE, event.error_code);
     vmwrite(ENTRY_EVENT, event.info);
@@ -62,9 +66,14 @@ bool vmx_set_windows(struct vcpu *vcpu, unsigned events)
     return !stuck;
 }
 
-/* Without the TPR shadow, the write fails and every access to CR8 exits. */
+/*
+ * Without the TPR shadow, the write fails and every access to CR8 exits. With a lent APIC the CPU
+ * ignores the threshold, so it has to be given the vector that is held back.
+ */
 void vmx_load_tpr(struct vcpu *vcpu)
 {
+    if (vcpu->apic_is_lent && vcpu->tpr_threshold)
+        vcpu_note(vcpu, WORK_DELIVER);
     vmwrite(TPR_THRESHOLD, vcpu->tpr_threshold);
 }
 

@@ -31,9 +31,12 @@ static void step_over(struct vcpu *vcpu)
 {
     uint64_t rflags = vmread(GUEST_RFLAGS);
 
-    vmwrite(GUEST_RIP, exit_next_rip(vcpu, vmread(GUEST_RIP), vmread(INSTRUCTION_LENGTH)));
+    vmwrite(GUEST_RIP,
+            exit_next_rip(vcpu, vmread(GUEST_RIP), (uint32_t)vmread(INSTRUCTION_LENGTH)));
     vmx_end_shadow(vcpu);
-    if (unlikely(rflags & (RFLAGS_TF | RFLAGS_RF)))
+    if (likely(!((rflags ^ to_vmx(vcpu)->seen_flags) & vmx_setup.step_flags)))
+        return;
+    if (rflags & (RFLAGS_TF | RFLAGS_RF))
         exit_step_flags(vcpu, rflags);
     vmx_quirk_watch(vcpu, rflags);
 }
@@ -94,7 +97,8 @@ static void handle_exception(struct vcpu *vcpu)
     }
     /* INT1 is a trap, so step over it. It reports no cause, so keep the bits that DR6 has. */
     if (event_type(event) == EVENT_PRIVILEGED_SOFTWARE) {
-        vmwrite(GUEST_RIP, exit_next_rip(vcpu, vmread(GUEST_RIP), vmread(INSTRUCTION_LENGTH)));
+        vmwrite(GUEST_RIP,
+                exit_next_rip(vcpu, vmread(GUEST_RIP), (uint32_t)vmread(INSTRUCTION_LENGTH)));
         causes = read_dr6() & DR6_BREAKPOINTS;
     }
     exit_exception(vcpu, event_vector(event), event.error_code, causes);
@@ -110,7 +114,7 @@ static bool undo_partial_step(struct vcpu *vcpu, uint64_t detail)
     bool during_event = requeue_event(vcpu);
 
     if (!during_event && (detail & UNBLOCKED_BY_IRET))
-        vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) | BLOCKED_BY_NMI);
+        vmwrite_bits(GUEST_INTERRUPTIBILITY, BLOCKED_BY_NMI, true);
     return during_event;
 }
 
@@ -145,7 +149,7 @@ static void handle_task_switch(struct vcpu *vcpu)
     enum ephor_emulation_cause cause = detail >> TASK_CAUSE_SHIFT;
 
     if (cause == EPHOR_TASK_IRET)
-        vmwrite(GUEST_INTERRUPTIBILITY, vmread(GUEST_INTERRUPTIBILITY) & ~BLOCKED_BY_NMI);
+        vmwrite_bits(GUEST_INTERRUPTIBILITY, BLOCKED_BY_NMI, false);
     /* INT, INT3 and INTO are not requeued, so for them the instruction must be stepped over. */
     requeue_event(vcpu);
     exit_task_switch(vcpu, cause, (uint16_t)detail,
@@ -153,21 +157,18 @@ static void handle_task_switch(struct vcpu *vcpu)
 }
 
 /*
- * The write to CR8 is complete. The next entry would fail with the old threshold, and an injected
- * interrupt would cancel the write's single step (SDM volume 3, "Delivery of Pending Debug
- * Exceptions after VM Entry").
+ * For an exit that comes after its instruction. An injected interrupt would cancel that one's
+ * single step (SDM volume 3, "Delivery of Pending Debug Exceptions after VM Entry").
  */
-static void handle_lower_tpr(struct vcpu *vcpu)
+static void finish_trap(struct vcpu *vcpu)
 {
     uint64_t causes = vmread(GUEST_PENDING_DEBUG) & DEBUG_CAUSES;
 
-    tpr_pull(vcpu);
-    tpr_push(vcpu);
-    exit_window(vcpu);
-    vmx_end_shadow(vcpu); /* Bochs leaves that of an STI before the write */
+    vmx_end_shadow(vcpu); /* Bochs leaves that of an STI before the instruction */
+    if (!causes)
+        return;
     vmwrite(GUEST_PENDING_DEBUG, 0);
-    if (causes)
-        event_raise_debug(vcpu, causes);
+    event_raise_debug(vcpu, causes);
 }
 
 /* Exits after which there is no instruction to step over. */
@@ -179,7 +180,15 @@ static NOINLINE void handle_other(struct vcpu *vcpu, uint32_t reason)
         exit_window(vcpu);
         break;
     case REASON_TPR_BELOW_THRESHOLD:
-        handle_lower_tpr(vcpu);
+        /* The next entry would fail with the old threshold. */
+        tpr_pull(vcpu);
+        tpr_push(vcpu);
+        exit_window(vcpu);
+        finish_trap(vcpu);
+        break;
+    case REASON_VIRTUALIZED_EOI:
+        exit_level_eoi(vcpu, (uint8_t)vmread(EXIT_QUALIFICATION));
+        finish_trap(vcpu);
         break;
     case REASON_EXCEPTION_OR_NMI:
         handle_exception(vcpu);

@@ -21,6 +21,11 @@ static inline void vmwrite(unsigned field, uint64_t value)
     __asm__ volatile("vmwrite %1, %0" : : "r"((uint64_t)field), "r"(value) : "cc");
 }
 
+static inline void vmwrite_bits(unsigned field, uint64_t bits, bool set)
+{
+    vmwrite(field, (vmread(field) & ~bits) | (set ? bits : 0));
+}
+
 static inline bool vmxon(uint64_t hpa)
 {
     bool failed;

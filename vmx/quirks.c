@@ -9,10 +9,15 @@
  *
  * Nor does a real interrupt end a halt there while the guest has IF clear. So a guest that halts
  * alone has the preemption timer too, at a far longer interval.
+ *
+ * Bochs 3.0 has the same faults, and both have two more. A real interrupt makes them deliver a
+ * waiting virtual one even if IF is clear, and a virtual one ends no halt. The first has no cure,
+ * so where the probe fails, APICs are lent only if the boot option insists. Halts then exit.
  */
 #include "hypervisor/cpu/clock.h"
 #include "hypervisor/cpu/interrupts.h"
 #include "hypervisor/exit/exit.h"
+#include "hypervisor/host/multiboot.h"
 #include "hypervisor/log/log.h"
 #include "vmx/vmx.h"
 
@@ -29,7 +34,12 @@ void vmx_quirk_end_probe(uint64_t first_rip)
     poll_ticks = clock_us(POLL_US);
     poll_interval = (uint32_t)(poll_ticks >> (rdmsr(MSR_VMX_MISC) & MISC_TIMER_SHIFT));
     vmx_setup.watched_flags = RFLAGS_IF;
-    log_line("this VT-x lets a guest hold back real interrupts: polling for them");
+    vmx_setup.step_flags |= RFLAGS_IF;
+    backend.borrows_apics &=
+        parse_is_word(parse_option(multiboot_command_line(), VIRTUAL_INTERRUPTS_OPTION), "on");
+    backend.needs_halt_exits = backend.borrows_apics;
+    log_line("this VT-x lets a guest hold back real interrupts: polling for them%s",
+             backend.borrows_apics ? "" : ", and using no virtual ones");
 }
 
 COLD void vmx_quirk_set_polling(struct vcpu *vcpu, uint64_t rflags)
@@ -39,7 +49,7 @@ COLD void vmx_quirk_set_polling(struct vcpu *vcpu, uint64_t rflags)
 
     to_vmx(vcpu)->seen_flags = rflags & RFLAGS_IF;
     to_vmx(vcpu)->poll_at = polling ? vcpu->exited_at + poll_ticks : NEVER;
-    vmwrite(PIN_CONTROLS, vmx_setup.pin | (timed ? PIN_PREEMPTION_TIMER : 0));
+    vmwrite_bits(PIN_CONTROLS, PIN_PREEMPTION_TIMER, timed);
     vmwrite(PREEMPTION_TIMER, poll_interval * (polling ? 1 : HALT_POLL_FACTOR));
 }
 

@@ -1,7 +1,9 @@
 /* Finds out what this machine's VT-x can do, and turns it on. */
 #include "hypervisor/cpu/cpu.h"
 #include "hypervisor/host/host.h"
+#include "hypervisor/host/multiboot.h"
 #include "hypervisor/log/log.h"
+#include "hypervisor/partition/partition.h"
 #include "lib/string.h"
 #include "vmx/vmx.h"
 
@@ -25,10 +27,10 @@
 #define MSR_BITMAP_WRITE (2 * KIB)
 #define MSR_RANGE_SIZE   0x2000
 
-struct vmx_setup vmx_setup;
+struct vmx_setup vmx_setup = {.step_flags = RFLAGS_TF | RFLAGS_RF};
 
-static uint8_t msr_bitmaps[PAGE_SIZE] ALIGNED(PAGE_SIZE);
-static uint8_t msr_bitmaps_with_spec_ctrl[PAGE_SIZE] ALIGNED(PAGE_SIZE);
+/* By whether the guest has the real IA32_SPEC_CTRL, and whether its APIC is lent. */
+static uint8_t msr_bitmaps[2][2][PAGE_SIZE] ALIGNED(PAGE_SIZE);
 
 /*
  * A capability MSR's low half has the controls that must be set, and its high half those that may
@@ -78,24 +80,54 @@ static const char *choose_controls(void)
     return NULL;
 }
 
-static void allow_msr(uint8_t *bitmaps, uint32_t msr)
+static void choose_virtual_interrupts(void)
+{
+    const char *wish = parse_option(multiboot_command_line(), VIRTUAL_INTERRUPTS_OPTION);
+
+    vmx_setup.posting = choose(MSR_VMX_PINBASED, PIN_POSTED_INTERRUPTS) & PIN_POSTED_INTERRUPTS;
+    backend.borrows_apics = has_all(choose(MSR_VMX_PROCBASED2, PROC2_LENT_APIC), PROC2_LENT_APIC) &&
+                            (vmx_setup.proc & PROC_TPR_SHADOW) && !parse_is_word(wish, "off");
+    if (wish && !parse_is_word(wish, "on") && !parse_is_word(wish, "off"))
+        log_line(VIRTUAL_INTERRUPTS_OPTION "= takes on or off: ignored");
+}
+
+/* `bitmap` is the half of a page that is for reads, or that for writes. */
+static void allow_msr(uint8_t *bitmap, uint32_t msr)
 {
     size_t byte = (msr >= MSR_RANGE_SIZE ? MSR_BITMAP_HIGH : 0) + msr % MSR_RANGE_SIZE / 8;
 
-    bitmaps[byte] &= (uint8_t)~BIT(msr % 8);
-    bitmaps[MSR_BITMAP_WRITE + byte] &= (uint8_t)~BIT(msr % 8);
+    bitmap[byte] &= (uint8_t)~BIT(msr % 8);
 }
 
-static void make_msr_bitmaps(void)
+static void make_msr_bitmaps(bool has_spec_ctrl, bool apic_is_lent)
 {
-    memset(msr_bitmaps, 0xff, sizeof(msr_bitmaps));
-    for (size_t i = 0; i < ARRAY_SIZE(direct_msrs); i++)
-        allow_msr(msr_bitmaps, direct_msrs[i]);
-    vmx_setup.msr_bitmaps = host_image_address(msr_bitmaps);
+    uint8_t *reads = msr_bitmaps[has_spec_ctrl][apic_is_lent];
+    uint8_t *writes = reads + MSR_BITMAP_WRITE;
 
-    memcpy(msr_bitmaps_with_spec_ctrl, msr_bitmaps, sizeof(msr_bitmaps));
-    allow_msr(msr_bitmaps_with_spec_ctrl, MSR_SPEC_CTRL);
-    vmx_setup.msr_bitmaps_with_spec_ctrl = host_image_address(msr_bitmaps_with_spec_ctrl);
+    memset(reads, 0xff, MSR_BITMAP_WRITE);
+    for (size_t i = 0; i < ARRAY_SIZE(direct_msrs); i++)
+        allow_msr(reads, direct_msrs[i]);
+    if (has_spec_ctrl)
+        allow_msr(reads, MSR_SPEC_CTRL);
+    memcpy(writes, reads, MSR_BITMAP_WRITE);
+    if (!apic_is_lent)
+        return;
+    /* Without PROC2_LENT_APIC, these would reach the real APIC. */
+    allow_msr(writes, MSR_X2APIC_FIRST + APIC_EOI);
+    allow_msr(reads, MSR_X2APIC_FIRST + APIC_PPR);
+    for (unsigned word = 0; word < LAPIC_SET_REGISTERS; word++) {
+        allow_msr(reads, MSR_X2APIC_FIRST + APIC_ISR + word);
+        allow_msr(reads, MSR_X2APIC_FIRST + APIC_IRR + word);
+    }
+}
+
+void vmx_choose_msr_bitmaps(struct vcpu *vcpu)
+{
+    /* A guest that was not offered IA32_SPEC_CTRL keeps a value of 0, and its accesses fault. */
+    bool has_spec_ctrl =
+        to_vmx(vcpu)->guest_spec_ctrl.number && (uint16_t)vcpu->partition->controls;
+
+    vmwrite(MSR_BITMAPS, host_image_address(msr_bitmaps[has_spec_ctrl][vcpu->apic_is_lent]));
 }
 
 const char *vmx_set_up(void)
@@ -105,7 +137,9 @@ const char *vmx_set_up(void)
 
     if (obstacle)
         return obstacle;
-    make_msr_bitmaps();
+    choose_virtual_interrupts();
+    for (unsigned kind = 0; kind < sizeof(msr_bitmaps) / PAGE_SIZE; kind++)
+        make_msr_bitmaps(kind / 2, kind % 2);
 
     /*
      * The guest's PAT is ignored, since an uncached view of RAM could show what a page held before
@@ -123,9 +157,11 @@ const char *vmx_set_up(void)
     backend.scales_tsc = choose(MSR_VMX_PROCBASED2, PROC2_TSC_SCALING) & PROC2_TSC_SCALING;
     backend.hide_rdtscp = !(vmx_setup.proc2 & PROC2_RDTSCP);
     backend.hide_invpcid = !(vmx_setup.proc2 & PROC2_INVPCID);
-    log_line("EPT with %s pages%s%s", vmx_setup.ept_vpid & CAP_EPT_1G ? "1 GiB" : "2 MiB",
+    log_line("EPT with %s pages%s%s%s%s", vmx_setup.ept_vpid & CAP_EPT_1G ? "1 GiB" : "2 MiB",
              vmx_setup.proc2 & PROC2_VPID ? ", VPID" : "",
-             vmx_setup.proc2 & PROC2_PAUSE_LOOP ? ", pause-loop exits" : "");
+             vmx_setup.proc2 & PROC2_PAUSE_LOOP ? ", pause-loop exits" : "",
+             backend.borrows_apics ? ", virtual interrupts" : "",
+             backend.borrows_apics && vmx_setup.posting ? ", posted interrupts" : "");
     return NULL;
 }
 

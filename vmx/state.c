@@ -49,13 +49,15 @@ uint64_t vmx_get(struct vcpu *vcpu, unsigned reg)
     case REGISTER_CR0:
         return read_shadowed(GUEST_CR0, CR0_SHADOW, ~CR0_GUEST_OWNED);
     case REGISTER_CR4:
-        return read_shadowed(GUEST_CR4, CR4_SHADOW, ~offer.cr4 | CR4_VMX_FORCED_ON);
+        return read_shadowed(GUEST_CR4, CR4_SHADOW, CR4_HOST_OWNED);
     case REGISTER_CR2:
         return read_cr2();
     case REGISTER_DR6:
         return read_dr6();
     case REGISTER_TPR:
         return vcpu->tpr;
+    case REGISTER_CS_L:
+        return vmread(GUEST_CS_ACCESS) & EPHOR_SEGMENT_L;
     case REGISTER_CPL:
         return vmread(GUEST_SS_ACCESS) >> EPHOR_SEGMENT_DPL_SHIFT & 3;
     default:

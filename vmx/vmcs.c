@@ -37,7 +37,7 @@ static void clear_fields(void)
         vmwrite(fields[i], 0);
 }
 
-static void write_controls(const struct vcpu *vcpu)
+static void write_controls(struct vcpu *vcpu)
 {
     uint32_t proc2 = vmx_setup.proc2;
 
@@ -60,11 +60,11 @@ static void write_controls(const struct vcpu *vcpu)
     vmwrite(EXCEPTION_BITMAP, exit_exception_bitmap(vcpu));
     vmwrite(IO_BITMAP_A, ports_bitmap(vcpu));
     vmwrite(IO_BITMAP_B, ports_bitmap(vcpu) + PAGE_SIZE);
-    vmwrite(MSR_BITMAPS, vmx_setup.msr_bitmaps);
+    vmx_choose_msr_bitmaps(vcpu);
     vmwrite(VIRTUAL_APIC_ADDRESS, virt_to_phys(vcpu));
     vmwrite(EPT_POINTER, ept_pointer(vcpu));
     vmwrite(CR0_MASK, ~CR0_GUEST_OWNED);
-    vmwrite(CR4_MASK, ~offer.cr4 | CR4_VMX_FORCED_ON);
+    vmwrite(CR4_MASK, CR4_HOST_OWNED);
     vmwrite(VMCS_LINK_POINTER, UINT64_MAX);
     vmwrite(GUEST_PAT, PAT_RESET);
 }
@@ -164,9 +164,7 @@ uint64_t *vmx_pass_spec_ctrl(struct vcpu *vcpu, uint64_t root_value)
     vmwrite(ENTRY_MSR_LOAD_COUNT, 1);
     vmwrite(EXIT_MSR_STORE_COUNT, 1);
     vmwrite(EXIT_MSR_LOAD_COUNT, 1);
-    /* A guest that was not offered the MSR keeps a value of 0, and its accesses go on faulting. */
-    if ((uint16_t)vcpu->partition->controls)
-        vmwrite(MSR_BITMAPS, vmx_setup.msr_bitmaps_with_spec_ctrl);
+    vmx_choose_msr_bitmaps(vcpu);
     return &vmx->guest_spec_ctrl.value;
 }
 

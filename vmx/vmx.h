@@ -13,6 +13,12 @@
 #define CR0_FORCED_ON   CR0_NE
 
 #define CR4_VMX_FORCED_ON (CR4_FORCED_ON | CR4_VMXE)
+#define CR4_HOST_OWNED    (~offer.cr4 | CR4_VMX_FORCED_ON | CR4_OSXSAVE)
+
+/* The controls of a vCPU whose APIC is lent. */
+#define PROC2_LENT_APIC (PROC2_X2APIC | PROC2_APIC_REGISTERS | PROC2_VIRTUAL_DELIVERY)
+
+#define VIRTUAL_INTERRUPTS_OPTION "virtual-interrupts"
 
 #define VMX_SWITCHED_MSRS 5
 
@@ -22,7 +28,8 @@ struct vmx_vcpu {
     bool on_cpu; /* its VMCS has been loaded on its CPU, and holds that CPU's host state */
     /* For quirks.c: the TSC of the next poll or NEVER, and the guest's last known RFLAGS.IF. */
     uint64_t poll_at;
-    uint32_t seen_flags;
+    uint64_t seen_flags;
+    uint64_t eoi_exits[LAPIC_VECTOR_WORDS]; /* as in the VMCS, while its APIC is lent */
     /* The VMCS has no fields for these. */
     uint64_t cr2;
     uint64_t dr6;
@@ -38,8 +45,8 @@ struct vmx_vcpu {
 _Static_assert(sizeof(struct vmx_vcpu) <= PAGE_SIZE, "a vCPU has one page");
 
 /*
- * That page is also the virtual-APIC page. With only the TPR shadow on, the CPU uses nothing there
- * but the TPR (SDM volume 3, "Virtualized APIC Registers").
+ * That page is also the virtual-APIC page. With these controls and MSR bitmaps, the CPU uses only
+ * the registers from the TPR to the IRR (SDM volume 3, "Virtualized APIC Registers").
  */
 _Static_assert(offsetof(struct vmx_vcpu, core.tpr) == APIC_TPR * APIC_STRIDE, "the TPR's place");
 
@@ -57,12 +64,15 @@ struct vmx_setup {
     uint32_t exit;
     uint32_t entry;
     uint64_t ept_vpid;
-    uint64_t msr_bitmaps;
-    uint64_t msr_bitmaps_with_spec_ctrl;
+    uint32_t posting;       /* PIN_POSTED_INTERRUPTS if the CPU has that, else 0 */
+    uint64_t step_flags;    /* TF, RF and those below: what the end of an instruction must heed */
     uint32_t watched_flags; /* RFLAGS_IF if quirks.c has found that it must poll, else 0 */
 };
 
 extern struct vmx_setup vmx_setup;
+
+/* setup.c. Call it when the APIC has been lent or reclaimed, or IA32_SPEC_CTRL passed on. */
+void vmx_choose_msr_bitmaps(struct vcpu *vcpu);
 
 /* quirks.c, for Bochs. The probe is the very first entry, with IF clear and an interrupt due. */
 void vmx_quirk_end_probe(uint64_t first_rip);
@@ -104,6 +114,9 @@ static inline uint32_t vmx_enter(struct vcpu **vcpu)
 {
     uint32_t reason;
 
-    __asm__ volatile("call vmx_world_switch" : "=a"(reason), "+D"(*vcpu) : : VCPU_ENTRY_CLOBBERS);
+    __asm__ volatile("call vmx_world_switch"
+                     : "=S"(reason), "+D"(*vcpu)
+                     :
+                     : "rax", VCPU_ENTRY_CLOBBERS);
     return reason;
 }

@@ -27,7 +27,7 @@ section .text
     for_each_gpr store_gpr
 %endmacro
 
-; RDI is the struct vcpu, and RAX returns the exit's reason. Only RDI and RBP are kept.
+; RDI is the struct vcpu, and RSI returns the exit's reason. Only RDI and RBP are kept.
 global vmx_world_switch
 vmx_world_switch:
     push rbp
@@ -38,7 +38,7 @@ vmx_world_switch:
     load_guest_registers
     vmresume
 .refused:
-    mov eax, REASON_REFUSED
+    mov esi, REASON_REFUSED
     jmp vmx_return
 
     ; The host word is the VMCS's HOST_RSP, or 0 until the VMCS has been launched on this CPU.
@@ -58,7 +58,7 @@ vmx_exit_point:
     store_guest_registers
 read_reason:
     mov eax, EXIT_REASON
-    vmread rax, rax
+    vmread rsi, rax
 vmx_return:
     pop rdi
     pop rbp

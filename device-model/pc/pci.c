@@ -4,6 +4,7 @@
 #include "device-model/pc/pc.h"
 #include "device-model/pc/piix4.h"
 #include "device-model/runtime/loader.h"
+#include "lib/atomic.h"
 
 #define ADDRESS_EXTENDED 0x0f000000U /* on AMD chipsets, the registers from 256 on */
 #define ADDRESS_BUS      0x00ff0000U
@@ -175,26 +176,39 @@ static NOINLINE void access_ecam(struct pc *pc, struct ephor_request *request)
     }
 }
 
-static void access_data_port(const struct pci_host *host, struct ephor_request *request)
+/* The hypervisor stores most writes to the address port, with their reserved bits. */
+static uint32_t get_address(const struct pc *pc)
 {
-    unsigned byte = (unsigned)request->address - PCI_DATA_PORT;
-    uint64_t function = (host->address & (ADDRESS_BUS | ADDRESS_FUNCTION)) >> 8;
-    unsigned offset = (host->address & ADDRESS_EXTENDED) >> 16 | (host->address & ADDRESS_REGISTER);
-
-    if (host->address & PCI_ADDRESS_ENABLE)
-        access_config(host->device.pc, function * PCI_EXTENDED_CONFIG_SIZE + offset + byte, request,
-                      0, (unsigned)min_u64(request->size, PCI_DATA_PORTS - byte));
+    return atomic_get(&pc->page->exchange_area.pci_address) &
+           (PCI_ADDRESS_ENABLE | ADDRESS_EXTENDED | ADDRESS_BUS | ADDRESS_FUNCTION |
+            ADDRESS_REGISTER);
 }
 
-static bool access_address_port(struct pci_host *host, struct ephor_request *request)
+static void set_address(struct pc *pc, uint32_t address)
 {
-    if (request->address != PCI_ADDRESS_PORT || request->size != sizeof(host->address))
+    atomic_set(&pc->page->exchange_area.pci_address, address);
+}
+
+static void access_data_port(struct pc *pc, struct ephor_request *request)
+{
+    uint32_t address = get_address(pc);
+    unsigned byte = (unsigned)request->address - PCI_DATA_PORT;
+    uint64_t function = (address & (ADDRESS_BUS | ADDRESS_FUNCTION)) >> 8;
+    unsigned offset = (address & ADDRESS_EXTENDED) >> 16 | (address & ADDRESS_REGISTER);
+
+    if (address & PCI_ADDRESS_ENABLE)
+        access_config(pc, function * PCI_EXTENDED_CONFIG_SIZE + offset + byte, request, 0,
+                      (unsigned)min_u64(request->size, PCI_DATA_PORTS - byte));
+}
+
+static bool access_address_port(struct pc *pc, struct ephor_request *request)
+{
+    if (request->address != PCI_ADDRESS_PORT || request->size != sizeof(uint32_t))
         return false;
     if (request->write)
-        host->address = request->value & (PCI_ADDRESS_ENABLE | ADDRESS_EXTENDED | ADDRESS_BUS |
-                                          ADDRESS_FUNCTION | ADDRESS_REGISTER);
+        set_address(pc, (uint32_t)request->value);
     else
-        request->value = host->address;
+        request->value = get_address(pc);
     return true;
 }
 
@@ -223,11 +237,6 @@ void pci_plug_chipset(struct pc *pc, struct pci_chipset_function *chipset, unsig
     pc->chipset[number] = &chipset->function;
 }
 
-static struct pci_host *owner(struct device *device)
-{
-    return container_of(device, struct pci_host, device);
-}
-
 static void reset(struct device *device, const struct board_device *description)
 {
     (void)description;
@@ -247,8 +256,8 @@ static FLATTEN bool access(struct device *device, struct ephor_request *request)
     if (request->address >= PCI_FIRST_BAR_PORT)
         return access_bars(device->pc, request);
     if (request->address < PCI_DATA_PORT)
-        return access_address_port(owner(device), request);
-    access_data_port(owner(device), request);
+        return access_address_port(device->pc, request);
+    access_data_port(device->pc, request);
     return true;
 }
 
@@ -269,12 +278,12 @@ static void drive(struct device *device, struct pc_outputs *outputs)
 
 static void save(struct device *device, struct board_image *image)
 {
-    image->board.pci_address = owner(device)->address;
+    image->board.pci_address = get_address(device->pc);
 }
 
 static void load(struct device *device, const struct board_image *image)
 {
-    owner(device)->address = image->board.pci_address;
+    set_address(device->pc, image->board.pci_address);
 }
 
 const struct device_type pci_host_type = {

@@ -7,7 +7,6 @@
 
 struct pci_host {
     struct device device;
-    uint32_t address; /* at PCI_ADDRESS_PORT */
 };
 
 extern const struct device_type pci_host_type;

@@ -3,6 +3,7 @@
 
 #include "device-model/runtime/call.h"
 #include "ephor/model.h"
+#include "lib/i8042_bits.h"
 
 /*
  * These copy through the window, with no hypercall; a copy of 2 bytes is a single access. They
@@ -24,7 +25,10 @@ static inline void guest_send_msi(uint64_t address, uint32_t data)
 
 static inline void guest_set_line(unsigned line, bool level)
 {
-    model_call(EPHOR_MODEL_SET_LINE, line, level, 0, 0);
+    /* A driver that has polled for a byte must not be interrupted for it, and read it twice. */
+    bool withdraw = !level && (line == PS2_KEYBOARD_IRQ || line == PS2_MOUSE_IRQ);
+
+    model_call(EPHOR_MODEL_SET_LINE, line, level, withdraw, 0);
 }
 
 static inline int64_t guest_access(const struct ephor_request *request)

@@ -169,9 +169,9 @@ static bool make_ready(struct partition *partition, struct config_error *error)
         return false;
     id = builder_create(config, error);
     return id && builder_equip(partition, id, &ram, NULL, error) &&
-           features_give(id, partition->config.cpu_features, ram_end(&ram), error) &&
-           boot_unpack(&build.boot, error) && add_ram(partition, error) &&
-           boot_place(&build.boot, id, error) && add_real_devices(partition, error);
+           features_give(id, config, ram_end(&ram), error) && boot_unpack(&build.boot, error) &&
+           add_ram(partition, error) && boot_place(&build.boot, id, error) &&
+           add_real_devices(partition, error);
 }
 
 static void run_fiber(void *argument)

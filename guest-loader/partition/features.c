@@ -55,16 +55,19 @@ void features_defend(bool enable)
         journal_say("%s", exchange.problem);
 }
 
-bool features_give(uint32_t id, enum config_cpu_features baseline, uint64_t ram_end,
+bool features_give(uint32_t id, const struct config_partition *config, uint64_t ram_end,
                    struct config_error *error)
 {
-    struct cpu_exchange exchange = {.ram_end = ram_end, .baseline = baseline};
+    struct cpu_exchange exchange = {.ram_end = ram_end,
+                                    .vcpus = config->vcpus,
+                                    .paravirt = config->paravirt,
+                                    .baseline = config->cpu_features};
     int64_t instruction = control_cpuid_get(id, &exchange.machine);
     const char *problem = ask(&exchange, CPU_OFFER);
 
     if (problem)
-        return text_fail(error, "cpu-features = %s: %s", config_cpu_features_name(baseline),
-                         problem);
+        return text_fail(error, "cpu-features = %s: %s",
+                         config_cpu_features_name(config->cpu_features), problem);
     EXPECT(control_cpuid_set(id, &exchange.table, (uint64_t)instruction, exchange.controls));
     return true;
 }

@@ -10,6 +10,6 @@ void features_defend(bool enable);
 /* What features_defend() was told. */
 extern bool features_are_defended;
 
-/* Gives a new partition the table of a baseline. Fails if the machine does not reach that. */
-MUST_CHECK bool features_give(uint32_t id, enum config_cpu_features baseline, uint64_t ram_end,
+/* Gives a new partition the table of its baseline. Fails if the machine does not reach that. */
+MUST_CHECK bool features_give(uint32_t id, const struct config_partition *config, uint64_t ram_end,
                               struct config_error *error);

@@ -52,7 +52,7 @@ static void grow(size_t size)
     uint64_t goal = min_u64(align_up(heap_end + size, HEAP_STEP), HEAP_LIMIT);
 
     while (heap_end < goal) {
-        int64_t added = control_memory_add(EPHOR_LOADER_ID, heap_end, goal - heap_end);
+        int64_t added = control_memory_add(EPHOR_LOADER_ID, heap_end, goal - heap_end, 0);
 
         if (added < 0)
             return;

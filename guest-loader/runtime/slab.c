@@ -45,7 +45,7 @@ void *slab_allocate(void)
     if (place == PLACES || !memory_reach(address, SLAB_SIZE))
         return NULL;
     for (uint64_t done = 0; done < SLAB_SIZE; done += (uint64_t)added) {
-        added = control_memory_add(EPHOR_LOADER_ID, address + done, SLAB_SIZE - done);
+        added = control_memory_add(EPHOR_LOADER_ID, address + done, SLAB_SIZE - done, 0);
         if (added < 0) {
             release(address);
             return NULL;

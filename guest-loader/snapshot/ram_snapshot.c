@@ -36,7 +36,7 @@ static bool grow(uint32_t id, uint64_t address, uint64_t size)
     if (hypercall_free_memory() < size)
         return succeeded(EPHOR_E_NO_MEMORY);
     for (uint64_t done = 0; done < size; done += (uint64_t)added) {
-        added = control_memory_add(id, address + done, size - done);
+        added = control_memory_add(id, address + done, size - done, 0);
         if (!succeeded(added))
             return false;
     }

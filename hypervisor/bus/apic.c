@@ -22,7 +22,7 @@ bool pc_apic_read(struct vcpu *vcpu, unsigned reg, uint64_t *value)
     return legal;
 }
 
-static NOINLINE void end_level_interrupt(struct partition *partition, uint8_t vector)
+NOINLINE void pc_end_level_interrupt(struct partition *partition, uint8_t vector)
 {
     intx_resample(partition);
     spin_lock(&partition->pc.lock);
@@ -42,7 +42,7 @@ bool pc_apic_write(struct vcpu *vcpu, unsigned reg, uint64_t value)
         irq_send(vcpu->partition, vcpu, &message);
         break;
     case LAPIC_LEVEL_EOI:
-        end_level_interrupt(vcpu->partition, message.vector);
+        pc_end_level_interrupt(vcpu->partition, message.vector);
         break;
     case LAPIC_TIMER_CHANGED:
         timers_plan_apic(vcpu);

@@ -7,6 +7,7 @@
 #include "hypervisor/partition/partition.h"
 #include "hypervisor/pc/wiring.h"
 #include "lib/bounds.h"
+#include "lib/pci_access.h"
 
 #define OPEN_BUS       0xff
 #define POST_CODE_PORT 0x80
@@ -88,14 +89,8 @@ static NOINLINE uint32_t read_bytes(struct partition *partition, uint16_t port, 
 
 uint32_t pc_port_read(struct vcpu *vcpu, uint16_t port, unsigned size)
 {
-    enum port_device device = device_at(port);
-    uint8_t value;
-
-    if (device == PORT_MODEL)
+    if (device_at(port) == PORT_MODEL)
         return (uint32_t)model_forward(vcpu, EPHOR_SPACE_PORT, port, size, false, UINT64_MAX);
-    /* Kernels read the mask in each PIC interrupt. That has no side effect, so it needs no lock. */
-    if (device == PORT_PIC && size == 1 && pic_peek(&vcpu->partition->pc.pic, port, &value))
-        return value;
     return read_bytes(vcpu->partition, port, size);
 }
 
@@ -103,6 +98,11 @@ NOINLINE void pc_port_write(struct vcpu *vcpu, uint16_t port, unsigned size, uin
 {
     struct partition *partition = vcpu->partition;
 
+    /* Half of all accesses to PCI's ports only name the register for the next. */
+    if (port == PCI_ADDRESS_PORT && size == sizeof(value) && atomic_get(&vcpu->model)) {
+        atomic_set(&partition->model.exchange_area->pci_address, value);
+        return;
+    }
     if (device_at(port) == PORT_MODEL) {
         model_forward(vcpu, EPHOR_SPACE_PORT, port, size, true, value);
         return;

@@ -7,6 +7,7 @@
 #include "ephor/model.h"
 #include "lib/base.h"
 
+struct partition;
 struct vcpu;
 
 /* `size` is 1, 2 or 4. */
@@ -27,3 +28,6 @@ int64_t pc_access_own(struct vcpu *vcpu, struct ephor_request request);
 
 bool pc_apic_read(struct vcpu *vcpu, unsigned reg, uint64_t *value);
 bool pc_apic_write(struct vcpu *vcpu, unsigned reg, uint64_t value);
+
+/* Tells the I/O APIC that a vCPU has ended a level-triggered vector. */
+void pc_end_level_interrupt(struct partition *partition, uint8_t vector);

@@ -7,14 +7,14 @@
 
 void interrupts_kick_self(void)
 {
-    interrupts_kick(this_cpu());
+    interrupts_kick(this_cpu(), INTERRUPT_KICK);
     while (!apic_is_pending(INTERRUPT_KICK))
         cpu_relax();
 }
 
-void interrupts_kick(const struct cpu *cpu)
+void interrupts_kick(const struct cpu *cpu, enum interrupt_vector vector)
 {
-    apic_send(cpu->apic_id, APIC_FIXED, INTERRUPT_KICK);
+    apic_send(cpu->apic_id, APIC_FIXED, vector);
 }
 
 /* A timer or a kick needs only its EOI: having been interrupted, the CPU will look for work. */

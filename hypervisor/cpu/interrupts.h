@@ -13,10 +13,14 @@ enum interrupt_vector {
     INTERRUPT_FIRST_ROUTE = 0x31, /* devices' vectors: see hypervisor/assign/route.h */
     INTERRUPT_TIMER = 0xf0,
     INTERRUPT_KICK = 0xf1,
+    INTERRUPT_POSTED = 0xf2,
 };
 
-/* Makes another CPU leave its guest or its idle loop. */
-void interrupts_kick(const struct cpu *cpu);
+/*
+ * Makes another CPU leave its guest or its idle loop. With INTERRUPT_POSTED it stays in a guest
+ * whose posted interrupts it takes by itself (vcpu/tpr.h).
+ */
+void interrupts_kick(const struct cpu *cpu, enum interrupt_vector vector);
 
 /* Sends this CPU a kick, and returns once that is pending. */
 void interrupts_kick_self(void);

@@ -35,6 +35,8 @@ NOINLINE bool debug_prepare(struct vcpu *vcpu)
         vcpu->debug.intercepts = intercepts;
         backend_update_exceptions(vcpu);
     }
+    if (vcpu->debug.wanted.flags)
+        backend_reclaim_apic(vcpu);
     if (wants(vcpu, EPHOR_DEBUG_HOLD))
         return false;
     if (vcpu_takes_events(vcpu) && wants(vcpu, EPHOR_DEBUG_QUIET)) {

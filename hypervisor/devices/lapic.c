@@ -11,7 +11,6 @@
 #define VERSION (APIC_VERSION_INTEGRATED | (APIC_LVT_ERROR - APIC_LVT_TIMER) << 16)
 
 #define FIRST_LEGAL_VECTOR 16
-#define PRIORITY_CLASS     0xf0U
 
 #define ESR_SEND_ILLEGAL_VECTOR    0x20
 #define ESR_RECEIVE_ILLEGAL_VECTOR 0x40
@@ -112,7 +111,7 @@ static uint64_t *vectors_of(const struct lapic *lapic, enum apic_register first)
 static unsigned lapic_ppr(const struct lapic *lapic)
 {
     return (unsigned)max_u64(lapic->state.registers[APIC_TPR],
-                             vectors_highest(vectors_of(lapic, APIC_ISR)) & PRIORITY_CLASS);
+                             vectors_highest(vectors_of(lapic, APIC_ISR)) & LAPIC_CLASS);
 }
 
 /* To be called after every change to the IRR, the ISR or the TPR. */
@@ -120,16 +119,27 @@ static void lapic_update(struct lapic *lapic)
 {
     unsigned vector = vectors_highest(vectors_of(lapic, APIC_IRR));
 
-    lapic->pending = vector && (vector & PRIORITY_CLASS) > lapic_ppr(lapic) ? (int)vector : -1;
-    lapic->held_class = (vector & PRIORITY_CLASS) <= lapic_get_tpr(lapic)
-                            ? (uint8_t)vector >> LAPIC_CLASS_SHIFT
-                            : 0;
+    lapic->pending = vector && (vector & LAPIC_CLASS) > lapic_ppr(lapic) ? (int)vector : -1;
+    lapic->held_class =
+        (vector & LAPIC_CLASS) <= lapic_get_tpr(lapic) ? (uint8_t)vector >> LAPIC_CLASS_SHIFT : 0;
+}
+
+static bool lapic_is_level(const struct lapic *lapic, unsigned vector)
+{
+    return vectors_of(lapic, APIC_TMR)[vector / 64] & BIT(vector % 64);
+}
+
+/* Other CPUs read the TMR, so it is written only for a change. */
+static void lapic_set_trigger(struct lapic *lapic, uint8_t vector, bool level)
+{
+    if (unlikely(lapic_is_level(lapic, vector) != level))
+        vectors_put(vectors_of(lapic, APIC_TMR), vector, level);
 }
 
 static void lapic_request(struct lapic *lapic, uint8_t vector, bool level)
 {
     vectors_put(vectors_of(lapic, APIC_IRR), vector, true);
-    vectors_put(vectors_of(lapic, APIC_TMR), vector, level);
+    lapic_set_trigger(lapic, vector, level);
     lapic_update(lapic);
 }
 
@@ -236,11 +246,6 @@ bool lapic_read(struct lapic *lapic, unsigned reg, uint64_t now, uint64_t *value
     if (!register_allows(reg, XAPIC_READ))
         lapic_error(lapic, ESR_ILLEGAL_REGISTER);
     return true;
-}
-
-static bool lapic_is_level(const struct lapic *lapic, unsigned vector)
-{
-    return vectors_of(lapic, APIC_TMR)[vector / 64] & BIT(vector % 64);
 }
 
 bool lapic_eoi_can_wait(const struct lapic *lapic)
@@ -456,6 +461,11 @@ bool lapic_accepts_extint(const struct lapic *lapic)
            (!(lint0 & APIC_MASKED) && apic_delivery_of(lint0) == APIC_EXTINT);
 }
 
+bool lapic_is_plain(const struct lapic *lapic, uint8_t vector)
+{
+    return vector >= FIRST_LEGAL_VECTOR && !lapic_is_level(lapic, vector);
+}
+
 void lapic_accept(struct lapic *lapic, uint8_t vector, bool level)
 {
     if (vector < FIRST_LEGAL_VECTOR)
@@ -477,10 +487,33 @@ bool lapic_pass_through(struct lapic *lapic, uint8_t vector)
     const uint64_t *isr = vectors_of(lapic, APIC_ISR);
 
     if (lapic->pending >= 0 || (isr[0] | isr[1] | isr[2] | isr[3]) ||
-        (vector & PRIORITY_CLASS) <= lapic->state.registers[APIC_TPR] ||
-        !lapic_accepts_fixed(lapic))
+        (vector & LAPIC_CLASS) <= lapic->state.registers[APIC_TPR] || !lapic_accepts_fixed(lapic))
         return false;
     vectors_put(vectors_of(lapic, APIC_ISR), vector, true);
-    vectors_put(vectors_of(lapic, APIC_TMR), vector, false);
+    lapic_set_trigger(lapic, vector, false);
     return true;
+}
+
+uint8_t lapic_move_out(struct lapic *lapic, enum apic_register set, lapic_page page)
+{
+    uint8_t highest = (uint8_t)vectors_highest(vectors_of(lapic, set));
+
+    if (!highest)
+        return 0;
+#pragma GCC unroll 8
+    for (unsigned reg = set; reg < set + LAPIC_SET_REGISTERS; reg++) {
+        page[reg][0] |= lapic->state.registers[reg];
+        lapic->state.registers[reg] = 0;
+    }
+    lapic_update(lapic);
+    return highest;
+}
+
+void lapic_move_in(struct lapic *lapic, enum apic_register set, lapic_page page)
+{
+    for (unsigned reg = set; reg < set + LAPIC_SET_REGISTERS; reg++) {
+        lapic->state.registers[reg] |= page[reg][0] & loadable_bits(reg);
+        page[reg][0] = 0;
+    }
+    lapic_update(lapic);
 }

@@ -1,6 +1,6 @@
 /*
  * A local APIC, in xAPIC and x2APIC mode. It belongs to its vCPU: other CPUs may call only
- * lapic_is_destination() and lapic_accepts_*(), which need no lock.
+ * lapic_is_destination(), lapic_is_plain() and lapic_accepts_*(), which need no lock.
  * `now` is in nanoseconds since the partition started, and the timer's bus clock is 1 GHz.
  */
 #pragma once
@@ -8,8 +8,10 @@
 #include "ephor/state.h"
 #include "hypervisor/devices/apic_message.h"
 
-#define LAPIC_VECTOR_WORDS 4
-#define LAPIC_CLASS_SHIFT  4 /* the upper half of a vector or of the TPR is its priority class */
+#define LAPIC_VECTOR_WORDS  4 /* the ISR, the TMR and the IRR are each a set of so many words */
+#define LAPIC_SET_REGISTERS 8
+#define LAPIC_CLASS         0xf0U /* the upper half of a vector or of the TPR is its priority class */
+#define LAPIC_CLASS_SHIFT   4
 
 /* A faster periodic timer interrupts only this often, though its count keeps the true rate. */
 #define LAPIC_MIN_PERIOD_NS 100000
@@ -22,6 +24,10 @@ struct lapic {
     /* Anyone may read `base` and `tsc_deadline`. The latter is in the guest's TSC, or 0. */
     struct ephor_apic state;
 };
+
+/* The registers up to the IRR, laid out as in an xAPIC's page. Each is the first word of its row.
+ */
+typedef uint32_t lapic_page[APIC_ESR][APIC_STRIDE / sizeof(uint32_t)];
 
 /* What the caller of lapic_write() has to do. */
 enum lapic_action {
@@ -90,6 +96,10 @@ bool lapic_accepts_fixed(const struct lapic *lapic);
 /* Whether the PIC reaches the CPU: the APIC is disabled, or LINT0 is an unmasked ExtINT. */
 bool lapic_accepts_extint(const struct lapic *lapic);
 
+/* Whether accepting an edge with this vector changes only the IRR, and not the TMR or the errors.
+ */
+bool lapic_is_plain(const struct lapic *lapic, uint8_t vector);
+
 /* Puts a fixed interrupt in the IRR. A vector below 16 is recorded as an error instead. */
 void lapic_accept(struct lapic *lapic, uint8_t vector, bool level);
 
@@ -110,6 +120,13 @@ uint8_t lapic_end_of_interrupt(struct lapic *lapic);
 
 /* Accepts and acknowledges an edge-triggered vector in one step. False unless the APIC is idle. */
 MUST_CHECK bool lapic_pass_through(struct lapic *lapic, uint8_t vector);
+
+/*
+ * Move the vectors of a set, APIC_ISR or APIC_IRR, between the APIC and a page, where they join
+ * those that are there. The first returns the highest that it has moved, or 0.
+ */
+uint8_t lapic_move_out(struct lapic *lapic, enum apic_register set, lapic_page page);
+void lapic_move_in(struct lapic *lapic, enum apic_register set, lapic_page page);
 
 /* Writes IA32_TSC_DEADLINE, which is ignored in the timer's other modes. */
 void lapic_set_tsc_deadline(struct lapic *lapic, uint64_t tsc);

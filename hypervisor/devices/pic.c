@@ -193,14 +193,6 @@ void pic_reset(struct pic *pic)
     };
 }
 
-bool pic_peek(const struct pic *pic, uint16_t port, uint8_t *value)
-{
-    const struct ephor_pic *chip = port < PIC_SLAVE ? &pic->master : &pic->slave;
-
-    *value = chip->imr;
-    return port < PIC_ELCR && (port & 1) && !chip->poll;
-}
-
 uint8_t pic_read(struct pic *pic, uint16_t port)
 {
     if (unlikely(port >= PIC_ELCR))

@@ -47,6 +47,3 @@ uint8_t pic_acknowledge(struct pic *pic);
 
 /* Whether a mask, on either chip, keeps `irq` from the CPU. */
 bool pic_is_masked(const struct pic *pic, unsigned irq);
-
-/* Does a pic_read() without the lock, and returns true, if that is a plain read of a mask. */
-bool pic_peek(const struct pic *pic, uint16_t port, uint8_t *value);

@@ -1,4 +1,4 @@
-/* Answers CPUID. A partition is one package, with a core for each vCPU. */
+/* Answers CPUID from the partition's table, with the parts that depend on the vCPU. */
 #include "hypervisor/exit/parts.h"
 
 #include "hypervisor/cpu/clock.h"
@@ -23,76 +23,59 @@
 /* The vCPUs are never preempted. */
 #define KVM_HINTS_REALTIME 1U
 
-/* The basic leaves that depend on the vCPU or the subleaf. */
-#define COMPUTED_LEAVES                                                                            \
-    (BIT(LEAF_FEATURES) | BIT(LEAF_CACHES) | BIT(LEAF_MORE_FEATURES) | BIT(LEAF_TOPOLOGY) |        \
-     BIT(LEAF_XSAVE))
+#define XSAVEC 2U
 
-#define TOPOLOGY_THREAD 0x100U
-#define TOPOLOGY_CORE   0x200U
-#define CACHE_TYPE      0x1fU
-#define CACHE_LEVEL_3   0x60U
-#define CACHE_LEVEL     0xe0U
-#define XSAVEC          2U
+static const struct ephor_leaf zeros;
 
-/* How many low bits of an APIC ID number the cores. */
-static unsigned core_bits(const struct vcpu *vcpu)
+static void answer(struct vcpu *vcpu, struct ephor_leaf leaf)
 {
-    unsigned count = vcpu->partition->vcpu_count;
-
-    return count > 1 ? 32 - (unsigned)__builtin_clz(count - 1) : 0;
+    vcpu->gprs[EPHOR_RAX] = leaf.eax;
+    vcpu->gprs[EPHOR_RBX] = leaf.ebx;
+    vcpu->gprs[EPHOR_RCX] = leaf.ecx;
+    vcpu->gprs[EPHOR_RDX] = leaf.edx;
 }
 
-static struct ephor_leaf features(struct vcpu *vcpu)
+static struct ephor_leaf subleaf_of(const struct ephor_leaf *leaves, uint32_t subleaf)
 {
-    struct ephor_leaf answer = vcpu->partition->cpuid.basic[LEAF_FEATURES];
-
-    answer.ebx |= vcpu->index << 24 | 1U << core_bits(vcpu) << 16;
-    if (vcpu->partition->vcpu_count > 1)
-        answer.edx |= CPUID_1_EDX_HTT;
-    if (!(vcpu->lapic.state.base & APIC_BASE_EN))
-        answer.edx &= ~CPUID_1_EDX_APIC;
-    if (vcpu_get(vcpu, REGISTER_CR4) & CR4_OSXSAVE)
-        answer.ecx |= CPUID_1_ECX_OSXSAVE;
-    if (vcpu->partition->paravirt)
-        answer.ecx |= CPUID_1_ECX_HYPERVISOR;
-    return answer;
+    return subleaf < EPHOR_SUBLEAVES ? leaves[bounds_mask(subleaf, EPHOR_SUBLEAVES)] : zeros;
 }
 
-static struct ephor_leaf cache(const struct vcpu *vcpu, uint32_t subleaf)
+static void answer_features(struct vcpu *vcpu, const struct ephor_cpuid *table)
 {
-    uint32_t highest_id = (1U << core_bits(vcpu)) - 1;
-    struct ephor_leaf answer = {0};
-
-    if (subleaf < EPHOR_SUBLEAVES)
-        answer = vcpu->partition->cpuid.caches[bounds_mask(subleaf, EPHOR_SUBLEAVES)];
-    if (answer.eax & CACHE_TYPE)
-        answer.eax |= highest_id << 26;
-    if ((answer.eax & CACHE_LEVEL) == CACHE_LEVEL_3)
-        answer.eax |= highest_id << 14;
-    return answer;
+    answer(vcpu, table->basic[LEAF_FEATURES]);
+    vcpu->gprs[EPHOR_RBX] |= vcpu->index << XAPIC_ID_SHIFT;
+    vcpu->gprs[EPHOR_RCX] |= vcpu->osxsave;
+    if (unlikely(!(vcpu->lapic.state.base & APIC_BASE_EN)))
+        vcpu->gprs[EPHOR_RDX] &= ~CPUID_1_EDX_APIC;
 }
 
-static struct ephor_leaf topology(const struct vcpu *vcpu, uint32_t subleaf)
+static struct ephor_leaf more_features(const struct ephor_cpuid *table, uint32_t subleaf)
 {
     if (subleaf == 0)
-        return (struct ephor_leaf){0, 1, TOPOLOGY_THREAD, vcpu->index};
+        return table->basic[LEAF_MORE_FEATURES];
     if (subleaf == 1)
-        return (struct ephor_leaf){core_bits(vcpu), vcpu->partition->vcpu_count, TOPOLOGY_CORE | 1,
-                                   vcpu->index};
-    return (struct ephor_leaf){0, 0, subleaf & 0xff, vcpu->index};
+        return table->leaf_7_1;
+    return subleaf == 2 ? table->leaf_7_2 : zeros;
 }
 
-static struct ephor_leaf xsave(const struct vcpu *vcpu, uint32_t subleaf)
+/* The table has the level of the cores, each of which has one thread. */
+static struct ephor_leaf topology(const struct vcpu *vcpu, struct ephor_leaf cores, uint32_t level)
 {
-    struct ephor_leaf answer;
+    if (level == 0)
+        return (struct ephor_leaf){0, 1, CPUID_B_ECX_THREADS, vcpu->index};
+    if (level == 1)
+        return (struct ephor_leaf){cores.eax, cores.ebx, cores.ecx, vcpu->index};
+    return (struct ephor_leaf){0, 0, level & UINT8_MAX, vcpu->index};
+}
 
-    if (!offer.xcr0 || !vcpu->partition->cpuid.xsave[0].eax || subleaf >= EPHOR_SUBLEAVES)
-        return (struct ephor_leaf){0};
-    answer = vcpu->partition->cpuid.xsave[bounds_mask(subleaf, EPHOR_SUBLEAVES)];
-    if (subleaf == 0 || (subleaf == 1 && (answer.eax & XSAVEC)))
-        answer.ebx = offer_xsave_size(xgetbv(), subleaf == 1);
-    return answer;
+static NOINLINE void answer_xsave(struct vcpu *vcpu, const struct ephor_leaf *leaves,
+                                  uint32_t subleaf)
+{
+    struct ephor_leaf leaf = offer.xcr0 && leaves[0].eax ? subleaf_of(leaves, subleaf) : zeros;
+
+    if ((subleaf == 0 && leaf.eax) || (subleaf == 1 && (leaf.eax & XSAVEC)))
+        leaf.ebx = offer_xsave_size(xgetbv(), subleaf == 1);
+    answer(vcpu, leaf);
 }
 
 static struct ephor_leaf signature(uint32_t highest_leaf, const char text[12])
@@ -103,93 +86,63 @@ static struct ephor_leaf signature(uint32_t highest_leaf, const char text[12])
     return (struct ephor_leaf){highest_leaf, words[0], words[1], words[2]};
 }
 
-static uint32_t tsc_khz(const struct vcpu *vcpu)
+static NOINLINE void answer_rare(struct vcpu *vcpu, uint32_t leaf)
 {
-    return (uint32_t)(vcpu->partition->tsc_hz / 1000);
-}
-
-static struct ephor_leaf paravirtual(const struct vcpu *vcpu, uint32_t leaf)
-{
+    uint32_t tsc_khz = (uint32_t)(vcpu->partition->tsc_hz / 1000);
     /* A guest that may move to another machine has no deadline timer, and gets no rate either. */
     bool has_rates = vcpu->partition->cpuid.basic[LEAF_FEATURES].ecx & CPUID_1_ECX_TSC_DEADLINE;
+    struct ephor_leaf found = zeros;
 
-    switch (leaf) {
-    case KVM_CPUID_BASE:
-        return signature(has_rates ? CPUID_TIMING : KVM_CPUID_FEATURES, KVM_CPUID_SIGNATURE);
-    case CPUID_TIMING:
-        return has_rates ? (struct ephor_leaf){tsc_khz(vcpu), LAPIC_BUS_KHZ, 0, 0}
-                         : (struct ephor_leaf){0};
-    case KVM_CPUID_FEATURES:
-        return (struct ephor_leaf){
-            .eax = KVM_FEATURES,
-            .edx = atomic_get(&vcpu->partition->is_dedicated) ? KVM_HINTS_REALTIME : 0};
-    case EPHOR_CPUID_BASE:
-        return signature(EPHOR_CPUID_INFO, EPHOR_CPUID_SIGNATURE);
-    case EPHOR_CPUID_INFO:
-        return (struct ephor_leaf){EPHOR_ABI_VERSION, vcpu->partition->call_instruction,
-                                   tsc_khz(vcpu), 0};
-    default:
-        return (struct ephor_leaf){0};
-    }
+    if (leaf == KVM_CPUID_BASE)
+        found = signature(has_rates ? CPUID_TIMING : KVM_CPUID_FEATURES, KVM_CPUID_SIGNATURE);
+    else if (leaf == EPHOR_CPUID_BASE)
+        found = signature(EPHOR_CPUID_INFO, EPHOR_CPUID_SIGNATURE);
+    else if (leaf == EPHOR_CPUID_INFO)
+        found =
+            (struct ephor_leaf){EPHOR_ABI_VERSION, vcpu->partition->call_instruction, tsc_khz, 0};
+    else if (leaf == CPUID_TIMING && has_rates)
+        found = (struct ephor_leaf){tsc_khz, LAPIC_BUS_KHZ, 0, 0};
+    if (leaf == CPUID_AMD_FEATURES)
+        answer(vcpu, vcpu->partition->cpuid.leaf_80000021);
+    else
+        answer(vcpu, vcpu->partition->paravirt ? found : zeros);
 }
 
-static struct ephor_leaf compute(struct vcpu *vcpu, uint32_t leaf, uint32_t subleaf)
+static void answer_basic(struct vcpu *vcpu, const struct ephor_cpuid *table, uint32_t leaf)
 {
-    struct ephor_leaf answer;
-
-    switch (leaf) {
-    case LEAF_FEATURES:
-        return features(vcpu);
-    case LEAF_CACHES:
-        return cache(vcpu, subleaf);
-    case LEAF_MORE_FEATURES:
-        if (subleaf == 1)
-            return vcpu->partition->cpuid.leaf_7_1;
-        if (subleaf == 2)
-            return vcpu->partition->cpuid.leaf_7_2;
-        return subleaf == 0 ? vcpu->partition->cpuid.basic[LEAF_MORE_FEATURES]
-                            : (struct ephor_leaf){0};
-    case LEAF_TOPOLOGY:
-        return topology(vcpu, subleaf);
-    case LEAF_XSAVE:
-        return xsave(vcpu, subleaf);
-    case CPUID_AMD_FEATURES:
-        return vcpu->partition->cpuid.leaf_80000021;
-    case CPUID_EXTENDED + XLEAF_SIZES:
-        answer = vcpu->partition->cpuid.extended[XLEAF_SIZES];
-        answer.ecx = core_bits(vcpu) << 12 | (vcpu->partition->vcpu_count - 1);
-        return answer;
-    default:
-        break;
-    }
-    if (leaf - CPUID_EXTENDED < EPHOR_EXTENDED_LEAVES)
-        return vcpu->partition->cpuid
-            .extended[bounds_mask(leaf - CPUID_EXTENDED, EPHOR_EXTENDED_LEAVES)];
-    return vcpu->partition->paravirt ? paravirtual(vcpu, leaf) : (struct ephor_leaf){0};
-}
-
-static void answer_with(struct vcpu *vcpu, const struct ephor_leaf *answer)
-{
-    vcpu->gprs[EPHOR_RAX] = answer->eax;
-    vcpu->gprs[EPHOR_RBX] = answer->ebx;
-    vcpu->gprs[EPHOR_RCX] = answer->ecx;
-    vcpu->gprs[EPHOR_RDX] = answer->edx;
-}
-
-/* Out of line, so that the short path copies its answer straight from the table. */
-static NOINLINE void answer_computed(struct vcpu *vcpu, uint32_t leaf)
-{
-    struct ephor_leaf answer = compute(vcpu, leaf, (uint32_t)vcpu->gprs[EPHOR_RCX]);
-
-    answer_with(vcpu, &answer);
+    if (leaf == LEAF_FEATURES)
+        answer_features(vcpu, table);
+    else if (leaf == LEAF_CACHES)
+        answer(vcpu, subleaf_of(table->caches, (uint32_t)vcpu->gprs[EPHOR_RCX]));
+    else if (leaf < LEAF_MORE_FEATURES) /* spares the commonest leaves the tests below */
+        /* NOLINTNEXTLINE(bugprone-branch-clone) */
+        answer(vcpu, table->basic[bounds_mask(leaf, EPHOR_BASIC_LEAVES)]);
+    else if (leaf == LEAF_MORE_FEATURES)
+        answer(vcpu, more_features(table, (uint32_t)vcpu->gprs[EPHOR_RCX]));
+    else if (leaf == LEAF_TOPOLOGY)
+        answer(vcpu, topology(vcpu, table->basic[LEAF_TOPOLOGY], (uint32_t)vcpu->gprs[EPHOR_RCX]));
+    else if (leaf == LEAF_XSAVE)
+        answer_xsave(vcpu, table->xsave, (uint32_t)vcpu->gprs[EPHOR_RCX]);
+    else
+        answer(vcpu, table->basic[bounds_mask(leaf, EPHOR_BASIC_LEAVES)]);
 }
 
 void cpuid_execute(struct vcpu *vcpu)
 {
+    const struct partition *partition = vcpu->partition;
     uint32_t leaf = (uint32_t)vcpu->gprs[EPHOR_RAX];
+    uint32_t extended = leaf - CPUID_EXTENDED;
 
-    if (likely(leaf < EPHOR_BASIC_LEAVES && !(COMPUTED_LEAVES & BIT(leaf))))
-        answer_with(vcpu, &vcpu->partition->cpuid.basic[bounds_mask(leaf, EPHOR_BASIC_LEAVES)]);
+    if (leaf < EPHOR_BASIC_LEAVES)
+        answer_basic(vcpu, &partition->cpuid, leaf);
+    else if (extended < EPHOR_EXTENDED_LEAVES)
+        answer(vcpu, partition->cpuid.extended[bounds_mask(extended, EPHOR_EXTENDED_LEAVES)]);
+    else if (leaf == KVM_CPUID_FEATURES && partition->paravirt)
+        answer(vcpu,
+               (struct ephor_leaf){KVM_FEATURES, 0, 0,
+                                   atomic_get(&partition->is_dedicated) ? KVM_HINTS_REALTIME : 0});
+    else if (leaf > EPHOR_CPUID_INFO && leaf < CPUID_EXTENDED) /* where kernels look for others */
+        answer(vcpu, zeros);
     else
-        answer_computed(vcpu, leaf);
+        answer_rare(vcpu, leaf);
 }

@@ -97,7 +97,7 @@ NOINLINE bool exit_xsetbv(struct vcpu *vcpu)
 {
     count(vcpu, EPHOR_EXIT_CONTROL_REGISTER);
     /* A real CPU raises this #UD instead of exiting, but QEMU 10 does not. */
-    if (!(vcpu_get(vcpu, REGISTER_CR4) & CR4_OSXSAVE)) {
+    if (!vcpu->osxsave) {
         event_raise(vcpu, VECTOR_UD, 0);
         return false;
     }
@@ -286,6 +286,12 @@ void exit_vector(struct vcpu *vcpu, uint8_t vector)
     }
     interrupts_handle(vector);
     exit_interrupt(vcpu);
+}
+
+void exit_level_eoi(struct vcpu *vcpu, uint8_t vector)
+{
+    count(vcpu, EPHOR_EXIT_MSR);
+    pc_end_level_interrupt(vcpu->partition, vector);
 }
 
 void exit_window(struct vcpu *vcpu)

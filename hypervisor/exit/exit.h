@@ -67,6 +67,9 @@ void exit_interrupt(struct vcpu *vcpu);
 /* For an exit whose real interrupt has been acknowledged, but is still to be handled. */
 void exit_vector(struct vcpu *vcpu, uint8_t vector);
 
+/* The CPU has ended a level-triggered interrupt for a lent APIC, and stepped over the write. */
+void exit_level_eoi(struct vcpu *vcpu, uint8_t vector);
+
 /* The guest can now take an event that it had blocked. */
 void exit_window(struct vcpu *vcpu);
 
@@ -96,7 +99,7 @@ void exit_step_flags(struct vcpu *vcpu, uint64_t rflags);
 uint64_t exit_wrap_rip(struct vcpu *vcpu, uint64_t rip) COLD;
 
 /* RIP after an instruction of `length` bytes. Outside 64-bit mode it wraps at 4 GiB. */
-static inline uint64_t exit_next_rip(struct vcpu *vcpu, uint64_t rip, uint64_t length)
+static inline uint64_t exit_next_rip(struct vcpu *vcpu, uint64_t rip, uint32_t length)
 {
     rip += length;
     return unlikely((uint32_t)rip < length) ? exit_wrap_rip(vcpu, rip) : rip;

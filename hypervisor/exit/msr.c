@@ -85,6 +85,7 @@ static bool write_x2apic(struct vcpu *vcpu, unsigned reg, uint64_t value)
 static bool write_apic_base(struct vcpu *vcpu, uint64_t value)
 {
     tpr_pull(vcpu);
+    backend_reclaim_apic(vcpu);
     if ((value >> offer.address_bits) || !lapic_set_base(&vcpu->lapic, value))
         return false;
     tpr_push(vcpu);

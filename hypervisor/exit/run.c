@@ -82,10 +82,8 @@ static void do_work(struct vcpu *vcpu, uint64_t now)
     uint32_t work = vcpu->work;
 
     vcpu->work = 0;
-    if (unlikely(work & WORK_ARRIVED) && lapic_accepts_fixed(&vcpu->lapic))
-        lapic_accept(&vcpu->lapic, vcpu->arrived, false);
-    if (work & WORK_POSTED)
-        irq_take_posted(vcpu);
+    if (work & WORK_INTERRUPTS)
+        irq_take(vcpu, work);
     if (work & WORK_UPCALL)
         vcpu->upcall = true;
     /* After the interrupts, so that an INIT clears those that were sent before it. */
@@ -112,7 +110,8 @@ static COLD void transfer_image(struct vcpu *vcpu)
     vcpu->work = (work & ~(WORK_IMAGE | WORK_SIGNALS | WORK_UPCALL)) | WORK_TIMERS;
     vcpu->upcall |= !!(work & WORK_UPCALL);
     irq_catch_up(vcpu);
-    irq_take_posted(vcpu);
+    backend_reclaim_apic(vcpu);
+    irq_take(vcpu, WORK_POSTED);
     take_signals(vcpu, work);
     image_transfer(vcpu);
 }

@@ -8,7 +8,6 @@
 #include "hypervisor/pc/wiring.h"
 #include "hypervisor/vcpu/backend.h"
 #include "lib/bounds.h"
-#include "lib/i8042_bits.h"
 
 static int64_t send_msi(struct partition *partition, uint64_t address, uint64_t data)
 {
@@ -19,12 +18,12 @@ static int64_t send_msi(struct partition *partition, uint64_t address, uint64_t 
     return 0;
 }
 
-static NOINLINE int64_t set_line(struct partition *partition, uint64_t line, uint64_t level)
+static NOINLINE int64_t set_line(struct partition *partition, uint64_t line, uint64_t level,
+                                 bool withdraw)
 {
     if (line > EPHOR_PC_PIT_CUT_LINE || level > 1)
         return EPHOR_E_INVALID;
-    /* A driver that has polled for a byte must not be interrupted for it, and read it twice. */
-    if (!level && (line == PS2_KEYBOARD_IRQ || line == PS2_MOUSE_IRQ)) {
+    if (withdraw) {
         spin_lock(&partition->pc.lock);
         pic_withdraw(&partition->pc.pic, (unsigned)line);
         spin_unlock(&partition->pc.lock);
@@ -54,7 +53,7 @@ int64_t model_serve_call(struct vcpu *vcpu)
     case EPHOR_MODEL_SEND_MSI:
         return send_msi(vcpu->partition, gprs[EPHOR_RDI], gprs[EPHOR_RSI]);
     case EPHOR_MODEL_SET_LINE:
-        return set_line(vcpu->partition, gprs[EPHOR_RDI], gprs[EPHOR_RSI]);
+        return set_line(vcpu->partition, gprs[EPHOR_RDI], gprs[EPHOR_RSI], gprs[EPHOR_RDX]);
     case EPHOR_MODEL_ACCESS:
         return pc_access_own(vcpu, (struct ephor_request){gprs[EPHOR_RDI], gprs[EPHOR_RSI],
                                                           .kind = (uint32_t)gprs[EPHOR_RDX]});

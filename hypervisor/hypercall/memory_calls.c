@@ -9,12 +9,21 @@ int64_t call_memory_add(const struct call *call)
 {
     uint64_t gpa = call->arguments[1];
     uint64_t size = call->arguments[2];
+    uint64_t until = rdtsc() + clock_us(min_u64(call->arguments[3], EPHOR_MAX_ADD_US));
+    int64_t done = 0;
 
     if (!call_is_place_for_memory(call->target, gpa, size))
         return EPHOR_E_INVALID;
     if (call->target->id != EPHOR_LOADER_ID && !call_target_is(call, EPHOR_STATE_NEW))
         return EPHOR_E_STATE;
-    return guest_memory_add(&call->target->memory, gpa, size);
+    do {
+        int64_t added = guest_memory_add(&call->target->memory, gpa + done, size - done);
+
+        if (added < 0)
+            return done ? done : added;
+        done += added;
+    } while ((uint64_t)done < size && rdtsc() < until);
+    return done;
 }
 
 int64_t call_memory_share(const struct call *call)

@@ -8,7 +8,7 @@
 #include "hypervisor/host/multiboot.h"
 #include "hypervisor/log/uarts.h"
 #include "hypervisor/upcalls.h"
-#include "lib/keys.h"
+#include "lib/keys_break.h"
 #include "lib/ring.h"
 #include "lib/spinlock.h"
 #include "lib/x86.h"

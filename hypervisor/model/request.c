@@ -144,7 +144,7 @@ static COLD void await_turn(struct vcpu *vcpu, uint16_t ticket)
             fail(vcpu, "it hung while a vCPU waited", "at", vcpu_get(vcpu, REGISTER_RIP));
         /* Make the CPU that runs the model look too: it may have no timer set for a long time. */
         if (busy && busy != vcpu->cpu)
-            interrupts_kick(busy);
+            interrupts_kick(busy, INTERRUPT_KICK);
     }
 }
 
@@ -158,30 +158,21 @@ static void lock_model(struct vcpu *vcpu)
     atomic_set(&model->last_cpu, vcpu->cpu);
 }
 
-/* Handles the model's exits until it replies. False if it has failed instead. */
-static NOINLINE FLATTEN bool serve_on(struct vcpu *vcpu, struct model_exit exit, uint64_t step_end)
+/* Handles an exit of the model that is not its reply. False if the model has failed. */
+static NOINLINE FLATTEN bool serve_exit(struct vcpu *vcpu, struct model_exit exit,
+                                        uint64_t *step_end)
 {
     struct vcpu *model_vcpu = vcpu->model;
-    bool asked_loader = false;
 
-    do {
-        if (likely(exit.kind == MODEL_CALLED)) {
-            asked_loader |= model_vcpu->gprs[EPHOR_RAX] >= EPHOR_MODEL_FIRST_LOADER_CALL;
-            backend_set(model_vcpu, REGISTER_RIP,
-                        backend_get(model_vcpu, REGISTER_RIP) + OPCODE_CALL_SIZE);
-            model_vcpu->gprs[EPHOR_RAX] = (uint64_t)model_serve_call(vcpu);
-        } else {
-            handle_other(vcpu, exit);
-        }
-        if (unlikely(rdtsc() >= step_end) && count_step(vcpu, &step_end))
-            fail(vcpu, "it hung", "at", backend_get(vcpu->model, REGISTER_RIP));
-        if (unlikely(atomic_get(&vcpu->partition->model.failed)))
-            break;
-        exit = enter(vcpu, model_vcpu, step_end);
-    } while (!has_replied(model_vcpu, exit));
-    /* Once is enough: a model cannot write its page tables, so it cannot read the L1D itself. */
-    if (asked_loader)
-        mitigations_forget_others();
+    if (likely(exit.kind == MODEL_CALLED)) {
+        backend_set(model_vcpu, REGISTER_RIP,
+                    backend_get(model_vcpu, REGISTER_RIP) + OPCODE_CALL_SIZE);
+        model_vcpu->gprs[EPHOR_RAX] = (uint64_t)model_serve_call(vcpu);
+    } else {
+        handle_other(vcpu, exit);
+    }
+    if (unlikely(rdtsc() >= *step_end) && count_step(vcpu, step_end))
+        fail(vcpu, "it hung", "at", backend_get(vcpu->model, REGISTER_RIP));
     return !atomic_get(&vcpu->partition->model.failed);
 }
 
@@ -203,6 +194,7 @@ static uint64_t serve(struct vcpu *vcpu, struct ephor_request request, uint64_t 
     struct partition *partition = vcpu->partition;
     struct vcpu *model_vcpu = atomic_get(&vcpu->model);
     uint64_t step_end = began + clock_per_ms;
+    bool asked_loader = false;
     struct model_exit exit;
 
     if (unlikely(!model_vcpu || atomic_get(&partition->model.failed)))
@@ -217,9 +209,19 @@ static uint64_t serve(struct vcpu *vcpu, struct ephor_request request, uint64_t 
     model_vcpu->gprs[EPHOR_RDI] = request.address;
     model_vcpu->gprs[EPHOR_RSI] = request.value;
     model_vcpu->gprs[EPHOR_RDX] = request.kind;
-    exit = enter(vcpu, model_vcpu, step_end);
-    if (likely(has_replied(model_vcpu, exit)) || serve_on(vcpu, exit, step_end))
-        request.value = take_reply(vcpu, model_vcpu->gprs);
+    /* All entries are from here: on VT-x another depth of the stack costs an exit under KVM. */
+    do {
+        exit = enter(vcpu, model_vcpu, step_end);
+        if (likely(has_replied(model_vcpu, exit))) {
+            request.value = take_reply(vcpu, model_vcpu->gprs);
+            break;
+        }
+        asked_loader |= exit.kind == MODEL_CALLED &&
+                        model_vcpu->gprs[EPHOR_RAX] >= EPHOR_MODEL_FIRST_LOADER_CALL;
+    } while (serve_exit(vcpu, exit, &step_end));
+    /* Once is enough: a model cannot write its page tables, so it cannot read the L1D itself. */
+    if (asked_loader)
+        mitigations_forget_others();
     vcpu_select_again(vcpu);
     return request.value;
 }
@@ -246,9 +248,9 @@ COLD void model_exchange(struct vcpu *vcpu, enum ephor_request_space space, void
     if (!atomic_get(&vcpu->model))
         return;
     lock_model(vcpu);
-    memcpy(model->exchange_area, data, size);
+    memcpy(model->exchange_area->data, data, size);
     serve(vcpu, (struct ephor_request){.space = (uint8_t)space, .size = 1, .write = true}, began);
-    memcpy(data, model->exchange_area, size);
+    memcpy(data, model->exchange_area->data, size);
     spin_unlock(&model->lock);
     vcpu_count_forwarded(vcpu, began);
 }

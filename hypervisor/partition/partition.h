@@ -55,7 +55,7 @@ struct model_space {
     /* The loader's main vCPU sets these up, before any vCPU has its model vCPU. */
     struct guest_memory memory;
     struct ephor_model start;
-    void *exchange_area; /* NULL until the model has been started */
+    struct ephor_exchange_area *exchange_area; /* NULL until the model has been started */
     unsigned patience_ms;
 
     /* Held for a whole request. It guards the window's entries in `memory` too. */

@@ -85,11 +85,21 @@ static void inject_from_apic(struct vcpu *vcpu, uint8_t vector)
     vcpu->activity = ACTIVITY_RUNNING;
 }
 
+/* The CPU delivers from then on, and root mode only has to end a halt. */
+static void lend_apic(struct vcpu *vcpu)
+{
+    if (backend_lend_apic(vcpu) && vcpu->activity == ACTIVITY_HALTED &&
+        !(backend_blocked_events(vcpu) & EVENTS_INTERRUPT))
+        vcpu->activity = ACTIVITY_RUNNING;
+}
+
 void event_deliver(struct vcpu *vcpu)
 {
     int vector;
 
     irq_catch_up(vcpu);
+    if (backend.borrows_apics && lapic_is_x2apic(&vcpu->lapic) && !vcpu->debug.wanted.flags)
+        lend_apic(vcpu);
     vector = lapic_pending(&vcpu->lapic);
     if (has_other_events(vcpu)) {
         event_deliver_among(vcpu, waiting_events(vcpu));
@@ -120,11 +130,13 @@ NOINLINE FLATTEN bool event_deliver_at_once(struct vcpu *vcpu)
 {
     uint32_t work = atomic_get(&vcpu->pending);
 
-    if (work & ~(uint32_t)(WORK_DELIVER | WORK_POSTED))
-        return work == WORK_ARRIVED && deliver_arrived(vcpu);
+    if (work == WORK_ARRIVED && !vcpu->apic_is_lent && deliver_arrived(vcpu))
+        return true;
+    if (work & ~(uint32_t)(WORK_DELIVER | WORK_INTERRUPTS))
+        return false;
     atomic_clear(&vcpu->pending, work);
-    if (work & WORK_POSTED)
-        irq_take_posted(vcpu);
+    if (work & WORK_INTERRUPTS)
+        irq_take(vcpu, work);
     event_deliver(vcpu);
     return true;
 }

@@ -3,12 +3,15 @@
 
 #include "lib/bounds.h"
 
+/* WORK_POSTED alone lets the CPU take the vector without an exit, which changes only the IRR. */
 static void post_vector(struct vcpu *vcpu, uint8_t vector, bool level)
 {
     uint64_t *words = level ? vcpu->posted.level : vcpu->posted.edge;
+    bool is_plain = !level && lapic_is_plain(&vcpu->lapic, vector);
 
     atomic_or(&words[vector / 64], BIT(vector % 64));
-    vcpu_request(vcpu, WORK_POSTED);
+    atomic_set(vcpu->posted.outstanding, true);
+    vcpu_request(vcpu, is_plain ? WORK_POSTED : WORK_POSTED | WORK_DELIVER);
 }
 
 static void post(struct vcpu *vcpu, const struct apic_message *message)
@@ -125,8 +128,10 @@ static void accept_posted(struct vcpu *vcpu, uint64_t words[4], bool level)
     }
 }
 
-NOINLINE void irq_take_posted(struct vcpu *vcpu)
+NOINLINE void irq_take(struct vcpu *vcpu, uint32_t work)
 {
+    if (unlikely(work & WORK_ARRIVED) && lapic_accepts_fixed(&vcpu->lapic))
+        lapic_accept(&vcpu->lapic, vcpu->arrived, false);
     accept_posted(vcpu, vcpu->posted.edge, false);
     accept_posted(vcpu, vcpu->posted.level, true);
 }

@@ -45,7 +45,9 @@ void irq_send(struct partition *partition, const struct vcpu *sender,
               const struct apic_message *message);
 
 /* The rest is for the vCPU's own CPU. */
-void irq_take_posted(struct vcpu *vcpu);
+
+/* Has the local APIC accept the interrupts that the WORK_INTERRUPTS in `work` announce. */
+void irq_take(struct vcpu *vcpu, uint32_t work);
 
 /* Tells the local APIC what the guest has done to it without an exit. */
 static inline void irq_catch_up(struct vcpu *vcpu)

@@ -155,6 +155,7 @@ NOINLINE void sched_kick(struct vcpu *vcpu)
 {
     struct cpu *cpu = lock_cpu_of(vcpu);
     enum sched_state state = vcpu->sched.state;
+    bool only_posted = state == SCHED_RUNNING && atomic_get(&vcpu->pending) == WORK_POSTED;
     bool interrupt = false;
 
     if (state == SCHED_ASLEEP || (state == SCHED_THROTTLED && !policy_throttles(vcpu->partition))) {
@@ -166,7 +167,7 @@ NOINLINE void sched_kick(struct vcpu *vcpu)
     }
     spin_unlock(&cpu->sched.lock);
     if (interrupt)
-        interrupts_kick(cpu);
+        interrupts_kick(cpu, only_posted ? INTERRUPT_POSTED : INTERRUPT_KICK);
 }
 
 /* Passes a vCPU of this CPU, which is in no queue, to another CPU. */
@@ -188,7 +189,7 @@ static void move(struct cpu *from, struct vcpu *vcpu, struct cpu *to)
     interrupt = ask_to_decide(to);
     spin_unlock(&to->sched.lock);
     if (interrupt)
-        interrupts_kick(to);
+        interrupts_kick(to, INTERRUPT_KICK);
 }
 
 /* A CPU on which vCPUs wait hands one to a CPU that has less to do. */

@@ -15,6 +15,8 @@ void vcpu_set(struct vcpu *vcpu, unsigned reg, uint64_t value)
 {
     if (reg == REGISTER_EFER)
         vcpu->efer = value;
+    if (reg == REGISTER_CR4)
+        vcpu->osxsave = value & CR4_OSXSAVE ? CPUID_1_ECX_OSXSAVE : 0;
     if (reg < EPHOR_GPR_COUNT && reg != EPHOR_RSP)
         vcpu->gprs[reg] = value;
     else

@@ -21,8 +21,9 @@ enum vcpu_register {
     REGISTER_PAT,
     REGISTER_DR6,
     REGISTER_DR7,
-    REGISTER_TPR, /* read-only: see hypervisor/vcpu/tpr.h */
-    REGISTER_CPL, /* read-only; the registers below are write-only */
+    REGISTER_TPR,  /* read-only: see hypervisor/vcpu/tpr.h */
+    REGISTER_CS_L, /* read-only, and cheaper than all of CS: not 0 if that has its L bit */
+    REGISTER_CPL,  /* read-only; the registers below are write-only */
     REGISTER_TSC_OFFSET,
     REGISTER_PDPTE0, /* the first of four */
 };

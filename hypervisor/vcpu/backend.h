@@ -23,7 +23,7 @@ static const uint32_t direct_msrs[] = {
     MSR_CSTAR,       MSR_FMASK,        MSR_FS_BASE,      MSR_GS_BASE, MSR_KERNEL_GS_BASE,
 };
 
-/* What the core knows about the back end in use. It does not change after backend_set_up(). */
+/* What the core knows about the back end in use. It does not change after the first entry. */
 struct backend {
     bool is_vmx;
     const char *name;
@@ -32,6 +32,7 @@ struct backend {
     bool hide_rdtscp; /* the back end cannot let guests use it */
     bool hide_invpcid;
     bool scales_tsc;
+    bool borrows_apics;     /* the CPU delivers virtual interrupts: see tpr.h */
     bool needs_halt_exits;  /* a real interrupt might not end a guest's own halt */
     uint64_t pdpte_ignored; /* reserved bits of PAE's top entries that the CPU itself may set */
 };
@@ -75,6 +76,8 @@ extern struct backend backend;
 #define backend_update_exceptions(...) BACKEND_CALL(update_exceptions, __VA_ARGS__)
 #define backend_describe_exit(...)     BACKEND_CALL(describe_exit, __VA_ARGS__)
 #define backend_read_field(...)        BACKEND_CALL(read_field, __VA_ARGS__)
+#define backend_lend_apic              vmx_lend_apic
+#define backend_reclaim_apic           vmx_reclaim_apic
 #endif
 
 /* The first is called once, the second on each CPU. Both return why they failed, or NULL. */
@@ -153,6 +156,15 @@ bool backend_set_windows(struct vcpu *vcpu, unsigned events);
 
 /* Gives the guest the vCPU's `tpr`, and asks for an exit when CR8 falls below `tpr_threshold`. */
 void backend_load_tpr(struct vcpu *vcpu);
+
+/*
+ * Only if the back end `borrows_apics`, which AMD-V's never does. Lends the CPU an x2APIC's ISR and
+ * IRR, or passes on the IRR's new vectors. Returns whether one is above the processor priority.
+ */
+bool backend_lend_apic(struct vcpu *vcpu);
+
+/* Gives both back to the APIC if it has lent them. The long path must follow. */
+void backend_reclaim_apic(struct vcpu *vcpu);
 
 /* For a reset: unblocks all events, and cancels any injection. */
 void backend_forget_events(struct vcpu *vcpu);

@@ -68,7 +68,7 @@ static bool may_switch_long_mode(struct vcpu *vcpu, uint64_t efer)
      * CS.L forbids both entering and leaving long mode, and a 16-bit TSS forbids entering it (SDM
      * volume 3, "Initializing IA-32e Mode").
      */
-    if (vcpu_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L)
+    if (vcpu_get(vcpu, REGISTER_CS_L))
         return false;
     return !(efer & EFER_LMA) || (vcpu_segment(vcpu, EPHOR_TR).attributes & SEGMENT_TSS_32_BIT);
 }

@@ -1,11 +1,11 @@
-; What the entry code of both back ends shares. In a struct vcpu, each general register lies at 8
-; times its number. RAX, RSP and RDI are left to the caller.
+; What the entry code of both back ends shares. In a struct vcpu, the general registers lie in the
+; order of their numbers. RAX, RSP and RDI are left to the caller.
 
-GPR_RAX equ 0 * 8
-GPR_RDI equ 7 * 8
+GPR_RAX equ 0x280
+GPR_RDI equ GPR_RAX + 7 * 8
 
-VCPU_HOST_WORD equ 17 * 8
-VCPU_DEFENCES  equ 18 * 8
+VCPU_HOST_WORD equ GPR_RAX + 16 * 8
+VCPU_DEFENCES  equ VCPU_HOST_WORD + 8
 
 ; From include/ephor/defences.h.
 DEFENCE_VERW      equ 1 << 1
@@ -30,11 +30,11 @@ DEFENCE_EXIT_BHB  equ 1 << 3
 
 ; Both with RDI at the struct vcpu.
 %macro load_gpr 2
-    mov %1, [rdi + %2 * 8]
+    mov %1, [rdi + GPR_RAX + %2 * 8]
 %endmacro
 
 %macro store_gpr 2
-    mov [rdi + %2 * 8], %1
+    mov [rdi + GPR_RAX + %2 * 8], %1
 %endmacro
 
 ; After an exit: a CPU that guesses wrongly in root mode must find no value that the guest chose.

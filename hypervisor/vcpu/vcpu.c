@@ -152,6 +152,7 @@ static void load_reset_state(struct vcpu *vcpu, uint16_t cs, uint32_t cs_base, u
 
 void vcpu_init_signal(struct vcpu *vcpu)
 {
+    backend_reclaim_apic(vcpu);
     lapic_init(&vcpu->lapic);
     load_reset_state(vcpu, RESET_CS, RESET_CS_BASE, RESET_RIP);
     if (!(vcpu->lapic.state.base & APIC_BASE_BSP))
@@ -180,7 +181,7 @@ COLD void vcpu_flush_nested(struct vcpu *vcpu)
 
 bool vcpu_is_64_bit(struct vcpu *vcpu)
 {
-    return (vcpu->efer & EFER_LMA) && (vcpu_segment(vcpu, EPHOR_CS).attributes & EPHOR_SEGMENT_L);
+    return (vcpu->efer & EFER_LMA) && backend_get(vcpu, REGISTER_CS_L);
 }
 
 void vcpu_request(struct vcpu *vcpu, enum vcpu_work work)

@@ -38,6 +38,8 @@ enum vcpu_work {
     WORK_KICK = 1 << 24,    /* a sibling has made KVM_HC_KICK_CPU */
 };
 
+#define WORK_INTERRUPTS (WORK_POSTED | WORK_ARRIVED)
+
 /* Returned in place of a hypercall's result, to make the vCPU repeat the call. */
 #define CALL_REPEAT INT64_MIN
 
@@ -48,9 +50,13 @@ enum vcpu_activity {
     ACTIVITY_WAITING, /* in a hypercall, for WORK_WAKE or its deadline */
 };
 
-/* What other CPUs send to a vCPU's local APIC. All members are atomic. */
+/*
+ * What other CPUs send to a vCPU's local APIC. All members are atomic. The first two are VT-x's
+ * posted-interrupt descriptor, from which the CPU may take vectors by itself (see tpr.h).
+ */
 struct posted_interrupts {
-    uint64_t edge[4];
+    uint64_t edge[4] ALIGNED(64);
+    bool outstanding[32]; /* only the first is used */
     uint64_t level[4];
     uint32_t nmis;
     uint8_t startup_vector;
@@ -87,13 +93,20 @@ struct msr_state {
  * touches it, except where a member says otherwise.
  */
 struct vcpu {
-    uint64_t gprs[EPHOR_GPR_COUNT]; /* first, for the entry code; RSP is in `control` */
-    uint32_t tpr;                   /* second, where VT-x keeps it; see tpr.h */
-    uint8_t tpr_threshold;
-    uint64_t host_word; /* for the entry code: its host RSP or VMCB address */
+    union {
+        lapic_page apic_page; /* VT-x uses it from the TPR on; see tpr.h */
+        struct {
+            struct posted_interrupts posted; /* Bochs 3.0 wants it at the start of a page */
+            uint32_t tpr;
+        };
+    };
+    uint64_t gprs[EPHOR_GPR_COUNT]; /* here, for the entry code; RSP is in `control` */
+    uint64_t host_word;             /* for the entry code: its host RSP or VMCB address */
     uint8_t defences; /* likewise: the ephor_defence bits of entries and exits; 0 for the loader */
-    uint32_t pending; /* vcpu_work; atomic, and the only word the short path tests */
-    uint32_t work;    /* taken from `pending`, and not yet done */
+    uint8_t tpr_threshold;
+    bool apic_is_lent; /* see tpr.h */
+    uint32_t pending;  /* vcpu_work; atomic, and the only word the short path tests */
+    uint32_t work;     /* taken from `pending`, and not yet done */
     uint32_t index;
     struct partition *partition;
     struct cpu *cpu;
@@ -115,6 +128,7 @@ struct vcpu {
     uint64_t timer_lead; /* how many TSC ticks early its APIC timer is raised */
     uint64_t hold_until; /* when a timer that was raised early is really due, or 0 */
     bool eoi_offered;    /* see hypervisor/pc/lazy_eoi.c */
+    uint32_t osxsave; /* CPUID_1_ECX_OSXSAVE while CR4 has that bit, which the guest does not own */
     uint64_t efer;
     uint64_t tsc_adjust;     /* what the guest has added to its TSC */
     uint64_t flush_epoch;    /* the partition's epoch at this vCPU's last flush; others read it */
@@ -125,7 +139,6 @@ struct vcpu {
     bool halts_alone;        /* see hypervisor/exit/halt.c */
     bool upcall;             /* an event channel wants to interrupt the guest */
     struct lapic lapic;
-    struct posted_interrupts posted;
     struct msr_state msrs;
     struct context context;
     struct ephor_vcpu_state start_state;
@@ -142,11 +155,12 @@ struct vcpu {
 };
 
 /*
- * What the world switch overwrites, besides RAX. Its callers declare RDI, which holds the vCPU, as
- * changed too. That makes the compiler keep the pointer in a register and not on the stack.
+ * What the world switch overwrites, besides RAX and RSI. Its callers declare RDI, which holds the
+ * vCPU, as changed too. That makes the compiler keep the pointer in a register and not on the
+ * stack.
  */
 #define VCPU_ENTRY_CLOBBERS                                                                        \
-    "rbx", "rcx", "rdx", "rsi", "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "cc", "memory"
+    "rbx", "rcx", "rdx", "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "cc", "memory"
 
 /* Returns a vCPU that waits for a start-up IPI and has no CPU yet, or NULL without memory. */
 MUST_CHECK struct vcpu *vcpu_create(struct partition *partition, unsigned index);

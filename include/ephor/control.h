@@ -20,6 +20,7 @@
 #define EPHOR_MAX_WEIGHT      1000
 #define EPHOR_DEFAULT_WEIGHT  100
 #define EPHOR_MAX_COPY        0x10000 /* bytes that one call moves */
+#define EPHOR_MAX_ADD_US      500     /* a UART's FIFO must not overflow meanwhile */
 #define EPHOR_MAX_SHARE       0x200000
 #define EPHOR_MAX_BALLOON     0x40000
 #define EPHOR_MAX_MOVE        0x1000000
@@ -64,9 +65,10 @@ enum ephor_control_call {
     /* (id, vCPU index, ephor_vcpu_stats *). EPHOR_LOADER_ID gives the loader's main vCPU. */
     EPHOR_CALL_VCPU_STATS,
     /*
-     * (id, guest-physical address, size), in whole pages. Backs the start of the range with zeroed
-     * RAM and returns how many bytes of it, which may be 0: call again for the rest. Only for a
-     * new partition, or for EPHOR_LOADER_ID below EPHOR_HOST_WINDOW.
+     * (id, guest-physical address, size, microseconds), in whole pages. Backs the start of the
+     * range with zeroed RAM and returns how many bytes of it, which may be 0: call again for the
+     * rest. It takes one short step, and more for that long, during which the CPU takes no
+     * interrupt. Only for a new partition, or for EPHOR_LOADER_ID below EPHOR_HOST_WINDOW.
      */
     EPHOR_CALL_MEMORY_ADD,
     /* (id, guest-physical address, buffer, size) [service] */

@@ -32,6 +32,16 @@
 
 #define EPHOR_EXCHANGE_SIZE 512
 
+/* Memory that a model shares with the hypervisor. */
+struct ephor_exchange_area {
+    uint8_t data[EPHOR_EXCHANGE_SIZE - sizeof(uint32_t)]; /* a request's, if it has any */
+    /*
+     * The last double word that the guest has written to PCI's address port. Such a write makes no
+     * request, so another vCPU may change this during one.
+     */
+    uint32_t pci_address;
+};
+
 enum ephor_request_space {
     EPHOR_SPACE_PORT,
     EPHOR_SPACE_MEMORY,
@@ -67,7 +77,7 @@ enum ephor_model_call {
     EPHOR_MODEL_REPLY = 0x2000,
     /* (address, data). Sends a message-signalled interrupt, or drops a bad one. */
     EPHOR_MODEL_SEND_MSI,
-    /* (line, level). Drives an interrupt line of the virtual PC. */
+    /* (line, level, whether to withdraw its last edge from the PIC). Drives an interrupt line. */
     EPHOR_MODEL_SET_LINE,
     /*
      * (an ephor_request's address, value and kind). Has the vCPU access a device of the

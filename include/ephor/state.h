@@ -32,7 +32,7 @@ struct ephor_leaf {
     uint32_t edx;
 };
 
-/* What CPUID says, but for the bits that depend on the vCPU, its state or the number of vCPUs. */
+/* What CPUID says, but for the bits that depend on the vCPU or its state. */
 struct ephor_cpuid {
     struct ephor_leaf basic[EPHOR_BASIC_LEAVES];
     struct ephor_leaf extended[EPHOR_EXTENDED_LEAVES]; /* from 0x80000000 */

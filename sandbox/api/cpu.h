@@ -15,6 +15,8 @@ struct cpu_exchange {
     struct ephor_cpuid machine; /* what the hypervisor has found */
     struct ephor_cpuid table;
     uint64_t ram_end;
+    unsigned vcpus;
+    bool paravirt;
     unsigned baseline; /* an enum config_cpu_features */
     uint32_t controls; /* of speculation: those of `table`, or for CPU_DEFEND of `machine` */
     char problem[320];

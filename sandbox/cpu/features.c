@@ -1,6 +1,7 @@
 /* CPU features by name, and the levels of the x86-64 psABI. */
 #include "sandbox/cpu/features.h"
 
+#include "lib/cpuid_bits.h"
 #include "lib/format.h"
 #include "lib/string.h"
 #include "lib/x86_bits.h"
@@ -39,8 +40,9 @@ static const struct {
     /* Bits that a guest can lose unharmed: hints, and AMD's copies of leaf 1. */
     uint32_t harmless;
 } words[WORDS] = {
-    [L1_ECX] = {offsetof(struct ephor_cpuid, basic[1].ecx), 0},
-    [L1_EDX] = {offsetof(struct ephor_cpuid, basic[1].edx), 0},
+    /* These two describe the partition, and not the machine. */
+    [L1_ECX] = {offsetof(struct ephor_cpuid, basic[1].ecx), CPUID_1_ECX_HYPERVISOR},
+    [L1_EDX] = {offsetof(struct ephor_cpuid, basic[1].edx), CPUID_1_EDX_HTT},
     /* FDP_EXCPTN_ONLY, ERMS, no FCS and FDS */
     [L7_EBX] = {offsetof(struct ephor_cpuid, basic[7].ebx), 0x00002240},
     /* CLDEMOTE */

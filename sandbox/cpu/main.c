@@ -6,6 +6,7 @@
 #include "sandbox/cpu/defences.h"
 #include "sandbox/cpu/features.h"
 #include "sandbox/cpu/probe.h"
+#include "sandbox/cpu/topology.h"
 #include "sandbox/runtime/program.h"
 
 #define CPUID_1_ECX_CX16 (1U << 13)
@@ -49,6 +50,7 @@ uint32_t program_serve(unsigned request, void *data)
     }
     if (offer(exchange, &error)) {
         exchange->controls = controls_announced(&exchange->table);
+        topology_describe(&exchange->table, exchange->vcpus, exchange->paravirt);
         return true;
     }
     format(exchange->problem, sizeof(exchange->problem), "%s", error.text);

@@ -40,6 +40,7 @@ static const struct exit_name intel_names[] = {
     {REASON_MONITOR, "MONITOR"},
     {REASON_PAUSE, "PAUSE"},
     {REASON_TPR_BELOW_THRESHOLD, "TPR threshold"},
+    {REASON_VIRTUALIZED_EOI, "EOI"},
     {REASON_EPT_VIOLATION, "EPT violation"},
     {REASON_PREEMPTION_TIMER, "preemption timer"},
     {REASON_WBINVD, "WBINVD"},

@@ -3,6 +3,7 @@
 
 #include "lib/vcpu_state.h"
 #include "sandbox/cpu/controls.h"
+#include "sandbox/cpu/topology.h"
 #include "sandbox/runtime/control.h"
 #include "sandbox/runtime/program.h"
 #include "sandbox/snapshot/bios_items.h"
@@ -77,6 +78,7 @@ static bool load_cpus(const struct snapshot_exchange *exchange, struct contents 
     struct ephor_vcpu_state placeholder;
 
     vcpu_state_protected_mode(&placeholder, 0);
+    topology_describe(&contents->cpuid, exchange->config.vcpus, exchange->config.paravirt);
     if (control_cpuid_set(SANDBOX_GUEST, &contents->cpuid, contents->head.guest_vendor,
                           controls_announced(&contents->cpuid)) < 0 ||
         control_pc_set(SANDBOX_GUEST, &contents->pc) < 0 ||

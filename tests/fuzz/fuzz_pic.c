@@ -52,15 +52,6 @@ static void acknowledge(void)
     REQUIRE((BOTH(pic, irr) & others) == others);
 }
 
-static void read_port(uint16_t port)
-{
-    uint8_t peeked;
-    bool is_plain = pic_peek(&pic, port, &peeked);
-    uint8_t value = pic_read(&pic, port);
-
-    REQUIRE(!is_plain || value == peeked);
-}
-
 static void write_port(uint16_t port)
 {
     unsigned in_service = BOTH(pic, isr);
@@ -95,7 +86,7 @@ void fuzz_run(void)
             acknowledge();
             break;
         case 1:
-            read_port(FUZZ_PICK(ports));
+            pic_read(&pic, FUZZ_PICK(ports));
             break;
         case 2:
             set_line(fuzz_below(ISA_IRQS + 2));

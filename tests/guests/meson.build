@@ -20,6 +20,7 @@ test_guests = {
     'paravirt/main.c', 'paravirt/privileges.c', 'paravirt/store.c',
   ),
   'display': files('display.c'),
+  'x2apic': files('x2apic.c'),
   'beside': files('beside.c'),
   'intruder': files('intruder.c'),
   'net': files('net.c'),

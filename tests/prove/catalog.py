@@ -184,7 +184,7 @@ PROOFS = [
         Fault(LAPIC, "if (fresh.state.registers[APIC_TIMER_INITIAL])", "",
               "a loaded state is valid"),
     ]),
-    Proof("lapic", ["tests/prove/lapic.c", LAPIC, LAPIC_TIMER], 7, quick=False, faults=[
+    Proof("lapic", ["tests/prove/lapic.c", LAPIC, LAPIC_TIMER], 9, quick=False, faults=[
         Fault(LAPIC, "if (set[word - 1])", "if (true)", "count leading zeros"),
         Fault(LAPIC_TIMER, "lapic->state.timer_zero = NEVER;", "", "the state stays valid"),
     ]),

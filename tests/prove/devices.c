@@ -67,7 +67,6 @@ static uint16_t any_pic_port(void)
 PROOF(pic)
 {
     struct pic pic;
-    uint8_t value;
 
     HAVOC(&pic);
     ASSUME(pic_is_valid(&pic));
@@ -78,8 +77,6 @@ PROOF(pic)
         pic_read(&pic, any_pic_port());
     else if (any_bool())
         pic_write(&pic, any_pic_port(), ANY(uint8_t));
-    else if (any_bool())
-        pic_peek(&pic, any_pic_port(), &value);
     else if (any_bool())
         pic_set_line(&pic, ANY(unsigned), any_bool());
     else if (any_bool())

@@ -43,6 +43,7 @@ static void look_at(const struct lapic *lapic)
     lapic_is_destination(lapic, &message);
     lapic_accepts_fixed(lapic);
     lapic_accepts_extint(lapic);
+    lapic_is_plain(lapic, ANY(uint8_t));
     lapic_eoi_can_wait(lapic);
     lapic_timer_expiry(lapic);
     lapic_save(lapic, &image);
@@ -57,8 +58,10 @@ PROOF(lapic)
     struct apic_message message;
     bool accepted = false;
     struct lapic lapic;
+    lapic_page page;
 
     HAVOC(&lapic);
+    HAVOC(&page);
     ASSUME(lapic_is_valid(&lapic));
     look_at(&lapic);
     if (any_bool())
@@ -79,6 +82,10 @@ PROOF(lapic)
         lapic_end_of_interrupt(&lapic);
     else if (any_bool())
         accepted = lapic_pass_through(&lapic, (uint8_t)value);
+    else if (any_bool())
+        lapic_move_out(&lapic, any_bool() ? APIC_ISR : APIC_IRR, page);
+    else if (any_bool())
+        lapic_move_in(&lapic, any_bool() ? APIC_ISR : APIC_IRR, page);
     else if (any_bool())
         lapic_set_tsc_deadline(&lapic, value);
     else

@@ -34,7 +34,9 @@ STALE = "tlb&freed"
 
 MODELS = [
     Model("wake_up", [
-        Fault("wake_up.pml", "    fence();\n", "", UNDELIVERED),
+        Fault("wake_up.pml", "fence();\n    kicked", "kicked", UNDELIVERED),
+        Fault("wake_up.pml", ":: load(PENDING) == WORK_POSTED -> spin_unlock",
+              ":: true -> spin_unlock", "==banned"),
         Fault("wake_up.pml", ":: !load(PENDING) -> store(STATE, SCHED_ASLEEP)",
               ":: store(STATE, SCHED_ASLEEP)", UNDELIVERED),
         Fault("wake_up.pml", ":: home == load(HOME) -> break", ":: true -> break", UNDELIVERED),

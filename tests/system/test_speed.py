@@ -7,22 +7,28 @@ import sys
 import pytest
 
 from bench.guests import combine_rounds
+from bench.operations import count_unshadowed
 from harness import BOCHS_AMD, BOCHS_INTEL, MACHINES, QEMU, ROOT
 from harness.marks import slow
 
-# With mitigations off, on each of MACHINES. QEMU lacks nRIP, so it has to fetch instructions.
-LIMITS = {
-    "cpuid": (590, 120, 140),
-    "pic": (140, 150, 175),
-    "rtc": (480, 480, 480),
-    "pci": (520, 520, 520),
-    "hypercall": (740, 255, 275),
-    "xapic": (890, 890, 890),
-    "timer_write": (830, 300, 300),
-    "eoi": (830, 400, 400),
-    "ipi": (7300, 4700, 4700),
-    "read_4k": (5500, 5500, 5500),
-    "packet_small": (5800, 5600, 5600),
+MARGIN = 1.03
+
+# As last measured with mitigations off, on each of MACHINES. QEMU lacks nRIP, so it has to fetch
+# instructions.
+MEASURED = {
+    "cpuid": (437, 119, 128),
+    "cpuid_slowest": (447, 130, 138),
+    "ports": (349, 350, 350),
+    "pic": (228, 229, 229),
+    "rtc": (437, 440, 439),
+    "pci": (501, 505, 503),
+    "hypercall": (507, 195, 199),
+    "xapic": (710, 687, 710),
+    "timer_write": (527, 182, 190),
+    "eoi": (542, 246, 234),
+    "ipi": (6014, 4141, 4117),
+    "read_4k": (5189, 4884, 4852),
+    "packet_small": (5501, 5257, 5154),
 }
 
 
@@ -40,12 +46,12 @@ def run_bench(machine, folder, *rows):
 
 @pytest.fixture(scope="module")
 def figures(machine, tmp_path_factory):
-    return run_bench(machine, tmp_path_factory.mktemp("bench"), *LIMITS)
+    return run_bench(machine, tmp_path_factory.mktemp("bench"), *MEASURED)
 
 
-@pytest.mark.parametrize("row", LIMITS)
+@pytest.mark.parametrize("row", MEASURED)
 def test_a_path_is_short(machine, figures, row):
-    assert 2 * figures["nothing"] < figures[row] <= LIMITS[row][MACHINES.index(machine)]
+    assert 2 * figures["nothing"] < figures[row] <= MARGIN * MEASURED[row][MACHINES.index(machine)]
 
 
 @pytest.mark.parametrize("machine", [QEMU, slow(BOCHS_INTEL), slow(BOCHS_AMD)], ids=str,
@@ -53,6 +59,13 @@ def test_a_path_is_short(machine, figures, row):
 def test_a_switch_does_not_grow_with_the_partitions(machine, figures, tmp_path):
     switches = run_bench(machine, tmp_path, "switch_2", "switch_256")
     assert figures["cpuid"] < switches["switch_256"] <= 1.1 * switches["switch_2"]
+
+
+def test_only_fields_that_kvm_does_not_shadow_are_counted():
+    shadowed = ["mov eax, 0x0000681e", "mov r8, rax", "vmread rax, rax", "vmwrite r8, rax"]
+    assert count_unshadowed(shadowed) == 0
+    assert count_unshadowed([*shadowed, "vmread rdx, rax"]) == 1  # RAX is no longer known
+    assert count_unshadowed(["mov esi, 0x00004402", "vmread rax, rsi", "vmwrite rsi, rax"]) == 1
 
 
 def test_a_disturbed_round_spoils_no_figure():

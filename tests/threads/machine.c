@@ -97,7 +97,7 @@ static void raise_line(unsigned cpu, unsigned line)
         syscall(SYS_futex, &lines, FUTEX_WAKE_BITSET_PRIVATE, 1, NULL, NULL, WAITING(cpu));
 }
 
-void interrupts_kick(const struct cpu *cpu)
+void interrupts_kick(const struct cpu *cpu, enum interrupt_vector vector)
 {
     machine_stumble();
     raise_line(cpu->index, KICKED(cpu->index));

@@ -52,14 +52,20 @@ static inline void debugger_stop(void)
         samples[sample] = clock() - start;                                                         \
     }
 
-/* Reports what `operation` costs, without `before`. A macro, so that no call is counted. */
-#define MEASURE_AS(statistic, name, count, before, operation)                                      \
-    do {                                                                                           \
+/* What `operation` costs, without `before`. A macro, so that no call is counted. */
+#define COST(statistic, count, before, operation)                                                  \
+    ({                                                                                             \
         if (fenced)                                                                                \
             SAMPLE(count, fenced_tsc, before, operation)                                           \
         else                                                                                       \
             SAMPLE(count, rdtsc, before, operation)                                                \
-        report(name, statistic(samples, count));                                                   \
+        statistic(samples, count);                                                                 \
+    })
+
+/* Reports that cost. */
+#define MEASURE_AS(statistic, name, count, before, operation)                                      \
+    do {                                                                                           \
+        report(name, COST(statistic, count, before, operation));                                   \
         if (traced) {                                                                              \
             trace_prepare(name);                                                                   \
             SAMPLE(1, rdtsc, before, operation)                                                    \

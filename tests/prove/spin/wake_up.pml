@@ -25,7 +25,9 @@
 
 #include "tso.pml"
 
-bool kicked[2]; /* an IPI waits in that CPU's APIC */
+/* An IPI waits in that CPU's APIC. */
+bool kicked[2];
+bool notified[2]; /* INTERRUPT_POSTED */
 
 /* Only the CPU that has the vCPU touches these. */
 byte work;
@@ -41,8 +43,18 @@ inline interrupts_kick(target) {
     kicked[target] = true
 }
 
+/* The same with INTERRUPT_POSTED. */
+inline interrupts_notify(target) {
+    fence();
+    notified[target] = true
+}
+
 inline take_kick() {
     d_step { kicked[me]; kicked[me] = false }
+}
+
+inline take_notification() {
+    d_step { notified[me]; notified[me] = false }
 }
 
 /* make_ready() and ask_to_decide(), for another CPU whose lock is held. */
@@ -73,11 +85,14 @@ inline vcpu_request(bits) {
         fi
     od;
     if
-    :: load(STATE) == SCHED_ASLEEP -> make_ready_on(home)
-    :: load(STATE) == SCHED_RUNNING -> interrupt = true
-    :: else
+    :: load(STATE) == SCHED_ASLEEP -> make_ready_on(home); unlock_and_kick(home)
+    :: load(STATE) == SCHED_RUNNING ->
+        if
+        :: load(PENDING) == WORK_POSTED -> spin_unlock(LOCK(home)); interrupts_notify(home)
+        :: else -> spin_unlock(LOCK(home)); interrupts_kick(home)
+        fi
+    :: else -> spin_unlock(LOCK(home))
     fi;
-    unlock_and_kick(home);
     home = 0
 }
 
@@ -87,7 +102,7 @@ inline post_vector(vector) {
     vcpu_request(WORK_POSTED)
 }
 
-inline irq_take_posted() {
+inline irq_take() {
     if
     :: load(POSTED) -> atomic_take(POSTED, taken); d_step { irr = irr | taken; taken = 0 }
     :: else
@@ -124,7 +139,11 @@ decide:
     :: else
     fi;
 end_elsewhere:
-    take_kick();
+    if
+    :: take_kick()
+    :: take_notification()
+    :: take_notification(); goto end_elsewhere /* another vCPU takes posted interrupts */
+    fi;
     if
     :: goto decide /* the CPU was idle */
     :: !load(MUST_DECIDE(me)) -> goto end_elsewhere /* exit_interrupt() resumes that other vCPU */
@@ -138,7 +157,7 @@ run_turn:
     :: else
     fi;
     if /* do_work() */
-    :: work & WORK_POSTED -> irq_take_posted()
+    :: work & WORK_POSTED -> irq_take()
     :: else
     fi;
     work = 0;
@@ -163,7 +182,14 @@ guest:
     :: skip                                         /* one that does not */
     :: skip;                                        /* no exit but for a kick */
 end_in_guest:
-        take_kick();
+        if
+        :: take_kick()
+        :: take_notification()
+        :: take_notification(); /* the CPU takes posted interrupts, and there is no exit */
+            atomic_take(POSTED, taken);
+            d_step { delivered = delivered | taken; taken = 0 }
+            goto guest
+        fi;
         if /* exit_interrupt() */
         :: load(MUST_DECIDE(me)) -> atomic_or(PENDING, WORK_LOOK)
         :: else
@@ -173,7 +199,7 @@ end_in_guest:
     :: !load(PENDING) -> goto guest
     :: load(PENDING) == WORK_POSTED ->
         atomic_clear(PENDING, WORK_POSTED);
-        irq_take_posted();
+        irq_take();
         event_deliver();
         goto guest
     :: else -> goto run_turn

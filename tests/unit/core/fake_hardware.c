@@ -41,7 +41,7 @@ uint64_t backend_get(struct vcpu *vcpu, unsigned reg)
 {
     if (reg == REGISTER_TPR)
         return vcpu->tpr;
-    return reg == REGISTER_RFLAGS ? RFLAGS_IF : 0;
+    return reg == REGISTER_RFLAGS ? RFLAGS_IF : reg == REGISTER_CS_L;
 }
 
 struct ephor_segment backend_get_segment(struct vcpu *vcpu, enum ephor_segment_id id)
@@ -129,6 +129,8 @@ bool debug_prepare(struct vcpu *vcpu) { return true; }
 const char *trap_name(unsigned vector) { return "exception"; }
 size_t console_pending(void) { return 0; }
 void backend_load_tpr(struct vcpu *vcpu) {}
+bool backend_lend_apic(struct vcpu *vcpu) { abort(); }
+void backend_reclaim_apic(struct vcpu *vcpu) {}
 void context_write_breakpoints(const uint64_t addresses[4]) {}
 void debug_enter(struct vcpu *vcpu) { vcpu_enter(vcpu); }
 void image_transfer(struct vcpu *vcpu) { vcpu->partition->transfer.busy = false; }

@@ -117,7 +117,7 @@ void trap_halt(void) { fake_deadlock(); }
 /* clang-format on */
 
 /* One vCPU runs at a time here, so none ever waits for another's device model. */
-void interrupts_kick(const struct cpu *cpu)
+void interrupts_kick(const struct cpu *cpu, enum interrupt_vector vector)
 {
     (void)cpu;
     abort();

@@ -2,7 +2,9 @@
 #include "tests/unit/core/fake_machine.h"
 
 #include "ephor/pc.h"
+#include "hypervisor/bus/bus.h"
 #include "hypervisor/cpu/mitigations.h"
+#include "lib/pci_access.h"
 #include "tests/unit/unit.h"
 
 #define ID        1
@@ -233,6 +235,17 @@ static int64_t access(enum ephor_request_space space, uint64_t address, uint8_t 
     return result;
 }
 
+TEST(only_a_whole_write_of_the_pci_address_spares_it_a_request)
+{
+    entries = 0;
+    fake_model = answer;
+    pc_port_write(guest, PCI_ADDRESS_PORT, sizeof(uint32_t), PCI_ADDRESS_ENABLE);
+    assert_int_equal(entries, 0);
+    pc_port_write(guest, PCI_ADDRESS_PORT, sizeof(uint16_t), 1);
+    assert_int_equal(entries, 1);
+    assert_int_equal(partition->model.exchange_area->pci_address, PCI_ADDRESS_ENABLE);
+}
+
 TEST(it_reaches_the_devices_of_root_mode_and_no_others)
 {
     const uint16_t scratch = EPHOR_PC_UART + UART_PORTS - 1;
@@ -248,7 +261,7 @@ TEST(it_reaches_the_devices_of_root_mode_and_no_others)
 
 static struct model_exit keep_any_msr(struct vcpu *model_vcpu)
 {
-    struct ephor_msr_access *msr = partition->model.exchange_area;
+    struct ephor_msr_access *msr = (void *)partition->model.exchange_area->data;
 
     msr->answer = EPHOR_MSR_KEEP;
     return answer(model_vcpu);
@@ -311,6 +324,7 @@ int main(void)
         STARTED(the_requests_of_one_exit_share_its_patience),
         STARTED(it_has_no_call_of_a_guest_or_of_the_loader),
         STARTED(only_a_request_that_reaches_the_loader_flushes_the_l1d),
+        STARTED(only_a_whole_write_of_the_pci_address_spares_it_a_request),
         STARTED(it_reaches_the_devices_of_root_mode_and_no_others),
         STARTED(it_can_have_only_so_many_msrs_kept),
         STARTED(its_deadline_brings_one_request_for_work),

@@ -118,7 +118,7 @@ struct cpu *this_cpu(void) { return &only_cpu; }
 struct partition *partition_find(uint64_t id) { return NULL; }
 unsigned mitigations_first_thread(unsigned cpu) { return cpu; }
 void clock_set_timer(struct cpu *cpu, uint64_t deadline) {}
-void interrupts_kick(const struct cpu *cpu) {}
+void interrupts_kick(const struct cpu *cpu, enum interrupt_vector vector) {}
 void machine_check_collect(void) {}
 void mitigations_before_idle(void) {}
 void mitigations_flush_l1d(void) {}

@@ -50,6 +50,34 @@ TEST(the_base_register_allows_only_legal_changes)
     assert_true(lapic_set_base(&lapic, XAPIC));
 }
 
+TEST(vectors_move_to_a_page_and_back)
+{
+    lapic_page page = {[APIC_IRR] = {BIT(3)}, [APIC_IRR + 2] = {BIT(1)}};
+
+    start(0, X2APIC);
+    lapic_accept(&lapic, 0x92, true);
+    assert_int_equal(take(), 0x92);
+    lapic_accept(&lapic, 0x45, false);
+    lapic_accept(&lapic, 0xff, false);
+    assert_int_equal(lapic_move_out(&lapic, APIC_ISR, page), 0x92);
+    assert_int_equal(lapic_move_out(&lapic, APIC_IRR, page), 0xff);
+    assert_int_equal(lapic_move_out(&lapic, APIC_IRR, page), 0);
+    assert_int_equal(lapic_pending(&lapic), -1);
+    assert_int_equal(page[APIC_ISR + 4][0], BIT(0x12));
+    assert_int_equal(page[APIC_IRR + 2][0], BIT(5) | BIT(1));
+    assert_true(lapic_is_plain(&lapic, 0x45));
+    assert_false(lapic_is_plain(&lapic, 0x92) || lapic_is_plain(&lapic, 3));
+
+    lapic_accept(&lapic, 0x46, false);
+    lapic_move_in(&lapic, APIC_ISR, page);
+    lapic_move_in(&lapic, APIC_IRR, page);
+    assert_memory_equal(page, (lapic_page){0}, sizeof(page));
+    assert_int_equal(get(APIC_IRR), 0);
+    assert_int_equal(get(APIC_IRR + 2), BIT(6) | BIT(5) | BIT(1));
+    assert_int_equal(get(APIC_PPR), 0x90);
+    assert_int_equal(take(), 0xff);
+}
+
 TEST(the_tpr_holds_back_the_highest_class_or_none)
 {
     start(0, XAPIC);
@@ -221,6 +249,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(only_the_bsp_starts_enabled),
         cmocka_unit_test(the_base_register_allows_only_legal_changes),
+        cmocka_unit_test(vectors_move_to_a_page_and_back),
         cmocka_unit_test(the_tpr_holds_back_the_highest_class_or_none),
         cmocka_unit_test(priority_goes_by_class),
         cmocka_unit_test(disabling_by_software_masks_the_lvt),

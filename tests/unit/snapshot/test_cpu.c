@@ -4,6 +4,7 @@
 #include "lib/x86_bits.h"
 #include "sandbox/cpu/allowed.h"
 #include "sandbox/cpu/features.h"
+#include "sandbox/cpu/topology.h"
 #include "sandbox/snapshot/portable.h"
 #include "tests/unit/unit.h"
 
@@ -209,6 +210,28 @@ TEST(segments_from_amd_pass_the_checks_of_vmx)
     assert_int_equal(image.system_msrs[EPHOR_SYSENTER_CS], 0);
 }
 
+TEST(a_table_with_its_topology_moves_and_stays_the_same)
+{
+    struct ephor_cpuid machine = lavish(46);
+    struct ephor_cpuid offered;
+    struct ephor_cpuid table;
+    struct ephor_cpuid again;
+
+    machine.caches[0].eax = 0x21;
+    machine.caches[1].eax = 0x63;
+    allowed_offer(&offered, &machine);
+    table = offered;
+    topology_describe(&table, 5, true);
+    assert_int_equal(table.basic[1].ebx >> 16, 8);
+    assert_int_equal(table.caches[0].eax, 7U << 26 | 0x21);
+    assert_int_equal(table.caches[1].eax, 7U << 26 | 7 << 14 | 0x63);
+    assert_int_equal(table.extended[8].ecx, 3 << 12 | 4);
+    assert_true(features_check(&table, &offered, &error));
+    again = table;
+    topology_describe(&again, 5, true);
+    assert_memory_equal(&again, &table, sizeof(table));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -219,6 +242,7 @@ int main(void)
         cmocka_unit_test(a_baseline_promises_no_immunity_and_names_no_microcode),
         cmocka_unit_test(a_guest_does_not_move_to_a_cpu_against_which_it_has_no_defence),
         cmocka_unit_test(a_guest_does_not_move_away_from_its_controls_of_speculation),
+        cmocka_unit_test(a_table_with_its_topology_moves_and_stays_the_same),
         cmocka_unit_test(what_is_missing_is_named),
         cmocka_unit_test(only_state_that_was_used_travels),
         cmocka_unit_test(segments_from_amd_pass_the_checks_of_vmx),
