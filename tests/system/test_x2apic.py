@@ -2,8 +2,8 @@
 
 import pytest
 
-from harness import (BOCHS_AMD, BOCHS_INTEL, QEMU, await_line, await_shell, boot_small,
-                     small_partition, stats_of)
+from harness import (BOCHS_AMD, BOCHS_INTEL, LINUX_FILES, LINUX_PROMPT, QEMU, await_line,
+                     await_shell, boot, boot_small, linux_partition, small_partition, stats_of)
 from harness.marks import slow
 from harness.snapshots import succeed
 
@@ -52,3 +52,16 @@ def test_interrupts_are_the_same_with_and_without_exits(machine, setting, spared
     assert summary == f"{CHECKS} passed, 0 failed"
     counts = {kind: after[kind] - before[kind] for kind in ["msr", "interrupt"]}
     assert {kind for kind, count in counts.items() if count < IPIS / 4} == spared, counts
+
+
+@pytest.mark.slow
+def test_linux_takes_its_interrupts_without_windows():
+    """Each interrupt that came while it had them off would need one."""
+    config = "[system]\nconsole = x\n" + linux_partition("x", vcpus=2)
+    with boot(HASWELL, config, LINUX_FILES, cpus=1, memory="256M", timeout=1200,
+              boot_options=["virtual-interrupts=on"]) as console:
+        console.expect_text(LINUX_PROMPT)
+        console.linux("for i in 1 2 3; do (for j in $(seq 30); do echo $j | md5sum; usleep 2000; "
+                      "done >/dev/null) & done; wait")
+        assert "x2apic enabled" in console.linux("dmesg")
+        assert receivers_exits(console)["window"] == 0
