@@ -9,20 +9,20 @@
 
 #define PIECE_SIZE (64 * KIB)
 
-/* One of `module` and `volume` is NULL. Zeros fill the last piece, so the size is the seed. */
-static void print_digest(const struct ephor_module *module, struct pool_volume *volume,
+/* One of `module` and `use` is NULL. Zeros fill the last piece, so the size is the seed. */
+static void print_digest(const struct ephor_module *module, const struct pool_use *use,
                          uint8_t *piece)
 {
-    uint64_t size = volume ? volume->record.size : module->size;
+    uint64_t size = module ? module->size : use->volume->record.size;
     uint64_t digest = size;
     struct config_error error;
 
     for (uint64_t done = 0; done < size; done += PIECE_SIZE) {
         size_t count = min_u64(size - done, PIECE_SIZE);
 
-        if (!volume)
+        if (module)
             memcpy(piece, (const uint8_t *)module->address + done, count);
-        else if (!pool_read(volume, done, piece, count, &error))
+        else if (!pool_read(use->volume, done, piece, count, &error))
             command_fail("%s", error.text);
         if (caller_current->turn.is_cancelled)
             command_fail("cancelled");
@@ -61,7 +61,7 @@ void command_digest(const struct call *call)
     if (!piece)
         command_fail("not enough memory on this machine");
     else if (module || use)
-        print_digest(module, use ? use->volume : NULL, piece);
+        print_digest(module, use, piece);
     else if (!name)
         command_fail("\"%.160s\" was not found among the boot modules", call->words[0]);
     memory_free(piece);
