@@ -11,6 +11,8 @@ HYPERVISORS = {"ephor": "Ephor", "kvm": "KVM", "xen": "Xen"}
 
 # By machine, setting and row: a peer's figure repeats there, but its cause is not known.
 UNEXPLAINED = {("bochs-intel", "off", "packet_batch")}
+# The peer reports this one itself, by another method.
+UNLIKE = {"source_stop"}
 # A peer's figure varies too much from run to run.
 UNSTEADY = {"timer_latency_max"}
 
@@ -25,7 +27,7 @@ def cell(row: Row, figures: Figures) -> str:
 
 def ratio(results: Results, machine: str, setting: str, key: str) -> Optional[float]:
     """The best peer's figure over Ephor's."""
-    if key in UNSTEADY or (machine, setting, key) in UNEXPLAINED:
+    if key in UNSTEADY | UNLIKE or (machine, setting, key) in UNEXPLAINED:
         return None
     ours, *others = [figures_of(results, host, machine, setting) for host in HYPERVISORS]
     theirs = [figures[key] for figures in others if key in figures]
