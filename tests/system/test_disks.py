@@ -154,7 +154,9 @@ def test_guests_collect_their_own_requests(machine, flags, tmp_path):
         console.send_line("start b")
         for name in "ab":
             script.check(console, name)
-        assert total("interrupts") - interrupts > READS // 2
+        # The loader reads this count only when it looks, so the last ones may be yet to come.
+        while total("interrupts") - interrupts <= READS // 2:
+            pass
         assert total("ended_by_loader") - before < READS // 2
         assert total("timeouts") == total("resets") == 0
 

@@ -9,7 +9,7 @@ static const struct call_group {
     enum ephor_control_call first;
     enum ephor_control_call last;
 } control_calls[] = {
-    {"partitions", EPHOR_CALL_PARTITION_CREATE, EPHOR_CALL_LINK_RENUMBER},
+    {"partitions", EPHOR_CALL_PARTITION_CREATE, EPHOR_CALL_MEMORY_UNPIN},
     {"the machine", EPHOR_CALL_CONSOLE_WRITE, EPHOR_CALL_DEVICE_STEER},
     {"service vCPUs", EPHOR_CALL_SERVICE_CREATE, EPHOR_CALL_WAKE_MAIN},
     {"real devices", EPHOR_CALL_IOMMU_PREPARE, EPHOR_CALL_BAR_UNMAP},
