@@ -65,8 +65,9 @@ static void take_nmi(struct trap_frame *frame)
  */
 static void await_nmi(void)
 {
+    interrupts_enable(); /* or Bochs's AMD-V could not preempt this loop */
     while (!nmis)
-        __asm__ volatile("int3");
+        __asm__ volatile("int3; pause");
 }
 
 static void do_nothing(struct trap_frame *frame)
